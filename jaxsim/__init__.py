@@ -1,0 +1,41 @@
+"""Vectorized microsimulation on JAX. Components are in `jaxsim.demography`."""
+
+from jaxsim.core import (
+    CapacityError,
+    Census,
+    Column,
+    Exponential,
+    Gamma,
+    Gompertz,
+    InputError,
+    Model,
+    Probability,
+    Rate,
+    Result,
+    SimulationError,
+    Weibull,
+    days,
+    months,
+    simulate,
+    years,
+)
+
+__all__ = [
+    "CapacityError",
+    "Census",
+    "Column",
+    "Exponential",
+    "Gamma",
+    "Gompertz",
+    "InputError",
+    "Model",
+    "Probability",
+    "Rate",
+    "Result",
+    "SimulationError",
+    "Weibull",
+    "days",
+    "months",
+    "simulate",
+    "years",
+]

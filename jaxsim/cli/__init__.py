@@ -1,0 +1,5 @@
+"""The `jaxsim` command."""
+
+from jaxsim.cli._main import main
+
+__all__ = ["main"]

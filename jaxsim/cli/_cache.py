@@ -1,0 +1,21 @@
+"""JAX's persistent compilation cache, which the command line keeps on."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+import jax
+
+
+def use_compilation_cache() -> None:
+    """Cache in the user's own folder, unless JAX_COMPILATION_CACHE_DIR already names one."""
+    if jax.config.values["jax_compilation_cache_dir"]:
+        return
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxsim"
+        # Private, because JAX runs the machine code that it finds there.
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return  # runs are slower to start, and otherwise the same
+    jax.config.update("jax_compilation_cache_dir", str(folder))

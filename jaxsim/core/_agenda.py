@@ -1,0 +1,88 @@
+"""Work lists: who is due, who awaits which event, who has changed, and which slots are free."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxsim.core._arrays import in_batches, lanes, running_sum, take
+from jaxsim.core._bitset import BLOCK, Ranked
+from jaxsim.core._node import Node
+from jaxsim.core._table import Column
+
+NEVER = np.iinfo(np.int32).max
+
+# Bits of a person's `_stale` column. Bit k means that risk k must be drawn again.
+MAX_RISKS = 29
+NEWCOMER = 1 << MAX_RISKS
+CHANGED = 1 << (MAX_RISKS + 1)
+
+# The outcome of a waiting time that only marks when its rates run out.
+LAPSE = -1
+
+
+def agenda_columns(risks: Sequence[str]) -> list[Column]:
+    """Each person's place in the race between risks. Dates are in days."""
+    return [
+        Column("_stale", default=0),
+        Column("_changed_at", float, default=0.0),
+        *(Column(f"_due.{risk}", float, default=np.inf) for risk in risks),
+        *(Column(f"_draws.{risk}", default=0) for risk in risks),
+        *(Column(f"_outcome.{risk}", default=0) for risk in risks),
+    ]
+
+
+class Lists(Node):
+    """Lists of slots. Each can hold everyone, and nobody is in one twice, so none overflows."""
+
+    def __init__(self, lists: int, capacity: int) -> None:
+        self.slots: Any = np.zeros((lists, capacity), np.int32)
+        self.lengths: Any = np.zeros(lists, np.int32)
+
+    def push(self, who: Array, which: Array | int = 0) -> Lists:
+        """Append the non-zero slots, each to its list."""
+        lists, capacity = self.slots.shape
+        joins = (lanes(lists)[:, None] == which) & (who > 0)
+        ends = self.lengths[:, None] + running_sum(joins)
+        position = jnp.where(who > 0, jnp.sum(ends * joins, 0, dtype=jnp.int32) - 1, capacity)
+        slots = self.slots.at[which, position].set(who, mode="drop", wrap_negative_indices=False)
+        return self.replace(slots=slots, lengths=ends[:, -1])
+
+    def read(self, position: Array, which: int = 0) -> Array:
+        """The slots at some positions; 0 outside the list."""
+        inside = (position >= 0) & (position < self.lengths[which])
+        return jnp.where(inside, take(self.slots, which, position), 0)
+
+    def cleared(self) -> Lists:
+        return self.replace(lengths=jnp.zeros_like(self.lengths))
+
+
+class Agenda(Node):
+    """The step of each slot's next event, and the lists that a step works through."""
+
+    def __init__(self, risks: int, capacity: int) -> None:
+        # Apart from the people table, because it alone is read whole at every step.
+        self.next_step: Any = np.full(-(-capacity // BLOCK) * BLOCK, NEVER, np.int32)
+        self.due = Lists(1, capacity)
+        self.events = Lists(max(risks, 1), capacity)
+        self.changed = Lists(1, capacity)
+        self.free = Lists(1, capacity)
+
+    def with_due(self, step: Array, width: int) -> Agenda:
+        """List everyone whose next event falls in `step`, in an order that ignores capacity."""
+        # Bit b of word w of a block stands for slot 8 b + w of it: contiguous reads.
+        due = (self.next_step.reshape(1, -1, 64, BLOCK // 64) <= step).astype(jnp.uint64)
+        bits = Ranked(jnp.sum(due << lax.iota(np.uint64, 64)[:, None], axis=2))
+        total = bits.sizes[0]
+
+        def find(slots: Array, rank: Array) -> Array:
+            bit = bits.member(0, rank)
+            slot = (bit & -BLOCK) | ((bit & 63) << 3) | ((bit >> 6) & 7)
+            return slots.at[0, rank].set(slot, mode="drop", wrap_negative_indices=False)
+
+        slots = in_batches(total, width, find, self.due.slots)
+        return self.replace(due=self.due.replace(slots=slots, lengths=total[None]))

@@ -1,0 +1,66 @@
+"""Counts of the living, by their columns and age."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsim.core._component import Component, Output
+from jaxsim.core._context import Context
+from jaxsim.core._errors import InputError
+from jaxsim.core._rates import as_labels
+from jaxsim.core._schedule import Axis
+from jaxsim.core._units import SLACK, YEAR
+
+
+class Census(Component):
+    """Report the living by stratum. People outside the listed values are not counted.
+
+    Args:
+        name: the output's name.
+        age: lower bounds of age bands, in years; the last is open.
+        by: for each people column, the values to count.
+
+    >>> census = Census("pyramid", sex=["male", "female"], age=range(0, 105, 5))
+    """
+
+    static = ("axes", "ages")
+
+    def __init__(self, name: str, *, age: Sequence[float] | None = None, **by: Any) -> None:
+        self.name, self.ages = name, () if age is None else tuple(age)
+        labels = {n: as_labels(list(values), f"Census({n}=)").tolist() for n, values in by.items()}
+        self.axes = tuple(Axis(n, tuple(values), optional=True) for n, values in labels.items())
+        if age is not None and not (self.ages and np.all(np.diff(self.ages) > 0)):
+            raise InputError("Census(age=)", "the bounds do not rise", "List them in order")
+        for axis in self.axes:
+            if not 0 < len(set(axis.labels)) == len(axis.labels):
+                cause = "its values are missing or repeated"
+                raise InputError(f"Census({axis.name}=)", cause, "List each once")
+
+    def reads(self) -> Sequence[str]:
+        return [axis.name for axis in self.axes]
+
+    def outputs(self) -> Mapping[str, Output]:
+        coords = {axis.name: axis.labels for axis in self.axes}
+        coords |= {"age": self.ages} if self.ages else {}
+        return {self.name: Output("people alive", coords=coords)}
+
+    def report(self, ctx: Context) -> Mapping[str, Array]:
+        people = ctx.people.all()
+        places = [axis.index(people, f"Census '{self.name}'") for axis in self.axes]
+        if self.ages:
+            age = (ctx.time - people["birth"]) / YEAR + SLACK
+            bounds = np.array(self.ages, np.float64)
+            places.append(jnp.searchsorted(bounds, age, "right", method="scan_unrolled") - 1)
+        shape = [len(labels) for labels in self.outputs()[self.name].coords.values()]
+        cell, counted = jnp.zeros_like(people.index), people["_alive"]
+        for place, size in zip(places, shape, strict=True):
+            cell, counted = cell * size + place, counted & (place >= 0)
+        cells = jnp.zeros(math.prod(shape), jnp.int32)
+        counts = cells.at[jnp.where(counted, cell, cells.size)].add(1, mode="drop")
+        return {self.name: counts.reshape(shape)}

@@ -1,0 +1,79 @@
+"""Counter-based random numbers: a pure function of seed, stream, identity and counter."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+from numpy.typing import NDArray
+
+from jaxsim.core._node import Node
+
+Words = tuple[Array, Array]  # the low and high halves of 64-bit values
+
+_ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+_KEY_PARITY = np.uint32(0x1BD11BDA)
+
+
+@jax.jit
+def _rounds(k0: Array, k1: Array, x0: Array, x1: Array) -> Words:
+    keys = (k0, k1, k0 ^ k1 ^ _KEY_PARITY)
+    x0, x1 = x0 + k0, x1 + k1
+    for group in range(5):
+        for bits in _ROTATIONS[group % 2]:
+            x0 = lax.add(x0, x1)
+            left = lax.shift_left(x1, np.uint32(bits))
+            right = lax.shift_right_logical(x1, np.uint32(32 - bits))
+            x1 = lax.bitwise_xor(lax.bitwise_or(left, right), x0)
+        x0 = lax.add(x0, keys[(group + 1) % 3])
+        x1 = lax.add(lax.add(x1, keys[(group + 2) % 3]), np.uint32(group + 1))
+    return x0, x1
+
+
+def threefry(key: Sequence[ArrayLike], counter: Sequence[ArrayLike]) -> Words:
+    """Threefry-2x32 with 20 rounds (Salmon et al. 2011), elementwise.
+
+    Unrolled here because JAX's own version runs as a loop on a CPU.
+    """
+    words = (jnp.asarray(word).astype(jnp.uint32) for word in (*key, *counter))
+    return _rounds(*jnp.broadcast_arrays(*words))
+
+
+def hashed(text: str) -> NDArray[np.uint32]:
+    """64 bits, as [2] words, that stand for a seed or a stream's name on every machine."""
+    return np.frombuffer(hashlib.blake2b(text.encode(), digest_size=8).digest(), "<u4").copy()
+
+
+def child_identity(parent: Words, birth_order: Array) -> Words:
+    """A newborn's identity, which no other birth in the population affects."""
+    low, high = threefry(parent, (birth_order, 0))
+    return low.astype(jnp.int32), high.astype(jnp.int32)
+
+
+class Draws(Node):
+    """The random numbers of a batch of people, in one stream and at one value of its counter."""
+
+    def __init__(self, seed: Array, stream: str, identity: Words, counter: ArrayLike) -> None:
+        offset = seed ^ hashed(stream)
+        self._key = tuple(identity[i].astype(jnp.uint32) ^ offset[i] for i in range(2))
+        self._counter = counter
+
+    def uniform(self, index: ArrayLike = 0) -> Array:
+        """Each person's `index`-th number, uniform on (0, 1) with 52 bits: [people] float64.
+
+        `index` broadcasts, so one of shape [k, 1] gives k numbers each, as [k, people].
+        """
+        low, high = threefry(self._key, (self._counter, index))
+        fraction = (high.astype(jnp.uint64) << 20) | (low >> 12).astype(jnp.uint64)
+        # The bits of a float in [1, 2); the offset centres it in its cell, away from 0 and 1.
+        one_to_two = lax.bitcast_convert_type(fraction | np.uint64(0x3FF << 52), jnp.float64)
+        return one_to_two - (1.0 - 2.0**-53)
+
+    def exponential(self, index: ArrayLike = 0) -> Array:
+        """As `uniform`, but exponential with mean 1."""
+        return -jnp.log(self.uniform(index))

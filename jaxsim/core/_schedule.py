@@ -1,0 +1,247 @@
+"""Hazards that depend on who a person is: the link between rates and people's columns."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+from numpy.typing import NDArray
+
+from jaxsim.core._agenda import LAPSE
+from jaxsim.core._arrays import last_true, take
+from jaxsim.core._errors import InputError
+from jaxsim.core._hazards import Curves, Hazard
+from jaxsim.core._node import Node
+from jaxsim.core._rates import AGE, CALENDAR, DURATION, Grid, Probability, Rate, as_grid
+from jaxsim.core._table import Rows
+
+_MAX_SPAN = 1_000_000
+_SAME_DATE = 1e-6  # days
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The values of a people column along one axis of a table.
+
+    Attributes:
+        open_top: whole numbers above the last label use the last.
+        optional: labels that a table may leave out, or True for any.
+    """
+
+    name: str
+    labels: tuple[Any, ...]
+    open_top: bool = False
+    optional: tuple[str, ...] | bool = ()
+
+    def index(self, people: Rows, where: str) -> Array:
+        """Each person's place on the axis, or -1 if they have none."""
+        column, values = people.column(self.name), people[self.name].astype(jnp.int32)
+        where = f"{where}, axis '{self.name}'"
+        if column.labels:
+            return take(self._places_of([label.lower() for label in column.labels], where), values)
+        if column.dtype is float or isinstance(self.labels[0], str):
+            cause = "its labels cannot be matched with that column"
+            raise InputError(where, cause, "Use a column of whole numbers, or one with labels")
+        low, high = min(self.labels), max(self.labels)
+        if high - low > _MAX_SPAN:
+            raise InputError(where, f"its labels span more than {_MAX_SPAN:,}", "Renumber them")
+        places = np.full(high - low + 3, -1, np.int32)
+        places[np.array(self.labels) - low + 1] = np.arange(len(self.labels))
+        if self.open_top:
+            places[-1] = places[-2]
+        return take(places, values - (low - 1))
+
+    def _places_of(self, known: list[str], where: str) -> NDArray[np.int32]:
+        for label in self.labels:
+            if label not in known:
+                raise InputError(where, f"{label!r} is unknown", f"Use {', '.join(known)}")
+        for label in known:
+            if label not in self.labels and self.optional is not True:
+                if label not in (self.optional or ()):
+                    raise InputError(where, f"'{label}' is missing", "Add its rows, if only of 0")
+        return np.array([self.labels.index(k) if k in self.labels else -1 for k in known], np.int32)
+
+
+def stratum_of(
+    axes: Sequence[Axis], people: Rows, where: str, fixed: Mapping[str, ArrayLike] | None = None
+) -> tuple[Array, Array, Array]:
+    """People's flat strata, whether an optional axis lacks them, and whether another does."""
+    stratum = jnp.zeros_like(people.index)
+    left_out = unknown = jnp.zeros(stratum.shape, bool)
+    for axis in axes:
+        index = fixed[axis.name] if fixed and axis.name in fixed else axis.index(people, where)
+        if axis.optional:
+            left_out |= jnp.less(index, 0)
+        else:
+            unknown |= jnp.less(index, 0)
+        stratum = stratum * len(axis.labels) + jnp.maximum(index, 0)
+    return stratum, left_out, unknown
+
+
+class Schedule(Node):
+    """A hazard for every person, from which a risk draws dates."""
+
+    static = ("where", "axes", "clocks")
+    where: str  # names the schedule in errors
+    axes: tuple[Axis, ...]
+    clocks: frozenset[int]  # those that any stratum runs on
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        """The people columns that it varies by."""
+        return tuple(axis.name for axis in self.axes)
+
+    def next_event(
+        self,
+        people: Rows,
+        now: Array,
+        exposure: Array,
+        *,
+        since: Array | None = None,
+        fixed: Mapping[str, ArrayLike] | None = None,
+    ) -> tuple[Array, Array]:
+        """The date of each person's next event, and an outcome, as `Risk.draw` returns them.
+
+        Args:
+            now: [people] the dates from which they are at risk, in days.
+            exposure: [people] unit exponentials, divided by any multiplier of the hazard.
+            since: [people] the dates from which a duration counts; by default, birth.
+            fixed: places on axes that are not people columns.
+        """
+        raise NotImplementedError
+
+
+class _Parametric(Schedule):
+    def __init__(self, hazard: Hazard, where: str, clock: int) -> None:
+        self.hazard, self.where, self.axes, self.clocks = hazard, where, (), frozenset([clock])
+
+    def next_event(
+        self,
+        people: Rows,
+        now: Array,
+        exposure: Array,
+        *,
+        since: Array | None = None,
+        fixed: Mapping[str, ArrayLike] | None = None,
+    ) -> tuple[Array, Array]:
+        origin = people["birth"] if since is None or AGE in self.clocks else since
+        time = origin + self.hazard.event_at(now - origin, exposure)
+        return jnp.where(exposure >= 0, time, jnp.nan), jnp.zeros_like(people.index)
+
+
+class Tabulated(Schedule):
+    """Piecewise-constant hazards by stratum.
+
+    Args:
+        curve: [*axes, periods] the row of `curves` that each stratum follows.
+        clock: [*axes] AGE, DURATION or CALENDAR.
+        factor: [*axes] multiplies the stratum's hazard.
+        periods: [periods] start dates in days; None if there is one period for all time.
+        origin: the date at which a CALENDAR clock reads 0.
+    """
+
+    def __init__(
+        self,
+        where: str,
+        axes: Sequence[Axis],
+        curves: Curves,
+        curve: NDArray[Any],
+        clock: NDArray[Any],
+        clocks: Collection[int],
+        *,
+        factor: NDArray[Any] | float = 1.0,
+        periods: NDArray[np.float64] | None = None,
+        origin: float = 0.0,
+    ) -> None:
+        self.where, self.axes, self.clocks = where, tuple(axes), frozenset(clocks)
+        self.curves = curves
+        self.curve = curve.reshape(clock.size, -1).astype(np.int32)
+        self.clock = clock.ravel().astype(np.int32)
+        self.factor = np.broadcast_to(np.float64(factor), clock.shape).ravel()
+        self.periods = None if periods is None else np.append(periods, np.inf)
+        self.origin = np.float64(origin)
+
+    def next_event(
+        self,
+        people: Rows,
+        now: Array,
+        exposure: Array,
+        *,
+        since: Array | None = None,
+        fixed: Mapping[str, ArrayLike] | None = None,
+    ) -> tuple[Array, Array]:
+        stratum, exempt, unknown = stratum_of(self.axes, people, self.where, fixed)
+        unknown |= ~(exposure >= 0)
+        origin = people["birth"]
+        if since is not None and DURATION in self.clocks:
+            origin = jnp.where(take(self.clock, stratum) == DURATION, since, origin)
+        if CALENDAR in self.clocks:
+            origin = jnp.broadcast_to(self.origin, now.shape)
+            unknown |= now + _SAME_DATE < origin
+        period, outcome = jnp.zeros_like(stratum), jnp.zeros_like(people.index)
+        if (starts := self.periods) is not None:
+            period = last_true(
+                lambda p: take(starts, p) <= now + _SAME_DATE, starts.size, now.shape
+            )
+            unknown |= (now + _SAME_DATE < starts[0]) | jnp.isnan(now)
+        curve = take(self.curve, stratum, period)
+        exposure = exposure / take(self.factor, stratum)
+        time = origin + self.curves.event_at(curve, now - origin, exposure)
+        if starts is not None:
+            # Hazards have no memory, so drawing again when the period ends is exact.
+            ends = take(starts, period + 1)
+            time, outcome = jnp.minimum(time, ends), jnp.where(time >= ends, LAPSE, outcome)
+        return jnp.where(unknown, jnp.nan, jnp.where(exempt, jnp.inf, time)), outcome
+
+
+Rates = Rate | Probability | Hazard | Schedule
+
+
+def schedule(
+    rates: Rates | Grid,
+    where: str,
+    *,
+    clock: str = "age",
+    open_top: Collection[str] = (),
+    optional: Mapping[str, tuple[str, ...] | bool] | None = None,
+) -> Schedule:
+    """Turn what a user gave for a risk into a schedule.
+
+    Args:
+        where: names the parameter in errors.
+        clock: "age" or "duration"; what a parametric hazard runs on.
+        open_top: axes on which the last whole number also serves all above it.
+        optional: by axis, the labels that may be left out (or True for any), with a rate of 0.
+    """
+    if isinstance(rates, Schedule):
+        return rates
+    if isinstance(rates, Hazard):
+        return _Parametric(rates, where, {"age": AGE, "duration": DURATION}[clock])
+    grid = rates if isinstance(rates, Grid) else as_grid(rates, where)
+    axes = [
+        Axis(name, labels, name in open_top, (optional or {}).get(name, ()))
+        for name, labels in grid.axes.items()
+    ]
+    hazards = grid.hazards.reshape(-1, grid.edges.size)
+    return Tabulated(
+        where,
+        axes,
+        Curves(grid.edges, hazards),
+        np.arange(len(hazards)),
+        grid.clocks,
+        np.unique(grid.clocks).tolist(),
+        periods=grid.periods,
+        origin=grid.origin,
+    )
+
+
+def refuse_duration(rates: Schedule) -> Schedule:
+    """For risks that have nothing for a duration to count from."""
+    if DURATION in rates.clocks:
+        raise InputError(rates.where, "it has no duration to run on", "Give rates by age or year")
+    return rates

@@ -1,0 +1,164 @@
+"""Moves between groups, and the group into which a child is born."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsim.core import Column, Component, Context, Draws, Due, InputError, Output, Risk, Rows
+from jaxsim.core._agenda import LAPSE
+from jaxsim.core._arrays import lanes, take
+from jaxsim.core._errors import did_you_mean
+from jaxsim.core._rates import Grid, Probability, Rate, as_grid
+from jaxsim.core._schedule import Schedule, schedule
+from jaxsim.core._table import Columns, time_column
+from jaxsim.core._units import whole
+from jaxsim.demography._columns import (
+    FATHER,
+    GROUP,
+    MOTHER,
+    SEX,
+    STATUSES,
+    Moved,
+    Order,
+    Priority,
+    traits,
+)
+
+MOVES = (
+    Column("person", link="people", least=1),
+    time_column("time", required=True),
+    Column("from", least=1),
+    Column("to", least=1),
+)
+_WHERE = "Moves(rates=)"
+
+# Whether a son and a daughter follow the father.
+RULES = {
+    "from_mother": (False, False),
+    "from_father": (True, True),
+    "from_same_sex_parent": (True, False),
+    "from_opposite_sex_parent": (False, True),
+}
+Rule = Callable[[Rows, Rows, Mapping[str, Array], Draws], Array]
+
+
+class Moves(Component):
+    """People move between groups. Each move is a row of the result's "moves" table.
+
+    Args:
+        rates: a `Rate` or `Probability` with the axes `group` and `to`, by any other people
+            columns, and by `age` or by `duration` since the last move (age, before the first).
+            A pair of groups, a sex or a status that it leaves out does not move.
+    """
+
+    name = "moves"
+
+    def __init__(self, rates: Rate | Probability | Schedule) -> None:
+        if isinstance(rates, Schedule):
+            self.rates = rates
+        else:
+            grid = _checked(as_grid(rates, _WHERE, sparse=True))
+            optional: dict[str, Any] = {"group": True, "sex": SEX.labels, "status": STATUSES}
+            self.rates = schedule(grid, _WHERE, open_top=["parity"], optional=optional)
+        self.destinations = np.array(
+            next(axis.labels for axis in self.rates.axes if axis.name == "to"), np.int32
+        )
+
+    def columns(self) -> Sequence[Column]:
+        return [GROUP, *traits(self.rates.reads), time_column("_last_move")]
+
+    def tables(self) -> Mapping[str, Sequence[Column]]:
+        return {"moves": MOVES}
+
+    def risks(self) -> Sequence[Risk]:
+        reads = [name for name in self.rates.reads if name != "to"]
+        return [Risk("move", self._draw, self._move, reads, Priority.MOVE)]
+
+    def outputs(self) -> Mapping[str, Output]:
+        return {"moves": Output("moves since the previous report", "moves", tally=True)}
+
+    def prepare(self, tables: Mapping[str, Columns]) -> None:
+        last = np.full(tables["people"]["birth"].size, np.nan)
+        np.fmax.at(last, tables["moves"]["person"], tables["moves"]["time"])
+        tables["people"]["_last_move"] = last
+
+    def _draw(self, people: Rows, now: Array, draws: Draws) -> tuple[Array, Array]:
+        since = jnp.fmax(people["_last_move"], people["birth"])
+
+        def towards(place: Array, group: Array) -> tuple[Array, Array]:
+            exposure = draws.exponential(group)
+            return self.rates.next_event(people, now, exposure, since=since, fixed={"to": place})
+
+        times, outcomes = jax.vmap(towards)(lanes(self.destinations.size), self.destinations)
+        first = jnp.argmin(times, axis=0)
+        lapsed = take(outcomes, first, lanes(now.size)) == LAPSE
+        return times.min(axis=0), jnp.where(lapsed, LAPSE, take(self.destinations, first))
+
+    def _move(self, ctx: Context, due: Due) -> Context:
+        people, moving = ctx.people[due.who], due.who > 0
+        record = {"person": people["_id"], "time": due.time}
+        record |= {"from": people["group"], "to": due.outcome}
+        ctx = ctx.with_table("moves", ctx.tables["moves"].append(moving, record)[0])
+        ctx = ctx.update(due.who, due.time, group=due.outcome, _last_move=due.time)
+        ctx = ctx.emit(Moved(due.who, due.time, people["group"], due.outcome))
+        return ctx.tally("moves", moving)
+
+
+def _checked(grid: Grid) -> Grid:
+    for name in ("group", "to"):
+        labels = grid.axes.get(name)
+        if not labels or isinstance(labels[0], str) or min(labels) < 1:
+            raise InputError(_WHERE, f"it needs an axis '{name}'", "Give group numbers from 1 up")
+    axes = [list(grid.axes).index(name) for name in ("group", "to")]
+    staying = np.equal.outer(grid.axes["group"], grid.axes["to"])
+    if np.moveaxis(grid.hazards, axes, (0, 1))[staying].any():
+        raise InputError(_WHERE, "a group has a rate of moving to itself", "Drop it or make it 0")
+    return grid
+
+
+class GroupInheritance(Component):
+    """Choose each newborn's group. Without this component it is the mother's.
+
+    Args:
+        rule: "from_mother", "from_father", "from_same_sex_parent", "from_opposite_sex_parent"
+            (each falls back on the mother if there is no father), a group number, or a function
+            `rule(mother, father, child, draws)` that returns groups. The function is compiled:
+            each argument's columns are JAX arrays over a batch of births, and the father's are
+            0 where there is none.
+    """
+
+    name = "group_inheritance"
+    static = ("function",)
+    order = Order.GROUP
+
+    def __init__(self, rule: str | int | Rule) -> None:
+        where = "GroupInheritance(rule=)"
+        if isinstance(rule, str) and rule not in RULES:
+            remedy = did_you_mean(rule, RULES, f"Use {', '.join(RULES)}, a number or a function")
+            raise InputError(where, f"'{rule}' is not a rule", remedy)
+        self.function = rule if callable(rule) else None
+        self.follows_father = np.array(RULES[rule if isinstance(rule, str) else "from_mother"])
+        self.fixed = 0 if isinstance(rule, str) or callable(rule) else whole(rule, where, 1, 2**30)
+
+    def columns(self) -> Sequence[Column]:
+        return [SEX, GROUP, MOTHER, FATHER]
+
+    def enter(self, ctx: Context, wanted: Array, draft: dict[str, Any]) -> Context:
+        if "mother" not in draft:
+            return ctx
+        mother, father = ctx.living(draft["mother"]), ctx.living(draft["father"])
+        if self.function is None:
+            follows = take(self.follows_father, draft["sex"]) & (father.index > 0)
+            inherited = jnp.where(follows, father["group"], mother["group"])
+            draft["group"] = jnp.where(self.fixed > 0, self.fixed, inherited)
+            return ctx
+        group = self.function(mother, father, dict(draft), ctx.draws(self.name, draft, 0))
+        draft["group"] = jnp.broadcast_to(group, wanted.shape).astype(jnp.int32)
+        message = "the group rule gave this mother's child no group. Return whole numbers from 1 up"
+        return ctx.fail(wanted & ((group < 1) | (draft["group"] != group)), message, mother["_id"])

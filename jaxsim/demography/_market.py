@@ -1,0 +1,208 @@
+"""The search for a partner, for a batch of searchers at once. See docs/architecture.md."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxsim.core import Column, Component, Context, Draws, InputError, Rows
+from jaxsim.core._arrays import count, lanes, take
+from jaxsim.core._step import earliest
+from jaxsim.core._units import MONTH, SLACK, Duration, in_days, number, whole
+from jaxsim.demography._columns import FATHER, FEMALE, GROUP, MOTHER, SEX
+from jaxsim.demography._kin_rules import barred
+from jaxsim.demography._pools import Pools, month_of
+from jaxsim.demography._scoring import BINS, Level, Outlook, Scoring
+
+MAX_GROUPS = 59
+_SURE = 1 - 2.0**-53  # its hazard is finite, and no less than any threshold
+_ENDLESS = 1e12  # draws, when the sample is the whole queue
+
+
+class _Progress(NamedTuple):
+    """Where each search stands between waves. All are [searcher]."""
+
+    active: Array
+    partner: Array  # a slot, once found
+    passed: Array  # the weight of the candidates ruled out so far
+    refusals: Array  # candidates who turned out not to be allowed
+    clashes: Array  # candidates lost to another searcher
+
+
+class Market(Component):
+    """A component whose people search pools of the other sex.
+
+    A search has the outcome of sampling `sample_size` of the pool, dropping those not allowed
+    and choosing the best scorer, without making the sample.
+    """
+
+    exclusive: ClassVar[bool]  # whether a candidate can be chosen only once
+
+    def __init__(
+        self,
+        scoring: Scoring,
+        *,
+        sexes: int,
+        groups: int | None,
+        endogamy: float,
+        sample_size: int | None,
+        youngest_man: Duration,
+    ) -> None:
+        where = type(self).__name__
+        endogamy = number(endogamy, f"{where}(endogamy=)", -1, 1)
+        if groups is not None:
+            groups = whole(groups, f"{where}(groups=)", 1, MAX_GROUPS)
+        elif endogamy:
+            raise InputError(where, "endogamy needs the number of groups", "Pass `groups`")
+        self.pools, self.scoring = Pools(self.name, sexes, groups), scoring
+        # The chances that a pair within a group, and across groups, is allowed.
+        self.within = 1.0 if endogamy == 0 else endogamy if endogamy > 0 else 1 + endogamy
+        self.across = 1.0 if endogamy == 0 else 1 - self.within
+        self.sample_size = np.inf
+        if sample_size is not None:
+            self.sample_size = float(whole(sample_size, f"{where}(sample_size=)", 1))
+        self.youngest_man = in_days(youngest_man, f"{where}, the men's minimum age", least=0)
+
+    def columns(self) -> Sequence[Column]:
+        return [SEX, *([GROUP] if self.pools.groups else []), MOTHER, FATHER, self.pools.column]
+
+    def check(self, step: float) -> None:
+        self.pools.check(step)
+
+    def state(self, capacity: Mapping[str, int]) -> Any:
+        unions = np.zeros((self.pools.per_sex, BINS), np.int32)  # by wife's group and age gap
+        return {**self.pools.blank(capacity), "unions": unions}
+
+    def init(self, ctx: Context) -> Context:
+        return self.pools.started(ctx)
+
+    def step(self, ctx: Context) -> Context:
+        return self.pools.aged(ctx)
+
+    def enter(self, ctx: Context, wanted: Array, draft: dict[str, Any]) -> Context:
+        return self.pools.admitted(ctx, wanted, draft)
+
+    def _counted(self, ctx: Context, one: Rows, other: Rows, formed: Array) -> Context:
+        is_woman = one["sex"] == FEMALE
+        gap = month_of(one["birth"]) - month_of(other["birth"])
+        group = jnp.where(is_woman, self.pools.group(one), self.pools.group(other))
+        unions = ctx.states[self.name]["unions"]
+        unions = self.scoring._counted(unions, group, jnp.where(is_woman, gap, -gap), formed)
+        return self.pools.changed(ctx, unions=unions)
+
+    def _search(
+        self,
+        ctx: Context,
+        who: Array,
+        time: Array,
+        draws: Draws,
+        is_free: Callable[[Rows], Array],
+        failures_wait: Array | bool = False,
+    ) -> tuple[Context, Array]:
+        """The slot that each searcher chooses, or 0."""
+
+        def wave(carry: tuple[Context, _Progress]) -> tuple[Context, _Progress]:
+            ctx, state = carry
+            searcher = ctx.people[who]
+            ids, passed = self._propose(ctx, searcher, draws, state)
+            proposed, candidate = ids > 0, ctx.living(ids)
+            allowed = proposed & is_free(candidate) & self._allowed(ctx, searcher, candidate, time)
+            wins, fails = allowed, state.active & ~proposed
+            if self.exclusive:
+                earlier = lanes(who.size)[:, None] < lanes(who.size)
+                wins &= ~(earlier & allowed[:, None] & (ids[:, None] == ids)).any(axis=0)
+                # Of those who fail together one sex joins its queue, and the other looks again.
+                joins_first = searcher["sex"] == take(searcher["sex"], jnp.argmax(fails))
+                fails &= joins_first | ~jnp.asarray(failures_wait)
+                joins = fails & failures_wait
+                ctx = self._counted(ctx, searcher, candidate, wins)
+                relisted = jnp.where(wins, candidate.index, jnp.where(joins, who, 0))
+                ctx = self.pools.listing(ctx, ctx.people[relisted], joins)
+            refused = proposed & ~allowed
+            return ctx, _Progress(
+                state.active & ~wins & ~fails,
+                jnp.where(wins, candidate.index, state.partner),
+                jnp.where(refused, passed, state.passed),
+                state.refusals + refused,
+                state.clashes + (allowed & ~wins),
+            )
+
+        none = jnp.zeros_like(who)
+        start = _Progress(who > 0, none, jnp.zeros(who.shape), none, none)
+        ctx, end = lax.while_loop(lambda c: c[1].active.any() & c[0].sound, wave, (ctx, start))
+        return ctx, end.partner
+
+    def _allowed(self, ctx: Context, searcher: Rows, candidate: Rows, time: Array) -> Array:
+        allowed = candidate["_alive"] & ~barred(ctx, searcher, candidate)
+        if ctx.model.whole_steps:
+            return allowed
+        # With exact times, the candidate's row must be the one that holds at this moment.
+        current = (candidate["_changed_at"] <= time) & (
+            time <= earliest(candidate, ctx.model.risks)[0]
+        )
+        man = jnp.where(searcher["sex"] == FEMALE, candidate["birth"], searcher["birth"])
+        return allowed & current & (time - man >= self.youngest_man)
+
+    def _propose(
+        self, ctx: Context, searcher: Rows, draws: Draws, state: _Progress
+    ) -> tuple[Array, Array]:
+        """Each search's next candidate id, or 0, and the weight up to and including them."""
+        sets, older = self.pools.ranked(ctx)
+        groups, own = lanes(self.pools.per_sex), self.pools.group(searcher)
+        is_woman, age = searcher["sex"] == FEMALE, self.pools.age(ctx, searcher)
+        pools = (1 - searcher["sex"])[:, None] * groups.size + groups
+        youngest = jnp.ceil(self.youngest_man / MONTH - SLACK).astype(jnp.int32)
+
+        # The sample is treated as `turns` independent draws with the same mean and variance in
+        # the number of any set's members that it holds. That is exact for one draw and for all.
+        queue, size = jnp.sum(take(sets.sizes, pools), axis=1).astype(float), self.sample_size
+        sampled = jnp.minimum(size / jnp.maximum(queue, 1), 1.0)
+        turns = jnp.where(size < queue, size * (queue - 1) / (queue - size), _ENDLESS)
+        chance = sampled[:, None] * jnp.where(groups == own[:, None], self.within, self.across)
+        chance = jnp.minimum(chance, _SURE) * (is_woman | (age >= youngest))[:, None]
+        weights = -turns[:, None] * jnp.expm1(jnp.log1p(-chance) / turns[:, None])
+        luck, spin = draws.uniform(jnp.stack([2 * state.refusals, 2 * state.clashes + 1]))
+        ahead = -jnp.expm1(jnp.log(luck) / jnp.maximum(turns - state.refusals, 1))
+        threshold = state.passed + (turns - state.passed) * ahead
+
+        seen = Outlook(older, pools, weights, age, is_woman, own, youngest)
+        active = state.active & (state.refusals < size)
+        level = self.scoring._level(seen, threshold, active, ctx.states[self.name]["unions"])
+        pool, rank, passed = _within_level(seen, level, chance, threshold, spin)
+        return jnp.where(active & level.found, sets.member(pool, rank), 0), passed
+
+
+def _within_level(
+    seen: Outlook, level: Level, chance: Array, threshold: Array, spin: Array
+) -> tuple[Array, Array, Array]:
+    """The pool and rank of one of a level's candidates, and the weight up to and including them.
+
+    The level is a ring turned by `spin`, so a search that goes on meets no one twice.
+    """
+    width = threshold.size
+    ends = seen.up_to(level.gaps).reshape(width, -1, 2)  # [searcher, group and range, end]
+    chance, weights, pools, member = (
+        jnp.repeat(array, 2, axis=1) for array in (chance, seen.weights, seen.pools, level.groups)
+    )
+    sizes = jnp.where(member & (chance > 0), ends[..., 1] - ends[..., 0], 0)
+    people = jnp.maximum(sizes.sum(axis=1), 1)
+    each = jnp.sum(sizes * weights, axis=1) / people
+    inside = threshold - level.ahead
+    place = jnp.floor(inside / each)
+    # Met in random order, a class gives the first acceptable candidate in proportion to its
+    # hazard at the point `met` of the way through.
+    met = jnp.minimum(-jnp.expm1(-inside / people) * people / jnp.sum(sizes * chance, axis=1), 1)
+    odds = chance / (1 - chance * met[:, None])
+    odds = jnp.where(sizes > 0, odds, 0.0)
+    through = jnp.cumsum(sizes * odds, axis=1)
+    point = (spin + place / people) % 1 * through[:, -1]
+    run, row = count(through <= point[:, None], axis=1), lanes(width)
+    size = take(sizes, row, run)
+    from_end = jnp.floor((take(through, row, run) - point) / take(odds, row, run))
+    first = take(jnp.abs(ends).min(axis=-1), row, run)
+    rank = first + jnp.clip(from_end.astype(jnp.int32), 0, size - 1)
+    return take(pools, row, run), rank, level.ahead + (place + 1) * each

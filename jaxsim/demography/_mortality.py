@@ -1,0 +1,51 @@
+"""Deaths."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from jax import Array
+
+from jaxsim.core import Column, Component, Context, Draws, Due, InputError, Output, Risk, Rows
+from jaxsim.core._rates import AGE, Probability, Rate, as_grid
+from jaxsim.core._schedule import Rates, refuse_duration, schedule
+from jaxsim.demography._columns import Priority, traits
+
+
+class Mortality(Component):
+    """People die at the given rates.
+
+    Args:
+        rates: a `Rate` or `Probability` by age, year and any people columns, or a hazard by age
+            such as `Gompertz`.
+        name: tells competing causes apart. The output is `deaths`, or `<name>_deaths`.
+    """
+
+    def __init__(self, rates: Rates, *, name: str = "death") -> None:
+        where = "Mortality(rates=)"
+        self.name = name
+        if isinstance(rates, Rate | Probability):
+            grid = as_grid(rates, where)
+            if grid.first_band > 0 and (grid.clocks == AGE).all():
+                cause = "it has no rate from age 0, so the young would never die"
+                raise InputError(where, cause, "Add a row for age 0, if only of 0")
+        self.rates = refuse_duration(schedule(rates, where, open_top=["parity"]))
+
+    @property
+    def _output(self) -> str:
+        return "deaths" if self.name == "death" else f"{self.name}_deaths"
+
+    def columns(self) -> Sequence[Column]:
+        return traits(self.rates.reads)
+
+    def risks(self) -> Sequence[Risk]:
+        return [Risk(self.name, self._draw, self._die, self.rates.reads, Priority.DEATH)]
+
+    def outputs(self) -> Mapping[str, Output]:
+        return {self._output: Output("deaths since the previous report", tally=True)}
+
+    def _draw(self, people: Rows, now: Array, draws: Draws) -> tuple[Array, Array]:
+        return self.rates.next_event(people, now, draws.exponential())
+
+    def _die(self, ctx: Context, due: Due) -> Context:
+        return ctx.remove(due.who, due.time).tally(self._output, due.who > 0)

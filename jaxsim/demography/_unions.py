@@ -1,0 +1,223 @@
+"""Marriage, cohabitation, divorce and widowhood."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsim.core import Column, Context, Draws, Due, Event, InputError, Left, Output, Risk, Rows
+from jaxsim.core._component import Handler
+from jaxsim.core._rates import Probability, Rate, as_grid
+from jaxsim.core._schedule import Rates, Schedule, schedule
+from jaxsim.core._table import Columns
+from jaxsim.core._units import Duration, whole, years
+from jaxsim.demography import _couples
+from jaxsim.demography._cohabitation import Cohabitation
+from jaxsim.demography._columns import (
+    COHABITING,
+    FEMALE,
+    MALE,
+    MARRIED,
+    PARTNER,
+    STATUSES,
+    Labour,
+    Moved,
+    Priority,
+    traits,
+)
+from jaxsim.demography._market import Market
+from jaxsim.demography._scoring import Distribution, Preference, Scoring
+
+_MIN_AGE = years(15)
+
+
+class Unions(Market):
+    """Women and men form and end unions, each a row of the result's "unions" table.
+
+    No one joins a former partner, a direct ancestor, or anyone with whom they share a parent or
+    grandparent. The defaults are SOCSIM's.
+
+    Args:
+        marriage: the rate of searching for a partner, by any people columns and by `age` or by
+            `duration` since the last union ended (age, before the first). Rows for the status
+            "cohabiting" are the rate of marrying one's partner, by time since moving in.
+        divorce: by any people columns and by `duration` of the union. Each partner runs this
+            risk, so a couple's rate is the sum of the two.
+        queues: with 2, both sexes search, and whoever finds nobody waits to be chosen. With 1,
+            only women search, among all men without a partner.
+        scoring: `Preference` or `Distribution`.
+        sample_size: the people whom a search sees, before any is ruled out; None for all.
+        min_husband_age: women have no minimum.
+        endogamy: a pair is allowed with this probability within a group and the rest across
+            groups; if negative, the other way round; if 0, always.
+        groups: the number of groups, which `endogamy` and a `Distribution` by group need.
+        at_childbirth: a woman who is not married searches once just before giving birth.
+        cohabitation: the chance that a new union is a cohabitation.
+    """
+
+    name = "unions"
+    couples = PARTNER.name
+    exclusive = True
+
+    def __init__(
+        self,
+        marriage: Rates | None = None,
+        divorce: Rates | None = None,
+        *,
+        queues: int = 2,
+        scoring: Scoring | None = None,
+        sample_size: int | None = 1000,
+        min_husband_age: Duration = _MIN_AGE,
+        endogamy: float = 0.0,
+        groups: int | None = None,
+        at_childbirth: bool = False,
+        cohabitation: Cohabitation | None = None,
+    ) -> None:
+        scoring = Preference() if scoring is None else scoring
+        if not isinstance(scoring, Scoring):
+            remedy = "Pass Preference(...) or Distribution(...)"
+            raise InputError("Unions(scoring=)", f"{scoring!r} is not a scoring", remedy)
+        if isinstance(scoring, Distribution) and len(scoring._target) not in (1, groups):
+            cause = f"it has targets for {len(scoring._target)} groups but `groups` is {groups}"
+            raise InputError("Unions(scoring=)", cause, "Make them agree")
+        super().__init__(
+            scoring,
+            sexes=2,
+            groups=groups,
+            endogamy=endogamy,
+            sample_size=sample_size,
+            youngest_man=min_husband_age,
+        )
+        self.two_queues = whole(queues, "Unions(queues=)", 1, 2) == 2
+        self.marriage = None if marriage is None else _marriage(marriage, self.two_queues)
+        self.divorce = None if divorce is None else _divorce(divorce)
+        # None leaves the search out of the compiled step; False only turns it off.
+        self.at_childbirth = True if at_childbirth else None
+        self.cohabitation = cohabitation
+
+    def columns(self) -> Sequence[Column]:
+        parts = (self.marriage, self.divorce, self.cohabitation)
+        used = traits([name for part in parts if part for name in part.reads])
+        return [
+            *super().columns(),
+            *used,
+            *_couples.PEOPLE,
+            Column("_waiting", bool, default=False),
+        ]
+
+    def reads(self) -> Sequence[str]:
+        return self.cohabitation.reads if self.cohabitation else ()
+
+    def tables(self) -> Mapping[str, Sequence[Column]]:
+        return {"unions": _couples.UNIONS}
+
+    def risks(self) -> Sequence[Risk]:
+        risks, own = [], ("status", "_union_changed")
+        if self.marriage:
+            reads = (*self.marriage.reads, *own, "_waiting")
+            risks.append(
+                Risk("marriage", self._draw_marriage, self._marry, reads, Priority.MARRIAGE)
+            )
+        if self.divorce:
+            reads = (*self.divorce.reads, *own)
+            risks.append(
+                Risk("divorce", self._draw_divorce, self._divorce, reads, Priority.DIVORCE)
+            )
+        return risks
+
+    def handlers(self) -> Mapping[type[Event], Handler]:
+        handlers: dict[type[Event], Handler] = {Left: self._widow, Moved: self._leave_queue}
+        return handlers if self.at_childbirth is None else {**handlers, Labour: self._marry_mother}
+
+    def outputs(self) -> Mapping[str, Output]:
+        return {
+            "new_unions": Output("unions opened since the previous report", "unions", tally=True),
+            "separations": Output(
+                "divorces and break-ups since the previous report", "unions", tally=True
+            ),
+        }
+
+    def prepare(self, tables: Mapping[str, Columns]) -> None:
+        _couples.prepare(tables)
+
+    def begin(self, ctx: Context) -> Context:
+        """Empty both queues."""
+        return ctx.with_table("people", ctx.people.set(ctx.people.all().index, {"_waiting": False}))
+
+    def review(self, ctx: Context, people: Rows) -> Context:
+        queued = jnp.where(self.two_queues, people["_waiting"], people["sex"] == MALE)
+        return self.pools.listing(ctx, people, people["_alive"] & _is_free(people) & queued)
+
+    def _draw_marriage(self, people: Rows, now: Array, draws: Draws) -> tuple[Array, Array]:
+        assert self.marriage
+        since = jnp.fmax(people["_union_changed"], people["birth"])
+        time, outcome = self.marriage.next_event(people, now, draws.exponential(), since=since)
+        able = _is_free(people) & ~people["_waiting"]
+        if "status" in self.marriage.reads:
+            able |= people["status"] == COHABITING
+        return jnp.where(
+            able & (self.two_queues | (people["sex"] == FEMALE)), time, jnp.inf
+        ), outcome
+
+    def _draw_divorce(self, people: Rows, now: Array, draws: Draws) -> tuple[Array, Array]:
+        assert self.divorce
+        since = people["_union_changed"]
+        time, outcome = self.divorce.next_event(people, now, draws.exponential(), since=since)
+        return jnp.where(_is_free(people), jnp.inf, time), outcome
+
+    def _marry_mother(self, ctx: Context, labour: Labour) -> Context:
+        mothers = ctx.people[labour.who]
+        draws = ctx.draws("marriage at childbirth", mothers, mothers["parity"])
+        who = mothers.only(jnp.asarray(self.at_childbirth)).index
+        return self._marry(ctx, Due(who, labour.time, jnp.zeros_like(who), draws))
+
+    def _marry(self, ctx: Context, due: Due) -> Context:
+        people = ctx.people[due.who]
+        searching = people.only(_is_free(people)).index
+        weds = (due.who > 0) & (people["status"] == COHABITING)
+        ctx, found = self._search(ctx, searching, due.time, due.draws, _is_free, self.two_queues)
+        waits = jnp.where((found == 0) & self.two_queues, searching, 0)
+        ctx = ctx.update(waits, due.time, _waiting=True)
+        partner = ctx.people[jnp.where(weds, people[PARTNER.name], found)]
+        ctx = self._counted(ctx, people, partner, weds)
+        cohabits = jnp.zeros_like(weds)
+        if self.cohabitation:
+            chance = self.cohabitation._chance(people, partner, due.time)
+            cohabits = ~weds & (due.draws.uniform(-1) < chance)
+        ctx = _couples.unite(ctx, people, partner, due.time, cohabits)
+        return ctx.tally("new_unions", partner.index > 0)
+
+    def _divorce(self, ctx: Context, due: Due) -> Context:
+        ctx = ctx.tally("separations", ~_is_free(ctx.people[due.who]))
+        return _couples.part(ctx, due.who, due.time, by_death=False)
+
+    def _widow(self, ctx: Context, left: Left) -> Context:
+        return _couples.part(ctx, left.who, left.time, by_death=True)
+
+    def _leave_queue(self, ctx: Context, moved: Moved) -> Context:
+        return ctx.update(moved.who, moved.time, _waiting=False)
+
+
+def _is_free(people: Rows) -> Array:
+    return people[PARTNER.name] == 0
+
+
+def _marriage(rates: Rates, men_search: bool) -> Schedule:
+    where = "Unions(marriage=)"
+    if isinstance(rates, Rate | Probability):
+        grid = as_grid(rates, where)
+        if "married" in grid.axes.get("status", ()):
+            place, axis = grid.axes["status"].index("married"), list(grid.axes).index("status")
+            if grid.hazards.take(place, axis).any():
+                cause = "it gives the married a rate, and polygamy is not supported"
+                raise InputError(where, cause, "Drop those rows or make them 0")
+    optional = {"status": STATUSES[MARRIED:], "sex": () if men_search else ("male",)}
+    return schedule(rates, where, open_top=["parity"], optional=optional)
+
+
+def _divorce(rates: Rates) -> Schedule:
+    optional = {"status": (*STATUSES[:MARRIED], "cohabiting")}
+    where = "Unions(divorce=)"
+    return schedule(rates, where, clock="duration", open_top=["parity"], optional=optional)

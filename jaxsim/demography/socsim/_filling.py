@@ -1,0 +1,114 @@
+"""From a segment's rate blocks to a monthly hazard for every cell, in SOCSIM's filling order."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxsim.demography._columns import COHABITING, FEMALE, MARRIED, SINGLE, STATUSES
+from jaxsim.demography._spacing import raised_by_parity
+from jaxsim.demography.socsim._settings import MAX_MONTHS, MAX_PARITY, Block, Segment
+
+_UNSET = -1
+
+
+@dataclass(frozen=True)
+class Filled:
+    """One kind of event in one segment.
+
+    Attributes:
+        curves: [curves, months of the clock] hazards per month. The last month stands for all
+            later ones.
+        curve: [group, sex, status, parity or destination] each cell's row of `curves`.
+        by_duration: whether each cell's clock is a duration.
+        factor: each cell's multiplier.
+    """
+
+    curves: NDArray[np.float64]
+    curve: NDArray[np.int32]
+    by_duration: NDArray[np.bool_]
+    factor: NDArray[np.float64]
+
+
+def by_month(bounds: list[int], values: list[float], after: float) -> NDArray[np.float64]:
+    """A block's value in each month of its clock."""
+    return np.repeat([*values, after], np.diff([0, *bounds, MAX_MONTHS + 1]))
+
+
+def fill(segment: Segment, kind: str, groups: int) -> Filled:
+    """Every cell of births, deaths, marriages, divorces or transits."""
+    depth = {"birth": MAX_PARITY + 1, "transit": groups}.get(kind, 1)
+    curve = np.full((groups, 2, len(STATUSES), depth), _UNSET, np.int32)
+    by_duration, factor = np.full(curve.shape, kind == "divorce"), np.ones(curve.shape)
+
+    def place(cell: tuple[int, ...]) -> tuple[int, ...]:
+        return cell[0] - 1, cell[1], cell[2], cell[3] - (kind == "transit")
+
+    # Curve 0 is no hazard at all, though even then life ends.
+    zero = by_month([MAX_MONTHS - 1], [0.0], np.inf if kind == "death" else 0.0)
+    curves = {zero.tobytes(): (0, zero)}
+    for cell, hazards in _written(segment, kind).items():
+        curve[place(cell)] = curves.setdefault(hazards.tobytes(), (len(curves), hazards))[0]
+    for event, *cell in segment.by_duration:
+        if event == kind and max(cell[0], cell[3]) <= groups:
+            by_duration[place(tuple(cell))] = True
+    for (event, group, sex, status, _), value in segment.factors.items():
+        if event == kind and group <= groups:
+            factor[group - 1, sex, status] = value
+
+    def copy(target: tuple[int, ...], source: tuple[int, ...]) -> None:
+        missing = curve[target] == _UNSET
+        by_duration[target] |= missing & by_duration[source]
+        curve[target] = np.where(missing, curve[source], curve[target])
+
+    if kind != "transit":
+        zeroed = {"birth": [MARRIED], "marriage": [MARRIED, COHABITING], "divorce": [MARRIED]}
+        first = curve[0, :, :, 0]
+        for status in (SINGLE, *zeroed.get(kind, [])):
+            first[:, status] = np.maximum(first[:, status], 0)
+        for sex, status in product(range(2), range(1, len(STATUSES))):
+            copy((0, sex, status, 0), (0, sex, status - 1, 0))
+        for sex, status, parity in product(range(2), range(len(STATUSES)), range(1, depth)):
+            copy((0, sex, status, parity), (0, sex, status, parity - 1))
+        for group in range(1, groups):
+            copy((group,), (group - 1,))
+    stacked = np.stack([hazards for _, hazards in curves.values()])
+    return Filled(stacked, np.maximum(curve, 0), by_duration, factor)
+
+
+def _written(segment: Segment, kind: str) -> dict[tuple[int, ...], NDArray[np.float64]]:
+    blocks = {cell[1:]: block for cell, block in segment.blocks.items() if cell[0] == kind}
+    if kind == "birth":
+        return _births(blocks, segment.settings.bint)
+    hazards: dict[tuple[int, ...], NDArray[np.float64]] = {}
+    for (group, sex, status, extra), block in blocks.items():
+        monthly = by_month(block.bounds, block.values, 1.0 if kind == "death" else 0.0)
+        searches = sex == FEMALE or segment.settings.marriage_queues == 2
+        if kind == "marriage" and status == MARRIED and searches and monthly.any():
+            cause = "marriage rates for the married mean polygamy, which is not supported yet"
+            raise block.header.error(cause, "Remove the block, or make its values 0")
+        if kind == "transit" and extra == group and monthly.any():
+            raise block.header.error("the move is to its own group", "Name another destination")
+        with np.errstate(divide="ignore"):
+            hazards[group, sex, status, extra] = np.abs(np.log1p(-monthly))
+    return hazards
+
+
+def _births(
+    blocks: dict[tuple[int, int, int, int], Block], interval: int
+) -> dict[tuple[int, ...], NDArray[np.float64]]:
+    hazards: dict[tuple[int, ...], NDArray[np.float64]] = {}
+    for (*women, parity), block in blocks.items():
+        if parity and (*women, parity - 1) not in blocks:
+            cause = f"parity {parity} is given for this group and status, but not {parity - 1}"
+            raise block.header.error(cause, f"Add a block for parity {parity - 1}")
+    for (*women, parity), block in blocks.items():
+        if parity == 0:
+            own = [b for cell, b in sorted(blocks.items()) if list(cell[:3]) == women]
+            given = [by_month(b.bounds, b.values, 0.0) for b in own]
+            raised = raised_by_parity(given, interval, block.header.place)[: MAX_PARITY + 1]
+            hazards |= {(*women, p): rates for p, rates in enumerate(raised)}
+    return hazards

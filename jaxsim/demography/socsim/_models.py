@@ -1,0 +1,160 @@
+"""One model for each segment, all of the same shape so that the step compiles once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jaxsim.core import Component, InputError, Model, months, years
+from jaxsim.core._hazards import Curves
+from jaxsim.core._rates import AGE, DURATION
+from jaxsim.core._schedule import Axis, Tabulated
+from jaxsim.core._units import MONTH
+from jaxsim.demography._cohabitation import Cohabitation
+from jaxsim.demography._columns import SEX, STATUSES
+from jaxsim.demography._fathers import RandomFathers
+from jaxsim.demography._fertility import Fertility, InheritedFertility
+from jaxsim.demography._groups import GroupInheritance, Moves
+from jaxsim.demography._mortality import Mortality
+from jaxsim.demography._scoring import Distribution, Either, Limits, Preference, Scoring
+from jaxsim.demography._unions import Unions
+from jaxsim.demography.socsim._filling import by_month, fill
+from jaxsim.demography.socsim._settings import MAX_MONTHS, MAX_PARITY, Segment, Supervision
+
+_DEFAULT_GAP = {"mean": 2.0, "sd": 3.0}  # years
+
+
+def count_groups(supervision: Supervision, in_population: int) -> int:
+    """The highest group that anyone is in, has rates for, or can reach."""
+    named = [in_population]
+    for segment in supervision.segments:
+        named += [max(cell[1], cell[4] * (cell[0] == "transit")) for cell in segment.blocks]
+        rule = segment.settings.child_inherits_group
+        named += [rule] if isinstance(rule, int) else []
+    return max(named)
+
+
+def build_models(supervision: Supervision, groups: int) -> list[Model]:
+    """A feature that any segment uses is in every model, turned off where it is not wanted."""
+    segments = supervision.segments
+    every = [segment.settings for segment in segments]
+    kinds = ("birth", "death", "marriage", "divorce", "transit")
+    rates = {kind: _schedules(segments, kind, groups) for kind in kinds}
+    rankings = {settings.marriage_eval for settings in every}
+    distribution = _distribution(supervision, groups) if "distribution" in rankings else None
+    market_groups = groups if distribution or any(s.endogamy for s in every) else None
+    cohabits = any(cell[0] == "cohab_prob" for segment in segments for cell in segment.blocks)
+    models = []
+    for index, segment in enumerate(segments):
+        own = segment.settings
+        now = {kind: schedules[index] for kind, schedules in rates.items() if schedules}
+        youngest, limits = years(own.random_father_min_age), _limits(segment)
+        scoring: Scoring | None = distribution
+        if "preference" in rankings:
+            scoring = Preference(months(own.marriage_peak_age), own.marriage_slope_ratio, limits)
+            if distribution:
+                scoring = Either(scoring, distribution, own.marriage_eval == "distribution")
+        unions = Unions(
+            now.get("marriage"),
+            now.get("divorce"),
+            queues=own.marriage_queues,
+            scoring=scoring,
+            sample_size=own.marriage_sample_size or None,
+            min_husband_age=youngest,
+            endogamy=own.endogamy,
+            groups=market_groups,
+            cohabitation=_cohabitation(segment, groups) if cohabits else None,
+        )
+        if any(settings.marriage_after_childbirth for settings in every):
+            unions = unions.replace(at_childbirth=bool(own.marriage_after_childbirth))
+        fertility = Fertility(
+            now["birth"],
+            male_share=own.proportion_male,
+            min_interval=months(own.bint),
+            compensate=False,  # done before filling, on the blocks that were written
+            fmult=InheritedFertility(own.alpha, own.betaT, applied=bool(own.hetfert)),
+        )
+        components: list[Component] = [Mortality(now["death"]), fertility, unions]
+        if "transit" in now:
+            components.append(Moves(now["transit"]))
+        if any(settings.child_inherits_group != "from_mother" for settings in every):
+            components.append(GroupInheritance(own.child_inherits_group))
+        if any(settings.random_father for settings in every):
+            fathers = RandomFathers(
+                min_age=youngest, limits=limits, endogamy=own.endogamy, groups=market_groups
+            )
+            components.append(fathers.replace(enabled=bool(own.random_father)))
+        models.append(Model(*components, step=months(1), unit="month", whole_steps=True))
+    return models
+
+
+def _people_axes(groups: int) -> list[Axis]:
+    return [Axis("group", tuple(range(1, groups + 1))), Axis("sex", SEX.labels)]
+
+
+def _schedules(segments: Sequence[Segment], kind: str, groups: int) -> list[Tabulated]:
+    """One kind's rates in each segment, or none if the event can never happen."""
+    filled = [fill(segment, kind, groups) for segment in segments]
+    if kind not in ("birth", "death") and not any(f.curves.any() for f in filled):
+        return []
+    # The widest even bands on which every curve is constant.
+    changes = np.zeros(MAX_MONTHS, bool)
+    for each in filled:
+        used = each.curves[np.unique(each.curve)]
+        changes |= (used[:, 1:] != used[:, :-1]).any(axis=0)
+    bounds = np.append(np.flatnonzero(changes) + 1, 12)
+    edges = np.arange(0, bounds.max() + 1, np.gcd.reduce(bounds))
+    rows = max(len(f.curves) for f in filled)
+    axes = [*_people_axes(groups), Axis("status", STATUSES)]
+    axes += [Axis("parity", tuple(range(MAX_PARITY + 1)), open_top=True)] * (kind == "birth")
+    axes += [Axis("to", tuple(range(1, groups + 1)))] * (kind == "transit")
+    clocks = [AGE] if kind in ("birth", "death") else [AGE, DURATION]
+    return [
+        Tabulated(
+            f"{kind} rates",
+            axes,
+            Curves(edges * MONTH, np.resize(f.curves[:, edges], (rows, edges.size)) / MONTH),
+            f.curve,
+            np.where(f.by_duration, DURATION, AGE),
+            clocks,
+            factor=f.factor,
+        )
+        for f in filled
+    ]
+
+
+def _limits(segment: Segment) -> Limits | None:
+    own = segment.settings
+    if own.marriage_eval == "distribution":
+        return None
+    if own.marriage_agedif_min > own.marriage_agedif_max:
+        place = segment.set_at.get("marriage_agedif_min") or segment.set_at["marriage_agedif_max"]
+        cause = f"marriage_agedif_min is above marriage_agedif_max ({own.marriage_agedif_max})"
+        raise InputError(place, cause, "Correct one of them")
+    return months(own.marriage_agedif_min), months(own.marriage_agedif_max)
+
+
+def _distribution(supervision: Supervision, groups: int) -> Distribution:
+    gap, place, by_group = dict(_DEFAULT_GAP), str(supervision.path), []
+    for group in range(1, groups + 1):
+        for what in gap:
+            gap[what], place = supervision.age_gaps.get((what, group), (gap[what], place))
+        by_group.append((years(gap["mean"]), years(gap["sd"])))
+        try:
+            Distribution(*by_group[-1])
+        except InputError as error:
+            raise InputError(place, error.cause, error.remedy) from None
+    return Distribution([mean for mean, _ in by_group], [sd for _, sd in by_group])
+
+
+def _cohabitation(segment: Segment, groups: int) -> Cohabitation:
+    shares = np.full((groups, 2, MAX_MONTHS + 1), np.nan)
+    for (kind, group, sex, _, _), block in segment.blocks.items():
+        if kind == "cohab_prob":
+            inclusive = [bound + 1 for bound in block.bounds]
+            shares[group - 1, sex] = by_month(inclusive, block.values, 0.0)
+    edges = np.arange(MAX_MONTHS + 1) * MONTH
+    return Cohabitation._laid_out(
+        tuple(_people_axes(groups)), edges, shares.reshape(2 * groups, -1)
+    )

@@ -1,0 +1,263 @@
+"""The grammar of .sup and rate files."""
+
+from __future__ import annotations
+
+import subprocess
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from jaxsim.core import InputError
+from jaxsim.core._errors import did_you_mean
+from jaxsim.demography._columns import FEMALE, STATUSES
+from jaxsim.demography.socsim._lines import Line, lines_of
+from jaxsim.demography.socsim._settings import (
+    MAX_DURATION,
+    MAX_MONTHS,
+    MAX_PARITY,
+    READERS,
+    SEXES,
+    Block,
+    Cell,
+    Segment,
+    Supervision,
+)
+from jaxsim.io._numbers import real
+from jaxsim.io._text import shown
+
+MAX_DEPTH = 32
+MAX_INCLUDES = 20_000
+MAX_LINES = 2_000_000
+
+_LEE_CARTER = ("init", "ax", "bx", "k_val", "k_mean", "k_std_dev", "k_start_list", "epsilon")
+_UNSUPPORTED = (
+    *(f"lc_{name}" for name in _LEE_CARTER),
+    *("fix_epsilon", "random_epsilon", "birthtarget", "transittarget"),
+)
+_SUPPORTED_ONLY_OFF = ("hhmigration", "write_output", "take_census", "read_xtra", "size_of_xtra")
+_WITHOUT_EFFECT = ("hettrans", "firstyear", *(f"parameter{n}" for n in range(11)))
+_BLOCKS = ("birth", "death", "marriage", "divorce", "transit", "cohab_prob")
+# These take any words, or have their effect without one, so a title could pass for them.
+_FREE_FORM = ("run", "include", "execute", "end", "done")
+
+
+class _Refusal(InputError):
+    """An error that is not forgiven on a file's first line."""
+
+
+def parse(path: Path, *, allow_execute: bool) -> Supervision:
+    """Read a .sup file as far as its last segment."""
+    return _Parser(path, allow_execute).read()
+
+
+class _Parser:
+    def __init__(self, path: Path, allow_execute: bool) -> None:
+        self.found, self.allow_execute = Supervision(path), allow_execute
+        self.files: list[tuple[Path, Iterator[Line]]] = [(path, lines_of(path))]
+        self.segment, self.has_content = Segment(), False
+        self.block: Block | None = None
+        self.includes = 0
+        self.actions: dict[str, Callable[[Line], object]] = {
+            **dict.fromkeys((*READERS, "sex_ratio"), self._set),
+            **dict.fromkeys(_BLOCKS, self._open_block),
+            **dict.fromkeys(("agedif_marriage_mean", "agedif_marriage_sd"), self._age_gap),
+            **dict.fromkeys((*_UNSUPPORTED, *_SUPPORTED_ONLY_OFF), self._unsupported),
+            **dict.fromkeys(_WITHOUT_EFFECT, self._without_effect),
+            **dict.fromkeys(("end", "done"), lambda line: None),
+            "duration": self._duration,
+            "factor": self._factor,
+            "duration_specific": self._duration_specific,
+            "include": self._include,
+            "execute": self._execute,
+            "run": self._run,
+        }
+        self.keywords = {keyword.lower(): keyword for keyword in self.actions}
+
+    def read(self) -> Supervision:
+        last = None
+        for count, last in enumerate(self._lines()):
+            if count >= MAX_LINES:
+                cause = f"the files hold more than {MAX_LINES:,} lines, counting each include"
+                raise last.error(cause, "Split the run into several")
+            if self._complete():
+                self._warn(last, "this line and all after it are past the last of the `segments`")
+                return self.found
+            self._read_line(last)
+        if self.has_content and last is not None:
+            self._run(last)
+        if not self._complete():
+            wanted, have = self.segment.settings.segments, len(self.found.segments)
+            if not wanted:
+                raise InputError(self.found.path, "it has no `segments` line", "Add `segments 1`")
+            cause = f"segments is {wanted}, but the file describes {have}"
+            remedy = "End each segment with `run`, or lower the number"
+            raise InputError(self.segment.set_at["segments"], cause, remedy)
+        return self.found
+
+    def _lines(self) -> Iterator[Line]:
+        while self.files:
+            line = next(self.files[-1][1], None)
+            if line is None:
+                self.files.pop()
+            elif not (self._complete() and line.words[0].lower() in ("end", "done")):
+                yield line
+
+    def _complete(self) -> bool:
+        return 0 < self.segment.settings.segments <= len(self.found.segments)
+
+    def _warn(self, line: Line, text: str) -> None:
+        self.found.warnings.append(f"{line.place}: {text}")
+
+    def _read_line(self, line: Line) -> None:
+        try:
+            if line.words[0][:1] in tuple("0123456789.-"):
+                self._rate(line)
+            else:
+                self._directive(line)
+        except InputError as error:
+            # SOCSIM never reads a first line, so users' files have titles there.
+            is_rate = all(real(word) is not None for word in line.words[:2]) and line.words[2:]
+            if line.number > 1 or isinstance(error, _Refusal) or is_rate:
+                raise InputError(error.where, error.cause, error.remedy) from None
+            self._warn(line, f"the first line is taken for a title and skipped ({error.cause})")
+
+    def _directive(self, line: Line) -> None:
+        word = line.words[0]
+        keyword = self.keywords.get(word.lower())
+        wordy = len(line.words) > (2 if keyword == "include" else 1)
+        if keyword is None or (line.number == 1 and word != keyword in _FREE_FORM and wordy):
+            remedy = did_you_mean(word, self.actions, "Correct it, or start a comment with *")
+            raise line.error(f"{shown(word)} is not a keyword", remedy)
+        before = self.block
+        self.actions[keyword](replace(line, words=(keyword, *line.words[1:])))
+        self._close(before)
+        self.has_content = keyword != "run" and (self.has_content or keyword not in ("end", "done"))
+
+    def _close(self, block: Block | None) -> None:
+        if block is not None and not block.values:
+            remedy = "Put YEARS MONTHS VALUE lines straight after it, or remove it"
+            raise _Refusal(block.header.place, "the block has no rates", remedy)
+        if self.block is block:
+            self.block = None
+
+    def _rate(self, line: Line) -> None:
+        if self.block is None:
+            remedy = "Put it under a header such as `death 1 F single`"
+            raise line.error("this rate line is outside any block", remedy)
+        block, is_birth = self.block, self.block.header.words[0] == "birth"
+        bound = 12 * line.whole(0, "the years", 0, 200) + line.whole(1, "the months", 0, MAX_MONTHS)
+        value = line.real(2, "the rate", 0) if is_birth else line.real(2, "the probability", 0, 1)
+        if bound > MAX_MONTHS:
+            raise line.error(f"the band ends at {bound} months", f"End it by {MAX_MONTHS} months")
+        if block.bounds and bound < block.bounds[-1]:
+            cause = f"the band ends at {bound} months, before the one above ({block.bounds[-1]})"
+            raise line.error(cause, "List bands in rising order, each block under its own header")
+        if bound != 12 * (real(line.words[0]) or 0) + (real(line.words[1]) or 0):
+            self._warn(line, f"decimals are dropped from the bound, which is {bound} months")
+        elif block.bounds[-1:] == [bound]:
+            self._warn(line, "the band ends where the one above does, so its value is unused")
+        block.bounds.append(bound)
+        block.values.append(value)
+
+    def _cell(self, line: Line, first: int, kind: str) -> Cell:
+        group, sex = line.group(first), line.choice(first + 1, "the sex", SEXES)
+        if kind == "cohab_prob":
+            return kind, group, sex, 0, 0
+        status = line.choice(first + 2, "the status", STATUSES)
+        return kind, group, sex, status, line.group(first + 3) if kind == "transit" else 0
+
+    def _open_block(self, line: Line) -> None:
+        cell = self._cell(line, 1, line.words[0])
+        if cell[0] == "birth":
+            line.count_words("birth GROUP F STATUS PARITY")
+            if cell[2] != FEMALE:
+                raise line.error("birth rates are for women", "Write F as the sex")
+            cell = (*cell[:4], line.whole(4, "the parity", 0, MAX_PARITY))
+        self.block = self.segment.blocks[cell] = Block(line)
+
+    def _factor(self, line: Line) -> None:
+        kind = _BLOCKS[line.choice(1, "the event", _BLOCKS[:5])]
+        if kind == "transit":
+            raise _Refusal(
+                line.place, "`factor transit` is not supported", "Scale the rates instead"
+            )
+        if kind == "birth":
+            cell = (kind, line.group(2), FEMALE, line.choice(3, "the status", STATUSES), 0)
+        else:
+            cell = self._cell(line, 2, kind)
+        self.segment.factors[cell] = line.real(4 if kind == "birth" else 5, "the factor", 0)
+
+    def _duration_specific(self, line: Line) -> None:
+        kinds = ("marriage", "transit", "divorce")  # divorce is by duration in any case
+        self.segment.by_duration.add(self._cell(line, 2, kinds[line.choice(1, "the event", kinds)]))
+
+    def _set(self, line: Line) -> None:
+        name = "proportion_male" if line.words[0] == "sex_ratio" else line.words[0]
+        value, settings = READERS[name](line), self.segment.settings
+        if isinstance(value, int) and value != real(line.words[1]):
+            self._warn(line, f"decimals are dropped, so {name} is {value}")
+        if name == "input_file" and self.found.segments and value != settings.input_file:
+            self._warn(line, "input_file has no effect after the first segment")
+        self.segment.settings = replace(settings, **{name: value})
+        self.segment.set_at[name] = line.place
+
+    def _duration(self, line: Line) -> None:
+        self.segment.duration = line.whole(1, "the duration", 0, MAX_DURATION)
+        if self.segment.duration != real(line.words[1]):
+            self._warn(line, f"decimals are dropped, so the duration is {self.segment.duration}")
+
+    def _age_gap(self, line: Line) -> None:
+        line.count_words(f"{line.words[0]} GROUP YEARS")
+        what = line.words[0].removeprefix("agedif_marriage_")
+        key = (what, line.group(1))
+        value = line.real(2, line.words[0], -200 if what == "mean" else 0, 200)
+        if self.found.segments:
+            self._warn(line, f"{line.words[0]} has no effect after the first segment")
+        else:
+            self.found.age_gaps[key] = (value, line.place)
+
+    def _unsupported(self, line: Line) -> None:
+        if line.words[0] in _UNSUPPORTED or line.whole(1, line.words[0]):
+            cause = f"`{line.words[0]}` is not supported yet"
+            raise _Refusal(line.place, cause, "Remove the line, or run this file in rsocsim")
+
+    def _without_effect(self, line: Line) -> None:
+        if line.real(1, line.words[0]):
+            self._warn(line, f"{line.words[0]} has no effect on the run, as in rsocsim")
+
+    def _include(self, line: Line) -> None:
+        path = self.found.resolve(line.word(1, "the file name"))
+        self.includes += 1
+        if len(self.files) >= MAX_DEPTH or self.includes > MAX_INCLUDES:
+            cause = f"includes nest more than {MAX_DEPTH} deep or number over {MAX_INCLUDES:,}"
+            raise _Refusal(line.place, cause, "Join some of the files")
+        try:
+            lines = lines_of(path, line.place)
+        except InputError as error:
+            remedy = f"{error.remedy}; paths are relative to the .sup file's folder"
+            raise _Refusal(error.where, error.cause, remedy) from None
+        if any(path.samefile(reading) for reading, _ in self.files):
+            chain = " > ".join(file.name for file in [*(file for file, _ in self.files), path])
+            raise _Refusal(line.place, f"the include is circular ({chain})", "Remove this line")
+        self.files.append((path, lines))
+
+    def _execute(self, line: Line) -> None:
+        if not self.allow_execute:
+            remedy = "If you trust this file, pass --allow-execute; otherwise remove the line"
+            raise _Refusal(line.place, "`execute` would run a shell command", remedy)
+        line.word(1, "the command")
+        command = line.text.split(maxsplit=1)[-1]
+        status = subprocess.run(command, shell=True, cwd=self.found.path.parent).returncode
+        if status:
+            raise _Refusal(line.place, f"the command ended with status {status}", "Correct it")
+
+    def _run(self, line: Line) -> None:
+        self._close(self.block)
+        for name, example in (("segments", "1"), ("input_file", "presim")):
+            if name not in self.segment.set_at:
+                cause = f"no `{name}` line comes before the first segment ends"
+                raise _Refusal(line.place, cause, f"Add one, such as `{name} {example}`")
+        if not self.segment.duration:
+            self._warn(line, "the segment has no duration, so it simulates nothing")
+        self.found.segments.append(self.segment)
+        self.segment = Segment(self.segment.settings, dict(self.segment.set_at))

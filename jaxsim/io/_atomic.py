@@ -1,0 +1,44 @@
+"""Results that appear whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from jaxsim.core import InputError
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse, before a run, a folder that could not be made or written."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+        cause = f"results cannot be written there, as {nearest} is not a writable folder"
+        raise InputError(folder, cause, "Choose another output folder")
+
+
+@contextmanager
+def staged(folder: Path) -> Iterator[Path]:
+    """A scratch folder whose files move into `folder` once all of them have been written.
+
+    A new folder appears in one rename. In an existing one, other files are left alone.
+    """
+    exists = folder.is_dir()
+    scratch = (folder if exists else folder.parent) / f".partial-{uuid.uuid4().hex}"
+    scratch.mkdir(parents=True)
+    try:
+        yield scratch
+        if not exists:
+            scratch.rename(folder)
+            return
+        files = sorted(scratch.iterdir())
+        for target in (folder / file.name for file in files):
+            if target.is_dir():
+                raise InputError(target, "a folder has a result file's name", "Move it away")
+        for file in files:
+            file.replace(folder / file.name)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)

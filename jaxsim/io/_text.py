@@ -1,0 +1,78 @@
+"""Text files as people save them."""
+
+from __future__ import annotations
+
+import codecs
+import stat
+from pathlib import Path
+
+from jaxsim.core import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Look-alikes that word processors put in, and marks left inside files that were joined.
+_PLAIN = str.maketrans(
+    {"\u00a0": " ", "\u2212": "-", "\u201c": '"', "\u201d": '"', "\ufeff": None, "\x1a": None}
+)
+
+
+def at_line(path: Path, line: int) -> str:
+    """How errors name a place in a file."""
+    return f"{path}:{line}"
+
+
+def shown(word: str) -> str:
+    """A user's word, quoted, cut short and with no control character, for a message."""
+    return repr(word if len(word) <= 60 else f"{word[:57]}...")
+
+
+def check_file(path: Path, max_bytes: int, where: object = None) -> None:
+    """Refuse anything but an ordinary file of bounded size. `where` is what named it."""
+    named = "it" if where is None else str(path)
+    try:
+        status = path.stat()
+    except (OSError, ValueError) as error:
+        cause = f"{named} cannot be read ({getattr(error, 'strerror', None) or error})"
+        raise InputError(where or path, cause, "Check its name and folder") from None
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(where or path, f"{named} is not a file", "Give the path of a text file")
+    if status.st_size > max_bytes:
+        cause = f"{named} is larger than the limit of {max_bytes // 2**20:,} MiB"
+        raise InputError(where or path, cause, "Check that it is the right file, or split it")
+
+
+def read_lines(path: Path, max_bytes: int, where: object = None) -> list[str]:
+    """A file's lines, whatever its encoding and line ends."""
+    check_file(path, max_bytes, where)
+    try:
+        text = _decoded(path.read_bytes())
+    except OSError as error:
+        cause = f"{path} cannot be read ({error.strerror})"
+        raise InputError(where or path, cause, "Check its permissions") from None
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(path, "it is not a text file", "Save it as plain text, in UTF-8")
+    if not text.isascii() or "\x1a" in text:
+        text = text.translate(_PLAIN)
+    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
+def _decoded(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    head = data[:200]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2:
+            return data.decode(encoding)
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        # Only comments and names can be affected: digits and keywords are the same in any page.
+        return data.decode("cp1252", errors="replace")
