@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core._arrays import in_batches, lanes, running_sum, take
-from jaxsim.core._bitset import BLOCK, Ranked
+from jaxsim.core._bitset import BLOCK, WORDS, BitSets
 from jaxsim.core._node import Node
 from jaxsim.core._table import Column
 
@@ -74,14 +74,14 @@ class Agenda(Node):
 
     def with_due(self, step: Array, width: int) -> Agenda:
         """List everyone whose next event falls in `step`, in an order that ignores capacity."""
-        # Bit b of word w of a block stands for slot 8 b + w of it: contiguous reads.
-        due = (self.next_step.reshape(1, -1, 64, BLOCK // 64) <= step).astype(jnp.uint64)
-        bits = Ranked(jnp.sum(due << lax.iota(np.uint64, 64)[:, None], axis=2))
-        total = bits.sizes[0]
+        # Bit b of word w of a block stands for its slot 16 b + w, so that reads are contiguous.
+        due = (self.next_step.reshape(1, -1, 32, WORDS) <= step).astype(jnp.uint32)
+        words = jnp.sum(due << lax.iota(np.uint32, 32)[:, None], axis=2, dtype=jnp.uint32)
+        [total], member = BitSets.of(lax.optimization_barrier(words)).ranked()
 
         def find(slots: Array, rank: Array) -> Array:
-            bit = bits.member(0, rank)
-            slot = (bit & -BLOCK) | ((bit & 63) << 3) | ((bit >> 6) & 7)
+            bit = member(0, rank)
+            slot = (bit & -BLOCK) | (bit & 31) * WORDS | (bit >> 5) & (WORDS - 1)
             return slots.at[0, rank].set(slot, mode="drop", wrap_negative_indices=False)
 
         slots = in_batches(total, width, find, self.due.slots)

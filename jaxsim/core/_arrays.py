@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TypeVar
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -23,35 +25,80 @@ def count(mask: Array, axis: int | None = None) -> Array:
     return jnp.sum(mask, axis=axis, dtype=jnp.int32)
 
 
+def ones_in(words: Array) -> Array:
+    """The number of set bits in each word, as int32."""
+    return lax.population_count(words).astype(jnp.int32)
+
+
+@jax.jit
 def running_sum(values: Array) -> Array:
     """Inclusive int32 sums along the last axis."""
-    return lax.cumsum(values.astype(jnp.int32), axis=values.ndim - 1)
+    size = values.shape[-1]
+    if values.dtype == bool and size % 32 == 0 and size <= 1024:
+        # As bits, a batch's mask is summed by two kernels instead of five.
+        bit = lax.iota(np.uint32, 32)
+        words = jnp.sum(values.reshape(*values.shape[:-1], -1, 32).astype(jnp.uint32) << bit, -1, jnp.uint32)
+        words = lax.optimization_barrier(words)
+        earlier = np.tri(size // 32, k=-1, dtype=np.int32)
+        before = jnp.sum(ones_in(words)[..., None, :] * earlier, axis=-1, dtype=jnp.int32)
+        return (before[..., None] + ones_in(words[..., None] << (31 - bit))).reshape(values.shape)
+    values = values.astype(jnp.int32)
+    if size <= 16:
+        return _sums_within(values)
+    # In runs of 16, which vectorises: ten times quicker than XLA's own scan on a CPU.
+    padded = jnp.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, -size % 16)])
+    runs = _sums_within(padded.reshape(*values.shape[:-1], -1, 16))
+    before = lax.optimization_barrier(running_sum(runs[..., -1]) - runs[..., -1])
+    return (runs + before[..., None]).reshape(padded.shape)[..., :size]
 
 
-def take(table: ArrayLike, *index: ArrayLike) -> Array:
-    """`table[index]` for broadcast integer indices into the leading axes, clamped to bounds.
-
-    Several times quicker to trace than NumPy-style indexing, and free of its sign handling.
-    """
-    table = jnp.asarray(table)
-    parts = jnp.broadcast_arrays(*(jnp.asarray(i).astype(jnp.int32) for i in index))
-    rank, leading = parts[0].ndim, tuple(range(len(parts)))
-    rest = table.shape[len(parts) :]
-    dims = lax.GatherDimensionNumbers(tuple(range(rank, rank + len(rest))), leading, leading)
-    sizes = (1,) * len(parts) + rest
-    return lax.gather(table, jnp.stack(parts, -1), dims, sizes, mode="clip")
+def _sums_within(runs: Array) -> Array:
+    runs, place = lax.optimization_barrier(runs), lanes(runs.shape[-1])
+    terms = (lax.slice_in_dim(runs, j, j + 1, axis=-1) * (place >= j) for j in range(place.size))
+    return lax.optimization_barrier(functools.reduce(lax.add, terms))
 
 
-def last_true(holds: Callable[[Array], Array], size: int, shape: tuple[int, ...]) -> Array:
+def _flat(table: Array, index: Sequence[ArrayLike]) -> Array:
+    """One index for the leading axes. It fuses with its arithmetic, as a stack would not."""
+    flat = jnp.int32(0)
+    for part, size in zip(index, table.shape, strict=False):
+        flat = flat * size + jnp.clip(jnp.asarray(part).astype(jnp.int32), 0, size - 1)
+    return flat
+
+
+@jax.jit
+def take(table: Array, *index: ArrayLike) -> Array:
+    """`table[index]` for broadcast integer indices into the leading axes, clamped to bounds."""
+    flat, rest = _flat(table, index), table.shape[len(index) :]
+    dims = lax.GatherDimensionNumbers(tuple(range(flat.ndim, flat.ndim + len(rest))), (0,), (0,))
+    rows = table.reshape(-1, *rest)
+    return lax.gather(rows, flat[..., None], dims, (1, *rest), mode="promise_in_bounds")
+
+
+@jax.jit
+def add_at(table: Array, index: Sequence[ArrayLike], values: Array) -> Array:
+    """Add values to cells of a table; indices broadcast and are clamped."""
+    flat, values = jnp.broadcast_arrays(_flat(table, index), values.astype(table.dtype))
+    dims = lax.ScatterDimensionNumbers((), (0,), (0,))
+    added = lax.scatter_add(table.ravel(), flat.reshape(-1, 1), values.ravel(), dims, mode="drop")
+    return added.reshape(table.shape)
+
+
+def first_true(mask: Array, size: int) -> Array:
+    """The positions of a batch's first `size` true entries, padded with the batch's length."""
+    return count(lax.optimization_barrier(running_sum(mask)) <= lanes(size)[:, None], axis=1)
+
+
+def last_true(holds: Callable[[Array], Array], size: Any, shape: tuple[int, ...]) -> Array:
     """By bisection, the last index below `size` at which a falling predicate holds, else 0."""
-    halvings = (size - 1).bit_length()
+    last = jnp.asarray(size - 1, jnp.int32)
+    halvings = np.int32((size - 1).bit_length()) if isinstance(size, int) else 32 - lax.clz(last)
 
     def halve(turn: Array, found: Array) -> Array:
-        probe = jnp.minimum(found + (1 << (halvings - 1 - turn)).astype(jnp.int32), size - 1)
+        probe = jnp.minimum(found + (1 << (halvings - 1 - turn)), last)
         return jnp.where(holds(probe), probe, found)
 
-    start = jnp.zeros(shape, jnp.int32)
-    return lax.fori_loop(0, halvings, halve, start) if halvings else start
+    return lax.fori_loop(np.int32(0), halvings, halve, jnp.zeros(shape, jnp.int32))
 
 
 def when(condition: Array, action: Callable[[T], T], state: T) -> T:

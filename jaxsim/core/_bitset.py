@@ -1,64 +1,69 @@
-"""Sets of small integers as bits, with counting and selection by rank."""
+"""Sets of small integers as bits, with selection by rank."""
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
-from numpy.typing import NDArray
 
-from jaxsim.core._arrays import count, lanes, last_true, running_sum, take
+from jaxsim.core._arrays import add_at, last_true, ones_in, running_sum, take
+from jaxsim.core._node import Node
 
-_WORDS = 8  # a block is one cache line
-BLOCK = 64 * _WORDS
-
-
-def empty_sets(sets: int, size: int) -> NDArray[np.uint64]:
-    """Bits for `sets` empty sets of integers up to `size`: [sets, blocks, words]."""
-    return np.zeros((sets, size // BLOCK + 1, _WORDS), np.uint64)
+WORDS = 16  # a block is one cache line
+BLOCK = 32 * WORDS
 
 
-def toggled(bits: Array, which: Array, member: Array, sign: Array) -> Array:
-    """Add (sign 1) or remove (-1) members, which must be absent or present; 0 does nothing."""
-    value = sign.astype(jnp.int64) << (member & 63).astype(jnp.int64)
-    place = (which, member >> 9, (member >> 6) & (_WORDS - 1))
-    return bits.at[place].add(value.astype(jnp.uint64), mode="drop", wrap_negative_indices=False)
+class BitSets(Node):
+    """Sets of integers below a bound.
+
+    Args:
+        bits: [sets, blocks, words].
+        sizes: [sets, blocks] the members in each block.
+    """
+
+    def __init__(self, bits: Any, sizes: Any) -> None:
+        self.bits, self.sizes = bits, sizes
+
+    @classmethod
+    def empty(cls, sets: int, bound: int) -> BitSets:
+        blocks = 16 * -(-bound // (16 * BLOCK))
+        return cls(np.zeros((sets, blocks, WORDS), np.uint32), np.zeros((sets, blocks), np.int32))
+
+    @classmethod
+    def of(cls, bits: Array) -> BitSets:
+        return cls(bits, jnp.sum(ones_in(bits), axis=-1, dtype=jnp.int32))
+
+    def toggled(self, which: Array, member: Array, sign: Array) -> BitSets:
+        """Add (sign 1) or remove (-1) members, which must be absent or present; 0 does nothing."""
+        block, word = member >> 9, (member >> 5) & (WORDS - 1)
+        bits = add_at(self.bits, (which, block, word), sign << (member & 31))
+        return BitSets(bits, add_at(self.sizes, (which, block), sign))
+
+    def ranked(self) -> tuple[Array, Callable[[ArrayLike, Array], Array]]:
+        """Each set's size, and a function from a set and ranks to the members of those ranks."""
+        through = running_sum(self.sizes)
+        before = lax.optimization_barrier(through - self.sizes)
+        return through[:, -1], functools.partial(_member, self.bits, before)
 
 
-def _ones(words: Array) -> Array:
-    return lax.population_count(words).astype(jnp.int32)
-
-
-class Ranked:
-    """Sets of integers with the running totals that answer queries by rank."""
-
-    def __init__(self, bits: Array) -> None:
-        self._bits = bits
-        sizes = jnp.sum(_ones(bits), axis=-1, dtype=jnp.int32)
-        through = running_sum(sizes)
-        self._before = through - sizes  # [sets, blocks]
-        self.sizes = through[:, -1]  # [sets]
-
-    def below(self, which: ArrayLike, bound: Array) -> Array:
-        """How many members of a set are less than `bound`."""
-        block = bound >> 9
-        kept = (bound & (BLOCK - 1))[..., None] - 64 * lanes(_WORDS)
-        part = (np.uint64(1) << (kept & 63).astype(jnp.uint64)) - np.uint64(1)
-        mask = jnp.where(kept >= 64, ~np.uint64(0), jnp.where(kept > 0, part, np.uint64(0)))
-        inside = _ones(take(self._bits, which, block) & mask)
-        return take(self._before, which, block) + jnp.sum(inside, axis=-1, dtype=jnp.int32)
-
-    def member(self, which: ArrayLike, rank: Array) -> Array:
-        """The member of a set that has `rank` smaller ones."""
-        block = last_true(
-            lambda b: take(self._before, which, b) <= rank, self._before.shape[1], rank.shape
-        )
-        rank = rank - take(self._before, which, block)
-        sizes = _ones(take(self._bits, which, block))
-        passed = running_sum(sizes) <= rank[..., None]
-        word = count(passed, axis=-1)
-        rank = rank - jnp.sum(sizes * passed, axis=-1, dtype=jnp.int32)
-        bits = take(self._bits, which, block, word)[..., None]
-        lower = bits << (63 - lax.iota(np.uint64, 64))
-        return block * BLOCK + word * 64 + count(_ones(lower) <= rank[..., None], axis=-1)
+@jax.jit
+def _member(bits: Array, before: Array, which: Array, rank: Array) -> Array:
+    block = last_true(lambda b: take(before, which, b) <= rank, before.shape[1], rank.shape)
+    words, rank = lax.optimization_barrier((take(bits, which, block), rank - take(before, which, block)))
+    # Counts down through the words, holding the last 32 * word + rank that was not negative.
+    found = rank
+    for word in range(1, WORDS):
+        rank = rank - ones_in(lax.index_in_dim(words, word - 1, 1, keepdims=False))
+        found = lax.select(rank >= 0, rank + 32 * word, found)
+    found = lax.optimization_barrier(found)
+    chosen, rank, bit = take(bits, which, block, found >> 5), found & 31, jnp.zeros_like(rank)
+    for half in (16, 8, 4, 2, 1):
+        below = ones_in(chosen << (32 - half - bit).astype(jnp.uint32))
+        bit = lax.select(below <= rank, bit + half, bit)
+    return block * BLOCK + (found & -32) + bit

@@ -49,7 +49,7 @@ class Context(Node):
         self.states = {c.name: c.state(capacity) for c in model.components}
         self.agenda = Agenda(len(model.risks), capacity["people"])
         self.tallies: dict[str, Any] = {n: np.int64(0) for n, o in model.outputs.items() if o.tally}
-        self.fault: Any = np.zeros(2, np.int32)  # the first fault's number and the person's id
+        self.fault: Any = np.int64(0)  # a fault's number, then in the low 32 bits a person's id
         self.model: Any = None  # present only inside a step
 
     @property
@@ -71,7 +71,7 @@ class Context(Node):
     def sound(self) -> Array:
         """False once a table has overflowed or a fault has been raised."""
         fits = (table.size <= table.capacity for table in self.tables.values())
-        return functools.reduce(jnp.logical_and, fits, self.fault[0] == 0)
+        return functools.reduce(jnp.logical_and, fits, self.fault == 0)
 
     def with_table(self, name: str, table: Table) -> Context:
         return self.replace(tables={**self.tables, name: table})
@@ -81,7 +81,7 @@ class Context(Node):
 
     def living(self, ids: Array) -> Rows:
         """The rows of people known by id; nobody's row for those who have left."""
-        return self.people[self.archive[ids]["_slot"]]
+        return self.people[self.archive.read(ids, "_slot")]
 
     def draws(self, stream: str, people: Rows | Mapping[str, Any], counter: ArrayLike) -> Draws:
         """Random numbers for people, or for a draft of them. Use each counter value once."""
@@ -104,9 +104,8 @@ class Context(Node):
         """Stop the run with `message` if any entry is `wrong`; `ids` says whom it concerns."""
         code = zlib.crc32(message.encode()) >> 1 | 1
         FAULTS[code] = message
-        worst = jnp.max(jnp.where(wrong, ids, -1)).astype(jnp.int32)
-        first = (worst >= 0) & (self.fault[0] == 0)
-        return self.replace(fault=jnp.where(first, jnp.stack([jnp.int32(code), worst]), self.fault))
+        fault = jnp.where(wrong, jnp.asarray(ids, jnp.int64) | code << 32, 0).max()
+        return self.replace(fault=jnp.where(self.fault == 0, fault, self.fault))
 
     def update(self, who: Array, time: ArrayLike, **values: ArrayLike) -> Context:
         """Change distinct living people's columns at `time`; risks that read them draw again."""
@@ -165,5 +164,5 @@ class Context(Node):
 
     def remove(self, who: Array, time: Array) -> Context:
         """End the lives of distinct people. Anyone already removed is left as they are."""
-        who = jnp.where(self.people[who]["_alive"], who, 0)
+        who = jnp.where(self.people.read(who, "_alive"), who, 0)
         return self.update(who, time, _alive=False, death=time).emit(Left(who, time))

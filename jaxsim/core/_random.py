@@ -61,7 +61,7 @@ class Draws(Node):
     def __init__(self, seed: Array, stream: str, identity: Words, counter: ArrayLike) -> None:
         offset = seed ^ hashed(stream)
         self._key = tuple(identity[i].astype(jnp.uint32) ^ offset[i] for i in range(2))
-        self._counter = counter
+        self._counter = jnp.broadcast_to(counter, self._key[0].shape)
 
     def uniform(self, index: ArrayLike = 0) -> Array:
         """Each person's `index`-th number, uniform on (0, 1) with 52 bits: [people] float64.

@@ -199,7 +199,7 @@ def _sizes(ctx: Context) -> dict[str, int]:
 
 
 def _raise_fault(setup: _Setup, ctx: Context) -> None:
-    code, who = np.asarray(ctx.fault).tolist()
+    code, who = divmod(int(ctx.fault), 2**32)
     if code:
         model = setup.model
         date = (setup.start + max(int(ctx.step) - 1, 0) * model.step) / unit_days(model.unit, "")

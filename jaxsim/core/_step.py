@@ -41,7 +41,8 @@ def jit(function: F, **options: Any) -> F:
 
     Without this analysis XLA's CPU compiler copies a whole table for each batch of events.
     """
-    cpu = {"xla_cpu_copy_insertion_use_region_analysis": True}
+    import os
+    cpu = {"xla_cpu_copy_insertion_use_region_analysis": True, "xla_disable_hlo_passes":"cse_barrier_expander,tree_reduction_rewriter,cpu-parallel-task-assigner",'xla_cpu_scheduler_type':'CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED', **eval(os.environ.get("O", "{}"))}
     return jax.jit(function, compiler_options=cpu, **options)  # type: ignore[return-value]
 
 

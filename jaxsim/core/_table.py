@@ -122,7 +122,15 @@ class Table(Node):
         return int(real), [c.name for c in self.columns if (c.dtype is float) == real].index(name)
 
     def __getitem__(self, index: Array) -> Rows:
-        return Rows(self, index, [take(block, index) for block in self.blocks])
+        # The barrier makes the read happen now. Otherwise XLA may fuse it into code that runs
+        # after a write, and then has to copy the whole table to keep the old values.
+        return Rows(self, index, [lax.optimization_barrier(take(b, index)) for b in self.blocks])
+
+    def read(self, index: Array, name: str) -> Array:
+        """One column of some rows: cheaper than whole rows when nothing else is wanted."""
+        block, position = self.place(name)
+        values = lax.optimization_barrier(take(self.blocks[block], index, position))
+        return values != 0 if self.column(name).dtype is bool else values
 
     def all(self) -> Rows:
         """Every row, used or not. Reading a column this way costs the whole capacity."""

@@ -154,7 +154,7 @@ class Fertility(Component):
         child |= {"sex": is_girl.astype(jnp.int32), "mother": mother["_id"]}
         child["father"] = jnp.zeros_like(due.who)
         if PARTNER.name in ctx.people:
-            child["father"] = ctx.people[mother[PARTNER.name]]["_id"]
+            child["father"] = ctx.people.read(mother[PARTNER.name], "_id")
         if self.fmult:
             inherited = self.fmult._of_daughter(ctx, keys, mother["fmult"])
             child["fmult"] = jnp.where(is_girl, inherited, 0.0)

@@ -24,8 +24,7 @@ def barred(ctx: Context, one: Rows, other: Rows) -> Array:
 
 
 def _parents_of(ctx: Context, ids: Array) -> Array:
-    rows = ctx.archive[ids]
-    return jnp.concatenate([rows["mother"], rows["father"]])
+    return jnp.concatenate([ctx.archive.read(ids, name) for name in ("mother", "father")])
 
 
 def _were_partners(ctx: Context, one: Rows, other: Rows) -> Array:

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Column, Component, Context, Draws, InputError, Rows
-from jaxsim.core._arrays import count, lanes, take
+from jaxsim.core._arrays import count, first_true, lanes, take
 from jaxsim.core._step import earliest
 from jaxsim.core._units import MONTH, SLACK, Duration, in_days, number, whole
 from jaxsim.demography._columns import FATHER, FEMALE, GROUP, MOTHER, SEX
@@ -20,14 +21,14 @@ from jaxsim.demography._scoring import BINS, Level, Outlook, Scoring
 
 MAX_GROUPS = 59
 _SURE = 1 - 2.0**-53  # its hazard is finite, and no less than any threshold
+_GOING_ON = -1
 _ENDLESS = 1e12  # draws, when the sample is the whole queue
 
 
 class _Progress(NamedTuple):
     """Where each search stands between waves. All are [searcher]."""
 
-    active: Array
-    partner: Array  # a slot, once found
+    partner: Array  # a slot; 0 if the search failed; _GOING_ON until then
     passed: Array  # the weight of the candidates ruled out so far
     refusals: Array  # candidates who turned out not to be allowed
     clashes: Array  # candidates lost to another searcher
@@ -77,9 +78,6 @@ class Market(Component):
         unions = np.zeros((self.pools.per_sex, BINS), np.int32)  # by wife's group and age gap
         return {**self.pools.blank(capacity), "unions": unions}
 
-    def init(self, ctx: Context) -> Context:
-        return self.pools.started(ctx)
-
     def step(self, ctx: Context) -> Context:
         return self.pools.aged(ctx)
 
@@ -103,38 +101,64 @@ class Market(Component):
         is_free: Callable[[Rows], Array],
         failures_wait: Array | bool = False,
     ) -> tuple[Context, Array]:
-        """The slot that each searcher chooses, or 0."""
+        """The slot that each searcher chooses, or 0.
 
-        def wave(carry: tuple[Context, _Progress]) -> tuple[Context, _Progress]:
-            ctx, state = carry
-            searcher = ctx.people[who]
-            ids, passed = self._propose(ctx, searcher, draws, state)
-            proposed, candidate = ids > 0, ctx.living(ids)
-            allowed = proposed & is_free(candidate) & self._allowed(ctx, searcher, candidate, time)
-            wins, fails = allowed, state.active & ~proposed
-            if self.exclusive:
-                earlier = lanes(who.size)[:, None] < lanes(who.size)
-                wins &= ~(earlier & allowed[:, None] & (ids[:, None] == ids)).any(axis=0)
-                # Of those who fail together one sex joins its queue, and the other looks again.
-                joins_first = searcher["sex"] == take(searcher["sex"], jnp.argmax(fails))
-                fails &= joins_first | ~jnp.asarray(failures_wait)
-                joins = fails & failures_wait
-                ctx = self._counted(ctx, searcher, candidate, wins)
-                relisted = jnp.where(wins, candidate.index, jnp.where(joins, who, 0))
-                ctx = self.pools.listing(ctx, ctx.people[relisted], joins)
-            refused = proposed & ~allowed
-            return ctx, _Progress(
-                state.active & ~wins & ~fails,
-                jnp.where(wins, candidate.index, state.partner),
-                jnp.where(refused, passed, state.passed),
-                state.refusals + refused,
-                state.clashes + (allowed & ~wins),
-            )
+        Searches run in waves. Each takes the first unfinished ones, a quarter of a batch: wider
+        waves waste more places on the last few searches, and have more clashes.
+        """
+        width = max(who.size // 4, min(who.size, 32))
 
-        none = jnp.zeros_like(who)
-        start = _Progress(who > 0, none, jnp.zeros(who.shape), none, none)
-        ctx, end = lax.while_loop(lambda c: c[1].active.any() & c[0].sound, wave, (ctx, start))
-        return ctx, end.partner
+        def wave(carry: tuple[Context, Array]) -> tuple[Context, Array]:
+            ctx, progress = carry
+            places = lax.optimization_barrier(first_true(progress[:, 0] == _GOING_ON, width))
+            slots, *rest = jax.tree.map(lambda array: take(array, places), (who, time, draws))
+            partner, passed, *counts = lax.optimization_barrier(take(progress, places)).T
+            state = _Progress(partner, passed, *(n.astype(jnp.int32) for n in counts))
+            searcher = ctx.people[jnp.where(places < who.size, slots, 0)]
+            ctx, state = self._wave(ctx, searcher, *rest, state, is_free, failures_wait)
+            rows = jnp.stack(state, axis=1)
+            return ctx, progress.at[places].set(rows, mode="drop", wrap_negative_indices=False)
+
+        def unfinished(carry: tuple[Context, Array]) -> Array:
+            return (carry[1][:, 0] == _GOING_ON).any() & carry[0].sound
+
+        start = jnp.where((who > 0)[:, None] & (lanes(len(_Progress._fields)) == 0), _GOING_ON, 0.0)
+        ctx, end = lax.while_loop(unfinished, wave, (ctx, start))
+        return ctx, jnp.maximum(end[:, 0], 0).astype(jnp.int32)
+
+    def _wave(
+        self,
+        ctx: Context,
+        searcher: Rows,
+        time: Array,
+        draws: Draws,
+        state: _Progress,
+        is_free: Callable[[Rows], Array],
+        failures_wait: Array | bool,
+    ) -> tuple[Context, _Progress]:
+        ids, passed = self._propose(ctx, searcher, draws, state)
+        proposed, candidate = ids > 0, ctx.living(ids)
+        allowed = proposed & is_free(candidate) & self._allowed(ctx, searcher, candidate, time)
+        wins = allowed = lax.optimization_barrier(allowed)
+        fails = (searcher.index > 0) & ~proposed
+        if self.exclusive:
+            claims, lane = lax.optimization_barrier(ids * allowed), lanes(ids.size)
+            first = jnp.where(claims[:, None] == claims, lane, ids.size).min(axis=1)
+            wins &= lax.optimization_barrier(first) == lane
+            # Of those who fail together one sex joins its queue, and the other looks again.
+            joins_first = searcher["sex"] == take(searcher["sex"], jnp.argmax(fails))
+            fails &= joins_first | ~jnp.asarray(failures_wait)
+            joins = fails & failures_wait
+            ctx = self._counted(ctx, searcher, candidate, wins)
+            relisted = jnp.where(wins, candidate.index, jnp.where(joins, searcher.index, 0))
+            ctx = self.pools.listing(ctx, ctx.people[relisted], joins)
+        refused = proposed & ~allowed
+        return ctx, _Progress(
+            jnp.where(wins, candidate.index, jnp.where(fails, 0, _GOING_ON)),
+            jnp.where(refused, passed, state.passed),
+            state.refusals + refused,
+            state.clashes + (allowed & ~wins),
+        )
 
     def _allowed(self, ctx: Context, searcher: Rows, candidate: Rows, time: Array) -> Array:
         allowed = candidate["_alive"] & ~barred(ctx, searcher, candidate)
@@ -151,7 +175,7 @@ class Market(Component):
         self, ctx: Context, searcher: Rows, draws: Draws, state: _Progress
     ) -> tuple[Array, Array]:
         """Each search's next candidate id, or 0, and the weight up to and including them."""
-        sets, older = self.pools.ranked(ctx)
+        older, member = self.pools.ranked(ctx)
         groups, own = lanes(self.pools.per_sex), self.pools.group(searcher)
         is_woman, age = searcher["sex"] == FEMALE, self.pools.age(ctx, searcher)
         pools = (1 - searcher["sex"])[:, None] * groups.size + groups
@@ -159,7 +183,7 @@ class Market(Component):
 
         # The sample is treated as `turns` independent draws with the same mean and variance in
         # the number of any set's members that it holds. That is exact for one draw and for all.
-        queue, size = jnp.sum(take(sets.sizes, pools), axis=1).astype(float), self.sample_size
+        queue, size = jnp.sum(take(older, pools, 0), axis=1).astype(float), self.sample_size
         sampled = jnp.minimum(size / jnp.maximum(queue, 1), 1.0)
         turns = jnp.where(size < queue, size * (queue - 1) / (queue - size), _ENDLESS)
         chance = sampled[:, None] * jnp.where(groups == own[:, None], self.within, self.across)
@@ -170,10 +194,10 @@ class Market(Component):
         threshold = state.passed + (turns - state.passed) * ahead
 
         seen = Outlook(older, pools, weights, age, is_woman, own, youngest)
-        active = state.active & (state.refusals < size)
+        active = (searcher.index > 0) & (state.refusals < size)
         level = self.scoring._level(seen, threshold, active, ctx.states[self.name]["unions"])
         pool, rank, passed = _within_level(seen, level, chance, threshold, spin)
-        return jnp.where(active & level.found, sets.member(pool, rank), 0), passed
+        return jnp.where(active & level.found, member(pool, rank), 0), passed
 
 
 def _within_level(

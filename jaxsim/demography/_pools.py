@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxsim.core import Column, Context, InputError, Rows
-from jaxsim.core._arrays import lanes, last_true
-from jaxsim.core._bitset import Ranked, empty_sets, toggled
+from jaxsim.core._arrays import add_at, lanes, running_sum
+from jaxsim.core._bitset import BitSets
 from jaxsim.core._node import Node
 from jaxsim.core._units import MONTH, SLACK
 from jaxsim.demography._scoring import OLDEST
+
+_AGES = 16 * (OLDEST // 16 + 1)  # columns of the counts by age, a round number for the sums
 
 
 def month_of(date: Array) -> Array:
@@ -25,8 +27,8 @@ def month_of(date: Array) -> Array:
 class Pools(Node):
     """One set of ids for each sex and group.
 
-    Ids are given in order of birth, so a range of ages is a range of ids. The state, kept under
-    the owning component's name, has the sets and, for each age in months, the first id younger.
+    Ids are given in order of birth, so a range of ages is a range of ranks in a set. The state,
+    kept under the owning component's name, has the sets and their sizes by age in months.
     """
 
     static = ("owner", "sexes", "groups")
@@ -52,31 +54,21 @@ class Pools(Node):
 
     def blank(self, capacity: Mapping[str, int]) -> dict[str, Any]:
         return {
-            "sets": empty_sets(self.sexes * self.per_sex, capacity["archive"]),
-            "younger": np.zeros(OLDEST + 2, np.int32),
+            "sets": BitSets.empty(self.sexes * self.per_sex, capacity["archive"]),
+            "by_age": np.zeros((self.sexes * self.per_sex, _AGES), np.int32),
             "month": np.int32(0),
         }
 
     def changed(self, ctx: Context, **parts: Array) -> Context:
         return ctx.with_state(self.owner, {**ctx.states[self.owner], **parts})
 
-    def started(self, ctx: Context) -> Context:
-        """Find the age boundaries among the starting population."""
-        month, archive = month_of(ctx.time), ctx.archive
-        age = lanes(OLDEST + 2)
-
-        def old_enough(ids: Array) -> Array:
-            return (ids < archive.size) & (month_of(archive[ids]["birth"]) <= month - age)
-
-        younger = last_true(old_enough, archive.capacity, age.shape) + 1
-        return self.changed(ctx, younger=younger, month=month)
-
     def aged(self, ctx: Context) -> Context:
-        """Move the age boundaries on if a new month has begun."""
-        state, month = ctx.states[self.owner], month_of(ctx.time)
-        moved = jnp.concatenate([jnp.full(2, ctx.archive.size), state["younger"][1:-1]])
-        younger = jnp.where(month > state["month"], moved, state["younger"])
-        return self.changed(ctx, younger=younger, month=month)
+        """Make everyone a month older if this step reaches into a new month."""
+        state, month = ctx.states[self.owner], month_of(ctx.time + ctx.model.step - 1e-6)
+        by_age = state["by_age"]
+        age = lanes(_AGES)
+        older = jnp.pad(by_age[:, :-1], ((0, 0), (1, 0))) * (age <= OLDEST) + by_age * (age == OLDEST)
+        return self.changed(ctx, by_age=jnp.where(month > state["month"], older, by_age), month=month)
 
     def admitted(self, ctx: Context, wanted: Array, draft: Mapping[str, Any]) -> Context:
         """Refuse entrants whose ids would not follow the order of birth."""
@@ -91,12 +83,12 @@ class Pools(Node):
         """Groups counted from 0, or all 0 if the index ignores groups."""
         return people["group"] - 1 if self.groups else jnp.zeros_like(people.index)
 
-    def ranked(self, ctx: Context) -> tuple[Ranked, Array]:
-        """The sets ready for selection, and [pools, months] counts of members that old or more."""
-        state, age = ctx.states[self.owner], lanes(OLDEST + 2)
-        sets = Ranked(state["sets"])
-        bound = jnp.where(age == 0, ctx.archive.size, jnp.where(age > OLDEST, 0, state["younger"]))
-        return sets, sets.below(lanes(self.sexes * self.per_sex)[:, None], bound[None])
+    def ranked(self, ctx: Context) -> tuple[Array, Callable[[Array, Array], Array]]:
+        """[pools, months] counts of members that old or more, and a look-up of ids by rank."""
+        state = ctx.states[self.owner]
+        sizes, member = state["sets"].ranked()
+        older = sizes[:, None] - running_sum(state["by_age"]) + state["by_age"]
+        return lax.optimization_barrier(older), member
 
     def listing(self, ctx: Context, people: Rows, available: Array) -> Context:
         """List distinct people under their sex and group if `available`, and nowhere else."""
@@ -107,10 +99,13 @@ class Pools(Node):
         old = people[self.column.name]
         new = jnp.where(available, people["sex"] * self.per_sex + group + 1, 0)
         differs = real & (old != new)
-        sign = jnp.stack([-1 * (differs & (old > 0)), 1 * (differs & (new > 0))])
+        sign = differs * jnp.stack([-jnp.minimum(old, 1), jnp.minimum(new, 1)])
         pool = jnp.maximum(jnp.stack([old, new]) - 1, 0)
+        state = ctx.states[self.owner]
         ctx = self.changed(
-            ctx, sets=toggled(ctx.states[self.owner]["sets"], pool, people["_id"], sign)
+            ctx,
+            sets=state["sets"].toggled(pool, people["_id"], sign),
+            by_age=add_at(state["by_age"], (pool, self.age(ctx, people)), sign),
         )
         table = ctx.people.set(people.only(differs).index, {self.column.name: new})
         return ctx.with_table("people", table)

@@ -7,15 +7,15 @@ both sampled and acceptable, and a search ends where the weights passed reach it
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import InputError
-from jaxsim.core._arrays import lanes, last_true, running_sum, take
+from jaxsim.core._arrays import add_at, first_true, lanes, last_true, running_sum, take
 from jaxsim.core._node import Node
 from jaxsim.core._units import MONTH, SLACK, Duration, in_days, months, number, positive
 
@@ -28,8 +28,7 @@ _LEAST_DENSITY = 1e-4
 Limits = tuple[Duration, Duration]
 
 
-@dataclass(frozen=True)
-class Outlook:
+class Outlook(NamedTuple):
     """The candidates as a batch of searchers sees them."""
 
     older: Array  # [pools, months] the members of each pool of at least each age
@@ -77,13 +76,14 @@ class Windows(Scoring):
 
     def __init__(self, lower: Sequence[int] | Any, upper: Sequence[int] | Any) -> None:
         self._lower, self._upper = np.array(lower, np.int32), np.array(upper, np.int32)
+        self._levels = np.int32(np.argmax(self._upper - self._lower) + 1)  # the rest is padding
 
     def _level(self, seen: Outlook, threshold: Array, active: Array, unions: Array) -> Level:
         def covered(level: Array) -> Array:
             ends = seen.up_to(jnp.stack([take(self._lower, level), take(self._upper, level)], -1))
             return jnp.sum((ends[..., 1] - ends[..., 0]) * seen.weights, axis=-1)
 
-        levels = self._lower.size
+        levels = self._levels
         passed = last_true(lambda level: covered(level) <= threshold, levels, threshold.shape)
         ranges = [(self._lower, 1), (self._lower, 0), (self._upper, 0), (self._upper, 1)]
         gaps = jnp.stack([take(bounds, passed + step) for bounds, step in ranges], -1)
@@ -163,24 +163,14 @@ class Distribution(Scoring):
 
     def _counted(self, unions: Array, wife_group: Array, gap: Array, formed: Array) -> Array:
         place = _ZERO_BIN + lax.div(gap, np.int32(12))
-        return unions.at[wife_group, place].add(formed.astype(unions.dtype), mode="drop")
+        return add_at(unions, (wife_group, place), formed)
 
     def _level(self, seen: Outlook, threshold: Array, active: Array, unions: Array) -> Level:
-        width, groups = seen.pools.shape
-        first = -lax.div(jnp.where(seen.is_woman, seen.age, OLDEST - seen.age), np.int32(12))
-        reach = seen.up_to(_lower_edge(first[:, None] + lanes(_BINS_IN_REACH + 1)))
-        weight = jnp.diff(reach, axis=-1) * seen.weights[..., None]  # [searcher, group, bin]
-        if groups > 1:
-            # Scores go by the wife's group, so a woman's candidates all count under her own.
-            own = (lanes(groups) == seen.own_group[:, None])[..., None]
-            pooled = own * weight.sum(axis=1, keepdims=True)
-            weight = jnp.where(seen.is_woman[:, None, None], pooled, weight)
         target = jnp.broadcast_to(self._target, unions.shape)
-        cell, ahead = _allot(target, unions, weight, first + _ZERO_BIN, threshold, active)
-        group, chosen = cell // _BINS_IN_REACH, first + cell % _BINS_IN_REACH
+        group, chosen, ahead = _allot(target, unions, seen, threshold, active)
         low, high = _lower_edge(chosen), _lower_edge(chosen + 1)
-        within = seen.is_woman[:, None] | (lanes(groups) == group[:, None])
-        return Level(cell >= 0, ahead, jnp.stack([low, high, high, high], -1), within)
+        within = seen.is_woman[:, None] | (lanes(len(unions)) == group[:, None])
+        return Level(group >= 0, ahead, jnp.stack([low, high, high, high], -1), within)
 
 
 def _in_years(lengths: Duration | Sequence[Duration], where: str) -> Any:
@@ -193,43 +183,63 @@ def _lower_edge(bins: Array) -> Array:
 
 
 def _allot(
-    target: Array, unions: Array, weight: Array, offset: Array, threshold: Array, active: Array
-) -> tuple[Array, Array]:
-    """Each searcher's flat (group, bin) cell, or -1, and the weight of the cells ahead of it.
+    target: Array, unions: Array, seen: Outlook, threshold: Array, active: Array
+) -> tuple[Array, Array, Array]:
+    """Each searcher's wife's group (-1 for none), bin, and weight of the bins ranked ahead.
 
-    Every union moves the scores, so this one part of a search takes searchers in turn.
+    Every union moves the scores, so this one part of a search takes the searchers in turn. An
+    iteration tries one searcher's best remaining bin.
     """
-    width, groups, bins = weight.shape
-    order = running_sum(active)
-    turns = jnp.zeros(width, jnp.int32).at[jnp.where(active, order - 1, width)]
-    searcher = turns.set(lanes(width), mode="drop")
-    cells = lanes(groups * bins).reshape(groups, bins)
+    (width, groups), bins = seen.pools.shape, _BINS_IN_REACH
+    order, searcher = running_sum(active), first_true(active, width)
+    cell = lanes(groups * bins).reshape(groups, bins)
+    first = -lax.div(jnp.where(seen.is_woman, seen.age, OLDEST - seen.age), np.int32(12))
+    # The last digits of the threshold serve as a number by which to break ties.
+    spin = (threshold * 2**20 % 1 * cell.size).astype(jnp.int32)
+    own = {name: getattr(seen, name) for name in ("pools", "weights", "age", "is_woman", "own_group")}
+    by_turn = jax.tree.map(lambda array: take(array, searcher), (own, first, spin, threshold))
+    unions = jnp.concatenate([unions, unions.sum(axis=1, keepdims=True)], axis=1).astype(float)
 
-    def try_best(carry: Any) -> Any:
-        turn, tried, passed, unions, totals, chosen = carry
-        who = searcher[turn]
-        start, left = offset[who], jnp.where(tried, 0.0, weight[who])
-        share = lax.dynamic_slice_in_dim(unions, start, bins, 1) / (1.0 + totals[:, None])
-        # Ties fall differently for each search, by far less than one union's worth.
-        tie = 1e-12 * ((threshold[who] * 7919 * (cells + 1)) % 1)
-        score = lax.dynamic_slice_in_dim(target, start, bins, 1) - share + tie
-        best = jnp.argmax(jnp.where(left > 0, score, -jnp.inf).ravel()).astype(jnp.int32)
-        mass = left.ravel()[best]
-        taken = passed + mass > threshold[who]
-        done = taken | (mass == 0)
-        return (
-            turn + done,
-            (tried | (cells == best)) & ~done,
-            jnp.where(done, 0.0, passed + mass),
-            unions.at[best // bins, start + best % bins].add(taken.astype(unions.dtype)),
-            totals.at[best // bins].add(taken.astype(totals.dtype)),
-            chosen.at[who].set(jnp.stack([jnp.where(taken, best, -1).astype(float), passed])),
+    def window(array: Array, start: Array, size: int, axis: int = 0) -> Array:
+        return lax.dynamic_slice_in_dim(array, start, size, axis, allow_negative_indices=False)
+
+    # The loop's scalars share one vector, which keeps an iteration to a handful of kernels.
+    def try_best(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        (turn, ceiling, passed, *_), unions, chosen = carry
+        turn = turn.astype(jnp.int32)
+        own, [first], [spin], [threshold] = jax.tree.map(lambda a: window(a, turn, 1), by_turn)
+        one = seen._replace(**own)
+        reach = lax.optimization_barrier(one.up_to(_lower_edge(first + lanes(bins + 1))[None]))
+        weights = (jnp.diff(reach) * one.weights[..., None])[0]
+        if groups > 1:
+            # Scores go by the wife's group, so a woman's candidates all count under her own.
+            pooled = (lanes(groups)[:, None] == one.own_group) * weights.sum(axis=0)
+            weights = jnp.where(one.is_woman, pooled, weights)
+        share = window(unions, first + _ZERO_BIN, bins, 1) / (1 + unions[:, -1:])
+        tie = 1e-14 * jnp.where(cell < spin, cell + cell.size - spin, cell - spin)
+        score = window(target, first + _ZERO_BIN, bins, 1) - share + tie
+        score = jnp.where((weights > 0) & (score < ceiling), score, -jnp.inf)
+        top, best, mass = lax.reduce(
+            (score, cell, weights), (-jnp.inf, np.int32(0), 0.0), _higher, (0, 1)
         )
+        done = (top == -jnp.inf) | (passed + mass > threshold)
+        group = jnp.where(done & (top > -jnp.inf), lax.div(best, np.int32(bins)), -1)
+        going_on = (turn + done, jnp.where(done, jnp.inf, top), jnp.where(done, 0.0, passed + mass))
+        outcome = (turn, group, first + lax.rem(best, np.int32(bins)), passed)
+        state = lax.optimization_barrier(jnp.stack([*going_on, *outcome]))
+        turn, group, place = state[3:6].astype(jnp.int32)
+        counted = (lanes(BINS + 1) == place + _ZERO_BIN) | (lanes(BINS + 1) == BINS)
+        unions += (lanes(groups)[:, None] == group) & counted
+        return state, unions, lax.dynamic_update_index_in_dim(chosen, state, turn, 0)
 
-    blank = jnp.full((width, 2), -1.0)
-    start = (jnp.int32(0), jnp.zeros(cells.shape, bool), 0.0, unions, unions.sum(axis=1), blank)
-    chosen = lax.while_loop(lambda carry: carry[0] < order[-1], try_best, start)[-1]
-    return chosen[:, 0].astype(jnp.int32), chosen[:, 1]
+    start = (jnp.array([0, jnp.inf, 0, 0, 0, 0, 0]), unions, jnp.zeros((width, 7)))
+    chosen = take(lax.while_loop(lambda c: c[0][0] < order[-1], try_best, start)[2], order - 1)
+    group, place = chosen[:, 4].astype(jnp.int32), chosen[:, 5].astype(jnp.int32)
+    return jnp.where(active, group, -1), place, chosen[:, 6]
+
+
+def _higher(one: tuple[Array, ...], other: tuple[Array, ...]) -> tuple[Array, ...]:
+    return tuple(jnp.where(one[0] > other[0], a, b) for a, b in zip(one, other, strict=True))
 
 
 class Either(Scoring):
