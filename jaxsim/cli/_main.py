@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxsim.cli._cache import use_compilation_cache
+from jaxsim.cli._runtime import use_compilation_cache, use_one_thread
 from jaxsim.core import InputError, SimulationError
 from jaxsim.demography.socsim import Study
 
@@ -83,6 +83,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Bad input exits with status 2, and a run that fails with 1."""
     use_compilation_cache()
+    use_one_thread()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

@@ -1,6 +1,7 @@
 """The engine, and what the author of a component needs of it."""
 
 from jaxsim.core._census import Census
+from jaxsim.core._compile import jit
 from jaxsim.core._component import Component, Output, Risk
 from jaxsim.core._context import Context
 from jaxsim.core._errors import CapacityError, InputError, SimulationError
@@ -12,7 +13,7 @@ from jaxsim.core._rates import Probability, Rate
 from jaxsim.core._result import Result
 from jaxsim.core._run import init, simulate
 from jaxsim.core._schedule import schedule
-from jaxsim.core._step import jit, report, step
+from jaxsim.core._step import report, step
 from jaxsim.core._table import Column, Rows
 from jaxsim.core._units import Duration, days, months, years
 

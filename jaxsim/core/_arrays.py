@@ -37,7 +37,9 @@ def running_sum(values: Array) -> Array:
     if values.dtype == bool and size % 32 == 0 and size <= 1024:
         # As bits, a batch's mask is summed by two kernels instead of five.
         bit = lax.iota(np.uint32, 32)
-        words = jnp.sum(values.reshape(*values.shape[:-1], -1, 32).astype(jnp.uint32) << bit, -1, jnp.uint32)
+        words = jnp.sum(
+            values.reshape(*values.shape[:-1], -1, 32).astype(jnp.uint32) << bit, -1, jnp.uint32
+        )
         words = lax.optimization_barrier(words)
         earlier = np.tri(size // 32, k=-1, dtype=np.int32)
         before = jnp.sum(ones_in(words)[..., None, :] * earlier, axis=-1, dtype=jnp.int32)
@@ -103,7 +105,8 @@ def last_true(holds: Callable[[Array], Array], size: Any, shape: tuple[int, ...]
 
 def when(condition: Array, action: Callable[[T], T], state: T) -> T:
     """Apply `action` if a scalar condition holds. Unlike `lax.cond`, it copies no table."""
-    return lax.while_loop(lambda s: s[0], lambda s: (False, action(s[1])), (condition, state))[1]
+    done = jnp.array(False)
+    return lax.while_loop(lambda s: s[0], lambda s: (done, action(s[1])), (condition, state))[1]
 
 
 def in_batches(total: Array, width: int, action: Callable[[T, Array], T], state: T) -> T:

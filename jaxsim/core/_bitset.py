@@ -55,7 +55,9 @@ class BitSets(Node):
 @jax.jit
 def _member(bits: Array, before: Array, which: Array, rank: Array) -> Array:
     block = last_true(lambda b: take(before, which, b) <= rank, before.shape[1], rank.shape)
-    words, rank = lax.optimization_barrier((take(bits, which, block), rank - take(before, which, block)))
+    words, rank = lax.optimization_barrier(
+        (take(bits, which, block), rank - take(before, which, block))
+    )
     # Counts down through the words, holding the last 32 * word + rank that was not negative.
     found = rank
     for word in range(1, WORDS):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxsim.core._node import Node
 
@@ -64,7 +65,7 @@ class Component(Node):
     List any other attribute, such as text or a function, in the class's `static`.
     """
 
-    static = ("name",)
+    static: ClassVar[tuple[str, ...]] = ("name",)
     name: str
     # Hooks run in this order, then by name, whatever the order given to the model.
     order: ClassVar[int] = 100
@@ -112,9 +113,9 @@ class Component(Node):
         """Act once, before the first step."""
         return ctx
 
-    def begin(self, ctx: Context) -> Context:
-        """Act at the start of every segment, before everyone draws again."""
-        return ctx
+    def begin(self, people: Rows) -> Mapping[str, ArrayLike]:
+        """New values for the columns of the living at the start of every segment."""
+        return {}
 
     def step(self, ctx: Context) -> Context:
         """Act at the start of every step."""

@@ -45,6 +45,7 @@ class Context(Node):
         self.seed: Any = hashed(f"seed {seed}")
         self.start: Any = np.float64(start)  # days
         self.step: Any = np.int32(0)
+        self.started: Any = np.False_  # whether the components' `init` has run
         self.tables = {name: Table(columns, capacity[name]) for name, columns in model.layout}
         self.states = {c.name: c.state(capacity) for c in model.components}
         self.agenda = Agenda(len(model.risks), capacity["people"])

@@ -191,7 +191,7 @@ def as_grid(rates: Rate | Probability, where: str, *, sparse: bool = False) -> G
         edges * YEAR,
         clocks.reshape(shape),
         np.take_along_axis(dense, latest, axis=-1).reshape(shape + dense.shape[1:]),
-        given.any(axis=(1, 2)).reshape(shape),
+        np.reshape(given.any(axis=(1, 2)), shape),
         band.min() * YEAR,
         origin * YEAR,
     )

@@ -17,18 +17,20 @@ from tqdm import tqdm
 
 from jaxsim.core._arrays import when
 from jaxsim.core._capacity import Capacities, Capacity, batch_width, transplant
+from jaxsim.core._compile import Program, jit
 from jaxsim.core._context import FAULTS, Context
 from jaxsim.core._errors import InputError, SimulationError
 from jaxsim.core._model import Model
 from jaxsim.core._population import Population, load, populate
 from jaxsim.core._result import Result, user_ids
-from jaxsim.core._step import begin, jit, report, step
+from jaxsim.core._step import begin, report, stale_risks, step
 from jaxsim.core._units import Duration, in_days, number, unit_days, whole
 
 MAX_SEED = 2**63 - 1
 _MAX_STEPS = 10**9
 _STOPS = 256  # reports per chunk
 _CHUNK_SECONDS = 0.3
+_BEGUN = -1  # in place of stale bits, for a chunk in the middle of a segment
 
 Records = dict[str, Any]  # by output, [reports, ...]
 
@@ -50,7 +52,8 @@ def simulate(
 
     Args:
         model: a model, or segments to run in turn as (model, duration) pairs. Segments share
-            their clock, columns and outputs. Everyone draws again when one begins.
+            their clock, columns and outputs. When one begins, people draw again for the
+            risks of the components that changed.
         people: a DataFrame or dict of arrays with `age` in years, or `birth` as a date, and the
             model's columns. `id` and `death` are optional.
         duration: a whole number of steps; not given with segments.
@@ -88,7 +91,7 @@ def init(
     """The context from which to call the pure `step`. The arguments are those of `simulate`."""
     setup = _Setup(model, people, tables, start, seed, capacity, None)
     with jax.enable_x64(True):
-        return _begin(model, setup.first_context())
+        return jit(begin, static_argnums=2)(model, setup.first_context(), stale_risks(None, model))
 
 
 class _Setup:
@@ -130,6 +133,7 @@ class _Place:
 
 def _run(setup: _Setup, segments: list[tuple[Model, int]], every: int, bar: Any) -> _Place:
     ends = np.cumsum([steps for _, steps in segments]).tolist()
+    models: list[Any] = [None, *(model for model, _ in segments)]
     place, saved = _Place(setup.first_context()), None
     chunk, filling = 4, False
     while place.segment < len(segments):
@@ -141,7 +145,9 @@ def _run(setup: _Setup, segments: list[tuple[Model, int]], every: int, bar: Any)
         stops, kept = _stops(place, until, every, ends[-1])
         before, clock = _sizes(place.ctx), time.perf_counter()
         padded = np.pad(stops, (0, _STOPS - stops.size), constant_values=-1)
-        ctx, records = _advance(segments[place.segment][0], place.ctx, not place.begun, padded)
+        before_it, model = models[place.segment : place.segment + 2]
+        stale = _BEGUN if place.begun else stale_risks(before_it, model)
+        ctx, records = _advance(model, place.ctx, np.int32(stale), padded)
         sizes, rows = _sizes(ctx), setup.capacities.rows
         if any(sizes[name] > rows[name] for name in sizes):
             setup.capacities.grow(sizes, int(ctx.step))
@@ -176,9 +182,9 @@ def _stops(
     return stops, np.flatnonzero(is_new & ((stops % every == 0) | (stops == last)))
 
 
-def _chunk(model: Model, ctx: Context, fresh: Array, stops: Array) -> tuple[Context, Records]:
+def _chunk(model: Model, ctx: Context, stale: Array, stops: Array) -> tuple[Context, Records]:
     """Step to each stop in turn and report there, up to the first negative one."""
-    ctx = when(fresh, lambda ctx: begin(model, ctx), ctx)
+    ctx = when(stale != _BEGUN, lambda ctx: begin(model, ctx, stale), ctx)
     shapes = jax.eval_shape(report, model, ctx)
     blank = {name: jnp.zeros((_STOPS, *s.shape), s.dtype) for name, s in shapes.items()}
 
@@ -190,8 +196,7 @@ def _chunk(model: Model, ctx: Context, fresh: Array, stops: Array) -> tuple[Cont
     return lax.while_loop(lambda carry: stops[carry[0]] >= 0, leg, (jnp.int32(0), ctx, blank))[1:]
 
 
-_advance: Any = jit(_chunk, donate_argnums=1)
-_begin = jit(begin)
+_advance = Program(_chunk)
 
 
 def _sizes(ctx: Context) -> dict[str, int]:
@@ -230,8 +235,10 @@ def _segments(
         raise InputError("simulate", "it was given no model", "Pass Model(...) or such pairs")
 
     def frame(m: Model) -> tuple[Any, ...]:
-        states = {c.name: c.state({name: 1 for name, _ in m.layout}) for c in m.components}
-        return m.unit, m.whole_steps, m.step, m.layout, m.outputs, jax.tree.map(np.shape, states)
+        states = {c.name: c.state(dict.fromkeys(dict(m.layout), 1)) for c in m.components}
+        arrays, structure = jax.tree.flatten(states)
+        shapes = [np.shape(array) for array in arrays]
+        return m.unit, m.whole_steps, m.step, m.layout, m.outputs, structure, shapes
 
     shared = frame(pairs[0][0])
     for position, (later, _) in enumerate(pairs[1:], 2):

@@ -61,9 +61,8 @@ class Axis:
             if label not in known:
                 raise InputError(where, f"{label!r} is unknown", f"Use {', '.join(known)}")
         for label in known:
-            if label not in self.labels and self.optional is not True:
-                if label not in (self.optional or ()):
-                    raise InputError(where, f"'{label}' is missing", "Add its rows, if only of 0")
+            if self.optional is not True and label not in (*self.labels, *(self.optional or ())):
+                raise InputError(where, f"'{label}' is missing", "Add its rows, if only of 0")
         return np.array([self.labels.index(k) if k in self.labels else -1 for k in known], np.int32)
 
 

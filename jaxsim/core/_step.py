@@ -12,8 +12,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -30,33 +29,41 @@ from jaxsim.core._model import Model
 from jaxsim.core._table import Rows
 from jaxsim.core._units import SLACK
 
-F = TypeVar("F", bound=Callable[..., Any])
-
 MAX_ROUNDS = 10_000
 _STRIDE = 2_147_483_647  # a prime above any list's length, so striding by it permutes the list
 
 
-def jit(function: F, **options: Any) -> F:
-    """`jax.jit`, told to update tables in place.
+def stale_risks(before: Model | None, after: Model) -> int:
+    """Stale bits for everyone when one segment follows another.
 
-    Without this analysis XLA's CPU compiler copies a whole table for each batch of events.
+    A waiting time whose hazard is the same stays valid, so only components that changed redraw.
     """
-    import os
-    cpu = {"xla_cpu_copy_insertion_use_region_analysis": True, "xla_disable_hlo_passes":"cse_barrier_expander,tree_reduction_rewriter,cpu-parallel-task-assigner",'xla_cpu_scheduler_type':'CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED', **eval(os.environ.get("O", "{}"))}
-    return jax.jit(function, compiler_options=cpu, **options)  # type: ignore[return-value]
+
+    def differs(one: Any, other: Any) -> bool:
+        both: Any = [jax.tree.flatten(component) for component in (one, other)]
+        (leaves, structure), (others, other_structure) = both
+        same = (np.array_equal(*pair, equal_nan=True) for pair in zip(leaves, others, strict=True))
+        return structure != other_structure or not all(same)
+
+    old = {component.name: component for component in before.components} if before else {}
+    changed = [c for c in after.components if c.name not in old or differs(c, old[c.name])]
+    names = {risk.name for component in changed for risk in component.risks()}
+    bits = sum(1 << k for k, risk in enumerate(after.risks) if risk.name in names)
+    return bits | CHANGED if changed or before is None else 0
 
 
-def begin(model: Model, ctx: Context) -> Context:
-    """Start a segment: run the components' hooks and make everyone draw again."""
+def begin(model: Model, ctx: Context, stale: Array | int) -> Context:
+    """Start a segment, given its `stale_risks`."""
     ctx = _bound(model, ctx)
-    ctx = when(ctx.step == 0, lambda ctx: _each(ctx, "init"), ctx)
-    ctx = _each(ctx, "begin")
-    every_risk = (1 << len(model.risks)) - 1
+    ctx = when(~ctx.started, lambda ctx: _each(ctx, "init"), ctx).replace(started=jnp.array(True))
 
     def mark(ctx: Context, slot: Array) -> Context:
-        people = ctx.people[slot]
-        people = people.only(people["_alive"] & (slot < ctx.people.size))
-        return ctx.marked(people, ctx.time, every_risk, {})
+        people = ctx.people[jnp.where(slot < ctx.people.size, slot, 0)]
+        values = {name: v for c in model.components for name, v in c.begin(people).items()}
+        bits = jnp.broadcast_to(stale, slot.shape)
+        for name, value in values.items():
+            bits |= jnp.where(people[name] != value, ctx.risks_reading([name]) | CHANGED, 0)
+        return ctx.marked(people.only(people["_alive"] & (bits != 0)), ctx.time, bits, values)
 
     return in_batches(ctx.people.size, 8 * ctx.width, mark, ctx).replace(model=None)
 

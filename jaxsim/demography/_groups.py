@@ -91,7 +91,7 @@ class Moves(Component):
     def _draw(self, people: Rows, now: Array, draws: Draws) -> tuple[Array, Array]:
         since = jnp.fmax(people["_last_move"], people["birth"])
 
-        def towards(place: Array, group: Array) -> tuple[Array, Array]:
+        def towards(place: Array, group: Any) -> tuple[Array, Array]:
             exposure = draws.exponential(group)
             return self.rates.next_event(people, now, exposure, since=since, fixed={"to": place})
 

@@ -99,7 +99,7 @@ class Market(Component):
         time: Array,
         draws: Draws,
         is_free: Callable[[Rows], Array],
-        failures_wait: Array | bool = False,
+        failures_wait: Any = None,
     ) -> tuple[Context, Array]:
         """The slot that each searcher chooses, or 0.
 
@@ -111,11 +111,13 @@ class Market(Component):
         def wave(carry: tuple[Context, Array]) -> tuple[Context, Array]:
             ctx, progress = carry
             places = lax.optimization_barrier(first_true(progress[:, 0] == _GOING_ON, width))
-            slots, *rest = jax.tree.map(lambda array: take(array, places), (who, time, draws))
+            slots, times, own_draws = jax.tree.map(
+                lambda array: take(array, places), (who, time, draws)
+            )
             partner, passed, *counts = lax.optimization_barrier(take(progress, places)).T
             state = _Progress(partner, passed, *(n.astype(jnp.int32) for n in counts))
             searcher = ctx.people[jnp.where(places < who.size, slots, 0)]
-            ctx, state = self._wave(ctx, searcher, *rest, state, is_free, failures_wait)
+            ctx, state = self._wave(ctx, searcher, times, own_draws, state, is_free, failures_wait)
             rows = jnp.stack(state, axis=1)
             return ctx, progress.at[places].set(rows, mode="drop", wrap_negative_indices=False)
 
@@ -134,7 +136,7 @@ class Market(Component):
         draws: Draws,
         state: _Progress,
         is_free: Callable[[Rows], Array],
-        failures_wait: Array | bool,
+        failures_wait: Any,
     ) -> tuple[Context, _Progress]:
         ids, passed = self._propose(ctx, searcher, draws, state)
         proposed, candidate = ids > 0, ctx.living(ids)
@@ -145,10 +147,12 @@ class Market(Component):
             claims, lane = lax.optimization_barrier(ids * allowed), lanes(ids.size)
             first = jnp.where(claims[:, None] == claims, lane, ids.size).min(axis=1)
             wins &= lax.optimization_barrier(first) == lane
-            # Of those who fail together one sex joins its queue, and the other looks again.
-            joins_first = searcher["sex"] == take(searcher["sex"], jnp.argmax(fails))
-            fails &= joins_first | ~jnp.asarray(failures_wait)
-            joins = fails & failures_wait
+            joins = jnp.zeros_like(fails)
+            if failures_wait is not None:
+                # Of those who fail together one sex joins its queue, and the other looks again.
+                joins_first = searcher["sex"] == take(searcher["sex"], jnp.argmax(fails))
+                fails &= joins_first | ~failures_wait
+                joins = fails & failures_wait
             ctx = self._counted(ctx, searcher, candidate, wins)
             relisted = jnp.where(wins, candidate.index, jnp.where(joins, searcher.index, 0))
             ctx = self.pools.listing(ctx, ctx.people[relisted], joins)

@@ -67,8 +67,12 @@ class Pools(Node):
         state, month = ctx.states[self.owner], month_of(ctx.time + ctx.model.step - 1e-6)
         by_age = state["by_age"]
         age = lanes(_AGES)
-        older = jnp.pad(by_age[:, :-1], ((0, 0), (1, 0))) * (age <= OLDEST) + by_age * (age == OLDEST)
-        return self.changed(ctx, by_age=jnp.where(month > state["month"], older, by_age), month=month)
+        older = jnp.pad(by_age[:, :-1], ((0, 0), (1, 0))) * (age <= OLDEST) + by_age * (
+            age == OLDEST
+        )
+        return self.changed(
+            ctx, by_age=jnp.where(month > state["month"], older, by_age), month=month
+        )
 
     def admitted(self, ctx: Context, wanted: Array, draft: Mapping[str, Any]) -> Context:
         """Refuse entrants whose ids would not follow the order of birth."""

@@ -24,6 +24,7 @@ BINS = 2 * OLDEST // 12 + 3  # yearly bins of the gap, with one to spare at each
 _ZERO_BIN = BINS // 2
 _BINS_IN_REACH = OLDEST // 12 + 2
 _LEAST_DENSITY = 1e-4
+_LOTS = 16384  # shuffled quantiles of the exponential distribution, for breaking ties
 
 Limits = tuple[Duration, Duration]
 
@@ -194,9 +195,12 @@ def _allot(
     order, searcher = running_sum(active), first_true(active, width)
     cell = lanes(groups * bins).reshape(groups, bins)
     first = -lax.div(jnp.where(seen.is_woman, seen.age, OLDEST - seen.age), np.int32(12))
-    # The last digits of the threshold serve as a number by which to break ties.
-    spin = (threshold * 2**20 % 1 * cell.size).astype(jnp.int32)
-    own = {name: getattr(seen, name) for name in ("pools", "weights", "age", "is_woman", "own_group")}
+    # The last digits of the threshold are random enough to pick a place in the lots.
+    spin = (threshold * 2**20 % 1 * _LOTS).astype(jnp.int32)
+    lots = np.random.RandomState(0).permutation(-1 / np.log((np.arange(_LOTS) + 0.5) / _LOTS))
+    own = {
+        name: getattr(seen, name) for name in ("pools", "weights", "age", "is_woman", "own_group")
+    }
     by_turn = jax.tree.map(lambda array: take(array, searcher), (own, first, spin, threshold))
     unions = jnp.concatenate([unions, unions.sum(axis=1, keepdims=True)], axis=1).astype(float)
 
@@ -216,11 +220,11 @@ def _allot(
             pooled = (lanes(groups)[:, None] == one.own_group) * weights.sum(axis=0)
             weights = jnp.where(one.is_woman, pooled, weights)
         share = window(unions, first + _ZERO_BIN, bins, 1) / (1 + unions[:, -1:])
-        tie = 1e-14 * jnp.where(cell < spin, cell + cell.size - spin, cell - spin)
-        score = window(target, first + _ZERO_BIN, bins, 1) - share + tie
+        score = window(target, first + _ZERO_BIN, bins, 1) - share
         score = jnp.where((weights > 0) & (score < ceiling), score, -jnp.inf)
-        top, best, mass = lax.reduce(
-            (score, cell, weights), (-jnp.inf, np.int32(0), 0.0), _higher, (0, 1)
+        lot = weights * take(lots, (cell + spin) & (_LOTS - 1))
+        top, mass, _, best = lax.reduce(
+            (score, weights, lot, cell), (-jnp.inf, 0.0, 0.0, np.int32(0)), _better, (0, 1)
         )
         done = (top == -jnp.inf) | (passed + mass > threshold)
         group = jnp.where(done & (top > -jnp.inf), lax.div(best, np.int32(bins)), -1)
@@ -238,8 +242,15 @@ def _allot(
     return jnp.where(active, group, -1), place, chosen[:, 6]
 
 
-def _higher(one: tuple[Array, ...], other: tuple[Array, ...]) -> tuple[Array, ...]:
-    return tuple(jnp.where(one[0] > other[0], a, b) for a, b in zip(one, other, strict=True))
+def _better(one: tuple[Array, ...], other: tuple[Array, ...]) -> tuple[Array, ...]:
+    """Of two (score, weight, lot, cell), the higher score. Tied ones pool their weights.
+
+    A lot is the weight over an exponential, so a tie goes to each in proportion to its weight.
+    """
+    tied = one[0] == other[0]
+    first = (one[0] > other[0]) | (tied & (one[2] > other[2]))
+    score, weight, *rest = (jnp.where(first, a, b) for a, b in zip(one, other, strict=True))
+    return score, jnp.where(tied, one[1] + other[1], weight), *rest
 
 
 class Either(Scoring):

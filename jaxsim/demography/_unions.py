@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -84,18 +85,22 @@ class Unions(Market):
             raise InputError("Unions(scoring=)", cause, "Make them agree")
         super().__init__(
             scoring,
-            sexes=2,
+            sexes=whole(queues, "Unions(queues=)", 1, 2),
             groups=groups,
             endogamy=endogamy,
             sample_size=sample_size,
             youngest_man=min_husband_age,
         )
-        self.two_queues = whole(queues, "Unions(queues=)", 1, 2) == 2
-        self.marriage = None if marriage is None else _marriage(marriage, self.two_queues)
+        self.marriage = None if marriage is None else _marriage(marriage, queues == 2)
         self.divorce = None if divorce is None else _divorce(divorce)
-        # None leaves the search out of the compiled step; False only turns it off.
-        self.at_childbirth = True if at_childbirth else None
+        # None leaves a feature out of the compiled step; False would only turn it off.
+        self.two_queues: Any = True if queues == 2 else None
+        self.at_childbirth: Any = True if at_childbirth else None
         self.cohabitation = cohabitation
+
+    @property
+    def _men_search(self) -> Array:
+        return jnp.asarray(False if self.two_queues is None else self.two_queues)
 
     def columns(self) -> Sequence[Column]:
         parts = (self.marriage, self.divorce, self.cohabitation)
@@ -142,12 +147,12 @@ class Unions(Market):
     def prepare(self, tables: Mapping[str, Columns]) -> None:
         _couples.prepare(tables)
 
-    def begin(self, ctx: Context) -> Context:
+    def begin(self, people: Rows) -> Mapping[str, bool]:
         """Empty both queues."""
-        return ctx.with_table("people", ctx.people.set(ctx.people.all().index, {"_waiting": False}))
+        return {"_waiting": False}
 
     def review(self, ctx: Context, people: Rows) -> Context:
-        queued = jnp.where(self.two_queues, people["_waiting"], people["sex"] == MALE)
+        queued = jnp.where(self._men_search, people["_waiting"], people["sex"] == MALE)
         return self.pools.listing(ctx, people, people["_alive"] & _is_free(people) & queued)
 
     def _draw_marriage(self, people: Rows, now: Array, draws: Draws) -> tuple[Array, Array]:
@@ -158,7 +163,7 @@ class Unions(Market):
         if "status" in self.marriage.reads:
             able |= people["status"] == COHABITING
         return jnp.where(
-            able & (self.two_queues | (people["sex"] == FEMALE)), time, jnp.inf
+            able & (self._men_search | (people["sex"] == FEMALE)), time, jnp.inf
         ), outcome
 
     def _draw_divorce(self, people: Rows, now: Array, draws: Draws) -> tuple[Array, Array]:
@@ -170,7 +175,7 @@ class Unions(Market):
     def _marry_mother(self, ctx: Context, labour: Labour) -> Context:
         mothers = ctx.people[labour.who]
         draws = ctx.draws("marriage at childbirth", mothers, mothers["parity"])
-        who = mothers.only(jnp.asarray(self.at_childbirth)).index
+        who = mothers.only(self.at_childbirth).index
         return self._marry(ctx, Due(who, labour.time, jnp.zeros_like(who), draws))
 
     def _marry(self, ctx: Context, due: Due) -> Context:
@@ -178,8 +183,9 @@ class Unions(Market):
         searching = people.only(_is_free(people)).index
         weds = (due.who > 0) & (people["status"] == COHABITING)
         ctx, found = self._search(ctx, searching, due.time, due.draws, _is_free, self.two_queues)
-        waits = jnp.where((found == 0) & self.two_queues, searching, 0)
-        ctx = ctx.update(waits, due.time, _waiting=True)
+        if self.two_queues is not None:
+            waits = jnp.where((found == 0) & self.two_queues, searching, 0)
+            ctx = ctx.update(waits, due.time, _waiting=True)
         partner = ctx.people[jnp.where(weds, people[PARTNER.name], found)]
         ctx = self._counted(ctx, people, partner, weds)
         cohabits = jnp.zeros_like(weds)

@@ -52,9 +52,9 @@ def fill(segment: Segment, kind: str, groups: int) -> Filled:
     curves = {zero.tobytes(): (0, zero)}
     for cell, hazards in _written(segment, kind).items():
         curve[place(cell)] = curves.setdefault(hazards.tobytes(), (len(curves), hazards))[0]
-    for event, *cell in segment.by_duration:
-        if event == kind and max(cell[0], cell[3]) <= groups:
-            by_duration[place(tuple(cell))] = True
+    for named in segment.by_duration:
+        if named[0] == kind and max(named[1], named[4]) <= groups:
+            by_duration[place(named[1:])] = True
     for (event, group, sex, status, _), value in segment.factors.items():
         if event == kind and group <= groups:
             factor[group - 1, sex, status] = value

@@ -45,6 +45,7 @@ def build_models(supervision: Supervision, groups: int) -> list[Model]:
     distribution = _distribution(supervision, groups) if "distribution" in rankings else None
     market_groups = groups if distribution or any(s.endogamy for s in every) else None
     cohabits = any(cell[0] == "cohab_prob" for segment in segments for cell in segment.blocks)
+    queues = max(settings.marriage_queues for settings in every)
     models = []
     for index, segment in enumerate(segments):
         own = segment.settings
@@ -58,7 +59,7 @@ def build_models(supervision: Supervision, groups: int) -> list[Model]:
         unions = Unions(
             now.get("marriage"),
             now.get("divorce"),
-            queues=own.marriage_queues,
+            queues=queues,
             scoring=scoring,
             sample_size=own.marriage_sample_size or None,
             min_husband_age=youngest,
@@ -66,6 +67,8 @@ def build_models(supervision: Supervision, groups: int) -> list[Model]:
             groups=market_groups,
             cohabitation=_cohabitation(segment, groups) if cohabits else None,
         )
+        if queues == 2:
+            unions = unions.replace(two_queues=own.marriage_queues == 2)
         if any(settings.marriage_after_childbirth for settings in every):
             unions = unions.replace(at_childbirth=bool(own.marriage_after_childbirth))
         fertility = Fertility(

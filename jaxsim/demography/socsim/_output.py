@@ -16,7 +16,7 @@ from jaxsim.io._fixed_width import write_columns
 
 _NEV = {"birth": 0, "marriage": 1, "divorce": 2, "death": 3, "move": 3}
 _LONG_DEAD = 65
-_LAYOUT = {
+_LAYOUT: dict[str, tuple[Any, tuple[int, ...], bytes]] = {
     "opop": (OPOP, (12, 3, 5, 5, 8, 13, 13, 13, 13, 13, 8, 3, 8, 10), b"\n"),
     "omar": (OMAR, (7, 13, 13, 8, 8, 4, 8, 8), b" \n"),
     "otx": (OTX, (9, 9, 7, 7, 6), b"\n"),

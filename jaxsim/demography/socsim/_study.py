@@ -143,8 +143,8 @@ class Study:
         """Holds no time or capacity, so that it too is the same whenever a seed is run."""
         opop, omar = output.opop, output.omar
         separated = omar["dend"][np.isin(omar["rend"], (2, 4))]
-        dates = (opop["dob"], opop["dod"][opop["dod"] > 0], omar["dstart"], separated)
-        dates += (output.otx["month"],)
+        deaths = opop["dod"][opop["dod"] > 0]
+        dates = (opop["dob"], deaths, omar["dstart"], separated, output.otx["month"])
         # [event, segment]; the first column counts what happened before the run.
         counts = np.array(
             [np.bincount(np.searchsorted(self._ends, d), minlength=len(self._ends)) for d in dates]

@@ -1,4 +1,4 @@
-"""JAX's persistent compilation cache, which the command line keeps on."""
+"""Process-wide JAX settings. The command line owns its process; the library sets none."""
 
 from __future__ import annotations
 
@@ -19,3 +19,8 @@ def use_compilation_cache() -> None:
     except (OSError, RuntimeError):
         return  # runs are slower to start, and otherwise the same
     jax.config.update("jax_compilation_cache_dir", str(folder))
+
+
+def use_one_thread() -> None:
+    """A step's kernels are too short to share out: passing them between threads only costs."""
+    os.environ.setdefault("PJRT_NPROC", "1")

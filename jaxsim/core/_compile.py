@@ -1,0 +1,130 @@
+"""How steps are compiled: XLA's options, and traced programs kept between processes."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import json
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+
+from jaxsim.core._context import FAULTS
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# XLA's CPU defaults suit a few large kernels, and a step is hundreds of small ones.
+# docs/architecture.md gives the reason for each.
+_SKIPPED_PASSES = ("cse_barrier_expander", "cpu-parallel-task-assigner", "tree_reduction_rewriter")
+_CPU_OPTIONS = {
+    "xla_cpu_copy_insertion_use_region_analysis": True,
+    "xla_disable_hlo_passes": ",".join(_SKIPPED_PASSES),
+}
+
+
+def jit(function: F, **options: Any) -> F:
+    """`jax.jit`, with the compiler options under which a step updates its tables in place.
+
+    Under plain `jax.jit` a step gives the same result, but copies whole tables for each batch.
+    """
+    on_cpu = jax.default_backend() == "cpu"
+    return jax.jit(function, compiler_options=_CPU_OPTIONS if on_cpu else None, **options)  # type: ignore[return-value]
+
+
+class Program:
+    """A jitted `function(model, state, ...) -> (state, dict)` that consumes its state.
+
+    JAX's persistent cache saves compiling, but a process must still trace the function to find
+    its entry, which takes longer than a small run. So where that cache is on, the trace is kept
+    beside it. Only models made wholly of this package's classes qualify, as only their code
+    can be told from the key.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._variants: dict[Any, Callable[..., Any]] = {}
+
+    def __call__(self, *args: Any) -> Any:
+        leaves, structure = jax.tree.flatten(args)
+        signature = (structure, tuple((np.shape(leaf), leaf.dtype) for leaf in leaves))
+        if signature not in self._variants:
+            path = _path_for(*signature)
+            plain = jit(self._function, donate_argnums=1)
+            self._variants[signature] = plain if path is None else self._stored(path, args)
+        return self._variants[signature](*args)
+
+    def _stored(self, path: Path, args: Any) -> Callable[..., Any]:
+        structure, state = jax.tree.structure(args), jax.tree.structure(args[1])
+
+        def flat(*leaves: Any) -> Any:
+            new_state, rest = self._function(*jax.tree.unflatten(structure, leaves))
+            return jax.tree.leaves(new_state), rest
+
+        exported = _read(path)
+        if exported is None:
+            exported = jax.export.export(jax.jit(flat))(*jax.tree.leaves(args))
+            # Use what a later process will read, so that it finds this one's compiled code.
+            exported = jax.export.deserialize(_write(path, exported.serialize()))
+
+        def call(*args: Any) -> Any:
+            leaves, rest = exported.call(*jax.tree.leaves(args))
+            return jax.tree.unflatten(state, leaves), rest
+
+        # Compiled ahead, or the placement of its own outputs would make it compile once more.
+        jitted: Any = jit(call, donate_argnums=1)
+        return jitted.lower(*args).compile()
+
+
+def _path_for(structure: Any, shapes: Any) -> Path | None:
+    folder = jax.config.values["jax_compilation_cache_dir"]
+    if not folder or "://" in folder or not jax.config.values["jax_enable_compilation_cache"]:
+        return None
+    nodes = list(_nodes(structure))
+    for kind, static in nodes:
+        package = kind.__module__.partition(".")[0]
+        if package not in ("jaxsim", "builtins") or jax.config.values["jax_disable_jit"]:
+            return None
+        if package == "jaxsim" and any(callable(value) for _, value in static[1]):
+            return None
+    versions = (jax.__version__, np.__version__, jax.default_backend(), _source_digest())
+    key = hashlib.sha256(repr((versions, nodes, str(structure), shapes)).encode()).hexdigest()
+    return Path(folder) / f"jaxsim-{key}"
+
+
+def _nodes(structure: Any) -> Iterator[tuple[type, Any]]:
+    if structure.node_data() is not None:
+        yield structure.node_data()
+        for child in structure.children():
+            yield from _nodes(child)
+
+
+@functools.cache
+def _source_digest() -> str:
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"\0".join(file.read_bytes() for file in files)).hexdigest()
+
+
+def _read(path: Path) -> Any:
+    """The stored program, or None if it is absent or damaged."""
+    with suppress(OSError, ValueError):
+        digest, content = path.read_bytes().split(b"\n", 1)
+        if digest.decode() == hashlib.sha256(content).hexdigest():
+            faults, program = content.split(b"\n", 1)
+            FAULTS.update(json.loads(faults))
+            return jax.export.deserialize(bytearray(program))
+    return None
+
+
+def _write(path: Path, program: bytearray) -> bytearray:
+    content = json.dumps(list(FAULTS.items())).encode() + b"\n" + program
+    partial = path.with_name(f"partial-{uuid.uuid4().hex}")
+    with suppress(OSError):  # an unwritable cache only makes the next start slower
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_bytes(hashlib.sha256(content).hexdigest().encode() + b"\n" + content)
+        partial.replace(path)
+    return program
