@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core._agenda import LAPSE
-from jaxsim.core._context import Context
 from jaxsim.core._model import Model
 from jaxsim.core._population import Population
 from jaxsim.core._table import Column, Columns, Table
@@ -36,18 +35,18 @@ class Result:
         self,
         model: Model,
         population: Population,
-        ctx: Context,
+        tables: dict[str, Table],
         seed: int,
         dates: NDArray[np.float64],
         records: Mapping[str, NDArray[Any]],
     ) -> None:
         self.seed = seed
-        self.capacity = {name: table.capacity - 1 for name, table in ctx.tables.items()}
+        self.capacity = {name: table.capacity - 1 for name, table in tables.items()}
         self._unit, self._outputs = model.unit, model.outputs
         self._dates, self._records = dates / unit_days(model.unit, "unit"), records
         self._declared = dict(model.layout)
         self._risks = tuple(risk.name for risk in model.risks)
-        self._tables = _final_tables(model, population, ctx)
+        self._tables = _final_tables(model, population, tables)
 
     def __repr__(self) -> str:
         rows = ", ".join(f"{len(t['id']):,} {name}" for name, t in self._tables.items())
@@ -108,42 +107,45 @@ def user_ids(population: Population, name: str, size: int) -> NDArray[np.int64]:
     return np.concatenate([known, known.max() + 1 + np.arange(size - known.size)])
 
 
-def _final_tables(model: Model, population: Population, ctx: Context) -> dict[str, Columns]:
+def _final_tables(
+    model: Model, population: Population, tables: dict[str, Table]
+) -> dict[str, Columns]:
+    """The tables in the user's ids, order and unit. It empties `tables` as it goes."""
     unit = unit_days(model.unit, "unit")
-    tables = {**ctx.tables, "people": ctx.archive}
-    del tables["archive"]
+    living = _living(model, tables.pop("people"))
+    tables["people"] = tables.pop("archive")
     ids = {name: user_ids(population, name, int(table.size)) for name, table in tables.items()}
-    slots = np.flatnonzero(ctx.people.host_column("_alive"))
-    living = ctx.people.host_column("_id")[slots]
     final = {}
-    for name, table in tables.items():
-        rows = np.arange(int(table.size))
+    for name in sorted(tables, key=lambda name: name != "people"):
+        table, rows = tables.pop(name), np.arange(ids[name].size)
         if name == "people":
             rows[population.by_birth] = np.arange(population.by_birth.size)
-        columns = {"id": ids[name]}
+        columns = {"id": ids[name][rows[1:]]}
         for column in (c for c in table.columns if not c.name.startswith("_")):
             values = table.host_column(column.name).copy()
             if name == "people":
-                values[living] = ctx.people.host_column(column.name)[slots]
-            if column.link:
-                values = ids[column.link][values]
-            columns[column.name] = (
-                values / unit if column.is_time else values != 0 if column.dtype is bool else values
-            )
-        if name == "people":
-            for label, values in _next_events(model, ctx.people, slots).items():
-                columns[label] = np.full(rows.size, -1, np.int16)
-                columns[label][living] = values
-        final[name] = {label: columns.pop(label)[rows[1:]] for label in list(columns)}
+                values[living["_id"]] = living.pop(column.name)
+            values = values[rows[1:]].astype(bool) if column.dtype is bool else values[rows[1:]]
+            columns[column.name] = ids[column.link][values] if column.link else values
+            if column.is_time:
+                values /= unit
+        for label in ("next_event", "next_outcome") if name == "people" else ():
+            values = np.full(rows.size, -1, np.int32)
+            values[living["_id"]] = living.pop(label)
+            columns[label] = values[rows[1:]]
+        final[name] = columns
     return final
 
 
-def _next_events(model: Model, people: Table, slots: NDArray[np.intp]) -> Columns:
-    """The risk and outcome that each of the living was next due for; -1 for none."""
+def _living(model: Model, people: Table) -> Columns:
+    """The columns of the living, with the risk and outcome that each was next due for, or -1."""
+    slots = np.flatnonzero(people.host_column("_alive"))
+    shown = [name for name in model.archived if not name.startswith("_")]
+    columns = {name: people.host_column(name)[slots] for name in ("_id", *shown)}
     soonest = np.full(slots.size, np.inf)
-    risks, outcomes = np.full((2, slots.size), -1)
+    risks, outcomes = np.full((2, slots.size), -1, np.int32)
     for k, risk in enumerate(model.risks):
         due, outcome = (people.host_column(f"{c}.{risk.name}")[slots] for c in ("_due", "_outcome"))
         first = (due < soonest) & (outcome != LAPSE)
         soonest[first], risks[first], outcomes[first] = due[first], k, outcome[first]
-    return {"next_event": risks, "next_outcome": outcomes}
+    return {**columns, "next_event": risks, "next_outcome": outcomes}

@@ -76,7 +76,9 @@ def simulate(
         end = _run(setup, segments, every, bar)
     records = jax.tree.map(lambda *parts: np.concatenate(parts), *end.records)
     dates = setup.start + np.append(np.arange(0, total, every), total) * float(first.step)
-    return Result(first, setup.population, end.ctx, setup.seed, dates, records)
+    final = dict(end.ctx.tables)
+    del end  # so that each table is freed as the result takes it over
+    return Result(first, setup.population, final, setup.seed, dates, records)
 
 
 def init(
@@ -91,7 +93,7 @@ def init(
     """The context from which to call the pure `step`. The arguments are those of `simulate`."""
     setup = _Setup(model, people, tables, start, seed, capacity, None)
     with jax.enable_x64(True):
-        return jit(begin, static_argnums=2)(model, setup.first_context(), stale_risks(None, model))
+        return jit(begin)(model, setup.first_context(), stale_risks(None, model))
 
 
 class _Setup:
@@ -117,7 +119,7 @@ class _Setup:
         return Context(self.model, self.capacities.rows, self.width, self.seed, self.start)
 
     def first_context(self) -> Context:
-        return populate(self.blank(), self.population)
+        return jax.device_put(populate(self.blank(), self.population))
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """The pure step. The order of its phases is written here and nowhere else:
 
-1. each component's `step`;
+1. each component's `step`, and a review (as in 3c) of whoever that changed;
 2. everyone whose next event falls in the step is listed;
-3. in rounds, until nobody is due or changed:
+3. in rounds, until nobody is due:
    a. each listed person's earliest event is chosen, unless their partner's comes first;
    b. the events are applied risk by risk, in batches and in a shuffled order;
    c. whoever changed is reviewed: components update their indexes, the dead are archived,
@@ -30,6 +30,10 @@ from jaxsim.core._table import Rows
 from jaxsim.core._units import SLACK
 
 MAX_ROUNDS = 10_000
+_ENDLESS = (
+    f"someone had {MAX_ROUNDS:,} events in one step. Look for an event that is certain and "
+    "leaves the person at the same risk, or shorten the step"
+)
 _STRIDE = 2_147_483_647  # a prime above any list's length, so striding by it permutes the list
 
 
@@ -74,12 +78,22 @@ def step(model: Model, ctx: Context) -> Context:
     The result is right only while `ctx.sound` holds; `simulate` checks that and grows tables.
     """
     ctx = _each(_bound(model, ctx), "step")
-    ctx = ctx.replace(agenda=ctx.agenda.with_due(ctx.step, ctx.width))
 
-    def busy(ctx: Context) -> Array:
-        return (ctx.agenda.due.lengths[0] + ctx.agenda.changed.lengths[0] > 0) & ctx.sound
+    def list_due(ctx: Context) -> Context:
+        return ctx.replace(agenda=ctx.agenda.with_due(ctx.step, ctx.width))
 
-    _, ctx = lax.while_loop(lambda carry: busy(carry[1]), _round, (jnp.int32(0), ctx))
+    def next_round(carry: tuple[Array, Array, Context]) -> tuple[Array, Array, Context]:
+        rounds, listed, ctx = carry
+        # Changes made before the step's events get a round to themselves.
+        settled = ctx.agenda.changed.lengths[0] == 0
+        ctx = _round(when(settled & ~listed, list_due, ctx))
+        return rounds + 1, listed | settled, ctx.fail(rounds >= MAX_ROUNDS, _ENDLESS)
+
+    def busy(carry: tuple[Array, Array, Context]) -> Array:
+        _, listed, ctx = carry
+        return (~listed | (ctx.agenda.due.lengths[0] > 0)) & ctx.sound
+
+    ctx = lax.while_loop(busy, next_round, (jnp.int32(0), jnp.array(False), ctx))[2]
     return ctx.replace(step=ctx.step + 1, model=None)
 
 
@@ -104,8 +118,7 @@ def _each(ctx: Context, hook: str) -> Context:
     return ctx
 
 
-def _round(carry: tuple[Array, Context]) -> tuple[Array, Context]:
-    rounds, ctx = carry
+def _round(ctx: Context) -> Context:
     if ctx.model.risks:
         ctx = in_batches(ctx.agenda.due.lengths[0], ctx.width, _choose, ctx)
     for k in range(len(ctx.model.risks)):
@@ -115,12 +128,7 @@ def _round(carry: tuple[Array, Context]) -> tuple[Array, Context]:
         agenda=agenda.replace(due=agenda.due.cleared(), events=agenda.events.cleared())
     )
     ctx = in_batches(ctx.agenda.changed.lengths[0], ctx.width, _review, ctx)
-    ctx = ctx.replace(agenda=ctx.agenda.replace(changed=ctx.agenda.changed.cleared()))
-    endless = (
-        f"someone had {MAX_ROUNDS:,} events in one step. Look for an event that is certain and "
-        "leaves the person at the same risk, or shorten the step"
-    )
-    return rounds + 1, ctx.fail(rounds >= MAX_ROUNDS, endless)
+    return ctx.replace(agenda=ctx.agenda.replace(changed=ctx.agenda.changed.cleared()))
 
 
 def earliest(people: Rows, risks: list[Risk]) -> tuple[Array, Array]:
@@ -136,14 +144,14 @@ def _choose(ctx: Context, position: Array) -> Context:
     risks = ctx.model.risks
     people = ctx.people[ctx.agenda.due.read(position)]
     time, cause = earliest(people, risks)
-    goes = (people["_stale"] == 0) & people["_alive"]
+    goes = people.index > 0
     for link in {component.couples for component in ctx.model.components} - {None}:
         # One of a couple acts per round, so that no batch holds both.
         other = ctx.people[people[link]]
         other_time, other_cause = earliest(other, risks)
         wins_tie = (cause < other_cause) | ((cause == other_cause) & (people["_id"] < other["_id"]))
         first = (time < other_time) | ((time == other_time) & wins_tie)
-        # Their next event is unknown if a risk is stale, as when an earlier batch chose them.
+        # A partner with a stale risk was chosen in an earlier batch.
         goes &= (other.index == 0) | (first & (other["_stale"] & ~CHANGED == 0))
     happens, spent = goes, {}
     for k, risk in enumerate(risks):

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from jax import Array
 
 from jaxsim.core import Column, Component, Context, Draws, Due, InputError, Output, Risk, Rows
-from jaxsim.core._rates import AGE, Probability, Rate, as_grid
+from jaxsim.core._rates import AGE, Grid, Probability, Rate, as_grid
 from jaxsim.core._schedule import Rates, refuse_duration, schedule
 from jaxsim.demography._columns import Priority, traits
 
@@ -24,12 +24,11 @@ class Mortality(Component):
     def __init__(self, rates: Rates, *, name: str = "death") -> None:
         where = "Mortality(rates=)"
         self.name = name
-        if isinstance(rates, Rate | Probability):
-            grid = as_grid(rates, where)
-            if grid.first_band > 0 and (grid.clocks == AGE).all():
-                cause = "it has no rate from age 0, so the young would never die"
-                raise InputError(where, cause, "Add a row for age 0, if only of 0")
-        self.rates = refuse_duration(schedule(rates, where, open_top=["parity"]))
+        table = as_grid(rates, where) if isinstance(rates, Rate | Probability) else rates
+        if isinstance(table, Grid) and table.first_band > 0 and (table.clocks == AGE).all():
+            cause = "it has no rate from age 0, so the young would never die"
+            raise InputError(where, cause, "Add a row for age 0, if only of 0")
+        self.rates = refuse_duration(schedule(table, where, open_top=["parity"]))
 
     @property
     def _output(self) -> str:

@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxsim.core import Column, Context, Draws, Due, Event, InputError, Left, Output, Risk, Rows
 from jaxsim.core._component import Handler
-from jaxsim.core._rates import Probability, Rate, as_grid
+from jaxsim.core._rates import Grid, Probability, Rate, as_grid
 from jaxsim.core._schedule import Rates, Schedule, schedule
 from jaxsim.core._table import Columns
 from jaxsim.core._units import Duration, whole, years
@@ -212,15 +212,14 @@ def _is_free(people: Rows) -> Array:
 
 def _marriage(rates: Rates, men_search: bool) -> Schedule:
     where = "Unions(marriage=)"
-    if isinstance(rates, Rate | Probability):
-        grid = as_grid(rates, where)
-        if "married" in grid.axes.get("status", ()):
-            place, axis = grid.axes["status"].index("married"), list(grid.axes).index("status")
-            if grid.hazards.take(place, axis).any():
-                cause = "it gives the married a rate, and polygamy is not supported"
-                raise InputError(where, cause, "Drop those rows or make them 0")
+    table = as_grid(rates, where) if isinstance(rates, Rate | Probability) else rates
+    if isinstance(table, Grid) and "married" in table.axes.get("status", ()):
+        place, axis = table.axes["status"].index("married"), list(table.axes).index("status")
+        if table.hazards.take(place, axis).any():
+            cause = "it gives the married a rate, and polygamy is not supported"
+            raise InputError(where, cause, "Drop those rows or make them 0")
     optional = {"status": STATUSES[MARRIED:], "sex": () if men_search else ("male",)}
-    return schedule(rates, where, open_top=["parity"], optional=optional)
+    return schedule(table, where, open_top=["parity"], optional=optional)
 
 
 def _divorce(rates: Rates) -> Schedule:

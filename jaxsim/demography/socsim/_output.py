@@ -50,7 +50,8 @@ def as_socsim(start: Start, result: Result, risks: list[str], last_segment_month
     """`risks` names the model's risks in order; the last segment began in the month given."""
     people, unions = result.arrays("people"), result.arrays("unions")
     dod = _months(people["death"])
-    nev = np.array([_NEV[risk] for risk in risks])[people["next_event"]] + people["next_outcome"]
+    codes = np.array([_NEV[risk] for risk in (*risks, "death")])  # the last is for "none drawn"
+    nev = codes[people["next_event"]] + np.maximum(people["next_outcome"], 0)
     opop = {
         "pid": people["id"],
         "fem": people["sex"],

@@ -5,7 +5,6 @@ from __future__ import annotations
 import shutil
 import warnings
 from collections.abc import Iterable
-from importlib import metadata
 from itertools import accumulate, pairwise
 from os import PathLike
 from pathlib import Path
@@ -16,6 +15,7 @@ from jaxsim.core import InputError, Result, months, simulate
 from jaxsim.core._capacity import Capacity
 from jaxsim.core._run import MAX_SEED
 from jaxsim.core._units import whole
+from jaxsim.core._version import VERSION
 from jaxsim.demography.socsim._models import build_models, count_groups
 from jaxsim.demography.socsim._output import Output, as_socsim
 from jaxsim.demography.socsim._parser import parse
@@ -166,7 +166,7 @@ class Study:
             for k, (before, last) in enumerate(pairwise(self._ends), 1)
         ]
         lines = [
-            f"jaxsim {metadata.version('jaxsim-microsim')}, results format {RESULTS_FORMAT}",
+            f"jaxsim {VERSION}, results format {RESULTS_FORMAT}",
             f"file {self._sup.path.name}, seed {seed}",
             f"{self._start.opop['pid'].size} people read, {living[0]} living",
             *(f"warning: {text}" for text in self._warnings),

@@ -1,0 +1,3 @@
+"""Figures. Nothing here is public yet."""
+
+__all__: list[str] = []
