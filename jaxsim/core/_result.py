@@ -115,11 +115,15 @@ def _final_tables(
     living = _living(model, tables.pop("people"))
     tables["people"] = tables.pop("archive")
     ids = {name: user_ids(population, name, int(table.size)) for name, table in tables.items()}
+    # Births within a step are handled in no set order, so number them by date here.
+    founders = population.by_birth.size
+    by_date = founders + np.argsort(tables["people"].host_column("birth")[founders:], kind="stable")
+    ids["people"][by_date] = ids["people"][founders:].copy()
     final = {}
     for name in sorted(tables, key=lambda name: name != "people"):
         table, rows = tables.pop(name), np.arange(ids[name].size)
         if name == "people":
-            rows[population.by_birth] = np.arange(population.by_birth.size)
+            rows[population.by_birth], rows[founders:] = np.arange(founders), by_date
         columns = {"id": ids[name][rows[1:]]}
         for column in (c for c in table.columns if not c.name.startswith("_")):
             values = table.host_column(column.name).copy()

@@ -61,6 +61,7 @@ class RandomFathers(Market):
         lacking = wanted & (draft["father"] == 0) & self.enabled
         mothers = ctx.living(draft["mother"]).only(lacking).index
         draws = ctx.draws(self.name, draft, 0)
-        ctx, men = self._search(ctx, mothers, draft["birth"], draws, lambda men: men["_alive"])
+        window = (draft["birth"], draft["birth"])
+        ctx, men = self._search(ctx, mothers, window, draws, lambda men: men["_alive"])
         draft["father"] = jnp.where(lacking, ctx.people[men]["_id"], draft["father"])
         return ctx

@@ -22,16 +22,24 @@ from jaxsim.demography._scoring import BINS, Level, Outlook, Scoring
 MAX_GROUPS = 59
 _SURE = 1 - 2.0**-53  # its hazard is finite, and no less than any threshold
 _GOING_ON = -1
+_MAX_RETRIES = 100  # after these a repeated candidate counts as a new one, so that searches end
 _ENDLESS = 1e12  # draws, when the sample is the whole queue
 
 
 class _Progress(NamedTuple):
-    """Where each search stands between waves. All are [searcher]."""
+    """Where each search stands between waves. All are [searcher] reals."""
 
     partner: Array  # a slot; 0 if the search failed; _GOING_ON until then
-    passed: Array  # the weight of the candidates ruled out so far
+    passed: Array  # the weight ruled out so far
+    level_end: Array  # the weight up to the end of the level last reached
+    spent: Array  # the weight of that level's refused candidates
     refusals: Array  # candidates who turned out not to be allowed
-    clashes: Array  # candidates lost to another searcher
+    retries: Array  # proposals lost to another searcher, or of someone already refused
+    # The latest ids refused, newest first.
+    refused0: Array
+    refused1: Array
+    refused2: Array
+    refused3: Array
 
 
 class Market(Component):
@@ -96,13 +104,14 @@ class Market(Component):
         self,
         ctx: Context,
         who: Array,
-        time: Array,
+        window: tuple[Array, Array],
         draws: Draws,
         is_free: Callable[[Rows], Array],
         failures_wait: Any = None,
     ) -> tuple[Context, Array]:
         """The slot that each searcher chooses, or 0.
 
+        `window` holds the dates of the searches, and the latest on which each could be met.
         Searches run in waves. Each takes the first unfinished ones, a quarter of a batch: wider
         waves waste more places on the last few searches, and have more clashes.
         """
@@ -111,11 +120,8 @@ class Market(Component):
         def wave(carry: tuple[Context, Array]) -> tuple[Context, Array]:
             ctx, progress = carry
             places = lax.optimization_barrier(first_true(progress[:, 0] == _GOING_ON, width))
-            slots, times, own_draws = jax.tree.map(
-                lambda array: take(array, places), (who, time, draws)
-            )
-            partner, passed, *counts = lax.optimization_barrier(take(progress, places)).T
-            state = _Progress(partner, passed, *(n.astype(jnp.int32) for n in counts))
+            slots, times, own_draws = jax.tree.map(lambda a: take(a, places), (who, window, draws))
+            state = _Progress(*lax.optimization_barrier(take(progress, places)).T)
             searcher = ctx.people[jnp.where(places < who.size, slots, 0)]
             ctx, state = self._wave(ctx, searcher, times, own_draws, state, is_free, failures_wait)
             rows = jnp.stack(state, axis=1)
@@ -132,15 +138,15 @@ class Market(Component):
         self,
         ctx: Context,
         searcher: Rows,
-        time: Array,
+        window: tuple[Array, Array],
         draws: Draws,
         state: _Progress,
         is_free: Callable[[Rows], Array],
         failures_wait: Any,
     ) -> tuple[Context, _Progress]:
-        ids, passed = self._propose(ctx, searcher, draws, state)
+        ids, if_refused = self._propose(ctx, searcher, draws, state)
         proposed, candidate = ids > 0, ctx.living(ids)
-        allowed = proposed & is_free(candidate) & self._allowed(ctx, searcher, candidate, time)
+        allowed = proposed & is_free(candidate) & self._allowed(ctx, searcher, candidate, window)
         wins = allowed = lax.optimization_barrier(allowed)
         fails = (searcher.index > 0) & ~proposed
         if self.exclusive:
@@ -156,29 +162,34 @@ class Market(Component):
             ctx = self._counted(ctx, searcher, candidate, wins)
             relisted = jnp.where(wins, candidate.index, jnp.where(joins, searcher.index, 0))
             ctx = self.pools.listing(ctx, ctx.people[relisted], joins)
-        refused = proposed & ~allowed
+        memory = state[-4:]
+        repeated = (jnp.stack(memory) == ids).any(axis=0) & (state.retries < _MAX_RETRIES)
+        refused = proposed & ~allowed & ~repeated
+        then = (state.partner, *if_refused, state.refusals + 1, state.retries, ids, *memory[:-1])
+        otherwise = state._replace(
+            partner=jnp.where(wins, candidate.index, jnp.where(fails, 0, _GOING_ON)),
+            retries=state.retries + proposed,
+        )
         return ctx, _Progress(
-            jnp.where(wins, candidate.index, jnp.where(fails, 0, _GOING_ON)),
-            jnp.where(refused, passed, state.passed),
-            state.refusals + refused,
-            state.clashes + (allowed & ~wins),
+            *(jnp.where(refused, *pair) for pair in zip(then, otherwise, strict=True))
         )
 
-    def _allowed(self, ctx: Context, searcher: Rows, candidate: Rows, time: Array) -> Array:
+    def _allowed(
+        self, ctx: Context, searcher: Rows, candidate: Rows, window: tuple[Array, Array]
+    ) -> Array:
         allowed = candidate["_alive"] & ~barred(ctx, searcher, candidate)
         if ctx.model.whole_steps:
             return allowed
-        # With exact times, the candidate's row must be the one that holds at this moment.
-        current = (candidate["_changed_at"] <= time) & (
-            time <= earliest(candidate, ctx.model.risks)[0]
-        )
+        # With exact times, there must be a moment at which both rows hold as they stand.
+        time = jnp.maximum(window[0], candidate["_changed_at"])
+        current = time <= jnp.minimum(window[1], earliest(candidate, ctx.model.risks)[0])
         man = jnp.where(searcher["sex"] == FEMALE, candidate["birth"], searcher["birth"])
         return allowed & current & (time - man >= self.youngest_man)
 
     def _propose(
         self, ctx: Context, searcher: Rows, draws: Draws, state: _Progress
-    ) -> tuple[Array, Array]:
-        """Each search's next candidate id, or 0, and the weight up to and including them."""
+    ) -> tuple[Array, tuple[Array, Array, Array]]:
+        """Each search's next candidate id, or 0; and `passed`, `level_end`, `spent` if refused."""
         older, member = self.pools.ranked(ctx)
         groups, own = lanes(self.pools.per_sex), self.pools.group(searcher)
         is_woman, age = searcher["sex"] == FEMALE, self.pools.age(ctx, searcher)
@@ -193,44 +204,47 @@ class Market(Component):
         chance = sampled[:, None] * jnp.where(groups == own[:, None], self.within, self.across)
         chance = jnp.minimum(chance, _SURE) * (is_woman | (age >= youngest))[:, None]
         weights = -turns[:, None] * jnp.expm1(jnp.log1p(-chance) / turns[:, None])
-        luck, spin = draws.uniform(jnp.stack([2 * state.refusals, 2 * state.clashes + 1]))
+        tries = 4 * (state.refusals + state.retries)
+        luck, spin, pick = draws.uniform(jnp.stack([4 * state.refusals, tries + 1, tries + 2]))
         ahead = -jnp.expm1(jnp.log(luck) / jnp.maximum(turns - state.refusals, 1))
         threshold = state.passed + (turns - state.passed) * ahead
 
-        seen = Outlook(older, pools, weights, age, is_woman, own, youngest)
+        seen = Outlook(older, pools, weights, age, is_woman, own, youngest, spin)
         active = (searcher.index > 0) & (state.refusals < size)
         level = self.scoring._level(seen, threshold, active, ctx.states[self.name]["unions"])
-        pool, rank, passed = _within_level(seen, level, chance, threshold, spin)
-        return jnp.where(active & level.found, member(pool, rank), 0), passed
+        spent = jnp.where(threshold < state.level_end, state.spent, 0.0)
+        left = jnp.maximum(level.weight - spent, 1e-300)
+        through = jnp.clip((threshold - level.ahead - spent) / left, 0, 1)
+        pool, rank, weight = _within_level(seen, level, chance, through, pick)
+        # A refused candidate takes away what is left of their own weight, and no one else's.
+        if_refused = (
+            threshold + weight * (1 - through),
+            level.ahead + level.weight,
+            spent + weight,
+        )
+        return jnp.where(active & level.found, member(pool, rank), 0), if_refused
 
 
 def _within_level(
-    seen: Outlook, level: Level, chance: Array, threshold: Array, spin: Array
+    seen: Outlook, level: Level, chance: Array, through: Array, pick: Array
 ) -> tuple[Array, Array, Array]:
-    """The pool and rank of one of a level's candidates, and the weight up to and including them.
-
-    The level is a ring turned by `spin`, so a search that goes on meets no one twice.
-    """
-    width = threshold.size
-    ends = seen.up_to(level.gaps).reshape(width, -1, 2)  # [searcher, group and range, end]
+    """The pool, rank and weight of the candidate met a share `through` into a level's weight."""
+    ends = seen.up_to(level.gaps).reshape(pick.size, -1, 2)  # [searcher, group and range, end]
     chance, weights, pools, member = (
         jnp.repeat(array, 2, axis=1) for array in (chance, seen.weights, seen.pools, level.groups)
     )
     sizes = jnp.where(member & (chance > 0), ends[..., 1] - ends[..., 0], 0)
-    people = jnp.maximum(sizes.sum(axis=1), 1)
-    each = jnp.sum(sizes * weights, axis=1) / people
-    inside = threshold - level.ahead
-    place = jnp.floor(inside / each)
-    # Met in random order, a class gives the first acceptable candidate in proportion to its
-    # hazard at the point `met` of the way through.
-    met = jnp.minimum(-jnp.expm1(-inside / people) * people / jnp.sum(sizes * chance, axis=1), 1)
-    odds = chance / (1 - chance * met[:, None])
-    odds = jnp.where(sizes > 0, odds, 0.0)
-    through = jnp.cumsum(sizes * odds, axis=1)
-    point = (spin + place / people) % 1 * through[:, -1]
-    run, row = count(through <= point[:, None], axis=1), lanes(width)
-    size = take(sizes, row, run)
-    from_end = jnp.floor((take(through, row, run) - point) / take(odds, row, run))
+    odds = jnp.ones_like(chance)
+    if seen.pools.shape[1] > 1:
+        # Candidates come up in random order. At the point `met` of that order, the first to be
+        # sampled and acceptable is of each group in proportion to its hazard there.
+        mean = jnp.sum(sizes * chance, axis=1) / jnp.maximum(sizes.sum(axis=1), 1)
+        met = jnp.nan_to_num((1 - (1 - mean) ** through) / mean)
+        odds = jnp.where(sizes > 0, chance / (1 - chance * jnp.minimum(met, 1)[:, None]), 0.0)
+    reach = jnp.cumsum(sizes * odds, axis=1)
+    point = pick * reach[:, -1]
+    run, row = count(reach <= point[:, None], axis=1), lanes(pick.size)
+    from_end = jnp.floor((take(reach, row, run) - point) / take(odds, row, run)).astype(jnp.int32)
     first = take(jnp.abs(ends).min(axis=-1), row, run)
-    rank = first + jnp.clip(from_end.astype(jnp.int32), 0, size - 1)
-    return take(pools, row, run), rank, level.ahead + (place + 1) * each
+    rank = first + jnp.clip(from_end, 0, take(sizes, row, run) - 1)
+    return take(pools, row, run), rank, take(weights, row, run)

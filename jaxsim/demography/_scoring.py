@@ -39,6 +39,7 @@ class Outlook(NamedTuple):
     is_woman: Array  # [searcher]
     own_group: Array  # [searcher] counted from 0
     youngest_man: Array  # months
+    spin: Array  # [searcher] uniform numbers by which to break ties
 
     def up_to(self, gap: Array) -> Array:
         """Candidates with a gap below [searcher, k] bounds, as [searcher, group, k].
@@ -56,6 +57,7 @@ class Level(NamedTuple):
 
     found: Array  # [searcher]
     ahead: Array  # [searcher] the weight of all better candidates
+    weight: Array  # [searcher] of the level itself
     gaps: Array  # [searcher, 4] two half-open ranges
     groups: Array  # [searcher, group] which groups belong to it
 
@@ -88,7 +90,9 @@ class Windows(Scoring):
         passed = last_true(lambda level: covered(level) <= threshold, levels, threshold.shape)
         ranges = [(self._lower, 1), (self._lower, 0), (self._upper, 0), (self._upper, 1)]
         gaps = jnp.stack([take(bounds, passed + step) for bounds, step in ranges], -1)
-        return Level(passed < levels - 1, covered(passed), gaps, jnp.ones(seen.pools.shape, bool))
+        ahead, through = jax.vmap(covered)(jnp.stack([passed, passed + 1]))
+        everyone = jnp.ones(seen.pools.shape, bool)
+        return Level(passed < levels - 1, ahead, through - ahead, gaps, everyone)
 
 
 def gap_range(limits: Limits | None, where: str) -> tuple[int, int]:
@@ -168,10 +172,10 @@ class Distribution(Scoring):
 
     def _level(self, seen: Outlook, threshold: Array, active: Array, unions: Array) -> Level:
         target = jnp.broadcast_to(self._target, unions.shape)
-        group, chosen, ahead = _allot(target, unions, seen, threshold, active)
+        group, chosen, ahead, weight = _allot(target, unions, seen, threshold, active)
         low, high = _lower_edge(chosen), _lower_edge(chosen + 1)
         within = seen.is_woman[:, None] | (lanes(len(unions)) == group[:, None])
-        return Level(group >= 0, ahead, jnp.stack([low, high, high, high], -1), within)
+        return Level(group >= 0, ahead, weight, jnp.stack([low, high, high, high], -1), within)
 
 
 def _in_years(lengths: Duration | Sequence[Duration], where: str) -> Any:
@@ -185,8 +189,8 @@ def _lower_edge(bins: Array) -> Array:
 
 def _allot(
     target: Array, unions: Array, seen: Outlook, threshold: Array, active: Array
-) -> tuple[Array, Array, Array]:
-    """Each searcher's wife's group (-1 for none), bin, and weight of the bins ranked ahead.
+) -> tuple[Array, Array, Array, Array]:
+    """Each searcher's wife's group (-1 for none), bin, and the weights ahead of and tied with it.
 
     Every union moves the scores, so this one part of a search takes the searchers in turn. An
     iteration tries one searcher's best remaining bin.
@@ -195,8 +199,7 @@ def _allot(
     order, searcher = running_sum(active), first_true(active, width)
     cell = lanes(groups * bins).reshape(groups, bins)
     first = -lax.div(jnp.where(seen.is_woman, seen.age, OLDEST - seen.age), np.int32(12))
-    # The last digits of the threshold are random enough to pick a place in the lots.
-    spin = (threshold * 2**20 % 1 * _LOTS).astype(jnp.int32)
+    spin = (seen.spin * _LOTS).astype(jnp.int32)
     lots = np.random.RandomState(0).permutation(-1 / np.log((np.arange(_LOTS) + 0.5) / _LOTS))
     own = {
         name: getattr(seen, name) for name in ("pools", "weights", "age", "is_woman", "own_group")
@@ -229,17 +232,17 @@ def _allot(
         done = (top == -jnp.inf) | (passed + mass > threshold)
         group = jnp.where(done & (top > -jnp.inf), lax.div(best, np.int32(bins)), -1)
         going_on = (turn + done, jnp.where(done, jnp.inf, top), jnp.where(done, 0.0, passed + mass))
-        outcome = (turn, group, first + lax.rem(best, np.int32(bins)), passed)
+        outcome = (turn, group, first + lax.rem(best, np.int32(bins)), passed, mass)
         state = lax.optimization_barrier(jnp.stack([*going_on, *outcome]))
         turn, group, place = state[3:6].astype(jnp.int32)
         counted = (lanes(BINS + 1) == place + _ZERO_BIN) | (lanes(BINS + 1) == BINS)
         unions += (lanes(groups)[:, None] == group) & counted
         return state, unions, lax.dynamic_update_index_in_dim(chosen, state, turn, 0)
 
-    start = (jnp.array([0, jnp.inf, 0, 0, 0, 0, 0]), unions, jnp.zeros((width, 7)))
+    start = (jnp.array([0, jnp.inf, 0, 0, 0, 0, 0, 0]), unions, jnp.zeros((width, 8)))
     chosen = take(lax.while_loop(lambda c: c[0][0] < order[-1], try_best, start)[2], order - 1)
     group, place = chosen[:, 4].astype(jnp.int32), chosen[:, 5].astype(jnp.int32)
-    return jnp.where(active, group, -1), place, chosen[:, 6]
+    return jnp.where(active, group, -1), place, chosen[:, 6], chosen[:, 7]
 
 
 def _better(one: tuple[Array, ...], other: tuple[Array, ...]) -> tuple[Array, ...]:

@@ -12,6 +12,7 @@ from jaxsim.core import Column, Context, Draws, Due, Event, InputError, Left, Ou
 from jaxsim.core._component import Handler
 from jaxsim.core._rates import Grid, Probability, Rate, as_grid
 from jaxsim.core._schedule import Rates, Schedule, schedule
+from jaxsim.core._step import earliest
 from jaxsim.core._table import Columns
 from jaxsim.core._units import Duration, whole, years
 from jaxsim.demography import _couples
@@ -175,24 +176,30 @@ class Unions(Market):
     def _marry_mother(self, ctx: Context, labour: Labour) -> Context:
         mothers = ctx.people[labour.who]
         draws = ctx.draws("marriage at childbirth", mothers, mothers["parity"])
-        who = mothers.only(self.at_childbirth).index
-        return self._marry(ctx, Due(who, labour.time, jnp.zeros_like(who), draws))
+        return self._unite(ctx, mothers.only(self.at_childbirth), (labour.time, labour.time), draws)
 
     def _marry(self, ctx: Context, due: Due) -> Context:
         people = ctx.people[due.who]
+        # Someone who joins the queue later in the step would have found this searcher there.
+        return self._unite(ctx, people, (due.time, earliest(people, ctx.model.risks)[0]), due.draws)
+
+    def _unite(
+        self, ctx: Context, people: Rows, window: tuple[Array, Array], draws: Draws
+    ) -> Context:
         searching = people.only(_is_free(people)).index
-        weds = (due.who > 0) & (people["status"] == COHABITING)
-        ctx, found = self._search(ctx, searching, due.time, due.draws, _is_free, self.two_queues)
+        weds = (people.index > 0) & (people["status"] == COHABITING)
+        ctx, found = self._search(ctx, searching, window, draws, _is_free, self.two_queues)
         if self.two_queues is not None:
             waits = jnp.where((found == 0) & self.two_queues, searching, 0)
-            ctx = ctx.update(waits, due.time, _waiting=True)
+            ctx = ctx.update(waits, window[0], _waiting=True)
         partner = ctx.people[jnp.where(weds, people[PARTNER.name], found)]
+        time = jnp.maximum(window[0], partner["_changed_at"])
         ctx = self._counted(ctx, people, partner, weds)
         cohabits = jnp.zeros_like(weds)
         if self.cohabitation:
-            chance = self.cohabitation._chance(people, partner, due.time)
-            cohabits = ~weds & (due.draws.uniform(-1) < chance)
-        ctx = _couples.unite(ctx, people, partner, due.time, cohabits)
+            chance = self.cohabitation._chance(people, partner, time)
+            cohabits = ~weds & (draws.uniform(-1) < chance)
+        ctx = _couples.unite(ctx, people, partner, time, cohabits)
         return ctx.tally("new_unions", partner.index > 0)
 
     def _divorce(self, ctx: Context, due: Due) -> Context:

@@ -47,6 +47,9 @@ class Start:
             self._children = self._check_links()
         dates = (self.opop["dob"], self.opop["dod"], self.omar["dstart"], self.omar["dend"])
         self.first_month = 1 + max(int(column.max(initial=0)) for column in dates)
+        with self.naming_lines():
+            months, cause = self.otx["month"], "month {month} is after the run starts"
+            refuse_rows("moves", months > self.first_month, cause, "Correct it", month=months)
 
     @contextmanager
     def naming_lines(self) -> Iterator[None]:

@@ -1,0 +1,59 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from jaxsim.cli._demo import FOUNDERS
+from jaxsim.data import _japan
+from jaxsim.demography._kin import living_kin
+from tests.support import ROOT, command
+
+
+def projected(until):
+    """A deterministic cohort projection of the same tables, in tenths of a year."""
+    ages, step = np.arange(0, 130, 0.1) + 0.05, 0.1
+    deaths, births, start = _japan.death_rates(), _japan.birth_rates(), _japan.population()
+
+    def by_age(table, column):
+        values = np.append(0, table.sort_values("age")[column])
+        return values[np.searchsorted(np.sort(table["age"]), ages)]
+
+    def by_sex(table, year, column):
+        rows = table[table["year"] == year]
+        return np.array([by_age(rows[rows["sex"] == sex], column) for sex in ("male", "female")])
+
+    people = by_sex(start, 1950, "population") * (ages < 105)
+    people *= FOUNDERS / people.sum()
+    for period in range(1950, until, 5):
+        survival = np.exp(-step * by_sex(deaths, period, "rate"))
+        fertility = by_age(births[births["year"] == period], "asfr")
+        for _ in range(50):
+            born = step * fertility @ people[1] * np.array([0.5112, 0.4888])
+            people = np.column_stack([born * survival[:, 0] ** 0.5, (people * survival)[:, :-1]])
+    return people.sum()
+
+
+def test_the_demo_follows_a_cohort_projection(tmp_path, capsys):
+    assert command("demo", "--out", tmp_path) == 0
+    summary = capsys.readouterr().out
+    assert "World Population Prospects" in summary and "Illustrative" in summary
+    assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
+    series = xr.load_dataset(tmp_path / "series.nc")
+    # Four standard deviations over seeds.
+    for year, tolerance in ((1970, 0.03), (2000, 0.05), (2050, 0.1)):
+        assert series["population"].sel(time=year) == pytest.approx(projected(year), rel=tolerance)
+    assert pd.read_csv(tmp_path / "people.csv")["death"].isna().sum() == series["population"][-1]
+
+
+def test_living_kin_of_a_small_family():
+    rows = [(10, 1900, 1990, 0, 0), (20, 1930, None, 10, 0), (30, 1960, 1970, 20, 0)]
+    rows += [(40, 1962, None, 20, 0), (50, 1979, None, 0, 40), (60, 1985, None, 0, 40)]
+    people = pd.DataFrame(rows, columns=["id", "birth", "death", "mother", "father"]).assign(sex="")
+    kin = living_kin(people, 1980)[["mother", "children", "grandchildren"]]
+    assert kin.to_numpy().tolist() == [[0, 1, 1], [1, 1, 1], [1, 1, 0], [0, 0, 0]]
+
+
+def test_a_series_of_format_1_opens():
+    series = xr.load_dataset(ROOT / "tests" / "formats" / "series-1.nc")
+    assert series.attrs["jaxsim_format"] == 1
+    np.testing.assert_array_equal(series["by_age"].sum(["sex", "age"]), series["population"])

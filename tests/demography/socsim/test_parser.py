@@ -1,0 +1,209 @@
+import codecs
+import warnings
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from jaxsim import InputError
+from jaxsim.demography.socsim import Study
+from jaxsim.demography.socsim._parser import parse
+from tests.support import REFERENCE
+
+DEATH = ("death", 1, 1, 0, 0)
+
+
+def read(path):
+    return parse(path, allow_execute=False)
+
+
+def content(path):
+    return [
+        (s.settings, s.duration, {c: (b.bounds, b.values) for c, b in s.blocks.items()}, s.factors)
+        for s in read(path).segments
+    ]
+
+
+def test_the_grammar(write, tmp_path):
+    (tmp_path / "rate files").mkdir()
+    (tmp_path / "rate files" / "a#b").write_text("\ninclude inner\n\n * comment\n0 1200 .999")
+    body = '  bint 9.5 surplus # comment\ninclude "rate files/a#b"\nsex_ratio 0.\nend'
+    sup = read(write(body, inner="\ndeath 1 F single 0\n\t1 0 5e-3 more\n"))
+    (segment,) = sup.segments
+    assert (segment.settings.bint, segment.settings.proportion_male) == (9, 0)
+    assert (segment.blocks[DEATH].bounds, segment.blocks[DEATH].values) == (
+        [12, 1200],
+        [0.005, 0.999],
+    )
+    assert sup.warnings == [f"{tmp_path / 'case.sup'}:5: decimals are dropped, so bint is 9"]
+
+
+def test_settings_persist_and_segment_state_does_not(write):
+    first = (
+        "segments 2\nbint 15\nfactor death 1 M married 2\nduration_specific marriage 1 F single\n"
+    )
+    one, two = read(write(first + "death 1 F single\n1 0 .1\nrun\nduration 3")).segments
+    assert (one.settings.bint, two.settings.bint, one.duration, two.duration) == (15, 15, 12, 3)
+    assert one.blocks and one.factors and one.by_duration
+    assert not (two.blocks or two.factors or two.by_duration)
+
+
+def test_a_repeated_header_replaces_the_block(write):
+    (segment,) = read(write("death 1 F single\n1 0 .1\ndeath 1 F single\n2 0 .2\n")).segments
+    assert segment.blocks[DEATH].values == [0.2]
+
+
+def test_text_after_the_last_segment_is_not_read(write):
+    sup = read(write("run\nnonsense\nexecute false\ninclude missing\nrun\n"))
+    assert len(sup.segments) == 1 and "case.sup:6" in sup.warnings[0]
+
+
+@pytest.mark.parametrize("title", ["Rates for Sweden", "1950 rates", "Run of May", "Death rates"])
+def test_a_first_line_is_read_if_valid_and_skipped_with_a_warning_if_not(write, title):
+    rest = "input_file start\nduration 1\ninclude rates\n"
+    sup = read(write(case_sup="segments 1\n" + rest, rates=f"{title}\ndeath 1 F single\n1 0 .1\n"))
+    assert sup.segments[0].blocks[DEATH].values == [0.1]
+    assert len(sup.warnings) == 1 and "rates:1: the first line" in sup.warnings[0]
+
+
+def test_a_short_cohabitation_table_does_not_swallow_later_blocks(write):
+    blocks = read(write("cohab_prob 1 F\n30 0 .5\ndeath 1 F single\n100 0 .1\n")).segments[0].blocks
+    assert [block.values for block in blocks.values()] == [[0.5], [0.1]]
+
+
+CLEAN = (
+    "* Göteborg\nsegments 1\ninput_file start\nduration 12\nbetaT 1.5\ndeath 1 F single\n1 0 0.25\n"
+)
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        codecs.BOM_UTF8 + CLEAN.encode(),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("utf-16-be"),
+        CLEAN.encode("latin-1"),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace("\n", "\n\n"),
+        CLEAN.replace(" ", "\u00a0"),
+        CLEAN.replace(" ", ";").replace(".", ",") + ";;;\n",
+        CLEAN.replace(" ", ",") + ",,,\n",
+        CLEAN.upper().replace("START", "start"),
+    ],
+)
+def test_files_as_people_save_them(write, saved):
+    assert content(write(case_sup=saved)) == content(write(case_sup=CLEAN))
+
+
+UNSUPPORTED = ["lc_init 1 F", "lc_k_val 1", "fix_epsilon", "random_epsilon", "birthtarget 1 300"]
+UNSUPPORTED += [
+    "transittarget 1 2 5",
+    "hhmigration 1",
+    "write_output 1",
+    "take_census 1",
+    "read_xtra 1",
+]
+
+
+@pytest.mark.parametrize(
+    ("body", "line", "message"),
+    [
+        ("beta 1", 5, "'beta' is not a keyword. If you meant 'betaT'"),
+        ("alpha 1.5", 5, "from 0 to 1"),
+        ("bint", 5, "missing"),
+        ("marriage_sample_size 1e+05", 5, "plain digits"),
+        ("marriage_eval best", 5, "Use preference, distribution"),
+        ("death 60 F single", 5, "from 1 to 59"),
+        ("death 1 F singel", 5, "If you meant 'single'"),
+        ("birth 1 F single 0 0\n50 0 .1", 5, "6 words"),
+        ("birth 1 M single 0\n50 0 .1", 5, "for women"),
+        ("birth 1 F single 0\n50 0 .01\nbirth 1 F single 2\n50 0 .01", 7, "but not 1"),
+        ("birth 1 F single 0\n15 0 0\n50 0 .2", 5, "too high"),
+        ("death 1 F single\n1 0 1.5", 6, "from 0 to 1"),
+        ("death 1 F single\n1 0 -0.1", 6, "from 0 to 1"),
+        ("death 1 F single\n1 0 NaN", 6, "finite"),
+        ("death 1 F single\n1 0 0.1x", 6, "finite"),
+        ("death 1 F single\n1 0", 6, "missing"),
+        ("death 1 F single\n5 0 .1\n1 0 .1", 7, "rising order"),
+        ("death 1 F single\n200 1 .1", 6, "2401 months"),
+        ("death 1 F single\nrun", 5, "no rates"),
+        ("death 1 F single", 5, "no rates"),
+        ("death 1 F single\n1 0 .1\nbint 9\n2 0 .1", 8, "outside any block"),
+        ("transit 1 F single 1\n50 0 .1", 5, "own group"),
+        ("marriage 1 F married\n50 0 .1", 5, "polygamy"),
+        ("factor transit 1 F single 2", 5, "`factor transit` is not supported"),
+        ("factor death 1 F single -1", 5, "at least 0"),
+        ("marriage_agedif_min 200", 5, "above marriage_agedif_max"),
+        ("marriage_eval distribution\nagedif_marriage_sd 1 0", 6, "not above zero"),
+        ("agedif_marriage_mean 2", 5, "2 words"),
+        ("segments 3\nrun\nduration 1\nrun", 5, "describes 2"),
+        ("include missing", 5, "missing cannot be read"),
+        ("include .", 5, "not a file"),
+        ("include case.sup", 5, "circular"),
+        ("input_file elsewhere", 5, "elsewhere.opop cannot be read"),
+        ("execute touch made", 5, "--allow-execute"),
+        ("x" * 20_000, 5, "longer than"),
+        *((text, 5, f"`{text.split()[0]}` is not supported") for text in UNSUPPORTED),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_faults_are_named_by_file_and_line(write, body, line, message):
+    path = write(body)
+    with pytest.raises(InputError) as raised:
+        Study(path)
+    assert raised.value.where == f"{path}:{line}" and message in str(raised.value)
+    assert not (path.parent / "made").exists()
+
+
+@pytest.mark.parametrize("first", ["execute true", "include missing", "take_census 1", "1 0 7"])
+def test_a_first_line_that_matters_is_never_skipped(write, first):
+    with pytest.raises(InputError, match=r"rates:1"):
+        read(write("include rates", rates=first))
+
+
+def test_directives_that_are_off_or_inert_are_accepted(write):
+    body = "hhmigration 0\nwrite_output 0\nparameter5 2\nmarriage 1 F married\n100 0 0\ndone"
+    with pytest.warns(UserWarning, match="case.sup:7: parameter5 has no effect"):
+        Study(write(body))
+
+
+def test_execute_runs_in_the_files_folder_when_allowed(write):
+    path = write("execute echo bint 30 > made # comment\ninclude made")
+    assert parse(path, allow_execute=True).segments[0].settings.bint == 30
+    with pytest.raises(InputError, match="status 3"):
+        parse(write("execute exit 3"), allow_execute=True)
+
+
+def test_includes_that_multiply_or_nest_without_end_are_refused(write):
+    doubling = {f"f{n}": f"\ninclude f{n + 1}\ninclude f{n + 1}\n" for n in range(25)}
+    with pytest.raises(InputError, match="number over 20,000"):
+        read(write("include f0", **doubling, f25=""))
+    with pytest.raises(InputError, match="more than 32 deep"):
+        read(write("include g0", **{f"g{n}": f"\ninclude g{n + 1}\n" for n in range(40)}))
+
+
+CASE = REFERENCE / "cases" / "cohabitation_restart"
+WORDS = ((CASE / "case.sup").read_text() + "include rates\n").replace('"rate files/all"', "rates")
+WORDS = [WORDS.split(" "), (CASE / "rate files" / "all").read_text().split(" ")]
+JUNK = st.sampled_from(
+    ["", "\n", "0", "-1", "2400", "9" * 30, "1e999", '"', "\0", "run\n", "M", "²"]
+)
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 1), st.integers(0, 10**6), JUNK | st.text(max_size=4)), max_size=3
+    )
+)
+def test_damaged_files_only_ever_raise_our_own_error(write, changes):
+    files = [list(words) for words in WORDS]
+    for which, place, junk in changes:
+        files[which][place % len(files[which])] = junk
+    path = write(case_sup=" ".join(files[0]), rates=" ".join(files[1]))
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            Study(path)
+    except InputError as error:
+        assert changes and str(path.parent) in error.where
