@@ -20,7 +20,12 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # XLA's CPU defaults suit a few large kernels, and a step is hundreds of small ones.
 # docs/architecture.md gives the reason for each.
-_SKIPPED_PASSES = ("small-while-loop-hoisting", "cse_barrier_expander", "cpu-parallel-task-assigner", "tree_reduction_rewriter")
+_SKIPPED_PASSES = (
+    "small-while-loop-hoisting",
+    "cse_barrier_expander",
+    "cpu-parallel-task-assigner",
+    "tree_reduction_rewriter",
+)
 _CPU_OPTIONS = {
     "xla_cpu_copy_insertion_use_region_analysis": True,
     "xla_disable_hlo_passes": ",".join(_SKIPPED_PASSES),

@@ -11,13 +11,14 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Column, Component, Context, Draws, InputError, Rows
-from jaxsim.core._arrays import count, first_true, lanes, take
+from jaxsim.core._arrays import first_true, lanes, take
 from jaxsim.core._step import earliest
 from jaxsim.core._units import MONTH, SLACK, Duration, in_days, number, whole
+from jaxsim.demography._choice import Search, choose
 from jaxsim.demography._columns import FATHER, FEMALE, GROUP, MOTHER, SEX
 from jaxsim.demography._kin_rules import barred
 from jaxsim.demography._pools import Pools, month_of
-from jaxsim.demography._scoring import BINS, Level, Outlook, Scoring
+from jaxsim.demography._scoring import BINS, Scoring
 
 MAX_GROUPS = 59
 _SURE = 1 - 2.0**-53  # its hazard is finite, and no less than any threshold
@@ -112,10 +113,10 @@ class Market(Component):
         """The slot that each searcher chooses, or 0.
 
         `window` holds the dates of the searches, and the latest on which each could be met.
-        Searches run in waves. Each takes the first unfinished ones, a quarter of a batch: wider
-        waves waste more places on the last few searches, and have more clashes.
+        Searches run in waves. Each takes the first unfinished ones, half a batch: wider waves
+        waste more places on the last few searches.
         """
-        width = max(who.size // 4, min(who.size, 32))
+        width = max(who.size // 2, min(who.size, 32))
 
         def wave(carry: tuple[Context, Array]) -> tuple[Context, Array]:
             ctx, progress = carry
@@ -144,30 +145,42 @@ class Market(Component):
         is_free: Callable[[Rows], Array],
         failures_wait: Any,
     ) -> tuple[Context, _Progress]:
-        ids, if_refused = self._propose(ctx, searcher, draws, state)
-        proposed, candidate = ids > 0, ctx.living(ids)
+        pools, real = self.pools, searcher.index > 0
+        older, member = pools.ranked(ctx)
+        searches, pick = self._searches(ctx, searcher, draws, state, older)
+        unions, youngest = ctx.states[self.name]["unions"], self._youngest
+        choice = choose(self.scoring, searches, older, unions, youngest, failures_wait)
+        proposed, rank = real & choice.found, choice.rank
+        if failures_wait is not None:
+            # Those who join a queue may have been chosen from it later in the same wave.
+            joins = real & ~proposed & failures_wait
+            ctx = pools.listing(ctx, searcher.only(joins), joins)
+            older, member = pools.ranked(ctx)
+            first, end = (take(older, choice.pool, choice.age + k) for k in (1, 0))
+            rank = first + (pick * (end - first)).astype(jnp.int32)
+        ids = jnp.where(proposed, member(choice.pool, rank), 0)
+        candidate = ctx.living(ids)
         allowed = proposed & is_free(candidate) & self._allowed(ctx, searcher, candidate, window)
         wins = allowed = lax.optimization_barrier(allowed)
-        fails = (searcher.index > 0) & ~proposed
         if self.exclusive:
             claims, lane = lax.optimization_barrier(ids * allowed), lanes(ids.size)
             first = jnp.where(claims[:, None] == claims, lane, ids.size).min(axis=1)
             wins &= lax.optimization_barrier(first) == lane
-            joins = jnp.zeros_like(fails)
-            if failures_wait is not None:
-                # Of those who fail together one sex joins its queue, and the other looks again.
-                joins_first = searcher["sex"] == take(searcher["sex"], jnp.argmax(fails))
-                fails &= joins_first | ~failures_wait
-                joins = fails & failures_wait
             ctx = self._counted(ctx, searcher, candidate, wins)
-            relisted = jnp.where(wins, candidate.index, jnp.where(joins, searcher.index, 0))
-            ctx = self.pools.listing(ctx, ctx.people[relisted], joins)
+            ctx = pools.listing(ctx, candidate.only(wins), jnp.zeros_like(wins))
         memory = state[-4:]
         repeated = (jnp.stack(memory) == ids).any(axis=0) & (state.retries < _MAX_RETRIES)
         refused = proposed & ~allowed & ~repeated
-        then = (state.partner, *if_refused, state.refusals + 1, state.retries, ids, *memory[:-1])
+        then = (
+            state.partner,
+            *choice.if_refused,
+            state.refusals + 1,
+            state.retries,
+            ids,
+            *memory[:-1],
+        )
         otherwise = state._replace(
-            partner=jnp.where(wins, candidate.index, jnp.where(fails, 0, _GOING_ON)),
+            partner=jnp.where(wins, candidate.index, jnp.where(proposed, _GOING_ON, 0)),
             retries=state.retries + proposed,
         )
         return ctx, _Progress(
@@ -186,15 +199,17 @@ class Market(Component):
         man = jnp.where(searcher["sex"] == FEMALE, candidate["birth"], searcher["birth"])
         return allowed & current & (time - man >= self.youngest_man)
 
-    def _propose(
-        self, ctx: Context, searcher: Rows, draws: Draws, state: _Progress
-    ) -> tuple[Array, tuple[Array, Array, Array]]:
-        """Each search's next candidate id, or 0; and `passed`, `level_end`, `spent` if refused."""
-        older, member = self.pools.ranked(ctx)
+    @property
+    def _youngest(self) -> Array:
+        return jnp.ceil(self.youngest_man / MONTH - SLACK).astype(jnp.int32)
+
+    def _searches(
+        self, ctx: Context, searcher: Rows, draws: Draws, state: _Progress, older: Array
+    ) -> tuple[Search, Array]:
+        """Each search's next attempt, and a uniform number to spare."""
         groups, own = lanes(self.pools.per_sex), self.pools.group(searcher)
         is_woman, age = searcher["sex"] == FEMALE, self.pools.age(ctx, searcher)
         pools = (1 - searcher["sex"])[:, None] * groups.size + groups
-        youngest = jnp.ceil(self.youngest_man / MONTH - SLACK).astype(jnp.int32)
 
         # The sample is treated as `turns` independent draws with the same mean and variance in
         # the number of any set's members that it holds. That is exact for one draw and for all.
@@ -202,49 +217,15 @@ class Market(Component):
         sampled = jnp.minimum(size / jnp.maximum(queue, 1), 1.0)
         turns = jnp.where(size < queue, size * (queue - 1) / (queue - size), _ENDLESS)
         chance = sampled[:, None] * jnp.where(groups == own[:, None], self.within, self.across)
-        chance = jnp.minimum(chance, _SURE) * (is_woman | (age >= youngest))[:, None]
+        able = (is_woman | (age >= self._youngest)) & (state.refusals < size)
+        chance = jnp.minimum(chance, _SURE) * able[:, None]
         weights = -turns[:, None] * jnp.expm1(jnp.log1p(-chance) / turns[:, None])
         tries = 4 * (state.refusals + state.retries)
-        luck, spin, pick = draws.uniform(jnp.stack([4 * state.refusals, tries + 1, tries + 2]))
+        luck, spin, pick, spare = draws.uniform(
+            jnp.stack([4 * state.refusals, tries + 1, tries + 2, tries + 3])
+        )
         ahead = -jnp.expm1(jnp.log(luck) / jnp.maximum(turns - state.refusals, 1))
         threshold = state.passed + (turns - state.passed) * ahead
-
-        seen = Outlook(older, pools, weights, age, is_woman, own, youngest, spin)
-        active = (searcher.index > 0) & (state.refusals < size)
-        level = self.scoring._level(seen, threshold, active, ctx.states[self.name]["unions"])
         spent = jnp.where(threshold < state.level_end, state.spent, 0.0)
-        left = jnp.maximum(level.weight - spent, 1e-300)
-        through = jnp.clip((threshold - level.ahead - spent) / left, 0, 1)
-        pool, rank, weight = _within_level(seen, level, chance, through, pick)
-        # A refused candidate takes away what is left of their own weight, and no one else's.
-        if_refused = (
-            threshold + weight * (1 - through),
-            level.ahead + level.weight,
-            spent + weight,
-        )
-        return jnp.where(active & level.found, member(pool, rank), 0), if_refused
-
-
-def _within_level(
-    seen: Outlook, level: Level, chance: Array, through: Array, pick: Array
-) -> tuple[Array, Array, Array]:
-    """The pool, rank and weight of the candidate met a share `through` into a level's weight."""
-    ends = seen.up_to(level.gaps).reshape(pick.size, -1, 2)  # [searcher, group and range, end]
-    chance, weights, pools, member = (
-        jnp.repeat(array, 2, axis=1) for array in (chance, seen.weights, seen.pools, level.groups)
-    )
-    sizes = jnp.where(member & (chance > 0), ends[..., 1] - ends[..., 0], 0)
-    odds = jnp.ones_like(chance)
-    if seen.pools.shape[1] > 1:
-        # Candidates come up in random order. At the point `met` of that order, the first to be
-        # sampled and acceptable is of each group in proportion to its hazard there.
-        mean = jnp.sum(sizes * chance, axis=1) / jnp.maximum(sizes.sum(axis=1), 1)
-        met = jnp.nan_to_num((1 - (1 - mean) ** through) / mean)
-        odds = jnp.where(sizes > 0, chance / (1 - chance * jnp.minimum(met, 1)[:, None]), 0.0)
-    reach = jnp.cumsum(sizes * odds, axis=1)
-    point = pick * reach[:, -1]
-    run, row = count(reach <= point[:, None], axis=1), lanes(pick.size)
-    from_end = jnp.floor((take(reach, row, run) - point) / take(odds, row, run)).astype(jnp.int32)
-    first = take(jnp.abs(ends).min(axis=-1), row, run)
-    rank = first + jnp.clip(from_end, 0, take(sizes, row, run) - 1)
-    return take(pools, row, run), rank, take(weights, row, run)
+        person = (searcher.index > 0, age, is_woman, own)
+        return Search(*person, chance, weights, threshold, spent, spin, pick), spare

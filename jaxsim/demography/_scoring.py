@@ -6,8 +6,9 @@ both sampled and acceptable, and a search ends where the weights passed reach it
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +16,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import InputError
-from jaxsim.core._arrays import add_at, first_true, lanes, last_true, running_sum, take
+from jaxsim.core._arrays import add_at, count, lanes, take
 from jaxsim.core._node import Node
 from jaxsim.core._units import MONTH, SLACK, Duration, in_days, months, number, positive
 
@@ -24,49 +25,51 @@ BINS = 2 * OLDEST // 12 + 3  # yearly bins of the gap, with one to spare at each
 _ZERO_BIN = BINS // 2
 _BINS_IN_REACH = OLDEST // 12 + 2
 _LEAST_DENSITY = 1e-4
-_LOTS = 16384  # shuffled quantiles of the exponential distribution, for breaking ties
+# Reciprocals of the exponential distribution's quantiles, shuffled, for breaking ties.
+_LOTS = np.random.RandomState(0).permutation(-1 / np.log((np.arange(2**14) + 0.5) / 2**14))
 
 Limits = tuple[Duration, Duration]
 
 
 class Outlook(NamedTuple):
-    """The candidates as a batch of searchers sees them."""
+    """The candidates as one searcher sees them."""
 
     older: Array  # [pools, months] the members of each pool of at least each age
-    pools: Array  # [searcher, group] the pools searched
-    weights: Array  # [searcher, group] of one candidate
-    age: Array  # [searcher] months
-    is_woman: Array  # [searcher]
-    own_group: Array  # [searcher] counted from 0
+    pools: Array  # [group] the pools searched
+    weights: Array  # [group] of one candidate
+    age: Array  # months
+    is_woman: Array
+    own_group: Array  # counted from 0
     youngest_man: Array  # months
-    spin: Array  # [searcher] uniform numbers by which to break ties
+    spin: Array  # a uniform number by which to break ties
 
-    def up_to(self, gap: Array) -> Array:
-        """Candidates with a gap below [searcher, k] bounds, as [searcher, group, k].
+    def up_to(self, gaps: Array) -> Array:
+        """Candidates with a gap below each of [k] bounds, as [group, k].
 
         Only differences count. The absolute value is a rank in the pool, oldest first.
         """
-        age, is_woman = self.age[:, None], self.is_woman[:, None]
-        bound = jnp.where(is_woman, jnp.maximum(age + gap, self.youngest_man), age - gap + 1)
-        older = take(self.older, self.pools[:, :, None], bound[:, None, :])
-        return jnp.where(is_woman[..., None], -older, older)
+        men_from = jnp.maximum(self.age + gaps, self.youngest_man)
+        bound = jnp.where(self.is_woman, men_from, self.age - gaps + 1)
+        older = take(self.older, self.pools[:, None], bound)
+        return jnp.where(self.is_woman, -older, older)
 
 
 class Level(NamedTuple):
-    """The equally scored candidates among whom each search ends."""
+    """The equally scored candidates among whom a search ends."""
 
-    found: Array  # [searcher]
-    ahead: Array  # [searcher] the weight of all better candidates
-    weight: Array  # [searcher] of the level itself
-    gaps: Array  # [searcher, 4] two half-open ranges
-    groups: Array  # [searcher, group] which groups belong to it
+    ahead: Array  # the weight of all better candidates
+    weight: Array  # its own; 0 if the search passed everyone
+    gaps: Array  # [4] two half-open ranges
+    groups: Array  # [group] which groups belong to it
 
 
 class Scoring(Node):
     """A ranking of candidates."""
 
-    def _level(self, seen: Outlook, threshold: Array, active: Array, unions: Array) -> Level:
-        """Where each search ends, given the [group, bin] counts of `unions` so far."""
+    _learns: ClassVar[bool] = True  # whether each union changes the ranking
+
+    def _level(self, seen: Outlook, threshold: Array, unions: Array) -> Level:
+        """Where a search ends, given the [group, bin] counts of `unions` so far."""
         raise NotImplementedError
 
     def _counted(self, unions: Array, wife_group: Array, gap: Array, formed: Array) -> Array:
@@ -77,22 +80,24 @@ class Scoring(Node):
 class Windows(Scoring):
     """A fixed ranking, held as the range of gaps that is covered after each level."""
 
+    _learns = False
+
     def __init__(self, lower: Sequence[int] | Any, upper: Sequence[int] | Any) -> None:
         self._lower, self._upper = np.array(lower, np.int32), np.array(upper, np.int32)
-        self._levels = np.int32(np.argmax(self._upper - self._lower) + 1)  # the rest is padding
 
-    def _level(self, seen: Outlook, threshold: Array, active: Array, unions: Array) -> Level:
-        def covered(level: Array) -> Array:
-            ends = seen.up_to(jnp.stack([take(self._lower, level), take(self._upper, level)], -1))
-            return jnp.sum((ends[..., 1] - ends[..., 0]) * seen.weights, axis=-1)
+    def _level(self, seen: Outlook, threshold: Array, unions: Array) -> Level:
+        def covered(levels: Array) -> Array:
+            inside = seen.up_to(take(self._upper, levels)) - seen.up_to(take(self._lower, levels))
+            return jnp.sum(inside * seen.weights[:, None], axis=0)
 
-        levels = self._levels
-        passed = last_true(lambda level: covered(level) <= threshold, levels, threshold.shape)
-        ranges = [(self._lower, 1), (self._lower, 0), (self._upper, 0), (self._upper, 1)]
-        gaps = jnp.stack([take(bounds, passed + step) for bounds, step in ranges], -1)
-        ahead, through = jax.vmap(covered)(jnp.stack([passed, passed + 1]))
-        everyone = jnp.ones(seen.pools.shape, bool)
-        return Level(passed < levels - 1, ahead, through - ahead, gaps, everyone)
+        # A coarse pass and a fine one. Past the last level, the same range is covered again.
+        ways = math.isqrt(self._lower.size) + 1
+        coarse = ways * (count(covered(ways * lanes(ways)) <= threshold) - 1)
+        passed = coarse + count(covered(coarse + lanes(ways)) <= threshold) - 1
+        levels = lax.optimization_barrier(passed) + lanes(2)
+        ahead, through = lax.optimization_barrier(covered(levels))
+        gaps = jnp.concatenate([take(self._lower, levels[::-1]), take(self._upper, levels)])
+        return Level(ahead, through - ahead, gaps, jnp.ones(seen.pools.shape, bool))
 
 
 def gap_range(limits: Limits | None, where: str) -> tuple[int, int]:
@@ -170,12 +175,40 @@ class Distribution(Scoring):
         place = _ZERO_BIN + lax.div(gap, np.int32(12))
         return add_at(unions, (wife_group, place), formed)
 
-    def _level(self, seen: Outlook, threshold: Array, active: Array, unions: Array) -> Level:
-        target = jnp.broadcast_to(self._target, unions.shape)
-        group, chosen, ahead, weight = _allot(target, unions, seen, threshold, active)
-        low, high = _lower_edge(chosen), _lower_edge(chosen + 1)
-        within = seen.is_woman[:, None] | (lanes(len(unions)) == group[:, None])
-        return Level(group >= 0, ahead, weight, jnp.stack([low, high, high, high], -1), within)
+    def _level(self, seen: Outlook, threshold: Array, unions: Array) -> Level:
+        groups, bins = len(unions), _BINS_IN_REACH
+        first = -lax.div(jnp.where(seen.is_woman, seen.age, OLDEST - seen.age), np.int32(12))
+        reach = lax.optimization_barrier(seen.up_to(_lower_edge(first + lanes(bins + 1))))
+        weights = jnp.diff(reach) * seen.weights[:, None]
+        if groups > 1:
+            # Scores go by the wife's group, so a woman's candidates all count under her own.
+            pooled = (lanes(groups)[:, None] == seen.own_group) * weights.sum(axis=0)
+            weights = jnp.where(seen.is_woman, pooled, weights)
+        target, formed = (
+            lax.dynamic_slice_in_dim(
+                table, first + _ZERO_BIN, bins, 1, allow_negative_indices=False
+            )
+            for table in (jnp.broadcast_to(self._target, unions.shape), unions)
+        )
+        scores = target - formed / (1.0 + unions.sum(axis=1, keepdims=True))
+        cell = lanes(groups * bins).reshape(groups, bins)
+        spin = (seen.spin * _LOTS.size).astype(jnp.int32)
+        lots = weights * take(_LOTS, (cell + spin) & (_LOTS.size - 1))
+
+        def next_best(walk: Array) -> Array:
+            score, ahead, weight, _ = walk
+            left = jnp.where((weights > 0) & (scores < score), scores, -jnp.inf)
+            none = (-jnp.inf, 0.0, 0.0, np.int32(0))
+            score, tied, _, best = lax.reduce((left, weights, lots, cell), none, _better, (0, 1))
+            return jnp.stack([score, ahead + weight, jnp.where(score > -jnp.inf, tied, 0), best])
+
+        def short(walk: Array) -> Array:
+            return (walk[0] > -jnp.inf) & (walk[1] + walk[2] <= threshold)
+
+        _, ahead, weight, best = lax.while_loop(short, next_best, jnp.array([jnp.inf, 0, 0, 0]))
+        group, place = (f(best.astype(jnp.int32), np.int32(bins)) for f in (lax.div, lax.rem))
+        gaps = _lower_edge(first + place + jnp.minimum(lanes(4), 1))
+        return Level(ahead, weight, gaps, seen.is_woman | (lanes(groups) == group))
 
 
 def _in_years(lengths: Duration | Sequence[Duration], where: str) -> Any:
@@ -185,64 +218,6 @@ def _in_years(lengths: Duration | Sequence[Duration], where: str) -> Any:
 
 def _lower_edge(bins: Array) -> Array:
     return jnp.where(bins > 0, 12 * bins, 12 * bins - 11)
-
-
-def _allot(
-    target: Array, unions: Array, seen: Outlook, threshold: Array, active: Array
-) -> tuple[Array, Array, Array, Array]:
-    """Each searcher's wife's group (-1 for none), bin, and the weights ahead of and tied with it.
-
-    Every union moves the scores, so this one part of a search takes the searchers in turn. An
-    iteration tries one searcher's best remaining bin.
-    """
-    (width, groups), bins = seen.pools.shape, _BINS_IN_REACH
-    order, searcher = running_sum(active), first_true(active, width)
-    cell = lanes(groups * bins).reshape(groups, bins)
-    first = -lax.div(jnp.where(seen.is_woman, seen.age, OLDEST - seen.age), np.int32(12))
-    spin = (seen.spin * _LOTS).astype(jnp.int32)
-    lots = np.random.RandomState(0).permutation(-1 / np.log((np.arange(_LOTS) + 0.5) / _LOTS))
-    own = {
-        name: getattr(seen, name) for name in ("pools", "weights", "age", "is_woman", "own_group")
-    }
-    by_turn = jax.tree.map(lambda array: take(array, searcher), (own, first, spin, threshold))
-    unions = jnp.concatenate([unions, unions.sum(axis=1, keepdims=True)], axis=1).astype(float)
-
-    def window(array: Array, start: Array, size: int, axis: int = 0) -> Array:
-        return lax.dynamic_slice_in_dim(array, start, size, axis, allow_negative_indices=False)
-
-    # The loop's scalars share one vector, which keeps an iteration to a handful of kernels.
-    def try_best(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        (turn, ceiling, passed, *_), unions, chosen = carry
-        turn = turn.astype(jnp.int32)
-        own, [first], [spin], [threshold] = jax.tree.map(lambda a: window(a, turn, 1), by_turn)
-        one = seen._replace(**own)
-        reach = lax.optimization_barrier(one.up_to(_lower_edge(first + lanes(bins + 1))[None]))
-        weights = (jnp.diff(reach) * one.weights[..., None])[0]
-        if groups > 1:
-            # Scores go by the wife's group, so a woman's candidates all count under her own.
-            pooled = (lanes(groups)[:, None] == one.own_group) * weights.sum(axis=0)
-            weights = jnp.where(one.is_woman, pooled, weights)
-        share = window(unions, first + _ZERO_BIN, bins, 1) / (1 + unions[:, -1:])
-        score = window(target, first + _ZERO_BIN, bins, 1) - share
-        score = jnp.where((weights > 0) & (score < ceiling), score, -jnp.inf)
-        lot = weights * take(lots, (cell + spin) & (_LOTS - 1))
-        top, mass, _, best = lax.reduce(
-            (score, weights, lot, cell), (-jnp.inf, 0.0, 0.0, np.int32(0)), _better, (0, 1)
-        )
-        done = (top == -jnp.inf) | (passed + mass > threshold)
-        group = jnp.where(done & (top > -jnp.inf), lax.div(best, np.int32(bins)), -1)
-        going_on = (turn + done, jnp.where(done, jnp.inf, top), jnp.where(done, 0.0, passed + mass))
-        outcome = (turn, group, first + lax.rem(best, np.int32(bins)), passed, mass)
-        state = lax.optimization_barrier(jnp.stack([*going_on, *outcome]))
-        turn, group, place = state[3:6].astype(jnp.int32)
-        counted = (lanes(BINS + 1) == place + _ZERO_BIN) | (lanes(BINS + 1) == BINS)
-        unions += (lanes(groups)[:, None] == group) & counted
-        return state, unions, lax.dynamic_update_index_in_dim(chosen, state, turn, 0)
-
-    start = (jnp.array([0, jnp.inf, 0, 0, 0, 0, 0, 0]), unions, jnp.zeros((width, 8)))
-    chosen = take(lax.while_loop(lambda c: c[0][0] < order[-1], try_best, start)[2], order - 1)
-    group, place = chosen[:, 4].astype(jnp.int32), chosen[:, 5].astype(jnp.int32)
-    return jnp.where(active, group, -1), place, chosen[:, 6], chosen[:, 7]
 
 
 def _better(one: tuple[Array, ...], other: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -262,12 +237,11 @@ class Either(Scoring):
     def __init__(self, first: Scoring, second: Scoring, use_second: bool) -> None:
         self._first, self._second, self._use_second = first, second, use_second
 
-    def _level(self, seen: Outlook, threshold: Array, active: Array, unions: Array) -> Level:
-        first = self._first._level(seen, threshold, active, unions)
-        second = self._second._level(seen, threshold, active & self._use_second, unions)
-        return Level(
-            *(jnp.where(self._use_second, b, a) for a, b in zip(first, second, strict=True))
+    def _level(self, seen: Outlook, threshold: Array, unions: Array) -> Level:
+        levels = (
+            scoring._level(seen, threshold, unions) for scoring in (self._second, self._first)
         )
+        return jax.tree.map(lambda *both: jnp.where(self._use_second, *both), *levels)
 
     def _counted(self, unions: Array, wife_group: Array, gap: Array, formed: Array) -> Array:
         first = self._first._counted(unions, wife_group, gap, formed)

@@ -23,7 +23,7 @@ def projected(until):
         return np.array([by_age(rows[rows["sex"] == sex], column) for sex in ("male", "female")])
 
     people = by_sex(start, 1950, "population") * (ages < 105)
-    people *= FOUNDERS / people.sum()
+    people = people * FOUNDERS / people.sum()
     for period in range(1950, until, 5):
         survival = np.exp(-step * by_sex(deaths, period, "rate"))
         fertility = by_age(births[births["year"] == period], "asfr")

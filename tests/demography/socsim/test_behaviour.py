@@ -100,7 +100,7 @@ def test_with_one_queue_a_man_who_moves_stays_on_the_market(run):
 
 def test_a_queued_woman_who_marries_at_childbirth_leaves_the_queue(run):
     rates = "marriage 1 F single\n100 0 1\nbirth 1 F single 0\n26 0 0\n50 0 0.05\n"
-    # She cannot choose the men at first, as none waits; later they are too far apart in age.
+    # The women queue at once. Men who search later take them, or wait for a mother to.
     rates += "marriage 1 M single\n25 6 0\n100 0 0.05\nmarriage_after_childbirth 1\n"
     unions = run(founders((100, 1, 1), (300, 0, 1), (1, 0, 300)), f"duration 120\n{rates}").omar
     assert sorted(unions["wpid"]) == list(range(1, 101))
@@ -168,7 +168,7 @@ def test_every_setting_can_change_between_segments_without_compiling(write, comp
     rates = BUSY.split("\n", 3)[3] + "marriage 1 F single\n18 0 0\n40 0 0.05\n"
     segments = [
         "marriage_queues 1\nmarriage_agedif_min 24\nmarriage_agedif_max 48\nchild_inherits_group 3",
-        "marriage_eval distribution\nagedif_marriage_sd 1 9\nchild_inherits_group from_opposite_sex_parent",
+        "marriage_eval distribution\nagedif_marriage_sd 1 9\nchild_inherits_group from_father",
         "marriage_queues 2\nrandom_father 1\nendogamy -1\nhetfert 0\nproportion_male 1",
     ]
     body = "".join(f"{settings}\nduration 120\n{rates}run\n" for settings in segments)
