@@ -42,7 +42,9 @@ class Context(Node):
         self, model: Model, capacity: Mapping[str, int], width: int, seed: int, start: float
     ) -> None:
         self.width = width  # places in a batch
-        self.seed: Any = hashed(f"seed {seed}")
+        # With the date, or a run continued on the same seed would give its survivors the same
+        # draws again: the very ones by which they survived.
+        self.seed: Any = hashed(f"seed {seed} from {start + 0.0!r}")
         self.start: Any = np.float64(start)  # days
         self.step: Any = np.int32(0)
         self.started: Any = np.False_  # whether the components' `init` has run

@@ -81,12 +81,10 @@ def choose(
         if wait is not None:
             own_pool = jnp.where(search.is_woman, groups, 0) + search.own_group
             pool = jnp.where(found, pool, own_pool)
-            counts, ages = take(older, pool), lanes(older.shape[1])
-            age = lax.optimization_barrier(jnp.where(found, count(counts > rank) - 1, search.age))
-            counts += jnp.where(found, -1, wait.astype(jnp.int32)) * (ages <= age)
-            older = lax.dynamic_update_index_in_dim(
-                older, counts, pool, 0, allow_negative_indices=False
-            )
+            oldest = count(take(older, pool) > rank) - 1
+            age = lax.optimization_barrier(jnp.where(found, oldest, search.age))
+            change = jnp.where(found, -1, wait.astype(jnp.int32)) * (lanes(len(older)) == pool)
+            older += change[:, None] * (lanes(older.shape[1]) <= age)
             row = jnp.where(lanes(row.size) == 3, age, row)
         chosen = lax.dynamic_update_index_in_dim(chosen, row, lane, 0, allow_negative_indices=False)
         return older, unions, chosen

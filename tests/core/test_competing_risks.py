@@ -107,3 +107,12 @@ def test_whole_steps_give_each_step_its_probability():
     for year in range(4):
         assert_share(death[death >= year] == year, 0.3)
     assert result.series["deaths"].values.tolist() == [0, *np.bincount(death.astype(int)), 0]
+
+
+def test_a_run_continued_on_the_same_seed_is_independent_of_the_first():
+    model = js.Model(
+        Mortality(js.Rate([[0.1] * 2] * 2, per="year", year=[0, 1], age=[0, 1])), step=FIVE
+    )
+    first = js.simulate(model, {"age": np.zeros(SIZE)}, FIVE).people
+    second = js.simulate(model, first, FIVE, start=5).people
+    assert_share(second["death"][first["death"].isna()].isna(), np.exp(-0.5))

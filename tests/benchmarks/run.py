@@ -1,0 +1,38 @@
+"""Time jaxsim beside its peers: python tests/benchmarks/run.py NAME
+
+The last line printed is a JSON list of {"case", "peer", "ours_s", "peer_s"}: wall seconds,
+median of three, with `peer_s` null where the peer is not installed or was not run.
+"""
+
+import argparse
+import importlib
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[2]))
+BENCHMARKS = ["socsim"]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("name", choices=BENCHMARKS)
+    benchmark = importlib.import_module(f"tests.benchmarks.{parser.parse_args().name}")
+    with tempfile.TemporaryDirectory() as scratch:
+        rows, disagreements = benchmark.run(Path(scratch))
+    print(f"{'case':30}{'ours s':>8}{'CPU s':>8}{'peak MB':>9}{'peer s':>8}{'ratio':>7}  target")
+    for row in rows:
+        peer = f"{row.peer_s:8.1f}{row.peer_s / row.ours.wall:7.1f}" if row.peer_s else " " * 15
+        ours = f"{row.ours.wall:8.2f}{row.ours.cpu:8.2f}{row.ours.megabytes:9.0f}"
+        print(f"{row.case:30}{ours}{peer}  {row.target}")
+    print(*(disagreements or ["The answers agree."]), sep="\n")
+    listed = [
+        {"case": r.case, "peer": r.peer, "ours_s": r.ours.wall, "peer_s": r.peer_s} for r in rows
+    ]
+    print(json.dumps(listed))
+    return 1 if disagreements else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

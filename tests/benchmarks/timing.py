@@ -1,0 +1,81 @@
+"""Measuring commands, whole or warm. Run as a script, this is the warm process."""
+
+import contextlib
+import io
+import json
+import os
+import resource
+import statistics
+import subprocess
+import sys
+import time
+from typing import NamedTuple
+
+_BYTES_PER_UNIT = 1 if sys.platform == "darwin" else 1024  # of ru_maxrss
+
+
+class Cost(NamedTuple):
+    wall: float
+    cpu: float
+    megabytes: float
+
+
+class Row(NamedTuple):
+    case: str
+    peer: str
+    ours: Cost
+    peer_s: float | None
+    target: str
+
+
+def typical(costs):
+    """The median times and the largest memory."""
+    walls, cpus, memories = zip(*costs, strict=True)
+    return Cost(statistics.median(walls), statistics.median(cpus), max(memories))
+
+
+def with_cache(folder):
+    return os.environ | {"JAX_COMPILATION_CACHE_DIR": str(folder)}
+
+
+def whole_process(arguments, environment=None):
+    start = time.perf_counter()
+    process = subprocess.Popen(arguments, env=environment, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, arguments)
+    wall, cpu = time.perf_counter() - start, usage.ru_utime + usage.ru_stime
+    return Cost(wall, cpu, usage.ru_maxrss * _BYTES_PER_UNIT / 1e6)
+
+
+@contextlib.contextmanager
+def warm_process(environment):
+    """A function that runs a `jaxsim` command in one long-lived process and returns its cost."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, __file__], env=environment, **pipes) as process:
+
+        def run(arguments):
+            print(json.dumps([str(word) for word in arguments]), file=process.stdin, flush=True)
+            return Cost(*json.loads(process.stdout.readline()))
+
+        yield run
+
+
+def _serve():
+    from jaxsim.cli import main
+
+    for line in sys.stdin:
+        wall, cpu = time.perf_counter(), time.process_time()
+        try:
+            with contextlib.redirect_stdout(io.StringIO()):
+                main(json.loads(line))
+        except SystemExit as ended:
+            if ended.code:
+                raise
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * _BYTES_PER_UNIT / 1e6
+        print(json.dumps([time.perf_counter() - wall, time.process_time() - cpu, peak]), flush=True)
+
+
+if __name__ == "__main__":
+    _serve()

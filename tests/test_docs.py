@@ -1,0 +1,47 @@
+"""The examples in docstrings, docs and notebooks run."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import subprocess
+import sys
+
+import pytest
+
+import jaxsim
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = {page: re.findall(r"```python\n(.*?)```", page.read_text(), re.S) for page in PAGES}
+MODULES = [found.name for found in pkgutil.walk_packages(jaxsim.__path__, "jaxsim.")]
+MODULES = [importlib.import_module(name) for name in MODULES if "__main__" not in name]
+
+
+def test_docstring_examples():
+    results = [doctest.testmod(module) for module in MODULES]
+    assert sum(r.attempted for r in results) > 0 and not any(r.failed for r in results)
+
+
+def test_every_public_name_is_documented():
+    packages = [jaxsim, *(module for module in MODULES if hasattr(module, "__path__"))]
+    manual = "".join(page.read_text() for page in PAGES)
+    names = {name for package in packages for name in package.__all__} - {"main"}
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", manual)] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [p for p in PAGES if EXAMPLES[p]], ids=lambda page: page.name)
+def test_a_pages_examples_run_in_order(page, tmp_path):
+    (tmp_path / "tests").symlink_to(ROOT / "tests")
+    subprocess.run([sys.executable, "-c", "\n".join(EXAMPLES[page])], cwd=tmp_path, check=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.name)
+def test_a_notebook_runs(path, tmp_path):
+    import nbclient
+    import nbformat
+
+    notebook = nbclient.execute(nbformat.read(path, as_version=4), cwd=tmp_path, timeout=180)
+    assert any("image/png" in out.get("data", {}) for out in notebook.cells[-1].outputs)
