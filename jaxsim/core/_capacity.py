@@ -17,7 +17,7 @@ Capacity = int | Mapping[str, int] | None
 
 _MAX_ROWS = 2**30
 _SMALLEST = 2**16  # small runs share one size, and so one compiled step
-_HEADROOM = {"people": 2.0, "archive": 3.0, "other": 2.0}  # rows per person alive at the start
+_HEADROOM = {"people": 1.9, "archive": 3.0, "other": 1.5}  # rows per person alive at the start
 
 
 def batch_width(living: int, step: float) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import functools
 import hashlib
 import json
@@ -82,7 +83,15 @@ class Program:
 
         # Compiled ahead, or the placement of its own outputs would make it compile once more.
         jitted: Any = jit(call, donate_argnums=1)
-        return jitted.lower(*args).compile()
+        compiled = jitted.lower(*args).compile()
+        _release_free_memory()
+        return compiled
+
+
+def _release_free_memory() -> None:
+    """Compiling leaves some 300 MB with the C library, which large arrays never reuse."""
+    with suppress(AttributeError, OSError, TypeError):  # only glibc has this
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _path_for(structure: Any, shapes: Any) -> Path | None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxsim.core._arrays import count, first_true, lanes, take
@@ -108,7 +109,7 @@ def _within_level(
     seen: Outlook, level: Level, search: Search, through: Array
 ) -> tuple[Array, Array, Array]:
     """The group and rank of the candidate met a share `through` into a level, and a gap of it."""
-    ends = lax.optimization_barrier(seen.up_to(level.gaps)).reshape(-1, 2)  # [group and range, end]
+    ends = seen.up_to(level.gaps).reshape(-1, 2)  # [group and range, end]
     chance = jnp.repeat(search.chance * level.groups, 2)
     sizes = jnp.where(chance > 0, ends[:, 1] - ends[:, 0], 0)
     odds = jnp.ones_like(chance)
@@ -118,7 +119,7 @@ def _within_level(
         mean = jnp.sum(sizes * chance) / jnp.maximum(sizes.sum(), 1)
         met = jnp.minimum(jnp.nan_to_num((1 - (1 - mean) ** through) / mean), 1)
         odds = jnp.where(sizes > 0, chance / (1 - chance * met), 0.0)
-    reach = jnp.cumsum(sizes * odds)
+    reach = jnp.sum(sizes * odds * np.tri(sizes.size), axis=1)
     point = search.pick * reach[-1]
     run = count(reach <= point)
     from_end = jnp.floor((take(reach, run) - point) / take(odds, run)).astype(jnp.int32)

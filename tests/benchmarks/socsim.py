@@ -42,7 +42,7 @@ AGREEMENT = {
 }
 RSOCSIM = """
 a <- commandArgs(TRUE); library(rsocsim)
-took <- system.time(done <- socsim(a[1], "case.sup", seed = a[2]))[[3]]
+took <- system.time(done <- suppressMessages(socsim(a[1], "case.sup", seed = a[2])))[[3]]
 stopifnot(!is.null(done)); writeLines(format(took), file.path(a[1], "seconds"))
 """
 

@@ -102,6 +102,7 @@ class Study:
             )
             capacity = result.capacity
             output = as_socsim(self._start, result, self._risks, self._ends[-2] + 1)
+            del result  # or it would still be in memory during the next seed
             with staged(folder) as scratch:
                 shutil.copyfile(self._sup.path, scratch / self._sup.path.name)
                 (scratch / "result.opox").touch()
@@ -112,6 +113,7 @@ class Study:
             if stem:
                 with staged(stem.parent) as scratch:
                     self._write(output, scratch, stem.name)
+            del output
         return folders
 
     def _write(self, output: Output, folder: Path, stem: str) -> None:
