@@ -7,8 +7,14 @@ import pytest
 
 from tests.support import REFERENCE, command, shared
 
-QUICK = ["cohabitation_restart", "one_queue_distribution", "parity_hetfert"]
-OWN = [*QUICK, "groups_transitions", "two_queue_divorce"]
+QUICK = ["cohabitation_restart"]
+OWN = [
+    *QUICK,
+    "groups_transitions",
+    "one_queue_distribution",
+    "parity_hetfert",
+    "two_queue_divorce",
+]
 
 
 @pytest.mark.parametrize(
