@@ -39,7 +39,7 @@ def test_the_demo_follows_a_cohort_projection(tmp_path, capsys):
     assert "World Population Prospects" in summary and "Illustrative" in summary
     assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
     series = xr.load_dataset(tmp_path / "series.nc")
-    # Four standard deviations over seeds.
+    # Five times the standard deviation over 12 seeds.
     for year, tolerance in ((1970, 0.03), (2000, 0.05), (2050, 0.1)):
         assert series["population"].sel(time=year) == pytest.approx(projected(year), rel=tolerance)
     assert pd.read_csv(tmp_path / "people.csv")["death"].isna().sum() == series["population"][-1]
