@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -91,10 +91,9 @@ def first_true(mask: Array, size: int) -> Array:
     return count(lax.optimization_barrier(running_sum(mask)) <= lanes(size)[:, None], axis=1)
 
 
-def last_true(holds: Callable[[Array], Array], size: Any, shape: tuple[int, ...]) -> Array:
+def last_true(holds: Callable[[Array], Array], size: int, shape: tuple[int, ...]) -> Array:
     """By bisection, the last index below `size` at which a falling predicate holds, else 0."""
-    last = jnp.asarray(size - 1, jnp.int32)
-    halvings = np.int32((size - 1).bit_length()) if isinstance(size, int) else 32 - lax.clz(last)
+    last, halvings = np.int32(size - 1), np.int32((size - 1).bit_length())
 
     def halve(turn: Array, found: Array) -> Array:
         probe = jnp.minimum(found + (1 << (halvings - 1 - turn)), last)
