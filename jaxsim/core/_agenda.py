@@ -10,9 +10,10 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core._arrays import in_batches, lanes, running_sum, take
-from jaxsim.core._bitset import BLOCK, WORDS, BitSets
+from jaxsim.core._bitset import positions
+from jaxsim.core._column import Column
+from jaxsim.core._component import Exposure, Plan, Risk
 from jaxsim.core._node import Node
-from jaxsim.core._table import Column
 
 NEVER = np.iinfo(np.int32).max
 
@@ -25,14 +26,16 @@ CHANGED = 1 << (MAX_RISKS + 1)
 LAPSE = -1
 
 
-def agenda_columns(risks: Sequence[str]) -> list[Column]:
+def agenda_columns(risks: Sequence[Risk]) -> list[Column]:
     """Each person's place in the race between risks. Dates are in days."""
+    plans = [risk.name for risk in risks if isinstance(risk, Plan)]
     return [
         Column("_stale", default=0),
         Column("_changed_at", float, default=0.0),
-        *(Column(f"_due.{risk}", float, default=np.inf) for risk in risks),
-        *(Column(f"_draws.{risk}", default=0) for risk in risks),
-        *(Column(f"_outcome.{risk}", default=0) for risk in risks),
+        *(Column(f"_due.{risk.name}", float, default=np.inf) for risk in risks),
+        *(Column(f"_draws.{risk.name}", default=0) for risk in risks),
+        *(Column(f"_outcome.{r.name}", default=0) for r in risks if not isinstance(r, Exposure)),
+        *(Column(f"{key}.{n}", float, default=0.0) for n in plans for key in ("_every", "_made")),
     ]
 
 
@@ -40,7 +43,7 @@ class Lists(Node):
     """Lists of slots. Each can hold everyone, and nobody is in one twice, so none overflows."""
 
     def __init__(self, lists: int, capacity: int) -> None:
-        self.slots: Any = np.zeros((lists, capacity), np.int32)
+        self.slots: Any = np.broadcast_to(np.int32(0), (lists, capacity))
         self.lengths: Any = np.zeros(lists, np.int32)
 
     def push(self, who: Array, which: Array | int = 0) -> Lists:
@@ -64,25 +67,35 @@ class Lists(Node):
 class Agenda(Node):
     """The step of each slot's next event, and the lists that a step works through."""
 
-    def __init__(self, risks: int, capacity: int) -> None:
+    def __init__(self, risks: int, capacity: int, *, closed: bool) -> None:
         # Apart from the people table, because it alone is read whole at every step.
-        self.next_step: Any = np.full(-(-capacity // BLOCK) * BLOCK, NEVER, np.int32)
+        self.next_step: Any = np.broadcast_to(np.int32(NEVER), (capacity,))
         self.due = Lists(1, capacity)
         self.events = Lists(max(risks, 1), capacity)
         self.changed = Lists(1, capacity)
-        self.free = Lists(1, capacity)
+        self.free = Lists(1, 1 if closed else capacity)
 
     def with_due(self, step: Array, width: int) -> Agenda:
         """List everyone whose next event falls in `step`, in an order that ignores capacity."""
-        # Bit b of word w of a block stands for its slot 16 b + w, so that reads are contiguous.
-        due = (self.next_step.reshape(1, -1, 32, WORDS) <= step).astype(jnp.uint32)
-        words = jnp.sum(due << lax.iota(np.uint32, 32)[:, None], axis=2, dtype=jnp.uint32)
-        [total], member = BitSets.of(lax.optimization_barrier(words)).ranked()
+        total, find = positions(self.next_step <= step)
 
-        def find(slots: Array, rank: Array) -> Array:
-            bit = member(0, rank)
-            slot = (bit & -BLOCK) | (bit & 31) * WORDS | (bit >> 5) & (WORDS - 1)
-            return slots.at[0, rank].set(slot, mode="drop", wrap_negative_indices=False)
+        def place(slots: Array, rank: Array) -> Array:
+            return slots.at[0, rank].set(find(rank), mode="drop", wrap_negative_indices=False)
 
-        slots = in_batches(total, width, find, self.due.slots)
+        slots = in_batches(total, width, place, self.due.slots)
         return self.replace(due=self.due.replace(slots=slots, lengths=total[None]))
+
+    def with_next_step(self, who: Array, step: Array) -> Agenda:
+        next_step = self.next_step.at[who].set(step, wrap_negative_indices=False)
+        return self.replace(next_step=next_step)
+
+    def distinct(self, who: Array) -> tuple[Agenda, Array]:
+        """The slots, with 0 in place of each that has come before."""
+        # `next_step` serves as scratch, and is put back.
+        marks, kept = (
+            lanes(who.size) - who.size,
+            lax.optimization_barrier(take(self.next_step, who)),
+        )
+        scratch = self.next_step.at[who].min(marks, wrap_negative_indices=False)
+        first = lax.optimization_barrier(take(scratch, who)) == marks
+        return self.replace(next_step=scratch).with_next_step(who, kept), jnp.where(first, who, 0)

@@ -86,6 +86,15 @@ def add_at(table: Array, index: Sequence[ArrayLike], values: Array) -> Array:
     return added.reshape(table.shape)
 
 
+def add_in(totals: Array, cell: Array, values: ArrayLike) -> Array:
+    """Add values to flat cells, passing over those of -1."""
+    values = jnp.where(cell >= 0, values, 0).astype(totals.dtype)
+    if totals.size <= 4:  # a few vectorised sums are quicker than a scatter
+        own = cell == np.arange(totals.size, dtype=np.int32)[:, None]
+        return totals + jnp.sum(own * values, -1, totals.dtype)
+    return add_at(totals, (cell,), values)
+
+
 def first_true(mask: Array, size: int) -> Array:
     """The positions of a batch's first `size` true entries, padded with the batch's length."""
     return count(lax.optimization_barrier(running_sum(mask)) <= lanes(size)[:, None], axis=1)

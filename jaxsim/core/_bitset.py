@@ -69,3 +69,21 @@ def _member(bits: Array, before: Array, which: Array, rank: Array) -> Array:
         below = ones_in(chosen << (32 - half - bit).astype(jnp.uint32))
         bit = lax.select(below <= rank, bit + half, bit)
     return block * BLOCK + (found & -32) + bit
+
+
+def positions(mask: Array) -> tuple[Array, Callable[[Array], Array]]:
+    """How many entries of a long mask are true, and a function from ranks to their positions.
+
+    Their order does not depend on the mask's length. A rank past the last gives 0.
+    """
+    # Bit b of word w of a block stands for its entry 16 b + w, so that reads are contiguous.
+    bits = jnp.pad(mask, (0, -mask.size % BLOCK)).reshape(1, -1, 32, WORDS).astype(jnp.uint32)
+    words = jnp.sum(bits << lax.iota(np.uint32, 32)[:, None], axis=2, dtype=jnp.uint32)
+    [total], member = BitSets.of(lax.optimization_barrier(words)).ranked()
+
+    def find(rank: Array) -> Array:
+        bit = member(0, rank)
+        found = (bit & -BLOCK) | (bit & 31) * WORDS | (bit >> 5) & (WORDS - 1)
+        return jnp.where(rank < total, found, 0)
+
+    return total, find

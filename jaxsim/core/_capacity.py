@@ -2,55 +2,99 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
 
-import jax
 import numpy as np
 
-from jaxsim.core._context import Context
 from jaxsim.core._errors import CapacityError, InputError, did_you_mean
-from jaxsim.core._population import Population
+from jaxsim.core._model import Model
+from jaxsim.core._plans import PLANS
+from jaxsim.core._population import MAX_ROWS, Population
+from jaxsim.core._queue import QUEUE
+from jaxsim.core._state import Storage
 from jaxsim.core._units import MONTH, whole
 
 Capacity = int | Mapping[str, int] | None
 
-_MAX_ROWS = 2**30
 _SMALLEST = 2**16  # small runs share one size, and so one compiled step
 _HEADROOM = {"people": 1.9, "archive": 3.0, "other": 1.5}  # rows per person alive at the start
+WIDEST = 4096
 
 
-def batch_width(living: int, step: float) -> int:
-    """Places in a batch: about the births in a step of `step` days. Never set by capacity."""
-    wanted = max(living * step / MONTH / 800, 1.0)
-    return int(np.clip(2 ** round(np.log2(wanted)), 32, 512))
+def storage_for(models: Sequence[Model], population: Population) -> Storage:
+    """How to keep a population. It never depends on capacity."""
+    model = models[0]
+    slow = [component for component in model._extensions if component._slow]
+    by_row = len(slow) == len(model.components) or any(component._pairs for component in slow)
+    # A batch holds about a step's births, or about a step's infections.
+    events = population.living * float(model.step) / (800 * MONTH if by_row else 250)
+    events = max(min(events, population.living / 16) if not by_row else events, 1.0)
+    width = np.clip(2 ** round(np.log2(events)), *((32, 512) if by_row else (256, WIDEST)))
+    implied: tuple[str, ...] = ("birth",) if population.ageless else ()
+    all_alive = population.living == population.ids["people"].size - 1
+    if all_alive and population.order is None and all(each._closed for each in models):
+        implied += ("_id", "_slot", "_alive", "death")
+        implied += ("_identity_low", "_identity_high") if population.numbered else ()
+    return Storage(int(width), not by_row, implied)
+
+
+def snug(rows: float) -> int:
+    """A size for what will not grow: at most an eighth too large."""
+    unit = 2 ** max(int(np.log2(max(rows, 1))) - 3, 9)
+    return int(-(-rows // unit) * unit)
 
 
 def _rounded(rows: float) -> int:
     """The next power of two, or 1.5 times one. Few sizes mean few compilations."""
     power = 2 ** int(np.ceil(np.log2(max(rows, 4))))
-    return min(power * 3 // 4 if power * 3 // 4 >= rows else power, _MAX_ROWS)
+    return min(power * 3 // 4 if power * 3 // 4 >= rows else power, MAX_ROWS)
 
 
 class Capacities:
     """The rows that each table has, row 0 included, and the most that it may have."""
 
-    def __init__(self, population: Population, start: Capacity, limit: Capacity) -> None:
-        living = int(population.alive.sum())
+    def __init__(
+        self,
+        models: Sequence[Model],
+        population: Population,
+        days: float,
+        start: Capacity,
+        limit: Capacity,
+        *,
+        smallest: int = _SMALLEST,
+    ) -> None:
+        model, living = models[0], population.living
         used = {name: ids.size for name, ids in population.ids.items()}
         used |= {"people": living + 1, "archive": used["people"]}
-        given = _by_table(start, used, "capacity")
-        self.limit = dict.fromkeys(used, _MAX_ROWS) | _by_table(limit, used, "max_capacity")
-        self.rows: dict[str, int] = {}
+        chosen = {}
         for name, size in used.items():
             spare = living * (_HEADROOM.get(name, _HEADROOM["other"]) - (name in _HEADROOM))
-            rows = given.get(name, max(_rounded(size + spare), _SMALLEST))
-            self._resize(name, size, max(rows, size), "the start")
+            fixed = name in _HEADROOM and not any(m._grows for m in models)
+            chosen[name] = max(snug(size) if fixed else _rounded(size + spare), smallest)
+        queued = any(not on._immediate for _, _, on in model._subscriptions)
+        chosen |= {PLANS: 64, QUEUE: max(_rounded(living / 4), smallest) if queued else 1024}
+        for extension in model._extensions:
+            chosen |= extension._room(used, days)
+        self._first, self.tables = chosen, tuple(used)
+        given = _by_table(start, used, chosen, "capacity")
+        self.limit = dict.fromkeys(chosen, MAX_ROWS) | _by_table(
+            limit, used, chosen, "max_capacity"
+        )
+        self.rows: dict[str, int] = {}
+        for name, rows in (chosen | given).items():
+            self._resize(name, used.get(name, 0), max(rows, used.get(name, 0)), "the start")
 
-    def grow(self, sizes: Mapping[str, int], step: int) -> None:
-        """Make room after an overflow. Tables that are filling up grow too, to compile once."""
+    @property
+    def reached(self) -> dict[str, int]:
+        """What to give as `capacity` for a run to start where this one ended."""
+        rows = self.rows.items()
+        return {n: size - 1 for n, size in rows if n in self.tables or size > self._first[n]}
+
+    def grow(self, sizes: Mapping[str, int], step: int, steady: Collection[str]) -> None:
+        """Make room after an overflow. Tables that are filling up grow too, to compile once,
+        unless they are `steady`."""
         for name, size in sizes.items():
-            if size > self.rows[name] // 2:
+            if size > self.rows[name] // 2 and (size > self.rows[name] or name not in steady):
                 rows = _rounded(max(size, self.rows[name]) * (4 if size < 2**18 else 2))
                 self._resize(name, size, rows, f"step {step}")
 
@@ -63,23 +107,13 @@ class Capacities:
         self.rows[name] = min(rows, self.limit[name])
 
 
-def _by_table(value: Capacity, tables: Mapping[str, int], where: str) -> dict[str, int]:
+def _by_table(
+    value: Capacity, tables: Collection[str], known: Collection[str], where: str
+) -> dict[str, int]:
     if value is None:
         return {}
     by_table = value if isinstance(value, Mapping) else dict.fromkeys(tables, value)
-    for name in by_table.keys() - tables.keys():
+    for name in by_table.keys() - set(known):
         remedy = did_you_mean(name, tables, f"Use {', '.join(tables)}")
         raise InputError(where, f"the model has no table '{name}'", remedy)
-    return {name: whole(rows, where, 1, _MAX_ROWS - 1) + 1 for name, rows in by_table.items()}
-
-
-def transplant(old: Context, blank: Context) -> Context:
-    """Copy each array of a context into the corner of its twin in a larger, blank one."""
-
-    def into(small: Any, large: Any) -> Any:
-        if np.shape(small) == np.shape(large):
-            return small
-        large[tuple(slice(size) for size in small.shape)] = small
-        return large
-
-    return jax.tree.map(into, old, blank)
+    return {name: whole(rows, where, 1, MAX_ROWS - 1) + 1 for name, rows in by_table.items()}

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core._component import Component, Output
+from jaxsim.core._component import Extension, Output
 from jaxsim.core._context import Context
 from jaxsim.core._errors import InputError
 from jaxsim.core._rates import as_labels
@@ -18,7 +18,7 @@ from jaxsim.core._schedule import Axis
 from jaxsim.core._units import SLACK, YEAR
 
 
-class Census(Component):
+class Census(Extension):
     """Report the living by stratum. People outside the listed values are not counted.
 
     Args:
@@ -30,6 +30,7 @@ class Census(Component):
     """
 
     static = ("axes", "ages")
+    _slow = True
 
     def __init__(self, name: str, *, age: Sequence[float] | None = None, **by: Any) -> None:
         self.name, self.ages = name, () if age is None else tuple(age)

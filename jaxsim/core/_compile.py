@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from jaxsim.core._context import FAULTS
+from jaxsim.core._state import FAULTS
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -12,10 +12,11 @@ from jax.typing import ArrayLike
 from jaxsim.core._node import Node
 
 if TYPE_CHECKING:
+    from jaxsim.core._column import Column, Columns
     from jaxsim.core._context import Context
-    from jaxsim.core._events import Due, Event
-    from jaxsim.core._random import Draws
-    from jaxsim.core._table import Column, Columns, Rows
+    from jaxsim.core._events import Due, Event, On
+    from jaxsim.core._model import Model
+    from jaxsim.core._table import Rows
 
 Handler = Callable[["Context", Any], "Context"]
 
@@ -31,13 +32,35 @@ class Risk:
         fire: `(context, due) -> context`, applying a batch of these events.
         reads: the columns that `draw` depends on. A change to one draws the time again.
         priority: of events at the same time, the lowest comes first; then by name.
+        watches: global properties that `draw` takes as keywords. A change to one draws every
+            time again. "start" gives the run's first date.
     """
 
     name: str
-    draw: Callable[[Rows, Array, Draws], Array | tuple[Array, Array]]
+    draw: Callable[..., Any]
     fire: Callable[[Context, Due], Context]
     reads: Sequence[str] = ()
     priority: int = 100
+    watches: Sequence[str] = ()
+
+
+class Plan(Risk):
+    """A kind of event whose date is set with `Context.plan`, not drawn. List it in `risks`.
+
+    A person holds at most one of each kind. The arguments are those of `Risk`.
+    """
+
+    def __init__(
+        self, name: str, fire: Callable[[Context, Due], Context], *, priority: int = 100
+    ) -> None:
+        super().__init__(name, lambda: None, fire, (), priority)
+
+
+class Exposure(Risk):
+    """A risk whose hazard comes from other people, so that its component keeps the date.
+
+    At each review, `draw(context, people, stale)` returns the context and values of columns.
+    """
 
 
 @dataclass(frozen=True)
@@ -89,11 +112,11 @@ class Component(Node):
         return None
 
     def risks(self) -> Sequence[Risk]:
-        """The events for which people hold waiting times."""
+        """The events for which people hold waiting times or plans."""
         return ()
 
-    def handlers(self) -> Mapping[type[Event], Handler]:
-        """What it does, at once, when events of a type are emitted."""
+    def handlers(self) -> Sequence[On] | Mapping[type[Event], Handler]:
+        """Its subscriptions to events. A mapping gives immediate handlers, by type."""
         return {}
 
     def outputs(self) -> Mapping[str, Output]:
@@ -131,4 +154,82 @@ class Component(Node):
 
     def report(self, ctx: Context) -> Mapping[str, Array]:
         """The current values of its outputs that are not tallies."""
+        return {}
+
+
+class Extension(Component):
+    """A component of this package, which can reach further into the engine than a user's."""
+
+    # What it needs of the engine, so that a model pays for no more than that.
+    _adds: ClassVar[bool] = False
+    _slow: ClassVar[bool] = False  # its events are about as rare as births
+    _pairs: ClassVar[bool] = False  # it needs ids in order of birth, and narrow batches
+
+    @property
+    def _removes(self) -> bool:
+        return False
+
+    def _bind(self, model: Model) -> Extension:
+        """A copy that has checked, and taken what it needs from, the rest of the model."""
+        return self
+
+    def _verify(self, model: Model) -> None:
+        """Check what can be known only once every component is bound."""
+
+    def _scalable(self) -> Sequence[str]:
+        """The names by which columns can scale its quantities."""
+        return ()
+
+    def _watchable(self) -> Sequence[str]:
+        """The outputs whose changes it announces with `Context._redraw`."""
+        return ()
+
+    def _amend(self, given: dict[str, Columns]) -> None:
+        """Reshape the user's starting tables before they are checked."""
+
+    def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
+        """Starting capacities, given each table's rows and the run's length (0 if unknown).
+
+        A name that is no table's sizes the component's state: see `Context._needing`.
+        """
+        return {}
+
+    def _prime(self, ctx: Context) -> Context:
+        """Fill its own state from its parameters, before anything can use it."""
+        return ctx
+
+    def _arrived(self, time: Array, draft: dict[str, Any]) -> None:
+        """As `enter`, before anyone's, for what depends on the date of entry."""
+
+    def _found(self, ctx: Context, people: Rows) -> Mapping[str, ArrayLike]:
+        """Starting values of the founders' columns, set before anything counts them."""
+        return {}
+
+    def _tracked(self) -> Sequence[str] | None:
+        """The columns whose changes `_track` follows, or None if it follows nobody."""
+        return None
+
+    def _track(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
+        """Follow people as they enter (with no `before`), change or leave, ahead of any handler."""
+        return ctx
+
+    def _couple(self, ctx: Context) -> Context:
+        """Refresh what people do to each other, whenever the clock is about to advance."""
+        return ctx
+
+    def _end_step(self, ctx: Context) -> Context:
+        return ctx
+
+    def _busy(self, ctx: Context) -> ArrayLike:
+        """Whether it may yet cause something although nobody is due and nothing is planned."""
+        return False
+
+    def _present(self, tables: dict[str, Columns]) -> None:
+        """Put its own final tables into the form that the user sees."""
+
+    def _series(
+        self, ctx: Context, records: Mapping[str, Any]
+    ) -> Mapping[str, tuple[Output, Any, Any]]:
+        """Further variables, from the final context and the outputs' records: each with its own
+        dates (None for the usual ones) and its values."""
         return {}

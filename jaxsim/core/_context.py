@@ -1,119 +1,203 @@
-"""The state of a run, and the ways in which components change it."""
+"""The ways in which components read and change a run."""
 
 from __future__ import annotations
 
-import functools
-import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsim.core._agenda import CHANGED, NEWCOMER, Agenda
-from jaxsim.core._arrays import count, running_sum
-from jaxsim.core._events import Entered, Event, Left
-from jaxsim.core._model import IDENTITY, Model
-from jaxsim.core._node import Node
-from jaxsim.core._random import Draws, hashed
-from jaxsim.core._table import Rows, Table
+from jaxsim.core import _people, _plans, _queue
+from jaxsim.core._arrays import add_in, count
+from jaxsim.core._errors import InputError
+from jaxsim.core._events import Event, Notice
+from jaxsim.core._mistakes import context_from, must_use
+from jaxsim.core._model import IDENTITY
+from jaxsim.core._outputs import cell_of, output_value
+from jaxsim.core._random import Draws, hashed, mixed
+from jaxsim.core._state import State
+from jaxsim.core._table import Rows
 
-# A compiled step can carry only a number. Tracing files each message here under that number.
-FAULTS: dict[int, str] = {}
+Callback = Callable[["Context", _queue.Call], "Context"]
+_TICKS = 2**20  # in a day, for keying draws by time: coarse enough that rounding cannot matter
 
 
-class Context(Node):
-    """Everything that changes during a run. Each method returns a new context.
+class Context(State):
+    """Everything that changes during a run. Each method that changes it returns a new context.
 
     People are addressed by slot, their row among the living, which is reused after they leave.
-    An id is for life and is the person's row in the archive. In both, 0 is nobody.
+    An id is for life and is the person's row in the archive. In both, 0 is nobody. Wherever a
+    method takes `who`, it is a batch of slots or a mask over `people.all()`; of a slot that is
+    given twice, one entry counts. Dates are in days.
 
     Attributes:
         step: the number of steps completed.
+        start: the run's first date.
         tables: "people", "archive" and the components' tables.
         states: each component's own state, by its name.
     """
 
-    static = ("width",)
-
-    def __init__(
-        self, model: Model, capacity: Mapping[str, int], width: int, seed: int, start: float
-    ) -> None:
-        self.width = width  # places in a batch
-        # With the date, or a run continued on the same seed would give its survivors the same
-        # draws again: the very ones by which they survived.
-        self.seed: Any = hashed(f"seed {seed} from {start + 0.0!r}")
-        self.start: Any = np.float64(start)  # days
-        self.step: Any = np.int32(0)
-        self.started: Any = np.False_  # whether the components' `init` has run
-        self.tables = {name: Table(columns, capacity[name]) for name, columns in model.layout}
-        self.states = {c.name: c.state(capacity) for c in model.components}
-        self.agenda = Agenda(len(model.risks), capacity["people"])
-        self.tallies: dict[str, Any] = {n: np.int64(0) for n, o in model.outputs.items() if o.tally}
-        self.fault: Any = np.int64(0)  # a fault's number, then in the low 32 bits a person's id
-        self.model: Any = None  # present only inside a step
-
-    @property
-    def time(self) -> Array:
-        """The date at which the current step starts, in days."""
-        return self.start + self.step * self.model.step
-
-    @property
-    def people(self) -> Table:
-        """The living, by slot."""
-        return self.tables["people"]
-
-    @property
-    def archive(self) -> Table:
-        """Everyone ever alive, by id, as they were on entering or, once gone, on leaving."""
-        return self.tables["archive"]
-
-    @property
-    def sound(self) -> Array:
-        """False once a table has overflowed or a fault has been raised."""
-        fits = (table.size <= table.capacity for table in self.tables.values())
-        return functools.reduce(jnp.logical_and, fits, self.fault == 0)
-
-    def with_table(self, name: str, table: Table) -> Context:
-        return self.replace(tables={**self.tables, name: table})
-
-    def with_state(self, name: str, state: Any) -> Context:
-        return self.replace(states={**self.states, name: state})
+    def plugin(self, name: str) -> Any:
+        """The model's plugin of this name, whose methods take the context."""
+        return self.model._plugin(name)
 
     def living(self, ids: Array) -> Rows:
         """The rows of people known by id; nobody's row for those who have left."""
         return self.people[self.archive.read(ids, "_slot")]
 
+    def value(self, name: str, **cell: Any) -> Array:
+        """An output's current value, summed over the given labels and over any other axis.
+
+        A tally gives its total since the start.
+        """
+        return output_value(self, name, cell)
+
+    @must_use
+    def tally(self, name: str, happened: Array, **cell: Any) -> Context:
+        """Add the true entries of `happened` to an output, at a label or code on each axis."""
+        place, total = cell_of(self.model, name, cell), self.tallies[name]
+        flat = 0
+        for index, size in zip(place, total.shape, strict=True):
+            flat = flat * size + index
+        cells = jnp.broadcast_to(jnp.int32(flat), jnp.shape(happened)).ravel()
+        total = (
+            add_in(total.ravel(), cells, jnp.ravel(happened)).reshape(total.shape)
+            if place
+            else total + count(happened)
+        )
+        return self.replace(tallies={**self.tallies, name: total})
+
     def draws(self, stream: str, people: Rows | Mapping[str, Any], counter: ArrayLike) -> Draws:
         """Random numbers for people, or for a draft of them. Use each counter value once."""
         return Draws(self.seed, stream, (people[IDENTITY[0]], people[IDENTITY[1]]), counter)
 
-    def emit(self, event: Event) -> Context:
-        """Run every handler of the event's type or of its bases, in the components' order."""
-        ctx = self
-        for component in self.model.components:
-            for kind, handle in component.handlers().items():
-                if isinstance(event, kind):
-                    ctx = handle(ctx, event)
-        return ctx
+    def random(self, stream: str, people: Rows, time: ArrayLike | None = None) -> Draws:
+        """As `draws`, with new numbers at each moment (by default, now) and no counter to keep."""
+        ticks = jnp.round((self.time if time is None else time) * _TICKS)
+        return Draws(self.seed, stream, mixed([people[word] for word in IDENTITY], ticks), 0)
 
-    def tally(self, name: str, happened: Array) -> Context:
-        """Add the true entries of `happened` to an output."""
-        return self.replace(tallies={**self.tallies, name: self.tallies[name] + count(happened)})
+    @must_use
+    def reseed(self, seed: ArrayLike) -> Context:
+        """Base every stream's future numbers on a whole number. Dates already drawn stand."""
+        return self.replace(seed=jnp.stack(mixed(list(hashed("reseed")), seed)))
 
-    def fail(self, wrong: Array, message: str, ids: ArrayLike = 0) -> Context:
-        """Stop the run with `message` if any entry is `wrong`; `ids` says whom it concerns."""
-        code = zlib.crc32(message.encode()) >> 1 | 1
-        FAULTS[code] = message
-        fault = jnp.where(wrong, jnp.asarray(ids, jnp.int64) | code << 32, 0).max()
-        return self.replace(fault=jnp.where(self.fault == 0, fault, self.fault))
+    @must_use
+    def update(self, who: Array, time: ArrayLike, **values: ArrayLike | str) -> Context:
+        """Set living people's columns, to values or labels. Risks that read them draw again."""
 
-    def update(self, who: Array, time: ArrayLike, **values: ArrayLike) -> Context:
-        """Change distinct living people's columns at `time`; risks that read them draw again."""
-        people = self.people[who]
-        return self.marked(people.only(people["_alive"]), time, self.risks_reading(values), values)
+        def write(ctx: Context, who: Array, time: Any, values: Any) -> Context:
+            return _people.write(_people.checked(ctx, who, values), who, time, values)
+
+        return _people.for_distinct(self, who, write, time, values)
+
+    def _write(self, who: Array, time: ArrayLike, **values: ArrayLike | str) -> Context:
+        """`update`, for a batch known to be distinct and values known to fit."""
+        return _people.write(self, who, time, values)
+
+    @must_use
+    def add(
+        self, wanted: Array, time: Array, identity: tuple[Array, Array], **values: ArrayLike
+    ) -> tuple[Context, Array]:
+        """Add a person wherever `wanted`; also returns their slots.
+
+        `identity` is two int32 words that key their random numbers and that nobody else has.
+        They are born at `time` unless `birth` is given.
+        """
+        return _people.add(self, wanted, time, identity, values)
+
+    @must_use
+    def remove(self, who: Array, time: ArrayLike) -> Context:
+        """End people's lives. Anyone already removed is left as they are."""
+        return _people.for_distinct(self, who, _people.remove, time)
+
+    @must_use
+    def each(self, who: Array, action: Callable[[Context, Array], Context]) -> Context:
+        """Call `action(context, slots)` on batches that together hold these people."""
+        return _people.for_distinct(self, who, lambda ctx, who: context_from(action, ctx, who))
+
+    @must_use
+    def emit(self, event: Event | Notice) -> Context:
+        """Hand an event to those who subscribe to its type or a base, in the components' order."""
+        return _queue.emit(self, event)
+
+    @must_use
+    def queue(
+        self, callback: Callback, time: ArrayLike, *, data: ArrayLike = 0, when: ArrayLike = True
+    ) -> Context:
+        """Call a component's method after all that waits already, and before time advances.
+
+        Arrays give one call for each entry where `when` holds.
+        """
+        time, data, when = (a.ravel() for a in jnp.broadcast_arrays(time, data, when))
+        code, wanted = _queue.callback_code(self, callback), when.astype(jnp.int32)
+        return _queue.push(self, code, wanted, (time, data, -1), calls=True)
+
+    @must_use
+    def plan(
+        self,
+        what: Callback | str,
+        at: ArrayLike,
+        *,
+        who: Array | None = None,
+        every: ArrayLike = 0.0,
+        data: ArrayLike = 0,
+        key: ArrayLike | None = None,
+        priority: ArrayLike | None = None,
+        when: ArrayLike = True,
+    ) -> Context:
+        """Plan for the date `at`, wherever `when` holds. Ties go by priority, then creation.
+
+        Args:
+            what: a component's method `(context, call)`, for the run; or, with `who`, the name
+                of a `Plan`, which replaces any of that name that those people hold.
+            every: days between repeats; 0 for none.
+            data: a number to hand back. A person's is a whole number.
+            key: for the run, a number from 0 that names the plan among the method's. Planning
+                with the same key changes it. Arrays make one plan for each entry.
+            priority: for the run, by default 100. The lowest comes first.
+        """
+        _check_whose(what, who, key, priority)
+        if isinstance(what, str):
+
+            def add(ctx: Context, who: Array, when: Array, *details: Any) -> Context:
+                return _plans.add_for_people(ctx, what, jnp.where(when, who, 0), *details)
+
+            return _people.for_distinct(self, who, add, when, at, every, data)
+        key, priority = -1 if key is None else key, 100 if priority is None else priority
+        return _plans.add_for_run(self, what, at, priority, key, data, every, when)
+
+    def planned(
+        self, what: Callback | str, *, who: Array | None = None, key: ArrayLike | None = None
+    ) -> _plans.Planned:
+        """The `time`, `priority`, `every` and `data` of a method's next plan, or of the plans
+        of a batch of slots. The time is infinity where there is none."""
+        _check_whose(what, who, key, None)
+        if isinstance(what, str):
+            return _plans.find_for_people(self, what, jnp.asarray(who))
+        return _plans.find_for_run(self, what, key)
+
+    @must_use
+    def cancel(
+        self,
+        what: Callback | str,
+        *,
+        who: Array | None = None,
+        key: ArrayLike | None = None,
+        when: ArrayLike = True,
+    ) -> Context:
+        """Drop people's plans, or a method's: the one with `key`, or all of them."""
+        _check_whose(what, who, key, None)
+        if isinstance(what, str):
+            return self.plan(what, jnp.inf, who=who, when=when)
+        return _plans.cancel_for_run(self, what, key, when)
+
+    @must_use
+    def stop(self, when: ArrayLike = True) -> Context:
+        """End the run if `when` holds anywhere: at once from a plan for the run or a `step`, and
+        at the next such moment from a person's event."""
+        return self._ended_by("stop", when)
 
     def risks_reading(self, names: Iterable[str]) -> int:
         """The risks, as bits, that a change to these columns makes stale."""
@@ -127,45 +211,21 @@ class Context(Node):
         self, people: Rows, time: ArrayLike, stale: ArrayLike, values: Mapping[str, ArrayLike]
     ) -> Context:
         """Write columns and stale bits, and list for review those not yet listed."""
-        marks = {
-            "_stale": people["_stale"] | stale | CHANGED,
-            "_changed_at": jnp.maximum(people["_changed_at"], time),
-        }
-        changed = self.agenda.changed.push(jnp.where(people["_stale"] == 0, people.index, 0))
-        ctx = self.with_table("people", self.people.set(people.index, {**values, **marks}))
-        return ctx.replace(agenda=self.agenda.replace(changed=changed))
+        return _people.marked(self, people, time, stale, values)
 
-    def add(
-        self, wanted: Array, time: Array, identity: tuple[Array, Array], **values: ArrayLike
-    ) -> tuple[Context, Array]:
-        """Add a person wherever `wanted`; also returns their slots.
+    def _redraw(self, watched: str, time: Array, when: Array) -> Context:
+        """Make everyone draw again for the risks that watch a value which has changed."""
+        bits = sum(1 << k for k, risk in enumerate(self.model.risks) if watched in risk.watches)
+        if not bits:
+            return self
+        everyone = self.people.all().alive & when
+        return self.each(everyone, lambda ctx, who: ctx.marked(ctx.people[who], time, bits, {}))
 
-        `identity` is two int32 words that key their random numbers and that nobody else has.
-        They are born at `time` unless `birth` is given.
-        """
-        ctx, draft = self, {"birth": time, **values, **dict(zip(IDENTITY, identity, strict=True))}
-        for component in self.model.components:
-            ctx = component.enter(ctx, wanted, draft)
-        people, archive, free = ctx.people, ctx.archive, ctx.agenda.free
-        order = running_sum(wanted)
-        added, spare = order[-1], free.lengths[0]
-        slot = jnp.where(order <= spare, free.read(spare - order), people.size + order - spare - 1)
-        who = jnp.where(wanted & (slot < people.capacity), slot, 0)
-        stale = CHANGED | NEWCOMER | ((1 << len(self.model.risks)) - 1)
-        draft.update(_id=archive.size + order - 1, _stale=stale, _changed_at=time)
-        people = people.set(who, people.complete(draft))
-        tables = {
-            "people": people.replace(size=people.size + jnp.maximum(added - spare, 0)),
-            "archive": archive.replace(size=archive.size + added),
-        }
-        agenda = ctx.agenda.replace(
-            free=free.replace(lengths=jnp.maximum(free.lengths - added, 0)),
-            changed=ctx.agenda.changed.push(who),
-        )
-        ctx = ctx.replace(tables={**ctx.tables, **tables}, agenda=agenda)
-        return ctx.emit(Entered(who, time)), who
 
-    def remove(self, who: Array, time: Array) -> Context:
-        """End the lives of distinct people. Anyone already removed is left as they are."""
-        who = jnp.where(self.people.read(who, "_alive"), who, 0)
-        return self.update(who, time, _alive=False, death=time).emit(Left(who, time))
+def _check_whose(what: Any, who: Any, key: Any, priority: Any) -> None:
+    if isinstance(what, str) != (who is not None):
+        remedy = "Give a method for the run, or the name of a Plan together with `who`"
+        raise InputError(f"plan {what!r}", "it is unclear whose plan this is", remedy)
+    if who is not None and (key is not None or priority is not None):
+        remedy = "Leave them out, and give the priority in Plan(...)"
+        raise InputError(f"plan {what!r}", "a person's plan takes no key or priority", remedy)

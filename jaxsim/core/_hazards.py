@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -126,6 +127,67 @@ class Gamma(Hazard):
         tail = x - k * jnp.log(x) + special.gammaln(k) + jnp.log(fraction)
         near = jnp.where(ended < 0.5, -jnp.log1p(-ended), -jnp.log(left))
         return jnp.where(left < 1e-250, tail, near)
+
+
+class LogNormal(Hazard):
+    """Waiting times whose logarithm is normal, given by their own mean and standard deviation."""
+
+    def __init__(self, mean: Duration, sd: Duration) -> None:
+        average = positive(in_days(mean, "LogNormal(mean=)"), "LogNormal(mean=)")
+        spread = positive(in_days(sd, "LogNormal(sd=)"), "LogNormal(sd=)")
+        self.sigma = np.sqrt(np.log1p((spread / average) ** 2))
+        self.mu = np.log(average) - self.sigma**2 / 2
+
+    def cumulative(self, clock: Array) -> Array:
+        return -special.log_ndtr((self.mu - jnp.log(clock)) / self.sigma, series_order=8)
+
+    def inverse(self, total: Array) -> Array:
+        share = jnp.where(total < 1, -jnp.expm1(-total), jnp.exp(-total))
+        normal = jnp.where(total < 1, 1, -1) * special.ndtri(share)
+        return jnp.exp(self.mu + self.sigma * normal)
+
+
+class Quantiles(Hazard):
+    """Any distribution of waiting times, by points of its distribution function joined linearly.
+
+    Args:
+        times: rising lengths of time.
+        shares: how many have had the event by each, rising from 0 to 1. By default, evenly
+            spaced, so that two times give a uniform distribution.
+    """
+
+    def __init__(self, times: Sequence[Duration], shares: Sequence[float] | None = None) -> None:
+        self.times = np.array([in_days(time, "Quantiles(times=)", least=0) for time in times])
+        even = np.linspace(0, 1, self.times.size)
+        given = (
+            even if shares is None else [number(share, "Quantiles(shares=)") for share in shares]
+        )
+        self.shares = np.array(given)
+        if self.times.size < 2 or not np.all(np.diff(self.times) > 0):
+            raise InputError("Quantiles(times=)", "they do not rise", "Give two or more, in order")
+        rises = self.shares.size == even.size and np.all(np.diff(self.shares) >= 0)
+        if not (rises and self.shares[0] == 0 and self.shares[-1] == 1):
+            remedy = "Give one for each time, in order, with 0 first and 1 last"
+            raise InputError("Quantiles(shares=)", "they do not rise from 0 to 1", remedy)
+
+    def cumulative(self, clock: Array) -> Array:
+        return -jnp.log1p(-jnp.minimum(jnp.interp(clock, self.times, self.shares), 1))
+
+    def inverse(self, total: Array) -> Array:
+        return jnp.interp(-jnp.expm1(-total), self.shares, self.times)
+
+    def event_at(self, clock: Array, exposure: Array) -> Array:
+        return jnp.where(exposure == jnp.inf, jnp.inf, super().event_at(clock, exposure))
+
+
+class Fixed(Hazard):
+    """A waiting time with no spread, which no multiplier but 0 can alter."""
+
+    def __init__(self, length: Duration, where: str) -> None:
+        self.length = np.float64(in_days(length, where, least=0))
+
+    def event_at(self, clock: Array, exposure: Array) -> Array:
+        return jnp.where(exposure == jnp.inf, jnp.inf, jnp.maximum(self.length, clock))
 
 
 class Curves(Node):

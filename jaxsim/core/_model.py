@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeVar, overload
 
 import jax
 import numpy as np
 
 from jaxsim.core._agenda import MAX_RISKS, agenda_columns
-from jaxsim.core._component import Component, Output, Risk
+from jaxsim.core._column import Column, time_column
+from jaxsim.core._component import Component, Extension, Output, Plan, Risk
 from jaxsim.core._errors import InputError, did_you_mean
+from jaxsim.core._events import On
 from jaxsim.core._node import Node
-from jaxsim.core._table import Column, time_column
 from jaxsim.core._units import Duration, in_days, unit_days
+
+C = TypeVar("C", bound=Component)
 
 IDENTITY = ("_identity_low", "_identity_high")
 _EVERYONE = (
@@ -38,9 +41,11 @@ class Model(Node):
         whole_steps: round every event down to the start of its step, as SOCSIM does with
             months. By default events keep their exact times.
         columns: people columns that no component declares, such as a trait that rates vary by.
+        closed: promise that your own components add and remove nobody. That saves the archive
+            and the spare rows, which are over half of a run's memory.
     """
 
-    static = ("unit", "whole_steps", "layout", "archived")
+    static = ("unit", "whole_steps", "layout", "archived", "_given", "_promised")
 
     def __init__(
         self,
@@ -49,35 +54,74 @@ class Model(Node):
         unit: str = "year",
         whole_steps: bool = False,
         columns: Sequence[Column] = (),
+        closed: bool = False,
     ) -> None:
         unit_days(unit, "Model(unit=)")
         self.unit, self.whole_steps = unit, bool(whole_steps)
+        self._given, self._promised = tuple(columns), bool(closed)
         self.step: Any = np.float64(in_days(step, "Model(step=)", least=1e-6))
+        self._assemble(components)
+
+    def _assemble(self, components: Iterable[Component]) -> None:
         named = [_with_array_leaves(component) for component in components]
-        self.components = tuple(sorted(named, key=lambda c: (c.order, c.name)))
         _refuse_repeats("component", (c.name for c in named))
+        self.components = tuple(sorted(named, key=lambda c: (c.order, c.name)))
+        # Twice, as components first learn each other's columns and may then add their own.
+        self._lay_out()
+        bound = (c._bind(self) if isinstance(c, Extension) else c for c in self.components)
+        self.components = tuple(map(_with_array_leaves, bound))
+        self._lay_out()
+        _refuse_repeats(
+            "output", ["population", *(n for c in self.components for n in c.outputs())]
+        )
+        if len({c.couples for c in named} - {None}) > 1:
+            raise InputError("Model", "two components couple people", "Keep one of them")
+        self._check_names()
+        for component in self.components:
+            component.check(float(self.step))
+
+    def _lay_out(self) -> None:
+        tables = [(n, tuple(cs)) for c in self.components for n, cs in c.tables().items()]
         _refuse_repeats("risk", (risk.name for risk in self.risks))
-        _refuse_repeats("output", ["population", *(n for c in named for n in c.outputs())])
-        _refuse_repeats("table", ["people", "archive", *(n for c in named for n in c.tables())])
+        _refuse_repeats("table", ["people", "archive", *(name for name, _ in tables)])
         if len(self.risks) > MAX_RISKS:
             cause = f"it has {len(self.risks)} risks and the limit is {MAX_RISKS}"
             raise InputError("Model", cause, "Merge related risks into one with several outcomes")
-        people = self._people_columns(columns)
+        people = self._people_columns(self._given)
         self.archived = tuple(c.name for c in people if not c.name.startswith("_"))
         self.archived += IDENTITY
         archive = [Column("_slot", default=0), *(c for c in people if c.name in self.archived)]
-        tables = [(n, tuple(cs)) for c in self.components for n, cs in c.tables().items()]
         self.layout = (("people", tuple(people)), ("archive", tuple(archive)), *tables)
-        if len({c.couples for c in named} - {None}) > 1:
-            raise InputError("Model", "two components couple people", "Keep one of them")
-        for component in self.components:
-            component.check(float(self.step))
+
+    def _check_names(self) -> None:
+        """Refuse names that point at nothing, and so would silently have no effect."""
+        for component, _, on in self._subscriptions:
+            on._check(self, f"component '{component}'")
+        for extension in self._extensions:
+            extension._verify(self)
+        outputs = self.outputs
+        for name in outputs.keys() & {
+            "time",
+            *(axis for o in outputs.values() for axis in o.coords),
+        }:
+            raise InputError("Model", f"'{name}' names both an output and an axis", "Rename one")
+        scalable = [name for c in self._extensions for name in c._scalable()]
+        for column in self.layout[0][1]:
+            _refuse_unknown(f"column '{column.name}'", "scales", column.scales, scalable)
+        watchable = ["start", *(name for c in self._extensions for name in c._watchable())]
+        for risk in self.risks:
+            _refuse_unknown(f"risk '{risk.name}'", "watches", risk.watches, watchable)
+
+    def _with(self, component: Component) -> Model:
+        model = self.replace()
+        model._assemble([*self.components, component])
+        return model
 
     @property
     def risks(self) -> list[Risk]:
         """Every component's risks, in the order that breaks ties."""
         risks = (risk for component in self.components for risk in component.risks())
-        return sorted(risks, key=lambda risk: (risk.priority, risk.name))
+        return sorted(risks, key=lambda risk: (risk.priority, isinstance(risk, Plan), risk.name))
 
     @property
     def outputs(self) -> dict[str, Output]:
@@ -85,8 +129,54 @@ class Model(Node):
         own = {name: output for c in self.components for name, output in c.outputs().items()}
         return {"population": _POPULATION, **own}
 
+    @property
+    def _extensions(self) -> list[Extension]:
+        return [component for component in self.components if isinstance(component, Extension)]
+
+    @property
+    def _subscriptions(self) -> list[tuple[str, int, On]]:
+        """Each with its component's name and its position there."""
+        found = []
+        for component in self.components:
+            own = component.handlers()
+            if isinstance(own, Mapping):
+                own = [On(kind, handle, immediate=True) for kind, handle in own.items()]
+            found += [(component.name, position, on) for position, on in enumerate(own)]
+        return found
+
+    @property
+    def _grows(self) -> bool:
+        """Whether people may be added."""
+        ours = all(is_shipped(component) for component in self.components)
+        return not (ours or self._promised) or any(c._adds for c in self._extensions)
+
+    @property
+    def _closed(self) -> bool:
+        return not self._grows and not any(c._removes for c in self._extensions)
+
+    def _column(self, name: str, where: str = "Model") -> Column:
+        """The declaration of a people column."""
+        columns = {column.name: column for column in self.layout[0][1]}
+        if name not in columns:
+            add = "Add the component that owns it, or declare it in Model(columns=)"
+            remedy = did_you_mean(str(name), columns, add)
+            raise InputError(where, f"nothing declares a column {name!r}", remedy)
+        return columns[name]
+
+    @overload
+    def _plugin(self, name: str) -> Any: ...
+    @overload
+    def _plugin(self, name: str, kind: type[C], where: str) -> C: ...
+    def _plugin(self, name: str, kind: type = Component, where: str = "plugin") -> Any:
+        """A component, by name."""
+        known = {c.name: c for c in self.components if isinstance(c, kind)}
+        if name not in known:
+            remedy = did_you_mean(str(name), known, "Add it to the model")
+            raise InputError(where, f"the model has no {kind.__name__} named {name!r}", remedy)
+        return known[name]
+
     def _people_columns(self, given: Sequence[Column]) -> list[Column]:
-        engine = [*_EVERYONE, *agenda_columns([risk.name for risk in self.risks])]
+        engine = [*_EVERYONE, *agenda_columns(self.risks)]
         declared = [("the engine", engine), ("Model(columns=)", list(given))]
         declared += [(f"component '{c.name}'", list(c.columns())) for c in self.components]
         owners: dict[str, tuple[str, Column]] = {}
@@ -106,6 +196,13 @@ class Model(Node):
                     where = f"component '{component.name}'"
                     raise InputError(where, cause, did_you_mean(name, owners, add))
         return [column for _, column in owners.values()]
+
+
+def is_shipped(component: Component) -> bool:
+    """Whether all of its code is this package's, so that what it declares can be relied on."""
+    package = type(component).__module__.partition(".")[0]
+    functions = any(callable(v) and not isinstance(v, type) for v in vars(component).values())
+    return isinstance(component, Extension) and package == "jaxsim" and not functions
 
 
 def _with_array_leaves(component: Component) -> Component:
@@ -131,3 +228,10 @@ def _refuse_repeats(kind: str, names: Iterable[str]) -> None:
     for name, uses in Counter(names).items():
         if uses > 1:
             raise InputError("Model", f"the {kind} name '{name}' is used twice", "Rename one")
+
+
+def _refuse_unknown(where: str, verb: str, names: Iterable[str], known: Sequence[str]) -> None:
+    for name in names:
+        if name not in known:
+            remedy = did_you_mean(name, known, f"Use one of: {', '.join(known) or 'none so far'}")
+            raise InputError(where, f"it {verb} '{name}', which the model does not have", remedy)

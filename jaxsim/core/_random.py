@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import hashlib
+import itertools
 from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.scipy import special
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
@@ -55,6 +57,12 @@ def child_identity(parent: Words, birth_order: Array) -> Words:
     return low.astype(jnp.int32), high.astype(jnp.int32)
 
 
+def mixed(key: Sequence[ArrayLike], number: ArrayLike) -> Words:
+    """64 bits that stand for a key and a whole number together."""
+    whole = jnp.asarray(number).astype(jnp.int64)
+    return threefry(key, (whole, whole >> 32))
+
+
 class Draws(Node):
     """The random numbers of a batch of people, in one stream and at one value of its counter."""
 
@@ -74,6 +82,21 @@ class Draws(Node):
         one_to_two = lax.bitcast_convert_type(fraction | np.uint64(0x3FF << 52), jnp.float64)
         return one_to_two - (1.0 - 2.0**-53)
 
+    def _bits(self, index: ArrayLike = 0) -> Array:
+        """As `uniform`, but 32 random bits."""
+        return threefry(self._key, (self._counter, index))[0]
+
     def exponential(self, index: ArrayLike = 0) -> Array:
         """As `uniform`, but exponential with mean 1."""
         return -jnp.log(self.uniform(index))
+
+    def normal(self, index: ArrayLike = 0) -> Array:
+        """As `uniform`, but standard normal."""
+        return special.ndtri(self.uniform(index))
+
+    def choice(self, weights: Sequence[ArrayLike] | Array, index: ArrayLike = 0) -> Array:
+        """Each person's pick, from 0, among options weighted by numbers or [people] arrays."""
+        totals = list(itertools.accumulate(jnp.float64(weight) for weight in weights))
+        point = self.uniform(index) * totals[-1]
+        passed = ((total < point).astype(jnp.int32) for total in totals[:-1])
+        return sum(passed, jnp.zeros(point.shape, jnp.int32))

@@ -25,7 +25,7 @@ class _PerPeriod:
         where = type(self).__name__
         unit_days(per, f"{where}(per=)")
         self.per = per
-        self._keys, cells = _as_cells(where, values, value, axes)
+        self._keys, cells = as_cells(where, values, value, axes)
         try:
             self._values = np.asarray(cells, np.float64)
         except (TypeError, ValueError) as error:
@@ -65,7 +65,7 @@ class Probability(_PerPeriod):
     """The chance of the event within one period, if nothing else intervenes. Made like `Rate`."""
 
 
-def _as_cells(
+def as_cells(
     where: str, values: Any, value: str | None, axes: Mapping[str, Any]
 ) -> tuple[dict[str, NDArray[Any]], Any]:
     if hasattr(values, "to_frame") and not axes:  # a Series, keyed by its index
@@ -140,7 +140,7 @@ def as_grid(rates: Rate | Probability, where: str, *, sparse: bool = False) -> G
     keys = dict(_with_period(rates, where)._keys)
     hazards = rates._per_day()
     times = {name: _years(keys.pop(name), name, where) for name in _TIME_AXES if name in keys}
-    axes, stratum = _strata(keys, hazards.size, where)
+    axes, stratum = strata_of(keys, hazards.size, where)
     clock, band = _bands(times, hazards.size, where)
     origin, years = 0.0, times.get("year")
     if years is not None and np.isnan(years).any():
@@ -222,7 +222,7 @@ def _bands(
     return np.where(by_age, AGE, DURATION).astype(np.int32), np.where(by_age, age, duration)
 
 
-def _strata(
+def strata_of(
     keys: Mapping[str, NDArray[Any]], size: int, where: str
 ) -> tuple[dict[str, tuple[Any, ...]], NDArray[np.intp]]:
     """The labels of each axis, and each cell's flat stratum index."""

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,18 +17,23 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from jaxsim.core._arrays import when
-from jaxsim.core._capacity import Capacities, Capacity, batch_width, transplant
+from jaxsim.core._capacity import Capacity
 from jaxsim.core._compile import Program, jit
-from jaxsim.core._context import FAULTS, Context
-from jaxsim.core._errors import InputError, SimulationError
+from jaxsim.core._context import Context
+from jaxsim.core._ending import Ending
+from jaxsim.core._errors import SimulationError
+from jaxsim.core._final import user_ids
+from jaxsim.core._mistakes import explained
 from jaxsim.core._model import Model
-from jaxsim.core._population import Population, load, populate
-from jaxsim.core._result import Result, user_ids
-from jaxsim.core._step import begin, report, stale_risks, step
-from jaxsim.core._units import Duration, in_days, number, unit_days, whole
+from jaxsim.core._moments import Threshold
+from jaxsim.core._result import Result
+from jaxsim.core._segments import segments_of, steps_in
+from jaxsim.core._setup import Setup
+from jaxsim.core._state import FAULTS
+from jaxsim.core._step import begin, report, running_step, stale_risks
+from jaxsim.core._units import SLACK, Date, Duration, unit_days
 
-MAX_SEED = 2**63 - 1
-_MAX_STEPS = 10**9
+_OPEN_STEPS = 100_000  # the most that a run with no duration may take
 _STOPS = 256  # reports per chunk
 _CHUNK_SECONDS = 0.3
 _BEGUN = -1  # in place of stale bits, for a chunk in the middle of a segment
@@ -47,6 +53,8 @@ def simulate(
     capacity: Capacity = None,
     max_capacity: Capacity = None,
     progress: bool | None = None,
+    until: str | Threshold | Duration | Date | Callable[[Context], Any] | None = None,
+    debug: bool = False,
 ) -> Result:
     """Run a model on a starting population.
 
@@ -55,8 +63,9 @@ def simulate(
             their clock, columns and outputs. When one begins, people draw again for the
             risks of the components that changed.
         people: a DataFrame or dict of arrays with `age` in years, or `birth` as a date, and the
-            model's columns. `id` and `death` are optional.
-        duration: a whole number of steps; not given with segments.
+            model's columns. `id` and `death` are optional, and so are ages where nothing uses
+            them. A number stands for that many people with every column at its default.
+        duration: a whole number of steps; not given with segments, and optional with `until`.
         start: the first date, in the model's unit.
         seed: the same seed and inputs give the same result.
         tables: starting rows of the components' tables, such as "unions".
@@ -65,20 +74,39 @@ def simulate(
         capacity: starting rows, for every table or by table. It never changes the result.
         max_capacity: raise `CapacityError` instead of growing past this.
         progress: show a bar. By default, only in a terminal or a notebook.
+        until: end sooner: at a moment; when "idle", with nothing left to happen; or after the
+            first step that meets a `Threshold` or a function of the context.
+        debug: run uncompiled, so that `print` and a debugger see real values. It is slow.
     """
-    segments = _segments(model, duration)
-    first = segments[0][0]
-    every = 1 if report_every is None else _steps(first, report_every, "report_every", least=1)
-    setup = _Setup(first, people, tables, start, seed, capacity, max_capacity)
-    total = sum(steps for _, steps in segments)
+    open_ended = until is not None and duration is None and isinstance(model, Model)
+    if open_ended and isinstance(model, Model):
+        duration = Duration(_OPEN_STEPS * float(model.step))
+    segments = segments_of(model, duration)
+    if until is not None:
+        segments = [(each._with(Ending(until)), steps) for each, steps in segments]
+    models, total = [each for each, _ in segments], sum(steps for _, steps in segments)
+    first, step = models[0], float(models[0].step)
+    every = 1 if report_every is None else steps_in(first, report_every, "report_every", least=1)
+    days = 0.0 if open_ended else total * step
+    setup = Setup(models, people, tables, start, seed, capacity, max_capacity, days, debug=debug)
     hidden = _outside_terminal() if progress is None else not progress
-    with jax.enable_x64(True), tqdm(total=total, unit="step", disable=hidden, leave=False) as bar:
+    bar = tqdm(total=None if open_ended else total, unit="step", disable=hidden, leave=False)
+    uncompiled = jax.disable_jit() if debug else contextlib.nullcontext()
+    with jax.enable_x64(True), explained(), uncompiled, bar:
         end = _run(setup, segments, every, bar)
-    records = jax.tree.map(lambda *parts: np.concatenate(parts), *end.records)
-    dates = setup.start + np.append(np.arange(0, total, every), total) * float(first.step)
-    final = dict(end.ctx.tables)
+    if open_ended and not int(end.ctx._ending):
+        remedy = "Give a `duration`, or an `until` that will be met"
+        raise SimulationError(f"the run had not ended after {_OPEN_STEPS:,} steps. {remedy}.")
+    last = max(setup.start + int(end.ctx.step) * step, float(end.ctx._clock))
+    dates = setup.start + np.arange(0, total, every) * step
+    dates = np.append(dates[dates < last - SLACK * step], last)
+    records = {
+        name: np.concatenate([np.concatenate(parts)[: dates.size - 1], parts[-1][-1:]])
+        for name, parts in jax.tree.map(lambda *parts: parts, *end.records).items()
+    }
+    final = [end.ctx]
     del end  # so that each table is freed as the result takes it over
-    return Result(first, setup.population, final, setup.seed, dates, records)
+    return Result(models, setup, final, dates, records)
 
 
 def init(
@@ -91,35 +119,9 @@ def init(
     capacity: Capacity = None,
 ) -> Context:
     """The context from which to call the pure `step`. The arguments are those of `simulate`."""
-    setup = _Setup(model, people, tables, start, seed, capacity, None)
-    with jax.enable_x64(True):
+    setup = Setup([model], people, tables, start, seed, capacity)
+    with jax.enable_x64(True), explained():
         return jit(begin)(model, setup.first_context(), stale_risks(None, model))
-
-
-class _Setup:
-    """A run's checked inputs, from which its context can be built at any capacity."""
-
-    def __init__(
-        self,
-        model: Model,
-        people: Any,
-        tables: Mapping[str, Any] | None,
-        start: float,
-        seed: int,
-        capacity: Capacity,
-        max_capacity: Capacity,
-    ) -> None:
-        self.model, self.seed = model, whole(seed, "seed", 0, MAX_SEED)
-        self.start = number(start, "start") * unit_days(model.unit, "unit")
-        self.population: Population = load(model, people, tables or {}, self.start)
-        self.capacities = Capacities(self.population, capacity, max_capacity)
-        self.width = batch_width(int(self.population.alive.sum()), float(model.step))
-
-    def blank(self) -> Context:
-        return Context(self.model, self.capacities.rows, self.width, self.seed, self.start)
-
-    def first_context(self) -> Context:
-        return jax.device_put(populate(self.blank(), self.population))
 
 
 @dataclass(frozen=True)
@@ -133,7 +135,7 @@ class _Place:
     records: tuple[Records, ...] = ()
 
 
-def _run(setup: _Setup, segments: list[tuple[Model, int]], every: int, bar: Any) -> _Place:
+def _run(setup: Setup, segments: list[tuple[Model, int]], every: int, bar: Any) -> _Place:
     ends = np.cumsum([steps for _, steps in segments]).tolist()
     models: list[Any] = [None, *(model for model, _ in segments)]
     place, saved = _Place(setup.first_context()), None
@@ -149,10 +151,11 @@ def _run(setup: _Setup, segments: list[tuple[Model, int]], every: int, bar: Any)
         padded = np.pad(stops, (0, _STOPS - stops.size), constant_values=-1)
         before_it, model = models[place.segment : place.segment + 2]
         stale = _BEGUN if place.begun else stale_risks(before_it, model)
-        ctx, records = _advance(model, place.ctx, np.int32(stale), padded)
+        advance: Any = _chunk if jax.config.values["jax_disable_jit"] else _advance
+        ctx, records = advance(model, place.ctx, np.int32(stale), padded)
         sizes, rows = _sizes(ctx), setup.capacities.rows
         if any(sizes[name] > rows[name] for name in sizes):
-            setup.capacities.grow(sizes, int(ctx.step))
+            setup.grow(sizes, int(ctx.step))
             del ctx, place
             place, filling = _resumed(setup, saved), False
             continue
@@ -161,17 +164,19 @@ def _run(setup: _Setup, segments: list[tuple[Model, int]], every: int, bar: Any)
         longer = int(np.clip(speed * _CHUNK_SECONDS, 1, 8 * chunk))
         pace = 1.5 * longer / max(until - place.step, 1)
         filling = any(sizes[n] + pace * (sizes[n] - before[n]) > rows[n] for n in sizes)
-        chunk, ended = longer, until == ends[place.segment]
+        chunk, ended = longer, int(until == ends[place.segment])
+        if int(ctx._ending):
+            kept, ended = np.append(kept, stops.size - 1), len(segments) - place.segment
         new = {name: np.asarray(values)[kept] for name, values in records.items()}
         place = _Place(ctx, place.segment + ended, until, not ended, (*place.records, new))
         bar.update(until - bar.n)
     return place
 
 
-def _resumed(setup: _Setup, saved: _Place | None) -> _Place:
+def _resumed(setup: Setup, saved: _Place | None) -> _Place:
     if saved is None:
         return _Place(setup.first_context())
-    return replace(saved, ctx=transplant(saved.ctx, setup.blank()))
+    return replace(saved, ctx=setup.transplanted(saved.ctx))
 
 
 def _stops(
@@ -192,7 +197,11 @@ def _chunk(model: Model, ctx: Context, stale: Array, stops: Array) -> tuple[Cont
 
     def leg(carry: tuple[Array, Context, Records]) -> tuple[Array, Context, Records]:
         i, ctx, records = carry
-        ctx = lax.while_loop(lambda c: (c.step < stops[i]) & c.sound, lambda c: step(model, c), ctx)
+
+        def going(ctx: Context) -> Array:
+            return (ctx.step < stops[i]) & ctx.sound & ~ctx.ended
+
+        ctx = lax.while_loop(going, lambda ctx: running_step(model, ctx), ctx)
         return i + 1, ctx, {n: records[n].at[i].set(v) for n, v in report(model, ctx).items()}
 
     return lax.while_loop(lambda carry: stops[carry[0]] >= 0, leg, (jnp.int32(0), ctx, blank))[1:]
@@ -202,10 +211,11 @@ _advance = Program(_chunk)
 
 
 def _sizes(ctx: Context) -> dict[str, int]:
-    return {name: int(table.size) for name, table in ctx.tables.items()}
+    sizes = {name: table.size for name, table in ctx.tables.items()} | ctx._needs
+    return {name: int(size) for name, size in sizes.items()}
 
 
-def _raise_fault(setup: _Setup, ctx: Context) -> None:
+def _raise_fault(setup: Setup, ctx: Context) -> None:
     code, who = divmod(int(ctx.fault), 2**32)
     if code:
         model = setup.model
@@ -216,38 +226,3 @@ def _raise_fault(setup: _Setup, ctx: Context) -> None:
 
 def _outside_terminal() -> bool | None:
     return False if "ipykernel" in sys.modules else None  # given None, tqdm looks for a terminal
-
-
-def _steps(model: Model, length: Duration, where: str, *, least: int = 0) -> int:
-    steps = in_days(length, where) / float(model.step)
-    if abs(steps - round(steps)) > 1e-6 or not least <= round(steps) <= _MAX_STEPS:
-        remedy = f"Give a whole number of steps from {least} to {_MAX_STEPS:,}"
-        raise InputError(where, f"it is {steps:g} steps long", remedy)
-    return round(steps)
-
-
-def _segments(
-    model: Model | Sequence[tuple[Model, Duration]], duration: Duration | None
-) -> list[tuple[Model, int]]:
-    if isinstance(model, Model) == (duration is None):
-        remedy = "Give a model and a duration, or only a list of (model, duration) pairs"
-        raise InputError("simulate", "the length of the run is unclear", remedy)
-    pairs: Any = [(model, duration)] if isinstance(model, Model) else list(model)
-    if not pairs or not all(isinstance(p, tuple) and isinstance(p[0], Model) for p in pairs):
-        raise InputError("simulate", "it was given no model", "Pass Model(...) or such pairs")
-
-    def frame(m: Model) -> tuple[Any, ...]:
-        states = {c.name: c.state(dict.fromkeys(dict(m.layout), 1)) for c in m.components}
-        arrays, structure = jax.tree.flatten(states)
-        shapes = [np.shape(array) for array in arrays]
-        return m.unit, m.whole_steps, m.step, m.layout, m.outputs, structure, shapes
-
-    shared = frame(pairs[0][0])
-    for position, (later, _) in enumerate(pairs[1:], 2):
-        if frame(later) != shared:
-            cause = "its clock, components, columns or outputs differ from the first segment's"
-            remedy = "Keep the same components and change their parameters, to 0 if need be"
-            raise InputError(f"segment {position}", cause, remedy)
-    segments = [(m, _steps(m, length, "duration")) for m, length in pairs]
-    whole(sum(steps for _, steps in segments), "the run's steps", 0, _MAX_STEPS)
-    return segments

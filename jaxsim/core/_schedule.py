@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from jaxsim.core._agenda import LAPSE
 from jaxsim.core._arrays import last_true, take
 from jaxsim.core._errors import InputError
-from jaxsim.core._hazards import Curves, Hazard
+from jaxsim.core._hazards import Curves, Exponential, Hazard
 from jaxsim.core._node import Node
 from jaxsim.core._rates import AGE, CALENDAR, DURATION, Grid, Probability, Rate, as_grid
 from jaxsim.core._table import Rows
@@ -128,7 +128,9 @@ class _Parametric(Schedule):
         since: Array | None = None,
         fixed: Mapping[str, ArrayLike] | None = None,
     ) -> tuple[Array, Array]:
-        origin = people["birth"] if since is None or AGE in self.clocks else since
+        if since is None or AGE in self.clocks:
+            since = now if isinstance(self.hazard, Exponential) and "birth" not in people else None
+        origin = people["birth"] if since is None else since
         time = origin + self.hazard.event_at(now - origin, exposure)
         return jnp.where(exposure >= 0, time, jnp.nan), jnp.zeros_like(people.index)
 
@@ -176,7 +178,9 @@ class Tabulated(Schedule):
     ) -> tuple[Array, Array]:
         stratum, exempt, unknown = stratum_of(self.axes, people, self.where, fixed)
         unknown |= ~(exposure >= 0)
-        origin = people["birth"]
+        by_age = AGE in self.clocks and self.curves.edges.size > 1
+        timed = by_age or (DURATION in self.clocks and since is None)
+        origin = people["birth"] if timed or "birth" in people else now
         if since is not None and DURATION in self.clocks:
             origin = jnp.where(take(self.clock, stratum) == DURATION, since, origin)
         if CALENDAR in self.clocks:

@@ -1,40 +1,52 @@
 """The pure step. The order of its phases is written here and nowhere else:
 
-1. each component's `step`, and a review (as in 3c) of whoever that changed;
-2. everyone whose next event falls in the step is listed;
-3. in rounds, until nobody is due:
-   a. each listed person's earliest event is chosen, unless their partner's comes first;
-   b. the events are applied risk by risk, in batches and in a shuffled order;
-   c. whoever changed is reviewed: components update their indexes, the dead are archived,
-      the rest draw again, and those due once more within the step are listed.
+1. each component's `step`;
+2. in rounds, until nothing is left in the step:
+   a. whoever changed is reviewed: components update their indexes, the dead are archived, the
+      rest draw again, and those due once more within the step are listed;
+   b. at first, and after each plan for the run, everyone due in the step is listed and the
+      couplings between people are refreshed;
+   c. each listed person's earliest event is chosen, unless their partner's or the run's next
+      plan comes first, and the events are applied risk by risk;
+   d. if nobody had one, the clock advances to the run's next plan, which is called;
+   e. the callback queue is emptied;
+3. the conditions for ending the run are tested.
 """
 
 from __future__ import annotations
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsim.core._agenda import CHANGED, LAPSE, NEVER, NEWCOMER
+from jaxsim.core._agenda import CHANGED
 from jaxsim.core._arrays import in_batches, when
-from jaxsim.core._component import Risk
+from jaxsim.core._component import Component, Extension
 from jaxsim.core._context import Context
 from jaxsim.core._errors import SimulationError
-from jaxsim.core._events import Due
+from jaxsim.core._mistakes import context_from
 from jaxsim.core._model import Model
-from jaxsim.core._table import Rows
+from jaxsim.core._outputs import population
+from jaxsim.core._people import announced, tracked_in
+from jaxsim.core._plans import MADE, TIME, comes_in_step, start_next
+from jaxsim.core._queue import Tracing, drain
+from jaxsim.core._race import apply_due, review_changed
 from jaxsim.core._units import SLACK
 
 MAX_ROUNDS = 10_000
+MAX_PLANS = 100_000
 _ENDLESS = (
     f"someone had {MAX_ROUNDS:,} events in one step. Look for an event that is certain and "
     "leaves the person at the same risk, or shorten the step"
 )
-_STRIDE = 2_147_483_647  # a prime above any list's length, so striding by it permutes the list
+_CROWDED = (
+    f"{MAX_PLANS:,} plans for the run came in one step. Look for one that keeps planning for the "
+    "same moment, or shorten the step"
+)
 
 
 def stale_risks(before: Model | None, after: Model) -> int:
@@ -58,18 +70,36 @@ def stale_risks(before: Model | None, after: Model) -> int:
 
 def begin(model: Model, ctx: Context, stale: Array | int) -> Context:
     """Start a segment, given its `stale_risks`."""
-    ctx = _bound(model, ctx)
-    ctx = when(~ctx.started, lambda ctx: _each(ctx, "init"), ctx).replace(started=jnp.array(True))
 
-    def mark(ctx: Context, slot: Array) -> Context:
-        people = ctx.people[jnp.where(slot < ctx.people.size, slot, 0)]
+    def everyone(action: Any, ctx: Context) -> Context:
+        def batch(ctx: Context, slot: Array) -> Context:
+            return action(ctx, jnp.where(slot < ctx.people.size, slot, 0))
+
+        return in_batches(ctx.people.size, 8 * ctx.width, batch, ctx)
+
+    def found(ctx: Context, who: Array) -> Context:
+        for component in model._extensions:
+            values = component._found(ctx, ctx.people[who])
+            ctx = ctx.with_table("people", ctx.people.set(who, values))
+        return tracked_in(ctx, who, ctx.time)
+
+    def start(ctx: Context) -> Context:
+        for component in model._extensions:
+            ctx = component._prime(ctx)
+        return _each(everyone(found, ctx), "init")
+
+    def mark(ctx: Context, who: Array) -> Context:
+        people = ctx.people[who]
         values = {name: v for c in model.components for name, v in c.begin(people).items()}
-        bits = jnp.broadcast_to(stale, slot.shape)
+        bits = jnp.broadcast_to(stale, who.shape)
         for name, value in values.items():
             bits |= jnp.where(people[name] != value, ctx.risks_reading([name]) | CHANGED, 0)
-        return ctx.marked(people.only(people["_alive"] & (bits != 0)), ctx.time, bits, values)
+        people = people.only(people["_alive"] & (bits != 0))
+        return announced(ctx.marked(people, ctx.time, bits, values), people, values, ctx.time)
 
-    return in_batches(ctx.people.size, 8 * ctx.width, mark, ctx).replace(model=None)
+    ctx = _bound(model, ctx)
+    ctx = when(~ctx.started, start, ctx).replace(started=jnp.array(True))
+    return _unbound(everyone(mark, ctx))
 
 
 def step(model: Model, ctx: Context) -> Context:
@@ -77,30 +107,83 @@ def step(model: Model, ctx: Context) -> Context:
 
     The result is right only while `ctx.sound` holds; `simulate` checks that and grows tables.
     """
-    ctx = _each(_bound(model, ctx), "step")
+    return _unbound(when(~ctx.ended, _advance, _bound(model, ctx)))
 
-    def list_due(ctx: Context) -> Context:
-        return ctx.replace(agenda=ctx.agenda.with_due(ctx.step, ctx.width))
 
-    def next_round(carry: tuple[Array, Array, Context]) -> tuple[Array, Array, Context]:
-        rounds, listed, ctx = carry
-        # Changes made before the step's events get a round to themselves.
-        settled = ctx.agenda.changed.lengths[0] == 0
-        ctx = _round(when(settled & ~listed, list_due, ctx))
-        return rounds + 1, listed | settled, ctx.fail(rounds >= MAX_ROUNDS, _ENDLESS)
+def running_step(model: Model, ctx: Context) -> Context:
+    """`step`, for a run that is known not to have ended."""
+    return _unbound(_advance(_bound(model, ctx)))
 
-    def busy(carry: tuple[Array, Array, Context]) -> Array:
-        _, listed, ctx = carry
-        return (~listed | (ctx.agenda.due.lengths[0] > 0)) & ctx.sound
 
-    ctx = lax.while_loop(busy, next_round, (jnp.int32(0), jnp.array(False), ctx))[2]
-    return ctx.replace(step=ctx.step + 1, model=None)
+class _Progress(NamedTuple):
+    ctx: Context
+    rounds: Array  # since the last plan for the run
+    plans: Array
+    listed: Array  # everyone due before the run's next plan is on the list, or awaits review
+    moved: Array  # people's events have gone past `ctx.time`
+
+
+def _advance(ctx: Context) -> Context:
+    if not jax.config.values["jax_disable_jit"]:
+        # Only to learn which callbacks the start of the run can have planned or queued.
+        for component in ctx.model.components:
+            if type(component).init is not Component.init:
+                jax.eval_shape(lambda ctx, name=component.name: ctx.plugin(name).init(ctx), ctx)
+    zero, no = jnp.int32(0), jnp.array(False)
+    end = lax.while_loop(_unfinished, _round, _Progress(_each(ctx, "step"), zero, zero, no, no))
+    cut_short = end.ctx.ended & ~end.moved
+    ctx = end.ctx.replace(step=end.ctx.step + ~cut_short)
+    for component in ctx.model._extensions:
+        ctx = component._end_step(ctx)
+    return ctx
+
+
+def _is_settled(ctx: Context) -> Array:
+    return (ctx.agenda.changed.lengths[0] == 0) & (ctx._queue.length == 0)
+
+
+def _unfinished(progress: _Progress) -> Array:
+    ctx = progress.ctx
+    left = ~progress.listed | comes_in_step(ctx)
+    return ctx.sound & (~_is_settled(ctx) | (left & (progress.moved | ~ctx.ended)))
+
+
+def _round(progress: _Progress) -> _Progress:
+    ctx, rounds, plans, listed, moved = progress
+    ctx = review_changed(ctx, ctx._queue.length == 0)
+    horizon = ctx._plans.next[: MADE + 1]
+    lists = ~listed & (moved | ~ctx.ended) & _is_settled(ctx)
+    slack, until = SLACK * ctx.model.step, jnp.minimum(horizon[TIME], ctx._step_end)
+    moves = lists & ~moved & (until > ctx.time + slack)
+    ctx = when(lists, functools.partial(_list_due, moves), ctx)
+    # What has still to be settled comes first, and those due are then listed afresh.
+    listed, moved = (listed | lists) & _is_settled(ctx), moved | moves
+    due = ctx.agenda.due.replace(lengths=ctx.agenda.due.lengths * listed)
+    ctx = apply_due(ctx.replace(agenda=ctx.agenda.replace(due=due)))
+    if ctx._tracing.codes or jax.config.values["jax_disable_jit"]:
+        calls = listed & _is_settled(ctx) & comes_in_step(ctx)
+        # A plan within rounding of either end of the step leaves the clock exactly there.
+        until = jnp.where(until > ctx._step_end - slack, ctx._step_end, until)
+        ctx = ctx.replace(_clock=jnp.where(calls & moved, until, ctx._clock))
+        ctx = when(calls & ~ctx.ended, start_next, ctx)
+        ctx = drain(ctx.fail(plans >= MAX_PLANS, _CROWDED))
+        listed &= ~calls & jnp.all(horizon == ctx._plans.next[: MADE + 1])
+        rounds, plans, moved = rounds * ~calls, plans + calls, moved & ~calls
+    return _Progress(ctx.fail(rounds >= MAX_ROUNDS, _ENDLESS), rounds + 1, plans, listed, moved)
+
+
+def _list_due(moves: Array, ctx: Context) -> Context:
+    ctx = ctx.replace(agenda=ctx.agenda.with_due(ctx.step, ctx.width))
+    couplings = [c for c in ctx.model._extensions if type(c)._couple is not Extension._couple]
+    for component in couplings:
+        ctx = when(moves, component._couple, ctx)
+    return ctx
 
 
 def report(model: Model, ctx: Context) -> dict[str, Array]:
     """The current value of every output. Tallies are totals since the start."""
     ctx = _bound(model, ctx)
-    values = {"population": ctx.people.size - 1 - ctx.agenda.free.lengths[0], **ctx.tallies}
+    values = {"population": population(ctx), **ctx.tallies}
     for component in model.components:
         values.update(component.report(ctx))
     return {name: jnp.asarray(value) for name, value in values.items()}
@@ -109,122 +192,14 @@ def report(model: Model, ctx: Context) -> dict[str, Array]:
 def _bound(model: Model, ctx: Context) -> Context:
     if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
         raise SimulationError("Dates need float64. Call this inside `with jax.enable_x64():`.")
-    return jax.tree.map(jnp.asarray, ctx.replace(model=model))
+    return jax.tree.map(jnp.asarray, ctx.replace(model=model, _tracing=Tracing()))
+
+
+def _unbound(ctx: Context) -> Context:
+    return ctx.replace(model=None, _tracing=None)
 
 
 def _each(ctx: Context, hook: str) -> Context:
     for component in ctx.model.components:
-        ctx = getattr(component, hook)(ctx)
+        ctx = context_from(getattr(component, hook), ctx)
     return ctx
-
-
-def _round(ctx: Context) -> Context:
-    if ctx.model.risks:
-        ctx = in_batches(ctx.agenda.due.lengths[0], ctx.width, _choose, ctx)
-    for k in range(len(ctx.model.risks)):
-        ctx = in_batches(ctx.agenda.events.lengths[k], ctx.width, functools.partial(_fire, k), ctx)
-    agenda = ctx.agenda
-    ctx = ctx.replace(
-        agenda=agenda.replace(due=agenda.due.cleared(), events=agenda.events.cleared())
-    )
-    ctx = in_batches(ctx.agenda.changed.lengths[0], ctx.width, _review, ctx)
-    return ctx.replace(agenda=ctx.agenda.replace(changed=ctx.agenda.changed.cleared()))
-
-
-def earliest(people: Rows, risks: list[Risk]) -> tuple[Array, Array]:
-    """The time of each person's next event, and the index of its risk."""
-    time, cause = jnp.full(people.index.shape, jnp.inf), jnp.zeros_like(people.index)
-    for k, risk in enumerate(risks):
-        due = people[f"_due.{risk.name}"]
-        time, cause = jnp.minimum(time, due), jnp.where(due < time, k, cause)
-    return time, cause
-
-
-def _choose(ctx: Context, position: Array) -> Context:
-    risks = ctx.model.risks
-    people = ctx.people[ctx.agenda.due.read(position)]
-    time, cause = earliest(people, risks)
-    goes = people.index > 0
-    for link in {component.couples for component in ctx.model.components} - {None}:
-        # One of a couple acts per round, so that no batch holds both.
-        other = ctx.people[people[link]]
-        other_time, other_cause = earliest(other, risks)
-        wins_tie = (cause < other_cause) | ((cause == other_cause) & (people["_id"] < other["_id"]))
-        first = (time < other_time) | ((time == other_time) & wins_tie)
-        # A partner with a stale risk was chosen in an earlier batch.
-        goes &= (other.index == 0) | (first & (other["_stale"] & ~CHANGED == 0))
-    happens, spent = goes, {}
-    for k, risk in enumerate(risks):
-        this, due = goes & (cause == k), f"_due.{risk.name}"
-        happens &= ~(this & (people[f"_outcome.{risk.name}"] == LAPSE))
-        spent[due] = jnp.where(this, jnp.inf, people[due])
-    stale = jnp.where(goes, 1 << cause, 0) | jnp.where(happens, ctx.risks_reading(()), 0)
-    ctx = ctx.marked(people, jnp.where(goes, time, -jnp.inf), stale, spent)
-    events = ctx.agenda.events.push(jnp.where(happens, people.index, 0), cause)
-    return ctx.replace(agenda=ctx.agenda.replace(events=events))
-
-
-def _fire(k: int, ctx: Context, position: Array) -> Context:
-    risk, total = ctx.model.risks[k], ctx.agenda.events.lengths[k]
-    # Shuffled, so that nobody's slot gives them a lasting first pick of anything scarce.
-    place = (position.astype(jnp.int64) + ctx.step) * _STRIDE + ctx.step
-    place = jnp.where(position < total, lax.rem(place, total.astype(jnp.int64)), -1)
-    people = ctx.people[ctx.agenda.events.read(place, k)]
-    due = Due(
-        jnp.where(people["_alive"], people.index, 0),
-        people["_changed_at"],
-        people[f"_outcome.{risk.name}"],
-        ctx.draws(f"{risk.name} event", people, people[f"_draws.{risk.name}"]),
-    )
-    return risk.fire(ctx, due)
-
-
-def _review(ctx: Context, position: Array) -> Context:
-    who = ctx.agenda.changed.read(position)
-    people = ctx.people[who]
-    for component in ctx.model.components:
-        ctx = component.review(ctx, people)
-    alive = people["_alive"]
-    gone = (who > 0) & ~alive
-    filed = jnp.where(gone | (people["_stale"] & NEWCOMER != 0), people["_id"], 0)
-    record = {name: people[name] for name in ctx.model.archived}
-    ctx = ctx.with_table("archive", ctx.archive.set(filed, {**record, "_slot": who * alive}))
-
-    values: dict[str, Any] = {"_stale": 0}
-    soonest = jnp.full(who.shape, jnp.inf)
-    for k, risk in enumerate(ctx.model.risks):
-        ctx, redrawn = _redraw(ctx, people, k, risk)
-        values.update(redrawn)
-        soonest = jnp.minimum(soonest, redrawn[f"_due.{risk.name}"])
-    steps = jnp.floor((soonest - ctx.start) / ctx.model.step + SLACK)
-    next_step = jnp.where(alive & (steps < NEVER), steps, NEVER).astype(jnp.int32)
-    agenda = ctx.agenda.replace(
-        next_step=ctx.agenda.next_step.at[who].set(next_step, wrap_negative_indices=False),
-        due=ctx.agenda.due.push(jnp.where(next_step <= ctx.step, who, 0)),
-        free=ctx.agenda.free.push(jnp.where(gone, who, 0)),
-    )
-    return ctx.with_table("people", ctx.people.set(who, values)).replace(agenda=agenda)
-
-
-def _redraw(ctx: Context, people: Rows, k: int, risk: Risk) -> tuple[Context, dict[str, Array]]:
-    due, draws, outcome = (f"{column}.{risk.name}" for column in ("_due", "_draws", "_outcome"))
-    now = people["_changed_at"]
-    # An event due before the change was not affected by it, and still happens.
-    stale = people["_alive"] & (people["_stale"] & (1 << k) != 0) & (people[due] >= now)
-    drawn = risk.draw(people, now, ctx.draws(risk.name, people, people[draws]))
-    time, cause = drawn if isinstance(drawn, tuple) else (drawn, jnp.zeros_like(people.index))
-    message = (
-        f"risk '{risk.name}' has no rate for someone. Check that its table covers the first year "
-        "and every group, and that no multiplier is negative or missing"
-    )
-    ctx = ctx.fail(stale & jnp.isnan(time), message, people["_id"])
-    time = jnp.maximum(time, now)
-    if ctx.model.whole_steps:
-        steps = (time - ctx.start) / ctx.model.step
-        steps = jnp.where(cause == LAPSE, jnp.ceil(steps - SLACK), jnp.floor(steps + SLACK))
-        time = ctx.start + steps * ctx.model.step
-    return ctx, {
-        due: jnp.where(stale, time, people[due]),
-        draws: people[draws] + stale,
-        outcome: jnp.where(stale, cause, people[outcome]),
-    }

@@ -2,62 +2,37 @@
 
 from __future__ import annotations
 
-import math
+import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
-from jaxsim.core._arrays import running_sum, take
+from jaxsim.core._arrays import add_at, running_sum, take
+from jaxsim.core._column import Column, DenseColumn, cast, code_of
 from jaxsim.core._errors import InputError, did_you_mean
 from jaxsim.core._node import Node
 
-Columns = dict[str, NDArray[Any]]  # a table on the host
+# Columns that a table may leave unstored, as they follow from the row's number and whether it
+# is in use. An ageless population has no `birth` at all.
+_IMPLIED = {
+    "_id": lambda index, used: index,
+    "_slot": lambda index, used: index,
+    "_identity_low": lambda index, used: index,
+    "_identity_high": lambda index, used: index * 0,
+    "_alive": lambda index, used: used,
+    "death": lambda index, used: index * np.nan,
+}
 
 
-@dataclass(frozen=True)
-class Column:
-    """A column of a table. Names that start with `_` are working state, left out of results.
-
-    Args:
-        name: its name in tables, rates and results.
-        dtype: `int` (32 bits), `float` (64 bits) or `bool`.
-        default: the value of a row that is given none. If None, a value is required.
-        labels: the names of an integer column's codes 0, 1, ...
-        least: the smallest value that a starting table may hold.
-        is_time: a date, held in days and shown in the model's unit. NaN is "never".
-        link: the table whose ids it holds, such as "people". 0 is "none".
-        inherited: a newborn takes its mother's value.
-    """
-
-    name: str
-    dtype: type = int
-    _: KW_ONLY
-    default: float | None = None
-    labels: tuple[str, ...] = ()
-    least: float = -math.inf
-    is_time: bool = False
-    link: str | None = None
-    inherited: bool = False
-
-    def __post_init__(self) -> None:
-        if self.dtype not in (int, float, bool):
-            cause = f"{self.dtype!r} is not a column type"
-            raise InputError(f"column '{self.name}'", cause, "Use int, float or bool")
-        object.__setattr__(self, "labels", tuple(self.labels))
-        if self.default is not None and math.isnan(self.default):
-            # One NaN object, so that equal declarations compare equal.
-            object.__setattr__(self, "default", math.nan)
-
-
-def time_column(name: str, *, required: bool = False) -> Column:
-    """A column of dates, "never" by default."""
-    return Column(name, float, default=None if required else math.nan, is_time=True)
+def no_ages() -> InputError:
+    cause = "it has no column 'birth' or 'age', and the model uses ages"
+    return InputError("people table", cause, "Add it")
 
 
 class Rows:
@@ -65,40 +40,107 @@ class Rows:
 
     def __init__(self, table: Table, index: Array, blocks: Sequence[Array]) -> None:
         self.index, self._table, self._blocks = index, table, blocks
+        self._rows = index
         self._read: dict[str, Array] = {}
 
     def __getitem__(self, name: str) -> Array:
         if name not in self._read:
-            block, position = self._table.place(name)
-            values = lax.index_in_dim(self._blocks[block], position, -1, keepdims=False)
-            self._read[name] = values != 0 if self.column(name).dtype is bool else values
+            self._read[name] = self._stored(name)
         return self._read[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._table
+
+    def _stored(self, name: str) -> Array:
+        column, table = self.column(name), self._table
+        if name in table.implied:
+            if name not in _IMPLIED:
+                raise no_ages()
+            return _IMPLIED[name](self._rows, (self._rows > 0) & (self._rows < table.size))
+        block, position = table.place(name)
+        values = self._blocks[block]
+        if position is not None:
+            values = lax.index_in_dim(values, position, -1, keepdims=False)
+        return cast(column, values, values.shape)
+
+    @property
+    def alive(self) -> Array:
+        """Which of these rows of the people table hold a living person."""
+        return self["_alive"] & (self.index > 0)
+
+    def has(self, name: str, *values: Any) -> Array:
+        """Which rows hold any of these values or labels: `people.has("state", "E", "I")`."""
+        found = (self[name] == code_of(self.column(name), value) for value in values)
+        return functools.reduce(jnp.logical_or, found) & (self.index > 0)
 
     def only(self, kept: Array) -> Rows:
         """The same values, with an index of 0 (so that writes are ignored) outside `kept`."""
-        return Rows(self._table, jnp.where(kept, self.index, 0), self._blocks)
+        rows = self.changed({})
+        rows.index = jnp.where(kept, self.index, 0)
+        return rows
+
+    def changed(self, values: Mapping[str, ArrayLike]) -> Rows:
+        """The rows as they would be with these values. The table is not written."""
+        rows = Rows(self._table, self.index, self._blocks)
+        new = {n: cast(self.column(n), v, self.index.shape) for n, v in values.items()}
+        rows._rows, rows._read = self._rows, self._read | new
+        return rows
 
     def column(self, name: str) -> Column:
         """The declaration of a column."""
         return self._table.column(name)
 
 
+@functools.cache
+def _layout(
+    columns: tuple[Column, ...], by_column: bool, implied: tuple[str, ...]
+) -> tuple[list[Any], dict[str, tuple[int, int | None]]]:
+    """Each block's type, and each stored column's block and position (None if it is alone)."""
+    kinds: list[Any] = [] if by_column else [np.int32, np.float64]
+    places: dict[str, tuple[int, int | None]] = {}
+    for column in (column for column in columns if column.name not in implied):
+        real, dense = column.dtype is float, isinstance(column, DenseColumn)
+        if by_column or dense:
+            small = column.dtype is bool or (column.checked and 0 < len(column.labels) < 128)
+            places[column.name] = (len(kinds), None)
+            kinds += [
+                (np.float32 if dense else np.float64) if real else np.int8 if small else np.int32
+            ]
+        else:
+            places[column.name] = (int(real), sum(block == real for block, _ in places.values()))
+    return kinds, places
+
+
 class Table(Node):
-    """Rows in two blocks, one of integers and one of reals, so that a row is read at once.
+    """Rows in one block of integers and one of reals, so that a row is read at once; or, for
+    wide batches and whole-population arithmetic, in one array per column.
 
     `size` counts the rows in use, row 0 included. It goes on counting past the capacity, and
     so is the overflow flag that stays set.
     """
 
-    static = ("columns",)
+    static = ("columns", "by_column", "implied")
 
-    def __init__(self, columns: Sequence[Column], capacity: int) -> None:
-        self.columns = tuple(columns)
-        reals = sum(column.dtype is float for column in columns)
-        self.blocks: tuple[Any, ...] = (
-            np.zeros((capacity, max(len(columns) - reals, 1)), np.int32),
-            np.zeros((capacity, max(reals, 1)), np.float64),
-        )
+    def __init__(
+        self,
+        columns: Sequence[Column],
+        capacity: int,
+        *,
+        by_column: bool = False,
+        implied: Sequence[str] = (),
+    ) -> None:
+        self.columns, self.implied = tuple(columns), tuple(implied)
+        self.by_column = by_column and bool(columns)
+        kinds, places = _layout(self.columns, self.by_column, self.implied)
+        blocks: list[Any] = []
+        for which, kind in enumerate(kinds):
+            held = [self.column(name) for name, place in places.items() if place[0] == which]
+            if self.by_column or which > 1:
+                fill = held[0].default if isinstance(held[0], DenseColumn) else 0
+                blocks.append(np.broadcast_to(kind(fill), (capacity,)))
+            else:
+                blocks.append(np.broadcast_to(kind(0), (capacity, max(len(held), 1))))
+        self.blocks = tuple(blocks)  # views that take no memory until they are filled
         self.size: Any = np.int32(1)
 
     @property
@@ -106,7 +148,8 @@ class Table(Node):
         return self.blocks[0].shape[0]
 
     def __contains__(self, name: str) -> bool:
-        return any(column.name == name for column in self.columns)
+        ageless = name == "birth" and name in self.implied
+        return not ageless and any(column.name == name for column in self.columns)
 
     def column(self, name: str) -> Column:
         """The declaration of a column."""
@@ -116,21 +159,21 @@ class Table(Node):
         remedy = did_you_mean(name, (c.name for c in self.columns), "Declare it in a component")
         raise InputError(f"column '{name}'", "the model has no such column", remedy)
 
-    def place(self, name: str) -> tuple[int, int]:
-        """The block that holds a column, and its position there."""
-        real = self.column(name).dtype is float
-        return int(real), [c.name for c in self.columns if (c.dtype is float) == real].index(name)
+    def place(self, name: str) -> tuple[int, int | None]:
+        """The block that holds a column, and its position there unless it is alone."""
+        return _layout(self.columns, self.by_column, self.implied)[1][self.column(name).name]
 
     def __getitem__(self, index: Array) -> Rows:
-        # The barrier makes the read happen now. Otherwise XLA may fuse it into code that runs
-        # after a write, and then has to copy the whole table to keep the old values.
-        return Rows(self, index, [lax.optimization_barrier(take(b, index)) for b in self.blocks])
+        return Rows(self, index, _gathered(self.blocks, index))
 
     def read(self, index: Array, name: str) -> Array:
         """One column of some rows: cheaper than whole rows when nothing else is wanted."""
+        if name in self.implied:
+            return Rows(self, index, ())[name]
         block, position = self.place(name)
-        values = lax.optimization_barrier(take(self.blocks[block], index, position))
-        return values != 0 if self.column(name).dtype is bool else values
+        cell = (index,) if position is None else (index, position)
+        values = lax.optimization_barrier(take(self.blocks[block], *cell))
+        return cast(self.column(name), values, values.shape)
 
     def all(self) -> Rows:
         """Every row, used or not. Reading a column this way costs the whole capacity."""
@@ -139,26 +182,31 @@ class Table(Node):
     def set(self, index: Array, values: Mapping[str, ArrayLike]) -> Table:
         """Write columns of distinct rows."""
         rows = jnp.where(index > 0, index, self.capacity)[:, None]
+        parts: dict[int, dict[Any, Array]] = {}
+        for name in values.keys() - self.implied:
+            which, position = self.place(name)
+            value = cast(self.column(name), values[name], index.shape)
+            parts.setdefault(which, {})[position] = value.astype(self.blocks[which].dtype)
         blocks = list(self.blocks)
-        for which, block in enumerate(self.blocks):
-            places = {self.place(name): value for name, value in values.items()}
-            chosen = sorted(position for owner, position in places if owner == which)
-            if not chosen:
-                continue
-            parts = [jnp.asarray(places[which, p]).astype(block.dtype) for p in chosen]
-            update = jnp.stack([jnp.broadcast_to(part, index.shape) for part in parts], -1)
-            if chosen[-1] - chosen[0] == len(chosen) - 1:
-                where = jnp.concatenate([rows, jnp.full_like(rows, chosen[0])], -1)
-                dims = lax.ScatterDimensionNumbers((1,), (0,), (0, 1))
-            else:
-                where = jnp.stack(jnp.broadcast_arrays(rows, np.array([chosen], np.int32)), -1)
-                dims = lax.ScatterDimensionNumbers((), (0, 1), (0, 1))
-            blocks[which] = lax.scatter(block, where, update, dims, mode="drop")
+        for which, part in sorted(parts.items()):
+            blocks[which] = _scattered(blocks[which], rows, dict(sorted(part.items())))
         return self.replace(blocks=tuple(blocks))
+
+    def add(self, index: Array, name: str, amounts: Array) -> Table:
+        """Add to a column, at rows that may repeat."""
+        which, position = self.place(name)
+        cell = (index,) if position is None else (index, position)
+        block = add_at(self.blocks[which], cell, jnp.where(index > 0, amounts, 0))
+        return self.replace(blocks=(*self.blocks[:which], block, *self.blocks[which + 1 :]))
+
+    def with_dense(self, name: str, values: Array) -> Table:
+        """Replace the whole of a `DenseColumn`."""
+        which = self.place(name)[0]
+        return self.replace(blocks=(*self.blocks[:which], values, *self.blocks[which + 1 :]))
 
     def complete(self, values: Mapping[str, ArrayLike]) -> dict[str, ArrayLike]:
         """The values of new rows, with defaults for the columns not given."""
-        whole = dict(values)
+        whole: dict[str, Any] = dict(values)
         for column in self.columns:
             if column.name not in whole:
                 if column.default is None:
@@ -175,5 +223,30 @@ class Table(Node):
 
     def host_column(self, name: str) -> NDArray[Any]:
         """A NumPy view of a column's rows in use."""
+        if name in self.implied:
+            index = np.arange(int(self.size), dtype=np.int32)
+            return _IMPLIED[name](index, index > 0)
         block, position = self.place(name)
-        return np.asarray(self.blocks[block])[: int(self.size), position]
+        rows = np.asarray(self.blocks[block])[: int(self.size)]
+        return rows if position is None else rows[:, position]
+
+
+@jax.jit
+def _gathered(blocks: tuple[Array, ...], index: Array) -> list[Array]:
+    # The barrier makes the read happen now. Otherwise XLA may fuse it into code that runs
+    # after a write, and then has to copy the whole table to keep the old values.
+    return [lax.optimization_barrier(take(block, index)) for block in blocks]
+
+
+def _scattered(block: Array, rows: Array, part: Mapping[Any, Array]) -> Array:
+    chosen = list(part)
+    if chosen == [None]:
+        dims = lax.ScatterDimensionNumbers((), (0,), (0,))
+        return lax.scatter(block, rows, part[None], dims, mode="drop")
+    if chosen[-1] - chosen[0] == len(chosen) - 1:
+        where = jnp.concatenate([rows, jnp.full_like(rows, chosen[0])], -1)
+        dims = lax.ScatterDimensionNumbers((1,), (0,), (0, 1))
+    else:
+        where = jnp.stack(jnp.broadcast_arrays(rows, np.array([chosen], np.int32)), -1)
+        dims = lax.ScatterDimensionNumbers((), (0, 1), (0, 1))
+    return lax.scatter(block, where, jnp.stack(list(part.values()), -1), dims, mode="drop")

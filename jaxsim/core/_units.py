@@ -23,6 +23,16 @@ class Duration:
     days: float
 
 
+@dataclass(frozen=True)
+class Date:
+    """A moment given as `start` is, in the model's unit: `Date(2020.5)`.
+
+    Where a component takes a moment, a `Duration` counts from the start of the run instead.
+    """
+
+    date: float
+
+
 def days(count: float) -> Duration:
     """`count` days."""
     return Duration(number(count, "days"))

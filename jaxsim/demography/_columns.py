@@ -9,6 +9,7 @@ from enum import IntEnum
 from jax import Array
 
 from jaxsim.core import Column, Event
+from jaxsim.core._component import Extension
 
 MALE, FEMALE = 0, 1
 SINGLE, DIVORCED, WIDOWED, MARRIED, COHABITING = range(5)
@@ -19,6 +20,12 @@ GROUP = Column("group", default=1, least=1, inherited=True)
 MOTHER = Column("mother", default=0, link="people")
 FATHER = Column("father", default=0, link="people")
 PARTNER = Column("_partner", default=0, link="slots")
+
+
+class Demographic(Extension):
+    """A component whose events come a few times in a life."""
+
+    _slow = True
 
 
 class Priority(IntEnum):

@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, Context, Rows
+from jaxsim.core._column import Columns, time_column
 from jaxsim.core._population import is_alive, refuse
-from jaxsim.core._table import Columns, time_column
 from jaxsim.demography._columns import (
     COHABITING,
     DIVORCED,
@@ -55,7 +55,7 @@ def unite(ctx: Context, one: Rows, other: Rows, time: Array, cohabits: Array) ->
         record[role] = jnp.where(first, one["_id"], other["_id"])
         record[f"{role}_prior"] = jnp.where(first, one["union"], other["union"])
     table, union = table.append(formed, record)
-    return ctx.with_table("unions", table).update(
+    return ctx.with_table("unions", table)._write(
         jnp.concatenate([one.only(formed).index, other.index]),
         _twice(time),
         status=_twice(jnp.where(cohabits, COHABITING, MARRIED)),
@@ -80,7 +80,7 @@ def part(ctx: Context, who: Array, time: Array, *, by_death: bool) -> Context:
     after = WIDOWED if by_death else DIVORCED
     left = [other] if by_death else [one, other]
     times = jnp.tile(time, len(left))
-    return ctx.update(
+    return ctx._write(
         jnp.concatenate([rows.index for rows in left]),
         times,
         status=jnp.concatenate(

@@ -9,14 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Column, Component, Context, Draws, Due, InputError, Output, Risk, Rows
+from jaxsim.core import Column, Context, Draws, Due, InputError, Output, Risk, Rows
+from jaxsim.core._column import Columns, time_column
 from jaxsim.core._model import IDENTITY
 from jaxsim.core._node import Node
 from jaxsim.core._population import refuse
 from jaxsim.core._random import child_identity
 from jaxsim.core._rates import AGE, Grid, Probability, Rate, as_grid
 from jaxsim.core._schedule import Rates, refuse_duration, schedule
-from jaxsim.core._table import Columns, time_column
 from jaxsim.core._units import Duration, in_days, number
 from jaxsim.demography._columns import (
     FATHER,
@@ -25,6 +25,7 @@ from jaxsim.demography._columns import (
     MOTHER,
     PARTNER,
     SEX,
+    Demographic,
     Labour,
     Priority,
     traits,
@@ -58,7 +59,7 @@ class InheritedFertility(Node):
         return 2.5 * (mixed / 2.5) ** self.beta
 
 
-class Fertility(Component):
+class Fertility(Demographic):
     """Women give birth at the given rates. The father is the mother's partner, if she has one.
 
     Args:
@@ -71,6 +72,7 @@ class Fertility(Component):
     """
 
     name = "fertility"
+    _adds = True
 
     def __init__(
         self,
@@ -101,6 +103,9 @@ class Fertility(Component):
         own = [Column("parity", default=0, least=0), time_column("last_birth")]
         own += [Column("fmult", float, default=np.nan, least=0)] if self.fmult else []
         return [SEX, *traits(self.rates.reads), MOTHER, FATHER, *own]
+
+    def reads(self) -> Sequence[str]:
+        return ["birth"]
 
     def risks(self) -> Sequence[Risk]:
         reads = (*self.rates.reads, "sex", "last_birth", *(["fmult"] if self.fmult else []))
@@ -158,7 +163,7 @@ class Fertility(Component):
         if self.fmult:
             inherited = self.fmult._of_daughter(ctx, keys, mother["fmult"])
             child["fmult"] = jnp.where(is_girl, inherited, 0.0)
-        ctx = ctx.update(due.who, due.time, parity=parity, last_birth=due.time)
+        ctx = ctx._write(due.who, due.time, parity=parity, last_birth=due.time)
         return ctx.add(born, due.time, identity, **child)[0].tally("births", born)
 
 

@@ -10,13 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Column, Component, Context, Draws, Due, InputError, Output, Risk, Rows
+from jaxsim.core import Column, Context, Draws, Due, InputError, Output, Risk, Rows
 from jaxsim.core._agenda import LAPSE
 from jaxsim.core._arrays import lanes, take
+from jaxsim.core._column import Columns, time_column
 from jaxsim.core._errors import did_you_mean
 from jaxsim.core._rates import Grid, Probability, Rate, as_grid
 from jaxsim.core._schedule import Schedule, schedule
-from jaxsim.core._table import Columns, time_column
 from jaxsim.core._units import whole
 from jaxsim.demography._columns import (
     FATHER,
@@ -24,6 +24,7 @@ from jaxsim.demography._columns import (
     MOTHER,
     SEX,
     STATUSES,
+    Demographic,
     Moved,
     Order,
     Priority,
@@ -48,7 +49,7 @@ RULES = {
 Rule = Callable[[Rows, Rows, Mapping[str, Array], Draws], Array]
 
 
-class Moves(Component):
+class Moves(Demographic):
     """People move between groups. Each move is a row of the result's "moves" table.
 
     Args:
@@ -105,7 +106,7 @@ class Moves(Component):
         record = {"person": people["_id"], "time": due.time}
         record |= {"from": people["group"], "to": due.outcome}
         ctx = ctx.with_table("moves", ctx.tables["moves"].append(moving, record)[0])
-        ctx = ctx.update(due.who, due.time, group=due.outcome, _last_move=due.time)
+        ctx = ctx._write(due.who, due.time, group=due.outcome, _last_move=due.time)
         ctx = ctx.emit(Moved(due.who, due.time, people["group"], due.outcome))
         return ctx.tally("moves", moving)
 
@@ -122,7 +123,7 @@ def _checked(grid: Grid) -> Grid:
     return grid
 
 
-class GroupInheritance(Component):
+class GroupInheritance(Demographic):
     """Choose each newborn's group. Without this component it is the mother's.
 
     Args:

@@ -10,12 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsim.core import Column, Component, Context, Draws, InputError, Rows
+from jaxsim.core import Column, Context, Draws, InputError, Rows
 from jaxsim.core._arrays import first_true, lanes, take
-from jaxsim.core._step import earliest
+from jaxsim.core._race import earliest
 from jaxsim.core._units import MONTH, SLACK, Duration, in_days, number, whole
 from jaxsim.demography._choice import Search, choose
-from jaxsim.demography._columns import FATHER, FEMALE, GROUP, MOTHER, SEX
+from jaxsim.demography._columns import FATHER, FEMALE, GROUP, MOTHER, SEX, Demographic
 from jaxsim.demography._kin_rules import barred
 from jaxsim.demography._pools import Pools, month_of
 from jaxsim.demography._scoring import BINS, Scoring
@@ -43,13 +43,14 @@ class _Progress(NamedTuple):
     refused3: Array
 
 
-class Market(Component):
+class Market(Demographic):
     """A component whose people search pools of the other sex.
 
     A search has the outcome of sampling `sample_size` of the pool, dropping those not allowed
     and choosing the best scorer, without making the sample.
     """
 
+    _pairs = True
     exclusive: ClassVar[bool]  # whether a candidate can be chosen only once
 
     def __init__(
@@ -76,6 +77,9 @@ class Market(Component):
         if sample_size is not None:
             self.sample_size = float(whole(sample_size, f"{where}(sample_size=)", 1))
         self.youngest_man = in_days(youngest_man, f"{where}, the men's minimum age", least=0)
+
+    def reads(self) -> Sequence[str]:
+        return ["birth"]
 
     def columns(self) -> Sequence[Column]:
         return [SEX, *([GROUP] if self.pools.groups else []), MOTHER, FATHER, self.pools.column]

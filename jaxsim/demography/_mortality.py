@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 
 from jax import Array
 
-from jaxsim.core import Column, Component, Context, Draws, Due, InputError, Output, Risk, Rows
+from jaxsim.core import Column, Context, Draws, Due, InputError, Output, Risk, Rows
 from jaxsim.core._rates import AGE, Grid, Probability, Rate, as_grid
 from jaxsim.core._schedule import Rates, refuse_duration, schedule
-from jaxsim.demography._columns import Priority, traits
+from jaxsim.demography._columns import Demographic, Priority, traits
 
 
-class Mortality(Component):
+class Mortality(Demographic):
     """People die at the given rates.
 
     Args:
@@ -29,6 +29,10 @@ class Mortality(Component):
             cause = "it has no rate from age 0, so the young would never die"
             raise InputError(where, cause, "Add a row for age 0, if only of 0")
         self.rates = refuse_duration(schedule(table, where, open_top=["parity"]))
+
+    @property
+    def _removes(self) -> bool:
+        return True
 
     @property
     def _output(self) -> str:

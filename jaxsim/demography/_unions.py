@@ -9,11 +9,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsim.core import Column, Context, Draws, Due, Event, InputError, Left, Output, Risk, Rows
+from jaxsim.core._column import Columns
 from jaxsim.core._component import Handler
+from jaxsim.core._race import earliest
 from jaxsim.core._rates import Grid, Probability, Rate, as_grid
 from jaxsim.core._schedule import Rates, Schedule, schedule
-from jaxsim.core._step import earliest
-from jaxsim.core._table import Columns
 from jaxsim.core._units import Duration, whole, years
 from jaxsim.demography import _couples
 from jaxsim.demography._cohabitation import Cohabitation
@@ -114,7 +114,7 @@ class Unions(Market):
         ]
 
     def reads(self) -> Sequence[str]:
-        return self.cohabitation.reads if self.cohabitation else ()
+        return [*super().reads(), *(self.cohabitation.reads if self.cohabitation else ())]
 
     def tables(self) -> Mapping[str, Sequence[Column]]:
         return {"unions": _couples.UNIONS}
@@ -191,7 +191,7 @@ class Unions(Market):
         ctx, found = self._search(ctx, searching, window, draws, _is_free, self.two_queues)
         if self.two_queues is not None:
             waits = jnp.where((found == 0) & self.two_queues, searching, 0)
-            ctx = ctx.update(waits, window[0], _waiting=True)
+            ctx = ctx._write(waits, window[0], _waiting=True)
         partner = ctx.people[jnp.where(weds, people[PARTNER.name], found)]
         time = jnp.maximum(window[0], partner["_changed_at"])
         ctx = self._counted(ctx, people, partner, weds)
@@ -210,7 +210,7 @@ class Unions(Market):
         return _couples.part(ctx, left.who, left.time, by_death=True)
 
     def _leave_queue(self, ctx: Context, moved: Moved) -> Context:
-        return ctx.update(moved.who, moved.time, _waiting=False)
+        return ctx._write(moved.who, moved.time, _waiting=False)
 
 
 def _is_free(people: Rows) -> Array:

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxsim.core import InputError
-from jaxsim.core._table import Columns
+from jaxsim.core._column import Columns
 from jaxsim.io._text import at_line, check_file, read_lines, shown
 
 MAX_BYTES = 4 * 2**30

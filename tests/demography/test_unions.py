@@ -10,7 +10,7 @@ from scipy import stats
 
 import jaxsim as js
 from jaxsim import core
-from jaxsim.core._run import _Setup
+from jaxsim.core._setup import Setup
 from jaxsim.demography import (
     Cohabitation,
     Fertility,
@@ -157,7 +157,7 @@ def test_histories_are_consistent_when_events_crowd_into_steps():
 
 
 def first_context():
-    return _Setup(BUSY, crowd(10), None, 0, 0, None, None).first_context()
+    return Setup([BUSY], crowd(10), None, 0, 0).first_context()
 
 
 def test_the_step_lowers_for_cuda_with_no_callback(x64):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import Result
-from jaxsim.core._table import Columns
+from jaxsim.core._column import Columns
 from jaxsim.demography.socsim._start import OMAR, OPOP, OTX, REND, Start
 from jaxsim.io._fixed_width import write_columns
 

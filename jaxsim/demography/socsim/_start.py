@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError
+from jaxsim.core._column import Columns
 from jaxsim.core._errors import RowError, refuse_rows
 from jaxsim.core._population import rows_of
-from jaxsim.core._table import Columns
 from jaxsim.demography.socsim._lines import MAX_GROUP
 from jaxsim.io._numbers import NumberTable
 

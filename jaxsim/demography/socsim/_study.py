@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxsim.core import InputError, Result, months, simulate
 from jaxsim.core._capacity import Capacity
-from jaxsim.core._run import MAX_SEED
+from jaxsim.core._setup import MAX_SEED
 from jaxsim.core._units import whole
 from jaxsim.core._version import VERSION
 from jaxsim.demography.socsim._models import build_models, count_groups

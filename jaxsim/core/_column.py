@@ -1,0 +1,127 @@
+"""The declaration of a typed column, or of any other typed property."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from jaxsim.core._errors import InputError, did_you_mean
+
+Columns = dict[str, NDArray[Any]]  # a table on the host
+
+_INT32 = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of a table. Names that start with `_` are working state, left out of results.
+
+    Args:
+        name: its name in tables, rates and results.
+        dtype: `int` (32 bits), `float` (64 bits) or `bool`.
+        default: the value of a row that is given none, or its label. If None, one is required.
+        labels: the names of an integer column's codes 0, 1, ...
+        least: the smallest value that a starting table may hold.
+        is_time: a date, held in days and shown in the model's unit. NaN is "never".
+        link: the table whose ids it holds, such as "people". 0 is "none".
+        inherited: a newborn takes its mother's value.
+        checked: stop the run if a component sets a value that a starting table could not hold.
+        since: a column of dates, declared too, that is set whenever this one changes.
+        scales: what each person's value multiplies, such as "state.susceptibility".
+    """
+
+    name: str
+    dtype: type = int
+    _: KW_ONLY
+    default: float | str | None = None
+    labels: tuple[str, ...] = ()
+    least: float = -math.inf
+    is_time: bool = False
+    link: str | None = None
+    inherited: bool = False
+    checked: bool = False
+    since: str | None = None
+    scales: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.dtype not in (int, float, bool):
+            cause = f"{self.dtype!r} is not a column type"
+            raise InputError(f"column '{self.name}'", cause, "Use int, float or bool")
+        object.__setattr__(self, "labels", tuple(self.labels))
+        object.__setattr__(self, "scales", listed(self.scales))
+        if isinstance(self.default, str):
+            object.__setattr__(self, "default", code_of(self, self.default))
+        elif self.default is not None and math.isnan(self.default):
+            # One NaN object, so that equal declarations compare equal.
+            object.__setattr__(self, "default", math.nan)
+
+
+@dataclass(frozen=True)
+class DenseColumn(Column):
+    """Working state that every step reads whole: stored apart, in 32 bits, with its default in
+    the unused rows too."""
+
+
+def time_column(name: str, *, required: bool = False) -> Column:
+    """A column of dates, "never" by default."""
+    return Column(name, float, default=None if required else math.nan, is_time=True)
+
+
+def listed(values: Any) -> tuple[Any, ...]:
+    """One value or several, as a tuple."""
+    return tuple(values) if np.iterable(values) and not isinstance(values, str) else (values,)
+
+
+def distinct_labels(labels: Any, where: str) -> tuple[str, ...]:
+    """Names that a table's cells can be matched with, whatever their letter case."""
+    names = tuple(str(label).strip() for label in listed(labels))
+    if not names or "" in names or len({name.lower() for name in names}) < len(names):
+        cause = "its names are missing, or repeat apart from letter case"
+        raise InputError(where, cause, "Give each a name of its own")
+    return names
+
+
+def code_of(column: Column, value: Any) -> Any:
+    """The code of a label. Any other value is returned as it is."""
+    if not isinstance(value, str):
+        return value
+    known = [label.lower() for label in column.labels]
+    if value.strip().lower() not in known:
+        otherwise = f"Use {', '.join(column.labels)}" if known else "Give a number"
+        remedy = did_you_mean(value, column.labels, otherwise)
+        raise InputError(f"'{column.name}'", f"it has no value {value!r}", remedy)
+    return known.index(value.strip().lower())
+
+
+def misfits(column: Column, values: Any) -> Array:
+    """Which values the column's type does not allow. It works on the host too."""
+    xp = jnp if isinstance(values, Array) else np
+    values = xp.asarray(values)
+    if column.dtype is float:
+        may_lack = column.default is math.nan
+        return ~((xp.isfinite(values) & (values >= column.least)) | (xp.isnan(values) & may_lack))
+    top = 1 if column.dtype is bool else len(column.labels) - 1
+    low, high = (0, top) if top >= 0 else (max(column.least, -_INT32), _INT32)
+    return ~((values >= low) & (values <= high) & (values == xp.floor(values)))
+
+
+def allowed(column: Column) -> str:
+    """What a column holds, in words."""
+    if column.labels or column.dtype is bool:
+        return f"one of {', '.join(column.labels or ('false', 'true'))}"
+    least = f" of at least {column.least:g}" if math.isfinite(column.least) else ""
+    return f"a {'finite' if column.dtype is float else 'whole'} number{least}"
+
+
+def cast(column: Column, values: Any, shape: tuple[int, ...]) -> Array:
+    """Values as reading the column gives them."""
+    real = np.float32 if isinstance(column, DenseColumn) else np.float64
+    kind = real if column.dtype is float else np.int32
+    array = jnp.broadcast_to(jnp.asarray(code_of(column, values)).astype(kind), shape)
+    return array != 0 if column.dtype is bool else array

@@ -1,0 +1,53 @@
+"""A record of what was run, in values that JSON can hold."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxsim.core._model import Model
+from jaxsim.core._node import Node
+from jaxsim.core._version import VERSION
+
+_MOST_LISTED = 64
+
+
+def described(
+    models: Sequence[Model], seed: int, dates: NDArray[np.float64], ended_by: str
+) -> dict[str, Any]:
+    """`components` has an entry for each segment, with parameters as the engine holds them:
+    rates per day and lengths of time in days."""
+    return {
+        "seed": seed,
+        "start": float(dates[0]),
+        "end": float(dates[-1]),
+        "ended_by": ended_by,
+        "unit": models[0].unit,
+        "step_days": float(models[0].step),
+        "jaxsim_version": VERSION,
+        "jax_version": jax.__version__,
+        "device": jax.default_backend(),
+        "components": [{c.name: _plain(c) for c in model.components} for model in models],
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Node):
+        return {"type": type(value).__qualname__} | _plain(vars(value))
+    if isinstance(value, dict):
+        return {str(key).lstrip("_"): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic | jax.Array):
+        array = np.asarray(value)
+        if array.size <= _MOST_LISTED:
+            return array.tolist()
+        return {"shape": array.shape, "sha256": hashlib.sha256(array.tobytes()).hexdigest()}
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return getattr(value, "__qualname__", None) or repr(value)

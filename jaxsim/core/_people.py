@@ -1,0 +1,198 @@
+"""Adding, changing and removing people, and telling whoever follows them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxsim.core._agenda import CHANGED, NEWCOMER
+from jaxsim.core._arrays import count, in_batches, running_sum, take
+from jaxsim.core._bitset import positions
+from jaxsim.core._column import allowed, code_of, misfits
+from jaxsim.core._errors import InputError
+from jaxsim.core._events import Changed, Entered, Leaving, Left
+from jaxsim.core._mistakes import context_from
+from jaxsim.core._model import IDENTITY
+from jaxsim.core._table import Rows
+
+if TYPE_CHECKING:
+    from jaxsim.core._context import Context
+
+
+def for_distinct(
+    ctx: Context, who: Any, action: Callable[..., Context], *values: Any, repeats: bool = False
+) -> Context:
+    """Call `action(ctx, slots, *values)` on batches in which nobody is twice.
+
+    `who` is slots, or a mask over them all. A long one is packed first, so that the cost follows
+    those chosen. A slot given twice gets one turn or, with `repeats`, both.
+    """
+    if _is_firing(ctx, who):
+        return action(ctx, who, *values)
+    who = jnp.atleast_1d(jnp.asarray(who))
+    is_mask = who.dtype == bool and who.shape == (ctx.people.capacity,)
+    if who.ndim != 1 or not (is_mask or jnp.issubdtype(who.dtype, jnp.integer)):
+        cause = f"it is {who.dtype} of shape {who.shape}, neither slots nor a mask of everyone"
+        raise InputError("who", cause, "Write jnp.where(condition, who, 0)")
+
+    def act(ctx: Context, slots: Array, *values: Any) -> Context:
+        def turn(carry: tuple[Context, Array]) -> tuple[Context, Array]:
+            ctx, left = carry
+            agenda, once = ctx.agenda.distinct(left)
+            return action(ctx.replace(agenda=agenda), once, *values), left - once
+
+        if is_mask:
+            return action(ctx, slots, *values)
+        inside = (slots >= 0) & (slots < ctx.people.capacity)
+        ctx = ctx.fail(~inside, "`who` holds a number that is no slot. Use 0 for nobody")
+        first = ctx, jnp.where(inside, slots, 0).astype(jnp.int32)
+        return (lax.while_loop(lambda c: c[1].any(), turn, first) if repeats else turn(first))[0]
+
+    if not is_mask and who.size <= 8 * ctx.width:
+        return act(ctx, who, *values)
+    slots = ctx.people.all().index if is_mask else who
+    total, find = positions((who != 0) & (slots != 0))
+    # Worked out now, so that they hold no reference to the table while it is written.
+    values = jax.tree.map(lambda v: lax.optimization_barrier(v) if _each(v) else v, values)
+
+    def batch(ctx: Context, rank: Array) -> Context:
+        place = find(rank)
+        picked = jax.tree.map(lambda v: take(v, place) if _each(v) else v, values)
+        return act(ctx, place if is_mask else jnp.where(rank < total, take(who, place), 0), *picked)
+
+    return in_batches(total, ctx.width, batch, ctx)
+
+
+def _each(value: Any) -> bool:
+    return not isinstance(value, str) and jnp.ndim(value) > 0
+
+
+def _is_firing(ctx: Context, who: Any) -> bool:
+    return ctx._tracing.firing is not None and who is ctx._tracing.firing.who
+
+
+def marked(
+    ctx: Context, people: Rows, time: ArrayLike, stale: ArrayLike, values: Mapping[str, Any]
+) -> Context:
+    """Write columns and stale bits, and list for review those not yet listed."""
+    marks = {
+        "_stale": people["_stale"] | stale | CHANGED,
+        "_changed_at": jnp.maximum(people["_changed_at"], time),
+    }
+    changed = ctx.agenda.changed.push(jnp.where(people["_stale"] == 0, people.index, 0))
+    ctx = ctx.with_table("people", ctx.people.set(people.index, {**values, **marks}))
+    return ctx.replace(agenda=ctx.agenda.replace(changed=changed))
+
+
+def write(ctx: Context, who: Array, time: Any, values: Mapping[str, Any]) -> Context:
+    """Change distinct living people's columns."""
+    before = ctx.people[who]
+    before, values = before.only(before["_alive"]), dict(values)
+    for name, value in list(values.items()):
+        since = before.column(name).since
+        if since and since not in values:
+            same = before.changed({name: value})[name] == before[name]
+            values[since] = jnp.where(same, before[since], time)
+    stale = ctx.risks_reading(values)
+    if _is_firing(ctx, who) and time is ctx._tracing.firing.time:
+        # They are listed for review, and dated, already.
+        stale &= ~ctx._tracing.spent
+        marks = {"_stale": before["_stale"] | stale} if stale else {}
+        ctx = ctx.with_table("people", ctx.people.set(before.index, values | marks))
+    else:
+        # A change that no risk depends on must not put off the person's earlier events.
+        matters = stale or any(name.startswith("_") for name in values)
+        ctx = marked(ctx, before, time if matters else -jnp.inf, stale, values)
+    return announced(ctx, before, values, time)
+
+
+def checked(ctx: Context, who: Array, values: Mapping[str, Any]) -> Context:
+    """Stop the run if a checked column is given a value that its type does not allow."""
+    for name, value in values.items():
+        if (column := ctx.people.column(name)).checked:
+            wrong = (who > 0) & misfits(column, jnp.asarray(code_of(column, value)))
+            message = f"'{name}' was set to a value that it cannot hold. Give {allowed(column)}"
+            ctx = ctx.fail(wrong, message, ctx.people.read(who, "_id"))
+    return ctx
+
+
+def announced(ctx: Context, before: Rows, values: Mapping[str, Any], time: Any) -> Context:
+    """Bring every count up to date with a change, and only then raise its events."""
+    after, time = before.changed(values), _dates(time, before.index)
+    for component in ctx.model._extensions:
+        followed = component._tracked()
+        if followed is not None and values.keys() & {"_alive", *followed}:
+            ctx = component._track(ctx, before, after, time)
+    subscriptions = [on for _, _, on in ctx.model._subscriptions]
+    for name in values:
+        if name[0] != "_" and any(on._hears(Changed, name=name) for on in subscriptions):
+            old, new = before[name], after[name]
+            differs = (old != new) & ~(jnp.isnan(old) & jnp.isnan(new))
+            ctx = ctx.emit(Changed(jnp.where(differs, before.index, 0), time, name, old, new))
+    return ctx
+
+
+def _dates(time: Any, who: Array) -> Array:
+    return jnp.broadcast_to(jnp.float64(time), who.shape)
+
+
+def tracked_in(ctx: Context, who: Array, time: Any) -> Context:
+    """Tell the counts of people who are new to them."""
+    following = [c for c in ctx.model._extensions if c._tracked() is not None]
+    people = ctx.people[who] if following else None
+    for component in following:
+        ctx = component._track(ctx, None, people, _dates(time, who))
+    return ctx
+
+
+def _refuse_if_closed(ctx: Context, verb: str) -> None:
+    if ctx._storage.closed:
+        raise InputError("Model(closed=True)", f"a component {verb} people", "Leave `closed` out")
+
+
+def add(
+    ctx: Context, wanted: Array, time: Array, identity: tuple[Array, Array], values: dict[str, Any]
+) -> tuple[Context, Array]:
+    _refuse_if_closed(ctx, "adds")
+    coded = {name: code_of(ctx.people.column(name), value) for name, value in values.items()}
+    draft = {"birth": time, **coded, **dict(zip(IDENTITY, identity, strict=True))}
+    for extension in ctx.model._extensions:
+        extension._arrived(time, draft)
+    for component in ctx.model.components:
+        ctx = context_from(component.enter, ctx, wanted, draft)
+    people, archive, free = ctx.people, ctx.archive, ctx.agenda.free
+    order = running_sum(wanted)
+    added, spare = order[-1], free.lengths[0]
+    slot = jnp.where(order <= spare, free.read(spare - order), people.size + order - spare - 1)
+    who = jnp.where(wanted & (slot < people.capacity), slot, 0)
+    stale = CHANGED | NEWCOMER | ((1 << len(ctx.model.risks)) - 1)
+    given = dict(draft)
+    draft = {column.since: time for column in people.columns if column.since} | draft
+    draft.update(_id=archive.size + order - 1, _stale=stale, _changed_at=time)
+    people = people.set(who, people.complete(draft))
+    tables = {
+        "people": people.replace(size=people.size + jnp.maximum(added - spare, 0)),
+        "archive": archive.replace(size=archive.size + added),
+    }
+    agenda = ctx.agenda.replace(
+        free=free.replace(lengths=jnp.maximum(free.lengths - added, 0)),
+        changed=ctx.agenda.changed.push(who),
+    )
+    ctx = checked(ctx.replace(tables={**ctx.tables, **tables}, agenda=agenda), who, given)
+    return tracked_in(ctx, who, time).emit(Entered(who, _dates(time, who))), who
+
+
+def remove(ctx: Context, who: Array, time: Any) -> Context:
+    """End the lives of distinct people."""
+    _refuse_if_closed(ctx, "removes")
+    time = _dates(time, who)
+    if any(on._hears(Leaving) for _, _, on in ctx.model._subscriptions):
+        ctx = ctx.emit(Leaving(jnp.where(ctx.people.read(who, "_alive"), who, 0), time))
+    who = jnp.where(ctx.people.read(who, "_alive"), who, 0)
+    ctx = ctx.replace(_unfiled=ctx._unfiled + count(who > 0))
+    return write(ctx, who, time, {"_alive": False, "death": time}).emit(Left(who, time))

@@ -1,0 +1,225 @@
+"""The callback queue: calls and batches of events that wait, in order, before time advances."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import zlib
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxsim.core._arrays import count, lanes, running_sum, take, when
+from jaxsim.core._errors import InputError
+from jaxsim.core._events import Event, Notice, On, happened
+from jaxsim.core._mistakes import context_from
+from jaxsim.core._node import Node
+
+if TYPE_CHECKING:
+    from jaxsim.core._context import Context
+
+QUEUE = "_queue"  # its name among the capacities
+MAX_DEPTH = 1_000
+_MAX_NESTING = 3
+_MAX_WAITING = 2**18  # and 32 more for each person
+_CODE, _TURN, _DEPTH, _WHO = range(4)
+
+
+@dataclass(frozen=True)
+class Call:
+    """What a plan for the run, or a queued callback, is called with.
+
+    Attributes:
+        time: in days.
+        data, key: as they were given; a plan without a key has -1.
+    """
+
+    time: Array
+    data: Array
+    key: Array
+
+
+@dataclass(frozen=True)
+class _Target:
+    """A component's method; or one of its subscriptions, with the form of the event it takes."""
+
+    component: str
+    method: str | int
+    kind: Any = Call
+    arrays: tuple[tuple[str, str], ...] = (("time", "f8"), ("data", "f8"), ("key", "i4"))
+    text: tuple[tuple[str, str], ...] = ()
+
+    def __str__(self) -> str:
+        doing = f"{self.method}()" if self.kind is Call else f"handler of {self.kind.__name__}"
+        return f"the {doing} of component '{self.component}'"
+
+
+# A compiled step can carry only a number, which stands for a target here.
+_TARGETS: dict[int, _Target] = {}
+
+
+class Tracing:
+    """What is learnt while one step is traced.
+
+    Attributes:
+        codes: the targets that the step can queue, and so must be able to run.
+        nested: the immediate handlers now running, outermost first.
+        firing: the batch of a risk being applied, whose people are known to be distinct.
+        spent: that risk's stale bit, which they have already.
+    """
+
+    def __init__(self) -> None:
+        self.codes: dict[int, None] = {}
+        self.nested: list[str] = []
+        self.firing: Any = None
+        self.spent = 0
+
+    def code(self, target: _Target) -> int:
+        code = zlib.crc32(repr(target).encode()) >> 1 | 1
+        _TARGETS[code], self.codes[code] = target, None
+        return code
+
+
+class Queue(Node):
+    """A ring of rows, empty between steps. Rows of one turn are one call or batch."""
+
+    def __init__(self, capacity: int, kinds: Iterable[type]) -> None:
+        self.heads: Any = np.zeros((capacity, 4), np.int32)  # code, turn, depth, who
+        self.values: Any = np.zeros((max([3, *map(_most_fields, kinds)]), capacity))
+        self.first: Any = np.int32(0)
+        self.length: Any = np.int32(0)
+        self.turns: Any = np.int32(0)
+        self.depth: Any = np.int32(0)  # of the callback now running
+
+
+def _most_fields(kind: Any) -> int:
+    arrays = sum(field.type not in (str, "str") for field in dataclasses.fields(kind))
+    return max([arrays - 1, *map(_most_fields, kind.__subclasses__())])
+
+
+def callback_code(ctx: Context, callback: Callable[..., Any]) -> int:
+    """The number that stands for a component's method."""
+    owner, method = getattr(callback, "__self__", None), getattr(callback, "__name__", "")
+    name = getattr(owner, "name", None)
+    if name not in [c.name for c in ctx.model.components] or not hasattr(owner, method):
+        cause = f"{callback!r} is not a method of one of the model's components"
+        raise InputError(
+            "callback", cause, "Pass a method, as in self.close, and numbers as `data`"
+        )
+    return ctx._tracing.code(_Target(str(name), method))
+
+
+def push(
+    ctx: Context, code: ArrayLike, who: Array, values: Sequence[ArrayLike], *, calls: bool = False
+) -> Context:
+    """Queue a row wherever `who` is not 0: as one batch, or as separate `calls`."""
+    queue, capacity = ctx._queue, ctx._queue.heads.shape[0]
+    order = running_sum(who > 0)
+    rows = jnp.where(who > 0, lax.rem(queue.first + queue.length + order - 1, capacity), capacity)
+    turn = queue.turns + (order if calls else 1)
+    heads = jnp.stack(jnp.broadcast_arrays(code, turn, queue.depth + 1, who), -1)
+    reals = jnp.stack([jnp.broadcast_to(jnp.float64(value), who.shape) for value in values])
+    queue = queue.replace(
+        heads=queue.heads.at[rows].set(heads.astype(jnp.int32), mode="drop"),
+        values=queue.values.at[: len(values), rows].set(reals, mode="drop"),
+        length=queue.length + order[-1],
+        turns=queue.turns + order[-1],
+    )
+    limit = _MAX_WAITING + 32 * ctx.people.size.astype(jnp.int64)
+    message = (
+        f"the callback queue holds over {_MAX_WAITING:,} events and 32 for each person. Look for "
+        "handlers that keep raising each other's events"
+    )
+    ctx = ctx.replace(_queue=queue).fail(queue.length > limit, message)
+    return ctx._needing(QUEUE, queue.length)
+
+
+def emit(ctx: Context, event: Event | Notice) -> Context:
+    """Queue the event for those who wait, then run the immediate handlers."""
+    if not isinstance(event, Event | Notice):
+        raise InputError("emit", f"{event!r} is not an event", "Subclass Event or Notice")
+    fields = {field.name: getattr(event, field.name) for field in dataclasses.fields(event)}
+    text = {name: value for name, value in fields.items() if isinstance(value, str)}
+    heard = [entry for entry in ctx.model._subscriptions if entry[2]._hears(type(event), **text)]
+    for component, position, on in sorted(heard, key=lambda entry: entry[2]._immediate):
+        taken = on._filtered(ctx, event)
+        if on._immediate:
+            ctx = _at_once(ctx, component, on, taken)
+            continue
+        arrays = {name: jnp.asarray(fields[name]) for name in list(fields)[1:] if name not in text}
+        form = tuple((name, values.dtype.name) for name, values in arrays.items())
+        target = _Target(component, position, type(event), form, tuple(text.items()))
+        who = taken.who if isinstance(taken, Event) else happened(taken)
+        who = jnp.atleast_1d(who).astype(jnp.int32)
+        ctx = push(ctx, ctx._tracing.code(target), who, list(arrays.values()))
+    return ctx
+
+
+def _at_once(ctx: Context, component: str, on: On, event: Event | Notice) -> Context:
+    nested, what = ctx._tracing.nested, type(event).__name__
+    if nested.count(f"{component} {what} {getattr(event, 'name', '')}") >= _MAX_NESTING:
+        cause = f"its immediate handler of {what} leads back to itself, so it would never settle"
+        remedy = "Narrow it with On(..., name=), or queue it by leaving out `immediate`"
+        raise InputError(f"component '{component}'", cause, remedy)
+    nested.append(f"{component} {what} {getattr(event, 'name', '')}")
+    try:
+        return context_from(on._handle, ctx, event)
+    finally:
+        nested.pop()
+
+
+def drain(ctx: Context) -> Context:
+    """Run whatever waits, and whatever that queues, until nothing is left."""
+    ctx = lax.while_loop(lambda ctx: (ctx._queue.length > 0) & ctx.sound, _next_turn, ctx)
+    zero = jnp.int32(0)
+    return ctx.replace(_queue=ctx._queue.replace(first=zero, turns=zero, depth=zero))
+
+
+def _next_turn(ctx: Context) -> Context:
+    queue, capacity = ctx._queue, ctx._queue.heads.shape[0]
+    place = lanes(min(ctx.width, capacity))
+    rows = lax.rem(queue.first + place, capacity)
+    heads, values = lax.optimization_barrier((take(queue.heads, rows), queue.values[:, rows]))
+    inside = (place < queue.length) & (heads[:, _TURN] == heads[0, _TURN])
+    taken, wanted = count(inside), heads[0, _CODE]
+    ctx = ctx.replace(
+        _queue=queue.replace(
+            first=lax.rem(queue.first + taken, capacity),
+            length=queue.length - taken,
+            depth=heads[0, _DEPTH],
+        )
+    )
+    who = jnp.where(inside, heads[:, _WHO], 0)
+    if jax.config.values["jax_disable_jit"]:
+        return _run(_TARGETS[int(wanted)], who, values, ctx)
+    # A target may queue others, so the list can lengthen as it is traced.
+    done: list[int] = []
+    while code := next((code for code in ctx._tracing.codes if code not in done), 0):
+        ctx = when(wanted == code, functools.partial(_run, _TARGETS[code], who, values), ctx)
+        done.append(code)
+    message = "a plan has come for a callback that this segment's components do not have"
+    return ctx.fail(~jnp.isin(wanted, jnp.array(done)), message)
+
+
+def _run(target: _Target, who: Array, values: Array, ctx: Context) -> Context:
+    message = (
+        f"callbacks have raised each other {MAX_DEPTH:,} times without settling, among them "
+        f"{target}. Give them a condition under which they stop"
+    )
+    ctx = ctx.fail(ctx._queue.depth > MAX_DEPTH, message)
+    fields = {
+        name: row.astype(kind) for (name, kind), row in zip(target.arrays, values, strict=False)
+    }
+    if isinstance(target.method, str):
+        callback = getattr(ctx.model._plugin(target.component), target.method)
+        return context_from(callback, ctx, Call(**{name: row[0] for name, row in fields.items()}))
+    key = (target.component, target.method)
+    [on] = [entry[2] for entry in ctx.model._subscriptions if entry[:2] == key]
+    first = who if issubclass(target.kind, Event) else who > 0
+    return context_from(on._handle, ctx, target.kind(first, **fields, **dict(target.text)))

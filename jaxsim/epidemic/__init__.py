@@ -1,0 +1,33 @@
+"""Infection between people in continuous time: progression, transmission and interventions."""
+
+from jaxsim.epidemic._cases import ImportedCases, InitialCases
+from jaxsim.epidemic._contacts import InGroups, Network
+from jaxsim.epidemic._disease import Disease, Infected
+from jaxsim.epidemic._interventions import Testing, Treatment, Vaccination
+from jaxsim.epidemic._policy import Policy
+from jaxsim.epidemic._routes import ContactMatrix, InRegions, Mixing, Outside
+from jaxsim.epidemic._standard import SEIR, SIR, SIRS
+from jaxsim.epidemic._transition import Transition
+from jaxsim.epidemic._transmission import Transmission
+
+__all__ = [
+    "SEIR",
+    "SIR",
+    "SIRS",
+    "ContactMatrix",
+    "Disease",
+    "ImportedCases",
+    "InGroups",
+    "InRegions",
+    "Infected",
+    "InitialCases",
+    "Mixing",
+    "Network",
+    "Outside",
+    "Policy",
+    "Testing",
+    "Transition",
+    "Transmission",
+    "Treatment",
+    "Vaccination",
+]

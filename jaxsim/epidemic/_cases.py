@@ -1,0 +1,117 @@
+"""Cases that come from outside the model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsim.core import Call, Context, Duration, InputError, Model, Output
+from jaxsim.core._arrays import count
+from jaxsim.core._column import listed
+from jaxsim.core._component import Extension
+from jaxsim.core._moments import Timetable, When
+from jaxsim.core._select import first_by
+from jaxsim.core._strata import Among, Strata
+from jaxsim.core._timed import Timed
+from jaxsim.core._units import number, whole
+from jaxsim.epidemic._disease import DEFAULT, Disease, named
+
+
+class _Seeding(Extension):
+    static = ("_disease", "_state", "_among")
+
+    def _setup(self, name: str, disease: str, state: str | None, among: Among) -> None:
+        self.name, self._disease, self._state = name, disease, state
+        self._among = Strata.of(type(self).__name__, (), among)
+
+    def _bind(self, model: Model) -> _Seeding:
+        disease = model._plugin(self._disease, Disease, self._among.where)
+        if self._state is not None:
+            disease._code(self._state)
+        return self.replace(_among=self._among.bound(model))
+
+    def _candidates(self, ctx: Context) -> Array:
+        everyone = ctx.people.all()
+        return ctx.plugin(self._disease)._is_susceptible(everyone) & self._among.passes(everyone)
+
+    def _seeded(self, ctx: Context, candidates: Array, cases: Array) -> Context:
+        lot = ctx.random(self.name, ctx.people.all())._bits
+        words = [lambda: lot(0), lambda: lot(1)]
+        chosen = first_by(candidates, jnp.zeros(candidates.shape, jnp.int32), cases[None], words)
+        return ctx.plugin(self._disease).infect(ctx, chosen, ctx.time, state=self._state)
+
+
+class InitialCases(_Seeding):
+    """Infect susceptible people, chosen at random, before the first report.
+
+    Args:
+        cases, share: how many; or what share of those who could be chosen, rounded.
+        state: where they start, if not where infection leads.
+        among: the values that they must have in people columns.
+    """
+
+    def __init__(
+        self,
+        cases: int | None = None,
+        *,
+        share: float | None = None,
+        state: str | None = None,
+        among: Among = None,
+        disease: str = DEFAULT,
+        name: str | None = None,
+    ) -> None:
+        if (cases is None) == (share is None):
+            raise InputError("InitialCases", "it needs `cases` or `share`", "Give one of them")
+        self._setup(name or named(disease, "initial_cases"), disease, state, among)
+        self._cases = whole(cases or 0, "InitialCases(cases=)", 0, 2**30)
+        self._share = number(share or 0, "InitialCases(share=)", 0, 1)
+
+    def init(self, ctx: Context) -> Context:
+        candidates = self._candidates(ctx)
+        cases = self._cases + jnp.round(self._share * count(candidates)).astype(jnp.int32)
+        message = (
+            f"'{self.name}' asks for more cases than there are susceptible people. Ask for fewer"
+        )
+        return self._seeded(ctx.fail(cases > count(candidates), message), candidates, cases)
+
+
+class ImportedCases(_Seeding, Timed):
+    """Infect susceptible residents at set moments, as far as there are any. The output is `name`.
+
+    For imports at random times, use the route `Outside`. See `InitialCases` for the rest.
+
+    Args:
+        cases: each time; or a list, with one number for each moment.
+        at: the moments or, with `every`, the first. By default, the start.
+        end: no import comes after it.
+    """
+
+    def __init__(
+        self,
+        cases: int | Sequence[int],
+        *,
+        at: When | Sequence[When] | None = None,
+        every: Duration | None = None,
+        end: When | None = None,
+        state: str | None = None,
+        among: Among = None,
+        disease: str = DEFAULT,
+        name: str | None = None,
+    ) -> None:
+        self._setup(name or named(disease, "imported_cases"), disease, state, among)
+        self._timetable: Timetable = Timetable("ImportedCases", at, every, end)
+        self._cases = np.array([whole(n, "ImportedCases(cases=)", 0, 2**30) for n in listed(cases)])
+        if self._cases.size not in (1, self._timetable.at.values.size):
+            cause = "`cases` and `at` differ in length"
+            raise InputError("ImportedCases", cause, "Give one number, or one for each moment")
+
+    def outputs(self) -> Mapping[str, Output]:
+        return {self.name: Output("cases imported since the previous report", tally=True)}
+
+    def _act(self, ctx: Context, call: Call) -> Context:
+        candidates, cases = self._candidates(ctx), jnp.sum(self._cases * self._timetable.now(ctx))
+        cases = jnp.minimum(cases, count(candidates))
+        return self._seeded(ctx.tally(self.name, cases), candidates, cases)

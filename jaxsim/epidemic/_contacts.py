@@ -1,0 +1,132 @@
+"""Routes of infection between people who know each other."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsim.core import Column, Context, InputError, Model, Probability, Rate, Rows
+from jaxsim.core._arrays import add_at, take
+from jaxsim.core._column import Columns
+from jaxsim.core._population import refuse
+from jaxsim.core._units import number
+from jaxsim.epidemic._routes import Route, Scale
+from jaxsim.plugins import Groups
+
+
+class InGroups(Route):
+    """Infection within each group of a type. See `Mixing` for `scale`.
+
+    Args:
+        groups: the name of the `Groups`, and by default of the route.
+        rate: at which one case infects one other member.
+        dilution: that rate is divided by (size - 1) ** dilution. With 0 it is the same for any
+            pair, and with 1 a case's total is the same in a group of any size.
+        weight: a property of the groups that multiplies it, such as a flag for being open.
+    """
+
+    static = ("_groups", "_held", "_weighted")
+
+    def __init__(
+        self,
+        groups: str,
+        rate: Rate | Probability,
+        *,
+        dilution: float = 0.0,
+        weight: str | None = None,
+        name: str | None = None,
+        scale: Scale = (),
+    ) -> None:
+        self._setup(name or groups, rate, scale)
+        self._groups, self._weighted = groups, weight
+        self._held: tuple[str, ...] = ()
+        self._dilution = number(dilution, "InGroups(dilution=)", 0, 1)
+
+    def _bound(self, model: Model) -> Route:
+        groups = model._plugin(self._groups, Groups, f"route '{self.name}'")
+        if self._weighted:
+            groups._property(self._weighted)
+        return super()._bound(model).replace(_held=groups._held)
+
+    def _reads(self) -> Sequence[str]:
+        return self._held
+
+    def _places(self) -> int:
+        return len(self._held)
+
+    def _size(self, capacity: Mapping[str, int]) -> int:
+        return capacity[self._groups]
+
+    def _pools(self, people: Rows) -> list[Array]:
+        return [people[name] for name in self._held]
+
+    def _per_case(self, groups: Rows) -> Array:
+        others = jnp.maximum(groups["size"] - 1, 1).astype(jnp.float32)
+        return (
+            self._rate
+            * jnp.exp(-jnp.float32(self._dilution) * jnp.log(others))
+            * (groups.index > 0)
+        )
+
+    def _hazard(self, ctx: Context, infectious: Array, present: Array) -> Array:
+        return infectious * self._per_case(ctx.tables[self._groups].all())
+
+    def _weight(self, ctx: Context) -> Any:
+        return ctx.tables[self._groups].all()[self._weighted] if self._weighted else 1.0
+
+    def _own_hazard(self, ctx: Context, pool: Array) -> Array:
+        groups = ctx.tables[self._groups][pool]
+        return self._per_case(groups) * (groups[self._weighted] if self._weighted else 1)
+
+
+class Network(Route):
+    """Infection along the rows of an edge list: the table `name`, with the ids `source` and
+    `target` and an optional `weight`. Components may append rows. See `Mixing` for `scale`.
+
+    Args:
+        rate: at which a case infects along an edge of weight 1.
+        directed: only from source to target.
+    """
+
+    static = ("_directed",)
+
+    def __init__(
+        self,
+        rate: Rate | Probability,
+        *,
+        directed: bool = False,
+        name: str = "edges",
+        scale: Scale = (),
+    ) -> None:
+        self._setup(name, rate, scale)
+        self._directed = bool(directed)
+
+    def _tables(self) -> Mapping[str, Sequence[Column]]:
+        ends = [Column(name, link="people") for name in ("source", "target")]
+        return {self.name: [*ends, Column("weight", float, default=1.0, least=0)]}
+
+    def _prepare(self, tables: Mapping[str, Columns]) -> None:
+        source, target = tables[self.name]["source"], tables[self.name]["target"]
+        if source.size == 1:
+            remedy = f"Give tables={{'{self.name}': ...}} with `source` and `target`"
+            raise InputError(f"route '{self.name}'", "it has no edges", remedy)
+        wrong = (source == target) | (source == 0) | (target == 0)
+        refuse(self.name, wrong, "the edge does not join two people", "Correct it, or drop it")
+
+    def _places(self) -> int:
+        return 1
+
+    def _size(self, capacity: Mapping[str, int]) -> int:
+        return max(capacity["archive"], capacity["people"])
+
+    def _pools(self, people: Rows) -> list[Array]:
+        return [people["_id"]]  # each is a pool of their own
+
+    def _hazard(self, ctx: Context, infectious: Array, present: Array) -> Array:
+        edges, met = ctx.tables[self.name].all(), jnp.zeros_like(infectious)
+        for one, other in [("source", "target"), ("target", "source")][: 2 - self._directed]:
+            met = add_at(met, (edges[other],), take(infectious, edges[one]) * edges["weight"])
+        return self._rate * met

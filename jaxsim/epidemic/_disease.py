@@ -1,0 +1,298 @@
+"""A disease as a graph of states, through which each person moves at their own exact times."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsim.core import (
+    Changed,
+    Column,
+    Context,
+    Draws,
+    Due,
+    Event,
+    InputError,
+    Model,
+    On,
+    Output,
+    Risk,
+    Rows,
+)
+from jaxsim.core._agenda import LAPSE
+from jaxsim.core._arrays import take
+from jaxsim.core._column import Columns, code_of, distinct_labels, listed, time_column
+from jaxsim.core._component import Extension
+from jaxsim.core._errors import did_you_mean
+from jaxsim.core._mistakes import must_use
+from jaxsim.core._people import for_distinct
+from jaxsim.core._population import is_alive, refuse
+from jaxsim.core._strata import recounted
+from jaxsim.core._units import number
+from jaxsim.epidemic._transition import Transition
+
+DEFAULT = "state"
+
+
+def named(disease: str, word: str) -> str:
+    """The name of one of a disease's outputs or parts. The default disease needs no prefix."""
+    return word if disease == DEFAULT else f"{disease}_{word}"
+
+
+@dataclass(frozen=True)
+class Infected(Event):
+    """People who have just caught the disease `name`, going from the state `old` to `new`.
+
+    Attributes:
+        route: [batch] the route's place in `Transmission`, from 1; 0 for a seeded case.
+    """
+
+    name: str
+    old: Array
+    new: Array
+    route: Array
+
+    @classmethod
+    def _texts(cls, model: Model, field: str) -> Collection[str] | None:
+        names = [c.name for c in model.components if isinstance(c, Disease)]
+        return names if field == "name" else None
+
+    @classmethod
+    def _column(cls, model: Model, name: str | None, field: str) -> Column | None:
+        if name is None or field != "route":
+            return model._column(name) if name else None
+        infections = model.outputs.get(named(name, "infections"))
+        return Column(field, labels=("seeded", *(infections.coords["route"] if infections else ())))
+
+    def _as_before(self, people: Rows) -> Rows:
+        return people.changed({self.name: self.old})
+
+
+class Disease(Extension):
+    """States, and the ways between them. The people columns are `name` and `<name>_since`.
+
+    The outputs are `prevalence` (the living in each state), `entries` (moves into each) and, with
+    a fatal state, `disease_deaths`; each with the prefix `<name>_` unless the name is "state".
+
+    Args:
+        infection: for each susceptible state, the state that infection leads to.
+        infectious: the infectious states, or the relative infectiousness of each.
+        susceptibility: of those susceptible states in which it is not 1.
+        fatal: states whose entry is death. By default, any named "dead".
+        states: all of them, in order. People start in the first. By default they are in order
+            of mention, and each must be reachable from the first, which catches misspellings.
+    """
+
+    static = ("_column", "_targets", "_infectious", "_fatal")
+
+    def __init__(
+        self,
+        *transitions: Transition,
+        infection: Mapping[str, str],
+        infectious: str | Sequence[str] | Mapping[str, float],
+        susceptibility: Mapping[str, float] | None = None,
+        fatal: str | Sequence[str] | None = None,
+        states: Sequence[str] | None = None,
+        name: str = DEFAULT,
+    ) -> None:
+        where = f"Disease '{name}'"
+        if not all(isinstance(transition, Transition) for transition in transitions):
+            raise InputError(where, "an argument is not a Transition", "Pass each on its own")
+        self.name, self._transitions = name, list(transitions)
+        edges = [*infection.items(), *((t.source, to) for t in transitions for to in t.targets)]
+        labels = distinct_labels(states or dict.fromkeys(s for edge in edges for s in edge), where)
+        self._column = Column(name, labels=labels, default=0, checked=True, since=f"{name}_since")
+        weights = (
+            infectious if isinstance(infectious, Mapping) else dict.fromkeys(listed(infectious), 1)
+        )
+        fatal = [label for label in labels if label.lower() == "dead"] if fatal is None else fatal
+        self._targets = tuple((self._code(old), self._code(new)) for old, new in infection.items())
+        self._infectious = tuple(map(self._code, weights))
+        self._fatal = tuple(map(self._code, listed(fatal)))
+        self._infectiousness = self._by_state(weights, f"{where}, infectious")
+        given = {**dict.fromkeys(infection, 1.0), **(susceptibility or {})}
+        self._susceptibility = self._by_state(given, f"{where}, susceptibility")
+        self._check_graph(where, edges, given, listed_by_user=states is not None)
+
+    def _code(self, state: str) -> int:
+        return code_of(self._column, str(state))
+
+    def _by_state(self, values: Mapping[str, float], where: str) -> Any:
+        table = np.zeros(len(self._column.labels))
+        for state, value in values.items():
+            table[self._code(state)] = number(value, f"{where} '{state}'", 0)
+        return table
+
+    def _check_graph(
+        self,
+        where: str,
+        edges: Sequence[tuple[str, str]],
+        susceptible: Collection[str],
+        *,
+        listed_by_user: bool,
+    ) -> None:
+        labels, sources = self._column.labels, dict(self._targets)
+        coded, reached = [(self._code(old), self._code(new)) for old, new in edges], {0}
+        for _ in labels:
+            reached |= {new for old, new in coded if old in reached}
+        for state in () if listed_by_user else set(range(len(labels))) - reached:
+            remedy = did_you_mean(
+                labels[state], [labels[k] for k in reached], "List it in `states`"
+            )
+            raise InputError(where, f"nothing leads to '{labels[state]}'", remedy)
+        wrong = {
+            "is susceptible and infectious at once": sources.keys() & set(self._infectious),
+            "has a susceptibility but no entry in `infection`": set(map(self._code, susceptible))
+            - sources.keys(),
+            "is fatal, yet people start in it, leave it or infect from it": set(self._fatal)
+            & {0, *self._infectious, *(old for old, _ in coded)},
+        }
+        for cause, states in wrong.items():
+            for state in states:
+                raise InputError(where, f"'{labels[state]}' {cause}", "Split it into two states")
+        for name, uses in Counter(n for t in self._transitions for n in t._scalable).items():
+            if uses > 1:
+                raise InputError(where, f"it has two transitions '{name}'", "Merge them")
+
+    @property
+    def _since(self) -> str:
+        return f"{self.name}_since"
+
+    @property
+    def _risk(self) -> str:
+        return named(self.name, "progression")
+
+    @property
+    def _removes(self) -> bool:
+        return bool(self._fatal)
+
+    @property
+    def _leaves_no_immunity(self) -> bool:
+        exits = (t for t in self._transitions if self._code(t.source) in self._infectious)
+        return any(self._code(to) in dict(self._targets) for t in exits for to in t.targets)
+
+    def _bind(self, model: Model) -> Disease:
+        return self.replace(_transitions=[t._bound(model, self.name) for t in self._transitions])
+
+    def _scalable(self) -> Sequence[str]:
+        return [f"{self.name}.{name}" for t in self._transitions for name in t._scalable]
+
+    def columns(self) -> Sequence[Column]:
+        return [self._column, time_column(self._since)]
+
+    def reads(self) -> Sequence[str]:
+        return [name for transition in self._transitions for name in transition._share_reads]
+
+    def risks(self) -> Sequence[Risk]:
+        reads = [self.name, self._since, *(n for t in self._transitions for n in t._timing_reads)]
+        return [Risk(self._risk, self._draw, self._progress, reads, priority=60)]
+
+    def handlers(self) -> Sequence[On]:
+        fatal = On(Changed, self._die, immediate=True, name=self.name, new=self._fatal)
+        return [fatal] if self._fatal else []
+
+    def outputs(self) -> Mapping[str, Output]:
+        coords, since = {self.name: self._column.labels}, "since the previous report"
+        outputs = {
+            "prevalence": Output("living people in each state", coords=coords),
+            "entries": Output(f"moves into each state {since}", coords=coords, tally=True),
+        }
+        if self._fatal:
+            outputs["disease_deaths"] = Output(f"deaths from the disease {since}", tally=True)
+        return {named(self.name, word): output for word, output in outputs.items()}
+
+    def report(self, ctx: Context) -> Mapping[str, Array]:
+        return {named(self.name, "prevalence"): ctx.states[self.name]}
+
+    def state(self, capacity: Mapping[str, int]) -> Any:
+        return np.zeros(len(self._column.labels), np.int32)
+
+    def prepare(self, tables: Mapping[str, Columns]) -> None:
+        people = tables["people"]
+        if self._fatal and self.name in people:
+            undead = np.isin(people[self.name], self._fatal) & is_alive(people)
+            refuse("people", undead, f"{self.name} is fatal", "Give a `death`, or drop the row")
+
+    def _tracked(self) -> Sequence[str]:
+        return [self.name]
+
+    def _track(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
+        if before is not None:
+            moves = after.alive & (after[self.name] != before[self.name])
+            ctx = ctx.tally(named(self.name, "entries"), moves, **{self.name: after[self.name]})
+        return ctx.with_state(self.name, recounted(ctx.states[self.name], self.name, before, after))
+
+    def _draw(self, people: Rows, now: Array, draws: Draws) -> tuple[Array, Array]:
+        time, outcome = jnp.full(now.shape, jnp.inf), jnp.zeros_like(people.index)
+        exits: Counter[str] = Counter()
+        for k, transition in enumerate(self._transitions):
+            # Only exits from the same state need numbers of their own.
+            exposure = draws.exponential(exits[transition.source.lower()])
+            exits[transition.source.lower()] += 1
+            here = people.has(self.name, transition.source)
+            date, cause = transition._date(people, now, people[self._since], exposure)
+            first = here & ((date < time) | jnp.isnan(date))
+            time = jnp.where(first, date, time)
+            outcome = jnp.where(first, jnp.where(cause == LAPSE, LAPSE, k), outcome)
+        return time, outcome
+
+    def _progress(self, ctx: Context, due: Due) -> Context:
+        people = ctx.people[due.who]
+        new, since = people[self.name], people[self._since]
+        for k, transition in enumerate(self._transitions):
+            # Another event in this round may have changed their state already.
+            this = (due.outcome == k) & people.has(self.name, transition.source)
+            targets: Any = np.array([self._code(target) for target in transition.targets], np.int32)
+            branch: Any = 0
+            if targets.size > 1:
+                shares, wrong = transition._branch_shares(people)
+                message = f"the shares of '{transition._name}' do not add up to 1. Correct them"
+                ctx, branch = (
+                    ctx.fail(this & wrong, message, people["_id"]),
+                    due.draws.choice(shares),
+                )
+            new, since = (
+                jnp.where(this, take(targets, branch), new),
+                jnp.where(this, due.time, since),
+            )
+        return ctx._write(due.who, due.time, **{self.name: new, self._since: since})
+
+    def _die(self, ctx: Context, change: Changed) -> Context:
+        dying = ctx.people[change.who].alive
+        return ctx.tally(named(self.name, "disease_deaths"), dying).remove(change.who, change.time)
+
+    def _is_susceptible(self, people: Rows) -> Array:
+        return people.alive & people.has(self.name, *dict(self._targets))
+
+    @must_use
+    def infect(
+        self, ctx: Context, who: Array, time: ArrayLike, *, state: str | None = None
+    ) -> Context:
+        """Infect those of these people who are susceptible, into `state` or as `infection` says."""
+        return for_distinct(
+            ctx, who, lambda c, who, time: self._infect(c, who, time, 0, state), time
+        )
+
+    def _infect(
+        self, ctx: Context, who: Array, time: Any, route: Any, state: str | None = None
+    ) -> Context:
+        people, targets = ctx.people[who], dict(self._targets)
+        leads = [targets.get(code, code) for code in range(len(self._column.labels))]
+        old, caught = people[self.name], self._is_susceptible(people)
+        new = jnp.where(
+            caught,
+            take(np.array(leads, np.int32), old) if state is None else self._code(state),
+            old,
+        )
+        ctx = ctx._write(who, time, **{self.name: new})
+        time, route = (
+            jnp.broadcast_to(value, who.shape) for value in (jnp.float64(time), jnp.int32(route))
+        )
+        return ctx.emit(Infected(who * caught, time, self.name, old, new, route))

@@ -1,0 +1,247 @@
+"""Each susceptible holds one exponential threshold, which the routes' hazards use up.
+
+The column `left` is that threshold over the person's susceptibility, as it will stand at the end
+of the step. Below 0, it gives the date of infection within the step.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsim.core import Column, Context, Rows
+from jaxsim.core._arrays import add_in, in_batches, take, when
+from jaxsim.core._bitset import positions
+from jaxsim.core._column import DenseColumn
+from jaxsim.core._component import Extension
+from jaxsim.core._factors import Multiplier
+from jaxsim.core._race import is_listed, retimed
+from jaxsim.epidemic._ledger import MAX_WEIGHT, Ledger, counted
+from jaxsim.epidemic._policy import policy_factor
+from jaxsim.epidemic._routes import Route
+
+_LAST = 1e-6  # of a step: an infection comes at least this long before its end
+_UNUSABLE = f"someone's {{}} is negative, missing or over {MAX_WEIGHT:,}. Check its multipliers"
+
+Pools = list[list[Array]]  # by route, each of the pools that people are in
+
+
+class Exposing(Extension):
+    """The workings of `Transmission`. Its state is the last step charged for, and the ledgers."""
+
+    static = ("_disease", "_varies", "_relapses")
+    _disease: str
+    _routes: list[Route]
+    _susceptibility: Multiplier
+    _infectiousness: list[Multiplier]  # by route
+    _varies = False  # susceptibility differs between the susceptible
+    _relapses = False  # a case can be susceptible at once, in a group that it has just exposed
+
+    def _own(self, word: str, route: Route | None = None) -> str:
+        return f"_{word}.{self.name}" + (f".{route.name}" if route else "")
+
+    def _pool_columns(self, route: Route) -> list[str]:
+        return [self._own(f"pool {place}", route) for place in range(route._places())]
+
+    def columns(self) -> Sequence[Column]:
+        columns: list[Column] = [DenseColumn(self._own("left"), float, default=np.inf)]
+        # What was last known of each person, so that it can be taken back.
+        columns += [DenseColumn(self._own("susceptibility"), float, default=0)] * self._varies
+        columns += [Column(self._own("onset"), float, default=0)] * self._relapses
+        for route in self._routes:
+            columns += [DenseColumn(self._own("weight", route), float, default=0)]
+            columns += [DenseColumn(name, default=0) for name in self._pool_columns(route)]
+        return columns
+
+    def state(self, capacity: Mapping[str, int]) -> Any:
+        ledgers = [Ledger(r._size(capacity), counts_people=r._counts_people) for r in self._routes]
+        return np.int32(-1), ledgers
+
+    def _until(self, ctx: Context) -> Array:
+        """The date up to which thresholds have been charged."""
+        return ctx.start + (ctx.states[self.name][0] + 1) * ctx.model.step
+
+    def _rest(self, ctx: Context, time: Array) -> Array:
+        """The days from `time` to then."""
+        return jnp.clip(self._until(ctx) - time, 0, ctx.model.step)
+
+    def _held(self, people: Rows) -> Pools:
+        return [[people[name] for name in self._pool_columns(route)] for route in self._routes]
+
+    def _forces(self, ctx: Context, pools: Pools, forces: Any = None) -> list[Array]:
+        """By route, the hazard per day on people in these pools."""
+        forces = forces or [ledger.force for ledger in ctx.states[self.name][1]]
+        return [
+            sum((take(force, pool) for pool in own[1:]), take(force, own[0])) if own else force[0]
+            for force, own in zip(forces, pools, strict=True)
+        ]
+
+    def _force(self, ctx: Context, pools: Pools, forces: Any = None) -> Array:
+        first, *others = self._forces(ctx, pools, forces)
+        return sum(others, first)
+
+    def _date(self, ctx: Context, left: Array, force: Array, now: Array) -> Array:
+        """When the threshold runs out, if it does in this step."""
+        date = self._until(ctx) + jnp.minimum(jnp.float64(left) / force, -_LAST * ctx.model.step)
+        return jnp.where(left < 0, jnp.maximum(date, now), jnp.inf)
+
+    def _factor(self, ctx: Context, route: Route) -> Array:
+        """What multiplies the whole of a route now."""
+        factor = policy_factor(ctx, route.name)
+        for name in route._scale:
+            factor *= jnp.where(ctx.value(name) >= 0, ctx.value(name), jnp.nan)
+        if self._varies:
+            return factor
+        return (
+            factor * ctx.plugin(self._disease)._susceptibility.max() * self._susceptibility.constant
+        )
+
+    def _couple(self, ctx: Context) -> Context:
+        """Charge everyone for the rest of the step, or after a plan for what it has changed.
+
+        So a plan that changes nothing here leaves every threshold as it was, to the last bit.
+        """
+        again = ctx.states[self.name][0] == ctx.step
+        ctx = when(~again, self._open_step, ctx)
+        ledgers, changes = [], []
+        for route, ledger in zip(self._routes, ctx.states[self.name][1], strict=True):
+            force = (ledger.hazard * (route._weight(ctx) * self._factor(ctx, route))).astype(
+                np.float32
+            )
+            message = f"route '{route.name}' has a negative or missing weight or scale. Correct it"
+            ctx = ctx.fail(~jnp.all((force >= 0) & (force < jnp.inf)), message)
+            ledgers.append(ledger.replace(force=force))
+            changes.append(force - ledger.force)
+        ctx = ctx.with_state(self.name, (ctx.step, ledgers))
+        name, listed = self._own("left"), ctx.agenda.due.lengths[0] * again
+
+        def charge(ctx: Context) -> Context:
+            everyone, rest = ctx.people.all(), jnp.float32(self._rest(ctx, ctx.time))
+            left = everyone[name] - self._force(ctx, self._held(everyone), changes) * rest
+            total, find = positions(left < 0)
+
+            def date(ctx: Context, rank: Array) -> Context:
+                # After a plan, those who were due may no longer be.
+                who = jnp.where(rank < total, find(rank), ctx.agenda.due.read(rank - total))
+                people = ctx.people[who * (rank < total + listed)]
+                due = self._date(ctx, people[name], self._force(ctx, self._held(people)), ctx.time)
+                return retimed(
+                    ctx, people, {f"_due.{self.name}": due}, is_listed(ctx, who) | (rank >= total)
+                )
+
+            ctx = ctx.with_table("people", ctx.people.with_dense(name, left))
+            return in_batches(total + listed, ctx.width, date, ctx)
+
+        return when(jnp.stack([jnp.any(change != 0) for change in changes]).any(), charge, ctx)
+
+    def _open_step(self, ctx: Context) -> Context:
+        ledgers, exit_column = ctx.states[self.name][1], f"_due.{ctx.plugin(self._disease)._risk}"
+        ctx = ctx.with_state(self.name, (ctx.step, ledgers))
+
+        def foresee(cuts: list[Array], position: Array) -> list[Array]:
+            people = ctx.people[ctx.agenda.due.read(position)]
+            share = self._rest(ctx, people[exit_column]) / ctx.model.step
+            for k, (route, held) in enumerate(zip(self._routes, self._held(people), strict=True)):
+                for pool in _cells(held, people):
+                    cuts[k] = add_in(
+                        cuts[k], pool, counted(people[self._own("weight", route)], share)
+                    )
+            return cuts
+
+        nothing = [jnp.zeros_like(ledger.level) for ledger in ledgers]
+        cuts, opened = in_batches(ctx.agenda.due.lengths[0], ctx.width, foresee, nothing), []
+        for route, ledger, cut in zip(self._routes, ledgers, cuts, strict=True):
+            ledger, infectious = ledger.opened(cut)
+            opened.append(
+                ledger.replace(hazard=jnp.float32(route._hazard(ctx, infectious, ledger.present)))
+            )
+        return ctx.with_state(self.name, (ctx.step, opened))
+
+    def _review(self, ctx: Context, people: Rows, stale: Array) -> tuple[Context, dict[str, Any]]:
+        """Move people in the ledgers, and charge them at their new hazard from their change on."""
+        step, ledgers = ctx.states[self.name]
+        share = self._rest(ctx, people["_changed_at"]) / ctx.model.step
+        base = take(ctx.plugin(self._disease)._infectiousness, people[self._disease])
+        values, ledgers = {}, list(ledgers)
+        for k, (route, held) in enumerate(zip(self._routes, self._held(people), strict=True)):
+            weight = jnp.where(
+                people.alive & (base > 0), base * self._infectiousness[k].of(people), 0
+            )
+            ctx = ctx.fail(
+                ~(weight <= MAX_WEIGHT), _UNUSABLE.format("infectiousness"), people["_id"]
+            )
+            name, pools = (
+                self._own("weight", route),
+                [p * people.alive for p in route._pools(people)],
+            )
+            values |= {
+                name: jnp.float32(weight),
+                **dict(zip(self._pool_columns(route), pools, strict=True)),
+            }
+            for sign, own, amount in ((-1, held, people[name]), (1, pools, values[name])):
+                for pool in _cells(own, people):
+                    ledgers[k] = ledgers[k].entered(pool, amount, share, sign, route._counts_people)
+        ctx, threshold = self._threshold(ctx, people, people.changed(values))
+        return ctx.with_state(self.name, (step, ledgers)), values | threshold
+
+    def _threshold(self, ctx: Context, before: Rows, after: Rows) -> tuple[Context, dict[str, Any]]:
+        disease, now = ctx.plugin(self._disease), before["_changed_at"]
+        name, due, draws = self._own("left"), f"_due.{self.name}", f"_draws.{self.name}"
+        values: dict[str, Any] = {}
+        was = new = jnp.float32(1)
+        exposed = disease._is_susceptible(before)
+        if self._varies:
+            own = take(disease._susceptibility, before[self._disease]) * self._susceptibility.of(
+                before
+            )
+            ctx = ctx.fail(
+                exposed & ~(own <= MAX_WEIGHT), _UNUSABLE.format("susceptibility"), before["_id"]
+            )
+            was, new = before[self._own("susceptibility")], jnp.where(exposed, jnp.float32(own), 0)
+            exposed, values[self._own("susceptibility")] = new > 0, new
+        old_force, force = (self._force(ctx, self._held(rows)) for rows in (before, after))
+        left, rest = before[name], self._rest(ctx, now)
+        fresh = exposed & ((left == jnp.inf) | ((left < 0) & (before[due] == jnp.inf)))
+        threshold = ctx.draws(self.name, before, before[draws]).exponential()
+        unspent = jnp.where(fresh, threshold, (left + old_force * rest) * was) / new
+        if self._relapses:
+            credit, values[self._own("onset")] = self._own_share(ctx, before, after)
+            unspent += credit
+        same = ~fresh & (force == old_force) & (new == was)
+        left = jnp.where(
+            exposed, jnp.where(same, left, jnp.float32(unspent - force * rest)), jnp.inf
+        )
+        date = jnp.where(same & exposed, before[due], self._date(ctx, left, force, now))
+        return ctx, {**values, name: left, due: date, draws: before[draws] + fresh}
+
+    def _own_share(self, ctx: Context, before: Rows, after: Rows) -> tuple[Array, Array]:
+        """The exposure that those who have just recovered would get from themselves; and the
+        date on which each became infectious."""
+        now, onset, step = before["_changed_at"], before[self._own("onset")], ctx.model.step
+        opened = self._until(ctx) - step
+        charged = now - jnp.where(onset > opened - step, onset, opened)
+        days = jnp.where(onset > opened, now - onset, charged * self._rest(ctx, now) / step)
+        credit, infectious = jnp.zeros_like(now), jnp.zeros(now.shape, bool)
+        for route, pools in zip(self._routes, self._held(after), strict=True):
+            weight = before[self._own("weight", route)]
+            infectious |= weight > 0
+            for pool in pools:
+                credit += route._own_hazard(ctx, pool) * self._factor(ctx, route) * weight * days
+        return credit, jnp.where(infectious, onset, now)
+
+    def _busy(self, ctx: Context) -> Array:
+        everyone = ctx.people.all()
+        exposed = (everyone[self._own("left")] < jnp.inf) & (
+            self._force(ctx, self._held(everyone)) > 0
+        )
+        owed = [jnp.any(ledger.owed > 0) for ledger in ctx.states[self.name][1]]
+        return jnp.stack([exposed.any(), *owed]).any()
+
+
+def _cells(pools: Sequence[Array], people: Rows) -> list[Array]:
+    """Places in a ledger, with -1 for none. A route without pools has one place for everyone."""
+    return [jnp.where(pool > 0, pool, -1) for pool in pools] or [jnp.zeros_like(people.index)]

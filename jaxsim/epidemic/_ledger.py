@@ -1,0 +1,59 @@
+"""The account of a route: how much infectious time each pool has had, and has been charged for.
+
+A step is charged in advance, for those infectious at its start and up to any exit that they are
+due for. What it really held is found out as people are reviewed, and the difference is charged in
+the next step. So every case exerts exactly its own infectious time, whatever the step.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsim.core._arrays import add_in
+from jaxsim.core._node import Node
+
+# Whole numbers add up the same in any order, and come back to exactly 0.
+_ONE = 2**24
+MAX_WEIGHT = 1000
+
+
+def counted(weight: Array, share: Any = 1.0) -> Array:
+    """Infectiousness for a share of a step, in the ledger's units."""
+    return (weight.astype(jnp.float64) * _ONE * share + 0.5).astype(jnp.int64)
+
+
+class Ledger(Node):
+    """All are [pools].
+
+    Attributes:
+        level: the infectiousness of those in each pool now.
+        owed: infectiousness times steps, exerted but not yet charged. It can be negative.
+        present: the people in each pool, where the route counts them.
+        hazard: per day in this step, before weights and policies.
+        force: float32, per day; what people's thresholds have been charged to the step's end.
+    """
+
+    def __init__(self, pools: int, *, counts_people: bool) -> None:
+        self.level: Any = np.broadcast_to(np.int64(0), pools)
+        self.owed: Any = self.level
+        self.present: Any = np.zeros(pools if counts_people else 1, np.int32)
+        self.hazard: Any = np.broadcast_to(np.float32(0), pools)
+        self.force: Any = self.hazard
+
+    def entered(self, pool: Array, weight: Array, rest: Array, sign: int, counts: bool) -> Ledger:
+        """With people put in (or, with a sign of -1, taken out) when `rest` of the step is left."""
+        return self.replace(
+            level=add_in(self.level, pool, sign * counted(weight)),
+            owed=add_in(self.owed, pool, sign * counted(weight, rest)),
+            present=add_in(self.present, pool, sign) if counts else self.present,
+        )
+
+    def opened(self, foreseen: Array) -> tuple[Ledger, Array]:
+        """Charge a step, less what will be cut short; also returns the mean infectious in it."""
+        total = self.level + self.owed
+        charged = jnp.maximum(total - foreseen, 0)
+        return self.replace(owed=total - charged, force=jnp.zeros_like(self.force)), charged / _ONE

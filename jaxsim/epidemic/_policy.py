@@ -1,0 +1,168 @@
+"""Measures that start and end at a date, or when a count is reached."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsim.core import Call, Context, Duration, InputError, Model, Output, Threshold
+from jaxsim.core._component import Extension
+from jaxsim.core._errors import did_you_mean
+from jaxsim.core._moments import Moments, When
+from jaxsim.core._units import in_days, number
+from jaxsim.plugins import Globals
+from jaxsim.plugins._owner import by_place
+
+_PRIORITY = 50
+
+
+class Policy(Extension):
+    """A measure that is in force for a while. The output `name` says whether it is, and services
+    can run `during` it. A `Threshold` is tested at the start of each step.
+
+    Args:
+        start, end: moments or thresholds. With neither `end` nor `lasts`, it stays in force.
+        lasts: it ends this long after it starts, if not before.
+        delay: from the moment or threshold to the start.
+        repeats: a threshold can start it again after it has ended.
+        scales: by route, what multiplies transmission meanwhile. Policies multiply together.
+        sets: values of global properties meanwhile. Afterwards each takes the value set by the
+            latest policy still in force, or else its starting value.
+    """
+
+    static = ("_labels",)
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        start: When | Threshold,
+        end: When | Threshold | None = None,
+        lasts: Duration | None = None,
+        delay: Duration | None = None,
+        repeats: bool = False,
+        scales: Mapping[str, float] | None = None,
+        sets: Mapping[str, bool | float | str] | None = None,
+    ) -> None:
+        self.name, where = name, f"Policy '{name}'"
+        self._start = start if isinstance(start, Threshold) else Moments([start], f"{where}, start")
+        self._end = (
+            end if end is None or isinstance(end, Threshold) else Moments([end], f"{where}, end")
+        )
+        self._lasts = np.inf if lasts is None else in_days(lasts, f"{where}, lasts", least=1e-6)
+        self._delay = 0.0 if delay is None else in_days(delay, f"{where}, delay", least=0)
+        self._repeats = bool(repeats)
+        if repeats and not (isinstance(start, Threshold) and not isinstance(self._end, Moments)):
+            raise InputError(
+                where, "it repeats, but a date comes only once", "Use thresholds, or `lasts`"
+            )
+        self._scales = {
+            r: number(v, f"{where}, scales '{r}'", 0) for r, v in (scales or {}).items()
+        }
+        self._sets = {
+            key: value for key, value in (sets or {}).items() if not isinstance(value, str)
+        }
+        self._labels = tuple((key, v) for key, v in (sets or {}).items() if isinstance(v, str))
+
+    def _bind(self, model: Model) -> Policy:
+        where, sets = f"Policy '{self.name}'", {}
+        for name, value in {**self._sets, **dict(self._labels)}.items():
+            column = model._plugin("globals", Globals, where)._property(name)
+            sets[name] = by_place(
+                None, column, np.asarray(value).item(), f"{where}, sets '{name}'"
+            )[0]
+        return self.replace(_sets=sets, _labels=())
+
+    def _verify(self, model: Model) -> None:
+        routes = [
+            route for output in model.outputs.values() for route in output.coords.get("route", ())
+        ]
+        for route in self._scales.keys() - set(routes):
+            remedy = did_you_mean(route, routes, f"Use one of: {', '.join(routes)}")
+            raise InputError(f"Policy '{self.name}'", f"the model has no route '{route}'", remedy)
+        for trigger in (self._start, self._end):
+            if isinstance(trigger, Threshold):
+                trigger._check(model)
+
+    def _watchable(self) -> Sequence[str]:
+        return [self.name]
+
+    def outputs(self) -> Mapping[str, Output]:
+        return {self.name: Output("whether the policy is in force", "1")}
+
+    def report(self, ctx: Context) -> Mapping[str, Array]:
+        return {self.name: ctx.states[self.name]["active"]}
+
+    def state(self, capacity: Mapping[str, int]) -> Any:
+        return {
+            "active": np.False_,
+            "started": np.float64(-np.inf),
+            "triggered": np.float64(np.inf),
+        }
+
+    def _date(self, ctx: Context, trigger: Any) -> Any:
+        return (
+            trigger.days(ctx.start, ctx.model.unit)[0] if isinstance(trigger, Moments) else np.inf
+        )
+
+    def step(self, ctx: Context) -> Context:
+        state, ends_now = ctx.states[self.name], False
+        if isinstance(self._start, Threshold):
+            waits = ~state["active"] & (state["triggered"] == jnp.inf)
+            triggered = jnp.where(waits & self._start._holds(ctx), ctx.time, state["triggered"])
+            ctx = ctx.with_state(self.name, {**state, "triggered": triggered})
+        elif isinstance(self._end, Moments):
+            backwards = self._date(ctx, self._end) <= self._date(ctx, self._start) + self._delay
+            ctx = ctx.fail(
+                backwards, f"policy '{self.name}' ends before it starts. Correct its dates"
+            )
+        return self._planned(
+            ctx, self._end._holds(ctx) if isinstance(self._end, Threshold) else ends_now
+        )
+
+    def _planned(self, ctx: Context, ends_now: Any) -> Context:
+        state, last = ctx.states[self.name], self._date(ctx, self._end)
+        starts = jnp.minimum(state["triggered"], self._date(ctx, self._start)) + self._delay
+        spent = ((state["started"] > -jnp.inf) & ~self._repeats) | (
+            jnp.maximum(starts, ctx.time) >= last
+        )
+        ends = jnp.where(ends_now, ctx.time, jnp.minimum(state["started"] + self._lasts, last))
+        date = jnp.where(state["active"], ends, jnp.where(spent, jnp.inf, starts))
+        return ctx.plan(
+            self._switch, jnp.maximum(date, ctx.time), key=0, priority=_PRIORITY, data=date
+        )
+
+    def _switch(self, ctx: Context, call: Call) -> Context:
+        state = ctx.states[self.name]
+        started = jnp.where(state["active"], state["started"], call.data)
+        ctx = ctx.with_state(
+            self.name,
+            {"active": ~state["active"], "started": started, "triggered": jnp.float64(jnp.inf)},
+        )
+        for name in self._sets:
+            value, latest = ctx.plugin("globals")._initial[name][0], -jnp.inf
+            for policy in (p for p in _policies(ctx) if name in p._sets):
+                own = ctx.states[policy.name]
+                wins = own["active"] & (own["started"] >= latest)
+                value, latest = (
+                    jnp.where(wins, policy._sets[name], value),
+                    jnp.where(wins, own["started"], latest),
+                )
+            ctx = ctx.plugin("globals").set(ctx, call.time, **{name: value})
+        return self._planned(ctx._redraw(self.name, call.time, jnp.array(True)), False)
+
+
+def _policies(ctx: Context) -> list[Policy]:
+    return [component for component in ctx.model.components if isinstance(component, Policy)]
+
+
+def policy_factor(ctx: Context, route: str) -> Array:
+    """What the policies in force multiply a route by."""
+    factor = jnp.float64(1)
+    for policy in _policies(ctx):
+        factor *= jnp.where(ctx.states[policy.name]["active"], policy._scales.get(route, 1.0), 1)
+    return factor

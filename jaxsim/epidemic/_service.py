@@ -1,0 +1,277 @@
+"""What vaccination, testing and treatment share: seeking, waiting for stock, and taking effect."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsim.core import (
+    Call,
+    Changed,
+    Column,
+    Context,
+    Draws,
+    Due,
+    Duration,
+    InputError,
+    Model,
+    On,
+    Output,
+    Plan,
+    Risk,
+    Rows,
+)
+from jaxsim.core._arrays import when
+from jaxsim.core._column import listed, time_column
+from jaxsim.core._component import Extension
+from jaxsim.core._factors import Factors, Multiplier
+from jaxsim.core._moments import Moments, When
+from jaxsim.core._plans import add_for_people
+from jaxsim.core._population import refuse
+from jaxsim.core._strata import Among, Strata, recounted
+from jaxsim.core._units import in_days, number
+from jaxsim.epidemic._disease import Disease
+from jaxsim.epidemic._transition import Dwell, waiting
+from jaxsim.plugins import Resource
+
+STATUSES = ("no", "waiting", "given", "active", "over", "declined")
+NO, WAITING, GIVEN, ACTIVE, OVER, DECLINED = range(len(STATUSES))
+_AFTER_DELIVERIES = 200  # the priority of handing out stock
+
+
+class Service(Extension):
+    """See `Treatment` for the arguments."""
+
+    static = ("_disease", "_resource", "_during", "_among", "_unit")
+    _for_episode: ClassVar[bool] = False  # it can be had again each time that one is eligible
+    _while_eligible: ClassVar[bool] = False  # it ends when one no longer is
+
+    def _setup(
+        self,
+        name: str,
+        disease: str,
+        among: Among,
+        after: Dwell | None,
+        start: When | None,
+        during: str | Sequence[str],
+        coverage: float,
+    ) -> None:
+        """Who seeks it, and when."""
+        self.name, self._disease, self._unit = name, disease, "day"
+        where = type(self).__name__
+        self._among, self._during = Strata.of(where, (), among), listed(during)
+        self._after = waiting(Duration(0.0) if after is None else after, f"{where}(after=)")
+        self._start = Moments([Duration(0.0) if start is None else start], f"{where}(start=)")
+        self._coverage = number(coverage, f"{where}(coverage=)", 0, 1)
+
+    def _ration(self, resource: str | None, priority: Factors) -> None:
+        self._resource, self._priority = (
+            resource,
+            Multiplier(priority, f"{self._among.where}(priority=)"),
+        )
+
+    def _act(
+        self,
+        effects: Mapping[str, float],
+        delay: Duration | None,
+        lasts: Duration | None,
+        repeats: bool,
+    ) -> None:
+        """What it does, and for how long."""
+        where = self._among.where
+        self._effects = {
+            key: number(v, f"{where}, effect '{key}'", 0) for key, v in effects.items()
+        }
+        self._delay = 0.0 if delay is None else in_days(delay, f"{where}(delay=)", least=0)
+        self._lasts = np.inf if lasts is None else in_days(lasts, f"{where}(lasts=)", least=0)
+        self._repeats = bool(repeats)
+
+    def _chance(self, ctx: Context, people: Rows) -> Any:
+        """That it works for each of these people."""
+        return 1.0
+
+    def _bind(self, model: Model) -> Service:
+        where = self._among.where
+        model._plugin(self._disease, Disease, where)
+        if self._resource is not None:
+            model._plugin(self._resource, Resource, where)
+        if self.name in self._among.reads:
+            raise InputError(
+                where, "`among` names its own column", "Use `repeats`, or a second one"
+            )
+        return self.replace(_among=self._among.bound(model), _unit=model.unit)
+
+    @property
+    def _since(self) -> str:
+        return f"{self.name}_since"
+
+    @property
+    def _eligible(self) -> str:
+        return f"_eligible.{self.name}"
+
+    @property
+    def _phase(self) -> str:
+        return f"{self.name}_phase"
+
+    def _effect(self, target: str) -> str:
+        return f"_{self.name}.{target}"
+
+    def columns(self) -> Sequence[Column]:
+        status = Column(self.name, labels=STATUSES, default=NO, checked=True, since=self._since)
+        effects = [
+            Column(self._effect(target), float, default=1.0, scales=(f"{self._disease}.{target}",))
+            for target in sorted(self._effects)
+        ]
+        own = [
+            time_column(self._since),
+            time_column(self._eligible),
+            Column(f"{self.name}_times", default=0),
+        ]
+        return [status, *own, *effects]
+
+    def reads(self) -> Sequence[str]:
+        return self._priority.reads
+
+    def prepare(self, tables: Mapping[str, Any]) -> None:
+        status = tables["people"].get(self.name, np.zeros(1))
+        cause, remedy = f"{self.name} is 'given', so its outcome is unknown", "Write another status"
+        refuse("people", status == GIVEN, cause, remedy)
+
+    def _found(self, ctx: Context, people: Rows) -> Mapping[str, Any]:
+        # Those who start with it in effect keep it for what is left of `lasts`.
+        active = people[self.name] == ACTIVE
+        ends = jnp.where(active, jnp.maximum(people[self._since] + self._lasts, ctx.start), jnp.inf)
+        return {**self._in_effect(active), f"_due.{self._phase}": ends}
+
+    def risks(self) -> Sequence[Risk]:
+        reads = [self.name, self._since, self._eligible, *self._among.reads, *self._after.reads]
+        seeks = Risk(self.name, self._draw, self._seek, reads, 80, ("start", *self._during))
+        return [seeks, Plan(self._phase, self._advance, priority=80)]
+
+    def handlers(self) -> Sequence[On]:
+        reads = self._among.reads
+        return [On(Changed, self._on_change, immediate=True, name=reads)] if reads else []
+
+    def outputs(self) -> Mapping[str, Output]:
+        return {
+            f"{self.name}_status": Output("living people by status", coords={self.name: STATUSES}),
+            f"{self.name}_given": Output("people served since the previous report", tally=True),
+        }
+
+    def report(self, ctx: Context) -> Mapping[str, Array]:
+        return {f"{self.name}_status": ctx.states[self.name]}
+
+    def state(self, capacity: Mapping[str, int]) -> Any:
+        return np.zeros(len(STATUSES), np.int32)
+
+    def _tracked(self) -> Sequence[str]:
+        return [self.name]
+
+    def _track(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
+        return ctx.with_state(self.name, recounted(ctx.states[self.name], self.name, before, after))
+
+    def _draw(self, people: Rows, now: Array, draws: Draws, start: Array, **during: Array) -> Any:
+        since = jnp.fmax(people[self._since], people[self._eligible])
+        since = jnp.maximum(since, self._start.days(start, self._unit)[0])
+        exposure = draws.exponential()
+        for factor in during.values():
+            exposure /= factor
+        time, outcome = self._after.next_event(
+            people, jnp.maximum(now, since), exposure, since=since
+        )
+        return jnp.where(self._seeks(people), time, jnp.inf), outcome
+
+    def _seeks(self, people: Rows) -> Array:
+        return self._among.passes(people) & (people[self.name] == NO)
+
+    def _seek(self, ctx: Context, due: Due) -> Context:
+        people = ctx.people[due.who]
+        willing = ctx.draws(f"{self.name} coverage", people, 0).uniform() < self._coverage
+        who, status = due.who * self._seeks(people), jnp.where(willing, WAITING, DECLINED)
+        if self._resource is not None:
+            return ctx._write(who, due.time, **{self.name: status})
+        return self._give(
+            ctx._write(who * ~willing, due.time, **{self.name: DECLINED}), who * willing, due.time
+        )
+
+    def step(self, ctx: Context) -> Context:
+        if self._resource is None:
+            return ctx
+        return ctx.plan(self._hand_out, ctx.time, key=0, priority=_AFTER_DELIVERIES)
+
+    def _can_serve(self, ctx: Context) -> Array:
+        return (ctx.states[self.name][WAITING] > 0) & jnp.any(
+            ctx.plugin(str(self._resource)).available(ctx) > 0
+        )
+
+    def _busy(self, ctx: Context) -> Any:
+        if self._resource is None:
+            return False
+        resource, everyone = ctx.plugin(self._resource), ctx.people.all()
+        stocked = jnp.atleast_1d(resource.available(ctx))[resource._pool(everyone)] > 0
+        return jnp.any(everyone.alive & (everyone[self.name] == WAITING) & stocked)
+
+    def _hand_out(self, ctx: Context, call: Call) -> Context:
+        def serve(ctx: Context) -> Context:
+            everyone = ctx.people.all()
+            priority = self._priority.of(everyone) if self._priority.reads else 0
+            ctx, served = ctx.plugin(str(self._resource)).request(
+                ctx,
+                everyone[self.name] == WAITING,
+                ctx.time,
+                priority=priority,
+                asked=everyone[self._since],
+            )
+            return ctx.each(served, lambda ctx, who: self._give(ctx, who, ctx.time))
+
+        is_open = self._can_serve(ctx)
+        for name in self._during:
+            is_open &= ctx.value(name) > 0
+        return when(is_open, serve, ctx)
+
+    def _give(self, ctx: Context, who: Array, time: Array) -> Context:
+        people, times = ctx.people[who], f"{self.name}_times"
+        works = ctx.draws(f"{self.name} works", people, people[times]).uniform() < self._chance(
+            ctx, people
+        )
+        ctx = ctx._write(who, time, **{self.name: GIVEN, times: people[times] + 1})
+        ctx = add_for_people(ctx, self._phase, who, time + self._delay, 0.0, works)
+        return ctx.tally(f"{self.name}_given", people.alive)
+
+    def _in_effect(self, works: Any) -> dict[str, Array]:
+        return {self._effect(key): jnp.where(works, v, 1.0) for key, v in self._effects.items()}
+
+    def _takes_effect(self, ctx: Context, given: Array, works: Array) -> tuple[Context, Array]:
+        """Which of those whose `delay` is over become active. The others are done."""
+        return ctx, given
+
+    def _advance(self, ctx: Context, due: Due) -> Context:
+        status, works = ctx.people.read(due.who, self.name), due.outcome != 0
+        ctx, begins = self._takes_effect(ctx, status == GIVEN, works)
+        status = jnp.where(begins, ACTIVE, jnp.where(self._repeats, NO, OVER))
+        return self._settle(ctx, due.who, due.time, status, begins & works, begins)
+
+    def _settle(
+        self, ctx: Context, who: Array, time: Array, status: Any, works: Any, begins: Any
+    ) -> Context:
+        """Set the status and effects; plan the end for those it `begins` for, and end the others'."""
+        served = ctx.people[who].has(self.name, GIVEN, ACTIVE)
+        ctx = add_for_people(
+            ctx, self._phase, who, jnp.where(begins, time + self._lasts, jnp.inf), 0.0, 0
+        )
+        if self._resource is not None and (resource := ctx.plugin(self._resource)).durable:
+            ctx = resource.release(ctx, who * (served & ~begins), time, 1)
+        return ctx._write(who, time, **{self.name: status}, **self._in_effect(works))
+
+    def _on_change(self, ctx: Context, change: Changed) -> Context:
+        people = ctx.people[change.who]
+        was, now = self._among.passes(change._as_before(people)), self._among.passes(people)
+        ctx = ctx._write(change.who * (now & ~was), change.time, **{self._eligible: change.time})
+        lapses = [WAITING, *[OVER] * self._for_episode, *[GIVEN, ACTIVE] * self._while_eligible]
+        who = change.who * (~now & people.has(self.name, *lapses))
+        no = jnp.array(False)
+        return when(who.any(), lambda ctx: self._settle(ctx, who, change.time, NO, no, no), ctx)

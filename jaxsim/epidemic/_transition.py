@@ -1,0 +1,122 @@
+"""One way out of a disease state."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Literal
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsim.core import Duration, Exponential, Hazard, InputError, Model, Probability, Rate, Rows
+from jaxsim.core._factors import Factor, Factors, Multiplier
+from jaxsim.core._hazards import Fixed
+from jaxsim.core._node import Node
+from jaxsim.core._schedule import Schedule, schedule
+
+Dwell = Rate | Probability | Hazard | Duration
+_ROUNDING = 1e-6
+
+
+def waiting(after: Dwell, where: str) -> Schedule:
+    """A schedule on the time since some event, from any way of giving a waiting time."""
+    if isinstance(after, Duration):
+        after = Fixed(after, where)
+    elif isinstance(after, Rate | Probability) and not after._keys:
+        after = Exponential(after) if after._values[0] < 1 or isinstance(after, Rate) else after
+    return schedule(after, where, clock="duration")
+
+
+class Transition(Node):
+    """An exit from a state. Exits from the same state compete, and the earliest happens.
+
+    Args:
+        to: the next state; or the share that goes to each of several, as numbers, lookups or
+            column names, of which one may be "rest".
+        after: the time spent in `source`: a distribution such as `Gamma`, a fixed `days(n)`, or
+            a `Rate` or `Probability`, which may vary with age and people's columns.
+        multiplier: of the hazard: a number, `Lookup` or column name, or a list of them.
+    """
+
+    static = ("source", "targets", "_fixed")
+
+    def __init__(
+        self,
+        source: str,
+        to: str | Mapping[str, Factor | Literal["rest"]],
+        after: Dwell,
+        *,
+        multiplier: Factors = 1.0,
+    ) -> None:
+        shares = {to: "rest"} if isinstance(to, str) else dict(to)
+        self.source, self.targets, self._fixed = source, tuple(shares), isinstance(after, Duration)
+        where = f"Transition '{self._name}'"
+        self._after = waiting(after, f"{where}, after")
+        self._multiplier = Multiplier(multiplier, f"{where}, multiplier")
+        self._shares = [
+            None if isinstance(share, str) and share == "rest" else Multiplier(share, where)
+            for share in shares.values()
+        ]
+        self._scaling = [Multiplier(1.0, where) for _ in shares]
+        known = [share for share in self._shares if share is not None]
+        total, rests = sum(share.constant for share in known), len(shares) - len(known)
+        plain = not any(share.reads for share in known)
+        if rests > 1 or (plain and not (1 - rests - _ROUNDING <= total <= 1 + _ROUNDING)):
+            remedy = "Make them add up to 1, or write 'rest' for one of them"
+            raise InputError(where, f"its shares add up to {total:g}", remedy)
+        if self._fixed and (self._multiplier.reads or self._multiplier.constant != 1):
+            raise self._cannot_scale()
+
+    @property
+    def _name(self) -> str:
+        return f"{self.source}->{'|'.join(map(str, self.targets))}"
+
+    @property
+    def _scalable(self) -> list[str]:
+        """Its own name scales its hazard and, if it branches, `source->target` scales a share."""
+        branches = [f"{self.source}->{target}" for target in self.targets]
+        return [self._name, *branches] if len(branches) > 1 else [self._name]
+
+    def _cannot_scale(self) -> InputError:
+        cause = "it takes a fixed time, which a multiplier of the hazard would not change"
+        return InputError(f"Transition '{self._name}'", cause, "Give it a rate or a distribution")
+
+    def _bound(self, model: Model, disease: str) -> Transition:
+        own, *branches = (f"{disease}.{name}" for name in self._scalable)
+        multiplier = self._multiplier.bound(model, own)
+        if self._fixed and multiplier.scaling:
+            raise self._cannot_scale()
+        scaling = [
+            part.bound(model, name) for part, name in zip(self._scaling, branches, strict=False)
+        ]
+        return self.replace(_multiplier=multiplier, _scaling=scaling or self._scaling)
+
+    @property
+    def _timing_reads(self) -> tuple[str, ...]:
+        return (*self._after.reads, *self._multiplier.reads)
+
+    @property
+    def _share_reads(self) -> list[str]:
+        return [name for share in self._shares if share is not None for name in share.reads]
+
+    def _date(self, people: Rows, now: Array, since: Array, exposure: Array) -> tuple[Array, Array]:
+        return self._after.next_event(
+            people, now, exposure / self._multiplier.of(people), since=since
+        )
+
+    def _branch_shares(self, people: Rows) -> tuple[list[Array], Array]:
+        """Each target's share, and whose shares do not add up to 1."""
+        given = [share and share.of(people) for share in self._shares]
+        rest = 1 - sum(
+            (share for share in given if share is not None), jnp.zeros(people.index.shape)
+        )
+        fits = (rest >= -_ROUNDING) & ((rest <= _ROUNDING) | any(share is None for share in given))
+        shares = [jnp.maximum(rest, 0) if share is None else share for share in given]
+        # A scaled share is a relative risk, so the other targets make up the difference.
+        scaled = {
+            k: shares[k] * part.of(people) for k, part in enumerate(self._scaling) if part.scaling
+        }
+        others = sum((share for k, share in enumerate(shares) if k not in scaled), 0 * rest)
+        left = jnp.maximum(1 - sum(scaled.values(), 0 * rest), 0) / jnp.where(others > 0, others, 1)
+        shares = [scaled.get(k, share * left) for k, share in enumerate(shares)]
+        return shares, ~(fits & (sum(shares, 0 * rest) > 0))

@@ -1,0 +1,94 @@
+"""Spreading a disease between people."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import jax.numpy as jnp
+
+from jaxsim.core import Column, Context, Due, InputError, Model, Output, Risk
+from jaxsim.core._capacity import snug
+from jaxsim.core._column import Columns
+from jaxsim.core._component import Exposure
+from jaxsim.core._factors import Factors, Multiplier
+from jaxsim.epidemic._contacts import InGroups
+from jaxsim.epidemic._disease import DEFAULT, Disease, named
+from jaxsim.epidemic._exposure import Exposing
+from jaxsim.epidemic._routes import Route
+
+
+class Transmission(Exposing):
+    """Spread a disease by one or more routes. The output is `infections`, by route.
+
+    Args:
+        susceptibility, infectiousness: multipliers of each person's: a number, `Lookup` or column
+            name, or a list of them.
+    """
+
+    def __init__(
+        self,
+        *routes: Route,
+        disease: str = DEFAULT,
+        susceptibility: Factors = 1.0,
+        infectiousness: Factors = 1.0,
+    ) -> None:
+        self.name, self._disease, self._routes = named(disease, "infection"), disease, list(routes)
+        names = {route.name for route in routes if isinstance(route, Route)}
+        if not 0 < len(names) == len(routes):
+            cause = "it needs routes, each with a name of its own"
+            raise InputError("Transmission", cause, "Pass Mixing(...) or others, giving `name`")
+        self._susceptibility = Multiplier(susceptibility, "Transmission(susceptibility=)")
+        weight = Multiplier(infectiousness, "Transmission(infectiousness=)")
+        self._infectiousness = [weight for _ in routes]
+        self._varies = self._relapses = False
+
+    def _scalable(self) -> Sequence[str]:
+        own = [f"{route.name}.infectiousness" for route in self._routes]
+        return [f"{self._disease}.{name}" for name in ("susceptibility", "infectiousness", *own)]
+
+    def _bind(self, model: Model) -> Transmission:
+        disease = model._plugin(self._disease, Disease, "Transmission")
+        if model.whole_steps:
+            raise InputError("Transmission", "it needs exact times", "Leave out `whole_steps`")
+        susceptibility, everywhere, *own = self._scalable()
+        multiplier = self._susceptibility.bound(model, susceptibility)
+        weights = zip(self._infectiousness, own, strict=True)
+        return self.replace(
+            _routes=[route._bound(model) for route in self._routes],
+            _susceptibility=multiplier,
+            _infectiousness=[weight.bound(model, everywhere, name) for weight, name in weights],
+            _varies=bool(multiplier.reads) or len(disease._targets) != 1,
+            _relapses=disease._leaves_no_immunity
+            and any(isinstance(r, InGroups) for r in self._routes),
+        )
+
+    def tables(self) -> Mapping[str, Sequence[Column]]:
+        return {name: table for route in self._routes for name, table in route._tables().items()}
+
+    def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
+        return {name: snug(used[name] + 4096) for name in self.tables()}
+
+    def prepare(self, tables: Mapping[str, Columns]) -> None:
+        for route in self._routes:
+            route._prepare(tables)
+
+    def risks(self) -> Sequence[Risk]:
+        parts = [self._susceptibility, *self._infectiousness]
+        reads = ["_alive", self._disease, *(name for part in parts for name in part.reads)]
+        reads += [name for route in self._routes for name in route._reads()]
+        return [Exposure(self.name, self._review, self._infect, reads, priority=70)]
+
+    def outputs(self) -> Mapping[str, Output]:
+        coords = {"route": [route.name for route in self._routes]}
+        output = Output("infections since the previous report", coords=coords, tally=True)
+        return {named(self._disease, "infections"): output}
+
+    def _infect(self, ctx: Context, due: Due) -> Context:
+        disease, people = ctx.plugin(self._disease), ctx.people[due.who]
+        route = jnp.zeros_like(due.who)
+        if len(self._routes) > 1:
+            route = due.draws.choice(self._forces(ctx, self._held(people)))
+        ctx = ctx.tally(
+            named(self._disease, "infections"), disease._is_susceptible(people), route=route
+        )
+        return disease._infect(ctx, due.who, due.time, route + 1)

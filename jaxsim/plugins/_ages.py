@@ -1,0 +1,65 @@
+"""Age groups as a column that is always current."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsim.core import Column, Context, Draws, Due, InputError, Risk, Rows
+from jaxsim.core._arrays import take
+from jaxsim.core._component import Extension
+from jaxsim.core._units import SLACK, YEAR, number
+
+
+class AgeGroups(Extension):
+    """A labelled column that changes on the very birthday, for strata, partitions and contacts.
+
+    Args:
+        bounds: lower bounds in years, rising from 0.
+
+    >>> AgeGroups([0, 18, 65]).labels
+    ('0-17', '18-64', '65+')
+    """
+
+    static = ("labels",)
+    order = 0
+    _slow = True
+
+    def __init__(self, bounds: Sequence[float], *, name: str = "age_group") -> None:
+        ages = [number(bound, "AgeGroups(bounds=)") for bound in bounds]
+        if not ages or ages[0] != 0 or not np.all(np.diff(ages) > 0):
+            raise InputError("AgeGroups", "the bounds do not rise from 0", "List them in order")
+        whole = all(age.is_integer() for age in ages)
+        closed = [f"{low:g}-{high - whole:g}" for low, high in itertools.pairwise(ages)]
+        self.name, self.labels = name, (*closed, f"{ages[-1]:g}+")
+        self._ends = np.append(ages[1:], np.inf) * YEAR  # days
+
+    def columns(self) -> Sequence[Column]:
+        return [Column(self.name, labels=self.labels, default=-1, checked=True)]
+
+    def risks(self) -> Sequence[Risk]:
+        return [Risk(self.name, self._birthday, self._grow, [self.name], priority=0)]
+
+    def reads(self) -> Sequence[str]:
+        return ["birth"]
+
+    def _group(self, age: Array) -> Array:
+        return jnp.searchsorted(self._ends, age + SLACK * YEAR, "right", method="scan_unrolled")
+
+    def _found(self, ctx: Context, people: Rows) -> Mapping[str, ArrayLike]:
+        return {self.name: self._group(ctx.start - people["birth"])}
+
+    def _arrived(self, time: Array, draft: dict[str, Any]) -> None:
+        draft[self.name] = self._group(jnp.asarray(time - draft["birth"]))
+
+    def _birthday(self, people: Rows, now: Array, draws: Draws) -> Array:
+        return people["birth"] + take(self._ends, people[self.name])
+
+    def _grow(self, ctx: Context, due: Due) -> Context:
+        return ctx._write(due.who, due.time, **{self.name: ctx.people.read(due.who, self.name) + 1})

@@ -1,0 +1,47 @@
+"""Properties of the whole run."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsim.core import Column, Context
+from jaxsim.core._mistakes import must_use
+from jaxsim.plugins._owner import Places
+
+
+class Globals(Places):
+    """Typed values that any component can read and set. Each is also an output.
+
+    Args:
+        columns: declare a property that is a whole number, has labels or has a least value.
+        values: starting values. An undeclared number is real, and True or False is a flag.
+
+    >>> shared = Globals(Column("alert", labels=("low", "high")), alert="low", contact=1.0)
+    """
+
+    name = "globals"
+
+    def __init__(self, *columns: Column, **values: bool | float | str) -> None:
+        self._declare("Globals", columns, values)
+
+    def _output(self, name: str) -> str:
+        return name
+
+    def _watchable(self) -> Sequence[str]:
+        return list(self._initial)
+
+    def get(self, ctx: Context, name: str) -> Array:
+        """A property's current value, as `ctx.value(name)` also gives it."""
+        return self._get(ctx, name, None)
+
+    @must_use
+    def set(
+        self, ctx: Context, time: ArrayLike, *, when: ArrayLike = True, **values: ArrayLike | str
+    ) -> Context:
+        """Set properties if `when` holds anywhere. Each change raises `PropertyChanged`."""
+        for name, value in values.items():
+            ctx = self._set(ctx, name, time, value, None, when)
+        return ctx

@@ -1,0 +1,248 @@
+"""Households, schools, workplaces: typed groups and their members."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsim.core import Changed, Column, Context, Entered, Event, Left, Model, Notice, On, Rows
+from jaxsim.core._arrays import add_at, take
+from jaxsim.core._capacity import snug
+from jaxsim.core._column import Columns, time_column
+from jaxsim.core._mistakes import must_use
+from jaxsim.core._people import for_distinct
+from jaxsim.core._units import whole
+from jaxsim.plugins._memberships import check_memberships, spread_memberships
+from jaxsim.plugins._owner import Owner
+
+MAX_PER_PERSON = 64
+
+
+class _OfGroups:
+    """An event whose `name` is a type of group."""
+
+    @classmethod
+    def _texts(cls, model: Model, field: str) -> Collection[str] | None:
+        return (
+            [c.name for c in model.components if isinstance(c, Groups)] if field == "name" else None
+        )
+
+    @classmethod
+    def _column(cls, model: Model, name: str | None, field: str) -> Column | None:
+        return Column(field, link=name)
+
+
+@dataclass(frozen=True)
+class MembershipChanged(_OfGroups, Event):
+    """People who have left the group `old` and joined `new`, of the type `name`. 0 is none."""
+
+    name: str
+    old: Array
+    new: Array
+
+
+@dataclass(frozen=True)
+class GroupCreated(_OfGroups, Notice):
+    """Groups of the type `name` that have just been made."""
+
+    name: str
+    group: Array
+
+
+@dataclass(frozen=True)
+class GroupRemoved(_OfGroups, Notice):
+    """Groups that have just been ended, after their members left. Their rows can still be read."""
+
+    name: str
+    group: Array
+
+
+class Groups(Owner):
+    """One type of group. Its table, `name`, has a row for each group, with its living `size`.
+
+    A group is known by its row, from 1, which is never reused; 0 is none. Memberships are the
+    people columns `name`, `name_2`, ... Start from those columns or from a table
+    `<name>_members` of `person` and `group`.
+
+    Args:
+        properties: the groups' typed properties.
+        per_person: the most groups of this type that one person can be in, up to 64.
+        inherited: a newborn joins its mother's groups.
+    """
+
+    static = ("_held", "_inherited")
+
+    def __init__(
+        self, name: str, *properties: Column, per_person: int = 1, inherited: bool = False
+    ) -> None:
+        most = whole(per_person, "Groups(per_person=)", 1, MAX_PER_PERSON)
+        self.name, self._declared, self._inherited = name, properties, bool(inherited)
+        self._held = (name, *(f"{name}_{place}" for place in range(2, most + 1)))
+
+    def columns(self) -> Sequence[Column]:
+        return [Column(n, default=0, link=self.name, inherited=self._inherited) for n in self._held]
+
+    def tables(self) -> Mapping[str, Sequence[Column]]:
+        own = [Column("size", default=0), time_column("created"), time_column("removed")]
+        return {self.name: [*own, *self._declared]}
+
+    def handlers(self) -> Sequence[On]:
+        return [
+            On(Changed, self._on_change, immediate=True, name=self._held),
+            On(Entered, self._on_entry_or_exit, immediate=True),
+            On(Left, self._on_entry_or_exit, immediate=True),
+        ]
+
+    def _amend(self, given: dict[str, Columns]) -> None:
+        spread_memberships(given, self._held)
+
+    def prepare(self, tables: Mapping[str, Columns]) -> None:
+        check_memberships(tables, self._held)
+        tables[self.name].pop("size", None)  # counted afresh
+
+    def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
+        return {self.name: snug(used[self.name] + 4096)}
+
+    def _tracked(self) -> Sequence[str]:
+        return self._held
+
+    def _track(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
+        table, held = ctx.tables[self.name], self.of(after)
+        for rows, sign in ((before, -1), (after, 1)):
+            if rows is not None:
+                table = table.add((self.of(rows) * rows.alive).ravel(), "size", jnp.int32(sign))
+        wrong = (held != 0) & ~self.exists(ctx, held)
+        wrong |= ((held[:, None] == held) & np.tri(len(held), k=-1, dtype=bool)[..., None]).any(
+            1
+        ) & (held != 0)
+        message = f"someone was put in a {self.name} that does not exist, or in the same one twice"
+        return ctx.with_table(self.name, table).fail(wrong & after.alive, message, after["_id"])
+
+    def _on_change(self, ctx: Context, change: Changed) -> Context:
+        return ctx.emit(
+            MembershipChanged(change.who, change.time, self.name, change.old, change.new)
+        )
+
+    def _on_entry_or_exit(self, ctx: Context, event: Event) -> Context:
+        for group in self.of(ctx.people[event.who]):
+            pair = (0 * group, group) if isinstance(event, Entered) else (group, 0 * group)
+            ctx = ctx.emit(MembershipChanged(event.who * (group > 0), event.time, self.name, *pair))
+        return ctx
+
+    def of(self, people: Rows) -> Array:
+        """[per_person, people] their groups, with 0 in the free places."""
+        return jnp.stack([people[name] for name in self._held])
+
+    def exists(self, ctx: Context, groups: ArrayLike) -> Array:
+        table, groups = ctx.tables[self.name], jnp.asarray(groups)
+        return (groups > 0) & (groups < table.size) & jnp.isnan(table.read(groups, "removed"))
+
+    def get(self, ctx: Context, name: str, groups: ArrayLike) -> Array:
+        """A property of groups, or their `size`."""
+        return ctx.tables[self.name].read(jnp.asarray(groups), name)
+
+    def members(self, ctx: Context, groups: ArrayLike) -> Array:
+        """A mask over everyone: who is in any of these groups."""
+        wanted = jnp.zeros(ctx.tables[self.name].capacity, bool)
+        wanted = (
+            wanted.at[jnp.where(self.exists(ctx, groups), groups, 0)].set(True).at[0].set(False)
+        )
+        people = ctx.people.all()
+        found = (take(wanted, people[name]) for name in self._held)
+        return people.alive & functools.reduce(jnp.logical_or, found)
+
+    def total(self, ctx: Context, values: ArrayLike) -> Array:
+        """[groups] the sum over each group's members of a value for everyone."""
+        people = ctx.people.all()
+        totals = jnp.zeros(ctx.tables[self.name].capacity)
+        return add_at(totals, (self.of(people),), jnp.where(people.alive, values, 0)).at[0].set(0)
+
+    @must_use
+    def create(
+        self, ctx: Context, time: ArrayLike, *, when: ArrayLike = True, **values: Any
+    ) -> tuple[Context, Array]:
+        """Make a group wherever `when` holds; also returns their numbers, 0 elsewhere."""
+        wanted, time = jnp.broadcast_arrays(jnp.atleast_1d(when), jnp.float64(time))
+        for name, value in values.items():
+            ctx, values[name] = self._typed(ctx, name, value, wanted)
+        table, groups = ctx.tables[self.name].append(wanted, {**values, "created": time})
+        ctx = ctx.with_table(self.name, table).emit(GroupCreated(wanted, time, self.name, groups))
+        return ctx, groups.reshape(jnp.shape(when)) if groups.size == 1 else groups
+
+    def _distinct(self, ctx: Context, groups: ArrayLike) -> Array:
+        """Existing groups, with 0 in place of the others and of repeats."""
+        groups = jnp.atleast_1d(jnp.where(self.exists(ctx, groups), groups, 0)).astype(jnp.int32)
+        place = jnp.arange(groups.size, dtype=jnp.int32)
+        first = (
+            jnp.full(ctx.tables[self.name].capacity, groups.size, jnp.int32).at[groups].min(place)
+        )
+        return jnp.where(take(first, groups) == place, groups, 0)
+
+    @must_use
+    def remove(self, ctx: Context, groups: ArrayLike, time: ArrayLike) -> Context:
+        """End groups. Their members leave first."""
+        groups = self._distinct(ctx, groups)
+        time = jnp.broadcast_to(jnp.float64(time), groups.shape)
+        ends = jnp.full(ctx.tables[self.name].capacity, -jnp.inf).at[groups].set(time)
+        ends = ends.at[0].set(-jnp.inf)
+
+        def leave(ctx: Context, who: Array) -> Context:
+            people = ctx.people[who]
+            dates = take(ends, self.of(people))
+            kept = jnp.where(dates > -jnp.inf, 0, self.of(people))
+            return ctx._write(who, dates.max(0), **dict(zip(self._held, kept, strict=True)))
+
+        ctx = ctx.each(self.members(ctx, groups), leave)
+        ctx = ctx.with_table(self.name, ctx.tables[self.name].set(groups, {"removed": time}))
+        return ctx.emit(GroupRemoved(groups > 0, time, self.name, groups))
+
+    @must_use
+    def set(self, ctx: Context, groups: ArrayLike, time: ArrayLike, **values: Any) -> Context:
+        """Set properties of groups. Each change raises `PropertyChanged`."""
+        groups = self._distinct(ctx, groups)
+        for name, value in values.items():
+            old = self.get(ctx, name, groups)
+            ctx, new = self._typed(ctx, name, value, groups > 0)
+            ctx = ctx.with_table(self.name, ctx.tables[self.name].set(groups, {name: new}))
+            ctx = self._announced(ctx, name, time, groups, old, jnp.where(groups > 0, new, old))
+        return ctx
+
+    @must_use
+    def join(self, ctx: Context, who: Array, time: ArrayLike, group: ArrayLike) -> Context:
+        """Put people in groups. Joining 0, or a group that one is in, does nothing."""
+        message = (
+            f"someone would be in more than {len(self._held)} of the groups '{self.name}'. "
+            "Have them leave one first, or raise `per_person`"
+        )
+
+        def join(ctx: Context, who: Array, time: Any, group: Any) -> Context:
+            people = ctx.people[who]
+            held = self.of(people)
+            joins = people.alive & (group != 0) & (held != group).all(0)
+            ctx = ctx.fail(joins & (held != 0).all(0), message, people["_id"])
+            free = np.arange(len(held))[:, None] == jnp.argmax(held == 0, 0)
+            new = zip(self._held, jnp.where(free, group, held), strict=True)
+            return ctx._write(who * joins, time, **dict(new))
+
+        return for_distinct(ctx, who, join, time, group, repeats=True)
+
+    @must_use
+    def leave(
+        self, ctx: Context, who: Array, time: ArrayLike, group: ArrayLike | None = None
+    ) -> Context:
+        """Take people out of a group if they are in it, or out of all of this type."""
+
+        def leave(ctx: Context, who: Array, time: Any, group: Any) -> Context:
+            held = self.of(ctx.people[who])
+            ended = (held != 0) & (True if group is None else held == group)
+            new = zip(self._held, jnp.where(ended, 0, held), strict=True)
+            return ctx._write(who * ended.any(0), time, **dict(new))
+
+        return for_distinct(ctx, who, leave, time, group, repeats=True)

@@ -1,0 +1,94 @@
+"""A table with a row for each event."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxsim.core import Column, Context, Event, InputError, Model, Notice, On
+from jaxsim.core._column import Columns, listed, time_column
+from jaxsim.core._component import Extension
+from jaxsim.core._events import happened
+
+
+class EventLog(Extension):
+    """Keep events as the table `name`, in order of time: `time`, `person` and their fields.
+
+    Args:
+        of: the type of event.
+        match: a value, label or list of them for any field, as in `On`. Events that have a
+            `name` are logged for one name, which gives their values a type.
+        columns: people columns to record too, as they are just after the event.
+    """
+
+    static = ("_kind", "_match", "_wanted", "_fields", "_recorded")
+    order = -1000  # before any handler can change the person again
+    _slow = True
+
+    def __init__(
+        self,
+        name: str,
+        of: type[Event] | type[Notice],
+        *,
+        match: Mapping[str, Any] | None = None,
+        columns: Sequence[str] = (),
+    ) -> None:
+        self.name, self._kind, self._wanted = name, of, listed(columns)
+        self._match = tuple((field, listed(values)) for field, values in (match or {}).items())
+        self._fields: tuple[Column, ...] = ()
+        self._recorded: tuple[Column, ...] = ()
+
+    def handlers(self) -> Sequence[On]:
+        return [On(self._kind, self._log, immediate=True, **dict(self._match))]
+
+    def _bind(self, model: Model) -> EventLog:
+        where, match = f"EventLog '{self.name}'", dict(self._match)
+        self.handlers()[0]._check(model, where)
+        fields = dataclasses.fields(self._kind)[2:]
+        if "name" in [field.name for field in fields] and len(match.get("name", ())) != 1:
+            raise InputError(
+                where, "it would mix events of several names", "Give match={'name': ...}"
+            )
+        if self._wanted and not issubclass(self._kind, Event):
+            raise InputError(where, "these events concern no person", "Leave out `columns`")
+        [name] = match.get("name", [None])
+        typed = {
+            field.name: self._kind._column(model, name, field.name) or Column(field.name, float)
+            for field in fields
+            if field.type not in (str, "str")
+        }
+        recorded = {name: model._column(name, where) for name in self._wanted}
+        for name in recorded.keys() & {*typed, "time", "person"}:
+            raise InputError(
+                where, f"'{name}' is both a field and a column", "Leave the column out"
+            )
+        return self.replace(_fields=_plain(typed), _recorded=_plain(recorded))
+
+    def tables(self) -> Mapping[str, Sequence[Column]]:
+        of_people = isinstance(self._kind, type) and issubclass(self._kind, Event)
+        person = [Column("person", link="people")] if of_people else []
+        return {self.name: [time_column("time"), *person, *self._fields, *self._recorded]}
+
+    def _log(self, ctx: Context, event: Event | Notice) -> Context:
+        values = {"time": event.time, **{c.name: getattr(event, c.name) for c in self._fields}}
+        if isinstance(event, Event):
+            people = ctx.people[event.who]
+            values |= {"person": people["_id"], **{c.name: people[c.name] for c in self._recorded}}
+        table = ctx.tables[self.name].append(jnp.atleast_1d(happened(event)), values)[0]
+        return ctx.with_table(self.name, table)
+
+    def _present(self, tables: dict[str, Columns]) -> None:
+        rows = tables[self.name]
+        order = np.argsort(rows["time"], kind="stable")
+        tables[self.name] = {name: v if name == "id" else v[order] for name, v in rows.items()}
+
+
+def _plain(columns: Mapping[str, Column]) -> tuple[Column, ...]:
+    return tuple(
+        Column(name, c.dtype, labels=c.labels, is_time=c.is_time, link=c.link)
+        for name, c in columns.items()
+    )

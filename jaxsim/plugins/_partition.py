@@ -1,0 +1,147 @@
+"""An index of the living by stratum, kept current at every change."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsim.core import Context, InputError, Model, Rows
+from jaxsim.core._arrays import in_batches, last_true, running_sum, take
+from jaxsim.core._bitset import BitSets
+from jaxsim.core._component import Extension
+from jaxsim.core._errors import did_you_mean
+from jaxsim.core._mistakes import must_use
+from jaxsim.core._strata import Among, By, Strata, moved, place_among
+
+MAX_BITS = 2**34  # strata times rows: 2 GiB
+
+
+class Partition(Extension):
+    """The living by stratum, to count, look up and sample. It is right inside any handler.
+
+    In its methods, `cell` gives some of the columns a label, or codes with one entry for each
+    question. The other columns may have any of their listed values.
+
+    Args:
+        by: columns with labels or flags; or a mapping of columns to the values to keep.
+        among: the values that people must have in other columns.
+        active: False leaves it empty until `add`.
+    """
+
+    static = ("_strata",)
+    _slow = True
+
+    def __init__(self, name: str, by: By = (), *, among: Among = None, active: bool = True) -> None:
+        self.name, self._active = name, bool(active)
+        self._strata = Strata.of(f"Partition('{name}')", by, among)
+
+    def _bind(self, model: Model) -> Partition:
+        return self.replace(_strata=self._strata.bound(model))
+
+    def state(self, capacity: Mapping[str, int]) -> Any:
+        cells, rows = self._strata.size, capacity["people"]
+        if cells * rows > MAX_BITS:
+            cause = f"{cells:,} strata of {rows:,} rows need more than the limit of 2 GiB"
+            raise InputError(self._strata.where, cause, "Use fewer strata, or a Count")
+        return np.False_, np.zeros(cells, np.int32), BitSets.empty(cells, rows)
+
+    def _prime(self, ctx: Context) -> Context:
+        return ctx.with_state(self.name, (self._active, *ctx.states[self.name][1:]))
+
+    def _tracked(self) -> Sequence[str]:
+        return self._strata.reads
+
+    def _track(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
+        active, counts, bits = ctx.states[self.name]
+        before, after = before and before.only(active), after.only(active)
+        for rows, sign in ((before, -1), (after, 1)):
+            if rows is not None:
+                cell = self._strata.cell(rows)
+                bits = bits.toggled(cell, rows.index, jnp.where(cell >= 0, sign, 0))
+        return ctx.with_state(self.name, (active, moved(counts, self._strata, before, after), bits))
+
+    @must_use
+    def add(self, ctx: Context, when: ArrayLike = True) -> Context:
+        """Build it from the people as they are now, unless it is active already."""
+        active, *rest = ctx.states[self.name]
+        ctx = ctx.with_state(self.name, (active | when, *rest))
+
+        def batch(ctx: Context, slot: Array) -> Context:
+            return self._track(ctx, None, ctx.people[slot * (slot < ctx.people.size)], ctx.time)
+
+        return in_batches(ctx.people.size * (when & ~active), ctx.width, batch, ctx)
+
+    @must_use
+    def remove(self, ctx: Context, when: ArrayLike = True) -> Context:
+        """Empty it and stop keeping it. Until it is added again, counts are -1 and samples 0."""
+        emptied = jax.tree.map(
+            lambda a: jnp.where(when, jnp.zeros_like(a), a), ctx.states[self.name]
+        )
+        return ctx.with_state(self.name, emptied)
+
+    def _selection(self, ctx: Context, cell: Mapping[str, Any]) -> tuple[Array, Array, Any]:
+        """Each question's row in a table of flat cells, whether it has one, and that table."""
+        coords = self._strata.coords
+        for name in cell.keys() - coords.keys():
+            remedy = did_you_mean(name, coords, f"Use {', '.join(coords)}")
+            raise InputError(self._strata.where, f"it is not by '{name}'", remedy)
+        row, inside = jnp.int32(0), jnp.array(True)
+        for name, value in cell.items():
+            place = place_among(ctx.people.column(name), coords[name], value)
+            if isinstance(value, str) and value.lower() not in [
+                str(v).lower() for v in coords[name]
+            ]:
+                raise InputError(self._strata.where, f"it leaves out '{value}'", "Add it to `by`")
+            row, inside = row * len(coords[name]) + place, inside & (place >= 0)
+        cells = np.arange(self._strata.size, dtype=np.int32).reshape(self._strata.shape)
+        cells = np.moveaxis(cells, [list(coords).index(name) for name in cell], range(len(cell)))
+        return row, inside, cells.reshape(math.prod(cells.shape[: len(cell)]), -1)
+
+    def count(self, ctx: Context, **cell: Any) -> Array:
+        """How many people are in the strata."""
+        active, counts, _ = ctx.states[self.name]
+        row, inside, cells = self._selection(ctx, cell)
+        return jnp.where(active, take(counts[cells].sum(1, jnp.int32), row) * inside, -1)
+
+    def members(self, ctx: Context, **cell: Any) -> Array:
+        """A mask over everyone: who is in the strata of any of the questions."""
+        row, inside, cells = self._selection(ctx, cell)
+        wanted = jnp.zeros(self._strata.size + 1, bool)
+        wanted = wanted.at[jnp.where(inside[..., None], take(cells, row) + 1, 0)].set(True)
+        own = self._strata.cell(ctx.people.all())
+        return ctx.states[self.name][0] & (own >= 0) & take(wanted, own + 1)
+
+    def sample(
+        self, ctx: Context, uniform: Array, *, but: Array | None = None, **cell: Any
+    ) -> Array:
+        """For each `uniform` number, a slot drawn evenly from the strata; 0 if they are empty.
+
+        Draws are with replacement. `but` gives each a slot to leave out, such as the asker's.
+        """
+        _, counts, bits = ctx.states[self.name]
+        row, inside, cells = self._selection(ctx, cell)
+        shape, uniform = jnp.shape(uniform), jnp.atleast_1d(uniform)
+        row = jnp.broadcast_to(row, uniform.shape)
+        through, member = running_sum(counts[cells]), bits.ranked()[1]
+        before, total = through - counts[cells], take(through[:, -1], row) * inside
+
+        def at(rank: Array) -> Array:
+            part = last_true(lambda p: take(before, row, p) <= rank, cells.shape[1], rank.shape)
+            return member(take(cells, row, part), rank - take(before, row, part))
+
+        spared: Any = False
+        if but is not None:
+            rows_of_cells = np.argsort(cells.ravel()) // cells.shape[1]
+            own = self._strata.cell(ctx.people[jnp.atleast_1d(but)])
+            spared = (own >= 0) & (take(rows_of_cells, own) == row)
+        found = at((uniform * (total - spared)).astype(jnp.int32))
+        if but is not None:
+            found = jnp.where(found == but, at(total - 1), found)
+        return jnp.where(total - spared > 0, found, 0).reshape(shape)

@@ -1,0 +1,117 @@
+"""People's typed properties, and new people who have no mother in the model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsim.core import Column, Context, InputError, Rows
+from jaxsim.core._arrays import in_batches, running_sum
+from jaxsim.core._column import misfits
+from jaxsim.core._component import Extension
+from jaxsim.core._errors import did_you_mean
+from jaxsim.core._mistakes import must_use
+from jaxsim.core._random import hashed, mixed
+from jaxsim.core._units import YEAR
+from jaxsim.plugins._owner import by_place
+
+_UNSET = -1
+
+
+class Properties(Extension):
+    """People columns whose types are checked whenever they are set.
+
+    Args:
+        shares: for a labelled column, the chance of each label. Anyone who starts or enters
+            without a value then draws one.
+
+    >>> risk = Properties(Column("risk", labels=("low", "high")), shares={"risk": [0.8, 0.2]})
+    """
+
+    static = ("_columns",)
+    order = 0  # so that other components find the values in a newcomer's draft
+    _slow = True
+
+    def __init__(
+        self, *columns: Column, shares: Mapping[str, Any] | None = None, name: str = "properties"
+    ) -> None:
+        self.name = name
+        self._own(columns, shares or {}, "Properties")
+
+    def _own(self, columns: Sequence[Column], shares: Mapping[str, Any], where: str) -> None:
+        labelled = {column.name: column for column in columns if column.labels}
+        self._shares = {}
+        for name, given in shares.items():
+            if name not in labelled:
+                remedy = did_you_mean(name, labelled, "Declare it here, with labels")
+                raise InputError(f"{where}(shares=)", f"'{name}' is no labelled column", remedy)
+            at = f"{where}(shares=), '{name}'"
+            self._shares[name] = by_place(labelled[name], Column(name, float, least=0), given, at)
+            if not np.isclose(total := self._shares[name].sum(), 1, rtol=0, atol=1e-6):
+                raise InputError(at, f"they add up to {total:g}", "Make them add up to 1")
+        for column in columns:
+            if column.default is not None and misfits(column, column.default):
+                cause = f"its default, {column.default}, is not of its type"
+                raise InputError(f"{where}, column '{column.name}'", cause, "Correct one of them")
+        self._columns = tuple(
+            replace(c, checked=True, default=_UNSET if c.name in shares else c.default)
+            for c in columns
+        )
+
+    def columns(self) -> Sequence[Column]:
+        return self._columns
+
+    def _drawn(self, ctx: Context, people: Any) -> dict[str, Array]:
+        return {n: ctx.draws(f"{n} shares", people, 0).choice(s) for n, s in self._shares.items()}
+
+    def _found(self, ctx: Context, people: Rows) -> Mapping[str, ArrayLike]:
+        drawn = self._drawn(ctx, people).items()
+        return {name: jnp.where(people[name] == _UNSET, v, people[name]) for name, v in drawn}
+
+    def enter(self, ctx: Context, wanted: Array, draft: dict[str, Any]) -> Context:
+        draft.update(self._drawn(ctx, draft) | draft)
+        return ctx
+
+
+class People(Extension):
+    """A source of new people. Its name and their order of arrival key their random numbers."""
+
+    _adds = True
+    _slow = True
+
+    def __init__(self, name: str = "people") -> None:
+        self.name = name
+
+    def state(self, capacity: Mapping[str, int]) -> Any:
+        return np.int64(0)
+
+    @must_use
+    def add(
+        self, ctx: Context, wanted: Array, time: ArrayLike, *, age: Any = None, **values: Any
+    ) -> tuple[Context, Array]:
+        """Add a person, aged `age` years or newborn, wherever `wanted`; also returns the slots."""
+        wanted = jnp.atleast_1d(wanted)
+        if wanted.dtype != bool:
+            raise InputError("People.add", "`wanted` is not a mask", "For a number, use `add_many`")
+        number = ctx.states[self.name] + running_sum(wanted)
+        low, high = mixed(list(hashed(f"people {self.name}")), number)
+        ctx, time = ctx.with_state(self.name, number[-1]), jnp.float64(time)
+        if age is not None:
+            ctx = ctx.fail(wanted & ~(jnp.asarray(age) >= 0), "a new person's age is not 0 or more")
+            values["birth"] = time - age * YEAR
+        return ctx.add(wanted, time, (low.astype(jnp.int32), high.astype(jnp.int32)), **values)
+
+    @must_use
+    def add_many(self, ctx: Context, count: ArrayLike, time: ArrayLike, **values: Any) -> Context:
+        """Add `count` people alike."""
+
+        def batch(ctx: Context, position: Array) -> Context:
+            return self.add(ctx, position < count, time, **values)[0]
+
+        return in_batches(jnp.asarray(count), ctx.width, batch, ctx)

@@ -1,0 +1,43 @@
+"""Who is served when there is not enough: by priority, then by date, then by lot.
+
+All arrays have one entry for each request, but `free`, which is [pools].
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxsim.core._arrays import add_in, lanes, take
+from jaxsim.core._select import first_by, ordered_bits
+
+Lot = Callable[[int], Array]  # each request's i-th random word
+
+
+def served_in_batch(
+    wanted: Array, pool: Array, free: Array, priority: Any, date: Any, lot: Lot, *, units: Any
+) -> Array:
+    units = jnp.where(wanted, units, 0).astype(jnp.int64)
+    demand = add_in(jnp.zeros(free.shape, jnp.int64), pool, units)
+
+    def rationed() -> Array:
+        keys = jnp.broadcast_arrays(pool, priority, date, lot(0), lanes(pool.size))
+        *_, order = lax.sort(keys, num_keys=len(keys))
+        earlier_pools = jnp.cumsum(demand) - demand
+        fits = jnp.cumsum(units[order]) <= take(earlier_pools + free, pool[order])
+        return wanted & jnp.zeros_like(wanted).at[order].set(fits)
+
+    return lax.cond(jnp.all(demand <= free), lambda: wanted, rationed)
+
+
+def served_of_everyone(
+    wanted: Array, pool: Array, free: Array, priority: Any, date: Any, lot: Lot
+) -> Array:
+    def word(values: Any) -> Callable[[], Array]:
+        return lambda: ordered_bits(jnp.broadcast_to(values, wanted.shape))
+
+    keys = [word(values) for values in (priority, date) if jnp.ndim(values)]
+    return first_by(wanted, pool, free, [*keys, lambda: lot(0), lambda: lot(1)])

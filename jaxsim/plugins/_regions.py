@@ -1,0 +1,66 @@
+"""Where people live."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsim.core import Column, Context
+from jaxsim.core._column import distinct_labels
+from jaxsim.core._mistakes import must_use
+from jaxsim.plugins._owner import Places
+from jaxsim.plugins._people import Properties
+
+
+class Regions(Places, Properties):
+    """Everyone is in one region, held in the people column `name`. A newborn is in its mother's.
+
+    Args:
+        names: the regions.
+        columns: declare properties, as in `Globals`.
+        shares: the chance of each region, for people who are given none.
+        properties: for each, one value, a list in the regions' order, or a mapping by region.
+            They are outputs too, as `<name>_<property>`.
+
+    >>> regions = Regions(["north", "south"], density={"north": 1.0, "south": 2.5})
+    """
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        *columns: Column,
+        name: str = "region",
+        shares: Mapping[str, float] | Sequence[float] | None = None,
+        **properties: Any,
+    ) -> None:
+        self.name = name
+        self._axis = Column(name, labels=distinct_labels(names, "Regions"), inherited=True)
+        self._own([self._axis], {} if shares is None else {name: shares}, "Regions")
+        self._declare("Regions", columns, properties)
+
+    @must_use
+    def move(self, ctx: Context, who: Array, time: ArrayLike, to: ArrayLike | str) -> Context:
+        """Move people. It raises `Changed`, with the region that they left."""
+        return ctx.update(who, time, **{self.name: to})
+
+    def get(self, ctx: Context, name: str, region: ArrayLike | str | None = None) -> Array:
+        """A property of a region, of an array of codes, or of all regions."""
+        return self._get(ctx, name, region)
+
+    @must_use
+    def set(
+        self,
+        ctx: Context,
+        region: ArrayLike | str | None,
+        time: ArrayLike,
+        *,
+        when: ArrayLike = True,
+        **values: ArrayLike | str,
+    ) -> Context:
+        """Set properties of regions, or of all if None. Each change raises `PropertyChanged`."""
+        for name, value in values.items():
+            ctx = self._set(ctx, name, time, value, region, when)
+        return ctx

@@ -1,0 +1,268 @@
+"""Things in limited supply: beds that come back, and doses that do not."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsim.core import Changed, Column, Context, InputError, Left, Model, Notice, On, Output, Rows
+from jaxsim.core._arrays import add_at, add_in
+from jaxsim.core._column import code_of, misfits
+from jaxsim.core._mistakes import must_use
+from jaxsim.core._people import for_distinct
+from jaxsim.plugins._owner import Places, by_place, latest, places_in
+from jaxsim.plugins._rationing import served_in_batch, served_of_everyone
+
+UNITS = Column("units", least=0)
+
+
+@dataclass(frozen=True)
+class StockChanged(Notice):
+    """The free units of the resource `name` have gone from `old` to `new`, by `region` code."""
+
+    name: str
+    region: Array
+    old: Array
+    new: Array
+
+    @classmethod
+    def _texts(cls, model: Model, field: str) -> Collection[str] | None:
+        names = [c.name for c in model.components if isinstance(c, Resource)]
+        return names if field == "name" else None
+
+    @classmethod
+    def _column(cls, model: Model, name: str | None, field: str) -> Column | None:
+        axis = model._plugin(name)._regions if name and field == "region" else None
+        return axis or Column(field)
+
+
+class Resource(Places):
+    """A stock that people draw on. The people column `name` holds the units that each has, and
+    raises `Changed`. The outputs are `<name>_free`, `<name>_given` and `<name>_<property>`.
+
+    Args:
+        stock: the units free at the start: one number, or one for each region.
+        columns, properties: typed properties of the resource as a whole, as in `Globals`.
+        durable: units come back when released, or when their holder dies.
+        by: the labelled people column, such as "region", for each value of which there is a
+            stock. Durable units go back where they came from.
+    """
+
+    static = ("durable", "by", "_regions", "_keys")
+
+    def __init__(
+        self,
+        name: str,
+        stock: int | Sequence[int] | Mapping[str, int],
+        *columns: Column,
+        durable: bool = False,
+        by: str | None = None,
+        **properties: bool | float | str,
+    ) -> None:
+        self.name, self.durable, self.by = name, bool(durable), by
+        self._regions: Column | None = None
+        self._keys, self._stock = unplaced(stock, f"Resource('{name}', stock=)")
+        self._declare(f"Resource '{name}'", columns, properties)
+
+    def _bind(self, model: Model) -> Resource:
+        where = f"Resource('{self.name}')"
+        regions = None if self.by is None else model._column(self.by, where)
+        if regions and not regions.labels:
+            raise InputError(
+                where, f"column '{self.by}' has no labels", "Use the column of Regions"
+            )
+        stock = placed(regions, self._keys, self._stock, f"Resource('{self.name}', stock=)")
+        return self.replace(_regions=regions, _keys=None, _stock=stock)
+
+    @property
+    def _source(self) -> str:
+        return f"_from.{self.name}"
+
+    def columns(self) -> Sequence[Column]:
+        source = [Column(self._source, default=0)] if self.durable and self.by else []
+        return [Column(self.name, default=0, least=0), *source]
+
+    def handlers(self) -> Sequence[On]:
+        return [On(Left, self._on_death, immediate=True)] if self.durable else []
+
+    def outputs(self) -> Mapping[str, Output]:
+        coords = {self._regions.name: self._regions.labels} if self._regions else {}
+        return {
+            f"{self.name}_free": Output("units in stock", "units", coords),
+            f"{self.name}_given": Output(
+                "units given since the previous report", "units", coords, True
+            ),
+            **super().outputs(),
+        }
+
+    def report(self, ctx: Context) -> Mapping[str, Array]:
+        return {f"{self.name}_free": self.available(ctx), **super().report(ctx)}
+
+    def state(self, capacity: Mapping[str, int]) -> Any:
+        blank = np.zeros(self._stock.shape, np.int32)
+        return {**super().state(capacity), "free": blank, "stock": blank}
+
+    def _prime(self, ctx: Context) -> Context:
+        return self._with(super()._prime(ctx), free=self._stock, stock=self._stock)
+
+    def _found(self, ctx: Context, people: Rows) -> Mapping[str, ArrayLike]:
+        return {self._source: people[self.by]} if self.durable and self.by else {}
+
+    def step(self, ctx: Context) -> Context:
+        # A segment with another stock adds or withdraws the difference.
+        more = self._stock - ctx.states[self.name]["stock"]
+        return self.supply(self._with(super().step(ctx), stock=self._stock), ctx.time, more)
+
+    def get(self, ctx: Context, name: str) -> Array:
+        """A property's current value."""
+        return self._get(ctx, name, None)
+
+    @must_use
+    def set(
+        self, ctx: Context, time: ArrayLike, *, when: ArrayLike = True, **values: Any
+    ) -> Context:
+        """Set properties if `when` holds anywhere. Each change raises `PropertyChanged`."""
+        for name, value in values.items():
+            ctx = self._set(ctx, name, time, value, None, when)
+        return ctx
+
+    def available(self, ctx: Context, region: ArrayLike | str | None = None) -> Array:
+        """The free units in a region, in an array of codes, or in each."""
+        free = ctx.states[self.name]["free"]
+        if region is None or self._regions is None:
+            return free if self._regions else free[0]
+        return free[code_of(self._regions, region)]
+
+    def _stocked(self, ctx: Context, time: Array, free: Array) -> Context:
+        old = ctx.states[self.name]["free"]
+        region, time = jnp.arange(free.size, dtype=jnp.int32), jnp.broadcast_to(time, free.shape)
+        event = StockChanged(free != old, time, self.name, region, old, free)
+        return self._with(ctx, free=free).emit(event)
+
+    @must_use
+    def supply(
+        self,
+        ctx: Context,
+        time: ArrayLike,
+        units: ArrayLike,
+        region: ArrayLike | str | None = None,
+        *,
+        when: ArrayLike = True,
+    ) -> Context:
+        """Add units to a region, or to each. A negative number withdraws them, as far as they
+        are free."""
+        ctx, index, used = places_in(ctx, self._regions, region, when)
+        free = ctx.states[self.name]["free"].astype(jnp.float64)
+        free = jnp.maximum(add_at(free, (index,), jnp.where(used, units, 0)), 0)
+        message = f"the stock of '{self.name}' is not a whole number below 2**31. Check the supply"
+        ctx = ctx.fail(misfits(UNITS, free), message)
+        return self._stocked(ctx, latest(time, used), free.astype(jnp.int32))
+
+    def _pool(self, people: Rows) -> Array:
+        """Where each person's units come from: while they hold any, where those did."""
+        if self.by is None:
+            return jnp.zeros_like(people.index)
+        holds = people[self.name] > 0
+        return (
+            jnp.where(holds, people[self._source], people[self.by])
+            if self.durable
+            else people[self.by]
+        )
+
+    @must_use
+    def request(
+        self,
+        ctx: Context,
+        who: Array,
+        time: ArrayLike,
+        units: ArrayLike = 1,
+        *,
+        priority: ArrayLike = 0,
+        asked: ArrayLike | None = None,
+    ) -> tuple[Context, Array]:
+        """Serve requests in each region until one does not fit; also returns which were served.
+
+        The lowest `priority` goes first, then the earliest `asked` (by default `time`), then by
+        lot. With a mask of everyone, each asks for one unit.
+        """
+        who, free = jnp.atleast_1d(who), ctx.states[self.name]["free"]
+        everyone = who.dtype == bool and who.size == ctx.people.capacity
+        if everyone and not (isinstance(units, int) and units == 1):
+            raise InputError(
+                f"resource '{self.name}'", "a mask asks for several units", "Give slots"
+            )
+        people = ctx.people.all().only(who) if everyone else ctx.people[who]
+        wait, pool = (time if asked is None else asked) - ctx.time, self._pool(people)
+        wrong = misfits(UNITS, jnp.asarray(units)) | jnp.isnan(priority) | jnp.isnan(wait)
+        message = f"a request for '{self.name}' lacks a whole number of units, a priority or a date"
+        ctx = ctx.fail(people.alive & wrong, message, people["_id"])
+        lot = ctx.random(f"{self.name} lot", people)._bits
+        serve = served_of_everyone if everyone else functools.partial(served_in_batch, units=units)
+        served = serve(people.alive, pool, free, priority, wait, lot)
+        given = add_in(jnp.zeros_like(free), jnp.where(served, pool, -1), units)
+        ctx = self._stocked(ctx, latest(time, served), free - given)
+        totals = ctx.tallies[f"{self.name}_given"]
+        ctx = ctx.replace(
+            tallies={**ctx.tallies, f"{self.name}_given": totals + given.reshape(totals.shape)}
+        )
+
+        def hand(ctx: Context, who: Array, time: Any, units: Any, pool: Array) -> Context:
+            source = {self._source: pool} if self.durable and self.by else {}
+            return ctx._write(
+                who, time, **{self.name: ctx.people.read(who, self.name) + units}, **source
+            )
+
+        takers = served if everyone else who * served
+        return for_distinct(ctx, takers, hand, time, units, pool, repeats=True), served
+
+    @must_use
+    def release(
+        self, ctx: Context, who: Array, time: ArrayLike, units: ArrayLike | None = None
+    ) -> Context:
+        """Take up to `units` from people, or all that they hold. Durable ones are free again."""
+
+        def release(ctx: Context, who: Array, time: Any, units: Any) -> Context:
+            people = ctx.people[who]
+            held = people[self.name] * people.alive
+            taken = held if units is None else jnp.clip(units, 0, held).astype(jnp.int32)
+            ctx = ctx._write(who * (taken > 0), time, **{self.name: held - taken})
+            return self._returned(ctx, people, time, taken) if self.durable else ctx
+
+        return for_distinct(ctx, who, release, time, units, repeats=True)
+
+    def _returned(self, ctx: Context, people: Rows, time: Any, units: Array) -> Context:
+        free = add_in(ctx.states[self.name]["free"], self._pool(people), units)
+        return self._stocked(ctx, latest(time, units > 0), free)
+
+    def _on_death(self, ctx: Context, left: Left) -> Context:
+        people = ctx.people[left.who]
+        held, holders = people[self.name], left.who * (people[self.name] > 0)
+        ctx = ctx.with_table("people", ctx.people.set(holders, {self.name: 0}))
+        ctx = self._returned(ctx, people, left.time, held)
+        return ctx.emit(Changed(holders, left.time, self.name, held, 0 * held))
+
+
+def unplaced(units: Any, where: str) -> tuple[tuple[str, ...] | None, Any]:
+    """Units by region as names and numbers, until the model says which regions there are."""
+    keys = tuple(map(str, units.keys())) if hasattr(units, "keys") else None
+    numbers = np.asarray([units[key] for key in units.keys()] if keys else units)  # noqa: SIM118
+    if numbers.dtype.kind not in "iuf":
+        raise InputError(where, "it is not a number of units", "Give whole numbers")
+    return keys, numbers
+
+
+def placed(regions: Column | None, keys: tuple[str, ...] | None, units: Any, where: str) -> Any:
+    """[regions] checked units."""
+    if keys and regions is None:
+        raise InputError(
+            where, "it is by region, but the resource is not", "Give the resource `by`"
+        )
+    given = dict(zip(keys, units, strict=True)) if keys else np.asarray(units).tolist()
+    return by_place(regions, UNITS, given, where)

@@ -1,0 +1,43 @@
+"""Random numbers that belong to no person."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+
+from jaxsim.core import Context, Draws
+from jaxsim.core._arrays import lanes
+from jaxsim.core._component import Extension
+from jaxsim.core._mistakes import must_use
+from jaxsim.core._random import hashed, mixed
+
+
+class RandomStream(Extension):
+    """A named stream, independent of all others, that keeps its own place."""
+
+    _slow = True
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def state(self, capacity: Mapping[str, int]) -> Any:
+        return {"turn": np.int64(0), "seed": np.zeros(2, np.uint32), "reseeded": np.False_}
+
+    @must_use
+    def draw(self, ctx: Context, size: int = 1) -> tuple[Context, Draws]:
+        """The stream's next numbers, as for a batch of `size` people."""
+        state = ctx.states[self.name]
+        seed = jnp.where(state["reseeded"], state["seed"], ctx.seed)
+        draws = Draws(seed, f"stream {self.name}", mixed((lanes(size), 0), state["turn"]), 0)
+        return ctx.with_state(self.name, {**state, "turn": state["turn"] + 1}), draws
+
+    @must_use
+    def reseed(self, ctx: Context, seed: ArrayLike) -> Context:
+        """Start the stream afresh from a whole number, whatever the run's seed."""
+        own = jnp.stack(mixed(list(hashed("reseed")), seed))
+        state = {"turn": jnp.int64(0), "seed": own, "reseeded": jnp.array(True)}
+        return ctx.with_state(self.name, state)

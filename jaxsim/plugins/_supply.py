@@ -1,0 +1,57 @@
+"""Deliveries of a resource."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import jax.numpy as jnp
+
+from jaxsim.core import Call, Context, Duration, Model
+from jaxsim.core._moments import Timetable, When
+from jaxsim.core._timed import Timed
+from jaxsim.plugins._resources import Resource, placed, unplaced
+
+
+class Supply(Timed):
+    """Deliver units of a resource at some moments, or at regular intervals.
+
+    Args:
+        units: in each delivery: one number for every region, or one for each.
+        at: the moments or, with `every`, the first. By default, the start.
+        end: no delivery comes after it.
+        expires: a delivery replaces what is left, as with a day's appointments.
+    """
+
+    static = ("_resource", "_keys")
+    _slow = True
+
+    def __init__(
+        self,
+        resource: str,
+        units: int | Sequence[int] | Mapping[str, int],
+        *,
+        at: When | Sequence[When] | None = None,
+        every: Duration | None = None,
+        end: When | None = None,
+        expires: bool = False,
+        name: str | None = None,
+    ) -> None:
+        self.name, self._resource, self._expires = (
+            name or f"{resource}_supply",
+            resource,
+            bool(expires),
+        )
+        self._keys, self._units = unplaced(units, "Supply(units=)")
+        self._timetable = Timetable("Supply", at, every, end)
+
+    def _bind(self, model: Model) -> Supply:
+        regions = model._plugin(self._resource, Resource, "Supply")._bind(model)._regions
+        units = placed(regions, self._keys, self._units, "Supply(units=)")
+        return self.replace(_keys=None, _units=units)
+
+    def _act(self, ctx: Context, call: Call) -> Context:
+        resource = ctx.plugin(self._resource)
+        units = self._units * self._timetable.now(ctx).sum()
+        return resource.supply(
+            ctx, call.time, units - jnp.where(self._expires, resource.available(ctx), 0)
+        )
