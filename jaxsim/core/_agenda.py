@@ -15,7 +15,10 @@ from jaxsim.core._column import Column
 from jaxsim.core._component import Exposure, Plan, Risk
 from jaxsim.core._node import Node
 
-NEVER = np.iinfo(np.int32).max
+# The wheel holds a byte for each slot: which of the TURN steps of the current turn has their next
+# event, or that it is LATER or NEVER.
+TURN = LATER = 254
+NEVER = 255
 
 # Bits of a person's `_stale` column. Bit k means that risk k must be drawn again.
 MAX_RISKS = 29
@@ -60,6 +63,11 @@ class Lists(Node):
         inside = (position >= 0) & (position < self.lengths[which])
         return jnp.where(inside, take(self.slots, which, position), 0)
 
+    def popped(self, width: int, when: Array) -> tuple[Lists, Array]:
+        """Take the last `width` slots off the first list, padded with 0; none unless `when`."""
+        left = jnp.maximum(self.lengths - width * when, 0).astype(jnp.int32)
+        return self.replace(lengths=left), lax.optimization_barrier(self.read(left[0] + lanes(width)))
+
     def cleared(self) -> Lists:
         return self.replace(lengths=jnp.zeros_like(self.lengths))
 
@@ -69,33 +77,18 @@ class Agenda(Node):
 
     def __init__(self, risks: int, capacity: int, *, closed: bool) -> None:
         # Apart from the people table, because it alone is read whole at every step.
-        self.next_step: Any = np.broadcast_to(np.int32(NEVER), (capacity,))
+        self.wheel: Any = np.broadcast_to(np.uint8(NEVER), (capacity,))
         self.due = Lists(1, capacity)
-        self.events = Lists(max(risks, 1), capacity)
+        self.events = Lists(risks, capacity)
         self.changed = Lists(1, capacity)
         self.free = Lists(1, 1 if closed else capacity)
 
     def with_due(self, step: Array, width: int) -> Agenda:
         """List everyone whose next event falls in `step`, in an order that ignores capacity."""
-        total, find = positions(self.next_step <= step)
+        total, find = positions(self.wheel <= (step % TURN).astype(jnp.uint8))
 
         def place(slots: Array, rank: Array) -> Array:
             return slots.at[0, rank].set(find(rank), mode="drop", wrap_negative_indices=False)
 
         slots = in_batches(total, width, place, self.due.slots)
         return self.replace(due=self.due.replace(slots=slots, lengths=total[None]))
-
-    def with_next_step(self, who: Array, step: Array) -> Agenda:
-        next_step = self.next_step.at[who].set(step, wrap_negative_indices=False)
-        return self.replace(next_step=next_step)
-
-    def distinct(self, who: Array) -> tuple[Agenda, Array]:
-        """The slots, with 0 in place of each that has come before."""
-        # `next_step` serves as scratch, and is put back.
-        marks, kept = (
-            lanes(who.size) - who.size,
-            lax.optimization_barrier(take(self.next_step, who)),
-        )
-        scratch = self.next_step.at[who].min(marks, wrap_negative_indices=False)
-        first = lax.optimization_barrier(take(scratch, who)) == marks
-        return self.replace(next_step=scratch).with_next_step(who, kept), jnp.where(first, who, 0)

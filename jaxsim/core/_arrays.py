@@ -34,7 +34,7 @@ def ones_in(words: Array) -> Array:
 def running_sum(values: Array) -> Array:
     """Inclusive int32 sums along the last axis."""
     size = values.shape[-1]
-    if values.dtype == bool and size % 32 == 0 and size <= 1024:
+    if values.dtype == bool and size % 32 == 0 and size <= 4096:
         # As bits, a batch's mask is summed by two kernels instead of five.
         bit = lax.iota(np.uint32, 32)
         words = jnp.sum(
@@ -62,9 +62,10 @@ def _sums_within(runs: Array) -> Array:
 
 def _flat(table: Array, index: Sequence[ArrayLike]) -> Array:
     """One index for the leading axes. It fuses with its arithmetic, as a stack would not."""
-    flat = jnp.int32(0)
+    kind = jnp.int32 if table.size < 2**31 else jnp.int64
+    flat = kind(0)
     for part, size in zip(index, table.shape, strict=False):
-        flat = flat * size + jnp.clip(jnp.asarray(part).astype(jnp.int32), 0, size - 1)
+        flat = flat * size + jnp.clip(jnp.asarray(part).astype(kind), 0, size - 1)
     return flat
 
 

@@ -35,10 +35,6 @@ class BitSets(Node):
         blocks = 16 * -(-bound // (16 * BLOCK))
         return cls(np.zeros((sets, blocks, WORDS), np.uint32), np.zeros((sets, blocks), np.int32))
 
-    @classmethod
-    def of(cls, bits: Array) -> BitSets:
-        return cls(bits, jnp.sum(ones_in(bits), axis=-1, dtype=jnp.int32))
-
     def toggled(self, which: Array, member: Array, sign: Array) -> BitSets:
         """Add (sign 1) or remove (-1) members, which must be absent or present; 0 does nothing."""
         block, word = member >> 9, (member >> 5) & (WORDS - 1)
@@ -64,26 +60,49 @@ def _member(bits: Array, before: Array, which: Array, rank: Array) -> Array:
         rank = rank - ones_in(lax.index_in_dim(words, word - 1, 1, keepdims=False))
         found = lax.select(rank >= 0, rank + 32 * word, found)
     found = lax.optimization_barrier(found)
-    chosen, rank, bit = take(bits, which, block, found >> 5), found & 31, jnp.zeros_like(rank)
+    return block * BLOCK + (found & -32) + _nth_bit(take(bits, which, block, found >> 5), found & 31)
+
+
+def _nth_bit(word: Array, rank: Array) -> Array:
+    bit = jnp.zeros_like(rank)
     for half in (16, 8, 4, 2, 1):
-        below = ones_in(chosen << (32 - half - bit).astype(jnp.uint32))
+        below = ones_in(word << (32 - half - bit).astype(jnp.uint32))
         bit = lax.select(below <= rank, bit + half, bit)
-    return block * BLOCK + (found & -32) + bit
+    return bit
 
 
 def positions(mask: Array) -> tuple[Array, Callable[[Array], Array]]:
-    """How many entries of a long mask are true, and a function from ranks to their positions.
+    """How many entries of a long mask are true, and a function from a batch of successive ranks
+    to their positions.
 
     Their order does not depend on the mask's length. A rank past the last gives 0.
     """
     # Bit b of word w of a block stands for its entry 16 b + w, so that reads are contiguous.
-    bits = jnp.pad(mask, (0, -mask.size % BLOCK)).reshape(1, -1, 32, WORDS).astype(jnp.uint32)
-    words = jnp.sum(bits << lax.iota(np.uint32, 32)[:, None], axis=2, dtype=jnp.uint32)
-    [total], member = BitSets.of(lax.optimization_barrier(words)).ranked()
+    bits = jnp.pad(mask, (0, -mask.size % BLOCK)).reshape(-1, 32, WORDS).astype(jnp.uint32)
+    words = jnp.sum(bits << lax.iota(np.uint32, 32)[:, None], axis=1, dtype=jnp.uint32)
+    words = lax.optimization_barrier(words).ravel()
+    through = running_sum(ones_in(words))
+    before, total = lax.optimization_barrier((through - ones_in(words), through[-1]))
 
     def find(rank: Array) -> Array:
-        bit = member(0, rank)
-        found = (bit & -BLOCK) | (bit & 31) * WORDS | (bit >> 5) & (WORDS - 1)
-        return jnp.where(rank < total, found, 0)
+        word = _word_of(before, jnp.minimum(rank, total - 1))
+        bit = _nth_bit(*lax.optimization_barrier((take(words, word), rank - take(before, word))))
+        found = (word >> 4) * BLOCK + bit * WORDS + (word & (WORDS - 1))
+        return lax.optimization_barrier(jnp.where(rank < total, found, 0))
 
     return total, find
+
+
+def _word_of(before: Array, rank: Array) -> Array:
+    """For rising ranks, the last word that has no more than that many members before it."""
+    # Every 16th is found by bisection, which leaves the rest little to search.
+    marks = jnp.append(rank[::16], rank[-1])
+    ends = last_true(lambda word: take(before, word) <= marks, before.size, marks.shape)
+
+    def halve(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        stride, found = carry
+        return stride >> 1, jnp.where(take(before, found + stride) <= rank, found + stride, found)
+
+    stride = (1 << (32 - lax.clz(jnp.diff(ends).max()))) >> 1
+    first = stride, jnp.repeat(ends[:-1], 16)
+    return jnp.minimum(lax.while_loop(lambda carry: carry[0] > 0, halve, first)[1], before.size - 1)

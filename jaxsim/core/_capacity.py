@@ -7,7 +7,8 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from jaxsim.core._errors import CapacityError, InputError, did_you_mean
-from jaxsim.core._model import Model
+from jaxsim.core._model import Model, is_shipped
+from jaxsim.core._component import Component
 from jaxsim.core._plans import PLANS
 from jaxsim.core._population import MAX_ROWS, Population
 from jaxsim.core._queue import QUEUE
@@ -35,7 +36,9 @@ def storage_for(models: Sequence[Model], population: Population) -> Storage:
     if all_alive and population.order is None and all(each._closed for each in models):
         implied += ("_id", "_slot", "_alive", "death")
         implied += ("_identity_low", "_identity_high") if population.numbered else ()
-    return Storage(int(width), not by_row, implied)
+    own = [c for m in models for c in m.components if not is_shipped(c)]
+    seen = any(c.risks() or c.handlers() or type(c).review is not Component.review for c in own)
+    return Storage(int(width), not by_row, not (by_row or seen), implied)
 
 
 def snug(rows: float) -> int:

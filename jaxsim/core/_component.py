@@ -56,7 +56,20 @@ class Plan(Risk):
         super().__init__(name, lambda: None, fire, (), priority)
 
 
-class Exposure(Risk):
+@dataclass(frozen=True)
+class Shift(Risk):
+    """A risk whose event only sets its own people's columns, unless someone listens to it.
+
+    Attributes:
+        change: `(context, people, due) -> (context, values)`; what `fire` does then.
+        raises: the types and names of the events that `fire` raises.
+    """
+
+    change: Any = None
+    raises: Sequence[tuple[type, str]] = ()
+
+
+class Exposure(Shift):
     """A risk whose hazard comes from other people, so that its component keeps the date.
 
     At each review, `draw(context, people, stale)` returns the context and values of columns.

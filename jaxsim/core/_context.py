@@ -76,7 +76,8 @@ class Context(State):
     def random(self, stream: str, people: Rows, time: ArrayLike | None = None) -> Draws:
         """As `draws`, with new numbers at each moment (by default, now) and no counter to keep."""
         ticks = jnp.round((self.time if time is None else time) * _TICKS)
-        return Draws(self.seed, stream, mixed([people[word] for word in IDENTITY], ticks), 0)
+        low, high = mixed(list(self.seed), ticks)
+        return Draws(jnp.stack([low, high]), stream, (people[IDENTITY[0]], people[IDENTITY[1]]), 0)
 
     @must_use
     def reseed(self, seed: ArrayLike) -> Context:

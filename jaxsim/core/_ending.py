@@ -57,7 +57,7 @@ class Ending(Extension):
 
 
 def _is_busy(ctx: Context) -> Array:
-    busy = ctx._plans.any_acting | jnp.any(ctx.agenda.next_step[1:] < NEVER)
+    busy = ctx._plans.any_acting | jnp.any(ctx.agenda.wheel < NEVER)
     for component in ctx.model.components:
         if isinstance(component, Extension):
             busy |= component._busy(ctx)

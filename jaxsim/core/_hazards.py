@@ -51,6 +51,9 @@ class Exponential(Hazard):
     def inverse(self, total: Array) -> Array:
         return total / self.rate
 
+    def event_at(self, clock: Array, exposure: Array) -> Array:
+        return clock + exposure * (1 / self.rate)
+
 
 class Weibull(Hazard):
     """Survival exp(-(t / scale) ** shape)."""

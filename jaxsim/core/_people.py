@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -43,8 +43,8 @@ def for_distinct(
     def act(ctx: Context, slots: Array, *values: Any) -> Context:
         def turn(carry: tuple[Context, Array]) -> tuple[Context, Array]:
             ctx, left = carry
-            agenda, once = ctx.agenda.distinct(left)
-            return action(ctx.replace(agenda=agenda), once, *values), left - once
+            people, once = ctx.people.distinct(left, "_stale")
+            return action(ctx.with_table("people", people), once, *values), left - once
 
         if is_mask:
             return action(ctx, slots, *values)
@@ -92,12 +92,8 @@ def marked(
 def write(ctx: Context, who: Array, time: Any, values: Mapping[str, Any]) -> Context:
     """Change distinct living people's columns."""
     before = ctx.people[who]
-    before, values = before.only(before["_alive"]), dict(values)
-    for name, value in list(values.items()):
-        since = before.column(name).since
-        if since and since not in values:
-            same = before.changed({name: value})[name] == before[name]
-            values[since] = jnp.where(same, before[since], time)
+    before = before.only(before["_alive"])
+    values = stamped(before, time, values)
     stale = ctx.risks_reading(values)
     if _is_firing(ctx, who) and time is ctx._tracing.firing.time:
         # They are listed for review, and dated, already.
@@ -109,6 +105,16 @@ def write(ctx: Context, who: Array, time: Any, values: Mapping[str, Any]) -> Con
         matters = stale or any(name.startswith("_") for name in values)
         ctx = marked(ctx, before, time if matters else -jnp.inf, stale, values)
     return announced(ctx, before, values, time)
+
+
+def stamped(before: Rows, time: Any, values: Mapping[str, Any]) -> dict[str, Any]:
+    """New values, with the dates of those that a column records."""
+    dates = {}
+    for name, value in values.items():
+        if since := before.column(name).since:
+            same = before.changed({name: value})[name] == before[name]
+            dates[since] = jnp.where(same, before[since], time)
+    return {**dates, **values}
 
 
 def checked(ctx: Context, who: Array, values: Mapping[str, Any]) -> Context:
@@ -124,16 +130,22 @@ def checked(ctx: Context, who: Array, values: Mapping[str, Any]) -> Context:
 def announced(ctx: Context, before: Rows, values: Mapping[str, Any], time: Any) -> Context:
     """Bring every count up to date with a change, and only then raise its events."""
     after, time = before.changed(values), _dates(time, before.index)
-    for component in ctx.model._extensions:
-        followed = component._tracked()
-        if followed is not None and values.keys() & {"_alive", *followed}:
-            ctx = component._track(ctx, before, after, time)
+    ctx = tracked(ctx, before, after, values, time)
     subscriptions = [on for _, _, on in ctx.model._subscriptions]
     for name in values:
         if name[0] != "_" and any(on._hears(Changed, name=name) for on in subscriptions):
             old, new = before[name], after[name]
             differs = (old != new) & ~(jnp.isnan(old) & jnp.isnan(new))
             ctx = ctx.emit(Changed(jnp.where(differs, before.index, 0), time, name, old, new))
+    return ctx
+
+
+def tracked(ctx: Context, before: Rows, after: Rows, names: Iterable[str], time: Array) -> Context:
+    """Tell the counts that follow any of these columns."""
+    for component in ctx.model._extensions:
+        followed = component._tracked()
+        if followed is not None and {"_alive", *followed}.intersection(names):
+            ctx = component._track(ctx, before, after, time)
     return ctx
 
 

@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsim.core._agenda import CHANGED, LAPSE, NEVER, NEWCOMER
-from jaxsim.core._arrays import count, in_batches, take
+from jaxsim.core._agenda import CHANGED, LAPSE, LATER, NEVER, NEWCOMER, TURN
+from jaxsim.core._arrays import count, in_batches, take, when
 from jaxsim.core._component import Exposure, Plan, Risk
 from jaxsim.core._context import Context
 from jaxsim.core._events import Due
 from jaxsim.core._mistakes import context_from
-from jaxsim.core._model import is_shipped
 from jaxsim.core._plans import MADE, PRIORITY, TIME
 from jaxsim.core._table import Rows
 from jaxsim.core._units import SLACK
 
+MAX_ROUNDS = 10_000
+ENDLESS = (
+    f"someone had {MAX_ROUNDS:,} events in one step. Look for an event that is certain and "
+    "leaves the person at the same risk, or shorten the step"
+)
 _STRIDE = 2_147_483_647  # a prime above any list's length, so striding by it permutes the list
 
 
@@ -28,18 +32,22 @@ def apply_due(ctx: Context) -> Context:
     if ctx.model.risks:
         ctx = in_batches(ctx.agenda.due.lengths[0], ctx.width, _choose, ctx)
     for k in range(len(ctx.model.risks)):
-        ctx = in_batches(ctx.agenda.events.lengths[k], ctx.width, functools.partial(_fire, k), ctx)
+        ctx = in_batches(ctx.agenda.events.lengths[k], ctx.width, functools.partial(_fire_listed, k), ctx)
     agenda = ctx.agenda
     return ctx.replace(
         agenda=agenda.replace(due=agenda.due.cleared(), events=agenda.events.cleared())
     )
 
 
-def review_changed(ctx: Context, when: Array) -> Context:
+def review_changed(ctx: Context, ready: Array) -> Context:
     """Review whoever has changed, and list those who are due again in this step."""
     total = ctx.agenda.changed.lengths[0]
-    ctx = in_batches(total * when, ctx.width, _review, ctx)
-    changed = ctx.agenda.changed.replace(lengths=(total * ~when)[None])
+    
+    def batch(ctx: Context, position: Array) -> Context:
+        return review(ctx, ctx.people[ctx.agenda.changed.read(position)])
+
+    ctx = in_batches(total * ready, ctx.width, batch, ctx)
+    changed = ctx.agenda.changed.replace(lengths=(total * ~ready)[None])
     return ctx.replace(agenda=ctx.agenda.replace(changed=changed))
 
 
@@ -63,21 +71,49 @@ def _earliest(people: Rows, risks: list[Risk]) -> tuple[Array, Array, Array, Arr
     return time, cause, priority, made
 
 
-def _step_of(ctx: Context, time: Array) -> Array:
-    steps = jnp.floor((time - ctx.start) / ctx.model.step + SLACK)
-    return jnp.where(steps < NEVER, steps, NEVER).astype(jnp.int32)
+def _place_on_wheel(ctx: Context, time: Array) -> Array:
+    steps = (time - ctx.start) / ctx.model.step + SLACK - (ctx.step - ctx.step % TURN)
+    return jnp.where(time < jnp.inf, jnp.clip(steps, 0, LATER), NEVER).astype(jnp.int32)
+
+
+def turn_wheel(ctx: Context) -> Context:
+    """At the start of each turn, put on the wheel those whose events now fall in it."""
+
+    def turn(ctx: Context) -> Context:
+        everyone = ctx.people.all()
+        places = _place_on_wheel(ctx, earliest(everyone, ctx.model.risks)[0]).astype(jnp.uint8)
+        wheel = jnp.where(ctx.agenda.wheel == LATER, places, ctx.agenda.wheel)
+        return ctx.replace(agenda=ctx.agenda.replace(wheel=wheel))
+
+    return when((ctx.step > 0) & (ctx.step % TURN == 0), turn, ctx)
+
+
+def next_event(ctx: Context, people: Rows) -> tuple[Rows, Array, Array, Array, Array]:
+    """Those whose next event is in this step and before the run's next plan; and `_earliest`."""
+    time, cause, priority, made = _earliest(people, ctx.model.risks)
+    plan = ctx._plans.next
+    ahead = (priority < plan[PRIORITY]) | ((priority == plan[PRIORITY]) & (made < plan[MADE]))
+    goes = (time < plan[TIME]) | ((time == plan[TIME]) & ahead)
+    return people.only(goes & (_place_on_wheel(ctx, time) <= ctx.step % TURN)), time, cause, priority, made
+
+
+def taken_out(people: Rows, risks: list[Risk], cause: Array) -> tuple[Array, dict[str, Array]]:
+    """Whose event is real, not just the end of their rates; and the dates with it taken out."""
+    happens, spent = people.index > 0, {}
+    for k, risk in enumerate(risks):
+        this, due = (people.index > 0) & (cause == k), f"_due.{risk.name}"
+        if not isinstance(risk, Plan | Exposure):
+            happens &= ~(this & (people[f"_outcome.{risk.name}"] == LAPSE))
+        if not isinstance(risk, Plan):
+            spent[due] = jnp.where(this, jnp.inf, people[due])
+    return happens, spent
 
 
 def _choose(ctx: Context, position: Array) -> Context:
-    risks, plan = ctx.model.risks, ctx._plans.next
-    people = ctx.people[ctx.agenda.due.read(position)]
-    time, cause, priority, made = _earliest(people, risks)
-    ahead = (priority < plan[PRIORITY]) | ((priority == plan[PRIORITY]) & (made < plan[MADE]))
-    goes = (people.index > 0) & ((time < plan[TIME]) | ((time == plan[TIME]) & ahead))
-    goes &= _step_of(ctx, time) <= ctx.step
-    links = {component.couples for component in ctx.model.components} - {None}
-    people = people.only(goes)
-    for link in links:
+    risks = ctx.model.risks
+    people, time, cause, priority, made = next_event(ctx, ctx.people[ctx.agenda.due.read(position)])
+    goes = people.index > 0
+    for link in {component.couples for component in ctx.model.components} - {None}:
         # One of a couple acts per round, so that no batch holds both.
         other = ctx.people[people[link]]
         other_time, other_cause, other_priority, other_made = _earliest(other, risks)
@@ -87,26 +123,23 @@ def _choose(ctx: Context, position: Array) -> Context:
             first = (mine < theirs) | ((mine == theirs) & first)
         # A partner with a stale risk was chosen in an earlier batch.
         goes &= (other.index == 0) | (first & (other["_stale"] & ~CHANGED == 0))
-    happens, spent = goes, {}
-    for k, risk in enumerate(risks):
-        this, due = goes & (cause == k), f"_due.{risk.name}"
-        if not isinstance(risk, Plan | Exposure):
-            happens &= ~(this & (people[f"_outcome.{risk.name}"] == LAPSE))
-        if not isinstance(risk, Plan):
-            spent[due] = jnp.where(this, jnp.inf, people[due])
+    happens, spent = taken_out(people.only(goes), risks, cause)
     stale = jnp.where(goes, 1 << cause, 0) | jnp.where(happens, ctx.risks_reading(()), 0)
     ctx = ctx.marked(people, jnp.where(goes, time, -jnp.inf), stale, spent)
     events = ctx.agenda.events.push(jnp.where(happens, people.index, 0), cause)
     return ctx.replace(agenda=ctx.agenda.replace(events=events))
 
 
-def _fire(k: int, ctx: Context, position: Array) -> Context:
-    risk, total = ctx.model.risks[k], ctx.agenda.events.lengths[k]
-    if not (ctx._storage.by_column and all(map(is_shipped, ctx.model.components))):
-        # Shuffled, so that nobody's slot gives them a lasting first pick of anything scarce.
-        place = (position.astype(jnp.int64) + ctx.step) * _STRIDE + ctx.step
-        position = jnp.where(position < total, lax.rem(place, total.astype(jnp.int64)), -1)
-    people = ctx.people[ctx.agenda.events.read(position, k)]
+def _fire_listed(k: int, ctx: Context, position: Array) -> Context:
+    total = ctx.agenda.events.lengths[k]
+    # Shuffled, so that nobody's slot gives them a lasting first pick of anything scarce.
+    place = (position.astype(jnp.int64) + ctx.step) * _STRIDE + ctx.step
+    place = jnp.where(position < total, lax.rem(place, total.astype(jnp.int64)), -1)
+    return fire(k, ctx.people[ctx.agenda.events.read(place, k)], ctx)
+
+
+def fire(k: int, people: Rows, ctx: Context) -> Context:
+    risk = ctx.model.risks[k]
     people, counter = people.only(people["_alive"]), f"_draws.{risk.name}"
     time = people["_changed_at"]
     if isinstance(risk, Plan):
@@ -116,11 +149,7 @@ def _fire(k: int, ctx: Context, position: Array) -> Context:
         again = {f"_due.{risk.name}": jnp.where(every > 0, due + every, jnp.inf)}
         table = ctx.people.set(people.index, {**again, counter: people[counter] + 1})
         ctx = ctx.with_table("people", table)
-    outcome = jnp.zeros_like(people.index)
-    outcome = outcome if isinstance(risk, Exposure) else people[f"_outcome.{risk.name}"]
-    batch = Due(
-        people.index, time, outcome, ctx.draws(f"{risk.name} event", people, people[counter])
-    )
+    batch = due_batch(ctx, risk, people)
     ctx._tracing.firing, ctx._tracing.spent = batch, 1 << k
     try:
         return context_from(risk.fire, ctx, batch)
@@ -128,14 +157,19 @@ def _fire(k: int, ctx: Context, position: Array) -> Context:
         ctx._tracing.firing = None
 
 
-def _review(ctx: Context, position: Array) -> Context:
-    who = ctx.agenda.changed.read(position)
-    people = ctx.people[who]
+def due_batch(ctx: Context, risk: Risk, people: Rows) -> Due:
+    outcome = people.index * 0 if isinstance(risk, Exposure) else people[f"_outcome.{risk.name}"]
+    draws = ctx.draws(f"{risk.name} event", people, people[f"_draws.{risk.name}"])
+    return Due(people.index, people["_changed_at"], outcome, draws)
+
+
+def review(ctx: Context, people: Rows, unwritten: Collection[str] = ()) -> Context:
+    """Bring everything up to date for a batch, some of whose columns the table may yet lack."""
     for component in ctx.model.components:
         ctx = context_from(component.review, ctx, people)
     if not ctx._storage.closed:
         ctx = _file(ctx, people)
-    values: dict[str, Any] = {"_stale": 0}
+    values: dict[str, Any] = {**{name: people[name] for name in unwritten}, "_stale": 0}
     for k, risk in enumerate(ctx.model.risks):
         stale = people["_alive"] & (people["_stale"] & (1 << k) != 0)
         if not isinstance(risk, Plan):
@@ -148,15 +182,16 @@ def _review(ctx: Context, position: Array) -> Context:
 def retimed(ctx: Context, people: Rows, values: Mapping[str, Any], listed: Array) -> Context:
     """Write people's dates, and list those due in this step unless they are `listed` already."""
     soonest = earliest(people.changed(values), ctx.model.risks)[0]
-    next_step = jnp.where(people.alive, _step_of(ctx, soonest), NEVER)
-    due = ctx.agenda.due.push(jnp.where((next_step <= ctx.step) & ~listed, people.index, 0))
-    agenda = ctx.agenda.with_next_step(people.index, next_step).replace(due=due)
+    place = lax.optimization_barrier(jnp.where(people.alive, _place_on_wheel(ctx, soonest), NEVER))
+    wheel = ctx.agenda.wheel.at[people.index].set(place.astype(jnp.uint8), wrap_negative_indices=False)
+    joining = lax.optimization_barrier(people.index * ((place <= ctx.step % TURN) & ~listed))
+    agenda = ctx.agenda.replace(wheel=wheel, due=ctx.agenda.due.push(joining))
     return ctx.with_table("people", ctx.people.set(people.index, values)).replace(agenda=agenda)
 
 
 def is_listed(ctx: Context, who: Array) -> Array:
     """Whether people are on the list of those due, just after it has been drawn up."""
-    return lax.optimization_barrier(take(ctx.agenda.next_step, who)) <= ctx.step
+    return lax.optimization_barrier(take(ctx.agenda.wheel, who)) <= ctx.step % TURN
 
 
 def _file(ctx: Context, people: Rows) -> Context:
@@ -189,7 +224,7 @@ def _redraw(risk: Risk, ctx: Context, people: Rows, stale: Array) -> tuple[Conte
         steps = jnp.where(cause == LAPSE, jnp.ceil(steps - SLACK), jnp.floor(steps + SLACK))
         time = ctx.start + steps * ctx.model.step
     return ctx, {
-        due: jnp.where(stale, time, people[due]),
+        due: lax.optimization_barrier(jnp.where(stale, time, people[due])),
         draws: people[draws] + stale,
         outcome: jnp.where(stale, cause, people[outcome]),
     }

@@ -63,12 +63,27 @@ def mixed(key: Sequence[ArrayLike], number: ArrayLike) -> Words:
     return threefry(key, (whole, whole >> 32))
 
 
+@jax.jit
+def _log(values: Array) -> Array:
+    """The logarithm of positive, normal float64 values, to 2 units in the last place.
+
+    XLA's own calls the C library for each, and this vectorises.
+    """
+    bits = lax.bitcast_convert_type(values, jnp.int64)
+    power = (bits - np.float64(0.5**0.5).view(np.int64)) >> 52
+    near_one = lax.bitcast_convert_type(bits - (power << 52), jnp.float64)
+    ratio, series = (near_one - 1) / (near_one + 1), jnp.float64(1 / 21)
+    for odd in range(19, 0, -2):  # twice the inverse hyperbolic tangent of the ratio
+        series = series * (ratio * ratio) + 1 / odd
+    return power.astype(jnp.int32) * np.log(2) + 2 * ratio * series
+
+
 class Draws(Node):
     """The random numbers of a batch of people, in one stream and at one value of its counter."""
 
     def __init__(self, seed: Array, stream: str, identity: Words, counter: ArrayLike) -> None:
-        offset = seed ^ hashed(stream)
-        self._key = tuple(identity[i].astype(jnp.uint32) ^ offset[i] for i in range(2))
+        words = zip(identity, seed, hashed(stream), strict=True)
+        self._key = tuple(own.astype(jnp.uint32) ^ (run ^ name) for own, run, name in words)
         self._counter = jnp.broadcast_to(counter, self._key[0].shape)
 
     def uniform(self, index: ArrayLike = 0) -> Array:
@@ -88,7 +103,7 @@ class Draws(Node):
 
     def exponential(self, index: ArrayLike = 0) -> Array:
         """As `uniform`, but exponential with mean 1."""
-        return -jnp.log(self.uniform(index))
+        return -_log(lax.optimization_barrier(self.uniform(index)))
 
     def normal(self, index: ArrayLike = 0) -> Array:
         """As `uniform`, but standard normal."""

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxsim.core._agenda import CHANGED
 from jaxsim.core._capacity import Capacities, Capacity, storage_for
 from jaxsim.core._column import Columns
 from jaxsim.core._context import Context
@@ -61,6 +62,11 @@ class Setup:
         people, order = dict(population.tables["people"]), population.order
         size, links = population.ids["people"].size, {}
         people["_changed_at"] = np.broadcast_to(self.start, size)
+        # Everyone starts on the list for review, with every risk to be drawn.
+        people["_stale"] = np.broadcast_to(CHANGED | (1 << len(self.model.risks)) - 1, size)
+        slots = np.arange(1, ctx.people.capacity + 1, dtype=np.int32)[None]
+        changed = ctx.agenda.changed.replace(slots=jax.device_put(slots), lengths=np.int32([population.living]))
+        del slots
         if IDENTITY[0] not in self.storage.implied:
             ids = population.ids["people"].astype(np.int64)
             people.update(
@@ -86,7 +92,7 @@ class Setup:
             )
             columns, rows, used = sources.get(name) or own
             tables[name] = _filled(table, columns or {}, rows, used, links)
-        return jax.tree.map(_on_device, ctx.replace(tables=tables))
+        return jax.tree.map(_on_device, ctx.replace(tables=tables, agenda=ctx.agenda.replace(changed=changed)))
 
     def transplanted(self, old: Context) -> Context:
         """A saved context at the present capacity: each array goes in the corner of a blank one."""
@@ -114,24 +120,31 @@ def _filled(
     stored = [(c, *table.place(c.name)) for c in table.columns if c.name not in table.implied]
     blocks = []
     for which, blank in enumerate(table.blocks):
+        own = [(column, position) for column, owner, position in stored if owner == which]
+        values = {p: given[c.name][rows] if c.name in given else c.default for c, p in own}
+        # What everyone shares goes in first, in one pass.
+        shared = {p: v.flat[0] if _repeats(v) else v for p, v in values.items() if _repeats(v) or not np.ndim(v)}
         block = _real(blank)
-        for column, position in ((c, position) for c, owner, position in stored if owner == which):
-            target = block[1:size] if position is None else block[1:size, position]
-            if column.name in given:
-                values = given[column.name][rows]
-                target[:] = links[str(column.link)][values] if column.link in links else values
-            elif column.default:
-                target[:] = column.default
+        if any(shared.values()):
+            block[1:size] = [shared.get(position) or 0 for position in values]
+        for column, position in own:
+            if position not in shared:
+                linked = links.get(column.link or "")
+                target = block[1:size] if position is None else block[1:size, position]
+                target[:] = values[position] if linked is None else linked[values[position]]
         blocks.append(jax.device_put(block).block_until_ready())
     return table.replace(blocks=tuple(blocks), size=np.int32(size))
 
 
 def _real(blank: NDArray[Any]) -> NDArray[Any]:
     """An array of its own for a view that repeats one value."""
-    value = blank.flat[0]
+    value = blank.size and blank.flat[0]
     return np.full(blank.shape, value) if value else np.zeros(blank.shape, blank.dtype)
 
 
+def _repeats(values: Any) -> bool:
+    return isinstance(values, np.ndarray) and values.size > 1 and not any(values.strides)
+
+
 def _on_device(leaf: Any) -> jax.Array:
-    repeats = isinstance(leaf, np.ndarray) and leaf.size > 1 and not any(leaf.strides)
-    return jax.device_put(_real(leaf) if repeats else leaf)
+    return jax.device_put(_real(leaf) if _repeats(leaf) else leaf)

@@ -35,12 +35,14 @@ class Storage:
     Attributes:
         width: places in a batch.
         by_column: see `Table`.
+        sweeps: the order of different people's events is unseen, so `sweep` can apply them.
         implied: columns left unstored. With `_id` among them nobody enters or leaves, slots are
             ids, and there is no archive.
     """
 
     width: int
     by_column: bool
+    sweeps: bool
     implied: tuple[str, ...]
 
     @property
@@ -73,7 +75,7 @@ class State(Node):
             for name, columns in layout.items()
         }
         self.states = {c.name: c.state(capacity) for c in model.components}
-        self.agenda = Agenda(len(model.risks), capacity["people"], closed=storage.closed)
+        self.agenda = Agenda(len(model.risks) * (not storage.sweeps), capacity["people"], closed=storage.closed)
         self.tallies: dict[str, Any] = {
             name: np.zeros([len(labels) for labels in output.coords.values()], np.int64)
             for name, output in model.outputs.items()
@@ -146,7 +148,8 @@ class State(Node):
         """Stop the run with `message` if any entry is `wrong`; `ids` says whom it concerns."""
         code = zlib.crc32(message.encode()) >> 1 | 1
         FAULTS[code] = message
-        fault = jnp.where(wrong, jnp.asarray(ids, jnp.int64) | code << 32, 0).max()
+        whom = jnp.where(wrong, jnp.asarray(ids, jnp.int32), -1).max()
+        fault = jnp.where(whom >= 0, whom.astype(jnp.int64) | code << 32, 0)
         return self.replace(fault=jnp.where(self.fault == 0, fault, self.fault))
 
     def _ended_by(self, reason: str, when: ArrayLike) -> Self:

@@ -34,15 +34,11 @@ from jaxsim.core._outputs import population
 from jaxsim.core._people import announced, tracked_in
 from jaxsim.core._plans import MADE, TIME, comes_in_step, start_next
 from jaxsim.core._queue import Tracing, drain
-from jaxsim.core._race import apply_due, review_changed
+from jaxsim.core._race import ENDLESS, MAX_ROUNDS, apply_due, review_changed, turn_wheel
+from jaxsim.core._sweep import sweep
 from jaxsim.core._units import SLACK
 
-MAX_ROUNDS = 10_000
 MAX_PLANS = 100_000
-_ENDLESS = (
-    f"someone had {MAX_ROUNDS:,} events in one step. Look for an event that is certain and "
-    "leaves the person at the same risk, or shorten the step"
-)
 _CROWDED = (
     f"{MAX_PLANS:,} plans for the run came in one step. Look for one that keeps planning for the "
     "same moment, or shorten the step"
@@ -98,8 +94,9 @@ def begin(model: Model, ctx: Context, stale: Array | int) -> Context:
         return announced(ctx.marked(people, ctx.time, bits, values), people, values, ctx.time)
 
     ctx = _bound(model, ctx)
+    marks = ctx.started | any(type(c).begin is not Component.begin for c in model.components)
     ctx = when(~ctx.started, start, ctx).replace(started=jnp.array(True))
-    return _unbound(everyone(mark, ctx))
+    return _unbound(when(marks, functools.partial(everyone, mark), ctx))
 
 
 def step(model: Model, ctx: Context) -> Context:
@@ -130,7 +127,7 @@ def _advance(ctx: Context) -> Context:
             if type(component).init is not Component.init:
                 jax.eval_shape(lambda ctx, name=component.name: ctx.plugin(name).init(ctx), ctx)
     zero, no = jnp.int32(0), jnp.array(False)
-    end = lax.while_loop(_unfinished, _round, _Progress(_each(ctx, "step"), zero, zero, no, no))
+    end = lax.while_loop(_unfinished, _round, _Progress(_each(turn_wheel(ctx), "step"), zero, zero, no, no))
     cut_short = end.ctx.ended & ~end.moved
     ctx = end.ctx.replace(step=end.ctx.step + ~cut_short)
     for component in ctx.model._extensions:
@@ -150,7 +147,8 @@ def _unfinished(progress: _Progress) -> Array:
 
 def _round(progress: _Progress) -> _Progress:
     ctx, rounds, plans, listed, moved = progress
-    ctx = review_changed(ctx, ctx._queue.length == 0)
+    if not ctx._storage.sweeps:
+        ctx = review_changed(ctx, ctx._queue.length == 0)
     horizon = ctx._plans.next[: MADE + 1]
     lists = ~listed & (moved | ~ctx.ended) & _is_settled(ctx)
     slack, until = SLACK * ctx.model.step, jnp.minimum(horizon[TIME], ctx._step_end)
@@ -159,7 +157,8 @@ def _round(progress: _Progress) -> _Progress:
     # What has still to be settled comes first, and those due are then listed afresh.
     listed, moved = (listed | lists) & _is_settled(ctx), moved | moves
     due = ctx.agenda.due.replace(lengths=ctx.agenda.due.lengths * listed)
-    ctx = apply_due(ctx.replace(agenda=ctx.agenda.replace(due=due)))
+    ctx = ctx.replace(agenda=ctx.agenda.replace(due=due))
+    ctx = sweep(ctx, listed) if ctx._storage.sweeps else apply_due(ctx)
     if ctx._tracing.codes or jax.config.values["jax_disable_jit"]:
         calls = listed & _is_settled(ctx) & comes_in_step(ctx)
         # A plan within rounding of either end of the step leaves the clock exactly there.
@@ -169,7 +168,7 @@ def _round(progress: _Progress) -> _Progress:
         ctx = drain(ctx.fail(plans >= MAX_PLANS, _CROWDED))
         listed &= ~calls & jnp.all(horizon == ctx._plans.next[: MADE + 1])
         rounds, plans, moved = rounds * ~calls, plans + calls, moved & ~calls
-    return _Progress(ctx.fail(rounds >= MAX_ROUNDS, _ENDLESS), rounds + 1, plans, listed, moved)
+    return _Progress(ctx.fail(rounds >= MAX_ROUNDS, ENDLESS), rounds + 1, plans, listed, moved)
 
 
 def _list_due(moves: Array, ctx: Context) -> Context:

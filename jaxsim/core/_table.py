@@ -13,7 +13,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
-from jaxsim.core._arrays import add_at, running_sum, take
+from jaxsim.core._arrays import add_at, lanes, running_sum, take
 from jaxsim.core._column import Column, DenseColumn, cast, code_of
 from jaxsim.core._errors import InputError, did_you_mean
 from jaxsim.core._node import Node
@@ -38,7 +38,7 @@ def no_ages() -> InputError:
 class Rows:
     """Some rows of a table, read together: `rows["sex"]` is an array with one value each."""
 
-    def __init__(self, table: Table, index: Array, blocks: Sequence[Array]) -> None:
+    def __init__(self, table: Table, index: Array, blocks: Sequence[Any]) -> None:
         self.index, self._table, self._blocks = index, table, blocks
         self._rows = index
         self._read: dict[str, Array] = {}
@@ -59,7 +59,9 @@ class Rows:
             return _IMPLIED[name](self._rows, (self._rows > 0) & (self._rows < table.size))
         block, position = table.place(name)
         values = self._blocks[block]
-        if position is not None:
+        if isinstance(values, list):
+            values = values[position or 0]
+        elif position is not None:
             values = lax.index_in_dim(values, position, -1, keepdims=False)
         return cast(column, values, values.shape)
 
@@ -96,24 +98,24 @@ def _layout(
     columns: tuple[Column, ...], by_column: bool, implied: tuple[str, ...]
 ) -> tuple[list[Any], dict[str, tuple[int, int | None]]]:
     """Each block's type, and each stored column's block and position (None if it is alone)."""
-    kinds: list[Any] = [] if by_column else [np.int32, np.float64]
+    kinds: list[Any] = [np.int32, np.float64]
     places: dict[str, tuple[int, int | None]] = {}
+    stamps = {column.since for column in columns}
     for column in (column for column in columns if column.name not in implied):
         real, dense = column.dtype is float, isinstance(column, DenseColumn)
-        if by_column or dense:
+        if dense or (by_column and column.name[0] != "_" and column.name not in stamps):
             small = column.dtype is bool or (column.checked and 0 < len(column.labels) < 128)
             places[column.name] = (len(kinds), None)
-            kinds += [
-                (np.float32 if dense else np.float64) if real else np.int8 if small else np.int32
-            ]
+            whole = np.int8 if small else np.int32
+            kinds.append((np.float32 if dense else np.float64) if real else whole)
         else:
             places[column.name] = (int(real), sum(block == real for block, _ in places.values()))
     return kinds, places
 
 
 class Table(Node):
-    """Rows in one block of integers and one of reals, so that a row is read at once; or, for
-    wide batches and whole-population arithmetic, in one array per column.
+    """Rows in one block of integers and one of reals, so that a row is read at once. With
+    `by_column`, only working state is, and each other column is an array that is quick to scan.
 
     `size` counts the rows in use, row 0 included. It goes on counting past the capacity, and
     so is the overflow flag that stays set.
@@ -129,17 +131,16 @@ class Table(Node):
         by_column: bool = False,
         implied: Sequence[str] = (),
     ) -> None:
-        self.columns, self.implied = tuple(columns), tuple(implied)
-        self.by_column = by_column and bool(columns)
+        self.columns, self.by_column, self.implied = tuple(columns), by_column, tuple(implied)
         kinds, places = _layout(self.columns, self.by_column, self.implied)
         blocks: list[Any] = []
         for which, kind in enumerate(kinds):
             held = [self.column(name) for name, place in places.items() if place[0] == which]
-            if self.by_column or which > 1:
+            if which > 1:
                 fill = held[0].default if isinstance(held[0], DenseColumn) else 0
                 blocks.append(np.broadcast_to(kind(fill), (capacity,)))
             else:
-                blocks.append(np.broadcast_to(kind(0), (capacity, max(len(held), 1))))
+                blocks.append(np.broadcast_to(kind(0), (capacity, len(held))))
         self.blocks = tuple(blocks)  # views that take no memory until they are filled
         self.size: Any = np.int32(1)
 
@@ -164,7 +165,7 @@ class Table(Node):
         return _layout(self.columns, self.by_column, self.implied)[1][self.column(name).name]
 
     def __getitem__(self, index: Array) -> Rows:
-        return Rows(self, index, _gathered(self.blocks, index))
+        return Rows(self, index, _gathered(self.blocks, index, self.by_column))
 
     def read(self, index: Array, name: str) -> Array:
         """One column of some rows: cheaper than whole rows when nothing else is wanted."""
@@ -189,7 +190,9 @@ class Table(Node):
             parts.setdefault(which, {})[position] = value.astype(self.blocks[which].dtype)
         blocks = list(self.blocks)
         for which, part in sorted(parts.items()):
-            blocks[which] = _scattered(blocks[which], rows, dict(sorted(part.items())))
+            cells = sorted(part.items())
+            for some in [[cell] for cell in cells] if self.by_column else [cells]:
+                blocks[which] = _scattered(blocks[which], rows, dict(some))
         return self.replace(blocks=tuple(blocks))
 
     def add(self, index: Array, name: str, amounts: Array) -> Table:
@@ -198,6 +201,17 @@ class Table(Node):
         cell = (index,) if position is None else (index, position)
         block = add_at(self.blocks[which], cell, jnp.where(index > 0, amounts, 0))
         return self.replace(blocks=(*self.blocks[:which], block, *self.blocks[which + 1 :]))
+
+    def distinct(self, index: Array, scratch: str) -> tuple[Table, Array]:
+        """The rows, with 0 in place of each that has come before. It borrows an integer column
+        that is never negative, and puts it back."""
+        which, position = self.place(scratch)
+        marks, kept = lanes(index.size) - index.size, self.read(index, scratch)
+        cells = (jnp.where(index > 0, index, self.capacity), *([] if position is None else [position]))
+        block = self.blocks[which].at[cells].min(marks, mode="drop", wrap_negative_indices=False)
+        table = self.replace(blocks=(*self.blocks[:which], block, *self.blocks[which + 1 :]))
+        first = jnp.where(table.read(index, scratch) == marks, index, 0)
+        return table.set(first, {scratch: kept}), first
 
     def with_dense(self, name: str, values: Array) -> Table:
         """Replace the whole of a `DenseColumn`."""
@@ -231,11 +245,19 @@ class Table(Node):
         return rows if position is None else rows[:, position]
 
 
-@jax.jit
-def _gathered(blocks: tuple[Array, ...], index: Array) -> list[Array]:
+@functools.partial(jax.jit, static_argnums=2)
+def _gathered(blocks: tuple[Array, ...], index: Array, by_column: bool) -> list[Any]:
     # The barrier makes the read happen now. Otherwise XLA may fuse it into code that runs
     # after a write, and then has to copy the whole table to keep the old values.
-    return [lax.optimization_barrier(take(block, index)) for block in blocks]
+    def read(block: Array, *position: int) -> Array:
+        return lax.optimization_barrier(take(block, index, *position))
+
+    # Wide batches pay less for kernels than for arithmetic on interleaved columns. Those that
+    # nothing uses are never read.
+    return [
+        [read(block, k) for k in range(block.shape[1])] if block.ndim == 2 and (by_column or not block.size) else read(block)
+        for block in blocks
+    ]
 
 
 def _scattered(block: Array, rows: Array, part: Mapping[Any, Array]) -> Array:
@@ -243,10 +265,8 @@ def _scattered(block: Array, rows: Array, part: Mapping[Any, Array]) -> Array:
     if chosen == [None]:
         dims = lax.ScatterDimensionNumbers((), (0,), (0,))
         return lax.scatter(block, rows, part[None], dims, mode="drop")
-    if chosen[-1] - chosen[0] == len(chosen) - 1:
-        where = jnp.concatenate([rows, jnp.full_like(rows, chosen[0])], -1)
-        dims = lax.ScatterDimensionNumbers((1,), (0,), (0, 1))
-    else:
-        where = jnp.stack(jnp.broadcast_arrays(rows, np.array([chosen], np.int32)), -1)
-        dims = lax.ScatterDimensionNumbers((), (0, 1), (0, 1))
-    return lax.scatter(block, where, jnp.stack(list(part.values()), -1), dims, mode="drop")
+    # As cells of a flat array: a third of the cost of pairs of indices.
+    first = rows.astype(jnp.int32 if block.size < 2**30 else jnp.int64) * block.shape[1]
+    cells = (first + np.array(chosen, np.int32)[:, None, None]).reshape(-1, 1)
+    dims, values = lax.ScatterDimensionNumbers((), (0,), (0,)), jnp.concatenate(list(part.values()))
+    return lax.scatter(block.ravel(), cells, values, dims, mode="drop").reshape(block.shape)

@@ -29,7 +29,7 @@ from jaxsim.core import (
 from jaxsim.core._agenda import LAPSE
 from jaxsim.core._arrays import take
 from jaxsim.core._column import Columns, code_of, distinct_labels, listed, time_column
-from jaxsim.core._component import Extension
+from jaxsim.core._component import Extension, Shift
 from jaxsim.core._errors import did_you_mean
 from jaxsim.core._mistakes import must_use
 from jaxsim.core._people import for_distinct
@@ -192,7 +192,8 @@ class Disease(Extension):
 
     def risks(self) -> Sequence[Risk]:
         reads = [self.name, self._since, *(n for t in self._transitions for n in t._timing_reads)]
-        return [Risk(self._risk, self._draw, self._progress, reads, priority=60)]
+        raises = [(Changed, self.name), (Changed, self._since)]
+        return [Shift(self._risk, self._draw, self._progress, reads, 60, (), self._next, raises)]
 
     def handlers(self) -> Sequence[On]:
         fatal = On(Changed, self._die, immediate=True, name=self.name, new=self._fatal)
@@ -244,7 +245,10 @@ class Disease(Extension):
         return time, outcome
 
     def _progress(self, ctx: Context, due: Due) -> Context:
-        people = ctx.people[due.who]
+        ctx, values = self._next(ctx, ctx.people[due.who], due)
+        return ctx._write(due.who, due.time, **values)
+
+    def _next(self, ctx: Context, people: Rows, due: Due) -> tuple[Context, dict[str, Array]]:
         new, since = people[self.name], people[self._since]
         for k, transition in enumerate(self._transitions):
             # Another event in this round may have changed their state already.
@@ -262,7 +266,7 @@ class Disease(Extension):
                 jnp.where(this, take(targets, branch), new),
                 jnp.where(this, due.time, since),
             )
-        return ctx._write(due.who, due.time, **{self.name: new, self._since: since})
+        return ctx, {self.name: new, self._since: since}
 
     def _die(self, ctx: Context, change: Changed) -> Context:
         dying = ctx.people[change.who].alive
@@ -280,17 +284,16 @@ class Disease(Extension):
             ctx, who, lambda c, who, time: self._infect(c, who, time, 0, state), time
         )
 
-    def _infect(
-        self, ctx: Context, who: Array, time: Any, route: Any, state: str | None = None
-    ) -> Context:
-        people, targets = ctx.people[who], dict(self._targets)
-        leads = [targets.get(code, code) for code in range(len(self._column.labels))]
-        old, caught = people[self.name], self._is_susceptible(people)
-        new = jnp.where(
-            caught,
-            take(np.array(leads, np.int32), old) if state is None else self._code(state),
-            old,
-        )
+    def _once_infected(self, people: Rows, state: str | None = None) -> Array:
+        """The state that infection would leave each in."""
+        new = people[self.name]
+        for old, target in self._targets:
+            new = jnp.where(people[self.name] == old, target if state is None else self._code(state), new)
+        return new
+
+    def _infect(self, ctx: Context, who: Array, time: Any, route: Any, state: str | None = None) -> Context:
+        people = ctx.people[who]
+        old, new, caught = people[self.name], self._once_infected(people, state), self._is_susceptible(people)
         ctx = ctx._write(who, time, **{self.name: new})
         time, route = (
             jnp.broadcast_to(value, who.shape) for value in (jnp.float64(time), jnp.int32(route))

@@ -11,7 +11,7 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxsim.core import Column, Context, Rows
 from jaxsim.core._arrays import add_in, in_batches, take, when
@@ -20,7 +20,7 @@ from jaxsim.core._column import DenseColumn
 from jaxsim.core._component import Extension
 from jaxsim.core._factors import Multiplier
 from jaxsim.core._race import is_listed, retimed
-from jaxsim.epidemic._ledger import MAX_WEIGHT, Ledger, counted
+from jaxsim.epidemic._ledger import MAX_WEIGHT, Ledger, counted, part, uncounted
 from jaxsim.epidemic._policy import policy_factor
 from jaxsim.epidemic._routes import Route
 
@@ -53,7 +53,7 @@ class Exposing(Extension):
         columns += [DenseColumn(self._own("susceptibility"), float, default=0)] * self._varies
         columns += [Column(self._own("onset"), float, default=0)] * self._relapses
         for route in self._routes:
-            columns += [DenseColumn(self._own("weight", route), float, default=0)]
+            columns += [Column(self._own("weight", route), default=0)]
             columns += [DenseColumn(name, default=0) for name in self._pool_columns(route)]
         return columns
 
@@ -86,7 +86,7 @@ class Exposing(Extension):
 
     def _date(self, ctx: Context, left: Array, force: Array, now: Array) -> Array:
         """When the threshold runs out, if it does in this step."""
-        date = self._until(ctx) + jnp.minimum(jnp.float64(left) / force, -_LAST * ctx.model.step)
+        date = self._until(ctx) + jnp.minimum(jnp.float64(left / force), -_LAST * ctx.model.step)
         return jnp.where(left < 0, jnp.maximum(date, now), jnp.inf)
 
     def _factor(self, ctx: Context, route: Route) -> Array:
@@ -148,7 +148,7 @@ class Exposing(Extension):
             for k, (route, held) in enumerate(zip(self._routes, self._held(people), strict=True)):
                 for pool in _cells(held, people):
                     cuts[k] = add_in(
-                        cuts[k], pool, counted(people[self._own("weight", route)], share)
+                        cuts[k], pool, part(people[self._own("weight", route)], share)
                     )
             return cuts
 
@@ -166,7 +166,8 @@ class Exposing(Extension):
         step, ledgers = ctx.states[self.name]
         share = self._rest(ctx, people["_changed_at"]) / ctx.model.step
         base = take(ctx.plugin(self._disease)._infectiousness, people[self._disease])
-        values, ledgers = {}, list(ledgers)
+        ledgers = list(ledgers)
+        values: dict[str, Array] = {}
         for k, (route, held) in enumerate(zip(self._routes, self._held(people), strict=True)):
             weight = jnp.where(
                 people.alive & (base > 0), base * self._infectiousness[k].of(people), 0
@@ -174,12 +175,13 @@ class Exposing(Extension):
             ctx = ctx.fail(
                 ~(weight <= MAX_WEIGHT), _UNUSABLE.format("infectiousness"), people["_id"]
             )
+            weight = lax.optimization_barrier(counted(weight))
             name, pools = (
                 self._own("weight", route),
                 [p * people.alive for p in route._pools(people)],
             )
             values |= {
-                name: jnp.float32(weight),
+                name: weight,
                 **dict(zip(self._pool_columns(route), pools, strict=True)),
             }
             for sign, own, amount in ((-1, held, people[name]), (1, pools, values[name])):
@@ -206,7 +208,8 @@ class Exposing(Extension):
         old_force, force = (self._force(ctx, self._held(rows)) for rows in (before, after))
         left, rest = before[name], self._rest(ctx, now)
         fresh = exposed & ((left == jnp.inf) | ((left < 0) & (before[due] == jnp.inf)))
-        threshold = ctx.draws(self.name, before, before[draws]).exponential()
+        numbers = ctx.draws(self.name, before, before[draws])
+        threshold = lax.cond(fresh.any(), numbers.exponential, lambda: jnp.zeros(fresh.shape))
         unspent = jnp.where(fresh, threshold, (left + old_force * rest) * was) / new
         if self._relapses:
             credit, values[self._own("onset")] = self._own_share(ctx, before, after)
@@ -215,7 +218,9 @@ class Exposing(Extension):
         left = jnp.where(
             exposed, jnp.where(same, left, jnp.float32(unspent - force * rest)), jnp.inf
         )
+        left = lax.optimization_barrier(left)
         date = jnp.where(same & exposed, before[due], self._date(ctx, left, force, now))
+        date = lax.optimization_barrier(date)
         return ctx, {**values, name: left, due: date, draws: before[draws] + fresh}
 
     def _own_share(self, ctx: Context, before: Rows, after: Rows) -> tuple[Array, Array]:
@@ -227,7 +232,7 @@ class Exposing(Extension):
         days = jnp.where(onset > opened, now - onset, charged * self._rest(ctx, now) / step)
         credit, infectious = jnp.zeros_like(now), jnp.zeros(now.shape, bool)
         for route, pools in zip(self._routes, self._held(after), strict=True):
-            weight = before[self._own("weight", route)]
+            weight = uncounted(before[self._own("weight", route)])
             infectious |= weight > 0
             for pool in pools:
                 credit += route._own_hazard(ctx, pool) * self._factor(ctx, route) * weight * days

@@ -17,13 +17,22 @@ from jaxsim.core._arrays import add_in
 from jaxsim.core._node import Node
 
 # Whole numbers add up the same in any order, and come back to exactly 0.
-_ONE = 2**24
+_ONE = 2**21
 MAX_WEIGHT = 1000
 
 
-def counted(weight: Array, share: Any = 1.0) -> Array:
-    """Infectiousness for a share of a step, in the ledger's units."""
-    return (weight.astype(jnp.float64) * _ONE * share + 0.5).astype(jnp.int64)
+def counted(weight: Array) -> Array:
+    """Infectiousness in the ledger's units, as int32."""
+    return (weight * _ONE + 0.5).astype(jnp.int32)
+
+
+def uncounted(units: Array) -> Array:
+    return units * (1 / _ONE)
+
+
+def part(units: Array, share: Array) -> Array:
+    """The same, for a share of a step."""
+    return (units * share + 0.5).astype(jnp.int32)
 
 
 class Ledger(Node):
@@ -47,8 +56,8 @@ class Ledger(Node):
     def entered(self, pool: Array, weight: Array, rest: Array, sign: int, counts: bool) -> Ledger:
         """With people put in (or, with a sign of -1, taken out) when `rest` of the step is left."""
         return self.replace(
-            level=add_in(self.level, pool, sign * counted(weight)),
-            owed=add_in(self.owed, pool, sign * counted(weight, rest)),
+            level=add_in(self.level, pool, sign * weight),
+            owed=add_in(self.owed, pool, sign * part(weight, rest)),
             present=add_in(self.present, pool, sign) if counts else self.present,
         )
 
@@ -56,4 +65,4 @@ class Ledger(Node):
         """Charge a step, less what will be cut short; also returns the mean infectious in it."""
         total = self.level + self.owed
         charged = jnp.maximum(total - foreseen, 0)
-        return self.replace(owed=total - charged, force=jnp.zeros_like(self.force)), charged / _ONE
+        return self.replace(owed=total - charged, force=jnp.zeros_like(self.force)), uncounted(charged)

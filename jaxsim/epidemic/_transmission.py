@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-import jax.numpy as jnp
+from jax import Array
 
-from jaxsim.core import Column, Context, Due, InputError, Model, Output, Risk
+from jaxsim.core import Column, Context, Due, InputError, Model, Output, Risk, Rows
 from jaxsim.core._capacity import snug
 from jaxsim.core._column import Columns
 from jaxsim.core._component import Exposure
 from jaxsim.core._factors import Factors, Multiplier
 from jaxsim.epidemic._contacts import InGroups
-from jaxsim.epidemic._disease import DEFAULT, Disease, named
+from jaxsim.epidemic._disease import DEFAULT, Disease, Infected, named
 from jaxsim.epidemic._exposure import Exposing
 from jaxsim.epidemic._routes import Route
 
@@ -76,19 +76,25 @@ class Transmission(Exposing):
         parts = [self._susceptibility, *self._infectiousness]
         reads = ["_alive", self._disease, *(name for part in parts for name in part.reads)]
         reads += [name for route in self._routes for name in route._reads()]
-        return [Exposure(self.name, self._review, self._infect, reads, priority=70)]
+        raises = [(Infected, self._disease)]  # the disease's own risk lists its changes
+        return [Exposure(self.name, self._review, self._infect, reads, 70, (), self._catch, raises)]
 
     def outputs(self) -> Mapping[str, Output]:
         coords = {"route": [route.name for route in self._routes]}
         output = Output("infections since the previous report", coords=coords, tally=True)
         return {named(self._disease, "infections"): output}
 
-    def _infect(self, ctx: Context, due: Due) -> Context:
-        disease, people = ctx.plugin(self._disease), ctx.people[due.who]
-        route = jnp.zeros_like(due.who)
+    def _tallied(self, ctx: Context, people: Rows, due: Due) -> tuple[Context, Array]:
+        """Count the infections, each by a route drawn in proportion to its hazard."""
+        route, caught = 0 * due.who, ctx.plugin(self._disease)._is_susceptible(people)
         if len(self._routes) > 1:
             route = due.draws.choice(self._forces(ctx, self._held(people)))
-        ctx = ctx.tally(
-            named(self._disease, "infections"), disease._is_susceptible(people), route=route
-        )
-        return disease._infect(ctx, due.who, due.time, route + 1)
+        return ctx.tally(named(self._disease, "infections"), caught, route=route), route
+
+    def _catch(self, ctx: Context, people: Rows, due: Due) -> tuple[Context, dict[str, Array]]:
+        new = ctx.plugin(self._disease)._once_infected(people)
+        return self._tallied(ctx, people, due)[0], {self._disease: new}
+
+    def _infect(self, ctx: Context, due: Due) -> Context:
+        ctx, route = self._tallied(ctx, ctx.people[due.who], due)
+        return ctx.plugin(self._disease)._infect(ctx, due.who, due.time, route + 1)

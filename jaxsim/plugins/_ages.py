@@ -11,9 +11,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsim.core import Column, Context, Draws, Due, InputError, Risk, Rows
+from jaxsim.core import Changed, Column, Context, Draws, Due, InputError, Risk, Rows
 from jaxsim.core._arrays import take
-from jaxsim.core._component import Extension
+from jaxsim.core._component import Extension, Shift
 from jaxsim.core._units import SLACK, YEAR, number
 
 
@@ -44,7 +44,8 @@ class AgeGroups(Extension):
         return [Column(self.name, labels=self.labels, default=-1, checked=True)]
 
     def risks(self) -> Sequence[Risk]:
-        return [Risk(self.name, self._birthday, self._grow, [self.name], priority=0)]
+        raises = [(Changed, self.name)]
+        return [Shift(self.name, self._birthday, self._grow, [self.name], 0, (), self._older, raises)]
 
     def reads(self) -> Sequence[str]:
         return ["birth"]
@@ -61,5 +62,8 @@ class AgeGroups(Extension):
     def _birthday(self, people: Rows, now: Array, draws: Draws) -> Array:
         return people["birth"] + take(self._ends, people[self.name])
 
+    def _older(self, ctx: Context, people: Rows, due: Due) -> tuple[Context, dict[str, Array]]:
+        return ctx, {self.name: people[self.name] + 1}
+
     def _grow(self, ctx: Context, due: Due) -> Context:
-        return ctx._write(due.who, due.time, **{self.name: ctx.people.read(due.who, self.name) + 1})
+        return ctx._write(due.who, due.time, **self._older(ctx, ctx.people[due.who], due)[1])
