@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core._arrays import in_batches, lanes, running_sum, take
-from jaxsim.core._bitset import positions
+from jaxsim.core._bitset import packed, positions
 from jaxsim.core._column import Column
 from jaxsim.core._component import Exposure, Plan, Risk
 from jaxsim.core._node import Node
@@ -66,7 +66,9 @@ class Lists(Node):
     def popped(self, width: int, when: Array) -> tuple[Lists, Array]:
         """Take the last `width` slots off the first list, padded with 0; none unless `when`."""
         left = jnp.maximum(self.lengths - width * when, 0).astype(jnp.int32)
-        return self.replace(lengths=left), lax.optimization_barrier(self.read(left[0] + lanes(width)))
+        return self.replace(lengths=left), lax.optimization_barrier(
+            self.read(left[0] + lanes(width))
+        )
 
     def cleared(self) -> Lists:
         return self.replace(lengths=jnp.zeros_like(self.lengths))
@@ -85,7 +87,9 @@ class Agenda(Node):
 
     def with_due(self, step: Array, width: int) -> Agenda:
         """List everyone whose next event falls in `step`, in an order that ignores capacity."""
-        total, find = positions(self.wheel <= (step % TURN).astype(jnp.uint8))
+        total, find = positions(
+            packed(self.wheel <= lax.rem(step, np.int32(TURN)).astype(jnp.uint8))
+        )
 
         def place(slots: Array, rank: Array) -> Array:
             return slots.at[0, rank].set(find(rank), mode="drop", wrap_negative_indices=False)

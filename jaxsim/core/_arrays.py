@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +14,8 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 T = TypeVar("T")
+
+_STRETCH = 2**16
 
 
 def lanes(width: int) -> Array:
@@ -116,6 +119,25 @@ def when(condition: Array, action: Callable[[T], T], state: T) -> T:
     """Apply `action` if a scalar condition holds. Unlike `lax.cond`, it copies no table."""
     done = jnp.array(False)
     return lax.while_loop(lambda s: s[0], lambda s: (done, action(s[1])), (condition, state))[1]
+
+
+def in_stretches(
+    length: int, used: Any, action: Callable[[T, Callable[[Array], Array], Array], T], state: T
+) -> T:
+    """Go through the first `used` of `length` entries in stretches that fit the processor's cache.
+
+    It calls `action(state, cut, first)`, where `cut` gives that stretch of any such array.
+    """
+    size = math.gcd(length, _STRETCH)
+    size = size if size >= 512 else length
+
+    def turn(carry: tuple[Array, T]) -> tuple[Array, T]:
+        first, state = carry
+        return first + size, action(
+            state, lambda a: lax.dynamic_slice_in_dim(a, first, size), first
+        )
+
+    return lax.while_loop(lambda carry: carry[0] < used, turn, (jnp.int32(0), state))[1]
 
 
 def in_batches(total: Array, width: int, action: Callable[[T, Array], T], state: T) -> T:

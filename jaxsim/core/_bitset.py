@@ -12,11 +12,12 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsim.core._arrays import add_at, last_true, ones_in, running_sum, take
+from jaxsim.core._arrays import add_at, count, lanes, last_true, ones_in, running_sum, take
 from jaxsim.core._node import Node
 
 WORDS = 16  # a block is one cache line
 BLOCK = 32 * WORDS
+_RUN = 2048  # words that `positions` goes through at a time
 
 
 class BitSets(Node):
@@ -60,7 +61,9 @@ def _member(bits: Array, before: Array, which: Array, rank: Array) -> Array:
         rank = rank - ones_in(lax.index_in_dim(words, word - 1, 1, keepdims=False))
         found = lax.select(rank >= 0, rank + 32 * word, found)
     found = lax.optimization_barrier(found)
-    return block * BLOCK + (found & -32) + _nth_bit(take(bits, which, block, found >> 5), found & 31)
+    return (
+        block * BLOCK + (found & -32) + _nth_bit(take(bits, which, block, found >> 5), found & 31)
+    )
 
 
 def _nth_bit(word: Array, rank: Array) -> Array:
@@ -71,38 +74,47 @@ def _nth_bit(word: Array, rank: Array) -> Array:
     return bit
 
 
-def positions(mask: Array) -> tuple[Array, Callable[[Array], Array]]:
-    """How many entries of a long mask are true, and a function from a batch of successive ranks
-    to their positions.
-
-    Their order does not depend on the mask's length. A rank past the last gives 0.
-    """
+def packed(mask: Array) -> Array:
+    """A mask as uint32 words, in whole blocks."""
     # Bit b of word w of a block stands for its entry 16 b + w, so that reads are contiguous.
     bits = jnp.pad(mask, (0, -mask.size % BLOCK)).reshape(-1, 32, WORDS).astype(jnp.uint32)
     words = jnp.sum(bits << lax.iota(np.uint32, 32)[:, None], axis=1, dtype=jnp.uint32)
-    words = lax.optimization_barrier(words).ravel()
-    through = running_sum(ones_in(words))
-    before, total = lax.optimization_barrier((through - ones_in(words), through[-1]))
+    return lax.optimization_barrier(words).ravel()
+
+
+def positions(words: Array) -> tuple[Array, Callable[[Array], Array]]:
+    """How many entries of a `packed` mask are true, and a function from a batch of successive
+    ranks to their positions.
+
+    Their order does not depend on the mask's length. A rank past the last gives 0.
+    """
+    through = lax.optimization_barrier(running_sum(ones_in(words)))
 
     def find(rank: Array) -> Array:
-        word = _word_of(before, jnp.minimum(rank, total - 1))
-        bit = _nth_bit(*lax.optimization_barrier((take(words, word), rank - take(before, word))))
+        word = _word_of(through, rank)
+        bits, after = lax.optimization_barrier((take(words, word), take(through, word)))
+        bit = _nth_bit(bits, rank - after + ones_in(bits))
         found = (word >> 4) * BLOCK + bit * WORDS + (word & (WORDS - 1))
-        return lax.optimization_barrier(jnp.where(rank < total, found, 0))
+        return lax.optimization_barrier(jnp.where(rank < through[-1], found, 0))
 
-    return total, find
+    return through[-1], find
 
 
-def _word_of(before: Array, rank: Array) -> Array:
-    """For rising ranks, the last word that has no more than that many members before it."""
-    # Every 16th is found by bisection, which leaves the rest little to search.
-    marks = jnp.append(rank[::16], rank[-1])
-    ends = last_true(lambda word: take(before, word) <= marks, before.size, marks.shape)
+def _word_of(through: Array, rank: Array) -> Array:
+    """For successive ranks, how many words end at or before each: a running sum of where the
+    words in their range end. That is a third of the cost of a search for each."""
+    run, last = min(_RUN, through.size), jnp.minimum(rank[-1], through[-1] - 1)
+    first = count(through[run - 1 :: run] <= rank[0]) * run
 
-    def halve(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        stride, found = carry
-        return stride >> 1, jnp.where(take(before, found + stride) <= rank, found + stride, found)
+    def tally(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        start, ends = carry
+        word = start + lanes(run)
+        place = jnp.where(
+            word < through.size, jnp.maximum(take(through, word) - rank[0], 0), rank.size
+        )
+        return start + run, ends.at[place].add(1, mode="drop", wrap_negative_indices=False)
 
-    stride = (1 << (32 - lax.clz(jnp.diff(ends).max()))) >> 1
-    first = stride, jnp.repeat(ends[:-1], 16)
-    return jnp.minimum(lax.while_loop(lambda carry: carry[0] > 0, halve, first)[1], before.size - 1)
+    def within(carry: tuple[Array, Array]) -> Array:
+        return (carry[0] == first) | (take(through, carry[0] - 1) <= last)
+
+    return first + running_sum(lax.while_loop(within, tally, (first, jnp.zeros_like(rank)))[1])

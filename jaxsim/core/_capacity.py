@@ -6,9 +6,9 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
+from jaxsim.core._component import Component
 from jaxsim.core._errors import CapacityError, InputError, did_you_mean
 from jaxsim.core._model import Model, is_shipped
-from jaxsim.core._component import Component
 from jaxsim.core._plans import PLANS
 from jaxsim.core._population import MAX_ROWS, Population
 from jaxsim.core._queue import QUEUE
@@ -19,7 +19,7 @@ Capacity = int | Mapping[str, int] | None
 
 _SMALLEST = 2**16  # small runs share one size, and so one compiled step
 _HEADROOM = {"people": 1.9, "archive": 3.0, "other": 1.5}  # rows per person alive at the start
-WIDEST = 4096
+WIDEST = 2048
 
 
 def storage_for(models: Sequence[Model], population: Population) -> Storage:

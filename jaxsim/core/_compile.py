@@ -56,13 +56,22 @@ class Program:
         self._variants: dict[Any, Callable[..., Any]] = {}
 
     def __call__(self, *args: Any) -> Any:
+        return self.compiled(*args)(*args)
+
+    def compiled(self, *args: Any) -> Callable[..., Any]:
+        """The program for arguments like these, which need hold no data."""
         leaves, structure = jax.tree.flatten(args)
         signature = (structure, tuple((np.shape(leaf), leaf.dtype) for leaf in leaves))
         if signature not in self._variants:
             path = _path_for(*signature)
-            plain = jit(self._function, donate_argnums=1)
-            self._variants[signature] = plain if path is None else self._stored(path, args)
-        return self._variants[signature](*args)
+            args = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(np.shape(leaf), leaf.dtype), args)
+            # Compiled ahead, or the placement of its own outputs would make it compile once more.
+            jitted: Any = jit(
+                self._function if path is None else self._stored(path, args), donate_argnums=1
+            )
+            self._variants[signature] = jitted.lower(*args).compile()
+            _release_free_memory()
+        return self._variants[signature]
 
     def _stored(self, path: Path, args: Any) -> Callable[..., Any]:
         structure, state = jax.tree.structure(args), jax.tree.structure(args[1])
@@ -81,11 +90,7 @@ class Program:
             leaves, rest = exported.call(*jax.tree.leaves(args))
             return jax.tree.unflatten(state, leaves), rest
 
-        # Compiled ahead, or the placement of its own outputs would make it compile once more.
-        jitted: Any = jit(call, donate_argnums=1)
-        compiled = jitted.lower(*args).compile()
-        _release_free_memory()
-        return compiled
+        return call
 
 
 def _release_free_memory() -> None:

@@ -11,8 +11,8 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxsim.core._agenda import CHANGED, NEWCOMER
-from jaxsim.core._arrays import count, in_batches, running_sum, take
-from jaxsim.core._bitset import positions
+from jaxsim.core._arrays import count, in_batches, lanes, running_sum, take
+from jaxsim.core._bitset import packed, positions
 from jaxsim.core._column import allowed, code_of, misfits
 from jaxsim.core._errors import InputError
 from jaxsim.core._events import Changed, Entered, Leaving, Left
@@ -55,8 +55,7 @@ def for_distinct(
 
     if not is_mask and who.size <= 8 * ctx.width:
         return act(ctx, who, *values)
-    slots = ctx.people.all().index if is_mask else who
-    total, find = positions((who != 0) & (slots != 0))
+    total, find = positions(packed(who & (lanes(who.size) > 0) if is_mask else who != 0))
     # Worked out now, so that they hold no reference to the table while it is written.
     values = jax.tree.map(lambda v: lax.optimization_barrier(v) if _each(v) else v, values)
 

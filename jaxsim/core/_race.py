@@ -32,7 +32,9 @@ def apply_due(ctx: Context) -> Context:
     if ctx.model.risks:
         ctx = in_batches(ctx.agenda.due.lengths[0], ctx.width, _choose, ctx)
     for k in range(len(ctx.model.risks)):
-        ctx = in_batches(ctx.agenda.events.lengths[k], ctx.width, functools.partial(_fire_listed, k), ctx)
+        ctx = in_batches(
+            ctx.agenda.events.lengths[k], ctx.width, functools.partial(_fire_listed, k), ctx
+        )
     agenda = ctx.agenda
     return ctx.replace(
         agenda=agenda.replace(due=agenda.due.cleared(), events=agenda.events.cleared())
@@ -42,7 +44,7 @@ def apply_due(ctx: Context) -> Context:
 def review_changed(ctx: Context, ready: Array) -> Context:
     """Review whoever has changed, and list those who are due again in this step."""
     total = ctx.agenda.changed.lengths[0]
-    
+
     def batch(ctx: Context, position: Array) -> Context:
         return review(ctx, ctx.people[ctx.agenda.changed.read(position)])
 
@@ -94,7 +96,13 @@ def next_event(ctx: Context, people: Rows) -> tuple[Rows, Array, Array, Array, A
     plan = ctx._plans.next
     ahead = (priority < plan[PRIORITY]) | ((priority == plan[PRIORITY]) & (made < plan[MADE]))
     goes = (time < plan[TIME]) | ((time == plan[TIME]) & ahead)
-    return people.only(goes & (_place_on_wheel(ctx, time) <= ctx.step % TURN)), time, cause, priority, made
+    return (
+        people.only(goes & (_place_on_wheel(ctx, time) <= ctx.step % TURN)),
+        time,
+        cause,
+        priority,
+        made,
+    )
 
 
 def taken_out(people: Rows, risks: list[Risk], cause: Array) -> tuple[Array, dict[str, Array]]:
@@ -183,7 +191,9 @@ def retimed(ctx: Context, people: Rows, values: Mapping[str, Any], listed: Array
     """Write people's dates, and list those due in this step unless they are `listed` already."""
     soonest = earliest(people.changed(values), ctx.model.risks)[0]
     place = lax.optimization_barrier(jnp.where(people.alive, _place_on_wheel(ctx, soonest), NEVER))
-    wheel = ctx.agenda.wheel.at[people.index].set(place.astype(jnp.uint8), wrap_negative_indices=False)
+    wheel = ctx.agenda.wheel.at[people.index].set(
+        place.astype(jnp.uint8), wrap_negative_indices=False
+    )
     joining = lax.optimization_barrier(people.index * ((place <= ctx.step % TURN) & ~listed))
     agenda = ctx.agenda.replace(wheel=wheel, due=ctx.agenda.due.push(joining))
     return ctx.with_table("people", ctx.people.set(people.index, values)).replace(agenda=agenda)

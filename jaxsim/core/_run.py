@@ -138,6 +138,10 @@ class _Place:
 def _run(setup: Setup, segments: list[tuple[Model, int]], every: int, bar: Any) -> _Place:
     ends = np.cumsum([steps for _, steps in segments]).tolist()
     models: list[Any] = [None, *(model for model, _ in segments)]
+    uncompiled = jax.config.values["jax_disable_jit"]
+    if not uncompiled:
+        # Before the tables are filled, so that the compiler's memory does not add to theirs.
+        _advance.compiled(models[1], setup.blank(), np.int32(0), np.zeros(_STOPS, np.int32))
     place, saved = _Place(setup.first_context()), None
     chunk, filling = 4, False
     while place.segment < len(segments):
@@ -151,7 +155,7 @@ def _run(setup: Setup, segments: list[tuple[Model, int]], every: int, bar: Any) 
         padded = np.pad(stops, (0, _STOPS - stops.size), constant_values=-1)
         before_it, model = models[place.segment : place.segment + 2]
         stale = _BEGUN if place.begun else stale_risks(before_it, model)
-        advance: Any = _chunk if jax.config.values["jax_disable_jit"] else _advance
+        advance: Any = _chunk if uncompiled else _advance
         ctx, records = advance(model, place.ctx, np.int32(stale), padded)
         sizes, rows = _sizes(ctx), setup.capacities.rows
         if any(sizes[name] > rows[name] for name in sizes):

@@ -53,19 +53,21 @@ class Setup:
         steady = [name for name, size in used.items() if name != "people" and sizes[name] == size]
         self.capacities.grow(sizes, step, steady + ([] if self._grows else ["people", "archive"]))
 
-    def _blank(self) -> Context:
+    def blank(self) -> Context:
         return Context(self.model, self.capacities.rows, self.storage, self.seed, self.start)
 
     def first_context(self) -> Context:
         """The living take slots, and everyone an id, in the population's order."""
-        ctx, population = self._blank(), self.population
+        ctx, population = self.blank(), self.population
         people, order = dict(population.tables["people"]), population.order
         size, links = population.ids["people"].size, {}
         people["_changed_at"] = np.broadcast_to(self.start, size)
         # Everyone starts on the list for review, with every risk to be drawn.
         people["_stale"] = np.broadcast_to(CHANGED | (1 << len(self.model.risks)) - 1, size)
         slots = np.arange(1, ctx.people.capacity + 1, dtype=np.int32)[None]
-        changed = ctx.agenda.changed.replace(slots=jax.device_put(slots), lengths=np.int32([population.living]))
+        changed = ctx.agenda.changed.replace(
+            slots=jax.device_put(slots), lengths=np.int32([population.living])
+        )
         del slots
         if IDENTITY[0] not in self.storage.implied:
             ids = population.ids["people"].astype(np.int64)
@@ -92,7 +94,9 @@ class Setup:
             )
             columns, rows, used = sources.get(name) or own
             tables[name] = _filled(table, columns or {}, rows, used, links)
-        return jax.tree.map(_on_device, ctx.replace(tables=tables, agenda=ctx.agenda.replace(changed=changed)))
+        return jax.tree.map(
+            _on_device, ctx.replace(tables=tables, agenda=ctx.agenda.replace(changed=changed))
+        )
 
     def transplanted(self, old: Context) -> Context:
         """A saved context at the present capacity: each array goes in the corner of a blank one."""
@@ -102,7 +106,7 @@ class Setup:
             large[tuple(slice(size) for size in small.shape)] = small
             return jax.device_put(large)
 
-        blank, structure = jax.tree.flatten(self._blank())
+        blank, structure = jax.tree.flatten(self.blank())
         return jax.tree.unflatten(structure, list(map(into, jax.tree.leaves(old), blank)))
 
 
@@ -123,10 +127,19 @@ def _filled(
         own = [(column, position) for column, owner, position in stored if owner == which]
         values = {p: given[c.name][rows] if c.name in given else c.default for c, p in own}
         # What everyone shares goes in first, in one pass.
-        shared = {p: v.flat[0] if _repeats(v) else v for p, v in values.items() if _repeats(v) or not np.ndim(v)}
+        shared = {
+            p: v.flat[0] if _repeats(v) else v
+            for p, v in values.items()
+            if _repeats(v) or not np.ndim(v)
+        }
         block = _real(blank)
-        if any(shared.values()):
-            block[1:size] = [shared.get(position) or 0 for position in values]
+        row = np.array([shared.get(position) or 0 for position in values], block.dtype)
+        if "_id" in table.implied and blank.ndim == 2 and len(shared) == len(values):
+            block = np.broadcast_to(
+                row, blank.shape
+            )  # working state, unread outside the rows in use
+        elif row.any():
+            block[1:size] = row
         for column, position in own:
             if position not in shared:
                 linked = links.get(column.link or "")

@@ -75,7 +75,9 @@ class State(Node):
             for name, columns in layout.items()
         }
         self.states = {c.name: c.state(capacity) for c in model.components}
-        self.agenda = Agenda(len(model.risks) * (not storage.sweeps), capacity["people"], closed=storage.closed)
+        self.agenda = Agenda(
+            len(model.risks) * (not storage.sweeps), capacity["people"], closed=storage.closed
+        )
         self.tallies: dict[str, Any] = {
             name: np.zeros([len(labels) for labels in output.coords.values()], np.int64)
             for name, output in model.outputs.items()

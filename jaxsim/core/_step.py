@@ -127,7 +127,9 @@ def _advance(ctx: Context) -> Context:
             if type(component).init is not Component.init:
                 jax.eval_shape(lambda ctx, name=component.name: ctx.plugin(name).init(ctx), ctx)
     zero, no = jnp.int32(0), jnp.array(False)
-    end = lax.while_loop(_unfinished, _round, _Progress(_each(turn_wheel(ctx), "step"), zero, zero, no, no))
+    end = lax.while_loop(
+        _unfinished, _round, _Progress(_each(turn_wheel(ctx), "step"), zero, zero, no, no)
+    )
     cut_short = end.ctx.ended & ~end.moved
     ctx = end.ctx.replace(step=end.ctx.step + ~cut_short)
     for component in ctx.model._extensions:

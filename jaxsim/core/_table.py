@@ -207,7 +207,10 @@ class Table(Node):
         that is never negative, and puts it back."""
         which, position = self.place(scratch)
         marks, kept = lanes(index.size) - index.size, self.read(index, scratch)
-        cells = (jnp.where(index > 0, index, self.capacity), *([] if position is None else [position]))
+        cells = (
+            jnp.where(index > 0, index, self.capacity),
+            *([] if position is None else [position]),
+        )
         block = self.blocks[which].at[cells].min(marks, mode="drop", wrap_negative_indices=False)
         table = self.replace(blocks=(*self.blocks[:which], block, *self.blocks[which + 1 :]))
         first = jnp.where(table.read(index, scratch) == marks, index, 0)
@@ -255,7 +258,9 @@ def _gathered(blocks: tuple[Array, ...], index: Array, by_column: bool) -> list[
     # Wide batches pay less for kernels than for arithmetic on interleaved columns. Those that
     # nothing uses are never read.
     return [
-        [read(block, k) for k in range(block.shape[1])] if block.ndim == 2 and (by_column or not block.size) else read(block)
+        [read(block, k) for k in range(block.shape[1])]
+        if block.ndim == 2 and (by_column or not block.size)
+        else read(block)
         for block in blocks
     ]
 

@@ -38,9 +38,10 @@ class _Seeding(Extension):
         return ctx.plugin(self._disease)._is_susceptible(everyone) & self._among.passes(everyone)
 
     def _seeded(self, ctx: Context, candidates: Array, cases: Array) -> Context:
-        lot = ctx.random(self.name, ctx.people.all())._bits
-        words = [lambda: lot(0), lambda: lot(1)]
-        chosen = first_by(candidates, jnp.zeros(candidates.shape, jnp.int32), cases[None], words)
+        def lot(index: int) -> Array:
+            return ctx.random(self.name, ctx.people.all())._bits(index)
+
+        chosen = first_by(candidates, None, cases[None], [lambda: lot(0), lambda: lot(1)])
         return ctx.plugin(self._disease).infect(ctx, chosen, ctx.time, state=self._state)
 
 

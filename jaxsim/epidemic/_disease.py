@@ -288,12 +288,20 @@ class Disease(Extension):
         """The state that infection would leave each in."""
         new = people[self.name]
         for old, target in self._targets:
-            new = jnp.where(people[self.name] == old, target if state is None else self._code(state), new)
+            new = jnp.where(
+                people[self.name] == old, target if state is None else self._code(state), new
+            )
         return new
 
-    def _infect(self, ctx: Context, who: Array, time: Any, route: Any, state: str | None = None) -> Context:
+    def _infect(
+        self, ctx: Context, who: Array, time: Any, route: Any, state: str | None = None
+    ) -> Context:
         people = ctx.people[who]
-        old, new, caught = people[self.name], self._once_infected(people, state), self._is_susceptible(people)
+        old, new, caught = (
+            people[self.name],
+            self._once_infected(people, state),
+            self._is_susceptible(people),
+        )
         ctx = ctx._write(who, time, **{self.name: new})
         time, route = (
             jnp.broadcast_to(value, who.shape) for value in (jnp.float64(time), jnp.int32(route))

@@ -14,8 +14,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Column, Context, Rows
-from jaxsim.core._arrays import add_in, in_batches, take, when
-from jaxsim.core._bitset import positions
+from jaxsim.core._arrays import add_in, in_batches, in_stretches, take, when
+from jaxsim.core._bitset import BLOCK, WORDS, packed, positions
 from jaxsim.core._column import DenseColumn
 from jaxsim.core._component import Extension
 from jaxsim.core._factors import Multiplier
@@ -121,8 +121,22 @@ class Exposing(Extension):
 
         def charge(ctx: Context) -> Context:
             everyone, rest = ctx.people.all(), jnp.float32(self._rest(ctx, ctx.time))
-            left = everyone[name] - self._force(ctx, self._held(everyone), changes) * rest
-            total, find = positions(left < 0)
+
+            def stretch(carry: tuple[Array, Array], cut: Any, first: Array) -> tuple[Array, Array]:
+                pools = [[cut(pool) for pool in own] for own in self._held(everyone)]
+                left = lax.optimization_barrier(
+                    cut(carry[0]) - self._force(ctx, pools, changes) * rest
+                )
+                put = lax.dynamic_update_slice
+                return put(carry[0], left, (first,)), put(
+                    carry[1], packed(left < 0), (first // 32,)
+                )
+
+            nobody = jnp.zeros(-(-ctx.people.capacity // BLOCK) * WORDS, jnp.uint32)
+            left, crossed = in_stretches(
+                ctx.people.capacity, ctx.people.size, stretch, (everyone[name], nobody)
+            )
+            total, find = positions(crossed)
 
             def date(ctx: Context, rank: Array) -> Context:
                 # After a plan, those who were due may no longer be.
@@ -147,9 +161,7 @@ class Exposing(Extension):
             share = self._rest(ctx, people[exit_column]) / ctx.model.step
             for k, (route, held) in enumerate(zip(self._routes, self._held(people), strict=True)):
                 for pool in _cells(held, people):
-                    cuts[k] = add_in(
-                        cuts[k], pool, part(people[self._own("weight", route)], share)
-                    )
+                    cuts[k] = add_in(cuts[k], pool, part(people[self._own("weight", route)], share))
             return cuts
 
         nothing = [jnp.zeros_like(ledger.level) for ledger in ledgers]

@@ -65,4 +65,6 @@ class Ledger(Node):
         """Charge a step, less what will be cut short; also returns the mean infectious in it."""
         total = self.level + self.owed
         charged = jnp.maximum(total - foreseen, 0)
-        return self.replace(owed=total - charged, force=jnp.zeros_like(self.force)), uncounted(charged)
+        return self.replace(owed=total - charged, force=jnp.zeros_like(self.force)), uncounted(
+            charged
+        )

@@ -45,7 +45,9 @@ class AgeGroups(Extension):
 
     def risks(self) -> Sequence[Risk]:
         raises = [(Changed, self.name)]
-        return [Shift(self.name, self._birthday, self._grow, [self.name], 0, (), self._older, raises)]
+        return [
+            Shift(self.name, self._birthday, self._grow, [self.name], 0, (), self._older, raises)
+        ]
 
     def reads(self) -> Sequence[str]:
         return ["birth"]

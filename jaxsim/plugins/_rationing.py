@@ -40,4 +40,6 @@ def served_of_everyone(
         return lambda: ordered_bits(jnp.broadcast_to(values, wanted.shape))
 
     keys = [word(values) for values in (priority, date) if jnp.ndim(values)]
-    return first_by(wanted, pool, free, [*keys, lambda: lot(0), lambda: lot(1)])
+    return first_by(
+        wanted, pool if free.size > 1 else None, free, [*keys, lambda: lot(0), lambda: lot(1)]
+    )

@@ -136,7 +136,7 @@ class _Snapshot(_Report):
         people, archive = ctx.people.all(), ctx.archive.all()
         parts = [] if self._include == "dead" else [people.only(people.alive)]
         if self._include != "living":
-            unfiled = ~people.alive & (people["_stale"] != 0)
+            unfiled = ~jnp.isnan(people["death"]) & (people["_stale"] != 0)
             filed = (archive.index < ctx.archive.size) & ~jnp.isnan(archive["death"])
             # The row of someone who has only just entered is not written yet.
             filed &= (archive["_identity_low"] | archive["_identity_high"]) != 0

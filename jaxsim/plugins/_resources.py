@@ -203,7 +203,10 @@ class Resource(Places):
         wrong = misfits(UNITS, jnp.asarray(units)) | jnp.isnan(priority) | jnp.isnan(wait)
         message = f"a request for '{self.name}' lacks a whole number of units, a priority or a date"
         ctx = ctx.fail(people.alive & wrong, message, people["_id"])
-        lot = ctx.random(f"{self.name} lot", people)._bits
+
+        def lot(index: int) -> Array:
+            return ctx.random(f"{self.name} lot", people)._bits(index)
+
         serve = served_of_everyone if everyone else functools.partial(served_in_batch, units=units)
         served = serve(people.alive, pool, free, priority, wait, lot)
         given = add_in(jnp.zeros_like(free), jnp.where(served, pool, -1), units)
