@@ -8,6 +8,7 @@ from pathlib import Path
 
 from jaxsim.core import InputError
 
+GUESSED = "cp1252"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -48,31 +49,45 @@ def check_file(path: Path, max_bytes: int, where: object = None) -> None:
 
 def read_lines(path: Path, max_bytes: int, where: object = None) -> list[str]:
     """A file's lines, whatever its encoding and line ends."""
+    return as_text(read_bytes(path, max_bytes, where), path).split("\n")
+
+
+def read_bytes(path: Path, max_bytes: int, where: object = None) -> bytes:
+    """The content of an ordinary file of bounded size. `where` is what named it."""
     check_file(path, max_bytes, where)
     try:
-        text = _decoded(path.read_bytes())
+        return path.read_bytes()
     except OSError as error:
         cause = f"{path} cannot be read ({error.strerror})"
         raise InputError(where or path, cause, "Check its permissions") from None
+
+
+def as_text(data: bytes, path: Path) -> str:
+    """A file's content as text with plain line ends, whatever its encoding."""
+    encoding = encoding_of(data)
+    try:
+        text = data.decode(encoding, "replace" if encoding == GUESSED else "strict")
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
         raise InputError(path, "it is not a text file", "Save it as plain text, in UTF-8")
     if not text.isascii() or "\x1a" in text:
         text = text.translate(_PLAIN)
-    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decoded(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
+    """The encoding that a file's content shows, or else `GUESSED`."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return data.decode(encoding)
+            return encoding
     head = data[:200]
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if zeros.count(0) > len(zeros) / 2:
-            return data.decode(encoding)
+            return encoding
     try:
-        return data.decode()
+        data.decode()
     except UnicodeDecodeError:
         # Only comments and names can be affected: digits and keywords are the same in any page.
-        return data.decode("cp1252", errors="replace")
+        return GUESSED
+    return "utf-8"
