@@ -1,0 +1,58 @@
+"""The files that a model is read from, and their digests."""
+
+from __future__ import annotations
+
+import hashlib
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from jaxsim.core._errors import did_you_mean
+from jaxsim.io._arguments import check_keys
+from jaxsim.io._csv import MAX_BYTES, CsvTable, parse_csv
+from jaxsim.io._text import GUESSED, as_text, encoding_of, read_bytes, shown
+from jaxsim.io._yaml import Entry
+
+
+class Inputs:
+    """Reads files named relative to one folder.
+
+    Attributes:
+        digests: the SHA-256 of the very bytes that were read, by each file's name as written.
+        spellings: column names whose letter case a table's header is to take.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.digests: dict[str, str] = {}
+        self.spellings: list[str] = []
+
+    def text(self, name: str, max_bytes: int, where: object = None) -> str:
+        path = self._folder / name
+        data = read_bytes(path, max_bytes, where)
+        self.digests[name] = hashlib.sha256(data).hexdigest()
+        text = as_text(data, path)
+        if not text.isascii() and encoding_of(data) == GUESSED:
+            guess = "it is not UTF-8, so its letters were read as Windows-1252"
+            warnings.warn(f"{path}: {guess}. Save it as UTF-8.", stacklevel=2)
+        return text
+
+    def table(self, entry: Entry, types: Mapping[str, type] | None = None) -> CsvTable:
+        """The table of `FILE.csv` or `{table: FILE.csv, columns: [...]}`."""
+        members = entry.value if isinstance(entry.value, dict) else {"table": entry}
+        check_keys(members, ("table", "columns"), "a table")
+        name = members["table"].as_text("the path of a CSV file")
+        listed = members["columns"].as_list() if "columns" in members else []
+        chosen = [item.as_text("a column's name") for item in listed]
+        text = self.text(name, MAX_BYTES, members["table"].where)
+        spellings = [*self.spellings, *(types or ()), *chosen]
+        table = parse_csv(text, self._folder / name, spellings, types)
+        for place, (item, column) in enumerate(zip(listed, chosen, strict=True)):
+            if column in chosen[:place]:
+                raise item.error(f"{shown(column)} is listed twice", "Keep one")
+            if column not in table.frame:
+                header = list(table.frame.columns)
+                remedy = did_you_mean(column, header, f"Use {', '.join(header)}")
+                raise item.error(f"{name} has no column {shown(column)}", remedy)
+        return replace(table, frame=table.frame[chosen]) if chosen else table
