@@ -1,3 +1,6 @@
-"""Reading and writing files, for every field. Nothing here is public yet."""
+"""Model files and their results. The readers and writers behind them serve every field."""
 
-__all__: list[str] = []
+from jaxsim.io._model_file import ModelFile
+from jaxsim.io._results import combine
+
+__all__ = ["ModelFile", "combine"]

@@ -1,0 +1,173 @@
+"""A model, its people and its run, read from one YAML file."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from jaxsim.core import Component, InputError, Model, Result, init, report, simulate, step
+from jaxsim.core._errors import RowError
+from jaxsim.core._population import load
+from jaxsim.core._run import _steps
+from jaxsim.core._units import number, unit_days
+from jaxsim.io import _words
+from jaxsim.io._arguments import check_keys, restated
+from jaxsim.io._inputs import Inputs
+from jaxsim.io._seeds import parse_seeds
+from jaxsim.io._starting import StartingTable, read_starting
+from jaxsim.io._values import Reader
+from jaxsim.io._yaml import MAX_BYTES, Entry, parse_yaml
+
+MODEL_FORMAT = 1
+_OF_MODEL = ("step", "unit", "whole_steps", "columns")
+_OF_RUN = ("start", "duration", "until", "report_every")
+_KEYS = ("format", "description", *_OF_MODEL, *_OF_RUN, "seeds", "people", "tables", "components")
+_EXAMPLES = {"step": "1 day", "people": "people.csv", "components": "[...]"}
+
+
+class ModelFile:
+    """A model file, read and checked. Any fault raises `InputError` with its file and line.
+
+    Attributes:
+        model: the `Model` that it describes.
+        description: its `description`, or "".
+        seeds: its `seeds`, or [1].
+        text: its text.
+        digests: the SHA-256 of it and of each file that it names, by path from its folder.
+    """
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path = Path(path)
+        inputs = Inputs(self.path.parent)
+        self.text, self.digests = inputs.text(self.path.name, MAX_BYTES), inputs.digests
+        self._top = parse_yaml(self.text, self.path)
+        reader = Reader(inputs)
+        keys = self._keys = _checked_keys(self._top, reader)
+        self.description = keys["description"].as_text() if "description" in keys else ""
+        self.seeds = _seeds(keys["seeds"]) if "seeds" in keys else [1]
+        settings = {key: reader.argument(keys[key], Model, key) for key in _OF_MODEL if key in keys}
+        self._run = {k: reader.argument(keys[k], simulate, k) for k in _OF_RUN if k in keys}
+        inputs.spellings += [column.name for column in settings.get("columns", ())]
+        listed = keys["components"].as_list("a list, with `- ` before each component")
+        self._components = [(entry, reader.read(entry, Component)) for entry in listed]
+        self._starting: dict[str, StartingTable] = {}
+        with self._placing_errors():
+            self.model = Model(*(component for _, component in self._components), **settings)
+        self._read_starting(reader, inputs)
+        self._capacity: dict[str, int] | None = None
+        with self._placing_errors():
+            self._check_run()
+
+    def simulate(self, seed: int, *, debug: bool = False) -> Result:
+        """Run one seed. The result's series keeps the description as an attribute."""
+        options: dict[str, Any] = self._run | ({"debug": True} if debug else {})
+        with self._placing_errors():
+            result = simulate(
+                self.model,
+                self._people,
+                seed=seed,
+                tables=self._tables,
+                capacity=self._capacity,
+                **options,
+            )
+        self._capacity = result.capacity  # so that the next seed need not grow its tables
+        if self.description:
+            result.series.attrs["description"] = self.description
+        return result
+
+    def check(self) -> None:
+        """Start a run and trace one step, to find faults that show only then. It takes seconds."""
+        start = self._run.get("start", 0.0)
+        with self._placing_errors(), jax.enable_x64(True):
+            ctx = init(self.model, self._people, start=start, tables=self._tables)
+            jax.eval_shape(lambda model, ctx: report(model, step(model, ctx)), self.model, ctx)
+
+    def _read_starting(self, reader: Reader, inputs: Inputs) -> None:
+        layout = dict(self.model.layout)
+        given = self._keys["tables"].as_mapping() if "tables" in self._keys else {}
+        own = [name for name in layout if name not in ("people", "archive")]
+        check_keys(given, own, "the model's list of tables")
+        people = self._keys["people"]
+        if isinstance(people.value, str) and _words.real(people, people.value) is not None:
+            self._people: Any = reader.read(people, int)
+            if self._people < 0:
+                raise people.unexpected("a number of people from 0 up")
+        else:
+            given = {"people": people, **given}
+        for name, entry in given.items():
+            self._starting[name] = read_starting(entry, layout[name], reader, inputs)
+        self._tables = {name: table.rows for name, table in self._starting.items()}
+        if "people" in self._tables:
+            self._people = self._tables.pop("people")
+
+    def _check_run(self) -> None:
+        if self._run.get("duration") is None and self._run.get("until") is None:
+            cause = "the length of the run is not given"
+            raise InputError("duration", cause, "Add `duration: 10 years`, or `until`")
+        for key, least in (("duration", 0), ("report_every", 1)):
+            if self._run.get(key) is not None:
+                _steps(self.model, self._run[key], key, least=least)
+        start = number(self._run.get("start", 0.0), "start") * unit_days(self.model.unit, "unit")
+        if "people" in self._starting:
+            load(self.model, self._people, self._tables, start)
+
+    @contextmanager
+    def _placing_errors(self) -> Iterator[None]:
+        """Restate the engine's errors, which know nothing of files, at their lines."""
+        try:
+            yield
+        except InputError as error:
+            if isinstance(error, RowError) and error.table in self._starting:
+                where = self._starting[error.table].place_of(error.row)
+                raise InputError(where, error.cause, error.remedy) from None
+            raise restated(error, self._blamed(error.where)) from None
+
+    def _blamed(self, where: str) -> Entry:
+        """The entry that an engine's error is about, by the words that it starts with."""
+        subject = re.split(r"[ ,(]", where)[0]
+        if subject in self._starting and where.startswith(f"{subject} table"):
+            return self._starting[subject].entry
+        if subject in self._keys:
+            return self._keys[subject]
+        quoted = re.match(r"\w+ '([^']*)'", where)
+        blamed = [
+            entry
+            for entry, component in self._components
+            if (quoted[1] == _name(component) if quoted else subject == type(component).__name__)
+        ]
+        if len(blamed) == 1:
+            [entry] = blamed
+            return next(iter(entry.value.values())) if isinstance(entry.value, dict) else entry
+        return self._keys["components"] if blamed or where == "Model" else self._top
+
+
+def _name(component: Component) -> str:
+    return getattr(component, "name", type(component).__name__.lower())
+
+
+def _checked_keys(top: Entry, reader: Reader) -> dict[str, Entry]:
+    keys = top.as_mapping("a mapping that starts with `format: 1`")
+    # The format comes first, since a newer one may have keys that are unknown here.
+    version = reader.read(keys["format"], int) if "format" in keys else MODEL_FORMAT
+    if version > MODEL_FORMAT:
+        cause = f"the file has format {version}, and this jaxsim reads up to {MODEL_FORMAT}"
+        raise keys["format"].error(cause, "Upgrade jaxsim")
+    if version < 1:
+        raise keys["format"].unexpected(str(MODEL_FORMAT))
+    check_keys(keys, _KEYS, "a model file")
+    for key, example in {"format": MODEL_FORMAT, **_EXAMPLES}.items():
+        if key not in keys:
+            raise top.error(f"the file has no '{key}'", f"Add `{key}: {example}`")
+    return keys
+
+
+def _seeds(entry: Entry) -> list[int]:
+    items = entry.value if isinstance(entry.value, list) and entry.value else [entry]
+    text = ", ".join(item.as_text("seeds such as 7 or 1-100") for item in items)
+    return list(dict.fromkeys(parse_seeds(text, entry.where)))
