@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import sys
 import warnings
 from pathlib import Path
@@ -10,11 +9,11 @@ from typing import Annotated, Any
 
 import typer
 
+from jaxsim.cli._run import run_model
 from jaxsim.cli._runtime import use_compilation_cache, use_one_thread
 from jaxsim.core import InputError, SimulationError
 from jaxsim.demography.socsim import Study
-
-MAX_SEEDS = 100_000
+from jaxsim.io._seeds import parse_seeds
 
 app = typer.Typer(
     add_completion=False,
@@ -48,6 +47,27 @@ def socsim(
 
 
 @app.command()
+def run(
+    file: Annotated[Path, typer.Argument(metavar="MODEL.yaml", help="A model file.")],
+    seeds: Annotated[
+        str | None, typer.Option(help="Such as 7 or 1-100 or 1,5-9. Default: the file's, or 1.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.nc", help="Default: MODEL.nc beside the file.")
+    ] = None,
+    people: Annotated[bool, typer.Option("--people", help="Also store the people table.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a result.")] = False,
+    check: Annotated[bool, typer.Option("--check", help="Validate, and run nothing.")] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Run in debug mode.")] = False,
+) -> None:
+    """Run a model file for each seed and write one NetCDF file."""
+    chosen = None if seeds is None else parse_seeds(seeds)
+    print(
+        run_model(file, chosen, out, people=people, overwrite=overwrite, check=check, debug=debug)
+    )
+
+
+@app.command()
 def demo(
     field: Annotated[str, typer.Argument(help="Which demo: demography.")] = "demography",
     out: Annotated[Path, typer.Option(help="The folder for its results.")] = Path("jaxsim-demo"),
@@ -60,20 +80,6 @@ def demo(
     from jaxsim.cli._demo import run_demo
 
     print(run_demo(out, seed))
-
-
-def parse_seeds(text: str) -> list[int]:
-    """The seeds in a list of numbers and inclusive ranges."""
-    seeds: list[int] = []
-    for part in text.split(","):
-        match = re.fullmatch(r"\s*(\d{1,18})(?:\s*-\s*(\d{1,18}))?\s*", part, re.ASCII)
-        span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
-        if not span:
-            raise InputError("--seeds", f"{part!r} is not a seed or range", "Write 7, 1-8 or 1,5-9")
-        if len(seeds) + len(span) > MAX_SEEDS:
-            raise InputError("--seeds", f"it lists over {MAX_SEEDS:,} seeds", "Run fewer at a time")
-        seeds += span
-    return seeds
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
