@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxsim.core._column import listed
 from jaxsim.core._component import Extension, Output
 from jaxsim.core._context import Context
 from jaxsim.core._errors import InputError
@@ -34,7 +35,9 @@ class Census(Extension):
 
     def __init__(self, name: str, *, age: Sequence[float] | None = None, **by: Any) -> None:
         self.name, self.ages = name, () if age is None else tuple(age)
-        labels = {n: as_labels(list(values), f"Census({n}=)").tolist() for n, values in by.items()}
+        labels = {
+            n: as_labels(listed(values), f"Census({n}=)").tolist() for n, values in by.items()
+        }
         self.axes = tuple(Axis(n, tuple(values), optional=True) for n, values in labels.items())
         if age is not None and not (self.ages and np.all(np.diff(self.ages) > 0)):
             raise InputError("Census(age=)", "the bounds do not rise", "List them in order")

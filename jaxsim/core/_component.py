@@ -197,6 +197,10 @@ class Extension(Component):
         """The outputs whose changes it announces with `Context._redraw`."""
         return ()
 
+    def _other_forms(self) -> dict[str, tuple[Column, ...]]:
+        """Starting tables that it takes and turns into the model's own."""
+        return {}
+
     def _amend(self, given: dict[str, Columns]) -> None:
         """Reshape the user's starting tables before they are checked."""
 

@@ -188,7 +188,9 @@ def add(
     people = people.set(who, people.complete(draft))
     tables = {
         "people": people.replace(size=people.size + jnp.maximum(added - spare, 0)),
-        "archive": archive.replace(size=archive.size + added),
+        "archive": archive.set(draft["_id"] * wanted, {"_slot": who}).replace(
+            size=archive.size + added
+        ),
     }
     agenda = ctx.agenda.replace(
         free=free.replace(lengths=jnp.maximum(free.lengths - added, 0)),

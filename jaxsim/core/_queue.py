@@ -119,7 +119,7 @@ def push(
     ctx: Context, code: ArrayLike, who: Array, values: Sequence[ArrayLike], *, calls: bool = False
 ) -> Context:
     """Queue a row wherever `who` is not 0: as one batch, or as separate `calls`."""
-    queue, capacity = ctx._queue, ctx._queue.heads.shape[0]
+    queue, capacity = ctx._queue, np.int32(ctx._queue.heads.shape[0])
     order = running_sum(who > 0)
     rows = jnp.where(who > 0, lax.rem(queue.first + queue.length + order - 1, capacity), capacity)
     turn = queue.turns + (order if calls else 1)
@@ -182,8 +182,8 @@ def drain(ctx: Context) -> Context:
 
 
 def _next_turn(ctx: Context) -> Context:
-    queue, capacity = ctx._queue, ctx._queue.heads.shape[0]
-    place = lanes(min(ctx.width, capacity))
+    queue, capacity = ctx._queue, np.int32(ctx._queue.heads.shape[0])
+    place = lanes(min(ctx.width, int(capacity)))
     rows = lax.rem(queue.first + place, capacity)
     heads, values = lax.optimization_barrier((take(queue.heads, rows), queue.values[:, rows]))
     inside = (place < queue.length) & (heads[:, _TURN] == heads[0, _TURN])

@@ -238,8 +238,8 @@ def as_labels(keys: Sequence[Any] | NDArray[Any], where: str) -> NDArray[Any]:
     """Labels as whole numbers, or as text without case and outer blanks."""
     array = np.asarray(np.asarray(keys).tolist())
     if array.dtype.kind in "biuf":
-        if not np.all(np.isfinite(array) & (array == np.floor(array))):
+        if not np.all((abs(array.astype(float)) < 2**53) & (array == np.floor(array))):
             remedy = "Use names or whole numbers; only age, duration and year have bands"
-            raise InputError(where, "a label is missing or fractional", remedy)
+            raise InputError(where, "a label is missing, fractional or huge", remedy)
         return array.astype(np.int64)
     return np.strings.lower(np.strings.strip(array.astype(str)))

@@ -7,7 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -53,7 +53,7 @@ def simulate(
     capacity: Capacity = None,
     max_capacity: Capacity = None,
     progress: bool | None = None,
-    until: str | Threshold | Duration | Date | Callable[[Context], Any] | None = None,
+    until: Literal["idle"] | Threshold | Duration | Date | Callable[[Context], Any] | None = None,
     debug: bool = False,
 ) -> Result:
     """Run a model on a starting population.

@@ -66,7 +66,7 @@ class Setup:
         people["_stale"] = np.broadcast_to(CHANGED | (1 << len(self.model.risks)) - 1, size)
         slots = np.arange(1, ctx.people.capacity + 1, dtype=np.int32)[None]
         changed = ctx.agenda.changed.replace(
-            slots=jax.device_put(slots), lengths=np.int32([population.living])
+            slots=jax.device_put(slots), lengths=np.array([population.living], np.int32)
         )
         del slots
         if IDENTITY[0] not in self.storage.implied:
@@ -125,7 +125,7 @@ def _filled(
     blocks = []
     for which, blank in enumerate(table.blocks):
         own = [(column, position) for column, owner, position in stored if owner == which]
-        values = {p: given[c.name][rows] if c.name in given else c.default for c, p in own}
+        values: dict[Any, Any] = {p: given[c.name][rows] if c.name in given else c.default for c, p in own}
         # What everyone shares goes in first, in one pass.
         shared = {
             p: v.flat[0] if _repeats(v) else v

@@ -144,7 +144,7 @@ class Policy(Extension):
             {"active": ~state["active"], "started": started, "triggered": jnp.float64(jnp.inf)},
         )
         for name in self._sets:
-            value, latest = ctx.plugin("globals")._initial[name][0], -jnp.inf
+            value, latest = ctx.plugin("globals")._initial[name][0], jnp.float64(-jnp.inf)
             for policy in (p for p in _policies(ctx) if name in p._sets):
                 own = ctx.states[policy.name]
                 wins = own["active"] & (own["started"] >= latest)

@@ -102,7 +102,7 @@ class Outside(Route):
 class _Stratified(Route):
     """The hazard in stratum a is the rate times the sum over b of matrix[a, b] I[b] / N[b]."""
 
-    static = ("_strata", "_labels")
+    static: ClassVar[tuple[str, ...]] = ("_strata", "_labels")
     _counts_people = True
 
     def _mix(self, by: Sequence[str], matrix: Any, where: str) -> None:
@@ -179,7 +179,7 @@ class InRegions(_Stratified):
         weight: a property of the regions that multiplies their residents' hazard.
     """
 
-    static = ("_weighted",)
+    static: ClassVar[tuple[str, ...]] = ("_weighted",)
 
     def __init__(
         self,

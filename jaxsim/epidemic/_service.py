@@ -46,7 +46,7 @@ _AFTER_DELIVERIES = 200  # the priority of handing out stock
 class Service(Extension):
     """See `Treatment` for the arguments."""
 
-    static = ("_disease", "_resource", "_during", "_among", "_unit")
+    static: ClassVar[tuple[str, ...]] = ("_disease", "_resource", "_during", "_among", "_unit")
     _for_episode: ClassVar[bool] = False  # it can be had again each time that one is eligible
     _while_eligible: ClassVar[bool] = False  # it ends when one no longer is
 
@@ -238,7 +238,7 @@ class Service(Extension):
         works = ctx.draws(f"{self.name} works", people, people[times]).uniform() < self._chance(
             ctx, people
         )
-        ctx = ctx._write(who, time, **{self.name: GIVEN, times: people[times] + 1})
+        ctx = ctx._write(who, time, **{self.name: GIVEN}, **{times: people[times] + 1})
         ctx = add_for_people(ctx, self._phase, who, time + self._delay, 0.0, works)
         return ctx.tally(f"{self.name}_given", people.alive)
 
@@ -258,7 +258,7 @@ class Service(Extension):
     def _settle(
         self, ctx: Context, who: Array, time: Array, status: Any, works: Any, begins: Any
     ) -> Context:
-        """Set the status and effects; plan the end for those it `begins` for, and end the others'."""
+        """Set the status and effects. It ends now, unless it `begins`: then its end is planned."""
         served = ctx.people[who].has(self.name, GIVEN, ACTIVE)
         ctx = add_for_people(
             ctx, self._phase, who, jnp.where(begins, time + self._lasts, jnp.inf), 0.0, 0

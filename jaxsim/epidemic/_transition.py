@@ -106,7 +106,7 @@ class Transition(Node):
 
     def _branch_shares(self, people: Rows) -> tuple[list[Array], Array]:
         """Each target's share, and whose shares do not add up to 1."""
-        given = [share and share.of(people) for share in self._shares]
+        given = [None if share is None else share.of(people) for share in self._shares]
         rest = 1 - sum(
             (share for share in given if share is not None), jnp.zeros(people.index.shape)
         )

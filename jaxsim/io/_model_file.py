@@ -14,7 +14,7 @@ import jax
 from jaxsim.core import Component, InputError, Model, Result, init, report, simulate, step
 from jaxsim.core._errors import RowError
 from jaxsim.core._population import load
-from jaxsim.core._run import _steps
+from jaxsim.core._segments import steps_in
 from jaxsim.core._units import number, unit_days
 from jaxsim.io import _words
 from jaxsim.io._arguments import check_keys, restated
@@ -25,7 +25,7 @@ from jaxsim.io._values import Reader
 from jaxsim.io._yaml import MAX_BYTES, Entry, parse_yaml
 
 MODEL_FORMAT = 1
-_OF_MODEL = ("step", "unit", "whole_steps", "columns")
+_OF_MODEL = ("step", "unit", "whole_steps", "columns", "closed")
 _OF_RUN = ("start", "duration", "until", "report_every")
 _KEYS = ("format", "description", *_OF_MODEL, *_OF_RUN, "seeds", "people", "tables", "components")
 _EXAMPLES = {"step": "1 day", "people": "people.csv", "components": "[...]"}
@@ -66,7 +66,6 @@ class ModelFile:
 
     def simulate(self, seed: int, *, debug: bool = False) -> Result:
         """Run one seed. The result's series keeps the description as an attribute."""
-        options: dict[str, Any] = self._run | ({"debug": True} if debug else {})
         with self._placing_errors():
             result = simulate(
                 self.model,
@@ -74,7 +73,8 @@ class ModelFile:
                 seed=seed,
                 tables=self._tables,
                 capacity=self._capacity,
-                **options,
+                debug=debug,
+                **self._run,
             )
         self._capacity = result.capacity  # so that the next seed need not grow its tables
         if self.description:
@@ -90,6 +90,8 @@ class ModelFile:
 
     def _read_starting(self, reader: Reader, inputs: Inputs) -> None:
         layout = dict(self.model.layout)
+        for extension in self.model._extensions:
+            layout |= extension._other_forms()
         given = self._keys["tables"].as_mapping() if "tables" in self._keys else {}
         own = [name for name in layout if name not in ("people", "archive")]
         check_keys(given, own, "the model's list of tables")
@@ -112,10 +114,9 @@ class ModelFile:
             raise InputError("duration", cause, "Add `duration: 10 years`, or `until`")
         for key, least in (("duration", 0), ("report_every", 1)):
             if self._run.get(key) is not None:
-                _steps(self.model, self._run[key], key, least=least)
+                steps_in(self.model, self._run[key], key, least=least)
         start = number(self._run.get("start", 0.0), "start") * unit_days(self.model.unit, "unit")
-        if "people" in self._starting:
-            load(self.model, self._people, self._tables, start)
+        load(self.model, self._people, self._tables, start)
 
     @contextmanager
     def _placing_errors(self) -> Iterator[None]:

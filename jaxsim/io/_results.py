@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxsim.core import InputError, Result
-from jaxsim.core._version import VERSION
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -83,7 +82,7 @@ def write_runs(
             del result
 
     series = combine(stored())
-    series.attrs |= {"jaxsim_run_format": RUN_FORMAT, "jaxsim_version": VERSION, **attributes}
+    series.attrs |= {"jaxsim_run_format": RUN_FORMAT, **attributes}
     _append(path, series)
     return series
 
@@ -91,7 +90,7 @@ def write_runs(
 def _write_tables(path: Path, result: Result, people: bool) -> None:
     import xarray as xr
 
-    others = [name for name in result.capacity if name not in ("people", "archive")]
+    others = [name for name in result.tables if name != "people"]
     for name in ["people"] * people + others:
         columns = {}
         for label, column in result.table(name).items():

@@ -30,9 +30,7 @@ class Reader:
 
     def argument(self, entry: Entry, owner: Callable[..., Any], name: str) -> Any:
         """The value of an entry that is given for one of `owner`'s parameters."""
-        parameter = inspect.signature(owner).parameters.get(name)
-        if parameter is None:
-            raise entry.error(f"this version of {owner.__name__} has no '{name}'", "Leave it out")
+        parameter = inspect.signature(owner).parameters[name]
         forms = expected(hint_of(owner, parameter, entry, self._catalogue))
         if parameter.kind is parameter.VAR_POSITIONAL:
             return tuple(self._read(item, forms) for item in entry.as_list())

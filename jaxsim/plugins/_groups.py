@@ -100,6 +100,9 @@ class Groups(Owner):
             On(Left, self._on_entry_or_exit, immediate=True),
         ]
 
+    def _other_forms(self) -> dict[str, tuple[Column, ...]]:
+        return {f"{self.name}_members": (Column("person"), Column("group"))}
+
     def _amend(self, given: dict[str, Columns]) -> None:
         spread_memberships(given, self._held)
 

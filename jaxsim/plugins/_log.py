@@ -38,7 +38,7 @@ class EventLog(Extension):
         columns: Sequence[str] = (),
     ) -> None:
         self.name, self._kind, self._wanted = name, of, listed(columns)
-        self._match = tuple((field, listed(values)) for field, values in (match or {}).items())
+        self._match: Any = tuple((field, listed(values)) for field, values in (match or {}).items())
         self._fields: tuple[Column, ...] = ()
         self._recorded: tuple[Column, ...] = ()
 

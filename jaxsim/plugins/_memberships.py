@@ -50,6 +50,8 @@ def check_memberships(tables: Mapping[str, Columns], held: Sequence[str]) -> Non
     for one, other in itertools.combinations(present, 2):
         twice = (people[one] == people[other]) & (people[one] > 0)
         refuse("people", twice, f"{one} and {other} are the same group", "Make one of them 0")
-    for column in present if removed is not None else ():
+    if removed is None:
+        return
+    for column in present:
         ended = is_alive(people) & (people[column] > 0) & ~np.isnan(removed[people[column]])
         refuse("people", ended, f"{column} is a group that has been removed", "Make it 0")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -47,7 +47,7 @@ class PropertyChanged(Notice):
 class Owner(Extension):
     """A plugin with typed properties."""
 
-    static = ("_declared",)
+    static: ClassVar[tuple[str, ...]] = ("_declared",)
     _slow = True
     _declared: tuple[Column, ...]
 
@@ -79,7 +79,7 @@ class Owner(Extension):
 class Places(Owner):
     """An owner with a fixed list of places, each holding a value of every property."""
 
-    static = ("_axis",)
+    static: ClassVar[tuple[str, ...]] = ("_axis",)
     _axis: Column | None = None  # its labels name the places; without it there is one
 
     def _declare(self, where: str, columns: Sequence[Column], values: Mapping[str, Any]) -> None:

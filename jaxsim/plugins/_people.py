@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -34,7 +34,7 @@ class Properties(Extension):
     >>> risk = Properties(Column("risk", labels=("low", "high")), shares={"risk": [0.8, 0.2]})
     """
 
-    static = ("_columns",)
+    static: ClassVar[tuple[str, ...]] = ("_columns",)
     order = 0  # so that other components find the values in a newcomer's draft
     _slow = True
 
@@ -46,7 +46,7 @@ class Properties(Extension):
 
     def _own(self, columns: Sequence[Column], shares: Mapping[str, Any], where: str) -> None:
         labelled = {column.name: column for column in columns if column.labels}
-        self._shares = {}
+        self._shares: dict[str, Any] = {}
         for name, given in shares.items():
             if name not in labelled:
                 remedy = did_you_mean(name, labelled, "Declare it here, with labels")

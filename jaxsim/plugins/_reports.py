@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import jax
 import jax.numpy as jnp
@@ -25,7 +25,7 @@ _FEWEST_ROWS = 16
 
 
 class _Report(Timed):
-    static = ("_strata",)
+    static: ClassVar[tuple[str, ...]] = ("_strata",)
     order = 1000  # its first look comes after everyone else's `init`
     _priority = OBSERVER
     _slow = True
@@ -124,7 +124,7 @@ class _Report(Timed):
 
 
 class _Snapshot(_Report):
-    static = ("_include",)
+    static: ClassVar[tuple[str, ...]] = ("_include",)
 
     def _including(self, include: Include) -> None:
         self._include = include
@@ -197,7 +197,7 @@ class Count(_Snapshot):
 class Total(_Snapshot):
     """Report the sum of a people column by stratum. The other arguments are those of `Count`."""
 
-    static = ("_column",)
+    static: ClassVar[tuple[str, ...]] = ("_column",)
 
     def __init__(
         self,
@@ -240,7 +240,7 @@ class EventRate(_Report):
     The other arguments are those of `Count`.
     """
 
-    static = ("_kind", "_match", "_per")
+    static: ClassVar[tuple[str, ...]] = ("_kind", "_match", "_per")
 
     def __init__(
         self,
@@ -259,7 +259,7 @@ class EventRate(_Report):
         if not (isinstance(of, type) and issubclass(of, Event)):
             raise InputError(self._strata.where, f"{of!r} is not a type of Event", "Use one")
         self._kind, self._per = of, per
-        self._match = tuple((field, listed(values)) for field, values in (match or {}).items())
+        self._match: Any = tuple((field, listed(values)) for field, values in (match or {}).items())
 
     def handlers(self) -> Sequence[On]:
         return [On(self._kind, self._count, immediate=True, **dict(self._match))]

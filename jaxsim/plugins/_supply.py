@@ -42,7 +42,7 @@ class Supply(Timed):
             bool(expires),
         )
         self._keys, self._units = unplaced(units, "Supply(units=)")
-        self._timetable = Timetable("Supply", at, every, end)
+        self._timetable: Timetable = Timetable("Supply", at, every, end)
 
     def _bind(self, model: Model) -> Supply:
         regions = model._plugin(self._resource, Resource, "Supply")._bind(model)._regions
