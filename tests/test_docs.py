@@ -8,9 +8,10 @@ import subprocess
 import sys
 
 import pytest
+import xarray as xr
 
 import jaxsim
-from tests.support import ROOT
+from tests.support import ROOT, command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {page: re.findall(r"```python\n(.*?)```", page.read_text(), re.S) for page in PAGES}
@@ -35,6 +36,16 @@ def test_every_public_name_is_documented():
 def test_a_pages_examples_run_in_order(page, tmp_path):
     (tmp_path / "tests").symlink_to(ROOT / "tests")
     subprocess.run([sys.executable, "-c", "\n".join(EXAMPLES[page])], cwd=tmp_path, check=True)
+
+
+@pytest.mark.slow
+def test_the_epidemic_model_file_runs(tmp_path):
+    [text] = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs" / "epidemic.md").read_text(), re.S)
+    (tmp_path / "seir.yaml").write_text(text)
+    assert command("run", tmp_path / "seir.yaml", "--seeds", "1-2") == 0
+    series = xr.load_dataset(tmp_path / "seir.nc")
+    assert (series["vaccination_given"].sum("time") == 50_000).all()
+    assert (series["distancing"].sum("time") == 21).all()
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import sys
 import warnings
 from pathlib import Path
@@ -14,6 +15,8 @@ from jaxsim.cli._runtime import use_compilation_cache, use_one_thread
 from jaxsim.core import InputError, SimulationError
 from jaxsim.demography.socsim import Study
 from jaxsim.io._seeds import parse_seeds
+
+_DEMOS = ("demography", "epidemic")
 
 app = typer.Typer(
     add_completion=False,
@@ -58,7 +61,9 @@ def run(
     people: Annotated[bool, typer.Option("--people", help="Also store the people table.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a result.")] = False,
     check: Annotated[bool, typer.Option("--check", help="Validate, and run nothing.")] = False,
-    debug: Annotated[bool, typer.Option("--debug", help="Run in debug mode.")] = False,
+    debug: Annotated[
+        bool, typer.Option("--debug", help="Run uncompiled, so that print works.")
+    ] = False,
 ) -> None:
     """Run a model file for each seed and write one NetCDF file."""
     chosen = None if seeds is None else parse_seeds(seeds)
@@ -69,17 +74,17 @@ def run(
 
 @app.command()
 def demo(
-    field: Annotated[str, typer.Argument(help="Which demo: demography.")] = "demography",
+    field: Annotated[
+        str, typer.Argument(help="Which demo: demography or epidemic.")
+    ] = "demography",
     out: Annotated[Path, typer.Option(help="The folder for its results.")] = Path("jaxsim-demo"),
     seed: Annotated[int, typer.Option(min=0)] = 1,
 ) -> None:
-    """Simulate a century of Japan's population and kin; print a summary and draw a figure."""
-    if field != "demography":
-        raise InputError("jaxsim demo", f"there is no demo {field!r}", "Use: demography")
+    """Run a model on embedded data; print a summary, and write results and a figure."""
+    if field not in _DEMOS:
+        raise InputError("jaxsim demo", f"there is no demo {field!r}", f"Use {' or '.join(_DEMOS)}")
     # Imported here: the plotting and table libraries take a second that `socsim` need not pay.
-    from jaxsim.cli._demo import run_demo
-
-    print(run_demo(out, seed))
+    print(importlib.import_module(f"jaxsim.cli._demo_{field}").run_demo(out, seed))
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from jaxsim.core._arrays import last_true, take
 from jaxsim.core._errors import InputError
 from jaxsim.core._node import Node
+from jaxsim.core._random import Draws, log
 from jaxsim.core._rates import Probability, Rate, single_hazard
 from jaxsim.core._units import SLACK, Duration, in_days, number, positive, unit_days
 
@@ -118,6 +119,29 @@ class Gamma(Hazard):
             return jnp.maximum(x * (goal / reached) ** (1 / slope), 1e-300)
 
         return jnp.where(total > 1e300, jnp.inf, self.scale * lax.fori_loop(0, 8, newton, start))
+
+    def _sample(self, draws: Draws, first: int) -> Array:
+        """Whole waiting times by rejection (Marsaglia and Tsang 2000), at a thirtieth of the cost
+        of inversion. It uses the draws from `first` on."""
+        small = self.shape < 1
+        d = self.shape + small - 1 / 3
+
+        def attempt(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            index, found = carry
+            normal = lax.optimization_barrier(draws.normal(index))
+            cube = jnp.maximum(1 + normal / jnp.sqrt(9 * d), 1e-100) ** 3
+            accepted = -draws.exponential(index + 1) < normal**2 / 2 + d * (1 - cube + log(cube))
+            return index + 2, jnp.where(jnp.isnan(found) & accepted, d * cube, found)
+
+        boost = jnp.where(small, jnp.exp(-draws.exponential(first) / self.shape), 1)
+        start = jnp.int32(first + 1), jnp.nan * boost
+        return (
+            self.scale
+            * boost
+            * lax.while_loop(
+                lambda c: jnp.isnan(c[1]).any() & (c[0] < first + 100), attempt, start
+            )[1]
+        )
 
     def _standard(self, x: Array) -> Array:
         """Minus the log of survival at unit scale, accurate in both tails."""

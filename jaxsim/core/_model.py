@@ -95,6 +95,9 @@ class Model(Node):
 
     def _check_names(self) -> None:
         """Refuse names that point at nothing, and so would silently have no effect."""
+        for c in self.components:
+            for name in (*c.reads(), *(name for risk in c.risks() for name in risk.reads)):
+                self._column(name, f"component '{c.name}'")
         for component, _, on in self._subscriptions:
             on._check(self, f"component '{component}'")
         for extension in self._extensions:
@@ -159,8 +162,8 @@ class Model(Node):
         columns = {column.name: column for column in self.layout[0][1]}
         if name not in columns:
             add = "Add the component that owns it, or declare it in Model(columns=)"
-            remedy = did_you_mean(str(name), columns, add)
-            raise InputError(where, f"nothing declares a column {name!r}", remedy)
+            remedy = did_you_mean(str(name), (known for known in columns if known[0] != "_"), add)
+            raise InputError(where, f"it reads column {name!r}, which nothing declares", remedy)
         return columns[name]
 
     @overload
@@ -188,13 +191,6 @@ class Model(Node):
                 if same != column:
                     cause = f"it declares column '{column.name}' differently from {first}"
                     raise InputError(owner, cause, "Rename one, or declare both alike")
-        for component in self.components:
-            for name in (*component.reads(), *(n for r in component.risks() for n in r.reads)):
-                if name not in owners:
-                    add = "Add the component that owns it, or declare it in Model(columns=)"
-                    cause = f"it reads column '{name}', which nothing declares"
-                    where = f"component '{component.name}'"
-                    raise InputError(where, cause, did_you_mean(name, owners, add))
         return [column for _, column in owners.values()]
 
 

@@ -221,7 +221,9 @@ def _redraw(risk: Risk, ctx: Context, people: Rows, stale: Array) -> tuple[Conte
     # An event due before the change was not affected by it, and still happens.
     stale &= people[due] >= now
     watched = {name: ctx.start if name == "start" else ctx.value(name) for name in risk.watches}
-    drawn = risk.draw(people, now, ctx.draws(risk.name, people, people[draws]), **watched)
+    drawn = risk.draw(
+        people.only(stale), now, ctx.draws(risk.name, people, people[draws]), **watched
+    )
     time, cause = drawn if isinstance(drawn, tuple) else (drawn, jnp.zeros_like(people.index))
     message = (
         f"risk '{risk.name}' has no rate for someone. Check that its table covers the first year "

@@ -64,7 +64,7 @@ def mixed(key: Sequence[ArrayLike], number: ArrayLike) -> Words:
 
 
 @jax.jit
-def _log(values: Array) -> Array:
+def log(values: Array) -> Array:
     """The logarithm of positive, normal float64 values, to 2 units in the last place.
 
     XLA's own calls the C library for each, and this vectorises.
@@ -103,7 +103,7 @@ class Draws(Node):
 
     def exponential(self, index: ArrayLike = 0) -> Array:
         """As `uniform`, but exponential with mean 1."""
-        return -_log(lax.optimization_barrier(self.uniform(index)))
+        return -log(lax.optimization_barrier(self.uniform(index)))
 
     def normal(self, index: ArrayLike = 0) -> Array:
         """As `uniform`, but standard normal."""

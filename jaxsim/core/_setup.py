@@ -125,7 +125,9 @@ def _filled(
     blocks = []
     for which, blank in enumerate(table.blocks):
         own = [(column, position) for column, owner, position in stored if owner == which]
-        values: dict[Any, Any] = {p: given[c.name][rows] if c.name in given else c.default for c, p in own}
+        values: dict[Any, Any] = {
+            p: given[c.name][rows] if c.name in given else c.default for c, p in own
+        }
         # What everyone shares goes in first, in one pass.
         shared = {
             p: v.flat[0] if _repeats(v) else v

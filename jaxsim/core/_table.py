@@ -41,12 +41,11 @@ class Rows:
     def __init__(self, table: Table, index: Array, blocks: Sequence[Any]) -> None:
         self.index, self._table, self._blocks = index, table, blocks
         self._rows = index
-        self._read: dict[str, Array] = {}
+        self._new: dict[str, Array] = {}
 
     def __getitem__(self, name: str) -> Array:
-        if name not in self._read:
-            self._read[name] = self._stored(name)
-        return self._read[name]
+        # Not kept: a value first read inside a loop or branch cannot be used outside it.
+        return self._new[name] if name in self._new else self._stored(name)
 
     def __contains__(self, name: str) -> bool:
         return name in self._table
@@ -85,7 +84,7 @@ class Rows:
         """The rows as they would be with these values. The table is not written."""
         rows = Rows(self._table, self.index, self._blocks)
         new = {n: cast(self.column(n), v, self.index.shape) for n, v in values.items()}
-        rows._rows, rows._read = self._rows, self._read | new
+        rows._rows, rows._new = self._rows, self._new | new
         return rows
 
     def column(self, name: str) -> Column:

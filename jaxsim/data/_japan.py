@@ -22,6 +22,17 @@ def population() -> pd.DataFrame:
     return _table("population")
 
 
+def people(year: int, count: int) -> pd.DataFrame:
+    """`count` people's sex and age, spread evenly through that year's five-year bands."""
+    bands = population().query(f"year == {year:d}")
+    through = bands["population"].cumsum().to_numpy() / bands["population"].sum()
+    places = np.interp((np.arange(count) + 0.5) / count, [0, *through], range(len(bands) + 1))
+    band = bands.iloc[places.astype(int)]
+    return pd.DataFrame(
+        {"sex": band["sex"].to_numpy(), "age": band["age"].to_numpy() + places % 1 * 5}
+    )
+
+
 def death_rates() -> pd.DataFrame:
     """Yearly rates by period, sex and age: log-linear between the tabled years, at mid-period."""
     rates = _table("mx").pivot_table("mx", "year", ["sex", "age"])

@@ -232,13 +232,17 @@ class Disease(Extension):
 
     def _draw(self, people: Rows, now: Array, draws: Draws) -> tuple[Array, Array]:
         time, outcome = jnp.full(now.shape, jnp.inf), jnp.zeros_like(people.index)
-        exits: Counter[str] = Counter()
+        exits: Counter[int] = Counter()
         for k, transition in enumerate(self._transitions):
             # Only exits from the same state need numbers of their own.
-            exposure = draws.exponential(exits[transition.source.lower()])
-            exits[transition.source.lower()] += 1
-            here = people.has(self.name, transition.source)
-            date, cause = transition._date(people, now, people[self._since], exposure)
+            place, here = (
+                exits[self._code(transition.source)],
+                people.has(self.name, transition.source),
+            )
+            exits[self._code(transition.source)] += 1
+            date, cause = transition._date(
+                people.only(here), now, people[self._since], draws, place
+            )
             first = here & ((date < time) | jnp.isnan(date))
             time = jnp.where(first, date, time)
             outcome = jnp.where(first, jnp.where(cause == LAPSE, LAPSE, k), outcome)

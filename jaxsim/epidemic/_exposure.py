@@ -261,4 +261,5 @@ class Exposing(Extension):
 
 def _cells(pools: Sequence[Array], people: Rows) -> list[Array]:
     """Places in a ledger, with -1 for none. A route without pools has one place for everyone."""
-    return [jnp.where(pool > 0, pool, -1) for pool in pools] or [jnp.zeros_like(people.index)]
+    used = people.index > 0
+    return [jnp.where(used & (pool > 0), pool, -1) for pool in pools] or [jnp.where(used, 0, -1)]

@@ -6,9 +6,20 @@ from collections.abc import Mapping
 from typing import Literal
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from jaxsim.core import Duration, Exponential, Hazard, InputError, Model, Probability, Rate, Rows
+from jaxsim.core import (
+    Draws,
+    Duration,
+    Exponential,
+    Gamma,
+    Hazard,
+    InputError,
+    Model,
+    Probability,
+    Rate,
+    Rows,
+)
 from jaxsim.core._factors import Factor, Factors, Multiplier
 from jaxsim.core._hazards import Fixed
 from jaxsim.core._node import Node
@@ -99,10 +110,27 @@ class Transition(Node):
     def _share_reads(self) -> list[str]:
         return [name for share in self._shares if share is not None for name in share.reads]
 
-    def _date(self, people: Rows, now: Array, since: Array, exposure: Array) -> tuple[Array, Array]:
-        return self._after.next_event(
-            people, now, exposure / self._multiplier.of(people), since=since
-        )
+    def _date(
+        self, people: Rows, now: Array, since: Array, draws: Draws, place: int
+    ) -> tuple[Array, Array]:
+        """As `Risk.draw`, for those of the rows in use. `place` is among the state's exits."""
+        multiplier, hazard = self._multiplier.of(people), getattr(self._after, "hazard", None)
+        never = jnp.full(now.shape, jnp.inf), jnp.zeros_like(people.index)
+
+        def inverted() -> tuple[Array, Array]:
+            exposure = draws.exponential(place) / multiplier
+            return self._after.next_event(people, now, exposure, since=since)
+
+        if isinstance(hazard, Exponential | Fixed):
+            return inverted()
+        whole = (people.index > 0) & (now == since) & (multiplier == 1) & isinstance(hazard, Gamma)
+        date, outcome = lax.cond(jnp.any((people.index > 0) & ~whole), inverted, lambda: never)
+        if isinstance(hazard, Gamma):
+            dwell = lax.cond(
+                whole.any(), lambda: hazard._sample(draws, 1000 * (place + 1)), lambda: now
+            )
+            date = jnp.where(whole, since + dwell, date)
+        return date, outcome
 
     def _branch_shares(self, people: Rows) -> tuple[list[Array], Array]:
         """Each target's share, and whose shares do not add up to 1."""

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-_COLOURS = ("#0072b2", "#d55e00", "#009e73")  # told apart with any colour vision
+from jaxsim.plot._style import COLOURS, finished
 
 
 def demography_figure(
@@ -24,22 +24,18 @@ def demography_figure(
     """Draw `counts` (millions by time, sex and age), the UN's totals, and mean kin by age."""
     figure = Figure(figsize=(13, 4.6), layout="constrained")
     total, pyramid, relatives = figure.subplots(1, 3)
-    total.plot(counts["time"], counts.sum(["sex", "age"]), color=_COLOURS[0], label="simulated")
+    total.plot(counts["time"], counts.sum(["sex", "age"]), color=COLOURS[0], label="simulated")
     total.plot(un_total.index, un_total, "o", color="0.3", label="UN, with migration")
     total.set(title="Population", xlabel="year", ylabel="millions", ylim=(0, None))
     total.legend(frameon=False, loc="lower right")
     _pyramid(pyramid, counts)
     _kin(relatives, kin)
-    for axes in figure.axes:
-        axes.spines[["top", "right"]].set_visible(False)
-    figure.suptitle(title)
-    figure.supxlabel(note, fontsize=8, color="0.35")
-    return figure
+    return finished(figure, title, note)
 
 
 def _pyramid(axes: Axes, counts: xr.DataArray) -> None:
     edges = [*counts["age"].values, counts["age"].values[-1] + 5]
-    for position, colour in zip((0, -1), _COLOURS, strict=False):
+    for position, colour in zip((0, -1), COLOURS, strict=False):
         year = counts.isel(time=position)
         for sex, sign in (("male", -1), ("female", 1)):
             label = f"{float(year['time']):.0f}" if sign > 0 else None
@@ -55,9 +51,9 @@ def _kin(axes: Axes, kin: Mapping[int, pd.DataFrame]) -> None:
     for year, means in kin.items():
         style: Any = "-" if year == max(kin) else "--"
         keys.append(Line2D([], [], color="0.3", linestyle=style, label=f"in {year}"))
-        for name, colour in zip(means, _COLOURS, strict=True):
+        for name, colour in zip(means, COLOURS, strict=True):
             axes.plot(means.index + 2.5, means[name], style, color=colour)
     names = next(iter(kin.values())).columns
-    keys += [Line2D([], [], color=c, label=name) for name, c in zip(names, _COLOURS, strict=True)]
+    keys += [Line2D([], [], color=c, label=name) for name, c in zip(names, COLOURS, strict=True)]
     axes.set(title="Women's living kin", xlabel="age, years", ylabel="mean number")
     axes.legend(handles=keys, frameon=False, loc="upper left")

@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
-BENCHMARKS = ["socsim"]
+BENCHMARKS = ["socsim", "epidemic"]
 
 
 def main():
@@ -21,9 +21,13 @@ def main():
     benchmark = importlib.import_module(f"tests.benchmarks.{parser.parse_args().name}")
     with tempfile.TemporaryDirectory() as scratch:
         rows, disagreements = benchmark.run(Path(scratch))
-    print(f"{'case':30}{'ours s':>8}{'CPU s':>8}{'peak MB':>9}{'peer s':>8}{'ratio':>7}  target")
+    print(
+        f"{'case':30}{'ours s':>8}{'CPU s':>8}{'peak MB':>9}{'peer':>9}{'peer s':>8}{'ratio':>7}  target"
+    )
     for row in rows:
-        peer = f"{row.peer_s:8.1f}{row.peer_s / row.ours.wall:7.1f}" if row.peer_s else " " * 15
+        peer = " " * 24
+        if row.peer_s:
+            peer = f"{row.peer:>9}{row.peer_s:8.2f}{row.peer_s / row.ours.wall:7.1f}"
         ours = f"{row.ours.wall:8.2f}{row.ours.cpu:8.2f}{row.ours.megabytes:9.0f}"
         print(f"{row.case:30}{ours}{peer}  {row.target}")
     print(*(disagreements or ["The answers agree."]), sep="\n")

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from jaxsim.cli._demo import FOUNDERS
+from jaxsim.cli._demo_demography import FOUNDERS
 from jaxsim.data import _japan
 from jaxsim.demography._kin import living_kin
 from tests.support import ROOT, command
@@ -57,3 +57,22 @@ def test_a_series_of_format_1_opens():
     series = xr.load_dataset(ROOT / "tests" / "formats" / "series-1.nc")
     assert series.attrs["jaxsim_format"] == 1
     np.testing.assert_array_equal(series["by_age"].sum(["sex", "age"]), series["population"])
+
+
+@pytest.mark.slow
+def test_the_epidemic_demo_pairs_its_scenarios(tmp_path, capsys):
+    assert command("demo", "epidemic", "--out", tmp_path) == 0
+    assert "Illustrative" in capsys.readouterr().out
+    assert (tmp_path / "epidemic.png").read_bytes().startswith(b"\x89PNG")
+    series = xr.load_dataset(tmp_path / "epidemic.nc")
+    infections, deaths = series["infections"], series["disease_deaths"].cumsum("time")
+    assert (series["prevalence"].sum("state") + deaths == 50_000).all()
+    before = infections.sel(time=slice(0, 30)).where(~series["closure"], 0)
+    assert (before == before.sel(scenario="no action")).all() and before.sum() > 1000
+    assert (
+        not infections.where(series["closure"], 0)
+        .sel(scenario="schools close", route="school")
+        .any()
+    )
+    final = deaths.isel(time=-1)
+    assert (final.sel(scenario="vaccination") < final.sel(scenario="no action")).all()

@@ -5,7 +5,7 @@ from jax.extend.random import threefry_2x32
 from scipy import stats
 
 from jaxsim.core import Draws
-from jaxsim.core._random import child_identity, hashed, threefry
+from jaxsim.core._random import child_identity, hashed, log, threefry
 from tests.support import UNLIKELY, assert_follows
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -56,3 +56,11 @@ def test_children_have_distinct_identities():
     mothers, orders = (a.ravel() for a in np.meshgrid(np.arange(1, 50_001), np.arange(1, 5)))
     words = np.stack(child_identity((mothers, 0 * mothers), orders), axis=1)
     assert len(np.unique(words, axis=0)) == mothers.size
+
+
+def test_the_vectorised_logarithm_matches_the_c_librarys(x64):
+    random = np.random.default_rng(0)
+    values = np.concatenate(
+        [random.random(10**5), 10 ** random.uniform(-300, 300, 10**5), [2**-53, 1 - 2**-53, 1]]
+    )
+    np.testing.assert_array_max_ulp(np.asarray(log(values)), np.log(values), 2)

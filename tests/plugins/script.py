@@ -6,7 +6,16 @@ from jax import lax
 
 import jaxsim as js
 from jaxsim import core, plugins
-from tests.plugins.oracle import DAYS, FOUNDERS, GROUPS, MOST_GROUPS, OPERATIONS, PERSON_PRIORITIES, STOCK, Action
+from tests.plugins.oracle import (
+    DAYS,
+    FOUNDERS,
+    GROUPS,
+    MOST_GROUPS,
+    OPERATIONS,
+    PERSON_PRIORITIES,
+    STOCK,
+    Action,
+)
 
 LENGTH, SNAPSHOT = 30, 18
 RISKS, REGIONS = ("A", "B", "C"), ("north", "south")
@@ -68,7 +77,14 @@ class Script(core.Component):
 
     def init(self, ctx):
         action, index = Action(*self.program.T), np.arange(LENGTH)
-        return ctx.plan(self.act, action.delay, priority=action.priority, data=index, key=100 + index, when=action.root > 0)
+        return ctx.plan(
+            self.act,
+            action.delay,
+            priority=action.priority,
+            data=index,
+            key=100 + index,
+            when=action.root > 0,
+        )
 
     def act(self, ctx, call):
         index = call.data.astype(int)
@@ -80,7 +96,15 @@ class Script(core.Component):
         clubs, beds, doses, census = (ctx.plugin(n) for n in ("club", "beds", "doses", "census"))
         at, exists = now + action.delay, later < self.length
 
-        ctx = ctx.plan(self.act, at, priority=action.priority, every=action.every, data=later, key=b % 3, when=does["plan"] & exists)
+        ctx = ctx.plan(
+            self.act,
+            at,
+            priority=action.priority,
+            every=action.every,
+            data=later,
+            key=b % 3,
+            when=does["plan"] & exists,
+        )
         ctx = ctx.cancel(self.act, key=b % 3, when=does["cancel"])
         ctx = ctx.queue(self.act, now, data=later, when=does["queue"] & exists)
         ctx = ctx.update(who["set"] + who["set_twice"], now, risk=b % 3)
@@ -142,5 +166,8 @@ def run(program, step):
         unit="day",
     )
     numbers = np.arange(1, FOUNDERS + 1)
-    people, tables = {"risk": numbers % 3, "region": numbers % 2}, {"club": {"id": range(1, GROUPS + 1)}}
+    people, tables = (
+        {"risk": numbers % 3, "region": numbers % 2},
+        {"club": {"id": range(1, GROUPS + 1)}},
+    )
     return js.simulate(model, people, js.days(DAYS), tables=tables, capacity=1023)

@@ -10,7 +10,9 @@ from tests.plugins.script import LENGTH, RISKS, run
 # Few distinct times and priorities, so that most programs have ties.
 actions = st.builds(
     Action,
-    operation=st.sampled_from([*OPERATIONS, *["plan", "queue", "plan_person", "join", "request"] * 2]),
+    operation=st.sampled_from(
+        [*OPERATIONS, *["plan", "queue", "plan_person", "join", "request"] * 2]
+    ),
     root=st.sampled_from([True, True, False]),
     delay=st.sampled_from([0, 0.25, 0.5, 1, 1.75, 3]),
     priority=st.sampled_from([-1, 0, 1, 2]),

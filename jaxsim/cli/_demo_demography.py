@@ -33,7 +33,7 @@ def run_demo(out: Path, seed: int) -> str:
         Census("by_age", sex=["male", "female"], age=range(0, 105, 5)),
         step=months(1),
     )
-    founders = _founders(un[un["year"] == START])
+    founders = _japan.people(START, FOUNDERS)
     result = simulate(
         model, founders, years(END - START), start=START, seed=seed, report_every=years(1)
     )
@@ -62,16 +62,6 @@ def run_demo(out: Path, seed: int) -> str:
         lines.append(f"In {year}, women aged 70-74 have {have}.")
     return "\n".join(
         [*lines, "", note, f"Wrote figure.png, series.nc, people.csv and unions.csv in {out}"]
-    )
-
-
-def _founders(bands: pd.DataFrame) -> pd.DataFrame:
-    """People spread evenly through the population's five-year bands."""
-    through = bands["population"].cumsum().to_numpy() / bands["population"].sum()
-    places = np.interp((np.arange(FOUNDERS) + 0.5) / FOUNDERS, [0, *through], range(len(bands) + 1))
-    band = bands.iloc[places.astype(int)]
-    return pd.DataFrame(
-        {"sex": band["sex"].to_numpy(), "age": band["age"].to_numpy() + places % 1 * 5}
     )
 
 

@@ -1,0 +1,36 @@
+"""The epidemic demo's figure."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jaxsim.plot._style import COLOURS, finished
+
+
+def epidemic_figure(title: str, note: str, series: xr.Dataset) -> Figure:
+    """Draw the series of each scenario: the mean over seeds, and their range."""
+    figure = Figure(figsize=(13, 4.6), layout="constrained")
+    cases, deaths, routes = figure.subplots(1, 3)
+    _curves(cases, series["prevalence"].sel(state="I"))
+    cases.set(title="Infectious", xlabel="day", ylabel="people")
+    cases.legend(frameon=False)
+    _curves(deaths, series["disease_deaths"].cumsum("time"))
+    deaths.set(title="Deaths so far", xlabel="day", ylabel="people")
+    totals = series["infections"].sum("time").mean("seed")
+    places = np.arange(totals["route"].size)
+    for turn, (scenario, colour) in enumerate(zip(totals, COLOURS, strict=True)):
+        routes.bar(places + (turn - 1) * 0.27, scenario, 0.27, color=colour)
+    routes.set_xticks(places, totals["route"].values)
+    routes.set(title="Where people were infected", ylabel="people")
+    return finished(figure, title, note)
+
+
+def _curves(axes: Axes, values: xr.DataArray) -> None:
+    for runs, colour in zip(values, COLOURS, strict=True):
+        axes.fill_between(
+            runs["time"], runs.min("seed"), runs.max("seed"), color=colour, alpha=0.2, lw=0
+        )
+        axes.plot(runs["time"], runs.mean("seed"), color=colour, label=runs["scenario"].item())

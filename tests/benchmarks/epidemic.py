@@ -1,0 +1,119 @@
+"""Well-mixed SIR beside laser-generic and Starsim, taking turns; and a town of ten million.
+
+The peers run in this Python, or in the one that JAXSIM_PEER_PYTHON names.
+"""
+
+import contextlib
+import json
+import os
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from tests.benchmarks.epidemic_peers import SEEDED
+from tests.benchmarks.timing import Cost, Row, typical, with_cache
+
+WORKER = Path(__file__).with_name("epidemic_worker.py")
+PEER_PYTHON = os.environ.get("JAXSIM_PEER_PYTHON", sys.executable)
+# Each is the limit for that simulator's own way of stepping. Ours is the continuous-time one.
+FINAL_SIZES = {"sir": 0.797154, "laser": 0.8064, "starsim": 0.8077}
+CASES = {
+    "sir_100k": ("sir", 100_000, {"laser": "", "starsim": ""}),
+    "sir_1m": ("sir", 1_000_000, {"laser": "3 times", "starsim": "15 times"}),
+    "sir_10m": ("sir", 10_000_000, {"laser": "2 times, under 1,500 MB"}),
+    "town_10m": ("town", 10_000_000, {}),
+}
+
+
+class Turn(NamedTuple):
+    imports: float
+    setup: float
+    run: float
+    cpu: float
+    megabytes: float
+    final_size: float
+
+    @property
+    def cost(self):
+        return Cost(self.setup + self.run, self.cpu, self.megabytes)
+
+
+def installed(peer):
+    module = {"laser": "laser.generic"}.get(peer, peer)
+    return not subprocess.run(
+        [PEER_PYTHON, "-c", f"import {module}"], capture_output=True
+    ).returncode
+
+
+@contextlib.contextmanager
+def worker(name, size, scratch):
+    """A function from a seed to a `Turn`. We use one thread, and the peers all that they like."""
+    ours = name in ("sir", "town")
+    environment = with_cache(scratch / f"{name}-{size}") | ({"PJRT_NPROC": "1"} if ours else {})
+    command = [sys.executable if ours else PEER_PYTHON, WORKER, name, str(size)]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, env=environment, **pipes) as process:
+
+        def turn(seed):
+            print(seed, file=process.stdin, flush=True)
+            while not (line := process.stdout.readline()).startswith("["):
+                if not line:
+                    raise RuntimeError(f"{name} stopped")
+            return Turn(*json.loads(line))
+
+        yield turn
+
+
+def whole_process(name, size, scratch):
+    start = time.perf_counter()
+    with worker(name, size, scratch) as turn:
+        cost = turn(1).cost
+    return cost._replace(wall=time.perf_counter() - start)
+
+
+def run(scratch):
+    rows, disagreements = [], []
+    present = [peer for peer in ("laser", "starsim") if installed(peer)]
+    print(
+        f"{'':20}{'import s':>9}{'set-up s':>9}{'run s':>7}{'first s':>8}{'CPU s':>7}{'peak MB':>8}  final size"
+    )
+    for case, (ours, size, targets) in CASES.items():
+        names = [ours, *(peer for peer in targets if peer in present)]
+        with contextlib.ExitStack() as stack:
+            workers = {name: stack.enter_context(worker(name, size, scratch)) for name in names}
+            rounds = [{name: turn(seed) for name, turn in workers.items()} for seed in range(1, 5)]
+        warm = {name: typical([each[name].cost for each in rounds[1:]]) for name in names}
+        for name in names:
+            first, *later = turns = [each[name] for each in rounds]
+            setup, running = (statistics.median(turn[k] for turn in later) for k in (1, 2))
+            size_found = statistics.mean(turn.final_size for turn in turns)
+            times = f"{first.imports:9.2f}{setup:9.2f}{running:7.2f}{first.cost.wall:8.1f}{warm[name].cpu:7.2f}"
+            print(
+                f"{case:10}{'jaxsim' if name == ours else name:10}{times}{warm[name].megabytes:8.0f}  {size_found:.4f}",
+                flush=True,
+            )
+            # Four standard errors, and the rounding of the limit. A town must have its epidemic.
+            error = (
+                abs(size_found - FINAL_SIZES[name])
+                if name in FINAL_SIZES
+                else size_found < 100 * SEEDED
+            )
+            if error > 4 * 0.911 / (4 * size) ** 0.5 + 5e-5:
+                disagreements.append(f"{case}: {name} has a final size of {size_found:.4f}")
+        for peer, target in (targets or {"none": "under 6,000 MB"}).items():
+            rows.append(
+                Row(case, peer, warm[ours], warm[peer].wall if peer in warm else None, target)
+            )
+        if case == "sir_1m":
+            cached, cold = (
+                whole_process(ours, size, folder) for folder in (scratch, scratch / "empty")
+            )
+            rows += [
+                Row(f"{case} process, cache {state}", "none", cost, None, "")
+                for state, cost in (("filled", cached), ("empty", cold))
+            ]
+    print()
+    return rows, disagreements

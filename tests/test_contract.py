@@ -1,0 +1,184 @@
+"""What every shipped component promises. A new one fails here until it joins a model below."""
+
+import importlib
+import pkgutil
+
+import jax
+import numpy as np
+import pytest
+
+import jaxsim as js
+from jaxsim import core, demography, epidemic, plugins
+from jaxsim.core._node import Node
+from jaxsim.core._setup import Setup
+from jaxsim.core._step import begin
+
+SIZE, STEPS = 600, 8
+PEOPLE = {"age": np.linspace(0, 70, SIZE), "sex": np.arange(SIZE) % 2}
+
+
+def kinship(x):
+    """Each maker takes a number that moves every one of its parameters."""
+    yearly = lambda rate, **axes: js.Rate(np.multiply(rate, x), per="year", **axes)  # noqa: E731
+    parts = (
+        demography.Mortality(js.Gompertz(yearly(0.01), 0.05 * x)),
+        demography.Fertility(
+            yearly([1, 0], age=[15, 45]), fmult=demography.InheritedFertility(0.2 * x)
+        ),
+        demography.Unions(
+            yearly([0, 2], age=[0, 15]), yearly(0.5), cohabitation=demography.Cohabitation(0.3 * x)
+        ),
+        demography.RandomFathers(min_age=js.years(15 * x)),
+        demography.Moves(yearly([[1]], group=[1], to=[2])),
+        demography.GroupInheritance("from_father"),
+        js.Census("pyramid", age=[0, 20]),
+    )
+    return js.Model(*parts, step=js.months(1)), PEOPLE, {}
+
+
+def outbreak(x):
+    daily, days = lambda rate: js.Rate(rate * x, per="day"), lambda count: js.days(count * x)
+    disease = epidemic.Disease(
+        epidemic.Transition("E", {"I": 0.5 * x, "S": "rest"}, js.Gamma(2 * x, days(1))),
+        epidemic.Transition("I", "S", js.LogNormal(days(3), days(1))),
+        epidemic.Transition(
+            "I",
+            "dead",
+            js.Weibull(x, days(9)),
+            multiplier=js.Lookup([1, x], sex=["male", "female"]),
+        ),
+        infection={"S": "E"},
+        infectious={"I": x},
+    )
+    routes = (
+        epidemic.Mixing(daily(0.2), scale="contact"),
+        epidemic.Outside(daily(0.01)),
+        epidemic.ContactMatrix([[x, 2], [2, 1]], per="day", chance=0.1 * x),
+        epidemic.InRegions(daily(0.1), weight="crowding"),
+        epidemic.InGroups("home", daily(0.1), dilution=0.5 * x),
+        epidemic.Network(daily(0.1)),
+    )
+    parts = (
+        disease,
+        epidemic.Transmission(*routes, susceptibility=x),
+        epidemic.InitialCases(round(50 * x)),
+        epidemic.ImportedCases(round(10 * x), every=days(1.5)),
+        epidemic.Policy(
+            "brake",
+            start=js.Threshold("infections", at_least=20 * x),
+            lasts=days(2),
+            sets={"contact": 0.5 * x},
+        ),
+        epidemic.Vaccination(0.5 * x, start=days(1), resource="doses"),
+        plugins.AgeGroups([0, 20]),
+        plugins.Globals(contact=x),
+        plugins.Groups("home"),
+        plugins.Regions(["a", "b"], shares=[x / 2, 1 - x / 2], crowding=[1, x]),
+        plugins.Resource("doses", round(10 * x), by="region"),
+        plugins.Supply("doses", round(20 * x), every=days(2)),
+        plugins.Properties(js.Column("sex", labels=("male", "female"))),
+    )
+    edges = {"source": np.arange(1, SIZE), "target": np.arange(2, SIZE + 1)}
+    return (
+        js.Model(*parts, step=js.days(1)),
+        {**PEOPLE, "home": np.arange(SIZE) // 3},
+        {"edges": edges},
+    )
+
+
+def clinic(x):
+    daily, days = js.Rate(0.3 * x, per="day"), js.days(x)
+    parts = (
+        epidemic.SIR(js.Quantiles([days, js.days(4)])),
+        epidemic.SEIR(days, daily, name="flu"),
+        epidemic.SIRS(daily, days, name="cold"),
+        epidemic.InitialCases(share=0.5 * x),
+        epidemic.Testing(daily, sensitivity=0.7 * x, lasts=days),
+        epidemic.Treatment(among={"testing": "active"}, effects={"I->R": 2 * x}, resource="beds"),
+        plugins.Resource("beds", round(20 * x), durable=True, cost=x),
+        plugins.Count("count", "state", every=days),
+        plugins.Total("tests", "testing_times", include="all"),
+        plugins.EventRate("recovery", core.Changed, per="day", match={"name": "state", "new": "R"}),
+        plugins.EventLog("log", plugins.StockChanged, match={"name": "beds"}),
+        plugins.Partition("partition", "state"),
+        plugins.People(),
+        plugins.RandomStream("stream"),
+    )
+    return js.Model(*parts, step=js.days(1)), SIZE, {}
+
+
+MAKERS = [kinship, outbreak, clinic]
+each_model = pytest.mark.parametrize("make", MAKERS)
+
+
+def kinds_in(value):
+    if isinstance(value, Node):
+        return {type(value)} | kinds_in(list(vars(value).values()))
+    return set().union(*map(kinds_in, value)) if isinstance(value, list | tuple) else set()
+
+
+def test_every_shipped_component_is_in_a_model():
+    found = [m.name for m in pkgutil.iter_modules(js.__path__, "jaxsim.") if m.ispkg]
+    public = [
+        getattr(module, name)
+        for module in map(importlib.import_module, found)
+        for name in module.__all__
+    ]
+    parts = core.Component | epidemic.Mixing.__base__
+    shipped = {kind for kind in public if isinstance(kind, type) and issubclass(kind, parts)}
+    assert shipped - kinds_in([make(1.0)[0] for make in MAKERS]) == {core.Component}
+
+
+def start(make, x, seed):
+    model, people, tables = make(x)
+    return model, Setup([model], people, tables, 0, seed, capacity=2047).first_context()
+
+
+@each_model
+def test_a_new_seed_or_parameter_value_has_the_same_signature(make, x64):
+    def signature(arguments):
+        leaves, structure = jax.tree.flatten(arguments)
+        return structure, [jax.typeof(leaf) for leaf in leaves]
+
+    one, other = start(make, 1.0, 1), start(make, 1.1, 2)
+    assert signature(one) == signature(other)
+    assert not all(map(np.array_equal, jax.tree.leaves(one[0]), jax.tree.leaves(other[0])))
+
+
+def history(model, ctx):
+    def step(ctx, _):
+        ctx = core.step(model, ctx)
+        return ctx, core.report(model, ctx)
+
+    ctx, reports = jax.lax.scan(step, begin(model, ctx, 0), length=STEPS)
+    return reports, ctx.people.blocks, ctx.sound
+
+
+@pytest.mark.slow
+@each_model
+def test_no_retracing_vmap_equals_single_runs_and_the_step_lowers_for_cuda(make, x64):
+    traces = []
+
+    @core.jit
+    def single(model, ctx):
+        traces.append(1)
+        return history(model, ctx)
+
+    runs = [start(make, 1.0, 1), start(make, 1.1, 2)]
+    alone = [single(*run) for run in runs]
+    assert len(traces) == 1 and alone[0][2] and alone[1][2]
+    assert not all(map(np.array_equal, *(jax.tree.leaves(run[0]) for run in alone)))
+
+    def stacked(trees):
+        return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
+
+    together = core.jit(jax.vmap(history))(*stacked(runs))
+    for expected, found in zip(
+        jax.tree.leaves(stacked(alone)), jax.tree.leaves(together), strict=True
+    ):
+        rounding = 1e-5 if expected.dtype.kind == "f" else 0
+        np.testing.assert_allclose(found, expected, rtol=rounding, atol=rounding)
+
+    leaves, structure = jax.tree.flatten(runs[0])
+    flat = jax.jit(lambda *leaves: history(*jax.tree.unflatten(structure, leaves)))
+    assert "callback" not in jax.export.export(flat, platforms=["cuda"])(*leaves).mlir_module()
