@@ -231,7 +231,8 @@ class Extension(Component):
         return ctx
 
     def _couple(self, ctx: Context) -> Context:
-        """Refresh what people do to each other, whenever the clock is about to advance."""
+        """Refresh what people do to each other, whenever the clock is about to advance. It can
+        set `_holding` instead, to be called again after the events of this very moment."""
         return ctx
 
     def _end_step(self, ctx: Context) -> Context:

@@ -90,12 +90,17 @@ def turn_wheel(ctx: Context) -> Context:
     return when((ctx.step > 0) & (ctx.step % TURN == 0), turn, ctx)
 
 
+def is_now(ctx: Context, time: Array) -> Array:
+    return time <= ctx.time + SLACK * ctx.model.step
+
+
 def next_event(ctx: Context, people: Rows) -> tuple[Rows, Array, Array, Array, Array]:
     """Those whose next event is in this step and before the run's next plan; and `_earliest`."""
     time, cause, priority, made = _earliest(people, ctx.model.risks)
     plan = ctx._plans.next
     ahead = (priority < plan[PRIORITY]) | ((priority == plan[PRIORITY]) & (made < plan[MADE]))
     goes = (time < plan[TIME]) | ((time == plan[TIME]) & ahead)
+    goes &= ~ctx._holding | is_now(ctx, time)
     return (
         people.only(goes & (_place_on_wheel(ctx, time) <= ctx.step % TURN)),
         time,

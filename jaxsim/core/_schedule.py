@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from jaxsim.core._agenda import LAPSE
 from jaxsim.core._arrays import last_true, take
+from jaxsim.core._curves import Curves
 from jaxsim.core._errors import InputError
-from jaxsim.core._hazards import Curves, Exponential, Hazard
+from jaxsim.core._hazards import Exponential, Hazard
 from jaxsim.core._node import Node
 from jaxsim.core._rates import AGE, CALENDAR, DURATION, Grid, Probability, Rate, as_grid
 from jaxsim.core._table import Rows

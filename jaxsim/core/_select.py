@@ -49,7 +49,7 @@ def first_by(wanted: Array, pool: Array | None, quota: Array, words: Sequence[Wo
 
         def by_digit(turn: Array, state: _State) -> _State:
             def digit(cut: Any = jnp.asarray) -> Array:
-                shift = (32 - digit_bits * (turn + 1)).astype(jnp.uint32)
+                shift = jnp.uint32(32 - digit_bits * (turn + 1))
                 return ((cut(bits) >> shift) & np.uint32(digits - 1)).astype(jnp.int32)
 
             chosen, open_, left = state

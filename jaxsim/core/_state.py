@@ -92,6 +92,7 @@ class State(Node):
         self._queue = Queue(capacity[QUEUE], queued)
         self._clock: Any = np.float64(start)  # the date of the last plan for the run, in days
         self._unfiled: Any = np.int32(0)  # the dead who still hold a slot
+        self._holding: Any = np.False_  # only events at this very moment may happen
         self._ending: Any = np.int32(0)
         self.model: Any = None  # these two are present only inside a step
         self._tracing: Any = None

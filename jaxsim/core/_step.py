@@ -5,7 +5,7 @@
    a. whoever changed is reviewed: components update their indexes, the dead are archived, the
       rest draw again, and those due once more within the step are listed;
    b. at first, and after each plan for the run, everyone due in the step is listed and the
-      couplings between people are refreshed;
+      couplings between people are refreshed, once the events of that very moment are over;
    c. each listed person's earliest event is chosen, unless their partner's or the run's next
       plan comes first, and the events are applied risk by risk;
    d. if nobody had one, the clock advances to the run's next plan, which is called;
@@ -79,9 +79,19 @@ def begin(model: Model, ctx: Context, stale: Array | int) -> Context:
             ctx = ctx.with_table("people", ctx.people.set(who, values))
         return tracked_in(ctx, who, ctx.time)
 
+    def found_dead(ctx: Context, ids: Array) -> Context:
+        rows = ctx.archive[ids * (ids < ctx.archive.size)]
+        rows = rows.only(~jnp.isnan(rows["death"]))
+        values = {
+            n: v for c in model._extensions for n, v in c._found(ctx, rows).items() if n in rows
+        }
+        return ctx.with_table("archive", ctx.archive.set(rows.index, values))
+
     def start(ctx: Context) -> Context:
         for component in model._extensions:
             ctx = component._prime(ctx)
+        if not ctx._storage.closed:
+            ctx = in_batches(ctx.archive.size, 8 * ctx.width, found_dead, ctx)
         return _each(everyone(found, ctx), "init")
 
     def mark(ctx: Context, who: Array) -> Context:
@@ -157,10 +167,12 @@ def _round(progress: _Progress) -> _Progress:
     moves = lists & ~moved & (until > ctx.time + slack)
     ctx = when(lists, functools.partial(_list_due, moves), ctx)
     # What has still to be settled comes first, and those due are then listed afresh.
-    listed, moved = (listed | lists) & _is_settled(ctx), moved | moves
+    listed, moved = (listed | lists) & _is_settled(ctx), moved | (moves & ~ctx._holding)
     due = ctx.agenda.due.replace(lengths=ctx.agenda.due.lengths * listed)
     ctx = ctx.replace(agenda=ctx.agenda.replace(due=due))
     ctx = sweep(ctx, listed) if ctx._storage.sweeps else apply_due(ctx)
+    released = ctx._holding & _is_settled(ctx)
+    ctx, listed = ctx.replace(_holding=ctx._holding & ~released), listed & ~released
     if ctx._tracing.codes or jax.config.values["jax_disable_jit"]:
         calls = listed & _is_settled(ctx) & comes_in_step(ctx)
         # A plan within rounding of either end of the step leaves the clock exactly there.
@@ -177,7 +189,7 @@ def _list_due(moves: Array, ctx: Context) -> Context:
     ctx = ctx.replace(agenda=ctx.agenda.with_due(ctx.step, ctx.width))
     couplings = [c for c in ctx.model._extensions if type(c)._couple is not Extension._couple]
     for component in couplings:
-        ctx = when(moves, component._couple, ctx)
+        ctx = when(moves & ~ctx._holding, component._couple, ctx)
     return ctx
 
 

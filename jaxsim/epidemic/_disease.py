@@ -30,12 +30,12 @@ from jaxsim.core._agenda import LAPSE
 from jaxsim.core._arrays import take
 from jaxsim.core._column import Columns, code_of, distinct_labels, listed, time_column
 from jaxsim.core._component import Extension, Shift
-from jaxsim.core._errors import did_you_mean
 from jaxsim.core._mistakes import must_use
 from jaxsim.core._people import for_distinct
 from jaxsim.core._population import is_alive, refuse
 from jaxsim.core._strata import recounted
 from jaxsim.core._units import number
+from jaxsim.epidemic._graph import check_reachable, check_roles
 from jaxsim.epidemic._transition import Transition
 
 DEFAULT = "state"
@@ -119,7 +119,14 @@ class Disease(Extension):
         self._infectiousness = self._by_state(weights, f"{where}, infectious")
         given = {**dict.fromkeys(infection, 1.0), **(susceptibility or {})}
         self._susceptibility = self._by_state(given, f"{where}, susceptibility")
-        self._check_graph(where, edges, given, listed_by_user=states is not None)
+        coded = [(self._code(old), self._code(new)) for old, new in edges]
+        if states is None:
+            check_reachable(where, labels, coded)
+        roles = dict(self._targets), set(map(self._code, given)), self._infectious, self._fatal
+        check_roles(where, labels, coded, *roles)
+        for repeated, uses in Counter(n for t in transitions for n in t._scalable).items():
+            if uses > 1:
+                raise InputError(where, f"it has two transitions '{repeated}'", "Merge them")
 
     def _code(self, state: str) -> int:
         return code_of(self._column, str(state))
@@ -129,37 +136,6 @@ class Disease(Extension):
         for state, value in values.items():
             table[self._code(state)] = number(value, f"{where} '{state}'", 0)
         return table
-
-    def _check_graph(
-        self,
-        where: str,
-        edges: Sequence[tuple[str, str]],
-        susceptible: Collection[str],
-        *,
-        listed_by_user: bool,
-    ) -> None:
-        labels, sources = self._column.labels, dict(self._targets)
-        coded, reached = [(self._code(old), self._code(new)) for old, new in edges], {0}
-        for _ in labels:
-            reached |= {new for old, new in coded if old in reached}
-        for state in () if listed_by_user else set(range(len(labels))) - reached:
-            remedy = did_you_mean(
-                labels[state], [labels[k] for k in reached], "List it in `states`"
-            )
-            raise InputError(where, f"nothing leads to '{labels[state]}'", remedy)
-        wrong = {
-            "is susceptible and infectious at once": sources.keys() & set(self._infectious),
-            "has a susceptibility but no entry in `infection`": set(map(self._code, susceptible))
-            - sources.keys(),
-            "is fatal, yet people start in it, leave it or infect from it": set(self._fatal)
-            & {0, *self._infectious, *(old for old, _ in coded)},
-        }
-        for cause, states in wrong.items():
-            for state in states:
-                raise InputError(where, f"'{labels[state]}' {cause}", "Split it into two states")
-        for name, uses in Counter(n for t in self._transitions for n in t._scalable).items():
-            if uses > 1:
-                raise InputError(where, f"it has two transitions '{name}'", "Merge them")
 
     @property
     def _since(self) -> str:

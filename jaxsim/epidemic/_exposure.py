@@ -6,6 +6,7 @@ of the step. Below 0, it gives the date of infection within the step.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -19,7 +20,7 @@ from jaxsim.core._bitset import BLOCK, WORDS, packed, positions
 from jaxsim.core._column import DenseColumn
 from jaxsim.core._component import Extension
 from jaxsim.core._factors import Multiplier
-from jaxsim.core._race import is_listed, retimed
+from jaxsim.core._race import earliest, is_listed, is_now, retimed
 from jaxsim.epidemic._ledger import MAX_WEIGHT, Ledger, counted, part, uncounted
 from jaxsim.epidemic._policy import policy_factor
 from jaxsim.epidemic._routes import Route
@@ -107,6 +108,9 @@ class Exposing(Extension):
         """
         again = ctx.states[self.name][0] == ctx.step
         ctx = when(~again, self._open_step, ctx)
+        return when(~ctx._holding, functools.partial(self._charge, again), ctx)
+
+    def _charge(self, again: Array, ctx: Context) -> Context:
         ledgers, changes = [], []
         for route, ledger in zip(self._routes, ctx.states[self.name][1], strict=True):
             force = (ledger.hazard * (route._weight(ctx) * self._factor(ctx, route))).astype(
@@ -153,25 +157,36 @@ class Exposing(Extension):
         return when(jnp.stack([jnp.any(change != 0) for change in changes]).any(), charge, ctx)
 
     def _open_step(self, ctx: Context) -> Context:
-        ledgers, exit_column = ctx.states[self.name][1], f"_due.{ctx.plugin(self._disease)._risk}"
-        ctx = ctx.with_state(self.name, (ctx.step, ledgers))
+        """Work out the step's hazards, unless someone has an event at its very start."""
+        ledgers = ctx.states[self.name][1]
+        exit_column = f"_due.{ctx.plugin(self._disease)._risk}"
+        ahead = ctx.with_state(self.name, (ctx.step, ledgers))
 
-        def foresee(cuts: list[Array], position: Array) -> list[Array]:
-            people = ctx.people[ctx.agenda.due.read(position)]
-            share = self._rest(ctx, people[exit_column]) / ctx.model.step
+        def foresee(carry: tuple[Array, list[Array]], position: Array) -> tuple[Array, list[Array]]:
+            people, (holding, cuts) = ctx.people[ctx.agenda.due.read(position)], carry
+            share = self._rest(ahead, people[exit_column]) / ctx.model.step
             for k, (route, held) in enumerate(zip(self._routes, self._held(people), strict=True)):
                 for pool in _cells(held, people):
                     cuts[k] = add_in(cuts[k], pool, part(people[self._own("weight", route)], share))
-            return cuts
+            now = is_now(ctx, earliest(people, ctx.model.risks)[0]) & (people.index > 0)
+            return holding | now.any(), cuts
 
-        nothing = [jnp.zeros_like(ledger.level) for ledger in ledgers]
-        cuts, opened = in_batches(ctx.agenda.due.lengths[0], ctx.width, foresee, nothing), []
-        for route, ledger, cut in zip(self._routes, ledgers, cuts, strict=True):
-            ledger, infectious = ledger.opened(cut)
-            opened.append(
-                ledger.replace(hazard=jnp.float32(route._hazard(ctx, infectious, ledger.present)))
-            )
-        return ctx.with_state(self.name, (ctx.step, opened))
+        def opened(ctx: Context) -> Context:
+            new = []
+            for route, ledger, cut in zip(
+                self._routes, ctx.states[self.name][1], cuts, strict=True
+            ):
+                ledger, infectious = ledger.opened(cut)
+                new.append(
+                    ledger.replace(
+                        hazard=jnp.float32(route._hazard(ctx, infectious, ledger.present))
+                    )
+                )
+            return ctx.with_state(self.name, (ctx.step, new))
+
+        nothing = jnp.array(False), [jnp.zeros_like(ledger.level) for ledger in ledgers]
+        holding, cuts = in_batches(ctx.agenda.due.lengths[0], ctx.width, foresee, nothing)
+        return when(~holding, opened, ctx.replace(_holding=holding))
 
     def _review(self, ctx: Context, people: Rows, stale: Array) -> tuple[Context, dict[str, Any]]:
         """Move people in the ledgers, and charge them at their new hazard from their change on."""

@@ -1,6 +1,8 @@
 """What many kinds of model share: properties, regions, groups, partitions, resources, reports."""
 
 from jaxsim.plugins._ages import AgeGroups
+from jaxsim.plugins._counts import Count, Total
+from jaxsim.plugins._event_rate import EventRate
 from jaxsim.plugins._globals import Globals
 from jaxsim.plugins._groups import GroupCreated, GroupRemoved, Groups, MembershipChanged
 from jaxsim.plugins._log import EventLog
@@ -8,7 +10,6 @@ from jaxsim.plugins._owner import PropertyChanged
 from jaxsim.plugins._partition import Partition
 from jaxsim.plugins._people import People, Properties
 from jaxsim.plugins._regions import Regions
-from jaxsim.plugins._reports import Count, EventRate, Total
 from jaxsim.plugins._resources import Resource, StockChanged
 from jaxsim.plugins._streams import RandomStream
 from jaxsim.plugins._supply import Supply

@@ -56,7 +56,7 @@ class AgeGroups(Extension):
         return jnp.searchsorted(self._ends, age + SLACK * YEAR, "right", method="scan_unrolled")
 
     def _found(self, ctx: Context, people: Rows) -> Mapping[str, ArrayLike]:
-        return {self.name: self._group(ctx.start - people["birth"])}
+        return {self.name: self._group(jnp.fmin(people["death"], ctx.start) - people["birth"])}
 
     def _arrived(self, time: Array, draft: dict[str, Any]) -> None:
         draft[self.name] = self._group(jnp.asarray(time - draft["birth"]))

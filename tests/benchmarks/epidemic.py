@@ -77,9 +77,7 @@ def whole_process(name, size, scratch):
 def run(scratch):
     rows, disagreements = [], []
     present = [peer for peer in ("laser", "starsim") if installed(peer)]
-    print(
-        f"{'':20}{'import s':>9}{'set-up s':>9}{'run s':>7}{'first s':>8}{'CPU s':>7}{'peak MB':>8}  final size"
-    )
+    print(" " * 21 + "import s set-up s  run s first s  CPU s peak MB  final size")
     for case, (ours, size, targets) in CASES.items():
         names = [ours, *(peer for peer in targets if peer in present)]
         with contextlib.ExitStack() as stack:
@@ -90,11 +88,10 @@ def run(scratch):
             first, *later = turns = [each[name] for each in rounds]
             setup, running = (statistics.median(turn[k] for turn in later) for k in (1, 2))
             size_found = statistics.mean(turn.final_size for turn in turns)
-            times = f"{first.imports:9.2f}{setup:9.2f}{running:7.2f}{first.cost.wall:8.1f}{warm[name].cpu:7.2f}"
-            print(
-                f"{case:10}{'jaxsim' if name == ours else name:10}{times}{warm[name].megabytes:8.0f}  {size_found:.4f}",
-                flush=True,
-            )
+            label = f"{case:10}{'jaxsim' if name == ours else name:10}"
+            times = f"{first.imports:9.2f}{setup:9.2f}{running:7.2f}{first.cost.wall:8.1f}"
+            use = f"{warm[name].cpu:7.2f}{warm[name].megabytes:8.0f}"
+            print(f"{label}{times}{use}  {size_found:.4f}", flush=True)
             # Four standard errors, and the rounding of the limit. A town must have its epidemic.
             error = (
                 abs(size_found - FINAL_SIZES[name])

@@ -5,8 +5,8 @@ For each seed that it reads, it prints what a run cost. It imports only that sim
 
 import contextlib
 import importlib
+import io
 import json
-import os
 import resource
 import sys
 import time
@@ -72,11 +72,7 @@ def serve(name, size):
         globals().get(name) or getattr(epidemic_peers, name),
     )
     for line in sys.stdin:
-        with (
-            open(os.devnull, "w") as quiet,
-            contextlib.redirect_stdout(quiet),
-            contextlib.redirect_stderr(quiet),
-        ):  # noqa: PTH123
+        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
             start, cpu = time.perf_counter(), time.process_time()
             run = prepare(size, int(line))
             ready = time.perf_counter()

@@ -21,9 +21,7 @@ def main():
     benchmark = importlib.import_module(f"tests.benchmarks.{parser.parse_args().name}")
     with tempfile.TemporaryDirectory() as scratch:
         rows, disagreements = benchmark.run(Path(scratch))
-    print(
-        f"{'case':30}{'ours s':>8}{'CPU s':>8}{'peak MB':>9}{'peer':>9}{'peer s':>8}{'ratio':>7}  target"
-    )
+    print("case".ljust(30) + "  ours s   CPU s  peak MB     peer  peer s  ratio  target")
     for row in rows:
         peer = " " * 24
         if row.peer_s:

@@ -67,7 +67,7 @@ def test_the_epidemic_demo_pairs_its_scenarios(tmp_path, capsys):
     series = xr.load_dataset(tmp_path / "epidemic.nc")
     infections, deaths = series["infections"], series["disease_deaths"].cumsum("time")
     assert (series["prevalence"].sum("state") + deaths == 50_000).all()
-    before = infections.sel(time=slice(0, 30)).where(~series["closure"], 0)
+    before = infections.where(~series["closure"], 0).sel(time=slice(0, 30))
     assert (before == before.sel(scenario="no action")).all() and before.sum() > 1000
     assert (
         not infections.where(series["closure"], 0)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from jaxsim import Exponential, Gamma, Gompertz, InputError, Probability, Rate, Weibull, days
-from jaxsim.core._hazards import Curves
+from jaxsim.core._curves import Curves
 
 EXPOSURES = np.geomspace(1e-9, 35, 200)
 

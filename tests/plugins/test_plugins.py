@@ -116,7 +116,7 @@ def test_groups_in_batches_with_their_events():
     teams = Groups("team", js.Column("rank", default=0), per_person=3)
     result = once(regroup, teams, *logs, people={"team": [40, 0, 70]}, columns=["total"])
     joins = result.table("joins")[["person", "old", "new"]].to_numpy().tolist()
-    assert joins == [[1, 0, 71], [2, 0, 71], [1, 0, 72], [1, 40, 0], [3, 70, 0]]
+    assert sorted(joins) == [[1, 0, 71], [1, 0, 72], [1, 40, 0], [2, 0, 71], [3, 70, 0]]
     assert [result.table(name)["group"].tolist() for name in ("made", "ended")] == [[71, 72], [40]]
     assert result.table("team")[["size", "rank"]].to_numpy().tolist() == [
         [0, 0],

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxsim.core import Component, InputError, Model, months, years
-from jaxsim.core._hazards import Curves
+from jaxsim.core._curves import Curves
 from jaxsim.core._rates import AGE, DURATION
 from jaxsim.core._schedule import Axis, Tabulated
 from jaxsim.core._units import MONTH

@@ -1,0 +1,54 @@
+"""Piecewise-constant hazards, and waiting times drawn from them. All in days."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+from numpy.typing import NDArray
+
+from jaxsim.core._arrays import last_true, take
+from jaxsim.core._node import Node
+from jaxsim.core._units import SLACK
+
+
+class Curves(Node):
+    """Piecewise-constant hazards on shared bands, the last of which is open.
+
+    Args:
+        edges: [bands] lower bounds in days, rising from 0.
+        rates: [curves, bands] hazards per day. Infinity makes the event certain.
+    """
+
+    static = ("even",)
+
+    def __init__(self, edges: NDArray[np.float64], rates: NDArray[np.float64]) -> None:
+        widths = np.diff(edges)
+        self.edges = edges
+        self.even = bool(widths.size and np.all(widths == widths[0]))
+        certain = np.isinf(rates)
+        # Kept apart from the integral, where infinity would swamp the bands after it.
+        onsets = np.where(certain, edges, np.inf)
+        self.certain_at = np.minimum.accumulate(onsets[:, ::-1], axis=1)[:, ::-1].copy()
+        self.rates = np.where(certain, 0.0, rates)
+        self.totals = np.zeros_like(self.rates)  # the integral up to each band
+        np.cumsum(self.rates[:, :-1] * widths, axis=1, out=self.totals[:, 1:])
+
+    def event_at(self, curve: ArrayLike, clock: Array, exposure: Array) -> Array:
+        """As `Hazard.event_at`, each person on their own curve."""
+        bands = self.edges.shape[0]
+        band: Any
+        if self.even:
+            band = jnp.clip(clock / self.edges[1] + SLACK, 0, bands - 1).astype(jnp.int32)
+        else:
+            band = last_true(lambda b: take(self.edges, b) <= clock + SLACK, bands, clock.shape)
+        inside = clock - take(self.edges, band)
+        goal = take(self.totals, curve, band) + take(self.rates, curve, band) * inside + exposure
+        last = last_true(lambda b: take(self.totals, curve, b) <= goal, bands, goal.shape)
+        rate = take(self.rates, curve, last)
+        rest = jnp.where(rate > 0, (goal - take(self.totals, curve, last)) / rate, jnp.inf)
+        found = jnp.minimum(take(self.edges, last) + rest, take(self.certain_at, curve, band))
+        return jnp.maximum(found, clock)

@@ -1,0 +1,39 @@
+"""Checks of a disease's graph. States are codes, and `labels` names them."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+
+from jaxsim.core import InputError
+from jaxsim.core._errors import did_you_mean
+
+Edges = Sequence[tuple[int, int]]
+
+
+def check_reachable(where: str, labels: Sequence[str], edges: Edges) -> None:
+    reached = {0}
+    for _ in labels:
+        reached |= {new for old, new in edges if old in reached}
+    for state in set(range(len(labels))) - reached:
+        remedy = did_you_mean(labels[state], [labels[k] for k in reached], "List it in `states`")
+        raise InputError(where, f"nothing leads to '{labels[state]}'", remedy)
+
+
+def check_roles(
+    where: str,
+    labels: Sequence[str],
+    edges: Edges,
+    infected_from: Collection[int],
+    susceptible: Collection[int],
+    infectious: Collection[int],
+    fatal: Collection[int],
+) -> None:
+    living = {0, *infectious, *(old for old, _ in edges)}
+    wrong = {
+        "is susceptible and infectious at once": set(infected_from) & set(infectious),
+        "has a susceptibility but no entry in `infection`": set(susceptible) - set(infected_from),
+        "is fatal, yet people start in it, leave it or infect from it": set(fatal) & living,
+    }
+    for cause, states in wrong.items():
+        for state in states:
+            raise InputError(where, f"'{labels[state]}' {cause}", "Correct it, or split the state")

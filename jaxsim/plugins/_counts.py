@@ -1,0 +1,122 @@
+"""Reports of how many people there are, and of the sum of a column over them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Literal
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsim.core import Context, Duration, InputError, Model, Output, Rows
+from jaxsim.core._arrays import add_in
+from jaxsim.core._strata import Among, By, moved
+from jaxsim.plugins._reports import At, Report
+
+Include = Literal["living", "dead", "all"]
+
+
+class _Snapshot(Report):
+    static: ClassVar[tuple[str, ...]] = ("_include",)
+
+    def _including(self, include: Include) -> None:
+        self._include = include
+        if include not in ("living", "dead", "all"):
+            cause = f"it cannot include {include!r}"
+            raise InputError(self._strata.where, cause, "Use living, dead or all")
+
+    def _summed(self, ctx: Context, value: Callable[[Rows], Any], totals: Array) -> Array:
+        people, archive = ctx.people.all(), ctx.archive.all()
+        parts = [] if self._include == "dead" else [people.only(people.alive)]
+        if self._include != "living":
+            unfiled = ~jnp.isnan(people["death"]) & (people["_stale"] != 0)
+            filed = (archive.index < ctx.archive.size) & ~jnp.isnan(archive["death"])
+            # The row of someone who has only just entered is not written yet.
+            filed &= (archive["_identity_low"] | archive["_identity_high"]) != 0
+            parts += [people.only(unfiled), archive.only(filed)]
+        for rows in parts:
+            totals = add_in(totals, self._strata.cell(rows, dead=True), value(rows))
+        return totals
+
+
+class Count(_Snapshot):
+    """Report the number of people by stratum.
+
+    Args:
+        name: the variable's name.
+        by: columns with labels or flags; or a mapping of columns to the values to keep.
+        among: the values that people must have in other columns.
+        include: "living", "dead" (as they were at death) or "all".
+        at, every: its own moments, or interval and first moment, on the axis `time_<name>`.
+            By default it is reported with the other series.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        by: By = (),
+        *,
+        among: Among = None,
+        include: Include = "living",
+        at: At = None,
+        every: Duration | None = None,
+    ) -> None:
+        self._setup(name, by, among, at, every)
+        self._including(include)
+
+    def _variables(self) -> dict[str, Output]:
+        return {self.name: Output(f"people ({self._include})", coords=self._strata.coords)}
+
+    def _totals(self) -> dict[str, Any]:
+        return {"counts": np.zeros(self._strata.size, np.int32)}
+
+    def _tracked(self) -> Sequence[str] | None:
+        return self._strata.reads if self._include == "living" else None
+
+    def _track(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
+        return self._with(
+            ctx, counts=moved(ctx.states[self.name]["counts"], self._strata, before, after)
+        )
+
+    def _values(self, ctx: Context) -> dict[str, Array]:
+        counts = ctx.states[self.name]["counts"]
+        return {
+            self.name: counts
+            if self._include == "living"
+            else self._summed(ctx, lambda _: 1, counts)
+        }
+
+
+class Total(_Snapshot):
+    """Report the sum of a people column by stratum. The other arguments are those of `Count`."""
+
+    static: ClassVar[tuple[str, ...]] = ("_column",)
+
+    def __init__(
+        self,
+        name: str,
+        column: str,
+        by: By = (),
+        *,
+        among: Among = None,
+        include: Include = "living",
+        at: At = None,
+        every: Duration | None = None,
+    ) -> None:
+        self._setup(name, by, among, at, every)
+        self._including(include)
+        self._column = column
+
+    def _verify(self, model: Model) -> None:
+        column = model._column(self._column, self._strata.where)
+        if column.labels or column.link or column.is_time:
+            cause = f"'{column.name}' holds labels, links or dates, which have no sum"
+            raise InputError(self._strata.where, cause, "Use a Count, or a column of amounts")
+
+    def _variables(self) -> dict[str, Output]:
+        return {self.name: Output(f"sum of {self._column}", self._column, self._strata.coords)}
+
+    def _values(self, ctx: Context) -> dict[str, Array]:
+        totals = jnp.zeros(self._strata.size)
+        return {self.name: self._summed(ctx, lambda rows: rows[self._column], totals)}

@@ -1,0 +1,99 @@
+"""Reports of events per person-time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from jax import Array
+
+from jaxsim.core import Context, Duration, Event, InputError, On, Output, Rows
+from jaxsim.core._arrays import add_in
+from jaxsim.core._column import listed
+from jaxsim.core._strata import Among, By, moved
+from jaxsim.core._units import unit_days
+from jaxsim.plugins._reports import At, Report
+
+
+class EventRate(Report):
+    """Report events per person-time since the previous report, by the stratum that people were
+    in just before. Its parts are `<name>_events` and the exact `<name>_person_time`.
+
+    Args:
+        of: the type of event, such as `Left` or `Changed`.
+        per: the unit of person-time: "day", "week", "month" or "year".
+        match: a value, label or list of them for any field of the events, as in `On`.
+
+    The other arguments are those of `Count`.
+    """
+
+    static: ClassVar[tuple[str, ...]] = ("_kind", "_match", "_per")
+
+    def __init__(
+        self,
+        name: str,
+        of: type[Event],
+        by: By = (),
+        *,
+        per: str,
+        among: Among = None,
+        at: At = None,
+        every: Duration | None = None,
+        match: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._setup(name, by, among, at, every)
+        unit_days(per, f"{self._strata.where}(per=)")
+        if not (isinstance(of, type) and issubclass(of, Event)):
+            raise InputError(self._strata.where, f"{of!r} is not a type of Event", "Use one")
+        self._kind, self._per = of, per
+        self._match: Any = tuple((field, listed(values)) for field, values in (match or {}).items())
+
+    def handlers(self) -> Sequence[On]:
+        return [On(self._kind, self._count, immediate=True, **dict(self._match))]
+
+    def _variables(self) -> dict[str, Output]:
+        coords, since = self._strata.coords, "since the previous report"
+        return {
+            f"{self.name}_events": Output(f"events {since}", "events", coords, True),
+            f"{self.name}_person_time": Output(
+                f"time lived {since}", f"person-{self._per}s", coords, True
+            ),
+        }
+
+    def _totals(self) -> dict[str, Any]:
+        counts = np.zeros(self._strata.size, np.int64)
+        # Days lived are the count times the days elapsed, less these dates of entry net of exit.
+        return {"counts": counts, "events": counts, "entries": np.zeros(self._strata.size)}
+
+    def _tracked(self) -> Sequence[str]:
+        return self._strata.reads
+
+    def _track(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
+        state = ctx.states[self.name]
+        return self._with(
+            ctx,
+            counts=moved(state["counts"], self._strata, before, after),
+            entries=moved(state["entries"], self._strata, before, after, time - ctx.start),
+        )
+
+    def _count(self, ctx: Context, event: Event) -> Context:
+        cell = self._strata.cell(event._as_before(ctx.people[event.who]), dead=True)
+        return self._with(ctx, events=add_in(ctx.states[self.name]["events"], cell, 1))
+
+    def _values(self, ctx: Context) -> dict[str, Array]:
+        state = ctx.states[self.name]
+        lived = (state["counts"] * (ctx.time - ctx.start) - state["entries"]) / unit_days(
+            self._per, ""
+        )
+        return {f"{self.name}_events": state["events"], f"{self.name}_person_time": lived}
+
+    def _series(
+        self, ctx: Context, records: Mapping[str, Any]
+    ) -> dict[str, tuple[Output, Any, Any]]:
+        own = super()._series(ctx, records)
+        parts = [own.get(name) or (None, None, records[name]) for name in self._variables()]
+        events, lived = (np.diff(values, axis=0, prepend=0) for _, _, values in parts)
+        rate = np.divide(events, lived, out=np.full(lived.shape, np.nan), where=lived > 1e-9)
+        output = Output("events per person-time", f"per person-{self._per}", self._strata.coords)
+        return {**own, self.name: (output, parts[0][1], rate)}
