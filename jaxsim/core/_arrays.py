@@ -115,6 +115,14 @@ def last_true(holds: Callable[[Array], Array], size: int, shape: tuple[int, ...]
     return lax.fori_loop(np.int32(0), halvings, halve, jnp.zeros(shape, jnp.int32))
 
 
+def in_order(state: T) -> T:
+    """The same state, none of which can be used until all of it has been worked out.
+
+    XLA copies a table that a loop writes, unless it can tell that earlier reads are over.
+    """
+    return lax.optimization_barrier(state)
+
+
 def when(condition: Array, action: Callable[[T], T], state: T) -> T:
     """Apply `action` if a scalar condition holds. Unlike `lax.cond`, it copies no table."""
     done = jnp.array(False)

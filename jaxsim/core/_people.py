@@ -11,7 +11,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxsim.core._agenda import CHANGED, NEWCOMER
-from jaxsim.core._arrays import count, in_batches, lanes, running_sum, take
+from jaxsim.core._arrays import count, in_batches, in_order, lanes, running_sum, take
 from jaxsim.core._bitset import packed, positions
 from jaxsim.core._column import allowed, code_of, misfits
 from jaxsim.core._errors import InputError
@@ -51,13 +51,18 @@ def for_distinct(
         inside = (slots >= 0) & (slots < ctx.people.capacity)
         ctx = ctx.fail(~inside, "`who` holds a number that is no slot. Use 0 for nobody")
         first = ctx, jnp.where(inside, slots, 0).astype(jnp.int32)
-        return (lax.while_loop(lambda c: c[1].any(), turn, first) if repeats else turn(first))[0]
+        return (
+            lax.while_loop(lambda c: c[1].any(), turn, in_order(first)) if repeats else turn(first)
+        )[0]
 
     if not is_mask and who.size <= 8 * ctx.width:
         return act(ctx, who, *values)
     total, find = positions(packed(who & (lanes(who.size) > 0) if is_mask else who != 0))
-    # Worked out now, so that they hold no reference to the table while it is written.
-    values = jax.tree.map(lambda v: lax.optimization_barrier(v) if _each(v) else v, values)
+    given, structure = jax.tree.flatten(values)
+    ctx, total, arrays = in_order((ctx, total, [v if _each(v) else None for v in given]))
+    values = jax.tree.unflatten(
+        structure, [v if a is None else a for v, a in zip(given, arrays, strict=True)]
+    )
 
     def batch(ctx: Context, rank: Array) -> Context:
         place = find(rank)

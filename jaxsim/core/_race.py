@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsim.core._agenda import CHANGED, LAPSE, LATER, NEVER, NEWCOMER, TURN
-from jaxsim.core._arrays import count, in_batches, take, when
+from jaxsim.core._arrays import count, in_batches, in_order, take, when
 from jaxsim.core._component import Exposure, Plan, Risk
 from jaxsim.core._context import Context
 from jaxsim.core._events import Due
@@ -87,7 +87,7 @@ def turn_wheel(ctx: Context) -> Context:
         wheel = jnp.where(ctx.agenda.wheel == LATER, places, ctx.agenda.wheel)
         return ctx.replace(agenda=ctx.agenda.replace(wheel=wheel))
 
-    return when((ctx.step > 0) & (ctx.step % TURN == 0), turn, ctx)
+    return in_order(when((ctx.step > 0) & (ctx.step % TURN == 0), turn, ctx))
 
 
 def is_now(ctx: Context, time: Array) -> Array:
@@ -200,7 +200,9 @@ def retimed(ctx: Context, people: Rows, values: Mapping[str, Any], listed: Array
         place.astype(jnp.uint8), wrap_negative_indices=False
     )
     joining = lax.optimization_barrier(people.index * ((place <= ctx.step % TURN) & ~listed))
-    agenda = ctx.agenda.replace(wheel=wheel, due=ctx.agenda.due.push(joining))
+    agenda = ctx.agenda.replace(
+        wheel=wheel, due=when(joining.any(), lambda due: due.push(joining), ctx.agenda.due)
+    )
     return ctx.with_table("people", ctx.people.set(people.index, values)).replace(agenda=agenda)
 
 

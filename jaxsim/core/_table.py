@@ -62,6 +62,8 @@ class Rows:
             values = values[position or 0]
         elif position is not None:
             values = lax.index_in_dim(values, position, -1, keepdims=False)
+            if self._blocks is table.blocks:  # or a later write would have to copy the whole block
+                values = lax.optimization_barrier(values)
         return cast(column, values, values.shape)
 
     @property
