@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+import re
 
 import jax
 import numpy as np
@@ -150,7 +151,7 @@ def history(model, ctx):
         ctx = core.step(model, ctx)
         return ctx, core.report(model, ctx)
 
-    ctx, reports = jax.lax.scan(step, begin(model, ctx, 0), length=STEPS)
+    ctx, reports = jax.lax.scan(step, ctx, length=STEPS)
     return reports, ctx.people.blocks, ctx.sound
 
 
@@ -159,14 +160,18 @@ def history(model, ctx):
 def test_no_retracing_vmap_equals_single_runs_and_the_step_lowers_for_cuda(make, x64):
     traces = []
 
-    @core.jit
-    def single(model, ctx):
+    def traced(model, ctx):
         traces.append(1)
         return history(model, ctx)
 
+    single, started = core.jit(traced), core.jit(begin)
     runs = [start(make, 1.0, 1), start(make, 1.1, 2)]
+    runs = [(model, started(model, ctx, 0)) for model, ctx in runs]
     alone = [single(*run) for run in runs]
     assert len(traces) == 1 and alone[0][2] and alone[1][2]
+    # The tables are copied once, on the way in. A copy in a loop costs more than all the rest.
+    loops = single.lower(*runs[0]).compile().as_text().split("\nENTRY")[0]
+    assert not re.findall(r"\[2048,[1-9]\d*\]\S* copy\(", loops)
     assert not all(map(np.array_equal, *(jax.tree.leaves(run[0]) for run in alone)))
 
     def stacked(trees):

@@ -92,10 +92,11 @@ def add_at(table: Array, index: Sequence[ArrayLike], values: Array) -> Array:
 
 def add_in(totals: Array, cell: Array, values: ArrayLike) -> Array:
     """Add values to flat cells, passing over those of -1."""
-    values = jnp.where(cell >= 0, values, 0).astype(totals.dtype)
+    counts = isinstance(values, int) or jnp.issubdtype(jnp.result_type(values), bool)
+    values = jnp.where(cell >= 0, values, 0).astype(jnp.int32 if counts else totals.dtype)
     if totals.size <= 4:  # a few vectorised sums are quicker than a scatter
         own = cell == np.arange(totals.size, dtype=np.int32)[:, None]
-        return totals + jnp.sum(own * values, -1, totals.dtype)
+        return totals + jnp.sum(jnp.where(own, values, 0), -1, values.dtype).astype(totals.dtype)
     return add_at(totals, (cell,), values)
 
 

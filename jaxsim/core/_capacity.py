@@ -19,7 +19,7 @@ Capacity = int | Mapping[str, int] | None
 
 _SMALLEST = 2**16  # small runs share one size, and so one compiled step
 _HEADROOM = {"people": 1.9, "archive": 3.0, "other": 1.5}  # rows per person alive at the start
-WIDEST = 2048
+_WIDEST = 2048  # wider batches fall out of the cache
 
 
 def storage_for(models: Sequence[Model], population: Population) -> Storage:
@@ -27,10 +27,10 @@ def storage_for(models: Sequence[Model], population: Population) -> Storage:
     model = models[0]
     slow = [component for component in model._extensions if component._slow]
     by_row = len(slow) == len(model.components) or any(component._pairs for component in slow)
-    # A batch holds about a step's births, or about a step's infections.
-    events = population.living * float(model.step) / (800 * MONTH if by_row else 250)
+    # A batch holds about a step's births, or a fraction of a step's infections.
+    events = population.living * float(model.step) / (800 * MONTH if by_row else 500)
     events = max(min(events, population.living / 16) if not by_row else events, 1.0)
-    width = np.clip(2 ** round(np.log2(events)), *((32, 512) if by_row else (256, WIDEST)))
+    width = np.clip(2 ** round(np.log2(events)), *((32, 512) if by_row else (256, _WIDEST)))
     implied: tuple[str, ...] = ("birth",) if population.ageless else ()
     all_alive = population.living == population.ids["people"].size - 1
     if all_alive and population.order is None and all(each._closed for each in models):

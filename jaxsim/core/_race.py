@@ -200,9 +200,7 @@ def retimed(ctx: Context, people: Rows, values: Mapping[str, Any], listed: Array
         place.astype(jnp.uint8), wrap_negative_indices=False
     )
     joining = lax.optimization_barrier(people.index * ((place <= ctx.step % TURN) & ~listed))
-    agenda = ctx.agenda.replace(
-        wheel=wheel, due=when(joining.any(), lambda due: due.push(joining), ctx.agenda.due)
-    )
+    agenda = ctx.agenda.replace(wheel=wheel, due=ctx.agenda.due.push(joining))
     return ctx.with_table("people", ctx.people.set(people.index, values)).replace(agenda=agenda)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxsim.core import Column, Context, InputError, Model, Probability, Rate, Rows
 from jaxsim.core._arrays import add_at, take
@@ -65,11 +65,12 @@ class InGroups(Route):
 
     def _per_case(self, groups: Rows) -> Array:
         others = jnp.maximum(groups["size"] - 1, 1).astype(jnp.float32)
-        return (
-            self._rate
-            * jnp.exp(-jnp.float32(self._dilution) * jnp.log(others))
-            * (groups.index > 0)
+        share = lax.cond(
+            (self._dilution == 0) | (self._dilution == 1),  # which need no power, the costly part
+            lambda: jnp.where(self._dilution == 0, 1, 1 / others),
+            lambda: others ** -jnp.float32(self._dilution),
         )
+        return self._rate * jnp.where(groups.index > 0, share, 0)
 
     def _hazard(self, ctx: Context, infectious: Array, present: Array) -> Array:
         return infectious * self._per_case(ctx.tables[self._groups].all())

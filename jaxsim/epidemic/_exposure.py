@@ -113,11 +113,10 @@ class Exposing(Extension):
     def _charge(self, again: Array, ctx: Context) -> Context:
         ledgers, changes = [], []
         for route, ledger in zip(self._routes, ctx.states[self.name][1], strict=True):
-            force = (ledger.hazard * (route._weight(ctx) * self._factor(ctx, route))).astype(
-                np.float32
-            )
+            weight = route._weight(ctx) * self._factor(ctx, route)
+            force = ledger.hazard * weight.astype(np.float32)
             message = f"route '{route.name}' has a negative or missing weight or scale. Correct it"
-            ctx = ctx.fail(~jnp.all((force >= 0) & (force < jnp.inf)), message)
+            ctx = ctx.fail(~((weight >= 0) & (weight < jnp.inf)), message)
             ledgers.append(ledger.replace(force=force))
             changes.append(force - ledger.force)
         ctx = ctx.with_state(self.name, (ctx.step, ledgers))

@@ -121,7 +121,7 @@ class Transition(Node):
             exposure = draws.exponential(place) / multiplier
             return self._after.next_event(people, now, exposure, since=since)
 
-        if isinstance(hazard, Exponential | Fixed):
+        if isinstance(hazard, Fixed):
             return inverted()
         whole = (people.index > 0) & (now == since) & (multiplier == 1) & isinstance(hazard, Gamma)
         date, outcome = lax.cond(jnp.any((people.index > 0) & ~whole), inverted, lambda: never)

@@ -41,7 +41,9 @@ def spread_memberships(given: dict[str, Columns], held: Sequence[str]) -> None:
     if name not in given:
         present = [column for column in held if column in people]
         links = [whole_numbers("people", c, people[c], 0, MAX_ID, blank=0) for c in present]
-        given[name] = {"id": np.unique(np.concatenate([[0], *links]))[1:]}
+        ids = np.concatenate([[0], *links])
+        known = np.flatnonzero(np.bincount(ids)) if ids.max() < 4 * ids.size else np.unique(ids)
+        given[name] = {"id": known[1:]}
 
 
 def check_memberships(tables: Mapping[str, Columns], held: Sequence[str]) -> None:

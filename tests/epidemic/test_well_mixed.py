@@ -57,6 +57,7 @@ def test_the_final_size_is_exact_at_a_one_day_step():
     assert_mean(1 - runs[:, -1, 0], 0.797154, sd=0.911 / PEOPLE**0.5)
 
 
+@pytest.mark.slow
 def test_the_final_size_is_exact_at_a_step_longer_than_the_illness():
     runs = [js.simulate(model(step=10), PEOPLE, js.days(600), seed=seed) for seed in range(3)]
     sizes = [SEEDED + int(run.series["infections"].sum()) / PEOPLE for run in runs]

@@ -12,6 +12,7 @@ from jaxsim.demography import Mortality
 from jaxsim.io import combine
 from jaxsim.plugins import AgeGroups, Count, EventRate, Properties, Total
 
+pytestmark = pytest.mark.slow
 SIZE, START = 5000, 2000
 
 
