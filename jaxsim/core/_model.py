@@ -166,6 +166,9 @@ class Model(Node):
             raise InputError(where, f"it reads column {name!r}, which nothing declares", remedy)
         return columns[name]
 
+    def _names_of(self, kind: type) -> list[str]:
+        return [component.name for component in self.components if isinstance(component, kind)]
+
     @overload
     def _plugin(self, name: str) -> Any: ...
     @overload

@@ -61,8 +61,7 @@ class Infected(Event):
 
     @classmethod
     def _texts(cls, model: Model, field: str) -> Collection[str] | None:
-        names = [c.name for c in model.components if isinstance(c, Disease)]
-        return names if field == "name" else None
+        return model._names_of(Disease) if field == "name" else None
 
     @classmethod
     def _column(cls, model: Model, name: str | None, field: str) -> Column | None:

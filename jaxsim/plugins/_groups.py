@@ -12,7 +12,19 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsim.core import Changed, Column, Context, Entered, Event, Left, Model, Notice, On, Rows
+from jaxsim.core import (
+    Changed,
+    Column,
+    Context,
+    Entered,
+    Event,
+    InputError,
+    Left,
+    Model,
+    Notice,
+    On,
+    Rows,
+)
 from jaxsim.core._arrays import add_at, take
 from jaxsim.core._capacity import snug
 from jaxsim.core._column import Columns, time_column
@@ -30,9 +42,7 @@ class _OfGroups:
 
     @classmethod
     def _texts(cls, model: Model, field: str) -> Collection[str] | None:
-        return (
-            [c.name for c in model.components if isinstance(c, Groups)] if field == "name" else None
-        )
+        return model._names_of(Groups) if field == "name" else None
 
     @classmethod
     def _column(cls, model: Model, name: str | None, field: str) -> Column | None:
@@ -84,6 +94,10 @@ class Groups(Owner):
     ) -> None:
         most = whole(per_person, "Groups(per_person=)", 1, MAX_PER_PERSON)
         self.name, self._declared, self._inherited = name, properties, bool(inherited)
+        names = ["id", "size", "created", "removed", *(column.name for column in properties)]
+        if len(set(names)) < len(names):
+            cause = "a property is named twice, or is id, size, created or removed"
+            raise InputError(f"Groups '{name}'", cause, "Rename it")
         self._held = (name, *(f"{name}_{place}" for place in range(2, most + 1)))
 
     def columns(self) -> Sequence[Column]:

@@ -34,8 +34,7 @@ class StockChanged(Notice):
 
     @classmethod
     def _texts(cls, model: Model, field: str) -> Collection[str] | None:
-        names = [c.name for c in model.components if isinstance(c, Resource)]
-        return names if field == "name" else None
+        return model._names_of(Resource) if field == "name" else None
 
     @classmethod
     def _column(cls, model: Model, name: str | None, field: str) -> Column | None:

@@ -27,19 +27,11 @@ from jaxsim.plugins import (
     Supply,
 )
 from tests.epidemic.exact import assert_mean, final_sizes
+from tests.epidemic.running import daily, run
 from tests.support import assert_follows, assert_share
 
 pytestmark = pytest.mark.slow
 RECOVERY = js.Rate(0.2, per="day")
-
-
-def daily(rate):
-    return js.Rate(rate, per="day")
-
-
-def run(people, *parts, days=300, step=1.0, **options):
-    model = js.Model(*parts, step=js.days(step), unit="day")
-    return js.simulate(model, people, js.days(days), **options)
 
 
 def outbreak(*parts, beta=0.6, seeds=8, step=1.0):

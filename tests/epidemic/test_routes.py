@@ -28,18 +28,10 @@ from tests.epidemic.exact import (
     fixed_escape,
     household_sizes,
 )
+from tests.epidemic.running import daily, run
 from tests.support import assert_share
 
 HOUSEHOLDS = 100_000
-
-
-def daily(rate):
-    return js.Rate(rate, per="day")
-
-
-def run(people, *parts, days=300, step=1.0, **options):
-    model = js.Model(*parts, step=js.days(step), unit="day")
-    return js.simulate(model, people, js.days(days), **options)
 
 
 def households(sizes, count=HOUSEHOLDS):

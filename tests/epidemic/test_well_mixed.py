@@ -24,13 +24,10 @@ from tests.epidemic.exact import (
     growth_rate,
     sir_curve,
 )
+from tests.epidemic.running import daily
 from tests.support import assert_share
 
 PEOPLE = 1_000_000
-
-
-def daily(rate):
-    return js.Rate(rate, per="day")
 
 
 def model(disease=None, *more, beta=BETA, step=1.0, seeded=SEEDED):

@@ -246,6 +246,7 @@ def start(*parts, people, **tables):
         (lambda: model(Count("c", "birth")), "cannot be listed"),
         (lambda: model(Regions(["a"]), Count("region", "region")), "used twice"),
         (lambda: model(Regions(["a"]), EventLog("log", core.Changed)), "several names"),
+        (lambda: Groups("g", js.Column("size")), "Rename it"),
         (lambda: AgeGroups([5, 10]), "do not rise from 0"),
         (lambda: js.Lookup([1, 2], a=["x", "x"]), "given twice"),
         (lambda: start(Groups("g"), people={"g": [3]}, g={"id": [1]}), "row 0: g is 3"),
