@@ -1,6 +1,4 @@
 import shutil
-from types import SimpleNamespace
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -13,7 +11,7 @@ from hypothesis import strategies as st
 import jaxsim as js
 from jaxsim import InputError
 from jaxsim import demography as dm
-from jaxsim.io import ModelFile, _model_file
+from jaxsim.io import ModelFile
 from tests.support import ROOT
 
 SAMPLE = ROOT / "tests" / "formats" / "model-1"
@@ -99,27 +97,12 @@ def test_a_trace_finds_labels_that_match_nobody(edited):
         file.check()
 
 
-def test_options_reach_simulate_only_when_given(edited, field, monkeypatch):
-    calls = []
-
-    def simulate(
-        model,
-        people,
-        *,
-        start: float = 0,
-        duration: js.core.Duration | None = None,
-        report_every: js.core.Duration | None = None,
-        until: Literal["idle"] | field.Limit | None = None,
-        **more,
-    ):
-        calls.append((people, until, more.get("debug", "absent")))
-        return SimpleNamespace(capacity={}, series=SimpleNamespace(attrs={}))
-
-    monkeypatch.setattr(_model_file, "simulate", simulate)
-    edited("people.csv", "1e3\nuntil: idle").simulate(1, debug=True)
-    edited("duration: 5 years", "until: {Limit: {output: n, at_least: 5}}").simulate(1)
-    assert calls[0] == (1000, "idle", True)
-    assert calls[1][1].given == ("n", 5.0, {}) and calls[1][2] == "absent"
+def test_until_stands_in_for_a_duration_and_a_count_of_people_is_checked(edited):
+    until = "until: {Threshold: {output: population, below: 5}}"
+    assert edited("duration: 5 years", until)._run["until"].below == 5
+    assert edited("duration: 5 years", "until: idle")._run["until"] == "idle"
+    with pytest.raises(InputError, match=r"model\.yaml:8, people: .* no column"):
+        edited("people.csv", "1e3")
 
 
 def _places(tree):

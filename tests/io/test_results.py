@@ -17,7 +17,7 @@ def run(seed, counts, weeks=1, name="n", **attrs):
         {"seed": seed, "shared": "yes", **attrs},
     )
     series["time"].attrs["units"] = "day"
-    return SimpleNamespace(seed=seed, series=series, capacity={})
+    return SimpleNamespace(seed=seed, series=series, tables=())
 
 
 def test_runs_that_end_apart_are_joined_and_stored(tmp_path):

@@ -76,7 +76,7 @@ def test_a_word_is_read_as_its_parameter_expects(text, hint, value):
         ("Mortality:\nrates: x", Component, "Indent"),
         ("Mortality: [a, b]", Component, "takes 1 arguments"),
         ("Census: {name: c, ages: [0]}", Component, "meant 'age'"),
-        ("Census: {name: c, group: 1}", Component, "Census cannot use these arguments"),
+        ("Census: {name: c, group: [[1], [2, 3]]}", Component, "Census cannot use these"),
         ("Census:\n name: c\n age: [5, 0]", Component, "m.yaml:3, Census.age: the bounds do not"),
         ("Rate: {values: 1, pre: day}", js.Rate, "meant 'per'"),
         ("Weibull: [1, 1 day]", Component, "cannot be used here"),
