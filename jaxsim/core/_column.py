@@ -61,8 +61,11 @@ class Column:
             # One NaN object, so that equal declarations compare equal.
             object.__setattr__(self, "default", math.nan)
 
+    def __eq__(self, other: object) -> bool:
+        # As dicts, in which that NaN equals itself. From Python 3.13 a dataclass's own does not.
+        return type(other) is type(self) and vars(other) == vars(self)
 
-@dataclass(frozen=True)
+
 class DenseColumn(Column):
     """Working state that every step reads whole: stored apart, in 32 bits, with its default in
     the unused rows too."""
