@@ -56,7 +56,9 @@ def test_a_result_holds_its_runs_and_sources(folder, capsys):
     assert command("run", "model.yaml", "--seeds", "7,3,7", "--people", "--overwrite") == 0
     series, result = xr.load_dataset("model.nc"), ModelFile("model.yaml").simulate(3)
     assert series["seed"].values.tolist() == [7, 3]
-    xr.testing.assert_equal(series.sel(seed=3, drop=True), result.series)
+    xr.testing.assert_equal(
+        series.sel(seed=3, drop=True), result.series.assign(end=2005, ended_by="duration")
+    )
     assert series.attrs["model_file"] == (folder / "model.yaml").read_text()
     assert series.attrs["description"] == "Every rate is illustrative."
     for name in ("model.yaml", "people.csv", "deaths.csv"):
