@@ -175,6 +175,7 @@ def test_the_step_copies_no_table(x64):
     """One such copy in a loop makes a large run ten times slower."""
     ctx = first_context()
     code = core.jit(core.step, donate_argnums=1).lower(BUSY, ctx).compile().as_text()
-    table = rf"= \w+\[{ctx.people.capacity},\d+\]\S* "
+    flat = "|".join(str(block.size) for table in ctx.tables.values() for block in table.blocks)
+    table = rf"= \w+\[(?:{ctx.people.capacity},\d+|{flat})\]\S* "
     assert re.search(table + "fusion", code)
     assert not re.findall(table + r"copy\(", code)
