@@ -1,6 +1,7 @@
 """Random plans, cancels, and property, group and resource changes, beside a sequential oracle."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -22,6 +23,7 @@ actions = st.builds(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.lists(actions, min_size=12, max_size=LENGTH), st.sampled_from([0.25, 1, 4]))
 def test_the_engine_does_what_the_oracle_does(program, step):
