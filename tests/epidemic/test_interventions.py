@@ -212,3 +212,23 @@ def test_a_service_runs_during_a_policy():
     dates = people["vaccination_since"][people["vaccination"] == "active"]
     assert_share(people["vaccination"] == "active", 1 - np.exp(-0.6))
     assert_follows(dates - 2.5, lambda days: np.expm1(-0.2 * days) / np.expm1(-0.6))
+
+
+def test_tests_stop_when_the_kits_run_out_and_contacts_stay_within_a_region():
+    risk = Properties(js.Column("risk", labels=("low", "high")), shares={"risk": [0.5, 0.5]})
+    contacts = epidemic.ContactMatrix(
+        np.ones((2, 2)), per="day", chance=1, by="risk", within="region"
+    )
+    tests = epidemic.Testing(daily(1), resource="kits", repeats=False)
+    parts = (
+        SIR(js.days(99)),
+        Transmission(contacts),
+        Regions(["a", "b"]),
+        risk,
+        Resource("kits", 300),
+    )
+    start = {"region": ["a", "b"] * 500, "state": [1, 0] * 10 + [0] * 980}
+    result = run(start, *parts, tests, days=30)
+    assert result.people["state"].tolist() == ["I", "S"] * 500
+    assert result.series["testing_given"].sum() == 300 and result.series["kits_free"][-1] == 0
+    assert (result.people["testing"] == "waiting").sum() == 700

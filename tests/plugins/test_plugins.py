@@ -266,3 +266,20 @@ def start(*parts, people, **tables):
 def test_bad_input_is_refused(make, message):
     with pytest.raises(js.InputError, match=message):
         make()
+
+
+@slow
+def test_regions_and_resources_set_their_properties_with_the_old_value():
+    def change(ctx, everyone):
+        ctx = ctx.plugin("region").set(ctx, "b", ctx.time, density=5)
+        ctx = ctx.plugin("beds").set(ctx, ctx.time, cost=7)
+        density = ctx.plugin("region").get(ctx, "density", everyone["region"])
+        bill = density * ctx.plugin("beds").get(ctx, "cost")
+        return ctx.update(everyone.alive, ctx.time, bill=bill)
+
+    logs = [EventLog(name, PropertyChanged, match={"name": name}) for name in ("density", "cost")]
+    parts = Regions(["a", "b"], density=[1, 2]), Resource("beds", 1, cost=3), *logs
+    result = once(change, *parts, people={"region": ["a", "b"]}, columns=["bill"])
+    assert result.people["bill"].tolist() == [7, 35]
+    for name, row in (("density", [0.5, 1, 2, 5]), ("cost", [0.5, 0, 3, 7])):
+        assert result.table(name).drop(columns="id").to_numpy().tolist() == [row]
