@@ -14,6 +14,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True, scope="module")
+def room_for_code():
+    """Tests also compile with JAX's own `jit`, which frees nothing."""
+    from jaxsim.core._compile import make_room_for_code
+
+    make_room_for_code()
+
+
 @pytest.fixture
 def x64():
     import jax

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import gc
 import hashlib
 import json
 import uuid
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -31,6 +33,7 @@ _CPU_OPTIONS = {
     "xla_cpu_copy_insertion_use_region_analysis": True,
     "xla_disable_hlo_passes": ",".join(_SKIPPED_PASSES),
 }
+_PROGRAMS: weakref.WeakSet[Program] = weakref.WeakSet()
 
 
 def jit(function: F, **options: Any) -> F:
@@ -38,8 +41,28 @@ def jit(function: F, **options: Any) -> F:
 
     Under plain `jax.jit` a step gives the same result, but copies whole tables for each batch.
     """
+    make_room_for_code()
     on_cpu = jax.default_backend() == "cpu"
     return jax.jit(function, compiler_options=_CPU_OPTIONS if on_cpu else None, **options)  # type: ignore[return-value]
+
+
+def make_room_for_code() -> None:
+    """Forget all compiled code once it takes half of the memory mappings that Linux allows.
+
+    A model's kernels take thousands, JAX keeps them for good, and at the limit XLA aborts.
+    """
+    if _share_of_mappings_used() > 0.5:
+        for program in _PROGRAMS:
+            program._variants.clear()
+        jax.clear_caches()
+        gc.collect()
+
+
+def _share_of_mappings_used() -> float:
+    with suppress(OSError, ValueError):
+        limit = int(Path("/proc/sys/vm/max_map_count").read_text())
+        return Path("/proc/self/maps").read_bytes().count(b"\n") / limit
+    return 0.0
 
 
 class Program:
@@ -54,6 +77,7 @@ class Program:
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
         self._variants: dict[Any, Callable[..., Any]] = {}
+        _PROGRAMS.add(self)
 
     def __call__(self, *args: Any) -> Any:
         return self.compiled(*args)(*args)
