@@ -1,4 +1,4 @@
-"""Vectorized microsimulation on JAX. Components are in `demography`, `epidemic` and `plugins`."""
+"""Vectorized microsimulation on JAX. Components are in the fields' packages and `plugins`."""
 
 from jaxsim.core import (
     CapacityError,

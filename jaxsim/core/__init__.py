@@ -11,7 +11,7 @@ from jaxsim.core._hazards import Exponential, Gamma, Gompertz, Hazard, LogNormal
 from jaxsim.core._model import Model
 from jaxsim.core._moments import Threshold
 from jaxsim.core._queue import Call
-from jaxsim.core._random import Draws
+from jaxsim.core._draws import Draws
 from jaxsim.core._rates import Probability, Rate
 from jaxsim.core._result import Result
 from jaxsim.core._run import init, simulate

@@ -38,7 +38,13 @@ def storage_for(models: Sequence[Model], population: Population) -> Storage:
         implied += ("_identity_low", "_identity_high") if population.numbered else ()
     own = [c for m in models for c in m.components if not is_shipped(c)]
     seen = any(c.risks() or c.handlers() or type(c).review is not Component.review for c in own)
-    return Storage(int(width), not by_row, not (by_row or seen), implied)
+    return Storage(int(width), not by_row, not (by_row or seen), implied, _is_empty(models, population))
+
+
+def _is_empty(models: Sequence[Model], population: Population) -> bool:
+    kinds = (type(component) for model in models for component in model.components)
+    waits = any(k.begin is not Component.begin or k.review is not Component.review for k in kinds)
+    return population.ids["people"].size == 1 and not (models[0].risks or waits)
 
 
 def snug(rows: float) -> int:
@@ -70,6 +76,8 @@ class Capacities:
         used = {name: ids.size for name, ids in population.ids.items()}
         used |= {"people": living + 1, "archive": used["people"]}
         chosen = {}
+        if _is_empty(models, population) and model._closed:
+            smallest = 1024
         for name, size in used.items():
             spare = living * (_HEADROOM.get(name, _HEADROOM["other"]) - (name in _HEADROOM))
             fixed = name in _HEADROOM and not any(m._grows for m in models)

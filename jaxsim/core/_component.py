@@ -182,12 +182,23 @@ class Extension(Component):
     def _removes(self) -> bool:
         return False
 
+    def _parts(self) -> Sequence[Component]:
+        """The components that stand in its place in a model."""
+        return (self,)
+
     def _bind(self, model: Model) -> Extension:
         """A copy that has checked, and taken what it needs from, the rest of the model."""
         return self
 
     def _verify(self, model: Model) -> None:
         """Check what can be known only once every component is bound."""
+
+    def _rearranged(self, model: Model) -> Sequence[Component] | None:
+        """The components with which to assemble the model once more, if it changes others."""
+        return None
+
+    def _cover(self, model: Model, start: float, end: float) -> None:
+        """Refuse a run between these dates, in days, if its parameters do not reach so far."""
 
     def _scalable(self) -> Sequence[str]:
         """The names by which columns can scale its quantities."""

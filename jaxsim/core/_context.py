@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -10,13 +11,14 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core import _people, _plans, _queue
-from jaxsim.core._arrays import add_in, count
+from jaxsim.core._arrays import add_in, count, lanes
 from jaxsim.core._errors import InputError
 from jaxsim.core._events import Event, Notice
 from jaxsim.core._mistakes import context_from, must_use
 from jaxsim.core._model import IDENTITY
 from jaxsim.core._outputs import cell_of, output_value
-from jaxsim.core._random import Draws, hashed, mixed
+from jaxsim.core._draws import Draws
+from jaxsim.core._random import hashed, mixed
 from jaxsim.core._state import State
 from jaxsim.core._table import Rows
 
@@ -78,6 +80,12 @@ class Context(State):
         ticks = jnp.round((self.time if time is None else time) * _TICKS)
         low, high = mixed(list(self.seed), ticks)
         return Draws(jnp.stack([low, high]), stream, (people[IDENTITY[0]], people[IDENTITY[1]]), 0)
+
+    def random_cells(self, stream: str, shape: tuple[int, ...]) -> Draws:
+        """As `random`, for the cells of an array, such as patches, in place of people."""
+        ticks = jnp.round(self.time * _TICKS).astype(jnp.int64)
+        cells = lanes(math.prod(shape)).reshape(shape)
+        return Draws(self.seed, stream, (cells, ticks >> 32), ticks)
 
     @must_use
     def reseed(self, seed: ArrayLike) -> Context:

@@ -63,7 +63,8 @@ class Model(Node):
         self._assemble(components)
 
     def _assemble(self, components: Iterable[Component]) -> None:
-        named = [_with_array_leaves(component) for component in components]
+        parts = (c._parts() if isinstance(c, Extension) else [c] for c in components)
+        named = [_with_array_leaves(component) for some in parts for component in some]
         _refuse_repeats("component", (c.name for c in named))
         self.components = tuple(sorted(named, key=lambda c: (c.order, c.name)))
         # Twice, as components first learn each other's columns and may then add their own.
@@ -79,6 +80,9 @@ class Model(Node):
         self._check_names()
         for component in self.components:
             component.check(float(self.step))
+        for extension in self._extensions:
+            if (changed := extension._rearranged(self)) is not None:
+                return self._assemble(changed)
 
     def _lay_out(self) -> None:
         tables = [(n, tuple(cs)) for c in self.components for n, cs in c.tables().items()]

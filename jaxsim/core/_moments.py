@@ -66,6 +66,20 @@ class Timetable(Node):
         end = jnp.inf if self.end is None else self.end.days(ctx.start, ctx.model.unit)[0]
         return jnp.where((dates >= least) & (dates <= end + slack), dates, jnp.inf).min()
 
+    def latest(self, ctx: Context) -> Array:
+        """The last date before this step ends; minus infinity if there is none."""
+        slack = SLACK * ctx.model.step
+        most, dates = ctx._step_end - slack, self.at.days(ctx.start, ctx.model.unit)
+        if self.end is not None:
+            most = jnp.minimum(most, self.end.days(ctx.start, ctx.model.unit)[0] + slack)
+        if self.every is not None:
+            dates += self.every * jnp.maximum(jnp.floor((most - dates) / self.every), 0)
+        return jnp.where(dates <= most, dates, -jnp.inf).max()
+
+    def in_step(self, ctx: Context) -> Array:
+        """Whether one of them falls in this step."""
+        return self.latest(ctx) >= ctx.time - SLACK * ctx.model.step
+
     def now(self, ctx: Context) -> Array:
         """[moments] which of them it is now. All, if they are regular."""
         near = abs(self.at.days(ctx.start, ctx.model.unit) - ctx.time) <= 2 * SLACK * ctx.model.step

@@ -63,55 +63,42 @@ def mixed(key: Sequence[ArrayLike], number: ArrayLike) -> Words:
     return threefry(key, (whole, whole >> 32))
 
 
+def fraction(words: Words) -> Array:
+    """Random words as float64, uniform on (0, 1) with 52 bits."""
+    low, high = words
+    bits = (high.astype(jnp.uint64) << 20) | (low >> 12).astype(jnp.uint64)
+    # The bits of a float in [1, 2); the offset centres it in its cell, away from 0 and 1.
+    one_to_two = lax.bitcast_convert_type(bits | np.uint64(0x3FF << 52), jnp.float64)
+    return one_to_two - (1.0 - 2.0**-53)
+
+
 @jax.jit
 def log(values: Array) -> Array:
     """The logarithm of positive, normal float64 values, to 2 units in the last place.
 
     XLA's own calls the C library for each, and this vectorises.
     """
+    power, near_one = _split(values)
+    return _log_of(power, (near_one - 1) / (near_one + 1))
+
+
+@jax.jit
+def log_of_sum(base: Array, extra: Array) -> Array:
+    """`log(1 + extra / base)`, with every digit of a small `extra`."""
+    power, near_one = _split((base + extra) / base)
+    above = jnp.where(power == 0, extra, near_one - 1)
+    return _log_of(power, above / jnp.where(power == 0, 2 * base + extra, near_one + 1))
+
+
+def _split(values: Array) -> tuple[Array, Array]:
+    """Each as a power of 2 and a factor between the square roots of 1/2 and 2."""
     bits = lax.bitcast_convert_type(values, jnp.int64)
     power = (bits - np.float64(0.5**0.5).view(np.int64)) >> 52
-    near_one = lax.bitcast_convert_type(bits - (power << 52), jnp.float64)
-    ratio, series = (near_one - 1) / (near_one + 1), jnp.float64(1 / 21)
+    return power, lax.bitcast_convert_type(bits - (power << 52), jnp.float64)
+
+
+def _log_of(power: Array, ratio: Array) -> Array:
+    series = jnp.float64(1 / 21)
     for odd in range(19, 0, -2):  # twice the inverse hyperbolic tangent of the ratio
         series = series * (ratio * ratio) + 1 / odd
     return power.astype(jnp.int32) * np.log(2) + 2 * ratio * series
-
-
-class Draws(Node):
-    """The random numbers of a batch of people, in one stream and at one value of its counter."""
-
-    def __init__(self, seed: Array, stream: str, identity: Words, counter: ArrayLike) -> None:
-        words = zip(identity, seed, hashed(stream), strict=True)
-        self._key = tuple(own.astype(jnp.uint32) ^ (run ^ name) for own, run, name in words)
-        self._counter = jnp.broadcast_to(counter, self._key[0].shape)
-
-    def uniform(self, index: ArrayLike = 0) -> Array:
-        """Each person's `index`-th number, uniform on (0, 1) with 52 bits: [people] float64.
-
-        `index` broadcasts, so one of shape [k, 1] gives k numbers each, as [k, people].
-        """
-        low, high = threefry(self._key, (self._counter, index))
-        fraction = (high.astype(jnp.uint64) << 20) | (low >> 12).astype(jnp.uint64)
-        # The bits of a float in [1, 2); the offset centres it in its cell, away from 0 and 1.
-        one_to_two = lax.bitcast_convert_type(fraction | np.uint64(0x3FF << 52), jnp.float64)
-        return one_to_two - (1.0 - 2.0**-53)
-
-    def _bits(self, index: ArrayLike = 0) -> Array:
-        """As `uniform`, but 32 random bits."""
-        return threefry(self._key, (self._counter, index))[0]
-
-    def exponential(self, index: ArrayLike = 0) -> Array:
-        """As `uniform`, but exponential with mean 1."""
-        return -log(lax.optimization_barrier(self.uniform(index)))
-
-    def normal(self, index: ArrayLike = 0) -> Array:
-        """As `uniform`, but standard normal."""
-        return special.ndtri(self.uniform(index))
-
-    def choice(self, weights: Sequence[ArrayLike] | Array, index: ArrayLike = 0) -> Array:
-        """Each person's pick, from 0, among options weighted by numbers or [people] arrays."""
-        totals = list(itertools.accumulate(jnp.float64(weight) for weight in weights))
-        point = self.uniform(index) * totals[-1]
-        passed = ((total < point).astype(jnp.int32) for total in totals[:-1])
-        return sum(passed, jnp.zeros(point.shape, jnp.int32))

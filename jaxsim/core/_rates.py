@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,6 +16,8 @@ from jaxsim.core._units import YEAR, unit_days
 # What a curve's bands measure. The calendar is also an axis of its own beside the other two.
 AGE, DURATION, CALENDAR = 0, 1, 2
 _TIME_AXES = ("age", "duration", "year")
+# Axes that can go unlabelled, and the number of their first entry.
+_COUNTED = {"day": 1, "day_of_year": 1, "patch": 0, "habitat": 0, "stratum": 0}
 MAX_CELLS = 50_000_000
 
 
@@ -26,6 +29,10 @@ class _PerPeriod:
         unit_days(per, f"{where}(per=)")
         self.per = per
         self._keys, cells = as_cells(where, values, value, axes)
+        self._unlabelled = () if axes else unlabelled(values)
+        if is_traced(cells):
+            self._values: Any = cells
+            return
         try:
             self._values = np.asarray(cells, np.float64)
         except (TypeError, ValueError) as error:
@@ -39,8 +46,9 @@ class _PerPeriod:
             raise InputError(where, "the table is empty", "Give at least one row")
 
     def _per_day(self) -> NDArray[np.float64]:
+        log1p = jax.numpy.log1p if is_traced(self._values) else np.log1p
         with np.errstate(divide="ignore"):
-            hazard = -np.log1p(-self._values) if isinstance(self, Probability) else self._values
+            hazard = -log1p(-self._values) if isinstance(self, Probability) else self._values
         return hazard / unit_days(self.per, "per")
 
 
@@ -65,6 +73,16 @@ class Probability(_PerPeriod):
     """The chance of the event within one period, if nothing else intervenes. Made like `Rate`."""
 
 
+def is_traced(value: Any) -> bool:
+    """Whether it is an argument of `jax.grad`, `jit` or `vmap`, and so cannot be checked."""
+    return isinstance(value, jax.core.Tracer)
+
+
+def unlabelled(array: Any) -> tuple[str, ...]:
+    """The axes of a DataArray that have no labels."""
+    return tuple(str(dim) for dim in getattr(array, "dims", ()) if dim not in array.coords)
+
+
 def as_cells(
     where: str, values: Any, value: str | None, axes: Mapping[str, Any]
 ) -> tuple[dict[str, NDArray[Any]], Any]:
@@ -82,9 +100,12 @@ def as_cells(
             raise InputError(where, f"'{value}' is an axis", "Name the column of values as `value`")
         return {str(n): np.asarray(values[n]) for n in names if n != value}, values[value]
     if hasattr(values, "dims") and not axes:
-        axes = {str(dim): values[dim].values for dim in values.dims if dim in values.coords}
+        known = (dim for dim in values.dims if dim in values.coords or dim in _COUNTED)
+        axes = {str(dim): values[dim].values for dim in known}
+        axes |= {dim: axes[dim] + _COUNTED[dim] for dim in unlabelled(values) if dim in axes}
     labels = {name: np.asarray(keys) for name, keys in axes.items()}
-    array, shape = np.asarray(values), tuple(keys.size for keys in labels.values())
+    array = values if is_traced(values) else np.asarray(values)
+    shape = tuple(keys.size for keys in labels.values())
     if array.shape != shape:
         cause = f"the values have shape {array.shape} but the axes {list(labels)} make {shape}"
         raise InputError(where, cause, "Give the labels of each axis, in order, as in age=[0, 1]")

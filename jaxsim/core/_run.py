@@ -27,7 +27,7 @@ from jaxsim.core._mistakes import explained
 from jaxsim.core._model import Model
 from jaxsim.core._moments import Threshold
 from jaxsim.core._result import Result
-from jaxsim.core._segments import segments_of, steps_in
+from jaxsim.core._segments import check_spans, segments_of, steps_in
 from jaxsim.core._setup import Setup
 from jaxsim.core._state import FAULTS
 from jaxsim.core._step import begin, report, running_step, stale_risks
@@ -89,6 +89,8 @@ def simulate(
     every = 1 if report_every is None else steps_in(first, report_every, "report_every", least=1)
     days = 0.0 if open_ended else total * step
     setup = Setup(models, people, tables, start, seed, capacity, max_capacity, days, debug=debug)
+    if until is None:
+        check_spans(segments, setup.start)
     hidden = _outside_terminal() if progress is None else not progress
     bar = tqdm(total=None if open_ended else total, unit="step", disable=hidden, leave=False)
     uncompiled = jax.disable_jit() if debug else contextlib.nullcontext()
@@ -121,7 +123,15 @@ def init(
     """The context from which to call the pure `step`. The arguments are those of `simulate`."""
     setup = Setup([model], people, tables, start, seed, capacity)
     with jax.enable_x64(True), explained():
-        return jit(begin)(model, setup.first_context(), stale_risks(None, model))
+        ctx, stale = setup.first_context(), stale_risks(None, model)
+        if ctx._storage.empty:  # JAX refuses compiler options inside a user's `jit` or `grad`
+            return _begin_empty(model, ctx, stale)
+        return jit(begin)(model, ctx, stale)
+
+
+@jax.jit
+def _begin_empty(model: Model, ctx: Context, stale: Array) -> Context:
+    return begin(model, ctx.replace(started=np.False_), stale)
 
 
 @dataclass(frozen=True)

@@ -49,3 +49,12 @@ def segments_of(
     segments = [(m, steps_in(m, length, "duration")) for m, length in pairs]
     whole(sum(steps for _, steps in segments), "the run's steps", 0, _MAX_STEPS)
     return segments
+
+
+def check_spans(segments: Sequence[tuple[Model, int]], start: float) -> None:
+    """Refuse a run, from `start` days, that outlasts what its components were given."""
+    end = start
+    for model, steps in segments:
+        end += steps * float(model.step)
+        for extension in model._extensions:
+            extension._cover(model, start, end)

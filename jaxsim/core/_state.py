@@ -38,12 +38,14 @@ class Storage:
         sweeps: the order of different people's events is unseen, so `sweep` can apply them.
         implied: columns left unstored. With `_id` among them nobody enters or leaves, slots are
             ids, and there is no archive.
+        empty: it starts with no people, and nothing waits for any.
     """
 
     width: int
     by_column: bool
     sweeps: bool
     implied: tuple[str, ...]
+    empty: bool
 
     @property
     def closed(self) -> bool:

@@ -11,11 +11,14 @@
    d. if nobody had one, the clock advances to the run's next plan, which is called;
    e. the callback queue is emptied;
 3. the conditions for ending the run are tested.
+
+A run without people, plans or queued events has no phase 2 and no loop, and so has a gradient.
 """
 
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -90,6 +93,8 @@ def begin(model: Model, ctx: Context, stale: Array | int) -> Context:
     def start(ctx: Context) -> Context:
         for component in model._extensions:
             ctx = component._prime(ctx)
+        if ctx._storage.empty:
+            return _each(ctx, "init")
         if not ctx._storage.closed:
             ctx = in_batches(ctx.archive.size, 8 * ctx.width, found_dead, ctx)
         return _each(everyone(found, ctx), "init")
@@ -103,7 +108,11 @@ def begin(model: Model, ctx: Context, stale: Array | int) -> Context:
         people = people.only(people["_alive"] & (bits != 0))
         return announced(ctx.marked(people, ctx.time, bits, values), people, values, ctx.time)
 
+    fresh = isinstance(ctx.started, np.bool_ | np.ndarray) and not ctx.started
     ctx = _bound(model, ctx)
+    if ctx._storage.empty:
+        ctx = (start(ctx) if fresh else when(~ctx.started, start, ctx)).replace(started=jnp.array(True))
+        return _unbound(ctx)
     marks = ctx.started | any(type(c).begin is not Component.begin for c in model.components)
     ctx = when(~ctx.started, start, ctx).replace(started=jnp.array(True))
     return _unbound(when(marks, functools.partial(everyone, mark), ctx))
@@ -114,7 +123,14 @@ def step(model: Model, ctx: Context) -> Context:
 
     The result is right only while `ctx.sound` holds; `simulate` checks that and grows tables.
     """
-    return _unbound(when(~ctx.ended, _advance, _bound(model, ctx)))
+    ctx = _bound(model, ctx)
+    if not ctx._storage.empty:
+        return _unbound(when(~ctx.ended, _advance, ctx))
+
+    def chosen(old: Array, new: Array) -> Array:
+        return old if new is old else jnp.where(ctx.ended, old, new)
+
+    return jax.tree.map(chosen, _unbound(ctx), _unbound(_advance(ctx)))
 
 
 def running_step(model: Model, ctx: Context) -> Context:
@@ -131,17 +147,29 @@ class _Progress(NamedTuple):
 
 
 def _advance(ctx: Context) -> Context:
-    if not jax.config.values["jax_disable_jit"]:
-        # Only to learn which callbacks the start of the run can have planned or queued.
+    stirred = [not ctx._storage.empty]
+
+    def hooked(hook: Callable[[Context], Context], before: Context) -> Context:
+        after = hook(before)
+        parts = ("tables", "agenda", "_plans", "_queue")
+        stirred.append(any(getattr(after, part) is not getattr(before, part) for part in parts))
+        return after
+
+    uncompiled = jax.config.values["jax_disable_jit"]
+    if not uncompiled:
+        # Only to learn what the start of the run can have planned, queued or changed.
         for component in ctx.model.components:
             if type(component).init is not Component.init:
-                jax.eval_shape(lambda ctx, name=component.name: ctx.plugin(name).init(ctx), ctx)
-    zero, no = jnp.int32(0), jnp.array(False)
-    end = lax.while_loop(
-        _unfinished, _round, _Progress(_each(turn_wheel(ctx), "step"), zero, zero, no, no)
-    )
-    cut_short = end.ctx.ended & ~end.moved
-    ctx = end.ctx.replace(step=end.ctx.step + ~cut_short)
+                name = component.name
+                jax.eval_shape(lambda ctx, name=name: hooked(ctx.plugin(name).init, ctx), ctx)
+    ctx = hooked(lambda ctx: _each(ctx, "step"), ctx if ctx._storage.empty else turn_wheel(ctx))
+    if any(stirred) or uncompiled or ctx._tracing.codes:
+        zero, no = jnp.int32(0), jnp.array(False)
+        end = lax.while_loop(_unfinished, _round, _Progress(ctx, zero, zero, no, no))
+        ctx, cut_short = end.ctx, end.ctx.ended & ~end.moved
+    else:
+        cut_short = ctx.ended
+    ctx = ctx.replace(step=ctx.step + ~cut_short)
     for component in ctx.model._extensions:
         ctx = component._end_step(ctx)
     return ctx

@@ -14,7 +14,7 @@ import jax
 from jaxsim.core import Component, InputError, Model, Result, init, report, simulate, step
 from jaxsim.core._errors import RowError
 from jaxsim.core._population import load
-from jaxsim.core._segments import steps_in
+from jaxsim.core._segments import check_spans, steps_in
 from jaxsim.core._units import number, unit_days
 from jaxsim.io import _words
 from jaxsim.io._arguments import check_keys, restated
@@ -117,6 +117,8 @@ class ModelFile:
                 steps_in(self.model, self._run[key], key, least=least)
         start = number(self._run.get("start", 0.0), "start") * unit_days(self.model.unit, "unit")
         load(self.model, self._people, self._tables, start)
+        if self._run.get("until") is None:
+            check_spans([(self.model, steps_in(self.model, self._run["duration"], ""))], start)
 
     @contextmanager
     def _placing_errors(self) -> Iterator[None]:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tests.benchmarks.epidemic_peers import SEEDED
-from tests.benchmarks.timing import Cost, Row, typical, with_cache
+from tests.benchmarks.timing import Cost, Row, seeded_process, typical, with_cache
 
 WORKER = Path(__file__).with_name("epidemic_worker.py")
 PEER_PYTHON = os.environ.get("JAXSIM_PEER_PYTHON", sys.executable)
@@ -54,17 +54,8 @@ def worker(name, size, scratch):
     ours = name in ("sir", "town")
     environment = with_cache(scratch / f"{name}-{size}") | ({"PJRT_NPROC": "1"} if ours else {})
     command = [sys.executable if ours else PEER_PYTHON, WORKER, name, str(size)]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, env=environment, **pipes) as process:
-
-        def turn(seed):
-            print(seed, file=process.stdin, flush=True)
-            while not (line := process.stdout.readline()).startswith("["):
-                if not line:
-                    raise RuntimeError(f"{name} stopped")
-            return Turn(*json.loads(line))
-
-        yield turn
+    with seeded_process(command, environment) as turn:
+        yield lambda seed: Turn(*turn(seed))
 
 
 def whole_process(name, size, scratch):

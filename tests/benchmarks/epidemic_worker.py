@@ -14,6 +14,7 @@ import time
 import epidemic_peers
 import numpy as np
 from epidemic_peers import BETA, DAYS, PERIOD, SEEDED
+from timing import peak_megabytes
 
 MODULES = {"laser": "laser.generic", "starsim": "starsim"}
 
@@ -79,13 +80,8 @@ def serve(name, size):
             final_size = float(run())
             end, cpu = time.perf_counter(), time.process_time() - cpu
         del run
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-            1 if sys.platform == "darwin" else 1024
-        )
-        print(
-            json.dumps([imports, ready - start, end - ready, cpu, peak / 1e6, final_size]),
-            flush=True,
-        )
+        costs = [imports, ready - start, end - ready, cpu, peak_megabytes()]
+        print(json.dumps([*costs, final_size]), flush=True)
 
 
 if __name__ == "__main__":

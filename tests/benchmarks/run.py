@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
-BENCHMARKS = ["socsim", "epidemic"]
+BENCHMARKS = ["socsim", "epidemic", "mosquito"]
 
 
 def main():
@@ -26,7 +26,7 @@ def main():
         peer = " " * 24
         if row.peer_s:
             peer = f"{row.peer:>9}{row.peer_s:8.2f}{row.peer_s / row.ours.wall:7.1f}"
-        ours = f"{row.ours.wall:8.2f}{row.ours.cpu:8.2f}{row.ours.megabytes:9.0f}"
+        ours = f"{row.ours.wall:8.3f}{row.ours.cpu:8.2f}{row.ours.megabytes:9.0f}"
         print(f"{row.case:30}{ours}{peer}  {row.target}")
     print(*(disagreements or ["The answers agree."]), sep="\n")
     listed = [

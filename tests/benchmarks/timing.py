@@ -62,6 +62,26 @@ def warm_process(environment):
         yield run
 
 
+@contextlib.contextmanager
+def seeded_process(command, environment=None):
+    """A function that hands a long-lived process a seed, and returns the list that it prints."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, env=environment, **pipes) as process:
+
+        def turn(seed):
+            print(seed, file=process.stdin, flush=True)
+            while not (line := process.stdout.readline()).startswith("["):
+                if not line:
+                    raise RuntimeError(f"{command} stopped")
+            return json.loads(line)
+
+        yield turn
+
+
+def peak_megabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * _BYTES_PER_UNIT / 1e6
+
+
 def _serve():
     from jaxsim.cli import main
 
@@ -73,7 +93,7 @@ def _serve():
         except SystemExit as ended:
             if ended.code:
                 raise
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * _BYTES_PER_UNIT / 1e6
+        peak = peak_megabytes()
         print(json.dumps([time.perf_counter() - wall, time.process_time() - cpu, peak]), flush=True)
 
 

@@ -1,0 +1,130 @@
+"""How infection passes between mosquitoes and people."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsim.core import Context, InputError, Model, Output, Rate
+from jaxsim.mosquito._biting import Biting, Hosts, offered
+from jaxsim.mosquito._interfaces import Adults, Humans, OtherHosts, Visitors
+from jaxsim.mosquito._part import Part, of_species, only, parts
+from jaxsim.mosquito._varying import chance, per_day
+
+_BY_PATCH = {
+    "kappa": ("chance that a bite on a person infected the mosquito that day", "1"),
+    "feeding_rate": ("meals per mosquito that day", "per day"),
+    "human_fraction": ("share of that day's meals taken from people", "1"),
+    "adult_survival": ("chance that a feeding adult survived that day", "1"),
+}
+
+
+class Meal(Part):
+    """What gives each species its kappa and people their EIR, and reports them."""
+
+    static = ("_species", "_has_humans")
+    _slot = "bloodmeal"
+
+    def _bind(self, model: Model) -> Any:
+        bound = super()._bind(model)
+        bound._species = tuple(adults.species for adults in parts(model, Adults) if adults._bites)
+        bound._has_humans = bool(parts(model, Humans))
+        return bound
+
+    def _exchange(self, ctx: Context, adults: Adults, hosts: Hosts, biting: Biting) -> tuple[Context, Array, Any]:
+        """One species' [patches] kappa and [strata] EIR."""
+        raise NotImplementedError
+
+    def _other_eir(self, ctx: Context) -> Any:
+        return jnp.zeros(len(self.places.stratum))
+
+    def outputs(self) -> Mapping[str, Output]:
+        outputs = {
+            of_species(species, name): self._output(*words, "patch")
+            for species in self._species
+            for name, words in _BY_PATCH.items()
+        }
+        if self._has_humans:
+            bites = "infectious bites per person"
+            for species in dict.fromkeys((None, *self._species)):
+                outputs[of_species(species, "eir")] = self._output(f"{bites} that day", "per day", "stratum")
+            outputs["infectious_bites"] = self._output(bites, "bites", "stratum", tally=True)
+        return outputs
+
+    def state(self, capacity: Mapping[str, int]) -> Any:
+        return {name: self._zeros(*output.coords) for name, output in self.outputs().items()}
+
+    def report(self, ctx: Context) -> Mapping[str, Array]:
+        return self._own(ctx)
+
+    def _serve(self, ctx: Context, hosts: Hosts, bitings: Mapping[str, Biting]) -> tuple[Context, dict[str, Array], Array]:
+        """Kappa by the name of each adult model, and the EIR of all together."""
+        kappas, values, total = {}, {}, self._other_eir(ctx)
+        for adults in (adults for adults in parts(ctx.model, Adults) if adults._bites):
+            biting = bitings[adults.name]
+            ctx, kappas[adults.name], eir = self._exchange(ctx, adults, hosts, biting)
+            values |= zip(map(adults._named, _BY_PATCH), (kappas[adults.name], *biting.feeding), strict=True)
+            values[adults._named("eir")], total = eir, total + eir
+        values |= {"eir": total, "infectious_bites": self._own(ctx).get("infectious_bites", 0) + total}
+        return ctx.with_state(self.name, {name: values[name] for name in self._own(ctx)}), kappas, total
+
+
+class Bloodmeal(Meal):
+    """Share each patch's bites among residents and visitors, by their availability."""
+
+    def __init__(self) -> None:
+        pass
+
+    def _verify(self, model: Model) -> None:
+        if not self._species or not (self._has_humans or only(model, Visitors)):
+            cause = "it needs adults that bite, which AdultTrace's do not, and people to be bitten"
+            raise InputError(type(self).__name__, cause, "Add them, or use Forcing in its place")
+
+    def _exchange(self, ctx: Context, adults: Adults, hosts: Hosts, biting: Biting) -> tuple[Context, Array, Any]:
+        ctx, infectious = offered(ctx, adults, "infectious", "patch", adults.infectious(ctx))
+        time, (size, _, infectiousness) = hosts.time, hosts.residents
+        if time is None:
+            return ctx, biting.imported, jnp.zeros_like(size)
+        bites = biting.feeding.rate * biting.feeding.human_fraction * infectious
+        kappa = time.columns.of(biting.beta * time.rows.spread(size * infectiousness))
+        eir = time.rows.of(biting.beta * time.columns.spread(bites))
+        return ctx, jnp.minimum(kappa + biting.imported, 1), eir
+
+
+class SimpleBloodmeal(Bloodmeal):
+    """The bloodmeal where residents are the only hosts."""
+
+    def _verify(self, model: Model) -> None:
+        super()._verify(model)
+        if only(model, Visitors) or only(model, OtherHosts):
+            cause = "it would ignore the model's visitors or other hosts"
+            raise InputError("SimpleBloodmeal", cause, "Use Bloodmeal, or leave them out")
+
+
+class Forcing(Meal):
+    """Given values in place of a bloodmeal, so that mosquitoes and people do not meet.
+
+    Args:
+        kappa: by patch, the chance that a bite on a person infects the mosquito.
+        eir: by stratum, infectious bites per person.
+    """
+
+    def __init__(self, *, kappa: Any = None, eir: Rate | None = None) -> None:
+        self._kappa = None if kappa is None else chance(kappa, self._at("kappa"))
+        self._eir = None if eir is None else per_day(eir, self._at("eir"), "stratum")
+
+    def _verify(self, model: Model) -> None:
+        uses = {"kappa": (self._kappa, self._species), "eir": (self._eir, self._has_humans)}
+        for name, (given, used) in uses.items():
+            if given is not None and not used:
+                raise InputError(self._at(name), "nothing in the model takes it", "Leave it out")
+
+    def _exchange(self, ctx: Context, adults: Adults, hosts: Hosts, biting: Biting) -> tuple[Context, Array, Any]:
+        kappa = jnp.zeros_like(hosts.present) if self._kappa is None else self._kappa.today(ctx)
+        return ctx, kappa, jnp.zeros_like(hosts.residents.size)
+
+    def _other_eir(self, ctx: Context) -> Any:
+        return super()._other_eir(ctx) if self._eir is None else self._eir.today(ctx)

@@ -1,0 +1,144 @@
+"""A model's day as matrices on the host, for the linear algebra of equilibria and R0."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array, lax
+from numpy.typing import NDArray
+
+from jaxsim.core import Context, InputError, Model, SimulationError, init, jit
+from jaxsim.core._state import FAULTS
+from jaxsim.core._step import _bound, running_step
+from jaxsim.mosquito._biting import biting_of, hosts_of
+from jaxsim.mosquito._cohorts import Linear
+from jaxsim.mosquito._interfaces import Adults, Humans
+from jaxsim.mosquito._part import LANDSCAPE, only, parts
+
+MAX_SITES = 5000  # the matrices between them are dense
+
+
+class Vector:
+    """One species, with each matrix as [to, from]."""
+
+    def __init__(self, linear: Linear, found: dict[str, Any], shape: tuple[int, int, int]) -> None:
+        from scipy import sparse
+        from scipy.sparse import linalg
+
+        def matrix(entries: Any, *shape: int) -> Any:
+            return sparse.csc_array((entries[2], (entries[1], entries[0])), shape=shape)
+
+        self.patches, habitats, strata = shape
+        self.adults, sites = np.asarray(linear.adults), linear.adults.size
+        self.moves, self.carries = (matrix(m, sites, sites) for m in (linear.moves, linear.carries))
+        self.emerges = matrix(linear.emerges, sites, habitats)
+        self.lays = matrix(linear.lays, habitats, sites)
+        self.beta = matrix(found["beta"], strata, self.patches)
+        self.biting, self.imported = found["biting"], found["imported"]
+        self.exposure, self.incubation = linear.exposure, np.round(linear.incubation).astype(int)
+        self._stays = sparse.eye_array(sites, format="csc") - self.moves
+        try:
+            self.lifelong = linalg.splu(self._stays).solve  # from daily arrivals to those alive
+            immortal = not 0 < self.lifelong(np.ones(sites)).max() < 1e12
+        except RuntimeError:
+            immortal = True
+        if immortal:
+            cause = "some never die, so nothing settles"
+            raise InputError("the adult mosquitoes", cause, "Give a `daily_survival` below 1")
+
+    def _on_sites(self, values: NDArray[Any]) -> NDArray[Any]:
+        return np.pad(values, (0, self.adults.size - self.patches))
+
+    def incubated(self, exposed: NDArray[Any], *, keep: bool) -> list[NDArray[Any]]:
+        """The steady infectious, and perhaps each cohort, from [sites, ...] infections a day."""
+        days = self._on_sites(self.incubation).reshape(-1, *[1] * (exposed.ndim - 1))
+        cohorts = [np.zeros(exposed.shape)]
+        for left in range(self.incubation.max(), 0, -1):
+            nearer = self.moves @ cohorts[0] + self.carries @ (exposed * (days == left))
+            cohorts = [nearer, *cohorts] if keep else [nearer]
+        return [self.lifelong(self.moves @ cohorts[0]), *cohorts[:-1]]
+
+    def steady(self, emergents: NDArray[Any], kappa: NDArray[Any], *, keep: bool = False) -> Any:
+        """The uninfected, then as `incubated`, under constant [habitats, ...] emergence."""
+        from scipy import sparse
+        from scipy.sparse import linalg
+
+        infects = sparse.diags_array(self._on_sites(np.minimum(self.exposure * kappa, 1)))
+        leaves = sparse.csc_array(self._stays + self.carries @ infects)
+        uninfected = linalg.splu(leaves).solve(self.emerges @ emergents)
+        return [uninfected, *self.incubated(infects @ uninfected, keep=keep)]
+
+    def bites(self, infectious: NDArray[Any]) -> NDArray[Any]:
+        """[patches, ...] infectious bites on people a day."""
+        return (infectious[: self.patches].T * self.biting).T
+
+    def onward(self) -> NDArray[Any]:
+        """[patches, patches] the infectious bites that follow from a day with a kappa of 1."""
+        exposed = np.eye(self.adults.size, self.patches) * self.exposure * self.adults[: self.patches]
+        return self.bites(self.incubated(exposed, keep=False)[0])
+
+
+class Conditions(NamedTuple):
+    """Attributes:
+    ctx: the run at that moment.
+    size, available: [strata] residents, and [patches] the availability of people.
+    onward: [strata] the infectiousness, summed over days, that an infectious bite leads to.
+    """
+
+    ctx: Context
+    vectors: dict[str, Vector]
+    size: NDArray[Any]
+    available: NDArray[Any]
+    onward: NDArray[Any] | None
+
+
+def conditions(
+    model: Model, people: Any, start: float, days: int, where: str, *, onward: bool = False
+) -> Conditions:
+    """After so many days of a run."""
+    if not isinstance(model, Model) or not (only(model, Humans) and parts(model, Adults)):
+        raise InputError(where, "it needs a model with adult mosquitoes and humans", "Add them")
+    places = model._plugin(LANDSCAPE).places
+    if len(places.site) > 2 * MAX_SITES or len(places.stratum) > MAX_SITES:
+        cause = f"it takes up to {MAX_SITES:,} strata, and twice as many patches and habitats"
+        raise InputError(where, cause, "Use a coarser landscape")
+    with jax.enable_x64(True):
+        ctx = init(model, people, start=start)
+        if days:
+            ctx = jit(_after)(model, ctx, days)
+        found = jax.device_get(_described(model, ctx, onward))
+        fault = int(ctx.fault) or int(found["fault"])
+        if fault or not ctx.sound:
+            raise SimulationError(f"{where}: {FAULTS.get(fault >> 32, 'the tables filled up')}.")
+    shape = len(places.patch), len(places.habitat), len(places.stratum)
+    vectors = {n: Vector(own["linear"], own, shape) for n, own in found["vectors"].items()}
+    return Conditions(ctx, vectors, found["size"], found["available"], found["onward"])
+
+
+def _after(model: Model, ctx: Context, days: Array) -> Context:
+    return lax.while_loop(
+        lambda ctx: (ctx.step < days) & ctx.sound & ~ctx.ended, lambda c: running_step(model, c), ctx
+    )
+
+
+@jax.jit(static_argnums=2)
+def _described(model: Model, ctx: Context, onward: bool) -> dict[str, Any]:
+    ctx, hosts = hosts_of(_bound(model, ctx))
+    [humans], vectors = parts(model, Humans), {}
+    for adults in parts(model, Adults):
+        ctx, (feeding, beta, imported) = biting_of(ctx, adults, hosts)
+        vectors[adults.name] = {
+            "linear": adults._linear(ctx, feeding),
+            "beta": (hosts.time.columns.groups, hosts.time.rows.groups, beta),
+            "biting": feeding.rate * feeding.human_fraction,
+            "imported": imported,
+        }
+    return {
+        "fault": ctx.fault,
+        "vectors": vectors,
+        "size": hosts.residents.size,
+        "available": hosts.present + hosts.visitors,
+        "onward": humans._infection_chance.today(ctx) * humans._onward(ctx) if onward else None,
+    }

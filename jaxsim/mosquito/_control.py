@@ -1,0 +1,217 @@
+"""Vector control. Each acts on every species, or on the one that it names."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsim.core import Context, Duration, InputError, Model
+from jaxsim.core._moments import Timetable, When
+from jaxsim.core._rates import is_traced
+from jaxsim.core._units import in_days
+from jaxsim.mosquito._interfaces import Adults, Aquatic
+from jaxsim.mosquito._part import Part, parts
+from jaxsim.mosquito._varying import Varying, chance
+
+
+class Control(Part):
+    _acts_on: type[Part] = Adults
+
+    def _verify(self, model: Model) -> None:
+        targets = [part for part in parts(model, self._acts_on) if getattr(part, "_bites", True)]
+        if not any(self.species in (None, part.species) for part in targets):
+            whose = f" of the species {self.species!r}" if self.species else ""
+            cause = f"the model has no {self._acts_on._slot} model{whose} for it to act on"
+            raise InputError(type(self).__name__, cause, "Add one, or correct `species`")
+
+
+class Rounds(Control):
+    """A control that is renewed in rounds, each of which replaces the one before, and fades."""
+
+    def _renew(self, at: Any, every: Any, end: Any, **fading: Duration | None) -> None:
+        self._rounds = Timetable(type(self).__name__, at, every, end)
+        self._fading = {
+            name: 0.0 if lasts is None else 1 / in_days(lasts, self._at(name), least=1e-6)
+            for name, lasts in fading.items()
+        }
+
+    def _left(self, ctx: Context, name: str) -> Array:
+        """The share that has not faded since the last round; 0 before the first."""
+        latest = self._rounds.latest(ctx)
+        age = jnp.where(latest > -jnp.inf, jnp.maximum(ctx.time - latest, 0), 0)
+        return jnp.where(latest > -jnp.inf, jnp.exp(-age * self._fading[name]), 0)
+
+
+class BedNets(Rounds):
+    """Nets that repel or kill mosquitoes which try to bite a sleeper.
+
+    Args:
+        coverage: the share of people under a net, by patch or by stratum.
+        repelled, killed: the chances at a new net. The defaults are Le Menach et al.'s.
+        repelled_when_old: what is left of repellency without insecticide.
+        decay: the insecticide's mean life. By default it keeps.
+        retention: the mean time for which a net is used. By default, until the next round.
+        in_bed: the share of bites on people that are tried while they are in bed.
+        at, every, end: the rounds of distribution. By default there is one, at the start.
+        name: tells apart several kinds of net, whose coverages add up.
+    """
+
+    _slot = "bed_nets"
+
+    def __init__(
+        self,
+        coverage: Any,
+        *,
+        repelled: Any = 0.56,
+        killed: Any = 0.41,
+        repelled_when_old: Any = 0.0,
+        decay: Duration | None = None,
+        retention: Duration | None = None,
+        in_bed: Any = 1.0,
+        at: When | Sequence[When] | None = None,
+        every: Duration | None = None,
+        end: When | None = None,
+        species: str | None = None,
+        name: str | None = None,
+    ) -> None:
+        self._kind(False, species)
+        self.name = name or self.name
+        self._renew(at, every, end, decay=decay, retention=retention)
+        self._coverage = chance(coverage, self._at("coverage"), ("patch", "stratum"))
+        self._repelled = chance(repelled, self._at("repelled"))
+        self._killed = chance(killed, self._at("killed"))
+        self._repelled_old = chance(repelled_when_old, self._at("repelled_when_old"))
+        self._in_bed = chance(in_bed, self._at("in_bed"))
+
+    def _verify(self, model: Model) -> None:
+        super()._verify(model)
+        given = self._repelled._values, self._killed._values
+        if not any(map(is_traced, given)) and sum(np.min(g) for g in given) > 1 + 1e-12:
+            cause = "`repelled` and `killed` add up to more than 1"
+            raise InputError(self._at("killed"), cause, "Lower one of them")
+
+    def _effect(self, ctx: Context) -> tuple[Array, Array, Array, Array]:
+        """Today's coverage; and [patches] the shares in bed, repelled and killed."""
+        strength, old = self._left(ctx, "decay"), self._repelled_old.today(ctx)
+        repelled = old + (self._repelled.today(ctx) - old) * strength
+        coverage = self._coverage.today(ctx) * self._left(ctx, "retention")
+        return coverage, self._in_bed.today(ctx), repelled, self._killed.today(ctx) * strength
+
+
+class IndoorSpraying(Rounds):
+    """Sprayed walls, which repel mosquitoes from a house or kill those that have fed in it.
+
+    Args:
+        coverage: the share of people in sprayed houses, by patch.
+        repelled, killed: the chances at a fresh wall; `killed` is of those not repelled.
+        decay: the insecticide's mean life. By default it keeps.
+        indoors: the share of bites on people that are tried indoors, those in bed included.
+        at, every, end: the rounds of spraying. By default there is one, at the start.
+    """
+
+    _slot = "spraying"
+
+    def __init__(
+        self,
+        coverage: Any,
+        *,
+        killed: Any,
+        repelled: Any = 0.0,
+        decay: Duration | None = None,
+        indoors: Any = 0.9,
+        at: When | Sequence[When] | None = None,
+        every: Duration | None = None,
+        end: When | None = None,
+        species: str | None = None,
+    ) -> None:
+        self._kind(False, species)
+        self._renew(at, every, end, decay=decay)
+        self._coverage = chance(coverage, self._at("coverage"))
+        self._repelled = chance(repelled, self._at("repelled"))
+        self._killed = chance(killed, self._at("killed"))
+        self._indoors = chance(indoors, self._at("indoors"))
+
+    def _verify(self, model: Model) -> None:
+        super()._verify(model)
+        if len(parts(model, IndoorSpraying, self.species)) > 1:
+            raise InputError("IndoorSpraying", "a species is sprayed twice", "Give each a `species`")
+        for nets in parts(model, BedNets, self.species):
+            given = nets._in_bed._values, self._indoors._values
+            if not any(map(is_traced, given)) and given[0].min() > given[1].max():
+                remedy = "Give the nets a lower `in_bed`, such as 0.85"
+                raise InputError(nets._at("in_bed"), "it is above the spraying's `indoors`", remedy)
+
+
+class SprayContact(Control):
+    """Spraying at its simplest: each meal from a person adds this chance to the death rate.
+
+    Args:
+        contact: the chance of a deadly contact with insecticide, by patch.
+    """
+
+    _slot = "spray_contact"
+
+    def __init__(self, contact: Any, *, species: str | None = None) -> None:
+        self._kind(False, species)
+        self._contact = chance(contact, self._at("contact"))
+
+
+class LarvalControl(Control):
+    """Scale the habitats' capacity, or a trace's emergence.
+
+    Args:
+        factor: by habitat, and usually `from_day`: 1 is no control.
+    """
+
+    _slot, _acts_on = "larval_control", Aquatic
+
+    def __init__(self, factor: Any, *, species: str | None = None, name: str | None = None) -> None:
+        self._kind(False, species)
+        self.name = name or self.name
+        self._factor = Varying(factor, self._at("factor"), "habitat")
+
+
+def acting(model: Model, kind: Any, species: str | None) -> list[Any]:
+    """The controls of a kind that act on one species."""
+    return [control for control in parts(model, kind) if control.species in (None, species)]
+
+
+class Protection(NamedTuple):
+    """The chances that a try at a person ends in a meal and in being repelled; and whether the
+    controls that led to them contradict each other."""
+
+    fed: Array
+    repelled: Array
+    wrong: Array
+
+
+CONTRADICTION = (
+    "the nets' coverages add up to more than 1, or their `repelled` and `killed` do, or `in_bed` is "
+    "above the spraying's `indoors`. Correct the values for this day"
+)
+
+
+def protection(ctx: Context, species: str | None, in_patch: Any, in_stratum: Any) -> Protection:
+    """For groups of people, given functions that pick their values from those of each patch and
+    stratum. Nets and spraying cover people independently."""
+    indoors, enters, leaves = jnp.float64(1), jnp.float64(1), jnp.float64(1)
+    for spray in acting(ctx.model, IndoorSpraying, species):
+        coverage, strength = spray._coverage.today(ctx), spray._left(ctx, "decay")
+        repelled, killed = spray._repelled.today(ctx) * strength, spray._killed.today(ctx) * strength
+        indoors, enters = in_patch(spray._indoors.today(ctx)), in_patch(1 - coverage * repelled)
+        leaves = in_patch(1 - coverage * (1 - (1 - repelled) * (1 - killed)))
+    covered, turned, stopped, wrong = *jnp.zeros(3), jnp.array(False)
+    for nets in acting(ctx.model, BedNets, species):
+        coverage, *by_patch = nets._effect(ctx)
+        in_bed, repelled, killed = map(in_patch, by_patch)
+        coverage = (in_patch if nets._coverage._axis == "patch" else in_stratum)(coverage)
+        covered += coverage
+        turned += coverage * in_bed * repelled
+        stopped += coverage * in_bed * (repelled + killed)
+        wrong |= (in_bed > indoors) | (repelled + killed > 1 + 1e-12)
+    fed = jnp.maximum(1 - indoors + leaves * (indoors - stopped), 0)
+    return Protection(fed, enters * turned + indoors * (1 - enters), wrong | (covered > 1 + 1e-12))

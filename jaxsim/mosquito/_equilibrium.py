@@ -1,0 +1,150 @@
+"""Starting where nothing changes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from jaxsim.core import Component, Context, Duration, InputError, Model, Rate
+from jaxsim.core._rates import is_traced
+from jaxsim.core._step import _bound
+from jaxsim.mosquito._bloodmeal import Bloodmeal
+from jaxsim.mosquito._conditions import Conditions, conditions
+from jaxsim.mosquito._control import Control
+from jaxsim.mosquito._humans import Chain
+from jaxsim.mosquito._interfaces import Adults, Aquatic, Humans
+from jaxsim.mosquito._on_people import MassTreatment, Survey, bites_on
+from jaxsim.mosquito._part import Part, mapped, only, parts
+from jaxsim.mosquito._varying import Varying, chance, per_day
+
+Values = NDArray[np.float64]
+_LEAST, _MOST = 1e-30, 1e9  # the daily EIRs searched
+
+
+class Equilibrium(Part):
+    """Replace the starting counts, and scale the larval habitats, so that a target holds steady.
+
+    It is the equilibrium without control or treatment, with seasonal parameters at their yearly
+    means and dated ones as on day 1. A stochastic model starts at the nearest whole counts.
+
+    Args:
+        prevalence, eir: the target; give one. A number is the mean over all residents, and then
+            emergence keeps the pattern of the given capacities. By stratum, each habitat is fitted.
+    """
+
+    static = ("_done",)
+    _slot = "equilibrium"
+
+    def __init__(self, *, prevalence: Any = None, eir: Rate | None = None) -> None:
+        if (prevalence is None) == (eir is None):
+            raise InputError("Equilibrium", "its target is unclear", "Give `prevalence` or `eir`")
+        self._done = False
+        self._by_prevalence = eir is None
+        if eir is None:
+            self._target = chance(prevalence, self._at("prevalence"), "stratum")
+        else:
+            self._target = per_day(eir, self._at("eir"), "stratum")
+        if self._target._other:
+            raise InputError(self._target._where, "it varies in time", "Give it by stratum at most")
+
+    def _rearranged(self, model: Model) -> Sequence[Component] | None:
+        if self._done:
+            return None
+        if not (only(model, Bloodmeal) and only(model, Aquatic) and only(model, Chain)):
+            cause = "it needs a bloodmeal, an aquatic model, and one of the human models by stratum"
+            raise InputError("Equilibrium", cause, "Add them, or give the starting counts")
+        if any(map(is_traced, jax.tree.leaves(model))):
+            remedy = "Find it first, and then differentiate with respect to the model's leaves"
+            raise InputError("Equilibrium", "it cannot be found inside `jit` or `grad`", remedy)
+        passing = Control | MassTreatment | Survey | Equilibrium
+        kept = [part for part in parts(model, Part) if not isinstance(part, passing)]
+        still = Model(*mapped(kept, Varying, Varying._typical), step=Duration(1.0), unit="day")
+        with jax.enable_x64(True):
+            changed = {part.name: part for part in self._settled(model, still)}
+        changed[self.name] = self.replace(_done=True)
+        return [changed.get(component.name, component) for component in model.components]
+
+    def _settled(self, model: Model, still: Model) -> list[Any]:
+        then = conditions(still, 0, 0.0, 0, "Equilibrium")
+        aquatic = {a.name: p for a in parts(model, Adults) for p in parts(model, Aquatic) if p.species == a.species}
+        habitats = np.ones(len(self.places.habitat))
+        pattern = {n: p._supply()._typical()._values[0] * habitats for n, p in aquatic.items()}
+
+        def people(eir: Values) -> list[Values]:
+            return [np.asarray(part) for part in _balance(still, then.ctx, eir)]
+
+        def measure(eir: Values) -> Values:
+            return people(eir)[1] if self._by_prevalence else eir
+
+        fit = self._fit_overall if self._target._labels is None else self._fit_each
+        scale, eir = fit(then, pattern, measure, lambda eir: _kappas(then, people(eir)[2]))
+        shares, _, infectiousness = people(eir)
+        settled = [parts(model, Chain)[0]._starting_as(shares)]
+        for name, kappa in _kappas(then, infectiousness).items():
+            emergents, vector = pattern[name] * scale, then.vectors[name]
+            counts = np.maximum(np.column_stack(vector.steady(emergents, kappa, keep=True)), 0)
+            settled.append(model._plugin(name)._starting_as(counts))
+            settled.append(aquatic[name]._steady(emergents, vector.lays @ counts.sum(1)))
+        return settled
+
+    def _fit_overall(self, then: Conditions, pattern: Any, measure: Any, kappas: Any) -> Any:
+        """One scale for all habitats. The EIR's pattern is found by repeating a generation."""
+        target, weights = self._target._values[0], then.size / max(then.size.sum(), _LEAST)
+        shape = np.ones(weights.size)
+        for turn in range(2000):
+            level = self._solved(lambda level, s=shape: weights @ measure(level * s), target)
+            given = _eir(then, pattern, kappas(level * shape))
+            if not weights @ given > 0:
+                raise self._out_of_reach("no resident gets an infectious bite")
+            shape, before = given / (weights @ given), shape
+            if abs(shape - before).max() <= (1e-14 if turn < 200 else 1e-10) * shape.max():
+                return level / (weights @ given), level * shape
+        raise self._out_of_reach("the search did not settle")
+
+    def _fit_each(self, then: Conditions, pattern: Any, measure: Any, kappas: Any) -> Any:
+        """A scale for each habitat. With kappa known, the EIR is linear in them."""
+        from scipy import optimize
+
+        if len(self.places.habitat) > len(self.places.stratum):
+            raise self._out_of_reach("there are more habitats to fit than strata")
+        eir = self._solved(measure, self._target._values[0])
+        each = _eir(then, {name: np.diag(own) for name, own in pattern.items()}, kappas(eir))
+        scale, miss = optimize.nnls(each / eir[:, None], np.ones(eir.size))
+        if miss > 1e-8:
+            raise self._out_of_reach("no emergence gives each stratum its own, as people and mosquitoes mix")
+        return scale, eir
+
+    def _solved(self, rising: Callable[[Values], Values], target: Values) -> Values:
+        """By bisection, the EIRs at which a function meets its target."""
+        low, high = np.full_like(target, _LEAST), np.full_like(target, _MOST)
+        if not ((rising(low) < target) & (rising(high) > target)).all():
+            raise self._out_of_reach("no EIR above 0 gives it")
+        for _ in range(62):
+            middle = np.sqrt(low * high)
+            short = rising(middle) < target
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return high
+
+    def _out_of_reach(self, why: str) -> InputError:
+        remedy = "Give another target, such as one number for all residents"
+        return InputError(self._target._where, f"it cannot be held: {why}", remedy)
+
+
+@jax.jit
+def _balance(model: Model, ctx: Context, eir: Array) -> tuple[Array, Array, Array]:
+    ctx, [humans] = _bound(model, ctx), parts(model, Humans)
+    return humans._balance(ctx, bites_on(ctx, humans, eir, eir).force)
+
+
+def _kappas(then: Conditions, infectiousness: Values) -> dict[str, Values]:
+    own = then.size * infectiousness
+    return {name: v.beta.T @ own + v.imported for name, v in then.vectors.items()}
+
+
+def _eir(then: Conditions, emergents: dict[str, Values], kappas: dict[str, Values]) -> Any:
+    return sum(v.beta @ v.bites(v.steady(emergents[n], kappas[n])[1]) for n, v in then.vectors.items())

@@ -1,0 +1,236 @@
+"""Residents as the people of the people table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsim.core import Column, Context, InputError, Model, Probability, Rate, Rows
+from jaxsim.core._arrays import add_at, in_batches, take
+from jaxsim.core._column import Columns
+from jaxsim.core._factors import Factors, Multiplier
+from jaxsim.core._population import is_alive, refuse
+from jaxsim.core._strata import place_among
+from jaxsim.core._units import YEAR, number
+from jaxsim.mosquito._humans import RECOVERY, Counted
+from jaxsim.mosquito._interfaces import Bites, Residents
+from jaxsim.mosquito._varying import chance, per_day, share, within_a_day
+
+SUSCEPTIBLE, INFECTED, PROTECTED = range(3)
+_SCALABLE = ("humans.biting_weight", "humans.susceptibility", "humans.infectiousness")
+_NEVER = Rate(0, per="day")
+_STRETCH = 4096  # people a turn, so that a day's passes stay in the cache
+
+
+class Individuals(Counted):
+    """Each person is susceptible, infected or protected, in the people column `infection`.
+
+    They go a day at a time, as the strata of `HumanSIS` do. With `immune` they follow `HumanSIR`,
+    and with `treated` and `waning`, `HumanSIP`. Other components may add, remove and change them.
+
+    Args:
+        home: the people column that holds each one's stratum, which by default is a patch. Unless
+            another component declares it, a newborn takes its mother's.
+        biting_by_age: the weight from each age in years on, such as {0: 0.3, 5: 0.7, 15: 1}.
+        biting_weight: a further multiplier: a number, `Lookup` or column name, or a list of them.
+        prevalence: by stratum, the chance that a susceptible founder starts infected.
+        immune: recovery leads to protection.
+        treated: the share of new infections that lead to protection at once.
+        waning: of protection, which by default lasts for life. If it is given, mass treatment
+            protects too. The other arguments are as in `HumanSIS`.
+    """
+
+    static = ("_home", "_own_home", "_immune", "_wanes")
+    _states = ("susceptible", "infected", "protected")
+    _status = Column("infection", labels=_states, default=0, checked=True)
+
+    def __init__(
+        self,
+        *,
+        home: str = "home",
+        time_at_risk: Any = None,
+        biting_by_age: Mapping[float, float] | None = None,
+        biting_weight: Factors = 1.0,
+        prevalence: Any = 0.0,
+        recovery: Rate | Probability = RECOVERY,
+        immune: bool = False,
+        treated: Any = 0.0,
+        waning: Rate | Probability | None = None,
+        infection_chance: Any = 0.55,
+        infectiousness: Any = 0.15,
+    ) -> None:
+        super().__init__(time_at_risk=time_at_risk, infection_chance=infection_chance)
+        at = self._at
+        self.stochastic, self._immune, self._wanes = True, bool(immune), waning is not None
+        self._home, self._own_home = str(home), None
+        self._by_age = None if biting_by_age is None else _bands(biting_by_age, at("biting_by_age"))
+        self._factors = [Multiplier(given, at("biting_weight")) for given in (biting_weight, 1, 1)]
+        self._prevalence = chance(prevalence, at("prevalence"), "stratum")
+        self._recovery = per_day(recovery, at("recovery"), "stratum", certain=True)
+        self._waning = per_day(waning or _NEVER, at("waning"), "stratum", certain=True)
+        self._treatment = chance(treated, at("treated"), "stratum")
+        self._infectiousness = chance(infectiousness, at("infectiousness"), "stratum")
+
+    def _scalable(self) -> Sequence[str]:
+        return _SCALABLE
+
+    def _bind(self, model: Model) -> Individuals:
+        bound = super()._bind(model)
+        strata, home = bound.places.stratum, self._own_home
+        if home is not None or not any(c.name == self._home for c in model.layout[0][1]):
+            labels = strata if isinstance(strata[0], str) else ()
+            only = None if len(strata) > 1 else 0 if labels else strata[0]
+            home = Column(self._home, labels=labels, default=only, inherited=True)
+        factors = [f.bound(model, name) for f, name in zip(self._factors, _SCALABLE, strict=True)]
+        return bound.replace(_own_home=home, _factors=factors)
+
+    def _verify(self, model: Model) -> None:
+        column, strata = model._column(self._home), self.places.stratum
+        known = [label.lower() for label in column.labels]
+        if column.dtype is not int or (
+            not all(str(stratum).lower() in known for stratum in strata)
+            if known
+            else isinstance(strata[0], str)
+        ):
+            cause = f"the values of column '{self._home}' are not the landscape's strata"
+            raise InputError(self._at("home"), cause, "Give both the same names")
+
+    def columns(self) -> Sequence[Column]:
+        return [self._status, *([] if self._own_home is None else [self._own_home])]
+
+    def reads(self) -> Sequence[str]:
+        factors = (name for factor in self._factors for name in factor.reads)
+        return [*factors, *([] if self._by_age is None else ["birth"])]
+
+    def prepare(self, tables: Mapping[str, Columns]) -> None:
+        people, column = tables["people"], self._own_home
+        if column is not None and not column.labels and self._home in people:
+            lost = ~np.isin(people[self._home], self.places.stratum) & is_alive(people)
+            remedy = f"Use the landscape's strata, such as {self.places.stratum[0]}"
+            refuse("people", lost, f"{self._home} is {{v}}", remedy, v=people[self._home])
+
+    def state(self, capacity: Mapping[str, int]) -> Any:
+        return super().state(capacity) | {"counts": self._zeros("stratum", 3).astype(np.int32)}
+
+    def _stratum(self, people: Rows) -> Array:
+        column = people.column(self._home)
+        strata: Any = tuple(map(str, self.places.stratum)) if column.labels else self.places.stratum
+        return place_among(column, strata, people[self._home])
+
+    def _found(self, ctx: Context, people: Rows) -> Mapping[str, Array]:
+        chances = take(self._prevalence.today(ctx), self._stratum(people))
+        chosen = ctx.draws(f"{self.name} start", people, 0).uniform() < chances
+        status = people["infection"]
+        return {"infection": jnp.where(chosen & (status == SUSCEPTIBLE), INFECTED, status)}
+
+    def _tracked(self) -> Sequence[str]:
+        return [self._home, "infection"]
+
+    def _track(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
+        counts = self._own(ctx)["counts"]
+        for rows, sign in ((before, -1), (after, 1)):
+            if rows is not None:
+                counts = add_at(counts, (self._stratum(rows), rows["infection"]), sign * rows.alive)
+        message = f"'{self._home}' is none of the landscape's strata. Add that stratum"
+        ctx = ctx.fail(after.alive & (self._stratum(after) < 0), message, after["_id"])
+        return self._keep(ctx, counts=counts)
+
+    def _by_state(self, ctx: Context) -> Array:
+        return self._own(ctx)["counts"].astype(jnp.float64)
+
+    def _weight(self, ctx: Context, people: Rows) -> Array:
+        weight = self._factors[0].of(people)
+        if self._by_age is None:
+            return weight
+        age, own = ctx.time - people["birth"] + 1e-6, self._by_age[1][0]
+        for start, value in zip(*(part[1:] for part in self._by_age), strict=True):
+            own = jnp.where(age >= start, value, own)
+        return weight * own
+
+    def _summed(self, ctx: Context, size: int, values: Any) -> Array:
+        """[strata, size] sums over the living of what `values(people)` gives: a column and amounts."""
+
+        def add(sums: Array, slots: Array) -> Array:
+            people = ctx.people[jnp.where(slots < ctx.people.size, slots, 0)]
+            for column, amounts in values(people):
+                cell = self._stratum(people), column
+                sums = add_at(sums, cell, jnp.where(people.alive, amounts, 0))
+            return sums
+
+        return in_batches(ctx.people.size, _STRETCH, add, jnp.asarray(self._zeros("stratum", size)))
+
+    def residents(self, ctx: Context) -> Residents:
+        def weights(people: Rows) -> Any:
+            weight, infected = self._weight(ctx, people), people["infection"] == INFECTED
+            if not self._factors[2].reads:
+                return [(infected, weight)]
+            infectious = weight * infected * self._factors[2].of(people)
+            return [(1, infectious), (0, weight - infectious)]
+
+        sums, size = self._summed(ctx, 2, weights), self._by_state(ctx).sum(1)
+        infectiousness = self._infectiousness.today(ctx) * share(sums[:, 1], sums.sum(1))
+        return Residents(size, share(sums.sum(1), size), infectiousness)
+
+    def _onward(self, ctx: Context) -> Array:
+        # Those bitten most both catch and pass on more, so it goes with the weights' squares.
+        def moments(people: Rows) -> Any:
+            weight, (_, catches, passes) = self._weight(ctx, people), self._factors
+            return [(0, weight), (1, weight**2 * catches.of(people) * passes.of(people))]
+
+        sums, size = self._summed(ctx, 2, moments), self._by_state(ctx).sum(1)
+        each = self._infectiousness.today(ctx) * (1 - self._treatment.today(ctx))
+        return each * share(size * sums[:, 1], sums[:, 0] ** 2) / within_a_day(self._recovery.today(ctx))
+
+    def advance(self, ctx: Context, bites: Bites) -> Context:
+        everyone = ctx.people.all()
+        status, stratum = everyone["infection"], self._stratum(everyone)
+        force = bites._force_on(stratum, self._weight(ctx, everyone)) * self._factors[1].of(everyone)
+        ends = jnp.stack([self._recovery.today(ctx), self._waning.today(ctx)], 1)
+        hazard = jnp.where(status == SUSCEPTIBLE, force, take(ends, stratum, status - 1))
+        # The chance is below the hazard, so only these few need a closer look.
+        maybe = everyone.alive & ~(ctx.random(self.name, everyone).uniform() >= hazard)
+
+        def change(ctx: Context, who: Array) -> Context:
+            people = ctx.people[who]
+            status, stratum = people["infection"], self._stratum(people)
+            force = bites._force_on(stratum, self._weight(ctx, people)) * self._factors[1].of(people)
+            hazard = jnp.where(status == SUSCEPTIBLE, force, take(ends, stratum, status - 1))
+            message = "a multiplier of infection is negative or missing. Correct its column"
+            ctx = ctx.fail(people.alive & jnp.isnan(hazard), message, people["_id"])
+            point = ctx.random(self.name, people).uniform() / within_a_day(hazard)
+            caught = people.alive & (point < 1) & (status == SUSCEPTIBLE)
+            cured = point < take(self._treatment.today(ctx), stratum)
+            new = jnp.where(caught, jnp.where(cured, PROTECTED, INFECTED), self._after(status))
+            incidence = add_at(self._own(ctx)["incidence"], (stratum,), caught)
+            ctx = self._keep(ctx, incidence=incidence)
+            return ctx._write(jnp.where(point < 1, who, 0), ctx.time, infection=new)
+
+        ctx = self._keep(ctx, incidence=jnp.zeros_like(bites.eir)).each(maybe, change)
+        return self._noting(ctx, self._own(ctx)["incidence"])
+
+    def _after(self, status: Array) -> Array:
+        """Where recovery or waning leads."""
+        return jnp.where(self._immune & (status == INFECTED), PROTECTED, SUSCEPTIBLE)
+
+    def treat(self, ctx: Context, cured: Array) -> Context:
+        everyone = ctx.people.all()
+        draws = ctx.random(f"{self.name} drug", everyone)
+        chosen = everyone.alive & (draws.uniform() < take(cured, self._stratum(everyone)))
+        if self._wanes:
+            return ctx.update(chosen, ctx.time, infection=PROTECTED)
+        chosen &= everyone["infection"] == INFECTED
+        return ctx.update(chosen, ctx.time, infection=PROTECTED if self._immune else SUSCEPTIBLE)
+
+
+def _bands(weights: Mapping[float, float], where: str) -> list[Any]:
+    """The lower bounds in days, and the weights."""
+    pairs = weights.items() if isinstance(weights, Mapping) else []
+    table = np.array(sorted((number(age, where, 0), number(w, where, 0)) for age, w in pairs))
+    if not 0 < len(table) <= 128 or table[0, 0] != 0:
+        remedy = "Give up to 128 lower bounds in years, from 0, as in {0: 0.3, 5: 0.7, 15: 1}"
+        raise InputError(where, "it does not give a weight for every age", remedy)
+    return [table[:, 0] * YEAR, table[:, 1]]

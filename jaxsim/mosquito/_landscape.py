@@ -1,0 +1,127 @@
+"""The places of a mosquito-borne model, and its day. The order is written here and nowhere else:
+
+1. mass treatment;
+2. the bloodmeal, from the state as it then is;
+3. for each species, the aquatic step, with the eggs of those adults; then the adult step, which
+   adds the day's emergents;
+4. the human step;
+5. surveys.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsim.core import Context, InputError, Model
+from jaxsim.core._mistakes import context_from
+from jaxsim.mosquito._biting import Biting, biting_of, hosts_of, offered
+from jaxsim.mosquito._bloodmeal import Meal
+from jaxsim.mosquito._control import LarvalControl, acting
+from jaxsim.mosquito._interfaces import Adults, Aquatic, Humans, OtherHosts, Visitors
+from jaxsim.mosquito._on_people import MassTreatment, Survey, bites_on, treated
+from jaxsim.mosquito._part import LANDSCAPE, Part, only, parts, varying_in
+from jaxsim.mosquito._places import Places, axis_labels
+from jaxsim.mosquito._varying import Varying, days_gone, days_so_far
+
+Names = int | Sequence[int | str]
+
+
+class Landscape(Part):
+    """The places that a model's mosquito components share. It runs them, a day a step.
+
+    Args:
+        patches: where biting happens: their names, or a count to number them from 0.
+        habitats: where larvae live. By default, one for each patch.
+        strata: the groups of residents. By default, one for each patch.
+    """
+
+    _slot = LANDSCAPE
+
+    def __init__(
+        self, patches: Names = 1, *, habitats: Names | None = None, strata: Names | None = None
+    ) -> None:
+        given = {"patches": patches, "habitats": habitats, "strata": strata}
+        labels = (axis_labels(patches if v is None else v, self._at(n)) for n, v in given.items())
+        self.places = Places(*labels)
+
+    def check(self, step: float) -> None:
+        if step != 1:
+            cause = f"the step is {step:g} days, and mosquitoes go a day at a time"
+            raise InputError("Landscape", cause, "Give the model step=days(1)")
+
+    def _verify(self, model: Model) -> None:
+        for kind in (Aquatic, Adults, Humans, Visitors, OtherHosts):
+            species = [part.species if kind in (Aquatic, Adults) else None for part in parts(model, kind)]
+            if len(set(species)) < len(species):
+                remedy = "Keep one, or give each vector's models a `species`"
+                raise InputError("Landscape", f"two models fill the {kind._slot} slot", remedy)
+        aquatic, adults = ({part.species for part in parts(model, k)} for k in (Aquatic, Adults))
+        if (aquatic and adults and aquatic != adults) or (None in adults and len(adults) > 1):
+            names = [sorted(name or "(unnamed)" for name in some) for some in (aquatic, adults)]
+            cause = "the aquatic models are of {} and the adult models of {}".format(*names)
+            raise InputError("Landscape", cause, "Name each species alike in both")
+        bites = any(part._bites for part in parts(model, Adults))
+        if bites and (only(model, Humans) or only(model, Visitors)) and not only(model, Meal):
+            remedy = "Add Bloodmeal(), or Forcing() to keep them apart"
+            raise InputError("Landscape", "nothing joins the mosquitoes and the people", remedy)
+
+    def _shortest(self, model: Model) -> Varying | None:
+        dated = (given for given in varying_in(model.components) if given._days < math.inf)
+        return min(dated, key=lambda given: given._days, default=None)
+
+    def _cover(self, model: Model, start: float, end: float) -> None:
+        first, last = (int(days_gone(date, start, model.unit)) for date in (start, end))
+        if (given := self._shortest(model)) and (first < 0 or last > given._days):
+            cause = f"it has days 1 to {given._days}, and the run needs {first + 1} to {last}"
+            raise InputError(given._where, cause, "Give those, or use `day_of_year` or `from_day`")
+
+    def _busy(self, ctx: Context) -> bool:
+        return True
+
+    def step(self, ctx: Context) -> Context:
+        model, humans = ctx.model, only(ctx.model, Humans)
+        if given := self._shortest(model):
+            past = (days_so_far(ctx) < 0) | (days_so_far(ctx) >= given._days)
+            ctx = ctx.fail(past, f"{given._where} has no value for this day. Give it more days")
+        if humans and (rounds := parts(model, MassTreatment)):
+            ctx = treated(ctx, humans, rounds)
+        ctx, hosts = hosts_of(ctx)
+        bitings: dict[str, Biting] = {}
+        for adults in parts(model, Adults):
+            ctx, bitings[adults.name] = biting_of(ctx, adults, hosts)
+        kappas: dict[str, Array] = {}
+        eir = jnp.zeros(len(self.places.stratum))
+        if meal := only(model, Meal):
+            ctx, kappas, eir = meal._serve(ctx, hosts, bitings)
+        for species in dict.fromkeys(p.species for k in (Aquatic, Adults) for p in parts(model, k)):
+            ctx = self._breed(ctx, species, bitings, kappas)
+        if humans:
+            bites = bites_on(ctx, humans, eir, hosts.residents.biting_weight)
+            ctx = context_from(humans.advance, ctx, bites)
+            for survey in parts(model, Survey):
+                ctx = survey._observe(ctx, humans)
+        return ctx
+
+    def _breed(
+        self, ctx: Context, species: str | None, bitings: dict[str, Biting], kappas: dict[str, Array]
+    ) -> Context:
+        aquatic, adults = (
+            next((part for part in parts(ctx.model, kind) if part.species == species), None)
+            for kind in (Aquatic, Adults)
+        )
+        eggs = emergents = jnp.zeros(len(self.places.habitat))
+        if isinstance(aquatic, Aquatic):
+            if isinstance(adults, Adults):
+                laid = adults.eggs(ctx, bitings[adults.name].feeding)
+                ctx, eggs = offered(ctx, adults, "eggs", "habitat", laid)
+            factors = (c._factor.today(ctx) for c in acting(ctx.model, LarvalControl, species))
+            ctx = context_from(aquatic.advance, ctx, eggs, math.prod(factors, start=jnp.ones_like(eggs)))
+            ctx, emergents = offered(ctx, aquatic, "emergents", "habitat", aquatic.emergents(ctx))
+        if isinstance(adults, Adults):
+            kappa = kappas.get(adults.name, jnp.zeros(len(self.places.patch)))
+            ctx = context_from(adults.advance, ctx, bitings[adults.name].feeding, kappa, emergents)
+        return ctx

@@ -1,0 +1,53 @@
+"""How much transmission a model's mosquitoes can carry."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxsim.core import Duration, Model
+from jaxsim.core._segments import steps_in
+from jaxsim.mosquito._conditions import Conditions, conditions
+from jaxsim.mosquito._part import LANDSCAPE
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def _then(name: str, model: Model, people: Any, after: Duration | None, start: float) -> Conditions:
+    days = 0 if after is None else steps_in(model, after, f"{name}(after=)")
+    return conditions(model, people, start, days, name, onward=name == "r0")
+
+
+def vectorial_capacity(
+    model: Model, people: Any = 0, *, after: Duration | None = None, start: float = 0.0
+) -> xr.DataArray:
+    """The infectious bites that end up in each patch, from all the mosquitoes that bite one fully
+    infectious person in another for a day. Species add up.
+
+    The adults and parameters, control included, are held as they are at the start or `after` so
+    long a run. `people` and `start` are as in `simulate`.
+    """
+    import xarray as xr
+
+    then = _then("vectorial_capacity", model, people, after, start)
+    bites = sum(vector.onward() for vector in then.vectors.values())
+    patches = list(model._plugin(LANDSCAPE).places.patch)
+    return xr.DataArray(
+        (bites / np.where(then.available > 0, then.available, np.inf)).T,
+        {"from_patch": patches, "to_patch": patches},
+        name="vectorial_capacity",
+        attrs={"units": "per day"},
+    )
+
+
+def r0(model: Model, people: Any = 0, *, after: Duration | None = None, start: float = 0.0) -> float:
+    """The people infected by one, a generation later, where nobody else is. With control in the
+    model it is the controlled number. The arguments are those of `vectorial_capacity`."""
+    then = _then("r0", model, people, after, start)
+    assert then.onward is not None
+    if not np.isfinite(then.onward).all():
+        return np.inf
+    eir = sum(v.beta @ (v.beta @ v.onward().T).T for v in then.vectors.values())
+    return float(abs(np.linalg.eigvals(then.onward[:, None] * eir * then.size)).max())
