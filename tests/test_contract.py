@@ -1,6 +1,7 @@
 """What every shipped component promises. A new one fails here until it joins a model below."""
 
 import importlib
+import inspect
 import pkgutil
 import re
 
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 
 import jaxsim as js
-from jaxsim import core, demography, epidemic, plugins
+from jaxsim import core, demography, epidemic, mosquito, plugins
 from jaxsim.core._node import Node
 from jaxsim.core._setup import Setup
 from jaxsim.core._step import begin
@@ -108,7 +109,70 @@ def clinic(x):
     return js.Model(*parts, step=js.days(1)), SIZE, {}
 
 
-MAKERS = [kinship, outbreak, clinic]
+def _vectors(x, *parts, stochastic=False):
+    moves = [[1 - 0.2 * x, 0.2 * x], [0.1, 0.9]]
+    adults = mosquito.RossMacdonald(
+        daily_survival=0.8 * x,
+        incubation_days=round(5 * x),
+        dispersal=moves,
+        adults=round(900 * x),
+        infected=90,
+        infectious=50,
+        species="a",
+        stochastic=stochastic,
+    )
+    larvae = mosquito.BevertonHolt(
+        {"from_day": {1: 500 * x, 4: 90}},
+        daily_survival=0.8 * x,
+        daily_molt_chance=0.1 * x,
+        species="a",
+    )
+    return js.Model(mosquito.Landscape(2), larvae, adults, *parts, step=js.days(1))
+
+
+def malaria(x):
+    daily = js.Rate(0.3 * x, per="day")
+    chances = dict.fromkeys(
+        ["daily_survival", "daily_survival_laying", "daily_laying_chance"], 0.8 * x
+    )
+    parts = (
+        mosquito.AquaticTrace(50 * x, species="b"),
+        mosquito.BehaviouralStates(
+            **chances, incubation_days=3, most_feeding=daily, saturation=x, species="b"
+        ),
+        mosquito.HumanSIP(500 * x, recovery=daily),
+        mosquito.Bloodmeal(),
+        mosquito.Equilibrium(prevalence=0.1 * x),
+        mosquito.VisitorTrace(9 * x, 0.1 * x),
+        mosquito.OtherHostTrace(50 * x),
+        mosquito.BedNets({"stratum": [0.5 * x, 0]}, in_bed=0.8 * x, decay=js.days(9 * x)),
+        mosquito.IndoorSpraying(0.5 * x, killed=0.5 * x, at=js.days(2 * x)),
+        mosquito.SprayContact(0.1 * x),
+        mosquito.LarvalControl(0.5 * x),
+        mosquito.MassTreatment(0.5 * x, every=js.days(3 * x)),
+        mosquito.Travel(js.Rate(0.001 * x, per="day")),
+        mosquito.UnevenExposure(x),
+    )
+    return _vectors(x, *parts), 0, {}
+
+
+def village(x):
+    residents = mosquito.Individuals(biting_by_age={0: 0.5 * x, 9 * x: 1}, prevalence=0.3 * x)
+    parts = residents, mosquito.SimpleBloodmeal(), mosquito.Survey(0.5 * x)
+    return _vectors(x, *parts, stochastic=True), {"age": PEOPLE["age"], "home": PEOPLE["sex"]}, {}
+
+
+def _forced(kind):
+    def make(x):
+        parts = mosquito.AdultTrace(x), mosquito.Forcing(eir=js.Rate(0.1 * x, per="day"))
+        return js.Model(mosquito.Landscape(2), kind(90 * x), *parts, step=js.days(1)), 0, {}
+
+    make.__name__ = kind.__name__
+    return make
+
+
+MAKERS = [kinship, outbreak, clinic, malaria, village]
+MAKERS += map(_forced, (mosquito.HumanSIS, mosquito.HumanSIR, mosquito.HumanMOI))
 each_model = pytest.mark.parametrize("make", MAKERS)
 
 
@@ -127,7 +191,10 @@ def test_every_shipped_component_is_in_a_model():
     ]
     parts = core.Component | epidemic.Mixing.__base__
     shipped = {kind for kind in public if isinstance(kind, type) and issubclass(kind, parts)}
-    assert shipped - kinds_in([make(1.0)[0] for make in MAKERS]) == {core.Component}
+    shipped = {kind for kind in shipped if not inspect.isabstract(kind)}
+    # MicroMoB is never in a model: the components that it reads take its place.
+    absent = shipped - kinds_in([make(1.0)[0] for make in MAKERS])
+    assert absent == {core.Component, mosquito.MicroMoB}
 
 
 def start(make, x, seed):

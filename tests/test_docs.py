@@ -49,6 +49,17 @@ def test_the_epidemic_model_file_runs(tmp_path):
 
 
 @pytest.mark.slow
+def test_the_mosquito_model_file_runs(tmp_path, capsys):
+    [text] = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs" / "mosquito.md").read_text(), re.S)
+    (tmp_path / "river.yaml").write_text(text)
+    assert command("run", tmp_path / "river.yaml", "--seeds", "1-8") == 0
+    assert "human_infections in all" in capsys.readouterr().out
+    series = xr.load_dataset(tmp_path / "river.nc")
+    infected = series["humans"].sel(status="infected").sum("stratum").mean("seed") / 3500
+    assert infected.sel(time=365) == pytest.approx(0.3, abs=0.03) and infected[-1] < 0.15
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.name)
 def test_a_notebook_runs(path, tmp_path):
     import nbclient

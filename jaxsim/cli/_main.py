@@ -16,7 +16,7 @@ from jaxsim.core import InputError, SimulationError
 from jaxsim.demography.socsim import Study
 from jaxsim.io._seeds import parse_seeds
 
-_DEMOS = ("demography", "epidemic")
+_DEMOS = ("demography", "epidemic", "mosquito")
 
 app = typer.Typer(
     add_completion=False,
@@ -75,14 +75,14 @@ def run(
 @app.command()
 def demo(
     field: Annotated[
-        str, typer.Argument(help="Which demo: demography or epidemic.")
+        str, typer.Argument(help="Which demo: demography, epidemic or mosquito.")
     ] = "demography",
     out: Annotated[Path, typer.Option(help="The folder for its results.")] = Path("jaxsim-demo"),
     seed: Annotated[int, typer.Option(min=0)] = 1,
 ) -> None:
     """Run a model on embedded data; print a summary, and write results and a figure."""
     if field not in _DEMOS:
-        raise InputError("jaxsim demo", f"there is no demo {field!r}", f"Use {' or '.join(_DEMOS)}")
+        raise InputError("jaxsim demo", f"there is no demo {field!r}", f"Use {', '.join(_DEMOS)}")
     # Imported here: the plotting and table libraries take a second that `socsim` need not pay.
     print(importlib.import_module(f"jaxsim.cli._demo_{field}").run_demo(out, seed))
 

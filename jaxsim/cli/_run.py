@@ -80,12 +80,15 @@ def _check_output(out: Path, file: ModelFile, overwrite: bool) -> None:
 
 
 def _summary(series: xr.Dataset, file: ModelFile) -> list[str]:
-    """A line for each output that is one number at a time."""
+    """A line for each output that is one number at a time, or a count that adds up to one."""
     lines = []
     for name, output in file.model.outputs.items():
-        if series[name].ndim != 2:
+        counts_only = file.model._has_no_people
+        adds_up = counts_only and output.units in ("mosquitoes", "infections")
+        if not (series[name].ndim == 2 or adds_up) or (counts_only and name == "population"):
             continue
-        runs = [run[~np.isnan(run)] for run in series[name].transpose("seed", ...).to_numpy()]
+        totals = series[name].sum(list(output.coords), min_count=1) if adds_up else series[name]
+        runs = [run[~np.isnan(run)] for run in totals.transpose("seed", ...).to_numpy()]
         values = [float(run.sum() if output.tally else run[-1]) for run in runs if run.size]
         if values:
             line = f"  {name} {'in all' if output.tally else 'at the end'}: "

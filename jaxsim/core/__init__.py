@@ -5,13 +5,13 @@ from jaxsim.core._column import Column
 from jaxsim.core._compile import jit
 from jaxsim.core._component import Component, Output, Plan, Risk
 from jaxsim.core._context import Context
+from jaxsim.core._draws import Draws
 from jaxsim.core._errors import CapacityError, InputError, SimulationError
 from jaxsim.core._events import Changed, Due, Entered, Event, Leaving, Left, Notice, On
 from jaxsim.core._hazards import Exponential, Gamma, Gompertz, Hazard, LogNormal, Quantiles, Weibull
 from jaxsim.core._model import Model
 from jaxsim.core._moments import Threshold
 from jaxsim.core._queue import Call
-from jaxsim.core._draws import Draws
 from jaxsim.core._rates import Probability, Rate
 from jaxsim.core._result import Result
 from jaxsim.core._run import init, simulate

@@ -23,6 +23,15 @@ def lanes(width: int) -> Array:
     return lax.iota(np.int32, width)
 
 
+def rows(*values: ArrayLike) -> Array:
+    """[values, ...] stacked by selection, which fuses with its arithmetic as `stack` does not."""
+    row = np.arange(len(values)).reshape(-1, *[1] * max(map(jnp.ndim, values)))
+    stacked = jnp.asarray(values[0])
+    for k, value in enumerate(values[1:], 1):
+        stacked = jnp.where(row == k, value, stacked)
+    return stacked
+
+
 def count(mask: Array, axis: int | None = None) -> Array:
     """The number of true entries, as int32."""
     return jnp.sum(mask, axis=axis, dtype=jnp.int32)

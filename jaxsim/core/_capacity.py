@@ -38,7 +38,9 @@ def storage_for(models: Sequence[Model], population: Population) -> Storage:
         implied += ("_identity_low", "_identity_high") if population.numbered else ()
     own = [c for m in models for c in m.components if not is_shipped(c)]
     seen = any(c.risks() or c.handlers() or type(c).review is not Component.review for c in own)
-    return Storage(int(width), not by_row, not (by_row or seen), implied, _is_empty(models, population))
+    return Storage(
+        int(width), not by_row, not (by_row or seen), implied, _is_empty(models, population)
+    )
 
 
 def _is_empty(models: Sequence[Model], population: Population) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from jax import Array
@@ -177,6 +178,9 @@ class Extension(Component):
     _adds: ClassVar[bool] = False
     _slow: ClassVar[bool] = False  # its events are about as rare as births
     _pairs: ClassVar[bool] = False  # it needs ids in order of birth, and narrow batches
+    # Its `step` moves counts a whole step on: it needs no people, and cannot be stopped midway.
+    _counts: ClassVar[bool] = False
+    _files: Sequence[Path] = ()  # those that it was read from
 
     @property
     def _removes(self) -> bool:

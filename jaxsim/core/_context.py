@@ -12,12 +12,12 @@ from jax.typing import ArrayLike
 
 from jaxsim.core import _people, _plans, _queue
 from jaxsim.core._arrays import add_in, count, lanes
+from jaxsim.core._draws import Draws
 from jaxsim.core._errors import InputError
 from jaxsim.core._events import Event, Notice
 from jaxsim.core._mistakes import context_from, must_use
 from jaxsim.core._model import IDENTITY
 from jaxsim.core._outputs import cell_of, output_value
-from jaxsim.core._draws import Draws
 from jaxsim.core._random import hashed, mixed
 from jaxsim.core._state import State
 from jaxsim.core._table import Rows

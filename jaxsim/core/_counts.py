@@ -16,16 +16,17 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsim.core._arrays import lanes, running_sum, take
+from jaxsim.core._arrays import lanes, rows, running_sum, take
 from jaxsim.core._errors import InputError
-from jaxsim.core._random import fraction, log, log_of_sum, threefry
+from jaxsim.core._random import fraction, log_from, threefry
 
 MAX_COUNT = 1e15
 _LARGE = 10.0  # the least mean for which the rejection's envelope holds
 _TERMS = 48  # below that mean, larger counts together are rarer than a uniform's last bit
-_LANES = 128
+_FEW_LANES, _MANY_LANES = 32, 128
 
-# From a uniform on (-1/2, 1/2) and the parameters: a count, and the log of its chance to be kept.
+# From uniforms on (-1/2, 1/2) and (0, 1), and the parameters: a count, and the log of its chance to
+# be kept over that second number.
 Proposal = Callable[..., tuple[Array, Array]]
 
 
@@ -79,13 +80,14 @@ def _binomial(uniform: Array, trials: Array, chance: Array) -> Array:
     def oriented(counts: Array, trials: Array, chance: Array) -> Array:
         return jnp.where(chance > 0.5, trials - counts, counts)
 
-    def propose(centred: Array, trials: Array, chance: Array) -> tuple[Array, Array]:
-        counts, keep = _propose_binomial(centred, trials, rarer(chance))
+    def propose(centred: Array, height: Array, trials: Array, chance: Array) -> tuple[Array, Array]:
+        counts, keep = _propose_binomial(centred, height, trials, rarer(chance))
         return oriented(counts, trials, chance), keep
 
     p = rarer(chance)
-    none, odds = jnp.exp(trials * log_of_sum(jnp.float64(1), -p)), p / (1 - p)
-    few = jnp.minimum(_inverted(uniform, none, lambda k: ((trials + 1) * (1 / k) - 1) * odds), trials)
+    none, odds = jnp.exp(trials * _log_of_rest(p)), p / (1 - p)
+    most = (trials + 1) * odds
+    few = jnp.minimum(_inverted(uniform, none, lambda k: lax.mul(most, 1 / k) - odds), trials)
     few = jnp.where(trials * p >= _LARGE, -1, oriented(few, trials, chance))
     counts = jnp.where(_is_count(trials) & (p >= 0), few, jnp.nan)
     return _by_rejection(counts, propose, uniform, trials, chance)
@@ -94,7 +96,9 @@ def _binomial(uniform: Array, trials: Array, chance: Array) -> Array:
 @jax.jit
 def _poisson(uniform: Array, mean: Array) -> Array:
     few = _inverted(uniform, jnp.exp(-mean), lambda k: mean * (1 / k))
-    counts = jnp.where((mean >= 0) & (mean <= MAX_COUNT), jnp.where(mean >= _LARGE, -1, few), jnp.nan)
+    counts = jnp.where(
+        (mean >= 0) & (mean <= MAX_COUNT), jnp.where(mean >= _LARGE, -1, few), jnp.nan
+    )
     return _by_rejection(counts, _propose_poisson, uniform, mean)
 
 
@@ -122,19 +126,24 @@ def _by_rejection(counts: Array, propose: Proposal, uniform: Array, *parameters:
 
     def tried(tries: Array, uniform: Array, *parameters: Array) -> Array:
         key, pair = lax.bitcast_convert_type(uniform, jnp.uint64), np.arange(2)[:, None]
-        place, height = lax.optimization_barrier(fraction(threefry((key, key >> 32), (tries, pair))))
-        found, keep = propose(place - 0.5, *parameters)
-        return jnp.where(log(height) <= keep, found, -1)
+        place, height = lax.optimization_barrier(
+            fraction(threefry((key, key >> 32), (tries, pair)))
+        )
+        found, keep = propose(place - 0.5, height, *parameters)
+        return jnp.where(keep >= 0, found, -1)
 
-    if size <= _LANES:
+    width = _FEW_LANES if size <= 1024 else _MANY_LANES
+    if size <= 2 * width:
 
         def again(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            counts, tries = carry
-            return jnp.where(counts < 0, tried(tries, *inputs), counts), tries + 1
+            # Tied to the loop, or XLA lifts a dozen small kernels out of it and compiles each.
+            (counts, tries), own = lax.optimization_barrier((carry, inputs))
+            return jnp.where(counts < 0, tried(tries, *own), counts), tries + 1
 
         ended = lax.while_loop(lambda c: (c[0] < 0).any(), again, (counts, jnp.int32(0)))
         return ended[0].reshape(shape)
 
+    stacked = jnp.stack(inputs)
     rank = running_sum(counts < 0)
     listed = jnp.full(size + 1, size, jnp.int32)
     listed = listed.at[jnp.where(counts < 0, rank - 1, size + 1)].set(lanes(size), mode="drop")
@@ -142,13 +151,13 @@ def _by_rejection(counts: Array, propose: Proposal, uniform: Array, *parameters:
     def turn(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         counts, place, tries = carry
         cell = take(listed, place)
-        own = lax.optimization_barrier(take(jnp.stack(inputs), lanes(len(inputs))[:, None], cell))
+        own = lax.optimization_barrier(take(stacked, lanes(len(inputs))[:, None], cell))
         found = lax.optimization_barrier(tried(tries, *own))
         done = found >= 0
         counts = counts.at[cell].set(found, mode="drop", wrap_negative_indices=False)
-        return counts, place + _LANES * done.astype(jnp.int32), jnp.where(done, 0, tries + 1)
+        return counts, place + width * done.astype(jnp.int32), jnp.where(done, 0, tries + 1)
 
-    first = counts, lanes(_LANES), jnp.zeros(_LANES, jnp.int32)
+    first = counts, lanes(width), jnp.zeros(width, jnp.int32)
     return lax.while_loop(lambda c: c[1].min() < rank[-1], turn, first)[0].reshape(shape)
 
 
@@ -159,44 +168,75 @@ def _transformed(centred: Array, a: Array, b: Array, centre: Array) -> tuple[Arr
     return counts, a * edge * edge + b
 
 
-def _propose_binomial(centred: Array, n: Array, p: Array) -> tuple[Array, Array]:
+def _propose_binomial(centred: Array, height: Array, n: Array, p: Array) -> tuple[Array, Array]:
     spread, mode = jnp.sqrt(n * p * (1 - p)), jnp.floor((n + 1) * p)
     b = 1.15 + 2.53 * spread
     k, slope = _transformed(centred, -0.0873 + 0.0248 * b + 0.01 * p, b, n * p + 0.5)
-    # The chance of k over the mode's. Written as ratios near 1, since factorials of 1e12 cancel
-    # to the last digit.
-    keep = (
-        (mode + 0.5) * log_of_sum(k + 1, mode - k)
-        + (n - mode + 0.5) * log_of_sum(n - k + 1, k - mode)
-        + (k - mode) * log(p * (n - k + 1) / ((1 - p) * (k + 1)))
-        + (_stirling(mode) + _stirling(n - mode) - _remainder(k) - _remainder(n - k))
-        + log(slope / ((2.83 + 5.1 / b) * spread))
+    # The chance of k over the mode's, as ratios: factorials of 1e12 cancel to the last digit.
+    keep = _sum_of_logs(
+        (mode + 0.5, mode + 1, k + 1),
+        (n - mode + 0.5, n - mode + 1, n - k + 1),
+        (k - mode, p * (n - k + 1), (1 - p) * (k + 1)),
+        (1.0, slope * b, (2.83 * b + 5.1) * spread * height),
+        stirling=(2, 2),
     )
     return k, jnp.where((k >= 0) & (k <= n), keep, -jnp.inf)
 
 
-def _propose_poisson(centred: Array, mean: Array) -> tuple[Array, Array]:
-    b = 0.931 + 2.53 * jnp.sqrt(mean)
+def _propose_poisson(centred: Array, height: Array, mean: Array) -> tuple[Array, Array]:
+    root = jnp.sqrt(mean)
+    b = 0.931 + 2.53 * root
     k, slope = _transformed(centred, -0.059 + 0.02483 * b, b, mean + 0.43)
     # A hundredth above the published one, which the chances pass by up to 0.6% for means near 14.
-    envelope = 1.01 * (1.1239 + 1.1328 / (b - 3.4)) * jnp.sqrt(2 * np.pi * mean)
-    gap = k + 1 - mean
-    keep = gap - (k + 0.5) * log_of_sum(mean, gap) - _remainder(k) + log(slope / envelope)
-    return k, jnp.where(k >= 0, keep, -jnp.inf)
+    envelope = 1.01 * (1.1239 * (b - 3.4) + 1.1328) * math.sqrt(2 * math.pi) * root
+    terms = (k + 0.5, mean, k + 1), (1.0, slope * (b - 3.4), envelope * height)
+    return k, jnp.where(k >= 0, k + 1 - mean + _sum_of_logs(*terms, stirling=(0, 1)), -jnp.inf)
 
 
-def _stirling(k: Array) -> Array:
-    """What Stirling's formula at k + 1 leaves of log k!, to 1e-14 for k from 7 up."""
-    inverse, series = 1 / (k + 1), jnp.float64(-691 / 360360)
+def _sum_of_logs(*terms: tuple[Any, Array, Array], stirling: tuple[int, int]) -> Array:
+    """The sum of `weight * log(above / below)`, with `_stirling` of the first so many `above` added
+    and of the first so many `below` taken off.
+
+    The terms are rows of one array with one division, as XLA makes a kernel of each.
+    """
+    row = np.arange(len(terms))[:, None]
+    weight, above, below = (rows(*part) for part in zip(*terms, strict=True))
+    above, below = lax.optimization_barrier((above, below))
+    power, near = _near(above, below)
+    inverse = 1 / (above * below * (above + near))
+    values = weight * log_from(power, (above - near) * (above * below * inverse))
+    lower = _stirling(below, above * (above + near) * inverse, small=True)
+    values -= jnp.where(row < stirling[1], lower, 0)
+    if stirling[0]:
+        values += jnp.where(
+            row < stirling[0], _stirling(above, below * (above + near) * inverse), 0
+        )
+    return sum(lax.optimization_barrier(values), jnp.float64(0))
+
+
+def _near(target: Array, value: Array) -> tuple[Array, Array]:
+    """The power of 2 that brings a value within a factor of 1.51 of the target, and the result."""
+    bits, wanted = (lax.bitcast_convert_type(v, jnp.int64) for v in (value, target))
+    power = (wanted - bits + 2**51) >> 52
+    return power, lax.bitcast_convert_type(bits + (power << 52), jnp.float64)
+
+
+def _log_of_rest(p: Array) -> Array:
+    """`log(1 - p)` for p up to 1/2, with every digit of a small one."""
+    halved = p > 0.3
+    return log_from(
+        -halved.astype(jnp.int32),
+        jnp.where(halved, 1 - 2 * p, -p) / jnp.where(halved, 3 - 2 * p, 2 - p),
+    )
+
+
+def _stirling(z: Array, inverse: Array, *, small: bool = False) -> Array:
+    """What Stirling's formula leaves of log Γ(z), to 1e-14: from 8 up or, if `small`, from 1."""
+    series = jnp.float64(-691 / 360360)
     for coefficient in (1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12):
         series = series * (inverse * inverse) + coefficient
-    return series * inverse
-
-
-def _remainder(k: Array) -> Array:
-    """`_stirling`, for any count."""
-    values = _stirling(k)
-    for small in range(7):
-        formula = (small + 0.5) * math.log(small + 1) - small - 1 + math.log(2 * math.pi) / 2
-        values = jnp.where(k == small, math.lgamma(small + 1) - formula, values)
+    values = series * inverse
+    for whole in range(1, 8) if small else ():
+        formula = (whole - 0.5) * math.log(whole) - whole + math.log(2 * math.pi) / 2
+        values = jnp.where(z == whole, math.lgamma(whole) - formula, values)
     return values

@@ -34,6 +34,11 @@ class Draws(Node):
         """As `uniform`, but 32 random bits."""
         return threefry(self._key, (self._counter, index))[0]
 
+    def _roughly(self, index: ArrayLike = 0) -> Array:
+        """`uniform`, rounded down to 24 bits. It is several times quicker."""
+        high = lax.optimization_barrier(threefry(self._key, (self._counter, index))[1])
+        return (high >> 8).astype(jnp.int32) * 2.0**-24
+
     def exponential(self, index: ArrayLike = 0) -> Array:
         """As `uniform`, but exponential with mean 1."""
         return -log(lax.optimization_barrier(self.uniform(index)))

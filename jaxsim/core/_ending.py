@@ -15,6 +15,7 @@ from jaxsim.core._errors import InputError
 from jaxsim.core._model import Model
 from jaxsim.core._moments import Moments, Threshold, When
 from jaxsim.core._queue import Call
+from jaxsim.core._units import SLACK
 
 _BEFORE_OTHER_PLANS = -(2**30)
 
@@ -44,12 +45,20 @@ class Ending(Extension):
             return ctx
         [date] = self.moment.days(ctx.start, ctx.model.unit)
         ctx = ctx.fail(date < ctx.start, "`until` is before the start. Give a later date")
-        return ctx.plan(self._stop, date, priority=_BEFORE_OTHER_PLANS)
+        return self._if_reached(ctx).plan(self._stop, date, priority=_BEFORE_OTHER_PLANS)
 
     def _stop(self, ctx: Context, call: Call) -> Context:
         return ctx.stop()
 
+    def _if_reached(self, ctx: Context) -> Context:
+        """End between steps, as the plan would come only after the components' next `step`."""
+        assert self.moment is not None
+        [date] = self.moment.days(ctx.start, ctx.model.unit)
+        return ctx.stop(ctx.time >= date - SLACK * ctx.model.step)
+
     def _end_step(self, ctx: Context) -> Context:
+        if self.moment is not None:
+            return self._if_reached(ctx)
         if self.idle:
             return ctx._ended_by("idle", ~_is_busy(ctx))
         condition = self.threshold._holds if self.threshold else self.function

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsim.core._column import Column, code_of, listed
-from jaxsim.core._errors import InputError, did_you_mean
 from jaxsim.core._draws import Draws
+from jaxsim.core._errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
     from jaxsim.core._context import Context

@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy import special
 
+from jaxsim.core._draws import Draws
 from jaxsim.core._errors import InputError
 from jaxsim.core._node import Node
-from jaxsim.core._draws import Draws
 from jaxsim.core._random import log
 from jaxsim.core._rates import Probability, Rate, single_hazard
 from jaxsim.core._units import Duration, in_days, number, positive, unit_days

@@ -42,6 +42,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {str(key).lstrip("_"): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
+        if all(type(item) in (int, str) for item in value):
+            return list(value)
         return [_plain(item) for item in value]
     if isinstance(value, np.ndarray | np.generic | jax.Array):
         array = np.asarray(value)

@@ -158,6 +158,12 @@ class Model(Node):
         return not (ours or self._promised) or any(c._adds for c in self._extensions)
 
     @property
+    def _has_no_people(self) -> bool:
+        """Whether it is a model of counts, with no use for the people table."""
+        uses = self._given or any(c.columns() or c.reads() or c.risks() for c in self.components)
+        return not uses and any(extension._counts for extension in self._extensions)
+
+    @property
     def _closed(self) -> bool:
         return not self._grows and not any(c._removes for c in self._extensions)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any, ClassVar, Self
 
 import jax
@@ -17,13 +18,18 @@ class Node:
     static: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
-        static = {name for base in cls.__mro__ for name in vars(base).get("static", ())}
+        static = frozenset(name for base in cls.__mro__ for name in vars(base).get("static", ()))
 
-        def flatten(node: Node) -> tuple[list[tuple[Any, Any]], Any]:
-            fields = sorted(vars(node).items())
-            children = [(jax.tree_util.GetAttrKey(k), v) for k, v in fields if k not in static]
-            fixed = tuple((k, v) for k, v in fields if k in static)
-            return children, (tuple(key.name for key, _ in children), fixed)
+        def with_keys(node: Node) -> tuple[list[tuple[Any, Any]], Any]:
+            children, structure = flatten(node)
+            return list(
+                zip(map(jax.tree_util.GetAttrKey, structure[0]), children, strict=True)
+            ), structure
+
+        def flatten(node: Node) -> tuple[list[Any], Any]:
+            own = vars(node)
+            names, fixed = _sorted(tuple(own), static)
+            return [own[name] for name in names], (names, tuple([(k, own[k]) for k in fixed]))
 
         def unflatten(structure: Any, children: Any) -> Node:
             names, fixed = structure
@@ -31,7 +37,7 @@ class Node:
             vars(node).update(fixed, **dict(zip(names, children, strict=True)))
             return node
 
-        jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
+        jax.tree_util.register_pytree_with_keys(cls, with_keys, unflatten, flatten)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some attributes changed."""
@@ -41,3 +47,9 @@ class Node:
         node = object.__new__(type(self))
         vars(node).update(vars(self), **changes)
         return node
+
+
+@functools.cache
+def _sorted(names: tuple[str, ...], static: frozenset[str]) -> tuple[tuple[str, ...], ...]:
+    """The names of the children, and of the structure."""
+    return tuple(sorted(set(names) - static)), tuple(sorted(set(names) & static))

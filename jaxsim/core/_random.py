@@ -3,18 +3,14 @@
 from __future__ import annotations
 
 import hashlib
-import itertools
 from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy import special
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
-
-from jaxsim.core._node import Node
 
 Words = tuple[Array, Array]  # the low and high halves of 64-bit values
 
@@ -78,26 +74,14 @@ def log(values: Array) -> Array:
 
     XLA's own calls the C library for each, and this vectorises.
     """
-    power, near_one = _split(values)
-    return _log_of(power, (near_one - 1) / (near_one + 1))
-
-
-@jax.jit
-def log_of_sum(base: Array, extra: Array) -> Array:
-    """`log(1 + extra / base)`, with every digit of a small `extra`."""
-    power, near_one = _split((base + extra) / base)
-    above = jnp.where(power == 0, extra, near_one - 1)
-    return _log_of(power, above / jnp.where(power == 0, 2 * base + extra, near_one + 1))
-
-
-def _split(values: Array) -> tuple[Array, Array]:
-    """Each as a power of 2 and a factor between the square roots of 1/2 and 2."""
     bits = lax.bitcast_convert_type(values, jnp.int64)
     power = (bits - np.float64(0.5**0.5).view(np.int64)) >> 52
-    return power, lax.bitcast_convert_type(bits - (power << 52), jnp.float64)
+    near_one = lax.bitcast_convert_type(bits - (power << 52), jnp.float64)
+    return log_from(power, (near_one - 1) / (near_one + 1))
 
 
-def _log_of(power: Array, ratio: Array) -> Array:
+def log_from(power: Array, ratio: Array) -> Array:
+    """The logarithm of `2**power * (1 + ratio) / (1 - ratio)`, for a ratio within 0.21 of 0."""
     series = jnp.float64(1 / 21)
     for odd in range(19, 0, -2):  # twice the inverse hyperbolic tangent of the ratio
         series = series * (ratio * ratio) + 1 / odd

@@ -46,7 +46,7 @@ class _PerPeriod:
             raise InputError(where, "the table is empty", "Give at least one row")
 
     def _per_day(self) -> NDArray[np.float64]:
-        log1p = jax.numpy.log1p if is_traced(self._values) else np.log1p
+        log1p: Any = jax.numpy.log1p if is_traced(self._values) else np.log1p
         with np.errstate(divide="ignore"):
             hazard = -log1p(-self._values) if isinstance(self, Probability) else self._values
         return hazard / unit_days(self.per, "per")

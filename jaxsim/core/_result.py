@@ -91,11 +91,25 @@ class Result:
         """Every output at each report time. A tally counts the events since the report before."""
         import xarray as xr
 
-        variables = {name: _labelled(*parts) for name, parts in self._variables.items()}
-        aligned = xr.align(*variables.values(), join="outer")
         attrs = {**self.metadata, "jaxsim_format": SERIES_FORMAT}
         del attrs["components"]
-        series = xr.Dataset(dict(zip(variables, aligned, strict=True)), attrs=attrs)
+        parts = {name: _labelled(*given) for name, given in self._variables.items()}
+        coords = {axis: labels for _, own, _ in parts.values() for axis, labels in own.items()}
+        if all(
+            list(labels) == list(coords[a])
+            for _, own, _ in parts.values()
+            for a, labels in own.items()
+        ):
+            # Aligning would take longer than a small run.
+            variables: Any = {
+                name: (list(own), v, about) for name, (v, own, about) in parts.items()
+            }
+            series = xr.Dataset(variables, coords, attrs)
+        else:
+            arrays = (xr.DataArray(v, own, attrs=about) for v, own, about in parts.values())
+            series = xr.Dataset(
+                dict(zip(parts, xr.align(*arrays, join="outer"), strict=True)), attrs=attrs
+            )
         for axis, *_ in self._variables.values():
             series[axis].attrs["units"] = self._unit
         return series
@@ -129,11 +143,12 @@ class Result:
         return dict(self._tables[name])
 
 
-def _labelled(axis: str, output: Output, dates: NDArray[Any], values: NDArray[Any]) -> xr.DataArray:
-    import xarray as xr
-
-    return xr.DataArray(
+def _labelled(
+    axis: str, output: Output, dates: NDArray[Any], values: NDArray[Any]
+) -> tuple[Any, ...]:
+    """A variable's values, labels and attributes."""
+    return (
         np.diff(values, axis=0, prepend=0) if output.tally else values,
         {axis: dates, **{name: list(labels) for name, labels in output.coords.items()}},
-        attrs={"long_name": output.description, "units": output.units},
+        {"long_name": output.description, "units": output.units},
     )

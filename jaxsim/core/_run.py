@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -34,7 +35,8 @@ from jaxsim.core._step import begin, report, running_step, stale_risks
 from jaxsim.core._units import SLACK, Date, Duration, unit_days
 
 _OPEN_STEPS = 100_000  # the most that a run with no duration may take
-_STOPS = 256  # reports per chunk
+_STOPS = 256  # reports per chunk, at most
+_CELLS = 2**22  # in all the reports of a chunk
 _CHUNK_SECONDS = 0.3
 _BEGUN = -1  # in place of stale bits, for a chunk in the middle of a segment
 
@@ -149,20 +151,23 @@ def _run(setup: Setup, segments: list[tuple[Model, int]], every: int, bar: Any) 
     ends = np.cumsum([steps for _, steps in segments]).tolist()
     models: list[Any] = [None, *(model for model, _ in segments)]
     uncompiled = jax.config.values["jax_disable_jit"]
-    if not uncompiled:
+    cells = sum(math.prod(map(len, o.coords.values())) for o in models[1].outputs.values())
+    most = min(max(_CELLS // cells, 4), _STOPS)
+    if not (uncompiled or setup.storage.empty):
         # Before the tables are filled, so that the compiler's memory does not add to theirs.
-        _advance.compiled(models[1], setup.blank(), np.int32(0), np.zeros(_STOPS, np.int32))
+        _advance.compiled(models[1], setup.blank(), np.int32(0), np.zeros(most, np.int32))
     place, saved = _Place(setup.first_context()), None
-    chunk, filling = 4, False
+    # Without people, a step costs about as much as its outputs are large.
+    chunk, filling = max(_CELLS // max(cells, 1024) * setup.storage.empty, 4), False
     while place.segment < len(segments):
         if filling:
             # A chunk consumes its context, so keep a copy when an overflow looks likely. An
             # unforeseen one goes further back, which costs time and changes nothing.
             saved = replace(place, ctx=jax.tree.map(np.array, place.ctx))
-        until = min(place.step + min(chunk, every * (_STOPS - 2)), ends[place.segment])
+        until = min(place.step + min(chunk, every * (most - 2)), ends[place.segment])
         stops, kept = _stops(place, until, every, ends[-1])
         before, clock = _sizes(place.ctx), time.perf_counter()
-        padded = np.pad(stops, (0, _STOPS - stops.size), constant_values=-1)
+        padded = np.pad(stops, (0, most - stops.size), constant_values=-1)
         before_it, model = models[place.segment : place.segment + 2]
         stale = _BEGUN if place.begun else stale_risks(before_it, model)
         advance: Any = _chunk if uncompiled else _advance
@@ -207,7 +212,7 @@ def _chunk(model: Model, ctx: Context, stale: Array, stops: Array) -> tuple[Cont
     """Step to each stop in turn and report there, up to the first negative one."""
     ctx = when(stale != _BEGUN, lambda ctx: begin(model, ctx, stale), ctx)
     shapes = jax.eval_shape(report, model, ctx)
-    blank = {name: jnp.zeros((_STOPS, *s.shape), s.dtype) for name, s in shapes.items()}
+    blank = {name: jnp.zeros((stops.size, *s.shape), s.dtype) for name, s in shapes.items()}
 
     def leg(carry: tuple[Array, Context, Records]) -> tuple[Array, Context, Records]:
         i, ctx, records = carry

@@ -18,6 +18,7 @@ from jaxsim.core._population import is_alive, load
 from jaxsim.core._table import Table
 from jaxsim.core._units import number, unit_days, whole
 
+_SMALL = 4096
 MAX_SEED = 2**63 - 1
 
 
@@ -94,9 +95,8 @@ class Setup:
             )
             columns, rows, used = sources.get(name) or own
             tables[name] = _filled(table, columns or {}, rows, used, links)
-        return jax.tree.map(
-            _on_device, ctx.replace(tables=tables, agenda=ctx.agenda.replace(changed=changed))
-        )
+        ctx = ctx.replace(tables=tables, agenda=ctx.agenda.replace(changed=changed))
+        return jax.tree.map(_on_device, ctx)
 
     def transplanted(self, old: Context) -> Context:
         """A saved context at the present capacity: each array goes in the corner of a blank one."""
@@ -147,7 +147,7 @@ def _filled(
                 linked = links.get(column.link or "")
                 target = block[1:size] if position is None else block[1:size, position]
                 target[:] = values[position] if linked is None else linked[values[position]]
-        blocks.append(jax.device_put(block).block_until_ready())
+        blocks.append(jax.block_until_ready(jax.device_put(block)))
     return table.replace(blocks=tuple(blocks), size=np.int32(size))
 
 
@@ -161,5 +161,7 @@ def _repeats(values: Any) -> bool:
     return isinstance(values, np.ndarray) and values.size > 1 and not any(values.strides)
 
 
-def _on_device(leaf: Any) -> jax.Array:
+def _on_device(leaf: Any) -> Any:
+    if np.size(leaf) <= _SMALL and not _repeats(leaf):
+        return leaf  # the first call takes these over far quicker
     return jax.device_put(_real(leaf) if _repeats(leaf) else leaf)

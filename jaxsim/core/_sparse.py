@@ -19,57 +19,78 @@ from jaxsim.core._rates import is_traced
 Indices = NDArray[np.integer[Any]]
 
 
-class Sums(Node):
-    """Sums of entries by group."""
+class Product(Node):
+    """Multiplication by a matrix, in whichever way suits its entries."""
 
     static = ("size",)
 
-    def __init__(self, groups: Indices, size: int) -> None:
-        sizes = np.bincount(groups, minlength=size)
-        self.groups, self.size, self.members = groups.astype(np.int32), size, None
-        # Gathering is quicker than scattering, unless one large group pads all the others.
-        if sizes.max() * size <= 2 * groups.size:
-            order = np.argsort(groups, kind="stable")
-            rank = np.arange(groups.size) - (np.cumsum(sizes) - sizes)[groups[order]]
-            self.members = np.full((sizes.max(), size), -1, np.int32)
-            self.members[rank, groups[order]] = order
+    def __init__(
+        self, targets: Indices, sources: Indices, values: Any, shape: tuple[int, int]
+    ) -> None:
+        self.size, lengths = shape[0], np.bincount(targets, minlength=shape[0])
+        self.values: Any
+        self.sources = self.targets = None
+        if targets.size >= max(shape[0] * shape[1] / 4, 64) and not is_traced(values):
+            self.values = np.zeros(shape)
+            self.values[targets, sources] = values
+        elif lengths.max() * self.size <= 2 * targets.size:
+            # Gathering is quicker than scattering, unless one long row pads all the others.
+            order = np.argsort(targets, kind="stable")
+            rank = np.arange(targets.size) - (np.cumsum(lengths) - lengths)[targets[order]]
+            entry = np.full((lengths.max(), self.size), -1)
+            entry[rank, targets[order]] = order
+            self.values = values[entry] * (entry >= 0)
+            self.sources = sources[entry].astype(np.int32)
+        else:
+            self.values = values
+            self.sources, self.targets = sources.astype(np.int32), targets.astype(np.int32)
 
-    def of(self, entries: Array) -> Array:
-        """[groups, ...] from [entries, ...]."""
-        if self.members is None:
-            return jax.ops.segment_sum(entries, self.groups, self.size)
-        present = jnp.expand_dims(self.members >= 0, range(2, entries.ndim + 1))
-        terms = jnp.where(present, take(entries, self.members), 0)
-        return sum(terms[1:], terms[0]) if len(terms) <= 4 else terms.sum(0)
-
-    def spread(self, values: Array) -> Array:
-        """[entries] each one's group's value."""
-        return take(values, self.groups)
+    def of(self, amounts: Array) -> Array:
+        """[targets, ...] from [sources] or [sources, kinds]."""
+        if self.sources is None:
+            return self.values @ amounts
+        values = self.values if amounts.ndim == 1 else self.values[..., None]
+        amounts = lax.optimization_barrier(amounts)
+        if self.targets is not None:
+            return jax.ops.segment_sum(
+                values * take(amounts, self.sources), self.targets, self.size
+            )
+        if len(values) > 8:
+            return (values * take(amounts, self.sources)).sum(0)
+        if amounts.ndim == 1:
+            return sum(
+                values * lax.optimization_barrier(take(amounts, self.sources)), jnp.float64(0)
+            )
+        terms = [value * take(amounts, at) for value, at in zip(values, self.sources, strict=True)]
+        return sum(terms[1:], terms[0])
 
 
 class Sparse(Node):
     """How what is in each row is shared among the columns, from entries in the order of rows."""
 
-    static = ("is_identity",)
+    static = ("is_identity", "shape")
 
-    def __init__(self, rows: Indices, columns: Indices, shares: Any, shape: tuple[int, int]) -> None:
-        self.rows, self.columns, self.shares = Sums(rows, shape[0]), Sums(columns, shape[1]), shares
+    def __init__(
+        self, rows: Indices, columns: Indices, shares: Any, shape: tuple[int, int]
+    ) -> None:
+        self.rows, self.columns = rows.astype(np.int32), columns.astype(np.int32)
+        self.shares, self.shape = shares, shape
         self.is_identity = shape[0] == shape[1] == rows.size and np.array_equal(rows, columns)
-        self.dense = self.splits = None
-        if not is_traced(shares):
-            self.splits = _splits(rows, shares, shape[0])
-            if rows.size >= max(shape[0] * shape[1] / 4, 64):
-                self.dense = np.zeros(shape[::-1])
-                self.dense[columns, rows] = shares
+        self._forward = self._backward = self._arrivals = None
+        self.splits = None if is_traced(shares) else _splits(rows, shares, shape[0])
+        if not self.is_identity:
+            each = np.arange(rows.size)
+            self._forward = Product(columns, rows, shares, shape[::-1])
+            self._backward = Product(rows, columns, shares, shape)
+            self._arrivals = Product(columns, each, np.ones(each.size), (shape[1], each.size))
 
     def flow(self, amounts: Array) -> Array:
-        """[columns, kinds] from [rows, kinds]."""
-        if self.is_identity:
-            return amounts
-        if self.dense is not None:
-            return self.dense @ amounts
-        sent = self.rows.spread(lax.optimization_barrier(amounts))
-        return self.columns.of(self.shares[:, None] * sent)
+        """[columns, ...] what arrives, from [rows, ...]."""
+        return amounts if self._forward is None else self._forward.of(amounts)
+
+    def mean(self, values: Array) -> Array:
+        """[rows] the mean of [columns] values over where each goes."""
+        return values if self._backward is None else self._backward.of(values)
 
     def scatter(self, ctx: Context, stream: str, counts: Array, lost: Array | None = None) -> Array:
         """As `flow`, for whole counts of which each goes its own way; or, with the [rows] chance
@@ -78,10 +99,13 @@ class Sparse(Node):
             remedy = "Build the model outside `jit`, `vmap` or `grad`, and pass it in"
             raise InputError(stream, "a matrix of random moves is being traced", remedy)
         first, keepers, takers, chances = self.splits
-        size, turns = self.shares.size, (keepers, takers, chances)
+        size = self.shares.size
+        turns: Any = keepers, takers, chances
         if lost is not None:
-            opening = (first, jnp.full_like(first, size), lost)
-            turns = tuple(jnp.concatenate([a[None], b]) for a, b in zip(opening, turns, strict=True))
+            opening: Any = (first, jnp.full_like(first, size), lost)
+            turns = tuple(
+                jnp.concatenate([a[None], b]) for a, b in zip(opening, turns, strict=True)
+            )
         draws = ctx.random_cells(stream, counts.shape)
 
         def split(held: Array, turn: Any) -> tuple[Array, None]:
@@ -91,9 +115,10 @@ class Sparse(Node):
             both = jnp.concatenate([keeper, taker]), jnp.concatenate([had - taken, taken])
             return held.at[both[0]].set(both[1], mode="drop", wrap_negative_indices=False), None
 
-        held = jnp.where((self.rows.spread(first) == lanes(size))[:, None], self.rows.spread(counts), 0)
+        is_first = take(first, self.rows) == lanes(size)
+        held = jnp.where(is_first[:, None], take(counts, self.rows), 0)
         held = lax.scan(split, held, (lanes(len(turns[0])), turns))[0]
-        return held if self.is_identity else self.columns.of(held)
+        return held if self._arrivals is None else self._arrivals.of(held)
 
 
 def _splits(rows: Indices, shares: NDArray[Any], width: int) -> tuple[NDArray[Any], ...]:

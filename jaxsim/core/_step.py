@@ -111,7 +111,9 @@ def begin(model: Model, ctx: Context, stale: Array | int) -> Context:
     fresh = isinstance(ctx.started, np.bool_ | np.ndarray) and not ctx.started
     ctx = _bound(model, ctx)
     if ctx._storage.empty:
-        ctx = (start(ctx) if fresh else when(~ctx.started, start, ctx)).replace(started=jnp.array(True))
+        ctx = (start(ctx) if fresh else when(~ctx.started, start, ctx)).replace(
+            started=jnp.array(True)
+        )
         return _unbound(ctx)
     marks = ctx.started | any(type(c).begin is not Component.begin for c in model.components)
     ctx = when(~ctx.started, start, ctx).replace(started=jnp.array(True))
@@ -169,6 +171,8 @@ def _advance(ctx: Context) -> Context:
         ctx, cut_short = end.ctx, end.ctx.ended & ~end.moved
     else:
         cut_short = ctx.ended
+    if any(component._counts for component in ctx.model._extensions):
+        cut_short = jnp.array(False)
     ctx = ctx.replace(step=ctx.step + ~cut_short)
     for component in ctx.model._extensions:
         ctx = component._end_step(ctx)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -88,6 +88,10 @@ class Rows:
         new = {n: cast(self.column(n), v, self.index.shape) for n, v in values.items()}
         rows._rows, rows._new = self._rows, self._new | new
         return rows
+
+    def _stretch(self, cut: Callable[[Array], Array]) -> Rows:
+        """A run of the rows of `Table.all`, within `in_stretches`."""
+        return Rows(self._table, cut(self.index), [cut(block) for block in self._blocks])
 
     def column(self, name: str) -> Column:
         """The declaration of a column."""

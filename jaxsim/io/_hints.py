@@ -7,6 +7,8 @@ import sys
 from collections import abc
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
 from types import NoneType, SimpleNamespace, UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
@@ -53,12 +55,13 @@ class Expected:
     objects: list[type] = field(default_factory=list)
     classes: list[type] = field(default_factory=list)
     table: bool = False
+    path: bool = False
 
     def described(self, catalogue: Catalogue) -> str:
         forms = [f"`{choice}`" for choice in self.choices]
         forms += [form for kind, form in _WORDS.items() if kind in self.words]
         forms += ["a list"] * bool(self.lists) + ["a mapping"] * bool(self.mappings)
-        forms += ["{table: FILE.csv}"] * self.table
+        forms += ["{table: FILE.csv}"] * self.table + ["a file's path"] * self.path
         if object in self.classes:
             forms += COLUMN_TYPES
         elif self.classes:
@@ -87,6 +90,8 @@ def expected(hint: Any) -> Expected:
             forms.words |= {bool, int, float}
             forms.lists.append((np.array, (np.ndarray, ...)))
             forms.table = True
+        elif kind in (Path, PathLike):
+            forms.path = True
         elif kind is Literal:
             forms.choices += inner
         elif kind is type:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,12 +24,12 @@ class Inputs:
     """
 
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
+        self.folder = folder
         self.digests: dict[str, str] = {}
         self.spellings: list[str] = []
 
     def text(self, name: str, max_bytes: int, where: object = None) -> str:
-        path = self._folder / name
+        path = self.folder / name
         data = read_bytes(path, max_bytes, where)
         self.digests[name] = hashlib.sha256(data).hexdigest()
         text = as_text(data, path)
@@ -37,6 +37,12 @@ class Inputs:
             guess = "it is not UTF-8, so its letters were read as Windows-1252"
             warnings.warn(f"{path}: {guess}. Save it as UTF-8.", stacklevel=2)
         return text
+
+    def note(self, paths: Iterable[Path]) -> None:
+        """Record files that a component has read for itself."""
+        for path in paths:
+            name = path.relative_to(self.folder) if path.is_relative_to(self.folder) else path
+            self.digests[str(name)] = hashlib.sha256(read_bytes(path, MAX_BYTES)).hexdigest()
 
     def table(self, entry: Entry, types: Mapping[str, type] | None = None) -> CsvTable:
         """The table of `FILE.csv` or `{table: FILE.csv, columns: [...]}`."""
@@ -47,7 +53,7 @@ class Inputs:
         chosen = [item.as_text("a column's name") for item in listed]
         text = self.text(name, MAX_BYTES, members["table"].where)
         spellings = [*self.spellings, *(types or ()), *chosen]
-        table = parse_csv(text, self._folder / name, spellings, types)
+        table = parse_csv(text, self.folder / name, spellings, types)
         for place, (item, column) in enumerate(zip(listed, chosen, strict=True)):
             if column in chosen[:place]:
                 raise item.error(f"{shown(column)} is listed twice", "Keep one")

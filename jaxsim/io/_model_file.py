@@ -28,7 +28,7 @@ MODEL_FORMAT = 1
 _OF_MODEL = ("step", "unit", "whole_steps", "columns", "closed")
 _OF_RUN = ("start", "duration", "until", "report_every")
 _KEYS = ("format", "description", *_OF_MODEL, *_OF_RUN, "seeds", "people", "tables", "components")
-_EXAMPLES = {"step": "1 day", "people": "people.csv", "components": "[...]"}
+_EXAMPLES = {"step": "1 day", "components": "[...]"}
 
 
 class ModelFile:
@@ -95,9 +95,13 @@ class ModelFile:
         given = self._keys["tables"].as_mapping() if "tables" in self._keys else {}
         own = [name for name in layout if name not in ("people", "archive")]
         check_keys(given, own, "the model's list of tables")
-        people = self._keys["people"]
-        if isinstance(people.value, str) and _words.real(people, people.value) is not None:
-            self._people: Any = reader.read(people, int)
+        people = self._keys.get("people")
+        if people is None:
+            if not self.model._has_no_people:
+                raise self._top.error("the file has no 'people'", "Add `people: people.csv`")
+            self._people: Any = 0
+        elif isinstance(people.value, str) and _words.real(people, people.value) is not None:
+            self._people = reader.read(people, int)
             if self._people < 0:
                 raise people.unexpected("a number of people from 0 up")
         else:

@@ -9,6 +9,7 @@ from types import NoneType
 from typing import Any
 
 from jaxsim.core import Duration, InputError, Probability, Rate
+from jaxsim.core._component import Extension
 from jaxsim.io import _words
 from jaxsim.io._arguments import bind, near_miss, restated
 from jaxsim.io._catalogue import Catalogue
@@ -103,6 +104,8 @@ class Reader:
         if entry.is_empty or _words.is_null(entry):
             cause = "it has no value" if entry.is_empty else "it cannot be null"
             raise entry.error(cause, f"Give {forms.described(self._catalogue)}")
+        if forms.path:
+            return self._inputs.folder / word
         for choice in forms.choices:
             if str(choice) == (word.title() if isinstance(choice, bool) else word):
                 return choice
@@ -141,7 +144,9 @@ class Reader:
             bound.arguments[parameter] = self.argument(entry, cls, parameter)
         bound.apply_defaults()
         try:
-            return cls(*bound.args, **bound.kwargs)
+            built = cls(*bound.args, **bound.kwargs)
+            self._inputs.note(built._files if isinstance(built, Extension) else ())
+            return built
         except InputError as error:
             raise restated(error, arguments) from None
         except (TypeError, ValueError, LookupError, AttributeError, ArithmeticError) as error:

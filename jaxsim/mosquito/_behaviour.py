@@ -31,7 +31,7 @@ class BehaviouralStates(Cohorts):
         after_laying: [habitats, patches], for new adults too.
         after_failing_to_lay: [habitats, habitats].
         uninfected: [sites] at the start.
-        infected: [sites, days_left] at the start, by the days until they bite; or [sites] infectious.
+        infected: [sites, days_left] at the start, by days until they bite; or [sites] infectious.
     """
 
     _sites = "site"
@@ -58,12 +58,16 @@ class BehaviouralStates(Cohorts):
         self._kind(stochastic, species)
         at = self._at
         self._uninfected = Starting(uninfected, at("uninfected"), "site", whole=stochastic)
-        self._infected = Starting(infected, at("infected"), "site", whole=stochastic, other="days_left")
+        self._infected = Starting(
+            infected, at("infected"), "site", whole=stochastic, other="days_left"
+        )
         if len(self._infected._values) > MAX_INCUBATION + 1:
             raise InputError(at("infected"), "it has too many days", f"Give up to {MAX_INCUBATION}")
         self._incubate(incubation_days, len(self._infected._values) - 1)
         self._survival = chance(daily_survival, at("daily_survival"))
-        self._survival_laying = chance(daily_survival_laying, at("daily_survival_laying"), "habitat")
+        self._survival_laying = chance(
+            daily_survival_laying, at("daily_survival_laying"), "habitat"
+        )
         self._laying = chance(daily_laying_chance, at("daily_laying_chance"), "habitat")
         self._most_feeding = per_day(most_feeding, at("most_feeding"))
         self._saturation = Varying(saturation, at("saturation"))
@@ -82,8 +86,8 @@ class BehaviouralStates(Cohorts):
         patches, sites = len(bound.places.patch), len(bound.places.site)
         blocks = [matrix.sparse for matrix in bound._after]
         corners = (0, patches, sites, sites + patches), (patches, 0, 0, patches)
-        rows = [block.rows.groups + at for block, at in zip(blocks, corners[0], strict=True)]
-        columns = [block.columns.groups + at for block, at in zip(blocks, corners[1], strict=True)]
+        rows = [block.rows + at for block, at in zip(blocks, corners[0], strict=True)]
+        columns = [block.columns + at for block, at in zip(blocks, corners[1], strict=True)]
         shares = [block.shares for block in blocks]
         joined = (jnp if any(map(is_traced, shares)) else np).concatenate(shares)
         moves = Sparse(np.concatenate(rows), np.concatenate(columns), joined, (2 * sites, sites))
@@ -118,13 +122,17 @@ class BehaviouralStates(Cohorts):
     def advance(self, ctx: Context, feeding: Feeding, kappa: Array, emergents: Array) -> Context:
         counts, fates = self._a_day_on(self._own(ctx)), self._fates(ctx, feeding)[..., None]
         draws = ctx.random_cells(f"{self.name} fates", counts.shape)
-        succeeded, failed, _ = draws.multinomial(counts, fates) if self.stochastic else counts * fates
+        succeeded, failed, _ = (
+            draws.multinomial(counts, fates) if self.stochastic else counts * fates
+        )
         fed, laid = jnp.split(succeeded, [len(self.places.patch)])
         new = self._counted(ctx, "emergents", emergents)[:, None]
         laid += new * (np.arange(self._columns) == UNINFECTED)
         leaving = jnp.concatenate([self._with_infections(ctx, fed, kappa), laid, failed])
         if self.stochastic:
-            return ctx.with_state(self.name, self._moves.scatter(ctx, f"{self.name} moves", leaving))
+            return ctx.with_state(
+                self.name, self._moves.scatter(ctx, f"{self.name} moves", leaving)
+            )
         return ctx.with_state(self.name, self._moves.flow(leaving))
 
     def _linear(self, ctx: Context, feeding: Feeding) -> Linear:

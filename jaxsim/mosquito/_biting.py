@@ -8,10 +8,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsim.core import Context, InputError
+from jaxsim.core._arrays import take
+from jaxsim.core._model import is_shipped
 from jaxsim.mosquito._control import (
-    CONTRADICTION,
+    UNPROTECTED,
     BedNets,
     IndoorSpraying,
+    Protection,
     SprayContact,
     acting,
     protection,
@@ -21,6 +24,9 @@ from jaxsim.mosquito._part import LANDSCAPE, Part, only
 from jaxsim.mosquito._varying import share
 
 _ANY = 1e300
+# With their parameters checked, our own models can fail only in these: by counts that outgrow the
+# samplers, or by a person's missing weight.
+_AT_RISK = ("emergents", "infectious", "biting_weight")
 _CHANCES = ("human_fraction", "survival", "infectiousness")
 
 
@@ -29,31 +35,64 @@ class Hosts(NamedTuple):
 
     Attributes:
         time: the residents' time at risk as a `Sparse`, or None if there are none.
-        weight: [entries of `time`] the availability of one resident of that stratum in that patch.
-        present, visitors, others: [patches] availability.
+        visitors, others: [patches] availability.
         visiting: [patches] the visitors' infectiousness.
     """
 
     residents: Residents
     time: Any
-    weight: Any
-    present: Array
     visitors: Array
     visiting: Array
     others: Array
+
+    def present(self, counted: Any = 1.0) -> Array:
+        """[patches] the availability of residents, with each stratum counted so many times."""
+        if self.time is None:
+            return jnp.zeros_like(self.visitors)
+        return self.time.flow(self.residents.size * self.residents.biting_weight * counted)
+
+    def bitten(self, terms: list[Protection], resident: Any = 1.0, visitor: Any = 1.0) -> Array:
+        """[patches] as `present`, for all the people whom a try would end in a meal from."""
+        # Visitors have what covers the patch, and none of what is given by stratum.
+        own = sum(term.fed * self.present(term.holders * resident) for term in terms)
+        return jnp.maximum(own + terms[0].fed * self.visitors * visitor, 0)
 
 
 class Biting(NamedTuple):
     """One species' bites.
 
     Attributes:
-        beta: [entries of time at risk] one resident's share of the patch's bites on people.
-        imported: [patches] the part of kappa that comes from visitors.
+        each: [patches] the share of bites on people that a unit of availability gets.
     """
 
+    hosts: Hosts
     feeding: Feeding
-    beta: Any
-    imported: Array
+    terms: list[Protection]
+    each: Array
+
+    def kappa(self, infectiousness: Any) -> Array:
+        """[patches] from the residents' [strata] infectiousness, and the visitors'."""
+        infecting = self.hosts.bitten(self.terms, infectiousness, self.hosts.visiting)
+        return jnp.minimum(infecting * self.each, 1)
+
+    def eir(self, infectious: Array) -> Array:
+        """[strata] from [patches] infectious adults."""
+        time, (size, weight, _) = self.hosts.time, self.hosts.residents
+        if time is None:
+            return jnp.zeros_like(size)
+        bites = self.feeding.rate * self.feeding.human_fraction * infectious * self.each
+        return weight * jnp.maximum(
+            sum(t.holders * time.mean(t.fed * bites) for t in self.terms), 0
+        )
+
+    def beta(self) -> tuple[Array, Array, Array]:
+        """Patches, strata, and one resident's share of that patch's bites on people."""
+        time, weight = self.hosts.time, self.hosts.residents.biting_weight
+        own = (
+            take(t.holders * weight, time.rows) * take(t.fed * self.each, time.columns)
+            for t in self.terms
+        )
+        return time.columns, time.rows, time.shares * sum(own)
 
 
 def offered(ctx: Context, part: Part, what: str, axis: str, values: Any) -> tuple[Context, Array]:
@@ -63,6 +102,8 @@ def offered(ctx: Context, part: Part, what: str, axis: str, values: Any) -> tupl
         cause = f"its {what} has the shape {None if values is None else jnp.shape(values)}"
         raise InputError(type(part).__name__, cause, f"Return one value for each {axis}: {size}")
     values = jnp.broadcast_to(jnp.float64(values), (size,))
+    if is_shipped(part) and not (part.stochastic and what in _AT_RISK):
+        return ctx, values
     wrong = ~((values >= 0) & (values <= (1 + 1e-12 if is_chance else _ANY)))
     fault = "is not from 0 to 1" if is_chance else "is negative, infinite or not a number"
     message = f"{type(part).__name__}'s {what} {fault}. Check its code, or keep counts below 1e15"
@@ -82,42 +123,33 @@ def _all_offered(ctx: Context, part: Part, axis: str, given: Any, kind: Any) -> 
 def hosts_of(ctx: Context) -> tuple[Context, Hosts]:
     model = ctx.model
     places = model._plugin(LANDSCAPE).places
-    present = visitors = visiting = others = jnp.zeros(len(places.patch))
-    residents, time, weight = Residents(*jnp.zeros((3, len(places.stratum)))), None, None
+    visitors = visiting = others = jnp.zeros(len(places.patch))
+    residents, time = Residents(*jnp.zeros((3, len(places.stratum)))), None
     if humans := only(model, Humans):
         ctx, residents = _all_offered(ctx, humans, "stratum", humans.residents(ctx), Residents)
         time = humans._time_at_risk.sparse
-        weight = time.shares * time.rows.spread(residents.biting_weight)
-        present = time.columns.of(weight * time.rows.spread(residents.size))
     if guests := only(model, Visitors):
         ctx, visitors = offered(ctx, guests, "availability", "patch", guests.availability(ctx))
         ctx, visiting = offered(ctx, guests, "infectiousness", "patch", guests.infectiousness(ctx))
     if animals := only(model, OtherHosts):
         ctx, others = offered(ctx, animals, "availability", "patch", animals.availability(ctx))
-    return ctx, Hosts(residents, time, weight, present, visitors, visiting, others)
+    return ctx, Hosts(residents, time, visitors, visiting, others)
 
 
 def biting_of(ctx: Context, adults: Adults, hosts: Hosts) -> tuple[Context, Biting]:
-    time, weight, visitors = hosts.time, hosts.weight, hosts.visitors
-    people = bitten = hosts.present + visitors
-    given = adults.feeding(ctx, people, hosts.others)
+    people = bitten = hosts.present() + hosts.visitors
+    given, terms = adults.feeding(ctx, people, hosts.others), [UNPROTECTED]
     ctx, feeding = _all_offered(ctx, adults, "patch", given, Feeding)
     if acting(ctx.model, BedNets | IndoorSpraying, adults.species):
-        # Visitors have what covers the patch, and none of what is given by stratum.
-        outside = protection(ctx, adults.species, lambda values: values, lambda values: 0.0)
-        ctx = ctx.fail(outside.wrong, CONTRADICTION)
-        turned, visitors = visitors * outside.repelled, visitors * outside.fed
-        bitten = visitors
-        if time is not None:
-            own = protection(ctx, adults.species, time.columns.spread, time.rows.spread)
-            ctx, there = ctx.fail(own.wrong, CONTRADICTION), weight * time.rows.spread(hosts.residents.size)
-            turned += time.columns.of(there * own.repelled)
-            bitten, weight = bitten + time.columns.of(there * own.fed), weight * own.fed
-        fed = jnp.where(people > 0, share(bitten, people), outside.fed)
-        repelled = jnp.where(people > 0, share(turned, people), outside.repelled)
-        feeding = adults.hindered(feeding, jnp.minimum(fed, 1), jnp.minimum(repelled, 1))
+        ctx, terms = protection(ctx, adults.species)
+        bitten, turned = (
+            hosts.bitten(terms),
+            hosts.bitten([t._replace(fed=t.repelled) for t in terms]),
+        )
+        fed = jnp.where(people > 0, share(bitten, people), terms[0].fed)
+        repelled = jnp.where(people > 0, share(turned, people), terms[0].repelled)
+        feeding = adults.hindered(feeding, jnp.clip(fed, 0, 1), jnp.clip(repelled, 0, 1))
     for spray in acting(ctx.model, SprayContact, adults.species):
         deaths = feeding.rate * feeding.human_fraction * spray._contact.today(ctx)
         feeding = feeding._replace(survival=feeding.survival * jnp.exp(-deaths))
-    beta = None if time is None else weight * time.columns.spread(share(1, bitten))
-    return ctx, Biting(feeding, beta, share(visitors, bitten) * hosts.visiting)
+    return ctx, Biting(hosts, feeding, terms, share(1, bitten))

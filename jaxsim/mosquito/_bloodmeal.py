@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsim.core import Context, InputError, Model, Output, Rate
-from jaxsim.mosquito._biting import Biting, Hosts, offered
+from jaxsim.mosquito._biting import Biting, offered
 from jaxsim.mosquito._interfaces import Adults, Humans, OtherHosts, Visitors
 from jaxsim.mosquito._part import Part, of_species, only, parts
 from jaxsim.mosquito._varying import chance, per_day
@@ -27,6 +27,8 @@ class Meal(Part):
 
     static = ("_species", "_has_humans")
     _slot = "bloodmeal"
+    _species: tuple[str | None, ...]
+    _has_humans: bool
 
     def _bind(self, model: Model) -> Any:
         bound = super()._bind(model)
@@ -34,7 +36,7 @@ class Meal(Part):
         bound._has_humans = bool(parts(model, Humans))
         return bound
 
-    def _exchange(self, ctx: Context, adults: Adults, hosts: Hosts, biting: Biting) -> tuple[Context, Array, Any]:
+    def _exchange(self, ctx: Context, adults: Adults, biting: Biting) -> tuple[Context, Array, Any]:
         """One species' [patches] kappa and [strata] EIR."""
         raise NotImplementedError
 
@@ -50,26 +52,42 @@ class Meal(Part):
         if self._has_humans:
             bites = "infectious bites per person"
             for species in dict.fromkeys((None, *self._species)):
-                outputs[of_species(species, "eir")] = self._output(f"{bites} that day", "per day", "stratum")
+                outputs[of_species(species, "eir")] = self._output(
+                    f"{bites} that day", "per day", "stratum"
+                )
             outputs["infectious_bites"] = self._output(bites, "bites", "stratum", tally=True)
         return outputs
 
     def state(self, capacity: Mapping[str, int]) -> Any:
-        return {name: self._zeros(*output.coords) for name, output in self.outputs().items()}
+        return {
+            name: self._zeros(next(iter(output.coords))) for name, output in self.outputs().items()
+        }
 
     def report(self, ctx: Context) -> Mapping[str, Array]:
         return self._own(ctx)
 
-    def _serve(self, ctx: Context, hosts: Hosts, bitings: Mapping[str, Biting]) -> tuple[Context, dict[str, Array], Array]:
+    def _serve(
+        self, ctx: Context, bitings: Mapping[str, Biting]
+    ) -> tuple[Context, dict[str, Array], Array]:
         """Kappa by the name of each adult model, and the EIR of all together."""
-        kappas, values, total = {}, {}, self._other_eir(ctx)
+        values: dict[str, Any] = {}
+        kappas, total = {}, self._other_eir(ctx)
         for adults in (adults for adults in parts(ctx.model, Adults) if adults._bites):
             biting = bitings[adults.name]
-            ctx, kappas[adults.name], eir = self._exchange(ctx, adults, hosts, biting)
-            values |= zip(map(adults._named, _BY_PATCH), (kappas[adults.name], *biting.feeding), strict=True)
+            ctx, kappas[adults.name], eir = self._exchange(ctx, adults, biting)
+            values |= zip(
+                map(adults._named, _BY_PATCH), (kappas[adults.name], *biting.feeding), strict=True
+            )
             values[adults._named("eir")], total = eir, total + eir
-        values |= {"eir": total, "infectious_bites": self._own(ctx).get("infectious_bites", 0) + total}
-        return ctx.with_state(self.name, {name: values[name] for name in self._own(ctx)}), kappas, total
+        values |= {
+            "eir": total,
+            "infectious_bites": self._own(ctx).get("infectious_bites", 0) + total,
+        }
+        return (
+            ctx.with_state(self.name, {name: values[name] for name in self._own(ctx)}),
+            kappas,
+            total,
+        )
 
 
 class Bloodmeal(Meal):
@@ -79,19 +97,13 @@ class Bloodmeal(Meal):
         pass
 
     def _verify(self, model: Model) -> None:
-        if not self._species or not (self._has_humans or only(model, Visitors)):
+        if not self._species or not (self._has_humans or len(parts(model, Visitors)) > 0):
             cause = "it needs adults that bite, which AdultTrace's do not, and people to be bitten"
             raise InputError(type(self).__name__, cause, "Add them, or use Forcing in its place")
 
-    def _exchange(self, ctx: Context, adults: Adults, hosts: Hosts, biting: Biting) -> tuple[Context, Array, Any]:
+    def _exchange(self, ctx: Context, adults: Adults, biting: Biting) -> tuple[Context, Array, Any]:
         ctx, infectious = offered(ctx, adults, "infectious", "patch", adults.infectious(ctx))
-        time, (size, _, infectiousness) = hosts.time, hosts.residents
-        if time is None:
-            return ctx, biting.imported, jnp.zeros_like(size)
-        bites = biting.feeding.rate * biting.feeding.human_fraction * infectious
-        kappa = time.columns.of(biting.beta * time.rows.spread(size * infectiousness))
-        eir = time.rows.of(biting.beta * time.columns.spread(bites))
-        return ctx, jnp.minimum(kappa + biting.imported, 1), eir
+        return ctx, biting.kappa(biting.hosts.residents.infectiousness), biting.eir(infectious)
 
 
 class SimpleBloodmeal(Bloodmeal):
@@ -122,9 +134,9 @@ class Forcing(Meal):
             if given is not None and not used:
                 raise InputError(self._at(name), "nothing in the model takes it", "Leave it out")
 
-    def _exchange(self, ctx: Context, adults: Adults, hosts: Hosts, biting: Biting) -> tuple[Context, Array, Any]:
-        kappa = jnp.zeros_like(hosts.present) if self._kappa is None else self._kappa.today(ctx)
-        return ctx, kappa, jnp.zeros_like(hosts.residents.size)
+    def _exchange(self, ctx: Context, adults: Adults, biting: Biting) -> tuple[Context, Array, Any]:
+        kappa = jnp.zeros_like(biting.each) if self._kappa is None else self._kappa.today(ctx)
+        return ctx, kappa, jnp.zeros_like(biting.hosts.residents.size)
 
     def _other_eir(self, ctx: Context) -> Any:
         return super()._other_eir(ctx) if self._eir is None else self._eir.today(ctx)

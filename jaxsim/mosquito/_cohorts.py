@@ -43,8 +43,8 @@ class Linear(NamedTuple):
 
 def entries(matrix: Any, by_row: Any = 1.0) -> Entries:
     """A `Sparse` with each row scaled."""
-    scale = matrix.rows.spread(jnp.broadcast_to(by_row, (matrix.rows.size,)))
-    return matrix.rows.groups, matrix.columns.groups, matrix.shares * scale
+    scale = jnp.broadcast_to(by_row, matrix.shape[:1])[matrix.rows]
+    return matrix.rows, matrix.columns, matrix.shares * scale
 
 
 class Cohorts(Adults):
@@ -72,7 +72,9 @@ class Cohorts(Adults):
 
     def init(self, ctx: Context) -> Context:
         counts = self._first(ctx) if self._settled is None else self._settled.table
-        return ctx.with_state(self.name, jnp.pad(counts, [(0, 0), (0, self._columns - counts.shape[1])]))
+        return ctx.with_state(
+            self.name, jnp.pad(counts, [(0, 0), (0, self._columns - counts.shape[1])])
+        )
 
     def outputs(self) -> Mapping[str, Output]:
         words = {
@@ -80,7 +82,9 @@ class Cohorts(Adults):
             "infected_adults": "adults that are incubating or infectious",
             "infectious_adults": "adults that can transmit",
         }
-        return {self._named(n): self._output(w, "mosquitoes", self._sites) for n, w in words.items()}
+        return {
+            self._named(n): self._output(w, "mosquitoes", self._sites) for n, w in words.items()
+        }
 
     def report(self, ctx: Context) -> Mapping[str, Array]:
         counts = self._own(ctx)
@@ -93,7 +97,9 @@ class Cohorts(Adults):
     def _a_day_on(self, counts: Array) -> Array:
         """Each cohort a day nearer to biting."""
         column, later = np.arange(self._columns), jnp.pad(counts[:, 1:], [(0, 0), (0, 1)])
-        return jnp.where(column <= INFECTIOUS, counts, 0) + jnp.where(column >= INFECTIOUS, later, 0)
+        return jnp.where(column <= INFECTIOUS, counts, 0) + jnp.where(
+            column >= INFECTIOUS, later, 0
+        )
 
     def _with_infections(self, ctx: Context, counts: Array, chance: Array) -> Array:
         """[patches, columns] once some of the uninfected have joined the cohort of today's EIP."""

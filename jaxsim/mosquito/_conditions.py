@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax import Array, lax
+from jax import lax
 from numpy.typing import NDArray
 
 from jaxsim.core import Context, InputError, Model, SimulationError, init, jit
@@ -76,7 +76,9 @@ class Vector:
 
     def onward(self) -> NDArray[Any]:
         """[patches, patches] the infectious bites that follow from a day with a kappa of 1."""
-        exposed = np.eye(self.adults.size, self.patches) * self.exposure * self.adults[: self.patches]
+        exposed = (
+            np.eye(self.adults.size, self.patches) * self.exposure * self.adults[: self.patches]
+        )
         return self.bites(self.incubated(exposed, keep=False)[0])
 
 
@@ -117,9 +119,11 @@ def conditions(
     return Conditions(ctx, vectors, found["size"], found["available"], found["onward"])
 
 
-def _after(model: Model, ctx: Context, days: Array) -> Context:
+def _after(model: Model, ctx: Context, days: int) -> Context:
     return lax.while_loop(
-        lambda ctx: (ctx.step < days) & ctx.sound & ~ctx.ended, lambda c: running_step(model, c), ctx
+        lambda ctx: (ctx.step < days) & ctx.sound & ~ctx.ended,
+        lambda c: running_step(model, c),
+        ctx,
     )
 
 
@@ -128,17 +132,17 @@ def _described(model: Model, ctx: Context, onward: bool) -> dict[str, Any]:
     ctx, hosts = hosts_of(_bound(model, ctx))
     [humans], vectors = parts(model, Humans), {}
     for adults in parts(model, Adults):
-        ctx, (feeding, beta, imported) = biting_of(ctx, adults, hosts)
+        ctx, biting = biting_of(ctx, adults, hosts)
         vectors[adults.name] = {
-            "linear": adults._linear(ctx, feeding),
-            "beta": (hosts.time.columns.groups, hosts.time.rows.groups, beta),
-            "biting": feeding.rate * feeding.human_fraction,
-            "imported": imported,
+            "linear": adults._linear(ctx, biting.feeding),
+            "beta": biting.beta(),
+            "biting": biting.feeding.rate * biting.feeding.human_fraction,
+            "imported": biting.kappa(0.0),
         }
     return {
         "fault": ctx.fault,
         "vectors": vectors,
         "size": hosts.residents.size,
-        "available": hosts.present + hosts.visitors,
+        "available": hosts.present() + hosts.visitors,
         "onward": humans._infection_chance.today(ctx) * humans._onward(ctx) if onward else None,
     }

@@ -138,7 +138,9 @@ class IndoorSpraying(Rounds):
     def _verify(self, model: Model) -> None:
         super()._verify(model)
         if len(parts(model, IndoorSpraying, self.species)) > 1:
-            raise InputError("IndoorSpraying", "a species is sprayed twice", "Give each a `species`")
+            raise InputError(
+                "IndoorSpraying", "a species is sprayed twice", "Give each a `species`"
+            )
         for nets in parts(model, BedNets, self.species):
             given = nets._in_bed._values, self._indoors._values
             if not any(map(is_traced, given)) and given[0].min() > given[1].max():
@@ -181,37 +183,44 @@ def acting(model: Model, kind: Any, species: str | None) -> list[Any]:
 
 
 class Protection(NamedTuple):
-    """The chances that a try at a person ends in a meal and in being repelled; and whether the
-    controls that led to them contradict each other."""
+    """A term of the chances that a try at a person ends in a meal, and in being repelled: each is
+    the sum over terms of [strata] `holders` times a [patches] value. The first is everyone's."""
 
-    fed: Array
-    repelled: Array
-    wrong: Array
+    holders: Any
+    fed: Any
+    repelled: Any
 
 
-CONTRADICTION = (
-    "the nets' coverages add up to more than 1, or their `repelled` and `killed` do, or `in_bed` is "
-    "above the spraying's `indoors`. Correct the values for this day"
+UNPROTECTED = Protection(1.0, 1.0, 0.0)
+_CONTRADICTION = (
+    "the nets' coverages add up to more than 1, or their `repelled` and `killed` do, or `in_bed` "
+    "is above the spraying's `indoors`. Correct the values for this day"
 )
 
 
-def protection(ctx: Context, species: str | None, in_patch: Any, in_stratum: Any) -> Protection:
-    """For groups of people, given functions that pick their values from those of each patch and
-    stratum. Nets and spraying cover people independently."""
-    indoors, enters, leaves = jnp.float64(1), jnp.float64(1), jnp.float64(1)
+def protection(ctx: Context, species: str | None) -> tuple[Context, list[Protection]]:
+    """Nets and spraying cover people independently."""
+    indoors, enters, leaves = jnp.ones(3)
     for spray in acting(ctx.model, IndoorSpraying, species):
         coverage, strength = spray._coverage.today(ctx), spray._left(ctx, "decay")
-        repelled, killed = spray._repelled.today(ctx) * strength, spray._killed.today(ctx) * strength
-        indoors, enters = in_patch(spray._indoors.today(ctx)), in_patch(1 - coverage * repelled)
-        leaves = in_patch(1 - coverage * (1 - (1 - repelled) * (1 - killed)))
-    covered, turned, stopped, wrong = *jnp.zeros(3), jnp.array(False)
+        repelled, killed = (
+            spray._repelled.today(ctx) * strength,
+            spray._killed.today(ctx) * strength,
+        )
+        indoors, enters = spray._indoors.today(ctx), 1 - coverage * repelled
+        leaves = 1 - coverage * (1 - (1 - repelled) * (1 - killed))
+    fed, turned, terms = 1 - indoors * (1 - leaves), indoors * (1 - enters), []
+    covered, wrong = {"patch": jnp.float64(0), "stratum": jnp.float64(0)}, jnp.array(False)
     for nets in acting(ctx.model, BedNets, species):
-        coverage, *by_patch = nets._effect(ctx)
-        in_bed, repelled, killed = map(in_patch, by_patch)
-        coverage = (in_patch if nets._coverage._axis == "patch" else in_stratum)(coverage)
-        covered += coverage
-        turned += coverage * in_bed * repelled
-        stopped += coverage * in_bed * (repelled + killed)
+        coverage, in_bed, repelled, killed = nets._effect(ctx)
+        net = Protection(
+            coverage, -leaves * in_bed * (repelled + killed), enters * in_bed * repelled
+        )
+        if nets._coverage._axis == "stratum":
+            terms.append(net)
+        else:
+            fed, turned = fed + coverage * net.fed, turned + coverage * net.repelled
+        covered[nets._coverage._axis] += coverage
         wrong |= (in_bed > indoors) | (repelled + killed > 1 + 1e-12)
-    fed = jnp.maximum(1 - indoors + leaves * (indoors - stopped), 0)
-    return Protection(fed, enters * turned + indoors * (1 - enters), wrong | (covered > 1 + 1e-12))
+    wrong |= covered["patch"] + covered["stratum"].max() > 1 + 1e-12
+    return ctx.fail(wrong, _CONTRADICTION), [Protection(1.0, fed, turned), *terms]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -71,7 +72,12 @@ class Equilibrium(Part):
 
     def _settled(self, model: Model, still: Model) -> list[Any]:
         then = conditions(still, 0, 0.0, 0, "Equilibrium")
-        aquatic = {a.name: p for a in parts(model, Adults) for p in parts(model, Aquatic) if p.species == a.species}
+        aquatic = {
+            a.name: p
+            for a in parts(model, Adults)
+            for p in parts(model, Aquatic)
+            if p.species == a.species
+        }
         habitats = np.ones(len(self.places.habitat))
         pattern = {n: p._supply()._typical()._values[0] * habitats for n, p in aquatic.items()}
 
@@ -84,7 +90,7 @@ class Equilibrium(Part):
         fit = self._fit_overall if self._target._labels is None else self._fit_each
         scale, eir = fit(then, pattern, measure, lambda eir: _kappas(then, people(eir)[2]))
         shares, _, infectiousness = people(eir)
-        settled = [parts(model, Chain)[0]._starting_as(shares)]
+        settled: list[Any] = [parts(model, Chain)[0]._starting_as(shares)]
         for name, kappa in _kappas(then, infectiousness).items():
             emergents, vector = pattern[name] * scale, then.vectors[name]
             counts = np.maximum(np.column_stack(vector.steady(emergents, kappa, keep=True)), 0)
@@ -96,8 +102,12 @@ class Equilibrium(Part):
         """One scale for all habitats. The EIR's pattern is found by repeating a generation."""
         target, weights = self._target._values[0], then.size / max(then.size.sum(), _LEAST)
         shape = np.ones(weights.size)
+
+        def overall(shape: Values, level: Values) -> Values:
+            return weights @ measure(level * shape)
+
         for turn in range(2000):
-            level = self._solved(lambda level, s=shape: weights @ measure(level * s), target)
+            level = self._solved(functools.partial(overall, shape), target)
             given = _eir(then, pattern, kappas(level * shape))
             if not weights @ given > 0:
                 raise self._out_of_reach("no resident gets an infectious bite")
@@ -116,7 +126,9 @@ class Equilibrium(Part):
         each = _eir(then, {name: np.diag(own) for name, own in pattern.items()}, kappas(eir))
         scale, miss = optimize.nnls(each / eir[:, None], np.ones(eir.size))
         if miss > 1e-8:
-            raise self._out_of_reach("no emergence gives each stratum its own, as people and mosquitoes mix")
+            raise self._out_of_reach(
+                "no emergence gives each stratum its own, as people and mosquitoes mix"
+            )
         return scale, eir
 
     def _solved(self, rising: Callable[[Values], Values], target: Values) -> Values:
@@ -147,4 +159,6 @@ def _kappas(then: Conditions, infectiousness: Values) -> dict[str, Values]:
 
 
 def _eir(then: Conditions, emergents: dict[str, Values], kappas: dict[str, Values]) -> Any:
-    return sum(v.beta @ v.bites(v.steady(emergents[n], kappas[n])[1]) for n, v in then.vectors.items())
+    return sum(
+        v.beta @ v.bites(v.steady(emergents[n], kappas[n])[1]) for n, v in then.vectors.items()
+    )

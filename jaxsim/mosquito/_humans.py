@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxsim.core import Context, InputError, Model, Output, Probability, Rate
+from jaxsim.core._arrays import rows
 from jaxsim.mosquito._interfaces import Bites, Humans, Residents
 from jaxsim.mosquito._varying import Starting, Varying, chance, per_day, share, within_a_day
 
@@ -24,11 +25,11 @@ class Counted(Humans):
     _states: tuple[str, ...]
 
     def _by_state(self, ctx: Context) -> Array:
-        """[strata, states] the people."""
+        """[states, strata] the people."""
         raise NotImplementedError
 
     def infected(self, ctx: Context) -> Array:
-        return self._by_state(ctx)[:, 1]
+        return self._by_state(ctx)[1]
 
     def state(self, capacity: Mapping[str, int]) -> Any:
         return {"incidence": self._zeros("stratum"), "infections": self._zeros("stratum")}
@@ -44,8 +45,8 @@ class Counted(Humans):
     def report(self, ctx: Context) -> Mapping[str, Array]:
         counts, own = self._by_state(ctx), self._own(ctx)
         return {
-            "humans": counts,
-            "human_prevalence": share(counts[:, 1], counts.sum(1)),
+            "humans": counts.T,
+            "human_prevalence": share(counts[1], counts.sum(0)),
             "human_incidence": own["incidence"],
             "human_infections": own["infections"],
         }
@@ -58,12 +59,12 @@ class Counted(Humans):
 class Chain(Counted):
     """People who each day leave their state by one of a few exits, or stay."""
 
-    _new: ClassVar[tuple[tuple[int, Any], ...]] = ((0, 0),)  # the exits and states of infection
-
     def _set_up(self, size: Any, weight: Any, infectiousness: Any, **starting: Any) -> None:
         whole = self.stochastic
         self._size = Starting(size, self._at("size"), "stratum", whole=whole)
-        self._start = [Starting(v, self._at(n), "stratum", whole=whole) for n, v in starting.items()]
+        self._start = [
+            Starting(v, self._at(n), "stratum", whole=whole) for n, v in starting.items()
+        ]
         self._weight = Varying(weight, self._at("biting_weight"), "stratum")
         self._infectiousness = chance(infectiousness, self._at("infectiousness"), "stratum")
         self._settled: Starting | None = None
@@ -78,8 +79,8 @@ class Chain(Counted):
         """[states] where a drug that works leads."""
         raise NotImplementedError
 
-    def _exits(self, ctx: Context, force: Array) -> Array:
-        """[exits, strata, states] today's chances."""
+    def _exits(self, ctx: Context, force: Array) -> list[Array]:
+        """[exits][states, strata] today's chances."""
         raise NotImplementedError
 
     def _verify(self, model: Model) -> None:
@@ -89,59 +90,69 @@ class Chain(Counted):
             left = left - given.counts
 
     def _first(self) -> Array:
-        others = jnp.column_stack([given.counts for given in self._start])
-        return jnp.column_stack([jnp.maximum(self._size.counts - others.sum(1), 0), others])
+        others = jnp.stack([given.counts for given in self._start])
+        return jnp.vstack([jnp.maximum(self._size.counts - others.sum(0), 0), others])
 
     def state(self, capacity: Mapping[str, int]) -> Any:
-        return super().state(capacity) | {"counts": self._zeros("stratum", len(self._treated))}
+        counts = np.zeros((len(self._treated), len(self.places.stratum)))
+        return super().state(capacity) | {"counts": counts}
 
     def init(self, ctx: Context) -> Context:
-        return self._keep(ctx, counts=self._first() if self._settled is None else self._settled.table)
+        return self._keep(
+            ctx, counts=self._first() if self._settled is None else self._settled.table.T
+        )
 
     def _by_state(self, ctx: Context) -> Array:
         return self._own(ctx)["counts"]
 
     def residents(self, ctx: Context) -> Residents:
-        size = self._own(ctx)["counts"].sum(1)
+        size = sum(self._by_state(ctx))
         infectiousness = self._infectiousness.today(ctx) * share(self.infected(ctx), size)
         return Residents(size, self._weight.today(ctx), infectiousness)
 
-    def _moved(self, ctx: Context, stream: str, chances: Array, targets: Any) -> tuple[Array, Array]:
+    def _moved(
+        self, ctx: Context, stream: str, chances: list[Array], targets: Any
+    ) -> tuple[Array, Any]:
         """The new counts, and the flows that led to them."""
-        counts = self._own(ctx)["counts"]
-        shares = jnp.concatenate([chances, jnp.maximum(1 - chances.sum(0), 0)[None]])
-        draws = ctx.random_cells(f"{self.name} {stream}", counts.shape)
-        flows = draws.multinomial(counts, shares) if self.stochastic else counts * shares
-        return flows[-1] + self._arriving(flows[:-1], np.asarray(targets)), flows
+        counts, shares = self._own(ctx)["counts"], [*chances, jnp.maximum(1 - sum(chances), 0)]
+        if self.stochastic:
+            draws = ctx.random_cells(f"{self.name} {stream}", counts.shape)
+            *flows, staying = draws.multinomial(counts, shares)
+        else:
+            *flows, staying = (counts * each for each in shares)
+        return staying + self._arriving(flows, targets), flows
 
-    def _arriving(self, flows: Array, targets: Any) -> Array:
-        leads = targets[:, None, :, None] == np.arange(targets.shape[1])
-        return jnp.where(leads, flows[..., None], 0).sum((0, 2))
+    def _arriving(self, flows: list[Array], targets: Any) -> Any:
+        state = np.arange(len(self._treated))[:, None]
+        ways = zip(flows, targets, strict=True)
+        return sum(flow[k] * (state == to) for flow, way in ways for k, to in enumerate(way))
+
+    def _infections(self, flows: list[Array]) -> Any:
+        return sum(flow[0] for flow in flows)
 
     def advance(self, ctx: Context, bites: Bites) -> Context:
         counts, flows = self._moved(ctx, "day", self._exits(ctx, bites.force), self._targets)
-        new = [flows[way][:, states].reshape(len(counts), -1) for way, states in self._new]
-        return self._noting(ctx, jnp.concatenate(new, 1).sum(1), counts=counts)
+        return self._noting(ctx, self._infections(flows), counts=counts)
 
     def treat(self, ctx: Context, cured: Array) -> Context:
-        chances = cured[None, :, None] * np.ones(len(self._treated))
-        return self._keep(ctx, counts=self._moved(ctx, "drug", chances, [self._treated])[0])
+        return self._keep(ctx, counts=self._moved(ctx, "drug", [cured], [self._treated])[0])
 
     def _onward(self, ctx: Context) -> Array:
-        ends = self._exits(ctx, jnp.zeros(len(self.places.stratum)))[:, :, 1].sum(0)
-        return self._infectiousness.today(ctx) / ends
+        exits = self._exits(ctx, jnp.zeros(len(self.places.stratum)))
+        return self._infectiousness.today(ctx) / sum(way[1] for way in exits)
 
-    def _odds(self, exits: Array) -> Array:
-        """[strata, states] in proportion to the steady shares."""
+    def _odds(self, exits: list[Array]) -> Array:
+        """[states, strata] in proportion to the steady shares."""
         # Every state is entered from the first and left for it, so each pair of flows balances.
-        others = (exits[:, :, 0] / exits[0, :, 1:].T).T
-        return jnp.column_stack([jnp.ones(len(others)), jnp.where(exits[:, :, 0].T > 0, others, 0)])
+        entering = jnp.stack([way[0] for way in exits])
+        others = entering / jnp.maximum(exits[0][1:], 1e-300)
+        return jnp.vstack([jnp.ones_like(others[0]), others])
 
     def _balance(self, ctx: Context, force: Array) -> tuple[Array, Array, Array]:
         odds = self._odds(self._exits(ctx, force))
-        shares = odds / odds.sum(1, keepdims=True)
+        shares = odds / odds.sum(0)
         prevalence = self.infected(self._keep(ctx, counts=shares))
-        return shares, prevalence, prevalence * self._infectiousness.today(ctx)
+        return shares.T, prevalence, prevalence * self._infectiousness.today(ctx)
 
     def _starting_as(self, shares: Any) -> Chain:
         counts = shares * self._size.counts[:, None]
@@ -178,8 +189,8 @@ class HumanSIS(Chain):
         self._set_up(size, biting_weight, infectiousness, infected=infected)
         self._recovery = per_day(recovery, self._at("recovery"), "stratum", certain=True)
 
-    def _exits(self, ctx: Context, force: Array) -> Array:
-        return within_a_day(jnp.column_stack([force, self._recovery.today(ctx)]))[None]
+    def _exits(self, ctx: Context, force: Array) -> list[Array]:
+        return [rows(within_a_day(force), within_a_day(self._recovery.today(ctx)))]
 
 
 class HumanSIR(Chain):
@@ -206,10 +217,10 @@ class HumanSIR(Chain):
         self._set_up(size, biting_weight, infectiousness, infected=infected, recovered=recovered)
         self._recovery = per_day(recovery, self._at("recovery"), "stratum", certain=True)
 
-    def _exits(self, ctx: Context, force: Array) -> Array:
-        return within_a_day(jnp.column_stack([force, self._recovery.today(ctx), 0 * force]))[None]
+    def _exits(self, ctx: Context, force: Array) -> list[Array]:
+        return [rows(within_a_day(force), within_a_day(self._recovery.today(ctx)), 0.0)]
 
-    def _odds(self, exits: Array) -> Array:
+    def _odds(self, exits: list[Array]) -> Array:
         cause = "HumanSIR has no steady infection, as nobody becomes susceptible again"
         raise InputError("Equilibrium", cause, "Give the starting counts instead")
 
@@ -227,7 +238,6 @@ class HumanSIP(Chain):
 
     _states = ("susceptible", "infected", "protected")
     _targets, _treated = ((1, 0, 0), (2, 1, 2)), (2, 2, 2)
-    _new = ((0, 0), (1, 0))
 
     def __init__(
         self,
@@ -251,11 +261,10 @@ class HumanSIP(Chain):
         self._waning = per_day(waning, self._at("waning"), "stratum", certain=True)
         self._treatment = chance(treated, self._at("treated"), "stratum")
 
-    def _exits(self, ctx: Context, force: Array) -> Array:
+    def _exits(self, ctx: Context, force: Array) -> list[Array]:
         new, treated = jnp.minimum(force, 1), self._treatment.today(ctx)
         ends = [within_a_day(hazard.today(ctx)) for hazard in (self._recovery, self._waning)]
-        ways = [new * (1 - treated), *ends], [new * treated, 0 * new, 0 * new]
-        return jnp.stack([jnp.column_stack(way) for way in ways])
+        return [rows(new * (1 - treated), *ends), rows(new * treated, 0.0, 0.0)]
 
     def _onward(self, ctx: Context) -> Array:
         return super()._onward(ctx) * (1 - self._treatment.today(ctx))

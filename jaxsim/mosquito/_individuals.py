@@ -7,10 +7,10 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxsim.core import Column, Context, InputError, Model, Probability, Rate, Rows
-from jaxsim.core._arrays import add_at, in_batches, take
+from jaxsim.core._arrays import add_at, in_stretches, take
 from jaxsim.core._column import Columns
 from jaxsim.core._factors import Factors, Multiplier
 from jaxsim.core._population import is_alive, refuse
@@ -23,7 +23,6 @@ from jaxsim.mosquito._varying import chance, per_day, share, within_a_day
 SUSCEPTIBLE, INFECTED, PROTECTED = range(3)
 _SCALABLE = ("humans.biting_weight", "humans.susceptibility", "humans.infectiousness")
 _NEVER = Rate(0, per="day")
-_STRETCH = 4096  # people a turn, so that a day's passes stay in the cache
 
 
 class Individuals(Counted):
@@ -140,7 +139,7 @@ class Individuals(Counted):
         return self._keep(ctx, counts=counts)
 
     def _by_state(self, ctx: Context) -> Array:
-        return self._own(ctx)["counts"].astype(jnp.float64)
+        return self._own(ctx)["counts"].T.astype(jnp.float64)
 
     def _weight(self, ctx: Context, people: Rows) -> Array:
         weight = self._factors[0].of(people)
@@ -152,16 +151,19 @@ class Individuals(Counted):
         return weight * own
 
     def _summed(self, ctx: Context, size: int, values: Any) -> Array:
-        """[strata, size] sums over the living of what `values(people)` gives: a column and amounts."""
+        """[strata, size] sums over the living of the columns and amounts of `values(people)`."""
 
-        def add(sums: Array, slots: Array) -> Array:
-            people = ctx.people[jnp.where(slots < ctx.people.size, slots, 0)]
+        everyone = ctx.people.all()
+
+        def add(sums: Array, cut: Any, first: Array) -> Array:
+            people = everyone._stretch(cut)
             for column, amounts in values(people):
                 cell = self._stratum(people), column
                 sums = add_at(sums, cell, jnp.where(people.alive, amounts, 0))
             return sums
 
-        return in_batches(ctx.people.size, _STRETCH, add, jnp.asarray(self._zeros("stratum", size)))
+        sums = jnp.asarray(self._zeros("stratum", size))
+        return in_stretches(ctx.people.capacity, ctx.people.size, add, sums)
 
     def residents(self, ctx: Context) -> Residents:
         def weights(people: Rows) -> Any:
@@ -171,7 +173,7 @@ class Individuals(Counted):
             infectious = weight * infected * self._factors[2].of(people)
             return [(1, infectious), (0, weight - infectious)]
 
-        sums, size = self._summed(ctx, 2, weights), self._by_state(ctx).sum(1)
+        sums, size = self._summed(ctx, 2, weights), self._by_state(ctx).sum(0)
         infectiousness = self._infectiousness.today(ctx) * share(sums[:, 1], sums.sum(1))
         return Residents(size, share(sums.sum(1), size), infectiousness)
 
@@ -181,23 +183,31 @@ class Individuals(Counted):
             weight, (_, catches, passes) = self._weight(ctx, people), self._factors
             return [(0, weight), (1, weight**2 * catches.of(people) * passes.of(people))]
 
-        sums, size = self._summed(ctx, 2, moments), self._by_state(ctx).sum(1)
+        sums, size = self._summed(ctx, 2, moments), self._by_state(ctx).sum(0)
         each = self._infectiousness.today(ctx) * (1 - self._treatment.today(ctx))
-        return each * share(size * sums[:, 1], sums[:, 0] ** 2) / within_a_day(self._recovery.today(ctx))
+        return (
+            each
+            * share(size * sums[:, 1], sums[:, 0] ** 2)
+            / within_a_day(self._recovery.today(ctx))
+        )
 
     def advance(self, ctx: Context, bites: Bites) -> Context:
         everyone = ctx.people.all()
-        status, stratum = everyone["infection"], self._stratum(everyone)
-        force = bites._force_on(stratum, self._weight(ctx, everyone)) * self._factors[1].of(everyone)
         ends = jnp.stack([self._recovery.today(ctx), self._waning.today(ctx)], 1)
-        hazard = jnp.where(status == SUSCEPTIBLE, force, take(ends, stratum, status - 1))
-        # The chance is below the hazard, so only these few need a closer look.
-        maybe = everyone.alive & ~(ctx.random(self.name, everyone).uniform() >= hazard)
+        status, most = everyone["infection"], ends.max(0)
+        highest = bites._most_on(self._weight(ctx, everyone)) * self._factors[1].of(everyone)
+        highest = jnp.where(
+            status == SUSCEPTIBLE, highest, jnp.where(status == INFECTED, most[0], most[1])
+        )
+        # Only the few whose number is below the highest hazard anywhere need a closer look.
+        maybe = everyone.alive & ~(ctx.random(self.name, everyone)._roughly() >= highest)
 
         def change(ctx: Context, who: Array) -> Context:
             people = ctx.people[who]
             status, stratum = people["infection"], self._stratum(people)
-            force = bites._force_on(stratum, self._weight(ctx, people)) * self._factors[1].of(people)
+            force = bites._force_on(stratum, self._weight(ctx, people)) * self._factors[1].of(
+                people
+            )
             hazard = jnp.where(status == SUSCEPTIBLE, force, take(ends, stratum, status - 1))
             message = "a multiplier of infection is negative or missing. Correct its column"
             ctx = ctx.fail(people.alive & jnp.isnan(hazard), message, people["_id"])
@@ -209,7 +219,9 @@ class Individuals(Counted):
             ctx = self._keep(ctx, incidence=incidence)
             return ctx._write(jnp.where(point < 1, who, 0), ctx.time, infection=new)
 
-        ctx = self._keep(ctx, incidence=jnp.zeros_like(bites.eir)).each(maybe, change)
+        ctx = self._keep(ctx, incidence=jnp.zeros_like(bites.eir)).each(
+            lax.optimization_barrier(maybe), change
+        )
         return self._noting(ctx, self._own(ctx)["incidence"])
 
     def _after(self, status: Array) -> Array:

@@ -62,7 +62,13 @@ class Bites:
 
     def _force_on(self, stratum: Array, weight: Array) -> Array:
         """The force on people who each have a biting weight of their own."""
-        return self._force(lambda v: take(v, stratum), weight * take(share(1, self._weight), stratum))
+        return self._force(
+            lambda v: take(v, stratum), weight * take(share(1, self._weight), stratum)
+        )
+
+    def _most_on(self, weight: Array) -> Array:
+        """An upper bound on that, whatever their strata."""
+        return self._force(jnp.max, weight * share(1, self._weight).max())
 
     def _force(self, own: Any, relative: ArrayLike) -> Array:
         def infecting(bites: Array) -> Array:
@@ -186,7 +192,7 @@ class Humans(Part, ABC):
         raise self._cannot("R0")
 
     def _balance(self, ctx: Context, force: Array) -> tuple[Array, Array, Array]:
-        """Under a constant force: the share in each state, the prevalence and the infectiousness."""
+        """Under a constant force: the share in each state, prevalence and infectiousness."""
         raise self._cannot("an equilibrium")
 
 

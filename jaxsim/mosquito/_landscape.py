@@ -39,7 +39,7 @@ class Landscape(Part):
         strata: the groups of residents. By default, one for each patch.
     """
 
-    _slot = LANDSCAPE
+    _slot, _counts = LANDSCAPE, True
 
     def __init__(
         self, patches: Names = 1, *, habitats: Names | None = None, strata: Names | None = None
@@ -55,7 +55,9 @@ class Landscape(Part):
 
     def _verify(self, model: Model) -> None:
         for kind in (Aquatic, Adults, Humans, Visitors, OtherHosts):
-            species = [part.species if kind in (Aquatic, Adults) else None for part in parts(model, kind)]
+            species = [
+                part.species if kind in (Aquatic, Adults) else None for part in parts(model, kind)
+            ]
             if len(set(species)) < len(species):
                 remedy = "Keep one, or give each vector's models a `species`"
                 raise InputError("Landscape", f"two models fill the {kind._slot} slot", remedy)
@@ -65,7 +67,7 @@ class Landscape(Part):
             cause = "the aquatic models are of {} and the adult models of {}".format(*names)
             raise InputError("Landscape", cause, "Name each species alike in both")
         bites = any(part._bites for part in parts(model, Adults))
-        if bites and (only(model, Humans) or only(model, Visitors)) and not only(model, Meal):
+        if bites and [*parts(model, Humans), *parts(model, Visitors)] and not parts(model, Meal):
             remedy = "Add Bloodmeal(), or Forcing() to keep them apart"
             raise InputError("Landscape", "nothing joins the mosquitoes and the people", remedy)
 
@@ -96,7 +98,7 @@ class Landscape(Part):
         kappas: dict[str, Array] = {}
         eir = jnp.zeros(len(self.places.stratum))
         if meal := only(model, Meal):
-            ctx, kappas, eir = meal._serve(ctx, hosts, bitings)
+            ctx, kappas, eir = meal._serve(ctx, bitings)
         for species in dict.fromkeys(p.species for k in (Aquatic, Adults) for p in parts(model, k)):
             ctx = self._breed(ctx, species, bitings, kappas)
         if humans:
@@ -107,7 +109,11 @@ class Landscape(Part):
         return ctx
 
     def _breed(
-        self, ctx: Context, species: str | None, bitings: dict[str, Biting], kappas: dict[str, Array]
+        self,
+        ctx: Context,
+        species: str | None,
+        bitings: dict[str, Biting],
+        kappas: dict[str, Array],
     ) -> Context:
         aquatic, adults = (
             next((part for part in parts(ctx.model, kind) if part.species == species), None)
@@ -119,7 +125,9 @@ class Landscape(Part):
                 laid = adults.eggs(ctx, bitings[adults.name].feeding)
                 ctx, eggs = offered(ctx, adults, "eggs", "habitat", laid)
             factors = (c._factor.today(ctx) for c in acting(ctx.model, LarvalControl, species))
-            ctx = context_from(aquatic.advance, ctx, eggs, math.prod(factors, start=jnp.ones_like(eggs)))
+            ctx = context_from(
+                aquatic.advance, ctx, eggs, math.prod(factors, start=jnp.ones_like(eggs))
+            )
             ctx, emergents = offered(ctx, aquatic, "emergents", "habitat", aquatic.emergents(ctx))
         if isinstance(adults, Adults):
             kappa = kappas.get(adults.name, jnp.zeros(len(self.places.patch)))

@@ -59,7 +59,9 @@ class BevertonHolt(Aquatic):
         molts = self._molting.today(ctx)
         fates = [lives * molts, lives * (1 - molts), 1 - lives]
         if self.stochastic:
-            emerged, stayed, _ = ctx.random_cells(self.name, larvae.shape).multinomial(larvae, fates)
+            emerged, stayed, _ = ctx.random_cells(self.name, larvae.shape).multinomial(
+                larvae, fates
+            )
         else:
             emerged, stayed = larvae * fates[0], larvae * fates[1]
         return self._keep(ctx, larvae=stayed + self._counted(ctx, "eggs", eggs), emergents=emerged)
@@ -78,7 +80,9 @@ class BevertonHolt(Aquatic):
             capacity = np.where(emergents > 0, emergents * larvae / spare, 0)
         for short in np.flatnonzero((emergents > 0) & ~(spare > 0))[:1]:
             cause = f"too few eggs are laid in habitat {self.places.habitat[short]!r} to keep it up"
-            raise InputError("Equilibrium", cause, "Raise `eggs_per_meal`, or the larvae's survival")
+            raise InputError(
+                "Equilibrium", cause, "Raise `eggs_per_meal`, or the larvae's survival"
+            )
         return self.replace(
             _capacity=self._capacity._scaled_to(capacity, self.places),
             _larvae=self._larvae._set(larvae[:, None], self.places, whole=self.stochastic),

@@ -46,7 +46,9 @@ class Matrix(Node):
     def _order(self, names: Any) -> tuple[str, str]:
         """The names of the axes that it goes from and to."""
         source, target = self.axes
-        pairs = [("from", "to"), (f"from_{source}", f"to_{target}")] + [self.axes] * (source != target)
+        pairs = [("from", "to"), (f"from_{source}", f"to_{target}")] + [self.axes] * (
+            source != target
+        )
         for pair in pairs:
             if sorted(pair) == sorted(names):
                 return pair
@@ -86,7 +88,7 @@ class Matrix(Node):
             own = np.arange(height)
             return self.replace(sparse=Sparse(own, own % width, np.ones(height), (height, width)))
         old = self.sparse
-        *ends, shares = self.entries or (old.rows.groups, old.columns.groups, old.shares)
+        *ends, shares = self.entries or (old.rows, old.columns, old.shares)
         rows, columns = (
             places.positions(axis, labels, self.where)[end]
             for axis, labels, end in zip(self.axes, self.labels, ends, strict=True)

@@ -42,7 +42,9 @@ def vectorial_capacity(
     )
 
 
-def r0(model: Model, people: Any = 0, *, after: Duration | None = None, start: float = 0.0) -> float:
+def r0(
+    model: Model, people: Any = 0, *, after: Duration | None = None, start: float = 0.0
+) -> float:
     """The people infected by one, a generation later, where nobody else is. With control in the
     model it is the controlled number. The arguments are those of `vectorial_capacity`."""
     then = _then("r0", model, people, after, start)

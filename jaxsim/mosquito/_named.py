@@ -33,7 +33,9 @@ def numbers(values: Any, where: str) -> Any:
     except (TypeError, ValueError):
         raise InputError(where, "its rows differ in length", "Give rows of equal length") from None
     if array.dtype.kind not in "iuf" or not array.size:
-        raise InputError(where, "it is empty, or holds something other than numbers", "Give numbers")
+        raise InputError(
+            where, "it is empty, or holds something other than numbers", "Give numbers"
+        )
     return array.astype(np.float64)
 
 

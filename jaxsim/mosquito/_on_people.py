@@ -65,7 +65,9 @@ class Travel(OnPeople):
 
 def bites_on(ctx: Context, humans: Humans, eir: Array, weight: Array) -> Bites:
     uneven, travel = only(ctx.model, UnevenExposure), only(ctx.model, Travel)
-    away = travel and (travel._imported.today(ctx), travel._away.today(ctx) * travel._eir.today(ctx))
+    away = None
+    if travel:
+        away = travel._imported.today(ctx), travel._away.today(ctx) * travel._eir.today(ctx)
     evenness = uneven._size.today(ctx) if uneven else None
     return Bites(eir, weight, humans._infection_chance.today(ctx), evenness, away)
 
@@ -154,13 +156,17 @@ class Survey(OnPeople):
 
     def _observe(self, ctx: Context, humans: Humans) -> Context:
         ctx, infected = offered(ctx, humans, "infected", "stratum", humans.infected(ctx))
-        both = jnp.column_stack([infected, jnp.broadcast_to(humans.residents(ctx).size, infected.shape)])
+        both = jnp.column_stack(
+            [infected, jnp.broadcast_to(humans.residents(ctx).size, infected.shape)]
+        )
         # Rounded with one number, so that the infected are never more than everyone.
         lift = ctx.random_cells(f"{self.name} rounding", infected.shape).uniform()[:, None]
         both = jnp.floor(both) + (lift < both - jnp.floor(both))
         people = jnp.maximum(jnp.diff(both, prepend=0), 0)
         tested = (self._days.in_step(ctx) * self._tested.today(ctx))[:, None]
-        positive = jnp.column_stack([self._sensitivity.today(ctx), 1 - self._specificity.today(ctx)])
+        positive = jnp.column_stack(
+            [self._sensitivity.today(ctx), 1 - self._specificity.today(ctx)]
+        )
         shares = [tested * positive, tested * (1 - positive), 1 - tested]
         draws = ctx.random_cells(self.name, people.shape)
         results = draws.multinomial(*lax.stop_gradient((people, shares)))[:2]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar, cast
 
 import jax
 import numpy as np
@@ -28,7 +28,7 @@ class Part(Extension):
         stochastic: it holds whole counts and draws its flows.
     """
 
-    static = ("places", "species", "stochastic")
+    static: ClassVar[tuple[str, ...]] = ("places", "species", "stochastic")
     places: Places
     species: str | None = None
     stochastic: bool = False
@@ -61,7 +61,9 @@ class Part(Extension):
         bound.places = places
         return bound
 
-    def _output(self, description: str, units: str, *axes: str, tally: bool = False, **own: Any) -> Output:
+    def _output(
+        self, description: str, units: str, *axes: str, tally: bool = False, **own: Any
+    ) -> Output:
         coords = {axis: getattr(self.places, axis) for axis in axes} | own
         return Output(description + tally * " since the previous report", units, coords, tally)
 
@@ -90,13 +92,13 @@ def of_species(species: str | None, word: str) -> str:
     return f"{species}_{word}" if species else word
 
 
-def parts(model: Model, kind: type[P], species: str | None = None) -> list[P]:
+def parts(model: Model, kind: Callable[..., P], species: str | None = None) -> list[P]:
     """The components of a kind; given a species, those that are about it or about all."""
-    found: list[Any] = [c for c in model.components if isinstance(c, kind)]
+    found: list[Any] = [c for c in model.components if isinstance(c, cast(type, kind))]
     return [c for c in found if species is None or c.species in (None, species)]
 
 
-def only(model: Model, kind: type[P]) -> P | None:
+def only(model: Model, kind: Callable[..., P]) -> P | None:
     return next(iter(parts(model, kind)), None)
 
 

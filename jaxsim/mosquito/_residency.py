@@ -86,7 +86,7 @@ class Residency:
 
         matrix = Matrix(by_home, "Residency.time_at_risk", "patch", "patch")
         given = matrix._bound(Places(self.patches, (), ())).sparse
-        entries = given.shares, (given.rows.groups, given.columns.groups)
+        entries = given.shares, (given.rows, given.columns)
         return sparse.csr_array(entries, shape=(len(self.patches),) * 2)[self.home]
 
 

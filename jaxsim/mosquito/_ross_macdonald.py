@@ -59,7 +59,9 @@ class RossMacdonald(Cohorts):
         self._placement = Matrix(egg_placement, self._at("egg_placement"), "patch", "habitat")
         self._emergence = Matrix(emergence, self._at("emergence"), "habitat", "patch")
         given = {"adults": adults, "infected": infected, "infectious": infectious}
-        self._start = [Starting(v, self._at(n), "patch", whole=stochastic) for n, v in given.items()]
+        self._start = [
+            Starting(v, self._at(n), "patch", whole=stochastic) for n, v in given.items()
+        ]
 
     def _verify(self, model: Model) -> None:
         adults, infected, infectious = self._start
@@ -69,8 +71,13 @@ class RossMacdonald(Cohorts):
     def _first(self, ctx: Context) -> Array:
         adults, infected, infectious = (given.counts for given in self._start)
         # As if infections had been steady: a cohort that is a day older has survived a day more.
-        age, survival = self._longest - np.arange(1, self._columns - 1)[:, None], self._survival.today(ctx)
-        older = jnp.where(survival > 0, jnp.where(survival > 0, survival, 1) ** jnp.maximum(age, 1), 0)
+        age, survival = (
+            self._longest - np.arange(1, self._columns - 1)[:, None],
+            self._survival.today(ctx),
+        )
+        older = jnp.where(
+            survival > 0, jnp.where(survival > 0, survival, 1) ** jnp.maximum(age, 1), 0
+        )
         shares = jnp.where(age > 0, older, age == 0)
         shares, incubating = shares / shares.sum(0), jnp.maximum(infected - infectious, 0)
         draws = ctx.random_cells(f"{self.name} start", survival.shape)
@@ -78,12 +85,14 @@ class RossMacdonald(Cohorts):
         return jnp.column_stack([jnp.maximum(adults - infected, 0), infectious, cohorts.T])
 
     def feeding(self, ctx: Context, humans: Array, others: Array) -> Feeding:
-        return Feeding(*(p.today(ctx) for p in (self._feeding, self._human_fraction, self._survival)))
+        return Feeding(
+            *(p.today(ctx) for p in (self._feeding, self._human_fraction, self._survival))
+        )
 
     def eggs(self, ctx: Context, feeding: Feeding) -> Array:
         laid = self._eggs.today(ctx) * feeding.rate * self._own(ctx).sum(1)
         # Poisson counts that are shared out at random are Poisson again.
-        return self._laid(ctx, self._placement.sparse.flow(laid[:, None])[:, 0])
+        return self._laid(ctx, self._placement.sparse.flow(laid))
 
     def advance(self, ctx: Context, feeding: Feeding, kappa: Array, emergents: Array) -> Context:
         counts = self._a_day_on(self._own(ctx))

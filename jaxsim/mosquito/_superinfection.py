@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Context, InputError, Model, Output, Probability, Rate
+from jaxsim.core import Context, InputError, Output, Probability, Rate
 from jaxsim.core._rates import is_traced
 from jaxsim.core._units import whole
 from jaxsim.mosquito._humans import RECOVERY, Chain
@@ -36,7 +36,6 @@ class HumanMOI(Chain):
 
     static = ("_rungs",)
     _states = ("susceptible", "infected")
-    _new = ((0, slice(None)),)
 
     def __init__(
         self,
@@ -82,29 +81,32 @@ class HumanMOI(Chain):
         return (0,) * self._rungs
 
     def _first(self) -> Array:
-        return jnp.pad(super()._first(), [(0, 0), (0, self._rungs - 2)])
+        return jnp.pad(super()._first(), [(0, self._rungs - 2), (0, 0)])
 
-    def _arriving(self, flows: Array, targets: Any) -> Array:
+    def _arriving(self, flows: list[Array], targets: Any) -> Array:
         if len(targets) == 1:
-            return flows[0].sum(1, keepdims=True) * (np.arange(self._rungs) == 0)
-        return jnp.roll(flows[0], 1, 1) + jnp.roll(flows[1], -1, 1)  # the ends have no such exit
+            return flows[0].sum(0) * (np.arange(self._rungs) == 0)[:, None]
+        return jnp.roll(flows[0], 1, 0) + jnp.roll(flows[1], -1, 0)  # the ends have no such exit
 
-    def _exits(self, ctx: Context, force: Array) -> Array:
-        broods = np.arange(self._rungs)
-        growth = jnp.exp(self._power.today(ctx)[:, None] * np.log(np.maximum(broods, 1)))
-        clearance = self._recovery.today(ctx)[:, None] * growth * (broods > 0)
-        hazards = jnp.stack([force[:, None] * (broods < broods[-1]), clearance])
+    def _infections(self, flows: list[Array]) -> Array:
+        return flows[0].sum(0)
+
+    def _exits(self, ctx: Context, force: Array) -> list[Array]:
+        broods = np.arange(self._rungs)[:, None]
+        growth = jnp.exp(self._power.today(ctx) * np.log(np.maximum(broods, 1)))
+        up, down = force * (broods < broods[-1]), self._recovery.today(ctx) * growth * (broods > 0)
         if self.stochastic:
-            return within_a_day(hazards.sum(0)) * share(hazards, hazards.sum(0))
-        return within_a_day(hazards) / jnp.maximum(within_a_day(hazards).sum(0), 1)
+            return [within_a_day(up + down) * share(way, up + down) for way in (up, down)]
+        up, down = within_a_day(up), within_a_day(down)
+        return [way / jnp.maximum(up + down, 1) for way in (up, down)]
 
-    def _odds(self, exits: Array) -> Array:
-        steps = jnp.log(exits[0, :, :-1]) - jnp.log(jnp.maximum(exits[1, :, 1:], 1e-300))
-        return jax.nn.softmax(jnp.pad(jnp.cumsum(steps, 1), [(0, 0), (1, 0)]), 1)
+    def _odds(self, exits: list[Array]) -> Array:
+        steps = jnp.log(exits[0][:-1]) - jnp.log(jnp.maximum(exits[1][1:], 1e-300))
+        return jax.nn.softmax(jnp.pad(jnp.cumsum(steps, 0), [(1, 0), (0, 0)]), 0)
 
     def _by_state(self, ctx: Context) -> Array:
         counts = self._own(ctx)["counts"]
-        return jnp.column_stack([counts[:, 0], counts[:, 1:].sum(1)])
+        return jnp.stack([counts[0], counts[1:].sum(0)])
 
     def state(self, capacity: Mapping[str, int]) -> Any:
         return super().state(capacity) | {"most_on_top": np.float64(0)}
@@ -112,7 +114,7 @@ class HumanMOI(Chain):
     def advance(self, ctx: Context, bites: Bites) -> Context:
         ctx = super().advance(ctx, bites)
         own = self._own(ctx)
-        on_top = share(own["counts"][:, -1], own["counts"].sum(1)).max()
+        on_top = share(own["counts"][-1], own["counts"].sum(0)).max()
         return self._keep(ctx, most_on_top=jnp.maximum(own["most_on_top"], on_top))
 
     def outputs(self) -> Mapping[str, Output]:
@@ -124,7 +126,7 @@ class HumanMOI(Chain):
         }
 
     def report(self, ctx: Context) -> Mapping[str, Array]:
-        counts = self._own(ctx)["counts"]
+        counts = self._own(ctx)["counts"].T
         mean = share((counts * np.arange(self._rungs)).sum(1), counts.sum(1))
         return {**super().report(ctx), "carrying": counts, "mean_moi": mean}
 

@@ -51,7 +51,9 @@ class ByPlace(Node):
             raise InputError(where, f"it cannot have the axis '{axis}'", remedy)
         place, other = ([axis for axis in axes if axis in some] for some in (by, others))
         if len(place) > 1 or len(other) > 1:
-            raise InputError(where, f"it has the axes {', '.join(axes)} at once", "Keep one of a kind")
+            raise InputError(
+                where, f"it has the axes {', '.join(axes)} at once", "Keep one of a kind"
+            )
         self._where, self._axis, self._other = where, (*place, *by)[0], (*other, None)[0]
         self._labels: Labels | int | None = axes[place[0]] if place else None
         self._places = 0
@@ -112,7 +114,9 @@ class Varying(ByPlace):
     ) -> None:
         given = named(values, where)
         if given.values.ndim and not given.axes:
-            remedy = f"Give a DataArray, or write {{'{listed(by)[0]}': values}} or {{'day': values}}"
+            remedy = (
+                f"Give a DataArray, or write {{'{listed(by)[0]}': values}} or {{'day': values}}"
+            )
             raise InputError(where, "its axes have no names, and could be places or days", remedy)
         labels = self._take(given, where, listed(by), _CLOCKS)
         check_range(given, where, low, high, whole=whole)
@@ -147,8 +151,10 @@ class Varying(ByPlace):
 
     def _scaled_to(self, typical: Any, places: Places) -> Varying:
         """With each place's values scaled, so that they are typically these."""
-        now = self._typical()._values
-        values = self._values / np.where(now > 0, now, np.inf) * typical
+        now = self._typical()._values + np.zeros_like(typical)
+        # A place that is empty at first may fill later, and then follows the others.
+        factor = np.where(now > 0, typical / np.where(now > 0, now, 1), typical.sum() / now.sum())
+        values = self._values * factor
         return self.replace(_values=values, _labels=getattr(places, self._axis))
 
 
@@ -163,10 +169,14 @@ def per_day(rate: Any, where: str, by: str = "patch", *, certain: bool = False) 
 
 def within_a_day(hazard: Array) -> Array:
     """The chance of an event that has this hazard."""
-    return -jnp.expm1(-hazard)
+    # As a series where 1 - exp would lose digits: XLA's `expm1` does not vectorise.
+    small, series = jnp.minimum(hazard, 0.125), jnp.float64(1)
+    for k in range(11, 1, -1):
+        series = 1 - series * small * (1 / k)
+    return jnp.where(hazard < 0.125, small * series, 1 - jnp.exp(-hazard))
 
 
-def share(part: Array, whole: Array) -> Array:
+def share(part: Any, whole: Any) -> Array:
     """`part / whole`, or 0 where there is nothing to share. Its gradient is never NaN."""
     return jnp.where(whole == 0, 0, part / jnp.where(whole == 0, 1, whole))
 

@@ -1,3 +1,5 @@
-"""Figures. Nothing here is public yet."""
+"""Figures of results."""
 
-__all__: list[str] = []
+from jaxsim.plot._places import patches, time_series
+
+__all__ = ["patches", "time_series"]

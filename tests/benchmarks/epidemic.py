@@ -4,7 +4,6 @@ The peers run in this Python, or in the one that JAXSIM_PEER_PYTHON names.
 """
 
 import contextlib
-import json
 import os
 import statistics
 import subprocess

@@ -7,7 +7,6 @@ import contextlib
 import importlib
 import io
 import json
-import resource
 import sys
 import time
 

@@ -80,7 +80,9 @@ def run(scratch):
             if not (abs(sums / workload.FINAL[coupling, patches] - 1) <= allowed).all():
                 disagreements.append(f"{case}: {name} ends with L, M, Z, X = {sums}")
         for peer, target in (targets or {"none": ""}).items():
-            rows.append(Row(case, peer, warm[ours], warm[peer].wall if peer in warm else None, target))
+            rows.append(
+                Row(case, peer, warm[ours], warm[peer].wall if peer in warm else None, target)
+            )
         if case in ("det_100", "sto_100"):
             for state, cache in (("filled", case), ("empty", f"{case}-empty")):
                 cost = whole_process((ours, *settings), scratch / cache)

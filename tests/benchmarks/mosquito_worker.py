@@ -16,6 +16,6 @@ if __name__ == "__main__":
         prepare = getattr(mosquito_workload, f"with_{name}")
         run = prepare(coupling, int(patches), stochastic == "1", int(line))
         wall, cpu = time.perf_counter(), time.process_time()
-        sums = [float(value) for value in run()]
+        result = run()
         cost = time.perf_counter() - wall, time.process_time() - cpu, peak_megabytes()
-        print(json.dumps([*cost, *sums]), flush=True)
+        print(json.dumps([*cost, *mosquito_workload.final_sums(result)]), flush=True)

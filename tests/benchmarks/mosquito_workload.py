@@ -26,7 +26,9 @@ def inputs(coupling, patches):
         psi, theta = 0.9 * stay + 0.06 * up + 0.04 * down, 0.8 * stay + 0.15 * up + 0.05 * down
     else:
         d = (i - i[:, None]) % patches
-        weight = np.where(d <= patches - d, 1.5, 1) * (d > 0) / np.minimum(d, patches - d).clip(1) ** 2
+        weight = (
+            np.where(d <= patches - d, 1.5, 1) * (d > 0) / np.minimum(d, patches - d).clip(1) ** 2
+        )
         weight /= weight.sum(1, keepdims=True)
         psi, theta = 0.9 * stay + 0.1 * weight, 0.8 * stay + 0.2 * weight
     return np.outer(1500 * (1 + 0.25 * (i % 5)), season), 1000.0 + 100 * (i % 7), psi, theta
@@ -56,7 +58,9 @@ def with_numpy(coupling, patches, stochastic, seed):
         queue = SURVIVAL ** np.arange(EIP - 1, -1, -1.0)
         adults = np.zeros((EIP + 2, patches), kind)  # uninfected, infectious, and the cohorts
         adults[0], adults[1], queue = m - y, z, queue / queue.sum()
-        adults[2:] = (random.multinomial(y - z, queue, patches) if stochastic else (y - z) * queue[None]).T
+        adults[2:] = (
+            random.multinomial(y - z, queue, patches) if stochastic else (y - z) * queue[None]
+        ).T
         for day in range(DAYS):
             available = visits @ size
             eir = theta @ (FEEDING * HUMAN * adults[1] / available)
@@ -102,7 +106,9 @@ def parts(coupling, patches, stochastic):
         stochastic=stochastic,
     )
     course = {"recovery": Rate(RECOVERY, per="day"), "infection_chance": B, "infectiousness": C}
-    humans = mq.HumanSIS(size, infected=INFECTED, time_at_risk=theta, stochastic=stochastic, **course)
+    humans = mq.HumanSIS(
+        size, infected=INFECTED, time_at_risk=theta, stochastic=stochastic, **course
+    )
     return [mq.Landscape(patches), larvae, adults, mq.SimpleBloodmeal(), humans]
 
 
@@ -111,12 +117,14 @@ def _runner(parts, people, days, seed):
 
     model, length = js.Model(*parts, step=js.days(1), unit="day"), js.days(days)
 
-    def run():
-        series = js.simulate(model, people, length, seed=seed, report_every=length).series
-        sums = [series[name].values[-1].sum() for name in ("larvae", "adults", "infectious_adults")]
-        return *sums, series["humans"].values[-1, :, 1].sum()
+    return lambda: js.simulate(model, people, length, seed=seed, report_every=length)
 
-    return run
+
+def final_sums(result):
+    if isinstance(result, tuple):
+        return [float(value) for value in result]
+    last = result.series.isel(time=-1).sel(status="infected")
+    return [float(last[name].sum()) for name in ("larvae", "adults", "infectious_adults", "humans")]
 
 
 def with_jaxsim(coupling, patches, stochastic, seed):

@@ -76,3 +76,15 @@ def test_the_epidemic_demo_pairs_its_scenarios(tmp_path, capsys):
     )
     final = deaths.isel(time=-1)
     assert (final.sel(scenario="vaccination") < final.sel(scenario="no action")).all()
+
+
+@pytest.mark.slow
+def test_the_mosquito_demo_pairs_its_scenarios(tmp_path, capsys):
+    assert command("demo", "mosquito", "--out", tmp_path) == 0
+    assert "Illustrative" in capsys.readouterr().out
+    assert (tmp_path / "mosquito.png").read_bytes().startswith(b"\x89PNG")
+    series = xr.load_dataset(tmp_path / "mosquito.nc")
+    assert (series["humans"].sum("status") == 2000).all()
+    before = series["humans"].sel(time=slice(0, 730))
+    assert (before == before.sel(scenario="no action")).all()
+    assert (series["human_infections"].sum(["time", "stratum"]).diff("scenario") < 0).all()

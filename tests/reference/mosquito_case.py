@@ -82,14 +82,18 @@ def adult(block, days, **shared):
 def human(block, **shared):
     kind = block["model"]
     shared |= arguments(block, "stratum", wf="biting_weight", b="infection_chance")
-    shared |= arguments(block, "stratum", c="infectiousness", sigma="clearance_power", rho="treated")
+    shared |= arguments(
+        block, "stratum", c="infectiousness", sigma="clearance_power", rho="treated"
+    )
     shared |= {"time_at_risk": block.get("theta")}
     unit = js.Probability if kind == "SIP" else js.Rate
     shared |= daily(block, "stratum", unit, r="recovery", gamma="recovery", eta="waning")
     if kind == "SIS":
         return mq.HumanSIS(block["H"], infected=block["X"], **shared)
     if kind == "MOI":
-        return mq.HumanMOI(carrying=np.transpose(block["MOI"]), rungs=max(64, len(block["MOI"])), **shared)
+        return mq.HumanMOI(
+            carrying=np.transpose(block["MOI"]), rungs=max(64, len(block["MOI"])), **shared
+        )
     counts = np.transpose(block[kind])
     if kind == "SIR":
         return mq.HumanSIR(counts.sum(0), infected=counts[1], recovered=counts[2], **shared)
@@ -115,7 +119,11 @@ def model_of(inputs):
     parts = [make(inputs[key]) for key, make in makers.items() if key in inputs]
     if meal == "none":
         given = inputs.get("forcing", {})
-        parts.append(mq.Forcing(**arguments(given, "patch", kappa="kappa"), **daily(given, "stratum", EIR="eir")))
+        parts.append(
+            mq.Forcing(
+                **arguments(given, "patch", kappa="kappa"), **daily(given, "stratum", EIR="eir")
+            )
+        )
     else:
         parts.append(mq.Bloodmeal() if meal == "full" else mq.SimpleBloodmeal())
     return js.Model(mq.Landscape(inputs["patches"], **sizes), *parts, step=js.days(1), unit="day")
@@ -129,7 +137,11 @@ def in_their_names(inputs, series):
         names |= {"EIR": "eir", "kappa": "kappa"}
         names |= {"f": "feeding_rate", "q": "human_fraction"} if adults == "BQ" else {}
     names |= {"L": "larvae", "A": "emergents"} if "larvae" in series else {}
-    names |= {"M": "adults", "Y": "infected_adults", "Z": "infectious_adults"} if "adults" in series else {}
+    names |= (
+        {"M": "adults", "Y": "infected_adults", "Z": "infectious_adults"}
+        if "adults" in series
+        else {}
+    )
     found = {theirs: series[ours].values for theirs, ours in names.items()}
     if adults == "BQ":
         found["M"] = found["M"] - found["Y"]

@@ -24,7 +24,9 @@ def assert_agrees(found, expected):
         return
     assert found["mean"].keys() == expected["mean"].keys() and found["n"] >= 400
     for name in expected["mean"]:
-        (mean, sd), (ours, our_sd) = ([np.array(r[k][name]) for k in ("mean", "sd")] for r in (expected, found))
+        (mean, sd), (ours, our_sd) = (
+            [np.array(r[k][name]) for k in ("mean", "sd")] for r in (expected, found)
+        )
         error = np.sqrt(sd**2 / expected["n"] + our_sd**2 / found["n"])
         assert (abs(ours - mean) <= 4.5 * error + 1e-9 * abs(mean)).all(), name
         held = (sd > 1e-9 * abs(mean)) & ((mean >= 5) | (name in REAL))
@@ -46,5 +48,7 @@ def test_the_script_needs_only_the_days_of_what_is_expected(tmp_path):
     case = json.loads(CASES[1].read_text())
     blind = {"inputs": case["inputs"], "expected": {"days": case["expected"]["days"]}}
     (tmp_path / "case.json").write_text(json.dumps(blind))
-    printed = subprocess.check_output([sys.executable, mosquito_case.__file__, tmp_path / "case.json"])
+    printed = subprocess.check_output(
+        [sys.executable, mosquito_case.__file__, tmp_path / "case.json"]
+    )
     assert_agrees(json.loads(printed), case["expected"])

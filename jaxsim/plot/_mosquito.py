@@ -1,0 +1,25 @@
+"""The mosquito demo's figure."""
+
+from __future__ import annotations
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from jaxsim.plot._places import draw_grid, draw_lines
+from jaxsim.plot._style import finished
+
+
+def mosquito_figure(title: str, note: str, series: xr.Dataset) -> Figure:
+    """Draw each scenario's totals, and the last one's prevalence in every village."""
+    figure = Figure(figsize=(14, 4.6), layout="constrained")
+    adults, infected, villages = figure.subplots(1, 3)
+    draw_lines(adults, series["adults"].sum("patch", keep_attrs=True))
+    people = series["humans"].sum("stratum")
+    draw_lines(infected, people.sel(status="infected") / people.sum("status"))
+    infected.set(title="Prevalence", ylabel="share of residents", ylim=(0, None))
+    adults.set_ylim(0, None)
+    adults.legend().remove()
+    last = series["human_prevalence"].isel(scenario=-1)
+    draw_grid(villages, last.mean("seed", keep_attrs=True))
+    villages.set(title=f"Prevalence with {last['scenario'].item()}", ylabel="village")
+    return finished(figure, title, note)
