@@ -116,7 +116,8 @@ def _inverted(uniform: Array, mass: Array, ratio: Callable[[float], Array]) -> A
 def _by_rejection(counts: Array, propose: Proposal, uniform: Array, *parameters: Array) -> Array:
     """Replace each count of -1 with its first accepted try.
 
-    Those cells are listed and dealt to lanes, each of which tries one until it is accepted.
+    A few are all tried at once. Of many, those cells are listed and dealt to lanes, each of which
+    tries one until it is accepted.
     """
     shape, size = counts.shape, counts.size
     counts = lax.optimization_barrier(counts).ravel()
@@ -132,8 +133,7 @@ def _by_rejection(counts: Array, propose: Proposal, uniform: Array, *parameters:
         found, keep = propose(place - 0.5, height, *parameters)
         return jnp.where(keep >= 0, found, -1)
 
-    width = _FEW_LANES if size <= 1024 else _MANY_LANES
-    if size <= 2 * width:
+    if size <= _MANY_LANES:
 
         def again(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             # Tied to the loop, or XLA lifts a dozen small kernels out of it and compiles each.
@@ -143,7 +143,7 @@ def _by_rejection(counts: Array, propose: Proposal, uniform: Array, *parameters:
         ended = lax.while_loop(lambda c: (c[0] < 0).any(), again, (counts, jnp.int32(0)))
         return ended[0].reshape(shape)
 
-    stacked = jnp.stack(inputs)
+    stacked, width = jnp.stack(inputs), _FEW_LANES if size <= 1024 else _MANY_LANES
     rank = running_sum(counts < 0)
     listed = jnp.full(size + 1, size, jnp.int32)
     listed = listed.at[jnp.where(counts < 0, rank - 1, size + 1)].set(lanes(size), mode="drop")

@@ -126,7 +126,7 @@ class BehaviouralStates(Cohorts):
             draws.multinomial(counts, fates) if self.stochastic else counts * fates
         )
         fed, laid = jnp.split(succeeded, [len(self.places.patch)])
-        new = self._counted(ctx, "emergents", emergents)[:, None]
+        new = emergents[:, None]
         laid += new * (np.arange(self._columns) == UNINFECTED)
         leaving = jnp.concatenate([self._with_infections(ctx, fed, kappa), laid, failed])
         if self.stochastic:

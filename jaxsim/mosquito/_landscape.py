@@ -18,6 +18,7 @@ from jax import Array
 
 from jaxsim.core import Context, InputError, Model
 from jaxsim.core._mistakes import context_from
+from jaxsim.core._model import is_shipped
 from jaxsim.mosquito._biting import Biting, biting_of, hosts_of, offered
 from jaxsim.mosquito._bloodmeal import Meal
 from jaxsim.mosquito._control import LarvalControl, acting
@@ -124,12 +125,21 @@ class Landscape(Part):
             if isinstance(adults, Adults):
                 laid = adults.eggs(ctx, bitings[adults.name].feeding)
                 ctx, eggs = offered(ctx, adults, "eggs", "habitat", laid)
+                eggs = _as_held(ctx, eggs, adults, aquatic)
             factors = (c._factor.today(ctx) for c in acting(ctx.model, LarvalControl, species))
             ctx = context_from(
                 aquatic.advance, ctx, eggs, math.prod(factors, start=jnp.ones_like(eggs))
             )
             ctx, emergents = offered(ctx, aquatic, "emergents", "habitat", aquatic.emergents(ctx))
         if isinstance(adults, Adults):
+            emergents = _as_held(ctx, emergents, aquatic, adults) if aquatic else emergents
             kappa = kappas.get(adults.name, jnp.zeros(len(self.places.patch)))
             ctx = context_from(adults.advance, ctx, bitings[adults.name].feeding, kappa, emergents)
         return ctx
+
+
+def _as_held(ctx: Context, values: Array, giver: Part, taker: Part) -> Array:
+    """Real values rounded at random, if they go to a model that holds whole counts."""
+    if not taker.stochastic or (giver.stochastic and is_shipped(giver)):
+        return values
+    return ctx.random_cells(f"{taker.name} rounding", values.shape)._rounded(values)

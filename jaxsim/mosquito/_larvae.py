@@ -64,7 +64,7 @@ class BevertonHolt(Aquatic):
             )
         else:
             emerged, stayed = larvae * fates[0], larvae * fates[1]
-        return self._keep(ctx, larvae=stayed + self._counted(ctx, "eggs", eggs), emergents=emerged)
+        return self._keep(ctx, larvae=stayed + eggs, emergents=emerged)
 
     def emergents(self, ctx: Context) -> Array:
         return self._own(ctx)["emergents"]

@@ -25,7 +25,7 @@ class Part(Extension):
     Attributes:
         places: once it is in a model, the labels of each `patch`, `habitat` and `stratum`.
         species: the vector that it is about, if the model has several.
-        stochastic: it holds whole counts and draws its flows.
+        stochastic: it holds whole counts and draws its flows, and so is handed whole counts.
     """
 
     static: ClassVar[tuple[str, ...]] = ("places", "species", "stochastic")
@@ -75,12 +75,6 @@ class Part(Extension):
 
     def _keep(self, ctx: Context, **values: Any) -> Context:
         return ctx.with_state(self.name, self._own(ctx) | values)
-
-    def _counted(self, ctx: Context, what: str, values: Any) -> Any:
-        """Real values as this component can hold them: rounded at random if it is stochastic."""
-        if not self.stochastic:
-            return values
-        return ctx.random_cells(f"{self.name} {what}", values.shape)._rounded(values)
 
     def _cannot(self, what: str) -> InputError:
         remedy = "Leave that out, or use another of the package's models in its slot"

@@ -97,7 +97,7 @@ class RossMacdonald(Cohorts):
     def advance(self, ctx: Context, feeding: Feeding, kappa: Array, emergents: Array) -> Context:
         counts = self._a_day_on(self._own(ctx))
         counts = self._with_infections(ctx, counts, feeding.rate * feeding.human_fraction * kappa)
-        new = self._counted(ctx, "emergents", emergents)[:, None]
+        new = emergents[:, None]
         dispersal, emergence = self._dispersal.sparse, self._emergence.sparse
         if self.stochastic:
             counts = dispersal.scatter(ctx, f"{self.name} moves", counts, 1 - feeding.survival)
