@@ -115,5 +115,6 @@ class Cohorts(Adults):
         return draws.poisson(mean) if self.stochastic else mean
 
     def _starting_as(self, counts: Any) -> Cohorts:
+        counts = np.pad(counts, [(0, 0), (0, self._columns - counts.shape[1])])
         blank = Starting(0, self._at("adults"), self._sites, whole=False)
         return self.replace(_settled=blank._set(counts, self.places, whole=self.stochastic))

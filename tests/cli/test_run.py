@@ -96,3 +96,14 @@ def test_the_manuals_example_runs(folder):
     assert command(*shlex.split(line)[1:]) == 0
     series = xr.load_dataset("village.nc")
     assert series["by_age"].shape == (3, 21, 2, 3) and series["births"].sum() > 0
+
+
+@pytest.mark.slow
+def test_debug_runs_uncompiled_and_gives_the_same_result(tmp_path, compilations):
+    parts = "[Landscape, AquaticTrace: 7, RossMacdonald: {daily_survival: 0.5, incubation_days: 2}]"
+    (path := tmp_path / "m.yaml").write_text(
+        f"format: 1\nstep: 1 day\nduration: 2 days\ncomponents: {parts}"
+    )
+    assert command("run", path, "--debug") == 0
+    assert xr.load_dataset(tmp_path / "m.nc")["adults"].values.ravel().tolist() == [0, 7, 10.5]
+    assert compilations and not any("chunk" in name or "call" in name for name in compilations)
