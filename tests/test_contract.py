@@ -145,7 +145,9 @@ def malaria(x):
         mosquito.Equilibrium(prevalence=0.1 * x),
         mosquito.VisitorTrace(9 * x, 0.1 * x),
         mosquito.OtherHostTrace(50 * x),
-        mosquito.BedNets({"stratum": [0.5 * x, 0]}, in_bed=0.8 * x, decay=js.days(9 * x)),
+        mosquito.BedNets(
+            {"stratum": [0.5 * x, 0]}, in_bed=0.8 * x, decay=js.days(9 * x), at=js.days(x)
+        ),
         mosquito.IndoorSpraying(0.5 * x, killed=0.5 * x, at=js.days(2 * x)),
         mosquito.SprayContact(0.1 * x),
         mosquito.LarvalControl(0.5 * x),
@@ -192,9 +194,9 @@ def test_every_shipped_component_is_in_a_model():
     parts = core.Component | epidemic.Mixing.__base__
     shipped = {kind for kind in public if isinstance(kind, type) and issubclass(kind, parts)}
     shipped = {kind for kind in shipped if not inspect.isabstract(kind)}
-    # MicroMoB is never in a model: the components that it reads take its place.
+    # These two are never in a model: the components that they make take their place.
     absent = shipped - kinds_in([make(1.0)[0] for make in MAKERS])
-    assert absent == {core.Component, mosquito.MicroMoB}
+    assert absent == {core.Component, mosquito.Equilibrium, mosquito.MicroMoB}
 
 
 def start(make, x, seed):

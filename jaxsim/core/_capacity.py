@@ -28,7 +28,8 @@ def storage_for(models: Sequence[Model], population: Population) -> Storage:
     slow = [component for component in model._extensions if component._slow]
     by_row = len(slow) == len(model.components) or any(component._pairs for component in slow)
     # A batch holds about a step's births, or a fraction of a step's infections.
-    events = population.living * float(model.step) / (800 * MONTH if by_row else 500)
+    step = float(model.step) if population.living else 0.0  # with nobody, the model may be traced
+    events = population.living * step / (800 * MONTH if by_row else 500)
     events = max(min(events, population.living / 16) if not by_row else events, 1.0)
     width = np.clip(2 ** round(np.log2(events)), *((32, 512) if by_row else (256, _WIDEST)))
     implied: tuple[str, ...] = ("birth",) if population.ageless else ()

@@ -201,6 +201,9 @@ class Extension(Component):
         """The components with which to assemble the model once more, if it changes others."""
         return None
 
+    def _follow(self, before: Any) -> None:
+        """Refuse to take over, in a later segment, from this namesake of the one before."""
+
     def _cover(self, model: Model, start: float, end: float) -> None:
         """Refuse a run between these dates, in days, if its parameters do not reach so far."""
 

@@ -86,6 +86,9 @@ def unlabelled(array: Any) -> tuple[str, ...]:
 def as_cells(
     where: str, values: Any, value: str | None, axes: Mapping[str, Any]
 ) -> tuple[dict[str, NDArray[Any]], Any]:
+    if isinstance(values, Mapping):
+        remedy = "Give the values, and each axis as a keyword with its labels, as in age=[0, 1]"
+        raise InputError(where, "its values are a mapping", remedy)
     if hasattr(values, "to_frame") and not axes:  # a Series, keyed by its index
         if None in values.index.names:
             raise InputError(where, "the Series' index has no name", "Name it, for example 'age'")

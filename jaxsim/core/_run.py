@@ -91,8 +91,7 @@ def simulate(
     every = 1 if report_every is None else steps_in(first, report_every, "report_every", least=1)
     days = 0.0 if open_ended else total * step
     setup = Setup(models, people, tables, start, seed, capacity, max_capacity, days, debug=debug)
-    if until is None:
-        check_spans(segments, setup.start)
+    check_spans(segments if until is None else [(first, 0)], setup.start)
     hidden = _outside_terminal() if progress is None else not progress
     bar = tqdm(total=None if open_ended else total, unit="step", disable=hidden, leave=False)
     uncompiled = jax.disable_jit() if debug else contextlib.nullcontext()

@@ -42,6 +42,10 @@ def segments_of(
 
     shared = frame(pairs[0][0])
     for position, (later, _) in enumerate(pairs[1:], 2):
+        before = {component.name: component for component in pairs[position - 2][0].components}
+        for extension in later._extensions:
+            if isinstance(before.get(extension.name), type(extension)):
+                extension._follow(before[extension.name])
         if frame(later) != shared:
             cause = "its clock, components, columns or outputs differ from the first segment's"
             remedy = "Keep the same components and change their parameters, to 0 if need be"

@@ -63,6 +63,13 @@ class Cohorts(Adults):
         self._columns = -(-(max(self._longest, least) + 2) // 8) * 8
         self._settled: Starting | None = None
 
+    def _follow(self, before: Any) -> None:
+        super()._follow(before)
+        if self._columns != before._columns:
+            cause = "it needs another number of cohorts than the segment before"
+            remedy = "Give both segments the same periods, which change `from_day`"
+            raise InputError(self._at("incubation_days"), cause, remedy)
+
     def _first(self, ctx: Context) -> Array:
         """[sites, up to all columns] at the start."""
         raise NotImplementedError

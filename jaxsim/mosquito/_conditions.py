@@ -13,6 +13,7 @@ from jaxsim.core import Context, InputError, Model, SimulationError, init, jit
 from jaxsim.core._state import FAULTS
 from jaxsim.core._step import _bound, running_step
 from jaxsim.mosquito._biting import biting_of, hosts_of
+from jaxsim.mosquito._bloodmeal import Bloodmeal
 from jaxsim.mosquito._cohorts import Linear
 from jaxsim.mosquito._interfaces import Adults, Humans
 from jaxsim.mosquito._part import LANDSCAPE, only, parts
@@ -100,8 +101,8 @@ def conditions(
     model: Model, people: Any, start: float, days: int, where: str, *, onward: bool = False
 ) -> Conditions:
     """After so many days of a run."""
-    if not isinstance(model, Model) or not (only(model, Humans) and parts(model, Adults)):
-        raise InputError(where, "it needs a model with adult mosquitoes and humans", "Add them")
+    if not isinstance(model, Model) or not (only(model, Humans) and only(model, Bloodmeal)):
+        raise InputError(where, "it needs a model with humans and a bloodmeal", "Add them")
     places = model._plugin(LANDSCAPE).places
     if len(places.site) > 2 * MAX_SITES or len(places.stratum) > MAX_SITES:
         cause = f"it takes up to {MAX_SITES:,} strata, and twice as many patches and habitats"
@@ -114,6 +115,8 @@ def conditions(
         fault = int(ctx.fault) or int(found["fault"])
         if fault or not ctx.sound:
             raise SimulationError(f"{where}: {FAULTS.get(fault >> 32, 'the tables filled up')}.")
+    if not found["size"].any():
+        raise InputError(where, "there are no residents", "Give their `size`, or pass the `people`")
     shape = len(places.patch), len(places.habitat), len(places.stratum)
     vectors = {n: Vector(own["linear"], own, shape) for n, own in found["vectors"].items()}
     return Conditions(ctx, vectors, found["size"], found["available"], found["onward"])

@@ -34,6 +34,9 @@ class Rounds(Control):
 
     def _renew(self, at: Any, every: Any, end: Any, **fading: Duration | None) -> None:
         self._rounds = Timetable(type(self).__name__, at, every, end)
+        if at is None and every is None and any(fading.values()):
+            remedy = "Give the date of each round with `at` or `every`, such as at=days(0)"
+            raise InputError(type(self).__name__, "it fades, and it is unclear since when", remedy)
         self._fading = {
             name: 0.0 if lasts is None else 1 / in_days(lasts, self._at(name), least=1e-6)
             for name, lasts in fading.items()
@@ -56,7 +59,7 @@ class BedNets(Rounds):
         decay: the insecticide's mean life. By default it keeps.
         retention: the mean time for which a net is used. By default, until the next round.
         in_bed: the share of bites on people that are tried while they are in bed.
-        at, every, end: the rounds of distribution. By default there is one, at the start.
+        at, every, end: the rounds of distribution. They can be left out if nothing fades.
         name: tells apart several kinds of net, whose coverages add up.
     """
 
@@ -110,7 +113,7 @@ class IndoorSpraying(Rounds):
         repelled, killed: the chances at a fresh wall; `killed` is of those not repelled.
         decay: the insecticide's mean life. By default it keeps.
         indoors: the share of bites on people that are tried indoors, those in bed included.
-        at, every, end: the rounds of spraying. By default there is one, at the start.
+        at, every, end: the rounds of spraying. They can be left out if nothing fades.
     """
 
     _slot = "spraying"

@@ -20,31 +20,52 @@ from jaxsim.mosquito._control import Control
 from jaxsim.mosquito._humans import Chain
 from jaxsim.mosquito._interfaces import Adults, Aquatic, Humans
 from jaxsim.mosquito._on_people import MassTreatment, Survey, bites_on
-from jaxsim.mosquito._part import Part, mapped, only, parts
-from jaxsim.mosquito._varying import Varying, chance, per_day
+from jaxsim.mosquito._part import Part, mapped, only, parts, varying_in
+from jaxsim.mosquito._varying import Varying, chance, days_gone, per_day
 
 Values = NDArray[np.float64]
 _LEAST, _MOST = 1e-30, 1e9  # the daily EIRs searched
+_PASSING = Control | MassTreatment | Survey
+
+
+class Fit(Part):
+    """What `Equilibrium` leaves in a model: a record, which guards against misuse of the result."""
+
+    static = ("_dated",)
+    _slot = "equilibrium"
+
+    def __init__(self, target: Varying, scale: Any, supplies: list[Varying], dated: bool) -> None:
+        self.target, self.scale, self._supplies, self._dated = target, scale, supplies, dated
+
+    def _follow(self, before: Any) -> None:
+        own, other = jax.tree.leaves(self), jax.tree.leaves(before)
+        if len(own) != len(other) or not all(map(np.array_equal, own, other)):
+            cause = "a later segment fits the habitats again, which would undo its changes"
+            raise InputError("Equilibrium", cause, "Build it from the first model's `components`")
+
+    def _cover(self, model: Model, start: float, end: float) -> None:
+        if self._dated and days_gone(start, start, model.unit) != 0:
+            cause = "it is fitted to dated parameters from day 1, and the run starts later"
+            raise InputError("Equilibrium", cause, "Start on day 1, or use `day_of_year`")
 
 
 class Equilibrium(Part):
     """Replace the starting counts, and scale the larval habitats, so that a target holds steady.
 
-    It is the equilibrium without control or treatment, with seasonal parameters at their yearly
-    means and dated ones as on day 1. A stochastic model starts at the nearest whole counts.
+    It is the equilibrium without control or treatment, with each parameter at its mean over the
+    first year or, if it goes `from_day`, at its first value. A stochastic model starts at the
+    nearest whole counts. It acts once: a model's `components` hold the result, and not this.
 
     Args:
         prevalence, eir: the target; give one. A number is the mean over all residents, and then
             emergence keeps the pattern of the given capacities. By stratum, each habitat is fitted.
     """
 
-    static = ("_done",)
     _slot = "equilibrium"
 
     def __init__(self, *, prevalence: Any = None, eir: Rate | None = None) -> None:
         if (prevalence is None) == (eir is None):
             raise InputError("Equilibrium", "its target is unclear", "Give `prevalence` or `eir`")
-        self._done = False
         self._by_prevalence = eir is None
         if eir is None:
             self._target = chance(prevalence, self._at("prevalence"), "stratum")
@@ -54,20 +75,20 @@ class Equilibrium(Part):
             raise InputError(self._target._where, "it varies in time", "Give it by stratum at most")
 
     def _rearranged(self, model: Model) -> Sequence[Component] | None:
-        if self._done:
-            return None
         if not (only(model, Bloodmeal) and only(model, Aquatic) and only(model, Chain)):
             cause = "it needs a bloodmeal, an aquatic model, and one of the human models by stratum"
             raise InputError("Equilibrium", cause, "Add them, or give the starting counts")
         if any(map(is_traced, jax.tree.leaves(model))):
-            remedy = "Find it first, and then differentiate with respect to the model's leaves"
+            remedy = "Build the model outside, and pass it to the function"
             raise InputError("Equilibrium", "it cannot be found inside `jit` or `grad`", remedy)
-        passing = Control | MassTreatment | Survey | Equilibrium
-        kept = [part for part in parts(model, Part) if not isinstance(part, passing)]
+        kept = [
+            part
+            for part in parts(model, Part)
+            if not isinstance(part, _PASSING) and part is not self
+        ]
         still = Model(*mapped(kept, Varying, Varying._typical), step=Duration(1.0), unit="day")
         with jax.enable_x64(True):
             changed = {part.name: part for part in self._settled(model, still)}
-        changed[self.name] = self.replace(_done=True)
         return [changed.get(component.name, component) for component in model.components]
 
     def _settled(self, model: Model, still: Model) -> list[Any]:
@@ -90,13 +111,20 @@ class Equilibrium(Part):
         fit = self._fit_overall if self._target._labels is None else self._fit_each
         scale, eir = fit(then, pattern, measure, lambda eir: _kappas(then, people(eir)[2]))
         shares, _, infectiousness = people(eir)
+        fitted = [part for part in parts(model, Part) if not isinstance(part, _PASSING)]
+        dated = any(given._other in ("day", "from_day") for given in varying_in(fitted))
         settled: list[Any] = [parts(model, Chain)[0]._starting_as(shares)]
         for name, kappa in _kappas(then, infectiousness).items():
             emergents, vector = pattern[name] * scale, then.vectors[name]
             counts = np.maximum(np.column_stack(vector.steady(emergents, kappa, keep=True)), 0)
             settled.append(model._plugin(name)._starting_as(counts))
             settled.append(aquatic[name]._steady(emergents, vector.lays @ counts.sum(1)))
-        return settled
+        return [
+            *settled,
+            Fit(
+                self._target, scale, [p._supply() for p in settled if isinstance(p, Aquatic)], dated
+            ),
+        ]
 
     def _fit_overall(self, then: Conditions, pattern: Any, measure: Any, kappas: Any) -> Any:
         """One scale for all habitats. The EIR's pattern is found by repeating a generation."""
@@ -110,7 +138,9 @@ class Equilibrium(Part):
             level = self._solved(functools.partial(overall, shape), target)
             given = _eir(then, pattern, kappas(level * shape))
             if not weights @ given > 0:
-                raise self._out_of_reach("no resident gets an infectious bite")
+                raise self._out_of_reach(
+                    "no resident gets an infectious bite, or all habitats are empty"
+                )
             shape, before = given / (weights @ given), shape
             if abs(shape - before).max() <= (1e-14 if turn < 200 else 1e-10) * shape.max():
                 return level / (weights @ given), level * shape
@@ -135,7 +165,9 @@ class Equilibrium(Part):
         """By bisection, the EIRs at which a function meets its target."""
         low, high = np.full_like(target, _LEAST), np.full_like(target, _MOST)
         if not ((rising(low) < target) & (rising(high) > target)).all():
-            raise self._out_of_reach("no EIR above 0 gives it")
+            raise self._out_of_reach(
+                "no EIR above 0 gives it, as it is 0, too high, or below what travel brings"
+            )
         for _ in range(62):
             middle = np.sqrt(low * high)
             short = rising(middle) < target
@@ -143,7 +175,7 @@ class Equilibrium(Part):
         return high
 
     def _out_of_reach(self, why: str) -> InputError:
-        remedy = "Give another target, such as one number for all residents"
+        remedy = "Give another target" + ", such as one number" * (self._target._labels is not None)
         return InputError(self._target._where, f"it cannot be held: {why}", remedy)
 
 

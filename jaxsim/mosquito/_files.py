@@ -37,6 +37,10 @@ class MicroMoB(Extension):
         patches: int | None = None,
         vectors: Mapping[str, Literal["place", "day"]] | None = None,
     ) -> None:
+        if not all(isinstance(path, str | PathLike) for path in files):
+            raise InputError("MicroMoB", "an argument is no path", "Pass each path on its own")
+        if not isinstance(vectors, Mapping | None):
+            raise InputError("MicroMoB(vectors=)", "it is no mapping", "Write {'K': 'place'}")
         read = [ModelJson(Path(path)) for path in files]
         self._files = [file.path for file in read]
         for top in [file for file in read if file.kind == "global"]:
@@ -57,6 +61,8 @@ class MicroMoB(Extension):
             landscape,
             *(file.built(landscape, sizes, self.days, vectors) for file in read),
         ]
+        if len({type(part)._slot for part in self.components}) < len(self.components):
+            raise InputError("MicroMoB", "two of the files fill the same slot", "Keep one of them")
         kinds = {file.kind.replace("mosquito_RM", "adults").partition("_")[0] for file in read}
         self.components += [Bloodmeal()] * (
             "adults" in kinds and bool(kinds & {"humans", "visitor"})

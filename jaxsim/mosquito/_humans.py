@@ -89,6 +89,14 @@ class Chain(Counted):
             given._within(left, "what is left of `size`")
             left = left - given.counts
 
+    def _follow(self, before: Any) -> None:
+        super()._follow(before)
+        if not np.array_equal(self._size.counts, before._size.counts):
+            cause = (
+                "it differs from the segment before, and residents are counted only at the start"
+            )
+            raise InputError(self._at("size"), cause, "Keep it, or use Individuals")
+
     def _first(self) -> Array:
         others = jnp.stack([given.counts for given in self._start])
         return jnp.vstack([jnp.maximum(self._size.counts - others.sum(0), 0), others])

@@ -64,7 +64,11 @@ class Individuals(Counted):
     ) -> None:
         super().__init__(time_at_risk=time_at_risk, infection_chance=infection_chance)
         at = self._at
-        self.stochastic, self._immune, self._wanes = True, bool(immune), waning is not None
+        self.stochastic, self._immune, self._wanes = (
+            True,
+            self._switch("immune", immune),
+            waning is not None,
+        )
         self._home, self._own_home = str(home), None
         self._by_age = None if biting_by_age is None else _bands(biting_by_age, at("biting_by_age"))
         self._factors = [Multiplier(given, at("biting_weight")) for given in (biting_weight, 1, 1)]

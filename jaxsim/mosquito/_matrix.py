@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,7 @@ class Matrix(Node):
             if sorted(pair) == sorted(names):
                 return pair
         remedy = f"Name them '{pairs[-1][0]}' and '{pairs[-1][1]}'"
+        remedy += "; a table has a row for each pair, with those two columns and then the share"
         raise InputError(self.where, f"it has the axes {list(names)}", remedy)
 
     def _from_table(self, table: Any) -> tuple[Any, ...]:
@@ -85,8 +87,10 @@ class Matrix(Node):
             if width not in (1, height):
                 cause = f"there are {height} by {self.axes[0]} and {width} by {self.axes[1]}"
                 raise InputError(self.where, f"it has no default, as {cause}", "Give the matrix")
-            own = np.arange(height)
-            return self.replace(sparse=Sparse(own, own % width, np.ones(height), (height, width)))
+            own, targets = np.arange(height), np.arange(height) % width
+            with suppress(InputError):  # namesakes belong together, in whatever order
+                targets = places.positions(self.axes[1], getattr(places, self.axes[0]), self.where)
+            return self.replace(sparse=Sparse(own, targets, np.ones(height), (height, width)))
         old = self.sparse
         *ends, shares = self.entries or (old.rows, old.columns, old.shares)
         rows, columns = (

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxsim.core import Duration, Model
+from jaxsim.core import Duration, InputError, Model
 from jaxsim.core._segments import steps_in
 from jaxsim.mosquito._conditions import Conditions, conditions
 from jaxsim.mosquito._part import LANDSCAPE
@@ -16,8 +16,14 @@ if TYPE_CHECKING:
 
 
 def _then(name: str, model: Model, people: Any, after: Duration | None, start: float) -> Conditions:
+    if isinstance(people, Duration):
+        raise InputError(name, "its second argument is the people", "Write after=days(n)")
     days = 0 if after is None else steps_in(model, after, f"{name}(after=)")
-    return conditions(model, people, start, days, name, onward=name == "r0")
+    then = conditions(model, people, start, days, name, onward=name == "r0")
+    if not days and not any(vector.adults.any() for vector in then.vectors.values()):
+        remedy = "Give starting adults, Equilibrium, or `after` so that they can emerge"
+        raise InputError(name, "there are no adult mosquitoes at the start", remedy)
+    return then
 
 
 def vectorial_capacity(

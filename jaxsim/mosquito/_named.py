@@ -28,6 +28,9 @@ def numbers(values: Any, where: str) -> Any:
     if isinstance(values, _PerPeriod | Duration):
         cause = f"it is a {type(values).__name__}, and its name gives its unit already"
         raise InputError(where, cause, "Give plain numbers")
+    if isinstance(values, str):
+        remedy = "Give numbers; in a model file, a table is {table: FILE.csv}"
+        raise InputError(where, "it is text, something other than numbers", remedy)
     try:
         array = np.asarray(values)
     except (TypeError, ValueError):
@@ -39,12 +42,12 @@ def numbers(values: Any, where: str) -> Any:
     return array.astype(np.float64)
 
 
-def named(value: Any, where: str) -> Named:
+def named(value: Any, where: str, axis: str = "patch") -> Named:
     """From a number or array, a DataArray, a table of cells, or `{"axes": values}`."""
     if isinstance(value, Named):
         return value
     if isinstance(value, Mapping):
-        return _from_mapping(value, where)
+        return _from_mapping(value, where, axis)
     if hasattr(value, "dims"):
         axes = {
             str(dim): tuple(value[dim].values.tolist()) if dim in value.coords else size
@@ -64,9 +67,9 @@ def hazards(rate: Any, where: str) -> Named:
     return Named(values, axes | {axis: sizes[axis] for axis in rate._unlabelled})
 
 
-def _from_mapping(value: Mapping[Any, Any], where: str) -> Named:
+def _from_mapping(value: Mapping[Any, Any], where: str, axis: str) -> Named:
     if len(value) != 1:
-        remedy = "Write {'patch': values}, or {'patch, day': rows}"
+        remedy = f"Put the values under their axis, as in {{'{axis}': values}}"
         raise InputError(where, f"it has the keys {list(value)[:5]} where its axes belong", remedy)
     [(key, given)] = value.items()
     names = [name.strip().lower() for name in str(key).split(",")]

@@ -78,7 +78,7 @@ class MassTreatment(OnPeople):
     Args:
         coverage: the share who take it, by stratum.
         efficacy: the chance that it works.
-        at, every, end: the rounds. By default there is one, at the start.
+        at, every, end: the rounds. Give `at` or `every`.
     """
 
     _slot = "mass_treatment"
@@ -95,6 +95,8 @@ class MassTreatment(OnPeople):
     ) -> None:
         self.name = name or self.name
         self._rounds = Timetable("MassTreatment", at, every, end)
+        if at is None and every is None:
+            raise InputError("MassTreatment", "it has no round", "Give `at`, such as at=days(0)")
         self._coverage = chance(coverage, self._at("coverage"), "stratum")
         self._efficacy = chance(efficacy, self._at("efficacy"), "stratum")
 

@@ -43,11 +43,14 @@ class Part(Extension):
 
     def _kind(self, stochastic: bool, species: str | None = None) -> None:
         where = type(self).__name__
-        if not isinstance(stochastic, bool | np.bool_):
-            raise InputError(f"{where}(stochastic=)", f"it is {stochastic!r}", "Give True or False")
         if species is not None and not (isinstance(species, str) and species.strip()):
             raise InputError(f"{where}(species=)", f"it is {species!r}", "Give a name")
-        self.stochastic, self.species = bool(stochastic), species
+        self.stochastic, self.species = self._switch("stochastic", stochastic), species
+
+    def _switch(self, parameter: str, value: Any) -> bool:
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(self._at(parameter), f"it is {value!r}", "Give True or False")
+        return bool(value)
 
     def _at(self, parameter: str) -> str:
         return f"{type(self).__name__}({parameter}=)"
@@ -60,6 +63,11 @@ class Part(Extension):
         bound = mapped(self, (ByPlace, Matrix), lambda given: given._bound(places))
         bound.places = places
         return bound
+
+    def _follow(self, before: Any) -> None:
+        if self.stochastic and not before.stochastic:
+            cause = "the segment before leaves fractions, which a stochastic model cannot hold"
+            raise InputError(self._at("stochastic"), cause, "Make that one stochastic too")
 
     def _output(
         self, description: str, units: str, *axes: str, tally: bool = False, **own: Any

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError
@@ -14,13 +16,7 @@ from jaxsim.core._units import whole
 from jaxsim.mosquito._matrix import Matrix
 from jaxsim.mosquito._named import Named, check_range, named
 from jaxsim.mosquito._places import MAX_PLACES, Labels, Places, axis_labels
-
-
-def apportioned(amounts: NDArray[Any], totals: NDArray[Any]) -> NDArray[np.float64]:
-    """Rows rounded to whole totals, by largest remainder. Of equal ones, the first goes up."""
-    floors = np.floor(amounts)
-    rank = np.argsort(np.argsort(floors - amounts, axis=1, kind="stable"), axis=1)
-    return floors + (rank < (totals - floors.sum(1))[:, None])
+from jaxsim.mosquito._varying import apportioned
 
 
 def even_split(total: int, parts: int) -> NDArray[np.int64]:
@@ -45,10 +41,10 @@ class Residency:
 
     Attributes:
         patches, strata: labels for `Landscape`. A stratum's is "group, patch".
-        size: [strata] the people.
+        size: the people, labelled by stratum.
         home: [strata] the position of each one's patch.
 
-    >>> Residency(sizes=[201], shares=[[1 / 3]] * 3).size.tolist()
+    >>> Residency(sizes=[201], shares=[[1 / 3]] * 3).size.values.tolist()
     [67.0, 67.0, 67.0]
     """
 
@@ -72,7 +68,7 @@ class Residency:
         if counts is None:
             table = _shared_out(sizes, table, names)
         self.strata = tuple(f"{group}, {patch}" for group in names for patch in self.patches)
-        self.size = table.T.ravel()
+        self.size = xr.DataArray(table.T.ravel(), {"stratum": list(self.strata)})
         self.home = np.tile(np.arange(len(self.patches)), len(names))
 
     @property
@@ -80,14 +76,18 @@ class Residency:
         """[patches, strata] 1 where a stratum lives. It sums values by stratum into patches."""
         return (np.arange(len(self.patches))[:, None] == self.home).astype(np.float64)
 
-    def time_at_risk(self, by_home: Any = None) -> Any:
-        """[strata, patches] as a sparse array, from [home, visited] shares. By default, at home."""
-        from scipy import sparse
-
+    def time_at_risk(self, by_home: Any = None) -> pd.Series:
+        """The shares that are not 0, by stratum and patch, from a [home, visited] matrix. By
+        default everyone is at home."""
         matrix = Matrix(by_home, "Residency.time_at_risk", "patch", "patch")
         given = matrix._bound(Places(self.patches, (), ())).sparse
-        entries = given.shares, (given.rows, given.columns)
-        return sparse.csr_array(entries, shape=(len(self.patches),) * 2)[self.home]
+        firsts = np.arange(0, len(self.strata), len(self.patches))[:, None]
+        codes = (firsts + given.rows).ravel(), np.tile(given.columns, firsts.size)
+        labels = [
+            np.array(own)[c] for own, c in zip((self.strata, self.patches), codes, strict=True)
+        ]
+        index = pd.MultiIndex.from_arrays(labels, names=["stratum", "patch"])
+        return pd.Series(np.tile(given.shares, firsts.size), index)
 
 
 def _by_patch_and_group(given: Any, where: str) -> tuple[Any, dict[str, Any]]:

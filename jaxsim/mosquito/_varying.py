@@ -20,7 +20,6 @@ from jaxsim.core._rates import is_traced
 from jaxsim.core._units import YEAR
 from jaxsim.mosquito._named import Named, check_range, hazards, named, numbers
 from jaxsim.mosquito._places import Labels, Places
-from jaxsim.mosquito._residency import apportioned
 
 SEASON = 365
 _CLOCKS = ("day", "day_of_year", "from_day")
@@ -112,11 +111,9 @@ class Varying(ByPlace):
         high: float = MAX_COUNT,
         whole: bool = False,
     ) -> None:
-        given = named(values, where)
+        given = named(values, where, listed(by)[0])
         if given.values.ndim and not given.axes:
-            remedy = (
-                f"Give a DataArray, or write {{'{listed(by)[0]}': values}} or {{'day': values}}"
-            )
+            remedy = f"Give a DataArray, or write {{'{listed(by)[0]}': values}} with its axis"
             raise InputError(where, "its axes have no names, and could be places or days", remedy)
         labels = self._take(given, where, listed(by), _CLOCKS)
         check_range(given, where, low, high, whole=whole)
@@ -144,9 +141,8 @@ class Varying(ByPlace):
         return len(self._values) if self._other == "day" else math.inf
 
     def _typical(self) -> Varying:
-        """Held at its mean over the year, or else at its first value."""
-        seasonal = self._other == "day_of_year"
-        values = self._values.mean(0, keepdims=True) if seasonal else self._values[:1]
+        """Held at its mean over the first year or, if it goes `from_day`, at its first value."""
+        values = self._values[: 1 if self._other == "from_day" else SEASON].mean(0, keepdims=True)
         return self.replace(_values=values, _other=None, _changes=None)
 
     def _scaled_to(self, typical: Any, places: Places) -> Varying:
@@ -181,13 +177,20 @@ def share(part: Any, whole: Any) -> Array:
     return jnp.where(whole == 0, 0, part / jnp.where(whole == 0, 1, whole))
 
 
+def apportioned(amounts: Any, totals: Any) -> Any:
+    """Rows rounded to whole totals, by largest remainder. Of equal ones, the first goes up."""
+    floors = np.floor(amounts)
+    rank = np.argsort(np.argsort(floors - amounts, axis=1, kind="stable"), axis=1)
+    return floors + (rank < (totals - floors.sum(1))[:, None])
+
+
 class Starting(ByPlace):
     """Counts by place, and perhaps by `other`, on day 0. With no days, axes need no names."""
 
     def __init__(
         self, values: Any, where: str, by: str, *, whole: bool, other: str | None = None
     ) -> None:
-        given, names = named(values, where), (by, other) if other else (by,)
+        given, names = named(values, where, by), (by, other) if other else (by,)
         if not given.axes:
             if given.values.ndim > len(names):
                 cause = f"it has the shape {given.values.shape}"

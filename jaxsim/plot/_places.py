@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from jaxsim.core import InputError
 from jaxsim.core._errors import did_you_mean
+from jaxsim.core._units import number
 from jaxsim.plot._style import PALETTE, finished
 
 _MOST_TICKS = 25
@@ -57,7 +58,8 @@ def patches(
     if x is None and y is None and time is None:
         draw_grid(axes, values)
         return finished(figure, "", "")
-    then = values.isel({clock: -1}) if time is None else values.sel({clock: time}, method="nearest")
+    date = values[clock].max() if time is None else number(time, "patches(time=)")
+    then = values.sel({clock: date}, method="nearest")
     if x is None or y is None or not np.shape(x) == np.shape(y) == then.shape:
         cause = f"a map needs the position of each of the {then.size} places"
         raise InputError("patches", cause, "Give `x` and `y`, in their order")

@@ -151,3 +151,40 @@ def test_superinfection_settles_near_poisson():
     series = run(model(mq.HumanMOI(1), mq.Forcing(eir=daily(0.02))), 4000)
     assert series["mean_moi"][-1].item() == pytest.approx(0.55 * 0.02 / 0.005, rel=0.01)
     assert series["carrying"][-1, 0, 0].item() == pytest.approx(np.exp(-2.2), rel=0.02)
+
+
+def steady(*others, capacity=1, **changes):
+    parts = larvae(capacity), ross(**changes), mq.HumanSIS(1000), mq.Bloodmeal()
+    return model(*parts, mq.Equilibrium(prevalence=0.3), *others)
+
+
+def test_a_later_segment_keeps_the_first_fit():
+    first = steady()
+    for refitted in (steady(daily_survival=0.8), steady(capacity=0.01)):
+        with pytest.raises(js.InputError, match="fits the habitats again"):
+            js.simulate([(first, js.days(9)), (refitted, js.days(9))], 0)
+    kept = (part for part in first.components if not isinstance(part, mq.Adults))
+    second = js.Model(*kept, ross(daily_survival=0.8), step=js.days(1), unit="day")
+    series = js.simulate([(first, js.days(9)), (second, js.days(900))], 0).series
+    assert (
+        series["human_prevalence"][9].item() == pytest.approx(0.3)
+        and series["human_prevalence"][-1] < 0.03
+    )
+
+
+def test_a_series_by_day_is_fitted_by_its_first_year():
+    rain = 1 + 0.9 * np.cos(2 * np.pi * np.arange(730) / 365)
+    dated, seasonal = steady(capacity={"day": rain}), steady(capacity={"day_of_year": rain[:365]})
+    np.testing.assert_allclose(run(dated, 730)["humans"], run(seasonal, 730)["humans"], rtol=1e-10)
+    with pytest.raises(js.InputError, match="the run starts later"):
+        run(dated, 9, start=100)
+
+
+def test_an_r0_without_meaning_is_refused():
+    for parts, message in (
+        ((ross(), mq.HumanSIS(1000), mq.Bloodmeal()), "no adult mosquitoes"),
+        ((ross(adults=9), mq.HumanSIS(0), mq.Bloodmeal()), "no residents"),
+        ((ross(adults=9), mq.HumanSIS(1000), mq.Forcing()), "a bloodmeal"),
+    ):
+        with pytest.raises(js.InputError, match=message):
+            mq.r0(model(*parts))

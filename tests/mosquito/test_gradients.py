@@ -38,7 +38,7 @@ def with_ross(x):
         adults,
         humans,
         nets,
-        mq.MassTreatment(0.5 * x[9]),
+        mq.MassTreatment(0.5 * x[9], at=js.days(0)),
     )
 
 
@@ -84,9 +84,6 @@ def test_gradients_agree_with_finite_differences(parts, x64):
 def test_no_parameter_has_a_gradient_of_nan(parts, x64):
     made = model(*parts(np.ones(10)), mq.Bloodmeal(), patches=3)
 
-    def through(components):
-        return infections(made.replace(components=components))
-
-    gradients = jax.tree.leaves(jax.jit(jax.grad(through, allow_int=True))(made.components))
+    gradients = jax.tree.leaves(jax.jit(jax.grad(infections, allow_int=True))(made))
     real = [gradient for gradient in gradients if gradient.dtype == np.float64]
     assert len(real) > 30 and all(np.isfinite(gradient).all() for gradient in real)

@@ -22,8 +22,8 @@ HOMES = mq.Residency(
     [[8000, 16000], [4000, 12000]], patches=["river", "hill"], groups=["child", "adult"]
 )
 PEOPLE = {
-    "age": np.repeat([2, 2, 30, 30], HOMES.size.astype(int)),
-    "home": np.repeat(HOMES.patches * 2, HOMES.size.astype(int)),
+    "age": np.repeat([2, 2, 30, 30], HOMES.size.values.astype(int)),
+    "home": np.repeat(HOMES.patches * 2, HOMES.size.values.astype(int)),
 }
 
 

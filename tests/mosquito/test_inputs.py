@@ -136,6 +136,10 @@ REFUSED = [
     (lambda: (mq.AdultTrace(1), mq.HumanSIS(5), mq.Bloodmeal()), "adults that bite"),
     (lambda: (ross(species="a"), larvae(species="b")), "species alike"),
     (lambda: (mq.HumanSIS(5), mq.Forcing(kappa=0.1)), "kappa=.*nothing in the model"),
+    (lambda: mq.MassTreatment(0.5), "no round"),
+    (lambda: mq.BedNets(0.5, decay=js.days(9)), "unclear since when"),
+    (lambda: mq.Individuals(immune="false"), "immune=.*True or False"),
+    (lambda: mq.HumanSIS({"river": 1, "hill": 2}), "size=.*'stratum': values"),
     (lambda: mq.Survey(0.1), "no humans"),
     (lambda: mq.Individuals(biting_by_age={5: 1}), "biting_by_age=.*every age"),
 ]
@@ -157,20 +161,35 @@ def test_a_model_needs_a_landscape_and_days():
         model(ross(), patches=2, habitats=3)
 
 
+def test_labels_keep_places_together_in_any_order():
+    homes = mq.Residency([[10], [30]], patches=NAMES)
+    nine = {"patch": {"river": 9, "hill": 0}}
+    adults = ross(adults=nine, infected=nine, infectious=nine)
+    humans = mq.HumanSIS(homes.size, time_at_risk=homes.time_at_risk())
+    parts = adults, humans, mq.Bloodmeal(), mq.AquaticTrace({"habitat": {"river": 0, "hill": 5}})
+    day = run(model(*parts, patches=NAMES[::-1], habitats=NAMES, strata=homes.strata), 1).isel(
+        time=1
+    )
+    assert day["adults"].sel(patch="hill") == 5
+    np.testing.assert_allclose(day["eir"].sel(stratum=["0, river", "0, hill"]), [0.27 * 9 / 10, 0])
+
+
 def test_residency():
     homes = mq.Residency(
         xr.DataArray([[1, 2, 3], [4, 5, 6]], {"group": ["a", "b"], "patch": [7, 8, 9]})
     )
-    assert homes.size.tolist() == [1, 2, 3, 4, 5, 6] and homes.strata[3] == "b, 7"
+    assert homes.size.values.tolist() == [1, 2, 3, 4, 5, 6] and homes.strata[3] == "b, 7"
     np.testing.assert_array_equal(homes.matrix, np.hstack([np.eye(3)] * 2))
     visits = np.array([[0.5, 0.5, 0], [0, 1, 0], [0.2, 0.3, 0.5]])
-    np.testing.assert_array_equal(homes.time_at_risk(visits).toarray(), homes.matrix.T @ visits)
+    np.testing.assert_array_equal(
+        homes.time_at_risk(visits).unstack(fill_value=0), homes.matrix.T @ visits
+    )
 
 
 @given(st.integers(0, 10**12), st.lists(st.integers(0, 99), min_size=1, max_size=9).filter(any))
 def test_splits_keep_their_total(total, weights):
     shares = np.divide(weights, sum(weights))
-    size = mq.Residency(sizes=[total], shares=shares).size
+    size = mq.Residency(sizes=[total], shares=shares).size.values
     assert (
         size.sum() == total
         and (abs(size - total * shares) < 1).all()

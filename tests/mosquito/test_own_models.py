@@ -110,7 +110,7 @@ def test_their_mistakes_are_named():
     with pytest.raises(js.SimulationError, match="Spring's emergents is negative"):
         run(model(Spring(-1), Quick()), 1)
     with pytest.raises(js.InputError, match="Shares: it does not offer `treat`"):
-        run(model(Shares(), mq.MassTreatment(0.5)), 1)
+        run(model(Shares(), mq.MassTreatment(0.5, at=js.days(0))), 1)
     with pytest.raises(js.InputError, match=r"Quick: it does not offer .*R0"):
         mq.r0(model(Shares(), Quick(), mq.Bloodmeal()))
 
@@ -122,3 +122,16 @@ def test_segments_change_parameters_between_days():
     )
     adults = js.simulate([(first, js.days(2)), (second, js.days(1))], 0).series["adults"]
     np.testing.assert_allclose(adults[:, 0], [100, 90, 81, 40.5])
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "message"),
+    [
+        (mq.HumanSIS(9), mq.HumanSIS(9, stochastic=True), "leaves fractions"),
+        (mq.HumanSIS(9), mq.HumanSIS(8), "only at the start"),
+        (ross(), ross(incubation_days=15), "from_day"),
+    ],
+)
+def test_a_segment_that_cannot_take_over_is_refused(first, second, message):
+    with pytest.raises(js.InputError, match=message):
+        js.simulate([(model(first), js.days(1)), (model(second), js.days(1))], 0)

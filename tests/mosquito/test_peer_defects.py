@@ -150,8 +150,8 @@ def test_d10_counts_go_past_two_billion():
 
 def test_d11_shares_keep_their_totals():
     homes = mq.Residency(sizes=[201, 10], shares=[[1 / 3, 0.25], [1 / 3, 0.25], [1 / 3, 0.5]])
-    assert homes.size.tolist() == [67, 67, 67, 3, 2, 5]
-    assert mq.Residency(sizes=[201], shares=[0.33, 0.33, 0.34]).size.tolist() == [66, 66, 69]
+    assert homes.size.values.tolist() == [67, 67, 67, 3, 2, 5]
+    assert mq.Residency(sizes=[201], shares=[0.33, 0.33, 0.34]).size.values.tolist() == [66, 66, 69]
 
 
 @slow
