@@ -16,7 +16,7 @@ from jaxsim.core import InputError, SimulationError
 from jaxsim.demography.socsim import Study
 from jaxsim.io._seeds import parse_seeds
 
-_DEMOS = ("demography", "epidemic", "mosquito")
+_DEMOS = ("demography", "epidemic", "mosquito", "ncd")
 
 app = typer.Typer(
     add_completion=False,
@@ -75,7 +75,7 @@ def run(
 @app.command()
 def demo(
     field: Annotated[
-        str, typer.Argument(help="Which demo: demography, epidemic or mosquito.")
+        str, typer.Argument(help="Which demo: demography, epidemic, mosquito or ncd.")
     ] = "demography",
     out: Annotated[Path, typer.Option(help="The folder for its results.")] = Path("jaxsim-demo"),
     seed: Annotated[int, typer.Option(min=0)] = 1,

@@ -128,3 +128,7 @@ def cast(column: Column, values: Any, shape: tuple[int, ...]) -> Array:
     kind = real if column.dtype is float else np.int32
     array = jnp.broadcast_to(jnp.asarray(code_of(column, values)).astype(kind), shape)
     return array != 0 if column.dtype is bool else array
+
+
+# Declared alike by every field that uses it.
+SEX = Column("sex", labels=("male", "female"))

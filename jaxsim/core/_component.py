@@ -95,6 +95,11 @@ class Output:
     tally: bool = False
 
 
+@dataclass(frozen=True)
+class Amount(Output):
+    """A tally of real amounts, which its component adds to itself."""
+
+
 class Component(Node):
     """One concern of a model. Override what it needs; every method has a do-nothing default.
 
@@ -217,6 +222,10 @@ class Extension(Component):
 
     def _other_forms(self) -> dict[str, tuple[Column, ...]]:
         """Starting tables that it takes and turns into the model's own."""
+        return {}
+
+    def _founders(self, count: int, start: float) -> Columns:
+        """Columns for people who are given only as a number, on a date in days."""
         return {}
 
     def _amend(self, given: dict[str, Columns]) -> None:

@@ -39,6 +39,21 @@ class Draws(Node):
         high = lax.optimization_barrier(threefry(self._key, (self._counter, index))[1])
         return (high >> 8).astype(jnp.int32) * 2.0**-24
 
+    def _single(self, index: ArrayLike = 0) -> Array:
+        """`uniform` in float32: from 31 bits, so that small chances keep their digits."""
+        high = lax.optimization_barrier(threefry(self._key, (self._counter, index))[1])
+        point = ((high >> 1).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-31
+        return jnp.minimum(point, 1 - 2.0**-24)
+
+    def _single_exponential(self, index: ArrayLike = 0) -> Array:
+        """Exponential with mean 1, in float32. It rises with `_single`."""
+        return lax.optimization_barrier(-jnp.log1p(-self._single(index)))
+
+    def _single_normal(self, index: ArrayLike = 0) -> Array:
+        """Standard normal in float32, within 5.4 of 0."""
+        centred = 2 * self._roughly(index).astype(jnp.float32) - (1 - 2.0**-24)
+        return lax.optimization_barrier(2**0.5 * lax.erf_inv(centred))
+
     def exponential(self, index: ArrayLike = 0) -> Array:
         """As `uniform`, but exponential with mean 1."""
         return -log(lax.optimization_barrier(self.uniform(index)))

@@ -119,9 +119,9 @@ class Model(Node):
         for risk in self.risks:
             _refuse_unknown(f"risk '{risk.name}'", "watches", risk.watches, watchable)
 
-    def _with(self, component: Component) -> Model:
+    def _with(self, *components: Component) -> Model:
         model = self.replace()
-        model._assemble([*self.components, component])
+        model._assemble([*self.components, *components])
         return model
 
     @property

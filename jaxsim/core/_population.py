@@ -61,7 +61,10 @@ def load(model: Model, people: Any, tables: Mapping[str, Any], start: float) -> 
     layout = {name: columns for name, columns in model.layout if name != "archive"}
     given = {name: _as_columns(name, table) for name, table in tables.items()}
     is_count = isinstance(people, Real)
+    count = whole(people, "people", 0, MAX_ROWS - 1) if is_count else 0
     given["people"] = {} if is_count else _as_columns("people", people)
+    for extension in model._extensions if is_count else ():
+        given["people"] |= extension._founders(count, start)
     for extension in model._extensions:
         extension._amend(given)
     for name in (given.keys() - layout.keys()) | (tables.keys() & {"people"}):
@@ -70,7 +73,7 @@ def load(model: Model, people: Any, tables: Mapping[str, Any], start: float) -> 
     numbered = "id" not in given["people"]
     ids = {name: ids_of(name, given.setdefault(name, {})) for name in layout}
     if is_count:
-        ids["people"] = np.arange(whole(people, "people", 0, MAX_ROWS - 1) + 1, dtype=np.int32)
+        ids["people"] = np.arange(count + 1, dtype=np.int32)
     unit, size = unit_days(model.unit, "unit"), ids["people"].size
     ageless = size > 1 and not given["people"].keys() & {"age", "birth"}
     if ageless and any("birth" in component.reads() for component in model.components):

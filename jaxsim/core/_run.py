@@ -92,7 +92,7 @@ def simulate(
     days = 0.0 if open_ended else total * step
     setup = Setup(models, people, tables, start, seed, capacity, max_capacity, days, debug=debug)
     check_spans(segments if until is None else [(first, 0)], setup.start)
-    hidden = _outside_terminal() if progress is None else not progress
+    hidden = outside_terminal() if progress is None else not progress
     bar = tqdm(total=None if open_ended else total, unit="step", disable=hidden, leave=False)
     uncompiled = jax.disable_jit() if debug else contextlib.nullcontext()
     with jax.enable_x64(True), explained(), uncompiled, bar:
@@ -242,5 +242,5 @@ def _raise_fault(setup: Setup, ctx: Context) -> None:
         raise SimulationError(f"{model.unit} {date:g}{person if who else ''}: {FAULTS[code]}.")
 
 
-def _outside_terminal() -> bool | None:
+def outside_terminal() -> bool | None:
     return False if "ipykernel" in sys.modules else None  # given None, tqdm looks for a terminal

@@ -14,6 +14,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core._agenda import Agenda
+from jaxsim.core._component import Amount
 from jaxsim.core._mistakes import must_use
 from jaxsim.core._model import Model
 from jaxsim.core._node import Node
@@ -81,7 +82,10 @@ class State(Node):
             len(model.risks) * (not storage.sweeps), capacity["people"], closed=storage.closed
         )
         self.tallies: dict[str, Any] = {
-            name: np.zeros([len(labels) for labels in output.coords.values()], np.int64)
+            name: np.zeros(
+                [len(labels) for labels in output.coords.values()],
+                np.float64 if isinstance(output, Amount) else np.int64,
+            )
             for name, output in model.outputs.items()
             if output.tally
         }

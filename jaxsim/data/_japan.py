@@ -33,9 +33,14 @@ def people(year: int, count: int) -> pd.DataFrame:
     )
 
 
+def tabled_death_rates() -> pd.DataFrame:
+    """Yearly rates for every tenth year, by sex and age band."""
+    return _table("mx")
+
+
 def death_rates() -> pd.DataFrame:
     """Yearly rates by period, sex and age: log-linear between the tabled years, at mid-period."""
-    rates = _table("mx").pivot_table("mx", "year", ["sex", "age"])
+    rates = tabled_death_rates().pivot_table("mx", "year", ["sex", "age"])
     starts = np.arange(rates.index.min(), rates.index.max(), PERIOD)
     # A tabled rate is for its whole year, and so centred half a year in.
     centres, middles = rates.index + 0.5, starts + PERIOD / 2

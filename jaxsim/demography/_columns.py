@@ -9,13 +9,13 @@ from enum import IntEnum
 from jax import Array
 
 from jaxsim.core import Column, Event
+from jaxsim.core._column import SEX
 from jaxsim.core._component import Extension
 
 MALE, FEMALE = 0, 1
 SINGLE, DIVORCED, WIDOWED, MARRIED, COHABITING = range(5)
 STATUSES = ("single", "divorced", "widowed", "married", "cohabiting")
 
-SEX = Column("sex", labels=("male", "female"))
 GROUP = Column("group", default=1, least=1, inherited=True)
 MOTHER = Column("mother", default=0, link="people")
 FATHER = Column("father", default=0, link="people")

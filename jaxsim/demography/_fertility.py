@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, Context, Draws, Due, InputError, Output, Risk, Rows
-from jaxsim.core._column import Columns, time_column
+from jaxsim.core._column import SEX, Columns, time_column
 from jaxsim.core._model import IDENTITY
 from jaxsim.core._node import Node
 from jaxsim.core._population import refuse
@@ -24,7 +24,6 @@ from jaxsim.demography._columns import (
     MALE,
     MOTHER,
     PARTNER,
-    SEX,
     Demographic,
     Labour,
     Priority,

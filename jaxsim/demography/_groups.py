@@ -13,7 +13,7 @@ from jax import Array
 from jaxsim.core import Column, Context, Draws, Due, InputError, Output, Risk, Rows
 from jaxsim.core._agenda import LAPSE
 from jaxsim.core._arrays import lanes, take
-from jaxsim.core._column import Columns, time_column
+from jaxsim.core._column import SEX, Columns, time_column
 from jaxsim.core._errors import did_you_mean
 from jaxsim.core._rates import Grid, Probability, Rate, as_grid
 from jaxsim.core._schedule import Schedule, schedule
@@ -22,7 +22,6 @@ from jaxsim.demography._columns import (
     FATHER,
     GROUP,
     MOTHER,
-    SEX,
     STATUSES,
     Demographic,
     Moved,

@@ -12,10 +12,11 @@ from jax import Array, lax
 
 from jaxsim.core import Column, Context, Draws, InputError, Rows
 from jaxsim.core._arrays import first_true, lanes, take
+from jaxsim.core._column import SEX
 from jaxsim.core._race import earliest
 from jaxsim.core._units import MONTH, SLACK, Duration, in_days, number, whole
 from jaxsim.demography._choice import Search, choose
-from jaxsim.demography._columns import FATHER, FEMALE, GROUP, MOTHER, SEX, Demographic
+from jaxsim.demography._columns import FATHER, FEMALE, GROUP, MOTHER, Demographic
 from jaxsim.demography._kin_rules import barred
 from jaxsim.demography._pools import Pools, month_of
 from jaxsim.demography._scoring import BINS, Scoring

@@ -3,19 +3,14 @@
 For each seed that it reads, it prints wall and CPU seconds, megabytes, and the final sums.
 """
 
-import json
+import functools
 import sys
-import time
 
 import mosquito_workload
-from timing import peak_megabytes
+from timing import serve_seeds
 
 if __name__ == "__main__":
     name, coupling, patches, stochastic = sys.argv[1:]
-    for line in sys.stdin:
-        prepare = getattr(mosquito_workload, f"with_{name}")
-        run = prepare(coupling, int(patches), stochastic == "1", int(line))
-        wall, cpu = time.perf_counter(), time.process_time()
-        result = run()
-        cost = time.perf_counter() - wall, time.process_time() - cpu, peak_megabytes()
-        print(json.dumps([*cost, *mosquito_workload.final_sums(result)]), flush=True)
+    make = getattr(mosquito_workload, f"with_{name}")
+    prepare = functools.partial(make, coupling, int(patches), stochastic == "1")
+    serve_seeds(prepare, mosquito_workload.final_sums)

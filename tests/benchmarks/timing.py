@@ -82,6 +82,16 @@ def peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * _BYTES_PER_UNIT / 1e6
 
 
+def serve_seeds(prepare, answers=list):
+    """The other end of `seeded_process`: time the function that `prepare(seed)` returns."""
+    for line in sys.stdin:
+        run = prepare(int(line))
+        wall, cpu = time.perf_counter(), time.process_time()
+        result = run()
+        cost = time.perf_counter() - wall, time.process_time() - cpu, peak_megabytes()
+        print(json.dumps([*cost, *answers(result)]), flush=True)
+
+
 def _serve():
     from jaxsim.cli import main
 

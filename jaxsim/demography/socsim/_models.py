@@ -7,12 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxsim.core import Component, InputError, Model, months, years
+from jaxsim.core._column import SEX
 from jaxsim.core._curves import Curves
 from jaxsim.core._rates import AGE, DURATION
 from jaxsim.core._schedule import Axis, Tabulated
 from jaxsim.core._units import MONTH
 from jaxsim.demography._cohabitation import Cohabitation
-from jaxsim.demography._columns import SEX, STATUSES
+from jaxsim.demography._columns import STATUSES
 from jaxsim.demography._fathers import RandomFathers
 from jaxsim.demography._fertility import Fertility, InheritedFertility
 from jaxsim.demography._groups import GroupInheritance, Moves

@@ -1,0 +1,108 @@
+"""Running scenarios side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from jaxsim.core import InputError, Model, Result, simulate
+from jaxsim.core._column import listed
+from jaxsim.core._run import outside_terminal
+from jaxsim.core._units import YEAR, Duration, unit_days, whole
+from jaxsim.io import combine
+from jaxsim.ncd._burden import Burden
+from jaxsim.ncd._interventions import Intervention
+from jaxsim.ncd._part import DRIVER, Part, parts_of
+from jaxsim.ncd._population import Population
+from jaxsim.ncd._summaries import standard_shares
+from jaxsim.ncd._tabulated import Numbers
+
+BASELINE = "baseline"
+Scenarios = Mapping[str, Intervention | Sequence[Intervention]] | None
+
+
+def compare(
+    model: Model,
+    people: Any,
+    years: tuple[int, int],
+    scenarios: Scenarios = None,
+    *,
+    draws: int = 1,
+    seed: int = 1,
+    standard: Numbers | None = None,
+    paired: bool = True,
+) -> Burden:
+    """Run the model as "baseline", and with each scenario's interventions. All share one compiled
+    step, so a life that no intervention touches is the same in each, to the last bit.
+
+    Args:
+        people: as for `simulate`: a number, with a `Population`, or a table.
+        years: the first and the last, both included.
+        scenarios: by name, any of `Change`, `HeldAt` and `Prevention`, which apply in order.
+        draws: how many seeds, counting from `seed`. Each has its own parameters and people.
+        standard: as for `Burden`.
+        paired: if false, scenarios share parameters and risk factors but not their luck.
+    """
+    if not isinstance(model, Model) or DRIVER not in model._names_of(Part):
+        raise InputError("compare", "it was given no Model with a Lifecourse", "Pass one")
+    span, variants = years_in(years), _variants(model, scenarios, paired)
+    real = next((part._by_cell(span) for part in parts_of(model, Population)), None)
+    if standard is not None:
+        standard_shares(standard, np.array(model._plugin(DRIVER)._ages))
+    seeds = range(whole(seed, "seed"), whole(seed, "seed") + whole(draws, "draws", 1, 100_000))
+    options: dict[str, Any] = {"start": span.start * YEAR / unit_days(model.unit, "unit")}
+    options |= {"duration": Duration(len(span) * YEAR), "report_every": Duration(YEAR)}
+    if abs((steps := YEAR / model.step) - np.round(steps)) > 1e-6:
+        remedy = "Use years(1), months(1) or days(0.25), for example"
+        raise InputError("Model(step=)", "a year is no whole number of steps", remedy)
+
+    def runs(variant: Model, bar: Any) -> Iterator[Result]:
+        for each in seeds:
+            result = simulate(variant, people, seed=each, progress=False, **options)
+            options["capacity"] = result.capacity  # so that the next need not grow its tables
+            bar.update()
+            yield result
+            del result
+
+    with tqdm(
+        total=len(variants) * len(seeds), unit="run", disable=outside_terminal(), leave=False
+    ) as bar:
+        series = {name: combine(runs(variant, bar)) for name, variant in variants.items()}
+    return Burden(series, real, standard)
+
+
+def years_in(years: Any) -> range:
+    if len(listed(years)) != 2:
+        raise InputError("years", f"{years!r} is no range", "Give the first and the last year")
+    first = whole(years[0], "years", -1e5, 1e5)
+    return range(first, whole(years[1], "years", first, first + 1000) + 1)
+
+
+def _variants(model: Model, scenarios: Scenarios, paired: bool) -> dict[str, Model]:
+    """Each scenario's model. It holds every intervention, with only its own switched on."""
+    if not isinstance(scenarios, Mapping | None) or BASELINE in (scenarios or {}):
+        remedy = f"Write {{'name': [interventions]}}, with names other than '{BASELINE}'"
+        raise InputError("scenarios", "they are not valid", remedy)
+    owners, added = {}, []
+    for name, given in (scenarios or {}).items():
+        for position, each in enumerate(listed(given), 1):
+            if not isinstance(each, Intervention):
+                remedy = "Use Change, HeldAt or Prevention"
+                raise InputError(f"scenario '{name}'", f"{each!r} is no intervention", remedy)
+            added.append(each.replace(name=f"{name} {position:03d}"))
+            owners[added[-1].name] = name
+    model = model._with(*added) if added else model
+
+    def switched(part: Any, place: int, scenario: str) -> Any:
+        if part.name in owners:
+            return part.replace(_on=np.array(owners[part.name] == scenario))
+        luck = np.array(place * (not paired), np.uint32)
+        return part.replace(_luck=luck) if part.name == DRIVER else part
+
+    return {
+        str(name): model.replace(components=tuple(switched(c, k, name) for c in model.components))
+        for k, name in enumerate([BASELINE, *(scenarios or {})])
+    }

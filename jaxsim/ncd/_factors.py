@@ -1,0 +1,164 @@
+"""Risk factors that follow a distribution, or follow from other columns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy import special
+
+from jaxsim.core import Column, InputError
+from jaxsim.core._arrays import take
+from jaxsim.core._column import distinct_labels, listed
+from jaxsim.core._node import Node
+from jaxsim.core._units import number
+from jaxsim.ncd._lives import Lives
+from jaxsim.ncd._margins import Margin
+from jaxsim.ncd._part import checked_name, own_column
+from jaxsim.ncd._ranks import Factor, Rank
+from jaxsim.ncd._table import singles
+
+Slopes = Mapping[str, float | tuple[float, float]] | None
+
+
+class Effects(Node):
+    """A sum over columns of slope * (value - reference)."""
+
+    def __init__(self, slopes: Slopes, where: str) -> None:
+        if not isinstance(slopes, Mapping | None):
+            raise InputError(where, "it is no mapping", "Write {'bmi': (slope, reference)}")
+        self.terms = {}
+        for name, given in (slopes or {}).items():
+            pair = [number(value, f"{where}, '{name}'") for value in listed(given)]
+            if len(pair) not in (1, 2):
+                raise InputError(where, f"'{name}' has {len(pair)} numbers", "Give one or two")
+            self.terms[name] = singles([*pair, 0][:2])
+
+    def of(self, lives: Lives) -> Any:
+        return sum(
+            t[0] * (lives[name].astype(jnp.float32) - t[1]) for name, t in self.terms.items()
+        )
+
+
+def checked_margin(given: Any, where: str) -> Margin:
+    if not isinstance(given, Margin):
+        remedy = "Use Normal, BoxCox, Percentiles, Binary, Ordered, Counts or AgePeriodCohort"
+        raise InputError(where, f"{given!r} is no distribution", remedy)
+    return given
+
+
+class RiskFactor(Factor):
+    """A people column whose value each year is a quantile of `distribution`. People keep their
+    rank, or drift from it, while the distribution moves with age and year.
+
+    Args:
+        persistence: the correlation of a person's rank from one year to the next.
+        lasting: the share of the variance of their normal score that is theirs for life;
+            `persistence` is then that of the rest.
+        effects: by column, a slope or (slope, reference). They add to the value or, for `Binary`
+            and `Ordered`, to the log odds of being in a higher category.
+
+    >>> from jaxsim.ncd import Normal
+    >>> ldl = RiskFactor("ldl", Normal(120, 30), persistence=0.99, effects={"bmi": (1.5, 23)})
+    """
+
+    def __init__(
+        self,
+        name: str,
+        distribution: Margin,
+        *,
+        persistence: float = 1.0,
+        lasting: float = 0.0,
+        effects: Slopes = None,
+    ) -> None:
+        self.name = checked_name(name, "RiskFactor(name=)")
+        self._margin = self._named(checked_margin(distribution, self._at("distribution")))
+        self._ranks = [Rank(name, persistence, lasting)]
+        self._effects = Effects(effects, self._at("effects"))
+
+    def _shown(self) -> Sequence[Column]:
+        return [self._margin._column(self.name)]
+
+    def reads(self) -> Sequence[str]:
+        return [*super().reads(), *self._effects.terms]
+
+    def _advance(self, lives: Lives, scores: Mapping[str, Array], put: Any) -> None:
+        score, shift = scores[self.name], self._effects.of(lives)
+        if not self._margin._discrete:
+            put(self.name, self._margin.value(lives, score) + shift)
+            return
+        if self._effects.terms:
+            odds = special.log_ndtr(score) - special.log_ndtr(-score) + shift
+            score = -jnp.sign(odds) * special.ndtri(jax.nn.sigmoid(-abs(odds)))
+            lives._refuse(jnp.isnan(odds), f"{self._at('effects')}: someone lacks a value")
+        put(self.name, self._margin.value(lives, score))
+
+
+class Derived(Factor):
+    """A people column that a function works out each year.
+
+    Args:
+        function: from `Lives` to a number for each, written with `jax.numpy`.
+        reads: the columns that it needs this year's values of.
+    """
+
+    static = ("_function", "_reads")
+
+    def __init__(self, name: str, function: Callable[[Lives], Any], reads: Sequence[str]) -> None:
+        self.name = checked_name(name, "Derived(name=)")
+        if not callable(function):
+            raise InputError(self._at("function"), "it is no function", "Write lambda lives: ...")
+        self._function, self._reads = function, listed(reads)
+
+    def _shown(self) -> Sequence[Column]:
+        return [own_column(self.name)]
+
+    def reads(self) -> Sequence[str]:
+        return self._reads
+
+    def _advance(self, lives: Lives, scores: Mapping[str, Array], put: Any) -> None:
+        put(self.name, self._function(lives._seeing([self.name, *self._reads], self._at("reads"))))
+
+
+class Banded(Factor):
+    """The band that another column's value is in.
+
+    Args:
+        edges: the lower bound of each band but the first.
+        values: each band's number or label; by default 0, 1, ...
+    """
+
+    static = ("_of", "_labels")
+
+    def __init__(
+        self,
+        name: str,
+        of: str,
+        edges: Sequence[float],
+        values: Sequence[float | str] | None = None,
+    ) -> None:
+        self.name, self._of = checked_name(name, "Banded(name=)"), str(of)
+        self._edges = singles([number(edge, self._at("edges")) for edge in listed(edges)])
+        given = list(range(self._edges.size + 1) if values is None else values)
+        if len(given) != self._edges.size + 1 or (np.diff(self._edges) <= 0).any():
+            remedy = "Give rising edges, and one value more than edges"
+            raise InputError(self._at("edges"), "they do not make one band for each value", remedy)
+        is_text, where = any(isinstance(value, str) for value in given), self._at("values")
+        self._labels = distinct_labels(given, where) if is_text else ()
+        self._values = singles([] if is_text else [number(value, where) for value in given])
+
+    def _shown(self) -> Sequence[Column]:
+        return [own_column(self.name, int if self._labels else float, self._labels)]
+
+    def reads(self) -> Sequence[str]:
+        return [self._of]
+
+    def _advance(self, lives: Lives, scores: Mapping[str, Array], put: Any) -> None:
+        value = lives[self._of].astype(jnp.float32)
+        lives._refuse(jnp.isnan(value), f"{self._at('of')}: someone lacks a value")
+        band: Any = sum((value >= edge).astype(jnp.int32) for edge in self._edges)
+        put(self.name, band if self._labels else take(self._values, band))

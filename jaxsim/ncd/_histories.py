@@ -1,0 +1,69 @@
+"""Each person's yearly record."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from jax import Array
+
+from jaxsim.core import Column, Context, Model
+from jaxsim.core._capacity import snug
+from jaxsim.core._column import SEX, Columns, listed
+from jaxsim.core._units import YEAR, number
+from jaxsim.ncd._illness import Illness
+from jaxsim.ncd._part import Part, parts_of
+from jaxsim.ncd._ranks import Factor
+from jaxsim.ncd._year import CELL, Year
+
+
+class Histories(Part):
+    """Keeps the table "histories": a row for each person and year, once its diseases have begun.
+
+    Args:
+        share: of people to follow. They are the same people in every scenario.
+        columns: by default, every risk factor and disease.
+    """
+
+    static = ("_asked", "_kept")
+
+    def __init__(self, share: float = 1.0, columns: Sequence[str] | None = None) -> None:
+        self.name, self._share = "histories", np.float64(number(share, "Histories(share=)", 0, 1))
+        self._asked = None if columns is None else listed(columns)
+        self._kept: tuple[Column, ...] = ()
+
+    def _bind(self, model: Model) -> Histories:
+        parts: list[Part] = [*parts_of(model, Factor), *parts_of(model, Illness)]
+        own = [column.name for part in parts for column in part.columns() if column.name[0] != "_"]
+        found = (
+            model._column(n, "Histories") for n in dict.fromkeys(self._asked or own) if n != "sex"
+        )
+        kept = (
+            Column(c.name, c.dtype, labels=c.labels, is_time=c.is_time, link=c.link) for c in found
+        )
+        return self.replace(_kept=tuple(kept))
+
+    def tables(self) -> Mapping[str, Sequence[Column]]:
+        keys = Column("person", link="people"), Column("year"), Column("age"), SEX
+        return {"histories": [*keys, *self._kept]}
+
+    def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
+        rows = 1.3 * float(self._share) * used["people"] * max(days / YEAR, 1)
+        return {"histories": max(snug(rows), 2**16)}
+
+    def _close_year(self, ctx: Context, year: Year) -> Context:
+        everyone = ctx.people.all()
+        chosen = ctx.draws(self.name, everyone, 0).uniform() < self._share
+
+        def write(ctx: Context, who: Array) -> Context:
+            people = ctx.people[who]
+            row = {column.name: people[column.name] for column in (SEX, *self._kept)}
+            row |= {"person": people["_id"], "year": year.number, "age": year.age(people)}
+            return ctx.with_table("histories", ctx.tables["histories"].append(who > 0, row)[0])
+
+        return ctx.each(everyone.alive & (everyone[CELL] > 0) & chosen, write)
+
+    def _present(self, tables: dict[str, Columns]) -> None:
+        table = tables["histories"]
+        order = np.lexsort((table["year"], table["person"]))
+        table |= {name: values[order] for name, values in table.items() if name != "id"}

@@ -1,0 +1,188 @@
+"""The year's counts and sums, by sex and age."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxsim.core import Context, Model, Output, Rows
+from jaxsim.core._arrays import add_at, rows
+from jaxsim.core._column import SEX
+from jaxsim.core._component import Amount
+from jaxsim.ncd._course import total
+from jaxsim.ncd._disease import ChronicDisease, Hazardous
+from jaxsim.ncd._illness import Illness
+from jaxsim.ncd._interventions import Scaling
+from jaxsim.ncd._lives import Lives
+from jaxsim.ncd._part import parts_of
+from jaxsim.ncd._ranks import Factor
+from jaxsim.ncd._year import CELL
+
+CAUSE, AGED_OUT = "cause_of_death", "aged out"
+ELSEWHERE = "elsewhere"  # the cause of a death by any other component
+MULTIMORBID = 1.5
+_PACKED = 4  # counts of 16 bits, which a stretch cannot overflow, in one word
+
+Entry = tuple[str, int | None, str]  # a column, its code or None for any but 0, and their label
+
+
+def is_counted_death(people: Rows) -> Array:
+    """Which of those who have just left were being followed, and did not merely grow too old."""
+    aged_out = people.has(CAUSE, AGED_OUT) if CAUSE in people else False
+    return (people.index > 0) & (people[CELL] > 0) & ~jnp.asarray(aged_out)
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """The labels of a model's outputs.
+
+    Attributes:
+        scored: the diseases, each with the column of its known cases.
+        expected: the diseases whose expected cases are summed, or None if nothing is.
+    """
+
+    ages: range
+    diseases: tuple[Entry, ...] = ()
+    exposures: tuple[Entry, ...] = ()
+    causes: tuple[str, ...] = ()
+    scored: tuple[tuple[str, str], ...] = ()
+    expected: tuple[str, ...] | None = None
+
+    @classmethod
+    def of(cls, model: Model, ages: range) -> Ledger:
+        illnesses = parts_of(model, Illness)
+        diseases: list[Entry] = []
+        exposures: list[Entry] = []
+        for each in illnesses:
+            kinds: list[Entry] = [
+                (each.name, k, f"{each.name}.{n}") for k, n in enumerate(each._labels, 1)
+            ]
+            diseases += [(each.name, None, each.name), *kinds]
+        for column in (column for part in parts_of(model, Factor) for column in part._shown()):
+            kinds = [(column.name, k, f"{column.name}.{n}") for k, n in enumerate(column.labels)]
+            exposures += kinds or [(column.name, None, column.name)]
+        causes = tuple(part.name for part in parts_of(model, Hazardous) if part._lethal)
+        scored = tuple((each.name, each._diagnosed) for each in illnesses)
+        expected = tuple(model._names_of(ChronicDisease)) if parts_of(model, Scaling) else None
+        return cls(ages, tuple(diseases), tuple(exposures), causes, scored, expected)
+
+    def outputs(self) -> dict[str, Output]:
+        cells = {"sex": SEX.labels, "age": tuple(self.ages)}
+
+        def tally(text: str, units: str, kind: type = Output, **axis: Sequence[str]) -> Any:
+            return kind(text, units, {**axis, **cells}, True) if all(axis.values()) else None
+
+        years, people = "person-years", "people"
+        disease = tuple(label for *_, label in self.diseases)
+        cause, exposure = (*self.causes, ELSEWHERE), tuple(label for *_, label in self.exposures)
+        found = {
+            "person_years": tally("people alive at the start of the year", years),
+            "healthy_years": tally("people with a multimorbidity score of 0", years),
+            "multimorbid_years": tally(f"people with a score above {MULTIMORBID}", years),
+            "new_cases": tally("cases that began in the year", people, disease=disease),
+            "case_years": tally("cases, with the year's new ones", years, disease=disease),
+            "cause_deaths": tally("deaths by cause", people, cause=cause),
+            "case_deaths": tally("deaths among cases, of any cause", people, disease=disease),
+            "disease_deaths": tally("deaths from the disease", people, disease=disease),
+            "exposure_sums": tally(
+                "risk factors summed over people", "", Amount, exposure=exposure
+            ),
+        }
+        if any(name != known for name, known in self.scored):
+            found["diagnosed_years"] = tally("known cases", years, disease=disease)
+        if self.expected is not None:
+            found["expected_cases"] = tally(
+                "summed chances of onset", people, Amount, disease=disease
+            )
+            found["expected_deaths"] = tally("summed chances of death", people, Amount, cause=cause)
+        return {name: output for name, output in found.items() if output}
+
+    def _cases(self, people: Lives | Rows) -> list[Array]:
+        return [people[n] != 0 if k is None else people[n] == k for n, k, _ in self.diseases]
+
+    def count_living(
+        self, ctx: Context, lives: Lives, counted: Array, dying: Mapping[str, Array]
+    ) -> Context:
+        """Add people's year, given their hazard of each cause of death."""
+        cases, known = self._cases(lives), dict(self.scored)
+        weights = {part.name: part._weight for part in parts_of(ctx.model, Illness)}
+        score = total([jnp.float32(0), *(weights[n] * (lives[k] != 0) for n, k in self.scored)])
+        owners = [name for name, *_ in self.diseases]
+        amounts: dict[str, list[Any]] = {
+            "person_years": [counted],
+            "healthy_years": [score == 0],
+            "multimorbid_years": [score > MULTIMORBID + 1e-6],
+            "new_cases": [
+                c & (lives[f"{n}_years"] == 1) for n, c in zip(owners, cases, strict=True)
+            ],
+            "case_years": list(cases),
+            "diagnosed_years": [
+                c & (lives[known[n]] != 0) for n, c in zip(owners, cases, strict=True)
+            ],
+            "exposure_sums": [
+                lives[n] if k is None else lives[n] == k for n, k, _ in self.exposures
+            ],
+        }
+        if self.expected is not None:
+            amounts["expected_cases"] = [
+                -jnp.expm1(-lives._hazards[name])
+                if name in self.expected and code is None
+                else None
+                for name, code, _ in self.diseases
+            ]
+            hazard = jnp.maximum(total([jnp.float32(0), *dying.values()]), 1e-30)
+            exposed = lax.optimization_barrier(-jnp.expm1(-hazard) / hazard)
+            amounts["expected_deaths"] = [*(dying[cause] * exposed for cause in self.causes), None]
+        wanted = {name: values for name, values in amounts.items() if name in self.outputs()}
+        return self._added(ctx, jnp.where(counted, lives._cell, -1), wanted)
+
+    def count_dead(self, ctx: Context, people: Rows) -> Context:
+        """Add the deaths of those who have just left."""
+        cell = jnp.where(is_counted_death(people), people[CELL] - 1, -1)
+        cause = people[CAUSE] if CAUSE in people else jnp.zeros_like(cell)
+        cases, codes = self._cases(people), {name: k for k, name in enumerate(self.causes, 1)}
+        parts = {part.name: part for part in parts_of(ctx.model, Illness)}
+
+        def kills(name: str) -> Any:
+            members = () if isinstance(parts[name], Hazardous) else parts[name]._labels
+            return total([cause == codes.get(name, -1), *map(kills, members)])
+
+        amounts = {
+            "cause_deaths": [*(cause == code for code in codes.values()), cause == 0],
+            "case_deaths": cases,
+            "disease_deaths": [
+                c & kills(n) for (n, *_), c in zip(self.diseases, cases, strict=True)
+            ],
+        }
+        step = 2**15  # other components may remove more at once than a packed count holds
+        for first in range(0, cell.size, step):
+            some = {
+                n: [v[first : first + step] for v in each] for n, each in amounts.items() if each
+            }
+            ctx = self._added(ctx, cell[first : first + step], some)
+        return ctx
+
+    def _added(self, ctx: Context, cell: Array, amounts: Mapping[str, Sequence[Any]]) -> Context:
+        size = 2 * len(self.ages)
+        cell = lax.optimization_barrier(jnp.where(cell < 0, size, cell))  # a spare one for nobody
+        given = [value for values in amounts.values() for value in values if value is not None]
+        flags = [value for value in given if value.dtype == bool]
+        sums: dict[int, Array] = {}
+        for first in range(0, len(flags), _PACKED):
+            some = flags[first : first + _PACKED]
+            word = total([flag.astype(jnp.int64) << 16 * k for k, flag in enumerate(some)])
+            packed = add_at(jnp.zeros(size + 1, jnp.int64), (cell,), word)[:size]
+            sums |= {id(flag): (packed >> 16 * k) & 0xFFFF for k, flag in enumerate(some)}
+        for value in (value for value in given if value.dtype != bool):
+            sums[id(value)] = add_at(jnp.zeros(size + 1), (cell,), value)[:size]
+        tallies = dict(ctx.tallies)
+        for name, values in amounts.items():
+            old = tallies[name]
+            new = (np.zeros(size) if value is None else sums[id(value)] for value in values)
+            tallies[name] = old + rows(*(part.astype(old.dtype) for part in new)).reshape(old.shape)
+        return ctx.replace(tallies=tallies)

@@ -1,0 +1,260 @@
+"""The year of a chronic-disease model, in order:
+
+1. those already followed get this year's risk factors and conditions;
+2. newcomers get a past, and the diseases that they bring;
+3. diseases begin, each after those that it depends on, and are diagnosed;
+4. the causes of death compete through the year, and the first is planned for its date;
+5. everyone is counted, and their lagged columns are kept.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsim.core import Column, Context, Due, InputError, Left, Model, On, Output, Plan, Risk
+from jaxsim.core._arrays import in_order, when
+from jaxsim.core._column import SEX
+from jaxsim.core._pass import Stretch, over_everyone, record
+from jaxsim.core._plans import add_for_people
+from jaxsim.core._units import YEAR, whole
+from jaxsim.ncd import _course
+from jaxsim.ncd._disease import ChronicDisease, Hazardous, OtherDeaths
+from jaxsim.ncd._illness import Condition, Illness
+from jaxsim.ncd._interventions import age_range
+from jaxsim.ncd._joining import welcome
+from jaxsim.ncd._ledger import AGED_OUT, CAUSE, ELSEWHERE, Ledger
+from jaxsim.ncd._lives import Lives
+from jaxsim.ncd._part import (
+    DRIVER,
+    ROUNDING,
+    Part,
+    calendar_year,
+    in_dependency_order,
+    own_column,
+    parts_of,
+)
+from jaxsim.ncd._ranks import Factor
+from jaxsim.ncd._relative_risk import MAX_LAG
+from jaxsim.ncd._year import CELL, Year, with_own
+
+_FATE = "_fate"  # the cause's code, plus the share of the year at which it strikes
+_PLAN = "chronic death"
+_LATEST = 0.9999  # of a year: float32 holds this beside any code
+
+
+class Lifecourse(Part):
+    """Runs the model's risk factors and diseases, once a year from the start of the run.
+
+    Args:
+        ages: the youngest and the oldest. Younger people wait until they are old enough.
+        oldest: whether people "stay" at the oldest age's rates, and in its counts, or "leave" at
+            the end of that year, which is not counted as a death.
+        uncertainty: whether each seed draws its own relative risks, lags, ideal levels and
+            `Uncertain` inputs.
+        max_lag: the longest that a lag can be drawn; by default the longest that is given.
+        sample: people of each sex and age in the reference sample that levels the hazards.
+    """
+
+    static = (
+        "_ledger",
+        "_leaves",
+        "_given_lag",
+        "_max_lag",
+        "_run_in",
+        "_lagged",
+        "_borrowed",
+        "_sample",
+    )
+    order = 90  # before other components look at the year's diseases
+
+    def __init__(
+        self,
+        ages: tuple[int, int] = (30, 99),
+        *,
+        oldest: Literal["stay", "leave"] = "stay",
+        uncertainty: bool = True,
+        max_lag: int | None = None,
+        sample: int = 1024,
+    ) -> None:
+        if oldest not in ("stay", "leave"):
+            raise InputError("Lifecourse(oldest=)", f"it is {oldest!r}", "Use stay or leave")
+        youngest, top = age_range(ages or (), "Lifecourse(ages=)")
+        self.name, self._ledger = DRIVER, Ledger(range(youngest, top + 1))
+        self._leaves, self._uncertainty = oldest == "leave", np.bool_(uncertainty)
+        self._given_lag = max_lag and whole(max_lag, "Lifecourse(max_lag=)", 0, MAX_LAG)
+        self._sample = whole(sample, "Lifecourse(sample=)", 32, 2**15)
+        self._max_lag = self._run_in = 0
+        self._lagged: tuple[str, ...] = ()
+        self._borrowed: tuple[str, ...] = ()
+        self._last = np.float64(math.inf)  # the last year that every table has
+        self._first_year: Any = np.nan  # in which a run must start, if its inputs are for one
+        self._luck = np.uint32(0)  # sets apart the events of scenarios that are not paired
+
+    @property
+    def _ages(self) -> range:
+        return self._ledger.ages
+
+    @property
+    def _removes(self) -> bool:
+        return bool(self._leaves or self._ledger.causes)
+
+    def _bind(self, model: Model) -> Lifecourse:
+        parts, hazardous = parts_of(model, Part), parts_of(model, Hazardous)
+        factors = in_dependency_order(parts_of(model, Factor), "risk factors")
+        illnesses = in_dependency_order(parts_of(model, Illness), "diseases")
+        lags = [
+            (r._mean_lag, r.exposure)
+            for part in hazardous
+            for r in part._all_risks()
+            if r._mean_lag
+        ]
+        longest, exposure = max(lags, default=(0, ""))
+        if self._given_lag is not None and longest > self._given_lag:
+            cause = f"a relative risk of '{exposure}' has a lag of {longest}"
+            raise InputError("Lifecourse(max_lag=)", cause, "Raise it, or shorten that lag")
+        if sum(deaths._all_causes for deaths in parts_of(model, OtherDeaths)) > 1:
+            raise InputError("Model", "two OtherDeaths are of all causes", "Keep one")
+        ledger, longest = Ledger.of(model, self._ages), longest and (self._given_lag or longest)
+        if ELSEWHERE in ledger.causes:
+            raise InputError("Model", f"the cause '{ELSEWHERE}' is reserved", "Rename it")
+        read = {name for part in (*factors, *illnesses, *hazardous) for name in part.reads()}
+        read -= {column.name for part in parts for column in part.columns()}
+        return self.replace(
+            _ledger=ledger,
+            _max_lag=longest,
+            # Without a year before the first, nobody would be known to be a new case in it.
+            _run_in=max(longest, any(isinstance(factor, Condition) for factor in factors)),
+            _lagged=tuple(sorted({exposure for _, exposure in lags})),
+            _borrowed=tuple(sorted(read)) if any(part._levelled() for part in hazardous) else (),
+            _last=np.float64(min(part._last_year() for part in parts)),
+        )
+
+    def columns(self) -> Sequence[Column]:
+        causes = ("none", *self._ledger.causes, AGED_OUT)
+        deaths = [own_column(CAUSE, int, causes), own_column(_FATE)] * self._removes
+        return [SEX, own_column(CELL, int), *deaths]
+
+    def reads(self) -> Sequence[str]:
+        return ["birth"]
+
+    def prepare(self, tables: Mapping[str, Any]) -> None:
+        """The sexes are the user's to give."""
+
+    def check(self, step: float) -> None:
+        if step > YEAR * (1 + ROUNDING):
+            raise InputError("Model(step=)", "it is longer than a year", "Use years(1) or less")
+
+    def _cover(self, model: Model, start: float, end: float) -> None:
+        if abs(calendar_year(start) - self._first_year) > 0:
+            cause = f"the incidence was read for the design's first year, {self._first_year:.0f}"
+            raise InputError("start", cause, "Start then, or change init_year_long")
+
+    def state(self, capacity: Mapping[str, int]) -> Any:
+        history = np.broadcast_to(np.float32(0), (self._max_lag, capacity["people"]))
+        borrowed = np.zeros((2 * len(self._ages), self._sample))
+        return {
+            "years": np.int32(0),
+            "seed": np.zeros(2, np.uint32),  # the first, so that reseeding redraws no parameter
+            "history": dict.fromkeys(self._lagged, history),  # row: the year modulo the longest lag
+            "borrowed": dict.fromkeys(self._borrowed, borrowed),
+        }
+
+    def outputs(self) -> Mapping[str, Output]:
+        return self._ledger.outputs()
+
+    def risks(self) -> Sequence[Risk]:
+        return [Plan(_PLAN, self._die, priority=10)] * self._removes
+
+    def handlers(self) -> Sequence[On]:
+        return [On(Left, self._count_dead, immediate=True)]
+
+    def _prime(self, ctx: Context) -> Context:
+        return with_own(ctx, self.name, seed=ctx.seed)
+
+    def step(self, ctx: Context) -> Context:
+        begun = (ctx.time - ctx.start) / YEAR + ROUNDING >= ctx.states[self.name]["years"]
+        return when(begun, self._live, in_order(ctx))
+
+    def _live(self, ctx: Context) -> Context:
+        year, parts = Year(ctx, self), parts_of(ctx.model, Part)
+        message = "the run has passed the last year of a table. Extend it, or give a filling rule"
+        ctx = ctx.fail(year.number > self._last, message)
+        for part in parts:
+            ctx = part._open_year(ctx, year)
+        if year.factors:
+            ctx = over_everyone(ctx, functools.partial(self._expose, year))
+        diseases = parts_of(ctx.model, Hazardous)
+        if (
+            year.factors
+            or self._lagged
+            or any(d._levelled() or getattr(d, "_prevalence", None) for d in diseases)
+        ):
+            ctx = welcome(ctx, year)
+        ctx = over_everyone(ctx, functools.partial(self._afflict, year))
+        if self._removes:
+            everyone = ctx.people.all()
+            ctx = ctx.each(
+                everyone.alive & (everyone[_FATE] > 0), functools.partial(self._doom, year)
+            )
+        for part in parts:
+            ctx = part._close_year(ctx, year)
+        return with_own(ctx, self.name, years=year.done + 1)
+
+    def _expose(self, year: Year, ctx: Context, stretch: Stretch) -> Context:
+        people = stretch.people.only(stretch.people[CELL] > 0)
+        lives = year.lives(ctx, people, year.age(people))
+        year.expose(lives)
+        return record(
+            lives._raised(ctx, people.index > 0), Stretch(people, stretch.first), lives._values
+        )
+
+    def _afflict(self, year: Year, ctx: Context, stretch: Stretch) -> Context:
+        age, history = year.age(stretch.people), ctx.states[self.name]["history"]
+        stretch = Stretch(stretch.people.only(age >= self._ages.start), stretch.first)
+        counted = in_order(stretch.people.index > 0)
+        past = year.recalled(lambda name, row: stretch.cut(history[name], row))
+        lives = year.lives(ctx, stretch.people, age, past=past)
+        lives._seed ^= self._luck
+        scale = functools.partial(year.scale, lives)
+        for illness in year.illnesses:
+            illness._begin(lives, scale)
+            illness._diagnose(lives, scale)
+        diseases = (d for d in year.illnesses if isinstance(d, ChronicDisease))
+        dying = {d.name: _course.dying(d, lives, scale) for d in diseases if d._lethal or d._staged}
+        dying |= {d.name: _course.dying_otherwise(d, lives, scale) for d in year.others}
+        lives._set(CELL, lives._cell + 1)
+        if self._leaves:
+            lives._refuse(age > self._ages[-1], "someone is past Lifecourse's ages. Widen them")
+        if self._removes:
+            lives._set(_FATE, self._fate(lives, [dying[cause][0] for cause in self._ledger.causes]))
+        hazards = {name: hazard for name, (_, hazard) in dying.items()}
+        ctx = self._ledger.count_living(lives._raised(ctx, counted), lives, counted, hazards)
+        ctx, values, kept = in_order((ctx, lives._values, {name: lives[name] for name in history}))
+        row, history = year.number % max(self._max_lag, 1), ctx.states[self.name]["history"]
+        history = {name: stretch.put(rows, row, kept[name]) for name, rows in history.items()}
+        return record(with_own(ctx, self.name, history=history), stretch, values)
+
+    def _fate(self, lives: Lives, times: Sequence[Array]) -> Array:
+        code = (len(times) + 1) * (self._leaves & (lives.age == self._ages[-1]))
+        soonest = jnp.ones(lives.age.shape, jnp.float32)
+        for k, time in enumerate(times, 1):
+            code, soonest = jnp.where(time < soonest, k, code), jnp.fmin(time, soonest)
+        return jnp.where(code > 0, code + jnp.minimum(soonest, _LATEST), 0)
+
+    def _doom(self, year: Year, ctx: Context, who: Array) -> Context:
+        code, share = jnp.divmod(ctx.people.read(who, _FATE).astype(jnp.float64), 1)
+        date = jnp.maximum(year.date + share * YEAR, ctx.time)
+        return add_for_people(ctx, _PLAN, who, date, 0.0, code)
+
+    def _die(self, ctx: Context, due: Due) -> Context:
+        return ctx._write(due.who, due.time, **{CAUSE: due.outcome}).remove(due.who, due.time)
+
+    def _count_dead(self, ctx: Context, left: Left) -> Context:
+        return self._ledger.count_dead(ctx, ctx.people[left.who])

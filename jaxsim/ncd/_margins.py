@@ -1,0 +1,199 @@
+"""Distributions of continuous risk factors, given age, sex, year and earlier factors."""
+
+from __future__ import annotations
+
+import functools
+import math
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Literal
+
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+from jax import Array, lax
+from numpy.typing import NDArray
+from scipy import special
+
+from jaxsim.core import Column, InputError
+from jaxsim.core._arrays import take
+from jaxsim.core._node import Node
+from jaxsim.core._units import number
+from jaxsim.ncd._lives import Lives
+from jaxsim.ncd._part import own_column
+from jaxsim.ncd._table import LEVEL, Table, numbers
+from jaxsim.ncd._tabulated import Dense, Numbers, aligned, dense
+
+SCORES = np.linspace(-4.5, 4.5, 73)  # the normal scores at which quantiles are kept
+_SHAPES, _REACH, _PER_SCORE = 64, 5.5, 32  # the grid of a Box-Cox family's standard quantiles
+
+
+class Margin(Node, ABC):
+    """A distribution that turns a person's rank into a value. Subclass it for a new one."""
+
+    # Whether its values are categories, so that effects act on their log odds.
+    _discrete: ClassVar[bool] = False
+
+    @abstractmethod
+    def value(self, lives: Lives, score: Array) -> Array:
+        """The quantile at each person's rank, which is given as a standard normal score."""
+
+    def _column(self, name: str) -> Column:
+        return own_column(name)
+
+
+class Normal(Margin):
+    """A normal distribution. Each argument is a number or a table."""
+
+    def __init__(self, mean: Numbers, sd: Numbers) -> None:
+        self._mean, self._sd = numbers(mean, "Normal(mean=)"), numbers(sd, "Normal(sd=)", 0)
+
+    def value(self, lives: Lives, score: Array) -> Array:
+        return self._mean.of(lives) + self._sd.of(lives) * score
+
+
+class BoxCox(Margin):
+    """The Box-Cox families of GAMLSS, in which ((y / mu)^nu - 1) / (nu sigma) is a standard
+    variable. By default that is normal and `nu` is 0, which gives a log-normal distribution.
+
+    Args:
+        mu: about the median. This and the next three are numbers or tables.
+        sigma: about the coefficient of variation.
+        nu: the skewness, as a power.
+        tau: the degrees of freedom of a "t", or the exponent of a "power" exponential.
+        low, high: the values at which it is truncated.
+    """
+
+    def __init__(
+        self,
+        mu: Numbers,
+        sigma: Numbers,
+        nu: Numbers = 0.0,
+        tau: Numbers | None = None,
+        *,
+        family: Literal["t", "power"] = "t",
+        low: float = 0.0,
+        high: float = math.inf,
+    ) -> None:
+        if family not in ("t", "power"):
+            raise InputError("BoxCox(family=)", f"{family!r} is no family", "Use t or power")
+        if not 0 <= number(low, "BoxCox(low=)", 0) < high:
+            raise InputError("BoxCox(high=)", "it is not above `low`", "Correct one of them")
+        family, tau = ("power", 2.0) if tau is None else (family, tau)
+        tables = aligned(
+            dense(mu, "BoxCox(mu=)").within(0, above=True),
+            dense(sigma, "BoxCox(sigma=)").within(0, above=True),
+            dense(nu, "BoxCox(nu=)").within(-math.inf),
+            dense(tau, "BoxCox(tau=)").within(0.5),
+        )
+        middle, spread, power, shape = (table.array for table in tables)
+        power = power.where(~(abs(power) < 1e-6), 1e-6)  # in place of the limit at 0
+        with np.errstate(divide="ignore", over="ignore"):
+            below, above = (
+                _tail(family, sign * ((edge / middle) ** power - 1) / (power * spread), shape)
+                for sign, edge in ((1, low), (-1, high))
+            )
+        inverse = 1 / shape
+        grid = np.linspace(float(inverse.min()), float(inverse.max()) + 1e-9, _SHAPES)
+        place = (inverse - grid[0]) / (grid[1] - grid[0])
+        self._mu, self._sigma, self._nu = map(Table, [*tables[:2], tables[2].having(power)])
+        self._shape, self._below, self._above = (
+            Table(tables[3].having(array)) for array in (place, below, above)
+        )
+        self._stretch = _stretch(family, tuple(1 / grid))
+        self._bounds = np.array([low, min(high, 1e30)], np.float32)
+
+    def value(self, lives: Lives, score: Array) -> Array:
+        cell = self._mu.cell(lives)
+        below, above = self._below.at(cell), self._above.at(cell)
+        centred = below - above + lax.erf(score * 0.5**0.5) * (1 - below - above)
+        score = lax.optimization_barrier(
+            2**0.5 * lax.erf_inv(jnp.clip(centred, -1 + 1e-7, 1 - 1e-7))
+        )
+        row, column = self._shape.at(cell), abs(score) * _PER_SCORE
+        i, j = jnp.minimum(row.astype(jnp.int32), _SHAPES - 2), column.astype(jnp.int32)
+        near, far = (
+            take(self._stretch, k, j) * (j + 1 - column)
+            + take(self._stretch, k, j + 1) * (column - j)
+            for k in (i, i + 1)
+        )
+        standard = lax.optimization_barrier(score * jnp.exp(near + (far - near) * (row - i)))
+        nu = self._nu.at(cell)
+        bent = jnp.log1p(jnp.maximum(nu * self._sigma.at(cell) * standard, -1))
+        return jnp.clip(self._mu.at(cell) * jnp.exp(bent / nu), *self._bounds)
+
+
+def _scale(tau: Any) -> Any:
+    """What gives a power exponential variable a variance of 1."""
+    return np.exp((special.gammaln(1 / tau) - special.gammaln(3 / tau)) / 2)
+
+
+def _tail(family: str, point: Any, tau: Any) -> Any:
+    """The chance that the standard variable is below a point."""
+    if family == "t":
+        return special.stdtr(tau, point)
+    beyond = special.gammaincc(1 / tau, abs(point / _scale(tau)) ** tau) / 2
+    return beyond.where(point < 0, 1 - beyond)
+
+
+@functools.lru_cache(maxsize=16)
+def _stretch(family: str, shapes: tuple[float, ...]) -> NDArray[np.float32]:
+    """[shapes, scores] the log of the standard variable's quantile over the normal's. It is so
+    smooth that interpolating it is good to 4 digits."""
+    score = np.maximum(np.arange(_REACH * _PER_SCORE + 2) / _PER_SCORE, 1e-4)
+    tau, beyond = np.array(shapes)[:, None], special.ndtr(-score)
+    if family == "t":
+        quantile = -special.stdtrit(tau, beyond)
+    else:
+        quantile = _scale(tau) * special.gammainccinv(1 / tau, 2 * beyond) ** (1 / tau)
+    return np.log(quantile / score).astype(np.float32)
+
+
+class Percentiles(Margin):
+    """A distribution given by its quantiles, and flat beyond the outermost.
+
+    Args:
+        values: a table with an axis `quantile` of shares between 0 and 1.
+    """
+
+    def __init__(self, values: Numbers) -> None:
+        table = levelled(values, "Percentiles(values=)", "quantile", rising=True)
+        shares = table.array[LEVEL].to_numpy()
+        if not (shares.size > 1 and shares[0] > 0 and shares[-1] < 1):
+            remedy = "Give two or more, as shares between 0 and 1"
+            raise InputError(table.where, "its quantiles are not valid", remedy)
+        place = np.interp(SCORES, special.ndtri(shares), np.arange(shares.size))
+        below = np.minimum(place.astype(int), shares.size - 2)
+        low, high = (table.array.to_numpy()[..., k] for k in (below, below + 1))
+        self._quantiles = at_scores(table, low + (high - low) * (place - below))
+
+    def value(self, lives: Lives, score: Array) -> Array:
+        return interpolated(self._quantiles, lives, score)
+
+
+def levelled(given: Any, where: str, axis: str, *, rising: bool = False) -> Dense:
+    """A table that has this axis, as its last and under the name that its owner indexes."""
+    table = dense(given, where, level=axis).within(-math.inf)
+    if axis not in table.array.dims:
+        raise InputError(where, f"it has no axis '{axis}'", "Add that column")
+    table = table.having(table.array.transpose(..., axis))
+    for place in np.argwhere(np.diff(table.array.to_numpy()) < 0)[: 1 * rising]:
+        raise InputError(table.cell(place), f"the next {axis}'s value is lower", "Correct it")
+    ends = {name: own for name, own in table.ends.items() if name != axis}
+    return Dense(table.array.rename({axis: LEVEL}), ends, where)
+
+
+def at_scores(like: Dense, values: NDArray[Any]) -> Table:
+    """A table with the cells of another, and the levels of the last axis of `values`."""
+    dims = [dim for dim in like.array.dims if dim != LEVEL]
+    coords = {dim: like.array[dim] for dim in dims} | {LEVEL: np.arange(values.shape[-1])}
+    return Table(like.having(xr.DataArray(values, coords, [*dims, LEVEL])))
+
+
+def interpolated(quantiles: Table, lives: Lives, score: Array) -> Array:
+    """The value at each score, from a table of those at `SCORES`."""
+    point = (jnp.clip(score, float(SCORES[0]), float(SCORES[-1])) - float(SCORES[0])) * float(
+        1 / (SCORES[1] - SCORES[0])
+    )
+    cell, below = quantiles.cell(lives), jnp.minimum(point.astype(jnp.int32), SCORES.size - 2)
+    low, high = quantiles.at(cell, below), quantiles.at(cell, below + 1)
+    return low + (high - low) * (point - below)

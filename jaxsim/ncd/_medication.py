@@ -1,0 +1,113 @@
+"""Starting and stopping a drug, and what it does to a risk factor."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsim.core import Column, Rate
+from jaxsim.core._column import listed
+from jaxsim.core._units import number
+from jaxsim.ncd._factors import Effects, Slopes
+from jaxsim.ncd._lives import Lives
+from jaxsim.ncd._part import checked_name, own_column
+from jaxsim.ncd._ranks import Factor
+from jaxsim.ncd._table import Timed, measure, numbers
+from jaxsim.ncd._tabulated import Numbers
+
+_NEVER = Rate(0, per="year")
+
+
+class Medication(Factor):
+    """A true-or-false column for taking a drug, which people start and stop in continuous time.
+
+    Args:
+        start, stop: rates or probabilities.
+        effects: by column, a slope or (slope, reference) that adds to the log of the start rate.
+        share: who take it in the first year of their history, where the effects are 0; they add
+            to its log odds. By default it is each person's long-run share of time on the drug.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        start: Timed,
+        stop: Timed = _NEVER,
+        *,
+        effects: Slopes = None,
+        share: Numbers | None = None,
+    ) -> None:
+        self.name = checked_name(name, "Medication(name=)")
+        self._start, self._stop = measure(start, self._at("start")), measure(stop, self._at("stop"))
+        self._effects = Effects(effects, self._at("effects"))
+        self._share = None if share is None else numbers(share, self._at("share"), 0, 1)
+
+    def _shown(self) -> Sequence[Column]:
+        return [own_column(self.name, bool)]
+
+    def reads(self) -> Sequence[str]:
+        return [*super().reads(), *self._effects.terms]
+
+    def _advance(self, lives: Lives, scores: Mapping[str, Array], put: Any) -> None:
+        ratio = jnp.exp(jnp.minimum(jnp.float32(self._effects.of(lives)), 40))
+        start = self._start.yearly(lives.year).of(lives) * ratio
+        either = jnp.maximum(start + self._stop.yearly(lives.year).of(lives), 1e-30)
+        at_first = settled = start / either
+        if self._share is not None:
+            share = self._share.of(lives)
+            at_first = share * ratio / (share * ratio + 1 - share)
+        was = lives[self.name].astype(jnp.float32)
+        chance = jnp.where(lives.first, at_first, was - (settled - was) * jnp.expm1(-either))
+        lives._refuse(jnp.isnan(chance), f"{self._at('start')}: someone lacks a rate or a value")
+        put(self.name, lives.draws(self.name)._single() < chance)
+
+
+class Treated(Factor):
+    """A risk factor as it is measured: the untreated level, less the effect of each drug taken.
+
+    The effect is adherence * (lowers_by + share * (untreated - reference)), and at least 0.
+
+    Args:
+        untreated: the column of levels without treatment. A survey's are with it.
+        drugs: the true-or-false columns of those who take each.
+        lowers_by: the fall at the reference level.
+        share: the further fall for each unit above the reference.
+        adherence: the part of the effect that is had: a number or a table.
+    """
+
+    static = ("_untreated", "_drugs")
+
+    def __init__(
+        self,
+        name: str,
+        untreated: str,
+        drugs: str | Sequence[str],
+        *,
+        lowers_by: float = 0.0,
+        share: float = 0.0,
+        reference: float = 0.0,
+        adherence: Numbers = 1.0,
+    ) -> None:
+        self.name = checked_name(name, "Treated(name=)")
+        self._untreated, self._drugs = str(untreated), listed(drugs)
+        self._lowers_by = np.float32(number(lowers_by, self._at("lowers_by"), 0))
+        self._share = np.float32(number(share, self._at("share"), 0, 1))
+        self._reference = np.float32(number(reference, self._at("reference")))
+        self._adherence = numbers(adherence, self._at("adherence"), 0, 1)
+
+    def _shown(self) -> Sequence[Column]:
+        return [own_column(self.name)]
+
+    def reads(self) -> Sequence[str]:
+        return [*super().reads(), self._untreated, *self._drugs]
+
+    def _advance(self, lives: Lives, scores: Mapping[str, Array], put: Any) -> None:
+        level = lives[self._untreated].astype(jnp.float32)
+        for drug in self._drugs:  # each acts on what the others leave
+            fall = jnp.maximum(self._lowers_by + self._share * (level - self._reference), 0)
+            level -= (lives[drug] != 0) * self._adherence.of(lives) * fall
+        put(self.name, level)

@@ -1,0 +1,176 @@
+"""A synthetic population's ages and sexes, its entrants, and the counts that weight it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+from jax import Array, lax
+
+from jaxsim.core import Column, Context, InputError, Model
+from jaxsim.core._arrays import count, in_batches, in_order, take
+from jaxsim.core._capacity import snug
+from jaxsim.core._column import SEX, Columns, code_of
+from jaxsim.core._random import hashed, mixed
+from jaxsim.core._units import YEAR
+from jaxsim.ncd._part import DRIVER, Part, calendar_year
+from jaxsim.ncd._table import Table
+from jaxsim.ncd._tabulated import Numbers, dense
+from jaxsim.ncd._year import Year, with_own
+
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+class Population(Part):
+    """The real population. Given only a number of people, a run takes its first year's shares of
+    them to within one person in each cell. Results are weighted to its counts.
+
+    Args:
+        counts: a table by age and sex, and perhaps by year and further columns, such as `ipf`
+            makes. A further column of text becomes a people column with those labels.
+        entrants: whether each later year adds a cohort at the youngest age, as large as the first
+            year's. Turn it off where births or another component bring people.
+    """
+
+    static = ("_entrants", "_ages", "_stay", "_own")
+
+    def __init__(self, counts: Numbers, *, entrants: bool = True) -> None:
+        self.name, self._entrants = "population", bool(entrants)
+        table = dense(counts, "Population(counts=)").within(0)
+        if not {"age", "sex"} <= table.ends.keys():
+            raise InputError(table.where, "it is not by age and sex", "Give it both columns")
+        others = [axis for axis in table.ends if axis not in ("year", "age", "sex")]
+        self._table = Table(table.having(table.array.transpose(..., "age", "sex", *others)))
+        self._exact = table.array.transpose(*(axis.name for axis in self._table.axes)).to_numpy()
+        self._ages, self._stay = range(0), True
+        self._own: tuple[Column, ...] | None = None
+
+    @property
+    def _adds(self) -> bool:  # type: ignore[override]
+        return self._entrants
+
+    @property
+    def _strata(self) -> Sequence[Any]:
+        return [axis for axis in self._table.axes if axis.name not in ("year", "age")]
+
+    def _bind(self, model: Model) -> Population:
+        if DRIVER not in model._names_of(Part):
+            return self
+        course, own = model._plugin(DRIVER), self._own
+        if own is None:
+            declared = {column.name for column in model.layout[0][1]}
+            new = (axis for axis in self._strata if axis.name not in declared)
+            own = tuple(Column(axis.name, labels=axis.labels, inherited=True) for axis in new)
+        return self.replace(_ages=course._ages, _stay=not course._leaves, _own=own)
+
+    def columns(self) -> Sequence[Column]:
+        return self._own or ()
+
+    def prepare(self, tables: Mapping[str, Columns]) -> None:
+        """Its columns are the user's to give, with a table of people."""
+
+    def _check_tables(self, model: Model, years: range | None) -> None:
+        # Later years only weight the results, which check for themselves.
+        self._table.check(model, self._ages, years if self._entrants else years and years[:1])
+
+    def _last_year(self) -> float:
+        return super()._last_year() if self._entrants else np.inf
+
+    def _in_year(self, year: int) -> Any:
+        """[ages, strata...] with everyone older in the oldest age, if they stay."""
+        axes = {axis.name: axis for axis in self._table.axes}
+        if "year" in axes and axes["year"].place(year) < 0:
+            remedy = "Add that year, or choose a filling rule"
+            raise InputError(f"{self._table.where} at year={year}", "it is missing", remedy)
+        values = self._exact[axes["year"].place(year)] if "year" in axes else self._exact
+        counts = values[[axes["age"].place(age) for age in self._ages]]
+        if self._stay:
+            counts[-1] += np.nansum(values[max(self._ages.stop - axes["age"].first, 0) :], 0)
+        for age in np.flatnonzero(np.isnan(counts).reshape(len(counts), -1).any(1))[:1]:
+            cell = f"{self._table.where} at year={year}, age={self._ages[age]}"
+            raise InputError(cell, "a cell is missing", "Add it, or choose a filling rule")
+        return counts
+
+    def _by_cell(self, years: Sequence[int]) -> xr.DataArray:
+        """The counts by year, sex and age."""
+        counts = [self._in_year(year).reshape(len(self._ages), 2, -1).sum(-1).T for year in years]
+        return xr.DataArray(
+            counts, {"year": list(years), "sex": list(SEX.labels), "age": list(self._ages)}
+        )
+
+    def _founders(self, count: int, start: float) -> Columns:
+        counts = self._in_year(calendar_year(start))
+        if not counts.sum() > 0:
+            raise InputError(self._table.where, "it has nobody of the model's ages", "Add them")
+        through = np.round(np.cumsum(counts) / counts.sum() * count).astype(np.int64)
+        sizes = np.diff(through, prepend=0)
+        age, *places = np.indices(counts.shape).reshape(counts.ndim, -1)
+        birthdays = 0.001 + 0.998 * (np.arange(1, count + 1) * _GOLDEN % 1)
+        people = {"age": np.repeat(age + self._ages.start, sizes) + birthdays}
+        for axis, place in zip(self._strata, places, strict=True):
+            is_text = axis.labels and axis.name != "sex"
+            people[axis.name] = np.repeat(
+                np.array(axis.labels)[place] if is_text else axis.first + place, sizes
+            )
+        return people
+
+    def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
+        if not (self._entrants and days):
+            return {}
+        counts = np.nan_to_num(self._exact if self._table.has("year") else self._exact[None])
+        age = self._table.axes[int(self._table.has("year"))]
+        by_age = counts.reshape(*counts.shape[:2], -1).sum(-1)[
+            :, [age.place(a) for a in self._ages]
+        ]
+        cohort = (by_age[:, 0] / np.maximum(by_age.sum(1), 1e-300)).max()
+        entered = cohort * (days / YEAR + 3)
+        living = min(1 + entered, max(1.2, 0.85 * cohort * len(self._ages)))
+        sizes = {
+            "people": used["people"] * living,
+            "archive": used["archive"] + used["people"] * entered,
+        }
+        return {name: max(snug(size), 2**16) for name, size in sizes.items()}
+
+    def state(self, capacity: Mapping[str, int]) -> Any:
+        return {"cohort": np.int32(0)}
+
+    def _open_year(self, ctx: Context, year: Year) -> Context:
+        if not self._entrants:
+            return ctx
+        everyone, size = ctx.people.all(), ctx.states[self.name]["cohort"]
+        first = lax.cond(
+            year.done == 0,
+            lambda: count(everyone.alive & (year.age(everyone) == self._ages.start)),
+            lambda: size,
+        )
+        message = "no founder has the youngest age, so nobody would enter. Start with more people"
+        ctx = with_own(ctx, self.name, cohort=first).fail(first == 0, message)
+        table = self._table.yearly(year.number)
+        through = jnp.cumsum(table.values[table.axes[0].place(self._ages.start)].ravel())
+
+        def add(ctx: Context, position: Array) -> Context:
+            point = (position + 0.5) / size * through[-1]
+            stratum = jnp.minimum(count(through[:, None] <= point, 0), through.size - 1)
+            places = jnp.unravel_index(stratum, [axis.size for axis in self._strata])
+            values = {a.name: _code(ctx, a, p) for a, p in zip(self._strata, places, strict=True)}
+            age = self._ages.start + 0.001 + 0.998 * ((position + 1) * _GOLDEN % 1)
+            low, high = mixed(
+                list(hashed("entrants")), year.number.astype(jnp.int64) << 32 | position
+            )
+            identity = low.astype(jnp.int32), high.astype(jnp.int32)
+            return ctx.add(
+                position < size, ctx.time, identity, birth=year.date - age * YEAR, **values
+            )[0]
+
+        ctx, size = in_order((ctx, size))
+        return in_batches(size, ctx.width, add, ctx)
+
+
+def _code(ctx: Context, axis: Any, place: Array) -> Array:
+    if not axis.labels:
+        return axis.first + place
+    column = ctx.people.column(axis.name)
+    return take(np.array([code_of(column, label) for label in axis.labels], np.int32), place)

@@ -1,0 +1,79 @@
+"""Weighted survey records, checked and coded."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from jaxsim.core import InputError
+from jaxsim.core._column import SEX, distinct_labels
+from jaxsim.core._errors import did_you_mean, refuse_rows
+from jaxsim.ncd._tabulated import SEXES
+
+
+@dataclass(frozen=True)
+class Records:
+    """Attributes:
+    values: by column, numbers or the codes of labels, with NaN where missing.
+    """
+
+    age: NDArray[np.int64]
+    sex: NDArray[np.int64]
+    weight: NDArray[np.float64]
+    values: dict[str, NDArray[np.float64]]
+
+
+def coded(
+    records: Any, columns: Sequence[str], weight: str | None, labels: Mapping[str, Sequence[str]]
+) -> Records:
+    """The records that have any weight."""
+    if not hasattr(records, "keys"):
+        raise InputError("records", "it is not a table", "Give a DataFrame")
+    frame = pd.DataFrame(records)
+    for name in ("age", "sex", *filter(None, [weight]), *columns):
+        if name not in frame:
+            remedy = did_you_mean(name, map(str, frame.columns), "Add it")
+            raise InputError("records", f"they have no column '{name}'", remedy)
+    age, weights = (
+        _numbers(frame, "age"),
+        _numbers(frame, weight) if weight else np.ones(len(frame)),
+    )
+    refuse_rows("records", ~((age >= 0) & (age < 200)), "age is {v}", "Give years", v=age)
+    refuse_rows("records", ~(weights >= 0), "its weight is {v}", "Give 0 or more", v=weights)
+    sex = _codes(frame, "sex", {word: SEX.labels.index(own) for word, own in SEXES.items()})
+    refuse_rows("records", np.isnan(sex), "it has no sex", "Give male or female")
+    values = {}
+    for name in columns:
+        known = distinct_labels(labels[name], f"the labels of '{name}'") if name in labels else ()
+        codes = {label.lower(): code for code, label in enumerate(known)}
+        values[name] = (_codes(frame, name, codes) if known else _numbers(frame, name))[weights > 0]
+    kept = weights > 0
+    if not kept.any():
+        raise InputError("records", "none has any weight", "Give some")
+    return Records(age[kept].astype(np.int64), sex[kept].astype(np.int64), weights[kept], values)
+
+
+def _words(column: pd.Series[Any]) -> pd.Series[str]:
+    words = column.astype(object).where(column.notna(), "").astype(str).str.strip().str.lower()
+    return words.where(~words.isin(["na", "nan", "n/a", "#n/a"]), "")
+
+
+def _numbers(frame: pd.DataFrame, name: str) -> NDArray[np.float64]:
+    values: Any = np.array(pd.to_numeric(frame[name], errors="coerce").astype(float))
+    bad = ~np.isfinite(values) & (_words(frame[name]) != "").to_numpy()
+    remedy = "Give a number, or list the column's labels in order"
+    refuse_rows("records", bad, f"{name} is '{{v}}'", remedy, v=frame[name].to_numpy())
+    return values
+
+
+def _codes(frame: pd.DataFrame, name: str, codes: Mapping[str, int]) -> NDArray[np.float64]:
+    words = _words(frame[name])
+    values = words.map(dict(codes)).to_numpy(np.float64, na_value=np.nan)
+    bad = np.isnan(values) & (words != "").to_numpy()
+    refuse_rows("records", bad, f"{name} is '{{v}}'", f"Use {', '.join(codes)}", v=words.to_numpy())
+    return values

@@ -1,0 +1,275 @@
+"""How an exposure multiplies a hazard."""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxsim.core import InputError
+from jaxsim.core._column import listed
+from jaxsim.core._node import Node
+from jaxsim.core._units import number, whole
+from jaxsim.ncd._criteria import Criteria, Tests
+from jaxsim.ncd._files import read_csvy
+from jaxsim.ncd._lives import Lives
+from jaxsim.ncd._margins import levelled
+from jaxsim.ncd._part import Sampler
+from jaxsim.ncd._table import LEVEL, Table, singles
+from jaxsim.ncd._tabulated import Dense, Fill, Numbers, Tabulated, aligned, dense
+
+Form = Literal["flag", "log_linear", "dose", "category", "waning"]
+MAX_LAG = 30
+
+
+class IdealLevel(Node):
+    """The exposure that carries no risk, drawn once for a run and shared by all outcomes.
+
+    Args:
+        between: it is uniform from the first to the second,
+        sd: plus a normal deviation whose own sd is uniform between these;
+        one_of: or it is any of these, with equal chances.
+    """
+
+    def __init__(
+        self,
+        between: tuple[float, float] | None = None,
+        sd: tuple[float, float] = (0.0, 0.0),
+        *,
+        one_of: Sequence[float] | None = None,
+    ) -> None:
+        given = [listed(between or (0, 0)), listed(sd), listed((0,) if one_of is None else one_of)]
+        if (
+            (between is None) == (one_of is None)
+            or [len(g) for g in given[:2]] != [2, 2]
+            or not given[2]
+        ):
+            raise InputError("IdealLevel", "it is unclear", "Give two limits, or `one_of`")
+        self._between, self._sd, self._choices = (
+            singles([number(value, "IdealLevel") for value in values]) for values in given
+        )
+
+    def _drawn(self, sampler: Sampler, exposure: str) -> Array:
+        draws = sampler.draws(f"ideal {exposure}")
+        mean, sd = (
+            low + (high - low) * draws._single(k)
+            for k, (low, high) in enumerate((self._between, self._sd))
+        )
+        chosen = self._choices[(draws._single(2) * self._choices.size).astype(jnp.int32)]
+        level = mean + sd * draws._single_normal(3) + chosen
+        return jnp.where(sampler.on, level, self._between.mean() + self._choices.mean())
+
+
+class RelativeRisk(Node):
+    """A relative risk, from the value `x` that the people column `exposure` had `lag` years ago.
+
+    | form | each person's multiplier |
+    |---|---|
+    | flag | rr if x > `above`, as it is for a disease that is present; otherwise 1 |
+    | log_linear | rr ** ((x - `ideal`) / `step`), kept within `limits` |
+    | dose | rr interpolated along the axis `level`: 1 at 0, and flat above the top |
+    | category | rr at the `level` that x names |
+    | waning | that share of the excess risk from `of` which is left x years after quitting |
+
+    Args:
+        rr: a number or a table.
+        ci: one of its 95% limits. A run draws one normal deviate for the whole table, and a
+            table that lies on one side of 1 stays there.
+        file: a .csvy file that gives `rr`, `ci`, `lag` and `distribution`.
+        fill: the file's filling rule, as for `Tabulated`.
+        levels: the file's levels, with the exposure's label for each.
+        lag: in years; by default 0. With uncertainty, a run draws it around this mean.
+        distribution: of the uncertainty; by default "lognormal".
+        unless: tests that exempt a person this year, such as {"smoking": "current"}.
+
+    >>> pressure = RelativeRisk("sbp", 0.55, ci=0.57, form="log_linear", step=-20, ideal=112)
+    """
+
+    static = ("exposure", "_form", "_mean_lag", "_lognormal", "_of", "_files")
+
+    def __init__(
+        self,
+        exposure: str,
+        rr: Numbers | None = None,
+        *,
+        form: Form = "flag",
+        ci: Numbers | None = None,
+        file: Path | PathLike[str] | str | None = None,
+        fill: Fill = None,
+        levels: Mapping[float, str] | None = None,
+        lag: int | None = None,
+        distribution: Literal["lognormal", "normal"] | None = None,
+        above: float | None = None,
+        step: float | None = None,
+        ideal: float | IdealLevel | None = None,
+        limits: tuple[float, float] | None = None,
+        of: str | None = None,
+        unless: Tests | None = None,
+    ) -> None:
+        self.exposure, self._form, self._of = str(exposure), form, of
+        where = f"RelativeRisk of '{exposure}'" if file is None else str(file)
+        _check_form(form, where, above=above, step=step, ideal=ideal, limits=limits, of=of)
+        if (rr is None) == (file is None) or (ci is not None if file else fill or levels):
+            remedy = "Give `rr` and perhaps `ci`; or `file`, and perhaps `fill` and `levels`"
+            raise InputError(where, "it is unclear where its values are", remedy)
+        self._files: tuple[Path, ...] = () if file is None else (Path(file),)
+        if file is not None:
+            read = read_csvy(Path(file))
+            lag, distribution = read.lag if lag is None else lag, distribution or read.distribution  # type: ignore[assignment]
+            renamed = {read.level: "level"} if form not in ("flag", "log_linear") else {}
+            frames = (read.values(column).rename(columns=renamed) for column in ("rr", "ci_rr"))
+            rr, ci = (Tabulated(_relabelled(frame, levels), fill=fill) for frame in frames)
+        if distribution not in (None, "lognormal", "normal"):
+            raise InputError(
+                where, f"{distribution!r} is no distribution", "Use lognormal or normal"
+            )
+        self._lognormal = distribution != "normal"
+        self._mean_lag, self._lag = whole(lag or 0, f"{where}, lag", 0, MAX_LAG), None
+        self._set_tables(*aligned(*(self._dense(t, where) for t in (rr, rr if ci is None else ci))))
+        self._above = np.float32(number(above or 0, f"{where}, above"))
+        self._step = np.float32(number(1 if step is None else step, f"{where}, step"))
+        low, high = (1.0, 20.0) if limits is None else limits
+        if not self._step or not 0 <= number(low, f"{where}, limits") <= 1 <= high:
+            raise InputError(where, "its step is 0, or its limits leave out 1", "Correct them")
+        self._limits = singles([low, high])
+        self._ideal: Any = ideal
+        if ideal is not None and not isinstance(ideal, IdealLevel):
+            self._ideal = IdealLevel(one_of=[number(ideal, f"{where}, ideal")])
+        self._unless = Criteria(unless, f"{where}, unless")
+
+    def _dense(self, given: Any, where: str) -> Dense:
+        if self._form in ("dose", "waning"):
+            table = levelled(given, where, "level")
+        else:
+            table = dense(given, where)
+        if self._form == "category":
+            if "level" in table.ends:
+                ends = {self.exposure if a == "level" else a: e for a, e in table.ends.items()}
+                table = replace(table, array=table.array.rename(level=self.exposure), ends=ends)
+            if self.exposure not in table.ends:
+                raise InputError(where, "it has no axis 'level'", "Add that column")
+        is_share = self._form == "waning"
+        return table.within(0, 1 if is_share else math.inf, above=not is_share)
+
+    def _set_tables(self, rr: Dense, ci: Dense) -> None:
+        self._levels = singles([])
+        if LEVEL in rr.array.dims:
+            levels = rr.array[LEVEL].to_numpy()
+            if levels[0] < 0 or levels[-1] <= 0:
+                raise InputError(rr.where, "its levels are not above 0", "Correct them")
+            self._levels = singles(np.union1d([0], levels))
+            if levels[0] > 0:
+                rr, ci = (
+                    t.having(t.array.reindex({LEVEL: [0, *levels]}, fill_value=1)) for t in (rr, ci)
+                )
+        central, limit = rr.array, ci.array
+        with np.errstate(divide="ignore", invalid="ignore"):
+            gap: Any = np.log(limit / central) if self._lognormal else limit - central
+        gap = gap.where(limit != central, 0)
+        rr.having(gap).within(-math.inf)
+        self._rr, self._width = (
+            Table(rr.having(central + 0 * gap)),
+            Table(rr.having(abs(gap) / 1.96)).values,
+        )
+        raises, lowers = bool((central > 1).any()), bool((central < 1).any())
+        self._bounds = singles([1e-6 if lowers else 1, math.inf if raises else 1])
+        self._bounds[0] *= self._form != "waning"
+
+    @property
+    def reads(self) -> list[str]:
+        return [self.exposure, *self._rr.reads, *self._unless.reads]
+
+    def _drawn(self, sampler: Sampler, year: Array, outcome: str, max_lag: int) -> RelativeRisk:
+        """As one run has it, in one year."""
+        name = f"{self.exposure}~{outcome} {self._form}"
+        shift = sampler.score(name) * self._width
+        values = self._rr.values * jnp.exp(shift) if self._lognormal else self._rr.values + shift
+        values = jnp.clip(values, *self._bounds)
+        if self._form == "log_linear":
+            values = jnp.log(values) / self._step
+        lag = None
+        if self._mean_lag:
+            points = sampler.draws(f"{name} lag").uniform(np.arange(max_lag - 1))
+            drawn = 1 + jnp.sum(points * (max_lag - 1) < self._mean_lag - 1)
+            lag = jnp.where(sampler.on, drawn, self._mean_lag).astype(jnp.int32)
+        ideal = self._ideal and self._ideal._drawn(sampler, self.exposure)
+        lag, ideal = lax.optimization_barrier((lag, ideal))
+        return self.replace(
+            _rr=self._rr.replace(values=values).yearly(year), _lag=lag, _ideal=ideal
+        )
+
+    def _of_each(self, lives: Lives) -> Array:
+        """Once `_drawn`: each person's multiplier, or the share that is left of another."""
+        x = lives._lagged(self.exposure, self._lag)
+        if self._form == "flag":
+            risk = jnp.where(x > self._above, self._rr.of(lives), 1)
+        elif self._form == "log_linear":
+            risk = jnp.clip(jnp.exp(self._rr.of(lives) * (x - self._ideal)), *self._limits)
+        elif self._form == "category":
+            risk = self._rr.of(lives._supposing(**{self.exposure: x}))
+        else:
+            spans = zip(self._levels[:-1], self._levels[1:], strict=True)
+            point: Any = sum(jnp.clip((x - low) * (1 / (high - low)), 0, 1) for low, high in spans)
+            point = lax.optimization_barrier(point)
+            below = jnp.clip(point.astype(jnp.int32), 0, self._levels.size - 2)
+            low, high = (self._rr.at(self._rr.cell(lives), below + k) for k in (0, 1))
+            risk = jnp.where(x > 0, low + (high - low) * (point - below), 1)
+        if self._unless.reads:
+            risk = jnp.where(self._unless.met(lives), 1, risk)
+        return jnp.where(jnp.isnan(x), jnp.nan, risk)
+
+
+def _relabelled(frame: Any, levels: Mapping[float, str] | None) -> Any:
+    if not levels or "level" not in frame:
+        return frame
+    return frame.assign(level=[levels.get(level, str(level)) for level in frame["level"]])
+
+
+def _check_form(form: str, where: str, **given: Any) -> None:
+    """Refuse arguments that the form would pass over, or lacks."""
+    if form not in get_args(Form):
+        raise InputError(where, f"{form!r} is no form", f"Use {', '.join(get_args(Form))}")
+    owners = {"above": "flag", "of": "waning"}
+    for name, value in given.items():
+        owner = owners.get(name, "log_linear")
+        if value is not None and owner != form:
+            raise InputError(where, f"`{name}` has no meaning for a {form}", f"Give form='{owner}'")
+        if value is None and owner == form and name in ("step", "ideal", "of"):
+            raise InputError(where, f"the form {form} needs `{name}`", "Give it")
+
+
+def checked_risks(
+    risks: Any, where: str, others: Sequence[RelativeRisk] = ()
+) -> list[RelativeRisk]:
+    """A list in which no risk is counted twice, with `others` or without."""
+    own = list(listed(risks))
+    if not all(isinstance(risk, RelativeRisk) for risk in own):
+        raise InputError(where, "it holds something other than a RelativeRisk", "List only those")
+    seen = [(risk.exposure, risk._form) for risk in (*others, *own)]
+    for risk in own:
+        if seen.count((risk.exposure, risk._form)) > 1:
+            raise InputError(where, f"'{risk.exposure}' would be counted twice", "Keep one")
+        if risk._of and not any(r.exposure == risk._of and not r._of for r in (*others, *own)):
+            raise InputError(where, f"no risk of '{risk._of}' is there to wane", "Add it")
+    return own
+
+
+def combined(risks: Sequence[RelativeRisk], lives: Lives) -> Array:
+    """The product of drawn risks, for each person."""
+    each = [(risk.exposure, risk._of_each(lives)) for risk in risks if not risk._of]
+    for waning in (risk for risk in risks if risk._of):
+        left = waning._of_each(lives)
+        each = [(name, 1 + (rr - 1) * left if name == waning._of else rr) for name, rr in each]
+    product = functools.reduce(
+        operator.mul, (rr for _, rr in each), jnp.ones(lives.age.shape, jnp.float32)
+    )
+    return lax.optimization_barrier(product) if each else product

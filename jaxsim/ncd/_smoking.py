@@ -1,0 +1,130 @@
+"""Smoking: never, former and current, with cigarettes, years since quitting and pack-years."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsim.core import Column, InputError
+from jaxsim.core._units import number
+from jaxsim.ncd._categories import Binary
+from jaxsim.ncd._factors import checked_margin
+from jaxsim.ncd._lives import Lives
+from jaxsim.ncd._margins import Margin, Normal
+from jaxsim.ncd._part import own_column
+from jaxsim.ncd._ranks import Factor, Rank
+from jaxsim.ncd._table import Timed, measure
+from jaxsim.ncd._tabulated import Numbers
+
+STATES = ("never", "former", "current")
+NEVER, FORMER, CURRENT = range(3)
+_PACK = 20
+
+
+class Smoking(Factor):
+    """The columns `smoking`, `quit_years` and, with `cigarettes`, that column, `usual_cigarettes`
+    and `pack_years`. Whoever has smoked never again counts as "never".
+
+    Without rates, people smoke while their lifelong rank is within the share `current`. With any
+    of the three, that share only starts them off, and they then move in continuous time.
+
+    Args:
+        current: the share who smoke.
+        former: the share of the others who once did, in the first year of a person's history.
+        cigarettes: the distribution of a smoker's number a day. `usual_cigarettes` keeps it after
+            they quit.
+        start, quit, relapse: rates or probabilities.
+        start_age: at which those who have smoked before their history begins are taken to have
+            started. If they have quit, any year since is as likely. The default is illustrative.
+    """
+
+    def __init__(
+        self,
+        current: Numbers,
+        former: Numbers = 0.0,
+        *,
+        cigarettes: Margin | float | None = None,
+        start: Timed | None = None,
+        quit: Timed | None = None,
+        relapse: Timed | None = None,
+        start_age: float = 20.0,
+    ) -> None:
+        self.name = "smoking"
+        rates = {"start": start, "quit": quit, "relapse": relapse}
+        self._rates = {n: measure(r, self._at(n)) for n, r in rates.items() if r is not None}
+        self._current = self._named(Binary(current), "current")
+        self._former = self._named(Binary(former), "former")
+        self._start_age = np.float32(number(start_age, self._at("start_age"), 0))
+        self._ranks = [Rank("smoking"), Rank("smoking_former")]
+        self._cigarettes = None
+        if cigarettes is not None:
+            where = self._at("cigarettes")
+            if not isinstance(cigarettes, Margin):
+                cigarettes = Normal(number(cigarettes, where, 0), 0.0)
+            if checked_margin(cigarettes, where)._column("cigarettes").dtype is not float:
+                raise InputError(where, "its values are not numbers", "Give numbers a day")
+            self._cigarettes = self._named(cigarettes, "cigarettes")
+            self._ranks.append(Rank("cigarettes"))
+
+    def _shown(self) -> Sequence[Column]:
+        doses = ["cigarettes", "usual_cigarettes", "pack_years"] * (self._cigarettes is not None)
+        return [own_column("smoking", int, STATES), *map(own_column, ["quit_years", *doses])]
+
+    def _advance(self, lives: Lives, scores: Mapping[str, Array], put: Any) -> None:
+        last, first = lives["smoking"], lives.first
+        smokes = self._current.value(lives, scores["smoking"])
+        has_smoked = last != NEVER
+        if first is not False:
+            has_smoked = jnp.where(
+                first, self._former.value(lives, scores["smoking_former"]), has_smoked
+            )
+        state = jnp.where(smokes, CURRENT, has_smoked * FORMER)
+        if self._rates:
+            state = jnp.where(first, state, self._moved(lives, last))
+        put("smoking", state)
+        lives._set("smoking", jnp.maximum(lives["smoking"], has_smoked * FORMER))
+        smokes, has_quit = lives["smoking"] == CURRENT, lives["smoking"] == FORMER
+        since_start = jnp.maximum(lives.age.astype(jnp.float32) - self._start_age, 1)
+        off = lives["quit_years"] + 1
+        if first is not False:
+            share = lives.draws("quit_years", for_life=True)._single()
+            off = jnp.where(first, jnp.ceil(share * since_start), off)
+        lives._set("quit_years", jnp.where(has_quit, off, 0))
+        if self._cigarettes is None:
+            return
+        usual = jnp.maximum(self._cigarettes.value(lives, scores["cigarettes"]), 0)
+        put("cigarettes", jnp.where(smokes, usual, 0))
+        lives._set("cigarettes", jnp.where(smokes, lives["cigarettes"], 0))
+        kept = jnp.where(first | (last == NEVER), usual, lives["usual_cigarettes"])
+        lives._set("usual_cigarettes", jnp.where(smokes, lives["cigarettes"], has_quit * kept))
+        smoked = jnp.maximum(since_start - lives["quit_years"], 1) * lives["usual_cigarettes"]
+        more = lives["pack_years"] + lives["cigarettes"] / _PACK
+        lives._set("pack_years", jnp.where(first, smoked / _PACK, more))
+
+    def _changeable(self) -> Sequence[str]:
+        return ["smoking", *["cigarettes"] * (self._cigarettes is not None)]
+
+    def _moved(self, lives: Lives, last: Array) -> Array:
+        """A year on, by the closed form of the chain's matrix exponential."""
+        start, quit, relapse = (
+            self._rates[name].yearly(lives.year).of(lives).astype(jnp.float64)
+            if name in self._rates
+            else jnp.float64(0)
+            for name in ("start", "quit", "relapse")
+        )
+        lives._refuse(jnp.isnan(start + quit + relapse), "Smoking: a rate has no cell for someone")
+        either = jnp.maximum(quit + relapse, 1e-12)
+        settled, unmoved, starts = relapse / either, jnp.exp(-either), -jnp.expm1(-start)
+        gap = jnp.where(abs(either - start) < 1e-9, 1e-9, either - start)
+        fresh = start * jnp.exp(-start) * -jnp.expm1(-gap) / gap
+        smokes = jnp.where(
+            last == NEVER,
+            settled * starts + (1 - settled) * fresh,
+            settled + ((last == CURRENT) - settled) * unmoved,
+        )
+        point = lives.draws("smoking")._single()
+        return jnp.where(point < smokes, CURRENT, ((last != NEVER) | (point < starts)) * FORMER)

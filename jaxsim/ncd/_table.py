@@ -1,0 +1,214 @@
+"""Tables in the compiled step: looked up for people, and checked against a run's needs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy import special
+from numpy.typing import NDArray
+
+from jaxsim.core import Column, InputError, Model, Probability, Rate
+from jaxsim.core._node import Node
+from jaxsim.core._rates import is_traced
+from jaxsim.core._units import YEAR, unit_days
+from jaxsim.ncd._tabulated import Dense, Tabulated, cell_name, dense
+from jaxsim.ncd._uncertain import KNOTS, Uncertain
+
+if TYPE_CHECKING:
+    from jaxsim.ncd._lives import Lives
+
+Timed = Rate | Probability | Tabulated | Uncertain
+LEVEL = "_level"  # an axis that the table's owner indexes itself
+_OWN = ("year", "age", "sex", "born", "duration", LEVEL)
+_CERTAIN = 50.0  # the yearly hazard that stands for a probability of 1
+_REMEDY = "Add it, or choose a filling rule, as in Tabulated(table, fill='nearest')"
+
+
+@dataclass(frozen=True)
+class _Axis:
+    name: str
+    size: int
+    first: int
+    labels: tuple[str, ...]
+    ends: tuple[bool, bool]
+
+    def label(self, place: int) -> Any:
+        return self.labels[place] if self.labels else self.first + place
+
+    def place(self, label: Any) -> int:
+        """Where a label or whole number stands, or -1."""
+        if self.labels:
+            folded = str(label).lower()
+            return self.labels.index(folded) if folded in self.labels else -1
+        if not str(label).lstrip("-").isdecimal():
+            return -1
+        place = int(label) - self.first
+        beyond = (place < 0 and not self.ends[0]) or (place >= self.size and not self.ends[1])
+        return -1 if beyond else min(max(place, 0), self.size - 1)
+
+
+class Table(Node):
+    """Values in float32, with NaN in missing cells."""
+
+    static = ("axes", "where", "_period")
+
+    def __init__(self, table: Dense, spread: Any = None) -> None:
+        array = table.array
+        order = sorted(map(str, array.dims), key=lambda name: (name != "year", name == LEVEL))
+        self.where, self._period = table.where, None
+        if table.period:
+            self._period = table.period[0] is Probability, YEAR / unit_days(table.period[1], "per")
+        self.values: Any = array.transpose(*order).to_numpy().astype(np.float32, order="C")
+        self._spread: Any = None
+        if spread is not None:
+            self._spread = spread.transpose("_knot", *order).to_numpy().astype(np.float32)
+        axes = []
+        for name in order:
+            labels, ends = array[name].to_numpy(), table.ends.get(name, (True, True))
+            text = tuple(labels.tolist()) if labels.dtype.kind == "U" else ()
+            first = 0 if text or name == LEVEL else int(labels[0])
+            axes.append(_Axis(name, labels.size, first, text, ends))
+        self.axes = tuple(axes)
+
+    @property
+    def reads(self) -> list[str]:
+        """The people columns that it varies by."""
+        return [axis.name for axis in self.axes if axis.name not in _OWN]
+
+    @property
+    def last_year(self) -> float:
+        years = [a for a in self.axes if a.name == "year" and not a.ends[1]]
+        return years[0].first + years[0].size - 1 if years else math.inf
+
+    def has(self, axis: str) -> bool:
+        return any(own.name == axis for own in self.axes)
+
+    def yearly(self, year: Array, score: Array | None = None) -> Table:
+        """One year of it, at a normal score of its uncertainty. A rate becomes a yearly hazard."""
+        values, spread, axes = self.values, self._spread, self.axes
+        if self.has("year"):
+            place, axes = jnp.clip(year - axes[0].first, 0, axes[0].size - 1), axes[1:]
+            values, spread = values[place], None if spread is None else spread[:, place]
+        if spread is not None and score is not None:
+            if len(spread) == 2:
+                values *= spread[0] + special.ndtr(score) * (spread[1] - spread[0])
+            else:
+                point = jnp.interp(score, KNOTS, np.arange(KNOTS.size))
+                below = jnp.minimum(point.astype(jnp.int32), KNOTS.size - 2)
+                values *= spread[below] ** (below + 1 - point) * spread[below + 1] ** (
+                    point - below
+                )
+        if self._period is not None:
+            is_chance, per_year = self._period
+            values = -jnp.log1p(-jnp.minimum(values, 1)) if is_chance else values
+            values = jnp.minimum(values * per_year, _CERTAIN)
+        values = lax.optimization_barrier(jnp.asarray(values, jnp.float32))
+        return self.replace(values=values, _spread=None, axes=axes, _period=None)
+
+    def cell(self, lives: Lives, duration: Array | None = None) -> tuple[Array, Any]:
+        """Each person's flat cell, at level 0, and whether the table has one for them."""
+        cell: Any = 0
+        inside: Any = True
+        for axis in self.axes:
+            if axis.name == LEVEL:
+                cell = cell * axis.size
+                continue
+            own = {"year": lives.year, "age": lives.age, "sex": lives.sex, "duration": duration}
+            own["born"] = lives.year - lives.age
+            if axis.name in own:  # `check` has seen to their range
+                place = jnp.clip(own[axis.name] - axis.first, 0, axis.size - 1)
+            else:
+                place = _place(axis, lives.column(axis.name), lives[axis.name])
+                inside &= place >= 0
+            cell = cell * axis.size + jnp.maximum(place, 0)
+        return jnp.broadcast_to(jnp.int32(cell), lives.age.shape), inside
+
+    def at(self, cell: tuple[Array, Any], level: Any = 0) -> Array:
+        flat = jnp.ravel(self.values)
+        found = flat.at[cell[0] + level].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        return jnp.where(cell[1], found, jnp.nan)
+
+    def of(self, lives: Lives, duration: Array | None = None) -> Array:
+        """Each person's value; NaN for anyone whom it does not cover."""
+        if not self.axes:
+            return jnp.broadcast_to(self.values, lives.age.shape)
+        return self.at(self.cell(lives, duration))
+
+    def check(self, model: Model, ages: range, years: range | None, *, timed: bool = False) -> None:
+        """Refuse a table that lacks a cell for these ages and years; with None, in every year."""
+        if self.has("duration") and not timed:
+            raise InputError(self.where, "it cannot vary with 'duration'", "Drop that axis")
+        if is_traced(self.values):
+            return
+        wanted: dict[str, Any] = {}
+        for axis in self.axes:
+            own = [axis.label(place) for place in range(axis.size)]
+            if axis.name not in _OWN:
+                column = model._column(axis.name, self.where)
+                if axis.labels and not column.labels:
+                    cause = f"it has the {axis.name} {own[0]!r}, but that column holds numbers"
+                    raise InputError(self.where, cause, "Give numbers")
+                others = tuple(k for k, each in enumerate(self.axes) if each is not axis)
+                given = np.compress(~np.isnan(self.values).all(others), own).tolist()
+                own = list(column.labels or ((0, 1) if column.dtype is bool else given))
+            spans = {"age": ages, "year": years, "duration": range(axis.first + axis.size)}
+            spans["born"] = years and range(years.start - ages[-1], years.stop - ages.start)
+            wanted[axis.name] = spans.get(axis.name) or own
+        places = [[axis.place(label) for label in wanted[axis.name]] for axis in self.axes]
+        padded = np.pad(self.values, (0, 1), constant_values=np.nan) if places else self.values
+        missing = np.isnan(padded[np.ix_(*places)] if places else padded)
+        names = list(wanted)
+        if years is None and self.has("year"):
+            missing, names = missing.all(0), names[1:]
+        for place in np.argwhere(missing)[:1]:
+            cell = {n: wanted[n][i] for n, i in zip(names, place, strict=True) if n != LEVEL}
+            needed = f"ages {ages.start}-{ages[-1]}" * ("age" in cell)
+            if years and "year" in cell:
+                needed += " and " * bool(needed) + f"the years {years.start}-{years[-1]}"
+            cause = "the cell is missing" + f", and the run needs {needed}" * bool(needed)
+            raise InputError(cell_name(self.where, cell), cause, _REMEDY)
+
+
+def _place(axis: _Axis, column: Column, values: Array) -> Array:
+    if column.labels:
+        places = np.array([axis.place(label) for label in column.labels], np.int32)
+        in_order = np.array_equal(places, np.arange(places.size))
+        return values if in_order else jnp.asarray(places)[values]
+    is_band = axis.ends == (False, True)
+    whole = jnp.floor(values + (0 if is_band else 0.5)) if column.dtype is float else values
+    place = whole.astype(jnp.int32) - axis.first
+    beyond = ((place < 0) & (not axis.ends[0])) | ((place >= axis.size) & (not axis.ends[1]))
+    return jnp.where(beyond | jnp.isnan(whole), -1, jnp.clip(place, 0, axis.size - 1))
+
+
+def singles(values: Any) -> NDArray[np.float32]:
+    """Parameters in the precision of the yearly passes."""
+    return np.array(values, np.float32)
+
+
+def numbers(
+    given: Any, where: str, low: float = -math.inf, high: float = math.inf, *, above: bool = False
+) -> Table:
+    """A table of plain numbers between two bounds."""
+    return Table(dense(given, where).within(low, high, above=above))
+
+
+def measure(given: Any, where: str, *, timed: bool = True) -> Table:
+    """A table of rates or, if it is not `timed`, of shares. Either may be `Uncertain`."""
+    central = given._values if isinstance(given, Uncertain) else given
+    table = dense(central, where, timed=timed)
+    table = table.within(0, math.inf if table.period and table.period[0] is Rate else 1)
+    return Table(*given._spread(table)) if isinstance(given, Uncertain) else Table(table)
+
+
+def tables_in(tree: Any) -> Iterator[Table]:
+    """Every table among an object's attributes."""
+    leaves = jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Table))
+    return (leaf for leaf in leaves if isinstance(leaf, Table))

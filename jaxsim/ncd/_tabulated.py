@@ -1,0 +1,227 @@
+"""Tables as users give them, and their dense form on the host."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from jaxsim.core import InputError, Probability, Rate
+from jaxsim.core._column import SEX
+from jaxsim.core._errors import did_you_mean
+from jaxsim.core._rates import MAX_CELLS, as_cells
+
+Rule = Literal["previous", "nearest", "linear"]
+Fill = Rule | Mapping[str, Rule] | None
+
+CELLS = ("year", "sex", "age")
+SEXES = dict.fromkeys(("male", "males", "men", "man", "m"), "male")
+SEXES |= dict.fromkeys(("female", "females", "women", "woman", "f"), "female")
+_TRUTHS = {"false": 0, "true": 1}
+
+
+class Tabulated:
+    """A table by single `year`, single `age`, `sex`, `duration` or any people column.
+
+    A cell that a run needs and the table lacks is an error, unless `fill` covers it.
+
+    Args:
+        values: as for `Rate`; or a `Rate` or `Probability`, where one is wanted.
+        fill: a rule for every axis of numbers, or rules by axis. "previous" makes each entry the
+            start of a band, "nearest" copies the nearest and "linear" interpolates. The last two
+            are flat beyond both ends. "nearest" for `sex` gives one sex the other's values.
+        value: the DataFrame's column of values, if it is not the last.
+
+    >>> bands = Tabulated([0.02, 0.1], age=[30, 60], fill="previous")
+    """
+
+    def __init__(
+        self,
+        values: Rate | Probability | Any,
+        *,
+        fill: Fill = None,
+        value: str | None = None,
+        **axes: Any,
+    ) -> None:
+        self._period: tuple[type, str] | None = None
+        self._source: str | None = None  # what errors call it, if it is from a file
+        if isinstance(values, Rate | Probability):
+            if axes or value:
+                raise InputError("Tabulated", "its rate has axes already", "Give them there alone")
+            self._keys, self._cells = values._keys, values._values
+            self._period = type(values), values.per
+        else:
+            self._keys, self._cells = as_cells("Tabulated", values, value, axes)
+        self._fill = fill
+        for rule in fill.values() if isinstance(fill, Mapping) else [fill] * (fill is not None):
+            if rule not in get_args(Rule):
+                remedy = f"Use {', '.join(get_args(Rule))}"
+                raise InputError("Tabulated(fill=)", f"{rule!r} is no filling rule", remedy)
+        for axis in fill.keys() - self._keys.keys() if isinstance(fill, Mapping) else ():
+            remedy = did_you_mean(axis, self._keys, f"Its axes are: {', '.join(self._keys)}")
+            raise InputError("Tabulated(fill=)", f"the table has no axis {axis!r}", remedy)
+
+
+Numbers = float | Tabulated | pd.DataFrame | xr.DataArray
+
+
+@dataclass(frozen=True)
+class Dense:
+    """A table with every whole number in the range of each axis, and NaN in missing cells.
+
+    Attributes:
+        ends: by axis, whether its first and its last entry also stand for what lies beyond.
+        period: the type and period of a rate or probability.
+    """
+
+    array: xr.DataArray
+    ends: Mapping[str, tuple[bool, bool]]
+    where: str
+    period: tuple[type, str] | None = None
+
+    def having(self, array: xr.DataArray) -> Dense:
+        return replace(self, array=array)
+
+    def within(self, low: float, high: float = math.inf, *, above: bool = False) -> Dense:
+        """Itself, once no value is outside these bounds, or at the first if it must be `above`."""
+        values = self.array.to_numpy()
+        bad = (values <= low if above else values < low) | (values > high) | np.isinf(values)
+        wanted = (
+            f"{'above' if above else 'from'} {low:g}" if math.isfinite(low) else "that is finite"
+        )
+        wanted += f" to {high:g}" if math.isfinite(high) else ""
+        for place in np.argwhere(bad)[:1]:
+            cause = f"{values[tuple(place)]:g} is not valid"
+            raise InputError(self.cell(place), cause, f"Give a value {wanted}")
+        return self
+
+    def cell(self, place: Any) -> str:
+        """The table's name, with a cell's labels."""
+        array = self.array
+        return cell_name(
+            self.where, {d: array[d].values[i] for d, i in zip(array.dims, place, strict=True)}
+        )
+
+
+def cell_name(where: str, cell: Mapping[Any, Any]) -> str:
+    labels = ", ".join(f"{axis}={label}" for axis, label in cell.items())
+    return f"{where} at {labels}" if labels else where
+
+
+def dense(given: Any, where: str, *, level: str | None = None, timed: bool = False) -> Dense:
+    """Lay a table out. The axis `level` keeps its own numbers; a `timed` table is of a rate."""
+    where = getattr(given, "_source", None) or where
+    try:
+        table = given if isinstance(given, Tabulated) else Tabulated(given)
+        cells = np.asarray(table._cells, np.float64)
+    except InputError as error:
+        raise InputError(where, error.cause, error.remedy) from None
+    except (TypeError, ValueError) as error:
+        raise InputError(where, f"a value is not a number ({error})", "Correct it") from None
+    if timed and table._period is None:
+        remedy = "Write Rate(x, per='year') or Probability(x, per='year')"
+        raise InputError(where, "bare numbers could be rates or probabilities", remedy)
+    if table._period and not timed:
+        raise InputError(where, "it is no rate and has no period", "Give plain numbers")
+    if not cells.size or np.isnan(cells).all():
+        raise InputError(where, "it holds no value", "Give at least one")
+    coords, places = {}, []
+    for axis, keys in table._keys.items():
+        coords[axis], place = _axis(axis, keys, where, kept=axis == level)
+        places.append(place)
+    shape = tuple(labels.size for labels in coords.values())
+    if math.prod(shape) > MAX_CELLS:
+        cause = f"its axes {list(coords)} span more than {MAX_CELLS:,} cells"
+        raise InputError(where, cause, "Drop the columns that are not axes")
+    values = np.full(shape, np.nan)
+    flat = np.ravel_multi_index(places, shape) if shape else np.zeros(cells.size, np.intp)
+    values.flat[flat] = cells
+    for row in np.flatnonzero(~np.isclose(values.flat[flat], cells, 0, 0, equal_nan=True))[:1]:
+        cell = cell_name(where, {axis: keys[row] for axis, keys in table._keys.items()})
+        raise InputError(cell, "the cell is given twice, with different values", "Keep one row")
+    ends = {}
+    for position, (axis, labels) in enumerate(coords.items()):
+        rule = _rule(table._fill, axis, labels, where) if axis != level else None
+        values = _filled(values, position, rule) if rule else values
+        ends[axis] = rule in ("nearest", "linear"), rule is not None or axis == "duration"
+    return Dense(xr.DataArray(values, coords, list(coords)), ends, where, table._period)
+
+
+def _axis(name: str, keys: NDArray[Any], where: str, *, kept: bool) -> tuple[Any, Any]:
+    """An axis's labels, and each cell's place among them."""
+    place, found = pd.factorize(keys, use_na_sentinel=False)
+    words = [str(key).strip().lower() for key in found]
+    if name == "sex":
+        for word in sorted(set(words) - SEXES.keys()):
+            raise InputError(where, f"a row has the sex {word!r}", "Use male and female")
+        codes = np.array([SEX.labels.index(SEXES[word]) for word in words])
+        return np.array(SEX.labels), codes[place]
+    try:
+        numbers = np.array([_TRUTHS.get(word, word) for word in words], np.float64)
+    except ValueError:
+        if name in ("age", "year", "duration"):
+            cause = f"'{name}' holds something other than numbers"
+            raise InputError(where, cause, "Give whole years; for a band, its first") from None
+        labels, codes = np.unique(words, return_inverse=True)
+        return labels, codes[place]
+    for bad in numbers[~(abs(numbers) < 1e6) | ((numbers % 1 != 0) & (not kept))][:1]:
+        remedy = "Give whole numbers, and put the column of values last or name it as `value`"
+        raise InputError(where, f"a row has {name}={bad:g}", remedy)
+    if kept:
+        labels, codes = np.unique(numbers, return_inverse=True)
+        return labels, codes[place]
+    whole = numbers.astype(np.int64)
+    return np.arange(whole.min(), whole.max() + 1), whole[place] - whole.min()
+
+
+def _rule(fill: Fill, axis: str, labels: NDArray[Any], where: str) -> str | None:
+    is_text = labels.dtype.kind == "U"
+    if not isinstance(fill, Mapping):
+        return None if is_text else fill
+    if is_text and axis in fill and (axis, fill[axis]) != ("sex", "nearest"):
+        raise InputError(where, f"'{axis}' has no order to fill along", "Add the missing rows")
+    return fill.get(axis)
+
+
+def _filled(values: NDArray[Any], axis: int, rule: str) -> NDArray[Any]:
+    values = np.moveaxis(values, axis, -1)
+    size, known = values.shape[-1], ~np.isnan(values)
+    here = np.arange(size)
+    before = np.maximum.accumulate(np.where(known, here, -1), -1)
+    after = np.minimum.accumulate(np.where(known, here, size)[..., ::-1], -1)[..., ::-1]
+    low, high = (np.take_along_axis(values, i.clip(0, size - 1), -1) for i in (before, after))
+    if rule != "previous":
+        share = (here - before) / np.maximum(after - before, 1)
+        between = (
+            low + (high - low) * share if rule == "linear" else np.where(share > 0.5, high, low)
+        )
+        low = np.where(before < 0, high, np.where(after == size, low, between))
+    return np.moveaxis(low, -1, axis)
+
+
+def aligned(*tables: Dense) -> list[Dense]:
+    """The tables on the same cells. Each fills the others' range only as far as its rules allow."""
+    arrays = list(xr.broadcast(*xr.align(*(table.array for table in tables), join="outer")))
+    ends: dict[str, tuple[bool, bool]] = {}
+    for axis in map(str, arrays[0].dims):
+        having = [(k, table) for k, table in enumerate(tables) if axis in table.ends]
+        ends[axis] = (
+            all(t.ends[axis][0] for _, t in having),
+            all(t.ends[axis][1] for _, t in having),
+        )
+        labels = arrays[0][axis].to_numpy()
+        for k, table in having if labels.dtype.kind == "i" else ():
+            own = table.array[axis].to_numpy()
+            reach = [own[i] if table.ends[axis][i] else labels[i] for i in (0, -1)]
+            arrays[k] = arrays[k].sel({axis: labels.clip(*reach)}).assign_coords({axis: labels})
+    order = arrays[0].dims
+    return [
+        replace(table, array=array.transpose(*order), ends=ends)
+        for table, array in zip(tables, arrays, strict=True)
+    ]

@@ -1,0 +1,100 @@
+"""One calendar year of a model: its parts in order, with the run's draw of their parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsim.core import Context, Rows
+from jaxsim.core._units import YEAR
+from jaxsim.ncd._disease import Hazardous, OtherDeaths
+from jaxsim.ncd._illness import Illness
+from jaxsim.ncd._interventions import Change, HeldAt, Prevention, Scaling
+from jaxsim.ncd._lives import Lives
+from jaxsim.ncd._part import ROUNDING, Sampler, calendar_year, in_dependency_order, parts_of
+from jaxsim.ncd._ranks import Copula, Factor
+
+if TYPE_CHECKING:
+    from jaxsim.ncd._lifecourse import Lifecourse
+
+CELL = "_cell"  # a person's sex and age this year, from 1; 0 until the model follows them
+
+
+class Year:
+    """Attributes:
+    date: its first day.
+    done: the years that the run has had before it.
+    number: its calendar year.
+    """
+
+    def __init__(self, ctx: Context, course: Lifecourse) -> None:
+        own, self.model, self.course = ctx.states[course.name], ctx.model, course
+        self.done, self.seed = own["years"], ctx.seed
+        self.date = ctx.start + self.done * YEAR
+        self.number = calendar_year(ctx.start) + self.done
+        self.factors = in_dependency_order(parts_of(ctx.model, Factor), "risk factors")
+        drawn = Sampler(own["seed"], course._uncertainty), self.number, course._max_lag
+        illnesses = in_dependency_order(parts_of(ctx.model, Illness), "diseases")
+        self.illnesses = [illness._drawn(*drawn) for illness in illnesses]
+        self.others = [deaths._drawn(*drawn) for deaths in parts_of(ctx.model, OtherDeaths)]
+
+    def age(self, people: Rows) -> Array:
+        return jnp.floor((self.date - people["birth"]) * (1 / YEAR) + ROUNDING).astype(jnp.int32)
+
+    def lives(self, ctx: Context, people: Rows, age: Array, ago: Any = 0, **options: Any) -> Lives:
+        """People of these ages this year, as they are now or were some years ago."""
+        ages = self.course._ages
+        lives = Lives(
+            people, self.seed, self.number - ago, jnp.clip(age - ago, 0, ages[-1]), **options
+        )
+        lives._cell = lives.sex * len(ages) + jnp.maximum(lives.age - ages.start, 0)
+        lives._levels = {
+            part.name: ctx.states[part.name] for part in parts_of(self.model, Hazardous)
+        }
+        return lives
+
+    def recalled(self, read: Callable[[str, Array], Array]) -> Callable[[str, Array], Array]:
+        """From a reader of the rows of history to one of lags."""
+        return lambda name, lag: read(name, (self.number - lag) % self.course._max_lag)
+
+    def expose(self, lives: Lives) -> None:
+        """Work out the year's risk factors, each as policies leave it."""
+        scores = {rank.name: rank.advanced(lives) for f in self.factors for rank in f._ranks}
+        for copula in parts_of(self.model, Copula):
+            scores = copula._mixed(scores)
+
+        def put(name: str, values: Array) -> None:
+            lives._set(name, values)
+            for change in parts_of(self.model, Change):
+                if change._factor == name:
+                    lives._set(name, change._applied(lives))
+            if lives.column(name).dtype is float:
+                message = "Check that its tables cover every value of the columns that they vary by"
+                lives._refuse(~jnp.isfinite(lives[name]), f"someone gets no '{name}'. {message}")
+
+        for factor in self.factors:
+            own = lives
+            for held in parts_of(self.model, HeldAt):
+                own = own._in_year(held._year_for(factor.name, own))
+            factor._advance(own, scores, put)
+
+    def scale(self, lives: Lives, name: str, quantity: str, hazard: Array) -> Array:
+        """A hazard, times its calibration, its policies and the columns that scale it."""
+        parts: list[Any] = [*parts_of(self.model, Scaling), *parts_of(self.model, Prevention)]
+        for part in parts:
+            ratio = part._ratio(lives, name, quantity)
+            hazard = hazard if ratio is None else hazard * ratio
+        for column in self.model.layout[0][1]:
+            if f"{name}.{quantity}" in column.scales:
+                ratio = lives[column.name].astype(jnp.float32)
+                hazard *= jnp.where(ratio >= 0, ratio, jnp.nan)
+        return hazard
+
+
+def with_own(ctx: Context, name: str, **values: Any) -> Context:
+    """The context, with some entries of a component's state replaced."""
+    own: Mapping[str, Any] = ctx.states[name]
+    return ctx.with_state(name, {**own, **values})
