@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.scipy import special
 from jax.typing import ArrayLike
 
-from jaxsim.core import _counts
+from jaxsim.core import _counts, _single
 from jaxsim.core._node import Node
 from jaxsim.core._random import Words, fraction, hashed, log, threefry
 
@@ -47,12 +47,12 @@ class Draws(Node):
 
     def _single_exponential(self, index: ArrayLike = 0) -> Array:
         """Exponential with mean 1, in float32. It rises with `_single`."""
-        return lax.optimization_barrier(-jnp.log1p(-self._single(index)))
+        return lax.optimization_barrier(-_single.log1p(-self._single(index)))
 
     def _single_normal(self, index: ArrayLike = 0) -> Array:
         """Standard normal in float32, within 5.4 of 0."""
-        centred = 2 * self._roughly(index).astype(jnp.float32) - (1 - 2.0**-24)
-        return lax.optimization_barrier(2**0.5 * lax.erf_inv(centred))
+        odd = (lax.optimization_barrier(self._bits(index)).astype(jnp.int32) >> 7) | 1
+        return lax.optimization_barrier(_single.normal_score(odd.astype(jnp.float32) * 2.0**-24))
 
     def exponential(self, index: ArrayLike = 0) -> Array:
         """As `uniform`, but exponential with mean 1."""

@@ -33,15 +33,18 @@ class Stretch:
     people: Rows
     first: Array
 
-    def cut(self, array: Array, row: Any) -> Array:
-        """This stretch of one row of a [rows, capacity] array."""
-        corner = (jnp.int32(row), self.first)
-        return lax.dynamic_slice(array, corner, (1, self.people.index.size))[0]
+    def cut(self, array: Array, *row: Any) -> Array:
+        """This stretch of a [capacity] array, or of one row of a [rows, capacity] array."""
+        sizes = (*[1] * len(row), self.people.index.size)
+        return lax.dynamic_slice(array, self._corner(row), sizes).ravel()
 
-    def put(self, array: Array, row: Any, values: Array) -> Array:
-        """The array with the living's values in that row."""
-        kept = jnp.where(self.people.index > 0, values.astype(array.dtype), self.cut(array, row))
-        return lax.dynamic_update_slice(array, in_order(kept)[None], (jnp.int32(row), self.first))
+    def put(self, array: Array, values: Array, *row: Any) -> Array:
+        """The array with the living's values in this stretch."""
+        kept = jnp.where(self.people.index > 0, values.astype(array.dtype), self.cut(array, *row))
+        return lax.dynamic_update_slice(array, kept.reshape(*[1] * len(row), -1), self._corner(row))
+
+    def _corner(self, row: tuple[Any, ...]) -> tuple[Array, ...]:
+        return (*map(jnp.int32, row), self.first)
 
 
 def over_everyone(ctx: Context, action: Callable[[Context, Stretch], Context]) -> Context:
@@ -67,8 +70,6 @@ def record(ctx: Context, people: Rows | Stretch, values: Values) -> Context:
     """Set living people's `DenseColumn`s now. Only those that something follows cost an update."""
     rows = people.people if isinstance(people, Stretch) else people
     new = {n: cast(rows.column(n), v, rows.index.shape) for n, v in values.items()}
-    if isinstance(people, Stretch):
-        new = {name: jnp.where(rows.index > 0, v, rows[name]) for name, v in new.items()}
     followed = [name for name in new if _is_followed(ctx.model, name)]
     differs = jnp.zeros(rows.index.shape, bool)
     for name in followed:
@@ -79,8 +80,7 @@ def record(ctx: Context, people: Rows | Stretch, values: Values) -> Context:
     if isinstance(people, Stretch):
         for name, value in quiet.items():
             block = table.blocks[table.place(name)[0]]
-            written = lax.dynamic_update_slice(block, value.astype(block.dtype), (people.first,))
-            table = table.with_dense(name, written)
+            table = table.with_dense(name, people.put(block, value))
     else:
         table = table.set(rows.index, quiet)
     ctx = ctx.with_table("people", table)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 import sys
 import time
@@ -151,11 +152,14 @@ def _run(setup: Setup, segments: list[tuple[Model, int]], every: int, bar: Any) 
     models: list[Any] = [None, *(model for model, _ in segments)]
     uncompiled = jax.config.values["jax_disable_jit"]
     cells = sum(math.prod(map(len, o.coords.values())) for o in models[1].outputs.values())
-    most = min(max(_CELLS // cells, 4), _STOPS)
+    # Each chunk clears and copies its records, and one with people holds only a few steps.
+    most = min(max(_CELLS // cells // (1 if setup.storage.empty else 16), 4), _STOPS)
     if not (uncompiled or setup.storage.empty):
         # Before the tables are filled, so that the compiler's memory does not add to theirs.
         _advance.compiled(models[1], setup.blank(), np.int32(0), np.zeros(most, np.int32))
     place, saved = _Place(setup.first_context()), None
+    # Once for each segment: handing hundreds of tables over is much of a short chunk.
+    handed = functools.lru_cache(1)(lambda k: jax.device_put(models[k]))
     # Without people, a step costs about as much as its outputs are large.
     chunk, filling = max(_CELLS // max(cells, 1024) * setup.storage.empty, 4), False
     while place.segment < len(segments):
@@ -170,7 +174,7 @@ def _run(setup: Setup, segments: list[tuple[Model, int]], every: int, bar: Any) 
         before_it, model = models[place.segment : place.segment + 2]
         stale = _BEGUN if place.begun else stale_risks(before_it, model)
         advance: Any = _chunk if uncompiled else _advance
-        ctx, records = advance(model, place.ctx, np.int32(stale), padded)
+        ctx, records = advance(model if not place.begun else handed(place.segment + 1), place.ctx, np.int32(stale), padded)
         sizes, rows = _sizes(ctx), setup.capacities.rows
         if any(sizes[name] > rows[name] for name in sizes):
             setup.grow(sizes, int(ctx.step))

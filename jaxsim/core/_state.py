@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -27,6 +27,12 @@ from jaxsim.core._table import Table
 FAULTS: dict[int, str] = {}
 
 ENDINGS = ("duration", "stop", "condition", "idle")  # why a run ended, by its code
+
+
+def _filed(message: str) -> int:
+    code = zlib.crc32(message.encode()) >> 1 | 1
+    FAULTS[code] = message
+    return code
 
 
 @dataclass(frozen=True)
@@ -155,11 +161,20 @@ class State(Node):
     @must_use
     def fail(self, wrong: ArrayLike, message: str, ids: ArrayLike = 0) -> Self:
         """Stop the run with `message` if any entry is `wrong`; `ids` says whom it concerns."""
-        code = zlib.crc32(message.encode()) >> 1 | 1
-        FAULTS[code] = message
+        code = _filed(message)
         whom = jnp.where(wrong, jnp.asarray(ids, jnp.int32), -1).max()
         fault = jnp.where(whom >= 0, whom.astype(jnp.int64) | code << 32, 0)
         return self.replace(fault=jnp.where(self.fault == 0, fault, self.fault))
+
+    def _fail_any(self, faults: Sequence[tuple[Array, str]], among: ArrayLike) -> Self:
+        """As `fail` for each in turn, where `among` holds, in one pass and naming nobody."""
+        if not faults:
+            return self
+        first = jnp.int32(len(faults))
+        for place, (wrong, _) in reversed(list(enumerate(faults))):
+            first = jnp.where(wrong & among, place, first)
+        codes = jnp.array([*(_filed(message) << 32 for _, message in faults), 0])
+        return self.replace(fault=jnp.where(self.fault == 0, codes[first.min()], self.fault))
 
     def _ended_by(self, reason: str, when: ArrayLike) -> Self:
         now = jnp.any(jnp.asarray(when)) & ~self.ended

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from numpy.typing import NDArray
 from scipy import special
 
@@ -35,11 +35,14 @@ def _passed(cuts: Table, lives: Lives, score: Array) -> Array:
     cell, size = cuts.cell(lives), cuts.axes[-1].size
     if cuts.reads:
         lives._refuse(~cell[1], f"{cuts.where} has no cell for someone. Give a filling rule")
+    if size == 1:
+        return (cuts.at(cell) < score).astype(jnp.int32)
     found = jnp.zeros(score.shape, jnp.int32)
     for bit in reversed(range(size.bit_length())):
         probe = found + (1 << bit)
         passes = (probe <= size) & (cuts.at(cell, jnp.minimum(probe, size) - 1) < score)
-        found = jnp.where(passes, probe, found)
+        # In kernels of their own, the probes of different people overlap.
+        found = lax.optimization_barrier(jnp.where(passes, probe, found))
     return found
 
 

@@ -11,9 +11,10 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Context, Model, Output, Rows
-from jaxsim.core._arrays import add_at, rows
+from jaxsim.core._arrays import add_at, lanes, rows
 from jaxsim.core._column import SEX
 from jaxsim.core._component import Amount
+from jaxsim.core._single import chance_of
 from jaxsim.ncd._course import total
 from jaxsim.ncd._disease import ChronicDisease, Hazardous
 from jaxsim.ncd._illness import Illness
@@ -26,6 +27,7 @@ from jaxsim.ncd._year import CELL
 CAUSE, AGED_OUT = "cause_of_death", "aged out"
 ELSEWHERE = "elsewhere"  # the cause of a death by any other component
 MULTIMORBID = 1.5
+_LANES = 4
 _PACKED = 4  # counts of 16 bits, which a stretch cannot overflow, in one word
 
 Entry = tuple[str, int | None, str]  # a column, its code or None for any but 0, and their label
@@ -130,13 +132,13 @@ class Ledger:
         }
         if self.expected is not None:
             amounts["expected_cases"] = [
-                -jnp.expm1(-lives._hazards[name])
+                chance_of(lives._hazards[name])
                 if name in self.expected and code is None
                 else None
                 for name, code, _ in self.diseases
             ]
             hazard = jnp.maximum(total([jnp.float32(0), *dying.values()]), 1e-30)
-            exposed = lax.optimization_barrier(-jnp.expm1(-hazard) / hazard)
+            exposed = lax.optimization_barrier(chance_of(hazard) / hazard)
             amounts["expected_deaths"] = [*(dying[cause] * exposed for cause in self.causes), None]
         wanted = {name: values for name, values in amounts.items() if name in self.outputs()}
         return self._added(ctx, jnp.where(counted, lives._cell, -1), wanted)
@@ -169,17 +171,24 @@ class Ledger:
 
     def _added(self, ctx: Context, cell: Array, amounts: Mapping[str, Sequence[Any]]) -> Context:
         size = 2 * len(self.ages)
-        cell = lax.optimization_barrier(jnp.where(cell < 0, size, cell))  # a spare one for nobody
+        # Neighbours are often of one age, and adding to one place in turn takes twice as long.
+        spread = jnp.where(cell < 0, size, cell) * _LANES + (lanes(cell.size) & _LANES - 1)
+        spread = lax.optimization_barrier(spread)
+
+        def by_cell(values: Array, kind: Any) -> Array:
+            sums = add_at(jnp.zeros((size + 1) * _LANES, kind), (spread,), values)
+            return total([sums[lane : size * _LANES : _LANES] for lane in range(_LANES)])
+
         given = [value for values in amounts.values() for value in values if value is not None]
         flags = [value for value in given if value.dtype == bool]
         sums: dict[int, Array] = {}
         for first in range(0, len(flags), _PACKED):
             some = flags[first : first + _PACKED]
             word = total([flag.astype(jnp.int64) << 16 * k for k, flag in enumerate(some)])
-            packed = add_at(jnp.zeros(size + 1, jnp.int64), (cell,), word)[:size]
+            packed = by_cell(word, jnp.int64)
             sums |= {id(flag): (packed >> 16 * k) & 0xFFFF for k, flag in enumerate(some)}
         for value in (value for value in given if value.dtype != bool):
-            sums[id(value)] = add_at(jnp.zeros(size + 1), (cell,), value)[:size]
+            sums[id(value)] = by_cell(value, jnp.float64)
         tallies = dict(ctx.tallies)
         for name, values in amounts.items():
             old = tallies[name]

@@ -199,10 +199,7 @@ class Lifecourse(Part):
             ctx = welcome(ctx, year)
         ctx = over_everyone(ctx, functools.partial(self._afflict, year))
         if self._removes:
-            everyone = ctx.people.all()
-            ctx = ctx.each(
-                everyone.alive & (everyone[_FATE] > 0), functools.partial(self._doom, year)
-            )
+            ctx = ctx.each(ctx.people.all()[_FATE] > 0, functools.partial(self._doom, year))
         for part in parts:
             ctx = part._close_year(ctx, year)
         return with_own(ctx, self.name, years=year.done + 1)
@@ -238,7 +235,7 @@ class Lifecourse(Part):
         ctx = self._ledger.count_living(lives._raised(ctx, counted), lives, counted, hazards)
         ctx, values, kept = in_order((ctx, lives._values, {name: lives[name] for name in history}))
         row, history = year.number % max(self._max_lag, 1), ctx.states[self.name]["history"]
-        history = {name: stretch.put(rows, row, kept[name]) for name, rows in history.items()}
+        history = {name: stretch.put(rows, kept[name], row) for name, rows in history.items()}
         return record(with_own(ctx, self.name, history=history), stretch, values)
 
     def _fate(self, lives: Lives, times: Sequence[Array]) -> Array:
@@ -251,6 +248,7 @@ class Lifecourse(Part):
     def _doom(self, year: Year, ctx: Context, who: Array) -> Context:
         code, share = jnp.divmod(ctx.people.read(who, _FATE).astype(jnp.float64), 1)
         date = jnp.maximum(year.date + share * YEAR, ctx.time)
+        ctx = ctx.with_table("people", ctx.people.set(who, {_FATE: 0}))
         return add_for_people(ctx, _PLAN, who, date, 0.0, code)
 
     def _die(self, ctx: Context, due: Due) -> Context:

@@ -123,7 +123,6 @@ class Lives:
 
     def _raised(self, ctx: Context, among: Array) -> Context:
         """The context, stopped if any of these people met a fault."""
-        for wrong, message in self._faults:
-            ctx = ctx.fail(wrong & among, message)
+        ctx = ctx._fail_any(self._faults, among)
         self._faults.clear()
         return ctx

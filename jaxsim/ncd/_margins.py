@@ -17,6 +17,7 @@ from scipy import special
 from jaxsim.core import Column, InputError
 from jaxsim.core._arrays import take
 from jaxsim.core._node import Node
+from jaxsim.core._single import log1p, normal_score
 from jaxsim.core._units import number
 from jaxsim.ncd._lives import Lives
 from jaxsim.ncd._part import own_column
@@ -78,6 +79,7 @@ class BoxCox(Margin):
             raise InputError("BoxCox(family=)", f"{family!r} is no family", "Use t or power")
         if not 0 <= number(low, "BoxCox(low=)", 0) < high:
             raise InputError("BoxCox(high=)", "it is not above `low`", "Correct one of them")
+        is_normal = tau is None
         family, tau = ("power", 2.0) if tau is None else (family, tau)
         tables = aligned(
             dense(mu, "BoxCox(mu=)").within(0, above=True),
@@ -99,26 +101,25 @@ class BoxCox(Margin):
         self._shape, self._below, self._above = (
             Table(tables[3].having(array)) for array in (place, below, above)
         )
-        self._stretch = _stretch(family, tuple(1 / grid))
+        self._stretch = None if is_normal else _stretch(family, tuple(1 / grid))
         self._bounds = np.array([low, min(high, 1e30)], np.float32)
 
     def value(self, lives: Lives, score: Array) -> Array:
         cell = self._mu.cell(lives)
         below, above = self._below.at(cell), self._above.at(cell)
         centred = below - above + lax.erf(score * 0.5**0.5) * (1 - below - above)
-        score = lax.optimization_barrier(
-            2**0.5 * lax.erf_inv(jnp.clip(centred, -1 + 1e-7, 1 - 1e-7))
-        )
-        row, column = self._shape.at(cell), abs(score) * _PER_SCORE
-        i, j = jnp.minimum(row.astype(jnp.int32), _SHAPES - 2), column.astype(jnp.int32)
-        near, far = (
-            take(self._stretch, k, j) * (j + 1 - column)
-            + take(self._stretch, k, j + 1) * (column - j)
-            for k in (i, i + 1)
-        )
-        standard = lax.optimization_barrier(score * jnp.exp(near + (far - near) * (row - i)))
+        standard = lax.optimization_barrier(normal_score(jnp.clip(centred, -1 + 1e-7, 1 - 1e-7)))
+        if self._stretch is not None:
+            row, column = self._shape.at(cell), abs(standard) * _PER_SCORE
+            i, j = jnp.minimum(row.astype(jnp.int32), _SHAPES - 2), column.astype(jnp.int32)
+            near, far = (
+                take(self._stretch, k, j) * (j + 1 - column)
+                + take(self._stretch, k, j + 1) * (column - j)
+                for k in (i, i + 1)
+            )
+            standard *= jnp.exp(lax.optimization_barrier(near + (far - near) * (row - i)))
         nu = self._nu.at(cell)
-        bent = jnp.log1p(jnp.maximum(nu * self._sigma.at(cell) * standard, -1))
+        bent = log1p(jnp.maximum(nu * self._sigma.at(cell) * standard, -1))
         return jnp.clip(self._mu.at(cell) * jnp.exp(bent / nu), *self._bounds)
 
 

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
 from jaxsim.core import Column, Context, Draws, InputError, Model
 from jaxsim.core._column import Columns, DenseColumn
 from jaxsim.core._component import Extension
+from jaxsim.core._random import hashed
 from jaxsim.core._units import YEAR
 from jaxsim.ncd._criteria import Criteria
 from jaxsim.ncd._table import Table, tables_in
@@ -24,6 +26,7 @@ P = TypeVar("P", bound="Part")
 T = TypeVar("T")
 
 DRIVER = "lifecourse"
+_MOST_DRAWN = 32
 ROUNDING = 1e-7  # of a year, so that a birthday or new year is never seen a moment early
 
 
@@ -71,25 +74,39 @@ def in_dependency_order(parts: Iterable[P], what: str) -> list[P]:
 
 
 class Sampler:
-    """Draws a run's uncertain parameters, by name. They depend on the seed alone."""
+    """Draws a run's uncertain parameters, by name. They depend on the seed alone.
 
-    def __init__(self, seed: Array, on: Any) -> None:
-        self._seed, self.on = seed, on
+    Args:
+        names: all that will be asked for, so that one kernel draws them. Without, it only notes
+            which are.
+    """
 
-    def draws(self, name: str) -> Draws:
-        return Draws(self._seed, f"parameter {name}", (jnp.int32(0), jnp.int32(0)), 0)
+    def __init__(self, seed: Array, on: Any, names: Sequence[str] | None = None) -> None:
+        self.on, self.names, self._drawn = on, list(names or ()), None
+        if names:
+            low, high = np.array([hashed(name) for name in names]).T[..., None]
+            draws = Draws(seed, "parameters", (jnp.asarray(low), jnp.asarray(high)), 0)
+            index = np.arange(_MOST_DRAWN)
+            self._drawn = lax.optimization_barrier((draws._single(index), draws._single_normal(-1)))
+
+    def _row(self, name: str) -> tuple[Array, Array]:
+        if self._drawn is None:
+            self.names += [name] * (name not in self.names)
+            return jnp.zeros(_MOST_DRAWN, jnp.float32), jnp.float32(0)
+        uniforms, scores = self._drawn
+        return uniforms[self.names.index(name)], scores[self.names.index(name), 0]
+
+    def uniforms(self, name: str) -> Array:
+        """32 numbers, which are independent of `score`."""
+        return self._row(name)[0]
 
     def score(self, name: str) -> Array:
         """Standard normal, or 0 without uncertainty."""
-        return jnp.where(self.on, self.draws(name)._single_normal(), 0)
+        return jnp.where(self.on, self._row(name)[1], 0)
 
     def yearly(self, table: Table, year: Array, name: str) -> Table:
         """A table for one year, as this run has it."""
-        central = table.yearly(year)
-        if table._spread is None:
-            return central
-        drawn = table.yearly(year, self.score(name)).values
-        return central.replace(values=jnp.where(self.on, drawn, central.values))
+        return table.yearly(year, None if table._spread is None else (self.on, self.score(name)))
 
 
 class Part(Extension):

@@ -126,11 +126,9 @@ class Copula(Part):
         return self.replace(_order=tuple(order), _mixing=mixing.astype(np.float32))
 
     def _mixed(self, scores: Mapping[str, Array]) -> dict[str, Array]:
-        mixed = dict(scores)
-        for row, name in enumerate(self._order):
-            terms = (self._mixing[row, k] * scores[self._order[k]] for k in range(row + 1))
-            mixed[name] = lax.optimization_barrier(sum(terms))
-        return mixed
+        stacked = jnp.stack([scores[name] for name in self._order])
+        mixed = lax.optimization_barrier(jnp.matmul(self._mixing, stacked, precision="highest"))
+        return {**scores, **dict(zip(self._order, mixed, strict=True))}
 
 
 def _square(given: Any) -> tuple[tuple[str, ...], NDArray[np.float64]]:

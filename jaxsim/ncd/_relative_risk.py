@@ -59,13 +59,13 @@ class IdealLevel(Node):
         )
 
     def _drawn(self, sampler: Sampler, exposure: str) -> Array:
-        draws = sampler.draws(f"ideal {exposure}")
+        points = sampler.uniforms(name := f"ideal {exposure}")
         mean, sd = (
-            low + (high - low) * draws._single(k)
-            for k, (low, high) in enumerate((self._between, self._sd))
+            ends[0] + (ends[1] - ends[0]) * points[k]
+            for k, ends in enumerate((self._between, self._sd))
         )
-        chosen = self._choices[(draws._single(2) * self._choices.size).astype(jnp.int32)]
-        level = mean + sd * draws._single_normal(3) + chosen
+        chosen = self._choices[(points[2] * self._choices.size).astype(jnp.int32)]
+        level = mean + sd * sampler.score(name) + chosen
         return jnp.where(sampler.on, level, self._between.mean() + self._choices.mean())
 
 
@@ -140,7 +140,7 @@ class RelativeRisk(Node):
         low, high = (1.0, 20.0) if limits is None else limits
         if not self._step or not 0 <= number(low, f"{where}, limits") <= 1 <= high:
             raise InputError(where, "its step is 0, or its limits leave out 1", "Correct them")
-        self._limits = singles([low, high])
+        self._limits = singles(np.log([max(low, 1e-30), high]))
         self._ideal: Any = ideal
         if ideal is not None and not isinstance(ideal, IdealLevel):
             self._ideal = IdealLevel(one_of=[number(ideal, f"{where}, ideal")])
@@ -198,7 +198,7 @@ class RelativeRisk(Node):
             values = jnp.log(values) / self._step
         lag = None
         if self._mean_lag:
-            points = sampler.draws(f"{name} lag").uniform(np.arange(max_lag - 1))
+            points = sampler.uniforms(name)[: max_lag - 1]
             drawn = 1 + jnp.sum(points * (max_lag - 1) < self._mean_lag - 1)
             lag = jnp.where(sampler.on, drawn, self._mean_lag).astype(jnp.int32)
         ideal = self._ideal and self._ideal._drawn(sampler, self.exposure)
@@ -208,12 +208,13 @@ class RelativeRisk(Node):
         )
 
     def _of_each(self, lives: Lives) -> Array:
-        """Once `_drawn`: each person's multiplier, or the share that is left of another."""
+        """Once `_drawn`: each person's multiplier, or its log if it is log-linear; or, if it wanes,
+        the share that is left of another."""
         x = lives._lagged(self.exposure, self._lag)
         if self._form == "flag":
             risk = jnp.where(x > self._above, self._rr.of(lives), 1)
         elif self._form == "log_linear":
-            risk = jnp.clip(jnp.exp(self._rr.of(lives) * (x - self._ideal)), *self._limits)
+            risk = jnp.clip(self._rr.of(lives) * (x - self._ideal), *self._limits)
         elif self._form == "category":
             risk = self._rr.of(lives._supposing(**{self.exposure: x}))
         else:
@@ -224,7 +225,7 @@ class RelativeRisk(Node):
             low, high = (self._rr.at(self._rr.cell(lives), below + k) for k in (0, 1))
             risk = jnp.where(x > 0, low + (high - low) * (point - below), 1)
         if self._unless.reads:
-            risk = jnp.where(self._unless.met(lives), 1, risk)
+            risk = jnp.where(self._unless.met(lives), float(self._form != "log_linear"), risk)
         return jnp.where(jnp.isnan(x), jnp.nan, risk)
 
 
@@ -265,11 +266,11 @@ def checked_risks(
 
 def combined(risks: Sequence[RelativeRisk], lives: Lives) -> Array:
     """The product of drawn risks, for each person."""
-    each = [(risk.exposure, risk._of_each(lives)) for risk in risks if not risk._of]
-    for waning in (risk for risk in risks if risk._of):
-        left = waning._of_each(lives)
-        each = [(name, 1 + (rr - 1) * left if name == waning._of else rr) for name, rr in each]
-    product = functools.reduce(
-        operator.mul, (rr for _, rr in each), jnp.ones(lives.age.shape, jnp.float32)
-    )
-    return lax.optimization_barrier(product) if each else product
+    logs: Any = 0.0  # summed, so that they share one exponential
+    product = jnp.ones(lives.age.shape, jnp.float32)
+    for risk in (risk for risk in risks if not risk._of):
+        own, is_log = risk._of_each(lives), risk._form == "log_linear"
+        for waning in (other for other in risks if other._of == risk.exposure):
+            own, is_log = 1 + ((jnp.exp(own) if is_log else own) - 1) * waning._of_each(lives), False
+        logs, product = (logs + own, product) if is_log else (logs, product * own)
+    return lax.optimization_barrier(product * jnp.exp(logs)) if risks else product

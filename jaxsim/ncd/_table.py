@@ -90,21 +90,25 @@ class Table(Node):
     def has(self, axis: str) -> bool:
         return any(own.name == axis for own in self.axes)
 
-    def yearly(self, year: Array, score: Array | None = None) -> Table:
-        """One year of it, at a normal score of its uncertainty. A rate becomes a yearly hazard."""
+    def yearly(self, year: Array, drawn: tuple[Array, Array] | None = None) -> Table:
+        """One year of it, with a rate as a yearly hazard.
+
+        Args:
+            drawn: whether it is uncertain in this run, and at which normal score.
+        """
         values, spread, axes = self.values, self._spread, self.axes
         if self.has("year"):
             place, axes = jnp.clip(year - axes[0].first, 0, axes[0].size - 1), axes[1:]
             values, spread = values[place], None if spread is None else spread[:, place]
-        if spread is not None and score is not None:
+        if drawn is not None:
+            on, score = drawn
             if len(spread) == 2:
-                values *= spread[0] + special.ndtr(score) * (spread[1] - spread[0])
+                ratio = spread[0] + special.ndtr(score) * (spread[1] - spread[0])
             else:
-                point = jnp.interp(score, KNOTS, np.arange(KNOTS.size))
+                point = jnp.clip((score - KNOTS[0]) / (KNOTS[1] - KNOTS[0]), 0, KNOTS.size - 1)
                 below = jnp.minimum(point.astype(jnp.int32), KNOTS.size - 2)
-                values *= spread[below] ** (below + 1 - point) * spread[below + 1] ** (
-                    point - below
-                )
+                ratio = spread[below] ** (below + 1 - point) * spread[below + 1] ** (point - below)
+            values *= jnp.where(on, ratio, 1)
         if self._period is not None:
             is_chance, per_year = self._period
             values = -jnp.log1p(-jnp.minimum(values, 1)) if is_chance else values

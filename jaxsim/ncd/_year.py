@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -24,10 +25,12 @@ CELL = "_cell"  # a person's sex and age this year, from 1; 0 until the model fo
 
 
 class Year:
-    """Attributes:
-    date: its first day.
-    done: the years that the run has had before it.
-    number: its calendar year.
+    """The model in the year that is about to be lived.
+
+    Attributes:
+        date: its first day.
+        done: the years that the run has had before it.
+        number: its calendar year.
     """
 
     def __init__(self, ctx: Context, course: Lifecourse) -> None:
@@ -36,10 +39,17 @@ class Year:
         self.date = ctx.start + self.done * YEAR
         self.number = calendar_year(ctx.start) + self.done
         self.factors = in_dependency_order(parts_of(ctx.model, Factor), "risk factors")
-        drawn = Sampler(own["seed"], course._uncertainty), self.number, course._max_lag
         illnesses = in_dependency_order(parts_of(ctx.model, Illness), "diseases")
-        self.illnesses = [illness._drawn(*drawn) for illness in illnesses]
-        self.others = [deaths._drawn(*drawn) for deaths in parts_of(ctx.model, OtherDeaths)]
+
+        def drawn(sampler: Sampler) -> list[list[Any]]:
+            groups: Any = illnesses, parts_of(ctx.model, OtherDeaths)
+            return [[p._drawn(sampler, self.number, course._max_lag) for p in g] for g in groups]
+
+        noting = Sampler(own["seed"], course._uncertainty)
+        jax.eval_shape(lambda: drawn(noting))
+        both = drawn(Sampler(own["seed"], course._uncertainty, noting.names))
+        self.illnesses: list[Illness] = both[0]
+        self.others: list[OtherDeaths] = both[1]
 
     def age(self, people: Rows) -> Array:
         return jnp.floor((self.date - people["birth"]) * (1 / YEAR) + ROUNDING).astype(jnp.int32)
