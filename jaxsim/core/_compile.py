@@ -31,6 +31,7 @@ _SKIPPED_PASSES = (
 )
 _CPU_OPTIONS = {
     "xla_cpu_copy_insertion_use_region_analysis": True,
+    "xla_cpu_prefer_vector_width": 512,
     "xla_disable_hlo_passes": ",".join(_SKIPPED_PASSES),
 }
 _PROGRAMS: weakref.WeakSet[Program] = weakref.WeakSet()

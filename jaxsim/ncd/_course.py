@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsim.core._single import chance_of, log1p
 from jaxsim.ncd._illness import Scale
 from jaxsim.ncd._lives import Lives
 from jaxsim.ncd._relative_risk import combined
@@ -134,9 +135,10 @@ def strike(disease: ChronicDisease, lives: Lives, scale: Scale) -> None:
     free = (state == 0) & ((years == 0) | disease._recurs) & eligible(disease, lives)
     hazard = lax.optimization_barrier(jnp.where(free, hazard, 0))
     lives._refuse(jnp.isnan(hazard), _lacking(disease._at("incidence")))
-    wait = lives.draws(f"{name} onset")._single_exponential()
-    begins = wait < hazard
-    lives._hazards[name], lives._onsets[name] = hazard, jnp.where(begins, wait / hazard, 0)
+    point = lives.draws(f"{name} onset")._single()
+    begins = lax.optimization_barrier(point < chance_of(hazard))
+    lives._hazards[name] = hazard
+    lives._onsets[name] = jnp.where(begins, -log1p(-point) / hazard, 0)
     lives._set(name, jnp.where(begins, chosen(hazards, lives, f"{name} kind"), state))
     lives._set(disease._years, jnp.where(begins, 1, years))
 
@@ -211,7 +213,8 @@ def dying_otherwise(deaths: OtherDeaths, lives: Lives, scale: Scale) -> tuple[Ar
 
 def _waited(name: str, lives: Lives, hazard: Array) -> tuple[Array, Array]:
     lives._refuse(jnp.isnan(hazard), _lacking(f"the fatality of '{name}'"))
-    return lives.draws(f"{name} death")._single_exponential() / hazard, hazard
+    wait = -log1p(-lives.draws(f"{name} death")._single())
+    return lax.optimization_barrier(wait / hazard), hazard
 
 
 def _lacking(what: str) -> str:
