@@ -88,7 +88,7 @@ def calibrate_diseases(
     ]
 
     def run(factors: Schedules, turn: int) -> Schedules:
-        scaled = model.replace(components=tuple(central))._with(_scaling(factors))
+        scaled = model.replace(components=tuple(central))._with(_scaling(factors, span))
         counts = compare(scaled, people, years, seed=seed + turn).counts.isel(
             scenario=0, draw=0, drop=True
         )
@@ -103,7 +103,7 @@ def calibrate_diseases(
         return achieved
 
     found = scale_iteratively(run, targets, rounds=rounds)
-    return CalibratedDiseases(found.factors, found.errors, _scaling(found.factors))
+    return CalibratedDiseases(found.factors, found.errors, _scaling(found.factors, span))
 
 
 def _target(table: Any, where: str, cells: xr.Dataset) -> xr.DataArray:
@@ -114,9 +114,11 @@ def _target(table: Any, where: str, cells: xr.Dataset) -> xr.DataArray:
     return on_cells(table, where, cells).broadcast_like(cells)
 
 
-def _scaling(factors: Schedules) -> Scaling:
+def _scaling(factors: Schedules, years: range) -> Scaling:
     tables: dict[str, dict[str, Any]] = {quantity: {} for quantity in _OUTPUTS}
     for key, values in factors.items():
         name, quantity = key.split(".")
-        tables[quantity][name] = Tabulated(values, fill="previous")
+        tables[quantity][name] = Tabulated(
+            values.reindex(year=years, method="ffill"), fill="previous"
+        )
     return Scaling(**tables)

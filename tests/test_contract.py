@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import jaxsim as js
-from jaxsim import core, demography, epidemic, mosquito, plugins
+from jaxsim import core, demography, epidemic, mosquito, ncd, plugins
 from jaxsim.core._node import Node
 from jaxsim.core._setup import Setup
 from jaxsim.core._step import begin
@@ -164,6 +164,39 @@ def village(x):
     return _vectors(x, *parts, stochastic=True), {"age": PEOPLE["age"], "home": PEOPLE["sex"]}, {}
 
 
+def chronic(x):
+    yearly = js.Rate(0.1 * x, per="year")
+    risk = ncd.RelativeRisk("sbp", 2 * x, ci=3, form="log_linear", step=20, ideal=110, lag=1)
+    parts = (
+        ncd.Lifecourse((30, 39), sample=32),
+        ncd.Population(
+            ncd.Tabulated(np.full((2, 10), x), sex=["male", "female"], age=range(30, 40))
+        ),
+        ncd.RiskFactor("untreated", ncd.Normal(130 * x, 15), persistence=0.9 * x),
+        ncd.Smoking(0.3 * x),
+        ncd.Copula({"untreated": {"smoking": 0.1 * x}}),
+        ncd.Medication("drug", yearly),
+        ncd.Treated("sbp", "untreated", "drug", lowers_by=9 * x),
+        ncd.Derived("high", is_high, ["sbp"]),
+        ncd.Banded("grade", "sbp", [140 * x]),
+        ncd.Condition("htn", {"sbp": f">= {140 * x}"}),
+        ncd.ChronicDisease("chd", yearly, risks=[risk], fatality=yearly),
+        ncd.AnyOf("either", ["chd", "htn"]),
+        ncd.OtherDeaths(yearly),
+        ncd.Change("sbp", add=-x, start=2),
+        ncd.HeldAt(round(10 * x)),
+        ncd.Prevention("chd", fatality=0.5 * x),
+        ncd.Scaling({"chd": x}),
+        ncd.Survival(3),
+        ncd.Histories(0.1 * x),
+    )
+    return js.Model(*parts, step=js.years(1)), SIZE, {}
+
+
+def is_high(lives):
+    return lives["sbp"] > 150
+
+
 def _forced(kind):
     def make(x):
         parts = mosquito.AdultTrace(x), mosquito.Forcing(eir=js.Rate(0.1 * x, per="day"))
@@ -173,7 +206,7 @@ def _forced(kind):
     return make
 
 
-MAKERS = [kinship, outbreak, clinic, malaria, village]
+MAKERS = [kinship, outbreak, clinic, malaria, village, chronic]
 MAKERS += map(_forced, (mosquito.HumanSIS, mosquito.HumanSIR, mosquito.HumanMOI))
 each_model = pytest.mark.parametrize("make", MAKERS)
 
@@ -194,9 +227,15 @@ def test_every_shipped_component_is_in_a_model():
     parts = core.Component | epidemic.Mixing.__base__
     shipped = {kind for kind in public if isinstance(kind, type) and issubclass(kind, parts)}
     shipped = {kind for kind in shipped if not inspect.isabstract(kind)}
-    # These two are never in a model: the components that they make take their place.
+    # These are never in a model: the components that they make take their place.
     absent = shipped - kinds_in([make(1.0)[0] for make in MAKERS])
-    assert absent == {core.Component, mosquito.Equilibrium, mosquito.MicroMoB}
+    assert absent == {
+        core.Component,
+        mosquito.Equilibrium,
+        mosquito.MicroMoB,
+        ncd.ImpactNCD,
+        ncd.SurveyFactors,
+    }
 
 
 def start(make, x, seed):

@@ -10,12 +10,15 @@ import sys
 import pytest
 import xarray as xr
 
+import calibration
 import jaxsim
+from jaxsim.ncd import Burden
 from tests.support import ROOT, command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {page: re.findall(r"```python\n(.*?)```", page.read_text(), re.S) for page in PAGES}
-MODULES = [found.name for found in pkgutil.walk_packages(jaxsim.__path__, "jaxsim.")]
+ROOTS = [jaxsim, calibration]
+MODULES = [m.name for r in ROOTS for m in pkgutil.walk_packages(r.__path__, f"{r.__name__}.")]
 MODULES = [importlib.import_module(name) for name in MODULES if "__main__" not in name]
 
 
@@ -25,7 +28,7 @@ def test_docstring_examples():
 
 
 def test_every_public_name_is_documented():
-    packages = [jaxsim, *(module for module in MODULES if hasattr(module, "__path__"))]
+    packages = [*ROOTS, *(module for module in MODULES if hasattr(module, "__path__"))]
     manual = "".join(page.read_text() for page in PAGES)
     names = {name for package in packages for name in package.__all__} - {"main"}
     assert [name for name in names if not re.search(rf"[`.]{name}\b", manual)] == []
@@ -57,6 +60,16 @@ def test_the_mosquito_model_file_runs(tmp_path, capsys):
     series = xr.load_dataset(tmp_path / "river.nc")
     infected = series["humans"].sel(status="infected").sum("stratum").mean("seed") / 3500
     assert infected.sel(time=365) == pytest.approx(0.3, abs=0.03) and infected[-1] < 0.15
+
+
+@pytest.mark.slow
+def test_the_chronic_disease_model_file_runs(tmp_path):
+    [text] = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs" / "ncd.md").read_text(), re.S)
+    (tmp_path / "gout.yaml").write_text(text)
+    assert command("run", tmp_path / "gout.yaml", "--seeds", "1-4") == 0
+    burden = Burden({"baseline": xr.load_dataset(tmp_path / "gout.nc")})
+    first = burden.rate("new_cases").sel(disease="gout", year=2020).mean()
+    assert first == pytest.approx(0.01 * 0.95, abs=4 * (0.01 / 200_000) ** 0.5)
 
 
 @pytest.mark.slow

@@ -39,7 +39,6 @@ def _yearly(rate: float) -> Rate:
 
 def _demography() -> list[Component]:
     people = _japan.population()
-    people["population"] /= np.where(people["age"] < people["age"].max(), 5, 1)
     bands: Any = {"age": "previous", "year": "linear"}
     deaths = Tabulated(Rate(_japan.tabled_death_rates(), per="year"), fill=bands)
     smoking = Tabulated([1, 1.1, 1.6], level=["never", "former", "current"])

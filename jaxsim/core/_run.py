@@ -174,7 +174,12 @@ def _run(setup: Setup, segments: list[tuple[Model, int]], every: int, bar: Any) 
         before_it, model = models[place.segment : place.segment + 2]
         stale = _BEGUN if place.begun else stale_risks(before_it, model)
         advance: Any = _chunk if uncompiled else _advance
-        ctx, records = advance(model if not place.begun else handed(place.segment + 1), place.ctx, np.int32(stale), padded)
+        ctx, records = advance(
+            model if not place.begun else handed(place.segment + 1),
+            place.ctx,
+            np.int32(stale),
+            padded,
+        )
         sizes, rows = _sizes(ctx), setup.capacities.rows
         if any(sizes[name] > rows[name] for name in sizes):
             setup.grow(sizes, int(ctx.step))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 import xarray as xr
@@ -28,7 +28,7 @@ _OUTPUTS = (
     *("diagnosed_years", "cause_deaths", "case_deaths", "disease_deaths", "exposure_sums"),
     *("expected_cases", "expected_deaths", "followed_cases", "followed_deaths"),
 )
-_OPEN_AGE = 95
+_OPEN_AGE, _YOUNGEST_OPEN = 95, 85
 
 By = str | Sequence[str]
 
@@ -44,6 +44,7 @@ class Burden:
         population: the real counts by year, sex and age; by default, the simulated ones.
         standard: a standard population, by the first age of each band; by default, the baseline's
             first year in five-year bands.
+        oldest: as in their `Lifecourse`.
 
     Attributes:
         counts: the unweighted outputs, with `weight` and `standard`.
@@ -54,6 +55,8 @@ class Burden:
         runs: Mapping[str, xr.Dataset],
         population: Numbers | None = None,
         standard: Numbers | None = None,
+        *,
+        oldest: Literal["stay", "leave"] = "stay",
     ) -> None:
         yearly = [_by_year(series, name) for name, series in runs.items()]
         try:
@@ -65,11 +68,14 @@ class Burden:
         simulated = counts["person_years"].isel(scenario=0, drop=True)
         counts["weight"] = xr.ones_like(simulated, float)
         if population is not None:
-            real = summaries.on_cells(population, "population", counts)
+            real = summaries.on_cells(population, "population", counts, counts=True)
             counts["weight"] = summaries.cohort_weights(real, simulated)
+        open_ended = oldest == "stay" or standard is None
         if standard is None:
             standard = summed((simulated * counts["weight"]).isel(year=[0]), "age", 5).mean("draw")
-        counts["standard"] = summaries.standard_shares(standard, counts["age"].to_numpy())
+        counts["standard"] = summaries.standard_shares(
+            standard, counts["age"].to_numpy(), open_ended
+        )
         self.counts = counts.reset_coords("band").assign_attrs({_MARK: BURDEN_FORMAT})
 
     def __repr__(self) -> str:
@@ -128,6 +134,9 @@ class Burden:
         ages = self.counts["age"].to_numpy()
         first = ages[0] if age is None else age
         last = max(min(_OPEN_AGE, ages[-1]), first) if open_age is None else open_age
+        if open_age is None and last < _YOUNGEST_OPEN:
+            cause = f"the death rate at {last} would serve for all older ages, and is far too low"
+            raise InputError("life_expectancy", cause, "Model older ages, or give `open_age`")
         if not (first in ages and first <= last <= ages[-1]) or "age" in listed(by):
             remedy = f"Give rising ages from {ages[0]} to {ages[-1]}, and leave 'age' out of `by`"
             raise InputError("Burden", f"there is no life table from {first} to {last}", remedy)
@@ -278,5 +287,5 @@ def _by_year(series: xr.Dataset, scenario: str) -> xr.Dataset:
         counts.isel(time=slice(1, None)).assign_coords(time=years).rename(time="year", seed="draw")
     )
     if years.size > np.unique(years).size:
-        counts = counts.groupby("year").sum(keep_attrs=True)
+        counts = counts.groupby("year").sum(keep_attrs=True, skipna=False)
     return counts.transpose("draw", "year", ...)

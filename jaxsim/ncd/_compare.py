@@ -71,7 +71,9 @@ def compare(
         total=len(variants) * len(seeds), unit="run", disable=outside_terminal(), leave=False
     ) as bar:
         series = {name: combine(runs(variant, bar)) for name, variant in variants.items()}
-    return Burden(series, real, standard)
+    return Burden(
+        series, real, standard, oldest="leave" if model._plugin(DRIVER)._leaves else "stay"
+    )
 
 
 def years_in(years: Any) -> range:

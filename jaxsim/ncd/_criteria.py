@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import operator
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -48,7 +48,7 @@ class Criteria(Node):
     def reads(self) -> list[str]:
         return [name for name, _ in self._tests]
 
-    def check(self, model: Model) -> None:
+    def check(self, model: Model, continuous: Collection[str]) -> None:
         for name, test in self._tests:
             column = model._column(name, self._where)
             for value in test if isinstance(test, tuple) else ():
@@ -58,6 +58,9 @@ class Criteria(Node):
                     raise InputError(
                         f"{self._where}, '{name}'", error.cause, error.remedy
                     ) from None
+            if isinstance(test, tuple) and name in continuous:
+                remedy = "Write a comparison such as '>= 25'; for a range, test a Banded"
+                raise InputError(self._where, f"'{name}' will never equal a given number", remedy)
             if column.labels and (
                 isinstance(test, str) or (isinstance(test, tuple) and {*map(type, test)} != {str})
             ):

@@ -15,7 +15,7 @@ from jaxsim.core._errors import did_you_mean
 from jaxsim.core._units import YEAR, in_days, whole
 from jaxsim.ncd import _course
 from jaxsim.ncd._factors import checked_margin
-from jaxsim.ncd._illness import Illness, Scale
+from jaxsim.ncd._illness import Condition, Illness, Scale
 from jaxsim.ncd._kinds import Kind, Stage, Subtype, optional
 from jaxsim.ncd._lives import Lives
 from jaxsim.ncd._margins import Margin
@@ -53,6 +53,15 @@ class Hazardous(Part):
 
     def reads(self) -> Sequence[str]:
         return [*super().reads(), *(name for risk in self._all_risks() for name in risk.reads)]
+
+    def _verify(self, model: Model) -> None:
+        super()._verify(model)
+        diseases = model._names_of(Illness)
+        for risk in (r for r in self._all_risks() if r._bare and r.exposure not in diseases):
+            column = model._column(risk.exposure)
+            if column.dtype is float or len(column.labels) > 2:
+                cause = f"'{risk.exposure}' is not true or false, so who is exposed is unclear"
+                raise InputError(self._at("risks"), cause, "Give that risk `above`, or a `form`")
 
     def _bind(self, model: Model) -> Self:
         found = [c for c in model.components if c.name == DRIVER and isinstance(c, Part)]
@@ -140,6 +149,7 @@ class ChronicDisease(Illness, Hazardous):
         )
         shared = self._risks * self._shares_risks
         self._fatality_risks = checked_risks(fatality_risks, at("fatality_risks"), shared)
+        checked_risks(fatality_risks, at("fatality_risks"))  # only its own can wane
         self._mortality = optional(mortality, at("mortality"))
         self._cure = None
         if cured_after is not None:
@@ -244,6 +254,10 @@ class ChronicDisease(Illness, Hazardous):
             raise InputError(
                 self._at("requires"), f"no disease is named '{self._requires}'", remedy
             )
+        if self._incidence.has("duration") and self._requires in model._names_of(Condition):
+            cause = f"it goes by duration, and nobody's past with '{self._requires}' is known"
+            remedy = f"Drop that axis, or make '{self._requires}' a ChronicDisease with prior_years"
+            raise InputError(self._at("incidence"), cause, remedy)
         if self.name in self._needs():
             raise InputError(self._at("risks"), "its onset depends on itself", "Remove that risk")
         shares = {"share": self._new_kinds, "prevalent_share": self._kinds * bool(self._prevalence)}

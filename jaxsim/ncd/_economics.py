@@ -130,7 +130,7 @@ class Cost:
         if self._shares is None:
             then = then.sum(["sex", "age"])
         else:
-            given = on_cells(self._shares, f"{self._where}, shares", counts)
+            given = on_cells(self._shares, f"{self._where}, shares", counts, counts=True)
             shares = given.broadcast_like(counts.isel(scenario=0, draw=0, drop=True))
             shares, then = (
                 in_bands(v, starts) for v in (labelled(shares, "year", self._year), then)

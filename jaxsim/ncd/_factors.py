@@ -16,6 +16,7 @@ from jaxsim.core._arrays import take
 from jaxsim.core._column import distinct_labels, listed
 from jaxsim.core._node import Node
 from jaxsim.core._units import number
+from jaxsim.ncd._categories import Counts
 from jaxsim.ncd._lives import Lives
 from jaxsim.ncd._margins import Margin
 from jaxsim.ncd._part import checked_name, own_column
@@ -79,6 +80,10 @@ class RiskFactor(Factor):
         self._margin = self._named(checked_margin(distribution, self._at("distribution")))
         self._ranks = [Rank(name, persistence, lasting)]
         self._effects = Effects(effects, self._at("effects"))
+
+    @property
+    def _continuous(self) -> bool:
+        return not (self._margin._discrete or isinstance(self._margin, Counts))
 
     def _shown(self) -> Sequence[Column]:
         return [self._margin._column(self.name)]

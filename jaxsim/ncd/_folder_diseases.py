@@ -156,7 +156,12 @@ class Diseases:
         shares = carried(tabled).where(span <= last, line)
         shares *= carried(self._array("prvl", name, "prvl_mltp"))
         before = shares - carried(self.incidence[name])  # the year's new cases come on top
-        return self._uncertain("prvl", name, before.clip(0, 1), None, carried)
+        given = self._uncertain("prvl", name, before.clip(0, 1), None, carried)
+        if (shares.notnull() & before.isnull()).any():
+            given._values._source = (
+                f"{self._folder.tables / FILES['incd']} or {FILES['prvl']}, {name}"
+            )
+        return given
 
     def _mortality(self, name: str) -> Uncertain:
         """The files have deaths per head of those alive at the start of the year. As competing

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -27,7 +28,7 @@ _FORMS: dict[str, dict[str, Any]] = {
     "category_table": {"form": "category"},
     "step_above_140": {"above": 140},
     "disease_flag": {},
-    "flag_if_not_current_smoker": {"unless": {"smoking": "current"}},
+    "flag_if_not_current_smoker": {"above": 0, "unless": {"smoking": "current"}},
     "excess_risk_fraction": {"form": "waning", "of": "pack_years"},
 }
 _DEFINITIONS = {"threshold_ge": ">=", "threshold_gt": ">", "indicator": None}
@@ -116,6 +117,9 @@ def index(folder: Folder) -> list[Listed]:
     if not found:
         remedy = f"Put them in a folder named {folder.tables.resolve().name}, or beside it"
         raise InputError(path, "it lists no file for these tables", remedy)
+    listed = {row.path for row in found}
+    for other in sorted({f for row in found for f in row.path.parent.glob("*.csvy")} - listed):
+        warnings.warn(f"{other} has no effect, as {path.name} does not list it.", stacklevel=2)
     return found
 
 

@@ -71,7 +71,7 @@ class Illness(Part):
         if self._diagnosis is not None:
             lives._set(self._diagnosed, lives[self._years] * (lives[self.name] != 0))
 
-    def _earlier(self, lives: Lives, lag: Array) -> Mapping[str, Array]:
+    def _earlier(self, lives: Lives | Mapping[str, Array], lag: Array) -> Mapping[str, Array]:
         """Its columns `lag` years ago, for newcomers whose columns are still last year's."""
         years = jnp.maximum(lives[self._years] - lag + 1, 0)
         return {
@@ -139,7 +139,7 @@ class Condition(Illness, Factor):
         if self._diagnosis is not None:
             lives._set(self._diagnosed, jnp.maximum(lives[self._years] - 1, 0))
 
-    def _earlier(self, lives: Lives, lag: Array) -> Mapping[str, Array]:
+    def _earlier(self, lives: Lives | Mapping[str, Array], lag: Array) -> Mapping[str, Array]:
         if self._diagnosis is None:
             return {}
         return {self._diagnosed: jnp.maximum(lives[self._years] - lag, 0)}

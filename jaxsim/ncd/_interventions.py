@@ -15,8 +15,11 @@ from jaxsim.core._column import code_of, listed
 from jaxsim.core._errors import did_you_mean
 from jaxsim.core._units import whole
 from jaxsim.ncd._criteria import Criteria, Tests
+from jaxsim.ncd._factors import Banded
+from jaxsim.ncd._illness import Illness
 from jaxsim.ncd._lives import Lives
-from jaxsim.ncd._part import DRIVER, Part, parts_of
+from jaxsim.ncd._medication import Treated
+from jaxsim.ncd._part import DRIVER, Part, in_dependency_order, parts_of
 from jaxsim.ncd._ranks import Factor
 from jaxsim.ncd._table import Table, numbers, tables_in
 from jaxsim.ncd._tabulated import Numbers
@@ -91,7 +94,8 @@ def age_range(ages: Any, where: str) -> tuple[int, int]:
 
 class Change(Intervention):
     """Primary prevention: alters a risk factor as soon as it is worked out, so that the factors
-    which depend on it follow. The steps apply in the order of the arguments.
+    which depend on it follow. The steps apply in the order of the arguments. It sees this year's
+    risk factors, and last year's diseases and conditions.
 
     Args:
         to: a label, a number or a table; or a function from `Lives` to the new values.
@@ -101,11 +105,12 @@ class Change(Intervention):
         among: tests that people must pass, such as {"smoking": "current", "sbp": ">= 140"}.
         uptake: the share of them whom it reaches. A larger share holds the smaller one's people.
         name: keys who takes it up.
+        reads: the other columns that a function `to` uses.
 
     >>> less_salt = Change("sbp", add=-3, start=2025)
     """
 
-    static: ClassVar[tuple[str, ...]] = ("_factor", "_to")
+    static: ClassVar[tuple[str, ...]] = ("_factor", "_to", "_reads")
     _runs_in = True
 
     def __init__(
@@ -123,8 +128,10 @@ class Change(Intervention):
         among: Tests | None = None,
         uptake: Numbers = 1.0,
         name: str | None = None,
+        reads: Sequence[str] = (),
     ) -> None:
         super().__init__(name or f"change_{factor}", start, end, ages, among, uptake)
+        self._reads = listed(reads)
         self._factor, self._to = str(factor), to if isinstance(to, str) or callable(to) else None
         steps = {"to": to if self._to is None else None, "multiply": multiply, "add": add}
         steps |= {"at_least": at_least, "at_most": at_most}
@@ -132,6 +139,9 @@ class Change(Intervention):
         if self._to is None and not self._steps:
             remedy = "Give to, multiply, add, at_least or at_most"
             raise InputError(f"Change '{self.name}'", "it does not say what to do", remedy)
+
+    def reads(self) -> Sequence[str]:
+        return [*super().reads(), *self._reads]
 
     def _verify(self, model: Model) -> None:
         super()._verify(model)
@@ -152,14 +162,27 @@ class Change(Intervention):
     def _applied(self, lives: Lives) -> Array:
         old = new = lives[self._factor]
         if self._to is not None:
-            new = code_of(
-                lives.column(self._factor), self._to(lives) if callable(self._to) else self._to
-            )
+            seen = lives._seeing([self._factor, *self._reads], self._at("reads"))
+            given = self._to(seen) if callable(self._to) else self._to
+            new = code_of(lives.column(self._factor), given)
         actions: dict[str, Any] = {"to": lambda _, value: value, "multiply": jnp.multiply}
         actions |= {"add": jnp.add, "at_least": jnp.maximum, "at_most": jnp.minimum}
         for step in (step for step in actions if step in self._steps):
             new = actions[step](new, self._steps[step].of(lives))
         return jnp.where(self._reaches(lives), jnp.asarray(new).astype(old.dtype), old)
+
+
+def factors_in_order(model: Model) -> list[Factor]:
+    """Each after those that it, or a policy that changes it, reads."""
+    changes = parts_of(model, Change)
+    last_years = {column.name for part in parts_of(model, Illness) for column in part.columns()}
+
+    def needed(factor: Factor) -> list[str]:
+        own = (change for change in changes if change._factor in factor._changeable())
+        return [*factor._needs(), *({name for c in own for name in c.reads()} - last_years)]
+
+    remedy = "Remove a dependency. Aim a Change by a Condition, or by a level before treatment"
+    return in_dependency_order(parts_of(model, Factor), "risk factors", needed, remedy)
 
 
 class HeldAt(Intervention):
@@ -183,6 +206,12 @@ class HeldAt(Intervention):
         for name in sorted(set(self._factors or ()) - set(known)):
             remedy = did_you_mean(name, known, f"Use one of: {', '.join(known)}")
             raise InputError(self._at("factors"), f"no risk factor is named '{name}'", remedy)
+        for factor in (f for f in parts_of(model, Factor) if f.name in (self._factors or ())):
+            if isinstance(factor, Treated | Banded) and not any(
+                table.has("year") for table in tables_in(vars(factor))
+            ):
+                remedy = f"Hold what it follows: {', '.join(factor.reads())}"
+                raise InputError(self._at("factors"), f"'{factor.name}' has no trend", remedy)
 
     def _check_tables(self, model: Model, years: range | None) -> None:
         if years and self._years[0] < years.start:

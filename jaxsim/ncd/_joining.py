@@ -5,7 +5,7 @@ The reference sample is made by the same loop, a batch for each sex and age, and
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -28,6 +28,15 @@ from jaxsim.ncd._year import CELL, Year, with_own
 _SAMPLE_IDENTITY = 0x5EFE4E9C  # its high word, which no numbered founder has
 
 
+Values = dict[str, Array]
+
+
+class _Visit(NamedTuple):
+    sample: Array  # the batch of the reference sample, or -1 for real people
+    again: Array
+    last: Array
+
+
 def welcome(ctx: Context, year: Year) -> Context:
     """Prepare everyone who has reached the model's ages since last year."""
     course, everyone = year.course, ctx.people.all()
@@ -42,20 +51,27 @@ def welcome(ctx: Context, year: Year) -> Context:
     batches = (count + width - 1) // width
     policies: list[Any] = [*parts_of(ctx.model, Change), *parts_of(ctx.model, HeldAt)]
     acting = jnp.array([False, *(p._on & (p._years[0] <= year.number) for p in policies)]).any()
+    diseases = {
+        c.name: c for p in year.illnesses if not isinstance(p, Condition) for c in p.columns()
+    }
+    # Newcomers bring the diseases of a world without policies, which follow from their risk
+    # factors. So they come twice if a policy acts, or if a factor depends on a disease.
+    passes = 1 + (acting | any(diseases.keys() & set(f.reads()) for f in year.factors))
     if course._borrowed:
         ctx = when(year.done == 0, lambda ctx: _lend(ctx, year), ctx)
 
-    def turn(carry: tuple[Array, Context]) -> tuple[Array, Context]:
-        # Newcomers bring the diseases of a world without policies, so under one they come twice.
-        done, ctx = carry
-        is_sample, again = done < samples, done >= samples + batches
-        batch = jnp.where(is_sample, batches, done - samples - again * batches)
-        people = ctx.people[find(batch.astype(jnp.int32) * width + lanes(width))]
-        return done + 1, _join(ctx, year, people, jnp.where(is_sample, done, -1), again)
+    def turn(carry: tuple[Array, Context, Values]) -> tuple[Array, Context, Values]:
+        done, ctx, brought = carry
+        group, visit = jnp.divmod(done, passes)
+        batch = jnp.where(group < samples, batches, group - samples).astype(jnp.int32)
+        people = ctx.people[find(batch * width + lanes(width))]
+        brought = {name: values * (visit > 0) for name, values in brought.items()}
+        stage = _Visit(jnp.where(group < samples, group, -1), visit > 0, visit == passes - 1)
+        return done + 1, *_join(ctx, year, people, stage, brought)
 
-    turns = samples + batches * (1 + acting)
-    ctx, turns = in_order((ctx, turns))
-    return lax.while_loop(lambda carry: carry[0] < turns, turn, (jnp.int32(0), ctx))[1]
+    ctx, turns = in_order((ctx, (samples + batches) * passes))
+    nothing = {name: cast(column, 0, (width,)) for name, column in diseases.items()}
+    return lax.while_loop(lambda carry: carry[0] < turns, turn, (jnp.int32(0), ctx, nothing))[1]
 
 
 def _lend(ctx: Context, year: Year) -> Context:
@@ -80,19 +96,19 @@ def _lend(ctx: Context, year: Year) -> Context:
     return with_own(ctx, year.course.name, borrowed=lent)
 
 
-def _join(ctx: Context, year: Year, people: Rows, sample: Array, again: Array) -> Context:
-    course, is_sample = year.course, sample >= 0
+def _join(
+    ctx: Context, year: Year, people: Rows, visit: _Visit, brought: Values
+) -> tuple[Context, Values]:
+    course, sample, is_sample = year.course, visit.sample, visit.sample >= 0
     made_up = {name: lent[sample] for name, lent in ctx.states[course.name]["borrowed"].items()}
     identity = sample * course._sample + lanes(course._sample), _SAMPLE_IDENTITY
     made_up |= {"sex": sample % 2, **dict(zip(IDENTITY, identity, strict=True))}
     age = jnp.where(is_sample, course._ages.start + sample // 2, year.age(people)).astype(jnp.int32)
-    kept = {
-        column.name: people[column.name] for part in year.illnesses for column in part.columns()
-    }
     people = people.changed({n: jnp.where(is_sample, v, people[n]) for n, v in made_up.items()})
     blank: Any = {c.name: c.default for p in (*year.factors, *year.illnesses) for c in p.columns()}
-    ctx, values, past = _run_in(ctx, year, people.changed(blank), age, again)
-    exposed = dict(values)
+    ctx, values, past = _run_in(
+        ctx, year, people.changed(blank), age, visit.again & ~is_sample, brought
+    )
     lives = year.lives(
         ctx, people.changed(blank), age, past=year.recalled(lambda n, row: past[n][row])
     )
@@ -106,17 +122,18 @@ def _join(ctx: Context, year: Year, people: Rows, sample: Array, again: Array) -
         if isinstance(illness, ChronicDisease) and illness._prevalence is not None:
             terms = _course.prevalence_terms(illness, lives)
             if "prevalence" in illness._levelled():
-                _baseline.level_prevalence(illness, lives, terms, is_sample)
+                _baseline.level_prevalence(illness, lives, terms, is_sample & ~visit.again)
             carried[illness.name] = _course.carried_chance(illness, lives, terms)
             _course.carry_in(illness, lives, carried[illness.name])
-        for name in {column.name for column in illness.columns()} - exposed.keys():
-            lives._set(name, jnp.where(again, kept[name], lives[name]))
+        for name in {column.name for column in illness.columns()} & brought.keys():
+            lives._set(name, jnp.where(visit.again, brought[name], lives[name]))
         illness._carry_in(lives)
         earlier = illness._earlier(lives, lags).items()
         past |= {name: value.astype(jnp.float32) for name, value in earlier if name in past}
     ctx = _with_levels(lives._raised(ctx, people.index > 0), lives)
     if any(part._levelled().keys() - {"prevalence"} for part in parts_of(ctx.model, Hazardous)):
-        ctx = _levelled(ctx, year, lives, carried, is_sample & (year.done == 0))
+        ctx = _levelled(ctx, year, lives, carried, is_sample & (year.done == 0) & visit.last)
+    people = people.only(visit.last)
     ctx, values, past = in_order((ctx, lives._values, past))
     slots = jnp.where(people.index > 0, people.index, ctx.people.capacity)
     history = {
@@ -125,12 +142,14 @@ def _join(ctx: Context, year: Year, people: Rows, sample: Array, again: Array) -
         )
         for name, rows in ctx.states[course.name]["history"].items()
     }
-    return record(with_own(ctx, course.name, history=history), people, values)
+    return record(with_own(ctx, course.name, history=history), people, values), {
+        n: values[n] for n in brought
+    }
 
 
 def _run_in(
-    ctx: Context, year: Year, people: Rows, age: Array, acted_on: Array
-) -> tuple[Context, dict[str, Array], dict[str, Array]]:
+    ctx: Context, year: Year, people: Rows, age: Array, acted_on: Array, brought: Values
+) -> tuple[Context, Values, Values]:
     """The risk factors' columns this year, and [lags, people] the history of those that lag."""
     course, shape = year.course, age.shape
     diagnoses = [part._diagnosed for part in year.illnesses if part._diagnosis is not None]
@@ -149,8 +168,19 @@ def _run_in(
             n: rows.at[row].set(values[n].astype(jnp.float32)) if n in values else rows
             for n, rows in past.items()
         }
+        had: Values = {}  # by the year before; a condition's cases count as known
+        for part in year.illnesses:
+            if part.name in brought:
+                had |= part._earlier(brought, ago + 1)
+            elif part._diagnosis is not None:
+                had[part._diagnosed] = values[part._years]
         lives = year.lives(
-            ctx, people, age, ago, first=done == 0, acted_on=acted_on & (ago <= year.done)
+            ctx,
+            people.changed(had),
+            age,
+            ago,
+            first=done == 0,
+            acted_on=acted_on & (ago <= year.done),
         )
         lives._values = dict(values)
         year.expose(lives)

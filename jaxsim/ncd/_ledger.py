@@ -132,9 +132,7 @@ class Ledger:
         }
         if self.expected is not None:
             amounts["expected_cases"] = [
-                chance_of(lives._hazards[name])
-                if name in self.expected and code is None
-                else None
+                chance_of(lives._hazards[name]) if name in self.expected and code is None else None
                 for name, code, _ in self.diseases
             ]
             hazard = jnp.maximum(total([jnp.float32(0), *dying.values()]), 1e-30)
@@ -192,6 +190,6 @@ class Ledger:
         tallies = dict(ctx.tallies)
         for name, values in amounts.items():
             old = tallies[name]
-            new = (np.zeros(size) if value is None else sums[id(value)] for value in values)
+            new = (np.full(size, np.nan) if value is None else sums[id(value)] for value in values)
             tallies[name] = old + rows(*(part.astype(old.dtype) for part in new)).reshape(old.shape)
         return ctx.replace(tallies=tallies)

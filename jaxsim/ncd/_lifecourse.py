@@ -27,7 +27,7 @@ from jaxsim.core._units import YEAR, whole
 from jaxsim.ncd import _course
 from jaxsim.ncd._disease import ChronicDisease, Hazardous, OtherDeaths
 from jaxsim.ncd._illness import Condition, Illness
-from jaxsim.ncd._interventions import age_range
+from jaxsim.ncd._interventions import age_range, factors_in_order
 from jaxsim.ncd._joining import welcome
 from jaxsim.ncd._ledger import AGED_OUT, CAUSE, ELSEWHERE, Ledger
 from jaxsim.ncd._lives import Lives
@@ -40,7 +40,6 @@ from jaxsim.ncd._part import (
     own_column,
     parts_of,
 )
-from jaxsim.ncd._ranks import Factor
 from jaxsim.ncd._relative_risk import MAX_LAG
 from jaxsim.ncd._year import CELL, Year, with_own
 
@@ -107,7 +106,7 @@ class Lifecourse(Part):
 
     def _bind(self, model: Model) -> Lifecourse:
         parts, hazardous = parts_of(model, Part), parts_of(model, Hazardous)
-        factors = in_dependency_order(parts_of(model, Factor), "risk factors")
+        factors = factors_in_order(model)
         illnesses = in_dependency_order(parts_of(model, Illness), "diseases")
         lags = [
             (r._mean_lag, r.exposure)
@@ -125,7 +124,7 @@ class Lifecourse(Part):
         if ELSEWHERE in ledger.causes:
             raise InputError("Model", f"the cause '{ELSEWHERE}' is reserved", "Rename it")
         read = {name for part in (*factors, *illnesses, *hazardous) for name in part.reads()}
-        read -= {column.name for part in parts for column in part.columns()}
+        read -= {c.name for part in (*factors, *illnesses, self) for c in part.columns()}
         return self.replace(
             _ledger=ledger,
             _max_lag=longest,

@@ -70,7 +70,7 @@ class Lives:
     def draws(self, stream: str, *, for_life: bool = False) -> Draws:
         """Random numbers that depend on the seed, the stream, the person and, unless they are
         `for_life`, the year."""
-        counter = -1 if for_life else self._year
+        counter = -(2**31) if for_life else self._year
         return Draws(self._seed, stream, (self._identity[0], self._identity[1]), counter)
 
     def _set(self, name: str, values: Any) -> None:

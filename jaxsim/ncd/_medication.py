@@ -9,14 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Column, Rate
+from jaxsim.core import Column, InputError, Rate
 from jaxsim.core._column import listed
 from jaxsim.core._units import number
 from jaxsim.ncd._factors import Effects, Slopes
 from jaxsim.ncd._lives import Lives
 from jaxsim.ncd._part import checked_name, own_column
 from jaxsim.ncd._ranks import Factor
-from jaxsim.ncd._table import Timed, measure, numbers
+from jaxsim.ncd._table import Timed, certain, numbers
 from jaxsim.ncd._tabulated import Numbers
 
 _NEVER = Rate(0, per="year")
@@ -28,7 +28,7 @@ class Medication(Factor):
     Args:
         start, stop: rates or probabilities.
         effects: by column, a slope or (slope, reference) that adds to the log of the start rate.
-        share: who take it in the first year of their history, where the effects are 0; they add
+        share: who take it up to their first year in the model, where the effects are 0; they add
             to its log odds. By default it is each person's long-run share of time on the drug.
     """
 
@@ -42,7 +42,10 @@ class Medication(Factor):
         share: Numbers | None = None,
     ) -> None:
         self.name = checked_name(name, "Medication(name=)")
-        self._start, self._stop = measure(start, self._at("start")), measure(stop, self._at("stop"))
+        self._start, self._stop = certain(start, self._at("start")), certain(stop, self._at("stop"))
+        if share is None and not self._stop.values.any():
+            cause = "nobody stops, so in the long run everyone takes it"
+            raise InputError(self._at("share"), cause, "Give the share who take it at first")
         self._effects = Effects(effects, self._at("effects"))
         self._share = None if share is None else numbers(share, self._at("share"), 0, 1)
 
@@ -56,14 +59,13 @@ class Medication(Factor):
         ratio = jnp.exp(jnp.minimum(jnp.float32(self._effects.of(lives)), 40))
         start = self._start.yearly(lives.year).of(lives) * ratio
         either = jnp.maximum(start + self._stop.yearly(lives.year).of(lives), 1e-30)
-        at_first = settled = start / either
-        if self._share is not None:
+        settled, was = start / either, lives[self.name].astype(jnp.float32)
+        chance = jnp.where(lives.first, settled, was - (settled - was) * jnp.expm1(-either))
+        if given := self._share is not None and lives.first is not False:
             share = self._share.of(lives)
-            at_first = share * ratio / (share * ratio + 1 - share)
-        was = lives[self.name].astype(jnp.float32)
-        chance = jnp.where(lives.first, at_first, was - (settled - was) * jnp.expm1(-either))
+            chance = share * ratio / (share * ratio + 1 - share)
         lives._refuse(jnp.isnan(chance), f"{self._at('start')}: someone lacks a rate or a value")
-        put(self.name, lives.draws(self.name)._single() < chance)
+        put(self.name, lives.draws(self.name, for_life=given)._single() < chance)
 
 
 class Treated(Factor):
@@ -80,6 +82,7 @@ class Treated(Factor):
     """
 
     static = ("_untreated", "_drugs")
+    _continuous = True
 
     def __init__(
         self,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import jax
@@ -58,16 +58,21 @@ def parts_of(model: Model, kind: type[P]) -> list[P]:
     return [component for component in model.components if isinstance(component, kind)]
 
 
-def in_dependency_order(parts: Iterable[P], what: str) -> list[P]:
+def in_dependency_order(
+    parts: Iterable[P],
+    what: str,
+    needed: Callable[[P], Iterable[str]] = lambda part: part._needs(),
+    remedy: str = "Remove one of the dependencies",
+) -> list[P]:
     """Each part after those whose columns it needs."""
     left, done = list(parts), []
     owners = {column.name: part.name for part in left for column in part.columns()}
     while left:
         waiting = {part.name for part in left}
-        needs = {p.name: {owners.get(n) for n in p._needs()} & waiting - {p.name} for p in left}
+        needs = {p.name: {owners.get(n) for n in needed(p)} & waiting - {p.name} for p in left}
         if all(needs.values()):
             cause = f"these {what} depend on each other in a circle: {', '.join(sorted(waiting))}"
-            raise InputError("Model", cause, "Remove one of the dependencies")
+            raise InputError("Model", cause, remedy)
         done += [part for part in left if not needs[part.name]]
         left = [part for part in left if needs[part.name]]
     return done
@@ -115,6 +120,11 @@ class Part(Extension):
     # Whether its tables are also read in the years that lead up to a person's first.
     _runs_in = False
 
+    @property
+    def _continuous(self) -> bool:
+        """Whether its column has no values that many people share."""
+        return False
+
     def _at(self, argument: str) -> str:
         return f"{type(self).__name__} '{self.name}', {argument}"
 
@@ -160,7 +170,7 @@ class Part(Extension):
             cause = f"{type(self).__name__} '{self.name}' needs a Lifecourse"
             raise InputError("Model", cause, "Add Lifecourse(ages=(30, 99)), with your ages")
         for criteria in self._criteria():
-            criteria.check(model)
+            criteria.check(model, [p.name for p in parts_of(model, Part) if p._continuous])
         self._check_tables(model, None)
 
     def _cover(self, model: Model, start: float, end: float) -> None:

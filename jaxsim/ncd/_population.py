@@ -30,7 +30,8 @@ class Population(Part):
 
     Args:
         counts: a table by age and sex, and perhaps by year and further columns, such as `ipf`
-            makes. A further column of text becomes a people column with those labels.
+            makes. A further column of text becomes a people column with those labels. Filled by
+            "previous", each band of age is shared out evenly, the last like the one before.
         entrants: whether each later year adds a cohort at the youngest age, as large as the first
             year's. Turn it off where births or another component bring people.
     """
@@ -39,7 +40,7 @@ class Population(Part):
 
     def __init__(self, counts: Numbers, *, entrants: bool = True) -> None:
         self.name, self._entrants = "population", bool(entrants)
-        table = dense(counts, "Population(counts=)").within(0)
+        table = dense(counts, "Population(counts=)", counts=0).within(0)
         if not {"age", "sex"} <= table.ends.keys():
             raise InputError(table.where, "it is not by age and sex", "Give it both columns")
         others = [axis for axis in table.ends if axis not in ("year", "age", "sex")]

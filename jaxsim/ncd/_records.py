@@ -73,7 +73,7 @@ def _numbers(frame: pd.DataFrame, name: str) -> NDArray[np.float64]:
 
 def _codes(frame: pd.DataFrame, name: str, codes: Mapping[str, int]) -> NDArray[np.float64]:
     words = _words(frame[name])
-    values = words.map(dict(codes)).to_numpy(np.float64, na_value=np.nan)
+    values: Any = words.map(dict(codes)).to_numpy(np.float64, na_value=np.nan)
     bad = np.isnan(values) & (words != "").to_numpy()
     refuse_rows("records", bad, f"{name} is '{{v}}'", f"Use {', '.join(codes)}", v=words.to_numpy())
     return values

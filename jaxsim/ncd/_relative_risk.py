@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import functools
 import math
-import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
@@ -94,7 +92,7 @@ class RelativeRisk(Node):
     >>> pressure = RelativeRisk("sbp", 0.55, ci=0.57, form="log_linear", step=-20, ideal=112)
     """
 
-    static = ("exposure", "_form", "_mean_lag", "_lognormal", "_of", "_files")
+    static = ("exposure", "_form", "_mean_lag", "_lognormal", "_of", "_files", "_bare")
 
     def __init__(
         self,
@@ -121,6 +119,7 @@ class RelativeRisk(Node):
         if (rr is None) == (file is None) or (ci is not None if file else fill or levels):
             remedy = "Give `rr` and perhaps `ci`; or `file`, and perhaps `fill` and `levels`"
             raise InputError(where, "it is unclear where its values are", remedy)
+        self._bare = form == "flag" and above is None
         self._files: tuple[Path, ...] = () if file is None else (Path(file),)
         if file is not None:
             read = read_csvy(Path(file))
@@ -271,6 +270,9 @@ def combined(risks: Sequence[RelativeRisk], lives: Lives) -> Array:
     for risk in (risk for risk in risks if not risk._of):
         own, is_log = risk._of_each(lives), risk._form == "log_linear"
         for waning in (other for other in risks if other._of == risk.exposure):
-            own, is_log = 1 + ((jnp.exp(own) if is_log else own) - 1) * waning._of_each(lives), False
+            own, is_log = (
+                1 + ((jnp.exp(own) if is_log else own) - 1) * waning._of_each(lives),
+                False,
+            )
         logs, product = (logs + own, product) if is_log else (logs, product * own)
     return lax.optimization_barrier(product * jnp.exp(logs)) if risks else product

@@ -17,7 +17,7 @@ from jaxsim.ncd._lives import Lives
 from jaxsim.ncd._margins import Margin, Normal
 from jaxsim.ncd._part import own_column
 from jaxsim.ncd._ranks import Factor, Rank
-from jaxsim.ncd._table import Timed, measure
+from jaxsim.ncd._table import Timed, certain
 from jaxsim.ncd._tabulated import Numbers
 
 STATES = ("never", "former", "current")
@@ -30,7 +30,7 @@ class Smoking(Factor):
     and `pack_years`. Whoever has smoked never again counts as "never".
 
     Without rates, people smoke while their lifelong rank is within the share `current`. With any
-    of the three, that share only starts them off, and they then move in continuous time.
+    of the three, that holds up to their first year, and they then move in continuous time.
 
     Args:
         current: the share who smoke.
@@ -55,7 +55,7 @@ class Smoking(Factor):
     ) -> None:
         self.name = "smoking"
         rates = {"start": start, "quit": quit, "relapse": relapse}
-        self._rates = {n: measure(r, self._at(n)) for n, r in rates.items() if r is not None}
+        self._rates = {n: certain(r, self._at(n)) for n, r in rates.items() if r is not None}
         self._current = self._named(Binary(current), "current")
         self._former = self._named(Binary(former), "former")
         self._start_age = np.float32(number(start_age, self._at("start_age"), 0))
@@ -83,27 +83,40 @@ class Smoking(Factor):
                 first, self._former.value(lives, scores["smoking_former"]), has_smoked
             )
         state = jnp.where(smokes, CURRENT, has_smoked * FORMER)
-        if self._rates:
-            state = jnp.where(first, state, self._moved(lives, last))
+        if self._rates and first is False:  # or a longer lag would move the starting share
+            state = self._moved(lives, last)
+        before = {column.name: lives[column.name] for column in self._shown()}
+        if self._cigarettes is not None:
+            before["usual"] = jnp.maximum(self._cigarettes.value(lives, scores["cigarettes"]), 0)
+        lives._set("smoking", state)
+        self._follow_state(lives, before, state, lives._set)  # for a policy to choose people by
         put("smoking", state)
+        has_smoked |= smokes & first
         lives._set("smoking", jnp.maximum(lives["smoking"], has_smoked * FORMER))
+        self._follow_state(lives, before, state, put)
+
+    def _follow_state(
+        self, lives: Lives, before: Mapping[str, Array], unchanged: Array, put: Any
+    ) -> None:
+        """Set the other columns. A past comes from the `unchanged` state, never from a policy."""
         smokes, has_quit = lives["smoking"] == CURRENT, lives["smoking"] == FORMER
+        first, earlier = lives.first, 0.0
         since_start = jnp.maximum(lives.age.astype(jnp.float32) - self._start_age, 1)
-        off = lives["quit_years"] + 1
         if first is not False:
             share = lives.draws("quit_years", for_life=True)._single()
-            off = jnp.where(first, jnp.ceil(share * since_start), off)
+            earlier = (unchanged == FORMER) * jnp.ceil(share * since_start)  # type: ignore[assignment]
+        off = jnp.where(first, jnp.maximum(earlier, 1), before["quit_years"] + 1)
         lives._set("quit_years", jnp.where(has_quit, off, 0))
         if self._cigarettes is None:
             return
-        usual = jnp.maximum(self._cigarettes.value(lives, scores["cigarettes"]), 0)
+        usual, new = before["usual"], first | (before["smoking"] == NEVER)
         put("cigarettes", jnp.where(smokes, usual, 0))
         lives._set("cigarettes", jnp.where(smokes, lives["cigarettes"], 0))
-        kept = jnp.where(first | (last == NEVER), usual, lives["usual_cigarettes"])
+        kept = jnp.where(new, usual, before["usual_cigarettes"])
         lives._set("usual_cigarettes", jnp.where(smokes, lives["cigarettes"], has_quit * kept))
-        smoked = jnp.maximum(since_start - lives["quit_years"], 1) * lives["usual_cigarettes"]
-        more = lives["pack_years"] + lives["cigarettes"] / _PACK
-        lives._set("pack_years", jnp.where(first, smoked / _PACK, more))
+        years = jnp.maximum(since_start - earlier, 1) - (unchanged == CURRENT)
+        past = jnp.where(first, (unchanged != NEVER) * years * usual / _PACK, before["pack_years"])
+        lives._set("pack_years", past + lives["cigarettes"] / _PACK)
 
     def _changeable(self) -> Sequence[str]:
         return ["smoking", *["cigarettes"] * (self._cigarettes is not None)]

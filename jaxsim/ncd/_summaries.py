@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -71,9 +72,11 @@ def ratio(top: xr.DataArray, bottom: xr.DataArray) -> xr.DataArray:
     return top / bottom.where(bottom > 0)
 
 
-def on_cells(given: Any, where: str, like: xr.DataArray | xr.Dataset) -> xr.DataArray:
+def on_cells(
+    given: Any, where: str, like: xr.DataArray | xr.Dataset, *, counts: bool = False
+) -> xr.DataArray:
     """A user's table on the years, sexes and ages of a result."""
-    table = dense(given, where).within(-np.inf)
+    table = dense(given, where, counts=like["age"][-1].item() if counts else None).within(-np.inf)
     for axis in table.ends.keys() - set(CELLS):
         raise InputError(where, f"it varies by '{axis}'", "Use only year, sex and age")
     cells = {axis: like[axis].to_numpy() for axis in table.ends}
@@ -96,12 +99,16 @@ def cohort_weights(real: xr.DataArray, simulated: xr.DataArray) -> xr.DataArray:
         last = np.concatenate([values[:, year - 1, :, :1], values[:, year - 1, :, :-1]], -1)
         last[..., -1] = np.where(np.isnan(last[..., -1]), values[:, year - 1, :, -1], last[..., -1])
         values[:, year] = np.where(np.isnan(values[:, year]), last, values[:, year])
+    if (lost := float((real * (simulated == 0)).sum() / (real + 0 * simulated).sum())) > 1e-3:
+        cause = f"{lost:.1%} of the population is in cells where nobody was simulated"
+        warnings.warn(f"{cause}, so totals are short. Simulate more people.", stacklevel=4)
     return weights.fillna(0)
 
 
-def standard_shares(standard: Any, ages: Any) -> xr.DataArray:
+def standard_shares(standard: Any, ages: Any, open_ended: bool = True) -> xr.DataArray:
     """For each age of a result: its band's share of a standard population, with the band's first
-    age as the coordinate `band`. A band that the ages cut counts in proportion."""
+    age as the coordinate `band`. A band that the ages cut counts in proportion, unless the
+    oldest age is `open_ended` and so stands for all above it."""
     table = dense(standard, "standard").within(0).array
     if table.dims != ("age",):
         raise InputError(
@@ -117,6 +124,8 @@ def standard_shares(standard: Any, ages: Any) -> xr.DataArray:
     )
     held = np.bincount(place, minlength=starts.size)
     sizes = table.to_numpy() * np.minimum(held / widths, 1)
+    if open_ended:
+        sizes[place[-1]], sizes[place[-1] + 1 :] = table[place[-1] :].sum(), 0
     return xr.DataArray(
         (sizes / sizes.sum())[place], {"age": ages, "band": ("age", starts[place])}, ["age"]
     )

@@ -68,6 +68,10 @@ class SurveyFactors(Extension):
         )
         for name in sorted({*each, *(labels or {})} - set(names)):
             raise InputError("SurveyFactors", f"'{name}' is not among its columns", "List it")
+        if isinstance(persistence, Mapping) and "smoking" in persistence:
+            raise InputError(
+                "SurveyFactors", "smoking's ranks are for life", "Give it no persistence"
+            )
         survey = coded(records, names, weight, known)
         variables = dict(survey.values)
         if smoking := "smoking" in variables and known["smoking"] == STATES:

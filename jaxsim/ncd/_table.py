@@ -212,6 +212,13 @@ def measure(given: Any, where: str, *, timed: bool = True) -> Table:
     return Table(*given._spread(table)) if isinstance(given, Uncertain) else Table(table)
 
 
+def certain(given: Any, where: str) -> Table:
+    """A table of rates for a part that draws no uncertainty."""
+    if isinstance(given, Uncertain):
+        raise InputError(where, "it cannot be Uncertain", "Give a Rate or a Probability")
+    return measure(given, where)
+
+
 def tables_in(tree: Any) -> Iterator[Table]:
     """Every table among an object's attributes."""
     leaves = jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Table))

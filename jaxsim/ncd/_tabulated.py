@@ -114,8 +114,18 @@ def cell_name(where: str, cell: Mapping[Any, Any]) -> str:
     return f"{where} at {labels}" if labels else where
 
 
-def dense(given: Any, where: str, *, level: str | None = None, timed: bool = False) -> Dense:
-    """Lay a table out. The axis `level` keeps its own numbers; a `timed` table is of a rate."""
+def dense(
+    given: Any,
+    where: str,
+    *,
+    level: str | None = None,
+    timed: bool = False,
+    counts: int | None = None,
+) -> Dense:
+    """Lay a table out. The axis `level` keeps its own numbers; a `timed` table is of a rate.
+
+    Given `counts`, bands of age are shared out, the last up to that age or over a band's width.
+    """
     where = getattr(given, "_source", None) or where
     try:
         table = given if isinstance(given, Tabulated) else Tabulated(given)
@@ -148,7 +158,10 @@ def dense(given: Any, where: str, *, level: str | None = None, timed: bool = Fal
     ends = {}
     for position, (axis, labels) in enumerate(coords.items()):
         rule = _rule(table._fill, axis, labels, where) if axis != level else None
-        values = _filled(values, position, rule) if rule else values
+        if rule and axis == "age" and counts is not None:
+            values, coords[axis] = _shared_out(values, position, rule, labels, counts, where)
+        elif rule:
+            values = _filled(values, position, rule)
         ends[axis] = rule in ("nearest", "linear"), rule is not None or axis == "duration"
     return Dense(xr.DataArray(values, coords, list(coords)), ends, where, table._period)
 
@@ -203,6 +216,26 @@ def _filled(values: NDArray[Any], axis: int, rule: str) -> NDArray[Any]:
         )
         low = np.where(before < 0, high, np.where(after == size, low, between))
     return np.moveaxis(low, -1, axis)
+
+
+def _shared_out(
+    values: NDArray[Any], axis: int, rule: str, ages: NDArray[Any], oldest: int, where: str
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Counts filled along age, with their ages. Copying a band's count would multiply it."""
+    values = np.moveaxis(values, axis, -1)
+    given = ages[~np.isnan(values).reshape(-1, ages.size).all(0)]
+    if rule != "previous":
+        if 2 * given.size <= ages.size + 1 and ages.size > 1:
+            remedy = "Give single ages; or, for bands, fill={'age': 'previous'} to share them out"
+            raise InputError(where, f"'{rule}' would copy its counts to most ages", remedy)
+        return np.moveaxis(_filled(values, -1, rule), -1, axis), ages
+    more = max(oldest - ages[-1], 0) if oldest else np.diff(given, prepend=given[0] - 1)[-1] - 1
+    edge = [(0, 0)] * (values.ndim - 1)
+    values = np.pad(np.pad(values, [*edge, (0, more)], constant_values=np.nan), [*edge, (0, 1)])
+    band = np.cumsum(~np.isnan(values), -1)
+    widths = np.apply_along_axis(lambda row: np.bincount(row)[row], -1, band)
+    shared = _filled(values, -1, rule) / widths
+    return np.moveaxis(shared, -1, axis), ages[0] + np.arange(shared.shape[-1])
 
 
 def aligned(*tables: Dense) -> list[Dense]:

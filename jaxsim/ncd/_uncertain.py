@@ -50,9 +50,9 @@ class Uncertain:
         about = central if self._about is None else dense(self._about, where)
         central, *others = aligned(central, about, *given)
         middle, lower, upper, *shapes = (table.array.to_numpy() for table in others)
-        for place in np.argwhere((lower < 0) | (lower > upper))[:1]:
-            cause = "its lower limit is negative, or above the upper"
-            raise InputError(central.cell(place), cause, "Correct them")
+        for place in np.argwhere((lower < 0) | (lower > middle) | (middle > upper))[:1]:
+            cause = "its limits are negative, or do not lie on either side of it"
+            raise InputError(central.cell(place), cause, "Give them in the value's own unit")
         with np.errstate(divide="ignore", invalid="ignore"):
             if self._uniform:
                 quantiles = np.stack([lower, upper])

@@ -13,10 +13,10 @@ from jaxsim.core import Context, Rows
 from jaxsim.core._units import YEAR
 from jaxsim.ncd._disease import Hazardous, OtherDeaths
 from jaxsim.ncd._illness import Illness
-from jaxsim.ncd._interventions import Change, HeldAt, Prevention, Scaling
+from jaxsim.ncd._interventions import Change, HeldAt, Prevention, Scaling, factors_in_order
 from jaxsim.ncd._lives import Lives
 from jaxsim.ncd._part import ROUNDING, Sampler, calendar_year, in_dependency_order, parts_of
-from jaxsim.ncd._ranks import Copula, Factor
+from jaxsim.ncd._ranks import Copula
 
 if TYPE_CHECKING:
     from jaxsim.ncd._lifecourse import Lifecourse
@@ -38,7 +38,7 @@ class Year:
         self.done, self.seed = own["years"], ctx.seed
         self.date = ctx.start + self.done * YEAR
         self.number = calendar_year(ctx.start) + self.done
-        self.factors = in_dependency_order(parts_of(ctx.model, Factor), "risk factors")
+        self.factors = factors_in_order(ctx.model)
         illnesses = in_dependency_order(parts_of(ctx.model, Illness), "diseases")
 
         def drawn(sampler: Sampler) -> list[list[Any]]:
@@ -76,11 +76,14 @@ class Year:
         for copula in parts_of(self.model, Copula):
             scores = copula._mixed(scores)
 
+        last_years = {c.name: lives[c.name] for part in self.illnesses for c in part.columns()}
+
         def put(name: str, values: Array) -> None:
             lives._set(name, values)
             for change in parts_of(self.model, Change):
                 if change._factor == name:
-                    lives._set(name, change._applied(lives))
+                    known = {n: last_years[n] for n in change.reads() if n in last_years}
+                    lives._set(name, change._applied(lives._supposing(**known)))
             if lives.column(name).dtype is float:
                 message = "Check that its tables cover every value of the columns that they vary by"
                 lives._refuse(~jnp.isfinite(lives[name]), f"someone gets no '{name}'. {message}")

@@ -6,6 +6,7 @@ import xarray as xr
 from jaxsim.cli._demo_demography import FOUNDERS
 from jaxsim.data import _japan
 from jaxsim.demography._kin import living_kin
+from jaxsim.ncd import Burden
 from tests.support import ROOT, command
 
 
@@ -88,3 +89,23 @@ def test_the_mosquito_demo_pairs_its_scenarios(tmp_path, capsys):
     before = series["humans"].sel(time=slice(0, 730))
     assert (before == before.sel(scenario="no action")).all()
     assert (series["human_infections"].sum(["time", "stratum"]).diff("scenario") < 0).all()
+
+
+@pytest.mark.slow
+def test_the_chronic_disease_demo_prevents_lung_cancer_and_keeps_the_uns_deaths(tmp_path, capsys):
+    assert command("demo", "ncd", "--out", tmp_path) == 0
+    assert "Illustrative: every risk factor" in capsys.readouterr().out
+    assert (tmp_path / "ncd.png").read_bytes().startswith(b"\x89PNG")
+    burden = Burden.load(tmp_path / "ncd.nc")
+    prevented = burden.prevented("new_cases").sel(disease=["chd", "copd", "lung_cancer"])
+    assert not prevented.sel(year=slice(2024)).any() and (prevented.sum(["year", "draw"]) > 0).all()
+    rates = (
+        _japan.tabled_death_rates()
+        .query("year == 2020")
+        .set_index(["age", "sex"])
+        .iloc[:, -1]
+        .unstack()
+    )
+    alive = np.exp(-rates.reindex(np.arange(300, 1300) / 10, method="ffill").cumsum() / 10)
+    found = burden.life_expectancy(open_age=90).sel(scenario="baseline", year=2020)
+    np.testing.assert_allclose(found.mean("draw"), alive.sum()[["male", "female"]] / 10, atol=0.7)
