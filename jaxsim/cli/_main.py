@@ -73,6 +73,23 @@ def run(
 
 
 @app.command()
+def calibrate(
+    file: Annotated[Path, typer.Argument(metavar="STUDY.yaml", help="A study file.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: STUDY-results beside the file.")
+    ] = None,
+    check: Annotated[bool, typer.Option("--check", help="Validate, and run nothing.")] = False,
+) -> None:
+    """Fit a model file to targets. Run it again to resume, after a kill."""
+    from importlib.metadata import entry_points
+
+    # That package imports this one, so it is found by its entry point.
+    for point in entry_points(group="jaxsim.commands", name="calibrate"):
+        return print(point.load()(file, out, check=check))
+    raise InputError("jaxsim calibrate", "jaxsim is not installed", "Run `pip install .`")
+
+
+@app.command()
 def demo(
     field: Annotated[
         str, typer.Argument(help="Which demo: demography, epidemic, mosquito or ncd.")

@@ -5,6 +5,7 @@ from jaxsim.demography._fathers import RandomFathers
 from jaxsim.demography._fertility import Fertility, InheritedFertility
 from jaxsim.demography._groups import GroupInheritance, Moves
 from jaxsim.demography._mortality import Mortality
+from jaxsim.demography._nuptiality import first_marriage_rates
 from jaxsim.demography._scoring import Distribution, Preference
 from jaxsim.demography._unions import Unions
 
@@ -19,4 +20,5 @@ __all__ = [
     "Preference",
     "RandomFathers",
     "Unions",
+    "first_marriage_rates",
 ]

@@ -1,0 +1,53 @@
+"""Realised rates of first marriage."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from jaxsim.core import InputError, Result
+from jaxsim.core._column import SEX, code_of
+from jaxsim.core._units import YEAR, unit_days
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def first_marriage_rates(
+    result: Result, ages: Sequence[float], sex: Literal["male", "female"] = "female"
+) -> xr.DataArray:
+    """First marriages in the run per year lived by the never-married, cohabitants included.
+
+    Args:
+        ages: the bounds of the bands, in years: one more than there are bands. Each is labelled
+            by its first, and is NaN if nobody was at risk in it.
+    """
+    import xarray as xr
+
+    edges, code = np.asarray(ages, float), code_of(SEX, sex)
+    if edges.ndim != 1 or edges.size < 2 or not (np.diff(edges) > 0).all():
+        raise InputError("first_marriage_rates(ages=)", "they do not rise", "Give two or more")
+    if "unions" not in result.tables:
+        raise InputError("first_marriage_rates", "the run has no unions", "Add Unions to the model")
+    people, unions, run = result.arrays("people"), result.arrays("unions"), result.metadata
+    weddings, order = ~unions["cohabitation"], np.argsort(people["id"])
+    spouse = np.searchsorted(
+        people["id"], unions[("husband", "wife")[code]][weddings], sorter=order
+    )
+    married = np.full(order.size, np.inf)
+    np.minimum.at(married, order[spouse], unions["start"][weddings])
+    own = (people["sex"] == code) & (married >= run["start"])
+    birth, married = people["birth"][own], married[own]
+    dates = (
+        np.maximum(birth, run["start"]),
+        np.fmin(np.minimum(married, run["end"]), people["death"][own]),
+    )
+    first, last = ((date - birth) * unit_days(run["unit"], "unit") / YEAR for date in dates)
+    lived = np.diff([(np.minimum(last, edge) - first).clip(0).sum() for edge in edges])
+    events = np.bincount(
+        np.searchsorted(edges, last[married < np.inf], "right"), None, edges.size + 1
+    )
+    rates = events[1:-1] / np.where(lived > 0, lived, np.nan)
+    return xr.DataArray(rates, {"age": list(ages)[:-1]}, name="first_marriage_rate")
