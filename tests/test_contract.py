@@ -109,6 +109,14 @@ def clinic(x):
     return js.Model(*parts, step=js.days(1)), SIZE, {}
 
 
+def counted(x):
+    daily = js.Rate(0.3 * x, per="day")
+    part = epidemic.Compartments(
+        epidemic.SIR(daily), daily, {"S": 99, "I": round(10 * x)}, stochastic=True
+    )
+    return js.Model(part, step=js.days(1)), 0, {}
+
+
 def _vectors(x, *parts, stochastic=False):
     moves = [[1 - 0.2 * x, 0.2 * x], [0.1, 0.9]]
     adults = mosquito.RossMacdonald(
@@ -206,7 +214,7 @@ def _forced(kind):
     return make
 
 
-MAKERS = [kinship, outbreak, clinic, malaria, village, chronic]
+MAKERS = [kinship, outbreak, clinic, counted, malaria, village, chronic]
 MAKERS += map(_forced, (mosquito.HumanSIS, mosquito.HumanSIR, mosquito.HumanMOI))
 each_model = pytest.mark.parametrize("make", MAKERS)
 

@@ -37,8 +37,8 @@ class Curves(Node):
         self.totals = np.zeros_like(self.rates)  # the integral up to each band
         np.cumsum(self.rates[:, :-1] * widths, axis=1, out=self.totals[:, 1:])
 
-    def event_at(self, curve: ArrayLike, clock: Array, exposure: Array) -> Array:
-        """As `Hazard.event_at`, each person on their own curve."""
+    def reached(self, curve: ArrayLike, clock: Array) -> tuple[Array, Array]:
+        """The band that each clock is in, and the integral up to it."""
         bands = self.edges.shape[0]
         band: Any
         if self.even:
@@ -46,7 +46,12 @@ class Curves(Node):
         else:
             band = last_true(lambda b: take(self.edges, b) <= clock + SLACK, bands, clock.shape)
         inside = clock - take(self.edges, band)
-        goal = take(self.totals, curve, band) + take(self.rates, curve, band) * inside + exposure
+        return band, take(self.totals, curve, band) + take(self.rates, curve, band) * inside
+
+    def event_at(self, curve: ArrayLike, clock: Array, exposure: Array) -> Array:
+        """As `Hazard.event_at`, each person on their own curve."""
+        bands, (band, total) = self.edges.shape[0], self.reached(curve, clock)
+        goal = total + exposure
         last = last_true(lambda b: take(self.totals, curve, b) <= goal, bands, goal.shape)
         rate = take(self.rates, curve, last)
         rest = jnp.where(rate > 0, (goal - take(self.totals, curve, last)) / rate, jnp.inf)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -41,7 +42,7 @@ class Exponential(Hazard):
     """A constant hazard, given as a `Rate` or a `Probability`."""
 
     def __init__(self, rate: Rate | Probability) -> None:
-        self.rate = np.float64(single_hazard(rate, "Exponential(rate=)"))  # per day
+        self.rate: Any = single_hazard(rate, "Exponential(rate=)") * np.float64(1)  # per day
 
     def cumulative(self, clock: Array) -> Array:
         return self.rate * clock

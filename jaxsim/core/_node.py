@@ -8,7 +8,28 @@ from typing import Any, ClassVar, Self
 import jax
 
 
-class Node:
+class Made:
+    """Keeps, as `_made`, the arguments that it was made from, so that calibration can make it again
+    with others. A copy by `replace` or by JAX has none."""
+
+    __slots__ = ("__dict__", "__weakref__", "_made")
+    _remembers: ClassVar[bool] = True
+    _made: tuple[tuple[Any, ...], dict[str, Any]]
+
+    def __init_subclass__(cls) -> None:
+        if (make := vars(cls).get("__init__")) is None or not cls._remembers:
+            return
+
+        @functools.wraps(make)
+        def remembering(self: Made, /, *args: Any, **keywords: Any) -> None:
+            if not hasattr(self, "_made"):  # a base's constructor has other arguments
+                object.__setattr__(self, "_made", (args, keywords))
+            make(self, *args, **keywords)
+
+        cls.__init__ = remembering  # type: ignore[assignment,method-assign]
+
+
+class Node(Made):
     """An immutable pytree whose attributes are its children.
 
     Attributes named in `static` (by the class or a base) are structure instead: they must be
@@ -18,6 +39,7 @@ class Node:
     static: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         static = frozenset(name for base in cls.__mro__ for name in vars(base).get("static", ()))
 
         def with_keys(node: Node) -> tuple[list[tuple[Any, Any]], Any]:

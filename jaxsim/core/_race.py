@@ -14,6 +14,7 @@ from jaxsim.core._arrays import count, in_batches, in_order, take, when
 from jaxsim.core._component import Exposure, Plan, Risk
 from jaxsim.core._context import Context
 from jaxsim.core._events import Due
+from jaxsim.core._likelihood import drawn_with
 from jaxsim.core._mistakes import context_from
 from jaxsim.core._plans import MADE, PRIORITY, TIME
 from jaxsim.core._table import Rows
@@ -226,9 +227,8 @@ def _redraw(risk: Risk, ctx: Context, people: Rows, stale: Array) -> tuple[Conte
     # An event due before the change was not affected by it, and still happens.
     stale &= people[due] >= now
     watched = {name: ctx.start if name == "start" else ctx.value(name) for name in risk.watches}
-    drawn = risk.draw(
-        people.only(stale), now, ctx.draws(risk.name, people, people[draws]), **watched
-    )
+    draw = functools.partial(risk.draw, people.only(stale), now, **watched)
+    ctx, drawn = drawn_with(ctx, ctx.draws(risk.name, people, people[draws]), draw)
     time, cause = drawn if isinstance(drawn, tuple) else (drawn, jnp.zeros_like(people.index))
     message = (
         f"risk '{risk.name}' has no rate for someone. Check that its table covers the first year "

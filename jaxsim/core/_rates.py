@@ -129,7 +129,9 @@ def _with_period(rates: object, where: str) -> _PerPeriod:
 
 def single_hazard(rate: Rate | Probability, where: str) -> float:
     """The hazard per day of a rate or probability that has no axes."""
-    if _with_period(rate, where)._keys or np.isinf(rate._per_day()[0]):
+    if not _with_period(rate, where)._keys and is_traced(rate._values):
+        return rate._per_day()[0]
+    if rate._keys or np.isinf(rate._per_day()[0]):
         raise InputError(where, "it needs one finite rate", "Give a single value, short of certain")
     return float(rate._per_day()[0])
 

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -16,7 +17,7 @@ from jaxsim.core._agenda import LAPSE
 from jaxsim.core._arrays import last_true, take
 from jaxsim.core._curves import Curves
 from jaxsim.core._errors import InputError
-from jaxsim.core._hazards import Exponential, Hazard
+from jaxsim.core._hazards import Exponential, Gamma, Gompertz, Hazard, LogNormal, Weibull
 from jaxsim.core._node import Node
 from jaxsim.core._rates import AGE, CALENDAR, DURATION, Grid, Probability, Rate, as_grid
 from jaxsim.core._table import Rows
@@ -115,6 +116,14 @@ class Schedule(Node):
         """
         raise NotImplementedError
 
+    def _met(self, people: Rows, now: Array, until: Array, since: Any) -> tuple[Array, Array]:
+        """The hazard's integral between two dates in one period, and the hazard at the second."""
+        raise NotImplementedError
+
+    def _support(self) -> Any:
+        """The parameters that say when events can happen, as against how likely they are."""
+        return self
+
 
 class _Parametric(Schedule):
     def __init__(self, hazard: Hazard, where: str, clock: int) -> None:
@@ -129,11 +138,23 @@ class _Parametric(Schedule):
         since: Array | None = None,
         fixed: Mapping[str, ArrayLike] | None = None,
     ) -> tuple[Array, Array]:
-        if since is None or AGE in self.clocks:
-            since = now if isinstance(self.hazard, Exponential) and "birth" not in people else None
-        origin = people["birth"] if since is None else since
+        origin = self._origin(people, now, since)
         time = origin + self.hazard.event_at(now - origin, exposure)
         return jnp.where(exposure >= 0, time, jnp.nan), jnp.zeros_like(people.index)
+
+    def _origin(self, people: Rows, now: Array, since: Array | None) -> Array:
+        if since is None or AGE in self.clocks:
+            since = now if isinstance(self.hazard, Exponential) and "birth" not in people else None
+        return people["birth"] if since is None else since
+
+    def _met(self, people: Rows, now: Array, until: Array, since: Any) -> tuple[Array, Array]:
+        origin, integral = self._origin(people, now, since), self.hazard.cumulative
+        total, hazard = jax.jvp(integral, (until - origin,), (jnp.ones_like(until),))
+        return total - integral(now - origin), hazard
+
+    def _support(self) -> Any:
+        is_smooth = type(self.hazard) in (Exponential, Weibull, Gompertz, Gamma, LogNormal)
+        return () if is_smooth else self
 
 
 class Tabulated(Schedule):
@@ -177,8 +198,31 @@ class Tabulated(Schedule):
         since: Array | None = None,
         fixed: Mapping[str, ArrayLike] | None = None,
     ) -> tuple[Array, Array]:
-        stratum, exempt, unknown = stratum_of(self.axes, people, self.where, fixed)
+        stratum, period, origin, exempt, unknown = self._placed(people, now, since, fixed)
+        curve, outcome = take(self.curve, stratum, period), jnp.zeros_like(people.index)
         unknown |= ~(exposure >= 0)
+        exposure = exposure / take(self.factor, stratum)
+        time = origin + self.curves.event_at(curve, now - origin, exposure)
+        if self.periods is not None:
+            # Hazards have no memory, so drawing again when the period ends is exact.
+            ends = take(self.periods, period + 1)
+            time, outcome = jnp.minimum(time, ends), jnp.where(time >= ends, LAPSE, outcome)
+        return jnp.where(unknown, jnp.nan, jnp.where(exempt, jnp.inf, time)), outcome
+
+    def _met(self, people: Rows, now: Array, until: Array, since: Any) -> tuple[Array, Array]:
+        stratum, period, origin, exempt, _ = self._placed(people, now, since, None)
+        curve, factor = take(self.curve, stratum, period), take(self.factor, stratum) * ~exempt
+        (_, before), (band, after) = (self.curves.reached(curve, t - origin) for t in (now, until))
+        return factor * (after - before), factor * take(self.curves.rates, curve, band)
+
+    def _support(self) -> Any:
+        curves = self.curves
+        possible = curves.edges, curves.certain_at, curves.rates > 0, self.factor > 0
+        return self.replace(curves=possible, factor=None)
+
+    def _placed(self, people: Rows, now: Array, since: Any, fixed: Any) -> tuple[Array, ...]:
+        """Each one's stratum, period and clock's origin; and whether they are exempt or unknown."""
+        stratum, exempt, unknown = stratum_of(self.axes, people, self.where, fixed)
         by_age = AGE in self.clocks and self.curves.edges.size > 1
         timed = by_age or (DURATION in self.clocks and since is None)
         origin = people["birth"] if timed or "birth" in people else now
@@ -187,20 +231,13 @@ class Tabulated(Schedule):
         if CALENDAR in self.clocks:
             origin = jnp.broadcast_to(self.origin, now.shape)
             unknown |= now + _SAME_DATE < origin
-        period, outcome = jnp.zeros_like(stratum), jnp.zeros_like(people.index)
+        period = jnp.zeros_like(stratum)
         if (starts := self.periods) is not None:
             period = last_true(
                 lambda p: take(starts, p) <= now + _SAME_DATE, starts.size, now.shape
             )
             unknown |= (now + _SAME_DATE < starts[0]) | jnp.isnan(now)
-        curve = take(self.curve, stratum, period)
-        exposure = exposure / take(self.factor, stratum)
-        time = origin + self.curves.event_at(curve, now - origin, exposure)
-        if starts is not None:
-            # Hazards have no memory, so drawing again when the period ends is exact.
-            ends = take(starts, period + 1)
-            time, outcome = jnp.minimum(time, ends), jnp.where(time >= ends, LAPSE, outcome)
-        return jnp.where(unknown, jnp.nan, jnp.where(exempt, jnp.inf, time)), outcome
+        return stratum, period, origin, exempt, unknown
 
 
 Rates = Rate | Probability | Hazard | Schedule

@@ -29,6 +29,12 @@ FAULTS: dict[int, str] = {}
 ENDINGS = ("duration", "stop", "condition", "idle")  # why a run ended, by its code
 
 
+def seed_words(seed: int, start: float) -> Any:
+    # With the date, or a run continued on the same seed would give its survivors the same
+    # draws again: the very ones by which they survived.
+    return hashed(f"seed {seed} from {start + 0.0!r}")
+
+
 def _filed(message: str) -> int:
     code = zlib.crc32(message.encode()) >> 1 | 1
     FAULTS[code] = message
@@ -65,9 +71,7 @@ class State(Node):
     def __init__(
         self, model: Model, capacity: Mapping[str, int], storage: Storage, seed: int, start: float
     ) -> None:
-        # With the date, or a run continued on the same seed would give its survivors the same
-        # draws again: the very ones by which they survived.
-        self.seed: Any = hashed(f"seed {seed} from {start + 0.0!r}")
+        self.seed: Any = seed_words(seed, start)
         self.start: Any = np.float64(start)  # days
         self.step: Any = np.int32(0)
         self.started: Any = np.False_  # whether the components' `init` has run

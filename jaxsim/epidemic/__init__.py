@@ -1,6 +1,7 @@
 """Infection between people in continuous time: progression, transmission and interventions."""
 
 from jaxsim.epidemic._cases import ImportedCases, InitialCases
+from jaxsim.epidemic._compartments import Compartments
 from jaxsim.epidemic._contacts import InGroups, Network
 from jaxsim.epidemic._disease import Disease, Infected
 from jaxsim.epidemic._interventions import Testing, Treatment, Vaccination
@@ -14,6 +15,7 @@ __all__ = [
     "SEIR",
     "SIR",
     "SIRS",
+    "Compartments",
     "ContactMatrix",
     "Disease",
     "ImportedCases",

@@ -7,7 +7,7 @@ of the step. Below 0, it gives the date of infection within the step.
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -20,6 +20,7 @@ from jaxsim.core._bitset import BLOCK, WORDS, packed, positions
 from jaxsim.core._column import DenseColumn
 from jaxsim.core._component import Extension
 from jaxsim.core._factors import Multiplier
+from jaxsim.core._likelihood import unscored, weighed
 from jaxsim.core._race import earliest, is_listed, is_now, retimed
 from jaxsim.epidemic._ledger import MAX_WEIGHT, Ledger, counted, part, uncounted
 from jaxsim.epidemic._policy import policy_factor
@@ -85,6 +86,23 @@ class Exposing(Extension):
         first, *others = self._forces(ctx, pools, forces)
         return sum(others, first)
 
+    def _weighed(
+        self, ctx: Context, pools: Pools, days: Callable[[], Array], forces: Any = None
+    ) -> Context:
+        """For a score function: note that people escape these forces for so many days each."""
+        for k, route in enumerate(self._routes):
+            if route._ratios is not None:
+                if self._relapses:
+                    raise unscored(f"route '{route.name}'")
+                exposure = (self._forces(ctx, pools, forces)[k] * days()).sum()
+                ctx = weighed(ctx, (1 - route._ratios) * exposure)
+        return ctx
+
+    def _exposed(self, people: Rows) -> Array:
+        """The susceptibility at which each is being charged."""
+        charged = (people.index > 0) & (people[self._own("left")] < jnp.inf)
+        return jnp.where(charged, people[self._own("susceptibility")] if self._varies else 1, 0.0)
+
     def _date(self, ctx: Context, left: Array, force: Array, now: Array) -> Array:
         """When the threshold runs out, if it does in this step."""
         date = self._until(ctx) + jnp.minimum(jnp.float64(left / force), -_LAST * ctx.model.step)
@@ -124,6 +142,13 @@ class Exposing(Extension):
 
         def charge(ctx: Context) -> Context:
             everyone, rest = ctx.people.all(), jnp.float32(self._rest(ctx, ctx.time))
+
+            ctx = self._weighed(
+                ctx,
+                self._held(everyone),
+                lambda: self._exposed(everyone) * everyone.alive * self._rest(ctx, ctx.time),
+                changes,
+            )
 
             def stretch(carry: tuple[Array, Array], cut: Any, first: Array) -> tuple[Array, Array]:
                 pools = [[cut(pool) for pool in own] for own in self._held(everyone)]
@@ -247,6 +272,10 @@ class Exposing(Extension):
         left = lax.optimization_barrier(left)
         date = jnp.where(same & exposed, before[due], self._date(ctx, left, force, now))
         date = lax.optimization_barrier(date)
+        ctx = self._weighed(ctx, self._held(before), lambda: -self._exposed(before) * rest)
+        ctx = self._weighed(
+            ctx, self._held(after), lambda: (exposed & (before.index > 0)) * new * rest
+        )
         return ctx, {**values, name: left, due: date, draws: before[draws] + fresh}
 
     def _own_share(self, ctx: Context, before: Rows, after: Rows) -> tuple[Array, Array]:

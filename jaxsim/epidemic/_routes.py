@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from jaxsim.core import Column, Context, InputError, Model, Probability, Rate, Rows
 from jaxsim.core._column import Columns, code_of, listed
+from jaxsim.core._likelihood import alike, unscored
 from jaxsim.core._node import Node
 from jaxsim.core._outputs import population
 from jaxsim.core._rates import single_hazard
@@ -32,6 +33,12 @@ class Route(Node):
     def _setup(self, name: str, rate: Rate | Probability, scale: Scale) -> None:
         self.name, self._scale = name, listed(scale)
         self._rate = single_hazard(rate, f"{type(self).__name__}(rate=)")  # per day
+        self._ratios: Any = None  # of nearby models' rates to its own, for a score function
+
+    def _scored(self, others: Sequence[Route]) -> Route:
+        if not (self._rate and alike(self, [other.replace(_rate=self._rate) for other in others])):
+            raise unscored(f"route '{self.name}'")
+        return self.replace(_ratios=np.array([other._rate for other in others]) / self._rate)
 
     def _bound(self, model: Model) -> Route:
         for name in self._scale:

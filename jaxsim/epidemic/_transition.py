@@ -22,6 +22,7 @@ from jaxsim.core import (
 )
 from jaxsim.core._factors import Factor, Factors, Multiplier
 from jaxsim.core._hazards import Fixed
+from jaxsim.core._likelihood import Scored
 from jaxsim.core._node import Node
 from jaxsim.core._schedule import Schedule, schedule
 
@@ -34,7 +35,7 @@ def waiting(after: Dwell, where: str) -> Schedule:
     if isinstance(after, Duration):
         after = Fixed(after, where)
     elif isinstance(after, Rate | Probability) and not after._keys:
-        after = Exponential(after) if after._values[0] < 1 or isinstance(after, Rate) else after
+        after = Exponential(after) if isinstance(after, Rate) or after._values[0] < 1 else after
     return schedule(after, where, clock="duration")
 
 
@@ -121,7 +122,7 @@ class Transition(Node):
             exposure = draws.exponential(place) / multiplier
             return self._after.next_event(people, now, exposure, since=since)
 
-        if isinstance(hazard, Fixed):
+        if isinstance(hazard, Fixed) or isinstance(self._after, Scored):
             return inverted()
         whole = (people.index > 0) & (now == since) & (multiplier == 1) & isinstance(hazard, Gamma)
         date, outcome = lax.cond(jnp.any((people.index > 0) & ~whole), inverted, lambda: never)

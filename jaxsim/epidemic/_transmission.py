@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+import jax.numpy as jnp
 from jax import Array
 
 from jaxsim.core import Column, Context, Due, InputError, Model, Output, Risk, Rows
@@ -11,6 +12,7 @@ from jaxsim.core._capacity import snug
 from jaxsim.core._column import Columns
 from jaxsim.core._component import Exposure
 from jaxsim.core._factors import Factors, Multiplier
+from jaxsim.core._likelihood import weighed
 from jaxsim.epidemic._contacts import InGroups
 from jaxsim.epidemic._disease import DEFAULT, Disease, Infected, named
 from jaxsim.epidemic._exposure import Exposing
@@ -89,6 +91,9 @@ class Transmission(Exposing):
         route, caught = 0 * due.who, ctx.plugin(self._disease)._is_susceptible(people)
         if len(self._routes) > 1:
             route = due.draws.choice(self._forces(ctx, self._held(people)))
+        for k, own in enumerate(self._routes):
+            if own._ratios is not None:
+                ctx = weighed(ctx, jnp.log(own._ratios) * (caught & (route == k)).sum())
         return ctx.tally(named(self._disease, "infections"), caught, route=route), route
 
     def _catch(self, ctx: Context, people: Rows, due: Due) -> tuple[Context, dict[str, Array]]:

@@ -35,9 +35,12 @@ class _Listing:
 class Catalogue:
     """Finds classes by name. A name is only ever looked up, never imported."""
 
+    def __init__(self, *further: type) -> None:
+        self._further = further
+
     @cached_property
     def _listings(self) -> list[_Listing]:
-        listings = []
+        listings = [_Listing(c.__module__.partition(".")[0], c.__name__, c) for c in self._further]
         for found in pkgutil.iter_modules(jaxsim.__path__):
             if found.ispkg and found.name[0] != "_" and found.name not in _WITHOUT_COMPONENTS:
                 package = importlib.import_module(f"jaxsim.{found.name}")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -28,7 +28,7 @@ MODEL_FORMAT = 1
 _OF_MODEL = ("step", "unit", "whole_steps", "columns", "closed")
 _OF_RUN = ("start", "duration", "until", "report_every")
 _KEYS = ("format", "description", *_OF_MODEL, *_OF_RUN, "seeds", "people", "tables", "components")
-_EXAMPLES = {"step": "1 day", "components": "[...]"}
+_NEEDED = {"format": str(MODEL_FORMAT), "step": "1 day", "components": "[...]"}
 
 
 class ModelFile:
@@ -48,7 +48,9 @@ class ModelFile:
         self.text, self.digests = inputs.text(self.path.name, MAX_BYTES), inputs.digests
         self._top = parse_yaml(self.text, self.path)
         reader = Reader(inputs)
-        keys = self._keys = _checked_keys(self._top, reader)
+        keys = self._keys = checked_format(
+            self._top, reader, MODEL_FORMAT, _KEYS, _NEEDED, "a model file"
+        )
         self.description = keys["description"].as_text() if "description" in keys else ""
         self.seeds = _seeds(keys["seeds"]) if "seeds" in keys else [1]
         settings = {key: reader.argument(keys[key], Model, key) for key in _OF_MODEL if key in keys}
@@ -158,17 +160,25 @@ def _name(component: Component) -> str:
     return getattr(component, "name", type(component).__name__.lower())
 
 
-def _checked_keys(top: Entry, reader: Reader) -> dict[str, Entry]:
+def checked_format(
+    top: Entry,
+    reader: Reader,
+    newest: int,
+    known: Sequence[str],
+    needed: Mapping[str, str],
+    kind: str,
+) -> dict[str, Entry]:
+    """A file's top keys. `needed` has an example of each that it must have."""
     keys = top.as_mapping("a mapping that starts with `format: 1`")
     # The format comes first, since a newer one may have keys that are unknown here.
-    version = reader.read(keys["format"], int) if "format" in keys else MODEL_FORMAT
-    if version > MODEL_FORMAT:
-        cause = f"the file has format {version}, and this jaxsim reads up to {MODEL_FORMAT}"
+    version = reader.read(keys["format"], int) if "format" in keys else newest
+    if version > newest:
+        cause = f"the file has format {version}, and this jaxsim reads up to {newest}"
         raise keys["format"].error(cause, "Upgrade jaxsim")
     if version < 1:
-        raise keys["format"].unexpected(str(MODEL_FORMAT))
-    check_keys(keys, _KEYS, "a model file")
-    for key, example in {"format": MODEL_FORMAT, **_EXAMPLES}.items():
+        raise keys["format"].unexpected(str(newest))
+    check_keys(keys, known, kind)
+    for key, example in needed.items():
         if key not in keys:
             raise top.error(f"the file has no '{key}'", f"Add `{key}: {example}`")
     return keys

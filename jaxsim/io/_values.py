@@ -22,8 +22,8 @@ from jaxsim.io._yaml import Entry
 class Reader:
     """Turns entries into numbers, text, tables and objects, guided only by type hints."""
 
-    def __init__(self, inputs: Inputs) -> None:
-        self._inputs, self._catalogue = inputs, Catalogue()
+    def __init__(self, inputs: Inputs, *further: type) -> None:
+        self._inputs, self._catalogue = inputs, Catalogue(*further)
 
     def read(self, entry: Entry, hint: Any) -> Any:
         """The value of an entry."""
@@ -104,7 +104,7 @@ class Reader:
         if entry.is_empty or _words.is_null(entry):
             cause = "it has no value" if entry.is_empty else "it cannot be null"
             raise entry.error(cause, f"Give {forms.described(self._catalogue)}")
-        if forms.path:
+        if forms.path and not (float in kinds and _words.real(entry, word) is not None):
             return self._inputs.folder / word
         for choice in forms.choices:
             if str(choice) == (word.title() if isinstance(choice, bool) else word):

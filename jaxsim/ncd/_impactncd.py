@@ -63,7 +63,7 @@ class ImpactNCD(Extension):
         if self.stand_ins:
             missing = ", ".join(self.stand_ins)
             warnings.warn(
-                f"{files.tables} has no table of {missing}: these are {NOTE}.", stacklevel=2
+                f"{files.tables} has no table of {missing}: these are {NOTE}.", stacklevel=3
             )
 
     def _parts(self) -> Sequence[Component]:

@@ -58,6 +58,7 @@ class Table(Node):
     """Values in float32, with NaN in missing cells."""
 
     static = ("axes", "where", "_period")
+    _remembers = False
 
     def __init__(self, table: Dense, spread: Any = None) -> None:
         array = table.array

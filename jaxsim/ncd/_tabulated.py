@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from jaxsim.core import InputError, Probability, Rate
 from jaxsim.core._column import SEX
 from jaxsim.core._errors import did_you_mean
+from jaxsim.core._node import Made
 from jaxsim.core._rates import MAX_CELLS, as_cells
 
 Rule = Literal["previous", "nearest", "linear"]
@@ -26,7 +27,7 @@ SEXES |= dict.fromkeys(("female", "females", "women", "woman", "f"), "female")
 _TRUTHS = {"false": 0, "true": 1}
 
 
-class Tabulated:
+class Tabulated(Made):
     """A table by single `year`, single `age`, `sex`, `duration` or any people column.
 
     A cell that a run needs and the table lacks is an error, unless `fill` covers it.

@@ -9,13 +9,14 @@ import xarray as xr
 from scipy import special
 
 from jaxsim.core import InputError, Probability, Rate
+from jaxsim.core._node import Made
 from jaxsim.ncd._tabulated import Dense, Numbers, Tabulated, aligned, dense
 
 KNOTS = np.linspace(-4, 4, 17)  # the normal scores at which a beta's quantiles are kept
 _WIDTH = 2 * 1.959964  # of a 95% interval, in standard deviations
 
 
-class Uncertain:
+class Uncertain(Made):
     """An incidence, prevalence or death rate with 95% limits. A run draws one quantile, and every
     cell takes that quantile of its own distribution.
 

@@ -1,0 +1,325 @@
+"""A target's rows as weighted sums of an output's cells."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from calibration import _spans
+from calibration._arrays import Floats, Values, libraries
+from calibration._labels import age_edges, band, folded, refusal
+from calibration._losses import losses
+from calibration._parameters import Parameter
+from calibration._targets import Target
+from jaxsim.core import InputError
+from jaxsim.core._column import listed
+from jaxsim.core._errors import did_you_mean
+
+_AXIS_WORDS = (
+    "age",
+    "sex",
+    "day",
+    "week",
+    "month",
+    "patch",
+    "region",
+    "group",
+    *_spans.TIME_COLUMNS,
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The cells of an output, as [reports, *coords].
+
+    Attributes:
+        reports: in days from the start; None if it has no axis of time.
+        adds: whether neighbouring ages can be summed.
+        open_ended: whether its last band of age is known to hold everyone older.
+    """
+
+    coords: Mapping[str, Sequence[Any]]
+    reports: Floats | None
+    tally: bool = False
+    adds: bool = False
+    open_ended: bool = False
+
+
+class Aligned:
+    """A target beside the layouts of its output and of any that it is divided by.
+
+    Attributes:
+        labels: each row's, once gaps are left out or filled and blocks are summed.
+        sums: for each of those outputs, [rows, cells].
+    """
+
+    def __init__(self, target: Target, layouts: Sequence[Layout], clock: _spans.Clock) -> None:
+        self.target, own = target, layouts[0]
+        axes, time = _axes(target, own)
+        rows = pd.concat(
+            [target._labels[[*axes.values(), *filter(None, [time])]], target._rows], axis=1
+        )
+        rows["_row"], rows["_first"], span = rows.index, 0.0, 0.0
+        keys = [f"_{k}" for k in range(len(axes))]
+        for key, (axis, column) in zip(keys, axes.items(), strict=True):
+            rows[key] = rows[column].map(functools.cache(functools.partial(folded, axis=axis)))
+        if time is not None and own.reports is not None:
+            days, kind = _spans.moments(target, time, clock)
+            span = _spans.span_of(target, kind, days, own.tally, own.reports)
+            rows["_first"] = days - span * (kind == "time") + (1 - span) * target._ending
+        elif target._over or target._summed or target._ending:
+            raise InputError(
+                target._where, "its rows have no time", "Leave out over, summed and ending"
+            )
+        elif own.reports is not None:
+            span = own.reports[-1] * own.tally
+            rows["_first"] = own.reports[-1] - span
+        for row in np.flatnonzero(rows.duplicated([*keys, "_first"]))[:1]:
+            remedy = "Keep one, or add the column that tells them apart"
+            raise InputError(target._place(row), "an earlier row has the same labels", remedy)
+        if target._gaps == "zero" and time and span:
+            rows = _with_absent(target, rows, keys, time, span)
+        rows = rows[rows["_seen"].notna()]
+        self.sums = [_sums(target, layout, axes, rows, span) for layout in layouts]
+        if target._summed:
+            rows = self._in_blocks(rows, keys, span, own.tally)
+        self.labels = rows[[*filter(None, [time]), *axes.values()]].reset_index(drop=True)
+        self.seen, self.size, self._scatter = (
+            rows[n].to_numpy(float) for n in ("_seen", "_size", "_scatter")
+        )
+
+    def _in_blocks(
+        self, rows: pd.DataFrame, keys: list[str], span: float, tally: bool
+    ) -> pd.DataFrame:
+        target = self.target
+        assert target._summed
+        if (
+            not tally
+            or target._per
+            or (rows["_size"] != 1).any()
+            or not _divides(span, target._summed)
+        ):
+            cause = "`summed` adds up counts of events, in a whole number of rows"
+            raise InputError(target._where, cause, "Leave it out, or leave out `per` and `size`")
+        block = np.floor((rows["_first"] - rows["_first"].min()) / target._summed + 1e-9)
+        groups = rows.assign(_block=block).sort_values("_first").groupby([*keys, "_block"])
+        place = groups.ngroup().loc[rows.index].to_numpy()
+        self.sums = [
+            sparse.csr_array((np.ones(place.size), (place, range(place.size)))) @ self.sums[0]
+        ]
+        summed = groups.first().assign(_seen=groups["_seen"].sum())
+        if target._loss == "normal":
+            summed["_scatter"] = np.bincount(place, rows["_scatter"] ** 2) ** 0.5
+        return summed
+
+    def scatter(self, values: Values) -> Any:
+        given = self.target._scatter
+        return self._scatter if given is None else values[given.name]
+
+    def expected(self, sums: Any, values: Values) -> Any:
+        """[..., rows] from its sums, which lie end to end."""
+        xp, _ = libraries(sums, values)
+        rows, share = self.seen.size, self.target._reporting
+        found = sums[..., :rows]
+        if len(self.sums) > 1:
+            among = sums[..., rows:]
+            found = xp.where(among == 0, np.nan, found / xp.where(among == 0, 1, among))
+        return found * self.size * (values[share.name] if isinstance(share, Parameter) else share)
+
+    def losses(self, sums: Any, values: Values, seen: Any) -> Any:
+        mean, scatter = self.expected(sums, values), self.scatter(values)
+        return self.target._weight * losses(self.target._loss, seen, mean, scatter, self.size)
+
+
+def _divides(part: float, whole: Any) -> bool:
+    return bool(part and np.allclose(whole / part, np.round(whole / part), 0, 1e-6))
+
+
+def _axes(target: Target, layout: Layout) -> tuple[dict[str, str], str | None]:
+    """The data's column for each axis that they have, and their column of time."""
+    known, axes, times = {axis.casefold(): axis for axis in layout.coords}, {}, []
+    aged = [axis for axis in layout.coords if axis.casefold().startswith("age")]
+    for column, labels in target._labels.items():
+        word = str(column).strip().casefold()
+        if word in known or (word in ("age", "ages", "age group", "agegroup") and len(aged) == 1):
+            axes[known.get(word) or aged[0]] = str(column)
+        elif layout.reports is not None and (
+            word in _spans.TIME_COLUMNS or labels.dtype.kind == "M"
+        ):
+            times.append(str(column))
+        elif not (target._value_named and labels.dtype.kind in "iuf") or word in _AXIS_WORDS:
+            have = [*layout.coords, *_spans.TIME_COLUMNS * (layout.reports is not None)]
+            remedy = did_you_mean(word, have, f"Drop it, or use {', '.join(have) or 'no axis'}")
+            raise InputError(
+                target._where, f"its column '{column}' is no axis of the output", remedy
+            )
+    if len(times) > 1:
+        raise InputError(target._where, f"it has the columns {' and '.join(times)}", "Keep one")
+    for axis in target._select.keys() - (layout.coords.keys() - axes.keys()):
+        raise refusal(
+            f"{target._where}, select",
+            "further axis",
+            axis,
+            sorted(layout.coords.keys() - axes.keys()),
+        )
+    return axes, next(iter(times), None)
+
+
+def _with_absent(
+    target: Target, rows: pd.DataFrame, keys: list[str], time: str, span: float
+) -> pd.DataFrame:
+    turn = (rows["_first"] - rows["_first"].min()) / span
+    if not _divides(1, turn) or rows[["_size", "_scatter"]].nunique().max() > 1 or turn.max() > 1e6:
+        cause = "its rows are not evenly spaced and alike, so absent ones cannot be filled in"
+        raise InputError(target._where, cause, "Add them to the data, or use gaps='skip'")
+    every = pd.DataFrame({"_turn": np.arange(round(turn.max()) + 1)})
+    cells = (rows.drop_duplicates(keys) if keys else rows[:1]).drop(
+        columns=["_seen", "_first", time]
+    )
+    given = rows[[*keys, "_seen", time]].assign(_turn=turn.round().astype(int))
+    full = cells.merge(every, "cross").merge(given, "left", [*keys, "_turn"])
+    first, earliest = full["_turn"] * span, rows.iloc[int(rows["_first"].argmin())]
+    if rows[time].dtype.kind in "iuf":
+        full[time] = np.interp(
+            full["_turn"], *given.sort_values("_turn")[["_turn", time]].to_numpy().T
+        )
+    else:
+        full[time] = _spans.as_dates(pd.Series([earliest[time]]))[0] + pd.to_timedelta(first, "D")
+    return full.assign(_seen=full["_seen"].fillna(0), _first=first + earliest["_first"])
+
+
+def _sums(
+    target: Target, layout: Layout, axes: Mapping[str, str], rows: pd.DataFrame, span: float
+) -> sparse.csr_array:
+    found, source = sparse.csr_array(np.ones((len(rows), 1))), rows["_row"].to_numpy()
+    if layout.reports is not None:
+        first = rows["_first"].to_numpy()
+        if layout.tally and not span:
+            raise InputError(target._where, "`per` counts events, at a moment", "Give `over`")
+        found = _spans.weights(target, source, first, first + span, layout.reports, layout.tally)
+    for axis in axes.keys() - layout.coords.keys():
+        cause = f"it goes by {axis}, and '{target._per}' does not"
+        raise InputError(
+            target._where, cause, "Divide by an output that has that axis, or by `size`"
+        )
+    for axis, labels in layout.coords.items():
+        if axis in axes:
+            code, given = pd.factorize(rows[axes[axis]], use_na_sentinel=False)
+            places = [target._place(row) for row in source[np.unique(code, return_index=True)[1]]]
+            member = _members(target, layout, axis, list(given), places)[code]
+        else:
+            member = sparse.csr_array(_selected(target, layout, axis)[None])[
+                np.zeros(len(rows), int)
+            ]
+        found = _crossed(found, member, len(labels))
+    return found
+
+
+def _selected(target: Target, layout: Layout, axis: str) -> Floats:
+    labels, wanted = layout.coords[axis], target._select.get(axis)
+    if wanted is None and len(labels) > 1:
+        cause = f"the output goes by {axis}, and the data do not"
+        remedy = f"Give select={{'{axis}': {labels[0]!r}}} for one label, or 'all' for their sum"
+        raise InputError(target._where, cause, remedy)
+    if wanted is None or (isinstance(wanted, str) and wanted == "all" and "all" not in labels):
+        return np.ones(len(labels))
+    places = [f"{target._where}, select"] * len(listed(wanted))
+    return (
+        _members(target, layout, axis, list(listed(wanted)), places, bare="single")
+        .sum(0)
+        .clip(max=1)
+    )
+
+
+def _members(
+    target: Target,
+    layout: Layout,
+    axis: str,
+    given: list[Any],
+    places: list[str],
+    bare: str | None = None,
+) -> sparse.csr_array:
+    """[given, labels] which of the model's labels each one stands for."""
+    labels = layout.coords[axis]
+    known = {folded(label, axis): k for k, label in enumerate(labels)}
+    edges: Any = age_edges(labels) if axis.casefold().startswith("age") else None
+    bands = {} if edges is None else _age_bands(target, edges, given, bare or target._ages)
+    cells: list[Any] = []
+    for label, place in zip(given, places, strict=True):
+        if label in bands and not (
+            isinstance(label, str) and folded(label, axis) in known and band(label)
+        ):
+            cells.append(_within(layout, edges, label, bands[label], place))
+        elif folded(label, axis) in known:
+            cells.append([known[folded(label, axis)]])
+        else:
+            raise refusal(place, axis, label, labels)
+    rows = np.repeat(range(len(cells)), list(map(len, cells)))
+    return sparse.csr_array(
+        (np.ones(rows.size), (rows, np.concatenate(cells))), (len(cells), len(labels))
+    )
+
+
+def _age_bands(target: Target, edges: Floats, given: list[Any], bare: str | None) -> dict[Any, Any]:
+    bands = {label: own for label in given if not isinstance(label, Real) and (own := band(label))}
+    numbers = pd.to_numeric(pd.Series(given, given, object), errors="coerce").dropna().sort_values()
+    place = np.searchsorted(edges, numbers)
+    if bare is None and not bands and (np.diff(place) > 1).any():
+        cause = "its ages skip some of the model's, so they could be bands or single ages"
+        raise InputError(
+            target._where, cause, "Write them as 30-39, or give ages='bands' or 'single'"
+        )
+    ends = (
+        [*numbers[1:], math.inf]
+        if bare == "bands"
+        else np.append(edges, math.inf)[(place + 1).clip(max=edges.size)]
+    )
+    return bands | dict(zip(numbers.index, zip(numbers, ends, strict=False), strict=True))
+
+
+def _within(
+    layout: Layout, edges: Floats, label: Any, ages: tuple[float, float], place: str
+) -> Any:
+    low, high = ages
+    widths = np.diff(edges)
+    closes = widths.size and (not layout.open_ended or (widths == 1).all())
+    if (
+        low not in edges
+        or not (high in edges or high == math.inf or (closes and high == edges[-1] + widths[-1]))
+        or high <= low
+    ):
+        some = (
+            ", ".join(f"{edge:g}" for edge in edges)
+            if edges.size < 25
+            else f"{edges[0]:g} to {edges[-1]:g}"
+        )
+        cause = f"the ages {label} do not begin and end with the model's, which start at {some}"
+        raise InputError(place, cause, "Regroup the data, or report the model in those bands")
+    cells = np.flatnonzero((edges >= low) & (edges < high))
+    if cells.size > 1 and not layout.adds:
+        cause = f"the ages {label} span several of the model's, whose values may not add up"
+        raise InputError(place, cause, "Compute the output in those bands")
+    return cells
+
+
+def _crossed(one: sparse.csr_array, other: sparse.csr_array, size: int) -> sparse.csr_array:
+    """Each row's outer product, flattened."""
+    left, counts = one.tocoo(), np.diff(other.indptr)
+    repeats = counts[left.row]
+    entry = np.repeat(np.arange(left.nnz), repeats)
+    right = (
+        other.indptr[left.row[entry]]
+        + np.arange(entry.size)
+        - (np.cumsum(repeats) - repeats)[entry]
+    )
+    cell = left.col[entry].astype(np.int64) * size + other.indices[right]
+    shape = one.shape[0], one.shape[1] * size
+    return sparse.csr_array((left.data[entry] * other.data[right], (left.row[entry], cell)), shape)

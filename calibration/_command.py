@@ -1,0 +1,71 @@
+"""`jaxsim calibrate`: a study file in, a folder of results out."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+from calibration._fit import Fit, fit
+from calibration._posterior import Posterior, sample, usual_sampler
+from calibration._results import write_groups
+from calibration._sensitivity import sensitivity
+from calibration._study import Study
+from calibration._validation import validate
+from jaxsim.core import InputError
+from jaxsim.io._atomic import check_writable, staged
+
+_RESULTS = {"fit": "fit.nc", "sample": "posterior.nc", "sensitivity": "sensitivity.nc"}
+
+
+def run_study(path: Path, out: Path | None, *, check: bool) -> str:
+    """Check a study, run it unless `check`, write its results and return a summary."""
+    study, out = Study(path), out or path.with_name(f"{path.stem}-results")
+    if check:
+        return f"{path} is valid: {study.problem}"
+    check_writable(out)
+    for task, name in _RESULTS.items():
+        # With its journal, a result is either this study's own or is refused as another's.
+        if (out / name).exists() and not (
+            task in study.tasks and (out / f"{task}.journal").exists()
+        ):
+            raise InputError(out / name, "it is another study's result", "Choose another --out")
+    lines = [str(path), study.description]
+    done: dict[str, Any] = {}
+    for task, function in (("fit", fit), ("sample", sample), ("sensitivity", sensitivity)):
+        if task in study.tasks:
+            options: dict[str, Any] = study.tasks[task] | {"journal": out / f"{task}.journal"}
+            if (
+                task == "sample"
+                and "fit" in done
+                and (options.get("method") or usual_sampler(study.problem)) != "abc"
+            ):
+                options["start"] = done["fit"].values
+            with study.placing_errors(task), warnings.catch_warnings():
+                warnings.simplefilter("ignore", UserWarning)  # the summary has them
+                done[task] = function(study.problem, **options)
+    with staged(out) as scratch:
+        for task, result in done.items():
+            if task == "sensitivity":
+                write_groups(scratch / _RESULTS[task], {}, result)
+                lines.append(result.to_dataframe().to_string(float_format="{:.3g}".format))
+            else:
+                result.save(scratch / _RESULTS[task])
+                lines.append(repr(result))
+    if best := done.get("sample") or done.get("fit"):
+        lines.append(_reported(study, best, path, out))
+    encoding = sys.stdout.encoding or "utf-8"
+    text = "\n\n".join(filter(None, [*lines, f"The results are in {out}"]))
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _reported(study: Study, best: Fit | Posterior, path: Path, out: Path) -> str:
+    with study.placing_errors("validate"):
+        checked = validate(best, study.held_out, **study.tasks.get("validate", {}))
+    with staged(out) as scratch:
+        checked.save(scratch / "report.html", path.stem, study.description)
+        # A spreadsheet would run a name that starts like a formula.
+        table = best.summary().rename(index=lambda name: "'" * (name[0] in "=+-@\t\r") + name)
+        table.to_csv(scratch / "parameters.csv")
+    return repr(checked)

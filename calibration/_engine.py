@@ -1,0 +1,196 @@
+"""Running a problem's model at many points and seeds, in the quickest way that it allows."""
+
+from __future__ import annotations
+
+import functools
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from calibration._arrays import Floats
+from calibration._compiled import Readings, Stepper
+from calibration._run import Run, Source, read
+from jaxsim.core import InputError, Model, Result, SimulationError
+from jaxsim.core._compile import make_room_for_code
+from jaxsim.core._likelihood import LOG_RATIO, stacked
+from jaxsim.core._mistakes import explained
+from jaxsim.core._model import is_shipped
+from jaxsim.core._state import FAULTS, seed_words
+
+_LANES, _CELLS = 512, 2**16  # at most, in one call: runs, and the cells of their outputs
+
+
+class Engine:
+    """A model of counts runs side by side under `vmap`, and is made inside the compiled function
+    where its constructors allow. A model of people runs in turn, through `simulate`.
+
+    Args:
+        build: from a vector of parameters to the model.
+        sums: what to read from a run: each output, its [rows, cells] weights, and its labels in a
+            first run if the model does not declare it.
+
+    Attributes:
+        faults: why runs failed, with how many did.
+        programs: compiled functions that others keep here, so that they compile once.
+    """
+
+    def __init__(
+        self,
+        build: Callable[[Any], Model],
+        start: Floats,
+        run: Run,
+        sums: Sequence[tuple[Source, Any, Any]],
+    ) -> None:
+        self.build, self.start, self.run, self._sums = build, start, run, sums
+        self.model = build(start)
+        self.setup = run.checked(self.model)
+        self.size = sum(weights.shape[0] for _, weights, _ in sums)
+        self.declared = all(like is None for *_, like in sums)
+        self.of_counts = self.declared and self.setup.storage.empty
+        self.faults: Counter[str] = Counter()
+        self.programs: dict[Any, Any] = {}
+        cells = sum(
+            np.prod([len(v) for v in o.coords.values()]) for o in self.model.outputs.values()
+        )
+        self._most, self._lanes = int(np.clip(_CELLS // cells, 1, _LANES)), 0
+
+    @functools.cached_property
+    def readings(self) -> Readings:
+        sums = [(str(name), weights) for name, weights, _ in self._sums]
+        return Readings(self.model, sums, self.run.steps(self.model))
+
+    @functools.cached_property
+    def untraceable(self) -> str | None:
+        """Why the model cannot be made from values that JAX traces, if it cannot."""
+        if not self.of_counts:
+            return "it has people, or a target is a function"
+        try:
+            with jax.enable_x64(True):
+                jax.eval_shape(
+                    lambda x: self.run.setup(self.build(x), 0).first_context().step, self.start
+                )
+        except (TypeError, ValueError, IndexError) as error:
+            reason = error.where if isinstance(error, InputError) else "a constructor"
+            return f"{reason} needs a plain number"
+        return None
+
+    @functools.cached_property
+    def stochastic(self) -> bool:
+        parts = self.model.components
+        if not self.setup.storage.empty or any(getattr(c, "stochastic", False) for c in parts):
+            return True
+        if all(map(is_shipped, parts)):
+            return False
+        runs = self.sums(np.tile(self.start, (8, 1)), np.arange(8))
+        return not np.allclose(runs, runs[0], 1e-12, 0, equal_nan=True)
+
+    def commonest_fault(self) -> str:
+        found = [fault.rstrip(".") for fault, _ in self.faults.most_common(1)]
+        return next(iter(found), "an output or the loss was not finite")
+
+    def words(self, seeds: Any) -> Any:
+        """[seeds, 2] as `simulate` has them."""
+        unique, place = np.unique(seeds, return_inverse=True)
+        return np.array([seed_words(seed, self.setup.start) for seed in unique.tolist()])[place]
+
+    def pure(self, model: Model, words: Array) -> tuple[Array, Array]:
+        """A model of counts' sums, then any log likelihood ratios; and its fault."""
+        ctx = self.run.setup(model, 0).first_context()
+        sums, ctx = Stepper(model, ctx, self.readings).run(words)
+        return jnp.append(sums, ctx.tallies.get(LOG_RATIO, jnp.zeros(0))), ctx.fault
+
+    def jitted(
+        self, key: Any, function: Callable[..., Any], jit: Any = jax.jit
+    ) -> Callable[..., Any]:
+        """The function that was first given under this key, compiled, and returning NumPy."""
+        if key not in self.programs:
+            make_room_for_code()
+            self.programs[key] = jit(function)
+
+        def call(*arguments: Any) -> Any:
+            with jax.enable_x64(True), explained():
+                return jax.device_get(self.programs[key](*arguments))
+
+        return call
+
+    def sums(self, points: Floats, seeds: Any) -> Floats:
+        """[runs, sums] for a point and a seed each; NaN where a run failed."""
+        if self.untraceable is None:
+            batch = self.jitted("points", jax.vmap(lambda x, w: self.pure(self.build(x), w)))
+            return self._in_lanes(lambda own, words: batch(points[own], words), seeds)
+        unique, place = np.unique(points, axis=0, return_inverse=True)
+        models = [self._built(x) for x in unique]
+        return self.sums_of([models[k] for k in place.ravel()], seeds)
+
+    def sums_of(self, models: Sequence[Model | InputError], seeds: Any) -> Floats:
+        """As `sums`, for models that have been made, with any log likelihood ratios after them."""
+        made = [model for model in models if isinstance(model, Model)]
+        kept = np.array([isinstance(model, Model) for model in models])
+        self.faults.update(str(model) for model in models if not isinstance(model, Model))
+        if not made:
+            return np.full((kept.size, self.size), np.nan)
+        if (
+            self.of_counts
+            and len({jax.tree.structure(m) for m in {id(m): m for m in made}.values()}) == 1
+        ):
+            batch = self.jitted("models", jax.vmap(self.pure))
+            found = self._in_lanes(
+                lambda own, words: batch(stacked([made[k] for k in own]), words), seeds[kept]
+            )
+        else:
+            found = np.array(
+                [self._simulated(*each) for each in zip(made, seeds[kept], strict=True)]
+            )
+        everything = np.full((kept.size, found.shape[1]), np.nan)
+        everything[kept] = found
+        return everything
+
+    def _built(self, x: Floats) -> Model | InputError:
+        try:
+            return self.build(x)
+        except InputError as error:
+            return error
+
+    def _in_lanes(self, batch: Callable[[Any, Any], Any], seeds: Any) -> Floats:
+        # The first batch sets the width for good, as another would compile again.
+        count, words = len(seeds), self.words(seeds)
+        width = self._lanes = self._lanes or -(-count // -(-count // self._most))
+        places = np.minimum(np.arange(-(-count // width) * width), count - 1).reshape(-1, width)
+        parts = zip(*(batch(own, words[own]) for own in places), strict=True)
+        sums, faults = (np.concatenate(part)[:count] for part in parts)
+        self.faults.update(FAULTS[code] for code in (faults[faults != 0] >> 32).tolist())
+        return sums
+
+    def expect(self, runs: int) -> None:
+        """Say how many runs most batches will have, before the first."""
+        self._lanes = self._lanes or -(-runs // -(-runs // self._most))
+
+    def _simulated(self, model: Model, seed: int) -> Floats:
+        ratios = model.outputs.get(LOG_RATIO)
+        try:
+            result = self.run.simulated(model, seed)
+        except SimulationError as error:
+            self.faults[str(error)] += 1
+            return np.full(self.size + (len(ratios.coords["other"]) if ratios else 0), np.nan)
+        sums = [weights @ self._cells(result, source, like) for source, weights, like in self._sums]
+        return np.concatenate([*sums, result._variables[LOG_RATIO][-1][-1] if ratios else []])
+
+    def _cells(self, result: Result, source: Source, like: Any) -> Floats:
+        if like is not None:
+            return (
+                read(result, source, "target")
+                .reindex_like(like)
+                .transpose(*like.dims)
+                .to_numpy()
+                .ravel()
+            )
+        _, output, _, values = result._variables[str(source)]
+        if len(values) < len(steps := self.run.steps(self.model)):
+            self.faults["the run was stopped before its end"] += 1
+            return np.full(len(steps) * values[0].size, np.nan)
+        return (np.diff(values, axis=0, prepend=0) if output.tally else values).ravel()

@@ -1,0 +1,227 @@
+"""The best values of a problem's parameters."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any, Literal, get_args
+
+import pandas as pd
+import xarray as xr
+
+from calibration import _diagnosis, _optimisers, _results
+from calibration._by_scaling import by_scaling
+from calibration._gradients import BIAS, STEP, Estimator, checked_estimator
+from calibration._journal import Store, journal_of
+from calibration._problem import Problem
+from calibration._trials import Enough, Trials, seeds_of
+from jaxsim.core import InputError, Model, SimulationError
+from jaxsim.core._units import positive, whole
+
+Method = Literal["cma-es", "nelder-mead", "lbfgs", "optax", "scaling"]
+FIT_FORMAT = 1
+MAX_SEED = 2**21
+_JUDGED = 4  # times the runs at a point, on fresh seeds
+
+
+@dataclass(frozen=True, repr=False)
+class Fit:
+    """Attributes:
+    values: by parameter.
+    loss: there; for a model with chance, on seeds that the search never saw.
+    history: by `step`, the best point tried, with its `loss` and the `runs` so far.
+    runs, failed: how many the search made, and how many of them gave no number.
+    notes: the warnings that were given.
+    """
+
+    problem: Problem
+    method: str
+    values: xr.Dataset
+    loss: float
+    history: xr.Dataset
+    runs: int
+    failed: int
+    notes: list[str]
+
+    @property
+    def model(self) -> Model:
+        """The model with the fitted values."""
+        return self.problem.model_at(self.values)
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each element of each parameter."""
+        space = self.problem._space
+        columns = {"value": space.vector(self.values), "start": space.start}
+        columns |= {"low": space.low, "high": space.high}
+        return pd.DataFrame(columns, pd.Index(space.labels, name="parameter"))
+
+    def __repr__(self) -> str:
+        heading = f"Fit by {self.method}: loss {self.loss:.6g} after {self.runs:,} runs"
+        return _results.described(heading, self.summary(), self.notes)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write NetCDF: the values, with the groups `history` and `observed_data`."""
+        facts = {name: getattr(self, name) for name in ("method", "loss", "runs", "failed")}
+        facts |= {"jaxsim_fit_format": FIT_FORMAT, "notes": "\n".join(self.notes)}
+        seen = _results.observed(self.problem)
+        _results.write_groups(path, facts, self.values, history=self.history, observed_data=seen)
+
+
+def fit(
+    problem: Problem,
+    method: Method | None = None,
+    *,
+    steps: int | None = None,
+    runs: int | None = None,
+    gradient: Estimator | None = None,
+    optimiser: Any = None,
+    population: int | None = None,
+    step: float | None = None,
+    priors: bool = False,
+    start: Mapping[Any, Any] | None = None,
+    enough: float | None = None,
+    seed: int = 0,
+    journal: Store = None,
+    progress: bool | None = None,
+) -> Fit:
+    """Minimise the loss of the model's mean output.
+
+    Args:
+        method: by default "optax" if an optimiser or a noisy gradient is given, "lbfgs" where
+            there is an exact gradient, and otherwise "cma-es".
+        steps: at most: generations, evaluations, updates or rounds.
+        runs: at each point of a model with chance, on common random numbers.
+        gradient, step: as `method` and `step` of `gradient`; by default "exact".
+        optimiser: any of optax's; by default Adam, with a rate that falls from 0.1.
+        population: CMA-ES's points in a generation.
+        priors: add minus the log prior, which makes the result a posterior's mode.
+        start: values by name, such as an earlier fit's.
+        enough: stop at a point whose loss is this low.
+        journal: a file that records each step. If it has some, the fit goes on from there.
+    """
+    space, engine = problem._space, problem._engine
+    if method is None:
+        is_smooth = not (engine.stochastic or engine.untraceable)
+        by_gradient = optimiser is not None or (gradient is not None and engine.stochastic)
+        method = "optax" if by_gradient else "lbfgs" if is_smooth or gradient else "cma-es"
+    estimator = _checked(
+        problem, method, gradient, optimiser=optimiser, population=population, step=step
+    )
+    first, noisy = space.searched(space.vector(start or {})), engine.stochastic
+    population = whole(
+        population or _optimisers.population_for(max(first.size, 2)), "population", 4
+    )
+    usual = {"cma-es": 60 if noisy else 300 * first.size, "nelder-mead": 500 * first.size}
+    usual |= {"lbfgs": 2000, "optax": 150 if noisy else 1000, "scaling": 12 if noisy else 60}
+    steps = whole(usual[method] if steps is None else steps, "steps", 1)
+    usual_runs = {"score": 200, "differences": 20}.get(estimator, 1 if method == "scaling" else 8)
+    runs = (
+        whole(usual_runs if runs is None else runs, "runs", 4 if estimator == "score" else 1)
+        if noisy
+        else 1
+    )
+    step = positive((STEP if noisy else 1e-5) if step is None else step, "step")
+    seed = whole(seed, "seed", 0, MAX_SEED)
+    engine.expect(runs * {"cma-es": population, "optax": 2, "lbfgs": 2}.get(method, 1))
+    settings: dict[str, Any] = {
+        "method": method,
+        "runs": runs,
+        "gradient": estimator,
+        "seed": seed,
+        "priors": priors,
+    }
+    settings |= {"population": population, "step": step}
+    with journal_of(problem, journal, settings, steps, progress) as record:
+        trials = Trials(
+            problem,
+            record,
+            seed,
+            runs,
+            estimator,
+            step,
+            priors,
+            -math.inf if enough is None else enough,
+        )
+        search: Any = {
+            "cma-es": functools.partial(_optimisers.cma_es, population=population),
+            "nelder-mead": _optimisers.nelder_mead,
+            "lbfgs": _optimisers.lbfgs,
+            "optax": functools.partial(_optimisers.by_optax, optimiser=optimiser),
+            "scaling": by_scaling,
+        }[method]
+        u, settled = None, True
+        with suppress(Enough):
+            u, settled = search(trials, first, steps)
+    u = trials.best if u is None else u
+    notes = _results.failures(problem, trials.failed, trials.made)
+    fresh = seeds_of(seed, 0, _JUDGED * min(runs, 50) if noisy else 1, fresh=True)
+    loss = _judged(problem, space.natural(u), fresh, trials) + float(
+        trials._penalty(space.natural(u))
+    )
+    notes += [f"It had not settled after {steps:,} steps. Give more, or go on with `start`."] * (
+        not settled
+    )
+    if estimator == "differences" and noisy:
+        notes.append(f"Paired differences have a bias {BIAS[estimator]}.")
+    if (
+        estimator
+        and noisy
+        and any(
+            t.target._loss not in ("squared", "relative", "normal") or t.target._per
+            for t in problem._targets
+        )
+    ):
+        notes.append(
+            "A count's likelihood or a ratio gives the gradient a bias of the order of 1 / runs."
+        )
+    notes += _diagnosis.on_bounds(problem, u)
+    if method != "scaling":
+        notes += _diagnosis.unidentified(problem, u, fresh[: max(fresh.size // 2, 4)])
+    values = space.dataset(space.natural(u))
+    return Fit(
+        problem,
+        method,
+        values,
+        loss,
+        trials.dataset(),
+        trials.made,
+        trials.failed,
+        _results.warned(notes),
+    )
+
+
+def _checked(problem: Problem, method: str, gradient: str | None, **given: Any) -> str:
+    """The estimator of the gradient, or "" for a method that has none."""
+    if method not in get_args(Method):
+        raise InputError("fit", f"{method!r} is no method", f"Use {', '.join(get_args(Method))}")
+    estimator = (gradient or "exact") * (method in ("lbfgs", "optax"))
+    uses = {"gradient": estimator, "optimiser": method == "optax", "population": method == "cma-es"}
+    for name, value in (given | {"gradient": gradient}).items():
+        if value is not None and not uses.get(name, estimator == "differences"):
+            raise InputError(
+                "fit", f"`{name}` has no use with {method} {estimator}".strip(), "Leave it out"
+            )
+    if estimator:
+        checked_estimator(problem, estimator)
+    if method == "lbfgs" and problem._engine.stochastic:
+        raise InputError("fit", "L-BFGS cannot follow a noisy gradient", "Use optax or cma-es")
+    return estimator
+
+
+def _judged(problem: Problem, x: Any, seeds: Any, trials: Trials) -> float:
+    try:
+        problem._build(x)  # a model that JAX traces is not checked
+    except InputError as error:
+        cause = f"the search left the values that the model takes ({error.where}: {error.cause})"
+        raise InputError("fit", cause, "Give that parameter bounds") from None
+    [loss], failed = problem._losses(x[None], seeds)
+    if failed:
+        counts = f"{failed} of {len(seeds)} runs failed there, and {trials.failed:,} on the way"
+        raise SimulationError(
+            f"the fit has no result: {counts}: {problem._engine.commonest_fault()}."
+        )
+    return float(loss)

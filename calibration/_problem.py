@@ -1,0 +1,235 @@
+"""A model, the parameters to fit, and the targets to fit them to."""
+
+from __future__ import annotations
+
+import copy
+import datetime
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from calibration._alignment import Aligned, Layout
+from calibration._arrays import Floats, Values
+from calibration._engine import Engine
+from calibration._labels import refusal
+from calibration._parameters import Parameter, resolved
+from calibration._paths import Place, found, places_in, remade
+from calibration._run import Run, Source, declared_layout, layout_of, read
+from calibration._space import Space
+from calibration._spans import Clock, as_dates
+from calibration._targets import Target
+from jaxsim.core import Duration, InputError, Model
+from jaxsim.core._column import listed
+from jaxsim.core._likelihood import alike
+
+
+class Problem:
+    """Everything is checked here, before any fit. The other arguments are those of `simulate`.
+
+    Args:
+        model: a model; or a function from the parameters' values, by name, to one.
+        start_date: the day on which the run starts, for targets that have dates.
+
+    Attributes:
+        start: the parameters' starting values, as an xarray Dataset.
+    """
+
+    def __init__(
+        self,
+        model: Model | Callable[[Values], Model],
+        parameters: Parameter | Sequence[Parameter],
+        targets: Target | Sequence[Target],
+        *,
+        duration: Duration,
+        people: Any = 0,
+        start: float = 0.0,
+        start_date: str | datetime.date | None = None,
+        tables: Mapping[str, Any] | None = None,
+        report_every: Duration | None = None,
+    ) -> None:
+        self._model, given = model, all_of(parameters, Parameter, "Problem(parameters=)")
+        targets = all_of(targets, Target, "Problem(targets=)")
+        if not (isinstance(model, Model) or callable(model)):
+            raise InputError("Problem(model=)", "it is no model", "Pass a Model, or a function")
+        self._places = _placed(model, given) if isinstance(model, Model) else {}
+        free = [resolved(p, self._places[p.name].slot if self._places else None) for p in given]
+        own = {id(p): p for target in targets for p in target._parameters}.values()
+        self._space = Space([*free, *(resolved(_observed(p, targets), None) for p in own)])
+        self._in_model = np.arange(len(self._space.start)) < sum(each.like.size for each in free)
+        self._names = [parameter.name for parameter in given]
+        self.start = self._space.dataset(self._space.start)
+        if isinstance(model, Model):
+            _check_places(model, self._places, self._space)
+        date = None if start_date is None else as_dates(pd.Series([start_date]))[0]
+        if date is pd.NaT:
+            raise InputError("start_date", f"it is {start_date!r}", "Write it as 2020-03-04")
+        self._date = date
+        self._aim(targets, Run(people, duration, start, tables, report_every))
+
+    def __repr__(self) -> str:
+        targets = ", ".join(f"{t.target.name} ({t.seen.size} rows)" for t in self._targets)
+        return f"Problem({', '.join(self._space.free)}; fitted to {targets})"
+
+    def _aim(self, targets: Sequence[Target], run: Run) -> None:
+        if len({target.name for target in targets}) < len(targets):
+            raise InputError("targets", "two have one name", "Give each a `name` of its own")
+        model = self._build(self._space.start)
+        clock = Clock(model.unit, run.checked(model).start, self._date)
+        first = functools.cache(lambda: run.simulated(model, 0))
+        self._targets: list[Aligned] = []
+        sums: list[Any] = []
+
+        def layout(source: Source, where: str) -> tuple[Layout, Any]:
+            if isinstance(source, str) and source in model.outputs:
+                return declared_layout(model, source, run.steps(model)), None
+            if isinstance(source, str) and source not in (c.name for c in model.components):
+                raise refusal(where, "output", source, list(model.outputs))
+            like = read(first(), source, where)
+            return layout_of(like, clock), like
+
+        for target in targets:
+            sources = [target._output, *filter(None, [target._per])]
+            layouts, likes = zip(
+                *(layout(source, target._where) for source in sources), strict=True
+            )
+            self._targets.append(Aligned(target, layouts, clock))
+            sums += zip(sources, self._targets[-1].sums, likes, strict=True)
+        self._engine = Engine(self._build, self._space.start, run, sums)
+        self._seen = [target.seen for target in self._targets]
+
+    def _aimed_at(self, targets: Sequence[Target], duration: Duration | None) -> Problem:
+        for parameter in (
+            p for t in targets for p in t._parameters if p.name not in self._space.free
+        ):
+            raise InputError(parameter._where, "it was not fitted", "Give a number in its place")
+        other, run = copy.copy(self), copy.copy(self._engine.run)
+        run.duration = duration or run.duration
+        other._aim(targets, run)
+        return other
+
+    def _build(self, x: Any, model: Model | None = None) -> Model:
+        values = self._space.values(x)
+        if not isinstance(self._model, Model):
+            made = self._model({name: values[name] for name in self._names})
+            if not isinstance(made, Model) or model is not None:
+                cause = "its function returns no Model, or has no paths to set in another"
+                raise InputError("Problem(model=)", cause, "Call your function with the values")
+            return made
+        places, free = self._places, self._space.free
+        if model is not None:
+            places = _placed(model, [free[name].given for name in self._names])
+            for name, place in places.items():
+                own, theirs = self._places[name].slot, place.slot
+                if own.unit != theirs.unit or not pd.DataFrame(own.labels).equals(
+                    pd.DataFrame(theirs.labels)
+                ):
+                    cause = "the other model has it in another unit, or with other cells"
+                    raise InputError(free[name].given._where, cause, "Give both models the same")
+        cells: dict[Any, Any] = {}
+        for name, place in places.items():
+            cells[place.keys] = free[name].applied(
+                cells.get(place.keys, place.slot.values), values[name]
+            )
+        changes = {place.keys: place.slot.holding(cells[place.keys]) for place in places.values()}
+        return remade(model or self._model, changes)
+
+    def model_at(self, values: Mapping[Any, Any], model: Model | None = None) -> Model:
+        """The model with these values, by name; or another, such as a scenario, with them at the
+        same paths."""
+        return self._build(self._space.vector(values), model)
+
+    def observing(self, seen: Mapping[str, Any]) -> Problem:
+        """The same problem with other observations in some targets' rows. It compiles nothing."""
+        other, names = copy.copy(self), [each.target.name for each in self._targets]
+        other._seen = list(self._seen)
+        for name, values in seen.items():
+            if name not in names:
+                raise refusal("observing", "target", name, names)
+            new, size = np.array(values, float), self._seen[names.index(name)].size
+            if new.shape != (size,) or not np.isfinite(new).all():
+                raise InputError(
+                    f"target '{name}'", f"it has {size} rows", "Give a number for each"
+                )
+            other._seen[names.index(name)] = new
+        return other
+
+    def loss(
+        self, values: Mapping[Any, Any] | None = None, *, seeds: Sequence[int] = (0,)
+    ) -> float:
+        """The weighted loss of the mean of these seeds' runs; NaN if one failed."""
+        return float(
+            self._losses(self._space.vector(values or {})[None], np.array(listed(seeds)))[0][0]
+        )
+
+    def _split(self, sums: Any) -> Iterator[tuple[Aligned, Any]]:
+        end = 0
+        for target in self._targets:
+            first, end = end, end + target.seen.size * len(target.sums)
+            yield target, sums[..., first:end]
+
+    def _loss_of(self, sums: Any, x: Any, seen: Sequence[Any] | None = None) -> Any:
+        """At one point."""
+        values, each = (
+            self._space.values(x),
+            zip(self._split(sums), seen or self._seen, strict=True),
+        )
+        with np.errstate(all="ignore"):
+            return sum(target.losses(own, values, data).sum(-1) for (target, own), data in each)
+
+    def _expected(self, sums: Floats, x: Floats) -> Floats:
+        """[..., rows of every target] at one point."""
+        values = self._space.values(x)
+        return np.concatenate([t.expected(own, values) for t, own in self._split(sums)], -1)
+
+    def _runs(self, points: Floats, seeds: Any) -> Floats:
+        """[points, seeds, sums], with every point on the same seeds."""
+        sums = self._engine.sums(np.repeat(points, len(seeds), 0), np.tile(seeds, len(points)))
+        return sums.reshape(len(points), len(seeds), -1)
+
+    def _losses(self, points: Floats, seeds: Any) -> tuple[Floats, int]:
+        """Each point's loss, and how many runs gave none."""
+        sums = self._runs(points, seeds)
+        losses = np.array(
+            [self._loss_of(own.mean(0), x) for own, x in zip(sums, points, strict=True)]
+        )
+        failed = np.maximum((~np.isfinite(sums).all(-1)).sum(-1), ~np.isfinite(losses))
+        return np.where(failed, np.nan, losses), int(failed.sum())
+
+
+def all_of(given: Any, kind: type, where: str) -> list[Any]:
+    if not listed(given) or not all(isinstance(each, kind) for each in listed(given)):
+        raise InputError(where, f"it is no list of {kind.__name__}", "Give one or more")
+    return list(listed(given))
+
+
+def _placed(model: Model, parameters: Sequence[Parameter]) -> dict[str, Place]:
+    places = places_in(model)
+    return {parameter.name: found(places, parameter.path) for parameter in parameters}
+
+
+def _observed(parameter: Parameter, targets: Sequence[Target]) -> Parameter:
+    """A target's own parameter, within what makes sense for it."""
+    own, is_share = copy.copy(parameter), any(t._reporting is parameter for t in targets)
+    if np.ndim(own._start) or np.ndim(own._low) or np.ndim(own._high):
+        raise InputError(own._where, "a target's parameter is one number", "Give no arrays")
+    own._low = max(own._low or 0.0, 0.0)
+    if is_share:
+        own._high = min(own._high or 1.0, 1.0)
+    return own
+
+
+def _check_places(model: Model, places: Mapping[str, Place], space: Space) -> None:
+    taken: dict[Any, Any] = {}
+    for name, place in places.items():
+        free = space.free[name]
+        assert free.element is not None
+        if (taken.get(place.keys, False) & (free.element >= 0)).any() and free.given._by is None:
+            raise InputError(free.given._where, "it sets what another parameter does", "Keep one")
+        taken[place.keys] = taken.get(place.keys, False) | (free.element >= 0)
+    same = remade(model, {p.keys: p.slot.holding(p.slot.values) for p in places.values()})
+    if not alike(model, [same]):
+        remedy = "Make the model again, or pass a function that makes it"
+        raise InputError("Problem(model=)", "its arguments have changed since it was made", remedy)

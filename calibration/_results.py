@@ -1,0 +1,65 @@
+"""What a fit and a posterior share: values for the model, notes, and a file."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from calibration._problem import Problem
+from jaxsim.core._version import VERSION
+from jaxsim.io._atomic import check_writable, staged
+
+
+def warned(notes: Iterable[str]) -> list[str]:
+    kept = list(notes)
+    for note in kept:
+        warnings.warn(note, stacklevel=3)
+    return kept
+
+
+def failures(problem: Problem, failed: int, made: int) -> list[str]:
+    fault = problem._engine.commonest_fault()
+    return [f"{failed:,} of {made:,} runs failed and were ruled out: {fault}."] * bool(failed)
+
+
+def _plain(name: str) -> str:
+    """As NetCDF can hold it."""
+    return re.sub(r"[\s/]", "_", name)
+
+
+def observed(problem: Problem) -> xr.Dataset:
+    """Each target's observations along its own rows, with their labels as text."""
+    found = xr.Dataset()
+    for target, seen in zip(problem._targets, problem._seen, strict=True):
+        name = _plain(target.target.name)
+        labels = {
+            _plain(f"{name} {axis}"): (f"{name}_row", np.array(values, str))
+            for axis, values in target.labels.items()
+        }
+        found[name] = xr.DataArray(seen, labels, [f"{name}_row"])
+    return found
+
+
+def write_groups(
+    path: str | PathLike[str], attributes: Mapping[str, Any], root: xr.Dataset, **groups: xr.Dataset
+) -> None:
+    """One NetCDF file, whole or not at all."""
+    path = Path(path)
+    check_writable(path.parent)
+    with staged(path.parent) as scratch:
+        root = root.assign_attrs(attributes, jaxsim_version=VERSION)
+        root.to_netcdf(scratch / path.name, engine="h5netcdf")
+        for name, data in groups.items():
+            data.to_netcdf(scratch / path.name, "a", group=name, engine="h5netcdf")
+
+
+def described(heading: str, table: pd.DataFrame, notes: Iterable[str]) -> str:
+    return "\n".join([heading, table.to_string(max_rows=24, float_format="{:.5g}".format), *notes])

@@ -1,0 +1,104 @@
+"""How a problem's model is run, and what is read from a run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from calibration._alignment import Layout
+from calibration._arrays import Floats
+from calibration._labels import refusal
+from calibration._spans import Clock
+from jaxsim.core import Duration, InputError, Model, Result, simulate
+from jaxsim.core._capacity import snug
+from jaxsim.core._segments import check_spans, steps_in
+from jaxsim.core._setup import Setup
+from jaxsim.core._units import unit_days
+
+Source = str | Callable[[Result], Any]
+_COUNTED = ("people", "person-years", "mosquitoes", "infections", "unions")
+_SMALL = 2**15
+
+
+@dataclass
+class Run:
+    """The arguments of `simulate`, but for the model and the seed."""
+
+    people: Any
+    duration: Duration
+    start: float
+    tables: Mapping[str, Any] | None
+    report_every: Duration | None
+    capacity: dict[str, int] | None = field(default=None, init=False)
+
+    def checked(self, model: Model) -> Setup:
+        """Refuse what `simulate` would."""
+        setup = self.setup(model, 0)
+        check_spans([(model, self.steps(model)[-1])], setup.start)
+        rows = setup.population.ids["people"].size
+        if self.capacity is None and not (model._grows or setup.storage.empty) and rows < _SMALL:
+            # A small run would otherwise spend its time clearing rows that it never uses.
+            self.capacity = dict.fromkeys(("people", "archive"), snug(rows + 1) - 1)
+        return setup
+
+    def setup(self, model: Model, seed: int) -> Setup:
+        return Setup([model], self.people, self.tables, self.start, seed, self.capacity)
+
+    def steps(self, model: Model) -> Any:
+        """Those at which it reports."""
+        total, every = steps_in(model, self.duration, "duration", least=1), self.report_every
+        stride = 1 if every is None else steps_in(model, every, "report_every", least=1)
+        return np.append(np.arange(0, total, stride), total)
+
+    def simulated(self, model: Model, seed: int) -> Result:
+        result = simulate(
+            model,
+            self.people,
+            self.duration,
+            start=self.start,
+            seed=int(seed),
+            tables=self.tables,
+            report_every=self.report_every,
+            capacity=self.capacity,
+            progress=False,
+        )
+        self.capacity = result.capacity  # so that the next need not grow, and compile again
+        return result
+
+
+def declared_layout(model: Model, name: str, steps: Any) -> Layout:
+    output = model.outputs[name]
+    adds = output.tally or output.units in _COUNTED
+    return Layout(output.coords, steps * float(model.step), output.tally, adds, open_ended=True)
+
+
+def read(result: Result, source: Source, where: str) -> xr.DataArray:
+    """An output that the model does not declare, with any axis of time first."""
+    if isinstance(source, str) and source not in result.series:
+        raise refusal(where, "output", source, list(result.series.data_vars))
+    found = result.series[source] if isinstance(source, str) else source(result)
+    if not isinstance(found, xr.DataArray):
+        if np.ndim(found):
+            raise InputError(where, "its function returns no labels", "Return a DataArray")
+        found = xr.DataArray(float(found))
+    return found.transpose(*(axis for axis in found.dims if _is_time(axis)), ...)
+
+
+def _is_time(axis: Any) -> bool:
+    return axis == "time" or str(axis).startswith("time_")
+
+
+def layout_of(values: xr.DataArray, clock: Clock | None) -> Layout:
+    """Without a clock, time is an axis like any other."""
+    timed: Sequence[Any] = [axis for axis in values.dims[:1] if clock and _is_time(axis)]
+    coords = {str(axis): values[axis].values.tolist() for axis in values.dims if axis not in timed}
+    reports: Floats | None = None
+    if timed and clock:
+        reports = values[timed[0]].to_numpy() * unit_days(clock.unit, "unit") - clock.start
+    return Layout(
+        coords, reports, adds=values.dtype.kind in "iu" or values.attrs.get("units") in _COUNTED
+    )

@@ -1,0 +1,54 @@
+"""What the samplers share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from calibration._arrays import Floats
+from calibration._losses import LIKELIHOODS
+from calibration._problem import Problem
+from jaxsim.core import InputError
+
+CHUNK = 100  # draws between records
+
+
+@dataclass(frozen=True)
+class Settings:
+    draws: int
+    seed: int
+    start: Floats
+    chains: int = 1
+    warmup: int = 0
+    particles: int = 0
+    generations: int = 0
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """Attributes:
+    x: [chains, draws, elements]
+    statistics: each [chains, draws].
+    """
+
+    x: Floats
+    statistics: dict[str, Floats]
+    runs: int
+    failed: int
+    notes: list[str] = field(default_factory=list)
+
+
+def need_likelihood(problem: Problem, method: str | None) -> bool:
+    """Whether every target has one. It is an error for a `method` that they do not."""
+    lacking = [each.target for each in problem._targets if each.target._loss not in LIKELIHOODS]
+    if lacking and method:
+        cause = f"the {lacking[0]._loss} loss is no likelihood, which {method} needs"
+        raise InputError(lacking[0]._where, cause, f"Use {', '.join(LIKELIHOODS)}; or method='abc'")
+    return not lacking
+
+
+def scattered_starts(problem: Problem, settings: Settings) -> Floats:
+    """[chains, elements] on the unbounded scale."""
+    middle, chance = problem._space.unbounded(settings.start), np.random.default_rng(settings.seed)
+    return middle + chance.uniform(-0.1, 0.1, (settings.chains, middle.size))

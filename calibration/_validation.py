@@ -1,0 +1,182 @@
+"""A fitted model's predictions beside observations, above all those that it was not fitted to."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from calibration._alignment import Aligned
+from calibration._arrays import Floats, Values
+from calibration._fit import Fit
+from calibration._labels import refusal
+from calibration._losses import LIKELIHOODS, replicated
+from calibration._posterior import Posterior
+from calibration._problem import all_of
+from calibration._run import layout_of
+from calibration._spans import Clock
+from calibration._targets import Target
+from calibration._trials import seeds_of
+from jaxsim.core import Duration, InputError, SimulationError
+from jaxsim.core._units import number, whole
+from jaxsim.io._atomic import check_writable, staged
+
+_UNSEEN = 2**30  # past the fresh seeds on which a fit is judged
+
+
+@dataclass(frozen=True)
+class Check:
+    """One target's rows: their labels; `observed`, and the predicted `mean`, `low` and `high`."""
+
+    name: str
+    held_out: bool
+    labels: pd.DataFrame
+    rows: pd.DataFrame
+    scatter: str
+
+
+@dataclass(frozen=True, repr=False)
+class Validation:
+    """Attributes:
+    level: the share of predictions that each band holds.
+    failed: the runs that gave no number, and were left out.
+    """
+
+    level: float
+    failed: int
+    _checks: Sequence[Check]
+    _source: Fit | Posterior | None
+
+    def rows(self, target: str) -> pd.DataFrame:
+        """A target's labels, `observed`, and the prediction's `mean`, `low` and `high`."""
+        for check in (check for check in self._checks if check.name == target):
+            return pd.concat([check.labels, check.rows], axis=1)
+        raise refusal("Validation", "target", target, [check.name for check in self._checks])
+
+    def summary(self) -> pd.DataFrame:
+        """By target: the share of rows `inside` the band and its mean `width`; and, as shares of
+        the mean size of an observation, that width, the `bias` and the mean absolute `error`."""
+        found = {}
+        for check in self._checks:
+            seen, mean, low, high = check.rows.to_numpy().T
+            size, width = abs(seen).mean() or np.nan, (high - low).mean()
+            inside = ((low <= seen) & (seen <= high)).mean() if width else np.nan
+            gaps = (mean - seen).mean() / size, abs(mean - seen).mean() / size
+            found[check.name] = check.held_out, seen.size, inside, width, width / size, *gaps
+        columns = ["held_out", "rows", "inside", "width", "relative_width", "bias", "error"]
+        return pd.DataFrame(list(found.values()), pd.Index(found, name="target"), columns)
+
+    def __repr__(self) -> str:
+        table = self.summary().to_string(float_format="{:.3g}".format)
+        left = f"\n{self.failed} runs failed, and were left out." * bool(self.failed)
+        return f"Validation, with {self.level:.0%} predictive bands\n{table}{left}"
+
+    def save(self, path: str | PathLike[str], title: str = "Validation", note: str = "") -> None:
+        """Write one HTML page that holds its own plots, and needs no network."""
+        from calibration._report import page
+
+        path = Path(path)
+        check_writable(path.parent)
+        with staged(path.parent) as scratch:
+            (scratch / path.name).write_text(page(self, title, note), encoding="utf-8")
+
+
+def validate(
+    source: Fit | Posterior | xr.Dataset,
+    held_out: Target | Sequence[Target] = (),
+    *,
+    duration: Duration | None = None,
+    draws: int | None = None,
+    level: float = 0.9,
+    seed: int = 0,
+) -> Validation:
+    """Predict the fitted targets and the held-out ones, on fresh seeds. A band holds the model's
+    chance, a likelihood's scatter and a posterior's uncertainty, as far as there are any.
+
+    Args:
+        source: a fit or a posterior; or runs that are done, as variables over `draw` or `seed`.
+        duration: of the runs, if the held-out targets come later than the fitted ones.
+        draws: runs; by default 1,000 for a model of counts, and 40 for one of people.
+    """
+    later = (
+        all_of(held_out, Target, "held_out") if held_out or isinstance(source, xr.Dataset) else []
+    )
+    number(level, "level", 0.01, 0.999)
+    chance = np.random.default_rng(whole(seed, "seed", 0, 2**21))
+    if isinstance(source, xr.Dataset):
+        checks = [_check(*_of_runs(source, target), {}, True, level, chance) for target in later]
+        return Validation(level, 0, checks, None)
+    problem, space = source.problem, source.problem._space
+    if later:
+        fitted, problem = (
+            problem._seen,
+            problem._aimed_at([*(t.target for t in problem._targets), *later], duration),
+        )
+        problem._seen[: len(fitted)] = fitted
+    count = whole(
+        (1000 if problem._engine.of_counts else 40) if draws is None else draws, "draws", 2
+    )
+    x = (
+        source._some(count)
+        if isinstance(source, Posterior)
+        else np.tile(space.vector(source.values), (count, 1))
+    )
+    distinct = count if isinstance(source, Posterior) or problem._engine.stochastic else 1
+    sums = problem._engine.sums(x[:distinct], seeds_of(seed, _UNSEEN, distinct, fresh=True))
+    sums = np.broadcast_to(sums, (count, sums.shape[1]))
+    sound = np.isfinite(sums).all(1)
+    if not sound.any():
+        raise SimulationError(f"every run failed: {problem._engine.commonest_fault()}.")
+    values = {name: x[sound][:, own] for name, own in space.slices.items()}
+    checks = [
+        _check(each, own, seen, values, each.target in later, level, chance)
+        for (each, own), seen in zip(problem._split(sums[sound]), problem._seen, strict=True)
+    ]
+    return Validation(level, int((~sound).sum()), checks, source)
+
+
+def _of_runs(runs: xr.Dataset, target: Target) -> tuple[Aligned, Floats, Floats]:
+    arrays = []
+    if target._parameters or not isinstance(target._output, str):
+        raise InputError(
+            target._where,
+            "runs that are done have no parameters or Result",
+            "Name a variable, and give numbers",
+        )
+    for name in filter(None, (target._output, target._per)):
+        if name not in runs:
+            raise refusal(target._where, "output", name, list(runs.data_vars))
+        over = [axis for axis in ("draw", "seed") if axis in runs[name].dims]
+        arrays.append(runs[name].stack(_run=over) if over else runs[name].expand_dims("_run"))
+    each = Aligned(
+        target, [layout_of(a.isel(_run=0, drop=True), None) for a in arrays], Clock("year", 0, None)
+    )
+    cells = (a.transpose(..., "_run").to_numpy().reshape(-1, a.sizes["_run"]) for a in arrays)
+    sums = np.concatenate([weights @ own for weights, own in zip(each.sums, cells, strict=True)]).T
+    return each, sums, each.seen
+
+
+def _check(
+    each: Aligned,
+    sums: Floats,
+    seen: Floats,
+    values: Values,
+    held_out: bool,
+    level: float,
+    chance: Any,
+) -> Check:
+    mean, loss = each.expected(sums, values), each.target._loss
+    if not np.isfinite(mean).all():
+        raise SimulationError(
+            f"a run has no value for a row of {each.target._where}. Drop that row."
+        )
+    observed = replicated(loss, chance, mean, each.scatter(values), each.size)
+    low, high = np.quantile(observed, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    rows = pd.DataFrame({"observed": seen, "mean": mean.mean(0), "low": low, "high": high})
+    return Check(each.target.name, held_out, each.labels, rows, loss * (loss in LIKELIHOODS))

@@ -1,0 +1,55 @@
+"""Demography and mosquitoes, through the public API. tests/reference has chronic disease."""
+
+import numpy as np
+import optax
+import pytest
+
+import calibration as cal
+import jaxsim as js
+from jaxsim import demography as dm
+from tests.calibration import studies
+
+pytestmark = pytest.mark.slow
+
+
+def test_marriage_rates_are_tuned_until_first_marriages_follow_a_schedule():
+    problem = studies.marriage()
+    found = cal.fit(problem, "scaling", steps=24, runs=2)
+    checked = cal.validate(found, draws=8).rows("first_marriages")
+    np.testing.assert_allclose(checked["mean"], studies.SCHEDULE, 0.05)
+    assert problem.loss() > 1 > 100 * found.loss
+
+    run = problem._engine.run
+    result = js.simulate(found.model, run.people, run.duration, capacity=run.capacity)
+    women = result.people.query("sex == 'female'").set_index("id")
+    wed = result.unions.groupby("wife")["start"].min().reindex(women.index)
+    entry, end = -women["birth"], wed.fillna(10) - women["birth"]
+    lived = (end.clip(22, 30) - entry.clip(22, 30)).sum()
+    events = (wed.notna() & end.between(22, 30, "left")).sum()
+    assert dm.first_marriage_rates(result, [22, 30]).item() == pytest.approx(events / lived)
+
+
+def test_optax_recovers_100_seasonal_carrying_capacities():
+    problem, truth = studies.patches()
+    found = cal.fit(
+        problem, optimiser=optax.adam(optax.cosine_decay_schedule(0.1, 600), b2=0.95), steps=600
+    )
+    np.testing.assert_allclose(found.values["capacity"], truth, 0.01)
+    assert found.notes == []
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_girardots_zika_weeks_lie_inside_the_predictive_band():
+    problem = studies.zika()
+    found = cal.sample(
+        problem, start=cal.fit(problem, priors=True).values, chains=2, draws=300, warmup=300
+    )
+    checked = cal.validate(found)
+    row = checked.summary().iloc[0]
+    assert checked.rows("human_infections")["observed"].sum() == 1936
+    assert (
+        row["rows"] == 14
+        and row["inside"] >= 0.8
+        and row["error"] < 0.55
+        and row["relative_width"] < 2.5
+    )
