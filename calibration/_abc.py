@@ -10,12 +10,12 @@ from scipy import linalg, special
 from scipy.spatial import distance
 
 from calibration._arrays import Floats
+from calibration._engine import seeds_of
 from calibration._journal import Journal
-from calibration._losses import replicated, spread_of
+from calibration._losses import LIKELIHOODS, replicated, spread_of
 from calibration._problem import Problem
 from calibration._sampling import Drawn, Settings
-from calibration._trials import seeds_of
-from jaxsim.core import SimulationError
+from jaxsim.core import InputError, SimulationError
 
 _BATCHES = 100  # in a generation: it ends the search if under 1 in so many runs is accepted
 
@@ -32,6 +32,14 @@ def _distances(problem: Problem, x: Floats, seeds: Any, chance: np.random.Genera
         unit = spread_of(loss, seen, seen, usual, each.size)
         total += each.target._weight * (((observed - seen) / unit) ** 2).sum(-1)
     return total**0.5
+
+
+def check_abc(problem: Problem) -> None:
+    if not (
+        problem._engine.stochastic or any(t.target._loss in LIKELIHOODS for t in problem._targets)
+    ):
+        cause = "neither the model nor the targets have any chance, so ABC would shrink to a point"
+        raise InputError("sample", cause, "Give a target a likelihood, such as loss='poisson'")
 
 
 def abc_smc(problem: Problem, journal: Journal, settings: Settings) -> Drawn:
@@ -82,6 +90,8 @@ def abc_smc(problem: Problem, journal: Journal, settings: Settings) -> Drawn:
             logs = space.bounded(accepted[:, :-1])[1] - proposed
         z, gaps, weights = accepted[:, :-1], accepted[:, -1], special.softmax(logs)
         reached, tolerance = gaps.max(), np.quantile(gaps, 0.5, method="lower")
+        if tolerance == reached:  # counts tie, and over half may be at the furthest distance
+            tolerance = gaps[gaps < reached].max(initial=0)
         journal.bar.update()
     chosen = np.searchsorted(np.cumsum(weights), (np.arange(count) + chance.random()) / count)
     chosen = chance.permutation(chosen.clip(max=count - 1))

@@ -42,15 +42,21 @@ class Layout:
 
     Attributes:
         reports: in days from the start; None if it has no axis of time.
+        timing: "events" since the report before, a "recent" value of that time, one of the
+            "moment", or "" if it is unknown.
         adds: whether neighbouring ages can be summed.
         open_ended: whether its last band of age is known to hold everyone older.
     """
 
     coords: Mapping[str, Sequence[Any]]
     reports: Floats | None
-    tally: bool = False
+    timing: str = ""
     adds: bool = False
     open_ended: bool = False
+
+    @property
+    def tally(self) -> bool:
+        return self.timing == "events"
 
 
 class Aligned:
@@ -63,7 +69,7 @@ class Aligned:
 
     def __init__(self, target: Target, layouts: Sequence[Layout], clock: _spans.Clock) -> None:
         self.target, own = target, layouts[0]
-        axes, time = _axes(target, own)
+        axes, time = _axes(target, layouts)
         rows = pd.concat(
             [target._labels[[*axes.values(), *filter(None, [time])]], target._rows], axis=1
         )
@@ -73,7 +79,7 @@ class Aligned:
             rows[key] = rows[column].map(functools.cache(functools.partial(folded, axis=axis)))
         if time is not None and own.reports is not None:
             days, kind = _spans.moments(target, time, clock)
-            span = _spans.span_of(target, kind, days, own.tally, own.reports)
+            span = _spans.span_of(target, kind, days, own.timing, own.reports)
             rows["_first"] = days - span * (kind == "time") + (1 - span) * target._ending
         elif target._over or target._summed or target._ending:
             raise InputError(
@@ -143,33 +149,32 @@ def _divides(part: float, whole: Any) -> bool:
     return bool(part and np.allclose(whole / part, np.round(whole / part), 0, 1e-6))
 
 
-def _axes(target: Target, layout: Layout) -> tuple[dict[str, str], str | None]:
+def _axes(target: Target, layouts: Sequence[Layout]) -> tuple[dict[str, str], str | None]:
     """The data's column for each axis that they have, and their column of time."""
-    known, axes, times = {axis.casefold(): axis for axis in layout.coords}, {}, []
+    layout, where, axes, times, strays = layouts[0], target._where, {}, [], []
+    known, timed = {axis.casefold(): axis for axis in layout.coords}, layout.reports is not None
     aged = [axis for axis in layout.coords if axis.casefold().startswith("age")]
     for column, labels in target._labels.items():
-        word = str(column).strip().casefold()
+        word, incidental = str(column).strip().casefold(), column in target._incidental
+        if incidental and column in target._select:
+            continue
         if word in known or (word in ("age", "ages", "age group", "agegroup") and len(aged) == 1):
             axes[known.get(word) or aged[0]] = str(column)
-        elif layout.reports is not None and (
-            word in _spans.TIME_COLUMNS or labels.dtype.kind == "M"
-        ):
+        elif timed and (word in _spans.TIME_COLUMNS or labels.dtype.kind == "M"):
             times.append(str(column))
-        elif not (target._value_named and labels.dtype.kind in "iuf") or word in _AXIS_WORDS:
-            have = [*layout.coords, *_spans.TIME_COLUMNS * (layout.reports is not None)]
-            remedy = did_you_mean(word, have, f"Drop it, or use {', '.join(have) or 'no axis'}")
-            raise InputError(
-                target._where, f"its column '{column}' is no axis of the output", remedy
-            )
+        elif not incidental:
+            spare = target._value_named and labels.dtype.kind in "iuf" and word not in _AXIS_WORDS
+            strays.append((column, spare))
+    # Other numbers may stand beside the named values, unless one of them could be the time.
+    for column in (column for column, spare in strays if not spare or (timed and not times)):
+        have = [*layout.coords, *_spans.TIME_COLUMNS * timed]
+        remedy = did_you_mean(str(column), have, f"Drop it, or use {', '.join(have) or 'no axis'}")
+        raise InputError(where, f"its column '{column}' is no axis of the output", remedy)
     if len(times) > 1:
-        raise InputError(target._where, f"it has the columns {' and '.join(times)}", "Keep one")
-    for axis in target._select.keys() - (layout.coords.keys() - axes.keys()):
-        raise refusal(
-            f"{target._where}, select",
-            "further axis",
-            axis,
-            sorted(layout.coords.keys() - axes.keys()),
-        )
+        raise InputError(where, f"it has the columns {' and '.join(times)}", "Keep one")
+    further = {axis for each in layouts for axis in each.coords} - axes.keys()
+    for axis in target._select.keys() - further:
+        raise refusal(f"{where}, select", "further axis", axis, sorted(further))
     return axes, next(iter(times), None)
 
 
@@ -205,7 +210,8 @@ def _sums(
         if layout.tally and not span:
             raise InputError(target._where, "`per` counts events, at a moment", "Give `over`")
         found = _spans.weights(target, source, first, first + span, layout.reports, layout.tally)
-    for axis in axes.keys() - layout.coords.keys():
+    who = (axis for axis in target._select if axis == "sex" or axis.startswith("age"))
+    for axis in {*axes, *who} - layout.coords.keys():
         cause = f"it goes by {axis}, and '{target._per}' does not"
         raise InputError(
             target._where, cause, "Divide by an output that has that axis, or by `size`"
@@ -214,7 +220,8 @@ def _sums(
         if axis in axes:
             code, given = pd.factorize(rows[axes[axis]], use_na_sentinel=False)
             places = [target._place(row) for row in source[np.unique(code, return_index=True)[1]]]
-            member = _members(target, layout, axis, list(given), places)[code]
+            every = list(target._labels[axes[axis]].unique())  # with gaps, which also end a band
+            member = _members(target, layout, axis, list(given), places, every)[code]
         else:
             member = sparse.csr_array(_selected(target, layout, axis)[None])[
                 np.zeros(len(rows), int)
@@ -232,11 +239,7 @@ def _selected(target: Target, layout: Layout, axis: str) -> Floats:
     if wanted is None or (isinstance(wanted, str) and wanted == "all" and "all" not in labels):
         return np.ones(len(labels))
     places = [f"{target._where}, select"] * len(listed(wanted))
-    return (
-        _members(target, layout, axis, list(listed(wanted)), places, bare="single")
-        .sum(0)
-        .clip(max=1)
-    )
+    return _members(target, layout, axis, list(listed(wanted)), places).sum(0).clip(max=1)
 
 
 def _members(
@@ -245,13 +248,17 @@ def _members(
     axis: str,
     given: list[Any],
     places: list[str],
-    bare: str | None = None,
+    every: Sequence[Any] = (),
 ) -> sparse.csr_array:
     """[given, labels] which of the model's labels each one stands for."""
     labels = layout.coords[axis]
     known = {folded(label, axis): k for k, label in enumerate(labels)}
     edges: Any = age_edges(labels) if axis.casefold().startswith("age") else None
-    bands = {} if edges is None else _age_bands(target, edges, given, bare or target._ages)
+    bands = (
+        {}
+        if edges is None
+        else _age_bands(target, edges, list(every or given), target._ages if every else "single")
+    )
     cells: list[Any] = []
     for label, place in zip(given, places, strict=True):
         if label in bands and not (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from calibration._alignment import Aligned
 from calibration._arrays import Floats
 from calibration._labels import band, folded
 from calibration._parameters import Free
-from calibration._scaling import Schedules, scale_iteratively
+from calibration._scaling import SETTLED, Schedules, scale_iteratively
 from calibration._trials import Trials
 from jaxsim.core import InputError
 
@@ -27,12 +28,16 @@ def _element_of(free: Free, target: Aligned) -> Any:
             cause = f"it goes by {axis}, and target '{target.target.name}' does not"
             raise InputError(free.given._where, cause, "Give `by` only axes that the target has")
         known = {folded(label, axis): k for k, label in enumerate(free.like[axis].values)}
-        places = []
+        places, numbers = (
+            [],
+            [float(each) for each in free.like[axis].values if isinstance(each, Real)],
+        )
         for label in target.labels[columns[axis.casefold()]]:
             words = folded(label, axis), folded((band(label) or [label])[0], axis)
             places.append(known.get(words[0], known.get(words[1], -1)))
-            if places[-1] < 0:
-                cause = f"it has no cell at {axis}={label} to scale"
+            low, high = band(label) or (0, 0)
+            if places[-1] < 0 or sum(low < each < high for each in numbers):
+                cause = f"it has no one cell at {axis}={label} to scale"
                 raise InputError(free.given._where, cause, "Give the model the target's bands")
         element = element * len(known) + places
     return element
@@ -61,4 +66,4 @@ def by_scaling(trials: Trials, start: Floats, steps: int) -> tuple[Floats, bool]
         return by_cell(trials.expected(point(factors), turn))
 
     found = scale_iteratively(run, by_cell(np.concatenate(problem._seen)), rounds=steps)
-    return point(found.factors), True
+    return point(found.factors), bool(found.errors[-1].max() <= SETTLED)

@@ -23,6 +23,13 @@ from jaxsim.core._model import is_shipped
 from jaxsim.core._state import FAULTS, seed_words
 
 _LANES, _CELLS = 512, 2**16  # at most, in one call: runs, and the cells of their outputs
+MAX_SEED = 2**21
+_FRESH = 2**40  # seeds from here on are kept for judging a result
+_APART = 2**41  # between the seeds of two fits
+
+
+def seeds_of(seed: int, first: int, count: int, *, fresh: bool = False) -> Any:
+    return seed * _APART + fresh * _FRESH + first + np.arange(count)
 
 
 class Engine:

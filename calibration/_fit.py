@@ -15,16 +15,16 @@ import xarray as xr
 
 from calibration import _diagnosis, _optimisers, _results
 from calibration._by_scaling import by_scaling
+from calibration._engine import MAX_SEED, seeds_of
 from calibration._gradients import BIAS, STEP, Estimator, checked_estimator
 from calibration._journal import Store, journal_of
 from calibration._problem import Problem
-from calibration._trials import Enough, Trials, seeds_of
+from calibration._trials import Enough, Trials
 from jaxsim.core import InputError, Model, SimulationError
 from jaxsim.core._units import positive, whole
 
 Method = Literal["cma-es", "nelder-mead", "lbfgs", "optax", "scaling"]
 FIT_FORMAT = 1
-MAX_SEED = 2**21
 _JUDGED = 4  # times the runs at a point, on fresh seeds
 
 
@@ -111,6 +111,8 @@ def fit(
     estimator = _checked(
         problem, method, gradient, optimiser=optimiser, population=population, step=step
     )
+    if priors and method == "scaling":
+        raise InputError("fit", "`priors` has no use with scaling", "Leave it out")
     first, noisy = space.searched(space.vector(start or {})), engine.stochastic
     population = whole(
         population or _optimisers.population_for(max(first.size, 2)), "population", 4
@@ -213,11 +215,7 @@ def _checked(problem: Problem, method: str, gradient: str | None, **given: Any) 
 
 
 def _judged(problem: Problem, x: Any, seeds: Any, trials: Trials) -> float:
-    try:
-        problem._build(x)  # a model that JAX traces is not checked
-    except InputError as error:
-        cause = f"the search left the values that the model takes ({error.where}: {error.cause})"
-        raise InputError("fit", cause, "Give that parameter bounds") from None
+    problem._check_range(x, "fit")
     [loss], failed = problem._losses(x[None], seeds)
     if failed:
         counts = f"{failed} of {len(seeds)} runs failed there, and {trials.failed:,} on the way"

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from calibration._arrays import Floats
+from calibration._engine import MAX_SEED, seeds_of
 from calibration._problem import Problem
 from jaxsim.core import InputError, SimulationError
 from jaxsim.core._likelihood import with_likelihoods
@@ -110,6 +111,7 @@ def gradient(
     checked_estimator(problem, method)
     space, engine = problem._space, problem._engine
     u = space.searched(x := space.vector(at or {}))
+    engine.build(x)
     if method == "exact":
 
         def expected(x: Any) -> Any:
@@ -120,7 +122,9 @@ def gradient(
 
         each = engine.jitted("jacobian", jax.jacfwd(expected))(x).T[:, None]
     else:
-        seeds = whole(seed, "seed") + np.arange(whole(runs, "runs", 2) if engine.stochastic else 1)
+        seeds = seeds_of(
+            whole(seed, "seed", 0, MAX_SEED), 0, whole(runs, "runs", 2) if engine.stochastic else 1
+        )
         sums, found = slopes(problem, u, method, seeds, positive(step, "step"))
         each = chained(problem, problem._expected, u, sums.mean(0), found.swapaxes(0, 1))
         sides, apart = _around(problem, u, _NUDGE if method == "score" else step)

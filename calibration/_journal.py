@@ -11,6 +11,7 @@ from __future__ import annotations
 import json
 import os
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from os import PathLike
@@ -20,6 +21,7 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 from tqdm import tqdm
 
+from calibration._paths import digest
 from jaxsim.core import InputError
 from jaxsim.core._run import outside_terminal
 from jaxsim.io._atomic import check_writable
@@ -81,7 +83,10 @@ class Journal:
     bar: of progress, which each step moves on.
     """
 
-    def __init__(self, bar: Any, file: IO[bytes] | None, records: list[dict[str, Any]]) -> None:
+    def __init__(
+        self, bar: Any, faults: Counter[str], file: IO[bytes] | None, records: list[dict[str, Any]]
+    ) -> None:
+        self._faults = faults
         self.bar, self._file, self._left = bar, file, records[::-1]
 
     def step(
@@ -90,13 +95,20 @@ class Journal:
         """The arrays that `work` gives for the numbers `asked`, or gave before."""
         if self._left and self._file:
             record = self._left.pop()
+            self._faults.update(record.pop("faults", {}))
             if not _same(record.pop("asked"), _checksum(asked)):
                 cause = "the method has left its recorded path, so a setting or a library differs"
                 raise InputError(self._file.name, cause, _AFRESH)
         else:
+            before = self._faults.copy()
             record = {name: np.asarray(values) for name, values in work().items()}
+            faults = dict((self._faults - before).most_common(3))
             if self._file:
-                self.write({"asked": _checksum(asked)} | {n: v.tolist() for n, v in record.items()})
+                self.write(
+                    {"asked": _checksum(asked)}
+                    | ({"faults": faults} if faults else {})
+                    | {n: v.tolist() for n, v in record.items()}
+                )
         self.bar.update(moves)
         return {name: np.asarray(values) for name, values in record.items()}
 
@@ -118,13 +130,15 @@ def journal_of(
     """It keeps nothing without a `store`."""
     if isinstance(store, Rehearsal):
         raise store
+    faults = problem._engine.faults
+    faults.clear()
     hidden = outside_terminal() if progress is None else not progress
     with ExitStack() as stack:
         bar = stack.enter_context(
             tqdm(total=total, desc=settings["method"], disable=hidden, leave=False)
         )
         if store is None:
-            yield Journal(bar, None, [])
+            yield Journal(bar, faults, None, [])
             return
         path, header = Path(store), {_MARK: JOURNAL_FORMAT, **settings, **_described(problem)}
         check_writable(path.parent)
@@ -138,7 +152,7 @@ def journal_of(
             if key != _MARK and not _same(records[0].get(key), header[key]):
                 raise InputError(path, f"it is of another study: the {key} changed", _AFRESH)
         file.truncate(length)
-        journal = Journal(bar, file, records[1:])
+        journal = Journal(bar, faults, file, records[1:])
         if not records:
             journal.write(header)
         yield journal
@@ -157,11 +171,10 @@ def _lock(file: IO[bytes], path: Path) -> None:
 
 
 def _described(problem: Problem) -> dict[str, Any]:
-    """The model is known by what it does, as it may be a function."""
-    space = problem._space
-    faults = problem._engine.faults.copy()
+    """The model is known by its arguments and by what it does, which no release changes."""
+    space, run = problem._space, problem._engine.run
     sums = problem._runs(space.start[None], np.zeros(1, int))[0, 0]
-    problem._engine.faults = faults
+    problem._engine.faults.clear()
     return {
         "parameters": [
             f"{name} {each.transform} {each.given._prior}" for name, each in space.free.items()
@@ -169,7 +182,9 @@ def _described(problem: Problem) -> dict[str, Any]:
         "bounds or start": _checksum(
             np.arcsinh([space.low, space.high, space.start]).clip(-50, 50)
         ),
-        "data": _checksum(np.concatenate(problem._seen)),
+        "data": digest(problem._seen),
+        "model": digest(problem._engine.model),
+        "run": digest([run.people, run.tables, run.duration, run.start]),
         "model, or what is read from it": _checksum(sums),
         "loss": float(problem._loss_of(sums, space.start)),
     }

@@ -15,11 +15,6 @@ from calibration._trials import Trials
 
 Found = tuple[Floats, bool]
 _CLOSE = 1e-5  # on the search scale
-_FAR = 40.0
-
-
-def _box(trials: Trials) -> Floats:
-    return trials.problem._space.box.clip(-_FAR, _FAR)
 
 
 def population_for(size: int) -> int:
@@ -27,15 +22,17 @@ def population_for(size: int) -> int:
     return 4 + int(3 * np.log(size))
 
 
-def _averaged(path: list[Floats]) -> Floats:
+def _averaged(path: list[Floats]) -> Found:
     """With noise, the luckiest point is not the best: the last quarter's mean is."""
-    return np.mean(path[-max(len(path) // 4, 1) :], 0)
+    quarter = max(len(path) // 4, 1)
+    last, before = np.mean(path[-quarter:], 0), np.mean(path[-2 * quarter :][:quarter], 0)
+    return last, len(path) >= 8 and abs(last - before).max() < 0.1
 
 
 def cma_es(trials: Trials, start: Floats, steps: int, population: int) -> Found:
     from cmaes import CMA
 
-    noisy, (low, high) = trials.problem._engine.stochastic, _box(trials)
+    noisy, (low, high) = trials.problem._engine.stochastic, trials.problem._space.box
     # The library needs two dimensions, so a single parameter gets an idle one.
     idle = (0, start.size == 1)
     search = CMA(np.pad(start, idle), 0.5, seed=trials.seed % 2**32, population_size=population)
@@ -55,11 +52,11 @@ def cma_es(trials: Trials, start: Floats, steps: int, population: int) -> Found:
         means.append(search.mean[: start.size].clip(low, high))
         if np.ptp(asked[:, : start.size], axis=0).max() < _CLOSE or search.should_stop():
             return means[-1] if noisy else trials.best, True
-    return (_averaged(means), True) if noisy else (trials.best, False)
+    return _averaged(means) if noisy else (trials.best, False)
 
 
 def nelder_mead(trials: Trials, start: Floats, steps: int) -> Found:
-    box = _box(trials)
+    box = trials.problem._space.box
     towards = np.where(start + 0.3 <= box[1], 0.3, -0.3)
     options: dict[str, Any] = {
         "maxfev": steps,
@@ -92,9 +89,14 @@ def lbfgs(trials: Trials, start: Floats, steps: int) -> Found:
 
     options = {"maxfun": steps, "maxiter": steps, "ftol": 1e-15, "gtol": 1e-10, "maxcor": 30}
     ended = optimize.minimize(
-        scaled, start, jac=True, method="L-BFGS-B", bounds=_box(trials).T, options=options
+        scaled,
+        start,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=trials.problem._space.box.T,
+        options=options,
     )
-    return trials.best, ended.status != 1
+    return trials.best, ended.status != 1 and not (ended.status and trials.failed)
 
 
 def by_optax(trials: Trials, start: Floats, steps: int, optimiser: Any) -> Found:
@@ -117,11 +119,11 @@ def by_optax(trials: Trials, start: Floats, steps: int, optimiser: Any) -> Found
             if loss < np.inf:
                 path.append(u)
                 u, state = jax.tree.map(np.asarray, moved(u, np.float64(loss), slope, state))
-                u = np.where(np.isfinite(u), u, path[-1]).clip(*_box(trials))
+                u = np.where(np.isfinite(u), u, path[-1]).clip(*trials.problem._space.box)
             elif path:
                 u = (u + path[-1]) / 2
             else:
                 break
     if noisy and path:
-        return _averaged(path), True
+        return _averaged(path)
     return trials.best, bool(path) and abs(path[-1] - path[len(path) * 9 // 10]).max() < 0.02

@@ -130,7 +130,7 @@ def resolved(given: Parameter, slot: Slot | None) -> Free:
     if not (lows < highs).all():
         raise InputError(where, "its bounds leave it no room", "Give a `low` below its `high`")
     start = spread(like if given._start is None else given._start, like, where)
-    if np.isnan(start).any():
+    if given._start is None and slot is None:
         start = quantile(prior, lows, highs, 0.5)
     for k in np.flatnonzero(~((lows <= start) & (start <= highs) & np.isfinite(start)))[:1]:
         cause = f"it would start at {start[k]:g}, not from {lows[k]:g} to {highs[k]:g}"

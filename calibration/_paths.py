@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import hashlib
 import inspect
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from calibration._slots import Slot, slot_of
@@ -128,6 +130,30 @@ def paths(model: Model) -> pd.DataFrame:
         for place in places
     }
     return pd.DataFrame(list(rows.values()), pd.Index(rows, name="path"), ["value", "unit"])
+
+
+def digest(value: Any) -> str:
+    """Of the numbers and words that something was made from, to 7 digits."""
+
+    def parts(value: Any) -> Iterator[bytes]:
+        if isinstance(value, pd.DataFrame):
+            value = dict(value.items())
+        if isinstance(value, Made):
+            value = [type(value).__name__, *getattr(value, "_made", ())]
+        if isinstance(value, pd.Series) and value.dtype.kind not in "biuf":
+            yield pd.util.hash_pandas_object(value.astype(str), index=False).to_numpy().tobytes()
+        elif (
+            slot := slot_of(
+                np.asarray(value, float) if isinstance(value, pd.Series) else value, (), None
+            )
+        ) is not None:
+            yield slot.values.astype("<f4").tobytes() + slot.unit.encode()
+        elif isinstance(value, str | bool):
+            yield str(value).encode()
+        else:
+            yield from (part for member in _members(value).values() for part in parts(member))
+
+    return hashlib.sha256(b"|".join(parts(value))).hexdigest()[:16]
 
 
 def remade(value: Any, changes: Mapping[tuple[Key, ...], Any]) -> Any:

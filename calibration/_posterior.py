@@ -12,10 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from calibration import _results
-from calibration._abc import abc_smc
+from calibration._abc import abc_smc, check_abc
 from calibration._arrays import Floats, extra
-from calibration._diagnosis import listing
-from calibration._fit import MAX_SEED
+from calibration._diagnosis import listing, unidentified
+from calibration._engine import MAX_SEED, seeds_of
 from calibration._journal import Store, journal_of
 from calibration._nuts import check_nuts, nuts
 from calibration._particles import check_particles, particle_mcmc
@@ -150,7 +150,7 @@ def sample(
         space.vector(start or {}),
         **counts,
     )
-    {"nuts": check_nuts, "particles": check_particles}.get(method, lambda _: None)(problem)
+    {"nuts": check_nuts, "particles": check_particles, "abc": check_abc}[method](problem)
     sampler = {"nuts": nuts, "particles": particle_mcmc, "abc": abc_smc}[method]
     total = settings.generations or settings.chains * (settings.warmup + settings.draws)
     described = {"method": method, "seed": seed, "draws": draws, **counts}
@@ -158,10 +158,15 @@ def sample(
         engine.expect(settings.draws)
     with journal_of(problem, journal, described, total, progress) as record:
         drawn = sampler(problem, record, settings)
-    _check_range(problem, drawn.x)
+    problem._check_range(drawn.x, "sample")
     mixing = {} if method == "abc" else _mixing(drawn.x)
     notes = [*_results.failures(problem, drawn.failed, drawn.runs), *drawn.notes]
     notes += _doubts(problem, drawn, mixing, prior)
+    middle, fresh = (
+        np.median(drawn.x, (0, 1)),
+        seeds_of(seed, 0, 16 if engine.stochastic else 1, fresh=True),
+    )
+    notes += unidentified(problem, space.searched(middle), fresh)
     statistics = xr.Dataset({name: (("chain", "draw"), v) for name, v in drawn.statistics.items()})
     values = space.dataset(drawn.x, "chain", "draw")
     statistics = statistics.assign_coords(chain=values["chain"], draw=values["draw"])
@@ -176,17 +181,6 @@ def sample(
         drawn.x,
         mixing,
     )
-
-
-def _check_range(problem: Problem, x: Floats) -> None:
-    """A model that JAX traces is not checked, so make it at the furthest draws."""
-    x = x.reshape(-1, x.shape[-1])
-    for row in np.unique([x.argmin(0), x.argmax(0)])[:200]:
-        try:
-            problem._build(x[row])
-        except InputError as error:
-            cause = f"a draw left the values that the model takes ({error.where}: {error.cause})"
-            raise InputError("sample", cause, "Give that parameter bounds") from None
 
 
 def _mixing(x: Floats) -> dict[str, Floats]:
@@ -215,7 +209,7 @@ def _doubts(
     moved = abs(quartiles[0] - quartiles[1]).max(0) / (quartiles[1][-1] - quartiles[1][0])
     if (idle := moved < 0.1).any():
         names = listing(np.compress(idle, space.labels))
-        yield f"The targets do not identify {names}: the posterior is about the prior."
+        yield f"The posterior is about the prior for {names}."
     reach = (quartiles[0][-1] - quartiles[0][0]) / 10
     piled = [(abs(x - bound) < reach).mean(0) > 0.2 for bound in (space.low, space.high)]
     if (pressed := np.logical_or(*piled) & ~idle).any():

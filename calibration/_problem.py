@@ -17,7 +17,7 @@ from calibration._engine import Engine
 from calibration._labels import refusal
 from calibration._parameters import Parameter, resolved
 from calibration._paths import Place, found, places_in, remade
-from calibration._run import Run, Source, declared_layout, layout_of, read
+from calibration._run import Run, Source, layout_for, layout_of, read
 from calibration._space import Space
 from calibration._spans import Clock, as_dates
 from calibration._targets import Target
@@ -67,6 +67,8 @@ class Problem:
         if date is pd.NaT:
             raise InputError("start_date", f"it is {start_date!r}", "Write it as 2020-03-04")
         self._date = date
+        self._build(self._space.start)
+        self._check_free()
         self._aim(targets, Run(people, duration, start, tables, report_every))
 
     def __repr__(self) -> str:
@@ -84,11 +86,16 @@ class Problem:
 
         def layout(source: Source, where: str) -> tuple[Layout, Any]:
             if isinstance(source, str) and source in model.outputs:
-                return declared_layout(model, source, run.steps(model)), None
-            if isinstance(source, str) and source not in (c.name for c in model.components):
+                return layout_for(model.outputs[source], run.steps(model) * float(model.step)), None
+            # A report with its own times has outputs that only a run shows.
+            if isinstance(source, str) and not any(
+                source.startswith(c.name) for c in model.components
+            ):
                 raise refusal(where, "output", source, list(model.outputs))
-            like = read(first(), source, where)
-            return layout_of(like, clock), like
+            found = layout_of(like := read(first(), source, where), clock)
+            if isinstance(source, str) and found.reports is not None:
+                found = layout_for(first()._variables[source][1], found.reports)
+            return found, like
 
         for target in targets:
             sources = [target._output, *filter(None, [target._per])]
@@ -123,6 +130,9 @@ class Problem:
             places = _placed(model, [free[name].given for name in self._names])
             for name, place in places.items():
                 own, theirs = self._places[name].slot, place.slot
+                if free[name].given._by is None and not np.array_equal(own.values, theirs.values):
+                    cause = "the other model has its own value there, which would be lost"
+                    raise InputError(free[name].given._where, cause, "Fit a factor, with by=()")
                 if own.unit != theirs.unit or not pd.DataFrame(own.labels).equals(
                     pd.DataFrame(theirs.labels)
                 ):
@@ -153,6 +163,10 @@ class Problem:
                 raise InputError(
                     f"target '{name}'", f"it has {size} rows", "Give a number for each"
                 )
+            each = self._targets[names.index(name)]
+            each.target._check(
+                pd.DataFrame({"_seen": new, "_size": each.size}), f"{name}, row {{}}".format
+            )
             other._seen[names.index(name)] = new
         return other
 
@@ -160,9 +174,42 @@ class Problem:
         self, values: Mapping[Any, Any] | None = None, *, seeds: Sequence[int] = (0,)
     ) -> float:
         """The weighted loss of the mean of these seeds' runs; NaN if one failed."""
-        return float(
-            self._losses(self._space.vector(values or {})[None], np.array(listed(seeds)))[0][0]
-        )
+        self._build(x := self._space.vector(values or {}))
+        return float(self._losses(x[None], np.array(listed(seeds)))[0][0])
+
+    def _check_range(self, x: Floats, where: str) -> None:
+        """A model that JAX traces is not checked, so make it at the furthest of these points."""
+        x = x.reshape(-1, x.shape[-1])
+        for row in np.unique([x.argmin(0), x.argmax(0)])[:200]:
+            try:
+                self._build(x[row])
+            except InputError as error:
+                cause = (
+                    f"a point left the values that the model takes ({error.where}: {error.cause})"
+                )
+                raise InputError(where, cause, "Give that parameter bounds") from None
+
+    def _check_free(self) -> None:
+        """Refuse a parameter that cannot move a little, such as a whole number."""
+        space = self._space
+        for name in self._names:
+            errors = []
+            for nudge in (1.234e-4, -1.234e-4):
+                u = np.zeros(space.start.size)
+                u[space.slices[name]] = nudge
+                try:
+                    self._build(
+                        space.natural(np.where((u < space.box[0]) | (u > space.box[1]), -u, u))
+                    )
+                    break
+                except InputError as error:
+                    errors.append(error)
+            else:
+                said = f"{errors[0].where}: {errors[0].cause}"
+                cause = f"the model takes no value beside its start ({said})"
+                raise InputError(
+                    space.free[name].given._where, cause, "Fit only what varies freely"
+                )
 
     def _split(self, sums: Any) -> Iterator[tuple[Aligned, Any]]:
         end = 0

@@ -13,8 +13,9 @@ from calibration._alignment import Layout
 from calibration._arrays import Floats
 from calibration._labels import refusal
 from calibration._spans import Clock
-from jaxsim.core import Duration, InputError, Model, Result, simulate
+from jaxsim.core import Duration, InputError, Model, Output, Result, simulate
 from jaxsim.core._capacity import snug
+from jaxsim.core._component import Recent
 from jaxsim.core._segments import check_spans, steps_in
 from jaxsim.core._setup import Setup
 from jaxsim.core._units import unit_days
@@ -70,17 +71,22 @@ class Run:
         return result
 
 
-def declared_layout(model: Model, name: str, steps: Any) -> Layout:
-    output = model.outputs[name]
+def layout_for(output: Output, reports: Floats) -> Layout:
     adds = output.tally or output.units in _COUNTED
-    return Layout(output.coords, steps * float(model.step), output.tally, adds, open_ended=True)
+    timing = "events" if output.tally else "recent" if isinstance(output, Recent) else "moment"
+    return Layout(output.coords, reports, timing, adds, open_ended=True)
 
 
 def read(result: Result, source: Source, where: str) -> xr.DataArray:
     """An output that the model does not declare, with any axis of time first."""
     if isinstance(source, str) and source not in result.series:
         raise refusal(where, "output", source, list(result.series.data_vars))
-    found = result.series[source] if isinstance(source, str) else source(result)
+    if isinstance(source, str):
+        axis, output, dates, _ = result._variables[source]
+        return result.series[source].sel(
+            {axis: dates, **{n: list(v) for n, v in output.coords.items()}}
+        )
+    found = source(result)
     if not isinstance(found, xr.DataArray):
         if np.ndim(found):
             raise InputError(where, "its function returns no labels", "Return a DataArray")

@@ -13,7 +13,7 @@ from jaxsim.core import InputError, SimulationError
 from jaxsim.core._units import whole
 
 Schedules = Mapping[str, xr.DataArray]
-_WIDEST_STEP, _SETTLED = 4.0, 0.15
+_WIDEST_STEP, SETTLED = 4.0, 0.15
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,8 @@ def scale_iteratively(
             # Linear in what is achieved, so that noise leaves its mean on the target.
             excess = (1 + pace * (reached / target - 1)).fillna(1)
             factors[name] = factors[name] / excess.clip(1 / _WIDEST_STEP, _WIDEST_STEP)
-    for name in np.compress(errors[-1] > _SETTLED, list(targets)):
-        cause = f"'{name}' was still over {_SETTLED:.0%} off in the last round"
+    for name in np.compress(errors[-1] > SETTLED, list(targets)):
+        cause = f"'{name}' was still over {SETTLED:.0%} off in the last round"
         warnings.warn(f"{cause}. Give more rounds or people, or check the target.", stacklevel=2)
     return Scaled(factors, xr.DataArray(errors, {"round": range(rounds), "target": list(targets)}))
 

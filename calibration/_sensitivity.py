@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from calibration._arrays import extra
+from calibration._engine import MAX_SEED, seeds_of
 from calibration._journal import Store, journal_of
 from calibration._problem import Problem
-from calibration._trials import seeds_of
 from jaxsim.core import InputError, SimulationError
 from jaxsim.core._units import whole
 
@@ -44,7 +44,7 @@ def sensitivity(
     """
     if method not in _INDICES:
         raise InputError("sensitivity", f"{method!r} is no method", "Use sobol or morris")
-    space, engine, seed = problem._space, problem._engine, whole(seed, "seed", 0, 2**21)
+    space, engine, seed = problem._space, problem._engine, whole(seed, "seed", 0, MAX_SEED)
     cube = {
         "num_vars": len(space.labels),
         "names": space.labels,
@@ -57,6 +57,7 @@ def sensitivity(
     points = space.quantiles(
         shares.clip(*((_TAIL, 1 - _TAIL) if method == "morris" else (1e-9, 1 - 1e-9)))
     )
+    problem._check_range(points, "sensitivity")
     seeds = seeds_of(seed, 0, whole(runs, "runs", 1) if engine.stochastic else 1)
 
     def outputs(points: Any) -> dict[str, Any]:

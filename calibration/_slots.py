@@ -57,6 +57,8 @@ def slot_of(given: Any, axes: Any, column: str | None) -> Slot | None:
         return Slot(number, {}, lambda new: new[0] if is_traced(new) else float(new[0]))
     if isinstance(given, pd.Series):
         given, column = given.to_frame("_value").reset_index(), None
+    if isinstance(given, pd.DataFrame) and (matrix := _of_matrix(given)):
+        return matrix
     if isinstance(given, pd.DataFrame):
         return _of_frame(given, column or given.columns[-1])
     if isinstance(given, xr.DataArray):
@@ -90,6 +92,24 @@ def _of_array(array: xr.DataArray, holding: Callable[[Any], Any]) -> Slot | None
     grids = np.meshgrid(*(array[axis].to_numpy() for axis in array.dims), indexing="ij")
     labels = {str(axis): grid.ravel() for axis, grid in zip(array.dims, grids, strict=True)}
     return Slot(array.to_numpy().astype(float).ravel(), labels, holding)
+
+
+def _of_matrix(frame: pd.DataFrame) -> Slot | None:
+    """A square table whose columns are named as its rows are, by the index or the first column."""
+    first = frame.shape[1] - len(frame)
+    if first not in (0, 1) or len(frame) < 2:
+        return None
+    rows, columns = frame.iloc[:, 0] if first else frame.index, frame.columns[first:]
+    if set(map(str, rows)) != set(map(str, columns)):
+        return None
+
+    def holding(new: Any) -> pd.DataFrame:
+        changed = frame.copy()
+        changed[columns] = np.reshape(np.asarray(new), (len(frame), -1))
+        return changed
+
+    labels = {"row": list(map(str, rows)), "column": list(map(str, columns))}
+    return _of_array(xr.DataArray(frame[columns].to_numpy(), labels), holding)
 
 
 def _of_frame(frame: pd.DataFrame, column: str) -> Slot | None:

@@ -14,6 +14,8 @@ from calibration._labels import refusal
 from calibration._parameters import Free, quantile, spread
 from jaxsim.core import InputError
 
+_FAR = 100.0
+
 
 class Space:
     """Vectors are [..., elements]. `x` is in the parameters' own units. `u` is for optimisers:
@@ -41,15 +43,19 @@ class Space:
         usual = np.where(kinds == "linear", np.where(self.start == 0, 1, abs(self.start)), 1)
         self._width = np.where(np.isfinite(high - low), (high - low) / 4, usual)
         self._width = np.where(self._log, np.minimum(self._width, 1), self._width)
-        self.box = (np.array([low, high]) - self._origin) / self._width
+        self.box = self._finite((np.array([low, high]) - self._origin) / self._width)
 
     def _transformed(self, x: Floats) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):
             share = (x - self._floor) / (self._ceiling - self._floor)
             return np.select([self._log, self._logit], [np.log(x), special.logit(share)], x)
 
+    def _finite(self, u: Floats) -> Floats:
+        """On a log or logit scale a bound may be infinitely far, and is only approached."""
+        return np.where(self._log | self._logit, u.clip(-_FAR, _FAR), u)
+
     def searched(self, x: Floats) -> Floats:
-        return ((self._transformed(x) - self._origin) / self._width).clip(-50, 50)
+        return self._finite((self._transformed(x) - self._origin) / self._width)
 
     def natural(self, u: Any) -> Any:
         xp, functions = libraries(u)
@@ -62,8 +68,8 @@ class Space:
     def unbounded(self, x: Floats) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):
             above, below = np.log(x - self._floor), np.log(self._ceiling - x)
-        z = above * self._below if self._below.all() else np.where(self._below, above, 0)
-        z = np.clip(z - np.where(self._above, below, 0), -15 + 0 * z, 50)
+        z = np.where(self._below, above, 0) - np.where(self._above, below, 0)
+        z = np.nan_to_num(z, posinf=15, neginf=-15)  # for a start on a bound
         return np.where(self._below | self._above, z, (x - self.start) / self._width)
 
     def bounded(self, z: Any) -> tuple[Any, Any]:

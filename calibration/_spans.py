@@ -61,8 +61,12 @@ def moments(target: Target, column: str, clock: Clock) -> tuple[Floats, str]:
     return days, kind
 
 
-def span_of(target: Target, kind: str, days: Floats, tally: bool, reports: Floats) -> float:
+def span_of(target: Target, kind: str, days: Floats, timing: str, reports: Floats) -> float:
     """The days that a row covers; 0 for a moment."""
+    if not timing and (target._over or kind != "time"):
+        cause = "what a function's values cover is unknown, so they match only a `time` of theirs"
+        raise InputError(target._where, cause, "Name an output, or sum within the function")
+    tally = timing == "events" or (timing == "recent" and kind != "time")
     if target._ending and (kind != "date" or not (tally or target._over)):
         raise InputError(target._where, "`ending` is for dates that cover a time", "Leave it out")
     if target._over or not tally:

@@ -97,7 +97,7 @@ class Study:
                 **run,
             )
             if self.held_out:
-                self.problem._aimed_at([*targets, *self.held_out], None)
+                self.problem._aimed_at(self.held_out, None)
         for task in (task for task in self.tasks if task != "validate"):
             with self.placing_errors(task), suppress(Rehearsal):
                 _TASKS[task](self.problem, **self.tasks[task], journal=Rehearsal())

@@ -38,7 +38,8 @@ class Target:
         ending: a date is the last day of that time, not the first.
         summed: add the rows, and the model's alike, into blocks of this length from the first.
         gaps: "zero" takes empty values and absent dates for 0.
-        ages: whether numbers that skip some of the model's ages start "bands", or are "single".
+        ages: whether numbers that skip some of the model's ages are "single", or start "bands" of
+            which the last is open.
         sd: for the normal loss: a number, a column or a `Parameter`.
         dispersion: likewise, for the negative binomial, whose variance is m + dispersion m².
         size: a number or a column that multiplies the output: a binomial's trials, or the
@@ -107,6 +108,10 @@ class Target:
     def _read(self, data: Any, value: str | None, further: Mapping[str, Any]) -> None:
         named = [name for name in (value, *further.values()) if isinstance(name, str)]
         frame, self._place = _frame(data, named, self._where)
+        # What a `sel` leaves behind, such as the time: a label if the output has that axis.
+        left = {str(n): c.values[()] for n, c in getattr(data, "coords", {}).items() if not c.ndim}
+        self._incidental = [name for name in left if name not in frame]
+        frame = frame.assign(**{n: left[n] for n in self._incidental})[[*self._incidental, *frame]]
         for name in (name for name in named if name not in frame):
             remedy = did_you_mean(name, frame.columns, f"Use {', '.join(frame.columns)}")
             raise InputError(self._where, f"its data have no column '{name}'", remedy)
@@ -124,6 +129,13 @@ class Target:
                 else positive(1 if given is None else given, own)
             )
         seen = rows["_seen"] = rows["_seen"].fillna(0) if self._gaps == "zero" else rows["_seen"]
+        self._check(rows, self._place)
+        if seen.isna().all():
+            raise InputError(self._where, f"its column '{value}' is empty", "Give observations")
+        self._labels, self._rows = frame[others], rows
+
+    def _check(self, rows: pd.DataFrame, place: Callable[[Any], str]) -> None:
+        seen = rows["_seen"]
         faults = {
             "its sd, dispersion or size is not above 0": ~(rows.iloc[:, 1:] > 0).all(axis=1),
             "it is no count": ((seen < 0) | (seen % 1 > 0)) & (self._loss in COUNTS),
@@ -135,10 +147,7 @@ class Target:
         }
         for cause, bad in faults.items():
             for row in np.flatnonzero(bad & seen.notna())[:1]:
-                raise InputError(self._place(row), cause, "Correct it, or choose another loss")
-        if seen.isna().all():
-            raise InputError(self._where, f"its column '{value}' is empty", "Give observations")
-        self._labels, self._rows = frame[others], rows
+                raise InputError(place(row), cause, "Correct it, or choose another loss")
 
     def _numbers(self, frame: pd.DataFrame, column: str) -> pd.Series[float]:
         given = frame[column].replace("", np.nan)

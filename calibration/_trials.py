@@ -11,17 +11,11 @@ import numpy as np
 import xarray as xr
 
 from calibration._arrays import Floats
+from calibration._engine import seeds_of
 from calibration._gradients import chained, slopes
 from calibration._journal import Journal
 from calibration._problem import Problem
 from jaxsim.core import InputError
-
-_FRESH = 2**40  # seeds from here on are kept for judging a result
-_APART = 2**41  # between the seeds of two fits
-
-
-def seeds_of(seed: int, first: int, count: int, *, fresh: bool = False) -> Any:
-    return seed * _APART + fresh * _FRESH + first + np.arange(count)
 
 
 class Enough(Exception):

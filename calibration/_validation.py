@@ -14,6 +14,7 @@ import xarray as xr
 
 from calibration._alignment import Aligned
 from calibration._arrays import Floats, Values
+from calibration._engine import MAX_SEED, seeds_of
 from calibration._fit import Fit
 from calibration._labels import refusal
 from calibration._losses import LIKELIHOODS, replicated
@@ -22,7 +23,6 @@ from calibration._problem import all_of
 from calibration._run import layout_of
 from calibration._spans import Clock
 from calibration._targets import Target
-from calibration._trials import seeds_of
 from jaxsim.core import Duration, InputError, SimulationError
 from jaxsim.core._units import number, whole
 from jaxsim.io._atomic import check_writable, staged
@@ -108,37 +108,44 @@ def validate(
         all_of(held_out, Target, "held_out") if held_out or isinstance(source, xr.Dataset) else []
     )
     number(level, "level", 0.01, 0.999)
-    chance = np.random.default_rng(whole(seed, "seed", 0, 2**21))
+    chance = np.random.default_rng(whole(seed, "seed", 0, MAX_SEED))
     if isinstance(source, xr.Dataset):
         checks = [_check(*_of_runs(source, target), {}, True, level, chance) for target in later]
         return Validation(level, 0, checks, None)
-    problem, space = source.problem, source.problem._space
-    if later:
-        fitted, problem = (
-            problem._seen,
-            problem._aimed_at([*(t.target for t in problem._targets), *later], duration),
+    if duration and not later:
+        raise InputError(
+            "validate", "`duration` is for held-out targets", "Give some, or leave it out"
         )
-        problem._seen[: len(fitted)] = fitted
+    problem, space = source.problem, source.problem._space
     count = whole(
         (1000 if problem._engine.of_counts else 40) if draws is None else draws, "draws", 2
     )
+    is_posterior, failed = isinstance(source, Posterior), 0
+    checks = []
     x = (
         source._some(count)
         if isinstance(source, Posterior)
         else np.tile(space.vector(source.values), (count, 1))
     )
-    distinct = count if isinstance(source, Posterior) or problem._engine.stochastic else 1
-    sums = problem._engine.sums(x[:distinct], seeds_of(seed, _UNSEEN, distinct, fresh=True))
-    sums = np.broadcast_to(sums, (count, sums.shape[1]))
-    sound = np.isfinite(sums).all(1)
-    if not sound.any():
-        raise SimulationError(f"every run failed: {problem._engine.commonest_fault()}.")
-    values = {name: x[sound][:, own] for name, own in space.slices.items()}
-    checks = [
-        _check(each, own, seen, values, each.target in later, level, chance)
-        for (each, own), seen in zip(problem._split(sums[sound]), problem._seen, strict=True)
-    ]
-    return Validation(level, int((~sound).sum()), checks, source)
+    distinct = count if is_posterior or problem._engine.stochastic else 1
+    all_of_them = [*(each.target for each in problem._targets), *later]
+    if len({target.name for target in all_of_them}) < len(all_of_them):
+        raise InputError("held_out", "two targets have one name", "Give each a `name` of its own")
+    # Apart, since a longer run would move a fitted target that is read at the end.
+    for own in (problem, *([problem._aimed_at(later, duration)] if later else [])):
+        sums = own._engine.sums(x[:distinct], seeds_of(seed, _UNSEEN, distinct, fresh=True))
+        sums = np.broadcast_to(sums, (count, sums.shape[1]))
+        if not (sound := np.isfinite(sums).all(1)).any():
+            raise SimulationError(f"every run failed: {own._engine.commonest_fault()}.")
+        values, failed = (
+            {n: x[sound][:, k] for n, k in space.slices.items()},
+            failed + (~sound).sum(),
+        )
+        checks += [
+            _check(each, part, seen, values, own is not problem, level, chance)
+            for (each, part), seen in zip(own._split(sums[sound]), own._seen, strict=True)
+        ]
+    return Validation(level, int(failed), checks, source)
 
 
 def _of_runs(runs: xr.Dataset, target: Target) -> tuple[Aligned, Floats, Floats]:

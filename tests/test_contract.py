@@ -183,7 +183,7 @@ def chronic(x):
         ncd.RiskFactor("untreated", ncd.Normal(130 * x, 15), persistence=0.9 * x),
         ncd.Smoking(0.3 * x),
         ncd.Copula({"untreated": {"smoking": 0.1 * x}}),
-        ncd.Medication("drug", yearly),
+        ncd.Medication("drug", yearly, yearly),
         ncd.Treated("sbp", "untreated", "drug", lowers_by=9 * x),
         ncd.Derived("high", is_high, ["sbp"]),
         ncd.Banded("grade", "sbp", [140 * x]),

@@ -100,6 +100,11 @@ class Amount(Output):
     """A tally of real amounts, which its component adds to itself."""
 
 
+@dataclass(frozen=True)
+class Recent(Output):
+    """A value that is of the time just before its report, not of that moment."""
+
+
 class Component(Node):
     """One concern of a model. Override what it needs; every method has a do-nothing default.
 

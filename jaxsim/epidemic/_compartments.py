@@ -66,7 +66,8 @@ class Compartments(Extension):
 
     def _scored(self, others: Sequence[Compartments]) -> Compartments:
         rest = [other.replace(_rates=self._rates) for other in others]
-        if not (self.stochastic and alike(self, rest)):
+        possible = {tuple(np.greater(each._rates, 0)) for each in (self, *others)}
+        if not (self.stochastic and alike(self, rest)) or len(possible) > 1:
             raise unscored("Compartments")
         return self.replace(_others=stacked([other._rates for other in others]))
 

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from jaxsim.core import Context, InputError, Model, Output
-from jaxsim.core._component import Extension
+from jaxsim.core._component import Extension, Recent
 from jaxsim.mosquito._matrix import Matrix
 from jaxsim.mosquito._places import Places
 from jaxsim.mosquito._varying import ByPlace, Varying
@@ -73,7 +73,8 @@ class Part(Extension):
         self, description: str, units: str, *axes: str, tally: bool = False, **own: Any
     ) -> Output:
         coords = {axis: getattr(self.places, axis) for axis in axes} | own
-        return Output(description + tally * " since the previous report", units, coords, tally)
+        kind = Recent if description.endswith("that day") else Output
+        return kind(description + tally * " since the previous report", units, coords, tally)
 
     def _zeros(self, axis: str, *more: int) -> Any:
         return np.zeros((self.places.count(axis), *more))

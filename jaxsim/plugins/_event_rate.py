@@ -11,6 +11,7 @@ from jax import Array
 from jaxsim.core import Context, Duration, Event, InputError, On, Output, Rows
 from jaxsim.core._arrays import add_in
 from jaxsim.core._column import listed
+from jaxsim.core._component import Recent
 from jaxsim.core._strata import Among, By, moved
 from jaxsim.core._units import unit_days
 from jaxsim.plugins._reports import At, Report
@@ -95,5 +96,5 @@ class EventRate(Report):
         parts = [own.get(name) or (None, None, records[name]) for name in self._variables()]
         events, lived = (np.diff(values, axis=0, prepend=0) for _, _, values in parts)
         rate = np.divide(events, lived, out=np.full(lived.shape, np.nan), where=lived > 1e-9)
-        output = Output("events per person-time", f"per person-{self._per}", self._strata.coords)
+        output = Recent("events per person-time", f"per person-{self._per}", self._strata.coords)
         return {**own, self.name: (output, parts[0][1], rate)}

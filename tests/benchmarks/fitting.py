@@ -106,9 +106,8 @@ def race():
     found, first = timed(lambda: cal.fit(problem, "optax"))
     close = abs(found.history["capacity"] / truth - 1).max("habitat") < 0.01
     enough = found.history["loss"][close.values.argmax()].item()
-    print(
-        f"patches: within {abs(found.values['capacity'] / truth - 1).max().item():.1e}; racing to {enough:.2e}"
-    )
+    worst = abs(found.values["capacity"] / truth - 1).max().item()
+    print(f"patches: within {worst:.1e}; racing to {enough:.2e}")
     ours, other = timed(lambda: cal.fit(problem, "optax", enough=enough)), studies.patches()[0]
     pace = (
         timed(lambda: cal.fit(other, "cma-es", steps=1)),

@@ -147,7 +147,7 @@ def coverage(sets=100):
         truth = chance.lognormal(np.log(medians), 0.15)
         run = js.simulate(sir(*truth, (960, 40), 1), 0, js.days(20), report_every=js.days(2))
         seen = {"infections": chance.poisson(0.3 * run.series["infections"][1:])}
-        found = cal.sample(problem.observing(seen), chains=1, warmup=150, draws=400, seed=seed)
+        found = cal.sample(problem.observing(seen), chains=2, warmup=200, draws=1000, seed=seed)
         table = found.summary(0.9)
         covered.append((table["low"] <= truth) & (truth <= table["high"]))
     return np.mean(covered, 0)

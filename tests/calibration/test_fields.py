@@ -2,10 +2,12 @@
 
 import numpy as np
 import optax
+import pandas as pd
 import pytest
 
 import calibration as cal
 import jaxsim as js
+from jaxsim import core, plugins
 from jaxsim import demography as dm
 from tests.calibration import studies
 
@@ -36,6 +38,21 @@ def test_optax_recovers_100_seasonal_carrying_capacities():
     )
     np.testing.assert_allclose(found.values["capacity"], truth, 0.01)
     assert found.notes == []
+
+
+def test_a_reports_rate_is_that_of_the_year_that_a_row_names():
+    deaths = dm.Mortality(js.Rate([0.01, 0.1, 0.4], per="year", year=[2000, 2001, 2002]))
+    rate = plugins.EventRate("dr", core.Left, per="year", every=js.years(1))
+    seen = pd.DataFrame({"year": [2001, 2002], "rate": [0.1, 0.4]})
+    targets = [
+        cal.Target("dr", seen, loss="relative"),
+        cal.Target("dr_events", seen, per="dr_person_time", loss="relative"),
+    ]
+    run = {"people": {"age": np.full(50_000, 30.0)}, "start": 2000, "duration": js.years(3)}
+    problem = cal.Problem(
+        js.Model(deaths, rate, step=js.months(6)), cal.Parameter("rates"), targets, **run
+    )
+    assert problem.loss() < 4 * 0.05**2
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -83,6 +83,26 @@ def test_a_parameter_on_its_bound_is_warned_of(method):
         assert cal.fit(bounded, method).values["Compartments.rate"] == pytest.approx(1.2)
 
 
+def test_a_search_has_no_bounds_of_its_own():
+    far = outbreak(sir(1.5, 0.5, (2, 1)), [Parameter("start.S")])
+    assert cal.fit(far, "nelder-mead").values["start.S"] == pytest.approx(762, rel=1e-4)
+
+
+def test_what_cannot_vary_or_be_made_is_refused():
+    with pytest.raises(InputError, match=r"beside its start.*whole number"):
+        outbreak(sir(stochastic=True), [Parameter("start.I")])
+    with pytest.raises(InputError, match="out of range"):
+        outbreak(parameters=[Parameter("start.I")]).loss({"start.I": -5})
+
+
+def test_a_longer_validation_leaves_the_fitted_targets_where_they_were():
+    total = Problem(sir(0.6), Parameter("Compartments.rate"), Target("infections", 50), **RUN)
+    later = Target("infections", 300, name="later")
+    checked = cal.validate(cal.fit(total, "nelder-mead"), later, duration=js.days(40))
+    assert checked.rows("infections")["mean"].item() == pytest.approx(50, rel=1e-3)
+    assert checked.rows("later")["mean"].item() > 300
+
+
 def test_parameters_that_the_targets_do_not_identify_are_named():
     parameters = [Parameter(name, 0, start=1) for name in ("contacts", "chance", "recovery")]
     tangled = outbreak(lambda v: sir(v["contacts"] * v["chance"], v["recovery"]), parameters)
@@ -154,7 +174,7 @@ def test_a_journal_cut_anywhere_resumes_to_the_same_fit(problem, tmp_path, metho
         path.write_bytes(text[:length])
         again = cal.fit(problem, method, journal=path, **steps)
         xr.testing.assert_identical(again.history, whole.history)
-        assert path.read_bytes() == text and again.failed == whole.failed
+        assert path.read_bytes() == text and again.notes == whole.notes
     monkeypatch.setattr("calibration._journal.Journal.write", None)
     xr.testing.assert_identical(
         cal.fit(problem, method, journal=path, **steps).values, whole.values
@@ -168,7 +188,7 @@ def test_a_journal_of_another_study_or_another_file_is_left_alone(problem, tmp_p
     for other, options, message in (
         (problem, {"seed": 1}, "the seed changed"),
         (problem.observing({"prevalence": np.ones(15)}), {}, "the data changed"),
-        (outbreak(sir(start=(700, 1))), {}, "the model, or"),
+        (outbreak(sir(start=(700, 1))), {}, "the model changed"),
         (problem, {"start": TRUTH}, "left its recorded path"),
     ):
         with pytest.raises(InputError, match=message):
@@ -184,14 +204,14 @@ def test_a_journal_of_another_study_or_another_file_is_left_alone(problem, tmp_p
 @pytest.mark.slow
 def test_a_fit_that_is_killed_resumes(problem, tmp_path):
     path = tmp_path / "j"
-    call = f"cal.fit(outbreak(), 'optax', steps=20_000, journal={str(path)!r})"
+    call = f"cal.fit(outbreak(), 'optax', steps=4000, journal={str(path)!r})"
     script = f"from tests.calibration.test_fits import *; {call}"
     with subprocess.Popen([sys.executable, "-c", script], cwd=ROOT) as process:
         while process.poll() is None and not (path.exists() and path.stat().st_size > 20_000):
             time.sleep(0.01)
         process.kill()
-    assert 50 < len(records_in(path)[0]) < 20_000
-    resumed, whole = (cal.fit(problem, "optax", steps=20_000, journal=own) for own in (path, None))
+    assert 50 < len(records_in(path)[0]) < 4000
+    resumed, whole = (cal.fit(problem, "optax", steps=4000, journal=own) for own in (path, None))
     xr.testing.assert_identical(resumed.history, whole.history)
 
 

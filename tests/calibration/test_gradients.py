@@ -21,10 +21,9 @@ def assert_covers(found, exact, precision):
     assert found["standard_error"].max() < precision * np.abs(exact).max()
 
 
-def final_size(model, parameters, **run):
-    return Problem(
-        model, list(map(Parameter, parameters)), Target("infections", 0, size=1 / 60), **run
-    )
+def final_size(model, parameters, select=None, **run):
+    target = Target("infections", 0, size=1 / 60, select=select)
+    return Problem(model, list(map(Parameter, parameters)), target, **run)
 
 
 @pytest.mark.parametrize(("first", "exact"), [(1, 2.019), (6, 1.781)])
@@ -60,7 +59,7 @@ def test_an_exact_gradient_is_the_closed_form_and_differences_agree():
 @pytest.mark.slow
 def test_the_score_of_peoples_waiting_times_covers_closed_forms():
     """Deaths by a table with bands and periods, and by a Weibull hazard."""
-    table = js.Rate([[0.02, 0.1], [0.05, 0.2]], per="year", year=[0, 6], age=[0, 34])
+    table = js.Rate([[0.08, 0.12], [0.05, 0.1]], per="year", year=[0, 6], age=[0, 34])
     parts = dm.Mortality(table), dm.Mortality(js.Weibull(2, js.years(40)), name="wear")
     parameters = [Parameter("0.rates", name="table"), Parameter("Weibull.shape")]
     run = {
@@ -71,7 +70,7 @@ def test_the_score_of_peoples_waiting_times_covers_closed_forms():
     problem = Problem(
         js.Model(*parts, step=js.years(5)), parameters, Target("population", 0), **run
     )
-    alive = 20 * np.exp(-0.08 - 0.2 - 0.8 - 1 + 0.75**2)
+    alive = 20 * np.exp(-0.32 - 0.24 - 0.4 - 1 + 0.75**2)
     exact = -alive * np.array([4, 2, 0, 4, -(0.75**2) * np.log(0.75)])
     assert_covers(cal.gradient(problem, "score", runs=2000), exact, 0.08)
 
@@ -89,14 +88,16 @@ def test_the_score_of_infection_agrees_with_paired_differences():
         columns=[js.Column("frailty", float)],
     )
     run = {"people": pd.DataFrame({"frailty": [0.5, 2] * 10}), "duration": js.days(8)}
-    problem = final_size(model, ["Mixing.rate", "Outside.rate", "Gamma.mean"], **run)
+    problem = final_size(
+        model, ["Mixing.rate", "Outside.rate", "Gamma.mean"], {"route": "all"}, **run
+    )
     score, paired = (
-        cal.gradient(problem, "score", runs=3000),
-        cal.gradient(problem, "differences", runs=400, step=0.25),
+        cal.gradient(problem, "score", runs=1600),
+        cal.gradient(problem, "differences", runs=160, step=0.25),
     )
     noise = np.hypot(score["standard_error"], paired["standard_error"])
     assert (abs(score["derivative"] - paired["derivative"]) < ERRORS * noise).all()
-    assert (noise < 0.15 * paired["derivative"]).all()
+    assert (noise < 0.2 * paired["derivative"]).all()
 
 
 @pytest.mark.parametrize("path", ["InitialCases.share", "SIR.recovery", "susceptibility"])

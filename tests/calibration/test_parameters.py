@@ -81,6 +81,25 @@ def test_values_carry_over_to_a_scenario():
     assert_same(fitted.model_at({"home.rate": 0.7}, town(shape=5)), town(shape=5, home=0.7))
 
 
+def test_a_scenarios_own_value_is_not_overwritten():
+    with pytest.raises(InputError, match="would be lost"):
+        problem(Parameter("home.rate")).model_at({}, town(home=0.05))
+    halved = problem(Parameter("home.rate", by=())).model_at({"home.rate": 3}, town(home=0.05))
+    assert_same(halved, town(home=0.15))
+
+
+def test_a_square_table_is_scaled_whole():
+    def model(scale):
+        contacts = ep.ContactMatrix(
+            pd.DataFrame([[1, 2], [3, 4]], SEXES, SEXES) * scale, per="day", by="sex", chance=0.1
+        )
+        sex = js.Column("sex", labels=tuple(SEXES))
+        return js.Model(ep.SIR(daily(1)), ep.Transmission(contacts), step=js.days(1), columns=[sex])
+
+    scaled = problem(Parameter("ContactMatrix.contacts", by=(), name="k"), model=model(1))
+    assert_same(scaled.model_at({"k": 10}), model(10))
+
+
 def test_a_chronic_diseases_table_is_reached_by_its_owner():
     def model(values):
         table = ncd.Tabulated(pd.DataFrame({"age": [30, 60], "rr": values}), fill="previous")
@@ -127,7 +146,7 @@ SPACE = Space(
         for parameter in (
             Parameter("a", 1, 3),
             Parameter("b", 0.1, 0.9, transform="logit", prior=Prior("beta", a=2, b=3)),
-            Parameter("c", prior=Prior("lognormal", median=2, sigma=0.5)),
+            Parameter("c", prior=Prior("lognormal", median=2, sigma=4)),
             Parameter("d", high=1, prior=Prior("normal", mean=0, sd=2)),
             Parameter("e", prior=Prior("normal", mean=5, sd=2)),
             Parameter("f", prior=Prior("gamma", shape=3, mean=6)),
@@ -145,7 +164,7 @@ def test_the_scales_are_inverses(shares):
 
 
 def test_the_density_on_the_unbounded_scale_is_the_priors(x64):
-    grid = np.linspace(-14, 14, 4001)
+    grid = np.linspace(-22, 22, 16_001)
     for k in range(7):
         z = np.outer(grid, np.eye(7)[k])
         x, log_density = SPACE.bounded(z)
@@ -153,5 +172,5 @@ def test_the_density_on_the_unbounded_scale_is_the_priors(x64):
         np.testing.assert_allclose(
             np.interp(0.3, below, x[:, k]), SPACE.quantiles(np.full(7, 0.3))[k], 0.02, 0.02
         )
-    np.testing.assert_allclose(jax.jit(SPACE.bounded)(z[2100])[1], log_density[2100])
+    np.testing.assert_allclose(jax.jit(SPACE.bounded)(z[8100])[1], log_density[8100])
     assert SPACE.start[5] == pytest.approx(stats.gamma(3, scale=2).median())

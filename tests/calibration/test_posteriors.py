@@ -78,7 +78,7 @@ def test_particle_mcmc_finds_the_exact_posterior_and_resumes(chain, tmp_path):
 def test_abc_reaches_the_exact_posterior_when_it_accepts_only_the_data():
     seen = recovering(sir(0, 0.3, (0, 20), 1, stochastic=True), ill=[np.nan, 11, 5])
     with pytest.warns(UserWarning, match="ABC is approximate.*at most 0,"):
-        found = cal.sample(seen, draws=500)
+        found = cal.sample(seen, draws=500, generations=14)
     mean, sd = moments(lambda rate: stats.binom.pmf([11, 5], [20, 11], np.exp(-2 * rate)).prod())
     np.testing.assert_allclose(
         found.summary().loc["rate", ["mean", "sd"]], [mean, sd], atol=4 * sd / 300**0.5
@@ -134,11 +134,17 @@ def test_90_percent_intervals_cover_the_truth():
 @pytest.mark.slow
 def test_a_posterior_that_is_its_prior_is_warned_of():
     parameters = [Parameter("SIR.recovery", prior=PRIOR), Parameter("Compartments.rate", 0.1, 0.9)]
-    target = Target("prevalence", pd.DataFrame({"time": TIMES, "ill": ILL}), select={"state": "I"})
+    target = Target(
+        "prevalence",
+        pd.DataFrame({"time": TIMES, "ill": ILL}),
+        select={"state": "I"},
+        loss="poisson",
+    )
     idle = Problem(sir(0.5, 0.3, (0, 20)), parameters, target, duration=js.days(4))
     with pytest.warns(UserWarning) as said:
-        cal.sample(idle, generations=4)
-    assert any("do not identify Compartments.rate:" in str(each.message) for each in said)
+        cal.sample(idle, "abc", generations=4)
+    for words in ("identify Compartments.rate:", "the prior for Compartments.rate."):
+        assert any(words in str(each.message) for each in said)
 
 
 @pytest.mark.slow
@@ -165,6 +171,7 @@ def test_refused(chain):
         (chain, {"method": "abc", "chains": 2}, "`chains` has no use"),
         (recovering(sir()), {"method": "nuts"}, "squared loss is no likelihood"),
         (unbounded, {}, "no prior"),
+        (recovering(sir()), {}, "shrink to a point"),
     ):
         with pytest.raises(InputError, match=message):
             cal.sample(problem, **options)

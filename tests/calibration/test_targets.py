@@ -23,8 +23,12 @@ CLOCK = Clock("day", 0.0, pd.Timestamp("2020-03-01"))
 
 def aligned(data, tally=True, **options):
     coords = {"sex": CELLS["sex"], "age": CELLS["age"]}
-    layouts = [Layout(coords, CELLS["time"], tally, True, True)]
-    layouts += [Layout(coords, CELLS["time"], False, True, True)] * ("per" in options)
+    layouts = [
+        Layout(
+            coords, CELLS["time"], {True: "events", False: "moment"}.get(tally, tally), True, True
+        )
+    ]
+    layouts += [Layout(coords, CELLS["time"], "moment", True, True)] * ("per" in options)
     data = pd.DataFrame(data) if isinstance(data, dict) else data
     return Aligned(Target("n", data, **options), layouts, CLOCK)
 
@@ -56,6 +60,21 @@ def test_a_date_is_the_day_that_begins_then_and_a_week_may_start_or_end_on_it():
     assert predicted({"time": [7], "n": 1}, tally=False, **weeks) == pytest.approx(
         TOTAL[1:8].mean()
     )
+
+
+def test_a_days_own_value_is_read_at_the_days_end():
+    assert predicted({"date": ["2020-03-08"], "n": 1}, select=ALL, tally="recent") == TOTAL[8]
+
+
+def test_a_gap_still_ends_the_band_before_it():
+    data = {"age": [0, 5, 15], "n": [1, None, 1]}
+    found = predicted(data, ages="bands", tally=False, select={"sex": "male"})
+    assert found.tolist() == [SERIES[-1, 0, 0], SERIES[-1, 0, 2:].sum()]
+
+
+def test_the_labels_that_a_selection_leaves_behind_are_used():
+    seen = SERIES.sel(time=10, sex="female").assign_coords(seed=3)
+    assert predicted(seen, tally=False).tolist() == seen.values.tolist()
 
 
 def test_a_rate_has_a_denominator_a_size_and_a_reported_share():
@@ -112,6 +131,8 @@ def test_an_error_in_a_file_names_its_line(tmp_path):
         ({"date": ["03/04/2020"]}, {}, "could be either"),
         ({"date": ["2020-02-30"]}, {}, "2020-02-30"),
         ({"region": ["north"]}, {}, "no axis of the output"),
+        ({"days": [1]}, {"value": "n"}, "'days' is no axis"),
+        ({"time": [7]}, {"over": days(7), "tally": ""}, "a function's values"),
         ({"week": [1]}, {"value": "n"}, "'week' is no axis"),
         ({"age": ["0-9"]}, {"select": {"sex": "all"}}, "do not begin and end"),
         ({"age": ["65-114"]}, {"select": {"sex": "all"}}, "do not begin and end"),
