@@ -96,12 +96,18 @@ def demo(
     ] = "demography",
     out: Annotated[Path, typer.Option(help="The folder for its results.")] = Path("jaxsim-demo"),
     seed: Annotated[int, typer.Option(min=0)] = 1,
+    country: Annotated[
+        str | None, typer.Option(help="For demography: a name or ISO code. Default: Japan.")
+    ] = None,
 ) -> None:
     """Run a model on embedded data; print a summary, and write results and a figure."""
     if field not in _DEMOS:
         raise InputError("jaxsim demo", f"there is no demo {field!r}", f"Use {', '.join(_DEMOS)}")
+    if country is not None and field != "demography":
+        raise InputError("jaxsim demo", f"the {field} demo has no --country", "Leave it out")
+    options = {} if country is None else {"country": country}
     # Imported here: the plotting and table libraries take a second that `socsim` need not pay.
-    print(importlib.import_module(f"jaxsim.cli._demo_{field}").run_demo(out, seed))
+    print(importlib.import_module(f"jaxsim.cli._demo_{field}").run_demo(out, seed, **options))
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -1,3 +1,3 @@
-"""Embedded tables for the demos. SOURCES.md gives their origin and licence."""
+"""Embedded tables. SOURCES.md gives their origin and licence."""
 
 __all__: list[str] = []

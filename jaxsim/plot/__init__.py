@@ -1,5 +1,7 @@
 """Figures of results."""
 
+from jaxsim.plot._demography import kin_over_life, pyramid, rates_against
+from jaxsim.plot._family import family_tree
 from jaxsim.plot._places import patches, time_series
 
-__all__ = ["patches", "time_series"]
+__all__ = ["family_tree", "kin_over_life", "patches", "pyramid", "rates_against", "time_series"]

@@ -1,59 +1,185 @@
-"""The demography demo's figure."""
+"""Age pyramids, realised rates and kin by age."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator
+from itertools import cycle, product
 from typing import Any
 
-import pandas as pd
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from numpy.typing import NDArray
+from scipy import special
 
-from jaxsim.plot._style import COLOURS, finished
+from jaxsim.core import InputError
+from jaxsim.demography.rates._life_table import by_age
+from jaxsim.plot._style import COLOURS, PALETTE, finished
+
+_FEWEST = 30  # people behind a mean that is drawn
+
+
+def pyramid(counts: xr.DataArray) -> Figure:
+    """Counts by `sex` and `age`, such as `census` gives, with an outline for each date."""
+    figure = Figure(figsize=(6, 4.8), layout="constrained")
+    _pyramid(figure.add_subplot(), counts, "people")
+    return finished(figure, "", "")
+
+
+def rates_against(realised: xr.DataArray, given: xr.DataArray) -> Figure:
+    """Realised birth or death rates, with 95% intervals, over the rates that the run was given.
+
+    Where the given rates change within a period, their mean over it is drawn.
+    """
+    where = "rates_against"
+    realised, given = by_age(realised, where), by_age(given, where)
+    if not {"events", "exposure", "until"} <= set(realised.coords):
+        remedy = "Give what realised_birth_rates or realised_death_rates returns, then the input"
+        raise InputError(where, "the first rates have no counts of events", remedy)
+    if not set(given.dims) <= {"year", *realised.dims} or given.name in (
+        {"birth_rate", "death_rate"} - {realised.name}
+    ):
+        raise InputError(where, "the two are not of one kind", "Give the rates that the run used")
+    if "year" not in realised.dims:
+        realised = realised.expand_dims("year").assign_coords(
+            until=("year", [realised["until"].item()])
+        )
+    sexes = realised["sex"].values.tolist() if "sex" in realised.dims else [None]
+    figure = Figure(figsize=(1 + 5 * len(sexes), 4.4), layout="constrained")
+    panels = figure.subplots(1, len(sexes), sharey=True, squeeze=False)[0]
+    is_deaths = realised.name == "death_rate"
+    for axes, sex in zip(panels, sexes, strict=True):
+        own, inputs = (r.sel(sex=sex) if "sex" in r.dims else r for r in (realised, given))
+        for (_, period), colour in zip(_lines(own, where), PALETTE, strict=False):
+            first, last = period["year"].item(), period["until"].item()
+            mean = _mean_over(inputs, first, last)
+            axes.stairs(mean.values, _edges(mean), baseline=None, color=colour, alpha=0.6, lw=1.5)
+            _intervals(axes, period, colour, f"{first:g} to {last:g}", logarithmic=is_deaths)
+        axes.set(title=sex or "", xlabel="age, years", yscale="log" if is_deaths else "linear")
+    panels[0].set_ylabel(f"{'deaths per person' if is_deaths else 'births per woman'} per year")
+    panels[0].legend(frameon=False, loc="upper left" if is_deaths else "upper right")
+    return finished(figure, "", "Points: realised, with 95% Poisson intervals. Steps: input.")
+
+
+def kin_over_life(means: xr.Dataset, name: str = "living") -> Figure:
+    """One variable of `kin_by_age`, with a panel for each kind and a line for each date and sex."""
+    held = [str(n) for n, v in getattr(means, "data_vars", {}).items() if "kin" in v.dims]
+    if name not in held or "people" not in means:
+        remedy = f"Give what kin_by_age returns, and one of: {', '.join(held) or 'its variables'}"
+        raise InputError("kin_over_life", f"there is no {name!r} by kind of kin", remedy)
+    values = means[name].where(means["people"] >= _FEWEST)
+    kinds = values["kin"].values.tolist()
+    columns = len(kinds) if len(kinds) < 4 else min(math.ceil(len(kinds) / 2), 4)
+    rows = math.ceil(len(kinds) / columns)
+    figure = Figure(figsize=(max(3.3 * columns, 6), 2.7 * rows + 0.8), layout="constrained")
+    for place, kind in enumerate(kinds, 1):
+        axes = figure.add_subplot(rows, columns, place)
+        lines = _lines(values.sel(kin=kind), "kin_over_life")
+        for (label, line), colour in zip(lines, PALETTE, strict=False):
+            axes.plot(_middles(line), line.values, ".-", color=colour, label=label, ms=4)
+        title = kind.replace("_uncles", " and uncles").replace("_", " ")
+        axes.set(title=title, xlabel="age, years", xlim=_edges(values)[[0, -1]])
+        axes.set_ylim(bottom=0)
+    if values.ndim > 2:
+        figure.axes[0].legend(frameon=False)
+    note = f"Left out: bands of under {_FEWEST} people, and kin who could predate the run."
+    return finished(figure, means[name].attrs.get("long_name", name).capitalize(), note)
 
 
 def demography_figure(
-    title: str,
-    note: str,
-    counts: xr.DataArray,
-    un_total: pd.Series,
-    kin: Mapping[int, pd.DataFrame],
+    title: str, note: str, counts: xr.DataArray, un_total: xr.DataArray, kin: xr.Dataset
 ) -> Figure:
-    """Draw `counts` (millions by time, sex and age), the UN's totals, and mean kin by age."""
+    """The demo's `counts` (millions by time, sex and age), the UN's totals, and women's kin."""
     figure = Figure(figsize=(13, 4.6), layout="constrained")
-    total, pyramid, relatives = figure.subplots(1, 3)
+    total, ages, relatives = figure.subplots(1, 3)
     total.plot(counts["time"], counts.sum(["sex", "age"]), color=COLOURS[0], label="simulated")
-    total.plot(un_total.index, un_total, "o", color="0.3", label="UN, with migration")
+    total.plot(un_total["year"], un_total, "o", color="0.3", label="UN, with migration")
     total.set(title="Population", xlabel="year", ylabel="millions", ylim=(0, None))
-    total.legend(frameon=False, loc="lower right")
-    _pyramid(pyramid, counts)
-    _kin(relatives, kin)
+    total.legend(frameon=False)
+    _pyramid(ages, counts.isel(time=[0, -1]), "millions")
+    ages.set_title("Age structure")
+    living, keys = kin["living"].where(kin["people"] >= _FEWEST), []
+    style: Any
+    for year, style in zip(living["year"].values[::-1], cycle(["-", "--"])):
+        keys.append(Line2D([], [], color="0.3", linestyle=style, label=f"in {year}"))
+        for means, colour in zip(living.sel(year=year).transpose("kin", ...), COLOURS, strict=True):
+            relatives.plot(_middles(means), means, style, color=colour)
+    names = living["kin"].values
+    keys += [Line2D([], [], color=c, label=name) for name, c in zip(names, COLOURS, strict=True)]
+    relatives.set(title="Women's living kin", xlabel="age, years", ylabel="mean number")
+    relatives.legend(handles=keys, frameon=False, loc="upper left")
     return finished(figure, title, note)
 
 
-def _pyramid(axes: Axes, counts: xr.DataArray) -> None:
-    edges = [*counts["age"].values, counts["age"].values[-1] + 5]
-    for position, colour in zip((0, -1), COLOURS, strict=False):
-        year = counts.isel(time=position)
+def _edges(values: xr.DataArray) -> NDArray[np.float64]:
+    """The bounds of the bands of age. The open one is drawn as wide as the one before it."""
+    ages = values["age"].values
+    return np.append(ages, ages[-1] + (ages[-1] - ages[-2] if ages.size > 1 else 5))
+
+
+def _middles(values: xr.DataArray) -> NDArray[np.float64]:
+    return (_edges(values)[1:] + _edges(values)[:-1]) / 2
+
+
+def _lines(
+    values: xr.DataArray, where: str, kept: tuple[str, ...] = ("age",)
+) -> Iterator[tuple[str, xr.DataArray]]:
+    """A label and the values for each combination of the other axes."""
+    others = [axis for axis in values.dims if axis not in kept]
+    if math.prod(values.sizes[axis] for axis in others) > len(PALETTE):
+        cause = f"the axes {others} make more than {len(PALETTE)} lines"
+        raise InputError(where, cause, "Choose some with `sel`")
+    for labels in product(*(values[axis].values.tolist() for axis in others)):
+        words = (label if isinstance(label, str) else f"{label:g}" for label in labels)
+        yield ", ".join(words), values.sel(dict(zip(others, labels, strict=True)))
+
+
+def _pyramid(axes: Axes, counts: xr.DataArray, unit: str) -> None:
+    counts = by_age(counts, "pyramid")
+    if "sex" not in counts.indexes or set(counts["sex"].values) != {"male", "female"}:
+        raise InputError("pyramid", "the counts are not by sex", "Give an axis of male and female")
+    edges = _edges(counts)
+    # A band's area is its count, so a wider one is drawn shorter.
+    usual = float(np.median(np.diff(edges)))
+    for (label, date), colour in zip(
+        _lines(counts, "pyramid", ("sex", "age")), PALETTE, strict=False
+    ):
         for sex, sign in (("male", -1), ("female", 1)):
-            label = f"{float(year['time']):.0f}" if sign > 0 else None
-            bars = sign * year.sel(sex=sex).values
-            axes.stairs(bars, edges, orientation="horizontal", color=colour, label=label, lw=1.5)
-    axes.xaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
-    axes.set(title="Age structure", xlabel="men    millions    women", ylabel="age, years")
-    axes.legend(frameon=False)
+            bars = sign * date.sel(sex=sex).values * usual / np.diff(edges)
+            named = label if sign > 0 else None
+            axes.stairs(bars, edges, orientation="horizontal", color=colour, label=named, lw=1.5)
+    widest = max(map(abs, axes.get_xlim()))
+    axes.axvline(0, color="0.7", lw=0.8)
+    axes.xaxis.set_major_formatter(lambda value, _: f"{abs(value):,g}")
+    axes.set(xlabel=f"men    {unit} per {usual:g}-year band    women", ylabel="age, years")
+    axes.set_xlim(-widest, widest)
+    if counts.ndim > 2:
+        axes.legend(frameon=False)
 
 
-def _kin(axes: Axes, kin: Mapping[int, pd.DataFrame]) -> None:
-    keys = []
-    for year, means in kin.items():
-        style: Any = "-" if year == max(kin) else "--"
-        keys.append(Line2D([], [], color="0.3", linestyle=style, label=f"in {year}"))
-        for name, colour in zip(means, COLOURS, strict=True):
-            axes.plot(means.index + 2.5, means[name], style, color=colour)
-    names = next(iter(kin.values())).columns
-    keys += [Line2D([], [], color=c, label=name) for name, c in zip(names, COLOURS, strict=True)]
-    axes.set(title="Women's living kin", xlabel="age, years", ylabel="mean number")
-    axes.legend(handles=keys, frameon=False, loc="upper left")
+def _mean_over(rates: xr.DataArray, first: float, last: float) -> xr.DataArray:
+    """Rates averaged over a span of time. The last of their periods is open."""
+    if "year" not in rates.dims:
+        return rates
+    if rates["year"].values[0] > first:
+        cause = f"the given rates begin after {first:g}"
+        raise InputError("rates_against", cause, "Use periods that they cover")
+    shares = np.diff(np.append(rates["year"].values, np.inf).clip(first, last)) / (last - first)
+    return (rates * xr.DataArray(shares, dims="year")).sum("year", skipna=False)
+
+
+def _intervals(
+    axes: Axes, rates: xr.DataArray, colour: str, label: str, *, logarithmic: bool
+) -> None:
+    events, exposure = rates["events"].values, rates["exposure"].values
+    shown = (events > 0) if logarithmic else (exposure > 0)
+    events, exposure, values = events[shown], exposure[shown], rates.values[shown]
+    low = np.where(events > 0, special.gammaincinv(np.maximum(events, 1), 0.025), 0) / exposure
+    high = special.gammaincinv(events + 1, 0.975) / exposure
+    errors = [values - low, high - values]
+    axes.errorbar(
+        _middles(rates)[shown], values, errors, fmt="o", color=colour, ms=3.5, label=label
+    )

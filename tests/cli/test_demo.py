@@ -5,53 +5,52 @@ import xarray as xr
 
 from jaxsim.cli._demo_demography import FOUNDERS
 from jaxsim.data import _japan
-from jaxsim.demography._kin import living_kin
+from jaxsim.demography.rates import Country
 from jaxsim.ncd import Burden
 from tests.support import ROOT, command
 
 
-def projected(until):
+def projected(country, until):
     """A deterministic cohort projection of the same tables, in tenths of a year."""
-    ages, step = np.arange(0, 130, 0.1) + 0.05, 0.1
-    deaths, births, start = _japan.death_rates(), _japan.birth_rates(), _japan.population()
+    ages, step, un = np.arange(0, 130, 0.1) + 0.05, 0.1, Country(country)
+    deaths, births = un.death_rates(5), un.birth_rates(5)
 
-    def by_age(table, column):
-        values = np.append(0, table.sort_values("age")[column])
-        return values[np.searchsorted(np.sort(table["age"]), ages)]
+    def by_age(table, year):
+        return table.sel(year=year).reindex(age=ages, method="ffill").fillna(0).values
 
-    def by_sex(table, year, column):
-        rows = table[table["year"] == year]
-        return np.array([by_age(rows[rows["sex"] == sex], column) for sex in ("male", "female")])
-
-    people = by_sex(start, 1950, "population") * (ages < 105)
+    people = by_age(un.population, 1950) * (ages < 105)
     people = people * FOUNDERS / people.sum()
     for period in range(1950, until, 5):
-        survival = np.exp(-step * by_sex(deaths, period, "rate"))
-        fertility = by_age(births[births["year"] == period], "asfr")
+        survival, fertility = np.exp(-step * by_age(deaths, period)), by_age(births, period)
         for _ in range(50):
             born = step * fertility @ people[1] * np.array([0.5112, 0.4888])
             people = np.column_stack([born * survival[:, 0] ** 0.5, (people * survival)[:, :-1]])
     return people.sum()
 
 
-def test_the_demo_follows_a_cohort_projection(tmp_path, capsys):
-    assert command("demo", "--out", tmp_path) == 0
-    summary = capsys.readouterr().out
+@pytest.mark.parametrize("country", [None, pytest.param("Kenya", marks=pytest.mark.slow)])
+def test_the_demo_follows_a_cohort_projection(country, tmp_path, capsys):
+    assert command("demo", "--out", tmp_path, *(["--country", country] if country else [])) == 0
+    summary, country = capsys.readouterr().out, country or "Japan"
+    assert summary.startswith(country) and "nan" not in summary
     assert "World Population Prospects" in summary and "Illustrative" in summary
     assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
     series = xr.load_dataset(tmp_path / "series.nc")
-    # Five times the standard deviation over 12 seeds.
+    # Five times Japan's standard deviation over 12 seeds.
     for year, tolerance in ((1970, 0.03), (2000, 0.05), (2050, 0.1)):
-        assert series["population"].sel(time=year) == pytest.approx(projected(year), rel=tolerance)
-    assert pd.read_csv(tmp_path / "people.csv")["death"].isna().sum() == series["population"][-1]
+        expected = projected(country, year)
+        assert series["population"].sel(time=year) == pytest.approx(expected, rel=tolerance)
+    deaths = pd.read_csv(tmp_path / "people.csv", usecols=["death"])["death"]
+    assert deaths.isna().sum() == series["population"][-1]
 
 
-def test_living_kin_of_a_small_family():
-    rows = [(10, 1900, 1990, 0, 0), (20, 1930, None, 10, 0), (30, 1960, 1970, 20, 0)]
-    rows += [(40, 1962, None, 20, 0), (50, 1979, None, 0, 40), (60, 1985, None, 0, 40)]
-    people = pd.DataFrame(rows, columns=["id", "birth", "death", "mother", "father"]).assign(sex="")
-    kin = living_kin(people, 1980)[["mother", "children", "grandchildren"]]
-    assert kin.to_numpy().tolist() == [[0, 1, 1], [1, 1, 1], [1, 1, 0], [0, 0, 0]]
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [(["--country", "Kenia"], "meant 'Kenya'"), (["ncd", "--country", "Kenya"], "no --country")],
+)
+def test_the_demo_refuses_a_country_that_it_cannot_run(arguments, message, tmp_path, capsys):
+    assert command("demo", *arguments, "--out", tmp_path / "out") == 2
+    assert message in capsys.readouterr().err and not (tmp_path / "out").exists()
 
 
 def test_a_series_of_format_1_opens():

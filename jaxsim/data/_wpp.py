@@ -1,0 +1,68 @@
+"""The extract of the UN World Population Prospects."""
+
+from __future__ import annotations
+
+import functools
+import re
+import unicodedata
+from importlib import resources
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxsim.core import InputError
+from jaxsim.core._errors import did_you_mean
+
+CREDIT = "UN World Population Prospects 2024 (deaths, population) and 2022 (births), CC BY 3.0 IGO"
+BAND = 5  # years of age, in the tables of births and of population
+
+
+@functools.cache
+def _file(name: str) -> pd.DataFrame:
+    with resources.files(__package__).joinpath(f"wpp_{name}.csv").open("rb") as file:
+        return pd.read_csv(file, keep_default_na=False)  # NA is Namibia
+
+
+def countries() -> pd.DataFrame:
+    """The countries and areas of the embedded tables: `iso3`, `iso2`, `name` and `un_name`."""
+    return _file("countries").copy()
+
+
+def _folded(name: str) -> str:
+    """Without case, accents or punctuation."""
+    return re.sub("[^a-z]", "", unicodedata.normalize("NFKD", name).casefold())
+
+
+def identify(country: str) -> tuple[str, str]:
+    """The three-letter code and the short name that go with any name or code."""
+    known = _file("countries")
+    for row in np.flatnonzero((known.map(_folded) == _folded(str(country))).any(axis=1)):
+        return known["iso3"][row], known["name"][row]
+    otherwise = "Give a name or ISO code that jaxsim.demography.rates.countries() lists"
+    remedy = did_you_mean(str(country), known["name"], otherwise)
+    raise InputError("country", f"the UN tables here have no {country!r}", remedy)
+
+
+def table(name: str, iso3: str) -> xr.DataArray:
+    """[year, sex, age] "deaths" or "population", or [year, age] "births", as the file has them."""
+    rows = _file(name)
+    rows = rows[rows["iso3"] == iso3]
+    ages = [column for column in rows.columns if column.isdigit()]
+    axes = {
+        axis: np.array(rows[axis].unique().tolist()) for axis in ("year", "sex") if axis in rows
+    }
+    axes["age"] = np.array(ages, int)
+    values = rows[ages].to_numpy(copy=True).reshape([labels.size for labels in axes.values()])
+    return xr.DataArray(values, axes)
+
+
+def spread(population: xr.DataArray, count: int) -> pd.DataFrame:
+    """`count` people's sex and age, spread evenly through a [sex, age] table's bands."""
+    bands = population.to_dataframe("people").reset_index()
+    through = bands["people"].cumsum().to_numpy() / bands["people"].sum()
+    places = np.interp((np.arange(count) + 0.5) / count, [0, *through], range(len(bands) + 1))
+    band = bands.iloc[places.astype(int)]
+    return pd.DataFrame(
+        {"sex": band["sex"].to_numpy(), "age": band["age"].to_numpy() + places % 1 * BAND}
+    )

@@ -1,0 +1,101 @@
+"""The kinds of kin, as products of sparse matrices. Half relatives count, and nobody twice."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxsim.core import InputError
+from jaxsim.core._errors import did_you_mean
+from jaxsim.demography.kin._links import Links, Relation, relation
+
+
+class Kind(NamedTuple):
+    """Names for the women and the men, the `Links.depth` from which all are on record, and how
+    they are found."""
+
+    women: str
+    men: str
+    depth: int
+    find: Callable[[Circle], Relation]
+
+
+def _siblings_in_law(of: Circle) -> Relation:
+    spouses_siblings = of.down("parents_in_law") > of["spouses"]
+    return (of["siblings"] + spouses_siblings) @ of.spouses() + spouses_siblings
+
+
+# Between sets, `a > b` is those in a and not in b.
+KINDS = {
+    "parents": Kind("mothers", "fathers", 1, lambda of: of.up("egos")),
+    "grandparents": Kind("grandmothers", "grandfathers", 2, lambda of: of.up("parents")),
+    "great_grandparents": Kind(
+        "great_grandmothers", "great_grandfathers", 3, lambda of: of.up("grandparents")
+    ),
+    "children": Kind("daughters", "sons", 1, lambda of: of.down("egos")),
+    "grandchildren": Kind("granddaughters", "grandsons", 1, lambda of: of.down("children")),
+    "great_grandchildren": Kind(
+        "great_granddaughters", "great_grandsons", 1, lambda of: of.down("grandchildren")
+    ),
+    "siblings": Kind("sisters", "brothers", 2, lambda of: of.down("parents") > of["egos"]),
+    "niblings": Kind("nieces", "nephews", 2, lambda of: of.down("siblings")),
+    "aunts_uncles": Kind("aunts", "uncles", 3, lambda of: of.down("grandparents") > of["parents"]),
+    "cousins": Kind("female_cousins", "male_cousins", 3, lambda of: of.down("aunts_uncles")),
+    "great_aunts_uncles": Kind(
+        "great_aunts",
+        "great_uncles",
+        4,
+        lambda of: of.down("great_grandparents") > of["grandparents"],
+    ),
+    "spouses": Kind("wives", "husbands", 1, lambda of: of["egos"] @ of.spouses()),
+    "parents_in_law": Kind("mothers_in_law", "fathers_in_law", 2, lambda of: of.up("spouses")),
+    "siblings_in_law": Kind("sisters_in_law", "brothers_in_law", 3, _siblings_in_law),
+}
+# Every name, with the kind that it is or is a part of.
+WITHIN = {name: both for both, kind in KINDS.items() for name in (both, kind.women, kind.men)}
+
+
+def checked_kinds(kinds: str | Iterable[str], where: str) -> list[str]:
+    names = [kinds] if isinstance(kinds, str) else list(dict.fromkeys(kinds))
+    if not names:
+        raise InputError(where, "no kind of kin is named", "Name one, such as 'children'")
+    for name in (name for name in names if name not in WITHIN):
+        remedy = did_you_mean(str(name), WITHIN, f"Use {', '.join(KINDS)}")
+        raise InputError(where, f"{name!r} is not a kind of kin", remedy)
+    return names
+
+
+class Circle:
+    """The kin, dead or alive, of the people in the rows `egos`: `circle[kind]` is [egos, people].
+
+    Args:
+        spouses: gives the [people, people] relation, if a kind needs it.
+    """
+
+    def __init__(
+        self, links: Links, egos: NDArray[np.intp], spouses: Callable[[], Relation]
+    ) -> None:
+        self._links = links
+        self.spouses: Callable[[], Relation] = spouses
+        self._found = {"egos": relation(np.arange(egos.size), egos, (egos.size, links.size))}
+
+    def __getitem__(self, name: str) -> Relation:
+        if name not in self._found:
+            kind = KINDS[WITHIN[name]]
+            if name in KINDS:
+                found = kind.find(self)
+            else:
+                found = self[WITHIN[name]].copy()
+                found.data = self._links.female[found.indices] == (name == kind.women)
+                found.eliminate_zeros()
+            self._found[name] = found
+        return self._found[name]
+
+    def up(self, name: str) -> Relation:
+        return self[name] @ self._links.parents
+
+    def down(self, name: str) -> Relation:
+        return self[name] @ self._links.children

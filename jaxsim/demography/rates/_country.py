@@ -1,0 +1,67 @@
+"""A country's rates and population, from the embedded UN tables."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxsim.core import InputError
+from jaxsim.core._units import whole
+from jaxsim.data import _wpp
+from jaxsim.demography.rates._life_table import closed, yearly
+
+
+class Country:
+    """The UN's estimates and medium projection for 1950-2100.
+
+    Args:
+        name: a name or an ISO code of two or three letters, as `countries` lists them.
+
+    Attributes:
+        population: [year, sex, age] people in every tenth year, in five-year bands.
+        credit: the source, to cite with any result.
+
+    >>> Country("ken").name
+    'Kenya'
+    """
+
+    credit = _wpp.CREDIT
+
+    def __init__(self, name: str) -> None:
+        self.code, self.name = _wpp.identify(name)
+        self.population = _wpp.table("population", self.code).rename("population")
+
+    def __repr__(self) -> str:
+        return f"Country({self.name!r})"
+
+    def death_rates(self, period: int = 1) -> xr.DataArray:
+        """[year, sex, age] rates at the middle of each `period` years from 1950.
+
+        They are log-linear between the UN's rates for every tenth year.
+        """
+        tabled = _wpp.table("deaths", self.code)
+        years, period = tabled["year"].values, whole(period, "period", 1, 150)
+        starts = np.arange(years[0], years[-1] + 1, period)
+        # A tabled rate is for its whole year, and so centred half a year in.
+        middles = np.minimum(starts + period / 2 - 0.5, years[-1])
+        logs = tabled.copy(data=np.log(tabled.values)).interp(year=middles)
+        rates = logs.copy(data=np.exp(logs.values)).assign_coords(year=starts)
+        return yearly(rates, "death_rate").assign_attrs(source=self.credit)
+
+    def birth_rates(self, period: int = 1) -> xr.DataArray:
+        """[year, age] the mean of the UN's yearly rates in each `period` years from 1950."""
+        tabled = _wpp.table("births", self.code) / 1000
+        years, period = tabled["year"].values, whole(period, "period", 1, 150)
+        means = (
+            tabled.assign_coords(year=years - (years - years[0]) % period).groupby("year").mean()
+        )
+        rates = closed(means, int(tabled["age"][-1]) + _wpp.BAND)
+        return yearly(rates, "birth_rate").assign_attrs(source=self.credit)
+
+    def people(self, year: int, count: int) -> pd.DataFrame:
+        """`count` people's `sex` and `age`, spread evenly through a tabled year's bands."""
+        if year not in self.population["year"].values.tolist():
+            remedy = "Give one of 1950, 1960, ..., 2100"
+            raise InputError("people(year=)", f"there is no population for {year!r}", remedy)
+        return _wpp.spread(self.population.sel(year=year), whole(count, "people(count=)", 1))

@@ -1,0 +1,94 @@
+"""The text files of the Human Mortality Database and the Human Fertility Database."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from jaxsim.core import InputError
+from jaxsim.core._column import SEX
+from jaxsim.demography.rates._published import MAX_TITLE_LINES, as_rates, header_of, read_rows
+from jaxsim.io._text import at_line, read_lines, shown
+
+MAX_BYTES = 64 * 2**20
+_POPULATION = ("code", "popname")  # the column that tells countries apart in a pooled file
+# These have the columns of period rates, so only the title gives them away.
+_OTHER_TABLES = re.compile(r"cohort|deaths \(|exposure|population size|lexis triangle", re.I)
+
+
+def read_hmd(
+    *paths: str | PathLike[str], country: str | None = None, years: tuple[int, int] | None = None
+) -> xr.DataArray:
+    """[year, sex, age] period death rates, from an `Mx` file or from `fltper` and `mltper`.
+
+    Args:
+        country: the code to take from a file of several populations.
+        years: the first and last year to keep.
+    """
+    if not paths:
+        raise InputError("read_hmd", "it was given no file", "Give one, such as Mx_1x1.txt")
+    parts = []
+    for path in map(Path, paths):
+        title, rows = _read(path, ("mx", *SEX.labels), country, "Mx, fltper or mltper")
+        if "mx" not in rows:
+            sexes = [sex for sex in SEX.labels if sex in rows]
+            parts += [rows.assign(sex=sex, rate=rows[sex]) for sex in sexes]
+            continue
+        sexes = [sex for sex in SEX.labels if re.search(rf"\b{sex}s?\b", title, re.I)]
+        if len(sexes) != 1:
+            remedy = "Give fltper and mltper, each with its first line"
+            raise InputError(path, "its title does not name one sex", remedy)
+        parts.append(rows.assign(sex=sexes[0], rate=rows["mx"]))
+    return as_rates(pd.concat(parts), "death_rate", years)
+
+
+def read_hfd(
+    path: str | PathLike[str], *, country: str | None = None, years: tuple[int, int] | None = None
+) -> xr.DataArray:
+    """[year, age] period birth rates from an `asfrRR` file. The options are `read_hmd`'s.
+
+    The ages 12- and 55+ each count as one year of age.
+    """
+    _, rows = _read(Path(path), ("asfr",), country, "asfrRR")
+    return as_rates(rows.assign(rate=rows["asfr"]), "birth_rate", years)
+
+
+def _read(
+    path: Path, values: Collection[str], country: str | None, wanted: str
+) -> tuple[str, pd.DataFrame]:
+    """A file's title, and one population's rows."""
+    lines = list(enumerate(read_lines(path, MAX_BYTES), 1))
+    for number, text in lines[:MAX_TITLE_LINES]:
+        names = header_of(text, blanks=True)[1]
+        if {"year", "age"} <= set(names) and set(names) & set(values):
+            break
+        if other := _OTHER_TABLES.search(text):
+            cause = f"the title says {shown(other[0].strip(' ('))}, so these are not period rates"
+            raise InputError(at_line(path, number), cause, f"Give the file {wanted}")
+    else:
+        cause = f"no line names the columns Year, Age and {' or '.join(values)}"
+        raise InputError(path, cause, f"Give the file {wanted}, as downloaded")
+    if "cohort" in names:
+        raise InputError(at_line(path, number), "these are by cohort", f"Give the file {wanted}")
+    rows = read_rows(path, lines[number - 1 :], ("year", "age", *_POPULATION), values, blanks=True)
+    title = " ".join(text for _, text in lines[: number - 1])
+    return title, _one_population(rows, path, country)
+
+
+def _one_population(rows: pd.DataFrame, path: Path, country: str | None) -> pd.DataFrame:
+    codes = next((rows[name].str.upper() for name in _POPULATION if name in rows), None)
+    if codes is None:
+        if country is not None:
+            raise InputError(path, "it has no column of country codes", "Leave `country` out")
+        return rows
+    held = codes.unique().tolist()
+    code = held[0] if country is None and len(held) == 1 else str(country).strip().upper()
+    if code not in held:
+        cause = f"it holds {', '.join(map(shown, held[:60]))}"
+        raise InputError(path, cause, "Give one of them as `country`")
+    return rows[codes == code]

@@ -1,0 +1,97 @@
+"""The rates that a run realised: events over years lived."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from jaxsim.core import InputError
+from jaxsim.core._column import SEX
+from jaxsim.core._units import SLACK
+from jaxsim.demography.kin._genealogy import Genealogy, bounds_of, checked
+from jaxsim.demography.kin._links import NOBODY
+from jaxsim.demography.rates._life_table import yearly
+
+_ABRIDGED = (0, 1, *range(5, 105, 5))
+
+
+def realised_death_rates(
+    genealogy: Genealogy, years: Sequence[float], ages: Sequence[float] = _ABRIDGED
+) -> xr.DataArray:
+    """[year, sex, age] deaths per year lived; NaN where nobody lived.
+
+    The coordinates `events` and `exposure` hold the two, and `until` each period's end.
+
+    Args:
+        years: the bounds of the periods: one more than there are periods. Only time within the
+            run counts.
+        ages: the lower bounds of bands. The last is open.
+    """
+    where, sexes = "realised_death_rates", []
+    female, death = checked(genealogy, where)._links.female, genealogy._death
+    for at_risk in (~female, female):
+        dead = np.flatnonzero(at_risk & np.isfinite(death))
+        sexes.append(_rates(genealogy, where, years, ages, at_risk, dead, death[dead]))
+    rates = xr.concat(sexes, "sex", coords=["events", "exposure"], compat="equals")
+    rates = rates.assign_coords(sex=list(SEX.labels)).transpose("year", "sex", "age")
+    return yearly(rates, "death_rate")
+
+
+def realised_birth_rates(
+    genealogy: Genealogy, years: Sequence[float], ages: Sequence[float] = range(10, 65, 5)
+) -> xr.DataArray:
+    """[year, age] births per year lived by women, made like `realised_death_rates`."""
+    where = "realised_birth_rates"
+    links = checked(genealogy, where)._links
+    born = np.flatnonzero(links.mother != NOBODY)
+    mothers, dates = links.mother[born], genealogy._birth[born]
+    return yearly(_rates(genealogy, where, years, ages, links.female, mothers, dates), "birth_rate")
+
+
+def _rates(
+    genealogy: Genealogy,
+    where: str,
+    years: Sequence[float],
+    ages: Sequence[float],
+    at_risk: NDArray[np.bool_],
+    rows: NDArray[np.intp],
+    dates: NDArray[np.float64],
+) -> xr.DataArray:
+    """[year, age] rates among those `at_risk`, of events that befell `rows` at `dates`."""
+    periods, bounds = (
+        bounds_of(years, f"{where}(years=)", least=2),
+        bounds_of(ages, f"{where}(ages=)"),
+    )
+    within = periods.astype(float).clip(genealogy.start, genealogy.end)
+    if within[0] == within[-1]:
+        cause = f"they are outside the run, which spans {genealogy.start:g} to {genealogy.end:g}"
+        raise InputError(f"{where}(years=)", cause, "Give dates within it, or set `final_year`")
+    birth, death = genealogy._aged_from[at_risk], genealogy._death[at_risk]
+    age = dates - genealogy._aged_from[rows] + SLACK
+    events, exposure = np.zeros((2, periods.size - 1, bounds.size))
+    for period in np.flatnonzero(np.diff(within)):
+        first, last = within[period : period + 2]
+        present = (birth < last) & (death > first)
+        born = birth[present]
+        youngest, oldest = np.maximum(first - born, 0), np.minimum(death[present], last) - born
+        exposure[period] = _lived(oldest, bounds) - _lived(youngest, bounds)
+        bands = np.searchsorted(bounds, age[(dates >= first) & (dates < last)], "right")
+        events[period] = np.bincount(bands, minlength=bounds.size + 1)[1:]
+    exposure[exposure < 1e-6] = 0  # what is left of a difference between equal sums
+    axes = ("year", "age")
+    labels = {"year": periods[:-1], "age": bounds, "until": ("year", periods[1:])}
+    counts = {"events": (axes, events.astype(int)), "exposure": (axes, exposure)}
+    return xr.DataArray(events / np.where(exposure > 0, exposure, np.nan), labels | counts, axes)
+
+
+def _lived(ages: NDArray[np.float64], bounds: NDArray[Any]) -> NDArray[np.float64]:
+    """[bands] the years that people have lived in each band by these ages."""
+    ages = ages[ages >= bounds[0]]
+    band = np.searchsorted(bounds, ages, "right") - 1
+    beyond = ages.size - np.cumsum(np.bincount(band, minlength=bounds.size))
+    partly = np.bincount(band, ages - bounds[band], bounds.size)
+    return partly + beyond * np.append(np.diff(bounds), 0)

@@ -1,0 +1,157 @@
+"""The UN World Population Prospects' CSV files, which are streamed, as they run to gigabytes."""
+
+from __future__ import annotations
+
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import islice
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from jaxsim.core import InputError
+from jaxsim.core._column import SEX
+from jaxsim.demography.rates._published import (
+    MAX_TITLE_LINES,
+    as_rates,
+    header_of,
+    read_rows,
+    refuse,
+)
+from jaxsim.io._text import as_text, at_line, check_file, encoding_of, shown
+
+MAX_BYTES = 16 * 2**30  # also once unpacked
+MAX_ROWS = 1_000_000  # that name the country
+_LONGEST_LINE = 10_000
+_PLACES = (
+    *("location", "iso3_code", "iso2_code", "locid"),
+    *("region, subregion, country or area *", "iso3 alpha-code", "iso2 alpha-code"),
+    "location code",
+)
+_LABELS = (*_PLACES, "variant", "time", "year", "sex", "agegrp")
+_AGE = re.compile(r"\d+(-\d+|\+)?")
+
+
+def read_wpp(
+    *paths: str | PathLike[str],
+    country: str | int,
+    variant: str = "Medium",
+    years: tuple[int, int] | None = None,
+) -> xr.DataArray:
+    """[year, sex, age] death rates from life tables, or [year, age] birth rates.
+
+    Args:
+        paths: `Life_Table` or `Fertility_by_Age` files, as .csv or .csv.gz; or sheets of
+            age-specific fertility rates, saved as CSV. Several may share out the sexes or years.
+        country: the name in the file, an ISO code or the UN's number.
+        variant: the projection. Rows marked Estimates are kept too.
+        years: the first and last year to keep.
+    """
+    parts = [_rows(Path(path), str(country).strip(), variant) for path in paths]
+    if len({"sex" in rows for rows in parts}) != 1:
+        cause = "it needs files of one kind"
+        raise InputError("read_wpp", cause, "Give either life tables or fertility rates")
+    return as_rates(pd.concat(parts), "death_rate" if "sex" in parts[0] else "birth_rate", years)
+
+
+def _lines(path: Path) -> Iterator[tuple[int, str]]:
+    check_file(path, MAX_BYTES)
+    try:
+        with path.open("rb") as file:
+            packed = file.peek(2).startswith(b"\x1f\x8b")
+            data = io.BufferedReader(gzip.GzipFile(fileobj=file)) if packed else file
+            head = data.read(2**16)
+            data.seek(0)
+            if head.startswith(b"PK\x03\x04"):
+                remedy = "Unpack it, or save the sheet as CSV"
+                raise InputError(path, "it is a zip archive or an Excel workbook", remedy)
+            # Whole lines only, as half a character would pass for another encoding.
+            encoding = encoding_of(head[: head.rfind(b"\n") + 1] or head)
+            with io.TextIOWrapper(data, encoding, "replace") as text:
+                size = 0
+                for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE), ""), 1):
+                    size += len(line)
+                    if len(line) == _LONGEST_LINE or size > MAX_BYTES or "\0" in line:
+                        cause = "it is not text, or the line or the file is too long"
+                        raise InputError(at_line(path, number), cause, "Give the UN's CSV file")
+                    yield number, line
+    except (OSError, EOFError, UnicodeError, zlib.error) as error:
+        raise InputError(path, f"it cannot be read ({error})", "Download it again") from None
+
+
+def _plain(line: str, path: Path) -> str:
+    return as_text(line.encode("utf-8-sig"), path).rstrip("\n")
+
+
+def _rows(path: Path, country: str, variant: str) -> pd.DataFrame:
+    """One country's `year`, `age`, `rate`, `place` and, for deaths, `sex`."""
+    title, wanted = "", country.casefold()
+    with closing(_lines(path)) as lines:  # type: ignore[type-var]
+        for number, line in islice(lines, MAX_TITLE_LINES):
+            kept = [(number, _plain(line, path))]
+            names = header_of(kept[0][1], blanks=False)[1]
+            if set(names) & set(_PLACES) and set(names) & {"time", "year"}:
+                break
+            title += line.lower()
+        else:
+            cause = "no line names the columns Location and Time"
+            raise InputError(path, cause, "Give a CSV file of the World Population Prospects")
+        values = _values(names, title, at_line(path, number))
+        whole_cell = re.compile(rf'(?:^|[,;\t])[\s"]*{re.escape(wanted)}[\s"]*(?:[,;\t]|$)')
+        for number, line in lines:
+            if wanted in (folded := line.casefold()) and whole_cell.search(folded):
+                kept.append((number, _plain(line, path)))
+                if len(kept) > MAX_ROWS:
+                    cause = f"over {MAX_ROWS:,} rows hold {shown(country)}"
+                    raise InputError(path, cause, "Give the country's name or three-letter code")
+    absent = InputError(path, f"it has no rows for {shown(country)}", "Give its ISO code")
+    if len(kept) == 1 or not wanted:
+        raise absent
+    rows = read_rows(path, kept, _LABELS, values)
+    places = rows[[name for name in _PLACES if name in rows]]
+    rows = rows[(places.map(str.casefold) == wanted).any(axis=1)]
+    if rows.empty:
+        raise absent
+    if "variant" in rows:
+        held, rows = rows["variant"].unique(), rows.assign(variant=rows["variant"].str.casefold())
+        if variant.casefold() not in set(rows["variant"]) and set(rows["variant"]) != {"estimates"}:
+            cause = f"its variants are {', '.join(map(shown, held[:30]))}"
+            raise InputError(path, cause, "Give one of them as `variant`")
+        rows = rows[rows["variant"].isin([variant.casefold(), "estimates"])]
+    rows = rows.assign(year=rows["time" if "time" in rows else "year"])
+    if values == ["mx"]:
+        return _of_each_sex(rows.assign(age=rows["agegrp"], rate=rows["mx"]), path)
+    if values == ["asfr"]:
+        return rows.assign(age=rows["agegrp"], rate=rows["asfr"] / 1000)
+    rows = rows.melt(["year", "place"], values, "age", "rate")
+    return rows.assign(rate=rows["rate"] / 1000)
+
+
+def _values(names: list[str], title: str, where: str) -> list[str]:
+    """The columns that hold the rates."""
+    if {"agegrp", "sex", "mx"} <= set(names):
+        return ["mx"]
+    if {"agegrp", "asfr"} <= set(names):
+        return ["asfr"]
+    # Sheets of births and of percentages have the same columns, so only the title can tell.
+    ages = [name for name in names if _AGE.fullmatch(name)]
+    if ages and "fertility rates" in title and re.search(r"per 1.?000", title):
+        return ages
+    cause = "it has no AgeGrp with ASFR or with Sex and mx, and no title of fertility rates"
+    raise InputError(where, cause, "Give a Life_Table or Fertility_by_Age file")
+
+
+def _of_each_sex(rows: pd.DataFrame, path: Path) -> pd.DataFrame:
+    rows = rows.assign(sex=rows["sex"].str.lower())
+    known = rows["sex"].isin([*SEX.labels, "total", "both", "both sexes"])
+    refuse(rows, ~known, "the sex is {sex!r}", "Write Male, Female or Total")
+    rows = rows[rows["sex"].isin(SEX.labels)]
+    if rows.empty:
+        raise InputError(path, "it is for both sexes together", "Give the Male and Female files")
+    return rows

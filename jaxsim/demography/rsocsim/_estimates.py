@@ -1,0 +1,168 @@
+"""rsocsim's calendar, and its estimates of rates from an opop."""
+
+from __future__ import annotations
+
+import warnings
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from jaxsim.core import InputError
+from jaxsim.core._column import SEX, Columns
+from jaxsim.core._units import whole
+from jaxsim.demography.kin import Genealogy
+from jaxsim.demography.kin._links import NOBODY, Ids, whole_columns
+from jaxsim.demography.rates import realised_birth_rates, realised_death_rates
+
+Bounds = NDArray[np.int64]
+_MAX_AGE, _MAX_YEAR = 200, 100_000
+
+
+def simulation_time_to_years(
+    simulation_time: ArrayLike, pre_simulation_time: ArrayLike, start_year: ArrayLike
+) -> Any:
+    """The date after some months, of which the first were a run-in before `start_year`."""
+    return np.add(start_year, np.subtract(simulation_time, pre_simulation_time) / 12)
+
+
+def asYr(month: ArrayLike, last_month: int, final_sim_year: int) -> Any:
+    """The calendar year of a month, if `last_month` is December of `final_sim_year`."""
+    return final_sim_year - np.trunc(np.subtract(last_month, month) / 12).astype(np.int64)
+
+
+def jul(year: ArrayLike, last_month: int, final_sim_year: int) -> Any:
+    """The month that is July of a calendar year, on the calendar of `asYr`."""
+    return last_month - 5 - 12 * np.subtract(final_sim_year, year)
+
+
+def estimate_fertility_rates(
+    opop: pd.DataFrame,
+    final_sim_year: int,
+    year_min: int,
+    year_max: int,
+    year_group: int = 5,
+    age_min_fert: int = 15,
+    age_max_fert: int = 50,
+    age_group: int = 5,
+    *,
+    exact: bool = False,
+    last_month: int | None = None,
+) -> pd.DataFrame:
+    """Yearly births per woman: the columns `year`, `age` and `socsim`.
+
+    Args:
+        exact: use mothers' completed ages and the years that women lived. By default, as in
+            rsocsim, an age is a difference of calendar years and women are counted each July.
+        last_month: the month that is December of `final_sim_year`. By default the latest birth,
+            or if `exact` the latest birth or death.
+    """
+    years = _years(final_sim_year, year_min, year_max, year_group)
+    ages = _bounds(age_min_fert, age_max_fert, age_group, "age_min_fert age_max_fert age_group")
+    if exact:
+        lives = Genealogy(opop, final_year=final_sim_year, last_month=last_month)
+        rates = realised_birth_rates(lives, years.tolist(), ages.tolist()).values[..., :-1]
+        return _table(rates, years, ages)
+    people = whole_columns(opop, "opop", ("pid", "fem", "dob", "dod", "mom"))
+    calendar = _last(people, last_month), final_sim_year
+    born, mothers = asYr(people["dob"], *calendar), Ids(people["pid"], "opop").find(people["mom"])
+    known = mothers != NOBODY
+    if lost := np.count_nonzero(people["mom"][~known]):
+        warnings.warn(f"{lost:,} births are left out, as opop lacks the mother", stacklevel=2)
+    births = _tally(born[known], born[known] - born[mothers[known]], years, ages)
+    return _table(
+        _over_july(births, people, people["fem"] == 1, calendar, years, ages), years, ages
+    )
+
+
+def estimate_mortality_rates(
+    opop: pd.DataFrame,
+    final_sim_year: int,
+    year_min: int,
+    year_max: int,
+    year_group: int,
+    age_max_mort: int,
+    age_group: int,
+    *,
+    exact: bool = False,
+    last_month: int | None = None,
+) -> pd.DataFrame:
+    """Yearly deaths per person: the columns `year`, `sex`, `age` and `socsim`.
+
+    Infants have a band of their own. The options are those of `estimate_fertility_rates`.
+    """
+    years = _years(final_sim_year, year_min, year_max, year_group)
+    ages = np.union1d(_bounds(0, age_max_mort, age_group, "0 age_max_mort age_group"), 1)
+    if exact:
+        lives = Genealogy(opop, final_year=final_sim_year, last_month=last_month)
+        rates = realised_death_rates(lives, years.tolist(), ages.tolist()).values[..., :-1]
+        return _table(rates, years, ages)
+    people = whole_columns(opop, "opop", ("fem", "dob", "dod"))
+    calendar, by_sex = (_last(people, last_month), final_sim_year), []
+    for own in (people["fem"] == 0, people["fem"] == 1):
+        dob, dod = (people[name][own & (people["dod"] > 0)] for name in ("dob", "dod"))
+        deaths = _tally(asYr(dod, *calendar), (dod - dob) // 12, years, ages)
+        by_sex.append(_over_july(deaths, people, own, calendar, years, ages))
+    return _table(np.stack(by_sex, axis=1), years, ages)
+
+
+def _bounds(first: int, last: int, width: int, names: str, limit: int = _MAX_AGE) -> Bounds:
+    """The bounds of the whole groups that fit."""
+    first_name, last_name, width_name = names.split()
+    first = whole(first, first_name, 0 if limit == _MAX_AGE else -limit, limit)
+    width = whole(width, width_name, 1, limit)
+    return np.arange(first, whole(last, last_name, first + width, limit) + 1, width)
+
+
+def _years(final: int, first: int, last: int, width: int) -> Bounds:
+    years = _bounds(first, last, width, "year_min year_max year_group", _MAX_YEAR)
+    if years[-1] > whole(final, "final_sim_year", -_MAX_YEAR, _MAX_YEAR) + 1:
+        cause = f"the years after {final} were not simulated, and would lower the rates"
+        raise InputError("year_max", cause, f"Give at most {final + 1}")
+    return years
+
+
+def _last(people: Columns, last_month: int | None) -> int:
+    if not people["dob"].size:
+        raise InputError("opop", "it has no people", "Check that the result's file was found")
+    latest = int(people["dob"].max())
+    return latest if last_month is None else whole(last_month, "last_month", latest)
+
+
+def _tally(year: NDArray[Any], age: NDArray[Any], years: Bounds, ages: Bounds) -> NDArray[Any]:
+    """[periods, bands] counts. Half a year keeps whole numbers off the bounds."""
+    return np.histogram2d(year + 0.5, age + 0.5, (years, ages))[0]
+
+
+def _over_july(
+    events: NDArray[Any],
+    people: Columns,
+    counted: NDArray[np.bool_],
+    calendar: tuple[int, int],
+    years: Bounds,
+    ages: Bounds,
+) -> NDArray[np.float64]:
+    """[periods, bands] events over the summed mid-year populations of those `counted`."""
+    dob, dod = people["dob"][counted], people["dod"][counted]
+    population = np.zeros(events.shape)
+    for year in range(years[0], years[-1]):
+        july = jul(year, *calendar)
+        age = (july - dob[(dob < july) & ((dod == 0) | (dod >= july))]) // 12
+        band = np.bincount(np.searchsorted(ages, age, "right"), minlength=ages.size + 1)
+        population[np.searchsorted(years, year, "right") - 1] += band[1:-1]
+    return events / np.where(population > 0, population, np.nan)
+
+
+def _table(rates: NDArray[Any], years: Bounds, ages: Bounds) -> pd.DataFrame:
+    """[periods, bands] or [periods, sexes, bands] rates, as a row for each cell."""
+
+    def labels(bounds: Bounds) -> pd.CategoricalIndex[str]:
+        names = [f"[{low},{high})" for low, high in pairwise(bounds)]
+        return pd.CategoricalIndex(names, names, ordered=True)
+
+    sexes = {"sex": pd.Index(SEX.labels)} if rates.ndim == 3 else {}
+    axes = {"year": labels(years), **sexes, "age": labels(ages)}
+    cells = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+    return pd.DataFrame({"socsim": rates.ravel()}, cells).reset_index()

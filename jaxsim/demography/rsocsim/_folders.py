@@ -1,0 +1,91 @@
+"""A simulation's folder, its example .sup file, and its founders."""
+
+from __future__ import annotations
+
+import tempfile
+import uuid
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from jaxsim.core import Rate
+from jaxsim.core._units import whole
+from jaxsim.demography.rates import Country
+from jaxsim.demography.rates._socsim_files import (
+    MARRY_AT_BIRTH,
+    checked_grid,
+    plain_name,
+    rate_file,
+    supervisory,
+)
+from jaxsim.demography.socsim._lines import MAX_BYTES
+from jaxsim.demography.socsim._start import OPOP
+from jaxsim.io._atomic import check_writable, staged
+from jaxsim.io._fixed_width import write_columns
+from jaxsim.io._text import read_lines
+
+Place = str | PathLike[str]
+MAX_FOUNDERS = 50_000_000
+
+
+def as_path(place: Place) -> Path:
+    """As in R, ~ is the home folder."""
+    return Path(place).expanduser()
+
+
+def create_simulation_folder(basedir: Place | None = None, simdir: Place | None = None) -> Path:
+    """Make and return `basedir/simdir`: by default, a new folder among the temporary files."""
+    base = Path(tempfile.gettempdir()) / "socsim" if basedir is None else as_path(basedir)
+    folder = base / (f"socsim_sim_{uuid.uuid4().hex[:12]}" if simdir is None else simdir)
+    check_writable(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def create_sup_file(simdir: Place, simname: str = "socsim") -> str:
+    """Write an example, a century on the UN's rates for Sweden in 2022, and return its name."""
+    folder, name = as_path(simdir), f"{plain_name(simname, 'simname')}.sup"
+    check_writable(folder)
+    sweden, files = Country("Sweden"), {}
+    for kind, rates in (("fert", sweden.birth_rates()), ("mort", sweden.death_rates())):
+        grid = checked_grid(Rate(rates.sel(year=2022, drop=True), per="year"), kind, kind)
+        files[f"SWE{kind}2022"] = rate_file(grid, kind, 0, f"Sweden, 2022. From {sweden.credit}")
+    settings = ("input_file init_new", "bint 10", *MARRY_AT_BIRTH)
+    files[name] = supervisory("Sweden's rates of 2022, held", settings, [(1200, list(files))])
+    with staged(folder) as scratch:
+        create_initial_population(scratch, 8000, "init_new")
+        for file, text in files.items():
+            (scratch / file).write_bytes(text.encode())
+    return name
+
+
+def get_supervisory_content(simdir: Place, sup_fn: str | None = None) -> list[str]:
+    """The lines of a .sup file, by default socsim.sup."""
+    lines = read_lines(as_path(simdir) / (sup_fn or "socsim.sup"), MAX_BYTES)
+    return lines if lines[-1] else lines[:-1]
+
+
+def create_initial_population(
+    folder: Place, size_opop: int = 20_000, output_base: str = "presim", *, seed: int = 0
+) -> Path:
+    """Write single founders of random sex, born in months 600 to 1200, and an empty .omar.
+
+    Returns the .opop file's path. The same `seed` gives the same founders.
+    """
+    size, stem = (
+        whole(size_opop, "size_opop", 1, MAX_FOUNDERS),
+        plain_name(output_base, "output_base"),
+    )
+    folder, random = as_path(folder), np.random.default_rng(whole(seed, "seed"))
+    check_writable(folder)
+    columns = dict.fromkeys(OPOP, np.zeros(size, np.int64)) | {
+        "pid": np.arange(1, size + 1),
+        "fem": random.integers(0, 2, size),
+        "group": np.ones(size, np.int64),
+        "dob": random.integers(600, 1200, size, endpoint=True),
+    }
+    with staged(folder) as scratch, (scratch / f"{stem}.opop").open("wb") as file:
+        write_columns(file, list(columns.values()), [2] * len(columns))
+        (scratch / f"{stem}.omar").touch()
+    return folder / f"{stem}.opop"

@@ -1,0 +1,110 @@
+"""The ids of chosen people's kin, under rsocsim's names."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from jaxsim.core import InputError
+from jaxsim.core._errors import did_you_mean, refuse_rows
+from jaxsim.demography.kin._kinds import KINDS, Circle
+from jaxsim.demography.kin._links import NOBODY, Ids, Links, Relation, relation, whole_columns
+from jaxsim.demography.rsocsim._results import listed
+
+# Our kind: the extra that asks for it, if any, and rsocsim's names for all, women and men.
+_NAMES = {
+    "great_grandparents": ("", "ggparents", "ggmothers", "ggfathers"),
+    "grandparents": ("", "gparents", "gmothers", "gfathers"),
+    "great_aunts_uncles": ("gunclesaunts", "gunclesaunts", "gaunts", "guncles"),
+    "parents": ("", "parents", "mother", "father"),
+    "aunts_uncles": ("unclesaunts", "unclesaunts", "aunts", "uncles"),
+    "siblings": ("", "siblings", "sisters", "brothers"),
+    "cousins": ("firstcousins", "firstcousins", "firstcousinsfemale", "firstcousinsmale"),
+    "children": ("", "children", "daughters", "sons"),
+    "grandchildren": ("", "gchildren", "gdaughters", "gsons"),
+    "niblings": ("niblings", "niblings", "nieces", "nephews"),
+    "spouses": ("", "spouse"),
+    "parents_in_law": ("inlaws", "parentsinlaw", "motherinlaw", "fatherinlaw"),
+    "siblings_in_law": ("inlaws", "siblingsinlaw", "sistersinlaw", "brothersinlaw"),
+}
+_EXTRAS = list(dict.fromkeys(names[0] for names in _NAMES.values() if names[0]))
+
+
+class KinLists(Mapping[int, NDArray[np.int64]]):
+    """Each ego's kin of one type, as an array of ids. They are slices of one long array."""
+
+    def __init__(self, egos: pd.Index[Any], kin: Relation, ids: NDArray[np.int64]) -> None:
+        kin = kin.sorted_indices()
+        self._egos, self._starts, self._kin = egos, kin.indptr, ids[kin.indices]
+
+    def __getitem__(self, pid: int) -> NDArray[np.int64]:
+        row = cast(int, self._egos.get_loc(pid))
+        return self._kin[self._starts[row] : self._starts[row + 1]]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._egos.tolist())
+
+    def __len__(self) -> int:
+        return len(self._egos)
+
+    def __repr__(self) -> str:
+        return f"KinLists({self._kin.size:,} kin of {len(self):,} egos)"
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each `ego` and relative, whose id is `pid`."""
+        egos = np.repeat(self._egos.to_numpy(), np.diff(self._starts))
+        return pd.DataFrame({"ego": egos, "pid": self._kin})
+
+
+def retrieve_kin(
+    opop: pd.DataFrame,
+    omar: pd.DataFrame,
+    pid: ArrayLike,
+    extra_kintypes: str | Iterable[str] = (),
+    kin_by_sex: bool = False,
+) -> dict[str, KinLists]:
+    """The kin, dead or alive, of the people `pid`: `kin["siblings"][805]` is an array of ids.
+
+    Each relative appears once, and unknown ones not at all.
+
+    Args:
+        extra_kintypes: any of "gunclesaunts", "unclesaunts", "firstcousins", "niblings", "inlaws".
+        kin_by_sex: also give each type's women and men.
+    """
+    extras = listed(extra_kintypes)
+    for extra in (extra for extra in extras if extra not in _EXTRAS):
+        remedy = did_you_mean(str(extra), _EXTRAS, f"Use {', '.join(_EXTRAS)}")
+        raise InputError("extra_kintypes", f"{extra!r} is not one of them", remedy)
+    people = whole_columns(opop, "opop", ("pid", "fem", "mom", "pop", "marid"))
+    links = Links(people, "opop", ("pid", "fem", "mom", "pop"))
+    rows = pd.unique(links.ids.chosen(pid, "retrieve_kin(pid=)"))
+    circle = Circle(links, rows, functools.cache(lambda: _latest(links, people["marid"], omar)))
+    egos, found = pd.Index(people["pid"][rows]), {}
+    for both, (extra, *names) in _NAMES.items():
+        if not extra or extra in extras:
+            kinds = (both, KINDS[both].women, KINDS[both].men) if kin_by_sex else (both,)
+            for name, kind in zip(names, kinds, strict=False):
+                found[name] = KinLists(egos, circle[kind], people["pid"])
+    return found
+
+
+def _latest(links: Links, marid: NDArray[np.int64], omar: pd.DataFrame) -> Relation:
+    """[people, people] the partner in each person's latest union, even if it has ended."""
+    unions = whole_columns(omar, "omar", ("mid", "wpid", "hpid"))
+    union, everyone = (
+        Ids(unions["mid"], "omar").follow(marid, "opop", "marid"),
+        np.arange(marid.size),
+    )
+    wife, husband = (
+        np.append(links.ids.follow(unions[name], "omar", name), NOBODY)[union]
+        for name in ("wpid", "hpid")
+    )
+    foreign = (union != NOBODY) & (wife != everyone) & (husband != everyone)
+    cause = "marid is {id}, a union of two other people"
+    refuse_rows("opop", foreign, cause, "Give the opop and omar of the same run", id=marid)
+    return relation(everyone, np.where(wife == everyone, husband, wife), (marid.size, marid.size))

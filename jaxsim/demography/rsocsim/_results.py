@@ -1,0 +1,114 @@
+"""Reading .opop and .omar files, one or several stacked."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxsim.core import InputError
+from jaxsim.core._setup import MAX_SEED
+from jaxsim.core._units import whole
+from jaxsim.demography.rsocsim._folders import Place, as_path
+from jaxsim.demography.socsim._start import OMAR, OPOP
+from jaxsim.io._numbers import NumberTable
+
+Seed = int | str
+_IDS = {
+    "opop": ("pid", "mom", "pop", "nesibm", "nesibp", "lborn", "marid"),
+    "omar": ("mid", "wpid", "hpid", "wprior", "hprior"),
+}
+
+
+def listed(values: Any) -> list[Any]:
+    """As in R, one value is a vector of length 1."""
+    is_one = isinstance(values, str | PathLike) or not isinstance(values, Iterable)
+    return [values] if is_one else list(values)
+
+
+def seed_of(seed: Seed) -> int:
+    is_digits = isinstance(seed, str) and re.fullmatch(r"\s*[0-9]{1,30}\s*", seed)
+    return whole(int(seed) if is_digits else seed, "seed", 0, MAX_SEED)
+
+
+def results_folder(folder: Place, supfile: Place, seed: Seed, suffix: str) -> Path:
+    if not isinstance(suffix, str) or re.search(r"[/\\\0]", suffix):
+        raise InputError("suffix", f"{suffix!r} cannot end a folder's name", "Give a plain word")
+    return as_path(folder) / f"sim_results_{Path(supfile).name}_{seed_of(seed)}_{suffix}"
+
+
+def read_opop(
+    folder: Place | None = None,
+    supfile: Place = "socsim.sup",
+    seed: Seed | Iterable[Seed] = 42,
+    suffix: str = "",
+    fn: Place | Iterable[Place] | None = None,
+    id_offset: int = 10_000_000,
+    quiet: bool = False,
+) -> pd.DataFrame:
+    """The people of a result, or of the file `fn`. A missing file gives no rows, and a warning.
+
+    With several seeds or files, the ids of the i-th, from 0, are raised by i times `id_offset`.
+    Nothing is printed, whatever `quiet` is.
+    """
+    return _stacked("opop", OPOP, _paths("opop", folder, supfile, seed, suffix, fn), id_offset)
+
+
+def read_omar(
+    folder: Place | None = None,
+    supfile: Place = "socsim.sup",
+    seed: Seed | Iterable[Seed] = 42,
+    suffix: str = "",
+    fn: Place | Iterable[Place] | None = None,
+    id_offset: int = 10_000_000,
+    quiet: bool = False,
+) -> pd.DataFrame:
+    """The unions of a result, read like `read_opop`."""
+    return _stacked("omar", OMAR, _paths("omar", folder, supfile, seed, suffix, fn), id_offset)
+
+
+def _paths(
+    kind: str, folder: Place | None, supfile: Place, seeds: Any, suffix: str, files: Any
+) -> list[Path]:
+    if files is not None:
+        return [as_path(file) for file in listed(files)]
+    base, paths = as_path("." if folder is None else folder), []
+    if base.is_file():
+        raise InputError(base, "it is a file, not a simulation's folder", "Give it as `fn`")
+    for seed in listed(seeds):
+        path = results_folder(base, supfile, seed, suffix) / f"result.{kind}"
+        older = base / f"sim_results_{seed_of(seed)}_{suffix}" / path.name
+        paths.append(older if older.exists() and not path.exists() else path)
+    return paths
+
+
+def _stacked(
+    kind: str, types: Mapping[str, type], paths: Sequence[Path], id_offset: int
+) -> pd.DataFrame:
+    if not paths:
+        raise InputError(f"read_{kind}", "it was given no seed or file", "Give at least one")
+    offset = whole(id_offset, "id_offset", 1, 2**53 // len(paths))
+    parts = []
+    for place, path in enumerate(paths):
+        if not path.exists():
+            warnings.warn(f"{path} does not exist, so it gives no rows", stacklevel=3)
+            continue
+        file = NumberTable(path, types, optional=int(kind == "opop"))
+        columns = file.read()
+        for name in _IDS[kind] if len(paths) > 1 else ():
+            ids = columns[name]
+            for row in np.flatnonzero((ids > offset) | (ids < 0))[:1]:
+                cause = f"{name} is {ids[row]}, which could clash with an id of another file"
+                remedy = f"Keep ids from 0 to `id_offset`, which is {offset:,}, or raise that"
+                raise InputError(file.place_of(int(row)), cause, remedy)
+            columns[name] = ids + place * offset * (ids > 0)
+        parts.append(pd.DataFrame({name: columns[name] for name in types}, copy=False))
+    if not parts:
+        return pd.DataFrame({name: np.zeros(0, type_) for name, type_ in types.items()})
+    return pd.concat(parts, ignore_index=True) if parts[1:] else parts[0]

@@ -1,0 +1,91 @@
+"""Running a .sup file for one seed or many."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from jaxsim.core import InputError, SimulationError
+from jaxsim.demography.rsocsim._folders import Place, as_path
+from jaxsim.demography.rsocsim._results import Seed, listed, results_folder, seed_of
+from jaxsim.demography.socsim import Study
+from jaxsim.io._atomic import check_writable, staged
+
+
+def socsim(
+    folder: Place,
+    supfile: Place,
+    seed: Seed = "42",
+    process_method: str = "inprocess",
+    compatibility_mode: str = "1",
+    suffix: str = "",
+    *,
+    allow_execute: bool = False,
+) -> Path:
+    """Run one seed, and return its folder of results. A failure raises.
+
+    `process_method` and `compatibility_mode` change nothing: runs share no state, and always go
+    by people's true ages.
+    """
+    target = results_folder(folder, supfile, seed, suffix)
+    path = as_path(folder) / supfile
+    if path.parent.resolve() != as_path(folder).resolve():
+        cause = "it is not in `folder` itself, so its paths could be relative to either"
+        raise InputError(path, cause, "Move it there, or give its own folder as `folder`")
+    study = Study(path, allow_execute=allow_execute)
+    check_writable(target)
+    study._refuse_overwriting_input(target / "result", target)
+    with staged(target) as scratch:
+        [written] = study.run([seed_of(seed)], scratch)
+        for file in list(written.iterdir()):
+            file.rename(scratch / file.name)
+        written.rmdir()
+    return target
+
+
+def socsim_parallel(
+    folder: Place | Iterable[Place],
+    supfile: Place | Iterable[Place],
+    seed: Seed | Iterable[Seed] = "42",
+    compatibility_mode: str | Iterable[str] = "1",
+    suffix: str | Iterable[str] = "",
+    backend: str = "sequential",
+    workers: int | None = None,
+    *,
+    allow_execute: bool = False,
+) -> pd.DataFrame:
+    """Run a job for each place in the lists; a single value serves them all.
+
+    Returns a row for each job: its inputs, `output_dir`, `status` ("success" or "error"), `result`
+    (1 or missing) and `error_message`. Jobs take turns in this process, where they compile only
+    once, whatever `backend` and `workers` are.
+    """
+    given = {"folder": folder, "supfile": supfile, "seed": seed}
+    given |= {"compatibility_mode": compatibility_mode, "suffix": suffix}
+    lists = {name: listed(values) for name, values in given.items()}
+    count = max(map(len, lists.values()))
+    for name in (name for name, values in lists.items() if len(values) not in (1, count)):
+        cause = f"it has {len(lists[name])} values, for {count} jobs"
+        raise InputError(f"socsim_parallel({name}=)", cause, "Give one value, or one for each job")
+    lists = {name: values * (count // len(values)) for name, values in lists.items()}
+    jobs = list(zip(*(lists[n] for n in ("folder", "supfile", "seed", "suffix")), strict=True))
+    targets = [results_folder(*job).resolve() for job in jobs]
+    for target in pd.Index(targets)[pd.Index(targets).duplicated()]:
+        raise InputError(target, "two jobs would write here", "Give them other seeds or suffixes")
+    errors: list[str | None] = []
+    for base, file, number, ending in jobs:
+        try:
+            socsim(base, file, number, suffix=ending, allow_execute=allow_execute)
+            errors.append(None)
+        except (InputError, SimulationError, OSError) as error:
+            warnings.warn(f"job {len(errors) + 1} of {count} failed: {error}", stacklevel=2)
+            errors.append(str(error))
+    return pd.DataFrame(lists).assign(
+        output_dir=[str(target) for target in targets],
+        status=["success" if error is None else "error" for error in errors],
+        result=pd.array([1 if error is None else None for error in errors], "Int64"),
+        error_message=pd.Series(errors),
+    )
