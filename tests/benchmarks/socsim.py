@@ -1,6 +1,10 @@
-"""`jaxsim socsim` beside rsocsim, where R has it. Inputs come from ../shared/socsim."""
+"""`jaxsim socsim` beside rsocsim, where R has it. Inputs come from ../shared/socsim.
+
+With JAXSIM_CASES=kin in the environment, only the cases of kin and of reading and writing run.
+"""
 
 import json
+import os
 import shutil
 import statistics
 import subprocess
@@ -9,6 +13,7 @@ from collections import defaultdict
 from contextlib import ExitStack
 from pathlib import Path
 
+from tests.benchmarks import socsim_kin
 from tests.benchmarks.timing import Row, typical, warm_process, whole_process, with_cache
 from tests.reference.socsim import compare
 
@@ -57,8 +62,10 @@ def has_rsocsim():
 def run(scratch):
     if not MAKE.exists():
         sys.exit("This benchmark needs ../shared/socsim, which holds third-party rates.")
+    only_kin = {"": False, "kin": True}[os.environ.get("JAXSIM_CASES", "")]
     for name, (kind, founders) in CASES.items():
-        whole_process([sys.executable, MAKE, kind, str(founders), scratch / name])
+        if not only_kin or name == "sweden_100k":
+            whole_process([sys.executable, MAKE, kind, str(founders), scratch / name])
     with_peer, cached = has_rsocsim(), with_cache(scratch / "cache")
     ours, peer = defaultdict(list), defaultdict(list)
 
@@ -75,6 +82,10 @@ def run(scratch):
     def process(name, seed, environment):
         return whole_process([sys.executable, "-m", "jaxsim", *arguments(name, seed)], environment)
 
+    result = scratch / "sweden_100k" / "ours" / f"sim_results_case.sup_{SEEDS[0]}_"
+    if only_kin:
+        process("sweden_100k", SEEDS[0], cached)
+        return socsim_kin.run(result, with_peer)
     with ExitStack() as stack:
         warm = {name: stack.enter_context(warm_process(cached)) for name in CASES}
         for name in CASES:
@@ -108,7 +119,8 @@ def run(scratch):
         )
         for case, costs in ours.items()
     ]
-    return rows, list(disagreements(scratch, with_peer))
+    kin_rows, kin_faults = socsim_kin.run(result, with_peer)
+    return rows + kin_rows, [*disagreements(scratch, with_peer), *kin_faults]
 
 
 def disagreements(scratch, with_peer):
