@@ -122,5 +122,5 @@ def test_the_example_runs_singly_and_as_jobs(tmp_path):
     opop = rsocsim.read_opop(tmp_path, name, [7, 8], "b")
     rates = rsocsim.estimate_fertility_rates(opop, 2099, 2000, 2100, 100, 10, 55, exact=True)
     given = total_fertility(Country("SE").birth_rates()).sel(year=2022).item()
-    # Four standard errors of 18,000 births, and the 2% that unequal women lose to `bint`.
+    # Women of unequal fertility lose 2.3% of their births to `bint`; the rest is sampling error.
     assert 5 * rates["socsim"].sum() == pytest.approx(given, rel=0.05)
