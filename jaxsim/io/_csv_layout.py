@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import io
 import re
 from dataclasses import dataclass
@@ -13,15 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError
+from jaxsim.io._csv_sheet import BLANKS, Sheet, cells_of
 from jaxsim.io._numbers import real
 from jaxsim.io._text import at_line
 
 MAX_COLUMNS = 2_000
 _MAX_TITLE_LINES = 5
 _SAMPLE = 30
-_LONGEST_LINE = 100_000
 _SEPARATORS = "\t;,"  # the comma last, as it may be a decimal mark beside any of the others
-_QUOTE, _NEWLINE = b'"\n'
 
 
 @dataclass(frozen=True)
@@ -42,21 +40,14 @@ class Cells:
 
 
 def split_cells(text: str, path: Path) -> Cells:
-    """Cut a file up, passing over blank rows and a title. A row is always one line."""
-    data = np.frombuffer(text.encode(errors="replace") + b"\n", np.uint8)
-    ends = np.flatnonzero(data == _NEWLINE)
-    starts = np.append(0, ends[:-1] + 1)
-    is_content = np.ones(256, bool)
-    is_content[list(f' "\n{_SEPARATORS}'.encode())] = False
-    filled = np.flatnonzero(np.logical_or.reduceat(is_content[data], starts))
+    """Cut a file up, passing over blank rows and a title."""
+    sheet = Sheet(text, path)
+    filled = sheet.filled
     if not filled.size:
         raise InputError(path, "the file is empty", "Give a header and a row for each entry")
-    for line in np.flatnonzero(ends - starts > _LONGEST_LINE)[:1]:
-        cause = f"the line is longer than {_LONGEST_LINE:,} bytes"
-        raise InputError(at_line(path, line + 1), cause, "Check that it is the right file")
-    sample = [data[starts[i] : ends[i]].tobytes().decode() for i in filled[:_SAMPLE]]
+    sample = [sheet.line(line) for line in filled[:_SAMPLE]]
     separator = _separator(sample)
-    rows = [_cells(line, separator) for line in sample]
+    rows = [cells_of(line, separator) for line in sample]
     top = _header_place(rows)
     is_matrix = filled.size - top == len(rows[top]) and all(map(_is_number, rows[top][1:]))
     if any(map(_is_number, rows[top])) and not is_matrix:
@@ -67,7 +58,8 @@ def split_cells(text: str, path: Path) -> Cells:
         raise InputError(where, "the table has no header", "Add a line that names the columns")
     if len(header) > MAX_COLUMNS:
         raise InputError(where, f"it has over {MAX_COLUMNS:,} columns", "Give a row to each entry")
-    widths = _widths(data, ends, filled, separator, path)[1:]
+    body, widths = sheet.cut(filled, separator)
+    body, widths = body.partition(b"\n")[2], widths[1:]  # pandas would pad a short row unseen
     if widths.size and (widths == len(header) + 1).all() and _has_row_names(sample[top + 1 :]):
         header = ["", *header]
     for row in np.flatnonzero(widths != len(header))[:1]:
@@ -76,10 +68,7 @@ def split_cells(text: str, path: Path) -> Cells:
         if separator == "," and widths[row] > len(header):
             remedy += "; a decimal comma needs quotes, or semicolons between cells"
         raise InputError(at_line(path, filled[row + 1] + 1), cause, remedy)
-    kept = np.zeros(ends.size, bool)
-    kept[filled[1:]] = True
-    body = data[np.repeat(kept, ends - starts + 1)].tobytes()
-    columns = _columns(body, separator, (widths.size, len(header)), path)
+    columns = _columns(body, (widths.size, len(header)), path)
     return Cells(separator, header, int(filled[0]) + 1, columns, filled[1:] + 1)
 
 
@@ -88,16 +77,23 @@ def _separator(sample: list[str]) -> str:
     for mark in _SEPARATORS:
         if mark in bare[0] and len({line.count(mark) for line in bare}) == 1:
             return mark
+    if _is_aligned(bare):
+        return BLANKS
     uses = {mark: sum(mark in line for line in bare) for mark in _SEPARATORS}
     common = (mark for mark in _SEPARATORS if 2 * uses[mark] > len(bare))
     return next(common, max(_SEPARATORS, key=uses.__getitem__) if any(uses.values()) else ",")
 
 
-def _cells(line: str, separator: str) -> list[str]:
-    return [
-        cell.strip()
-        for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    ]
+def _is_aligned(bare: list[str]) -> bool:
+    """Whether blanks part the cells, as R's `write.table` has it. One column of labels with
+    blanks in them is told apart by having no numbers, or no even count of words."""
+    rows = [line.split() for line in bare]
+    for top, header in enumerate(rows[: min(_MAX_TITLE_LINES + 1, len(rows) - 1)]):
+        widths = {len(row) for row in rows[top + 1 :]}
+        fits = len(header) > 1 and widths in ({len(header)}, {len(header) + 1})
+        if fits and not any(mark in line for mark in _SEPARATORS for line in bare[top:]):
+            return all(any(map(_is_number, row)) for row in rows[top + 1 :])
+    return False
 
 
 def _is_number(cell: str) -> bool:
@@ -128,29 +124,7 @@ def _has_row_names(lines: list[str]) -> bool:
     return all(line.startswith('"') for line in lines)
 
 
-def _widths(
-    data: NDArray[np.uint8],
-    ends: NDArray[np.intp],
-    lines: NDArray[np.intp],
-    separator: str,
-    path: Path,
-) -> NDArray[np.intp]:
-    """The cells on each of `lines`. pandas would pad a short row without a word."""
-    first = ends[lines[0] - 1] + 1 if lines[0] else 0
-    quotes = first + np.flatnonzero(data[first:] == _QUOTE)
-    opens_a_cell = np.isin(data[quotes[::2] - 1], list(f'{separator} "\n'.encode()))
-    unclosed = np.flatnonzero(np.searchsorted(quotes, ends) % 2)
-    for line in np.sort([*unclosed[:1], *np.searchsorted(ends, quotes[::2][~opens_a_cell][:1])])[
-        :1
-    ]:
-        remedy = "Keep each row on one line, and double a quote inside a quoted cell"
-        raise InputError(at_line(path, line + 1), "a quote is unclosed or out of place", remedy)
-    marks = np.flatnonzero(data == ord(separator))
-    marks = marks[np.searchsorted(quotes, marks) % 2 == 0]
-    return np.diff(np.searchsorted(marks, ends), prepend=0)[lines] + 1
-
-
-def _columns(body: bytes, separator: str, shape: tuple[int, int], path: Path) -> list[NDArray[Any]]:
+def _columns(body: bytes, shape: tuple[int, int], path: Path) -> list[NDArray[Any]]:
     import pandas as pd
 
     if not body:
@@ -158,7 +132,7 @@ def _columns(body: bytes, separator: str, shape: tuple[int, int], path: Path) ->
     try:
         frame = pd.read_csv(
             io.BytesIO(body),
-            sep=separator,
+            sep="\t",
             header=None,
             dtype=object,
             na_filter=False,

@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-import csv
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxsim.core import InputError
 from jaxsim.core._column import Columns
-from jaxsim.io._text import at_line, check_file, read_lines, shown
+from jaxsim.io._csv_sheet import BLANKS, Lines, Sheet, cells_of
+from jaxsim.io._text import as_text, at_line, check_file, read_bytes, shown
 
 MAX_BYTES = 4 * 2**30
 _MAX_HEADING_LINES = 5
+_ROWS_AT_ONCE = 16_384
+_WORD = re.compile(r"[^\s;,\"']+")
+_ROW_NAME = re.compile(r'"[^"]*"[\s;,]+[^\s;,"]')
+_THOUSAND = re.compile(r"\.000(?![\deE])")  # the only thousands that pass for a whole number
 _REAL = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 
@@ -30,12 +36,23 @@ def real(word: str) -> float | None:
     return value if np.isfinite(value) else None
 
 
+def _separator(row: str) -> str:
+    """That of a row of numbers, in which a comma may also be a decimal mark."""
+    bare = re.sub(r'"[^"]*"', "0", row)
+    words = bare.split()
+    if ";" in bare:
+        return ";"
+    if len(words) < 2 or any(word != word.strip(",") for word in words):
+        return ","
+    return "\t" if all(len(cell.split()) < 2 for cell in bare.split("\t")) else BLANKS
+
+
 @dataclass(frozen=True)
 class NumberTable:
     """A file with one row of numbers to a line.
 
-    Blanks, tabs, commas or semicolons may part the fields. Blank rows, comments, quotes, and a
-    title or header above the rows are passed over.
+    Blanks, tabs, commas or semicolons may part the fields. Blank rows, comments, quotes, row
+    names, and a title or header above the rows are passed over.
 
     Attributes:
         types: `int` or `float` for each column, in order.
@@ -49,49 +66,94 @@ class NumberTable:
     def read(self, where: object = None) -> Columns:
         """The columns. `where` is the place that named the file."""
         check_file(self.path, MAX_BYTES, where)
-        fields = [(name, np.int64 if t is int else np.float64) for name, t in self.types.items()]
-        for count in range(len(fields), len(fields) - self.optional - 1, -1):
-            try:
-                with warnings.catch_warnings(action="error"):
-                    rows = np.loadtxt(self.path, fields[:count], comments=None, ndmin=1)
-            except (OSError, ValueError, Warning, OverflowError):
-                continue
-            if all(np.isfinite(rows[name]).all() for name, _ in fields[:count]):
-                absent = {name: np.zeros(rows.size, kind) for name, kind in fields[count:]}
-                return {name: rows[name].copy() for name, _ in fields[:count]} | absent
-        # NumPy refused: the file is empty, unusual or wrong, and only a slow read can say which.
-        rows = np.fromiter((self._values(*row) for row in self._rows()), fields)
-        return {name: rows[name].copy() for name in self.types}
+        plain = self._read_plain()
+        if plain is not None:
+            return plain
+        sheet, lines, separator, margin = self._layout()
+        columns = {name: np.zeros(lines.size, kind) for name, kind in self._fields}
+        for first in range(0, lines.size, _ROWS_AT_ONCE):
+            some = lines[first : first + _ROWS_AT_ONCE]
+            text = sheet.cut(some, separator)[0].replace(b'"', b"").decode()
+            values = self._in_bulk(text, margin)
+            if values is None:  # something is unusual or wrong, and only a slow read can say which
+                rows = (row.rstrip().split("\t")[margin:] for row in text.split("\n"))
+                values = np.array(list(map(self._values, some + 1, rows)), np.float64)
+            for column, own in zip(columns.values(), values.T, strict=True):
+                column[first : first + some.size] = own
+        return columns
 
     def place_of(self, row: int) -> str:
         """The file and line of a row, counted from 0."""
-        return at_line(self.path, next(islice(self._rows(), row, None))[0])
+        return at_line(self.path, self._layout()[1][row] + 1)
 
-    def _rows(self) -> Iterator[tuple[int, list[str]]]:
-        headings, started = 0, False
-        for number, line in enumerate(read_lines(self.path, MAX_BYTES), 1):
-            words = self._split(line)
-            if not words or words[0].startswith(("#", "*")):
-                continue
-            if not started and 2 * sum(real(word) is not None for word in words) <= len(words):
-                headings += 1
-                if headings <= _MAX_HEADING_LINES:
-                    self._check_header(number, words)
-                    continue
-            started = True
-            yield number, words
+    @property
+    def _fields(self) -> list[tuple[str, Any]]:
+        return [(name, np.int64 if t is int else np.float64) for name, t in self.types.items()]
 
-    def _split(self, line: str) -> list[str]:
-        if ";" in line:
-            words = line.split(";")
-        elif line.count(",") > 2 and len(line) < 10_000:
-            words = next(csv.reader([line], skipinitialspace=True))
-        else:
-            words = line.split()
-        words = [word.strip().strip("\"'").strip() for word in words]
-        while words and not words[-1]:
-            words.pop()
-        return words
+    def _read_plain(self) -> Columns | None:
+        """Bare numbers between blanks, in a fraction of the memory. Between two tabs an empty
+        cell would pass unseen, so those take the other way."""
+        fields = self._fields
+        for count in range(len(fields), len(fields) - self.optional - 1, -1):
+            with suppress(OSError, ValueError, Warning, OverflowError):
+                with self.path.open("rb") as file, warnings.catch_warnings(action="error"):
+                    if b"\t" in file.read(2**16):
+                        return None
+                    rows = np.loadtxt(self.path, fields[:count], comments=None, ndmin=1)
+                if all(np.isfinite(rows[name]).all() for name, _ in fields[:count]):
+                    absent = {name: np.zeros(rows.size, kind) for name, kind in fields[count:]}
+                    return {name: rows[name].copy() for name, _ in fields[:count]} | absent
+        return None
+
+    def _layout(self) -> tuple[Sheet, Lines, str, int]:
+        """The lines of numbers, their separator, and the cells on their left that are no data."""
+        sheet = Sheet(as_text(read_bytes(self.path, MAX_BYTES), self.path), self.path, "#*")
+        lines, header = sheet.filled, None
+        for line in lines[:_MAX_HEADING_LINES]:
+            words = _WORD.findall(sheet.line(line))
+            if 2 * sum(real(word) is not None for word in words) > len(words):
+                break
+            self._check_header(line + 1, words)
+            header = line if len(self.types.keys() & map(str.lower, words)) > 1 else header
+            lines = lines[1:]
+        if not lines.size:
+            return sheet, lines, BLANKS, 0
+        row = sheet.line(lines[0])
+        separator = _separator(row)
+        cells = cells_of(row.rstrip(" \t;,"), separator)
+        names = [] if header is None else cells_of(sheet.line(header), separator)
+        margin = next((k for k, cell in enumerate(names or cells) if cell), 0)
+        if not margin and _ROW_NAME.match(row):
+            if not names and all(self._fits(len(cells) - k) for k in (0, 1)):
+                cause = "the first value is in quotes, so it could be an id or R's row name"
+                raise InputError(sheet.place(lines[0]), cause, "Write it with row.names = FALSE")
+            margin = int(len(cells) > (len(names) or len(self.types)))
+        return sheet, lines, separator, margin
+
+    def _fits(self, width: int) -> bool:
+        return 0 <= len(self.types) - width <= self.optional
+
+    def _in_bulk(self, text: str, margin: int) -> NDArray[np.float64] | None:
+        """[rows, columns] values, or None if any row is in doubt."""
+        rows = np.array([row.rstrip() for row in text.replace(",", ".").split("\n")[:-1]], object)
+        widths = np.array([row.count("\t") for row in rows]) + 1 - margin
+        values = np.zeros((rows.size, len(self.types)))
+        for width in np.unique(widths):
+            own, used = widths == width, range(margin, margin + width)
+            if not self._fits(width):
+                return None
+            try:
+                read = np.loadtxt(
+                    list(rows[own]), delimiter="\t", comments=None, usecols=used, ndmin=2
+                )
+            except ValueError:
+                return None
+            values[own, :width] = read
+        wholes = values[:, [kind is int for kind in self.types.values()]]
+        exact = (
+            np.isfinite(values).all() and (np.abs(wholes) < 2**53).all() and not (wholes % 1).any()
+        )
+        return values if exact and not _THOUSAND.search(text.replace(",", ".")) else None
 
     def _check_header(self, line: int, words: list[str]) -> None:
         names, expected = [word.lower() for word in words], list(self.types)
@@ -101,8 +163,8 @@ class NumberTable:
             raise InputError(at_line(self.path, line), "the columns are out of order", remedy)
 
     def _values(self, line: int, words: list[str]) -> tuple[float, ...]:
-        missing = len(self.types) - len(words)
-        if not 0 <= missing <= self.optional:
+        missing, words = len(self.types) - len(words), [w.strip().strip("'") for w in words]
+        if not self._fits(len(words)):
             cause = f"the row has {len(words)} values instead of {len(self.types)}"
             raise InputError(at_line(self.path, line), cause, f"Give {' '.join(self.types)}")
         pairs = zip(self.types, words, strict=False)

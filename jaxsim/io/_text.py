@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import stat
+from contextlib import suppress
 from pathlib import Path
 
 from jaxsim.core import InputError
@@ -17,9 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # Look-alikes that word processors put in, and marks left inside files that were joined.
-_PLAIN = str.maketrans(
-    {"\u00a0": " ", "\u2212": "-", "\u201c": '"', "\u201d": '"', "\ufeff": None, "\x1a": None}
-)
+_PLAIN = {"\u00a0": " ", "\u2212": "-", "\u201c": '"', "\u201d": '"', "\ufeff": "", "\x1a": ""}
 
 
 def at_line(path: Path, line: int) -> str:
@@ -30,6 +29,19 @@ def at_line(path: Path, line: int) -> str:
 def shown(word: str) -> str:
     """A user's word, quoted, cut short and with no control character, for a message."""
     return repr(word if len(word) <= 60 else f"{word[:57]}...")
+
+
+def located(folder: Path, name: str) -> Path:
+    """A path as Windows would follow it: with either slash and, failing an exact match, in any
+    letter case, so long as only one file fits."""
+    written, found = Path(name.replace("\\", "/")), folder
+    for part in written.parts:
+        with suppress(OSError, ValueError):
+            if not (found / part).exists():
+                alike = [p.name for p in found.iterdir() if p.name.casefold() == part.casefold()]
+                part = alike[0] if len(alike) == 1 else part
+        found /= part
+    return found
 
 
 def check_file(path: Path, max_bytes: int, where: object = None) -> None:
@@ -71,8 +83,8 @@ def as_text(data: bytes, path: Path) -> str:
         text = "\0"
     if "\0" in text:
         raise InputError(path, "it is not a text file", "Save it as plain text, in UTF-8")
-    if not text.isascii() or "\x1a" in text:
-        text = text.translate(_PLAIN)
+    for odd, plain in _PLAIN.items():
+        text = text.replace(odd, plain)
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

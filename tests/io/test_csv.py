@@ -37,6 +37,8 @@ def read(text, *more, **types):
         b'"sex","age","rate"\n"male","0","0,5"\n"female","15","1,25"\n',
         b'"","sex","age","rate"\n"1","male",0,0.5\n"2","female",15,1.25\n',
         b'"sex","age","rate"\n"1","male",0,0.5\n"2","female",15,1.25\n',
+        b'"sex" "age" "rate"\n"1" "male" 0 0.5\n"2" "female" 15 1.25\n',
+        b"  sex     age   rate \n  male      0    0.5 \nfemale     15   1.25\n",
         b",sex,age,rate\n0,male,0,0.5\n1,female,15,1.25\n",
     ],
 )
@@ -79,6 +81,10 @@ def test_another_number_settles_the_decimal_mark():
 
 def test_a_semicolon_in_labels_is_not_the_separator():
     assert read("a,b\nx;y,1\nz;w,2\n") == {"a": ["x;y", "z;w"], "b": [1, 2]}
+
+
+def test_blanks_in_a_lone_column_of_labels_are_not_the_separator():
+    assert read("home town\nNew York\nLe Havre\n") == {"home town": ["New York", "Le Havre"]}
 
 
 def test_labels_stay_text():
