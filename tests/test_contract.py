@@ -33,6 +33,9 @@ def kinship(x):
         demography.RandomFathers(min_age=js.years(15 * x)),
         demography.Moves(yearly([[1]], group=[1], to=[2])),
         demography.GroupInheritance("from_father"),
+        demography.Immigration(yearly([[90, 0], [90, 0]], sex=["male", "female"], age=[9, 50])),
+        demography.Emigration(yearly(0.1)),
+        demography.AgeStructure([[x, 1], [1, 1]], sex=["male", "female"], age=[0, 40]),
         js.Census("pyramid", age=[0, 20]),
     )
     return js.Model(*parts, step=js.months(1)), PEOPLE, {}

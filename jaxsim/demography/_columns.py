@@ -8,8 +8,8 @@ from enum import IntEnum
 
 from jax import Array
 
-from jaxsim.core import Column, Event
-from jaxsim.core._column import SEX
+from jaxsim.core import Column, Event, InputError, Model
+from jaxsim.core._column import SEX, time_column
 from jaxsim.core._component import Extension
 
 MALE, FEMALE = 0, 1
@@ -20,6 +20,7 @@ GROUP = Column("group", default=1, least=1, inherited=True)
 MOTHER = Column("mother", default=0, link="people")
 FATHER = Column("father", default=0, link="people")
 PARTNER = Column("_partner", default=0, link="slots")
+EMIGRATED = time_column("emigrated")
 
 
 class Demographic(Extension):
@@ -36,6 +37,7 @@ class Priority(IntEnum):
     MARRIAGE = 30
     DIVORCE = 40
     MOVE = 50
+    EMIGRATION = 60
 
 
 class Order(IntEnum):
@@ -48,6 +50,13 @@ class Order(IntEnum):
 def traits(names: Iterable[str]) -> list[Column]:
     """Sex and group, where rates vary by them: no one component owns these two."""
     return [column for column in (SEX, GROUP) if column.name in set(names)]
+
+
+def need_whole_steps(model: Model, where: str) -> None:
+    """The engine keeps the exact times of two partners in order, but not of more people."""
+    if not model.whole_steps:
+        cause = "it ties more than two people, whose events within a step have no set order"
+        raise InputError(where, cause, "Use Model(whole_steps=True)")
 
 
 @dataclass(frozen=True)

@@ -139,6 +139,11 @@ class Fertility(Demographic):
             ctx = ctx.with_table(name, ctx.tables[name].set(lacking, {"fmult": fresh}))
         return ctx
 
+    def enter(self, ctx: Context, wanted: Array, draft: dict[str, Any]) -> Context:
+        if self.fmult and "fmult" not in draft and "sex" in draft:
+            draft["fmult"] = jnp.where(draft["sex"] == FEMALE, self.fmult._fresh(ctx, draft), 0.0)
+        return ctx
+
     def _draw(self, people: Rows, now: Array, draws: Draws) -> tuple[Array, Array]:
         exposure = draws.exponential()
         if self.fmult:

@@ -10,14 +10,28 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Column, Context, Draws, Due, InputError, Output, Risk, Rows
+from jaxsim.core import (
+    Column,
+    Context,
+    Draws,
+    Due,
+    Entered,
+    Event,
+    InputError,
+    Model,
+    Output,
+    Risk,
+    Rows,
+)
 from jaxsim.core._agenda import LAPSE
 from jaxsim.core._arrays import lanes, take
 from jaxsim.core._column import SEX, Columns, time_column
+from jaxsim.core._component import Handler
 from jaxsim.core._errors import did_you_mean
 from jaxsim.core._rates import Grid, Probability, Rate, as_grid
 from jaxsim.core._schedule import Schedule, schedule
 from jaxsim.core._units import whole
+from jaxsim.demography import _households
 from jaxsim.demography._columns import (
     FATHER,
     GROUP,
@@ -27,8 +41,10 @@ from jaxsim.demography._columns import (
     Moved,
     Order,
     Priority,
+    need_whole_steps,
     traits,
 )
+from jaxsim.demography._households import CARRIED
 
 MOVES = (
     Column("person", link="people", least=1),
@@ -55,11 +71,15 @@ class Moves(Demographic):
         rates: a `Rate` or `Probability` with the axes `group` and `to`, by any other people
             columns, and by `age` or by `duration` since the last move (age, before the first).
             A pair of groups, a sex or a status that it leaves out does not move.
+        households: a mover's partners come too, and so do the children under 22, never in a
+            union, of a woman or of a man's present and dead partners. It needs `Unions`.
     """
 
     name = "moves"
 
-    def __init__(self, rates: Rate | Probability | Schedule) -> None:
+    def __init__(self, rates: Rate | Probability | Schedule, *, households: bool = False) -> None:
+        # None leaves the feature out of the compiled step; False would only turn it off.
+        self.households: Any = True if households else None
         if isinstance(rates, Schedule):
             self.rates = rates
         else:
@@ -71,7 +91,39 @@ class Moves(Demographic):
         )
 
     def columns(self) -> Sequence[Column]:
-        return [GROUP, *traits(self.rates.reads), time_column("_last_move")]
+        own = [] if self.households is None else [MOTHER, CARRIED]
+        return [GROUP, *traits(self.rates.reads), time_column("_last_move"), *own]
+
+    def _verify(self, model: Model) -> None:
+        if self.households is not None:
+            need_whole_steps(model, "Moves(households=)")
+            if "unions" not in dict(model.layout):
+                raise InputError("Moves(households=)", "the model has no unions", "Add Unions()")
+
+    def state(self, capacity: Mapping[str, int]) -> Any:
+        return None if self.households is None else _households.no_chains(capacity)
+
+    def handlers(self) -> Mapping[type[Event], Handler]:
+        return {} if self.households is None else {Entered: self._note_births}
+
+    def _prime(self, ctx: Context) -> Context:
+        if self.households is None:
+            return ctx
+        everyone = ctx.archive.all()
+        return self._chained(ctx, everyone.index, everyone["mother"])
+
+    def _note_births(self, ctx: Context, entered: Entered) -> Context:
+        children = ctx.people[entered.who]
+        return self._chained(ctx, children["_id"], children["mother"])
+
+    def _chained(self, ctx: Context, children: Array, mothers: Array) -> Context:
+        chains = _households.chained(ctx.states[self.name], children, mothers)
+        return ctx.with_state(self.name, chains)
+
+    def review(self, ctx: Context, people: Rows) -> Context:
+        if self.households is None:
+            return ctx
+        return ctx.with_table("people", ctx.people.set(people.index, {CARRIED.name: False}))
 
     def tables(self) -> Mapping[str, Sequence[Column]]:
         return {"moves": MOVES}
@@ -101,13 +153,20 @@ class Moves(Demographic):
         return times.min(axis=0), jnp.where(lapsed, LAPSE, take(self.destinations, first))
 
     def _move(self, ctx: Context, due: Due) -> Context:
-        people, moving = ctx.people[due.who], due.who > 0
-        record = {"person": people["_id"], "time": due.time}
-        record |= {"from": people["group"], "to": due.outcome}
-        ctx = ctx.with_table("moves", ctx.tables["moves"].append(moving, record)[0])
-        ctx = ctx._write(due.who, due.time, group=due.outcome, _last_move=due.time)
-        ctx = ctx.emit(Moved(due.who, due.time, people["group"], due.outcome))
-        return ctx.tally("moves", moving)
+        if self.households is None:
+            return _moved(ctx, due.who, due.time, due.outcome)
+        who = jnp.where(ctx.people.read(due.who, CARRIED.name), 0, due.who)
+        ctx, leaders = _moved(ctx, who, due.time, due.outcome), who * self.households
+        chains = ctx.states[self.name]
+        return _households.follow(ctx, chains, leaders, due.time, due.outcome, _moved)
+
+
+def _moved(ctx: Context, who: Array, time: Array, to: Array, **marks: Any) -> Context:
+    people, moving = ctx.people[who], who > 0
+    record = {"person": people["_id"], "time": time, "from": people["group"], "to": to}
+    ctx = ctx.with_table("moves", ctx.tables["moves"].append(moving, record)[0])
+    ctx = ctx._write(who, time, group=to, _last_move=time, **marks)
+    return ctx.emit(Moved(who, time, people["group"], to)).tally("moves", moving)
 
 
 def _checked(grid: Grid) -> Grid:

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsim.core import Column, Context, Draws, InputError, Rows
+from jaxsim.core import Column, Context, Draws, InputError, Model, Rows
 from jaxsim.core._arrays import first_true, lanes, take
 from jaxsim.core._column import SEX
 from jaxsim.core._race import earliest
 from jaxsim.core._units import MONTH, SLACK, Duration, in_days, number, whole
 from jaxsim.demography._choice import Search, choose
 from jaxsim.demography._columns import FATHER, FEMALE, GROUP, MOTHER, Demographic
+from jaxsim.demography._fertility import Fertility
 from jaxsim.demography._kin_rules import barred
+from jaxsim.demography._open_pools import OpenPools
 from jaxsim.demography._pools import Pools, month_of
 from jaxsim.demography._scoring import BINS, Scoring
 
@@ -83,7 +85,18 @@ class Market(Demographic):
         return ["birth"]
 
     def columns(self) -> Sequence[Column]:
-        return [SEX, *([GROUP] if self.pools.groups else []), MOTHER, FATHER, self.pools.column]
+        return [SEX, *([GROUP] if self.pools.groups else []), MOTHER, FATHER, *self.pools.columns()]
+
+    def _bind(self, model: Model) -> Self:
+        if any(c._adds and not isinstance(c, Fertility) for c in model._extensions):
+            return self.replace(pools=OpenPools(self.name, self.pools.sexes, self.pools.groups))
+        return self
+
+    def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
+        return self.pools.room(used["people"], days)
+
+    def _arrived(self, time: Array, draft: dict[str, Any]) -> None:
+        self.pools.arriving(time, draft)
 
     def check(self, step: float) -> None:
         self.pools.check(step)

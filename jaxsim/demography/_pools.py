@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -45,6 +45,13 @@ class Pools(Node):
         """1 + the pool that lists a person, or 0."""
         return Column(f"_listed.{self.owner}", default=0)
 
+    def columns(self) -> Sequence[Column]:
+        return [self.column]
+
+    def room(self, people: int, days: float) -> dict[str, int]:
+        """The starting sizes of any state that no table's capacity settles."""
+        return {}
+
     def check(self, step: float) -> None:
         if step > MONTH * (1 + SLACK):
             cause = "partners are matched by month of birth, and the step is longer than a month"
@@ -74,9 +81,15 @@ class Pools(Node):
             ctx, by_age=jnp.where(month > state["month"], older, by_age), month=month
         )
 
-    def admitted(self, ctx: Context, wanted: Array, draft: Mapping[str, Any]) -> Context:
+    def arriving(self, time: Array, draft: dict[str, Any]) -> None:
+        """Note what `admitted` must know of the date of entry."""
+
+    def admitted(self, ctx: Context, wanted: Array, draft: dict[str, Any]) -> Context:
         """Refuse entrants whose ids would not follow the order of birth."""
-        message = f"'{self.owner}' cannot index people who enter after their birth"
+        message = (
+            f"'{self.owner}' was not made for people who enter after their birth. "
+            "Add plugins.People() to the model"
+        )
         return ctx.fail(wanted & (draft["birth"] < ctx.time - 1e-6), message)
 
     def age(self, ctx: Context, people: Rows) -> Array:
@@ -105,11 +118,14 @@ class Pools(Node):
         differs = real & (old != new)
         sign = differs * jnp.stack([-jnp.minimum(old, 1), jnp.minimum(new, 1)])
         pool = jnp.maximum(jnp.stack([old, new]) - 1, 0)
-        state = ctx.states[self.owner]
         ctx = self.changed(
             ctx,
-            sets=state["sets"].toggled(pool, people["_id"], sign),
-            by_age=add_at(state["by_age"], (pool, self.age(ctx, people)), sign),
+            **self._recorded(ctx, people, pool, sign),
+            by_age=add_at(ctx.states[self.owner]["by_age"], (pool, self.age(ctx, people)), sign),
         )
         table = ctx.people.set(people.only(differs).index, {self.column.name: new})
         return ctx.with_table("people", table)
+
+    def _recorded(self, ctx: Context, people: Rows, pool: Array, sign: Array) -> dict[str, Any]:
+        """New parts of the state, given [2, people] pools left and joined, and -1, 1 or 0."""
+        return {"sets": ctx.states[self.owner]["sets"].toggled(pool, people["_id"], sign)}

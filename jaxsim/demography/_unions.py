@@ -3,22 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsim.core import Column, Context, Draws, Due, Event, InputError, Left, Output, Risk, Rows
+from jaxsim.core import (
+    Column,
+    Context,
+    Draws,
+    Due,
+    Event,
+    InputError,
+    Left,
+    Model,
+    Output,
+    Risk,
+    Rows,
+)
 from jaxsim.core._column import Columns
 from jaxsim.core._component import Handler
 from jaxsim.core._race import earliest
 from jaxsim.core._rates import Grid, Probability, Rate, as_grid
 from jaxsim.core._schedule import Rates, Schedule, schedule
 from jaxsim.core._units import Duration, whole, years
-from jaxsim.demography import _couples
+from jaxsim.demography import _couples, _polygamy
 from jaxsim.demography._cohabitation import Cohabitation
 from jaxsim.demography._columns import (
     COHABITING,
+    EMIGRATED,
     FEMALE,
     MALE,
     MARRIED,
@@ -27,6 +40,7 @@ from jaxsim.demography._columns import (
     Labour,
     Moved,
     Priority,
+    need_whole_steps,
     traits,
 )
 from jaxsim.demography._market import Market
@@ -57,11 +71,15 @@ class Unions(Market):
         groups: the number of groups, which `endogamy` and a `Distribution` by group need.
         at_childbirth: a woman who is not married searches once just before giving birth.
         cohabitation: the chance that a new union is a cohabitation.
+        polygamy: the married search too, at their own rates of `marriage`, and with two queues
+            wait to be chosen. A further union is always a marriage. A person's divorce ends
+            their latest open union, whose husband is also the father of a wife's child.
     """
 
     name = "unions"
     couples = PARTNER.name
     exclusive = True
+    static = ("polygamy", "_emigrants")
 
     def __init__(
         self,
@@ -76,6 +94,7 @@ class Unions(Market):
         groups: int | None = None,
         at_childbirth: bool = False,
         cohabitation: Cohabitation | None = None,
+        polygamy: bool = False,
     ) -> None:
         scoring = Preference() if scoring is None else scoring
         if not isinstance(scoring, Scoring):
@@ -92,7 +111,8 @@ class Unions(Market):
             sample_size=sample_size,
             youngest_man=min_husband_age,
         )
-        self.marriage = None if marriage is None else _marriage(marriage, queues == 2)
+        self.polygamy, self._emigrants = bool(polygamy), False
+        self.marriage = None if marriage is None else _marriage(marriage, queues == 2, polygamy)
         self.divorce = None if divorce is None else _divorce(divorce)
         # None leaves a feature out of the compiled step; False would only turn it off.
         self.two_queues: Any = True if queues == 2 else None
@@ -102,6 +122,11 @@ class Unions(Market):
     @property
     def _men_search(self) -> Array:
         return jnp.asarray(False if self.two_queues is None else self.two_queues)
+
+    def _bind(self, model: Model) -> Self:
+        if self.polygamy:
+            need_whole_steps(model, "Unions(polygamy=)")
+        return super()._bind(model).replace(_emigrants=EMIGRATED in model.layout[0][1])
 
     def columns(self) -> Sequence[Column]:
         parts = (self.marriage, self.divorce, self.cohabitation)
@@ -117,7 +142,7 @@ class Unions(Market):
         return [*super().reads(), *(self.cohabitation.reads if self.cohabitation else ())]
 
     def tables(self) -> Mapping[str, Sequence[Column]]:
-        return {"unions": _couples.UNIONS}
+        return {"unions": _couples.UNIONS_OF_EMIGRANTS if self._emigrants else _couples.UNIONS}
 
     def risks(self) -> Sequence[Risk]:
         risks, own = [], ("status", "_union_changed")
@@ -146,7 +171,7 @@ class Unions(Market):
         }
 
     def prepare(self, tables: Mapping[str, Columns]) -> None:
-        _couples.prepare(tables)
+        _couples.prepare(tables, polygamy=self.polygamy)
 
     def begin(self, people: Rows) -> Mapping[str, bool]:
         """Empty both queues."""
@@ -154,13 +179,19 @@ class Unions(Market):
 
     def review(self, ctx: Context, people: Rows) -> Context:
         queued = jnp.where(self._men_search, people["_waiting"], people["sex"] == MALE)
-        return self.pools.listing(ctx, people, people["_alive"] & _is_free(people) & queued)
+        return self.pools.listing(ctx, people, people["_alive"] & self._on_offer(people) & queued)
+
+    def _on_offer(self, people: Rows) -> Array:
+        return _is_free(people) | people["_waiting"] if self.polygamy else _is_free(people)
+
+    def _may_join(self, people: Rows) -> Array:
+        return people["status"] != COHABITING if self.polygamy else _is_free(people)
 
     def _draw_marriage(self, people: Rows, now: Array, draws: Draws) -> tuple[Array, Array]:
         assert self.marriage
         since = jnp.fmax(people["_union_changed"], people["birth"])
         time, outcome = self.marriage.next_event(people, now, draws.exponential(), since=since)
-        able = _is_free(people) & ~people["_waiting"]
+        able = self._may_join(people) & ~people["_waiting"]
         if "status" in self.marriage.reads:
             able |= people["status"] == COHABITING
         return jnp.where(
@@ -176,7 +207,10 @@ class Unions(Market):
     def _marry_mother(self, ctx: Context, labour: Labour) -> Context:
         mothers = ctx.people[labour.who]
         draws = ctx.draws("marriage at childbirth", mothers, mothers["parity"])
-        return self._unite(ctx, mothers.only(self.at_childbirth), (labour.time, labour.time), draws)
+        mothers = mothers.only(self.at_childbirth)
+        if self.polygamy:
+            mothers = mothers.only(mothers["status"] != MARRIED)
+        return self._unite(ctx, mothers, (labour.time, labour.time), draws)
 
     def _marry(self, ctx: Context, due: Due) -> Context:
         people = ctx.people[due.who]
@@ -186,9 +220,9 @@ class Unions(Market):
     def _unite(
         self, ctx: Context, people: Rows, window: tuple[Array, Array], draws: Draws
     ) -> Context:
-        searching = people.only(_is_free(people)).index
+        searching = people.only(self._may_join(people)).index
         weds = (people.index > 0) & (people["status"] == COHABITING)
-        ctx, found = self._search(ctx, searching, window, draws, _is_free, self.two_queues)
+        ctx, found = self._search(ctx, searching, window, draws, self._may_join, self.two_queues)
         if self.two_queues is not None:
             waits = jnp.where((found == 0) & self.two_queues, searching, 0)
             ctx = ctx._write(waits, window[0], _waiting=True)
@@ -199,15 +233,23 @@ class Unions(Market):
         if self.cohabitation:
             chance = self.cohabitation._chance(people, partner, time)
             cohabits = ~weds & (draws.uniform(-1) < chance)
+        if self.polygamy:
+            cohabits &= _is_free(people) & _is_free(partner)
+            # Or a queued woman who marries at childbirth could be chosen before her review.
+            wed = ctx.people[jnp.where(found > 0, searching, 0)]
+            ctx = self.pools.listing(ctx, wed, jnp.zeros_like(weds))
         ctx = _couples.unite(ctx, people, partner, time, cohabits)
         return ctx.tally("new_unions", partner.index > 0)
 
     def _divorce(self, ctx: Context, due: Due) -> Context:
         ctx = ctx.tally("separations", ~_is_free(ctx.people[due.who]))
-        return _couples.part(ctx, due.who, due.time, by_death=False)
+        return self._part(ctx, due.who, due.time, by_death=False)
 
     def _widow(self, ctx: Context, left: Left) -> Context:
-        return _couples.part(ctx, left.who, left.time, by_death=True)
+        return self._part(ctx, left.who, left.time, by_death=True)
+
+    def _part(self, ctx: Context, who: Array, time: Array, *, by_death: bool) -> Context:
+        return (_polygamy if self.polygamy else _couples).part(ctx, who, time, by_death=by_death)
 
     def _leave_queue(self, ctx: Context, moved: Moved) -> Context:
         return ctx._write(moved.who, moved.time, _waiting=False)
@@ -217,14 +259,14 @@ def _is_free(people: Rows) -> Array:
     return people[PARTNER.name] == 0
 
 
-def _marriage(rates: Rates, men_search: bool) -> Schedule:
+def _marriage(rates: Rates, men_search: bool, polygamy: bool) -> Schedule:
     where = "Unions(marriage=)"
     table = as_grid(rates, where) if isinstance(rates, Rate | Probability) else rates
     if isinstance(table, Grid) and "married" in table.axes.get("status", ()):
         place, axis = table.axes["status"].index("married"), list(table.axes).index("status")
-        if table.hazards.take(place, axis).any():
-            cause = "it gives the married a rate, and polygamy is not supported"
-            raise InputError(where, cause, "Drop those rows or make them 0")
+        if table.hazards.take(place, axis).any() and not polygamy:
+            cause = "it gives the married a rate"
+            raise InputError(where, cause, "Make those rows 0, or pass polygamy=True")
     optional = {"status": STATUSES[MARRIED:], "sex": () if men_search else ("male",)}
     return schedule(table, where, open_top=["parity"], optional=optional)
 

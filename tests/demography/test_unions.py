@@ -113,6 +113,7 @@ ALLOWED = ("great-aunt", "her daughter", "second cousin", "stranger")
 
 @pytest.mark.parametrize("woman", FAMILY["name"][FAMILY["sex"] == "female"])
 def test_kin_rules(woman):
+    # B14
     people = FAMILY.assign(death=np.where(FAMILY["name"].isin(["ego", woman]), np.nan, -1.0))
     former = {"wife": [14], "husband": [6], "start": [-5], "end": [-2], "ending": ["divorce"]}
     result = js.simulate(
@@ -122,6 +123,7 @@ def test_kin_rules(woman):
 
 
 def test_random_fathers_are_uniform_among_men_old_enough():
+    # B3
     people = {"age": [20] * 4000 + [5, 16, 30, 31, 90], "sex": [1] * 4000 + [0] * 5}
     result = js.simulate(model(births=0.3), people, js.years(5))
     fathers = result.people["father"][4005:]
