@@ -41,9 +41,14 @@ def socsim(
     max_capacity: Annotated[
         int | None, typer.Option(min=1, help="Stop if a table needs more rows than this.")
     ] = None,
+    check: Annotated[
+        bool, typer.Option("--check", help="Run nothing; explain the rates and what looks wrong.")
+    ] = False,
 ) -> None:
     """Run a SOCSIM file and write sim_results_<file>_<seed>_ for each seed."""
     chosen = parse_seeds(seeds)
+    if check:
+        return print(Study.check(file))
     study = Study(file, allow_execute=allow_execute)
     for folder in study.run(chosen, out, capacity=capacity, max_capacity=max_capacity):
         print(folder)

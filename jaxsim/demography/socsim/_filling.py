@@ -8,10 +8,11 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsim.demography._columns import COHABITING, FEMALE, MARRIED, SINGLE, STATUSES
+from jaxsim.demography._columns import COHABITING, MARRIED, SINGLE, STATUSES
 from jaxsim.demography._spacing import raised_by_parity
 from jaxsim.demography.socsim._settings import MAX_MONTHS, MAX_PARITY, Block, Segment
 
+KINDS = ("birth", "death", "marriage", "divorce", "transit")
 _UNSET = -1
 
 
@@ -25,12 +26,23 @@ class Filled:
         curve: [group, sex, status, parity or destination] each cell's row of `curves`.
         by_duration: whether each cell's clock is a duration.
         factor: each cell's multiplier.
+        written: the cells that have rates of their own, as group, sex, status and the last axis.
+        source: each cell's place in `written`, or -1 if it has no rates.
+        periods: their first months. With them, the last axis of `curve` is the period.
     """
 
     curves: NDArray[np.float64]
     curve: NDArray[np.int32]
     by_duration: NDArray[np.bool_]
     factor: NDArray[np.float64]
+    written: tuple[tuple[int, ...], ...]
+    source: NDArray[np.int32]
+    periods: NDArray[np.float64] | None = None
+
+    @property
+    def at_risk(self) -> NDArray[np.bool_]:
+        """Whether each cell's hazard is ever above 0."""
+        return np.take(self.curves.any(axis=1), self.curve) & (self.factor > 0)
 
 
 def by_month(bounds: list[int], values: list[float], after: float) -> NDArray[np.float64]:
@@ -50,7 +62,11 @@ def fill(segment: Segment, kind: str, groups: int) -> Filled:
     # Curve 0 is no hazard at all, though even then life ends.
     zero = by_month([MAX_MONTHS - 1], [0.0], np.inf if kind == "death" else 0.0)
     curves = {zero.tobytes(): (0, zero)}
-    for cell, hazards in _written(segment, kind).items():
+    written, origin = _written(segment, kind), curve.copy()
+    if kind == "death":  # these get their curves for each seed
+        written |= {(*who, s, 0): zero for who in segment.lee_carter for s in range(len(STATUSES))}
+    for index, (cell, hazards) in enumerate(written.items()):
+        origin[place(cell)] = index
         curve[place(cell)] = curves.setdefault(hazards.tobytes(), (len(curves), hazards))[0]
     for named in segment.by_duration:
         if named[0] == kind and max(named[1], named[4]) <= groups:
@@ -63,6 +79,7 @@ def fill(segment: Segment, kind: str, groups: int) -> Filled:
         missing = curve[target] == _UNSET
         by_duration[target] |= missing & by_duration[source]
         curve[target] = np.where(missing, curve[source], curve[target])
+        origin[target] = np.where(missing, origin[source], origin[target])
 
     if kind != "transit":
         zeroed = {"birth": [MARRIED], "marriage": [MARRIED, COHABITING], "divorce": [MARRIED]}
@@ -76,7 +93,7 @@ def fill(segment: Segment, kind: str, groups: int) -> Filled:
         for group in range(1, groups):
             copy((group,), (group - 1,))
     stacked = np.stack([hazards for _, hazards in curves.values()])
-    return Filled(stacked, np.maximum(curve, 0), by_duration, factor)
+    return Filled(stacked, np.maximum(curve, 0), by_duration, factor, tuple(written), origin)
 
 
 def _written(segment: Segment, kind: str) -> dict[tuple[int, ...], NDArray[np.float64]]:
@@ -86,10 +103,6 @@ def _written(segment: Segment, kind: str) -> dict[tuple[int, ...], NDArray[np.fl
     hazards: dict[tuple[int, ...], NDArray[np.float64]] = {}
     for (group, sex, status, extra), block in blocks.items():
         monthly = by_month(block.bounds, block.values, 1.0 if kind == "death" else 0.0)
-        searches = sex == FEMALE or segment.settings.marriage_queues == 2
-        if kind == "marriage" and status == MARRIED and searches and monthly.any():
-            cause = "marriage rates for the married mean polygamy, which is not supported yet"
-            raise block.header.error(cause, "Remove the block, or make its values 0")
         if kind == "transit" and extra == group and monthly.any():
             raise block.header.error("the move is to its own group", "Name another destination")
         with np.errstate(divide="ignore"):

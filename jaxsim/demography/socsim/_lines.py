@@ -19,6 +19,7 @@ MAX_GROUP = 59
 
 _UNCOMMENTED = re.compile(r'(?:[^"#]|"[^"]*"?)*')
 _WORD = re.compile(r'(?:[^\s";]|"[^"]*"?)+')
+_CELL = re.compile(r'(?:[^\s",]|"[^"]*"?)+')
 _LEADING = re.compile(r"([+-]?\d{1,15})([.,]\d*)?", re.ASCII)
 
 
@@ -103,10 +104,7 @@ def _uncommented(text: str) -> str:
 
 
 def _words(text: str) -> tuple[str, ...]:
-    if '"' in text or ";" in text:
-        words = [word.replace('"', "") for word in _WORD.findall(text)]
-    else:
-        words = text.split()
-    if len(words) == 1 and "," in words[0]:  # a row saved from a spreadsheet
-        words = [word for word in words[0].split(",") if word]
-    return tuple(words)
+    words = _WORD.findall(text) if '"' in text or ";" in text else text.split()
+    if "," in text and all(word.endswith(",") for word in words[:-1]):
+        words = _CELL.findall(text)  # a row saved from a spreadsheet
+    return tuple(word.replace('"', "") for word in words)

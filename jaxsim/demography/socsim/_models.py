@@ -13,16 +13,20 @@ from jaxsim.core._rates import AGE, DURATION
 from jaxsim.core._schedule import Axis, Tabulated
 from jaxsim.core._units import MONTH
 from jaxsim.demography._cohabitation import Cohabitation
-from jaxsim.demography._columns import STATUSES
+from jaxsim.demography._columns import FEMALE, MARRIED, STATUSES
 from jaxsim.demography._fathers import RandomFathers
 from jaxsim.demography._fertility import Fertility, InheritedFertility
 from jaxsim.demography._groups import GroupInheritance, Moves
 from jaxsim.demography._mortality import Mortality
 from jaxsim.demography._scoring import Distribution, Either, Limits, Preference, Scoring
 from jaxsim.demography._unions import Unions
-from jaxsim.demography.socsim._filling import by_month, fill
+from jaxsim.demography.socsim._filling import KINDS, Filled, by_month, fill
+from jaxsim.demography.socsim._lee_carter import Paths
 from jaxsim.demography.socsim._settings import MAX_MONTHS, MAX_PARITY, Segment, Supervision
+from jaxsim.demography.socsim._start import Start
+from jaxsim.demography.socsim._targets import BirthTargets, TransitTargets, without_targets
 
+_TARGETS = {"birth": BirthTargets, "transit": TransitTargets}
 _DEFAULT_GAP = {"mean": 2.0, "sd": 3.0}  # years
 
 
@@ -31,17 +35,25 @@ def count_groups(supervision: Supervision, in_population: int) -> int:
     named = [in_population]
     for segment in supervision.segments:
         named += [max(cell[1], cell[4] * (cell[0] == "transit")) for cell in segment.blocks]
+        named += [group for group, _ in segment.lee_carter]
         rule = segment.settings.child_inherits_group
         named += [rule] if isinstance(rule, int) else []
     return max(named)
 
 
-def build_models(supervision: Supervision, groups: int) -> list[Model]:
+def build_models(supervision: Supervision, start: Start, groups: int, paths: Paths) -> list[Model]:
     """A feature that any segment uses is in every model, turned off where it is not wanted."""
     segments = supervision.segments
     every = [segment.settings for segment in segments]
-    kinds = ("birth", "death", "marriage", "divorce", "transit")
-    rates = {kind: _schedules(segments, kind, groups) for kind in kinds}
+    rates = {}
+    for kind in KINDS:
+        filled = [fill(segment, kind, groups) for segment in segments]
+        _check_targets(segments, filled, kind)
+        rates[kind] = _schedules(paths.applied(filled) if kind == "death" else filled, kind, groups)
+    polygamy = start.has_polygamy or any(map(_has_polygamy, segments))
+    households = any("hhmigration" in segment.switches for segment in segments)
+    targets = {kind: _targets(segments, kind) for kind in _TARGETS}
+    month = start.first_month
     rankings = {settings.marriage_eval for settings in every}
     distribution = _distribution(supervision, groups) if "distribution" in rankings else None
     market_groups = groups if distribution or any(s.endogamy for s in every) else None
@@ -51,6 +63,13 @@ def build_models(supervision: Supervision, groups: int) -> list[Model]:
     for index, segment in enumerate(segments):
         own = segment.settings
         now = {kind: schedules[index] for kind, schedules in rates.items() if schedules}
+        components: list[Component] = []
+        for kind, rows in targets.items():
+            if rows:
+                span = range(month, month + segment.duration)
+                components.append(_TARGETS[kind](now[kind], rows[index], span))
+                now[kind] = without_targets(now[kind], rows[index])
+        month += segment.duration
         youngest, limits = years(own.random_father_min_age), _limits(segment)
         scoring: Scoring | None = distribution
         if "preference" in rankings:
@@ -67,6 +86,7 @@ def build_models(supervision: Supervision, groups: int) -> list[Model]:
             endogamy=own.endogamy,
             groups=market_groups,
             cohabitation=_cohabitation(segment, groups) if cohabits else None,
+            polygamy=polygamy,
         )
         if queues == 2:
             unions = unions.replace(two_queues=own.marriage_queues == 2)
@@ -79,9 +99,10 @@ def build_models(supervision: Supervision, groups: int) -> list[Model]:
             compensate=False,  # done before filling, on the blocks that were written
             fmult=InheritedFertility(own.alpha, own.betaT, applied=bool(own.hetfert)),
         )
-        components: list[Component] = [Mortality(now["death"]), fertility, unions]
+        components += [Mortality(now["death"]), fertility, unions]
         if "transit" in now:
-            components.append(Moves(now["transit"]))
+            together = "hhmigration" in segment.switches if households else None
+            components.append(Moves(now["transit"]).replace(households=together))
         if any(settings.child_inherits_group != "from_mother" for settings in every):
             components.append(GroupInheritance(own.child_inherits_group))
         if any(settings.random_father for settings in every):
@@ -93,13 +114,40 @@ def build_models(supervision: Supervision, groups: int) -> list[Model]:
     return models
 
 
+def _has_polygamy(segment: Segment) -> bool:
+    men_search = segment.settings.marriage_queues == 2
+    return any(
+        (kind, status) == ("marriage", MARRIED) and (men_search or sex == FEMALE) and any(b.values)
+        for (kind, _, sex, status, _), b in segment.blocks.items()
+    )
+
+
+def _targets(segments: Sequence[Segment], kind: str) -> list[list[tuple[int, int, int]]]:
+    """Each segment's targets, padded to one length; none at all if no segment has any."""
+    rows = [
+        [(*key, n) for key, (n, _) in s.targets.items() if bool(key[1]) == (kind == "transit")]
+        for s in segments
+    ]
+    most = max(map(len, rows))
+    return [own + [(0, 0, 0)] * (most - len(own)) for own in rows if most]
+
+
+def _check_targets(segments: Sequence[Segment], filled: list[Filled], kind: str) -> None:
+    for segment, own in zip(segments, filled, strict=True):
+        for (group, to), (_, line) in segment.targets.items():
+            if line.words[0] == f"{kind}target":
+                cells = np.s_[group - 1 : group, ..., slice(to - 1, to) if to else slice(None)]
+                if not (segment.duration and own.at_risk[cells].any()):
+                    cause = f"the segment has no duration, or no {kind} rates for this target"
+                    raise line.error(cause, "Add them: they say who has the events")
+
+
 def _people_axes(groups: int) -> list[Axis]:
     return [Axis("group", tuple(range(1, groups + 1))), Axis("sex", SEX.labels)]
 
 
-def _schedules(segments: Sequence[Segment], kind: str, groups: int) -> list[Tabulated]:
+def _schedules(filled: list[Filled], kind: str, groups: int) -> list[Tabulated]:
     """One kind's rates in each segment, or none if the event can never happen."""
-    filled = [fill(segment, kind, groups) for segment in segments]
     if kind not in ("birth", "death") and not any(f.curves.any() for f in filled):
         return []
     # The widest even bands on which every curve is constant.
@@ -123,6 +171,7 @@ def _schedules(segments: Sequence[Segment], kind: str, groups: int) -> list[Tabu
             np.where(f.by_duration, DURATION, AGE),
             clocks,
             factor=f.factor,
+            periods=None if f.periods is None else f.periods * MONTH,
         )
         for f in filled
     ]

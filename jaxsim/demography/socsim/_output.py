@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 
 from jaxsim.core import Result
 from jaxsim.core._column import Columns
-from jaxsim.demography.socsim._start import OMAR, OPOP, OTX, REND, Start
+from jaxsim.demography.socsim._rewinding import rewound
+from jaxsim.demography.socsim._start import OMAR, OPOP, OTX, REND, Start, row_of
 from jaxsim.io._fixed_width import write_columns
 
 _NEV = {"birth": 0, "marriage": 1, "divorce": 2, "death": 3, "move": 3}
+_NEV |= {"birthtarget": 0, "transittarget": 3}  # never pending at the end of a month
 _LONG_DEAD = 65
 _LAYOUT: dict[str, tuple[Any, tuple[int, ...], bytes]] = {
     "opop": (OPOP, (12, 3, 5, 5, 8, 13, 13, 13, 13, 13, 8, 3, 8, 10), b"\n"),
@@ -31,27 +33,42 @@ class Output:
     omar: Columns
     otx: Columns
 
-    def write(self, folder: Path, stem: str) -> None:
+    def write(self, folder: Path, stem: str, segment: int | str = "") -> None:
         for suffix, (names, widths, end) in _LAYOUT.items():
             columns = getattr(self, suffix)
-            with (folder / f"{stem}.{suffix}").open("wb") as file:
+            with (folder / f"{stem}.{suffix}{segment}").open("wb") as file:
                 write_columns(file, [columns[name] for name in names], widths, end)
 
+    def write_extras(self, path: Path, extras: Columns) -> None:
+        """The .opox file: the input's values, and 0 for everyone who had none."""
+        with path.open("wb") as file:
+            if extras:
+                pids = self.opop["pid"]
+                values = np.zeros((len(extras) - 1, pids.size))
+                values[:, row_of(pids, extras["pid"])] = list(extras.values())[1:]
+                write_columns(file, [pids, *values], [6] * len(extras), b" \n")
 
-def row_of(pids: NDArray[Any], wanted: NDArray[Any]) -> NDArray[np.intp]:
-    """The rows of ids that are all in `pids`."""
-    if pids[-1] == pids.size and np.all(pids[1:] > pids[:-1]):
-        return wanted - 1
-    order = np.argsort(pids, kind="stable")
-    return order[np.searchsorted(pids[order], wanted)]
 
+def as_socsim(
+    start: Start,
+    result: Result,
+    risks: list[str],
+    last_segment_month: int,
+    until: int | None = None,
+) -> Output:
+    """`risks` names the model's risks in order; the last segment began in the month given.
 
-def as_socsim(start: Start, result: Result, risks: list[str], last_segment_month: int) -> Output:
-    """`risks` names the model's risks in order; the last segment began in the month given."""
-    people, unions = result.arrays("people"), result.arrays("unions")
+    With `until`, the tables are as at the end of that earlier month, and `nev` is 0 in the living.
+    """
+    tables = {name: result.arrays(name) for name in result.tables}
+    tables.setdefault("moves", start.moves())
+    if until is not None:
+        tables = rewound(start, tables, until)
+    people, unions, moves = (tables[name] for name in ("people", "unions", "moves"))
     dod = _months(people["death"])
     codes = np.array([_NEV[risk] for risk in (*risks, "death")])  # the last is for "none drawn"
     nev = codes[people["next_event"]] + np.maximum(people["next_outcome"], 0)
+    nev *= until is None
     opop = {
         "pid": people["id"],
         "fem": people["sex"],
@@ -78,7 +95,6 @@ def as_socsim(start: Start, result: Result, risks: list[str], last_segment_month
         "wprior": unions["wife_prior"],
         "hprior": unions["husband_prior"],
     }
-    moves = result.arrays("moves") if "move" in risks else start.moves()
     return Output(opop, omar, _history(moves, start.otx["sequence"], people["id"]))
 
 

@@ -10,13 +10,15 @@ from pathlib import Path
 from jaxsim.core import InputError
 from jaxsim.core._errors import did_you_mean
 from jaxsim.demography._columns import FEMALE, STATUSES
+from jaxsim.demography.socsim import _lc_lines
 from jaxsim.demography.socsim._lines import Line, lines_of
+from jaxsim.demography.socsim._rate_lines import is_heading, read_rate
 from jaxsim.demography.socsim._settings import (
     MAX_DURATION,
-    MAX_MONTHS,
     MAX_PARITY,
     READERS,
     SEXES,
+    SWITCHES,
     Block,
     Cell,
     Segment,
@@ -29,13 +31,8 @@ MAX_DEPTH = 32
 MAX_INCLUDES = 20_000
 MAX_LINES = 2_000_000
 
-_LEE_CARTER = ("init", "ax", "bx", "k_val", "k_mean", "k_std_dev", "k_start_list", "epsilon")
-_UNSUPPORTED = (
-    *(f"lc_{name}" for name in _LEE_CARTER),
-    *("fix_epsilon", "random_epsilon", "birthtarget", "transittarget"),
-)
-_SUPPORTED_ONLY_OFF = ("hhmigration", "write_output", "take_census", "read_xtra", "size_of_xtra")
-_WITHOUT_EFFECT = ("hettrans", "firstyear", *(f"parameter{n}" for n in range(11)))
+_WITHOUT_EFFECT = ("hettrans", *(f"parameter{n}" for n in range(11)))
+_FIRST_ONLY = ("input_file", "read_xtra", "size_of_xtra")
 _BLOCKS = ("birth", "death", "marriage", "divorce", "transit", "cohab_prob")
 # These take any words, or have their effect without one, so a title could pass for them.
 _FREE_FORM = ("run", "include", "execute", "end", "done")
@@ -45,13 +42,13 @@ class _Refusal(InputError):
     """An error that is not forgiven on a file's first line."""
 
 
-def parse(path: Path, *, allow_execute: bool) -> Supervision:
-    """Read a .sup file as far as its last segment."""
+def parse(path: Path, *, allow_execute: bool | None) -> Supervision:
+    """Read a .sup file as far as its last segment. With None, `execute` lines are passed over."""
     return _Parser(path, allow_execute).read()
 
 
 class _Parser:
-    def __init__(self, path: Path, allow_execute: bool) -> None:
+    def __init__(self, path: Path, allow_execute: bool | None) -> None:
         self.found, self.allow_execute = Supervision(path), allow_execute
         self.files: list[tuple[Path, Iterator[Line]]] = [(path, lines_of(path))]
         self.segment, self.has_content = Segment(), False
@@ -61,7 +58,9 @@ class _Parser:
             **dict.fromkeys((*READERS, "sex_ratio"), self._set),
             **dict.fromkeys(_BLOCKS, self._open_block),
             **dict.fromkeys(("agedif_marriage_mean", "agedif_marriage_sd"), self._age_gap),
-            **dict.fromkeys((*_UNSUPPORTED, *_SUPPORTED_ONLY_OFF), self._unsupported),
+            **dict.fromkeys(SWITCHES, self._switch),
+            **dict.fromkeys(("birthtarget", "transittarget"), self._target),
+            **dict.fromkeys(_lc_lines.KEYWORDS, self._lee_carter),
             **dict.fromkeys(_WITHOUT_EFFECT, self._without_effect),
             **dict.fromkeys(("end", "done"), lambda line: None),
             "duration": self._duration,
@@ -111,13 +110,15 @@ class _Parser:
     def _read_line(self, line: Line) -> None:
         try:
             if line.words[0][:1] in tuple("0123456789.-"):
-                self._rate(line)
-            else:
+                for text in read_rate(self.block, line):
+                    self._warn(line, text)
+            elif not is_heading(self.block, line):
                 self._directive(line)
         except InputError as error:
             # SOCSIM never reads a first line, so users' files have titles there.
             is_rate = all(real(word) is not None for word in line.words[:2]) and line.words[2:]
-            if line.number > 1 or isinstance(error, _Refusal) or is_rate:
+            matters = isinstance(error, _Refusal) or line.words[0] == "run" or is_rate
+            if line.number > 1 or matters:
                 raise InputError(error.where, error.cause, error.remedy) from None
             self._warn(line, f"the first line is taken for a title and skipped ({error.cause})")
 
@@ -140,25 +141,6 @@ class _Parser:
         if self.block is block:
             self.block = None
 
-    def _rate(self, line: Line) -> None:
-        if self.block is None:
-            remedy = "Put it under a header such as `death 1 F single`"
-            raise line.error("this rate line is outside any block", remedy)
-        block, is_birth = self.block, self.block.header.words[0] == "birth"
-        bound = 12 * line.whole(0, "the years", 0, 200) + line.whole(1, "the months", 0, MAX_MONTHS)
-        value = line.real(2, "the rate", 0) if is_birth else line.real(2, "the probability", 0, 1)
-        if bound > MAX_MONTHS:
-            raise line.error(f"the band ends at {bound} months", f"End it by {MAX_MONTHS} months")
-        if block.bounds and bound < block.bounds[-1]:
-            cause = f"the band ends at {bound} months, before the one above ({block.bounds[-1]})"
-            raise line.error(cause, "List bands in rising order, each block under its own header")
-        if bound != 12 * (real(line.words[0]) or 0) + (real(line.words[1]) or 0):
-            self._warn(line, f"decimals are dropped from the bound, which is {bound} months")
-        elif block.bounds[-1:] == [bound]:
-            self._warn(line, "the band ends where the one above does, so its value is unused")
-        block.bounds.append(bound)
-        block.values.append(value)
-
     def _cell(self, line: Line, first: int, kind: str) -> Cell:
         group, sex = line.group(first), line.choice(first + 1, "the sex", SEXES)
         if kind == "cohab_prob":
@@ -173,7 +155,26 @@ class _Parser:
             if cell[2] != FEMALE:
                 raise line.error("birth rates are for women", "Write F as the sex")
             cell = (*cell[:4], line.whole(4, "the parity", 0, MAX_PARITY))
+        if cell in self.segment.blocks:
+            self._warn(
+                line, f"this block replaces that at {self.segment.blocks[cell].header.place}"
+            )
         self.block = self.segment.blocks[cell] = Block(line)
+
+    def _lee_carter(self, line: Line) -> None:
+        self.block = _lc_lines.read_directive(self.segment, line)
+
+    def _switch(self, line: Line) -> None:
+        switches = self.segment.switches
+        (switches.add if line.whole(1, line.words[0], 0, 1) else switches.discard)(line.words[0])
+
+    def _target(self, line: Line) -> None:
+        moves = line.words[0] == "transittarget"
+        key = line.group(1), line.group(2) if moves else 0
+        self.segment.targets[key] = line.whole(2 + moves, "the target", 0, 1e9), line
+        if not self.segment.targets[key][0]:
+            del self.segment.targets[key]
+            self._warn(line, "a target of 0 is no target, as in rsocsim")
 
     def _factor(self, line: Line) -> None:
         kind = _BLOCKS[line.choice(1, "the event", _BLOCKS[:5])]
@@ -186,18 +187,21 @@ class _Parser:
         else:
             cell = self._cell(line, 2, kind)
         self.segment.factors[cell] = line.real(4 if kind == "birth" else 5, "the factor", 0)
+        self.segment.named_at["factor", *cell] = line.place
 
     def _duration_specific(self, line: Line) -> None:
         kinds = ("marriage", "transit", "divorce")  # divorce is by duration in any case
-        self.segment.by_duration.add(self._cell(line, 2, kinds[line.choice(1, "the event", kinds)]))
+        cell = self._cell(line, 2, kinds[line.choice(1, "the event", kinds)])
+        self.segment.by_duration.add(cell)
+        self.segment.named_at["duration_specific", *cell] = line.place
 
     def _set(self, line: Line) -> None:
         name = "proportion_male" if line.words[0] == "sex_ratio" else line.words[0]
         value, settings = READERS[name](line), self.segment.settings
         if isinstance(value, int) and value != real(line.words[1]):
             self._warn(line, f"decimals are dropped, so {name} is {value}")
-        if name == "input_file" and self.found.segments and value != settings.input_file:
-            self._warn(line, "input_file has no effect after the first segment")
+        if name in _FIRST_ONLY and self.found.segments and value != getattr(settings, name):
+            self._warn(line, f"{name} has no effect after the first segment")
         self.segment.settings = replace(settings, **{name: value})
         self.segment.set_at[name] = line.place
 
@@ -215,11 +219,6 @@ class _Parser:
             self._warn(line, f"{line.words[0]} has no effect after the first segment")
         else:
             self.found.age_gaps[key] = (value, line.place)
-
-    def _unsupported(self, line: Line) -> None:
-        if line.words[0] in _UNSUPPORTED or line.whole(1, line.words[0]):
-            cause = f"`{line.words[0]}` is not supported yet"
-            raise _Refusal(line.place, cause, "Remove the line, or run this file in rsocsim")
 
     def _without_effect(self, line: Line) -> None:
         if line.real(1, line.words[0]):
@@ -242,6 +241,8 @@ class _Parser:
         self.files.append((path, lines))
 
     def _execute(self, line: Line) -> None:
+        if self.allow_execute is None:
+            return self._warn(line, "this command was not run for the check")
         if not self.allow_execute:
             remedy = "If you trust this file, pass --allow-execute; otherwise remove the line"
             raise _Refusal(line.place, "`execute` would run a shell command", remedy)
@@ -257,6 +258,7 @@ class _Parser:
             if name not in self.segment.set_at:
                 cause = f"no `{name}` line comes before the first segment ends"
                 raise _Refusal(line.place, cause, f"Add one, such as `{name} {example}`")
+        _lc_lines.check_complete(self.segment)
         if not self.segment.duration:
             self._warn(line, "the segment has no duration, so it simulates nothing")
         self.found.segments.append(self.segment)

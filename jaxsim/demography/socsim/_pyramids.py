@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsim.demography.socsim._output import Output, row_of
+from jaxsim.demography.socsim._output import Output
+from jaxsim.demography.socsim._start import row_of
 
 _SIDE = 39  # characters
 # Lower bounds in months. The first three bands share the bottom row.

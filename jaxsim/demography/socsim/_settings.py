@@ -10,12 +10,15 @@ from typing import Any
 
 from jaxsim.demography._groups import RULES
 from jaxsim.demography.socsim._lines import Line
+from jaxsim.io._text import located
 
 MAX_MONTHS = 2400  # the longest clock
 MAX_PARITY = 9
 MAX_SEGMENTS = 10_000
 MAX_DURATION = 1_200_000
+MAX_EXTRAS = 1000
 SEXES = ("M", "F")
+SWITCHES = ("hhmigration", "write_output", "take_census")  # each is on for one segment
 
 # Kind, group, sex, status, and the parity or destination (0 where there is neither).
 Cell = tuple[str, int, int, int, int]
@@ -45,6 +48,9 @@ class Settings:
     marriage_agedif_max: int = 120
     endogamy: float = 0.0
     child_inherits_group: str | int = "from_mother"
+    read_xtra: int = 0
+    size_of_xtra: int = 0
+    firstyear: int = 0
 
 
 def _whole(low: float, high: float = math.inf) -> Callable[[Line], int]:
@@ -88,6 +94,9 @@ READERS: dict[str, Callable[[Line], Any]] = {
     "marriage_agedif_max": _whole(-math.inf),
     "endogamy": _real(-1, 1),
     "child_inherits_group": _group_rule,
+    "read_xtra": _whole(0, 1),
+    "size_of_xtra": _whole(0, MAX_EXTRAS),
+    "firstyear": _whole(-math.inf),
 }
 
 
@@ -101,6 +110,16 @@ class Block:
 
 
 @dataclass
+class LeeCarter:
+    """The lines of one group and sex. `tables` and `walk` are by keyword."""
+
+    header: Line
+    first_year: int | None = None
+    tables: dict[str, Block] = field(default_factory=dict)
+    walk: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass
 class Segment:
     """Everything read up to one `run`."""
 
@@ -110,6 +129,14 @@ class Segment:
     blocks: dict[Cell, Block] = field(default_factory=dict)
     factors: dict[Cell, float] = field(default_factory=dict)
     by_duration: set[Cell] = field(default_factory=set)
+    # The place of each factor and duration_specific, by that keyword and the cell.
+    named_at: dict[tuple[str, str, int, int, int, int], str] = field(default_factory=dict)
+    switches: set[str] = field(default_factory=set)
+    # By group and destination, which is 0 for births.
+    targets: dict[tuple[int, int], tuple[int, Line]] = field(default_factory=dict)
+    lee_carter: dict[tuple[int, int], LeeCarter] = field(default_factory=dict)  # by group and sex
+    epsilons: dict[tuple[int, int, int], Block] = field(default_factory=dict)  # and by number
+    epsilon_start: tuple[int | None, Line] | None = None  # a month of their cycle, or any
 
 
 @dataclass
@@ -122,6 +149,10 @@ class Supervision:
     age_gaps: dict[tuple[str, int], tuple[float, str]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
-    def resolve(self, name: str) -> Path:
-        """A path as written in any of the files: relative to the .sup file's folder."""
-        return self.path.parent / name.replace("\\", "/")
+    def resolve(self, name: str, suffix: str = "") -> Path:
+        """A path as written in any of the files: relative to the .sup file's folder.
+
+        With a `suffix`, it is the stem of a file that ends so.
+        """
+        found = located(self.path.parent, name + suffix)
+        return Path(str(found)[: -len(suffix)]) if suffix else found

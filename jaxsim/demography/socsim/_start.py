@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +13,10 @@ from numpy.typing import NDArray
 from jaxsim.core import InputError
 from jaxsim.core._column import Columns
 from jaxsim.core._errors import RowError, refuse_rows
-from jaxsim.core._population import rows_of
+from jaxsim.core._population import ids_of, rows_of
 from jaxsim.demography.socsim._lines import MAX_GROUP
 from jaxsim.io._numbers import NumberTable
+from jaxsim.io._text import located
 
 _PEOPLE = "pid fem group nev dob mom pop nesibm nesibp lborn marid mstat dod"
 OPOP = dict.fromkeys(_PEOPLE.split(), int) | {"fmult": float}
@@ -26,20 +28,38 @@ _LATEST_MONTH = 100_000_000
 _MAX_CHILDREN = 1000
 
 
-class Start:
-    """The files of one stem. `opop`, `omar` and `otx` hold their columns as written."""
+def row_of(pids: NDArray[Any], wanted: NDArray[Any]) -> NDArray[np.intp]:
+    """The rows of ids that are all in `pids`."""
+    if pids[-1] == pids.size and np.all(pids[1:] > pids[:-1]):
+        return wanted - 1
+    order = np.argsort(pids, kind="stable")
+    return order[np.searchsorted(pids[order], wanted)]
 
-    def __init__(self, stem: Path, named_at: str) -> None:
+
+class Start:
+    """The files of one stem. `opop`, `omar`, `otx` and `opox` hold their columns as written.
+
+    Args:
+        extras: the values in each row of the .opox file, which is not read if there are none.
+    """
+
+    def __init__(self, stem: Path, named_at: str, extras: int = 0) -> None:
+        def path(suffix: str) -> Path:
+            return located(stem.parent, f"{stem.name}.{suffix}")
+
+        opox = {"pid": int} | {f"value{k + 1}": float for k in range(extras)}
         self._files = {
-            "people": NumberTable(Path(f"{stem}.opop"), OPOP, optional=1),
-            "unions": NumberTable(Path(f"{stem}.omar"), OMAR),
-            "moves": NumberTable(Path(f"{stem}.otx"), OTX),
+            "people": NumberTable(path("opop"), OPOP, optional=1),
+            "unions": NumberTable(path("omar"), OMAR),
+            "moves": NumberTable(path("otx"), OTX),
+            "extras": NumberTable(path("opox"), opox),
         }
         self.opop = self._files["people"].read(named_at)
         self.omar, self.otx = (
             file.read() if file.path.exists() else {name: np.zeros(0, int) for name in file.types}
             for file in (self._files["unions"], self._files["moves"])
         )
+        self.opox = self._files["extras"].read(named_at) if extras else {}
         if not self.opop["pid"].size:
             raise InputError(self._files["people"].path, "it has no people", "Give one to a row")
         with self.naming_lines():
@@ -50,6 +70,12 @@ class Start:
         with self.naming_lines():
             months, cause = self.otx["month"], "month {month} is after the run starts"
             refuse_rows("moves", months > self.first_month, cause, "Correct it", month=months)
+
+    @property
+    def has_polygamy(self) -> bool:
+        """Whether anyone is in two open unions."""
+        partners = (self.omar[name][self.omar["rend"] == REND[0]] for name in ("wpid", "hpid"))
+        return any(np.unique(ids).size < ids.size for ids in partners)
 
     @contextmanager
     def naming_lines(self) -> Iterator[None]:
@@ -108,6 +134,8 @@ class Start:
                 values, remedy = columns[name], f"Give a value from {low} to {high:,.0f}"
                 bad = (values < low) | (values > high)
                 refuse_rows(table, bad, f"{name} is {{value}}", remedy, value=values)
+        for table, ids in (("people", self.opop["pid"]), ("unions", self.omar["mid"])):
+            ids_of(table, {"id": ids})
         rend, remedy = self.omar["rend"], "Use 2 to 6, or 16 for a union that is still open"
         refuse_rows("unions", ~np.isin(rend, REND), "rend is {value}", remedy, value=rend)
 
@@ -122,6 +150,14 @@ class Start:
         for name in ("wpid", "hpid"):
             rows_of("unions", name, self.omar[name], pids, "the .opop file")
         rows_of("moves", "pid", self.otx["pid"], pids, "the .opop file")
+        if self.opox:
+            rows_of(
+                "extras",
+                "pid",
+                ids_of("extras", {"id": self.opox["pid"]})[1:],
+                pids,
+                "the .opop file",
+            )
         latest = np.where(opop["fem"] == 1, rows["lborn"], 0)
         parity, mothers = np.zeros(latest.size, np.int64), np.flatnonzero(latest)
         child = latest[mothers]

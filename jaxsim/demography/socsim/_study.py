@@ -4,22 +4,28 @@ from __future__ import annotations
 
 import shutil
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import accumulate, pairwise
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
-from jaxsim.core import InputError, Result, months, simulate
+from jaxsim.core import InputError, Model, Result, months, simulate
 from jaxsim.core._capacity import Capacity
+from jaxsim.core._column import Columns
+from jaxsim.core._population import load
 from jaxsim.core._setup import MAX_SEED
-from jaxsim.core._units import whole
+from jaxsim.core._units import MONTH, whole
 from jaxsim.core._version import VERSION
+from jaxsim.demography.socsim._check import report
+from jaxsim.demography.socsim._kin_census import KinCensus
+from jaxsim.demography.socsim._lee_carter import Paths
 from jaxsim.demography.socsim._models import build_models, count_groups
 from jaxsim.demography.socsim._output import Output, as_socsim
 from jaxsim.demography.socsim._parser import parse
 from jaxsim.demography.socsim._pyramids import pyramids
+from jaxsim.demography.socsim._settings import Supervision
 from jaxsim.demography.socsim._start import Start
 from jaxsim.io._atomic import check_writable, staged
 
@@ -36,19 +42,54 @@ class Study:
     """
 
     def __init__(self, path: str | PathLike[str], *, allow_execute: bool = False) -> None:
-        self._sup = sup = parse(Path(path), allow_execute=allow_execute)
-        first = sup.segments[0]
-        self._input = sup.resolve(first.settings.input_file)
-        self._start = Start(self._input, first.set_at["input_file"])
-        self._models = build_models(sup, count_groups(sup, int(self._start.opop["group"].max())))
-        self._risks = [risk.name for risk in self._models[0].risks]
-        durations = (segment.duration for segment in sup.segments)
-        self._ends = list(accumulate(durations, initial=self._start.first_month - 1))
-        self._warnings = list(dict.fromkeys(sup.warnings))
+        self._load(parse(Path(path), allow_execute=bool(allow_execute)))
         for text in self._warnings[:_MAX_WARNINGS]:
             warnings.warn(text, stacklevel=2)
         if unshown := self._warnings[_MAX_WARNINGS:]:
             warnings.warn(f"{len(unshown)} more warnings go to logfile.log", stacklevel=2)
+
+    def _load(self, sup: Supervision) -> None:
+        self._sup, first = sup, sup.segments[0]
+        own = first.settings
+        if own.read_xtra and not own.size_of_xtra:
+            remedy = "Add `size_of_xtra N`, with the number of values after each id"
+            raise InputError(first.set_at["read_xtra"], "the .opox file has no size", remedy)
+        self._input = sup.resolve(own.input_file, ".opop")
+        self._start = Start(
+            self._input, first.set_at["input_file"], own.read_xtra * own.size_of_xtra
+        )
+        self._groups = count_groups(sup, int(self._start.opop["group"].max()))
+        self._models = build_models(sup, self._start, self._groups, self._paths(None))
+        self._risks = [risk.name for risk in self._models[0].risks]
+        durations = (segment.duration for segment in sup.segments)
+        self._ends = list(accumulate(durations, initial=self._start.first_month - 1))
+        self._warnings = list(dict.fromkeys(sup.warnings))
+
+    @classmethod
+    def check(cls, path: str | PathLike[str]) -> str:
+        """Make every check that a run would, and run nothing, not even `execute` lines.
+
+        The text returned says which rates were filled from which, and what looks unintended.
+        """
+        study = cls.__new__(cls)
+        study._load(parse(Path(path), allow_execute=None))
+        start = study._start
+        with start.naming_lines():
+            load(study._models[0], start.people(), study._tables(), start.first_month * MONTH)
+        study._output_stem(1)
+        return report(study._sup, start, study._groups)
+
+    def _paths(self, seed: int | None) -> Paths:
+        return Paths(self._sup.segments, self._start.first_month, seed)
+
+    def _models_for(self, seed: int) -> list[Model]:
+        if not any(segment.lee_carter for segment in self._sup.segments):
+            return self._models
+        return build_models(self._sup, self._start, self._groups, self._paths(seed))
+
+    def _tables(self) -> dict[str, Columns]:
+        moves = {"moves": self._start.moves()} if "move" in self._risks else {}
+        return {"unions": self._start.unions(), **moves}
 
     def simulate(
         self,
@@ -59,18 +100,15 @@ class Study:
         progress: bool | None = None,
     ) -> Result:
         """Run one seed and write nothing. The options are those of `jaxsim.simulate`."""
-        start = self._start
-        tables = {"unions": start.unions()}
-        if "move" in self._risks:
-            tables["moves"] = start.moves()
+        start, models = self._start, self._models_for(whole(seed, "seed", 0, MAX_SEED))
         durations = [months(segment.duration) for segment in self._sup.segments]
         with start.naming_lines():
             return simulate(
-                list(zip(self._models, durations, strict=True)),
+                list(zip(models, durations, strict=True)),
                 start.people(),
                 start=start.first_month,
                 seed=seed,
-                tables=tables,
+                tables=self._tables(),
                 capacity=capacity,
                 max_capacity=max_capacity,
                 progress=progress,
@@ -102,10 +140,11 @@ class Study:
             )
             capacity = result.capacity
             output = as_socsim(self._start, result, self._risks, self._ends[-2] + 1)
-            del result  # or it would still be in memory during the next seed
             with staged(folder) as scratch:
+                self._write_segments(result, output, scratch)
+                del result  # or it would still be in memory during the next seed
                 shutil.copyfile(self._sup.path, scratch / self._sup.path.name)
-                (scratch / "result.opox").touch()
+                output.write_extras(scratch / "result.opox", self._start.opox)
                 (scratch / "logfile.log").write_bytes(
                     self._log(output, seed).encode(errors="replace")
                 )
@@ -113,12 +152,36 @@ class Study:
             if stem:
                 with staged(stem.parent) as scratch:
                     self._write(output, scratch, stem.name)
+                    if self._start.opox:
+                        output.write_extras(scratch / f"{stem.name}.opox", self._start.opox)
             del output
         return folders
 
     def _write(self, output: Output, folder: Path, stem: str) -> None:
         output.write(folder, stem)
         (folder / f"{stem}.pyr").write_bytes(pyramids(output, self._ends).encode())
+
+    def _write_segments(self, result: Result, final: Output, folder: Path) -> None:
+        """The files of `write_output` and `take_census`."""
+        census = None
+        for k, segment in enumerate(self._sup.segments, 1):
+            first, last = self._ends[k - 1] + 1, self._ends[k]
+            if "write_output" in segment.switches:
+                is_last = k == len(self._sup.segments)
+                then = (
+                    final if is_last else as_socsim(self._start, result, self._risks, first, last)
+                )
+                then.write(folder, "result", k)
+                then.write_extras(folder / f"result.opox{k}", self._start.opox)
+            if "take_census" in segment.switches:
+                census = census or KinCensus(final)
+                lines = self._censuses(census, first, last, segment.settings.firstyear)
+                (folder / f"result.stat{k}").write_bytes("".join(lines).encode())
+
+    def _censuses(self, census: KinCensus, first: int, last: int, first_year: int) -> Iterator[str]:
+        for year, month in enumerate(range(self._start.first_month, last + 1, 12), first_year):
+            if month >= first:
+                yield from (f"{line}\n" for line in census.lines(month, year))
 
     def _refuse_overwriting_input(self, stem: Path, where: object) -> None:
         if Path(f"{stem}.opop").resolve() == Path(f"{self._input}.opop").resolve():
@@ -172,6 +235,7 @@ class Study:
             f"file {self._sup.path.name}, seed {seed}",
             f"{self._start.opop['pid'].size} people read, {living[0]} living",
             *(f"warning: {text}" for text in self._warnings),
+            *self._paths(seed).described(),
             *("".join(f"{cell:>10}" for cell in row) for row in (names, *rows)),
         ]
         return "\n".join(lines) + "\n"

@@ -58,6 +58,7 @@ def run(sup):
 
 
 def test_life_ends_at_the_tables_bound_whenever_people_draw(run):
+    # B5, B6
     tables = (f"duration 12\ndeath 1 F single\n100 0 {k}e-12\n" for k in range(1, 4))
     people = run(founders(*((1, 1, dob) for dob in range(1, 30)), (1, 0, 1201)), *tables).opop
     ages = (people["dod"] - people["dob"])[:29]
@@ -82,6 +83,7 @@ def test_a_newborn_can_die_in_its_month_of_birth_and_a_factor_scales_the_hazard(
 
 
 def test_a_search_that_allows_nobody_fails_and_the_queues_empty_between_segments(run):
+    # B1
     men_wait = "duration 3\nmarriage 1 M single\n100 0 1\n"
     women_search = "duration 3\nmarriage 1 F single\n100 0 1\n"
     people = founders((5, 0, 1), (5, 1, 1), (5, 1, 300))
@@ -91,6 +93,7 @@ def test_a_search_that_allows_nobody_fails_and_the_queues_empty_between_segments
 
 
 def test_with_one_queue_a_man_who_moves_stays_on_the_market(run):
+    # B7
     rates = "transit 1 M single 2\n100 0 1\nmarriage 1 F single\n25 3 0\n100 0 0.5\n"
     result = run(
         founders((20, 0, 1), (20, 1, 1), (1, 0, 300)), f"duration 60\nmarriage_queues 1\n{rates}"
@@ -99,11 +102,29 @@ def test_with_one_queue_a_man_who_moves_stays_on_the_market(run):
 
 
 def test_a_queued_woman_who_marries_at_childbirth_leaves_the_queue(run):
+    # B15
     rates = "marriage 1 F single\n100 0 1\nbirth 1 F single 0\n26 0 0\n50 0 0.05\n"
     # The women queue at once. Men who search later take them, or wait for a mother to.
     rates += "marriage 1 M single\n25 6 0\n100 0 0.05\nmarriage_after_childbirth 1\n"
     unions = run(founders((100, 1, 1), (300, 0, 1), (1, 0, 300)), f"duration 120\n{rates}").omar
     assert sorted(unions["wpid"]) == list(range(1, 101))
+
+
+def test_singles_who_marry_by_duration_use_their_age(run):
+    # B8
+    rates = "duration_specific marriage 1 F single\nmarriage 1 F single\n25 3 0\n100 0 1\n"
+    people = founders((5, 0, 1), (5, 1, 1), (1, 0, 300))
+    assert (
+        run(people, f"duration 9\nmarriage_queues 1\n{rates}").omar["dstart"].tolist() == [304] * 5
+    )
+
+
+def test_a_group_that_a_later_segment_omits_takes_the_rates_of_the_one_below(run):
+    # B8
+    first, second = "transit 1 M single 2\n100 0 1", "death 1 M single\n100 0 0.1"
+    people = run(founders((2000, 0, 1)), f"duration 1\n{first}", f"duration 5\n{second}").opop
+    assert set(people["group"]) == {2}
+    assert_share(people["dod"] == 0, 0.9**5)
 
 
 BUSY = """duration 900
@@ -128,6 +149,7 @@ def test_input_rows_keep_their_order_and_new_ids_follow_the_largest(run):
 
 
 def test_a_seed_gives_the_same_files_alone_or_among_others(sup, tmp_path, compilations):
+    # B18
     path = sup(CROWD, BUSY)
     assert command("socsim", path, "--seeds", "7", "--out", tmp_path / "alone") == 0
     compilations.clear()
@@ -150,6 +172,39 @@ def test_a_seed_gives_the_same_files_whatever_the_capacity(sup, tmp_path):
     assert all(grown[name] > 200 for name in ("people", "archive", "unions"))
     assert command("socsim", tmp_path / "case.sup", "--seeds", "7", "--capacity", "200") == 0
     assert files_in(tmp_path / roomy.name) == files_in(roomy)
+
+
+def test_no_setting_or_counter_outlives_a_study(sup):
+    # B18
+    def result(settings):
+        return files_in(Study(sup(CROWD, settings + BUSY)).run([3])[0])
+
+    first = result("")
+    assert result("bint 30\nproportion_male 0.9\n")["result.opop"] != first["result.opop"]
+    assert result("") == first
+
+
+def test_segments_write_their_files_their_censuses_and_the_extra_values(sup, tmp_path):
+    # B9
+    asked = "write_output 1\ntake_census 1\n"
+    first = f"read_xtra 1\nsize_of_xtra 2\nfirstyear 1950\n{BUSY}duration 30\n{asked}"
+    path = sup(CROWD, first, f"{BUSY}duration 12", f"{BUSY}duration 100\n{asked}")
+    (tmp_path / "start.opox").write_text("7 0.25 -3\n2 1e3 8\n")
+    (folder,) = Study(path).run([1])
+    numbered = {f"result.{s}{k}" for s in ("opop", "omar", "otx", "opox", "stat") for k in (1, 3)}
+    assert {name for name in files_in(folder) if name[-1].isdigit()} == numbered
+    final, then = (np.loadtxt(folder / f"result.opop{k}") for k in ("", 1))
+    np.testing.assert_array_equal(np.loadtxt(folder / "result.opop3")[:, 4:], final[:, 4:])
+    dob, dod = final[:, 4], final[:, 12]
+    np.testing.assert_array_equal(then[:, 12], (dod * (dod <= 423))[dob <= 423])
+    extras = np.column_stack([final[:, 0], np.zeros((len(final), 2))])
+    extras[[6, 1], 1:] = [[0.25, -3], [1000, 8]]
+    np.testing.assert_array_equal(np.loadtxt(folder / "result.opox"), extras)
+    # Month 394 is the first of 1950, so the third segment's first census is in 442.
+    girls = (folder / "result.stat3").read_text().splitlines()[3::4]
+    assert [int(line.split()[1]) for line in girls] == list(range(1954, 1962))
+    young = (dob < 442) & (dob > 442 - 216) & ((dod == 0) | (dod >= 442))
+    assert girls[0].split()[2:4] == ["SELF", str(int(final[young, 1].sum()))]
 
 
 def test_output_file_gets_a_copy_and_other_files_are_kept(sup, tmp_path):

@@ -70,6 +70,7 @@ def test_bad_rows_are_named_by_file_and_line(write, files, place, message):
     ],
 )
 def test_bad_input_exits_with_2_and_leaves_earlier_results_whole(write, capsys, body, files, place):
+    # With B4: a bad line in an included file.
     path = write(body, **files)
     earlier = path.parent / "sim_results_case.sup_42_"
     shutil.copytree(ROOT / "tests" / "formats" / "socsim-1", earlier)

@@ -49,8 +49,8 @@ def test_settings_persist_and_segment_state_does_not(write):
 
 
 def test_a_repeated_header_replaces_the_block(write):
-    (segment,) = read(write("death 1 F single\n1 0 .1\ndeath 1 F single\n2 0 .2\n")).segments
-    assert segment.blocks[DEATH].values == [0.2]
+    sup = read(write("death 1 F single\n1 0 .1\ndeath 1 F single\n2 0 .2\n"))
+    assert sup.segments[0].blocks[DEATH].values == [0.2] and "replaces" in sup.warnings[0]
 
 
 def test_text_after_the_last_segment_is_not_read(write):
@@ -60,6 +60,7 @@ def test_text_after_the_last_segment_is_not_read(write):
 
 @pytest.mark.parametrize("title", ["Rates for Sweden", "1950 rates", "Run of May", "Death rates"])
 def test_a_first_line_is_read_if_valid_and_skipped_with_a_warning_if_not(write, title):
+    # B2
     rest = "input_file start\nduration 1\ninclude rates\n"
     sup = read(write(case_sup="segments 1\n" + rest, rates=f"{title}\ndeath 1 F single\n1 0 .1\n"))
     assert sup.segments[0].blocks[DEATH].values == [0.1]
@@ -67,6 +68,7 @@ def test_a_first_line_is_read_if_valid_and_skipped_with_a_warning_if_not(write, 
 
 
 def test_a_short_cohabitation_table_does_not_swallow_later_blocks(write):
+    # B13
     blocks = read(write("cohab_prob 1 F\n30 0 .5\ndeath 1 F single\n100 0 .1\n")).segments[0].blocks
     assert [block.values for block in blocks.values()] == [[0.5], [0.1]]
 
@@ -89,21 +91,17 @@ CLEAN = (
         CLEAN.replace(" ", "\u00a0"),
         CLEAN.replace(" ", ";").replace(".", ",") + ";;;\n",
         CLEAN.replace(" ", ",") + ",,,\n",
+        CLEAN.replace(" ", ", "),
+        CLEAN.replace("1 0 0.25", 'Years,Months,Rate\n"1","0","0,25"'),
         CLEAN.upper().replace("START", "start"),
     ],
 )
 def test_files_as_people_save_them(write, saved):
+    # B4
     assert content(write(case_sup=saved)) == content(write(case_sup=CLEAN))
 
 
-UNSUPPORTED = ["lc_init 1 F", "lc_k_val 1", "fix_epsilon", "random_epsilon", "birthtarget 1 300"]
-UNSUPPORTED += [
-    "transittarget 1 2 5",
-    "hhmigration 1",
-    "write_output 1",
-    "take_census 1",
-    "read_xtra 1",
-]
+LEE_CARTER = "lc_init 1 F\nlc_ax 1 F\n90 0 -4\nlc_bx 1 F\n90 0 0.1\n"
 
 
 @pytest.mark.parametrize(
@@ -131,7 +129,21 @@ UNSUPPORTED += [
         ("death 1 F single", 5, "no rates"),
         ("death 1 F single\n1 0 .1\nbint 9\n2 0 .1", 8, "outside any block"),
         ("transit 1 F single 1\n50 0 .1", 5, "own group"),
-        ("marriage 1 F married\n50 0 .1", 5, "polygamy"),
+        ('death 1 F single\n"1" 1 0 0.5', 6, "more than three numbers"),
+        ("death 1 F single\n1,0,0,5", 6, "more than three numbers"),
+        ("birthtarget 1 300", 5, "no birth rates for this target"),
+        ("birth 1 F single 0\n50 0 .01\nbirthtarget 2 300", 7, "no birth rates for this target"),
+        ("transit 1 F single 2\n50 0 .1\ntransittarget 1 3 5", 7, "no transit rates"),
+        ("read_xtra 1", 5, "size_of_xtra"),
+        ("read_xtra 1\nsize_of_xtra 2", 3, "start.opox cannot be read"),
+        ("lc_k_val 1 F 2", 5, "no lc_init"),
+        ("lc_init 1 F", 5, "no lc_ax"),
+        (LEE_CARTER + "lc_k_val 1 F 0\nlc_k_mean 1 F 0", 5, "no lc_k_std_dev"),
+        (LEE_CARTER + "lc_bx 1 F\n80 0 1\nlc_k_start_list 1 F\n1950 1", 10, "bands differ"),
+        (LEE_CARTER + "lc_k_start_list 1 F\n1950 1\n1951 0", 5, "its first year"),
+        (LEE_CARTER + "lc_k_start_list 1 F\n1950 1\n1952 0", 12, "1952 follows 1950"),
+        ("random_epsilon 1", 5, "no lc_epsilon"),
+        ("random_epsilon 1\nfix_epsilon 1 0", 6, "both set"),
         ("factor transit 1 F single 2", 5, "`factor transit` is not supported"),
         ("factor death 1 F single -1", 5, "at least 0"),
         ("marriage_agedif_min 200", 5, "above marriage_agedif_max"),
@@ -144,11 +156,11 @@ UNSUPPORTED += [
         ("input_file elsewhere", 5, "elsewhere.opop cannot be read"),
         ("execute touch made", 5, "--allow-execute"),
         ("x" * 20_000, 5, "longer than"),
-        *((text, 5, f"`{text.split()[0]}` is not supported") for text in UNSUPPORTED),
     ],
     ids=lambda value: str(value)[:30],
 )
 def test_faults_are_named_by_file_and_line(write, body, line, message):
+    # With B8 (a skipped parity, too few `run` lines) and B11 (`factor transit`, own group).
     path = write(body)
     with pytest.raises(InputError) as raised:
         Study(path)
@@ -156,7 +168,7 @@ def test_faults_are_named_by_file_and_line(write, body, line, message):
     assert not (path.parent / "made").exists()
 
 
-@pytest.mark.parametrize("first", ["execute true", "include missing", "take_census 1", "1 0 7"])
+@pytest.mark.parametrize("first", ["execute true", "include missing", "factor transit 1", "1 0 7"])
 def test_a_first_line_that_matters_is_never_skipped(write, first):
     with pytest.raises(InputError, match=r"rates:1"):
         read(write("include rates", rates=first))
@@ -166,6 +178,14 @@ def test_directives_that_are_off_or_inert_are_accepted(write):
     body = "hhmigration 0\nwrite_output 0\nparameter5 2\nmarriage 1 F married\n100 0 0\ndone"
     with pytest.warns(UserWarning, match="case.sup:7: parameter5 has no effect"):
         Study(write(body))
+
+
+def test_paths_are_followed_as_on_windows(write, tmp_path):
+    (tmp_path / "Rates").mkdir()
+    (tmp_path / "Rates" / "Deaths.TXT").write_text("death 1 F single\n1 0 .1\n")
+    path = write("include .\\rates\\deaths.txt\ninput_file START")
+    assert read(path).segments[0].blocks[DEATH].values == [0.1]
+    assert "People: 2" in Study.check(path)
 
 
 def test_execute_runs_in_the_files_folder_when_allowed(write):

@@ -1,0 +1,176 @@
+"""What a valid .sup file says that its author may not have meant."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxsim.demography._columns import COHABITING, FEMALE, MALE, MARRIED, STATUSES
+from jaxsim.demography.socsim._filling import Filled, by_month
+from jaxsim.demography.socsim._settings import Segment, Settings, Supervision
+from jaxsim.demography.socsim._start import Start
+
+_PREFERENCE = ("peak_age", "slope_ratio", "agedif_min", "agedif_max")
+_SEARCH = ("marriage_eval", "marriage_sample_size", "endogamy")
+_YEARLY = "Values are per month: yearly ones may have been given"
+# Beyond these a monthly value is out of all human experience, or nearly.
+_MOST_CHILDREN, _MOST_DEATHS_AT_80, _LEAST_LIFE = 14, 0.025, 15
+_MOST_IN_A_MONTH = {"marriage": 0.1, "divorce": 0.02}
+_SHORT_TABLE = 85 * 12
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A segment with its rates filled in, and whether it can begin with anyone married."""
+
+    segment: Segment
+    filled: Mapping[str, Filled]
+    has_married: bool
+
+    def at_risk(self, kind: str) -> np.ndarray:
+        """[group, sex, status] whether any hazard is above 0."""
+        return np.asarray(self.filled[kind].at_risk.any(axis=-1))
+
+    @property
+    def searches(self) -> tuple[bool, bool]:
+        """Whether men, and whether women, ever look for a partner."""
+        own, rates = self.segment.settings, self.at_risk("marriage")[:, :, :COHABITING]
+        mothers = bool(own.marriage_after_childbirth and self.at_risk("birth").any())
+        men = own.marriage_queues == 2 and rates[:, MALE].any()
+        return bool(men), bool(rates[:, FEMALE].any() or mothers)
+
+    @property
+    def has_weddings(self) -> bool:
+        men, women = self.searches
+        return women and (men or self.segment.settings.marriage_queues == 1)
+
+
+def doubts(scene: Scene) -> Iterator[str]:
+    """About one segment. Those about a block begin with its place."""
+    yield from _births(scene)
+    yield from _marriages(scene)
+    yield from _deaths(scene)
+    yield from _units(scene.segment)
+    yield from _idle_lines(scene)
+
+
+def _births(scene: Scene) -> Iterator[str]:
+    fertile, couples = scene.at_risk("birth")[:, FEMALE], scene.has_married or scene.has_weddings
+    if not fertile.any():
+        yield "Nobody can give birth: there are no birth rates above 0."
+    elif not couples and not fertile[:, :MARRIED].any():
+        yield "Nobody can give birth: only partnered women have rates, and there are none."
+    for group in np.flatnonzero(fertile.any(axis=1) & ~fertile[:, MARRIED] & couples) + 1:
+        yield (
+            f"Married women of group {group} have no fertility, as they never take single women's "
+            f"rates. Add `birth {group} F married 0`."
+        )
+
+
+def _marriages(scene: Scene) -> Iterator[str]:
+    (men, women), own = scene.searches, scene.segment.settings
+    if scene.at_risk("marriage")[:, MALE if own.marriage_queues == 2 else FEMALE :, MARRIED].any():
+        yield "The married have marriage rates, which means polygamy."
+    if not scene.has_weddings:
+        cause = "nobody has marriage rates"
+        if men or women:
+            cause = f"with two queues both sexes must search, and only {'wo' * women}men do"
+        elif scene.at_risk("marriage")[:, MALE].any():
+            cause = "with one queue only women search, and only men have marriage rates"
+        yield f"No marriages are possible: {cause}."
+    elif own.endogamy and len(scene.filled["marriage"].curve) == 1 and own.endogamy != 1:
+        share = own.endogamy if own.endogamy > 0 else 1 + own.endogamy
+        yield f"There is one group, so endogamy bars {1 - share:.0%} of pairs from marrying."
+
+
+def _deaths(scene: Scene) -> Iterator[str]:
+    for sex, name in enumerate(("men", "women")):
+        if (scene.filled["death"].source[0, sex] < 0).any():
+            yield f"Single {name} of group 1 have no death rates, so they live to 200."
+
+
+def _units(segment: Segment) -> Iterator[str]:
+    for (kind, *_), block in segment.blocks.items():
+        monthly, place = by_month(block.bounds, block.values, 0.0), block.header.place
+        if kind == "birth" and monthly.sum() > _MOST_CHILDREN:
+            yield f"{place}: the rates add up to {monthly.sum():.0f} births a woman. {_YEARLY}."
+        elif kind == "death":
+            life = np.cumprod(1 - monthly[: block.bounds[-1]]).sum() / 12
+            if block.bounds[-1] < _SHORT_TABLE:
+                yield f"{place}: everyone dies at {block.bounds[-1] / 12:g}, where the table ends."
+            elif life < _LEAST_LIFE or _MOST_DEATHS_AT_80 < monthly[80 * 12] < 0.9:
+                old = 1 - (1 - monthly[80 * 12]) ** 12
+                found = f"life expectancy is {life:.0f} years, and {old:.0%} die in a year at 80"
+                yield f"{place}: {found}. {_YEARLY}."
+        elif np.count_nonzero(monthly > _MOST_IN_A_MONTH.get(kind, np.inf)) >= 12:
+            yearly = 1 - (1 - monthly.max()) ** 12
+            yield f"{place}: the {kind} rate is {yearly:.0%} a year. {_YEARLY}."
+
+
+def _idle_lines(scene: Scene) -> Iterator[str]:
+    segment = scene.segment
+    for (kind, group, sex, status, _), block in segment.blocks.items():
+        cause = ""
+        if kind == "marriage" and sex == MALE and segment.settings.marriage_queues == 1:
+            cause = "with one queue only women search"
+        elif kind == "divorce" and status < MARRIED:
+            cause = f"the {STATUSES[status]} have no union to end"
+        elif kind == "cohab_prob" and not scene.has_weddings:
+            cause = "no unions are formed"
+        elif kind == "death" and (group, sex) in segment.lee_carter:
+            cause = "Lee-Carter rates take its place"
+        if cause and any(block.values):
+            yield f"{block.header.place}: the block has no effect, as {cause}."
+    for cell, place in segment.named_at.items():
+        word, kind, group, sex, status, _ = cell
+        known = group <= len(scene.filled[kind].curve)
+        if not (known and scene.filled[kind].source[group - 1, sex, status].max() >= 0):
+            yield f"{place}: {word} has no effect, as those people have no {kind} rates."
+    if "hhmigration" in segment.switches and not scene.at_risk("transit").any():
+        yield "hhmigration has no effect, as nobody has transit rates."
+    if segment.epsilons and not segment.epsilon_start:
+        yield "lc_epsilon has no effect without fix_epsilon or random_epsilon."
+
+
+def idle_settings(sup: Supervision, scenes: list[Scene], groups: int) -> Iterator[str]:
+    """Lines that change a setting and make no difference in any segment that they reach."""
+    causes: dict[tuple[str, str], list[str]] = {}
+    for scene in scenes:
+        own, idle = scene.segment.settings, _idle(scene, groups)
+        for name, place in scene.segment.set_at.items():
+            if getattr(own, name) != getattr(Settings, name):
+                causes.setdefault((name, place), []).append(idle.get(name, ""))
+    for (name, place), each in causes.items():
+        if all(each):
+            yield f"{place}: {name} has no effect, as {each[0]}."
+    if all(scene.segment.settings.marriage_eval != "distribution" for scene in scenes):
+        for (what, _), (_, place) in sup.age_gaps.items():
+            yield f"{place}: agedif_marriage_{what} has no effect, as marriage_eval is preference."
+
+
+def _idle(scene: Scene, groups: int) -> dict[str, str]:
+    own, preference = scene.segment.settings, [f"marriage_{name}" for name in _PREFERENCE]
+    unmatched = not (scene.has_weddings or own.random_father)
+    tests = (
+        (not own.hetfert, ("alpha", "betaT"), "hetfert is 0"),
+        (own.marriage_eval == "distribution", preference, "marriage_eval is distribution"),
+        (unmatched, (*preference, *_SEARCH), "no unions are formed"),
+        (groups == 1, ("child_inherits_group",), "there is one group"),
+        (not own.read_xtra, ("size_of_xtra",), "read_xtra is 0"),
+        ("take_census" not in scene.segment.switches, ("firstyear",), "take_census is 0"),
+    )
+    return {name: cause for holds, names, cause in tests if holds for name in names}
+
+
+def about_founders(start: Start, deaths: Filled) -> Iterator[str]:
+    """`deaths` are the first segment's."""
+    opop = start.opop
+    alive = opop["dod"] == 0
+    if np.unique(opop["fem"][alive]).size < 2:
+        yield "The starting population does not have living people of both sexes."
+    cell = opop["group"] - 1, opop["fem"], np.maximum(opop["mstat"] - 1, 0), 0
+    age = np.minimum(start.first_month - opop["dob"], deaths.curves.shape[1] - 1)
+    if doomed := np.count_nonzero(alive & np.isinf(deaths.curves[deaths.curve[cell], age])):
+        yield f"{doomed:,} of the starting population are past their life table, and die at once."
