@@ -1,4 +1,4 @@
-"""Tables of numbers whose columns are known by position."""
+"""Tables of numbers whose columns need no header."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,9 +42,18 @@ def _separator(row: str) -> str:
     words = bare.split()
     if ";" in bare:
         return ";"
-    if len(words) < 2 or any(word != word.strip(",") for word in words):
+    if len(words) < 2 or any(word != word.strip(",") or word.count(",") > 1 for word in words):
         return ","
     return "\t" if all(len(cell.split()) < 2 for cell in bare.split("\t")) else BLANKS
+
+
+class _Layout(NamedTuple):
+    sheet: Sheet
+    lines: Lines  # those of numbers
+    separator: str = BLANKS
+    margin: int = 0  # cells on the left that are no data
+    order: list[int] | None = None  # each column's cell after those, if a header moves any
+    width: int = 0  # the header's cells after those
 
 
 @dataclass(frozen=True)
@@ -52,7 +61,8 @@ class NumberTable:
     """A file with one row of numbers to a line.
 
     Blanks, tabs, commas or semicolons may part the fields. Blank rows, comments, quotes, row
-    names, and a title or header above the rows are passed over.
+    names, and a title or header above the rows are passed over. Under a header that names them
+    all, the columns may be in any order and among others.
 
     Attributes:
         types: `int` or `float` for each column, in order.
@@ -69,11 +79,13 @@ class NumberTable:
         plain = self._read_plain()
         if plain is not None:
             return plain
-        sheet, lines, separator, margin = self._layout()
+        sheet, lines, separator, margin, order, _ = layout = self._layout()
         columns = {name: np.zeros(lines.size, kind) for name, kind in self._fields}
         for first in range(0, lines.size, _ROWS_AT_ONCE):
             some = lines[first : first + _ROWS_AT_ONCE]
             text = sheet.cut(some, separator)[0].replace(b'"', b"").decode()
+            if order:
+                text, margin = self._reordered(text, some, layout), 0
             values = self._in_bulk(text, margin)
             if values is None:  # something is unusual or wrong, and only a slow read can say which
                 rows = (row.rstrip().split("\t")[margin:] for row in text.split("\n"))
@@ -84,7 +96,7 @@ class NumberTable:
 
     def place_of(self, row: int) -> str:
         """The file and line of a row, counted from 0."""
-        return at_line(self.path, self._layout()[1][row] + 1)
+        return at_line(self.path, self._layout().lines[row] + 1)
 
     @property
     def _fields(self) -> list[tuple[str, Any]]:
@@ -99,36 +111,43 @@ class NumberTable:
                 with self.path.open("rb") as file, warnings.catch_warnings(action="error"):
                     if b"\t" in file.read(2**16):
                         return None
-                    rows = np.loadtxt(self.path, fields[:count], comments=None, ndmin=1)
+                    # NumPy's reader of integers can crash on other characters.
+                    own = fields[:count]
+                    rows = np.loadtxt(self.path, own, comments=None, ndmin=1, encoding="ascii")
                 if all(np.isfinite(rows[name]).all() for name, _ in fields[:count]):
                     absent = {name: np.zeros(rows.size, kind) for name, kind in fields[count:]}
                     return {name: rows[name].copy() for name, _ in fields[:count]} | absent
         return None
 
-    def _layout(self) -> tuple[Sheet, Lines, str, int]:
-        """The lines of numbers, their separator, and the cells on their left that are no data."""
+    def _layout(self) -> _Layout:
         sheet = Sheet(as_text(read_bytes(self.path, MAX_BYTES), self.path), self.path, "#*")
         lines, header = sheet.filled, None
         for line in lines[:_MAX_HEADING_LINES]:
             words = _WORD.findall(sheet.line(line))
             if 2 * sum(real(word) is not None for word in words) > len(words):
                 break
-            self._check_header(line + 1, words)
-            header = line if len(self.types.keys() & map(str.lower, words)) > 1 else header
+            header = line if len(self.types.keys() & map(str.lower, words)) > 2 else header
             lines = lines[1:]
         if not lines.size:
-            return sheet, lines, BLANKS, 0
+            return _Layout(sheet, lines)
         row = sheet.line(lines[0])
         separator = _separator(row)
         cells = cells_of(row.rstrip(" \t;,"), separator)
-        names = [] if header is None else cells_of(sheet.line(header), separator)
+        names = []
+        if header is not None:
+            heading = sheet.line(header).rstrip(" \t;,")
+            names = cells_of(heading, separator)
+            if len(names) < 2:  # typed by hand, above rows that are parted in another way
+                names = _WORD.findall(heading)
         margin = next((k for k, cell in enumerate(names or cells) if cell), 0)
+        names = names[margin:]
         if not margin and _ROW_NAME.match(row):
             if not names and all(self._fits(len(cells) - k) for k in (0, 1)):
                 cause = "the first value is in quotes, so it could be an id or R's row name"
                 raise InputError(sheet.place(lines[0]), cause, "Write it with row.names = FALSE")
             margin = int(len(cells) > (len(names) or len(self.types)))
-        return sheet, lines, separator, margin
+        order = None if header is None else self._order(sheet.place(header), names)
+        return _Layout(sheet, lines, separator, margin, order, len(names))
 
     def _fits(self, width: int) -> bool:
         return 0 <= len(self.types) - width <= self.optional
@@ -155,12 +174,28 @@ class NumberTable:
         )
         return values if exact and not _THOUSAND.search(text.replace(",", ".")) else None
 
-    def _check_header(self, line: int, words: list[str]) -> None:
-        names, expected = [word.lower() for word in words], list(self.types)
-        named = [(name, place) for place, name in enumerate(names) if name in self.types]
-        if len(named) > 2 and any(expected.index(name) != place for name, place in named):
-            remedy = f"Use the order {' '.join(expected)}, with no other column"
-            raise InputError(at_line(self.path, line), "the columns are out of order", remedy)
+    def _order(self, place: str, names: list[str]) -> list[int] | None:
+        """Each column's place under a header, or None if they are in their usual ones."""
+        names, expected = [name.lower() for name in names], list(self.types)
+        known = [name for name in names if name in self.types]
+        if len(names) <= len(expected) and all(names.index(n) == expected.index(n) for n in known):
+            return None
+        # Beside an unknown name, a column that is left out may only be misspelt.
+        needed = expected[: len(expected) - self.optional * (known == names)]
+        if len(set(known)) < len(known) or not set(needed) <= set(known):
+            remedy = f"Name all of {' '.join(expected)} once each, or put them in that order"
+            raise InputError(place, "the columns are out of order", remedy)
+        return [names.index(name) for name in expected if name in known]
+
+    def _reordered(self, text: str, lines: Lines, layout: _Layout) -> str:
+        rows = []
+        for line, row in zip(lines, text.split("\n"), strict=False):
+            cells = row.split("\t")[layout.margin :]
+            if len(cells) < layout.width or "".join(cells[layout.width :]).strip():
+                cause = f"the row has {len(cells)} cells and the header has {layout.width}"
+                raise InputError(layout.sheet.place(line), cause, "Give one for each column")
+            rows.append("\t".join([cells[place] for place in layout.order or ()]))
+        return "\n".join([*rows, ""])
 
     def _values(self, line: int, words: list[str]) -> tuple[float, ...]:
         missing, words = len(self.types) - len(words), [w.strip().strip("'") for w in words]

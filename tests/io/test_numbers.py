@@ -44,6 +44,8 @@ def read(tmp_path):
         '"";"id";"sex";"born";"died";"weight"\n"1";1;0;-3;0;1,25\n"2";1e+05;1;70;90;0,5\n',
         ",id,sex,born,died,weight\n0,1,0,-3,0,1.25\n1,100000,1,70,90,0.5\n",
         "Founders, 1950\n   1  0 -3\t0 1,25  \n * note\n100000 1 70 90 0,5\n",
+        "weight,note,ID,sex,died,born\n1.25,a b,1,0,0,-3\n0.5,,100000,1,90,70\n",
+        "id sex born died weight note\n1 0 -3 0 1.25 7\n100000 1 70 90 0.5 8\n",
         ("Befolkning på Öland\n\nid sex born died weight\n# note\n" + CLEAN).encode("cp1252"),
     ],
 )
@@ -60,6 +62,7 @@ def test_the_last_column_may_be_left_out_of_any_row(read):
     ("saved", "message"),
     [
         ("1 0 x 0 1\n", "table:1: born is 'x'"),
+        ("1 0 \U0010ffff 0 1\n", "table:1: born is"),
         ("NA 0 3 0 1\n", "table:1: id is 'NA'"),
         (CLEAN + "\nTotal\n", "table:4: the row has 1 values"),
         (CLEAN + "3 0 1.5 0 1\n", "table:3: born is '1.5'"),
@@ -71,7 +74,9 @@ def test_the_last_column_may_be_left_out_of_any_row(read):
         ("1.000 0 1 0 1\n", "thousands mark"),
         ("1,000;0;1;0;1\n", "thousands mark"),
         ("9" * 30 + " 0 1 0 1\n", "up to 15 digits"),
-        ("id born sex died weight\n" + CLEAN, "table:1: the columns are out of order"),
+        ("id born sex dead weight\n" + CLEAN, "table:1: the columns are out of order"),
+        ("id born sex died wieght\n" + CLEAN, "table:1: the columns are out of order"),
+        ("sex,id,born,died,weight\n0,1,3,0,1,25\n", "table:2: the row has 6 cells"),
         (b"PK\x03\x04\x14\x00\x06\x00\x08binary", "not a text file"),
     ],
 )

@@ -238,6 +238,8 @@ class _Parser:
         if any(path.samefile(reading) for reading, _ in self.files):
             chain = " > ".join(file.name for file in [*(file for file, _ in self.files), path])
             raise _Refusal(line.place, f"the include is circular ({chain})", "Remove this line")
+        if not path.stat().st_size:
+            self._warn(line, f"{path.name} is empty")
         self.files.append((path, lines))
 
     def _execute(self, line: Line) -> None:

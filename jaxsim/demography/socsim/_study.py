@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shutil
 import warnings
 from collections.abc import Iterable, Iterator
@@ -31,6 +32,7 @@ from jaxsim.io._atomic import check_writable, staged
 
 RESULTS_FORMAT = 1
 _MAX_WARNINGS = 20
+_OF_A_SEGMENT = re.compile(r"result\.(opop|omar|otx|opox|stat)\d+")
 
 
 class Study:
@@ -149,6 +151,15 @@ class Study:
                     self._log(output, seed).encode(errors="replace")
                 )
                 self._write(output, scratch, "result")
+                written = {path.name for path in scratch.iterdir()}
+            for path in folder.iterdir():
+                # An earlier run's would pass for this one's.
+                if (
+                    _OF_A_SEGMENT.fullmatch(path.name)
+                    and path.name not in written
+                    and path.is_file()
+                ):
+                    path.unlink()
             if stem:
                 with staged(stem.parent) as scratch:
                     self._write(output, scratch, stem.name)

@@ -190,6 +190,8 @@ def test_segments_write_their_files_their_censuses_and_the_extra_values(sup, tmp
     first = f"read_xtra 1\nsize_of_xtra 2\nfirstyear 1950\n{BUSY}duration 30\n{asked}"
     path = sup(CROWD, first, f"{BUSY}duration 12", f"{BUSY}duration 100\n{asked}")
     (tmp_path / "start.opox").write_text("7 0.25 -3\n2 1e3 8\n")
+    (tmp_path / "sim_results_case.sup_1_").mkdir()
+    (tmp_path / "sim_results_case.sup_1_" / "result.opop2").write_text("of an earlier run")
     (folder,) = Study(path).run([1])
     numbered = {f"result.{s}{k}" for s in ("opop", "omar", "otx", "opox", "stat") for k in (1, 3)}
     assert {name for name in files_in(folder) if name[-1].isdigit()} == numbered
