@@ -99,6 +99,13 @@ def test_every_demography_class_equals_its_python_twin():
         "Fertility: {rates: rate 0.1 per year, fmult: {InheritedFertility: 0.3}}": dm.Fertility(
             rate, fmult=dm.InheritedFertility(0.3)
         ),
+        "Emigration: rate 0.1 per year": dm.Emigration(rate),
+        "Immigration: [Rate: {values: [[9, 0]], per: year, sex: [male], age: [0, 40]}]": (
+            dm.Immigration(js.Rate([[9, 0]], per="year", sex=["male"], age=[0, 40]))
+        ),
+        "AgeStructure: {counts: [[9, 5]], sex: [male], age: [0, 40]}": dm.AgeStructure(
+            [[9, 5]], sex=["male"], age=[0, 40]
+        ),
         "RandomFathers": dm.RandomFathers(),
         "RandomFathers: {limits: [-1 year, 9 years]}": dm.RandomFathers(
             limits=(js.years(-1), js.years(9))
@@ -115,7 +122,8 @@ def test_every_demography_class_equals_its_python_twin():
             queues=1, scoring=dm.Distribution(), cohabitation=dm.Cohabitation(0.2)
         ),
     }
-    assert all(name in "".join(twins) for name in dm.__all__)
+    classes = [name for name in dm.__all__ if isinstance(getattr(dm, name), type)]
+    assert [name for name in classes if name not in "".join(twins)] == []
     for text, twin in twins.items():
         np.testing.assert_equal(jax.tree.flatten(read(text)), jax.tree.flatten(twin))
 
@@ -177,7 +185,7 @@ def test_refused_in_a_new_field(field, text, message):
 def installed(tmp_path, monkeypatch):
     (tmp_path / "my_parts.py").write_text(
         "from jaxsim.core import Component\n"
-        "class Smoking(Component):\n"
+        "class Vaping(Component):\n"
         "    def __init__(self, lag): self.lag = lag\n"
         "def helper(): raise AssertionError\n"
     )
@@ -185,7 +193,7 @@ def installed(tmp_path, monkeypatch):
     info.mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: My_Parts\nVersion: 1.0\n")
     (info / "entry_points.txt").write_text(
-        "[jaxsim.components]\nSmoking = my_parts:Smoking\nMortality = my_parts:Smoking\n"
+        "[jaxsim.components]\nVaping = my_parts:Vaping\nMortality = my_parts:Vaping\n"
         "Helper = my_parts:helper\nBroken = my_missing_module:Broken\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
@@ -196,7 +204,7 @@ def installed(tmp_path, monkeypatch):
 def test_an_entry_point_is_loaded_only_when_named(installed):
     assert isinstance(read("demography.Mortality: rate 1 per day"), demography.Mortality)
     assert "my_parts" not in sys.modules
-    assert read("Smoking: {lag: 2 years}").lag == js.years(2)
+    assert read("Vaping: {lag: 2 years}").lag == js.years(2)
     assert read("my-parts.Mortality: 3").lag == 3
 
 
@@ -204,8 +212,8 @@ def test_an_entry_point_is_loaded_only_when_named(installed):
     ("text", "hint", "message"),
     [
         ("Mortality: 1", Component, "Write demography.Mortality or my-parts.Mortality"),
-        ("Smokng", Component, "meant 'Smoking'"),
-        ("Smoking: 1", Hazard, "cannot be used here"),
+        ("Vapng", Component, "meant 'Vaping'"),
+        ("Vaping: 1", Hazard, "cannot be used here"),
         ("Helper", Component, "not a class"),
         ("Broken", Component, "cannot be loaded"),
     ],
