@@ -31,7 +31,7 @@ class Target:
         output: its name; or a function from a `Result` to a DataArray, for anything else.
         data: a DataArray, a table or CSV file with a column for each axis, or one number. Time is a
             column `time`, `date` or `year`; without one, it is the end of the run, or all of it.
-        value: the column of observations, if it is not the last.
+        value: the column of observations, if it is not the last beside time, age and sex.
         select: for each axis that the data lack: a label, or several or "all" to sum over.
         per: an output to divide by, such as "population".
         over: the time that a row covers. Events are summed over it, and anything else averaged.
@@ -116,6 +116,7 @@ class Target:
             remedy = did_you_mean(name, frame.columns, f"Use {', '.join(frame.columns)}")
             raise InputError(self._where, f"its data have no column '{name}'", remedy)
         others = [name for name in frame.columns if name not in named]
+        others.sort(key=lambda name: name.lower() not in ("date", "time", "year", "age", "sex"))
         if not (0 < len(frame) <= MAX_ROWS and (value or others)):
             cause = f"it has {len(frame):,} rows, or no column of values"
             raise InputError(self._where, cause, f"Give from 1 to {MAX_ROWS:,} observations")

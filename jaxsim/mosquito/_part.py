@@ -73,7 +73,7 @@ class Part(Extension):
         self, description: str, units: str, *axes: str, tally: bool = False, **own: Any
     ) -> Output:
         coords = {axis: getattr(self.places, axis) for axis in axes} | own
-        kind = Recent if description.endswith("that day") else Output
+        kind = Recent if "that day" in description else Output
         return kind(description + tally * " since the previous report", units, coords, tally)
 
     def _zeros(self, axis: str, *more: int) -> Any:

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from jaxsim.core._errors import did_you_mean
 from jaxsim.io import _words
-from jaxsim.io._text import read_lines
+from jaxsim.io._inputs import Inputs
 from jaxsim.io._yaml import MAX_BYTES, Entry, parse_yaml
 
 _REQUIRED: Any = object()
@@ -32,11 +31,7 @@ class Block:
         if member is not None and not _is_absent(member):
             return member
         if default is _REQUIRED:
-            others = self._members.keys() - {key.lower()}
-            hint = (
-                did_you_mean(key, others, "").replace("If you meant", "; is it").partition(",")[0]
-            )
-            raise (member or self.entry).error(f"'{key}' is not given", f"Add it{hint}")
+            raise (member or self.entry).error(f"'{key}' is not given", "Add it, spelt so")
         return None
 
     def block(self, key: str) -> Block:
@@ -136,7 +131,7 @@ class Design:
     """The keys that bear on events."""
 
     def __init__(self, path: Path) -> None:
-        top = Block(parse_yaml("\n".join(read_lines(path, MAX_BYTES)), path))
+        top = Block(parse_yaml(Inputs(path.parent).text(path.name, MAX_BYTES), path))
         self.people = top.whole("n", 1, 2**29) * top.whole("num_chunks", 1, 10_000)
         self.draws = top.whole("iteration_n", 1, 100_000)
         first, youngest = top.whole("init_year_long", 1000, 3000), top.whole("ageL", 0, 200)

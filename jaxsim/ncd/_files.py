@@ -14,6 +14,7 @@ import pandas as pd
 from jaxsim.core import InputError
 from jaxsim.core._errors import did_you_mean
 from jaxsim.io._csv import CsvTable, parse_csv
+from jaxsim.io._inputs import Inputs
 from jaxsim.io._numbers import real
 from jaxsim.io._text import at_line, read_lines, shown
 
@@ -27,7 +28,7 @@ _AGES = re.compile(r"<\s*(\d{1,3})|(\d{1,3})\s*(?:[-\u2013]\s*(\d{1,3})|(\+))?")
 
 def read_csv(path: Path, needed: Mapping[str, type], lines: list[str] | None = None) -> CsvTable:
     """A table that has these columns, of `str` or `float`, with no empty label."""
-    text = "\n".join(read_lines(path, MAX_BYTES) if lines is None else lines)
+    text = Inputs(path.parent).text(path.name, MAX_BYTES) if lines is None else "\n".join(lines)
     table = parse_csv(text, path, types=needed)
     for name, kind in needed.items():
         if name not in table.frame:

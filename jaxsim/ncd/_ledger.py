@@ -34,9 +34,10 @@ Entry = tuple[str, int | None, str]  # a column, its code or None for any but 0,
 
 
 def is_counted_death(people: Rows) -> Array:
-    """Which of those who have just left were being followed, and did not merely grow too old."""
+    """Which of those who have just left were being followed, and neither aged out nor emigrated."""
     aged_out = people.has(CAUSE, AGED_OUT) if CAUSE in people else False
-    return (people.index > 0) & (people[CELL] > 0) & ~jnp.asarray(aged_out)
+    stayed = jnp.isnan(people["emigrated"]) if "emigrated" in people else True
+    return (people.index > 0) & (people[CELL] > 0) & ~jnp.asarray(aged_out) & stayed
 
 
 @dataclass(frozen=True)

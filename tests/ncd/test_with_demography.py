@@ -17,6 +17,7 @@ def result():
     model = js.Model(
         demography.Mortality(yearly([0.01, 0.2], gout=[0, 1])),
         demography.Fertility(yearly([0.1, 0], age=[20, 40])),
+        demography.Emigration(yearly(0.01)),
         ncd.Lifecourse((5, 60)),
         ncd.RiskFactor("bmi", ncd.Normal(25, 4), effects={"poor": 2}),
         ncd.ChronicDisease(
@@ -52,10 +53,10 @@ def test_the_newborn_join_at_the_youngest_age(result):
 
 
 def test_another_components_deaths_answer_to_the_disease_and_compete_with_it(result):
-    cases = result.people.query("gout and death == death")
+    cases = result.people.query("gout and death == death and emigrated != emigrated")
     assert_share(cases["cause_of_death"] == "gout", 0.1 / 0.3)
     deaths = result.series["cause_deaths"].sum(["time", "sex", "age"])
-    followed = result.people.query("death == death and bmi == bmi")
+    followed = result.people.query("death == death and bmi == bmi and emigrated != emigrated")
     assert deaths.values.tolist() == [
         (followed["cause_of_death"] == c).sum() for c in ("gout", "none")
     ]
