@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -130,7 +131,7 @@ class Moves(Demographic):
 
     def risks(self) -> Sequence[Risk]:
         reads = [name for name in self.rates.reads if name != "to"]
-        return [Risk("move", self._draw, self._move, reads, Priority.MOVE)]
+        return [Risk("move", self._draw, self._decide, reads, Priority.MOVE)]
 
     def outputs(self) -> Mapping[str, Output]:
         return {"moves": Output("moves since the previous report", "moves", tally=True)}
@@ -151,6 +152,13 @@ class Moves(Demographic):
         first = jnp.argmin(times, axis=0)
         lapsed = take(outcomes, first, lanes(now.size)) == LAPSE
         return times.min(axis=0), jnp.where(lapsed, LAPSE, take(self.destinations, first))
+
+    def _decide(self, ctx: Context, due: Due) -> Context:
+        if self.households is not None and ctx.plugin("unions").polygamy:
+            # Or each would take the other along, and they would change places.
+            follows = _households.led(ctx, due.who) & self.households
+            due = replace(due, who=jnp.where(follows, 0, due.who))
+        return self._move(ctx, due)
 
     def _move(self, ctx: Context, due: Due) -> Context:
         if self.households is None:

@@ -13,11 +13,13 @@ from jaxsim.core import Column, Context
 from jaxsim.core._arrays import in_order, take
 from jaxsim.core._people import for_distinct
 from jaxsim.core._units import SLACK, YEAR
-from jaxsim.demography._columns import MALE, SINGLE
+from jaxsim.demography._columns import MALE, PARTNER, SINGLE
 from jaxsim.demography._couples import COHABITANT_DEATH, DEATH, OPEN, spouse_and_prior
 
 # Set until the person's next review: a move that they drew in their old group no longer holds.
 CARRIED = Column("_carried", bool, default=False)
+# Whoever a target has chosen makes that move, or the target would fall short.
+_CHOSEN = "_due.transittarget"
 _GROWN_UP = 22 * YEAR  # SOCSIM's
 
 Chains = dict[str, Array]  # by id: a mother's "latest" child, and a child's "elder" sibling
@@ -44,6 +46,12 @@ def chained(chains: Chains, children: Array, mothers: Array) -> Chains:
     }
 
 
+def led(ctx: Context, who: Array) -> Array:
+    """Which movers have their partner among these movers too, as only polygamy allows."""
+    partners = ctx.people.read(who, PARTNER.name)
+    return (partners > 0) & jnp.isin(partners, who)
+
+
 def follow(ctx: Context, chains: Chains, who: Array, time: Array, to: Array, move: Move) -> Context:
     """Call `move(ctx, slots, time, to)` for the households of people who have just moved."""
     movers = ctx.people[who]
@@ -61,6 +69,8 @@ def follow(ctx: Context, chains: Chains, who: Array, time: Array, to: Array, mov
         person = ctx.living(jnp.where(is_open, spouse, child))
         minor = (time - person["birth"] < _GROWN_UP - SLACK) & (person["union"] == 0)
         comes = is_open | (minor & (person["status"] == SINGLE))
+        if _CHOSEN in person:
+            comes &= jnp.isinf(person[_CHOSEN])
         slots = person.only(comes & person["_alive"] & (person["group"] != to)).index
         hers = take(chains["latest"], spouse) * ((is_open | bereaved) & (movers["sex"] == MALE))
         child = jnp.where(on_union, hers, take(chains["elder"], child))

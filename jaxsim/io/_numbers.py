@@ -36,6 +36,10 @@ def real(word: str) -> float | None:
     return value if np.isfinite(value) else None
 
 
+def _is_gap(word: str) -> bool:
+    return word.lower().lstrip("#+-") in ("na", "n/a", "nan", "null", "none", "inf", ".")
+
+
 def _separator(row: str) -> str:
     """That of a row of numbers, in which a comma may also be a decimal mark."""
     bare = re.sub(r'"[^"]*"', "0", row)
@@ -124,7 +128,10 @@ class NumberTable:
         lines, header = sheet.filled, None
         for line in lines[:_MAX_HEADING_LINES]:
             words = _WORD.findall(sheet.line(line))
-            if 2 * sum(real(word) is not None for word in words) > len(words):
+            numbers = [real(word) is not None for word in words]
+            # A row with missing values must be refused, and not passed over as a title.
+            gappy = any(numbers) and sum(numbers) + sum(map(_is_gap, words)) == len(words)
+            if gappy or 2 * sum(numbers) > len(words):
                 break
             header = line if len(self.types.keys() & map(str.lower, words)) > 2 else header
             lines = lines[1:]
@@ -154,6 +161,8 @@ class NumberTable:
 
     def _in_bulk(self, text: str, margin: int) -> NDArray[np.float64] | None:
         """[rows, columns] values, or None if any row is in doubt."""
+        if not text.isascii():  # NumPy's reader is never shown other characters
+            return None
         rows = np.array([row.rstrip() for row in text.replace(",", ".").split("\n")[:-1]], object)
         widths = np.array([row.count("\t") for row in rows]) + 1 - margin
         values = np.zeros((rows.size, len(self.types)))

@@ -109,3 +109,22 @@ def test_any_bytes_read_or_raise_our_own_error(read, content):
         assert "table" in error.where
     else:
         assert np.isfinite(columns).all()
+
+
+@pytest.mark.parametrize("gap", ["NA", "NaN", "#N/A", "."])
+def test_a_first_row_of_missing_values_is_no_title(read, gap):
+    with pytest.raises(InputError, match="table:1: sex is"):
+        read(f"7 {gap} {gap} {gap} 1\n{CLEAN}")
+
+
+@pytest.mark.parametrize("separator", [" ", ";"])
+def test_numpy_is_shown_only_ascii(read, monkeypatch, separator):
+    loadtxt = np.loadtxt
+
+    def watched(source, *args, **options):
+        assert options.get("encoding") == "ascii" or "".join(source).isascii()
+        return loadtxt(source, *args, **options)
+
+    monkeypatch.setattr(np, "loadtxt", watched)
+    with pytest.raises(InputError, match="table:2: born is"):
+        read(CLEAN.replace("70", "7\U000f0000").replace(" ", separator))

@@ -72,14 +72,17 @@ class KinCensus:
         def by_sex(people: Rows, weights: NDArray[Any]) -> NDArray[Any]:
             return np.bincount(self._sex[people], weights, 2).astype(np.int64)
 
-        of_the_aged = {}
-        for label, paths in ({"SELF": ("SELF",), "SPOU": ("SPOU",)} | _OF_THE_AGED).items():
+        old, partners = np.flatnonzero(aged), self._partners(month)
+        of_the_aged = {"SELF": by_sex(old, aged[old]), "SPOU": by_sex(old, partners[old])}
+        for label, paths in _OF_THE_AGED.items():
             ends = np.concatenate([follow(living, path) for path in paths])
             of_the_aged[label] = by_sex(ends, aged[ends])
         children, siblings = living[age[living] < _CHILDHOOD], self._siblings(alive)
         of_children = {}
         for label in _OF_CHILDREN:
             counts, path = (siblings[label[-8:]], label[:-8]) if "KID" in label else (alive, label)
+            if label == "SPOU":
+                counts, path = partners, ""
             of_children[label] = by_sex(children, counts[follow(children, path)])
         for who, totals in (("AGED", of_the_aged), ("CHILD", of_children)):
             for sex, name in enumerate(("MALE", "FEMALE")):
@@ -87,15 +90,19 @@ class KinCensus:
                     [f"{who}:{name} {year}", *(f"{k} {v[sex]}" for k, v in totals.items())]
                 )
 
+    def _partners(self, month: int) -> NDArray[Any]:
+        """Everyone's number of open unions."""
+        is_open = (self._began < month) & ((self._ended == 0) | (self._ended >= month))
+        ends = np.append(self._wife[is_open], self._husband[is_open])
+        return np.bincount(ends, minlength=self._sex.size)
+
     def _steps(self, month: int) -> Callable[[Rows, str], Rows]:
         latest, made = np.zeros_like(self._mother), np.flatnonzero(self._began < month)
         for partner in (self._wife, self._husband):
             latest[partner[made]] = made
         other = np.where(self._sex == 1, self._husband[latest], self._wife[latest])
-        is_open = (self._ended[latest] == 0) | (self._ended[latest] >= month)
         steps = {
             "SELF": np.arange(latest.size),
-            "SPOU": other * is_open,
             "BDAD": self._father,
             "BMOM": self._mother,
             "SDAD": other[self._mother] * (other[self._mother] != self._father),

@@ -23,6 +23,10 @@ _CELL = re.compile(r'(?:[^\s",]|"[^"]*"?)+')
 _LEADING = re.compile(r"([+-]?\d{1,15})([.,]\d*)?", re.ASCII)
 
 
+class Refusal(InputError):
+    """An error that is not forgiven on a file's first line."""
+
+
 @dataclass(frozen=True)
 class Line:
     """A line that is neither blank nor a comment."""
@@ -57,6 +61,12 @@ class Line:
         match = _LEADING.fullmatch(word)
         if match is None:
             raise self.error(f"{what} is {shown(word)}", "Give a whole number, in plain digits")
+        # Programs write the bounds of rate lines with a point and three decimals.
+        marks = "[.,]" if self.words[0][:1].isalpha() else ","
+        grouped = re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}{marks}\d{{3}}", word)
+        if grouped and low <= int(re.sub(marks, "", word)) <= high:
+            cause = f"{what} is {shown(word)}, which could have decimals or a thousands mark"
+            raise Refusal(self.place, cause, "Write only the digits")
         return int(self._within(int(match[1]), what, low, high))
 
     def group(self, index: int) -> int:
@@ -104,6 +114,7 @@ def _uncommented(text: str) -> str:
 
 
 def _words(text: str) -> tuple[str, ...]:
+    text = text.rstrip(", \t")  # a spreadsheet's empty cells
     words = _WORD.findall(text) if '"' in text or ";" in text else text.split()
     if "," in text and all(word.endswith(",") for word in words[:-1]):
         words = _CELL.findall(text)  # a row saved from a spreadsheet

@@ -11,7 +11,7 @@ from jaxsim.core import InputError
 from jaxsim.core._errors import did_you_mean
 from jaxsim.demography._columns import FEMALE, STATUSES
 from jaxsim.demography.socsim import _lc_lines
-from jaxsim.demography.socsim._lines import Line, lines_of
+from jaxsim.demography.socsim._lines import Line, Refusal, lines_of
 from jaxsim.demography.socsim._rate_lines import is_heading, read_rate
 from jaxsim.demography.socsim._settings import (
     MAX_DURATION,
@@ -36,10 +36,6 @@ _FIRST_ONLY = ("input_file", "read_xtra", "size_of_xtra")
 _BLOCKS = ("birth", "death", "marriage", "divorce", "transit", "cohab_prob")
 # These take any words, or have their effect without one, so a title could pass for them.
 _FREE_FORM = ("run", "include", "execute", "end", "done")
-
-
-class _Refusal(InputError):
-    """An error that is not forgiven on a file's first line."""
 
 
 def parse(path: Path, *, allow_execute: bool | None) -> Supervision:
@@ -117,7 +113,7 @@ class _Parser:
         except InputError as error:
             # SOCSIM never reads a first line, so users' files have titles there.
             is_rate = all(real(word) is not None for word in line.words[:2]) and line.words[2:]
-            matters = isinstance(error, _Refusal) or line.words[0] == "run" or is_rate
+            matters = isinstance(error, Refusal) or line.words[0] == "run" or is_rate
             if line.number > 1 or matters:
                 raise InputError(error.where, error.cause, error.remedy) from None
             self._warn(line, f"the first line is taken for a title and skipped ({error.cause})")
@@ -137,7 +133,7 @@ class _Parser:
     def _close(self, block: Block | None) -> None:
         if block is not None and not block.values:
             remedy = "Put YEARS MONTHS VALUE lines straight after it, or remove it"
-            raise _Refusal(block.header.place, "the block has no rates", remedy)
+            raise Refusal(block.header.place, "the block has no rates", remedy)
         if self.block is block:
             self.block = None
 
@@ -171,15 +167,20 @@ class _Parser:
     def _target(self, line: Line) -> None:
         moves = line.words[0] == "transittarget"
         key = line.group(1), line.group(2) if moves else 0
+        if line.words[3 + moves :] and real(line.words[3 + moves]) is not None:
+            form = "transittarget GROUP DEST N" if moves else "birthtarget GROUP N"
+            raise line.error("the line has a number too many", f"Write: {form}")
         self.segment.targets[key] = line.whole(2 + moves, "the target", 0, 1e9), line
         if not self.segment.targets[key][0]:
             del self.segment.targets[key]
             self._warn(line, "a target of 0 is no target, as in rsocsim")
+        elif (number := self.segment.targets[key][0]) != real(line.words[2 + moves]):
+            self._warn(line, f"decimals are dropped, so the target is {number}")
 
     def _factor(self, line: Line) -> None:
         kind = _BLOCKS[line.choice(1, "the event", _BLOCKS[:5])]
         if kind == "transit":
-            raise _Refusal(
+            raise Refusal(
                 line.place, "`factor transit` is not supported", "Scale the rates instead"
             )
         if kind == "birth":
@@ -229,15 +230,15 @@ class _Parser:
         self.includes += 1
         if len(self.files) >= MAX_DEPTH or self.includes > MAX_INCLUDES:
             cause = f"includes nest more than {MAX_DEPTH} deep or number over {MAX_INCLUDES:,}"
-            raise _Refusal(line.place, cause, "Join some of the files")
+            raise Refusal(line.place, cause, "Join some of the files")
         try:
             lines = lines_of(path, line.place)
         except InputError as error:
             remedy = f"{error.remedy}; paths are relative to the .sup file's folder"
-            raise _Refusal(error.where, error.cause, remedy) from None
+            raise Refusal(error.where, error.cause, remedy) from None
         if any(path.samefile(reading) for reading, _ in self.files):
             chain = " > ".join(file.name for file in [*(file for file, _ in self.files), path])
-            raise _Refusal(line.place, f"the include is circular ({chain})", "Remove this line")
+            raise Refusal(line.place, f"the include is circular ({chain})", "Remove this line")
         if not path.stat().st_size:
             self._warn(line, f"{path.name} is empty")
         self.files.append((path, lines))
@@ -247,19 +248,19 @@ class _Parser:
             return self._warn(line, "this command was not run for the check")
         if not self.allow_execute:
             remedy = "If you trust this file, pass --allow-execute; otherwise remove the line"
-            raise _Refusal(line.place, "`execute` would run a shell command", remedy)
+            raise Refusal(line.place, "`execute` would run a shell command", remedy)
         line.word(1, "the command")
         command = line.text.split(maxsplit=1)[-1]
         status = subprocess.run(command, shell=True, cwd=self.found.path.parent).returncode
         if status:
-            raise _Refusal(line.place, f"the command ended with status {status}", "Correct it")
+            raise Refusal(line.place, f"the command ended with status {status}", "Correct it")
 
     def _run(self, line: Line) -> None:
         self._close(self.block)
         for name, example in (("segments", "1"), ("input_file", "presim")):
             if name not in self.segment.set_at:
                 cause = f"no `{name}` line comes before the first segment ends"
-                raise _Refusal(line.place, cause, f"Add one, such as `{name} {example}`")
+                raise Refusal(line.place, cause, f"Add one, such as `{name} {example}`")
         _lc_lines.check_complete(self.segment)
         if not self.segment.duration:
             self._warn(line, "the segment has no duration, so it simulates nothing")

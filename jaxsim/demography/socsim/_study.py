@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import shutil
 import warnings
 from collections.abc import Iterable, Iterator
@@ -22,6 +21,7 @@ from jaxsim.core._version import VERSION
 from jaxsim.demography.socsim._check import report
 from jaxsim.demography.socsim._kin_census import KinCensus
 from jaxsim.demography.socsim._lee_carter import Paths
+from jaxsim.demography.socsim._leftovers import LOG, leftovers, receipts
 from jaxsim.demography.socsim._models import build_models, count_groups
 from jaxsim.demography.socsim._output import Output, as_socsim
 from jaxsim.demography.socsim._parser import parse
@@ -32,7 +32,6 @@ from jaxsim.io._atomic import check_writable, staged
 
 RESULTS_FORMAT = 1
 _MAX_WARNINGS = 20
-_OF_A_SEGMENT = re.compile(r"result\.(opop|omar|otx|opox|stat)\d+")
 
 
 class Study:
@@ -147,19 +146,12 @@ class Study:
                 del result  # or it would still be in memory during the next seed
                 shutil.copyfile(self._sup.path, scratch / self._sup.path.name)
                 output.write_extras(scratch / "result.opox", self._start.opox)
-                (scratch / "logfile.log").write_bytes(
-                    self._log(output, seed).encode(errors="replace")
-                )
+                log = self._log(output, seed, receipts(scratch))
+                (scratch / LOG).write_bytes(log.encode(errors="replace"))
                 self._write(output, scratch, "result")
-                written = {path.name for path in scratch.iterdir()}
-            for path in folder.iterdir():
-                # An earlier run's would pass for this one's.
-                if (
-                    _OF_A_SEGMENT.fullmatch(path.name)
-                    and path.name not in written
-                    and path.is_file()
-                ):
-                    path.unlink()
+                stale = leftovers(folder, {path.name for path in scratch.iterdir()})
+            for path in stale:
+                path.unlink()
             if stem:
                 with staged(stem.parent) as scratch:
                     self._write(output, scratch, stem.name)
@@ -195,7 +187,9 @@ class Study:
                 yield from (f"{line}\n" for line in census.lines(month, year))
 
     def _refuse_overwriting_input(self, stem: Path, where: object) -> None:
-        if Path(f"{stem}.opop").resolve() == Path(f"{self._input}.opop").resolve():
+        source = Path(f"{self._input}.opop").resolve()  # perhaps a link to a numbered file
+        unnumbered = source.with_name(source.name.rstrip("0123456789"))
+        if Path(f"{stem}.opop").resolve() in (source, unnumbered):
             cause = f"the results would replace the input {self._input}.opop"
             raise InputError(where, cause, "Send them elsewhere")
 
@@ -215,7 +209,7 @@ class Study:
         self._refuse_overwriting_input(stem, place)
         return stem
 
-    def _log(self, output: Output, seed: int) -> str:
+    def _log(self, output: Output, seed: int, files: list[str]) -> str:
         """Holds no time or capacity, so that it too is the same whenever a seed is run."""
         opop, omar = output.opop, output.omar
         separated = omar["dend"][np.isin(omar["rend"], (2, 4))]
@@ -247,6 +241,7 @@ class Study:
             f"{self._start.opop['pid'].size} people read, {living[0]} living",
             *(f"warning: {text}" for text in self._warnings),
             *self._paths(seed).described(),
+            *files,
             *("".join(f"{cell:>10}" for cell in row) for row in (names, *rows)),
         ]
         return "\n".join(lines) + "\n"

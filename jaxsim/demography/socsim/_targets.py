@@ -101,9 +101,7 @@ class TransitTargets(Targets):
         return self.rates.next_event(people, now, exposure, since=since, fixed={"to": place})[0]
 
     def _fire(self, ctx: Context, due: Due) -> Context:
-        # Someone's household may have taken them along since they were chosen.
-        stayed = ctx.people.read(due.who, "group") == take(self.group, due.outcome)
-        moving = replace(due, who=due.who * stayed, outcome=take(self.to, due.outcome))
+        moving = replace(due, outcome=take(self.to, due.outcome))
         return ctx.plugin("moves")._move(ctx, moving)
 
 

@@ -1,5 +1,7 @@
 """Whole runs of small files. All have one set of features and bands, so they compile once."""
 
+import hashlib
+
 import numpy as np
 import pytest
 
@@ -192,7 +194,11 @@ def test_segments_write_their_files_their_censuses_and_the_extra_values(sup, tmp
     (tmp_path / "start.opox").write_text("7 0.25 -3\n2 1e3 8\n")
     (tmp_path / "sim_results_case.sup_1_").mkdir()
     (tmp_path / "sim_results_case.sup_1_" / "result.opop2").write_text("of an earlier run")
+    digest = hashlib.sha256(b"of an earlier run").hexdigest()
+    log = f"wrote result.opop2, SHA-256 {digest}\n"
+    (tmp_path / "sim_results_case.sup_1_" / "logfile.log").write_text(log)
     (folder,) = Study(path).run([1])
+    assert (folder / "logfile.log").read_text().count("\nwrote result.") == 10
     numbered = {f"result.{s}{k}" for s in ("opop", "omar", "otx", "opox", "stat") for k in (1, 3)}
     assert {name for name in files_in(folder) if name[-1].isdigit()} == numbered
     final, then = (np.loadtxt(folder / f"result.opop{k}") for k in ("", 1))

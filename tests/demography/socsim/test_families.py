@@ -160,3 +160,12 @@ def test_a_segments_files_are_those_of_a_run_that_ends_there(run, tmp_path):  # 
             assert longer[f"result.{suffix}{k}"] == (folder / f"result.{suffix}").read_bytes()
     # It starts another run, which checks every status against the unions.
     run(longer["result.opop"], longer["result.omar"], BUSY)
+
+
+def test_a_man_and_his_first_wife_who_move_at_once_end_up_together(run):
+    opop = person(1, 1, 1, marid=1, mstat=4) + person(2, 0, 1, marid=2, mstat=4)
+    opop += person(3, 1, 1, marid=2, mstat=4)
+    rates = "duration 1\nhhmigration 1\n"
+    rates += "transit 1 M married 2\n200 0 1\ntransit 1 F married 3\n200 0 1"
+    people, _, moves, _ = run(opop, "1 1 2 400 0 16 0 0\n2 3 2 400 0 16 0 1\n", rates)
+    assert people["group"].nunique() == 1 and moves["pid"].tolist() == [1, 2, 3]

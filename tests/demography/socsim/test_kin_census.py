@@ -74,3 +74,12 @@ def test_every_label_counts_the_kin_that_it_spells(month):
             assert int(found) == count(name.split(":")[0], label)[sex % 2], (name, label)
             nonzero |= {label} if int(found) else set()
     assert len(nonzero) > 15
+
+
+def test_every_open_union_of_a_polygamist_counts():
+    # Man 1 is 75, as are his wives 2 and 3. He has divorced 4, whom he married last.
+    opop = pd.DataFrame({"pid": [1, 2, 3, 4], "fem": [0, 1, 1, 1], "dob": 100})
+    omar = pd.DataFrame({"wpid": [2, 3, 4], "hpid": 1, "dstart": 500, "dend": [0, 0, 600]})
+    opop, omar = ({n: t[n].to_numpy() for n in t} for t in (opop.assign(mom=0, pop=0, dod=0), omar))
+    men, women, *_ = KinCensus(Output(opop, omar, {})).lines(1000, 0)
+    assert "SELF 1 SPOU 2 " in men and "SELF 3 SPOU 2 " in women

@@ -227,3 +227,28 @@ def test_damaged_files_only_ever_raise_our_own_error(write, changes):
             Study(path)
     except InputError as error:
         assert changes and str(path.parent) in error.where
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "duration 1,000",
+        "birthtarget 1 12,500",
+        "marriage_sample_size 2.000",
+        "death 1 F single\n0 1,200 0.01",
+    ],
+)
+def test_a_thousands_mark_is_not_taken_for_decimals(write, line):
+    with pytest.raises(InputError, match="thousands mark"):
+        read(write(line))
+
+
+def test_bounds_with_three_decimals_and_empty_cells_are_read(write):
+    plain = content(write("death 1 F single\n1 1 0.5\n2 0 0.25"))
+    assert content(write("death 1 F single,,\n1.000 1.000 0.5,,\n,,\n2,000;0;0,25")) == plain
+
+
+def test_a_target_is_never_changed_unseen(write):
+    assert "the target is 300" in read(write("birthtarget 1 300.7")).warnings[0]
+    with pytest.raises(InputError, match="a number too many"):
+        read(write("birthtarget 1 12 500"))

@@ -54,3 +54,14 @@ def test_targets_are_met_exactly_and_shared_out_by_the_rates(write):  # B10, B11
 def test_a_target_out_of_reach_stops_the_run(write):
     with pytest.raises(SimulationError, match="month 412: a transittarget cannot be met"):
         study(write, 1, 30_000).simulate(1)
+
+
+def test_a_household_does_not_take_away_someone_chosen_for_another_target(write):
+    opop = "".join(f"{k + 1} {k % 2} 1 0 1 0 0 0 0 0 {k // 2 + 1} 4 0 1\n" for k in range(200))
+    omar = "".join(f"{k} {2 * k} {2 * k - 1} 400 0 16 0 0\n" for k in range(1, 101))
+    body = "duration 1\nhhmigration 1\ntransittarget 1 2 100\ntransittarget 1 3 100\n"
+    body += "transit 1 M married 2\n200 0 0.1\ntransit 1 F married 3\n200 0 0.1\n"
+    result = Study(write(body, start_opop=opop, start_omar=omar)).simulate(1)
+    assert result.table("moves").query("`from` == 1")["to"].value_counts().tolist() == [100, 100]
+    groups = result.people["group"].to_numpy()
+    np.testing.assert_array_equal(groups[::2], groups[1::2])
