@@ -10,6 +10,7 @@ import numpy as np
 from jaxsim.core import InputError, Result
 from jaxsim.core._column import SEX, code_of
 from jaxsim.core._units import YEAR, unit_days
+from jaxsim.demography._columns import DIVORCED, WIDOWED
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,11 +21,15 @@ def first_marriage_rates(
 ) -> xr.DataArray:
     """First marriages in the run per year lived by the never-married, cohabitants included.
 
+    Only time in the population counts: after immigrating, and before emigrating.
+
     Args:
         ages: the bounds of the bands, in years: one more than there are bands. Each is labelled
             by its first, and is NaN if nobody was at risk in it.
     """
     import xarray as xr
+
+    from jaxsim.demography.kin._rounding import centring
 
     edges, code = np.asarray(ages, float), code_of(SEX, sex)
     if edges.ndim != 1 or edges.size < 2 or not (np.diff(edges) > 0).all():
@@ -38,12 +43,21 @@ def first_marriage_rates(
     )
     married = np.full(order.size, np.inf)
     np.minimum.at(married, order[spouse], unions["start"][weddings])
-    own = (people["sex"] == code) & (married >= run["start"])
+    own = people["sex"] == code
+    if unrecorded := np.isin(people["status"][own & np.isinf(married)], [DIVORCED, WIDOWED]).sum():
+        cause = (
+            f"{unrecorded:,} people are divorced or widowed with no marriage on record, "
+            "so first marriages cannot be told from later ones"
+        )
+        remedy = "Give founders' past marriages in the unions table, and let immigrants come single"
+        raise InputError("first_marriage_rates", cause, remedy)
+    centred = centring(result)
+    married = centred(married)
+    entry = np.fmax(np.maximum(people["birth"], run["start"]), people.get("immigrated", np.nan))
+    own &= (married > run["start"]) & (entry < run["end"])
     birth, married = people["birth"][own], married[own]
-    dates = (
-        np.maximum(birth, run["start"]),
-        np.fmin(np.minimum(married, run["end"]), people["death"][own]),
-    )
+    # An emigrant's `death` is the date of leaving.
+    dates = entry[own], np.fmin(np.minimum(married, run["end"]), centred(people["death"][own]))
     first, last = ((date - birth) * unit_days(run["unit"], "unit") / YEAR for date in dates)
     lived = np.diff([(np.minimum(last, edge) - first).clip(0).sum() for edge in edges])
     events = np.bincount(

@@ -32,11 +32,11 @@ def pyramid(counts: xr.DataArray) -> Figure:
 def rates_against(realised: xr.DataArray, given: xr.DataArray) -> Figure:
     """Realised birth or death rates, with 95% intervals, over the rates that the run was given.
 
-    Where the given rates change within a period, their mean over it is drawn.
+    Where the given rates change within a period, their mean over its part in the run is drawn.
     """
     where = "rates_against"
     realised, given = by_age(realised, where), by_age(given, where)
-    if not {"events", "exposure", "until"} <= set(realised.coords):
+    if not {"events", "exposure", "since", "until"} <= set(realised.coords):
         remedy = "Give what realised_birth_rates or realised_death_rates returns, then the input"
         raise InputError(where, "the first rates have no counts of events", remedy)
     if not set(given.dims) <= {"year", *realised.dims} or given.name in (
@@ -45,8 +45,9 @@ def rates_against(realised: xr.DataArray, given: xr.DataArray) -> Figure:
         raise InputError(where, "the two are not of one kind", "Give the rates that the run used")
     if "year" not in realised.dims:
         realised = realised.expand_dims("year").assign_coords(
-            until=("year", [realised["until"].item()])
+            {name: ("year", [realised[name].item()]) for name in ("since", "until")}
         )
+    realised = realised.isel(year=(realised["since"] < realised["until"]).values)
     sexes = realised["sex"].values.tolist() if "sex" in realised.dims else [None]
     figure = Figure(figsize=(1 + 5 * len(sexes), 4.4), layout="constrained")
     panels = figure.subplots(1, len(sexes), sharey=True, squeeze=False)[0]
@@ -54,7 +55,7 @@ def rates_against(realised: xr.DataArray, given: xr.DataArray) -> Figure:
     for axes, sex in zip(panels, sexes, strict=True):
         own, inputs = (r.sel(sex=sex) if "sex" in r.dims else r for r in (realised, given))
         for (_, period), colour in zip(_lines(own, where), PALETTE, strict=False):
-            first, last = period["year"].item(), period["until"].item()
+            first, last = period["since"].item(), period["until"].item()
             mean = _mean_over(inputs, first, last)
             axes.stairs(mean.values, _edges(mean), baseline=None, color=colour, alpha=0.6, lw=1.5)
             _intervals(axes, period, colour, f"{first:g} to {last:g}", logarithmic=is_deaths)
@@ -85,7 +86,7 @@ def kin_over_life(means: xr.Dataset, name: str = "living") -> Figure:
         axes.set_ylim(bottom=0)
     if values.ndim > 2:
         figure.axes[0].legend(frameon=False)
-    note = f"Left out: bands of under {_FEWEST} people, and kin who could predate the run."
+    note = f"Left out: bands of under {_FEWEST} people, and kin who may not be on record."
     return finished(figure, means[name].attrs.get("long_name", name).capitalize(), note)
 
 

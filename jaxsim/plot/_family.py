@@ -18,8 +18,8 @@ from jaxsim.plot._style import COLOURS, finished
 _ROWS = ("grandparents", "parents", "siblings, spouses", "children", "grandchildren")
 _WIDEST = 150  # people in a row
 _KEY = (
-    "Circles are women and squares men; the dead are hollow. Each has an id and years of life.\n"
-    "Only these kin are drawn, so some people have one parent shown."
+    "Circles are women and squares men; the dead are hollow, and emigrants grey.\n"
+    "Each has an id and years of life. Only these kin are drawn, so some have one parent shown."
 )
 
 
@@ -95,6 +95,11 @@ def _descents(axes: Axes, family: pd.DataFrame, places: dict[int, tuple[float, i
 def _person(axes: Axes, pid: int, life: pd.Series, x: float, y: int) -> None:
     colour = {"ego": COLOURS[1], "spouses": COLOURS[2]}.get(life["kin"], COLOURS[0])
     is_dead, marker = not np.isnan(life["death"]), "o" if life["sex"] == "female" else "s"
-    axes.plot(x, y, marker, ms=13, mec=colour, mew=1.8, mfc="white" if is_dead else colour)
-    years = f"{np.floor(life['birth']):.0f}\u2013\n" + f"{np.floor(life['death']):.0f}" * is_dead
+    fill, end = colour, ""
+    if is_dead:
+        fill, end = "white", f"{np.floor(life['death']):.0f}"
+    elif not np.isnan(life["emigrated"]):
+        fill, end = "0.75", f"left {np.floor(life['emigrated']):.0f}"
+    axes.plot(x, y, marker, ms=13, mec=colour, mew=1.8, mfc=fill)
+    years = f"{np.floor(life['birth']):.0f}\u2013\n{end}"
     axes.text(x, y - 0.12, f"{pid}\n{years}", ha="center", va="top", fontsize=7)

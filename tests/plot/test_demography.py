@@ -28,6 +28,14 @@ def test_given_rates_are_averaged_over_each_period():
         plot.rates_against(realised, rates.Country("Peru").death_rates())
 
 
+def test_given_rates_after_the_run_are_not_averaged_in():
+    realised = rates.realised_birth_rates(LIVES, [2001, 2041, 2081], [20, 40])
+    given = xr.DataArray([[0.1, 0], [0.2, 0]], {"year": [1900, 2016], "age": [20, 40]})
+    for periods in (realised, realised.sel(year=2001)):
+        [step] = plot.rates_against(periods, given).axes[0].patches
+        np.testing.assert_allclose(step.get_data().values, [0.125, 0])
+
+
 @pytest.mark.filterwarnings("ignore:.*no known father")
 def test_kin_are_drawn_at_the_middle_of_each_band():
     means = kin.kin_by_age(LIVES, 2020, ["mothers", "children"], [0, 30])

@@ -29,8 +29,10 @@ _BLOOD = (
     *("aunts_uncles", "cousins", "niblings"),
 )
 _MEANS = {
-    "living": "mean number alive",
-    "none_living": "share with none alive",
+    "living": "mean number alive in the population",
+    "emigrated": "mean number who have emigrated",
+    "none_living": "share with none alive, and none who emigrated",
+    "only_emigrated": "share with none in the population, but some who emigrated",
     "lost": "mean number who have died in one's lifetime",
     "bereaved": "share who have lost one in their lifetime",
     "lost_last_year": "mean number who died in the past year",
@@ -50,16 +52,22 @@ def relatives(genealogy: Genealogy, person: int, kinds: Kinds = _BLOOD) -> pd.Da
 
 def described(genealogy: Genealogy, rows: NDArray[np.intp]) -> pd.DataFrame:
     """The id, sex, dates and parents of the people in some rows."""
-    links, death = genealogy._links, genealogy._death[rows]
+    links = genealogy._links
     ids = np.append(links.ids.values, 0)
+
+    def dated(dates: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.where(np.isinf(dates[rows]), np.nan, dates[rows])
+
     return pd.DataFrame(
         {
             "id": ids[rows],
             "sex": np.take(SEX.labels, links.female[rows]),
             "birth": genealogy._birth[rows],
-            "death": np.where(np.isinf(death), np.nan, death),
+            "death": dated(genealogy._death),
             "mother": ids[links.mother[rows]],
             "father": ids[links.father[rows]],
+            "immigrated": dated(genealogy._immigrated),
+            "emigrated": dated(genealogy._emigrated),
         }
     )
 
@@ -67,17 +75,18 @@ def described(genealogy: Genealogy, rows: NDArray[np.intp]) -> pd.DataFrame:
 def living_kin(genealogy: Genealogy, year: float, kinds: Kinds = _BLOOD) -> xr.DataArray:
     """[person, kin] the living kin of everyone alive at a date.
 
-    Its coordinates give each person's `age` and `sex`, and whether a count is `complete`: it is
-    not if it could depend on births before the run.
+    Its coordinates give each person's `age` and `sex`, the further kin who have `emigrated`, and
+    whether a count is `complete`: it is not if it could depend on births before the run or abroad.
     """
     names = _countable(genealogy, kinds, "living_kin")
     date = genealogy._date(year, "living_kin(year=)")
-    links, egos = genealogy._links, np.flatnonzero(genealogy._alive(date))
-    counts = _living(genealogy, date, egos, names)
+    links, egos = genealogy._links, np.flatnonzero(genealogy._present(date))
+    counts, away = _living(genealogy, date, egos, names)
     about = {
         "age": ("person", date - genealogy._birth[egos]),
         "sex": ("person", np.take(SEX.labels, links.female[egos])),
-        "complete": (("person", "kin"), links.depth[egos, None] >= _depths(names)),
+        "emigrated": (("person", "kin"), away),
+        "complete": (("person", "kin"), _complete(genealogy, date, egos, names)),
     }
     labels = {"person": links.ids.values[egos], "kin": names, "year": date}
     return xr.DataArray(counts, labels | about, ("person", "kin"), "living_kin")
@@ -99,18 +108,20 @@ def kin_by_age(
 ) -> xr.Dataset:
     """[year, age, kin] the kin that the living have, and have lost.
 
+    Kin who have `emigrated` are neither `living` nor `lost`, since their fate is unknown.
+
     Args:
         years: dates; 2020 is the first moment of that year.
         ages: the lower bounds of bands. The last is open.
         by_sex: add an axis for people's own sex.
         complete: a mean is NaN unless this share of its people have kin of that kind who could
-            not have been born before the run.
+            not have been born before the run or abroad.
     """
     names = _countable(genealogy, kinds, "kin_by_age")
 
     def measure(date: float, egos: NDArray[np.intp]) -> dict[str, NDArray[Any]]:
-        alive, links = genealogy._alive(date), genealogy._links
-        living, lost, lately = np.zeros((3, egos.size, len(names)), np.int32)
+        alive, gone = genealogy._present(date), genealogy._emigrated <= date + SLACK
+        living, away, lost, lately = np.zeros((4, egos.size, len(names)), np.int32)
         for part, circle in _circles(genealogy, date, egos):
             for column, name in enumerate(names):
                 kin = circle[name]
@@ -118,15 +129,18 @@ def kin_by_age(
                 born = np.repeat(genealogy._birth[egos[part]], np.diff(kin.indptr))
                 mourned = (death >= born) & (death <= date + SLACK)
                 living[part, column] = _count(kin, alive[kin.indices])
+                away[part, column] = _count(kin, gone[kin.indices])
                 lost[part, column] = _count(kin, mourned)
                 lately[part, column] = _count(kin, mourned & (death > date + SLACK - 1))
-        return dict(zip(_MEANS, (living, living == 0, lost, lost > 0, lately), strict=True)) | {
-            "complete": links.depth[egos, None] >= _depths(names),
-            "father_known": links.father[egos] != NOBODY,
+        none, only_away = (living == 0) & (away == 0), (living == 0) & (away > 0)
+        values = (living, away, none, only_away, lost, lost > 0, lately)
+        return dict(zip(_MEANS, values, strict=True)) | {
+            "complete": _complete(genealogy, date, egos, names),
+            "father_known": genealogy._links.father[egos] != NOBODY,
         }
 
     means = _by_age(genealogy, "kin_by_age", years, ages, by_sex, {"kin": names}, measure)
-    return _where_complete(means, _MEANS, complete)
+    return _where_complete(genealogy, means, _MEANS, complete)
 
 
 def kinlessness(
@@ -138,17 +152,26 @@ def kinlessness(
     by_sex: bool = False,
     complete: float = 0.99,
 ) -> xr.Dataset:
-    """[year, age] `kinless`, the share with nobody alive of any of `kinds`. See `kin_by_age`."""
+    """[year, age] `kinless`, the share with nobody alive of any of `kinds`. See `kin_by_age`.
+
+    Those whose only such kin have emigrated are not kinless, but `only_emigrated`.
+    """
     names = _countable(genealogy, kinds, "kinlessness")
 
     def measure(date: float, egos: NDArray[np.intp]) -> dict[str, NDArray[Any]]:
+        here, away = _living(genealogy, date, egos, names).sum(axis=2) > 0
         return {
-            "kinless": ~_living(genealogy, date, egos, names).any(axis=1),
-            "complete": genealogy._links.depth[egos] >= _depths(names).max(),
+            "kinless": ~here & ~away,
+            "only_emigrated": ~here & away,
+            "complete": _complete(genealogy, date, egos, names).all(axis=1),
         }
 
     means = _by_age(genealogy, "kinlessness", years, ages, by_sex, {}, measure)
-    return _where_complete(means, {"kinless": f"share with no living {', '.join(names)}"}, complete)
+    about = {
+        "kinless": f"share with no living {', '.join(names)}",
+        "only_emigrated": _MEANS["only_emigrated"],
+    }
+    return _where_complete(genealogy, means, about, complete)
 
 
 def orphanhood(
@@ -157,17 +180,21 @@ def orphanhood(
     """[year, age] the shares whose mother, father, both or either have died. See `kin_by_age`.
 
     `maternal` is among those whose mother is known, `paternal` among those whose father is, and
-    `double` and `either` among those with both known.
+    `double` and `either` among those with both known. A parent who emigrated is not dead;
+    `mother_emigrated` and `father_emigrated` are those shares.
     """
 
     def measure(date: float, egos: NDArray[np.intp]) -> dict[str, NDArray[Any]]:
         dead = np.append(genealogy._death <= date + SLACK, np.nan)  # NaN for NOBODY
+        gone = np.append(genealogy._emigrated <= date + SLACK, np.nan)
         mother, father = dead[genealogy._links.mother[egos]], dead[genealogy._links.father[egos]]
         return {
             "maternal": mother,
             "paternal": father,
             "double": np.minimum(mother, father),
             "either": np.maximum(mother, father),
+            "mother_emigrated": gone[genealogy._links.mother[egos]],
+            "father_emigrated": gone[genealogy._links.father[egos]],
             "mother_known": ~np.isnan(mother),
             "father_known": ~np.isnan(father),
         }
@@ -201,11 +228,15 @@ def _circles(
 def _living(
     genealogy: Genealogy, date: float, egos: NDArray[np.intp], names: Sequence[str]
 ) -> NDArray[np.int32]:
-    """[egos, kinds] kin alive at a date."""
-    alive, counts = genealogy._alive(date), np.zeros((egos.size, len(names)), np.int32)
+    """[2, egos, kinds] kin in the population at a date, and kin who have emigrated by then."""
+    states = genealogy._present(date), genealogy._emigrated <= date + SLACK
+    counts = np.zeros((2, egos.size, len(names)), np.int32)
     for part, circle in _circles(genealogy, date, egos):
         for column, name in enumerate(names):
-            counts[part, column] = _count(circle[name], alive[circle[name].indices])
+            kin = circle[name]
+            for place, state in enumerate(states):
+                if state.any():
+                    counts[place, part, column] = _count(kin, state[kin.indices])
     return counts
 
 
@@ -214,8 +245,17 @@ def _count(kin: Relation, counted: NDArray[np.bool_]) -> NDArray[np.int64]:
     return np.diff(np.append(0, np.cumsum(counted))[kin.indptr])
 
 
-def _depths(names: Iterable[str]) -> NDArray[np.int64]:
-    return np.array([KINDS[WITHIN[name]].depth for name in names])
+def _complete(
+    genealogy: Genealogy, date: float, egos: NDArray[np.intp], names: Sequence[str]
+) -> NDArray[np.bool_]:
+    """[egos, kinds] whether all such kin are on record. In-laws need the spouses' record too."""
+    depth, needed = genealogy._links.depth, np.array([KINDS[WITHIN[n]].depth for n in names])
+    complete: NDArray[np.bool_] = depth[egos, None] >= needed
+    if in_laws := [column for column, name in enumerate(names) if name.endswith("_in_law")]:
+        spouses = genealogy._spouses(date)[egos]
+        for column in in_laws:
+            complete[:, column] &= _count(spouses, depth[spouses.indices] < needed[column] - 1) == 0
+    return complete
 
 
 def _by_age(
@@ -236,7 +276,7 @@ def _by_age(
     parts = []
     for date in dates.tolist():
         age = date - genealogy._birth + SLACK
-        egos = np.flatnonzero(genealogy._alive(date) & (age >= bounds[0]))
+        egos = np.flatnonzero(genealogy._present(date) & (age >= bounds[0]))
         cell = np.searchsorted(bounds, age[egos], "right") - 1
         cell += bounds.size * bool(by_sex) * genealogy._links.female[egos]
         found = {"people": (list(axes), np.bincount(cell, minlength=size).reshape(shape))}
@@ -248,8 +288,16 @@ def _by_age(
     return xr.concat(parts, "year")
 
 
-def _where_complete(means: xr.Dataset, about: dict[str, str], complete: float) -> xr.Dataset:
+def _where_complete(
+    genealogy: Genealogy, means: xr.Dataset, about: dict[str, str], complete: float
+) -> xr.Dataset:
     enough = means["complete"] >= number(complete, "complete", 0, 1)
+    if np.isfinite(genealogy._immigrated).any() and (~enough & (means["people"] > 0)).any():
+        text = (
+            "some means are NaN. Immigrants' kin abroad are not on record, which no run-in cures. "
+            "`complete=0` gives the means of the kin who are on record"
+        )
+        warnings.warn(text, stacklevel=3)
     return means.assign(
         {name: means[name].where(enough).assign_attrs(long_name=about[name]) for name in about}
     )

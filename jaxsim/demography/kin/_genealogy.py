@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from jaxsim.core._errors import refuse_rows
 from jaxsim.core._units import SLACK, YEAR, number, unit_days, whole
 from jaxsim.demography._couples import COHABITANT_DEATH, DEATH
 from jaxsim.demography.kin._links import NOBODY, Links, Relation, relation, whole_columns
+from jaxsim.demography.kin._rounding import Dates, centring
 from jaxsim.demography.socsim._start import REND
 
 _BY_DEATH = [DEATH, COHABITANT_DEATH]
@@ -50,24 +50,25 @@ class Genealogy:
         else:
             cause = "a Result has its own unions and end"
             raise InputError("Genealogy", cause, "Give `omar` and `last_month` only with an opop")
-        self._links, (birth, death), unions, (start, end, lag), unit = source
-        origin = 0.0 if final_year is None else end
+        self._links, self._unions = source.links, source.unions
+        origin = 0.0 if final_year is None else source.end
         first = 0 if final_year is None else whole(final_year, "final_year", -1e6, 1e6) + 1
 
-        def in_years(dates: Any) -> Any:
-            return first + (dates - origin) / unit
+        def in_years(dates: Any, absent: float = np.inf) -> Any:
+            return first + (np.where(np.isnan(dates), absent, dates) - origin) / source.year
 
-        self.start, self.end = float(in_years(start)), float(in_years(end))
-        # Where events are rounded down to their step, they happened half a step later on average.
-        # Ages at risk still count from the rounded birth, as they did in the run.
-        is_rounded = (self._links.mother != NOBODY) | (not isinstance(people, Result))
-        self._birth = in_years(birth + lag * is_rounded)  # [people]
-        self._aged_from = in_years(birth)
-        self._death = in_years(np.nan_to_num(death, nan=np.inf) + lag)  # infinite for survivors
-        self._unions = unions
-        if unions is not None:
-            self._unions = unions | {n: in_years(unions[n] + lag) for n in ("start", "parted")}
-        if ((self._links.mother == NOBODY) & (birth > start)).any():
+        self.start, self.end = float(in_years(source.start)), float(in_years(source.end))
+        # Each is [people]. Ages at risk count from a rounded birth, as they did in the run.
+        self._birth, self._aged_from = in_years(source.birth), in_years(source.aged_from)
+        self._immigrated = in_years(source.immigrated, -np.inf)
+        self._followed_until = in_years(source.followed_until)  # infinite for those still here
+        self._death = np.where(source.emigrates, np.inf, self._followed_until)
+        self._emigrated = np.where(source.emigrates, self._followed_until, np.inf)
+        if source.unions is not None:
+            dates = {name: in_years(source.unions[name]) for name in ("start", "parted")}
+            self._unions = source.unions | dates
+        unexplained = (self._links.mother == NOBODY) & np.isnan(source.immigrated)
+        if (unexplained & (source.aged_from > source.start)).any():
             text = (
                 "some people with no mother were born after the run began. If they are immigrants, "
                 "they count as present from birth, which lowers rates and alters means of kin"
@@ -84,8 +85,11 @@ class Genealogy:
             raise InputError(where, cause, "Give a date within it, or set `final_year`")
         return date
 
-    def _alive(self, date: float) -> NDArray[np.bool_]:
-        return (self._birth <= date + SLACK) & (self._death > date + SLACK)
+    def _present(self, date: float) -> NDArray[np.bool_]:
+        """[people] who is alive and in the population. As in a run's reports, those who arrive at
+        the start of a step are not yet counted then."""
+        entered = (self._birth <= date + SLACK) & (self._immigrated < date - SLACK)
+        return entered & (self._followed_until > date + SLACK)
 
     def _spouses(self, date: float) -> Relation:
         """[people, people] partners in unions begun by a date, unless they have since parted."""
@@ -93,13 +97,24 @@ class Genealogy:
             remedy = "Give `omar`, or a run with Unions; or ask for other kinds"
             raise InputError("Genealogy", "it has no unions, so no spouses or in-laws", remedy)
         unions, size = self._unions, self._links.size
-        held = (unions["start"] <= date + SLACK) & ~(unions["parted"] <= date + SLACK)
+        held = (unions["start"] <= date + SLACK) & (unions["parted"] > date + SLACK)
         wives = relation(unions["husband"][held], unions["wife"][held], (size, size))
         return wives + wives.T
 
 
-# Links; births and deaths; unions; start, end and half a step; and a year. All in the run's unit.
-_Source = tuple[Links, Sequence[NDArray[Any]], Columns | None, Sequence[float], float]
+class _Source(NamedTuple):
+    """Dates in the run's unit, or NaN for none. Rounded events are at the middle of their step."""
+
+    links: Links
+    birth: Dates
+    aged_from: Dates
+    immigrated: Dates
+    followed_until: Dates
+    emigrates: NDArray[np.bool_]
+    unions: Columns | None
+    start: float
+    end: float
+    year: float
 
 
 def _of_result(result: Result) -> _Source:
@@ -109,17 +124,25 @@ def _of_result(result: Result) -> _Source:
             raise InputError("Genealogy", f"the run's people have no {name}", "Add Fertility")
     people = {name: np.zeros_like(people["id"]) for name in ("mother", "father")} | people
     links = Links(people, "people", ("id", "sex", "mother", "father"))
-    unions = None
+    centred, never = centring(result), np.full(links.size, np.nan)
+    unions: Columns | None = None
     if "unions" in result.tables:
         table = result.arrays("unions")
         unions = {n: links.ids.follow(table[n], "unions", n) for n in ("wife", "husband")}
         parted = np.where(np.isin(table["ending"], _BY_DEATH), np.nan, table["end"])
-        unions |= {"start": table["start"], "parted": parted}
-    unit = unit_days(run["unit"], "unit")
-    step, dates = run["step_days"] / unit, (people["birth"], people["death"])
-    steps = (np.concatenate([each[each > run["start"]] for each in dates]) - run["start"]) / step
-    is_rounded = steps.size and np.abs(steps - np.rint(steps)).max() < 1e-6
-    return links, dates, unions, (run["start"], run["end"], step / 2 * is_rounded), YEAR / unit
+        unions |= {"start": centred(table["start"]), "parted": centred(parted)}
+    return _Source(
+        links,
+        birth=np.where(links.mother == NOBODY, people["birth"], centred(people["birth"])),
+        aged_from=people["birth"],
+        immigrated=people.get("immigrated", never),  # if rounded, they ran the whole step's risks
+        followed_until=centred(people["death"]),
+        emigrates=~np.isnan(people.get("emigrated", never)),
+        unions=unions,
+        start=run["start"],
+        end=run["end"],
+        year=YEAR / unit_days(run["unit"], "unit"),
+    )
 
 
 def _of_opop(table: pd.DataFrame, omar: pd.DataFrame | None, last_month: int | None) -> _Source:
@@ -141,13 +164,24 @@ def _of_opop(table: pd.DataFrame, omar: pd.DataFrame | None, last_month: int | N
         unions = {
             "wife": links.ids.follow(given["wpid"], "omar", "wpid"),
             "husband": links.ids.follow(given["hpid"], "omar", "hpid"),
-            "start": given["dstart"],
-            "parted": np.where(stands, np.nan, given["dend"]),
+            "start": given["dstart"] + 0.5,
+            "parted": np.where(stands, np.nan, given["dend"] + 0.5),
         }
         if not given["wpid"].size and "marid" in table and table["marid"].any():
             remedy = "Check that the result's file was found"
             raise InputError("omar", "it is empty, but people in opop have unions", remedy)
-    return links, (dob, np.where(dod == 0, np.nan, dod)), unions, (first, last + 1, 0.5), 12.0
+    return _Source(
+        links,
+        birth=dob + 0.5,
+        aged_from=dob,
+        immigrated=np.full(links.size, np.nan),
+        followed_until=np.where(dod == 0, np.nan, dod + 0.5),
+        emigrates=np.zeros(links.size, bool),
+        unions=unions,
+        start=first,
+        end=last + 1,
+        year=12.0,
+    )
 
 
 def bounds_of(values: Any, where: str, *, least: int = 1) -> NDArray[Any]:

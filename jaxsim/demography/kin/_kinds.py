@@ -25,7 +25,8 @@ class Kind(NamedTuple):
 
 def _siblings_in_law(of: Circle) -> Relation:
     spouses_siblings = of.down("parents_in_law") > of["spouses"]
-    return (of["siblings"] + spouses_siblings) @ of.spouses() + spouses_siblings
+    found = (of["siblings"] + spouses_siblings) @ of.spouses() + spouses_siblings
+    return found if of.spouse_as_in_law else found > of["spouses"]
 
 
 # Between sets, `a > b` is those in a and not in b.
@@ -73,12 +74,18 @@ class Circle:
 
     Args:
         spouses: gives the [people, people] relation, if a kind needs it.
+        spouse_as_in_law: as in rsocsim, one's own spouse is a sibling-in-law if also a sibling's.
     """
 
     def __init__(
-        self, links: Links, egos: NDArray[np.intp], spouses: Callable[[], Relation]
+        self,
+        links: Links,
+        egos: NDArray[np.intp],
+        spouses: Callable[[], Relation],
+        *,
+        spouse_as_in_law: bool = False,
     ) -> None:
-        self._links = links
+        self._links, self.spouse_as_in_law = links, spouse_as_in_law
         self.spouses: Callable[[], Relation] = spouses
         self._found = {"egos": relation(np.arange(egos.size), egos, (egos.size, links.size))}
 

@@ -125,7 +125,10 @@ def as_rates(rows: pd.DataFrame, name: str, years: Sequence[int] | None) -> xr.D
     oldest = rows[rows["age"] == rows["age"].max()]
     if name == "birth_rate":
         cause, early = "the rates end at age {age_last}", oldest["age_last"] < 44
-        refuse(oldest, early, cause, "Give all the ages of childbearing")
+        remedy = "Give all the ages of childbearing"
+        refuse(oldest, early, cause, remedy)
+        youngest = rows[rows["age"] == rows["age"].min()]
+        refuse(youngest, youngest["age"] > 15, "the rates begin at age {age}", remedy)
         return yearly(closed(rates, int(oldest["age_last"].max()) + 1), name)
     refuse(rows, rows["age"] == (rows["age"].min() or -1), "no rate is for age 0", "Add that row")
     cause, remedy = "the last age, {age}, is not an open band", "Give all ages, up to one like 100+"

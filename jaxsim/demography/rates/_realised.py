@@ -24,11 +24,12 @@ def realised_death_rates(
 ) -> xr.DataArray:
     """[year, sex, age] deaths per year lived; NaN where nobody lived.
 
-    The coordinates `events` and `exposure` hold the two, and `until` each period's end.
+    The coordinates `events` and `exposure` hold the two, and `since` and `until` the part of each
+    period that is within the run.
 
     Args:
         years: the bounds of the periods: one more than there are periods. Only time within the
-            run counts.
+            run counts, after immigrating and before emigrating.
         ages: the lower bounds of bands. The last is open.
     """
     where, sexes = "realised_death_rates", []
@@ -70,22 +71,30 @@ def _rates(
     if within[0] == within[-1]:
         cause = f"they are outside the run, which spans {genealogy.start:g} to {genealogy.end:g}"
         raise InputError(f"{where}(years=)", cause, "Give dates within it, or set `final_year`")
-    birth, death = genealogy._aged_from[at_risk], genealogy._death[at_risk]
+    birth, until = genealogy._aged_from[at_risk], genealogy._followed_until[at_risk]
+    since = np.maximum(birth, genealogy._immigrated[at_risk])
+    # What is dated at the very start, such as the birth of a founder aged 0, was given to the run.
+    in_run = dates > genealogy.start + SLACK
+    rows, dates = rows[in_run], dates[in_run]
     age = dates - genealogy._aged_from[rows] + SLACK
     events, exposure = np.zeros((2, periods.size - 1, bounds.size))
     for period in np.flatnonzero(np.diff(within)):
         first, last = within[period : period + 2]
-        present = (birth < last) & (death > first)
+        present = (since < last) & (until > first)
         born = birth[present]
-        youngest, oldest = np.maximum(first - born, 0), np.minimum(death[present], last) - born
+        youngest = np.maximum(since[present], first) - born
+        oldest = np.minimum(until[present], last) - born
         exposure[period] = _lived(oldest, bounds) - _lived(youngest, bounds)
         bands = np.searchsorted(bounds, age[(dates >= first) & (dates < last)], "right")
         events[period] = np.bincount(bands, minlength=bounds.size + 1)[1:]
     exposure[exposure < 1e-6] = 0  # what is left of a difference between equal sums
     axes = ("year", "age")
-    labels = {"year": periods[:-1], "age": bounds, "until": ("year", periods[1:])}
+    labels = {"year": periods[:-1], "age": bounds}
+    spans = {"since": ("year", within[:-1]), "until": ("year", within[1:])}
     counts = {"events": (axes, events.astype(int)), "exposure": (axes, exposure)}
-    return xr.DataArray(events / np.where(exposure > 0, exposure, np.nan), labels | counts, axes)
+    return xr.DataArray(
+        events / np.where(exposure > 0, exposure, np.nan), labels | spans | counts, axes
+    )
 
 
 def _lived(ages: NDArray[np.float64], bounds: NDArray[Any]) -> NDArray[np.float64]:

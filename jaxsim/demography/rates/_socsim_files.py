@@ -61,7 +61,7 @@ def write_socsim(
     # With `hetfert 1` the birth interval holds back the most fertile, and rates fall short.
     settings = (f"input_file {stem}", "bint 9", "hetfert 0", *MARRY_AT_BIRTH)
     text = supervisory(f"{name}: ends with December {last}", settings, segments)
-    return save(Path(folder), f"{name}.sup", text, files)
+    return save(Path(folder).expanduser(), f"{name}.sup", text, files)
 
 
 def span_of(years: Sequence[int], where: str) -> tuple[int, int]:

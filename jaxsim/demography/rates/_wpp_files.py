@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import gzip
 import io
 import re
@@ -35,6 +36,7 @@ _PLACES = (
     "location code",
 )
 _LABELS = (*_PLACES, "variant", "time", "year", "sex", "agegrp")
+_YEAR = re.compile(r"^\s*([0-9]{4})\b")
 _AGE = re.compile(r"\d+(-\d+|\+)?")
 
 
@@ -53,7 +55,7 @@ def read_wpp(
         variant: the projection. Rows marked Estimates are kept too.
         years: the first and last year to keep.
     """
-    parts = [_rows(Path(path), str(country).strip(), variant) for path in paths]
+    parts = [_rows(Path(path), str(country).strip(), variant, years is None) for path in paths]
     if len({"sex" in rows for rows in parts}) != 1:
         cause = "it needs files of one kind"
         raise InputError("read_wpp", cause, "Give either life tables or fertility rates")
@@ -89,13 +91,13 @@ def _plain(line: str, path: Path) -> str:
     return as_text(line.encode("utf-8-sig"), path).rstrip("\n")
 
 
-def _rows(path: Path, country: str, variant: str) -> pd.DataFrame:
+def _rows(path: Path, country: str, variant: str, every_year: bool) -> pd.DataFrame:
     """One country's `year`, `age`, `rate`, `place` and, for deaths, `sex`."""
     title, wanted = "", country.casefold()
     with closing(_lines(path)) as lines:  # type: ignore[type-var]
         for number, line in islice(lines, MAX_TITLE_LINES):
             kept = [(number, _plain(line, path))]
-            names = header_of(kept[0][1], blanks=False)[1]
+            mark, names = header_of(kept[0][1], blanks=False)
             if set(names) & set(_PLACES) and set(names) & {"time", "year"}:
                 break
             title += line.lower()
@@ -104,7 +106,13 @@ def _rows(path: Path, country: str, variant: str) -> pd.DataFrame:
             raise InputError(path, cause, "Give a CSV file of the World Population Prospects")
         values = _values(names, title, at_line(path, number))
         whole_cell = re.compile(rf'(?:^|[,;\t])[\s"]*{re.escape(wanted)}[\s"]*(?:[,;\t]|$)')
+        # A sheet has one row for a year, so a damaged label would take the whole year with it.
+        is_sheet, tabled = values not in (["mx"], ["asfr"]), set[str]()
+        column = names.index("time" if "time" in names else "year")
         for number, line in lines:
+            if is_sheet and every_year:
+                cells = next(csv.reader([line], delimiter=mark, skipinitialspace=True), [])
+                tabled.update(_YEAR.findall("".join(cells[column : column + 1])))
             if wanted in (folded := line.casefold()) and whole_cell.search(folded):
                 kept.append((number, _plain(line, path)))
                 if len(kept) > MAX_ROWS:
@@ -129,6 +137,9 @@ def _rows(path: Path, country: str, variant: str) -> pd.DataFrame:
         return _of_each_sex(rows.assign(age=rows["agegrp"], rate=rows["mx"]), path)
     if values == ["asfr"]:
         return rows.assign(age=rows["agegrp"], rate=rows["asfr"] / 1000)
+    for year in sorted(tabled - set(rows["year"].str[:4])):
+        cause = f"it has rows for {year}, but none for {shown(country)} in this variant"
+        raise InputError(path, cause, "Correct that row's country or variant, or give `years`")
     rows = rows.melt(["year", "place"], values, "age", "rate")
     return rows.assign(rate=rows["rate"] / 1000)
 
@@ -142,6 +153,10 @@ def _values(names: list[str], title: str, where: str) -> list[str]:
     # Sheets of births and of percentages have the same columns, so only the title can tell.
     ages = [name for name in names if _AGE.fullmatch(name)]
     if ages and "fertility rates" in title and re.search(r"per 1.?000", title):
+        after_year = names[names.index("time" if "time" in names else "year") + 1 :]
+        for name in (name for name in after_year if name not in ages and re.search(r"\d", name)):
+            remedy = "Give an age or a range such as 10-14; a spreadsheet may have made it a date"
+            raise InputError(where, f"a column is named {shown(name)}", remedy)
         return ages
     cause = "it has no AgeGrp with ASFR or with Sex and mx, and no title of fertility rates"
     raise InputError(where, cause, "Give a Life_Table or Fertility_by_Age file")

@@ -127,8 +127,16 @@ def _years(final: int, first: int, last: int, width: int) -> Bounds:
 def _last(people: Columns, last_month: int | None) -> int:
     if not people["dob"].size:
         raise InputError("opop", "it has no people", "Check that the result's file was found")
-    latest = int(people["dob"].max())
-    return latest if last_month is None else whole(last_month, "last_month", latest)
+    born, died = int(people["dob"].max()), int(people["dod"].max())
+    if last_month is not None:
+        return whole(last_month, "last_month", max(born, died))
+    if died - born >= 12:
+        text = (
+            f"the last birth is taken as the end of final_sim_year, but people die up to "
+            f"{died - born} months later, so every year is shifted. Give `last_month`"
+        )
+        warnings.warn(text, stacklevel=3)
+    return born
 
 
 def _tally(year: NDArray[Any], age: NDArray[Any], years: Bounds, ages: Bounds) -> NDArray[Any]:

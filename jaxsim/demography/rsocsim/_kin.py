@@ -65,7 +65,7 @@ def retrieve_kin(
     opop: pd.DataFrame,
     omar: pd.DataFrame,
     pid: ArrayLike,
-    extra_kintypes: str | Iterable[str] = (),
+    extra_kintypes: str | Iterable[str] | None = (),
     kin_by_sex: bool = False,
 ) -> dict[str, KinLists]:
     """The kin, dead or alive, of the people `pid`: `kin["siblings"][805]` is an array of ids.
@@ -76,14 +76,15 @@ def retrieve_kin(
         extra_kintypes: any of "gunclesaunts", "unclesaunts", "firstcousins", "niblings", "inlaws".
         kin_by_sex: also give each type's women and men.
     """
-    extras = listed(extra_kintypes)
+    extras = [] if extra_kintypes is None else listed(extra_kintypes)
     for extra in (extra for extra in extras if extra not in _EXTRAS):
         remedy = did_you_mean(str(extra), _EXTRAS, f"Use {', '.join(_EXTRAS)}")
         raise InputError("extra_kintypes", f"{extra!r} is not one of them", remedy)
     people = whole_columns(opop, "opop", ("pid", "fem", "mom", "pop", "marid"))
     links = Links(people, "opop", ("pid", "fem", "mom", "pop"))
     rows = pd.unique(links.ids.chosen(pid, "retrieve_kin(pid=)"))
-    circle = Circle(links, rows, functools.cache(lambda: _latest(links, people["marid"], omar)))
+    spouses = functools.cache(lambda: _latest(links, people["marid"], omar))
+    circle = Circle(links, rows, spouses, spouse_as_in_law=True)
     egos, found = pd.Index(people["pid"][rows]), {}
     for both, (extra, *names) in _NAMES.items():
         if not extra or extra in extras:

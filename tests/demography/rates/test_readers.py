@@ -171,6 +171,11 @@ def test_life_tables_by_sex_and_choices_of_rows(saved):
     assert read_hmd(saved(grouped), years=(1997, 2003))["year"].values.tolist() == [1995, 2000]
 
 
+def test_a_sheet_may_lack_years_that_are_not_asked_for(saved):
+    path = saved(un_sheet() + "Medium,Peru,2002,1,1\n")
+    xr.testing.assert_equal(namibia(path, years=YEARS), labelled(ASFR))
+
+
 def test_open_ages_of_mothers_are_one_year_wide(saved):
     rows = "".join(f"1999 {age} 0.01\n" for age in ["12-", *range(13, 55), "55+"])
     found = read_hfd(saved(f"Year Age ASFR\n{rows}"))[0]
@@ -215,6 +220,11 @@ def without(text, word):
         (partial(read_wpp, country="HK"), un_deaths().replace("0.031250", "x"), ":32: mx is 'x'"),
         (partial(namibia, variant="Low"), un_births(), "variants are 'Medium', 'High'"),
         (namibia, un_sheet().replace("Age-specific fertility rates", "Births"), "no title of"),
+        (namibia, un_sheet().replace("Estimates", "Estimatez"), "rows for 2000, but none for"),
+        (namibia, un_sheet().replace("Namibia,2000", "Namibja,2000"), "rows for 2000, but none"),
+        (namibia, un_sheet().replace("Namibia,2001", "Namib,2001"), "rows for 2001, but none"),
+        (namibia, un_sheet().replace("15-29", "Oct-29"), ":3: a column is named 'oct-29'"),
+        (namibia, without(un_births(), "15-29"), "begin at age 30"),
         (namibia, gzip.compress(un_births().encode())[:-9], "cannot be read"),
         (namibia, b"PK\x03\x04", "Excel workbook"),
     ],

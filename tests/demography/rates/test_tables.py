@@ -142,6 +142,12 @@ def test_rates_that_socsim_would_misread_are_refused(change, message, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_files_go_to_the_home_folder_like_the_founders(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert rates.write_socsim("~/a", DEATHS, BIRTHS, (2000, 2001)) == tmp_path / "a" / "socsim.sup"
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["Japan", "Kenya", "Brazil"])
 def test_a_countrys_socsim_files_return_its_rates(name, tmp_path):

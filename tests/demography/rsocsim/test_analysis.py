@@ -51,7 +51,7 @@ def test_kin_by_default_and_as_a_table():
     seven = {"ggparents", "gparents", "parents", "siblings", "spouse", "children", "gchildren"}
     assert set(kin) == seven and list(kin["siblings"]) == [805, 1] and 2 not in kin["siblings"]
     assert kin["siblings"].to_frame().to_numpy().tolist() == [[805, 756], [805, 761]]
-    assert not rsocsim.retrieve_kin(*rsocsims(), [])["parents"]
+    assert not rsocsim.retrieve_kin(*rsocsims(), [], None)["parents"]
 
 
 @pytest.mark.parametrize(
@@ -74,7 +74,7 @@ def test_bad_requests_for_kin(change, message):
         rsocsim.retrieve_kin(*change(*rsocsims()))
 
 
-def test_exact_estimates_use_completed_ages_and_years_lived():
+def test_exact_estimates_use_completed_ages_and_years_lived():  # B17
     # Month 1212 is December 2000. She is 29 until July, and gives birth in March.
     people = opop_of(
         (1, 1, 847, 0, 0, 0), (2, 0, 1203, 1209, 1, 0), (3, 0, 9, 900, 0, 0), (4, 0, 1212, 0, 1, 0)
@@ -98,6 +98,21 @@ def test_estimates_refuse_or_report_what_would_bias_them():
         rsocsim.estimate_fertility_rates(opop[:0], 2020, 2000, 2020)
     with pytest.warns(match="opop lacks the mother"):
         rsocsim.estimate_fertility_rates(opop[opop["dod"] == 0], 2020, 2000, 2020)
+
+
+def test_a_run_that_outlasts_its_births_ends_with_its_last_death():  # B17
+    people = opop_of((1, 1, 600, 0, 0, 0), (2, 0, 1176, 0, 1, 0), (3, 0, 600, 1200, 0, 0))
+    span = (2000, 1998, 2001, 1, 100, 100)
+
+    def years_with_deaths(**options):
+        table = rsocsim.estimate_mortality_rates(people, *span, **options)
+        return table.query("socsim > 0")["year"].tolist()
+
+    with pytest.warns(match="24 months later"):
+        assert years_with_deaths() == []
+    assert years_with_deaths(exact=True) == years_with_deaths(last_month=1200) == ["[2000,2001)"]
+    with pytest.raises(InputError, match="last_month"):
+        years_with_deaths(last_month=1190)
 
 
 def test_the_calendar():

@@ -65,7 +65,7 @@ def server(tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("error")
-def test_every_year_is_simulated_after_the_run_in(server):
+def test_every_year_is_simulated_after_the_run_in(server):  # B16
     got = server.get()
     assert [path.name for path in got["mortality"]] == [
         f"socsim_mort_KE_{year}.txt" for year in (2001, 2002, 2003)
