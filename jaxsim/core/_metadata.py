@@ -29,6 +29,7 @@ def described(
         "ended_by": ended_by,
         "unit": models[0].unit,
         "step_days": float(models[0].step),
+        "whole_steps": int(models[0].whole_steps),  # NetCDF has no truth values
         "jaxsim_version": VERSION,
         "jax_version": jax.__version__,
         "device": jax.default_backend(),

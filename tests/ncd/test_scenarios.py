@@ -61,13 +61,13 @@ def burden(model):
     return ncd.compare(model, SIZE, YEARS, SCENARIOS, draws=3)
 
 
-def lives(model, burden, scenario, **options):
+def lives(model, scenario, **options):
     variant = _variants(model, SCENARIOS, paired=True)[scenario]
     return js.simulate(variant, SIZE, js.years(15), start=2020, seed=1, **options)
 
 
 def test_a_scenario_that_changes_nothing_gives_identical_lives(model, burden):
-    same, baseline = (lives(model, burden, name) for name in ("nothing", "baseline"))
+    same, baseline = (lives(model, name) for name in ("nothing", "baseline"))
     for table in ("people", "histories"):
         pd.testing.assert_frame_equal(same.table(table), baseline.table(table), check_exact=True)
     xr.testing.assert_equal(
@@ -88,7 +88,7 @@ def test_lower_pressure_acts_after_its_lag_and_never_brings_an_onset_forward(mod
     fewer = burden.prevented("expected_cases").sel(scenario="salt", disease="chd")
     assert not fewer.sel(year=slice(2025)).any() and (fewer.sel(year=slice(2027, None)) > 0).all()
     salt, baseline = (
-        lives(model, burden, name).table("histories").set_index(["person", "year"])
+        lives(model, name).table("histories").set_index(["person", "year"])
         for name in ("salt", "baseline")
     )
     salt, baseline = salt.align(baseline, join="inner")
@@ -98,7 +98,7 @@ def test_lower_pressure_acts_after_its_lag_and_never_brings_an_onset_forward(mod
 
 
 def test_no_smoker_becomes_a_never_smoker_when_smoking_falls(model, burden):
-    rows = lives(model, burden, "quit").table("histories")
+    rows = lives(model, "quit").table("histories")
     never = (rows["smoking"] == "never").groupby(rows["person"])
     assert (never.cummin() == (rows["smoking"] == "never")).all()
     smokers = burden.rate("exposure_sums", ["year", "age"], band=1).sel(exposure="smoking.current")
@@ -153,8 +153,8 @@ def test_unpaired_scenarios_differ_by_luck_alone_and_nothing_compiles_again(
 
 
 @pytest.mark.slow
-def test_capacity_changes_no_life(model, burden):
-    small, large = (lives(model, burden, "salt", capacity=c) for c in ({"people": 61_000}, None))
+def test_capacity_changes_no_life(model):
+    small, large = (lives(model, "salt", capacity=c) for c in ({"people": 90_000}, None))
     assert small.capacity != large.capacity
     pd.testing.assert_frame_equal(small.people, large.people, check_exact=True)
     xr.testing.assert_allclose(small.series, large.series, rtol=1e-12)

@@ -19,7 +19,9 @@ def centring(result: Result) -> Callable[[Dates], Dates]:
 
     It leaves exact dates alone: all those of most runs, and any that a starting table gave.
     """
-    people, run = result.arrays("people"), result.metadata
+    run = result.metadata
+    if not run["whole_steps"]:
+        return lambda dates: dates
     step = run["step_days"] / unit_days(run["unit"], "unit")
 
     def steps(dates: Dates) -> Dates:
@@ -29,14 +31,4 @@ def centring(result: Result) -> Callable[[Dates], Dates]:
         with np.errstate(invalid="ignore"):
             return np.asarray(np.abs(counts - np.rint(counts)) < _SAME)
 
-    events = [people[name] for name in ("death", "immigrated") if name in people]
-    if "mother" in people:
-        events.append(people["birth"][people["mother"] > 0])  # an immigrant's birth is no event
-    if "unions" in result.tables:
-        events.append(result.arrays("unions")["start"])
-    counts = steps(np.concatenate(events))
-    # Dates at the very start may be the starting table's, so they count only if no others can.
-    counts = counts[counts > (_SAME if steps(run["end"]) > 1 + _SAME else -_SAME)]
-    if not counts.size or not begins_a_step(counts).all():
-        return lambda dates: dates
     return lambda dates: dates + step / 2 * begins_a_step(steps(dates))

@@ -12,6 +12,7 @@ from jaxsim.core import InputError, SimulationError
 from jaxsim.demography.rsocsim._folders import Place, as_path
 from jaxsim.demography.rsocsim._results import Seed, listed, results_folder, seed_of
 from jaxsim.demography.socsim import Study
+from jaxsim.demography.socsim._leftovers import leftovers
 from jaxsim.io._atomic import check_writable, staged
 
 
@@ -43,6 +44,9 @@ def socsim(
         for file in list(written.iterdir()):
             file.rename(scratch / file.name)
         written.rmdir()
+        stale = leftovers(target, {file.name for file in scratch.iterdir()})
+    for file in stale:
+        file.unlink()
     return target
 
 

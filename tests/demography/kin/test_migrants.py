@@ -31,6 +31,7 @@ class MadeUp(js.Result):
         }
         self.tables = tuple(self.frames)
         self.metadata = {"start": 2000.0, "end": 2010.0, "unit": "year", "step_days": 365.25}
+        self.metadata["whole_steps"] = 0
 
     def arrays(self, name):
         return {column: values.to_numpy() for column, values in self.frames[name].items()}
@@ -119,6 +120,7 @@ def test_rounded_dates_are_centred_and_given_ones_are_not():
         (3, 0, 2001.3, NO, 0, 0, 2003.0, NO),
     ]
     run = MadeUp(people, [(1, 3, 2003.0, 2004.0, DEATH)])
+    run.metadata["whole_steps"] = 1
     lives = kin.Genealogy(run)
     deaths = rates.realised_death_rates(lives, [2000, 2010], [0])
     assert deaths["exposure"].values.ravel() == pytest.approx([10 + 7, 4.5])
