@@ -164,9 +164,9 @@ def fit(
     loss = _judged(problem, space.natural(u), fresh, trials) + float(
         trials._penalty(space.natural(u))
     )
-    notes += [f"It had not settled after {steps:,} steps. Give more, or go on with `start`."] * (
-        not settled
-    )
+    notes += [
+        f"It had not settled after {len(trials.history):,} steps. Give more, or go on with `start`."
+    ] * (not settled)
     if estimator == "differences" and noisy:
         notes.append(f"Paired differences have a bias {BIAS[estimator]}.")
     if (

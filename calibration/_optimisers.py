@@ -96,7 +96,9 @@ def lbfgs(trials: Trials, start: Floats, steps: int) -> Found:
         bounds=trials.problem._space.box.T,
         options=options,
     )
-    return trials.best, ended.status != 1 and not (ended.status and trials.failed)
+    # Its line search also gives up where rounding hides any gain, which is no fault.
+    is_blocked = ended.status and np.isinf([loss for loss, _ in trials.history[-10:]]).any()
+    return trials.best, ended.status != 1 and not is_blocked
 
 
 def by_optax(trials: Trials, start: Floats, steps: int, optimiser: Any) -> Found:

@@ -57,8 +57,7 @@ def marriage():
 
 
 def zika():
-    problem = studies.zika()
-    return cal.validate(cal.sample(problem, start=cal.fit(problem, priors=True).values))
+    return cal.validate(cal.fit(studies.zika(), priors=True))
 
 
 def japan():

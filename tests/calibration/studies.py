@@ -91,24 +91,24 @@ def patches(count=100, days=360):
 
 
 def zika():
-    """Girardot's 102,225 people, by whole weeks of the series."""
+    """Girardot's 102,225 people, by weeks. Two districts give the steep rise and the long tail,
+    which one cannot."""
 
     def model(values):
+        shares = values["share"] * np.array([1, -1]) + np.array([0, 1])
+        adults = 102_225 * shares * values["mosquitoes"]
+        chances = {"infection_chance": 0.5, "infectiousness": 0.5}
         return js.Model(
-            mq.Landscape(1),
-            mq.AquaticTrace(values["mosquitoes"] * 102_225 * (1 - values["survival"])),
+            mq.Landscape(2),
+            mq.AquaticTrace({"habitat": 0.12 * adults}),
             mq.RossMacdonald(
-                daily_survival=values["survival"],
-                incubation_days=7,
-                feeding=daily(0.5),
-                adults=values["mosquitoes"] * 102_225,
+                daily_survival=0.88, incubation_days=7, feeding=daily(0.5), adults=adults
             ),
             mq.HumanSIR(
-                102_225,
-                infected=values["first cases"],
+                102_225 * shares,
+                infected=shares * values["first cases"],
                 recovery=daily(0.2),
-                infection_chance=0.5,
-                infectiousness=0.5,
+                **chances,
             ),
             mq.Bloodmeal(),
             step=js.days(1),
@@ -116,13 +116,14 @@ def zika():
         )
 
     parameters = [
-        Parameter("mosquitoes", prior=Prior("lognormal", median=5, sigma=1)),
-        Parameter("survival", prior=Prior("beta", a=35, b=5)),
+        Parameter("mosquitoes", start=[20, 4], prior=Prior("lognormal", median=8, sigma=1)),
+        Parameter("share", prior=Prior("beta", a=3, b=3)),
         Parameter("first cases", high=1e4, prior=Prior("lognormal", median=20, sigma=2)),
     ]
     reported = Target(
         "human_infections",
         pd.read_csv(shared("micromob/data/zika_girardot_2015.csv")),
+        select={"stratum": "all"},
         summed=js.days(7),
         gaps="zero",
         loss="negative binomial",

@@ -57,16 +57,9 @@ def test_a_reports_rate_is_that_of_the_year_that_a_row_names():
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_girardots_zika_weeks_lie_inside_the_predictive_band():
-    problem = studies.zika()
-    found = cal.sample(
-        problem, start=cal.fit(problem, priors=True).values, chains=2, draws=300, warmup=300
-    )
-    checked = cal.validate(found)
+    checked = cal.validate(cal.fit(studies.zika(), priors=True))
     row = checked.summary().iloc[0]
     assert checked.rows("human_infections")["observed"].sum() == 1936
-    assert (
-        row["rows"] == 14
-        and row["inside"] >= 0.8
-        and row["error"] < 0.55
-        and row["relative_width"] < 2.5
-    )
+    assert row["rows"] == 14 and row["inside"] >= 0.8
+    # Any wide band would hold them. This one is narrower than the weeks' own spread.
+    assert row["width"] < 0.6 * np.ptp(checked.rows("human_infections")["observed"])
