@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calibration._alignment import Aligned, Layout
+from calibration._alignment import Aligned
 from calibration._arrays import Floats, Values
+from calibration._cells import Layout
 from calibration._engine import Engine
 from calibration._labels import refusal
 from calibration._parameters import Parameter, resolved

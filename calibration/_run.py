@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from calibration._alignment import Layout
 from calibration._arrays import Floats
+from calibration._cells import Layout
 from calibration._labels import refusal
 from calibration._spans import Clock
 from jaxsim.core import Duration, InputError, Model, Output, Result, simulate

@@ -7,7 +7,7 @@ import pytest
 
 import calibration as cal
 import jaxsim as js
-from jaxsim import core, plugins
+from jaxsim import core, ncd, plugins
 from jaxsim import demography as dm
 from tests.calibration import studies
 
@@ -63,3 +63,15 @@ def test_girardots_zika_weeks_lie_inside_the_predictive_band():
     assert row["rows"] == 14 and row["inside"] >= 0.8
     # Any wide band would hold them. This one is narrower than the weeks' own spread.
     assert row["width"] < 0.6 * np.ptp(checked.rows("human_infections")["observed"])
+
+
+def test_a_chronic_diseases_incidence_is_fitted_by_year_and_age_band():
+    disease = ncd.ChronicDisease("chd", js.Probability(0.01, per="year"))
+    model = js.Model(ncd.Lifecourse((40, 59)), disease, step=js.years(1))
+    seen = pd.DataFrame({"year": [2020, 2021], "age": ["40-49", "50+"], "share": [0.1, 0.19]})
+    target = cal.Target("case_years", seen, per="person_years", select={"sex": "all"})
+    people = {"age": np.linspace(40, 58, 20_000), "sex": np.arange(20_000) % 2}
+    run = {"people": people, "start": 2020, "duration": js.years(2)}
+    problem = cal.Problem(model, cal.Parameter("chd.incidence"), target, **run)
+    found = cal.fit(problem, runs=1, steps=30)
+    assert found.values["chd.incidence"] == pytest.approx(0.1, rel=0.03) and found.notes == []

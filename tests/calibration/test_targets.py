@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from calibration import Target
-from calibration._alignment import Aligned, Layout
+from calibration._alignment import Aligned
+from calibration._cells import Layout
 from calibration._losses import losses, replicated
 from calibration._spans import Clock
 from jaxsim import InputError, days

@@ -31,7 +31,7 @@ CASES = {
         [DOSE, RelativeRisk("off", Tabulated([0.2], level=[8]), form="waning", of="sbp")],
         1 + 3 * 0.6,
     ),
-    "exempt": ([RelativeRisk("sbp", 2, unless={"off": ">= 4"})], 1),
+    "exempt": ([RelativeRisk("sbp", 2, above=0, unless={"off": ">= 4"})], 1),
 }
 
 
@@ -45,8 +45,8 @@ def build(uncertainty):
         ncd.Derived("clock", lambda lives: jnp.float32(lives.year - 1990), []),
         *(disease(name, *risks) for name, (risks, _) in CASES.items()),
         disease("lagged", RelativeRisk("clock", 1.1, form="log_linear", step=1, ideal=0, lag=3)),
-        disease("wide", RelativeRisk("sbp", 4, ci=3)),
-        disease("weak", RelativeRisk("sbp", 1.05, ci=2, distribution="normal")),
+        disease("wide", RelativeRisk("sbp", 4, ci=3, above=0)),
+        disease("weak", RelativeRisk("sbp", 1.05, ci=2, above=0, distribution="normal")),
         disease("ideal", slope(1.1, 10, ideal=ncd.IdealLevel((110, 120)))),
         disease("even", incidence=ncd.Uncertain(yearly(BASE), 0, 4 * BASE, distribution="uniform")),
         disease("beta", incidence=ncd.Uncertain(yearly(BASE), 0.6 * BASE, 1.5 * BASE)),
