@@ -1,7 +1,9 @@
 """The run loop, on births and deaths."""
 
+import itertools
 import re
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -69,7 +71,9 @@ def test_tables_that_grow_mid_run_change_nothing(base, monkeypatch, foreseen):
         return place
 
     monkeypatch.setattr(_run, "_resumed", spy)
-    monkeypatch.setattr(_run, "_CHUNK_SECONDS", 0.002)
+    # On this clock every chunk takes just long enough, so each is as long as the first.
+    monkeypatch.setattr(_run, "time", SimpleNamespace(perf_counter=itertools.count().__next__))
+    monkeypatch.setattr(_run, "_CHUNK_SECONDS", 1)
     assert base.series["population"].max() > 700
     grown = run(capacity={"people": 700, "archive": 1500})
     assert grown.capacity["people"] > 700 and grown.capacity["archive"] > 1500
