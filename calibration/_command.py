@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import warnings
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from calibration._study import Study
 from calibration._validation import validate
 from jaxsim.core import InputError
 from jaxsim.io._atomic import check_writable, staged
+from jaxsim.io._text import printable
 
 _RESULTS = {"fit": "fit.nc", "sample": "posterior.nc", "sensitivity": "sensitivity.nc"}
 
@@ -55,9 +55,7 @@ def run_study(path: Path, out: Path | None, *, check: bool) -> str:
                 lines.append(repr(result))
     if best := done.get("sample") or done.get("fit"):
         lines.append(_reported(study, best, path, out))
-    encoding = sys.stdout.encoding or "utf-8"
-    text = "\n\n".join(filter(None, [*lines, f"The results are in {out}"]))
-    return text.encode(encoding, "backslashreplace").decode(encoding)
+    return printable("\n\n".join(filter(None, [*lines, f"The results are in {out}"])))
 
 
 def _reported(study: Study, best: Fit | Posterior, path: Path, out: Path) -> str:

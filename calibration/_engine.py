@@ -111,6 +111,10 @@ class Engine:
         sums, ctx = Stepper(model, ctx, self.readings).run(words)
         return jnp.append(sums, ctx.tallies.get(LOG_RATIO, jnp.zeros(0))), ctx.fault
 
+    def smooth_sums(self, x: Array) -> Array:
+        """Those of a model without chance, at a point that JAX traces."""
+        return self.pure(self.build(x), self.words([0])[0])[0]
+
     def jitted(
         self, key: Any, function: Callable[..., Any], jit: Any = jax.jit
     ) -> Callable[..., Any]:
@@ -165,8 +169,8 @@ class Engine:
 
     def _in_lanes(self, batch: Callable[[Any, Any], Any], seeds: Any) -> Floats:
         # The first batch sets the width for good, as another would compile again.
-        count, words = len(seeds), self.words(seeds)
-        width = self._lanes = self._lanes or -(-count // -(-count // self._most))
+        self.expect(len(seeds))
+        count, words, width = len(seeds), self.words(seeds), self._lanes
         places = np.minimum(np.arange(-(-count // width) * width), count - 1).reshape(-1, width)
         parts = zip(*(batch(own, words[own]) for own in places), strict=True)
         sums, faults = (np.concatenate(part)[:count] for part in parts)

@@ -115,7 +115,7 @@ def gradient(
     if method == "exact":
 
         def expected(x: Any) -> Any:
-            sums, values = engine.pure(engine.build(x), engine.words([0])[0])[0], space.values(x)
+            sums, values = engine.smooth_sums(x), space.values(x)
             return jax.numpy.concatenate(
                 [t.expected(own, values) for t, own in problem._split(sums)]
             )

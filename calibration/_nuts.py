@@ -16,6 +16,7 @@ from calibration._problem import Problem
 from calibration._sampling import CHUNK, Drawn, Settings, need_likelihood, scattered_starts
 from calibration._trials import differentiated
 from jaxsim.core import InputError, SimulationError
+from jaxsim.core._likelihood import stacked
 
 _DENSE = 30  # up to so many elements, the mass matrix learns their correlations
 
@@ -35,7 +36,7 @@ def nuts(problem: Problem, journal: Journal, settings: Settings) -> Drawn:
     def density_given(seen: Any) -> Any:
         def density(z: Any) -> Any:
             x, log_prior = space.bounded(z)
-            sums = engine.pure(engine.build(x), engine.words([0])[0])[0]
+            sums = engine.smooth_sums(x)
             value = log_prior - problem._loss_of(sums, x, seen)
             return jnp.where(jnp.isnan(value), -jnp.inf, value)
 
@@ -105,7 +106,7 @@ def nuts(problem: Problem, journal: Journal, settings: Settings) -> Drawn:
             found = journal.step(last[0], work, CHUNK)
             chunks.append({name: values for name, values in found.items() if name != "slope"})
         chains.append(jax.tree.map(lambda *parts: np.concatenate(parts)[: settings.draws], *chunks))
-    statistics = jax.tree.map(lambda *parts: np.stack(parts), *chains)
+    statistics = stacked(chains)
     x, failed = space.bounded(statistics.pop("z"))[0], int(statistics.pop("failed").sum())
     diverged = int(statistics["diverging"].sum())
     notes = [f"{diverged} transitions diverged, so the draws may be biased. Narrow the priors."]

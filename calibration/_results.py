@@ -6,7 +6,6 @@ import re
 import warnings
 from collections.abc import Iterable, Mapping
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ import xarray as xr
 
 from calibration._problem import Problem
 from jaxsim.core._version import VERSION
-from jaxsim.io._atomic import check_writable, staged
+from jaxsim.io._atomic import staged_file
 
 
 def warned(notes: Iterable[str]) -> list[str]:
@@ -52,13 +51,11 @@ def write_groups(
     path: str | PathLike[str], attributes: Mapping[str, Any], root: xr.Dataset, **groups: xr.Dataset
 ) -> None:
     """One NetCDF file, whole or not at all."""
-    path = Path(path)
-    check_writable(path.parent)
-    with staged(path.parent) as scratch:
+    with staged_file(path) as file:
         root = root.assign_attrs(attributes, jaxsim_version=VERSION)
-        root.to_netcdf(scratch / path.name, engine="h5netcdf")
+        root.to_netcdf(file, engine="h5netcdf")
         for name, data in groups.items():
-            data.to_netcdf(scratch / path.name, "a", group=name, engine="h5netcdf")
+            data.to_netcdf(file, "a", group=name, engine="h5netcdf")
 
 
 def described(heading: str, table: pd.DataFrame, notes: Iterable[str]) -> str:

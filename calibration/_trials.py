@@ -98,7 +98,7 @@ class Trials:
                 "optimiser", "its line search needs an exact loss", "Use Adam or the like"
             )
         engine, x = self.problem._engine, self.problem._space.natural(u)
-        sums = engine.pure(engine.build(x), engine.words([0])[0])[0]
+        sums = engine.smooth_sums(x)
         return self.problem._loss_of(sums, x, seen) + self._penalty(x)
 
     def slope(self, u: Floats, turn: int = 0) -> tuple[float, Floats]:

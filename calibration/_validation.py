@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,7 @@ from calibration._spans import Clock
 from calibration._targets import Target
 from jaxsim.core import Duration, InputError, SimulationError
 from jaxsim.core._units import number, whole
-from jaxsim.io._atomic import check_writable, staged
+from jaxsim.io._atomic import staged_file
 
 _UNSEEN = 2**30  # past the fresh seeds on which a fit is judged
 
@@ -81,10 +80,8 @@ class Validation:
         """Write one HTML page that holds its own plots, and needs no network."""
         from calibration._report import page
 
-        path = Path(path)
-        check_writable(path.parent)
-        with staged(path.parent) as scratch:
-            (scratch / path.name).write_text(page(self, title, note), encoding="utf-8")
+        with staged_file(path) as file:
+            file.write_text(page(self, title, note), encoding="utf-8")
 
 
 def validate(

@@ -11,6 +11,7 @@ import pytest
 
 import jaxsim as js
 from jaxsim import core, demography, epidemic, mosquito, ncd, plugins
+from jaxsim.core._likelihood import stacked
 from jaxsim.core._node import Node
 from jaxsim.core._setup import Setup
 from jaxsim.core._step import begin
@@ -292,9 +293,6 @@ def test_no_retracing_vmap_equals_single_runs_and_the_step_lowers_for_cuda(make,
     loops = single.lower(*runs[0]).compile().as_text().split("\nENTRY")[0]
     assert not re.findall(r"\[2048,[1-9]\d*\]\S* copy\(", loops)
     assert not all(map(np.array_equal, *(jax.tree.leaves(run[0]) for run in alone)))
-
-    def stacked(trees):
-        return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
 
     together = core.jit(jax.vmap(history))(*stacked(runs))
     for expected, found in zip(

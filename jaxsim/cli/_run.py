@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,6 +13,7 @@ from jaxsim.core import InputError
 from jaxsim.io import ModelFile
 from jaxsim.io._atomic import check_writable, staged
 from jaxsim.io._results import RESERVED, write_runs
+from jaxsim.io._text import printable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,9 +52,7 @@ def run_model(
         _check_output(out, file, overwrite)  # another run may have written it meanwhile
     runs = f"seed {seeds[0]}" if len(seeds) == 1 else f"{len(seeds):,} seeds"
     lines = [f"{path}, {runs}", file.description.strip(), *_summary(series, file), f"Wrote {out}"]
-    # A terminal that lacks a letter of the description must not make a finished run fail.
-    encoding = sys.stdout.encoding or "utf-8"
-    return "\n".join(filter(None, lines)).encode(encoding, "backslashreplace").decode(encoding)
+    return printable("\n".join(filter(None, lines)))
 
 
 def _check_names(file: ModelFile) -> None:

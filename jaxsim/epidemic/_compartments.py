@@ -89,6 +89,21 @@ class Compartments(Extension):
     def report(self, ctx: Context) -> Mapping[str, Array]:
         return {named(self.name, "prevalence"): ctx.states[self.name]}
 
+    @property
+    def _sources(self) -> Any:
+        """[flows] the state that each leaves."""
+        return np.array([flow[0] for flow in self._flows])
+
+    @property
+    def _infects(self) -> Any:
+        """[flows]"""
+        return np.array([flow[2] for flow in self._flows])
+
+    @property
+    def _earlier(self) -> Any:
+        """[flows, flows] for each, the earlier ones out of the same state."""
+        return np.tril(np.equal.outer(self._sources, self._sources), -1)
+
     def _by_state(self, end: int, flows: Array) -> Array:
         """[states] the sum of the flows out of each (end 0) or into each (end 1)."""
         ends = np.equal.outer(range(len(self._labels)), [flow[end] for flow in self._flows])
@@ -98,12 +113,12 @@ class Compartments(Extension):
         """[flows] per day."""
         living = (counts * ~np.isin(range(counts.size), self._fatal)).sum()
         met = (counts * self._infectiousness).sum() / jnp.where(living > 0, living, 1)
-        return jnp.array(rates) * jnp.where(np.array([flow[2] for flow in self._flows]), met, 1)
+        return jnp.array(rates) * jnp.where(self._infects, met, 1)
 
     def step(self, ctx: Context) -> Context:
         ctx, flows = (self._drawn if self.stochastic else self._integrated)(ctx)
         entered = self._by_state(1, flows)
-        caught = (flows * np.array([flow[2] for flow in self._flows])).sum()
+        caught = (flows * self._infects).sum()
         tallies = dict(ctx.tallies)
         tallies[named(self.name, "entries")] += entered
         tallies[named(self.name, "infections")] += caught
@@ -111,28 +126,25 @@ class Compartments(Extension):
         return ctx.replace(tallies=tallies).with_state(self.name, counts)
 
     def _integrated(self, ctx: Context) -> tuple[Context, Array]:
-        start, sources = ctx.states[self.name], np.array([flow[0] for flow in self._flows])
+        start, sources = ctx.states[self.name], self._sources
         flows = total = jnp.zeros(sources.size)
         for reach, weight in ((0, 1), (0.5, 2), (0.5, 2), (1, 1)):
             counts = start + reach * (self._by_state(1, flows) - self._by_state(0, flows))
             flows = self._hazards(self._rates, counts) * counts[sources] * ctx.model.step
             total += weight / 6 * flows
-        most = jnp.where(np.array([f[2] for f in self._flows]), self._infectiousness.max(), 1)
+        most = jnp.where(self._infects, self._infectiousness.max(), 1)
         quickest = self._by_state(0, jnp.array(self._rates) * most).max()
         return ctx.fail(~(quickest * ctx.model.step <= 1), _COARSE), total
 
     def _chances(self, rates: Sequence[Any], ctx: Context) -> Array:
         """[flows] each one's chance, for those who took none of their state's earlier ones."""
-        sources = np.array([flow[0] for flow in self._flows])
         hazards = self._hazards(rates, ctx.states[self.name]) * ctx.model.step
-        total = self._by_state(0, hazards)[sources]
+        total = self._by_state(0, hazards)[self._sources]
         shares = -jnp.expm1(-total) * hazards / jnp.where(total > 0, total, 1)
-        earlier = np.tril(np.equal.outer(sources, sources), -1)
-        return jnp.minimum(shares / jnp.maximum(1 - (earlier * shares).sum(-1), 1e-300), 1)
+        return jnp.minimum(shares / jnp.maximum(1 - (self._earlier * shares).sum(-1), 1e-300), 1)
 
     def _drawn(self, ctx: Context) -> tuple[Context, Array]:
-        sources = np.array([flow[0] for flow in self._flows])
-        earlier = np.tril(np.equal.outer(sources, sources), -1)
+        sources, earlier = self._sources, self._earlier
         chances, draws = self._chances(self._rates, ctx), ctx.random_cells(self.name, sources.shape)
         flows = trials = jnp.zeros(sources.size)
         for turn in range(earlier.sum(-1).max() + 1):

@@ -42,3 +42,12 @@ def staged(folder: Path) -> Iterator[Path]:
             file.replace(folder / file.name)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+@contextmanager
+def staged_file(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Where to write one file, which then takes the place of `path`."""
+    target = Path(path)
+    check_writable(target.parent)
+    with staged(target.parent) as scratch:
+        yield scratch / target.name

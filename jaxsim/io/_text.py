@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import stat
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -103,3 +104,9 @@ def encoding_of(data: bytes) -> str:
         # Only comments and names can be affected: digits and keywords are the same in any page.
         return GUESSED
     return "utf-8"
+
+
+def printable(text: str) -> str:
+    """A terminal that lacks a letter of the user's must not make a finished run fail."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)

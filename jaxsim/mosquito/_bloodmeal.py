@@ -45,7 +45,7 @@ class Meal(Part):
 
     def outputs(self) -> Mapping[str, Output]:
         outputs = {
-            of_species(species, name): self._output(*words, "patch")
+            of_species(species, name): self._output(*words, "patch", daily=True)
             for species in self._species
             for name, words in _BY_PATCH.items()
         }
@@ -53,7 +53,7 @@ class Meal(Part):
             bites = "infectious bites per person"
             for species in dict.fromkeys((None, *self._species)):
                 outputs[of_species(species, "eir")] = self._output(
-                    f"{bites} that day", "per day", "stratum"
+                    f"{bites} that day", "per day", "stratum", daily=True
                 )
             outputs["infectious_bites"] = self._output(bites, "bites", "stratum", tally=True)
         return outputs

@@ -38,7 +38,9 @@ class Counted(Humans):
         return {
             "humans": self._output("residents", "people", "stratum", status=self._states),
             "human_prevalence": self._output("share of residents infected", "1", "stratum"),
-            "human_incidence": self._output("infections that day", "infections", "stratum"),
+            "human_incidence": self._output(
+                "infections that day", "infections", "stratum", daily=True
+            ),
             "human_infections": self._output("infections", "infections", "stratum", tally=True),
         }
 

@@ -48,7 +48,10 @@ class BevertonHolt(Aquatic):
 
     def outputs(self) -> Mapping[str, Output]:
         words = {"larvae": "immature mosquitoes", "emergents": "adults that emerged that day"}
-        return {self._named(n): self._output(w, "mosquitoes", "habitat") for n, w in words.items()}
+        return {
+            self._named(n): self._output(w, "mosquitoes", "habitat", daily=n == "emergents")
+            for n, w in words.items()
+        }
 
     def report(self, ctx: Context) -> Mapping[str, Array]:
         return {self._named(name): values for name, values in self._own(ctx).items()}

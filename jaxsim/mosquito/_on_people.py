@@ -150,7 +150,10 @@ class Survey(OnPeople):
         return self._zeros("stratum", 2, 2)
 
     def outputs(self) -> Mapping[str, Output]:
-        axes = {"truth": ("infected", "uninfected"), "result": ("positive", "negative")}
+        axes: dict[str, Any] = {
+            "truth": ("infected", "uninfected"),
+            "result": ("positive", "negative"),
+        }
         return {self.name: self._output("tests", "people", "stratum", tally=True, **axes)}
 
     def report(self, ctx: Context) -> Mapping[str, Array]:

@@ -70,10 +70,16 @@ class Part(Extension):
             raise InputError(self._at("stochastic"), cause, "Make that one stochastic too")
 
     def _output(
-        self, description: str, units: str, *axes: str, tally: bool = False, **own: Any
+        self,
+        description: str,
+        units: str,
+        *axes: str,
+        tally: bool = False,
+        daily: bool = False,
+        **own: Any,
     ) -> Output:
         coords = {axis: getattr(self.places, axis) for axis in axes} | own
-        kind = Recent if "that day" in description else Output
+        kind = Recent if daily else Output
         return kind(description + tally * " since the previous report", units, coords, tally)
 
     def _zeros(self, axis: str, *more: int) -> Any:

@@ -30,7 +30,7 @@ class AquaticTrace(Aquatic):
         return {"emergents": self._zeros("habitat")}
 
     def outputs(self) -> Mapping[str, Output]:
-        output = self._output("adults that emerged that day", "mosquitoes", "habitat")
+        output = self._output("adults that emerged that day", "mosquitoes", "habitat", daily=True)
         return {self._named("emergents"): output}
 
     def report(self, ctx: Context) -> Mapping[str, Array]:

@@ -14,7 +14,7 @@ from jaxsim.core import InputError
 from jaxsim.core._column import listed
 from jaxsim.core._errors import did_you_mean
 from jaxsim.core._units import YEAR, unit_days
-from jaxsim.io._atomic import check_writable, staged
+from jaxsim.io._atomic import staged_file
 from jaxsim.io._text import check_file
 from jaxsim.ncd import _summaries as summaries
 from jaxsim.ncd._economics import Cost, Utilities
@@ -242,11 +242,9 @@ class Burden:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write `counts` as NetCDF, whole or not at all."""
-        path = Path(path)
-        check_writable(path.parent)
-        with staged(path.parent) as scratch:
+        with staged_file(path) as file:
             packed = {name: {"zlib": True} for name in self.counts.data_vars}
-            self.counts.to_netcdf(scratch / path.name, engine="h5netcdf", encoding=packed)
+            self.counts.to_netcdf(file, engine="h5netcdf", encoding=packed)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:

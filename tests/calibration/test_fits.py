@@ -121,7 +121,7 @@ def test_a_long_run_keeps_little_and_has_the_same_gradient(monkeypatch, x64):
     def gradient():
         own = studies.patches(20, 330)[0]
         engine = own._engine
-        loss = jax.grad(lambda x: engine.pure(engine.build(x), engine.words([0])[0])[0].sum())
+        loss = jax.grad(lambda x: engine.smooth_sums(x).sum())
         compiled = jax.jit(loss).lower(engine.start).compile()
         return compiled(engine.start), compiled.memory_analysis().temp_size_in_bytes
 
@@ -213,6 +213,12 @@ def test_a_fit_that_is_killed_resumes(problem, tmp_path):
     assert 50 < len(records_in(path)[0]) < 4000
     resumed, whole = (cal.fit(problem, "optax", steps=4000, journal=own) for own in (path, None))
     xr.testing.assert_identical(resumed.history, whole.history)
+
+
+def test_progress_is_shown_when_asked_for(problem, capsys):
+    for progress in (True, False):
+        cal.fit(problem, progress=progress)
+        assert ("lbfgs" in capsys.readouterr().err) == progress
 
 
 def test_a_fit_is_stored_with_its_history(problem, tmp_path):
