@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 from typing import Any
 
 import jax
@@ -12,7 +11,6 @@ from jax.scipy import special as traced_special
 from numpy.typing import NDArray
 from scipy import special
 
-from jaxsim.core import InputError
 from jaxsim.core._rates import is_traced
 
 Floats = NDArray[np.float64]
@@ -23,12 +21,3 @@ def libraries(*values: Any) -> tuple[Any, Any]:
     """NumPy and SciPy's special functions, or JAX's if it is tracing any of these."""
     traced = any(map(is_traced, jax.tree.leaves(values)))
     return (jnp, traced_special) if traced else (np, special)
-
-
-def extra(module: str) -> Any:
-    """A library that a plain installation lacks."""
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        remedy = "Run: pip install 'jaxsim-microsim[bayes]'"
-        raise InputError(module, f"it cannot be imported ({error})", remedy) from None

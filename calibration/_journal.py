@@ -21,10 +21,10 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 from tqdm import tqdm
 
-from calibration._paths import digest
 from jaxsim.core import InputError
 from jaxsim.core._run import outside_terminal
 from jaxsim.io._atomic import check_writable
+from jaxsim.io._paths import digest
 from jaxsim.io._text import at_line
 
 if TYPE_CHECKING:

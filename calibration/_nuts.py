@@ -9,13 +9,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from calibration._arrays import extra
 from calibration._gradients import checked_estimator
 from calibration._journal import Journal
 from calibration._problem import Problem
 from calibration._sampling import CHUNK, Drawn, Settings, need_likelihood, scattered_starts
 from calibration._trials import differentiated
 from jaxsim.core import InputError, SimulationError
+from jaxsim.core._extras import extra
 from jaxsim.core._likelihood import stacked
 
 _DENSE = 30  # up to so many elements, the mass matrix learns their correlations

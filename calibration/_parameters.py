@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from calibration._arrays import Floats, libraries
 from calibration._labels import folded, refusal
 from calibration._priors import Prior
-from calibration._slots import Slot
 from jaxsim.core import InputError
 from jaxsim.core._column import listed
+from jaxsim.io._slots import Slot
 
 Transform = Literal["linear", "log", "logit"]
 MAX_ELEMENTS = 100_000

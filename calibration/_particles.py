@@ -11,12 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from calibration._arrays import Floats, extra
+from calibration._arrays import Floats
 from calibration._compiled import Stepper
 from calibration._journal import Journal
 from calibration._problem import Problem
 from calibration._sampling import CHUNK, Drawn, Settings, need_likelihood, scattered_starts
 from jaxsim.core import Context, InputError, Model, SimulationError, jit
+from jaxsim.core._extras import extra
 from jaxsim.core._units import whole
 
 _STUCK = 0.05  # a share of accepted moves below which the filter is likely too noisy

@@ -13,7 +13,7 @@ import xarray as xr
 
 from calibration import _results
 from calibration._abc import abc_smc, check_abc
-from calibration._arrays import Floats, extra
+from calibration._arrays import Floats
 from calibration._diagnosis import listing, unidentified
 from calibration._engine import MAX_SEED, seeds_of
 from calibration._journal import Store, journal_of
@@ -22,6 +22,7 @@ from calibration._particles import check_particles, particle_mcmc
 from calibration._problem import Problem
 from calibration._sampling import Drawn, Settings, need_likelihood
 from jaxsim.core import InputError, Model
+from jaxsim.core._extras import extra
 from jaxsim.core._units import whole
 
 Sampler = Literal["nuts", "particles", "abc"]

@@ -17,7 +17,6 @@ from calibration._cells import Layout
 from calibration._engine import Engine
 from calibration._labels import refusal
 from calibration._parameters import Parameter, resolved
-from calibration._paths import Place, found, places_in, remade
 from calibration._run import Run, Source, layout_for, layout_of, read
 from calibration._space import Space
 from calibration._spans import Clock, as_dates
@@ -25,6 +24,7 @@ from calibration._targets import Target
 from jaxsim.core import Duration, InputError, Model
 from jaxsim.core._column import listed
 from jaxsim.core._likelihood import alike
+from jaxsim.io._paths import Place, found, places_in, remade
 
 
 class Problem:

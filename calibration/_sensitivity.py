@@ -8,11 +8,11 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from calibration._arrays import extra
 from calibration._engine import MAX_SEED, seeds_of
 from calibration._journal import Store, journal_of
 from calibration._problem import Problem
 from jaxsim.core import InputError, SimulationError
+from jaxsim.core._extras import extra
 from jaxsim.core._units import whole
 
 _INDICES = {

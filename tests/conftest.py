@@ -6,9 +6,11 @@ import tempfile
 import pytest
 from hypothesis import settings
 
-# One empty cache for the whole run, shared with the commands that tests start.
-os.environ["JAX_COMPILATION_CACHE_DIR"] = tempfile.mkdtemp(prefix="jaxsim-tests-")
-atexit.register(shutil.rmtree, os.environ["JAX_COMPILATION_CACHE_DIR"], ignore_errors=True)
+# One cache for all workers and the commands that tests start; empty, unless one is named.
+if "JAXSIM_TEST_CACHE" not in os.environ:
+    os.environ["JAXSIM_TEST_CACHE"] = tempfile.mkdtemp(prefix="jaxsim-tests-")
+    atexit.register(shutil.rmtree, os.environ["JAXSIM_TEST_CACHE"], ignore_errors=True)
+os.environ["JAX_COMPILATION_CACHE_DIR"] = os.environ["JAXSIM_TEST_CACHE"]
 
 # Each worker has a core, and a second thread would only take the other's.
 os.environ.setdefault("PJRT_NPROC", "1")

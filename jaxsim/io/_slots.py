@@ -14,7 +14,6 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from calibration._arrays import Floats
 from jaxsim.core import Duration, InputError, Probability, Rate
 from jaxsim.core._rates import is_traced
 
@@ -27,7 +26,7 @@ class Slot:
     holding: from other values to the form in which the model was given these.
     """
 
-    values: Floats
+    values: NDArray[np.float64]
     labels: Mapping[str, NDArray[Any]]
     holding: Callable[[Any], Any]
     unit: str = ""

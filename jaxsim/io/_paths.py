@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calibration._slots import Slot, slot_of
 from jaxsim.core import InputError, Model
 from jaxsim.core._errors import did_you_mean
 from jaxsim.core._node import Made
+from jaxsim.io._slots import Slot, slot_of
 
 Key = str | int
 _SHOWN = 6

@@ -1,0 +1,26 @@
+"""Libraries that a plain installation lacks."""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
+from jaxsim.core._errors import InputError
+
+_EXTRAS = {
+    "arviz": "bayes",
+    "blackjax": "bayes",
+    "SALib": "bayes",
+    "distributed": "batch",
+    "pyarrow": "batch",
+}
+
+
+def extra(module: str) -> Any:
+    """The module, or an error that says how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        name = _EXTRAS[module.partition(".")[0]]
+        remedy = f"In your clone of jaxsim, run: pip install '.[{name}]' (jaxsim-microsim[{name}])"
+        raise InputError(module, f"it cannot be imported ({error})", remedy) from None
