@@ -24,6 +24,7 @@ from tqdm import tqdm
 from jaxsim.core import InputError
 from jaxsim.core._run import outside_terminal
 from jaxsim.io._atomic import check_writable
+from jaxsim.io._formats import check_format
 from jaxsim.io._paths import digest
 from jaxsim.io._text import at_line
 
@@ -68,9 +69,8 @@ def records_in(path: Path) -> tuple[list[dict[str, Any]], int]:
         records.append(record)
     if rest and not records and _MARK.encode()[: max(len(rest) - 11, 1)] not in rest:
         raise InputError(path, "it is no journal", "Name another file")
-    if records and records[0][_MARK] > JOURNAL_FORMAT:
-        cause = f"it has format {records[0][_MARK]}, and this jaxsim reads up to {JOURNAL_FORMAT}"
-        raise InputError(path, cause, "Upgrade jaxsim")
+    if records:
+        check_format(records[0][_MARK], JOURNAL_FORMAT, path, "the journal")
     return records, sum(len(line) + 1 for line in lines)
 
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from jaxsim.core import InputError
+from jaxsim.core._column import SEX_WORDS
 from jaxsim.core._errors import did_you_mean
 from jaxsim.io._text import shown
-from jaxsim.ncd._tabulated import SEXES
 
 _NUMBER = r"(\d{1,3}(?:\.\d{1,6})?)"
 _BAND = re.compile(rf"<\s*{_NUMBER}|{_NUMBER}\s*(?:(\+)|(?:-|\u2013|to)\s*{_NUMBER})")
@@ -27,7 +27,7 @@ def folded(label: Any, axis: str) -> str:
     try:
         return f"{float(word):.12g}"
     except ValueError:
-        return SEXES.get(word, word) if axis == "sex" else word
+        return SEX_WORDS.get(word, word) if axis == "sex" else word
 
 
 def refusal(where: str, kind: str, label: Any, known: Sequence[Any]) -> InputError:

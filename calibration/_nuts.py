@@ -12,9 +12,16 @@ import numpy as np
 from calibration._gradients import checked_estimator
 from calibration._journal import Journal
 from calibration._problem import Problem
-from calibration._sampling import CHUNK, Drawn, Settings, need_likelihood, scattered_starts
+from calibration._sampling import (
+    CHUNK,
+    Drawn,
+    Settings,
+    check_started,
+    need_likelihood,
+    scattered_starts,
+)
 from calibration._trials import differentiated
-from jaxsim.core import InputError, SimulationError
+from jaxsim.core import InputError
 from jaxsim.core._extras import extra
 from jaxsim.core._likelihood import stacked
 
@@ -91,10 +98,7 @@ def nuts(problem: Problem, journal: Journal, settings: Settings) -> Drawn:
         place = np.array([settings.seed, chain, 0])
         work = functools.partial(differentiated, tuning, z, place, problem._seen)
         found = journal.step(z, work, settings.warmup)
-        if not np.isfinite(found["lp"]).all():
-            raise SimulationError(
-                "the model fails, or the data are impossible, where a chain starts. Give `start`."
-            )
+        check_started(found["lp"])
         tuned, runs = (
             {n: found[n] for n in ("step_size", "inverse_mass_matrix")},
             runs + found["runs"],

@@ -15,7 +15,14 @@ from calibration._arrays import Floats
 from calibration._compiled import Stepper
 from calibration._journal import Journal
 from calibration._problem import Problem
-from calibration._sampling import CHUNK, Drawn, Settings, need_likelihood, scattered_starts
+from calibration._sampling import (
+    CHUNK,
+    Drawn,
+    Settings,
+    check_started,
+    need_likelihood,
+    scattered_starts,
+)
 from jaxsim.core import Context, InputError, Model, SimulationError, jit
 from jaxsim.core._extras import extra
 from jaxsim.core._units import whole
@@ -148,10 +155,7 @@ def particle_mcmc(problem: Problem, journal: Journal, settings: Settings) -> Dra
         ]
         chunks.append({name: np.stack([own[name] for own in found]) for name in found[0]})
         z, lp = chunks[-1]["z"][:, -1], chunks[-1]["lp"][:, -1]
-        if not np.isfinite(lp).all():
-            raise SimulationError(
-                "the model fails, or the data are impossible, where a chain starts. Give `start`."
-            )
+        check_started(lp)
         if turn < tuning:
             recent = np.concatenate([own["z"] for own in chunks[(turn + 1) // 2 :]], 1)
             gaps = (recent - recent.mean(1, keepdims=True)).reshape(-1, z.shape[1])

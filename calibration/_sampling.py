@@ -9,7 +9,7 @@ import numpy as np
 from calibration._arrays import Floats
 from calibration._losses import LIKELIHOODS
 from calibration._problem import Problem
-from jaxsim.core import InputError
+from jaxsim.core import InputError, SimulationError
 
 CHUNK = 100  # draws between records
 
@@ -52,3 +52,10 @@ def scattered_starts(problem: Problem, settings: Settings) -> Floats:
     """[chains, elements] on the unbounded scale."""
     middle, chance = problem._space.unbounded(settings.start), np.random.default_rng(settings.seed)
     return middle + chance.uniform(-0.1, 0.1, (settings.chains, middle.size))
+
+
+def check_started(log_densities: Floats) -> None:
+    """Refuse chains that have found no point with any density."""
+    if not np.isfinite(log_densities).all():
+        cause = "the model fails, or the data are impossible, where a chain starts"
+        raise SimulationError(f"{cause}. Give `start`.")

@@ -15,6 +15,7 @@ from jaxsim.core import InputError, SimulationError
 from jaxsim.core._extras import extra
 from jaxsim.core._units import whole
 
+SENSITIVITY_FORMAT = 1
 _INDICES = {
     "sobol": {"first_order": "S1", "total": "ST"},
     "morris": {"mean_size": "mu_star"},
@@ -94,5 +95,5 @@ def sensitivity(
             for name, key in keys.items()
         },
         {"output": [*(t.target.name for t in problem._targets), "loss"], "parameter": space.labels},
-        {"method": method, "jaxsim_sensitivity_format": 1},
+        {"method": method, "jaxsim_sensitivity_format": SENSITIVITY_FORMAT},
     )

@@ -33,7 +33,12 @@ _TASKS: dict[str, Callable[..., Any]] = {
     "sensitivity": sensitivity,
     "validate": validate,
 }
-_NEEDED = {"format": "1", "model": "model.yaml", "parameters": "[...]", "targets": "[...]"}
+_NEEDED = {
+    "format": str(STUDY_FORMAT),
+    "model": "model.yaml",
+    "parameters": "[...]",
+    "targets": "[...]",
+}
 _KEYS = (*_NEEDED, "description", "start_date", "held_out", *_TASKS)
 _NOT_IN_A_FILE = (
     "problem",

@@ -37,6 +37,11 @@ def count(mask: Array, axis: int | None = None) -> Array:
     return jnp.sum(mask, axis=axis, dtype=jnp.int32)
 
 
+def differ(old: Array, new: Array) -> Array:
+    """Where a value has changed. One that stays missing has not."""
+    return (old != new) & ~(jnp.isnan(old) & jnp.isnan(new))
+
+
 def ones_in(words: Array) -> Array:
     """The number of set bits in each word, as int32."""
     return lax.population_count(words).astype(jnp.int32)

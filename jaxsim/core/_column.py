@@ -76,6 +76,11 @@ def time_column(name: str, *, required: bool = False) -> Column:
     return Column(name, float, default=None if required else math.nan, is_time=True)
 
 
+def column_like(name: str, like: Column) -> Column:
+    """A column that records another's values, with its type and none of its behaviour."""
+    return Column(name, like.dtype, labels=like.labels, is_time=like.is_time, link=like.link)
+
+
 def listed(values: Any) -> tuple[Any, ...]:
     """One value or several, as a tuple."""
     return tuple(values) if np.iterable(values) and not isinstance(values, str) else (values,)
@@ -132,3 +137,6 @@ def cast(column: Column, values: Any, shape: tuple[int, ...]) -> Array:
 
 # Declared alike by every field that uses it.
 SEX = Column("sex", labels=("male", "female"))
+# The label for each way in which tables of data write it, in lower case.
+SEX_WORDS = dict.fromkeys(("male", "males", "men", "man", "m"), "male")
+SEX_WORDS |= dict.fromkeys(("female", "females", "women", "woman", "f"), "female")

@@ -208,7 +208,7 @@ class Context(State):
         at the next such moment from a person's event."""
         return self._ended_by("stop", when)
 
-    def risks_reading(self, names: Iterable[str]) -> int:
+    def _risks_reading(self, names: Iterable[str]) -> int:
         """The risks, as bits, that a change to these columns makes stale."""
         risks, changed = self.model.risks, set(names)
         if self.model.whole_steps:
@@ -216,7 +216,7 @@ class Context(State):
             return (1 << len(risks)) - 1
         return sum(1 << k for k, risk in enumerate(risks) if changed & set(risk.reads))
 
-    def marked(
+    def _marked(
         self, people: Rows, time: ArrayLike, stale: ArrayLike, values: Mapping[str, ArrayLike]
     ) -> Context:
         """Write columns and stale bits, and list for review those not yet listed."""
@@ -228,7 +228,7 @@ class Context(State):
         if not bits:
             return self
         everyone = self.people.all().alive & when
-        return self.each(everyone, lambda ctx, who: ctx.marked(ctx.people[who], time, bits, {}))
+        return self.each(everyone, lambda ctx, who: ctx._marked(ctx.people[who], time, bits, {}))
 
 
 def _check_whose(what: Any, who: Any, key: Any, priority: Any) -> None:

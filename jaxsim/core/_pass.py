@@ -9,7 +9,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsim.core._arrays import in_order
+from jaxsim.core._arrays import differ, in_order
 from jaxsim.core._column import cast
 from jaxsim.core._component import Component
 from jaxsim.core._context import Context
@@ -73,7 +73,7 @@ def record(ctx: Context, people: Rows | Stretch, values: Values) -> Context:
     followed = [name for name in new if _is_followed(ctx.model, name)]
     differs = jnp.zeros(rows.index.shape, bool)
     for name in followed:
-        differs |= (new[name] != rows[name]) & ~(jnp.isnan(new[name]) & jnp.isnan(rows[name]))
+        differs |= differ(rows[name], new[name])
     # Every read of the old values comes before the first write, or XLA copies their columns.
     ctx, new, differs = in_order((ctx, new, differs))
     table, quiet = ctx.people, {name: v for name, v in new.items() if name not in followed}

@@ -11,7 +11,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxsim.core._agenda import CHANGED, NEWCOMER
-from jaxsim.core._arrays import count, in_batches, in_order, lanes, running_sum, take
+from jaxsim.core._arrays import count, differ, in_batches, in_order, lanes, running_sum, take
 from jaxsim.core._bitset import packed, positions
 from jaxsim.core._column import allowed, code_of, misfits
 from jaxsim.core._errors import InputError
@@ -98,7 +98,7 @@ def write(ctx: Context, who: Array, time: Any, values: Mapping[str, Any]) -> Con
     before = ctx.people[who]
     before = before.only(before["_alive"])
     values = stamped(before, time, values)
-    stale = ctx.risks_reading(values)
+    stale = ctx._risks_reading(values)
     if _is_firing(ctx, who) and time is ctx._tracing.firing.time:
         # They are listed for review, and dated, already.
         stale &= ~ctx._tracing.spent
@@ -139,7 +139,7 @@ def announced(ctx: Context, before: Rows, values: Mapping[str, Any], time: Any) 
     for name in values:
         if name[0] != "_" and any(on._hears(Changed, name=name) for on in subscriptions):
             old, new = before[name], after[name]
-            differs = (old != new) & ~(jnp.isnan(old) & jnp.isnan(new))
+            differs = differ(old, new)
             ctx = ctx.emit(Changed(jnp.where(differs, before.index, 0), time, name, old, new))
     return ctx
 

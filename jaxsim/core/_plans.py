@@ -156,7 +156,7 @@ def add_for_people(
     people = people.only(people.alive)
     ctx = ctx.fail(people.alive & _invalid(ctx, jnp.asarray(at), every), _INVALID, people["_id"])
     values = {"_due": at, "_every": every, "_outcome": data, "_made": made}
-    ctx = ctx.marked(people, ctx.time, 0, {f"{key}.{name}": v for key, v in values.items()})
+    ctx = ctx._marked(people, ctx.time, 0, {f"{key}.{name}": v for key, v in values.items()})
     return ctx.replace(_plans=ctx._plans.replace(made=made + 1))
 
 

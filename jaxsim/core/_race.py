@@ -138,8 +138,8 @@ def _choose(ctx: Context, position: Array) -> Context:
         # A partner with a stale risk was chosen in an earlier batch.
         goes &= (other.index == 0) | (first & (other["_stale"] & ~CHANGED == 0))
     happens, spent = taken_out(people.only(goes), risks, cause)
-    stale = jnp.where(goes, 1 << cause, 0) | jnp.where(happens, ctx.risks_reading(()), 0)
-    ctx = ctx.marked(people, jnp.where(goes, time, -jnp.inf), stale, spent)
+    stale = jnp.where(goes, 1 << cause, 0) | jnp.where(happens, ctx._risks_reading(()), 0)
+    ctx = ctx._marked(people, jnp.where(goes, time, -jnp.inf), stale, spent)
     events = ctx.agenda.events.push(jnp.where(happens, people.index, 0), cause)
     return ctx.replace(agenda=ctx.agenda.replace(events=events))
 

@@ -53,6 +53,12 @@ def child_identity(parent: Words, birth_order: Array) -> Words:
     return low.astype(jnp.int32), high.astype(jnp.int32)
 
 
+def entrant_identity(source: str, number: ArrayLike) -> Words:
+    """The identity of someone without a mother, from their number among those of one source."""
+    low, high = mixed(list(hashed(source)), number)
+    return low.astype(jnp.int32), high.astype(jnp.int32)
+
+
 def mixed(key: Sequence[ArrayLike], number: ArrayLike) -> Words:
     """64 bits that stand for a key and a whole number together."""
     whole = jnp.asarray(number).astype(jnp.int64)

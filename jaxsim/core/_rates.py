@@ -21,7 +21,7 @@ _COUNTED = {"day": 1, "day_of_year": 1, "patch": 0, "habitat": 0, "stratum": 0}
 MAX_CELLS = 50_000_000
 
 
-class _PerPeriod:
+class PerPeriod:
     """Values with a period, held as one entry per cell."""
 
     def __init__(self, values: Any, *, per: str, value: str | None = None, **axes: Any) -> None:
@@ -52,7 +52,7 @@ class _PerPeriod:
         return hazard / unit_days(self.per, "per")
 
 
-class Rate(_PerPeriod):
+class Rate(PerPeriod):
     """Events per person per period, constant or varying with people's columns and with time.
 
     The axes `age`, `duration` and `year` hold the lower bounds of bands, in years. The last
@@ -69,7 +69,7 @@ class Rate(_PerPeriod):
     """
 
 
-class Probability(_PerPeriod):
+class Probability(PerPeriod):
     """The chance of the event within one period, if nothing else intervenes. Made like `Rate`."""
 
 
@@ -120,8 +120,8 @@ def _describe(cell: Mapping[str, Any]) -> str:
     return " at " + ", ".join(f"{name}={key}" for name, key in cell.items()) if cell else ""
 
 
-def _with_period(rates: object, where: str) -> _PerPeriod:
-    if not isinstance(rates, _PerPeriod):
+def with_period(rates: object, where: str) -> PerPeriod:
+    if not isinstance(rates, PerPeriod):
         remedy = "Write Rate(x, per='year') or Probability(x, per='year')"
         raise InputError(where, "bare numbers could be rates or probabilities", remedy)
     return rates
@@ -129,7 +129,7 @@ def _with_period(rates: object, where: str) -> _PerPeriod:
 
 def single_hazard(rate: Rate | Probability, where: str) -> float:
     """The hazard per day of a rate or probability that has no axes."""
-    if not _with_period(rate, where)._keys and is_traced(rate._values):
+    if not with_period(rate, where)._keys and is_traced(rate._values):
         return rate._per_day()[0]
     if rate._keys or np.isinf(rate._per_day()[0]):
         raise InputError(where, "it needs one finite rate", "Give a single value, short of certain")
@@ -163,7 +163,7 @@ class Grid:
 
 def as_grid(rates: Rate | Probability, where: str, *, sparse: bool = False) -> Grid:
     """Lay cells out densely. A stratum with no cell is an error, or 0 if `sparse`."""
-    keys = dict(_with_period(rates, where)._keys)
+    keys = dict(with_period(rates, where)._keys)
     hazards = rates._per_day()
     times = {name: _years(keys.pop(name), name, where) for name in _TIME_AXES if name in keys}
     axes, stratum = strata_of(keys, hazards.size, where)

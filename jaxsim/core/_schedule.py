@@ -21,9 +21,9 @@ from jaxsim.core._hazards import Exponential, Gamma, Gompertz, Hazard, LogNormal
 from jaxsim.core._node import Node
 from jaxsim.core._rates import AGE, CALENDAR, DURATION, Grid, Probability, Rate, as_grid
 from jaxsim.core._table import Rows
+from jaxsim.core._units import SAME_DATE
 
 _MAX_SPAN = 1_000_000
-_SAME_DATE = 1e-6  # days
 
 
 @dataclass(frozen=True)
@@ -157,7 +157,7 @@ class _Parametric(Schedule):
         return () if is_smooth else self
 
 
-class Tabulated(Schedule):
+class Piecewise(Schedule):
     """Piecewise-constant hazards by stratum.
 
     Args:
@@ -230,13 +230,11 @@ class Tabulated(Schedule):
             origin = jnp.where(take(self.clock, stratum) == DURATION, since, origin)
         if CALENDAR in self.clocks:
             origin = jnp.broadcast_to(self.origin, now.shape)
-            unknown |= now + _SAME_DATE < origin
+            unknown |= now + SAME_DATE < origin
         period = jnp.zeros_like(stratum)
         if (starts := self.periods) is not None:
-            period = last_true(
-                lambda p: take(starts, p) <= now + _SAME_DATE, starts.size, now.shape
-            )
-            unknown |= (now + _SAME_DATE < starts[0]) | jnp.isnan(now)
+            period = last_true(lambda p: take(starts, p) <= now + SAME_DATE, starts.size, now.shape)
+            unknown |= (now + SAME_DATE < starts[0]) | jnp.isnan(now)
         return stratum, period, origin, exempt, unknown
 
 
@@ -269,7 +267,7 @@ def schedule(
         for name, labels in grid.axes.items()
     ]
     hazards = grid.hazards.reshape(-1, grid.edges.size)
-    return Tabulated(
+    return Piecewise(
         where,
         axes,
         Curves(grid.edges, hazards),

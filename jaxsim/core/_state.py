@@ -157,6 +157,11 @@ class State(Node):
     def with_state(self, name: str, state: Any) -> Self:
         return self.replace(states={**self.states, name: state})
 
+    @must_use
+    def _with_entries(self, name: str, /, **entries: Any) -> Self:
+        """`with_state`, for some entries of a state that is a dict."""
+        return self.with_state(name, {**self.states[name], **entries})
+
     def _needing(self, name: str, rows: Array) -> Self:
         """Note how much of a capacity is in use. Past it, the run grows it and tries again."""
         most = jnp.maximum(self._needs[name], rows.astype(jnp.int32))

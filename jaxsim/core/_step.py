@@ -104,12 +104,12 @@ def begin(model: Model, ctx: Context, stale: Array | int) -> Context:
         values = {name: v for c in model.components for name, v in c.begin(people).items()}
         bits = jnp.broadcast_to(stale, who.shape)
         for name, value in values.items():
-            bits |= jnp.where(people[name] != value, ctx.risks_reading([name]) | CHANGED, 0)
+            bits |= jnp.where(people[name] != value, ctx._risks_reading([name]) | CHANGED, 0)
         people = people.only(people["_alive"] & (bits != 0))
-        return announced(ctx.marked(people, ctx.time, bits, values), people, values, ctx.time)
+        return announced(ctx._marked(people, ctx.time, bits, values), people, values, ctx.time)
 
     fresh = isinstance(ctx.started, np.bool_ | np.ndarray) and not ctx.started
-    ctx = _bound(model, ctx)
+    ctx = bound_to(model, ctx)
     if ctx._storage.empty:
         ctx = (start(ctx) if fresh else when(~ctx.started, start, ctx)).replace(
             started=jnp.array(True)
@@ -125,7 +125,7 @@ def step(model: Model, ctx: Context) -> Context:
 
     The result is right only while `ctx.sound` holds; `simulate` checks that and grows tables.
     """
-    ctx = _bound(model, ctx)
+    ctx = bound_to(model, ctx)
     if not ctx._storage.empty:
         return _unbound(when(~ctx.ended, _advance, ctx))
 
@@ -137,7 +137,7 @@ def step(model: Model, ctx: Context) -> Context:
 
 def running_step(model: Model, ctx: Context) -> Context:
     """`step`, for a run that is known not to have ended."""
-    return _unbound(_advance(_bound(model, ctx)))
+    return _unbound(_advance(bound_to(model, ctx)))
 
 
 class _Progress(NamedTuple):
@@ -227,14 +227,15 @@ def _list_due(moves: Array, ctx: Context) -> Context:
 
 def report(model: Model, ctx: Context) -> dict[str, Array]:
     """The current value of every output. Tallies are totals since the start."""
-    ctx = _bound(model, ctx)
+    ctx = bound_to(model, ctx)
     values = {"population": population(ctx), **ctx.tallies}
     for component in model.components:
         values.update(component.report(ctx))
     return {name: jnp.asarray(value) for name, value in values.items()}
 
 
-def _bound(model: Model, ctx: Context) -> Context:
+def bound_to(model: Model, ctx: Context) -> Context:
+    """The context as components see it inside a step."""
     if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
         raise SimulationError("Dates need float64. Call this inside `with jax.enable_x64():`.")
     return jax.tree.map(jnp.asarray, ctx.replace(model=model, _tracing=Tracing()))

@@ -46,7 +46,7 @@ def _batch(ctx: Context, due: Array) -> Context:
     going, time, cause, *_ = next_event(ctx, people.only(due & (people["_stale"] == 0)))
     goes, cause = lax.optimization_barrier((going.index > 0, cause))
     happens, spent = taken_out(people.only(goes), risks, cause)
-    stale = 1 << cause | jnp.where(happens, ctx.risks_reading(()), 0) | CHANGED
+    stale = 1 << cause | jnp.where(happens, ctx._risks_reading(()), 0) | CHANGED
     marks = {
         "_stale": jnp.where(goes, stale, people["_stale"]),
         "_changed_at": jnp.maximum(people["_changed_at"], jnp.where(goes, time, -jnp.inf)),
@@ -77,7 +77,7 @@ def _shifted(ctx: Context, before: Rows, cause: Array) -> Context:
         own = before.only(cause == k)
         ctx, values = risk.change(ctx, own, due_batch(ctx, risk, own))
         values = stamped(own, time, values)
-        values["_stale"] = own["_stale"] | ctx.risks_reading(values)
+        values["_stale"] = own["_stale"] | ctx._risks_reading(values)
         after = after.changed({n: jnp.where(cause == k, v, after[n]) for n, v in values.items()})
         names |= dict.fromkeys(values)
     after = after.changed({name: lax.optimization_barrier(after[name]) for name in names})

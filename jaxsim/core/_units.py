@@ -14,6 +14,7 @@ _DAYS_IN = {"day": 1.0, "week": 7.0, "month": MONTH, "year": YEAR}
 
 # Added before rounding down, so that a time meant to lie on a boundary is not put before it.
 SLACK = 1e-9
+SAME_DATE = 1e-6  # days: dates that are nearer differ only by rounding
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from jaxsim.core import Column, InputError, Rate
 from jaxsim.core._column import Columns
 from jaxsim.core._rates import AGE, Grid, as_grid
-from jaxsim.core._units import YEAR
+from jaxsim.core._units import SAME_DATE, YEAR
 from jaxsim.demography._columns import Demographic, traits
 
 _WHERE = "AgeStructure(counts=)"
@@ -66,7 +66,7 @@ class AgeStructure(Demographic):
         return [name for name, _ in self._axes]
 
     def _founders(self, count: int, start: float) -> Columns:
-        period = np.searchsorted(self._periods, start + 1e-6) - 1
+        period = np.searchsorted(self._periods, start + SAME_DATE) - 1
         if period < 0 or not self._people[period].any():
             cause = f"it has nobody in the year {start / YEAR:g}"
             raise InputError(_WHERE, cause, "Add that year, or give another `start`")

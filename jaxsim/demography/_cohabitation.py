@@ -13,6 +13,7 @@ from jaxsim.core._arrays import last_true, take
 from jaxsim.core._node import Node
 from jaxsim.core._rates import AGE, as_grid
 from jaxsim.core._schedule import Axis, stratum_of
+from jaxsim.core._units import SAME_DATE
 
 _WHERE = "Cohabitation"
 
@@ -57,6 +58,6 @@ class Cohabitation(Node):
 
     def _share(self, people: Rows, time: Array) -> Array:
         stratum, left_out, _ = stratum_of(self._axes, people, _WHERE)
-        age = time - people["birth"] + 1e-6
+        age = time - people["birth"] + SAME_DATE
         band = last_true(lambda b: take(self._edges, b) <= age, self._edges.size, age.shape)
         return jnp.where(left_out, jnp.nan, take(self._shares, stratum, band))

@@ -16,6 +16,7 @@ MALE, FEMALE = 0, 1
 SINGLE, DIVORCED, WIDOWED, MARRIED, COHABITING = range(5)
 STATUSES = ("single", "divorced", "widowed", "married", "cohabiting")
 
+MAX_GROUPS = 59
 GROUP = Column("group", default=1, least=1, inherited=True)
 MOTHER = Column("mother", default=0, link="people")
 FATHER = Column("father", default=0, link="people")

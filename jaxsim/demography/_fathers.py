@@ -8,12 +8,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsim.core import Context, Rows
-from jaxsim.core._units import Duration, years
+from jaxsim.core._units import Duration
 from jaxsim.demography._columns import MALE, Order
-from jaxsim.demography._market import Market
+from jaxsim.demography._market import MIN_AGE, Market
 from jaxsim.demography._scoring import Limits, Windows, gap_range
-
-_MIN_AGE = years(15)
 
 
 class RandomFathers(Market):
@@ -35,7 +33,7 @@ class RandomFathers(Market):
     def __init__(
         self,
         *,
-        min_age: Duration = _MIN_AGE,
+        min_age: Duration = MIN_AGE,
         limits: Limits | None = None,
         endogamy: float = 0.0,
         groups: int | None = None,

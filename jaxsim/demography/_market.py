@@ -14,16 +14,16 @@ from jaxsim.core import Column, Context, Draws, InputError, Model, Rows
 from jaxsim.core._arrays import first_true, lanes, take
 from jaxsim.core._column import SEX
 from jaxsim.core._race import earliest
-from jaxsim.core._units import MONTH, SLACK, Duration, in_days, number, whole
+from jaxsim.core._units import MONTH, SLACK, Duration, in_days, number, whole, years
 from jaxsim.demography._choice import Search, choose
-from jaxsim.demography._columns import FATHER, FEMALE, GROUP, MOTHER, Demographic
+from jaxsim.demography._columns import FATHER, FEMALE, GROUP, MAX_GROUPS, MOTHER, Demographic
 from jaxsim.demography._fertility import Fertility
 from jaxsim.demography._kin_rules import barred
 from jaxsim.demography._open_pools import OpenPools
 from jaxsim.demography._pools import Pools, month_of
 from jaxsim.demography._scoring import BINS, Scoring
 
-MAX_GROUPS = 59
+MIN_AGE = years(15)  # of a husband or father, as in SOCSIM
 _SURE = 1 - 2.0**-53  # its hazard is finite, and no less than any threshold
 _GOING_ON = -1
 _MAX_RETRIES = 100  # after these a repeated candidate counts as a new one, so that searches end
@@ -117,7 +117,7 @@ class Market(Demographic):
         group = jnp.where(is_woman, self.pools.group(one), self.pools.group(other))
         unions = ctx.states[self.name]["unions"]
         unions = self.scoring._counted(unions, group, jnp.where(is_woman, gap, -gap), formed)
-        return self.pools.changed(ctx, unions=unions)
+        return ctx._with_entries(self.name, unions=unions)
 
     def _search(
         self,

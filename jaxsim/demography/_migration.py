@@ -12,15 +12,14 @@ from jaxsim.core import Column, Context, Draws, Due, InputError, Model, Output, 
 from jaxsim.core._arrays import in_batches, in_order, last_true, take
 from jaxsim.core._column import allowed, code_of, misfits, time_column
 from jaxsim.core._model import IDENTITY
-from jaxsim.core._random import hashed, mixed
+from jaxsim.core._random import entrant_identity
 from jaxsim.core._schedule import Rates, refuse_duration, schedule
-from jaxsim.core._units import MONTH
+from jaxsim.core._units import MONTH, SAME_DATE
 from jaxsim.demography._age_structure import by_age_and_sex
 from jaxsim.demography._columns import EMIGRATED, MARRIED, STATUSES, Demographic, Priority, traits
 from jaxsim.demography._open_pools import seats_for
 
 _WHERE = "Immigration(arrivals=)"
-_SAME_DATE = 1e-6  # days
 _MOST_IN_A_STEP = 1e9
 
 
@@ -82,17 +81,16 @@ class Immigration(Demographic):
     def step(self, ctx: Context) -> Context:
         starts, totals, length = self._periods, self._through[:, -1], ctx.model.step
         message = "Immigration has no rates for this year. Add it to the table, or start later"
-        ctx = ctx.fail(ctx.time + _SAME_DATE < starts[0], message)
+        ctx = ctx.fail(ctx.time + SAME_DATE < starts[0], message)
         # Candidates come at the step's highest rate and are thinned, in case a period ends in it.
-        current = (starts[:-1] < ctx.time + length - _SAME_DATE) & (
-            starts[1:] > ctx.time + _SAME_DATE
+        current = (starts[:-1] < ctx.time + length - SAME_DATE) & (
+            starts[1:] > ctx.time + SAME_DATE
         )
         highest = jnp.max(totals * current)
         candidates = ctx.random_cells(self.name, (1,)).poisson(highest * length)[0]
 
         def arrive(ctx: Context, place: Array) -> Context:
-            low, high = mixed(list(hashed(self.name)), ctx.step.astype(jnp.int64) << 32 | place)
-            identity = low.astype(jnp.int32), high.astype(jnp.int32)
+            identity = entrant_identity(self.name, ctx.step.astype(jnp.int64) << 32 | place)
             draws = ctx.draws(f"{self.name} arrival", dict(zip(IDENTITY, identity, strict=True)), 0)
             time = ctx.time + draws.uniform(0) * length
             period = last_true(lambda p: take(starts, p) <= time, totals.size, place.shape)

@@ -70,7 +70,7 @@ class OpenPools(Pools):
         # Cohorts are always over half in use, and would otherwise grow whenever a table does.
         beyond = jnp.where(cohort >= taken.size, cohort + 1, 0)
         ctx = ctx._needing(_COHORTS, beyond.max())._needing(_SEATS, seat.max())
-        return self.changed(ctx, taken=add_at(taken, (cohort,), wanted))
+        return ctx._with_entries(self.owner, taken=add_at(taken, (cohort,), wanted))
 
     def _recorded(self, ctx: Context, people: Rows, pool: Array, sign: Array) -> dict[str, Any]:
         state, seat = ctx.states[self.owner], people[self._seat]

@@ -13,7 +13,7 @@ from jaxsim.core import Column, Context, InputError, Rows
 from jaxsim.core._arrays import add_at, lanes, running_sum
 from jaxsim.core._bitset import BitSets
 from jaxsim.core._node import Node
-from jaxsim.core._units import MONTH, SLACK
+from jaxsim.core._units import MONTH, SAME_DATE, SLACK
 from jaxsim.demography._scoring import OLDEST
 
 _AGES = 16 * (OLDEST // 16 + 1)  # columns of the counts by age, a round number for the sums
@@ -66,19 +66,16 @@ class Pools(Node):
             "month": np.int32(0),
         }
 
-    def changed(self, ctx: Context, **parts: Array) -> Context:
-        return ctx.with_state(self.owner, {**ctx.states[self.owner], **parts})
-
     def aged(self, ctx: Context) -> Context:
         """Make everyone a month older if this step reaches into a new month."""
-        state, month = ctx.states[self.owner], month_of(ctx.time + ctx.model.step - 1e-6)
+        state, month = ctx.states[self.owner], month_of(ctx.time + ctx.model.step - SAME_DATE)
         by_age = state["by_age"]
         age = lanes(_AGES)
         older = jnp.pad(by_age[:, :-1], ((0, 0), (1, 0))) * (age <= OLDEST) + by_age * (
             age == OLDEST
         )
-        return self.changed(
-            ctx, by_age=jnp.where(month > state["month"], older, by_age), month=month
+        return ctx._with_entries(
+            self.owner, by_age=jnp.where(month > state["month"], older, by_age), month=month
         )
 
     def arriving(self, time: Array, draft: dict[str, Any]) -> None:
@@ -90,7 +87,7 @@ class Pools(Node):
             f"'{self.owner}' was not made for people who enter after their birth. "
             "Add plugins.People() to the model"
         )
-        return ctx.fail(wanted & (draft["birth"] < ctx.time - 1e-6), message)
+        return ctx.fail(wanted & (draft["birth"] < ctx.time - SAME_DATE), message)
 
     def age(self, ctx: Context, people: Rows) -> Array:
         """Ages in months, as the index counts them."""
@@ -118,8 +115,8 @@ class Pools(Node):
         differs = real & (old != new)
         sign = differs * jnp.stack([-jnp.minimum(old, 1), jnp.minimum(new, 1)])
         pool = jnp.maximum(jnp.stack([old, new]) - 1, 0)
-        ctx = self.changed(
-            ctx,
+        ctx = ctx._with_entries(
+            self.owner,
             **self._recorded(ctx, people, pool, sign),
             by_age=add_at(ctx.states[self.owner]["by_age"], (pool, self.age(ctx, people)), sign),
         )

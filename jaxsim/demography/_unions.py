@@ -26,7 +26,7 @@ from jaxsim.core._component import Handler
 from jaxsim.core._race import earliest
 from jaxsim.core._rates import Grid, Probability, Rate, as_grid
 from jaxsim.core._schedule import Rates, Schedule, schedule
-from jaxsim.core._units import Duration, whole, years
+from jaxsim.core._units import Duration, whole
 from jaxsim.demography import _couples, _polygamy
 from jaxsim.demography._cohabitation import Cohabitation
 from jaxsim.demography._columns import (
@@ -43,10 +43,8 @@ from jaxsim.demography._columns import (
     need_whole_steps,
     traits,
 )
-from jaxsim.demography._market import Market
+from jaxsim.demography._market import MIN_AGE, Market
 from jaxsim.demography._scoring import Distribution, Preference, Scoring
-
-_MIN_AGE = years(15)
 
 
 class Unions(Market):
@@ -89,7 +87,7 @@ class Unions(Market):
         queues: int = 2,
         scoring: Scoring | None = None,
         sample_size: int | None = 1000,
-        min_husband_age: Duration = _MIN_AGE,
+        min_husband_age: Duration = MIN_AGE,
         endogamy: float = 0.0,
         groups: int | None = None,
         at_childbirth: bool = False,

@@ -110,19 +110,17 @@ class Policy(Extension):
         )
 
     def step(self, ctx: Context) -> Context:
-        state, ends_now = ctx.states[self.name], False
+        state = ctx.states[self.name]
         if isinstance(self._start, Threshold):
             waits = ~state["active"] & (state["triggered"] == jnp.inf)
             triggered = jnp.where(waits & self._start._holds(ctx), ctx.time, state["triggered"])
-            ctx = ctx.with_state(self.name, {**state, "triggered": triggered})
+            ctx = ctx._with_entries(self.name, triggered=triggered)
         elif isinstance(self._end, Moments):
             backwards = self._date(ctx, self._end) <= self._date(ctx, self._start) + self._delay
             ctx = ctx.fail(
                 backwards, f"policy '{self.name}' ends before it starts. Correct its dates"
             )
-        return self._planned(
-            ctx, self._end._holds(ctx) if isinstance(self._end, Threshold) else ends_now
-        )
+        return self._planned(ctx, isinstance(self._end, Threshold) and self._end._holds(ctx))
 
     def _planned(self, ctx: Context, ends_now: Any) -> Context:
         state, last = ctx.states[self.name], self._date(ctx, self._end)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from jaxsim.core import Context, InputError, Model, SimulationError, init, jit
 from jaxsim.core._state import FAULTS
-from jaxsim.core._step import _bound, running_step
+from jaxsim.core._step import bound_to, running_step
 from jaxsim.mosquito._biting import biting_of, hosts_of
 from jaxsim.mosquito._bloodmeal import Bloodmeal
 from jaxsim.mosquito._cohorts import Linear
@@ -132,7 +132,7 @@ def _after(model: Model, ctx: Context, days: int) -> Context:
 
 @jax.jit(static_argnums=2)
 def _described(model: Model, ctx: Context, onward: bool) -> dict[str, Any]:
-    ctx, hosts = hosts_of(_bound(model, ctx))
+    ctx, hosts = hosts_of(bound_to(model, ctx))
     [humans], vectors = parts(model, Humans), {}
     for adults in parts(model, Adults):
         ctx, biting = biting_of(ctx, adults, hosts)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from jaxsim.core import Component, Context, Duration, InputError, Model, Rate
 from jaxsim.core._rates import is_traced
-from jaxsim.core._step import _bound
+from jaxsim.core._step import bound_to
 from jaxsim.mosquito._bloodmeal import Bloodmeal
 from jaxsim.mosquito._conditions import Conditions, conditions
 from jaxsim.mosquito._control import Control
@@ -181,7 +181,7 @@ class Equilibrium(Part):
 
 @jax.jit
 def _balance(model: Model, ctx: Context, eir: Array) -> tuple[Array, Array, Array]:
-    ctx, [humans] = _bound(model, ctx), parts(model, Humans)
+    ctx, [humans] = bound_to(model, ctx), parts(model, Humans)
     return humans._balance(ctx, bites_on(ctx, humans, eir, eir).force)
 
 

@@ -55,7 +55,7 @@ class Counted(Humans):
 
     def _noting(self, ctx: Context, new: Array, **values: Any) -> Context:
         infections = self._own(ctx)["infections"] + new
-        return self._keep(ctx, incidence=new, infections=infections, **values)
+        return ctx._with_entries(self.name, incidence=new, infections=infections, **values)
 
 
 class Chain(Counted):
@@ -108,8 +108,8 @@ class Chain(Counted):
         return super().state(capacity) | {"counts": counts}
 
     def init(self, ctx: Context) -> Context:
-        return self._keep(
-            ctx, counts=self._first() if self._settled is None else self._settled.table.T
+        return ctx._with_entries(
+            self.name, counts=self._first() if self._settled is None else self._settled.table.T
         )
 
     def _by_state(self, ctx: Context) -> Array:
@@ -145,7 +145,9 @@ class Chain(Counted):
         return self._noting(ctx, self._infections(flows), counts=counts)
 
     def treat(self, ctx: Context, cured: Array) -> Context:
-        return self._keep(ctx, counts=self._moved(ctx, "drug", [cured], [self._treated])[0])
+        return ctx._with_entries(
+            self.name, counts=self._moved(ctx, "drug", [cured], [self._treated])[0]
+        )
 
     def _onward(self, ctx: Context) -> Array:
         exits = self._exits(ctx, jnp.zeros(len(self.places.stratum)))
@@ -161,7 +163,7 @@ class Chain(Counted):
     def _balance(self, ctx: Context, force: Array) -> tuple[Array, Array, Array]:
         odds = self._odds(self._exits(ctx, force))
         shares = odds / odds.sum(0)
-        prevalence = self.infected(self._keep(ctx, counts=shares))
+        prevalence = self.infected(ctx._with_entries(self.name, counts=shares))
         return shares.T, prevalence, prevalence * self._infectiousness.today(ctx)
 
     def _starting_as(self, shares: Any) -> Chain:

@@ -15,7 +15,7 @@ from jaxsim.core._column import Columns
 from jaxsim.core._factors import Factors, Multiplier
 from jaxsim.core._population import is_alive, refuse
 from jaxsim.core._strata import place_among
-from jaxsim.core._units import YEAR, number
+from jaxsim.core._units import SAME_DATE, YEAR, number
 from jaxsim.mosquito._humans import RECOVERY, Counted
 from jaxsim.mosquito._interfaces import Bites, Residents
 from jaxsim.mosquito._varying import chance, per_day, share, within_a_day
@@ -140,7 +140,7 @@ class Individuals(Counted):
                 counts = add_at(counts, (self._stratum(rows), rows["infection"]), sign * rows.alive)
         message = f"'{self._home}' is none of the landscape's strata. Add that stratum"
         ctx = ctx.fail(after.alive & (self._stratum(after) < 0), message, after["_id"])
-        return self._keep(ctx, counts=counts)
+        return ctx._with_entries(self.name, counts=counts)
 
     def _by_state(self, ctx: Context) -> Array:
         return self._own(ctx)["counts"].T.astype(jnp.float64)
@@ -149,7 +149,7 @@ class Individuals(Counted):
         weight = self._factors[0].of(people)
         if self._by_age is None:
             return weight
-        age, own = ctx.time - people["birth"] + 1e-6, self._by_age[1][0]
+        age, own = ctx.time - people["birth"] + SAME_DATE, self._by_age[1][0]
         for start, value in zip(*(part[1:] for part in self._by_age), strict=True):
             own = jnp.where(age >= start, value, own)
         return weight * own
@@ -220,10 +220,10 @@ class Individuals(Counted):
             cured = point < take(self._treatment.today(ctx), stratum)
             new = jnp.where(caught, jnp.where(cured, PROTECTED, INFECTED), self._after(status))
             incidence = add_at(self._own(ctx)["incidence"], (stratum,), caught)
-            ctx = self._keep(ctx, incidence=incidence)
+            ctx = ctx._with_entries(self.name, incidence=incidence)
             return ctx._write(jnp.where(point < 1, who, 0), ctx.time, infection=new)
 
-        ctx = self._keep(ctx, incidence=jnp.zeros_like(bites.eir)).each(
+        ctx = ctx._with_entries(self.name, incidence=jnp.zeros_like(bites.eir)).each(
             lax.optimization_barrier(maybe), change
         )
         return self._noting(ctx, self._own(ctx)["incidence"])

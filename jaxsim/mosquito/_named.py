@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import Duration, InputError
-from jaxsim.core._rates import MAX_CELLS, _PerPeriod, _with_period, as_cells, is_traced, strata_of
+from jaxsim.core._rates import MAX_CELLS, PerPeriod, as_cells, is_traced, strata_of, with_period
 from jaxsim.mosquito._places import Labels
 
 
@@ -25,7 +25,7 @@ def numbers(values: Any, where: str) -> Any:
     """As float64, unless JAX is tracing them."""
     if is_traced(values):
         return values
-    if isinstance(values, _PerPeriod | Duration):
+    if isinstance(values, PerPeriod | Duration):
         cause = f"it is a {type(values).__name__}, and its name gives its unit already"
         raise InputError(where, cause, "Give plain numbers")
     if isinstance(values, str):
@@ -62,7 +62,7 @@ def named(value: Any, where: str, axis: str = "patch") -> Named:
 
 def hazards(rate: Any, where: str) -> Named:
     """A `Rate` or `Probability`, as events a day."""
-    values, axes = _from_cells(_with_period(rate, where)._keys, rate._per_day(), where)
+    values, axes = _from_cells(with_period(rate, where)._keys, rate._per_day(), where)
     sizes = dict(zip(axes, values.shape, strict=True))
     return Named(values, axes | {axis: sizes[axis] for axis in rate._unlabelled})
 

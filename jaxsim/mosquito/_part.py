@@ -88,9 +88,6 @@ class Part(Extension):
     def _own(self, ctx: Context) -> Any:
         return ctx.states[self.name]
 
-    def _keep(self, ctx: Context, **values: Any) -> Context:
-        return ctx.with_state(self.name, self._own(ctx) | values)
-
     def _cannot(self, what: str) -> InputError:
         remedy = "Leave that out, or use another of the package's models in its slot"
         return InputError(type(self).__name__, f"it does not offer {what}", remedy)

@@ -115,7 +115,7 @@ class HumanMOI(Chain):
         ctx = super().advance(ctx, bites)
         own = self._own(ctx)
         on_top = share(own["counts"][-1], own["counts"].sum(0)).max()
-        return self._keep(ctx, most_on_top=jnp.maximum(own["most_on_top"], on_top))
+        return ctx._with_entries(self.name, most_on_top=jnp.maximum(own["most_on_top"], on_top))
 
     def outputs(self) -> Mapping[str, Output]:
         rungs = tuple(range(self._rungs))

@@ -39,7 +39,9 @@ class AquaticTrace(Aquatic):
     def advance(self, ctx: Context, eggs: Array, control: Array) -> Context:
         mean = self._emergence.today(ctx) * control
         draws = ctx.random_cells(self.name, mean.shape)
-        return self._keep(ctx, emergents=draws.poisson(mean) if self.stochastic else mean)
+        return ctx._with_entries(
+            self.name, emergents=draws.poisson(mean) if self.stochastic else mean
+        )
 
     def emergents(self, ctx: Context) -> Array:
         return self._own(ctx)["emergents"]

@@ -15,6 +15,7 @@ from jaxsim.core._column import listed
 from jaxsim.core._errors import did_you_mean
 from jaxsim.core._units import YEAR, unit_days
 from jaxsim.io._atomic import staged_file
+from jaxsim.io._formats import check_format
 from jaxsim.io._text import check_file
 from jaxsim.ncd import _summaries as summaries
 from jaxsim.ncd._economics import Cost, Utilities
@@ -257,9 +258,7 @@ class Burden:
         version = counts.attrs.get(_MARK)
         if version is None:
             raise InputError(path, "it is not a whole stored Burden", "Give a file from `save`")
-        if version > BURDEN_FORMAT:
-            cause = f"it has format {version}, and this jaxsim reads up to {BURDEN_FORMAT}"
-            raise InputError(path, cause, "Upgrade jaxsim")
+        check_format(version, BURDEN_FORMAT, path, "the file")
         burden = object.__new__(cls)
         burden.counts = counts
         return burden

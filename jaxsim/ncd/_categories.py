@@ -46,6 +46,13 @@ def _passed(cuts: Table, lives: Lives, score: Array) -> Array:
     return found
 
 
+def labels_or_values(given: Sequence[Any], where: str) -> tuple[tuple[str, ...], Any]:
+    """Categories' labels, if any is text, or else their numbers. The other is empty."""
+    if any(isinstance(value, str) for value in given):
+        return distinct_labels(given, where), singles([])
+    return (), singles([number(value, where) for value in given])
+
+
 class Binary(Margin):
     """True for those of the highest ranks.
 
@@ -89,9 +96,7 @@ class Ordered(Margin):
         if len(given) != size:
             cause = f"it has {len(given)} values, and `cumulative` makes {size} categories"
             raise InputError(where, cause, "Give one for each; leave the last level's 1 out")
-        is_text = any(isinstance(value, str) for value in given)
-        self._labels = distinct_labels(given, where) if is_text else ()
-        self._values = singles([] if is_text else [number(value, where) for value in given])
+        self._labels, self._values = labels_or_values(given, where)
 
     def _column(self, name: str) -> Column:
         return own_column(name, int, self._labels) if self._labels else own_column(name)

@@ -13,10 +13,10 @@ from jax.scipy import special
 
 from jaxsim.core import Column, InputError
 from jaxsim.core._arrays import take
-from jaxsim.core._column import distinct_labels, listed
+from jaxsim.core._column import listed
 from jaxsim.core._node import Node
 from jaxsim.core._units import number
-from jaxsim.ncd._categories import Counts
+from jaxsim.ncd._categories import Counts, labels_or_values
 from jaxsim.ncd._lives import Lives
 from jaxsim.ncd._margins import Margin
 from jaxsim.ncd._part import checked_name, own_column
@@ -152,9 +152,7 @@ class Banded(Factor):
         if len(given) != self._edges.size + 1 or (np.diff(self._edges) <= 0).any():
             remedy = "Give rising edges, and one value more than edges"
             raise InputError(self._at("edges"), "they do not make one band for each value", remedy)
-        is_text, where = any(isinstance(value, str) for value in given), self._at("values")
-        self._labels = distinct_labels(given, where) if is_text else ()
-        self._values = singles([] if is_text else [number(value, where) for value in given])
+        self._labels, self._values = labels_or_values(given, self._at("values"))
 
     def _shown(self) -> Sequence[Column]:
         return [own_column(self.name, int if self._labels else float, self._labels)]

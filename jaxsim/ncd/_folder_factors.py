@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxsim.core import Component, InputError
-from jaxsim.core._column import SEX
+from jaxsim.core._column import SEX, SEX_WORDS
 from jaxsim.ncd._categories import Binary, Counts, Ordered
 from jaxsim.ncd._factors import Banded, RiskFactor
 from jaxsim.ncd._files import read_csv
@@ -19,7 +19,7 @@ from jaxsim.ncd._margins import BoxCox
 from jaxsim.ncd._ranks import Copula
 from jaxsim.ncd._smoking import Smoking
 from jaxsim.ncd._stand_ins import stand_in
-from jaxsim.ncd._tabulated import CELLS, SEXES, Tabulated
+from jaxsim.ncd._tabulated import CELLS, Tabulated
 
 _BINARY = ("p_current_smoker", "p_former_if_not_current", "p_med_ht", "p_med_hl", "p_med_dm")
 _BOX_COX = ("mu", "sigma", "nu", "tau")
@@ -69,7 +69,7 @@ def _cigarettes(folder: Folder) -> Ordered:
 
 def _active_days(folder: Folder) -> Ordered:
     rows = folder.rows(file := "exposure_active_days.csv", [f"pa{k}" for k in range(7)])
-    male, age = rows["sex"].str.lower().map(SEXES) == SEX.labels[0], rows["age"]
+    male, age = rows["sex"].str.lower().map(SEX_WORDS) == SEX.labels[0], rows["age"]
     earliest = np.where(male, np.where(age >= 50, 2010, 0), np.where(age >= 70, 2015, 0))
     rows = _in_years(rows, earliest, np.where(age >= 70, 2025, np.inf))
     return Ordered(_cuts(folder, file, rows, 7))

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxsim.core import Column, Context, Model
 from jaxsim.core._capacity import snug
-from jaxsim.core._column import SEX, Columns, listed
+from jaxsim.core._column import SEX, Columns, column_like, listed
 from jaxsim.core._units import YEAR, number
 from jaxsim.ncd._illness import Illness
 from jaxsim.ncd._part import Part, parts_of
@@ -38,10 +38,7 @@ class Histories(Part):
         found = (
             model._column(n, "Histories") for n in dict.fromkeys(self._asked or own) if n != "sex"
         )
-        kept = (
-            Column(c.name, c.dtype, labels=c.labels, is_time=c.is_time, link=c.link) for c in found
-        )
-        return self.replace(_kept=tuple(kept))
+        return self.replace(_kept=tuple(column_like(c.name, c) for c in found))
 
     def tables(self) -> Mapping[str, Sequence[Column]]:
         keys = Column("person", link="people"), Column("year"), Column("age"), SEX

@@ -23,7 +23,7 @@ from jaxsim.ncd._illness import Condition
 from jaxsim.ncd._interventions import Change, HeldAt
 from jaxsim.ncd._lives import Lives
 from jaxsim.ncd._part import parts_of
-from jaxsim.ncd._year import CELL, Year, with_own
+from jaxsim.ncd._year import CELL, Year
 
 _SAMPLE_IDENTITY = 0x5EFE4E9C  # its high word, which no numbered founder has
 
@@ -93,7 +93,7 @@ def _lend(ctx: Context, year: Year) -> Context:
     lent = {
         name: take(everyone[name], lenders).astype(jnp.float64) for name in year.course._borrowed
     }
-    return with_own(ctx, year.course.name, borrowed=lent)
+    return ctx._with_entries(year.course.name, borrowed=lent)
 
 
 def _join(
@@ -142,7 +142,7 @@ def _join(
         )
         for name, rows in ctx.states[course.name]["history"].items()
     }
-    return record(with_own(ctx, course.name, history=history), people, values), {
+    return record(ctx._with_entries(course.name, history=history), people, values), {
         n: values[n] for n in brought
     }
 

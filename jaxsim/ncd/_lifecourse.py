@@ -41,7 +41,7 @@ from jaxsim.ncd._part import (
     parts_of,
 )
 from jaxsim.ncd._relative_risk import MAX_LAG
-from jaxsim.ncd._year import CELL, Year, with_own
+from jaxsim.ncd._year import CELL, Year
 
 _FATE = "_fate"  # the cause's code, plus the share of the year at which it strikes
 _PLAN = "chronic death"
@@ -175,7 +175,7 @@ class Lifecourse(Part):
         return [On(Left, self._count_dead, immediate=True)]
 
     def _prime(self, ctx: Context) -> Context:
-        return with_own(ctx, self.name, seed=ctx.seed)
+        return ctx._with_entries(self.name, seed=ctx.seed)
 
     def step(self, ctx: Context) -> Context:
         begun = (ctx.time - ctx.start) / YEAR + ROUNDING >= ctx.states[self.name]["years"]
@@ -201,7 +201,7 @@ class Lifecourse(Part):
             ctx = ctx.each(ctx.people.all()[_FATE] > 0, functools.partial(self._doom, year))
         for part in parts:
             ctx = part._close_year(ctx, year)
-        return with_own(ctx, self.name, years=year.done + 1)
+        return ctx._with_entries(self.name, years=year.done + 1)
 
     def _expose(self, year: Year, ctx: Context, stretch: Stretch) -> Context:
         people = stretch.people.only(stretch.people[CELL] > 0)
@@ -235,7 +235,7 @@ class Lifecourse(Part):
         ctx, values, kept = in_order((ctx, lives._values, {name: lives[name] for name in history}))
         row, history = year.number % max(self._max_lag, 1), ctx.states[self.name]["history"]
         history = {name: stretch.put(rows, kept[name], row) for name, rows in history.items()}
-        return record(with_own(ctx, self.name, history=history), stretch, values)
+        return record(ctx._with_entries(self.name, history=history), stretch, values)
 
     def _fate(self, lives: Lives, times: Sequence[Array]) -> Array:
         code = (len(times) + 1) * (self._leaves & (lives.age == self._ages[-1]))

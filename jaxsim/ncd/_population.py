@@ -19,7 +19,7 @@ from jaxsim.core._units import YEAR
 from jaxsim.ncd._part import DRIVER, Part, calendar_year
 from jaxsim.ncd._table import Table
 from jaxsim.ncd._tabulated import Numbers, dense
-from jaxsim.ncd._year import Year, with_own
+from jaxsim.ncd._year import Year
 
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -148,7 +148,7 @@ class Population(Part):
             lambda: size,
         )
         message = "no founder has the youngest age, so nobody would enter. Start with more people"
-        ctx = with_own(ctx, self.name, cohort=first).fail(first == 0, message)
+        ctx = ctx._with_entries(self.name, cohort=first).fail(first == 0, message)
         table = self._table.yearly(year.number)
         through = jnp.cumsum(table.values[table.axes[0].place(self._ages.start)].ravel())
 

@@ -11,9 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError
-from jaxsim.core._column import SEX, distinct_labels
+from jaxsim.core._column import SEX, SEX_WORDS, distinct_labels
 from jaxsim.core._errors import did_you_mean, refuse_rows
-from jaxsim.ncd._tabulated import SEXES
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ def coded(
     )
     refuse_rows("records", ~((age >= 0) & (age < 200)), "age is {v}", "Give years", v=age)
     refuse_rows("records", ~(weights >= 0), "its weight is {v}", "Give 0 or more", v=weights)
-    sex = _codes(frame, "sex", {word: SEX.labels.index(own) for word, own in SEXES.items()})
+    sex = _codes(frame, "sex", {word: SEX.labels.index(own) for word, own in SEX_WORDS.items()})
     refuse_rows("records", np.isnan(sex), "it has no sex", "Give male or female")
     values = {}
     for name in columns:

@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError, Probability, Rate
-from jaxsim.core._column import SEX
+from jaxsim.core._column import SEX, SEX_WORDS
 from jaxsim.core._errors import did_you_mean
 from jaxsim.core._node import Made
 from jaxsim.core._rates import MAX_CELLS, as_cells
@@ -22,8 +22,6 @@ Rule = Literal["previous", "nearest", "linear"]
 Fill = Rule | Mapping[str, Rule] | None
 
 CELLS = ("year", "sex", "age")
-SEXES = dict.fromkeys(("male", "males", "men", "man", "m"), "male")
-SEXES |= dict.fromkeys(("female", "females", "women", "woman", "f"), "female")
 _TRUTHS = {"false": 0, "true": 1}
 
 
@@ -172,9 +170,9 @@ def _axis(name: str, keys: NDArray[Any], where: str, *, kept: bool) -> tuple[Any
     place, found = pd.factorize(keys, use_na_sentinel=False)
     words = [str(key).strip().lower() for key in found]
     if name == "sex":
-        for word in sorted(set(words) - SEXES.keys()):
+        for word in sorted(set(words) - SEX_WORDS.keys()):
             raise InputError(where, f"a row has the sex {word!r}", "Use male and female")
-        codes = np.array([SEX.labels.index(SEXES[word]) for word in words])
+        codes = np.array([SEX.labels.index(SEX_WORDS[word]) for word in words])
         return np.array(SEX.labels), codes[place]
     try:
         numbers = np.array([_TRUTHS.get(word, word) for word in words], np.float64)

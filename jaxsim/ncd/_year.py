@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -105,9 +105,3 @@ class Year:
                 ratio = lives[column.name].astype(jnp.float32)
                 hazard *= jnp.where(ratio >= 0, ratio, jnp.nan)
         return hazard
-
-
-def with_own(ctx: Context, name: str, **values: Any) -> Context:
-    """The context, with some entries of a component's state replaced."""
-    own: Mapping[str, Any] = ctx.states[name]
-    return ctx.with_state(name, {**own, **values})

@@ -75,8 +75,8 @@ class Count(_Snapshot):
         return self._strata.reads if self._include == "living" else None
 
     def _track(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
-        return self._with(
-            ctx, counts=moved(ctx.states[self.name]["counts"], self._strata, before, after)
+        return ctx._with_entries(
+            self.name, counts=moved(ctx.states[self.name]["counts"], self._strata, before, after)
         )
 
     def _values(self, ctx: Context) -> dict[str, Array]:

@@ -72,15 +72,15 @@ class EventRate(Report):
 
     def _track(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
         state = ctx.states[self.name]
-        return self._with(
-            ctx,
+        return ctx._with_entries(
+            self.name,
             counts=moved(state["counts"], self._strata, before, after),
             entries=moved(state["entries"], self._strata, before, after, time - ctx.start),
         )
 
     def _count(self, ctx: Context, event: Event) -> Context:
         cell = self._strata.cell(event._as_before(ctx.people[event.who]), dead=True)
-        return self._with(ctx, events=add_in(ctx.states[self.name]["events"], cell, 1))
+        return ctx._with_entries(self.name, events=add_in(ctx.states[self.name]["events"], cell, 1))
 
     def _values(self, ctx: Context) -> dict[str, Array]:
         state = ctx.states[self.name]

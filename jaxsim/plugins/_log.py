@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsim.core import Column, Context, Event, InputError, Model, Notice, On
-from jaxsim.core._column import Columns, listed, time_column
+from jaxsim.core._column import Columns, column_like, listed, time_column
 from jaxsim.core._component import Extension
 from jaxsim.core._events import happened
 
@@ -88,7 +88,4 @@ class EventLog(Extension):
 
 
 def _plain(columns: Mapping[str, Column]) -> tuple[Column, ...]:
-    return tuple(
-        Column(name, c.dtype, labels=c.labels, is_time=c.is_time, link=c.link)
-        for name, c in columns.items()
-    )
+    return tuple(column_like(name, c) for name, c in columns.items())

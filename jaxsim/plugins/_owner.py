@@ -12,6 +12,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jaxsim.core import Column, Context, InputError, Model, Notice, Output
+from jaxsim.core._arrays import differ
 from jaxsim.core._column import allowed, cast, code_of, misfits
 from jaxsim.core._component import Extension
 from jaxsim.core._errors import did_you_mean
@@ -71,7 +72,7 @@ class Owner(Extension):
     def _announced(
         self, ctx: Context, name: str, time: Any, index: Array, old: Array, new: Array
     ) -> Context:
-        differs = (old != new) & ~(jnp.isnan(old) & jnp.isnan(new))
+        differs = differ(old, new)
         time = jnp.broadcast_to(jnp.float64(time), index.shape)
         return ctx.emit(PropertyChanged(differs, time, self.name, name, index, old, new))
 
@@ -117,18 +118,15 @@ class Places(Owner):
         blank = {name: np.zeros(v.shape, v.dtype) for name, v in self._initial.items()}
         return {"values": blank, "given": blank}
 
-    def _with(self, ctx: Context, **parts: Any) -> Context:
-        return ctx.with_state(self.name, {**ctx.states[self.name], **parts})
-
     def _prime(self, ctx: Context) -> Context:
-        return self._with(ctx, values=self._initial, given=self._initial)
+        return ctx._with_entries(self.name, values=self._initial, given=self._initial)
 
     def step(self, ctx: Context) -> Context:
         # A later segment, or a pure step, may bring other starting values.
         for name, given in self._initial.items():
             before = ctx.states[self.name]["given"][name]
             ctx = self._set(ctx, name, ctx.time, given, None, (given != before) & (given == given))
-        return self._with(ctx, given=self._initial)
+        return ctx._with_entries(self.name, given=self._initial)
 
     def _get(self, ctx: Context, name: str, place: Any) -> Array:
         values = ctx.states[self.name]["values"][self._property(name).name]
@@ -144,7 +142,7 @@ class Places(Owner):
         ctx, index, used = places_in(ctx, self._axis, place, when)
         ctx, given = self._typed(ctx, name, value, used)
         new = old.at[jnp.where(used, index, old.size)].set(given, mode="drop")
-        ctx = self._with(ctx, values={**values, name: new})
+        ctx = ctx._with_entries(self.name, values={**values, name: new})
         time = latest(time, used)
         ctx = ctx._redraw(self._output(name), time, jnp.any(new != old))
         return self._announced(ctx, name, time, jnp.arange(old.size, dtype=jnp.int32), old, new)

@@ -17,7 +17,7 @@ from jaxsim.core._column import misfits
 from jaxsim.core._component import Extension
 from jaxsim.core._errors import did_you_mean
 from jaxsim.core._mistakes import must_use
-from jaxsim.core._random import hashed, mixed
+from jaxsim.core._random import entrant_identity
 from jaxsim.core._units import YEAR
 from jaxsim.plugins._owner import by_place
 
@@ -100,12 +100,12 @@ class People(Extension):
         if wanted.dtype != bool:
             raise InputError("People.add", "`wanted` is not a mask", "For a number, use `add_many`")
         number = ctx.states[self.name] + running_sum(wanted)
-        low, high = mixed(list(hashed(f"people {self.name}")), number)
+        identity = entrant_identity(f"people {self.name}", number)
         ctx, time = ctx.with_state(self.name, number[-1]), jnp.float64(time)
         if age is not None:
             ctx = ctx.fail(wanted & ~(jnp.asarray(age) >= 0), "a new person's age is not 0 or more")
             values["birth"] = time - age * YEAR
-        return ctx.add(wanted, time, (low.astype(jnp.int32), high.astype(jnp.int32)), **values)
+        return ctx.add(wanted, time, identity, **values)
 
     @must_use
     def add_many(self, ctx: Context, count: ArrayLike, time: ArrayLike, **values: Any) -> Context:

@@ -79,9 +79,6 @@ class Report(Timed):
             "records": records,
         }
 
-    def _with(self, ctx: Context, **parts: Any) -> Context:
-        return ctx.with_state(self.name, {**ctx.states[self.name], **parts})
-
     def init(self, ctx: Context) -> Context:
         if self._timetable is None:
             return ctx
@@ -97,8 +94,8 @@ class Report(Timed):
         records = {
             n: rows.at[row].set(values[n].astype(float)) for n, rows in state["records"].items()
         }
-        ctx = self._with(
-            ctx, taken=row + kept, dates=state["dates"].at[row].set(ctx.time), records=records
+        ctx = ctx._with_entries(
+            self.name, taken=row + kept, dates=state["dates"].at[row].set(ctx.time), records=records
         )
         return ctx._needing(self._pool, row + kept)
 

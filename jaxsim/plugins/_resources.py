@@ -109,7 +109,7 @@ class Resource(Places):
         return {**super().state(capacity), "free": blank, "stock": blank}
 
     def _prime(self, ctx: Context) -> Context:
-        return self._with(super()._prime(ctx), free=self._stock, stock=self._stock)
+        return super()._prime(ctx)._with_entries(self.name, free=self._stock, stock=self._stock)
 
     def _found(self, ctx: Context, people: Rows) -> Mapping[str, ArrayLike]:
         return {self._source: people[self.by]} if self.durable and self.by else {}
@@ -117,7 +117,8 @@ class Resource(Places):
     def step(self, ctx: Context) -> Context:
         # A segment with another stock adds or withdraws the difference.
         more = self._stock - ctx.states[self.name]["stock"]
-        return self.supply(self._with(super().step(ctx), stock=self._stock), ctx.time, more)
+        ctx = super().step(ctx)._with_entries(self.name, stock=self._stock)
+        return self.supply(ctx, ctx.time, more)
 
     def get(self, ctx: Context, name: str) -> Array:
         """A property's current value."""
@@ -143,7 +144,7 @@ class Resource(Places):
         old = ctx.states[self.name]["free"]
         region, time = jnp.arange(free.size, dtype=jnp.int32), jnp.broadcast_to(time, free.shape)
         event = StockChanged(free != old, time, self.name, region, old, free)
-        return self._with(ctx, free=free).emit(event)
+        return ctx._with_entries(self.name, free=free).emit(event)
 
     @must_use
     def supply(

@@ -33,7 +33,7 @@ class RandomStream(Extension):
         state = ctx.states[self.name]
         seed = jnp.where(state["reseeded"], state["seed"], ctx.seed)
         draws = Draws(seed, f"stream {self.name}", mixed((lanes(size), 0), state["turn"]), 0)
-        return ctx.with_state(self.name, {**state, "turn": state["turn"] + 1}), draws
+        return ctx._with_entries(self.name, turn=state["turn"] + 1), draws
 
     @must_use
     def reseed(self, ctx: Context, seed: ArrayLike) -> Context:

@@ -11,7 +11,7 @@ import jaxsim as js
 from jaxsim import core
 from jaxsim import demography as dm
 from jaxsim.core._population import load
-from jaxsim.core._step import _bound
+from jaxsim.core._step import bound_to
 from jaxsim.core._units import MONTH
 from tests.support import UNLIKELY, assert_follows, assert_share
 
@@ -116,7 +116,7 @@ def test_the_index_ranks_natives_and_immigrants_together_by_age(x64):
 
     @jax.jit
     def ranked(model, ctx):
-        older, member = model._plugin("random_fathers").pools.ranked(_bound(model, ctx))
+        older, member = model._plugin("random_fathers").pools.ranked(bound_to(model, ctx))
         return older[0, 0], member(jnp.zeros(16384, jnp.int32), jnp.arange(16384, dtype=jnp.int32))
 
     size, ids = ranked(model, ctx)

@@ -11,10 +11,10 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from jaxsim.core import InputError
+from jaxsim.core._column import listed
 from jaxsim.core._errors import did_you_mean, refuse_rows
 from jaxsim.demography.kin._kinds import KINDS, Circle
 from jaxsim.demography.kin._links import NOBODY, Ids, Links, Relation, relation, whole_columns
-from jaxsim.demography.rsocsim._results import listed
 
 # Our kind: the extra that asks for it, if any, and rsocsim's names for all, women and men.
 _NAMES = {
@@ -76,7 +76,7 @@ def retrieve_kin(
         extra_kintypes: any of "gunclesaunts", "unclesaunts", "firstcousins", "niblings", "inlaws".
         kin_by_sex: also give each type's women and men.
     """
-    extras = [] if extra_kintypes is None else listed(extra_kintypes)
+    extras = () if extra_kintypes is None else listed(extra_kintypes)
     for extra in (extra for extra in extras if extra not in _EXTRAS):
         remedy = did_you_mean(str(extra), _EXTRAS, f"Use {', '.join(_EXTRAS)}")
         raise InputError("extra_kintypes", f"{extra!r} is not one of them", remedy)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from jaxsim.core import InputError
+from jaxsim.core._column import listed
 from jaxsim.core._setup import MAX_SEED
 from jaxsim.core._units import whole
 from jaxsim.demography.rsocsim._folders import Place, as_path
@@ -24,12 +24,6 @@ _IDS = {
     "opop": ("pid", "mom", "pop", "nesibm", "nesibp", "lborn", "marid"),
     "omar": ("mid", "wpid", "hpid", "wprior", "hprior"),
 }
-
-
-def listed(values: Any) -> list[Any]:
-    """As in R, one value is a vector of length 1."""
-    is_one = isinstance(values, str | PathLike) or not isinstance(values, Iterable)
-    return [values] if is_one else list(values)
 
 
 def seed_of(seed: Seed) -> int:

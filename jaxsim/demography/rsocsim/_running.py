@@ -9,8 +9,9 @@ from pathlib import Path
 import pandas as pd
 
 from jaxsim.core import InputError, SimulationError
+from jaxsim.core._column import listed
 from jaxsim.demography.rsocsim._folders import Place, as_path
-from jaxsim.demography.rsocsim._results import Seed, listed, results_folder, seed_of
+from jaxsim.demography.rsocsim._results import Seed, results_folder, seed_of
 from jaxsim.demography.socsim import Study
 from jaxsim.demography.socsim._leftovers import leftovers
 from jaxsim.io._atomic import check_writable, staged

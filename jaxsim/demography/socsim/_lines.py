@@ -10,12 +10,12 @@ from pathlib import Path
 
 from jaxsim.core import InputError
 from jaxsim.core._errors import did_you_mean
+from jaxsim.demography._columns import MAX_GROUPS
 from jaxsim.io._numbers import real
 from jaxsim.io._text import at_line, read_lines, shown
 
 MAX_BYTES = 64 * 2**20
 MAX_LINE = 10_000  # characters
-MAX_GROUP = 59
 
 _UNCOMMENTED = re.compile(r'(?:[^"#]|"[^"]*"?)*')
 _WORD = re.compile(r'(?:[^\s";]|"[^"]*"?)+')
@@ -70,7 +70,7 @@ class Line:
         return int(self._within(int(match[1]), what, low, high))
 
     def group(self, index: int) -> int:
-        return self.whole(index, "the group", 1, MAX_GROUP)
+        return self.whole(index, "the group", 1, MAX_GROUPS)
 
     def choice(self, index: int, what: str, options: Collection[str]) -> int:
         """The position of the word among `options`, in any letter case."""

@@ -10,7 +10,7 @@ from jaxsim.core import Component, InputError, Model, months, years
 from jaxsim.core._column import SEX
 from jaxsim.core._curves import Curves
 from jaxsim.core._rates import AGE, DURATION
-from jaxsim.core._schedule import Axis, Tabulated
+from jaxsim.core._schedule import Axis, Piecewise
 from jaxsim.core._units import MONTH
 from jaxsim.demography._cohabitation import Cohabitation
 from jaxsim.demography._columns import FEMALE, MARRIED, STATUSES
@@ -146,7 +146,7 @@ def _people_axes(groups: int) -> list[Axis]:
     return [Axis("group", tuple(range(1, groups + 1))), Axis("sex", SEX.labels)]
 
 
-def _schedules(filled: list[Filled], kind: str, groups: int) -> list[Tabulated]:
+def _schedules(filled: list[Filled], kind: str, groups: int) -> list[Piecewise]:
     """One kind's rates in each segment, or none if the event can never happen."""
     if kind not in ("birth", "death") and not any(f.curves.any() for f in filled):
         return []
@@ -163,7 +163,7 @@ def _schedules(filled: list[Filled], kind: str, groups: int) -> list[Tabulated]:
     axes += [Axis("to", tuple(range(1, groups + 1)))] * (kind == "transit")
     clocks = [AGE] if kind in ("birth", "death") else [AGE, DURATION]
     return [
-        Tabulated(
+        Piecewise(
             f"{kind} rates",
             axes,
             Curves(edges * MONTH, np.resize(f.curves[:, edges], (rows, edges.size)) / MONTH),

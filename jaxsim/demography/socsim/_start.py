@@ -14,7 +14,7 @@ from jaxsim.core import InputError
 from jaxsim.core._column import Columns
 from jaxsim.core._errors import RowError, refuse_rows
 from jaxsim.core._population import ids_of, rows_of
-from jaxsim.demography.socsim._lines import MAX_GROUP
+from jaxsim.demography._columns import MAX_GROUPS
 from jaxsim.io._numbers import NumberTable
 from jaxsim.io._text import located
 
@@ -120,7 +120,7 @@ class Start:
         month, past, group, any_id = (
             (1, _LATEST_MONTH),
             (0, _LATEST_MONTH),
-            (1, MAX_GROUP),
+            (1, MAX_GROUPS),
             (1, 1e15),
         )
         ranges = (

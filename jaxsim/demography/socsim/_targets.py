@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from jaxsim.core import Context, Draws, Due, Plan, Risk, Rows
 from jaxsim.core._arrays import count, last_true, take, when
-from jaxsim.core._schedule import Tabulated
+from jaxsim.core._schedule import Piecewise
 from jaxsim.core._units import MONTH, SLACK
 from jaxsim.demography._columns import Demographic
 
@@ -33,7 +33,7 @@ class Targets(Demographic):
 
     priority: ClassVar[int]  # ahead of death, or a target could be missed in its last month
 
-    def __init__(self, rates: Tabulated, targets: Sequence[Sequence[int]], months: range) -> None:
+    def __init__(self, rates: Piecewise, targets: Sequence[Sequence[int]], months: range) -> None:
         self.rates = rates.replace(factor=rates.factor * _HASTE)
         self.group, self.to, self.number = np.array(targets, np.int64).T
         self.first, self.length = months.start, len(months)
@@ -105,7 +105,7 @@ class TransitTargets(Targets):
         return ctx.plugin("moves")._move(ctx, moving)
 
 
-def without_targets(rates: Tabulated, targets: Sequence[Sequence[int]]) -> Tabulated:
+def without_targets(rates: Piecewise, targets: Sequence[Sequence[int]]) -> Piecewise:
     """The rates with no hazard, which is curve 0, wherever a target takes their place."""
     curve = rates.curve.reshape([len(axis.labels) for axis in rates.axes]).copy()
     for group, to, number in targets:
