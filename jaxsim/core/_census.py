@@ -30,6 +30,7 @@ class Census(Extension):
     >>> census = Census("pyramid", sex=["male", "female"], age=range(0, 105, 5))
     """
 
+    independent = True
     static = ("axes", "ages")
     _slow = True
 

@@ -118,6 +118,9 @@ class Component(Node):
     order: ClassVar[int] = 100
     # A column holding the slot of a person whose events must stay in time order with one's own.
     couples: ClassVar[str | None] = None
+    # A promise that lets a batch split the people into chunks: what it does to a person depends on
+    # nobody else, and its outputs are sums over people.
+    independent: ClassVar[bool] = False
 
     def columns(self) -> Sequence[Column]:
         """The people columns it needs. Components may share one by declaring it alike."""
@@ -190,6 +193,7 @@ class Extension(Component):
     _pairs: ClassVar[bool] = False  # it needs ids in order of birth, and narrow batches
     # Its `step` moves counts a whole step on: it needs no people, and cannot be stopped midway.
     _counts: ClassVar[bool] = False
+    _is_log: ClassVar[bool] = False  # its tables are what the user asked it for
     _files: Sequence[Path] = ()  # those that it was read from
 
     @property

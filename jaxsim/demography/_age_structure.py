@@ -42,6 +42,7 @@ class AgeStructure(Demographic):
     >>> pyramid = AgeStructure([[30, 20], [29, 23]], sex=["male", "female"], age=[0, 40])
     """
 
+    independent = True
     name = "age_structure"
     static = ("_axes",)
 

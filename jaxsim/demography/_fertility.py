@@ -70,6 +70,7 @@ class Fertility(Demographic):
         fmult: differences in fertility between women.
     """
 
+    independent = True
     name = "fertility"
     _adds = True
 

@@ -126,6 +126,7 @@ class Emigration(Demographic):
         rates: a `Rate` or `Probability` per head by age, year and any people columns, or a hazard.
     """
 
+    independent = True
     name = "emigration"
 
     def __init__(self, rates: Rates) -> None:

@@ -21,6 +21,8 @@ class Mortality(Demographic):
         name: tells competing causes apart. The output is `deaths`, or `<name>_deaths`.
     """
 
+    independent = True
+
     def __init__(self, rates: Rates, *, name: str = "death") -> None:
         where = "Mortality(rates=)"
         self.name = name

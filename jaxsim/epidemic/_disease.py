@@ -89,6 +89,7 @@ class Disease(Extension):
             of mention, and each must be reachable from the first, which catches misspellings.
     """
 
+    independent = True
     static = ("_column", "_targets", "_infectious", "_fatal")
 
     def __init__(

@@ -25,6 +25,7 @@ class Histories(Part):
         columns: by default, every risk factor and disease.
     """
 
+    _is_log = True
     static = ("_asked", "_kept")
 
     def __init__(self, share: float = 1.0, columns: Sequence[str] | None = None) -> None:

@@ -50,6 +50,10 @@ class Intervention(Part):
         self._among = Criteria(among, self._at("among"))
         self._uptake = numbers(uptake, self._at("uptake"), 0, 1)
 
+    def _behind_switch(self, scenario: str, position: int, on: bool) -> Intervention:
+        """As one of a scenario's, in a model that has those of every scenario."""
+        return self.replace(name=f"{scenario} {position:03d}", _on=np.array(on))
+
     def _acts(self, lives: Lives) -> Array:
         return (
             self._on

@@ -101,6 +101,11 @@ class Lifecourse(Part):
         return self._ledger.ages
 
     @property
+    def independent(self) -> bool:  # type: ignore[override]
+        """The reference sample takes the columns that others own from all the founders."""
+        return not self._borrowed
+
+    @property
     def _removes(self) -> bool:
         return bool(self._leaves or self._ledger.causes)
 

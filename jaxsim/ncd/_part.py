@@ -117,6 +117,7 @@ class Sampler:
 class Part(Extension):
     """A component that `Lifecourse` runs once a year."""
 
+    independent = True
     # Whether its tables are also read in the years that lead up to a person's first.
     _runs_in = False
 

@@ -27,6 +27,7 @@ class AgeGroups(Extension):
     ('0-17', '18-64', '65+')
     """
 
+    independent = True
     static = ("labels",)
     order = 0
     _slow = True

@@ -18,6 +18,7 @@ Include = Literal["living", "dead", "all"]
 
 
 class _Snapshot(Report):
+    independent = True
     static: ClassVar[tuple[str, ...]] = ("_include",)
 
     def _including(self, include: Include) -> None:

@@ -25,6 +25,8 @@ class EventLog(Extension):
         columns: people columns to record too, as they are just after the event.
     """
 
+    _is_log = True
+    independent = True
     static = ("_kind", "_match", "_wanted", "_fields", "_recorded")
     order = -1000  # before any handler can change the person again
     _slow = True
