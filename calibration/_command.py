@@ -19,9 +19,9 @@ from jaxsim.io._text import printable
 _RESULTS = {"fit": "fit.nc", "sample": "posterior.nc", "sensitivity": "sensitivity.nc"}
 
 
-def run_study(path: Path, out: Path | None, *, check: bool) -> str:
+def run_study(path: Path, out: Path | None, *, check: bool, client: Any = None) -> str:
     """Check a study, run it unless `check`, write its results and return a summary."""
-    study, out = Study(path), out or path.with_name(f"{path.stem}-results")
+    study, out = Study(path, client), out or path.with_name(f"{path.stem}-results")
     if check:
         return f"{path} is valid: {study.problem}"
     check_writable(out)

@@ -18,6 +18,9 @@ from calibration._run import Run, Source, read
 from jaxsim.core import InputError, Model, Result, SimulationError
 from jaxsim.core._compile import make_room_for_code
 from jaxsim.core._likelihood import LOG_RATIO, stacked
+from jaxsim.core._memory import run_bytes, runs_that_fit
+from jaxsim.core._segments import Course
+from jaxsim.core._workers import Workers, checked_client
 from jaxsim.core._mistakes import explained
 from jaxsim.core._model import is_shipped
 from jaxsim.core._state import FAULTS, seed_words
@@ -34,12 +37,13 @@ def seeds_of(seed: int, first: int, count: int, *, fresh: bool = False) -> Any:
 
 class Engine:
     """A model of counts runs side by side under `vmap`, and is made inside the compiled function
-    where its constructors allow. A model of people runs in turn, through `simulate`.
+    where its constructors allow. A model of people runs through `simulate`, on every core.
 
     Args:
         build: from a vector of parameters to the model.
         sums: what to read from a run: each output, its [rows, cells] weights, and its labels in a
             first run if the model does not declare it.
+        client: a Dask client, whose workers then make the runs.
 
     Attributes:
         faults: why runs failed, with how many did.
@@ -52,7 +56,9 @@ class Engine:
         start: Floats,
         run: Run,
         sums: Sequence[tuple[Source, Any, Any]],
+        client: Any = None,
     ) -> None:
+        self.client = checked_client(client)
         self.build, self.start, self.run, self._sums = build, start, run, sums
         self.model = build(start)
         self.setup = run.checked(self.model)
@@ -61,10 +67,21 @@ class Engine:
         self.of_counts = self.declared and self.setup.storage.empty
         self.faults: Counter[str] = Counter()
         self.programs: dict[Any, Any] = {}
+        self._begun: set[Any] = set()
         cells = sum(
             np.prod([len(v) for v in o.coords.values()]) for o in self.model.outputs.values()
         )
         self._most, self._lanes = int(np.clip(_CELLS // cells, 1, _LANES)), 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        """For a Dask worker, which compiles for itself."""
+        own = {name: value for name, value in vars(self).items() if name != "workers"}
+        return own | {"programs": {}, "client": None}
+
+    @functools.cached_property
+    def workers(self) -> Workers:
+        course = Course.of(self.model, self.run.duration, self.run.report_every, None)
+        return Workers(self, self.client, most=runs_that_fit(run_bytes(self.setup, course)))
 
     @functools.cached_property
     def readings(self) -> Readings:
@@ -132,8 +149,7 @@ class Engine:
     def sums(self, points: Floats, seeds: Any) -> Floats:
         """[runs, sums] for a point and a seed each; NaN where a run failed."""
         if self.untraceable is None:
-            batch = self.jitted("points", jax.vmap(lambda x, w: self.pure(self.build(x), w)))
-            return self._in_lanes(lambda own, words: batch(points[own], words), seeds)
+            return self._in_lanes(Engine._at_points, lambda own: points[own], seeds)
         unique, place = np.unique(points, axis=0, return_inverse=True)
         models = [self._built(x) for x in unique]
         return self.sums_of([models[k] for k in place.ravel()], seeds)
@@ -149,14 +165,13 @@ class Engine:
             self.of_counts
             and len({jax.tree.structure(m) for m in {id(m): m for m in made}.values()}) == 1
         ):
-            batch = self.jitted("models", jax.vmap(self.pure))
             found = self._in_lanes(
-                lambda own, words: batch(stacked([made[k] for k in own]), words), seeds[kept]
+                Engine._of_models, lambda own: stacked([made[k] for k in own]), seeds[kept]
             )
         else:
-            found = np.array(
-                [self._simulated(*each) for each in zip(made, seeds[kept], strict=True)]
-            )
+            runs = self.workers.map(Engine._simulated, list(zip(made, seeds[kept], strict=True)))
+            found = np.array([sums for sums, _ in runs])
+            self.faults.update(fault for _, fault in runs if fault)
         everything = np.full((kept.size, found.shape[1]), np.nan)
         everything[kept] = found
         return everything
@@ -167,29 +182,47 @@ class Engine:
         except InputError as error:
             return error
 
-    def _in_lanes(self, batch: Callable[[Any, Any], Any], seeds: Any) -> Floats:
+    def _at_points(self, block: tuple[Floats, Any]) -> Any:
+        batch = self.jitted("points", jax.vmap(lambda x, w: self.pure(self.build(x), w)))
+        return _with_faults(*batch(*block))
+
+    def _of_models(self, block: tuple[Model, Any]) -> Any:
+        return _with_faults(*self.jitted("models", jax.vmap(self.pure))(*block))
+
+    def _in_lanes(self, work: Any, inputs: Callable[[Any], Any], seeds: Any) -> Floats:
         # The first batch sets the width for good, as another would compile again.
         self.expect(len(seeds))
         count, words, width = len(seeds), self.words(seeds), self._lanes
         places = np.minimum(np.arange(-(-count // width) * width), count - 1).reshape(-1, width)
-        parts = zip(*(batch(own, words[own]) for own in places), strict=True)
-        sums, faults = (np.concatenate(part)[:count] for part in parts)
-        self.faults.update(FAULTS[code] for code in (faults[faults != 0] >> 32).tolist())
-        return sums
+        # The first goes alone, so that it is compiled once; the rest a few at a time.
+        first = int(self.client is None and work not in self._begun)
+        self._begun.add(work)
+        groups = np.split(places, range(first, len(places), 8 * self.workers.count))
+        blocks = [
+            block
+            for group in groups
+            for block in self.workers.map(work, [(inputs(own), words[own]) for own in group])
+        ]
+        self.faults.update(filter(None, [fault for _, own in blocks for fault in own][:count]))
+        return np.concatenate([sums for sums, _ in blocks])[:count]
 
     def expect(self, runs: int) -> None:
         """Say how many runs most batches will have, before the first."""
         self._lanes = self._lanes or -(-runs // -(-runs // self._most))
 
-    def _simulated(self, model: Model, seed: int) -> Floats:
-        ratios = model.outputs.get(LOG_RATIO)
+    def _simulated(self, task: tuple[Model, int]) -> tuple[Floats, str]:
+        """A run's sums, and any fault."""
+        ratios = task[0].outputs.get(LOG_RATIO)
         try:
-            result = self.run.simulated(model, seed)
+            result = self.run.simulated(*task)
         except SimulationError as error:
-            self.faults[str(error)] += 1
-            return np.full(self.size + (len(ratios.coords["other"]) if ratios else 0), np.nan)
+            others = len(ratios.coords["other"]) if ratios else 0
+            return np.full(self.size + others, np.nan), str(error)
         sums = [weights @ self._cells(result, source, like) for source, weights, like in self._sums]
-        return np.concatenate([*sums, result._variables[LOG_RATIO][-1][-1] if ratios else []])
+        cut_short = result._dates.size < len(self.run.steps(self.model))
+        stopped = cut_short and any(like is None for *_, like in self._sums)
+        fault = "the run was stopped before its end" * stopped
+        return np.concatenate([*sums, result._variables[LOG_RATIO][-1][-1] if ratios else []]), fault
 
     def _cells(self, result: Result, source: Source, like: Any) -> Floats:
         if like is not None:
@@ -202,6 +235,10 @@ class Engine:
             )
         _, output, _, values = result._variables[str(source)]
         if len(values) < len(steps := self.run.steps(self.model)):
-            self.faults["the run was stopped before its end"] += 1
             return np.full(len(steps) * values[0].size, np.nan)
         return (np.diff(values, axis=0, prepend=0) if output.tally else values).ravel()
+
+
+def _with_faults(sums: Floats, faults: Any) -> tuple[Floats, list[str]]:
+    """With each lane's fault as text, which only the process that traced it knows."""
+    return sums, [FAULTS[code] if code else "" for code in (faults >> 32).tolist()]

@@ -33,6 +33,7 @@ class Problem:
     Args:
         model: a model; or a function from the parameters' values, by name, to one.
         start_date: the day on which the run starts, for targets that have dates.
+        client: a `dask.distributed.Client`, to make the runs on its workers.
 
     Attributes:
         start: the parameters' starting values, as an xarray Dataset.
@@ -50,6 +51,7 @@ class Problem:
         start_date: str | datetime.date | None = None,
         tables: Mapping[str, Any] | None = None,
         report_every: Duration | None = None,
+        client: Any = None,
     ) -> None:
         self._model, given = model, all_of(parameters, Parameter, "Problem(parameters=)")
         targets = all_of(targets, Target, "Problem(targets=)")
@@ -70,13 +72,13 @@ class Problem:
         self._date = date
         self._build(self._space.start)
         self._check_free()
-        self._aim(targets, Run(people, duration, start, tables, report_every))
+        self._aim(targets, Run(people, duration, start, tables, report_every), client)
 
     def __repr__(self) -> str:
         targets = ", ".join(f"{t.target.name} ({t.seen.size} rows)" for t in self._targets)
         return f"Problem({', '.join(self._space.free)}; fitted to {targets})"
 
-    def _aim(self, targets: Sequence[Target], run: Run) -> None:
+    def _aim(self, targets: Sequence[Target], run: Run, client: Any) -> None:
         if len({target.name for target in targets}) < len(targets):
             raise InputError("targets", "two have one name", "Give each a `name` of its own")
         model = self._build(self._space.start)
@@ -105,7 +107,7 @@ class Problem:
             )
             self._targets.append(Aligned(target, layouts, clock))
             sums += zip(sources, self._targets[-1].sums, likes, strict=True)
-        self._engine = Engine(self._build, self._space.start, run, sums)
+        self._engine = Engine(self._build, self._space.start, run, sums, client)
         self._seen = [target.seen for target in self._targets]
 
     def _aimed_at(self, targets: Sequence[Target], duration: Duration | None) -> Problem:
@@ -115,7 +117,7 @@ class Problem:
             raise InputError(parameter._where, "it was not fitted", "Give a number in its place")
         other, run = copy.copy(self), copy.copy(self._engine.run)
         run.duration = duration or run.duration
-        other._aim(targets, run)
+        other._aim(targets, run, self._engine.client)
         return other
 
     def _build(self, x: Any, model: Model | None = None) -> Model:

@@ -59,7 +59,7 @@ class Study:
         tasks: the arguments of each function that it asks for.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, client: Any = None) -> None:
         inputs = Inputs(path.parent)
         top = self._top = parse_yaml(inputs.text(path.name, MAX_BYTES), path)
         reader = self._reader = Reader(inputs, Parameter, Prior, Target)
@@ -99,6 +99,7 @@ class Study:
                 people=model._people,
                 tables=model._tables,
                 start_date=date,
+                client=client,
                 **run,
             )
             if self.held_out:

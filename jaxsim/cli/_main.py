@@ -10,13 +10,20 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxsim.cli._run import run_model
-from jaxsim.cli._runtime import use_compilation_cache, use_one_thread
+from jaxsim.cli._runtime import cluster, interruptible, use_compilation_cache, use_one_thread
 from jaxsim.core import InputError, SimulationError
 from jaxsim.demography.socsim import Study
 from jaxsim.io._seeds import parse_seeds
 
 _DEMOS = ("demography", "epidemic", "mosquito", "ncd")
+
+_Workers = Annotated[
+    int | None,
+    typer.Option(min=1, max=1024, metavar="N", help="Start a local Dask cluster of N processes."),
+]
+_Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
 
 app = typer.Typer(
     add_completion=False,
@@ -44,14 +51,20 @@ def socsim(
     check: Annotated[
         bool, typer.Option("--check", help="Run nothing; explain the rates and what looks wrong.")
     ] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Pass over the seeds that are already written.")
+    ] = False,
+    workers: _Workers = None,
+    scheduler: _Scheduler = None,
 ) -> None:
     """Run a SOCSIM file and write sim_results_<file>_<seed>_ for each seed."""
     chosen = parse_seeds(seeds)
     if check:
         return print(Study.check(file))
     study = Study(file, allow_execute=allow_execute)
-    for folder in study.run(chosen, out, capacity=capacity, max_capacity=max_capacity):
-        print(folder)
+    with cluster(workers, scheduler) as client:
+        room: Any = {"capacity": capacity, "max_capacity": max_capacity}
+        print(*study.run(chosen, out, resume=resume, client=client, **room), sep="\n")
 
 
 @app.command()
@@ -64,17 +77,46 @@ def run(
         Path | None, typer.Option(metavar="FILE.nc", help="Default: MODEL.nc beside the file.")
     ] = None,
     people: Annotated[bool, typer.Option("--people", help="Also store the people table.")] = False,
+    keep: Annotated[
+        list[str] | None, typer.Option(metavar="TABLE", help="Also store this table. Repeatable.")
+    ] = None,
+    table_format: Annotated[str, typer.Option(metavar="csv|parquet", help="For tables.")] = "csv",
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a result.")] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from the checkpoint, if there is one.")
+    ] = False,
+    checkpoint_seconds: Annotated[
+        float | None, typer.Option(min=0, help="Between savings of a run under way. Default: 60.")
+    ] = None,
+    run_in_folder: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the run-ins there for later batches.")
+    ] = None,
+    memory: Annotated[
+        str | None, typer.Option(metavar="SIZE", help="Such as 8GB. Default: most of what is free.")
+    ] = None,
+    method: Annotated[
+        str, typer.Option(metavar="auto|sequence|vmap|measure", help="In turn, or side by side.")
+    ] = "auto",
+    workers: _Workers = None,
+    scheduler: _Scheduler = None,
     check: Annotated[bool, typer.Option("--check", help="Validate, and run nothing.")] = False,
     debug: Annotated[
         bool, typer.Option("--debug", help="Run uncompiled, so that print works.")
     ] = False,
 ) -> None:
-    """Run a model file for each seed and write one NetCDF file."""
+    """Run a model file's scenarios, draws and seeds, and write one NetCDF file."""
     chosen = None if seeds is None else parse_seeds(seeds)
-    print(
-        run_model(file, chosen, out, people=people, overwrite=overwrite, check=check, debug=debug)
-    )
+    from jaxsim.cli._run import check_model, run_model
+
+    given = {"seeds": chosen, "keep": [*["people"] * people, *(keep or ())]}
+    if check:
+        return print(check_model(file, given))
+    options = {"table_format": table_format, "overwrite": overwrite, "resume": resume}
+    others = {"checkpoint_seconds": checkpoint_seconds, "run_in_folder": run_in_folder}
+    rest = {"memory": memory, "method": method, "debug": debug}
+    summary, failed = run_model(file, out, workers, scheduler, {**given, **options, **others, **rest})
+    print(summary)
+    raise typer.Exit(int(failed))
 
 
 @app.command()
@@ -84,13 +126,17 @@ def calibrate(
         Path | None, typer.Option(metavar="DIR", help="Default: STUDY-results beside the file.")
     ] = None,
     check: Annotated[bool, typer.Option("--check", help="Validate, and run nothing.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="A fit always resumes.")] = False,
+    workers: _Workers = None,
+    scheduler: _Scheduler = None,
 ) -> None:
     """Fit a model file to targets. Run it again to resume, after a kill."""
     from importlib.metadata import entry_points
 
     # That package imports this one, so it is found by its entry point.
     for point in entry_points(group="jaxsim.commands", name="calibrate"):
-        return print(point.load()(file, out, check=check))
+        with cluster(*((None, None) if check else (workers, scheduler))) as client:
+            return print(point.load()(file, out, check=check, client=client))
     raise InputError("jaxsim calibrate", "jaxsim is not installed", "Run `pip install .`")
 
 
@@ -115,16 +161,39 @@ def demo(
     print(importlib.import_module(f"jaxsim.cli._demo_{field}").run_demo(out, seed, **options))
 
 
+@app.command()
+def info() -> None:
+    """Show the versions, devices, precision and cache that runs will use."""
+    from jaxsim.cli._info import described
+
+    print(described())
+
+
+@app.command()
+def bench(
+    size: Annotated[int, typer.Option(min=1000, help="People in each model.")] = 100_000,
+    runs: Annotated[int, typer.Option(min=2, max=1024, help="Seeds in each batch.")] = 8,
+    field: Annotated[
+        list[str] | None, typer.Option(help="demography, epidemic, mosquito or ncd. Default: all.")
+    ] = None,
+) -> None:
+    """Check results against closed forms and the CPU, and time them, on this machine's device."""
+    from jaxsim.cli._bench import run_bench
+
+    raise typer.Exit(int(not run_bench(field, size, runs)))
+
+
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run the command line. Bad input exits with status 2, and a run that fails with 1."""
+    """Run the command line. Bad input exits with status 2, a run that fails with 1, and one
+    that is interrupted with 130."""
     use_compilation_cache()
     use_one_thread()
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), interruptible():
             warnings.showwarning = _show_warning
             app(arguments, prog_name="jaxsim")
     except (InputError, SimulationError, OSError, MemoryError) as error:

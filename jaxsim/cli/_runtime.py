@@ -2,10 +2,19 @@
 
 from __future__ import annotations
 
+import logging
 import os
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 import jax
+
+from jaxsim.core import InputError
+from jaxsim.core._extras import extra
 
 
 def use_compilation_cache() -> None:
@@ -22,5 +31,57 @@ def use_compilation_cache() -> None:
 
 
 def use_one_thread() -> None:
-    """A step's kernels are too short to share out: passing them between threads only costs."""
+    """A step's kernels are too short to share out: passing them between threads only costs. So
+    each run stays on the thread that starts it, and there is a run for each core."""
     os.environ.setdefault("PJRT_NPROC", "1")
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Take SIGTERM, which a job scheduler sends before it kills, as Ctrl-C."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+@contextmanager
+def cluster(workers: int | None, scheduler: str | None) -> Iterator[Any]:
+    """A Dask client, or None if neither is given."""
+    if workers is None and scheduler is None:
+        yield None
+        return
+    if workers is not None and scheduler is not None:
+        raise InputError("--workers", "it starts a cluster, and --scheduler names one", "Give one")
+    dask = extra("distributed")
+    with ExitStack() as stack:
+        address = scheduler or stack.enter_context(local_cluster(workers or 1))
+        try:
+            client = dask.Client(address, set_as_default=False)
+        except (OSError, ValueError) as error:
+            remedy = "Give the address that `dask scheduler` printed, such as tcp://HOST:8786"
+            raise InputError("--scheduler", f"it cannot be reached ({error})", remedy) from None
+        yield stack.enter_context(client)
+
+
+def local_cluster(workers: int) -> Any:
+    """Processes that listen only on this machine, with no dashboard."""
+    cache = jax.config.values["jax_compilation_cache_dir"]
+    # On a GPU, the first process would otherwise take most of its memory.
+    settings = {"PJRT_NPROC": "1", "XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
+    return extra("distributed").LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        processes=True,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",  # of its status pages, which cannot be turned off
+        worker_dashboard_address=None,
+        scheduler_kwargs={"dashboard": False},
+        silence_logs=logging.ERROR,
+        env=settings | ({"JAX_COMPILATION_CACHE_DIR": cache} if cache else {}),
+    )

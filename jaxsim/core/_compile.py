@@ -7,6 +7,7 @@ import functools
 import gc
 import hashlib
 import json
+import threading
 import uuid
 import weakref
 from collections.abc import Callable, Iterator
@@ -35,6 +36,7 @@ _CPU_OPTIONS = {
     "xla_disable_hlo_passes": ",".join(_SKIPPED_PASSES),
 }
 _PROGRAMS: weakref.WeakSet[Program] = weakref.WeakSet()
+_COMPILING = threading.RLock()  # so that runs on several threads compile a program once
 
 
 def jit(function: F, **options: Any) -> F:
@@ -43,8 +45,13 @@ def jit(function: F, **options: Any) -> F:
     Under plain `jax.jit` a step gives the same result, but copies whole tables for each batch.
     """
     make_room_for_code()
-    on_cpu = jax.default_backend() == "cpu"
+    on_cpu = _platform() == "cpu"
     return jax.jit(function, compiler_options=_CPU_OPTIONS if on_cpu else None, **options)  # type: ignore[return-value]
+
+
+def _platform() -> str:
+    device = jax.config.values["jax_default_device"]
+    return getattr(device, "platform", device) or jax.default_backend()
 
 
 def make_room_for_code() -> None:
@@ -87,16 +94,21 @@ class Program:
         """The program for arguments like these, which need hold no data."""
         leaves, structure = jax.tree.flatten(args)
         signature = (structure, tuple((np.shape(leaf), leaf.dtype) for leaf in leaves))
-        if signature not in self._variants:
-            path = _path_for(*signature)
+        key = (signature, jax.config.values["jax_default_device"] or jax.local_devices()[0])
+        if program := self._variants.get(key):
+            return program
+        with _COMPILING:
+            if program := self._variants.get(key):
+                return program
+            path = _path_for(self._function.__name__, *signature)
             args = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(np.shape(leaf), leaf.dtype), args)
             # Compiled ahead, or the placement of its own outputs would make it compile once more.
             jitted: Any = jit(
                 self._function if path is None else self._stored(path, args), donate_argnums=1
             )
-            self._variants[signature] = jitted.lower(*args).compile()
+            program = self._variants[key] = jitted.lower(*args).compile()
             _release_free_memory()
-        return self._variants[signature]
+            return program
 
     def _stored(self, path: Path, args: Any) -> Callable[..., Any]:
         structure, state = jax.tree.structure(args), jax.tree.structure(args[1])
@@ -124,9 +136,11 @@ def _release_free_memory() -> None:
         ctypes.CDLL(None).malloc_trim(0)
 
 
-def _path_for(structure: Any, shapes: Any) -> Path | None:
+def _path_for(name: str, structure: Any, shapes: Any) -> Path | None:
     folder = jax.config.values["jax_compilation_cache_dir"]
     if not folder or "://" in folder or not jax.config.values["jax_enable_compilation_cache"]:
+        return None
+    if _platform() != jax.default_backend():  # a trace is stored for the default one
         return None
     nodes = list(_nodes(structure))
     for kind, static in nodes:
@@ -135,8 +149,8 @@ def _path_for(structure: Any, shapes: Any) -> Path | None:
             return None
         if package == "jaxsim" and any(callable(value) for _, value in static[1]):
             return None
-    versions = (jax.__version__, np.__version__, jax.default_backend(), _source_digest())
-    key = hashlib.sha256(repr((versions, nodes, str(structure), shapes)).encode()).hexdigest()
+    versions = (jax.__version__, np.__version__, _platform(), source_digest())
+    key = hashlib.sha256(repr((name, versions, nodes, str(structure), shapes)).encode()).hexdigest()
     return Path(folder) / f"jaxsim-{key}"
 
 
@@ -148,7 +162,7 @@ def _nodes(structure: Any) -> Iterator[tuple[type, Any]]:
 
 
 @functools.cache
-def _source_digest() -> str:
+def source_digest() -> str:
     files = sorted(Path(__file__).parents[1].rglob("*.py"))
     return hashlib.sha256(b"\0".join(file.read_bytes() for file in files)).hexdigest()
 

@@ -11,6 +11,7 @@ _EXTRAS = {
     "arviz": "bayes",
     "blackjax": "bayes",
     "SALib": "bayes",
+    "cloudpickle": "batch",
     "distributed": "batch",
     "pyarrow": "batch",
 }

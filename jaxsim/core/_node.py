@@ -40,7 +40,11 @@ class Node(Made):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        static = frozenset(name for base in cls.__mro__ for name in vars(base).get("static", ()))
+
+        # Not yet: a class that is sent to a Dask worker gets its attributes after this call.
+        @functools.cache
+        def static() -> frozenset[str]:
+            return frozenset(n for base in cls.__mro__ for n in vars(base).get("static", ()))
 
         def with_keys(node: Node) -> tuple[list[tuple[Any, Any]], Any]:
             children, structure = flatten(node)
@@ -50,7 +54,7 @@ class Node(Made):
 
         def flatten(node: Node) -> tuple[list[Any], Any]:
             own = vars(node)
-            names, fixed = _sorted(tuple(own), static)
+            names, fixed = _sorted(tuple(own), static())
             return [own[name] for name in names], (names, tuple([(k, own[k]) for k in fixed]))
 
         def unflatten(structure: Any, children: Any) -> Node:

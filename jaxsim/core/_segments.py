@@ -3,17 +3,83 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 import jax
 import numpy as np
 
+from jaxsim.core._capacity import Capacity
+from jaxsim.core._ending import Ending
 from jaxsim.core._errors import InputError
 from jaxsim.core._model import Model
+from jaxsim.core._setup import Setup
 from jaxsim.core._units import Duration, in_days, whole
 
 _MAX_STEPS = 10**9
+OPEN_STEPS = 100_000  # the most that a run with no duration may take
+
+
+@dataclass(frozen=True)
+class Course:
+    """A run's checked models and length.
+
+    Attributes:
+        segments: each model, with its steps.
+        every: the steps between reports.
+        may_stop: it has an `until`.
+        open_ended: it has nothing else to end it.
+    """
+
+    segments: Sequence[tuple[Model, int]]
+    every: int
+    may_stop: bool
+    open_ended: bool
+
+    @classmethod
+    def of(
+        cls, model: Any, duration: Duration | None, report_every: Duration | None, until: Any
+    ) -> Course:
+        """From the arguments of `simulate`."""
+        open_ended = until is not None and duration is None and isinstance(model, Model)
+        if open_ended:
+            duration = Duration(OPEN_STEPS * float(model.step))
+        segments = segments_of(model, duration)
+        if until is not None:
+            segments = [(each._with(Ending(until)), steps) for each, steps in segments]
+        every = Duration(float(segments[0][0].step)) if report_every is None else report_every
+        stride = steps_in(segments[0][0], every, "report_every", least=1)
+        return cls(segments, stride, until is not None, open_ended)
+
+    @property
+    def models(self) -> list[Model]:
+        return [model for model, _ in self.segments]
+
+    @property
+    def ends(self) -> list[int]:
+        return list(accumulate(steps for _, steps in self.segments))
+
+    def setup(
+        self,
+        people: Any,
+        tables: Mapping[str, Any] | None,
+        start: float,
+        seed: int,
+        capacity: Capacity = None,
+        max_capacity: Capacity = None,
+        *,
+        debug: bool = False,
+    ) -> Setup:
+        """From the other arguments of `simulate`."""
+        first = self.models[0]
+        days = 0.0 if self.open_ended else self.ends[-1] * float(first.step)
+        setup = Setup(
+            self.models, people, tables, start, seed, capacity, max_capacity, days, debug=debug
+        )
+        check_spans([(first, 0)] if self.may_stop else self.segments, setup.start)
+        return setup
 
 
 def steps_in(model: Model, length: Duration, where: str, *, least: int = 0) -> int:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import copy
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -47,12 +48,22 @@ class Setup:
         small = {"smallest": 1024} if debug else {}
         self.capacities = Capacities(models, self.population, days, capacity, max_capacity, **small)
         self._grows = any(model._grows for model in models)
+        self.on_growth: Callable[[Setup], None] = lambda _: None
+
+    def seeded(self, seed: int, rows: Mapping[str, int]) -> Setup:
+        """The same inputs with another seed, and tables of at least these rows."""
+        other = copy.copy(self)
+        other.seed, other.capacities = seed, copy.copy(self.capacities)
+        own = self.capacities.rows.items()
+        other.capacities.rows = {name: max(size, rows.get(name, 0)) for name, size in own}
+        return other
 
     def grow(self, sizes: Mapping[str, int], step: int) -> None:
         """Make room for the sizes that a run has reached."""
         used = {name: ids.size for name, ids in self.population.ids.items()}
         steady = [name for name, size in used.items() if name != "people" and sizes[name] == size]
         self.capacities.grow(sizes, step, steady + ([] if self._grows else ["people", "archive"]))
+        self.on_growth(self)
 
     def blank(self) -> Context:
         return Context(self.model, self.capacities.rows, self.storage, self.seed, self.start)

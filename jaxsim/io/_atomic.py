@@ -21,10 +21,11 @@ def check_writable(folder: Path) -> None:
 
 
 @contextmanager
-def staged(folder: Path) -> Iterator[Path]:
+def staged(folder: Path, last: str | None = None) -> Iterator[Path]:
     """A scratch folder whose files move into `folder` once all of them have been written.
 
-    A new folder appears in one rename. In an existing one, other files are left alone.
+    A new folder appears in one rename. In an existing one, other files are left alone, and the
+    file `last` is there only while all the others are those written with it.
     """
     exists = folder.is_dir()
     scratch = (folder if exists else folder.parent) / f".partial-{uuid.uuid4().hex}"
@@ -38,7 +39,9 @@ def staged(folder: Path) -> Iterator[Path]:
         for target in (folder / file.name for file in files):
             if target.is_dir():
                 raise InputError(target, "a folder has a result file's name", "Move it away")
-        for file in files:
+        if last:
+            (folder / last).unlink(missing_ok=True)
+        for file in sorted(files, key=lambda file: file.name == last):
             file.replace(folder / file.name)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)

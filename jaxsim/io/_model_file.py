@@ -13,11 +13,14 @@ import jax
 
 from jaxsim.core import Component, InputError, Model, Result, init, report, simulate, step
 from jaxsim.core._errors import RowError
-from jaxsim.core._population import load
+from jaxsim.core._memory import PILOT
+from jaxsim.core._population import MAX_ROWS, load
 from jaxsim.core._segments import check_spans, steps_in
-from jaxsim.core._units import number, unit_days
+from jaxsim.core._units import number, unit_days, whole
 from jaxsim.io import _words
 from jaxsim.io._arguments import check_keys, restated
+from jaxsim.io._batch_keys import OF_BATCH, read_batch
+from jaxsim.io._formats import check_format
 from jaxsim.io._inputs import Inputs
 from jaxsim.io._seeds import parse_seeds
 from jaxsim.io._starting import StartingTable, read_starting
@@ -27,7 +30,8 @@ from jaxsim.io._yaml import MAX_BYTES, Entry, parse_yaml
 MODEL_FORMAT = 1
 _OF_MODEL = ("step", "unit", "whole_steps", "columns", "closed")
 _OF_RUN = ("start", "duration", "until", "report_every")
-_KEYS = ("format", "description", *_OF_MODEL, *_OF_RUN, "seeds", "people", "tables", "components")
+_KEYS: tuple[str, ...] = ("format", "description", *_OF_MODEL, *_OF_RUN, "seeds", "people", "tables", "components")
+_KEYS += OF_BATCH
 _NEEDED = {"format": str(MODEL_FORMAT), "step": "1 day", "components": "[...]"}
 
 
@@ -62,12 +66,14 @@ class ModelFile:
         with self._placing_errors():
             self.model = Model(*(component for _, component in self._components), **settings)
         self._read_starting(reader, inputs)
+        self._batch = read_batch(keys, reader, inputs)
         self._capacity: dict[str, int] | None = None
         with self._placing_errors():
             self._check_run()
 
     def simulate(self, seed: int, *, debug: bool = False) -> Result:
-        """Run one seed. The result's series keeps the description as an attribute."""
+        """Run one seed of the model as it stands, with no scenario or draw. The result's series
+        keeps the description as an attribute."""
         with self._placing_errors():
             result = simulate(
                 self.model,
@@ -89,6 +95,17 @@ class ModelFile:
         with self._placing_errors(), jax.enable_x64(True):
             ctx = init(self.model, self._people, start=start, tables=self._tables)
             jax.eval_shape(lambda model, ctx: report(model, step(model, ctx)), self.model, ctx)
+
+    def _as_batch(self) -> dict[str, Any]:
+        """The arguments of `batch.run`."""
+        lines = (f"{digest}  {name}\n" for name, digest in self.digests.items())
+        sources = {"model_file": self.text, "input_sha256": "".join(lines)}
+        sources |= {"description": self.description} if self.description else {}
+        own = {"model": self.model, "people": self._people, "tables": self._tables}
+        return own | {"seeds": self.seeds, "sources": sources, **self._run, **self._batch}
+
+    def _input_files(self) -> list[Path]:
+        return [self.path.parent / name for name in self.digests]
 
     def _read_starting(self, reader: Reader, inputs: Inputs) -> None:
         layout = dict(self.model.layout)
@@ -122,7 +139,11 @@ class ModelFile:
             if self._run.get(key) is not None:
                 steps_in(self.model, self._run[key], key, least=least)
         start = number(self._run.get("start", 0.0), "start") * unit_days(self.model.unit, "unit")
-        load(self.model, self._people, self._tables, start)
+        people = self._people
+        if isinstance(people, int) and not self._tables:
+            # A few show any fault, and so many may not fit in memory.
+            people = min(whole(people, "people", 0, MAX_ROWS - 1), PILOT)
+        load(self.model, people, self._tables, start)
         if self._run.get("until") is None:
             check_spans([(self.model, steps_in(self.model, self._run["duration"], ""))], start)
 
@@ -132,6 +153,8 @@ class ModelFile:
         try:
             yield
         except InputError as error:
+            if error.where.startswith(f"{self.path}"):
+                raise
             if isinstance(error, RowError) and error.table in self._starting:
                 where = self._starting[error.table].place_of(error.row)
                 raise InputError(where, error.cause, error.remedy) from None
@@ -142,9 +165,11 @@ class ModelFile:
         subject = re.split(r"[ ,(]", where)[0]
         if subject in self._starting and where.startswith(f"{subject} table"):
             return self._starting[subject].entry
+        quoted = re.match(r"\w+ '([^']*)'", where)
+        if subject == "scenarios" and subject in self._keys and quoted:
+            return self._keys[subject].as_mapping().get(quoted[1], self._keys[subject])
         if subject in self._keys:
             return self._keys[subject]
-        quoted = re.match(r"\w+ '([^']*)'", where)
         blamed = [
             entry
             for entry, component in self._components
@@ -171,12 +196,8 @@ def checked_format(
     """A file's top keys. `needed` has an example of each that it must have."""
     keys = top.as_mapping("a mapping that starts with `format: 1`")
     # The format comes first, since a newer one may have keys that are unknown here.
-    version = reader.read(keys["format"], int) if "format" in keys else newest
-    if version > newest:
-        cause = f"the file has format {version}, and this jaxsim reads up to {newest}"
-        raise keys["format"].error(cause, "Upgrade jaxsim")
-    if version < 1:
-        raise keys["format"].unexpected(str(newest))
+    if "format" in keys:
+        check_format(reader.read(keys["format"], int), newest, keys["format"].where, "the file")
     check_keys(keys, known, kind)
     for key, example in needed.items():
         if key not in keys:

@@ -84,30 +84,39 @@ def _places(value: Any, keys: tuple[Key, ...], words: tuple[Any, ...]) -> Iterat
             yield Place((*keys, key), further, slot)
 
 
-def places_in(model: Model) -> list[Place]:
+def arguments_of(model: Model, where: str) -> dict[str, Any]:
+    """Those that it was made from, by name."""
     if not hasattr(model, "_made"):
         remedy = "Pass it as Model(...) returned it, or pass a function that makes it"
-        raise InputError(
-            "Problem(model=)", "it is a changed copy, whose arguments are lost", remedy
-        )
-    return [place for place in _places(model, (), ()) if place.keys[0] == "components"]
+        raise InputError(where, "it is a changed copy, whose arguments are lost", remedy)
+    return _members(model)
 
 
-def found(places: Sequence[Place], path: str) -> Place:
+def places_among(components: Sequence[Any]) -> list[Place]:
+    return list(_places(tuple(components), (), ()))
+
+
+def places_in(model: Model) -> list[Place]:
+    own = arguments_of(model, "Problem(model=)")["components"]
+    return list(_places(own, ("components",), ()))
+
+
+def found(places: Sequence[Place], path: str, where: str | None = None) -> Place:
     """The one place whose path ends so."""
+    where = where or f"parameter '{path}'"
     matches = [place for place in places if place.ends_with(path)]
     if len(matches) == 1:
         return matches[0]
     if matches:
-        some = ", ".join(_distinct(place, places) for place in matches[:_SHOWN])
-        raise InputError(f"parameter '{path}'", f"it could be any of {some}", "Write one of those")
+        some = ", ".join(distinct(place, places) for place in matches[:_SHOWN])
+        raise InputError(where, f"it could be any of {some}", "Write one of those")
     depth = path.count(".") + 1
     known = {".".join(place.path.split(".")[-depth:]) for place in places}
     remedy = did_you_mean(path, known, "See calibration.paths(model) for those that it has")
-    raise InputError(f"parameter '{path}'", "the model has no number there", remedy)
+    raise InputError(where, "the model has no number there", remedy)
 
 
-def _distinct(place: Place, places: Sequence[Place]) -> str:
+def distinct(place: Place, places: Sequence[Place]) -> str:
     """Its path by classes; but where that is not its own, with a name or else a position."""
     rivals = [other for other in places if other.words[-1][0] == place.words[-1][0]]
     choices = (words if words[-1].isdigit() else words[:1] for words in place.words)
@@ -123,7 +132,7 @@ def paths(model: Model) -> pd.DataFrame:
     """Every number and table that a `Parameter` can name, with its value or axes, and its unit."""
     places = places_in(model)
     rows = {
-        _distinct(place, places): (
+        distinct(place, places): (
             f"by {', '.join(place.slot.labels)}" if place.slot.labels else place.slot.values[0],
             place.slot.unit,
         )

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import itertools
+from collections.abc import Mapping, Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,10 @@ from tqdm import tqdm
 
 from jaxsim.core import InputError, Model, Result, simulate
 from jaxsim.core._column import listed
-from jaxsim.core._run import outside_terminal
+from jaxsim.core._memory import estimate, runs_that_fit
+from jaxsim.core._run import progress_bar
+from jaxsim.core._segments import Course
+from jaxsim.core._workers import Workers
 from jaxsim.core._units import YEAR, Duration, unit_days, whole
 from jaxsim.io import combine
 from jaxsim.ncd._burden import Burden
@@ -34,6 +39,7 @@ def compare(
     seed: int = 1,
     standard: Numbers | None = None,
     paired: bool = True,
+    client: Any = None,
 ) -> Burden:
     """Run the model as "baseline", and with each scenario's interventions. All share one compiled
     step, so a life that no intervention touches is the same in each, to the last bit.
@@ -45,6 +51,7 @@ def compare(
         draws: how many seeds, counting from `seed`. Each has its own parameters and people.
         standard: as for `Burden`.
         paired: if false, scenarios share parameters and risk factors but not their luck.
+        client: a `dask.distributed.Client`, to run on its workers.
     """
     if not isinstance(model, Model) or DRIVER not in model._names_of(Part):
         raise InputError("compare", "it was given no Model with a Lifecourse", "Pass one")
@@ -59,21 +66,25 @@ def compare(
         remedy = "Use years(1), months(1) or days(0.25), for example"
         raise InputError("Model(step=)", "a year is no whole number of steps", remedy)
 
-    def runs(variant: Model, bar: Any) -> Iterator[Result]:
-        for each in seeds:
-            result = simulate(variant, people, seed=each, progress=False, **options)
-            options["capacity"] = result.capacity  # so that the next need not grow its tables
-            bar.update()
-            yield result
-            del result
-
-    with tqdm(
-        total=len(variants) * len(seeds), unit="run", disable=outside_terminal(), leave=False
-    ) as bar:
-        series = {name: combine(runs(variant, bar)) for name, variant in variants.items()}
+    most = None
+    if client is None and len(variants) * len(seeds) > 1:
+        course = Course.of(variants[BASELINE], options["duration"], options["report_every"], None)
+        most = runs_that_fit(estimate(course, people, None, options["start"]))
+    tasks = [(name, each) for name in variants for each in seeds]
+    with progress_bar(len(tasks), "run", None) as bar:
+        runs = iter(Workers((variants, people, options), client, most=most).map(_run, tasks, bar))
+    series = {name: combine(itertools.islice(runs, len(seeds))) for name in variants}
     return Burden(
         series, real, standard, oldest="leave" if model._plugin(DRIVER)._leaves else "stay"
     )
+
+
+def _run(shared: Any, task: tuple[str, int]) -> Any:
+    """What `combine` reads of a result, so that its tables are freed."""
+    (variants, people, options), (name, seed) = shared, task
+    result = simulate(variants[name], people, seed=seed, progress=False, **options)
+    options["capacity"] = result.capacity  # so that the next need not grow its tables
+    return SimpleNamespace(seed=seed, series=result.series)
 
 
 def years_in(years: Any) -> range:
@@ -94,7 +105,7 @@ def _variants(model: Model, scenarios: Scenarios, paired: bool) -> dict[str, Mod
             if not isinstance(each, Intervention):
                 remedy = "Use Change, HeldAt or Prevention"
                 raise InputError(f"scenario '{name}'", f"{each!r} is no intervention", remedy)
-            added.append(each.replace(name=f"{name} {position:03d}"))
+            added.append(each._behind_switch(name, position, True))
             owners[added[-1].name] = name
     model = model._with(*added) if added else model
 

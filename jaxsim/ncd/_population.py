@@ -14,9 +14,9 @@ from jaxsim.core import Column, Context, InputError, Model
 from jaxsim.core._arrays import count, in_batches, in_order, take
 from jaxsim.core._capacity import snug
 from jaxsim.core._column import SEX, Columns, code_of
-from jaxsim.core._random import hashed, mixed
-from jaxsim.core._units import YEAR
-from jaxsim.ncd._part import DRIVER, Part, calendar_year
+from jaxsim.core._random import entrant_identity
+from jaxsim.core._units import YEAR, unit_days
+from jaxsim.ncd._part import DRIVER, ROUNDING, Part, calendar_year
 from jaxsim.ncd._table import Table
 from jaxsim.ncd._tabulated import Numbers, dense
 from jaxsim.ncd._year import Year
@@ -48,6 +48,8 @@ class Population(Part):
         self._exact = table.array.transpose(*(axis.name for axis in self._table.axes)).to_numpy()
         self._ages, self._stay = range(0), True
         self._own: tuple[Column, ...] | None = None
+        # In a batch's chunk: which of how many it is, and the cohort that they share.
+        self._chunk = np.array([0, 1, -1], np.int32)
 
     @property
     def _adds(self) -> bool:  # type: ignore[override]
@@ -135,6 +137,15 @@ class Population(Part):
         }
         return {name: max(snug(size), 2**16) for name, size in sizes.items()}
 
+    def _in_chunk(self, chunk: int, chunks: int, everyone: Columns, start: float, model: Model) -> Population:
+        """It brings its share of the entrants that `everyone` would."""
+        if not self._entrants or not everyone.keys() & {"age", "birth"}:
+            return self
+        unit, alive = unit_days(model.unit, "unit"), np.isnan(everyone.get("death", np.nan))
+        born = everyone["birth"] * unit if "birth" in everyone else start - everyone["age"] * YEAR
+        youngest = np.floor((start - born) * (1 / YEAR) + ROUNDING) == self._ages.start
+        return self.replace(_chunk=np.array([chunk, chunks, (youngest & alive).sum()], np.int32))
+
     def state(self, capacity: Mapping[str, int]) -> Any:
         return {"cohort": np.int32(0)}
 
@@ -147,27 +158,27 @@ class Population(Part):
             lambda: count(everyone.alive & (year.age(everyone) == self._ages.start)),
             lambda: size,
         )
+        chunk, chunks, shared = self._chunk
+        first = jnp.where(shared < 0, first, shared)
         message = "no founder has the youngest age, so nobody would enter. Start with more people"
         ctx = ctx._with_entries(self.name, cohort=first).fail(first == 0, message)
         table = self._table.yearly(year.number)
         through = jnp.cumsum(table.values[table.axes[0].place(self._ages.start)].ravel())
 
         def add(ctx: Context, position: Array) -> Context:
+            position = position * chunks + chunk
             point = (position + 0.5) / size * through[-1]
             stratum = jnp.minimum(count(through[:, None] <= point, 0), through.size - 1)
             places = jnp.unravel_index(stratum, [axis.size for axis in self._strata])
             values = {a.name: _code(ctx, a, p) for a, p in zip(self._strata, places, strict=True)}
             age = self._ages.start + 0.001 + 0.998 * ((position + 1) * _GOLDEN % 1)
-            low, high = mixed(
-                list(hashed("entrants")), year.number.astype(jnp.int64) << 32 | position
-            )
-            identity = low.astype(jnp.int32), high.astype(jnp.int32)
+            identity = entrant_identity("entrants", year.number.astype(jnp.int64) << 32 | position)
             return ctx.add(
                 position < size, ctx.time, identity, birth=year.date - age * YEAR, **values
             )[0]
 
         ctx, size = in_order((ctx, size))
-        return in_batches(size, ctx.width, add, ctx)
+        return in_batches((size - chunk + chunks - 1) // chunks, ctx.width, add, ctx)
 
 
 def _code(ctx: Context, axis: Any, place: Array) -> Array:

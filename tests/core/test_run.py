@@ -13,7 +13,7 @@ import xarray as xr
 
 import jaxsim as js
 from jaxsim import core
-from jaxsim.core import _run
+from jaxsim.core import _loop
 from jaxsim.demography import Fertility, Mortality
 
 PEOPLE = pd.DataFrame({"age": np.linspace(0, 60, 400), "sex": ["male", "female"] * 200})
@@ -63,17 +63,17 @@ def test_new_seeds_values_and_segments_compile_nothing(base, compilations):
 @pytest.mark.parametrize("foreseen", [True, False])
 def test_tables_that_grow_mid_run_change_nothing(base, monkeypatch, foreseen):
     """An overflow goes back to a saved context if it was foreseen, and to the start if not."""
-    resumed_at, resume = [], _run._resumed
+    resumed_at, resume = [], _loop.resumed
 
     def spy(setup, saved):
         place = resume(setup, saved if foreseen else None)
         resumed_at.append(place.step)
         return place
 
-    monkeypatch.setattr(_run, "_resumed", spy)
+    monkeypatch.setattr(_loop, "resumed", spy)
     # On this clock every chunk takes just long enough, so each is as long as the first.
-    monkeypatch.setattr(_run, "time", SimpleNamespace(perf_counter=itertools.count().__next__))
-    monkeypatch.setattr(_run, "_CHUNK_SECONDS", 1)
+    monkeypatch.setattr(_loop, "time", SimpleNamespace(perf_counter=itertools.count().__next__))
+    monkeypatch.setattr(_loop, "CHUNK_SECONDS", 1)
     assert base.series["population"].max() > 700
     grown = run(capacity={"people": 700, "archive": 1500})
     assert grown.capacity["people"] > 700 and grown.capacity["archive"] > 1500

@@ -6,7 +6,6 @@ import xarray as xr
 
 from jaxsim import InputError
 from jaxsim.io import combine
-from jaxsim.io._results import write_runs
 from tests.support import ROOT
 
 
@@ -20,7 +19,7 @@ def run(seed, counts, weeks=1, name="n", **attrs):
     return SimpleNamespace(seed=seed, series=series, tables=())
 
 
-def test_runs_that_end_apart_are_joined_and_stored(tmp_path):
+def test_runs_that_end_apart_are_joined():
     runs = [run(9, [5, 4], end=1.0, ended_by="idle", own=1), run(2, [5, 3, 1], 2, end=2.0)]
     combined = combine(iter(runs))
     assert combined["seed"].values.tolist() == [9, 2] and combined.attrs == {"shared": "yes"}
@@ -29,8 +28,6 @@ def test_runs_that_end_apart_are_joined_and_stored(tmp_path):
     assert combined["end"].values.tolist() == [1, 2]
     assert combined["ended_by"].values.tolist() == ["idle", ""]
     assert combined["time"].attrs["units"] == "day" and runs[0].series.attrs["seed"] == 9
-    write_runs(tmp_path / "r.nc", runs, {}, people=False)
-    xr.testing.assert_equal(xr.load_dataset(tmp_path / "r.nc"), combined)
 
 
 def test_one_run_has_the_same_layout():

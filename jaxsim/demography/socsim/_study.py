@@ -8,13 +8,20 @@ from collections.abc import Iterable, Iterator
 from itertools import accumulate, pairwise
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from jaxsim.core import InputError, Model, Result, months, simulate
+from jaxsim.core import InputError, Model, Result, SimulationError, months, simulate
 from jaxsim.core._capacity import Capacity
 from jaxsim.core._column import Columns
 from jaxsim.core._population import load
+from jaxsim.core._memory import estimate, runs_that_fit
+from jaxsim.core._run import progress_bar
+from jaxsim.core._segments import Course
+from jaxsim.core._workers import Workers
+from jaxsim.io._fingerprint import digest_of
+from jaxsim.demography.socsim._resuming import input_line, is_finished
 from jaxsim.core._setup import MAX_SEED
 from jaxsim.core._units import MONTH, whole
 from jaxsim.core._version import VERSION
@@ -101,18 +108,10 @@ class Study:
         progress: bool | None = None,
     ) -> Result:
         """Run one seed and write nothing. The options are those of `jaxsim.simulate`."""
-        start, models = self._start, self._models_for(whole(seed, "seed", 0, MAX_SEED))
-        durations = [months(segment.duration) for segment in self._sup.segments]
-        with start.naming_lines():
+        given = self._as_batch(whole(seed, "seed", 0, MAX_SEED))
+        with self._placing_errors():
             return simulate(
-                list(zip(models, durations, strict=True)),
-                start.people(),
-                start=start.first_month,
-                seed=seed,
-                tables=self._tables(),
-                capacity=capacity,
-                max_capacity=max_capacity,
-                progress=progress,
+                **given, seed=seed, capacity=capacity, max_capacity=max_capacity, progress=progress
             )
 
     def run(
@@ -123,10 +122,17 @@ class Study:
         capacity: Capacity = None,
         max_capacity: Capacity = None,
         progress: bool | None = None,
+        resume: bool = False,
+        client: Any = None,
     ) -> list[Path]:
-        """Run each seed, write its files, and return the folders written.
+        """Run the seeds on every core, write each one's files, and return the folders.
 
-        Each is `sim_results_<file>_<seed>_` in `out`, by default the .sup file's folder.
+        Each is `sim_results_<file>_<seed>_` in `out`, by default the .sup file's folder. A seed
+        that fails does not stop the others; its error is raised after them.
+
+        Args:
+            resume: pass over the seeds whose folders these same inputs have already filled.
+            client: a `dask.distributed.Client`, whose workers must see `out`.
         """
         seeds = list(dict.fromkeys(whole(seed, "seed", 0, MAX_SEED) for seed in seeds))
         base = self._sup.path.parent if out is None else Path(out)
@@ -134,31 +140,71 @@ class Study:
         for folder in folders:
             check_writable(folder)
             self._refuse_overwriting_input(folder / "result", folder)
-        stem = self._output_stem(len(seeds))
-        for seed, folder in zip(seeds, folders, strict=True):
-            result = self.simulate(
-                seed, capacity=capacity, max_capacity=max_capacity, progress=progress
-            )
-            capacity = result.capacity
-            output = as_socsim(self._start, result, self._risks, self._ends[-2] + 1)
-            with staged(folder) as scratch:
-                self._write_segments(result, output, scratch)
-                del result  # or it would still be in memory during the next seed
-                shutil.copyfile(self._sup.path, scratch / self._sup.path.name)
-                output.write_extras(scratch / "result.opox", self._start.opox)
-                log = self._log(output, seed, receipts(scratch))
-                (scratch / LOG).write_bytes(log.encode(errors="replace"))
-                self._write(output, scratch, "result")
-                stale = leftovers(folder, {path.name for path in scratch.iterdir()})
-            for path in stale:
-                path.unlink()
-            if stem:
-                with staged(stem.parent) as scratch:
-                    self._write(output, scratch, stem.name)
-                    if self._start.opox:
-                        output.write_extras(scratch / f"{stem.name}.opox", self._start.opox)
-            del output
+        stem, inputs = self._output_stem(len(seeds)), self._inputs()
+        pairs = zip(seeds, folders, strict=True)
+        tasks = [(s, f.absolute()) for s, f in pairs if not (resume and is_finished(f, inputs))]
+        several, most = len(tasks) > 1, None
+        if several and client is None:
+            own = self._as_batch(seeds[0])
+            course = Course.of(own["model"], None, None, None)
+            with self._placing_errors():
+                most = runs_that_fit(estimate(course, own["people"], own["tables"], own["start"]))
+        options = {"capacity": capacity, "max_capacity": max_capacity}
+        options["progress"] = False if several else progress  # type: ignore[assignment]
+        workers = Workers((self, options, stem and stem.absolute(), inputs), client, most=most)
+        with progress_bar(len(tasks), "seed", progress if several else False) as bar:
+            errors = [error for error in workers.map(_run_seed, tasks, bar) if error]
+        for error in errors if len(errors) > 1 else ():
+            warnings.warn(str(error), stacklevel=2)
+        if errors:
+            count = f" {len(errors)} of {len(tasks)} seeds failed, and the rest were written."
+            raise type(errors[0])(f"{errors[0]}{count * several}")
         return folders
+
+    def _run_seed(
+        self, seed: int, folder: Path, options: dict[str, Any], stem: Path | None, inputs: list[str]
+    ) -> None:
+        result = self.simulate(seed, **options)
+        options["capacity"] = result.capacity
+        output = as_socsim(self._start, result, self._risks, self._ends[-2] + 1)
+        if stem:
+            with staged(stem.parent) as scratch:
+                self._write(output, scratch, stem.name)
+                if self._start.opox:
+                    output.write_extras(scratch / f"{stem.name}.opox", self._start.opox)
+        with staged(folder, last=LOG) as scratch:
+            self._write_segments(result, output, scratch)
+            del result  # its tables are no longer needed
+            shutil.copyfile(self._sup.path, scratch / self._sup.path.name)
+            output.write_extras(scratch / "result.opox", self._start.opox)
+            log = self._log(output, seed, [*inputs, *receipts(scratch)])
+            (scratch / LOG).write_bytes(log.encode(errors="replace"))
+            self._write(output, scratch, "result")
+            stale = leftovers(folder, {path.name for path in scratch.iterdir()})
+        for path in stale:
+            path.unlink()
+
+    def _inputs(self) -> list[str]:
+        """Lines for the log, by which a run that resumes knows a folder for its own."""
+        start, models = self._start, self._models_for(0)
+        parts = {
+            "starting population": [start.people(), self._tables(), start.opox],
+            "rates and settings": [models, self._ends, [s.switches for s in self._sup.segments]],
+        }
+        return [input_line(name, digest_of(own, as_held=True)) for name, own in parts.items()]
+
+    def _as_batch(self, seed: int | None = None) -> dict[str, Any]:
+        """The arguments of `batch.run`."""
+        if seed is None and any(segment.lee_carter for segment in self._sup.segments):
+            cause = "Lee-Carter rates differ from seed to seed, and a batch has one model"
+            raise InputError(self._sup.path, cause, "Use Study.run")
+        durations = [months(segment.duration) for segment in self._sup.segments]
+        model = list(zip(self._models_for(seed or 0), durations, strict=True))
+        own = {"people": self._start.people(), "start": self._start.first_month}
+        return {"model": model, "tables": self._tables(), **own}
+
+    def _placing_errors(self) -> Any:
+        return self._start.naming_lines()
 
     def _write(self, output: Output, folder: Path, stem: str) -> None:
         output.write(folder, stem)
@@ -245,3 +291,12 @@ class Study:
             *("".join(f"{cell:>10}" for cell in row) for row in (names, *rows)),
         ]
         return "\n".join(lines) + "\n"
+
+
+def _run_seed(shared: Any, task: tuple[int, Path]) -> SimulationError | None:
+    study, *others = shared
+    try:
+        study._run_seed(*task, *others)
+    except SimulationError as error:
+        return type(error)(f"seed {task[0]}: {error}")
+    return None

@@ -1,0 +1,196 @@
+"""What a batch returns."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Callable, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxsim.batch._assembly import FAILED, RUN_FORMAT, UNFINISHED, Assembly
+from jaxsim.batch._changes import BASELINE
+from jaxsim.batch._design import AXES
+from jaxsim.batch._store import Folder, Memory
+from jaxsim.batch._tables import as_categories, frames, read_table
+from jaxsim.core import InputError
+from jaxsim.core._errors import did_you_mean
+from jaxsim.io._formats import check_format
+
+_FACTS = ("end", "ended_by", "error")
+
+
+class Batch:
+    """The runs of `batch.run`, or of `Batch.open`. `batch["deaths"]` is one of its series.
+
+    Attributes:
+        series: every output over `scenario` and `draw`, where those were given, and `seed`. A run
+            has NaN where it did not report. `end` and `ended_by` say when and why each ended.
+        tables: the names that `table` takes.
+    """
+
+    def __init__(self, series: xr.Dataset, tables: dict[str, Callable[[], pd.DataFrame]]) -> None:
+        self.series, self._tables, self.tables = series, tables, tuple(tables)
+
+    @classmethod
+    def open(cls, path: str | PathLike[str]) -> Batch:
+        """A result file, whose arrays are read only as they are used. For a batch that has not
+        finished, the runs that have."""
+        path = Path(path)
+        folder = Folder(checkpoint_of(path))
+        if not path.exists() and (manifest := folder.manifest()):
+            return gathered(manifest, folder, {})
+        try:
+            series = xr.open_dataset(
+                path, engine="h5netcdf", cache=False, decode_times=False, decode_timedelta=False
+            )
+        except (OSError, ValueError) as error:
+            cause = "it is not a whole NetCDF file" if path.exists() else "there is no such file"
+            raise InputError(path, cause, "Give the `out` of a batch") from error
+        try:
+            if "jaxsim_run_format" not in series.attrs:
+                raise InputError(path, "no batch wrote it", "Give the `out` of a batch")
+            check_format(series.attrs["jaxsim_run_format"], RUN_FORMAT, path, "it")
+        except InputError:
+            series.close()
+            raise
+        listed = json.loads(series.attrs.get("tables", "{}"))
+        return cls(series, {name: _Stored(path, about) for name, about in listed.items()})
+
+    def __getitem__(self, name: str) -> xr.DataArray:
+        return self.series[self._names([name], [*self._outputs, *_FACTS])[0]]
+
+    @property
+    def _outputs(self) -> list[str]:
+        return [str(name) for name in self.series.data_vars if name not in _FACTS]
+
+    @property
+    def _axes(self) -> list[str]:
+        return [axis for axis in AXES if axis in self.series.dims]
+
+    @property
+    def _lost(self) -> xr.DataArray:
+        return self.series["ended_by"].load().isin([FAILED, UNFINISHED])
+
+    def _names(self, asked: Sequence[str], known: Sequence[str]) -> list[str]:
+        for name in asked:
+            if name not in known:
+                remedy = did_you_mean(str(name), known, f"Use {', '.join(known) or 'another model'}")
+                raise InputError("batch", f"{name!r} is not among those that it has here", remedy)
+        return list(asked or known)
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """A row for each replicate that failed or has not finished, with the `error`."""
+        state = self.series["ended_by"].reset_coords(drop=True)
+        said = self.series["error"].where(self.series["error"] != "", state) if "error" in self.series else state
+        rows = said.reset_coords(drop=True).to_dataframe("error").reset_index()
+        return rows[self._lost.to_numpy().ravel()].reset_index(drop=True)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A kept table of every run, with its `scenario`, `draw` and `seed` in front."""
+        return self._tables[self._names([name], self.tables)[0]]()
+
+    def totals(self, *names: str) -> Batch:
+        """Each tally, or those named, summed over the whole run."""
+        tallies = [name for name in self._outputs if _along(self.series[name])]
+        sums = {
+            name: self.series[name].sum(_along(self.series[name]), min_count=1, keep_attrs=True)
+            for name in self._names(names, tallies)
+        }
+        return self._with(sums, self.series)
+
+    def differences(self, *names: str, against: str = BASELINE) -> Batch:
+        """Each other scenario less this one, for the same draw and seed.
+
+        A tally counts as 0 wherever a run did not report it, as after its end.
+        """
+        scenarios = self.series["scenario"].values.tolist() if "scenario" in self._axes else []
+        if len(scenarios) < 2:
+            raise InputError("differences", "there is one scenario", "Run the batch with `scenarios`")
+        self._names([against], scenarios)
+        others, lost = {"scenario": [name for name in scenarios if name != against]}, self._lost
+        base_lost = lost.sel(scenario=against, drop=True)
+        found = {}
+        for name in self._names(names, self._outputs):
+            own = self.series[name].load()
+            if "cell_methods" in own.attrs and own.dtype.kind == "f":
+                own = own.fillna(0).where(~lost)
+            change = own.sel(others) - own.sel(scenario=against, drop=True)
+            text = f"{own.attrs.get('long_name', name)}, less {against}"
+            found[name] = change.assign_attrs(own.attrs, long_name=text)
+        facts = self.series[[name for name in _FACTS if name in self.series]].load()
+        paired = facts.sel(others).where(~base_lost, facts.sel(scenario=against, drop=True))
+        return self._with(found, paired.transpose(*self._axes, ...))
+
+    def quantiles(self, *names: str, q: Sequence[float] = (0.025, 0.5, 0.975)) -> xr.Dataset:
+        """Over draws and seeds together, leaving out the replicates that failed. Where any other
+        run has no value, as after its end, nor has the quantile."""
+        levels = np.atleast_1d(np.asarray(q, float))
+        if not ((levels >= 0) & (levels <= 1)).all():
+            raise InputError("quantiles(q=)", f"it is {q}", "Give shares from 0 to 1")
+        over, lost, found = [a for a in self._axes if a != "scenario"], self._lost, {}
+        for name in self._names(names, self._outputs):
+            own = self.series[name].load()
+            kept = own.notnull().sum(over) == (~lost).sum(over)
+            skips = bool(lost.any())
+            each = own.where(kept | lost, 0) if skips else own
+            found[name] = each.quantile(levels, over, skipna=skips, keep_attrs=True).where(kept)
+        return xr.Dataset(found, attrs=self.series.attrs)
+
+    def _with(self, outputs: dict[str, xr.DataArray], facts: xr.Dataset) -> Batch:
+        own = {name: facts[name] for name in _FACTS if name in facts}
+        return Batch(xr.Dataset(outputs | own, attrs=self.series.attrs), {})
+
+    def _summary(self) -> dict[str, str]:
+        sizes, lost = self.series.sizes, int(self._lost.sum())
+        rows = {"runs": " x ".join(f"{sizes[a]:,} {a}{'s' * (sizes[a] != 1)}" for a in self._axes)}
+        if "scenario" in self._axes:
+            rows["scenarios"] = ", ".join(self.series["scenario"].values)
+        rows |= {"outputs": ", ".join(self._outputs), "tables": ", ".join(self.tables)}
+        rows["without a result"] = f"{lost:,}; see `failures`" * bool(lost)
+        return {name: text for name, text in rows.items() if text}
+
+
+class _Stored:
+    """A table beside a result file."""
+
+    def __init__(self, result: Path, about: dict[str, Any]) -> None:
+        self._path, self._about = result.absolute().with_name(Path(about["file"]).name), about
+
+    def __call__(self) -> pd.DataFrame:
+        if not self._path.is_file() or sha256_of(self._path) != self._about["sha256"]:
+            cause = "it is missing, or is not the table that the batch wrote"
+            raise InputError(self._path, cause, "Put that file back, or read this one with pandas")
+        return read_table(self._path, self._about["text"])
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def checkpoint_of(out: Path) -> Path:
+    return out.with_name(f"{out.name}.checkpoint")
+
+
+def gathered(manifest: Any, store: Memory, errors: dict[int, str]) -> Batch:
+    """A batch in memory."""
+    assembly = Assembly(manifest, store, errors)
+
+    def table(name: str) -> Callable[[], pd.DataFrame]:
+        parts = list(frames(manifest, store, assembly.whole, name)) or [pd.DataFrame()]
+        return as_categories(pd.concat(parts, ignore_index=True)).copy
+
+    return Batch(assembly.in_memory(), {name: table(name) for name in manifest["keep"]})
+
+
+def _along(output: xr.DataArray) -> str | None:
+    """The axis of time over which a tally adds up."""
+    axis = output.attrs.get("cell_methods", "").partition(":")[0]
+    return axis if axis in output.dims else None

@@ -1,0 +1,252 @@
+"""A batch's checked arguments: which runs there are, and the model of each."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxsim.batch._changes import Draws, Scenario, changed, has_path, scenarios_of
+from jaxsim.core import Component, Duration, InputError, Model
+from jaxsim.core._column import listed
+from jaxsim.core._errors import did_you_mean
+from jaxsim.core._segments import Course, segments_of, steps_in
+from jaxsim.core._setup import MAX_SEED
+from jaxsim.core._units import whole
+from jaxsim.io._paths import arguments_of, found, places_among
+from jaxsim.io._seeds import MAX_SEEDS, parse_seeds
+
+MAX_RUNS = 10**7
+AXES = ("scenario", "draw", "seed")
+RESERVED = (*AXES, "chunk", "end", "ended_by", "error", "quantile")
+_BUILDING = threading.Lock()  # a user's function need not expect threads
+
+
+class Run(NamedTuple):
+    """A run's position along each of a batch's lists."""
+
+    scenario: int
+    draw: int
+    seed: int
+    chunk: int
+
+
+@dataclass
+class Design:
+    """The arguments are those of `batch.run`.
+
+    Attributes:
+        pause: the steps of the run-in.
+        sources: attributes that say where the model came from.
+    """
+
+    model: Any
+    people: Any
+    duration: Duration | None
+    start: float = 0.0
+    tables: Mapping[str, Any] | None = None
+    report_every: Duration | None = None
+    until: Any = None
+    run_in: Duration | None = None
+    scenarios: Any = None
+    draws: Any = None
+    seeds: Any = (1,)
+    keep: Any = ()
+    chunks: Any = None
+    sources: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.axes = [a for a, v in zip(AXES, (self.scenarios, self.draws, 0), strict=True) if v is not None]
+        self.scenarios, self.seeds = scenarios_of(self.scenarios), _seeds(self.seeds)
+        self.draws = None if self.draws is None else Draws(self.draws)
+        self.chunks = None if self.chunks is None else whole(self.chunks, "chunks", 1, 10**4)
+        if callable(self.model) and self.draws is None:
+            raise InputError("draws", "the model is a function, and there are none", "Give some")
+        if self.size > MAX_RUNS:
+            raise InputError("batch", f"it has {self.size:,} runs", f"Give up to {MAX_RUNS:,}")
+        self.pause = 0
+        self._check_paths()
+        if self.run_in is not None:
+            whole_run = self.course(0, 0)
+            self.pause = steps_in(whole_run.models[0], self.run_in, "run_in", least=1)
+            if self.pause >= whole_run.ends[-1]:
+                remedy = "Lengthen `duration`, which includes the run-in"
+                raise InputError("run_in", "it leaves no time for the scenarios", remedy)
+        self.firsts = [self.course(k, 0) for k in range(len(self.scenarios))]
+        for draw in self.draws.furthest[1:] if self.draws else ():
+            for scenario in range(len(self.scenarios)):
+                self.course(scenario, draw)
+        self._check_names()
+        self.keep = self._kept(self.keep)
+
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        draws = self.draws.count if self.draws else 1
+        return len(self.scenarios), draws, len(self.seeds), self.chunks or 1
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def run(self, number: int) -> Run:
+        return Run(*map(int, np.unravel_index(number, self.shape)))
+
+    def course(self, scenario: int, draw: int) -> Course:
+        """A scenario's whole run, which is the baseline's up to the end of any run-in."""
+        own = self.own_course(scenario, draw)
+        if not (scenario and self.pause):
+            return own
+        first = self.own_course(0, draw)
+        segments = _between(first, 0, self.pause) + _between(own, self.pause, own.ends[-1])
+        try:
+            segments_of([(m, Duration(steps * float(m.step))) for m, steps in segments], None)
+        except InputError as error:
+            cause = f"it cannot branch from the run-in: {error.cause}"
+            raise InputError(self.scenarios[scenario].where, cause, error.remedy) from None
+        return replace(own, segments=segments)
+
+    def own_course(self, scenario: int, draw: int) -> Course:
+        """The scenario as if it held from the start."""
+        chosen = self.scenarios[scenario]
+        with _BUILDING, self._naming(chosen, draw):
+            given = self._given(chosen, draw)
+            if isinstance(given, Model):
+                model: Any = self._varied(given, chosen, draw)
+            else:
+                model = [(self._varied(each, chosen, draw), length) for each, length in given]
+            duration = self.duration if isinstance(given, Model) or chosen.model is None else None
+            return Course.of(model, duration, self.report_every, self.until)
+
+    def _given(self, scenario: Scenario, draw: int) -> Any:
+        if scenario.model is not None and callable(self.model):
+            remedy = "Give it as components to add or as {path: value}"
+            raise InputError(scenario.where, "a Model of its own would ignore the draws", remedy)
+        given = self.model if scenario.model is None else scenario.model
+        given = given(self.draws[draw]) if callable(given) else given
+        pairs = isinstance(given, list | tuple) and given and all(
+            isinstance(pair, tuple) and len(pair) == 2 and isinstance(pair[0], Model) for pair in given
+        )
+        if not (pairs or isinstance(given, Model)):
+            remedy = "Give a Model, (model, duration) pairs, or a function that returns either"
+            raise InputError("model", f"it is {type(given).__name__}", remedy)
+        return given
+
+    def _drawn(self, draw: int) -> list[tuple[str, Any]]:
+        return self.draws.changes(draw) if self.draws and not callable(self.model) else []
+
+    def _varied(self, model: Model, scenario: Scenario, draw: int) -> Model:
+        drawn, others = self._drawn(draw), self._switched_off(scenario)
+        if not (drawn or scenario.changes):
+            added = (*_switched(scenario, scenario.added, True), *others)
+            return model._with(*added) if added else model
+        settings = arguments_of(model, "model")
+        own = settings.pop("components")
+        parts = (*own, *scenario.added)
+        parts = changed(parts, [each for each in drawn if has_path(parts, each[0])], "draws")
+        parts = changed(parts, scenario.changes, scenario.where)
+        added = (*_switched(scenario, parts[len(own) :], True), *others)
+        return Model(*parts[: len(own)], *added, **settings)
+
+    def _switched_off(self, but: Scenario) -> list[Component]:
+        """The other scenarios' chronic-disease interventions, so that all share one compiled
+        step, and a life that none touches is the same in each to the last bit."""
+        if but.model is not None:
+            return []
+        others = (each for each in self.scenarios if each is not but)
+        return [part for each in others for part in _switched(each, each.added, False)]
+
+    def _check_paths(self) -> None:
+        """A draw's path may be missing from some scenarios, but not from all."""
+        drawn, parts = self._drawn(0), []
+        for scenario in self.scenarios if drawn else ():
+            given = self._given(scenario, 0)
+            for model in [given] if isinstance(given, Model) else (pair[0] for pair in given):
+                parts.append((*arguments_of(model, "model")["components"], *scenario.added))
+        for path, _ in drawn:
+            if not any(has_path(own, path) for own in parts):
+                found(places_among(parts[0]), path.rstrip("* "), f"draws, '{path}'")
+
+    @contextmanager
+    def _naming(self, scenario: Scenario, draw: int) -> Iterator[None]:
+        """Say whose model a constructor has refused."""
+        try:
+            yield
+        except InputError as error:
+            owners = [scenario.where] * (scenario is not self.scenarios[0])
+            owners += [f"draws, number {draw}"] * bool(self.draws)
+            if not owners or error.where.startswith(("scenarios", "model")):
+                raise
+            if error.where.startswith("draws"):
+                raise InputError(f"{error.where}, number {draw}", *error.args[1:]) from None
+            cause = f"{error.where}: {error.cause}"
+            raise InputError(", ".join(owners), cause, error.remedy) from None
+
+    def _check_names(self) -> None:
+        """Refuse now what would fail only when the finished runs are put together."""
+        known: dict[str, Any] = {}
+        for scenario, course in zip(self.scenarios, self.firsts, strict=True):
+            model = course.models[0]
+            forms: dict[str, Any] = {"time": model.unit}
+            forms |= {n: (list(o.coords), o.units, o.tally) for n, o in model.outputs.items()}
+            axes = [axis for output in model.outputs.values() for axis in output.coords]
+            for name in (*forms, *axes):
+                if not name or "/" in name or name in RESERVED:
+                    remedy = f"Use a name without '/', and none of {', '.join(RESERVED)}"
+                    raise InputError("Model", f"a result cannot hold the name {name!r}", remedy)
+            for name, form in forms.items():
+                if known.setdefault(name, form) != form:
+                    cause = f"its '{name}' has other axes or units than an earlier scenario's"
+                    raise InputError(scenario.where, cause, "Make them agree, or rename it")
+
+    def _kept(self, asked: Any) -> tuple[str, ...]:
+        models = [course.models[0] for course in self.firsts]
+        layouts = {name: columns for model in models for name, columns in model.layout}
+        del layouts["archive"]
+        logs = (c for model in models for c in model._extensions if c._is_log)
+        kept = tuple(dict.fromkeys([*(n for log in logs for n in log.tables()), *asked]))
+        for name in kept:
+            if name not in layouts:
+                remedy = did_you_mean(str(name), layouts, f"Use {', '.join(layouts)}")
+                raise InputError("keep", f"the model has no table {name!r}", remedy)
+            if set(name) & set("/\\"):
+                raise InputError("keep", f"a file cannot have the name {name!r}", "Rename that table")
+            for column in {column.name for column in layouts[name]} & {*self.axes, "chunk"}:
+                cause = f"its table '{name}' has a column '{column}', which the batch would add"
+                raise InputError("Model", cause, "Rename it")
+        return kept
+
+
+def _seeds(given: Any) -> list[int]:
+    if isinstance(given, str):
+        given = parse_seeds(given, "seeds")
+    if not isinstance(given, Iterable):
+        remedy = f"Write [{given}] for that seed, or range({given}) for so many"
+        raise InputError("seeds", f"{given!r} could be a seed or a count", remedy)
+    some = zip(range(MAX_SEEDS + 1), given, strict=False)
+    seeds = [whole(seed, "seeds", 0, MAX_SEED) for _, seed in some]
+    if not 0 < len(seeds) <= MAX_SEEDS:
+        raise InputError("seeds", "there are none, or too many", f"Give 1 to {MAX_SEEDS:,}")
+    return list(dict.fromkeys(seeds))
+
+
+def _switched(scenario: Scenario, parts: Iterable[Component], on: bool) -> list[Component]:
+    """What a scenario adds; if not `on`, only those parts that have a switch."""
+    found: list[Component] = []
+    for position, part in enumerate(parts, 1):
+        if hasattr(part, "_behind_switch"):
+            found.append(part._behind_switch(scenario.name, position, on))
+        elif on:
+            found.append(part)
+    return found
+
+
+def _between(course: Course, first: int, last: int) -> list[tuple[Model, int]]:
+    """Its segments, cut to these steps."""
+    spans = zip(course.models, [0, *course.ends], course.ends, strict=False)
+    lengths = ((model, min(end, last) - max(start, first)) for model, start, end in spans)
+    return [(model, steps) for model, steps in lengths if steps > 0]

@@ -1,0 +1,122 @@
+"""What a batch was asked to run, in a form that a later call can be compared with."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+from jaxsim.batch._design import Design
+from jaxsim.batch._states import engine
+from jaxsim.core import InputError, Model
+from jaxsim.core._population import _as_columns
+from jaxsim.io._fingerprint import digest_of
+from jaxsim.io._paths import arguments_of, places_among
+
+Identity = dict[str, Any]
+_SHOWN = 4
+
+
+def identity_of(design: Design, *, of_run_in: bool = False) -> Identity:
+    """Returns:
+    given: the arguments, which must agree.
+    held: what the components hold, which must agree if the same `engine` made them.
+    numbers: the model's, by path, only to say which of them changed.
+    """
+    first = design.firsts[0]
+    given = {
+        "people": _table("people", design.people),
+        **{f"the {n} table": _table(n, table) for n, table in (design.tables or {}).items()},
+        "start": f"{design.start:.12g}",
+        "the steps between reports": str(first.every),
+        "until": "none" if design.until is None else digest_of(design.until),
+        "the steps of the run-in": str(design.pause),
+        "draws": digest_of(design.draws.values) if design.draws else "none",
+        "chunks": str(design.shape[-1]),
+    }
+    if not of_run_in:
+        seeds = design.seeds
+        given["seeds"] = f"{len(seeds)} from {seeds[0]} to {seeds[-1]} ({digest_of(seeds)[:6]})"
+        given["scenarios"] = ", ".join(scenario.name for scenario in design.scenarios)
+        given["keep"] = ", ".join(design.keep) or "none"
+    held, numbers = {}, {}
+    for k, scenario in enumerate(design.scenarios[: 1 if of_run_in else None]):
+        owner, course = f"scenario '{scenario.name}', " * bool(k), design.firsts[k]
+        source = design._given(scenario, 0)
+        models = [source] if isinstance(source, Model) else [model for model, _ in source]
+        for position, model in enumerate(models, 1):
+            prefix = owner + f"segment {position}, " * (len(models) > 1)
+            if not k or scenario.model is not None:
+                given |= {prefix + name: text for name, text in _of_model(model).items()}
+                numbers |= {prefix + name: text for name, text in _numbers(model).items()}
+        given |= {f"{owner}{path}": _text(value) for path, value in scenario.changes}
+        given[f"{owner}the components added"] = digest_of(scenario.added)
+        numbers |= {owner + name: text for name, text in _among(scenario.added).items()}
+        if not of_run_in:
+            given[f"{owner}the steps"] = str(course.ends[-1])
+        for name in (component.name for component in course.models[0].components):
+            own = [[c for c in model.components if c.name == name] for model in course.models]
+            held[f"{owner}component '{name}'"] = digest_of(own, as_held=True)
+    if len(first.ends) > 1:
+        given["the segments' ends"] = ", ".join(map(str, first.ends[:-1]))
+    if callable(design.model):
+        given["the model's function"] = digest_of(design.model)
+    return {"engine": engine(), "given": given, "held": held, "numbers": numbers}
+
+
+def _table(name: str, table: Any) -> str:
+    if isinstance(table, Real):
+        return str(int(float(table)))
+    return digest_of(sorted(_as_columns(name, table).items()))
+
+
+def _text(value: Any) -> str:
+    return f"{float(value)!r}" if isinstance(value, Real) else digest_of(value)
+
+
+def _of_model(model: Model) -> dict[str, str]:
+    found = {"the step in days": f"{float(model.step):.12g}", "the unit": model.unit}
+    found["the model's settings"] = digest_of([model.whole_steps, model._given])
+    parts = model._made[0] if hasattr(model, "_made") else model.components
+    for part in parts:
+        name = f"component '{getattr(part, 'name', type(part).__name__.lower())}'"
+        found[name] = digest_of([found.get(name), part])
+    return found
+
+
+def _numbers(model: Model) -> dict[str, str]:
+    return _among(arguments_of(model, "model")["components"]) if hasattr(model, "_made") else {}
+
+
+def _among(components: Any) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for place in places_among(components):
+        values, unit = place.slot.values, place.slot.unit
+        text = f"{values[0]:.12g} {unit}".strip() if values.size == 1 else digest_of(values)
+        found[place.path + " (again)" * (place.path in found)] = text
+    return found
+
+
+def check_same(stored: Identity, now: Identity, where: object, remedy: str) -> None:
+    """Refuse to go on from what was made with other inputs."""
+    changes = _changes(stored["given"], now["given"])
+    if not changes and stored["engine"] == now["engine"]:
+        both = stored["held"].keys() & now["held"].keys()
+        changes = _changes(*({n: own["held"][n] for n in sorted(both)} for own in (stored, now)))
+    if changes:
+        both = [name for name in now["numbers"] if name in stored["numbers"]]
+        changes = _changes(*({n: own["numbers"][n] for n in both} for own in (stored, now))) + changes
+        more = f"; and {len(changes) - _SHOWN} more" * (len(changes) > _SHOWN)
+        cause = f"it was made with other inputs: {'; '.join(changes[:_SHOWN])}{more}"
+        raise InputError(where, cause, remedy)
+
+
+def _changes(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
+    def said(name: str) -> str:
+        if name not in old or name not in new:
+            return f"{name} is {'new' if name in new else 'gone'}"
+        if any(len(text) == 16 and text.isalnum() for text in (old[name], new[name])):
+            return f"{name} has changed"
+        return f"{name} was {old[name]} and is now {new[name]}"
+
+    return [said(name) for name in {**old, **new} if old.get(name) != new.get(name)]

@@ -1,0 +1,221 @@
+"""What a worker does with its share of a batch's runs."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxsim.batch._branching import branched
+from jaxsim.batch._chunks import chunk_of, with_own_ids
+from jaxsim.batch._design import Design
+from jaxsim.batch._states import State, place_of, state_of
+from jaxsim.core import CapacityError, InputError, Result, SimulationError
+from jaxsim.core._lanes import can_share, lane, lanes_of
+from jaxsim.core._loop import Place, places
+from jaxsim.core._memory import as_text, run_bytes
+from jaxsim.core._mistakes import explained
+from jaxsim.core._run import finished
+from jaxsim.core._segments import Course
+from jaxsim.core._setup import Setup
+from jaxsim.core._workers import Halted, halting
+
+Record = dict[str, Any]  # a run's number, with its error, its state, or its series and tables
+_SECONDS = 60  # between a run's checkpoints, or ten times as long as one takes
+
+
+class Task(NamedTuple):
+    """Attributes:
+    runs: their numbers.
+    states: from which each goes on, if it has begun.
+    branches: those are the run-in's.
+    width: the lanes of the compiled step, or 0 to run them in turn.
+    pauses: they stop at the end of the run-in.
+    """
+
+    runs: Sequence[int]
+    states: Sequence[State | None]
+    branches: bool = False
+    width: int = 0
+    pauses: bool = False
+
+
+class Outgrown(CapacityError):
+    """A run's tables grew past its share of the memory."""
+
+
+class Job:
+    """Attributes:
+    allowance: the bytes that one task may take.
+    store: where a run that is under way is saved, if anywhere.
+    rows: the largest that each table has had to be, so that later runs need not grow.
+    """
+
+    def __init__(self, design: Design, every: float | None, debug: bool) -> None:
+        self.design, self.every, self.debug = design, every, debug
+        self.allowance = math.inf
+        self.store: Any = None
+        self.rows: dict[str, int] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_inputs"}
+
+    @functools.cached_property
+    def _inputs(self) -> Any:
+        @functools.lru_cache(1)
+        def inputs(scenario: int, draw: int, chunk: int) -> tuple[Course, Setup]:
+            design = self.design
+            whole = design.course(scenario, draw) if draw else design.firsts[scenario]
+            course, people = chunk_of(design, whole, chunk)
+            return course, course.setup(people, design.tables, design.start, 0, debug=self.debug)
+
+        return inputs
+
+    def prepared(self, number: int, state: State | None = None) -> tuple[Course, Setup]:
+        run = self.design.run(number)
+        course, setup = self._inputs(run.scenario, run.draw, run.chunk)
+        self._note(setup.capacities.rows)
+        self._note(dict(state["rows"]) if state else {})
+        own = setup.seeded(self.design.seeds[run.seed], self.rows)
+        own.on_growth = functools.partial(self._grown, course)
+        return course, own
+
+    def _note(self, rows: dict[str, int]) -> None:
+        self.rows |= {name: size for name, size in rows.items() if size > self.rows.get(name, 0)}
+
+    def _grown(self, course: Course, setup: Setup) -> None:
+        if (need := run_bytes(setup, course)) > self.allowance:
+            raise Outgrown(
+                f"its tables grew to need about {as_text(need)}, and it may use "
+                f"{as_text(self.allowance)}. Allow more `memory`, or start with fewer people."
+            )
+        self._note(setup.capacities.rows)
+
+    def do(self, task: Task) -> list[Record]:
+        uncompiled = jax.disable_jit() if self.debug else contextlib.nullcontext()
+        with jax.enable_x64(True), explained(), uncompiled:
+            done = self._side_by_side(task) if task.width else {}
+            pairs = zip(task.runs, task.states, strict=True)
+            return [done.get(run) or self._alone(run, state, task) for run, state in pairs]
+
+    def _alone(self, number: int, state: State | None, task: Task) -> Record:
+        try:
+            course, setup = self.prepared(number, state)
+        except InputError as error:  # of this draw alone, as the first has been checked
+            return failure(number, error)
+        try:
+            saved = _origin(state, setup, course, task)
+            reached = places(setup, course, saved, self.design.pause if task.pauses else None)
+            end = self._followed(number, setup, reached)
+            if task.pauses:
+                return {"run": number, "state": state_of(end.pop(), setup)}
+            return self._record(number, setup, finished(setup, course, end))
+        except (SimulationError, MemoryError) as error:
+            return failure(number, error)
+        except jax.errors.JaxRuntimeError as error:
+            if "RESOURCE_EXHAUSTED" not in str(error):
+                raise
+            return failure(number, MemoryError())
+
+    def _followed(self, number: int, setup: Setup, reached: Iterator[Place]) -> list[Place]:
+        """The last place, having saved one now and then, and when halted."""
+        due, end = time.monotonic() + (_SECONDS if self.every is None else self.every), []
+        for place in reached:
+            end[:] = [place]
+            halted, now = halting(), time.monotonic()
+            if self.store is not None and (halted or now >= due):
+                self.store.save_state(number, state_of(place, setup))
+                usual = max(_SECONDS, 10 * (time.monotonic() - now))
+                due = time.monotonic() + (usual if self.every is None else self.every)
+            del place
+            if halted:
+                raise Halted
+        return end
+
+    def lanes(self, task: Task) -> tuple[list[Course], list[Setup], Iterator[Place]] | None:
+        """Its runs side by side, with the last repeated to fill the width; if they can be."""
+        spare = task.width - len(task.runs)
+        runs, states = ([*own, *own[-1:] * spare] for own in (task.runs, task.states))
+        try:
+            pairs = [self.prepared(*each) for each in zip(runs, states, strict=True)]
+        except InputError:
+            return None
+        courses = [course for course, _ in pairs]
+        setups = [setup.seeded(setup.seed, self.rows) for _, setup in pairs]
+        saved = [_origin(*each, task) for each in zip(states, setups, courses, strict=True)]
+        at = {place and (place.segment, place.step) for place in saved}
+        fits = task.width * run_bytes(setups[0], courses[0]) <= self.allowance
+        if len(at) > 1 or not fits or not can_share(setups, courses):
+            return None
+        varied = self.design.draws is not None or self.design.shape[-1] > 1
+        pause = self.design.pause if task.pauses else None
+        return courses, setups, lanes_of(setups, courses, saved, varied, pause)
+
+    def _side_by_side(self, task: Task) -> dict[int, Record]:
+        """The records of the runs that went well."""
+        if (found := self.lanes(task)) is None:
+            return {}
+        (courses, setups, reached), end, done = found, None, {}
+        for end in reached:  # noqa: B007
+            if halting():
+                raise Halted
+        if end is None:
+            return {}
+        end = Place(jax.device_get(end.ctx), end.segment, end.step, end.begun, end.records)
+        for k, (number, course, setup) in enumerate(zip(task.runs, courses, setups, strict=False)):
+            if (own := lane(end, k)) is not None and task.pauses:
+                done[number] = {"run": number, "state": state_of(own, setup)}
+            elif own is not None:
+                done[number] = self._record(number, setup, finished(setup, course, [own]))
+        return done
+
+    def _record(self, number: int, setup: Setup, result: Result) -> Record:
+        series = result.series
+        tallies = {name for name, (_, output, *_) in result._variables.items() if output.tally}
+        variables = [
+            [name, own.dims, own.attrs | _summed(own.dims) if name in tallies else own.attrs, own.values]
+            for name, own in series.variables.items()
+            if name not in series.dims
+        ]
+        return {
+            "run": number,
+            "end": result.metadata["end"],
+            "ended_by": result.metadata["ended_by"],
+            "labels": [[axis, _plain(series.variables[axis].values)] for axis in series.dims],
+            "variables": variables,
+            "tables": [self._table(number, setup, result, n) for n in self.design.keep if n in result.tables],
+        }
+
+    def _table(self, number: int, setup: Setup, result: Result, name: str) -> list[Any]:
+        """Its name, and each column's name, labels and values or codes."""
+        columns, declared = result.arrays(name), result._declared[name]
+        if self.design.shape[-1] > 1:
+            last, chunk = int(setup.population.ids["people"].max()), self.design.run(number).chunk
+            with_own_ids(self.design, chunk, last, name, columns, declared)
+        labels = {column.name: column.labels for column in declared} | {"next_event": result._risks}
+        return [name, [[n, list(labels.get(n, ())), values] for n, values in columns.items()]]
+
+
+def failure(number: int, error: BaseException) -> Record:
+    text = str(error) or "it ran out of memory."
+    return {"run": number, "error": text, "outgrown": isinstance(error, Outgrown | MemoryError)}
+
+
+def _origin(state: State | None, setup: Setup, course: Course, task: Task) -> Place | None:
+    place = state and place_of(state, setup)
+    return branched(place, course) if place and task.branches else place or None
+
+
+def _summed(axes: Sequence[Any]) -> dict[str, str]:
+    """How the CF conventions mark a tally."""
+    return {"cell_methods": f"{axes[0]}: sum"}
+
+
+def _plain(labels: Any) -> Any:
+    return labels if labels.dtype.kind in "biuf" else np.array(labels.tolist(), str)

@@ -1,0 +1,94 @@
+"""Handing a batch's runs to its workers, and keeping what comes back."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+from typing import Any
+
+from jaxsim.batch._job import Job, Record, Task, failure
+from jaxsim.batch._store import Folder, Memory, RunIns
+from jaxsim.core import SimulationError
+from jaxsim.core._workers import Workers
+from jaxsim.io import _checkpoint
+
+
+class Running:
+    """Attributes:
+    failed: the record of each run that did, by its number.
+    """
+
+    def __init__(self, job: Job, store: Memory, run_ins: RunIns | None, bar: Any) -> None:
+        self._job, self._design, self._store = job, job.design, store
+        self._run_ins, self._bar = run_ins, bar
+        self.failed: dict[int, Record] = {}
+
+    def run(self, workers: Workers, runs: Sequence[int], width: int) -> None:
+        if self._run_ins is not None:
+            # A run-in has the number of the baseline's run that it begins.
+            each = math.prod(self._design.shape[1:])
+            wanted = sorted({run % each for run in runs})
+            missing = [k for k in wanted if not self._run_ins.file(*self._key(k)).exists()]
+            self._bar.total += len(missing)
+            self._all(workers, self._tasks(missing, width, pauses=True), self._run_ins)
+            lost = {k: self.failed.pop(k) for k in missing if k in self.failed}
+            for run in (run for run in runs if run % each in lost):
+                error = f"in the run-in, {lost[run % each]['error']}"
+                self.failed[run] = lost[run % each] | {"run": run, "error": error}
+            runs = [run for run in runs if run % each not in lost]
+        self._all(workers, self._tasks(runs, width, pauses=False), self._store)
+
+    def _key(self, number: int) -> tuple[int, int, int]:
+        run = self._design.run(number)
+        return run.draw, self._design.seeds[run.seed], run.chunk
+
+    def _tasks(self, runs: Iterable[int], width: int, *, pauses: bool) -> Iterator[Task]:
+        """Runs of one scenario together; one that is under way, alone."""
+        under_way = self._run_ins if pauses else self._store
+        origin = None if pauses else self._run_ins
+        assert under_way is not None
+        for _, same in itertools.groupby(runs, lambda run: self._design.run(run).scenario):
+            while block := list(itertools.islice(same, max(width, 1))):  # noqa: B031
+                fresh = []
+                for run in block:
+                    if state := under_way.state(run):
+                        yield Task([run], [state], pauses=pauses)
+                    else:
+                        fresh.append(run)
+                if fresh:
+                    states = [origin and origin.read(*self._key(run)) for run in fresh]
+                    yield Task(fresh, states, origin is not None, width, pauses)
+
+    def _all(self, workers: Workers, tasks: Iterator[Task], store: Memory) -> None:
+        # A Dask worker may not share this disk.
+        saves = workers.seats and isinstance(store, Folder)
+        self._job.store = store if saves else None
+        try:
+            with closing(workers.finishing(Job.do, tasks)) as ends:
+                for ended in ends:
+                    for record in _records(*ended) if ended else ():
+                        self._keep(record, store)
+                    store.flush(when_due=True)
+        finally:
+            store.flush()
+
+    def _keep(self, record: Record, store: Memory) -> None:
+        run = record["run"]
+        if "error" in record:
+            self.failed[run] = record
+        elif isinstance(store, RunIns):
+            _checkpoint.write(store.file(*self._key(run)), record["state"])
+            store.drop_states(run)
+        else:
+            store.add(record)
+        self._bar.update()
+
+
+def _records(task: Task, outcome: Any) -> list[Record]:
+    if isinstance(outcome, SimulationError):
+        return [failure(run, outcome) for run in task.runs]
+    if isinstance(outcome, Exception):
+        raise outcome
+    return outcome

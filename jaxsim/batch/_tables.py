@@ -1,0 +1,95 @@
+"""The runs' people and events, as one table each with the run's labels in front."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxsim.batch._design import AXES
+from jaxsim.batch._store import Memory
+from jaxsim.core._extras import extra
+
+FORMATS = ("csv", "parquet")
+_FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def frames(manifest: Mapping[str, Any], store: Memory, whole: Any, name: str) -> Iterator[pd.DataFrame]:
+    """Each whole replicate's rows, in the batch's order, with the columns that any of them has."""
+    shape, labels = tuple(manifest["shape"]), dict(manifest["labels"])
+    runs = np.flatnonzero(np.broadcast_to(whole[..., None], shape)).tolist()
+    firsts = {np.unravel_index(run, shape)[0]: run for run in reversed(runs)}
+    forms = [_frame(store, run, name) for run in sorted(firsts.values())]
+    like = pd.concat([form.head(1) for form in forms if form is not None] or [pd.DataFrame()])
+    for run in runs:
+        if (frame := _frame(store, run, name)) is not None:
+            where = dict(zip((*AXES, "chunk"), np.unravel_index(run, shape), strict=True))
+            keys = {axis: own[where[axis]] for axis, own in labels.items()}
+            keys |= {"chunk": where["chunk"]} if shape[-1] > 1 else {}
+            own = frame.reindex(columns=like.columns)
+            numbers = {n: kind for n, kind in like.dtypes.items() if kind.kind == "f"}
+            texts = {n: "string" for n, kind in like.dtypes.items() if kind.kind not in "biuf"}
+            own = own.astype(numbers | texts)
+            yield pd.concat([pd.DataFrame(keys, own.index), own], axis=1)
+
+
+def _frame(store: Memory, run: int, name: str) -> pd.DataFrame | None:
+    columns = dict(store.tables(run)).get(name)
+    if columns is None:
+        return None
+    # The code -1, for no label, picks the last.
+    return pd.DataFrame(
+        {n: np.array([*labels, ""], object)[v] if labels else v for n, labels, v in columns}
+    )
+
+
+def write_table(path: Path, parts: Iterator[pd.DataFrame]) -> list[str]:
+    """Returns the columns of text."""
+    writer, texts = None, []
+    path.touch()
+    for position, frame in enumerate(parts):
+        texts = [str(name) for name, kind in frame.dtypes.items() if kind.kind not in "biuf"]
+        if path.suffix == ".csv":
+            safe = frame.assign(**{name: _as_text(frame[name]) for name in texts})
+            header = [] if position else list(_as_text(frame.columns.to_series()))
+            safe.to_csv(path, mode="a", header=header or False, index=False, lineterminator="\n")
+            continue
+        typed = frame.astype(dict.fromkeys(texts, "string"))
+        table = extra("pyarrow").Table.from_pandas(typed, preserve_index=False)
+        writer = writer or extra("pyarrow.parquet").ParquetWriter(path, table.schema)
+        writer.write_table(table.cast(writer.schema))
+    if writer:
+        writer.close()
+    return texts
+
+
+def read_table(path: Path, texts: list[str]) -> pd.DataFrame:
+    if not path.stat().st_size:
+        return pd.DataFrame()
+    if path.suffix != ".csv":
+        return as_categories(extra("pyarrow.parquet").read_table(path).to_pandas())
+    names = [name.removeprefix("'") for name in pd.read_csv(path, nrows=0).columns]
+    frame = pd.read_csv(
+        path,
+        header=0,
+        names=names,
+        dtype=dict.fromkeys(texts, str),
+        keep_default_na=False,
+        na_values={name: [""] for name in names if name not in texts},
+        float_precision="round_trip",
+    )
+    return as_categories(frame.assign(**{n: frame[n].str.removeprefix("'") for n in texts}))
+
+
+def as_categories(frame: pd.DataFrame) -> pd.DataFrame:
+    texts = [str(name) for name, kind in frame.dtypes.items() if kind.kind not in "biuf"]
+    return frame.assign(**{n: frame[n].replace("", None).astype(object).astype("category") for n in texts})
+
+
+def _as_text(values: pd.Series[Any]) -> pd.Series[Any]:
+    """With an apostrophe before what a spreadsheet would run as a formula."""
+    text = values.fillna("").astype(str)
+    return text.mask(text.str.startswith(_FORMULA), "'" + text)

@@ -1,0 +1,116 @@
+"""Several runs side by side in one compiled step, under `vmap`."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxsim.core._compile import Program
+from jaxsim.core._context import Context
+from jaxsim.core._loop import BEGUN, CHUNK_SECONDS, Place, Records, chunk_of_steps, most_stops
+from jaxsim.core._loop import resumed, stops_of
+from jaxsim.core._model import Model
+from jaxsim.core._segments import Course
+from jaxsim.core._setup import Setup
+from jaxsim.core._step import stale_risks
+
+
+def _side_by_side(model: Model, ctx: Context, stale: Array, stops: Array, axis: int | None) -> Any:
+    # All share the clock, so that what depends only on it is worked out once.
+    clock = {"step": ctx.step[0], "start": ctx.start[0], "started": ctx.started[0]}
+    step = model.step if axis is None else model.step[0]
+
+    def lane(model: Model, ctx: Context) -> tuple[Context, Records]:
+        own = ctx.replace(**clock)
+        return chunk_of_steps(model.replace(step=step), own, stale, stops, blind=True)
+
+    return jax.vmap(lane, (axis, 0))(model, ctx)
+
+
+def _of_one_model(model: Model, ctx: Context, stale: Array, stops: Array) -> Any:
+    return _side_by_side(model, ctx, stale, stops, None)
+
+
+def _of_many_models(model: Model, ctx: Context, stale: Array, stops: Array) -> Any:
+    return _side_by_side(model, ctx, stale, stops, 0)
+
+
+PROGRAMS = {False: Program(_of_one_model), True: Program(_of_many_models)}
+
+
+def stacked(trees: Sequence[Any]) -> Any:
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
+
+
+def can_share(setups: Sequence[Setup], courses: Sequence[Course]) -> bool:
+    """Whether these runs differ only in their numbers."""
+
+    def form(setup: Setup, course: Course) -> Any:
+        leaves, structure = jax.tree.flatten(course.models)
+        shapes = [(np.shape(leaf), leaf.dtype) for leaf in leaves]
+        pairs = zip(course.models, course.models[1:], strict=False)
+        clock = float(setup.model.step), course.ends, [stale_risks(*pair) for pair in pairs]
+        return structure, shapes, clock, setup.storage, setup.capacities.rows
+
+    distinct = {id(course): (s, course) for s, course in zip(setups, courses, strict=True)}
+    first, *others = (form(*each) for each in distinct.values())
+    return not courses[0].may_stop and all(other == first for other in others)
+
+
+def lanes_of(
+    setups: Sequence[Setup],
+    courses: Sequence[Course],
+    saved: Sequence[Place | None],
+    varied: bool,
+    pause: int | None = None,
+) -> Iterator[Place]:
+    """As `places`, with the runs along a first axis. They must all be at one step.
+
+    Args:
+        varied: each has its own model, and not only its own seed.
+    """
+    course, most = courses[0], most_stops(setups[0], len(setups))
+    ends, every = course.ends, course.every
+    starts = [resumed(*each) for each in zip(setups, saved, strict=True)]
+    records = [jax.tree.map(lambda *parts: np.concatenate(parts), *p.records or [{}]) for p in starts]
+    place = replace(
+        starts[0],
+        ctx=stacked([start.ctx for start in starts]),
+        records=(stacked(records),) if starts[0].records else (),
+    )
+    del starts
+    chunk, model = 16, None
+    while place.segment < len(ends) and place.step != pause:
+        k, stale = place.segment, BEGUN
+        if model is None or not place.begun:
+            own = stacked([c.models[k] for c in courses]) if varied else course.models[k]
+            model = jax.device_put(own)
+        if not place.begun:
+            stale = stale_risks(course.models[k - 1] if k else None, course.models[k])
+        until = min(place.step + min(chunk, every * (most - 2)), ends[k], pause or ends[k])
+        stops, kept = stops_of(place, until, every, ends[-1])
+        padded = np.pad(stops, (0, most - stops.size), constant_values=-1)
+        advance = PROGRAMS[varied].compiled(model, place.ctx, np.int32(stale), padded)
+        clock = time.perf_counter()
+        ctx, found = advance(model, place.ctx, np.int32(stale), padded)
+        new = {name: np.asarray(values)[:, kept] for name, values in found.items()}
+        speed = max(until - place.step, 1) / (time.perf_counter() - clock)
+        chunk, ended = int(np.clip(speed * CHUNK_SECONDS, 1, 8 * chunk)), until == ends[k]
+        place = Place(ctx, k + ended, until, not ended, (*place.records, new))
+        yield place
+
+
+def lane(place: Place, which: int) -> Place | None:
+    """One run's own place, from one on the host. None if it overflowed, failed or was stopped, as
+    it must then be run alone."""
+    ctx, records = jax.tree.map(lambda leaf: leaf[which], (place.ctx, place.records))
+    fits = [table.size <= table.capacity for table in ctx.tables.values()]
+    fits += [ctx._needs[name] <= rows for name, rows in ctx._room]
+    sound = all(fits) and not ctx.fault and not ctx._ending
+    return replace(place, ctx=ctx, records=records) if sound else None

@@ -1,0 +1,174 @@
+"""The run loop: compiled chunks of steps, with checks and growth between them."""
+
+from __future__ import annotations
+
+import functools
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpy.typing import NDArray
+
+from jaxsim.core._arrays import when
+from jaxsim.core._compile import Program
+from jaxsim.core._context import Context
+from jaxsim.core._errors import SimulationError
+from jaxsim.core._final import user_ids
+from jaxsim.core._model import Model
+from jaxsim.core._segments import Course
+from jaxsim.core._setup import Setup
+from jaxsim.core._state import FAULTS
+from jaxsim.core._step import begin, report, running_step, stale_risks
+from jaxsim.core._units import unit_days
+
+_STOPS = 256  # reports per chunk, at most
+_CELLS = 2**22  # in all the reports of a chunk
+CHUNK_SECONDS = 0.3
+BEGUN = -1  # in place of stale bits, for a chunk in the middle of a segment
+
+Records = dict[str, Any]  # by output, [reports, ...]
+
+
+@dataclass(frozen=True)
+class Place:
+    """A point that a run has reached, or can go back to."""
+
+    ctx: Context
+    segment: int = 0
+    step: int = 0
+    begun: bool = False
+    records: tuple[Records, ...] = ()
+
+
+def cells_in(model: Model) -> int:
+    """The numbers in one report."""
+    return sum(math.prod(map(len, output.coords.values())) for output in model.outputs.values())
+
+
+def most_stops(setup: Setup, runs: int = 1) -> int:
+    # Each chunk clears and copies its records, and one with people holds only a few steps.
+    cells = cells_in(setup.model) * runs * (1 if setup.storage.empty else 16)
+    return min(max(_CELLS // cells, 4), _STOPS)
+
+
+def places(
+    setup: Setup, course: Course, saved: Place | None = None, pause: int | None = None
+) -> Iterator[Place]:
+    """Each place that a run reaches from its start or from `saved`, whose arrays are the host's,
+    up to its end or the step `pause`. Asking for the next consumes a place's context."""
+    ends, every = course.ends, course.every
+    models: list[Any] = [None, *course.models]
+    uncompiled, most = jax.config.values["jax_disable_jit"], most_stops(setup)
+    if not (uncompiled or setup.storage.empty):
+        # Before the tables are filled, so that the compiler's memory does not add to theirs.
+        _advance.compiled(models[1], setup.blank(), np.int32(0), np.zeros(most, np.int32))
+    place = resumed(setup, saved)
+    if place.segment == len(ends):
+        yield place
+    # Once for each segment: handing hundreds of tables over is much of a short chunk.
+    handed = functools.lru_cache(1)(lambda k: jax.device_put(models[k]))
+    # Without people, a step costs about as much as its outputs are large.
+    chunk = max(_CELLS // max(cells_in(setup.model), 1024) * setup.storage.empty, 4)
+    filling = False
+    while place.segment < len(ends) and place.step != pause:
+        if filling:
+            # A chunk consumes its context, so keep a copy when an overflow looks likely. An
+            # unforeseen one goes further back, which costs time and changes nothing.
+            saved = replace(place, ctx=jax.tree.map(np.array, place.ctx))
+        until = min(place.step + min(chunk, every * (most - 2)), ends[place.segment])
+        until = min(until, pause or until)
+        stops, kept = stops_of(place, until, every, ends[-1])
+        before, clock = _sizes(place.ctx), time.perf_counter()
+        padded = np.pad(stops, (0, most - stops.size), constant_values=-1)
+        before_it, model = models[place.segment : place.segment + 2]
+        stale = BEGUN if place.begun else stale_risks(before_it, model)
+        advance: Any = chunk_of_steps if uncompiled else _advance
+        ctx, records = advance(
+            model if not place.begun else handed(place.segment + 1),
+            place.ctx,
+            np.int32(stale),
+            padded,
+        )
+        sizes, rows = _sizes(ctx), setup.capacities.rows
+        if any(sizes[name] > rows[name] for name in sizes):
+            setup.grow(sizes, int(ctx.step))
+            del ctx, place
+            place, filling = resumed(setup, saved), False
+            continue
+        _raise_fault(setup, ctx)
+        speed = max(until - place.step, 1) / (time.perf_counter() - clock)
+        longer = int(np.clip(speed * CHUNK_SECONDS, 1, 8 * chunk))
+        pace = 1.5 * longer / max(until - place.step, 1)
+        filling = any(sizes[n] + pace * (sizes[n] - before[n]) > rows[n] for n in sizes)
+        chunk, ended = longer, int(until == ends[place.segment])
+        if int(ctx._ending):
+            kept, ended = np.append(kept, stops.size - 1), len(ends) - place.segment
+        new = {name: np.asarray(values)[kept] for name, values in records.items()}
+        place = Place(ctx, place.segment + ended, until, not ended, (*place.records, new))
+        yield place
+
+
+def resumed(setup: Setup, saved: Place | None) -> Place:
+    if saved is None:
+        return Place(setup.first_context())
+    return replace(saved, ctx=setup.transplanted(saved.ctx))
+
+
+def stops_of(
+    place: Place, until: int, every: int, last: int
+) -> tuple[NDArray[np.int32], NDArray[np.intp]]:
+    """The steps at which a chunk reports, and which of those reports the result keeps."""
+    first = (place.step // every + 1) * every if place.records else 0
+    stops = np.append(np.arange(first, until, every), until).astype(np.int32)
+    is_new = (stops > place.step) | (not place.records)
+    return stops, np.flatnonzero(is_new & ((stops % every == 0) | (stops == last)))
+
+
+def chunk_of_steps(
+    model: Model, ctx: Context, stale: Array, stops: Array, *, blind: bool = False
+) -> tuple[Context, Records]:
+    """Step to each stop in turn and report there, up to the first negative one.
+
+    If `blind` it goes on past a fault or an end, so that runs side by side share one loop.
+    """
+    ctx = when(stale != BEGUN, lambda ctx: begin(model, ctx, stale), ctx)
+    shapes = jax.eval_shape(report, model, ctx)
+    blank = {name: jnp.zeros((stops.size, *s.shape), s.dtype) for name, s in shapes.items()}
+
+    def leg(carry: tuple[Array, Context, Records]) -> tuple[Array, Context, Records]:
+        i, ctx, records = carry
+
+        def going(ctx: Context) -> Array:
+            return (ctx.step < stops[i]) & (blind or ctx.sound & ~ctx.ended)
+
+        def stepped(ctx: Context) -> Context:
+            after = running_step(model, ctx)
+            return after.replace(step=ctx.step + 1) if blind else after
+
+        ctx = lax.while_loop(going, stepped, ctx)
+        return i + 1, ctx, {n: records[n].at[i].set(v) for n, v in report(model, ctx).items()}
+
+    return lax.while_loop(lambda carry: stops[carry[0]] >= 0, leg, (jnp.int32(0), ctx, blank))[1:]
+
+
+_advance = Program(chunk_of_steps)
+
+
+def _sizes(ctx: Context) -> dict[str, int]:
+    sizes = {name: table.size for name, table in ctx.tables.items()} | ctx._needs
+    return {name: int(size) for name, size in sizes.items()}
+
+
+def _raise_fault(setup: Setup, ctx: Context) -> None:
+    code, who = divmod(int(ctx.fault), 2**32)
+    if code:
+        model = setup.model
+        date = (setup.start + max(int(ctx.step) - 1, 0) * model.step) / unit_days(model.unit, "")
+        person = f", person {user_ids(setup.population, 'people', int(ctx.archive.size))[who]}"
+        raise SimulationError(f"{model.unit} {date:g}{person if who else ''}: {FAULTS[code]}.")

@@ -1,0 +1,104 @@
+"""How much memory a run needs, and how much there is."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxsim.core._errors import InputError
+from jaxsim.core._loop import cells_in
+from jaxsim.core._population import MAX_ROWS
+from jaxsim.core._segments import Course
+from jaxsim.core._setup import Setup
+from jaxsim.core._units import whole
+
+_COPIES = 3  # of the tables: in use, kept against an overflow or for a checkpoint, and working
+_USABLE = 0.8
+PILOT = 2**18  # people, from whom the needs of more are scaled
+_UNITS = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+_UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
+_CGROUPS = (
+    ("memory.max", "memory.stat", "anon"),
+    ("memory/memory.limit_in_bytes", "memory/memory.stat", "total_rss"),
+)
+
+
+def in_bytes(size: float | str, where: str) -> float:
+    """From a number of bytes, or text such as "8GB"."""
+    found = re.fullmatch(r"\s*(\d+\.?\d*)\s*([kmgt]i?)b?\s*", str(size).lower())
+    if found and float(found[1]):
+        return float(found[1]) * _UNITS[found[2]]
+    if isinstance(size, Real) and size >= 1e4:
+        return float(size)
+    raise InputError(where, f"{size!r} is no amount of memory", "Write it as 8GB or 500MB")
+
+
+def as_text(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.3g} MB"
+
+
+def free_on_host() -> float:
+    """The bytes that runs may take, within any limit of Slurm's or a container's."""
+    limits = [np.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError, TypeError):
+        limits.append(_entry(Path("/proc/meminfo"), "MemAvailable:") * 1024)
+    groups = [Path("/")]
+    with suppress(OSError):
+        groups += [Path(g.split(":")[-1]) for g in Path("/proc/self/cgroup").read_text().split()]
+    for group in {each for own in groups for each in (own, *own.parents)}:
+        for limit, statistics, used in _CGROUPS:
+            with suppress(OSError, TypeError, ValueError):
+                folder = Path("/sys/fs/cgroup", Path(limit).parent, *group.parts[1:])
+                most = int((folder / Path(limit).name).read_text())
+                limits.append(most - _entry(folder / Path(statistics).name, used))
+    return _USABLE * min(limits)
+
+
+def _entry(path: Path, name: str) -> int:
+    found: Any = re.search(rf"^{name}\s+(\d+)", path.read_text(), re.M)
+    return int(found[1])
+
+
+def free_on(device: Any) -> float:
+    """The same for an accelerator; infinity for a device that uses the host's memory."""
+    counts = device.memory_stats() or {}
+    return _USABLE * (counts.get("bytes_limit", np.inf) - counts.get("bytes_in_use", 0))
+
+
+def bytes_in(tree: Any) -> int:
+    return sum(leaf.nbytes for leaf in jax.tree.leaves(tree))
+
+
+def series_bytes(course: Course) -> int:
+    """Of one run's series. For a run with no duration that is unknown, and counts as one report."""
+    reports = 1 if course.open_ended else course.ends[-1] // course.every + 2
+    return 8 * reports * cells_in(course.models[0])
+
+
+def run_bytes(setup: Setup, course: Course) -> int:
+    """At its present capacity, beside what Python, JAX and the compiler hold."""
+    state = bytes_in(setup.blank()) + series_bytes(course)
+    return _COPIES * state + bytes_in((setup.model, setup.population.tables))
+
+
+def estimate(course: Course, people: Any, tables: Mapping[str, Any] | None, start: float) -> float:
+    """`run_bytes` at the start, without making more than a few of a number of people."""
+    if tables or not isinstance(people, Real) or whole(people, "people", 0, MAX_ROWS - 1) < 2 * PILOT:
+        return run_bytes(course.setup(people, tables, start, 0), course)
+    small, large = (run_bytes(course.setup(n, None, start, 0), course) for n in (PILOT, 2 * PILOT))
+    return small + (large - small) * (float(people) / PILOT - 1)
+
+
+def runs_that_fit(need: float) -> int:
+    """How many can go at once on this machine, with room to grow. Always one, at least."""
+    return int(np.clip(free_on_host() // (2 * need), 1, 2**20))

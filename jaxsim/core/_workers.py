@@ -1,0 +1,222 @@
+"""Independent runs, shared out over this machine's devices or a Dask cluster."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import os
+import pickle
+import queue
+import threading
+import uuid
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, nullcontext, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import jax
+
+from jaxsim.core._compile import source_digest
+from jaxsim.core._errors import InputError, SimulationError
+from jaxsim.core._extras import extra
+
+T = TypeVar("T")
+Work = Callable[[Any, T], Any]  # (shared, task) -> outcome
+
+_HEARTBEAT = 0.25  # seconds
+_thread = threading.local()
+_received: dict[str, Any] = {}  # on a Dask worker: what the latest jobs share
+_receiving = threading.Lock()
+
+
+class Halted(Exception):
+    """A run gave way, because whoever started it was interrupted."""
+
+
+def halting() -> bool:
+    """Whether the run on this thread should stop at the next chance."""
+    return hasattr(_thread, "halt") and _thread.halt.is_set()
+
+
+def cores() -> int:
+    """Those that this process may use, within any limit of Slurm's or a container's."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with suppress(OSError, ValueError):
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        count = min(count or 1, math.ceil(int(quota) / int(period)))
+    return count or 1
+
+
+def seats(devices: Sequence[Any] | None) -> list[Any]:
+    """A device for each run that can go at once. A lone CPU device seats one on each core."""
+    if devices is None:
+        chosen = jax.config.values["jax_default_device"]
+        devices = [chosen] if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)
+        return list(devices) * (cores() if [d.platform for d in devices] == ["cpu"] else 1)
+    if not (isinstance(devices, Sequence) and devices) or not all(
+        isinstance(device, jax.Device) for device in devices
+    ):
+        raise InputError("devices", "it is no list of devices", "Give some of jax.devices()")
+    return list(devices)
+
+
+def checked_client(client: Any) -> Any:
+    if client is not None and not isinstance(client, extra("distributed").Client):
+        raise InputError("client", "it is no Dask client", "Give a dask.distributed.Client")
+    return client
+
+
+class Workers:
+    """Calls `work(shared, task)` for many tasks: on a thread for each seat, or through a Dask
+    client, which is sent `shared` once.
+
+    Args:
+        most: at once on this machine, for want of memory.
+    """
+
+    def __init__(
+        self,
+        shared: Any,
+        client: Any = None,
+        devices: Sequence[Any] | None = None,
+        most: int | None = None,
+    ) -> None:
+        checked_client(client)
+        if client is not None and devices is not None:
+            raise InputError("devices", "a Dask worker uses its own", "Give `client` or `devices`")
+        self._shared, self._client, self._sent = shared, client, None
+        self.seats = [] if client else seats(devices)[:most]
+
+    @property
+    def count(self) -> int:
+        """How many tasks go at once."""
+        return len(self.seats) or max(sum(self._client.nthreads().values()), 1)
+
+    def map(self, work: Work[T], tasks: Sequence[T], bar: Any = None) -> list[Any]:
+        """The outcomes in order. The first error is raised."""
+        found: dict[int, Any] = {}
+        nested = hasattr(_thread, "halt")
+        if self.seats and (min(len(tasks), len(self.seats)) < 2 or nested):
+            for place, task in enumerate(tasks):
+                with nullcontext() if nested else _on(self.seats[0]):
+                    found[place] = work(self._shared, task)
+                if bar is not None:
+                    bar.update()
+            return list(found.values())
+        with closing(self.finishing(functools.partial(_numbered, work), enumerate(tasks))) as ends:
+            for (place, _), outcome in filter(None, ends):
+                if isinstance(outcome, Exception):
+                    raise outcome
+                found[place] = outcome
+                if bar is not None:
+                    bar.update()
+        return [found[place] for place in range(len(tasks))]
+
+    def finishing(self, work: Work[T], tasks: Iterable[T]) -> Any:
+        """A generator of each task with its outcome or error, as it ends; and of None while none
+        does. Only a few are under way at a time. Closing it halts those."""
+        return (self._on_threads if self.seats else self._on_dask)(work, iter(tasks))
+
+    def _on_threads(self, work: Work[T], tasks: Iterator[T]) -> Iterator[tuple[T, Any] | None]:
+        halt, free = threading.Event(), self.seats[::-1]
+
+        def call(task: T) -> Any:
+            _thread.halt, device = halt, free.pop()
+            try:
+                with _on(device):
+                    return work(self._shared, task)
+            finally:
+                free.append(device)
+
+        pool = ThreadPoolExecutor(len(free), "jaxsim")
+        try:
+            yield from self._windowed(functools.partial(pool.submit, call), tasks)
+        finally:
+            halt.set()
+            pool.shutdown(cancel_futures=True)
+
+    def _on_dask(self, work: Work[T], tasks: Iterator[T]) -> Iterator[tuple[T, Any] | None]:
+        dumps, client = extra("cloudpickle").dumps, self._client
+        if self._sent is None:
+            # As a task, not scattered: the scheduler can then make it again if a worker dies.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                key = f"jaxsim-inputs-{uuid.uuid4().hex}"
+                self._sent = client.submit(bytes, dumps(self._shared), key=key)
+        inputs: Any = self._sent
+
+        def submit(task: T) -> Any:
+            call, key = dumps((work, task)), f"jaxsim-run-{uuid.uuid4().hex}"
+            return client.submit(_on_worker, source_digest(), inputs.key + "/", inputs, call, key=key)
+
+        yield from self._windowed(submit, tasks)
+
+    def _windowed(
+        self, submit: Callable[[T], Any], tasks: Iterator[T]
+    ) -> Iterator[tuple[T, Any] | None]:
+        under_way: dict[Any, T] = {}
+        ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        window = 2 * self.count
+        try:
+            while True:
+                for task in itertools.islice(tasks, max(window - len(under_way), 0)):
+                    under_way[future := submit(task)] = task
+                    future.add_done_callback(ended.put)
+                if not under_way:
+                    return
+                try:
+                    future = ended.get(timeout=_HEARTBEAT)
+                except queue.Empty:
+                    self._check_connected()
+                    window = 2 * self.count  # a cluster may have grown
+                    yield None
+                    continue
+                yield under_way.pop(future), _outcome(future)
+        finally:
+            for future in under_way:
+                with suppress(Exception):  # the cluster may be gone
+                    future.cancel()
+
+    def _check_connected(self) -> None:
+        if self._client is not None and self._client.status != "running":
+            raise ConnectionError("the Dask scheduler no longer answers. Start it again.")
+
+
+def _on(device: Any) -> Any:
+    """Naming the usual device would only make JAX compile again what it has for it."""
+    usual = jax.config.values["jax_default_device"] or jax.local_devices()[0]
+    return nullcontext() if device == usual else jax.default_device(device)
+
+
+def _numbered(work: Work[T], shared: Any, numbered: tuple[int, T]) -> Any:
+    return work(shared, numbered[1])
+
+
+def _outcome(future: Any) -> Any:
+    try:
+        return future.result()
+    except Exception as error:
+        if type(error).__name__ == "KilledWorker":
+            return SimulationError("every Dask worker that tried it died. Give them more memory.")
+        if future.cancelled():
+            return ConnectionError(f"the Dask scheduler dropped a run ({error}). Start it again.")
+        return error
+
+
+def _on_worker(source: str, key: str, inputs: bytes, call: bytes) -> Any:
+    if source != source_digest():
+        remedy = "Install the same version on every machine, and restart the workers"
+        raise InputError("Dask worker", "its jaxsim differs from the client's", remedy)
+    with _receiving:
+        if key not in _received:
+            for old in list(_received)[:-1]:
+                del _received[old]
+            # Dask's own way of moving work, between machines that already trust each other.
+            _received[key] = pickle.loads(inputs)
+        shared = _received[key]
+    work, task = pickle.loads(call)
+    _thread.halt = threading.Event()
+    return work(shared, task)
