@@ -1,0 +1,41 @@
+"""Which parameters matter."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from jaxsim.core import InputError
+from jaxsim.core._figures import PALETTE, Figure, finished, in_full, key, panels, plain
+
+_INDICES = {"first_order": "alone", "total": "with interactions", "mean_size": "mean size"}
+
+
+def sensitivity(indices: xr.Dataset) -> Figure:
+    """What `calibration.sensitivity` returns: a panel for each output, with 95% intervals."""
+    held = getattr(indices, "data_vars", ())
+    names = [name for name in _INDICES if name in held and f"{name}_error" in held]
+    if not names or set(indices.dims) != {"output", "parameter"}:
+        remedy = "Give what calibration.sensitivity returns"
+        raise InputError("plot.sensitivity", "these are no indices by output and parameter", remedy)
+    rows, is_sobol = np.arange(indices.sizes["parameter"]), "mean_size" not in names
+    figure, grid = panels(indices.sizes["output"], max(2.6, 1 + 0.35 * rows.size))
+    for axes, output in zip(grid, indices["output"].values, strict=True):
+        own, height = indices.sel(output=output), 0.7 / len(names)
+        bars = [
+            axes.barh(
+                rows + height * (k + 0.5) - 0.35,
+                own[name].values,
+                height,
+                xerr=own[f"{name}_error"].values,
+                color=PALETTE[k],
+            )
+            for k, name in enumerate(names)
+        ]
+        axes.set_yticks(rows, [plain(label, 24) for label in indices["parameter"].values])
+        meaning = "share of its variance" if is_sobol else "mean size of an effect, in its unit"
+        axes.set(title=plain(output), xlabel=meaning, ylim=(rows.size - 0.5, -0.5))
+        in_full(axes.xaxis)
+        if is_sobol and axes is grid[0]:
+            key(axes, bars, [_INDICES[name] for name in names])
+    return finished(figure, "", f"{'Sobol' if is_sobol else 'Morris'} indices, with 95% intervals.")
