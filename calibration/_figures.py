@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from calibration._arrays import Floats
 from calibration._labels import band, refusal
@@ -91,9 +90,8 @@ def _panel(axes: Axes, labels: pd.Series[Any], rows: pd.DataFrame) -> None:
         axes.fill_between(x, rows["low"], rows["high"], color=PALETTE[0], alpha=0.25, lw=0)
         axes.plot(x, rows["mean"], color=PALETTE[0], label="model")
         if x.dtype.kind == "M":
-            locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
-            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-            axes.xaxis.set_major_locator(locator)
+            dates = x[:: 1 + (len(x) - 1) // 5]
+            axes.set_xticks(dates, pd.DatetimeIndex(dates).strftime("%d %b\n%Y"))
         elif (x % 1 == 0).all():
             axes.locator_params("x", integer=True, nbins=6)
     axes.plot(x, rows["observed"], "o", color="black", ms=3.5, label="observed")
@@ -129,7 +127,7 @@ def marginals(problem: Problem, x: Floats, names: Sequence[str], level: float) -
             axes.set_title(plain(name), fontsize=10.5)
             continue
         k = own.start
-        *_, bars = axes.hist(x[:, k], 25, density=True, color=PALETTE[0], alpha=0.5)
+        *_, bars = axes.hist(x[:, k], min(int(len(x) ** 0.5), 40), density=True, color=PALETTE[0], alpha=0.5)
         span = axes.axvspan(low[k], high[k], color="0.9", zorder=0)
         median = axes.axvline(middle[k], color=PALETTE[0])
         edges = np.linspace(*axes.get_xlim(), 41)

@@ -58,6 +58,10 @@ def series(
     number(level, "plot(level=)", 0.01, 1)
     if isinstance(data, xr.DataArray):
         data = data.to_dataset(name="value" if data.name in (None, *data.coords) else data.name)
+    is_one_run = "seed" in _checked(data).attrs or "seed" in data.coords
+    selected = _selection(data) if len(data.data_vars) > 1 else ""
+    if selected:  # xarray marks every variable with it, even those that never had that axis
+        data = data.drop_vars([name for name, label in data.coords.items() if not label.ndim])
     chosen, left_out = _chosen(data, names, along)
     figure, grid = panels(len(chosen), max(3.3, *(0.2 * _rows(panel) for panel in chosen)))
     keyed = set()
@@ -70,7 +74,8 @@ def series(
         else:
             draw_lines(axes, panel.values, panel.along, panel.colours, level, wants_key)
         axes.set_title(panel.heading, fontsize=10.5)
-    notes = list(_notes(data, chosen, level))
+    notes = [f"Selected: {plain(selected, 400)}."] * bool(selected)
+    notes += _notes(chosen, level, is_one_run)
     notes += [f"Not shown: {plain(some(left_out), 400)}."] * bool(left_out)
     return finished(figure, plain(title, 70), " ".join(notes))
 
@@ -111,7 +116,7 @@ def _chosen(
     """The panels, and the variables for which there was no room."""
     if names:
         return [p for name in names for p in _panels_of(variable(data, name), along)], []
-    every = [v for v in _checked(data).data_vars.values() if v.dtype.kind in "biuf" and v.size]
+    every = [v for v in data.data_vars.values() if v.dtype.kind in "biuf" and v.size]
     every = [v for v in every if _scale_of(v, along)] or every
     # A model of counts has nobody in its people table.
     every = [v for v in every if v.name != "population" or v.fillna(0).any()] or every
@@ -162,9 +167,12 @@ def _panels_of(values: xr.DataArray, given: str | None) -> list[_Panel]:
 def heading(values: xr.DataArray) -> str:
     """What it is, over the labels that were selected."""
     words = str(values.attrs.get("long_name") or values.name)
-    at = [f"{n} {_label(c.values[()])}" for n, c in values.coords.items() if not c.ndim]
-    lines = [words[:1].upper() + words[1:] if "long_name" in values.attrs else words, ", ".join(at)]
-    return "\n".join(plain(line) for line in lines if line)
+    words = words[:1].upper() + words[1:] if "long_name" in values.attrs else words
+    return f"{plain(words)}\n{plain(_selection(values))}".strip()
+
+
+def _selection(data: xr.Dataset | xr.DataArray) -> str:
+    return ", ".join(f"{n}: {_label(c.values[()])}" for n, c in data.coords.items() if not c.ndim)
 
 
 def measure(values: xr.DataArray) -> str:
@@ -226,6 +234,8 @@ def draw_lines(
     for k in range(labels.size):
         kept = ~np.isnan(middle[k])
         style: Any = {"color": PALETTE[k % len(PALETTE)], "ls": "--" if k >= len(PALETTE) else "-"}
+        if colours == "scenario":  # they often coincide, and the lower ones must still show
+            style["lw"] = np.linspace(min(1 + 0.7 * labels.size, 3.4), 1.2, labels.size)[k]
         if is_shaded:
             style = {"color": shades.to_rgba(np.array(k)), "lw": 0.9}
         lines += axes.plot(x[kept], middle[k, kept], marker="o" * int(kept.sum() == 1), **style)
@@ -282,13 +292,12 @@ def _draw_points(
         key(axes, points, values[colours].values.tolist())
 
 
-def _notes(data: xr.Dataset, chosen: Sequence[_Panel], level: float) -> Iterator[str]:
+def _notes(chosen: Sequence[_Panel], level: float, is_one_run: bool) -> Iterator[str]:
     """What the lines and bands are, and are not."""
     sizes = {d: p.values.sizes[d] for d in RUNS for p in chosen if d in p.values.dims}
     count = math.prod(sizes.values())
     if count == 1:
-        is_one = sizes or "seed" in data.attrs or "seed" in data.coords
-        yield f"{'One run' if is_one else 'No seeds or draws'}, so there is no interval."
+        yield f"{'One run' if sizes or is_one_run else 'No seeds or draws'}, so there is no interval."
         return
     parts = " x ".join(counted(size, axis) for axis, size in sizes.items())
     yield f"Median and central {100 * level:g}% of {parts}."
