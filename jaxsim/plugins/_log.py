@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsim.core import Column, Context, Event, InputError, Model, Notice, On
-from jaxsim.core._column import Columns, listed, time_column
+from jaxsim.core._column import Columns, column_like, listed, time_column
 from jaxsim.core._component import Extension
 from jaxsim.core._events import happened
 
@@ -25,6 +25,8 @@ class EventLog(Extension):
         columns: people columns to record too, as they are just after the event.
     """
 
+    _is_log = True
+    independent = True
     static = ("_kind", "_match", "_wanted", "_fields", "_recorded")
     order = -1000  # before any handler can change the person again
     _slow = True
@@ -88,7 +90,4 @@ class EventLog(Extension):
 
 
 def _plain(columns: Mapping[str, Column]) -> tuple[Column, ...]:
-    return tuple(
-        Column(name, c.dtype, labels=c.labels, is_time=c.is_time, link=c.link)
-        for name, c in columns.items()
-    )
+    return tuple(column_like(name, c) for name, c in columns.items())
