@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxsim.core._display import call, component_html
 from jaxsim.core._node import Node
 
 if TYPE_CHECKING:
@@ -121,6 +122,12 @@ class Component(Node):
     # A promise that lets a batch split the people into chunks: what it does to a person depends on
     # nobody else, and its outputs are sums over people.
     independent: ClassVar[bool] = False
+
+    def __repr__(self) -> str:
+        return call(self)
+
+    def _repr_html_(self) -> str:
+        return component_html(self)
 
     def columns(self) -> Sequence[Column]:
         """The people columns it needs. Components may share one by declaring it alike."""

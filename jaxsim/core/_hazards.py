@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy import special
 
+from jaxsim.core._display import call
 from jaxsim.core._draws import Draws
 from jaxsim.core._errors import InputError
 from jaxsim.core._node import Node
@@ -20,6 +21,9 @@ from jaxsim.core._units import Duration, in_days, number, positive, unit_days
 
 class Hazard(Node):
     """A hazard as a function of a clock. A subclass gives its integral and the inverse."""
+
+    def __repr__(self) -> str:
+        return call(self)
 
     def cumulative(self, clock: Array) -> Array:
         """The integral of the hazard from 0 to `clock` days."""

@@ -12,6 +12,7 @@ import numpy as np
 from jaxsim.core._agenda import MAX_RISKS, agenda_columns
 from jaxsim.core._column import Column, time_column
 from jaxsim.core._component import Component, Extension, Output, Plan, Risk
+from jaxsim.core._display import Summarised, model_summary
 from jaxsim.core._errors import InputError, did_you_mean
 from jaxsim.core._events import On
 from jaxsim.core._node import Node
@@ -31,7 +32,7 @@ _RESERVED = ("id", "age", "next_event", "next_outcome")
 _POPULATION = Output("people alive")
 
 
-class Model(Node):
+class Model(Node, Summarised):
     """Components on one clock.
 
     Args:
@@ -61,6 +62,9 @@ class Model(Node):
         self._given, self._promised = tuple(columns), bool(closed)
         self.step: Any = np.float64(in_days(step, "Model(step=)", least=1e-6))
         self._assemble(components)
+
+    def _summary(self) -> tuple[str, Mapping[str, str]]:
+        return model_summary(self)
 
     def _assemble(self, components: Iterable[Component]) -> None:
         parts = (c._parts() if isinstance(c, Extension) else [c] for c in components)

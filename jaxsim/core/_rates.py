@@ -10,6 +10,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxsim.core._display import rate_text
 from jaxsim.core._errors import InputError
 from jaxsim.core._units import YEAR, unit_days
 
@@ -44,6 +45,9 @@ class PerPeriod:
             raise InputError(f"{where}{at}", f"{self._values[cell]} is not valid", remedy)
         if not self._values.size:
             raise InputError(where, "the table is empty", "Give at least one row")
+
+    def __repr__(self) -> str:
+        return rate_text(type(self).__name__, self._values, self._keys, self.per)
 
     def _per_day(self) -> NDArray[np.float64]:
         log1p: Any = jax.numpy.log1p if is_traced(self._values) else np.log1p
