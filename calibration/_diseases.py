@@ -20,7 +20,7 @@ from jaxsim.ncd._tabulated import Numbers, dense
 _OUTPUTS = {"incidence": ("expected_cases", "disease"), "fatality": ("expected_deaths", "cause")}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class CalibratedDiseases(Scaled):
     """As `Scaled`, with names such as "chd.incidence" and "chd.fatality".
 

@@ -85,6 +85,7 @@ def _panel(axes: Axes, labels: pd.Series[Any], rows: pd.DataFrame) -> None:
             ha="right" if len(x) > 4 else "center",
         )
         axes.set_xlim(-0.5, len(x) - 0.5)
+        axes.axhline(0, color="0.6", lw=0.8)  # or the least gap would fill a panel of one row
     else:
         x, rows = np.sort(x), rows.iloc[np.argsort(x)]
         axes.fill_between(x, rows["low"], rows["high"], color=PALETTE[0], alpha=0.25, lw=0)
@@ -127,7 +128,9 @@ def marginals(problem: Problem, x: Floats, names: Sequence[str], level: float) -
             axes.set_title(plain(name), fontsize=10.5)
             continue
         k = own.start
-        *_, bars = axes.hist(x[:, k], min(int(len(x) ** 0.5), 40), density=True, color=PALETTE[0], alpha=0.5)
+        *_, bars = axes.hist(
+            x[:, k], min(int(len(x) ** 0.5), 40), density=True, color=PALETTE[0], alpha=0.5
+        )
         span = axes.axvspan(low[k], high[k], color="0.9", zorder=0)
         median = axes.axvline(middle[k], color=PALETTE[0])
         edges = np.linspace(*axes.get_xlim(), 41)
@@ -141,7 +144,9 @@ def marginals(problem: Problem, x: Floats, names: Sequence[str], level: float) -
         if not any(each.get_legend() for each in grid):
             words = ["posterior", "median", "interval", "prior"]
             key(axes, [bars[0], median, span, before], words)  # type: ignore[index]
-    return finished(figure, "", f"Median and central {100 * level:g}% of {counted(len(x), 'draw')}.")
+    return finished(
+        figure, "", f"Median and central {100 * level:g}% of {counted(len(x), 'draw')}."
+    )
 
 
 def rounds(errors: xr.DataArray) -> Figure:

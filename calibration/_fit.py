@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import pandas as pd
 import xarray as xr
@@ -23,13 +23,16 @@ from calibration._trials import Enough, Trials
 from jaxsim.core import InputError, Model, SimulationError
 from jaxsim.core._units import positive, whole
 
+if TYPE_CHECKING:
+    from jaxsim.core._figures import Figure
+
 Method = Literal["cma-es", "nelder-mead", "lbfgs", "optax", "scaling"]
 FIT_FORMAT = 1
 _JUDGED = 4  # times the runs at a point, on fresh seeds
 
 
 @dataclass(frozen=True, repr=False)
-class Fit:
+class Fit(_results.Tabled):
     """Attributes:
     values: by parameter.
     loss: there; for a model with chance, on seeds that the search never saw.
@@ -59,9 +62,15 @@ class Fit:
         columns |= {"low": space.low, "high": space.high}
         return pd.DataFrame(columns, pd.Index(space.labels, name="parameter"))
 
-    def __repr__(self) -> str:
-        heading = f"Fit by {self.method}: loss {self.loss:.6g} after {self.runs:,} runs"
-        return _results.described(heading, self.summary(), self.notes)
+    def _words(self) -> tuple[str, Sequence[str]]:
+        return f"Fit by {self.method}: loss {self.loss:.6g} after {self.runs:,} runs", self.notes
+
+    def plot(self, *targets: str, level: float = 0.9, draws: int | None = None) -> Figure:
+        """The observations over the fitted model's predictions. It runs the model, as `validate`
+        does, and the bands leave out the parameters' uncertainty."""
+        from calibration._validation import validate
+
+        return validate(self, level=level, draws=draws).plot(*targets)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write NetCDF: the values, with the groups `history` and `observed_data`."""

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,10 @@ from calibration._problem import Problem
 from calibration._sampling import Drawn, Settings, need_likelihood
 from jaxsim.core import InputError, Model
 from jaxsim.core._extras import extra
-from jaxsim.core._units import whole
+from jaxsim.core._units import number, whole
+
+if TYPE_CHECKING:
+    from jaxsim.core._figures import Figure
 
 Sampler = Literal["nuts", "particles", "abc"]
 POSTERIOR_FORMAT = 1
@@ -31,7 +34,7 @@ _MIXED, _FEWEST = 1.05, 100
 
 
 @dataclass(frozen=True, repr=False)
-class Posterior:
+class Posterior(_results.Tabled):
     """Attributes:
     draws: by parameter, over `chain` and `draw`, all of equal weight.
     statistics: the sampler's own, such as `diverging` or `distance`.
@@ -58,10 +61,17 @@ class Posterior:
             {**columns, **self._mixing}, pd.Index(self.problem._space.labels, name="parameter")
         )
 
-    def __repr__(self) -> str:
+    def _words(self) -> tuple[str, Sequence[str]]:
         chains, draws, _ = self._x.shape
         heading = f"Posterior by {self.method}: {chains} x {draws:,} draws, with 95% intervals"
-        return _results.described(heading, self.summary(), self.notes)
+        return heading, self.notes
+
+    def plot(self, *parameters: str, level: float = 0.95) -> Figure:
+        """Each parameter's draws and central interval, over its prior; for a table, each cell's
+        interval. `validate(posterior).plot()` draws the predictions."""
+        from calibration._figures import marginals
+
+        return marginals(self.problem, self._x, parameters, number(level, "level", 0.01, 1))
 
     def _some(self, count: int) -> Floats:
         x = self._x.reshape(-1, self._x.shape[-1])

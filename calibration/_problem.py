@@ -23,11 +23,12 @@ from calibration._spans import Clock, as_dates
 from calibration._targets import Target
 from jaxsim.core import Duration, InputError, Model
 from jaxsim.core._column import listed
+from jaxsim.core._display import Summarised, counted
 from jaxsim.core._likelihood import alike
 from jaxsim.io._paths import Place, found, places_in, remade
 
 
-class Problem:
+class Problem(Summarised):
     """Everything is checked here, before any fit. The other arguments are those of `simulate`.
 
     Args:
@@ -72,9 +73,27 @@ class Problem:
         self._check_free()
         self._aim(targets, Run(people, duration, start, tables, report_every))
 
-    def __repr__(self) -> str:
-        targets = ", ".join(f"{t.target.name} ({t.seen.size} rows)" for t in self._targets)
-        return f"Problem({', '.join(self._space.free)}; fitted to {targets})"
+    def _summary(self) -> tuple[str, Mapping[str, str]]:
+        space, rows = self._space, {}
+        for name, own in space.slices.items():
+            start, prior = space.start[own], space.free[name].given._prior
+            words = [
+                f"starts at {start[0]:.5g}" if start.size == 1 else f"{start.size:,} values",
+                self._unit_of(name),
+                f"from {space.low[own].min():.5g} to {space.high[own].max():.5g}",
+                f"prior {prior}" if prior else "",
+            ]
+            rows[f"parameter {name}"] = ", ".join(filter(None, words))
+        for each in self._targets:
+            about = f"{counted(each.seen.size, 'row')}, {each.target._loss} loss"
+            rows[f"target {each.target.name}"] = about
+        sizes = counted(space.start.size, "number"), counted(len(self._targets), "target")
+        return "Problem: {} to fit to {}".format(*sizes), rows
+
+    def _unit_of(self, parameter: str) -> str:
+        if self._space.free[parameter].given._by is not None:
+            return "factor"
+        return self._places[parameter].slot.unit if parameter in self._places else ""
 
     def _aim(self, targets: Sequence[Target], run: Run) -> None:
         if len({target.name for target in targets}) < len(targets):

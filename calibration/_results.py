@@ -1,18 +1,20 @@
-"""What a fit and a posterior share: values for the model, notes, and a file."""
+"""What a fit and a posterior share: values for the model, notes, reprs and a file."""
 
 from __future__ import annotations
 
+import html
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from calibration._problem import Problem
+from jaxsim.core._display import AS_TEXT
 from jaxsim.core._version import VERSION
 from jaxsim.io._atomic import staged_file
 
@@ -58,5 +60,27 @@ def write_groups(
             data.to_netcdf(file, "a", group=name, engine="h5netcdf")
 
 
-def described(heading: str, table: pd.DataFrame, notes: Iterable[str]) -> str:
-    return "\n".join([heading, table.to_string(max_rows=24, float_format="{:.5g}".format), *notes])
+class Tabled:
+    """Gives a result both reprs: a heading, its `summary` and its notes."""
+
+    _DIGITS: ClassVar[int] = 5
+
+    def summary(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def _words(self) -> tuple[str, Sequence[str]]:
+        """The heading and the notes."""
+        raise NotImplementedError
+
+    def _layout(self) -> dict[str, Any]:
+        return {"max_rows": 24, "float_format": f"{{:.{self._DIGITS}g}}".format}
+
+    def __repr__(self) -> str:
+        heading, notes = self._words()
+        return "\n".join([heading, self.summary().to_string(**self._layout()), *notes])
+
+    def _repr_html_(self) -> str:
+        heading, notes = self._words()
+        table = self.summary().to_html(border=0, escape=True, **self._layout())
+        below = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+        return f"<div {AS_TEXT}><strong>{html.escape(heading)}</strong>{table}{below}</div>"

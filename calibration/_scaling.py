@@ -5,19 +5,24 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from jaxsim.core import InputError, SimulationError
+from jaxsim.core._display import Summarised, counted
 from jaxsim.core._units import whole
+
+if TYPE_CHECKING:
+    from jaxsim.core._figures import Figure
 
 Schedules = Mapping[str, xr.DataArray]
 _WIDEST_STEP, SETTLED = 4.0, 0.15
 
 
-@dataclass(frozen=True)
-class Scaled:
+@dataclass(frozen=True, repr=False)
+class Scaled(Summarised):
     """Attributes:
     factors: by name, the multiplier of each cell.
     errors: by `round` and `target`, the summed gaps between run and target over the summed target.
@@ -25,6 +30,20 @@ class Scaled:
 
     factors: dict[str, xr.DataArray]
     errors: xr.DataArray
+
+    def _summary(self) -> tuple[str, Mapping[str, str]]:
+        rows = {}
+        for name, own in self.factors.items():
+            first, last = self.errors.sel(target=name).values[[0, -1]]
+            span = f"{counted(own.size, 'factor')} from {own.min():.3g} to {own.max():.3g}"
+            rows[name] = f"{span}; the error went from {first:.1%} to {last:.1%}"
+        return f"{type(self).__name__}: {counted(self.errors.sizes['round'], 'round')}", rows
+
+    def plot(self) -> Figure:
+        """Each target's error, round by round."""
+        from calibration._figures import rounds
+
+        return rounds(self.errors)
 
 
 def scale_iteratively(

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,18 +13,23 @@ import xarray as xr
 
 from calibration._alignment import Aligned
 from calibration._arrays import Floats, Values
+from calibration._diagnosis import listing
 from calibration._engine import MAX_SEED, seeds_of
 from calibration._fit import Fit
 from calibration._labels import refusal
 from calibration._losses import LIKELIHOODS, replicated
 from calibration._posterior import Posterior
 from calibration._problem import all_of
+from calibration._results import Tabled
 from calibration._run import layout_of
 from calibration._spans import Clock
 from calibration._targets import Target
 from jaxsim.core import Duration, InputError, SimulationError
 from jaxsim.core._units import number, whole
 from jaxsim.io._atomic import staged_file
+
+if TYPE_CHECKING:
+    from jaxsim.core._figures import Figure
 
 _UNSEEN = 2**30  # past the fresh seeds on which a fit is judged
 
@@ -38,14 +43,19 @@ class Check:
     labels: pd.DataFrame
     rows: pd.DataFrame
     scatter: str
+    is_sized: bool
+    units: str = ""
+    unit_of_time: str = ""
 
 
 @dataclass(frozen=True, repr=False)
-class Validation:
+class Validation(Tabled):
     """Attributes:
     level: the share of predictions that each band holds.
     failed: the runs that gave no number, and were left out.
     """
+
+    _DIGITS = 3
 
     level: float
     failed: int
@@ -54,8 +64,12 @@ class Validation:
 
     def rows(self, target: str) -> pd.DataFrame:
         """A target's labels, `observed`, and the prediction's `mean`, `low` and `high`."""
+        check = self._named(target)
+        return pd.concat([check.labels, check.rows], axis=1)
+
+    def _named(self, target: str) -> Check:
         for check in (check for check in self._checks if check.name == target):
-            return pd.concat([check.labels, check.rows], axis=1)
+            return check
         raise refusal("Validation", "target", target, [check.name for check in self._checks])
 
     def summary(self) -> pd.DataFrame:
@@ -71,10 +85,21 @@ class Validation:
         columns = ["held_out", "rows", "inside", "width", "relative_width", "bias", "error"]
         return pd.DataFrame(list(found.values()), pd.Index(found, name="target"), columns)
 
-    def __repr__(self) -> str:
-        table = self.summary().to_string(float_format="{:.3g}".format)
-        left = f"\n{self.failed} runs failed, and were left out." * bool(self.failed)
-        return f"Validation, with {self.level:.0%} predictive bands\n{table}{left}"
+    def _words(self) -> tuple[str, Sequence[str]]:
+        left = [f"{self.failed} runs failed, and were left out."] * bool(self.failed)
+        return f"Validation, with {self.level:.0%} predictive bands", left
+
+    def plot(self, *targets: str) -> Figure:
+        """These targets' observations, by default all, over the mean prediction and its band."""
+        from calibration._figures import predictions
+
+        checks = [self._named(target) for target in targets] or self._checks
+        notes = [f"The model's mean, in its {self.level:.0%} predictive band."]
+        if flat := [c.name for c in checks if np.allclose(c.rows["low"], c.rows["high"], 1e-12, 0)]:
+            notes.append(f"With no chance or likelihood, there is no band for {listing(flat)}.")
+        if isinstance(self._source, Fit):
+            notes.append("A fit leaves out the uncertainty of its parameters.")
+        return predictions(checks, " ".join([*notes, *self._words()[1]]))
 
     def save(self, path: str | PathLike[str], title: str = "Validation", note: str = "") -> None:
         """Write one HTML page that holds its own plots, and needs no network."""
@@ -108,7 +133,8 @@ def validate(
     chance = np.random.default_rng(whole(seed, "seed", 0, MAX_SEED))
     if isinstance(source, xr.Dataset):
         checks = [_check(*_of_runs(source, target), {}, True, level, chance) for target in later]
-        return Validation(level, 0, checks, None)
+        units = {str(name): str(v.attrs.get("units", "")) for name, v in source.variables.items()}
+        return Validation(level, 0, _with_units(checks, later, units), None)
     if duration and not later:
         raise InputError(
             "validate", "`duration` is for held-out targets", "Give some, or leave it out"
@@ -142,7 +168,20 @@ def validate(
             _check(each, part, seen, values, own is not problem, level, chance)
             for (each, part), seen in zip(own._split(sums[sound]), own._seen, strict=True)
         ]
-    return Validation(level, int(failed), checks, source)
+    model = problem._build(space.start)
+    units = {name: output.units for name, output in model.outputs.items()} | {"time": model.unit}
+    return Validation(level, int(failed), _with_units(checks, all_of_them, units), source)
+
+
+def _with_units(
+    checks: Sequence[Check], targets: Sequence[Target], units: Mapping[Any, str]
+) -> list[Check]:
+    """An output that is divided or multiplied by something else is no longer in its own unit."""
+    found = []
+    for check, target in zip(checks, targets, strict=True):
+        own = "" if target._per or check.is_sized else units.get(target._output, "")
+        found.append(replace(check, units=own * (own != "1"), unit_of_time=units.get("time", "")))
+    return found
 
 
 def _of_runs(runs: xr.Dataset, target: Target) -> tuple[Aligned, Floats, Floats]:
@@ -183,4 +222,5 @@ def _check(
     observed = replicated(loss, chance, mean, each.scatter(values), each.size)
     low, high = np.quantile(observed, [(1 - level) / 2, (1 + level) / 2], axis=0)
     rows = pd.DataFrame({"observed": seen, "mean": mean.mean(0), "low": low, "high": high})
-    return Check(each.target.name, held_out, each.labels, rows, loss * (loss in LIKELIHOODS))
+    scatter, is_sized = loss * (loss in LIKELIHOODS), bool(np.any(each.size != 1))
+    return Check(each.target.name, held_out, each.labels, rows, scatter, is_sized)

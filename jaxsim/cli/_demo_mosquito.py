@@ -76,7 +76,7 @@ def run_demo(out: Path, seed: int) -> str:
         for model in models
     ]
     series = xr.concat(runs, xr.DataArray(list(SCENARIOS), dims="scenario", name="scenario"))
-    title = f"Malaria in {VILLAGES} villages of {RESIDENTS:,}: mean and 90% range of {SEEDS} runs"
+    title = f"Malaria in {VILLAGES} villages of {RESIDENTS:,}: median and 90% range of {SEEDS} runs"
     with staged(out) as scratch:
         series.assign_attrs(description=_NOTE).to_netcdf(scratch / "mosquito.nc", engine="h5netcdf")
         mosquito_figure(title, _NOTE, series).savefig(scratch / "mosquito.png", dpi=120)
@@ -95,5 +95,5 @@ def run_demo(out: Path, seed: int) -> str:
 
 
 def _spread(values: xr.DataArray, form: str) -> str:
-    low, high = np.quantile(values, [0.05, 0.95])
-    return f"{float(values.mean()):{form}} ({low:{form}}-{high:{form}})"
+    low, middle, high = np.quantile(values, [0.05, 0.5, 0.95])
+    return f"{middle:{form}} ({low:{form}}-{high:{form}})"

@@ -155,7 +155,7 @@ def _panels_of(values: xr.DataArray, given: str | None) -> list[_Panel]:
         colours = "scenario" if "scenario" in sizes and len(sizes) > 1 else None
         return [_Panel(values, None, colours, heading(values), True)]
     colours = max(sizes, key=lambda d: sizes[d], default=None)
-    if "scenario" in sizes and cells <= _USUAL_PANELS * sizes["scenario"]:
+    if "scenario" in sizes and cells <= _MOST_PANELS * sizes["scenario"]:
         colours = "scenario"
     lines = sizes.pop(colours) if colours else 1
     if cells > _MOST_PANELS * lines or lines > _MOST_LINES:
@@ -235,7 +235,7 @@ def draw_lines(
         kept = ~np.isnan(middle[k])
         style: Any = {"color": PALETTE[k % len(PALETTE)], "ls": "--" if k >= len(PALETTE) else "-"}
         if colours == "scenario":  # they often coincide, and the lower ones must still show
-            style["lw"] = np.linspace(min(1 + 0.7 * labels.size, 3.4), 1.2, labels.size)[k]
+            style["lw"] = np.linspace(min(1.1 + 0.5 * labels.size, 3), 1.2, labels.size)[k]
         if is_shaded:
             style = {"color": shades.to_rgba(np.array(k)), "lw": 0.9}
         lines += axes.plot(x[kept], middle[k, kept], marker="o" * int(kept.sum() == 1), **style)
@@ -248,6 +248,8 @@ def draw_lines(
         axes.text(0.5, 0.5, "no values", ha="center", transform=axes.transAxes)
     elif np.nanmin(low) < 0:
         axes.axhline(0, color="0.6", lw=0.8, zorder=0)
+    elif not np.nanmax(high):
+        axes.set_ylim(-0.02, 1)
     elif np.nanmin(low) < np.nanmax(high) / 2:
         axes.set_ylim(bottom=-0.02 * np.nanmax(high))
     in_full(axes.yaxis)

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core._column import Column, Columns
-from jaxsim.core._component import Output
+from jaxsim.core._component import Output, Recent
 from jaxsim.core._context import Context
+from jaxsim.core._display import Summarised, output_text, some
 from jaxsim.core._final import final_tables
 from jaxsim.core._metadata import described
 from jaxsim.core._model import Model
@@ -24,10 +25,12 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from jaxsim.core._figures import Figure
+
 SERIES_FORMAT = 1
 
 
-class Result:
+class Result(Summarised):
     """The time series and final tables of one run. Dates are in the model's unit.
 
     Attributes:
@@ -81,10 +84,21 @@ class Result:
         self._convert()
         return vars(self)
 
-    def __repr__(self) -> str:
-        rows = ", ".join(f"{len(self.arrays(name)['id']):,} {name}" for name in self.tables)
+    def _summary(self) -> tuple[str, Mapping[str, str]]:
         span = f"{self._unit}s {self._dates[0]:g} to {self._dates[-1]:g}"
-        return f"Result(seed {self.seed}, {span}, {rows})"
+        rows = {name: output_text(output) for name, (_, output, *_) in self._variables.items()}
+        alive = self._variables["population"][3]
+        if alive.any():
+            rows["population"] = f"{alive[0]:,} people at the start, {alive[-1]:,} at the end"
+        rows["(tables)"] = some(self.tables)
+        return f"Result: seed {self.seed}, {span}, {self._dates.size:,} reports", rows
+
+    def plot(self, *names: str) -> Figure:
+        """These outputs against time; by default, as many as fit. One run has no interval: for
+        that, give several to `jaxsim.plot.series`."""
+        from jaxsim.core._drawing import series
+
+        return series(self.series, *names)
 
     @cached_property
     def series(self) -> xr.Dataset:
@@ -147,8 +161,12 @@ def _labelled(
     axis: str, output: Output, dates: NDArray[Any], values: NDArray[Any]
 ) -> tuple[Any, ...]:
     """A variable's values, labels and attributes."""
+    about = {"long_name": output.description, "units": output.units}
+    if output.tally or isinstance(output, Recent):
+        # The CF conventions' mark of a value that is of the time before its report.
+        about["cell_methods"] = f"{axis}: {'sum' if output.tally else 'mean'}"
     return (
         np.diff(values, axis=0, prepend=0) if output.tally else values,
         {axis: dates, **{name: list(labels) for name, labels in output.coords.items()}},
-        {"long_name": output.description, "units": output.units},
+        about,
     )

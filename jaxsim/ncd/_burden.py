@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 import xarray as xr
 
 from jaxsim.core import InputError
 from jaxsim.core._column import listed
+from jaxsim.core._display import Summarised, counted, some
 from jaxsim.core._errors import did_you_mean
 from jaxsim.core._units import YEAR, unit_days
 from jaxsim.io._atomic import staged_file
@@ -21,6 +22,9 @@ from jaxsim.ncd import _summaries as summaries
 from jaxsim.ncd._economics import Cost, Utilities
 from jaxsim.ncd._summaries import difference, labelled, ratio, summed
 from jaxsim.ncd._tabulated import CELLS, Numbers
+
+if TYPE_CHECKING:
+    from jaxsim.core._figures import Figure
 
 BURDEN_FORMAT = 1
 _MARK = "jaxsim_burden_format"
@@ -34,7 +38,7 @@ _OPEN_AGE, _YOUNGEST_OPEN = 95, 85
 By = str | Sequence[str]
 
 
-class Burden:
+class Burden(Summarised):
     """Counts by scenario, draw, year, sex and age. `compare` makes one.
 
     The methods return xarray over `scenario` and `draw`, weighted to the real population. `by`
@@ -79,10 +83,48 @@ class Burden:
         )
         self.counts = counts.reset_coords("band").assign_attrs({_MARK: BURDEN_FORMAT})
 
-    def __repr__(self) -> str:
-        scenarios, years, ages = (self.counts[axis].values for axis in ("scenario", "year", "age"))
+    def _summary(self) -> tuple[str, Mapping[str, str]]:
+        counts = self.counts
+        years, ages = counts["year"].values, counts["age"].values
+        axes = (
+            axis for axis in ("scenario", "disease", "cause", "exposure") if axis in counts.dims
+        )
+        rows = {f"{axis}s": some(counts[axis].values, 20) for axis in axes}
+        rows["outputs"] = some(["deaths", *(name for name in _OUTPUTS if name in counts)], 20)
+        rows |= (
+            {"description": str(counts.attrs["description"]).replace("\n", " ")}
+            if "description" in counts.attrs
+            else {}
+        )
         span = f"years {years[0]}-{years[-1]}, ages {ages[0]}-{ages[-1]}"
-        return f"Burden({', '.join(scenarios)}; {self.counts.sizes['draw']} draws, {span})"
+        return f"Burden: {counted(counts.sizes['draw'], 'draw')}, {span}", rows
+
+    def plot(self, *names: str, prevented: bool = False, level: float = 0.9) -> Figure:
+        """Yearly totals of these outputs, by default new cases and deaths, or the means of
+        "exposure_sums": the median of the draws, in a band that holds a share `level` of them.
+
+        `prevented` draws the baseline less each scenario instead, within each draw and cumulated.
+        """
+        from jaxsim.core._drawing import series
+
+        drawn: dict[str, xr.DataArray] = {}
+        for name in names or [*["new_cases"] * ("new_cases" in self.counts), "deaths"]:
+            if name == "exposure_sums":
+                if prevented:
+                    raise InputError(
+                        "Burden.plot", "exposures are no events", "Leave out `prevented`"
+                    )
+                for mean in self.rate(name).transpose("exposure", ...):  # each in its own unit
+                    label = mean["exposure"].item()
+                    words = f"{'share with' if '.' in label else 'mean of'} {label}"
+                    drawn[label] = _named(mean.drop_vars("exposure"), label, words, "")
+                continue
+            values = self.prevented(name, cumulative=True) if prevented else self.total(name)
+            if not names and "disease" in values.dims:  # without their subtypes and stages
+                values = values.sel(disease=["." not in d for d in values["disease"].values])
+            # With the baseline, at 0, each scenario has the colour that it has elsewhere.
+            drawn[name] = values.reindex(scenario=self.counts["scenario"], fill_value=0)
+        return series(xr.Dataset(drawn), *drawn, level=level)
 
     def _weighted(self, name: str) -> xr.DataArray:
         known = [n for n in _OUTPUTS if n in self.counts and "age" in self.counts[n].dims]
@@ -95,7 +137,8 @@ class Burden:
 
     def total(self, name: str, by: By = "year", *, band: int = 10) -> xr.DataArray:
         """An output, such as "new_cases", "case_years" or "cause_deaths"; or all "deaths"."""
-        return summed(self._weighted(name), by, band).rename(name)
+        units = "" if name == "exposure_sums" else "person-years" if "years" in name else "people"
+        return _named(summed(self._weighted(name), by, band), name, name.replace("_", " "), units)
 
     def rate(
         self, name: str, by: By = "year", *, band: int = 10, standardised: bool = False
@@ -105,10 +148,13 @@ class Burden:
 
         `standardised` gives both sexes the standard's ages, and NaN if a band has nobody.
         """
+        words = f"{'standardised ' * standardised}{name.replace('_', ' ')} per person"
+        units = "per person-year" if name.endswith(("cases", "deaths")) else ""
         if not standardised:
-            return ratio(
+            crude = ratio(
                 self.total(name, by, band=band), self.total("person_years", by, band=band)
-            ).rename(name)
+            )
+            return _named(crude, name, words, units)
         kept, starts = listed(by), self.counts["band"].to_numpy()
         if "age" in kept:
             raise InputError("by", "a standardised rate is over all ages", "Leave out 'age'")
@@ -120,14 +166,19 @@ class Burden:
         rates = (ratio(events, people) * shares.assign_coords(age=events["age"])).sum(
             "age", skipna=False
         )
-        return (rates if "sex" in kept else rates.mean("sex", skipna=False)).rename(name)
+        return _named(
+            rates if "sex" in kept else rates.mean("sex", skipna=False), name, words, units
+        )
 
     def prevented(
         self, name: str, by: By = "year", *, band: int = 10, cumulative: bool = False
     ) -> xr.DataArray:
         """Cases, case-years or deaths prevented or postponed: the baseline less each scenario."""
-        fewer = 0 - difference(self.total(name, by, band=band))
-        return fewer.cumsum("year", skipna=False) if cumulative and "year" in fewer.dims else fewer
+        total = self.total(name, by, band=band)
+        fewer, words = 0 - difference(total), f"{total.attrs['long_name']} prevented or postponed"
+        if cumulative and "year" in fewer.dims:
+            fewer, words = fewer.cumsum("year", skipna=False), f"{words} so far"
+        return _named(fewer, name, words, total.attrs["units"])
 
     def _life_table(
         self, age: int | None, by: By, open_age: int | None
@@ -165,15 +216,16 @@ class Burden:
             open_age: from which ages are pooled; by default 95.
         """
         _, lived, well = self._life_table(age, by, open_age)
-        return (
-            (lived * well if healthy else lived).sum("age", skipna=False).rename("life_expectancy")
-        )
+        left = (lived * well if healthy else lived).sum("age", skipna=False)
+        words = f"{'healthy ' * healthy}life expectancy at {lived['age'][0].item()}"
+        return _named(left, "life_expectancy", words, "years")
 
     def survival(self, disease: str | None = None, by: By = "sex") -> xr.DataArray:
         """The period life table's share alive at each `age`; or, in a model with `Survival`, that
         of a disease's simulated cases at each `duration` in years from onset, until any cure."""
         if disease is None:
-            return self._life_table(None, by, self.counts["age"][-1].item())[0].rename("survival")
+            alive = self._life_table(None, by, self.counts["age"][-1].item())[0]
+            return _named(alive, "survival", "share alive", "1")
         if "followed_cases" not in self.counts or "age" in listed(by):
             raise InputError("Burden", "cases were not followed so", "Add Survival(), and no 'age'")
         deaths, cases = (
@@ -181,7 +233,8 @@ class Burden:
             for name in ("followed_deaths", "followed_cases")
         )
         alive = (1 - ratio(deaths, cases)).cumprod("duration", skipna=False)
-        return alive.assign_coords(duration=alive["duration"] + 1).rename("survival")
+        alive = alive.assign_coords(duration=alive["duration"] + 1)
+        return _named(alive, "survival", "share of cases alive", "1")
 
     def qalys(
         self,
@@ -194,7 +247,7 @@ class Burden:
     ) -> xr.DataArray:
         """Quality-adjusted life years, discounted by a yearly share to the year `start`."""
         worth = summaries.discounted(utilities._of(self._weighted), discount, start)
-        return summed(worth, by, band).rename("qalys")
+        return _named(summed(worth, by, band), "qalys", "quality-adjusted life years", "years")
 
     def costs(
         self,
@@ -213,7 +266,7 @@ class Burden:
         if not each:
             raise InputError("costs", "there is none", "Give a list of Cost")
         names = xr.DataArray([cost.name for cost in listed(costs)], dims="cost", name="cost")
-        return summed(xr.concat(each, names), by, band).rename("costs")
+        return _named(summed(xr.concat(each, names), by, band), "costs", "costs", "")
 
     def cost_effectiveness(
         self,
@@ -236,10 +289,15 @@ class Burden:
             gained * (xr.DataArray(prices, {"willingness": prices}) if prices.ndim else prices)
             - spent
         )
-        found = {"qalys": gained, "costs": spent, "net_benefit": benefit}
         mean = gained.mean("draw")
-        icer = spent.mean("draw") / mean.where(mean != 0)
-        return xr.Dataset({**found, "icer": icer, "chance": (benefit > 0).mean("draw")})
+        found = (
+            _named(gained, "qalys", "quality-adjusted life years gained", "years"),
+            _named(spent, "costs", "further costs", ""),
+            _named(benefit, "net_benefit", "net monetary benefit", ""),
+            _named(spent.mean("draw") / mean.where(mean != 0), "icer", "cost per QALY gained", ""),
+            _named((benefit > 0).mean("draw"), "chance", "chance of a net benefit", "1"),
+        )
+        return xr.Dataset({each.name: each for each in found})
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write `counts` as NetCDF, whole or not at all."""
@@ -262,6 +320,13 @@ class Burden:
         burden = object.__new__(cls)
         burden.counts = counts
         return burden
+
+
+def _named(values: xr.DataArray, name: str, words: str, units: str) -> xr.DataArray:
+    """Arithmetic keeps the attributes of its inputs, which would mislabel a figure."""
+    values = values.rename(name)
+    values.attrs = {"long_name": words, "units": units}
+    return values
 
 
 def _by_year(series: xr.Dataset, scenario: str) -> xr.Dataset:

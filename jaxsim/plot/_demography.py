@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 from scipy import special
 
 from jaxsim.core import InputError
+from jaxsim.core._figures import COLOURS, PALETTE, Figure, finished
 from jaxsim.demography.rates._life_table import by_age
-from jaxsim.plot._style import COLOURS, PALETTE, finished
 
+_MEANS = ("living", "emigrated", "lost", "lost_last_year")  # the rest are shares
 _FEWEST = 30  # people behind a mean that is drawn
 
 
@@ -84,6 +84,8 @@ def kin_over_life(means: xr.Dataset, name: str = "living") -> Figure:
         title = kind.replace("_uncles", " and uncles").replace("_", " ")
         axes.set(title=title, xlabel="age, years", xlim=_edges(values)[[0, -1]])
         axes.set_ylim(bottom=0)
+        if (place - 1) % columns == 0:
+            axes.set_ylabel("kin per person" if name in _MEANS else "share of people")
     if values.ndim > 2:
         figure.axes[0].legend(frameon=False)
     note = f"Left out: bands of under {_FEWEST} people, and kin who may not be on record."
@@ -155,10 +157,12 @@ def _pyramid(axes: Axes, counts: xr.DataArray, unit: str) -> None:
     widest = max(map(abs, axes.get_xlim()))
     axes.axvline(0, color="0.7", lw=0.8)
     axes.xaxis.set_major_formatter(lambda value, _: f"{abs(value):,g}")
-    axes.set(xlabel=f"men    {unit} per {usual:g}-year band    women", ylabel="age, years")
+    axes.set(xlabel=f"{unit} per {usual:g}-year band", ylabel="age, years", ylim=(edges[0], None))
+    for place, sex in ((0.25, "men"), (0.75, "women")):
+        axes.text(place, 0.97, sex, ha="center", va="top", color="0.3", transform=axes.transAxes)
     axes.set_xlim(-widest, widest)
     if counts.ndim > 2:
-        axes.legend(frameon=False)
+        axes.legend(frameon=False, loc="upper right", bbox_to_anchor=(1, 0.92), handlelength=1)
 
 
 def _mean_over(rates: xr.DataArray, first: float, last: float) -> xr.DataArray:

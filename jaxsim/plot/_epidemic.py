@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from jaxsim.plot._style import COLOURS, finished
+from jaxsim.core._figures import COLOURS, Figure, finished, in_full
 
 
 def epidemic_figure(title: str, note: str, series: xr.Dataset) -> Figure:
@@ -19,12 +18,15 @@ def epidemic_figure(title: str, note: str, series: xr.Dataset) -> Figure:
     cases.legend(frameon=False)
     _curves(deaths, series["disease_deaths"].cumsum("time"))
     deaths.set(title="Deaths so far", xlabel="day", ylabel="people")
-    totals = series["infections"].sum("time").mean("seed")
+    totals = series["infections"].sum("time")
     places = np.arange(totals["route"].size)
     for turn, (scenario, colour) in enumerate(zip(totals, COLOURS, strict=True)):
-        routes.bar(places + (turn - 1) * 0.27, scenario, 0.27, color=colour)
+        mean = scenario.mean("seed")
+        reach = np.array([mean - scenario.min("seed"), scenario.max("seed") - mean])
+        routes.bar(places + (turn - 1) * 0.27, mean, 0.27, yerr=reach, color=colour)
     routes.set_xticks(places, totals["route"].values)
     routes.set(title="Where people were infected", ylabel="people")
+    in_full(routes.yaxis)
     return finished(figure, title, note)
 
 

@@ -7,18 +7,18 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from jaxsim.core import InputError
+from jaxsim.core._figures import COLOURS, Figure, finished
 from jaxsim.demography.kin import Genealogy, relatives
 from jaxsim.demography.kin._counts import described
 from jaxsim.demography.kin._genealogy import checked
-from jaxsim.plot._style import COLOURS, finished
 
 _ROWS = ("grandparents", "parents", "siblings, spouses", "children", "grandchildren")
 _WIDEST = 150  # people in a row
 _KEY = (
     "Circles are women and squares men; the dead are hollow, and emigrants grey.\n"
+    "The person is orange, and their partners green.\n"
     "Each has an id and years of life. Only these kin are drawn, so some have one parent shown."
 )
 
@@ -45,7 +45,7 @@ def family_tree(genealogy: Genealogy, person: int) -> Figure:
         for level, ids in enumerate(rows)
         for place, pid in enumerate(ids)
     }
-    figure = Figure(figsize=(max(7.5, 2 + 0.5 * widest), 6.8), layout="constrained")
+    figure = Figure(figsize=(max(7.5, 2 + 0.55 * widest), 6.8), layout="constrained")
     axes = figure.add_subplot()
     _descents(axes, family, places)
     for pid, (x, y) in places.items():
@@ -86,8 +86,8 @@ def _descents(axes: Axes, family: pd.DataFrame, places: dict[int, tuple[float, i
         parents = np.array([places[pid] for pid in couple if pid in places])
         if not parents.size:
             continue
-        x, y = parents[:, 0].mean(), parents[:, 1].min() - 0.55
-        ends = [(left, level - 0.42) for left, level in parents]
+        x, y = parents[:, 0].mean(), parents[:, 1].min() - 0.6
+        ends = [(left, level - 0.46) for left, level in parents]
         for left, level in ends + [places[pid] for pid in children.index]:
             axes.plot([x, left], [y, level], color="0.6", lw=0.9, zorder=1)
 
@@ -102,4 +102,4 @@ def _person(axes: Axes, pid: int, life: pd.Series, x: float, y: int) -> None:
         fill, end = "0.75", f"left {np.floor(life['emigrated']):.0f}"
     axes.plot(x, y, marker, ms=13, mec=colour, mew=1.8, mfc=fill)
     years = f"{np.floor(life['birth']):.0f}\u2013\n{end}"
-    axes.text(x, y - 0.12, f"{pid}\n{years}", ha="center", va="top", fontsize=7)
+    axes.text(x, y - 0.12, f"{pid}\n{years}", ha="center", va="top", fontsize=8)

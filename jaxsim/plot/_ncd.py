@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from jaxsim.plot._style import PALETTE, finished
+from jaxsim.core._figures import PALETTE, Figure, finished
+
+_NAMES = {"chd": "coronary heart disease", "t2dm": "type 2 diabetes", "copd": "COPD"}
 
 
 def ncd_figure(
@@ -30,5 +31,6 @@ def _curves(axes: Axes, values: xr.DataArray, each: str, along: str) -> None:
     for label, colour in zip(values[each].values, PALETTE, strict=False):
         low, middle, high = values.sel({each: label}).quantile([0.1, 0.5, 0.9], "draw")
         axes.fill_between(values[along], low, high, color=colour, alpha=0.2, lw=0)
-        axes.plot(values[along], middle, color=colour, label=label.split(".")[-1].replace("_", " "))
+        words = _NAMES.get(label, label.split(".")[-1].replace("_", " "))
+        axes.plot(values[along], middle, color=colour, label=words)
     axes.legend(frameon=False)

@@ -43,7 +43,10 @@ def test_a_model_shows_the_calls_that_made_it():
 @pytest.mark.parametrize(
     ("value", "text"),
     [
-        (js.Probability([0.1, 0], per="day", age=[0, 5]), "Probability(<0 to 0.1 by age>, per='day')"),
+        (
+            js.Probability([0.1, 0], per="day", age=[0, 5]),
+            "Probability(<0 to 0.1 by age>, per='day')",
+        ),
         (js.Weibull(2, js.years(2.5)), "Weibull(2, years(2.5))"),
         ([js.days(365), js.months(9), js.days(0.5)], "[days(365), months(9), days(0.5)]"),
         (np.zeros((1000, 2)), "<1,000 x 2 values>"),
@@ -68,7 +71,7 @@ def test_copies_and_traced_models_have_summaries(x64, compilations):
     model, seen = gompertz(), []
     jax.eval_shape(lambda traced: seen.append(repr(traced)), model)
     jax.eval_shape(lambda x: seen.append(repr(Own("own", [js.Rate(x, per="day"), x]))), 1.0)
-    assert "steps of a traced length" in seen[0] and "<Mortality 'mortality'>" in seen[0]
+    assert "steps of a traced length" in seen[0] and "<Mortality 'death'>" in seen[0]
     assert seen[1] == "Own('own', [Rate(<traced>, per='day'), <traced>])"
     for copy in (model.replace(), pickle.loads(pickle.dumps(model))):
         assert "1 month" in repr(copy) and "Mortality" in copy._repr_html_()

@@ -14,14 +14,6 @@ SERIES = xr.Dataset(
 )
 
 
-def test_lines_are_the_means_of_each_place():
-    figure = plot.time_series(SERIES, "adults")
-    np.testing.assert_array_equal(
-        [line.get_ydata() for line in figure.axes[0].lines], VALUES.mean(0).T
-    )
-    figure.savefig(io.BytesIO())  # a label that is not valid mathematics
-
-
 def test_places_against_time_and_on_a_map():
     grid, dots = (
         plot.patches(SERIES, "adults"),
@@ -29,6 +21,7 @@ def test_places_against_time_and_on_a_map():
     )
     np.testing.assert_array_equal(grid.axes[0].collections[0].get_array(), VALUES.mean(0).T)
     np.testing.assert_array_equal(dots.axes[0].collections[0].get_array(), VALUES.mean(0)[1])
+    dots.savefig(io.BytesIO())  # a label that is not valid mathematics
     with pytest.raises(js.InputError, match="meant 'adults'"):
         plot.patches(SERIES, "adult")
     with pytest.raises(js.InputError, match="position of each"):

@@ -95,4 +95,6 @@ def test_a_burden_draws_what_is_prevented_within_each_draw():
     [axes] = burden.plot("new_cases", prevented=True).axes
     np.testing.assert_allclose(axes.lines[1].get_ydata(), 3 * 140 * np.array([1, 2, 3]))
     assert [a.lines[0].get_ydata()[0] for a in burden.plot().axes] == [10 * 140, 100 * 140]
+    assert plot.series(burden.life_expectancy()).axes[0].get_ylabel() == "life_expectancy (years)"
+    assert burden.rate("new_cases").attrs["units"] == "per person-year"
     assert "baseline, &lt;b&gt;" in burden._repr_html_()
