@@ -19,11 +19,11 @@ from jaxsim.core import InputError, Model, Result, SimulationError
 from jaxsim.core._compile import make_room_for_code
 from jaxsim.core._likelihood import LOG_RATIO, stacked
 from jaxsim.core._memory import run_bytes, runs_that_fit
-from jaxsim.core._segments import Course
-from jaxsim.core._workers import Workers, checked_client
 from jaxsim.core._mistakes import explained
 from jaxsim.core._model import is_shipped
+from jaxsim.core._segments import Course
 from jaxsim.core._state import FAULTS, seed_words
+from jaxsim.core._workers import Workers, checked_client
 
 _LANES, _CELLS = 512, 2**16  # at most, in one call: runs, and the cells of their outputs
 MAX_SEED = 2**21
@@ -222,7 +222,9 @@ class Engine:
         cut_short = result._dates.size < len(self.run.steps(self.model))
         stopped = cut_short and any(like is None for *_, like in self._sums)
         fault = "the run was stopped before its end" * stopped
-        return np.concatenate([*sums, result._variables[LOG_RATIO][-1][-1] if ratios else []]), fault
+        return np.concatenate(
+            [*sums, result._variables[LOG_RATIO][-1][-1] if ratios else []]
+        ), fault
 
     def _cells(self, result: Result, source: Source, like: Any) -> Floats:
         if like is not None:

@@ -7,7 +7,7 @@ import json
 from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,13 +19,17 @@ from jaxsim.batch._design import AXES
 from jaxsim.batch._store import Folder, Memory
 from jaxsim.batch._tables import as_categories, frames, read_table
 from jaxsim.core import InputError
+from jaxsim.core._display import Summarised
 from jaxsim.core._errors import did_you_mean
 from jaxsim.io._formats import check_format
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _FACTS = ("end", "ended_by", "error")
 
 
-class Batch:
+class Batch(Summarised):
     """The runs of `batch.run`, or of `Batch.open`. `batch["deaths"]` is one of its series.
 
     Attributes:
@@ -80,7 +84,9 @@ class Batch:
     def _names(self, asked: Sequence[str], known: Sequence[str]) -> list[str]:
         for name in asked:
             if name not in known:
-                remedy = did_you_mean(str(name), known, f"Use {', '.join(known) or 'another model'}")
+                remedy = did_you_mean(
+                    str(name), known, f"Use {', '.join(known) or 'another model'}"
+                )
                 raise InputError("batch", f"{name!r} is not among those that it has here", remedy)
         return list(asked or known)
 
@@ -88,7 +94,11 @@ class Batch:
     def failures(self) -> pd.DataFrame:
         """A row for each replicate that failed or has not finished, with the `error`."""
         state = self.series["ended_by"].reset_coords(drop=True)
-        said = self.series["error"].where(self.series["error"] != "", state) if "error" in self.series else state
+        said = (
+            self.series["error"].where(self.series["error"] != "", state)
+            if "error" in self.series
+            else state
+        )
         rows = said.reset_coords(drop=True).to_dataframe("error").reset_index()
         return rows[self._lost.to_numpy().ravel()].reset_index(drop=True)
 
@@ -112,7 +122,9 @@ class Batch:
         """
         scenarios = self.series["scenario"].values.tolist() if "scenario" in self._axes else []
         if len(scenarios) < 2:
-            raise InputError("differences", "there is one scenario", "Run the batch with `scenarios`")
+            raise InputError(
+                "differences", "there is one scenario", "Run the batch with `scenarios`"
+            )
         self._names([against], scenarios)
         others, lost = {"scenario": [name for name in scenarios if name != against]}, self._lost
         base_lost = lost.sel(scenario=against, drop=True)
@@ -143,18 +155,25 @@ class Batch:
             found[name] = each.quantile(levels, over, skipna=skips, keep_attrs=True).where(kept)
         return xr.Dataset(found, attrs=self.series.attrs)
 
+    def plot(self, *names: str, level: float = 0.9) -> Figure:
+        """Each scenario's median over draws and seeds, within a central interval."""
+        from jaxsim.core._drawing import series
+
+        return series(self.series, *names, level=level)
+
     def _with(self, outputs: dict[str, xr.DataArray], facts: xr.Dataset) -> Batch:
         own = {name: facts[name] for name in _FACTS if name in facts}
         return Batch(xr.Dataset(outputs | own, attrs=self.series.attrs), {})
 
-    def _summary(self) -> dict[str, str]:
+    def _summary(self) -> tuple[str, dict[str, str]]:
         sizes, lost = self.series.sizes, int(self._lost.sum())
-        rows = {"runs": " x ".join(f"{sizes[a]:,} {a}{'s' * (sizes[a] != 1)}" for a in self._axes)}
+        runs = " x ".join(f"{sizes[a]:,} {a}{'s' * (sizes[a] != 1)}" for a in self._axes)
+        rows = {}
         if "scenario" in self._axes:
             rows["scenarios"] = ", ".join(self.series["scenario"].values)
         rows |= {"outputs": ", ".join(self._outputs), "tables": ", ".join(self.tables)}
         rows["without a result"] = f"{lost:,}; see `failures`" * bool(lost)
-        return {name: text for name, text in rows.items() if text}
+        return f"Batch of {runs}", {name: text for name, text in rows.items() if text}
 
 
 class _Stored:

@@ -39,7 +39,8 @@ def identity_of(design: Design, *, of_run_in: bool = False) -> Identity:
         given["seeds"] = f"{len(seeds)} from {seeds[0]} to {seeds[-1]} ({digest_of(seeds)[:6]})"
         given["scenarios"] = ", ".join(scenario.name for scenario in design.scenarios)
         given["keep"] = ", ".join(design.keep) or "none"
-    held, numbers = {}, {}
+    held: dict[str, str] = {}
+    numbers: dict[str, str] = {}
     for k, scenario in enumerate(design.scenarios[: 1 if of_run_in else None]):
         owner, course = f"scenario '{scenario.name}', " * bool(k), design.firsts[k]
         source = design._given(scenario, 0)
@@ -105,7 +106,9 @@ def check_same(stored: Identity, now: Identity, where: object, remedy: str) -> N
         changes = _changes(*({n: own["held"][n] for n in sorted(both)} for own in (stored, now)))
     if changes:
         both = [name for name in now["numbers"] if name in stored["numbers"]]
-        changes = _changes(*({n: own["numbers"][n] for n in both} for own in (stored, now))) + changes
+        changes = (
+            _changes(*({n: own["numbers"][n] for n in both} for own in (stored, now))) + changes
+        )
         more = f"; and {len(changes) - _SHOWN} more" * (len(changes) > _SHOWN)
         cause = f"it was made with other inputs: {'; '.join(changes[:_SHOWN])}{more}"
         raise InputError(where, cause, remedy)

@@ -125,7 +125,8 @@ class Job:
 
     def _followed(self, number: int, setup: Setup, reached: Iterator[Place]) -> list[Place]:
         """The last place, having saved one now and then, and when halted."""
-        due, end = time.monotonic() + (_SECONDS if self.every is None else self.every), []
+        due = time.monotonic() + (_SECONDS if self.every is None else self.every)
+        end: list[Place] = []
         for place in reached:
             end[:] = [place]
             halted, now = halting(), time.monotonic()
@@ -140,8 +141,8 @@ class Job:
 
     def lanes(self, task: Task) -> tuple[list[Course], list[Setup], Iterator[Place]] | None:
         """Its runs side by side, with the last repeated to fill the width; if they can be."""
-        spare = task.width - len(task.runs)
-        runs, states = ([*own, *own[-1:] * spare] for own in (task.runs, task.states))
+        filled = np.minimum(np.arange(task.width), len(task.runs) - 1)
+        runs, states = [task.runs[k] for k in filled], [task.states[k] for k in filled]
         try:
             pairs = [self.prepared(*each) for each in zip(runs, states, strict=True)]
         except InputError:
@@ -179,7 +180,12 @@ class Job:
         series = result.series
         tallies = {name for name, (_, output, *_) in result._variables.items() if output.tally}
         variables = [
-            [name, own.dims, own.attrs | _summed(own.dims) if name in tallies else own.attrs, own.values]
+            [
+                name,
+                own.dims,
+                own.attrs | _summed(own.dims) if name in tallies else own.attrs,
+                own.values,
+            ]
             for name, own in series.variables.items()
             if name not in series.dims
         ]
@@ -189,7 +195,11 @@ class Job:
             "ended_by": result.metadata["ended_by"],
             "labels": [[axis, _plain(series.variables[axis].values)] for axis in series.dims],
             "variables": variables,
-            "tables": [self._table(number, setup, result, n) for n in self.design.keep if n in result.tables],
+            "tables": [
+                self._table(number, setup, result, n)
+                for n in self.design.keep
+                if n in result.tables
+            ],
         }
 
     def _table(self, number: int, setup: Setup, result: Result, name: str) -> list[Any]:

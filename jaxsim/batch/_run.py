@@ -8,7 +8,6 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
-from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -21,17 +20,14 @@ from jaxsim.batch._crew import Crew
 from jaxsim.batch._design import Design
 from jaxsim.batch._identity import check_same, identity_of
 from jaxsim.batch._job import Job
-from jaxsim.batch._method import METHODS, Needs, Room, room_of, speeds, width_for
+from jaxsim.batch._method import METHODS, Needs
 from jaxsim.batch._output import Output
-from jaxsim.batch._running import Running
 from jaxsim.batch._states import engine
 from jaxsim.batch._store import Memory, RunIns, held
-from jaxsim.core import Duration, InputError, Model, SimulationError
+from jaxsim.core import Duration, InputError, Model
 from jaxsim.core._column import listed
 from jaxsim.core._memory import in_bytes
-from jaxsim.core._run import progress_bar
 from jaxsim.core._units import number
-from jaxsim.core._workers import Workers
 from jaxsim.io._atomic import check_writable
 
 Segments = Sequence[tuple[Model, Duration]]
@@ -98,7 +94,9 @@ def run(
         raise InputError("method", f"it is {method!r}", f"Use {', '.join(METHODS)}")
     if out is None and (resume or overwrite or checkpoint_seconds is not None):
         raise InputError("out", "there is none, and so no checkpoint or result file", "Name a file")
-    every = None if checkpoint_seconds is None else number(checkpoint_seconds, "checkpoint_seconds", 0)
+    every = (
+        None if checkpoint_seconds is None else number(checkpoint_seconds, "checkpoint_seconds", 0)
+    )
     budget = None if memory is None else in_bytes(memory, "memory")
     design, needs = designed(model, given, in_memory=out is None)
     if run_in_folder is not None and not design.pause:
@@ -143,7 +141,7 @@ def designed(model: Any, given: Mapping[str, Any], *, in_memory: bool) -> tuple[
     with _errors_of(model):
         if "people" not in own and isinstance(model, Model) and not model._has_no_people:
             raise InputError("people", "none are given", "Give a table or a number")
-        design = Design(**({"people": 0, "duration": None} | own))
+        design = Design(own.pop("model"), own.pop("people", 0), own.pop("duration", None), **own)
         check_chunks(design)
         return design, Needs(design, in_memory=in_memory)
 
@@ -179,10 +177,15 @@ def _run_ins(design: Design, folder: Any) -> Iterator[RunIns]:
         run_ins, identity = RunIns(path), identity_of(design, of_run_in=True)
         if stored := run_ins.manifest():
             if "given" not in stored:
-                raise InputError(path, "it is a batch's checkpoint", "Choose another `run_in_folder`")
+                raise InputError(
+                    path, "it is a batch's checkpoint", "Choose another `run_in_folder`"
+                )
             check_same(stored, identity, path, "Undo that, or choose another `run_in_folder`")
         # Their states fit only a model of the very same parts, on the very same engine.
-        if stored and (stored["engine"], list(stored["held"])) != (engine(), list(identity["held"])):
+        if stored and (stored["engine"], list(stored["held"])) != (
+            engine(),
+            list(identity["held"]),
+        ):
             cause = "other interventions or another version of jaxsim were in its run-ins"
             warnings.warn(f"{path}: {cause}, so they are run again.", stacklevel=4)
             run_ins.clear()

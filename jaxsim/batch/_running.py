@@ -50,7 +50,7 @@ class Running:
         origin = None if pauses else self._run_ins
         assert under_way is not None
         for _, same in itertools.groupby(runs, lambda run: self._design.run(run).scenario):
-            while block := list(itertools.islice(same, max(width, 1))):  # noqa: B031
+            while block := list(itertools.islice(same, max(width, 1))):
                 fresh = []
                 for run in block:
                     if state := under_way.state(run):
@@ -58,7 +58,7 @@ class Running:
                     else:
                         fresh.append(run)
                 if fresh:
-                    states = [origin and origin.read(*self._key(run)) for run in fresh]
+                    states = [origin.read(*self._key(run)) if origin else None for run in fresh]
                     yield Task(fresh, states, origin is not None, width, pauses)
 
     def _all(self, workers: Workers, tasks: Iterator[Task], store: Memory) -> None:

@@ -14,10 +14,16 @@ from jaxsim.batch._store import Memory
 from jaxsim.core._extras import extra
 
 FORMATS = ("csv", "parquet")
+# Earlier versions of pandas lose the last digit unless asked not to.
+_EXACT: Any = {"float_precision": "round_trip"}
+if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1):
+    _EXACT = {}
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
-def frames(manifest: Mapping[str, Any], store: Memory, whole: Any, name: str) -> Iterator[pd.DataFrame]:
+def frames(
+    manifest: Mapping[str, Any], store: Memory, whole: Any, name: str
+) -> Iterator[pd.DataFrame]:
     """Each whole replicate's rows, in the batch's order, with the columns that any of them has."""
     shape, labels = tuple(manifest["shape"]), dict(manifest["labels"])
     runs = np.flatnonzero(np.broadcast_to(whole[..., None], shape)).tolist()
@@ -79,14 +85,16 @@ def read_table(path: Path, texts: list[str]) -> pd.DataFrame:
         dtype=dict.fromkeys(texts, str),
         keep_default_na=False,
         na_values={name: [""] for name in names if name not in texts},
-        float_precision="round_trip",
+        **_EXACT,
     )
     return as_categories(frame.assign(**{n: frame[n].str.removeprefix("'") for n in texts}))
 
 
 def as_categories(frame: pd.DataFrame) -> pd.DataFrame:
     texts = [str(name) for name, kind in frame.dtypes.items() if kind.kind not in "biuf"]
-    return frame.assign(**{n: frame[n].replace("", None).astype(object).astype("category") for n in texts})
+    return frame.assign(
+        **{n: frame[n].replace("", None).astype(object).astype("category") for n in texts}
+    )
 
 
 def _as_text(values: pd.Series[Any]) -> pd.Series[Any]:

@@ -108,7 +108,9 @@ def run_bench(fields: Sequence[str] | None, size: int, runs: int) -> bool:
             right = abs(answers.mean() - case.expected) <= _ERRORS * case.spread / math.sqrt(runs)
             alike = "" if np.array_equal(answers, first) else ", but not the first row's runs"
             numbers = f"{compiling:9.1f}{seconds:9.3f}{answers.mean():12,.1f}{case.expected:14,.1f}"
-            print(f"{field:12}{where:15}{numbers}  {'ok' + alike if right else 'WRONG'}", flush=True)
+            print(
+                f"{field:12}{where:15}{numbers}  {'ok' + alike if right else 'WRONG'}", flush=True
+            )
             passed &= bool(right)
     print("\nEvery check passed." if passed else "\nA check failed: do not rely on this device.")
     return passed
@@ -126,9 +128,12 @@ def _ways(case: Case) -> dict[str, dict[str, Any]]:
 
 def _timed(case: Case, runs: int, options: dict[str, Any]) -> tuple[Any, float, float]:
     """Each run's answer, the seconds of compiling, and those of a run."""
-    seconds, given = [], options | {"seeds": range(1, runs + 1), "progress": False}
+    given: dict[str, Any] = {**options, "seeds": range(1, runs + 1), "progress": False}
+    seconds = []
     for _ in range(2):
         clock = time.perf_counter()
-        found = batch.run(*case[:3], report_every=case.duration, **given)
+        found = batch.run(
+            case.model, case.people, case.duration, report_every=case.duration, **given
+        )
         seconds.append(time.perf_counter() - clock)
     return case.answer(found).to_numpy(), max(seconds[0] - seconds[1], 0), seconds[1] / runs

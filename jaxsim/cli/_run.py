@@ -41,7 +41,7 @@ def run_model(
         raise
     with runs.series as series:
         one = f"seed {int(series['seed'][0])}" if series["end"].size == 1 else None
-        lines = [f"{path}, {one or runs._summary()['runs']}", file.description.strip()]
+        lines = [f"{path}, {one or runs._summary()[0].lower()}", file.description.strip()]
         for name in series["scenario"].values if "scenario" in series.dims else [None]:
             own = series if name is None else series.sel(scenario=name)
             lines += [f"{name}:" * (name is not None), *_summary(own, file)]

@@ -13,8 +13,16 @@ from jax import Array
 
 from jaxsim.core._compile import Program
 from jaxsim.core._context import Context
-from jaxsim.core._loop import BEGUN, CHUNK_SECONDS, Place, Records, chunk_of_steps, most_stops
-from jaxsim.core._loop import resumed, stops_of
+from jaxsim.core._loop import (
+    BEGUN,
+    CHUNK_SECONDS,
+    Place,
+    Records,
+    chunk_of_steps,
+    most_stops,
+    resumed,
+    stops_of,
+)
 from jaxsim.core._model import Model
 from jaxsim.core._segments import Course
 from jaxsim.core._setup import Setup
@@ -78,7 +86,9 @@ def lanes_of(
     course, most = courses[0], most_stops(setups[0], len(setups))
     ends, every = course.ends, course.every
     starts = [resumed(*each) for each in zip(setups, saved, strict=True)]
-    records = [jax.tree.map(lambda *parts: np.concatenate(parts), *p.records or [{}]) for p in starts]
+    records = [
+        jax.tree.map(lambda *parts: np.concatenate(parts), *p.records or [{}]) for p in starts
+    ]
     place = replace(
         starts[0],
         ctx=stacked([start.ctx for start in starts]),

@@ -69,7 +69,7 @@ def simulate(
     setup = course.setup(people, tables, start, seed, capacity, max_capacity, debug=debug)
     bar = progress_bar(None if course.open_ended else course.ends[-1], "step", progress)
     uncompiled = jax.disable_jit() if debug else contextlib.nullcontext()
-    end = []
+    end: list[Place] = []
     with jax.enable_x64(True), explained(), uncompiled, bar:
         for place in places(setup, course):
             end[:] = [place]

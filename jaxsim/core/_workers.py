@@ -133,7 +133,7 @@ class Workers:
 
         pool = ThreadPoolExecutor(len(free), "jaxsim")
         try:
-            yield from self._windowed(functools.partial(pool.submit, call), tasks)
+            yield from self._windowed(lambda task: pool.submit(call, task), tasks)
         finally:
             halt.set()
             pool.shutdown(cancel_futures=True)
@@ -150,7 +150,9 @@ class Workers:
 
         def submit(task: T) -> Any:
             call, key = dumps((work, task)), f"jaxsim-run-{uuid.uuid4().hex}"
-            return client.submit(_on_worker, source_digest(), inputs.key + "/", inputs, call, key=key)
+            return client.submit(
+                _on_worker, source_digest(), str(inputs.key) + "/", inputs, call, key=key
+            )
 
         yield from self._windowed(submit, tasks)
 

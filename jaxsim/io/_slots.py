@@ -130,7 +130,8 @@ def _of_rate(rate: Rate | Probability) -> Slot:
 
     def holding(new: Any) -> Rate | Probability:
         if not is_traced(new) and not ((new >= 0) & (new <= high)).all():
-            raise InputError(type(rate).__name__, "a value is out of range", "Narrow its bounds")
+            remedy = f"Keep it {'within 0 to 1' if high == 1 else 'at 0 or more'}"
+            raise InputError(type(rate).__name__, "a value is out of range", remedy)
         changed = copy.copy(rate)
         changed._values = new
         return changed

@@ -8,15 +8,14 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
-from jaxsim.core import InputError, Model, Result, simulate
+from jaxsim.core import InputError, Model, simulate
 from jaxsim.core._column import listed
 from jaxsim.core._memory import estimate, runs_that_fit
 from jaxsim.core._run import progress_bar
 from jaxsim.core._segments import Course
-from jaxsim.core._workers import Workers
 from jaxsim.core._units import YEAR, Duration, unit_days, whole
+from jaxsim.core._workers import Workers
 from jaxsim.io import combine
 from jaxsim.ncd._burden import Burden
 from jaxsim.ncd._interventions import Intervention

@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 from jaxsim import SimulationError
+from jaxsim.batch import Batch, _job
 from jaxsim.io import ModelFile
 from tests.support import ROOT, command, files_in
 
@@ -53,7 +54,7 @@ def test_bad_input_gives_one_line_and_changes_nothing(folder, capsys, arguments,
 @pytest.mark.slow
 def test_a_result_holds_its_runs_and_sources(folder, capsys):
     (folder / "model.nc").write_text("earlier")
-    assert command("run", "model.yaml", "--seeds", "7,3,7", "--people", "--overwrite") == 0
+    assert command("run", "model.yaml", "--seeds", "7,3,7", "--people", "--keep", "moves", "--overwrite") == 0
     series, result = xr.load_dataset("model.nc"), ModelFile("model.yaml").simulate(3)
     assert series["seed"].values.tolist() == [7, 3]
     xr.testing.assert_equal(
@@ -65,26 +66,62 @@ def test_a_result_holds_its_runs_and_sources(folder, capsys):
         digest = hashlib.sha256((folder / name).read_bytes()).hexdigest()
         assert f"{digest}  {name}\n" in series.attrs["input_sha256"]
     for name in ("people", "moves"):
-        stored = xr.load_dataset("model.nc", group=f"seed_3/{name}").to_dataframe()
+        stored = Batch.open("model.nc").table(name).query("seed == 3").drop(columns="seed")
         assert stored.to_csv(index=False) == result.table(name).to_csv(index=False)
     mean = float(series["deaths"].sum("time").mean())
     assert re.search(rf"deaths in all: (mean )?{mean:g}\b", capsys.readouterr().out)
 
 
 @pytest.mark.slow
-def test_a_run_that_fails_leaves_the_earlier_result(folder, monkeypatch):
-    simulate = ModelFile.simulate
+def test_a_seed_that_fails_costs_no_other_and_is_tried_again(folder, monkeypatch, capsys):
+    places, failing = _job.places, {1, 2}
 
-    def second_fails(file, seed, **options):
-        if seed == 2:
+    def fragile(setup, *others):
+        if setup.seed in failing:
             raise SimulationError("no rates")
-        return simulate(file, seed, **options)
+        return places(setup, *others)
 
-    monkeypatch.setattr(ModelFile, "simulate", second_fails)
+    monkeypatch.setattr(_job, "places", fragile)
     (folder / "model.nc").write_text("earlier")
-    before = files_in(folder)
     assert command("run", "model.yaml", "--overwrite") == 1
-    assert files_in(folder) == before
+    assert (folder / "model.nc").read_text() == "earlier"
+    failing.remove(1)
+    assert command("run", "model.yaml", "--overwrite") == 1
+    assert "1 of 2 replicates failed" in capsys.readouterr().err
+    assert xr.load_dataset("model.nc")["error"].values.tolist() == ["", "no rates"]
+    failing ^= {1, 2}
+    assert command("run", "model.yaml", "--resume") == 0
+    assert xr.load_dataset("model.nc")["ended_by"].values.tolist() == ["duration"] * 2
+    assert not (folder / "model.nc.checkpoint").exists()
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ("scenarios:\n  a: {rate: 1}", r"yaml:20, scenarios.a: .*no number there"),
+        ("scenarios:\n  a: [Mortalty]", r"yaml:20, .*'Mortality'"),
+        ("scenarios: [a]", r"yaml:19, scenarios: it is a list"),
+        ("draws: {Mortality.rates*: [1, -1]}", r"yaml:19, draws: .*number 1"),
+        ("draws: people.csv", r"yaml:19, draws: .*no number there"),
+        ("run_in: 5 years", r"yaml:19, run_in: it leaves no time"),
+        ("keep: [persons]", r"yaml:19, keep: .*no table 'persons'"),
+        ("chunks: 2", r"yaml:19, chunks: .*'moves' ties people"),
+    ],
+)
+def test_a_batchs_faults_are_placed_at_their_lines(folder, capsys, keys, message):
+    with (folder / "model.yaml").open("a") as file:
+        file.write(keys)
+    assert command("run", "model.yaml", "--check") == 2
+    assert re.search(message, capsys.readouterr().err)
+
+
+def test_more_people_than_fit_are_refused_with_the_estimate(tmp_path, capsys):
+    parts = "components: [SIR: {recovery: rate 1 per day}]"
+    text = f"format: 1\nstep: 1 day\nduration: 1 day\npeople: 1000000000\n{parts}"
+    (tmp_path / "m.yaml").write_text(text)
+    assert command("run", tmp_path / "m.yaml", "--memory", "8GB") == 2
+    assert re.search(r"needs about [\d.]+ GB, and there is 8.0 GB", capsys.readouterr().err)
+    assert list(files_in(tmp_path)) == ["m.yaml"]
 
 
 @pytest.mark.slow

@@ -242,6 +242,7 @@ class _Parser:
         if not path.stat().st_size:
             self._warn(line, f"{path.name} is empty")
         self.files.append((path, lines))
+        self.found.included.append(path)
 
     def _execute(self, line: Line) -> None:
         if self.allow_execute is None:

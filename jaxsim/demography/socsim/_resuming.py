@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import hashlib
+from collections.abc import Iterable
 from pathlib import Path
 
 from jaxsim.core import InputError
 from jaxsim.demography.socsim._leftovers import LOG
 
 
-def input_line(name: str, digest: str) -> str:
-    return f"digest of the {name}: {digest}"
+def input_line(name: str, paths: Iterable[Path]) -> str:
+    digest = hashlib.sha256()
+    for path in paths:
+        digest.update(path.read_bytes())
+    return f"read the {name}, SHA-256 {digest.hexdigest()}"
 
 
 def is_finished(folder: Path, inputs: list[str]) -> bool:
@@ -17,8 +22,8 @@ def is_finished(folder: Path, inputs: list[str]) -> bool:
     if not (folder / LOG).is_file():
         return False
     logged = (folder / LOG).read_text("utf-8", "replace").splitlines()
-    names = [line.split(":")[0].removeprefix("digest of ") for line in inputs if line not in logged]
+    names = [line.split(",")[0].removeprefix("read ") for line in inputs if line not in logged]
     if names:
-        cause = f"{' and '.join(names)} changed since it was written, or another version wrote it"
+        cause = f"its log does not show {' or '.join(names)} as they are now"
         raise InputError(folder, cause, "Leave out resume to replace it, or choose another folder")
     return True

@@ -148,6 +148,7 @@ class Supervision:
     # By "mean" or "sd" and the wife's group: years, and the place of the line.
     age_gaps: dict[tuple[str, int], tuple[float, str]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    included: list[Path] = field(default_factory=list)
 
     def resolve(self, name: str, suffix: str = "") -> Path:
         """A path as written in any of the files: relative to the .sup file's folder.

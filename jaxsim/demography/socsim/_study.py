@@ -15,16 +15,14 @@ import numpy as np
 from jaxsim.core import InputError, Model, Result, SimulationError, months, simulate
 from jaxsim.core._capacity import Capacity
 from jaxsim.core._column import Columns
-from jaxsim.core._population import load
 from jaxsim.core._memory import estimate, runs_that_fit
+from jaxsim.core._population import load
 from jaxsim.core._run import progress_bar
 from jaxsim.core._segments import Course
-from jaxsim.core._workers import Workers
-from jaxsim.io._fingerprint import digest_of
-from jaxsim.demography.socsim._resuming import input_line, is_finished
 from jaxsim.core._setup import MAX_SEED
 from jaxsim.core._units import MONTH, whole
 from jaxsim.core._version import VERSION
+from jaxsim.core._workers import Workers
 from jaxsim.demography.socsim._check import report
 from jaxsim.demography.socsim._kin_census import KinCensus
 from jaxsim.demography.socsim._lee_carter import Paths
@@ -33,6 +31,7 @@ from jaxsim.demography.socsim._models import build_models, count_groups
 from jaxsim.demography.socsim._output import Output, as_socsim
 from jaxsim.demography.socsim._parser import parse
 from jaxsim.demography.socsim._pyramids import pyramids
+from jaxsim.demography.socsim._resuming import input_line, is_finished
 from jaxsim.demography.socsim._settings import Supervision
 from jaxsim.demography.socsim._start import Start
 from jaxsim.io._atomic import check_writable, staged
@@ -150,7 +149,7 @@ class Study:
             with self._placing_errors():
                 most = runs_that_fit(estimate(course, own["people"], own["tables"], own["start"]))
         options = {"capacity": capacity, "max_capacity": max_capacity}
-        options["progress"] = False if several else progress  # type: ignore[assignment]
+        options["progress"] = False if several else progress
         workers = Workers((self, options, stem and stem.absolute(), inputs), client, most=most)
         with progress_bar(len(tasks), "seed", progress if several else False) as bar:
             errors = [error for error in workers.map(_run_seed, tasks, bar) if error]
@@ -186,12 +185,10 @@ class Study:
 
     def _inputs(self) -> list[str]:
         """Lines for the log, by which a run that resumes knows a folder for its own."""
-        start, models = self._start, self._models_for(0)
-        parts = {
-            "starting population": [start.people(), self._tables(), start.opox],
-            "rates and settings": [models, self._ends, [s.switches for s in self._sup.segments]],
-        }
-        return [input_line(name, digest_of(own, as_held=True)) for name, own in parts.items()]
+        people = [file.path for file in self._start._files.values() if file.path.is_file()]
+        sup = self._sup
+        parts = {".sup file": [sup.path], "included files": sup.included, "starting files": people}
+        return [input_line(name, paths) for name, paths in parts.items()]
 
     def _as_batch(self, seed: int | None = None) -> dict[str, Any]:
         """The arguments of `batch.run`."""
