@@ -299,14 +299,15 @@ def _notes(chosen: Sequence[_Panel], level: float, is_one_run: bool) -> Iterator
     sizes = {d: p.values.sizes[d] for d in RUNS for p in chosen if d in p.values.dims}
     count = math.prod(sizes.values())
     if count == 1:
-        yield f"{'One run' if sizes or is_one_run else 'No seeds or draws'}, so there is no interval."
+        reason = "One run" if sizes or is_one_run else "No seeds or draws"
+        yield f"{reason}, so there is no interval."
         return
     parts = " x ".join(counted(size, axis) for axis, size in sizes.items())
     yield f"Median and central {100 * level:g}% of {parts}."
     fewest = count
     for values in (panel.values for panel in chosen):
         if own := [d for d in RUNS if d in values.dims]:
-            held = np.isfinite(values.astype(float)).sum(own).values  # type: ignore[attr-defined]
+            held = (abs(values.astype(float)) < np.inf).sum(own).to_numpy()
             if math.prod(values.sizes[d] for d in own) == count:
                 fewest = min(fewest, held[held > 0].min(initial=count))
     if fewest < count:
