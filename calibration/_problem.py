@@ -34,6 +34,7 @@ class Problem(Summarised):
     Args:
         model: a model; or a function from the parameters' values, by name, to one.
         start_date: the day on which the run starts, for targets that have dates.
+        client: a `dask.distributed.Client`, to make the runs on its workers.
 
     Attributes:
         start: the parameters' starting values, as an xarray Dataset.
@@ -51,6 +52,7 @@ class Problem(Summarised):
         start_date: str | datetime.date | None = None,
         tables: Mapping[str, Any] | None = None,
         report_every: Duration | None = None,
+        client: Any = None,
     ) -> None:
         self._model, given = model, all_of(parameters, Parameter, "Problem(parameters=)")
         targets = all_of(targets, Target, "Problem(targets=)")
@@ -71,7 +73,7 @@ class Problem(Summarised):
         self._date = date
         self._build(self._space.start)
         self._check_free()
-        self._aim(targets, Run(people, duration, start, tables, report_every))
+        self._aim(targets, Run(people, duration, start, tables, report_every), client)
 
     def _summary(self) -> tuple[str, Mapping[str, str]]:
         space, rows = self._space, {}
@@ -95,7 +97,7 @@ class Problem(Summarised):
             return "factor"
         return self._places[parameter].slot.unit if parameter in self._places else ""
 
-    def _aim(self, targets: Sequence[Target], run: Run) -> None:
+    def _aim(self, targets: Sequence[Target], run: Run, client: Any) -> None:
         if len({target.name for target in targets}) < len(targets):
             raise InputError("targets", "two have one name", "Give each a `name` of its own")
         model = self._build(self._space.start)
@@ -124,7 +126,7 @@ class Problem(Summarised):
             )
             self._targets.append(Aligned(target, layouts, clock))
             sums += zip(sources, self._targets[-1].sums, likes, strict=True)
-        self._engine = Engine(self._build, self._space.start, run, sums)
+        self._engine = Engine(self._build, self._space.start, run, sums, client)
         self._seen = [target.seen for target in self._targets]
 
     def _aimed_at(self, targets: Sequence[Target], duration: Duration | None) -> Problem:
@@ -134,7 +136,7 @@ class Problem(Summarised):
             raise InputError(parameter._where, "it was not fitted", "Give a number in its place")
         other, run = copy.copy(self), copy.copy(self._engine.run)
         run.duration = duration or run.duration
-        other._aim(targets, run)
+        other._aim(targets, run, self._engine.client)
         return other
 
     def _build(self, x: Any, model: Model | None = None) -> Model:
