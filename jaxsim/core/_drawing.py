@@ -223,7 +223,7 @@ def draw_lines(
     """A line and a band for each label of `colours`. Any further axis counts as runs."""
     x, labels = values[along].to_numpy(), values[colours].to_numpy() if colours else np.array([""])
     runs = _by_run(values, colours, along) if colours else _by_run(values, along)[:, None]
-    of_spans = along == clock_of(values) and "cell_methods" in values.attrs
+    of_spans = along == clock_of(values) and {"cell_methods", "covers"} & values.attrs.keys()
     if of_spans and x.size > 1 and not np.nan_to_num(runs[..., 0]).any():
         runs[..., 0] = np.nan  # no time comes before the first report, so its 0 is no value
     if x.dtype.kind in "iuf":

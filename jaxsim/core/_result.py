@@ -162,9 +162,10 @@ def _labelled(
 ) -> tuple[Any, ...]:
     """A variable's values, labels and attributes."""
     about = {"long_name": output.description, "units": output.units}
-    if output.tally or isinstance(output, Recent):
-        # The CF conventions' mark of a value that is of the time before its report.
-        about["cell_methods"] = f"{axis}: {'sum' if output.tally else 'mean'}"
+    if output.tally:
+        about["cell_methods"] = f"{axis}: sum"  # as the CF conventions mark it
+    elif isinstance(output, Recent):
+        about["covers"] = "the time just before its report"
     return (
         np.diff(values, axis=0, prepend=0) if output.tally else values,
         {axis: dates, **{name: list(labels) for name, labels in output.coords.items()}},

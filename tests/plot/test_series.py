@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import jaxsim as js
+from jaxsim import mosquito as mq
 from jaxsim import ncd, plot
 from jaxsim.demography import Mortality
 from tests.ncd.test_burden import series as yearly
@@ -87,6 +88,14 @@ def test_one_run_has_no_interval_and_no_tally_at_its_start():
     np.testing.assert_array_equal(-np.diff(alive), deaths)
     assert not figure.axes[0].collections and "One run, so there is no interval" in caption(figure)
     assert f"1,000 people at the start, {alive[-1]:.0f} at the end" in repr(result)
+
+
+def test_a_value_of_the_day_just_gone_is_no_tally_and_has_no_start():
+    adults = mq.RossMacdonald(daily_survival=0.9, incubation_days=3, adults=100)
+    parts = mq.Landscape(1), mq.AquaticTrace(10), adults
+    result = js.simulate(js.Model(*parts, step=js.days(1), unit="day"), 0, js.days(3))
+    assert result.plot("emergents").axes[0].lines[0].get_ydata().tolist() == [10, 10, 10]
+    assert "cell_methods" not in result.series["emergents"].attrs  # or a batch would add it up
 
 
 def test_a_burden_draws_what_is_prevented_within_each_draw():
