@@ -178,17 +178,8 @@ class Job:
 
     def _record(self, number: int, setup: Setup, result: Result) -> Record:
         series = result.series
-        tallies = {name for name, (_, output, *_) in result._variables.items() if output.tally}
-        variables = [
-            [
-                name,
-                own.dims,
-                own.attrs | _summed(own.dims) if name in tallies else own.attrs,
-                own.values,
-            ]
-            for name, own in series.variables.items()
-            if name not in series.dims
-        ]
+        own = series.variables.items()
+        variables = [[n, v.dims, v.attrs, v.values] for n, v in own if n not in series.dims]
         return {
             "run": number,
             "end": result.metadata["end"],
@@ -220,11 +211,6 @@ def failure(number: int, error: BaseException) -> Record:
 def _origin(state: State | None, setup: Setup, course: Course, task: Task) -> Place | None:
     place = state and place_of(state, setup)
     return branched(place, course) if place and task.branches else place or None
-
-
-def _summed(axes: Sequence[Any]) -> dict[str, str]:
-    """How the CF conventions mark a tally."""
-    return {"cell_methods": f"{axes[0]}: sum"}
 
 
 def _plain(labels: Any) -> Any:

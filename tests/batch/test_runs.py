@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import jaxsim as js
-from jaxsim import batch, core, demography, plugins
+from jaxsim import batch, core, demography
 from jaxsim.batch import _crew, _job
 from tests.batch.making import PEOPLE, YEARLY, assert_same, field, outbreak, pond, vital
 from tests.support import assert_share
