@@ -118,7 +118,7 @@ class Batch(Summarised):
     def differences(self, *names: str, against: str = BASELINE) -> Batch:
         """Each other scenario less this one, for the same draw and seed.
 
-        A tally counts as 0 wherever a run did not report it, as after its end.
+        A tally is 0 after a run's end, and in a scenario that lacks it.
         """
         scenarios = self.series["scenario"].values.tolist() if "scenario" in self._axes else []
         if len(scenarios) < 2:
@@ -131,9 +131,10 @@ class Batch(Summarised):
         found = {}
         for name in self._names(names, self._outputs):
             own = self.series[name].load()
+            mine, base = own.sel(others), own.sel(scenario=against, drop=True)
+            change = mine - base
             if "cell_methods" in own.attrs and own.dtype.kind == "f":
-                own = own.fillna(0).where(~lost)
-            change = own.sel(others) - own.sel(scenario=against, drop=True)
+                change = _between_tallies(mine, base).where(~(lost.sel(others) | base_lost))
             text = f"{own.attrs.get('long_name', name)}, less {against}"
             found[name] = change.assign_attrs(own.attrs, long_name=text)
         facts = self.series[[name for name in _FACTS if name in self.series]].load()
@@ -207,6 +208,24 @@ def gathered(manifest: Any, store: Memory, errors: dict[int, str]) -> Batch:
         return as_categories(pd.concat(parts, ignore_index=True)).copy
 
     return Batch(assembly.in_memory(), {name: table(name) for name in manifest["keep"]})
+
+
+def _between_tallies(one: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
+    """Their difference, with what one reported alone carried on to when both next do."""
+    change = one.fillna(0) - other.fillna(0)
+    if (axis := _along(one)) is None:
+        return change
+    backwards = {axis: slice(None, None, -1)}
+    known = [
+        t.notnull() | ~t.notnull()[backwards].cumsum(axis).astype(bool)[backwards]
+        for t in (one, other)
+    ]
+    both = (known[0] & known[1]).transpose(*change.dims).to_numpy()
+    values, along = change.to_numpy().copy(), change.get_axis_num(axis)
+    rows, shown = (np.moveaxis(array, along, 0) for array in (values, both))
+    for k in range(1, len(rows)):
+        rows[k] += np.where(shown[k - 1], 0, rows[k - 1])
+    return change.copy(data=np.where(both, values, np.nan))
 
 
 def _along(output: xr.DataArray) -> str | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -12,7 +13,8 @@ import pandas as pd
 import xarray as xr
 
 from jaxsim.core import Component, InputError, Model
-from jaxsim.io._paths import found, places_among, remade
+from jaxsim.io._fingerprint import digest_of
+from jaxsim.io._paths import found, member_at, places_among, remade
 
 BASELINE = "baseline"
 _TIMES = "*"
@@ -40,7 +42,11 @@ def scenarios_of(given: Mapping[str, Any] | None) -> list[Scenario]:
     """The baseline, then the others."""
     if not isinstance(given, Mapping | None) or not all(isinstance(n, str) for n in given or ()):
         raise InputError("scenarios", "they are not named", "Write {'name': what it changes}")
-    return [_scenario(name, own) for name, own in ({BASELINE: ()} | dict(given or {})).items()]
+    found = [_scenario(name, own) for name, own in ({BASELINE: ()} | dict(given or {})).items()]
+    if found[0].model is not None or found[0].added or found[0].changes:
+        remedy = "Put that in the model itself, or give it another name"
+        raise InputError(found[0].where, "it is the model as given, and cannot be changed", remedy)
+    return found
 
 
 def _scenario(name: str, given: Any) -> Scenario:
@@ -78,6 +84,19 @@ def changed(
             raise InputError(where, "another path names the same number", "Keep one")
         new[place.keys] = _value(place.slot, value, path.strip().endswith(_TIMES), where)
     return remade(components, new)
+
+
+def check_arguments(components: tuple[Component, ...], paths: Sequence[str]) -> None:
+    """Refuse a component that its arguments would no longer make, as one was changed in place."""
+    places = [
+        p for p in places_among(components) if any(p.ends_with(_bare(each)) for each in paths)
+    ]
+    same = {p.keys: member_at(components, p.keys) for p in places}
+    for old, new in zip(components, remade(components, same), strict=True):
+        held = ([vars(part).get(name) for name in vars(new)] for part in (old, new))
+        if new is not old and len({digest_of(own, as_held=True) for own in held}) > 1:
+            cause = "an array or table that it was made from has been changed since"
+            raise InputError(type(old).__name__, cause, "Make it again, or change only a copy")
 
 
 def _value(slot: Any, value: Any, multiplies: bool, where: str) -> Any:
@@ -156,6 +175,7 @@ def _names(given: Any) -> list[Any]:
 
 
 def _column(name: Any, values: Any) -> Any:
-    if np.asarray(values).ndim != 1:
-        raise InputError(f"draws, '{name}'", "it is not one column", "Give one value for each draw")
-    return np.asarray(values)
+    with suppress(ValueError):
+        if (column := np.asarray(values)).ndim == 1:
+            return column
+    raise InputError(f"draws, '{name}'", "it is not one column", "Give one value for each draw")

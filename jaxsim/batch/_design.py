@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxsim.batch._changes import Draws, Scenario, changed, has_path, scenarios_of
+from jaxsim.batch._changes import Draws, Scenario, changed, check_arguments, has_path, scenarios_of
 from jaxsim.core import Component, Duration, InputError, Model
 from jaxsim.core._errors import did_you_mean
 from jaxsim.core._segments import Course, segments_of, steps_in
@@ -41,6 +41,8 @@ class Design:
 
     Attributes:
         pause: the steps of the run-in.
+        firsts: each scenario's course, at the first draw.
+        furthest: the baseline's, at the draws with the most extreme values.
         sources: attributes that say where the model came from.
     """
 
@@ -73,15 +75,12 @@ class Design:
         self.pause = 0
         self._check_paths()
         if self.run_in is not None:
-            whole_run = self.course(0, 0)
-            self.pause = steps_in(whole_run.models[0], self.run_in, "run_in", least=1)
-            if self.pause >= whole_run.ends[-1]:
-                remedy = "Lengthen `duration`, which includes the run-in"
-                raise InputError("run_in", "it leaves no time for the scenarios", remedy)
+            self.pause = steps_in(self.course(0, 0).models[0], self.run_in, "run_in", least=1)
         self.firsts = [self.course(k, 0) for k in range(len(self.scenarios))]
-        for draw in self.draws.furthest[1:] if self.draws else ():
-            for scenario in range(len(self.scenarios)):
-                self.course(scenario, draw)
+        draws, scenarios = self.draws.furthest if self.draws else [], range(len(self.scenarios))
+        self.furthest = [self.course(k, draw) for draw in draws[1:] for k in scenarios][
+            :: len(scenarios)
+        ]
         self._check_names()
         self.keep = self._kept(self.keep)
 
@@ -100,6 +99,9 @@ class Design:
     def course(self, scenario: int, draw: int) -> Course:
         """A scenario's whole run, which is the baseline's up to the end of any run-in."""
         own = self.own_course(scenario, draw)
+        if 0 < self.pause >= own.ends[-1]:
+            cause = f"it leaves no time for the scenario '{self.scenarios[scenario].name}'"
+            raise InputError("run_in", cause, "Lengthen `duration`, which includes the run-in")
         if not (scenario and self.pause):
             return own
         first = self.own_course(0, draw)
@@ -121,6 +123,12 @@ class Design:
             else:
                 model = [(self._varied(each, chosen, draw), length) for each, length in given]
             duration = self.duration if isinstance(given, Model) or chosen.model is None else None
+            if (
+                duration is None
+                and isinstance(given, Model)
+                and isinstance(self.model, list | tuple)
+            ):
+                duration = Duration(sum(length.days for _, length in self.model))
             return Course.of(model, duration, self.report_every, self.until)
 
     def _given(self, scenario: Scenario, draw: int) -> Any:
@@ -128,7 +136,13 @@ class Design:
             remedy = "Give it as components to add or as {path: value}"
             raise InputError(scenario.where, "a Model of its own would ignore the draws", remedy)
         given = self.model if scenario.model is None else scenario.model
-        given = given(self.draws[draw]) if callable(given) else given
+        try:
+            given = given(self.draws[draw]) if callable(given) else given
+        except InputError:
+            raise
+        except Exception as error:  # of this draw alone, for all that we know
+            cause = f"it raised {type(error).__name__}: {error}"
+            raise InputError("the model's function", cause, "Correct it, or that draw") from error
         pairs = (
             isinstance(given, list | tuple)
             and given
@@ -169,10 +183,12 @@ class Design:
     def _check_paths(self) -> None:
         """A draw's path may be missing from some scenarios, but not from all."""
         drawn, parts = self._drawn(0), []
-        for scenario in self.scenarios if drawn else ():
-            given = self._given(scenario, 0)
+        for scenario in (each for each in self.scenarios if drawn or each.changes):
+            with self._naming(scenario, 0):
+                given = self._given(scenario, 0)
             for model in [given] if isinstance(given, Model) else (pair[0] for pair in given):
                 parts.append((*arguments_of(model, "model")["components"], *scenario.added))
+                check_arguments(parts[-1], [path for path, _ in (*drawn, *scenario.changes)])
         for path, _ in drawn:
             if not any(has_path(own, path) for own in parts):
                 found(places_among(parts[0]), path.rstrip("* "), f"draws, '{path}'")

@@ -6,6 +6,9 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
+import jax
+import numpy as np
+
 from jaxsim.batch._design import Design
 from jaxsim.batch._states import engine
 from jaxsim.core import InputError, Model
@@ -21,6 +24,7 @@ def identity_of(design: Design, *, of_run_in: bool = False) -> Identity:
     """Returns:
     given: the arguments, which must agree.
     held: what the components hold, which must agree if the same `engine` made them.
+    form: the baseline's parts and their shapes, with any interventions that are switched off.
     numbers: the model's, by path, only to say which of them changed.
     """
     first = design.firsts[0]
@@ -57,12 +61,19 @@ def identity_of(design: Design, *, of_run_in: bool = False) -> Identity:
             given[f"{owner}the steps"] = str(course.ends[-1])
         for name in (component.name for component in course.models[0].components):
             own = [[c for c in model.components if c.name == name] for model in course.models]
-            held[f"{owner}component '{name}'"] = digest_of(own, as_held=True)
+            if all(getattr(c, "_on", True) for some in own for c in some):
+                held[f"{owner}component '{name}'"] = digest_of(own, as_held=True)
     if len(first.ends) > 1:
         given["the segments' ends"] = ", ".join(map(str, first.ends[:-1]))
     if callable(design.model):
         given["the model's function"] = digest_of(design.model)
-    return {"engine": engine(), "given": given, "held": held, "numbers": numbers}
+        made = [
+            [c for m in own.models for c in m.components if getattr(c, "_on", True)]
+            for own in design.furthest
+        ]
+        held["what the model's function makes"] = digest_of(made, as_held=True)
+    form = digest_of(jax.tree.map(np.shape, first.models), as_held=True)
+    return {"form": form, "engine": engine(), "given": given, "held": held, "numbers": numbers}
 
 
 def _table(name: str, table: Any) -> str:

@@ -5,8 +5,10 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
+import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -27,6 +29,7 @@ from jaxsim.core._setup import Setup
 from jaxsim.core._workers import Halted, halting
 
 Record = dict[str, Any]  # a run's number, with its error, its state, or its series and tables
+_NOTING = threading.Lock()
 _SECONDS = 60  # between a run's checkpoints, or ten times as long as one takes
 
 
@@ -87,7 +90,10 @@ class Job:
         return course, own
 
     def _note(self, rows: dict[str, int]) -> None:
-        self.rows |= {name: size for name, size in rows.items() if size > self.rows.get(name, 0)}
+        with _NOTING:  # and a new dict, as other threads are reading the old one
+            self.rows = self.rows | {
+                n: size for n, size in rows.items() if size > self.rows.get(n, 0)
+            }
 
     def _grown(self, course: Course, setup: Setup) -> None:
         if (need := run_bytes(setup, course)) > self.allowance:
@@ -112,7 +118,7 @@ class Job:
         try:
             saved = _origin(state, setup, course, task)
             reached = places(setup, course, saved, self.design.pause if task.pauses else None)
-            end = self._followed(number, setup, reached)
+            end = self._followed(reached, lambda place: {number: state_of(place, setup)})
             if task.pauses:
                 return {"run": number, "state": state_of(end.pop(), setup)}
             return self._record(number, setup, finished(setup, course, end))
@@ -123,7 +129,9 @@ class Job:
                 raise
             return failure(number, MemoryError())
 
-    def _followed(self, number: int, setup: Setup, reached: Iterator[Place]) -> list[Place]:
+    def _followed(
+        self, reached: Iterator[Place], states: Callable[[Place], dict[int, State]]
+    ) -> list[Place]:
         """The last place, having saved one now and then, and when halted."""
         due = time.monotonic() + (_SECONDS if self.every is None else self.every)
         end: list[Place] = []
@@ -131,7 +139,9 @@ class Job:
             end[:] = [place]
             halted, now = halting(), time.monotonic()
             if self.store is not None and (halted or now >= due):
-                self.store.save_state(number, state_of(place, setup))
+                for run, state in states(place).items():
+                    self.store.save_state(run, state)
+                    del state  # or the next chunk could not reuse its arrays
                 usual = max(_SECONDS, 10 * (time.monotonic() - now))
                 due = time.monotonic() + (usual if self.every is None else self.every)
             del place
@@ -148,7 +158,8 @@ class Job:
         except InputError:
             return None
         courses = [course for course, _ in pairs]
-        setups = [setup.seeded(setup.seed, self.rows) for _, setup in pairs]
+        rows = self.rows
+        setups = [setup.seeded(setup.seed, rows) for _, setup in pairs]
         saved = [_origin(*each, task) for each in zip(states, setups, courses, strict=True)]
         at = {place and (place.segment, place.step) for place in saved}
         fits = task.width * run_bytes(setups[0], courses[0]) <= self.allowance
@@ -162,19 +173,24 @@ class Job:
         """The records of the runs that went well."""
         if (found := self.lanes(task)) is None:
             return {}
-        (courses, setups, reached), end, done = found, None, {}
-        for end in reached:  # noqa: B007
-            if halting():
-                raise Halted
-        if end is None:
+        courses, setups, reached = found
+
+        def sound(place: Place) -> list[tuple[int, Course, Setup, Place]]:
+            place = replace(place, ctx=jax.device_get(place.ctx))
+            each = ((k, run, lane(place, k)) for k, run in enumerate(task.runs))
+            return [(run, courses[k], setups[k], own) for k, run, own in each if own]
+
+        def states(place: Place) -> dict[int, State]:
+            return {run: state_of(own, setup) for run, _, setup, own in sound(place)}
+
+        if not (end := self._followed(reached, states)):
             return {}
-        end = Place(jax.device_get(end.ctx), end.segment, end.step, end.begun, end.records)
-        for k, (number, course, setup) in enumerate(zip(task.runs, courses, setups, strict=False)):
-            if (own := lane(end, k)) is not None and task.pauses:
-                done[number] = {"run": number, "state": state_of(own, setup)}
-            elif own is not None:
-                done[number] = self._record(number, setup, finished(setup, course, [own]))
-        return done
+        if task.pauses:
+            return {run: {"run": run, "state": state} for run, state in states(end[0]).items()}
+        return {
+            run: self._record(run, setup, finished(setup, course, [own]))
+            for run, course, setup, own in sound(end[0])
+        }
 
     def _record(self, number: int, setup: Setup, result: Result) -> Record:
         series = result.series

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import shutil
 import uuid
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -36,6 +37,7 @@ class Output:
         if path.is_dir():
             raise InputError(path, "it is a folder", "Give `out` the name of a file")
         self.path, self.store = path, Folder(checkpoint_of(path))
+        self.run_ins = self.store.path / "run-in"
         check_writable(self.store.path)
         self.tables = {name: path.with_name(f"{path.stem}.{name}.{table_format}") for name in keep}
         if self.tables and table_format == "parquet":
@@ -83,7 +85,7 @@ class Output:
 
     def begin(self, manifest: dict[str, Any], *, afresh: bool) -> None:
         if afresh:
-            self.store.clear()
+            self._clear()
         self.store.save_manifest(manifest | {"replaces": self._replaces})
 
     def write(self, manifest: dict[str, Any], errors: dict[int, str]) -> None:
@@ -117,7 +119,11 @@ class Output:
         for file, own in scratch.items():
             own.replace(file)
         if not errors:
-            self.store.clear()
+            self._clear()
+
+    def _clear(self) -> None:
+        shutil.rmtree(self.run_ins, ignore_errors=True)
+        self.store.clear()
 
     def _scratch(self, file: Path) -> Path:
         return self.store.path / f".partial-{uuid.uuid4().hex}{file.suffix}"

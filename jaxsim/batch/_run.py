@@ -119,7 +119,7 @@ def run(
         with _errors_of(model):
             check_branches(design)
         manifest, store, done = _begun(design, output, stored)
-        folder = run_in_folder or (output and output.store.path / "run-in")
+        folder = run_in_folder or (output and output.run_ins)
         run_ins = stack.enter_context(_run_ins(design, folder)) if design.pause else None
         errors = crew.run(store, run_ins, done, progress)
         if output:
@@ -182,10 +182,7 @@ def _run_ins(design: Design, folder: Any) -> Iterator[RunIns]:
                 )
             check_same(stored, identity, path, "Undo that, or choose another `run_in_folder`")
         # Their states fit only a model of the very same parts, on the very same engine.
-        if stored and (stored["engine"], list(stored["held"])) != (
-            engine(),
-            list(identity["held"]),
-        ):
+        if stored and any(stored[name] != identity[name] for name in ("engine", "form")):
             cause = "other interventions or another version of jaxsim were in its run-ins"
             warnings.warn(f"{path}: {cause}, so they are run again.", stacklevel=4)
             run_ins.clear()

@@ -45,18 +45,16 @@ class Running:
         return run.draw, self._design.seeds[run.seed], run.chunk
 
     def _tasks(self, runs: Iterable[int], width: int, *, pauses: bool) -> Iterator[Task]:
-        """Runs of one scenario together; one that is under way, alone."""
+        """Runs of one scenario together, with those under way apart from the others."""
         under_way = self._run_ins if pauses else self._store
         origin = None if pauses else self._run_ins
         assert under_way is not None
         for _, same in itertools.groupby(runs, lambda run: self._design.run(run).scenario):
             while block := list(itertools.islice(same, max(width, 1))):
-                fresh = []
-                for run in block:
-                    if state := under_way.state(run):
-                        yield Task([run], [state], pauses=pauses)
-                    else:
-                        fresh.append(run)
+                going = {run: state for run in block if (state := under_way.state(run))}
+                fresh = [run for run in block if run not in going]
+                if going:
+                    yield Task(list(going), list(going.values()), False, width, pauses)
                 if fresh:
                     states = [origin.read(*self._key(run)) if origin else None for run in fresh]
                     yield Task(fresh, states, origin is not None, width, pauses)

@@ -56,6 +56,8 @@ class Folder(Memory):
     - `state-N-STEP`: run N under way. The one before is kept too.
     """
 
+    _kinds: tuple[str, ...] = ("state-", "runs-", "tables-", "manifest")
+
     def __init__(self, path: Path) -> None:
         super().__init__()
         self.path, self._written, self._bytes = path, time.monotonic(), 0
@@ -68,7 +70,7 @@ class Folder(Memory):
         """None for a new folder."""
         remedy = "Delete that file and resume, as there is a second copy"
         copies = [_checkpoint.read(path, remedy) for path in self._files("manifest")]
-        if not copies and self._files(""):
+        if not copies and any(map(self._files, self._kinds)):
             cause = "it has no manifest, so its runs could be of any model"
             raise InputError(self.path, cause, "Delete the folder, or start again with overwrite")
         return next(iter(copies), None)
@@ -79,8 +81,7 @@ class Folder(Memory):
 
     def clear(self) -> None:
         """The manifest goes last, so that no kill leaves runs without one."""
-        shutil.rmtree(self.path / "run-in", ignore_errors=True)
-        for path in sorted(self._files(""), key=lambda path: path.name.startswith("manifest")):
+        for path in (path for kind in self._kinds for path in self._files(kind)):
             path.unlink()
 
     def finished(self, *, with_tables: bool) -> set[int]:
@@ -150,6 +151,8 @@ class Folder(Memory):
 
 class RunIns(Folder):
     """A `start-DRAW-SEED-CHUNK` for each run-in, beside a manifest."""
+
+    _kinds = ("state-", "start-", "manifest")
 
     def begin(self, identity: Any, seeds: list[int]) -> None:
         """Those under way go by their numbers, which mean the same only with the same seeds."""

@@ -54,6 +54,9 @@ def socsim(
     resume: Annotated[
         bool, typer.Option("--resume", help="Pass over the seeds that are already written.")
     ] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Discard other results, not move them to replaced/.")
+    ] = False,
     workers: _Workers = None,
     scheduler: _Scheduler = None,
 ) -> None:
@@ -64,7 +67,10 @@ def socsim(
     study = Study(file, allow_execute=allow_execute)
     with cluster(workers, scheduler) as client:
         room: Any = {"capacity": capacity, "max_capacity": max_capacity}
-        print(*study.run(chosen, out, resume=resume, client=client, **room), sep="\n")
+        print(
+            *study.run(chosen, out, resume=resume, overwrite=overwrite, client=client, **room),
+            sep="\n",
+        )
 
 
 @app.command()

@@ -69,7 +69,7 @@ def places(
         # Before the tables are filled, so that the compiler's memory does not add to theirs.
         _advance.compiled(models[1], setup.blank(), np.int32(0), np.zeros(most, np.int32))
     place = resumed(setup, saved)
-    if place.segment == len(ends):
+    if place.segment == len(ends) or place.step == pause:
         yield place
     # Once for each segment: handing hundreds of tables over is much of a short chunk.
     handed = functools.lru_cache(1)(lambda k: jax.device_put(models[k]))

@@ -22,6 +22,7 @@ from jaxsim.core._units import whole
 
 _COPIES = 3  # of the tables: in use, kept against an overflow or for a checkpoint, and working
 _USABLE = 0.8
+_LARGE = 2**24  # people, up to whom a lone run is not worth estimating
 PILOT = 2**18  # people, from whom the needs of more are scaled
 _UNITS = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
@@ -36,7 +37,7 @@ def in_bytes(size: float | str, where: str) -> float:
     found = re.fullmatch(r"\s*(\d+\.?\d*)\s*([kmgt]i?)b?\s*", str(size).lower())
     if found and float(found[1]):
         return float(found[1]) * _UNITS[found[2]]
-    if isinstance(size, Real) and size >= 1e4:
+    if isinstance(size, Real) and 1e4 <= float(size) < np.inf:
         return float(size)
     raise InputError(where, f"{size!r} is no amount of memory", "Write it as 8GB or 500MB")
 
@@ -101,6 +102,18 @@ def estimate(course: Course, people: Any, tables: Mapping[str, Any] | None, star
         return run_bytes(course.setup(people, tables, start, 0), course)
     small, large = (run_bytes(course.setup(n, None, start, 0), course) for n in (PILOT, 2 * PILOT))
     return small + (large - small) * (float(people) / PILOT - 1)
+
+
+def check_room(course: Course, people: Any, tables: Mapping[str, Any] | None, start: float) -> None:
+    """Refuse a lone run that is far too large. One that is near the limit may yet fit."""
+    columns = [people[name] for name in people] if hasattr(people, "keys") else []
+    count = people if isinstance(people, Real) else max(map(np.size, columns), default=0)
+    if (
+        float(count) > _LARGE
+        and (need := estimate(course, people, tables, start)) > 2 * free_on_host()
+    ):
+        cause = f"the run needs about {as_text(need)}, and there is {as_text(free_on_host())}"
+        raise InputError("people", cause, "Start with fewer, or use `batch.run` with `chunks`")
 
 
 def runs_that_fit(need: float) -> int:

@@ -17,6 +17,7 @@ from jaxsim.core._compile import jit
 from jaxsim.core._context import Context
 from jaxsim.core._errors import SimulationError
 from jaxsim.core._loop import Place, places
+from jaxsim.core._memory import check_room
 from jaxsim.core._mistakes import explained
 from jaxsim.core._model import Model
 from jaxsim.core._moments import Threshold
@@ -66,6 +67,7 @@ def simulate(
         debug: run uncompiled, so that `print` and a debugger see real values. It is slow.
     """
     course = Course.of(model, duration, report_every, until)
+    check_room(course, people, tables, start)
     setup = course.setup(people, tables, start, seed, capacity, max_capacity, debug=debug)
     bar = progress_bar(None if course.open_ended else course.ends[-1], "step", progress)
     uncompiled = jax.disable_jit() if debug else contextlib.nullcontext()

@@ -140,19 +140,20 @@ class Workers:
 
     def _on_dask(self, work: Work[T], tasks: Iterator[T]) -> Iterator[tuple[T, Any] | None]:
         dumps, client = extra("cloudpickle").dumps, self._client
-        if self._sent is None:
-            # As a task, not scattered: the scheduler can then make it again if a worker dies.
+
+        def sent(kind: str, *call: Any) -> Any:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                key = f"jaxsim-inputs-{uuid.uuid4().hex}"
-                self._sent = client.submit(bytes, dumps(self._shared), key=key)
+                return client.submit(*call, key=f"jaxsim-{kind}-{uuid.uuid4().hex}")
+
+        if self._sent is None:
+            # As a task, not scattered: the scheduler can then make it again if a worker dies.
+            self._sent = sent("inputs", bytes, dumps(self._shared))
         inputs: Any = self._sent
+        name = f"of {inputs.key}"  # Dask would take the bare key for the inputs themselves
 
         def submit(task: T) -> Any:
-            call, key = dumps((work, task)), f"jaxsim-run-{uuid.uuid4().hex}"
-            return client.submit(
-                _on_worker, source_digest(), str(inputs.key) + "/", inputs, call, key=key
-            )
+            return sent("run", _on_worker, source_digest(), name, inputs, dumps((work, task)))
 
         yield from self._windowed(submit, tasks)
 

@@ -165,6 +165,12 @@ def digest(value: Any) -> str:
     return hashlib.sha256(b"|".join(parts(value))).hexdigest()[:16]
 
 
+def member_at(value: Any, keys: Sequence[Key]) -> Any:
+    for key in keys:
+        value = _members(value)[key]
+    return value
+
+
 def remade(value: Any, changes: Mapping[tuple[Key, ...], Any]) -> Any:
     """An object with other values at these places. Only what holds one is made again."""
     if () in changes or not changes:

@@ -1,8 +1,10 @@
+import collections
 import json
 import shutil
 import signal
 import threading
 import time
+import types
 
 import jax
 import numpy as np
@@ -12,13 +14,14 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
+from scipy import interpolate
 
 import jaxsim as js
 from jaxsim import batch, core
 from jaxsim.batch import Batch, _job, _store
 from jaxsim.io import ModelFile, _checkpoint
 from jaxsim.io._fingerprint import digest_of
-from tests.batch.making import PEOPLE, assert_same, field, vital
+from tests.batch.making import PEOPLE, assert_same, field, pond, vital
 from tests.support import ROOT, files_in
 
 GIVEN = {**field("demography"), "seeds": [1, 2, 3]}
@@ -165,6 +168,51 @@ def test_a_change_in_a_users_code_is_a_change():
     assert digest_of(one["Mine"]()) == digest_of(same["Mine"]()) != digest_of(other["Mine"]())
     same["LIMIT"] = 2
     assert digest_of(one["Mine"]()) != digest_of(same["Mine"]())
+
+
+class Maker:
+    def __init__(self, rate):
+        self.rate = rate
+
+    def make(self, values):
+        return self.rate
+
+
+def reading(rate):
+    settings = types.ModuleType("settings")
+    settings.RATE = rate
+    return lambda: settings.RATE
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda x: Maker(x).make,
+        reading,
+        lambda x: interpolate.CubicSpline([0, 1], [0, x]),
+        lambda x: np.array([js.Rate([0, x, 9], per="year", age=[0, 1, 2])], object),
+        lambda x: [2**60 + x],
+        lambda x: collections.deque([x]),
+        lambda x: pd.DataFrame({"label": ["a" * x]}),
+    ],
+)
+def test_whatever_a_model_is_made_from_is_in_its_digest(make):
+    assert digest_of(make(1)) == digest_of(make(1)) != digest_of(make(2))
+
+
+@pytest.mark.parametrize("method", ["sequence", "vmap"])
+@pytest.mark.parametrize("run_in", [None, js.days(3)])
+def test_runs_halted_in_lanes_or_at_the_end_of_a_run_in_go_on(
+    tmp_path, monkeypatch, method, run_in
+):
+    given = {"seeds": range(3), "report_every": js.days(7), "run_in": run_in, "method": method}
+    given |= {"model": pond(), "duration": js.days(60), "devices": jax.devices()}
+    whole, out = batch.run(**given), tmp_path / "r.nc"
+    with monkeypatch.context() as patched, pytest.raises(_job.Halted):
+        patched.setattr(_job, "halting", lambda: True)
+        batch.run(**given, out=out)
+    assert len(list(tmp_path.rglob("state-*"))) >= (3 if method == "vmap" else 1)
+    xr.testing.assert_equal(batch.run(**given, out=out, resume=True).series, whole.series)
 
 
 KINDS = st.sampled_from(["?", "i1", "u4", "i8", "f4", "f8", "U3"]).map(np.dtype)

@@ -40,12 +40,14 @@ def test_the_command_saves_when_it_is_interrupted(tmp_path, sent):
         f"format: 1\nstep: 1 day\nunit: day\n{length}\ncomponents: {parts}"
     )
     folder = tmp_path / "m.nc.checkpoint"
+    # A shell's background job ignores Ctrl-C, and so would its children.
+    start = "import signal as s; s.signal(2, s.default_int_handler); import jaxsim.__main__"
 
     def interrupted(*flags):
         arguments = [
             sys.executable,
-            "-m",
-            "jaxsim",
+            "-c",
+            start,
             "run",
             path,
             "--checkpoint-seconds",
@@ -57,7 +59,6 @@ def test_the_command_saves_when_it_is_interrupted(tmp_path, sent):
             arguments,
             stderr=subprocess.PIPE,
             text=True,
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         ) as process:
             while process.poll() is None and not set(folder.glob("state-*")) - before:
                 time.sleep(0.02)

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import jaxsim as js
-from jaxsim import batch, core, demography
+from jaxsim import batch, core, demography, ncd
 from jaxsim.batch import _crew, _job
 from tests.batch.making import PEOPLE, YEARLY, assert_same, field, outbreak, pond, vital
 from tests.support import assert_share
@@ -160,6 +160,31 @@ def test_a_failed_replicate_is_reported_and_costs_no_other(method):
         batch.run(model, 0, js.days(200), seeds=[1, 2], method="sequence")
 
 
+def test_a_draw_that_the_function_cannot_use_fails_alone():
+    with pytest.warns(UserWarning, match="draw 1.*ZeroDivisionError"):
+        found = batch.run(
+            lambda v: vital(0.1 / v["x"] ** 2), PEOPLE, **YEARLY, draws={"x": [-1, 0, 1]}
+        )
+    assert found["ended_by"].values.ravel().tolist() == ["duration", "failed", "duration"]
+
+
+def test_an_input_that_was_changed_in_place_is_refused():
+    survival = xr.DataArray([0.9, 0.8], dims="patch")
+    model = pond(survival=survival)
+    survival *= 0.5
+    with pytest.raises(js.InputError, match=r"RossMacdonald: an array or table .* changed since"):
+        batch.run(model, 0, js.days(9), scenarios={"same": {"incubation_days": 2}})
+
+
+def test_a_last_tally_between_reports_is_compared_with_the_same_period():
+    counts = [[[0, 4, 1, np.nan, np.nan]], [[0, 5, np.nan, 2, 3]]]
+    deaths = (("scenario", "seed", "time"), counts, {"cell_methods": "time: sum"})
+    ends = (("scenario", "seed"), [["idle"], ["duration"]])
+    labels = {"scenario": ["baseline", "a"], "seed": [1], "time": [0, 10, 13, 20, 30]}
+    found = batch.Batch(xr.Dataset({"deaths": deaths, "ended_by": ends}, labels), {})
+    np.testing.assert_equal(found.differences()["deaths"].values.ravel(), [0, 1, np.nan, 1, 3])
+
+
 def test_scenarios_branch_from_one_saved_run_in(tmp_path, monkeypatch):
     given = {"seeds": [1, 2], "run_in": js.months(50), "run_in_folder": tmp_path, **YEARLY}
     first = batch.run(vital(), PEOPLE, scenarios={"safer": {DEATHS: 0.01}}, **given)
@@ -221,13 +246,25 @@ def test_chronic_disease_in_chunks_with_entrants_and_a_policy():
 
 
 @pytest.mark.slow
-def test_a_budget_splits_independent_people_and_refuses_others():
+def test_a_saved_run_in_serves_another_intervention(tmp_path):
+    given = field("ncd") | {"run_in": js.years(3), "run_in_folder": tmp_path}
+    batch.run(**given | {"scenarios": {"less salt": ncd.Change("sbp", add=-1, start=3)}})
+    saved = {path: path.stat().st_mtime_ns for path in tmp_path.glob("start-*")}
+    assert_same(batch.run(**given).series, batch.run(**field("ncd")).series)
+    assert saved and saved == {path: path.stat().st_mtime_ns for path in saved}
+
+
+@pytest.mark.slow
+def test_a_budget_splits_independent_people_and_refuses_others(monkeypatch):
     crowd = {"age": np.zeros(150_000), "sex": np.zeros(150_000, int)}
     found = batch.run(vital(), crowd, js.years(1), memory="150MB", keep="people")
     assert found.table("people")["chunk"].nunique() > 1
     assert_share(found.table("people")["death"].notna(), 1 - np.exp(-0.05))
     with pytest.raises(js.InputError, match=r"a run needs about \d+\.\d GB, and there is 2\.0 GB"):
         batch.run(outbreak(), 10**9, js.days(1), memory="2GB")
+    monkeypatch.setattr(core._memory, "free_on_host", lambda: 1e9)
+    with pytest.raises(js.InputError, match=r"the run needs about [\d,.]+ GB"):
+        js.simulate(outbreak(), 10**9, js.days(1))
     with pytest.raises(js.InputError, match=r"the results [\d,.]+ GB.*Give `out`"):
         batch.run(pond(), 0, js.days(10**5), seeds=range(10**5))
 
@@ -260,9 +297,13 @@ def test_a_run_that_outgrows_the_budget_fails_alone():
         ({"scenarios": {"a": outbreak()}}, "scenarios 'a': duration"),
         ({"draws": {"male_share": [0.5, 0.4, 1.5]}}, "draws, number 2"),
         ({"draws": {"male_share": [0.5, np.nan]}}, "number 1: it is nan"),
+        ({"scenarios": {"baseline": {"male_share": 0.5}}}, "the model as given"),
+        ({"run_in": js.years(2), "scenarios": {"a": [(vital(), js.years(2))]}}, "scenario 'a'"),
+        ({"draws": {"male_share": [[0.5], [0.5, 0.4]]}}, "not one column"),
+        ({"memory": float("inf")}, "Write it as 8GB"),
         ({"draws": {"absent": [1]}}, "draws, 'absent'"),
         ({"draws": {"a": [1], "b": [1, 2]}}, "not a table"),
-        ({"run_in": js.years(10)}, "no time for the scenarios"),
+        ({"run_in": js.years(10)}, "no time for the scenario"),
         ({"run_in": js.years(1), "scenarios": {"a": js.Census("n", age=[0])}}, "cannot branch"),
         ({"chunks": 2, "scenarios": {"a": demography.RandomFathers()}}, "ties people"),
         ({"keep": "peple"}, "If you meant 'people'"),

@@ -31,7 +31,7 @@ from jaxsim.demography.socsim._models import build_models, count_groups
 from jaxsim.demography.socsim._output import Output, as_socsim
 from jaxsim.demography.socsim._parser import parse
 from jaxsim.demography.socsim._pyramids import pyramids
-from jaxsim.demography.socsim._resuming import input_line, is_finished
+from jaxsim.demography.socsim._resuming import input_line, is_finished, set_aside
 from jaxsim.demography.socsim._settings import Supervision
 from jaxsim.demography.socsim._start import Start
 from jaxsim.io._atomic import check_writable, staged
@@ -122,6 +122,7 @@ class Study:
         max_capacity: Capacity = None,
         progress: bool | None = None,
         resume: bool = False,
+        overwrite: bool = False,
         client: Any = None,
     ) -> list[Path]:
         """Run the seeds on every core, write each one's files, and return the folders.
@@ -131,6 +132,7 @@ class Study:
 
         Args:
             resume: pass over the seeds whose folders these same inputs have already filled.
+            overwrite: discard other results in those folders. By default they go to `replaced/`.
             client: a `dask.distributed.Client`, whose workers must see `out`.
         """
         seeds = list(dict.fromkeys(whole(seed, "seed", 0, MAX_SEED) for seed in seeds))
@@ -150,7 +152,9 @@ class Study:
                 most = runs_that_fit(estimate(course, own["people"], own["tables"], own["start"]))
         options = {"capacity": capacity, "max_capacity": max_capacity}
         options["progress"] = False if several else progress
-        workers = Workers((self, options, stem and stem.absolute(), inputs), client, most=most)
+        workers = Workers(
+            (self, options, stem and stem.absolute(), inputs, overwrite), client, most=most
+        )
         with progress_bar(len(tasks), "seed", progress if several else False) as bar:
             errors = [error for error in workers.map(_run_seed, tasks, bar) if error]
         for error in errors if len(errors) > 1 else ():
@@ -161,7 +165,13 @@ class Study:
         return folders
 
     def _run_seed(
-        self, seed: int, folder: Path, options: dict[str, Any], stem: Path | None, inputs: list[str]
+        self,
+        seed: int,
+        folder: Path,
+        options: dict[str, Any],
+        stem: Path | None,
+        inputs: list[str],
+        overwrite: bool,
     ) -> None:
         result = self.simulate(seed, **options)
         options["capacity"] = result.capacity
@@ -180,6 +190,8 @@ class Study:
             (scratch / LOG).write_bytes(log.encode(errors="replace"))
             self._write(output, scratch, "result")
             stale = leftovers(folder, {path.name for path in scratch.iterdir()})
+            if not overwrite:
+                set_aside(folder, scratch, stale)
         for path in stale:
             path.unlink()
 

@@ -1,10 +1,12 @@
 """Whole runs of small files. All have one set of features and bands, so they compile once."""
 
 import hashlib
+import shutil
 
 import numpy as np
 import pytest
 
+from jaxsim import SimulationError, batch
 from jaxsim.demography.socsim import Study
 from jaxsim.demography.socsim._start import Start
 from tests.support import assert_share, command, files_in
@@ -176,10 +178,45 @@ def test_a_seed_gives_the_same_files_whatever_the_capacity(sup, tmp_path):
     assert files_in(tmp_path / roomy.name) == files_in(roomy)
 
 
+def test_resuming_passes_over_whole_folders_of_the_same_inputs(sup, tmp_path, capsys):
+    path = sup(CROWD, BUSY)
+    folders = Study(path).run([1, 2, 3])
+    whole, kept = [files_in(folder) for folder in folders], (folders[0] / "result.opop").stat()
+    (folders[1] / "logfile.log").unlink()
+    (folders[1] / "result.opop").write_text("cut short")
+    shutil.rmtree(folders[2])
+    assert command("socsim", path, "--seeds", "1-3", "--resume", "--overwrite") == 0
+    assert [files_in(folder) for folder in folders] == whole
+    assert (folders[0] / "result.opop").stat().st_ino == kept.st_ino
+    path = sup(CROWD, "bint 30\n" + BUSY)
+    assert command("socsim", path, "--seeds", "1-3", "--resume") == 2
+    assert "does not show the .sup file as" in capsys.readouterr().err
+    assert command("socsim", path, "--seeds", "1") == 0
+    assert (
+        files_in(tmp_path / "replaced" / f"{folders[0].name}1") == whole[0] != files_in(folders[0])
+    )
+
+
+def test_a_study_in_a_batch_and_a_seed_that_fails(sup, tmp_path, monkeypatch):
+    study = Study(sup(CROWD, BUSY))
+    runs = batch.run(study, seeds=[1, 2])
+    np.testing.assert_array_equal(runs["births"].sel(seed=2), study.simulate(2).series["births"])
+
+    def fragile(self, seed, simulate=Study.simulate, **options):
+        if seed == 1:
+            raise SimulationError("no rates.")
+        return simulate(self, seed, **options)
+
+    monkeypatch.setattr(Study, "simulate", fragile)
+    with pytest.raises(SimulationError, match=r"seed 1: no rates\. 1 of 3 seeds failed"):
+        study.run([1, 2, 3])
+    assert len(list(tmp_path.glob("sim_results_*/result.opop"))) == 2
+
+
 def test_no_setting_or_counter_outlives_a_study(sup):
     # B18
     def result(settings):
-        return files_in(Study(sup(CROWD, settings + BUSY)).run([3])[0])
+        return files_in(Study(sup(CROWD, settings + BUSY)).run([3], overwrite=True)[0])
 
     first = result("")
     assert result("bint 30\nproportion_male 0.9\n")["result.opop"] != first["result.opop"]
@@ -197,7 +234,7 @@ def test_segments_write_their_files_their_censuses_and_the_extra_values(sup, tmp
     digest = hashlib.sha256(b"of an earlier run").hexdigest()
     log = f"wrote result.opop2, SHA-256 {digest}\n"
     (tmp_path / "sim_results_case.sup_1_" / "logfile.log").write_text(log)
-    (folder,) = Study(path).run([1])
+    (folder,) = Study(path).run([1], overwrite=True)
     assert (folder / "logfile.log").read_text().count("\nwrote result.") == 10
     numbered = {f"result.{s}{k}" for s in ("opop", "omar", "otx", "opox", "stat") for k in (1, 3)}
     assert {name for name in files_in(folder) if name[-1].isdigit()} == numbered
