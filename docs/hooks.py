@@ -1,0 +1,72 @@
+"""MkDocs hooks: write the API reference, and bring in the files that pages link to with `../`."""
+
+import importlib
+import inspect
+import json
+import pkgutil
+import re
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from mkdocs.config.defaults import MkDocsConfig
+from mkdocs.structure.files import File, Files, InclusionLevel
+
+ROOT = Path(__file__).parents[1]
+ROOTS = ("jaxsim", "calibration")
+OUTSIDE = re.compile(r"\]\(\.\./([^)#]+)")
+
+
+def _packages() -> list[ModuleType]:
+    names = []
+    for root in ROOTS:
+        below = pkgutil.walk_packages(importlib.import_module(root).__path__, f"{root}.")
+        names += [root, *(module.name for module in below if module.ispkg)]
+    return [package for package in map(importlib.import_module, names) if package.__all__]
+
+
+def _members(kind: type, public: set[int]) -> list[str]:
+    """Its own members, and those of private bases, which have no entry to look them up in."""
+    ours = [base for base in kind.__mro__ if base.__module__.startswith(ROOTS)]
+    own = [base for base in ours if base is kind or id(base) not in public]
+    described = {name for base in ours if base not in own for name in vars(base)}
+    names = (name for base in own for name in vars(base) if not name.startswith("_"))
+    return [name for name in dict.fromkeys(names) if name not in described]
+
+
+def _reference(package: ModuleType, public: set[int]) -> str:
+    top = importlib.import_module(ROOTS[0])
+    parts, repeated = [], []
+    for name in sorted(package.__all__, key=str.lower):
+        value = getattr(package, name)
+        if package is not top and name in top.__all__ and value is getattr(top, name):
+            repeated.append(f"[`{name}`][{top.__name__}.{name}]")
+            continue
+        members = _members(value, public) if inspect.isclass(value) else []
+        options = json.dumps({"members": members, "inherited_members": members})
+        parts.append(f"::: {package.__name__}.{name}\n    options: {options}")
+    if repeated:
+        parts.insert(0, f"It also has these names of `{top.__name__}`: {', '.join(repeated)}.")
+    return "\n\n".join([f"# {package.__name__}", inspect.getdoc(package) or "", *parts])
+
+
+def on_config(config: MkDocsConfig) -> None:
+    pages = [{package.__name__: f"api/{package.__name__}.md"} for package in _packages()]
+    config.nav.append({"API reference": pages})
+
+
+def on_files(files: Files, config: MkDocsConfig) -> None:
+    pages = files.documentation_pages()
+    for path in sorted({path for page in pages for path in OUTSIDE.findall(page.content_string)}):
+        if (ROOT / path).is_file():  # any other link stays broken, and fails the build
+            copy = {"abs_src_path": str(ROOT / path), "inclusion": InclusionLevel.NOT_IN_NAV}
+            files.append(File.generated(config, f"source/{path}", **copy))
+    packages = _packages()
+    public = {id(getattr(package, name)) for package in packages for name in package.__all__}
+    for package in packages:
+        text = _reference(package, public)
+        files.append(File.generated(config, f"api/{package.__name__}.md", content=text))
+
+
+def on_page_markdown(markdown: str, **_: Any) -> str:
+    return OUTSIDE.sub(r"](source/\1", markdown)

@@ -1,0 +1,77 @@
+site_name: jaxsim
+site_description: Vectorized microsimulation of people, kin and disease on JAX
+strict: true
+use_directory_urls: false  # so that the built site also opens from a folder
+
+theme:
+  name: readthedocs
+  highlightjs: false  # it would load from another host
+  navigation_depth: 2
+extra_css: [site.css]
+
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight: {noclasses: true}
+  - pymdownx.superfences
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_section_style: list
+            docstring_options: {warn_missing_types: false, warn_unknown_params: false}
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+
+nav:
+  - Getting started: index.md
+  - Coming from:
+      - rsocsim: rsocsim.md
+      - MicroMoB: micromob.md
+      - IMPACTncd: impactncd.md
+      - ixa or Starsim: ixa-starsim.md
+  - Demography:
+      - Models: demography.md
+      - Kinship: kinship.md
+      - Real rates: rates.md
+      - SOCSIM files: socsim.md
+  - Infection:
+      - Epidemics: epidemic.md
+      - Mosquitoes: mosquito.md
+      - Mosquito equations: mosquito-equations.md
+  - Chronic disease:
+      - Models: ncd.md
+      - Method: ncd-method.md
+  - Across the fields:
+      - Three studies: studies.md
+      - Plugins: plugins.md
+      - Writing a component: components.md
+  - Running and fitting:
+      - Model files: model-files.md
+      - Plots: plots.md
+      - Batch runs: batch.md
+      - GPUs: gpu.md
+      - Calibration: calibration.md
+      - Choosing a method: calibration-methods.md
+  - The project:
+      - Validation: validation.md
+      - Performance: performance.md
+      - Architecture: architecture.md
+      - Contributing: contributing.md
+  # docs/hooks.py adds the API reference here.

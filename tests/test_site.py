@@ -1,0 +1,52 @@
+"""The site builds with no broken link, and the README leads to all of it."""
+
+import importlib
+import re
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT
+
+DOCS = ROOT / "docs"
+
+
+def links(page):
+    return {link.partition("#")[0] for link in re.findall(r"\]\(([^):]+)\)", page.read_text())}
+
+
+def test_the_readme_links_to_every_page_and_to_nothing_absent():
+    linked = links(ROOT / "README.md")
+    assert [link for link in linked if not (ROOT / link).exists()] == []
+    assert {f"docs/{page.name}" for page in DOCS.glob("*.md")} - linked == set()
+
+
+def test_the_first_page_links_to_every_notebook():
+    notebooks = {f"../notebooks/{path.name}" for path in (ROOT / "notebooks").glob("*.ipynb")}
+    assert notebooks and notebooks - links(DOCS / "index.md") == set()
+
+
+def test_the_tests_that_the_validation_page_cites_exist():
+    cited = re.findall(r"`([\w/]+\.py)`", (DOCS / "validation.md").read_text())
+    assert cited and [name for name in cited if not (ROOT / "tests" / name).is_file()] == []
+
+
+@pytest.mark.slow
+def test_the_site_builds_strictly_with_every_public_name(tmp_path):
+    build = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    built = subprocess.run(build, cwd=ROOT, capture_output=True, text=True)
+    assert built.returncode == 0, built.stderr
+
+    absent = []
+    for path in [*ROOT.glob("jaxsim/**/__init__.py"), *ROOT.glob("calibration/**/__init__.py")]:
+        package = ".".join(path.parent.relative_to(ROOT).parts)
+        for name in importlib.import_module(package).__all__:
+            page = (tmp_path / "api" / f"{package}.html").read_text()
+            # A name that `jaxsim` has too is described there, and linked to.
+            if f'id="{package}.{name}"' not in page and f'#jaxsim.{name}"><code>' not in page:
+                absent.append(f"{package}.{name}")
+    assert absent == []
+
+    remote = re.compile(r'<(?:script|link|img)[^>]+(?:src|href)="(?:https?:)?//')
+    assert [page.name for page in tmp_path.rglob("*.html") if remote.search(page.read_text())] == []
