@@ -5,16 +5,35 @@ import inspect
 import json
 import pkgutil
 import re
+import textwrap
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import griffe
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files, InclusionLevel
+
+from jaxsim.core._node import Node
 
 ROOT = Path(__file__).parents[1]
 ROOTS = ("jaxsim", "calibration")
 OUTSIDE = re.compile(r"\]\(\.\./([^)#]+)")
+
+
+class Docstrings(griffe.Extension):
+    """Our docstrings' short forms, rewritten as the parser of Google's style needs them."""
+
+    def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
+        if obj.docstring is None:
+            return
+        text = obj.docstring.value
+        if opening := re.match(r"(Args|Attributes):\n(?! )", text):
+            text = opening[0] + textwrap.indent(text[opening.end() :], "    ")
+        # "low, high: ..." must be one word with an empty type, or it is shown with a wrong one.
+        several = r"(?m)^(    \w+(?:, \w+)+):"
+        text = re.sub(several, lambda found: found[1].replace(", ", ",\u00a0") + " ():", text)
+        obj.docstring.value = re.sub(r"(?ms)^>>> .*?(?=\n\n|\Z)", r"```pycon\n\g<0>\n```", text)
 
 
 def _packages() -> list[ModuleType]:
@@ -29,9 +48,12 @@ def _members(kind: type, public: set[int]) -> list[str]:
     """Its own members, and those of private bases, which have no entry to look them up in."""
     ours = [base for base in kind.__mro__ if base.__module__.startswith(ROOTS)]
     own = [base for base in ours if base is kind or id(base) not in public]
-    described = {name for base in ours if base not in own for name in vars(base)}
-    names = (name for base in own for name in vars(base) if not name.startswith("_"))
-    return [name for name in dict.fromkeys(names) if name not in described]
+    others = [Node, *(base for base in ours if base not in own)]
+    described = {name for base in others for name in vars(base) | inspect.get_annotations(base)}
+    members = {name: value for base in own for name, value in vars(base).items()}
+    # Methods and properties have `__get__`. Plain values are in the class's own docstring.
+    names = (name for name, value in members.items() if hasattr(value, "__get__"))
+    return [name for name in names if name not in described and not name.startswith("_")]
 
 
 def _reference(package: ModuleType, public: set[int]) -> str:
