@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import itertools
 import json
 import pkgutil
 import re
@@ -14,6 +15,7 @@ import griffe
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files, InclusionLevel
 
+from jaxsim.core import Component
 from jaxsim.core._node import Node
 
 ROOT = Path(__file__).parents[1]
@@ -23,6 +25,14 @@ OUTSIDE = re.compile(r"\]\(\.\./([^)#]+)")
 
 class Docstrings(griffe.Extension):
     """Our docstrings' short forms, rewritten as the parser of Google's style needs them."""
+
+    def on_attribute_instance(self, *, attr: griffe.Attribute, **_: Any) -> None:
+        """A class's setting is described by the comment above it."""
+        above = reversed(attr.lines_collection[attr.filepath][: attr.lineno - 1])
+        comment = list(itertools.takewhile(lambda line: line.startswith("    # "), above))
+        if comment and attr.docstring is None:
+            text = "\n".join(line.removeprefix("    # ") for line in reversed(comment))
+            attr.docstring = griffe.Docstring(text, parent=attr)
 
     def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
         if obj.docstring is None:
@@ -52,7 +62,9 @@ def _members(kind: type, public: set[int]) -> list[str]:
     described = {name for base in others for name in vars(base) | inspect.get_annotations(base)}
     members = {name: value for base in own for name, value in vars(base).items()}
     # Methods and properties have `__get__`. Plain values are in the class's own docstring.
-    names = (name for name, value in members.items() if hasattr(value, "__get__"))
+    names = [name for name, value in members.items() if hasattr(value, "__get__")]
+    if kind is Component:
+        names = [*inspect.get_annotations(kind), *names]
     return [name for name in names if name not in described and not name.startswith("_")]
 
 
