@@ -6,6 +6,8 @@ import tempfile
 import pytest
 from hypothesis import settings
 
+from tests.compiler import compiler, is_quick
+
 # One cache for all workers and the commands that tests start; empty, unless one is named.
 if "JAXSIM_TEST_CACHE" not in os.environ:
     os.environ["JAXSIM_TEST_CACHE"] = tempfile.mkdtemp(prefix="jaxsim-tests-")
@@ -17,6 +19,33 @@ os.environ.setdefault("PJRT_NPROC", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+# Begun first, so that no core is left alone with one of them at the end.
+LONGEST = (
+    "tests/test_docs.py",
+    "tests/test_contract.py",
+    "tests/reference/",
+    "tests/cli/test_demo",
+)
+WAS_QUICK = pytest.StashKey[bool]()
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.nodeid.startswith(LONGEST))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """Not a fixture, as it must also cover the fixtures that a whole module shares."""
+    from jaxsim.core._compile import _PROGRAMS
+
+    quick = is_quick(item.nodeid)
+    if quick != item.config.stash.get(WAS_QUICK, quick):
+        for program in _PROGRAMS:  # or a test's code would depend on which test came before it
+            program._variants.clear()
+    item.config.stash[WAS_QUICK] = quick
+    with compiler(quick=quick):
+        return (yield)
 
 
 @pytest.fixture(autouse=True, scope="module")

@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import os
 import pkgutil
 import re
 import subprocess
@@ -13,10 +14,12 @@ import xarray as xr
 import calibration
 import jaxsim
 from jaxsim.ncd import Burden
+from tests.compiler import QUICK_FLAGS
 from tests.support import ROOT, command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {page: re.findall(r"```python\n(.*?)```", page.read_text(), re.S) for page in PAGES}
+SHORT_RUNS = {"components", "demography", "epidemic", "mosquito", "plugins", "rates"}
 ROOTS = [jaxsim, calibration]
 MODULES = [m.name for r in ROOTS for m in pkgutil.walk_packages(r.__path__, f"{r.__name__}.")]
 MODULES = [importlib.import_module(name) for name in MODULES if "__main__" not in name]
@@ -37,8 +40,10 @@ def test_every_public_name_is_documented():
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if EXAMPLES[p]], ids=lambda page: page.name)
 def test_a_pages_examples_run_in_order(page, tmp_path):
+    env = os.environ | ({"XLA_FLAGS": QUICK_FLAGS} if page.stem in SHORT_RUNS else {})
     (tmp_path / "tests").symlink_to(ROOT / "tests")
-    subprocess.run([sys.executable, "-c", "\n".join(EXAMPLES[page])], cwd=tmp_path, check=True)
+    script = "\n".join(EXAMPLES[page])
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=env, check=True)
 
 
 @pytest.mark.slow

@@ -1,3 +1,5 @@
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -6,6 +8,7 @@ import pytest
 import jaxsim as js
 from jaxsim import core
 from jaxsim import mosquito as mq
+from tests.compiler import QUICK_OPTIONS
 from tests.mosquito.making import (
     behaviour,
     daily,
@@ -15,6 +18,7 @@ from tests.mosquito.making import (
 )
 
 pytestmark = pytest.mark.slow
+jit = functools.partial(jax.jit, compiler_options=QUICK_OPTIONS)
 
 
 def with_ross(x):
@@ -71,7 +75,7 @@ def infections(made):
 
 @pytest.mark.parametrize("parts", [with_ross, with_behaviour])
 def test_gradients_agree_with_finite_differences(parts, x64):
-    both = jax.jit(
+    both = jit(
         jax.value_and_grad(lambda x: infections(model(*parts(x), mq.Bloodmeal(), patches=3)))
     )
     at = np.ones(10)
@@ -84,6 +88,6 @@ def test_gradients_agree_with_finite_differences(parts, x64):
 def test_no_parameter_has_a_gradient_of_nan(parts, x64):
     made = model(*parts(np.ones(10)), mq.Bloodmeal(), patches=3)
 
-    gradients = jax.tree.leaves(jax.jit(jax.grad(infections, allow_int=True))(made))
+    gradients = jax.tree.leaves(jit(jax.grad(infections, allow_int=True))(made))
     real = [gradient for gradient in gradients if gradient.dtype == np.float64]
     assert len(real) > 30 and all(np.isfinite(gradient).all() for gradient in real)
