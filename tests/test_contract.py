@@ -15,6 +15,7 @@ from jaxsim.core._likelihood import stacked
 from jaxsim.core._node import Node
 from jaxsim.core._setup import Setup
 from jaxsim.core._step import begin
+from tests.compiler import compiler
 
 SIZE, STEPS = 600, 8
 PEOPLE = {"age": np.linspace(0, 70, SIZE), "sex": np.arange(SIZE) % 2}
@@ -284,7 +285,9 @@ def test_no_retracing_vmap_equals_single_runs_and_the_step_lowers_for_cuda(make,
         traces.append(1)
         return history(model, ctx)
 
-    single, started = core.jit(traced), core.jit(begin)
+    with compiler(quick=False):
+        single = core.jit(traced)
+    started = core.jit(begin)
     runs = [start(make, 1.0, 1), start(make, 1.1, 2)]
     runs = [(model, started(model, ctx, 0)) for model, ctx in runs]
     alone = [single(*run) for run in runs]
@@ -294,13 +297,14 @@ def test_no_retracing_vmap_equals_single_runs_and_the_step_lowers_for_cuda(make,
     assert not re.findall(r"\[2048,[1-9]\d*\]\S* copy\(", loops)
     assert not all(map(np.array_equal, *(jax.tree.leaves(run[0]) for run in alone)))
 
-    together = core.jit(jax.vmap(history))(*stacked(runs))
+    leaves, structure = jax.tree.flatten(stacked(runs))
+    # Jitted here, so that it is traced once for both the CPU and CUDA.
+    batched = jax.jit(lambda *leaves: jax.vmap(history)(*jax.tree.unflatten(structure, leaves)))
+    together = core.jit(batched)(*leaves)
     for expected, found in zip(
         jax.tree.leaves(stacked(alone)), jax.tree.leaves(together), strict=True
     ):
         rounding = 1e-5 if expected.dtype.kind == "f" else 0
         np.testing.assert_allclose(found, expected, rtol=rounding, atol=rounding)
 
-    leaves, structure = jax.tree.flatten(runs[0])
-    flat = jax.jit(lambda *leaves: history(*jax.tree.unflatten(structure, leaves)))
-    assert "callback" not in jax.export.export(flat, platforms=["cuda"])(*leaves).mlir_module()
+    assert "callback" not in jax.export.export(batched, platforms=["cuda"])(*leaves).mlir_module()
