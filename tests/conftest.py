@@ -13,6 +13,7 @@ if "JAXSIM_TEST_CACHE" not in os.environ:
     os.environ["JAXSIM_TEST_CACHE"] = tempfile.mkdtemp(prefix="jaxsim-tests-")
     atexit.register(shutil.rmtree, os.environ["JAXSIM_TEST_CACHE"], ignore_errors=True)
 os.environ["JAX_COMPILATION_CACHE_DIR"] = os.environ["JAXSIM_TEST_CACHE"]
+os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.3"  # models of counts take under 1
 
 # Each worker has a core, and a second thread would only take the other's.
 os.environ.setdefault("PJRT_NPROC", "1")
