@@ -1,0 +1,58 @@
+"""What an installation holds, and what it says of what it lacks. `.ci/release` tries one out."""
+
+import configparser
+import re
+import subprocess
+import sys
+import tomllib
+import zipfile
+from importlib.metadata import EntryPoint
+
+import pytest
+
+from jaxsim import InputError
+from jaxsim.core._extras import _EXTRAS, extra
+from tests.support import ROOT
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+PACKAGES = ("jaxsim", "calibration")
+
+
+@pytest.mark.slow
+def test_the_wheel_holds_both_packages_their_data_and_their_commands(tmp_path):
+    build = [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "-w", tmp_path, ROOT]
+    subprocess.run(build, check=True)
+    [path] = tmp_path.glob("jaxsim_microsim-*-py3-none-any.whl")
+    commands = configparser.ConfigParser()
+    with zipfile.ZipFile(path) as wheel:
+        held = {name for name in wheel.namelist() if ".dist-info/" not in name}
+        [listed] = (name for name in wheel.namelist() if name.endswith("/entry_points.txt"))
+        commands.read_string(wheel.read(listed).decode())
+
+    assert {name.partition("/")[0] for name in held} == set(PACKAGES)
+    kinds = ("*.py", "*.csv", "*.md")
+    source = {file for name in PACKAGES for kind in kinds for file in (ROOT / name).rglob(kind)}
+    assert held >= {file.relative_to(ROOT).as_posix() for file in source}
+    assert held >= {"jaxsim/py.typed", "jaxsim/data/wpp_deaths.csv", "jaxsim/data/SOURCES.md"}
+    for group, name in (("console_scripts", "jaxsim"), ("jaxsim.commands", "calibrate")):
+        assert callable(EntryPoint(name, commands[group][name], group).load())
+
+
+@pytest.mark.parametrize("library", _EXTRAS)
+def test_a_missing_library_names_the_command_that_installs_it(library, monkeypatch):
+    monkeypatch.setitem(sys.modules, library, None)
+    with pytest.raises(InputError, match=library) as refused:
+        extra(library)
+    [name] = re.findall(r"pip install '\.\[(\w+)\]'", str(refused.value))
+    brought_by = {"cloudpickle": "dask"}.get(library, library)
+    assert brought_by in " ".join(PROJECT["optional-dependencies"][name])
+
+
+def test_nothing_imports_an_extra_until_it_is_used():
+    script = (
+        f"import importlib, pkgutil, sys; sys.modules.update(dict.fromkeys({list(_EXTRAS)}))\n"
+        f"for package in map(importlib.import_module, {PACKAGES}):\n"
+        "    for found in pkgutil.walk_packages(package.__path__, f'{package.__name__}.'):\n"
+        "        found.name.endswith('__main__') or importlib.import_module(found.name)"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
