@@ -19,7 +19,7 @@ class Mine(Component):
 
 
 def path_for(*components, shapes=()):
-    return _path_for(jax.tree.structure(js.Model(*components, step=js.days(1))), shapes)
+    return _path_for("step", jax.tree.structure(js.Model(*components, step=js.days(1))), shapes)
 
 
 def test_the_key_follows_structure_and_shapes_but_not_values():
@@ -49,7 +49,7 @@ def test_a_stored_trace_is_used_unless_it_is_damaged(damaged):
     Program(function)(*arguments)
     shapes = tuple((np.shape(leaf), leaf.dtype) for leaf in arguments)
     if damaged:
-        path = _path_for(jax.tree.structure(arguments), shapes)
+        path = _path_for(function.__name__, jax.tree.structure(arguments), shapes)
         path.write_bytes(path.read_bytes()[:-9])
     assert Program(function)(*arguments)[0].tolist() == [2] * state.size
     assert len(traces) == 1 + damaged
