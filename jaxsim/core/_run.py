@@ -92,10 +92,8 @@ def finished(setup: Setup, course: Course, reached: list[Place]) -> Result:
     last = max(setup.start + int(end.ctx.step) * step, float(end.ctx._clock))
     dates = setup.start + np.arange(0, course.ends[-1], course.every) * step
     dates = np.append(dates[dates < last - SLACK * step], last)
-    records = {
-        name: np.concatenate([np.concatenate(parts)[: dates.size - 1], parts[-1][-1:]])
-        for name, parts in jax.tree.map(lambda *parts: parts, *end.records).items()
-    }
+    joined = jax.tree.map(lambda *parts: np.concatenate(parts), *end.records)
+    records = {n: np.concatenate([rows[: dates.size - 1], rows[-1:]]) for n, rows in joined.items()}
     final = [end.ctx]
     del end
     return Result(course.models, setup, final, dates, records)
