@@ -156,7 +156,7 @@ class Study:
             (self, options, stem and stem.absolute(), inputs, overwrite), client, most=most
         )
         with progress_bar(len(tasks), "seed", progress if several else False) as bar:
-            errors = [error for error in workers.map(_run_seed, tasks, bar) if error]
+            errors = [error for own in workers.map(_run_seed, tasks, bar) for error in own]
         for error in errors if len(errors) > 1 else ():
             warnings.warn(str(error), stacklevel=2)
         if errors:
@@ -302,10 +302,10 @@ class Study:
         return "\n".join(lines) + "\n"
 
 
-def _run_seed(shared: Any, task: tuple[int, Path]) -> SimulationError | None:
+def _run_seed(shared: Any, task: tuple[int, Path]) -> list[SimulationError]:
     study, *others = shared
     try:
         study._run_seed(*task, *others)
     except SimulationError as error:
-        return type(error)(f"seed {task[0]}: {error}")
-    return None
+        return [type(error)(f"seed {task[0]}: {error}")]
+    return []
