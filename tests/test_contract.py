@@ -37,6 +37,8 @@ def kinship(x):
         demography.Immigration(yearly([[90, 0], [90, 0]], sex=["male", "female"], age=[9, 50])),
         demography.Emigration(yearly(0.1)),
         demography.AgeStructure([[x, 1], [1, 1]], sex=["male", "female"], age=[0, 40]),
+        demography.Households(leaving_age=js.years(18 * x)),
+        plugins.CausesOfDeath(),
         js.Census("pyramid", age=[0, 20]),
     )
     return js.Model(*parts, step=js.months(1)), PEOPLE, {}
@@ -107,6 +109,7 @@ def clinic(x):
         plugins.EventRate("recovery", core.Changed, per="day", match={"name": "state", "new": "R"}),
         plugins.EventLog("log", plugins.StockChanged, match={"name": "beds"}),
         plugins.Partition("partition", "state"),
+        plugins.Allocation("beds", among={"state": "R"}, every=days),
         plugins.People(),
         plugins.RandomStream("stream"),
     )

@@ -71,6 +71,10 @@ class DenseColumn(Column):
     the unused rows too."""
 
 
+class ScannedColumn(Column):
+    """A column that is often read whole, and so is stored apart in a table that is kept by row."""
+
+
 def time_column(name: str, *, required: bool = False) -> Column:
     """A column of dates, "never" by default."""
     return Column(name, float, default=None if required else math.nan, is_time=True)

@@ -142,6 +142,10 @@ class Component(Node):
         """The events for which people hold waiting times or plans."""
         return ()
 
+    def causes(self) -> Sequence[str]:
+        """The causes of death that it names in `Context.remove`."""
+        return ()
+
     def handlers(self) -> Sequence[On] | Mapping[type[Event], Handler]:
         """Its subscriptions to events. A mapping gives immediate handlers, by type."""
         return {}
@@ -191,6 +195,8 @@ class Extension(Component):
     _adds: ClassVar[bool] = False
     _slow: ClassVar[bool] = False  # its events are about as rare as births
     _pairs: ClassVar[bool] = False  # it needs ids in order of birth, and narrow batches
+    _brisk: ClassVar[bool] = False  # its events can be far more frequent than births
+    _keeps_causes: ClassVar[bool] = False  # it has the model record everyone's cause of death
     # Its `step` moves counts a whole step on: it needs no people, and cannot be stopped midway.
     _counts: ClassVar[bool] = False
     _is_log: ClassVar[bool] = False  # its tables are what the user asked it for
@@ -223,6 +229,10 @@ class Extension(Component):
 
     def _scalable(self) -> Sequence[str]:
         """The names by which columns can scale its quantities."""
+        return ()
+
+    def _scanned(self) -> Sequence[str]:
+        """The people columns that it often reads for everyone."""
         return ()
 
     def _watchable(self) -> Sequence[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -117,9 +118,12 @@ class Context(State):
         return _people.add(self, wanted, time, identity, values)
 
     @must_use
-    def remove(self, who: Array, time: ArrayLike) -> Context:
-        """End people's lives. Anyone already removed is left as they are."""
-        return _people.for_distinct(self, who, _people.remove, time)
+    def remove(self, who: Array, time: ArrayLike, cause: str | None = None) -> Context:
+        """End people's lives. Anyone already removed is left as they are.
+
+        `cause` is one that a component lists in `causes`, for `CausesOfDeath` to record.
+        """
+        return _people.for_distinct(self, who, functools.partial(_people.remove, cause=cause), time)
 
     @must_use
     def each(self, who: Array, action: Callable[[Context, Array], Context]) -> Context:

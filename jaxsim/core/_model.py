@@ -10,7 +10,8 @@ import jax
 import numpy as np
 
 from jaxsim.core._agenda import MAX_RISKS, agenda_columns
-from jaxsim.core._column import Column, time_column
+from jaxsim.core._causes import CAUSE, cause_column
+from jaxsim.core._column import Column, ScannedColumn, time_column
 from jaxsim.core._component import Component, Extension, Output, Plan, Risk
 from jaxsim.core._errors import InputError, did_you_mean
 from jaxsim.core._events import On
@@ -164,6 +165,15 @@ class Model(Node):
         return not uses and any(extension._counts for extension in self._extensions)
 
     @property
+    def _mixed(self) -> bool:
+        """Whether a partner search, with its narrow batches, runs beside frequent events."""
+        return any(c._pairs for c in self._extensions) and any(c._brisk for c in self._extensions)
+
+    @property
+    def _keeps_causes(self) -> bool:
+        return any(extension._keeps_causes for extension in self._extensions)
+
+    @property
     def _closed(self) -> bool:
         return not self._grows and not any(c._removes for c in self._extensions)
 
@@ -204,7 +214,15 @@ class Model(Node):
                 if same != column:
                     cause = f"it declares column '{column.name}' differently from {first}"
                     raise InputError(owner, cause, "Rename one, or declare both alike")
-        return [column for _, column in owners.values()]
+        columns = {name: column for name, (_, column) in owners.items()}
+        if self._keeps_causes:
+            columns[CAUSE] = cause_column(name for c in self.components for name in c.causes())
+        scanned = {name for c in self._extensions for name in c._scanned()}
+        if scanned and any(c._pairs for c in self._extensions):
+            for name in columns.keys() & {*scanned, "_alive", *IDENTITY}:
+                if type(columns[name]) is Column:
+                    columns[name] = ScannedColumn(**vars(columns[name]))
+        return list(columns.values())
 
 
 def is_shipped(component: Component) -> bool:

@@ -14,7 +14,7 @@ from jaxsim.core._column import cast
 from jaxsim.core._component import Component
 from jaxsim.core._context import Context
 from jaxsim.core._events import Changed
-from jaxsim.core._model import Model
+from jaxsim.core._model import Model, is_shipped
 from jaxsim.core._table import Rows
 
 STRETCH = 8192  # people at a time: some tens of columns then stay in the processor's cache
@@ -94,7 +94,10 @@ def _is_followed(model: Model, name: str) -> bool:
         return False
     return (
         any(name in risk.reads for risk in model.risks)
-        or any(type(c).review is not Component.review for c in model.components)
+        # The package's own reviews look at no column that a pass writes.
+        or any(
+            type(c).review is not Component.review for c in model.components if not is_shipped(c)
+        )
         or any(name in (c._tracked() or ()) for c in model._extensions)
         or any(on._hears(Changed, name=name) for _, _, on in model._subscriptions)
     )

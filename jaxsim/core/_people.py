@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 from jaxsim.core._agenda import CHANGED, NEWCOMER
 from jaxsim.core._arrays import count, differ, in_batches, in_order, lanes, running_sum, take
 from jaxsim.core._bitset import packed, positions
+from jaxsim.core._causes import CAUSE, UNSTATED
 from jaxsim.core._column import allowed, code_of, misfits
 from jaxsim.core._errors import InputError
 from jaxsim.core._events import Changed, Entered, Leaving, Left
@@ -205,7 +206,7 @@ def add(
     return tracked_in(ctx, who, time).emit(Entered(who, _dates(time, who))), who
 
 
-def remove(ctx: Context, who: Array, time: Any) -> Context:
+def remove(ctx: Context, who: Array, time: Any, cause: str | None = None) -> Context:
     """End the lives of distinct people."""
     _refuse_if_closed(ctx, "removes")
     time = _dates(time, who)
@@ -213,4 +214,19 @@ def remove(ctx: Context, who: Array, time: Any) -> Context:
         ctx = ctx.emit(Leaving(jnp.where(ctx.people.read(who, "_alive"), who, 0), time))
     who = jnp.where(ctx.people.read(who, "_alive"), who, 0)
     ctx = ctx.replace(_unfiled=ctx._unfiled + count(who > 0))
-    return write(ctx, who, time, {"_alive": False, "death": time}).emit(Left(who, time))
+    values = {"_alive": False, "death": time, **_recorded(ctx, who, cause)}
+    return write(ctx, who, time, values).emit(Left(who, time))
+
+
+def _recorded(ctx: Context, who: Array, cause: str | None) -> dict[str, Any]:
+    """The cause of these deaths, where the model keeps it."""
+    if cause is not None and not any(cause in c.causes() for c in ctx.model.components):
+        remedy = "Return it from your component's `causes`"
+        raise InputError("remove(cause=)", f"no component lists the cause {cause!r}", remedy)
+    if not ctx.model._keeps_causes:
+        return {}
+    if cause is not None:
+        return {CAUSE: cause}
+    # A component whose causes differ within a batch has just written them.
+    written = ctx.people.read(who, CAUSE)
+    return {CAUSE: jnp.where(written > 0, written, code_of(ctx.people.column(CAUSE), UNSTATED))}

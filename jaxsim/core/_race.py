@@ -11,10 +11,10 @@ from jax import Array, lax
 
 from jaxsim.core._agenda import CHANGED, LAPSE, LATER, NEVER, NEWCOMER, TURN
 from jaxsim.core._arrays import count, in_batches, in_order, take, when
-from jaxsim.core._component import Exposure, Plan, Risk
+from jaxsim.core._component import Exposure, Plan, Risk, Shift
 from jaxsim.core._context import Context
 from jaxsim.core._events import Due
-from jaxsim.core._likelihood import drawn_with
+from jaxsim.core._likelihood import LOG_RATIO, drawn_with
 from jaxsim.core._mistakes import context_from
 from jaxsim.core._plans import MADE, PRIORITY, TIME
 from jaxsim.core._table import Rows
@@ -32,9 +32,10 @@ def apply_due(ctx: Context) -> Context:
     """Apply the earliest event of everyone on the list of those due, and empty it."""
     if ctx.model.risks:
         ctx = in_batches(ctx.agenda.due.lengths[0], ctx.width, _choose, ctx)
-    for k in range(len(ctx.model.risks)):
+    for k, risk in enumerate(ctx.model.risks):
+        width = ctx.width if isinstance(risk, Shift) else ctx._storage.width
         ctx = in_batches(
-            ctx.agenda.events.lengths[k], ctx.width, functools.partial(_fire_listed, k), ctx
+            ctx.agenda.events.lengths[k], width, functools.partial(_fire_listed, k), ctx
         )
     agenda = ctx.agenda
     return ctx.replace(
@@ -183,11 +184,12 @@ def review(ctx: Context, people: Rows, unwritten: Collection[str] = ()) -> Conte
         ctx = context_from(component.review, ctx, people)
     if not ctx._storage.closed:
         ctx = _file(ctx, people)
+    drawing = _redraw_if_any if ctx.model._mixed and LOG_RATIO not in ctx.tallies else _redraw
     values: dict[str, Any] = {**{name: people[name] for name in unwritten}, "_stale": 0}
     for k, risk in enumerate(ctx.model.risks):
         stale = people["_alive"] & (people["_stale"] & (1 << k) != 0)
         if not isinstance(risk, Plan):
-            redraw = risk.draw if isinstance(risk, Exposure) else functools.partial(_redraw, risk)
+            redraw = risk.draw if isinstance(risk, Exposure) else functools.partial(drawing, risk)
             ctx, redrawn = redraw(ctx, people, stale)
             values.update(redrawn)
     return retimed(ctx, people, values, jnp.array(False))
@@ -219,6 +221,20 @@ def _file(ctx: Context, people: Rows) -> Context:
     ctx = ctx.with_table("archive", ctx.archive.set(filed, {**record, "_slot": who * alive}))
     agenda = ctx.agenda.replace(free=ctx.agenda.free.push(jnp.where(gone, who, 0)))
     return ctx.replace(agenda=agenda, _unfiled=ctx._unfiled - count(gone))
+
+
+def _redraw_if_any(
+    risk: Risk, ctx: Context, people: Rows, stale: Array
+) -> tuple[Context, dict[str, Any]]:
+    """As `_redraw`, for a model in which most batches hold nobody who is stale for this risk."""
+
+    def redrawn() -> Any:
+        after, values = _redraw(risk, ctx, people, stale)
+        return after.fault, values
+
+    kept = {f"{c}.{risk.name}": people[f"{c}.{risk.name}"] for c in ("_due", "_draws", "_outcome")}
+    fault, values = lax.cond(stale.any(), redrawn, lambda: (ctx.fault, kept))
+    return ctx.replace(fault=fault), values
 
 
 def _redraw(risk: Risk, ctx: Context, people: Rows, stale: Array) -> tuple[Context, dict[str, Any]]:

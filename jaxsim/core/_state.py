@@ -28,6 +28,9 @@ FAULTS: dict[int, str] = {}
 
 ENDINGS = ("duration", "stop", "condition", "idle")  # why a run ended, by its code
 
+# Where infections share a model with a partner search, only the rare events keep narrow batches.
+_MIXED_WIDTH = 128
+
 
 def seed_words(seed: int, start: float) -> Any:
     # With the date, or a run continued on the same seed would give its survivors the same
@@ -66,7 +69,7 @@ class Storage:
 
 
 class State(Node):
-    static = ("_storage", "_room", "_tracing")
+    static = ("_storage", "_width", "_room", "_tracing")
 
     def __init__(
         self, model: Model, capacity: Mapping[str, int], storage: Storage, seed: int, start: float
@@ -101,6 +104,7 @@ class State(Node):
         }
         self.fault: Any = np.int64(0)  # a fault's number, then in the low 32 bits a person's id
         self._storage = storage
+        self._width = max(storage.width, _MIXED_WIDTH * model._mixed)
         self._room = tuple((n, rows) for n, rows in capacity.items() if n not in dict(model.layout))
         self._needs: dict[str, Any] = {name: np.int32(0) for name, _ in self._room}
         self._plans = Plans(capacity[PLANS])
@@ -116,7 +120,7 @@ class State(Node):
     @property
     def width(self) -> int:
         """The places in a batch."""
-        return self._storage.width
+        return self._width
 
     @property
     def time(self) -> Array:

@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
 from jaxsim.core._arrays import add_at, lanes, running_sum, take
-from jaxsim.core._column import Column, DenseColumn, cast, code_of
+from jaxsim.core._column import Column, DenseColumn, ScannedColumn, cast, code_of
 from jaxsim.core._errors import InputError, did_you_mean
 from jaxsim.core._node import Node
 
@@ -108,7 +108,8 @@ def _layout(
     stamps = {column.since for column in columns}
     for column in (column for column in columns if column.name not in implied):
         real, dense = column.dtype is float, isinstance(column, DenseColumn)
-        if dense or (by_column and column.name[0] != "_" and column.name not in stamps):
+        apart = dense or isinstance(column, ScannedColumn)
+        if apart or (by_column and column.name[0] != "_" and column.name not in stamps):
             small = column.dtype is bool or (column.checked and 0 < len(column.labels) < 128)
             places[column.name] = (len(kinds), None)
             whole = np.int8 if small else np.int32

@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxsim.core import Column, Context, Draws, Due, InputError, Model, Output, Rate, Risk, Rows
 from jaxsim.core._arrays import in_batches, in_order, last_true, take
+from jaxsim.core._causes import EMIGRATION
 from jaxsim.core._column import allowed, code_of, misfits, time_column
 from jaxsim.core._model import IDENTITY
 from jaxsim.core._random import entrant_identity
@@ -139,6 +140,9 @@ class Emigration(Demographic):
     def columns(self) -> Sequence[Column]:
         return [*traits(self.rates.reads), EMIGRATED]
 
+    def causes(self) -> Sequence[str]:
+        return [EMIGRATION]
+
     def risks(self) -> Sequence[Risk]:
         return [Risk(self.name, self._draw, self._leave, self.rates.reads, Priority.EMIGRATION)]
 
@@ -150,4 +154,4 @@ class Emigration(Demographic):
 
     def _leave(self, ctx: Context, due: Due) -> Context:
         ctx = ctx._write(due.who, due.time, emigrated=due.time)
-        return ctx.remove(due.who, due.time).tally("emigrants", due.who > 0)
+        return ctx.remove(due.who, due.time, EMIGRATION).tally("emigrants", due.who > 0)

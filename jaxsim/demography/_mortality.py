@@ -7,9 +7,11 @@ from collections.abc import Mapping, Sequence
 from jax import Array
 
 from jaxsim.core import Column, Context, Draws, Due, InputError, Output, Risk, Rows
+from jaxsim.core._column import listed
 from jaxsim.core._rates import AGE, Grid, Probability, Rate, as_grid
 from jaxsim.core._schedule import Rates, refuse_duration, schedule
 from jaxsim.demography._columns import Demographic, Priority, traits
+from jaxsim.demography._net_rates import net
 
 
 class Mortality(Demographic):
@@ -18,18 +20,28 @@ class Mortality(Demographic):
     Args:
         rates: a `Rate` or `Probability` by age, year and any people columns, or a hazard by age
             such as `Gompertz`.
+        net_of: deaths per head from causes that `rates` include and other components bring about:
+            a table by age, or a list of them. They are taken off, so that none counts twice.
         name: tells competing causes apart. The output is `deaths`, or `<name>_deaths`.
     """
 
     independent = True
 
-    def __init__(self, rates: Rates, *, name: str = "death") -> None:
+    def __init__(
+        self,
+        rates: Rates,
+        *,
+        net_of: Rate | Probability | Sequence[Rate | Probability] = (),
+        name: str = "death",
+    ) -> None:
         where = "Mortality(rates=)"
         self.name = name
         table = as_grid(rates, where) if isinstance(rates, Rate | Probability) else rates
         if isinstance(table, Grid) and table.first_band > 0 and (table.clocks == AGE).all():
             cause = "it has no rate from age 0, so the young would never die"
             raise InputError(where, cause, "Add a row for age 0, if only of 0")
+        if causes := listed(net_of):
+            table = net(table, causes)
         self.rates = refuse_duration(schedule(table, where, open_top=["parity"]))
 
     @property
@@ -43,6 +55,9 @@ class Mortality(Demographic):
     def columns(self) -> Sequence[Column]:
         return traits(self.rates.reads)
 
+    def causes(self) -> Sequence[str]:
+        return [self.name]
+
     def risks(self) -> Sequence[Risk]:
         return [Risk(self.name, self._draw, self._die, self.rates.reads, Priority.DEATH)]
 
@@ -53,4 +68,4 @@ class Mortality(Demographic):
         return self.rates.next_event(people, now, draws.exponential())
 
     def _die(self, ctx: Context, due: Due) -> Context:
-        return ctx.remove(due.who, due.time).tally(self._output, due.who > 0)
+        return ctx.remove(due.who, due.time, self.name).tally(self._output, due.who > 0)

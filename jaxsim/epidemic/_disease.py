@@ -171,6 +171,9 @@ class Disease(Extension):
         raises = [(Changed, self.name), (Changed, self._since)]
         return [Shift(self._risk, self._draw, self._progress, reads, 60, (), self._next, raises)]
 
+    def causes(self) -> Sequence[str]:
+        return ["disease" if self.name == DEFAULT else self.name] * self._removes
+
     def handlers(self) -> Sequence[On]:
         fatal = On(Changed, self._die, immediate=True, name=self.name, new=self._fatal)
         return [fatal] if self._fatal else []
@@ -250,7 +253,8 @@ class Disease(Extension):
 
     def _die(self, ctx: Context, change: Changed) -> Context:
         dying = ctx.people[change.who].alive
-        return ctx.tally(named(self.name, "disease_deaths"), dying).remove(change.who, change.time)
+        ctx = ctx.tally(named(self.name, "disease_deaths"), dying)
+        return ctx.remove(change.who, change.time, *self.causes())
 
     def _is_susceptible(self, people: Rows) -> Array:
         return people.alive & people.has(self.name, *dict(self._targets))

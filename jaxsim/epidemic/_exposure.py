@@ -36,6 +36,7 @@ class Exposing(Extension):
     """The workings of `Transmission`. Its state is the last step charged for, and the ledgers."""
 
     static = ("_disease", "_varies", "_relapses")
+    _brisk = True
     _disease: str
     _routes: list[Route]
     _susceptibility: Multiplier

@@ -136,6 +136,9 @@ class Service(Extension):
     def reads(self) -> Sequence[str]:
         return self._priority.reads
 
+    def _scanned(self) -> Sequence[str]:
+        return () if self._resource is None else [self.name, self._since, *self._priority.reads]
+
     def prepare(self, tables: Mapping[str, Any]) -> None:
         status = tables["people"].get(self.name, np.zeros(1))
         cause, remedy = f"{self.name} is 'given', so its outcome is unknown", "Write another status"

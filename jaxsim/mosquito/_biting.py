@@ -126,6 +126,7 @@ def hosts_of(ctx: Context) -> tuple[Context, Hosts]:
     visitors = visiting = others = jnp.zeros(len(places.patch))
     residents, time = Residents(*jnp.zeros((3, len(places.stratum)))), None
     if humans := only(model, Humans):
+        ctx = humans._counted(ctx)
         ctx, residents = _all_offered(ctx, humans, "stratum", humans.residents(ctx), Residents)
         time = humans._time_at_risk.sparse
     if guests := only(model, Visitors):

@@ -13,7 +13,7 @@ from jaxsim.core import Context, Duration, InputError, Model
 from jaxsim.core._moments import Timetable, When
 from jaxsim.core._rates import is_traced
 from jaxsim.core._units import in_days
-from jaxsim.mosquito._interfaces import Adults, Aquatic
+from jaxsim.mosquito._interfaces import Adults, Aquatic, Humans
 from jaxsim.mosquito._part import Part, parts
 from jaxsim.mosquito._varying import Varying, chance
 
@@ -53,7 +53,8 @@ class BedNets(Rounds):
     """Nets that repel or kill mosquitoes which try to bite a sleeper.
 
     Args:
-        coverage: the share of people under a net, by patch or by stratum.
+        coverage: the share of people under a net, by patch or by stratum. Or, with `Individuals`,
+            the name of a people column such as a `Resource`'s: whoever has 1 or more is under one.
         repelled, killed: the chances at a new net. The defaults are Le Menach et al.'s.
         repelled_when_old: what is left of repellency without insecticide.
         decay: the insecticide's mean life. By default it keeps.
@@ -63,6 +64,7 @@ class BedNets(Rounds):
         name: tells apart several kinds of net, whose coverages add up.
     """
 
+    static = ("_held",)
     _slot = "bed_nets"
 
     def __init__(
@@ -84,7 +86,12 @@ class BedNets(Rounds):
         self._kind(False, species)
         self.name = name or self.name
         self._renew(at, every, end, decay=decay, retention=retention)
-        self._coverage = chance(coverage, self._at("coverage"), ("patch", "stratum"))
+        self._held = coverage if isinstance(coverage, str) else None
+        if self._held and (retention or species):
+            cause = "nets that people hold take no `retention` or `species`"
+            raise InputError(self._at("coverage"), cause, "Leave those out")
+        places = "stratum" if self._held else ("patch", "stratum")
+        self._coverage = chance(0 if self._held else coverage, self._at("coverage"), places)
         self._repelled = chance(repelled, self._at("repelled"))
         self._killed = chance(killed, self._at("killed"))
         self._repelled_old = chance(repelled_when_old, self._at("repelled_when_old"))
@@ -92,6 +99,13 @@ class BedNets(Rounds):
 
     def _verify(self, model: Model) -> None:
         super()._verify(model)
+        if self._held:
+            if not any(self._held in humans.reads() for humans in parts(model, Humans)):
+                cause = "it names a people column, and the residents are not people"
+                raise InputError(self._at("coverage"), cause, "Use Individuals, or give a share")
+            if len(parts(model, Rounds)) > 1:
+                cause = "nets that people hold cannot be combined with other nets or spraying"
+                raise InputError(self._at("coverage"), cause, "Give a share")
         given = self._repelled._values, self._killed._values
         if not any(map(is_traced, given)) and sum(np.min(g) for g in given) > 1 + 1e-12:
             cause = "`repelled` and `killed` add up to more than 1"
@@ -102,7 +116,14 @@ class BedNets(Rounds):
         strength, old = self._left(ctx, "decay"), self._repelled_old.today(ctx)
         repelled = old + (self._repelled.today(ctx) - old) * strength
         coverage = self._coverage.today(ctx) * self._left(ctx, "retention")
+        if self._held:
+            coverage = parts(ctx.model, Humans)[0]._covered(ctx) * self._left(ctx, "retention")
         return coverage, self._in_bed.today(ctx), repelled, self._killed.today(ctx) * strength
+
+    def _averted(self, ctx: Context) -> Array:
+        """[patches] the share of tries at a holder that a net stops."""
+        _, in_bed, repelled, killed = self._effect(ctx)
+        return in_bed * (repelled + killed) * self._left(ctx, "retention")
 
 
 class IndoorSpraying(Rounds):
@@ -219,7 +240,7 @@ def protection(ctx: Context, species: str | None) -> tuple[Context, list[Protect
         net = Protection(
             coverage, -leaves * in_bed * (repelled + killed), enters * in_bed * repelled
         )
-        if nets._coverage._axis == "stratum":
+        if nets._held or nets._coverage._axis == "stratum":
             terms.append(net)
         else:
             fed, turned = fed + coverage * net.fed, turned + coverage * net.repelled

@@ -16,8 +16,10 @@ from jaxsim.core._factors import Factors, Multiplier
 from jaxsim.core._population import is_alive, refuse
 from jaxsim.core._strata import place_among
 from jaxsim.core._units import SAME_DATE, YEAR, number
+from jaxsim.mosquito._control import BedNets
 from jaxsim.mosquito._humans import RECOVERY, Counted
 from jaxsim.mosquito._interfaces import Bites, Residents
+from jaxsim.mosquito._part import parts
 from jaxsim.mosquito._varying import chance, per_day, share, within_a_day
 
 SUSCEPTIBLE, INFECTED, PROTECTED = range(3)
@@ -43,7 +45,8 @@ class Individuals(Counted):
             protects too. The other arguments are as in `HumanSIS`.
     """
 
-    static = ("_home", "_own_home", "_immune", "_wanes")
+    static = ("_home", "_own_home", "_immune", "_wanes", "_nets")
+    _brisk = True
     _states = ("susceptible", "infected", "protected")
     _status = Column("infection", labels=_states, default=0, checked=True)
 
@@ -70,6 +73,7 @@ class Individuals(Counted):
             waning is not None,
         )
         self._home, self._own_home = str(home), None
+        self._nets: str | None = None  # the column of the nets that people hold
         self._by_age = None if biting_by_age is None else _bands(biting_by_age, at("biting_by_age"))
         self._factors = [Multiplier(given, at("biting_weight")) for given in (biting_weight, 1, 1)]
         self._prevalence = chance(prevalence, at("prevalence"), "stratum")
@@ -89,7 +93,8 @@ class Individuals(Counted):
             only = None if len(strata) > 1 else 0 if labels else strata[0]
             home = Column(self._home, labels=labels, default=only, inherited=True)
         factors = [f.bound(model, name) for f, name in zip(self._factors, _SCALABLE, strict=True)]
-        return bound.replace(_own_home=home, _factors=factors)
+        nets = next((nets._held for nets in parts(model, BedNets) if nets._held), None)
+        return bound.replace(_own_home=home, _factors=factors, _nets=nets)
 
     def _verify(self, model: Model) -> None:
         column, strata = model._column(self._home), self.places.stratum
@@ -107,7 +112,10 @@ class Individuals(Counted):
 
     def reads(self) -> Sequence[str]:
         factors = (name for factor in self._factors for name in factor.reads)
-        return [*factors, *([] if self._by_age is None else ["birth"])]
+        return [*factors, *([] if self._by_age is None else ["birth"]), *filter(None, [self._nets])]
+
+    def _scanned(self) -> Sequence[str]:
+        return [self._home, "infection", *self.reads()]
 
     def prepare(self, tables: Mapping[str, Columns]) -> None:
         people, column = tables["people"], self._own_home
@@ -117,7 +125,12 @@ class Individuals(Counted):
             refuse("people", lost, f"{self._home} is {{v}}", remedy, v=people[self._home])
 
     def state(self, capacity: Mapping[str, int]) -> Any:
-        return super().state(capacity) | {"counts": self._zeros("stratum", 3).astype(np.int32)}
+        weights = {"weights": self._zeros("stratum", 2, 2)} if self._nets else {}
+        return (
+            super().state(capacity)
+            | weights
+            | {"counts": self._zeros("stratum", 3).astype(np.int32)}
+        )
 
     def _stratum(self, people: Rows) -> Array:
         column = people.column(self._home)
@@ -169,19 +182,49 @@ class Individuals(Counted):
         sums = jnp.asarray(self._zeros("stratum", size))
         return in_stretches(ctx.people.capacity, ctx.people.size, add, sums)
 
-    def residents(self, ctx: Context) -> Residents:
+    def _weights(self, ctx: Context) -> Array:
+        """[strata, without and with a net, not infectious and infectious] biting weights."""
+
         def weights(people: Rows) -> Any:
             weight, infected = self._weight(ctx, people), people["infection"] == INFECTED
+            first: Any = 2 * (people[self._nets] > 0) if self._nets else 0
             if not self._factors[2].reads:
-                return [(infected, weight)]
+                return [(first + infected if self._nets else infected, weight)]
             infectious = weight * infected * self._factors[2].of(people)
-            return [(1, infectious), (0, weight - infectious)]
+            return [(first + 1, infectious), (first, weight - infectious)]
 
-        sums, size = self._summed(ctx, 2, weights), self._by_state(ctx).sum(0)
-        infectiousness = self._infectiousness.today(ctx) * share(sums[:, 1], sums.sum(1))
-        return Residents(size, share(sums.sum(1), size), infectiousness)
+        kinds = 2 if self._nets else 1
+        return self._summed(ctx, 2 * kinds, weights).reshape(-1, kinds, 2)
+
+    def _counted(self, ctx: Context) -> Context:
+        if not self._nets:
+            return ctx
+        ctx = self._keep(ctx, weights=self._weights(ctx))
+        averted = parts(ctx.model, BedNets)[0]._averted(ctx)
+        message = "nets that people hold differ between patches. Give one value of each parameter"
+        return ctx.fail(averted != averted.max(), message)
+
+    def _covered(self, ctx: Context) -> Array:
+        sums = self._own(ctx)["weights"].sum(2)
+        return share(sums[:, 1], sums.sum(1))
+
+    def _exposure(self, ctx: Context) -> Array:
+        """[strata, without and with a net] bites on a person, over those on the stratum's mean."""
+        averted = parts(ctx.model, BedNets)[0]._averted(ctx).max()
+        mean = 1 - self._covered(ctx) * averted
+        return jnp.stack([share(1, mean), share(1 - averted, mean)], 1)
+
+    def residents(self, ctx: Context) -> Residents:
+        weights = self._own(ctx)["weights"] if self._nets else self._weights(ctx)
+        bitten = weights[..., 1] * self._exposure(ctx) if self._nets else weights[..., 1]
+        total, size = weights.sum((1, 2)), self._by_state(ctx).sum(0)
+        infectiousness = self._infectiousness.today(ctx) * share(bitten.sum(1), total)
+        return Residents(size, share(total, size), infectiousness)
 
     def _onward(self, ctx: Context) -> Array:
+        if self._nets:
+            raise self._cannot("R0 under nets that people hold")
+
         # Those bitten most both catch and pass on more, so it goes with the weights' squares.
         def moments(people: Rows) -> Any:
             weight, (_, catches, passes) = self._weight(ctx, people), self._factors
@@ -198,20 +241,34 @@ class Individuals(Counted):
     def advance(self, ctx: Context, bites: Bites) -> Context:
         everyone = ctx.people.all()
         ends = jnp.stack([self._recovery.today(ctx), self._waning.today(ctx)], 1)
-        status, most = everyone["infection"], ends.max(0)
-        highest = bites._most_on(self._weight(ctx, everyone)) * self._factors[1].of(everyone)
-        highest = jnp.where(
-            status == SUSCEPTIBLE, highest, jnp.where(status == INFECTED, most[0], most[1])
-        )
-        # Only the few whose number is below the highest hazard anywhere need a closer look.
-        maybe = everyone.alive & ~(ctx.random(self.name, everyone)._roughly() >= highest)
+        most, exposure = ends.max(0), self._exposure(ctx) if self._nets else None
+
+        def near(people: Rows) -> Array:
+            """Only the few whose number is below the highest hazard anywhere need a closer look."""
+            status, weight = people["infection"], self._weight(ctx, people)
+            weight = weight if exposure is None else weight * exposure.max()
+            highest = bites._most_on(weight) * self._factors[1].of(people)
+            highest = jnp.where(
+                status == SUSCEPTIBLE, highest, jnp.where(status == INFECTED, most[0], most[1])
+            )
+            return people.alive & ~(ctx.random(self.name, people)._roughly() >= highest)
+
+        def stretch(found: Array, cut: Any, first: Array) -> Array:
+            return lax.dynamic_update_slice(found, near(everyone._stretch(cut)), (first,))
+
+        if ctx.model._grows:  # about half of its rows are spare
+            nobody = jnp.zeros(ctx.people.capacity, bool)
+            maybe = in_stretches(ctx.people.capacity, ctx.people.size, stretch, nobody)
+        else:
+            maybe = near(everyone)
 
         def change(ctx: Context, who: Array) -> Context:
             people = ctx.people[who]
             status, stratum = people["infection"], self._stratum(people)
-            force = bites._force_on(stratum, self._weight(ctx, people)) * self._factors[1].of(
-                people
-            )
+            weight = self._weight(ctx, people)
+            if self._nets:
+                weight *= take(exposure, stratum, (people[self._nets] > 0).astype(jnp.int32))
+            force = bites._force_on(stratum, weight) * self._factors[1].of(people)
             hazard = jnp.where(status == SUSCEPTIBLE, force, take(ends, stratum, status - 1))
             message = "a multiplier of infection is negative or missing. Correct its column"
             ctx = ctx.fail(people.alive & jnp.isnan(hazard), message, people["_id"])

@@ -187,6 +187,14 @@ class Humans(Part, ABC):
             Humans.__init__(own)
         return Part._bind(own, model)
 
+    def _counted(self, ctx: Context) -> Context:
+        """Work out, once a day, what `residents` and `_covered` both need."""
+        return ctx
+
+    def _covered(self, ctx: Context) -> Array:
+        """[strata] the share of biting weight that belongs to people who hold a net."""
+        raise self._cannot("nets that people hold")
+
     def _onward(self, ctx: Context) -> Array:
         """[strata] the infectiousness of one infection, summed over the days that it lasts."""
         raise self._cannot("R0")

@@ -47,6 +47,9 @@ class Hazardous(Part):
     def _lethal(self) -> bool:
         return True
 
+    def causes(self) -> Sequence[str]:
+        return [self.name] * self._lethal
+
     @property
     def _files(self) -> Sequence[Path]:  # type: ignore[override]
         return [path for risk in self._all_risks() for path in risk._files]

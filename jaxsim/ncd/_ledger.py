@@ -12,6 +12,7 @@ from jax import Array, lax
 
 from jaxsim.core import Context, Model, Output, Rows
 from jaxsim.core._arrays import add_at, lanes, rows
+from jaxsim.core._causes import AGED_OUT, CAUSE
 from jaxsim.core._column import SEX
 from jaxsim.core._component import Amount
 from jaxsim.core._single import chance_of
@@ -24,7 +25,6 @@ from jaxsim.ncd._part import parts_of
 from jaxsim.ncd._ranks import Factor
 from jaxsim.ncd._year import CELL
 
-CAUSE, AGED_OUT = "cause_of_death", "aged out"
 ELSEWHERE = "elsewhere"  # the cause of a death by any other component
 MULTIMORBID = 1.5
 _LANES = 4
@@ -35,7 +35,8 @@ Entry = tuple[str, int | None, str]  # a column, its code or None for any but 0,
 
 def is_counted_death(people: Rows) -> Array:
     """Which of those who have just left were being followed, and neither aged out nor emigrated."""
-    aged_out = people.has(CAUSE, AGED_OUT) if CAUSE in people else False
+    can_age_out = CAUSE in people and AGED_OUT in people.column(CAUSE).labels
+    aged_out = people.has(CAUSE, AGED_OUT) if can_age_out else False
     stayed = jnp.isnan(people["emigrated"]) if "emigrated" in people else True
     return (people.index > 0) & (people[CELL] > 0) & ~jnp.asarray(aged_out) & stayed
 
@@ -145,7 +146,9 @@ class Ledger:
     def count_dead(self, ctx: Context, people: Rows) -> Context:
         """Add the deaths of those who have just left."""
         cell = jnp.where(is_counted_death(people), people[CELL] - 1, -1)
-        cause = people[CAUSE] if CAUSE in people else jnp.zeros_like(cell)
+        cause = jnp.zeros_like(cell)  # its own causes from 1, in a column that others may share
+        for code, name in enumerate(self.causes, 1):
+            cause = jnp.where(people.has(CAUSE, name), code, cause)
         cases, codes = self._cases(people), {name: k for k, name in enumerate(self.causes, 1)}
         parts = {part.name: part for part in parts_of(ctx.model, Illness)}
 

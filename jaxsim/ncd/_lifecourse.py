@@ -19,8 +19,9 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, Context, Due, InputError, Left, Model, On, Output, Plan, Risk
-from jaxsim.core._arrays import in_order, when
-from jaxsim.core._column import SEX
+from jaxsim.core._arrays import in_order, take, when
+from jaxsim.core._causes import AGED_OUT, CAUSE
+from jaxsim.core._column import SEX, code_of
 from jaxsim.core._pass import Stretch, over_everyone, record
 from jaxsim.core._plans import add_for_people
 from jaxsim.core._units import YEAR, whole
@@ -29,7 +30,7 @@ from jaxsim.ncd._disease import ChronicDisease, Hazardous, OtherDeaths
 from jaxsim.ncd._illness import Condition, Illness
 from jaxsim.ncd._interventions import age_range, factors_in_order
 from jaxsim.ncd._joining import welcome
-from jaxsim.ncd._ledger import AGED_OUT, CAUSE, ELSEWHERE, Ledger
+from jaxsim.ncd._ledger import ELSEWHERE, Ledger
 from jaxsim.ncd._lives import Lives
 from jaxsim.ncd._part import (
     DRIVER,
@@ -145,6 +146,9 @@ class Lifecourse(Part):
         deaths = [own_column(CAUSE, int, causes), own_column(_FATE)] * self._removes
         return [SEX, own_column(CELL, int), *deaths]
 
+    def causes(self) -> Sequence[str]:
+        return [AGED_OUT] * self._leaves
+
     def reads(self) -> Sequence[str]:
         return ["birth"]
 
@@ -256,7 +260,11 @@ class Lifecourse(Part):
         return add_for_people(ctx, _PLAN, who, date, 0.0, code)
 
     def _die(self, ctx: Context, due: Due) -> Context:
-        return ctx._write(due.who, due.time, **{CAUSE: due.outcome}).remove(due.who, due.time)
+        labels = ("none", *self._ledger.causes, *self.causes())
+        codes = np.array([code_of(ctx.people.column(CAUSE), label) for label in labels], np.int32)
+        return ctx._write(due.who, due.time, **{CAUSE: take(codes, due.outcome)}).remove(
+            due.who, due.time
+        )
 
     def _count_dead(self, ctx: Context, left: Left) -> Context:
         return self._ledger.count_dead(ctx, ctx.people[left.who])

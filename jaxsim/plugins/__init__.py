@@ -1,6 +1,8 @@
 """What many kinds of model share: properties, regions, groups, partitions, resources, reports."""
 
 from jaxsim.plugins._ages import AgeGroups
+from jaxsim.plugins._allocation import Allocation
+from jaxsim.plugins._causes import CausesOfDeath
 from jaxsim.plugins._counts import Count, Total
 from jaxsim.plugins._event_rate import EventRate
 from jaxsim.plugins._globals import Globals
@@ -16,6 +18,8 @@ from jaxsim.plugins._supply import Supply
 
 __all__ = [
     "AgeGroups",
+    "Allocation",
+    "CausesOfDeath",
     "Count",
     "EventLog",
     "EventRate",

@@ -9,11 +9,14 @@ from jaxsim.demography.kin._counts import (
     relatives,
 )
 from jaxsim.demography.kin._genealogy import Genealogy
+from jaxsim.demography.kin._spans import bereavement, kin_years
 
 __all__ = [
     "Genealogy",
+    "bereavement",
     "census",
     "kin_by_age",
+    "kin_years",
     "kinlessness",
     "living_kin",
     "orphanhood",

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError, Result
+from jaxsim.core._causes import CAUSE
 from jaxsim.core._column import Columns
 from jaxsim.core._errors import refuse_rows
 from jaxsim.core._units import SLACK, YEAR, number, unit_days, whole
@@ -64,6 +65,7 @@ class Genealogy:
         self._followed_until = in_years(source.followed_until)  # infinite for those still here
         self._death = np.where(source.emigrates, np.inf, self._followed_until)
         self._emigrated = np.where(source.emigrates, self._followed_until, np.inf)
+        self._causes = _causes_of(people, self._links.size)
         if source.unions is not None:
             dates = {name: in_years(source.unions[name]) for name in ("start", "parted")}
             self._unions = source.unions | dates
@@ -143,6 +145,15 @@ def _of_result(result: Result) -> _Source:
         end=run["end"],
         year=YEAR / unit_days(run["unit"], "unit"),
     )
+
+
+def _causes_of(people: Result | pd.DataFrame, size: int) -> tuple[list[str], NDArray[np.intp]]:
+    """The causes of death, and [people] the place among them of each who died in the run."""
+    if not (isinstance(people, Result) and "deaths_by_cause" in people.series):
+        return ["all"], np.zeros(size, np.intp)
+    causes = [str(cause) for cause in people.series[CAUSE].values]
+    codes = people.arrays("people")[CAUSE].astype(np.intp)
+    return causes, np.where(codes > 0, codes, len(causes)) - 1  # the last is "unstated"
 
 
 def _of_opop(table: pd.DataFrame, omar: pd.DataFrame | None, last_month: int | None) -> _Source:

@@ -1,0 +1,115 @@
+"""Smoking and kin: how many grandparent-years does a tobacco policy give to children?
+
+Death and birth rates are the UN's. Every other number is illustrative.
+"""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import jaxsim as js
+from jaxsim import core, ncd, plugins
+from jaxsim import demography as dm
+from jaxsim import epidemic as ep
+from jaxsim.demography import kin
+from jaxsim.demography.rates import Country
+
+START, POLICY, DURATION = 2020, 2024, js.years(24)
+FOUNDERS = 7000
+COUNTRY = Country("Indonesia")
+LIFE_TABLE = COUNTRY.death_rates().sel(year=START, drop=True)  # [sex, age] per year
+
+
+def demography(*net_of: js.Rate, pace: float = 1.0, **homes: Any) -> list[core.Component]:
+    """The UN's rates for 2020, less the deaths `net_of`, with births only within unions."""
+    statuses = ["single", "divorced", "widowed", "married", "cohabiting"]
+    partnered = xr.DataArray([0, 0, 0, 1, 1], {"status": statuses})
+    births = COUNTRY.birth_rates().sel(year=START, drop=True) * partnered
+    searches = js.Rate([0.3 * pace, 0], per="year", age=[15, 60])
+    return [
+        dm.Mortality(js.Rate(pace * LIFE_TABLE, per="year"), net_of=net_of, name="other"),
+        dm.Fertility(js.Rate(pace * births, per="year")),
+        dm.Unions(searches, js.Rate(0.003 * pace, per="year"), queues=1),
+        dm.Households(**homes),
+        plugins.CausesOfDeath(),
+    ]
+
+
+def families(founders: int, months: float = 1.0, **options: Any) -> dict[str, Any]:
+    """The start for `simulate`, with kin: a century of demography alone, in steps of `months`."""
+    model = js.Model(*demography(), step=js.months(months))
+    people = COUNTRY.people(1950, founders)
+    past = js.simulate(model, people, js.years(100), start=START - 100, **options)
+    people = past.people.drop(columns=["household", "cause_of_death"])
+    return {"people": people, "tables": {"unions": past.unions}, "start": START}
+
+
+# Coronary heart disease, with the incidence that keeps its prevalence steady.
+AGES = np.arange(30, 90)
+CASES = 0.005 * np.exp(0.07 * (AGES - 30))  # the share who have it
+FATALITY = 0.12  # per year, among cases
+ATTACKS, FATAL_ATTACKS = 0.1, 0.3  # per year among cases, and the share that kill
+DEATHS = CASES * (FATALITY + ATTACKS * FATAL_ATTACKS)  # per head per year
+ONSET = 0.07 * CASES / (1 - CASES) + DEATHS
+
+
+def health(places: int = 0, coupling: float = 1.0) -> list[core.Component]:
+    """Yearly smoking and disease, monthly enrolment in a cessation course, and attacks of days."""
+    smokers = ncd.Tabulated([0.6, 0.1], sex=["male", "female"])
+    risk = ncd.Tabulated([1, 1.3, 3], level=["never", "former", "current"])
+    attacks = js.Rate([0, ATTACKS * coupling], per="year", chd=[False, True])
+    return [
+        ncd.Lifecourse(ages=(30, 89), uncertainty=False),
+        ncd.Smoking(smokers, quit=js.Rate(0, per="year")),
+        ncd.ChronicDisease(
+            "chd",
+            js.Rate(ONSET, per="year", age=AGES),
+            prevalence=ncd.Tabulated(CASES - ONSET * (1 - CASES), age=AGES),
+            risks=[ncd.RelativeRisk("smoking", risk, form="category")],
+            fatality=js.Rate(FATALITY * coupling, per="year"),
+        ),
+        ep.Disease(
+            ep.Transition("none", "acute", attacks),
+            ep.Transition("acute", {"dead": FATAL_ATTACKS, "none": "rest"}, js.days(3)),
+            infection={},
+            infectious=[],
+            name="heart_attack",
+        ),
+        # Whoever holds a place at the new year quits, and the place goes to another smoker.
+        plugins.Resource("places", 0, durable=True),
+        plugins.Supply("places", places, at=js.Date(POLICY)),
+        plugins.Allocation("places", among={"smoking": "current"}, every=js.months(1)),
+        ncd.Change("smoking", to="former", among={"places": True}, start=POLICY),
+    ]
+
+
+def model(places: int = 0, coupling: float = 1.0, pace: float = 1.0) -> js.Model:
+    """With `coupling` 0 the disease kills nobody, and with `pace` 0 demography stands still."""
+    modelled = js.Rate(DEATHS * coupling * pace, per="year", age=AGES)
+    return js.Model(*demography(modelled, pace=pace), *health(places, coupling), step=js.days(1))
+
+
+def grandparent_years(result: js.Result) -> xr.DataArray:
+    """[kin] the years that a child under 5 at the policy's start shares with them until 18."""
+    lives = kin.Genealogy(result)
+    kinds = ["grandmothers", "grandfathers"]
+    shared = kin.kin_years(lives, kinds, between=(POLICY, lives.end), under=18)
+    return shared.where((shared["birth"] > POLICY - 5) & (shared["birth"] < POLICY)).mean("person")
+
+
+def study(seeds: range = range(5)) -> xr.DataArray:
+    """[seed, kin] the years that each child gains from places for one person in twenty."""
+    start, gains = families(FOUNDERS), []
+    scenarios = model(), model(places=int(start["people"]["death"].isna().sum()) // 20)
+    for seed in seeds:
+        runs = [
+            js.simulate(each, duration=DURATION, seed=seed, report_every=js.years(4), **start)
+            for each in scenarios
+        ]
+        gains.append(grandparent_years(runs[1]) - grandparent_years(runs[0]))
+    return xr.concat(gains, "seed")
+
+
+if __name__ == "__main__":
+    print("Years gained by each child, in each seed:", study().to_pandas().round(3), sep="\n")

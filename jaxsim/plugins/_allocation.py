@@ -1,0 +1,70 @@
+"""Handing out a resource in rounds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+
+from jaxsim.core import Call, Context, Duration, Model
+from jaxsim.core._arrays import when
+from jaxsim.core._factors import Factors, Multiplier
+from jaxsim.core._moments import Timetable, When
+from jaxsim.core._strata import Among, Strata
+from jaxsim.core._timed import Timed
+from jaxsim.plugins._resources import Resource
+
+
+class Allocation(Timed):
+    """In each round, give a unit of a resource to those who have none, while the stock lasts.
+
+    Args:
+        among: the values that make people eligible. Holders of a durable resource who no longer
+            are give it back first.
+        priority: a `Lookup` or column. The lowest are served first, and ties go by lot.
+        at, every, end: the rounds, as in `Supply`. A delivery at the same moment comes first.
+    """
+
+    static = ("_resource", "_among")
+    _slow = True
+    _priority = 200
+
+    def __init__(
+        self,
+        resource: str,
+        *,
+        among: Among = None,
+        priority: Factors = 0.0,
+        at: When | Sequence[When] | None = None,
+        every: Duration | None = None,
+        end: When | None = None,
+        name: str | None = None,
+    ) -> None:
+        self.name, self._resource = name or f"{resource}_allocation", resource
+        self._among = Strata.of("Allocation", (), among)
+        self._rank = Multiplier(priority, "Allocation(priority=)")
+        self._timetable: Timetable = Timetable("Allocation", at, every, end)
+
+    def _bind(self, model: Model) -> Allocation:
+        model._plugin(self._resource, Resource, "Allocation")
+        return self.replace(_among=self._among.bound(model))
+
+    def reads(self) -> Sequence[str]:
+        return self._rank.reads
+
+    def _scanned(self) -> Sequence[str]:
+        return [self._resource, *self._among.reads, *self._rank.reads]
+
+    def _act(self, ctx: Context, call: Call) -> Context:
+        resource, people = ctx.plugin(self._resource), ctx.people.all()
+        if resource.durable and self._among.reads:
+            lapsed = people.alive & (people[self._resource] > 0) & ~self._among.passes(people)
+            ctx = resource.release(ctx, lapsed, call.time)
+
+        def serve(ctx: Context) -> Context:
+            people = ctx.people.all()
+            waiting = self._among.passes(people) & (people[self._resource] == 0)
+            priority = self._rank.of(people) if self._rank.reads else 0
+            return resource.request(ctx, waiting, call.time, priority=priority)[0]
+
+        return when(jnp.any(resource.available(ctx) > 0), serve, ctx)

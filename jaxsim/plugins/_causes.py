@@ -1,0 +1,41 @@
+"""Deaths by cause, whichever component they come from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from jaxsim.core import Context, Left, Model, On, Output
+from jaxsim.core._causes import CAUSE, causes_of_death
+from jaxsim.core._component import Extension
+
+_OUTPUT = "deaths_by_cause"
+
+
+class CausesOfDeath(Extension):
+    """Record why each person died, in the people column `cause_of_death`.
+
+    The causes are the names of the model's `Mortality`s and diseases, and what any other component
+    lists in `causes`. The output `deaths_by_cause` leaves out those who emigrate or age out.
+    """
+
+    name = "causes_of_death"
+    static = ("_deaths",)
+    independent = _slow = _keeps_causes = True
+
+    def __init__(self) -> None:
+        self._deaths: tuple[str, ...] = ()
+
+    def _bind(self, model: Model) -> CausesOfDeath:
+        return self.replace(_deaths=tuple(causes_of_death(model._column(CAUSE).labels)))
+
+    def outputs(self) -> Mapping[str, Output]:
+        coords = {CAUSE: self._deaths}
+        return {_OUTPUT: Output("deaths since the previous report", coords=coords, tally=True)}
+
+    def handlers(self) -> Sequence[On]:
+        return [On(Left, self._count, immediate=True)]
+
+    def _count(self, ctx: Context, left: Left) -> Context:
+        code = ctx.people.read(left.who, CAUSE)
+        died = (left.who > 0) & (code <= len(self._deaths))
+        return ctx.tally(_OUTPUT, died, **{CAUSE: (code - 1) * died})
