@@ -23,16 +23,18 @@ from calibration._spans import Clock, as_dates
 from calibration._targets import Target
 from jaxsim.core import Duration, InputError, Model
 from jaxsim.core._column import listed
+from jaxsim.core._display import Summarised, counted
 from jaxsim.core._likelihood import alike
 from jaxsim.io._paths import Place, found, places_in, remade
 
 
-class Problem:
+class Problem(Summarised):
     """Everything is checked here, before any fit. The other arguments are those of `simulate`.
 
     Args:
         model: a model; or a function from the parameters' values, by name, to one.
         start_date: the day on which the run starts, for targets that have dates.
+        client: a `dask.distributed.Client`, to make the runs on its workers.
 
     Attributes:
         start: the parameters' starting values, as an xarray Dataset.
@@ -50,6 +52,7 @@ class Problem:
         start_date: str | datetime.date | None = None,
         tables: Mapping[str, Any] | None = None,
         report_every: Duration | None = None,
+        client: Any = None,
     ) -> None:
         self._model, given = model, all_of(parameters, Parameter, "Problem(parameters=)")
         targets = all_of(targets, Target, "Problem(targets=)")
@@ -70,13 +73,31 @@ class Problem:
         self._date = date
         self._build(self._space.start)
         self._check_free()
-        self._aim(targets, Run(people, duration, start, tables, report_every))
+        self._aim(targets, Run(people, duration, start, tables, report_every), client)
 
-    def __repr__(self) -> str:
-        targets = ", ".join(f"{t.target.name} ({t.seen.size} rows)" for t in self._targets)
-        return f"Problem({', '.join(self._space.free)}; fitted to {targets})"
+    def _summary(self) -> tuple[str, Mapping[str, str]]:
+        space, rows = self._space, {}
+        for name, own in space.slices.items():
+            start, prior = space.start[own], space.free[name].given._prior
+            words = [
+                f"starts at {start[0]:.5g}" if start.size == 1 else f"{start.size:,} values",
+                self._unit_of(name),
+                f"from {space.low[own].min():.5g} to {space.high[own].max():.5g}",
+                f"prior {prior}" if prior else "",
+            ]
+            rows[f"parameter {name}"] = ", ".join(filter(None, words))
+        for each in self._targets:
+            about = f"{counted(each.seen.size, 'row')}, {each.target._loss} loss"
+            rows[f"target {each.target.name}"] = about
+        sizes = counted(space.start.size, "number"), counted(len(self._targets), "target")
+        return "Problem: {} to fit to {}".format(*sizes), rows
 
-    def _aim(self, targets: Sequence[Target], run: Run) -> None:
+    def _unit_of(self, parameter: str) -> str:
+        if self._space.free[parameter].given._by is not None:
+            return "factor"
+        return self._places[parameter].slot.unit if parameter in self._places else ""
+
+    def _aim(self, targets: Sequence[Target], run: Run, client: Any) -> None:
         if len({target.name for target in targets}) < len(targets):
             raise InputError("targets", "two have one name", "Give each a `name` of its own")
         model = self._build(self._space.start)
@@ -105,7 +126,7 @@ class Problem:
             )
             self._targets.append(Aligned(target, layouts, clock))
             sums += zip(sources, self._targets[-1].sums, likes, strict=True)
-        self._engine = Engine(self._build, self._space.start, run, sums)
+        self._engine = Engine(self._build, self._space.start, run, sums, client)
         self._seen = [target.seen for target in self._targets]
 
     def _aimed_at(self, targets: Sequence[Target], duration: Duration | None) -> Problem:
@@ -115,7 +136,7 @@ class Problem:
             raise InputError(parameter._where, "it was not fitted", "Give a number in its place")
         other, run = copy.copy(self), copy.copy(self._engine.run)
         run.duration = duration or run.duration
-        other._aim(targets, run)
+        other._aim(targets, run, self._engine.client)
         return other
 
     def _build(self, x: Any, model: Model | None = None) -> Model:
