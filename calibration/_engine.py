@@ -222,7 +222,9 @@ class Engine:
         cut_short = result._dates.size < len(self.run.steps(self.model))
         stopped = cut_short and any(like is None for *_, like in self._sums)
         fault = "the run was stopped before its end" * stopped
-        return np.concatenate([*sums, result._variables[LOG_RATIO][-1][-1] if ratios else []]), fault
+        return np.concatenate(
+            [*sums, result._variables[LOG_RATIO][-1][-1] if ratios else []]
+        ), fault
 
     def _cells(self, result: Result, source: Source, like: Any) -> Floats:
         if like is not None:

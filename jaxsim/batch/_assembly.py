@@ -52,7 +52,9 @@ class Assembly:
         frame: the Dataset without its outputs.
     """
 
-    def __init__(self, manifest: Mapping[str, Any], store: Memory, errors: Mapping[int, str]) -> None:
+    def __init__(
+        self, manifest: Mapping[str, Any], store: Memory, errors: Mapping[int, str]
+    ) -> None:
         self._store, self.shape = store, tuple(manifest["shape"])
         self._axes = [axis for axis, _ in manifest["labels"]]
         self._labels: dict[str, dict[Any, Any]] = {}
@@ -63,7 +65,11 @@ class Assembly:
         known: dict[str, Any] = {}
         for record in itertools.chain.from_iterable(store.parts()):
             where = np.unravel_index(record["run"], self.shape)
-            have[where], end[where[:3]], ended_by[where[:3]] = True, record["end"], record["ended_by"]
+            have[where], end[where[:3]], ended_by[where[:3]] = (
+                True,
+                record["end"],
+                record["ended_by"],
+            )
             for axis, labels in record["labels"]:
                 if not np.array_equal(known.get(axis), labels):  # type: ignore[arg-type]
                     known[axis] = labels.copy()
@@ -85,7 +91,9 @@ class Assembly:
         self._places = {a: {key: k for k, key in enumerate(own)} for a, own in self._labels.items()}
         lead = tuple(len(labels) for _, labels in manifest["labels"])
         self._lead = lead
-        facts = {"end": end, "ended_by": ended_by.astype(str)} | ({"error": error.astype(str)} if errors else {})
+        facts = {"end": end, "ended_by": ended_by.astype(str)} | (
+            {"error": error.astype(str)} if errors else {}
+        )
         coords: dict[str, Any] = dict(manifest["labels"])
         coords |= {name: (axes, values) for name, axes, values in manifest["drawn"]}
         for axis, own in self._labels.items():
@@ -129,7 +137,11 @@ class Assembly:
             for where, records in self._rows(part):
                 adds = begun[where].any()
                 spread = [dict(self._spread(record)) for record in records]
-                target = tuple(w for w, a in zip(where, ("scenario", "draw", "seed"), strict=True) if a in self._axes)
+                target = tuple(
+                    w
+                    for w, a in zip(where, ("scenario", "draw", "seed"), strict=True)
+                    if a in self._axes
+                )
                 for name in spread[0]:
                     block = np.stack([each[name] for each in spread]).astype(arrays[name].dtype)
                     arrays[name][target] = arrays[name][target] + block if adds else block
@@ -137,13 +149,22 @@ class Assembly:
 
     def _rows(self, part: list[Record]) -> Iterator[tuple[tuple[Any, ...], list[Record]]]:
         """Runs of neighbouring seeds, which can be written at once. A chunk goes alone."""
-        placed = [(np.unravel_index(r["run"], self.shape), r) for r in sorted(part, key=lambda r: r["run"])]
+        placed = [
+            (np.unravel_index(r["run"], self.shape), r)
+            for r in sorted(part, key=lambda r: r["run"])
+        ]
         placed = [(where, record) for where, record in placed if self.whole[where[:3]]]
 
         def row(entry: Any) -> Any:
             position, (where, record) = entry
             names = [variable[0] for variable in record["variables"]]
-            return where[:2], where[2] - position, names, position // 256, self.shape[-1] > 1 and position
+            return (
+                where[:2],
+                where[2] - position,
+                names,
+                position // 256,
+                self.shape[-1] > 1 and position,
+            )
 
         for _, group in itertools.groupby(enumerate(placed), row):
             wheres, records = zip(*(entry for _, entry in group), strict=True)

@@ -80,7 +80,9 @@ class Batch:
     def _names(self, asked: Sequence[str], known: Sequence[str]) -> list[str]:
         for name in asked:
             if name not in known:
-                remedy = did_you_mean(str(name), known, f"Use {', '.join(known) or 'another model'}")
+                remedy = did_you_mean(
+                    str(name), known, f"Use {', '.join(known) or 'another model'}"
+                )
                 raise InputError("batch", f"{name!r} is not among those that it has here", remedy)
         return list(asked or known)
 
@@ -88,7 +90,11 @@ class Batch:
     def failures(self) -> pd.DataFrame:
         """A row for each replicate that failed or has not finished, with the `error`."""
         state = self.series["ended_by"].reset_coords(drop=True)
-        said = self.series["error"].where(self.series["error"] != "", state) if "error" in self.series else state
+        said = (
+            self.series["error"].where(self.series["error"] != "", state)
+            if "error" in self.series
+            else state
+        )
         rows = said.reset_coords(drop=True).to_dataframe("error").reset_index()
         return rows[self._lost.to_numpy().ravel()].reset_index(drop=True)
 
@@ -112,7 +118,9 @@ class Batch:
         """
         scenarios = self.series["scenario"].values.tolist() if "scenario" in self._axes else []
         if len(scenarios) < 2:
-            raise InputError("differences", "there is one scenario", "Run the batch with `scenarios`")
+            raise InputError(
+                "differences", "there is one scenario", "Run the batch with `scenarios`"
+            )
         self._names([against], scenarios)
         others, lost = {"scenario": [name for name in scenarios if name != against]}, self._lost
         base_lost = lost.sel(scenario=against, drop=True)

@@ -39,13 +39,17 @@ def check_branches(design: Design) -> None:
     for k, scenario in enumerate(design.scenarios[1:], 1):
         own = _started(design, k, rows)
         if not _same(base._plans, own._plans):
-            cause = "it changes a date that is planned when the run starts, and a branch keeps those"
+            cause = (
+                "it changes a date that is planned when the run starts, and a branch keeps those"
+            )
             remedy = "Give the model that date and change an amount, from 0; or leave out `run_in`"
             raise InputError(scenario.where, cause, remedy)
         # Properties and stocks take up a new starting value whenever they are given one.
         parts = [c.name for c in design.firsts[k].models[0].components if not isinstance(c, Places)]
         others = [f"'{name}'" for name in parts if not _same(base.states[name], own.states[name])]
-        others += [f"the {n} table" for n in base.tables if not _same(base.tables[n], own.tables[n])]
+        others += [
+            f"the {n} table" for n in base.tables if not _same(base.tables[n], own.tables[n])
+        ]
         if others:
             warnings.warn(
                 f"scenario '{scenario.name}' would give {', '.join(others)} another starting state."

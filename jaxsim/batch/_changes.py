@@ -106,7 +106,9 @@ class Draws:
             flat = given.stack(_each=along).reset_index("_each", drop=True)
             self.values = flat.rename(_each="draw").transpose("draw", ...)
         else:
-            self.values = xr.Dataset({str(n): ("draw", _column(n, given[n])) for n in _names(given)})
+            self.values = xr.Dataset(
+                {str(n): ("draw", _column(n, given[n])) for n in _names(given)}
+            )
         self._labelled = isinstance(given, xr.Dataset)
         self.count = self.values.sizes.get("draw", 0)
         if not 0 < self.count <= MAX_DRAWS:
@@ -136,7 +138,9 @@ class Draws:
         for name, own in self.values.items():
             label = f"draw_{name}".replace("/", "_")
             values = own.to_numpy() if own.dtype.kind in "iuf" else own.to_numpy().astype(str)
-            kept[label] = xr.DataArray(values, dims=["draw", *(f"{label}_{a}" for a in own.dims[1:])])
+            kept[label] = xr.DataArray(
+                values, dims=["draw", *(f"{label}_{a}" for a in own.dims[1:])]
+            )
         return kept
 
 
@@ -144,7 +148,9 @@ def _names(given: Any) -> list[Any]:
     is_table = isinstance(given, pd.DataFrame | Mapping) and not isinstance(given, xr.Dataset)
     sized = is_table and all(np.iterable(given[n]) and not isinstance(given[n], str) for n in given)
     if not sized or len({len(given[name]) for name in given}) != 1:
-        remedy = "Give a column for each parameter and a row for each draw, or a Dataset along `draw`"
+        remedy = (
+            "Give a column for each parameter and a row for each draw, or a Dataset along `draw`"
+        )
         raise InputError("draws", "they are not a table", remedy)
     return list(given)
 

@@ -64,7 +64,9 @@ def chunk_of(design: Design, course: Course, chunk: int) -> tuple[Course, Any]:
     people = {} if isinstance(design.people, Real) else _as_columns("people", design.people)
     for extension in first._extensions if isinstance(design.people, Real) else ():
         people |= extension._founders(count, start)
-    ids = ids_of("people", people)[1:] if "id" in people else np.arange(1, count + 1, dtype=np.int32)
+    ids = (
+        ids_of("people", people)[1:] if "id" in people else np.arange(1, count + 1, dtype=np.int32)
+    )
 
     def shared_out(model: Model) -> Model:
         parts = (

@@ -37,7 +37,9 @@ class Crew:
         self._room = room
         self.job.design.chunks, self._left = self.needs.fitted(room)
 
-    def run(self, store: Memory, run_ins: RunIns | None, done: set[int], progress: bool | None) -> dict[int, str]:
+    def run(
+        self, store: Memory, run_ins: RunIns | None, done: set[int], progress: bool | None
+    ) -> dict[int, str]:
         """Returns the errors, by run."""
         design = self.job.design
         runs = [run for run in range(design.size) if run not in done]
@@ -48,12 +50,16 @@ class Crew:
                 running.run(workers, runs, self._width(workers, len(runs)))
                 cramped = [run for run, record in running.failed.items() if record["outgrown"]]
                 if cramped and len(workers.seats) > 1:
-                    running.failed = {r: own for r, own in running.failed.items() if not own["outgrown"]}
+                    running.failed = {
+                        r: own for r, own in running.failed.items() if not own["outgrown"]
+                    }
                     running.run(self._workers(1), sorted(cramped), 0)
         errors = {run: record["error"] for run, record in sorted(running.failed.items())}
         if len({run // design.shape[-1] for run in errors}) == math.prod(design.shape[:3]):
             first = next(iter(errors.values()))
-            raise SimulationError(first if design.size == 1 else f"every run failed. The first: {first}")
+            raise SimulationError(
+                first if design.size == 1 else f"every run failed. The first: {first}"
+            )
         return errors
 
     def _workers(self, runs: int) -> Workers:

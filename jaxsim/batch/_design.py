@@ -61,7 +61,9 @@ class Design:
     sources: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.axes = [a for a, v in zip(AXES, (self.scenarios, self.draws, 0), strict=True) if v is not None]
+        self.axes = [
+            a for a, v in zip(AXES, (self.scenarios, self.draws, 0), strict=True) if v is not None
+        ]
         self.scenarios, self.seeds = scenarios_of(self.scenarios), _seeds(self.seeds)
         self.draws = None if self.draws is None else Draws(self.draws)
         self.chunks = None if self.chunks is None else whole(self.chunks, "chunks", 1, 10**4)
@@ -128,8 +130,13 @@ class Design:
             raise InputError(scenario.where, "a Model of its own would ignore the draws", remedy)
         given = self.model if scenario.model is None else scenario.model
         given = given(self.draws[draw]) if callable(given) else given
-        pairs = isinstance(given, list | tuple) and given and all(
-            isinstance(pair, tuple) and len(pair) == 2 and isinstance(pair[0], Model) for pair in given
+        pairs = (
+            isinstance(given, list | tuple)
+            and given
+            and all(
+                isinstance(pair, tuple) and len(pair) == 2 and isinstance(pair[0], Model)
+                for pair in given
+            )
         )
         if not (pairs or isinstance(given, Model)):
             remedy = "Give a Model, (model, duration) pairs, or a function that returns either"
@@ -214,7 +221,9 @@ class Design:
                 remedy = did_you_mean(str(name), layouts, f"Use {', '.join(layouts)}")
                 raise InputError("keep", f"the model has no table {name!r}", remedy)
             if set(name) & set("/\\"):
-                raise InputError("keep", f"a file cannot have the name {name!r}", "Rename that table")
+                raise InputError(
+                    "keep", f"a file cannot have the name {name!r}", "Rename that table"
+                )
             for column in {column.name for column in layouts[name]} & {*self.axes, "chunk"}:
                 cause = f"its table '{name}' has a column '{column}', which the batch would add"
                 raise InputError("Model", cause, "Rename it")

@@ -105,7 +105,9 @@ def check_same(stored: Identity, now: Identity, where: object, remedy: str) -> N
         changes = _changes(*({n: own["held"][n] for n in sorted(both)} for own in (stored, now)))
     if changes:
         both = [name for name in now["numbers"] if name in stored["numbers"]]
-        changes = _changes(*({n: own["numbers"][n] for n in both} for own in (stored, now))) + changes
+        changes = (
+            _changes(*({n: own["numbers"][n] for n in both} for own in (stored, now))) + changes
+        )
         more = f"; and {len(changes) - _SHOWN} more" * (len(changes) > _SHOWN)
         cause = f"it was made with other inputs: {'; '.join(changes[:_SHOWN])}{more}"
         raise InputError(where, cause, remedy)

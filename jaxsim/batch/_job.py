@@ -179,7 +179,12 @@ class Job:
         series = result.series
         tallies = {name for name, (_, output, *_) in result._variables.items() if output.tally}
         variables = [
-            [name, own.dims, own.attrs | _summed(own.dims) if name in tallies else own.attrs, own.values]
+            [
+                name,
+                own.dims,
+                own.attrs | _summed(own.dims) if name in tallies else own.attrs,
+                own.values,
+            ]
             for name, own in series.variables.items()
             if name not in series.dims
         ]
@@ -189,7 +194,11 @@ class Job:
             "ended_by": result.metadata["ended_by"],
             "labels": [[axis, _plain(series.variables[axis].values)] for axis in series.dims],
             "variables": variables,
-            "tables": [self._table(number, setup, result, n) for n in self.design.keep if n in result.tables],
+            "tables": [
+                self._table(number, setup, result, n)
+                for n in self.design.keep
+                if n in result.tables
+            ],
         }
 
     def _table(self, number: int, setup: Setup, result: Result, name: str) -> list[Any]:

@@ -63,7 +63,9 @@ class Output:
         if resume and not stored and self.path.exists():
             with Batch.open(self.path).series as series:
                 if "inputs" not in series.attrs:
-                    raise InputError(self.path, "it does not record its inputs", "Choose another `out`")
+                    raise InputError(
+                        self.path, "it does not record its inputs", "Choose another `out`"
+                    )
                 inputs = series.attrs["inputs"]
             return {"attrs": {"inputs": inputs}, "finished": True}
         self._refuse_others()

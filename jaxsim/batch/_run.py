@@ -98,7 +98,9 @@ def run(
         raise InputError("method", f"it is {method!r}", f"Use {', '.join(METHODS)}")
     if out is None and (resume or overwrite or checkpoint_seconds is not None):
         raise InputError("out", "there is none, and so no checkpoint or result file", "Name a file")
-    every = None if checkpoint_seconds is None else number(checkpoint_seconds, "checkpoint_seconds", 0)
+    every = (
+        None if checkpoint_seconds is None else number(checkpoint_seconds, "checkpoint_seconds", 0)
+    )
     budget = None if memory is None else in_bytes(memory, "memory")
     design, needs = designed(model, given, in_memory=out is None)
     if run_in_folder is not None and not design.pause:
@@ -179,10 +181,15 @@ def _run_ins(design: Design, folder: Any) -> Iterator[RunIns]:
         run_ins, identity = RunIns(path), identity_of(design, of_run_in=True)
         if stored := run_ins.manifest():
             if "given" not in stored:
-                raise InputError(path, "it is a batch's checkpoint", "Choose another `run_in_folder`")
+                raise InputError(
+                    path, "it is a batch's checkpoint", "Choose another `run_in_folder`"
+                )
             check_same(stored, identity, path, "Undo that, or choose another `run_in_folder`")
         # Their states fit only a model of the very same parts, on the very same engine.
-        if stored and (stored["engine"], list(stored["held"])) != (engine(), list(identity["held"])):
+        if stored and (stored["engine"], list(stored["held"])) != (
+            engine(),
+            list(identity["held"]),
+        ):
             cause = "other interventions or another version of jaxsim were in its run-ins"
             warnings.warn(f"{path}: {cause}, so they are run again.", stacklevel=4)
             run_ins.clear()

@@ -17,7 +17,9 @@ FORMATS = ("csv", "parquet")
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
-def frames(manifest: Mapping[str, Any], store: Memory, whole: Any, name: str) -> Iterator[pd.DataFrame]:
+def frames(
+    manifest: Mapping[str, Any], store: Memory, whole: Any, name: str
+) -> Iterator[pd.DataFrame]:
     """Each whole replicate's rows, in the batch's order, with the columns that any of them has."""
     shape, labels = tuple(manifest["shape"]), dict(manifest["labels"])
     runs = np.flatnonzero(np.broadcast_to(whole[..., None], shape)).tolist()
@@ -86,7 +88,9 @@ def read_table(path: Path, texts: list[str]) -> pd.DataFrame:
 
 def as_categories(frame: pd.DataFrame) -> pd.DataFrame:
     texts = [str(name) for name, kind in frame.dtypes.items() if kind.kind not in "biuf"]
-    return frame.assign(**{n: frame[n].replace("", None).astype(object).astype("category") for n in texts})
+    return frame.assign(
+        **{n: frame[n].replace("", None).astype(object).astype("category") for n in texts}
+    )
 
 
 def _as_text(values: pd.Series[Any]) -> pd.Series[Any]:

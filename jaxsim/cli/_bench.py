@@ -108,7 +108,9 @@ def run_bench(fields: Sequence[str] | None, size: int, runs: int) -> bool:
             right = abs(answers.mean() - case.expected) <= _ERRORS * case.spread / math.sqrt(runs)
             alike = "" if np.array_equal(answers, first) else ", but not the first row's runs"
             numbers = f"{compiling:9.1f}{seconds:9.3f}{answers.mean():12,.1f}{case.expected:14,.1f}"
-            print(f"{field:12}{where:15}{numbers}  {'ok' + alike if right else 'WRONG'}", flush=True)
+            print(
+                f"{field:12}{where:15}{numbers}  {'ok' + alike if right else 'WRONG'}", flush=True
+            )
             passed &= bool(right)
     print("\nEvery check passed." if passed else "\nA check failed: do not rely on this device.")
     return passed

@@ -114,7 +114,9 @@ def run(
     options = {"table_format": table_format, "overwrite": overwrite, "resume": resume}
     others = {"checkpoint_seconds": checkpoint_seconds, "run_in_folder": run_in_folder}
     rest = {"memory": memory, "method": method, "debug": debug}
-    summary, failed = run_model(file, out, workers, scheduler, {**given, **options, **others, **rest})
+    summary, failed = run_model(
+        file, out, workers, scheduler, {**given, **options, **others, **rest}
+    )
     print(summary)
     raise typer.Exit(int(failed))
 

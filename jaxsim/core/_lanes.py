@@ -78,7 +78,9 @@ def lanes_of(
     course, most = courses[0], most_stops(setups[0], len(setups))
     ends, every = course.ends, course.every
     starts = [resumed(*each) for each in zip(setups, saved, strict=True)]
-    records = [jax.tree.map(lambda *parts: np.concatenate(parts), *p.records or [{}]) for p in starts]
+    records = [
+        jax.tree.map(lambda *parts: np.concatenate(parts), *p.records or [{}]) for p in starts
+    ]
     place = replace(
         starts[0],
         ctx=stacked([start.ctx for start in starts]),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import jax.numpy as jnp
@@ -31,7 +31,7 @@ _STRIDE = 2_147_483_647  # a prime above any list's length, so striding by it pe
 def apply_due(ctx: Context) -> Context:
     """Apply the earliest event of everyone on the list of those due, and empty it."""
     if ctx.model.risks:
-        ctx = in_batches(ctx.agenda.due.lengths[0], ctx.width, _choose, ctx)
+        ctx = _in_turns(ctx.agenda.due.lengths[0], _choose, ctx)
     for k, risk in enumerate(ctx.model.risks):
         width = ctx.width if isinstance(risk, Shift) else ctx._storage.width
         ctx = in_batches(
@@ -50,9 +50,20 @@ def review_changed(ctx: Context, ready: Array) -> Context:
     def batch(ctx: Context, position: Array) -> Context:
         return review(ctx, ctx.people[ctx.agenda.changed.read(position)])
 
-    ctx = in_batches(total * ready, ctx.width, batch, ctx)
+    ctx = _in_turns(total * ready, batch, ctx)
     changed = ctx.agenda.changed.replace(lengths=(total * ~ready)[None])
     return ctx.replace(agenda=ctx.agenda.replace(changed=changed))
+
+
+def _in_turns(total: Array, action: Callable[[Context, Array], Context], ctx: Context) -> Context:
+    """`in_batches` over a list. In a mixed model its last few go in narrow ones, which on a day
+    without infections are all of it."""
+    narrow, wide = ctx._storage.width, ctx.width
+    if narrow == wide:
+        return in_batches(total, wide, action, ctx)
+    bulk = (total + max(wide - 2 * narrow, 1) - 1) // wide * wide
+    ctx = in_batches(bulk, wide, action, ctx)
+    return in_batches(total - bulk, narrow, lambda ctx, place: action(ctx, bulk + place), ctx)
 
 
 def earliest(people: Rows, risks: list[Risk]) -> tuple[Array, Array]:

@@ -29,7 +29,7 @@ FAULTS: dict[int, str] = {}
 ENDINGS = ("duration", "stop", "condition", "idle")  # why a run ended, by its code
 
 # Where infections share a model with a partner search, only the rare events keep narrow batches.
-_MIXED_WIDTH = 128
+_MIXED_WIDTH = 256
 
 
 def seed_words(seed: int, start: float) -> Any:

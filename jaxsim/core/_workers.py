@@ -150,7 +150,9 @@ class Workers:
 
         def submit(task: T) -> Any:
             call, key = dumps((work, task)), f"jaxsim-run-{uuid.uuid4().hex}"
-            return client.submit(_on_worker, source_digest(), inputs.key + "/", inputs, call, key=key)
+            return client.submit(
+                _on_worker, source_digest(), inputs.key + "/", inputs, call, key=key
+            )
 
         yield from self._windowed(submit, tasks)
 

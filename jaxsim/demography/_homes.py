@@ -21,8 +21,9 @@ from jaxsim.plugins import Groups
 
 _GROWN_UP, _MONTHLY = years(18), months(1)
 _NOBODY = np.iinfo(np.int32).max
-_FEWEST_ROWS = 2**16
-_FIRST, _YEARLY = 0.7, 0.04  # rows to allow for each person: at the start, and in each year
+# So that small runs share one compiled step. An epidemic looks at every row in each step.
+_FEWEST_ROWS, _FEWEST_MIXED = 2**16, 2**14
+_FIRST, _YEARLY = 0.55, 0.04  # rows to allow for each person: at the start, and in each year
 
 
 class Households(Groups):
@@ -39,7 +40,8 @@ class Households(Groups):
         together: columns, such as "region", in which members take their head's value.
     """
 
-    static = ("_together",)
+    static = ("_together", "_fewest")
+    _fewest = _FEWEST_ROWS
     order = 80  # before anything that a step does with them
 
     def __init__(
@@ -60,6 +62,9 @@ class Households(Groups):
     def reads(self) -> Sequence[str]:
         return ["birth", *self._together]
 
+    def _bind(self, model: Model) -> Households:
+        return self.replace(_fewest=_FEWEST_MIXED if model._mixed else _FEWEST_ROWS)
+
     def _verify(self, model: Model) -> None:
         for column in map(model._column, self._together):
             if column.dtype is float or column.link or column == SEX:
@@ -68,7 +73,7 @@ class Households(Groups):
 
     def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
         share = _FIRST * (used[self.name] <= 1) + _YEARLY * days / YEAR
-        return {self.name: max(snug(used[self.name] + share * used["people"]), _FEWEST_ROWS)}
+        return {self.name: max(snug(used[self.name] + share * used["people"]), self._fewest)}
 
     def step(self, ctx: Context) -> Context:
         return when(self._rounds.in_step(ctx), self._regroup, in_order(ctx))

@@ -37,7 +37,9 @@ def _changes(entry: Entry, reader: Reader) -> list[Any]:
             found.append(reader.read(item, Component))
             continue
         for key, member in item.as_mapping("a component, or `PATH: VALUE`").items():
-            if key in reader._catalogue or (key.isidentifier() and key[0].isupper() and key[1:2].islower()):
+            if key in reader._catalogue or (
+                key.isidentifier() and key[0].isupper() and key[1:2].islower()
+            ):
                 found.append(reader.read(replace(item, value={key: member}), Component))
             else:
                 found.append({key: reader.read(member, UNANNOTATED)})
@@ -55,6 +57,8 @@ def _draws(entry: Entry, reader: Reader, inputs: Inputs) -> dict[str, list[Any]]
             return reader.read(word, UNANNOTATED)
 
         columns = table.frame.items()
-        return {str(name): [value(*each) for each in enumerate(own.tolist())] for name, own in columns}
+        return {
+            str(name): [value(*each) for each in enumerate(own.tolist())] for name, own in columns
+        }
     lists = {name: column.as_list() for name, column in entry.as_mapping().items()}
     return {name: [reader.read(item, UNANNOTATED) for item in own] for name, own in lists.items()}

@@ -76,7 +76,10 @@ def _members(value: Any, held: bool) -> list[Any]:
     if hasattr(value, "to_numpy"):  # pandas
         index = [np.asarray(value.index)] if hasattr(value, "index") else []
         is_frame = hasattr(value, "columns")
-        return [*index, {n: c.to_numpy() for n, c in value.items()} if is_frame else value.to_numpy()]
+        return [
+            *index,
+            {n: c.to_numpy() for n, c in value.items()} if is_frame else value.to_numpy(),
+        ]
     if isinstance(value, Mapping):
         return [each for pair in value.items() for each in pair]
     if isinstance(value, set | frozenset):
@@ -85,7 +88,9 @@ def _members(value: Any, held: bool) -> list[Any]:
         return list(value)
     if isinstance(value, PurePath):
         return [value.name]  # its folder may move
-    if isinstance(value, type | CodeType | ModuleType) or (callable(value) and not isinstance(value, Made)):
+    if isinstance(value, type | CodeType | ModuleType) or (
+        callable(value) and not isinstance(value, Made)
+    ):
         return _code(value)
     if dataclasses.is_dataclass(value):
         fields = ((f, getattr(value, f.name)) for f in dataclasses.fields(value))
@@ -107,7 +112,9 @@ def _code(value: Any) -> list[Any]:
         return [name]
     if isinstance(value, type):
         own = (vars(base).items() for base in value.__mro__ if not _is_library(base))
-        parts = [(n, getattr(v, "fget", getattr(v, "__func__", v))) for some in own for n, v in some]
+        parts = [
+            (n, getattr(v, "fget", getattr(v, "__func__", v))) for some in own for n, v in some
+        ]
         return [name, [(n, v) for n, v in parts if n in ("__init__", "__call__") or n[:2] != "__"]]
     if not isinstance(value, FunctionType):
         return [type(value), sorted(getattr(value, "__dict__", {}).items())]
@@ -123,4 +130,6 @@ def _is_library(value: Any) -> bool:
 def _names(code: CodeType) -> list[str]:
     """The globals that it reads."""
     own = [i.argval for i in dis.get_instructions(code) if i.opname == "LOAD_GLOBAL"]
-    return own + [n for inner in code.co_consts if isinstance(inner, CodeType) for n in _names(inner)]
+    return own + [
+        n for inner in code.co_consts if isinstance(inner, CodeType) for n in _names(inner)
+    ]

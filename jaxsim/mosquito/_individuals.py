@@ -199,7 +199,7 @@ class Individuals(Counted):
     def _counted(self, ctx: Context) -> Context:
         if not self._nets:
             return ctx
-        ctx = self._keep(ctx, weights=self._weights(ctx))
+        ctx = ctx._with_entries(self.name, weights=self._weights(ctx))
         averted = parts(ctx.model, BedNets)[0]._averted(ctx)
         message = "nets that people hold differ between patches. Give one value of each parameter"
         return ctx.fail(averted != averted.max(), message)

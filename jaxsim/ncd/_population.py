@@ -137,7 +137,9 @@ class Population(Part):
         }
         return {name: max(snug(size), 2**16) for name, size in sizes.items()}
 
-    def _in_chunk(self, chunk: int, chunks: int, everyone: Columns, start: float, model: Model) -> Population:
+    def _in_chunk(
+        self, chunk: int, chunks: int, everyone: Columns, start: float, model: Model
+    ) -> Population:
         """It brings its share of the entrants that `everyone` would."""
         if not self._entrants or not everyone.keys() & {"age", "birth"}:
             return self
