@@ -19,11 +19,11 @@ from jaxsim.core import InputError, Model, Result, SimulationError
 from jaxsim.core._compile import make_room_for_code
 from jaxsim.core._likelihood import LOG_RATIO, stacked
 from jaxsim.core._memory import run_bytes, runs_that_fit
-from jaxsim.core._segments import Course
-from jaxsim.core._workers import Workers, checked_client
 from jaxsim.core._mistakes import explained
 from jaxsim.core._model import is_shipped
+from jaxsim.core._segments import Course
 from jaxsim.core._state import FAULTS, seed_words
+from jaxsim.core._workers import Workers, checked_client
 
 _LANES, _CELLS = 512, 2**16  # at most, in one call: runs, and the cells of their outputs
 MAX_SEED = 2**21

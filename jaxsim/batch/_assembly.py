@@ -79,7 +79,7 @@ class Assembly:
                 kind = self._variables.get(name, (0, 0, values.dtype))[2]
                 self._variables[name] = (axes, attrs, np.result_type(kind, values.dtype))
                 self._filled[name] = self._filled.get(name, 0) + values.size
-        self.whole = have.all(-1)
+        self.whole: Any = have.all(-1)
         end[~self.whole], ended_by[~self.whole] = np.nan, UNFINISHED
         error = np.full(self.shape[:3], "", object)
         for run, text in errors.items():

@@ -7,7 +7,7 @@ import json
 from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,13 +19,17 @@ from jaxsim.batch._design import AXES
 from jaxsim.batch._store import Folder, Memory
 from jaxsim.batch._tables import as_categories, frames, read_table
 from jaxsim.core import InputError
+from jaxsim.core._display import Summarised
 from jaxsim.core._errors import did_you_mean
 from jaxsim.io._formats import check_format
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _FACTS = ("end", "ended_by", "error")
 
 
-class Batch:
+class Batch(Summarised):
     """The runs of `batch.run`, or of `Batch.open`. `batch["deaths"]` is one of its series.
 
     Attributes:
@@ -151,18 +155,25 @@ class Batch:
             found[name] = each.quantile(levels, over, skipna=skips, keep_attrs=True).where(kept)
         return xr.Dataset(found, attrs=self.series.attrs)
 
+    def plot(self, *names: str, level: float = 0.9) -> Figure:
+        """Each scenario's median over draws and seeds, within a central interval."""
+        from jaxsim.core._drawing import series
+
+        return series(self.series, *names, level=level)
+
     def _with(self, outputs: dict[str, xr.DataArray], facts: xr.Dataset) -> Batch:
         own = {name: facts[name] for name in _FACTS if name in facts}
         return Batch(xr.Dataset(outputs | own, attrs=self.series.attrs), {})
 
-    def _summary(self) -> dict[str, str]:
+    def _summary(self) -> tuple[str, dict[str, str]]:
         sizes, lost = self.series.sizes, int(self._lost.sum())
-        rows = {"runs": " x ".join(f"{sizes[a]:,} {a}{'s' * (sizes[a] != 1)}" for a in self._axes)}
+        runs = " x ".join(f"{sizes[a]:,} {a}{'s' * (sizes[a] != 1)}" for a in self._axes)
+        rows = {}
         if "scenario" in self._axes:
             rows["scenarios"] = ", ".join(self.series["scenario"].values)
         rows |= {"outputs": ", ".join(self._outputs), "tables": ", ".join(self.tables)}
         rows["without a result"] = f"{lost:,}; see `failures`" * bool(lost)
-        return {name: text for name, text in rows.items() if text}
+        return f"Batch of {runs}", {name: text for name, text in rows.items() if text}
 
 
 class _Stored:

@@ -31,7 +31,7 @@ def branched(place: Place, course: Course) -> Place:
 
 
 def check_branches(design: Design) -> None:
-    """A branch keeps the run-in's state and plans, so say where a scenario would have had others."""
+    """A branch keeps the run-in's state and plans, so say where a scenario would have others."""
     if not design.pause or len(design.scenarios) < 2:
         return
     rows: dict[str, int] = {}

@@ -13,7 +13,6 @@ import numpy as np
 
 from jaxsim.batch._changes import Draws, Scenario, changed, has_path, scenarios_of
 from jaxsim.core import Component, Duration, InputError, Model
-from jaxsim.core._column import listed
 from jaxsim.core._errors import did_you_mean
 from jaxsim.core._segments import Course, segments_of, steps_in
 from jaxsim.core._setup import MAX_SEED

@@ -14,6 +14,10 @@ from jaxsim.batch._store import Memory
 from jaxsim.core._extras import extra
 
 FORMATS = ("csv", "parquet")
+# Earlier versions of pandas lose the last digit unless asked not to.
+_EXACT: Any = {"float_precision": "round_trip"}
+if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1):
+    _EXACT = {}
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -81,7 +85,7 @@ def read_table(path: Path, texts: list[str]) -> pd.DataFrame:
         dtype=dict.fromkeys(texts, str),
         keep_default_na=False,
         na_values={name: [""] for name in names if name not in texts},
-        float_precision="round_trip",
+        **_EXACT,
     )
     return as_categories(frame.assign(**{n: frame[n].str.removeprefix("'") for n in texts}))
 

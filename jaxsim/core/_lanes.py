@@ -13,8 +13,16 @@ from jax import Array
 
 from jaxsim.core._compile import Program
 from jaxsim.core._context import Context
-from jaxsim.core._loop import BEGUN, CHUNK_SECONDS, Place, Records, chunk_of_steps, most_stops
-from jaxsim.core._loop import resumed, stops_of
+from jaxsim.core._loop import (
+    BEGUN,
+    CHUNK_SECONDS,
+    Place,
+    Records,
+    chunk_of_steps,
+    most_stops,
+    resumed,
+    stops_of,
+)
 from jaxsim.core._model import Model
 from jaxsim.core._segments import Course
 from jaxsim.core._setup import Setup
