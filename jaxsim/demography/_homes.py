@@ -41,7 +41,6 @@ class Households(Groups):
     """
 
     static = ("_together", "_fewest")
-    _fewest = _FEWEST_ROWS
     order = 80  # before anything that a step does with them
 
     def __init__(
@@ -53,6 +52,7 @@ class Households(Groups):
         together: str | Sequence[str] = (),
     ) -> None:
         super().__init__(name, inherited=True)
+        self._fewest = _FEWEST_ROWS
         self._leaving_age = in_days(leaving_age, "Households(leaving_age=)", least=0)
         self._rounds, self._together = Timetable("Households", None, every, None), listed(together)
 

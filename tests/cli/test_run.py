@@ -54,7 +54,12 @@ def test_bad_input_gives_one_line_and_changes_nothing(folder, capsys, arguments,
 @pytest.mark.slow
 def test_a_result_holds_its_runs_and_sources(folder, capsys):
     (folder / "model.nc").write_text("earlier")
-    assert command("run", "model.yaml", "--seeds", "7,3,7", "--people", "--keep", "moves", "--overwrite") == 0
+    assert (
+        command(
+            "run", "model.yaml", "--seeds", "7,3,7", "--people", "--keep", "moves", "--overwrite"
+        )
+        == 0
+    )
     series, result = xr.load_dataset("model.nc"), ModelFile("model.yaml").simulate(3)
     assert series["seed"].values.tolist() == [7, 3]
     xr.testing.assert_equal(

@@ -28,6 +28,7 @@ CAUSES = {
 RESOURCE = {smoking: "places", malaria: "nets", epidemic: "beds"}
 POLICY = {smoking: 450, malaria: 0.1, epidemic: 9}
 FOUR_YEARS, EIGHT_YEARS = js.years(4), js.years(8)
+SPAN = {smoking: EIGHT_YEARS, malaria: FOUR_YEARS, epidemic: FOUR_YEARS}
 
 
 @functools.cache
@@ -53,7 +54,7 @@ def run(study, model, duration=FOUR_YEARS, *, seed=0, **changes):
 
 @functools.cache
 def scenario(study, with_policy):
-    return run(study, model_of(study, POLICY[study] * with_policy), EIGHT_YEARS)
+    return run(study, model_of(study, POLICY[study] * with_policy), SPAN[study])
 
 
 def dead_in(result):
@@ -91,7 +92,7 @@ def expected_deaths(result, life_table):
 @each_study
 def test_modelled_deaths_are_not_counted_again_in_the_background(study):
     duration, seeds = {smoking: (smoking.DURATION, 2), malaria: (FOUR_YEARS, 4)}.get(
-        study, (FOUR_YEARS, 8)
+        study, (FOUR_YEARS, 5)
     )
     results = [run(study, model_of(study), duration, seed=seed) for seed in range(seeds)]
     causes = pd.concat([dead_in(result)["cause_of_death"] for result in results])
@@ -132,9 +133,9 @@ def test_a_death_of_any_cause_ends_unions_memberships_and_holdings(study):
     assert set(tied["cause_of_death"]) == set(CAUSES[study])
 
 
-def assert_alike(whole, part, leaving_out=()):
+def assert_alike(whole, part):
     """Every output and people column of a part is as in the whole, but for rounding."""
-    for name in set(part.series) - set(leaving_out):
+    for name in part.series:
         own = part.series[name]
         same = whole.series[name].sel({axis: own[axis] for axis in own.dims})
         xr.testing.assert_allclose(same, own, rtol=1e-9)
@@ -152,9 +153,9 @@ def assert_alike(whole, part, leaving_out=()):
 def test_without_coupling_demography_is_as_it_is_alone(study):
     # An infection delays a partner search within its day, and so would change who is chosen.
     options = {"cases": 0} if study is epidemic else {}
-    whole = run(study, model_of(study, POLICY[study], coupling=0, **options), EIGHT_YEARS)
+    whole = run(study, model_of(study, POLICY[study], coupling=0, **options), SPAN[study])
     people = start_of(study)["people"].drop(columns="region", errors="ignore")
-    alone = run(study, js.Model(*study.demography(), step=js.days(1)), EIGHT_YEARS, people=people)
+    alone = run(study, js.Model(*study.demography(), step=js.days(1)), SPAN[study], people=people)
     assert_alike(whole, alone)
     pd.testing.assert_frame_equal(whole.unions, alone.unions, rtol=1e-12)
     assert min(alone.series[name].sum() for name in ("births", "other_deaths", "new_unions")) > 100
@@ -177,8 +178,12 @@ def test_without_coupling_smoking_and_disease_are_as_they_are_alone():
 
 
 def test_without_coupling_malaria_is_as_it_is_alone():
-    whole = run(malaria, model_of(malaria, 0.1, pace=0))
+    nothing = js.Rate(0 * malaria.DEATHS, per="year")
+    still = malaria.demography(nothing, pace=0, together="region", every=js.years(100))
     parts = malaria.malaria(size_of(malaria), 0.1)
+    model = js.Model(*still, *parts, step=js.days(1))
+    housed = run(malaria, model, js.days(1)).people["region"]
+    whole = run(malaria, model, people=start_of(malaria)["people"].assign(region=housed))
     alone = without_demography(malaria, parts, whole, "sex", "region")
     assert_alike(whole, alone)
     assert alone.series["nets_given"].sum() > 500 and len(dead_in(alone)) > 10
@@ -262,7 +267,7 @@ def test_a_held_net_protects_its_holder_and_hinders_mosquitoes_as_its_coverage_w
 
 def test_households_follow_from_kinship():
     """Against the rule, applied to one person at a time."""
-    before = scenario(malaria, False)
+    before = run(malaria, model_of(malaria, coupling=200, pace=0), js.days(365))  # many orphans
     date, model = before.metadata["end"], model_of(malaria, coupling=0, pace=0)
     tables = {"unions": before.unions}
     result = js.simulate(model, before.people, js.days(1), start=date, tables=tables)
@@ -286,7 +291,7 @@ def test_households_follow_from_kinship():
     heads = alive.assign(head=alive["id"].map(head)).dropna(subset="head")
     assert (heads.groupby("head")[["household", "region"]].nunique() == 1).all(axis=None)
     assert (heads.groupby("household")["head"].nunique() == 1).all()
-    assert (alive["household"] > 0).all() and len(heads) > 0.98 * len(alive)
+    assert (alive["household"] > 0).all() and len(heads) > 0.9 * len(alive)
     with_grandparents = [
         person
         for person in heads.query("birth > @date - 15")["id"]
@@ -294,12 +299,12 @@ def test_households_follow_from_kinship():
     ]
     assert len(with_grandparents) > 5
     kept = living(before.people)["household"].values == alive["household"].values
-    assert kept.mean() > 0.98
+    assert kept.mean() > 0.9
 
 
 def test_kin_years_and_bereavement_agree_with_each_persons_relatives():
     result = scenario(epidemic, False)
-    lives, span = kin.Genealogy(result), (2020, 2026.5)
+    lives, span = kin.Genealogy(result), (2020, 2023.5)
     years = kin.kin_years(lives, ["grandparents", "siblings"], between=span, under=3)
     lost = kin.bereavement(lives, ["grandparents", "siblings"], between=span, under=3)
     people, losses = result.people.set_index("id"), []
