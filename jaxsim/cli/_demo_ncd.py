@@ -59,6 +59,7 @@ def run_demo(out: Path, seed: int) -> str:
             f"{_spread(prevented.sel(disease=name, year=YEARS[1])):>38}"
             for name in DISEASES
         ),
+        "A negative number is more cases: people who live longer have more years at risk.",
         "",
     ]
     last = {"scenario": POLICY, "year": YEARS[1], "sex": "male"}

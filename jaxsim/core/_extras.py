@@ -23,5 +23,6 @@ def extra(module: str) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         name = _EXTRAS[module.partition(".")[0]]
-        remedy = f"In your clone of jaxsim, run: pip install '.[{name}]' (jaxsim-microsim[{name}])"
+        remedy = f"In a clone, run pip install '.[{name}]'; "
+        remedy += f"or else pip install 'jaxsim-microsim[{name}] @ git+URL'"
         raise InputError(module, f"it cannot be imported ({error})", remedy) from None

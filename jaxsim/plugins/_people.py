@@ -44,6 +44,10 @@ class Properties(Extension):
         self.name = name
         self._own(columns, shares or {}, "Properties")
 
+    @property
+    def independent(self) -> bool:  # type: ignore[override]
+        return not self.outputs()  # those of regions are no sums over people
+
     def _own(self, columns: Sequence[Column], shares: Mapping[str, Any], where: str) -> None:
         labelled = {column.name: column for column in columns if column.labels}
         self._shares: dict[str, Any] = {}

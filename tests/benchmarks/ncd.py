@@ -18,6 +18,7 @@ DATA = HERE.parents[2] / "shared" / "ncd" / "data"
 CASES = {
     "simple_100k": ("jaxsim", 100_000, 100_000, ""),
     "simple_1m": ("jaxsim", 1_000_000, 1_000_000, "5 times"),
+    "simple_1m_2_chunks": ("chunks", 1_000_000, 1_000_000, ""),
     "japan": ("japan", 200_000, 1_000_000, "at least 0.5"),
 }
 SPREAD = np.array([8.0, 0.5])  # above the sd of one person's years lived, and of their surviving

@@ -47,10 +47,19 @@ def simple_model():
 
 
 def _totals(result):
-    return int(result.series["person_years"].sum()), int(result.series["population"][-1])
+    return int(result.series["person_years"].sum()), int(result.series["population"].squeeze()[-1])
 
 
-def with_jaxsim(size):
+def with_chunks(size):
+    """The same runs, split over two cores."""
+    from jaxsim import batch
+    from jaxsim.cli._runtime import use_one_thread
+
+    use_one_thread()
+    return with_jaxsim(size, lambda *given, seed: batch.run(*given, seeds=[seed], chunks=2))
+
+
+def with_jaxsim(size, simulate=None):
     import jaxsim as js
 
     model = simple_model()
@@ -60,7 +69,7 @@ def with_jaxsim(size):
             "age": np.random.default_rng(seed).integers(30, 70, size),
             "sex": np.arange(size) % 2,
         }
-        return _totals(js.simulate(model, people, js.years(YEARS), seed=seed))
+        return _totals((simulate or js.simulate)(model, people, js.years(YEARS), seed=seed))
 
     return run
 
