@@ -210,8 +210,8 @@ class Model(Node, Summarised):
         declared = [("the engine", engine), ("Model(columns=)", list(given))]
         declared += [(f"component '{c.name}'", list(c.columns())) for c in self.components]
         owners: dict[str, tuple[str, Column]] = {}
-        for owner, columns in declared:
-            for column in columns:
+        for owner, own in declared:
+            for column in own:
                 if column.name in _RESERVED:
                     raise InputError(owner, f"the name '{column.name}' is reserved", "Rename it")
                 first, same = owners.setdefault(column.name, (owner, column))
