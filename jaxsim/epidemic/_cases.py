@@ -17,7 +17,7 @@ from jaxsim.core._select import first_by
 from jaxsim.core._strata import Among, Strata
 from jaxsim.core._timed import Timed
 from jaxsim.core._units import number, whole
-from jaxsim.epidemic._disease import DEFAULT, Disease, named
+from jaxsim.epidemic._disease import DEFAULT, IMMIGRATED, Disease, named
 
 
 class _Seeding(Extension):
@@ -35,7 +35,8 @@ class _Seeding(Extension):
 
     def _candidates(self, ctx: Context) -> Array:
         everyone = ctx.people.all()
-        return ctx.plugin(self._disease)._is_susceptible(everyone) & self._among.passes(everyone)
+        found = ctx.plugin(self._disease)._is_susceptible(everyone) & self._among.passes(everyone)
+        return found & ~(everyone[IMMIGRATED] > ctx.time) if IMMIGRATED in everyone else found
 
     def _seeded(self, ctx: Context, candidates: Array, cases: Array) -> Context:
         def lot(index: int) -> Array:

@@ -39,6 +39,7 @@ from jaxsim.epidemic._graph import check_reachable, check_roles
 from jaxsim.epidemic._transition import Transition
 
 DEFAULT = "state"
+IMMIGRATED = "immigrated"  # the column of dates of arrival, in a model with immigration
 
 
 def named(disease: str, word: str) -> str:

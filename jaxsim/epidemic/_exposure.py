@@ -22,6 +22,7 @@ from jaxsim.core._component import Extension
 from jaxsim.core._factors import Multiplier
 from jaxsim.core._likelihood import unscored, weighed
 from jaxsim.core._race import earliest, is_listed, is_now, retimed
+from jaxsim.epidemic._disease import IMMIGRATED
 from jaxsim.epidemic._ledger import MAX_WEIGHT, Ledger, counted, part, uncounted
 from jaxsim.epidemic._policy import policy_factor
 from jaxsim.epidemic._routes import Route
@@ -71,6 +72,13 @@ class Exposing(Extension):
     def _rest(self, ctx: Context, time: Array) -> Array:
         """The days from `time` to then."""
         return jnp.clip(self._until(ctx) - time, 0, ctx.model.step)
+
+    def _stay(self, ctx: Context, people: Rows, cut: Any = lambda column: column) -> Array:
+        """The days from now to then for which each is here. Immigrants enter the table early, at
+        the start of the step in which they arrive."""
+        if IMMIGRATED not in people:
+            return self._rest(ctx, ctx.time)
+        return self._rest(ctx, jnp.fmax(ctx.time, cut(people[IMMIGRATED])))
 
     def _held(self, people: Rows) -> Pools:
         return [[people[name] for name in self._pool_columns(route)] for route in self._routes]
@@ -142,17 +150,17 @@ class Exposing(Extension):
         name, listed = self._own("left"), ctx.agenda.due.lengths[0] * again
 
         def charge(ctx: Context) -> Context:
-            everyone, rest = ctx.people.all(), jnp.float32(self._rest(ctx, ctx.time))
-
+            everyone = ctx.people.all()
             ctx = self._weighed(
                 ctx,
                 self._held(everyone),
-                lambda: self._exposed(everyone) * everyone.alive * self._rest(ctx, ctx.time),
+                lambda: self._exposed(everyone) * everyone.alive * self._stay(ctx, everyone),
                 changes,
             )
 
             def stretch(carry: tuple[Array, Array], cut: Any, first: Array) -> tuple[Array, Array]:
                 pools = [[cut(pool) for pool in own] for own in self._held(everyone)]
+                rest = jnp.float32(self._stay(ctx, everyone, cut))
                 left = lax.optimization_barrier(
                     cut(carry[0]) - self._force(ctx, pools, changes) * rest
                 )
@@ -217,6 +225,9 @@ class Exposing(Extension):
         """Move people in the ledgers, and charge them at their new hazard from their change on."""
         step, ledgers = ctx.states[self.name]
         share = self._rest(ctx, people["_changed_at"]) / ctx.model.step
+        if IMMIGRATED in people:  # the step to come is charged for them from its start
+            absent = people[IMMIGRATED] - jnp.maximum(self._until(ctx), ctx.time)
+            share -= jnp.fmax(absent, 0) / ctx.model.step
         base = take(ctx.plugin(self._disease)._infectiousness, people[self._disease])
         ledgers = list(ledgers)
         values: dict[str, Array] = {}

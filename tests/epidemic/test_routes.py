@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import jaxsim as js
-from jaxsim.demography import Mortality
+from jaxsim.demography import Immigration, Mortality
 from jaxsim.epidemic import (
     SIR,
     ContactMatrix,
@@ -184,3 +184,18 @@ def test_routes_share_the_infections_and_compete_with_death():
     result = run(40_000, SIR(js.days(1)), spread, Mortality(daily(0.2)), days=100, step=5)
     water, food = result.series["infections"].sum("time").values
     assert_counts([water, food, 40_000 - water - food], [0.1, 0.3, 0.2])
+
+
+def test_immigrants_catch_and_spread_it_only_from_their_arrival():
+    flows = [[[2000, 0]], [[200, 0]]]
+    arrivals = js.Rate(flows, per="day", state=["S", "I"], sex=["female"], age=[20, 30])
+    disease = Disease(infection={"S": "R"}, infectious="I", states=["S", "I", "R"])
+    founders = {"age": np.full(20_000, 30), "sex": np.zeros(20_000, int)}
+    parts = disease, Transmission(Mixing(daily(3))), Immigration(arrivals)
+    people = run(founders, *parts, days=10, step=10).people
+    stay = (10 - people["immigrated"]).fillna(10)
+    force = 3 * stay[people["state"] == "I"].sum() / 10 / len(people)
+    for group in (people["immigrated"].isna(), people["immigrated"].notna()):
+        exposed = group & (people["state"] != "I")
+        assert_share(people["state"][exposed] == "R", -np.expm1(-force * stay[exposed]).mean())
+    assert not (people["state_since"] < people["immigrated"]).any()
