@@ -46,7 +46,8 @@ def compare(
     Args:
         people: as for `simulate`: a number, with a `Population`, or a table.
         years: the first and the last, both included.
-        scenarios: by name, any of `Change`, `HeldAt` and `Prevention`, which apply in order.
+        scenarios: by name, any of `Change`, `HeldAt` and `Prevention`, which apply in order,
+            after any that the model has.
         draws: how many seeds, counting from `seed`. Each has its own parameters and people.
         standard: as for `Burden`.
         paired: if false, scenarios share parameters and risk factors but not their luck.

@@ -50,6 +50,11 @@ class Intervention(Part):
         self._among = Criteria(among, self._at("among"))
         self._uptake = numbers(uptake, self._at("uptake"), 0, 1)
 
+    @property
+    def order(self) -> int:  # type: ignore[override]
+        """A scenario's, which `_behind_switch` renames, come after the model's own."""
+        return Part.order if self.name == self._stream else Part.order + 1
+
     def _behind_switch(self, scenario: str, position: int, on: bool) -> Intervention:
         """As one of a scenario's, in a model that has those of every scenario."""
         return self.replace(name=f"{scenario} {position:03d}", _on=np.array(on))
@@ -108,7 +113,8 @@ class Change(Intervention):
         ages: the youngest and the oldest.
         among: tests that people must pass, such as {"smoking": "current", "sbp": ">= 140"}.
         uptake: the share of them whom it reaches. A larger share holds the smaller one's people.
-        name: keys who takes it up.
+        name: keys who takes it up. A model's own changes apply in order of name, and then a
+            scenario's in the order given.
         reads: the other columns that a function `to` uses.
 
     >>> less_salt = Change("sbp", add=-3, start=2025)

@@ -9,6 +9,7 @@ import jaxsim as js
 from jaxsim import ncd
 from jaxsim.ncd import Change, RelativeRisk, Tabulated
 from jaxsim.ncd._compare import _variants
+from jaxsim.ncd._part import parts_of
 from tests.ncd.making import SEXES, model_of, yearly
 
 SIZE, YEARS, AGES = 60_000, (2020, 2034), np.arange(50, 60)
@@ -158,3 +159,10 @@ def test_capacity_changes_no_life(model):
     assert small.capacity != large.capacity
     pd.testing.assert_frame_equal(small.people, large.people, check_exact=True)
     xr.testing.assert_allclose(small.series, large.series, rtol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["a cap", "the cap"])
+def test_a_scenario_acts_after_the_models_own_changes_whatever_its_name(name):
+    model = model_of(ncd.RiskFactor("sbp", ncd.Normal(140, 15)), Change("sbp", add=10))
+    variant = _variants(model, {name: Change("sbp", at_most=140)}, paired=True)[name]
+    assert [list(change._steps) for change in parts_of(variant, Change)] == [["add"], ["at_most"]]
