@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from jaxsim.core import Context, Model, Output, Rows
 from jaxsim.core._arrays import add_at, lanes, rows
-from jaxsim.core._causes import AGED_OUT, CAUSE
+from jaxsim.core._causes import CAUSE, NOT_DEATHS
 from jaxsim.core._column import SEX
 from jaxsim.core._component import Amount
 from jaxsim.core._single import chance_of
@@ -35,10 +35,11 @@ Entry = tuple[str, int | None, str]  # a column, its code or None for any but 0,
 
 def is_counted_death(people: Rows) -> Array:
     """Which of those who have just left were being followed, and neither aged out nor emigrated."""
-    can_age_out = CAUSE in people and AGED_OUT in people.column(CAUSE).labels
-    aged_out = people.has(CAUSE, AGED_OUT) if can_age_out else False
-    stayed = jnp.isnan(people["emigrated"]) if "emigrated" in people else True
-    return (people.index > 0) & (people[CELL] > 0) & ~jnp.asarray(aged_out) & stayed
+    counted = (people.index > 0) & (people[CELL] > 0)
+    for way in NOT_DEATHS:
+        if CAUSE in people and way in people.column(CAUSE).labels:
+            counted &= ~people.has(CAUSE, way)
+    return counted & jnp.isnan(people["emigrated"]) if "emigrated" in people else counted
 
 
 @dataclass(frozen=True)
