@@ -246,8 +246,8 @@ class Individuals(Counted):
         def near(people: Rows) -> Array:
             """Only the few whose number is below the highest hazard anywhere need a closer look."""
             status, weight = people["infection"], self._weight(ctx, people)
-            weight = weight if exposure is None else weight * exposure.max()
-            highest = bites._most_on(weight) * self._factors[1].of(people)
+            at_home = 1.0 if exposure is None else exposure.max()
+            highest = bites._most_on(weight, at_home) * self._factors[1].of(people)
             highest = jnp.where(
                 status == SUSCEPTIBLE, highest, jnp.where(status == INFECTED, most[0], most[1])
             )
@@ -266,9 +266,10 @@ class Individuals(Counted):
             people = ctx.people[who]
             status, stratum = people["infection"], self._stratum(people)
             weight = self._weight(ctx, people)
+            at_home: Any = 1.0
             if self._nets:
-                weight *= take(exposure, stratum, (people[self._nets] > 0).astype(jnp.int32))
-            force = bites._force_on(stratum, weight) * self._factors[1].of(people)
+                at_home = take(exposure, stratum, (people[self._nets] > 0).astype(jnp.int32))
+            force = bites._force_on(stratum, weight, at_home) * self._factors[1].of(people)
             hazard = jnp.where(status == SUSCEPTIBLE, force, take(ends, stratum, status - 1))
             message = "a multiplier of infection is negative or missing. Correct its column"
             ctx = ctx.fail(people.alive & jnp.isnan(hazard), message, people["_id"])

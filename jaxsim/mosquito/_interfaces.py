@@ -60,22 +60,22 @@ class Bites:
         """[strata] the force of infection per day, with uneven exposure and travel."""
         return self._force(lambda values: values, 1.0)
 
-    def _force_on(self, stratum: Array, weight: Array) -> Array:
-        """The force on people who each have a biting weight of their own."""
-        return self._force(
-            lambda v: take(v, stratum), weight * take(share(1, self._weight), stratum)
-        )
+    def _force_on(self, stratum: Array, weight: Array, at_home: ArrayLike = 1.0) -> Array:
+        """The force on people who each have a biting weight of their own. `at_home` multiplies
+        their bites in the landscape, and not those of travel."""
+        relative = weight * take(share(1, self._weight), stratum)
+        return self._force(lambda values: take(values, stratum), relative, at_home)
 
-    def _most_on(self, weight: Array) -> Array:
+    def _most_on(self, weight: Array, at_home: ArrayLike = 1.0) -> Array:
         """An upper bound on that, whatever their strata."""
-        return self._force(jnp.max, weight * share(1, self._weight).max())
+        return self._force(jnp.max, weight * share(1, self._weight).max(), at_home)
 
-    def _force(self, own: Any, relative: ArrayLike) -> Array:
+    def _force(self, own: Any, relative: ArrayLike, at_home: ArrayLike = 1.0) -> Array:
         def infecting(bites: Array) -> Array:
             size = None if self._evenness is None else own(self._evenness)
             return bites if size is None else size * jnp.log1p(bites / size)
 
-        force = infecting(relative * own(self._chance * self.eir))
+        force = infecting(relative * at_home * own(self._chance * self.eir))
         if self._away is not None:
             force += own(self._away[0]) + infecting(relative * own(self._chance * self._away[1]))
         return force

@@ -118,3 +118,15 @@ def test_a_home_outside_the_landscape_is_refused():
         run(model(mq.Individuals(), patches=2), 1, {"home": [0, 2]})
     with pytest.raises(js.InputError, match="column 'region' are not the landscape's strata"):
         model(mq.Individuals(home="region"), Regions(["a", "b"]), patches=["a", "c"])
+
+
+def test_held_nets_leave_the_bites_of_travel_alone():
+    parts = mq.AquaticTrace(0), ross(adults=0), mq.Bloodmeal(), mq.Individuals(infection_chance=1)
+    away = mq.Travel(time_away=0.1, eir_away=daily(1))
+    nets = js.Column("nets", default=0)
+    village = js.Model(
+        mq.Landscape(), *parts, away, mq.BedNets("nets"), columns=[nets], step=js.days(1)
+    )
+    people = js.simulate(village, {"nets": np.arange(8000) % 2}, js.days(1)).people
+    for _, group in people.groupby("nets"):
+        assert_share(group["infection"] == "infected", -np.expm1(-0.1))
