@@ -10,6 +10,7 @@ from jaxsim.epidemic import (
     SIR,
     ContactMatrix,
     Disease,
+    ImportedCases,
     InGroups,
     InitialCases,
     InRegions,
@@ -191,7 +192,8 @@ def test_immigrants_catch_and_spread_it_only_from_their_arrival():
     arrivals = js.Rate(flows, per="day", state=["S", "I"], sex=["female"], age=[20, 30])
     disease = Disease(infection={"S": "R"}, infectious="I", states=["S", "I", "R"])
     founders = {"age": np.full(20_000, 30), "sex": np.zeros(20_000, int)}
-    parts = disease, Transmission(Mixing(daily(3))), Immigration(arrivals)
+    too_soon = ImportedCases(100, among={"sex": "female"})
+    parts = disease, Transmission(Mixing(daily(3))), Immigration(arrivals), too_soon
     people = run(founders, *parts, days=10, step=10).people
     stay = (10 - people["immigrated"]).fillna(10)
     force = 3 * stay[people["state"] == "I"].sum() / 10 / len(people)

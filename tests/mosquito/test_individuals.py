@@ -120,13 +120,9 @@ def test_a_home_outside_the_landscape_is_refused():
         model(mq.Individuals(home="region"), Regions(["a", "b"]), patches=["a", "c"])
 
 
-def test_held_nets_leave_the_bites_of_travel_alone():
-    parts = mq.AquaticTrace(0), ross(adults=0), mq.Bloodmeal(), mq.Individuals(infection_chance=1)
-    away = mq.Travel(time_away=0.1, eir_away=daily(1))
-    nets = js.Column("nets", default=0)
-    village = js.Model(
-        mq.Landscape(), *parts, away, mq.BedNets("nets"), columns=[nets], step=js.days(1)
-    )
-    people = js.simulate(village, {"nets": np.arange(8000) % 2}, js.days(1)).people
-    for _, group in people.groupby("nets"):
-        assert_share(group["infection"] == "infected", -np.expm1(-0.1))
+def test_a_held_net_scales_the_bites_at_home_and_not_those_of_travel(x64):
+    one = np.ones(1)
+    bites = mq.Bites(2 * one, one, one, None, (0 * one, 0.1 * one))
+    force = bites._force_on(np.zeros(2, np.int32), np.ones(2), np.array([1.9, 0.1]))
+    assert np.asarray(force) == pytest.approx([3.9, 0.3])
+    assert float(bites._most_on(np.float64(1), 1.9)) == pytest.approx(3.9)

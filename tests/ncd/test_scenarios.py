@@ -7,8 +7,10 @@ import xarray as xr
 
 import jaxsim as js
 from jaxsim import ncd
+from jaxsim.core._causes import CAUSE, cause_column
 from jaxsim.ncd import Change, RelativeRisk, Tabulated
 from jaxsim.ncd._compare import _variants
+from jaxsim.ncd._ledger import is_counted_death
 from jaxsim.ncd._part import parts_of
 from tests.ncd.making import SEXES, model_of, yearly
 
@@ -166,3 +168,20 @@ def test_a_scenario_acts_after_the_models_own_changes_whatever_its_name(name):
     model = model_of(ncd.RiskFactor("sbp", ncd.Normal(140, 15)), Change("sbp", add=10))
     variant = _variants(model, {name: Change("sbp", at_most=140)}, paired=True)[name]
     assert [list(change._steps) for change in parts_of(variant, Change)] == [["add"], ["at_most"]]
+
+
+def test_leaving_alive_is_no_death_whichever_component_names_it():
+    column = cause_column(["chd", "aged out", "emigration"])
+    labels = np.array(column.labels[1:])
+
+    class Leavers(dict):
+        index = np.arange(1, labels.size + 1)
+
+        def column(self, name):
+            return column
+
+        def has(self, name, label):
+            return labels == label
+
+    counted = is_counted_death(Leavers({CAUSE: Leavers.index, "_cell": Leavers.index}))
+    assert labels[counted].tolist() == ["chd", "unstated"]
