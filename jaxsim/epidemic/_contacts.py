@@ -128,6 +128,7 @@ class Network(Route):
 
     def _hazard(self, ctx: Context, infectious: Array, present: Array) -> Array:
         edges, met = ctx.tables[self.name].all(), jnp.zeros_like(infectious)
-        for one, other in [("source", "target"), ("target", "source")][: 2 - self._directed]:
+        forward, backward = ("source", "target"), ("target", "source")
+        for one, other in [forward] if self._directed else [forward, backward]:
             met = add_at(met, (edges[other],), take(infectious, edges[one]) * edges["weight"])
         return self._rate * met

@@ -173,7 +173,8 @@ class Disease(Extension):
         return [Shift(self._risk, self._draw, self._progress, reads, 60, (), self._next, raises)]
 
     def causes(self) -> Sequence[str]:
-        return ["disease" if self.name == DEFAULT else self.name] * self._removes
+        cause = "disease" if self.name == DEFAULT else self.name
+        return [cause] if self._fatal else []
 
     def handlers(self) -> Sequence[On]:
         fatal = On(Changed, self._die, immediate=True, name=self.name, new=self._fatal)

@@ -54,8 +54,10 @@ class Exposing(Extension):
     def columns(self) -> Sequence[Column]:
         columns: list[Column] = [DenseColumn(self._own("left"), float, default=np.inf)]
         # What was last known of each person, so that it can be taken back.
-        columns += [DenseColumn(self._own("susceptibility"), float, default=0)] * self._varies
-        columns += [Column(self._own("onset"), float, default=0)] * self._relapses
+        if self._varies:
+            columns.append(DenseColumn(self._own("susceptibility"), float, default=0))
+        if self._relapses:
+            columns.append(Column(self._own("onset"), float, default=0))
         for route in self._routes:
             columns += [Column(self._own("weight", route), default=0)]
             columns += [DenseColumn(name, default=0) for name in self._pool_columns(route)]

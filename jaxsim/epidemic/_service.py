@@ -274,7 +274,9 @@ class Service(Extension):
         people = ctx.people[change.who]
         was, now = self._among.passes(change._as_before(people)), self._among.passes(people)
         ctx = ctx._write(change.who * (now & ~was), change.time, **{self._eligible: change.time})
-        lapses = [WAITING, *[OVER] * self._for_episode, *[GIVEN, ACTIVE] * self._while_eligible]
+        lapses = [WAITING, OVER] if self._for_episode else [WAITING]
+        if self._while_eligible:
+            lapses += [GIVEN, ACTIVE]
         who = change.who * (~now & people.has(self.name, *lapses))
         no = jnp.array(False)
         return when(who.any(), lambda ctx: self._settle(ctx, who, change.time, NO, no, no), ctx)

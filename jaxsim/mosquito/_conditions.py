@@ -84,10 +84,12 @@ class Vector:
 
 
 class Conditions(NamedTuple):
-    """Attributes:
-    ctx: the run at that moment.
-    size, available: [strata] residents, and [patches] the availability of people.
-    onward: [strata] the infectiousness, summed over days, that an infectious bite leads to.
+    """A model's mosquitoes and people on one day.
+
+    Attributes:
+        ctx: the run at that moment.
+        size, available: [strata] residents, and [patches] the availability of people.
+        onward: [strata] the infectiousness, summed over days, that an infectious bite leads to.
     """
 
     ctx: Context

@@ -115,9 +115,11 @@ class BedNets(Rounds):
         """Today's coverage; and [patches] the shares in bed, repelled and killed."""
         strength, old = self._left(ctx, "decay"), self._repelled_old.today(ctx)
         repelled = old + (self._repelled.today(ctx) - old) * strength
-        coverage = self._coverage.today(ctx) * self._left(ctx, "retention")
         if self._held:
-            coverage = parts(ctx.model, Humans)[0]._covered(ctx) * self._left(ctx, "retention")
+            coverage = parts(ctx.model, Humans)[0]._covered(ctx)
+        else:
+            coverage = self._coverage.today(ctx)
+        coverage *= self._left(ctx, "retention")
         return coverage, self._in_bed.today(ctx), repelled, self._killed.today(ctx) * strength
 
     def _averted(self, ctx: Context) -> Array:

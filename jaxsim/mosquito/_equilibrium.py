@@ -175,7 +175,9 @@ class Equilibrium(Part):
         return high
 
     def _out_of_reach(self, why: str) -> InputError:
-        remedy = "Give another target" + ", such as one number" * (self._target._labels is not None)
+        remedy = "Give another target"
+        if self._target._labels is not None:
+            remedy += ", such as one number"
         return InputError(self._target._where, f"it cannot be held: {why}", remedy)
 
 

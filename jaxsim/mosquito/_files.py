@@ -64,9 +64,8 @@ class MicroMoB(Extension):
         if len({type(part)._slot for part in self.components}) < len(self.components):
             raise InputError("MicroMoB", "two of the files fill the same slot", "Keep one of them")
         kinds = {file.kind.replace("mosquito_RM", "adults").partition("_")[0] for file in read}
-        self.components += [Bloodmeal()] * (
-            "adults" in kinds and bool(kinds & {"humans", "visitor"})
-        )
+        if "adults" in kinds and kinds & {"humans", "visitor"}:
+            self.components.append(Bloodmeal())
 
     def _parts(self) -> Sequence[Component]:
         return self.components

@@ -20,11 +20,10 @@ from jaxsim.mosquito._control import BedNets
 from jaxsim.mosquito._humans import RECOVERY, Counted
 from jaxsim.mosquito._interfaces import Bites, Residents
 from jaxsim.mosquito._part import parts
-from jaxsim.mosquito._varying import chance, per_day, share, within_a_day
+from jaxsim.mosquito._varying import NEVER, chance, per_day, share, within_a_day
 
 SUSCEPTIBLE, INFECTED, PROTECTED = range(3)
 _SCALABLE = ("humans.biting_weight", "humans.susceptibility", "humans.infectiousness")
-_NEVER = Rate(0, per="day")
 
 
 class Individuals(Counted):
@@ -67,18 +66,15 @@ class Individuals(Counted):
     ) -> None:
         super().__init__(time_at_risk=time_at_risk, infection_chance=infection_chance)
         at = self._at
-        self.stochastic, self._immune, self._wanes = (
-            True,
-            self._switch("immune", immune),
-            waning is not None,
-        )
+        self.stochastic, self._immune = True, self._switch("immune", immune)
+        self._wanes = waning is not None
         self._home, self._own_home = str(home), None
         self._nets: str | None = None  # the column of the nets that people hold
         self._by_age = None if biting_by_age is None else _bands(biting_by_age, at("biting_by_age"))
         self._factors = [Multiplier(given, at("biting_weight")) for given in (biting_weight, 1, 1)]
         self._prevalence = chance(prevalence, at("prevalence"), "stratum")
         self._recovery = per_day(recovery, at("recovery"), "stratum", certain=True)
-        self._waning = per_day(waning or _NEVER, at("waning"), "stratum", certain=True)
+        self._waning = per_day(waning or NEVER, at("waning"), "stratum", certain=True)
         self._treatment = chance(treated, at("treated"), "stratum")
         self._infectiousness = chance(infectiousness, at("infectiousness"), "stratum")
 
@@ -111,8 +107,10 @@ class Individuals(Counted):
         return [self._status, *([] if self._own_home is None else [self._own_home])]
 
     def reads(self) -> Sequence[str]:
-        factors = (name for factor in self._factors for name in factor.reads)
-        return [*factors, *([] if self._by_age is None else ["birth"]), *filter(None, [self._nets])]
+        names = [name for factor in self._factors for name in factor.reads]
+        if self._by_age is not None:
+            names.append("birth")
+        return [*names, self._nets] if self._nets else names
 
     def _scanned(self) -> Sequence[str]:
         return [self._home, "infection", *self.reads()]
@@ -125,12 +123,10 @@ class Individuals(Counted):
             refuse("people", lost, f"{self._home} is {{v}}", remedy, v=people[self._home])
 
     def state(self, capacity: Mapping[str, int]) -> Any:
-        weights = {"weights": self._zeros("stratum", 2, 2)} if self._nets else {}
-        return (
-            super().state(capacity)
-            | weights
-            | {"counts": self._zeros("stratum", 3).astype(np.int32)}
-        )
+        state = super().state(capacity) | {"counts": self._zeros("stratum", 3).astype(np.int32)}
+        if self._nets:
+            state["weights"] = self._zeros("stratum", 2, 2)
+        return state
 
     def _stratum(self, people: Rows) -> Array:
         column = people.column(self._home)

@@ -47,9 +47,9 @@ class Matrix(Node):
     def _order(self, names: Any) -> tuple[str, str]:
         """The names of the axes that it goes from and to."""
         source, target = self.axes
-        pairs = [("from", "to"), (f"from_{source}", f"to_{target}")] + [self.axes] * (
-            source != target
-        )
+        pairs = [("from", "to"), (f"from_{source}", f"to_{target}")]
+        if source != target:
+            pairs.append(self.axes)
         for pair in pairs:
             if sorted(pair) == sorted(names):
                 return pair
@@ -109,7 +109,8 @@ class Matrix(Node):
         for row in np.flatnonzero(abs(sums - 1) > _ROUNDING)[:1]:
             label = getattr(places, self.axes[0])[row]
             cause = f"the row of {self.axes[0]} {label!r} sums to {sums[row]:.9g}"
-            turned = shares.size and np.allclose(np.bincount(columns, shares), 1)
-            remedy = "Make each row sum to 1" + bool(turned) * ". Its columns do, so transpose it"
+            remedy = "Make each row sum to 1"
+            if shares.size and np.allclose(np.bincount(columns, shares), 1):
+                remedy += ". Its columns do, so transpose it"
             raise InputError(self.where, cause, remedy)
         return np.where(abs(sums - 1) < 1e-14, 1, sums)  # so that binding twice changes no bit

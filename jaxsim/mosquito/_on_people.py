@@ -15,9 +15,7 @@ from jaxsim.core._moments import Timetable, When
 from jaxsim.mosquito._biting import offered
 from jaxsim.mosquito._interfaces import Bites, Humans
 from jaxsim.mosquito._part import Part, only
-from jaxsim.mosquito._varying import Varying, chance, per_day
-
-_NEVER = Rate(0, per="day")
+from jaxsim.mosquito._varying import NEVER, Varying, chance, per_day
 
 
 class OnPeople(Part):
@@ -51,7 +49,7 @@ class Travel(OnPeople):
 
     def __init__(
         self,
-        imported: Rate | Probability = _NEVER,
+        imported: Rate | Probability = NEVER,
         *,
         time_away: Any = None,
         eir_away: Rate | None = None,
@@ -60,7 +58,7 @@ class Travel(OnPeople):
             raise InputError("Travel", "it has only one of `time_away` and `eir_away`", "Give both")
         self._imported = per_day(imported, self._at("imported"), "stratum")
         self._away = chance(0 if time_away is None else time_away, self._at("time_away"), "stratum")
-        self._eir = per_day(eir_away or _NEVER, self._at("eir_away"), "stratum")
+        self._eir = per_day(eir_away or NEVER, self._at("eir_away"), "stratum")
 
 
 def bites_on(ctx: Context, humans: Humans, eir: Array, weight: Array) -> Bites:

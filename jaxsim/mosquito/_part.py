@@ -80,7 +80,9 @@ class Part(Extension):
     ) -> Output:
         coords = {axis: getattr(self.places, axis) for axis in axes} | own
         kind = Recent if daily else Output
-        return kind(description + tally * " since the previous report", units, coords, tally)
+        if tally:
+            description += " since the previous report"
+        return kind(description, units, coords, tally)
 
     def _zeros(self, axis: str, *more: int) -> Any:
         return np.zeros((self.places.count(axis), *more))

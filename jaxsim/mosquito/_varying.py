@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsim.core import Context, InputError
+from jaxsim.core import Context, InputError, Rate
 from jaxsim.core._arrays import count
 from jaxsim.core._column import listed
 from jaxsim.core._counts import MAX_COUNT
@@ -22,6 +22,7 @@ from jaxsim.mosquito._named import Named, check_range, hazards, named, numbers
 from jaxsim.mosquito._places import Labels, Places
 
 SEASON = 365
+NEVER = Rate(0, per="day")
 _CLOCKS = ("day", "day_of_year", "from_day")
 
 

@@ -91,11 +91,8 @@ class Burden(Summarised):
         )
         rows = {f"{axis}s": some(counts[axis].values, 20) for axis in axes}
         rows["outputs"] = some(["deaths", *(name for name in _OUTPUTS if name in counts)], 20)
-        rows |= (
-            {"description": str(counts.attrs["description"]).replace("\n", " ")}
-            if "description" in counts.attrs
-            else {}
-        )
+        if "description" in counts.attrs:
+            rows["description"] = str(counts.attrs["description"]).replace("\n", " ")
         span = f"years {years[0]}-{years[-1]}, ages {ages[0]}-{ages[-1]}"
         return f"Burden: {counted(counts.sizes['draw'], 'draw')}, {span}", rows
 
@@ -108,7 +105,8 @@ class Burden(Summarised):
         from jaxsim.core._drawing import series
 
         drawn: dict[str, xr.DataArray] = {}
-        for name in names or [*["new_cases"] * ("new_cases" in self.counts), "deaths"]:
+        usual = ["new_cases", "deaths"] if "new_cases" in self.counts else ["deaths"]
+        for name in names or usual:
             if name == "exposure_sums":
                 if prevented:
                     raise InputError(
@@ -148,7 +146,7 @@ class Burden(Summarised):
 
         `standardised` gives both sexes the standard's ages, and NaN if a band has nobody.
         """
-        words = f"{'standardised ' * standardised}{name.replace('_', ' ')} per person"
+        words = f"{'standardised ' if standardised else ''}{name.replace('_', ' ')} per person"
         units = "per person-year" if name.endswith(("cases", "deaths")) else ""
         if not standardised:
             crude = ratio(
@@ -217,7 +215,7 @@ class Burden(Summarised):
         """
         _, lived, well = self._life_table(age, by, open_age)
         left = (lived * well if healthy else lived).sum("age", skipna=False)
-        words = f"{'healthy ' * healthy}life expectancy at {lived['age'][0].item()}"
+        words = f"{'healthy ' if healthy else ''}life expectancy at {lived['age'][0].item()}"
         return _named(left, "life_expectancy", words, "years")
 
     def survival(self, disease: str | None = None, by: By = "sex") -> xr.DataArray:

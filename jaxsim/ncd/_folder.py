@@ -47,7 +47,7 @@ class Folder:
         disease: str | None = None,
     ) -> pd.DataFrame:
         """A file's rows, or those of one disease. `columns` must hold numbers."""
-        path, keys = self.tables / file, [*axes, *["disease"] * (disease is not None)]
+        path, keys = self.tables / file, axes if disease is None else [*axes, "disease"]
         if file not in self._read:
             types = {key: str if key in ("sex", "disease") else float for key in (*keys, *columns)}
             table = read_csv(path, types)
@@ -61,7 +61,8 @@ class Folder:
         if disease is not None:
             frame = frame[frame["disease"].str.lower() == disease]
         if frame.empty:
-            raise InputError(path, "it has no row" + f" for {disease}" * bool(disease), "Add them")
+            cause = f"it has no row for {disease}" if disease else "it has no row"
+            raise InputError(path, cause, "Add them")
         return frame
 
     def table(self, name: str, values: pd.DataFrame | xr.DataArray, **rules: Any) -> Tabulated:

@@ -100,7 +100,7 @@ class Diseases:
         )
 
     def _rows(self, key: str, name: str) -> pd.DataFrame:
-        columns = [*_COLUMNS, *["prvl_mltp"] * (key == "prvl")]
+        columns = [*_COLUMNS, "prvl_mltp"] if key == "prvl" else _COLUMNS
         rows = self._folder.rows(FILES[key], columns, disease=name)
         return rows.fillna(dict.fromkeys(_COLUMNS[3:], 0))  # a value with no interval has no shapes
 

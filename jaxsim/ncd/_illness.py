@@ -51,11 +51,11 @@ class Illness(Part):
         state = own_column(
             self.name, *((int, ("none", *self._labels)) if self._labels else (bool,))
         )
-        counters = [self._years, *[self._diagnosed] * (self._diagnosis is not None)]
+        counters = [self._years] if self._diagnosis is None else [self._years, self._diagnosed]
         return [state, *(own_column(name, int) for name in counters)]
 
     def _scalable(self) -> Sequence[str]:
-        return [f"{self.name}.diagnosis"] * (self._diagnosis is not None)
+        return [] if self._diagnosis is None else [f"{self.name}.diagnosis"]
 
     def _with_duration(self) -> Sequence[Any]:
         return [self._diagnosis]
@@ -182,7 +182,7 @@ class AnyOf(Illness):
     def _carry_in(self, lives: Lives) -> None:
         # A member that is a `Condition` is a year ahead, having been worked out already.
         behind = {f"{n}_years": lives[f"{n}_years"] - 1 for n in self._labels if n in lives._ahead}
-        had = {name[:-6]: (years > 0) for name, years in behind.items()}
+        had = {name.removesuffix("_years"): years > 0 for name, years in behind.items()}
         first, years = self._first(lives._supposing(**behind, **had))
         lives._set(self.name, first)
         lives._set(self._years, years)

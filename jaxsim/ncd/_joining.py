@@ -112,10 +112,8 @@ def _join(
     lives = year.lives(
         ctx, people.changed(blank), age, past=year.recalled(lambda n, row: past[n][row])
     )
-    lives._values, lives._ahead = (
-        values,
-        [c.name for c in year.illnesses if isinstance(c, Condition)],
-    )
+    lives._values = values
+    lives._ahead = [c.name for c in year.illnesses if isinstance(c, Condition)]
     lags = ((year.number - lanes(course._max_lag) - 1) % max(course._max_lag, 1) + 1)[:, None]
     carried = {}
     for illness in year.illnesses:
@@ -142,9 +140,8 @@ def _join(
         )
         for name, rows in ctx.states[course.name]["history"].items()
     }
-    return record(ctx._with_entries(course.name, history=history), people, values), {
-        n: values[n] for n in brought
-    }
+    ctx = record(ctx._with_entries(course.name, history=history), people, values)
+    return ctx, {name: values[name] for name in brought}
 
 
 def _run_in(

@@ -143,11 +143,11 @@ class Lifecourse(Part):
 
     def columns(self) -> Sequence[Column]:
         causes = ("none", *self._ledger.causes, AGED_OUT)
-        deaths = [own_column(CAUSE, int, causes), own_column(_FATE)] * self._removes
+        deaths = [own_column(CAUSE, int, causes), own_column(_FATE)] if self._removes else []
         return [SEX, own_column(CELL, int), *deaths]
 
     def causes(self) -> Sequence[str]:
-        return [AGED_OUT] * self._leaves
+        return [AGED_OUT] if self._leaves else []
 
     def reads(self) -> Sequence[str]:
         return ["birth"]
@@ -178,7 +178,7 @@ class Lifecourse(Part):
         return self._ledger.outputs()
 
     def risks(self) -> Sequence[Risk]:
-        return [Plan(_PLAN, self._die, priority=10)] * self._removes
+        return [Plan(_PLAN, self._die, priority=10)] if self._removes else []
 
     def handlers(self) -> Sequence[On]:
         return [On(Left, self._count_dead, immediate=True)]
@@ -262,9 +262,8 @@ class Lifecourse(Part):
     def _die(self, ctx: Context, due: Due) -> Context:
         labels = ("none", *self._ledger.causes, *self.causes())
         codes = np.array([code_of(ctx.people.column(CAUSE), label) for label in labels], np.int32)
-        return ctx._write(due.who, due.time, **{CAUSE: take(codes, due.outcome)}).remove(
-            due.who, due.time
-        )
+        ctx = ctx._write(due.who, due.time, **{CAUSE: take(codes, due.outcome)})
+        return ctx.remove(due.who, due.time)
 
     def _count_dead(self, ctx: Context, left: Left) -> Context:
         return self._ledger.count_dead(ctx, ctx.people[left.who])

@@ -96,7 +96,8 @@ class Sampler:
 
     def _row(self, name: str) -> tuple[Array, Array]:
         if self._drawn is None:
-            self.names += [name] * (name not in self.names)
+            if name not in self.names:
+                self.names.append(name)
             return jnp.zeros(_MOST_DRAWN, jnp.float32), jnp.float32(0)
         uniforms, scores = self._drawn
         return uniforms[self.names.index(name)], scores[self.names.index(name), 0]

@@ -17,8 +17,10 @@ from jaxsim.core._errors import did_you_mean, refuse_rows
 
 @dataclass(frozen=True)
 class Records:
-    """Attributes:
-    values: by column, numbers or the codes of labels, with NaN where missing.
+    """A survey's rows, checked and coded.
+
+    Attributes:
+        values: by column, numbers or the codes of labels, with NaN where missing.
     """
 
     age: NDArray[np.int64]

@@ -71,7 +71,7 @@ class Smoking(Factor):
             self._ranks.append(Rank("cigarettes"))
 
     def _shown(self) -> Sequence[Column]:
-        doses = ["cigarettes", "usual_cigarettes", "pack_years"] * (self._cigarettes is not None)
+        doses = [] if self._cigarettes is None else ["cigarettes", "usual_cigarettes", "pack_years"]
         return [own_column("smoking", int, STATES), *map(own_column, ["quit_years", *doses])]
 
     def _advance(self, lives: Lives, scores: Mapping[str, Array], put: Any) -> None:
@@ -119,7 +119,7 @@ class Smoking(Factor):
         lives._set("pack_years", past + lives["cigarettes"] / _PACK)
 
     def _changeable(self) -> Sequence[str]:
-        return ["smoking", *["cigarettes"] * (self._cigarettes is not None)]
+        return ["smoking"] if self._cigarettes is None else ["smoking", "cigarettes"]
 
     def _moved(self, lives: Lives, last: Array) -> Array:
         """A year on, by the closed form of the chain's matrix exponential."""

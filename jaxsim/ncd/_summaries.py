@@ -62,7 +62,9 @@ def labelled(values: xr.DataArray, axis: str, label: Any) -> xr.DataArray:
     known = values[axis].values.tolist()
     if label not in known:
         names = list(map(str, known))
-        remedy = did_you_mean(str(label), names * (axis != "year"), f"Use {', '.join(names)}")
+        remedy = did_you_mean(
+            str(label), [] if axis == "year" else names, f"Use {', '.join(names)}"
+        )
         raise InputError("Burden", f"it has no {axis} {label!r}", remedy)
     return values.sel({axis: label}, drop=True)
 

@@ -95,11 +95,13 @@ class SurveyFactors(Extension):
 
 @dataclass(frozen=True)
 class _Fit:
-    """Attributes:
-    levels: the column's distinct values.
-    cumulative: [sexes, ages, levels] the share at or below each.
-    scores: [records] the mean normal score in each one's step, or NaN.
-    series: [records, terms] the Hermite coefficients of that stepped score at their age and sex.
+    """One column's distribution by sex and age.
+
+    Attributes:
+        levels: the column's distinct values.
+        cumulative: [sexes, ages, levels] the share at or below each.
+        scores: [records] the mean normal score in each one's step, or NaN.
+        series: [records, terms] that stepped score's Hermite coefficients at their age and sex.
     """
 
     ages: NDArray[Any]

@@ -174,10 +174,12 @@ class Table(Node):
             missing, names = missing.all(0), names[1:]
         for place in np.argwhere(missing)[:1]:
             cell = {n: wanted[n][i] for n, i in zip(names, place, strict=True) if n != LEVEL}
-            needed = f"ages {ages.start}-{ages[-1]}" * ("age" in cell)
+            needed = [f"ages {ages.start}-{ages[-1]}"] if "age" in cell else []
             if years and "year" in cell:
-                needed += " and " * bool(needed) + f"the years {years.start}-{years[-1]}"
-            cause = "the cell is missing" + f", and the run needs {needed}" * bool(needed)
+                needed.append(f"the years {years.start}-{years[-1]}")
+            cause = "the cell is missing"
+            if needed:
+                cause += f", and the run needs {' and '.join(needed)}"
             raise InputError(cell_name(self.where, cell), cause, _REMEDY)
 
 

@@ -58,7 +58,8 @@ class Tabulated(Made):
         else:
             self._keys, self._cells = as_cells("Tabulated", values, value, axes)
         self._fill = fill
-        for rule in fill.values() if isinstance(fill, Mapping) else [fill] * (fill is not None):
+        for_all = [] if fill is None else [fill]
+        for rule in fill.values() if isinstance(fill, Mapping) else for_all:
             if rule not in get_args(Rule):
                 remedy = f"Use {', '.join(get_args(Rule))}"
                 raise InputError("Tabulated(fill=)", f"{rule!r} is no filling rule", remedy)
