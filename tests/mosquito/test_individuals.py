@@ -118,3 +118,11 @@ def test_a_home_outside_the_landscape_is_refused():
         run(model(mq.Individuals(), patches=2), 1, {"home": [0, 2]})
     with pytest.raises(js.InputError, match="column 'region' are not the landscape's strata"):
         model(mq.Individuals(home="region"), Regions(["a", "b"]), patches=["a", "c"])
+
+
+def test_a_held_net_scales_the_bites_at_home_and_not_those_of_travel(x64):
+    one = np.ones(1)
+    bites = mq.Bites(2 * one, one, one, None, (0 * one, 0.1 * one))
+    force = bites._force_on(np.zeros(2, np.int32), np.ones(2), np.array([1.9, 0.1]))
+    assert np.asarray(force) == pytest.approx([3.9, 0.3])
+    assert float(bites._most_on(np.float64(1), 1.9)) == pytest.approx(3.9)
