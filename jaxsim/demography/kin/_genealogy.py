@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError, Result
-from jaxsim.core._causes import CAUSE
+from jaxsim.core._causes import CAUSE, NOT_DEATHS, UNSTATED, causes_of_death
 from jaxsim.core._column import Columns
 from jaxsim.core._errors import refuse_rows
 from jaxsim.core._units import SLACK, YEAR, number, unit_days, whole
@@ -20,6 +20,7 @@ from jaxsim.demography.kin._rounding import Dates, centring
 from jaxsim.demography.socsim._start import REND
 
 _BY_DEATH = [DEATH, COHABITANT_DEATH]
+_ANY_CAUSE = "all"
 
 
 class Genealogy:
@@ -65,7 +66,7 @@ class Genealogy:
         self._followed_until = in_years(source.followed_until)  # infinite for those still here
         self._death = np.where(source.emigrates, np.inf, self._followed_until)
         self._emigrated = np.where(source.emigrates, self._followed_until, np.inf)
-        self._causes = _causes_of(people, self._links.size)
+        self._causes, self._cause = source.causes, source.cause
         if source.unions is not None:
             dates = {name: in_years(source.unions[name]) for name in ("start", "parted")}
             self._unions = source.unions | dates
@@ -105,7 +106,12 @@ class Genealogy:
 
 
 class _Source(NamedTuple):
-    """Dates in the run's unit, or NaN for none. Rounded events are at the middle of their step."""
+    """Dates in the run's unit, or NaN for none. Rounded events are at the middle of their step.
+
+    Attributes:
+        emigrates: who ceases to be followed without dying, by ageing out too.
+        cause: for each who dies, a place in `causes`.
+    """
 
     links: Links
     birth: Dates
@@ -113,6 +119,8 @@ class _Source(NamedTuple):
     immigrated: Dates
     followed_until: Dates
     emigrates: NDArray[np.bool_]
+    causes: list[str]
+    cause: NDArray[np.intp]
     unions: Columns | None
     start: float
     end: float
@@ -133,13 +141,16 @@ def _of_result(result: Result) -> _Source:
         unions = {n: links.ids.follow(table[n], "unions", n) for n in ("wife", "husband")}
         parted = np.where(np.isin(table["ending"], _BY_DEATH), np.nan, table["end"])
         unions |= {"start": centred(table["start"]), "parted": centred(parted)}
+    causes, cause, left_alive = _causes_of(result, people)
     return _Source(
         links,
         birth=np.where(links.mother == NOBODY, people["birth"], centred(people["birth"])),
         aged_from=people["birth"],
         immigrated=people.get("immigrated", never),  # if rounded, they ran the whole step's risks
         followed_until=centred(people["death"]),
-        emigrates=~np.isnan(people.get("emigrated", never)),
+        emigrates=~np.isnan(people.get("emigrated", never)) | left_alive,
+        causes=causes,
+        cause=cause,
         unions=unions,
         start=run["start"],
         end=run["end"],
@@ -147,13 +158,19 @@ def _of_result(result: Result) -> _Source:
     )
 
 
-def _causes_of(people: Result | pd.DataFrame, size: int) -> tuple[list[str], NDArray[np.intp]]:
-    """The causes of death, and [people] the place among them of each who died in the run."""
-    if not (isinstance(people, Result) and "deaths_by_cause" in people.series):
-        return ["all"], np.zeros(size, np.intp)
-    causes = [str(cause) for cause in people.series[CAUSE].values]
-    codes = people.arrays("people")[CAUSE].astype(np.intp)
-    return causes, np.where(codes > 0, codes, len(causes)) - 1  # the last is "unstated"
+def _causes_of(
+    result: Result, people: Columns
+) -> tuple[list[str], NDArray[np.intp], NDArray[np.bool_]]:
+    """The causes of death; [people] each one's place among them; and who left without dying."""
+    codes = people.get(CAUSE, np.zeros_like(people["id"]))
+    declared = result._declared["people"] if CAUSE in people else ()
+    labels = [label for column in declared if column.name == CAUSE for label in column.labels]
+    left_alive = np.isin(codes, [k for k, label in enumerate(labels) if label in NOT_DEATHS])
+    if UNSTATED not in labels:  # without CausesOfDeath, the column has only `Lifecourse`'s causes
+        return [_ANY_CAUSE], np.zeros(codes.size, np.intp), left_alive
+    causes = causes_of_death(labels)
+    places = np.array([causes.index(label if label in causes else UNSTATED) for label in labels])
+    return causes, places[codes], left_alive
 
 
 def _of_opop(table: pd.DataFrame, omar: pd.DataFrame | None, last_month: int | None) -> _Source:
@@ -188,6 +205,8 @@ def _of_opop(table: pd.DataFrame, omar: pd.DataFrame | None, last_month: int | N
         immigrated=np.full(links.size, np.nan),
         followed_until=np.where(dod == 0, np.nan, dod + 0.5),
         emigrates=np.zeros(links.size, bool),
+        causes=[_ANY_CAUSE],
+        cause=np.zeros(links.size, np.intp),
         unions=unions,
         start=first,
         end=last + 1,

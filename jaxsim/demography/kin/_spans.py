@@ -35,7 +35,8 @@ def kin_years(
         between: two dates; by default, the whole run.
         under: count only the time below this age, in years.
     """
-    names = _steady(genealogy, kinds, "kin_years", ("spouses", "_in_law"))
+    names = _countable(genealogy, kinds, "kin_years")
+    _refuse_changing(names, "kin_years", ("spouses", "_in_law"))
     egos, since, until, end = _followed(genealogy, between, under, "kin_years")
     entered = np.maximum(genealogy._birth, genealogy._immigrated)
     shared = np.zeros((egos.size, len(names)))
@@ -69,9 +70,10 @@ def bereavement(
     followed whose kin of a kind are all on record. Without `CausesOfDeath`, the one cause is
     "all". The arguments are those of `kin_years`; `under` is the survivor's age.
     """
-    names = _steady(genealogy, kinds, "bereavement", ("_in_law",))
+    names = _countable(genealogy, kinds, "bereavement")
+    _refuse_changing(names, "bereavement", ("_in_law",))
     egos, since, until, end = _followed(genealogy, between, under, "bereavement")
-    (causes, cause), death = genealogy._causes, genealogy._death
+    causes, cause, death = genealogy._causes, genealogy._cause, genealogy._death
     losses, bereaved = np.zeros((2, len(causes), len(names)), np.int64)
     for part, circle in _circles(genealogy, end, egos):
         for column, name in enumerate(names):
@@ -92,12 +94,10 @@ def bereavement(
     return xr.Dataset(variables, {axes[0]: list(causes), axes[1]: names})
 
 
-def _steady(genealogy: Genealogy, kinds: Kinds, where: str, unfit: tuple[str, ...]) -> list[str]:
-    names = _countable(genealogy, kinds, where)
+def _refuse_changing(names: list[str], where: str, unfit: tuple[str, ...]) -> None:
     for name in (name for name in names if WITHIN[name].endswith(unfit)):
         cause = f"one's {name} change as unions begin and end"
         raise InputError(f"{where}(kinds=)", cause, "Count them at dates, with kin_by_age")
-    return names
 
 
 def _followed(
