@@ -5,7 +5,7 @@ from jaxsim.demography._cohabitation import Cohabitation
 from jaxsim.demography._fathers import RandomFathers
 from jaxsim.demography._fertility import Fertility, InheritedFertility
 from jaxsim.demography._groups import GroupInheritance, Moves
-from jaxsim.demography._homes import Households
+from jaxsim.demography._households import Households
 from jaxsim.demography._migration import Emigration, Immigration
 from jaxsim.demography._mortality import Mortality
 from jaxsim.demography._nuptiality import first_marriage_rates

@@ -32,7 +32,7 @@ from jaxsim.core._errors import did_you_mean
 from jaxsim.core._rates import Grid, Probability, Rate, as_grid
 from jaxsim.core._schedule import Schedule, schedule
 from jaxsim.core._units import whole
-from jaxsim.demography import _households
+from jaxsim.demography import _following
 from jaxsim.demography._columns import (
     FATHER,
     GROUP,
@@ -45,7 +45,7 @@ from jaxsim.demography._columns import (
     need_whole_steps,
     traits,
 )
-from jaxsim.demography._households import CARRIED
+from jaxsim.demography._following import CARRIED
 
 MOVES = (
     Column("person", link="people", least=1),
@@ -102,7 +102,7 @@ class Moves(Demographic):
                 raise InputError("Moves(households=)", "the model has no unions", "Add Unions()")
 
     def state(self, capacity: Mapping[str, int]) -> Any:
-        return None if self.households is None else _households.no_chains(capacity)
+        return None if self.households is None else _following.no_chains(capacity)
 
     def handlers(self) -> Mapping[type[Event], Handler]:
         return {} if self.households is None else {Entered: self._note_births}
@@ -118,7 +118,7 @@ class Moves(Demographic):
         return self._chained(ctx, children["_id"], children["mother"])
 
     def _chained(self, ctx: Context, children: Array, mothers: Array) -> Context:
-        chains = _households.chained(ctx.states[self.name], children, mothers)
+        chains = _following.chained(ctx.states[self.name], children, mothers)
         return ctx.with_state(self.name, chains)
 
     def review(self, ctx: Context, people: Rows) -> Context:
@@ -156,7 +156,7 @@ class Moves(Demographic):
     def _decide(self, ctx: Context, due: Due) -> Context:
         if self.households is not None and ctx.plugin("unions").polygamy:
             # Or each would take the other along, and they would change places.
-            follows = _households.led(ctx, due.who) & self.households
+            follows = _following.led(ctx, due.who) & self.households
             due = replace(due, who=jnp.where(follows, 0, due.who))
         return self._move(ctx, due)
 
@@ -166,7 +166,7 @@ class Moves(Demographic):
         who = jnp.where(ctx.people.read(due.who, CARRIED.name), 0, due.who)
         ctx, leaders = _moved(ctx, who, due.time, due.outcome), who * self.households
         chains = ctx.states[self.name]
-        return _households.follow(ctx, chains, leaders, due.time, due.outcome, _moved)
+        return _following.follow(ctx, chains, leaders, due.time, due.outcome, _moved)
 
 
 def _moved(ctx: Context, who: Array, time: Array, to: Array, **marks: Any) -> Context:

@@ -1,82 +1,139 @@
-"""The partners and children who come along when someone moves."""
+"""Households that follow from who is whose partner, parent and grandparent."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsim.core import Column, Context
-from jaxsim.core._arrays import in_order, take
-from jaxsim.core._people import for_distinct
-from jaxsim.core._units import SLACK, YEAR
-from jaxsim.demography._columns import MALE, PARTNER, SINGLE
-from jaxsim.demography._couples import COHABITANT_DEATH, DEATH, OPEN, spouse_and_prior
+from jaxsim.core import Column, Context, Duration, InputError, Model
+from jaxsim.core._arrays import in_batches, in_order, take, when
+from jaxsim.core._bitset import packed, positions
+from jaxsim.core._capacity import snug
+from jaxsim.core._causes import CAUSE
+from jaxsim.core._column import SEX, listed
+from jaxsim.core._moments import Timetable
+from jaxsim.core._units import SLACK, YEAR, in_days, months, years
+from jaxsim.demography._columns import FATHER, GROUP, MALE, MOTHER, PARTNER, STATUSES
+from jaxsim.demography._groups import Moves
+from jaxsim.plugins import AgeGroups, Groups, Resource
 
-# Set until the person's next review: a move that they drew in their old group no longer holds.
-CARRIED = Column("_carried", bool, default=False)
-# Whoever a target has chosen makes that move, or the target would fall short.
-_CHOSEN = "_due.transittarget"
-_GROWN_UP = 22 * YEAR  # SOCSIM's
-
-Chains = dict[str, Array]  # by id: a mother's "latest" child, and a child's "elder" sibling
-Move = Callable[..., Context]
-
-
-def no_chains(capacity: Mapping[str, int]) -> dict[str, Any]:
-    """Each mother's children as a linked list, which runs through the dead too."""
-    return {name: np.zeros(capacity["archive"], np.int32) for name in ("latest", "elder")}
+_GROWN_UP, _MONTHLY = years(18), months(1)
+_NOBODY = np.iinfo(np.int32).max
+# So that small runs share one compiled step. An epidemic looks at every row in each step.
+_FEWEST_ROWS, _FEWEST_MIXED = 2**16, 2**14
+_FIRST, _YEARLY = 0.55, 0.04  # rows to allow for each person: at the start, and in each year
 
 
-def chained(chains: Chains, children: Array, mothers: Array) -> Chains:
-    """Add children, by id, to their mothers' lists."""
-    keys = jnp.sort(mothers.astype(jnp.int64) << 32 | children)
-    mothers, children = (keys >> 32).astype(jnp.int32), keys.astype(jnp.int32)
-    same, nowhere = mothers[1:] == mothers[:-1], chains["elder"].size
-    chains, previous = in_order((chains, take(chains["latest"], mothers)))
-    elder = jnp.where(jnp.append(False, same), jnp.roll(children, 1), previous)
-    last = jnp.where(jnp.append(~same, True) & (mothers > 0), mothers, nowhere)
-    known = jnp.where(mothers > 0, children, nowhere)
-    return {
-        "latest": chains["latest"].at[last].set(children, mode="drop"),
-        "elder": chains["elder"].at[known].set(elder, mode="drop"),
-    }
+class Households(Groups):
+    """`Groups` whose members follow from kinship, and are brought up to date at intervals.
 
+    A man lives with his partner. A child who has none lives with the first who is alive of its
+    mother, its father, her parents and his parents, and failing them stays where it is. Everyone
+    else heads a household. Where two heads are under one roof, the one who entered the run later
+    gets a new one. A newborn joins its mother at once, and a death ends a membership at once.
+    An immigrant has no household until the next update.
 
-def led(ctx: Context, who: Array) -> Array:
-    """Which movers have their partner among these movers too, as only polygamy allows."""
-    partners = ctx.people.read(who, PARTNER.name)
-    return (partners > 0) & jnp.isin(partners, who)
+    Args:
+        leaving_age: from which a child has a household of its own.
+        every: the interval. The first time is the start of the run.
+        together: columns, such as "region", in which members take their head's value.
+    """
 
+    static = ("_together", "_fewest")
+    order = 80  # before anything that a step does with them
 
-def follow(ctx: Context, chains: Chains, who: Array, time: Array, to: Array, move: Move) -> Context:
-    """Call `move(ctx, slots, time, to)` for the households of people who have just moved."""
-    movers = ctx.people[who]
+    def __init__(
+        self,
+        name: str = "household",
+        *,
+        leaving_age: Duration = _GROWN_UP,
+        every: Duration = _MONTHLY,
+        together: str | Sequence[str] = (),
+    ) -> None:
+        super().__init__(name, inherited=True)
+        self._fewest = _FEWEST_ROWS
+        self._leaving_age = in_days(leaving_age, "Households(leaving_age=)", least=0)
+        self._rounds, self._together = Timetable("Households", None, every, None), listed(together)
 
-    def carry_along(ctx: Context, slots: Array, time: Array, to: Array) -> Context:
-        return move(ctx, slots, time, to, _carried=True)
+    def columns(self) -> Sequence[Column]:
+        return [*super().columns(), SEX, MOTHER, FATHER]
 
-    def turn(carry: tuple[Context, Array, Array]) -> tuple[Context, Array, Array]:
-        # Each mover looks at one child or, at the end of a list of them, at one union.
-        ctx, child, index = carry
-        union, on_union = ctx.tables["unions"][index], (child == 0) & (index > 0)
-        spouse, prior = spouse_and_prior(union, movers)
-        is_open = on_union & (union["ending"] == OPEN)
-        bereaved = on_union & jnp.isin(union["ending"], np.array([DEATH, COHABITANT_DEATH]))
-        person = ctx.living(jnp.where(is_open, spouse, child))
-        minor = (time - person["birth"] < _GROWN_UP - SLACK) & (person["union"] == 0)
-        comes = is_open | (minor & (person["status"] == SINGLE))
-        if _CHOSEN in person:
-            comes &= jnp.isinf(person[_CHOSEN])
-        slots = person.only(comes & person["_alive"] & (person["group"] != to)).index
-        hers = take(chains["latest"], spouse) * ((is_open | bereaved) & (movers["sex"] == MALE))
-        child = jnp.where(on_union, hers, take(chains["elder"], child))
-        ctx = for_distinct(ctx, slots, carry_along, time, to)
-        return ctx, child, jnp.where(on_union, prior, index)
+    def reads(self) -> Sequence[str]:
+        return ["birth", *self._together]
 
-    real = who > 0
-    start = in_order((ctx, take(chains["latest"], movers["_id"]) * real, movers["union"] * real))
-    return lax.while_loop(lambda carry: (carry[1] | carry[2]).any(), turn, start)[0]
+    def _bind(self, model: Model) -> Households:
+        return self.replace(_fewest=_FEWEST_MIXED if model._mixed else _FEWEST_ROWS)
+
+    def _verify(self, model: Model) -> None:
+        where = "Households(together=)"
+        # A copy of any of these would disagree with the stock, date or table that it stands for.
+        own = {SEX.name, CAUSE, "parity", *model._names_of(Resource), *model._names_of(AgeGroups)}
+        if model._names_of(Moves):
+            own.add(GROUP.name)
+        for column in (model._column(name, where) for name in self._together):
+            is_own = column.name in own or column.labels == STATUSES
+            if is_own or column.dtype is float or column.link:
+                cause = f"members cannot take their head's '{column.name}'"
+                raise InputError(where, cause, "Name a column such as 'region'")
+
+    def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
+        is_housed = used[self.name] > 1
+        share = _YEARLY * days / YEAR + (0 if is_housed else _FIRST)
+        return {self.name: max(snug(used[self.name] + share * used["people"]), self._fewest)}
+
+    def step(self, ctx: Context) -> Context:
+        return when(self._rounds.in_step(ctx), self._regroup, in_order(ctx))
+
+    def _regroup(self, ctx: Context) -> Context:
+        people = ctx.people.all()
+        head, stays = self._heads(ctx)
+        home, heads = people[self.name], people.alive & (head == people.index)
+        claim = jnp.where(heads & ~stays, people["_id"], _NOBODY)
+        keeper = jnp.full(ctx.tables[self.name].capacity, _NOBODY).at[home].min(claim)
+        leaves = heads & ((home == 0) | (~stays & (take(keeper, home) != claim)))
+        shared = [self.name, *self._together]
+        moves = leaves | take(leaves, head)
+        for name in shared:
+            moves |= people[name] != take(people[name], head)
+        ctx, head, leaves, moves = in_order((ctx, head, leaves, moves & people.alive))
+
+        def build(ctx: Context, who: Array) -> Context:
+            ctx, new = self.create(ctx, ctx.time, when=who > 0)
+            return ctx._write(who, ctx.time, **{self.name: new})
+
+        def follow(ctx: Context, who: Array) -> Context:
+            values: Any = {name: ctx.people.read(take(head, who), name) for name in shared}
+            return ctx._write(who, ctx.time, **values)
+
+        return ctx.each(leaves, build).each(moves & ~leaves, follow)
+
+    def _heads(self, ctx: Context) -> tuple[Array, Array]:
+        """[slots] the slot of each one's head; and who is a child with nobody to live with."""
+        people, archive = ctx.people.all(), ctx.archive
+        partner = people[PARTNER.name] if PARTNER.name in people else 0 * people.index
+        child = people.alive & (partner == 0)
+        child &= ctx.time - people["birth"] < self._leaving_age - SLACK
+        guardian = jnp.where(child, archive.read(people["mother"] * child, "_slot"), 0)
+        total, find = positions(packed(child & (guardian == 0)))
+
+        def next_of_kin(guardian: Array, rank: Array) -> Array:
+            who = find(rank)
+            parents = [ctx.people.read(who, side) for side in ("mother", "father")]
+            elders = [archive.read(one, side) for one in parents for side in ("mother", "father")]
+            found = jnp.zeros_like(who)
+            for relative in (parents[1], *elders):
+                found = jnp.where(found > 0, found, archive.read(relative, "_slot"))
+            return guardian.at[who].set(found * (who > 0))
+
+        guardian = in_batches(total, 8 * ctx.width, next_of_kin, guardian)
+        head = jnp.where(guardian > 0, guardian, people.index)
+        head = jnp.where(people.alive & (partner > 0) & (people["sex"] == MALE), partner, head)
+        # The longest chain is from a baby to a parent and a grandparent who are children too,
+        # and on to a guardian's partner.
+        for _ in range(2):
+            head = lax.optimization_barrier(take(head, head))
+        return head, child & (guardian == 0)

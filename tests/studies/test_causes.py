@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import jaxsim as js
-from jaxsim import core, demography, mosquito, plugins
+from jaxsim import core, demography, mosquito, ncd, plugins
+from jaxsim.demography import kin
 from tests.support import assert_share
 
 SEXES = ["male", "female"]
@@ -55,6 +56,44 @@ def test_causes_are_recorded_once_and_net_rates_go_by_sex_age_and_year():
     for age, hazards in {10: (0.8, 0.7), 30: (0.4, 0.3), 60: (1.2, 1.1)}.items():
         for sex, hazard in enumerate(hazards):
             assert_share(causes[(ages == age) & (sexes == sex)] == "none", np.exp(-hazard))
+
+
+@pytest.mark.parametrize("others", [[], [plugins.CausesOfDeath()]], ids=["alone", "with causes"])
+def test_nobody_is_bereaved_by_a_relative_who_ages_out(others):
+    """The mother ages out in the first year, and the father dies in the third."""
+    deaths = yearly([[0, 1e9], [0, 0]], sex=SEXES, age=[0, 52.5])
+    parts = ncd.Lifecourse(ages=(30, 60), oldest="leave"), demography.Mortality(deaths)
+    parents = [js.Column(name, default=0, link="people") for name in ("mother", "father")]
+    model = js.Model(*parts, *others, columns=parents, step=js.years(1))
+    people = {"age": [60, 50, 10], "sex": [1, 0, 0], "mother": [0, 0, 1], "father": [0, 0, 2]}
+    result = js.simulate(model, people, js.years(4))
+    lives, kinds = kin.Genealogy(result), ["mothers", "fathers"]
+    lost = kin.bereavement(lives, kinds).isel(cause_of_death=0)
+    assert lost["losses"].values.tolist() == [0, 1] and lost["deaths"] == 1
+    assert kin.orphanhood(lives, 4)["maternal"].sel(age=0) == 0
+    shared = kin.kin_years(lives, kinds).sel(person=3)
+    assert shared.values == pytest.approx(result.people["death"].values[:2])
+
+
+@pytest.mark.parametrize("column", ["nets", "status", "age_group", "group", "sex"])
+def test_a_household_cannot_share_a_column_that_stands_for_other_state(column):
+    parts = (
+        demography.Unions(),
+        demography.Moves(yearly([[0.1]], group=[1], to=[2])),
+        plugins.AgeGroups([0, 18]),
+        plugins.Resource("nets", 5),
+        plugins.Allocation("nets", among={"sex": "female"}),
+    )
+    with pytest.raises(js.InputError, match=f"cannot take their head's '{column}'"):
+        js.Model(*parts, demography.Households(together=column), step=js.months(1))
+
+
+def test_a_delivery_comes_before_a_round_whose_date_differs_only_by_rounding():
+    nets = plugins.Resource("nets", 0), plugins.Supply("nets", 2, at=js.Date(2.7))
+    model = js.Model(*nets, plugins.Allocation("nets", every=js.years(1)), step=js.years(1))
+    assert 0.7 * 365.25 + 2 * 365.25 < 2.7 * 365.25
+    given = js.simulate(model, 4, js.years(4), start=0.7).series["nets_given"]
+    assert given.values.tolist() == [0, 0, 0, 2, 0]
 
 
 def test_a_cause_must_be_listed():
