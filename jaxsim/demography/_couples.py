@@ -145,9 +145,7 @@ def prepare(tables: Mapping[str, Columns], *, polygamy: bool) -> None:
         refuse("unions", (who == 0) | (people["sex"][who] != sex), cause, "Correct the id")
         refuse("unions", is_open & ~alive[who], f"it is open but the {role} is dead", "Close it")
         order = np.lexsort((rows, is_open, unions["start"], who))
-        previous = np.zeros_like(rows)
-        previous[order[1:]] = np.where(np.diff(who[order]) == 0, order[:-1], 0)
-        prior = unions.setdefault(f"{role}_prior", previous)
+        prior = unions.setdefault(f"{role}_prior", _previous(who, order))
         cause = f"the {role}'s previous union is not an earlier row of theirs"
         wrong = (prior > 0) & ((prior >= rows) | (who[prior] != who))
         refuse("unions", wrong, cause, "Correct it, and list each person's unions oldest first")
@@ -190,12 +188,17 @@ def prepare(tables: Mapping[str, Columns], *, polygamy: bool) -> None:
     people.update(_partner=partner, _union_changed=changed, _unwed_status=unwed)
 
 
+def _previous(who: NDArray[Any], order: NDArray[np.intp]) -> NDArray[np.intp]:
+    """[unions] the same person's row before each, in an order that groups them; or 0."""
+    previous = np.zeros_like(order)
+    previous[order[1:]] = np.where(np.diff(who[order]) == 0, order[:-1], 0)
+    return previous
+
+
 def _refuse_gaps(
     who: NDArray[Any], prior: NDArray[Any], partnered: NDArray[Any], role: str
 ) -> None:
     """An open union that the links passed over would never end."""
-    order = np.argsort(who, kind="stable")
-    previous = np.zeros_like(order)
-    previous[order[1:]] = np.where(np.diff(who[order]) == 0, order[:-1], 0)
+    previous = _previous(who, np.argsort(who, kind="stable"))
     cause = f"the {role}'s previous union is not their last row above this one"
     refuse("unions", partnered & (prior != previous), cause, "Correct it")

@@ -20,7 +20,9 @@ class CausesOfDeath(Extension):
 
     name = "causes_of_death"
     static = ("_deaths",)
-    independent = _slow = _keeps_causes = True
+    independent = True
+    _slow = True
+    _keeps_causes = True
 
     def __init__(self) -> None:
         self._deaths: tuple[str, ...] = ()

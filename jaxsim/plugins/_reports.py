@@ -64,8 +64,9 @@ class Report(Timed):
             return {}
         every, moments = self._timetable.every, self._timetable.at.values.size
         rows = moments if every is None else days / float(every) + 2 if days else 1024
-        few_cells = 1024 * (self._strata.size <= 1024)  # so that one size serves most timetables
-        return {self._pool: max(4 ** int(np.ceil(np.log2(rows) / 2)), few_cells, _FEWEST_ROWS)}
+        # With few cells, one size serves most timetables.
+        fewest = 1024 if self._strata.size <= 1024 else _FEWEST_ROWS
+        return {self._pool: max(4 ** int(np.ceil(np.log2(rows) / 2)), fewest)}
 
     def state(self, capacity: Mapping[str, int]) -> Any:
         if self._timetable is None:

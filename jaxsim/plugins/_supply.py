@@ -36,11 +36,8 @@ class Supply(Timed):
         expires: bool = False,
         name: str | None = None,
     ) -> None:
-        self.name, self._resource, self._expires = (
-            name or f"{resource}_supply",
-            resource,
-            bool(expires),
-        )
+        self.name = name or f"{resource}_supply"
+        self._resource, self._expires = resource, bool(expires)
         self._keys, self._units = unplaced(units, "Supply(units=)")
         self._timetable: Timetable = Timetable("Supply", at, every, end)
 

@@ -272,13 +272,14 @@ def _by_age(
     for date in dates:
         checked(genealogy, where)._date(date, f"{where}(years=)")
     axes = ({"sex": list(SEX.labels)} if by_sex else {}) | {"age": bounds.tolist()}
-    shape, size = [len(labels) for labels in axes.values()], bounds.size * (1 + bool(by_sex))
+    shape, size = [len(labels) for labels in axes.values()], bounds.size * (2 if by_sex else 1)
     parts = []
     for date in dates.tolist():
         age = date - genealogy._birth + SLACK
         egos = np.flatnonzero(genealogy._present(date) & (age >= bounds[0]))
         cell = np.searchsorted(bounds, age[egos], "right") - 1
-        cell += bounds.size * bool(by_sex) * genealogy._links.female[egos]
+        if by_sex:
+            cell += bounds.size * genealogy._links.female[egos]
         found = {"people": (list(axes), np.bincount(cell, minlength=size).reshape(shape))}
         for name, values in measure(date, egos).items():
             means = pd.DataFrame(values).groupby(cell).mean().reindex(range(size)).to_numpy(float)

@@ -83,7 +83,8 @@ def download_rates(
         warnings.warn(f"{base} has rates only for {years[0]} to {years[-1]}", stacklevel=2)
     names = {(kind, year): f"socsim_{kind}_{code}_{year}.txt" for kind in files for year in years}
     segments = [(12, [f"rates/{names[kind, year]}" for kind in files]) for year in years]
-    segments = [(run_in, segments[0][1])] * (run_in > 0) + segments
+    if run_in:
+        segments.insert(0, (run_in, segments[0][1]))
     settings = ("input_file presim", "bint 12", "hetfert 1", *MARRY_AT_BIRTH)
     text = supervisory(f"{code}, from {source}: ends with December {years[-1]}", settings, segments)
     contents = {name: files[kind][year] for (kind, year), name in names.items()}

@@ -7,7 +7,7 @@ from collections import defaultdict
 from jaxsim.demography._columns import MARRIED
 from jaxsim.demography.socsim._doubts import Scene, about_founders, doubts, idle_settings
 from jaxsim.demography.socsim._filling import KINDS, fill
-from jaxsim.demography.socsim._origins import origins, spans
+from jaxsim.demography.socsim._origins import numbered, origins
 from jaxsim.demography.socsim._settings import Supervision
 from jaxsim.demography.socsim._start import Start
 
@@ -32,7 +32,7 @@ def report(sup: Supervision, start: Start, groups: int) -> str:
     found = [
         *dict.fromkeys(sup.warnings),
         *about_founders(start, scenes[0].filled["death"]),
-        *(f"{text} ({_segments(numbers).lower()})" for text, numbers in doubted.items()),
+        *(f"{text} ({numbered('segment', numbers)})" for text, numbers in doubted.items()),
         *idle_settings(sup, scenes, groups),
     ]
     if len(found) > _MOST_DOUBTS:
@@ -44,11 +44,7 @@ def report(sup: Supervision, start: Start, groups: int) -> str:
         f"  People: {alive.size:,}, of whom {alive.sum():,} are alive. Groups: {groups}.",
     ]
     for sentences, numbers in filling.items():
-        lines += ["", f"{_segments(numbers)}, rates that were not given:"]
+        lines += ["", f"{numbered('Segment', numbers)}, rates that were not given:"]
         lines += [f"  {sentence}" for sentence in sentences or ["None."]]
     lines += ["", "May be unintended:" if found else "Nothing looks unintended."]
     return "\n".join([*lines, *(f"  {text}" for text in found)])
-
-
-def _segments(numbers: list[int]) -> str:
-    return f"Segment{'s' * (len(numbers) > 1)} {spans(numbers)}"

@@ -76,7 +76,8 @@ def _marriages(scene: Scene) -> Iterator[str]:
     if not scene.has_weddings:
         cause = "nobody has marriage rates"
         if men or women:
-            cause = f"with two queues both sexes must search, and only {'wo' * women}men do"
+            who = "women" if women else "men"
+            cause = f"with two queues both sexes must search, and only {who} do"
         elif scene.at_risk("marriage")[:, MALE].any():
             cause = "with one queue only women search, and only men have marriage rates"
         yield f"No marriages are possible: {cause}."

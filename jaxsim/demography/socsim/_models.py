@@ -34,7 +34,8 @@ def count_groups(supervision: Supervision, in_population: int) -> int:
     """The highest group that anyone is in, has rates for, or can reach."""
     named = [in_population]
     for segment in supervision.segments:
-        named += [max(cell[1], cell[4] * (cell[0] == "transit")) for cell in segment.blocks]
+        named += [cell[1] for cell in segment.blocks]
+        named += [cell[4] for cell in segment.blocks if cell[0] == "transit"]
         named += [group for group, _ in segment.lee_carter]
         rule = segment.settings.child_inherits_group
         named += [rule] if isinstance(rule, int) else []
@@ -159,8 +160,10 @@ def _schedules(filled: list[Filled], kind: str, groups: int) -> list[Piecewise]:
     edges = np.arange(0, bounds.max() + 1, np.gcd.reduce(bounds))
     rows = max(len(f.curves) for f in filled)
     axes = [*_people_axes(groups), Axis("status", STATUSES)]
-    axes += [Axis("parity", tuple(range(MAX_PARITY + 1)), open_top=True)] * (kind == "birth")
-    axes += [Axis("to", tuple(range(1, groups + 1)))] * (kind == "transit")
+    if kind == "birth":
+        axes.append(Axis("parity", tuple(range(MAX_PARITY + 1)), open_top=True))
+    if kind == "transit":
+        axes.append(Axis("to", tuple(range(1, groups + 1))))
     clocks = [AGE] if kind in ("birth", "death") else [AGE, DURATION]
     return [
         Piecewise(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -19,6 +19,12 @@ def spans(numbers: Iterable[int]) -> str:
     values = np.array(list(numbers))
     runs = np.split(values, np.flatnonzero(np.diff(values) != 1) + 1)
     return ", ".join(f"{run[0]}" if run.size == 1 else f"{run[0]}-{run[-1]}" for run in runs)
+
+
+def numbered(noun: str, numbers: Sequence[int]) -> str:
+    """Such as "group 2" or "groups 1-3"."""
+    plural = "s" if len(numbers) > 1 else ""
+    return f"{noun}{plural} {spans(numbers)}"
 
 
 def origins(segment: Segment, kind: str, filled: Filled) -> Iterator[str]:
@@ -42,7 +48,7 @@ def origins(segment: Segment, kind: str, filled: Filled) -> Iterator[str]:
             alike[_who(statuses, sex, by_parity=kind == "birth")].append(group)
         for who, numbers in alike.items():
             outcome = f"use `{block}`" if block else f"have no {kind} rates"
-            yield f"In group{'s' * (len(numbers) > 1)} {spans(numbers)}, {who} {outcome}."
+            yield f"In {numbered('group', numbers)}, {who} {outcome}."
 
 
 def _can_happen(segment: Segment, kind: str, sex: int, status: int) -> bool:
@@ -64,6 +70,7 @@ def _who(statuses: dict[int, list[int]], sex: int, *, by_parity: bool) -> str:
     alike = defaultdict(list)
     for status, parities in statuses.items():
         some = by_parity and len(parities) <= MAX_PARITY
-        text = f" of parity {spans(parities)}{'+' * (parities[-1] == MAX_PARITY)}" if some else ""
+        and_above = "+" if parities[-1] == MAX_PARITY else ""
+        text = f" of parity {spans(parities)}{and_above}" if some else ""
         alike[text].append(STATUSES[status])
     return " and ".join(f"{', '.join(names)} {_PEOPLE[sex]}{text}" for text, names in alike.items())

@@ -68,7 +68,8 @@ def as_socsim(
     dod = _months(people["death"])
     codes = np.array([_NEV[risk] for risk in (*risks, "death")])  # the last is for "none drawn"
     nev = codes[people["next_event"]] + np.maximum(people["next_outcome"], 0)
-    nev *= until is None
+    if until is not None:
+        nev[:] = 0
     opop = {
         "pid": people["id"],
         "fem": people["sex"],

@@ -122,7 +122,8 @@ class _Parser:
         word = line.words[0]
         keyword = self.keywords.get(word.lower())
         wordy = len(line.words) > (2 if keyword == "include" else 1)
-        if keyword is None or (line.number == 1 and word != keyword in _FREE_FORM and wordy):
+        is_title = line.number == 1 and wordy and keyword in _FREE_FORM and word != keyword
+        if keyword is None or is_title:
             remedy = did_you_mean(word, self.actions, "Correct it, or start a comment with *")
             raise line.error(f"{shown(word)} is not a keyword", remedy)
         before = self.block
@@ -161,20 +162,23 @@ class _Parser:
         self.block = _lc_lines.read_directive(self.segment, line)
 
     def _switch(self, line: Line) -> None:
-        switches = self.segment.switches
-        (switches.add if line.whole(1, line.words[0], 0, 1) else switches.discard)(line.words[0])
+        if line.whole(1, line.words[0], 0, 1):
+            self.segment.switches.add(line.words[0])
+        else:
+            self.segment.switches.discard(line.words[0])
 
     def _target(self, line: Line) -> None:
         moves = line.words[0] == "transittarget"
         key = line.group(1), line.group(2) if moves else 0
-        if line.words[3 + moves :] and real(line.words[3 + moves]) is not None:
+        last = 3 if moves else 2  # the place of the target among the words
+        if line.words[last + 1 :] and real(line.words[last + 1]) is not None:
             form = "transittarget GROUP DEST N" if moves else "birthtarget GROUP N"
             raise line.error("the line has a number too many", f"Write: {form}")
-        self.segment.targets[key] = line.whole(2 + moves, "the target", 0, 1e9), line
+        self.segment.targets[key] = line.whole(last, "the target", 0, 1e9), line
         if not self.segment.targets[key][0]:
             del self.segment.targets[key]
             self._warn(line, "a target of 0 is no target, as in rsocsim")
-        elif (number := self.segment.targets[key][0]) != real(line.words[2 + moves]):
+        elif (number := self.segment.targets[key][0]) != real(line.words[last]):
             self._warn(line, f"decimals are dropped, so the target is {number}")
 
     def _factor(self, line: Line) -> None:

@@ -47,4 +47,4 @@ def read_rate(block: Block | None, line: Line) -> list[str]:
     block.values.append(value)
     if bound != 12 * (real(line.words[0]) or 0) + (real(line.words[1]) or 0):
         return [f"decimals are dropped from the bound, which is {bound} months"]
-    return ["the band ends where the one above does, so its value is unused"] * repeats
+    return ["the band ends where the one above does, so its value is unused"] if repeats else []
