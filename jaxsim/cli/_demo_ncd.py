@@ -24,7 +24,7 @@ def run_demo(out: Path, seed: int) -> str:
     """Simulate, write the results and a figure into `out`, and return a summary."""
     check_writable(out)
     policy = ncd.Change(
-        "smoking", to="former", among={"smoking": "current"}, uptake=QUITTING, start=START
+        "smoking", to="former", among={"smoking": "current"}, coverage=QUITTING, start=START
     )
     burden = ncd.compare(japan_model(), PEOPLE, YEARS, {POLICY: policy}, draws=DRAWS, seed=seed)
     burden.counts.attrs["description"] = _NOTE

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from jaxsim.core._column import Column
+from jaxsim.core._column import Column, distinct_labels
 
 CAUSE = "cause_of_death"
 UNSTATED = "unstated"  # of a removal that names no cause
@@ -14,7 +14,8 @@ NOT_DEATHS = (AGED_OUT, EMIGRATION)
 
 def cause_column(causes: Iterable[str]) -> Column:
     """Its labels are "none", for the living; the causes of death; then other ways of leaving."""
-    named = sorted(set(causes) - {"none", UNSTATED})
+    named = sorted(set(causes) - {UNSTATED})
+    distinct_labels(["none", UNSTATED, *named], "the causes of death, with 'none' and 'unstated'")
     deaths = [cause for cause in named if cause not in NOT_DEATHS]
     others = [cause for cause in named if cause in NOT_DEATHS]
     return Column(CAUSE, labels=("none", *deaths, UNSTATED, *others), default=0)

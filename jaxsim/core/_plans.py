@@ -25,6 +25,7 @@ PLANS = "_plans"  # their name among the capacities
 # steps it comes at the end of the first, where the time series is reported.
 OBSERVER = -(2**31)
 TIME, PRIORITY, MADE, _CODE, _KEY, _DATA, _EVERY, _FIRST, _REPEATS = range(9)
+_ROUNDING = 2.0**-49  # of a date: two sums that give the same moment differ by less, and are a tie
 _INVALID = (
     "a plan is dated in the past or not at all, or repeats at a negative interval. Dates are in "
     "days: write ctx.time + 5 for five days from now"
@@ -68,7 +69,9 @@ class Plans(Node):
 
 
 def _first(rows: Array, among: Array) -> Array:
-    for field in (TIME, PRIORITY, MADE):
+    soonest = jnp.where(among, rows[:, TIME], jnp.inf).min()
+    among &= rows[:, TIME] <= soonest + _ROUNDING * abs(soonest)
+    for field in (PRIORITY, MADE):
         among &= rows[:, field] == jnp.where(among, rows[:, field], jnp.inf).min()
     row = rows[jnp.argmax(among)]
     return row.at[TIME].set(jnp.where(among.any(), row[TIME], jnp.inf))

@@ -241,10 +241,10 @@ class Burden(Summarised):
         *,
         band: int = 10,
         discount: float = 0.0,
-        start: int | None = None,
+        base_year: int | None = None,
     ) -> xr.DataArray:
-        """Quality-adjusted life years, discounted by a yearly share to the year `start`."""
-        worth = summaries.discounted(utilities._of(self._weighted), discount, start)
+        """Quality-adjusted life years, discounted by a yearly share to `base_year`."""
+        worth = summaries.discounted(utilities._of(self._weighted), discount, base_year)
         return _named(summed(worth, by, band), "qalys", "quality-adjusted life years", "years")
 
     def costs(
@@ -254,11 +254,11 @@ class Burden(Summarised):
         *,
         band: int = 10,
         discount: float = 0.0,
-        start: int | None = None,
+        base_year: int | None = None,
     ) -> xr.DataArray:
         """Each of the costs, along `cost`, discounted as `qalys` are."""
         each = [
-            summaries.discounted(cost._of(self._weighted), discount, start)
+            summaries.discounted(cost._of(self._weighted), discount, base_year)
             for cost in listed(costs)
         ]
         if not each:
@@ -273,15 +273,17 @@ class Burden(Summarised):
         willingness: float | Sequence[float],
         *,
         discount: float = 0.0,
-        start: int | None = None,
+        base_year: int | None = None,
     ) -> xr.Dataset:
         """Each scenario against the baseline, at each `willingness` to pay for a QALY.
 
         By draw it has the further `qalys` and `costs` and the `net_benefit`. Over the draws it has
         `icer`, the ratio of their means, and the `chance` that the benefit is above 0.
         """
-        gained = difference(self.qalys(utilities, (), discount=discount, start=start))
-        spent = difference(self.costs(costs, (), discount=discount, start=start).sum("cost"))
+        gained = difference(self.qalys(utilities, (), discount=discount, base_year=base_year))
+        spent = difference(
+            self.costs(costs, (), discount=discount, base_year=base_year).sum("cost")
+        )
         prices = np.asarray(willingness, float)
         benefit = (
             gained * (xr.DataArray(prices, {"willingness": prices}) if prices.ndim else prices)

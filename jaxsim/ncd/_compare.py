@@ -39,6 +39,7 @@ def compare(
     standard: Numbers | None = None,
     paired: bool = True,
     client: Any = None,
+    progress: bool | None = None,
 ) -> Burden:
     """Run the model as "baseline", and with each scenario's interventions. All share one compiled
     step, so a life that no intervention touches is the same in each, to the last bit.
@@ -52,6 +53,7 @@ def compare(
         standard: as for `Burden`.
         paired: if false, scenarios share parameters and risk factors but not their luck.
         client: a `dask.distributed.Client`, to run on its workers.
+        progress: as for `simulate`.
     """
     if not isinstance(model, Model) or DRIVER not in model._names_of(Part):
         raise InputError("compare", "it was given no Model with a Lifecourse", "Pass one")
@@ -71,7 +73,7 @@ def compare(
         course = Course.of(variants[BASELINE], options["duration"], options["report_every"], None)
         most = runs_that_fit(estimate(course, people, None, options["start"]))
     tasks = [(name, each) for name in variants for each in seeds]
-    with progress_bar(len(tasks), "run", None) as bar:
+    with progress_bar(len(tasks), "run", progress) as bar:
         runs = iter(Workers((variants, people, options), client, most=most).map(_run, tasks, bar))
     series = {name: combine(itertools.islice(runs, len(seeds))) for name in variants}
     return Burden(

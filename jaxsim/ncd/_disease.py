@@ -48,7 +48,7 @@ class Hazardous(Part):
         return True
 
     def causes(self) -> Sequence[str]:
-        return [self.name] * self._lethal
+        return [self.name] if self._lethal else []
 
     @property
     def _files(self) -> Sequence[Path]:  # type: ignore[override]
@@ -150,7 +150,7 @@ class ChronicDisease(Illness, Hazardous):
             bool(recurs),
             requires,
         )
-        shared = self._risks * self._shares_risks
+        shared = self._risks if self._shares_risks else ()
         self._fatality_risks = checked_risks(fatality_risks, at("fatality_risks"), shared)
         checked_risks(fatality_risks, at("fatality_risks"))  # only its own can wane
         self._mortality = optional(mortality, at("mortality"))

@@ -39,7 +39,7 @@ class Intervention(Part):
         end: int | None = None,
         ages: tuple[int, int] | None = None,
         among: Tests | None = None,
-        uptake: Numbers = 1.0,
+        coverage: Numbers = 1.0,
     ) -> None:
         self.name = self._stream = str(name)
         self._on = np.True_  # scenarios share one compiled step, and differ in this
@@ -48,7 +48,7 @@ class Intervention(Part):
         self._years: Any = np.array([first, last], np.int32)
         self._ages: Any = np.array(age_range(ages, self._at("ages")), np.int32)
         self._among = Criteria(among, self._at("among"))
-        self._uptake = numbers(uptake, self._at("uptake"), 0, 1)
+        self._coverage = numbers(coverage, self._at("coverage"), 0, 1)
 
     @property
     def order(self) -> int:  # type: ignore[override]
@@ -70,10 +70,12 @@ class Intervention(Part):
     def _reaches(self, lives: Lives) -> Array:
         """Whom it reaches this year. Those who take it up are the same people every year."""
         aged = (lives.age >= self._ages[0]) & (lives.age <= self._ages[1])
-        uptake = self._uptake.of(lives)
+        coverage = self._coverage.of(lives)
         offered = self._acts(lives) & aged & self._among.met(lives)
-        lives._refuse(offered & jnp.isnan(uptake), f"{self._at('uptake')} has no cell for someone")
-        return offered & (lives.draws(f"{self._stream} uptake", for_life=True)._single() < uptake)
+        lives._refuse(
+            offered & jnp.isnan(coverage), f"{self._at('coverage')} has no cell for someone"
+        )
+        return offered & (lives.draws(f"{self._stream} uptake", for_life=True)._single() < coverage)
 
     def _check_tables(self, model: Model, years: range | None) -> None:
         driver = model._plugin(DRIVER)
@@ -112,7 +114,7 @@ class Change(Intervention):
         start, end: the first and the last calendar year.
         ages: the youngest and the oldest.
         among: tests that people must pass, such as {"smoking": "current", "sbp": ">= 140"}.
-        uptake: the share of them whom it reaches. A larger share holds the smaller one's people.
+        coverage: the share of them whom it reaches. A larger share holds the smaller one's people.
         name: keys who takes it up. A model's own changes apply in order of name, and then a
             scenario's in the order given.
         reads: the other columns that a function `to` uses.
@@ -136,11 +138,11 @@ class Change(Intervention):
         end: int | None = None,
         ages: tuple[int, int] | None = None,
         among: Tests | None = None,
-        uptake: Numbers = 1.0,
+        coverage: Numbers = 1.0,
         name: str | None = None,
         reads: Sequence[str] = (),
     ) -> None:
-        super().__init__(name or f"change_{factor}", start, end, ages, among, uptake)
+        super().__init__(name or f"change_{factor}", start, end, ages, among, coverage)
         self._reads = listed(reads)
         self._factor, self._to = str(factor), to if isinstance(to, str) or callable(to) else None
         steps = {"to": to if self._to is None else None, "multiply": multiply, "add": add}
@@ -264,10 +266,10 @@ class Prevention(Intervention):
         end: int | None = None,
         ages: tuple[int, int] | None = None,
         among: Tests | None = None,
-        uptake: Numbers = 1.0,
+        coverage: Numbers = 1.0,
         name: str | None = None,
     ) -> None:
-        super().__init__(name or f"prevention_{disease}", start, end, ages, among, uptake)
+        super().__init__(name or f"prevention_{disease}", start, end, ages, among, coverage)
         given = {"incidence": incidence, "fatality": fatality}
         given |= {"progression": progression, "diagnosis": diagnosis}
         self._disease = str(disease)

@@ -28,7 +28,7 @@ def _counts(given: Any, where: str) -> Dense:
 
 def ipf(
     margins: Sequence[Numbers],
-    seed: Numbers | None = None,
+    initial: Numbers | None = None,
     *,
     tolerance: float = 1e-9,
     rounds: int = 1000,
@@ -38,14 +38,14 @@ def ipf(
 
     Args:
         margins: counts, each by some of the axes.
-        seed: such as a survey's weighted counts; by default all ones.
+        initial: the seed table, such as a survey's weighted counts; by default all ones.
         tolerance: of the largest relative error in any margin's cell.
     """
     positive(tolerance, "ipf(tolerance=)")
     tables = [_counts(margin, f"ipf, margin {k}") for k, margin in enumerate(margins, 1)]
     if not tables or not all(table.ends for table in tables):
         raise InputError("ipf", "a margin has no axis, or there is none", "Give tables of counts")
-    start = [] if seed is None else [_counts(seed, "ipf, seed")]
+    start = [] if initial is None else [_counts(initial, "ipf, initial")]
     for one, other in itertools.combinations([*tables, *start], 2):
         for axis in one.ends.keys() & other.ends.keys():
             for label in set(one.array[axis].values) ^ set(other.array[axis].values):

@@ -133,11 +133,10 @@ def standard_shares(standard: Any, ages: Any, open_ended: bool = True) -> xr.Dat
     )
 
 
-def discounted(values: xr.DataArray, rate: float, start: int | None) -> xr.DataArray:
-    """At their worth in `start`, by default the first year. Earlier years are left as they are."""
-    years = values["year"] - (
-        values["year"][0].item() if start is None else whole(start, "start", -1e6)
-    )
+def discounted(values: xr.DataArray, rate: float, base_year: int | None) -> xr.DataArray:
+    """At their worth in `base_year`, by default the first. Earlier years are left as they are."""
+    first = values["year"][0].item()
+    years = values["year"] - (first if base_year is None else whole(base_year, "base_year", -1e6))
     return values / (1 + number(rate, "discount", 0, 1)) ** years.clip(min=0)
 
 

@@ -12,9 +12,7 @@ from jaxsim.core._factors import Factors, Multiplier
 from jaxsim.core._moments import Timetable, When
 from jaxsim.core._strata import Among, Strata
 from jaxsim.core._timed import Timed
-from jaxsim.core._units import SLACK
 from jaxsim.plugins._resources import Resource
-from jaxsim.plugins._supply import Supply
 
 
 class Allocation(Timed):
@@ -56,16 +54,6 @@ class Allocation(Timed):
 
     def _scanned(self) -> Sequence[str]:
         return [self._resource, *self._among.reads, *self._rank.reads]
-
-    def _planned(self, ctx: Context, *, after: bool) -> Context:
-        """A delivery whose date is later only by rounding still comes first."""
-        date, slack = self._timetable.next(ctx, after=after), SLACK * ctx.model.step
-        then = ctx.replace(_clock=date)
-        for supply in map(ctx.plugin, ctx.model._names_of(Supply)):
-            if supply._resource == self._resource:
-                delivery = supply._timetable.next(then, after=False)
-                date = jnp.where(delivery <= then.time + slack, jnp.maximum(date, delivery), date)
-        return ctx.plan(self._turn, date, key=0, priority=self._priority)
 
     def _act(self, ctx: Context, call: Call) -> Context:
         resource, people = ctx.plugin(self._resource), ctx.people.all()

@@ -72,7 +72,7 @@ def test_qalys_costs_and_their_ratio_are_discounted(burden):
         0.5,
         1,
     ]
-    late = burden.costs([Cost(each=1, start=2021)], discount=0.05, start=2021)[0, 0, 0]
+    late = burden.costs([Cost(each=1, start=2021)], discount=0.05, base_year=2021)[0, 0, 0]
     np.testing.assert_allclose(late, np.array([0, 1, 1 / 1.05]) * 7e5)
 
 

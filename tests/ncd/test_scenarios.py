@@ -23,7 +23,7 @@ SCENARIOS = {
     "nothing": [Change("sbp", add=0), ncd.Prevention("chd", fatality=1)],
     "salt": Change("sbp", add=-10, start=2025),
     "care": ncd.Prevention("chd", fatality=0.5, start=2025),
-    "quit": Change("smoking", to="former", among={"smoking": "current"}, uptake=0.4, start=2025),
+    "quit": Change("smoking", to="former", among={"smoking": "current"}, coverage=0.4, start=2025),
     "held": ncd.HeldAt(2022, ["sbp"]),
 }
 

@@ -96,6 +96,13 @@ def test_a_delivery_comes_before_a_round_whose_date_differs_only_by_rounding():
     assert given.values.tolist() == [0, 0, 0, 2, 0]
 
 
+@pytest.mark.parametrize("name", ["none", "Flood"])
+def test_a_cause_that_would_merge_with_another_is_refused(name):
+    parts = Flood("flood"), demography.Mortality(yearly(0.1), name=name), plugins.CausesOfDeath()
+    with pytest.raises(js.InputError, match=r"causes of death.* repeat apart from letter case"):
+        js.Model(*parts, step=js.years(1))
+
+
 def test_a_cause_must_be_listed():
     with pytest.raises(js.InputError, match="no component lists the cause 'flod'"):
         js.simulate(js.Model(Flood("flod"), step=js.years(1)), 5, js.years(1))
