@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import shutil
 import warnings
 from collections.abc import Iterable, Iterator
 from itertools import accumulate, pairwise
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,6 +70,8 @@ class Study:
         durations = (segment.duration for segment in sup.segments)
         self._ends = list(accumulate(durations, initial=self._start.first_month - 1))
         self._warnings = list(dict.fromkeys(sup.warnings))
+        # Taken now, as the files may be edited before or during a run.
+        self._sup_bytes, self._input_lines = sup.path.read_bytes(), self._digest_inputs()
 
     @classmethod
     def check(cls, path: str | PathLike[str]) -> str:
@@ -141,9 +142,12 @@ class Study:
         for folder in folders:
             check_writable(folder)
             self._refuse_overwriting_input(folder / "result", folder)
-        stem, inputs = self._output_stem(len(seeds)), self._inputs()
-        pairs = zip(seeds, folders, strict=True)
-        tasks = [(s, f.absolute()) for s, f in pairs if not (resume and is_finished(f, inputs))]
+        stem = self._output_stem(len(seeds))
+        tasks = [
+            (seed, folder.absolute())
+            for seed, folder in zip(seeds, folders, strict=True)
+            if not (resume and is_finished(folder, self._input_lines))
+        ]
         several, most = len(tasks) > 1, None
         if several and client is None:
             own = self._as_batch(seeds[0])
@@ -152,31 +156,23 @@ class Study:
                 most = runs_that_fit(estimate(course, own["people"], own["tables"], own["start"]))
         options = {"capacity": capacity, "max_capacity": max_capacity}
         options["progress"] = False if several else progress
-        workers = Workers(
-            (self, options, stem and stem.absolute(), inputs, overwrite), client, most=most
-        )
+        order = _Order(self, options, stem.absolute() if stem else None, overwrite)
+        workers = Workers(order, client, most=most)
         with progress_bar(len(tasks), "seed", progress if several else False) as bar:
-            errors = [error for own in workers.map(_run_seed, tasks, bar) for error in own]
-        for error in errors if len(errors) > 1 else ():
-            warnings.warn(str(error), stacklevel=2)
+            errors = [error for own in workers.map(_errors_of_seed, tasks, bar) for error in own]
+        if len(errors) > 1:
+            for error in errors:
+                warnings.warn(str(error), stacklevel=2)
         if errors:
-            count = f" {len(errors)} of {len(tasks)} seeds failed, and the rest were written."
-            raise type(errors[0])(f"{errors[0]}{count * several}")
+            count = f"{len(errors)} of {len(tasks)} seeds failed, and the rest were written."
+            raise type(errors[0])(f"{errors[0]} {count}" if several else str(errors[0]))
         return folders
 
-    def _run_seed(
-        self,
-        seed: int,
-        folder: Path,
-        options: dict[str, Any],
-        stem: Path | None,
-        inputs: list[str],
-        overwrite: bool,
-    ) -> None:
-        result = self.simulate(seed, **options)
-        options["capacity"] = result.capacity
+    def _run_seed(self, seed: int, folder: Path, order: _Order) -> None:
+        result = self.simulate(seed, **order.options)
+        order.options["capacity"] = result.capacity  # so that later seeds need not grow
         output = as_socsim(self._start, result, self._risks, self._ends[-2] + 1)
-        if stem:
+        if stem := order.stem:
             with staged(stem.parent) as scratch:
                 self._write(output, scratch, stem.name)
                 if self._start.opox:
@@ -184,18 +180,18 @@ class Study:
         with staged(folder, last=LOG) as scratch:
             self._write_segments(result, output, scratch)
             del result  # its tables are no longer needed
-            shutil.copyfile(self._sup.path, scratch / self._sup.path.name)
+            (scratch / self._sup.path.name).write_bytes(self._sup_bytes)
             output.write_extras(scratch / "result.opox", self._start.opox)
-            log = self._log(output, seed, [*inputs, *receipts(scratch)])
+            log = self._log(output, seed, [*self._input_lines, *receipts(scratch)])
             (scratch / LOG).write_bytes(log.encode(errors="replace"))
             self._write(output, scratch, "result")
             stale = leftovers(folder, {path.name for path in scratch.iterdir()})
-            if not overwrite:
+            if not order.overwrite:
                 set_aside(folder, scratch, stale)
         for path in stale:
             path.unlink()
 
-    def _inputs(self) -> list[str]:
+    def _digest_inputs(self) -> list[str]:
         """Lines for the log, by which a run that resumes knows a folder for its own."""
         people = [file.path for file in self._start._files.values() if file.path.is_file()]
         sup = self._sup
@@ -302,10 +298,25 @@ class Study:
         return "\n".join(lines) + "\n"
 
 
-def _run_seed(shared: Any, task: tuple[int, Path]) -> list[SimulationError]:
-    study, *others = shared
+class _Order(NamedTuple):
+    """What the seeds of one `Study.run` share.
+
+    Attributes:
+        options: those of `Study.simulate`.
+        stem: where `output_file` asks for a second copy of the results.
+    """
+
+    study: Study
+    options: dict[str, Any]
+    stem: Path | None
+    overwrite: bool
+
+
+def _errors_of_seed(order: _Order, task: tuple[int, Path]) -> list[SimulationError]:
+    """Run one seed. Its error comes back in a list, as `Workers.map` would stop at a bare one."""
+    seed, folder = task
     try:
-        study._run_seed(*task, *others)
+        order.study._run_seed(seed, folder, order)
     except SimulationError as error:
-        return [type(error)(f"seed {task[0]}: {error}")]
+        return [type(error)(f"seed {seed}: {error}")]
     return []
