@@ -63,7 +63,7 @@ class Crew:
         return errors
 
     def _workers(self, runs: int) -> Workers:
-        most = int(min(self._left // self.needs.of_run(self.job.design.chunks), runs))
+        most = int(min(self._left / self.needs.of_run(self.job.design.chunks), runs))
         workers = Workers(self.job, self.client, self.devices, 1 if self.job.debug else most)
         self.job.allowance = min(self._room.own, self._left / max(len(workers.seats), 1))
         return workers
@@ -71,7 +71,7 @@ class Crew:
     def _width(self, workers: Workers, runs: int) -> int:
         design, platform = self.job.design, self._room.platform
         each = min(math.ceil(runs / workers.count), math.prod(design.shape[1:]))
-        fit = int(min(self.job.allowance // self.needs.of_run(design.chunks), each))
+        fit = int(min(self.job.allowance / self.needs.of_run(design.chunks), each))
         width = width_for(self.method, platform, self.job, fit)
         width = width and math.ceil(each / math.ceil(each / width))  # so that few lanes are idle
         if width and (self.method == "measure" or (self.method == "auto" and platform != "cpu")):

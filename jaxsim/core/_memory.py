@@ -118,4 +118,4 @@ def check_room(course: Course, people: Any, tables: Mapping[str, Any] | None, st
 
 def runs_that_fit(need: float) -> int:
     """How many can go at once on this machine, with room to grow. Always one, at least."""
-    return int(np.clip(free_on_host() // (2 * need), 1, 2**20))
+    return int(np.clip(free_on_host() / (2 * need), 1, 2**20))

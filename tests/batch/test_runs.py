@@ -317,3 +317,10 @@ def test_refused_before_anything_runs(given, message, compilations):
     with pytest.raises(js.InputError, match=message):
         batch.run(vital(), PEOPLE, **YEARLY, **given)
     assert not compilations
+
+
+def test_a_machine_whose_memory_is_unknown_still_runs(monkeypatch):
+    for module in (core._memory, batch._method):
+        monkeypatch.setattr(module, "free_on_host", lambda: np.inf)
+    assert core._memory.runs_that_fit(1e6) > 1
+    assert batch.run(vital(), PEOPLE, **YEARLY, seeds=[1, 2]).failures.empty
