@@ -177,5 +177,7 @@ def _names(given: Any) -> list[Any]:
 def _column(name: Any, values: Any) -> Any:
     with suppress(ValueError):
         if (column := np.asarray(values)).ndim == 1:
-            return column
+            # NumPy makes text of any numbers that stand among text.
+            is_mixed = column.dtype.kind == "U" and not all(isinstance(v, str) for v in values)
+            return np.array(values, object) if is_mixed else column
     raise InputError(f"draws, '{name}'", "it is not one column", "Give one value for each draw")

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from jaxsim.core import Component, Duration
+from jaxsim.core import Component, Duration, InputError
+from jaxsim.io._csv import CsvTable
 from jaxsim.io._hints import UNANNOTATED
-from jaxsim.io._inputs import Inputs
+from jaxsim.io._inputs import Inputs, names_a_table
+from jaxsim.io._text import shown
 from jaxsim.io._values import Reader
 from jaxsim.io._yaml import Entry
 
@@ -37,9 +40,8 @@ def _changes(entry: Entry, reader: Reader) -> list[Any]:
             found.append(reader.read(item, Component))
             continue
         for key, member in item.as_mapping("a component, or `PATH: VALUE`").items():
-            if key in reader._catalogue or (
-                key.isidentifier() and key[0].isupper() and key[1:2].islower()
-            ):
+            looks_like_a_class = key.isidentifier() and key[0].isupper() and key[1:2].islower()
+            if key in reader._catalogue or looks_like_a_class:
                 found.append(reader.read(replace(item, value={key: member}), Component))
             else:
                 found.append({key: reader.read(member, UNANNOTATED)})
@@ -47,18 +49,24 @@ def _changes(entry: Entry, reader: Reader) -> list[Any]:
 
 
 def _draws(entry: Entry, reader: Reader, inputs: Inputs) -> dict[str, list[Any]]:
-    if isinstance(entry.value, str) or "table" in entry.as_mapping("a CSV file, or columns"):
+    if names_a_table(entry):
         table = inputs.table(entry)
-
-        def value(row: int, cell: Any) -> Any:
-            if not isinstance(cell, str):
-                return cell
-            word = Entry(entry.path, entry.line, f"draws ({table.place_of(row)})", cell)
-            return reader.read(word, UNANNOTATED)
-
-        columns = table.frame.items()
-        return {
-            str(name): [value(*each) for each in enumerate(own.tolist())] for name, own in columns
-        }
+        return {name: _drawn(entry, table, name, reader) for name in table.frame.columns}
     lists = {name: column.as_list() for name, column in entry.as_mapping().items()}
     return {name: [reader.read(item, UNANNOTATED) for item in own] for name, own in lists.items()}
+
+
+def _drawn(entry: Entry, table: CsvTable, name: str, reader: Reader) -> list[Any]:
+    """A column of a file of draws. A cell without a value is refused at its own line."""
+    values = []
+    for row, cell in enumerate(table.frame[name].tolist()):
+        value = cell
+        if isinstance(cell, str) and cell:
+            word = Entry(entry.path, entry.line, f"draws ({table.place_of(row)})", cell)
+            value = reader.read(word, UNANNOTATED)
+        if isinstance(value, str) or (isinstance(value, float) and math.isnan(value)):
+            cause = f"{name} is {shown(cell) if isinstance(cell, str) and cell else 'missing'}"
+            remedy = "Give a number, a duration such as `5 days`, or `rate 0.2 per year`"
+            raise InputError(table.place_of(row), cause, remedy)
+        values.append(value)
+    return values

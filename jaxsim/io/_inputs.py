@@ -15,6 +15,11 @@ from jaxsim.io._text import GUESSED, as_text, encoding_of, read_bytes, shown
 from jaxsim.io._yaml import Entry
 
 
+def names_a_table(entry: Entry) -> bool:
+    """Whether an entry names a CSV file, as against giving the columns itself."""
+    return isinstance(entry.value, str) or "table" in entry.as_mapping("a CSV file, or columns")
+
+
 class Inputs:
     """Reads files named relative to one folder.
 

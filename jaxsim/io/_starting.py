@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxsim.core import Column
-from jaxsim.io._inputs import Inputs
+from jaxsim.io._inputs import Inputs, names_a_table
 from jaxsim.io._values import Reader
 from jaxsim.io._yaml import Entry
 
@@ -31,7 +31,7 @@ def read_starting(
     # Labels are always text, or the labels 1 and 2 would be taken for the codes of others.
     types: dict[str, type] = {"id": float, "age": float}
     types |= {column.name: str if column.labels else float for column in declared}
-    if isinstance(entry.value, str) or "table" in entry.as_mapping("a CSV file, or columns"):
+    if names_a_table(entry):
         table = inputs.table(entry, types)
         return StartingTable(entry, table.frame, table.place_of)
     lists = {name: column.as_list() for name, column in entry.as_mapping().items()}

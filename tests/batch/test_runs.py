@@ -324,3 +324,8 @@ def test_a_machine_whose_memory_is_unknown_still_runs(monkeypatch):
         monkeypatch.setattr(module, "free_on_host", lambda: np.inf)
     assert core._memory.runs_that_fit(1e6) > 1
     assert batch.run(vital(), PEOPLE, **YEARLY, seeds=[1, 2]).failures.empty
+
+
+def test_numbers_among_text_stay_numbers():
+    draws = batch._changes.Draws({"limit": [1, "none"]})
+    assert [draws[0], draws[1]] == [{"limit": 1}, {"limit": "none"}]

@@ -107,7 +107,8 @@ def test_a_seed_that_fails_costs_no_other_and_is_tried_again(folder, monkeypatch
         ("scenarios:\n  a: [Mortalty]", r"yaml:20, .*'Mortality'"),
         ("scenarios: [a]", r"yaml:19, scenarios: it is a list"),
         ("draws: {Mortality.rates*: [1, -1]}", r"yaml:19, draws: .*number 1"),
-        ("draws: people.csv", r"yaml:19, draws: .*no number there"),
+        ("draws: people.csv", r"people.csv:2: sex is '\w+'"),
+        ("draws: {table: people.csv, columns: [age]}", r"yaml:19, draws: .*no number there"),
         ("run_in: 5 years", r"yaml:19, run_in: it leaves no time"),
         ("keep: [persons]", r"yaml:19, keep: .*no table 'persons'"),
         ("chunks: 2", r"yaml:19, chunks: .*'moves' ties people"),
@@ -149,3 +150,12 @@ def test_debug_runs_uncompiled_and_gives_the_same_result(tmp_path, compilations)
     assert command("run", path, "--debug") == 0
     assert xr.load_dataset(tmp_path / "m.nc")["adults"].values.ravel().tolist() == [0, 7, 10.5]
     assert compilations and not any("chunk" in name or "call" in name for name in compilations)
+
+
+@pytest.mark.parametrize(("cell", "said"), [("#DIV/0!", "'#DIV/0!'"), ("NA", "missing")])
+def test_a_draw_without_a_value_is_refused_at_its_own_line(folder, capsys, cell, said):
+    (folder / "draws.csv").write_text(f"Mortality.rates*\n1\n2\n{cell}\n")
+    with (folder / "model.yaml").open("a") as file:
+        file.write("draws: draws.csv")
+    assert command("run", "model.yaml", "--check") == 2
+    assert f"draws.csv:4: mortality.rates* is {said}." in capsys.readouterr().err
