@@ -7,7 +7,7 @@ import json
 from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -63,8 +63,7 @@ class Batch(Summarised):
         except InputError:
             series.close()
             raise
-        listed = json.loads(series.attrs.get("tables", "{}"))
-        return cls(series, {name: _Stored(path, about) for name, about in listed.items()})
+        return cls(series, {name: table.read for name, table in tables_of(path, series).items()})
 
     def __getitem__(self, name: str) -> xr.DataArray:
         return self.series[self._names([name], [*self._outputs, *_FACTS])[0]]
@@ -177,17 +176,34 @@ class Batch(Summarised):
         return f"Batch of {runs}", {name: text for name, text in rows.items() if text}
 
 
-class _Stored:
-    """A table beside a result file."""
+class StoredTable(NamedTuple):
+    """A table beside a result file.
 
-    def __init__(self, result: Path, about: dict[str, Any]) -> None:
-        self._path, self._about = result.absolute().with_name(Path(about["file"]).name), about
+    Attributes:
+        texts: the columns that hold text.
+    """
 
-    def __call__(self) -> pd.DataFrame:
-        if not self._path.is_file() or sha256_of(self._path) != self._about["sha256"]:
+    path: Path
+    sha256: str
+    texts: list[str]
+
+    def check(self, remedy: str) -> None:
+        if not self.path.is_file() or sha256_of(self.path) != self.sha256:
             cause = "it is missing, or is not the table that the batch wrote"
-            raise InputError(self._path, cause, "Put that file back, or read this one with pandas")
-        return read_table(self._path, self._about["text"])
+            raise InputError(self.path, cause, remedy)
+
+    def read(self) -> pd.DataFrame:
+        self.check("Put that file back, or read this one with pandas")
+        return read_table(self.path, self.texts)
+
+
+def tables_of(result: Path, series: xr.Dataset) -> dict[str, StoredTable]:
+    """Those that a result file lists, by name."""
+    beside = result.absolute().with_name
+    return {
+        name: StoredTable(beside(Path(about["file"]).name), about["sha256"], about["text"])
+        for name, about in json.loads(series.attrs.get("tables", "{}")).items()
+    }
 
 
 def sha256_of(path: Path) -> str:

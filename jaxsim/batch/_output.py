@@ -6,12 +6,14 @@ import json
 import os
 import shutil
 import uuid
+import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from jaxsim.batch._assembly import Assembly
-from jaxsim.batch._batch import Batch, checkpoint_of, sha256_of
+from jaxsim.batch._batch import Batch, checkpoint_of, sha256_of, tables_of
 from jaxsim.batch._identity import Identity, check_same
 from jaxsim.batch._store import Folder
 from jaxsim.batch._tables import FORMATS, frames, write_table
@@ -24,15 +26,17 @@ AFRESH = "Undo that to resume, or start again with overwrite, or choose another 
 
 
 class Output:
-    """Attributes:
-    files: the tables', by name, and then the result's own.
+    """The files of a batch that is given `out`.
+
+    Attributes:
+        store: the checkpoint.
+        run_ins: the folder for run-ins, unless the user names another.
+        tables: the kept tables' files, by name.
     """
 
     def __init__(
         self, path: Path, keep: Iterable[str], table_format: str, inputs: Iterable[Path]
     ) -> None:
-        if table_format not in FORMATS:
-            raise InputError("table_format", f"it is {table_format!r}", "Use csv or parquet")
         check_writable(path.parent)
         if path.is_dir():
             raise InputError(path, "it is a folder", "Give `out` the name of a file")
@@ -47,6 +51,9 @@ class Output:
                 raise InputError(file, "it is a folder", "Move it, or choose another `out`")
             if file.exists() and any(each.exists() and file.samefile(each) for each in inputs):
                 raise InputError(file, "it is one of the model's inputs", "Choose another `out`")
+        if path.suffix.lower().removeprefix(".") in FORMATS:
+            remedy = "End its name with .nc. Tables named in `keep` are written beside it"
+            raise InputError(path, "the result is a NetCDF file, and not a table", remedy)
         self._replaces: list[str] = []
 
     def _present(self) -> list[Path]:
@@ -71,7 +78,31 @@ class Output:
                 inputs = series.attrs["inputs"]
             return {"attrs": {"inputs": inputs}, "finished": True}
         self._refuse_others()
+        if overwrite and self.path.is_file():
+            self._warn_of_earlier_tables()
         return stored
+
+    def _warn_of_earlier_tables(self) -> None:
+        """Those that this batch will not replace would pass for its own."""
+        with suppress(InputError), Batch.open(self.path).series as series:
+            replaced = [file.absolute() for file in self.tables.values()]
+            for table in tables_of(self.path, series).values():
+                if table.path.exists() and table.path not in replaced:
+                    text = "it is of the result that is being replaced. Move or delete it."
+                    warnings.warn(f"{table.path}: {text}", stacklevel=4)
+
+    def finished(self) -> Batch:
+        """The result that is already there, if its tables are too."""
+        batch = Batch.open(self.path)
+        try:
+            for name, table in tables_of(self.path, batch.series).items():
+                if table.path.suffix != self.tables[name].suffix:
+                    raise InputError(table.path, "it was made with another `table_format`", AFRESH)
+                table.check("Put that file back, or start again with overwrite")
+        except InputError:
+            batch.series.close()
+            raise
+        return batch
 
     def _refuse_others(self) -> None:
         for file in self._present():

@@ -24,6 +24,7 @@ from jaxsim.batch._method import METHODS, Needs
 from jaxsim.batch._output import Output
 from jaxsim.batch._states import engine
 from jaxsim.batch._store import Memory, RunIns, held
+from jaxsim.batch._tables import FORMATS
 from jaxsim.core import Duration, InputError, Model
 from jaxsim.core._column import listed
 from jaxsim.core._memory import in_bytes
@@ -90,8 +91,7 @@ def run(
     given = {"people": people, "duration": duration, "start": start, "tables": tables}
     given |= {"report_every": report_every, "until": until, "run_in": run_in, "keep": keep}
     given |= {"scenarios": scenarios, "draws": draws, "seeds": seeds, "chunks": chunks}
-    if method not in METHODS:
-        raise InputError("method", f"it is {method!r}", f"Use {', '.join(METHODS)}")
+    check_options(method, table_format, memory)
     if out is None and (resume or overwrite or checkpoint_seconds is not None):
         raise InputError("out", "there is none, and so no checkpoint or result file", "Name a file")
     every = (
@@ -114,7 +114,7 @@ def run(
         if output and stored:
             output.check(stored, identity_of(design))
             if "finished" in stored:
-                return Batch.open(output.path)
+                return output.finished()
         crew.fit()
         with _errors_of(model):
             check_branches(design)
@@ -131,6 +131,15 @@ def run(
         count = f"{len(batch.failures):,} of {math.prod(design.shape[:3]):,} replicates failed"
         warnings.warn(f"{count}, and have NaN. The first, {which}: {first['error']}", stacklevel=2)
     return batch
+
+
+def check_options(method: str, table_format: str, memory: float | str | None) -> None:
+    if method not in METHODS:
+        raise InputError("method", f"it is {method!r}", f"Use {', '.join(METHODS)}")
+    if table_format not in FORMATS:
+        raise InputError("table_format", f"it is {table_format!r}", "Use csv or parquet")
+    if memory is not None:
+        in_bytes(memory, "memory")
 
 
 def designed(model: Any, given: Mapping[str, Any], *, in_memory: bool) -> tuple[Design, Needs]:

@@ -114,15 +114,21 @@ def run(
     chosen = None if seeds is None else parse_seeds(seeds)
     from jaxsim.cli._run import check_model, run_model
 
-    given = {"seeds": chosen, "keep": [*["people"] * people, *(keep or ())]}
+    given = {
+        "seeds": chosen,
+        "keep": ["people", *(keep or ())] if people else keep,
+        "table_format": table_format,
+        "overwrite": overwrite,
+        "resume": resume,
+        "checkpoint_seconds": checkpoint_seconds,
+        "run_in_folder": run_in_folder,
+        "memory": memory,
+        "method": method,
+        "debug": debug,
+    }
     if check:
         return print(check_model(file, given))
-    options = {"table_format": table_format, "overwrite": overwrite, "resume": resume}
-    others = {"checkpoint_seconds": checkpoint_seconds, "run_in_folder": run_in_folder}
-    rest = {"memory": memory, "method": method, "debug": debug}
-    summary, failed = run_model(
-        file, out, workers, scheduler, {**given, **options, **others, **rest}
-    )
+    summary, failed = run_model(file, out, workers, scheduler, given)
     print(summary)
     raise typer.Exit(int(failed))
 

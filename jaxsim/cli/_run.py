@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxsim import batch
 from jaxsim.batch._batch import checkpoint_of
-from jaxsim.batch._run import designed
+from jaxsim.batch._run import check_options, designed
 from jaxsim.cli._runtime import cluster
 from jaxsim.io import ModelFile
 from jaxsim.io._text import printable
@@ -20,8 +20,9 @@ _CELLS = 2**20  # of a result, read at once
 
 
 def check_model(path: Path, given: dict[str, Any]) -> str:
+    check_options(given["method"], given["table_format"], given["memory"])
     file = ModelFile(path)
-    designed(file, given, in_memory=False)
+    designed(file, {name: given[name] for name in ("seeds", "keep")}, in_memory=False)
     file.check()
     return f"{path} is valid."
 

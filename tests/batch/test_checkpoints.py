@@ -257,3 +257,13 @@ def test_the_stored_samples_open_and_resume(tmp_path):
     found = batch.run(ModelFile(tmp_path / "model.yaml"), out=tmp_path / "stopped.nc", resume=True)
     xr.testing.assert_equal(found.series, finished.series)
     assert Batch.open(ROOT / "tests" / "formats" / "run-1.nc")["deaths"].dims == ("seed", "time")
+
+
+def test_a_result_and_the_tables_beside_it_belong_together(tmp_path):
+    given = GIVEN | {"seeds": [1], "out": tmp_path / "r.nc"}
+    batch.run(**given).series.close()
+    (tmp_path / "r.people.csv").write_text("cut short")
+    with pytest.raises(js.InputError, match=r"r\.people\.csv: it is missing, or is not the table"):
+        batch.run(**given, resume=True)
+    with pytest.warns(UserWarning, match=r"r\.people\.csv: it is of the result that is being"):
+        batch.run(**given | {"keep": None}, overwrite=True)

@@ -38,6 +38,10 @@ def test_check_writes_nothing(folder, capsys):
         ("model.yaml --out link.nc --overwrite", "one of the model's inputs"),
         ("model.yaml --out people.csv/x.nc", "not a writable folder"),
         ("model.yaml --out . --overwrite", "is a folder"),
+        ("model.yaml --out new.csv", "End its name with .nc"),
+        ("model.yaml --check --method fast", "Use auto"),
+        ("model.yaml --check --memory 8", "Write it as 8GB"),
+        ("model.yaml --check --table-format xlsx", "Use csv or parquet"),
     ],
 )
 def test_bad_input_gives_one_line_and_changes_nothing(folder, capsys, arguments, message):
