@@ -22,13 +22,14 @@ FAILED, UNFINISHED = "failed", "unfinished"
 _DIGITS = 9  # to which two dates must agree to be one
 
 
-def manifest_of(design: Design, identity: Identity) -> dict[str, Any]:
+def manifest_of(design: Design, identity: Identity, device: str) -> dict[str, Any]:
     """All that putting the runs together needs, so that it can be done without the model."""
     each = [described(course.models, 0, np.zeros(1) + design.start, "") for course in design.firsts]
     names = [scenario.name for scenario in design.scenarios]
     own = ("seed", "end", "ended_by", "components")
     attrs = {n: v for n, v in each[0].items() if n not in own and all(e[n] == v for e in each)}
     attrs["components"] = json.dumps({n: e["components"] for n, e in zip(names, each, strict=True)})
+    attrs["device"] = device
     attrs |= {"jaxsim_run_format": RUN_FORMAT, "inputs": json.dumps(identity), **design.sources}
     labels = {"scenario": names, "draw": range(design.shape[1]), "seed": design.seeds}
     drawn = design.draws.coordinates() if design.draws else {}
@@ -101,6 +102,7 @@ class Assembly:
             coords[axis] = (axis, np.array(list(own.values())), units)
         variables = {name: (self._axes, values.reshape(lead)) for name, values in facts.items()}
         self.frame = xr.Dataset(variables, coords, dict(manifest["attrs"]))
+        self.frame["end"].attrs["units"] = manifest["attrs"]["unit"]
 
     def _forms(self) -> Iterator[tuple[str, list[str], tuple[int, ...], Any, Any]]:
         """Each output's name, axes, shape, type and attributes. Whole numbers stay so, unless some

@@ -37,6 +37,11 @@ class Crew:
         self._room = room
         self.job.design.chunks, self._left = self.needs.fitted(room)
 
+    @property
+    def platform(self) -> str:
+        """That of the workers, which need not be this process's own."""
+        return self._room.platform
+
     def run(
         self, store: Memory, run_ins: RunIns | None, done: set[int], progress: bool | None
     ) -> dict[int, str]:

@@ -118,7 +118,7 @@ def run(
         crew.fit()
         with _errors_of(model):
             check_branches(design)
-        manifest, store, done = _begun(design, output, stored)
+        manifest, store, done = _begun(design, crew.platform, output, stored)
         folder = run_in_folder or (output and output.run_ins)
         run_ins = stack.enter_context(_run_ins(design, folder)) if design.pause else None
         errors = crew.run(store, run_ins, done, progress)
@@ -160,9 +160,11 @@ def _errors_of(model: Any) -> Any:
     return model._placing_errors() if hasattr(model, "_placing_errors") else nullcontext()
 
 
-def _begun(design: Design, output: Output | None, stored: Any) -> tuple[Any, Memory, set[int]]:
+def _begun(
+    design: Design, device: str, output: Output | None, stored: Any
+) -> tuple[Any, Memory, set[int]]:
     """The manifest, the store, and the runs that it already holds."""
-    manifest = manifest_of(design, identity_of(design))
+    manifest = manifest_of(design, identity_of(design), device)
     if output is None:
         return manifest, Memory(), set()
     done = output.store.finished(with_tables=bool(design.keep)) if stored else set()

@@ -82,7 +82,7 @@ class ModelFile:
 
     def simulate(self, seed: int, *, debug: bool = False) -> Result:
         """Run one seed of the model as it stands, with no scenario or draw. The result's series
-        keeps the description as an attribute."""
+        keeps the file's text, digests and description as attributes."""
         with self._placing_errors():
             result = simulate(
                 self.model,
@@ -94,8 +94,7 @@ class ModelFile:
                 **self._run,
             )
         self._capacity = result.capacity  # so that the next seed need not grow its tables
-        if self.description:
-            result.series.attrs["description"] = self.description
+        result.series.attrs.update(self._sources())
         return result
 
     def check(self) -> None:
@@ -107,11 +106,16 @@ class ModelFile:
 
     def _as_batch(self) -> dict[str, Any]:
         """The arguments of `batch.run`."""
+        own = {"model": self.model, "people": self._people, "tables": self._tables}
+        return own | {"seeds": self.seeds, "sources": self._sources(), **self._run, **self._batch}
+
+    def _sources(self) -> dict[str, str]:
+        """The attributes by which a result says what it was made from."""
         lines = (f"{digest}  {name}\n" for name, digest in self.digests.items())
         sources = {"model_file": self.text, "input_sha256": "".join(lines)}
-        sources |= {"description": self.description} if self.description else {}
-        own = {"model": self.model, "people": self._people, "tables": self._tables}
-        return own | {"seeds": self.seeds, "sources": sources, **self._run, **self._batch}
+        if self.description:
+            sources["description"] = self.description
+        return sources
 
     def _input_files(self) -> list[Path]:
         return [self.path.parent / name for name in self.digests]

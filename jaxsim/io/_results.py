@@ -49,6 +49,8 @@ def combine(results: Iterable[Result]) -> xr.Dataset:
     for name, absent in _ENDINGS.items():
         if any(name in run.attrs for run in runs):
             stacked[name] = ("seed", [run.attrs.get(name, absent) for run in runs])
+    if "end" in stacked and "units" in stacked["time"].attrs:
+        stacked["end"].attrs["units"] = stacked["time"].attrs["units"]
     return stacked
 
 

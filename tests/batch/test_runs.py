@@ -329,3 +329,9 @@ def test_a_machine_whose_memory_is_unknown_still_runs(monkeypatch):
 def test_numbers_among_text_stay_numbers():
     draws = batch._changes.Draws({"limit": [1, "none"]})
     assert [draws[0], draws[1]] == [{"limit": 1}, {"limit": "none"}]
+
+
+def test_a_result_names_the_workers_device_and_the_unit_of_its_ends(monkeypatch):
+    monkeypatch.setattr(_crew, "room_of", lambda *_: batch._method.Room("gpu", 1e9, 1e9))
+    found = batch.run(vital(), PEOPLE, **YEARLY, method="sequence")
+    assert found.series.attrs["device"] == "gpu" and found["end"].attrs["units"] == "year"

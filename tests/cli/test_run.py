@@ -70,6 +70,7 @@ def test_a_result_holds_its_runs_and_sources(folder, capsys):
         series.sel(seed=3, drop=True), result.series.assign(end=2005, ended_by="duration")
     )
     assert series.attrs["model_file"] == (folder / "model.yaml").read_text()
+    assert result.series.attrs["input_sha256"] == series.attrs["input_sha256"]
     assert series.attrs["description"] == "Every rate is illustrative."
     for name in ("model.yaml", "people.csv", "deaths.csv"):
         digest = hashlib.sha256((folder / name).read_bytes()).hexdigest()

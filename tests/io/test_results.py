@@ -25,7 +25,7 @@ def test_runs_that_end_apart_are_joined():
     assert combined["seed"].values.tolist() == [9, 2] and combined.attrs == {"shared": "yes"}
     np.testing.assert_equal(combined["n"].values, [[5, 4, np.nan], [5, 3, 1]])
     np.testing.assert_equal(combined["weekly"].values, [[9, np.nan], [2, 2]])
-    assert combined["end"].values.tolist() == [1, 2]
+    assert combined["end"].values.tolist() == [1, 2] and combined["end"].attrs["units"] == "day"
     assert combined["ended_by"].values.tolist() == ["idle", ""]
     assert combined["time"].attrs["units"] == "day" and runs[0].series.attrs["seed"] == 9
 
