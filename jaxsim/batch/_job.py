@@ -196,17 +196,15 @@ class Job:
         series = result.series
         own = series.variables.items()
         variables = [[n, v.dims, v.attrs, v.values] for n, v in own if n not in series.dims]
+        kept = [name for name in self.design.keep if name in result.tables]
+        tables = [self._table(number, setup, result, name) for name in kept]
         return {
             "run": number,
             "end": result.metadata["end"],
             "ended_by": result.metadata["ended_by"],
             "labels": [[axis, _plain(series.variables[axis].values)] for axis in series.dims],
             "variables": variables,
-            "tables": [
-                self._table(number, setup, result, n)
-                for n in self.design.keep
-                if n in result.tables
-            ],
+            "tables": tables if self.design.keep else None,
         }
 
     def _table(self, number: int, setup: Setup, result: Result, name: str) -> list[Any]:

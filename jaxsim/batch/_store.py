@@ -99,7 +99,8 @@ class Folder(Memory):
         return runs
 
     def add(self, record: Record) -> None:
-        if tables := record.pop("tables"):
+        # Also when this run's scenario has none of them: without its file it counts as unfinished.
+        if (tables := record.pop("tables")) is not None:
             _checkpoint.write(self._of_tables(record["run"]), tables)
         self._waiting.append(record)
         self._bytes += sum(getattr(leaf, "nbytes", 64) for leaf in jax.tree.leaves(record))

@@ -267,3 +267,10 @@ def test_a_result_and_the_tables_beside_it_belong_together(tmp_path):
         batch.run(**given, resume=True)
     with pytest.warns(UserWarning, match=r"r\.people\.csv: it is of the result that is being"):
         batch.run(**given | {"keep": None}, overwrite=True)
+
+
+def test_a_run_whose_scenario_lacks_the_kept_tables_is_finished(tmp_path):
+    store = _store.Folder(tmp_path)
+    store.add({"run": 0, "tables": []})
+    store.flush()
+    assert _store.Folder(tmp_path).finished(with_tables=True) == {0}
