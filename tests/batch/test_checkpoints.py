@@ -5,6 +5,7 @@ import signal
 import threading
 import time
 import types
+import warnings
 
 import jax
 import numpy as np
@@ -19,6 +20,7 @@ from scipy import interpolate
 import jaxsim as js
 from jaxsim import batch, core
 from jaxsim.batch import Batch, _job, _store
+from jaxsim.demography.socsim import Study
 from jaxsim.io import ModelFile, _checkpoint
 from jaxsim.io._fingerprint import digest_of
 from tests.batch.making import PEOPLE, assert_same, field, pond, vital
@@ -274,3 +276,19 @@ def test_a_run_whose_scenario_lacks_the_kept_tables_is_finished(tmp_path):
     store.add({"run": 0, "tables": []})
     store.flush()
     assert _store.Folder(tmp_path).finished(with_tables=True) == {0}
+
+
+def test_a_study_goes_by_the_files_that_it_read_and_not_by_later_edits(tmp_path):
+    (tmp_path / "start.opop").write_text("1 1 1 0 100 0 0 0 0 0 0 1 0 1\n")
+    rates = "".join(f"death 1 {sex} single\n100 0 0.01\n" for sex in "MF")
+    text = f"segments 1\ninput_file start\nduration 1\n{rates}run\n"
+    (path := tmp_path / "case.sup").write_text(text)
+    with warnings.catch_warnings(action="ignore"):  # of the rates that are left out
+        earlier = Study(path)
+        path.write_text(text.replace("0.01", "0.02"))
+        later = Study(path)
+    (folder := tmp_path / "sim_results_case.sup_1_").mkdir()
+    (folder / "logfile.log").write_text("\n".join(later._input_lines))
+    assert later.run([1], resume=True) == [folder]
+    with pytest.raises(js.InputError, match=r"does not show the \.sup file"):
+        earlier.run([1], resume=True)

@@ -113,7 +113,7 @@ def test_a_seed_that_fails_costs_no_other_and_is_tried_again(folder, monkeypatch
         ("scenarios: [a]", r"yaml:19, scenarios: it is a list"),
         ("draws: {Mortality.rates*: [1, -1]}", r"yaml:19, draws: .*number 1"),
         ("draws: people.csv", r"people.csv:2: sex is '\w+'"),
-        ("draws: {table: people.csv, columns: [age]}", r"yaml:19, draws: .*no number there"),
+        ("draws: {absent: [1]}", r"yaml:19, draws: .*no number there"),
         ("run_in: 5 years", r"yaml:19, run_in: it leaves no time"),
         ("keep: [persons]", r"yaml:19, keep: .*no table 'persons'"),
         ("chunks: 2", r"yaml:19, chunks: .*'moves' ties people"),
