@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import itertools
 import json
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from jaxsim.batch._design import Design
+from jaxsim.batch._design import AXES, Design
 from jaxsim.batch._identity import Identity
 from jaxsim.batch._job import Record
 from jaxsim.batch._store import Memory
@@ -20,6 +21,7 @@ from jaxsim.core._metadata import described
 RUN_FORMAT = 2
 FAILED, UNFINISHED = "failed", "unfinished"
 _DIGITS = 9  # to which two dates must agree to be one
+_BLOCK = 256  # runs that are written at once
 
 
 def manifest_of(design: Design, identity: Identity, device: str) -> dict[str, Any]:
@@ -42,6 +44,15 @@ def manifest_of(design: Design, identity: Identity, device: str) -> dict[str, An
     }
 
 
+class _Form(NamedTuple):
+    """An output as the result holds it."""
+
+    axes: list[str]
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    attrs: dict[str, Any]
+
+
 class Assembly:
     """It reads the runs twice, a few at a time: to learn their axes, and to fill the arrays.
 
@@ -58,31 +69,21 @@ class Assembly:
     ) -> None:
         self._store, self.shape = store, tuple(manifest["shape"])
         self._axes = [axis for axis, _ in manifest["labels"]]
-        self._labels: dict[str, dict[Any, Any]] = {}
-        self._variables: dict[str, Any] = {}
-        self._filled: dict[str, int] = {}  # the cells that runs have a value for
-        have = np.zeros(self.shape, bool)
-        end, ended_by = np.full(self.shape[:3], np.nan), np.full(self.shape[:3], UNFINISHED, object)
-        known: dict[str, Any] = {}
+        self._sizes = tuple(len(labels) for _, labels in manifest["labels"])
+        self._labels: dict[str, dict[Any, Any]] = {}  # of the outputs' own axes, by their keys
+        self._latest: dict[str, Any] = {}  # each axis's labels in the last run that had it
+        self._variables: dict[str, Any] = {}  # each output's own axes, attributes and type
+        self._filled: Counter[str] = Counter()  # the cells that runs have a value for
+        have, replicates = np.zeros(self.shape, bool), self.shape[:3]
+        end, ended_by = np.full(replicates, np.nan), np.full(replicates, UNFINISHED, object)
         for record in itertools.chain.from_iterable(store.parts()):
             where = np.unravel_index(record["run"], self.shape)
-            have[where], end[where[:3]], ended_by[where[:3]] = (
-                True,
-                record["end"],
-                record["ended_by"],
-            )
-            for axis, labels in record["labels"]:
-                if not np.array_equal(known.get(axis), labels):  # type: ignore[arg-type]
-                    known[axis] = labels.copy()
-                    own = dict(zip(_keys(labels), labels.tolist(), strict=True))
-                    self._labels[axis] = self._labels.get(axis, {}) | own
-            for name, axes, attrs, values in record["variables"]:
-                kind = self._variables.get(name, (0, 0, values.dtype))[2]
-                self._variables[name] = (axes, attrs, np.result_type(kind, values.dtype))
-                self._filled[name] = self._filled.get(name, 0) + values.size
+            have[where] = True
+            end[where[:3]], ended_by[where[:3]] = record["end"], record["ended_by"]
+            self._learn(record)
         self.whole: Any = have.all(-1)
         end[~self.whole], ended_by[~self.whole] = np.nan, UNFINISHED
-        error = np.full(self.shape[:3], "", object)
+        error = np.full(replicates, "", object)
         for run, text in errors.items():
             where = np.unravel_index(run, self.shape)
             ended_by[where[:3]], error[where[:3]] = FAILED, text
@@ -90,35 +91,52 @@ class Assembly:
             if not any(isinstance(label, str) for label in labels) and _is_time(axis):
                 self._labels[axis] = dict(sorted(labels.items()))
         self._places = {a: {key: k for k, key in enumerate(own)} for a, own in self._labels.items()}
-        lead = tuple(len(labels) for _, labels in manifest["labels"])
-        self._lead = lead
-        facts = {"end": end, "ended_by": ended_by.astype(str)} | (
-            {"error": error.astype(str)} if errors else {}
-        )
+        facts = {"end": end, "ended_by": ended_by.astype(str)}
+        if errors:
+            facts["error"] = error.astype(str)
+        self.frame = self._framed(manifest, facts)
+
+    def _learn(self, record: Record) -> None:
+        """Widen the axes and the types to hold one more run."""
+        for axis, labels in record["labels"]:
+            if axis not in self._latest or not np.array_equal(self._latest[axis], labels):
+                self._latest[axis] = labels.copy()
+                own = zip(_keys(labels), labels.tolist(), strict=True)
+                self._labels.setdefault(axis, {}).update(own)
+        for name, axes, attrs, values in record["variables"]:
+            _, _, dtype = self._variables.get(name, (axes, attrs, values.dtype))
+            self._variables[name] = (axes, attrs, np.result_type(dtype, values.dtype))
+            self._filled[name] += values.size
+
+    def _framed(self, manifest: Mapping[str, Any], facts: Mapping[str, Any]) -> xr.Dataset:
+        units = {"units": manifest["attrs"]["unit"]}
         coords: dict[str, Any] = dict(manifest["labels"])
         coords |= {name: (axes, values) for name, axes, values in manifest["drawn"]}
         for axis, own in self._labels.items():
-            units = {"units": manifest["attrs"]["unit"]} if _is_time(axis) else {}
-            coords[axis] = (axis, np.array(list(own.values())), units)
-        variables = {name: (self._axes, values.reshape(lead)) for name, values in facts.items()}
-        self.frame = xr.Dataset(variables, coords, dict(manifest["attrs"]))
-        self.frame["end"].attrs["units"] = manifest["attrs"]["unit"]
+            coords[axis] = (axis, np.array(list(own.values())), units if _is_time(axis) else {})
+        variables = {name: (self._axes, own.reshape(self._sizes)) for name, own in facts.items()}
+        frame = xr.Dataset(variables, coords, dict(manifest["attrs"]))
+        frame["end"].attrs.update(units)
+        return frame
 
-    def _forms(self) -> Iterator[tuple[str, list[str], tuple[int, ...], Any, Any]]:
-        """Each output's name, axes, shape, type and attributes. Whole numbers stay so, unless some
-        are missing."""
-        for name, (axes, attrs, kind) in self._variables.items():
-            shape = (*self._lead, *(len(self._labels[axis]) for axis in axes))
+    def _forms(self) -> dict[str, _Form]:
+        """By output. Whole numbers stay so, unless some are missing."""
+        forms = {}
+        for name, (axes, attrs, dtype) in self._variables.items():
+            shape = (*self._sizes, *(len(self._labels[axis]) for axis in axes))
             is_full = self._filled[name] == np.prod(shape) * self.shape[-1]
-            kind = np.dtype(np.int8) if kind.kind == "b" else kind
-            stored = kind if is_full or kind.kind == "f" else np.dtype(float)
-            yield name, [*self._axes, *axes], shape, stored, attrs
+            if dtype.kind != "f" and not is_full:
+                dtype = np.dtype(float)
+            elif dtype.kind == "b":
+                dtype = np.dtype(np.int8)
+            forms[name] = _Form([*self._axes, *axes], shape, dtype, attrs)
+        return forms
 
     def in_memory(self) -> xr.Dataset:
-        forms = list(self._forms())
-        arrays = {name: np.full(shape, _blank(kind), kind) for name, _, shape, kind, _ in forms}
+        forms = self._forms()
+        arrays = {name: np.full(f.shape, _blank(f.dtype), f.dtype) for name, f in forms.items()}
         self._fill(arrays)
-        outputs = {name: (axes, arrays[name], attrs) for name, axes, _, _, attrs in forms}
+        outputs = {name: (form.axes, arrays[name], form.attrs) for name, form in forms.items()}
         return self.frame.assign(outputs)
 
     def write(self, path: Path) -> None:
@@ -127,50 +145,44 @@ class Assembly:
 
         self.frame.to_netcdf(path, engine="h5netcdf")
         with h5netcdf.File(path, "a") as file:
-            for name, axes, _, kind, attrs in self._forms():
-                blank = np.nan if kind.kind == "f" else None
-                file.create_variable(name, axes, kind, fillvalue=blank).attrs.update(attrs)
+            for name, form in self._forms().items():
+                blank = np.nan if form.dtype.kind == "f" else None
+                variable = file.create_variable(name, form.axes, form.dtype, fillvalue=blank)
+                variable.attrs.update(form.attrs)
         with h5py.File(path, "r+") as file:  # many times quicker for small pieces
             self._fill({name: file[name] for name in self._variables})
 
     def _fill(self, arrays: Mapping[str, Any]) -> None:
         begun = np.zeros(self.shape[:3], bool)
         for part in self._store.parts():
-            for where, records in self._rows(part):
+            for where, records in self._blocks(part):
                 adds = begun[where].any()
                 spread = [dict(self._spread(record)) for record in records]
-                target = tuple(
-                    w
-                    for w, a in zip(where, ("scenario", "draw", "seed"), strict=True)
-                    if a in self._axes
-                )
+                target = tuple(where[AXES.index(axis)] for axis in self._axes)
                 for name in spread[0]:
                     block = np.stack([each[name] for each in spread]).astype(arrays[name].dtype)
                     arrays[name][target] = arrays[name][target] + block if adds else block
                 begun[where] = True
 
-    def _rows(self, part: list[Record]) -> Iterator[tuple[tuple[Any, ...], list[Record]]]:
-        """Runs of neighbouring seeds, which can be written at once. A chunk goes alone."""
-        placed = [
-            (np.unravel_index(r["run"], self.shape), r)
-            for r in sorted(part, key=lambda r: r["run"])
-        ]
-        placed = [(where, record) for where, record in placed if self.whole[where[:3]]]
+    def _blocks(self, part: list[Record]) -> Iterator[tuple[tuple[Any, ...], list[Record]]]:
+        """Runs of neighbouring seeds, which can be written at once, with their place."""
+        blocks: list[list[Record]] = []
+        for record in sorted(part, key=lambda record: record["run"]):
+            if not self.whole[np.unravel_index(record["run"], self.shape)[:3]]:
+                continue
+            if blocks and len(blocks[-1]) < _BLOCK and self._follows(record, blocks[-1][-1]):
+                blocks[-1].append(record)
+            else:
+                blocks.append([record])
+        for block in blocks:
+            scenario, draw, seed, _ = np.unravel_index(block[0]["run"], self.shape)
+            yield (scenario, draw, slice(seed, seed + len(block))), block
 
-        def row(entry: Any) -> Any:
-            position, (where, record) = entry
-            names = [variable[0] for variable in record["variables"]]
-            return (
-                where[:2],
-                where[2] - position,
-                names,
-                position // 256,
-                self.shape[-1] > 1 and position,
-            )
-
-        for _, group in itertools.groupby(enumerate(placed), row):
-            wheres, records = zip(*(entry for _, entry in group), strict=True)
-            yield (*wheres[0][:2], slice(wheres[0][2], wheres[-1][2] + 1)), list(records)
+    def _follows(self, record: Record, before: Record) -> bool:
+        """Whether it is the next seed of the same scenario and draw. A chunk follows nothing."""
+        *_, seeds, chunks = self.shape
+        is_next = record["run"] == before["run"] + 1 and record["run"] % seeds != 0
+        return chunks == 1 and is_next and _output_names(record) == _output_names(before)
 
     def _spread(self, record: Record) -> Iterator[tuple[str, Any]]:
         """Each of a run's outputs on the batch's axes."""
@@ -192,5 +204,9 @@ def _keys(labels: Any) -> list[Any]:
     return (labels.round(_DIGITS) if labels.dtype.kind == "f" else labels).tolist()
 
 
-def _blank(kind: Any) -> float:
-    return np.nan if kind.kind == "f" else 0
+def _output_names(record: Record) -> list[str]:
+    return [name for name, *_ in record["variables"]]
+
+
+def _blank(dtype: np.dtype[Any]) -> float:
+    return np.nan if dtype.kind == "f" else 0

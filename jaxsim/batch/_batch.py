@@ -19,7 +19,7 @@ from jaxsim.batch._design import AXES
 from jaxsim.batch._store import Folder, Memory
 from jaxsim.batch._tables import as_categories, frames, read_table
 from jaxsim.core import InputError
-from jaxsim.core._display import Summarised
+from jaxsim.core._display import Summarised, counted
 from jaxsim.core._errors import did_you_mean
 from jaxsim.io._formats import check_format
 
@@ -93,12 +93,9 @@ class Batch(Summarised):
     def failures(self) -> pd.DataFrame:
         """A row for each replicate that failed or has not finished, with the `error`."""
         state = self.series["ended_by"].reset_coords(drop=True)
-        said = (
-            self.series["error"].where(self.series["error"] != "", state)
-            if "error" in self.series
-            else state
-        )
-        rows = said.reset_coords(drop=True).to_dataframe("error").reset_index()
+        if "error" in self.series:
+            state = self.series["error"].where(self.series["error"] != "", state)
+        rows = state.reset_coords(drop=True).to_dataframe("error").reset_index()
         return rows[self._lost.to_numpy().ravel()].reset_index(drop=True)
 
     def table(self, name: str) -> pd.DataFrame:
@@ -167,12 +164,13 @@ class Batch(Summarised):
 
     def _summary(self) -> tuple[str, dict[str, str]]:
         sizes, lost = self.series.sizes, int(self._lost.sum())
-        runs = " x ".join(f"{sizes[a]:,} {a}{'s' * (sizes[a] != 1)}" for a in self._axes)
+        runs = " x ".join(counted(sizes[axis], axis) for axis in self._axes)
         rows = {}
         if "scenario" in self._axes:
             rows["scenarios"] = ", ".join(self.series["scenario"].values)
         rows |= {"outputs": ", ".join(self._outputs), "tables": ", ".join(self.tables)}
-        rows["without a result"] = f"{lost:,}; see `failures`" * bool(lost)
+        if lost:
+            rows["without a result"] = f"{lost:,}; see `failures`"
         return f"Batch of {runs}", {name: text for name, text in rows.items() if text}
 
 

@@ -19,13 +19,16 @@ from jaxsim.io._paths import found, member_at, places_among, remade
 BASELINE = "baseline"
 _TIMES = "*"
 MAX_DRAWS = 100_000
+_MOST_TRIED = 41  # draws whose models are made before the batch starts
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """Attributes:
-    model: a model or segments of its own, or None for the batch's.
-    changes: each path with its new value or, ending in `*`, its factor.
+    """How one scenario differs from the baseline.
+
+    Attributes:
+        model: a model or segments of its own, or None for the batch's.
+        changes: each path with its new value or, ending in `*`, its factor.
     """
 
     name: str
@@ -149,7 +152,7 @@ class Draws:
         numbers = (own for own in self.values.values() if own.dtype.kind in "iuf")
         flat = [own.to_numpy().reshape(self.count, -1) for own in numbers]
         ends = (int(k) for own in flat for k in (own.min(1).argmin(), own.max(1).argmax()))
-        return list(dict.fromkeys([0, *ends]))[:41]
+        return list(dict.fromkeys([0, *ends]))[:_MOST_TRIED]
 
     def coordinates(self) -> dict[str, xr.DataArray]:
         """The values as they are kept in a result, each named `draw_` and its name."""

@@ -26,8 +26,8 @@ def obstacle(design: Design) -> str | None:
         for component in model.components:
             # A user's subclass does not inherit the promise.
             kind = type(component)
-            says = kind.__module__.startswith("jaxsim.") or "independent" in vars(kind)
-            if component.name != "_until" and not (says and component.independent):
+            promises = kind.__module__.startswith("jaxsim.") or "independent" in vars(kind)
+            if component.name != "_until" and not (promises and component.independent):
                 return f"'{component.name}' ties people to each other, or does not say otherwise"
     if design.until is not None:
         return "`until` looks at everyone"
@@ -89,7 +89,9 @@ def with_own_ids(
     """
     has_ids = not isinstance(design.people, Real) and "id" in design.people
     top = int(np.max(design.people["id"])) if has_ids else count_of(design.people)
-    links = [c.name for c in declared if c.link == "people"] + ["id"] * (name == "people")
+    links = [c.name for c in declared if c.link == "people"]
+    if name == "people":
+        links.append("id")
     for link in set(links) & table.keys():
         ids = table[link].astype(np.int64)
         table[link] = np.where(ids > last, top + (ids - last - 1) * design.chunks + chunk + 1, ids)

@@ -45,7 +45,7 @@ class Crew:
     def run(
         self, store: Memory, run_ins: RunIns | None, done: set[int], progress: bool | None
     ) -> dict[int, str]:
-        """Returns the errors, by run."""
+        """Do the runs that are not `done`, and return the errors by run."""
         design = self.job.design
         runs = [run for run in range(design.size) if run not in done]
         with progress_bar(design.size, "run", progress, len(done)) as bar:
@@ -55,9 +55,8 @@ class Crew:
                 running.run(workers, runs, self._width(workers, len(runs)))
                 cramped = [run for run, record in running.failed.items() if record["outgrown"]]
                 if cramped and len(workers.seats) > 1:
-                    running.failed = {
-                        r: own for r, own in running.failed.items() if not own["outgrown"]
-                    }
+                    for run in cramped:
+                        del running.failed[run]
                     running.run(self._workers(1), sorted(cramped), 0)
         errors = {run: record["error"] for run, record in sorted(running.failed.items())}
         if len({run // design.shape[-1] for run in errors}) == math.prod(design.shape[:3]):
@@ -74,12 +73,14 @@ class Crew:
         return workers
 
     def _width(self, workers: Workers, runs: int) -> int:
-        design, platform = self.job.design, self._room.platform
+        design, platform = self.job.design, self.platform
         each = min(math.ceil(runs / workers.count), math.prod(design.shape[1:]))
         fit = int(min(self.job.allowance / self.needs.of_run(design.chunks), each))
         width = width_for(self.method, platform, self.job, fit)
-        width = width and math.ceil(each / math.ceil(each / width))  # so that few lanes are idle
-        if width and (self.method == "measure" or (self.method == "auto" and platform != "cpu")):
+        if not width:
+            return 0
+        width = math.ceil(each / math.ceil(each / width))  # so that few lanes are idle
+        if self.method == "measure" or (self.method == "auto" and platform != "cpu"):
             in_turn, side_by_side = workers.map(speeds, [width])[0]
-            return width * (side_by_side > in_turn)
+            return width if side_by_side > in_turn else 0
         return width

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import threading
 from collections.abc import Iterable, Iterator, Mapping
@@ -62,9 +63,8 @@ class Design:
     sources: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.axes = [
-            a for a, v in zip(AXES, (self.scenarios, self.draws, 0), strict=True) if v is not None
-        ]
+        optional = {"scenario": self.scenarios, "draw": self.draws}
+        self.axes = [*(axis for axis, given in optional.items() if given is not None), "seed"]
         self.scenarios, self.seeds = scenarios_of(self.scenarios), _seeds(self.seeds)
         self.draws = None if self.draws is None else Draws(self.draws)
         self.chunks = None if self.chunks is None else whole(self.chunks, "chunks", 1, 10**4)
@@ -77,10 +77,11 @@ class Design:
         if self.run_in is not None:
             self.pause = steps_in(self.course(0, 0).models[0], self.run_in, "run_in", least=1)
         self.firsts = [self.course(k, 0) for k in range(len(self.scenarios))]
-        draws, scenarios = self.draws.furthest if self.draws else [], range(len(self.scenarios))
-        self.furthest = [self.course(k, draw) for draw in draws[1:] for k in scenarios][
-            :: len(scenarios)
-        ]
+        self.furthest = []
+        for draw in self.draws.furthest[1:] if self.draws else ():
+            # Making every scenario's checks it.
+            courses = [self.course(k, draw) for k in range(len(self.scenarios))]
+            self.furthest.append(courses[0])
         self._check_names()
         self.keep = self._kept(self.keep)
 
@@ -99,7 +100,7 @@ class Design:
     def course(self, scenario: int, draw: int) -> Course:
         """A scenario's whole run, which is the baseline's up to the end of any run-in."""
         own = self.own_course(scenario, draw)
-        if 0 < self.pause >= own.ends[-1]:
+        if self.pause and self.pause >= own.ends[-1]:
             cause = f"it leaves no time for the scenario '{self.scenarios[scenario].name}'"
             raise InputError("run_in", cause, "Lengthen `duration`, which includes the run-in")
         if not (scenario and self.pause):
@@ -143,18 +144,15 @@ class Design:
         except Exception as error:  # of this draw alone, for all that we know
             cause = f"it raised {type(error).__name__}: {error}"
             raise InputError("the model's function", cause, "Correct it, or that draw") from error
-        pairs = (
-            isinstance(given, list | tuple)
-            and given
-            and all(
-                isinstance(pair, tuple) and len(pair) == 2 and isinstance(pair[0], Model)
-                for pair in given
-            )
-        )
-        if not (pairs or isinstance(given, Model)):
+        if not (isinstance(given, Model) or _is_segments(given)):
             remedy = "Give a Model, (model, duration) pairs, or a function that returns either"
             raise InputError("model", f"it is {type(given).__name__}", remedy)
         return given
+
+    def given_models(self, scenario: Scenario) -> list[Model]:
+        """Its model, or its segments' models, at the first draw and before any change."""
+        given = self._given(scenario, 0)
+        return [given] if isinstance(given, Model) else [model for model, _ in given]
 
     def _drawn(self, draw: int) -> list[tuple[str, Any]]:
         return self.draws.changes(draw) if self.draws and not callable(self.model) else []
@@ -185,8 +183,8 @@ class Design:
         drawn, parts = self._drawn(0), []
         for scenario in (each for each in self.scenarios if drawn or each.changes):
             with self._naming(scenario, 0):
-                given = self._given(scenario, 0)
-            for model in [given] if isinstance(given, Model) else (pair[0] for pair in given):
+                models = self.given_models(scenario)
+            for model in models:
                 parts.append((*arguments_of(model, "model")["components"], *scenario.added))
                 check_arguments(parts[-1], [path for path, _ in (*drawn, *scenario.changes)])
         for path, _ in drawn:
@@ -199,8 +197,9 @@ class Design:
         try:
             yield
         except InputError as error:
-            owners = [scenario.where] * (scenario is not self.scenarios[0])
-            owners += [f"draws, number {draw}"] * bool(self.draws)
+            owners = [] if scenario is self.scenarios[0] else [scenario.where]
+            if self.draws:
+                owners.append(f"draws, number {draw}")
             if not owners or error.where.startswith(("scenarios", "model")):
                 raise
             if error.where.startswith("draws"):
@@ -245,14 +244,21 @@ class Design:
         return kept
 
 
+def _is_segments(given: Any) -> bool:
+    if not (isinstance(given, list | tuple) and given):
+        return False
+    return all(
+        isinstance(pair, tuple) and len(pair) == 2 and isinstance(pair[0], Model) for pair in given
+    )
+
+
 def _seeds(given: Any) -> list[int]:
     if isinstance(given, str):
         given = parse_seeds(given, "seeds")
     if not isinstance(given, Iterable):
         remedy = f"Write [{given}] for that seed, or range({given}) for so many"
         raise InputError("seeds", f"{given!r} could be a seed or a count", remedy)
-    some = zip(range(MAX_SEEDS + 1), given, strict=False)
-    seeds = [whole(seed, "seeds", 0, MAX_SEED) for _, seed in some]
+    seeds = [whole(seed, "seeds", 0, MAX_SEED) for seed in itertools.islice(given, MAX_SEEDS + 1)]
     if not 0 < len(seeds) <= MAX_SEEDS:
         raise InputError("seeds", "there are none, or too many", f"Give 1 to {MAX_SEEDS:,}")
     return list(dict.fromkeys(seeds))

@@ -13,7 +13,7 @@ from jaxsim.batch._design import Design
 from jaxsim.batch._states import engine
 from jaxsim.core import InputError, Model
 from jaxsim.core._population import _as_columns
-from jaxsim.io._fingerprint import digest_of
+from jaxsim.io._fingerprint import digest_of, is_digest
 from jaxsim.io._paths import arguments_of, places_among
 
 Identity = dict[str, Any]
@@ -21,11 +21,13 @@ _SHOWN = 4
 
 
 def identity_of(design: Design, *, of_run_in: bool = False) -> Identity:
-    """Returns:
-    given: the arguments, which must agree.
-    held: what the components hold, which must agree if the same `engine` made them.
-    form: the baseline's parts and their shapes, with any interventions that are switched off.
-    numbers: the model's, by path, only to say which of them changed.
+    """The batch's inputs, or only those on which its run-in depends, as short texts.
+
+    Returns:
+        given: the arguments, which must agree.
+        held: what the components hold, which must agree if the same `engine` made them.
+        form: the baseline's parts and their shapes, with any interventions that are switched off.
+        numbers: the model's, by path, only to say which of them changed.
     """
     first = design.firsts[0]
     given = {
@@ -46,11 +48,10 @@ def identity_of(design: Design, *, of_run_in: bool = False) -> Identity:
     held: dict[str, str] = {}
     numbers: dict[str, str] = {}
     for k, scenario in enumerate(design.scenarios[: 1 if of_run_in else None]):
-        owner, course = f"scenario '{scenario.name}', " * bool(k), design.firsts[k]
-        source = design._given(scenario, 0)
-        models = [source] if isinstance(source, Model) else [model for model, _ in source]
+        owner = f"scenario '{scenario.name}', " if k else ""
+        course, models = design.firsts[k], design.given_models(scenario)
         for position, model in enumerate(models, 1):
-            prefix = owner + f"segment {position}, " * (len(models) > 1)
+            prefix = f"{owner}segment {position}, " if len(models) > 1 else owner
             if not k or scenario.model is not None:
                 given |= {prefix + name: text for name, text in _of_model(model).items()}
                 numbers |= {prefix + name: text for name, text in _numbers(model).items()}
@@ -105,7 +106,7 @@ def _among(components: Any) -> dict[str, str]:
     for place in places_among(components):
         values, unit = place.slot.values, place.slot.unit
         text = f"{values[0]:.12g} {unit}".strip() if values.size == 1 else digest_of(values)
-        found[place.path + " (again)" * (place.path in found)] = text
+        found[f"{place.path} (again)" if place.path in found else place.path] = text
     return found
 
 
@@ -113,23 +114,24 @@ def check_same(stored: Identity, now: Identity, where: object, remedy: str) -> N
     """Refuse to go on from what was made with other inputs."""
     changes = _changes(stored["given"], now["given"])
     if not changes and stored["engine"] == now["engine"]:
-        both = stored["held"].keys() & now["held"].keys()
-        changes = _changes(*({n: own["held"][n] for n in sorted(both)} for own in (stored, now)))
+        changes = _changes_in_shared(stored["held"], now["held"])
     if changes:
-        both = [name for name in now["numbers"] if name in stored["numbers"]]
-        changes = (
-            _changes(*({n: own["numbers"][n] for n in both} for own in (stored, now))) + changes
-        )
-        more = f"; and {len(changes) - _SHOWN} more" * (len(changes) > _SHOWN)
+        changes = _changes_in_shared(stored["numbers"], now["numbers"]) + changes
+        more = f"; and {len(changes) - _SHOWN} more" if len(changes) > _SHOWN else ""
         cause = f"it was made with other inputs: {'; '.join(changes[:_SHOWN])}{more}"
         raise InputError(where, cause, remedy)
+
+
+def _changes_in_shared(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
+    shared = [name for name in new if name in old]
+    return _changes({name: old[name] for name in shared}, {name: new[name] for name in shared})
 
 
 def _changes(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
     def said(name: str) -> str:
         if name not in old or name not in new:
             return f"{name} is {'new' if name in new else 'gone'}"
-        if any(len(text) == 16 and text.isalnum() for text in (old[name], new[name])):
+        if is_digest(old[name]) or is_digest(new[name]):
             return f"{name} has changed"
         return f"{name} was {old[name]} and is now {new[name]}"
 

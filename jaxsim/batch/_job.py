@@ -34,12 +34,14 @@ _SECONDS = 60  # between a run's checkpoints, or ten times as long as one takes
 
 
 class Task(NamedTuple):
-    """Attributes:
-    runs: their numbers.
-    states: from which each goes on, if it has begun.
-    branches: those are the run-in's.
-    width: the lanes of the compiled step, or 0 to run them in turn.
-    pauses: they stop at the end of the run-in.
+    """Runs that a worker is given at once.
+
+    Attributes:
+        runs: their numbers.
+        states: from which each goes on, if it has begun.
+        branches: those states are the run-in's.
+        width: the lanes of the compiled step, or 0 to run them in turn.
+        pauses: they stop at the end of the run-in.
     """
 
     runs: Sequence[int]
@@ -54,10 +56,13 @@ class Outgrown(CapacityError):
 
 
 class Job:
-    """Attributes:
-    allowance: the bytes that one task may take.
-    store: where a run that is under way is saved, if anywhere.
-    rows: the largest that each table has had to be, so that later runs need not grow.
+    """What all of a batch's tasks share, and the doing of one.
+
+    Attributes:
+        every: the seconds between savings of a run that is under way, if the user chose them.
+        allowance: the bytes that one task may take.
+        store: where a run that is under way is saved, if anywhere.
+        rows: the largest that each table has had to be, so that later runs need not grow.
     """
 
     def __init__(self, design: Design, every: float | None, debug: bool) -> None:
@@ -161,9 +166,9 @@ class Job:
         rows = self.rows
         setups = [setup.seeded(setup.seed, rows) for _, setup in pairs]
         saved = [_origin(*each, task) for each in zip(states, setups, courses, strict=True)]
-        at = {place and (place.segment, place.step) for place in saved}
+        origins = {(place.segment, place.step) if place else None for place in saved}
         fits = task.width * run_bytes(setups[0], courses[0]) <= self.allowance
-        if len(at) > 1 or not fits or not can_share(setups, courses):
+        if len(origins) > 1 or not fits or not can_share(setups, courses):
             return None
         varied = self.design.draws is not None or self.design.shape[-1] > 1
         pause = self.design.pause if task.pauses else None
@@ -223,8 +228,10 @@ def failure(number: int, error: BaseException) -> Record:
 
 
 def _origin(state: State | None, setup: Setup, course: Course, task: Task) -> Place | None:
-    place = state and place_of(state, setup)
-    return branched(place, course) if place and task.branches else place or None
+    if state is None:
+        return None
+    place = place_of(state, setup)
+    return branched(place, course) if task.branches else place
 
 
 def _plain(labels: Any) -> Any:

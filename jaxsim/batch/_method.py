@@ -41,6 +41,11 @@ class Room(NamedTuple):
     shared: float
     own: float
 
+    @property
+    def for_one(self) -> float:
+        """The bytes for a task that has the machine to itself."""
+        return min(self.shared, self.own)
+
 
 def room_of(on_dask: bool, _: Any) -> Room:
     """Asked on the worker itself."""
@@ -59,32 +64,35 @@ class Needs:
     def __init__(self, design: Design, *, in_memory: bool) -> None:
         self._design, given = design, (design.people, design.tables, design.start)
         self._whole = max(estimate(course, *given) for course in design.firsts)
-        # Once as the runs come, and once put together.
         replicates = math.prod(design.shape[:3])
-        self._series = 2 * max(map(series_bytes, design.firsts)) * replicates * in_memory
+        self._series = max(map(series_bytes, design.firsts)) * replicates if in_memory else 0
 
     def of_run(self, chunks: int) -> float:
         people = self._design.people
-        founders = FOUNDER_BYTES * count_of(people) * isinstance(people, Real)
+        founders = FOUNDER_BYTES * count_of(people) if isinstance(people, Real) else 0
         return self._whole if chunks == 1 else self._whole / chunks + founders
+
+    def _of_results(self, chunks: int) -> float:
+        """Once for each chunk as the runs come, and once put together."""
+        return self._series * (chunks + 1)
 
     def fitted(self, room: Room) -> tuple[int, float]:
         """The chunks, and the bytes that are left for runs; or the refusal."""
         design = self._design
         choices = [design.chunks or 1]
-        if design.chunks is None and self._whole > min(room[1:]) / 2 and not obstacle(design):
+        if design.chunks is None and self._whole > room.for_one / 2 and not obstacle(design):
             choices = [2**k for k in range(14) if 2**k <= count_of(design.people)] or choices
         for chunks in choices:
-            left = room.shared - self._series * (chunks + 1) / 2
+            left = room.shared - self._of_results(chunks)
             if self.of_run(chunks) <= min(left, room.own):
                 return chunks, left
         need = min(map(self.of_run, choices))
         cause = f"a run needs about {as_text(need)}"
         remedy = "Start with fewer people, report less often, or allow more `memory`"
-        if need <= min(room[1:]):
-            cause += f" and the results {as_text(self._series * (choices[0] + 1) / 2)}"
+        if need <= room.for_one:
+            cause += f" and the results {as_text(self._of_results(choices[0]))}"
             remedy = "Give `out`, so that results go to the disk as they come"
-        raise InputError("batch", f"{cause}, and there is {as_text(min(room[1:]))}", remedy)
+        raise InputError("batch", f"{cause}, and there is {as_text(room.for_one)}", remedy)
 
 
 def width_for(method: str, platform: str, job: Job, most: int) -> int:

@@ -119,7 +119,7 @@ def run(
         with _errors_of(model):
             check_branches(design)
         manifest, store, done = _begun(design, crew.platform, output, stored)
-        folder = run_in_folder or (output and output.run_ins)
+        folder = run_in_folder or (output.run_ins if output else None)
         run_ins = stack.enter_context(_run_ins(design, folder)) if design.pause else None
         errors = crew.run(store, run_ins, done, progress)
         if output:
@@ -174,7 +174,8 @@ def _begun(
             manifest["attrs"]["begun_by"] = f"jaxsim {before['jaxsim_version']}"
             text = "another version of jaxsim began this batch. Its finished runs are kept"
             warnings.warn(f"{output.store.path}: {text}, and the others start again.", stacklevel=3)
-        manifest["attrs"] |= {name: before[name] for name in before.keys() & {"begun_by"}}
+        if "begun_by" in before:
+            manifest["attrs"]["begun_by"] = before["begun_by"]
     output.begin(manifest, afresh=not stored)
     return manifest, output.store, done
 

@@ -16,8 +16,10 @@ from jaxsim.io import _checkpoint
 
 
 class Running:
-    """Attributes:
-    failed: the record of each run that did, by its number.
+    """A batch under way: first any run-ins that are missing, and then its runs.
+
+    Attributes:
+        failed: the record of each run that failed, by its number.
     """
 
     def __init__(self, job: Job, store: Memory, run_ins: RunIns | None, bar: Any) -> None:
@@ -30,17 +32,18 @@ class Running:
             # A run-in has the number of the baseline's run that it begins.
             each = math.prod(self._design.shape[1:])
             wanted = sorted({run % each for run in runs})
-            missing = [k for k in wanted if not self._run_ins.file(*self._key(k)).exists()]
+            missing = [k for k in wanted if not self._run_ins.file(*self._run_in_of(k)).exists()]
             self._bar.total += len(missing)
-            self._all(workers, self._tasks(missing, width, pauses=True), self._run_ins)
+            self._do(workers, self._tasks(missing, width, pauses=True), self._run_ins)
             lost = {k: self.failed.pop(k) for k in missing if k in self.failed}
             for run in (run for run in runs if run % each in lost):
                 error = f"in the run-in, {lost[run % each]['error']}"
                 self.failed[run] = lost[run % each] | {"run": run, "error": error}
             runs = [run for run in runs if run % each not in lost]
-        self._all(workers, self._tasks(runs, width, pauses=False), self._store)
+        self._do(workers, self._tasks(runs, width, pauses=False), self._store)
 
-    def _key(self, number: int) -> tuple[int, int, int]:
+    def _run_in_of(self, number: int) -> tuple[int, int, int]:
+        """The draw, seed and chunk by which it is stored."""
         run = self._design.run(number)
         return run.draw, self._design.seeds[run.seed], run.chunk
 
@@ -56,10 +59,12 @@ class Running:
                 if going:
                     yield Task(list(going), list(going.values()), False, width, pauses)
                 if fresh:
-                    states = [origin.read(*self._key(run)) if origin else None for run in fresh]
+                    states = [
+                        origin.read(*self._run_in_of(run)) if origin else None for run in fresh
+                    ]
                     yield Task(fresh, states, origin is not None, width, pauses)
 
-    def _all(self, workers: Workers, tasks: Iterator[Task], store: Memory) -> None:
+    def _do(self, workers: Workers, tasks: Iterator[Task], store: Memory) -> None:
         # A Dask worker may not share this disk.
         saves = workers.seats and isinstance(store, Folder)
         self._job.store = store if saves else None
@@ -77,7 +82,7 @@ class Running:
         if "error" in record:
             self.failed[run] = record
         elif isinstance(store, RunIns):
-            _checkpoint.write(store.file(*self._key(run)), record["state"])
+            _checkpoint.write(store.file(*self._run_in_of(run)), record["state"])
             store.drop_states(run)
         else:
             store.add(record)

@@ -19,7 +19,8 @@ from jaxsim.core import InputError
 from jaxsim.io import _checkpoint
 
 _SUFFIX = ".ckpt"
-_SECONDS, _BYTES = 1.0, 2**22  # for which, and of which, finished runs may wait to be written
+_SECONDS = 1.0  # for which finished runs may wait to be written
+_BYTES = 2**22  # of finished runs that may wait
 _REPEATED = "Delete that file and resume; only what it held is run again"
 
 
@@ -140,10 +141,10 @@ class Folder(Memory):
     def state(self, run: int) -> State | None:
         """None also if another version saved it. The run then starts again."""
         remedy = "Delete that file and resume; that run goes on from an earlier point"
-        for path in self._states.get(run, [])[-1:]:
-            state = _checkpoint.read(path, remedy)
-            return state if state["engine"] == engine() else None
-        return None
+        if not self._states.get(run):
+            return None
+        state = _checkpoint.read(self._states[run][-1], remedy)
+        return state if state["engine"] == engine() else None
 
     def drop_states(self, run: int) -> None:
         for path in self._states.pop(run, ()):
@@ -159,8 +160,9 @@ class RunIns(Folder):
         """Those under way go by their numbers, which mean the same only with the same seeds."""
         stored = self.manifest()
         self.finished(with_tables=False)
-        for run in list(self._states) if stored and stored["seeds"] != seeds else ():
-            self.drop_states(run)
+        if stored and stored["seeds"] != seeds:
+            for run in list(self._states):
+                self.drop_states(run)
         self.save_manifest(identity | {"seeds": seeds})
 
     def file(self, draw: int, seed: int, chunk: int) -> Path:
@@ -187,7 +189,10 @@ def held(folder: Path) -> Iterator[None]:
             pass  # Windows and some network disks have no such locks
         try:
             for path in folder.glob(".partial-*"):
-                shutil.rmtree(path) if path.is_dir() else path.unlink()
+                if path.is_dir():
+                    shutil.rmtree(path)
+                else:
+                    path.unlink()
             yield
         finally:
             with suppress(OSError):

@@ -37,7 +37,7 @@ def frames(
             keys |= {"chunk": where["chunk"]} if shape[-1] > 1 else {}
             own = frame.reindex(columns=like.columns)
             numbers = {n: kind for n, kind in like.dtypes.items() if kind.kind == "f"}
-            texts = {n: "string" for n, kind in like.dtypes.items() if kind.kind not in "biuf"}
+            texts = dict.fromkeys(_text_columns(like), "string")
             own = own.astype(numbers | texts)
             yield pd.concat([pd.DataFrame(keys, own.index), own], axis=1)
 
@@ -53,11 +53,11 @@ def _frame(store: Memory, run: int, name: str) -> pd.DataFrame | None:
 
 
 def write_table(path: Path, parts: Iterator[pd.DataFrame]) -> list[str]:
-    """Returns the columns of text."""
+    """Write the parts as one CSV or Parquet file, and return the columns of text."""
     writer, texts = None, []
     path.touch()
     for position, frame in enumerate(parts):
-        texts = [str(name) for name, kind in frame.dtypes.items() if kind.kind not in "biuf"]
+        texts = _text_columns(frame)
         if path.suffix == ".csv":
             safe = frame.assign(**{name: _as_text(frame[name]) for name in texts})
             header = [] if position else list(_as_text(frame.columns.to_series()))
@@ -91,10 +91,14 @@ def read_table(path: Path, texts: list[str]) -> pd.DataFrame:
 
 
 def as_categories(frame: pd.DataFrame) -> pd.DataFrame:
-    texts = [str(name) for name, kind in frame.dtypes.items() if kind.kind not in "biuf"]
+    texts = _text_columns(frame)
     return frame.assign(
         **{n: frame[n].replace("", None).astype(object).astype("category") for n in texts}
     )
+
+
+def _text_columns(frame: pd.DataFrame) -> list[str]:
+    return [str(name) for name, dtype in frame.dtypes.items() if dtype.kind not in "biuf"]
 
 
 def _as_text(values: pd.Series[Any]) -> pd.Series[Any]:

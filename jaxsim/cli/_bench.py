@@ -22,9 +22,11 @@ _ERRORS = 5  # standard errors by which a mean may miss
 
 
 class Case(NamedTuple):
-    """Attributes:
-    answer: from a batch to each run's number.
-    spread: that number's standard deviation.
+    """A model with one number whose mean is known.
+
+    Attributes:
+        answer: from a batch to each run's number.
+        spread: that number's standard deviation.
     """
 
     model: Model

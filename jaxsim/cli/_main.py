@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import sys
 import warnings
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -66,11 +67,16 @@ def socsim(
         return print(Study.check(file))
     study = Study(file, allow_execute=allow_execute)
     with cluster(workers, scheduler) as client:
-        room: Any = {"capacity": capacity, "max_capacity": max_capacity}
-        print(
-            *study.run(chosen, out, resume=resume, overwrite=overwrite, client=client, **room),
-            sep="\n",
+        folders = study.run(
+            chosen,
+            out,
+            capacity=capacity,
+            max_capacity=max_capacity,
+            resume=resume,
+            overwrite=overwrite,
+            client=client,
         )
+    print(*folders, sep="\n")
 
 
 @app.command()
@@ -149,7 +155,7 @@ def calibrate(
 
     # That package imports this one, so it is found by its entry point.
     for point in entry_points(group="jaxsim.commands", name="calibrate"):
-        with cluster(*((None, None) if check else (workers, scheduler))) as client:
+        with nullcontext() if check else cluster(workers, scheduler) as client:
             return print(point.load()(file, out, check=check, client=client))
     raise InputError("jaxsim calibrate", "jaxsim is not installed", "Run `pip install .`")
 

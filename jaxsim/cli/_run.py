@@ -43,9 +43,11 @@ def run_model(
     with runs.series as series:
         one = f"seed {int(series['seed'][0])}" if series["end"].size == 1 else None
         lines = [f"{path}, {one or runs._summary()[0].lower()}", file.description.strip()]
-        for name in series["scenario"].values if "scenario" in series.dims else [None]:
-            own = series if name is None else series.sel(scenario=name)
-            lines += [f"{name}:" * (name is not None), *_summary(own, file)]
+        if "scenario" in series.dims:
+            for name in series["scenario"].values:
+                lines += [f"{name}:", *_summary(series.sel(scenario=name), file)]
+        else:
+            lines += _summary(series, file)
         failed = len(runs.failures)
     lines.append(f"Wrote {out}" + "".join(f", with its {name} table" for name in runs.tables))
     if failed:

@@ -49,7 +49,7 @@ def _of_many_models(model: Model, ctx: Context, stale: Array, stops: Array) -> A
     return _side_by_side(model, ctx, stale, stops, 0)
 
 
-PROGRAMS = {False: Program(_of_one_model), True: Program(_of_many_models)}
+_ONE_MODEL, _MANY_MODELS = Program(_of_one_model), Program(_of_many_models)
 
 
 def stacked(trees: Sequence[Any]) -> Any:
@@ -95,6 +95,7 @@ def lanes_of(
         records=(stacked(records),) if starts[0].records else (),
     )
     del starts
+    program = _MANY_MODELS if varied else _ONE_MODEL
     chunk, model = 16, None
     while place.segment < len(ends) and place.step != pause:
         k, stale = place.segment, BEGUN
@@ -106,13 +107,13 @@ def lanes_of(
         until = min(place.step + min(chunk, every * (most - 2)), ends[k], pause or ends[k])
         stops, kept = stops_of(place, until, every, ends[-1])
         padded = np.pad(stops, (0, most - stops.size), constant_values=-1)
-        advance = PROGRAMS[varied].compiled(model, place.ctx, np.int32(stale), padded)
+        advance = program.compiled(model, place.ctx, np.int32(stale), padded)
         clock = time.perf_counter()
         ctx, found = advance(model, place.ctx, np.int32(stale), padded)
         new = {name: np.asarray(values)[:, kept] for name, values in found.items()}
         speed = max(until - place.step, 1) / (time.perf_counter() - clock)
         chunk, ended = int(np.clip(speed * CHUNK_SECONDS, 1, 8 * chunk)), until == ends[k]
-        place = Place(ctx, k + ended, until, not ended, (*place.records, new))
+        place = Place(ctx, k + 1 if ended else k, until, not ended, (*place.records, new))
         yield place
 
 

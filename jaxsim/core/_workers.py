@@ -55,7 +55,8 @@ def seats(devices: Sequence[Any] | None) -> list[Any]:
     if devices is None:
         chosen = jax.config.values["jax_default_device"]
         devices = [chosen] if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)
-        return list(devices) * (cores() if [d.platform for d in devices] == ["cpu"] else 1)
+        is_lone_cpu = len(devices) == 1 and devices[0].platform == "cpu"
+        return list(devices) * cores() if is_lone_cpu else list(devices)
     if not (isinstance(devices, Sequence) and devices) or not all(
         isinstance(device, jax.Device) for device in devices
     ):

@@ -21,6 +21,7 @@ from jaxsim.core._column import listed
 from jaxsim.core._node import Made
 
 _DEEPEST = 100
+_LENGTH = 16
 _NUMBERS = (int, float, np.generic, np.ndarray, jax.Array)
 _LIBRARIES = {"jaxsim", "calibration", "jax", "jaxlib", "numpy", "pandas", "scipy", "xarray"}
 _LIBRARIES |= sys.stdlib_module_names - {"__main__"}
@@ -36,7 +37,11 @@ def digest_of(value: Any, *, as_held: bool = False) -> str:
     digest = hashlib.sha256()
     for piece in _pieces(value, as_held, (), {}):
         digest.update(f"{piece}\0".encode() if isinstance(piece, str) else piece)
-    return digest.hexdigest()[:16]
+    return digest.hexdigest()[:_LENGTH]
+
+
+def is_digest(text: str) -> bool:
+    return len(text) == _LENGTH and text.isalnum()
 
 
 def _pieces(value: Any, held: bool, above: tuple[int, ...], seen: dict[int, Any]) -> Iterator[Any]:

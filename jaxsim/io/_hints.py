@@ -60,8 +60,13 @@ class Expected:
     def described(self, catalogue: Catalogue) -> str:
         forms = [f"`{choice}`" for choice in self.choices]
         forms += [form for kind, form in _WORDS.items() if kind in self.words]
-        forms += ["a list"] * bool(self.lists) + ["a mapping"] * bool(self.mappings)
-        forms += ["{table: FILE.csv}"] * self.table + ["a file's path"] * self.path
+        others = {
+            "a list": self.lists,
+            "a mapping": self.mappings,
+            "{table: FILE.csv}": self.table,
+            "a file's path": self.path,
+        }
+        forms += [form for form, allowed in others.items() if allowed]
         if object in self.classes:
             forms += COLUMN_TYPES
         elif self.classes:
@@ -104,7 +109,8 @@ def expected(hint: Any) -> Expected:
             forms.mappings.append(inner or (Any, Any))
         elif kind in _WORDS:
             forms.words.add(kind)
-            forms.objects += [kind] * (kind in (Rate, Probability))
+            if kind in (Rate, Probability):
+                forms.objects.append(kind)
         elif module.startswith("pandas") and kind.__name__ == "DataFrame":
             forms.table = True
         elif isinstance(kind, type) and module not in ("builtins", "numpy", abc.__name__):

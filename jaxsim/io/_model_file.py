@@ -30,17 +30,8 @@ from jaxsim.io._yaml import MAX_BYTES, Entry, parse_yaml
 MODEL_FORMAT = 1
 _OF_MODEL = ("step", "unit", "whole_steps", "columns", "closed")
 _OF_RUN = ("start", "duration", "until", "report_every")
-_KEYS: tuple[str, ...] = (
-    "format",
-    "description",
-    *_OF_MODEL,
-    *_OF_RUN,
-    "seeds",
-    "people",
-    "tables",
-    "components",
-)
-_KEYS += OF_BATCH
+_OF_START = ("seeds", "people", "tables")
+_KEYS = ("format", "description", *_OF_MODEL, *_OF_RUN, *_OF_START, "components", *OF_BATCH)
 _NEEDED = {"format": str(MODEL_FORMAT), "step": "1 day", "components": "[...]"}
 
 

@@ -20,10 +20,12 @@ from jaxsim.core._rates import is_traced
 
 @dataclass(frozen=True)
 class Slot:
-    """Attributes:
-    values: [cells]
-    labels: by axis, each cell's label.
-    holding: from other values to the form in which the model was given these.
+    """A number or a table that a model was given.
+
+    Attributes:
+        values: [cells]
+        labels: by axis, each cell's label.
+        holding: from other values to the form in which the model was given these.
     """
 
     values: NDArray[np.float64]
