@@ -24,6 +24,7 @@ from jaxsim.batch._method import METHODS, Needs
 from jaxsim.batch._output import Output
 from jaxsim.batch._states import engine
 from jaxsim.batch._store import Memory, RunIns, held
+from jaxsim.batch._tables import FORMATS
 from jaxsim.core import Duration, InputError, Model
 from jaxsim.core._column import listed
 from jaxsim.core._memory import in_bytes
@@ -90,8 +91,7 @@ def run(
     given = {"people": people, "duration": duration, "start": start, "tables": tables}
     given |= {"report_every": report_every, "until": until, "run_in": run_in, "keep": keep}
     given |= {"scenarios": scenarios, "draws": draws, "seeds": seeds, "chunks": chunks}
-    if method not in METHODS:
-        raise InputError("method", f"it is {method!r}", f"Use {', '.join(METHODS)}")
+    check_options(method, table_format, memory)
     if out is None and (resume or overwrite or checkpoint_seconds is not None):
         raise InputError("out", "there is none, and so no checkpoint or result file", "Name a file")
     every = (
@@ -114,12 +114,12 @@ def run(
         if output and stored:
             output.check(stored, identity_of(design))
             if "finished" in stored:
-                return Batch.open(output.path)
+                return output.finished()
         crew.fit()
         with _errors_of(model):
             check_branches(design)
-        manifest, store, done = _begun(design, output, stored)
-        folder = run_in_folder or (output and output.run_ins)
+        manifest, store, done = _begun(design, crew.platform, output, stored)
+        folder = run_in_folder or (output.run_ins if output else None)
         run_ins = stack.enter_context(_run_ins(design, folder)) if design.pause else None
         errors = crew.run(store, run_ins, done, progress)
         if output:
@@ -131,6 +131,15 @@ def run(
         count = f"{len(batch.failures):,} of {math.prod(design.shape[:3]):,} replicates failed"
         warnings.warn(f"{count}, and have NaN. The first, {which}: {first['error']}", stacklevel=2)
     return batch
+
+
+def check_options(method: str, table_format: str, memory: float | str | None) -> None:
+    if method not in METHODS:
+        raise InputError("method", f"it is {method!r}", f"Use {', '.join(METHODS)}")
+    if table_format not in FORMATS:
+        raise InputError("table_format", f"it is {table_format!r}", "Use csv or parquet")
+    if memory is not None:
+        in_bytes(memory, "memory")
 
 
 def designed(model: Any, given: Mapping[str, Any], *, in_memory: bool) -> tuple[Design, Needs]:
@@ -151,9 +160,11 @@ def _errors_of(model: Any) -> Any:
     return model._placing_errors() if hasattr(model, "_placing_errors") else nullcontext()
 
 
-def _begun(design: Design, output: Output | None, stored: Any) -> tuple[Any, Memory, set[int]]:
+def _begun(
+    design: Design, device: str, output: Output | None, stored: Any
+) -> tuple[Any, Memory, set[int]]:
     """The manifest, the store, and the runs that it already holds."""
-    manifest = manifest_of(design, identity_of(design))
+    manifest = manifest_of(design, identity_of(design), device)
     if output is None:
         return manifest, Memory(), set()
     done = output.store.finished(with_tables=bool(design.keep)) if stored else set()
@@ -163,7 +174,8 @@ def _begun(design: Design, output: Output | None, stored: Any) -> tuple[Any, Mem
             manifest["attrs"]["begun_by"] = f"jaxsim {before['jaxsim_version']}"
             text = "another version of jaxsim began this batch. Its finished runs are kept"
             warnings.warn(f"{output.store.path}: {text}, and the others start again.", stacklevel=3)
-        manifest["attrs"] |= {name: before[name] for name in before.keys() & {"begun_by"}}
+        if "begun_by" in before:
+            manifest["attrs"]["begun_by"] = before["begun_by"]
     output.begin(manifest, afresh=not stored)
     return manifest, output.store, done
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import sys
 import warnings
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -66,11 +67,16 @@ def socsim(
         return print(Study.check(file))
     study = Study(file, allow_execute=allow_execute)
     with cluster(workers, scheduler) as client:
-        room: Any = {"capacity": capacity, "max_capacity": max_capacity}
-        print(
-            *study.run(chosen, out, resume=resume, overwrite=overwrite, client=client, **room),
-            sep="\n",
+        folders = study.run(
+            chosen,
+            out,
+            capacity=capacity,
+            max_capacity=max_capacity,
+            resume=resume,
+            overwrite=overwrite,
+            client=client,
         )
+    print(*folders, sep="\n")
 
 
 @app.command()
@@ -114,15 +120,21 @@ def run(
     chosen = None if seeds is None else parse_seeds(seeds)
     from jaxsim.cli._run import check_model, run_model
 
-    given = {"seeds": chosen, "keep": [*["people"] * people, *(keep or ())]}
+    given = {
+        "seeds": chosen,
+        "keep": ["people", *(keep or ())] if people else keep,
+        "table_format": table_format,
+        "overwrite": overwrite,
+        "resume": resume,
+        "checkpoint_seconds": checkpoint_seconds,
+        "run_in_folder": run_in_folder,
+        "memory": memory,
+        "method": method,
+        "debug": debug,
+    }
     if check:
         return print(check_model(file, given))
-    options = {"table_format": table_format, "overwrite": overwrite, "resume": resume}
-    others = {"checkpoint_seconds": checkpoint_seconds, "run_in_folder": run_in_folder}
-    rest = {"memory": memory, "method": method, "debug": debug}
-    summary, failed = run_model(
-        file, out, workers, scheduler, {**given, **options, **others, **rest}
-    )
+    summary, failed = run_model(file, out, workers, scheduler, given)
     print(summary)
     raise typer.Exit(int(failed))
 
@@ -143,7 +155,7 @@ def calibrate(
 
     # That package imports this one, so it is found by its entry point.
     for point in entry_points(group="jaxsim.commands", name="calibrate"):
-        with cluster(*((None, None) if check else (workers, scheduler))) as client:
+        with nullcontext() if check else cluster(workers, scheduler) as client:
             return print(point.load()(file, out, check=check, client=client))
     raise InputError("jaxsim calibrate", "jaxsim is not installed", "Run `pip install .`")
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxsim import batch
 from jaxsim.batch._batch import checkpoint_of
-from jaxsim.batch._run import designed
+from jaxsim.batch._run import check_options, designed
 from jaxsim.cli._runtime import cluster
 from jaxsim.io import ModelFile
 from jaxsim.io._text import printable
@@ -20,8 +20,9 @@ _CELLS = 2**20  # of a result, read at once
 
 
 def check_model(path: Path, given: dict[str, Any]) -> str:
+    check_options(given["method"], given["table_format"], given["memory"])
     file = ModelFile(path)
-    designed(file, given, in_memory=False)
+    designed(file, {name: given[name] for name in ("seeds", "keep")}, in_memory=False)
     file.check()
     return f"{path} is valid."
 
@@ -42,9 +43,11 @@ def run_model(
     with runs.series as series:
         one = f"seed {int(series['seed'][0])}" if series["end"].size == 1 else None
         lines = [f"{path}, {one or runs._summary()[0].lower()}", file.description.strip()]
-        for name in series["scenario"].values if "scenario" in series.dims else [None]:
-            own = series if name is None else series.sel(scenario=name)
-            lines += [f"{name}:" * (name is not None), *_summary(own, file)]
+        if "scenario" in series.dims:
+            for name in series["scenario"].values:
+                lines += [f"{name}:", *_summary(series.sel(scenario=name), file)]
+        else:
+            lines += _summary(series, file)
         failed = len(runs.failures)
     lines.append(f"Wrote {out}" + "".join(f", with its {name} table" for name in runs.tables))
     if failed:

@@ -317,3 +317,21 @@ def test_refused_before_anything_runs(given, message, compilations):
     with pytest.raises(js.InputError, match=message):
         batch.run(vital(), PEOPLE, **YEARLY, **given)
     assert not compilations
+
+
+def test_a_machine_whose_memory_is_unknown_still_runs(monkeypatch):
+    for module in (core._memory, batch._method):
+        monkeypatch.setattr(module, "free_on_host", lambda: np.inf)
+    assert core._memory.runs_that_fit(1e6) > 1
+    assert batch.run(vital(), PEOPLE, **YEARLY, seeds=[1, 2]).failures.empty
+
+
+def test_numbers_among_text_stay_numbers():
+    draws = batch._changes.Draws({"limit": [1, "none"]})
+    assert [draws[0], draws[1]] == [{"limit": 1}, {"limit": "none"}]
+
+
+def test_a_result_names_the_workers_device_and_the_unit_of_its_ends(monkeypatch):
+    monkeypatch.setattr(_crew, "room_of", lambda *_: batch._method.Room("gpu", 1e9, 1e9))
+    found = batch.run(vital(), PEOPLE, **YEARLY, method="sequence")
+    assert found.series.attrs["device"] == "gpu" and found["end"].attrs["units"] == "year"

@@ -38,6 +38,10 @@ def test_check_writes_nothing(folder, capsys):
         ("model.yaml --out link.nc --overwrite", "one of the model's inputs"),
         ("model.yaml --out people.csv/x.nc", "not a writable folder"),
         ("model.yaml --out . --overwrite", "is a folder"),
+        ("model.yaml --out new.csv", "End its name with .nc"),
+        ("model.yaml --check --method fast", "Use auto"),
+        ("model.yaml --check --memory 8", "Write it as 8GB"),
+        ("model.yaml --check --table-format xlsx", "Use csv or parquet"),
     ],
 )
 def test_bad_input_gives_one_line_and_changes_nothing(folder, capsys, arguments, message):
@@ -66,6 +70,7 @@ def test_a_result_holds_its_runs_and_sources(folder, capsys):
         series.sel(seed=3, drop=True), result.series.assign(end=2005, ended_by="duration")
     )
     assert series.attrs["model_file"] == (folder / "model.yaml").read_text()
+    assert result.series.attrs["input_sha256"] == series.attrs["input_sha256"]
     assert series.attrs["description"] == "Every rate is illustrative."
     for name in ("model.yaml", "people.csv", "deaths.csv"):
         digest = hashlib.sha256((folder / name).read_bytes()).hexdigest()
@@ -107,7 +112,8 @@ def test_a_seed_that_fails_costs_no_other_and_is_tried_again(folder, monkeypatch
         ("scenarios:\n  a: [Mortalty]", r"yaml:20, .*'Mortality'"),
         ("scenarios: [a]", r"yaml:19, scenarios: it is a list"),
         ("draws: {Mortality.rates*: [1, -1]}", r"yaml:19, draws: .*number 1"),
-        ("draws: people.csv", r"yaml:19, draws: .*no number there"),
+        ("draws: people.csv", r"people.csv:2: sex is '\w+'"),
+        ("draws: {absent: [1]}", r"yaml:19, draws: .*no number there"),
         ("run_in: 5 years", r"yaml:19, run_in: it leaves no time"),
         ("keep: [persons]", r"yaml:19, keep: .*no table 'persons'"),
         ("chunks: 2", r"yaml:19, chunks: .*'moves' ties people"),
@@ -149,3 +155,12 @@ def test_debug_runs_uncompiled_and_gives_the_same_result(tmp_path, compilations)
     assert command("run", path, "--debug") == 0
     assert xr.load_dataset(tmp_path / "m.nc")["adults"].values.ravel().tolist() == [0, 7, 10.5]
     assert compilations and not any("chunk" in name or "call" in name for name in compilations)
+
+
+@pytest.mark.parametrize(("cell", "said"), [("#DIV/0!", "'#DIV/0!'"), ("NA", "missing")])
+def test_a_draw_without_a_value_is_refused_at_its_own_line(folder, capsys, cell, said):
+    (folder / "draws.csv").write_text(f"Mortality.rates*\n1\n2\n{cell}\n")
+    with (folder / "model.yaml").open("a") as file:
+        file.write("draws: draws.csv")
+    assert command("run", "model.yaml", "--check") == 2
+    assert f"draws.csv:4: mortality.rates* is {said}." in capsys.readouterr().err
