@@ -30,13 +30,13 @@ _CELL = 'style="text-align:left;vertical-align:top"'
 
 def summary_text(title: str, rows: Mapping[str, str]) -> str:
     """A heading over two aligned columns."""
-    keys = [_printable(key) for key in rows]
+    keys = [inert(key) for key in rows]
     width = min(max(map(len, keys), default=0), _WIDEST_KEY)
-    lines = [_printable(title)]
+    lines = [inert(title)]
     for key, value in zip(keys, rows.values(), strict=True):
-        first, *rest = textwrap.wrap(
-            _printable(value), _WIDTH - width - 4, break_on_hyphens=False
-        ) or [""]
+        first, *rest = textwrap.wrap(inert(value), _WIDTH - width - 4, break_on_hyphens=False) or [
+            ""
+        ]
         lines += [f"  {key:{width}}  {first}".rstrip(), *(" " * (width + 4) + r for r in rest)]
     return "\n".join(lines)
 
@@ -65,20 +65,25 @@ class Summarised:
         return summary_html(*self._summary())
 
 
-def _printable(text: str) -> str:
-    """A terminal would obey control characters."""
+def inert(text: str) -> str:
+    """With its control characters spelt out, as a terminal would obey them."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def some(words: Iterable[object], most: int = 12) -> str:
     """The first few, and how many more there are."""
     every = words if isinstance(words, Sequence | np.ndarray) else list(words)
-    more = f" and {len(every) - most:,} more" * (len(every) > most)
+    more = f" and {len(every) - most:,} more" if len(every) > most else ""
     return ", ".join(map(str, every[:most])) + more
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def percent(share: float) -> str:
+    """Not rounded to a whole number, since 99.9% is not 100%."""
+    return f"{100 * share:g}%"
 
 
 def length(days: float) -> tuple[float, str]:
@@ -99,12 +104,13 @@ def brief(value: Any, depth: int = _DEPTH) -> str:
         return call(value, depth)
     if isinstance(value, float | np.floating):
         return f"{value:.6g}"
+    most = _ITEMS if depth > 0 else 0
     if isinstance(value, Mapping):
-        pairs = islice(value.items(), _ITEMS * (depth > 0))
+        pairs = islice(value.items(), most)
         items = [f"{brief(key, 0)}: {brief(item, depth - 1)}" for key, item in pairs]
         return f"{{{_joined(items, value)}}}"
     if isinstance(value, list | tuple):
-        items = [brief(item, depth - 1) for item in value[: _ITEMS * (depth > 0)]]
+        items = [brief(item, depth - 1) for item in value[:most]]
         return f"[{_joined(items, value)}]"
     if hasattr(value, "shape"):
         return _array(value)
@@ -114,7 +120,8 @@ def brief(value: Any, depth: int = _DEPTH) -> str:
 
 
 def _joined(items: list[str], whole: Sized) -> str:
-    return ", ".join(items + [f"... {len(whole):,} in all"] * (len(items) < len(whole)))
+    rest = [f"... {len(whole):,} in all"] if len(items) < len(whole) else []
+    return ", ".join(items + rest)
 
 
 def _array(value: Any) -> str:
@@ -141,7 +148,8 @@ def call(made: Made, depth: int = _DEPTH) -> str:
         return f"<{kind} {name!r}>" if isinstance(name, str) else f"<{kind}>"
     args, keywords = made._made
     words = [brief(each, depth - 1) for each in args[:_ARGUMENTS]]
-    words += ["..."] * (len(args) > _ARGUMENTS)
+    if len(args) > _ARGUMENTS:
+        words.append("...")
     words += [f"{key}={brief(each, depth - 1)}" for key, each in keywords.items()]
     return f"{kind}({', '.join(words)})"
 
@@ -158,9 +166,9 @@ def rate_text(kind: str, values: Any, keys: Mapping[str, Any], per: str) -> str:
 
 
 def output_text(output: Output) -> str:
-    units = f" [{output.units}]" * (output.units not in ("", "1"))
+    units = "" if output.units in ("", "1") else f" [{output.units}]"
     axes = _axes({axis: len(labels) for axis, labels in output.coords.items()})
-    return f"{output.description}{units}" + f", by {axes}" * bool(axes)
+    return f"{output.description}{units}" + (f", by {axes}" if axes else "")
 
 
 def component_html(component: Component) -> str:
@@ -178,12 +186,13 @@ def model_summary(model: Model) -> tuple[str, dict[str, str]]:
     ):
         sizes = np.unique(model.step)  # a stack of models has one each
         count, unit = length(float(sizes[0]))
-        step = f"{count:g} {unit}{'s' * (count != 1)}" if sizes.size == 1 else "several lengths"
+        units = unit if count == 1 else f"{unit}s"
+        step = f"{count:g} {units}" if sizes.size == 1 else "several lengths"
     given = model._made[0] if hasattr(model, "_made") else model.components
     rows = {f"{place}.": call(component) for place, component in enumerate(given[:40], 1)}
     rows |= {"...": f"{len(given):,} components in all"} if len(given) > len(rows) else {}
     if not model._has_no_people:
         rows["columns"] = some((c.name for c in model.layout[0][1] if c.name[0] != "_"), 30)
     rows["outputs"] = some(model.outputs, 30)
-    rounded = ", events rounded to them" * model.whole_steps
+    rounded = ", events rounded to them" if model.whole_steps else ""
     return f"Model: steps of {step}{rounded}, dates in {model.unit}s", rows

@@ -16,7 +16,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from numpy.typing import NDArray
 
-from jaxsim.core._display import counted, some
+from jaxsim.core._display import counted, percent, some
 from jaxsim.core._errors import InputError, did_you_mean
 from jaxsim.core._figures import PALETTE, Figure, finished, in_full, key, panels, plain
 from jaxsim.core._units import number
@@ -74,9 +74,10 @@ def series(
         else:
             draw_lines(axes, panel.values, panel.along, panel.colours, level, wants_key)
         axes.set_title(panel.heading, fontsize=10.5)
-    notes = [f"Selected: {plain(selected, 400)}."] * bool(selected)
+    notes = [f"Selected: {plain(selected, 400)}."] if selected else []
     notes += _notes(chosen, level, is_one_run)
-    notes += [f"Not shown: {plain(some(left_out), 400)}."] * bool(left_out)
+    if left_out:
+        notes.append(f"Not shown: {plain(some(left_out), 400)}.")
     return finished(figure, plain(title, 70), " ".join(notes))
 
 
@@ -238,10 +239,11 @@ def draw_lines(
             style["lw"] = np.linspace(min(1.1 + 0.5 * labels.size, 3), 1.2, labels.size)[k]
         if is_shaded:
             style = {"color": shades.to_rgba(np.array(k)), "lw": 0.9}
-        lines += axes.plot(x[kept], middle[k, kept], marker="o" * int(kept.sum() == 1), **style)
+        is_point = kept.sum() == 1
+        lines += axes.plot(x[kept], middle[k, kept], marker="o" if is_point else "", **style)
         if len(runs) > 1 and not is_shaded:
-            band: Any = axes.vlines if kept.sum() == 1 else axes.fill_between
-            edge = 6 if kept.sum() == 1 else 0
+            band: Any = axes.vlines if is_point else axes.fill_between
+            edge = 6 if is_point else 0
             band(x[kept], low[k, kept], high[k, kept], color=style["color"], alpha=0.2, lw=edge)
     axes.set(xlabel=scale_name(values, along), ylabel=measure(values))
     if np.isnan(middle).all():
@@ -261,7 +263,7 @@ def draw_lines(
         bar = axes.figure.colorbar(shades, ax=axes, label=plain(_SCALES.get(colours, colours)))
         bar.set_ticks(ticks.tolist(), labels=[plain(label, 20) for label in labels[ticks]])
     elif colours and wants_key:
-        key(axes, lines, labels.tolist(), colours * (colours != "scenario"))
+        key(axes, lines, labels.tolist(), "" if colours == "scenario" else colours)
 
 
 def _rows(panel: _Panel) -> int:
@@ -303,14 +305,21 @@ def _notes(chosen: Sequence[_Panel], level: float, is_one_run: bool) -> Iterator
         yield f"{reason}, so there is no interval."
         return
     parts = " x ".join(counted(size, axis) for axis, size in sizes.items())
-    yield f"Median and central {100 * level:g}% of {parts}."
-    fewest = count
+    yield f"Median and central {percent(level)} of {parts}."
+    held = [np.array([count])]
     for values in (panel.values for panel in chosen):
-        if own := [d for d in RUNS if d in values.dims]:
-            held = (abs(values.astype(float)) < np.inf).sum(own).to_numpy()
-            if math.prod(values.sizes[d] for d in own) == count:
-                fewest = min(fewest, held[held > 0].min(initial=count))
-    if fewest < count:
-        yield f"Runs that failed or had ended are left out: as few as {fewest} of {count} remain."
+        own = [d for d in RUNS if d in values.dims]
+        if math.prod(values.sizes[d] for d in own) == count:
+            held.append((abs(values.astype(float)) < np.inf).sum(own).to_numpy().ravel())
+    if note := runs_left(np.concatenate(held), count):
+        yield note
     if any(p.along and p.colours and _is_shaded(p.values[p.colours].values) for p in chosen):
         yield "Panels with a scale of colour have medians only."
+
+
+def runs_left(held: NDArray[Any], count: int) -> str:
+    """A note, if a value that is drawn is `held` by fewer than all `count` runs."""
+    fewest = held[held > 0].min(initial=count)
+    if fewest == count:
+        return ""
+    return f"Runs that failed or had ended are left out: as few as {fewest} of {count} remain."

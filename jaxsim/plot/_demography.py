@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from scipy import special
 
 from jaxsim.core import InputError
-from jaxsim.core._figures import COLOURS, PALETTE, Figure, finished
+from jaxsim.core._drawing import heading
+from jaxsim.core._figures import COLOURS, PALETTE, Figure, finished, plain
 from jaxsim.demography.rates._life_table import by_age
 
 _MEANS = ("living", "emigrated", "lost", "lost_last_year")  # the rest are shares
@@ -89,7 +90,7 @@ def kin_over_life(means: xr.Dataset, name: str = "living") -> Figure:
     if values.ndim > 2:
         figure.axes[0].legend(frameon=False)
     note = f"Left out: bands of under {_FEWEST} people, and kin who may not be on record."
-    return finished(figure, means[name].attrs.get("long_name", name).capitalize(), note)
+    return finished(figure, heading(means[name]), note)
 
 
 def demography_figure(
@@ -136,8 +137,7 @@ def _lines(
         cause = f"the axes {others} make more than {len(PALETTE)} lines"
         raise InputError(where, cause, "Choose some with `sel`")
     for labels in product(*(values[axis].values.tolist() for axis in others)):
-        words = (label if isinstance(label, str) else f"{label:g}" for label in labels)
-        yield ", ".join(words), values.sel(dict(zip(others, labels, strict=True)))
+        yield ", ".join(map(plain, labels)), values.sel(dict(zip(others, labels, strict=True)))
 
 
 def _pyramid(axes: Axes, counts: xr.DataArray, unit: str) -> None:
@@ -156,7 +156,7 @@ def _pyramid(axes: Axes, counts: xr.DataArray, unit: str) -> None:
             axes.stairs(bars, edges, orientation="horizontal", color=colour, label=named, lw=1.5)
     widest = max(map(abs, axes.get_xlim()))
     axes.axvline(0, color="0.7", lw=0.8)
-    axes.xaxis.set_major_formatter(lambda value, _: f"{abs(value):,g}")
+    axes.xaxis.set_major_formatter(lambda value, _: f"{round(abs(value), 6):,.12g}")
     axes.set(xlabel=f"{unit} per {usual:g}-year band", ylabel="age, years", ylim=(edges[0], None))
     for place, sex in ((0.25, "men"), (0.75, "women")):
         axes.text(place, 0.97, sex, ha="center", va="top", color="0.3", transform=axes.transAxes)

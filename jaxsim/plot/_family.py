@@ -27,7 +27,9 @@ def family_tree(genealogy: Genealogy, person: int) -> Figure:
     """Someone's grandparents, parents, siblings, spouses, children and grandchildren."""
     row = checked(genealogy, "family_tree")._links.ids.chosen([person], "family_tree(person=)")
     kinds = ["parents", "grandparents", "children", "grandchildren", "siblings"]
-    kin = relatives(genealogy, person, kinds + ["spouses"] * (genealogy._unions is not None))
+    if genealogy._unions is not None:
+        kinds.append("spouses")
+    kin = relatives(genealogy, person, kinds)
     ego = described(genealogy, row).assign(kin="ego")
     family = pd.concat([ego, kin]).drop_duplicates("id").set_index("id").sort_values("birth")
     # A former partner is no spouse, but is drawn as a parent of the person's children.

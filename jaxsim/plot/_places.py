@@ -11,7 +11,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from jaxsim.core import InputError
-from jaxsim.core._drawing import clock_of, heading, measure, scale_name, variable
+from jaxsim.core._display import counted
+from jaxsim.core._drawing import clock_of, heading, measure, runs_left, scale_name, variable
 from jaxsim.core._figures import Figure, finished, plain
 from jaxsim.core._units import number
 
@@ -31,9 +32,11 @@ def patches(
     The map is of the report nearest to `time`, by default the last. Seeds are averaged.
     """
     values = variable(series, name)
-    runs = values.sizes.get("seed", 1)
-    note = f"Mean of {runs:,} seeds." * (runs > 1)
-    values = values.mean("seed", keep_attrs=True) if "seed" in values.dims else values
+    note = ""
+    if "seed" in values.dims:
+        runs, held = values.sizes["seed"], values.count("seed").to_numpy()
+        note = f"Mean of {counted(runs, 'seed')}. {runs_left(held, runs)}".strip()
+        values = values.mean("seed", keep_attrs=True)
     if values.ndim != 2:
         cause = f"'{name}' has the axes {list(values.dims)}"
         raise InputError("patches", cause, "Select all but time and one axis of places, with `sel`")

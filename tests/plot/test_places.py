@@ -26,3 +26,9 @@ def test_places_against_time_and_on_a_map():
         plot.patches(SERIES, "adult")
     with pytest.raises(js.InputError, match="position of each"):
         plot.patches(SERIES, "adults", x=[0], y=[0])
+
+
+def test_a_mean_over_places_says_how_few_runs_remain():
+    figure = plot.patches(SERIES.where(SERIES["seed"] > 0), "adults")
+    assert "as few as 2 of 3 remain" in figure.get_supxlabel()
+    assert plot.patches(SERIES, "adults").get_supxlabel() == "Mean of 3 seeds."
