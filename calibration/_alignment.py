@@ -141,7 +141,7 @@ def _axes(target: Target, layouts: Sequence[Layout]) -> tuple[dict[str, str], st
             strays.append((column, spare))
     # Other numbers may stand beside the named values, unless one of them could be the time.
     for column in (column for column, spare in strays if not spare or (timed and not times)):
-        have = [*layout.coords, *_spans.TIME_COLUMNS * timed]
+        have = [*layout.coords, *(_spans.TIME_COLUMNS if timed else ())]
         remedy = did_you_mean(str(column), have, f"Drop it, or use {', '.join(have) or 'no axis'}")
         raise InputError(where, f"its column '{column}' is no axis of the output", remedy)
     if len(times) > 1:

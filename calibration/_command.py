@@ -63,7 +63,10 @@ def _reported(study: Study, best: Fit | Posterior, path: Path, out: Path) -> str
         checked = validate(best, study.held_out, **study.tasks.get("validate", {}))
     with staged(out) as scratch:
         checked.save(scratch / "report.html", path.stem, study.description)
-        # A spreadsheet would run a name that starts like a formula.
-        table = best.summary().rename(index=lambda name: "'" * (name[0] in "=+-@\t\r") + name)
-        table.to_csv(scratch / "parameters.csv")
+        best.summary().rename(index=_as_text).to_csv(scratch / "parameters.csv")
     return repr(checked)
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would run a name that starts like a formula."""
+    return f"'{name}" if name[0] in "=+-@\t\r" else name

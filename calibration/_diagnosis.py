@@ -11,21 +11,21 @@ from calibration._arrays import Floats
 from calibration._gradients import chained, slopes
 from calibration._losses import spread_of
 from calibration._problem import Problem
+from jaxsim.core._display import some
 
 _NAMED = 8
 _FLAT = 1e-9  # of the greatest curvature
-_ALL_BOUNDS = 1e-3  # on the search scale
+_NEAR, _NEAR_WITH_NOISE = 1e-3, 0.03  # to a bound, on the search scale
 _MOST = 500  # elements; beyond, the check would cost more than the fit
 
 
 def listing(labels: Iterable[str]) -> str:
-    names = list(labels)
-    return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
+    return some(labels, _NAMED)
 
 
 def on_bounds(problem: Problem, u: Floats) -> Iterator[str]:
     space = problem._space
-    x, near = space.natural(u), 30 * _ALL_BOUNDS if problem._engine.stochastic else _ALL_BOUNDS
+    x, near = space.natural(u), _NEAR_WITH_NOISE if problem._engine.stochastic else _NEAR
     for side, edge, bound in zip(
         ("lower", "upper"), space.box, (space.low, space.high), strict=True
     ):
@@ -73,5 +73,5 @@ def unidentified(problem: Problem, u: Floats, seeds: Any) -> Iterator[str]:
     share = (directions[:, curvatures <= floor] ** 2).sum(1)
     if share.any():
         names = listing(np.compress(share > 0.1 * share.max(), np.compress(seen, space.labels)))
-        beyond = ", beyond the runs' noise" * noisy
+        beyond = ", beyond the runs' noise" if noisy else ""
         yield f"The targets do not identify {names}: other values fit as well{beyond}."

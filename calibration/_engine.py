@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -114,8 +115,10 @@ class Engine:
         return not np.allclose(runs, runs[0], 1e-12, 0, equal_nan=True)
 
     def commonest_fault(self) -> str:
-        found = [fault.rstrip(".") for fault, _ in self.faults.most_common(1)]
-        return next(iter(found), "an output or the loss was not finite")
+        if not self.faults:
+            return "an output or the loss was not finite"
+        [(fault, _)] = self.faults.most_common(1)
+        return fault.rstrip(".")
 
     def words(self, seeds: Any) -> Any:
         """[seeds, 2] as `simulate` has them."""
@@ -193,7 +196,8 @@ class Engine:
         # The first batch sets the width for good, as another would compile again.
         self.expect(len(seeds))
         count, words, width = len(seeds), self.words(seeds), self._lanes
-        places = np.minimum(np.arange(-(-count // width) * width), count - 1).reshape(-1, width)
+        padded = math.ceil(count / width) * width  # with the last run, again
+        places = np.minimum(np.arange(padded), count - 1).reshape(-1, width)
         # The first goes alone, so that it is compiled once; the rest a few at a time.
         first = int(self.client is None and work not in self._begun)
         self._begun.add(work)
@@ -208,7 +212,9 @@ class Engine:
 
     def expect(self, runs: int) -> None:
         """Say how many runs most batches will have, before the first."""
-        self._lanes = self._lanes or -(-runs // -(-runs // self._most))
+        if not self._lanes:
+            calls = math.ceil(runs / self._most)
+            self._lanes = math.ceil(runs / calls)
 
     def _simulated(self, task: tuple[Model, int]) -> tuple[Floats, str]:
         """A run's sums, and any fault."""
@@ -221,10 +227,11 @@ class Engine:
         sums = [weights @ self._cells(result, source, like) for source, weights, like in self._sums]
         cut_short = result._dates.size < len(self.run.steps(self.model))
         stopped = cut_short and any(like is None for *_, like in self._sums)
-        fault = "the run was stopped before its end" * stopped
-        return np.concatenate(
-            [*sums, result._variables[LOG_RATIO][-1][-1] if ratios else []]
-        ), fault
+        fault = "the run was stopped before its end" if stopped else ""
+        if ratios:
+            *_, by_report = result._variables[LOG_RATIO]
+            sums.append(by_report[-1])
+        return np.concatenate(sums), fault
 
     def _cells(self, result: Result, source: Source, like: Any) -> Floats:
         if like is not None:

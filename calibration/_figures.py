@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import cycle, product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from matplotlib.axes import Axes
 from calibration._arrays import Floats
 from calibration._labels import band, refusal
 from calibration._spans import as_dates
-from jaxsim.core._display import counted
+from jaxsim.core._display import counted, percent
 from jaxsim.core._figures import PALETTE, Figure, finished, in_full, key, panels, plain
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ def predictions(checks: Sequence[Check], note: str) -> Figure:
     parts = [(check, *part) for check in checks for part in _parts(check)]
     figure, grid = panels(len(parts), 3.3 if len(parts) < 4 else 2.7)
     for axes, (check, along, labels, rows) in zip(grid, parts, strict=True):
-        measure = plain(check.name + f" ({check.units})" * bool(check.units), 32)
+        measure = plain(f"{check.name} ({check.units})" if check.units else check.name, 32)
         if along is None:
             _against(axes, check.rows)
             axes.set(xlabel=f"observed {measure}", ylabel="model")
@@ -37,7 +38,7 @@ def predictions(checks: Sequence[Check], note: str) -> Figure:
             _panel(axes, check.labels.get(along, pd.Series([""])).loc[rows], check.rows.loc[rows])
             units = {"time": check.unit_of_time, "age": "age, years"}
             axes.set(xlabel=plain(units.get(along) or along), ylabel=measure)
-        heading = plain(f"{check.name} ({'held out' if check.held_out else 'fitted'})")
+        heading = plain(check.heading)
         axes.set_title(f"{heading}\n{plain(labels)}".strip(), fontsize=10.5)
         in_full(axes.yaxis)
     if grid[0].get_legend_handles_labels()[0]:
@@ -81,7 +82,7 @@ def _panel(axes: Axes, labels: pd.Series[Any], rows: pd.DataFrame) -> None:
         axes.set_xticks(
             x[some],
             [plain(label, 20) for label in labels.astype(str)[some]],
-            rotation=45 * (len(x) > 4),
+            rotation=45 if len(x) > 4 else 0,
             ha="right" if len(x) > 4 else "center",
         )
         axes.set_xlim(-0.5, len(x) - 0.5)
@@ -107,13 +108,14 @@ def _against(axes: Axes, rows: pd.DataFrame) -> None:
 def marginals(problem: Problem, x: Floats, names: Sequence[str], level: float) -> Figure:
     """From draws [chains, draws, elements]: a number's density, or an interval for each cell."""
     space, x = problem._space, x.reshape(-1, x.shape[-1])
-    for name in (name for name in names if name not in space.free):
-        raise refusal("plot", "parameter", name, list(space.free))
+    for name in names:
+        if name not in space.free:
+            raise refusal("plot", "parameter", name, list(space.free))
     names = list(names or space.free)
     figure, grid = panels(len(names), 3)
     low, middle, high = np.quantile(x, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
     shares = np.linspace(1e-4, 1 - 1e-4, 2001)
-    prior = space.quantiles(shares[:, None] + 0 * space.start)
+    prior = space.quantiles(shares[:, None])
     for axes, name in zip(grid, names, strict=True):
         own, unit = space.slices[name], problem._unit_of(name)
         measure = plain(unit or "value")
@@ -145,18 +147,16 @@ def marginals(problem: Problem, x: Floats, names: Sequence[str], level: float) -
             words = ["posterior", "median", "interval", "prior"]
             key(axes, [bars[0], median, span, before], words)  # type: ignore[index]
     return finished(
-        figure, "", f"Median and central {100 * level:g}% of {counted(len(x), 'draw')}."
+        figure, "", f"Median and central {percent(level)} of {counted(len(x), 'draw')}."
     )
 
 
 def rounds(errors: xr.DataArray) -> Figure:
     """The errors of scaling, by `round` and `target`."""
     figure, [axes] = panels(1)
-    lines = [
-        axes.plot(own["round"], 100 * own, "os^v"[k // len(PALETTE) % 4] + "-", color=colour)[0]
-        for k, own in enumerate(errors.transpose("target", ...))
-        for colour in [PALETTE[k % len(PALETTE)]]
-    ]
+    lines, styles = [], cycle(product("os^v", PALETTE))
+    for own, (marker, colour) in zip(errors.transpose("target", ...), styles, strict=False):
+        lines += axes.plot(own["round"], 100 * own, marker=marker, color=colour)
     axes.set(xlabel="round", ylabel="summed gaps, % of the target", ylim=(0, None))
     axes.locator_params("x", integer=True)
     key(axes, lines, errors["target"].values.tolist())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
@@ -18,6 +18,7 @@ from calibration._by_scaling import by_scaling
 from calibration._engine import MAX_SEED, seeds_of
 from calibration._gradients import BIAS, STEP, Estimator, checked_estimator
 from calibration._journal import Store, journal_of
+from calibration._losses import COUNTS
 from calibration._problem import Problem
 from calibration._trials import Enough, Trials
 from jaxsim.core import InputError, Model, SimulationError
@@ -33,13 +34,17 @@ _JUDGED = 4  # times the runs at a point, on fresh seeds
 
 @dataclass(frozen=True, repr=False)
 class Fit(_results.Tabled):
-    """Attributes:
-    values: by parameter.
-    loss: there; for a model with chance, on seeds that the search never saw.
-    history: by `step`, the best point tried, with its `loss` and the `runs` so far.
-    runs, failed: how many the search made, and how many of them gave no number.
-    notes: the warnings that were given.
+    """The best values that `fit` found.
+
+    Attributes:
+        values: by parameter.
+        loss: there; for a model with chance, on seeds that the search never saw.
+        history: by `step`, the best point tried, with its `loss` and the `runs` so far.
+        runs, failed: how many the search made, and how many of them gave no number.
+        notes: the warnings that were given.
     """
+
+    _LOW_AND_HIGH = "Low and high are the bounds of the search, not an interval."
 
     problem: Problem
     method: str
@@ -56,14 +61,15 @@ class Fit(_results.Tabled):
         return self.problem.model_at(self.values)
 
     def summary(self) -> pd.DataFrame:
-        """A row for each element of each parameter."""
+        """A row for each element of each parameter. `low` and `high` are its bounds."""
         space = self.problem._space
         columns = {"value": space.vector(self.values), "start": space.start}
         columns |= {"low": space.low, "high": space.high}
         return pd.DataFrame(columns, pd.Index(space.labels, name="parameter"))
 
     def _words(self) -> tuple[str, Sequence[str]]:
-        return f"Fit by {self.method}: loss {self.loss:.6g} after {self.runs:,} runs", self.notes
+        heading = f"Fit by {self.method}: loss {self.loss:.6g} after {self.runs:,} runs"
+        return heading, [self._LOW_AND_HIGH, *self.notes]
 
     def plot(self, *targets: str, level: float = 0.9, draws: int | None = None) -> Figure:
         """The observations over the fitted model's predictions. It runs the model, as `validate`
@@ -170,25 +176,12 @@ def fit(
     u = trials.best if u is None else u
     notes = _results.failures(problem, trials.failed, trials.made)
     fresh = seeds_of(seed, 0, _JUDGED * min(runs, 50) if noisy else 1, fresh=True)
-    loss = _judged(problem, space.natural(u), fresh, trials) + float(
-        trials._penalty(space.natural(u))
-    )
-    notes += [
-        f"It had not settled after {len(trials.history):,} steps. Give more, or go on with `start`."
-    ] * (not settled)
-    if estimator == "differences" and noisy:
-        notes.append(f"Paired differences have a bias {BIAS[estimator]}.")
-    if (
-        estimator
-        and noisy
-        and any(
-            t.target._loss not in ("squared", "relative", "normal") or t.target._per
-            for t in problem._targets
-        )
-    ):
-        notes.append(
-            "A count's likelihood or a ratio gives the gradient a bias of the order of 1 / runs."
-        )
+    loss = _judged(problem, space.natural(u), fresh, trials)
+    if not settled:
+        taken = len(trials.history)
+        notes.append(f"It had not settled after {taken:,} steps. Give more, or go on with `start`.")
+    if estimator and noisy:
+        notes += _biases(problem, estimator)
     notes += _diagnosis.on_bounds(problem, u)
     if method != "scaling":
         notes += _diagnosis.unidentified(problem, u, fresh[: max(fresh.size // 2, 4)])
@@ -209,7 +202,7 @@ def _checked(problem: Problem, method: str, gradient: str | None, **given: Any) 
     """The estimator of the gradient, or "" for a method that has none."""
     if method not in get_args(Method):
         raise InputError("fit", f"{method!r} is no method", f"Use {', '.join(get_args(Method))}")
-    estimator = (gradient or "exact") * (method in ("lbfgs", "optax"))
+    estimator = (gradient or "exact") if method in ("lbfgs", "optax") else ""
     uses = {"gradient": estimator, "optimiser": method == "optax", "population": method == "cma-es"}
     for name, value in (given | {"gradient": gradient}).items():
         if value is not None and not uses.get(name, estimator == "differences"):
@@ -223,6 +216,14 @@ def _checked(problem: Problem, method: str, gradient: str | None, **given: Any) 
     return estimator
 
 
+def _biases(problem: Problem, estimator: str) -> Iterator[str]:
+    """Those of a gradient that is estimated from runs with chance."""
+    if estimator == "differences":
+        yield f"Paired differences have a bias {BIAS[estimator]}."
+    if any(each.target._loss in COUNTS or each.target._per for each in problem._targets):
+        yield "A count's likelihood or a ratio gives the gradient a bias of the order of 1 / runs."
+
+
 def _judged(problem: Problem, x: Any, seeds: Any, trials: Trials) -> float:
     problem._check_range(x, "fit")
     [loss], failed = problem._losses(x[None], seeds)
@@ -231,4 +232,4 @@ def _judged(problem: Problem, x: Any, seeds: Any, trials: Trials) -> float:
         raise SimulationError(
             f"the fit has no result: {counts}: {problem._engine.commonest_fault()}."
         )
-    return float(loss)
+    return float(loss + trials.penalty(x))

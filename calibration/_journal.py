@@ -79,8 +79,10 @@ class Rehearsal(Exception):
 
 
 class Journal:
-    """Attributes:
-    bar: of progress, which each step moves on.
+    """Does each step of a method and records it, or hands back what was recorded.
+
+    Attributes:
+        bar: of progress, which each step moves on.
     """
 
     def __init__(

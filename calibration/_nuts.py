@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from typing import Any
 
 import jax
@@ -56,7 +57,7 @@ def nuts(problem: Problem, journal: Journal, settings: Settings) -> Drawn:
         adaptation = blackjax.window_adaptation(
             blackjax.nuts,
             density_given(seen),
-            z.size > _DENSE,
+            is_mass_matrix_diagonal=z.size > _DENSE,
             initial_step_size=0.05,
             target_acceptance_rate=0.85,
         )
@@ -104,7 +105,8 @@ def nuts(problem: Problem, journal: Journal, settings: Settings) -> Drawn:
             runs + found["runs"],
         )
         chunks = []
-        for place[2] in range(1, 1 - (-settings.draws // CHUNK)):
+        for chunk in range(1, math.ceil(settings.draws / CHUNK) + 1):
+            place = np.array([settings.seed, chain, chunk])
             last = found["z"][-1], np.array(found["lp"][-1]), found["slope"]
             work = functools.partial(drawing, last, tuned, place, problem._seen)
             found = journal.step(last[0], work, CHUNK)
@@ -112,8 +114,8 @@ def nuts(problem: Problem, journal: Journal, settings: Settings) -> Drawn:
         chains.append(jax.tree.map(lambda *parts: np.concatenate(parts)[: settings.draws], *chunks))
     statistics = stacked(chains)
     x, failed = space.bounded(statistics.pop("z"))[0], int(statistics.pop("failed").sum())
-    diverged = int(statistics["diverging"].sum())
-    notes = [f"{diverged} transitions diverged, so the draws may be biased. Narrow the priors."]
-    return Drawn(
-        x, statistics, int(runs + statistics["n_steps"].sum()), failed, notes * bool(diverged)
-    )
+    notes = []
+    if diverged := int(statistics["diverging"].sum()):
+        cause = f"{diverged} transitions diverged, so the draws may be biased"
+        notes.append(f"{cause}. Narrow the priors.")
+    return Drawn(x, statistics, int(runs + statistics["n_steps"].sum()), failed, notes)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -146,9 +147,9 @@ def particle_mcmc(problem: Problem, journal: Journal, settings: Settings) -> Dra
             zip(("z", "lp", "accepted"), zip(*path, strict=True), strict=True), failed=failed
         )
 
-    tuning, chunks = -(-settings.warmup // CHUNK), []
+    tuning, chunks = math.ceil(settings.warmup / CHUNK), []
     lp, shape, reach = np.full(len(z), -np.inf), np.eye(z.shape[1]) * 0.1, 1.0
-    for turn in range(tuning - (-settings.draws // CHUNK)):
+    for turn in range(tuning + math.ceil(settings.draws / CHUNK)):
         found = [
             journal.step(z[k], functools.partial(walk, z[k], lp[k], shape * reach, k, turn), CHUNK)
             for k in range(len(z))
@@ -167,7 +168,7 @@ def particle_mcmc(problem: Problem, journal: Journal, settings: Settings) -> Dra
         for n in ("z", "lp", "accepted")
     }
     failed, rate = sum(int(own["failed"].sum()) for own in chunks), kept["accepted"].mean()
-    notes = [f"Only {rate:.1%} of moves were accepted. Give more `particles`."] * bool(
-        rate < _STUCK
-    )
+    notes = []
+    if rate < _STUCK:
+        notes.append(f"Only {rate:.1%} of moves were accepted. Give more `particles`.")
     return Drawn(space.bounded(kept.pop("z"))[0], kept, len(chunks) * CHUNK * len(z), failed, notes)

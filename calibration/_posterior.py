@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
+import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -35,12 +36,16 @@ _MIXED, _FEWEST = 1.05, 100
 
 @dataclass(frozen=True, repr=False)
 class Posterior(_results.Tabled):
-    """Attributes:
-    draws: by parameter, over `chain` and `draw`, all of equal weight.
-    statistics: the sampler's own, such as `diverging` or `distance`.
-    runs, failed: evaluations of the model, and those that gave no number.
-    notes: the warnings that were given.
+    """The draws that `sample` made.
+
+    Attributes:
+        draws: by parameter, over `chain` and `draw`, all of equal weight.
+        statistics: the sampler's own, such as `diverging` or `distance`.
+        runs, failed: evaluations of the model, and those that gave no number.
+        notes: the warnings that were given.
     """
+
+    _LOW_AND_HIGH = "Low and high hold the central 95% of the draws."
 
     problem: Problem
     method: str
@@ -54,6 +59,7 @@ class Posterior(_results.Tabled):
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each element of each parameter, with a central interval."""
+        number(level, "level", 0.01, 1)
         x = self._x.reshape(-1, self._x.shape[-1])
         low, median, high = np.quantile(x, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
         columns = {"mean": x.mean(0), "sd": x.std(0), "low": low, "median": median, "high": high}
@@ -144,17 +150,14 @@ def sample(
     given = {"chains": chains, "warmup": warmup, "particles": particles, "generations": generations}
     usual = {"generations": 10} if method == "abc" else {"chains": 4, "warmup": 500}
     usual |= {"particles": 200 if engine.stochastic else 1} if method == "particles" else {}
-    for name in (
-        n
-        for n, v in (given | {"start": start if method == "abc" else None}).items()
-        if v is not None and n not in usual
-    ):
-        raise InputError("sample", f"`{name}` has no use with {method}", "Leave it out")
+    for name, value in (given | {"start": start if method == "abc" else None}).items():
+        if value is not None and name not in usual:
+            raise InputError("sample", f"`{name}` has no use with {method}", "Leave it out")
     least = {"warmup": 100}
     counts = {
         n: whole(v if given[n] is None else given[n], n, least.get(n, 1)) for n, v in usual.items()
     }
-    prior = space.quantiles(np.linspace(0.0005, 0.9995, 1000)[:, None] + 0 * space.start)
+    prior = space.quantiles(np.linspace(0.0005, 0.9995, 1000)[:, None])
     settings = Settings(
         whole(draws, "draws", 20),
         whole(seed, "seed", 0, MAX_SEED),
@@ -195,8 +198,6 @@ def sample(
 
 
 def _mixing(x: Floats) -> dict[str, Floats]:
-    import jax
-
     diagnostics, half = extra("blackjax.diagnostics"), x.shape[1] // 2
     halves = np.concatenate([x[:, :half], x[:, -half:]])  # so that a drift within a chain shows
     with jax.enable_x64(True):
@@ -216,12 +217,12 @@ def _doubts(
     if mixing and (poor := ~((mixing["r_hat"] < _MIXED) & (mixing["ess"] > _FEWEST))).any():
         names = listing(np.compress(poor, space.labels))
         yield f"The chains have not mixed for {names}. Run them longer."
-    quartiles = [np.quantile(values, [0.1, 0.25, 0.5, 0.75, 0.9], axis=0) for values in (x, prior)]
-    moved = abs(quartiles[0] - quartiles[1]).max(0) / (quartiles[1][-1] - quartiles[1][0])
+    after, before = (np.quantile(own, [0.1, 0.25, 0.5, 0.75, 0.9], axis=0) for own in (x, prior))
+    moved = abs(after - before).max(0) / (before[-1] - before[0])
     if (idle := moved < 0.1).any():
         names = listing(np.compress(idle, space.labels))
         yield f"The posterior is about the prior for {names}."
-    reach = (quartiles[0][-1] - quartiles[0][0]) / 10
+    reach = (after[-1] - after[0]) / 10
     piled = [(abs(x - bound) < reach).mean(0) > 0.2 for bound in (space.low, space.high)]
     if (pressed := np.logical_or(*piled) & ~idle).any():
         yield f"The posterior presses on a bound of {listing(np.compress(pressed, space.labels))}."

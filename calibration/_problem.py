@@ -130,10 +130,10 @@ class Problem(Summarised):
         self._seen = [target.seen for target in self._targets]
 
     def _aimed_at(self, targets: Sequence[Target], duration: Duration | None) -> Problem:
-        for parameter in (
-            p for t in targets for p in t._parameters if p.name not in self._space.free
-        ):
-            raise InputError(parameter._where, "it was not fitted", "Give a number in its place")
+        for parameter in (p for target in targets for p in target._parameters):
+            if parameter.name not in self._space.free:
+                remedy = "Give a number in its place"
+                raise InputError(parameter._where, "it was not fitted", remedy)
         other, run = copy.copy(self), copy.copy(self._engine.run)
         run.duration = duration or run.duration
         other._aim(targets, run, self._engine.client)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from calibration._figures import predictions
+from jaxsim.core._display import percent
 from jaxsim.core._version import VERSION
 
 if TYPE_CHECKING:
@@ -29,29 +30,28 @@ _LEGEND = (
 
 
 def page(validation: Validation, title: str, note: str) -> str:
-    source, level = validation._source, f"{validation.level:.0%}"
+    source, level = validation._source, percent(validation.level)
     parts = [
         _tag("h1", title),
         _tag("p", note, "note"),
         _table(validation.summary()),
         _tag("p", _LEGEND),
     ]
-    notes = [
-        *(source.notes if source else ()),
-        *[f"{validation.failed} runs failed here, and were left out."] * bool(validation.failed),
-    ]
+    notes = list(source.notes) if source else []
+    if validation.failed:
+        notes.append(f"{validation.failed} runs failed here, and were left out.")
     if notes:
         parts += [_tag("h2", "Warnings"), "<ul>", *(_tag("li", each) for each in notes), "</ul>"]
     if source is not None:
         parts += [_tag("h2", f"Parameters, by {source.method}"), _table(source.summary())]
+        parts.append(_tag("p", source._LOW_AND_HIGH))
     for check in sorted(validation._checks, key=lambda check: not check.held_out):
-        heading = f"{check.name} ({'held out' if check.held_out else 'fitted'})"
-        scatter = f", with {check.scatter} scatter" * bool(check.scatter)
+        scatter = f", with {check.scatter} scatter" if check.scatter else ""
         parts += [
-            _tag("h2", heading),
+            _tag("h2", check.heading),
             _tag("p", f"Observations, the mean prediction and its {level} band{scatter}."),
         ]
-        parts += [_image(check, heading), "<details><summary>Rows</summary>"]
+        parts += [_image(check), "<details><summary>Rows</summary>"]
         parts += [_table(validation.rows(check.name)), "</details>"]
     head = f'<meta charset="utf-8"><meta name="generator" content="jaxsim {VERSION}">'
     head += f"{_tag('title', title)}<style>{_STYLE}</style>"
@@ -71,8 +71,8 @@ def _table(frame: pd.DataFrame) -> str:
     )
 
 
-def _image(check: Check, description: str) -> str:
+def _image(check: Check) -> str:
     data = io.BytesIO()
     predictions([check], "").savefig(data, format="png", dpi=110, metadata={"Software": None})
     source = f"data:image/png;base64,{base64.b64encode(data.getvalue()).decode()}"
-    return f'<img alt="{html.escape(description)}" src="{source}">'
+    return f'<img alt="{html.escape(check.heading)}" src="{source}">'

@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from calibration._problem import Problem
-from jaxsim.core._display import AS_TEXT
+from jaxsim.core._display import AS_TEXT, inert
 from jaxsim.core._version import VERSION
 from jaxsim.io._atomic import staged_file
 
@@ -27,8 +27,10 @@ def warned(notes: Iterable[str]) -> list[str]:
 
 
 def failures(problem: Problem, failed: int, made: int) -> list[str]:
+    if not failed:
+        return []
     fault = problem._engine.commonest_fault()
-    return [f"{failed:,} of {made:,} runs failed and were ruled out: {fault}."] * bool(failed)
+    return [f"{failed:,} of {made:,} runs failed and were ruled out: {fault}."]
 
 
 def _plain(name: str) -> str:
@@ -77,7 +79,8 @@ class Tabled:
 
     def __repr__(self) -> str:
         heading, notes = self._words()
-        return "\n".join([heading, self.summary().to_string(**self._layout()), *notes])
+        table = self.summary().rename(index=inert).to_string(**self._layout())
+        return "\n".join([heading, table, *map(inert, notes)])
 
     def _repr_html_(self) -> str:
         heading, notes = self._words()

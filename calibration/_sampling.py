@@ -27,9 +27,11 @@ class Settings:
 
 @dataclass(frozen=True)
 class Drawn:
-    """Attributes:
-    x: [chains, draws, elements]
-    statistics: each [chains, draws].
+    """What a sampler returns.
+
+    Attributes:
+        x: [chains, draws, elements]
+        statistics: each [chains, draws].
     """
 
     x: Floats

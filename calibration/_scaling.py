@@ -23,9 +23,11 @@ _WIDEST_STEP, SETTLED = 4.0, 0.15
 
 @dataclass(frozen=True, repr=False)
 class Scaled(Summarised):
-    """Attributes:
-    factors: by name, the multiplier of each cell.
-    errors: by `round` and `target`, the summed gaps between run and target over the summed target.
+    """The factors that `scale_iteratively` found.
+
+    Attributes:
+        factors: by name, the multiplier of each cell.
+        errors: by `round` and `target`, the summed gaps as a share of the summed target.
     """
 
     factors: dict[str, xr.DataArray]

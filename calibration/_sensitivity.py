@@ -16,9 +16,15 @@ from jaxsim.core._extras import extra
 from jaxsim.core._units import whole
 
 SENSITIVITY_FORMAT = 1
+# Our names for SALib's.
 _INDICES = {
-    "sobol": {"first_order": "S1", "total": "ST"},
-    "morris": {"mean_size": "mu_star"},
+    "sobol": {
+        "first_order": "S1",
+        "first_order_error": "S1_conf",
+        "total": "ST",
+        "total_error": "ST_conf",
+    },
+    "morris": {"mean_size": "mu_star", "mean_size_error": "mu_star_conf"},
 }
 _BATCH = 256
 _TAIL = 0.005  # of a prior, left out at each end where Morris's grid would reach infinity
@@ -78,13 +84,9 @@ def sensitivity(
         cause = f"{failed:,} of {len(points):,} points failed: {engine.commonest_fault()}"
         raise SimulationError(f"{cause}. The design needs them all, so narrow the bounds.")
     analyse = extra(f"SALib.analyze.{method}").analyze
-    keys = {
-        f"{n}{end}": f"{k}{own}"
-        for n, k in _INDICES[method].items()
-        for end, own in (("", ""), ("_error", "_conf"))
-    }
+    keys, design = _INDICES[method], [shares] if method == "morris" else []
     found = [
-        analyse(cube, *[shares] * (method == "morris"), each, **options)
+        analyse(cube, *design, each, **options)
         if np.ptp(each)
         else dict.fromkeys(keys.values(), np.zeros(len(space.labels)))
         for each in values.T

@@ -89,8 +89,8 @@ class Space:
         return sum(prior._log_density(x[..., own]).sum(-1) for prior, own in priors if prior)
 
     def quantiles(self, shares: Floats) -> Floats:
-        """Of the priors."""
-        parts = []
+        """Of the priors, at shares that broadcast to [..., elements]."""
+        parts, shares = [], np.broadcast_to(shares, (*shares.shape[:-1], self.start.size))
         for name, each in self.free.items():
             if each.given._prior is None and not np.isfinite(each.high - each.low).all():
                 raise InputError(each.given._where, "it has no prior", "Give one, or both bounds")

@@ -22,9 +22,11 @@ _NEAR = 1e-5  # days
 
 @dataclass(frozen=True)
 class Clock:
-    """Attributes:
-    start: in days, as the engine has it.
-    date: the day that begins then, if it is known.
+    """What turns the labels of time in data into days from the start.
+
+    Attributes:
+        start: in days, as the engine has it.
+        date: the day that begins then, if it is known.
     """
 
     unit: str

@@ -51,7 +51,8 @@ class Trials:
     def _seeds(self, turn: int) -> Any:
         return seeds_of(self.seed, turn * self.runs, self.runs)
 
-    def _penalty(self, x: Any) -> Any:
+    def penalty(self, x: Any) -> Any:
+        """What the priors add to the loss."""
         return -self.problem._space.log_prior(x) if self.priors else 0.0
 
     def _noted(self, points: Floats, found: dict[str, Any], runs: int) -> Floats:
@@ -72,7 +73,7 @@ class Trials:
         def work() -> dict[str, Any]:
             x = self.problem._space.natural(points)
             losses, failed = self.problem._losses(x, self._seeds(turn))
-            return {"losses": losses + self._penalty(x), "failed": failed}
+            return {"losses": losses + self.penalty(x), "failed": failed}
 
         return self._noted(points, self.journal.step(points, work), len(points) * self.runs)
 
@@ -99,7 +100,7 @@ class Trials:
             )
         engine, x = self.problem._engine, self.problem._space.natural(u)
         sums = engine.smooth_sums(x)
-        return self.problem._loss_of(sums, x, seen) + self._penalty(x)
+        return self.problem._loss_of(sums, x, seen) + self.penalty(x)
 
     def slope(self, u: Floats, turn: int = 0) -> tuple[float, Floats]:
         """The loss and its gradient; infinity and zeros if either failed."""
@@ -127,7 +128,7 @@ class Trials:
         problem, seeds = self.problem, self._seeds(turn)
 
         def loss(sums: Floats, x: Floats) -> Any:
-            return problem._loss_of(sums, x) + self._penalty(x)
+            return problem._loss_of(sums, x) + self.penalty(x)
 
         # Each half's slopes meet the other's gaps, or their noise would pull the same way.
         halves = [

@@ -25,6 +25,7 @@ from calibration._run import layout_of
 from calibration._spans import Clock
 from calibration._targets import Target
 from jaxsim.core import Duration, InputError, SimulationError
+from jaxsim.core._display import percent
 from jaxsim.core._units import number, whole
 from jaxsim.io._atomic import staged_file
 
@@ -47,12 +48,18 @@ class Check:
     units: str = ""
     unit_of_time: str = ""
 
+    @property
+    def heading(self) -> str:
+        return f"{self.name} ({'held out' if self.held_out else 'fitted'})"
+
 
 @dataclass(frozen=True, repr=False)
 class Validation(Tabled):
-    """Attributes:
-    level: the share of predictions that each band holds.
-    failed: the runs that gave no number, and were left out.
+    """Predictions beside observations, from `validate`.
+
+    Attributes:
+        level: the share of predictions that each band holds.
+        failed: the runs that gave no number, and were left out.
     """
 
     _DIGITS = 3
@@ -68,8 +75,9 @@ class Validation(Tabled):
         return pd.concat([check.labels, check.rows], axis=1)
 
     def _named(self, target: str) -> Check:
-        for check in (check for check in self._checks if check.name == target):
-            return check
+        for check in self._checks:
+            if check.name == target:
+                return check
         raise refusal("Validation", "target", target, [check.name for check in self._checks])
 
     def summary(self) -> pd.DataFrame:
@@ -86,15 +94,15 @@ class Validation(Tabled):
         return pd.DataFrame(list(found.values()), pd.Index(found, name="target"), columns)
 
     def _words(self) -> tuple[str, Sequence[str]]:
-        left = [f"{self.failed} runs failed, and were left out."] * bool(self.failed)
-        return f"Validation, with {self.level:.0%} predictive bands", left
+        left = [f"{self.failed} runs failed, and were left out."] if self.failed else []
+        return f"Validation, with {percent(self.level)} predictive bands", left
 
     def plot(self, *targets: str) -> Figure:
         """These targets' observations, by default all, over the mean prediction and its band."""
         from calibration._figures import predictions
 
         checks = [self._named(target) for target in targets] or self._checks
-        notes = [f"The model's mean, in its {self.level:.0%} predictive band."]
+        notes = [f"The model's mean, in its {percent(self.level)} predictive band."]
         if flat := [c.name for c in checks if np.allclose(c.rows["low"], c.rows["high"], 1e-12, 0)]:
             notes.append(f"With no chance or likelihood, there is no band for {listing(flat)}.")
         if isinstance(self._source, Fit):
@@ -160,17 +168,15 @@ def validate(
         sums = np.broadcast_to(sums, (count, sums.shape[1]))
         if not (sound := np.isfinite(sums).all(1)).any():
             raise SimulationError(f"every run failed: {own._engine.commonest_fault()}.")
-        values, failed = (
-            {n: x[sound][:, k] for n, k in space.slices.items()},
-            failed + (~sound).sum(),
-        )
+        values = {name: x[sound][:, place] for name, place in space.slices.items()}
+        failed += int((~sound).sum())
         checks += [
             _check(each, part, seen, values, own is not problem, level, chance)
             for (each, part), seen in zip(own._split(sums[sound]), own._seen, strict=True)
         ]
     model = problem._build(space.start)
     units = {name: output.units for name, output in model.outputs.items()} | {"time": model.unit}
-    return Validation(level, int(failed), _with_units(checks, all_of_them, units), source)
+    return Validation(level, failed, _with_units(checks, all_of_them, units), source)
 
 
 def _with_units(
@@ -180,7 +186,8 @@ def _with_units(
     found = []
     for check, target in zip(checks, targets, strict=True):
         own = "" if target._per or check.is_sized else units.get(target._output, "")
-        found.append(replace(check, units=own * (own != "1"), unit_of_time=units.get("time", "")))
+        own = "" if own == "1" else own
+        found.append(replace(check, units=own, unit_of_time=units.get("time", "")))
     return found
 
 
@@ -222,5 +229,5 @@ def _check(
     observed = replicated(loss, chance, mean, each.scatter(values), each.size)
     low, high = np.quantile(observed, [(1 - level) / 2, (1 + level) / 2], axis=0)
     rows = pd.DataFrame({"observed": seen, "mean": mean.mean(0), "low": low, "high": high})
-    scatter, is_sized = loss * (loss in LIKELIHOODS), bool(np.any(each.size != 1))
+    scatter, is_sized = loss if loss in LIKELIHOODS else "", bool(np.any(each.size != 1))
     return Check(each.target.name, held_out, each.labels, rows, scatter, is_sized)

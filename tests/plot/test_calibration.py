@@ -1,5 +1,7 @@
 """Summaries and figures of calibration, on a decay whose best rate is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -37,6 +39,8 @@ def test_a_fit_is_drawn_through_its_observations(problem):
         assert "<i>" not in result._repr_html_()
     with pytest.raises(js.InputError, match="no target"):
         best.plot("cases")
+    assert "bounds of the search" in repr(best)
+    assert "99.9% predictive" in repr(cal.validate(best, level=0.999))
 
 
 def test_a_posterior_is_drawn_with_its_interval_and_prior(problem):
@@ -47,6 +51,9 @@ def test_a_posterior_is_drawn_with_its_interval_and_prior(problem):
     assert axes.get_title().endswith("0.5 (0.45 to 0.55)") and axes.get_xlabel() == "rate per day"
     np.testing.assert_allclose(axes.lines[1].get_ydata(), 1 / 0.8, rtol=1e-6)
     assert figure._repr_png_().startswith(b"\x89PNG") and "<i>" not in posterior._repr_html_()
+    assert "\x1b" not in repr(replace(posterior, notes=["\x1b[2J"]))
+    with pytest.raises(js.InputError, match="level"):
+        posterior.summary(95)
 
 
 def test_scaling_shows_its_errors_by_round():
