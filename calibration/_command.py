@@ -48,7 +48,7 @@ def run_study(path: Path, out: Path | None, *, check: bool, client: Any = None) 
     with staged(out) as scratch:
         for task, result in done.items():
             if task == "sensitivity":
-                write_groups(scratch / _RESULTS[task], {}, result)
+                write_groups(scratch / _RESULTS[task], study.problem, {}, result)
                 lines.append(result.to_dataframe().to_string(float_format="{:.3g}".format))
             else:
                 result.save(scratch / _RESULTS[task])

@@ -42,6 +42,7 @@ class Fit(_results.Tabled):
         history: by `step`, the best point tried, with its `loss` and the `runs` so far.
         runs, failed: how many the search made, and how many of them gave no number.
         notes: the warnings that were given.
+        seed: that of the search.
     """
 
     _LOW_AND_HIGH = "Low and high are the bounds of the search, not an interval."
@@ -54,6 +55,7 @@ class Fit(_results.Tabled):
     runs: int
     failed: int
     notes: list[str]
+    seed: int
 
     @property
     def model(self) -> Model:
@@ -71,19 +73,20 @@ class Fit(_results.Tabled):
         heading = f"Fit by {self.method}: loss {self.loss:.6g} after {self.runs:,} runs"
         return heading, [self._LOW_AND_HIGH, *self.notes]
 
-    def plot(self, *targets: str, level: float = 0.9, draws: int | None = None) -> Figure:
+    def plot(self, *targets: str, level: float = 0.9, runs: int | None = None) -> Figure:
         """The observations over the fitted model's predictions. It runs the model, as `validate`
         does, and the bands leave out the parameters' uncertainty."""
         from calibration._validation import validate
 
-        return validate(self, level=level, draws=draws).plot(*targets)
+        return validate(self, level=level, runs=runs).plot(*targets)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write NetCDF: the values, with the groups `history` and `observed_data`."""
-        facts = {name: getattr(self, name) for name in ("method", "loss", "runs", "failed")}
+        facts = {name: getattr(self, name) for name in ("method", "loss", "runs", "failed", "seed")}
         facts |= {"jaxsim_fit_format": FIT_FORMAT, "notes": "\n".join(self.notes)}
         seen = _results.observed(self.problem)
-        _results.write_groups(path, facts, self.values, history=self.history, observed_data=seen)
+        groups = {"history": self.history, "observed_data": seen}
+        _results.write_groups(path, self.problem, facts, self.values, **groups)
 
 
 def fit(
@@ -195,6 +198,7 @@ def fit(
         trials.made,
         trials.failed,
         _results.warned(notes),
+        seed,
     )
 
 

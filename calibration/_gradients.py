@@ -94,7 +94,7 @@ def gradient(
     problem: Problem,
     method: Estimator = "exact",
     *,
-    at: Mapping[Any, Any] | None = None,
+    values: Mapping[Any, Any] | None = None,
     runs: int = 1000,
     step: float = STEP,
     seed: int = 0,
@@ -105,12 +105,12 @@ def gradient(
     Args:
         method: "exact" is autodiff, for a model without chance. "score" weighs runs by how their
             likelihood changes, for rates of events. "differences" pairs runs on common numbers.
-        at: values by name; by default the start.
+        values: by name; by default the start.
         step: to either side, on the search scale: on a log scale, about this share of the value.
     """
     checked_estimator(problem, method)
     space, engine = problem._space, problem._engine
-    u = space.searched(x := space.vector(at or {}))
+    u = space.searched(x := space.vector(values or {}))
     engine.build(x)
     if method == "exact":
 

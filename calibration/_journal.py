@@ -25,7 +25,6 @@ from jaxsim.core import InputError
 from jaxsim.core._run import outside_terminal
 from jaxsim.io._atomic import check_writable
 from jaxsim.io._formats import check_format
-from jaxsim.io._paths import digest
 from jaxsim.io._text import at_line
 
 if TYPE_CHECKING:
@@ -174,7 +173,7 @@ def _lock(file: IO[bytes], path: Path) -> None:
 
 def _described(problem: Problem) -> dict[str, Any]:
     """The model is known by its arguments and by what it does, which no release changes."""
-    space, run = problem._space, problem._engine.run
+    space = problem._space
     sums = problem._runs(space.start[None], np.zeros(1, int))[0, 0]
     problem._engine.faults.clear()
     return {
@@ -184,9 +183,7 @@ def _described(problem: Problem) -> dict[str, Any]:
         "bounds or start": _checksum(
             np.arcsinh([space.low, space.high, space.start]).clip(-50, 50)
         ),
-        "data": digest(problem._seen),
-        "model": digest(problem._engine.model),
-        "run": digest([run.people, run.tables, run.duration, run.start]),
+        **problem._digests(),
         "model, or what is read from it": _checksum(sums),
         "loss": float(problem._loss_of(sums, space.start)),
     }

@@ -43,6 +43,7 @@ class Posterior(_results.Tabled):
         statistics: the sampler's own, such as `diverging` or `distance`.
         runs, failed: evaluations of the model, and those that gave no number.
         notes: the warnings that were given.
+        seed: that of the sampler.
     """
 
     _LOW_AND_HIGH = "Low and high hold the central 95% of the draws."
@@ -54,6 +55,7 @@ class Posterior(_results.Tabled):
     runs: int
     failed: int
     notes: list[str]
+    seed: int
     _x: Floats  # [chains, draws, elements]
     _mixing: Mapping[str, Floats]
 
@@ -101,9 +103,9 @@ class Posterior(_results.Tabled):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write NetCDF, which `arviz.from_netcdf` opens."""
-        facts = {name: getattr(self, name) for name in ("method", "runs", "failed")}
+        facts = {name: getattr(self, name) for name in ("method", "runs", "failed", "seed")}
         facts |= {"jaxsim_posterior_format": POSTERIOR_FORMAT, "notes": "\n".join(self.notes)}
-        _results.write_groups(path, facts, xr.Dataset(), **self._groups())
+        _results.write_groups(path, self.problem, facts, xr.Dataset(), **self._groups())
 
 
 def usual_sampler(problem: Problem) -> Sampler:
@@ -192,6 +194,7 @@ def sample(
         drawn.runs,
         drawn.failed,
         _results.warned(notes),
+        settings.seed,
         drawn.x,
         mixing,
     )

@@ -25,7 +25,7 @@ from jaxsim.core import Duration, InputError, Model
 from jaxsim.core._column import listed
 from jaxsim.core._display import Summarised, counted
 from jaxsim.core._likelihood import alike
-from jaxsim.io._paths import Place, found, places_in, remade
+from jaxsim.io._paths import Place, digest, found, places_in, remade
 
 
 class Problem(Summarised):
@@ -37,7 +37,7 @@ class Problem(Summarised):
         client: a `dask.distributed.Client`, to make the runs on its workers.
 
     Attributes:
-        start: the parameters' starting values, as an xarray Dataset.
+        starting_values: the parameters', as an xarray Dataset.
     """
 
     def __init__(
@@ -64,7 +64,8 @@ class Problem(Summarised):
         self._space = Space([*free, *(resolved(_observed(p, targets), None) for p in own)])
         self._in_model = np.arange(len(self._space.start)) < sum(each.like.size for each in free)
         self._names = [parameter.name for parameter in given]
-        self.start = self._space.dataset(self._space.start)
+        self.starting_values = self._space.dataset(self._space.start)
+        self._sources: dict[str, str] = {}  # the texts and digests of any files that it came from
         if isinstance(model, Model):
             _check_places(model, self._places, self._space)
         date = None if start_date is None else as_dates(pd.Series([start_date]))[0]
@@ -91,6 +92,14 @@ class Problem(Summarised):
             rows[f"target {each.target.name}"] = about
         sizes = counted(space.start.size, "number"), counted(len(self._targets), "target")
         return "Problem: {} to fit to {}".format(*sizes), rows
+
+    def _digests(self) -> dict[str, str]:
+        run = self._engine.run
+        return {
+            "data": digest(self._seen),
+            "model": digest(self._engine.model),
+            "run": digest([run.people, run.tables, run.duration, run.start]),
+        }
 
     def _unit_of(self, parameter: str) -> str:
         if self._space.free[parameter].given._by is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import json
 import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,7 +16,7 @@ import xarray as xr
 
 from calibration._problem import Problem
 from jaxsim.core._display import AS_TEXT, inert
-from jaxsim.core._version import VERSION
+from jaxsim.core._metadata import described
 from jaxsim.io._atomic import staged_file
 
 
@@ -51,12 +52,26 @@ def observed(problem: Problem) -> xr.Dataset:
     return found
 
 
+def _provenance(problem: Problem) -> dict[str, Any]:
+    """What ran, with the model at the parameters' starting values, and digests of the inputs."""
+    engine = problem._engine
+    about = described([engine.model], 0, np.zeros(1) + engine.run.start, "")
+    kept = ("start", "unit", "step_days", "jaxsim_version", "jax_version", "device")
+    texts = {"components": about["components"], "inputs": problem._digests()}
+    encoded = {name: json.dumps(value) for name, value in texts.items()}
+    return {name: about[name] for name in kept} | encoded | problem._sources
+
+
 def write_groups(
-    path: str | PathLike[str], attributes: Mapping[str, Any], root: xr.Dataset, **groups: xr.Dataset
+    path: str | PathLike[str],
+    problem: Problem,
+    attributes: Mapping[str, Any],
+    root: xr.Dataset,
+    **groups: xr.Dataset,
 ) -> None:
     """One NetCDF file, whole or not at all."""
     with staged_file(path) as file:
-        root = root.assign_attrs(attributes, jaxsim_version=VERSION)
+        root = root.assign_attrs(_provenance(problem), **attributes)
         root.to_netcdf(file, engine="h5netcdf")
         for name, data in groups.items():
             data.to_netcdf(file, "a", group=name, engine="h5netcdf")

@@ -61,7 +61,8 @@ class Study:
 
     def __init__(self, path: Path, client: Any = None) -> None:
         inputs = Inputs(path.parent)
-        top = self._top = parse_yaml(inputs.text(path.name, MAX_BYTES), path)
+        text = inputs.text(path.name, MAX_BYTES)
+        top = self._top = parse_yaml(text, path)
         reader = self._reader = Reader(inputs, Parameter, Prior, Target)
         keys = self._keys = checked_format(
             top, reader, STUDY_FORMAT, _KEYS, _NEEDED, "a study file"
@@ -102,6 +103,8 @@ class Study:
                 client=client,
                 **run,
             )
+            own = {"study_file": text, "study_sha256": inputs.checksums()}
+            self.problem._sources = model._sources() | own
             if self.held_out:
                 self.problem._aimed_at(self.held_out, None)
         for task in (task for task in self.tasks if task != "validate"):

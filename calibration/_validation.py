@@ -122,7 +122,7 @@ def validate(
     held_out: Target | Sequence[Target] = (),
     *,
     duration: Duration | None = None,
-    draws: int | None = None,
+    runs: int | None = None,
     level: float = 0.9,
     seed: int = 0,
 ) -> Validation:
@@ -132,7 +132,7 @@ def validate(
     Args:
         source: a fit or a posterior; or runs that are done, as variables over `draw` or `seed`.
         duration: of the runs, if the held-out targets come later than the fitted ones.
-        draws: runs; by default 1,000 for a model of counts, and 40 for one of people.
+        runs: by default 1,000 for a model of counts, and 40 for one of people.
     """
     later = (
         all_of(held_out, Target, "held_out") if held_out or isinstance(source, xr.Dataset) else []
@@ -149,7 +149,7 @@ def validate(
         )
     problem, space = source.problem, source.problem._space
     count = whole(
-        (1000 if problem._engine.of_counts else 40) if draws is None else draws, "draws", 2
+        (1000 if problem._engine.of_counts else 40) if runs is None else runs, "runs", 2
     )
     is_posterior, failed = isinstance(source, Posterior), 0
     checks = []

@@ -38,7 +38,7 @@ def manifest_of(design: Design, identity: Identity, device: str) -> dict[str, An
     return {
         "shape": design.shape,
         "labels": [[axis, np.array(labels[axis])] for axis in design.axes],
-        "drawn": [[name, own.dims, own.values] for name, own in drawn.items()],
+        "drawn": [[name, own.dims, own.values, own.attrs] for name, own in drawn.items()],
         "keep": design.keep,
         "attrs": attrs,
     }
@@ -111,7 +111,7 @@ class Assembly:
     def _framed(self, manifest: Mapping[str, Any], facts: Mapping[str, Any]) -> xr.Dataset:
         units = {"units": manifest["attrs"]["unit"]}
         coords: dict[str, Any] = dict(manifest["labels"])
-        coords |= {name: (axes, values) for name, axes, values in manifest["drawn"]}
+        coords |= {name: tuple(variable) for name, *variable in manifest["drawn"]}
         for axis, own in self._labels.items():
             coords[axis] = (axis, np.array(list(own.values())), units if _is_time(axis) else {})
         variables = {name: (self._axes, own.reshape(self._sizes)) for name, own in facts.items()}

@@ -105,10 +105,12 @@ class Batch(Summarised):
     def totals(self, *names: str) -> Batch:
         """Each tally, or those named, summed over the whole run."""
         tallies = [name for name in self._outputs if _along(self.series[name])]
-        sums = {
-            name: self.series[name].sum(_along(self.series[name]), min_count=1, keep_attrs=True)
-            for name in self._names(names, tallies)
-        }
+        sums = {}
+        for name in self._names(names, tallies):
+            own = self.series[name]
+            text = own.attrs.get("long_name", name).replace(" since the previous report", "")
+            total = own.sum(_along(own), min_count=1, keep_attrs=True)
+            sums[name] = total.assign_attrs(long_name=f"{text}, over the whole run")
         return self._with(sums, self.series)
 
     def differences(self, *names: str, against: str = BASELINE) -> Batch:

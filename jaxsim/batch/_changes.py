@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxsim.core import Component, InputError, Model
+from jaxsim.core import Component, Duration, InputError, Model
 from jaxsim.io._fingerprint import digest_of
 from jaxsim.io._paths import found, member_at, places_among, remade
 
@@ -159,10 +159,13 @@ class Draws:
         kept = {}
         for name, own in self.values.items():
             label = f"draw_{name}".replace("/", "_")
-            values = own.to_numpy() if own.dtype.kind in "iuf" else own.to_numpy().astype(str)
-            kept[label] = xr.DataArray(
-                values, dims=["draw", *(f"{label}_{a}" for a in own.dims[1:])]
-            )
+            values, attrs = own.to_numpy(), {}
+            if all(isinstance(value, Duration) for value in values):
+                values, attrs = np.array([value.days for value in values]), {"units": "day"}
+            elif own.dtype.kind not in "iuf":
+                values = values.astype(str)
+            axes = ["draw", *(f"{label}_{axis}" for axis in own.dims[1:])]
+            kept[label] = xr.DataArray(values, dims=axes, attrs=attrs)
         return kept
 
 

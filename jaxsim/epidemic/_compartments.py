@@ -29,7 +29,7 @@ class Compartments(Extension):
 
     Args:
         rate: of transmission, as for `Mixing`.
-        start: the people in each state; 0 where not given.
+        initial: the people in each state; 0 where not given.
         stochastic: in their place, draw each state's exits as a binomial with the chance
             1 - exp(-hazard step), from the counts at the start of the step.
 
@@ -41,9 +41,9 @@ class Compartments(Extension):
     _counts = True
 
     def __init__(
-        self, disease: Disease, rate: Rate, start: Mapping[str, float], *, stochastic: bool = False
+        self, disease: Disease, rate: Rate, initial: Mapping[str, float], *, stochastic: bool = False
     ) -> None:
-        if not isinstance(disease, Disease) or not isinstance(start, Mapping):
+        if not isinstance(disease, Disease) or not isinstance(initial, Mapping):
             remedy = "Write Compartments(SIR(recovery), rate, {'S': 990, 'I': 10})"
             raise InputError("Compartments", "it needs a Disease and starting counts", remedy)
         self.name, self.stochastic = disease.name, bool(stochastic)
@@ -58,8 +58,8 @@ class Compartments(Extension):
         self._rates = [hazard for *_, hazard in flows]  # per day
         self._infectiousness = disease._infectiousness
         self._start: list[Any] = [0.0] * len(self._labels)
-        for state, count in start.items():
-            check, where = whole if stochastic else number, f"Compartments(start=), '{state}'"
+        for state, count in initial.items():
+            check, where = whole if stochastic else number, f"Compartments(initial=), '{state}'"
             given = count if is_traced(count) else float(check(count, where, 0, MAX_COUNT))
             self._start[disease._code(state)] = given
         self._others: Any = None  # the rates of nearby models, for a score function

@@ -43,6 +43,10 @@ class Inputs:
             warnings.warn(f"{path}: {guess}. Save it as UTF-8.", stacklevel=2)
         return text
 
+    def checksums(self) -> str:
+        """The digests, as `sha256sum -c` reads them."""
+        return "".join(f"{digest}  {name}\n" for name, digest in self.digests.items())
+
     def note(self, paths: Iterable[Path]) -> None:
         """Record files that a component has read for itself."""
         for path in paths:

@@ -48,7 +48,7 @@ class ModelFile:
 
     def __init__(self, path: str | PathLike[str]) -> None:
         self.path = Path(path)
-        inputs = Inputs(self.path.parent)
+        inputs = self._inputs = Inputs(self.path.parent)
         self.text, self.digests = inputs.text(self.path.name, MAX_BYTES), inputs.digests
         self._top = parse_yaml(self.text, self.path)
         reader = Reader(inputs)
@@ -102,8 +102,7 @@ class ModelFile:
 
     def _sources(self) -> dict[str, str]:
         """The attributes by which a result says what it was made from."""
-        lines = (f"{digest}  {name}\n" for name, digest in self.digests.items())
-        sources = {"model_file": self.text, "input_sha256": "".join(lines)}
+        sources = {"model_file": self.text, "input_sha256": self._inputs.checksums()}
         if self.description:
             sources["description"] = self.description
         return sources

@@ -64,6 +64,14 @@ def test_it_shows_itself(runs):
     assert runs.differences().plot("deaths").axes[0].get_xlabel() == "year"
 
 
+def test_drawn_durations_are_kept_in_days(tmp_path):
+    draws = {"wait": [js.days(5), js.years(1)]}
+    found = batch.run(lambda _: vital(), PEOPLE, **YEARLY, draws=draws, out=tmp_path / "r.nc")
+    drawn = found.series["draw_wait"]
+    assert drawn.values.tolist() == [5, 365.25] and drawn.attrs["units"] == "day"
+    assert found.totals()["deaths"].attrs["long_name"] == "deaths, over the whole run"
+
+
 def test_a_function_takes_each_draw_of_a_posterior():
     draws = xr.Dataset({"rate": (("chain", "draw"), [[0.02], [0.1]])})
     found = batch.run(lambda values: vital(float(values["rate"])), PEOPLE, **YEARLY, draws=draws)

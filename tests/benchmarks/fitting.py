@@ -52,7 +52,7 @@ def small_gradients():
 
 def marriage():
     found = cal.fit(studies.marriage(), "scaling", steps=24, runs=2)
-    rows = cal.validate(found, draws=8).rows("first_marriages")
+    rows = cal.validate(found, runs=8).rows("first_marriages")
     return f"largest error {abs(rows['mean'] / rows['observed'] - 1).max():.1%}"
 
 

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.slow
 def test_marriage_rates_are_tuned_until_first_marriages_follow_a_schedule():
     problem = studies.marriage()
     found = cal.fit(problem, "scaling", steps=24, runs=2)
-    checked = cal.validate(found, draws=8).rows("first_marriages")
+    checked = cal.validate(found, runs=8).rows("first_marriages")
     np.testing.assert_allclose(checked["mean"], studies.SCHEDULE, 0.05)
     assert problem.loss() > 1 > 100 * found.loss
 

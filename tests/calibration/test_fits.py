@@ -90,9 +90,9 @@ def test_a_search_has_no_bounds_of_its_own():
 
 def test_what_cannot_vary_or_be_made_is_refused():
     with pytest.raises(InputError, match=r"beside its start.*whole number"):
-        outbreak(sir(stochastic=True), [Parameter("start.I")])
+        outbreak(sir(stochastic=True), [Parameter("initial.I")])
     with pytest.raises(InputError, match="out of range"):
-        outbreak(parameters=[Parameter("start.I")]).loss({"start.I": -5})
+        outbreak(parameters=[Parameter("initial.I")]).loss({"initial.I": -5})
 
 
 def test_a_longer_validation_leaves_the_fitted_targets_where_they_were():

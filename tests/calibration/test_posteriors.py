@@ -152,7 +152,7 @@ def test_sobols_indices_are_those_of_a_product():
     """Those ill at the end are a uniform number at the start, times a uniform reported share."""
     share = Parameter("share", 0, 1)
     target = Target("prevalence", 0, select={"state": "I"}, reporting=share)
-    parameters = [Parameter("start.I", 10, 30), Parameter("Compartments.rate", 0.1, 1)]
+    parameters = [Parameter("initial.I", 10, 30), Parameter("Compartments.rate", 0.1, 1)]
     problem = Problem(sir(0.5, 0.3, (0, 20)), parameters, target, duration=js.days(2))
     found = cal.sensitivity(problem, samples=1024).sel(output="prevalence")
     own, other, both = np.array([1 / 12, 1 / 3, 1 / 36]) / (16 / 36)

@@ -1,5 +1,6 @@
 """`jaxsim calibrate`, its report, and the files that it stores."""
 
+import hashlib
 import re
 import shutil
 from html.parser import HTMLParser
@@ -44,6 +45,10 @@ def test_a_study_is_fitted_reported_and_resumed(study, capsys):
     assert "ABC is approximate" in capsys.readouterr().out
     fitted = xr.load_dataset(out / "fit.nc")
     np.testing.assert_allclose([value.item() for value in fitted.values()], [1.2, 0.5, 0.5], 0.15)
+    assert fitted.attrs["study_file"] == study.read_text() and fitted.attrs["seed"] == 0
+    cases = hashlib.sha256((study.parent / "cases.csv").read_bytes()).hexdigest()
+    assert f"{cases}  cases.csv" in fitted.attrs["study_sha256"]
+    assert "Compartments" in fitted.attrs["model_file"] and fitted.attrs["jax_version"]
     assert pd.read_csv(out / "parameters.csv")["parameter"][0].startswith("'=1+")
     page = (out / "report.html").read_text()
     tags = tags_in(page)

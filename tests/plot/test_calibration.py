@@ -45,7 +45,7 @@ def test_a_fit_is_drawn_through_its_observations(problem):
 
 def test_a_posterior_is_drawn_with_its_interval_and_prior(problem):
     x = np.linspace(0.4, 0.6, 201).reshape(1, -1, 1)
-    posterior = cal.Posterior(problem, "abc", xr.Dataset(), xr.Dataset(), 0, 0, [NAME], x, {})
+    posterior = cal.Posterior(problem, "abc", xr.Dataset(), xr.Dataset(), 0, 0, [NAME], 0, x, {})
     figure = posterior.plot(level=0.5)
     [axes] = figure.axes
     assert axes.get_title().endswith("0.5 (0.45 to 0.55)") and axes.get_xlabel() == "rate per day"

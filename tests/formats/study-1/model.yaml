@@ -7,4 +7,4 @@ components:
   - Compartments:
       disease: {SIR: rate 0.4 per day}
       rate: rate 1 per day
-      start: {S: 490, I: 10}
+      initial: {S: 490, I: 10}

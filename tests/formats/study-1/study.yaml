@@ -16,4 +16,4 @@ held_out:
   - {output: prevalence, data: 15, select: {state: I}, name: ill at the end}
 fit: {method: nelder-mead}
 sample: {method: abc, draws: 100, generations: 3}
-validate: {draws: 200}
+validate: {runs: 200}
