@@ -148,9 +148,7 @@ def validate(
             "validate", "`duration` is for held-out targets", "Give some, or leave it out"
         )
     problem, space = source.problem, source.problem._space
-    count = whole(
-        (1000 if problem._engine.of_counts else 40) if runs is None else runs, "runs", 2
-    )
+    count = whole((1000 if problem._engine.of_counts else 40) if runs is None else runs, "runs", 2)
     is_posterior, failed = isinstance(source, Posterior), 0
     checks = []
     x = (

@@ -33,7 +33,7 @@ def run_demo(out: Path, seed: int) -> str:
     costs = [ncd.Cost(name, each) for name, each in yen.items()]
     costs.append(ncd.Cost(each=2000, scenario=POLICY, start=START))
     value = burden.cost_effectiveness(
-        ncd.Utilities(0.9, losses), costs, WILLINGNESS, discount=DISCOUNT, start=START
+        ncd.Utilities(0.9, losses), costs, WILLINGNESS, discount=DISCOUNT, base_year=START
     )
     title = f"Japan, ages 30 and over: {QUITTING:.0%} of smokers stop from {START}"
     prevented = burden.prevented("new_cases", cumulative=True).sel(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import importlib
 import sys
 import warnings
@@ -11,7 +13,7 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxsim.cli._runtime import cluster, interruptible, use_compilation_cache, use_one_thread
+from jaxsim.cli._runtime import cluster, interruptible, use_compilation_cache, use_threads
 from jaxsim.core import InputError, SimulationError
 from jaxsim.demography.socsim import Study
 from jaxsim.io._seeds import parse_seeds
@@ -65,6 +67,7 @@ def socsim(
     chosen = parse_seeds(seeds)
     if check:
         return print(Study.check(file))
+    use_threads(len(chosen))
     study = Study(file, allow_execute=allow_execute)
     with cluster(workers, scheduler) as client:
         folders = study.run(
@@ -153,6 +156,7 @@ def calibrate(
     """Fit a model file to targets. Run it again to resume, after a kill."""
     from importlib.metadata import entry_points
 
+    use_threads(None)
     # That package imports this one, so it is found by its entry point.
     for point in entry_points(group="jaxsim.commands", name="calibrate"):
         with nullcontext() if check else cluster(workers, scheduler) as client:
@@ -177,6 +181,7 @@ def demo(
     if country is not None and field != "demography":
         raise InputError("jaxsim demo", f"the {field} demo has no --country", "Leave it out")
     options = {} if country is None else {"country": country}
+    use_threads(None if field == "ncd" else 1)  # only that demo has several runs at once
     # Imported here: the plotting and table libraries take a second that `socsim` need not pay.
     print(importlib.import_module(f"jaxsim.cli._demo_{field}").run_demo(out, seed, **options))
 
@@ -200,6 +205,7 @@ def bench(
     """Check results against closed forms and the CPU, and time them, on this machine's device."""
     from jaxsim.cli._bench import run_bench
 
+    use_threads(runs)
     raise typer.Exit(int(not run_bench(field, size, runs)))
 
 
@@ -211,7 +217,8 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Bad input exits with status 2, a run that fails with 1, and one
     that is interrupted with 130."""
     use_compilation_cache()
-    use_one_thread()
+    if arguments is None:  # the process ends here, so its last search for garbage only takes time
+        atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings(), interruptible():
             warnings.showwarning = _show_warning

@@ -15,6 +15,7 @@ import jax
 
 from jaxsim.core import InputError
 from jaxsim.core._extras import extra
+from jaxsim.core._workers import cores
 
 
 def use_compilation_cache() -> None:
@@ -30,10 +31,13 @@ def use_compilation_cache() -> None:
     jax.config.update("jax_compilation_cache_dir", str(folder))
 
 
-def use_one_thread() -> None:
-    """A step's kernels are too short to share out: passing them between threads only costs. So
-    each run stays on the thread that starts it, and there is a run for each core."""
-    os.environ.setdefault("PJRT_NPROC", "1")
+def use_threads(runs: int | None) -> None:
+    """Give XLA a thread for each of the runs that go at once, or with None for each core.
+
+    With fewer, the runs wait for each other. With more, a step's short kernels are passed between
+    threads, which only costs. It has no effect once JAX has computed.
+    """
+    os.environ.setdefault("PJRT_NPROC", str(min(runs or cores(), cores())))
     jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 

@@ -33,6 +33,7 @@ _SKIPPED_PASSES = (
 _CPU_OPTIONS = {
     "xla_cpu_copy_insertion_use_region_analysis": True,
     "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
     "xla_disable_hlo_passes": ",".join(_SKIPPED_PASSES),
 }
 _PROGRAMS: weakref.WeakSet[Program] = weakref.WeakSet()

@@ -222,7 +222,9 @@ class Model(Node, Summarised):
         if self._keeps_causes:
             columns[CAUSE] = cause_column(name for c in self.components for name in c.causes())
         scanned = {name for c in self._extensions for name in c._scanned()}
-        if scanned and any(c._pairs for c in self._extensions):
+        if not any(c._pairs for c in self._extensions):  # public columns are then apart already
+            scanned = {"_alive"} if any(c._passes for c in self._extensions) else set()
+        if scanned:
             for name in columns.keys() & {*scanned, "_alive", *IDENTITY}:
                 if type(columns[name]) is Column:
                     columns[name] = ScannedColumn(**vars(columns[name]))

@@ -41,7 +41,12 @@ class Compartments(Extension):
     _counts = True
 
     def __init__(
-        self, disease: Disease, rate: Rate, initial: Mapping[str, float], *, stochastic: bool = False
+        self,
+        disease: Disease,
+        rate: Rate,
+        initial: Mapping[str, float],
+        *,
+        stochastic: bool = False,
     ) -> None:
         if not isinstance(disease, Disease) or not isinstance(initial, Mapping):
             remedy = "Write Compartments(SIR(recovery), rate, {'S': 990, 'I': 10})"

@@ -72,6 +72,7 @@ class Lifecourse(Part):
         "_borrowed",
         "_sample",
     )
+    _passes = True
     order = 90  # before other components look at the year's diseases
 
     def __init__(
@@ -223,7 +224,7 @@ class Lifecourse(Part):
     def _afflict(self, year: Year, ctx: Context, stretch: Stretch) -> Context:
         age, history = year.age(stretch.people), ctx.states[self.name]["history"]
         stretch = Stretch(stretch.people.only(age >= self._ages.start), stretch.first)
-        counted = in_order(stretch.people.index > 0)
+        stretch.people.index, counted = in_order((stretch.people.index, stretch.people.index > 0))
         past = year.recalled(lambda name, row: stretch.cut(history[name], row))
         lives = year.lives(ctx, stretch.people, age, past=past)
         lives._seed ^= self._luck

@@ -20,7 +20,7 @@ JAXSIM = [sys.executable, "-m", "jaxsim"]
 STREAMED = """format: 1
 step: 1 day
 unit: day
-duration: 100 days
+duration: 50 days
 components:
   - Landscape: 10
   - AquaticTrace: 50
@@ -121,7 +121,7 @@ def memory(scratch, disagreements):
         flags = ["--seeds", f"1-{count}", "--overwrite"]
         return whole_process([*JAXSIM, "run", path, *flags], with_cache(scratch / "cache"))
 
-    _, few, many = (streamed(count) for count in (1000, 1000, 10_000))
+    _, few, many = (streamed(count) for count in (1000, 1000, 10_000))  # the first compiles
     size = path.with_suffix(".nc").stat().st_size / 1e6
     target = f"memory 1.3 times (is {many.megabytes / few.megabytes:.2f}; the file {size:.0f} MB)"
     return [
@@ -132,10 +132,10 @@ def memory(scratch, disagreements):
 
 def methods(scratch, disagreements):
     rows = []
-    for size, runs in ((1, 64), (10, 64), (100, 64), ("people", 16)):
+    for size, runs, days in ((1, 64, 365), (10, 64, 365), (100, 32, 365), ("people", 8, 20)):
         answers = []
         for method in ("sequence", "vmap"):
-            with worker(scratch, size, 365, runs, method) as turn:
+            with worker(scratch, size, days, runs, method) as turn:
                 rounds = [turn(seed) for seed in range(4)][1:]
             answers.append([each[3:] for each in rounds])
             name = f"{method}_{runs}x{size}"

@@ -5,7 +5,6 @@ import os
 import time
 import warnings
 
-os.environ.setdefault("PJRT_NPROC", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np

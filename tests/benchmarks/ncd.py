@@ -26,7 +26,8 @@ SPREAD = np.array([8.0, 0.5])  # above the sd of one person's years lived, and o
 
 def worker(name, size, cache):
     command = [sys.executable, HERE / "ncd_worker.py", name, str(size), *[DATA] * (name == "japan")]
-    return seeded_process(command, with_cache(cache) | {"PJRT_NPROC": "1"})
+    threads = {} if name == "chunks" else {"PJRT_NPROC": "1"}
+    return seeded_process(command, with_cache(cache) | threads)
 
 
 def whole_process(name, size, cache):
