@@ -40,7 +40,6 @@ QUICK = {
     "demography/socsim/test_families.py": True,
     "demography/socsim/test_lee_carter.py": True,
     "demography/socsim/test_targets.py": True,
-    "demography/test_market.py": True,
     "demography/test_migration.py": True,
     "demography/test_vital_rates.py": True,
     "epidemic/test_common_draws.py": True,

@@ -35,7 +35,15 @@ def whole():
 
 
 @pytest.fixture
-def out(tmp_path, monkeypatch):
+def ctrl_c():
+    """A shell's background job ignores it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.fixture
+def out(tmp_path, monkeypatch, ctrl_c):
     """Of a batch that Ctrl-C has stopped in its third run."""
     save = _store.Folder.save_state
     done = threading.Event()
