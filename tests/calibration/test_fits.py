@@ -84,8 +84,8 @@ def test_a_parameter_on_its_bound_is_warned_of(method):
 
 
 def test_a_search_has_no_bounds_of_its_own():
-    far = outbreak(sir(1.5, 0.5, (2, 1)), [Parameter("start.S")])
-    assert cal.fit(far, "nelder-mead").values["start.S"] == pytest.approx(762, rel=1e-4)
+    far = outbreak(sir(1.5, 0.5, (2, 1)), [Parameter("initial.S")])
+    assert cal.fit(far, "nelder-mead").values["initial.S"] == pytest.approx(762, rel=1e-4)
 
 
 def test_what_cannot_vary_or_be_made_is_refused():

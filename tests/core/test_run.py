@@ -163,6 +163,7 @@ def test_an_event_that_repeats_for_ever_is_an_error():
         js.simulate(js.Model(Stuck(), step=js.days(1)), {"age": [1]}, js.days(1))
 
 
+@pytest.mark.slow
 def test_the_pure_step_scans_and_vmaps_to_the_same_result(x64):
     simple = js.Model(Mortality(js.Rate(0.1, per="year")), step=js.years(1))
     people = {"age": np.zeros(300)}

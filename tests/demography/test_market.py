@@ -101,7 +101,13 @@ def our_searches(by_women, by_distribution, sample_size, endogamy):
 @pytest.mark.parametrize("by_distribution", [False, True], ids=["preference", "distribution"])
 @pytest.mark.parametrize(
     ("sample_size", "endogamy"),
-    [(None, 0), (None, 0.8), (1, 0), (1, -0.7), (3, 1), (6, 0), (12, 0.2)],
+    [
+        (12, 0.2),
+        *(
+            pytest.param(*setting, marks=pytest.mark.slow)
+            for setting in [(None, 0), (None, 0.8), (1, 0), (1, -0.7), (3, 1), (6, 0)]
+        ),
+    ],
 )
 def test_choices_match_a_literal_search(by_women, by_distribution, sample_size, endogamy):
     options = (by_women, by_distribution, sample_size, endogamy)

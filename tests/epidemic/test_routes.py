@@ -187,6 +187,7 @@ def test_routes_share_the_infections_and_compete_with_death():
     assert_counts([water, food, 40_000 - water - food], [0.1, 0.3, 0.2])
 
 
+@pytest.mark.slow
 def test_immigrants_catch_and_spread_it_only_from_their_arrival():
     flows = [[[2000, 0]], [[200, 0]]]
     arrivals = js.Rate(flows, per="day", state=["S", "I"], sex=["female"], age=[20, 30])

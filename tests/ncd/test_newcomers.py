@@ -31,16 +31,19 @@ def first_year():
     return result.table("histories")
 
 
+@pytest.mark.slow
 def test_a_scenarios_model_still_levels_by_the_populations_strata(first_year):
     assert_share(first_year["chd_years"] > 1, 0.3)
     assert_share(first_year.query("chd_years < 2")["chd"], 0.05)
 
 
+@pytest.mark.slow
 def test_factors_and_policies_see_this_years_factors_and_the_diseases_brought(first_year):
     expected = 25 + 13 * (first_year["chd_years"] > 1) - (first_year["smoking"] == "never")
     assert (first_year["bmi"] == expected).all()
 
 
+@pytest.mark.slow
 def test_a_policy_does_not_rewrite_a_smokers_past(first_year):
     assert not (first_year["smoking"] == "current").any()
     quitters = first_year.query("quit_years == 1 and age == 60")
@@ -48,6 +51,7 @@ def test_a_policy_does_not_rewrite_a_smokers_past(first_year):
     assert (quitters["pack_years"] == 39).all()
 
 
+@pytest.mark.slow
 def test_lifelong_draws_are_no_years_draws(first_year):
     assert first_year["score"].std() == pytest.approx(1, abs=0.015)
 

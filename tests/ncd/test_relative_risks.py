@@ -87,6 +87,7 @@ def test_without_uncertainty_the_central_values_serve(central):
     np.testing.assert_allclose(found, [4, 1.05, 1.1**3.5, 1, 1], 1e-5)
 
 
+@pytest.mark.slow
 def test_each_seed_draws_its_parameters_once(drawn):
     def sample(name):
         values = np.array([each.sel(disease=name) for each in drawn])

@@ -69,6 +69,7 @@ def lives(model, scenario, **options):
     return js.simulate(variant, SIZE, js.years(15), start=2020, seed=1, **options)
 
 
+@pytest.mark.slow
 def test_a_scenario_that_changes_nothing_gives_identical_lives(model, burden):
     same, baseline = (lives(model, name) for name in ("nothing", "baseline"))
     for table in ("people", "histories"):
@@ -81,12 +82,14 @@ def test_a_scenario_that_changes_nothing_gives_identical_lives(model, burden):
 @pytest.mark.parametrize(
     ("name", "last"), [("salt", 2024), ("care", 2024), ("quit", 2024), ("held", 2022)]
 )
+@pytest.mark.slow
 def test_a_policy_changes_nothing_before_it_starts(burden, name, last):
     policy, baseline = (burden.counts.sel(scenario=s, drop=True) for s in (name, "baseline"))
     xr.testing.assert_equal(policy.sel(year=slice(last)), baseline.sel(year=slice(last)))
     assert not policy.sel(year=last + 1).equals(baseline.sel(year=last + 1))
 
 
+@pytest.mark.slow
 def test_lower_pressure_acts_after_its_lag_and_never_brings_an_onset_forward(model, burden):
     fewer = burden.prevented("expected_cases").sel(scenario="salt", disease="chd")
     assert not fewer.sel(year=slice(2025)).any() and (fewer.sel(year=slice(2027, None)) > 0).all()
@@ -100,6 +103,7 @@ def test_lower_pressure_acts_after_its_lag_and_never_brings_an_onset_forward(mod
     np.testing.assert_allclose(salt["sbp"] - baseline["sbp"], expected, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_no_smoker_becomes_a_never_smoker_when_smoking_falls(model, burden):
     rows = lives(model, "quit").table("histories")
     never = (rows["smoking"] == "never").groupby(rows["person"])
@@ -111,6 +115,7 @@ def test_no_smoker_becomes_a_never_smoker_when_smoking_falls(model, burden):
         np.testing.assert_allclose(smokers.sel(scenario=scenario), expected, atol=2 / 21_600**0.5)
 
 
+@pytest.mark.slow
 def test_secondary_prevention_halves_fatality_and_saved_lives_keep_their_weight(burden):
     deaths = burden.total("expected_deaths").sel(cause="chd", year=2025)
     ratio = deaths.sel(scenario="care") / deaths.sel(scenario="baseline")
@@ -120,11 +125,13 @@ def test_secondary_prevention_halves_fatality_and_saved_lives_keep_their_weight(
     assert (burden.prevented("person_years", ()).sel(scenario="care") < 0).all()
 
 
+@pytest.mark.slow
 def test_held_exposures_stay_at_that_years_level(burden):
     means = burden.rate("exposure_sums").sel(exposure="sbp", year=2034).mean("draw")
     assert means.sel(scenario="held") - means.sel(scenario="baseline") == pytest.approx(12, abs=0.2)
 
 
+@pytest.mark.slow
 def test_every_draw_meets_the_first_years_inputs_without_calibration(burden):
     def first(name, by="age", **label):
         return burden.rate(name, ["year", *[by] * bool(by)], band=1).sel(
@@ -141,11 +148,13 @@ def test_every_draw_meets_the_first_years_inputs_without_calibration(burden):
     np.testing.assert_allclose(deaths.sel(cause="chd"), DEATHS / 0.03 * -np.expm1(-0.03), 0.05)
 
 
+@pytest.mark.slow
 def test_each_year_brings_a_cohort_as_large_as_the_first(burden):
     youngest = burden.counts["person_years"].sel(age=50, scenario="baseline")
     assert abs(youngest - SIZE * 0.12 * xr.DataArray([0.4, 0.6], dims="sex")).max() <= 1
 
 
+@pytest.mark.slow
 def test_unpaired_scenarios_differ_by_luck_alone_and_nothing_compiles_again(
     model, burden, compilations
 ):

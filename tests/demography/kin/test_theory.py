@@ -71,6 +71,7 @@ def goodman_keyfitz_pullum(deaths, births):
 
 
 @pytest.mark.filterwarnings("ignore:100% of births have no known father")
+@pytest.mark.slow
 def test_kin_in_a_stable_population():
     country = rates.Country("Brazil")
     # High mortality with enough births to grow slowly, so that every term of the equations counts.
