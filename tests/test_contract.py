@@ -279,9 +279,18 @@ def history(model, ctx):
     return reports, ctx.people.blocks, ctx.sound
 
 
+LARGE = [kinship, outbreak, clinic]  # each takes minutes to compile under vmap
+
+
 @pytest.mark.slow
-@each_model
-def test_no_retracing_vmap_equals_single_runs_and_the_step_lowers_for_cuda(make, x64):
+@pytest.mark.parametrize(
+    ("make", "runs_batched"),
+    [
+        *((make, make not in LARGE) for make in MAKERS),
+        *(pytest.param(make, True, marks=pytest.mark.exhaustive) for make in LARGE),
+    ],
+)
+def test_no_retracing_vmap_equals_single_runs_and_the_step_lowers_for_cuda(make, runs_batched, x64):
     traces = []
 
     def traced(model, ctx):
@@ -303,11 +312,12 @@ def test_no_retracing_vmap_equals_single_runs_and_the_step_lowers_for_cuda(make,
     leaves, structure = jax.tree.flatten(stacked(runs))
     # Jitted here, so that it is traced once for both the CPU and CUDA.
     batched = jax.jit(lambda *leaves: jax.vmap(history)(*jax.tree.unflatten(structure, leaves)))
+    assert "callback" not in jax.export.export(batched, platforms=["cuda"])(*leaves).mlir_module()
+    if not runs_batched:
+        return
     together = core.jit(batched)(*leaves)
     for expected, found in zip(
         jax.tree.leaves(stacked(alone)), jax.tree.leaves(together), strict=True
     ):
         rounding = 1e-5 if expected.dtype.kind == "f" else 0
         np.testing.assert_allclose(found, expected, rtol=rounding, atol=rounding)
-
-    assert "callback" not in jax.export.export(batched, platforms=["cuda"])(*leaves).mlir_module()

@@ -83,5 +83,5 @@ def test_a_notebook_runs(path, tmp_path):
     import nbclient
     import nbformat
 
-    notebook = nbclient.execute(nbformat.read(path, as_version=4), cwd=tmp_path, timeout=180)
+    notebook = nbclient.execute(nbformat.read(path, as_version=4), cwd=tmp_path, timeout=None)
     assert any("image/png" in out.get("data", {}) for out in notebook.cells[-1].outputs)

@@ -8,6 +8,7 @@ import xarray as xr
 import jaxsim as js
 from jaxsim import core, plugins
 from jaxsim import epidemic as ep
+from jaxsim.batch import Batch
 from jaxsim.io import ModelFile
 from tests.epidemic.running import daily
 from tests.support import command
@@ -110,6 +111,6 @@ def test_its_logs_and_own_timetables_are_stored(path):
     series = xr.load_dataset(path.with_suffix(".nc"))
     assert series["end"].values.tolist() == [30.5] * 2
     assert series["time_young"].values.tolist() == [0, 14, 28]
-    cases = xr.load_dataset(path.with_suffix(".nc"), group="seed_2/cases").to_dataframe()
+    cases = Batch.open(path.with_suffix(".nc")).table("cases").query("seed == 2")
     assert cases.iloc[0][["time", "route", "region"]].tolist() == [1, "seeded", "NO"]
     assert len(cases) == series["entries"].sel(seed=2, state="I").sum()
