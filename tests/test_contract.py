@@ -279,7 +279,7 @@ def history(model, ctx):
     return reports, ctx.people.blocks, ctx.sound
 
 
-LARGE = [kinship, outbreak, clinic]  # each takes minutes to compile under vmap
+LARGE = [kinship, outbreak, clinic, chronic]  # each takes a minute or more to compile under vmap
 
 
 @pytest.mark.slow

@@ -28,7 +28,9 @@ def projected(country, until):
     return people.sum()
 
 
-@pytest.mark.parametrize("country", [None, pytest.param("Kenya", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "country", [None, pytest.param("Kenya", marks=[pytest.mark.slow, pytest.mark.exhaustive])]
+)
 def test_the_demo_follows_a_cohort_projection(country, tmp_path, capsys):
     assert command("demo", "--out", tmp_path, *(["--country", country] if country else [])) == 0
     summary, country = capsys.readouterr().out, country or "Japan"

@@ -91,8 +91,11 @@ def base():
 @pytest.mark.parametrize(
     "inert",
     [
-        [Fidget()],
-        [Count("count", "state", every=js.days(0.3)), Partition("partition", "state")],
+        pytest.param([Fidget()], marks=pytest.mark.exhaustive),
+        pytest.param(
+            [Count("count", "state", every=js.days(0.3)), Partition("partition", "state")],
+            marks=pytest.mark.exhaustive,
+        ),
         [Mortality(js.Rate(0, per="year")), Fertility(js.Rate(0, per="year"))],
     ],
     ids=["a user's", "observers", "demography"],
@@ -118,6 +121,7 @@ def test_a_scenario_changes_no_draw_before_it_acts(base):
     assert len(cases(base, 50)) > 1000 and len(cases(scenario)) < 0.9 * len(cases(base))
 
 
+@pytest.mark.exhaustive
 def test_capacity_never_changes_a_result():
     vital = Mortality(js.Rate(0.3, per="year")), Fertility(js.Rate(2, per="year"))
     roomy, tight = run(*vital), run(*vital, capacity=SIZE + 700)

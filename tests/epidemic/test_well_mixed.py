@@ -80,10 +80,10 @@ def test_growth_and_peak_converge_as_the_step_shrinks():
 @pytest.mark.parametrize(
     "period",
     [
-        js.days(5),
+        pytest.param(js.days(5), marks=pytest.mark.exhaustive),
         js.Gamma(3, js.days(5)),
-        js.LogNormal(js.days(5), js.days(3)),
-        js.Quantiles([js.days(1), js.days(9)]),
+        pytest.param(js.LogNormal(js.days(5), js.days(3)), marks=pytest.mark.exhaustive),
+        pytest.param(js.Quantiles([js.days(1), js.days(9)]), marks=pytest.mark.exhaustive),
     ],
     ids=lambda period: type(period).__name__,
 )

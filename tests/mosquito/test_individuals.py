@@ -36,7 +36,12 @@ def vectors():
     ("kind", "course", "own"),
     [
         (mq.HumanSIS, {"recovery": daily(0.03)}, {}),
-        (mq.HumanSIR, {"recovery": daily(0.2), "infectiousness": 0.9}, {"immune": True}),
+        pytest.param(
+            mq.HumanSIR,
+            {"recovery": daily(0.2), "infectiousness": 0.9},
+            {"immune": True},
+            marks=pytest.mark.exhaustive,
+        ),
         (mq.HumanSIP, {"recovery": daily(0.03), "treated": 0.3, "waning": daily(0.1)}, {}),
     ],
 )

@@ -140,6 +140,7 @@ BUSY = "duration 150\nhhmigration 1\nwrite_output 1\nmarriage_after_childbirth 1
 )
 
 
+@pytest.mark.exhaustive
 def test_a_segments_files_are_those_of_a_run_that_ends_there(run, tmp_path):  # B9, B15
     opop = FAMILY + "".join(
         person(20 + k, k % 2, 500 + k // 3, mstat=1 + k % 3) for k in range(1500)
