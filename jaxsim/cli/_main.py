@@ -13,7 +13,13 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxsim.cli._runtime import cluster, interruptible, use_compilation_cache, use_threads
+from jaxsim.cli._runtime import (
+    cluster,
+    interruptible,
+    keep_freed_memory,
+    use_compilation_cache,
+    use_threads,
+)
 from jaxsim.core import InputError, SimulationError
 from jaxsim.demography.socsim import Study
 from jaxsim.io._seeds import parse_seeds
@@ -68,6 +74,8 @@ def socsim(
     if check:
         return print(Study.check(file))
     use_threads(len(chosen))
+    if len(chosen) > 1:
+        keep_freed_memory()
     study = Study(file, allow_execute=allow_execute)
     with cluster(workers, scheduler) as client:
         folders = study.run(

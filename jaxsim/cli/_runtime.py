@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import ctypes
 import logging
 import os
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ import jax
 from jaxsim.core import InputError
 from jaxsim.core._extras import extra
 from jaxsim.core._workers import cores
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # as malloc.h numbers them
 
 
 def use_compilation_cache() -> None:
@@ -39,6 +42,15 @@ def use_threads(runs: int | None) -> None:
     """
     os.environ.setdefault("PJRT_NPROC", str(min(runs or cores(), cores())))
     jax.config.update("jax_cpu_enable_async_dispatch", False)
+
+
+def keep_freed_memory() -> None:
+    """Let each run take over the last one's tables. Otherwise glibc returns them to the system,
+    which must then clear every page again."""
+    with suppress(AttributeError, OSError, TypeError):  # only glibc has this
+        library = ctypes.CDLL(None)
+        library.mallopt(_MMAP_THRESHOLD, 2**25)
+        library.mallopt(_TRIM_THRESHOLD, 2**28)
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 beside runs under vmap. A peer is timed on one run for each core, three times, and scaled up."""
 
 import contextlib
+import os
 import statistics
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -32,7 +33,8 @@ components:
 
 def run(scratch):
     rows, disagreements = [], []
-    for case in (kinship, mosquitoes, memory, methods):
+    cases = {case.__name__: case for case in (kinship, mosquitoes, memory, methods)}
+    for case in map(cases.__getitem__, os.environ.get("JAXSIM_CASES", "").split() or cases):
         print(case.__name__, file=sys.stderr)
         rows += case(scratch, disagreements)
     print(f"A peer's time is that of {CORES} runs at once, scaled to the whole batch.\n")
