@@ -48,7 +48,8 @@ def multinomial(uniform: Callable[[Array], Array], trials: Array, shares: Array)
         taken = binomial(uniform(option[0]), left, option[1])
         return left - taken, taken
 
-    chances = shares / jnp.where(later > 0, later, 1)
+    # XLA may merge this division with one that made the shares, and then round to above 1.
+    chances = jnp.minimum(shares / jnp.where(later > 0, later, 1), 1)
     left, taken = lax.scan(split, trials, (lanes(len(shares) - 1), chances[:-1]))
     return jnp.where(valid, jnp.concatenate([taken, left[None]]), jnp.nan)
 

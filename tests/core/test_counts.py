@@ -181,3 +181,14 @@ def test_the_chance_of_acceptance_keeps_its_digits_at_a_trillion():
 def test_a_gradient_is_refused_and_not_zero():
     with pytest.raises(InputError, match="random count has none"):
         jax.grad(lambda chance: draws(3).binomial(5, chance).sum())(0.3)
+
+
+def test_shares_that_are_normalised_in_the_step_still_split_everything(x64):
+    weights = np.random.default_rng(0).random((3, 500)) * [[1], [1], [0]]
+
+    def split(weights):
+        shares = weights / weights.sum(0)
+        return _counts.multinomial(lambda _: jnp.full(500, 0.3), jnp.full(500, 7.0), shares)
+
+    counts = jax.jit(split)(weights)
+    assert (counts.sum(0) == 7).all() and not counts[2].any()
