@@ -13,6 +13,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -107,7 +108,7 @@ class Landscape(Part):
             ctx = context_from(humans.advance, ctx, bites)
             for survey in parts(model, Survey):
                 ctx = survey._observe(ctx, humans)
-        return ctx
+        return _checked(ctx)
 
     def _breed(
         self,
@@ -136,6 +137,16 @@ class Landscape(Part):
             kappa = kappas.get(adults.name, jnp.zeros(len(self.places.patch)))
             ctx = context_from(adults.advance, ctx, bitings[adults.name].feeding, kappa, emergents)
         return ctx
+
+
+def _checked(ctx: Context) -> Context:
+    """Stop once a sampler has answered NaN, which is how it refuses a count."""
+    holders = (part for kind in (Aquatic, Adults, Humans) for part in parts(ctx.model, kind))
+    for part in (part for part in holders if part.stochastic and is_shipped(part)):
+        total = sum(jnp.sum(counts) for counts in jax.tree.leaves(part._own(ctx)))
+        message = f"{type(part).__name__} has a count that is not a number. Keep counts below 1e15"
+        ctx = ctx.fail(jnp.isnan(total), message)
+    return ctx
 
 
 def _as_held(ctx: Context, values: Array, giver: Part, taker: Part) -> Array:

@@ -102,6 +102,13 @@ def test_d6_habitats_need_not_be_patches_and_real_values_can_feed_counts():
         assert_mean(found[name], expected[name])
 
 
+def test_counts_that_outgrow_the_samplers_stop_the_run():
+    parts = mq.AquaticTrace(4e14), ross(daily_survival=0.99, stochastic=True)
+    assert run(model(*parts), 3)["adults"][-1] > 1e15
+    with pytest.raises(js.SimulationError, match="RossMacdonald has a count that is not a number"):
+        run(model(*parts), 4)
+
+
 def test_d7_chances_are_capped_or_refused():
     adults = ross(feeding=daily(2), adults=100)
     series = run(model(adults, mq.HumanSIP(100), mq.Forcing(kappa=1, eir=daily(9))), 5)
