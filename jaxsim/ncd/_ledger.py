@@ -15,6 +15,7 @@ from jaxsim.core._arrays import add_at, lanes, rows
 from jaxsim.core._causes import CAUSE, NOT_DEATHS
 from jaxsim.core._column import SEX
 from jaxsim.core._component import Amount
+from jaxsim.core._pass import STRETCH
 from jaxsim.core._single import chance_of
 from jaxsim.ncd._course import total
 from jaxsim.ncd._disease import ChronicDisease, Hazardous
@@ -28,7 +29,8 @@ from jaxsim.ncd._year import CELL
 ELSEWHERE = "elsewhere"  # the cause of a death by any other component
 MULTIMORBID = 1.5
 _LANES = 4
-_PACKED = 4  # counts of 16 bits, which a stretch cannot overflow, in one word
+_BITS = (STRETCH // _LANES).bit_length()  # of a packed count, so that no stretch overflows it
+_PACKED = 63 // _BITS
 
 Entry = tuple[str, int | None, str]  # a column, its code or None for any but 0, and their label
 
@@ -108,7 +110,9 @@ class Ledger:
         return {name: output for name, output in found.items() if output}
 
     def _cases(self, people: Lives | Rows) -> list[Array]:
-        return [people[n] != 0 if k is None else people[n] == k for n, k, _ in self.diseases]
+        return [
+            people[n].astype(bool) if k is None else people[n] == k for n, k, _ in self.diseases
+        ]
 
     def count_living(
         self, ctx: Context, lives: Lives, counted: Array, dying: Mapping[str, Array]
@@ -116,7 +120,9 @@ class Ledger:
         """Add people's year, given their hazard of each cause of death."""
         cases, known = self._cases(lives), dict(self.scored)
         weights = {part.name: part._weight for part in parts_of(ctx.model, Illness)}
-        score = total([jnp.float32(0), *(weights[n] * (lives[k] != 0) for n, k in self.scored)])
+        score = total(
+            [jnp.float32(0), *(weights[n] * lives[k].astype(bool) for n, k in self.scored)]
+        )
         owners = [name for name, *_ in self.diseases]
         amounts: dict[str, list[Any]] = {
             "person_years": [counted],
@@ -164,12 +170,11 @@ class Ledger:
                 c & kills(n) for (n, *_), c in zip(self.diseases, cases, strict=True)
             ],
         }
-        step = 2**15  # other components may remove more at once than a packed count holds
-        for first in range(0, cell.size, step):
+        for first in range(0, cell.size, STRETCH):  # other components may remove more at once
             some = {
-                n: [v[first : first + step] for v in each] for n, each in amounts.items() if each
+                n: [v[first : first + STRETCH] for v in each] for n, each in amounts.items() if each
             }
-            ctx = self._added(ctx, cell[first : first + step], some)
+            ctx = self._added(ctx, cell[first : first + STRETCH], some)
         return ctx
 
     def _added(self, ctx: Context, cell: Array, amounts: Mapping[str, Sequence[Any]]) -> Context:
@@ -178,8 +183,10 @@ class Ledger:
         spread = jnp.where(cell < 0, size, cell) * _LANES + (lanes(cell.size) & _LANES - 1)
         spread = lax.optimization_barrier(spread)
 
-        def by_cell(values: Array, kind: Any) -> Array:
-            sums = add_at(jnp.zeros((size + 1) * _LANES, kind), (spread,), values)
+        def by_lane(values: Array, kind: Any) -> Array:
+            return add_at(jnp.zeros((size + 1) * _LANES, kind), (spread,), values)
+
+        def by_cell(sums: Array) -> Array:
             return total([sums[lane : size * _LANES : _LANES] for lane in range(_LANES)])
 
         given = [value for values in amounts.values() for value in values if value is not None]
@@ -187,11 +194,14 @@ class Ledger:
         sums: dict[int, Array] = {}
         for first in range(0, len(flags), _PACKED):
             some = flags[first : first + _PACKED]
-            word = total([flag.astype(jnp.int64) << 16 * k for k, flag in enumerate(some)])
-            packed = by_cell(word, jnp.int64)
-            sums |= {id(flag): (packed >> 16 * k) & 0xFFFF for k, flag in enumerate(some)}
+            word = total([flag.astype(jnp.int64) << _BITS * k for k, flag in enumerate(some)])
+            packed = by_lane(word, jnp.int64)
+            sums |= {
+                id(flag): by_cell((packed >> _BITS * k) & 2**_BITS - 1)
+                for k, flag in enumerate(some)
+            }
         for value in (value for value in given if value.dtype != bool):
-            sums[id(value)] = by_cell(value, jnp.float64)
+            sums[id(value)] = by_cell(by_lane(value, jnp.float64))
         tallies = dict(ctx.tallies)
         for name, values in amounts.items():
             old = tallies[name]

@@ -248,7 +248,7 @@ class Lifecourse(Part):
         return record(ctx._with_entries(self.name, history=history), stretch, values)
 
     def _fate(self, lives: Lives, times: Sequence[Array]) -> Array:
-        code = (len(times) + 1) * (self._leaves & (lives.age == self._ages[-1]))
+        code = jnp.int32(len(times) + 1) * (self._leaves & (lives.age == self._ages[-1]))
         soonest = jnp.ones(lives.age.shape, jnp.float32)
         for k, time in enumerate(times, 1):
             code, soonest = jnp.where(time < soonest, k, code), jnp.fmin(time, soonest)

@@ -21,11 +21,11 @@ def main():
     benchmark = importlib.import_module(f"tests.benchmarks.{parser.parse_args().name}")
     with tempfile.TemporaryDirectory() as scratch:
         rows, disagreements = benchmark.run(Path(scratch))
-    print("case".ljust(30) + "  ours s   CPU s  peak MB     peer  peer s  ratio  target")
+    print("case".ljust(30) + "  ours s   CPU s  peak MB       peer  peer s  ratio  target")
     for row in rows:
-        peer = " " * 24
+        peer = " " * 26
         if row.peer_s:
-            peer = f"{row.peer:>9}{row.peer_s:8.2f}{row.peer_s / row.ours.wall:7.1f}"
+            peer = f"{row.peer:>11}{row.peer_s:8.2f}{row.peer_s / row.ours.wall:7.1f}"
         ours = f"{row.ours.wall:8.3f}{row.ours.cpu:8.2f}{row.ours.megabytes:9.0f}"
         print(f"{row.case:30}{ours}{peer}  {row.target}")
     print(*(disagreements or ["The answers agree."]), sep="\n")
