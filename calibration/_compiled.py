@@ -14,7 +14,7 @@ from jax import Array, lax
 from scipy import sparse
 
 from jaxsim.core import Context, Model, report, step
-from jaxsim.core._step import begin, stale_risks
+from jaxsim.core._step import begin_first
 
 _KEPT = 2**28  # bytes of state that a gradient may keep; beyond, it recomputes blocks of steps
 
@@ -78,8 +78,7 @@ class Stepper:
         jax.eval_shape(note, ctx)
 
     def _begun(self, ctx: Context) -> Context:
-        fresh = ctx.replace(started=np.False_) if ctx._storage.empty else ctx
-        return begin(self._model, fresh, stale_risks(None, self._model))
+        return begin_first(self._model, ctx)[0]
 
     def context(self, state: Sequence[Array], seed: Array) -> Context:
         leaves = dict(enumerate(self._leaves)) | dict(zip(self._moving, state, strict=False))

@@ -17,16 +17,20 @@ from calibration._arrays import Floats
 from calibration._compiled import Readings, Stepper
 from calibration._run import Run, Source, read
 from jaxsim.core import InputError, Model, Result, SimulationError
-from jaxsim.core._compile import make_room_for_code
+from jaxsim.core._compiler.code import kept
+from jaxsim.core._compiler.program import current_job, state_of
+from jaxsim.core._compiler.signature import code_in
+from jaxsim.core._compiler.user_code import Snapshot
 from jaxsim.core._likelihood import LOG_RATIO, stacked
 from jaxsim.core._memory import run_bytes, runs_that_fit
 from jaxsim.core._mistakes import explained
 from jaxsim.core._model import is_shipped
 from jaxsim.core._segments import Course
-from jaxsim.core._state import FAULTS, seed_words
+from jaxsim.core._state import fault_text, seed_words
 from jaxsim.core._workers import Workers, checked_client
 
 _LANES, _CELLS = 512, 2**16  # at most, in one call: runs, and the cells of their outputs
+_NEVER_TRACED: tuple[Any, Any] = (None, None)  # the last job that traced, and its code's state
 MAX_SEED = 2**21
 _FRESH = 2**40  # seeds from here on are kept for judging a result
 _APART = 2**41  # between the seeds of two fits
@@ -45,6 +49,7 @@ class Engine:
         sums: what to read from a run: each output, its [rows, cells] weights, and its labels in a
             first run if the model does not declare it.
         client: a Dask client, whose workers then make the runs.
+        code: the user's functions that compiled ones may call, other than the model's own.
 
     Attributes:
         faults: why runs failed, with how many did.
@@ -58,6 +63,7 @@ class Engine:
         run: Run,
         sums: Sequence[tuple[Source, Any, Any]],
         client: Any = None,
+        code: Sequence[Any] = (),
     ) -> None:
         self.client = checked_client(client)
         self.build, self.start, self.run, self._sums = build, start, run, sums
@@ -68,6 +74,7 @@ class Engine:
         self.of_counts = self.declared and self.setup.storage.empty
         self.faults: Counter[str] = Counter()
         self.programs: dict[Any, Any] = {}
+        self._code, self._traced_from = code, _NEVER_TRACED
         self._begun: set[Any] = set()
         cells = sum(
             np.prod([len(v) for v in o.coords.values()]) for o in self.model.outputs.values()
@@ -77,7 +84,7 @@ class Engine:
     def __getstate__(self) -> dict[str, Any]:
         """For a Dask worker, which compiles for itself."""
         own = {name: value for name, value in vars(self).items() if name != "workers"}
-        return own | {"programs": {}, "client": None}
+        return own | {"programs": {}, "client": None, "_traced_from": _NEVER_TRACED}
 
     @functools.cached_property
     def workers(self) -> Workers:
@@ -135,19 +142,26 @@ class Engine:
         """Those of a model without chance, at a point that JAX traces."""
         return self.pure(self.build(x), self.words([0])[0])[0]
 
-    def jitted(
-        self, key: Any, function: Callable[..., Any], jit: Any = jax.jit
-    ) -> Callable[..., Any]:
+    def jitted(self, key: Any, function: Callable[..., Any]) -> Callable[..., Any]:
         """The function that was first given under this key, compiled, and returning NumPy."""
-        if key not in self.programs:
-            make_room_for_code()
-            self.programs[key] = jit(function)
+        self._forget_if_changed()
+        program = self.programs.setdefault(key, kept(function))
 
         def call(*arguments: Any) -> Any:
             with jax.enable_x64(True), explained():
-                return jax.device_get(self.programs[key](*arguments))
+                return jax.device_get(program(*arguments))
 
         return call
+
+    def _forget_if_changed(self) -> None:
+        """At the start of each study, drop what was traced from code that has changed since."""
+        job, before = self._traced_from
+        if job != current_job():
+            snapshot = Snapshot([*self._code, *code_in(jax.tree.structure(self.model))])
+            self._traced_from = current_job(), state_of(snapshot)
+            if before != self._traced_from[1]:
+                self.programs.clear()
+                snapshot.clear_traces()
 
     def sums(self, points: Floats, seeds: Any) -> Floats:
         """[runs, sums] for a point and a seed each; NaN where a run failed."""
@@ -160,23 +174,23 @@ class Engine:
     def sums_of(self, models: Sequence[Model | InputError], seeds: Any) -> Floats:
         """As `sums`, for models that have been made, with any log likelihood ratios after them."""
         made = [model for model in models if isinstance(model, Model)]
-        kept = np.array([isinstance(model, Model) for model in models])
+        good = np.array([isinstance(model, Model) for model in models])
         self.faults.update(str(model) for model in models if not isinstance(model, Model))
         if not made:
-            return np.full((kept.size, self.size), np.nan)
+            return np.full((good.size, self.size), np.nan)
         if (
             self.of_counts
             and len({jax.tree.structure(m) for m in {id(m): m for m in made}.values()}) == 1
         ):
             found = self._in_lanes(
-                Engine._of_models, lambda own: stacked([made[k] for k in own]), seeds[kept]
+                Engine._of_models, lambda own: stacked([made[k] for k in own]), seeds[good]
             )
         else:
-            runs = self.workers.map(Engine._simulated, list(zip(made, seeds[kept], strict=True)))
+            runs = self.workers.map(Engine._simulated, list(zip(made, seeds[good], strict=True)))
             found = np.array([sums for sums, _ in runs])
             self.faults.update(fault for _, fault in runs if fault)
-        everything = np.full((kept.size, found.shape[1]), np.nan)
-        everything[kept] = found
+        everything = np.full((good.size, found.shape[1]), np.nan)
+        everything[good] = found
         return everything
 
     def _built(self, x: Floats) -> Model | InputError:
@@ -250,4 +264,4 @@ class Engine:
 
 def _with_faults(sums: Floats, faults: Any) -> tuple[Floats, list[str]]:
     """With each lane's fault as text, which only the process that traced it knows."""
-    return sums, [FAULTS[code] if code else "" for code in (faults >> 32).tolist()]
+    return sums, [fault_text(fault) if fault else "" for fault in faults.tolist()]

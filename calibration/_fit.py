@@ -22,6 +22,7 @@ from calibration._losses import COUNTS
 from calibration._problem import Problem
 from calibration._trials import Enough, Trials
 from jaxsim.core import InputError, Model, SimulationError
+from jaxsim.core._compiler.program import as_part_of
 from jaxsim.core._units import positive, whole
 
 if TYPE_CHECKING:
@@ -89,6 +90,7 @@ class Fit(_results.Tabled):
         _results.write_groups(path, self.problem, facts, self.values, **groups)
 
 
+@as_part_of()
 def fit(
     problem: Problem,
     method: Method | None = None,

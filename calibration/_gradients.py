@@ -13,6 +13,7 @@ from calibration._arrays import Floats
 from calibration._engine import MAX_SEED, seeds_of
 from calibration._problem import Problem
 from jaxsim.core import InputError, SimulationError
+from jaxsim.core._compiler.program import as_part_of
 from jaxsim.core._likelihood import with_likelihoods
 from jaxsim.core._units import positive, whole
 
@@ -90,6 +91,7 @@ def chained(
     )
 
 
+@as_part_of()
 def gradient(
     problem: Problem,
     method: Estimator = "exact",

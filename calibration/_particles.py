@@ -24,7 +24,8 @@ from calibration._sampling import (
     need_likelihood,
     scattered_starts,
 )
-from jaxsim.core import Context, InputError, Model, SimulationError, jit
+from jaxsim.core import Context, InputError, Model, SimulationError
+from jaxsim.core._compiler.program import as_part_of
 from jaxsim.core._extras import extra
 from jaxsim.core._units import whole
 
@@ -91,9 +92,7 @@ def _estimate(problem: Problem, x: Floats, particles: int, chance: np.random.Gen
         return np.nan
     with jax.enable_x64(True):
         ctx = engine.run.setup(model, 0).first_context()
-    return float(
-        engine.jitted("filter", filtered, jit)(model, ctx, x, problem._seen, words, offsets)
-    )
+    return float(engine.jitted("filter", filtered)(model, ctx, x, problem._seen, words, offsets))
 
 
 def _check(problem: Problem) -> None:
@@ -103,6 +102,7 @@ def _check(problem: Problem) -> None:
         raise InputError("particle filter", cause, "Name outputs of the model, or use method='abc'")
 
 
+@as_part_of()
 def log_likelihood(
     problem: Problem,
     values: Mapping[Any, Any] | None = None,

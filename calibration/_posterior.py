@@ -23,6 +23,7 @@ from calibration._particles import check_particles, particle_mcmc
 from calibration._problem import Problem
 from calibration._sampling import Drawn, Settings, need_likelihood
 from jaxsim.core import InputError, Model
+from jaxsim.core._compiler.program import as_part_of
 from jaxsim.core._extras import extra
 from jaxsim.core._units import number, whole
 
@@ -115,6 +116,7 @@ def usual_sampler(problem: Problem) -> Sampler:
     return "particles" if engine.stochastic or engine.untraceable else "nuts"
 
 
+@as_part_of()
 def sample(
     problem: Problem,
     method: Sampler | None = None,

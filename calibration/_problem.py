@@ -135,7 +135,8 @@ class Problem(Summarised):
             )
             self._targets.append(Aligned(target, layouts, clock))
             sums += zip(sources, self._targets[-1].sums, likes, strict=True)
-        self._engine = Engine(self._build, self._space.start, run, sums, client)
+        code = [self._model] if callable(self._model) else []
+        self._engine = Engine(self._build, self._space.start, run, sums, client, code)
         self._seen = [target.seen for target in self._targets]
 
     def _aimed_at(self, targets: Sequence[Target], duration: Duration | None) -> Problem:

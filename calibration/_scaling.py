@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from jaxsim.core import InputError, SimulationError
+from jaxsim.core._compiler.program import as_part_of
 from jaxsim.core._display import Summarised, counted
 from jaxsim.core._units import whole
 
@@ -48,6 +49,7 @@ class Scaled(Summarised):
         return rounds(self.errors)
 
 
+@as_part_of()
 def scale_iteratively(
     run: Callable[[Schedules, int], Schedules], targets: Schedules, *, rounds: int = 10
 ) -> Scaled:
@@ -79,7 +81,7 @@ def scale_iteratively(
             factors[name] = factors[name] / excess.clip(1 / _WIDEST_STEP, _WIDEST_STEP)
     for name in np.compress(errors[-1] > SETTLED, list(targets)):
         cause = f"'{name}' was still over {SETTLED:.0%} off in the last round"
-        warnings.warn(f"{cause}. Give more rounds or people, or check the target.", stacklevel=2)
+        warnings.warn(f"{cause}. Give more rounds or people, or check the target.", stacklevel=3)
     return Scaled(factors, xr.DataArray(errors, {"round": range(rounds), "target": list(targets)}))
 
 

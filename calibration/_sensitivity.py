@@ -12,6 +12,7 @@ from calibration._engine import MAX_SEED, seeds_of
 from calibration._journal import Store, journal_of
 from calibration._problem import Problem
 from jaxsim.core import InputError, SimulationError
+from jaxsim.core._compiler.program import as_part_of
 from jaxsim.core._extras import extra
 from jaxsim.core._units import whole
 
@@ -30,6 +31,7 @@ _BATCH = 256
 _TAIL = 0.005  # of a prior, left out at each end where Morris's grid would reach infinity
 
 
+@as_part_of()
 def sensitivity(
     problem: Problem,
     method: Literal["sobol", "morris"] = "sobol",

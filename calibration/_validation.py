@@ -25,6 +25,7 @@ from calibration._run import layout_of
 from calibration._spans import Clock
 from calibration._targets import Target
 from jaxsim.core import Duration, InputError, SimulationError
+from jaxsim.core._compiler.program import as_part_of
 from jaxsim.core._display import percent
 from jaxsim.core._units import number, whole
 from jaxsim.io._atomic import staged_file
@@ -117,6 +118,7 @@ class Validation(Tabled):
             file.write_text(page(self, title, note), encoding="utf-8")
 
 
+@as_part_of()
 def validate(
     source: Fit | Posterior | xr.Dataset,
     held_out: Target | Sequence[Target] = (),

@@ -6,15 +6,9 @@ slower. That pays where a model's runs would take less than a second in all.
 
 from contextlib import contextmanager
 from fnmatch import fnmatch
-from importlib.metadata import version
 from unittest import mock
 
 QUICK_OPTIONS = {"xla_backend_optimization_level": 0}
-if version("jaxlib").startswith("0.10."):  # XLA has since lost its older, quicker emitters
-    QUICK_OPTIONS |= {
-        "xla_cpu_use_fusion_emitters": False,
-        "xla_cpu_parallel_codegen_split_count": 1,
-    }
 QUICK_FLAGS = " ".join(
     f"--{k}={v}".lower() for k, v in QUICK_OPTIONS.items()
 )  # for a child process
@@ -24,7 +18,7 @@ QUICK_FLAGS = " ".join(
 # the demos and the notebooks must stay so. Tests that share a model must agree, or it compiles
 # twice.
 QUICK = {
-    "core/test_compile.py": False,
+    "core/compiler/test_fusion.py": False,
     "core/test_run.py": False,
     "core/test_plans.py::test_a_run_that_never_ends": False,
     "core/test_plans.py::test_plans_that_never_let": False,
@@ -71,8 +65,8 @@ def is_quick(test_id):
 @contextmanager
 def compiler(*, quick):
     """Choose the compiler of the steps that are jitted inside."""
-    from jaxsim.core import _compile
+    from jaxsim.core._compiler import xla
 
-    options = {k: v for k, v in _compile._CPU_OPTIONS.items() if k not in QUICK_OPTIONS}
-    with mock.patch.object(_compile, "_CPU_OPTIONS", options | (QUICK_OPTIONS if quick else {})):
+    options = {k: v for k, v in xla.CPU_OPTIONS.items() if k not in QUICK_OPTIONS}
+    with mock.patch.object(xla, "CPU_OPTIONS", options | (QUICK_OPTIONS if quick else {})):
         yield

@@ -12,7 +12,8 @@ from tests.compiler import compiler, is_quick
 if "JAXSIM_TEST_CACHE" not in os.environ:
     os.environ["JAXSIM_TEST_CACHE"] = tempfile.mkdtemp(prefix="jaxsim-tests-")
     atexit.register(shutil.rmtree, os.environ["JAXSIM_TEST_CACHE"], ignore_errors=True)
-os.environ["JAX_COMPILATION_CACHE_DIR"] = os.environ["JAXSIM_TEST_CACHE"]
+for name in ("JAXSIM_CACHE", "JAX_COMPILATION_CACHE_DIR"):  # for steps, and for tests' own `jit`
+    os.environ[name] = os.environ["JAXSIM_TEST_CACHE"]
 os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.3"  # models of counts take under 1
 
 # Each worker has a core, and a second thread would only take the other's.
@@ -42,12 +43,11 @@ def pytest_collection_modifyitems(items):
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_protocol(item):
     """Not a fixture, as it must also cover the fixtures that a whole module shares."""
-    from jaxsim.core._compile import _PROGRAMS
+    from jaxsim.core._compiler.code import forget
 
     quick = is_quick(item.nodeid)
     if quick != item.config.stash.get(WAS_QUICK, quick):
-        for program in _PROGRAMS:  # or a test's code would depend on which test came before it
-            program._variants.clear()
+        forget()  # or a test's code would depend on which test came before it
     item.config.stash[WAS_QUICK] = quick
     with compiler(quick=quick):
         return (yield)
@@ -56,9 +56,9 @@ def pytest_runtest_protocol(item):
 @pytest.fixture(autouse=True, scope="module")
 def room_for_code():
     """Tests also compile with JAX's own `jit`, which frees nothing."""
-    from jaxsim.core._compile import make_room_for_code
+    from jaxsim.core._compiler.code import make_room
 
-    make_room_for_code()
+    make_room()
 
 
 @pytest.fixture
@@ -71,13 +71,13 @@ def x64():
 
 @pytest.fixture
 def compilations():
-    """The names of the functions compiled, or loaded from the cache, during a test."""
+    """The names of the functions lowered for compiling during a test."""
     import jax.monitoring
 
     names = []
 
     def note(event, _seconds, **details):
-        if event.endswith("backend_compile_duration"):
+        if event.endswith("jaxpr_to_mlir_module_duration"):
             names.append(details.get("fun_name"))
 
     jax.monitoring.register_event_duration_secs_listener(note)

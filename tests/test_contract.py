@@ -14,7 +14,7 @@ from jaxsim import core, demography, epidemic, mosquito, ncd, plugins
 from jaxsim.core._likelihood import stacked
 from jaxsim.core._node import Node
 from jaxsim.core._setup import Setup
-from jaxsim.core._step import begin
+from jaxsim.core._step import begin_first
 from tests.compiler import compiler
 
 SIZE, STEPS = 600, 8
@@ -299,9 +299,9 @@ def test_no_retracing_vmap_equals_single_runs_and_the_step_lowers_for_cuda(make,
 
     with compiler(quick=False):
         single = core.jit(traced)
-    started = core.jit(begin)
+    started = core.jit(begin_first)
     runs = [start(make, 1.0, 1), start(make, 1.1, 2)]
-    runs = [(model, started(model, ctx, 0)) for model, ctx in runs]
+    runs = [(model, started(model, ctx)[0]) for model, ctx in runs]
     alone = [single(*run) for run in runs]
     assert len(traces) == 1 and alone[0][2] and alone[1][2]
     # The tables are copied once, on the way in. A copy in a loop costs more than all the rest.

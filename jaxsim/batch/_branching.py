@@ -12,13 +12,9 @@ import numpy as np
 from jaxsim.batch._chunks import chunk_of
 from jaxsim.batch._design import Design
 from jaxsim.core import InputError
-from jaxsim.core._compile import Program
-from jaxsim.core._loop import Place
+from jaxsim.core._loop import BEGIN, Place
 from jaxsim.core._segments import Course
-from jaxsim.core._step import begin, stale_risks
 from jaxsim.plugins._owner import Places
-
-_begun = Program(lambda model, ctx, stale: (begin(model, ctx, stale), {}))
 
 
 def branched(place: Place, course: Course) -> Place:
@@ -63,8 +59,7 @@ def _started(design: Design, scenario: int, rows: dict[str, int]) -> Any:
     setup = course.setup(people, design.tables, design.start, design.seeds[0]).seeded(0, rows)
     rows |= setup.capacities.rows
     with jax.enable_x64(True):
-        stale = np.int32(stale_risks(None, setup.model))
-        return jax.device_get(_begun(setup.model, setup.first_context(), stale)[0])
+        return jax.device_get(BEGIN(setup.model, setup.first_context())[0])
 
 
 def _same(one: Any, other: Any) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxsim.core._compile import source_digest
+from jaxsim.core._compiler.sources import source_digest
 from jaxsim.core._loop import Place
 from jaxsim.core._setup import Setup
 

@@ -6,11 +6,11 @@ import importlib.util
 import math
 import platform
 from importlib.metadata import distributions
-from pathlib import Path
 
 import jax
 import jax.numpy as jnp
 
+from jaxsim.core._compiler import store
 from jaxsim.core._memory import as_text, free_on, free_on_host
 from jaxsim.core._version import VERSION
 from jaxsim.core._workers import cores, seats
@@ -31,7 +31,7 @@ def described() -> str:
         rows[f"device {device.id}"] = device.device_kind + memory
     rows["host"] = f"{cores()} cores, {as_text(free_on_host())} for runs"
     rows["runs at once"] = str(len(seats(None)))
-    rows |= {"precision": _precision(), "cache": _cache(), "extras": _extras()}
+    rows |= {"precision": _precision(), "cache": described_cache(), "extras": _extras()}
     return "\n".join(f"{name:14}{text}" for name, text in rows.items())
 
 
@@ -43,12 +43,11 @@ def _precision() -> str:
     return "float64 for dates, hazards and counts; float32 within a chronic-disease year"
 
 
-def _cache() -> str:
-    folder = jax.config.values["jax_compilation_cache_dir"]
-    if not (folder and jax.config.values["jax_enable_compilation_cache"]):
-        return "none; set JAX_COMPILATION_CACHE_DIR to a folder"
-    sizes = [path.stat().st_size for path in Path(folder).glob("*") if path.is_file()]
-    return f"{folder}, {len(sizes):,} files, {as_text(sum(sizes))}"
+def described_cache() -> str:
+    if (folder := store.location()) is None:
+        return f"none; set {store.FOLDER_VARIABLE} to a folder"
+    sizes = [status.st_size for status in store.entries().values()]
+    return f"{folder}, {len(sizes):,} files, {as_text(sum(sizes))} of {as_text(store.MOST_BYTES)}"
 
 
 def _extras() -> str:

@@ -17,10 +17,10 @@ from jaxsim.cli._runtime import (
     cluster,
     interruptible,
     keep_freed_memory,
-    use_compilation_cache,
     use_threads,
 )
 from jaxsim.core import InputError, SimulationError
+from jaxsim.core._compiler import store
 from jaxsim.demography.socsim import Study
 from jaxsim.io._seeds import parse_seeds
 
@@ -203,6 +203,18 @@ def info() -> None:
 
 
 @app.command()
+def cache(
+    clear: Annotated[bool, typer.Option("--clear", help="Delete the compiled steps.")] = False,
+) -> None:
+    """Show where compiled steps are kept. JAXSIM_CACHE names another folder, or is 'off'."""
+    from jaxsim.cli._info import described_cache
+
+    if clear:
+        store.clear()
+    print(described_cache())
+
+
+@app.command()
 def bench(
     size: Annotated[int, typer.Option(min=1000, help="People in each model.")] = 100_000,
     runs: Annotated[int, typer.Option(min=2, max=1024, help="Seeds in each batch.")] = 8,
@@ -224,7 +236,6 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Bad input exits with status 2, a run that fails with 1, and one
     that is interrupted with 130."""
-    use_compilation_cache()
     if arguments is None:  # the process ends here, so its last search for garbage only takes time
         atexit.register(gc.freeze)
     try:

@@ -9,7 +9,6 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -19,19 +18,6 @@ from jaxsim.core._extras import extra
 from jaxsim.core._workers import cores
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # as malloc.h numbers them
-
-
-def use_compilation_cache() -> None:
-    """Cache in the user's own folder, unless JAX_COMPILATION_CACHE_DIR already names one."""
-    if jax.config.values["jax_compilation_cache_dir"]:
-        return
-    try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxsim"
-        # Private, because JAX runs the machine code that it finds there.
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return  # runs are slower to start, and otherwise the same
-    jax.config.update("jax_compilation_cache_dir", str(folder))
 
 
 def use_threads(runs: int | None) -> None:
@@ -87,7 +73,6 @@ def cluster(workers: int | None, scheduler: str | None) -> Iterator[Any]:
 
 def local_cluster(workers: int) -> Any:
     """Processes that listen only on this machine, with no dashboard."""
-    cache = jax.config.values["jax_compilation_cache_dir"]
     # On a GPU, the first process would otherwise take most of its memory.
     settings = {"PJRT_NPROC": "1", "XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
     return extra("distributed").LocalCluster(
@@ -99,5 +84,5 @@ def local_cluster(workers: int) -> Any:
         worker_dashboard_address=None,
         scheduler_kwargs={"dashboard": False},
         silence_logs=logging.ERROR,
-        env=settings | ({"JAX_COMPILATION_CACHE_DIR": cache} if cache else {}),
+        env=settings,
     )

@@ -2,7 +2,7 @@
 
 from jaxsim.core._census import Census
 from jaxsim.core._column import Column
-from jaxsim.core._compile import jit
+from jaxsim.core._compiler.code import jit
 from jaxsim.core._component import Component, Output, Plan, Risk
 from jaxsim.core._context import Context
 from jaxsim.core._draws import Draws

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsim.core._arrays import in_batches, lanes, running_sum, take
+from jaxsim.core._arrays import in_batches, lanes, put, rows, running_sum, take
 from jaxsim.core._bitset import packed, positions
 from jaxsim.core._column import Column
 from jaxsim.core._component import Exposure, Plan, Risk
@@ -52,11 +52,15 @@ class Lists(Node):
     def push(self, who: Array, which: Array | int = 0) -> Lists:
         """Append the non-zero slots, each to its list."""
         lists, capacity = self.slots.shape
-        joins = (lanes(lists)[:, None] == which) & (who > 0)
-        ends = self.lengths[:, None] + running_sum(joins)
-        position = jnp.where(who > 0, jnp.sum(ends * joins, 0, dtype=jnp.int32) - 1, capacity)
-        slots = self.slots.at[which, position].set(who, mode="drop", wrap_negative_indices=False)
-        return self.replace(slots=slots, lengths=ends[:, -1])
+        ends, position = [], jnp.full_like(who, lists * capacity)
+        for k in range(lists):
+            joins = (who > 0) & (which == k)
+            through = self.lengths[k] + running_sum(joins)
+            position = jnp.where(joins, k * capacity + through - 1, position)
+            ends.append(through[-1])
+        return self.replace(
+            slots=put(self.slots, position, who), lengths=rows(*ends).reshape(lists)
+        )
 
     def read(self, position: Array, which: int = 0) -> Array:
         """The slots at some positions; 0 outside the list."""
@@ -92,7 +96,7 @@ class Agenda(Node):
         )
 
         def place(slots: Array, rank: Array) -> Array:
-            return slots.at[0, rank].set(find(rank), mode="drop", wrap_negative_indices=False)
+            return put(slots, rank, find(rank))
 
         slots = in_batches(total, width, place, self.due.slots)
         return self.replace(due=self.due.replace(slots=slots, lengths=total[None]))

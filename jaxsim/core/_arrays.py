@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -12,10 +11,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
+from numpy.typing import NDArray
 
 T = TypeVar("T")
 
 _STRETCH = 2**16
+_FEW_CELLS = 8  # up to which a vectorised sum for each is quicker than a scatter
+_UNROLLED = 12  # halvings
+_SHORT = 64  # entries, up to which each of their sums is simply added up afresh
+
+
+def padded(table: NDArray[Any], fill: float, axis: int = -1) -> NDArray[Any]:
+    """A table filled up to 8, 32, 128 or a higher power of two along an axis, unless it has one
+    entry there. A shape is compiled in, and so there should be few."""
+    size, widths = table.shape[axis], [(0, 0)] * table.ndim
+    bits = (size - 1).bit_length()
+    widths[axis] = (0, 2 ** (bits if bits > 7 or size == 1 else max(bits | 1, 3)) - size)
+    return np.pad(table, widths, constant_values=fill)
 
 
 def lanes(width: int) -> Array:
@@ -50,49 +62,58 @@ def ones_in(words: Array) -> Array:
 @jax.jit
 def running_sum(values: Array) -> Array:
     """Inclusive int32 sums along the last axis."""
-    size = values.shape[-1]
+    *lead, size = values.shape
     if values.dtype == bool and size % 32 == 0 and size <= 4096:
-        # As bits, a batch's mask is summed by two kernels instead of five.
-        bit = lax.iota(np.uint32, 32)
-        words = jnp.sum(
-            values.reshape(*values.shape[:-1], -1, 32).astype(jnp.uint32) << bit, -1, jnp.uint32
-        )
-        words = lax.optimization_barrier(words)
-        earlier = np.tri(size // 32, k=-1, dtype=np.int32)
-        before = jnp.sum(ones_in(words)[..., None, :] * earlier, axis=-1, dtype=jnp.int32)
-        return (before[..., None] + ones_in(words[..., None] << (31 - bit))).reshape(values.shape)
+        # As bits, a batch's mask is summed by two short kernels.
+        bits = values.reshape(*lead, -1, 32).astype(jnp.uint32) << lax.iota(np.uint32, 32)
+        words = lax.optimization_barrier(jnp.sum(bits, -1, jnp.uint32))
+        before = _sums_before(ones_in(words))
+        word = lanes(math.prod(values.shape)).reshape(values.shape) >> 5
+        own = take(words.ravel(), word) << (31 - (lax.iota(np.uint32, size) & 31))
+        return take(before.ravel(), word) + ones_in(own)
     values = values.astype(jnp.int32)
-    if size <= 16:
-        return _sums_within(values)
+    if size <= _SHORT:
+        return _sums_before(values) + values
     # In runs of 16, which vectorises: ten times quicker than XLA's own scan on a CPU.
-    padded = jnp.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, -size % 16)])
-    runs = _sums_within(padded.reshape(*values.shape[:-1], -1, 16))
-    before = lax.optimization_barrier(running_sum(runs[..., -1]) - runs[..., -1])
-    return (runs + before[..., None]).reshape(padded.shape)[..., :size]
+    padded = jnp.pad(values, [(0, 0)] * len(lead) + [(0, -size % 16)])
+    runs, place = lax.optimization_barrier(padded.reshape(*lead, -1, 16)), lanes(16)
+    totals = lax.optimization_barrier(jnp.sum(runs, -1, jnp.int32))
+    short = totals.shape[-1] <= _SHORT
+    before = (
+        _sums_before(totals) if short else lax.optimization_barrier(running_sum(totals) - totals)
+    )
+    terms = (jnp.where(place >= j, runs[..., j : j + 1], 0) for j in range(16))
+    sums = lax.optimization_barrier(sum(terms, before[..., None]))
+    return sums.reshape(padded.shape)[..., :size]
 
 
-def _sums_within(runs: Array) -> Array:
-    runs, place = lax.optimization_barrier(runs), lanes(runs.shape[-1])
-    terms = (lax.slice_in_dim(runs, j, j + 1, axis=-1) * (place >= j) for j in range(place.size))
-    return lax.optimization_barrier(functools.reduce(lax.add, terms))
+def _sums_before(values: Array) -> Array:
+    """Exclusive sums along a short last axis, as one reduction."""
+    size = values.shape[-1]
+    if size == 1:
+        return jnp.zeros_like(values)
+    terms = jnp.where(lanes(size)[:, None] < lanes(size), values[..., None], 0)
+    return lax.optimization_barrier(jnp.sum(terms, -2, jnp.int32))
 
 
 def _flat(table: Array, index: Sequence[ArrayLike]) -> Array:
     """One index for the leading axes. It fuses with its arithmetic, as a stack would not."""
-    kind = jnp.int32 if table.size < 2**31 else jnp.int64
-    flat = kind(0)
+    kind = np.int32 if table.size < 2**31 else np.int64
+    flat = None
     for part, size in zip(index, table.shape, strict=False):
-        flat = flat * size + jnp.clip(jnp.asarray(part).astype(kind), 0, size - 1)
-    return flat
+        inside = lax.clamp(kind(0), lax.convert_element_type(part, kind), kind(size - 1))
+        flat = inside if flat is None else flat * kind(size) + inside
+    return jnp.asarray(kind(0) if flat is None else flat)
 
 
 @jax.jit
 def take(table: Array, *index: ArrayLike) -> Array:
     """`table[index]` for broadcast integer indices into the leading axes, clamped to bounds."""
     flat, rest = _flat(table, index), table.shape[len(index) :]
-    dims = lax.GatherDimensionNumbers(tuple(range(flat.ndim, flat.ndim + len(rest))), (0,), (0,))
     rows = table.reshape(-1, *rest)
-    return lax.gather(rows, flat[..., None], dims, (1, *rest), mode="promise_in_bounds")
+    dims = lax.GatherDimensionNumbers(tuple(range(1, rows.ndim + 1)), (), (0,))
+    found = lax.gather(rows, flat.reshape(-1, 1), dims, (1, *rest), mode="promise_in_bounds")
+    return found.reshape(flat.shape + rest)
 
 
 @jax.jit
@@ -104,14 +125,38 @@ def add_at(table: Array, index: Sequence[ArrayLike], values: Array) -> Array:
     return added.reshape(table.shape)
 
 
+@jax.jit
+def put(table: Array, cells: Array, values: Array) -> Array:
+    """Set distinct cells of a table, numbered as if it were flat. Those outside it are dropped."""
+    dims = lax.ScatterDimensionNumbers((), (0,), (0,))
+    flat = lax.scatter(table.ravel(), cells.reshape(-1, 1), values.ravel(), dims, mode="drop")
+    return flat.reshape(table.shape)
+
+
 def add_in(totals: Array, cell: Array, values: ArrayLike) -> Array:
     """Add values to flat cells, passing over those of -1."""
     counts = isinstance(values, int) or jnp.issubdtype(jnp.result_type(values), bool)
     values = jnp.where(cell >= 0, values, 0).astype(jnp.int32 if counts else totals.dtype)
-    if totals.size <= 4:  # a few vectorised sums are quicker than a scatter
-        own = cell == np.arange(totals.size, dtype=np.int32)[:, None]
-        return totals + jnp.sum(jnp.where(own, values, 0), -1, values.dtype).astype(totals.dtype)
+    if totals.size <= _FEW_CELLS:
+        return totals + jnp.sum(_by_cell(totals, cell, values), -1, values.dtype).astype(
+            totals.dtype
+        )
     return add_at(totals, (cell,), values)
+
+
+@jax.jit
+def move_in(totals: Array, old: Array, new: Array, taken: ArrayLike, given: ArrayLike) -> Array:
+    """`add_in` of whole numbers that leave the `old` cells and others that come to the `new`."""
+    taken, given = (jnp.broadcast_to(v, old.shape).astype(totals.dtype) for v in (taken, given))
+    if totals.size <= _FEW_CELLS:
+        change = _by_cell(totals, new, given) - _by_cell(totals, old, taken)
+        return totals + jnp.sum(change, -1, totals.dtype)
+    return add_in(totals, jnp.concatenate([old, new]), jnp.concatenate([-taken, given]))
+
+
+def _by_cell(totals: Array, cell: Array, values: Array) -> Array:
+    """[cells, entries] each value in the row of its cell."""
+    return jnp.where(cell == lanes(totals.size)[:, None], values, 0)
 
 
 def first_true(mask: Array, size: int) -> Array:
@@ -127,7 +172,10 @@ def last_true(holds: Callable[[Array], Array], size: int, shape: tuple[int, ...]
         probe = jnp.minimum(found + (1 << (halvings - 1 - turn)), last)
         return jnp.where(holds(probe), probe, found)
 
-    return lax.fori_loop(np.int32(0), halvings, halve, jnp.zeros(shape, jnp.int32))
+    # Written out, a few turns join the kernel around them.
+    first, few = jnp.zeros(shape, jnp.int32), halvings <= _UNROLLED
+    found = lax.fori_loop(np.int32(0), halvings, halve, first, unroll=bool(few))
+    return lax.optimization_barrier(found)
 
 
 def in_order(state: T) -> T:

@@ -74,11 +74,15 @@ def _nth_bit(word: Array, rank: Array) -> Array:
     return bit
 
 
+@jax.jit
 def packed(mask: Array) -> Array:
     """A mask as uint32 words, in whole blocks."""
     # Bit b of word w of a block stands for its entry 16 b + w, so that reads are contiguous.
-    bits = jnp.pad(mask, (0, -mask.size % BLOCK)).reshape(-1, 32, WORDS).astype(jnp.uint32)
-    words = jnp.sum(bits << lax.iota(np.uint32, 32)[:, None], axis=1, dtype=jnp.uint32)
+    rows = jnp.pad(mask, (0, -mask.size % BLOCK)).reshape(-1, 32, WORDS)
+    words = jnp.zeros((len(rows), WORDS), jnp.uint32)
+    for bit in range(32):
+        row = lax.index_in_dim(rows, bit, 1, keepdims=False)
+        words = lax.select(row, lax.bitwise_or(words, np.uint32(1 << bit)), words)
     return lax.optimization_barrier(words).ravel()
 
 
@@ -103,7 +107,9 @@ def positions(words: Array) -> tuple[Array, Callable[[Array], Array]]:
 def _word_of(through: Array, rank: Array) -> Array:
     """For successive ranks, how many words end at or before each: a running sum of where the
     words in their range end. That is a third of the cost of a search for each."""
-    run, last = min(_RUN, through.size), jnp.minimum(rank[-1], through[-1] - 1)
+    if through.size <= _RUN:  # so few that a search for each is as quick, and needs no kernel
+        return last_true(lambda word: take(through, word - 1) <= rank, through.size, rank.shape)
+    run, last = _RUN, jnp.minimum(rank[-1], through[-1] - 1)
     first = count(through[run - 1 :: run] <= rank[0]) * run
 
     def tally(carry: tuple[Array, Array]) -> tuple[Array, Array]:

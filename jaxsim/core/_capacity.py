@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
+from types import CodeType
 
 import numpy as np
 
@@ -17,7 +18,11 @@ from jaxsim.core._units import MONTH, whole
 
 Capacity = int | Mapping[str, int] | None
 
-_SMALLEST = 2**16  # small runs share one size, and so one compiled step
+# Rows for people, of which a step goes through all. Nearby populations share a size, and so one
+# compiled step. A population that can grow has the next size of `_GROWING` above it instead.
+_FIXED = (2**12, 2**14, 2**16, 2**17, 2**18)
+_GROWING = (2**12, 2**15, 2**16)
+_SMALLEST = 2**16  # rows of other tables, which cost a step nothing
 _HEADROOM = {"people": 1.9, "archive": 3.0, "other": 1.5}  # rows per person alive at the start
 _WIDEST = 2048  # wider batches fall out of the cache
 
@@ -27,21 +32,22 @@ def storage_for(models: Sequence[Model], population: Population) -> Storage:
     model = models[0]
     slow = [component for component in model._extensions if component._slow]
     by_row = len(slow) == len(model.components) or any(component._pairs for component in slow)
+    own = [c for m in models for c in m.components if not is_shipped(c)]
+    seen = any(c.risks() or c.handlers() or type(c).review is not Component.review for c in own)
+    sweeps, living = not (by_row or seen), population.living
+    if sweeps and 0 < living < _FIXED[1]:  # the width changes no result, so nearby sizes share one
+        living = snug(living + 1) // 2
     # A batch holds about a step's births, or a fraction of a step's infections.
-    step = float(model.step) if population.living else 0.0  # with nobody, the model may be traced
-    events = population.living * step / (800 * MONTH if by_row else 500)
-    events = max(min(events, population.living / 16) if not by_row else events, 1.0)
+    step = float(model.step) if living else 0.0  # with nobody, the model may be traced
+    events = living * step / (800 * MONTH if by_row else 500)
+    events = max(min(events, living / 16) if not by_row else events, 1.0)
     width = np.clip(2 ** round(np.log2(events)), *((32, 512) if by_row else (256, _WIDEST)))
     implied: tuple[str, ...] = ("birth",) if population.ageless else ()
     all_alive = population.living == population.ids["people"].size - 1
     if all_alive and population.order is None and all(each._closed for each in models):
         implied += ("_id", "_slot", "_alive", "death")
         implied += ("_identity_low", "_identity_high") if population.numbered else ()
-    own = [c for m in models for c in m.components if not is_shipped(c)]
-    seen = any(c.risks() or c.handlers() or type(c).review is not Component.review for c in own)
-    return Storage(
-        int(width), not by_row, not (by_row or seen), implied, _is_empty(models, population)
-    )
+    return Storage(int(width), not by_row, sweeps, implied, _is_empty(models, population))
 
 
 def _is_empty(models: Sequence[Model], population: Population) -> bool:
@@ -51,9 +57,28 @@ def _is_empty(models: Sequence[Model], population: Population) -> bool:
 
 
 def snug(rows: float) -> int:
-    """A size for what will not grow: at most an eighth too large."""
-    unit = 2 ** max(int(np.log2(max(rows, 1))) - 3, 9)
-    return int(-(-rows // unit) * unit)
+    """A size for what will not grow: one of a few if it is small, else at most an eighth more."""
+    unit = 2 ** (int(np.log2(max(rows, 1))) - 3)
+    return next((size for size in _FIXED if size >= rows), 0) or int(-(-rows // unit) * unit)
+
+
+def _roomy(rows: float, least: int) -> int:
+    """A size for what may grow, from these rows."""
+    return next((size for size in _GROWING if size >= max(rows, least)), 0) or _rounded(rows)
+
+
+def _seems_to_grow(model: Model) -> bool:
+    """A guess, by whether any user's component has `add` in its methods. If it is wrong, the
+    table grows."""
+
+    def mentions_add(code: CodeType) -> bool:
+        inner = (each for each in code.co_consts if isinstance(each, CodeType))
+        return "add" in code.co_names or any(map(mentions_add, inner))
+
+    kinds = (base for c in model.components if not is_shipped(c) for base in type(c).__mro__)
+    codes = (getattr(member, "__code__", None) for kind in kinds for member in vars(kind).values())
+    adds = any(mentions_add(code) for code in codes if code)
+    return model._grows and (adds or any(extension._adds for extension in model._extensions))
 
 
 def _rounded(rows: float) -> int:
@@ -79,12 +104,17 @@ class Capacities:
         used = {name: ids.size for name, ids in population.ids.items()}
         used |= {"people": living + 1, "archive": used["people"]}
         chosen = {}
-        if _is_empty(models, population) and model._closed:
-            smallest = 1024
+        unused = _is_empty(models, population) and model._closed
+        # A small table that was not expected to grow costs little to grow, and much to go through.
+        grows = any(_seems_to_grow(m) if living < _FIXED[1] else m._grows for m in models)
         for name, size in used.items():
-            spare = living * (_HEADROOM.get(name, _HEADROOM["other"]) - (name in _HEADROOM))
-            fixed = name in _HEADROOM and not any(m._grows for m in models)
-            chosen[name] = max(snug(size) if fixed else _rounded(size + spare), smallest)
+            wanted = size + living * (_HEADROOM.get(name, _HEADROOM["other"]) - (name in _HEADROOM))
+            if unused or smallest < _SMALLEST:
+                chosen[name] = max(_rounded(wanted), min(smallest, 1024))
+            elif name in _HEADROOM and not grows:
+                chosen[name] = snug(size)
+            else:  # without founders there is no telling how many are to come
+                chosen[name] = _roomy(wanted, 0 if name == "people" and living else _SMALLEST)
         queued = any(not on._immediate for _, _, on in model._subscriptions)
         chosen |= {PLANS: 64, QUEUE: max(_rounded(living / 4), smallest) if queued else 1024}
         for extension in model._extensions:

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core._column import listed
+from jaxsim.core._column import Bounds, listed
 from jaxsim.core._component import Extension, Output
 from jaxsim.core._context import Context
 from jaxsim.core._errors import InputError
@@ -35,7 +35,8 @@ class Census(Extension):
     _slow = True
 
     def __init__(self, name: str, *, age: Sequence[float] | None = None, **by: Any) -> None:
-        self.name, self.ages = name, () if age is None else tuple(age)
+        self.name, self.ages = name, Bounds(() if age is None else age)
+        self._bounds = np.array(self.ages, np.float64)  # years
         labels = {
             n: as_labels(listed(values), f"Census({n}=)").tolist() for n, values in by.items()
         }
@@ -50,6 +51,9 @@ class Census(Extension):
     def reads(self) -> Sequence[str]:
         return [axis.name for axis in self.axes]
 
+    def _described(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_bounds"}
+
     def outputs(self) -> Mapping[str, Output]:
         coords = {axis.name: axis.labels for axis in self.axes}
         coords |= {"age": self.ages} if self.ages else {}
@@ -60,8 +64,7 @@ class Census(Extension):
         places = [axis.index(people, f"Census '{self.name}'") for axis in self.axes]
         if self.ages:
             age = (ctx.time - people["birth"]) / YEAR + SLACK
-            bounds = np.array(self.ages, np.float64)
-            places.append(jnp.searchsorted(bounds, age, "right", method="scan_unrolled") - 1)
+            places.append(jnp.searchsorted(self._bounds, age, "right", method="scan_unrolled") - 1)
         shape = [len(labels) for labels in self.outputs()[self.name].coords.values()]
         cell, counted = jnp.zeros_like(people.index), people["_alive"]
         for place, size in zip(places, shape, strict=True):

@@ -75,6 +75,12 @@ class ScannedColumn(Column):
     """A column that is often read whole, and so is stored apart in a table that is kept by row."""
 
 
+class Bounds(tuple[Any, ...]):
+    """Numbers that label an axis, of which a step needs only how many there are."""
+
+    __slots__ = ()
+
+
 def time_column(name: str, *, required: bool = False) -> Column:
     """A column of dates, "never" by default."""
     return Column(name, float, default=None if required else math.nan, is_time=True)

@@ -214,6 +214,10 @@ class Extension(Component):
     def _removes(self) -> bool:
         return False
 
+    def _commutes(self, other: Component) -> bool:
+        """Whether its hooks could as well run before this component's as after."""
+        return False
+
     def _parts(self) -> Sequence[Component]:
         """The components that stand in its place in a model."""
         return (self,)

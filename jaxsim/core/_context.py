@@ -19,9 +19,10 @@ from jaxsim.core._events import Event, Notice
 from jaxsim.core._mistakes import context_from, must_use
 from jaxsim.core._model import IDENTITY
 from jaxsim.core._outputs import cell_of, output_value
-from jaxsim.core._random import hashed, mixed
+from jaxsim.core._random import mixed
 from jaxsim.core._state import State
 from jaxsim.core._table import Rows
+from jaxsim.core._texts import words_for
 
 Callback = Callable[["Context", _queue.Call], "Context"]
 _TICKS = 2**20  # in a day, for keying draws by time: coarse enough that rounding cannot matter
@@ -91,7 +92,7 @@ class Context(State):
     @must_use
     def reseed(self, seed: ArrayLike) -> Context:
         """Base every stream's future numbers on a whole number. Dates already drawn stand."""
-        return self.replace(seed=jnp.stack(mixed(list(hashed("reseed")), seed)))
+        return self.replace(seed=jnp.stack(mixed(words_for("reseed"), seed)))
 
     @must_use
     def update(self, who: Array, time: ArrayLike, **values: ArrayLike | str) -> Context:
@@ -144,7 +145,7 @@ class Context(State):
         Arrays give one call for each entry where `when` holds.
         """
         time, data, when = (a.ravel() for a in jnp.broadcast_arrays(time, data, when))
-        code, wanted = _queue.callback_code(self, callback), when.astype(jnp.int32)
+        code, wanted = _queue.target_code(self, callback), when.astype(jnp.int32)
         return _queue.push(self, code, wanted, (time, data, -1), calls=True)
 
     @must_use

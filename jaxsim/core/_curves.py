@@ -10,9 +10,11 @@ from jax import Array
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
-from jaxsim.core._arrays import last_true, take
+from jaxsim.core._arrays import last_true, padded, take
 from jaxsim.core._node import Node
 from jaxsim.core._units import SLACK
+
+_TABLES = ("certain_at", "rates", "totals")
 
 
 class Curves(Node):
@@ -27,7 +29,6 @@ class Curves(Node):
 
     def __init__(self, edges: NDArray[np.float64], rates: NDArray[np.float64]) -> None:
         widths = np.diff(edges)
-        self.edges = edges
         self.even = bool(widths.size and np.all(widths == widths[0]))
         certain = np.isinf(rates)
         # Kept apart from the integral, where infinity would swamp the bands after it.
@@ -36,15 +37,32 @@ class Curves(Node):
         self.rates = np.where(certain, 0.0, rates)
         self.totals = np.zeros_like(self.rates)  # the integral up to each band
         np.cumsum(self.rates[:, :-1] * widths, axis=1, out=self.totals[:, 1:])
+        # Bands that nobody reaches, so that tables of about one length share a compiled step.
+        self.last, self.edges = np.int32(edges.size - 1), padded(edges, np.inf)
+        self.rates, self.totals = padded(self.rates, 0.0), padded(self.totals, np.inf)
+        self.certain_at, self.used = padded(self.certain_at, np.inf), np.int32(len(rates))
+
+    def _described(self) -> dict[str, Any]:
+        bands = slice(int(self.last) + 1)
+        tables = {name: getattr(self, name)[: int(self.used), bands] for name in _TABLES}
+        return {"edges": self.edges[bands], "even": self.even, **tables}
+
+    def with_rows(self, rows: int) -> Curves:
+        """With unused curves added, if it has fewer than so many."""
+        widths = [(0, max(rows - len(self.rates), 0)), (0, 0)]
+        return self.replace(
+            **{name: np.pad(getattr(self, name), widths, "edge") for name in _TABLES}
+        )
 
     def reached(self, curve: ArrayLike, clock: Array) -> tuple[Array, Array]:
         """The band that each clock is in, and the integral up to it."""
         bands = self.edges.shape[0]
         band: Any
         if self.even:
-            band = jnp.clip(clock / self.edges[1] + SLACK, 0, bands - 1).astype(jnp.int32)
+            band = jnp.clip(clock / self.edges[1] + SLACK, 0, self.last).astype(jnp.int32)
         else:
             band = last_true(lambda b: take(self.edges, b) <= clock + SLACK, bands, clock.shape)
+            band = jnp.minimum(band, self.last)
         inside = clock - take(self.edges, band)
         return band, take(self.totals, curve, band) + take(self.rates, curve, band) * inside
 

@@ -12,14 +12,15 @@ from jax.typing import ArrayLike
 
 from jaxsim.core import _counts, _single
 from jaxsim.core._node import Node
-from jaxsim.core._random import Words, fraction, hashed, log, threefry
+from jaxsim.core._random import Words, fraction, log, threefry
+from jaxsim.core._texts import words_for
 
 
 class Draws(Node):
     """The random numbers of a batch of people, in one stream and at one value of its counter."""
 
     def __init__(self, seed: Array, stream: str, identity: Words, counter: ArrayLike) -> None:
-        words = zip(identity, seed, hashed(stream), strict=True)
+        words = zip(identity, seed, words_for(stream), strict=True)
         self._key = tuple(own.astype(jnp.uint32) ^ (run ^ name) for own, run, name in words)
         self._counter = jnp.broadcast_to(counter, self._key[0].shape)
 

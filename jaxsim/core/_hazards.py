@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy import special
 
+from jaxsim.core import _gamma
 from jaxsim.core._display import call
 from jaxsim.core._draws import Draws
 from jaxsim.core._errors import InputError
@@ -101,26 +102,14 @@ class Gamma(Hazard):
         self.scale = positive(in_days(mean, "Gamma(mean=)"), "Gamma(mean=)") / self.shape
 
     def cumulative(self, clock: Array) -> Array:
-        return self._standard(clock / self.scale)
+        return _gamma.integral(self.shape, clock / self.scale)
 
     def inverse(self, total: Array) -> Array:
-        k, goal = self.shape, jnp.clip(total, 1e-300, 1e300)
-        share = -jnp.expm1(-goal)
-        # Start from the best of three guesses: the left tail's power law, Wilson-Hilferty, and
-        # the exponential right tail.
-        left = jnp.exp((jnp.log(share) + special.gammaln(k + 1)) / k)
-        normal = jnp.where(goal < 1, special.ndtri(share), -special.ndtri(jnp.exp(-goal)))
-        middle = k * (1 - 1 / (9 * k) + normal / (3 * jnp.sqrt(k))) ** 3
-        start = jnp.maximum(jnp.where(goal < 600, jnp.maximum(left, middle), goal + k), 1e-300)
+        return self.scale * _gamma.reaching(self.shape, jnp.zeros_like(total), total)
 
-        def newton(_: Array, x: Array) -> Array:
-            # On log-log axes the integral is nearly straight, with no inflection.
-            reached = self._standard(x)
-            slope = jnp.exp(k * jnp.log(x) - x - special.gammaln(k) + reached) / reached
-            slope = jnp.where(x > 1e9, 1.0, slope)
-            return jnp.maximum(x * (goal / reached) ** (1 / slope), 1e-300)
-
-        return jnp.where(total > 1e300, jnp.inf, self.scale * lax.fori_loop(0, 8, newton, start))
+    def event_at(self, clock: Array, exposure: Array) -> Array:
+        reached = _gamma.reaching(self.shape, clock / self.scale, exposure)
+        return jnp.maximum(self.scale * reached, clock)
 
     def _sample(self, draws: Draws, first: int) -> Array:
         """Whole waiting times by rejection (Marsaglia and Tsang 2000), at a thirtieth of the cost
@@ -144,18 +133,6 @@ class Gamma(Hazard):
                 lambda c: jnp.isnan(c[1]).any() & (c[0] < first + 100), attempt, start
             )[1]
         )
-
-    def _standard(self, x: Array) -> Array:
-        """Minus the log of survival at unit scale, accurate in both tails."""
-        k = self.shape
-        ended, left = special.gammainc(k, x), special.gammaincc(k, x)
-        # Where survival underflows, Legendre's continued fraction has converged in a few terms.
-        fraction = x + 9 - k
-        for i in (4, 3, 2, 1):
-            fraction = x + 2 * i - 1 - k - i * (i - k) / fraction
-        tail = x - k * jnp.log(x) + special.gammaln(k) + jnp.log(fraction)
-        near = jnp.where(ended < 0.5, -jnp.log1p(-ended), -jnp.log(left))
-        return jnp.where(left < 1e-250, tail, near)
 
 
 class LogNormal(Hazard):

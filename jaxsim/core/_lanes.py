@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,13 +12,12 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxsim.core._compile import Program
+from jaxsim.core._compiler.program import Program, wait_for
+from jaxsim.core._compiler.xla import on_device
 from jaxsim.core._context import Context
 from jaxsim.core._loop import (
-    BEGUN,
     CHUNK_SECONDS,
     Place,
-    Records,
     chunk_of_steps,
     most_stops,
     resumed,
@@ -26,30 +26,36 @@ from jaxsim.core._loop import (
 from jaxsim.core._model import Model
 from jaxsim.core._segments import Course
 from jaxsim.core._setup import Setup
-from jaxsim.core._step import stale_risks
+from jaxsim.core._step import begin_first, begin_later, stale_risks
 
 
-def _side_by_side(model: Model, ctx: Context, stale: Array, stops: Array, axis: int | None) -> Any:
-    # All share the clock, so that what depends only on it is worked out once.
-    clock = {"step": ctx.step[0], "start": ctx.start[0], "started": ctx.started[0]}
-    step = model.step if axis is None else model.step[0]
+def _side_by_side(function: Callable[..., Any], varied: bool, purpose: str) -> Program:
+    """The program of a function over lanes, which each have a model of their own if `varied`."""
 
-    def lane(model: Model, ctx: Context) -> tuple[Context, Records]:
-        own = ctx.replace(**clock)
-        return chunk_of_steps(model.replace(step=step), own, stale, stops, blind=True)
+    def over_lanes(model: Model, ctx: Context, *shared: Array) -> Any:
+        # All share the clock, so that what depends only on it is worked out once.
+        clock = {"step": ctx.step[0], "start": ctx.start[0]}
+        step = model.step[0] if varied else model.step
 
-    return jax.vmap(lane, (axis, 0))(model, ctx)
+        def lane(model: Model, ctx: Context) -> Any:
+            return function(model.replace(step=step), ctx.replace(**clock), *shared)
 
+        return jax.vmap(lane, (0 if varied else None, 0))(model, ctx)
 
-def _of_one_model(model: Model, ctx: Context, stale: Array, stops: Array) -> Any:
-    return _side_by_side(model, ctx, stale, stops, None)
-
-
-def _of_many_models(model: Model, ctx: Context, stale: Array, stops: Array) -> Any:
-    return _side_by_side(model, ctx, stale, stops, 0)
+    return Program(
+        over_lanes, f"{purpose} in lanes of {'many models' if varied else 'one'}", fuse=False
+    )
 
 
-_ONE_MODEL, _MANY_MODELS = Program(_of_one_model), Program(_of_many_models)
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "the start of a run": begin_first,
+    "the start of a later segment": begin_later,
+    "the step": functools.partial(chunk_of_steps, blind=True),
+}
+_PROGRAMS = {
+    varied: [_side_by_side(function, varied, name) for name, function in _FUNCTIONS.items()]
+    for varied in (False, True)
+}
 
 
 def stacked(trees: Sequence[Any]) -> Any:
@@ -95,21 +101,24 @@ def lanes_of(
         records=(stacked(records),) if starts[0].records else (),
     )
     del starts
-    program = _MANY_MODELS if varied else _ONE_MODEL
+    first, later, step = _PROGRAMS[varied]
     chunk, model = 16, None
     while place.segment < len(ends) and place.step != pause:
-        k, stale = place.segment, BEGUN
+        k, ctx = place.segment, place.ctx
         if model is None or not place.begun:
-            own = stacked([c.models[k] for c in courses]) if varied else course.models[k]
-            model = jax.device_put(own)
-        if not place.begun:
-            stale = stale_risks(course.models[k - 1] if k else None, course.models[k])
+            model = on_device(
+                stacked([c.models[k] for c in courses]) if varied else course.models[k]
+            )
+            stale = [np.int32(stale_risks(*course.models[k - 1 : k + 1]))] if k else []
+            start = None if place.begun else (later if k else first).compiled(model, ctx, *stale)
+            advance = step.compiled(model, ctx, np.zeros(most, np.int32))
+            wait_for(start, advance)
+            ctx = ctx if start is None else start(model, ctx, *stale)[0]
         until = min(place.step + min(chunk, every * (most - 2)), ends[k], pause or ends[k])
         stops, kept = stops_of(place, until, every, ends[-1])
         padded = np.pad(stops, (0, most - stops.size), constant_values=-1)
-        advance = program.compiled(model, place.ctx, np.int32(stale), padded)
         clock = time.perf_counter()
-        ctx, found = advance(model, place.ctx, np.int32(stale), padded)
+        ctx, found = advance(model, ctx, padded)
         new = {name: np.asarray(values)[:, kept] for name, values in found.items()}
         speed = max(until - place.step, 1) / (time.perf_counter() - clock)
         chunk, ended = int(np.clip(speed * CHUNK_SECONDS, 1, 8 * chunk)), until == ends[k]

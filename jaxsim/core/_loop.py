@@ -15,22 +15,22 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
-from jaxsim.core._arrays import when
-from jaxsim.core._compile import Program
+from jaxsim.core._compiler.lowering import without_collection
+from jaxsim.core._compiler.program import Program, wait_for
+from jaxsim.core._compiler.xla import on_device
 from jaxsim.core._context import Context
 from jaxsim.core._errors import SimulationError
 from jaxsim.core._final import user_ids
 from jaxsim.core._model import Model
 from jaxsim.core._segments import Course
 from jaxsim.core._setup import Setup
-from jaxsim.core._state import FAULTS
-from jaxsim.core._step import begin, report, running_step, stale_risks
+from jaxsim.core._state import fault_text
+from jaxsim.core._step import begin_first, begin_later, report, running_step, stale_risks
 from jaxsim.core._units import unit_days
 
 _STOPS = 256  # reports per chunk, at most
 _CELLS = 2**22  # in all the reports of a chunk
 CHUNK_SECONDS = 0.3
-BEGUN = -1  # in place of stale bits, for a chunk in the middle of a segment
 
 Records = dict[str, Any]  # by output, [reports, ...]
 
@@ -64,15 +64,14 @@ def places(
     up to its end or the step `pause`. Asking for the next consumes a place's context."""
     ends, every = course.ends, course.every
     models: list[Any] = [None, *course.models]
-    uncompiled, most = jax.config.values["jax_disable_jit"], most_stops(setup)
-    if not (uncompiled or setup.storage.empty):
-        # Before the tables are filled, so that the compiler's memory does not add to theirs.
-        _advance.compiled(models[1], setup.blank(), np.int32(0), np.zeros(most, np.int32))
+    most = most_stops(setup)
+    # Before the tables are filled, so that the compiler's memory does not add to theirs.
+    ready = _programs(setup, course, saved or Place(setup.blank()), most)
     place = resumed(setup, saved)
     if place.segment == len(ends) or place.step == pause:
         yield place
     # Once for each segment: handing hundreds of tables over is much of a short chunk.
-    handed = functools.lru_cache(1)(lambda k: jax.device_put(models[k]))
+    handed = functools.lru_cache(1)(lambda k: on_device(models[k]))
     # Without people, a step costs about as much as its outputs are large.
     chunk = max(_CELLS // max(cells_in(setup.model), 1024) * setup.storage.empty, 4)
     filling = False
@@ -86,20 +85,17 @@ def places(
         stops, kept = stops_of(place, until, every, ends[-1])
         before, clock = _sizes(place.ctx), time.perf_counter()
         padded = np.pad(stops, (0, most - stops.size), constant_values=-1)
-        before_it, model = models[place.segment : place.segment + 2]
-        stale = BEGUN if place.begun else stale_risks(before_it, model)
-        advance: Any = chunk_of_steps if uncompiled else _advance
-        ctx, records = advance(
-            model if not place.begun else handed(place.segment + 1),
-            place.ctx,
-            np.int32(stale),
-            padded,
-        )
+        ready = ready or _programs(setup, course, place, most)
+        (start, advance), model, ctx = ready, handed(place.segment + 1), place.ctx
+        if not place.begun:
+            stale = [np.int32(stale_risks(*models[place.segment :][:2]))] if place.segment else []
+            ctx, _ = start(model, ctx, *stale)
+        ctx, records = advance(model, ctx, padded)
         sizes, rows = _sizes(ctx), setup.capacities.rows
         if any(sizes[name] > rows[name] for name in sizes):
             setup.grow(sizes, int(ctx.step))
             del ctx, place
-            place, filling = resumed(setup, saved), False
+            place, filling, ready = resumed(setup, saved), False, None
             continue
         _raise_fault(setup, ctx)
         speed = max(until - place.step, 1) / (time.perf_counter() - clock)
@@ -111,7 +107,25 @@ def places(
             kept, ended = np.append(kept, stops.size - 1), len(ends) - place.segment
         new = {name: np.asarray(values)[kept] for name, values in records.items()}
         place = Place(ctx, place.segment + ended, until, not ended, (*place.records, new))
+        ready = None if ended else ready
         yield place
+
+
+def _programs(setup: Setup, course: Course, place: Place, most: int) -> Any:
+    """What begins a place's segment if it has not begun, and what advances it. The one is compiled
+    while the other is traced."""
+    if place.segment == len(course.ends):
+        return None
+    model, blank, start = course.models[place.segment], setup.blank(), None
+    with without_collection():
+        if not place.begun:
+            program, stale = (BEGIN_LATER, [np.int32(0)]) if place.segment else (BEGIN, [])
+            start = program.compiled(model, blank, *stale)
+        advance = _ADVANCE.compiled(model, blank, np.zeros(most, np.int32))
+        if not place.segment and len(course.ends) > 1:  # so that it is ready in its turn
+            BEGIN_LATER.compiled(course.models[1], blank, np.int32(0))
+    wait_for(start, advance)
+    return start, advance
 
 
 def resumed(setup: Setup, saved: Place | None) -> Place:
@@ -131,13 +145,12 @@ def stops_of(
 
 
 def chunk_of_steps(
-    model: Model, ctx: Context, stale: Array, stops: Array, *, blind: bool = False
+    model: Model, ctx: Context, stops: Array, *, blind: bool = False
 ) -> tuple[Context, Records]:
     """Step to each stop in turn and report there, up to the first negative one.
 
     If `blind` it goes on past a fault or an end, so that runs side by side share one loop.
     """
-    ctx = when(stale != BEGUN, lambda ctx: begin(model, ctx, stale), ctx)
     shapes = jax.eval_shape(report, model, ctx)
     blank = {name: jnp.zeros((stops.size, *s.shape), s.dtype) for name, s in shapes.items()}
 
@@ -152,12 +165,15 @@ def chunk_of_steps(
             return after.replace(step=ctx.step + 1) if blind else after
 
         ctx = lax.while_loop(going, stepped, ctx)
-        return i + 1, ctx, {n: records[n].at[i].set(v) for n, v in report(model, ctx).items()}
+        put = functools.partial(lax.dynamic_update_index_in_dim, allow_negative_indices=False)
+        return i + 1, ctx, {n: put(records[n], v, i, 0) for n, v in report(model, ctx).items()}
 
     return lax.while_loop(lambda carry: stops[carry[0]] >= 0, leg, (jnp.int32(0), ctx, blank))[1:]
 
 
-_advance = Program(chunk_of_steps)
+BEGIN = Program(begin_first, "the start of a run")
+BEGIN_LATER = Program(begin_later, "the start of a later segment")
+_ADVANCE = Program(chunk_of_steps, "the step")
 
 
 def _sizes(ctx: Context) -> dict[str, int]:
@@ -166,9 +182,8 @@ def _sizes(ctx: Context) -> dict[str, int]:
 
 
 def _raise_fault(setup: Setup, ctx: Context) -> None:
-    code, who = divmod(int(ctx.fault), 2**32)
-    if code:
-        model = setup.model
+    if fault := int(ctx.fault):
+        model, who = setup.model, fault % 2**32
         date = (setup.start + max(int(ctx.step) - 1, 0) * model.step) / unit_days(model.unit, "")
         person = f", person {user_ids(setup.population, 'people', int(ctx.archive.size))[who]}"
-        raise SimulationError(f"{model.unit} {date:g}{person if who else ''}: {FAULTS[code]}.")
+        raise SimulationError(f"{model.unit} {date:g}{person if who else ''}: {fault_text(fault)}.")

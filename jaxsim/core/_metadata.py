@@ -39,7 +39,7 @@ def described(
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Node):
-        return {"type": type(value).__qualname__} | _plain(vars(value))
+        return {"type": type(value).__qualname__} | _plain(value._described())
     if isinstance(value, dict):
         return {str(key).lstrip("_"): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -47,7 +47,7 @@ class Model(Node, Summarised):
             and the spare rows, which are over half of a run's memory.
     """
 
-    static = ("unit", "whole_steps", "layout", "archived", "_given", "_promised")
+    static = ("unit", "whole_steps", "layout", "archived", "_risk_names", "_given", "_promised")
 
     def __init__(
         self,
@@ -91,7 +91,10 @@ class Model(Node, Summarised):
 
     def _lay_out(self) -> None:
         tables = [(n, tuple(cs)) for c in self.components for n, cs in c.tables().items()]
-        _refuse_repeats("risk", (risk.name for risk in self.risks))
+        risks = [risk for component in self.components for risk in component.risks()]
+        risks.sort(key=lambda risk: (risk.priority, isinstance(risk, Plan), risk.name))
+        self._risk_names = tuple(risk.name for risk in risks)
+        _refuse_repeats("risk", self._risk_names)
         _refuse_repeats("table", ["people", "archive", *(name for name, _ in tables)])
         if len(self.risks) > MAX_RISKS:
             cause = f"it has {len(self.risks)} risks and the limit is {MAX_RISKS}"
@@ -132,8 +135,8 @@ class Model(Node, Summarised):
     @property
     def risks(self) -> list[Risk]:
         """Every component's risks, in the order that breaks ties."""
-        risks = (risk for component in self.components for risk in component.risks())
-        return sorted(risks, key=lambda risk: (risk.priority, isinstance(risk, Plan), risk.name))
+        risks = {risk.name: risk for component in self.components for risk in component.risks()}
+        return [risks[name] for name in self._risk_names]
 
     @property
     def outputs(self) -> dict[str, Output]:
@@ -223,7 +226,10 @@ class Model(Node, Summarised):
             columns[CAUSE] = cause_column(name for c in self.components for name in c.causes())
         scanned = {name for c in self._extensions for name in c._scanned()}
         if not any(c._pairs for c in self._extensions):  # public columns are then apart already
-            scanned = {"_alive"} if any(c._passes for c in self._extensions) else set()
+            passes = any(c._passes for c in self._extensions) or any(
+                type(c).step is not Component.step for c in self.components if not is_shipped(c)
+            )
+            scanned = {"_alive"} if passes else set()
         if scanned:
             for name in columns.keys() & {*scanned, "_alive", *IDENTITY}:
                 if type(columns[name]) is Column:

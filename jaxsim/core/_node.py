@@ -65,6 +65,10 @@ class Node(Made):
 
         jax.tree_util.register_pytree_with_keys(cls, with_keys, unflatten, flatten)
 
+    def _described(self) -> dict[str, Any]:
+        """Its attributes for a result's metadata, which leaves out padding."""
+        return vars(self)
+
     def replace(self, **changes: Any) -> Self:
         """A copy with some attributes changed."""
         unknown = changes.keys() - vars(self).keys()

@@ -9,12 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
+from numpy.typing import NDArray
 
-from jaxsim.core._arrays import count
+from jaxsim.core._arrays import count, lanes, take
+from jaxsim.core._arrays import rows as stacked
 from jaxsim.core._component import Plan
 from jaxsim.core._errors import InputError, did_you_mean
 from jaxsim.core._node import Node
-from jaxsim.core._queue import callback_code, push
+from jaxsim.core._queue import push, target_code
 from jaxsim.core._units import SLACK
 
 if TYPE_CHECKING:
@@ -59,7 +61,7 @@ class Plans(Node):
     def with_rows(self, rows: Array) -> Plans:
         return self.replace(rows=rows, next=_first(rows, jnp.array(True)))
 
-    def selected(self, code: int, key: ArrayLike | None) -> Array:
+    def selected(self, code: Array, key: ArrayLike | None) -> Array:
         mine = (self.rows[:, _CODE] == code) & (self.rows[:, TIME] < jnp.inf)
         return mine if key is None else mine & (self.rows[:, _KEY] == key)
 
@@ -73,8 +75,18 @@ def _first(rows: Array, among: Array) -> Array:
     among &= rows[:, TIME] <= soonest + _ROUNDING * abs(soonest)
     for field in (PRIORITY, MADE):
         among &= rows[:, field] == jnp.where(among, rows[:, field], jnp.inf).min()
-    row = rows[jnp.argmax(among)]
-    return row.at[TIME].set(jnp.where(among.any(), row[TIME], jnp.inf))
+    place = _first_place(among)
+    return jnp.where((place == len(rows)) & _is(TIME), jnp.inf, take(rows, place))
+
+
+def _first_place(among: Array) -> Array:
+    """That of the first true entry, or their number if there is none."""
+    return jnp.where(among, lanes(among.size), among.size).min()
+
+
+def _is(field: int) -> NDArray[np.bool_]:
+    """[fields] true only at this one."""
+    return np.arange(_REPEATS + 1) == field
 
 
 def _invalid(ctx: Context, at: Array, every: ArrayLike) -> Array:
@@ -88,37 +100,38 @@ def add_for_run(
     *details: ArrayLike,
 ) -> Context:
     """Add a plan for each entry of `at` and the `details`: priority, key, data, every, when."""
-    code = callback_code(ctx, callback)
-    entries = jnp.stack(jnp.broadcast_arrays(*(jnp.float64(v) for v in (at, *details))), -1)
+    code = target_code(ctx, callback)
+    entries = jnp.broadcast_arrays(*(jnp.float64(v) for v in (at, *details)))
 
-    def add(ctx: Context, entry: Array) -> tuple[Context, None]:
+    def add(ctx: Context, entry: list[Array]) -> tuple[Context, None]:
         at, priority, key, data, every, wanted = entry
         plans, wanted = ctx._plans, wanted != 0
         ctx = ctx.fail(wanted & _invalid(ctx, at, every), _INVALID)
         replaced = plans.selected(code, key) & (key >= 0) & wanted
         free = replaced | (plans.rows[:, TIME] == jnp.inf)
-        row = jnp.stack([at, priority, plans.made, code, key, data, every, at, 0.0])
-        place = jnp.argmax(jnp.where(replaced.any(), replaced, free))
-        rows = plans.rows.at[place].set(jnp.where(wanted, row, plans.rows[place]))
+        row = stacked(at, priority, plans.made, code, key, data, every, at, 0.0)
+        old, spare = _first_place(replaced), _first_place(free)
+        here = lanes(free.size) == jnp.where(old < free.size, old, spare)
+        rows = jnp.where((here & wanted)[:, None], row, plans.rows)
         ctx = ctx.replace(_plans=plans.with_rows(rows).replace(made=plans.made + 1))
         return ctx._needing(PLANS, count(~free) + wanted), None
 
-    if entries.ndim == 1:
+    if not entries[0].ndim:
         return add(ctx, entries)[0]
-    return lax.scan(add, ctx, entries.reshape(-1, entries.shape[-1]))[0]
+    return lax.scan(add, ctx, [values.ravel() for values in entries])[0]
 
 
 def cancel_for_run(
     ctx: Context, callback: Callable[..., Any], key: ArrayLike | None, when: ArrayLike
 ) -> Context:
     plans = ctx._plans
-    dropped = plans.selected(callback_code(ctx, callback), key) & when
-    times = jnp.where(dropped, jnp.inf, plans.rows[:, TIME])
-    return ctx.replace(_plans=plans.with_rows(plans.rows.at[:, TIME].set(times)))
+    dropped = plans.selected(target_code(ctx, callback), key) & when
+    rows = jnp.where(dropped[:, None] & _is(TIME), jnp.inf, plans.rows)
+    return ctx.replace(_plans=plans.with_rows(rows))
 
 
 def find_for_run(ctx: Context, callback: Callable[..., Any], key: ArrayLike | None) -> Planned:
-    row = _first(ctx._plans.rows, ctx._plans.selected(callback_code(ctx, callback), key))
+    row = _first(ctx._plans.rows, ctx._plans.selected(target_code(ctx, callback), key))
     return Planned(row[TIME], row[PRIORITY].astype(jnp.int32), row[_EVERY], row[_DATA])
 
 
@@ -135,7 +148,7 @@ def start_next(ctx: Context) -> Context:
     # From the first date, so that rounding does not build up.
     again = jnp.where(plan[_EVERY] > 0, plan[_FIRST] + (plan[_REPEATS] + 1) * plan[_EVERY], jnp.inf)
     this = (plans.rows[:, MADE] == plan[MADE]) & (plans.rows[:, TIME] < jnp.inf)
-    rows = jnp.where(this[:, None], plan.at[TIME].set(again).at[_REPEATS].add(1), plans.rows)
+    rows = jnp.where(this[:, None], jnp.where(_is(TIME), again, plan + _is(_REPEATS)), plans.rows)
     ctx = ctx.replace(_plans=plans.with_rows(rows))
     return push(ctx, plan[_CODE], jnp.ones(1, jnp.int32), (plan[TIME], plan[_DATA], plan[_KEY]))
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import zlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -15,11 +14,12 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsim.core._arrays import count, lanes, running_sum, take, when
+from jaxsim.core._arrays import count, lanes, put, running_sum, take, when
 from jaxsim.core._errors import InputError
 from jaxsim.core._events import Event, Notice, On, happened
 from jaxsim.core._mistakes import context_from
 from jaxsim.core._node import Node
+from jaxsim.core._texts import code_for, text_of
 
 if TYPE_CHECKING:
     from jaxsim.core._context import Context
@@ -60,30 +60,29 @@ class _Target:
         return f"the {doing} of component '{self.component}'"
 
 
-# A compiled step can carry only a number, which stands for a target here.
-_TARGETS: dict[int, _Target] = {}
+# By their text, for an uncompiled run, which reads a code back and looks its target up.
+_TARGETS: dict[str, _Target] = {}
 
 
 class Tracing:
     """What is learnt while one step is traced.
 
     Attributes:
-        codes: the targets that the step can queue, and so must be able to run.
+        targets: those that the step can queue, and so must be able to run.
         nested: the immediate handlers now running, outermost first.
         firing: the batch of a risk being applied, whose people are known to be distinct.
         spent: that risk's stale bit, which they have already.
     """
 
     def __init__(self) -> None:
-        self.codes: dict[int, None] = {}
+        self.targets: dict[str, _Target] = {}
         self.nested: list[str] = []
         self.firing: Any = None
         self.spent = 0
 
-    def code(self, target: _Target) -> int:
-        code = zlib.crc32(repr(target).encode()) >> 1 | 1
-        _TARGETS[code], self.codes[code] = target, None
-        return code
+    def code(self, target: _Target) -> Array:
+        _TARGETS[repr(target)] = self.targets[repr(target)] = target
+        return code_for(repr(target))
 
 
 class Queue(Node):
@@ -103,7 +102,7 @@ def _most_fields(kind: Any) -> int:
     return max([arrays - 1, *map(_most_fields, kind.__subclasses__())])
 
 
-def callback_code(ctx: Context, callback: Callable[..., Any]) -> int:
+def target_code(ctx: Context, callback: Callable[..., Any]) -> Array:
     """The number that stands for a component's method."""
     owner, method = getattr(callback, "__self__", None), getattr(callback, "__name__", "")
     name = getattr(owner, "name", None)
@@ -125,9 +124,10 @@ def push(
     turn = queue.turns + (order if calls else 1)
     heads = jnp.stack(jnp.broadcast_arrays(code, turn, queue.depth + 1, who), -1)
     reals = jnp.stack([jnp.broadcast_to(jnp.float64(value), who.shape) for value in values])
+    cells = jnp.where(who > 0, rows + capacity * lanes(len(values))[:, None], -1)
     queue = queue.replace(
         heads=queue.heads.at[rows].set(heads.astype(jnp.int32), mode="drop"),
-        values=queue.values.at[: len(values), rows].set(reals, mode="drop"),
+        values=put(queue.values, cells, reals),
         length=queue.length + order[-1],
         turns=queue.turns + order[-1],
     )
@@ -185,7 +185,10 @@ def _next_turn(ctx: Context) -> Context:
     queue, capacity = ctx._queue, np.int32(ctx._queue.heads.shape[0])
     place = lanes(min(ctx.width, int(capacity)))
     rows = lax.rem(queue.first + place, capacity)
-    heads, values = lax.optimization_barrier((take(queue.heads, rows), queue.values[:, rows]))
+    fields = lanes(len(queue.values))[:, None]
+    heads, values = lax.optimization_barrier(
+        (take(queue.heads, rows), take(queue.values, fields, rows))
+    )
     inside = (place < queue.length) & (heads[:, _TURN] == heads[0, _TURN])
     taken, wanted = count(inside), heads[0, _CODE]
     ctx = ctx.replace(
@@ -197,14 +200,18 @@ def _next_turn(ctx: Context) -> Context:
     )
     who = jnp.where(inside, heads[:, _WHO], 0)
     if jax.config.values["jax_disable_jit"]:
-        return _run(_TARGETS[int(wanted)], who, values, ctx)
+        return _run(_TARGETS[text_of(int(wanted))], who, values, ctx)
     # A target may queue others, so the list can lengthen as it is traced.
-    done: list[int] = []
-    while code := next((code for code in ctx._tracing.codes if code not in done), 0):
-        ctx = when(wanted == code, functools.partial(_run, _TARGETS[code], who, values), ctx)
-        done.append(code)
+    targets, known, done = ctx._tracing.targets, jnp.array(False), set()
+    while text := next((text for text in targets if text not in done), None):
+        this = wanted == code_for(text)
+        ctx, known = (
+            when(this, functools.partial(_run, targets[text], who, values), ctx),
+            known | this,
+        )
+        done.add(text)
     message = "a plan has come for a callback that this segment's components do not have"
-    return ctx.fail(~jnp.isin(wanted, jnp.array(done)), message)
+    return ctx.fail(~known, message)
 
 
 def _run(target: _Target, who: Array, values: Array, ctx: Context) -> Context:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Sequence
 
 import jax
@@ -10,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
-from numpy.typing import NDArray
+
+from jaxsim.core._texts import words_for
 
 Words = tuple[Array, Array]  # the low and high halves of 64-bit values
 
@@ -42,11 +42,6 @@ def threefry(key: Sequence[ArrayLike], counter: Sequence[ArrayLike]) -> Words:
     return _rounds(*jnp.broadcast_arrays(*words))
 
 
-def hashed(text: str) -> NDArray[np.uint32]:
-    """64 bits, as [2] words, that stand for a seed or a stream's name on every machine."""
-    return np.frombuffer(hashlib.blake2b(text.encode(), digest_size=8).digest(), "<u4").copy()
-
-
 def child_identity(parent: Words, birth_order: Array) -> Words:
     """A newborn's identity, which no other birth in the population affects."""
     low, high = threefry(parent, (birth_order, 0))
@@ -55,7 +50,7 @@ def child_identity(parent: Words, birth_order: Array) -> Words:
 
 def entrant_identity(source: str, number: ArrayLike) -> Words:
     """The identity of someone without a mother, from their number among those of one source."""
-    low, high = mixed(list(hashed(source)), number)
+    low, high = mixed(words_for(source), number)
     return low.astype(jnp.int32), high.astype(jnp.int32)
 
 

@@ -9,14 +9,14 @@ from typing import Any, Literal
 
 import jax
 import numpy as np
-from jax import Array
 from tqdm import tqdm
 
 from jaxsim.core._capacity import Capacity
-from jaxsim.core._compile import jit
+from jaxsim.core._compiler.notice import progress_shown
+from jaxsim.core._compiler.program import as_part_of
 from jaxsim.core._context import Context
 from jaxsim.core._errors import SimulationError
-from jaxsim.core._loop import Place, places
+from jaxsim.core._loop import BEGIN, Place, places
 from jaxsim.core._memory import check_room
 from jaxsim.core._mistakes import explained
 from jaxsim.core._model import Model
@@ -24,7 +24,6 @@ from jaxsim.core._moments import Threshold
 from jaxsim.core._result import Result
 from jaxsim.core._segments import OPEN_STEPS, Course
 from jaxsim.core._setup import Setup
-from jaxsim.core._step import begin, stale_risks
 from jaxsim.core._units import SLACK, Date, Duration
 from jaxsim.core._workers import Halted, halting
 
@@ -72,7 +71,7 @@ def simulate(
     bar = progress_bar(None if course.open_ended else course.ends[-1], "step", progress)
     uncompiled = jax.disable_jit() if debug else contextlib.nullcontext()
     end: list[Place] = []
-    with jax.enable_x64(True), explained(), uncompiled, bar:
+    with jax.enable_x64(True), explained(), uncompiled, bar, progress_shown(progress), as_part_of():
         for place in places(setup, course):
             end[:] = [place]
             bar.update(place.step - bar.n)
@@ -111,15 +110,7 @@ def init(
     """The context from which to call the pure `step`. The arguments are those of `simulate`."""
     setup = Setup([model], people, tables, start, seed, capacity)
     with jax.enable_x64(True), explained():
-        ctx, stale = setup.first_context(), stale_risks(None, model)
-        if ctx._storage.empty:  # JAX refuses compiler options inside a user's `jit` or `grad`
-            return _begin_empty(model, ctx, stale)
-        return jit(begin)(model, ctx, stale)
-
-
-@jax.jit
-def _begin_empty(model: Model, ctx: Context, stale: Array) -> Context:
-    return begin(model, ctx.replace(started=np.False_), stale)
+        return BEGIN(model, setup.first_context())[0]
 
 
 def progress_bar(total: int | None, unit: str, shown: bool | None, done: int = 0) -> Any:

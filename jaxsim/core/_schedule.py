@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
 from jaxsim.core._agenda import LAPSE
-from jaxsim.core._arrays import last_true, take
+from jaxsim.core._arrays import last_true, padded, take
 from jaxsim.core._curves import Curves
 from jaxsim.core._errors import InputError
 from jaxsim.core._hazards import Exponential, Gamma, Gompertz, Hazard, LogNormal, Weibull
@@ -186,8 +186,20 @@ class Piecewise(Schedule):
         self.curve = curve.reshape(clock.size, -1).astype(np.int32)
         self.clock = clock.ravel().astype(np.int32)
         self.factor = np.broadcast_to(np.float64(factor), clock.shape).ravel()
-        self.periods = None if periods is None else np.append(periods, np.inf)
+        self.periods = None
+        if periods is not None:
+            self.periods = padded(np.append(periods, np.inf), np.inf)
+            spare = self.periods.size - self.curve.shape[1]
+            self.curve = np.pad(self.curve, [(0, 0), (0, spare)], "edge")
+            if len(curves.rates) == clock.size * periods.size:  # each period has its own
+                self.curves = curves.with_rows(self.curve.size)
         self.origin = np.float64(origin)
+
+    def _described(self) -> dict[str, Any]:
+        if self.periods is None:
+            return vars(self)
+        used = np.count_nonzero(self.periods < np.inf)
+        return vars(self) | {"periods": self.periods[: used + 1], "curve": self.curve[:, :used]}
 
     def next_event(
         self,

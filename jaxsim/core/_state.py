@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -20,11 +19,8 @@ from jaxsim.core._model import Model
 from jaxsim.core._node import Node
 from jaxsim.core._plans import PLANS, Plans
 from jaxsim.core._queue import QUEUE, Queue
-from jaxsim.core._random import hashed
 from jaxsim.core._table import Table
-
-# A compiled step can carry only a number. Tracing files each message here under that number.
-FAULTS: dict[int, str] = {}
+from jaxsim.core._texts import code_for, hashed, text_of
 
 ENDINGS = ("duration", "stop", "condition", "idle")  # why a run ended, by its code
 
@@ -38,10 +34,9 @@ def seed_words(seed: int, start: float) -> Any:
     return hashed(f"seed {seed} from {start + 0.0!r}")
 
 
-def _filed(message: str) -> int:
-    code = zlib.crc32(message.encode()) >> 1 | 1
-    FAULTS[code] = message
-    return code
+def fault_text(fault: int) -> str:
+    """The message of a context's `fault`."""
+    return text_of(fault >> 32)
 
 
 @dataclass(frozen=True)
@@ -77,7 +72,6 @@ class State(Node):
         self.seed: Any = seed_words(seed, start)
         self.start: Any = np.float64(start)  # days
         self.step: Any = np.int32(0)
-        self.started: Any = np.False_  # whether the components' `init` has run
         layout = dict(model.layout)
         if storage.closed:
             layout["people"] += layout.pop("archive")[:1]
@@ -174,7 +168,7 @@ class State(Node):
     @must_use
     def fail(self, wrong: ArrayLike, message: str, ids: ArrayLike = 0) -> Self:
         """Stop the run with `message` if any entry is `wrong`; `ids` says whom it concerns."""
-        code = _filed(message)
+        code = code_for(message).astype(jnp.int64)
         whom = jnp.where(wrong, jnp.asarray(ids, jnp.int32), -1).max()
         fault = jnp.where(whom >= 0, whom.astype(jnp.int64) | code << 32, 0)
         return self.replace(fault=jnp.where(self.fault == 0, fault, self.fault))
@@ -186,8 +180,10 @@ class State(Node):
         first = jnp.int32(len(faults))
         for place, (wrong, _) in reversed(list(enumerate(faults))):
             first = jnp.where(wrong & among, place, first)
-        codes = jnp.array([*(_filed(message) << 32 for _, message in faults), 0])
-        return self.replace(fault=jnp.where(self.fault == 0, codes[first.min()], self.fault))
+        code, first = jnp.int64(0), first.min()
+        for place, (_, message) in enumerate(faults):
+            code = jnp.where(first == place, code_for(message), code)
+        return self.replace(fault=jnp.where(self.fault == 0, code << 32, self.fault))
 
     def _ended_by(self, reason: str, when: ArrayLike) -> Self:
         now = jnp.any(jnp.asarray(when)) & ~self.ended

@@ -67,8 +67,8 @@ def stale_risks(before: Model | None, after: Model) -> int:
     return bits | CHANGED if changed or before is None else 0
 
 
-def begin(model: Model, ctx: Context, stale: Array | int) -> Context:
-    """Start a segment, given its `stale_risks`."""
+def begin(model: Model, ctx: Context, stale: Array | int, *, first: bool) -> Context:
+    """Start a segment, given its `stale_risks`. The `first` also runs the components' `init`."""
 
     def everyone(action: Any, ctx: Context) -> Context:
         def batch(ctx: Context, slot: Array) -> Context:
@@ -108,16 +108,20 @@ def begin(model: Model, ctx: Context, stale: Array | int) -> Context:
         people = people.only(people["_alive"] & (bits != 0))
         return announced(ctx._marked(people, ctx.time, bits, values), people, values, ctx.time)
 
-    fresh = isinstance(ctx.started, np.bool_ | np.ndarray) and not ctx.started
     ctx = bound_to(model, ctx)
-    if ctx._storage.empty:
-        ctx = (start(ctx) if fresh else when(~ctx.started, start, ctx)).replace(
-            started=jnp.array(True)
-        )
-        return _unbound(ctx)
-    marks = ctx.started | any(type(c).begin is not Component.begin for c in model.components)
-    ctx = when(~ctx.started, start, ctx).replace(started=jnp.array(True))
-    return _unbound(when(marks, functools.partial(everyone, mark), ctx))
+    if first:
+        ctx = start(ctx)
+    sets = any(type(component).begin is not Component.begin for component in model.components)
+    # The founders are listed for review already, with every risk stale.
+    return _unbound(everyone(mark, ctx) if (sets or not first) and not ctx._storage.empty else ctx)
+
+
+def begin_first(model: Model, ctx: Context) -> tuple[Context, None]:
+    return begin(model, ctx, stale_risks(None, model), first=True), None
+
+
+def begin_later(model: Model, ctx: Context, stale: Array) -> tuple[Context, None]:
+    return begin(model, ctx, stale, first=False), None
 
 
 def step(model: Model, ctx: Context) -> Context:
@@ -165,7 +169,7 @@ def _advance(ctx: Context) -> Context:
                 name = component.name
                 jax.eval_shape(lambda ctx, name=name: hooked(ctx.plugin(name).init, ctx), ctx)
     ctx = hooked(lambda ctx: _each(ctx, "step"), ctx if ctx._storage.empty else turn_wheel(ctx))
-    if any(stirred) or uncompiled or ctx._tracing.codes:
+    if any(stirred) or uncompiled or ctx._tracing.targets:
         zero, no = jnp.int32(0), jnp.array(False)
         end = lax.while_loop(_unfinished, _round, _Progress(ctx, zero, zero, no, no))
         ctx, cut_short = end.ctx, end.ctx.ended & ~end.moved
@@ -205,7 +209,7 @@ def _round(progress: _Progress) -> _Progress:
     ctx = sweep(ctx, listed) if ctx._storage.sweeps else apply_due(ctx)
     released = ctx._holding & _is_settled(ctx)
     ctx, listed = ctx.replace(_holding=ctx._holding & ~released), listed & ~released
-    if ctx._tracing.codes or jax.config.values["jax_disable_jit"]:
+    if ctx._tracing.targets or jax.config.values["jax_disable_jit"]:
         calls = listed & _is_settled(ctx) & comes_in_step(ctx)
         # A plan within rounding of either end of the step leaves the clock exactly there.
         until = jnp.where(until > ctx._step_end - slack, ctx._step_end, until)

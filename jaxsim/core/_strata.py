@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core._arrays import add_in, take
+from jaxsim.core._arrays import add_in, move_in, take
 from jaxsim.core._column import Column, code_of, listed
 from jaxsim.core._errors import InputError
 from jaxsim.core._model import Model
@@ -133,10 +133,10 @@ def moved(
 
 def recounted(counts: Array, column: str, before: Rows | None, after: Rows) -> Array:
     """As `moved`, for the living by the codes of one checked column."""
-    for rows, sign in ((before, -1), (after, 1)):
-        if rows is not None:
-            counts = add_in(counts, jnp.where(rows.alive, rows[column], -1), sign)
-    return counts
+    new = jnp.where(after.alive, after[column], -1)
+    if before is None:
+        return add_in(counts, new, 1)
+    return move_in(counts, jnp.where(before.alive, before[column], -1), new, 1, 1)
 
 
 class Lookup(Node):

@@ -13,7 +13,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
-from jaxsim.core._arrays import add_at, lanes, running_sum, take
+from jaxsim.core._arrays import add_at, lanes, put, running_sum, take
 from jaxsim.core._column import Column, DenseColumn, ScannedColumn, cast, code_of
 from jaxsim.core._errors import InputError, did_you_mean
 from jaxsim.core._node import Node
@@ -188,7 +188,7 @@ class Table(Node):
 
     def set(self, index: Array, values: Mapping[str, ArrayLike]) -> Table:
         """Write columns of distinct rows."""
-        rows = jnp.where(index > 0, index, self.capacity)[:, None]
+        rows = jnp.where(index > 0, index, self.capacity)
         parts: dict[int, dict[Any, Array]] = {}
         for name in values.keys() - self.implied:
             which, position = self.place(name)
@@ -196,9 +196,7 @@ class Table(Node):
             parts.setdefault(which, {})[position] = value.astype(self.blocks[which].dtype)
         blocks = list(self.blocks)
         for which, part in sorted(parts.items()):
-            cells = sorted(part.items())
-            for some in [[cell] for cell in cells] if self.by_column else [cells]:
-                blocks[which] = _scattered(blocks[which], rows, dict(some))
+            blocks[which] = _scattered(blocks[which], rows, dict(sorted(part.items())))
         return self.replace(blocks=tuple(blocks))
 
     def add(self, index: Array, name: str, amounts: Array) -> Table:
@@ -272,12 +270,9 @@ def _gathered(blocks: tuple[Array, ...], index: Array, by_column: bool) -> list[
 
 
 def _scattered(block: Array, rows: Array, part: Mapping[Any, Array]) -> Array:
-    chosen = list(part)
-    if chosen == [None]:
-        dims = lax.ScatterDimensionNumbers((), (0,), (0,))
-        return lax.scatter(block, rows, part[None], dims, mode="drop")
+    if None in part:
+        return put(block, rows, part[None])
     # As cells of a flat array: a third of the cost of pairs of indices.
     first = rows.astype(jnp.int32 if block.size < 2**30 else jnp.int64) * block.shape[1]
-    cells = (first + np.array(chosen, np.int32)[:, None, None]).reshape(-1, 1)
-    dims, values = lax.ScatterDimensionNumbers((), (0,), (0,)), jnp.concatenate(list(part.values()))
-    return lax.scatter(block.ravel(), cells, values, dims, mode="drop").reshape(block.shape)
+    cells = first + np.array(list(part), np.int32)[:, None]
+    return put(block, cells, jnp.concatenate(list(part.values())))

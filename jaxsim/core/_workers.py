@@ -19,7 +19,8 @@ from typing import Any, TypeVar
 
 import jax
 
-from jaxsim.core._compile import source_digest
+from jaxsim.core._compiler.program import as_part_of, current_job
+from jaxsim.core._compiler.sources import source_digest
 from jaxsim.core._errors import InputError, SimulationError
 from jaxsim.core._extras import extra
 
@@ -99,10 +100,10 @@ class Workers:
     def map(self, work: Work[T], tasks: Sequence[T], bar: Any = None) -> list[Any]:
         """The outcomes in order. The first error is raised."""
         found: dict[int, Any] = {}
-        nested = hasattr(_thread, "halt")
+        nested, job = hasattr(_thread, "halt"), current_job()
         if self.seats and (min(len(tasks), len(self.seats)) < 2 or nested):
             for place, task in enumerate(tasks):
-                with nullcontext() if nested else _on(self.seats[0]):
+                with nullcontext() if nested else _on(self.seats[0]), as_part_of(job):
                     found[place] = work(self._shared, task)
                 if bar is not None:
                     bar.update()
@@ -122,12 +123,12 @@ class Workers:
         return (self._on_threads if self.seats else self._on_dask)(work, iter(tasks))
 
     def _on_threads(self, work: Work[T], tasks: Iterator[T]) -> Iterator[tuple[T, Any] | None]:
-        halt, free = threading.Event(), self.seats[::-1]
+        halt, free, job = threading.Event(), self.seats[::-1], current_job()
 
         def call(task: T) -> Any:
             _thread.halt, device = halt, free.pop()
             try:
-                with _on(device):
+                with _on(device), as_part_of(job):
                     return work(self._shared, task)
             finally:
                 free.append(device)
@@ -223,4 +224,5 @@ def _on_worker(source: str, key: str, inputs: bytes, call: bytes) -> Any:
         shared = _received[key]
     work, task = pickle.loads(call)
     _thread.halt = threading.Event()
-    return work(shared, task)
+    with as_part_of(key):
+        return work(shared, task)

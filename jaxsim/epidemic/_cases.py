@@ -39,10 +39,10 @@ class _Seeding(Extension):
         return found & ~(everyone[IMMIGRATED] > ctx.time) if IMMIGRATED in everyone else found
 
     def _seeded(self, ctx: Context, candidates: Array, cases: Array) -> Context:
-        def lot(index: int) -> Array:
+        def lot(index: Array) -> Array:
             return ctx.random(self.name, ctx.people.all())._bits(index)
 
-        chosen = first_by(candidates, None, cases[None], [lambda: lot(0), lambda: lot(1)])
+        chosen = first_by(candidates, None, cases[None], lot, 2)
         return ctx.plugin(self._disease).infect(ctx, chosen, ctx.time, state=self._state)
 
 

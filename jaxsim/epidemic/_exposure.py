@@ -249,9 +249,9 @@ class Exposing(Extension):
                 name: weight,
                 **dict(zip(self._pool_columns(route), pools, strict=True)),
             }
-            for sign, own, amount in ((-1, held, people[name]), (1, pools, values[name])):
-                for pool in _cells(own, people):
-                    ledgers[k] = ledgers[k].entered(pool, amount, share, sign, route._counts_people)
+            weights = people[name], weight
+            for move in zip(_cells(held, people), _cells(pools, people), strict=True):
+                ledgers[k] = ledgers[k].moved(move, weights, share, route._counts_people)
         ctx, threshold = self._threshold(ctx, people, people.changed(values))
         return ctx.with_state(self.name, (step, ledgers)), values | threshold
 

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core._arrays import add_in
+from jaxsim.core._arrays import move_in
 from jaxsim.core._node import Node
 
 # Whole numbers add up the same in any order, and come back to exactly 0.
@@ -53,12 +53,15 @@ class Ledger(Node):
         self.hazard: Any = np.broadcast_to(np.float32(0), pools)
         self.force: Any = self.hazard
 
-    def entered(self, pool: Array, weight: Array, rest: Array, sign: int, counts: bool) -> Ledger:
-        """With people put in (or, with a sign of -1, taken out) when `rest` of the step is left."""
+    def moved(
+        self, pools: tuple[Array, Array], weights: tuple[Array, Array], rest: Array, counts: bool
+    ) -> Ledger:
+        """With people gone from their old pool and weight to their new, when `rest` of the step is
+        left."""
         return self.replace(
-            level=add_in(self.level, pool, sign * weight),
-            owed=add_in(self.owed, pool, sign * part(weight, rest)),
-            present=add_in(self.present, pool, sign) if counts else self.present,
+            level=move_in(self.level, *pools, *weights),
+            owed=move_in(self.owed, *pools, *(part(weight, rest) for weight in weights)),
+            present=move_in(self.present, *pools, 1, 1) if counts else self.present,
         )
 
     def opened(self, foreseen: Array) -> tuple[Ledger, Array]:

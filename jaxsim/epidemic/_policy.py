@@ -9,10 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Call, Context, Duration, InputError, Model, Output, Threshold
+from jaxsim.core import Call, Component, Context, Duration, InputError, Model, Output, Threshold
 from jaxsim.core._component import Extension
 from jaxsim.core._errors import did_you_mean
 from jaxsim.core._moments import Moments, When
+from jaxsim.core._timed import Timed
 from jaxsim.core._units import in_days, number
 from jaxsim.plugins import Globals
 from jaxsim.plugins._owner import by_place
@@ -87,6 +88,11 @@ class Policy(Extension):
         for trigger in (self._start, self._end):
             if isinstance(trigger, Threshold):
                 trigger._check(model)
+
+    def _commutes(self, other: Component) -> bool:
+        # It only reads outputs and plans, and plans of different priorities never tie.
+        elsewhere = isinstance(other, Timed) and other._priority != _PRIORITY
+        return type(other).step in (Component.step, *[Timed.step] * elsewhere)
 
     def _watchable(self) -> Sequence[str]:
         return [self.name]

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax import lax
+from jax import Array, lax
 from numpy.typing import NDArray
 
-from jaxsim.core import Context, InputError, Model, SimulationError, init, jit
-from jaxsim.core._state import FAULTS
+from jaxsim.core import Context, InputError, Model, SimulationError, init
+from jaxsim.core._compiler.program import Program
+from jaxsim.core._state import fault_text
 from jaxsim.core._step import bound_to, running_step
 from jaxsim.mosquito._biting import biting_of, hosts_of
 from jaxsim.mosquito._bloodmeal import Bloodmeal
@@ -112,28 +114,27 @@ def conditions(
     with jax.enable_x64(True):
         ctx = init(model, people, start=start)
         if days:
-            ctx = jit(_after)(model, ctx, days)
-        found = jax.device_get(_described(model, ctx, onward))
+            ctx, _ = _AFTER(model, ctx, np.int32(days))
+        found = jax.device_get(_DESCRIBED[onward](model, ctx)[1])
         fault = int(ctx.fault) or int(found["fault"])
         if fault or not ctx.sound:
-            raise SimulationError(f"{where}: {FAULTS.get(fault >> 32, 'the tables filled up')}.")
+            cause = fault_text(fault) if fault else "the tables filled up"
+            raise SimulationError(f"{where}: {cause}.")
     if not found["size"].any():
         raise InputError(where, "there are no residents", "Give their `size`, or pass the `people`")
     shape = len(places.patch), len(places.habitat), len(places.stratum)
-    vectors = {n: Vector(own["linear"], own, shape) for n, own in found["vectors"].items()}
+    vectors = {n: Vector(Linear(*own["linear"]), own, shape) for n, own in found["vectors"].items()}
     return Conditions(ctx, vectors, found["size"], found["available"], found["onward"])
 
 
-def _after(model: Model, ctx: Context, days: int) -> Context:
-    return lax.while_loop(
-        lambda ctx: (ctx.step < days) & ctx.sound & ~ctx.ended,
-        lambda c: running_step(model, c),
-        ctx,
-    )
+def _after(model: Model, ctx: Context, days: Array) -> tuple[Context, None]:
+    def going(ctx: Context) -> Array:
+        return (ctx.step < days) & ctx.sound & ~ctx.ended
+
+    return lax.while_loop(going, lambda ctx: running_step(model, ctx), ctx), None
 
 
-@jax.jit(static_argnums=2)
-def _described(model: Model, ctx: Context, onward: bool) -> dict[str, Any]:
+def _described(model: Model, ctx: Context, onward: bool) -> tuple[None, dict[str, Any]]:
     ctx, hosts = hosts_of(bound_to(model, ctx))
     [humans], vectors = parts(model, Humans), {}
     for adults in parts(model, Adults):
@@ -144,10 +145,17 @@ def _described(model: Model, ctx: Context, onward: bool) -> dict[str, Any]:
             "biting": biting.feeding.rate * biting.feeding.human_fraction,
             "imported": biting.kappa(0.0),
         }
-    return {
+    return None, {
         "fault": ctx.fault,
         "vectors": vectors,
         "size": hosts.residents.size,
         "available": hosts.present() + hosts.visitors,
         "onward": humans._infection_chance.today(ctx) * humans._onward(ctx) if onward else None,
     }
+
+
+_AFTER = Program(_after, "the days before a mosquito model is described")
+_DESCRIBED = {
+    onward: Program(functools.partial(_described, onward=onward), purpose, consumes=False)
+    for onward, purpose in [(False, "a mosquito model's day"), (True, "a day for R0")]
+}

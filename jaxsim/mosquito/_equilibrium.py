@@ -12,6 +12,8 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jaxsim.core import Component, Context, Duration, InputError, Model, Rate
+from jaxsim.core._compiler.program import Program
+from jaxsim.core._compiler.xla import on_device
 from jaxsim.core._rates import is_traced
 from jaxsim.core._step import bound_to
 from jaxsim.mosquito._bloodmeal import Bloodmeal
@@ -102,8 +104,11 @@ class Equilibrium(Part):
         habitats = np.ones(len(self.places.habitat))
         pattern = {n: p._supply()._typical()._values[0] * habitats for n, p in aquatic.items()}
 
+        given = on_device((still, then.ctx))
+        balance = _BALANCE.compiled(*given, np.ones(then.size.size))
+
         def people(eir: Values) -> list[Values]:
-            return [np.asarray(part) for part in _balance(still, then.ctx, eir)]
+            return [np.asarray(part) for part in balance(*given, eir)[1]]
 
         def measure(eir: Values) -> Values:
             return people(eir)[1] if self._by_prevalence else eir
@@ -181,10 +186,12 @@ class Equilibrium(Part):
         return InputError(self._target._where, f"it cannot be held: {why}", remedy)
 
 
-@jax.jit
-def _balance(model: Model, ctx: Context, eir: Array) -> tuple[Array, Array, Array]:
+def _balance(model: Model, ctx: Context, eir: Array) -> tuple[None, tuple[Array, Array, Array]]:
     ctx, [humans] = bound_to(model, ctx), parts(model, Humans)
-    return humans._balance(ctx, bites_on(ctx, humans, eir, eir).force)
+    return None, humans._balance(ctx, bites_on(ctx, humans, eir, eir).force)
+
+
+_BALANCE = Program(_balance, "the residents' equilibrium", consumes=False)
 
 
 def _kappas(then: Conditions, infectiousness: Values) -> dict[str, Values]:

@@ -14,7 +14,7 @@ from jax import Array, lax
 from jaxsim.core import Column, Context, Draws, InputError, Model
 from jaxsim.core._column import Columns, DenseColumn
 from jaxsim.core._component import Extension
-from jaxsim.core._random import hashed
+from jaxsim.core._texts import words_for
 from jaxsim.core._units import YEAR
 from jaxsim.ncd._criteria import Criteria
 from jaxsim.ncd._table import Table, tables_in
@@ -89,8 +89,10 @@ class Sampler:
     def __init__(self, seed: Array, on: Any, names: Sequence[str] | None = None) -> None:
         self.on, self.names, self._drawn = on, list(names or ()), None
         if names:
-            low, high = np.array([hashed(name) for name in names]).T[..., None]
-            draws = Draws(seed, "parameters", (jnp.asarray(low), jnp.asarray(high)), 0)
+            low, high = (
+                jnp.stack(own)[:, None] for own in zip(*map(words_for, names), strict=True)
+            )
+            draws = Draws(seed, "parameters", (low, high), 0)
             index = np.arange(_MOST_DRAWN)
             self._drawn = lax.optimization_barrier((draws._single(index), draws._single_normal(-1)))
 

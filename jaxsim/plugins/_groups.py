@@ -125,7 +125,7 @@ class Groups(Owner):
         tables[self.name].pop("size", None)  # counted afresh
 
     def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
-        return {self.name: snug(used[self.name] + 4096)}
+        return {self.name: snug(used[self.name] + min(used["people"], 4096))}
 
     def _tracked(self) -> Sequence[str]:
         return self._held

@@ -5,6 +5,7 @@ All arrays have one entry for each request, but `free`, which is [pools].
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -14,7 +15,7 @@ from jax import Array, lax
 from jaxsim.core._arrays import add_in, lanes, take
 from jaxsim.core._select import first_by, ordered_bits
 
-Lot = Callable[[int], Array]  # each request's i-th random word
+Lot = Callable[[Any], Array]  # each request's i-th random word
 
 
 def served_in_batch(
@@ -36,10 +37,12 @@ def served_in_batch(
 def served_of_everyone(
     wanted: Array, pool: Array, free: Array, priority: Any, date: Any, lot: Lot
 ) -> Array:
-    def word(values: Any) -> Callable[[], Array]:
-        return lambda: ordered_bits(jnp.broadcast_to(values, wanted.shape))
+    keys = [
+        jnp.broadcast_to(values, wanted.shape) for values in (priority, date) if jnp.ndim(values)
+    ]
 
-    keys = [word(values) for values in (priority, date) if jnp.ndim(values)]
-    return first_by(
-        wanted, pool if free.size > 1 else None, free, [*keys, lambda: lot(0), lambda: lot(1)]
-    )
+    def word(number: Array) -> Array:
+        given = [functools.partial(ordered_bits, values) for values in keys]
+        return lax.switch(number, [*given, lambda: lot(number - len(keys))])
+
+    return first_by(wanted, pool if free.size > 1 else None, free, word, len(keys) + 2)

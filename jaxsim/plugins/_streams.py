@@ -13,7 +13,8 @@ from jaxsim.core import Context, Draws
 from jaxsim.core._arrays import lanes
 from jaxsim.core._component import Extension
 from jaxsim.core._mistakes import must_use
-from jaxsim.core._random import hashed, mixed
+from jaxsim.core._random import mixed
+from jaxsim.core._texts import words_for
 
 
 class RandomStream(Extension):
@@ -38,6 +39,6 @@ class RandomStream(Extension):
     @must_use
     def reseed(self, ctx: Context, seed: ArrayLike) -> Context:
         """Start the stream afresh from a whole number, whatever the run's seed."""
-        own = jnp.stack(mixed(list(hashed("reseed")), seed))
+        own = jnp.stack(mixed(words_for("reseed"), seed))
         state = {"turn": jnp.int64(0), "seed": own, "reseeded": jnp.array(True)}
         return ctx.with_state(self.name, state)

@@ -1,3 +1,4 @@
+import os
 import re
 
 import jax
@@ -12,7 +13,7 @@ def test_info_names_the_devices_precision_and_cache(capsys):
     rows = dict(re.split(r"  +", line, maxsplit=1) for line in capsys.readouterr().out.splitlines())
     assert (rows["JAX"], rows["backend"]) == (jax.__version__, jax.default_backend())
     assert "float64 for dates" in rows["precision"] and "device 0" in rows
-    assert rows["cache"].startswith(jax.config.values["jax_compilation_cache_dir"])
+    assert rows["cache"].startswith(os.environ["JAXSIM_CACHE"])
 
 
 @pytest.mark.slow

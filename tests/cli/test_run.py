@@ -154,7 +154,7 @@ def test_debug_runs_uncompiled_and_gives_the_same_result(tmp_path, compilations)
     )
     assert command("run", path, "--debug") == 0
     assert xr.load_dataset(tmp_path / "m.nc")["adults"].values.ravel().tolist() == [0, 7, 10.5]
-    assert compilations and not any("chunk" in name or "call" in name for name in compilations)
+    assert compilations and not any("chunk" in name or "begin" in name for name in compilations)
 
 
 @pytest.mark.parametrize(("cell", "said"), [("#DIV/0!", "'#DIV/0!'"), ("NA", "missing")])

@@ -12,7 +12,7 @@ from jaxsim import core
 from jaxsim.cli._demo_epidemic import town_model
 from jaxsim.cli._demo_mosquito import river_model
 from jaxsim.cli._demo_ncd_model import japan_model
-from jaxsim.core._compile import _nodes
+from jaxsim.core._compiler.signature import _nodes
 from jaxsim.core._display import brief, summary_html, summary_text
 from jaxsim.core._node import Made
 from jaxsim.demography import Mortality

@@ -5,7 +5,8 @@ from jax.extend.random import threefry_2x32
 from scipy import stats
 
 from jaxsim.core import Draws
-from jaxsim.core._random import child_identity, hashed, log, threefry
+from jaxsim.core._random import child_identity, log, threefry
+from jaxsim.core._texts import hashed
 from tests.support import UNLIKELY, assert_follows
 
 pytestmark = pytest.mark.usefixtures("x64")

@@ -56,8 +56,10 @@ def test_people_are_conserved_and_reports_match_the_table(base):
 def test_new_seeds_values_and_segments_compile_nothing(base, compilations):
     assert not run(seed=4).people.equals(base.people)
     assert len(run(model(births=0.05)).people) < len(base.people)
-    js.simulate([(model(), js.years(3)), (model(deaths=1), js.years(2))], PEOPLE)
     assert compilations == []
+    for deaths in (1, 2):
+        js.simulate([(model(), js.years(3)), (model(deaths=deaths), js.years(2))], PEOPLE)
+    assert compilations in ([], ["jit(begin_later)"])  # which a run of one segment does not need
 
 
 @pytest.mark.parametrize("foreseen", [True, False])

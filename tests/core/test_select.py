@@ -15,8 +15,10 @@ SIZE = 1500
 
 @jax.jit
 def chosen(wanted, pool, quota, priority, lot):
-    words = [lambda: ordered_bits(priority), lambda: lot]
-    return first_by(wanted, pool if quota.size > 1 else None, quota, words)
+    def word(number):
+        return jax.lax.select(number == 0, ordered_bits(priority), lot)
+
+    return first_by(wanted, pool if quota.size > 1 else None, quota, word, 2)
 
 
 @pytest.mark.parametrize("pools", [1, 5])

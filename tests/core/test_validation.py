@@ -111,4 +111,4 @@ CASES = [
 def test_refused(attempt, message, compilations):
     with pytest.raises(js.InputError, match=message):
         attempt()
-    assert compilations == []
+    assert set(compilations) <= {"jit(begin_first)"}  # which is compiled while the step is traced

@@ -161,7 +161,7 @@ def test_unpaired_scenarios_differ_by_luck_alone_and_nothing_compiles_again(
     apart = ncd.compare(model, SIZE, YEARS, SCENARIOS, paired=False)
     gap = apart.prevented("new_cases").sel(scenario="nothing", disease="chd")
     assert gap.any() and abs(gap.mean()) < 4 * gap.std() / 15**0.5
-    assert "jit(_chunk)" not in compilations and not any("call" in name for name in compilations)
+    assert not any("chunk" in name or "begin" in name for name in compilations)
 
 
 @pytest.mark.slow

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import Draws
-from jaxsim.core._random import hashed
+from jaxsim.core._texts import hashed
 from jaxsim.demography.socsim._filling import Filled, by_month
 from jaxsim.demography.socsim._settings import MAX_MONTHS, SEXES, LeeCarter, Segment
 

@@ -1,0 +1,134 @@
+"""Kernel fusion: a simplified program's arithmetic, gathered into few kernels with many results.
+
+On a CPU, XLA makes a kernel for each array that is kept, and repeats in every one the arithmetic
+that they share. Here all that can be worked out for a batch at one time becomes one loop over it,
+and all the scalar bookkeeping of that time becomes another.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from typing import Any
+
+from jax.extend.core import JaxprEqn, Literal, Var
+
+from jaxsim.core._compiler.dataflow import Graph, Node, extent, is_bitcast
+from jaxsim.core._compiler.kernel import kernel_p
+from jaxsim.core._compiler.simplify import Atom, closed, reshape, with_programs
+
+
+def fused(program: Any) -> Any:
+    """The same closed jaxpr, as kernels and the operations that no kernel can hold."""
+    writer = _Writer(Graph(program.jaxpr))
+    for nodes in _schedule(writer.graph.nodes):
+        writer.write(nodes)
+    for atom in program.jaxpr.outvars:
+        writer.show(atom)
+    return closed(program.jaxpr.invars, writer.eqns, program.jaxpr.outvars)
+
+
+def _schedule(nodes: list[Node]) -> list[list[Node]]:
+    """The nodes in an order in which they can run, with those of one kernel together."""
+    waits = {node: len(node.needs) for node in nodes}  # of those still to run
+    ready: dict[Any, list[Node]] = defaultdict(list)  # by loop
+    for node in nodes:
+        if not node.needs:
+            ready[node.loop].append(node)
+
+    def largest_kernel(loop: Any) -> list[Node]:
+        members, met = list(ready[loop]), defaultdict[Node, int](int)
+        for member in members:  # it grows meanwhile
+            for user in member.users:
+                met[user] += user.needs[member]
+                if met[user] == waits[user]:
+                    members.append(user)
+        return sorted(members, key=lambda node: node.place)
+
+    def urgency(kernel: list[Node]) -> tuple[float, ...]:
+        """What nothing waits for comes last, when more can join it. Otherwise scalars come
+        first, as a further kernel of those costs least."""
+        own = set(kernel)
+        waiting = (user.place for node in kernel for user in node.users if user not in own)
+        first = min(waiting, default=math.inf)
+        return first == math.inf, bool(extent(kernel[0].eqn.outvars[0])), first
+
+    def chosen() -> list[Node]:
+        for node in ready[None]:
+            if not any(reader in waits for reader in node.readers):
+                return [node]
+        kernels = [largest_kernel(loop) for loop, own in ready.items() if own and loop is not None]
+        return min(kernels, key=urgency) if kernels else [min(ready[None], key=lambda n: n.place)]
+
+    order = []
+    while waits:
+        order.append(done := chosen())
+        for node in done:
+            del waits[node]
+        ready[done[0].loop] = [node for node in ready[done[0].loop] if node in waits]
+        for user in (user for node in done for user in node.users if user in waits):
+            waits[user] -= 1
+            if not waits[user]:
+                ready[user.loop].append(user)
+    return order
+
+
+class _Writer:
+    """The new program's equations, in the order that they are given."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self.eqns: list[JaxprEqn] = []
+        self._shown: set[Var] = set()
+
+    def write(self, nodes: list[Node]) -> None:
+        if nodes[0].in_kernel:
+            return self._kernel(nodes)
+        for atom in nodes[0].eqn.invars:
+            self.show(atom)
+        self.eqns.append(with_programs(nodes[0].eqn, fused))
+
+    def show(self, atom: Atom) -> None:
+        """Make a value available outside the kernels, where it may be another in a new shape."""
+        if type(atom) is not Literal and atom in self.graph.inlined and atom not in self._shown:
+            eqn = self.graph.inlined[atom]
+            assert is_bitcast(eqn)
+            self.show(eqn.invars[0])
+            self.eqns.append(reshape(eqn, eqn.invars[0], atom))
+            self._shown.add(atom)
+
+    def _kernel(self, nodes: list[Node]) -> None:
+        members, like = set(nodes), nodes[0].eqn
+        eqns: list[JaxprEqn] = []
+        inputs: list[Var] = []
+        known: set[Var] = set()
+
+        tables: dict[int, tuple[Literal, Var]] = {}  # constant arrays are passed in too
+
+        def inside(atom: Atom) -> Atom:
+            if type(atom) is Literal:
+                own = (atom, Var(atom.aval)) if atom.aval.shape else None
+                return tables.setdefault(id(atom), own)[1] if own else atom
+            if atom not in known:
+                if inlined := self.graph.inlined.get(atom):
+                    add(inlined)
+                else:
+                    inputs.append(atom)
+                    known.add(atom)
+            return atom
+
+        def add(eqn: JaxprEqn) -> None:
+            eqns.append(eqn.replace([inside(atom) for atom in eqn.invars]))
+            known.update(eqn.outvars)
+
+        for node in nodes:
+            add(node.eqn)
+        kept = [n.eqn.outvars[0] for n in nodes if n.returned or not members.issuperset(n.users)]
+        shape = extent(kept[0])  # the results of one loop must have one shape
+        results = [v if v.aval.shape == shape else Var(v.aval.update(shape=shape)) for v in kept]
+        pairs = [(v, result) for v, result in zip(kept, results, strict=True) if v is not result]
+        eqns += [reshape(like, var, result) for var, result in pairs]
+        body = closed([*inputs, *(var for _, var in tables.values())], eqns, results)
+        operands: list[Atom] = [*inputs, *(literal for literal, _ in tables.values())]
+        self.eqns.append(like.replace(operands, results, kernel_p, {"body": body}))
+        self.eqns += [reshape(like, result, var) for var, result in pairs]

@@ -1,0 +1,247 @@
+"""Functions of a model that are compiled once, kept between processes, and never stale.
+
+The code for some arguments is looked for in this order:
+
+1. in memory, by their structure and shapes and a snapshot of any user's code;
+2. for a model of this package's components, in the store, by its anonymous description;
+3. by tracing it, and then looking for the code of the same computation, in memory and in the store;
+4. by compiling it.
+
+So a user's code is traced once in each process, and nothing that it reads can be missed there.
+"""
+
+from __future__ import annotations
+
+import functools
+import json
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxsim.core._compiler import code, notice, signature, sources, store, xla
+from jaxsim.core._compiler.aliases import Aliases
+from jaxsim.core._compiler.lowering import Trace, traced, without_collection
+from jaxsim.core._compiler.simplify import text_tables
+from jaxsim.core._compiler.user_code import Snapshot
+
+_FEW = 2**16  # rows
+_REMEMBERED = 512  # calls
+_CALLS: dict[Any, Call] = {}  # by their program and kind of arguments, and the code's state
+_RECIPES: dict[str, _Recipe] = {}  # by their name in the store
+_TRACING = threading.RLock()  # so that runs on several threads trace a program once
+_thread = threading.local()
+code.on_forgetting(_CALLS.clear, _RECIPES.clear)
+
+
+def current_job() -> object:
+    """The batch or study that this thread works on, or else a job of its own."""
+    return getattr(_thread, "job", None) or object()
+
+
+@contextmanager
+def as_part_of(job: object = None) -> Iterator[None]:
+    """Within, take whatever a snapshot cannot follow to be as it was for the job's other runs.
+    By default that is the current job, or a new one."""
+    before, _thread.job = getattr(_thread, "job", None), job or current_job()
+    try:
+        yield
+    finally:
+        _thread.job = before
+
+
+def state_of(snapshot: Snapshot) -> tuple[Any, ...]:
+    """A key that is equal to an earlier one only if a trace from then is still right."""
+    return tuple(snapshot.items), current_job() if snapshot.opaque else None, sources.reloaded()
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """All that is needed to call some code, for any model with the same anonymous description.
+
+    Attributes:
+        results: the places of the arrays in the results other than the state, in JSON's types.
+    """
+
+    code: code.Code
+    texts: list[str]
+    results: Any
+
+
+class Program:
+    """A compiled `function(model, state, ...) -> (state, results)`.
+
+    The results are dicts and lists of arrays. The state keeps its structure, unless it is None.
+
+    Args:
+        purpose: such as "the step". It names the program in messages and in the store.
+        consumes: the given state cannot be used afterwards, which saves copying it.
+        fuse: gather its arithmetic into kernels, which suits a single run and not lanes of them.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        purpose: str,
+        *,
+        consumes: bool = True,
+        fuse: bool = True,
+    ) -> None:
+        self._function, self._purpose = function, purpose
+        self._consumed, self._fuse = 1 if consumes else None, fuse
+        self._last: dict[str, Any] | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.compiled(*arguments)(*arguments)
+
+    def compiled(self, *arguments: Any) -> Callable[..., Any]:
+        """The function for arguments like these, which need hold no data. XLA compiles it in the
+        background, and calling it waits for that."""
+        if jax.config.jax_disable_jit:
+            return self._function
+        leaves, structure = jax.tree.flatten(arguments)
+        if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+            return self._function  # it becomes part of the user's own `jit` or `grad`
+        shapes = tuple((np.shape(leaf), leaf.dtype) for leaf in leaves)
+        kind = (self, structure, shapes, xla.default_device(), signature.settings())
+        roots = signature.code_in(structure)
+        if call := _CALLS.get((kind, state_of(Snapshot(roots)))):
+            return call
+        with notice.compiling(), _TRACING, without_collection(), as_part_of():
+            # Taken again, since another thread may have been tracing.
+            snapshot = Snapshot(roots)
+            before = state_of(snapshot)
+            if (kind, before) not in _CALLS:
+                _CALLS[kind, before] = self._prepared(structure, shapes, roots, snapshot)
+            call = _CALLS[kind, before]
+            # What the code did itself, such as counting its calls, is no change by the user.
+            if (after := state_of(Snapshot(roots))) != before:
+                for key in [key for key in _CALLS if key[1] == before]:
+                    _CALLS[key[0], after] = _CALLS.pop(key)
+            for key in list(_CALLS)[:-_REMEMBERED]:
+                del _CALLS[key]
+        return call
+
+    def _prepared(self, structure: Any, shapes: Any, roots: list[Any], snapshot: Snapshot) -> Call:
+        code.make_room()
+        device = xla.default_device()
+        arguments = structure.unflatten([jax.ShapeDtypeStruct(*shape) for shape in shapes])
+        last, self._last = self._last, _seen(arguments, snapshot)
+
+        def trace(aliases: Aliases) -> _Recipe:
+            if notice.explains():
+                notice.explain(self._purpose, last, _seen(arguments, snapshot))
+            snapshot.clear_traces()
+            own = traced(self._function, aliases.anonymous(arguments), self._consumed)
+            assert not (aliases.any and "text" in own.primitives), "an alias would be compiled in"
+            made = code.of_trace(own, device, self._fuse, quickly=_is_small(arguments[1]))
+            return _Recipe(made, own.texts, _plain(own))
+
+        ours = not snapshot.foreign and all(isinstance(root, type) for root in roots)
+        modules = signature.modules_of(roots) if ours else []
+        state = signature.package_state(modules) if ours and sources.is_as_imported() else None
+        if state is None:
+            return Call(trace(Aliases()), Aliases(), structure, device)
+        aliases = Aliases(arguments[0], modules)
+        description = signature.described(aliases.anonymous(arguments))
+        versions = sources.source_digest(), np.__version__, state, signature.settings()
+        key = store.key_of(device, self._purpose, versions, xla.options_for(device), description)
+        if (recipe := _RECIPES.get(key) or _stored(key, device)) is None:
+            try:
+                recipe = trace(aliases)
+            except Exception:  # again, so that any message has the real names
+                return Call(trace(Aliases()), Aliases(), structure, device)
+            if sources.is_as_imported():  # tracing may have imported more
+                store.write(
+                    key, json.dumps([recipe.code.key, recipe.texts, recipe.results]).encode()
+                )
+        _RECIPES[key] = recipe
+        return Call(recipe, aliases, structure, device, functools.partial(trace, aliases))
+
+
+def _is_small(state: Any) -> bool:
+    """Whether compiling takes longer than running: it has few people, or no table of them."""
+    people = getattr(state, "tables", {}).get("people")
+    return people is None or people.capacity <= _FEW
+
+
+def _plain(trace: Trace) -> Any:
+    state, results = trace.results
+    return json.loads(json.dumps([state is not None, results]))
+
+
+def _stored(key: str, device: Any) -> _Recipe | None:
+    if (entry := store.read(key)) is None:
+        return None
+    code_key, texts, results = json.loads(entry)
+    found = code.of_key(code_key, device)
+    return _Recipe(found, texts, results) if found else None
+
+
+def _seen(arguments: Sequence[Any], snapshot: Snapshot) -> dict[str, Any]:
+    """What to compare with the next model's, to say what differs."""
+    found: dict[str, Any] = {}
+    if snapshot.opaque:
+        found[f"what your code reads through {snapshot.opaque}, which is not followed,"] = object()
+    for name, item in snapshot.items if snapshot.foreign else ():
+        found[name] = (*found.get(name, ()), item)
+    for name, items in found.items():
+        if isinstance(items, tuple) and len(items) == 1 and isinstance(items[0], tuple):
+            found[name] = str(items[0][1]) if len(items[0]) == 2 else items
+    names = ("model", "state", *(f"argument {k}" for k in range(3, len(arguments) + 1)))
+    for name, argument in zip(names, arguments, strict=False):
+        found |= signature.described(argument, name)
+    return found
+
+
+class Call:
+    """Some code, as a function of the arguments of one kind of model with its real names."""
+
+    def __init__(
+        self,
+        recipe: _Recipe,
+        aliases: Aliases,
+        structure: Any,
+        device: Any,
+        again: Callable[[], _Recipe] | None = None,
+    ) -> None:
+        self.code, self._device, self._again = recipe.code, device, again
+        places = structure.unflatten(range(structure.num_leaves))
+        anonymous = aliases.anonymous(places)
+        self._inputs: list[int] = jax.tree.leaves(anonymous)
+        self._texts = xla.on(device, text_tables([aliases.real(text) for text in recipe.texts]))
+        keeps_state, results = recipe.results
+        # The program's first results are the state's arrays, in the anonymous order.
+        order = {place: k for k, place in enumerate(jax.tree.leaves(anonymous[1]))}
+        state = jax.tree.map(order.get, places[1]) if keeps_state else None
+        self._outputs, self._structure = jax.tree.flatten((state, _renamed(results, aliases.real)))
+
+    def __call__(self, *arguments: Any) -> Any:
+        leaves = jax.tree.leaves(arguments)
+        results = self.ready()([*(leaves[k] for k in self._inputs), *self._texts])
+        return self._structure.unflatten([results[k] for k in self._outputs])
+
+    def ready(self) -> Callable[[list[Any]], list[Any]]:
+        if self._again is not None:
+            with suppress(code.Unloadable):
+                return self.code.function()
+            with notice.compiling(), _TRACING:
+                self.code, self._again = self._again().code, None
+        return self.code.function()
+
+
+def wait_for(*functions: Any) -> None:
+    """Until these results of `Program.compiled` are ready to be called."""
+    for function in functions:
+        if isinstance(function, Call):
+            function.ready()
+
+
+def _renamed(results: Any, real: Callable[[str], str]) -> Any:
+    if isinstance(results, dict):
+        return {real(name): _renamed(part, real) for name, part in results.items()}
+    return [_renamed(part, real) for part in results] if isinstance(results, list) else results

@@ -1,0 +1,173 @@
+"""XLA's options for a step, and compiling, loading and calling its executables."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+from jaxlib import xla_client
+
+T = TypeVar("T")
+Options = Mapping[str, Any]
+
+# XLA's CPU defaults suit a few large kernels, and a step is hundreds of small ones.
+# docs/architecture.md gives the reason for each option and pass.
+_SKIPPED = (
+    "small-while-loop-hoisting",
+    "cse_barrier_expander",
+    "cpu-parallel-task-assigner",
+    "tree_reduction_rewriter",
+)
+_DONE_BY_FUSION = (
+    "algsimp",
+    "constant_folding",
+    "cse",
+    "fusion",
+    "gather_expander",
+    "layout-assignment",
+    "reshape-mover",
+    "scatter_expander",
+    "simplify-conditional",
+    "simplify-while-loops",
+    "while-loop-constant-sinking",
+    "while-loop-invariant-code-motion",
+)
+CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_copy_insertion_use_region_analysis": True,
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
+    "xla_disable_hlo_passes": ",".join(_SKIPPED),
+}
+_PASSES = "xla_disable_hlo_passes"
+_AGAINST_COPIES = ("xla_cpu_copy_insertion_use_region_analysis", _PASSES)
+# For XLA's code generator, which passes over those that it does not know.
+_EXTRA_OPTIONS = ("xla_cpu_disable_new_fusion_emitters", "xla_cpu_disable_loop_unrolling")
+# XLA aborts the process if a kernel surprises it, so only versions that have been tried get them.
+_TAKE_KERNELS = ("0.10.", "0.11.", "0.12.")
+
+
+def default_device() -> Any:
+    chosen = jax.config.jax_default_device
+    return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
+
+
+def takes_kernels(device: Any) -> bool:
+    known = jax.lib.__version__.startswith(_TAKE_KERNELS)
+    return device.platform == "cpu" and known and _is_known(_PASSES, CPU_OPTIONS[_PASSES])
+
+
+def options_for(device: Any, *, fused: bool = False) -> Options:
+    """Those of the options that this XLA knows."""
+    if device.platform != "cpu":
+        return {}
+    options = {name: value for name, value in CPU_OPTIONS.items() if _is_known(name, value)}
+    if fused:
+        options[_PASSES] = ",".join([options[_PASSES], *_DONE_BY_FUSION])
+    return options
+
+
+@functools.cache
+def _is_known(name: str, value: Any) -> bool:
+    options = xla_client.CompileOptions()
+    options.env_option_overrides = [(name, value)]
+    if jax.lib.__version__.startswith(_TAKE_KERNELS) and name in _TRIED:
+        return True
+    try:
+        _compiled("func.func @main() { return }", jax.local_devices(backend="cpu")[0], options)
+    except jax.errors.JaxRuntimeError:
+        if name in _AGAINST_COPIES:
+            warnings.warn(
+                f"JAX {jax.__version__} lacks the compiler option {name}, so steps may copy their "
+                "tables and be many times slower. Their results are the same. Install JAX 0.12.",
+                stacklevel=2,
+            )
+        return False
+    return True
+
+
+_TRIED = frozenset(CPU_OPTIONS)
+
+
+def compiled(module: bytes, device: Any, options: Options, *, quickly: bool = True) -> Any:
+    """The executable for an MLIR module.
+
+    Args:
+        quickly: by the older code generator, whose long loops can take twice as long to run.
+    """
+    # The extra options are a map, which only the serialised form can set. The numbers are those
+    # of the fields in XLA's CompileOptionsProto, ExecutableBuildOptionsProto and DebugOptions.
+    extra = [_field(500, _field(1, name.encode()) + _field(2, b"")) for name in _EXTRA_OPTIONS]
+    message = xla_client.CompileOptions().SerializeAsString()
+    if quickly and device.platform == "cpu":
+        message += _field(3, _field(3, b"".join(extra)))
+    settings = xla_client.CompileOptions.ParseFromString(message)
+    settings.env_option_overrides = list(options.items())
+    return _compiled(module, device, settings)
+
+
+def _compiled(module: bytes | str, device: Any, settings: Any) -> Any:
+    settings.device_assignment = xla_client.DeviceAssignment.create(np.array([[device.id]]))
+    return device.client.compile_and_load(module, xla_client.DeviceList((device,)), settings)
+
+
+def _field(number: int, content: bytes) -> bytes:
+    """A protocol buffer's field that holds text or a message."""
+
+    def varint(value: int) -> bytes:
+        return bytes([value]) if value < 128 else bytes([value & 127 | 128]) + varint(value >> 7)
+
+    return varint(number << 3 | 2) + varint(len(content)) + content
+
+
+def serialised(executable: Any, device: Any) -> bytes:
+    return device.client.serialize_executable(executable)
+
+
+def loaded(code: bytes, device: Any) -> Any:
+    return device.client.deserialize_executable(code, xla_client.DeviceList((device,)), None)
+
+
+def on(device: Any, leaves: Sequence[Any]) -> list[Any]:
+    """Arrays on a device. For a hundred small ones it takes a fifth of `jax.device_put`'s time."""
+    sharding = _sharding(device)
+
+    def placed(leaf: Any) -> Any:
+        if isinstance(leaf, jax.Array):
+            return leaf if leaf.sharding == sharding else jax.device_put(leaf, device)
+        leaf = np.asarray(leaf)
+        aval = _aval(leaf.shape, leaf.dtype)
+        return xla_client.batched_device_put(aval, sharding, [leaf], [device], enable_x64=True)
+
+    return list(map(placed, leaves))
+
+
+def on_device(tree: T) -> T:
+    """`jax.device_put`, by way of `on`."""
+    leaves, structure = jax.tree.flatten(tree)
+    return structure.unflatten(on(default_device(), leaves))
+
+
+_aval: Callable[..., Any] = functools.lru_cache(4096)(jax.core.ShapedArray)
+
+
+@functools.cache
+def _sharding(device: Any) -> Any:
+    with jax.ensure_compile_time_eval():
+        return jax.device_put(np.int32(0), device).sharding
+
+
+def call(executable: Any, device: Any, leaves: Sequence[Any]) -> list[Any]:
+    results = executable.execute_sharded(on(device, leaves))
+    return [array for [array] in results.disassemble_into_single_device_arrays()]
+
+
+def release_free_memory() -> None:
+    """Compiling leaves some 300 MB with the C library, which large arrays never reuse."""
+    with suppress(AttributeError, OSError, TypeError):  # only glibc has this
+        ctypes.CDLL(None).malloc_trim(0)

@@ -1,0 +1,110 @@
+"""Names, labels, bounds, table lengths and nearby sizes are data: same code, right answer."""
+
+from unittest import mock
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import jaxsim as js
+from jaxsim import demography, plugins
+from jaxsim.core._compiler import aliases, code, notice
+
+YEARS = 5
+
+
+def run(
+    name="frailty", places=("Ayr", "Bute"), ages=(0, 40), bands=2, years=2, size=600, **options
+):
+    """People of one place die at 0.2 a year until the age of 1,000, and the others never."""
+    shape = (2, years, bands)
+    axes = {
+        "region": list(places),
+        "year": 50 * np.arange(years),
+        "age": 1000 * np.arange(bands) ** 2,
+    }
+    hazards = np.zeros(shape)
+    hazards[0, :, 0] = 0.2
+    model = js.Model(
+        plugins.Regions(list(places)),
+        demography.Mortality(js.Rate(hazards, per="year", **axes), name=name),
+        js.Census("alive", region=list(places), age=ages),
+        step=js.years(1),
+    )
+    people = {"age": np.linspace(0, 80, size), "region": np.resize(places, size)}
+    return js.simulate(model, people, js.years(YEARS), **options)
+
+
+EDITS = {
+    "a name": {"name": "misfortune"},
+    "labels": {"places": ("Argyll and Bute", "Zetland")},
+    "a bound": {"ages": (0, 17.5)},
+    "bands": {"bands": 7},
+    "years": {"years": 5},
+    "the size": {"size": 3000},
+}
+
+
+@pytest.mark.parametrize("edit", EDITS.values(), ids=EDITS)
+def test_an_edit_traces_nothing_and_gives_the_closed_form(edit, compilations):
+    run(bands=3)
+    compilations.clear()
+    given = {"name": "frailty", "places": ("Ayr", "Bute"), "ages": (0, 40), "size": 600} | edit
+    series = run(**{"bands": 3} | edit).series
+    assert not compilations
+    alive, half = series["alive"], given["size"] // 2
+    assert tuple(alive["age"].values) == given["ages"]
+    assert alive[0].sum("region")[0] == (np.linspace(0, 80, 2 * half) < given["ages"][1]).sum()
+    frail, hardy = (int(alive[-1].sel(region=place.lower()).sum()) for place in given["places"])
+    assert hardy == half == frail + series[f"{given['name']}_deaths"].sum()
+    survival = np.exp(-0.2 * YEARS)
+    assert abs(frail - half * survival) < 4 * (half * survival * (1 - survival)) ** 0.5
+
+
+@pytest.mark.parametrize("name", ["misfortune", "Old age", "since", "deaths", "Ayr", "zq1q", "a"])
+def test_any_name_gives_the_numbers_of_a_step_traced_with_it(name, monkeypatch):
+    found = run(name, bands=3)
+    monkeypatch.setattr(aliases.Aliases, "_choose", mock.Mock())
+    code.forget()
+    expected = run(name, bands=3)
+    code.forget()
+    xr.testing.assert_equal(found.series, expected.series)
+    assert found.people.equals(expected.people)
+
+
+def test_a_fault_has_the_real_name(compilations):
+    for name in ("frailty", "misfortune"):
+        with pytest.raises(js.SimulationError, match=f"risk '{name}' has no rate"):
+            run(name, bands=3, start=-1)
+
+
+def test_a_thousand_people_do_not_pay_for_large_tables():
+    assert run(bands=3, size=1000).capacity["people"] < 4096
+
+
+def test_it_says_what_differed_on_request(monkeypatch, capsys):
+    monkeypatch.setenv("JAXSIM_CACHE", "off")
+    code.forget()
+    run(bands=3)
+    monkeypatch.setenv("JAXSIM_EXPLAIN", "1")
+    run(bands=3, size=700)
+    assert capsys.readouterr().err == ""
+    run(bands=3, ages=(0, 40, 60))
+    said = capsys.readouterr().err
+    assert "Tracing the step" in said and "['alive'].ages was (0, 40) and is (0, 40, 60)" in said
+
+
+@pytest.mark.parametrize(
+    ("interactive", "progress", "told"),
+    [(True, None, 1), (False, None, 0), (True, False, 0), (False, True, 1)],
+)
+def test_a_long_wait_is_announced_once(interactive, progress, told, monkeypatch, capsys):
+    monkeypatch.setenv("JAXSIM_CACHE", "off")
+    monkeypatch.setattr(notice, "is_interactive", lambda: interactive)
+    monkeypatch.setattr(notice, "_PATIENCE", 0.0)
+    monkeypatch.setattr(notice, "_wait", notice._Wait())
+    code.forget()
+    model = js.Model(js.Census("all"), step=js.years(1))
+    for expected in (told, 0):
+        js.simulate(model, 7, js.years(1), progress=progress)
+        assert capsys.readouterr().err.count("Compiling") == expected

@@ -1,0 +1,59 @@
+"""Six everyday models: the release's numbers, few kernels, and edits that compile nothing."""
+
+import json
+import re
+
+import pytest
+
+import jaxsim as js
+from jaxsim.core._compiler import xla
+from jaxsim.core._loop import _programs, most_stops, resumed
+from jaxsim.core._segments import Course
+from tests.reference.speed.workloads import WORKLOADS
+from tests.support import ROOT
+
+RELEASED = json.loads((ROOT / "tests/reference/speed/released.json").read_text())
+# Of the start and the step together. The wait for a first result follows this count.
+MOST_KERNELS = {"sir": 165, "own": 205, "town": 940, "kinship": 435, "malaria": 190, "chronic": 320}
+EDITS = {
+    "sir": [{"size": 5000}, {"size": 12_000}, {"span": 400}],
+    "own": [{"size": 5000}, {"size": 12_000}, {"span": 400}],
+    "town": [{"size": 5000}, {"size": 12_000}, {"word": "renamed"}],
+    "kinship": [{"size": 5000}, {"size": 12_000}, {"bands": 5}, {"word": "renamed"}],
+    "malaria": [{"word": "renamed"}, {"span": 3650}],
+    "chronic": [{"size": 5000}, {"size": 12_000}, {"word": "ihd"}],
+}
+SLOW = ["town", "kinship", "malaria", "chronic"]
+pytestmark = pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n in SLOW)) for n in WORKLOADS]
+)
+
+
+def test_a_seed_gives_the_numbers_of_the_release(name):
+    series = js.simulate(*WORKLOADS[name](), seed=7).series
+    found = {f"{name}.{output}": float(values.sum()) for output, values in series.items()}
+    expected = {key: total for key, total in RELEASED.items() if key.startswith(f"{name}.")}
+    # In a chronic-disease year, float32 may move a rare event.
+    assert found == pytest.approx(expected, rel=2e-3 if name == "chronic" else 1e-9)
+
+
+def test_the_kernels_are_few_and_copy_no_table(name, x64):
+    if not xla.takes_kernels(xla.default_device()):
+        pytest.skip("this version of XLA makes its own kernels")
+    model, people, span = WORKLOADS[name]()
+    course = Course.of(model, span, None, None)
+    setup = course.setup(people, None, 0.0, 1)
+    calls = _programs(setup, course, resumed(setup, None), most_stops(setup))
+    texts = [call.code.executable.hlo_modules()[0].to_string() for call in calls]
+    kernels = sum(len(re.findall(r"\S (?:fusion|dynamic-update-slice|sort)\(", t)) for t in texts)
+    assert 50 < kernels <= MOST_KERNELS[name]
+    rows = setup.capacities.rows["people"]
+    assert not re.findall(rf"\[{rows},[1-9]\d*\]\S* copy\(", texts[1])
+
+
+def test_edits_compile_nothing(name, compilations):
+    js.simulate(*WORKLOADS[name]())
+    compilations.clear()
+    for edit in EDITS[name]:
+        js.simulate(*WORKLOADS[name](**edit))
+        assert not compilations, edit
