@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
-BENCHMARKS = ["socsim", "epidemic", "mosquito", "ncd", "fitting", "batch", "studies"]
+BENCHMARKS = ["first", "socsim", "epidemic", "mosquito", "ncd", "fitting", "batch", "studies"]
 
 
 def main():

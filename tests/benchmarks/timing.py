@@ -35,7 +35,7 @@ def typical(costs):
 
 
 def with_cache(folder):
-    return os.environ | {"JAX_COMPILATION_CACHE_DIR": str(folder)}
+    return os.environ | {"JAXSIM_CACHE": str(folder)}
 
 
 def whole_process(arguments, environment=None):
