@@ -67,6 +67,7 @@ nav:
   - Running and fitting:
       - Model files: model-files.md
       - Plots: plots.md
+      - Compiling: compiling.md
       - Batch runs: batch.md
       - GPUs: gpu.md
       - Calibration: calibration.md
