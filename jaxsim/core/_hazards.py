@@ -108,6 +108,7 @@ class Gamma(Hazard):
         return self.scale * _gamma.reaching(self.shape, jnp.zeros_like(total), total)
 
     def event_at(self, clock: Array, exposure: Array) -> Array:
+        """The clock at which the integral has risen by `exposure`, found in one search."""
         reached = _gamma.reaching(self.shape, clock / self.scale, exposure)
         return jnp.maximum(self.scale * reached, clock)
 

@@ -83,7 +83,7 @@ def with_programs(eqn: JaxprEqn, change: Callable[[Any], Any]) -> JaxprEqn:
 
 def _expanded(eqn: JaxprEqn) -> Any:
     """The program of a primitive that JAX defines by others, and would expand before lowering."""
-    inputs = [Var(atom.aval) for atom in eqn.invars]
+    inputs: list[Atom] = [Var(atom.aval) for atom in eqn.invars]
     function = jaxpr_as_fun(closed(inputs, [eqn.replace(invars=inputs)], eqn.outvars))
     shapes = [jax.ShapeDtypeStruct(var.aval.shape, var.aval.dtype) for var in inputs]
     return jax.jit(lambda *operands: function(*operands)).trace(*shapes).lojax.jaxpr
