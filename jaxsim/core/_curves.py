@@ -43,9 +43,10 @@ class Curves(Node):
         self.certain_at, self.used = padded(self.certain_at, np.inf), np.int32(len(rates))
 
     def _described(self) -> dict[str, Any]:
-        bands = slice(int(self.last) + 1)
-        tables = {name: getattr(self, name)[: int(self.used), bands] for name in _TABLES}
-        return {"edges": self.edges[bands], "even": self.even, **tables}
+        # A score function stacks several, which gives every array a first axis.
+        curves, bands = slice(np.max(self.used)), slice(np.max(self.last) + 1)
+        tables = {name: getattr(self, name)[..., curves, bands] for name in _TABLES}
+        return {"edges": self.edges[..., bands], "even": self.even, **tables}
 
     def with_rows(self, rows: int) -> Curves:
         """With unused curves added, if it has fewer than so many."""

@@ -198,8 +198,9 @@ class Piecewise(Schedule):
     def _described(self) -> dict[str, Any]:
         if self.periods is None:
             return vars(self)
-        used = np.count_nonzero(self.periods < np.inf)
-        return vars(self) | {"periods": self.periods[: used + 1], "curve": self.curve[:, :used]}
+        used = np.max(np.sum(self.periods < np.inf, axis=-1))
+        own = {"periods": self.periods[..., : used + 1], "curve": self.curve[..., :used]}
+        return vars(self) | own
 
     def next_event(
         self,
