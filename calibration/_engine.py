@@ -145,7 +145,8 @@ class Engine:
     def jitted(self, key: Any, function: Callable[..., Any]) -> Callable[..., Any]:
         """The function that was first given under this key, compiled, and returning NumPy."""
         self._forget_if_changed()
-        program = self.programs.setdefault(key, kept(function))
+        if (program := self.programs.get(key)) is None:
+            program = self.programs.setdefault(key, kept(function))
 
         def call(*arguments: Any) -> Any:
             with jax.enable_x64(True), explained():

@@ -12,7 +12,7 @@ import numpy as np
 from jaxsim.batch._chunks import chunk_of
 from jaxsim.batch._design import Design
 from jaxsim.core import InputError
-from jaxsim.core._loop import BEGIN, Place
+from jaxsim.core._loop import Place, begun
 from jaxsim.core._segments import Course
 from jaxsim.plugins._owner import Places
 
@@ -59,7 +59,7 @@ def _started(design: Design, scenario: int, rows: dict[str, int]) -> Any:
     setup = course.setup(people, design.tables, design.start, design.seeds[0]).seeded(0, rows)
     rows |= setup.capacities.rows
     with jax.enable_x64(True):
-        return jax.device_get(BEGIN(setup.model, setup.first_context())[0])
+        return jax.device_get(begun(setup.model, setup.first_context()))
 
 
 def _same(one: Any, other: Any) -> bool:

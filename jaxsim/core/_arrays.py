@@ -75,8 +75,8 @@ def running_sum(values: Array) -> Array:
     if size <= _SHORT:
         return _sums_before(values) + values
     # In runs of 16, which vectorises: ten times quicker than XLA's own scan on a CPU.
-    padded = jnp.pad(values, [(0, 0)] * len(lead) + [(0, -size % 16)])
-    runs, place = lax.optimization_barrier(padded.reshape(*lead, -1, 16)), lanes(16)
+    filled = jnp.pad(values, [(0, 0)] * len(lead) + [(0, -size % 16)])
+    runs, place = lax.optimization_barrier(filled.reshape(*lead, -1, 16)), lanes(16)
     totals = lax.optimization_barrier(jnp.sum(runs, -1, jnp.int32))
     short = totals.shape[-1] <= _SHORT
     before = (
@@ -84,7 +84,7 @@ def running_sum(values: Array) -> Array:
     )
     terms = (jnp.where(place >= j, runs[..., j : j + 1], 0) for j in range(16))
     sums = lax.optimization_barrier(sum(terms, before[..., None]))
-    return sums.reshape(padded.shape)[..., :size]
+    return sums.reshape(filled.shape)[..., :size]
 
 
 def _sums_before(values: Array) -> Array:

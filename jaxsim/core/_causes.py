@@ -12,6 +12,20 @@ AGED_OUT, EMIGRATION = "aged out", "emigration"
 NOT_DEATHS = (AGED_OUT, EMIGRATION)
 
 
+class CausesByName(tuple[str, ...]):
+    """Labels that name components, in the order of those names, and perhaps ways of not dying.
+
+    A step takes their codes from the components, as data, so that a new name compiles nothing.
+    """
+
+    __slots__ = ()
+
+    def anonymous(self) -> CausesByName:
+        """With numbers for the names, so that to look one up is an error and never a wrong code."""
+        fixed = ("none", *NOT_DEATHS)
+        return CausesByName(label if label in fixed else f"#{k}" for k, label in enumerate(self))
+
+
 def cause_column(causes: Iterable[str]) -> Column:
     """Its labels are "none", for the living; the causes of death; then other ways of leaving."""
     named = sorted(set(causes) - {UNSTATED})

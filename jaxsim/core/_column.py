@@ -53,7 +53,8 @@ class Column:
         if self.dtype not in (int, float, bool):
             cause = f"{self.dtype!r} is not a column type"
             raise InputError(f"column '{self.name}'", cause, "Use int, float or bool")
-        object.__setattr__(self, "labels", tuple(self.labels))
+        if not isinstance(self.labels, tuple):
+            object.__setattr__(self, "labels", tuple(self.labels))
         object.__setattr__(self, "scales", listed(self.scales))
         if isinstance(self.default, str):
             object.__setattr__(self, "default", code_of(self, self.default))

@@ -176,7 +176,7 @@ class Context(State):
         if isinstance(what, str):
 
             def add(ctx: Context, who: Array, when: Array, *details: Any) -> Context:
-                return _plans.add_for_people(ctx, what, jnp.where(when, who, 0), *details)
+                return _plans.add_for_people(ctx, what, ctx._tracing.part_of(who, when), *details)
 
             return _people.for_distinct(self, who, add, when, at, every, data)
         key, priority = -1 if key is None else key, 100 if priority is None else priority

@@ -178,5 +178,5 @@ class On:
             return event
         kept = jnp.stack(jnp.broadcast_arrays(happened(event), *tests)).all(0)
         if isinstance(event, Event):
-            return dataclasses.replace(event, who=jnp.where(kept, event.who, 0))
+            return dataclasses.replace(event, who=ctx._tracing.part_of(event.who, kept))
         return dataclasses.replace(event, happened=kept)

@@ -18,9 +18,11 @@ from jaxsim.core._context import Context
 from jaxsim.core._loop import (
     CHUNK_SECONDS,
     Place,
+    Programs,
     chunk_of_steps,
     most_stops,
     resumed,
+    stale_at,
     stops_of,
 )
 from jaxsim.core._model import Model
@@ -53,7 +55,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "the step": functools.partial(chunk_of_steps, blind=True),
 }
 _PROGRAMS = {
-    varied: [_side_by_side(function, varied, name) for name, function in _FUNCTIONS.items()]
+    varied: Programs(*(_side_by_side(each, varied, name) for name, each in _FUNCTIONS.items()))
     for varied in (False, True)
 }
 
@@ -101,7 +103,6 @@ def lanes_of(
         records=(stacked(records),) if starts[0].records else (),
     )
     del starts
-    first, later, step = _PROGRAMS[varied]
     chunk, model = 16, None
     while place.segment < len(ends) and place.step != pause:
         k, ctx = place.segment, place.ctx
@@ -109,11 +110,9 @@ def lanes_of(
             model = on_device(
                 stacked([c.models[k] for c in courses]) if varied else course.models[k]
             )
-            stale = [np.int32(stale_risks(*course.models[k - 1 : k + 1]))] if k else []
-            start = None if place.begun else (later if k else first).compiled(model, ctx, *stale)
-            advance = step.compiled(model, ctx, np.zeros(most, np.int32))
+            start, advance = _PROGRAMS[varied].for_segment(model, ctx, course, place, most)
             wait_for(start, advance)
-            ctx = ctx if start is None else start(model, ctx, *stale)[0]
+            ctx = ctx if start is None else start(model, ctx, *stale_at(course, place))[0]
         until = min(place.step + min(chunk, every * (most - 2)), ends[k], pause or ends[k])
         stops, kept = stops_of(place, until, every, ends[-1])
         padded = np.pad(stops, (0, most - stops.size), constant_values=-1)

@@ -7,7 +7,7 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from jaxsim.core._compiler.lowering import without_collection
 from jaxsim.core._compiler.program import Program, wait_for
-from jaxsim.core._compiler.xla import on_device
+from jaxsim.core._compiler.xla import default_device, on_device
 from jaxsim.core._context import Context
 from jaxsim.core._errors import SimulationError
 from jaxsim.core._final import user_ids
@@ -30,6 +30,7 @@ from jaxsim.core._units import unit_days
 
 _STOPS = 256  # reports per chunk, at most
 _CELLS = 2**22  # in all the reports of a chunk
+_FEW = 2**16  # rows of people
 CHUNK_SECONDS = 0.3
 
 Records = dict[str, Any]  # by output, [reports, ...]
@@ -58,20 +59,27 @@ def most_stops(setup: Setup, runs: int = 1) -> int:
 
 
 def places(
-    setup: Setup, course: Course, saved: Place | None = None, pause: int | None = None
+    setup: Setup,
+    course: Course,
+    saved: Place | None = None,
+    pause: int | None = None,
+    device: Any = None,
 ) -> Iterator[Place]:
     """Each place that a run reaches from its start or from `saved`, whose arrays are the host's,
-    up to its end or the step `pause`. Asking for the next consumes a place's context."""
+    up to its end or the step `pause`. Asking for the next consumes a place's context.
+
+    Args:
+        device: one from `device_for_one_run`, in place of the default.
+    """
     ends, every = course.ends, course.every
-    models: list[Any] = [None, *course.models]
     most = most_stops(setup)
     # Before the tables are filled, so that the compiler's memory does not add to theirs.
-    ready = _programs(setup, course, saved or Place(setup.blank()), most)
-    place = resumed(setup, saved)
+    ready = _programs(setup, course, saved or Place(setup.blank()), most, device)
+    place = resumed(setup, saved, device)
     if place.segment == len(ends) or place.step == pause:
         yield place
     # Once for each segment: handing hundreds of tables over is much of a short chunk.
-    handed = functools.lru_cache(1)(lambda k: on_device(models[k]))
+    handed = functools.lru_cache(1)(lambda k: on_device(course.models[k], device))
     # Without people, a step costs about as much as its outputs are large.
     chunk = max(_CELLS // max(cells_in(setup.model), 1024) * setup.storage.empty, 4)
     filling = False
@@ -85,17 +93,16 @@ def places(
         stops, kept = stops_of(place, until, every, ends[-1])
         before, clock = _sizes(place.ctx), time.perf_counter()
         padded = np.pad(stops, (0, most - stops.size), constant_values=-1)
-        ready = ready or _programs(setup, course, place, most)
-        (start, advance), model, ctx = ready, handed(place.segment + 1), place.ctx
+        ready = ready or _programs(setup, course, place, most, device)
+        (start, advance), model, ctx = ready, handed(place.segment), place.ctx
         if not place.begun:
-            stale = [np.int32(stale_risks(*models[place.segment :][:2]))] if place.segment else []
-            ctx, _ = start(model, ctx, *stale)
+            ctx, _ = start(model, ctx, *stale_at(course, place))
         ctx, records = advance(model, ctx, padded)
         sizes, rows = _sizes(ctx), setup.capacities.rows
         if any(sizes[name] > rows[name] for name in sizes):
             setup.grow(sizes, int(ctx.step))
             del ctx, place
-            place, filling, ready = resumed(setup, saved), False, None
+            place, filling, ready = resumed(setup, saved, device), False, None
             continue
         _raise_fault(setup, ctx)
         speed = max(until - place.step, 1) / (time.perf_counter() - clock)
@@ -111,27 +118,56 @@ def places(
         yield place
 
 
-def _programs(setup: Setup, course: Course, place: Place, most: int) -> Any:
-    """What begins a place's segment if it has not begun, and what advances it. The one is compiled
-    while the other is traced."""
+def _programs(setup: Setup, course: Course, place: Place, most: int, device: Any = None) -> Any:
     if place.segment == len(course.ends):
         return None
-    model, blank, start = course.models[place.segment], setup.blank(), None
+    model, blank = course.models[place.segment], setup.blank()
     with without_collection():
-        if not place.begun:
-            program, stale = (BEGIN_LATER, [np.int32(0)]) if place.segment else (BEGIN, [])
-            start = program.compiled(model, blank, *stale)
-        advance = _ADVANCE.compiled(model, blank, np.zeros(most, np.int32))
+        functions = _ALONE.for_segment(model, blank, course, place, most, device)
         if not place.segment and len(course.ends) > 1:  # so that it is ready in its turn
-            BEGIN_LATER.compiled(course.models[1], blank, np.int32(0))
-    wait_for(start, advance)
-    return start, advance
+            _compiled(_ALONE.begin_later, device, course.models[1], blank, np.int32(0))
+    wait_for(*functions)
+    return functions
 
 
-def resumed(setup: Setup, saved: Place | None) -> Place:
-    if saved is None:
-        return Place(setup.first_context())
-    return replace(saved, ctx=setup.transplanted(saved.ctx))
+class Programs(NamedTuple):
+    """What begins a run, begins a later segment, and goes through a chunk of steps."""
+
+    begin: Program
+    begin_later: Program
+    advance: Program
+
+    def for_segment(
+        self, model: Any, ctx: Context, course: Course, place: Place, most: int, device: Any = None
+    ) -> tuple[Any, Any]:
+        """The function that begins a place's segment, or None if it has begun, and the one that
+        advances it. The one is compiled while the other is traced."""
+        begin, stale = self.begin_later if place.segment else self.begin, stale_at(course, place)
+        start = None if place.begun else _compiled(begin, device, model, ctx, *stale)
+        return start, _compiled(self.advance, device, model, ctx, np.zeros(most, np.int32))
+
+
+def _compiled(program: Program, device: Any, model: Any, ctx: Context, *others: Any) -> Any:
+    few = ctx.agenda.wheel.shape[-1] <= _FEW  # so compiling takes longer than running
+    return program.compiled(model, ctx, *others, device=device, quickly=few)
+
+
+def begun(model: Model, ctx: Context) -> Context:
+    """A first context, which it consumes, after the start of the run."""
+    return _compiled(_ALONE.begin, None, model, ctx)(model, ctx)[0]
+
+
+def stale_at(course: Course, place: Place) -> list[np.int32]:
+    """What the start of a place's segment takes beside the model and the context."""
+    k = place.segment
+    return [np.int32(stale_risks(course.models[k - 1], course.models[k]))] if k else []
+
+
+def resumed(setup: Setup, saved: Place | None, device: Any = None) -> Place:
+    with jax.default_device(device or default_device()):
+        if saved is None:
+            return Place(setup.first_context())
+        return replace(saved, ctx=setup.transplanted(saved.ctx))
 
 
 def stops_of(
@@ -171,9 +207,11 @@ def chunk_of_steps(
     return lax.while_loop(lambda carry: stops[carry[0]] >= 0, leg, (jnp.int32(0), ctx, blank))[1:]
 
 
-BEGIN = Program(begin_first, "the start of a run")
-BEGIN_LATER = Program(begin_later, "the start of a later segment")
-_ADVANCE = Program(chunk_of_steps, "the step")
+_ALONE = Programs(
+    Program(begin_first, "the start of a run"),
+    Program(begin_later, "the start of a later segment"),
+    Program(chunk_of_steps, "the step"),
+)
 
 
 def _sizes(ctx: Context) -> dict[str, int]:

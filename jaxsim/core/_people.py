@@ -16,7 +16,7 @@ from jaxsim.core._bitset import packed, positions
 from jaxsim.core._causes import CAUSE, UNSTATED
 from jaxsim.core._column import allowed, code_of, misfits
 from jaxsim.core._errors import InputError
-from jaxsim.core._events import Changed, Entered, Leaving, Left
+from jaxsim.core._events import Changed, Entered, Event, Leaving, Left
 from jaxsim.core._mistakes import context_from
 from jaxsim.core._model import IDENTITY
 from jaxsim.core._table import Rows
@@ -33,7 +33,7 @@ def for_distinct(
     `who` is slots, or a mask over them all. A long one is packed first, so that the cost follows
     those chosen. A slot given twice gets one turn or, with `repeats`, both.
     """
-    if _is_firing(ctx, who):
+    if _is_firing(ctx, who) or (ctx._tracing.is_marked(who) and who.size <= 8 * ctx.width):
         return action(ctx, who, *values)
     who = jnp.atleast_1d(jnp.asarray(who))
     is_mask = who.dtype == bool and who.shape == (ctx.people.capacity,)
@@ -89,7 +89,9 @@ def marked(
         "_stale": people["_stale"] | stale | CHANGED,
         "_changed_at": jnp.maximum(people["_changed_at"], time),
     }
-    changed = ctx.agenda.changed.push(jnp.where(people["_stale"] == 0, people.index, 0))
+    changed = ctx.agenda.changed
+    if not ctx._tracing.is_marked(people._rows):
+        changed = changed.push(jnp.where(people["_stale"] == 0, people.index, 0))
     ctx = ctx.with_table("people", ctx.people.set(people.index, {**values, **marks}))
     return ctx.replace(agenda=ctx.agenda.replace(changed=changed))
 
@@ -133,16 +135,23 @@ def checked(ctx: Context, who: Array, values: Mapping[str, Any]) -> Context:
 
 
 def announced(ctx: Context, before: Rows, values: Mapping[str, Any], time: Any) -> Context:
-    """Bring every count up to date with a change, and only then raise its events."""
+    """Bring every count up to date with a change to people who have been `marked`, and only then
+    raise its events."""
     after, time = before.changed(values), _dates(time, before.index)
     ctx = tracked(ctx, before, after, values, time)
     subscriptions = [on for _, _, on in ctx.model._subscriptions]
     for name in values:
         if name[0] != "_" and any(on._hears(Changed, name=name) for on in subscriptions):
             old, new = before[name], after[name]
-            differs = differ(old, new)
-            ctx = ctx.emit(Changed(jnp.where(differs, before.index, 0), time, name, old, new))
+            who = jnp.where(differ(old, new), before.index, 0)
+            ctx = _raised(ctx, Changed(who, time, name, old, new))
     return ctx
+
+
+def _raised(ctx: Context, event: Event) -> Context:
+    """Emit an event of distinct people who are listed for review."""
+    with ctx._tracing.marking(event.who):
+        return ctx.emit(event)
 
 
 def tracked(ctx: Context, before: Rows, after: Rows, names: Iterable[str], time: Array) -> Context:
@@ -203,7 +212,7 @@ def add(
         changed=ctx.agenda.changed.push(who),
     )
     ctx = checked(ctx.replace(tables={**ctx.tables, **tables}, agenda=agenda), who, given)
-    return tracked_in(ctx, who, time).emit(Entered(who, _dates(time, who))), who
+    return _raised(tracked_in(ctx, who, time), Entered(who, _dates(time, who))), who
 
 
 def remove(ctx: Context, who: Array, time: Any, cause: str | None = None) -> Context:
@@ -211,11 +220,11 @@ def remove(ctx: Context, who: Array, time: Any, cause: str | None = None) -> Con
     _refuse_if_closed(ctx, "removes")
     time = _dates(time, who)
     if any(on._hears(Leaving) for _, _, on in ctx.model._subscriptions):
-        ctx = ctx.emit(Leaving(jnp.where(ctx.people.read(who, "_alive"), who, 0), time))
-    who = jnp.where(ctx.people.read(who, "_alive"), who, 0)
+        ctx = ctx.emit(Leaving(ctx._tracing.part_of(who, ctx.people.read(who, "_alive")), time))
+    who = ctx._tracing.part_of(who, ctx.people.read(who, "_alive"))
     ctx = ctx.replace(_unfiled=ctx._unfiled + count(who > 0))
     values = {"_alive": False, "death": time, **_recorded(ctx, who, cause)}
-    return write(ctx, who, time, values).emit(Left(who, time))
+    return _raised(write(ctx, who, time, values), Left(who, time))
 
 
 def _recorded(ctx: Context, who: Array, cause: str | None) -> dict[str, Any]:

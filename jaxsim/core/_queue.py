@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -72,6 +73,8 @@ class Tracing:
         nested: the immediate handlers now running, outermost first.
         firing: the batch of a risk being applied, whose people are known to be distinct.
         spent: that risk's stale bit, which they have already.
+        marked: batches whose people are known to be distinct and listed for review. A change to
+            them needs neither the search for repeats nor the list, which are most of its kernels.
     """
 
     def __init__(self) -> None:
@@ -79,6 +82,26 @@ class Tracing:
         self.nested: list[str] = []
         self.firing: Any = None
         self.spent = 0
+        self.marked: list[Array] = []
+
+    @contextmanager
+    def marking(self, who: Array) -> Iterator[None]:
+        """Within, this batch and each `part_of` it count as marked."""
+        before, self.marked = self.marked, [*self.marked, who]
+        try:
+            yield
+        finally:
+            self.marked = before
+
+    def is_marked(self, who: Any) -> bool:
+        return any(who is batch for batch in self.marked)
+
+    def part_of(self, who: Array, kept: ArrayLike) -> Array:
+        """A batch with nobody outside `kept`, which counts as marked if the whole does."""
+        part = jnp.where(kept, who, 0)
+        if self.is_marked(who):
+            self.marked.append(part)
+        return part
 
     def code(self, target: _Target) -> Array:
         _TARGETS[repr(target)] = self.targets[repr(target)] = target

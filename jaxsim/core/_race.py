@@ -178,7 +178,8 @@ def fire(k: int, people: Rows, ctx: Context) -> Context:
     batch = due_batch(ctx, risk, people)
     ctx._tracing.firing, ctx._tracing.spent = batch, 1 << k
     try:
-        return context_from(risk.fire, ctx, batch)
+        with ctx._tracing.marking(batch.who):
+            return context_from(risk.fire, ctx, batch)
     finally:
         ctx._tracing.firing = None
 

@@ -14,9 +14,10 @@ from tqdm import tqdm
 from jaxsim.core._capacity import Capacity
 from jaxsim.core._compiler.notice import progress_shown
 from jaxsim.core._compiler.program import as_part_of
+from jaxsim.core._compiler.xla import device_for_one_run
 from jaxsim.core._context import Context
 from jaxsim.core._errors import SimulationError
-from jaxsim.core._loop import BEGIN, Place, places
+from jaxsim.core._loop import Place, begun, places
 from jaxsim.core._memory import check_room
 from jaxsim.core._mistakes import explained
 from jaxsim.core._model import Model
@@ -72,7 +73,7 @@ def simulate(
     uncompiled = jax.disable_jit() if debug else contextlib.nullcontext()
     end: list[Place] = []
     with jax.enable_x64(True), explained(), uncompiled, bar, progress_shown(progress), as_part_of():
-        for place in places(setup, course):
+        for place in places(setup, course, device=device_for_one_run()):
             end[:] = [place]
             bar.update(place.step - bar.n)
             del place
@@ -110,7 +111,7 @@ def init(
     """The context from which to call the pure `step`. The arguments are those of `simulate`."""
     setup = Setup([model], people, tables, start, seed, capacity)
     with jax.enable_x64(True), explained():
-        return BEGIN(model, setup.first_context())[0]
+        return begun(model, setup.first_context())
 
 
 def progress_bar(total: int | None, unit: str, shown: bool | None, done: int = 0) -> Any:

@@ -7,6 +7,7 @@ of different people's events, and touches memory far less.
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -15,8 +16,9 @@ from jaxsim.core._agenda import CHANGED
 from jaxsim.core._arrays import when
 from jaxsim.core._component import Shift
 from jaxsim.core._context import Context
+from jaxsim.core._events import Changed
 from jaxsim.core._model import Model
-from jaxsim.core._people import stamped, tracked
+from jaxsim.core._people import announced, stamped, tracked
 from jaxsim.core._race import ENDLESS, MAX_ROUNDS, due_batch, fire, next_event, review, taken_out
 from jaxsim.core._table import Rows
 
@@ -52,33 +54,57 @@ def _batch(ctx: Context, due: Array) -> Context:
         "_changed_at": jnp.maximum(people["_changed_at"], jnp.where(goes, time, -jnp.inf)),
     }
     people = people.changed(marks).only(goes | ~due)
-    if _only_shifts(ctx.model):
-        return _shifted(ctx, people.changed(spent), jnp.where(happens, cause, -1))
+    cause = jnp.where(happens, cause, -1)
+    if len(_shifts(ctx.model)) == len(risks):
+        # The events apply to the rows in hand, so that the review alone writes to the table.
+        before = people.changed(spent)
+        ctx, values = _shifted(range(len(risks)), ctx, before, cause)
+        after = before.changed(values)
+        ctx = tracked(ctx, before, after, values, before["_changed_at"])
+        return review(ctx, after, ["_changed_at", *values])
     ctx = ctx.with_table("people", ctx.people.set(people.index * goes, marks))
+    # One write serves all of these, so that those who follow a column are compiled once.
+    together = _shifts(ctx.model, but=Changed)
     for k in range(len(risks)):
-        own = people.only(happens & (cause == k))
-        ctx = when(own.index.any(), functools.partial(fire, k, own), ctx)
+        if k not in together:
+            own = people.only(cause == k)
+            ctx = when(own.index.any(), functools.partial(fire, k, own), ctx)
+        elif k == together[0]:
+            who = jnp.where(sum(cause == j for j in together) > 0, people.index, 0)
+            ctx = when(who.any(), functools.partial(_fire_shifts, together, who, cause), ctx)
     return review(ctx, ctx.people[people.index].changed(spent))
 
 
-def _only_shifts(model: Model) -> bool:
+def _shifts(model: Model, but: type | None = None) -> list[int]:
+    """The places of the `Shift`s whose events nobody listens to, but for those of one type."""
     listeners = [on for _, _, on in model._subscriptions]
-    return all(
-        isinstance(risk, Shift)
-        and not any(on._hears(kind, name=name) for kind, name in risk.raises for on in listeners)
-        for risk in model.risks
-    )
+
+    def is_heard(risk: Shift) -> bool:
+        raised = [(kind, name) for kind, name in risk.raises if kind is not but]
+        return any(on._hears(kind, name=name) for kind, name in raised for on in listeners)
+
+    risks = enumerate(model.risks)
+    return [k for k, risk in risks if isinstance(risk, Shift) and not is_heard(risk)]
 
 
-def _shifted(ctx: Context, before: Rows, cause: Array) -> Context:
-    """Apply the events to the rows in hand, so that the review alone writes to the table."""
-    time, after, names = before["_changed_at"], before, {"_changed_at": None}
-    for k, risk in enumerate(ctx.model.risks):
-        own = before.only(cause == k)
+def _shifted(
+    shifts: Sequence[int], ctx: Context, before: Rows, cause: Array
+) -> tuple[Context, dict[str, Array]]:
+    """The columns that these risks' events set, as they are after each person's `cause`."""
+    after, names = before, dict[str, None]()
+    for k in shifts:
+        risk, own = ctx.model.risks[k], before.only(cause == k)
         ctx, values = risk.change(ctx, own, due_batch(ctx, risk, own))
-        values = stamped(own, time, values)
+        values = stamped(own, before["_changed_at"], values)
         values["_stale"] = own["_stale"] | ctx._risks_reading(values)
         after = after.changed({n: jnp.where(cause == k, v, after[n]) for n, v in values.items()})
         names |= dict.fromkeys(values)
-    after = after.changed({name: lax.optimization_barrier(after[name]) for name in names})
-    return review(tracked(ctx, before, after, names, time), after, names)
+    return ctx, {name: lax.optimization_barrier(after[name]) for name in names}
+
+
+def _fire_shifts(shifts: Sequence[int], who: Array, cause: Array, ctx: Context) -> Context:
+    before = ctx.people[who]
+    before = before.only(before["_alive"])
+    ctx, values = _shifted(shifts, ctx, before, cause)
+    ctx = ctx.with_table("people", ctx.people.set(before.index, values))
+    return announced(ctx, before, values, before["_changed_at"])

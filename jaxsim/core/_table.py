@@ -170,6 +170,14 @@ class Table(Node):
         """The block that holds a column, and its position there unless it is alone."""
         return _layout(self.columns, self.by_column, self.implied)[1][self.column(name).name]
 
+    def reordered(self, columns: tuple[Column, ...]) -> Table:
+        """With its columns in another order, which those that share a block must keep."""
+        table, blocks = self.replace(columns=columns), list(self.blocks)
+        for name, (block, position) in _layout(columns, self.by_column, self.implied)[1].items():
+            assert position == self.place(name)[1]
+            blocks[block] = self.blocks[self.place(name)[0]]
+        return table.replace(blocks=tuple(blocks))
+
     def __getitem__(self, index: Array) -> Rows:
         return Rows(self, index, _gathered(self.blocks, index, self.by_column))
 
@@ -190,7 +198,7 @@ class Table(Node):
         """Write columns of distinct rows."""
         rows = jnp.where(index > 0, index, self.capacity)
         parts: dict[int, dict[Any, Array]] = {}
-        for name in values.keys() - self.implied:
+        for name in (name for name in values if name not in self.implied):
             which, position = self.place(name)
             value = cast(self.column(name), values[name], index.shape)
             parts.setdefault(which, {})[position] = value.astype(self.blocks[which].dtype)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import hashlib
+from collections.abc import Iterable
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +17,8 @@ from jax import Array
 from jax.extend.core import Primitive
 from jax.interpreters import mlir
 from numpy.typing import NDArray
+
+from jaxsim.core._errors import InputError
 
 LOW, HIGH, CODE = range(3)  # a text's numbers
 
@@ -34,6 +37,15 @@ def numbers_of(text: str) -> tuple[int, int, int]:
     code = low >> 1 | 1
     _BY_CODE[code] = text
     return low, high, code
+
+
+def refuse_clashes(texts: Iterable[str]) -> None:
+    """Two texts share a code by a chance of 1 in 2**30. If callbacks did, both would be run."""
+    seen: dict[int, str] = {}
+    for text in texts:
+        if (other := seen.setdefault(numbers_of(text)[CODE], text)) != text:
+            cause = f"by chance, {other!r} and {text!r} have the same code in the compiled step"
+            raise InputError("Model", cause, "Change a letter in a name that either holds")
 
 
 def text_of(code: int) -> str:

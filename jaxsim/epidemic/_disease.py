@@ -35,6 +35,7 @@ from jaxsim.core._people import for_distinct
 from jaxsim.core._population import is_alive, refuse
 from jaxsim.core._strata import recounted
 from jaxsim.core._units import number
+from jaxsim.epidemic._exits import exit_dates
 from jaxsim.epidemic._graph import check_reachable, check_roles
 from jaxsim.epidemic._transition import Transition
 
@@ -213,17 +214,9 @@ class Disease(Extension):
 
     def _draw(self, people: Rows, now: Array, draws: Draws) -> tuple[Array, Array]:
         time, outcome = jnp.full(now.shape, jnp.inf), jnp.zeros_like(people.index)
-        exits: Counter[int] = Counter()
-        for k, transition in enumerate(self._transitions):
-            # Only exits from the same state need numbers of their own.
-            place, here = (
-                exits[self._code(transition.source)],
-                people.has(self.name, transition.source),
-            )
-            exits[self._code(transition.source)] += 1
-            date, cause = transition._date(
-                people.only(here), now, people[self._since], draws, place
-            )
+        dates = exit_dates(self._transitions, self.name, people, now, people[self._since], draws)
+        for k, (transition, (date, cause)) in enumerate(zip(self._transitions, dates, strict=True)):
+            here = people.has(self.name, transition.source)
             first = here & ((date < time) | jnp.isnan(date))
             time = jnp.where(first, date, time)
             outcome = jnp.where(first, jnp.where(cause == LAPSE, LAPSE, k), outcome)

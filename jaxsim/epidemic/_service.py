@@ -194,12 +194,12 @@ class Service(Extension):
     def _seek(self, ctx: Context, due: Due) -> Context:
         people = ctx.people[due.who]
         willing = ctx.draws(f"{self.name} coverage", people, 0).uniform() < self._coverage
-        who, status = due.who * self._seeks(people), jnp.where(willing, WAITING, DECLINED)
+        part_of = ctx._tracing.part_of
+        who, status = part_of(due.who, self._seeks(people)), jnp.where(willing, WAITING, DECLINED)
         if self._resource is not None:
             return ctx._write(who, due.time, **{self.name: status})
-        return self._give(
-            ctx._write(who * ~willing, due.time, **{self.name: DECLINED}), who * willing, due.time
-        )
+        ctx = ctx._write(part_of(who, ~willing), due.time, **{self.name: DECLINED})
+        return self._give(ctx, part_of(who, willing), due.time)
 
     def step(self, ctx: Context) -> Context:
         if self._resource is None:
@@ -267,16 +267,17 @@ class Service(Extension):
             ctx, self._phase, who, jnp.where(begins, time + self._lasts, jnp.inf), 0.0, 0
         )
         if self._resource is not None and (resource := ctx.plugin(self._resource)).durable:
-            ctx = resource.release(ctx, who * (served & ~begins), time, 1)
+            ctx = resource.release(ctx, ctx._tracing.part_of(who, served & ~begins), time, 1)
         return ctx._write(who, time, **{self.name: status}, **self._in_effect(works))
 
     def _on_change(self, ctx: Context, change: Changed) -> Context:
         people = ctx.people[change.who]
         was, now = self._among.passes(change._as_before(people)), self._among.passes(people)
-        ctx = ctx._write(change.who * (now & ~was), change.time, **{self._eligible: change.time})
+        eligible = ctx._tracing.part_of(change.who, now & ~was)
+        ctx = ctx._write(eligible, change.time, **{self._eligible: change.time})
         lapses = [WAITING, OVER] if self._for_episode else [WAITING]
         if self._while_eligible:
             lapses += [GIVEN, ACTIVE]
-        who = change.who * (~now & people.has(self.name, *lapses))
+        who = ctx._tracing.part_of(change.who, ~now & people.has(self.name, *lapses))
         no = jnp.array(False)
         return when(who.any(), lambda ctx: self._settle(ctx, who, change.time, NO, no, no), ctx)

@@ -6,13 +6,11 @@ from collections.abc import Mapping
 from typing import Literal
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxsim.core import (
-    Draws,
     Duration,
     Exponential,
-    Gamma,
     Hazard,
     InputError,
     Model,
@@ -22,7 +20,6 @@ from jaxsim.core import (
 )
 from jaxsim.core._factors import Factor, Factors, Multiplier
 from jaxsim.core._hazards import Fixed
-from jaxsim.core._likelihood import Scored
 from jaxsim.core._node import Node
 from jaxsim.core._schedule import Schedule, schedule
 
@@ -110,28 +107,6 @@ class Transition(Node):
     @property
     def _share_reads(self) -> list[str]:
         return [name for share in self._shares if share is not None for name in share.reads]
-
-    def _date(
-        self, people: Rows, now: Array, since: Array, draws: Draws, place: int
-    ) -> tuple[Array, Array]:
-        """As `Risk.draw`, for those of the rows in use. `place` is among the state's exits."""
-        multiplier, hazard = self._multiplier.of(people), getattr(self._after, "hazard", None)
-        never = jnp.full(now.shape, jnp.inf), jnp.zeros_like(people.index)
-
-        def inverted() -> tuple[Array, Array]:
-            exposure = draws.exponential(place) / multiplier
-            return self._after.next_event(people, now, exposure, since=since)
-
-        if isinstance(hazard, Fixed) or isinstance(self._after, Scored):
-            return inverted()
-        whole = (people.index > 0) & (now == since) & (multiplier == 1) & isinstance(hazard, Gamma)
-        date, outcome = lax.cond(jnp.any((people.index > 0) & ~whole), inverted, lambda: never)
-        if isinstance(hazard, Gamma):
-            dwell = lax.cond(
-                whole.any(), lambda: hazard._sample(draws, 1000 * (place + 1)), lambda: now
-            )
-            date = jnp.where(whole, since + dwell, date)
-        return date, outcome
 
     def _branch_shares(self, people: Rows) -> tuple[list[Array], Array]:
         """Each target's share, and whose shares do not add up to 1."""

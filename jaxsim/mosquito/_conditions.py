@@ -117,7 +117,7 @@ def conditions(
             ctx, _ = _AFTER(model, ctx, np.int32(days))
         found = jax.device_get(_DESCRIBED[onward](model, ctx)[1])
         fault = int(ctx.fault) or int(found["fault"])
-        if fault or not ctx.sound:
+        if fault or not found["sound"]:
             cause = fault_text(fault) if fault else "the tables filled up"
             raise SimulationError(f"{where}: {cause}.")
     if not found["size"].any():
@@ -135,6 +135,7 @@ def _after(model: Model, ctx: Context, days: Array) -> tuple[Context, None]:
 
 
 def _described(model: Model, ctx: Context, onward: bool) -> tuple[None, dict[str, Any]]:
+    sound = ctx.sound
     ctx, hosts = hosts_of(bound_to(model, ctx))
     [humans], vectors = parts(model, Humans), {}
     for adults in parts(model, Adults):
@@ -146,6 +147,7 @@ def _described(model: Model, ctx: Context, onward: bool) -> tuple[None, dict[str
             "imported": biting.kappa(0.0),
         }
     return None, {
+        "sound": sound,
         "fault": ctx.fault,
         "vectors": vectors,
         "size": hosts.residents.size,

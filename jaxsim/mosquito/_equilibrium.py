@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from jaxsim.core import Component, Context, Duration, InputError, Model, Rate
 from jaxsim.core._compiler.program import Program
 from jaxsim.core._compiler.xla import on_device
+from jaxsim.core._model import is_shipped
 from jaxsim.core._rates import is_traced
 from jaxsim.core._step import bound_to
 from jaxsim.mosquito._bloodmeal import Bloodmeal
@@ -88,6 +89,8 @@ class Equilibrium(Part):
             for part in parts(model, Part)
             if not isinstance(part, _PASSING) and part is not self
         ]
+        if all(map(is_shipped, kept)):  # nothing here needs whole counts, or the code to draw them
+            kept = [part.replace(stochastic=False) if part.stochastic else part for part in kept]
         still = Model(*mapped(kept, Varying, Varying._typical), step=Duration(1.0), unit="day")
         with jax.enable_x64(True):
             changed = {part.name: part for part in self._settled(model, still)}

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Column, Duration, InputError, Model, Rate
+from jaxsim.core import Column, Component, Duration, InputError, Model, Rate
 from jaxsim.core._column import listed
 from jaxsim.core._errors import did_you_mean
 from jaxsim.core._units import YEAR, in_days, whole
@@ -19,7 +19,7 @@ from jaxsim.ncd._illness import Condition, Illness, Scale
 from jaxsim.ncd._kinds import Kind, Stage, Subtype, optional
 from jaxsim.ncd._lives import Lives
 from jaxsim.ncd._margins import Margin
-from jaxsim.ncd._part import DRIVER, Part, Sampler, checked_name, own_column
+from jaxsim.ncd._part import DRIVER, Part, Sampler, checked_name, own_column, parts_of
 from jaxsim.ncd._relative_risk import RelativeRisk, checked_risks
 from jaxsim.ncd._table import Table, Timed, measure, tables_in
 from jaxsim.ncd._tabulated import Numbers
@@ -34,6 +34,7 @@ class Hazardous(Part):
 
     static: ClassVar[tuple[str, ...]] = ("_cells",)
     _cells = 1
+    _cause: Any  # its code among the model's own causes of death, from 1
     _mortality: Table | None
 
     def _all_risks(self) -> Sequence[RelativeRisk]:
@@ -68,10 +69,23 @@ class Hazardous(Part):
 
     def _bind(self, model: Model) -> Self:
         found = [c for c in model.components if c.name == DRIVER and isinstance(c, Part)]
-        return self.replace(_cells=2 * len(model._plugin(DRIVER)._ages)) if found else self
+        if not found:
+            return self
+        bound, causes = self.replace(), [part.name for part in lethal_parts(model)]
+        bound._cells = 2 * len(model._plugin(DRIVER)._ages)
+        bound._cause = np.int32(causes.index(self.name) + 1 if self._lethal else 0)
+        return bound
+
+    def _described(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_cause"}
 
     def state(self, capacity: Mapping[str, int]) -> Any:
         return {n: np.ones((rows, self._cells), np.float32) for n, rows in self._levelled().items()}
+
+
+def lethal_parts(model: Model) -> list[Hazardous]:
+    """Within a step they may be in any order, and each has its code as `_cause`."""
+    return [part for part in parts_of(model, Hazardous) if part._lethal]
 
 
 class ChronicDisease(Illness, Hazardous):
@@ -180,6 +194,10 @@ class ChronicDisease(Illness, Hazardous):
             remedy = "Give each stage but the last a progression"
             raise InputError(self._at("stages"), "they do not make a chain", remedy)
         return subtypes or stages or [Kind(self.name)]
+
+    def _commutes(self, other: Component) -> bool:
+        # It has no hooks of its own, and `Lifecourse` goes through the parts kind by kind.
+        return isinstance(other, Part) and not isinstance(other, Illness) and other.name != DRIVER
 
     def _refuse_idle_arguments(self) -> None:
         later = any(kind.fatality for kind in self._kinds)

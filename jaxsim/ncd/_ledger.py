@@ -11,14 +11,14 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Context, Model, Output, Rows
-from jaxsim.core._arrays import add_at, lanes, rows
-from jaxsim.core._causes import CAUSE, NOT_DEATHS
+from jaxsim.core._arrays import add_at, lanes, rows, take
+from jaxsim.core._causes import CAUSE, NOT_DEATHS, CausesByName
 from jaxsim.core._column import SEX
 from jaxsim.core._component import Amount
 from jaxsim.core._pass import STRETCH
 from jaxsim.core._single import chance_of
 from jaxsim.ncd._course import total
-from jaxsim.ncd._disease import ChronicDisease, Hazardous
+from jaxsim.ncd._disease import ChronicDisease, Hazardous, lethal_parts
 from jaxsim.ncd._illness import Illness
 from jaxsim.ncd._interventions import Scaling
 from jaxsim.ncd._lives import Lives
@@ -73,7 +73,7 @@ class Ledger:
         for column in (column for part in parts_of(model, Factor) for column in part._shown()):
             kinds = [(column.name, k, f"{column.name}.{n}") for k, n in enumerate(column.labels)]
             exposures += kinds or [(column.name, None, column.name)]
-        causes = tuple(part.name for part in parts_of(model, Hazardous) if part._lethal)
+        causes = CausesByName(part.name for part in lethal_parts(model))
         scored = tuple((each.name, each._diagnosed) for each in illnesses)
         expected = tuple(model._names_of(ChronicDisease)) if parts_of(model, Scaling) else None
         return cls(ages, tuple(diseases), tuple(exposures), causes, scored, expected)
@@ -139,6 +139,7 @@ class Ledger:
                 lives[n] if k is None else lives[n] == k for n, k, _ in self.exposures
             ],
         }
+        places = {}
         if self.expected is not None:
             amounts["expected_cases"] = [
                 chance_of(lives._hazards[name]) if name in self.expected and code is None else None
@@ -146,17 +147,22 @@ class Ledger:
             ]
             hazard = jnp.maximum(total([jnp.float32(0), *dying.values()]), 1e-30)
             exposed = lax.optimization_barrier(chance_of(hazard) / hazard)
-            amounts["expected_deaths"] = [*(dying[cause] * exposed for cause in self.causes), None]
+            lethal = lethal_parts(ctx.model)
+            amounts["expected_deaths"] = [*(dying[part.name] * exposed for part in lethal), None]
+            places["expected_deaths"] = [*(part._cause - 1 for part in lethal), len(lethal)]
         wanted = {name: values for name, values in amounts.items() if name in self.outputs()}
-        return self._added(ctx, jnp.where(counted, lives._cell, -1), wanted)
+        return self._added(ctx, jnp.where(counted, lives._cell, -1), wanted, places)
 
     def count_dead(self, ctx: Context, people: Rows) -> Context:
         """Add the deaths of those who have just left."""
         cell = jnp.where(is_counted_death(people), people[CELL] - 1, -1)
-        cause = jnp.zeros_like(cell)  # its own causes from 1, in a column that others may share
-        for code, name in enumerate(self.causes, 1):
-            cause = jnp.where(people.has(CAUSE, name), code, cause)
-        cases, codes = self._cases(people), {name: k for k, name in enumerate(self.causes, 1)}
+        codes = {part.name: part._cause for part in lethal_parts(ctx.model)}
+        cause, cases = jnp.zeros_like(cell), self._cases(people)
+        if ctx.model._keeps_causes:  # in a column that others share
+            for name, code in codes.items():
+                cause = jnp.where(people.has(CAUSE, name), code, cause)
+        elif codes:
+            cause = jnp.where(people[CAUSE] <= len(codes), people[CAUSE], 0)
         parts = {part.name: part for part in parts_of(ctx.model, Illness)}
 
         def kills(name: str) -> Any:
@@ -164,7 +170,7 @@ class Ledger:
             return total([cause == codes.get(name, -1), *map(kills, members)])
 
         amounts = {
-            "cause_deaths": [*(cause == code for code in codes.values()), cause == 0],
+            "cause_deaths": [*(cause == code for code in range(1, len(codes) + 1)), cause == 0],
             "case_deaths": cases,
             "disease_deaths": [
                 c & kills(n) for (n, *_), c in zip(self.diseases, cases, strict=True)
@@ -174,10 +180,17 @@ class Ledger:
             some = {
                 n: [v[first : first + STRETCH] for v in each] for n, each in amounts.items() if each
             }
-            ctx = self._added(ctx, cell[first : first + STRETCH], some)
+            ctx = self._added(ctx, cell[first : first + STRETCH], some, {})
         return ctx
 
-    def _added(self, ctx: Context, cell: Array, amounts: Mapping[str, Sequence[Any]]) -> Context:
+    def _added(
+        self,
+        ctx: Context,
+        cell: Array,
+        amounts: Mapping[str, Sequence[Any]],
+        places: Mapping[str, Sequence[Any]],
+    ) -> Context:
+        """Add each output's rows of [people] amounts: in their order, or else at their `places`."""
         size = 2 * len(self.ages)
         # Neighbours are often of one age, and adding to one place in turn takes twice as long.
         spread = jnp.where(cell < 0, size, cell) * _LANES + (lanes(cell.size) & _LANES - 1)
@@ -206,5 +219,9 @@ class Ledger:
         for name, values in amounts.items():
             old = tallies[name]
             new = (np.full(size, np.nan) if value is None else sums[id(value)] for value in values)
-            tallies[name] = old + rows(*(part.astype(old.dtype) for part in new)).reshape(old.shape)
+            added = rows(*(part.astype(old.dtype) for part in new))
+            if name in places:
+                sources = (k * (lanes(len(values)) == at) for k, at in enumerate(places[name]))
+                added = take(added, total(list(sources)))
+            tallies[name] = old + added.reshape(old.shape)
         return ctx.replace(tallies=tallies)

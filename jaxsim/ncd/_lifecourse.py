@@ -19,14 +19,14 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, Context, Due, InputError, Left, Model, On, Output, Plan, Risk
-from jaxsim.core._arrays import in_order, take, when
-from jaxsim.core._causes import AGED_OUT, CAUSE
+from jaxsim.core._arrays import in_order, when
+from jaxsim.core._causes import AGED_OUT, CAUSE, CausesByName
 from jaxsim.core._column import SEX, code_of
 from jaxsim.core._pass import Stretch, over_everyone, record
 from jaxsim.core._plans import add_for_people
 from jaxsim.core._units import YEAR, whole
 from jaxsim.ncd import _course
-from jaxsim.ncd._disease import ChronicDisease, Hazardous, OtherDeaths
+from jaxsim.ncd._disease import ChronicDisease, Hazardous, OtherDeaths, lethal_parts
 from jaxsim.ncd._illness import Condition, Illness
 from jaxsim.ncd._interventions import age_range, factors_in_order
 from jaxsim.ncd._joining import welcome
@@ -143,7 +143,7 @@ class Lifecourse(Part):
         )
 
     def columns(self) -> Sequence[Column]:
-        causes = ("none", *self._ledger.causes, AGED_OUT)
+        causes = CausesByName(("none", *self._ledger.causes, AGED_OUT))
         deaths = [own_column(CAUSE, int, causes), own_column(_FATE)] if self._removes else []
         return [SEX, own_column(CELL, int), *deaths]
 
@@ -239,7 +239,8 @@ class Lifecourse(Part):
         if self._leaves:
             lives._refuse(age > self._ages[-1], "someone is past Lifecourse's ages. Widen them")
         if self._removes:
-            lives._set(_FATE, self._fate(lives, [dying[cause][0] for cause in self._ledger.causes]))
+            times = [(part._cause, dying[part.name][0]) for part in lethal_parts(ctx.model)]
+            lives._set(_FATE, self._fate(lives, times))
         hazards = {name: hazard for name, (_, hazard) in dying.items()}
         ctx = self._ledger.count_living(lives._raised(ctx, counted), lives, counted, hazards)
         ctx, values, kept = in_order((ctx, lives._values, {name: lives[name] for name in history}))
@@ -247,11 +248,13 @@ class Lifecourse(Part):
         history = {name: stretch.put(rows, kept[name], row) for name, rows in history.items()}
         return record(ctx._with_entries(self.name, history=history), stretch, values)
 
-    def _fate(self, lives: Lives, times: Sequence[Array]) -> Array:
+    def _fate(self, lives: Lives, times: Sequence[tuple[Array, Array]]) -> Array:
+        """From each cause's code and time. At a tie the lower code wins."""
         code = jnp.int32(len(times) + 1) * (self._leaves & (lives.age == self._ages[-1]))
         soonest = jnp.ones(lives.age.shape, jnp.float32)
-        for k, time in enumerate(times, 1):
-            code, soonest = jnp.where(time < soonest, k, code), jnp.fmin(time, soonest)
+        for cause, time in times:
+            first = (time < soonest) | ((time == soonest) & (time < 1) & (cause < code))
+            code, soonest = jnp.where(first, cause, code), jnp.fmin(time, soonest)
         return jnp.where(code > 0, code + jnp.minimum(soonest, _LATEST), 0)
 
     def _doom(self, year: Year, ctx: Context, who: Array) -> Context:
@@ -261,9 +264,13 @@ class Lifecourse(Part):
         return add_for_people(ctx, _PLAN, who, date, 0.0, code)
 
     def _die(self, ctx: Context, due: Due) -> Context:
-        labels = ("none", *self._ledger.causes, *self.causes())
-        codes = np.array([code_of(ctx.people.column(CAUSE), label) for label in labels], np.int32)
-        ctx = ctx._write(due.who, due.time, **{CAUSE: take(codes, due.outcome)})
+        cause = due.outcome
+        if ctx.model._keeps_causes:  # in a column that others share
+            shared = functools.partial(code_of, ctx.people.column(CAUSE))
+            own = [(part._cause, part.name) for part in lethal_parts(ctx.model)]
+            for code, label in (*own, *((len(own) + 1, way) for way in self.causes())):
+                cause = jnp.where(due.outcome == code, shared(label), cause)
+        ctx = ctx._write(due.who, due.time, **{CAUSE: cause})
         return ctx.remove(due.who, due.time)
 
     def _count_dead(self, ctx: Context, left: Left) -> Context:

@@ -42,10 +42,10 @@ def years_between(start: float, end: float) -> range:
     return range(first, first + max(math.ceil((end - start) / YEAR - ROUNDING), 1))
 
 
-def own_column(name: str, dtype: type = float, labels: Sequence[str] = ()) -> Column:
+def own_column(name: str, dtype: type = float, labels: tuple[str, ...] = ()) -> Column:
     """A column that the yearly passes write. Numbers are missing for those not yet followed."""
     default = math.nan if dtype is float and name[0] != "_" else 0
-    return DenseColumn(name, dtype, default=default, labels=tuple(labels), checked=bool(labels))
+    return DenseColumn(name, dtype, default=default, labels=labels, checked=bool(labels))
 
 
 def checked_name(name: Any, where: str) -> str:

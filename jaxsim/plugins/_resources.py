@@ -235,7 +235,8 @@ class Resource(Places):
             people = ctx.people[who]
             held = people[self.name] * people.alive
             taken = held if units is None else jnp.clip(units, 0, held).astype(jnp.int32)
-            ctx = ctx._write(who * (taken > 0), time, **{self.name: held - taken})
+            holders = ctx._tracing.part_of(who, taken > 0)
+            ctx = ctx._write(holders, time, **{self.name: held - taken})
             return self._returned(ctx, people, time, taken) if self.durable else ctx
 
         return for_distinct(ctx, who, release, time, units, repeats=True)
@@ -246,7 +247,7 @@ class Resource(Places):
 
     def _on_death(self, ctx: Context, left: Left) -> Context:
         people = ctx.people[left.who]
-        held, holders = people[self.name], left.who * (people[self.name] > 0)
+        held, holders = people[self.name], ctx._tracing.part_of(left.who, people[self.name] > 0)
         ctx = ctx.with_table("people", ctx.people.set(holders, {self.name: 0}))
         ctx = self._returned(ctx, people, left.time, held)
         return ctx.emit(Changed(holders, left.time, self.name, held, 0 * held))

@@ -67,8 +67,8 @@ def test_tables_that_grow_mid_run_change_nothing(base, monkeypatch, foreseen):
     """An overflow goes back to a saved context if it was foreseen, and to the start if not."""
     resumed_at, resume = [], _loop.resumed
 
-    def spy(setup, saved):
-        place = resume(setup, saved if foreseen else None)
+    def spy(setup, saved, device):
+        place = resume(setup, saved if foreseen else None, device)
         resumed_at.append(place.step)
         return place
 

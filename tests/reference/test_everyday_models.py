@@ -21,7 +21,7 @@ EDITS = {
     "town": [{"size": 5000}, {"size": 12_000}, {"word": "renamed"}],
     "kinship": [{"size": 5000}, {"size": 12_000}, {"bands": 5}, {"word": "renamed"}],
     "malaria": [{"word": "renamed"}, {"span": 3650}],
-    "chronic": [{"size": 5000}, {"size": 12_000}, {"word": "ihd"}],
+    "chronic": [{"size": 5000}, {"size": 12_000}, {"word": "renamed"}, {"word": "stroke"}],
 }
 SLOW = ["town", "kinship", "malaria", "chronic"]
 pytestmark = pytest.mark.parametrize(

@@ -13,11 +13,13 @@ from typing import Any
 
 import jax
 
-from jaxsim.core._column import Bounds
+from jaxsim.core._causes import CausesByName
+from jaxsim.core._column import Bounds, Column, DenseColumn
 from jaxsim.core._compiler.sources import words_in
 from jaxsim.core._component import Component, Extension
 from jaxsim.core._model import Model
 from jaxsim.core._node import Node
+from jaxsim.core._table import Table
 
 _ALIAS = re.compile(r"[Zz]q\d+q")
 
@@ -90,7 +92,10 @@ class Aliases:
 
     def anonymous(self, tree: Any) -> Any:
         """A model, a context, or any tree of them."""
-        return _changed(tree, self.hidden) if self._aliases else tree
+        if not self._aliases:
+            return tree
+        tree = _changed(tree, self.hidden)
+        return jax.tree.map(_sorted, tree, is_leaf=lambda part: isinstance(part, Model | Table))
 
 
 def _is_part(word: str, lines: str) -> bool:
@@ -134,6 +139,8 @@ def _changed(value: Any, text: Callable[[str], str]) -> Any:
         return text(value)
     if isinstance(value, Bounds):
         return Bounds(range(len(value)))
+    if isinstance(value, CausesByName):
+        return value.anonymous()
     if isinstance(value, Node) or (dataclasses.is_dataclass(value) and not isinstance(value, type)):
         own = vars(value)
         if isinstance(value, Model):
@@ -160,6 +167,19 @@ def _in_standard_order(components: tuple[Component, ...]) -> tuple[Component, ..
             place -= 1
         ordered.insert(place, component)
     return tuple(ordered)
+
+
+def _sorted(part: Any) -> Any:
+    """A model or table with its dense columns in the order of their aliases, and not in that of
+    their owners' real names. Each is an array of its own, so no data has to move."""
+    if isinstance(part, Model):
+        layout = tuple((name, _dense_last(columns)) for name, columns in part.layout)
+        return part.replace(layout=layout, archived=tuple(sorted(part.archived)))
+    return part.reordered(_dense_last(part.columns)) if isinstance(part, Table) else part
+
+
+def _dense_last(columns: tuple[Column, ...]) -> tuple[Column, ...]:
+    return tuple(sorted(columns, key=lambda c: c.name if isinstance(c, DenseColumn) else ""))
 
 
 def _declared(model: Model, text: Callable[[str], str]) -> list[list[str]]:

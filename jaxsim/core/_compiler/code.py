@@ -21,7 +21,7 @@ from jaxsim.core._compiler.simplify import text_tables
 F = TypeVar("F", bound=Callable[..., Any])
 Flat = Callable[[list[Any]], list[Any]]
 
-_CODES: dict[tuple[str, Any], Code] = {}
+_CODES: dict[str, Code] = {}  # by their keys
 _FORGETTERS: list[Callable[[], None]] = [_CODES.clear]
 
 
@@ -38,17 +38,18 @@ class Code:
     """
 
     def __init__(self, key: str, device: Any, make: Callable[[], Any]) -> None:
-        self.key, self._device = key, device
+        self.key, self.device = key, device
         self._made: Future[Any] = Future()
+        self._by_device = {device: self}
 
         def work() -> None:
             try:
                 self._made.set_result(make())
             except BaseException as error:
-                _CODES.pop((key, device), None)
+                _CODES.pop(key, None)
                 self._made.set_exception(error)
 
-        _CODES[key, device] = self
+        _CODES.setdefault(key, self)
         threading.Thread(target=work, name="jaxsim compiler").start()
 
     @property
@@ -59,23 +60,38 @@ class Code:
             return self._made.result()
 
     def function(self) -> Flat:
-        return functools.partial(xla.call, self.executable, self._device)
+        return functools.partial(xla.call, self.executable, self.device)
+
+    def on(self, device: Any) -> Code:
+        """The same code for the like device of another client, without compiling it again."""
+
+        def load() -> Any:
+            stored = store.read(self.key) or xla.serialised(self._made.result(), self.device)
+            return xla.loaded(stored, device)
+
+        if device not in self._by_device:
+            self._by_device[device] = Code(self.key, device, load)
+        return self._by_device[device]
 
 
 class _Jitted(Code):
     """For a program that calls back into Python, which only JAX itself can run."""
 
-    def __init__(self, trace: Trace, device: Any) -> None:
-        self.key, self._jitted = "", trace.jitted(compiler_options=xla.options_for(device) or None)
+    def __init__(self, trace: Trace) -> None:
+        self.key, self.device = "", xla.default_device()
+        self._jitted = trace.jitted(compiler_options=xla.options_for(self.device) or None)
 
     def function(self) -> Flat:
-        return lambda leaves: self._jitted(*leaves)
+        return lambda leaves: self._jitted(*xla.on(self.device, leaves))
+
+    def on(self, device: Any) -> Code:
+        return self
 
 
 def of_key(key: str, device: Any) -> Code | None:
-    """The code of this name, if it is in memory or in the store."""
-    if (key, device) in _CODES or (stored := store.read(key)) is None:
-        return _CODES.get((key, device))
+    """The code of this name, if it is in memory, or else in the store and then for this device."""
+    if key in _CODES or (stored := store.read(key)) is None:
+        return _CODES.get(key)
 
     def load() -> Any:
         try:
@@ -88,7 +104,7 @@ def of_key(key: str, device: Any) -> Code | None:
 
 def of_trace(trace: Trace, device: Any, fuse: bool, *, quickly: bool = True) -> Code:
     if trace.calls_back:
-        return _Jitted(trace, device)
+        return _Jitted(trace)
     module, options = trace.module(device, fuse=fuse)
     key, x64 = store.key_of(device, module, options, quickly), jax.config.jax_enable_x64
 
@@ -111,7 +127,7 @@ def of_trace(trace: Trace, device: Any, fuse: bool, *, quickly: bool = True) -> 
         xla.release_free_memory()
         return executable
 
-    return _CODES.get((key, device)) or Code(key, device, make)
+    return _CODES.get(key) or Code(key, device, make)
 
 
 def kept(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -130,7 +146,7 @@ def kept(function: Callable[..., Any]) -> Callable[..., Any]:
                 trace = traced(function, structure.unflatten(shapes), None)
                 known[key] = of_trace(trace, device, fuse=False), trace
         code, trace = known[key]
-        results = code.function()([*leaves, *text_tables(trace.texts)])
+        results = code.on(device).function()([*leaves, *text_tables(trace.texts)])
         return jax.tree.map(results.__getitem__, trace.results)
 
     return call

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from jax.extend.core import JaxprEqn, Literal, Var
 
@@ -27,6 +27,14 @@ def is_bitcast(eqn: JaxprEqn) -> bool:
     return eqn.primitive.name == "reshape" and not eqn.params["dimensions"]
 
 
+class Loop(NamedTuple):
+    """Its extent, and what would keep the rest of a kernel from filling the vector registers."""
+
+    extent: tuple[int, ...]
+    serial: bool
+    wide: bool
+
+
 @dataclass(eq=False)
 class Node:
     """An equation whose results are worked out once.
@@ -42,7 +50,7 @@ class Node:
     eqn: JaxprEqn
     place: int
     in_kernel: bool
-    loop: Any
+    loop: Loop | None
     needs: dict[Node, bool] = field(default_factory=dict)
     users: list[Node] = field(default_factory=list)
     readers: list[Node] = field(default_factory=list)
@@ -108,12 +116,11 @@ class Graph:
         self._makers |= dict.fromkeys(eqn.outvars, node)
 
 
-def _loop_of(eqn: JaxprEqn) -> tuple[Any, ...]:
-    """Its extent, and what would keep the rest of a kernel from filling the vector registers."""
+def _loop_of(eqn: JaxprEqn) -> Loop:
     result = eqn.outvars[0]
     serial = eqn.primitive.name in SERIAL and bool(extent(result))
     widest = max(atom.aval.dtype.itemsize for atom in (*eqn.invars, result))
-    return extent(result), serial, result.aval.size > _SHORT and widest > 4
+    return Loop(extent(result), serial, result.aval.size > _SHORT and widest > 4)
 
 
 def _is_mark(eqn: JaxprEqn) -> bool:

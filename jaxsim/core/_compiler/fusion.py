@@ -17,6 +17,8 @@ from jaxsim.core._compiler.dataflow import Graph, Node, extent, is_bitcast
 from jaxsim.core._compiler.kernel import kernel_p
 from jaxsim.core._compiler.simplify import Atom, closed, reshape, with_programs
 
+_VECTORS = 64  # entries, from which a loop gains by the vector registers
+
 
 def fused(program: Any) -> Any:
     """The same closed jaxpr, as kernels and the operations that no kernel can hold."""
@@ -80,6 +82,7 @@ class _Writer:
         self.graph = graph
         self.eqns: list[JaxprEqn] = []
         self._shown: set[Var] = set()
+        self._sole_results: set[Var] = set()  # of kernels that have no other
 
     def write(self, nodes: list[Node]) -> None:
         if nodes[0].in_kernel:
@@ -96,6 +99,14 @@ class _Writer:
             self.show(eqn.invars[0])
             self.eqns.append(reshape(eqn, eqn.invars[0], atom))
             self._shown.add(atom)
+
+    def _would_be_overwritten(self, var: Var, node: Node, results: list[Var]) -> bool:
+        """Whether XLA may put a result of a node's kernel in this operand's memory. The loop would
+        then see that they overlap, and go an entry at a time. In another shape it is left alone."""
+        kinds = [(result.aval.shape, result.aval.dtype) for result in results]
+        alike = (var.aval.shape, var.aval.dtype) in kinds
+        vectorised = node.loop is not None and not node.loop.serial and var.aval.size >= _VECTORS
+        return alike and vectorised and var in self._sole_results
 
     def _kernel(self, nodes: list[Node]) -> None:
         members, like = set(nodes), nodes[0].eqn
@@ -128,6 +139,12 @@ class _Writer:
         results = [v if v.aval.shape == shape else Var(v.aval.update(shape=shape)) for v in kept]
         pairs = [(v, result) for v, result in zip(kept, results, strict=True) if v is not result]
         eqns += [reshape(like, var, result) for var, result in pairs]
+        for k, var in enumerate(inputs):
+            if self._would_be_overwritten(var, nodes[0], results):
+                inputs[k] = Var(var.aval.update(shape=(1, *var.aval.shape)))
+                self.eqns.append(reshape(like, var, inputs[k]))
+                eqns.insert(0, reshape(like, inputs[k], var))
+        self._sole_results.update(results if len(results) == 1 else ())
         body = closed([*inputs, *(var for _, var in tables.values())], eqns, results)
         operands: list[Atom] = [*inputs, *(literal for literal, _ in tables.values())]
         self.eqns.append(like.replace(operands, results, kernel_p, {"body": body}))

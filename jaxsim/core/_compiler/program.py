@@ -12,6 +12,7 @@ So a user's code is traced once in each process, and nothing that it reads can b
 
 from __future__ import annotations
 
+import copy
 import functools
 import json
 import threading
@@ -29,7 +30,6 @@ from jaxsim.core._compiler.lowering import Trace, traced, without_collection
 from jaxsim.core._compiler.simplify import text_tables
 from jaxsim.core._compiler.user_code import Snapshot
 
-_FEW = 2**16  # rows
 _REMEMBERED = 512  # calls
 _CALLS: dict[Any, Call] = {}  # by their program and kind of arguments, and the code's state
 _RECIPES: dict[str, _Recipe] = {}  # by their name in the store
@@ -98,25 +98,35 @@ class Program:
     def __call__(self, *arguments: Any) -> Any:
         return self.compiled(*arguments)(*arguments)
 
-    def compiled(self, *arguments: Any) -> Callable[..., Any]:
+    def compiled(
+        self, *arguments: Any, device: Any = None, quickly: bool = True
+    ) -> Callable[..., Any]:
         """The function for arguments like these, which need hold no data. XLA compiles it in the
-        background, and calling it waits for that."""
+        background, and calling it waits for that.
+
+        Args:
+            device: one from `xla.device_for_one_run`, in place of the default.
+            quickly: compile it sooner, at some cost to long loops. See `xla.compiled`.
+        """
         if jax.config.jax_disable_jit:
             return self._function
         leaves, structure = jax.tree.flatten(arguments)
         if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
             return self._function  # it becomes part of the user's own `jit` or `grad`
         shapes = tuple((np.shape(leaf), leaf.dtype) for leaf in leaves)
-        kind = (self, structure, shapes, xla.default_device(), signature.settings())
+        kind = (self, structure, shapes, quickly, xla.default_device(), signature.settings())
+        device = device or xla.default_device()
         roots = signature.code_in(structure)
         if call := _CALLS.get((kind, state_of(Snapshot(roots)))):
-            return call
+            return call.on(device)
         with notice.compiling(), _TRACING, without_collection(), as_part_of():
             # Taken again, since another thread may have been tracing.
             snapshot = Snapshot(roots)
             before = state_of(snapshot)
             if (kind, before) not in _CALLS:
-                _CALLS[kind, before] = self._prepared(structure, shapes, roots, snapshot)
+                _CALLS[kind, before] = self._prepared(
+                    structure, shapes, roots, snapshot, device, quickly
+                )
             call = _CALLS[kind, before]
             # What the code did itself, such as counting its calls, is no change by the user.
             if (after := state_of(Snapshot(roots))) != before:
@@ -124,11 +134,18 @@ class Program:
                     _CALLS[key[0], after] = _CALLS.pop(key)
             for key in list(_CALLS)[:-_REMEMBERED]:
                 del _CALLS[key]
-        return call
+        return call.on(device)
 
-    def _prepared(self, structure: Any, shapes: Any, roots: list[Any], snapshot: Snapshot) -> Call:
+    def _prepared(
+        self,
+        structure: Any,
+        shapes: Any,
+        roots: list[Any],
+        snapshot: Snapshot,
+        device: Any,
+        quickly: bool,
+    ) -> Call:
         code.make_room()
-        device = xla.default_device()
         arguments = structure.unflatten([jax.ShapeDtypeStruct(*shape) for shape in shapes])
         last, self._last = self._last, _seen(arguments, snapshot)
 
@@ -138,35 +155,30 @@ class Program:
             snapshot.clear_traces()
             own = traced(self._function, aliases.anonymous(arguments), self._consumed)
             assert not (aliases.any and "text" in own.primitives), "an alias would be compiled in"
-            made = code.of_trace(own, device, self._fuse, quickly=_is_small(arguments[1]))
+            made = code.of_trace(own, device, self._fuse, quickly=quickly)
             return _Recipe(made, own.texts, _plain(own))
 
         ours = not snapshot.foreign and all(isinstance(root, type) for root in roots)
         modules = signature.modules_of(roots) if ours else []
         state = signature.package_state(modules) if ours and sources.is_as_imported() else None
         if state is None:
-            return Call(trace(Aliases()), Aliases(), structure, device)
+            return Call(trace(Aliases()), Aliases(), structure)
         aliases = Aliases(arguments[0], modules)
         description = signature.described(aliases.anonymous(arguments))
         versions = sources.source_digest(), np.__version__, state, signature.settings()
-        key = store.key_of(device, self._purpose, versions, xla.options_for(device), description)
+        options = xla.options_for(device), quickly
+        key = store.key_of(device, self._purpose, versions, options, description)
         if (recipe := _RECIPES.get(key) or _stored(key, device)) is None:
             try:
                 recipe = trace(aliases)
             except Exception:  # again, so that any message has the real names
-                return Call(trace(Aliases()), Aliases(), structure, device)
+                return Call(trace(Aliases()), Aliases(), structure)
             if sources.is_as_imported():  # tracing may have imported more
                 store.write(
                     key, json.dumps([recipe.code.key, recipe.texts, recipe.results]).encode()
                 )
         _RECIPES[key] = recipe
-        return Call(recipe, aliases, structure, device, functools.partial(trace, aliases))
-
-
-def _is_small(state: Any) -> bool:
-    """Whether compiling takes longer than running: it has few people, or no table of them."""
-    people = getattr(state, "tables", {}).get("people")
-    return people is None or people.capacity <= _FEW
+        return Call(recipe, aliases, structure, functools.partial(trace, aliases))
 
 
 def _plain(trace: Trace) -> Any:
@@ -206,14 +218,15 @@ class Call:
         recipe: _Recipe,
         aliases: Aliases,
         structure: Any,
-        device: Any,
         again: Callable[[], _Recipe] | None = None,
     ) -> None:
-        self.code, self._device, self._again = recipe.code, device, again
+        self.code, self._again = recipe.code, again
+        self._elsewhere: dict[Any, Call] = {}  # by device
         places = structure.unflatten(range(structure.num_leaves))
         anonymous = aliases.anonymous(places)
         self._inputs: list[int] = jax.tree.leaves(anonymous)
-        self._texts = xla.on(device, text_tables([aliases.real(text) for text in recipe.texts]))
+        texts = text_tables([aliases.real(text) for text in recipe.texts])
+        self._texts = xla.on(self.code.device, texts)
         keeps_state, results = recipe.results
         # The program's first results are the state's arrays, in the anonymous order.
         order = {place: k for k, place in enumerate(jax.tree.leaves(anonymous[1]))}
@@ -224,6 +237,17 @@ class Call:
         leaves = jax.tree.leaves(arguments)
         results = self.ready()([*(leaves[k] for k in self._inputs), *self._texts])
         return self._structure.unflatten([results[k] for k in self._outputs])
+
+    def on(self, device: Any) -> Call:
+        """The same function, for the like device of another client."""
+        if device == self.code.device:
+            return self
+        if device not in self._elsewhere:
+            self.ready()
+            other = self._elsewhere[device] = copy.copy(self)
+            other.code, other._again = self.code.on(device), None
+            other._texts = xla.on(other.code.device, self._texts)
+        return self._elsewhere[device]
 
     def ready(self) -> Callable[[list[Any]], list[Any]]:
         if self._again is not None:

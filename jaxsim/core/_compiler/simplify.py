@@ -29,7 +29,7 @@ from numpy.typing import NDArray
 from jaxsim.core._compiler.folding import constant, identity
 from jaxsim.core._compiler.needs import BARRIER, CALLS, Bits, Needs, members
 from jaxsim.core._compiler.rewrites import parts_of, rewritten
-from jaxsim.core._texts import CODE, numbers_of
+from jaxsim.core._texts import CODE, numbers_of, refuse_clashes
 
 Atom = Any  # a Var or a Literal
 
@@ -55,6 +55,7 @@ def simplified(program: Any) -> tuple[Any, list[str]]:
 
 def text_tables(texts: Sequence[str]) -> list[NDArray[np.uint32]]:
     """Each is [texts, numbers], for so many texts."""
+    refuse_clashes(texts)
     tables = np.zeros((-(-len(texts) // _TEXTS), _TEXTS, CODE + 1), np.uint32)
     tables.reshape(-1, CODE + 1)[: len(texts)] = np.reshape(
         [*map(numbers_of, texts)], (-1, CODE + 1)

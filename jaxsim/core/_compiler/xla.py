@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import os
+import threading
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -44,12 +46,14 @@ CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
     "xla_disable_hlo_passes": ",".join(_SKIPPED),
 }
+_TRIED = frozenset(CPU_OPTIONS)  # with each version in `_TAKE_KERNELS`
 _PASSES = "xla_disable_hlo_passes"
 _AGAINST_COPIES = ("xla_cpu_copy_insertion_use_region_analysis", _PASSES)
 # For XLA's code generator, which passes over those that it does not know.
 _EXTRA_OPTIONS = ("xla_cpu_disable_new_fusion_emitters", "xla_cpu_disable_loop_unrolling")
 # XLA aborts the process if a kernel surprises it, so only versions that have been tried get them.
 _TAKE_KERNELS = ("0.10.", "0.11.", "0.12.")
+_THREADS = "PJRT_NPROC"
 
 
 def default_device() -> Any:
@@ -57,9 +61,35 @@ def default_device() -> Any:
     return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
 
 
+def device_for_one_run() -> Any:
+    """The default device or, on a CPU, its like with a single thread.
+
+    XLA passes a step's short kernels between the threads of its pool, which costs up to a quarter
+    of a run. Runs on other threads than the main one keep the pool, or they would wait for each
+    other; and so do those for which the user has chosen a device or a number of threads.
+    """
+    device = default_device()
+    chosen = jax.config.jax_default_device is not None or _THREADS in os.environ
+    alone = threading.current_thread() is threading.main_thread()
+    return _with_one_thread() if alone and not chosen and _is_tried(device) else device
+
+
+@functools.cache
+def _with_one_thread() -> Any:
+    """The device of a CPU client of our own, so that JAX's stays as it is."""
+    os.environ[_THREADS] = "1"  # a client reads it once, and takes no such argument
+    try:
+        return xla_client.make_cpu_client(asynchronous=False, num_devices=1).local_devices()[0]
+    finally:
+        del os.environ[_THREADS]
+
+
+def _is_tried(device: Any) -> bool:
+    return device.platform == "cpu" and jax.lib.__version__.startswith(_TAKE_KERNELS)
+
+
 def takes_kernels(device: Any) -> bool:
-    known = jax.lib.__version__.startswith(_TAKE_KERNELS)
-    return device.platform == "cpu" and known and _is_known(_PASSES, CPU_OPTIONS[_PASSES])
+    return _is_tried(device) and _is_known(_PASSES, CPU_OPTIONS[_PASSES])
 
 
 def options_for(device: Any, *, fused: bool = False) -> Options:
@@ -74,10 +104,10 @@ def options_for(device: Any, *, fused: bool = False) -> Options:
 
 @functools.cache
 def _is_known(name: str, value: Any) -> bool:
-    options = xla_client.CompileOptions()
-    options.env_option_overrides = [(name, value)]
     if jax.lib.__version__.startswith(_TAKE_KERNELS) and name in _TRIED:
         return True
+    options = xla_client.CompileOptions()
+    options.env_option_overrides = [(name, value)]
     try:
         _compiled("func.func @main() { return }", jax.local_devices(backend="cpu")[0], options)
     except jax.errors.JaxRuntimeError:
@@ -89,9 +119,6 @@ def _is_known(name: str, value: Any) -> bool:
             )
         return False
     return True
-
-
-_TRIED = frozenset(CPU_OPTIONS)
 
 
 def compiled(module: bytes, device: Any, options: Options, *, quickly: bool = True) -> Any:
@@ -147,10 +174,10 @@ def on(device: Any, leaves: Sequence[Any]) -> list[Any]:
     return list(map(placed, leaves))
 
 
-def on_device(tree: T) -> T:
+def on_device(tree: T, device: Any = None) -> T:
     """`jax.device_put`, by way of `on`."""
     leaves, structure = jax.tree.flatten(tree)
-    return structure.unflatten(on(default_device(), leaves))
+    return structure.unflatten(on(device or default_device(), leaves))
 
 
 _aval: Callable[..., Any] = functools.lru_cache(4096)(jax.core.ShapedArray)
