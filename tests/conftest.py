@@ -16,9 +16,6 @@ for name in ("JAXSIM_CACHE", "JAX_COMPILATION_CACHE_DIR"):  # for steps, and for
     os.environ[name] = os.environ["JAXSIM_TEST_CACHE"]
 os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.3"  # models of counts take under 1
 
-# Each worker has a core, and a second thread would only take the other's.
-os.environ.setdefault("PJRT_NPROC", "1")
-
 # Compiling spends a fifth of its time in glibc's allocator. The workers start with these settings.
 _MALLOC = ("tcache_count=2000", "hugetlb=1", f"top_pad={2**26}")
 os.environ.setdefault("GLIBC_TUNABLES", ":".join(f"glibc.malloc.{each}" for each in _MALLOC))

@@ -123,7 +123,7 @@ def _join(
                 _baseline.level_prevalence(illness, lives, terms, is_sample & ~visit.again)
             carried[illness.name] = _course.carried_chance(illness, lives, terms)
             _course.carry_in(illness, lives, carried[illness.name])
-        for name in {column.name for column in illness.columns()} & brought.keys():
+        for name in (column.name for column in illness.columns() if column.name in brought):
             lives._set(name, jnp.where(visit.again, brought[name], lives[name]))
         illness._carry_in(lives)
         earlier = illness._earlier(lives, lags).items()

@@ -222,6 +222,6 @@ class Ledger:
             added = rows(*(part.astype(old.dtype) for part in new))
             if name in places:
                 sources = (k * (lanes(len(values)) == at) for k, at in enumerate(places[name]))
-                added = take(added, total(list(sources)))
+                added = take(added.reshape(len(values), size), total(list(sources)))
             tallies[name] = old + added.reshape(old.shape)
         return ctx.replace(tallies=tallies)

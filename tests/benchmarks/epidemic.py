@@ -49,9 +49,9 @@ def installed(peer):
 
 @contextlib.contextmanager
 def worker(name, size, scratch):
-    """A function from a seed to a `Turn`. We use one thread, and the peers all that they like."""
+    """A function from a seed to a `Turn`. Each simulator has its defaults."""
     ours = name in ("sir", "town")
-    environment = with_cache(scratch / f"{name}-{size}") | ({"PJRT_NPROC": "1"} if ours else {})
+    environment = with_cache(scratch / f"{name}-{size}")
     command = [sys.executable if ours else PEER_PYTHON, WORKER, name, str(size)]
     with seeded_process(command, environment) as turn:
         yield lambda seed: Turn(*turn(seed))

@@ -1,7 +1,8 @@
 """The wait for a first result in six everyday models, with SIR in Starsim and LASER beside ours.
 
 Each figure comes from a new process with the library's defaults and an empty home folder, and
-leaves out importing the simulator. Run as a script, this is one such process.
+leaves out importing the simulator. A warm run also stands beside one with the settings that the
+command line makes. Run as a script, this is one such process.
 """
 
 import importlib
@@ -17,11 +18,12 @@ ROOT = Path(__file__).parents[2]
 SIZE = 10_000
 MODULES = {"laser": "laser.generic", "starsim": "starsim"}
 STAGES = ("first", "restart", "warm")
+TUNED = "command line"
 
 
 def costs(name, home):
     """A run's cost and final size (0 unless it is SIR) with the home folder empty, after a restart,
-    and later in that process."""
+    later in that process, and as much later in one that is `TUNED`."""
     from tests.benchmarks.epidemic import PEER_PYTHON
 
     own = ("JAX", "XLA", "PJRT", "XDG")
@@ -29,11 +31,14 @@ def costs(name, home):
     environment |= {"HOME": str(home), "NUMBA_CACHE_DIR": str(home / "numba")}
     words = [PEER_PYTHON if name in MODULES else sys.executable, __file__, name]
     home.mkdir()
-    first, again = (
-        json.loads(subprocess.check_output(words, env=environment, cwd=home).splitlines()[-1])
-        for _ in range(2)
-    )
-    return dict(zip(STAGES, (first[0], again[0], min(again[1:])), strict=True))
+
+    def process(*options):
+        printed = subprocess.check_output([*words, *options], env=environment, cwd=home)
+        return json.loads(printed.splitlines()[-1])
+
+    first, again = process(), process()
+    found = dict(zip(STAGES, (first[0], again[0], min(again[1:])), strict=True))
+    return found if name in MODULES else found | {TUNED: min(process(TUNED)[1:])}
 
 
 def run(scratch):
@@ -46,7 +51,7 @@ def run(scratch):
     cost = {
         (name, stage): typical([Cost(*each[name][stage][:3]) for each in rounds])
         for name in names
-        for stage in STAGES
+        for stage in rounds[0][name]
     }
     rows = [
         Row(f"{name} {stage}", peer, cost[name, stage], wall and wall.wall, "")
@@ -54,6 +59,10 @@ def run(scratch):
         for stage in STAGES
         for peer in (MODULES if name == "sir" else ["none"])
         for wall in [cost.get((peer, stage))]
+    ]
+    rows += [
+        Row(f"{name} warm", TUNED, cost[name, "warm"], cost[name, TUNED].wall, "")
+        for name in WORKLOADS
     ]
     disagreements = []
     for name in FINAL_SIZES.keys() & set(names):
@@ -81,11 +90,16 @@ def _runner(name):
     return final_size
 
 
-def _measure(name):
+def _measure(name, tuned=False):
     from tests.benchmarks.timing import peak_megabytes
 
+    if tuned:
+        from jaxsim.cli import _runtime
+
+        _runtime.use_threads(1)
+        _runtime.keep_freed_memory()
     runner, found = _runner(name), []
-    for seed in range(1, 5):
+    for seed in range(1, 9):
         wall, cpu = time.perf_counter(), time.process_time()
         size = float(runner(seed))
         found.append(
@@ -96,4 +110,4 @@ def _measure(name):
 
 if __name__ == "__main__":
     sys.path[0] = str(ROOT)
-    _measure(sys.argv[1])
+    _measure(sys.argv[1], TUNED in sys.argv)

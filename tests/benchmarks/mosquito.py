@@ -45,7 +45,7 @@ def worker(name, coupling, patches, stochastic, cache):
     if name != "micromob":
         settings = [name, coupling, str(patches), str(int(stochastic))]
         command = [sys.executable, HERE / "mosquito_worker.py", *settings]
-        return seeded_process(command, with_cache(cache) | {"PJRT_NPROC": "1"})
+        return seeded_process(command, with_cache(cache))
     given = {k: v for k, v in vars(workload).items() if k.isupper() and k != "FINAL"}
     arrays = (array.tolist() for array in workload.inputs(coupling, patches))
     given |= zip(("capacity", "size", "psi", "theta"), arrays, strict=True)

@@ -26,8 +26,7 @@ SPREAD = np.array([8.0, 0.5])  # above the sd of one person's years lived, and o
 
 def worker(name, size, cache):
     command = [sys.executable, HERE / "ncd_worker.py", name, str(size), *[DATA] * (name == "japan")]
-    threads = {} if name == "chunks" else {"PJRT_NPROC": "1"}
-    return seeded_process(command, with_cache(cache) | threads)
+    return seeded_process(command, with_cache(cache))
 
 
 def whole_process(name, size, cache):

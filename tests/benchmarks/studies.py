@@ -3,14 +3,12 @@
 A part is one field's components run alone on the same people, with the same outputs.
 """
 
-import os
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
 
-os.environ.setdefault("PJRT_NPROC", "1")
 sys.path.insert(0, str(Path(__file__).parents[2]))
 import jaxsim as js
 from examples import epidemic_and_bereavement as epidemic

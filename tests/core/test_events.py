@@ -154,3 +154,42 @@ def test_a_repeated_slot_counts_once_and_types_are_checked():
             graded([1, 2, 0, 0], [1, wrong, 9, 9])
     with pytest.raises(js.SimulationError, match="no slot"):
         graded([1, -2, 0, 0], [1, 1, 1, 1])
+
+
+class Relay(core.Component):
+    """Those whose `told` changes are doomed by its handler, and then die within a day."""
+
+    static = ("by_hand",)
+
+    def __init__(self, by_hand):
+        self.by_hand = by_hand
+
+    def columns(self):
+        return [js.Column("told", bool, default=False), js.Column("doomed", default=0)]
+
+    def risks(self):
+        def draw(people, now, draws):
+            return jnp.where(people["doomed"] == 1, now + draws.uniform(), jnp.inf)
+
+        return [core.Risk("doom", draw, lambda ctx, due: ctx.remove(due.who, due.time), ["doomed"])]
+
+    def handlers(self):
+        def doom(ctx, change):
+            return ctx.update(change.who, change.time, doomed=1)
+
+        return [core.On(core.Changed, doom, immediate=True, name="told", new=True)]
+
+    def step(self, ctx):
+        who = jnp.array([2, 5, 5, 0]) * (ctx.step == 1)
+        if not self.by_hand:
+            return ctx.update(who, ctx.time, told=True)
+        yes = jnp.ones(4, bool)
+        return ctx.emit(core.Changed(who, jnp.full(4, ctx.time), "told", ~yes, yes))
+
+
+@pytest.mark.parametrize("by_hand", [False, True])
+def test_a_handlers_change_is_reviewed_whoever_raised_the_event(by_hand):
+    """Only the engine's own events are known to hold distinct people who await review."""
+    result = js.simulate(js.Model(Relay(by_hand), step=js.days(1), unit="day"), 8, js.days(3))
+    assert result.series["population"].values.tolist() == [8, 8, 6, 6]
+    assert result.people.dropna(subset="death")["id"].tolist() == [2, 5]

@@ -14,7 +14,7 @@ from tests.support import ROOT
 
 RELEASED = json.loads((ROOT / "tests/reference/speed/released.json").read_text())
 # Of the start and the step together. The wait for a first result follows this count.
-MOST_KERNELS = {"sir": 165, "own": 205, "town": 940, "kinship": 435, "malaria": 190, "chronic": 320}
+MOST_KERNELS = {"sir": 165, "own": 205, "town": 670, "kinship": 430, "malaria": 190, "chronic": 320}
 EDITS = {
     "sir": [{"size": 5000}, {"size": 12_000}, {"span": 400}],
     "own": [{"size": 5000}, {"size": 12_000}, {"span": 400}],

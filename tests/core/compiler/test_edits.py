@@ -1,5 +1,6 @@
 """Names, labels, bounds, table lengths and nearby sizes are data: same code, right answer."""
 
+import itertools
 from unittest import mock
 
 import numpy as np
@@ -7,10 +8,12 @@ import pytest
 import xarray as xr
 
 import jaxsim as js
-from jaxsim import demography, plugins
-from jaxsim.core._compiler import aliases, code, notice
+from jaxsim import demography, ncd, plugins
+from jaxsim.core._compiler import aliases, code, notice, simplify
+from jaxsim.core._texts import hashed
 
 YEARS = 5
+OF_STROKE = {"name": "cause_of_death", "new": "stroke"}
 
 
 def run(
@@ -70,6 +73,72 @@ def test_any_name_gives_the_numbers_of_a_step_traced_with_it(name, monkeypatch):
     code.forget()
     xr.testing.assert_equal(found.series, expected.series)
     assert found.people.equals(expected.people)
+
+
+def chronic(name, *others):
+    """A disease that kills ten times as many as all else."""
+    model = js.Model(
+        ncd.Lifecourse(ages=(60, 61), oldest="leave"),
+        ncd.RiskFactor("sbp", ncd.Normal(135, 18)),
+        ncd.ChronicDisease(
+            name, js.Rate(0, per="year"), prevalence=1, fatality=js.Rate(0.3, per="year")
+        ),
+        ncd.OtherDeaths(js.Rate(0.03, per="year")),
+        ncd.Scaling(),
+        *others,
+        step=js.years(1),
+    )
+    people = {"age": np.full(2000, 60.5), "sex": np.arange(2000) % 2}
+    return js.simulate(model, people, js.years(2))
+
+
+@pytest.mark.parametrize("name", ["renamed", "stroke"])
+def test_a_disease_may_change_places_with_the_other_causes(name, compilations):
+    chronic("chd")
+    compilations.clear()
+    result = chronic(name)
+    assert not compilations
+    dying = 2000 * -np.expm1(-2 * 0.33)
+    for cause, share in ((name, 10 / 11), ("other", 1 / 11)):
+        deaths, expected = (
+            float(result.series[output].sel(cause=cause).sum())
+            for output in ("cause_deaths", "expected_deaths")
+        )
+        assert deaths == (result.people["cause_of_death"] == cause).sum()
+        assert abs(deaths - dying * share) < 4 * (dying * share) ** 0.5
+        assert expected == pytest.approx(dying * share, rel=0.03)
+    assert result.series["disease_deaths"].sum() == result.series["cause_deaths"].loc[:, name].sum()
+    assert (result.people["cause_of_death"] != "none").all()  # the rest have aged out
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "others",
+    [
+        [],
+        [plugins.CausesOfDeath()],
+        [plugins.EventLog("log", js.core.Left, columns=["cause_of_death"])],
+        [plugins.EventLog("log", js.core.Changed, match=OF_STROKE)],
+    ],
+    ids=["alone", "a shared column", "a log", "a filter by cause"],
+)
+def test_a_renamed_disease_gives_the_numbers_of_a_step_traced_with_it(others, monkeypatch):
+    found = chronic("stroke", *others)
+    monkeypatch.setattr(aliases.Aliases, "_choose", mock.Mock())
+    code.forget()
+    expected = chronic("stroke", *others)
+    code.forget()
+    xr.testing.assert_equal(found.series, expected.series)
+    assert all(found.table(name).equals(expected.table(name)) for name in found.tables)
+
+
+def test_texts_that_happen_to_share_a_code_are_refused():
+    seen = {}
+    for text in map(str, itertools.count()):
+        if (other := seen.setdefault(hashed(text)[0] >> 2, text)) != text:
+            break
+    with pytest.raises(js.InputError, match=f"'{other}' and '{text}' have the same code"):
+        simplify.text_tables([other, "between", text])
 
 
 def test_a_fault_has_the_real_name(compilations):
