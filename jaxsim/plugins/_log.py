@@ -9,7 +9,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxsim.core import Column, Context, Event, InputError, Model, Notice, On
+from jaxsim.core import Column, Component, Context, Event, InputError, Model, Notice, On
 from jaxsim.core._column import Columns, column_like, listed, time_column
 from jaxsim.core._component import Extension
 from jaxsim.core._events import happened
@@ -69,6 +69,12 @@ class EventLog(Extension):
                 where, f"'{name}' is both a field and a column", "Leave the column out"
             )
         return self.replace(_fields=_plain(typed), _recorded=_plain(recorded))
+
+    def _rearranged(self, model: Model) -> Sequence[Component] | None:
+        # A column may have got its labels only as its owner was bound, as causes of death do.
+        again = self._bind(model)
+        is_current = (again._fields, again._recorded) == (self._fields, self._recorded)
+        return None if is_current else model.components
 
     def tables(self) -> Mapping[str, Sequence[Column]]:
         of_people = isinstance(self._kind, type) and issubclass(self._kind, Event)

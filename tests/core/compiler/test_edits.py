@@ -13,7 +13,6 @@ from jaxsim.core._compiler import aliases, code, notice, simplify
 from jaxsim.core._texts import hashed
 
 YEARS = 5
-OF_STROKE = {"name": "cause_of_death", "new": "stroke"}
 
 
 def run(
@@ -75,7 +74,7 @@ def test_any_name_gives_the_numbers_of_a_step_traced_with_it(name, monkeypatch):
     assert found.people.equals(expected.people)
 
 
-def chronic(name, *others):
+def chronic(name, *others, until=None):
     """A disease that kills ten times as many as all else."""
     model = js.Model(
         ncd.Lifecourse(ages=(60, 61), oldest="leave"),
@@ -89,7 +88,7 @@ def chronic(name, *others):
         step=js.years(1),
     )
     people = {"age": np.full(2000, 60.5), "sex": np.arange(2000) % 2}
-    return js.simulate(model, people, js.years(2))
+    return js.simulate(model, people, js.years(2), until=until)
 
 
 @pytest.mark.parametrize("name", ["renamed", "stroke"])
@@ -113,23 +112,28 @@ def test_a_disease_may_change_places_with_the_other_causes(name, compilations):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "others",
+    ("others", "until"),
     [
-        [],
-        [plugins.CausesOfDeath()],
-        [plugins.EventLog("log", js.core.Left, columns=["cause_of_death"])],
-        [plugins.EventLog("log", js.core.Changed, match=OF_STROKE)],
+        ([plugins.CausesOfDeath()], None),
+        ([plugins.EventLog("log", js.core.Left, columns=["cause_of_death"])], None),
+        ([], js.Threshold("cause_deaths", at_least=200, cause="stroke")),
     ],
-    ids=["alone", "a shared column", "a log", "a filter by cause"],
+    ids=["a shared column", "a log", "a threshold by cause"],
 )
-def test_a_renamed_disease_gives_the_numbers_of_a_step_traced_with_it(others, monkeypatch):
-    found = chronic("stroke", *others)
+def test_a_renamed_disease_gives_the_numbers_of_a_step_traced_with_it(others, until, monkeypatch):
+    found = chronic("stroke", *others, until=until)
     monkeypatch.setattr(aliases.Aliases, "_choose", mock.Mock())
     code.forget()
-    expected = chronic("stroke", *others)
+    expected = chronic("stroke", *others, until=until)
     code.forget()
     xr.testing.assert_equal(found.series, expected.series)
     assert all(found.table(name).equals(expected.table(name)) for name in found.tables)
+
+
+def test_a_log_of_chronic_deaths_has_their_causes():
+    result = chronic("stroke", plugins.EventLog("log", js.core.Left, columns=["cause_of_death"]))
+    logged = result.table("log").set_index("person")["cause_of_death"].to_dict()
+    assert logged == result.people.set_index("id")["cause_of_death"].to_dict()
 
 
 def test_texts_that_happen_to_share_a_code_are_refused():
