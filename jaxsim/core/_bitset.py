@@ -18,6 +18,7 @@ from jaxsim.core._node import Node
 WORDS = 16  # a block is one cache line
 BLOCK = 32 * WORDS
 _RUN = 2048  # words that `positions` goes through at a time
+_SEARCHES = 512
 
 
 class BitSets(Node):
@@ -107,7 +108,7 @@ def positions(words: Array) -> tuple[Array, Callable[[Array], Array]]:
 def _word_of(through: Array, rank: Array) -> Array:
     """For successive ranks, how many words end at or before each: a running sum of where the
     words in their range end. That is a third of the cost of a search for each."""
-    if through.size <= _RUN:  # so few that a search for each is as quick, and needs no kernel
+    if through.size <= _RUN and rank.size <= _SEARCHES:  # then it is as quick, and needs no kernel
         return last_true(lambda word: take(through, word - 1) <= rank, through.size, rank.shape)
     run, last = _RUN, jnp.minimum(rank[-1], through[-1] - 1)
     first = count(through[run - 1 :: run] <= rank[0]) * run

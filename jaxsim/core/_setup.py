@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from jaxsim.core._agenda import CHANGED
 from jaxsim.core._capacity import Capacities, Capacity, storage_for
 from jaxsim.core._column import Columns
+from jaxsim.core._compiler.xla import on_device
 from jaxsim.core._context import Context
 from jaxsim.core._model import IDENTITY, Model
 from jaxsim.core._population import is_alive, load
@@ -78,7 +79,7 @@ class Setup:
         people["_stale"] = np.broadcast_to(CHANGED | (1 << len(self.model.risks)) - 1, size)
         slots = np.arange(1, ctx.people.capacity + 1, dtype=np.int32)[None]
         changed = ctx.agenda.changed.replace(
-            slots=jax.device_put(slots), lengths=np.array([population.living], np.int32)
+            slots=on_device(slots), lengths=np.array([population.living], np.int32)
         )
         del slots
         if IDENTITY[0] not in self.storage.implied:
@@ -107,7 +108,7 @@ class Setup:
             columns, rows, used = sources.get(name) or own
             tables[name] = _filled(table, columns or {}, rows, used, links)
         ctx = ctx.replace(tables=tables, agenda=ctx.agenda.replace(changed=changed))
-        return jax.tree.map(_on_device, ctx)
+        return jax.tree.map(_placed, ctx)
 
     def transplanted(self, old: Context) -> Context:
         """A saved context at the present capacity: each array goes in the corner of a blank one."""
@@ -115,7 +116,7 @@ class Setup:
         def into(small: Any, blank: Any) -> Any:
             large = np.array(blank, order="C")
             large[tuple(slice(size) for size in small.shape)] = small
-            return jax.device_put(large)
+            return on_device(large)
 
         blank, structure = jax.tree.flatten(self.blank())
         return jax.tree.unflatten(structure, list(map(into, jax.tree.leaves(old), blank)))
@@ -158,7 +159,7 @@ def _filled(
                 linked = links.get(column.link or "")
                 target = block[1:size] if position is None else block[1:size, position]
                 target[:] = values[position] if linked is None else linked[values[position]]
-        blocks.append(jax.block_until_ready(jax.device_put(block)))
+        blocks.append(jax.block_until_ready(on_device(block)))
     return table.replace(blocks=tuple(blocks), size=np.int32(size))
 
 
@@ -172,7 +173,7 @@ def _repeats(values: Any) -> bool:
     return isinstance(values, np.ndarray) and values.size > 1 and not any(values.strides)
 
 
-def _on_device(leaf: Any) -> Any:
-    if np.size(leaf) <= _SMALL and not _repeats(leaf):
+def _placed(leaf: Any) -> Any:
+    if isinstance(leaf, jax.Array) or (np.size(leaf) <= _SMALL and not _repeats(leaf)):
         return leaf  # the first call takes these over far quicker
-    return jax.device_put(_real(leaf) if _repeats(leaf) else leaf)
+    return on_device(_real(leaf) if _repeats(leaf) else leaf)
