@@ -46,6 +46,8 @@ def test_the_kernels_are_few_and_copy_no_table(name, x64):
     calls = _programs(setup, course, resumed(setup, None), most_stops(setup))
     texts = [call.code.executable.hlo_modules()[0].to_string() for call in calls]
     kernels = sum(len(re.findall(r"\S (?:fusion|dynamic-update-slice|sort)\(", t)) for t in texts)
+    # From JAX 0.12 such an update is the root of a fusion, which has been counted.
+    kernels -= sum(len(re.findall(r"ROOT \S+ = \S+ dynamic-update-slice\(", t)) for t in texts)
     assert 50 < kernels <= MOST_KERNELS[name]
     rows = setup.capacities.rows["people"]
     assert not re.findall(rf"\[{rows},[1-9]\d*\]\S* copy\(", texts[1])
