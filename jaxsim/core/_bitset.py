@@ -18,7 +18,7 @@ from jaxsim.core._node import Node
 WORDS = 16  # a block is one cache line
 BLOCK = 32 * WORDS
 _RUN = 2048  # words that `positions` goes through at a time
-_SEARCHES = 512
+_SEARCHES = 512  # ranks in a batch, up to which it searches for each
 
 
 class BitSets(Node):

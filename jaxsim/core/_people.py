@@ -33,7 +33,7 @@ def for_distinct(
     `who` is slots, or a mask over them all. A long one is packed first, so that the cost follows
     those chosen. A slot given twice gets one turn or, with `repeats`, both.
     """
-    if _is_firing(ctx, who) or (ctx._tracing.is_marked(who) and who.size <= 8 * ctx.width):
+    if ctx._tracing.is_marked(who) and who.size <= 8 * ctx.width:
         return action(ctx, who, *values)
     who = jnp.atleast_1d(jnp.asarray(who))
     is_mask = who.dtype == bool and who.shape == (ctx.people.capacity,)

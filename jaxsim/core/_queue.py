@@ -228,10 +228,8 @@ def _next_turn(ctx: Context) -> Context:
     targets, known, done = ctx._tracing.targets, jnp.array(False), set()
     while text := next((text for text in targets if text not in done), None):
         this = wanted == code_for(text)
-        ctx, known = (
-            when(this, functools.partial(_run, targets[text], who, values), ctx),
-            known | this,
-        )
+        ctx = when(this, functools.partial(_run, targets[text], who, values), ctx)
+        known |= this
         done.add(text)
     message = "a plan has come for a callback that this segment's components do not have"
     return ctx.fail(~known, message)
