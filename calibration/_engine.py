@@ -21,11 +21,11 @@ from jaxsim.core._compiler.code import kept
 from jaxsim.core._compiler.program import current_job, state_of
 from jaxsim.core._compiler.signature import code_in
 from jaxsim.core._compiler.user_code import Snapshot
-from jaxsim.core._likelihood import LOG_RATIO, stacked
-from jaxsim.core._memory import run_bytes, runs_that_fit
+from jaxsim.core._likelihood import LOG_RATIO
+from jaxsim.core._many import Simulations
 from jaxsim.core._mistakes import explained
 from jaxsim.core._model import is_shipped
-from jaxsim.core._segments import Course
+from jaxsim.core._node import stacked
 from jaxsim.core._state import fault_text, seed_words
 from jaxsim.core._workers import Workers, checked_client
 
@@ -42,7 +42,7 @@ def seeds_of(seed: int, first: int, count: int, *, fresh: bool = False) -> Any:
 
 class Engine:
     """A model of counts runs side by side under `vmap`, and is made inside the compiled function
-    where its constructors allow. A model of people runs through `simulate`, on every core.
+    where its constructors allow. Any other runs as in a batch.
 
     Args:
         build: from a vector of parameters to the model.
@@ -69,6 +69,7 @@ class Engine:
         self.build, self.start, self.run, self._sums = build, start, run, sums
         self.model = build(start)
         self.setup = run.checked(self.model)
+        self._reports = len(run.steps(self.model))
         self.size = sum(weights.shape[0] for _, weights, _ in sums)
         self.declared = all(like is None for *_, like in sums)
         self.of_counts = self.declared and self.setup.storage.empty
@@ -76,6 +77,9 @@ class Engine:
         self.programs: dict[Any, Any] = {}
         self._code, self._traced_from = code, _NEVER_TRACED
         self._begun: set[Any] = set()
+        self._simulations = Simulations(**vars(run))
+        self._workers: Workers | None = None
+        self._expected = self._planned = 0  # runs in a batch
         cells = sum(
             np.prod([len(v) for v in o.coords.values()]) for o in self.model.outputs.values()
         )
@@ -83,13 +87,18 @@ class Engine:
 
     def __getstate__(self) -> dict[str, Any]:
         """For a Dask worker, which compiles for itself."""
-        own = {name: value for name, value in vars(self).items() if name != "workers"}
-        return own | {"programs": {}, "client": None, "_traced_from": _NEVER_TRACED}
+        own = dict.fromkeys(["client", "_workers"])
+        return vars(self) | own | {"programs": {}, "_traced_from": _NEVER_TRACED}
 
-    @functools.cached_property
-    def workers(self) -> Workers:
-        course = Course.of(self.model, self.run.duration, self.run.report_every, None)
-        return Workers(self, self.client, most=runs_that_fit(run_bytes(self.setup, course)))
+    def _workers_for(self, runs: int) -> Workers:
+        """For batches of so many runs. A much larger one may be quicker in another way, which is
+        then kept to, as each way compiles."""
+        if self._workers is None or (runs > 2 * self._planned and not self._simulations.lanes):
+            self._planned = runs = max(runs, self._expected, 2)
+            self._workers = self._simulations.workers(
+                self, self.client, self.model, runs, varied=True
+            )
+        return self._workers
 
     @functools.cached_property
     def readings(self) -> Readings:
@@ -187,7 +196,8 @@ class Engine:
                 Engine._of_models, lambda own: stacked([made[k] for k in own]), seeds[good]
             )
         else:
-            runs = self.workers.map(Engine._simulated, list(zip(made, seeds[good], strict=True)))
+            workers, tasks = self._workers_for(len(made)), list(zip(made, seeds[good], strict=True))
+            runs = self._simulations.map(workers, Engine._simulated, tasks)
             found = np.array([sums for sums, _ in runs])
             self.faults.update(fault for _, fault in runs if fault)
         everything = np.full((good.size, found.shape[1]), np.nan)
@@ -216,11 +226,12 @@ class Engine:
         # The first goes alone, so that it is compiled once; the rest a few at a time.
         first = int(self.client is None and work not in self._begun)
         self._begun.add(work)
-        groups = np.split(places, range(first, len(places), 8 * self.workers.count))
+        workers = self._workers_for(count)
+        groups = np.split(places, range(first, len(places), 8 * workers.count))
         blocks = [
             block
             for group in groups
-            for block in self.workers.map(work, [(inputs(own), words[own]) for own in group])
+            for block in workers.map(work, [(inputs(own), words[own]) for own in group])
         ]
         self.faults.update(filter(None, [fault for _, own in blocks for fault in own][:count]))
         return np.concatenate([sums for sums, _ in blocks])[:count]
@@ -228,22 +239,24 @@ class Engine:
     def expect(self, runs: int) -> None:
         """Say how many runs most batches will have, before the first."""
         if not self._lanes:
+            self._expected = runs
             calls = math.ceil(runs / self._most)
             self._lanes = math.ceil(runs / calls)
 
-    def _simulated(self, task: tuple[Model, int]) -> tuple[Floats, str]:
+    def _simulated(self, tasks: Sequence[tuple[Model, int]]) -> list[tuple[Floats, str]]:
+        return self._simulations.read(tasks, lambda k, result: self._read(tasks[k][0], result))
+
+    def _read(self, model: Model, result: Result | SimulationError) -> tuple[Floats, str]:
         """A run's sums, and any fault."""
-        ratios = task[0].outputs.get(LOG_RATIO)
-        try:
-            result = self.run.simulated(*task)
-        except SimulationError as error:
+        if isinstance(result, SimulationError):
+            ratios = model.outputs.get(LOG_RATIO)
             others = len(ratios.coords["other"]) if ratios else 0
-            return np.full(self.size + others, np.nan), str(error)
+            return np.full(self.size + others, np.nan), str(result)
         sums = [weights @ self._cells(result, source, like) for source, weights, like in self._sums]
-        cut_short = result._dates.size < len(self.run.steps(self.model))
+        cut_short = result._dates.size < self._reports
         stopped = cut_short and any(like is None for *_, like in self._sums)
         fault = "the run was stopped before its end" if stopped else ""
-        if ratios:
+        if LOG_RATIO in result._variables:
             *_, by_report = result._variables[LOG_RATIO]
             sums.append(by_report[-1])
         return np.concatenate(sums), fault
@@ -258,8 +271,8 @@ class Engine:
                 .ravel()
             )
         _, output, _, values = result._variables[str(source)]
-        if len(values) < len(steps := self.run.steps(self.model)):
-            return np.full(len(steps) * values[0].size, np.nan)
+        if len(values) < self._reports:
+            return np.full(self._reports * values[0].size, np.nan)
         return (np.diff(values, axis=0, prepend=0) if output.tally else values).ravel()
 
 

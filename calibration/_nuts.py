@@ -24,7 +24,7 @@ from calibration._sampling import (
 from calibration._trials import differentiated
 from jaxsim.core import InputError
 from jaxsim.core._extras import extra
-from jaxsim.core._likelihood import stacked
+from jaxsim.core._node import stacked
 
 _DENSE = 30  # up to so many elements, the mass matrix learns their correlations
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,6 @@ from calibration._cells import Layout
 from calibration._labels import refusal
 from calibration._spans import Clock
 from jaxsim.core import Duration, InputError, Model, Output, Result, simulate
-from jaxsim.core._capacity import snug
 from jaxsim.core._component import Recent
 from jaxsim.core._segments import check_spans, steps_in
 from jaxsim.core._setup import Setup
@@ -22,7 +21,6 @@ from jaxsim.core._units import unit_days
 
 Source = str | Callable[[Result], Any]
 _COUNTED = ("people", "person-years", "mosquitoes", "infections", "unions")
-_SMALL = 2**15
 
 
 @dataclass
@@ -34,20 +32,15 @@ class Run:
     start: float
     tables: Mapping[str, Any] | None
     report_every: Duration | None
-    capacity: dict[str, int] | None = field(default=None, init=False)
 
     def checked(self, model: Model) -> Setup:
         """Refuse what `simulate` would."""
         setup = self.setup(model, 0)
         check_spans([(model, self.steps(model)[-1])], setup.start)
-        rows = setup.population.ids["people"].size
-        if self.capacity is None and not (model._grows or setup.storage.empty) and rows < _SMALL:
-            # A small run would otherwise spend its time clearing rows that it never uses.
-            self.capacity = dict.fromkeys(("people", "archive"), snug(rows + 1) - 1)
         return setup
 
     def setup(self, model: Model, seed: int) -> Setup:
-        return Setup([model], self.people, self.tables, self.start, seed, self.capacity)
+        return Setup([model], self.people, self.tables, self.start, seed)
 
     def steps(self, model: Model) -> Any:
         """Those at which it reports."""
@@ -56,19 +49,7 @@ class Run:
         return np.append(np.arange(0, total, stride), total)
 
     def simulated(self, model: Model, seed: int) -> Result:
-        result = simulate(
-            model,
-            self.people,
-            self.duration,
-            start=self.start,
-            seed=int(seed),
-            tables=self.tables,
-            report_every=self.report_every,
-            capacity=self.capacity,
-            progress=False,
-        )
-        self.capacity = result.capacity  # so that the next need not grow, and compile again
-        return result
+        return simulate(model, **vars(self), seed=seed, progress=False)
 
 
 def layout_for(output: Output, reports: Floats) -> Layout:

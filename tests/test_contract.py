@@ -11,11 +11,12 @@ import pytest
 
 import jaxsim as js
 from jaxsim import core, demography, epidemic, mosquito, ncd, plugins
-from jaxsim.core._likelihood import stacked
 from jaxsim.core._node import Node
+from jaxsim.core._platform import shaped_for
 from jaxsim.core._setup import Setup
 from jaxsim.core._step import begin_first
 from tests.compiler import compiler
+from tests.lanes import assert_same_run, in_lanes
 
 SIZE, STEPS = 600, 8
 PEOPLE = {"age": np.linspace(0, 70, SIZE), "sex": np.arange(SIZE) % 2}
@@ -276,21 +277,12 @@ def history(model, ctx):
         return ctx, core.report(model, ctx)
 
     ctx, reports = jax.lax.scan(step, ctx, length=STEPS)
-    return reports, ctx.people.blocks, ctx.sound
-
-
-LARGE = [kinship, outbreak, clinic, chronic]  # each takes a minute or more to compile under vmap
+    return reports, ctx.sound
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("make", "runs_batched"),
-    [
-        *((make, make not in LARGE) for make in MAKERS),
-        *(pytest.param(make, True, marks=pytest.mark.exhaustive) for make in LARGE),
-    ],
-)
-def test_no_retracing_vmap_equals_single_runs_and_the_step_lowers_for_cuda(make, runs_batched, x64):
+@each_model
+def test_the_pure_step_is_traced_once_and_copies_no_table(make, x64):
     traces = []
 
     def traced(model, ctx):
@@ -303,21 +295,32 @@ def test_no_retracing_vmap_equals_single_runs_and_the_step_lowers_for_cuda(make,
     runs = [start(make, 1.0, 1), start(make, 1.1, 2)]
     runs = [(model, started(model, ctx)[0]) for model, ctx in runs]
     alone = [single(*run) for run in runs]
-    assert len(traces) == 1 and alone[0][2] and alone[1][2]
+    assert len(traces) == 1 and alone[0][1] and alone[1][1]
     # The tables are copied once, on the way in. A copy in a loop costs more than all the rest.
     loops = single.lower(*runs[0]).compile().as_text().split("\nENTRY")[0]
     assert not re.findall(r"\[2048,[1-9]\d*\]\S* copy\(", loops)
     assert not all(map(np.array_equal, *(jax.tree.leaves(run[0]) for run in alone)))
 
-    leaves, structure = jax.tree.flatten(stacked(runs))
-    # Jitted here, so that it is traced once for both the CPU and CUDA.
-    batched = jax.jit(lambda *leaves: jax.vmap(history)(*jax.tree.unflatten(structure, leaves)))
-    assert "callback" not in jax.export.export(batched, platforms=["cuda"])(*leaves).mlir_module()
-    if not runs_batched:
-        return
-    together = core.jit(batched)(*leaves)
-    for expected, found in zip(
-        jax.tree.leaves(stacked(alone)), jax.tree.leaves(together), strict=True
-    ):
-        rounding = 1e-5 if expected.dtype.kind == "f" else 0
-        np.testing.assert_allclose(found, expected, rtol=rounding, atol=rounding)
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("make", "platform"),
+    [
+        *((make, "cpu") for make in MAKERS),
+        *((make, "gpu") for make in (outbreak, village)),
+        *(
+            pytest.param(make, "gpu", marks=pytest.mark.exhaustive)
+            for make in MAKERS
+            if make not in (outbreak, village)
+        ),
+    ],
+)
+def test_a_lane_equals_its_run_alone(make, platform):
+    """With other parameters in each lane, and in a GPU's form of the step too."""
+    _, people, tables = make(1.0)
+    runs = [(make(x)[0], seed) for x, seed in ((1.0, 1), (1.1, 2), (1.0, 3))]
+    span = js.days(STEPS * float(runs[0][0].step))
+    with shaped_for(platform):
+        together = in_lanes(runs, people, span, tables=tables)
+    for (model, seed), found in zip(runs, together, strict=True):
+        assert_same_run(found, js.simulate(model, people, span, tables=tables, seed=seed))

@@ -91,6 +91,7 @@ class Assembly:
             if not any(isinstance(label, str) for label in labels) and _is_time(axis):
                 self._labels[axis] = dict(sorted(labels.items()))
         self._places = {a: {key: k for k, key in enumerate(own)} for a, own in self._labels.items()}
+        self._axes_labels = {a: np.array(list(own.values())) for a, own in self._labels.items()}
         facts = {"end": end, "ended_by": ended_by.astype(str)}
         if errors:
             facts["error"] = error.astype(str)
@@ -112,8 +113,8 @@ class Assembly:
         units = {"units": manifest["attrs"]["unit"]}
         coords: dict[str, Any] = dict(manifest["labels"])
         coords |= {name: tuple(variable) for name, *variable in manifest["drawn"]}
-        for axis, own in self._labels.items():
-            coords[axis] = (axis, np.array(list(own.values())), units if _is_time(axis) else {})
+        for axis, labels in self._axes_labels.items():
+            coords[axis] = (axis, labels, units if _is_time(axis) else {})
         variables = {name: (self._axes, own.reshape(self._sizes)) for name, own in facts.items()}
         frame = xr.Dataset(variables, coords, dict(manifest["attrs"]))
         frame["end"].attrs.update(units)
@@ -186,12 +187,16 @@ class Assembly:
 
     def _spread(self, record: Record) -> Iterator[tuple[str, Any]]:
         """Each of a run's outputs on the batch's axes."""
-        at = {a: [self._places[a][key] for key in _keys(labels)] for a, labels in record["labels"]}
-        same = {axis: own == list(range(len(self._places[axis]))) for axis, own in at.items()}
+        at = {
+            axis: [self._places[axis][key] for key in _keys(labels)]
+            for axis, labels in record["labels"]
+            if not np.array_equal(labels, self._axes_labels[axis])
+        }
         for name, axes, _, values in record["variables"]:
-            if not all(same[axis] for axis in axes):
-                wider = np.full([len(self._places[axis]) for axis in axes], np.nan)
-                wider[np.ix_(*(at[axis] for axis in axes))] = values
+            if any(axis in at for axis in axes):
+                sizes = [len(self._places[axis]) for axis in axes]
+                wider = np.full(sizes, np.nan)
+                wider[np.ix_(*map(at.get, axes, map(np.arange, sizes)))] = values
                 values = wider
             yield name, values
 

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from jaxsim.batch._job import Job
-from jaxsim.batch._method import Needs, Room, room_of, speeds, width_for
+from jaxsim.batch._method import Needs, speeds
 from jaxsim.batch._running import Running
 from jaxsim.batch._store import Memory, RunIns
 from jaxsim.core import SimulationError
+from jaxsim.core._many import gains_by_lanes, most_lanes
+from jaxsim.core._memory import Room, room_of
 from jaxsim.core._run import progress_bar
 from jaxsim.core._workers import Workers
 
@@ -52,12 +55,15 @@ class Crew:
             running = Running(self.job, store, run_ins, bar)
             if runs:
                 workers = self._workers(len(runs))
-                running.run(workers, runs, self._width(workers, len(runs)))
+                self.job.use_lanes(self._lanes(workers, len(runs)))
+                # Anew, so that a cluster's workers are sent the job as it is now.
+                running.run(self._workers(len(runs)), runs)
                 cramped = [run for run, record in running.failed.items() if record["outgrown"]]
                 if cramped and len(workers.seats) > 1:
                     for run in cramped:
                         del running.failed[run]
-                    running.run(self._workers(1), sorted(cramped), 0)
+                    self.job.runner.lanes = 0
+                    running.run(self._workers(1), sorted(cramped))
         errors = {run: record["error"] for run, record in sorted(running.failed.items())}
         if len({run // design.shape[-1] for run in errors}) == math.prod(design.shape[:3]):
             first = next(iter(errors.values()))
@@ -68,19 +74,28 @@ class Crew:
 
     def _workers(self, runs: int) -> Workers:
         most = int(min(self._left / self.needs.of_run(self.job.design.chunks), runs))
-        workers = Workers(self.job, self.client, self.devices, 1 if self.job.debug else most)
-        self.job.allowance = min(self._room.own, self._left / max(len(workers.seats), 1))
+        workers = Workers(self.job, self.client, self.devices, 1 if self.job.runner.debug else most)
+        self.job.runner.allowance = self._room._replace(shared=self._left).of_each(
+            len(workers.seats)
+        )
         return workers
 
-    def _width(self, workers: Workers, runs: int) -> int:
-        design, platform = self.job.design, self.platform
-        each = min(math.ceil(runs / workers.count), math.prod(design.shape[1:]))
-        fit = int(min(self.job.allowance / self.needs.of_run(design.chunks), each))
-        width = width_for(self.method, platform, self.job, fit)
-        if not width:
+    def _lanes(self, workers: Workers, runs: int) -> int:
+        """How many runs go side by side, or 0 for in turn."""
+        job, method, platform = self.job, self.method, self.platform
+        if method == "sequence" or job.runner.debug:
             return 0
-        width = math.ceil(each / math.ceil(each / width))  # so that few lanes are idle
-        if self.method == "measure" or (self.method == "auto" and platform != "cpu"):
-            in_turn, side_by_side = workers.map(speeds, [width])[0]
-            return width if side_by_side > in_turn else 0
-        return width
+        each, setup = math.ceil(runs / workers.count), job.prepared(0).setup
+        each = min(
+            each, max(Counter(job.design.families).values()) * math.prod(job.design.shape[1:])
+        )
+        fit = job.runner.allowance / self.needs.of_run(job.design.chunks)
+        if method == "auto" and not gains_by_lanes(setup, platform, each):
+            return 0
+        lanes = most_lanes(setup, platform, each, fit)
+        if method == "vmap" or lanes < 2:
+            return lanes * (method == "vmap")
+        if method == "measure" or platform != "cpu":
+            in_turn, side_by_side, lanes = workers.map(speeds, [lanes])[0]
+            return lanes * (side_by_side > in_turn)
+        return lanes

@@ -8,9 +8,8 @@ import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from jaxsim.batch._changes import Draws, Scenario, changed, check_arguments, has_path, scenarios_of
 from jaxsim.core import Component, Duration, InputError, Model
@@ -94,8 +93,16 @@ class Design:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    @cached_property
+    def families(self) -> list[int]:
+        """For each scenario, the first from which it differs only in its numbers."""
+        forms = [course.form for course in self.firsts]
+        return [forms.index(form) for form in forms]
+
     def run(self, number: int) -> Run:
-        return Run(*map(int, np.unravel_index(number, self.shape)))
+        _, draws, seeds, chunks = self.shape
+        replicate, chunk = divmod(int(number), chunks)
+        return Run(*divmod(replicate // seeds, draws), replicate % seeds, chunk)
 
     def course(self, scenario: int, draw: int) -> Course:
         """A scenario's whole run, which is the baseline's up to the end of any run-in."""
@@ -165,7 +172,11 @@ class Design:
         settings = arguments_of(model, "model")
         own = settings.pop("components")
         parts = (*own, *scenario.added)
-        parts = changed(parts, [each for each in drawn if has_path(parts, each[0])], "draws")
+        if len(self.scenarios) > 1 or not isinstance(
+            self.model, Model
+        ):  # or else `_check_paths` has found each
+            drawn = [each for each in drawn if has_path(parts, each[0])]
+        parts = changed(parts, drawn, "draws")
         parts = changed(parts, scenario.changes, scenario.where)
         added = (*_switched(scenario, parts[len(own) :], True), *others)
         return Model(*parts[: len(own)], *added, **settings)

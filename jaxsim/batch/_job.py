@@ -2,34 +2,28 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import math
-import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from jaxsim.batch._branching import branched
 from jaxsim.batch._chunks import chunk_of, with_own_ids
 from jaxsim.batch._design import Design
 from jaxsim.batch._states import State, place_of, state_of
-from jaxsim.core import CapacityError, InputError, Result, SimulationError
-from jaxsim.core._lanes import can_share, lane, lanes_of
-from jaxsim.core._loop import Place, places
-from jaxsim.core._memory import as_text, run_bytes
-from jaxsim.core._mistakes import explained
+from jaxsim.core import InputError, Result, SimulationError
+from jaxsim.core._lanes import Run
+from jaxsim.core._loop import Place
 from jaxsim.core._run import finished
+from jaxsim.core._runner import End, Outgrown, Runner, Watch
 from jaxsim.core._segments import Course
 from jaxsim.core._setup import Setup
 from jaxsim.core._workers import Halted, halting
 
 Record = dict[str, Any]  # a run's number, with its error, its state, or its series and tables
-_NOTING = threading.Lock()
 _SECONDS = 60  # between a run's checkpoints, or ten times as long as one takes
 
 
@@ -40,19 +34,13 @@ class Task(NamedTuple):
         runs: their numbers.
         states: from which each goes on, if it has begun.
         branches: those states are the run-in's.
-        width: the lanes of the compiled step, or 0 to run them in turn.
         pauses: they stop at the end of the run-in.
     """
 
     runs: Sequence[int]
     states: Sequence[State | None]
     branches: bool = False
-    width: int = 0
     pauses: bool = False
-
-
-class Outgrown(CapacityError):
-    """A run's tables grew past its share of the memory."""
 
 
 class Job:
@@ -60,155 +48,100 @@ class Job:
 
     Attributes:
         every: the seconds between savings of a run that is under way, if the user chose them.
-        allowance: the bytes that one task may take.
         store: where a run that is under way is saved, if anywhere.
-        rows: the largest that each table has had to be, so that later runs need not grow.
     """
 
     def __init__(self, design: Design, every: float | None, debug: bool) -> None:
-        self.design, self.every, self.debug = design, every, debug
-        self.allowance = math.inf
+        self.design, self.every, self.runner = design, every, Runner(debug=debug)
         self.store: Any = None
-        self.rows: dict[str, int] = {}
+        self._lanes, self._spans_scenarios = 0, False
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_inputs"}
 
+    def use_lanes(self, lanes: int) -> None:
+        """From now on, run so many side by side; or for 0, in turn."""
+        design, runner = self.design, self.runner
+        few = math.prod(design.shape[1:]) < lanes
+        self._spans_scenarios = few and len(set(design.families)) < len(design.families)
+        runner.varied = self._spans_scenarios or design.draws is not None or design.shape[-1] > 1
+        if lanes != self._lanes:  # their tables and batches have other sizes
+            vars(self).pop("_inputs", None)
+            runner.rows = {}
+        runner.lanes = self._lanes = lanes
+
+    def group(self, number: int) -> int:
+        """Runs with the same one can go side by side."""
+        scenario = self.design.run(number).scenario
+        return self.design.families[scenario] if self._spans_scenarios else scenario
+
     @functools.cached_property
     def _inputs(self) -> Any:
-        @functools.lru_cache(1)
+        @functools.lru_cache(2)  # workers are seldom further apart
         def inputs(scenario: int, draw: int, chunk: int) -> tuple[Course, Setup]:
             design = self.design
             whole = design.course(scenario, draw) if draw else design.firsts[scenario]
             course, people = chunk_of(design, whole, chunk)
-            return course, course.setup(people, design.tables, design.start, 0, debug=self.debug)
+            given = people, design.tables, design.start, 0
+            return course, course.setup(*given, debug=self.runner.debug, lanes=self._lanes)
 
         return inputs
 
-    def prepared(self, number: int, state: State | None = None) -> tuple[Course, Setup]:
-        run = self.design.run(number)
-        course, setup = self._inputs(run.scenario, run.draw, run.chunk)
-        self._note(setup.capacities.rows)
-        self._note(dict(state["rows"]) if state else {})
-        own = setup.seeded(self.design.seeds[run.seed], self.rows)
-        own.on_growth = functools.partial(self._grown, course)
-        return course, own
-
-    def _note(self, rows: dict[str, int]) -> None:
-        with _NOTING:  # and a new dict, as other threads are reading the old one
-            self.rows = self.rows | {
-                n: size for n, size in rows.items() if size > self.rows.get(n, 0)
-            }
-
-    def _grown(self, course: Course, setup: Setup) -> None:
-        if (need := run_bytes(setup, course)) > self.allowance:
-            raise Outgrown(
-                f"its tables grew to need about {as_text(need)}, and it may use "
-                f"{as_text(self.allowance)}. Allow more `memory`, or start with fewer people."
-            )
-        self._note(setup.capacities.rows)
+    def prepared(self, number: int, state: State | None = None, *, branches: bool = False) -> Run:
+        scenario, draw, seed, chunk = self.design.run(number)
+        self.runner.note(dict(state["rows"]) if state else {})
+        course, setup = self._inputs(scenario, draw, chunk)
+        run = self.runner.prepared(course, setup, self.design.seeds[seed])
+        if state is not None:
+            place = place_of(state, run.setup)
+            run.saved = branched(place, run.course) if branches else place
+        return run
 
     def do(self, task: Task) -> list[Record]:
-        uncompiled = jax.disable_jit() if self.debug else contextlib.nullcontext()
-        with jax.enable_x64(True), explained(), uncompiled:
-            done = self._side_by_side(task) if task.width else {}
-            pairs = zip(task.runs, task.states, strict=True)
-            return [done.get(run) or self._alone(run, state, task) for run, state in pairs]
+        numbers, records = {}, []
+        for number, state in zip(task.runs, task.states, strict=True):
+            try:
+                numbers[self.prepared(number, state, branches=task.branches)] = number
+            except InputError as error:  # of this draw alone, as the first has been checked
+                records.append(failure(number, error))
+        pause = self.design.pause if task.pauses else None
+        for run, end in self.runner.ends(list(numbers), pause, self._saving(numbers)):
+            records.append(self._record(numbers[run], run, end, task.pauses))
+        return records
 
-    def _alone(self, number: int, state: State | None, task: Task) -> Record:
-        try:
-            course, setup = self.prepared(number, state)
-        except InputError as error:  # of this draw alone, as the first has been checked
-            return failure(number, error)
-        try:
-            saved = _origin(state, setup, course, task)
-            reached = places(setup, course, saved, self.design.pause if task.pauses else None)
-            end = self._followed(reached, lambda place: {number: state_of(place, setup)})
-            if task.pauses:
-                return {"run": number, "state": state_of(end.pop(), setup)}
-            return self._record(number, setup, finished(setup, course, end))
-        except (SimulationError, MemoryError) as error:
-            return failure(number, error)
-        except jax.errors.JaxRuntimeError as error:
-            if "RESOURCE_EXHAUSTED" not in str(error):
-                raise
-            return failure(number, MemoryError())
-
-    def _followed(
-        self, reached: Iterator[Place], states: Callable[[Place], dict[int, State]]
-    ) -> list[Place]:
-        """The last place, having saved one now and then, and when halted."""
+    def _saving(self, numbers: Mapping[Run, int]) -> Watch:
+        """It saves the runs that are under way now and then, and when they are halted."""
         due = time.monotonic() + (_SECONDS if self.every is None else self.every)
-        end: list[Place] = []
-        for place in reached:
-            end[:] = [place]
+
+        def watch(under_way: Callable[[], Mapping[Run, Place]]) -> None:
+            nonlocal due
             halted, now = halting(), time.monotonic()
             if self.store is not None and (halted or now >= due):
-                for run, state in states(place).items():
-                    self.store.save_state(run, state)
-                    del state  # or the next chunk could not reuse its arrays
+                for run, place in under_way().items():
+                    self.store.save_state(numbers[run], state_of(place, run.setup))
                 usual = max(_SECONDS, 10 * (time.monotonic() - now))
                 due = time.monotonic() + (usual if self.every is None else self.every)
-            del place
             if halted:
                 raise Halted
-        return end
 
-    def lanes(self, task: Task) -> tuple[list[Course], list[Setup], Iterator[Place]] | None:
-        """Its runs side by side, with the last repeated to fill the width; if they can be."""
-        filled = np.minimum(np.arange(task.width), len(task.runs) - 1)
-        runs, states = [task.runs[k] for k in filled], [task.states[k] for k in filled]
+        return watch
+
+    def _record(self, number: int, run: Run, end: End, pauses: bool) -> Record:
+        if not isinstance(end, list):
+            return failure(number, end)
+        if pauses:
+            return {"run": number, "state": state_of(end.pop(), run.setup)}
         try:
-            pairs = [self.prepared(*each) for each in zip(runs, states, strict=True)]
-        except InputError:
-            return None
-        courses = [course for course, _ in pairs]
-        rows = self.rows
-        setups = [setup.seeded(setup.seed, rows) for _, setup in pairs]
-        saved = [_origin(*each, task) for each in zip(states, setups, courses, strict=True)]
-        origins = {(place.segment, place.step) if place else None for place in saved}
-        fits = task.width * run_bytes(setups[0], courses[0]) <= self.allowance
-        if len(origins) > 1 or not fits or not can_share(setups, courses):
-            return None
-        varied = self.design.draws is not None or self.design.shape[-1] > 1
-        pause = self.design.pause if task.pauses else None
-        return courses, setups, lanes_of(setups, courses, saved, varied, pause)
-
-    def _side_by_side(self, task: Task) -> dict[int, Record]:
-        """The records of the runs that went well."""
-        if (found := self.lanes(task)) is None:
-            return {}
-        courses, setups, reached = found
-
-        def sound(place: Place) -> list[tuple[int, Course, Setup, Place]]:
-            place = replace(place, ctx=jax.device_get(place.ctx))
-            each = ((k, run, lane(place, k)) for k, run in enumerate(task.runs))
-            return [(run, courses[k], setups[k], own) for k, run, own in each if own]
-
-        def states(place: Place) -> dict[int, State]:
-            return {run: state_of(own, setup) for run, _, setup, own in sound(place)}
-
-        if not (end := self._followed(reached, states)):
-            return {}
-        if task.pauses:
-            return {run: {"run": run, "state": state} for run, state in states(end[0]).items()}
-        return {
-            run: self._record(run, setup, finished(setup, course, [own]))
-            for run, course, setup, own in sound(end[0])
-        }
-
-    def _record(self, number: int, setup: Setup, result: Result) -> Record:
-        series = result.series
-        own = series.variables.items()
-        variables = [[n, v.dims, v.attrs, v.values] for n, v in own if n not in series.dims]
+            result = finished(run.setup, run.course, end)
+        except SimulationError as error:
+            return failure(number, error)
         kept = [name for name in self.design.keep if name in result.tables]
-        tables = [self._table(number, setup, result, name) for name in kept]
+        tables = [self._table(number, run.setup, result, name) for name in kept]
         return {
             "run": number,
             "end": result.metadata["end"],
             "ended_by": result.metadata["ended_by"],
-            "labels": [[axis, _plain(series.variables[axis].values)] for axis in series.dims],
-            "variables": variables,
+            **_series_of(result),
             "tables": tables if self.design.keep else None,
         }
 
@@ -227,11 +160,17 @@ def failure(number: int, error: BaseException) -> Record:
     return {"run": number, "error": text, "outgrown": isinstance(error, Outgrown | MemoryError)}
 
 
-def _origin(state: State | None, setup: Setup, course: Course, task: Task) -> Place | None:
-    if state is None:
-        return None
-    place = place_of(state, setup)
-    return branched(place, course) if task.branches else place
+def _series_of(result: Result) -> dict[str, list[Any]]:
+    """The labels of its axes, and its variables. A Dataset takes longer than a small run."""
+    parts, coords = result._labelled()
+    if coords is None:
+        series = result.series
+        coords = {str(axis): series[axis].values for axis in series.dims}
+        parts = {str(n): (v.values, v.dims, v.attrs) for n, v in series.data_vars.items()}
+    return {
+        "labels": [[axis, _plain(np.asarray(labels))] for axis, labels in coords.items()],
+        "variables": [[n, tuple(axes), about, v] for n, (v, axes, about) in parts.items()],
+    }
 
 
 def _plain(labels: Any) -> Any:

@@ -2,60 +2,19 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 import time
-from collections.abc import Callable, Iterator
-from contextlib import suppress
 from numbers import Real
-from typing import Any, NamedTuple
-
-import jax
+from typing import Any
 
 from jaxsim.batch._chunks import FOUNDER_BYTES, count_of, obstacle
 from jaxsim.batch._design import Design
-from jaxsim.batch._job import Job, Task
-from jaxsim.core import InputError, SimulationError
-from jaxsim.core._extras import extra
-from jaxsim.core._loop import Place, places
-from jaxsim.core._memory import as_text, bytes_in, estimate, free_on, free_on_host, series_bytes
-from jaxsim.core._mistakes import explained
+from jaxsim.batch._job import Job
+from jaxsim.core import InputError
+from jaxsim.core._memory import Room, as_text, estimate, series_bytes
 
 METHODS = ("auto", "sequence", "vmap", "measure")
-# docs/performance.md has the timings behind these three.
-_CPU_LANES, _FEWEST_LANES = 32, 8
-_CPU_COUNTS = 2**12  # bytes of state, up to which a model of counts is quicker side by side
-_MOST_LANES = 1024
 _TRIAL_SECONDS = 0.5
-
-
-class Room(NamedTuple):
-    """What a worker has.
-
-    Attributes:
-        shared: bytes for all the tasks on its machine.
-        own: bytes for one task.
-    """
-
-    platform: str
-    shared: float
-    own: float
-
-    @property
-    def for_one(self) -> float:
-        """The bytes for a task that has the machine to itself."""
-        return min(self.shared, self.own)
-
-
-def room_of(on_dask: bool, _: Any) -> Room:
-    """Asked on the worker itself."""
-    device = jax.config.values["jax_default_device"] or jax.local_devices()[0]
-    shared, own = free_on_host(), free_on(device)
-    if on_dask:
-        worker = extra("distributed").get_worker()
-        limit = 0.8 * (worker.memory_manager.memory_limit or math.inf)
-        own = min(own, shared, limit) / worker.state.nthreads
-    return Room(device.platform, shared, own)
 
 
 class Needs:
@@ -95,42 +54,35 @@ class Needs:
         raise InputError("batch", f"{cause}, and there is {as_text(room.for_one)}", remedy)
 
 
-def width_for(method: str, platform: str, job: Job, most: int) -> int:
-    """The lanes to use or to try, of at most so many; 0 for runs in turn."""
-    if method == "sequence" or job.debug or job.design.until is not None:
-        return 0
-    most = min(most, _CPU_LANES if platform == "cpu" else _MOST_LANES)
-    if method == "auto" and platform == "cpu":
-        if most < _FEWEST_LANES or not job.design.firsts[0].models[0]._has_no_people:
-            return 0
-        if bytes_in(job.prepared(0)[1].blank().states) > _CPU_COUNTS:
-            return 0
-    return most if most > 1 or method == "vmap" else 0
+class _Enough(Exception):
+    """The timing trial has gone on for long enough."""
 
 
-def speeds(job: Job, width: int) -> tuple[float, float]:
-    """Steps a second, in turn and side by side, timed on the start of the first runs."""
-
-    def in_turn() -> Iterator[Place]:
-        course, setup = job.prepared(0)
-        return places(setup, course)
-
-    def side_by_side() -> Iterator[Place]:
-        runs = [k % math.prod(job.design.shape[1:]) for k in range(width)]
-        found = job.lanes(Task(runs, [None] * width, width=width))
-        return found[-1] if found else iter(())
-
-    with jax.enable_x64(True), explained():
-        return _speed(in_turn), width * _speed(side_by_side)
+def speeds(job: Job, lanes: int) -> tuple[float, float, int]:
+    """Steps a second in turn and side by side, timed on the start of the first runs; and the
+    lanes that there was room for."""
+    in_turn, side_by_side = _speed(job, 0), _speed(job, lanes)
+    return in_turn, side_by_side, job.runner.lanes
 
 
-def _speed(start: Callable[[], Iterator[Place]]) -> float:
-    steps, clock = 0, time.perf_counter()
-    with suppress(SimulationError):
-        list(itertools.islice(start(), 1))  # to compile
+def _speed(job: Job, lanes: int) -> float:
+    job.use_lanes(lanes)
+    speed = 0.0
+    for seconds in (0, _TRIAL_SECONDS):  # the first compiles
         clock = time.perf_counter()
-        for place in start():
-            steps = place.step
-            if time.perf_counter() - clock > _TRIAL_SECONDS:
-                break
-    return steps / (time.perf_counter() - clock)
+
+        def watch(under_way: Any, clock: float = clock, seconds: float = seconds) -> None:
+            if time.perf_counter() - clock > seconds:
+                raise _Enough(sum(place.step for place in under_way().values()))
+
+        count, steps = max(job.runner.lanes, 1), 0
+        try:
+            runs = [job.prepared(k % math.prod(job.design.shape[1:])) for k in range(count)]
+            for _, end in job.runner.ends(runs, watch=watch):
+                steps += int(end[0].ctx.step) if isinstance(end, list) else 0
+        except _Enough as enough:
+            steps += enough.args[0]
+        except InputError:  # of some draw, which will be reported in its turn
+            return 0.0
+        speed = steps / (time.perf_counter() - clock)
+    return speed

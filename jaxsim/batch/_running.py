@@ -27,42 +27,42 @@ class Running:
         self._run_ins, self._bar = run_ins, bar
         self.failed: dict[int, Record] = {}
 
-    def run(self, workers: Workers, runs: Sequence[int], width: int) -> None:
+    def run(self, workers: Workers, runs: Sequence[int]) -> None:
         if self._run_ins is not None:
             # A run-in has the number of the baseline's run that it begins.
             each = math.prod(self._design.shape[1:])
             wanted = sorted({run % each for run in runs})
             missing = [k for k in wanted if not self._run_ins.file(*self._run_in_of(k)).exists()]
             self._bar.total += len(missing)
-            self._do(workers, self._tasks(missing, width, pauses=True), self._run_ins)
+            self._do(workers, self._tasks(missing, pauses=True), self._run_ins)
             lost = {k: self.failed.pop(k) for k in missing if k in self.failed}
             for run in (run for run in runs if run % each in lost):
                 error = f"in the run-in, {lost[run % each]['error']}"
                 self.failed[run] = lost[run % each] | {"run": run, "error": error}
             runs = [run for run in runs if run % each not in lost]
-        self._do(workers, self._tasks(runs, width, pauses=False), self._store)
+        self._do(workers, self._tasks(runs, pauses=False), self._store)
 
     def _run_in_of(self, number: int) -> tuple[int, int, int]:
         """The draw, seed and chunk by which it is stored."""
         run = self._design.run(number)
         return run.draw, self._design.seeds[run.seed], run.chunk
 
-    def _tasks(self, runs: Iterable[int], width: int, *, pauses: bool) -> Iterator[Task]:
-        """Runs of one scenario together, with those under way apart from the others."""
+    def _tasks(self, runs: Iterable[int], *, pauses: bool) -> Iterator[Task]:
+        """Runs that can go side by side together, with those under way apart from the others."""
         under_way = self._run_ins if pauses else self._store
         origin = None if pauses else self._run_ins
         assert under_way is not None
-        for _, same in itertools.groupby(runs, lambda run: self._design.run(run).scenario):
-            while block := list(itertools.islice(same, max(width, 1))):
+        for _, same in itertools.groupby(sorted(runs, key=self._job.group), self._job.group):
+            while block := list(itertools.islice(same, max(self._job.runner.lanes, 1))):
                 going = {run: state for run in block if (state := under_way.state(run))}
                 fresh = [run for run in block if run not in going]
                 if going:
-                    yield Task(list(going), list(going.values()), False, width, pauses)
+                    yield Task(list(going), list(going.values()), False, pauses)
                 if fresh:
                     states = [
                         origin.read(*self._run_in_of(run)) if origin else None for run in fresh
                     ]
-                    yield Task(fresh, states, origin is not None, width, pauses)
+                    yield Task(fresh, states, origin is not None, pauses)
 
     def _do(self, workers: Workers, tasks: Iterator[Task], store: Memory) -> None:
         # A Dask worker may not share this disk.

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxsim.core._compiler.sources import source_digest
-from jaxsim.core._loop import Place
+from jaxsim.core._loop import Place, joined
 from jaxsim.core._setup import Setup
 
 State = dict[str, Any]
@@ -21,7 +21,6 @@ def engine() -> str:
 
 def state_of(place: Place, setup: Setup) -> State:
     """Its arrays are the context's own, and last only until the run goes on."""
-    records = jax.tree.map(lambda *parts: np.concatenate(parts), *place.records)
     return {
         "engine": engine(),
         "segment": place.segment,
@@ -29,7 +28,7 @@ def state_of(place: Place, setup: Setup) -> State:
         "begun": place.begun,
         "rows": list(setup.capacities.rows.items()),
         "arrays": [np.asarray(leaf) for leaf in jax.tree.leaves(place.ctx)],
-        "records": list(records.items()),
+        "records": list(joined(place).items()),
     }
 
 

@@ -17,7 +17,6 @@ from jaxsim.cli._runtime import (
     cluster,
     interruptible,
     keep_freed_memory,
-    use_threads,
 )
 from jaxsim.core import InputError, SimulationError
 from jaxsim.core._compiler import store
@@ -73,7 +72,6 @@ def socsim(
     chosen = parse_seeds(seeds)
     if check:
         return print(Study.check(file))
-    use_threads(len(chosen))
     if len(chosen) > 1:
         keep_freed_memory()
     study = Study(file, allow_execute=allow_execute)
@@ -164,7 +162,6 @@ def calibrate(
     """Fit a model file to targets. Run it again to resume, after a kill."""
     from importlib.metadata import entry_points
 
-    use_threads(None)
     # That package imports this one, so it is found by its entry point.
     for point in entry_points(group="jaxsim.commands", name="calibrate"):
         with nullcontext() if check else cluster(workers, scheduler) as client:
@@ -189,7 +186,6 @@ def demo(
     if country is not None and field != "demography":
         raise InputError("jaxsim demo", f"the {field} demo has no --country", "Leave it out")
     options = {} if country is None else {"country": country}
-    use_threads(None if field == "ncd" else 1)  # only that demo has several runs at once
     # Imported here: the plotting and table libraries take a second that `socsim` need not pay.
     print(importlib.import_module(f"jaxsim.cli._demo_{field}").run_demo(out, seed, **options))
 
@@ -225,7 +221,6 @@ def bench(
     """Check results against closed forms and the CPU, and time them, on this machine's device."""
     from jaxsim.cli._bench import run_bench
 
-    use_threads(runs)
     raise typer.Exit(int(not run_bench(field, size, runs)))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from jaxsim import batch
 from jaxsim.batch._batch import checkpoint_of
 from jaxsim.batch._run import check_options, designed
-from jaxsim.cli._runtime import cluster, use_threads
+from jaxsim.cli._runtime import cluster
 from jaxsim.io import ModelFile
 from jaxsim.io._text import printable
 
@@ -32,8 +32,6 @@ def run_model(
 ) -> tuple[str, bool]:
     """A summary, and whether any replicate failed."""
     file, out = ModelFile(path), out or path.with_suffix(".nc")
-    multiplied = file._batch.keys() & {"scenarios", "draws", "chunks"}
-    use_threads(None if multiplied else len(given["seeds"] or file.seeds))
     try:
         with cluster(workers, scheduler) as client:
             runs = batch.run(file, out=out, client=client, **given)

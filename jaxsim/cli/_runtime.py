@@ -1,33 +1,19 @@
-"""Process-wide JAX settings. The command line owns its process; the library sets none."""
+"""Process-wide settings. The command line owns its process; the library sets none."""
 
 from __future__ import annotations
 
 import ctypes
 import logging
-import os
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-import jax
-
 from jaxsim.core import InputError
 from jaxsim.core._extras import extra
-from jaxsim.core._workers import cores
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # as malloc.h numbers them
-
-
-def use_threads(runs: int | None) -> None:
-    """Give XLA a thread for each of the runs that go at once, or with None for each core.
-
-    With fewer, the runs wait for each other. With more, a step's short kernels are passed between
-    threads, which only costs. It has no effect once JAX has computed.
-    """
-    os.environ.setdefault("PJRT_NPROC", str(min(runs or cores(), cores())))
-    jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
 def keep_freed_memory() -> None:

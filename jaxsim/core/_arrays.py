@@ -13,6 +13,8 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
+from jaxsim.core._platform import on_accelerator
+
 T = TypeVar("T")
 
 _STRETCH = 2**16
@@ -173,7 +175,7 @@ def last_true(holds: Callable[[Array], Array], size: int, shape: tuple[int, ...]
         return jnp.where(holds(probe), probe, found)
 
     # Written out, a few turns join the kernel around them.
-    first, few = jnp.zeros(shape, jnp.int32), halvings <= _UNROLLED
+    first, few = jnp.zeros(shape, jnp.int32), halvings <= _UNROLLED or on_accelerator()
     found = lax.fori_loop(np.int32(0), halvings, halve, first, unroll=bool(few))
     return lax.optimization_barrier(found)
 
@@ -197,10 +199,12 @@ def in_stretches(
 ) -> T:
     """Go through the first `used` of `length` entries in stretches that fit the processor's cache.
 
-    It calls `action(state, cut, first)`, where `cut` gives that stretch of any such array.
+    It calls `action(state, cut, first)`, where `cut` gives that stretch of any such array. A short
+    array is one stretch, and so is any on an accelerator.
     """
     size = math.gcd(length, _STRETCH)
-    size = size if size >= 512 else length
+    if size < 512 or length <= _STRETCH or on_accelerator():
+        return action(state, lambda array: array, jnp.int32(0))
 
     def turn(carry: tuple[Array, T]) -> tuple[Array, T]:
         first, state = carry

@@ -14,6 +14,7 @@ from jax.typing import ArrayLike
 
 from jaxsim.core._arrays import add_at, count, lanes, last_true, ones_in, running_sum, take
 from jaxsim.core._node import Node
+from jaxsim.core._platform import on_accelerator
 
 WORDS = 16  # a block is one cache line
 BLOCK = 32 * WORDS
@@ -108,7 +109,8 @@ def positions(words: Array) -> tuple[Array, Callable[[Array], Array]]:
 def _word_of(through: Array, rank: Array) -> Array:
     """For successive ranks, how many words end at or before each: a running sum of where the
     words in their range end. That is a third of the cost of a search for each."""
-    if through.size <= _RUN and rank.size <= _SEARCHES:  # then it is as quick, and needs no kernel
+    # Then a search is as quick, and needs no kernel; and on an accelerator, no wait for the host.
+    if (through.size <= _RUN and rank.size <= _SEARCHES) or on_accelerator():
         return last_true(lambda word: take(through, word - 1) <= rank, through.size, rank.shape)
     run, last = _RUN, jnp.minimum(rank[-1], through[-1] - 1)
     first = count(through[run - 1 :: run] <= rank[0]) * run

@@ -11,10 +11,11 @@ from jaxsim.core._component import Component
 from jaxsim.core._errors import CapacityError, InputError, did_you_mean
 from jaxsim.core._model import Model, is_shipped
 from jaxsim.core._plans import PLANS
+from jaxsim.core._platform import on_accelerator
 from jaxsim.core._population import MAX_ROWS, Population
 from jaxsim.core._queue import QUEUE
 from jaxsim.core._state import Storage
-from jaxsim.core._units import MONTH, whole
+from jaxsim.core._units import MONTH, YEAR, whole
 
 Capacity = int | Mapping[str, int] | None
 
@@ -25,29 +26,46 @@ _GROWING = (2**12, 2**15, 2**16)
 _SMALLEST = 2**16  # rows of other tables, which cost a step nothing
 _HEADROOM = {"people": 1.9, "archive": 3.0, "other": 1.5}  # rows per person alive at the start
 _WIDEST = 2048  # wider batches fall out of the cache
+_NARROWER = 4
+_ACCELERATOR_WIDTH = 2**17
+_TIGHT = 1024  # rows, to which a lane's tables are rounded
 
 
-def storage_for(models: Sequence[Model], population: Population) -> Storage:
-    """How to keep a population. It never depends on capacity."""
+def storage_for(models: Sequence[Model], population: Population, lanes: int = 0) -> Storage:
+    """How to keep a population, alone or in one of so many lanes. It never depends on capacity."""
     model = models[0]
     slow = [component for component in model._extensions if component._slow]
     by_row = len(slow) == len(model.components) or any(component._pairs for component in slow)
     own = [c for m in models for c in m.components if not is_shipped(c)]
     seen = any(c.risks() or c.handlers() or type(c).review is not Component.review for c in own)
     sweeps, living = not (by_row or seen), population.living
-    if sweeps and 0 < living < _FIXED[1]:  # the width changes no result, so nearby sizes share one
+    hidden = sweeps and not any(component._sees_batches for component in model._extensions)
+    if hidden and 0 < living < _FIXED[1]:  # the width changes no result, so nearby sizes share one
         living = snug(living + 1) // 2
     # A batch holds about a step's births, or a fraction of a step's infections.
     step = float(model.step) if living else 0.0  # with nobody, the model may be traced
     events = living * step / (800 * MONTH if by_row else 500)
     events = max(min(events, living / 16) if not by_row else events, 1.0)
     width = np.clip(2 ** round(np.log2(events)), *((32, 512) if by_row else (256, _WIDEST)))
+    if (
+        hidden and not own and not model._grows
+    ):  # nor can a user's code or the newcomers' ids show it
+        width = _unseen_width(int(width), living, lanes)
     implied: tuple[str, ...] = ("birth",) if population.ageless else ()
     all_alive = population.living == population.ids["people"].size - 1
     if all_alive and population.order is None and all(each._closed for each in models):
         implied += ("_id", "_slot", "_alive", "death")
         implied += ("_identity_low", "_identity_high") if population.numbered else ()
     return Storage(int(width), not by_row, sweeps, implied, _is_empty(models, population))
+
+
+def _unseen_width(usual: int, living: int, lanes: int) -> int:
+    """On an accelerator, a busy step's events in one batch, as far as all lanes' batches together
+    are worth writing. On a CPU lanes share each launch, so theirs can be narrow, and fuller."""
+    if not on_accelerator():
+        return usual // _NARROWER if lanes else usual
+    events = min(living / 16, _ACCELERATOR_WIDTH / max(lanes / 2, 1))
+    return int(2 ** round(np.log2(max(events, 256))))
 
 
 def _is_empty(models: Sequence[Model], population: Population) -> bool:
@@ -60,6 +78,10 @@ def snug(rows: float) -> int:
     """A size for what will not grow: one of a few if it is small, else at most an eighth more."""
     unit = 2 ** (int(np.log2(max(rows, 1))) - 3)
     return next((size for size in _FIXED if size >= rows), 0) or int(-(-rows // unit) * unit)
+
+
+def _in_thousands(rows: float) -> int:
+    return int(-(-rows // _TIGHT)) * _TIGHT
 
 
 def _roomy(rows: float, least: int) -> int:
@@ -88,7 +110,12 @@ def _rounded(rows: float) -> int:
 
 
 class Capacities:
-    """The rows that each table has, row 0 included, and the most that it may have."""
+    """The rows that each table has, row 0 included, and the most that it may have.
+
+    Args:
+        debug: uncompiled, every write copies its table, so they start small.
+        tight: for lanes, whose memory and passes matter more than sharing a step with other sizes.
+    """
 
     def __init__(
         self,
@@ -98,27 +125,36 @@ class Capacities:
         start: Capacity,
         limit: Capacity,
         *,
-        smallest: int = _SMALLEST,
+        debug: bool = False,
+        tight: bool = False,
     ) -> None:
         model, living = models[0], population.living
         used = {name: ids.size for name, ids in population.ids.items()}
         used |= {"people": living + 1, "archive": used["people"]}
-        chosen = {}
+        chosen, smallest = {}, _TIGHT if debug else _SMALLEST
         unused = _is_empty(models, population) and model._closed
         # A small table that was not expected to grow costs little to grow, and much to go through.
         grows = any(_seems_to_grow(m) if living < _FIXED[1] else m._grows for m in models)
         for name, size in used.items():
             wanted = size + living * (_HEADROOM.get(name, _HEADROOM["other"]) - (name in _HEADROOM))
-            if unused or smallest < _SMALLEST:
-                chosen[name] = max(_rounded(wanted), min(smallest, 1024))
+            if unused or debug:
+                chosen[name] = max(_rounded(wanted), _TIGHT)
             elif name in _HEADROOM and not grows:
                 chosen[name] = snug(size)
             else:  # without founders there is no telling how many are to come
                 chosen[name] = _roomy(wanted, 0 if name == "people" and living else _SMALLEST)
+            if tight and living:
+                # Those who ever live, and their unions and the like, pile up with the years.
+                piled = living * days / (20 * YEAR) * (name != "people")
+                rows = size if name in _HEADROOM and not grows else wanted + piled
+                chosen[name] = min(chosen[name], _in_thousands(rows))
+        smallest = min(smallest, _rounded(living + _TIGHT)) if tight else smallest
         queued = any(not on._immediate for _, _, on in model._subscriptions)
         chosen |= {PLANS: 64, QUEUE: max(_rounded(living / 4), smallest) if queued else 1024}
         for extension in model._extensions:
-            chosen |= extension._room(used, days)
+            for name, rows in extension._room(used, days).items():
+                usual = _in_thousands(rows) if tight else max(snug(rows), _SMALLEST)
+                chosen[name] = usual if name in _HEADROOM else rows
         self._first, self.tables = chosen, tuple(used)
         given = _by_table(start, used, chosen, "capacity")
         self.limit = dict.fromkeys(chosen, MAX_ROWS) | _by_table(
@@ -133,6 +169,10 @@ class Capacities:
         """What to give as `capacity` for a run to start where this one ended."""
         rows = self.rows.items()
         return {n: size - 1 for n, size in rows if n in self.tables or size > self._first[n]}
+
+    def enlarge(self, rows: Mapping[str, int]) -> None:
+        """To at least those that another run of the same inputs has had."""
+        self.rows = {name: max(size, rows.get(name, 0)) for name, size in self.rows.items()}
 
     def grow(self, sizes: Mapping[str, int], step: int, steady: Collection[str]) -> None:
         """Make room after an overflow. Tables that are filling up grow too, to compile once,

@@ -214,6 +214,12 @@ class Extension(Component):
     def _removes(self) -> bool:
         return False
 
+    @property
+    def _sees_batches(self) -> bool:
+        """Whether what it records can show how events were split into batches, as the order of a
+        table's rows does."""
+        return bool(self.tables())
+
     def _commutes(self, other: Component) -> bool:
         """Whether its hooks could as well run before this component's as after."""
         return False
@@ -265,7 +271,8 @@ class Extension(Component):
     def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
         """Starting capacities, given each table's rows and the run's length (0 if unknown).
 
-        A name that is no table's sizes the component's state: see `Context._needing`.
+        A name that is no table's sizes the component's state: see `Context._needing`. The rows
+        of people and of the archive are rounded up.
         """
         return {}
 

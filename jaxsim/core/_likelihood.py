@@ -22,6 +22,7 @@ from jaxsim.core._component import Amount, Extension, Output
 from jaxsim.core._draws import Draws
 from jaxsim.core._errors import InputError
 from jaxsim.core._model import Model
+from jaxsim.core._node import stacked
 from jaxsim.core._schedule import Schedule
 from jaxsim.core._table import Rows
 
@@ -70,16 +71,15 @@ def with_likelihoods(model: Model, others: Sequence[Model], until: float) -> Mod
         *(each.components for each in (model, *others)),
         is_leaf=lambda node: isinstance(node, Schedule) or hasattr(node, "_scored"),
     )
+    parts = [
+        part._among_scored(parts) if hasattr(part, "_among_scored") else part for part in parts
+    ]
     return model.replace(components=(*parts, Likelihoods(len(others), until)))
 
 
 def alike(own: Any, others: Sequence[Any]) -> bool:
     leaves = (zip(*map(jax.tree.leaves, (own, other)), strict=True) for other in others)
     return all(np.array_equal(one, two, equal_nan=True) for pairs in leaves for one, two in pairs)
-
-
-def stacked(trees: Sequence[T]) -> T:
-    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
 
 
 def weighed(ctx: Context, log_ratios: Array) -> Context:

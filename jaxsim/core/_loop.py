@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import functools
-import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -15,17 +14,19 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
+from jaxsim.core._compiler.lanes import over_lanes
 from jaxsim.core._compiler.lowering import without_collection
 from jaxsim.core._compiler.program import Program, wait_for
-from jaxsim.core._compiler.xla import default_device, on_device
+from jaxsim.core._compiler.xla import on_device
 from jaxsim.core._context import Context
 from jaxsim.core._errors import SimulationError
 from jaxsim.core._final import user_ids
 from jaxsim.core._model import Model
+from jaxsim.core._platform import default_device, on_accelerator
 from jaxsim.core._segments import Course
 from jaxsim.core._setup import Setup
 from jaxsim.core._state import fault_text
-from jaxsim.core._step import begin_first, begin_later, report, running_step, stale_risks
+from jaxsim.core._step import begin_first, begin_later, report, running_step
 from jaxsim.core._units import unit_days
 
 _STOPS = 256  # reports per chunk, at most
@@ -47,14 +48,17 @@ class Place:
     records: tuple[Records, ...] = ()
 
 
-def cells_in(model: Model) -> int:
-    """The numbers in one report."""
-    return sum(math.prod(map(len, output.coords.values())) for output in model.outputs.values())
+def joined(place: Place, axis: int = 0) -> Records:
+    """All of its reports so far."""
+    parts = place.records
+    return {
+        n: np.concatenate([part[n] for part in parts], axis) for n in (parts[0] if parts else ())
+    }
 
 
 def most_stops(setup: Setup, runs: int = 1) -> int:
     # Each chunk clears and copies its records, and one with people holds only a few steps.
-    cells = cells_in(setup.model) * runs * (1 if setup.storage.empty else 16)
+    cells = setup.cells * runs * (1 if setup.storage.empty else 16)
     return min(max(_CELLS // cells, 4), _STOPS)
 
 
@@ -79,10 +83,13 @@ def places(
     if place.segment == len(ends) or place.step == pause:
         yield place
     # Once for each segment: handing hundreds of tables over is much of a short chunk.
-    handed = functools.lru_cache(1)(lambda k: on_device(course.models[k], device))
+    handed = functools.lru_cache(1)(
+        lambda k: setup.for_all_seeds((k, device), lambda: on_device(course.models[k], device))
+    )
     # Without people, a step costs about as much as its outputs are large.
-    chunk = max(_CELLS // max(cells_in(setup.model), 1024) * setup.storage.empty, 4)
-    filling = False
+    chunk = max(_CELLS // max(setup.cells, 1024) * setup.storage.empty, 4)
+    lengths = setup.for_all_seeds("chunks", dict[int, int])  # by segment, in the latest run
+    chunk, filling = lengths.get(place.segment, chunk), False
     while place.segment < len(ends) and place.step != pause:
         if filling:
             # A chunk consumes its context, so keep a copy when an overflow looks likely. An
@@ -96,7 +103,7 @@ def places(
         ready = ready or _programs(setup, course, place, most, device)
         (start, advance), model, ctx = ready, handed(place.segment), place.ctx
         if not place.begun:
-            ctx, _ = start(model, ctx, *stale_at(course, place))
+            ctx, _ = start(model, ctx, *_stale_at(course, place))
         ctx, records = advance(model, ctx, padded)
         sizes, rows = _sizes(ctx), setup.capacities.rows
         if any(sizes[name] > rows[name] for name in sizes):
@@ -104,11 +111,13 @@ def places(
             del ctx, place
             place, filling, ready = resumed(setup, saved, device), False, None
             continue
-        _raise_fault(setup, ctx)
+        if error := fault_of(setup, ctx):
+            raise error
         speed = max(until - place.step, 1) / (time.perf_counter() - clock)
         longer = int(np.clip(speed * CHUNK_SECONDS, 1, 8 * chunk))
         pace = 1.5 * longer / max(until - place.step, 1)
         filling = any(sizes[n] + pace * (sizes[n] - before[n]) > rows[n] for n in sizes)
+        lengths[place.segment] = longer
         chunk, ended = longer, int(until == ends[place.segment])
         if int(ctx._ending):
             kept, ended = np.append(kept, stops.size - 1), len(ends) - place.segment
@@ -121,13 +130,17 @@ def places(
 def _programs(setup: Setup, course: Course, place: Place, most: int, device: Any = None) -> Any:
     if place.segment == len(course.ends):
         return None
-    model, blank = course.models[place.segment], setup.blank()
-    with without_collection():
-        functions = _ALONE.for_segment(model, blank, course, place, most, device)
-        if not place.segment and len(course.ends) > 1:  # so that it is ready in its turn
-            _compiled(_ALONE.begin_later, device, course.models[1], blank, np.int32(0))
-    wait_for(*functions)
-    return functions
+
+    def compiled() -> Any:
+        model, blank = course.models[place.segment], replace(place, ctx=setup.blank())
+        with without_collection():
+            functions = _ALONE.for_segment(model, blank, _stale_at(course, place), most, device)
+            if not place.segment and len(course.ends) > 1:  # so that it is ready in its turn
+                _compiled(_ALONE.begin_later, device, course.models[1], blank.ctx, np.int32(0))
+        wait_for(*functions)
+        return functions
+
+    return setup.for_all_seeds((place.segment, place.begun, device), compiled)
 
 
 class Programs(NamedTuple):
@@ -138,11 +151,11 @@ class Programs(NamedTuple):
     advance: Program
 
     def for_segment(
-        self, model: Any, ctx: Context, course: Course, place: Place, most: int, device: Any = None
+        self, model: Any, place: Place, stale: list[Any], most: int, device: Any
     ) -> tuple[Any, Any]:
         """The function that begins a place's segment, or None if it has begun, and the one that
         advances it. The one is compiled while the other is traced."""
-        begin, stale = self.begin_later if place.segment else self.begin, stale_at(course, place)
+        begin, ctx = self.begin_later if stale else self.begin, place.ctx
         start = None if place.begun else _compiled(begin, device, model, ctx, *stale)
         return start, _compiled(self.advance, device, model, ctx, np.zeros(most, np.int32))
 
@@ -157,10 +170,9 @@ def begun(model: Model, ctx: Context) -> Context:
     return _compiled(_ALONE.begin, None, model, ctx)(model, ctx)[0]
 
 
-def stale_at(course: Course, place: Place) -> list[np.int32]:
+def _stale_at(course: Course, place: Place) -> list[np.int32]:
     """What the start of a place's segment takes beside the model and the context."""
-    k = place.segment
-    return [np.int32(stale_risks(course.models[k - 1], course.models[k]))] if k else []
+    return [course.stale[place.segment]] if place.segment else []
 
 
 def resumed(setup: Setup, saved: Place | None, device: Any = None) -> Place:
@@ -181,47 +193,75 @@ def stops_of(
 
 
 def chunk_of_steps(
-    model: Model, ctx: Context, stops: Array, *, blind: bool = False
+    model: Model, ctx: Context, stops: Array, *, now: Array | None = None
 ) -> tuple[Context, Records]:
     """Step to each stop in turn and report there, up to the first negative one.
 
-    If `blind` it goes on past a fault or an end, so that runs side by side share one loop.
+    Args:
+        now: for lanes, the step of all those that are still going. Counted apart from their own,
+            it stays one number.
     """
     shapes = jax.eval_shape(report, model, ctx)
     blank = {name: jnp.zeros((stops.size, *s.shape), s.dtype) for name, s in shapes.items()}
 
-    def leg(carry: tuple[Array, Context, Records]) -> tuple[Array, Context, Records]:
-        i, ctx, records = carry
+    def leg(carry: tuple[Array, Any, Context, Records]) -> tuple[Array, Any, Context, Records]:
+        i, now, ctx, records = carry
 
-        def going(ctx: Context) -> Array:
-            return (ctx.step < stops[i]) & (blind or ctx.sound & ~ctx.ended)
+        def going(state: tuple[Any, Context]) -> Array:
+            now, ctx = state
+            return ((ctx.step if now is None else now) < stops[i]) & ctx.sound & ~ctx.ended
 
-        def stepped(ctx: Context) -> Context:
-            after = running_step(model, ctx)
-            return after.replace(step=ctx.step + 1) if blind else after
+        def stepped(state: tuple[Any, Context]) -> tuple[Any, Context]:
+            now, ctx = state
+            if now is None:
+                return None, running_step(model, ctx)
+            return now + 1, running_step(model, ctx.replace(step=now))
 
-        ctx = lax.while_loop(going, stepped, ctx)
+        _, ctx = lax.while_loop(going, stepped, (now, ctx))
         put = functools.partial(lax.dynamic_update_index_in_dim, allow_negative_indices=False)
-        return i + 1, ctx, {n: put(records[n], v, i, 0) for n, v in report(model, ctx).items()}
+        records = {n: put(records[n], v, i, 0) for n, v in report(model, ctx).items()}
+        return i + 1, None if now is None else stops[i], ctx, records
 
-    return lax.while_loop(lambda carry: stops[carry[0]] >= 0, leg, (jnp.int32(0), ctx, blank))[1:]
+    first = jnp.int32(0), now, ctx, blank
+    return lax.while_loop(lambda carry: stops[carry[0]] >= 0, leg, first)[2:]
+
+
+def _alone(function: Callable[..., Any], purpose: str) -> Program:
+    """On an accelerator a run goes as the one lane of a batch, which does a little work under a
+    mask where asking whether to do it would wait for the host."""
+
+    @functools.wraps(function)
+    def shaped(model: Model, ctx: Context, *others: Array) -> Any:
+        if not on_accelerator() or jax.config.values["jax_disable_jit"]:
+            return function(model, ctx, *others)
+        own = {"now": ctx.step} if function is chunk_of_steps else {}
+        lane = jax.tree.map(lambda leaf: leaf[None], ctx)
+        results = over_lanes(lambda ctx: function(model, ctx, *others, **own), [lane], [True])
+        return jax.tree.map(lambda leaf: leaf[0], results)
+
+    return Program(shaped, purpose)
 
 
 _ALONE = Programs(
-    Program(begin_first, "the start of a run"),
-    Program(begin_later, "the start of a later segment"),
-    Program(chunk_of_steps, "the step"),
+    _alone(begin_first, "the start of a run"),
+    _alone(begin_later, "the start of a later segment"),
+    _alone(chunk_of_steps, "the step"),
 )
 
 
+def sizes_in(ctx: Context) -> dict[str, Any]:
+    """The rows that each table and queue has had to hold."""
+    return {name: table.size for name, table in ctx.tables.items()} | ctx._needs
+
+
 def _sizes(ctx: Context) -> dict[str, int]:
-    sizes = {name: table.size for name, table in ctx.tables.items()} | ctx._needs
-    return {name: int(size) for name, size in sizes.items()}
+    return {name: int(size) for name, size in sizes_in(ctx).items()}
 
 
-def _raise_fault(setup: Setup, ctx: Context) -> None:
-    if fault := int(ctx.fault):
-        model, who = setup.model, fault % 2**32
-        date = (setup.start + max(int(ctx.step) - 1, 0) * model.step) / unit_days(model.unit, "")
-        person = f", person {user_ids(setup.population, 'people', int(ctx.archive.size))[who]}"
-        raise SimulationError(f"{model.unit} {date:g}{person if who else ''}: {fault_text(fault)}.")
+def fault_of(setup: Setup, ctx: Context) -> SimulationError | None:
+    if not (fault := int(ctx.fault)):
+        return None
+    model, who = setup.model, fault % 2**32
+    date = (setup.start + max(int(ctx.step) - 1, 0) * model.step) / unit_days(model.unit, "")
+    person = f", person {user_ids(setup.population, 'people', int(ctx.archive.size))[who]}"
+    return SimulationError(f"{model.unit} {date:g}{person if who else ''}: {fault_text(fault)}.")

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 from collections.abc import Mapping
 from contextlib import suppress
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxsim.core._errors import InputError
-from jaxsim.core._loop import cells_in
+from jaxsim.core._extras import extra
+from jaxsim.core._platform import default_device
 from jaxsim.core._population import MAX_ROWS
 from jaxsim.core._segments import Course
-from jaxsim.core._setup import Setup
+from jaxsim.core._setup import Setup, cells_in
 from jaxsim.core._units import whole
 
 _COPIES = 3  # of the tables: in use, kept against an overflow or for a checkpoint, and working
@@ -74,6 +76,39 @@ def free_on(device: Any) -> float:
     """The same for an accelerator; infinity for a device that uses the host's memory."""
     counts = device.memory_stats() or {}
     return _USABLE * (counts.get("bytes_limit", np.inf) - counts.get("bytes_in_use", 0))
+
+
+class Room(NamedTuple):
+    """What a worker has.
+
+    Attributes:
+        shared: bytes for all the tasks on its machine.
+        own: bytes for one task.
+    """
+
+    platform: str
+    shared: float
+    own: float
+
+    @property
+    def for_one(self) -> float:
+        """The bytes for a task that has the machine to itself."""
+        return min(self.shared, self.own)
+
+    def of_each(self, tasks: int) -> float:
+        """The bytes for each of so many at once."""
+        return min(self.shared / max(tasks, 1), self.own)
+
+
+def room_of(on_dask: bool, _: Any) -> Room:
+    """Asked on the worker itself."""
+    device = default_device()
+    shared, own = free_on_host(), free_on(device)
+    if on_dask:
+        worker = extra("distributed").get_worker()
+        limit = 0.8 * (worker.memory_manager.memory_limit or math.inf)
+        own = min(own, shared, limit) / worker.state.nthreads
+    return Room(device.platform, shared, own)
 
 
 def bytes_in(tree: Any) -> int:

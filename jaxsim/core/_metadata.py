@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxsim.core._component import Output
 from jaxsim.core._model import Model
 from jaxsim.core._node import Node
 from jaxsim.core._version import VERSION
@@ -17,11 +19,30 @@ from jaxsim.core._version import VERSION
 _MOST_LISTED = 64
 
 
+class Facts:
+    """What every result of some models says about them, worked out when the first needs it."""
+
+    def __init__(self, models: Sequence[Model]) -> None:
+        self._models = models
+
+    @cached_property
+    def outputs(self) -> dict[str, Output]:
+        return self._models[0].outputs
+
+    @cached_property
+    def components(self) -> list[dict[str, Any]]:
+        """For each segment, its parameters as the engine holds them: rates per day and lengths of
+        time in days."""
+        return [{c.name: _plain(c) for c in model.components} for model in self._models]
+
+
 def described(
-    models: Sequence[Model], seed: int, dates: NDArray[np.float64], ended_by: str
+    models: Sequence[Model],
+    seed: int,
+    dates: NDArray[np.float64],
+    ended_by: str,
+    facts: Facts | None = None,
 ) -> dict[str, Any]:
-    """`components` has an entry for each segment, with parameters as the engine holds them:
-    rates per day and lengths of time in days."""
     return {
         "seed": seed,
         "start": float(dates[0]),
@@ -33,7 +54,7 @@ def described(
         "jaxsim_version": VERSION,
         "jax_version": jax.__version__,
         "device": jax.default_backend(),
-        "components": [{c.name: _plain(c) for c in model.components} for model in models],
+        "components": (facts or Facts(models)).components,
     }
 
 

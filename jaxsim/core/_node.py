@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import jax
+import numpy as np
 
 
 class Made:
@@ -77,6 +79,14 @@ class Node(Made):
         node = object.__new__(type(self))
         vars(node).update(vars(self), **changes)
         return node
+
+
+def stacked(trees: Sequence[Any]) -> Any:
+    """Trees of one structure, as one with a first axis. One that repeats is taken apart once."""
+    distinct = {id(tree): tree for tree in trees}
+    leaves = {key: jax.tree.leaves(tree) for key, tree in distinct.items()}
+    columns = zip(*(leaves[id(tree)] for tree in trees), strict=True)
+    return jax.tree.unflatten(jax.tree.structure(trees[0]), list(map(np.array, columns)))
 
 
 @functools.cache

@@ -15,9 +15,11 @@ from jaxsim.core._component import Component
 from jaxsim.core._context import Context
 from jaxsim.core._events import Changed
 from jaxsim.core._model import Model, is_shipped
+from jaxsim.core._platform import on_accelerator
 from jaxsim.core._table import Rows
 
-STRETCH = 8192  # people at a time: some tens of columns then stay in the processor's cache
+_STRETCH = 8192  # people at a time: some tens of columns then stay in the processor's cache
+_ACCELERATOR_STRETCH = 2**20
 
 Values = Mapping[str, Any]
 
@@ -41,6 +43,7 @@ class Stretch:
     def put(self, array: Array, values: Array, *row: Any) -> Array:
         """The array with the living's values in this stretch."""
         kept = jnp.where(self.people.index > 0, values.astype(array.dtype), self.cut(array, *row))
+        kept = in_order(kept)  # or in lanes, a GPU would read the old values as it writes
         return lax.dynamic_update_slice(array, kept.reshape(*[1] * len(row), -1), self._corner(row))
 
     def _corner(self, row: tuple[Any, ...]) -> tuple[Array, ...]:
@@ -50,7 +53,7 @@ class Stretch:
 def over_everyone(ctx: Context, action: Callable[[Context, Stretch], Context]) -> Context:
     """Call `action` on stretches that hold each living person once."""
     capacity = ctx.people.capacity
-    size = min(STRETCH, capacity)
+    size = min(_ACCELERATOR_STRETCH if on_accelerator() else _STRETCH, capacity)
 
     def turn(carry: tuple[Array, Context]) -> tuple[Array, Context]:
         done, ctx = carry

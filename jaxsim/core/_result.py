@@ -54,9 +54,10 @@ class Result(Summarised):
         self.seed, self.capacity = setup.seed, setup.capacities.reached
         self.tables = tuple(name for name, _ in model.layout if name != "archive")
         self._unit, self._dates = model.unit, dates / unit
-        self.metadata = described(models, self.seed, self._dates, ENDINGS[int(ctx._ending)])
+        ended_by = ENDINGS[int(ctx._ending)]
+        self.metadata = described(models, self.seed, self._dates, ended_by, setup.facts)
         self._variables = {
-            n: ("time", o, self._dates, records[n]) for n, o in model.outputs.items()
+            n: ("time", o, self._dates, records[n]) for n, o in setup.facts.outputs.items()
         }
         for component in model._extensions:
             for name, (output, days, values) in component._series(ctx, records).items():
@@ -67,14 +68,19 @@ class Result(Summarised):
                 )
                 self._variables[name] = (own[0], output, own[1], values)
         self._declared = dict(model.layout)
-        self._risks = tuple(risk.name for risk in model.risks)
-        tables, closed = dict(ctx.tables), ctx._storage.closed
-        del ctx
+        self._risks = model._risk_names
+        tables = dict(ctx.tables)
         self._final: Callable[[], dict[str, Columns]] | None
         self._final = functools.partial(final_tables, model, setup.population, tables)
-        # Converted now unless the engine's own tables, which it then keeps, are about as small.
-        if not closed or any(table.capacity > 2 * int(table.size) for table in tables.values()):
+        snug = all(table.capacity <= 2 * int(table.size) for table in tables.values())
+        self._is_compact = ctx._storage.closed and snug
+
+    def _compacted(self) -> Result:
+        """For a result that will be kept. Its tables are converted now, unless the engine's own,
+        which it holds until then, are about as small."""
+        if not self._is_compact:
             self._convert()
+        return self
 
     def _convert(self) -> None:
         if self._final is not None:
@@ -100,6 +106,18 @@ class Result(Summarised):
 
         return series(self.series, *names)
 
+    def _labelled(self) -> tuple[dict[str, Any], dict[str, Any] | None]:
+        """Each variable's values, labels and attributes; and the labels of every axis, if the
+        variables agree on them."""
+        parts = {name: _labelled(*given) for name, given in self._variables.items()}
+        coords = {axis: labels for _, own, _ in parts.values() for axis, labels in own.items()}
+        agree = all(
+            labels is coords[axis] or list(labels) == list(coords[axis])
+            for _, own, _ in parts.values()
+            for axis, labels in own.items()
+        )
+        return parts, coords if agree else None
+
     @cached_property
     def series(self) -> xr.Dataset:
         """Every output at each report time. A tally counts the events since the report before."""
@@ -107,13 +125,8 @@ class Result(Summarised):
 
         attrs = {**self.metadata, "jaxsim_format": SERIES_FORMAT}
         del attrs["components"]
-        parts = {name: _labelled(*given) for name, given in self._variables.items()}
-        coords = {axis: labels for _, own, _ in parts.values() for axis, labels in own.items()}
-        if all(
-            list(labels) == list(coords[a])
-            for _, own, _ in parts.values()
-            for a, labels in own.items()
-        ):
+        parts, coords = self._labelled()
+        if coords is not None:
             # Aligning would take longer than a small run.
             variables: Any = {
                 name: (list(own), v, about) for name, (v, own, about) in parts.items()

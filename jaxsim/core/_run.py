@@ -17,7 +17,7 @@ from jaxsim.core._compiler.program import as_part_of
 from jaxsim.core._compiler.xla import device_for_one_run
 from jaxsim.core._context import Context
 from jaxsim.core._errors import SimulationError
-from jaxsim.core._loop import Place, begun, places
+from jaxsim.core._loop import Place, begun, joined, places
 from jaxsim.core._memory import check_room
 from jaxsim.core._mistakes import explained
 from jaxsim.core._model import Model
@@ -72,14 +72,22 @@ def simulate(
     bar = progress_bar(None if course.open_ended else course.ends[-1], "step", progress)
     uncompiled = jax.disable_jit() if debug else contextlib.nullcontext()
     end: list[Place] = []
-    with jax.enable_x64(True), explained(), uncompiled, bar, progress_shown(progress), as_part_of():
-        for place in places(setup, course, device=device_for_one_run()):
+    with (
+        jax.enable_x64(True),
+        explained(),
+        uncompiled,
+        bar,
+        progress_shown(progress),
+        as_part_of(),
+        device_for_one_run() as device,
+    ):
+        for place in places(setup, course, device=device):
             end[:] = [place]
             bar.update(place.step - bar.n)
             del place
             if halting():
                 raise Halted
-    return finished(setup, course, end)
+    return finished(setup, course, end)._compacted()
 
 
 def finished(setup: Setup, course: Course, reached: list[Place]) -> Result:
@@ -92,8 +100,7 @@ def finished(setup: Setup, course: Course, reached: list[Place]) -> Result:
     last = max(setup.start + int(end.ctx.step) * step, float(end.ctx._clock))
     dates = setup.start + np.arange(0, course.ends[-1], course.every) * step
     dates = np.append(dates[dates < last - SLACK * step], last)
-    joined = jax.tree.map(lambda *parts: np.concatenate(parts), *end.records)
-    records = {n: np.concatenate([rows[: dates.size - 1], rows[-1:]]) for n, rows in joined.items()}
+    records = {n: np.concatenate([r[: dates.size - 1], r[-1:]]) for n, r in joined(end).items()}
     final = [end.ctx]
     del end
     return Result(course.models, setup, final, dates, records)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
@@ -16,6 +17,7 @@ from jaxsim.core._ending import Ending
 from jaxsim.core._errors import InputError
 from jaxsim.core._model import Model
 from jaxsim.core._setup import Setup
+from jaxsim.core._step import stale_risks
 from jaxsim.core._units import Duration, in_days, whole
 
 _MAX_STEPS = 10**9
@@ -57,9 +59,22 @@ class Course:
     def models(self) -> list[Model]:
         return [model for model, _ in self.segments]
 
-    @property
+    @cached_property
     def ends(self) -> list[int]:
         return list(accumulate(steps for _, steps in self.segments))
+
+    @cached_property
+    def stale(self) -> list[np.int32]:
+        """The `stale_risks` at the start of each segment."""
+        pairs = zip([None, *self.models], self.models, strict=False)
+        return [np.int32(stale_risks(before, model)) for before, model in pairs]
+
+    @cached_property
+    def form(self) -> Any:
+        """What courses that differ only in their numbers have in common."""
+        leaves, structure = jax.tree.flatten(self.models)
+        shapes = [(np.shape(leaf), leaf.dtype) for leaf in leaves]
+        return structure, shapes, float(self.models[0].step), self.ends, self.every
 
     def setup(
         self,
@@ -71,13 +86,13 @@ class Course:
         max_capacity: Capacity = None,
         *,
         debug: bool = False,
+        lanes: int = 0,
     ) -> Setup:
-        """From the other arguments of `simulate`."""
+        """From the other arguments of `simulate`, for a run that is alone or one of `lanes`."""
         first = self.models[0]
         days = 0.0 if self.open_ended else self.ends[-1] * float(first.step)
-        setup = Setup(
-            self.models, people, tables, start, seed, capacity, max_capacity, days, debug=debug
-        )
+        given = people, tables, start, seed, capacity, max_capacity, days
+        setup = Setup(self.models, *given, debug=debug, lanes=lanes)
         check_spans([(first, 0)] if self.may_stop else self.segments, setup.start)
         return setup
 
@@ -106,7 +121,7 @@ def segments_of(
         shapes = [np.shape(array) for array in arrays]
         return m.unit, m.whole_steps, m.step, m.layout, m.outputs, structure, shapes
 
-    shared = frame(pairs[0][0])
+    shared = frame(pairs[0][0]) if len(pairs) > 1 else None
     for position, (later, _) in enumerate(pairs[1:], 2):
         before = {component.name: component for component in pairs[position - 2][0].components}
         for extension in later._extensions:

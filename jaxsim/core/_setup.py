@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -15,18 +16,27 @@ from jaxsim.core._capacity import Capacities, Capacity, storage_for
 from jaxsim.core._column import Columns
 from jaxsim.core._compiler.xla import on_device
 from jaxsim.core._context import Context
+from jaxsim.core._metadata import Facts
 from jaxsim.core._model import IDENTITY, Model
 from jaxsim.core._population import is_alive, load
+from jaxsim.core._state import seed_words
 from jaxsim.core._table import Table
 from jaxsim.core._units import number, unit_days, whole
 
+T = TypeVar("T")
+
 _SMALL = 4096
+_WORTH_KEEPING = 2**16  # rows of people; a larger run takes far longer than filling its tables
 MAX_SEED = 2**63 - 1
 
 
 class Setup:
     """From this a context can be built at any capacity. The arguments are those of `simulate`,
-    with the models of all segments and their length in `days`."""
+    with the models of all segments, their length in `days`, and the `lanes` if it is in one.
+
+    Attributes:
+        cells: the numbers in one report.
+    """
 
     def __init__(
         self,
@@ -40,24 +50,41 @@ class Setup:
         days: float = 0.0,
         *,
         debug: bool = False,
+        lanes: int = 0,
     ) -> None:
         self.model, self.seed = models[0], whole(seed, "seed", 0, MAX_SEED)
         self.start = number(start, "start") * unit_days(self.model.unit, "unit")
         self.population = load(self.model, people, tables or {}, self.start)
-        self.storage = storage_for(models, self.population)
-        # Uncompiled, every write copies its table.
-        small = {"smallest": 1024} if debug else {}
-        self.capacities = Capacities(models, self.population, days, capacity, max_capacity, **small)
+        self.storage = storage_for(models, self.population, lanes)
+        self.capacities = Capacities(
+            models, self.population, days, capacity, max_capacity, debug=debug, tight=lanes > 0
+        )
+        self.cells, self.facts = cells_in(self.model), Facts(models)
         self._grows = any(model._grows for model in models)
+        self._shared: dict[Any, Any] = {}  # with its `seeded` copies
+        self._is_copy = False
         self.on_growth: Callable[[Setup], None] = lambda _: None
 
     def seeded(self, seed: int, rows: Mapping[str, int]) -> Setup:
         """The same inputs with another seed, and tables of at least these rows."""
-        other = copy.copy(self)
+        other = object.__new__(Setup)
+        vars(other).update(vars(self))
         other.seed, other.capacities = seed, copy.copy(self.capacities)
-        own = self.capacities.rows.items()
-        other.capacities.rows = {name: max(size, rows.get(name, 0)) for name, size in own}
+        other.capacities.enlarge(rows)
+        other._is_copy = True
         return other
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_shared": {}}
+
+    def for_all_seeds(self, key: Any, make: Callable[[], T]) -> T:
+        """What `make` gives, which only the first of the `seeded` copies at a capacity calls."""
+        if not self._is_copy:
+            return make()
+        key = key, *self.capacities.rows.values()
+        if key not in self._shared:
+            self._shared[key] = make()
+        return self._shared[key]
 
     def grow(self, sizes: Mapping[str, int], step: int) -> None:
         """Make room for the sizes that a run has reached."""
@@ -67,11 +94,22 @@ class Setup:
         self.on_growth(self)
 
     def blank(self) -> Context:
-        return Context(self.model, self.capacities.rows, self.storage, self.seed, self.start)
+        given = self.model, self.capacities.rows, self.storage, self.seed, self.start
+        return self._with_seed(self.for_all_seeds("blank", lambda: Context(*given)))
 
-    def first_context(self) -> Context:
+    def _with_seed(self, ctx: Context) -> Context:
+        return ctx.replace(seed=seed_words(self.seed, self.start))
+
+    def first_context(self, *, on_host: bool = False) -> Context:
+        """On the host, its arrays may be shared with other seeds, and must not be written."""
+        if self._is_copy and self.capacities.rows["people"] <= _WORTH_KEEPING:
+            return self._with_seed(self.for_all_seeds("first", lambda: self._filled(on_host=True)))
+        return self._filled(on_host=on_host)
+
+    def _filled(self, *, on_host: bool) -> Context:
         """The living take slots, and everyone an id, in the population's order."""
         ctx, population = self.blank(), self.population
+        handed = np.asarray if on_host else on_device
         people, order = dict(population.tables["people"]), population.order
         size, links = population.ids["people"].size, {}
         people["_changed_at"] = np.broadcast_to(self.start, size)
@@ -79,7 +117,7 @@ class Setup:
         people["_stale"] = np.broadcast_to(CHANGED | (1 << len(self.model.risks)) - 1, size)
         slots = np.arange(1, ctx.people.capacity + 1, dtype=np.int32)[None]
         changed = ctx.agenda.changed.replace(
-            slots=on_device(slots), lengths=np.array([population.living], np.int32)
+            slots=handed(slots), lengths=np.array([population.living], np.int32)
         )
         del slots
         if IDENTITY[0] not in self.storage.implied:
@@ -106,20 +144,25 @@ class Setup:
                 population.ids.get(name, np.zeros(0)).size,
             )
             columns, rows, used = sources.get(name) or own
-            tables[name] = _filled(table, columns or {}, rows, used, links)
+            tables[name] = _filled_table(table, columns or {}, rows, used, links, handed)
         ctx = ctx.replace(tables=tables, agenda=ctx.agenda.replace(changed=changed))
-        return jax.tree.map(_placed, ctx)
+        return jax.tree.map(_solid if on_host else _placed, ctx)
 
-    def transplanted(self, old: Context) -> Context:
+    def transplanted(self, old: Context, *, on_host: bool = False) -> Context:
         """A saved context at the present capacity: each array goes in the corner of a blank one."""
 
         def into(small: Any, blank: Any) -> Any:
             large = np.array(blank, order="C")
             large[tuple(slice(size) for size in small.shape)] = small
-            return on_device(large)
+            return large if on_host else on_device(large)
 
         blank, structure = jax.tree.flatten(self.blank())
         return jax.tree.unflatten(structure, list(map(into, jax.tree.leaves(old), blank)))
+
+
+def cells_in(model: Model) -> int:
+    """The numbers in one report."""
+    return sum(math.prod(map(len, output.coords.values())) for output in model.outputs.values())
 
 
 def _ranks(rows: NDArray[Any], size: int) -> NDArray[np.int32]:
@@ -129,8 +172,13 @@ def _ranks(rows: NDArray[Any], size: int) -> NDArray[np.int32]:
     return ranks
 
 
-def _filled(
-    table: Table, given: Columns, rows: Any, size: int, links: Mapping[str, NDArray[Any]]
+def _filled_table(
+    table: Table,
+    given: Columns,
+    rows: Any,
+    size: int,
+    links: Mapping[str, NDArray[Any]],
+    handed: Callable[[Any], Any],
 ) -> Table:
     """Built and handed to the device a block at a time, so that memory is never doubled."""
     stored = [(c, *table.place(c.name)) for c in table.columns if c.name not in table.implied]
@@ -159,7 +207,7 @@ def _filled(
                 linked = links.get(column.link or "")
                 target = block[1:size] if position is None else block[1:size, position]
                 target[:] = values[position] if linked is None else linked[values[position]]
-        blocks.append(jax.block_until_ready(on_device(block)))
+        blocks.append(jax.block_until_ready(handed(block)))
     return table.replace(blocks=tuple(blocks), size=np.int32(size))
 
 
@@ -173,7 +221,11 @@ def _repeats(values: Any) -> bool:
     return isinstance(values, np.ndarray) and values.size > 1 and not any(values.strides)
 
 
+def _solid(leaf: Any) -> Any:
+    return _real(leaf) if _repeats(leaf) else leaf
+
+
 def _placed(leaf: Any) -> Any:
     if isinstance(leaf, jax.Array) or (np.size(leaf) <= _SMALL and not _repeats(leaf)):
         return leaf  # the first call takes these over far quicker
-    return on_device(_real(leaf) if _repeats(leaf) else leaf)
+    return on_device(_solid(leaf))

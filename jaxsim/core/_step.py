@@ -28,6 +28,7 @@ from jax import Array, lax
 
 from jaxsim.core._agenda import CHANGED
 from jaxsim.core._arrays import in_batches, when
+from jaxsim.core._compiler.lanes import with_lanes
 from jaxsim.core._component import Component, Extension
 from jaxsim.core._context import Context
 from jaxsim.core._errors import SimulationError
@@ -129,14 +130,21 @@ def step(model: Model, ctx: Context) -> Context:
 
     The result is right only while `ctx.sound` holds; `simulate` checks that and grows tables.
     """
-    ctx = bound_to(model, ctx)
     if not ctx._storage.empty:
-        return _unbound(when(~ctx.ended, _advance, ctx))
+        # It has loops, and so no gradient to lose.
+        uncompiled = jax.config.values["jax_disable_jit"]
+        return (_of_people if uncompiled else with_lanes(_of_people))(model, ctx)
+    ctx = bound_to(model, ctx)
 
     def chosen(old: Array, new: Array) -> Array:
         return old if new is old else jnp.where(ctx.ended, old, new)
 
     return jax.tree.map(chosen, _unbound(ctx), _unbound(_advance(ctx)))
+
+
+def _of_people(model: Model, ctx: Context) -> Context:
+    ctx = bound_to(model, ctx)
+    return _unbound(when(~ctx.ended, _advance, ctx))
 
 
 def running_step(model: Model, ctx: Context) -> Context:

@@ -97,8 +97,14 @@ class Workers:
         """How many tasks go at once."""
         return len(self.seats) or max(sum(self._client.nthreads().values()), 1)
 
-    def map(self, work: Work[T], tasks: Sequence[T], bar: Any = None) -> list[Any]:
-        """The outcomes in order. The first error is raised."""
+    def map(
+        self,
+        work: Work[T],
+        tasks: Sequence[T],
+        bar: Any = None,
+        worth: Callable[[Any], int] = lambda _: 1,
+    ) -> list[Any]:
+        """The outcomes in order; the first error is raised. A task moves the bar by its `worth`."""
         found: dict[int, Any] = {}
         nested, job = hasattr(_thread, "halt"), current_job()
         if self.seats and (min(len(tasks), len(self.seats)) < 2 or nested):
@@ -106,7 +112,7 @@ class Workers:
                 with nullcontext() if nested else _on(self.seats[0]), as_part_of(job):
                     found[place] = work(self._shared, task)
                 if bar is not None:
-                    bar.update()
+                    bar.update(worth(task))
             return list(found.values())
         with closing(self.finishing(functools.partial(_numbered, work), enumerate(tasks))) as ends:
             for (place, _), outcome in filter(None, ends):
@@ -114,7 +120,7 @@ class Workers:
                     raise outcome
                 found[place] = outcome
                 if bar is not None:
-                    bar.update()
+                    bar.update(worth(tasks[place]))
         return [found[place] for place in range(len(tasks))]
 
     def finishing(self, work: Work[T], tasks: Iterable[T]) -> Any:

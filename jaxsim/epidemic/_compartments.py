@@ -13,7 +13,8 @@ from jax import Array
 from jaxsim.core import Context, Exponential, InputError, Output, Rate
 from jaxsim.core._component import Amount, Extension
 from jaxsim.core._counts import MAX_COUNT
-from jaxsim.core._likelihood import alike, stacked, unscored, weighed
+from jaxsim.core._likelihood import alike, unscored, weighed
+from jaxsim.core._node import stacked
 from jaxsim.core._rates import is_traced, single_hazard
 from jaxsim.core._units import number, whole
 from jaxsim.epidemic._disease import Disease, named

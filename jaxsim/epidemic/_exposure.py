@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsim.core import Column, Context, Rows
+from jaxsim.core import Column, Component, Context, Rows
 from jaxsim.core._arrays import add_in, in_batches, in_stretches, take, when
 from jaxsim.core._bitset import BLOCK, WORDS, packed, positions
 from jaxsim.core._column import DenseColumn
@@ -24,7 +24,7 @@ from jaxsim.core._likelihood import unscored, weighed
 from jaxsim.core._race import earliest, is_listed, is_now, retimed
 from jaxsim.epidemic._disease import IMMIGRATED
 from jaxsim.epidemic._ledger import MAX_WEIGHT, Ledger, counted, part, uncounted
-from jaxsim.epidemic._policy import policy_factor
+from jaxsim.epidemic._policy import Policy, policy_factor, policy_ratios
 from jaxsim.epidemic._routes import Route
 
 _LAST = 1e-6  # of a step: an infection comes at least this long before its end
@@ -64,7 +64,10 @@ class Exposing(Extension):
         return columns
 
     def state(self, capacity: Mapping[str, int]) -> Any:
-        ledgers = [Ledger(r._size(capacity), counts_people=r._counts_people) for r in self._routes]
+        ledgers = [
+            Ledger(r._size(capacity), counts_people=r._counts_people, ratios=r._ratios)
+            for r in self._routes
+        ]
         return np.int32(-1), ledgers
 
     def _until(self, ctx: Context) -> Array:
@@ -97,16 +100,29 @@ class Exposing(Extension):
         first, *others = self._forces(ctx, pools, forces)
         return sum(others, first)
 
+    def _among_scored(self, components: Sequence[Component]) -> Exposing:
+        """For a score function: a route must be followed if a policy's factor on it is."""
+        scaled = {n: r for c in components if isinstance(c, Policy) for n, r in c._ratios.items()}
+        routes = [
+            route.replace(_ratios=np.ones_like(scaled[route.name]))
+            if route._ratios is None and route.name in scaled
+            else route
+            for route in self._routes
+        ]
+        return self.replace(_routes=routes)
+
     def _weighed(
-        self, ctx: Context, pools: Pools, days: Callable[[], Array], forces: Any = None
+        self, ctx: Context, pools: Pools, days: Callable[[], Array], ledgers: Any = None
     ) -> Context:
-        """For a score function: note that people escape these forces for so many days each."""
-        for k, route in enumerate(self._routes):
-            if route._ratios is not None:
+        """For a score function: note that people escape these ledgers' forces for so many days
+        each. By default they are the present ones."""
+        ledgers = ledgers or ctx.states[self.name][1]
+        for k, (route, ledger) in enumerate(zip(self._routes, ledgers, strict=True)):
+            if ledger.ratios is not None:
                 if self._relapses:
                     raise unscored(f"route '{route.name}'")
-                exposure = (self._forces(ctx, pools, forces)[k] * days()).sum()
-                ctx = weighed(ctx, (1 - route._ratios) * exposure)
+                force = self._forces(ctx, pools, [each.force for each in ledgers])[k]
+                ctx = weighed(ctx, (1 - ledger.ratios) * (force * days()).sum())
         return ctx
 
     def _exposed(self, people: Rows) -> Array:
@@ -140,25 +156,31 @@ class Exposing(Extension):
         return when(~ctx._holding, functools.partial(self._charge, again), ctx)
 
     def _charge(self, again: Array, ctx: Context) -> Context:
-        ledgers, changes = [], []
-        for route, ledger in zip(self._routes, ctx.states[self.name][1], strict=True):
+        before, ledgers, changes = ctx.states[self.name][1], [], []
+        for route, ledger in zip(self._routes, before, strict=True):
             weight = route._weight(ctx) * self._factor(ctx, route)
             force = ledger.hazard * weight.astype(np.float32)
             message = f"route '{route.name}' has a negative or missing weight or scale. Correct it"
             ctx = ctx.fail(~((weight >= 0) & (weight < jnp.inf)), message)
-            ledgers.append(ledger.replace(force=force))
+            ratios = (
+                None if route._ratios is None else route._ratios * policy_ratios(ctx, route.name)
+            )
+            ledgers.append(ledger.replace(force=force, ratios=ratios))
             changes.append(force - ledger.force)
         ctx = ctx.with_state(self.name, (ctx.step, ledgers))
         name, listed = self._own("left"), ctx.agenda.due.lengths[0] * again
 
+        def days() -> Array:
+            everyone = ctx.people.all()
+            return self._exposed(everyone) * everyone.alive * self._stay(ctx, everyone)
+
+        # Even if no force has changed, its ratios may have: at a factor of 1, say.
+        if any(ledger.ratios is not None for ledger in ledgers):
+            held = self._held(ctx.people.all())
+            ctx = self._weighed(self._weighed(ctx, held, lambda: -days(), before), held, days)
+
         def charge(ctx: Context) -> Context:
             everyone = ctx.people.all()
-            ctx = self._weighed(
-                ctx,
-                self._held(everyone),
-                lambda: self._exposed(everyone) * everyone.alive * self._stay(ctx, everyone),
-                changes,
-            )
 
             def stretch(carry: tuple[Array, Array], cut: Any, first: Array) -> tuple[Array, Array]:
                 pools = [[cut(pool) for pool in own] for own in self._held(everyone)]

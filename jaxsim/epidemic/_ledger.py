@@ -44,9 +44,11 @@ class Ledger(Node):
         present: the people in each pool, where the route counts them.
         hazard: per day in this step, before weights and policies.
         force: float32, per day; what people's thresholds have been charged to the step's end.
+        ratios: for a score function, [nearby models] their force over this one.
     """
 
-    def __init__(self, pools: int, *, counts_people: bool) -> None:
+    def __init__(self, pools: int, *, counts_people: bool, ratios: Any = None) -> None:
+        self.ratios = ratios
         self.level: Any = np.broadcast_to(np.int64(0), pools)
         self.owed: Any = self.level
         self.present: Any = np.zeros(pools if counts_people else 1, np.int32)

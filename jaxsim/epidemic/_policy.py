@@ -12,6 +12,7 @@ from jax import Array
 from jaxsim.core import Call, Component, Context, Duration, InputError, Model, Output, Threshold
 from jaxsim.core._component import Extension
 from jaxsim.core._errors import did_you_mean
+from jaxsim.core._likelihood import alike, unscored
 from jaxsim.core._moments import Moments, When
 from jaxsim.core._timed import Timed
 from jaxsim.core._units import in_days, number
@@ -68,6 +69,19 @@ class Policy(Extension):
             key: value for key, value in (sets or {}).items() if not isinstance(value, str)
         }
         self._labels = tuple((key, v) for key, v in (sets or {}).items() if isinstance(v, str))
+        self._ratios: dict[str, Any] = {}  # by route, of nearby models' factors to its own
+
+    def _scored(self, others: Sequence[Policy]) -> Policy:
+        scales, ratios = self._scales, {}
+        if not alike(self, [other.replace(_scales=scales) for other in others]):
+            raise unscored(f"policy '{self.name}'")
+        for route, own in scales.items():
+            theirs = np.array([other._scales[route] for other in others])
+            if not (own and theirs.all()) and (theirs != own).any():
+                cause = f"its factor on '{route}' is 0, where a score function has no value"
+                raise InputError(f"policy '{self.name}'", cause, "Give it a lower bound above 0")
+            ratios[route] = theirs / own if own else np.ones(len(others))
+        return self.replace(_ratios=ratios)
 
     def _bind(self, model: Model) -> Policy:
         where, sets = f"Policy '{self.name}'", {}
@@ -88,6 +102,9 @@ class Policy(Extension):
         for trigger in (self._start, self._end):
             if isinstance(trigger, Threshold):
                 trigger._check(model)
+
+    def _described(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_ratios"}
 
     def _commutes(self, other: Component) -> bool:
         # It only reads outputs and plans, and plans of different priorities never tie.
@@ -170,3 +187,11 @@ def policy_factor(ctx: Context, route: str) -> Array:
     for policy in _policies(ctx):
         factor *= jnp.where(ctx.states[policy.name]["active"], policy._scales.get(route, 1.0), 1)
     return factor
+
+
+def policy_ratios(ctx: Context, route: str) -> Any:
+    """For a score function: nearby models' `policy_factor` over this one's."""
+    ratios: Any = 1.0
+    for policy in (each for each in _policies(ctx) if route in each._ratios):
+        ratios *= jnp.where(ctx.states[policy.name]["active"], policy._ratios[route], 1)
+    return ratios

@@ -67,6 +67,10 @@ class Transmission(Exposing):
     def tables(self) -> Mapping[str, Sequence[Column]]:
         return {name: table for route in self._routes for name, table in route._tables().items()}
 
+    @property
+    def _sees_batches(self) -> bool:
+        return False  # it only reads its tables
+
     def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
         return {name: snug(used[name] + 4096) for name in self.tables()}
 
@@ -91,9 +95,9 @@ class Transmission(Exposing):
         route, caught = 0 * due.who, ctx.plugin(self._disease)._is_susceptible(people)
         if len(self._routes) > 1:
             route = due.draws.choice(self._forces(ctx, self._held(people)))
-        for k, own in enumerate(self._routes):
-            if own._ratios is not None:
-                ctx = weighed(ctx, jnp.log(own._ratios) * (caught & (route == k)).sum())
+        for k, ledger in enumerate(ctx.states[self.name][1]):
+            if ledger.ratios is not None:
+                ctx = weighed(ctx, jnp.log(ledger.ratios) * (caught & (route == k)).sum())
         return ctx.tally(named(self._disease, "infections"), caught, route=route), route
 
     def _catch(self, ctx: Context, people: Rows, due: Due) -> tuple[Context, dict[str, Array]]:

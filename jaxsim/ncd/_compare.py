@@ -9,13 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxsim.core import InputError, Model, simulate
+from jaxsim.core import InputError, Model, Result, SimulationError
 from jaxsim.core._column import listed
-from jaxsim.core._memory import estimate, runs_that_fit
+from jaxsim.core._many import Simulations
 from jaxsim.core._run import progress_bar
-from jaxsim.core._segments import Course
 from jaxsim.core._units import YEAR, Duration, unit_days, whole
-from jaxsim.core._workers import Workers
 from jaxsim.io import combine
 from jaxsim.ncd._burden import Burden
 from jaxsim.ncd._interventions import Intervention
@@ -62,31 +60,33 @@ def compare(
     if standard is not None:
         standard_shares(standard, np.array(model._plugin(DRIVER)._ages))
     seeds = range(whole(seed, "seed"), whole(seed, "seed") + whole(draws, "draws", 1, 100_000))
-    options: dict[str, Any] = {"start": span.start * YEAR / unit_days(model.unit, "unit")}
-    options |= {"duration": Duration(len(span) * YEAR), "report_every": Duration(YEAR)}
+    start = span.start * YEAR / unit_days(model.unit, "unit")
+    simulations = Simulations(people, Duration(len(span) * YEAR), start, None, Duration(YEAR))
     if abs((steps := YEAR / model.step) - np.round(steps)) > 1e-6:
         remedy = "Use years(1), months(1) or days(0.25), for example"
         raise InputError("Model(step=)", "a year is no whole number of steps", remedy)
 
-    most = None
-    if client is None and len(variants) * len(seeds) > 1:
-        course = Course.of(variants[BASELINE], options["duration"], options["report_every"], None)
-        most = runs_that_fit(estimate(course, people, None, options["start"]))
     tasks = [(name, each) for name in variants for each in seeds]
+    shared, varied = (variants, simulations), len(variants) > 1
+    workers = simulations.workers(shared, client, variants[BASELINE], len(tasks), varied=varied)
     with progress_bar(len(tasks), "run", progress) as bar:
-        runs = iter(Workers((variants, people, options), client, most=most).map(_run, tasks, bar))
+        runs = iter(simulations.map(workers, _run, tasks, bar))
     series = {name: combine(itertools.islice(runs, len(seeds))) for name in variants}
     return Burden(
         series, real, standard, oldest="leave" if model._plugin(DRIVER)._leaves else "stay"
     )
 
 
-def _run(shared: Any, task: tuple[str, int]) -> Any:
-    """What `combine` reads of a result, so that its tables are freed."""
-    (variants, people, options), (name, seed) = shared, task
-    result = simulate(variants[name], people, seed=seed, progress=False, **options)
-    options["capacity"] = result.capacity  # so that the next need not grow its tables
-    return SimpleNamespace(seed=seed, series=result.series)
+def _run(shared: Any, tasks: Sequence[tuple[str, int]]) -> list[Any]:
+    """What `combine` reads of each result, so that its tables are freed."""
+    variants, simulations = shared
+
+    def series(place: int, result: Result | SimulationError) -> Any:
+        if isinstance(result, SimulationError):
+            raise result
+        return SimpleNamespace(seed=result.seed, series=result.series)
+
+    return simulations.read([(variants[name], seed) for name, seed in tasks], series)
 
 
 def years_in(years: Any) -> range:

@@ -15,7 +15,6 @@ from jaxsim.core._arrays import add_at, lanes, rows, take
 from jaxsim.core._causes import CAUSE, NOT_DEATHS, CausesByName
 from jaxsim.core._column import SEX
 from jaxsim.core._component import Amount
-from jaxsim.core._pass import STRETCH
 from jaxsim.core._single import chance_of
 from jaxsim.ncd._course import total
 from jaxsim.ncd._disease import ChronicDisease, Hazardous, lethal_parts
@@ -29,8 +28,6 @@ from jaxsim.ncd._year import CELL
 ELSEWHERE = "elsewhere"  # the cause of a death by any other component
 MULTIMORBID = 1.5
 _LANES = 4
-_BITS = (STRETCH // _LANES).bit_length()  # of a packed count, so that no stretch overflows it
-_PACKED = 63 // _BITS
 
 Entry = tuple[str, int | None, str]  # a column, its code or None for any but 0, and their label
 
@@ -176,12 +173,7 @@ class Ledger:
                 c & kills(n) for (n, *_), c in zip(self.diseases, cases, strict=True)
             ],
         }
-        for first in range(0, cell.size, STRETCH):  # other components may remove more at once
-            some = {
-                n: [v[first : first + STRETCH] for v in each] for n, each in amounts.items() if each
-            }
-            ctx = self._added(ctx, cell[first : first + STRETCH], some, {})
-        return ctx
+        return self._added(ctx, cell, {name: each for name, each in amounts.items() if each}, {})
 
     def _added(
         self,
@@ -205,13 +197,13 @@ class Ledger:
         given = [value for values in amounts.values() for value in values if value is not None]
         flags = [value for value in given if value.dtype == bool]
         sums: dict[int, Array] = {}
-        for first in range(0, len(flags), _PACKED):
-            some = flags[first : first + _PACKED]
-            word = total([flag.astype(jnp.int64) << _BITS * k for k, flag in enumerate(some)])
+        bits = (-(-cell.size // _LANES)).bit_length()  # of a packed count, which cannot overflow
+        for first in range(0, len(flags), 63 // bits):
+            some = flags[first : first + 63 // bits]
+            word = total([flag.astype(jnp.int64) << bits * k for k, flag in enumerate(some)])
             packed = by_lane(word, jnp.int64)
             sums |= {
-                id(flag): by_cell((packed >> _BITS * k) & 2**_BITS - 1)
-                for k, flag in enumerate(some)
+                id(flag): by_cell((packed >> bits * k) & 2**bits - 1) for k, flag in enumerate(some)
             }
         for value in (value for value in given if value.dtype != bool):
             sums[id(value)] = by_cell(by_lane(value, jnp.float64))

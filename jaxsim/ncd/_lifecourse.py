@@ -42,7 +42,7 @@ from jaxsim.ncd._part import (
     parts_of,
 )
 from jaxsim.ncd._relative_risk import MAX_LAG
-from jaxsim.ncd._year import CELL, Year
+from jaxsim.ncd._year import CELL, Year, years_begun
 
 _FATE = "_fate"  # the cause's code, plus the share of the year at which it strikes
 _PLAN = "chronic death"
@@ -169,7 +169,6 @@ class Lifecourse(Part):
         history = np.broadcast_to(np.float32(0), (self._max_lag, capacity["people"]))
         borrowed = np.zeros((2 * len(self._ages), self._sample))
         return {
-            "years": np.int32(0),
             "seed": np.zeros(2, np.uint32),  # the first, so that reseeding redraws no parameter
             "history": dict.fromkeys(self._lagged, history),  # row: the year modulo the longest lag
             "borrowed": dict.fromkeys(self._borrowed, borrowed),
@@ -188,8 +187,8 @@ class Lifecourse(Part):
         return ctx._with_entries(self.name, seed=ctx.seed)
 
     def step(self, ctx: Context) -> Context:
-        begun = (ctx.time - ctx.start) / YEAR + ROUNDING >= ctx.states[self.name]["years"]
-        return when(begun, self._live, in_order(ctx))
+        before, now = (years_begun(steps, ctx.model.step) for steps in (ctx.step - 1, ctx.step))
+        return when((now > before) | (ctx.step == 0), self._live, in_order(ctx))
 
     def _live(self, ctx: Context) -> Context:
         year, parts = Year(ctx, self), parts_of(ctx.model, Part)
@@ -211,7 +210,7 @@ class Lifecourse(Part):
             ctx = ctx.each(ctx.people.all()[_FATE] > 0, functools.partial(self._doom, year))
         for part in parts:
             ctx = part._close_year(ctx, year)
-        return ctx._with_entries(self.name, years=year.done + 1)
+        return ctx
 
     def _expose(self, year: Year, ctx: Context, stretch: Stretch) -> Context:
         people = stretch.people.only(stretch.people[CELL] > 0)

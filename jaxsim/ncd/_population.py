@@ -12,7 +12,6 @@ from jax import Array, lax
 
 from jaxsim.core import Column, Context, InputError, Model
 from jaxsim.core._arrays import count, in_batches, in_order, take
-from jaxsim.core._capacity import snug
 from jaxsim.core._column import SEX, Columns, code_of
 from jaxsim.core._random import entrant_identity
 from jaxsim.core._units import YEAR, unit_days
@@ -135,7 +134,7 @@ class Population(Part):
             "people": used["people"] * living,
             "archive": used["archive"] + used["people"] * entered,
         }
-        return {name: max(snug(size), 2**16) for name, size in sizes.items()}
+        return {name: int(size) for name, size in sizes.items()}
 
     def _in_chunk(
         self, chunk: int, chunks: int, everyone: Columns, start: float, model: Model

@@ -24,6 +24,11 @@ if TYPE_CHECKING:
 CELL = "_cell"  # a person's sex and age this year, from 1; 0 until the model follows them
 
 
+def years_begun(steps: Array, step: Array) -> Array:
+    """Up to and at the start of the step that follows so many, each of `step` days."""
+    return jnp.floor(steps * step / YEAR + ROUNDING).astype(jnp.int32) + 1
+
+
 class Year:
     """The model in the year that is about to be lived.
 
@@ -35,7 +40,8 @@ class Year:
 
     def __init__(self, ctx: Context, course: Lifecourse) -> None:
         own, self.model, self.course = ctx.states[course.name], ctx.model, course
-        self.done, self.seed = own["years"], ctx.seed
+        # By the clock, so that runs side by side share it and all that depends only on it.
+        self.done, self.seed = years_begun(ctx.step, ctx.model.step) - 1, ctx.seed
         self.date = ctx.start + self.done * YEAR
         self.number = calendar_year(ctx.start) + self.done
         self.factors = factors_in_order(ctx.model)

@@ -50,6 +50,10 @@ class EventRate(Report):
         self._kind, self._per = of, per
         self._match: Any = tuple((field, listed(values)) for field, values in (match or {}).items())
 
+    @property
+    def _sees_batches(self) -> bool:
+        return not issubclass(self._kind, Event)  # a notice may stand for a whole batch
+
     def handlers(self) -> Sequence[On]:
         return [On(self._kind, self._count, immediate=True, **dict(self._match))]
 

@@ -47,6 +47,7 @@ def out(tmp_path, monkeypatch, ctrl_c):
     """Of a batch that Ctrl-C has stopped in its third run."""
     save = _store.Folder.save_state
     done = threading.Event()
+    monkeypatch.setattr(core._loop, "CHUNK_SECONDS", 0)  # or a short run is one chunk
 
     def interrupting(store, run, state):
         save(store, run, state)

@@ -7,6 +7,7 @@ import xarray as xr
 import jaxsim as js
 from jaxsim import batch, core, demography, ncd
 from jaxsim.batch import _crew, _job
+from jaxsim.core import _runner
 from tests.batch.making import PEOPLE, YEARLY, assert_same, field, outbreak, pond, vital
 from tests.support import assert_share
 
@@ -83,7 +84,7 @@ def test_a_function_takes_each_draw_of_a_posterior():
 def test_side_by_side_equals_in_turn(draws, monkeypatch):
     given = {"seeds": range(5), "draws": draws, "report_every": js.days(7)}
     in_turn = batch.run(pond(), 0, js.days(60), method="sequence", **given)
-    monkeypatch.setattr(_job.Job, "_alone", None)
+    monkeypatch.setattr(_runner.Runner, "_alone", None)
     assert_same(batch.run(pond(), 0, js.days(60), method="vmap", **given).series, in_turn.series)
 
 
@@ -92,7 +93,7 @@ def test_people_side_by_side(monkeypatch):
     model = js.Model(demography.Mortality(js.Rate(0.1, per="year")), step=js.months(1))
     given = {"people": {"age": np.zeros(99)}, "seeds": [1, 2], "devices": jax.devices(), **YEARLY}
     in_turn = batch.run(model, **given, keep="people")
-    monkeypatch.setattr(_job.Job, "_alone", None)
+    monkeypatch.setattr(_runner.Runner, "_alone", None)
     both = batch.run(model, **given, keep="people", method="vmap")
     assert_same(both.series, in_turn.series)
     pd.testing.assert_frame_equal(both.table("people"), in_turn.table("people"))
@@ -121,9 +122,11 @@ def test_a_lane_that_overflows_is_run_again():
 @pytest.mark.parametrize(("timed", "width"), [((2, 1), 0), ((1, 2), 3)])
 def test_measuring_chooses_the_quicker(monkeypatch, timed, width):
     measure, widths = _crew.speeds, []
-    monkeypatch.setattr(_crew, "speeds", lambda *given: min(measure(*given)) > 0 and timed)
+    monkeypatch.setattr(_crew, "speeds", lambda *given: min(measure(*given)) > 0 and (*timed, 3))
     monkeypatch.setattr(
-        _job.Job, "do", lambda job, task, do=_job.Job.do: widths.append(task.width) or do(job, task)
+        _job.Job,
+        "do",
+        lambda job, task, do=_job.Job.do: widths.append(job.runner.lanes) or do(job, task),
     )
     given = {"seeds": range(3), "devices": jax.devices()[:1], "report_every": js.days(7)}
     batch.run(pond(), 0, js.days(60), method="measure", **given)
@@ -328,8 +331,7 @@ def test_refused_before_anything_runs(given, message, compilations):
 
 
 def test_a_machine_whose_memory_is_unknown_still_runs(monkeypatch):
-    for module in (core._memory, batch._method):
-        monkeypatch.setattr(module, "free_on_host", lambda: np.inf)
+    monkeypatch.setattr(core._memory, "free_on_host", lambda: np.inf)
     assert core._memory.runs_that_fit(1e6) > 1
     assert batch.run(vital(), PEOPLE, **YEARLY, seeds=[1, 2]).failures.empty
 

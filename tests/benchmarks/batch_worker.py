@@ -10,7 +10,6 @@ from timing import serve_seeds
 
 import jaxsim as js
 from jaxsim import batch, epidemic
-from jaxsim.cli._runtime import use_threads
 
 SIZE, DAYS, RUNS, METHOD = sys.argv[1], int(sys.argv[2]), int(sys.argv[3]), sys.argv[4]
 
@@ -33,5 +32,4 @@ def means(runs):
 
 
 if __name__ == "__main__":
-    use_threads(RUNS)  # as the command line does
     serve_seeds(prepare, means)

@@ -96,7 +96,6 @@ def _measure(name, tuned=False):
     if tuned:
         from jaxsim.cli import _runtime
 
-        _runtime.use_threads(1)
         _runtime.keep_freed_memory()
     runner, found = _runner(name), []
     for seed in range(1, 9):

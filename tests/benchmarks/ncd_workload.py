@@ -53,9 +53,7 @@ def _totals(result):
 def with_chunks(size):
     """The same runs, split over two cores."""
     from jaxsim import batch
-    from jaxsim.cli._runtime import use_threads
 
-    use_threads(2)
     return with_jaxsim(size, lambda *given, seed: batch.run(*given, seeds=[seed], chunks=2))
 
 

@@ -22,7 +22,7 @@ def test_marriage_rates_are_tuned_until_first_marriages_follow_a_schedule():
     assert problem.loss() > 1 > 100 * found.loss
 
     run = problem._engine.run
-    result = js.simulate(found.model, run.people, run.duration, capacity=run.capacity)
+    result = js.simulate(found.model, run.people, run.duration)
     women = result.people.query("sex == 'female'").set_index("id")
     wed = result.unions.groupby("wife")["start"].min().reindex(women.index)
     entry, end = -women["birth"], wed.fillna(10) - women["birth"]

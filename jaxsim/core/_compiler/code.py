@@ -62,6 +62,10 @@ class Code:
     def function(self) -> Flat:
         return functools.partial(xla.call, self.executable, self.device)
 
+    @functools.cached_property
+    def bytes_needed(self) -> int:
+        return xla.bytes_needed(self.executable)
+
     def on(self, device: Any) -> Code:
         """The same code for the like device of another client, without compiling it again."""
 
@@ -79,6 +83,7 @@ class _Jitted(Code):
 
     def __init__(self, trace: Trace) -> None:
         self.key, self.device = "", xla.default_device()
+        self.bytes_needed = 0  # unknown until it is called
         self._jitted = trace.jitted(compiler_options=xla.options_for(self.device) or None)
 
     def function(self) -> Flat:

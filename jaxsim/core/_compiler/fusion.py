@@ -75,6 +75,19 @@ def _schedule(nodes: list[Node]) -> list[list[Node]]:
     return order
 
 
+def _with_flat_indices(eqn: JaxprEqn) -> list[JaxprEqn]:
+    """A gather in a kernel must have its indices along one axis, and lanes give it a second."""
+    if eqn.primitive.name != "gather" or eqn.invars[1].aval.ndim == 2:
+        return [eqn]
+    (table, index), [result] = eqn.invars, eqn.outvars
+    flat = Var(index.aval.update(shape=(index.aval.size, 1)))
+    rows = Var(result.aval.update(shape=(index.aval.size, *eqn.params["slice_sizes"])))
+    window = tuple(range(1, rows.aval.ndim))
+    numbers = eqn.params["dimension_numbers"]._replace(offset_dims=window)
+    read = eqn.replace([table, flat], [rows], params=eqn.params | {"dimension_numbers": numbers})
+    return [reshape(eqn, index, flat), read, reshape(eqn, rows, result)]
+
+
 class _Writer:
     """The new program's equations, in the order that they are given."""
 
@@ -129,7 +142,8 @@ class _Writer:
             return atom
 
         def add(eqn: JaxprEqn) -> None:
-            eqns.append(eqn.replace([inside(atom) for atom in eqn.invars]))
+            operands = [inside(atom) for atom in eqn.invars]
+            eqns.extend(_with_flat_indices(eqn.replace(operands)))
             known.update(eqn.outvars)
 
         for node in nodes:

@@ -70,8 +70,8 @@ def fits_a_kernel(eqn: JaxprEqn) -> bool:
         return (
             eqn.params["mode"].name != "FILL_OR_DROP"
             and numbers.start_index_map == (0,)
-            and numbers.offset_dims == tuple(range(1, table.ndim + 1))
-            and aval.ndim == table.ndim + 1
+            and numbers.offset_dims == tuple(range(aval.ndim - table.ndim, aval.ndim))
+            and aval.ndim > table.ndim
         )
     if name == "bitcast_convert_type":
         return eqn.invars[0].aval.shape == aval.shape

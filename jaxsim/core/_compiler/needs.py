@@ -18,6 +18,7 @@ CALLS = {
     "closed_call": "call_jaxpr",
     "custom_jvp_call": "call_jaxpr",
     "custom_vjp_call": "call_jaxpr",
+    "custom_vmap_call": "call",
 }
 BARRIER = "optimization_barrier"
 
@@ -71,7 +72,7 @@ class Needs:
         first, sources = loop.params["body_nconsts"], self._passed_on(loop.params["body_jaxpr"])
         return sum(1 << k for k, source in enumerate(sources) if source == first + k)
 
-    def _of_outputs(self, program: Any) -> list[Bits]:
+    def of_outputs(self, program: Any) -> list[Bits]:
         """For each output, the inputs that it depends on."""
         if program not in self._inputs:
             known: dict[Any, Bits] = {var: 1 << k for k, var in enumerate(program.jaxpr.invars)}
@@ -94,13 +95,13 @@ class Needs:
         """For each output, the operands that it depends on; None if every one needs them all."""
         name = eqn.primitive.name
         if name in CALLS:
-            return self._of_outputs(eqn.params[CALLS[name]])
+            return self.of_outputs(eqn.params[CALLS[name]])
         if name == BARRIER:
             return [1 << k for k in range(len(eqn.outvars))]
         if name == "while":
             return self._of_loop(eqn)
         if name == "cond":  # the first operand chooses the branch
-            branches = [self._of_outputs(branch) for branch in eqn.params["branches"]]
+            branches = [self.of_outputs(branch) for branch in eqn.params["branches"]]
             return [_union(own, 2 ** len(own) - 1) << 1 | 1 for own in zip(*branches, strict=True)]
         return None
 
@@ -109,9 +110,9 @@ class Needs:
         if loop not in self._by_loop:
             of_test, of_body = loop.params["cond_nconsts"], loop.params["body_nconsts"]
             first = of_test + of_body
-            [test] = self._of_outputs(loop.params["cond_jaxpr"])
+            [test] = self.of_outputs(loop.params["cond_jaxpr"])
             test = test & (2**of_test - 1) | test >> of_test << first
-            turn = [bits << of_test for bits in self._of_outputs(loop.params["body_jaxpr"])]
+            turn = [bits << of_test for bits in self.of_outputs(loop.params["body_jaxpr"])]
 
             def closure(bits: Bits, known: Bits) -> Bits:
                 while new := bits & ~known:

@@ -80,19 +80,13 @@ class Program:
     Args:
         purpose: such as "the step". It names the program in messages and in the store.
         consumes: the given state cannot be used afterwards, which saves copying it.
-        fuse: gather its arithmetic into kernels, which suits a single run and not lanes of them.
     """
 
     def __init__(
-        self,
-        function: Callable[..., Any],
-        purpose: str,
-        *,
-        consumes: bool = True,
-        fuse: bool = True,
+        self, function: Callable[..., Any], purpose: str, *, consumes: bool = True
     ) -> None:
         self._function, self._purpose = function, purpose
-        self._consumed, self._fuse = 1 if consumes else None, fuse
+        self._consumed = 1 if consumes else None
         self._last: dict[str, Any] | None = None
 
     def __call__(self, *arguments: Any) -> Any:
@@ -114,7 +108,8 @@ class Program:
         if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
             return self._function  # it becomes part of the user's own `jit` or `grad`
         shapes = tuple((np.shape(leaf), leaf.dtype) for leaf in leaves)
-        kind = (self, structure, shapes, quickly, xla.default_device(), signature.settings())
+        target = xla.default_device(), xla.uses_command_buffers()
+        kind = (self, structure, shapes, quickly, target, signature.settings())
         device = device or xla.default_device()
         roots = signature.code_in(structure)
         if call := _CALLS.get((kind, state_of(Snapshot(roots)))):
@@ -155,7 +150,7 @@ class Program:
             snapshot.clear_traces()
             own = traced(self._function, aliases.anonymous(arguments), self._consumed)
             assert not (aliases.any and "text" in own.primitives), "an alias would be compiled in"
-            made = code.of_trace(own, device, self._fuse, quickly=quickly)
+            made = code.of_trace(own, device, fuse=True, quickly=quickly)
             return _Recipe(made, own.texts, _plain(own))
 
         ours = not snapshot.foreign and all(isinstance(root, type) for root in roots)
@@ -248,6 +243,11 @@ class Call:
             other.code, other._again = self.code.on(device), None
             other._texts = xla.on(other.code.device, self._texts)
         return self._elsewhere[device]
+
+    def bytes_needed(self) -> int:
+        """On its device: its arguments, results and workings."""
+        self.ready()
+        return self.code.bytes_needed
 
     def ready(self) -> Callable[[list[Any]], list[Any]]:
         if self._again is not None:

@@ -12,6 +12,8 @@ from jax import Array, lax
 from jax.extend.core import JaxprEqn, jaxpr_as_fun
 
 from jaxsim.core._arrays import take
+from jaxsim.core._compiler.ordered_sums import depends_on_order, in_fixed_order
+from jaxsim.core._platform import on_accelerator
 
 _LARGEST_GATHERED = 2**20  # entries; a transposed array's order is a constant of its size
 _COMBINED = {"scatter": lambda old, new: new, "scatter-add": lax.add}
@@ -30,6 +32,8 @@ def rewritten(eqn: JaxprEqn) -> Callable[..., Any] | None:
         return functools.partial(_scanned, eqn)
     if name in _COMBINED and eqn.invars[1].aval.ndim == 1 and eqn.invars[2].aval.size:
         return functools.partial(_updated, eqn) if eqn.invars[0].aval.size else None
+    if depends_on_order(eqn) and on_accelerator():
+        return functools.partial(in_fixed_order, eqn)
     return None
 
 

@@ -18,6 +18,7 @@ from jaxsim.core._compiler.sources import is_ours, with_imports
 from jaxsim.core._component import Component
 from jaxsim.core._draws import Draws
 from jaxsim.core._node import Node
+from jaxsim.core._platform import on_accelerator
 from jaxsim.core._table import Rows
 
 Description = dict[str, str]  # by place in the arguments, what is there
@@ -35,8 +36,8 @@ _SETTINGS = (
 
 
 def settings() -> tuple[Any, ...]:
-    """Those of JAX's that can change a trace."""
-    return tuple(getattr(jax.config, name, None) for name in _SETTINGS)
+    """Those that can change a trace."""
+    return on_accelerator(), *(getattr(jax.config, name, None) for name in _SETTINGS)
 
 
 def code_in(structure: Any) -> list[Any]:

@@ -40,14 +40,15 @@ _REDUCTIONS = ("reduce_and", "reduce_max", "reduce_min", "reduce_or", "reduce_su
 _RESHAPES = ("broadcast_in_dim", "convert_element_type", "reshape", "slice", "squeeze")
 
 
-def simplified(program: Any) -> tuple[Any, list[str]]:
+def simplified(program: Any, *, keep_texts: bool = False) -> tuple[Any, list[str]]:
     """A closed jaxpr with the same results, and the texts that it mentions.
 
-    It takes their `text_tables` after its other inputs, and has lost its custom derivatives.
+    Unless it is to keep the texts themselves, it takes their `text_tables` after its other inputs.
+    It has lost its custom derivatives.
     """
     if program.effects:  # a user's `jax.debug.print`, say
         return program, []
-    block = _Block(_Shared(), None)
+    block = _Block(_Shared(keep_texts), None)
     inputs = [Var(var.aval) for var in program.jaxpr.invars]
     outputs = block.inlined(program, inputs, _all(program.jaxpr.outvars))
     return closed([*inputs, *block.shared.tables], block.eqns, outputs), list(block.shared.texts)
@@ -82,11 +83,24 @@ def with_programs(eqn: JaxprEqn, change: Callable[[Any], Any]) -> JaxprEqn:
     return eqn.replace(params=params | {key: change(params[key]) for key in keys})
 
 
+def program_with(program: Any, constants: dict[Var, Any], inputs: Sequence[Var]) -> Any:
+    """A closed jaxpr, with another choice of which of its variables are constants."""
+    own = program.jaxpr
+    jaxpr = Jaxpr(list(constants), inputs, own.outvars, own.eqns, own.effects, _UNNAMED)
+    return ClosedJaxpr(jaxpr, list(constants.values()))
+
+
+def program_of(eqn: JaxprEqn) -> Any:
+    """A closed jaxpr of one equation, with an input for each of its operands."""
+    inputs: list[Atom] = [Var(atom.aval) for atom in eqn.invars]
+    eqns = [eqn.replace(invars=inputs)]
+    return ClosedJaxpr(Jaxpr((), inputs, eqn.outvars, eqns, eqn.effects, _UNNAMED), ())
+
+
 def _expanded(eqn: JaxprEqn) -> Any:
     """The program of a primitive that JAX defines by others, and would expand before lowering."""
-    inputs: list[Atom] = [Var(atom.aval) for atom in eqn.invars]
-    function = jaxpr_as_fun(closed(inputs, [eqn.replace(invars=inputs)], eqn.outvars))
-    shapes = [jax.ShapeDtypeStruct(var.aval.shape, var.aval.dtype) for var in inputs]
+    function = jaxpr_as_fun(program_of(eqn))
+    shapes = [jax.ShapeDtypeStruct(atom.aval.shape, atom.aval.dtype) for atom in eqn.invars]
     return jax.jit(lambda *operands: function(*operands)).trace(*shapes).lojax.jaxpr
 
 
@@ -101,6 +115,7 @@ class _Shared:
         texts: each with its place in the `tables`.
     """
 
+    keeps_texts: bool
     needs: Needs = field(default_factory=Needs)
     home: dict[Var, _Block] = field(default_factory=dict)
     literals: dict[Any, Literal] = field(default_factory=dict)
@@ -172,7 +187,7 @@ class _Block:
                 results = self._loop(eqn, operands, used)
             elif name == "cond":
                 results = self._branches(eqn, operands, used)
-            elif name == "text":
+            elif name == "text" and not self.shared.keeps_texts:
                 results = self._text(eqn)
             elif name == "scan" and _unrolls(eqn, operands):
                 results = self._unrolled(eqn, operands)

@@ -7,13 +7,16 @@ import functools
 import os
 import threading
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import jax
 import numpy as np
 from jaxlib import xla_client
+
+from jaxsim.core._errors import InputError
+from jaxsim.core._platform import default_device
 
 T = TypeVar("T")
 Options = Mapping[str, Any]
@@ -53,30 +56,42 @@ _AGAINST_COPIES = ("xla_cpu_copy_insertion_use_region_analysis", _PASSES)
 _EXTRA_OPTIONS = ("xla_cpu_disable_new_fusion_emitters", "xla_cpu_disable_loop_unrolling")
 # XLA aborts the process if a kernel surprises it, so only versions that have been tried get them.
 _TAKE_KERNELS = ("0.10.", "0.11.", "0.12.")
+_ASKED = "JAXSIM_COMMAND_BUFFERS"
+_COMMAND_BUFFERS = {"xla_gpu_enable_command_buffer": "FUSION,CUBLAS,CUSTOM_CALL,CONDITIONAL,WHILE"}
 _THREADS = "PJRT_NPROC"
+_OWN: dict[Any, bool] = {}  # the devices with a single thread, and whether a run has each
+_MOST_OWN = 16  # each loads its own copy of a step, which takes hundreds of memory mappings
+_LENDING = threading.Lock()
 
 
-def default_device() -> Any:
-    chosen = jax.config.jax_default_device
-    return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
-
-
-def device_for_one_run() -> Any:
-    """The default device or, on a CPU, its like with a single thread.
+@contextmanager
+def device_for_one_run() -> Iterator[Any]:
+    """The default device or, on a CPU, its like with a single thread, which no other run has.
 
     XLA passes a step's short kernels between the threads of its pool, which costs up to a quarter
-    of a run. Runs on other threads than the main one keep the pool, or they would wait for each
-    other; and so do those for which the user has chosen a device or a number of threads.
+    of a run. Runs keep the pool if the user has chosen a device or a number of threads.
     """
-    device = default_device()
-    chosen = jax.config.jax_default_device is not None or _THREADS in os.environ
-    alone = threading.current_thread() is threading.main_thread()
-    return _with_one_thread() if alone and not chosen and _is_tried(device) else device
+    device, own = default_device(), None
+    with _LENDING:
+        if (
+            _is_tried(device)
+            and jax.config.jax_default_device is None
+            and _THREADS not in os.environ
+        ):
+            own = next((each for each, is_lent in _OWN.items() if not is_lent), None)
+            if own is None and len(_OWN) < _MOST_OWN:
+                own = _with_one_thread()
+            if own is not None:
+                _OWN[own] = True
+    try:
+        yield own or device
+    finally:
+        if own is not None:
+            _OWN[own] = False
 
 
-@functools.cache
 def _with_one_thread() -> Any:
-    """The device of a CPU client of our own, so that JAX's stays as it is."""
+    """The device of a new CPU client, so that JAX's stays as it is."""
     os.environ[_THREADS] = "1"  # a client reads it once, and takes no such argument
     try:
         return xla_client.make_cpu_client(asynchronous=False, num_devices=1).local_devices()[0]
@@ -92,10 +107,18 @@ def takes_kernels(device: Any) -> bool:
     return _is_tried(device) and _is_known(_PASSES, CPU_OPTIONS[_PASSES])
 
 
+def uses_command_buffers() -> bool:
+    """Whether the user has asked that a GPU run a step's loops without the host."""
+    value = os.environ.get(_ASKED, "").strip().lower()
+    if value not in ("", "off", "on"):
+        raise InputError(_ASKED, f"it is {value!r}", "Set it to on or off")
+    return value == "on"
+
+
 def options_for(device: Any, *, fused: bool = False) -> Options:
     """Those of the options that this XLA knows."""
     if device.platform != "cpu":
-        return {}
+        return dict(_COMMAND_BUFFERS) if device.platform == "gpu" and uses_command_buffers() else {}
     options = {name: value for name, value in CPU_OPTIONS.items() if _is_known(name, value)}
     if fused:
         options[_PASSES] = ",".join([options[_PASSES], *_DONE_BY_FUSION])
@@ -150,6 +173,13 @@ def _field(number: int, content: bytes) -> bytes:
         return bytes([value]) if value < 128 else bytes([value & 127 | 128]) + varint(value >> 7)
 
     return varint(number << 3 | 2) + varint(len(content)) + content
+
+
+def bytes_needed(executable: Any) -> int:
+    """A result that takes over an argument's memory counts once."""
+    own = executable.get_compiled_memory_stats()
+    results = own.output_size_in_bytes - own.alias_size_in_bytes
+    return own.argument_size_in_bytes + results + own.temp_size_in_bytes
 
 
 def serialised(executable: Any, device: Any) -> bytes:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, pairwise
 from os import PathLike
 from pathlib import Path
@@ -11,17 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxsim.core import InputError, Model, Result, SimulationError, months, simulate
+from jaxsim.core import Duration, InputError, Model, Result, SimulationError, months, simulate
 from jaxsim.core._capacity import Capacity
 from jaxsim.core._column import Columns
-from jaxsim.core._memory import estimate, runs_that_fit
+from jaxsim.core._many import Simulations
 from jaxsim.core._population import load
 from jaxsim.core._run import progress_bar
-from jaxsim.core._segments import Course
 from jaxsim.core._setup import MAX_SEED
 from jaxsim.core._units import MONTH, whole
 from jaxsim.core._version import VERSION
-from jaxsim.core._workers import Workers
 from jaxsim.demography.socsim._check import report
 from jaxsim.demography.socsim._kin_census import KinCensus
 from jaxsim.demography.socsim._lee_carter import Paths
@@ -66,6 +64,7 @@ class Study:
         )
         self._groups = count_groups(sup, int(self._start.opop["group"].max()))
         self._models = build_models(sup, self._start, self._groups, self._paths(None))
+        self._segments = self._timed(self._models)
         self._risks = [risk.name for risk in self._models[0].risks]
         durations = (segment.duration for segment in sup.segments)
         self._ends = list(accumulate(durations, initial=self._start.first_month - 1))
@@ -90,10 +89,19 @@ class Study:
     def _paths(self, seed: int | None) -> Paths:
         return Paths(self._sup.segments, self._start.first_month, seed)
 
-    def _models_for(self, seed: int) -> list[Model]:
-        if not any(segment.lee_carter for segment in self._sup.segments):
-            return self._models
-        return build_models(self._sup, self._start, self._groups, self._paths(seed))
+    @property
+    def _varies(self) -> bool:
+        """Whether each seed has rates of its own."""
+        return any(segment.lee_carter for segment in self._sup.segments)
+
+    def _segments_for(self, seed: int) -> list[tuple[Model, Duration]]:
+        if not self._varies:
+            return self._segments
+        return self._timed(build_models(self._sup, self._start, self._groups, self._paths(seed)))
+
+    def _timed(self, models: list[Model]) -> list[tuple[Model, Duration]]:
+        pairs = zip(models, self._sup.segments, strict=True)
+        return [(model, months(segment.duration)) for model, segment in pairs]
 
     def _tables(self) -> dict[str, Columns]:
         moves = {"moves": self._start.moves()} if "move" in self._risks else {}
@@ -148,18 +156,17 @@ class Study:
             for seed, folder in zip(seeds, folders, strict=True)
             if not (resume and is_finished(folder, self._input_lines))
         ]
-        several, most = len(tasks) > 1, None
-        if several and client is None:
-            own = self._as_batch(seeds[0])
-            course = Course.of(own["model"], None, None, None)
-            with self._placing_errors():
-                most = runs_that_fit(estimate(course, own["people"], own["tables"], own["start"]))
-        options = {"capacity": capacity, "max_capacity": max_capacity}
-        options["progress"] = False if several else progress
-        order = _Order(self, options, stem.absolute() if stem else None, overwrite)
-        workers = Workers(order, client, most=most)
-        with progress_bar(len(tasks), "seed", progress if several else False) as bar:
-            errors = [error for own in workers.map(_errors_of_seed, tasks, bar) for error in own]
+        several, given = len(tasks) > 1, self._as_batch(seeds[0] if seeds else 0)
+        model = given.pop("model")
+        simulations = Simulations(**given, capacity=capacity, max_capacity=max_capacity)
+        simulations.progress = False if several else progress
+        order = _Order(self, simulations, stem.absolute() if stem else None, overwrite)
+        with (
+            self._placing_errors(),
+            progress_bar(len(tasks), "seed", progress if several else False) as bar,
+        ):
+            workers = simulations.workers(order, client, model, len(tasks), varied=self._varies)
+            errors = list(filter(None, simulations.map(workers, _errors_of_seeds, tasks, bar)))
         if len(errors) > 1:
             for error in errors:
                 warnings.warn(str(error), stacklevel=2)
@@ -168,9 +175,7 @@ class Study:
             raise type(errors[0])(f"{errors[0]} {count}" if several else str(errors[0]))
         return folders
 
-    def _run_seed(self, seed: int, folder: Path, order: _Order) -> None:
-        result = self.simulate(seed, **order.options)
-        order.options["capacity"] = result.capacity  # so that later seeds need not grow
+    def _write_seed(self, result: Result, folder: Path, order: _Order) -> None:
         output = as_socsim(self._start, result, self._risks, self._ends[-2] + 1)
         if stem := order.stem:
             with staged(stem.parent) as scratch:
@@ -179,10 +184,9 @@ class Study:
                     output.write_extras(scratch / f"{stem.name}.opox", self._start.opox)
         with staged(folder, last=LOG) as scratch:
             self._write_segments(result, output, scratch)
-            del result  # its tables are no longer needed
             (scratch / self._sup.path.name).write_bytes(self._sup_bytes)
             output.write_extras(scratch / "result.opox", self._start.opox)
-            log = self._log(output, seed, [*self._input_lines, *receipts(scratch)])
+            log = self._log(output, result.seed, [*self._input_lines, *receipts(scratch)])
             (scratch / LOG).write_bytes(log.encode(errors="replace"))
             self._write(output, scratch, "result")
             stale = leftovers(folder, {path.name for path in scratch.iterdir()})
@@ -200,13 +204,11 @@ class Study:
 
     def _as_batch(self, seed: int | None = None) -> dict[str, Any]:
         """The arguments of `batch.run`."""
-        if seed is None and any(segment.lee_carter for segment in self._sup.segments):
+        if seed is None and self._varies:
             cause = "Lee-Carter rates differ from seed to seed, and a batch has one model"
             raise InputError(self._sup.path, cause, "Use Study.run")
-        durations = [months(segment.duration) for segment in self._sup.segments]
-        model = list(zip(self._models_for(seed or 0), durations, strict=True))
         own = {"people": self._start.people(), "start": self._start.first_month}
-        return {"model": model, "tables": self._tables(), **own}
+        return {"model": self._segments_for(seed or 0), "tables": self._tables(), **own}
 
     def _placing_errors(self) -> Any:
         return self._start.naming_lines()
@@ -302,21 +304,25 @@ class _Order(NamedTuple):
     """What the seeds of one `Study.run` share.
 
     Attributes:
-        options: those of `Study.simulate`.
         stem: where `output_file` asks for a second copy of the results.
     """
 
     study: Study
-    options: dict[str, Any]
+    simulations: Simulations
     stem: Path | None
     overwrite: bool
 
 
-def _errors_of_seed(order: _Order, task: tuple[int, Path]) -> list[SimulationError]:
-    """Run one seed. Its error comes back in a list, as `Workers.map` would stop at a bare one."""
-    seed, folder = task
-    try:
-        order.study._run_seed(seed, folder, order)
-    except SimulationError as error:
-        return [type(error)(f"seed {seed}: {error}")]
-    return []
+def _errors_of_seeds(order: _Order, tasks: Sequence[tuple[int, Path]]) -> list[Any]:
+    """Run some seeds and write their folders. For each it returns its error, or None."""
+
+    def written(place: int, result: Result | SimulationError) -> SimulationError | None:
+        seed, folder = tasks[place]
+        if isinstance(result, SimulationError):
+            return type(result)(f"seed {seed}: {result}")
+        order.study._write_seed(result, folder, order)
+        return None
+
+    runs = [(order.study._segments_for(seed), seed) for seed, _ in tasks]
+    with order.study._placing_errors():
+        return order.simulations.read(runs, written)

@@ -1,7 +1,7 @@
 """A run on its own gets a client with one thread, and nothing else changes."""
 
 import os
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from unittest import mock
 
 import jax
@@ -40,11 +40,13 @@ def test_both_clients_run_one_compilation(stored, alone_first, devices, monkeypa
     monkeypatch.setattr(xla, "compiled", compiled := mock.Mock(side_effect=xla.compiled))
     code.forget()
     settings, found = dict(jax.config.values), []
-    with ThreadPoolExecutor(1) as pool:
-        for alone in (alone_first, not alone_first):
-            devices.clear()
-            found.append(run() if alone else pool.submit(run).result())
-            assert [device == jax.devices()[0] for device in devices] == [not alone]
+    for alone in (alone_first, not alone_first):
+        devices.clear()
+        with ExitStack() as others:  # which take all the clients that there may be
+            for _ in range(0 if alone else xla._MOST_OWN):
+                others.enter_context(xla.device_for_one_run())
+            found.append(run())
+        assert [device == jax.devices()[0] for device in devices] == [not alone]
     xr.testing.assert_equal(*found)
     assert compiled.call_count == 2  # the start and the step
     assert "PJRT_NPROC" not in os.environ and dict(jax.config.values) == settings
