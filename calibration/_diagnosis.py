@@ -1,15 +1,17 @@
-"""What to doubt in a fit: parameters on a bound, and those that the targets do not identify."""
+"""What to doubt in a fit: that it has converged, parameters on a bound, and those that the targets
+do not identify."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from calibration._arrays import Floats
+from calibration._curvature import damped_step, mean_of, scaled_slopes
 from calibration._gradients import chained, slopes
-from calibration._losses import spread_of
+from calibration._losses import LIKELIHOODS
 from calibration._problem import Problem
 from jaxsim.core._display import some
 
@@ -17,6 +19,11 @@ _NAMED = 8
 _FLAT = 1e-9  # of the greatest curvature
 _NEAR, _NEAR_WITH_NOISE = 1e-3, 0.03  # to a bound, on the search scale
 _MOST = 500  # elements; beyond, the check would cost more than the fit
+_RADII = (0.1, 0.5, 10.0)  # of the steps that are tried from a result, on the search scale
+_GROUPS = 16  # of seeds, for the error of a difference in the loss
+# What makes another point clearly better: a distance on the search scale, and a gain in the log
+# likelihood or, for other losses, as a share.
+_APART, _LIKELIER, _LOWER = 0.01, 2.0, 0.05
 
 
 def listing(labels: Iterable[str]) -> str:
@@ -38,31 +45,77 @@ def on_bounds(problem: Problem, u: Floats) -> Iterator[str]:
             yield f"On the {side} bound: {names}. The best value may lie beyond it."
 
 
-def unidentified(problem: Problem, u: Floats, seeds: Any) -> Iterator[str]:
-    """Directions along which nothing that the targets see changes, beyond the runs' own noise."""
-    space, noisy = problem._space, problem._engine.stochastic
-    if u.size > _MOST:
-        yield f"With over {_MOST} parameters, whether the targets identify them was not checked."
+class Surroundings:
+    """Paired differences about a result, on seeds of its own.
+
+    Attributes:
+        unknown: why they could not be taken, if they could not.
+    """
+
+    def __init__(self, problem: Problem, u: Floats, seeds: Any) -> None:
+        self.problem, self.u, self.unknown = problem, u, ""
+        if u.size > _MOST:
+            self.unknown = f"With over {_MOST} parameters, {{}} was not checked."
+            return
+        step = 0.1 if problem._engine.stochastic else 1e-4
+        sums, self.slopes = slopes(problem, u, "differences", seeds, step)  # [runs, elements, sums]
+        self.mean = mean_of(problem, sums)
+        self.scaled = scaled_slopes(problem, u, self.mean, self.slopes.swapaxes(0, 1))
+        if not np.isfinite(self.scaled).all():
+            self.unknown = "Runs fail beside the result, so {} was not checked."
+
+
+def unconverged(
+    near: Surroundings, loss_of: Callable[[Floats, Floats], Any], seeds: Any
+) -> Iterator[str]:
+    """A point nearby whose loss is clearly lower, on seeds that had no part in finding it."""
+    problem, space, u = near.problem, near.problem._space, near.u
+    if near.unknown:
         return
-    sums, found = slopes(problem, u, "differences", seeds, 0.1 if noisy else 1e-4)
-    mean, x = sums.mean(0), space.natural(u)
-    values = space.values(x)
-    units = [
-        spread_of(t.target._loss, seen, t.expected(own, values), t.scatter(values), t.size)
-        / t.target._weight**0.5
-        for (t, own), seen in zip(problem._split(mean), problem._seen, strict=True)
-    ]
-    each = chained(problem, problem._expected, u, mean, found.swapaxes(0, 1)) / np.concatenate(
-        units
-    )
-    if not np.isfinite(each).all():
-        yield "Runs fail beside the result, so whether the targets identify it was not checked."
+    gradient = chained(problem, loss_of, u, near.mean, near.slopes.mean(0))
+    if not np.isfinite(gradient).all():
+        return
+    steps = [damped_step(problem, u, gradient, near.scaled.mean(1), each) for each in _RADII]
+    points = np.array([u, *((u - step).clip(*space.box) for step in steps)])
+    x, groups = space.natural(points), min(len(seeds), _GROUPS)
+    runs, group = problem._runs(x, seeds), np.arange(len(seeds)) % groups
+
+    def losses(chosen: Any) -> Floats:
+        pairs = zip(runs, x, strict=True)
+        return np.array([loss_of(mean_of(problem, sums[chosen]), own) for sums, own in pairs])
+
+    found, error = losses(group >= 0), np.zeros(len(points))
+    if groups > 1:  # by the jackknife
+        without = np.array([losses(group != k) for k in range(groups)])
+        error = (without - without[:, :1]).std(0) * (groups - 1) ** 0.5
+    is_likelihood = all(each.target._loss in LIKELIHOODS for each in problem._targets)
+    least = np.maximum(_LIKELIER if is_likelihood else _LOWER * abs(found[0]), 3 * error)
+    better = (found[0] - found > least) & (abs(points - u).max(1) > _APART)
+    if better.any():
+        best = np.where(better, found, np.inf).argmin()
+        moved = np.argsort(-abs(points[best] - u))
+        values = listing(f"{space.labels[k]} = {x[best, k]:.4g}" for k in moved)
+        yield (
+            f"It has not converged: the loss falls from {found[0]:.4g} to {found[best]:.4g} at "
+            f"{values}. Go on with `start`, or give more `steps`."
+        )
+
+
+def unidentified(near: Surroundings, *, also: str = "") -> Iterator[str]:
+    """Directions along which nothing that the targets see changes, beyond the runs' own noise.
+
+    Args:
+        also: what else has gone unchecked, if this does.
+    """
+    problem, space, noisy = near.problem, near.problem._space, near.problem._engine.stochastic
+    if near.unknown:
+        yield near.unknown.format(f"whether {also}the targets identify it")
         return
     scatters = {t.target._scatter.name for t in problem._targets if t.target._scatter}
     seen = np.array(
         [name not in scatters for name, free in space.free.items() for _ in free.labels]
     )
-    each, count = each[seen], len(seeds)
+    each, count = near.scaled[seen], len(near.slopes)
     slope = each.mean(1)
     gaps = (each - slope[:, None]).reshape(len(each), -1)
     noise = gaps @ gaps.T / max(count * (count - 1), 1)

@@ -20,6 +20,7 @@ from calibration._gradients import BIAS, STEP, Estimator, checked_estimator
 from calibration._journal import Store, journal_of
 from calibration._losses import COUNTS
 from calibration._problem import Problem
+from calibration._stored import Stored
 from calibration._trials import Enough, Trials
 from jaxsim.core import InputError, Model, SimulationError
 from jaxsim.core._compiler.program import as_part_of
@@ -43,7 +44,7 @@ class Fit(_results.Tabled):
         history: by `step`, the best point tried, with its `loss` and the `runs` so far.
         runs, failed: how many the search made, and how many of them gave no number.
         notes: the warnings that were given.
-        seed: that of the search.
+        seed: that of the search; -1 from a file that does not say.
     """
 
     _LOW_AND_HIGH = "Low and high are the bounds of the search, not an interval."
@@ -57,6 +58,18 @@ class Fit(_results.Tabled):
     failed: int
     notes: list[str]
     seed: int
+
+    @classmethod
+    def open(cls, path: str | PathLike[str], problem: Problem | str | PathLike[str]) -> Fit:
+        """The fit that `save` or `jaxsim calibrate` wrote. Nothing is run.
+
+        Args:
+            problem: the one that was fitted, or its study file. The file holds values and no
+                code, so this gives the model. Any other problem is refused.
+        """
+        stored = Stored(path, problem, "fit", FIT_FORMAT)
+        values = stored.problem._space.dataset(stored.vectors(stored.group(None)))
+        return cls(stored.problem, values=values, history=stored.group("history"), **stored.facts)
 
     @property
     def model(self) -> Model:
@@ -116,7 +129,8 @@ def fit(
         steps: at most: generations, evaluations, updates or rounds.
         runs: at each point of a model with chance, on common random numbers.
         gradient, step: as `method` and `step` of `gradient`; by default "exact".
-        optimiser: any of optax's; by default Adam, with a rate that falls from 0.1.
+        optimiser: any of optax's; by default Adam, with a rate that falls from 0.1. For a model
+            with chance that one follows damped Newton steps, and yours the gradient itself.
         population: CMA-ES's points in a generation.
         priors: add minus the log prior, which makes the result a posterior's mode.
         start: values by name, such as an earlier fit's.
@@ -167,6 +181,7 @@ def fit(
             step,
             priors,
             -math.inf if enough is None else enough,
+            preconditioned=noisy and optimiser is None,
         )
         search: Any = {
             "cma-es": functools.partial(_optimisers.cma_es, population=population),
@@ -178,7 +193,7 @@ def fit(
         u, settled = None, True
         with suppress(Enough):
             u, settled = search(trials, first, steps)
-    u = trials.best if u is None else u
+    u, is_enough = trials.best if u is None else u, u is None
     notes = _results.failures(problem, trials.failed, trials.made)
     fresh = seeds_of(seed, 0, _JUDGED * min(runs, 50) if noisy else 1, fresh=True)
     loss = _judged(problem, space.natural(u), fresh, trials)
@@ -189,7 +204,14 @@ def fit(
         notes += _biases(problem, estimator)
     notes += _diagnosis.on_bounds(problem, u)
     if method != "scaling":
-        notes += _diagnosis.unidentified(problem, u, fresh[: max(fresh.size // 2, 4)])
+        near = _diagnosis.Surroundings(
+            problem,
+            u,
+            seeds_of(seed, fresh.size, max(fresh.size // 2, 4) if noisy else 1, fresh=True),
+        )
+        if settled and not is_enough:
+            notes += _diagnosis.unconverged(near, trials.loss_of, fresh)
+        notes += _diagnosis.unidentified(near, also="it has converged and ")
     values = space.dataset(space.natural(u))
     return Fit(
         problem,

@@ -15,13 +15,14 @@ import xarray as xr
 from calibration import _results
 from calibration._abc import abc_smc, check_abc
 from calibration._arrays import Floats
-from calibration._diagnosis import listing, unidentified
+from calibration._diagnosis import Surroundings, listing, unidentified
 from calibration._engine import MAX_SEED, seeds_of
 from calibration._journal import Store, journal_of
 from calibration._nuts import check_nuts, nuts
 from calibration._particles import check_particles, particle_mcmc
 from calibration._problem import Problem
 from calibration._sampling import Drawn, Settings, need_likelihood
+from calibration._stored import Stored
 from jaxsim.core import InputError, Model
 from jaxsim.core._compiler.program import as_part_of
 from jaxsim.core._extras import extra
@@ -44,7 +45,7 @@ class Posterior(_results.Tabled):
         statistics: the sampler's own, such as `diverging` or `distance`.
         runs, failed: evaluations of the model, and those that gave no number.
         notes: the warnings that were given.
-        seed: that of the sampler.
+        seed: that of the sampler; -1 from a file that does not say.
     """
 
     _LOW_AND_HIGH = "Low and high hold the central 95% of the draws."
@@ -59,6 +60,15 @@ class Posterior(_results.Tabled):
     seed: int
     _x: Floats  # [chains, draws, elements]
     _mixing: Mapping[str, Floats]
+
+    @classmethod
+    def open(cls, path: str | PathLike[str], problem: Problem | str | PathLike[str]) -> Posterior:
+        """The posterior that `save` or `jaxsim calibrate` wrote. `problem` is as for `Fit.open`."""
+        stored = Stored(path, problem, "posterior", POSTERIOR_FORMAT)
+        x = stored.vectors(draws := stored.group("posterior"), "chain", "draw")
+        mixing = {} if stored.facts["method"] == "abc" else _mixing(x)
+        own: dict[str, Any] = {"draws": draws, "statistics": stored.group("sample_stats")}
+        return cls(stored.problem, **own, **stored.facts, _x=x, _mixing=mixing)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each element of each parameter, with a central interval."""
@@ -184,7 +194,7 @@ def sample(
         np.median(drawn.x, (0, 1)),
         seeds_of(seed, 0, 16 if engine.stochastic else 1, fresh=True),
     )
-    notes += unidentified(problem, space.searched(middle), fresh)
+    notes += unidentified(Surroundings(problem, space.searched(middle), fresh))
     statistics = xr.Dataset({name: (("chain", "draw"), v) for name, v in drawn.statistics.items()})
     values = space.dataset(drawn.x, "chain", "draw")
     statistics = statistics.assign_coords(chain=values["chain"], draw=values["draw"])

@@ -11,11 +11,14 @@ import numpy as np
 import xarray as xr
 
 from calibration._arrays import Floats
+from calibration._curvature import damped_step, mean_of, scaled_slopes
 from calibration._engine import seeds_of
 from calibration._gradients import chained, slopes
 from calibration._journal import Journal
 from calibration._problem import Problem
 from jaxsim.core import InputError
+
+_RADIUS = 0.5  # of a damped Newton step, on the search scale
 
 
 class Enough(Exception):
@@ -28,6 +31,7 @@ class Trials:
 
     Attributes:
         runs: at each point, on common random numbers.
+        preconditioned: an estimated gradient is turned into a damped Newton step.
         made, failed: runs so far.
     """
 
@@ -39,6 +43,7 @@ class Trials:
     step: float
     priors: bool
     enough: float
+    preconditioned: bool
     made: int = 0
     failed: int = 0
     points: list[Floats] = field(default_factory=list)
@@ -54,6 +59,10 @@ class Trials:
     def penalty(self, x: Any) -> Any:
         """What the priors add to the loss."""
         return -self.problem._space.log_prior(x) if self.priors else 0.0
+
+    def loss_of(self, sums: Floats, x: Floats) -> Any:
+        """What is minimised, at one point in the parameters' own units."""
+        return self.problem._loss_of(sums, x) + self.penalty(x)
 
     def _noted(self, points: Floats, found: dict[str, Any], runs: int) -> Floats:
         losses = np.where(np.isfinite(found["losses"]), found["losses"], np.inf)
@@ -126,22 +135,22 @@ class Trials:
 
     def _estimated(self, u: Floats, turn: int) -> tuple[Any, ...]:
         problem, seeds = self.problem, self._seeds(turn)
-
-        def loss(sums: Floats, x: Floats) -> Any:
-            return problem._loss_of(sums, x) + self.penalty(x)
-
         # Each half's slopes meet the other's gaps, or their noise would pull the same way.
         halves = [
             slopes(problem, u, self.estimator, own, self.step)
             for own in np.array_split(seeds, min(2, self.runs))
         ]
         each = [
-            chained(problem, loss, u, sums.mean(0), found.mean(0))
+            chained(problem, self.loss_of, u, mean_of(problem, sums), found.mean(0))
             for (sums, _), (_, found) in zip(halves, halves[::-1], strict=True)
         ]
-        sums = np.concatenate([sums for sums, _ in halves])
+        sums, found = map(np.concatenate, zip(*halves, strict=True))
+        mean, slope = mean_of(problem, sums), np.mean(each, 0)
+        if self.preconditioned and np.isfinite(slope).all():
+            scaled = scaled_slopes(problem, u, mean, found.mean(0))
+            slope = damped_step(problem, u, slope, np.nan_to_num(scaled), _RADIUS)
         failed = (~np.isfinite(sums).all(-1)).sum()
-        return loss(sums.mean(0), problem._space.natural(u)), np.mean(each, 0), failed
+        return self.loss_of(mean, problem._space.natural(u)), slope, failed
 
     def dataset(self) -> xr.Dataset:
         """By `step`: its best point, that point's `loss`, and the `runs` so far."""
