@@ -5,7 +5,7 @@ from unittest import mock
 import pandas as pd
 import xarray as xr
 
-from jaxsim.core._run import finished
+from jaxsim.core._result import finished
 from jaxsim.core._runner import Runner
 from jaxsim.core._segments import Course
 

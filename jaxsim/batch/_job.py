@@ -17,7 +17,7 @@ from jaxsim.batch._states import State, place_of, state_of
 from jaxsim.core import InputError, Result, SimulationError
 from jaxsim.core._lanes import Run
 from jaxsim.core._loop import Place
-from jaxsim.core._run import finished
+from jaxsim.core._result import finished
 from jaxsim.core._runner import End, Outgrown, Runner, Watch
 from jaxsim.core._segments import Course
 from jaxsim.core._setup import Setup

@@ -7,10 +7,11 @@ import time
 from numbers import Real
 from typing import Any
 
-from jaxsim.batch._chunks import FOUNDER_BYTES, count_of, obstacle
+from jaxsim.batch._chunks import FOUNDER_BYTES, obstacle
 from jaxsim.batch._design import Design
 from jaxsim.batch._job import Job
 from jaxsim.core import InputError
+from jaxsim.core._chunks import count_of
 from jaxsim.core._memory import Room, as_text, estimate, series_bytes
 
 METHODS = ("auto", "sequence", "vmap", "measure")

@@ -12,8 +12,8 @@ from jaxsim.core._compiler.notice import progress_shown
 from jaxsim.core._errors import SimulationError
 from jaxsim.core._lanes import Run
 from jaxsim.core._memory import bytes_in, check_room, estimate, room_of, runs_that_fit
-from jaxsim.core._result import Result
-from jaxsim.core._run import finished, progress_bar
+from jaxsim.core._result import Result, finished
+from jaxsim.core._run import progress_bar
 from jaxsim.core._runner import End, Runner, give_way
 from jaxsim.core._segments import Course
 from jaxsim.core._setup import Setup

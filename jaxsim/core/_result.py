@@ -14,12 +14,15 @@ from jaxsim.core._column import Column, Columns
 from jaxsim.core._component import Output, Recent
 from jaxsim.core._context import Context
 from jaxsim.core._display import Summarised, output_text, some
+from jaxsim.core._errors import SimulationError
 from jaxsim.core._final import final_tables
+from jaxsim.core._loop import Place, joined
 from jaxsim.core._metadata import described
 from jaxsim.core._model import Model
+from jaxsim.core._segments import OPEN_STEPS, Course
 from jaxsim.core._setup import Setup
 from jaxsim.core._state import ENDINGS
-from jaxsim.core._units import unit_days
+from jaxsim.core._units import SLACK, unit_days
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,17 +81,15 @@ class Result(Summarised):
     def _compacted(self) -> Result:
         """For a result that will be kept. Its tables are converted now, unless the engine's own,
         which it holds until then, are about as small."""
-        if not self._is_compact:
-            self._convert()
-        return self
+        return self if self._is_compact else self._converted()
 
-    def _convert(self) -> None:
+    def _converted(self) -> Result:
         if self._final is not None:
             self._tables, self._final = self._final(), None
+        return self
 
     def __getstate__(self) -> dict[str, Any]:
-        self._convert()
-        return vars(self)
+        return vars(self._converted())
 
     def _summary(self) -> tuple[str, Mapping[str, str]]:
         span = f"{self._unit}s {self._dates[0]:g} to {self._dates[-1]:g}"
@@ -166,8 +167,23 @@ class Result(Summarised):
         """A table as NumPy arrays, with labelled columns as codes."""
         if name not in self.tables:
             raise KeyError(f"this run has no table '{name}'; it has {', '.join(self.tables)}")
-        self._convert()
-        return dict(self._tables[name])
+        return dict(self._converted()._tables[name])
+
+
+def finished(setup: Setup, course: Course, reached: list[Place]) -> Result:
+    """The result of a run. It takes the last place out of `reached`, so that each table is freed
+    as the result takes it over."""
+    end, step = reached.pop(), float(setup.model.step)
+    if course.open_ended and not int(end.ctx._ending):
+        remedy = "Give a `duration`, or an `until` that will be met"
+        raise SimulationError(f"the run had not ended after {OPEN_STEPS:,} steps. {remedy}.")
+    last = max(setup.start + int(end.ctx.step) * step, float(end.ctx._clock))
+    dates = setup.start + np.arange(0, course.ends[-1], course.every) * step
+    dates = np.append(dates[dates < last - SLACK * step], last)
+    records = {n: np.concatenate([r[: dates.size - 1], r[-1:]]) for n, r in joined(end).items()}
+    final = [end.ctx]
+    del end
+    return Result(course.models, setup, final, dates, records)
 
 
 def _labelled(

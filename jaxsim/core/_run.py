@@ -8,7 +8,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 import jax
-import numpy as np
 from tqdm import tqdm
 
 from jaxsim.core._capacity import Capacity
@@ -16,16 +15,16 @@ from jaxsim.core._compiler.notice import progress_shown
 from jaxsim.core._compiler.program import as_part_of
 from jaxsim.core._compiler.xla import device_for_one_run
 from jaxsim.core._context import Context
-from jaxsim.core._errors import SimulationError
-from jaxsim.core._loop import Place, begun, joined, places
+from jaxsim.core._loop import Place, begun, places
 from jaxsim.core._memory import check_room
 from jaxsim.core._mistakes import explained
 from jaxsim.core._model import Model
 from jaxsim.core._moments import Threshold
-from jaxsim.core._result import Result
-from jaxsim.core._segments import OPEN_STEPS, Course
+from jaxsim.core._on_every_core import chunks_for, in_chunks
+from jaxsim.core._result import Result, finished
+from jaxsim.core._segments import Course
 from jaxsim.core._setup import Setup
-from jaxsim.core._units import SLACK, Date, Duration
+from jaxsim.core._units import Date, Duration
 from jaxsim.core._workers import Halted, halting
 
 
@@ -68,6 +67,10 @@ def simulate(
     """
     course = Course.of(model, duration, report_every, until)
     check_room(course, people, tables, start)
+    if not debug and max_capacity is None and (chunks := chunks_for(course, people, tables)) > 1:
+        with progress_bar(chunks, "chunk", progress) as bar, progress_shown(progress), as_part_of():
+            if result := in_chunks(course, people, start, seed, capacity, chunks, bar):
+                return result
     setup = course.setup(people, tables, start, seed, capacity, max_capacity, debug=debug)
     bar = progress_bar(None if course.open_ended else course.ends[-1], "step", progress)
     uncompiled = jax.disable_jit() if debug else contextlib.nullcontext()
@@ -88,22 +91,6 @@ def simulate(
             if halting():
                 raise Halted
     return finished(setup, course, end)._compacted()
-
-
-def finished(setup: Setup, course: Course, reached: list[Place]) -> Result:
-    """The result of a run. It takes the last place out of `reached`, so that each table is freed
-    as the result takes it over."""
-    end, step = reached.pop(), float(setup.model.step)
-    if course.open_ended and not int(end.ctx._ending):
-        remedy = "Give a `duration`, or an `until` that will be met"
-        raise SimulationError(f"the run had not ended after {OPEN_STEPS:,} steps. {remedy}.")
-    last = max(setup.start + int(end.ctx.step) * step, float(end.ctx._clock))
-    dates = setup.start + np.arange(0, course.ends[-1], course.every) * step
-    dates = np.append(dates[dates < last - SLACK * step], last)
-    records = {n: np.concatenate([r[: dates.size - 1], r[-1:]]) for n, r in joined(end).items()}
-    final = [end.ctx]
-    del end
-    return Result(course.models, setup, final, dates, records)
 
 
 def init(

@@ -15,6 +15,7 @@ from jax.scipy import special
 from numpy.typing import NDArray
 
 from jaxsim.core import Column, InputError, Model, Probability, Rate
+from jaxsim.core._arrays import take
 from jaxsim.core._node import Node
 from jaxsim.core._rates import is_traced
 from jaxsim.core._units import YEAR, unit_days
@@ -136,8 +137,7 @@ class Table(Node):
         return jnp.broadcast_to(jnp.int32(cell), lives.age.shape), inside
 
     def at(self, cell: tuple[Array, Any], level: Any = 0) -> Array:
-        flat = jnp.ravel(self.values)
-        found = flat.at[cell[0] + level].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        found = take(jnp.ravel(self.values), cell[0] + level)
         return jnp.where(cell[1], found, jnp.nan)
 
     def of(self, lives: Lives, duration: Array | None = None) -> Array:

@@ -6,6 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 from jax.extend.core import JaxprEqn, Literal, Var
 
 from jaxsim.core._compiler.kernel import ALONE, SERIAL, VIEWS, fits_a_kernel
@@ -13,6 +14,7 @@ from jaxsim.core._compiler.needs import BARRIER
 from jaxsim.core._compiler.simplify import Atom, reshape
 
 _IN_PLACE = ("scatter", "dynamic_update_slice", "while", BARRIER)
+_CHEAP = ("convert_element_type", "reshape", "eq", "ne", "lt", "le", "gt", "ge", "not")
 _SHORT = 2048  # entries; so few are not worth a second kernel for the narrower numbers
 _CACHED = 2**16  # entries; a longer array that is only summed is not worth keeping
 
@@ -118,9 +120,13 @@ class Graph:
 
 def _loop_of(eqn: JaxprEqn) -> Loop:
     result = eqn.outvars[0]
-    serial = eqn.primitive.name in SERIAL and bool(extent(result))
-    widest = max(atom.aval.dtype.itemsize for atom in (*eqn.invars, result))
-    return Loop(extent(result), serial, result.aval.size > _SHORT and widest > 4)
+    inline = eqn.primitive.name in ("exp", "log") and result.aval.dtype == np.float32
+    serial = eqn.primitive.name in SERIAL and bool(extent(result)) and not inline
+    # A whole number that is only cast or compared is seldom stored, and only what is stored counts.
+    kinds = "f" if eqn.primitive.name in _CHEAP else "fiu"
+    dtypes = (atom.aval.dtype for atom in (*eqn.invars, result))
+    wide = any(dtype.itemsize > 4 and dtype.kind in kinds for dtype in dtypes)
+    return Loop(extent(result), serial, wide and result.aval.size > _SHORT)
 
 
 def _is_mark(eqn: JaxprEqn) -> bool:
@@ -129,9 +135,9 @@ def _is_mark(eqn: JaxprEqn) -> bool:
 
 
 def _repeated(jaxpr: Any) -> set[Var]:
-    """The values that are not kept: views that only kernels use, and wide arrays that only go
-    into reductions."""
-    repeated = set()
+    """The values that are not kept: views and slices that only kernels use, and wide arrays that
+    only go into reductions."""
+    repeated, read_off = set(), _read_off(jaxpr)
     stored = {atom for atom in jaxpr.outvars if type(atom) is not Literal}  # needed in memory
     reused = set(stored)  # needed by more than reductions
     for eqn in reversed(jaxpr.eqns):
@@ -146,7 +152,10 @@ def _repeated(jaxpr: Any) -> set[Var]:
         else:
             wide = len(extent(result)) > 1 or result.aval.size > _CACHED
             summed = wide and result not in reused and name not in ALONE
-            stores, repeats = False, result not in stored and (name in VIEWS or summed)
+            stores, repeats = (
+                False,
+                result not in stored and (name in VIEWS or summed or result in read_off),
+            )
         if repeats:
             repeated.add(result)
         if stores:
@@ -154,6 +163,19 @@ def _repeated(jaxpr: Any) -> set[Var]:
         if stores or (result in reused if repeats else not name.startswith("reduce")):
             reused.update(operands)
     return repeated
+
+
+def _read_off(jaxpr: Any) -> set[Var]:
+    """Long slices of columns, and what follows from one alone by casts and comparisons. Reading
+    the column again costs no more than reading a copy."""
+    found: set[Var] = set()
+    for eqn in jaxpr.eqns:
+        name, arrays = eqn.primitive.name, [atom for atom in eqn.invars if extent(atom)]
+        is_slice = name == "dynamic_slice" and eqn.outvars[0].aval.size >= _SHORT
+        follows = name in _CHEAP and len(arrays) == 1 and type(arrays[0]) is not Literal
+        if is_slice or (follows and arrays[0] in found):
+            found.add(eqn.outvars[0])
+    return found
 
 
 def _overwritten(eqn: JaxprEqn) -> list[Atom]:

@@ -60,7 +60,9 @@ def _schedule(nodes: list[Node]) -> list[list[Node]]:
             if not any(reader in waits for reader in node.readers):
                 return [node]
         kernels = [largest_kernel(loop) for loop, own in ready.items() if own and loop is not None]
-        return min(kernels, key=urgency) if kernels else [min(ready[None], key=lambda n: n.place)]
+        if not kernels:
+            return [min(ready[None], key=lambda node: node.place)]
+        return _least_to_store(min(kernels, key=urgency))
 
     order = []
     while waits:
@@ -73,6 +75,21 @@ def _schedule(nodes: list[Node]) -> list[list[Node]]:
             if not waits[user]:
                 ready[user.loop].append(user)
     return order
+
+
+def _least_to_store(kernel: list[Node]) -> list[Node]:
+    """A kernel; or, if it then has fewer results, without what only a later one of the same loop
+    needs. Those nodes join that kernel instead."""
+    members, needed = set(kernel), set[Node]()
+    for node in reversed(kernel):
+        joins = (user not in needed and user.needs[node] for user in node.users)
+        if node.returned or not all(joins):
+            needed.add(node)
+
+    def stored(nodes: set[Node]) -> int:
+        return sum(node.returned or not nodes.issuperset(node.users) for node in nodes)
+
+    return [n for n in kernel if n in needed] if 0 < stored(needed) < stored(members) else kernel
 
 
 def _with_flat_indices(eqn: JaxprEqn) -> list[JaxprEqn]:

@@ -54,7 +54,7 @@ ALONE = _names(
 )
 # What XLA can compile between kernels, without the passes that those cannot go through.
 _BETWEEN = _names("while cond dynamic_update_slice sort argmax argmin split lt_to le_to eq_to")
-_BETWEEN |= _names(f"logistic copy stop_gradient {BARRIER}")
+_BETWEEN |= _names(f"reduce logistic copy stop_gradient {BARRIER}")
 
 
 class Unfit(Exception):
@@ -87,7 +87,7 @@ def can_fuse(jaxpr: Any) -> bool:
     return all(
         all(getattr(var.aval.dtype, "kind", "?") in "biuf" for var in eqn.outvars)
         and _keeps_layouts(eqn)
-        and all(map(can_fuse, jaxprs_in_params(eqn.params)))
+        and (eqn.primitive.name == "reduce" or all(map(can_fuse, jaxprs_in_params(eqn.params))))
         for eqn in jaxpr.eqns
     )
 

@@ -1,0 +1,101 @@
+"""A population of independent people, split into runs that add up to the whole."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from jaxsim.core._column import Columns
+from jaxsim.core._model import Model
+from jaxsim.core._population import _as_columns, ids_of
+from jaxsim.core._segments import Course
+from jaxsim.core._units import unit_days
+
+
+def obstacle(
+    courses: Sequence[Course], people: Any, tables: Mapping[str, Any] | None
+) -> str | None:
+    """Why the people cannot be split, if they cannot."""
+    for component in (c for course in courses for model in course.models for c in model.components):
+        # A user's subclass does not inherit the promise.
+        kind = type(component)
+        promises = kind.__module__.startswith("jaxsim.") or "independent" in vars(kind)
+        if component.name != "_until" and not (promises and component.independent):
+            return f"'{component.name}' ties people to each other, or does not say otherwise"
+    if courses[0].may_stop:
+        return "`until` looks at everyone"
+    if tables:
+        return "starting tables tie people to each other"
+    if not isinstance(people, Real):
+        given, columns = _as_columns("people", people), courses[0].models[0].layout[0][1]
+        for name in (c.name for c in columns if c.link and c.name in given):
+            if np.nan_to_num(given[name].astype(float)).any():
+                return f"the column '{name}' ties people to each other"
+    return None
+
+
+def count_of(people: Any) -> int:
+    if isinstance(people, Real):
+        return int(float(people))
+    return len(next(iter(_as_columns("people", people).values()), ()))
+
+
+class Split:
+    """A course and its people, dealt out in turn to so many chunks. Everyone keeps their id, and
+    so their draws.
+
+    Args:
+        start: in the model's unit.
+
+    Attributes:
+        ids: the founders'.
+    """
+
+    def __init__(self, course: Course, people: Any, start: float, chunks: int) -> None:
+        first, count = course.models[0], count_of(people)
+        self._course, self._chunks = course, chunks
+        self._start = start * unit_days(first.unit, "unit")
+        self._people = {} if isinstance(people, Real) else _as_columns("people", people)
+        for extension in first._extensions if isinstance(people, Real) else ():
+            self._people |= extension._founders(count, self._start)
+        numbered = np.arange(1, count + 1, dtype=np.int32)
+        self.ids = ids_of("people", self._people)[1:] if "id" in self._people else numbered
+
+    def chunk(self, which: int) -> tuple[Course, Columns]:
+        """The course and the people of one."""
+
+        def shared_out(model: Model) -> Model:
+            given = which, self._chunks, self._people, self._start, model
+            parts = (
+                c._in_chunk(*given) if hasattr(c, "_in_chunk") else c for c in model.components
+            )
+            return model.replace(components=tuple(parts))
+
+        columns = (self._people | {"id": self.ids}).items()
+        segments = [(shared_out(model), steps) for model, steps in self._course.segments]
+        own = {name: values[which :: self._chunks].copy() for name, values in columns}
+        return replace(self._course, segments=segments), own
+
+
+def joined_people(ids: Any, tables: Iterable[Columns]) -> dict[str, Columns]:
+    """The final people table of an unsplit run, from the founders' ids and each chunk's table,
+    which has no links. It empties those as it goes."""
+    parts = list(tables)
+    sizes = [len(range(k, ids.size, len(parts))) for k in range(len(parts))]
+
+    def newcomers(name: str) -> Any:
+        return np.concatenate([part[name][size:] for part, size in zip(parts, sizes, strict=True)])
+
+    order = np.argsort(newcomers("birth" if "birth" in parts[0] else "id"), kind="stable")
+    people = {}
+    for name in list(parts[0]):
+        people[name] = column = np.empty(ids.size + order.size, parts[0][name].dtype)
+        column[ids.size :] = newcomers(name)[order]
+        for k, (part, size) in enumerate(zip(parts, sizes, strict=True)):
+            column[k : ids.size : len(parts)] = part.pop(name)[:size]
+    people["id"][ids.size :] = ids.max() + 1 + np.arange(order.size)
+    return {"people": people}
