@@ -201,7 +201,7 @@ class Extension(Component):
     # What it needs of the engine, so that a model pays for no more than that.
     _adds: ClassVar[bool] = False
     _slow: ClassVar[bool] = False  # its events are about as rare as births
-    _passes: ClassVar[bool] = False  # it draws for everyone, in `over_everyone`
+    _passes: ClassVar[bool] = False  # it draws for everyone in every step, or every year
     _pairs: ClassVar[bool] = False  # it needs ids in order of birth, and narrow batches
     _brisk: ClassVar[bool] = False  # its events can be far more frequent than births
     _keeps_causes: ClassVar[bool] = False  # it has the model record everyone's cause of death

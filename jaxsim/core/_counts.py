@@ -6,6 +6,7 @@ tries are keyed by that number. So a count never depends on the others drawn wit
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -23,6 +24,7 @@ from jaxsim.core._random import fraction, log_from, threefry
 MAX_COUNT = 1e15
 _LARGE = 10.0  # the least mean for which the rejection's envelope holds
 _TERMS = 48  # below that mean, larger counts together are rarer than a uniform's last bit
+_FIRST_TERMS, _MANY_CELLS = 14, 1024  # so many cells first see whether the other terms are needed
 _FEW_LANES, _MANY_LANES = 32, 128
 
 # From uniforms on (-1/2, 1/2) and (0, 1), and the parameters: a count, and the log of its chance to
@@ -88,7 +90,8 @@ def _binomial(uniform: Array, trials: Array, chance: Array) -> Array:
     p = rarer(chance)
     none, odds = jnp.exp(trials * _log_of_rest(p)), p / (1 - p)
     most = (trials + 1) * odds
-    few = jnp.minimum(_inverted(uniform, none, lambda k: lax.mul(most, 1 / k) - odds), trials)
+    few = _inverted(uniform, none, lambda k: lax.mul(most, 1 / k) - odds, trials * p < _LARGE)
+    few = jnp.minimum(few, trials)
     few = jnp.where(trials * p >= _LARGE, -1, oriented(few, trials, chance))
     counts = jnp.where(_is_count(trials) & (p >= 0), few, jnp.nan)
     return _by_rejection(counts, propose, uniform, trials, chance)
@@ -96,22 +99,32 @@ def _binomial(uniform: Array, trials: Array, chance: Array) -> Array:
 
 @jax.jit
 def _poisson(uniform: Array, mean: Array) -> Array:
-    few = _inverted(uniform, jnp.exp(-mean), lambda k: mean * (1 / k))
+    few = _inverted(uniform, jnp.exp(-mean), lambda k: mean * (1 / k), mean < _LARGE)
     counts = jnp.where(
         (mean >= 0) & (mean <= MAX_COUNT), jnp.where(mean >= _LARGE, -1, few), jnp.nan
     )
     return _by_rejection(counts, _propose_poisson, uniform, mean)
 
 
-def _inverted(uniform: Array, mass: Array, ratio: Callable[[float], Array]) -> Array:
+def _inverted(uniform: Array, mass: Array, ratio: Callable[[float], Array], wanted: Array) -> Array:
     """The count at which the chances pass `uniform`, given that of 0 and each one's ratio to the
-    one before. As one kernel without a loop, it vectorises."""
-    counts = jnp.zeros_like(uniform)
-    for k in range(1, _TERMS + 1):
-        uniform = lax.sub(uniform, mass)
-        counts = lax.select(uniform > 0, lax.full_like(counts, k), counts)
-        mass = lax.mul(mass, ratio(k))
-    return counts
+    one before; right only where it is `wanted`. Without a loop, it vectorises."""
+
+    def through(terms: range, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        uniform, mass, counts = state
+        for k in terms:
+            uniform = lax.sub(uniform, mass)
+            counts = lax.select(uniform > 0, lax.full_like(counts, k), counts)
+            mass = lax.mul(mass, ratio(k))
+        return uniform, mass, counts
+
+    terms, first = range(1, _TERMS + 1), (uniform, mass, jnp.zeros_like(uniform))
+    if uniform.size < _MANY_CELLS:
+        return through(terms, first)[2]
+    # Counts that have been split many times are all small.
+    state = through(terms[:_FIRST_TERMS], first)
+    rest = functools.partial(through, terms[_FIRST_TERMS:])
+    return lax.cond(jnp.any((state[0] > 0) & wanted), lambda: rest(state)[2], lambda: state[2])
 
 
 def _by_rejection(counts: Array, propose: Proposal, uniform: Array, *parameters: Array) -> Array:
@@ -144,7 +157,7 @@ def _by_rejection(counts: Array, propose: Proposal, uniform: Array, *parameters:
         ended = lax.while_loop(lambda c: (c[0] < 0).any(), again, (counts, jnp.int32(0)))
         return ended[0].reshape(shape)
 
-    stacked, width = jnp.stack(inputs), _FEW_LANES if size <= 1024 else _MANY_LANES
+    width = _FEW_LANES if size <= 1024 else _MANY_LANES
     rank = running_sum(counts < 0)
     listed = jnp.full(size + 1, size, jnp.int32)
     listed = listed.at[jnp.where(counts < 0, rank - 1, size + 1)].set(lanes(size), mode="drop")
@@ -152,7 +165,7 @@ def _by_rejection(counts: Array, propose: Proposal, uniform: Array, *parameters:
     def turn(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         counts, place, tries = carry
         cell = take(listed, place)
-        own = lax.optimization_barrier(take(stacked, lanes(len(inputs))[:, None], cell))
+        own = lax.optimization_barrier([take(array, cell) for array in inputs])
         found = lax.optimization_barrier(tried(tries, *own))
         done = found >= 0
         counts = counts.at[cell].set(found, mode="drop", wrap_negative_indices=False)

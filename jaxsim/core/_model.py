@@ -225,15 +225,16 @@ class Model(Node, Summarised):
         if self._keeps_causes:
             columns[CAUSE] = cause_column(name for c in self.components for name in c.causes())
         scanned = {name for c in self._extensions for name in c._scanned()}
-        if not any(c._pairs for c in self._extensions):  # public columns are then apart already
-            passes = any(c._passes for c in self._extensions) or any(
-                type(c).step is not Component.step for c in self.components if not is_shipped(c)
-            )
-            scanned = {"_alive"} if passes else set()
-        if scanned:
-            for name in columns.keys() & {*scanned, "_alive", *IDENTITY}:
-                if type(columns[name]) is Column:
-                    columns[name] = ScannedColumn(**vars(columns[name]))
+        passes = any(c._passes for c in self._extensions) or any(
+            type(c).step is not Component.step for c in self.components if not is_shipped(c)
+        )
+        if any(c._pairs for c in self._extensions):  # every column is then in the rows
+            scanned |= {"_alive", *IDENTITY} if scanned else set()
+        else:
+            scanned |= {"_alive", *IDENTITY} if passes else {"_alive"} if scanned else set()
+        for name in columns.keys() & scanned:
+            if type(columns[name]) is Column:
+                columns[name] = ScannedColumn(**vars(columns[name]))
         return list(columns.values())
 
 

@@ -45,6 +45,7 @@ class Individuals(Counted):
     """
 
     static = ("_home", "_own_home", "_immune", "_wanes", "_nets")
+    _passes = True
     _brisk = True
     _states = ("susceptible", "infected", "protected")
     _status = Column("infection", labels=_states, default=0, checked=True)

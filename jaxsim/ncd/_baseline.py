@@ -19,7 +19,15 @@ from jaxsim.ncd._illness import Illness
 from jaxsim.ncd._lives import Lives
 from jaxsim.ncd._relative_risk import combined
 
-_TURNS = 100
+_TURNS, _TERMS = 100, 12
+
+
+def _chance_of(hazard: Array) -> Array:
+    """`within_a_year` in float64, to its last digits. XLA's own does not always vectorise."""
+    series = jnp.ones_like(hazard)
+    for k in range(_TERMS, 1, -1):
+        series = 1 - series * hazard * (1 / k)
+    return jnp.where(hazard < 0.25, series * hazard, 1 - jnp.exp(-hazard))
 
 
 def _solved(hazard: Array, weight: Any, target: Array, wanted: Any = True) -> Array:
@@ -31,7 +39,7 @@ def _solved(hazard: Array, weight: Any, target: Array, wanted: Any = True) -> Ar
 
     def turn(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         level, _, turns = carry
-        chance = within_a_year(level * hazard)
+        chance = _chance_of(level * hazard)
         gap = target - (weight * chance).sum()
         step = gap / jnp.maximum((weight * hazard * (1 - chance)).sum(), 1e-300)
         return level + step, gap > 1e-7 * target, turns + 1

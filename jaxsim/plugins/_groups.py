@@ -124,6 +124,10 @@ class Groups(Owner):
         check_memberships(tables, self._held)
         tables[self.name].pop("size", None)  # counted afresh
 
+    @property
+    def _sees_batches(self) -> bool:
+        return type(self) is not Groups  # by itself it makes no group
+
     def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
         return {self.name: snug(used[self.name] + min(used["people"], 4096))}
 

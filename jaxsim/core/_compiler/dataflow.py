@@ -15,6 +15,7 @@ from jaxsim.core._compiler.simplify import Atom, reshape
 
 _IN_PLACE = ("scatter", "dynamic_update_slice", "while", BARRIER)
 _CHEAP = ("convert_element_type", "reshape", "eq", "ne", "lt", "le", "gt", "ge", "not")
+_FAR = 2**19  # entries in a table
 _SHORT = 2048  # entries; so few are not worth a second kernel for the narrower numbers
 _CACHED = 2**16  # entries; a longer array that is only summed is not worth keeping
 
@@ -30,11 +31,17 @@ def is_bitcast(eqn: JaxprEqn) -> bool:
 
 
 class Loop(NamedTuple):
-    """Its extent, and what would keep the rest of a kernel from filling the vector registers."""
+    """Its extent, and what would keep the rest of a kernel from filling the vector registers.
+
+    Attributes:
+        far: it reads a table too large for the cache. In a short loop of their own, many such
+            reads wait for memory at once.
+    """
 
     extent: tuple[int, ...]
     serial: bool
     wide: bool
+    far: bool = False
 
 
 @dataclass(eq=False)
@@ -120,6 +127,9 @@ class Graph:
 
 def _loop_of(eqn: JaxprEqn) -> Loop:
     result = eqn.outvars[0]
+    is_far = eqn.primitive.name == "gather" and eqn.invars[0].aval.size >= _FAR
+    if is_far and result.aval.size >= _SHORT // 2:
+        return Loop(extent(result), serial=False, wide=False, far=True)
     inline = eqn.primitive.name in ("exp", "log") and result.aval.dtype == np.float32
     serial = eqn.primitive.name in SERIAL and bool(extent(result)) and not inline
     # A whole number that is only cast or compared is seldom stored, and only what is stored counts.
@@ -166,9 +176,9 @@ def _repeated(jaxpr: Any) -> set[Var]:
 
 
 def _read_off(jaxpr: Any) -> set[Var]:
-    """Long slices of columns, and what follows from one alone by casts and comparisons. Reading
+    """Columns and long slices of them, and what follows from one alone by casts and comparisons. Reading
     the column again costs no more than reading a copy."""
-    found: set[Var] = set()
+    found = {var for var in jaxpr.invars if var.aval.size >= _CACHED}
     for eqn in jaxpr.eqns:
         name, arrays = eqn.primitive.name, [atom for atom in eqn.invars if extent(atom)]
         is_slice = name == "dynamic_slice" and eqn.outvars[0].aval.size >= _SHORT

@@ -17,12 +17,13 @@ from jaxsim.core._compiler.dataflow import Graph, Node, extent, is_bitcast
 from jaxsim.core._compiler.kernel import kernel_p
 from jaxsim.core._compiler.simplify import Atom, closed, reshape, with_programs
 
+_SHORT = 8192  # entries, up to which a copy costs less than a loop that is not vectorised
 _VECTORS = 64  # entries, from which a loop gains by the vector registers
 
 
 def fused(program: Any) -> Any:
     """The same closed jaxpr, as kernels and the operations that no kernel can hold."""
-    writer = _Writer(Graph(program.jaxpr))
+    writer = _Writer(Graph(program.jaxpr), program.jaxpr.invars)
     for nodes in _schedule(writer.graph.nodes):
         writer.write(nodes)
     for atom in program.jaxpr.outvars:
@@ -108,11 +109,12 @@ def _with_flat_indices(eqn: JaxprEqn) -> list[JaxprEqn]:
 class _Writer:
     """The new program's equations, in the order that they are given."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, inputs: list[Var]) -> None:
         self.graph = graph
         self.eqns: list[JaxprEqn] = []
         self._shown: set[Var] = set()
-        self._sole_results: set[Var] = set()  # of kernels that have no other
+        # Those whose memory XLA may reuse: a loop's short arrays, and kernels' sole results.
+        self._reused = {var for var in inputs if var.aval.size <= _SHORT}
 
     def write(self, nodes: list[Node]) -> None:
         if nodes[0].in_kernel:
@@ -136,7 +138,7 @@ class _Writer:
         kinds = [(result.aval.shape, result.aval.dtype) for result in results]
         alike = (var.aval.shape, var.aval.dtype) in kinds
         vectorised = node.loop is not None and not node.loop.serial and var.aval.size >= _VECTORS
-        return alike and vectorised and var in self._sole_results
+        return alike and vectorised and var in self._reused
 
     def _kernel(self, nodes: list[Node]) -> None:
         members, like = set(nodes), nodes[0].eqn
@@ -175,7 +177,7 @@ class _Writer:
                 inputs[k] = Var(var.aval.update(shape=(1, *var.aval.shape)))
                 self.eqns.append(reshape(like, var, inputs[k]))
                 eqns.insert(0, reshape(like, inputs[k], var))
-        self._sole_results.update(results if len(results) == 1 else ())
+        self._reused.update(results if len(results) == 1 else ())
         body = closed([*inputs, *(var for _, var in tables.values())], eqns, results)
         operands: list[Atom] = [*inputs, *(literal for literal, _ in tables.values())]
         self.eqns.append(like.replace(operands, results, kernel_p, {"body": body}))
