@@ -30,6 +30,7 @@ from jaxsim.core._state import fault_text, seed_words
 from jaxsim.core._workers import Workers, checked_client
 
 _LANES, _CELLS = 512, 2**16  # at most, in one call: runs, and the cells of their outputs
+_ROUNDS = 100  # batches in a study, roughly
 _NEVER_TRACED: tuple[Any, Any] = (None, None)  # the last job that traced, and its code's state
 MAX_SEED = 2**21
 _FRESH = 2**40  # seeds from here on are kept for judging a result
@@ -96,7 +97,7 @@ class Engine:
         if self._workers is None or (runs > 2 * self._planned and not self._simulations.lanes):
             self._planned = runs = max(runs, self._expected, 2)
             self._workers = self._simulations.workers(
-                self, self.client, self.model, runs, varied=True
+                self, self.client, self.model, runs, varied=True, rounds=_ROUNDS
             )
         return self._workers
 

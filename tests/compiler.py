@@ -31,6 +31,7 @@ QUICK = {
     "demography/rsocsim/": True,
     "demography/socsim/test_behaviour.py::*capacity": True,
     "demography/socsim/test_behaviour.py::test_every_setting": True,
+    "demography/socsim/test_behaviour.py::test_seeds_side": True,
     "demography/socsim/test_families.py": True,
     "demography/socsim/test_lee_carter.py": True,
     "demography/socsim/test_targets.py": True,

@@ -1,15 +1,27 @@
 """Runs that are made side by side for certain, and their comparison with runs made alone."""
 
+from contextlib import contextmanager
 from unittest import mock
 
 import pandas as pd
 import xarray as xr
 
+from jaxsim.core import _many
 from jaxsim.core._result import finished
 from jaxsim.core._runner import Runner
 from jaxsim.core._segments import Course
 
 ROUNDING = 1e-6  # some sums are of float32, and a lane's kernels may add them in another order
+
+
+@contextmanager
+def lanes_everywhere():
+    """As on a GPU; and no run may go alone."""
+    with (
+        mock.patch.object(_many, "gains_by_lanes", lambda *_: True),
+        mock.patch.object(Runner, "_alone", None),
+    ):
+        yield
 
 
 def in_lanes(runs, people, duration=None, *, until=None, tables=None, **sizes):

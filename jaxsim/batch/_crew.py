@@ -12,7 +12,7 @@ from jaxsim.batch._job import Job
 from jaxsim.batch._method import Needs, speeds
 from jaxsim.batch._running import Running
 from jaxsim.batch._store import Memory, RunIns
-from jaxsim.core import SimulationError
+from jaxsim.core import InputError, SimulationError
 from jaxsim.core._many import gains_by_lanes, most_lanes
 from jaxsim.core._memory import Room, room_of
 from jaxsim.core._run import progress_bar
@@ -85,7 +85,10 @@ class Crew:
         job, method, platform = self.job, self.method, self.platform
         if method == "sequence" or job.runner.debug:
             return 0
-        each, setup = math.ceil(runs / workers.count), job.prepared(0).setup
+        try:
+            each, setup = math.ceil(runs / workers.count), job.prepared(0).setup
+        except InputError:  # of the first chunk alone, which will be reported in its turn
+            return 0
         each = min(
             each, max(Counter(job.design.families).values()) * math.prod(job.design.shape[1:])
         )

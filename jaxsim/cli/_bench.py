@@ -17,8 +17,17 @@ from scipy.optimize import brentq
 from jaxsim import batch, demography, epidemic, mosquito, ncd
 from jaxsim.cli._info import described
 from jaxsim.core import Duration, InputError, Model, Probability, Rate, days, months, years
+from jaxsim.core._compiler.xla import uses_command_buffers
 
 _ERRORS = 5  # standard errors by which a mean may miss
+_NO_CARD = "JAX found no GPU. On a machine with one, this ends with what to send to the authors."
+_TO_SEND = """
+The authors have run jaxsim on no card. Please send them, as an issue of the project, all of the
+above, the first lines of `nvidia-smi`, and the output of these:
+
+    jaxsim bench --size 10000 --runs 1024
+    jaxsim bench --size 10000000 --runs 2 --field epidemic --field ncd
+    JAXSIM_COMMAND_BUFFERS=on jaxsim bench"""
 
 
 class Case(NamedTuple):
@@ -99,43 +108,60 @@ def run_bench(fields: Sequence[str] | None, size: int, runs: int) -> bool:
     """Print a row for each field and method. Returns whether every check passed."""
     for field in set(fields or ()) - _CASES.keys():
         raise InputError("--field", f"there is no {field!r}", f"Use {', '.join(_CASES)}")
-    print(described(), f"{size:,} people or mosquitoes, {runs} seeds\n", sep="\n\n")
-    print("field       where          compile s  s a run        mean   closed form  check")
+    buffers = "on" if uses_command_buffers() else "off"
+    settings = f"{size:,} people or mosquitoes, {runs} seeds, command buffers {buffers}"
+    print(described(), f"{settings}\n", sep="\n\n")
+    print("field       where          compile s  s a run  peak MB        mean   closed form  check")
     passed = True
     for field in fields or _CASES:
         case, first = _CASES[field](size), None
-        for where, options in _ways(case).items():
-            answers, compiling, seconds = _timed(case, runs, options)
-            first = answers if first is None else first
+        for where, options in _ways().items():
+            found = _timed(case, runs, options)
+            answers, first = found.answers, found.answers if first is None else first
             right = abs(answers.mean() - case.expected) <= _ERRORS * case.spread / math.sqrt(runs)
             alike = "" if np.array_equal(answers, first) else ", but not the first row's runs"
-            numbers = f"{compiling:9.1f}{seconds:9.3f}{answers.mean():12,.1f}{case.expected:14,.1f}"
-            print(
-                f"{field:12}{where:15}{numbers}  {'ok' + alike if right else 'WRONG'}", flush=True
-            )
-            passed &= bool(right)
+            verdict = "WRONG" if not right else "ok" + alike if found.repeats else "NOT REPEATED"
+            costs = f"{found.compiling:9.1f}{found.seconds:9.3f}"
+            numbers = f"{answers.mean():12,.1f}{case.expected:14,.1f}"
+            print(f"{field:12}{where:15}{costs}{_peak(options):>9}{numbers}  {verdict}", flush=True)
+            passed &= bool(right and found.repeats)
     print("\nEvery check passed." if passed else "\nA check failed: do not rely on this device.")
+    print(_TO_SEND if jax.default_backend() != "cpu" else _NO_CARD)
     return passed
 
 
-def _ways(case: Case) -> dict[str, dict[str, Any]]:
+def _ways() -> dict[str, dict[str, Any]]:
     backend = jax.default_backend()
-    ways: dict[str, dict[str, Any]] = {f"{backend}, in turn": {"method": "sequence"}}
-    if backend != "cpu" or case.model._has_no_people:  # on a CPU, people are far slower so
-        ways[f"{backend}, vmap"] = {"method": "vmap"}
+    ways: dict[str, dict[str, Any]] = {
+        f"{backend}, in turn": {"method": "sequence"},
+        f"{backend}, vmap": {"method": "vmap"},
+    }
     if backend != "cpu":
         ways["cpu, in turn"] = {"method": "sequence", "devices": jax.devices("cpu")}
     return ways
 
 
-def _timed(case: Case, runs: int, options: dict[str, Any]) -> tuple[Any, float, float]:
-    """Each run's answer, the seconds of compiling, and those of a run."""
+def _peak(options: dict[str, Any]) -> str:
+    """The most that the device has held so far, if it says."""
+    counts = options.get("devices", jax.local_devices())[0].memory_stats() or {}
+    return f"{counts['peak_bytes_in_use'] / 1e6:,.0f}" if "peak_bytes_in_use" in counts else "-"
+
+
+class _Timing(NamedTuple):
+    answers: Any  # of each run
+    repeats: bool  # the same batch again gave every output to the last bit
+    compiling: float
+    seconds: float  # of a run
+
+
+def _timed(case: Case, runs: int, options: dict[str, Any]) -> _Timing:
     given: dict[str, Any] = {**options, "seeds": range(1, runs + 1), "progress": False}
-    seconds = []
+    seconds, found = [], []
     for _ in range(2):
         clock = time.perf_counter()
-        found = batch.run(
-            case.model, case.people, case.duration, report_every=case.duration, **given
+        found.append(
+            batch.run(case.model, case.people, case.duration, report_every=case.duration, **given)
         )
         seconds.append(time.perf_counter() - clock)
-    return case.answer(found).to_numpy(), max(seconds[0] - seconds[1], 0), seconds[1] / runs
+    answers, repeats = case.answer(found[1]).to_numpy(), found[0].series.equals(found[1].series)
+    return _Timing(answers, repeats, max(seconds[0] - seconds[1], 0), seconds[1] / runs)

@@ -47,16 +47,15 @@ def storage_for(models: Sequence[Model], population: Population, lanes: int = 0)
     events = living * step / (800 * MONTH if by_row else 500)
     events = max(min(events, living / 16) if not by_row else events, 1.0)
     width = np.clip(2 ** round(np.log2(events)), *((32, 512) if by_row else (256, _WIDEST)))
-    if (
-        hidden and not own and not model._grows
-    ):  # nor can a user's code or the newcomers' ids show it
+    # Nor can a user's code show it, or the order in which newcomers get their ids.
+    if unseen := hidden and not own and not model._grows:
         width = _unseen_width(int(width), living, lanes)
     implied: tuple[str, ...] = ("birth",) if population.ageless else ()
     all_alive = population.living == population.ids["people"].size - 1
     if all_alive and population.order is None and all(each._closed for each in models):
         implied += ("_id", "_slot", "_alive", "death")
         implied += ("_identity_low", "_identity_high") if population.numbered else ()
-    return Storage(int(width), not by_row, sweeps, implied, _is_empty(models, population))
+    return Storage(int(width), not by_row, sweeps, implied, _is_empty(models, population), unseen)
 
 
 def _unseen_width(usual: int, living: int, lanes: int) -> int:

@@ -27,7 +27,8 @@ _MOST_LANES = 1024
 _LANES_OF_COUNTS, _LANES_OF_PEOPLE = 32, 8
 _FEWEST_LANES = 8
 _FEW_COUNTS = 2**12  # bytes of state, up to which a model of counts is quicker side by side
-_FEW_PEOPLE = 2**15
+_FEW_PEOPLE = 2**13
+_REPAYING = 512  # runs of people, whose gain repays the longer wait for the compiler
 
 
 def most_lanes(setup: Setup, platform: str, runs: int, fit: float) -> int:
@@ -37,15 +38,16 @@ def most_lanes(setup: Setup, platform: str, runs: int, fit: float) -> int:
     return most and math.ceil(runs / math.ceil(runs / most))  # so that few lanes are idle
 
 
-def gains_by_lanes(setup: Setup, platform: str, runs: int) -> bool:
-    """Whether a worker's runs are sure to be quicker side by side. On a CPU that takes short
-    kernels, whose launches the lanes then share."""
+def gains_by_lanes(setup: Setup, platform: str, runs: int, rounds: int = 1) -> bool:
+    """Whether a worker's runs, so many in each of so many rounds, are sure to be quicker side by
+    side. On a CPU that takes short kernels, whose launches the lanes then share."""
     if platform != "cpu" or runs < _FEWEST_LANES:
         return platform != "cpu" and runs > 1
     if setup.storage.empty:
         return bytes_in(setup.blank().states) <= _FEW_COUNTS
     passes = any(extension._passes for extension in setup.model._extensions)
-    return setup.storage.sweeps and not passes and setup.population.living <= _FEW_PEOPLE
+    is_small = setup.storage.any_width and not passes and setup.population.living <= _FEW_PEOPLE
+    return is_small and runs * rounds >= _REPAYING
 
 
 @dataclass
@@ -74,12 +76,15 @@ class Simulations:
         """How many runs go side by side, or 0."""
         return self._runner.lanes
 
-    def workers(self, shared: Any, client: Any, model: Any, runs: int, *, varied: bool) -> Workers:
+    def workers(
+        self, shared: Any, client: Any, model: Any, runs: int, *, varied: bool, rounds: int = 1
+    ) -> Workers:
         """Those for so many runs at a time, of models like this one; as many as there is room
         for. It also settles whether their runs go side by side.
 
         Args:
             varied: the runs are not all of one model.
+            rounds: about how often so many will be asked for.
         """
         course = Course.of(model, self.duration, self.report_every, None)
         check_room(course, self.people, self.tables, self.start)
@@ -89,7 +94,7 @@ class Simulations:
         if each > 1:
             room = Workers(client is not None, client).map(room_of, [None])[0]
             setup, share = self._checked(model)[1], room.of_each(len(workers.seats))
-            if gains_by_lanes(setup, room.platform, each):
+            if gains_by_lanes(setup, room.platform, each, rounds):
                 lanes = most_lanes(setup, room.platform, each, share / need)
                 self._runner = Runner(lanes * (lanes > 1), varied=varied, allowance=share)
                 self._latest = (None,)

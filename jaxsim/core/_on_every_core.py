@@ -59,7 +59,7 @@ def in_chunks(
     try:
         split = Split(course, people, start, chunks)
         first, *others = results = Workers(split).map(result_of, range(chunks), bar)
-    except (InputError, SimulationError, TypeError, ValueError):
+    except (InputError, SimulationError, TypeError):
         return None
     first.metadata["components"] = Facts(course.models).components
     sizes = [result.capacity for result in results]

@@ -50,6 +50,7 @@ class Storage:
         implied: columns left unstored. With `_id` among them nobody enters or leaves, slots are
             ids, and there is no archive.
         empty: it starts with no people, and nothing waits for any.
+        any_width: nothing in its results can show the `width`, which then suits the device.
     """
 
     width: int
@@ -57,6 +58,7 @@ class Storage:
     sweeps: bool
     implied: tuple[str, ...]
     empty: bool
+    any_width: bool
 
     @property
     def closed(self) -> bool:

@@ -1,5 +1,7 @@
 """Runs that differ widely, side by side."""
 
+import re
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,10 +9,11 @@ import pytest
 import xarray as xr
 
 import jaxsim as js
-from jaxsim import batch, core, epidemic
+from jaxsim import batch, core, epidemic, ncd
 from jaxsim.core import _lanes, _runner
-from tests.batch.making import pond
-from tests.lanes import assert_same_run, in_lanes
+from jaxsim.core._node import stacked
+from tests.batch.making import chronic, pond
+from tests.lanes import assert_same_run, in_lanes, lanes_everywhere
 
 SIZE, SPAN = 2000, js.days(80)
 ONE_WORKER = {"devices": jax.devices()[:1]}
@@ -144,3 +147,21 @@ def test_scenarios_with_few_seeds_share_lanes(widths):
     assert widths == [2]
     expected = batch.run(pond(), 0, js.days(60), method="sequence", **given)
     xr.testing.assert_allclose(found.series, expected.series, rtol=1e-12)
+
+
+@pytest.mark.slow
+def test_scenarios_of_chronic_disease_side_by_side():
+    given = chronic(), 1003, (0, 9), {"less salt": ncd.Change("sbp", add=-20, start=3)}
+    expected = ncd.compare(*given, draws=3)
+    with lanes_everywhere():
+        found = ncd.compare(*given, draws=3)
+    xr.testing.assert_allclose(found.counts, expected.counts, rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_a_users_own_vmap_of_the_step_chooses_between_no_tables(x64):
+    model = outbreak()
+    starts = stacked([core.init(model, SIZE, seed=seed) for seed in range(3)])
+    text = core.jit(jax.vmap(lambda ctx: core.step(model, ctx))).lower(starts).as_text()
+    assert re.search(r"tensor<3x4096x\d+xf64>", text)
+    assert not re.search(r"select .*tensor<3x4096x\d+x[fi]\d+>$", text, re.M)

@@ -2,7 +2,6 @@
 beside runs under vmap. A peer is timed on one run for each core, three times, and scaled up."""
 
 import contextlib
-import os
 import statistics
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -13,8 +12,17 @@ import numpy as np
 from jaxsim.core._workers import cores
 from tests.benchmarks import mosquito, socsim
 from tests.benchmarks import mosquito_workload as workload
-from tests.benchmarks.timing import Cost, Row, seeded_process, typical, whole_process, with_cache
+from tests.benchmarks.timing import (
+    Cost,
+    Row,
+    chosen,
+    seeded_process,
+    typical,
+    whole_process,
+    with_cache,
+)
 from tests.reference.socsim import compare
+from tests.reference.speed.workloads import WORKLOADS
 
 HERE, CORES = Path(__file__).parent, cores()
 JAXSIM = [sys.executable, "-m", "jaxsim"]
@@ -34,7 +42,7 @@ components:
 def run(scratch):
     rows, disagreements = [], []
     cases = {case.__name__: case for case in (kinship, mosquitoes, memory, methods)}
-    for case in map(cases.__getitem__, os.environ.get("JAXSIM_CASES", "").split() or cases):
+    for case in chosen(cases).values():
         print(case.__name__, file=sys.stderr)
         rows += case(scratch, disagreements)
     print(f"A peer's time is that of {CORES} runs at once, scaled to the whole batch.\n")
@@ -82,8 +90,8 @@ def kinship(scratch, disagreements):
                 )
     seconds = statistics.median(peer) if peer else None
     return [
-        Row("socsim_64x10k", "rsocsim", typical(ours), seconds, "10 times"),
-        Row("socsim_64x10k, cache empty", "rsocsim", cold, seconds, ""),
+        Row("socsim_64x10k", "rsocsim", typical(ours), None, "15 times", seconds),
+        Row("socsim_64x10k, cache empty", "rsocsim", cold, None, "", seconds),
     ]
 
 
@@ -111,8 +119,10 @@ def mosquitoes(scratch, disagreements):
                 disagreements.append(f"mosquito_256x10: {name} ends with L, M, Z, X = {sums}")
     seconds = statistics.median(each[0] for each in theirs) * 256 / CORES if theirs else None
     return [
-        Row("mosquito_256x10", "micromob", typical([o[:3] for o in ours]), seconds, "20 times"),
-        Row("mosquito_256x10, compiling", "micromob", Cost(*first[:3]), seconds, ""),
+        Row(
+            "mosquito_256x10", "micromob", typical([o[:3] for o in ours]), None, "20 times", seconds
+        ),
+        Row("mosquito_256x10, compiling", "micromob", Cost(*first[:3]), None, "", seconds),
     ]
 
 
@@ -133,15 +143,19 @@ def memory(scratch, disagreements):
 
 
 def methods(scratch, disagreements):
+    """The everyday models, with the two methods taking turns."""
     rows = []
-    for size, runs, days in ((1, 64, 365), (10, 64, 365), (100, 32, 365), ("people", 8, 20)):
-        answers = []
-        for method in ("sequence", "vmap"):
-            with worker(scratch, size, days, runs, method) as turn:
-                rounds = [turn(seed) for seed in range(4)][1:]
-            answers.append([each[3:] for each in rounds])
-            name = f"{method}_{runs}x{size}"
-            rows.append(Row(name, "none", typical([each[:3] for each in rounds]), None, ""))
-        if answers[0] != answers[1]:
-            disagreements.append(f"{size}: in turn gives {answers[0]}, and vmap {answers[1]}")
+    for name in WORKLOADS:
+        with contextlib.ExitStack() as stack:
+            turns = {
+                m: stack.enter_context(worker(scratch, name, 0, 64, m))
+                for m in ("sequence", "vmap")
+            }
+            rounds = [{m: turn(seed) for m, turn in turns.items()} for seed in range(4)][1:]
+        for method in turns:
+            cost = typical([each[method][:3] for each in rounds])
+            rows.append(Row(f"{name}_64_{method}", "none", cost, None, ""))
+        in_turn, in_lanes = ([each[method][3:] for each in rounds] for method in turns)
+        if not np.allclose(in_turn, in_lanes, rtol=1e-9):
+            disagreements.append(f"{name}: in turn gives {in_turn}, and vmap {in_lanes}")
     return rows

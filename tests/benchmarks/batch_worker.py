@@ -1,33 +1,34 @@
-"""A batch in a process of its own: python batch_worker.py PATCHES|people DAYS RUNS METHOD
+"""A batch in a process of its own: python batch_worker.py PATCHES|WORKLOAD DAYS RUNS METHOD
 
 For each number that it reads, it prints wall and CPU seconds, megabytes, and the mean final sums.
 """
 
+import runpy
 import sys
+from pathlib import Path
 
 import mosquito_workload
 from timing import serve_seeds
 
 import jaxsim as js
-from jaxsim import batch, epidemic
+from jaxsim import batch
 
+WORKLOADS = runpy.run_path(Path(__file__).parents[1] / "reference/speed/workloads.py")["WORKLOADS"]
 SIZE, DAYS, RUNS, METHOD = sys.argv[1], int(sys.argv[2]), int(sys.argv[3]), sys.argv[4]
 
 
 def prepare(turn):
-    if SIZE == "people":
-        people, parts = 10_000, [epidemic.SIR(js.Rate(0.2, per="day")), epidemic.InitialCases(10)]
-        parts.append(epidemic.Transmission(epidemic.Mixing(js.Rate(0.4, per="day"))))
-    else:
-        people, parts = 0, mosquito_workload.parts("ring", int(SIZE), True)
-    model, length = js.Model(*parts, step=js.days(1), unit="day"), js.days(DAYS)
-    seeds = range(turn * RUNS, (turn + 1) * RUNS)
-    return lambda: batch.run(model, people, length, seeds=seeds, report_every=length, method=METHOD)
+    given = {"seeds": range(turn * RUNS, (turn + 1) * RUNS), "method": METHOD}
+    if SIZE in WORKLOADS:
+        return lambda: batch.run(*WORKLOADS[SIZE](), **given)
+    parts, length = mosquito_workload.parts("ring", int(SIZE), True), js.days(DAYS)
+    model = js.Model(*parts, step=js.days(1), unit="day")
+    return lambda: batch.run(model, 0, length, report_every=length, **given)
 
 
 def means(runs):
-    if SIZE == "people":
-        return [float(runs["infections"].sum()) / RUNS]
+    if SIZE in WORKLOADS:
+        return [float(runs[name].mean()) for name in runs._outputs]
     return [total / RUNS for total in mosquito_workload.final_sums(runs)]
 
 

@@ -4,25 +4,32 @@ The peers run in this Python, or in the one that JAXSIM_PEER_PYTHON names.
 """
 
 import contextlib
-import os
 import statistics
-import subprocess
 import sys
 import time
 from pathlib import Path
 from typing import NamedTuple
 
 from tests.benchmarks.epidemic_peers import SEEDED
-from tests.benchmarks.timing import Cost, Row, seeded_process, typical, with_cache
+from tests.benchmarks.timing import (
+    PEER_PYTHON,
+    Cost,
+    Row,
+    chosen,
+    installed,
+    seeded_process,
+    typical,
+    with_cache,
+)
 
 WORKER = Path(__file__).with_name("epidemic_worker.py")
-PEER_PYTHON = os.environ.get("JAXSIM_PEER_PYTHON", sys.executable)
+PEERS = {"laser": "laser.generic", "starsim": "starsim"}
 # Each is the limit for that simulator's own way of stepping. Ours is the continuous-time one.
 FINAL_SIZES = {"sir": 0.797154, "laser": 0.8064, "starsim": 0.8077}
 CASES = {
     "sir_100k": ("sir", 100_000, {"laser": "", "starsim": ""}),
-    "sir_1m": ("sir", 1_000_000, {"laser": "3 times", "starsim": "15 times"}),
-    "sir_10m": ("sir", 10_000_000, {"laser": "2 times, under 1,500 MB"}),
+    "sir_1m": ("sir", 1_000_000, {"laser": "4 times", "starsim": "15 times"}),
+    "sir_10m": ("sir", 10_000_000, {"laser": "3 times, under 1,500 MB"}),
     "town_10m": ("town", 10_000_000, {}),
 }
 
@@ -38,13 +45,6 @@ class Turn(NamedTuple):
     @property
     def cost(self):
         return Cost(self.setup + self.run, self.cpu, self.megabytes)
-
-
-def installed(peer):
-    module = {"laser": "laser.generic"}.get(peer, peer)
-    return not subprocess.run(
-        [PEER_PYTHON, "-c", f"import {module}"], capture_output=True
-    ).returncode
 
 
 @contextlib.contextmanager
@@ -66,9 +66,9 @@ def whole_process(name, size, scratch):
 
 def run(scratch):
     rows, disagreements = [], []
-    present = [peer for peer in ("laser", "starsim") if installed(peer)]
+    present = [peer for peer, module in PEERS.items() if installed(module)]
     print(" " * 21 + "import s set-up s  run s first s  CPU s peak MB  final size")
-    for case, (ours, size, targets) in CASES.items():
+    for case, (ours, size, targets) in chosen(CASES).items():
         names = [ours, *(peer for peer in targets if peer in present)]
         with contextlib.ExitStack() as stack:
             workers = {name: stack.enter_context(worker(name, size, scratch)) for name in names}

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.benchmarks import mosquito_workload as workload
-from tests.benchmarks.timing import Cost, Row, seeded_process, typical, with_cache
+from tests.benchmarks.timing import Cost, Row, chosen, seeded_process, typical, with_cache
 
 HERE = Path(__file__).parent
 BOTH = {"micromob": "", "numpy": ""}
@@ -28,7 +28,7 @@ CASES = {
     "sto_100": ("jaxsim", "ring", 100, True, BOTH | {"micromob": "25 times"}),
     "sto_1000": ("jaxsim", "ring", 1000, True, {"numpy": "faster"}),
     "sto_dense_10": ("jaxsim", "dense", 10, True, {"numpy": ""}),
-    "sto_dense_100": ("jaxsim", "dense", 100, True, {"numpy": ""}),
+    "sto_dense_100": ("jaxsim", "dense", 100, True, {"numpy": "as fast"}),
     "individuals_100k": ("individuals", "ring", 100, False, {}),
     "individuals_100k_vital": ("individuals", "ring", 100, True, {}),
 }
@@ -65,7 +65,7 @@ def run(scratch):
     rows, disagreements = [], []
     present = ["numpy", *["micromob"] * bool(has_micromob())]
     print(" " * 24 + "compiling s  (a first run less a warm one)")
-    for case, (ours, *settings, targets) in CASES.items():
+    for case, (ours, *settings, targets) in chosen(CASES).items():
         names = [ours, *(peer for peer in targets if peer in present)]
         with contextlib.ExitStack() as stack:
             turns = {n: stack.enter_context(worker(n, *settings, scratch / case)) for n in names}

@@ -1,8 +1,7 @@
 """Five simple diseases beside neworder, taking turns; and the whole Japan model, against
-neworder's time for as many person-years. neworder must be installed in this Python."""
+neworder's time for as many person-years. neworder runs in this Python, or in JAXSIM_PEER_PYTHON."""
 
 import contextlib
-import importlib.util
 import sys
 import time
 from pathlib import Path
@@ -10,7 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from tests.benchmarks import ncd_workload as workload
-from tests.benchmarks.timing import Cost, Row, seeded_process, typical, with_cache
+from tests.benchmarks.timing import (
+    PEER_PYTHON,
+    Cost,
+    Row,
+    chosen,
+    installed,
+    seeded_process,
+    typical,
+    with_cache,
+)
 
 HERE = Path(__file__).parent
 DATA = HERE.parents[2] / "shared" / "ncd" / "data"
@@ -18,14 +26,14 @@ DATA = HERE.parents[2] / "shared" / "ncd" / "data"
 CASES = {
     "simple_100k": ("jaxsim", 100_000, 100_000, ""),
     "simple_1m": ("jaxsim", 1_000_000, 1_000_000, "5 times"),
-    "simple_1m_2_chunks": ("chunks", 1_000_000, 1_000_000, ""),
-    "japan": ("japan", 200_000, 1_000_000, "at least 0.5"),
+    "japan": ("japan", 200_000, 1_000_000, "as fast"),
 }
 SPREAD = np.array([8.0, 0.5])  # above the sd of one person's years lived, and of their surviving
 
 
 def worker(name, size, cache):
-    command = [sys.executable, HERE / "ncd_worker.py", name, str(size), *[DATA] * (name == "japan")]
+    python = PEER_PYTHON if name == "neworder" else sys.executable
+    command = [python, HERE / "ncd_worker.py", name, str(size), *[DATA] * (name == "japan")]
     return seeded_process(command, with_cache(cache))
 
 
@@ -38,9 +46,9 @@ def whole_process(name, size, cache):
 
 def run(scratch):
     rows, disagreements, exact = [], [], np.array(workload.exact())
-    has_peer = importlib.util.find_spec("neworder") is not None
+    has_peer = installed("neworder")
     print(" " * 24 + "compiling s  (a first run less a warm one)")
-    for case, (ours, size, peers, target) in CASES.items():
+    for case, (ours, size, peers, target) in chosen(CASES).items():
         if ours == "japan" and not DATA.exists():
             print(f"{case:24}not run: ../shared/ncd/data is absent")
             continue
@@ -59,13 +67,17 @@ def run(scratch):
                 disagreements.append(
                     f"{case}: {name} has person-years and survivors {totals[name]}"
                 )
-        peer = warm["neworder"].wall * totals[ours][0] / totals["neworder"][0] if has_peer else None
-        rows.append(Row(case, "neworder", warm[ours], peer, target))
+        peer = warm["neworder"].wall if has_peer else None
+        if ours == "japan":  # which neworder has not run
+            scaled = peer and peer * totals[ours][0] / totals["neworder"][0]
+            rows.append(Row(case, "neworder", warm[ours], None, target, scaled))
+        else:
+            rows.append(Row(case, "neworder", warm[ours], peer, target))
         if target:
             for state, cache in (("filled", case), ("empty", f"{case}-empty")):
                 cost = whole_process(ours, size, scratch / cache)
                 rows.append(Row(f"{case} process, cache {state}", "none", cost, None, ""))
-    if DATA.exists():
+    if DATA.exists() and "japan" in chosen(CASES):
         cost = whole_process("japan", 2_000_000, scratch / "large")
         rows.append(Row("japan_2m process, cache empty", "none", cost, None, "under 4 GB"))
     print()

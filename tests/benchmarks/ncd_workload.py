@@ -50,14 +50,7 @@ def _totals(result):
     return int(result.series["person_years"].sum()), int(result.series["population"].squeeze()[-1])
 
 
-def with_chunks(size):
-    """The same runs, split over two cores."""
-    from jaxsim import batch
-
-    return with_jaxsim(size, lambda *given, seed: batch.run(*given, seeds=[seed], chunks=2))
-
-
-def with_jaxsim(size, simulate=None):
+def with_jaxsim(size):
     import jaxsim as js
 
     model = simple_model()
@@ -67,7 +60,7 @@ def with_jaxsim(size, simulate=None):
             "age": np.random.default_rng(seed).integers(30, 70, size),
             "sex": np.arange(size) % 2,
         }
-        return _totals((simulate or js.simulate)(model, people, js.years(YEARS), seed=seed))
+        return _totals(js.simulate(model, people, js.years(YEARS), seed=seed))
 
     return run
 

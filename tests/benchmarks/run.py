@@ -1,7 +1,8 @@
 """Time jaxsim beside its peers: python tests/benchmarks/run.py NAME
 
 The last line printed is a JSON list of {"case", "peer", "ours_s", "peer_s"}: wall seconds,
-median of three, with `peer_s` null where the peer is not installed or was not run.
+median of three, with `peer_s` null where the peer is not installed or was not run on that case.
+A time that is scaled from another case is `scaled_s`, and the table marks it with ~.
 """
 
 import argparse
@@ -24,13 +25,16 @@ def main():
     print("case".ljust(30) + "  ours s   CPU s  peak MB       peer  peer s  ratio  target")
     for row in rows:
         peer = " " * 26
-        if row.peer_s:
-            peer = f"{row.peer:>11}{row.peer_s:8.2f}{row.peer_s / row.ours.wall:7.1f}"
+        if seconds := row.peer_s or row.scaled_s:
+            shown = f"{'' if row.peer_s else '~'}{seconds:.2f}"
+            peer = f"{row.peer:>11}{shown:>8}{seconds / row.ours.wall:7.1f}"
         ours = f"{row.ours.wall:8.3f}{row.ours.cpu:8.2f}{row.ours.megabytes:9.0f}"
         print(f"{row.case:30}{ours}{peer}  {row.target}")
     print(*(disagreements or ["The answers agree."]), sep="\n")
     listed = [
-        {"case": r.case, "peer": r.peer, "ours_s": r.ours.wall, "peer_s": r.peer_s} for r in rows
+        {"case": r.case, "peer": r.peer, "ours_s": r.ours.wall, "peer_s": r.peer_s}
+        | ({"scaled_s": r.scaled_s} if r.scaled_s else {})
+        for r in rows
     ]
     print(json.dumps(listed))
     return 1 if disagreements else 0

@@ -29,7 +29,7 @@ CASES = {
 # rsocsim crashes on two queues. With that fault corrected it took this share of its sweden time.
 TWO_QUEUE_SHARE = 0.65
 TARGETS = {
-    "sweden_100k": "25 times",
+    "sweden_100k": "40 times",
     "sweden_100k_process_cached": "8 times",
     "sweden_100k_process_cold": "3 times",
     "sweden_10k_process_cached": "faster",
@@ -106,7 +106,7 @@ def run(scratch):
                         peer[f"{name}_process_cold"].append(cost.wall)
             shutil.rmtree(scratch / "sweden_1m" / "ours")
 
-    peer["two_queue_100k"] = [TWO_QUEUE_SHARE * seconds for seconds in peer["sweden_100k"]]
+    scaled = {"two_queue_100k": TWO_QUEUE_SHARE * statistics.median(peer["sweden_100k"] or [0])}
     growth = typical(ours["sweden_1m"]).wall / typical(ours["sweden_100k"]).wall
     targets = TARGETS | {"sweden_1m": f"at most 13 times our 100k (is {growth:.1f}), under 2 GB"}
     rows = [
@@ -116,6 +116,7 @@ def run(scratch):
             typical(costs),
             statistics.median(peer[case]) if peer[case] else None,
             targets.get(case, ""),
+            scaled.get(case) or None,
         )
         for case, costs in ours.items()
     ]

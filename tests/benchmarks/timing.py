@@ -11,6 +11,7 @@ import sys
 import time
 from typing import NamedTuple
 
+PEER_PYTHON = os.environ.get("JAXSIM_PEER_PYTHON", sys.executable)
 _BYTES_PER_UNIT = 1 if sys.platform == "darwin" else 1024  # of ru_maxrss
 
 
@@ -26,12 +27,25 @@ class Row(NamedTuple):
     ours: Cost
     peer_s: float | None
     target: str
+    scaled_s: float | None = None  # for a peer that was not run on this case, from another
 
 
 def typical(costs):
     """The median times and the largest memory."""
     walls, cpus, memories = zip(*costs, strict=True)
     return Cost(statistics.median(walls), statistics.median(cpus), max(memories))
+
+
+def chosen(cases):
+    """Those that JAXSIM_CASES names, or all."""
+    return {name: cases[name] for name in os.environ.get("JAXSIM_CASES", "").split() or cases}
+
+
+def installed(module):
+    """Whether the peers' Python has it."""
+    return not subprocess.run(
+        [PEER_PYTHON, "-c", f"import {module}"], capture_output=True
+    ).returncode
 
 
 def with_cache(folder):

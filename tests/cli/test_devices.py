@@ -19,9 +19,9 @@ def test_info_names_the_devices_precision_and_cache(capsys):
 @pytest.mark.slow
 def test_bench_meets_every_closed_form_and_can_fail(capsys, monkeypatch):
     assert command("bench", "--size", "20000", "--runs", "4") == 0
-    assert len(re.findall(r" ok$", capsys.readouterr().out, re.M)) == 5
+    assert len(re.findall(r" ok$", capsys.readouterr().out, re.M)) == 8
     case = _bench._survivors(20_000)
     wrong = case._replace(expected=1.05 * case.expected)
     monkeypatch.setitem(_bench._CASES, "demography", lambda _: wrong)
-    assert command("bench", "--runs", "4", "--field", "demography") == 1
+    assert command("bench", "--size", "20000", "--runs", "4", "--field", "demography") == 1
     assert "WRONG" in capsys.readouterr().out

@@ -176,8 +176,8 @@ def _repeated(jaxpr: Any) -> set[Var]:
 
 
 def _read_off(jaxpr: Any) -> set[Var]:
-    """Columns and long slices of them, and what follows from one alone by casts and comparisons. Reading
-    the column again costs no more than reading a copy."""
+    """Columns and long slices of them, and what follows from one alone by casts and comparisons.
+    Reading the column again costs no more than reading a copy."""
     found = {var for var in jaxpr.invars if var.aval.size >= _CACHED}
     for eqn in jaxpr.eqns:
         name, arrays = eqn.primitive.name, [atom for atom in eqn.invars if extent(atom)]

@@ -29,6 +29,7 @@ from numpy.typing import NDArray
 from jaxsim.core._compiler.folding import constant, identity
 from jaxsim.core._compiler.needs import BARRIER, CALLS, Bits, Needs, members
 from jaxsim.core._compiler.rewrites import parts_of, rewritten
+from jaxsim.core._compiler.scalars import Scalars
 from jaxsim.core._texts import CODE, numbers_of, refuse_clashes
 
 Atom = Any  # a Var or a Literal
@@ -137,6 +138,7 @@ class _Block:
         self.eqns: list[JaxprEqn] = []
         self.captured: dict[Var, Var] = {}
         self._earlier: dict[Any, list[Var]] = {}
+        self._scalars = Scalars(self)
 
     def variable(self, aval: Any) -> Var:
         var = Var(aval)
@@ -197,7 +199,7 @@ class _Block:
             elif eqn.primitive.is_high(*(atom.aval for atom in eqn.invars), **eqn.params):
                 results = self.inlined(_expanded(eqn), operands, used)
             else:
-                results = self._operation(eqn, operands)
+                results = self.operation(eqn, operands)
             values.update(zip(eqn.outvars, results, strict=True))
         return [read(atom) if wanted >> k & 1 else None for k, atom in enumerate(jaxpr.outvars)]
 
@@ -215,13 +217,19 @@ class _Block:
     ) -> list[Var]:
         inputs, outputs = [self.local(a) for a in operands], [self.variable(v.aval) for v in like]
         self.eqns.append(eqn.replace(inputs, outputs, params=params, source_info=_NOWHERE))
+        if len(outputs) == 1 and (
+            eqn.primitive.name == BARRIER or not eqn.primitive.multiple_results
+        ):
+            self._scalars.note(outputs[0], self.eqns[-1], operands)
         return outputs
 
-    def _operation(self, eqn: JaxprEqn, operands: Sequence[Atom]) -> list[Atom]:
+    def operation(self, eqn: JaxprEqn, operands: Sequence[Atom]) -> list[Atom]:
         """The results of an equation that holds no program: constants or operands, if they are."""
         if eqn.primitive.multiple_results:
             return self.applied(eqn, operands)
-        name, aval = eqn.primitive.name, eqn.outvars[0].aval
+        aval = eqn.outvars[0].aval
+        if (scalar := self._scalars.instead(eqn, operands)) is not None:
+            eqn, operands = reshape(eqn, scalar, eqn.outvars[0]), [scalar]
         if _keeps_entries(eqn):
             if operands[0].aval.shape == aval.shape:
                 return [operands[0]]
@@ -234,7 +242,7 @@ class _Block:
         if found is None:
             return self.applied(eqn, operands)
         value = _compact(np.asarray(found, aval.dtype))
-        if value.ndim and name not in ("iota", "broadcast_in_dim"):
+        if value.ndim and eqn.primitive.name not in ("iota", "broadcast_in_dim"):
             return [self.literal(np.broadcast_to(value, aval.shape), aval)]
         if not value.ndim:
             operands = [self.literal(value, aval.update(shape=()))]

@@ -37,6 +37,13 @@ def assert_as_jax(function, *arguments, **options):
     return text
 
 
+def tiny(four, table, k):
+    """One number, by way of arrays that are worked out an entry at a time."""
+    square = lax.optimization_barrier(jnp.stack([four[::-1][:2], take(table, four)[1:3] % 5]))
+    sums = jnp.concatenate([square.sum(k % 2, jnp.int32), (square * four[:2]).max(1)])
+    return take(sums, table[k] % 6 - 1) + (sums > four).any() + sums[k % 4]
+
+
 # Each takes two [SIZE] int32 arrays and a small number to another such array.
 OPERATIONS = {
     "add": lambda a, b, k: a + b * k,
@@ -57,6 +64,7 @@ OPERATIONS = {
     "running sum": lambda a, b, k: running_sum(a > b) + running_sum(b % 5),
     "transpose": lambda a, b, k: a.reshape(4, 8).T.ravel() + b[::-1],
     "join": lambda a, b, k: jnp.concatenate([a[k:], b[:k]]) + jnp.pad(b[:9], (k, 23 - k)),
+    "tiny arrays": lambda a, b, k: a + tiny(a[:4] % 9, b, k),
     "barrier": lambda a, b, k: sum(lax.optimization_barrier((a + k, b))),
     "when": lambda a, b, k: when(a[k] > b[k], lambda s: (s[0] + s[1], s[1]), (a, b))[0],
     "loop": lambda a, b, k: lax.while_loop(

@@ -10,6 +10,7 @@ from jaxsim import SimulationError, batch
 from jaxsim.core import _runner
 from jaxsim.demography.socsim import Study
 from jaxsim.demography.socsim._start import Start
+from tests.lanes import lanes_everywhere
 from tests.support import assert_share, command, files_in
 
 # A last segment of no months that uses every feature, with the most curves and widest bands.
@@ -285,3 +286,12 @@ def test_every_setting_can_change_between_segments_without_compiling(write, comp
     assert set(gaps[segment == 0]) <= set(range(24, 49)) and gaps[segment == 1].min() < 0
     assert set(people["group"][people["birth"].between(394, 513)]) == {3}
     assert set(people["sex"][people["birth"] >= 634]) == {"male"}
+
+
+@pytest.mark.slow
+def test_seeds_side_by_side_write_the_same_files(sup, tmp_path):
+    study = Study(sup(CROWD, BUSY))
+    expected = study.run(range(4), tmp_path / "in turn")
+    with lanes_everywhere():
+        found = study.run(range(4), tmp_path / "side by side")
+    assert list(map(files_in, found)) == list(map(files_in, expected))
