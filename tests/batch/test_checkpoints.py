@@ -45,20 +45,22 @@ def ctrl_c():
 @pytest.fixture
 def out(tmp_path, monkeypatch, ctrl_c):
     """Of a batch that Ctrl-C has stopped in its third run."""
-    save = _store.Folder.save_state
-    done = threading.Event()
+    save, add = _store.Folder.save_state, _store.Folder.add
+    done, kept = threading.Event(), threading.Semaphore(0)
     monkeypatch.setattr(core._loop, "CHUNK_SECONDS", 0)  # or a short run is one chunk
 
     def interrupting(store, run, state):
         save(store, run, state)
         if run == 2 and not done.is_set():
             done.set()
+            assert kept.acquire(timeout=60) and kept.acquire(timeout=60)  # the two before it
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
             while not _job.halting():
                 time.sleep(0.01)
 
     with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
         patched.setattr(_store.Folder, "save_state", interrupting)
+        patched.setattr(_store.Folder, "add", lambda *given: add(*given) or kept.release())
         batch.run(**GIVEN, out=tmp_path / "r.nc", checkpoint_seconds=0, devices=jax.devices()[:1])
     return tmp_path / "r.nc"
 

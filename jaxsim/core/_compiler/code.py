@@ -110,7 +110,7 @@ def of_key(key: str, device: Any) -> Code | None:
 def of_trace(trace: Trace, device: Any, fuse: bool, *, quickly: bool = True) -> Code:
     if trace.calls_back:
         return _Jitted(trace)
-    module, options = trace.module(device, fuse=fuse)
+    module, options = trace.module(device, fuse=fuse, quickly=quickly)
     key, x64 = store.key_of(device, module, options, quickly), jax.config.jax_enable_x64
 
     def make() -> Any:

@@ -7,6 +7,7 @@ and all the scalar bookkeeping of that time becomes another.
 
 from __future__ import annotations
 
+import functools
 import math
 from collections import defaultdict
 from typing import Any
@@ -21,9 +22,13 @@ _SHORT = 8192  # entries, up to which a copy costs less than a loop that is not 
 _VECTORS = 64  # entries, from which a loop gains by the vector registers
 
 
-def fused(program: Any) -> Any:
-    """The same closed jaxpr, as kernels and the operations that no kernel can hold."""
-    writer = _Writer(Graph(program.jaxpr), program.jaxpr.invars)
+def fused(program: Any, *, older: bool = False) -> Any:
+    """The same closed jaxpr, as kernels and the operations that no kernel can hold.
+
+    Args:
+        older: it is for XLA's older code generator.
+    """
+    writer = _Writer(Graph(program.jaxpr), program.jaxpr.invars, older)
     for nodes in _schedule(writer.graph.nodes):
         writer.write(nodes)
     for atom in program.jaxpr.outvars:
@@ -94,7 +99,8 @@ def _least_to_store(kernel: list[Node]) -> list[Node]:
 
 
 def _with_flat_indices(eqn: JaxprEqn) -> list[JaxprEqn]:
-    """A gather in a kernel must have its indices along one axis, and lanes give it a second."""
+    """The newer code generator needs a gather's indices along one axis, and lanes give it a
+    second. The older one would write out all that leads to them again for each such reshape."""
     if eqn.primitive.name != "gather" or eqn.invars[1].aval.ndim == 2:
         return [eqn]
     (table, index), [result] = eqn.invars, eqn.outvars
@@ -109,8 +115,8 @@ def _with_flat_indices(eqn: JaxprEqn) -> list[JaxprEqn]:
 class _Writer:
     """The new program's equations, in the order that they are given."""
 
-    def __init__(self, graph: Graph, inputs: list[Var]) -> None:
-        self.graph = graph
+    def __init__(self, graph: Graph, inputs: list[Var], older: bool) -> None:
+        self.graph, self._older = graph, older
         self.eqns: list[JaxprEqn] = []
         self._shown: set[Var] = set()
         # Those whose memory XLA may reuse: a loop's short arrays, and kernels' sole results.
@@ -121,7 +127,7 @@ class _Writer:
             return self._kernel(nodes)
         for atom in nodes[0].eqn.invars:
             self.show(atom)
-        self.eqns.append(with_programs(nodes[0].eqn, fused))
+        self.eqns.append(with_programs(nodes[0].eqn, functools.partial(fused, older=self._older)))
 
     def show(self, atom: Atom) -> None:
         """Make a value available outside the kernels, where it may be another in a new shape."""
@@ -162,7 +168,8 @@ class _Writer:
 
         def add(eqn: JaxprEqn) -> None:
             operands = [inside(atom) for atom in eqn.invars]
-            eqns.extend(_with_flat_indices(eqn.replace(operands)))
+            own = eqn.replace(operands)
+            eqns.extend([own] if self._older else _with_flat_indices(own))
             known.update(eqn.outvars)
 
         for node in nodes:

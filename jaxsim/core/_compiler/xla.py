@@ -103,6 +103,11 @@ def _is_tried(device: Any) -> bool:
     return device.platform == "cpu" and jax.lib.__version__.startswith(_TAKE_KERNELS)
 
 
+def has_older_emitter() -> bool:
+    """Whether compiling `quickly` is known to use XLA's older code generator."""
+    return jax.lib.__version__.startswith("0.10.")
+
+
 def takes_kernels(device: Any) -> bool:
     return _is_tried(device) and _is_known(_PASSES, CPU_OPTIONS[_PASSES])
 
