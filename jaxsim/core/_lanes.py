@@ -105,11 +105,13 @@ class Lanes:
 
     Args:
         width: the lanes of the compiled step. Those without a run repeat the last.
-        varied: the runs may differ in their models, and not only in their seeds.
+        varied: compile the step for a model in each lane even if these runs share one, as others
+            will not.
     """
 
     def __init__(self, runs: Sequence[Run], width: int, device: Any, *, varied: bool) -> None:
         self._count, self._runs = len(runs), [*runs, *[runs[-1]] * (width - len(runs))]
+        varied |= len({tuple(map(id, run.course.models)) for run in runs}) > 1
         self._device, self._varied, self._programs = device, varied, _PROGRAMS[varied]
         self._course, self._most = runs[0].course, most_stops(runs[0].setup, width)
         self._over: dict[int, Outcome] = {}  # by lane
