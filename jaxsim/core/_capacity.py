@@ -27,6 +27,8 @@ _SMALLEST = 2**16  # rows of other tables, which cost a step nothing
 _HEADROOM = {"people": 1.9, "archive": 3.0, "other": 1.5}  # rows per person alive at the start
 _WIDEST = 2048  # wider batches fall out of the cache
 _NARROWER = 4
+# A kernel has tens of arrays. At a power of two they would all compete for the same cache sets.
+_STAGGERED = 1024 + 96
 _ACCELERATOR_WIDTH = 2**17
 _TIGHT = 1024  # rows, to which a lane's tables are rounded
 
@@ -62,7 +64,7 @@ def _unseen_width(usual: int, living: int, lanes: int) -> int:
     """On an accelerator, a busy step's events in one batch, as far as all lanes' batches together
     are worth writing. On a CPU lanes share each launch, so theirs can be narrow, and fuller."""
     if not on_accelerator():
-        return usual // _NARROWER if lanes else usual
+        return usual // _NARROWER if lanes else _STAGGERED if usual >= 1024 else usual
     events = min(living / 16, _ACCELERATOR_WIDTH / max(lanes / 2, 1))
     return int(2 ** round(np.log2(max(events, 256))))
 

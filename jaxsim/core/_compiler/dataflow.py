@@ -34,14 +34,14 @@ class Loop(NamedTuple):
     """Its extent, and what would keep the rest of a kernel from filling the vector registers.
 
     Attributes:
-        far: it reads a table too large for the cache. In a short loop of their own, many such
-            reads wait for memory at once.
+        far: the type of a table that it reads and that is too large for the cache. In a short
+            loop for each such table, many reads wait for memory at once.
     """
 
     extent: tuple[int, ...]
     serial: bool
     wide: bool
-    far: bool = False
+    far: Any = None
 
 
 @dataclass(eq=False)
@@ -129,7 +129,7 @@ def _loop_of(eqn: JaxprEqn) -> Loop:
     result = eqn.outvars[0]
     is_far = eqn.primitive.name == "gather" and eqn.invars[0].aval.size >= _FAR
     if is_far and result.aval.size >= _SHORT // 2:
-        return Loop(extent(result), serial=False, wide=False, far=True)
+        return Loop(extent(result), serial=False, wide=False, far=eqn.invars[0].aval)
     inline = eqn.primitive.name in ("exp", "log") and result.aval.dtype == np.float32
     serial = eqn.primitive.name in SERIAL and bool(extent(result)) and not inline
     # A whole number that is only cast or compared is seldom stored, and only what is stored counts.
