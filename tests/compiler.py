@@ -20,6 +20,7 @@ QUICK_FLAGS = " ".join(
 QUICK = {
     "core/compiler/test_fusion.py": False,
     "core/test_run.py": False,
+    "core/test_every_core.py::test_an_epidemic": False,  # unoptimised code rounds dates otherwise
     "core/test_plans.py::test_a_run_that_never_ends": False,
     "core/test_plans.py::test_plans_that_never_let": False,
     "core/": True,

@@ -3,24 +3,54 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from jaxsim.core._column import Columns
+from jaxsim.core._component import Extension
 from jaxsim.core._model import Model
 from jaxsim.core._population import _as_columns, ids_of
 from jaxsim.core._segments import Course
 from jaxsim.core._units import unit_days
 
 
+@dataclass(frozen=True)
+class Chunk:
+    """What a component's `_in_chunk` is told, if it has one. That gives its copy for the chunk.
+
+    Attributes:
+        which: from 0, of `count` chunks.
+        everyone: the founders of all chunks, as they were given, and with `id`.
+        start: in days.
+    """
+
+    which: int
+    count: int
+    everyone: Columns
+    start: float
+    model: Model
+
+
 def obstacle(
-    courses: Sequence[Course], people: Any, tables: Mapping[str, Any] | None
+    courses: Sequence[Course],
+    people: Any,
+    tables: Mapping[str, Any] | None,
+    *,
+    in_step: bool = False,
 ) -> str | None:
-    """Why the people cannot be split, if they cannot."""
-    for component in (c for course in courses for model in course.models for c in model.components):
+    """Why the people cannot be split, if they cannot.
+
+    Args:
+        in_step: the chunks can run at once, and exchange sums at each step.
+    """
+    given = {} if isinstance(people, Real) else _as_columns("people", people)
+    models = [model for course in courses for model in course.models]
+    for model, component in ((m, c) for m in models for c in m.components):
+        if in_step and isinstance(component, Extension) and component._keeps_step(model, given):
+            continue
         # A user's subclass does not inherit the promise.
         kind = type(component)
         promises = kind.__module__.startswith("jaxsim.") or "independent" in vars(kind)
@@ -30,11 +60,9 @@ def obstacle(
         return "`until` looks at everyone"
     if tables:
         return "starting tables tie people to each other"
-    if not isinstance(people, Real):
-        given, columns = _as_columns("people", people), courses[0].models[0].layout[0][1]
-        for name in (c.name for c in columns if c.link and c.name in given):
-            if np.nan_to_num(given[name].astype(float)).any():
-                return f"the column '{name}' ties people to each other"
+    for name in (c.name for c in models[0].layout[0][1] if c.link and c.name in given):
+        if np.nan_to_num(given[name].astype(float)).any():
+            return f"the column '{name}' ties people to each other"
     return None
 
 
@@ -53,6 +81,7 @@ class Split:
 
     Attributes:
         ids: the founders'.
+        numbered: they are 1, 2, 3, ...
     """
 
     def __init__(self, course: Course, people: Any, start: float, chunks: int) -> None:
@@ -62,22 +91,20 @@ class Split:
         self._people = {} if isinstance(people, Real) else _as_columns("people", people)
         for extension in first._extensions if isinstance(people, Real) else ():
             self._people |= extension._founders(count, self._start)
-        numbered = np.arange(1, count + 1, dtype=np.int32)
-        self.ids = ids_of("people", self._people)[1:] if "id" in self._people else numbered
+        self.numbered, counted = "id" not in self._people, np.arange(1, count + 1, dtype=np.int32)
+        self.ids = counted if self.numbered else ids_of("people", self._people)[1:]
 
     def chunk(self, which: int) -> tuple[Course, Columns]:
         """The course and the people of one."""
 
         def shared_out(model: Model) -> Model:
-            given = which, self._chunks, self._people, self._start, model
-            parts = (
-                c._in_chunk(*given) if hasattr(c, "_in_chunk") else c for c in model.components
-            )
+            chunk = Chunk(which, self._chunks, everyone, self._start, model)
+            parts = (c._in_chunk(chunk) if hasattr(c, "_in_chunk") else c for c in model.components)
             return model.replace(components=tuple(parts))
 
-        columns = (self._people | {"id": self.ids}).items()
+        everyone = self._people | {"id": self.ids}
         segments = [(shared_out(model), steps) for model, steps in self._course.segments]
-        own = {name: values[which :: self._chunks].copy() for name, values in columns}
+        own = {name: values[which :: self._chunks].copy() for name, values in everyone.items()}
         return replace(self._course, segments=segments), own
 
 

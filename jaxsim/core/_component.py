@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -208,6 +208,7 @@ class Extension(Component):
     # Its `step` moves counts a whole step on: it needs no people, and cannot be stopped midway.
     _counts: ClassVar[bool] = False
     _is_log: ClassVar[bool] = False  # its tables are what the user asked it for
+    _alike_in_chunks: ClassVar[bool] = False  # each chunk of people has the same state and outputs
     _files: Sequence[Path] = ()  # those that it was read from
 
     @property
@@ -219,6 +220,15 @@ class Extension(Component):
         """Whether what it records can show how events were split into batches, as the order of a
         table's rows does."""
         return bool(self.tables())
+
+    def _keeps_step(self, model: Model, given: Collection[str]) -> bool:
+        """Whether it works in chunks of the people that exchange sums at each step, although it is
+        not `independent`. The founders have the `given` columns."""
+        return self._alike_in_chunks
+
+    def _exchanged(self, capacity: Mapping[str, int]) -> int:
+        """As one of such chunks, how many numbers it offers at once: see `Exchange`."""
+        return 0
 
     def _commutes(self, other: Component) -> bool:
         """Whether its hooks could as well run before this component's as after."""

@@ -68,6 +68,7 @@ def places(
     saved: Place | None = None,
     pause: int | None = None,
     device: Any = None,
+    programs: Programs | None = None,
 ) -> Iterator[Place]:
     """Each place that a run reaches from its start or from `saved`, whose arrays are the host's,
     up to its end or the step `pause`. Asking for the next consumes a place's context.
@@ -77,8 +78,9 @@ def places(
     """
     ends, every = course.ends, course.every
     most = most_stops(setup)
+    compiled = functools.partial(_programs, programs or ALONE, setup, course, most, device)
     # Before the tables are filled, so that the compiler's memory does not add to theirs.
-    ready = _programs(setup, course, saved or Place(setup.blank()), most, device)
+    ready = compiled(saved or Place(setup.blank()))
     place = resumed(setup, saved, device)
     if place.segment == len(ends) or place.step == pause:
         yield place
@@ -100,7 +102,7 @@ def places(
         stops, kept = stops_of(place, until, every, ends[-1])
         before, clock = _sizes(place.ctx), time.perf_counter()
         padded = np.pad(stops, (0, most - stops.size), constant_values=-1)
-        ready = ready or _programs(setup, course, place, most, device)
+        ready = ready or compiled(place)
         (start, advance), model, ctx = ready, handed(place.segment), place.ctx
         if not place.begun:
             ctx, _ = start(model, ctx, *_stale_at(course, place))
@@ -127,16 +129,18 @@ def places(
         yield place
 
 
-def _programs(setup: Setup, course: Course, place: Place, most: int, device: Any = None) -> Any:
+def _programs(
+    programs: Programs, setup: Setup, course: Course, most: int, device: Any, place: Place
+) -> Any:
     if place.segment == len(course.ends):
         return None
 
     def compiled() -> Any:
         model, blank = course.models[place.segment], replace(place, ctx=setup.blank())
         with without_collection():
-            functions = _ALONE.for_segment(model, blank, _stale_at(course, place), most, device)
+            functions = programs.for_segment(model, blank, _stale_at(course, place), most, device)
             if not place.segment and len(course.ends) > 1:  # so that it is ready in its turn
-                _compiled(_ALONE.begin_later, device, course.models[1], blank.ctx, np.int32(0))
+                _compiled(programs.begin_later, device, course.models[1], blank.ctx, np.int32(0))
         wait_for(*functions)
         return functions
 
@@ -148,7 +152,7 @@ class Programs(NamedTuple):
 
     begin: Program
     begin_later: Program
-    advance: Program
+    advance: Any  # a `Program`, or its like
 
     def for_segment(
         self, model: Any, place: Place, stale: list[Any], most: int, device: Any
@@ -167,7 +171,7 @@ def _compiled(program: Program, device: Any, model: Any, ctx: Context, *others: 
 
 def begun(model: Model, ctx: Context) -> Context:
     """A first context, which it consumes, after the start of the run."""
-    return _compiled(_ALONE.begin, None, model, ctx)(model, ctx)[0]
+    return _compiled(ALONE.begin, None, model, ctx)(model, ctx)[0]
 
 
 def _stale_at(course: Course, place: Place) -> list[np.int32]:
@@ -209,7 +213,8 @@ def chunk_of_steps(
 
         def going(state: tuple[Any, Context]) -> Array:
             now, ctx = state
-            return ((ctx.step if now is None else now) < stops[i]) & ctx.sound & ~ctx.ended
+            early = (ctx.step if now is None else now) < stops[i]
+            return early & ctx.sound & ~ctx.ended & ~ctx._waits
 
         def stepped(state: tuple[Any, Context]) -> tuple[Any, Context]:
             now, ctx = state
@@ -242,7 +247,7 @@ def _alone(function: Callable[..., Any], purpose: str) -> Program:
     return Program(shaped, purpose)
 
 
-_ALONE = Programs(
+ALONE = Programs(
     _alone(begin_first, "the start of a run"),
     _alone(begin_later, "the start of a later segment"),
     _alone(chunk_of_steps, "the step"),

@@ -1,75 +1,128 @@
-"""One large run of independent people, as chunks that share the machine's cores.
+"""One large run, as chunks of its people that share the machine's cores.
 
-The chunks follow from the population alone, so the result is the same on any number of cores.
+Independent people's chunks follow from the population alone. Those that keep in step are one for
+each core, and all that they add up is whole numbers. So the result is the same on any number.
 """
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from jaxsim.core._capacity import Capacity
 from jaxsim.core._chunks import Split, count_of, joined_people, obstacle
+from jaxsim.core._column import Columns
+from jaxsim.core._component import Amount, Extension
 from jaxsim.core._errors import InputError, SimulationError
+from jaxsim.core._lockstep import InStep, Meeting
+from jaxsim.core._loop import ALONE
 from jaxsim.core._metadata import Facts
 from jaxsim.core._platform import on_accelerator
 from jaxsim.core._result import Result, finished
-from jaxsim.core._runner import Runner
+from jaxsim.core._runner import Runner, give_way
 from jaxsim.core._segments import Course
-from jaxsim.core._workers import Workers
+from jaxsim.core._workers import Workers, at_once
 
 _CHUNK = 2**17  # people, at most; a chronic-disease model makes its reference sample in each
+_EXCHANGE = 250_000  # people, whose step takes about as long as one chunk's part in an exchange
 
 
-def chunks_for(course: Course, people: Any, tables: Mapping[str, Any] | None) -> int:
-    """How many a run is split into. It is 1 unless the result is sure to be the same: with the
-    package's own components, and no tables or links whose rows would need numbering afresh."""
-    layout = course.models[0].layout
-    parts = (component for model in course.models for component in model.components)
+class Chunks(NamedTuple):
+    """How a run is split."""
+
+    number: int
+    in_step: bool = False
+
+
+def chunks_for(course: Course, people: Any, tables: Mapping[str, Any] | None) -> Chunks:
+    """There is one unless the result is sure to be the same: with the package's own components,
+    and no tables or links whose rows would need numbering afresh."""
+    first = course.models[0]
+    parts = [component for model in course.models for component in model.components]
     ours = all(type(component).__module__.startswith("jaxsim.") for component in parts)
-    plain = len(layout) == 2 and not any(column.link for column in layout[0][1])
-    if not (ours and plain) or course.models[0].whole_steps or on_accelerator():
-        return 1
+    plain = len(first.layout) == 2 and not any(column.link for column in first.layout[0][1])
+    if not (ours and plain) or first.whole_steps or on_accelerator():
+        return Chunks(1)
     try:
         count = count_of(people)
-        if count <= _CHUNK or obstacle([course], people, tables):
-            return 1
+        if count <= _CHUNK or obstacle([course], people, tables, in_step=True):
+            return Chunks(1)
     except (InputError, ValueError, OverflowError):  # the unsplit run says what is wrong
-        return 1
-    return 2 * math.ceil(count / _CHUNK / 2)
+        return Chunks(1)
+    if all(type(c)._couple is Extension._couple for c in first._extensions):
+        return Chunks(2 * math.ceil(count / _CHUNK / 2))
+    if first._grows or any(isinstance(output, Amount) for output in first.outputs.values()):
+        return Chunks(1)
+    # Python serves one chunk at a time, so past this number it takes longer than their steps.
+    worthwhile = math.isqrt(count // _EXCHANGE)
+    return Chunks(max(min(at_once(), worthwhile), 1), in_step=True)
 
 
 def in_chunks(
-    course: Course, people: Any, start: float, seed: int, capacity: Capacity, chunks: int, bar: Any
+    course: Course,
+    people: Any,
+    start: float,
+    seed: int,
+    capacity: Capacity,
+    chunks: Chunks,
+    bar: Any,
 ) -> Result | None:
     """None if a chunk is refused or fails. Only the unsplit run can then name the row or the
-    person, and tell which fault came first."""
-    runner = Runner()
+    person, and tell which fault came first.
+
+    Args:
+        bar: of steps if they keep in step, else of chunks.
+    """
+    shared, meeting = Runner(), Meeting(chunks.number)
+
+    def show_steps(under_way: Callable[[], Any]) -> None:
+        give_way(None)
+        bar.update(max(place.step for place in under_way().values()) - bar.n)
 
     def result_of(split: Split, which: int) -> Result:
-        own, founders = split.chunk(which)
-        setup = own.setup(founders, None, start, seed, _share_of(capacity, chunks))
-        [(run, end)] = runner.ends([runner.prepared(own, setup, setup.seed)])
-        if not isinstance(end, list):
-            raise end
-        return finished(run.setup, own, end)._converted()
+        runner, watch = shared, show_steps if chunks.in_step and not which else give_way
+        if chunks.in_step:
+            runner = Runner(programs=ALONE._replace(advance=InStep(meeting, which)))
+        try:
+            own, founders = split.chunk(which)
+            setup = own.setup(founders, None, start, seed, _share_of(capacity, chunks.number))
+            if split.numbered:
+                setup.number_by(which + 1, chunks.number)
+            [(run, end)] = runner.ends([runner.prepared(own, setup, setup.seed)], None, watch)
+            if not isinstance(end, list):
+                raise end
+        except BaseException:
+            meeting.call_off()
+            raise
+        return finished(run.setup, own, end)._compacted()
 
     try:
-        split = Split(course, people, start, chunks)
-        first, *others = results = Workers(split).map(result_of, range(chunks), bar)
+        split = Split(course, people, start, chunks.number)
+        tasks = range(chunks.number)
+        results = Workers(split).map(result_of, tasks, None if chunks.in_step else bar)
     except (InputError, SimulationError, TypeError):
         return None
+    return _joined(results, course, split.ids)
+
+
+def _joined(results: Sequence[Result], course: Course, ids: Any) -> Result:
+    """The first chunk's result, made into the whole run's."""
+    first, *others = results
     first.metadata["components"] = Facts(course.models).components
     sizes = [result.capacity for result in results]
-    first.capacity = {n: chunks * max(own.get(n, 0) for own in sizes) for n in first.capacity}
-    first._variables = {
-        name: (*about, sum((other._variables[name][-1] for other in others), values))
-        for name, (*about, values) in first._variables.items()
-    }
-    tables = [result._tables["people"] for result in results]
-    first._final = functools.partial(joined_people, split.ids, tables)
+    first.capacity = {n: len(sizes) * max(own.get(n, 0) for own in sizes) for n in first.capacity}
+    alike = {n for c in course.models[0]._extensions if c._alike_in_chunks for n in c.outputs()}
+    for name in first._variables.keys() - alike:
+        *about, values = first._variables[name]
+        first._variables[name] = (*about, sum((r._variables[name][-1] for r in others), values))
+    finals = [result._final or functools.partial(dict, result._tables) for result in results]
+
+    def tables() -> dict[str, Columns]:
+        return joined_people(ids, (final()["people"] for final in finals))
+
+    first._final = tables
     return first
 
 

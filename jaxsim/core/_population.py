@@ -151,10 +151,11 @@ def ids_of(table: str, columns: Columns) -> NDArray[Any]:
     if "id" not in columns:
         return np.arange(rows + 1, dtype=np.int32)
     ids = whole_numbers(table, "id", columns["id"], 1, MAX_ID - 1)
-    order = np.argsort(ids, kind="stable")
-    repeated = np.zeros(rows, bool)
-    repeated[order[1:]] = np.diff(ids[order]) == 0
-    refuse_rows(table, repeated, "id {id} is used twice", "Give each row its own id", id=ids)
+    if not (ids[1:] > ids[:-1]).all():
+        order = np.argsort(ids, kind="stable")
+        repeated = np.zeros(rows, bool)
+        repeated[order[1:]] = np.diff(ids[order]) == 0
+        refuse_rows(table, repeated, "id {id} is used twice", "Give each row its own id", id=ids)
     return np.concatenate([[0], ids])
 
 

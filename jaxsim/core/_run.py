@@ -67,8 +67,10 @@ def simulate(
     """
     course = Course.of(model, duration, report_every, until)
     check_room(course, people, tables, start)
-    if not debug and max_capacity is None and (chunks := chunks_for(course, people, tables)) > 1:
-        with progress_bar(chunks, "chunk", progress) as bar, progress_shown(progress), as_part_of():
+    chunks = chunks_for(course, people, tables)
+    if not debug and max_capacity is None and chunks.number > 1:
+        counted = (course.ends[-1], "step") if chunks.in_step else (chunks.number, "chunk")
+        with progress_bar(*counted, progress) as bar, progress_shown(progress), as_part_of():
             if result := in_chunks(course, people, start, seed, capacity, chunks, bar):
                 return result
     setup = course.setup(people, tables, start, seed, capacity, max_capacity, debug=debug)

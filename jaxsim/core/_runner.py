@@ -14,7 +14,7 @@ import jax
 from jaxsim.core._compiler.xla import device_for_one_run
 from jaxsim.core._errors import CapacityError, SimulationError
 from jaxsim.core._lanes import Lanes, Outcome, Overflow, Run, can_share
-from jaxsim.core._loop import Place, places
+from jaxsim.core._loop import ALONE, Place, Programs, places
 from jaxsim.core._memory import as_text, run_bytes
 from jaxsim.core._mistakes import explained
 from jaxsim.core._segments import Course
@@ -46,6 +46,7 @@ class Runner:
         lanes: how many go side by side, or 0 for in turn. It falls if so many do not fit.
         varied: the runs that are given at once may differ in their models.
         allowance: the bytes that one worker may take.
+        programs: for a run that goes alone.
 
     Attributes:
         rows: the largest that each table has had to be, so that later runs need not grow.
@@ -58,8 +59,10 @@ class Runner:
         varied: bool = False,
         allowance: float = math.inf,
         debug: bool = False,
+        programs: Programs = ALONE,
     ) -> None:
         self.lanes, self.varied, self.allowance, self.debug = lanes, varied, allowance, debug
+        self._programs = programs
         self.rows: dict[str, int] = {}
 
     def prepared(self, course: Course, setup: Setup, seed: int) -> Run:
@@ -145,7 +148,8 @@ class Runner:
         run.setup.capacities.enlarge(self.rows)
         try:
             with self._running() as device:
-                for place in places(run.setup, run.course, run.saved, pause, device):
+                given = run.setup, run.course, run.saved, pause, device, self._programs
+                for place in places(*given):
                     end[:] = [place]
                     del place  # or the next chunk could not reuse its arrays
                     watch(lambda: {run: end[0]})

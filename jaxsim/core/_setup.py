@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import jax
@@ -63,6 +64,7 @@ class Setup:
         self._grows = any(model._grows for model in models)
         self._shared: dict[Any, Any] = {}  # with its `seeded` copies
         self._is_copy = False
+        self._numbering: Any = None
         self.on_growth: Callable[[Setup], None] = lambda _: None
 
     def seeded(self, seed: int, rows: Mapping[str, int]) -> Setup:
@@ -73,6 +75,12 @@ class Setup:
         other.capacities.enlarge(rows)
         other._is_copy = True
         return other
+
+    def number_by(self, first: int, gap: int) -> None:
+        """Say that the people's ids rise evenly, so that a closed table need not store them."""
+        if self.storage.closed:
+            self.storage = replace(self.storage, implied=self.storage.implied + IDENTITY)
+            self._numbering = np.array([first, gap], np.int32)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_shared": {}}
@@ -94,8 +102,11 @@ class Setup:
         self.on_growth(self)
 
     def blank(self) -> Context:
-        given = self.model, self.capacities.rows, self.storage, self.seed, self.start
-        return self._with_seed(self.for_all_seeds("blank", lambda: Context(*given)))
+        def made() -> Context:
+            ctx = Context(self.model, self.capacities.rows, self.storage, self.seed, self.start)
+            return ctx.with_table("people", ctx.people.replace(numbering=self._numbering))
+
+        return self._with_seed(self.for_all_seeds("blank", made))
 
     def _with_seed(self, ctx: Context) -> Context:
         return ctx.replace(seed=seed_words(self.seed, self.start))

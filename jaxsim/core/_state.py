@@ -14,6 +14,7 @@ from jax.typing import ArrayLike
 
 from jaxsim.core._agenda import Agenda
 from jaxsim.core._component import Amount
+from jaxsim.core._exchange import Exchange
 from jaxsim.core._mistakes import must_use
 from jaxsim.core._model import Model
 from jaxsim.core._node import Node
@@ -110,6 +111,8 @@ class State(Node):
         self._unfiled: Any = np.int32(0)  # the dead who still hold a slot
         self._holding: Any = np.False_  # only events at this very moment may happen
         self._ending: Any = np.int32(0)
+        terms = max((c._exchanged(capacity) for c in model._extensions), default=0)
+        self._exchange: Any = Exchange(terms) if terms else None
         self.model: Any = None  # these two are present only inside a step
         self._tracing: Any = None
 
@@ -148,6 +151,11 @@ class State(Node):
     def ended(self) -> Array:
         """Whether the run has been stopped. Further steps then change nothing."""
         return self._ending != 0
+
+    @property
+    def _waits(self) -> Any:
+        """Whether it is a chunk that must leave the step here, for sums over all the chunks."""
+        return np.False_ if self._exchange is None else self._exchange.waiting
 
     @must_use
     def with_table(self, name: str, table: Table) -> Self:

@@ -176,11 +176,16 @@ def _advance(ctx: Context) -> Context:
             if type(component).init is not Component.init:
                 name = component.name
                 jax.eval_shape(lambda ctx, name=name: hooked(ctx.plugin(name).init, ctx), ctx)
-    ctx = hooked(lambda ctx: _each(ctx, "step"), ctx if ctx._storage.empty else turn_wheel(ctx))
+
+    def opened(ctx: Context) -> Context:
+        ctx = ctx if ctx._storage.empty else turn_wheel(ctx)
+        return hooked(lambda ctx: _each(ctx, "step"), ctx)
+
+    ctx = _unless_resumed(opened, ctx)
     if any(stirred) or uncompiled or ctx._tracing.targets:
         zero, no = jnp.int32(0), jnp.array(False)
         end = lax.while_loop(_unfinished, _round, _Progress(ctx, zero, zero, no, no))
-        ctx, cut_short = end.ctx, end.ctx.ended & ~end.moved
+        ctx, cut_short = end.ctx, (end.ctx.ended & ~end.moved) | end.ctx._waits
     else:
         cut_short = ctx.ended
     if any(component._counts for component in ctx.model._extensions):
@@ -191,6 +196,11 @@ def _advance(ctx: Context) -> Context:
     return ctx
 
 
+def _unless_resumed(action: Callable[[Context], Context], ctx: Context) -> Context:
+    """Do what a chunk has done already if it is taking up a step that it left."""
+    return action(ctx) if ctx._exchange is None else when(~ctx._exchange.answered, action, ctx)
+
+
 def _is_settled(ctx: Context) -> Array:
     return (ctx.agenda.changed.lengths[0] == 0) & (ctx._queue.length == 0)
 
@@ -198,7 +208,8 @@ def _is_settled(ctx: Context) -> Array:
 def _unfinished(progress: _Progress) -> Array:
     ctx = progress.ctx
     left = ~progress.listed | comes_in_step(ctx)
-    return ctx.sound & (~_is_settled(ctx) | (left & (progress.moved | ~ctx.ended)))
+    going = ctx.sound & ~ctx._waits
+    return going & (~_is_settled(ctx) | (left & (progress.moved | ~ctx.ended)))
 
 
 def _round(progress: _Progress) -> _Progress:
@@ -214,6 +225,7 @@ def _round(progress: _Progress) -> _Progress:
     listed, moved = (listed | lists) & _is_settled(ctx), moved | (moves & ~ctx._holding)
     due = ctx.agenda.due.replace(lengths=ctx.agenda.due.lengths * listed)
     ctx = ctx.replace(agenda=ctx.agenda.replace(due=due))
+    listed &= ~ctx._waits
     ctx = sweep(ctx, listed) if ctx._storage.sweeps else apply_due(ctx)
     released = ctx._holding & _is_settled(ctx)
     ctx, listed = ctx.replace(_holding=ctx._holding & ~released), listed & ~released
@@ -230,10 +242,10 @@ def _round(progress: _Progress) -> _Progress:
 
 
 def _list_due(moves: Array, ctx: Context) -> Context:
-    ctx = ctx.replace(agenda=ctx.agenda.with_due(ctx.step, ctx.width))
+    ctx = _unless_resumed(lambda c: c.replace(agenda=c.agenda.with_due(c.step, c.width)), ctx)
     couplings = [c for c in ctx.model._extensions if type(c)._couple is not Extension._couple]
     for component in couplings:
-        ctx = when(moves & ~ctx._holding, component._couple, ctx)
+        ctx = when(moves & ~ctx._holding & ~ctx._waits, component._couple, ctx)
     return ctx
 
 

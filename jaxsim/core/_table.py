@@ -55,6 +55,8 @@ class Rows:
         if name in table.implied:
             if name not in _IMPLIED:
                 raise no_ages()
+            if name == "_identity_low" and table.numbering is not None:
+                return table.numbering[0] + (self._rows - 1) * table.numbering[1]
             return _IMPLIED[name](self._rows, (self._rows > 0) & (self._rows < table.size))
         block, position = table.place(name)
         values = self._blocks[block]
@@ -149,6 +151,8 @@ class Table(Node):
                 blocks.append(np.broadcast_to(kind(0), (capacity, len(held))))
         self.blocks = tuple(blocks)  # views that take no memory until they are filled
         self.size: Any = np.int32(1)
+        # In a chunk of the people, the first of the implied identities and the gap between them.
+        self.numbering: Any = None
 
     @property
     def capacity(self) -> int:

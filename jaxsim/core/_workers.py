@@ -51,6 +51,11 @@ def cores() -> int:
     return count or 1
 
 
+def at_once() -> int:
+    """How many tasks this thread could have under way together."""
+    return 1 if hasattr(_thread, "halt") else len(seats(None))
+
+
 def seats(devices: Sequence[Any] | None) -> list[Any]:
     """A device for each run that can go at once. A lone CPU device seats one on each core."""
     if devices is None:

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxsim.core import Call, Context, Duration, InputError, Model, Output
-from jaxsim.core._arrays import count
+from jaxsim.core._arrays import count, lanes, take
+from jaxsim.core._capacity import snug
+from jaxsim.core._chunks import Chunk
 from jaxsim.core._column import listed
 from jaxsim.core._component import Extension
+from jaxsim.core._model import IDENTITY
 from jaxsim.core._moments import Timetable, When
 from jaxsim.core._select import first_by
 from jaxsim.core._strata import Among, Strata
@@ -38,11 +42,14 @@ class _Seeding(Extension):
         found = ctx.plugin(self._disease)._is_susceptible(everyone) & self._among.passes(everyone)
         return found & ~(everyone[IMMIGRATED] > ctx.time) if IMMIGRATED in everyone else found
 
-    def _seeded(self, ctx: Context, candidates: Array, cases: Array) -> Context:
+    def _chosen(self, ctx: Context, people: Any, candidates: Array, cases: Array) -> Array:
         def lot(index: Array) -> Array:
-            return ctx.random(self.name, ctx.people.all())._bits(index)
+            return ctx.random(self.name, people)._bits(index)
 
-        chosen = first_by(candidates, None, cases[None], lot, 2)
+        return first_by(candidates, None, cases[None], lot, 2)
+
+    def _seeded(self, ctx: Context, candidates: Array, cases: Array) -> Context:
+        chosen = self._chosen(ctx, ctx.people.all(), candidates, cases)
         return ctx.plugin(self._disease).infect(ctx, chosen, ctx.time, state=self._state)
 
 
@@ -70,14 +77,51 @@ class InitialCases(_Seeding):
         self._setup(name or named(disease, "initial_cases"), disease, state, among)
         self._cases = whole(cases or 0, "InitialCases(cases=)", 0, 2**30)
         self._share = number(share or 0, "InitialCases(share=)", 0, 1)
+        self._dealt: Any = None  # in a chunk: the number of all the founders, and slots for them
+
+    def _described(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_dealt"}
+
+    def _keeps_step(self, model: Model, given: Collection[str]) -> bool:
+        """If every founder is a candidate, each chunk can draw the lots of all."""
+        disease = model._plugin(self._disease, Disease, self._among.where)
+        rivals = (c for c in model.components if isinstance(c, _Seeding) and c is not self)
+        return (
+            not self._among.reads
+            and not {self._disease, "death", "id"} & set(given)
+            and not any(self._disease == rival._disease for rival in rivals)
+            and 0 in dict(disease._targets)
+        )
+
+    def _in_chunk(self, chunk: Chunk) -> InitialCases:
+        founders = chunk.everyone["id"].size
+        # Only its length is used, which nearby populations share, and so a compiled start.
+        slots = np.zeros((snug(founders + 1), 0), bool)
+        return self.replace(_dealt=(np.array(founders), slots))
 
     def init(self, ctx: Context) -> Context:
-        candidates = self._candidates(ctx)
+        if self._dealt is None:
+            candidates = self._candidates(ctx)
+            ctx, cases = self._asked(ctx, candidates)
+            return self._seeded(ctx, candidates, cases)
+        founders, slots = self._dealt
+        ids = lanes(len(slots))
+        candidates = (ids > 0) & (ids <= founders)
+        ctx, cases = self._asked(ctx, candidates)
+        chosen = self._chosen(
+            ctx, dict(zip(IDENTITY, (ids, ids * 0), strict=True)), candidates, cases
+        )
+        everyone = ctx.people.all()
+        own = take(chosen, everyone[IDENTITY[0]]) & everyone.alive
+        return ctx.plugin(self._disease).infect(ctx, own, ctx.time, state=self._state)
+
+    def _asked(self, ctx: Context, candidates: Array) -> tuple[Context, Array]:
+        """How many cases there are to be."""
         cases = self._cases + jnp.round(self._share * count(candidates)).astype(jnp.int32)
         message = (
             f"'{self.name}' asks for more cases than there are susceptible people. Ask for fewer"
         )
-        return self._seeded(ctx.fail(cases > count(candidates), message), candidates, cases)
+        return ctx.fail(cases > count(candidates), message), cases
 
 
 class ImportedCases(_Seeding, Timed):

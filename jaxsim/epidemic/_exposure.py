@@ -7,20 +7,23 @@ of the step. Below 0, it gives the date of infection within the step.
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsim.core import Column, Component, Context, Rows
+from jaxsim.core import Column, Component, Context, Model, Rows
 from jaxsim.core._arrays import add_in, in_batches, in_stretches, take, when
 from jaxsim.core._bitset import BLOCK, WORDS, packed, positions
+from jaxsim.core._chunks import Chunk
 from jaxsim.core._column import DenseColumn
 from jaxsim.core._component import Extension
+from jaxsim.core._exchange import offered, sums_for
 from jaxsim.core._factors import Multiplier
 from jaxsim.core._likelihood import unscored, weighed
+from jaxsim.core._outputs import population
 from jaxsim.core._race import earliest, is_listed, is_now, retimed
 from jaxsim.epidemic._disease import IMMIGRATED
 from jaxsim.epidemic._ledger import MAX_WEIGHT, Ledger, counted, part, uncounted
@@ -44,6 +47,19 @@ class Exposing(Extension):
     _infectiousness: list[Multiplier]  # by route
     _varies = False  # susceptibility differs between the susceptible
     _relapses = False  # a case can be susceptible at once, in a group that it has just exposed
+    _keeps_debts: Any  # in a chunk: whether it is the one that holds what all are owed
+
+    def _keeps_step(self, model: Model, given: Collection[str]) -> bool:
+        return all(route._in_chunks for route in self._routes)
+
+    def _in_chunk(self, chunk: Chunk) -> Exposing:
+        return self.replace(_keeps_debts=np.array(chunk.which == 0))
+
+    def _exchanged(self, capacity: Mapping[str, int]) -> int:
+        return 0 if self._keeps_debts is None else sum(_term_sizes(self.state(capacity)[1]))
+
+    def _described(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_keeps_debts"}
 
     def _own(self, word: str, route: Route | None = None) -> str:
         return f"_{word}.{self.name}" + (f".{route.name}" if route else "")
@@ -153,7 +169,7 @@ class Exposing(Extension):
         """
         again = ctx.states[self.name][0] == ctx.step
         ctx = when(~again, self._open_step, ctx)
-        return when(~ctx._holding, functools.partial(self._charge, again), ctx)
+        return when(~ctx._holding & ~ctx._waits, functools.partial(self._charge, again), ctx)
 
     def _charge(self, again: Array, ctx: Context) -> Context:
         before, ledgers, changes = ctx.states[self.name][1], [], []
@@ -215,6 +231,28 @@ class Exposing(Extension):
 
     def _open_step(self, ctx: Context) -> Context:
         """Work out the step's hazards, unless someone has an event at its very start."""
+        if self._keeps_debts is not None:
+            return self._open_chunk(ctx)
+        ctx, cuts = self._foreseen(ctx)
+        return when(~ctx._holding, lambda ctx: self._opened(ctx, self._terms(ctx, cuts)), ctx)
+
+    def _open_chunk(self, ctx: Context) -> Context:
+        """`_open_step` for a chunk of the people, which comes here twice: to offer its terms, and
+        with their sums."""
+
+        def offer(ctx: Context) -> Context:
+            ctx, cuts = self._foreseen(ctx)
+            return offered(ctx, self._terms(ctx, cuts), ~ctx._holding)
+
+        def open_(ctx: Context) -> Context:
+            return self._opened(*sums_for(ctx, _term_sizes(ctx.states[self.name][1])))
+
+        answered = ctx._exchange.answered
+        return when(~answered, offer, when(answered, open_, ctx))
+
+    def _foreseen(self, ctx: Context) -> tuple[Context, list[Array]]:
+        """By route, [pools] the infectiousness that exits will cut from the step. The context is
+        `_holding` if someone has an event now."""
         ledgers = ctx.states[self.name][1]
         exit_column = f"_due.{ctx.plugin(self._disease)._risk}"
         ahead = ctx.with_state(self.name, (ctx.step, ledgers))
@@ -228,22 +266,31 @@ class Exposing(Extension):
             now = is_now(ctx, earliest(people, ctx.model.risks)[0]) & (people.index > 0)
             return holding | now.any(), cuts
 
-        def opened(ctx: Context) -> Context:
-            new = []
-            for route, ledger, cut in zip(
-                self._routes, ctx.states[self.name][1], cuts, strict=True
-            ):
-                ledger, infectious = ledger.opened(cut)
-                new.append(
-                    ledger.replace(
-                        hazard=jnp.float32(route._hazard(ctx, infectious, ledger.present))
-                    )
-                )
-            return ctx.with_state(self.name, (ctx.step, new))
-
         nothing = jnp.array(False), [jnp.zeros_like(ledger.level) for ledger in ledgers]
         holding, cuts = in_batches(ctx.agenda.due.lengths[0], ctx.width, foresee, nothing)
-        return when(~holding, opened, ctx.replace(_holding=holding))
+        return ctx.replace(_holding=holding), cuts
+
+    def _terms(self, ctx: Context, cuts: list[Array]) -> list[Array]:
+        """All that a step's hazards depend on, as sums over people: for each route in turn, the
+        infectiousness to be charged, its cuts, and the people."""
+        terms = []
+        for route, ledger, cut in zip(self._routes, ctx.states[self.name][1], cuts, strict=True):
+            present = ledger.present if route._counts_people else population(ctx)[None]
+            terms += [ledger.level + ledger.owed, cut, present]
+        return terms
+
+    def _opened(self, ctx: Context, terms: list[Array]) -> Context:
+        ledgers = []
+        for k, (route, ledger) in enumerate(
+            zip(self._routes, ctx.states[self.name][1], strict=True)
+        ):
+            total, cut, present = terms[3 * k : 3 * k + 3]
+            ledger, infectious = ledger.opened(total, cut)
+            if self._keeps_debts is not None:
+                ledger = ledger.replace(owed=ledger.owed * self._keeps_debts)
+            hazard = route._hazard(ctx, infectious, present.astype(jnp.int32))
+            ledgers.append(ledger.replace(hazard=jnp.float32(hazard)))
+        return ctx.with_state(self.name, (ctx.step, ledgers))
 
     def _review(self, ctx: Context, people: Rows, stale: Array) -> tuple[Context, dict[str, Any]]:
         """Move people in the ledgers, and charge them at their new hazard from their change on."""
@@ -336,6 +383,11 @@ class Exposing(Extension):
         )
         owed = [jnp.any(ledger.owed > 0) for ledger in ctx.states[self.name][1]]
         return jnp.stack([exposed.any(), *owed]).any()
+
+
+def _term_sizes(ledgers: Sequence[Ledger]) -> list[int]:
+    """Those of `Exposing._terms`."""
+    return [part.size for own in ledgers for part in (own.level, own.level, own.present)]
 
 
 def _cells(pools: Sequence[Array], people: Rows) -> list[Array]:

@@ -66,9 +66,9 @@ class Ledger(Node):
             present=move_in(self.present, *pools, 1, 1) if counts else self.present,
         )
 
-    def opened(self, foreseen: Array) -> tuple[Ledger, Array]:
-        """Charge a step, less what will be cut short; also returns the mean infectious in it."""
-        total = self.level + self.owed
+    def opened(self, total: Array, foreseen: Array) -> tuple[Ledger, Array]:
+        """Charge a step for the `total` of level and debt, less what will be cut short; also
+        returns the mean infectious in it."""
         charged = jnp.maximum(total - foreseen, 0)
         return self.replace(owed=total - charged, force=jnp.zeros_like(self.force)), uncounted(
             charged

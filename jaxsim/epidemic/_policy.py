@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -37,6 +37,7 @@ class Policy(Extension):
     """
 
     static = ("_labels",)
+    _alike_in_chunks = True
 
     def __init__(
         self,
@@ -105,6 +106,9 @@ class Policy(Extension):
 
     def _described(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_ratios"}
+
+    def _keeps_step(self, model: Model, given: Collection[str]) -> bool:
+        return not any(isinstance(trigger, Threshold) for trigger in (self._start, self._end))
 
     def _commutes(self, other: Component) -> bool:
         # It only reads outputs and plans, and plans of different priorities never tie.

@@ -14,7 +14,6 @@ from jaxsim.core import Column, Context, InputError, Model, Probability, Rate, R
 from jaxsim.core._column import Columns, code_of, listed
 from jaxsim.core._likelihood import alike, unscored
 from jaxsim.core._node import Node
-from jaxsim.core._outputs import population
 from jaxsim.core._rates import single_hazard
 from jaxsim.core._strata import Strata
 from jaxsim.core._units import number, unit_days
@@ -29,6 +28,7 @@ class Route(Node):
 
     static: ClassVar[tuple[str, ...]] = ("name", "_scale")
     _counts_people: ClassVar[bool] = False  # it needs to know how many are in each pool
+    _in_chunks: ClassVar[bool] = False  # its pools are few, and the same in any part of the people
 
     def _setup(self, name: str, rate: Rate | Probability, scale: Scale) -> None:
         self.name, self._scale = name, listed(scale)
@@ -67,7 +67,8 @@ class Route(Node):
         return []
 
     def _hazard(self, ctx: Context, infectious: Array, present: Array) -> Array:
-        """[pools] per day, from the infectious and all the people in each. Fixed for a step."""
+        """[pools] per day, from the infectious and all the people in each, or everyone if it
+        does not count them. It is fixed for a step."""
         raise NotImplementedError
 
     def _weight(self, ctx: Context) -> Any:
@@ -87,15 +88,19 @@ class Mixing(Route):
         scale: global properties that multiply it.
     """
 
+    _in_chunks = True
+
     def __init__(self, rate: Rate, *, name: str = "mixing", scale: Scale = ()) -> None:
         self._setup(name, rate, scale)
 
     def _hazard(self, ctx: Context, infectious: Array, present: Array) -> Array:
-        return self._rate * infectious / jnp.maximum(population(ctx), 1)
+        return self._rate * infectious / jnp.maximum(present, 1)
 
 
 class Outside(Route):
     """Infection from outside the population, at `rate` for each susceptible. See `Mixing`."""
+
+    _in_chunks = True
 
     def __init__(
         self, rate: Rate | Probability, *, name: str = "outside", scale: Scale = ()
@@ -110,7 +115,7 @@ class _Stratified(Route):
     """The hazard in stratum a is the rate times the sum over b of matrix[a, b] I[b] / N[b]."""
 
     static: ClassVar[tuple[str, ...]] = ("_strata", "_labels")
-    _counts_people = True
+    _counts_people = _in_chunks = True
 
     def _mix(self, by: Sequence[str], matrix: Any, where: str) -> None:
         self._strata, self._labels = Strata.of(f"route '{self.name}'", by), None

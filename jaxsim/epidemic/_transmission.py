@@ -43,6 +43,7 @@ class Transmission(Exposing):
         weight = Multiplier(infectiousness, "Transmission(infectiousness=)")
         self._infectiousness = [weight for _ in routes]
         self._varies = self._relapses = False
+        self._keeps_debts = None
 
     def _scalable(self) -> Sequence[str]:
         own = [f"{route.name}.infectiousness" for route in self._routes]

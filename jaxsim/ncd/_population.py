@@ -12,6 +12,7 @@ from jax import Array, lax
 
 from jaxsim.core import Column, Context, InputError, Model
 from jaxsim.core._arrays import count, in_batches, in_order, take
+from jaxsim.core._chunks import Chunk
 from jaxsim.core._column import SEX, Columns, code_of
 from jaxsim.core._random import entrant_identity
 from jaxsim.core._units import YEAR, unit_days
@@ -136,16 +137,16 @@ class Population(Part):
         }
         return {name: int(size) for name, size in sizes.items()}
 
-    def _in_chunk(
-        self, chunk: int, chunks: int, everyone: Columns, start: float, model: Model
-    ) -> Population:
-        """It brings its share of the entrants that `everyone` would."""
+    def _in_chunk(self, chunk: Chunk) -> Population:
+        """It brings its share of the entrants that everyone would."""
+        everyone, start, model = chunk.everyone, chunk.start, chunk.model
         if not self._entrants or not everyone.keys() & {"age", "birth"}:
             return self
         unit, alive = unit_days(model.unit, "unit"), np.isnan(everyone.get("death", np.nan))
         born = everyone["birth"] * unit if "birth" in everyone else start - everyone["age"] * YEAR
         youngest = np.floor((start - born) * (1 / YEAR) + ROUNDING) == self._ages.start
-        return self.replace(_chunk=np.array([chunk, chunks, (youngest & alive).sum()], np.int32))
+        own = [chunk.which, chunk.count, (youngest & alive).sum()]
+        return self.replace(_chunk=np.array(own, np.int32))
 
     def state(self, capacity: Mapping[str, int]) -> Any:
         return {"cohort": np.int32(0)}

@@ -22,6 +22,8 @@ class Globals(Places):
     >>> shared = Globals(Column("alert", labels=("low", "high")), alert="low", contact=1.0)
     """
 
+    _alike_in_chunks = True
+
     name = "globals"
 
     def __init__(self, *columns: Column, **values: bool | float | str) -> None:

@@ -28,6 +28,8 @@ class Regions(Places, Properties):
     >>> regions = Regions(["north", "south"], density={"north": 1.0, "south": 2.5})
     """
 
+    _alike_in_chunks = True
+
     def __init__(
         self,
         names: Sequence[str],

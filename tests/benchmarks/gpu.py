@@ -58,7 +58,7 @@ def chunk_of(workload, size, lanes, steps):
     model, people, _ = WORKLOADS[workload](size=size)
     course = Course.of(model, js.days(steps * float(model.step)), None, None)
     setup = course.setup(people, None, 0.0, 1, lanes=lanes)
-    programs, blank = _lanes._PROGRAMS[False] if lanes else _loop._ALONE, setup.blank()
+    programs, blank = _lanes._PROGRAMS[False] if lanes else _loop.ALONE, setup.blank()
     if lanes:
         runs = [Runner().prepared(course, setup, seed) for seed in range(lanes)]
         side_by_side = _lanes.Lanes(runs, lanes, None, varied=False)

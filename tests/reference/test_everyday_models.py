@@ -7,7 +7,7 @@ import pytest
 
 import jaxsim as js
 from jaxsim.core._compiler import xla
-from jaxsim.core._loop import _programs, most_stops, resumed
+from jaxsim.core._loop import ALONE, _programs, most_stops, resumed
 from jaxsim.core._segments import Course
 from tests.reference.speed.workloads import WORKLOADS
 from tests.support import ROOT
@@ -43,7 +43,7 @@ def test_the_kernels_are_few_and_copy_no_table(name, x64):
     model, people, span = WORKLOADS[name]()
     course = Course.of(model, span, None, None)
     setup = course.setup(people, None, 0.0, 1)
-    calls = _programs(setup, course, resumed(setup, None), most_stops(setup))
+    calls = _programs(ALONE, setup, course, most_stops(setup), None, resumed(setup, None))
     texts = [call.code.executable.hlo_modules()[0].to_string() for call in calls]
     kernels = sum(len(re.findall(r"\S (?:fusion|dynamic-update-slice|sort)\(", t)) for t in texts)
     # From JAX 0.12 such an update is the root of a fusion, which has been counted.

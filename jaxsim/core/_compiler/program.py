@@ -27,6 +27,7 @@ import numpy as np
 from jaxsim.core._compiler import code, notice, signature, sources, store, xla
 from jaxsim.core._compiler.aliases import Aliases
 from jaxsim.core._compiler.lowering import Trace, traced, without_collection
+from jaxsim.core._compiler.packing import Packing, with_packed_state
 from jaxsim.core._compiler.simplify import text_tables
 from jaxsim.core._compiler.user_code import Snapshot
 
@@ -80,12 +81,18 @@ class Program:
     Args:
         purpose: such as "the step". It names the program in messages and in the store.
         consumes: the given state cannot be used afterwards, which saves copying it.
+        repeats: it is called only by way of `Repeated`.
     """
 
     def __init__(
-        self, function: Callable[..., Any], purpose: str, *, consumes: bool = True
+        self,
+        function: Callable[..., Any],
+        purpose: str,
+        *,
+        consumes: bool = True,
+        repeats: bool = False,
     ) -> None:
-        self._function, self._purpose = function, purpose
+        self._function, self._purpose, self._repeats = function, purpose, repeats
         self._consumed = 1 if consumes else None
         self._last: dict[str, Any] | None = None
 
@@ -148,7 +155,8 @@ class Program:
             if notice.explains():
                 notice.explain(self._purpose, last, _seen(arguments, snapshot))
             snapshot.clear_traces()
-            own = traced(self._function, aliases.anonymous(arguments), self._consumed)
+            given = self._function, aliases.anonymous(arguments)
+            own = traced(*(with_packed_state(*given) if self._repeats else given), self._consumed)
             assert not (aliases.any and "text" in own.primitives), "an alias would be compiled in"
             made = code.of_trace(own, device, fuse=True, quickly=quickly)
             return _Recipe(made, own.texts, _plain(own))
@@ -256,6 +264,37 @@ class Call:
             with notice.compiling(), _TRACING:
                 self.code, self._again = self._again().code, None
         return self.code.function()
+
+
+class Repeated:
+    """A `Call` of a program that `repeats`, on one model and each time on the state from the last.
+    It gives only the results, as building the state's tree would take longer than a short call."""
+
+    def __init__(self, call: Call, model: Any, state: Any) -> None:
+        call.ready()
+        self._code, self._texts = call.code, call._texts
+        leaves, self._structure = jax.tree.flatten((model, state))
+        self._order = call._inputs[: len(leaves)]
+        inputs, size = [leaves[k] for k in self._order], len(jax.tree.leaves(model))
+        self._model, self._packing = (
+            xla.on(self._code.device, inputs[:size]),
+            Packing(inputs[size:]),
+        )
+        self._state = xla.on(self._code.device, self._packing.packed(inputs[size:]))
+        self._results = call._structure.children()[1]
+        self._outputs = call._outputs[-self._results.num_leaves :]
+
+    def __call__(self, *others: Any) -> Any:
+        """The further arguments are arrays."""
+        inputs = [*self._model, *self._state, *xla.on(self._code.device, others), *self._texts]
+        flat = xla.execute(self._code.executable, inputs)
+        self._state = flat[: len(self._state)]
+        return self._results.unflatten([flat[k] for k in self._outputs])
+
+    @property
+    def state(self) -> Any:
+        inputs = [*self._model, *self._packing.unpacked(self._state)]
+        return self._structure.unflatten([inputs[k] for k in np.argsort(self._order)])[1]
 
 
 def wait_for(*functions: Any) -> None:

@@ -225,7 +225,12 @@ def _sharding(device: Any) -> Any:
 
 
 def call(executable: Any, device: Any, leaves: Sequence[Any]) -> list[Any]:
-    results = executable.execute_sharded(on(device, leaves))
+    return execute(executable, on(device, leaves))
+
+
+def execute(executable: Any, arrays: Sequence[Any]) -> list[Any]:
+    """`call`, for arrays that are on its device already."""
+    results = executable.execute_sharded(arrays)
     return [array for [array] in results.disassemble_into_single_device_arrays()]
 
 
