@@ -115,8 +115,9 @@ def _joined(results: Sequence[Result], course: Course, ids: Any) -> Result:
     first.capacity = {n: len(sizes) * max(own.get(n, 0) for own in sizes) for n in first.capacity}
     alike = {n for c in course.models[0]._extensions if c._alike_in_chunks for n in c.outputs()}
     for name in first._variables.keys() - alike:
-        *about, values = first._variables[name]
-        first._variables[name] = (*about, sum((r._variables[name][-1] for r in others), values))
+        axis, output, dates, values = first._variables[name]
+        total = sum((other._variables[name][-1] for other in others), values)
+        first._variables[name] = axis, output, dates, total
     finals = [result._final or functools.partial(dict, result._tables) for result in results]
 
     def tables() -> dict[str, Columns]:

@@ -18,7 +18,9 @@ from jaxsim.core._model import Model, is_shipped
 from jaxsim.core._platform import on_accelerator
 from jaxsim.core._table import Rows
 
-_STRETCH = 8192  # people at a time: some tens of columns then stay in the processor's cache
+# People at a time. Some tens of columns then stay in the processor's cache, and as it is no power
+# of two, they do not compete for the same sets of it.
+_STRETCH = 4096 + 96
 _ACCELERATOR_STRETCH = 2**20
 
 Values = Mapping[str, Any]

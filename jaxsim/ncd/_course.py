@@ -41,7 +41,7 @@ def eligible(disease: ChronicDisease, lives: Lives) -> Any:
 def chosen(weights: Sequence[Array], lives: Lives, stream: str) -> Any:
     """For each person a code from 1, with chances in proportion to the weights."""
     if len(weights) == 1:
-        return 1
+        return jnp.int32(1)
     totals = list(itertools.accumulate(weights))
     point = lives.draws(stream)._single() * totals[-1]
     return 1 + total([(each < point).astype(jnp.int32) for each in totals[:-1]])

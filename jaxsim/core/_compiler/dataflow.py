@@ -162,10 +162,8 @@ def _repeated(jaxpr: Any) -> set[Var]:
         else:
             wide = len(extent(result)) > 1 or result.aval.size > _CACHED
             summed = wide and result not in reused and name not in ALONE
-            stores, repeats = (
-                False,
-                result not in stored and (name in VIEWS or summed or result in read_off),
-            )
+            cheap = name in VIEWS or summed or result in read_off or _widens(eqn)
+            stores, repeats = False, result not in stored and cheap
         if repeats:
             repeated.add(result)
         if stores:
@@ -173,6 +171,15 @@ def _repeated(jaxpr: Any) -> set[Var]:
         if stores or (result in reused if repeats else not name.startswith("reduce")):
             reused.update(operands)
     return repeated
+
+
+def _widens(eqn: JaxprEqn) -> bool:
+    """Whether it casts a long array to 64 bits. A loop that stored those would take half as many
+    entries at a time, in all that it does."""
+    if eqn.primitive.name != "convert_element_type":
+        return False
+    given, result = eqn.invars[0].aval, eqn.outvars[0].aval
+    return given.dtype.itemsize < result.dtype.itemsize == 8 and result.size > _SHORT
 
 
 def _read_off(jaxpr: Any) -> set[Var]:

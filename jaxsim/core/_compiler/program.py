@@ -155,8 +155,10 @@ class Program:
             if notice.explains():
                 notice.explain(self._purpose, last, _seen(arguments, snapshot))
             snapshot.clear_traces()
-            given = self._function, aliases.anonymous(arguments)
-            own = traced(*(with_packed_state(*given) if self._repeats else given), self._consumed)
+            function, given = self._function, aliases.anonymous(arguments)
+            if self._repeats:
+                function, given = with_packed_state(function, given)
+            own = traced(function, given, self._consumed)
             assert not (aliases.any and "text" in own.primitives), "an alias would be compiled in"
             made = code.of_trace(own, device, fuse=True, quickly=quickly)
             return _Recipe(made, own.texts, _plain(own))
