@@ -31,6 +31,11 @@ class Draws(Node):
         """
         return fraction(threefry(self._key, (self._counter, index)))
 
+    def _where(self, mask: Array, other: Draws) -> Draws:
+        """These numbers where the mask holds, and elsewhere those of another stream."""
+        pairs = zip(self._key, other._key, strict=True)
+        return self.replace(_key=tuple(jnp.where(mask, *pair) for pair in pairs))
+
     def _bits(self, index: ArrayLike = 0) -> Array:
         """As `uniform`, but 32 random bits."""
         return threefry(self._key, (self._counter, index))[0]

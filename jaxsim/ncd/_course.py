@@ -9,7 +9,7 @@ import functools
 import itertools
 import operator
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 SHARES_WITHIN = 1e-3
 TINY = 1e-12  # a hazard that stands for 0 where a ratio is wanted
+_MARGIN = 1.01  # far more than rounding
 
 
 def total(values: Sequence[Array]) -> Array:
@@ -135,7 +136,12 @@ def strike(disease: ChronicDisease, lives: Lives, scale: Scale) -> None:
     free = (state == 0) & ((years == 0) | disease._recurs) & eligible(disease, lives)
     hazard = lax.optimization_barrier(jnp.where(free, hazard, 0))
     lives._refuse(jnp.isnan(hazard), _lacking(disease._at("incidence")))
-    point = lives.draws(f"{name} onset")._single()
+    draws = lives.draws(f"{name} onset")
+    if disease._lethal and not disease._staged:
+        # A case has no use for this draw, so its place is taken by the one for their death.
+        draws = lives.draws(f"{name} death")._where(state != 0, draws)
+    point = draws._single()
+    lives._death_draws[name] = jnp.where(state != 0, point, 0)
     begins = lax.optimization_barrier(point < chance_of(hazard))
     lives._hazards[name] = hazard
     lives._onsets[name] = jnp.where(begins, -log1p(-point) / hazard, 0)
@@ -165,8 +171,21 @@ def of_own_kind(values: Sequence[Any], state: Any) -> Array:
     return total([jnp.where(state == code, value, 0) for code, value in enumerate(values, 1)])
 
 
-def dying(disease: ChronicDisease, lives: Lives, scale: Scale) -> tuple[Array, Array]:
-    """When in the year it would kill each person, if nothing else did, and the year's hazard."""
+class Threat(NamedTuple):
+    """A cause of death in one year.
+
+    Attributes:
+        hazard: [people] the year's.
+        near: [people] true for everyone whom it would kill, and for few others.
+        time: [people] when in the year it would, if nothing else did. With None, see `waited`.
+    """
+
+    hazard: Array
+    near: Array
+    time: Array | None = None
+
+
+def dying(disease: ChronicDisease, lives: Lives, scale: Scale) -> Threat:
     name, state, years = disease.name, lives[disease.name], lives[disease._years]
     level = lives._level(disease, "fatality")
     if disease._mortality is not None:
@@ -175,7 +194,8 @@ def dying(disease: ChronicDisease, lives: Lives, scale: Scale) -> tuple[Array, A
         fixed + later * risk * level for fixed, later, risk in fatalities(disease, lives, years)
     ]
     if not disease._staged:
-        return _waited(name, lives, scale(name, "fatality", of_own_kind(hazards, state)))
+        hazard = scale(name, "fatality", of_own_kind(hazards, state))
+        return _steady(name, lives, hazard, lives._death_draws[name])
     ratio, pace = (
         scale(name, quantity, jnp.ones_like(lives.age, jnp.float32))
         for quantity in ("fatality", "progression")
@@ -198,23 +218,25 @@ def dying(disease: ChronicDisease, lives: Lives, scale: Scale) -> tuple[Array, A
         )
     lives._refuse(jnp.isnan(used), _lacking(disease._at("stages")))
     lives._set(disease._next_stage, state)
-    return time, used
+    return Threat(used, time < 1, time)
 
 
-def dying_otherwise(deaths: OtherDeaths, lives: Lives, scale: Scale) -> tuple[Array, Array]:
-    """As `dying`."""
-    hazard = deaths._mortality.of(lives) * combined(deaths._risks, lives)
-    return _waited(
-        deaths.name,
-        lives,
-        scale(deaths.name, "fatality", hazard * lives._level(deaths, "fatality")),
-    )
+def dying_otherwise(deaths: OtherDeaths, lives: Lives, scale: Scale) -> Threat:
+    name, hazard = deaths.name, deaths._mortality.of(lives) * combined(deaths._risks, lives)
+    hazard = scale(name, "fatality", hazard * lives._level(deaths, "fatality"))
+    return _steady(name, lives, hazard, lives.draws(f"{name} death")._single())
 
 
-def _waited(name: str, lives: Lives, hazard: Array) -> tuple[Array, Array]:
+def _steady(name: str, lives: Lives, hazard: Array, point: Array) -> Threat:
+    """From a hazard that holds all year, and each person's draw or anything less."""
     lives._refuse(jnp.isnan(hazard), _lacking(f"the fatality of '{name}'"))
+    return Threat(hazard, point < hazard * _MARGIN)  # as the wait is longer than the draw
+
+
+def waited(name: str, lives: Lives, hazard: Array) -> Array:
+    """When in the year a steady cause would kill each."""
     wait = -log1p(-lives.draws(f"{name} death")._single())
-    return lax.optimization_barrier(wait / hazard), hazard
+    return lax.optimization_barrier(wait / hazard)
 
 
 def _lacking(what: str) -> str:

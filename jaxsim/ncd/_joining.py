@@ -197,7 +197,7 @@ def _levelled(ctx: Context, year: Year, lives: Lives, carried: Any, wanted: Arra
     def level(carry: tuple[Array, Any]) -> tuple[Array, Any]:
         sample = lives._supposing()
         sample._faults, sample._levels = [], dict(carry[1])
-        sample._risks, sample._hazards, sample._onsets = {}, {}, {}
+        sample._risks, sample._hazards, sample._onsets, sample._death_draws = {}, {}, {}, {}
         _baseline.level_hazards(year.illnesses, year.others, sample, carried)
         return sample._raised(ctx.replace(fault=carry[0]), jnp.array(True)).fault, sample._levels
 

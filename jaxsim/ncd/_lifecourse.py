@@ -19,11 +19,13 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, Context, Due, InputError, Left, Model, On, Output, Plan, Risk
-from jaxsim.core._arrays import in_order, when
+from jaxsim.core._arrays import in_batches, in_order, put, take, when
+from jaxsim.core._bitset import packed, positions
 from jaxsim.core._causes import AGED_OUT, CAUSE, CausesByName
 from jaxsim.core._column import SEX, code_of
 from jaxsim.core._pass import Stretch, over_everyone, record
 from jaxsim.core._plans import add_for_people
+from jaxsim.core._platform import on_accelerator
 from jaxsim.core._units import YEAR, whole
 from jaxsim.ncd import _course
 from jaxsim.ncd._disease import ChronicDisease, Hazardous, OtherDeaths, lethal_parts
@@ -46,6 +48,7 @@ from jaxsim.ncd._year import CELL, Year, years_begun
 
 _FATE = "_fate"  # the cause's code, plus the share of the year at which it strikes
 _PLAN = "chronic death"
+_NEAR_DEATH = 128  # people in a batch
 _LATEST = 0.9999  # of a year: float32 holds this beside any code
 
 
@@ -238,14 +241,39 @@ class Lifecourse(Part):
         if self._leaves:
             lives._refuse(age > self._ages[-1], "someone is past Lifecourse's ages. Widen them")
         if self._removes:
-            times = [(part._cause, dying[part.name][0]) for part in lethal_parts(ctx.model)]
-            lives._set(_FATE, self._fate(lives, times))
-        hazards = {name: hazard for name, (_, hazard) in dying.items()}
+            lives._set(_FATE, self._fates(lives, counted, lethal_parts(ctx.model), dying))
+        hazards = {name: threat.hazard for name, threat in dying.items()}
         ctx = self._ledger.count_living(lives._raised(ctx, counted), lives, counted, hazards)
         ctx, values, kept = in_order((ctx, lives._values, {name: lives[name] for name in history}))
         row, history = year.number % max(self._max_lag, 1), ctx.states[self.name]["history"]
         history = {name: stretch.put(rows, kept[name], row) for name, rows in history.items()}
         return record(ctx._with_entries(self.name, history=history), stretch, values)
+
+    def _fates(
+        self,
+        lives: Lives,
+        counted: Array,
+        causes: Sequence[Hazardous],
+        threats: Mapping[str, _course.Threat],
+    ) -> Array:
+        """Everyone's `_FATE`. Times are worked out only for the few who are near death."""
+        near = self._leaves & (lives.age == self._ages[-1])
+        near = functools.reduce(jnp.logical_or, (threats[c.name].near for c in causes), near)
+        total, find = positions(packed(near & counted))
+
+        def batch(fates: Array, rank: Array) -> Array:
+            places = find(rank)
+            some, times = lives._at(places), []
+            for part in causes:
+                hazard, _, time = threats[part.name]
+                if time is None:
+                    times.append((part._cause, _course.waited(part.name, some, take(hazard, places))))
+                else:
+                    times.append((part._cause, take(time, places)))
+            return put(fates, jnp.where(rank < total, places, fates.size), self._fate(some, times))
+
+        width = near.size if on_accelerator() else _NEAR_DEATH
+        return in_batches(total, width, batch, jnp.zeros(near.size, jnp.float32))
 
     def _fate(self, lives: Lives, times: Sequence[tuple[Array, Array]]) -> Array:
         """From each cause's code and time. At a tie the lower code wins."""

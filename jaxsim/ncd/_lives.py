@@ -53,6 +53,7 @@ class Lives:
         self._risks: dict[str, list[Array]] = {}
         self._hazards: dict[str, Array] = {}
         self._onsets: dict[str, Array] = {}
+        self._death_draws: dict[str, Array] = {}  # by disease; 0 for those who began without it
 
     def __getitem__(self, name: str) -> Array:
         if self._seen and name not in self._seen[0]:
@@ -89,6 +90,13 @@ class Lives:
         """The same people and draws, with another year's tables."""
         lives = copy.copy(self)
         lives.year = year
+        return lives
+
+    def _at(self, places: Array) -> Lives:
+        """Some of the batch, for their ages and draws alone."""
+        lives = copy.copy(self)
+        lives.age, *identity = (take(values, places) for values in (self.age, *self._identity))
+        lives._identity = tuple(identity)
         return lives
 
     def _seeing(self, names: Sequence[str], where: str) -> Lives:
