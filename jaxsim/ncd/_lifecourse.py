@@ -267,7 +267,9 @@ class Lifecourse(Part):
             for part in causes:
                 hazard, _, time = threats[part.name]
                 if time is None:
-                    times.append((part._cause, _course.waited(part.name, some, take(hazard, places))))
+                    times.append(
+                        (part._cause, _course.waited(part.name, some, take(hazard, places)))
+                    )
                 else:
                     times.append((part._cause, take(time, places)))
             return put(fates, jnp.where(rank < total, places, fates.size), self._fate(some, times))
