@@ -12,6 +12,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxsim.core._arrays import when
 from jaxsim.ncd import _course
 from jaxsim.ncd._course import TINY, total, within_a_year
 from jaxsim.ncd._disease import ChronicDisease, OtherDeaths
@@ -27,7 +28,8 @@ def _chance_of(hazard: Array) -> Array:
     series = jnp.ones_like(hazard)
     for k in range(_TERMS, 1, -1):
         series = 1 - series * hazard * (1 / k)
-    return jnp.where(hazard < 0.25, series * hazard, 1 - jnp.exp(-hazard))
+    small, chance = hazard < 0.25, series * hazard
+    return when(~small.all(), lambda own: jnp.where(small, own, 1 - jnp.exp(-hazard)), chance)
 
 
 def _solved(hazard: Array, weight: Any, target: Array, wanted: Any = True) -> Array:
