@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from jaxsim.core._capacity import Capacity
 from jaxsim.core._chunks import Split, count_of, joined_people, obstacle
 from jaxsim.core._column import Columns
+from jaxsim.core._compiler.xla import release_free_memory
 from jaxsim.core._component import Amount, Extension
 from jaxsim.core._errors import InputError, SimulationError
 from jaxsim.core._lockstep import InStep, Meeting
@@ -98,6 +99,7 @@ def in_chunks(
             raise
         return finished(run.setup, own, end)._compacted()
 
+    release_free_memory()  # each thread's heap keeps what an earlier run's chunk had
     try:
         split = Split(course, people, start, chunks.number)
         tasks = range(chunks.number)
