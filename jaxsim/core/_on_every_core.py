@@ -27,7 +27,7 @@ from jaxsim.core._segments import Course
 from jaxsim.core._workers import Workers, at_once
 
 _CHUNK = 2**17  # people, at most; a chronic-disease model makes its reference sample in each
-_EXCHANGE = 250_000  # people, whose step takes about as long as one chunk's part in an exchange
+_EXCHANGE = 500_000  # people, whose step takes about as long as one chunk's part in an exchange
 
 
 class Chunks(NamedTuple):

@@ -137,7 +137,7 @@ def test_which_runs_are_split(monkeypatch):
         return _on_every_core.chunks_for(course, people, None).number
 
     assert chunks(MORTALITY, 10**6) == 8
-    assert (chunks(outbreak()), chunks(towns(), 10**6), chunks(outbreak(), 10**5)) == (4, 2, 1)
+    assert (chunks(outbreak()), chunks(towns(), 2 * 10**6), chunks(outbreak(), 10**6)) == (4, 2, 1)
     assert chunks(vital()) == chunks(MORTALITY, until="idle") == 1
     watching = epidemic.Policy("alarm", start=js.Threshold("prevalence", at_least=9, state="I"))
     scarce = plugins.Resource("beds", 10)
@@ -145,4 +145,4 @@ def test_which_runs_are_split(monkeypatch):
     assert [chunks(towns(other)) for other in others] == [1] * len(others)
     assert chunks(towns(cases=epidemic.InitialCases(3, among={"region": "a"}))) == 1
     for column in ("state", "id", "death"):
-        assert chunks(outbreak(), {column: np.zeros(10**6)}) == 1
+        assert chunks(outbreak(), {column: np.zeros(2 * 10**6)}) == 1
