@@ -124,5 +124,5 @@ def joined_people(ids: Any, tables: Iterable[Columns]) -> dict[str, Columns]:
         column[ids.size :] = newcomers(name)[order]
         for k, (part, size) in enumerate(zip(parts, sizes, strict=True)):
             column[k : ids.size : len(parts)] = part.pop(name)[:size]
-    people["id"][ids.size :] = ids.max() + 1 + np.arange(order.size)
+    people["id"][ids.size :] = int(ids.max()) + 1 + np.arange(order.size)
     return {"people": people}

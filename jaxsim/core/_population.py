@@ -156,7 +156,7 @@ def ids_of(table: str, columns: Columns) -> NDArray[Any]:
         repeated = np.zeros(rows, bool)
         repeated[order[1:]] = np.diff(ids[order]) == 0
         refuse_rows(table, repeated, "id {id} is used twice", "Give each row its own id", id=ids)
-    return np.concatenate([[0], ids])
+    return np.concatenate([np.zeros(1, np.int32), ids])
 
 
 def rows_of(
