@@ -46,13 +46,14 @@ def chunks_for(course: Course, people: Any, tables: Mapping[str, Any] | None) ->
     plain = len(first.layout) == 2 and not any(column.link for column in first.layout[0][1])
     if not (ours and plain) or first.whole_steps or on_accelerator():
         return Chunks(1)
+    in_step = any(type(c)._couple is not Extension._couple for c in first._extensions)
     try:
         count = count_of(people)
-        if count <= _CHUNK or obstacle([course], people, tables, in_step=True):
+        if count <= _CHUNK or obstacle([course], people, tables, in_step=in_step):
             return Chunks(1)
     except (InputError, ValueError, OverflowError):  # the unsplit run says what is wrong
         return Chunks(1)
-    if all(type(c)._couple is Extension._couple for c in first._extensions):
+    if not in_step:
         return Chunks(2 * math.ceil(count / _CHUNK / 2))
     if first._grows or any(isinstance(output, Amount) for output in first.outputs.values()):
         return Chunks(1)

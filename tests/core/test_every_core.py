@@ -139,6 +139,8 @@ def test_which_runs_are_split(monkeypatch):
     assert chunks(MORTALITY, 10**6) == 8
     assert (chunks(outbreak()), chunks(towns(), 2 * 10**6), chunks(outbreak(), 10**6)) == (4, 2, 1)
     assert chunks(vital()) == chunks(MORTALITY, until="idle") == 1
+    untransmitted = [c for c in outbreak().components if not isinstance(c, epidemic.Transmission)]
+    assert chunks(js.Model(*untransmitted, step=js.days(1), unit="day")) == 1
     watching = epidemic.Policy("alarm", start=js.Threshold("prevalence", at_least=9, state="I"))
     scarce = plugins.Resource("beds", 10)
     others = [watching, scarce, epidemic.InitialCases(5, name="more"), epidemic.ImportedCases(1)]
