@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from jaxsim.core import InputError
-from jaxsim.core._column import SEX_WORDS
 from jaxsim.core._errors import did_you_mean
+from jaxsim.core._labels import SEX_WORDS
 from jaxsim.io._text import shown
 
 _NUMBER = r"(\d{1,3}(?:\.\d{1,6})?)"

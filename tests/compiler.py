@@ -18,6 +18,7 @@ QUICK_FLAGS = " ".join(
 # the demos and the notebooks must stay so. Tests that share a model must agree, or it compiles
 # twice.
 QUICK = {
+    "arguments/": True,
     "core/compiler/test_fusion.py": False,
     "core/test_run.py": False,
     "core/test_every_core.py::test_an_epidemic": False,  # unoptimised code rounds dates otherwise

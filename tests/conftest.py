@@ -30,11 +30,21 @@ LONGEST = (
     "tests/reference/",
     "tests/cli/test_demo",
 )
+# These are correct programs, which must get no warning.
+WITHOUT_WARNINGS = (
+    "tests/test_docs.py",
+    "tests/reference/",
+    "tests/cli/test_demo",
+    "tests/studies/",
+)
 WAS_QUICK = pytest.StashKey[bool]()
 
 
 def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: not item.nodeid.startswith(LONGEST))
+    for item in items:
+        if item.nodeid.startswith(WITHOUT_WARNINGS):
+            item.add_marker(pytest.mark.filterwarnings("error"), append=False)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -43,7 +43,7 @@ def test_a_pages_examples_run_in_order(page, tmp_path):
     env = os.environ | ({"XLA_FLAGS": QUICK_FLAGS} if page.stem in SHORT_RUNS else {})
     (tmp_path / "tests").symlink_to(ROOT / "tests")
     script = "\n".join(EXAMPLES[page])
-    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=env, check=True)
+    subprocess.run([sys.executable, "-W", "error", "-c", script], cwd=tmp_path, env=env, check=True)
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jaxsim.core._errors import InputError, did_you_mean
+from jaxsim.core._labels import position_of
 
 Columns = dict[str, NDArray[Any]]  # a table on the host
 
@@ -110,12 +111,12 @@ def code_of(column: Column, value: Any) -> Any:
     """The code of a label. Any other value is returned as it is."""
     if not isinstance(value, str):
         return value
-    known = [label.lower() for label in column.labels]
-    if value.strip().lower() not in known:
-        otherwise = f"Use {', '.join(column.labels)}" if known else "Give a number"
+    code = position_of(value, column.labels)
+    if code is None:
+        otherwise = f"Use {', '.join(column.labels)}" if column.labels else "Give a number"
         remedy = did_you_mean(value, column.labels, otherwise)
         raise InputError(f"'{column.name}'", f"it has no value {value!r}", remedy)
-    return known.index(value.strip().lower())
+    return code
 
 
 def misfits(column: Column, values: Any) -> Array:
@@ -148,6 +149,3 @@ def cast(column: Column, values: Any, shape: tuple[int, ...]) -> Array:
 
 # Declared alike by every field that uses it.
 SEX = Column("sex", labels=("male", "female"))
-# The label for each way in which tables of data write it, in lower case.
-SEX_WORDS = dict.fromkeys(("male", "males", "men", "man", "m"), "male")
-SEX_WORDS |= dict.fromkeys(("female", "females", "women", "woman", "f"), "female")

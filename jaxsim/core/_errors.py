@@ -1,9 +1,12 @@
-"""The exceptions that users meet."""
+"""The exceptions and warnings that users meet."""
 
 from __future__ import annotations
 
 import difflib
+import sys
+import warnings
 from collections.abc import Iterable
+from types import FrameType
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,6 +38,15 @@ class SimulationError(RuntimeError):
 
 class CapacityError(SimulationError):
     """A table needs more rows than the limit that the user set."""
+
+
+def caution(where: object, cause: str, remedy: str) -> None:
+    """Warn of input that can be run but is unlikely to be meant, at the user's own line."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("jaxsim", "calibration"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(f"{where}: {cause}. {remedy}.", stacklevel=level)
 
 
 def refuse_rows(table: str, bad: ArrayLike, cause: str, remedy: str, **values: ArrayLike) -> None:

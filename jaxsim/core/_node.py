@@ -9,10 +9,16 @@ from typing import Any, ClassVar, Self
 import jax
 import numpy as np
 
+from jaxsim.core._argument_types import BARE_ERRORS, raise_for_wrong_type
+from jaxsim.core._user_arrays import snapshot
+
 
 class Made:
     """Keeps, as `_made`, the arguments that it was made from, so that calibration can make it again
-    with others. A copy by `replace` or by JAX has none."""
+    with others. A copy by `replace` or by JAX has none.
+
+    The arguments are copies, so that the caller can go on to change an array for another scenario.
+    """
 
     __slots__ = ("__dict__", "__weakref__", "_made")
     _remembers: ClassVar[bool] = True
@@ -22,11 +28,20 @@ class Made:
         if (make := vars(cls).get("__init__")) is None or not cls._remembers:
             return
 
+        is_ours = make.__module__.startswith("jaxsim.")  # a user's class may mean to share a list
+
         @functools.wraps(make)
         def remembering(self: Made, /, *args: Any, **keywords: Any) -> None:
-            if not hasattr(self, "_made"):  # a base's constructor has other arguments
-                object.__setattr__(self, "_made", (args, keywords))
-            make(self, *args, **keywords)
+            if hasattr(self, "_made"):  # this is a base's constructor, with other arguments
+                return make(self, *args, **keywords)
+            object.__setattr__(self, "_made", snapshot((args, keywords)))
+            if not is_ours:
+                return make(self, *args, **keywords)
+            try:
+                make(self, *self._made[0], **self._made[1])
+            except BARE_ERRORS as error:
+                raise_for_wrong_type(cls, *self._made, error)
+                raise
 
         cls.__init__ = remembering  # type: ignore[assignment,method-assign]
 

@@ -12,6 +12,7 @@ from jax import Array
 from jaxsim.core._column import listed
 from jaxsim.core._component import Output
 from jaxsim.core._errors import InputError, did_you_mean
+from jaxsim.core._labels import position_of
 
 if TYPE_CHECKING:
     from jaxsim.core._context import Context
@@ -31,13 +32,12 @@ def declared(model: Model, name: str, axes: Mapping[str, Any]) -> Output:
 
 
 def _place(name: str, axis: str, labels: Sequence[Any], label: Any) -> int:
-    folded = [str(known).lower() if isinstance(known, str) else known for known in labels]
-    wanted = label.lower() if isinstance(label, str) else label
-    if wanted not in folded:
+    place = position_of(label, labels)
+    if place is None:
         known = [str(known) for known in labels]
         remedy = did_you_mean(str(label), known, f"Use {', '.join(known)}")
         raise InputError(f"output '{name}'", f"its axis '{axis}' has no label {label!r}", remedy)
-    return folded.index(wanted)
+    return place
 
 
 def places_of(model: Model, name: str, cell: Mapping[str, Any]) -> list[list[int]]:

@@ -11,8 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core._display import rate_text
-from jaxsim.core._errors import InputError
+from jaxsim.core._errors import InputError, caution
 from jaxsim.core._units import YEAR, unit_days
+from jaxsim.core._user_arrays import (
+    aligned,
+    in_years,
+    is_series,
+    named_levels,
+    plain_array,
+    real_array,
+)
 
 # What a curve's bands measure. The calendar is also an axis of its own beside the other two.
 AGE, DURATION, CALENDAR = 0, 1, 2
@@ -34,10 +42,7 @@ class PerPeriod:
         if is_traced(cells):
             self._values: Any = cells
             return
-        try:
-            self._values = np.asarray(cells, np.float64)
-        except (TypeError, ValueError) as error:
-            raise InputError(where, f"a value is not a number ({error})", "Correct it") from None
+        self._values = real_array(cells, where)
         top = 1 if isinstance(self, Probability) else np.inf
         for cell in np.flatnonzero(~((self._values >= 0) & (self._values <= top)))[:1]:
             at = _describe({name: keys[cell] for name, keys in self._keys.items()})
@@ -90,28 +95,66 @@ def unlabelled(array: Any) -> tuple[str, ...]:
 def as_cells(
     where: str, values: Any, value: str | None, axes: Mapping[str, Any]
 ) -> tuple[dict[str, NDArray[Any]], Any]:
+    """Any form of table as [cells] copies: each axis's labels, and the values.
+
+    Dates and lengths of time on the axes of time become years.
+    """
     if isinstance(values, Mapping):
         remedy = "Give the values, and each axis as a keyword with its labels, as in age=[0, 1]"
         raise InputError(where, "its values are a mapping", remedy)
-    if hasattr(values, "to_frame") and not axes:  # a Series, keyed by its index
+    if not hasattr(values, "columns") and value not in (None, getattr(values, "name", None)):
+        caution(f"{where}(value=)", "it has no effect, as only a DataFrame has columns", "Drop it")
+    if is_series(values) and not axes:
         if None in values.index.names:
             raise InputError(where, "the Series' index has no name", "Name it, for example 'age'")
         values, value = values.to_frame("_value").reset_index(), None
     if hasattr(values, "columns"):
-        names = list(values.columns)
-        if axes or (value is not None and value not in names):
-            cause = f"the table has the columns {names}"
-            raise InputError(where, cause, "Name one of them as `value`, and give no axes")
-        value = names[-1] if value is None else value
-        if value in _TIME_AXES:
-            raise InputError(where, f"'{value}' is an axis", "Name the column of values as `value`")
-        return {str(n): np.asarray(values[n]) for n in names if n != value}, values[value]
+        keys, cells = _rows_as_cells(where, values, value, axes)
+    else:
+        keys, cells = _array_as_cells(where, values, axes)
+    for name in keys.keys() & _TIME_AXES:
+        if keys[name].dtype.kind in "mM" or _holds_times(keys[name]):
+            keys[name] = in_years(keys[name], f"{where}, axis '{name}'", dates=name == "year")
+    return keys, cells
+
+
+def _holds_times(keys: NDArray[Any]) -> bool:
+    """Whether they are objects such as dates. Text is left for those who can read "5-9"."""
+    return keys.dtype == object and not any(isinstance(key, str) for key in keys)
+
+
+def _rows_as_cells(
+    where: str, table: Any, value: str | None, axes: Mapping[str, Any]
+) -> tuple[dict[str, NDArray[Any]], Any]:
+    names = list(table.columns)
+    if axes or not names or (value is not None and value not in names):
+        cause = f"the table has the columns {names}"
+        raise InputError(where, cause, "Name one of them as `value`, and give no axes")
+    if len(set(names)) < len(names):
+        raise InputError(where, f"a name is used twice in the columns {names}", "Rename one")
+    value = names[-1] if value is None else value
+    if value in _TIME_AXES:
+        raise InputError(where, f"'{value}' is an axis", "Name the column of values as `value`")
+    keys = {str(name): np.array(table[name]) for name in names if name != value}
+    # An index holds axes if the columns alone do not tell the rows apart.
+    if (levels := named_levels(table)) and (
+        table.drop(columns=value).duplicated().any() if keys else len(table) > 1
+    ):
+        keys = {name: np.array(table.index.get_level_values(name)) for name in levels} | keys
+    return keys, np.array(table[value])
+
+
+def _array_as_cells(
+    where: str, values: Any, axes: Mapping[str, Any]
+) -> tuple[dict[str, NDArray[Any]], Any]:
     if hasattr(values, "dims") and not axes:
         known = (dim for dim in values.dims if dim in values.coords or dim in _COUNTED)
         axes = {str(dim): values[dim].values for dim in known}
         axes |= {dim: axes[dim] + _COUNTED[dim] for dim in unlabelled(values) if dim in axes}
-    labels = {name: np.asarray(keys) for name, keys in axes.items()}
-    array = values if is_traced(values) else np.asarray(values)
+    else:
+        values = aligned(values, axes, where)
+    labels = {name: plain_array(keys, f"{where}, axis '{name}'") for name, keys in axes.items()}
+    array = values if is_traced(values) else plain_array(values, where).copy()
     shape = tuple(keys.size for keys in labels.values())
     if array.shape != shape:
         cause = f"the values have shape {array.shape} but the axes {list(labels)} make {shape}"

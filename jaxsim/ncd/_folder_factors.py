@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from jaxsim.core import Component, InputError
-from jaxsim.core._column import SEX, SEX_WORDS
+from jaxsim.core._column import SEX
+from jaxsim.core._labels import SEX_WORDS
 from jaxsim.ncd._categories import Binary, Counts, Ordered
 from jaxsim.ncd._factors import Banded, RiskFactor
 from jaxsim.ncd._files import read_csv

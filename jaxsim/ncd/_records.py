@@ -11,8 +11,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError
-from jaxsim.core._column import SEX, SEX_WORDS, distinct_labels
+from jaxsim.core._column import SEX, distinct_labels
 from jaxsim.core._errors import did_you_mean, refuse_rows
+from jaxsim.core._labels import SEX_WORDS
 
 
 @dataclass(frozen=True)

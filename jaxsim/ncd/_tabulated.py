@@ -13,8 +13,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError, Probability, Rate
-from jaxsim.core._column import SEX, SEX_WORDS
+from jaxsim.core._column import SEX
 from jaxsim.core._errors import did_you_mean
+from jaxsim.core._labels import SEX_WORDS
 from jaxsim.core._node import Made
 from jaxsim.core._rates import MAX_CELLS, as_cells
 

@@ -1,3 +1,4 @@
+import collections
 import pickle
 
 import jax
@@ -133,7 +134,7 @@ def test_refused(make, message):
 
 
 def test_arguments_that_changed_after_the_model_was_made_are_refused():
-    start = {"S": 9, "I": 1}
+    start = collections.UserDict({"S": 9, "I": 1})  # a plain dict would have been copied
     model = js.Model(ep.Compartments(ep.SIR(daily(1)), daily(1), start), step=js.days(1))
     start["I"] = 5
     with pytest.raises(InputError, match="changed since"):
