@@ -46,7 +46,11 @@ app = typer.Typer(
 def socsim(
     file: Annotated[Path, typer.Argument(metavar="FILE.sup", help="A SOCSIM supervisory file.")],
     seeds: Annotated[str, typer.Option(help="Seeds and ranges, such as 7 or 1-8 or 1,5-9.")] = "42",
-    out: Annotated[Path | None, typer.Option(help="Default: the file's folder.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Default: the root folder.")] = None,
+    root: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where SOCSIM would run. Default: the file's folder."),
+    ] = None,
     allow_execute: Annotated[
         bool, typer.Option("--allow-execute", help="Run the file's `execute` lines in a shell.")
     ] = False,
@@ -71,10 +75,10 @@ def socsim(
     """Run a SOCSIM file and write sim_results_<file>_<seed>_ for each seed."""
     chosen = parse_seeds(seeds)
     if check:
-        return print(Study.check(file))
+        return print(Study.check(file, root=root))
     if len(chosen) > 1:
         keep_freed_memory()
-    study = Study(file, allow_execute=allow_execute)
+    study = Study(file, allow_execute=allow_execute, root=root)
     with cluster(workers, scheduler) as client:
         folders = study.run(
             chosen,

@@ -3,16 +3,11 @@
 from __future__ import annotations
 
 import functools
-import re
-import unicodedata
 from importlib import resources
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-
-from jaxsim.core import InputError
-from jaxsim.core._errors import did_you_mean
 
 CREDIT = "UN World Population Prospects 2024 (deaths, population) and 2022 (births), CC BY 3.0 IGO"
 BAND = 5  # years of age, in the tables of births and of population
@@ -27,21 +22,6 @@ def _file(name: str) -> pd.DataFrame:
 def countries() -> pd.DataFrame:
     """The countries and areas of the embedded tables: `iso3`, `iso2`, `name` and `un_name`."""
     return _file("countries").copy()
-
-
-def _folded(name: str) -> str:
-    """Without case, accents or punctuation."""
-    return re.sub("[^a-z]", "", unicodedata.normalize("NFKD", name).casefold())
-
-
-def identify(country: str) -> tuple[str, str]:
-    """The three-letter code and the short name that go with any name or code."""
-    known = _file("countries")
-    for row in np.flatnonzero((known.map(_folded) == _folded(str(country))).any(axis=1)):
-        return known["iso3"][row], known["name"][row]
-    otherwise = "Give a name or ISO code that jaxsim.demography.rates.countries() lists"
-    remedy = did_you_mean(str(country), known["name"], otherwise)
-    raise InputError("country", f"the UN tables here have no {country!r}", remedy)
 
 
 def table(name: str, iso3: str) -> xr.DataArray:

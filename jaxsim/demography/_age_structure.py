@@ -12,8 +12,10 @@ from jaxsim.core._column import Columns
 from jaxsim.core._rates import AGE, Grid, as_grid
 from jaxsim.core._units import SAME_DATE, YEAR
 from jaxsim.demography._columns import Demographic, traits
+from jaxsim.demography._plausible import doubt, doubt_bands
 
 _WHERE = "AgeStructure(counts=)"
+_OLDEST = 125  # years
 
 
 def by_age_and_sex(numbers: Rate, where: str) -> Grid:
@@ -25,6 +27,7 @@ def by_age_and_sex(numbers: Rate, where: str) -> Grid:
         raise InputError(where, "it is not by age and sex", "Give `sex`, and two or more ages")
     if not np.isfinite(grid.hazards).all():
         raise InputError(where, "a value is infinite", "Give numbers of people")
+    doubt_bands(grid.edges / YEAR, where)
     return grid
 
 
@@ -57,6 +60,9 @@ class AgeStructure(Demographic):
             raise InputError(_WHERE, "its one age band has no end", "Add a row of 0 where it ends")
         self._axes = tuple(grid.axes.items())
         self._edges = np.append(grid.edges, 2 * grid.edges[-1] - grid.edges[-2]) / YEAR
+        if grid.hazards[..., -1].any() and self._edges[-2] <= _OLDEST < self._edges[-1]:
+            cause = f"its last band is as wide as the one before, so it ends at {self._edges[-1]:g}"
+            doubt(_WHERE, cause, "Add a row of 0 at the age where it ends")
         self._periods = np.array([-np.inf]) if grid.periods is None else grid.periods
         self._people = np.moveaxis(grid.hazards, -2, 0)  # [periods, *axes, bands]
 

@@ -13,7 +13,8 @@ from jaxsim.core._arrays import last_true, take
 from jaxsim.core._node import Node
 from jaxsim.core._rates import AGE, as_grid
 from jaxsim.core._schedule import Axis, stratum_of
-from jaxsim.core._units import SAME_DATE
+from jaxsim.core._units import SAME_DATE, YEAR
+from jaxsim.demography._plausible import doubt_bands
 
 _WHERE = "Cohabitation"
 
@@ -34,9 +35,15 @@ class Cohabitation(Node):
 
     def __init__(self, shares: Any, *, value: str | None = None, **axes: Any) -> None:
         # Laid out as a daily probability would be, and turned back from the hazard.
-        grid = as_grid(Probability(shares, per="day", value=value, **axes), _WHERE, sparse=True)
+        try:
+            cells = Probability(shares, per="day", value=value, **axes)
+        except InputError as error:
+            where = error.where.replace("Probability", f"{_WHERE}(shares=)", 1)
+            raise InputError(where, error.cause, error.remedy) from None
+        grid = as_grid(cells, _WHERE, sparse=True)
         if grid.periods is not None or (grid.clocks != AGE).any():
             raise InputError(_WHERE, "it varies with year or duration", "Use age, or use segments")
+        doubt_bands(grid.edges / YEAR, _WHERE)
         self._axes = tuple(Axis(name, labels, optional=True) for name, labels in grid.axes.items())
         self._edges = grid.edges
         self._shares = -np.expm1(-grid.hazards).reshape(-1, grid.edges.size)

@@ -7,11 +7,15 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsim.core import Context, Rows
-from jaxsim.core._units import Duration
+from jaxsim.core import Context, Model, Rows
+from jaxsim.core._units import Duration, in_days
 from jaxsim.demography._columns import MALE, Order
 from jaxsim.demography._market import MIN_AGE, Market
+from jaxsim.demography._plausible import doubt, doubt_without_births
 from jaxsim.demography._scoring import Limits, Windows, gap_range
+
+# Illustrative: it makes fathers about three years older than mothers.
+USUAL_LIMITS = "limits=(years(-2), years(8))"
 
 
 class RandomFathers(Market):
@@ -21,9 +25,14 @@ class RandomFathers(Market):
 
     Args:
         min_age: of the father. The default is SOCSIM's.
-        limits: the smallest and largest age gap, his age minus the mother's; by default none.
+        limits: the smallest and largest age gap, his age minus the mother's. Without them fathers
+            are as old as all men are, near 50 on average in an aged population, and a warning
+            says so. SOCSIM's are 10 years either way.
         endogamy: as in `Unions`.
         groups: as in `Unions`.
+
+    >>> from jaxsim import years
+    >>> fathers = RandomFathers(limits=(years(-2), years(8)))
     """
 
     name = "random_fathers"
@@ -39,15 +48,22 @@ class RandomFathers(Market):
         groups: int | None = None,
     ) -> None:
         low, high = gap_range(limits, "RandomFathers(limits=)")
+        if limits is None:
+            cause = "without `limits` a man of 90 is as likely a father as one of 30"
+            remedy = f"Give the age gaps allowed, such as {USUAL_LIMITS}, or wide ones for any"
+            doubt("RandomFathers", cause, remedy)
         super().__init__(
             Windows([low, low], [low, high]),
             sexes=1,
             groups=groups,
             endogamy=endogamy,
             sample_size=None,
-            youngest_man=min_age,
+            youngest_man=in_days(min_age, "RandomFathers(min_age=)", least=0),
         )
         self.enabled = True  # a parameter, so that a segment can turn it off
+
+    def _verify(self, model: Model) -> None:
+        doubt_without_births(model, "RandomFathers")
 
     def review(self, ctx: Context, people: Rows) -> Context:
         return self.pools.listing(ctx, people, people["_alive"] & (people["sex"] == MALE))

@@ -15,7 +15,7 @@ from jaxsim.core._model import IDENTITY
 from jaxsim.core._node import Node
 from jaxsim.core._population import refuse
 from jaxsim.core._random import child_identity
-from jaxsim.core._rates import AGE, Grid, Probability, Rate, as_grid
+from jaxsim.core._rates import AGE, Grid
 from jaxsim.core._schedule import Rates, refuse_duration, schedule
 from jaxsim.core._units import Duration, in_days, number
 from jaxsim.demography._columns import (
@@ -29,7 +29,8 @@ from jaxsim.demography._columns import (
     Priority,
     traits,
 )
-from jaxsim.demography._spacing import compensated
+from jaxsim.demography._plausible import checked, doubt, rates_of
+from jaxsim.demography._spacing import UNCOMPENSATED, compensated
 
 _WHERE = "Fertility(rates=)"
 
@@ -65,9 +66,11 @@ class Fertility(Demographic):
         rates: a `Rate` by age, year, `parity` and any other people columns, ending in a band of
             0; or a hazard by age. The highest parity also serves those above it.
         male_share: the probability that a newborn is male. The default is SOCSIM's.
-        min_interval: the shortest time between births, SOCSIM's `bint`.
+        min_interval: the shortest time between births. By default there is none, whereas
+            SOCSIM's `bint` is 9 months.
         compensate: raise the rates to make up for `min_interval`, so that they are realised.
-        fmult: differences in fertility between women.
+        fmult: differences in fertility between women. With a `min_interval`, which holds back
+            the most fertile, births then fall a few per cent short of the rates.
     """
 
     independent = True
@@ -87,12 +90,20 @@ class Fertility(Demographic):
         self.min_interval = 0.0
         if min_interval is not None:
             self.min_interval = in_days(min_interval, "Fertility(min_interval=)", least=0)
+        elif not compensate:
+            cause = "it has no effect, as there is no interval to make up for"
+            doubt("Fertility(compensate=)", cause, "Give `min_interval`, or leave it out")
+        if fmult and not isinstance(fmult, InheritedFertility):
+            remedy = "Give InheritedFertility(); to scale everyone's births, scale the rates"
+            raise InputError("Fertility(fmult=)", f"it cannot be {fmult!r}", remedy)
         self.fmult = fmult
-        table = _checked(as_grid(rates, _WHERE)) if isinstance(rates, Rate | Probability) else rates
+        table = checked(rates, "birth" if compensate else "conception", _WHERE)
+        if isinstance(table, Grid):
+            _check_table(table)
         if compensate and min_interval is not None:
             if not isinstance(table, Grid):
                 cause = "making up for `min_interval` needs a table of rates by age"
-                raise InputError(_WHERE, cause, "Give one, or pass compensate=False")
+                raise InputError(_WHERE, cause, f"Give one. {UNCOMPENSATED}")
             table = compensated(table, self.min_interval, _WHERE)
         optional = {"sex": ("male",)}
         self.rates = refuse_duration(
@@ -172,11 +183,13 @@ class Fertility(Demographic):
         return ctx.add(born, due.time, identity, **child)[0].tally("births", born)
 
 
-def _checked(grid: Grid) -> Grid:
+def _check_table(grid: Grid) -> None:
     if grid.edges.size > 1 and (grid.clocks == AGE).all() and grid.hazards[..., -1].any():
         cause = "its last age band is open and not 0, so women would give birth at every age"
         raise InputError(_WHERE, cause, "Add a row of 0 at the age where childbearing ends")
     parities = grid.axes.get("parity", ())
     if parities != tuple(range(len(parities))):
         raise InputError(_WHERE, f"it has the parities {parities}", "Give 0, 1, 2, ... with no gap")
-    return grid
+    men, women = (rates_of(grid, "sex", sex) for sex in SEX.labels)
+    if men is not None and women is not None and men.any() and not np.array_equal(men, women):
+        doubt(_WHERE, "men's rates have no effect, as only women give birth", "Leave them out")

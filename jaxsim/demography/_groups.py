@@ -28,8 +28,8 @@ from jaxsim.core._agenda import LAPSE
 from jaxsim.core._arrays import lanes, take
 from jaxsim.core._column import SEX, Columns, time_column
 from jaxsim.core._component import Handler
-from jaxsim.core._errors import did_you_mean
-from jaxsim.core._rates import Grid, Probability, Rate, as_grid
+from jaxsim.core._model import is_shipped
+from jaxsim.core._rates import Grid, Probability, Rate, with_period
 from jaxsim.core._schedule import Schedule, schedule
 from jaxsim.core._units import whole
 from jaxsim.demography import _following
@@ -46,6 +46,8 @@ from jaxsim.demography._columns import (
     traits,
 )
 from jaxsim.demography._following import CARRIED
+from jaxsim.demography._plausible import checked, doubt, doubt_without_births
+from jaxsim.demography._spelling import if_misspelt
 
 MOVES = (
     Column("person", link="people", least=1),
@@ -84,7 +86,7 @@ class Moves(Demographic):
         if isinstance(rates, Schedule):
             self.rates = rates
         else:
-            grid = _checked(as_grid(rates, _WHERE, sparse=True))
+            grid = _between_groups(checked(with_period(rates, _WHERE), "move", _WHERE, sparse=True))
             optional: dict[str, Any] = {"group": True, "sex": SEX.labels, "status": STATUSES}
             self.rates = schedule(grid, _WHERE, open_top=["parity"], optional=optional)
         self.destinations = np.array(
@@ -177,7 +179,7 @@ def _moved(ctx: Context, who: Array, time: Array, to: Array, **marks: Any) -> Co
     return ctx.emit(Moved(who, time, people["group"], to)).tally("moves", moving)
 
 
-def _checked(grid: Grid) -> Grid:
+def _between_groups(grid: Grid) -> Grid:
     for name in ("group", "to"):
         labels = grid.axes.get(name)
         if not labels or isinstance(labels[0], str) or min(labels) < 1:
@@ -207,14 +209,27 @@ class GroupInheritance(Demographic):
     def __init__(self, rule: str | int | Rule) -> None:
         where = "GroupInheritance(rule=)"
         if isinstance(rule, str) and rule not in RULES:
-            remedy = did_you_mean(rule, RULES, f"Use {', '.join(RULES)}, a number or a function")
+            remedy = if_misspelt(rule, RULES, f"Use {', '.join(RULES)}, a number or a function")
             raise InputError(where, f"'{rule}' is not a rule", remedy)
+        if isinstance(rule, bool | np.bool_):
+            raise InputError(where, f"{rule} is not a rule", f"Use {', '.join(RULES)}")
         self.function = rule if callable(rule) else None
         self.follows_father = np.array(RULES[rule if isinstance(rule, str) else "from_mother"])
         self.fixed = 0 if isinstance(rule, str) or callable(rule) else whole(rule, where, 1, 2**30)
 
     def columns(self) -> Sequence[Column]:
         return [SEX, GROUP, MOTHER, FATHER]
+
+    def _verify(self, model: Model) -> None:
+        doubt_without_births(model, "GroupInheritance")
+        finds_fathers = {"unions", "random_fathers"} & {part.name for part in model.components}
+        if (
+            np.any(self.follows_father)
+            and not finds_fathers
+            and all(map(is_shipped, model.components))
+        ):
+            cause = "no child has a father, so each takes its mother's group"
+            doubt("GroupInheritance(rule=)", cause, "Add Unions or RandomFathers")
 
     def enter(self, ctx: Context, wanted: Array, draft: dict[str, Any]) -> Context:
         if "mother" not in draft:

@@ -14,12 +14,13 @@ from jaxsim.core import Column, Context, Draws, InputError, Model, Rows
 from jaxsim.core._arrays import first_true, lanes, take
 from jaxsim.core._column import SEX
 from jaxsim.core._race import earliest
-from jaxsim.core._units import MONTH, SLACK, Duration, in_days, number, whole, years
+from jaxsim.core._units import MONTH, SLACK, number, whole, years
 from jaxsim.demography._choice import Search, choose
 from jaxsim.demography._columns import FATHER, FEMALE, GROUP, MAX_GROUPS, MOTHER, Demographic
 from jaxsim.demography._fertility import Fertility
 from jaxsim.demography._kin_rules import barred
 from jaxsim.demography._open_pools import OpenPools
+from jaxsim.demography._plausible import doubt
 from jaxsim.demography._pools import Pools, month_of
 from jaxsim.demography._scoring import BINS, Scoring
 
@@ -64,7 +65,7 @@ class Market(Demographic):
         groups: int | None,
         endogamy: float,
         sample_size: int | None,
-        youngest_man: Duration,
+        youngest_man: float,  # days
     ) -> None:
         where = type(self).__name__
         endogamy = number(endogamy, f"{where}(endogamy=)", -1, 1)
@@ -72,6 +73,9 @@ class Market(Demographic):
             groups = whole(groups, f"{where}(groups=)", 1, MAX_GROUPS)
         elif endogamy:
             raise InputError(where, "endogamy needs the number of groups", "Pass `groups`")
+        if groups == 1 and endogamy not in (0, 1):
+            cause = "there is one group, so it only bars pairs at random"
+            doubt(f"{where}(endogamy=)", cause, "Give more `groups`, or leave it out")
         self.pools, self.scoring = Pools(self.name, sexes, groups), scoring
         # The chances that a pair within a group, and across groups, is allowed.
         self.within = 1.0 if endogamy == 0 else endogamy if endogamy > 0 else 1 + endogamy
@@ -79,7 +83,7 @@ class Market(Demographic):
         self.sample_size = np.inf
         if sample_size is not None:
             self.sample_size = float(whole(sample_size, f"{where}(sample_size=)", 1))
-        self.youngest_man = in_days(youngest_man, f"{where}, the men's minimum age", least=0)
+        self.youngest_man = youngest_man
 
     def reads(self) -> Sequence[str]:
         return ["birth"]

@@ -11,17 +11,20 @@ from jax import Array
 from jaxsim.core import Column, Context, Draws, Due, InputError, Model, Output, Rate, Risk, Rows
 from jaxsim.core._arrays import in_batches, in_order, last_true, take
 from jaxsim.core._causes import EMIGRATION
-from jaxsim.core._column import allowed, code_of, misfits, time_column
+from jaxsim.core._column import Columns, allowed, code_of, misfits, time_column
 from jaxsim.core._model import IDENTITY
+from jaxsim.core._population import is_alive
 from jaxsim.core._random import entrant_identity
 from jaxsim.core._schedule import Rates, refuse_duration, schedule
-from jaxsim.core._units import MONTH, SAME_DATE
+from jaxsim.core._units import MONTH, SAME_DATE, YEAR
 from jaxsim.demography._age_structure import by_age_and_sex
 from jaxsim.demography._columns import EMIGRATED, MARRIED, STATUSES, Demographic, Priority, traits
 from jaxsim.demography._open_pools import seats_for
+from jaxsim.demography._plausible import checked, doubt
 
 _WHERE = "Immigration(arrivals=)"
 _MOST_IN_A_STEP = 1e9
+_FEW_FOUNDERS = 1000  # fewer may be only the seed of a population that arrivals are to build
 
 
 class Immigration(Demographic):
@@ -50,6 +53,9 @@ class Immigration(Demographic):
         self._periods = np.append(-np.inf if grid.periods is None else grid.periods, np.inf)
         flows = np.moveaxis(grid.hazards, -2, 0).reshape(self._periods.size - 1, -1)
         self._through = np.cumsum(flows, axis=1)  # [periods, strata and bands] people per day
+        if 0 < (yearly := self._through.max() * YEAR) < 0.5:
+            cause = f"only {yearly:.2g} people arrive in a year, in all"
+            doubt(_WHERE, cause, "If these are rates per head, multiply them by the people")
 
     def columns(self) -> Sequence[Column]:
         return [*traits(self.reads()), time_column("immigrated")]
@@ -75,6 +81,13 @@ class Immigration(Demographic):
                 raise InputError(where, cause, "Drop the axis, or the partnered statuses")
             if misfits(column, codes).any():
                 raise InputError(where, "a label does not fit", f"Give {allowed(column)}")
+
+    def prepare(self, tables: Mapping[str, Columns]) -> None:
+        founders = int(is_alive(tables["people"]).sum())
+        fewest = float(self._through[:, -1].min()) * YEAR
+        if _FEW_FOUNDERS <= founders < fewest:
+            cause = f"{fewest:,.0f} people a year join a population of {founders:,}"
+            doubt(_WHERE, cause, "Scale a real population's flows by the share that is simulated")
 
     def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
         return seats_for(float(self._through.max()) * MONTH)
@@ -131,7 +144,9 @@ class Emigration(Demographic):
     name = "emigration"
 
     def __init__(self, rates: Rates) -> None:
-        self.rates = refuse_duration(schedule(rates, "Emigration(rates=)", open_top=["parity"]))
+        where = "Emigration(rates=)"
+        table = checked(rates, "emigration", where)
+        self.rates = refuse_duration(schedule(table, where, open_top=["parity"]))
 
     @property
     def _removes(self) -> bool:

@@ -8,10 +8,11 @@ from jax import Array
 
 from jaxsim.core import Column, Context, Draws, Due, InputError, Output, Risk, Rows
 from jaxsim.core._column import listed
-from jaxsim.core._rates import AGE, Grid, Probability, Rate, as_grid
+from jaxsim.core._rates import AGE, Grid, Probability, Rate
 from jaxsim.core._schedule import Rates, refuse_duration, schedule
 from jaxsim.demography._columns import Demographic, Priority, traits
 from jaxsim.demography._net_rates import net
+from jaxsim.demography._plausible import checked
 
 
 class Mortality(Demographic):
@@ -35,8 +36,10 @@ class Mortality(Demographic):
         name: str = "death",
     ) -> None:
         where = "Mortality(rates=)"
+        if not isinstance(name, str) or not name:
+            raise InputError("Mortality(name=)", f"{name!r} is not a name", "Give a word")
         self.name = name
-        table = as_grid(rates, where) if isinstance(rates, Rate | Probability) else rates
+        table = checked(rates, "death", where)
         if isinstance(table, Grid) and table.first_band > 0 and (table.clocks == AGE).all():
             cause = "it has no rate from age 0, so the young would never die"
             raise InputError(where, cause, "Add a row for age 0, if only of 0")

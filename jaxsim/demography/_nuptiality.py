@@ -8,14 +8,18 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from jaxsim.core import InputError, Result
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._column import SEX, code_of
 from jaxsim.core._units import YEAR, unit_days
+from jaxsim.core._user_arrays import in_years
 from jaxsim.demography._columns import DIVORCED, WIDOWED
+from jaxsim.demography._plausible import doubt_bands
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
+@names_wrong_types
 def first_marriage_rates(
     result: Result, ages: Sequence[float], sex: Literal["male", "female"] = "female"
 ) -> xr.DataArray:
@@ -31,9 +35,13 @@ def first_marriage_rates(
 
     from jaxsim.demography.kin._rounding import centring
 
-    edges, code = np.asarray(ages, float), code_of(SEX, sex)
+    where = "first_marriage_rates(ages=)"
+    if isinstance(sex, bool | np.bool_) or (code := code_of(SEX, sex)) not in (0, 1):
+        raise InputError("first_marriage_rates(sex=)", f"it is {sex!r}", "Give 'male' or 'female'")
+    edges = in_years(ages, where, dates=False)
     if edges.ndim != 1 or edges.size < 2 or not (np.diff(edges) > 0).all():
-        raise InputError("first_marriage_rates(ages=)", "they do not rise", "Give two or more")
+        raise InputError(where, "they do not rise", "Give two or more")
+    doubt_bands(edges[:-1], where)
     if "unions" not in result.tables:
         raise InputError("first_marriage_rates", "the run has no unions", "Add Unions to the model")
     people, unions, run = result.arrays("people"), result.arrays("unions"), result.metadata
@@ -64,4 +72,5 @@ def first_marriage_rates(
         np.searchsorted(edges, last[married < np.inf], "right"), None, edges.size + 1
     )
     rates = events[1:-1] / np.where(lived > 0, lived, np.nan)
-    return xr.DataArray(rates, {"age": list(ages)[:-1]}, name="first_marriage_rate")
+    labels = given if (given := np.asarray(ages)).dtype.kind in "iu" else edges
+    return xr.DataArray(rates, {"age": labels[:-1]}, name="first_marriage_rate")

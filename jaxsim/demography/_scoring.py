@@ -17,8 +17,10 @@ from jax import Array, lax
 
 from jaxsim.core import InputError
 from jaxsim.core._arrays import add_at, count, lanes, take
+from jaxsim.core._column import listed
 from jaxsim.core._node import Node
 from jaxsim.core._units import MONTH, SLACK, Duration, in_days, months, number, positive
+from jaxsim.demography._plausible import doubt
 
 OLDEST = 2400  # months; anyone older counts as this age
 BINS = 2 * OLDEST // 12 + 3  # yearly bins of the gap, with one to spare at each end
@@ -104,7 +106,10 @@ def gap_range(limits: Limits | None, where: str) -> tuple[int, int]:
     """Inclusive limits on the gap, as a half-open range of whole months."""
     if limits is None:
         return -OLDEST, OLDEST + 1
-    low, high = (in_days(limit, where) / MONTH for limit in limits)
+    if len(pair := listed(limits)) != 2:
+        remedy = "Give the smallest and the largest gap, such as (years(-2), years(8))"
+        raise InputError(where, "it is not a pair", remedy)
+    low, high = (in_days(limit, where) / MONTH for limit in pair)
     low, high = np.clip([np.ceil(low - SLACK), np.floor(high + SLACK)], -OLDEST, OLDEST)
     if low > high:
         raise InputError(where, "the limits allow no age gap", "Give the smaller limit first")
@@ -128,6 +133,9 @@ class Preference(Windows):
     ) -> None:
         gaps = np.arange(*gap_range(limits, "Preference(limits=)"))
         excess = gaps - in_days(peak, "Preference(peak=)") / MONTH
+        if peak != _PEAK and (excess[0] >= 1 or excess[-1] <= -1):
+            cause = f"it is outside the `limits`, {gaps[0] / 12:g} to {gaps[-1] / 12:g} years"
+            doubt("Preference(peak=)", cause, "Widen them, or nobody has that age gap")
         ratio = number(slope_ratio, "Preference(slope_ratio=)", 0)
         loss = np.round(np.where(excess >= 0, excess, -excess * ratio), 8)
         level = np.unique(loss, return_inverse=True)[1] + 1

@@ -13,6 +13,8 @@ from jaxsim.core._units import MONTH, SLACK
 
 Monthly = NDArray[np.float64]  # [..., months of age] births per month
 
+UNCOMPENSATED = "With compensate=False the rates hold only outside the interval, so fewer are born"
+
 
 def raised(rates: Monthly, earlier: Monthly, interval: int, where: object) -> Monthly:
     """Divide `rates` by the share of women who had no birth, at the `earlier` rates, lately."""
@@ -24,7 +26,9 @@ def raised(rates: Monthly, earlier: Monthly, interval: int, where: object) -> Mo
         cause = (
             f"birth rates near age {month // 12} are too high for births {interval} months apart"
         )
-        raise InputError(where, cause, "Check the rates' unit of time, or shorten the interval")
+        raise InputError(
+            where, cause, "Check that they are per woman, not per 1,000, and their unit of time"
+        )
     return np.divide(rates, at_risk, out=np.zeros_like(rates), where=rates > 0)
 
 
@@ -40,9 +44,12 @@ def compensated(grid: Grid, interval: float, where: str) -> Grid:
     """A grid of birth rates by age, in monthly bands, raised for an interval in days."""
     months, bounds = interval / MONTH, grid.edges / MONTH
     off_month = np.abs(np.append(bounds, months) % 1 - 0.5) < 0.5 - 1e-6
+    if off_month[-1]:
+        cause = f"making up for `min_interval` needs whole months, and it is {months:.4g}"
+        raise InputError(where, cause, f"Give min_interval=months({round(months)})")
     if (grid.clocks != AGE).any() or grid.edges.size == 1 or off_month.any():
-        cause = "making up for `min_interval` needs rates by age, and whole months throughout"
-        raise InputError(where, cause, "Give such rates, or pass compensate=False")
+        cause = "making up for `min_interval` needs rates by age, in bands of whole months"
+        raise InputError(where, cause, f"Give such rates. {UNCOMPENSATED}")
     ages = np.arange(round(bounds[-1]) + 1)
     monthly = grid.hazards[..., np.searchsorted(bounds, ages + SLACK, "right") - 1] * MONTH
     if "parity" not in grid.axes:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxsim.core import (
@@ -24,9 +25,9 @@ from jaxsim.core import (
 from jaxsim.core._column import Columns
 from jaxsim.core._component import Handler
 from jaxsim.core._race import earliest
-from jaxsim.core._rates import Grid, Probability, Rate, as_grid
+from jaxsim.core._rates import Grid
 from jaxsim.core._schedule import Rates, Schedule, schedule
-from jaxsim.core._units import Duration, whole
+from jaxsim.core._units import Duration, in_days, whole
 from jaxsim.demography import _couples, _polygamy
 from jaxsim.demography._cohabitation import Cohabitation
 from jaxsim.demography._columns import (
@@ -44,7 +45,10 @@ from jaxsim.demography._columns import (
     traits,
 )
 from jaxsim.demography._market import MIN_AGE, Market
+from jaxsim.demography._plausible import checked, doubt, doubt_without_births, rates_of
 from jaxsim.demography._scoring import Distribution, Preference, Scoring
+
+_SAMPLE_SIZE = 1000
 
 
 class Unions(Market):
@@ -56,7 +60,8 @@ class Unions(Market):
     Args:
         marriage: the rate of searching for a partner, by any people columns and by `age` or by
             `duration` since the last union ended (age, before the first). Rows for the status
-            "cohabiting" are the rate of marrying one's partner, by time since moving in.
+            "cohabiting" are the rate of marrying one's partner, with `duration` since moving
+            in. Without them, cohabitants wed only `at_childbirth`.
         divorce: by any people columns and by `duration` of the union. Each partner runs this
             risk, so a couple's rate is the sum of the two.
         queues: with 2, both sexes search, and whoever finds nobody waits to be chosen. With 1,
@@ -70,8 +75,9 @@ class Unions(Market):
         at_childbirth: a woman who is not married searches once just before giving birth.
         cohabitation: the chance that a new union is a cohabitation.
         polygamy: the married search too, at their own rates of `marriage`, and with two queues
-            wait to be chosen. A further union is always a marriage. A person's divorce ends
-            their latest open union, whose husband is also the father of a wife's child.
+            wait to be chosen. So men take further wives only with two queues. A further union is
+            always a marriage. A person's divorce ends their latest open union, whose husband is
+            also the father of a wife's child.
     """
 
     name = "unions"
@@ -86,7 +92,7 @@ class Unions(Market):
         *,
         queues: int = 2,
         scoring: Scoring | None = None,
-        sample_size: int | None = 1000,
+        sample_size: int | None = _SAMPLE_SIZE,
         min_husband_age: Duration = MIN_AGE,
         endogamy: float = 0.0,
         groups: int | None = None,
@@ -94,6 +100,16 @@ class Unions(Market):
         cohabitation: Cohabitation | None = None,
         polygamy: bool = False,
     ) -> None:
+        if cohabitation and not isinstance(cohabitation, Cohabitation):
+            remedy = "Give Cohabitation(share), with a number or a table by age"
+            raise InputError("Unions(cohabitation=)", f"it cannot be {cohabitation!r}", remedy)
+        is_given = {
+            "scoring": scoring is not None,
+            "sample_size": sample_size != _SAMPLE_SIZE,
+            "min_husband_age": min_husband_age != MIN_AGE,
+            "endogamy": endogamy != 0,
+            "cohabitation": bool(cohabitation),
+        }
         scoring = Preference() if scoring is None else scoring
         if not isinstance(scoring, Scoring):
             remedy = "Pass Preference(...) or Distribution(...)"
@@ -107,10 +123,17 @@ class Unions(Market):
             groups=groups,
             endogamy=endogamy,
             sample_size=sample_size,
-            youngest_man=min_husband_age,
+            youngest_man=in_days(min_husband_age, "Unions(min_husband_age=)", least=0),
         )
+        if marriage is None:
+            _doubt_without_rates([n for n in is_given if is_given[n]], queues, at_childbirth)
+            if polygamy and at_childbirth:
+                cause = "the married do not search at childbirth, so nobody forms a further union"
+                doubt("Unions(polygamy=)", cause, "Give the married rates of `marriage`")
         self.polygamy, self._emigrants = bool(polygamy), False
-        self.marriage = None if marriage is None else _marriage(marriage, queues == 2, polygamy)
+        self.marriage = (
+            None if marriage is None else _marriage(marriage, queues == 2, polygamy, at_childbirth)
+        )
         self.divorce = None if divorce is None else _divorce(divorce)
         # None leaves a feature out of the compiled step; False would only turn it off.
         self.two_queues: Any = True if queues == 2 else None
@@ -125,6 +148,10 @@ class Unions(Market):
         if self.polygamy:
             need_whole_steps(model, "Unions(polygamy=)")
         return super()._bind(model).replace(_emigrants=EMIGRATED in model.layout[0][1])
+
+    def _verify(self, model: Model) -> None:
+        if self.at_childbirth is not None:
+            doubt_without_births(model, "Unions(at_childbirth=)")
 
     def columns(self) -> Sequence[Column]:
         parts = (self.marriage, self.divorce, self.cohabitation)
@@ -257,14 +284,37 @@ def _is_free(people: Rows) -> Array:
     return people[PARTNER.name] == 0
 
 
-def _marriage(rates: Rates, men_search: bool, polygamy: bool) -> Schedule:
+def _doubt_without_rates(given: list[str], queues: int, at_childbirth: bool) -> None:
+    if at_childbirth and queues == 2:
+        cause = "mothers find nobody, as with two queues only men who have searched can be chosen"
+        doubt("Unions(at_childbirth=)", cause, "Pass queues=1, or give rates of `marriage`")
+    elif given and not at_childbirth:
+        remedy = "Give rates of `marriage`, or pass at_childbirth=True and queues=1"
+        doubt("Unions", f"nobody searches, so there is no use for {', '.join(given)}", remedy)
+
+
+def _doubt_sexes(grid: Grid, men_search: bool, at_childbirth: bool, where: str) -> None:
+    men, women = (rates_of(grid, "sex", sex) for sex in ("male", "female"))
+    if men is None or women is None:
+        return
+    if not men_search and men.any() and not np.array_equal(men, women):
+        cause = "men's rates have no effect, as with one queue only women search"
+        doubt(where, cause, "Leave them out, or pass queues=2")
+    elif men_search and women.any() and not men.any():
+        doubt(where, "nobody can marry, as with two queues men must search too", "Pass queues=1")
+    elif men_search and men.any() and not (women.any() or at_childbirth):
+        doubt(where, "nobody can marry, as women never search", "Give women rates too")
+
+
+def _marriage(rates: Rates, men_search: bool, polygamy: bool, at_childbirth: bool) -> Schedule:
     where = "Unions(marriage=)"
-    table = as_grid(rates, where) if isinstance(rates, Rate | Probability) else rates
-    if isinstance(table, Grid) and "married" in table.axes.get("status", ()):
-        place, axis = table.axes["status"].index("married"), list(table.axes).index("status")
-        if table.hazards.take(place, axis).any() and not polygamy:
-            cause = "it gives the married a rate"
-            raise InputError(where, cause, "Make those rows 0, or pass polygamy=True")
+    table = checked(rates, "marriage", where)
+    if isinstance(table, Grid):
+        married = rates_of(table, "status", "married")
+        if married is not None and married.any() and not polygamy:
+            remedy = "Make those rows 0, or pass polygamy=True and use Model(whole_steps=True)"
+            raise InputError(where, "it gives the married a rate", remedy)
+        _doubt_sexes(table, men_search, at_childbirth, where)
     optional = {"status": STATUSES[MARRIED:], "sex": () if men_search else ("male",)}
     return schedule(table, where, open_top=["parity"], optional=optional)
 
@@ -272,4 +322,5 @@ def _marriage(rates: Rates, men_search: bool, polygamy: bool) -> Schedule:
 def _divorce(rates: Rates) -> Schedule:
     optional = {"status": (*STATUSES[:MARRIED], "cohabiting")}
     where = "Unions(divorce=)"
-    return schedule(rates, where, clock="duration", open_top=["parity"], optional=optional)
+    table = checked(rates, "divorce", where)
+    return schedule(table, where, clock="duration", open_top=["parity"], optional=optional)

@@ -29,7 +29,9 @@ def family_tree(genealogy: Genealogy, person: int) -> Figure:
     kinds = ["parents", "grandparents", "children", "grandchildren", "siblings"]
     if genealogy._unions is not None:
         kinds.append("spouses")
-    kin = relatives(genealogy, person, kinds)
+    if row.size != 1:
+        raise InputError("family_tree(person=)", f"it has {row.size} ids", "Give one")
+    kin = relatives(genealogy, genealogy._links.ids.values[row[0]], kinds)
     ego = described(genealogy, row).assign(kin="ego")
     family = pd.concat([ego, kin]).drop_duplicates("id").set_index("id").sort_values("birth")
     # A former partner is no spouse, but is drawn as a parent of the person's children.

@@ -78,7 +78,7 @@ def our_searches(by_women, by_distribution, sample_size, endogamy):
         groups=2,
         endogamy=endogamy,
         sample_size=sample_size,
-        youngest_man=js.years(15),
+        youngest_man=js.years(15).days,
     )
     size, first = len(QUEUE), len(QUEUE) + 1
     people = {

@@ -35,7 +35,7 @@ def model(deaths=0, births=0, searches=0, weddings=0, divorces=(0, 0), cohabits=
         Unions(
             marriage, divorce, scoring=Preference(limits=None), cohabitation=Cohabitation(cohabits)
         ),
-        RandomFathers(),
+        RandomFathers(limits=(js.years(-200), js.years(200))),
         step=js.months(1),
     )
 

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import functools
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._column import SEX
+from jaxsim.core._errors import caution
 from jaxsim.core._units import SLACK, number
-from jaxsim.demography.kin._genealogy import Genealogy, bounds_of, checked
+from jaxsim.demography._fathers import USUAL_LIMITS
+from jaxsim.demography.kin._genealogy import Genealogy, ages_of, bounds_of, checked
 from jaxsim.demography.kin._kinds import KINDS, WITHIN, Circle, checked_kinds
 from jaxsim.demography.kin._links import NOBODY, Relation
 
@@ -39,14 +41,24 @@ _MEANS = {
 }
 
 
-def relatives(genealogy: Genealogy, person: int, kinds: Kinds = _BLOOD) -> pd.DataFrame:
-    """One person's kin at the end of the run, dead or alive: a row for each kind and relative."""
+@names_wrong_types
+def relatives(genealogy: Genealogy, person: ArrayLike, kinds: Kinds = _BLOOD) -> pd.DataFrame:
+    """A person's kin at the end of the run, dead or alive: a row for each kind and relative.
+
+    Args:
+        person: an id. With a list of ids, the further column `person` says whose kin a row is.
+    """
     names, links = checked_kinds(kinds, "relatives(kinds=)"), checked(genealogy, "relatives")._links
-    ego = links.ids.chosen([person], "relatives(person=)")[:1]
-    circle = Circle(links, ego, lambda: genealogy._spouses(genealogy.end))
-    found = [np.sort(circle[name].indices) for name in names]
-    table = described(genealogy, np.concatenate(found))
-    table.insert(0, "kin", np.repeat(names, [rows.size for rows in found]))
+    egos = pd.unique(links.ids.chosen(person, "relatives(person=)"))
+    circle = Circle(links, egos, lambda: genealogy._spouses(genealogy.end))
+    pairs = [circle[name].nonzero() for name in names]
+    ego, row = np.concatenate(pairs, axis=1)
+    kind = np.repeat(np.arange(len(names)), [rows.size for _, rows in pairs])
+    order = np.lexsort((row, kind, ego))
+    table = described(genealogy, row[order])
+    table.insert(0, "kin", np.take(names, kind[order]))
+    if np.iterable(person):
+        table.insert(0, "person", links.ids.values[egos[ego[order]]])
     return table
 
 
@@ -72,6 +84,7 @@ def described(genealogy: Genealogy, rows: NDArray[np.intp]) -> pd.DataFrame:
     )
 
 
+@names_wrong_types
 def living_kin(genealogy: Genealogy, year: float, kinds: Kinds = _BLOOD) -> xr.DataArray:
     """[person, kin] the living kin of everyone alive at a date.
 
@@ -92,11 +105,13 @@ def living_kin(genealogy: Genealogy, year: float, kinds: Kinds = _BLOOD) -> xr.D
     return xr.DataArray(counts, labels | about, ("person", "kin"), "living_kin")
 
 
+@names_wrong_types
 def census(genealogy: Genealogy, years: Years, ages: Sequence[float] = _AGES) -> xr.DataArray:
     """[year, sex, age] the people alive at each date. `ages` are lower bounds; the last is open."""
     return _by_age(genealogy, "census", years, ages, True, {}, lambda *_: {})["people"]
 
 
+@names_wrong_types
 def kin_by_age(
     genealogy: Genealogy,
     years: Years,
@@ -143,6 +158,7 @@ def kin_by_age(
     return _where_complete(genealogy, means, _MEANS, complete)
 
 
+@names_wrong_types
 def kinlessness(
     genealogy: Genealogy,
     years: Years,
@@ -174,6 +190,7 @@ def kinlessness(
     return _where_complete(genealogy, means, about, complete)
 
 
+@names_wrong_types
 def orphanhood(
     genealogy: Genealogy, years: Years, ages: Sequence[float] = (0, 18), *, by_sex: bool = False
 ) -> xr.Dataset:
@@ -208,10 +225,12 @@ def _countable(genealogy: Genealogy, kinds: Kinds, where: str) -> list[str]:
     unknown = links.father[links.mother != NOBODY] == NOBODY
     needed = any(name != "mothers" and WITHIN[name] != "spouses" for name in names)
     if needed and unknown.sum() > _FEW_FATHERLESS * unknown.size:
-        text = f"{unknown.mean():.0%} of births have no known father, and kin through them are not"
-        warnings.warn(
-            f"{text} counted. `RandomFathers` or `random_father 1` gives one", stacklevel=3
+        cause = f"{unknown.mean():.0%} of births have no known father, whose kin are not counted"
+        remedy = (
+            f"Add RandomFathers({USUAL_LIMITS}) to the model, or `random_father 1` to a .sup file "
+            "that has `marriage_eval preference`"
         )
+        caution(where, cause, remedy)
     return names
 
 
@@ -268,7 +287,7 @@ def _by_age(
     measure: Callable[[float, NDArray[np.intp]], dict[str, NDArray[Any]]],
 ) -> xr.Dataset:
     """The means of what `measure` gives for the living: [egos] or [egos, last axis], or NaN."""
-    dates, bounds = bounds_of(years, f"{where}(years=)"), bounds_of(ages, f"{where}(ages=)")
+    dates, bounds = bounds_of(years, f"{where}(years=)"), ages_of(ages, f"{where}(ages=)")
     for date in dates:
         checked(genealogy, where)._date(date, f"{where}(years=)")
     axes = ({"sex": list(SEX.labels)} if by_sex else {}) | {"age": bounds.tolist()}
@@ -294,11 +313,8 @@ def _where_complete(
 ) -> xr.Dataset:
     enough = means["complete"] >= number(complete, "complete", 0, 1)
     if np.isfinite(genealogy._immigrated).any() and (~enough & (means["people"] > 0)).any():
-        text = (
-            "some means are NaN. Immigrants' kin abroad are not on record, which no run-in cures. "
-            "`complete=0` gives the means of the kin who are on record"
-        )
-        warnings.warn(text, stacklevel=3)
+        cause = "some means are NaN, as immigrants' kin are not on record, which no run-in cures"
+        caution("complete", cause, "`complete=0` gives the means of the kin who are on record")
     return means.assign(
         {name: means[name].where(enough).assign_attrs(long_name=about[name]) for name in about}
     )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,17 +9,22 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError, Result
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._causes import CAUSE, NOT_DEATHS, UNSTATED, causes_of_death
-from jaxsim.core._column import Columns
-from jaxsim.core._errors import refuse_rows
+from jaxsim.core._column import SEX, Column, Columns
+from jaxsim.core._errors import caution, refuse_rows
+from jaxsim.core._labels import SEX_WORDS, folded
 from jaxsim.core._units import SLACK, YEAR, number, unit_days, whole
+from jaxsim.core._user_arrays import plain_array
 from jaxsim.demography._couples import COHABITANT_DEATH, DEATH
+from jaxsim.demography._plausible import doubt_bands
 from jaxsim.demography.kin._links import NOBODY, Links, Relation, relation, whole_columns
 from jaxsim.demography.kin._rounding import Dates, centring
 from jaxsim.demography.socsim._start import REND
 
 _BY_DEATH = [DEATH, COHABITANT_DEATH]
 _ANY_CAUSE = "all"
+_CALENDAR = 1500  # a run that starts in a later year is taken to have real dates
 
 
 class Genealogy:
@@ -37,6 +41,7 @@ class Genealogy:
         start, end: the span in which events are on record.
     """
 
+    @names_wrong_types
     def __init__(
         self,
         people: Result | pd.DataFrame,
@@ -60,6 +65,11 @@ class Genealogy:
             return first + (np.where(np.isnan(dates), absent, dates) - origin) / source.year
 
         self.start, self.end = float(in_years(source.start)), float(in_years(source.end))
+        is_dated = isinstance(people, Result) and source.start / source.year > _CALENDAR
+        self._has_calendar = is_dated or final_year is not None
+        if is_dated and abs(shift := self.end - source.end / source.year) > 0.01:
+            cause = f"it moves the run's own dates by {shift:+g} years, to end as {first} begins"
+            caution("Genealogy(final_year=)", cause, "Leave it out to keep them")
         # Each is [people]. Ages at risk count from a rounded birth, as they did in the run.
         self._birth, self._aged_from = in_years(source.birth), in_years(source.aged_from)
         self._immigrated = in_years(source.immigrated, -np.inf)
@@ -72,11 +82,11 @@ class Genealogy:
             self._unions = source.unions | dates
         unexplained = (self._links.mother == NOBODY) & np.isnan(source.immigrated)
         if (unexplained & (source.aged_from > source.start)).any():
-            text = (
-                "some people with no mother were born after the run began. If they are immigrants, "
-                "they count as present from birth, which lowers rates and alters means of kin"
+            remedy = (
+                "If they are immigrants, they count as present from birth, which lowers rates and "
+                "alters means of kin"
             )
-            warnings.warn(text, stacklevel=2)
+            caution("Genealogy", "some people with no mother were born after the run began", remedy)
 
     def __repr__(self) -> str:
         return f"Genealogy({self._links.size:,} people, years {self.start:g} to {self.end:g})"
@@ -84,9 +94,14 @@ class Genealogy:
     def _date(self, year: float, where: str) -> float:
         date = number(year, where)
         if not self.start - SLACK <= date <= self.end + SLACK:
-            cause = f"{date:g} is outside the run, which spans {self.start:g} to {self.end:g}"
-            raise InputError(where, cause, "Give a date within it, or set `final_year`")
+            raise self._outside(f"{date:g} is", where)
         return date
+
+    def _outside(self, subject: str, where: str) -> InputError:
+        cause = f"{subject} outside the run, which spans {self.start:g} to {self.end:g}"
+        # On a run that has a calendar, another `final_year` would only mislabel its years.
+        other = "" if self._has_calendar else ", or give Genealogy the run's `final_year`"
+        return InputError(where, cause, f"Give dates within it{other}")
 
     def _present(self, date: float) -> NDArray[np.bool_]:
         """[people] who is alive and in the population. As in a run's reports, those who arrive at
@@ -129,9 +144,13 @@ class _Source(NamedTuple):
 
 def _of_result(result: Result) -> _Source:
     people, run = result.arrays("people"), result.metadata
-    for name in ("sex", "birth"):
-        if name not in people:
-            raise InputError("Genealogy", f"the run's people have no {name}", "Add Fertility")
+    if "birth" not in people:
+        raise InputError("Genealogy", "the run's people have no ages", "Give the founders an `age`")
+    declared = {column.name: column for column in result._declared["people"]}
+    people["sex"] = _sex_codes(declared.get("sex"), people)
+    for name in ("immigrated", "emigrated"):
+        if name in people and not declared[name].is_time:  # a user's own flag, not a date
+            del people[name]
     people = {name: np.zeros_like(people["id"]) for name in ("mother", "father")} | people
     links = Links(people, "people", ("id", "sex", "mother", "father"))
     centred, never = centring(result), np.full(links.size, np.nan)
@@ -158,6 +177,18 @@ def _of_result(result: Result) -> _Source:
     )
 
 
+def _sex_codes(column: Column | None, people: Columns) -> NDArray[Any]:
+    """[people] 1 for women. A model that declares the column itself can label it in any order."""
+    labels = [SEX_WORDS.get(folded(label)) for label in column.labels] if column else [None]
+    remedy = "Declare Column('sex', labels=('male', 'female')) in Model(columns=), and give it"
+    if None in labels:
+        raise InputError("Genealogy", "the run's people have no sex of male or female", remedy)
+    if not labels:
+        caution("Genealogy", "the run's sex has no labels, so 1 is taken to be female", remedy)
+        return people["sex"]
+    return np.take([SEX.labels.index(str(label)) for label in labels], people["sex"])
+
+
 def _causes_of(
     result: Result, people: Columns
 ) -> tuple[list[str], NDArray[np.intp], NDArray[np.bool_]]:
@@ -180,9 +211,7 @@ def _of_opop(table: pd.DataFrame, omar: pd.DataFrame | None, last_month: int | N
     for name, rows in (("mom", links.mother), ("pop", links.father)):
         later = (rows != NOBODY) & (dob[rows] >= dob)
         refuse_rows("opop", later, f"{name} was not born before this child", "Correct the link")
-    last = int(max(dob.max(), dod.max()))
-    if last_month is not None:
-        last = whole(last_month, "last_month", last)
+    last = int(max(dob.max(), dod.max())) if last_month is None else last_of(opop, last_month)
     # The file does not say when the run began, but nothing happens to founders before then.
     first = np.append(dob[links.mother != NOBODY], dod[dod > 0]).min(initial=last + 1)
     unions = None
@@ -214,9 +243,27 @@ def _of_opop(table: pd.DataFrame, omar: pd.DataFrame | None, last_month: int | N
     )
 
 
+def last_of(opop: Columns, last_month: int) -> int:
+    """A user's `last_month`, checked against the latest birth or death."""
+    latest = int(max(opop["dob"].max(), opop["dod"].max()))
+    last = whole(last_month, "last_month", latest)
+    # A thousand people do not go two years without a birth or a death.
+    if last - latest >= 24 and np.count_nonzero(opop["dod"] == 0) >= 1000:
+        cause = f"it is {last}, but nobody is born or dies after month {latest}"
+        caution("last_month", cause, "Give it in SOCSIM's months, not as a year")
+    return last
+
+
+def ages_of(values: Any, where: str) -> NDArray[Any]:
+    """The lower bounds of bands of age, in years."""
+    bounds = bounds_of(values, where)
+    doubt_bands(bounds, where)
+    return bounds
+
+
 def bounds_of(values: Any, where: str, *, least: int = 1) -> NDArray[Any]:
     """Rising numbers of years."""
-    bounds = np.atleast_1d(values)
+    bounds = np.atleast_1d(plain_array(values, where)).copy()
     is_numeric = bounds.ndim == 1 and bounds.dtype.kind in "iuf" and np.isfinite(bounds).all()
     if not is_numeric or bounds.size < least or (bounds[1:] <= bounds[:-1]).any():
         raise InputError(where, "they are not rising numbers", f"Give {least} or more, in years")

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError
-from jaxsim.core._errors import did_you_mean
+from jaxsim.core._column import listed
+from jaxsim.demography._spelling import if_misspelt
 from jaxsim.demography.kin._links import Links, Relation, relation
 
 
@@ -60,11 +61,11 @@ WITHIN = {name: both for both, kind in KINDS.items() for name in (both, kind.wom
 
 
 def checked_kinds(kinds: str | Iterable[str], where: str) -> list[str]:
-    names = [kinds] if isinstance(kinds, str) else list(dict.fromkeys(kinds))
+    names = list(dict.fromkeys(listed(kinds)))
     if not names:
         raise InputError(where, "no kind of kin is named", "Name one, such as 'children'")
     for name in (name for name in names if name not in WITHIN):
-        remedy = did_you_mean(str(name), WITHIN, f"Use {', '.join(KINDS)}")
+        remedy = if_misspelt(name, WITHIN, f"Use {', '.join(KINDS)}")
         raise InputError(where, f"{name!r} is not a kind of kin", remedy)
     return names
 

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from jaxsim.core import InputError
-from jaxsim.core._column import Columns
+from jaxsim.core._column import Columns, listed
 from jaxsim.core._errors import refuse_rows
+from jaxsim.core._user_arrays import named_levels, plain_array
 
 Relation = Any  # a sparse boolean matrix: each row is a set of people
 NOBODY = -1
@@ -25,11 +26,21 @@ def whole_columns(table: Any, name: str, wanted: Iterable[str]) -> Columns:
     if not isinstance(table, pd.DataFrame):
         cause = f"it is a {type(table).__name__}, not a table"
         raise InputError(name, cause, f"Give what read_{name} returns")
+    if levels := named_levels(table):
+        table = table.reset_index(levels)
     columns = {}
     for column in wanted:
         if column not in table:
-            raise InputError(name, f"it has no column '{column}'", f"Read it with read_{name}")
+            remedy = f"Read it with read_{name}"
+            if {"id", "birth"} <= set(table) or {"wife", "husband"} <= set(table):
+                remedy = "For a run's own tables, give its whole Result to Genealogy"
+            raise InputError(name, f"it has no column '{column}'", remedy)
         given = table[column].to_numpy()
+        if given.ndim > 1:
+            raise InputError(name, f"it has two columns named '{column}'", "Keep one")
+        if table[column].dtype.kind in ("mM" if column == "fem" else "mMb"):
+            cause = f"{column} holds {table[column].dtype} values"
+            raise InputError(name, cause, "Give whole numbers: SOCSIM's ids, codes and months")
         values = given if given.dtype.kind == "i" else pd.to_numeric(given, errors="coerce")
         with np.errstate(invalid="ignore"):
             columns[column] = values.astype(np.int64)
@@ -66,7 +77,14 @@ class Ids:
 
     def chosen(self, given: ArrayLike, where: str) -> NDArray[np.intp]:
         """The rows of ids that a user asks about."""
-        wanted = np.ravel(given)
+        wanted = plain_array(given if hasattr(given, "shape") else listed(given), where)
+        if sum(size > 1 for size in wanted.shape) > 1:
+            raise InputError(where, "it is a table", "Give only the column of ids")
+        if wanted.dtype == bool:
+            raise InputError(
+                where, "it holds True and False", "Give ids, such as opop['pid'][mask]"
+            )
+        wanted = wanted.ravel()
         if wanted.size and (wanted.dtype.kind not in "iuf" or (wanted % 1 != 0).any()):
             raise InputError(where, "an id is not a whole number", "Give people's ids")
         rows = self.find(wanted.astype(np.int64))

@@ -9,6 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError
+from jaxsim.core._argument_types import names_wrong_types
+from jaxsim.core._column import listed
 from jaxsim.core._units import number
 from jaxsim.demography.kin._counts import Kinds, _circles, _complete, _countable
 from jaxsim.demography.kin._genealogy import Genealogy
@@ -18,6 +20,7 @@ _CLOSE = ("parents", "grandparents", "siblings", "children", "grandchildren")
 Span = tuple[float, float]
 
 
+@names_wrong_types
 def kin_years(
     genealogy: Genealogy,
     kinds: Kinds = _CLOSE,
@@ -56,6 +59,7 @@ def kin_years(
     return xr.DataArray(shared, about, ("person", "kin"), "kin_years", {"units": "years"})
 
 
+@names_wrong_types
 def bereavement(
     genealogy: Genealogy,
     kinds: Kinds = (*_CLOSE, "spouses"),
@@ -82,7 +86,7 @@ def bereavement(
             pairs = ego[felt].astype(np.int64) * len(causes) + cause[kin[felt]]
             for counts, found in ((losses, pairs), (bereaved, np.unique(pairs))):
                 counts[:, column] += np.bincount(found % len(causes), minlength=len(causes))
-    start = genealogy.start if between is None else between[0]
+    start = genealogy.start if between is None else listed(between)[0]
     deaths = np.bincount(cause[(death >= start) & (death < end)], minlength=len(causes))
     axes = ("cause_of_death", "kin")
     variables: Any = {
@@ -107,6 +111,8 @@ def _followed(
     the span's end."""
     at = f"{where}(between=)"
     dates = (genealogy.start, genealogy.end) if between is None else between
+    if np.shape(dates) == (2,):
+        dates = listed(dates)  # by place, whatever the index of a Series
     if np.shape(dates) != (2,) or genealogy._date(dates[0], at) >= genealogy._date(dates[1], at):
         raise InputError(at, f"{dates!r} is no span", "Give a date and a later one")
     oldest = np.inf if under is None else number(under, f"{where}(under=)", 0)

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from jaxsim.core import InputError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._units import whole
 from jaxsim.data import _wpp
+from jaxsim.demography._spelling import if_misspelt
 from jaxsim.demography.rates._life_table import closed, yearly
 
 
@@ -28,13 +33,15 @@ class Country:
 
     credit = _wpp.CREDIT
 
+    @names_wrong_types
     def __init__(self, name: str) -> None:
-        self.code, self.name = _wpp.identify(name)
+        self.code, self.name = _identify(name)
         self.population = _wpp.table("population", self.code).rename("population")
 
     def __repr__(self) -> str:
         return f"Country({self.name!r})"
 
+    @names_wrong_types
     def death_rates(self, period: int = 1) -> xr.DataArray:
         """[year, sex, age] rates at the middle of each `period` years from 1950.
 
@@ -49,6 +56,7 @@ class Country:
         rates = logs.copy(data=np.exp(logs.values)).assign_coords(year=starts)
         return yearly(rates, "death_rate").assign_attrs(source=self.credit)
 
+    @names_wrong_types
     def birth_rates(self, period: int = 1) -> xr.DataArray:
         """[year, age] the mean of the UN's yearly rates in each `period` years from 1950."""
         tabled = _wpp.table("births", self.code) / 1000
@@ -59,9 +67,28 @@ class Country:
         rates = closed(means, int(tabled["age"][-1]) + _wpp.BAND)
         return yearly(rates, "birth_rate").assign_attrs(source=self.credit)
 
+    @names_wrong_types
     def people(self, year: int, count: int) -> pd.DataFrame:
         """`count` people's `sex` and `age`, spread evenly through a tabled year's bands."""
         if year not in self.population["year"].values.tolist():
             remedy = "Give one of 1950, 1960, ..., 2100"
             raise InputError("people(year=)", f"there is no population for {year!r}", remedy)
         return _wpp.spread(self.population.sel(year=year), whole(count, "people(count=)", 1))
+
+
+def _folded(name: str) -> str:
+    """Without case, accents or punctuation."""
+    return re.sub("[^a-z]", "", unicodedata.normalize("NFKD", name).casefold())
+
+
+def _identify(country: str) -> tuple[str, str]:
+    """The three-letter code and the short name that go with any name or code."""
+    known = _wpp.countries()
+    for row in np.flatnonzero((known.map(_folded) == _folded(str(country))).any(axis=1)):
+        return known["iso3"][row], known["name"][row]
+    remedy = (
+        "Give a name or ISO code that jaxsim.demography.rates.countries() lists. For any other "
+        "place, download the UN's files and read them with read_wpp"
+    )
+    cause = f"the UN tables here have no {country!r}"
+    raise InputError("country", cause, if_misspelt(country, known["name"], remedy))

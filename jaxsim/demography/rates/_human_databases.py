@@ -11,7 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from jaxsim.core import InputError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._column import SEX
+from jaxsim.core._errors import caution
 from jaxsim.demography.rates._published import MAX_TITLE_LINES, as_rates, header_of, read_rows
 from jaxsim.io._text import at_line, read_lines, shown
 
@@ -21,6 +23,7 @@ _POPULATION = ("code", "popname")  # the column that tells countries apart in a 
 _OTHER_TABLES = re.compile(r"cohort|deaths \(|exposure|population size|lexis triangle", re.I)
 
 
+@names_wrong_types
 def read_hmd(
     *paths: str | PathLike[str], country: str | None = None, years: tuple[int, int] | None = None
 ) -> xr.DataArray:
@@ -32,9 +35,11 @@ def read_hmd(
     """
     if not paths:
         raise InputError("read_hmd", "it was given no file", "Give one, such as Mx_1x1.txt")
-    parts = []
+    parts, places = [], {}
     for path in map(Path, paths):
         title, rows = _read(path, ("mx", *SEX.labels), country, "Mx, fltper or mltper")
+        if place := _place(title, rows):
+            places[place.casefold()] = shown(place)
         if "mx" not in rows:
             sexes = [sex for sex in SEX.labels if sex in rows]
             parts += [rows.assign(sex=sex, rate=rows[sex]) for sex in sexes]
@@ -44,9 +49,22 @@ def read_hmd(
             remedy = "Give fltper and mltper, each with its first line"
             raise InputError(path, "its title does not name one sex", remedy)
         parts.append(rows.assign(sex=sexes[0], rate=rows["mx"]))
-    return as_rates(pd.concat(parts), "death_rate", years)
+    rates = as_rates(pd.concat(parts), "death_rate", years)
+    if len(places) > 1:
+        cause = f"the files are for {' and '.join(places.values())}"
+        caution("read_hmd", cause, "Give those of one population")
+    return rates
 
 
+def _place(title: str, rows: pd.DataFrame) -> str:
+    """The population that a file is about: its code, or the start of its title. "" if unknown."""
+    for name in (name for name in _POPULATION if name in rows):
+        return str(rows[name].iloc[0])
+    match = re.match(r'[\s"]*([^,"]+),', title)
+    return match[1].strip() if match else ""
+
+
+@names_wrong_types
 def read_hfd(
     path: str | PathLike[str], *, country: str | None = None, years: tuple[int, int] | None = None
 ) -> xr.DataArray:
@@ -77,14 +95,17 @@ def _read(
         raise InputError(at_line(path, number), "these are by cohort", f"Give the file {wanted}")
     rows = read_rows(path, lines[number - 1 :], ("year", "age", *_POPULATION), values, blanks=True)
     title = " ".join(text for _, text in lines[: number - 1])
-    return title, _one_population(rows, path, country)
+    return title, _one_population(rows, path, title, country)
 
 
-def _one_population(rows: pd.DataFrame, path: Path, country: str | None) -> pd.DataFrame:
+def _one_population(
+    rows: pd.DataFrame, path: Path, title: str, country: str | None
+) -> pd.DataFrame:
     codes = next((rows[name].str.upper() for name in _POPULATION if name in rows), None)
     if codes is None:
         if country is not None:
-            raise InputError(path, "it has no column of country codes", "Leave `country` out")
+            cause = f"it has no column of country codes, and its title is {shown(title.strip())}"
+            raise InputError(path, cause, "If that is the population you want, leave `country` out")
         return rows
     held = codes.unique().tolist()
     code = held[0] if country is None and len(held) == 1 else str(country).strip().upper()

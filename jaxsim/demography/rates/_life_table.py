@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 import xarray as xr
 
 from jaxsim.core import InputError
-from jaxsim.demography.kin._genealogy import bounds_of
+from jaxsim.core._argument_types import names_wrong_types
+from jaxsim.core._errors import caution
+from jaxsim.demography._plausible import UNSCALED, by_year_of_age, doubt_unscaled_deaths
+from jaxsim.demography.kin._genealogy import ages_of
+
+_MOST_CHILDREN = 30  # beyond the married, and the chance extremes of a small run
 
 _COLUMNS = {
     "mx": "deaths per person per year",
@@ -36,12 +39,15 @@ def by_age(rates: xr.DataArray, where: str) -> xr.DataArray:
     if not isinstance(rates, xr.DataArray) or "age" not in rates.indexes:
         remedy = "Give a DataArray of yearly rates whose `age` holds each band's lower bound"
         raise InputError(where, "the rates have no labelled axis of age", remedy)
-    bounds_of(rates["age"].values, f"{where}, axis 'age'")
+    if rates["age"].dtype.kind in "iuf":
+        rates = rates.sortby("age")
+    ages_of(rates["age"].values, f"{where}, axis 'age'")
     if rates.dtype.kind not in "iuf" or (rates < 0).any() or np.isinf(rates.values).any():
         raise InputError(where, "a rate is negative, infinite or not a number", "Correct it")
     return rates.transpose(..., "age").astype(float)
 
 
+@names_wrong_types
 def life_table(rates: xr.DataArray) -> xr.Dataset:
     """The period life table of yearly death rates by `age` and any other axes, with a radix of 1.
 
@@ -50,11 +56,12 @@ def life_table(rates: xr.DataArray) -> xr.Dataset:
     """
     rates = by_age(rates, "life_table").reset_coords(drop=True)
     mx, widths = rates.values, np.diff(rates["age"].values)
+    doubt_unscaled_deaths(by_year_of_age(rates["age"].values, mx), "life_table")
     hazard, last = mx[..., :-1] * widths, mx[..., -1:]
     last = np.where(last > 0, last, np.nan)
     qx = np.concatenate([-np.expm1(-hazard), np.ones_like(last)], -1)
     lx = np.exp(-np.concatenate([np.zeros_like(last), hazard.cumsum(-1)], -1))
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         # Shares of the band's width. The series replaces a difference that loses its digits.
         lived = np.where(hazard == 0, 1, qx[..., :-1] / hazard)
         dying = np.where(hazard < 1e-4, 0.5 - hazard / 12, 1 / hazard - 1 / np.expm1(hazard))
@@ -63,8 +70,8 @@ def life_table(rates: xr.DataArray) -> xr.Dataset:
         ax = np.concatenate([dying * widths, 1 / last], -1)
         columns = (mx, qx, ax, lx, lx * qx, years, left, left / lx)
     if np.isnan(left[..., 0]).any():
-        text = "a life table has a band with nobody in it, or no deaths in its last, so some of it "
-        warnings.warn(text + "is NaN. Use wider periods, or a lower last age", stacklevel=2)
+        cause = "it has a band with nobody in it, or no deaths in its last, so some of it is NaN"
+        caution("life_table", cause, "Use wider periods, or a lower last age")
     named = zip(_COLUMNS.items(), columns, strict=True)
     return xr.Dataset(
         {name: (rates.dims, values, {"long_name": about}) for (name, about), values in named},
@@ -72,21 +79,27 @@ def life_table(rates: xr.DataArray) -> xr.Dataset:
     )
 
 
+@names_wrong_types
 def life_expectancy(rates: xr.DataArray, age: float = 0) -> xr.DataArray:
     """The years of life left at an age that begins a band, by the rates' other axes."""
     rates = by_age(rates, "life_expectancy")
-    if age not in rates["age"].values.tolist():
+    if isinstance(age, bool) or age not in rates["age"].values.tolist():
         raise InputError("life_expectancy(age=)", f"no band begins at {age!r}", "Give a bound")
     left = life_table(rates.sel(age=slice(age, None)))["ex"].sel(age=age, drop=True)
     return left.rename("life_expectancy").assign_attrs(units="year")
 
 
+@names_wrong_types
 def total_fertility(rates: xr.DataArray) -> xr.DataArray:
     """Births per woman, from yearly birth rates by `age` whose last band is 0."""
     rates = by_age(rates, "total_fertility").reset_coords(drop=True)
     if (rates.isel(age=-1) > 0).any():
-        remedy = "Add a band of 0 at the age where childbearing ends"
+        remedy = "Add a band of 0 where childbearing ends; for realised rates, give higher `ages`"
         raise InputError("total_fertility", "the last band of age is open and not 0", remedy)
     births = rates.isel(age=slice(-1)) * np.diff(rates["age"].values)
     total = births.sum("age", skipna=False, keep_attrs=False)
+    if (total > _MOST_CHILDREN).any():
+        caution(
+            "total_fertility", f"it comes to {total.max().item():,.0f} births a woman", UNSCALED
+        )
     return total.rename("total_fertility").assign_attrs(units="births per woman")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 import re
-import warnings
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ import xarray as xr
 
 from jaxsim.core import InputError
 from jaxsim.core._column import SEX
+from jaxsim.core._errors import caution
 from jaxsim.demography.rates._life_table import closed, yearly
 from jaxsim.demography.rates._socsim_files import span_of
 from jaxsim.io._csv import parse_csv
@@ -155,9 +155,7 @@ def _filled(rates: xr.DataArray, place: str) -> xr.DataArray:
     if not absent.any():
         return rates
     below = np.maximum.accumulate(np.where(values > 0, np.arange(values.shape[-1]), 0), axis=-1)
-    text = (
-        f"{place.rpartition(':')[0]}: {absent.sum()} rates at the oldest ages are missing, or 0 in "
-        "the open band. Each takes the nearest positive rate below it; life tables have no gaps"
-    )
-    warnings.warn(text, stacklevel=4)
+    cause = f"{absent.sum()} rates at the oldest ages are missing, or 0 in the open band"
+    remedy = "Each takes the nearest positive rate below it; life tables have no gaps"
+    caution(place.rpartition(":")[0], cause, remedy)
     return rates.copy(data=np.where(absent, np.take_along_axis(values, below, -1), values))

@@ -9,16 +9,17 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from jaxsim.core import InputError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._column import SEX
 from jaxsim.core._units import SLACK
-from jaxsim.demography.kin._genealogy import Genealogy, bounds_of, checked
+from jaxsim.demography.kin._genealogy import Genealogy, ages_of, bounds_of, checked
 from jaxsim.demography.kin._links import NOBODY
 from jaxsim.demography.rates._life_table import yearly
 
 _ABRIDGED = (0, 1, *range(5, 105, 5))
 
 
+@names_wrong_types
 def realised_death_rates(
     genealogy: Genealogy, years: Sequence[float], ages: Sequence[float] = _ABRIDGED
 ) -> xr.DataArray:
@@ -42,6 +43,7 @@ def realised_death_rates(
     return yearly(rates, "death_rate")
 
 
+@names_wrong_types
 def realised_birth_rates(
     genealogy: Genealogy, years: Sequence[float], ages: Sequence[float] = range(10, 65, 5)
 ) -> xr.DataArray:
@@ -65,12 +67,11 @@ def _rates(
     """[year, age] rates among those `at_risk`, of events that befell `rows` at `dates`."""
     periods, bounds = (
         bounds_of(years, f"{where}(years=)", least=2),
-        bounds_of(ages, f"{where}(ages=)"),
+        ages_of(ages, f"{where}(ages=)"),
     )
     within = periods.astype(float).clip(genealogy.start, genealogy.end)
     if within[0] == within[-1]:
-        cause = f"they are outside the run, which spans {genealogy.start:g} to {genealogy.end:g}"
-        raise InputError(f"{where}(years=)", cause, "Give dates within it, or set `final_year`")
+        raise genealogy._outside("they are", f"{where}(years=)")
     birth, until = genealogy._aged_from[at_risk], genealogy._followed_until[at_risk]
     since = np.maximum(birth, genealogy._immigrated[at_risk])
     # What is dated at the very start, such as the birth of a founder aged 0, was given to the run.

@@ -12,9 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError, Probability, Rate
-from jaxsim.core._column import SEX
-from jaxsim.core._rates import AGE, Grid, as_grid
+from jaxsim.core._argument_types import names_wrong_types
+from jaxsim.core._column import SEX, listed
+from jaxsim.core._rates import AGE, Grid, with_period
 from jaxsim.core._units import MONTH, SLACK, YEAR, Duration, in_days, whole
+from jaxsim.demography._plausible import checked
 from jaxsim.demography.socsim._settings import MAX_MONTHS
 from jaxsim.io._atomic import check_writable, staged
 
@@ -22,6 +24,7 @@ from jaxsim.io._atomic import check_writable, staged
 MARRY_AT_BIRTH = ("marriage_queues 1", "marriage_eval distribution", "marriage_after_childbirth 1")
 
 
+@names_wrong_types
 def write_socsim(
     folder: str | PathLike[str],
     deaths: Rate | Probability,
@@ -67,8 +70,9 @@ def write_socsim(
 def span_of(years: Sequence[int], where: str) -> tuple[int, int]:
     if np.shape(years) != (2,):
         raise InputError(where, f"{years!r} is not a pair", "Give the first year and the last")
-    first = whole(years[0], where, 0, 9999)
-    return first, whole(years[1], where, first, 9999)
+    earlier, later = listed(years)
+    first = whole(earlier, where, 0, 9999)
+    return first, whole(later, where, first, 9999)
 
 
 def plain_name(name: str, where: str) -> str:
@@ -80,7 +84,8 @@ def plain_name(name: str, where: str) -> str:
 
 
 def checked_grid(rates: Rate | Probability, kind: str, where: str) -> Grid:
-    grid, allowed = as_grid(rates, where), {"sex"} if kind == "mort" else set()
+    grid: Grid = checked(with_period(rates, where), "death" if kind == "mort" else "birth", where)
+    allowed = {"sex"} if kind == "mort" else set()
     if grid.axes.keys() - allowed or (grid.clocks != AGE).any():
         remedy = f"Give them by age, and at most also by {' and '.join(['year', *allowed])}"
         raise InputError(where, "these rates have other axes than SOCSIM's files get", remedy)
@@ -88,7 +93,11 @@ def checked_grid(rates: Rate | Probability, kind: str, where: str) -> Grid:
         raise InputError(where, f"its sexes are {grid.axes['sex']}", "Give male and female")
     months = grid.edges / MONTH
     if np.abs(months - np.rint(months)).max() > 1e-6 or months[-1] >= MAX_MONTHS:
-        raise InputError(where, "a band begins within a month, or past 200 years", "Move it")
+        raise InputError(
+            where,
+            "a band begins within a month, or past 200 years",
+            "Give ages in years, at whole months",
+        )
     if kind == "mort" and grid.first_band > 0:
         raise InputError(where, "it has no rate from age 0", "Add a row for age 0, if only of 0")
     if kind == "fert" and (grid.hazards[..., -1].any() or np.isinf(grid.hazards).any()):

@@ -17,7 +17,9 @@ import pandas as pd
 import xarray as xr
 
 from jaxsim.core import InputError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._column import SEX
+from jaxsim.core._errors import caution
 from jaxsim.demography.rates._published import (
     MAX_TITLE_LINES,
     as_rates,
@@ -40,6 +42,7 @@ _YEAR = re.compile(r"^\s*([0-9]{4})\b")
 _AGE = re.compile(r"\d+(-\d+|\+)?")
 
 
+@names_wrong_types
 def read_wpp(
     *paths: str | PathLike[str],
     country: str | int,
@@ -59,7 +62,11 @@ def read_wpp(
     if len({"sex" in rows for rows in parts}) != 1:
         cause = "it needs files of one kind"
         raise InputError("read_wpp", cause, "Give either life tables or fertility rates")
-    return as_rates(pd.concat(parts), "death_rate" if "sex" in parts[0] else "birth_rate", years)
+    rates = as_rates(pd.concat(parts), "death_rate" if "sex" in parts[0] else "birth_rate", years)
+    if rates.name == "birth_rate" and 0 < rates.max() < 0.001:
+        cause = f"the highest birth rate is {rates.max().item():.2g} per woman per year"
+        caution("read_wpp", cause, "Give rates per 1,000 women, as the UN's files have them")
+    return rates
 
 
 def _lines(path: Path) -> Iterator[tuple[int, str]]:
@@ -118,7 +125,9 @@ def _rows(path: Path, country: str, variant: str, every_year: bool) -> pd.DataFr
                 if len(kept) > MAX_ROWS:
                     cause = f"over {MAX_ROWS:,} rows hold {shown(country)}"
                     raise InputError(path, cause, "Give the country's name or three-letter code")
-    absent = InputError(path, f"it has no rows for {shown(country)}", "Give its ISO code")
+    columns = " or ".join(shown(name) for name in names if name in _PLACES)
+    remedy = f"Give `country` as it stands in the column {columns}"
+    absent = InputError(path, f"it has no rows for {shown(country)}", remedy)
     if len(kept) == 1 or not wanted:
         raise absent
     rows = read_rows(path, kept, _LABELS, values)
@@ -132,6 +141,9 @@ def _rows(path: Path, country: str, variant: str, every_year: bool) -> pd.DataFr
             cause = f"its variants are {', '.join(map(shown, held[:30]))}"
             raise InputError(path, cause, "Give one of them as `variant`")
         rows = rows[rows["variant"].isin([variant.casefold(), "estimates"])]
+    elif variant.casefold() != "medium":
+        cause = f"it has no column of variants, so its rates may not be {shown(variant)}"
+        caution(path, cause, "Check that they are, and leave `variant` out")
     rows = rows.assign(year=rows["time" if "time" in rows else "year"])
     if values == ["mx"]:
         return _of_each_sex(rows.assign(age=rows["agegrp"], rate=rows["mx"]), path)

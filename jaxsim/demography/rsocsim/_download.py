@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import TypedDict
 
 from jaxsim.core import InputError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._units import positive, whole
 from jaxsim.demography.rates._socsim_files import (
     MARRY_AT_BIRTH,
@@ -40,6 +41,7 @@ class Downloaded(TypedDict):
     infoFile: Path
 
 
+@names_wrong_types
 def download_rates(
     folder: Place,
     countrycode: str,
@@ -80,7 +82,7 @@ def download_rates(
     for year in sorted(set(range(years[0], years[-1])) - set(years)):
         raise InputError(base, f"it lacks rates for {year}", "Ask for the years before or after")
     if (years[0], years[-1]) != (first, last):
-        warnings.warn(f"{base} has rates only for {years[0]} to {years[-1]}", stacklevel=2)
+        warnings.warn(f"{base} has rates only for {years[0]} to {years[-1]}", stacklevel=3)
     names = {(kind, year): f"socsim_{kind}_{code}_{year}.txt" for kind in files for year in years}
     segments = [(12, [f"rates/{names[kind, year]}" for kind in files]) for year in years]
     if run_in:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from itertools import pairwise
 from typing import Any
 
@@ -11,9 +10,13 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from jaxsim.core import InputError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._column import SEX, Columns
+from jaxsim.core._errors import caution
 from jaxsim.core._units import whole
+from jaxsim.core._user_arrays import plain_array
 from jaxsim.demography.kin import Genealogy
+from jaxsim.demography.kin._genealogy import last_of
 from jaxsim.demography.kin._links import NOBODY, Ids, whole_columns
 from jaxsim.demography.rates import realised_birth_rates, realised_death_rates
 
@@ -21,23 +24,49 @@ Bounds = NDArray[np.int64]
 _MAX_AGE, _MAX_YEAR = 200, 100_000
 
 
+@names_wrong_types
 def simulation_time_to_years(
     simulation_time: ArrayLike, pre_simulation_time: ArrayLike, start_year: ArrayLike
 ) -> Any:
     """The date after some months, of which the first were a run-in before `start_year`."""
-    return np.add(start_year, np.subtract(simulation_time, pre_simulation_time) / 12)
+    months = _numbers(simulation_time, "simulation_time")
+    since = np.subtract(months, _numbers(pre_simulation_time, "pre_simulation_time"))
+    return np.add(_numbers(start_year, "start_year"), since / 12)
 
 
+@names_wrong_types
 def asYr(month: ArrayLike, last_month: int, final_sim_year: int) -> Any:
     """The calendar year of a month, if `last_month` is December of `final_sim_year`."""
-    return final_sim_year - np.trunc(np.subtract(last_month, month) / 12).astype(np.int64)
+    before = np.subtract(_numbers(last_month, "last_month"), _numbers(month, "month"))
+    years = np.trunc(before / 12)
+    is_whole = not np.any(pd.isna(years))  # a missing month has no year
+    return _numbers(final_sim_year, "final_sim_year") - (
+        years.astype(np.int64) if is_whole else years
+    )
 
 
+@names_wrong_types
 def jul(year: ArrayLike, last_month: int, final_sim_year: int) -> Any:
     """The month that is July of a calendar year, on the calendar of `asYr`."""
-    return last_month - 5 - 12 * np.subtract(final_sim_year, year)
+    before = np.subtract(_numbers(final_sim_year, "final_sim_year"), _numbers(year, "year"))
+    return _numbers(last_month, "last_month") - 5 - 12 * before
 
 
+def _numbers(values: Any, where: str) -> Any:
+    """Numbers with their labels, in a type in which a difference cannot wrap round."""
+    array = plain_array(values, where)
+    if array.dtype.kind not in "iuf" and not (array.dtype == object and _are_numbers(array)):
+        raise InputError(where, f"it holds {array.dtype.name} values", "Give plain numbers")
+    if array.dtype.kind in "iu" and array.dtype != np.int64 and hasattr(values, "astype"):
+        return values.astype(np.int64)
+    return values
+
+
+def _are_numbers(array: NDArray[Any]) -> bool:
+    return pd.api.types.infer_dtype(array.ravel()) in ("integer", "floating", "mixed-integer-float")
+
+
+@names_wrong_types
 def estimate_fertility_rates(
     opop: pd.DataFrame,
     final_sim_year: int,
@@ -70,13 +99,15 @@ def estimate_fertility_rates(
     born, mothers = asYr(people["dob"], *calendar), Ids(people["pid"], "opop").find(people["mom"])
     known = mothers != NOBODY
     if lost := np.count_nonzero(people["mom"][~known]):
-        warnings.warn(f"{lost:,} births are left out, as opop lacks the mother", stacklevel=2)
+        caution("opop", f"{lost:,} births are left out, as opop lacks the mother", "Give it whole")
+    _doubt_early_years(people, known, calendar, years)
     births = _tally(born[known], born[known] - born[mothers[known]], years, ages)
     return _table(
         _over_july(births, people, people["fem"] == 1, calendar, years, ages), years, ages
     )
 
 
+@names_wrong_types
 def estimate_mortality_rates(
     opop: pd.DataFrame,
     final_sim_year: int,
@@ -101,6 +132,8 @@ def estimate_mortality_rates(
         return _table(rates, years, ages)
     people = whole_columns(opop, "opop", ("fem", "dob", "dod"))
     calendar, by_sex = (_last(people, last_month), final_sim_year), []
+    has_mother = opop["mom"].to_numpy() != 0 if "mom" in opop else np.zeros(len(opop), bool)
+    _doubt_early_years(people, has_mother, calendar, years)
     for own in (people["fem"] == 0, people["fem"] == 1):
         dob, dod = (people[name][own & (people["dod"] > 0)] for name in ("dob", "dod"))
         deaths = _tally(asYr(dod, *calendar), (dod - dob) // 12, years, ages)
@@ -129,14 +162,23 @@ def _last(people: Columns, last_month: int | None) -> int:
         raise InputError("opop", "it has no people", "Check that the result's file was found")
     born, died = int(people["dob"].max()), int(people["dod"].max())
     if last_month is not None:
-        return whole(last_month, "last_month", max(born, died))
+        return last_of(people, last_month)
     if died - born >= 12:
-        text = (
+        cause = (
             f"the last birth is taken as the end of final_sim_year, but people die up to "
-            f"{died - born} months later, so every year is shifted. Give `last_month`"
+            f"{died - born} months later, so every year is shifted"
         )
-        warnings.warn(text, stacklevel=3)
+        caution("opop", cause, "Give `last_month`")
     return born
+
+
+def _doubt_early_years(
+    people: Columns, has_mother: NDArray[np.bool_], calendar: tuple[int, int], years: Bounds
+) -> None:
+    events = np.append(people["dob"][has_mother], people["dod"][people["dod"] > 0])
+    if events.size and years[0] < (first := asYr(events.min(), *calendar)):
+        cause = f"the run's first event is in {first}, and the years before it lower the rates"
+        caution("year_min", cause, f"Give {first} or later, or pass exact=True")
 
 
 def _tally(year: NDArray[Any], age: NDArray[Any], years: Bounds, ages: Bounds) -> NDArray[Any]:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxsim.core import Rate
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._units import whole
 from jaxsim.demography.rates import Country
 from jaxsim.demography.rates._socsim_files import (
@@ -34,6 +35,7 @@ def as_path(place: Place) -> Path:
     return Path(place).expanduser()
 
 
+@names_wrong_types
 def create_simulation_folder(basedir: Place | None = None, simdir: Place | None = None) -> Path:
     """Make and return `basedir/simdir`: by default, a new folder among the temporary files."""
     base = Path(tempfile.gettempdir()) / "socsim" if basedir is None else as_path(basedir)
@@ -43,6 +45,7 @@ def create_simulation_folder(basedir: Place | None = None, simdir: Place | None 
     return folder
 
 
+@names_wrong_types
 def create_sup_file(simdir: Place, simname: str = "socsim") -> str:
     """Write an example, a century on the UN's rates for Sweden in 2022, and return its name."""
     folder, name = as_path(simdir), f"{plain_name(simname, 'simname')}.sup"
@@ -60,12 +63,14 @@ def create_sup_file(simdir: Place, simname: str = "socsim") -> str:
     return name
 
 
+@names_wrong_types
 def get_supervisory_content(simdir: Place, sup_fn: str | None = None) -> list[str]:
     """The lines of a .sup file, by default socsim.sup."""
     lines = read_lines(as_path(simdir) / (sup_fn or "socsim.sup"), MAX_BYTES)
     return lines if lines[-1] else lines[:-1]
 
 
+@names_wrong_types
 def create_initial_population(
     folder: Place, size_opop: int = 20_000, output_base: str = "presim", *, seed: int = 0
 ) -> Path:

@@ -11,8 +11,10 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from jaxsim.core import InputError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._column import listed
-from jaxsim.core._errors import did_you_mean, refuse_rows
+from jaxsim.core._errors import refuse_rows
+from jaxsim.demography._spelling import if_misspelt
 from jaxsim.demography.kin._kinds import KINDS, Circle
 from jaxsim.demography.kin._links import NOBODY, Ids, Links, Relation, relation, whole_columns
 
@@ -61,6 +63,7 @@ class KinLists(Mapping[int, NDArray[np.int64]]):
         return pd.DataFrame({"ego": egos, "pid": self._kin})
 
 
+@names_wrong_types
 def retrieve_kin(
     opop: pd.DataFrame,
     omar: pd.DataFrame,
@@ -78,7 +81,7 @@ def retrieve_kin(
     """
     extras = () if extra_kintypes is None else listed(extra_kintypes)
     for extra in (extra for extra in extras if extra not in _EXTRAS):
-        remedy = did_you_mean(str(extra), _EXTRAS, f"Use {', '.join(_EXTRAS)}")
+        remedy = if_misspelt(extra, _EXTRAS, f"Use {', '.join(_EXTRAS)}; closer kin always come")
         raise InputError("extra_kintypes", f"{extra!r} is not one of them", remedy)
     people = whole_columns(opop, "opop", ("pid", "fem", "mom", "pop", "marid"))
     links = Links(people, "opop", ("pid", "fem", "mom", "pop"))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from jaxsim.core import InputError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._column import listed
+from jaxsim.core._errors import caution
 from jaxsim.core._setup import MAX_SEED
 from jaxsim.core._units import whole
 from jaxsim.demography.rsocsim._folders import Place, as_path
@@ -37,6 +38,7 @@ def results_folder(folder: Place, supfile: Place, seed: Seed, suffix: str) -> Pa
     return as_path(folder) / f"sim_results_{Path(supfile).name}_{seed_of(seed)}_{suffix}"
 
 
+@names_wrong_types
 def read_opop(
     folder: Place | None = None,
     supfile: Place = "socsim.sup",
@@ -54,6 +56,7 @@ def read_opop(
     return _stacked("opop", OPOP, _paths("opop", folder, supfile, seed, suffix, fn), id_offset)
 
 
+@names_wrong_types
 def read_omar(
     folder: Place | None = None,
     supfile: Place = "socsim.sup",
@@ -71,14 +74,24 @@ def _paths(
     kind: str, folder: Place | None, supfile: Place, seeds: Any, suffix: str, files: Any
 ) -> list[Path]:
     if files is not None:
-        return [as_path(file) for file in listed(files)]
+        paths = [as_path(file) for file in listed(files)]
+        elsewhere = folder is not None and not all(
+            path.is_absolute() or path.is_relative_to(as_path(folder)) for path in paths
+        )
+        if elsewhere or suffix or list(map(seed_of, listed(seeds))) != [42]:
+            cause = "`folder`, `seed` and `suffix` have no effect beside it"
+            caution(f"read_{kind}(fn=)", cause, "Give either the whole path, or those")
+        return paths
     base, paths = as_path("." if folder is None else folder), []
     if base.is_file():
         raise InputError(base, "it is a file, not a simulation's folder", "Give it as `fn`")
     for seed in listed(seeds):
         path = results_folder(base, supfile, seed, suffix) / f"result.{kind}"
         older = base / f"sim_results_{seed_of(seed)}_{suffix}" / path.name
-        paths.append(older if older.exists() and not path.exists() else path)
+        # That name does not say which file was run, but the copy in the folder does.
+        copies = [copy.name for copy in older.parent.glob("*.sup")]
+        is_ours = not copies or Path(supfile).name in (*copies, "socsim.sup")
+        paths.append(older if is_ours and older.exists() and not path.exists() else path)
     return paths
 
 
@@ -88,10 +101,13 @@ def _stacked(
     if not paths:
         raise InputError(f"read_{kind}", "it was given no seed or file", "Give at least one")
     offset = whole(id_offset, "id_offset", 1, 2**53 // len(paths))
+    if len(set(paths)) < len(paths):
+        caution(f"read_{kind}", "a seed or file is given twice, and so counts twice", "Drop one")
     parts = []
     for place, path in enumerate(paths):
         if not path.exists():
-            warnings.warn(f"{path} does not exist, so it gives no rows", stacklevel=3)
+            cause = f"{path} does not exist, so it gives no rows"
+            caution(f"read_{kind}", cause, "Check `folder`, `supfile` and `seed`, or `fn`")
             continue
         file = NumberTable(path, types, optional=int(kind == "opop"))
         columns = file.read()

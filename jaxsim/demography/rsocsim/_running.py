@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from jaxsim.core import InputError, SimulationError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._column import listed
 from jaxsim.demography.rsocsim._folders import Place, as_path
 from jaxsim.demography.rsocsim._results import Seed, results_folder, seed_of
@@ -17,6 +18,7 @@ from jaxsim.demography.socsim._leftovers import leftovers
 from jaxsim.io._atomic import check_writable, staged
 
 
+@names_wrong_types
 def socsim(
     folder: Place,
     supfile: Place,
@@ -29,15 +31,13 @@ def socsim(
 ) -> Path:
     """Run one seed, and return its folder of results. A failure raises.
 
+    `supfile`, and every path inside it, is relative to `folder`.
     `process_method` and `compatibility_mode` change nothing: runs share no state, and always go
     by people's true ages.
     """
     target = results_folder(folder, supfile, seed, suffix)
-    path = as_path(folder) / supfile
-    if path.parent.resolve() != as_path(folder).resolve():
-        cause = "it is not in `folder` itself, so its paths could be relative to either"
-        raise InputError(path, cause, "Move it there, or give its own folder as `folder`")
-    study = Study(path, allow_execute=allow_execute)
+    root = as_path(folder)
+    study = Study(root / as_path(supfile), allow_execute=allow_execute, root=root)
     check_writable(target)
     study._refuse_overwriting_input(target / "result", target)
     with staged(target) as scratch:
@@ -51,6 +51,7 @@ def socsim(
     return target
 
 
+@names_wrong_types
 def socsim_parallel(
     folder: Place | Iterable[Place],
     supfile: Place | Iterable[Place],
@@ -71,7 +72,7 @@ def socsim_parallel(
     given = {"folder": folder, "supfile": supfile, "seed": seed}
     given |= {"compatibility_mode": compatibility_mode, "suffix": suffix}
     lists = {name: listed(values) for name, values in given.items()}
-    count = max(map(len, lists.values()))
+    count = max(1, *map(len, lists.values()))
     for name in (name for name, values in lists.items() if len(values) not in (1, count)):
         cause = f"it has {len(lists[name])} values, for {count} jobs"
         raise InputError(f"socsim_parallel({name}=)", cause, "Give one value, or one for each job")
@@ -86,7 +87,7 @@ def socsim_parallel(
             socsim(base, file, number, suffix=ending, allow_execute=allow_execute)
             errors.append(None)
         except (InputError, SimulationError, OSError) as error:
-            warnings.warn(f"job {len(errors) + 1} of {count} failed: {error}", stacklevel=2)
+            warnings.warn(f"job {len(errors) + 1} of {count} failed: {error}", stacklevel=3)
             errors.append(str(error))
     return pd.DataFrame(lists).assign(
         output_dir=[str(target) for target in targets],

@@ -1,11 +1,17 @@
-"""The report of `jaxsim socsim --check`."""
+"""The doubts about a whole .sup file, and the report of `jaxsim socsim --check`."""
 
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 from jaxsim.demography._columns import MARRIED
-from jaxsim.demography.socsim._doubts import Scene, about_founders, doubts, idle_settings
+from jaxsim.demography.socsim._doubts import (
+    Scene,
+    about_founders,
+    doubts,
+    idle_settings,
+)
 from jaxsim.demography.socsim._filling import KINDS, fill
 from jaxsim.demography.socsim._origins import numbered, origins
 from jaxsim.demography.socsim._settings import Supervision
@@ -14,27 +20,38 @@ from jaxsim.demography.socsim._start import Start
 _MOST_DOUBTS = 50
 
 
+def _scenes(sup: Supervision, start: Start, groups: int) -> Iterator[Scene]:
+    has_married = bool((start.opop["mstat"][start.opop["dod"] == 0] - 1 >= MARRIED).any())
+    for segment in sup.segments:
+        scene = Scene(segment, {kind: fill(segment, kind, groups) for kind in KINDS}, has_married)
+        has_married |= scene.has_weddings
+        yield scene
+
+
+def all_doubts(sup: Supervision, start: Start, groups: int) -> list[str]:
+    """What looks unintended. Those that cannot bear on a result are `Harmless`."""
+    doubted: dict[str, list[int]] = defaultdict(list)
+    found: list[str] = []
+    idle = []
+    for number, scene in enumerate(_scenes(sup, start, groups), 1):
+        if number == 1:
+            found += about_founders(start, scene.filled["death"])
+        idle.append(scene.idle_settings(groups))
+        for text in dict.fromkeys(doubts(scene) if scene.segment.duration else ()):
+            doubted[text].append(number)
+    found += [type(text)(f"{text} ({numbered('segment', ns)})") for text, ns in doubted.items()]
+    return [*found, *idle_settings(sup, idle)]
+
+
 def report(sup: Supervision, start: Start, groups: int) -> str:
     """What would run, where its rates come from, and what looks unintended."""
     alive = start.opop["dod"] == 0
-    has_married = bool((start.opop["mstat"][alive] - 1 >= MARRIED).any())
-    scenes = []
     filling: dict[tuple[str, ...], list[int]] = defaultdict(list)
-    doubted: dict[str, list[int]] = defaultdict(list)
-    for number, segment in enumerate(sup.segments, 1):
-        scene = Scene(segment, {kind: fill(segment, kind, groups) for kind in KINDS}, has_married)
-        scenes.append(scene)
-        has_married |= scene.has_weddings
+    for number, scene in enumerate(_scenes(sup, start, groups), 1):
         kinds = (kind for kind in KINDS if kind != "transit")  # which is never filled
-        filling[tuple(s for k in kinds for s in origins(segment, k, scene.filled[k]))] += [number]
-        for text in dict.fromkeys(doubts(scene) if segment.duration else ()):
-            doubted[text].append(number)
-    found = [
-        *dict.fromkeys(sup.warnings),
-        *about_founders(start, scenes[0].filled["death"]),
-        *(f"{text} ({numbered('segment', numbers)})" for text, numbers in doubted.items()),
-        *idle_settings(sup, scenes, groups),
-    ]
+        told = (text for kind in kinds for text in origins(scene.segment, kind, scene.filled[kind]))
+        filling[tuple(told)].append(number)
+    found = [*dict.fromkeys(sup.warnings), *all_doubts(sup, start, groups)]
     if len(found) > _MOST_DOUBTS:
         found[_MOST_DOUBTS:] = [f"and {len(found) - _MOST_DOUBTS:,} more"]
     months = sum(segment.duration for segment in sup.segments)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxsim.demography._columns import COHABITING, FEMALE, MALE, MARRIED, STATUSES
+from jaxsim.demography._plausible import AGES, MOST_CHILDREN, MOST_IN_A_MONTH, too_deadly
 from jaxsim.demography.socsim._filling import Filled, by_month
 from jaxsim.demography.socsim._settings import Segment, Settings, Supervision
 from jaxsim.demography.socsim._start import Start
@@ -15,10 +16,12 @@ from jaxsim.demography.socsim._start import Start
 _PREFERENCE = ("peak_age", "slope_ratio", "agedif_min", "agedif_max")
 _SEARCH = ("marriage_eval", "marriage_sample_size", "endogamy")
 _YEARLY = "Values are per month: yearly ones may have been given"
-# Beyond these a monthly value is out of all human experience, or nearly.
-_MOST_CHILDREN, _MOST_DEATHS_AT_80, _LEAST_LIFE = 14, 0.025, 15
-_MOST_IN_A_MONTH = {"marriage": 0.1, "divorce": 0.02}
 _SHORT_TABLE = 85 * 12
+_OLDEST_MINIMUM, _WIDEST_GAP = 60, 20  # years
+
+
+class Harmless(str):
+    """A doubt that only a check reports, since the results are as the author would expect."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,21 @@ class Scene:
         men, women = self.searches
         return women and (men or self.segment.settings.marriage_queues == 1)
 
+    def idle_settings(self, groups: int) -> dict[str, str]:
+        """Why each of some settings would have no effect."""
+        own, preference = self.segment.settings, [f"marriage_{name}" for name in _PREFERENCE]
+        unmatched = not (self.has_weddings or own.random_father)
+        uncounted = "take_census" not in self.segment.switches
+        tests = (
+            (not own.hetfert, ("alpha", "betaT"), "hetfert is 0"),
+            (own.marriage_eval == "distribution", preference, "marriage_eval is distribution"),
+            (unmatched, (*preference, *_SEARCH), Harmless("no unions are formed")),
+            (groups == 1, ("child_inherits_group",), Harmless("there is one group")),
+            (not own.read_xtra, ("size_of_xtra",), Harmless("read_xtra is 0")),
+            (uncounted, ("firstyear",), Harmless("take_census is 0")),
+        )
+        return {name: cause for holds, names, cause in tests if holds for name in names}
+
 
 def doubts(scene: Scene) -> Iterator[str]:
     """About one segment. Those about a block begin with its place."""
@@ -54,6 +72,7 @@ def doubts(scene: Scene) -> Iterator[str]:
     yield from _deaths(scene)
     yield from _units(scene.segment)
     yield from _idle_lines(scene)
+    yield from _odd_settings(scene)
 
 
 def _births(scene: Scene) -> Iterator[str]:
@@ -63,9 +82,11 @@ def _births(scene: Scene) -> Iterator[str]:
     elif not couples and not fertile[:, :MARRIED].any():
         yield "Nobody can give birth: only partnered women have rates, and there are none."
     for group in np.flatnonzero(fertile.any(axis=1) & ~fertile[:, MARRIED] & couples) + 1:
+        # In a higher group, a missing parity copies the group below.
+        more = ", and under each parity up to 9" if group > 1 else ""
         yield (
             f"Married women of group {group} have no fertility, as they never take single women's "
-            f"rates. Add `birth {group} F married 0`."
+            f"rates. Give them rates under `birth {group} F married 0`{more}."
         )
 
 
@@ -80,7 +101,9 @@ def _marriages(scene: Scene) -> Iterator[str]:
             cause = f"with two queues both sexes must search, and only {who} do"
         elif scene.at_risk("marriage")[:, MALE].any():
             cause = "with one queue only women search, and only men have marriage rates"
-        yield f"No marriages are possible: {cause}."
+        # Random fathers in place of marriages are a usual way to run rates for all women.
+        is_design = own.random_father and cause.startswith("nobody")
+        yield (Harmless if is_design else str)(f"No marriages are possible: {cause}.")
     elif own.endogamy and len(scene.filled["marriage"].curve) == 1 and own.endogamy != 1:
         share = own.endogamy if own.endogamy > 0 else 1 + own.endogamy
         yield f"There is one group, so endogamy bars {1 - share:.0%} of pairs from marrying."
@@ -95,17 +118,16 @@ def _deaths(scene: Scene) -> Iterator[str]:
 def _units(segment: Segment) -> Iterator[str]:
     for (kind, *_), block in segment.blocks.items():
         monthly, place = by_month(block.bounds, block.values, 0.0), block.header.place
-        if kind == "birth" and monthly.sum() > _MOST_CHILDREN:
+        if kind == "birth" and monthly.sum() > MOST_CHILDREN:
             yield f"{place}: the rates add up to {monthly.sum():.0f} births a woman. {_YEARLY}."
         elif kind == "death":
-            life = np.cumprod(1 - monthly[: block.bounds[-1]]).sum() / 12
+            with np.errstate(divide="ignore"):
+                rates = -12 * np.log1p(-by_month(block.bounds, block.values, 1.0)[12 * AGES + 6])
             if block.bounds[-1] < _SHORT_TABLE:
                 yield f"{place}: everyone dies at {block.bounds[-1] / 12:g}, where the table ends."
-            elif life < _LEAST_LIFE or _MOST_DEATHS_AT_80 < monthly[80 * 12] < 0.9:
-                old = 1 - (1 - monthly[80 * 12]) ** 12
-                found = f"life expectancy is {life:.0f} years, and {old:.0%} die in a year at 80"
+            elif found := too_deadly(rates):
                 yield f"{place}: {found}. {_YEARLY}."
-        elif np.count_nonzero(monthly > _MOST_IN_A_MONTH.get(kind, np.inf)) >= 12:
+        elif np.count_nonzero(monthly > MOST_IN_A_MONTH.get(kind, np.inf)) >= 12:
             yearly = 1 - (1 - monthly.max()) ** 12
             yield f"{place}: the {kind} rate is {yearly:.0%} a year. {_YEARLY}."
 
@@ -115,7 +137,8 @@ def _idle_lines(scene: Scene) -> Iterator[str]:
     for (kind, group, sex, status, _), block in segment.blocks.items():
         cause = ""
         if kind == "marriage" and sex == MALE and segment.settings.marriage_queues == 1:
-            cause = "with one queue only women search"
+            # Rate files have both sexes, to serve either number of queues.
+            cause = (str if status == MARRIED else Harmless)("with one queue only women search")
         elif kind == "divorce" and status < MARRIED:
             cause = f"the {STATUSES[status]} have no union to end"
         elif kind == "cohab_prob" and not scene.has_weddings:
@@ -123,7 +146,7 @@ def _idle_lines(scene: Scene) -> Iterator[str]:
         elif kind == "death" and (group, sex) in segment.lee_carter:
             cause = "Lee-Carter rates take its place"
         if cause and any(block.values):
-            yield f"{block.header.place}: the block has no effect, as {cause}."
+            yield type(cause)(f"{block.header.place}: the block has no effect, as {cause}.")
     for cell, place in segment.named_at.items():
         word, kind, group, sex, status, _ = cell
         known = group <= len(scene.filled[kind].curve)
@@ -135,34 +158,48 @@ def _idle_lines(scene: Scene) -> Iterator[str]:
         yield "lc_epsilon has no effect without fix_epsilon or random_epsilon."
 
 
-def idle_settings(sup: Supervision, scenes: list[Scene], groups: int) -> Iterator[str]:
-    """Lines that change a setting and make no difference in any segment that they reach."""
+def _odd_settings(scene: Scene) -> Iterator[str]:
+    own, lines = scene.segment.settings, scene.segment.set_by
+    by_preference = own.marriage_eval == "preference"
+    if own.random_father and not (by_preference or own.marriage_after_childbirth):
+        yield (
+            f"{lines['random_father'].place}: marriage_eval distribution sets no limits on the age "
+            "gap, so random fathers are as old as all men are. Under preference the limits hold."
+        )
+    if not 0.4 <= own.proportion_male <= 0.6:
+        found = f"{own.proportion_male:.0%} of newborns are male"
+        yield f"{lines['proportion_male'].place}: {found}. It is a share, not boys per girl."
+    if own.random_father_min_age > _OLDEST_MINIMUM:
+        found = f"no husband or father is under {own.random_father_min_age}"
+        yield f"{lines['random_father_min_age'].place}: {found}. It is in years."
+    low, peak, high = own.marriage_agedif_min, own.marriage_peak_age, own.marriage_agedif_max
+    if by_preference and scene.has_weddings and not low <= peak <= high:
+        yield (
+            f"marriage_peak_age is {peak:g}, outside marriage_agedif_min and marriage_agedif_max "
+            f"({low} to {high}). All three are in months."
+        )
+
+
+def idle_settings(sup: Supervision, idle: list[dict[str, str]]) -> Iterator[str]:
+    """Lines that change a setting and make no difference in any segment that they reach.
+
+    Args:
+        idle: each segment's `Scene.idle_settings`.
+    """
     causes: dict[tuple[str, str], list[str]] = {}
-    for scene in scenes:
-        own, idle = scene.segment.settings, _idle(scene, groups)
-        for name, place in scene.segment.set_at.items():
-            if getattr(own, name) != getattr(Settings, name):
-                causes.setdefault((name, place), []).append(idle.get(name, ""))
+    for segment, own in zip(sup.segments, idle, strict=True):
+        for name, line in segment.set_by.items():
+            if getattr(segment.settings, name) != getattr(Settings, name):
+                causes.setdefault((name, line.place), []).append(own.get(name, ""))
     for (name, place), each in causes.items():
         if all(each):
-            yield f"{place}: {name} has no effect, as {each[0]}."
-    if all(scene.segment.settings.marriage_eval != "distribution" for scene in scenes):
-        for (what, _), (_, place) in sup.age_gaps.items():
+            yield type(each[0])(f"{place}: {name} has no effect, as {each[0]}.")
+    by_distribution = any(s.settings.marriage_eval == "distribution" for s in sup.segments)
+    for (what, _), (value, place) in sup.age_gaps.items():
+        if not by_distribution:
             yield f"{place}: agedif_marriage_{what} has no effect, as marriage_eval is preference."
-
-
-def _idle(scene: Scene, groups: int) -> dict[str, str]:
-    own, preference = scene.segment.settings, [f"marriage_{name}" for name in _PREFERENCE]
-    unmatched = not (scene.has_weddings or own.random_father)
-    tests = (
-        (not own.hetfert, ("alpha", "betaT"), "hetfert is 0"),
-        (own.marriage_eval == "distribution", preference, "marriage_eval is distribution"),
-        (unmatched, (*preference, *_SEARCH), "no unions are formed"),
-        (groups == 1, ("child_inherits_group",), "there is one group"),
-        (not own.read_xtra, ("size_of_xtra",), "read_xtra is 0"),
-        ("take_census" not in scene.segment.switches, ("firstyear",), "take_census is 0"),
-    )
-    return {name: cause for holds, names, cause in tests if holds for name in names}
+        elif abs(value) > _WIDEST_GAP:
+            yield f"{place}: agedif_marriage_{what} is {value:g} years, not months."
 
 
 def about_founders(start: Start, deaths: Filled) -> Iterator[str]:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from jaxsim.core import InputError
-from jaxsim.core._errors import did_you_mean
 from jaxsim.demography._columns import MAX_GROUPS
+from jaxsim.demography._spelling import if_misspelt
 from jaxsim.io._numbers import real
 from jaxsim.io._text import at_line, read_lines, shown
 
@@ -76,7 +76,7 @@ class Line:
         """The position of the word among `options`, in any letter case."""
         word, folded = self.word(index, what), [option.lower() for option in options]
         if word.lower() not in folded:
-            remedy = did_you_mean(word, options, f"Use {', '.join(options)}")
+            remedy = if_misspelt(word, options, f"Use {', '.join(options)}")
             raise self.error(f"{what} is {shown(word)}", remedy)
         return folded.index(word.lower())
 

@@ -18,6 +18,7 @@ from jaxsim.demography._fathers import RandomFathers
 from jaxsim.demography._fertility import Fertility, InheritedFertility
 from jaxsim.demography._groups import GroupInheritance, Moves
 from jaxsim.demography._mortality import Mortality
+from jaxsim.demography._plausible import vouched_for
 from jaxsim.demography._scoring import Distribution, Either, Limits, Preference, Scoring
 from jaxsim.demography._unions import Unions
 from jaxsim.demography.socsim._filling import KINDS, Filled, by_month, fill
@@ -42,6 +43,7 @@ def count_groups(supervision: Supervision, in_population: int) -> int:
     return max(named)
 
 
+@vouched_for()
 def build_models(supervision: Supervision, start: Start, groups: int, paths: Paths) -> list[Model]:
     """A feature that any segment uses is in every model, turned off where it is not wanted."""
     segments = supervision.segments
@@ -185,9 +187,9 @@ def _limits(segment: Segment) -> Limits | None:
     if own.marriage_eval == "distribution":
         return None
     if own.marriage_agedif_min > own.marriage_agedif_max:
-        place = segment.set_at.get("marriage_agedif_min") or segment.set_at["marriage_agedif_max"]
+        line = segment.set_by.get("marriage_agedif_min") or segment.set_by["marriage_agedif_max"]
         cause = f"marriage_agedif_min is above marriage_agedif_max ({own.marriage_agedif_max})"
-        raise InputError(place, cause, "Correct one of them")
+        raise line.error(cause, "Correct one of them")
     return months(own.marriage_agedif_min), months(own.marriage_agedif_max)
 
 

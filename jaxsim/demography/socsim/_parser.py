@@ -13,6 +13,7 @@ from jaxsim.demography._columns import FEMALE, STATUSES
 from jaxsim.demography.socsim import _lc_lines
 from jaxsim.demography.socsim._lines import Line, Refusal, lines_of
 from jaxsim.demography.socsim._rate_lines import is_heading, read_rate
+from jaxsim.demography.socsim._root import Root
 from jaxsim.demography.socsim._settings import (
     MAX_DURATION,
     MAX_PARITY,
@@ -38,14 +39,16 @@ _BLOCKS = ("birth", "death", "marriage", "divorce", "transit", "cohab_prob")
 _FREE_FORM = ("run", "include", "execute", "end", "done")
 
 
-def parse(path: Path, *, allow_execute: bool | None) -> Supervision:
+def parse(path: Path, *, allow_execute: bool | None, root: Path | None = None) -> Supervision:
     """Read a .sup file as far as its last segment. With None, `execute` lines are passed over."""
-    return _Parser(path, allow_execute).read()
+    return _Parser(path, allow_execute, root).read()
 
 
 class _Parser:
-    def __init__(self, path: Path, allow_execute: bool | None) -> None:
-        self.found, self.allow_execute = Supervision(path), allow_execute
+    def __init__(self, path: Path, allow_execute: bool | None, root: Path | None) -> None:
+        warnings: list[str] = []
+        self.found = Supervision(path, Root(path, root, warnings), warnings)
+        self.allow_execute = allow_execute
         self.files: list[tuple[Path, Iterator[Line]]] = [(path, lines_of(path))]
         self.segment, self.has_content = Segment(), False
         self.block: Block | None = None
@@ -86,7 +89,7 @@ class _Parser:
                 raise InputError(self.found.path, "it has no `segments` line", "Add `segments 1`")
             cause = f"segments is {wanted}, but the file describes {have}"
             remedy = "End each segment with `run`, or lower the number"
-            raise InputError(self.segment.set_at["segments"], cause, remedy)
+            raise self.segment.set_by["segments"].error(cause, remedy)
         return self.found
 
     def _lines(self) -> Iterator[Line]:
@@ -208,7 +211,7 @@ class _Parser:
         if name in _FIRST_ONLY and self.found.segments and value != getattr(settings, name):
             self._warn(line, f"{name} has no effect after the first segment")
         self.segment.settings = replace(settings, **{name: value})
-        self.segment.set_at[name] = line.place
+        self.segment.set_by[name] = line
 
     def _duration(self, line: Line) -> None:
         self.segment.duration = line.whole(1, "the duration", 0, MAX_DURATION)
@@ -230,7 +233,7 @@ class _Parser:
             self._warn(line, f"{line.words[0]} has no effect on the run, as in rsocsim")
 
     def _include(self, line: Line) -> None:
-        path = self.found.resolve(line.word(1, "the file name"))
+        path = self.found.root.source(line.word(1, "the file name"), line)
         self.includes += 1
         if len(self.files) >= MAX_DEPTH or self.includes > MAX_INCLUDES:
             cause = f"includes nest more than {MAX_DEPTH} deep or number over {MAX_INCLUDES:,}"
@@ -238,8 +241,7 @@ class _Parser:
         try:
             lines = lines_of(path, line.place)
         except InputError as error:
-            remedy = f"{error.remedy}; paths are relative to the .sup file's folder"
-            raise Refusal(error.where, error.cause, remedy) from None
+            raise Refusal(error.where, error.cause, error.remedy) from None
         if any(path.samefile(reading) for reading, _ in self.files):
             chain = " > ".join(file.name for file in [*(file for file, _ in self.files), path])
             raise Refusal(line.place, f"the include is circular ({chain})", "Remove this line")
@@ -250,24 +252,27 @@ class _Parser:
 
     def _execute(self, line: Line) -> None:
         if self.allow_execute is None:
+            self.found.root.has_skipped_commands = True
             return self._warn(line, "this command was not run for the check")
         if not self.allow_execute:
-            remedy = "If you trust this file, pass --allow-execute; otherwise remove the line"
+            remedy = "If you trust this file, pass --allow-execute (allow_execute=True in Python)"
             raise Refusal(line.place, "`execute` would run a shell command", remedy)
         line.word(1, "the command")
-        command = line.text.split(maxsplit=1)[-1]
-        status = subprocess.run(command, shell=True, cwd=self.found.path.parent).returncode
-        if status:
-            raise Refusal(line.place, f"the command ended with status {status}", "Correct it")
+        if any(each.switches & {"write_output", "take_census"} for each in self.found.segments):
+            self._warn(line, "this command runs before any month, and so sees no segment's results")
+        root = self.found.root
+        if status := subprocess.run(root.command(line), shell=True, cwd=root.folder).returncode:
+            cause = f"the command ended with status {status}, in the folder {root.folder}"
+            raise Refusal(line.place, cause, "Correct it, or give another folder as --root (root=)")
 
     def _run(self, line: Line) -> None:
         self._close(self.block)
         for name, example in (("segments", "1"), ("input_file", "presim")):
-            if name not in self.segment.set_at:
+            if name not in self.segment.set_by:
                 cause = f"no `{name}` line comes before the first segment ends"
                 raise Refusal(line.place, cause, f"Add one, such as `{name} {example}`")
         _lc_lines.check_complete(self.segment)
         if not self.segment.duration:
             self._warn(line, "the segment has no duration, so it simulates nothing")
         self.found.segments.append(self.segment)
-        self.segment = Segment(self.segment.settings, dict(self.segment.set_at))
+        self.segment = Segment(self.segment.settings, dict(self.segment.set_by))

@@ -10,7 +10,7 @@ from typing import Any
 
 from jaxsim.demography._groups import RULES
 from jaxsim.demography.socsim._lines import Line
-from jaxsim.io._text import located
+from jaxsim.demography.socsim._root import Root
 
 MAX_MONTHS = 2400  # the longest clock
 MAX_PARITY = 9
@@ -124,7 +124,7 @@ class Segment:
     """Everything read up to one `run`."""
 
     settings: Settings = field(default_factory=Settings)
-    set_at: dict[str, str] = field(default_factory=dict)  # the place of each setting's line
+    set_by: dict[str, Line] = field(default_factory=dict)  # each setting's line
     duration: int = 0
     blocks: dict[Cell, Block] = field(default_factory=dict)
     factors: dict[Cell, float] = field(default_factory=dict)
@@ -144,16 +144,9 @@ class Supervision:
     """A whole .sup file with its includes."""
 
     path: Path
+    root: Root
+    warnings: list[str]
     segments: list[Segment] = field(default_factory=list)
     # By "mean" or "sd" and the wife's group: years, and the place of the line.
     age_gaps: dict[tuple[str, int], tuple[float, str]] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
     included: list[Path] = field(default_factory=list)
-
-    def resolve(self, name: str, suffix: str = "") -> Path:
-        """A path as written in any of the files: relative to the .sup file's folder.
-
-        With a `suffix`, it is the stem of a file that ends so.
-        """
-        found = located(self.path.parent, name + suffix)
-        return Path(str(found)[: -len(suffix)]) if suffix else found

@@ -12,15 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxsim.core import Duration, InputError, Model, Result, SimulationError, months, simulate
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._capacity import Capacity
-from jaxsim.core._column import Columns
+from jaxsim.core._column import Columns, listed
+from jaxsim.core._errors import caution
 from jaxsim.core._many import Simulations
 from jaxsim.core._population import load
 from jaxsim.core._run import progress_bar
 from jaxsim.core._setup import MAX_SEED
 from jaxsim.core._units import MONTH, whole
 from jaxsim.core._version import VERSION
-from jaxsim.demography.socsim._check import report
+from jaxsim.demography.socsim._check import all_doubts, report
+from jaxsim.demography.socsim._doubts import Harmless
 from jaxsim.demography.socsim._kin_census import KinCensus
 from jaxsim.demography.socsim._lee_carter import Paths
 from jaxsim.demography.socsim._leftovers import LOG, leftovers, receipts
@@ -36,32 +39,55 @@ from jaxsim.io._atomic import check_writable, staged
 RESULTS_FORMAT = 1
 _MAX_WARNINGS = 20
 
+Place = str | PathLike[str]
+
+
+def _parsed(path: Place, allow_execute: bool | None, root: Place | None) -> Supervision:
+    folder = None if root is None else Path(root).expanduser()
+    if folder is not None and not folder.is_dir():
+        remedy = "Give the folder that SOCSIM would be run from"
+        raise InputError("root", f"{folder} is not a folder", remedy)
+    file = Path(path)
+    if folder is not None and not file.exists() and (folder / file).exists():
+        file = folder / file
+    return parse(file, allow_execute=allow_execute, root=folder)
+
 
 class Study:
     """A .sup file with its rates and starting population, all read and checked.
 
+    It warns of whatever `check` doubts that could bear on the results.
+
     Args:
-        path: the .sup file. Paths inside it are relative to its folder.
+        path: the .sup file.
         allow_execute: run its `execute` lines in a shell, as they are read.
+        root: the folder that SOCSIM would be run from, to which the paths in the files are
+            relative. By default it is the .sup file's folder.
     """
 
-    def __init__(self, path: str | PathLike[str], *, allow_execute: bool = False) -> None:
-        self._load(parse(Path(path), allow_execute=bool(allow_execute)))
+    @names_wrong_types
+    def __init__(
+        self, path: Place, *, allow_execute: bool = False, root: Place | None = None
+    ) -> None:
+        if isinstance(allow_execute, str):  # "no" would count as yes
+            raise InputError("Study(allow_execute=)", "it is text", "Give True or False")
+        self._load(_parsed(path, bool(allow_execute), root))
+        doubts = all_doubts(self._sup, self._start, self._groups)
+        self._warnings += [text for text in doubts if not isinstance(text, Harmless)]
         for text in self._warnings[:_MAX_WARNINGS]:
-            warnings.warn(text, stacklevel=2)
+            warnings.warn(text, stacklevel=3)
         if unshown := self._warnings[_MAX_WARNINGS:]:
-            warnings.warn(f"{len(unshown)} more warnings go to logfile.log", stacklevel=2)
+            warnings.warn(f"{len(unshown)} more warnings go to logfile.log", stacklevel=3)
 
     def _load(self, sup: Supervision) -> None:
         self._sup, first = sup, sup.segments[0]
         own = first.settings
         if own.read_xtra and not own.size_of_xtra:
             remedy = "Add `size_of_xtra N`, with the number of values after each id"
-            raise InputError(first.set_at["read_xtra"], "the .opox file has no size", remedy)
-        self._input = sup.resolve(own.input_file, ".opop")
-        self._start = Start(
-            self._input, first.set_at["input_file"], own.read_xtra * own.size_of_xtra
-        )
+            raise first.set_by["read_xtra"].error("the .opox file has no size", remedy)
+        line = first.set_by["input_file"]
+        self._input = sup.root.source(own.input_file, line, ".opop").with_suffix("")
+        self._start = Start(self._input, line.place, own.read_xtra * own.size_of_xtra)
         self._groups = count_groups(sup, int(self._start.opop["group"].max()))
         self._models = build_models(sup, self._start, self._groups, self._paths(None))
         self._segments = self._timed(self._models)
@@ -73,13 +99,14 @@ class Study:
         self._sup_bytes, self._input_lines = sup.path.read_bytes(), self._digest_inputs()
 
     @classmethod
-    def check(cls, path: str | PathLike[str]) -> str:
+    @names_wrong_types
+    def check(cls, path: Place, *, root: Place | None = None) -> str:
         """Make every check that a run would, and run nothing, not even `execute` lines.
 
         The text returned says which rates were filled from which, and what looks unintended.
         """
         study = cls.__new__(cls)
-        study._load(parse(Path(path), allow_execute=None))
+        study._load(_parsed(path, None, root))
         start = study._start
         with start.naming_lines():
             load(study._models[0], start.people(), study._tables(), start.first_month * MONTH)
@@ -107,6 +134,7 @@ class Study:
         moves = {"moves": self._start.moves()} if "move" in self._risks else {}
         return {"unions": self._start.unions(), **moves}
 
+    @names_wrong_types
     def simulate(
         self,
         seed: int = 42,
@@ -122,10 +150,11 @@ class Study:
                 **given, seed=seed, capacity=capacity, max_capacity=max_capacity, progress=progress
             )
 
+    @names_wrong_types
     def run(
         self,
-        seeds: Iterable[int] = (42,),
-        out: str | PathLike[str] | None = None,
+        seeds: int | Iterable[int] = (42,),
+        out: Place | None = None,
         *,
         capacity: Capacity = None,
         max_capacity: Capacity = None,
@@ -136,7 +165,7 @@ class Study:
     ) -> list[Path]:
         """Run the seeds on every core, write each one's files, and return the folders.
 
-        Each is `sim_results_<file>_<seed>_` in `out`, by default the .sup file's folder. A seed
+        Each is `sim_results_<file>_<seed>_` in `out`, by default the study's `root`. A seed
         that fails does not stop the others; its error is raised after them.
 
         Args:
@@ -144,8 +173,8 @@ class Study:
             overwrite: discard other results in those folders. By default they go to `replaced/`.
             client: a `dask.distributed.Client`, whose workers must see `out`.
         """
-        seeds = list(dict.fromkeys(whole(seed, "seed", 0, MAX_SEED) for seed in seeds))
-        base = self._sup.path.parent if out is None else Path(out)
+        seeds = list(dict.fromkeys(whole(seed, "seed", 0, MAX_SEED) for seed in listed(seeds)))
+        base = self._sup.root.folder if out is None else Path(out)
         folders = [base / f"sim_results_{self._sup.path.name}_{seed}_" for seed in seeds]
         for folder in folders:
             check_writable(folder)
@@ -251,12 +280,14 @@ class Study:
         last = self._sup.segments[-1]
         if not last.settings.output_file:
             return None
-        stem, place = self._sup.resolve(last.settings.output_file), last.set_at["output_file"]
+        line, root = last.set_by["output_file"], self._sup.root
         if seeds > 1:
-            text = f"{place}: output_file cannot hold several seeds; each has its own folder"
-            warnings.warn(text, stacklevel=3)
+            caution(line.place, "output_file cannot hold several seeds", "Each has its own folder")
             return None
+        stem, place = root.target(last.settings.output_file, line), line.place
         if not stem.parent.is_dir():
+            if root.has_skipped_commands:  # one of them may make it
+                return None
             raise InputError(place, f"the folder {stem.parent} does not exist", "Make it first")
         check_writable(stem.parent)
         self._refuse_overwriting_input(stem, place)

@@ -8,6 +8,7 @@ from scipy import stats
 import jaxsim as js
 from jaxsim import demography as dm
 from jaxsim import plot
+from jaxsim.core._column import SEX, time_column
 from jaxsim.demography import kin, rates
 from jaxsim.demography._columns import WIDOWED
 from jaxsim.demography._couples import DEATH, EMIGRATION, OPEN
@@ -30,6 +31,7 @@ class MadeUp(js.Result):
             "unions": unions.astype(float).astype(whole).assign(cohabitation=False),
         }
         self.tables = tuple(self.frames)
+        self._declared = {"people": (SEX, *map(time_column, PEOPLE[-2:]))}
         self.metadata = {"start": 2000.0, "end": 2010.0, "unit": "year", "step_days": 365.25}
         self.metadata["whole_steps"] = 0
 

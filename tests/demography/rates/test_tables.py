@@ -118,7 +118,8 @@ def test_rates_are_written_in_socsims_units(tmp_path):
         survival = (1 - np.array([men.values, women.values])) ** 12
         np.testing.assert_allclose(survival, [[0.8, 0], [0.9, 0.5]])
     rsocsim.create_initial_population(tmp_path, 10)
-    Study(path)
+    with pytest.warns(UserWarning, match="life expectancy is [49] years"):
+        Study(path)
 
 
 @pytest.mark.parametrize(

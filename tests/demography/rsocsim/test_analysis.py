@@ -59,7 +59,7 @@ def test_kin_by_default_and_as_a_table():
     [
         (lambda p, m: (p, m, 9999), "nobody has the id 9999"),
         (lambda p, m: (p, m, 1.5), "not a whole number"),
-        (lambda p, m: (p, m, 1, ["cousins"]), "meant 'firstcousins'"),
+        (lambda p, m: (p, m, 1, ["cousins"]), "Use .* firstcousins"),
         (lambda p, m: (p[p["dod"] == 0], m, 1367), "no such id"),
         (lambda p, m: (pd.concat([p, p]), m, 1), "repeated"),
         (lambda p, m: (p, m[:0], 1), "omar table has no such id"),

@@ -1,7 +1,11 @@
 """`jaxsim socsim --check`."""
 
+import warnings
+
 import pytest
 
+from jaxsim import InputError
+from jaxsim.demography import rsocsim
 from jaxsim.demography.socsim import Study
 from tests.support import REFERENCE, command
 
@@ -10,6 +14,7 @@ BIRTHS = "birth 1 F single 0\n15 0 0\n45 0 0.006\n"
 WEDDINGS = "marriage 1 F single\n50 0 0.01\nmarriage 1 M single\n50 0 0.01\n"
 WIVES = BIRTHS.replace("single", "married")
 SOUND = DEATHS + BIRTHS + WIVES + WEDDINGS
+HARMLESS = ("case.sup:17: the block has no effect", "as there is one group", "as take_census is 0")
 
 
 def doubts(path):
@@ -71,11 +76,41 @@ def test_it_says_which_blocks_were_filled_from_which(write):
         (SOUND + "hhmigration 1", "hhmigration has no effect"),
         (SOUND + "firstyear 1950", "as take_census is 0"),
         (SOUND + "hettrans 1", "hettrans has no effect"),
+        (SOUND.replace("100 0 0.002", "85 0 0.001\n100 0 0.1"), "yearly ones may have been"),
+        (SOUND + "random_father 1\nmarriage_eval distribution", "as old as all men are"),
+        (SOUND + "sex_ratio 0.95", "95% of newborns are male"),
+        (SOUND + "random_father_min_age 180", "It is in years"),
+        (SOUND + "marriage_agedif_max 10", "All three are in months"),
+        (SOUND + "marriage_eval distribution\nagedif_marriage_mean 1 24", "24 years, not months"),
     ],
     ids=lambda value: value[-25:],
 )
 def test_it_points_at_what_looks_unintended(write, body, message):
-    assert any(message in line for line in doubts(write(body)))
+    path = write(body)
+    assert any(message in line for line in doubts(path))
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        Study(path)
+    assert any(message in str(each.message) for each in said) == (message not in HARMLESS)
+    assert all(each.filename == __file__ for each in said)
+
+
+def test_a_run_warns_of_them_by_every_way_in(write, capsys, monkeypatch):
+    def stop(*_, **__):
+        raise InputError("the run", "it is not needed", "Stop")
+
+    monkeypatch.setattr(Study, "run", stop)
+    path = write(DEATHS + BIRTHS + WEDDINGS)
+    assert command("socsim", path) == 2
+    assert capsys.readouterr().err.startswith("warning: Married women of group 1 have no fertility")
+    with pytest.warns(UserWarning, match="Married women"), pytest.raises(InputError):
+        rsocsim.socsim(path.parent, path.name)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("body", [SOUND, DEATHS + BIRTHS + "random_father 1"], ids=len)
+def test_a_sound_file_runs_with_no_warning(write, body):
+    Study(write(body))
 
 
 @pytest.mark.parametrize("case", ["cohabitation_restart", "groups_transitions", "parity_hetfert"])

@@ -69,6 +69,7 @@ def test_bad_rows_are_named_by_file_and_line(write, files, place, message):
         ("output_file nowhere/result", {}, "case.sup:5"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*segment 1")  # doubts about the rates, which it lacks
 def test_bad_input_exits_with_2_and_leaves_earlier_results_whole(write, capsys, body, files, place):
     # With B4: a bad line in an included file.
     path = write(body, **files)
