@@ -16,6 +16,9 @@ from jaxsim.core._arrays import add_in, count, lanes
 from jaxsim.core._draws import Draws
 from jaxsim.core._errors import InputError
 from jaxsim.core._events import Event, Notice
+from jaxsim.core._hooks.places import is_called_by_user
+from jaxsim.core._hooks.watch import Batch, watching
+from jaxsim.core._links import LinkedRows
 from jaxsim.core._mistakes import context_from, must_use
 from jaxsim.core._model import IDENTITY
 from jaxsim.core._outputs import cell_of, output_value
@@ -49,7 +52,27 @@ class Context(State):
 
     def living(self, ids: Array) -> Rows:
         """The rows of people known by id; nobody's row for those who have left."""
-        return self.people[self.archive.read(ids, "_slot")]
+        slots = self.archive.read(ids, "_slot")
+        if watch := watching():
+            if is_called_by_user():
+                watch.check_index(self.archive, ids)
+            watch.note_read(ids, self.archive.column("_slot"), slots)
+        return self.people[slots]
+
+    def follow(self, rows: Rows, link: str) -> Rows:
+        """The rows that a link points to, one for each of these: `ctx.follow(child, "mother")`.
+
+        The living are as they are now, and the dead as they were at death. `alive` tells them
+        apart, and `index` can be given as `who`. A link of 0 gives nobody's row of zeros.
+        """
+        target = rows.column(link).link
+        if target is None:
+            remedy = "Declare it with the table whose ids it holds, as in link='people'"
+            raise InputError(f"column '{link}'", "it is not a link", remedy)
+        if target != "people":
+            return self.tables["people" if target == "slots" else target][rows[link]]
+        ids = rows[link]
+        return LinkedRows(self.living(ids), self.archive[ids])
 
     def value(self, name: str, **cell: Any) -> Array:
         """An output's current value, summed over the given labels and over any other axis.
@@ -62,6 +85,8 @@ class Context(State):
     def tally(self, name: str, happened: Array, **cell: Any) -> Context:
         """Add the true entries of `happened` to an output, at a label or code on each axis."""
         place, total = cell_of(self.model, name, cell), self.tallies[name]
+        if watch := watching():
+            watch.check_tally(jnp.asarray(happened), list(zip(place, total.shape, strict=True)))
         flat = 0
         for index, size in zip(place, total.shape, strict=True):
             flat = flat * size + index
@@ -81,13 +106,19 @@ class Context(State):
         """As `draws`, with new numbers at each moment (by default, now) and no counter to keep."""
         ticks = jnp.round((self.time if time is None else time) * _TICKS)
         low, high = mixed(list(self.seed), ticks)
-        return Draws(jnp.stack([low, high]), stream, (people[IDENTITY[0]], people[IDENTITY[1]]), 0)
+        draws = Draws(jnp.stack([low, high]), stream, (people[IDENTITY[0]], people[IDENTITY[1]]), 0)
+        if (watch := watching()) and isinstance(people, Rows):
+            watch.note_stream(draws, stream, self.seed, time, people._is_all or people.index)
+        return draws
 
     def random_cells(self, stream: str, shape: tuple[int, ...]) -> Draws:
         """As `random`, for the cells of an array, such as patches, in place of people."""
         ticks = jnp.round(self.time * _TICKS).astype(jnp.int64)
         cells = lanes(math.prod(shape)).reshape(shape)
-        return Draws(self.seed, stream, (cells, ticks >> 32), ticks)
+        draws = Draws(self.seed, stream, (cells, ticks >> 32), ticks)
+        if watch := watching():
+            watch.note_stream(draws, stream, self.seed)
+        return draws
 
     @must_use
     def reseed(self, seed: ArrayLike) -> Context:
@@ -101,7 +132,7 @@ class Context(State):
         def write(ctx: Context, who: Array, time: Any, values: Any) -> Context:
             return _people.write(_people.checked(ctx, who, values), who, time, values)
 
-        return _people.for_distinct(self, who, write, time, values)
+        return _people.for_distinct(self, who, write, time, values, written=values)
 
     def _write(self, who: Array, time: ArrayLike, **values: ArrayLike | str) -> Context:
         """`update`, for a batch known to be distinct and values known to fit."""
@@ -116,6 +147,9 @@ class Context(State):
         `identity` is two int32 words that key their random numbers and that nobody else has.
         They are born at `time` unless `birth` is given.
         """
+        if watch := watching():
+            watch.flow.needed_only(values, wanted)
+            watch.check_values(self, values, wanted)
         return _people.add(self, wanted, time, identity, values)
 
     @must_use
@@ -129,7 +163,11 @@ class Context(State):
     @must_use
     def each(self, who: Array, action: Callable[[Context, Array], Context]) -> Context:
         """Call `action(context, slots)` on batches that together hold these people."""
-        return _people.for_distinct(self, who, lambda ctx, who: context_from(action, ctx, who))
+
+        def act(ctx: Context, who: Array) -> Context:
+            return context_from(action, ctx, who, batch=Batch(who, ctx.time))
+
+        return _people.for_distinct(self, who, act)
 
     @must_use
     def emit(self, event: Event | Notice) -> Context:
@@ -173,6 +211,8 @@ class Context(State):
             priority: for the run, by default 100. The lowest comes first.
         """
         _check_whose(what, who, key, priority)
+        if (watch := watching()) and who is None:
+            watch.flow.needed_only([at, every, data], when)
         if isinstance(what, str):
 
             def add(ctx: Context, who: Array, when: Array, *details: Any) -> Context:
@@ -219,7 +259,10 @@ class Context(State):
         if self.model.whole_steps:
             # As in SOCSIM, whoever an event touches enters the whole race again.
             return (1 << len(risks)) - 1
-        return sum(1 << k for k, risk in enumerate(risks) if changed & set(risk.reads))
+        bits = sum(1 << k for k, risk in enumerate(risks) if changed & set(risk.reads))
+        if (tracing := self._tracing) is not None:
+            tracing.written.append((changed, bits | (tracing.spent if tracing.firing else 0)))
+        return bits
 
     def _marked(
         self, people: Rows, time: ArrayLike, stale: ArrayLike, values: Mapping[str, ArrayLike]

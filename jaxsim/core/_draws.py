@@ -11,6 +11,9 @@ from jax.scipy import special
 from jax.typing import ArrayLike
 
 from jaxsim.core import _counts, _single
+from jaxsim.core._hooks.dataflow import CHANCE, STATE
+from jaxsim.core._hooks.places import is_called_by_user
+from jaxsim.core._hooks.watch import watching
 from jaxsim.core._node import Node
 from jaxsim.core._random import Words, fraction, log, threefry
 from jaxsim.core._texts import words_for
@@ -29,7 +32,13 @@ class Draws(Node):
 
         `index` broadcasts, so one of shape [k, 1] gives k numbers each, as [k, people].
         """
-        return fraction(threefry(self._key, (self._counter, index)))
+        watch = watching()
+        if watch and is_called_by_user():
+            watch.check_draw(self, index)
+        values = fraction(threefry(self._key, (self._counter, index)))
+        if watch:
+            watch.flow.note(values, inputs=frozenset([CHANCE, STATE]))
+        return values
 
     def _where(self, mask: Array, other: Draws) -> Draws:
         """These numbers where the mask holds, and elsewhere those of another stream."""

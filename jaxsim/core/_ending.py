@@ -12,6 +12,7 @@ from jaxsim.core._agenda import NEVER
 from jaxsim.core._component import Component, Extension
 from jaxsim.core._context import Context
 from jaxsim.core._errors import InputError
+from jaxsim.core._mistakes import value_from
 from jaxsim.core._model import Model
 from jaxsim.core._moments import Moments, Threshold, When
 from jaxsim.core._queue import Call
@@ -62,7 +63,10 @@ class Ending(Extension):
         if self.idle:
             return ctx._ended_by("idle", ~_is_busy(ctx))
         condition = self.threshold._holds if self.threshold else self.function
-        return ctx if condition is None else ctx._ended_by("condition", condition(ctx))
+        if condition is None:
+            return ctx
+        ctx, holds = value_from(condition, ctx, ctx)
+        return ctx._ended_by("condition", holds)
 
 
 def _is_busy(ctx: Context) -> Array:

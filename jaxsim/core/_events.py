@@ -13,6 +13,8 @@ from jax import Array
 from jaxsim.core._column import Column, code_of, listed
 from jaxsim.core._draws import Draws
 from jaxsim.core._errors import InputError, did_you_mean
+from jaxsim.core._hooks.watch import Batch
+from jaxsim.core._mistakes import value_from
 
 if TYPE_CHECKING:
     from jaxsim.core._context import Context
@@ -67,6 +69,10 @@ class Notice(_Batch):
 def happened(event: Event | Notice) -> Array:
     """The places of a batch that are in use."""
     return event.who > 0 if isinstance(event, Event) else event.happened
+
+
+def batch_of(event: Event | Notice) -> Batch:
+    return Batch(jnp.asarray(event.who if isinstance(event, Event) else event.happened), event.time)
 
 
 @dataclass(frozen=True)
@@ -166,17 +172,20 @@ class On:
         wanted = (value in self._match.get(field, (value,)) for field, value in text.items())
         return issubclass(kind, self._kind) and all(wanted)
 
-    def _filtered(self, ctx: Context, event: Any) -> Any:
+    def _filtered(self, ctx: Context, event: Any) -> tuple[Context, Any]:
         """The event, with the places that do not match marked unused."""
-        tests = [self._where(ctx, event)] if self._where else []
+        tests = []
+        if self._where:
+            ctx, passes = value_from(self._where, ctx, ctx, event, batch=batch_of(event))
+            tests.append(passes)
         for field, values in self._match.items():
             if not isinstance(actual := getattr(event, field), str):
                 column = event._column(ctx.model, getattr(event, "name", None), field)
                 codes = [code_of(column or Column(field), value) for value in values]
                 tests.append(jnp.isin(actual, jnp.asarray(codes)))
         if not tests:
-            return event
+            return ctx, event
         kept = jnp.stack(jnp.broadcast_arrays(happened(event), *tests)).all(0)
         if isinstance(event, Event):
-            return dataclasses.replace(event, who=ctx._tracing.part_of(event.who, kept))
-        return dataclasses.replace(event, happened=kept)
+            return ctx, dataclasses.replace(event, who=ctx._tracing.part_of(event.who, kept))
+        return ctx, dataclasses.replace(event, happened=kept)

@@ -5,59 +5,31 @@ from __future__ import annotations
 import dis
 import functools
 import sys
-import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from types import CodeType
-from typing import Any, ParamSpec, TypeVar
-
-import jax
-import numpy as np
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 from jaxsim.core._errors import InputError
+from jaxsim.core._hooks.messages import of_traced_value
+from jaxsim.core._hooks.places import users_line
+from jaxsim.core._hooks.watch import Batch, Watch, watched, watching
+
+if TYPE_CHECKING:
+    from jaxsim.core._context import Context
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_LIBRARIES = tuple(
-    str(Path(str(f)).parent) for f in (jax.__file__, np.__file__, Path(__file__).parent)
-)
-_TRACED = (
-    (
-        jax.errors.TracerBoolConversionError,
-        "`if`, `and`, `or` or `not` is used on a value that is known only during the run",
-        "Use jnp.where(condition, a, b), and & | ~",
-    ),
-    (
-        jax.errors.TracerArrayConversionError,
-        "NumPy is given a value that is known only during the run",
-        "Use jax.numpy's function of the same name, and jnp.asarray(table)[index] to index",
-    ),
-    (
-        jax.errors.NonConcreteBooleanIndexError,
-        "selecting by a mask would give an array of changing length",
-        "Keep the length, and use jnp.where(mask, who, 0)",
-    ),
-    (
-        jax.errors.ConcretizationTypeError | jax.errors.TracerIntegerConversionError,
-        "a Python number or a length is made from a value that is known only during the run",
-        "Keep it as an array or, if it never changes, list the attribute in the class's `static`",
-    ),
-)
-
 
 @contextmanager
 def explained() -> Iterator[None]:
-    """Restate JAX's complaints about a user's code, with its file and line."""
+    """Restate JAX's complaints about any of a user's code, such as a `Hazard` of their own."""
     try:
         yield
     except (TypeError, IndexError) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        own = [f for f in frames[2:] if not f.filename.startswith(_LIBRARIES)]
-        for kind, cause, remedy in _TRACED:
-            if own and isinstance(error, kind):
-                raise InputError(f"{own[-1].filename}:{own[-1].lineno}", cause, remedy) from error
+        if clearer := of_traced_value(error):
+            raise clearer from error
         raise
 
 
@@ -74,18 +46,48 @@ def must_use(method: Callable[P, T]) -> Callable[P, T]:
     def checked(*args: P.args, **kwargs: P.kwargs) -> T:
         result, caller = method(*args, **kwargs), sys._getframe(1)
         if _discards(caller.f_code, caller.f_lasti):
-            cause = f"`{method.__name__}` returns a new context, which is thrown away here"
+            cause = f"`{method.__name__}` changes nothing in place, and its result is lost here"
             where = f"{caller.f_code.co_filename}:{caller.f_lineno}"
             raise InputError(where, cause, "Write ctx = ..., and return ctx at the end")
+        if (watch := watching()) and type(result).__name__ == "Context":
+            watch.changed_at = users_line()
         return result
 
     return checked
 
 
-def context_from(hook: Callable[..., Any], ctx: T, *args: Any) -> T:
-    """Call a component's code, which must hand the context back."""
-    result = hook(ctx, *args)
+def value_from(
+    hook: Callable[..., Any], ctx: Context, *args: Any, **options: Any
+) -> tuple[Context, Any]:
+    """The result of `hook(*args)`, and the context with any fault that the checks on a user's
+    code have found. The options are those of `watched`."""
+    result, faults = watched(hook, args, ctx, **options)
+    for wrong, message in faults:
+        ctx = ctx.fail(wrong, message)
+    return ctx, result
+
+
+def context_from(
+    hook: Callable[..., Any],
+    ctx: Context,
+    *args: Any,
+    batch: Batch | None = None,
+    once: bool = False,
+) -> Context:
+    """As `value_from`, for a hook that takes the context and must hand it back."""
+
+    def check(watch: Watch, result: Any) -> None:
+        if result is ctx and watch.changed_at:
+            cause = "this makes a new context, but the hook returns the one that it was given"
+            raise InputError(watch.changed_at, cause, "Write ctx = ..., and return ctx at the end")
+        for draft in (given for given in args if isinstance(given, dict) and batch):
+            watch.flow.used(draft.values())
+            watch.check_values(ctx, draft, batch and batch.who)
+
+    result, faults = watched(hook, (ctx, *args), ctx, batch, once=once, then=check)
     if not isinstance(result, type(ctx)):
         cause = f"it returned {type(result).__name__} instead of the context"
         raise InputError(getattr(hook, "__qualname__", hook), cause, "End it with `return ctx`")
+    for wrong, message in faults:
+        result = result.fail(wrong, message)
     return result

@@ -16,6 +16,7 @@ from jaxsim.core._component import Component, Extension, Output, Plan, Risk
 from jaxsim.core._display import Summarised, model_summary
 from jaxsim.core._errors import InputError, did_you_mean
 from jaxsim.core._events import On
+from jaxsim.core._hooks.methods import check_methods
 from jaxsim.core._node import Node
 from jaxsim.core._units import Duration, in_days, unit_days
 
@@ -71,6 +72,7 @@ class Model(Node, Summarised):
         parts = (c._parts() if isinstance(c, Extension) else [c] for c in components)
         named = [_with_array_leaves(component) for some in parts for component in some]
         _refuse_repeats("component", (c.name for c in named))
+        check_methods(named)
         self.components = tuple(sorted(named, key=lambda c: (c.order, c.name)))
         # Twice, as components first learn each other's columns and may then add their own.
         self._lay_out()
@@ -187,6 +189,12 @@ class Model(Node, Summarised):
     def _column(self, name: str, where: str = "Model") -> Column:
         """The declaration of a people column."""
         columns = {column.name: column for column in self.layout[0][1]}
+        if name == "age":
+            remedy = (
+                "Add plugins.AgeGroups, and name its column 'age_group'. In your own code read "
+                "rows.age, and list 'birth' in `reads`"
+            )
+            raise InputError(where, "age is no column, as it changes all the time", remedy)
         if name not in columns:
             add = "Add the component that owns it, or declare it in Model(columns=)"
             remedy = did_you_mean(str(name), (known for known in columns if known[0] != "_"), add)
@@ -253,7 +261,7 @@ def _with_array_leaves(component: Component) -> Component:
     name = getattr(component, "name", type(component).__name__.lower())
 
     def as_array(path: Any, leaf: Any) -> Any:
-        array = leaf if isinstance(leaf, jax.Array) else np.asarray(leaf)
+        array = leaf if isinstance(leaf, jax.Array) else np.array(leaf)
         if array.dtype.kind not in "biuf":
             where = f"component '{name}', attribute {jax.tree_util.keystr(path)}"
             raise InputError(where, "it is not a number", "List its name in the class's `static`")

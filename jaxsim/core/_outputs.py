@@ -10,9 +10,11 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core._column import listed
-from jaxsim.core._component import Output
+from jaxsim.core._component import Component, Extension, Output
 from jaxsim.core._errors import InputError, did_you_mean
+from jaxsim.core._hooks.watch import Watch
 from jaxsim.core._labels import position_of
+from jaxsim.core._mistakes import value_from
 
 if TYPE_CHECKING:
     from jaxsim.core._context import Context
@@ -54,6 +56,10 @@ def cell_of(model: Model, name: str, cell: Mapping[str, Any]) -> list[Any]:
     if not output.tally or cell.keys() != output.coords.keys():
         remedy = "Declare it with tally=True, and give a label or code for each of its axes"
         raise InputError(f"output '{name}'", "it cannot be tallied like this", remedy)
+    for axis, labels in output.coords.items():
+        if isinstance(code := cell[axis], int) and not 0 <= code < len(labels):
+            remedy = f"Give a position on that axis, from 0 to {len(labels) - 1}"
+            raise InputError(f"output '{name}'", f"its axis '{axis}' has no code {code}", remedy)
     return [
         _place(name, axis, labels, cell[axis]) if isinstance(cell[axis], str) else cell[axis]
         for axis, labels in output.coords.items()
@@ -64,10 +70,34 @@ def population(ctx: Context) -> Array:
     return ctx.people.size - 1 - ctx.agenda.free.lengths[0] - ctx._unfiled
 
 
+def reported(component: Component, ctx: Context) -> tuple[Context, Mapping[str, Any]]:
+    """A component's report, and the context with any fault in a user's."""
+
+    def check(watch: Watch, values: Any) -> None:
+        outputs = component.outputs()
+        if not isinstance(values, Mapping):
+            raise InputError(watch.place, f"it returns {values!r}", "Return {'name': value}")
+        for name, value in values.items():
+            if name not in outputs:
+                remedy = did_you_mean(name, outputs, "Declare it in the component's `outputs`")
+                raise InputError(watch.place, f"it reports '{name}', which is no output", remedy)
+            shape = tuple(map(len, outputs[name].coords.values()))
+            if np.shape(value) != shape:
+                cause = f"'{name}' has the shape {np.shape(value)}, and its output {shape}"
+                raise InputError(watch.place, cause, "Sum it, or give the output its `coords`")
+
+    ctx, values = value_from(component.report, ctx, ctx, then=check)
+    for name, output in component.outputs().items():
+        if not (output.tally or name in values or isinstance(component, Extension)):
+            remedy = "Return it from `report`; or declare it with tally=True, and call ctx.tally"
+            raise InputError(f"output '{name}'", "nothing gives it a value", remedy)
+    return ctx, values
+
+
 def output_value(ctx: Context, name: str, cell: Mapping[str, Any]) -> Array:
     places = places_of(ctx.model, name, cell)
     if name == "population":
         return population(ctx)
     [owner] = [component for component in ctx.model.components if name in component.outputs()]
-    values = jnp.asarray({**ctx.tallies, **owner.report(ctx)}[name])
+    values = jnp.asarray({**ctx.tallies, **reported(owner, ctx)[1]}[name])
     return values[np.ix_(*places)].sum() if places else values

@@ -17,6 +17,7 @@ from jaxsim.core._causes import CAUSE, UNSTATED
 from jaxsim.core._column import allowed, code_of, misfits
 from jaxsim.core._errors import InputError
 from jaxsim.core._events import Changed, Entered, Event, Leaving, Left
+from jaxsim.core._hooks.watch import Batch, watching
 from jaxsim.core._mistakes import context_from
 from jaxsim.core._model import IDENTITY
 from jaxsim.core._table import Rows
@@ -26,20 +27,34 @@ if TYPE_CHECKING:
 
 
 def for_distinct(
-    ctx: Context, who: Any, action: Callable[..., Context], *values: Any, repeats: bool = False
+    ctx: Context,
+    who: Any,
+    action: Callable[..., Context],
+    *values: Any,
+    repeats: bool = False,
+    written: Mapping[str, Any] | None = None,
 ) -> Context:
     """Call `action(ctx, slots, *values)` on batches in which nobody is twice.
 
     `who` is slots, or a mask over them all. A long one is packed first, so that the cost follows
-    those chosen. A slot given twice gets one turn or, with `repeats`, both.
+    those chosen. A slot given twice gets one turn or, with `repeats`, both. `written` has those of
+    the values that are for columns, to check a user's.
     """
-    if ctx._tracing.is_marked(who) and who.size <= 8 * ctx.width:
-        return action(ctx, who, *values)
-    who = jnp.atleast_1d(jnp.asarray(who))
-    is_mask = who.dtype == bool and who.shape == (ctx.people.capacity,)
-    if who.ndim != 1 or not (is_mask or jnp.issubdtype(who.dtype, jnp.integer)):
+    is_marked = ctx._tracing.is_marked(who)
+    if isinstance(who, Rows):
+        raise InputError("who", "it is rows", "Give their `index`, or for everyone their `alive`")
+    who = who if isinstance(who, Array) and who.ndim else jnp.atleast_1d(jnp.asarray(who))
+    is_everyone = who.shape == (ctx.people.capacity,)
+    if who.ndim != 1 or not (is_everyone if who.dtype == bool else who.dtype.kind in "iu"):
         cause = f"it is {who.dtype} of shape {who.shape}, neither slots nor a mask of everyone"
-        raise InputError("who", cause, "Write jnp.where(condition, who, 0)")
+        remedy = "Write values != 0" if is_everyone else "Write jnp.where(condition, who, 0)"
+        raise InputError("who", cause, remedy)
+    if watch := watching():
+        _check_lengths(who, values)
+        who = watch.chosen(ctx, who, values, written or {})
+    if is_marked and who.size <= 8 * ctx.width:
+        return action(ctx, who, *values)
+    is_mask = who.dtype == bool
 
     def act(ctx: Context, slots: Array, *values: Any) -> Context:
         def turn(carry: tuple[Context, Array]) -> tuple[Context, Array]:
@@ -71,6 +86,17 @@ def for_distinct(
         return act(ctx, place if is_mask else jnp.where(rank < total, take(who, place), 0), *picked)
 
     return in_batches(total, ctx.width, batch, ctx)
+
+
+def _check_lengths(who: Array, values: Any) -> None:
+    for value in filter(_each, jax.tree.leaves(values)):
+        if len(value) not in (1, who.size):
+            cause = f"it has {who.size} places, and an array that goes with it has {len(value)}"
+            remedy = (
+                "Give one value, or one for each place. Start from a column, as the table has "
+                "spare rows and its order is not that of the input"
+            )
+            raise InputError("who", cause, remedy)
 
 
 def _each(value: Any) -> bool:
@@ -190,7 +216,7 @@ def add(
     for extension in ctx.model._extensions:
         extension._arrived(time, draft)
     for component in ctx.model.components:
-        ctx = context_from(component.enter, ctx, wanted, draft)
+        ctx = context_from(component.enter, ctx, wanted, draft, batch=Batch(wanted, time))
     people, archive, free = ctx.people, ctx.archive, ctx.agenda.free
     order = running_sum(wanted)
     added, spare = order[-1], free.lengths[0]

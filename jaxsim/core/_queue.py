@@ -17,7 +17,7 @@ from jax.typing import ArrayLike
 
 from jaxsim.core._arrays import count, lanes, put, running_sum, take, when
 from jaxsim.core._errors import InputError
-from jaxsim.core._events import Event, Notice, On, happened
+from jaxsim.core._events import Event, Notice, On, batch_of, happened
 from jaxsim.core._mistakes import context_from
 from jaxsim.core._node import Node
 from jaxsim.core._texts import code_for, text_of
@@ -75,6 +75,8 @@ class Tracing:
         spent: that risk's stale bit, which they have already.
         marked: batches whose people are known to be distinct and listed for review. A change to
             them needs neither the search for repeats nor the list, which are most of its kernels.
+        written: the names of columns that are set together, with the risks that then draw again.
+        read: by risk's position, the columns that a user's `draw` reads, each with its line.
     """
 
     def __init__(self) -> None:
@@ -83,6 +85,8 @@ class Tracing:
         self.firing: Any = None
         self.spent = 0
         self.marked: list[Array] = []
+        self.written: list[tuple[set[str], int]] = []
+        self.read: dict[int, dict[str, str]] = {}
 
     @contextmanager
     def marking(self, who: Array) -> Iterator[None]:
@@ -171,7 +175,7 @@ def emit(ctx: Context, event: Event | Notice) -> Context:
     text = {name: value for name, value in fields.items() if isinstance(value, str)}
     heard = [entry for entry in ctx.model._subscriptions if entry[2]._hears(type(event), **text)]
     for component, position, on in sorted(heard, key=lambda entry: entry[2]._immediate):
-        taken = on._filtered(ctx, event)
+        ctx, taken = on._filtered(ctx, event)
         if on._immediate:
             ctx = _at_once(ctx, component, on, taken)
             continue
@@ -192,7 +196,7 @@ def _at_once(ctx: Context, component: str, on: On, event: Event | Notice) -> Con
         raise InputError(f"component '{component}'", cause, remedy)
     nested.append(f"{component} {what} {getattr(event, 'name', '')}")
     try:
-        return context_from(on._handle, ctx, event)
+        return context_from(on._handle, ctx, event, batch=batch_of(event))
     finally:
         nested.pop()
 
@@ -250,4 +254,5 @@ def _run(target: _Target, who: Array, values: Array, ctx: Context) -> Context:
     key = (target.component, target.method)
     [on] = [entry[2] for entry in ctx.model._subscriptions if entry[:2] == key]
     first = who if issubclass(target.kind, Event) else who > 0
-    return context_from(on._handle, ctx, target.kind(first, **fields, **dict(target.text)))
+    event = target.kind(first, **fields, **dict(target.text))
+    return context_from(on._handle, ctx, event, batch=batch_of(event))

@@ -13,7 +13,11 @@ from jaxsim.core._agenda import CHANGED, LAPSE, LATER, NEVER, NEWCOMER, TURN
 from jaxsim.core._arrays import count, in_batches, in_order, take, when
 from jaxsim.core._component import Exposure, Plan, Risk, Shift
 from jaxsim.core._context import Context
-from jaxsim.core._events import Due
+from jaxsim.core._draws import Draws
+from jaxsim.core._errors import InputError, caution
+from jaxsim.core._events import Due, batch_of
+from jaxsim.core._hooks.dataflow import CHANCE, DATE
+from jaxsim.core._hooks.watch import Batch, Watch, watched
 from jaxsim.core._likelihood import LOG_RATIO, drawn_with
 from jaxsim.core._mistakes import context_from
 from jaxsim.core._plans import MADE, PRIORITY, TIME
@@ -179,7 +183,7 @@ def fire(k: int, people: Rows, ctx: Context) -> Context:
     ctx._tracing.firing, ctx._tracing.spent = batch, 1 << k
     try:
         with ctx._tracing.marking(batch.who):
-            return context_from(risk.fire, ctx, batch)
+            return context_from(risk.fire, ctx, batch, batch=batch_of(batch))
     finally:
         ctx._tracing.firing = None
 
@@ -192,8 +196,9 @@ def due_batch(ctx: Context, risk: Risk, people: Rows) -> Due:
 
 def review(ctx: Context, people: Rows, unwritten: Collection[str] = ()) -> Context:
     """Bring everything up to date for a batch, some of whose columns the table may yet lack."""
+    batch = Batch(people.index, people["_changed_at"])
     for component in ctx.model.components:
-        ctx = context_from(component.review, ctx, people)
+        ctx = context_from(component.review, ctx, people, batch=batch)
     if not ctx._storage.closed:
         ctx = _file(ctx, people)
     drawing = _redraw_if_any if ctx.model._mixed and LOG_RATIO not in ctx.tallies else _redraw
@@ -249,14 +254,47 @@ def _redraw_if_any(
     return ctx.replace(fault=fault), values
 
 
+def _drawn(risk: Risk, ctx: Context, people: Rows, now: Array, draws: Draws) -> tuple[Any, Any]:
+    """What a risk's `draw` returns, and the faults of a user's."""
+
+    def check(watch: Watch, drawn: Any) -> None:
+        time = drawn[0] if isinstance(drawn, tuple) else drawn
+        if time is None:
+            raise InputError(watch.place, "it returns nothing", "Return each person's date")
+        ctx._tracing.read[ctx.model._risk_names.index(risk.name)] = watch.columns_read
+        inputs = watch.flow.of(time).inputs
+        if CHANCE in inputs and DATE not in inputs:
+            message = (
+                f"{watch.place}: it returns a date in the past, which looks like a waiting time. "
+                "Return now + wait; or, for an event that may be overdue, jnp.maximum(date, now)"
+            )
+            watch.flow.fail((people.index > 0) & (time < now), message)
+
+    values = {name: ctx.start if name == "start" else ctx.value(name) for name in risk.watches}
+    draw = functools.partial(risk.draw, **values)
+    return watched(draw, (people, now, draws), ctx, Batch(people.index, now), then=check)
+
+
+def warn_of_unlisted_reads(ctx: Context) -> None:
+    """Once a step has been traced: of a column that a user's `draw` uses and does not follow."""
+    for k, read in ctx._tracing.read.items():
+        missed = {n for names, redrawn in ctx._tracing.written if ~redrawn >> k & 1 for n in names}
+        for name in sorted(n for n in missed & read.keys() if n[0] != "_" and n != "death"):
+            cause = (
+                f"'{name}' changes during the run, and dates that were drawn from it would stand"
+            )
+            caution(read[name], cause, f"List it in Risk('{ctx.model._risk_names[k]}', reads=)")
+
+
 def _redraw(risk: Risk, ctx: Context, people: Rows, stale: Array) -> tuple[Context, dict[str, Any]]:
     due, draws, outcome = (f"{column}.{risk.name}" for column in ("_due", "_draws", "_outcome"))
     now = people["_changed_at"]
     # An event due before the change was not affected by it, and still happens.
     stale &= people[due] >= now
-    watched = {name: ctx.start if name == "start" else ctx.value(name) for name in risk.watches}
-    draw = functools.partial(risk.draw, people.only(stale), now, **watched)
-    ctx, drawn = drawn_with(ctx, ctx.draws(risk.name, people, people[draws]), draw)
+    draw = functools.partial(_drawn, risk, ctx, people.only(stale), now)
+    ctx, (drawn, faults) = drawn_with(ctx, ctx.draws(risk.name, people, people[draws]), draw)
+    for wrong, fault in faults:
+        ctx = ctx.fail(wrong, fault)
     time, cause = drawn if isinstance(drawn, tuple) else (drawn, jnp.zeros_like(people.index))
     message = (
         f"risk '{risk.name}' has no rate for someone. Check that its table covers the first year "

@@ -28,17 +28,27 @@ from jax import Array, lax
 
 from jaxsim.core._agenda import CHANGED
 from jaxsim.core._arrays import in_batches, when
+from jaxsim.core._column import code_of
 from jaxsim.core._compiler.lanes import with_lanes
 from jaxsim.core._component import Component, Extension
 from jaxsim.core._context import Context
 from jaxsim.core._errors import SimulationError
-from jaxsim.core._mistakes import context_from
+from jaxsim.core._hooks.places import users_function
+from jaxsim.core._hooks.watch import Batch, Watch
+from jaxsim.core._mistakes import context_from, value_from
 from jaxsim.core._model import Model
-from jaxsim.core._outputs import population
+from jaxsim.core._outputs import population, reported
 from jaxsim.core._people import announced, tracked_in
 from jaxsim.core._plans import MADE, TIME, comes_in_step, start_next
 from jaxsim.core._queue import Tracing, drain
-from jaxsim.core._race import ENDLESS, MAX_ROUNDS, apply_due, review_changed, turn_wheel
+from jaxsim.core._race import (
+    ENDLESS,
+    MAX_ROUNDS,
+    apply_due,
+    review_changed,
+    turn_wheel,
+    warn_of_unlisted_reads,
+)
 from jaxsim.core._sweep import sweep
 from jaxsim.core._units import SLACK
 
@@ -102,7 +112,14 @@ def begin(model: Model, ctx: Context, stale: Array | int, *, first: bool) -> Con
 
     def mark(ctx: Context, who: Array) -> Context:
         people = ctx.people[who]
-        values = {name: v for c in model.components for name, v in c.begin(people).items()}
+        values, batch = {}, Batch(who, ctx.time)
+
+        def check(watch: Watch, own: Any) -> None:
+            watch.check_values(ctx, own, people.alive)
+
+        for component in model.components:
+            ctx, own = value_from(component.begin, ctx, people, batch=batch, then=check)
+            values |= {name: code_of(people.column(name), value) for name, value in own.items()}
         bits = jnp.broadcast_to(stale, who.shape)
         for name, value in values.items():
             bits |= jnp.where(people[name] != value, ctx._risks_reading([name]) | CHANGED, 0)
@@ -174,12 +191,12 @@ def _advance(ctx: Context) -> Context:
         # Only to learn what the start of the run can have planned, queued or changed.
         for component in ctx.model.components:
             if type(component).init is not Component.init:
-                name = component.name
-                jax.eval_shape(lambda ctx, name=name: hooked(ctx.plugin(name).init, ctx), ctx)
+                jax.eval_shape(functools.partial(hooked, _init_of(component.name)), ctx)
+        ctx._tracing.written.clear()
 
     def opened(ctx: Context) -> Context:
         ctx = ctx if ctx._storage.empty else turn_wheel(ctx)
-        return hooked(lambda ctx: _each(ctx, "step"), ctx)
+        return hooked(lambda ctx: _each(ctx, "step"), _checked_reports(ctx))
 
     ctx = _unless_resumed(opened, ctx)
     if any(stirred) or uncompiled or ctx._tracing.targets:
@@ -193,6 +210,19 @@ def _advance(ctx: Context) -> Context:
     ctx = ctx.replace(step=ctx.step + ~cut_short)
     for component in ctx.model._extensions:
         ctx = component._end_step(ctx)
+    warn_of_unlisted_reads(ctx)
+    return ctx
+
+
+def _init_of(name: str) -> Callable[[Context], Context]:
+    return lambda ctx: context_from(ctx.plugin(name).init, ctx, once=True)
+
+
+def _checked_reports(ctx: Context) -> Context:
+    """A report cannot raise a fault, so those of a user's are looked for at each step. Unless
+    there can be any, none of this is compiled."""
+    for component in (c for c in ctx.model.components if users_function(c.report)):
+        ctx = reported(component, ctx)[0]
     return ctx
 
 
@@ -254,7 +284,7 @@ def report(model: Model, ctx: Context) -> dict[str, Array]:
     ctx = bound_to(model, ctx)
     values = {"population": population(ctx), **ctx.tallies}
     for component in model.components:
-        values.update(component.report(ctx))
+        values.update(reported(component, ctx)[1])
     return {name: jnp.asarray(value) for name, value in values.items()}
 
 
@@ -271,5 +301,5 @@ def _unbound(ctx: Context) -> Context:
 
 def _each(ctx: Context, hook: str) -> Context:
     for component in ctx.model.components:
-        ctx = context_from(getattr(component, hook), ctx)
+        ctx = context_from(getattr(component, hook), ctx, once=hook == "init")
     return ctx

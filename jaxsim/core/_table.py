@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -14,9 +15,13 @@ from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
 from jaxsim.core._arrays import add_at, lanes, put, running_sum, take
-from jaxsim.core._column import Column, DenseColumn, ScannedColumn, cast, code_of
+from jaxsim.core._column import Column, DenseColumn, ScannedColumn, cast, code_of, listed
 from jaxsim.core._errors import InputError, did_you_mean
+from jaxsim.core._hooks.places import is_called_by_user
+from jaxsim.core._hooks.watch import watching
+from jaxsim.core._mistakes import must_use
 from jaxsim.core._node import Node
+from jaxsim.core._units import YEAR
 
 # Columns that a table may leave unstored, as they follow from the row's number and whether it
 # is in use. An ageless population has no `birth` at all.
@@ -28,6 +33,7 @@ _IMPLIED = {
     "_alive": lambda index, used: used,
     "death": lambda index, used: index * np.nan,
 }
+_AGE_TICKS = 2.0**30  # in a year: an age is rounded to them, so that it is whole on a birthday
 
 
 def no_ages() -> InputError:
@@ -36,7 +42,14 @@ def no_ages() -> InputError:
 
 
 class Rows:
-    """Some rows of a table, read together: `rows["sex"]` is an array with one value each."""
+    """Some rows of a table, read together: `rows["sex"]` is an array with one value each.
+
+    A column with labels holds their codes, and can be compared with a label.
+    """
+
+    # Without a dict, so that `people.sex = ...` is an error.
+    __slots__ = ("_blocks", "_new", "_rows", "_table", "index")
+    __iter__ = None
 
     def __init__(self, table: Table, index: Array, blocks: Sequence[Any]) -> None:
         self.index, self._table, self._blocks = index, table, blocks
@@ -44,8 +57,15 @@ class Rows:
         self._new: dict[str, Array] = {}
 
     def __getitem__(self, name: str) -> Array:
+        if not isinstance(name, str):
+            raise InputError("Rows", "it takes a column's name", "Choose rows with rows.only(mask)")
+        if name in ("age", "id") and name not in self:
+            return getattr(self, name)
         # Not kept: a value first read inside a loop or branch cannot be used outside it.
-        return self._new[name] if name in self._new else self._stored(name)
+        values = self._new[name] if name in self._new else self._stored(name)
+        if watch := watching():
+            watch.note_read(self.index, self.column(name), values)
+        return values
 
     def __contains__(self, name: str) -> bool:
         return name in self._table
@@ -71,24 +91,60 @@ class Rows:
     @property
     def alive(self) -> Array:
         """Which of these rows of the people table hold a living person."""
-        return self["_alive"] & (self.index > 0)
+        alive = self["_alive"] & (self.index > 0)
+        if self._is_all and (watch := watching()):
+            watch.note_read(self.index, self.column("_alive"), alive, spare=False)
+        return alive
+
+    @property
+    def id(self) -> Array:
+        """What a link to these rows holds. Results show the user's own ids in its place."""
+        return self["_id"] if "_id" in self._table else self.index
+
+    @property
+    def age(self) -> Array:
+        """In years, with the fraction: now, or at death for the dead.
+
+        For the people of an event it is their age at its time, and in a risk's `draw` at `now`.
+        """
+        watch = watching()
+        if watch is None or (now := watch.moment(self)) is None:
+            cause = "it is known only inside a component's hooks"
+            raise InputError("Rows.age", cause, "Write (date - rows['birth']) / 365.25")
+        years = jnp.maximum(jnp.fmin(now, self["death"]) - self["birth"], 0) / YEAR
+        return jnp.where(self._exists, jnp.round(years * _AGE_TICKS) / _AGE_TICKS, 0)
+
+    @property
+    def _exists(self) -> Array:
+        return self.index > 0
+
+    @property
+    def _is_all(self) -> bool:
+        return self._blocks is self._table.blocks
 
     def has(self, name: str, *values: Any) -> Array:
         """Which rows hold any of these values or labels: `people.has("state", "E", "I")`."""
-        found = (self[name] == code_of(self.column(name), value) for value in values)
-        return functools.reduce(jnp.logical_or, found) & (self.index > 0)
+        given = [each for value in values for each in _options(value)]
+        if not given:
+            raise InputError(f"has('{name}')", "it is given no value", "Give one or more")
+        found = (self[name] == code_of(self.column(name), value) for value in given)
+        return functools.reduce(jnp.logical_or, found) & self._exists
 
+    @must_use
     def only(self, kept: Array) -> Rows:
         """The same values, with an index of 0 (so that writes are ignored) outside `kept`."""
-        rows = self.changed({})
+        rows = copy.copy(self)
         rows.index = jnp.where(kept, self.index, 0)
+        if watch := watching():
+            watch.flow.note(rows.index, column=watch.flow.of(self.index).column)
         return rows
 
+    @must_use
     def changed(self, values: Mapping[str, ArrayLike]) -> Rows:
         """The rows as they would be with these values. The table is not written."""
-        rows = Rows(self._table, self.index, self._blocks)
+        rows = copy.copy(self)
         new = {n: cast(self.column(n), v, self.index.shape) for n, v in values.items()}
-        rows._rows, rows._new = self._rows, self._new | new
+        rows._new = self._new | new
         return rows
 
     def _stretch(self, cut: Callable[[Array], Array]) -> Rows:
@@ -98,6 +154,11 @@ class Rows:
     def column(self, name: str) -> Column:
         """The declaration of a column."""
         return self._table.column(name)
+
+
+def _options(value: Any) -> tuple[Any, ...]:
+    """A list holds several. An array has a value for each row."""
+    return listed(value) if isinstance(value, list | tuple | set | range) else (value,)
 
 
 @functools.cache
@@ -130,6 +191,7 @@ class Table(Node):
     """
 
     static = ("columns", "by_column", "implied")
+    __iter__ = None
 
     def __init__(
         self,
@@ -167,7 +229,10 @@ class Table(Node):
         for column in self.columns:
             if column.name == name:
                 return column
-        remedy = did_you_mean(name, (c.name for c in self.columns), "Declare it in a component")
+        known = (column.name for column in self.columns if column.name[0] != "_")
+        remedy = did_you_mean(name, known, "Declare it in a component")
+        if name == "age":
+            remedy = "It follows from 'birth': read rows.age, and set the date of birth in days"
         raise InputError(f"column '{name}'", "the model has no such column", remedy)
 
     def place(self, name: str) -> tuple[int, int | None]:
@@ -183,10 +248,24 @@ class Table(Node):
         return table.replace(blocks=tuple(blocks))
 
     def __getitem__(self, index: Array) -> Rows:
+        if is_called_by_user():
+            index = self._users_index(index)
         return Rows(self, index, _gathered(self.blocks, index, self.by_column))
+
+    def _users_index(self, index: Any) -> Array:
+        if isinstance(index, str | slice | tuple) or jnp.asarray(index).dtype.kind not in "iu":
+            remedy = (
+                "For everyone, take rows = table.all(), and then rows['name'] or rows.only(mask)"
+            )
+            raise InputError("a table's index", "it must hold the numbers of rows", remedy)
+        if watch := watching():
+            watch.check_index(self, jnp.asarray(index))
+        return jnp.asarray(index)
 
     def read(self, index: Array, name: str) -> Array:
         """One column of some rows: cheaper than whole rows when nothing else is wanted."""
+        if is_called_by_user():
+            return self[index][name]
         if name in self.implied:
             return Rows(self, index, ())[name]
         block, position = self.place(name)
@@ -196,8 +275,17 @@ class Table(Node):
 
     def all(self) -> Rows:
         """Every row, used or not. Reading a column this way costs the whole capacity."""
-        return Rows(self, lax.iota(np.int32, self.capacity), self.blocks)
+        rows = Rows(self, lax.iota(np.int32, self.capacity), self.blocks)
+        if watch := watching():
+            are_people = "_alive" in self
 
+            def in_use() -> Array:
+                return rows.alive if are_people else rows._exists & (rows.index < self.size)
+
+            watch.note_all(rows, in_use, are_people=are_people)
+        return rows
+
+    @must_use
     def set(self, index: Array, values: Mapping[str, ArrayLike]) -> Table:
         """Write columns of distinct rows."""
         rows = jnp.where(index > 0, index, self.capacity)

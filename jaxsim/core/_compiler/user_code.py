@@ -112,7 +112,7 @@ class Snapshot:
             return self.items.append((where, (kind, value)))
         if kind in (float, complex, slice) or isinstance(value, np.generic | np.dtype):
             return self.items.append((where, (kind, repr(value))))  # so that NaN equals NaN
-        if isinstance(value, types.ModuleType) and _is_library(value.__name__):
+        if isinstance(value, types.ModuleType) and is_library(value.__name__):
             self._libraries.setdefault(where.rpartition(".")[2], set()).add(value.__name__)
             self._check_pure(value.__name__, "")
             return self.items.append((where, value))
@@ -143,7 +143,7 @@ class Snapshot:
             self._follow_named("", version.changeable)
             return
         self.items.append((where, kind))
-        if _is_library(kind.__module__):
+        if is_library(kind.__module__):
             return self._check_pure(kind.__module__, kind.__name__)
         self.foreign = True
         self._follow(kind.__name__, kind.__bases__)
@@ -153,8 +153,8 @@ class Snapshot:
         self.items.append((where, _Same(function.__code__)))
         home = function.__globals__.get("__name__")
         cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
-        closure = [(name, cell.cell_contents) for name, cell in cells if _is_filled(cell)]
-        if _is_library(home):
+        closure = [(name, cell.cell_contents) for name, cell in cells if is_filled(cell)]
+        if is_library(home):
             # A library's decorator holds the user's function in its closure.
             wrapped = (value for _, value in closure if isinstance(value, types.FunctionType))
             self._follow(where, wrapped if is_ours(home) else (value for _, value in closure))
@@ -181,7 +181,7 @@ class Snapshot:
         if (parts := _parts_of(value)) is not None:
             self.cached_by_jax |= kind is _JITTED
             self._follow(where, parts)
-        elif _is_library(kind.__module__) and not is_ours(kind.__module__):
+        elif is_library(kind.__module__) and not is_ours(kind.__module__):
             self.items.append((where, _Same(value)))
             marker = kind is object or kind.__module__ in _OF_MARKERS
             if not (callable(value) or marker):
@@ -192,7 +192,7 @@ class Snapshot:
         elif not _is_python_object(kind):
             self.opaque = f"{where}, a {kind.__name__}"
             return
-        if not _is_library(kind.__module__) or is_ours(kind.__module__):
+        if not is_library(kind.__module__) or is_ours(kind.__module__):
             self._follow(where, [kind])
             self._follow_named(f"{where}.", _attributes(value))
 
@@ -268,7 +268,7 @@ def _is_settled(value: Any) -> bool:
     """Whether it is a constant, or code of the package's own."""
     if isinstance(value, types.FunctionType):
         wrapped = getattr(value, "__wrapped__", None)
-        return _is_library(value.__globals__.get("__name__")) and _is_settled(wrapped)
+        return is_library(value.__globals__.get("__name__")) and _is_settled(wrapped)
     if isinstance(value, tuple | frozenset | property | classmethod | staticmethod):
         return all(map(_is_settled, _parts_of(value) or ()))
     return isinstance(value, (*_ATOMS, float, enum.Enum))
@@ -307,7 +307,7 @@ def _parts_of(value: Any) -> Iterable[Any] | None:
     if type(value).__module__.partition(".")[0] in ("pandas", "xarray"):
         return _labelled(value)
     if (
-        _is_library(type(value).__module__)
+        is_library(type(value).__module__)
         and callable(value)
         and not is_ours(type(value).__module__)
     ):
@@ -345,7 +345,7 @@ def _is_python_object(kind: type) -> bool:
     return constructor is object.__new__ or kind is types.SimpleNamespace
 
 
-def _is_library(module: object) -> bool:
+def is_library(module: object) -> bool:
     package = str(module).partition(".")[0]
     return package in _PURE or (package in sys.stdlib_module_names and _is_installed(package))
 
@@ -357,7 +357,7 @@ def _is_installed(package: str) -> bool:
     return package != "__main__" and (path is None or path.startswith(sys.base_prefix))
 
 
-def _is_filled(cell: types.CellType) -> bool:
+def is_filled(cell: types.CellType) -> bool:
     try:
         return cell.cell_contents is not cell
     except ValueError:
