@@ -12,7 +12,7 @@ import numpy as np
 from jaxsim.batch._design import Design
 from jaxsim.batch._states import engine
 from jaxsim.core import InputError, Model
-from jaxsim.core._population import _as_columns
+from jaxsim.core._user_tables import as_columns
 from jaxsim.io._fingerprint import digest_of, is_digest
 from jaxsim.io._paths import arguments_of, places_among
 
@@ -80,7 +80,7 @@ def identity_of(design: Design, *, of_run_in: bool = False) -> Identity:
 def _table(name: str, table: Any) -> str:
     if isinstance(table, Real):
         return str(int(float(table)))
-    return digest_of(sorted(_as_columns(name, table).items()))
+    return digest_of(sorted(as_columns(name, table).items()))
 
 
 def _text(value: Any) -> str:

@@ -13,10 +13,23 @@ from jax import Array
 from jaxsim.core._column import Bounds, listed
 from jaxsim.core._component import Extension, Output
 from jaxsim.core._context import Context
-from jaxsim.core._errors import InputError
+from jaxsim.core._errors import InputError, caution
 from jaxsim.core._rates import as_labels
 from jaxsim.core._schedule import Axis
-from jaxsim.core._units import SLACK, YEAR
+from jaxsim.core._units import OLDEST, SLACK, YEAR
+from jaxsim.core._user_arrays import in_years, plain_array
+
+
+def _in_years(ages: Any) -> list[float]:
+    """Whole numbers stay so, as they label an axis."""
+    given = plain_array(listed(ages), "Census(age=)")
+    years = given if given.dtype.kind in "iu" else in_years(given, "Census(age=)", dates=False)
+    if years.ndim != 1 or np.isnan(years).any():
+        remedy = "Give the lower bound of each band, as in [0, 15, 65]"
+        raise InputError("Census(age=)", "a bound is not a number", remedy)
+    if np.sum(years > OLDEST) > 1:  # one may be meant to close the last band
+        caution("Census(age=)", f"it goes up to {years.max():g} years", "Give ages in years")
+    return years.tolist()
 
 
 class Census(Extension):
@@ -35,12 +48,14 @@ class Census(Extension):
     _slow = True
 
     def __init__(self, name: str, *, age: Sequence[float] | None = None, **by: Any) -> None:
-        self.name, self.ages = name, Bounds(() if age is None else age)
+        self.name, self.ages = name, Bounds(() if age is None else _in_years(age))
         self._bounds = np.array(self.ages, np.float64)  # years
         labels = {
             n: as_labels(listed(values), f"Census({n}=)").tolist() for n, values in by.items()
         }
-        self.axes = tuple(Axis(n, tuple(values), optional=True) for n, values in labels.items())
+        self.axes = tuple(
+            Axis(n, tuple(values), optional=True, as_written=True) for n, values in labels.items()
+        )
         if age is not None and not (self.ages and np.all(np.diff(self.ages) > 0)):
             raise InputError("Census(age=)", "the bounds do not rise", "List them in order")
         for axis in self.axes:

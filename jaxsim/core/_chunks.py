@@ -12,9 +12,10 @@ import numpy as np
 from jaxsim.core._column import Columns
 from jaxsim.core._component import Extension
 from jaxsim.core._model import Model
-from jaxsim.core._population import _as_columns, ids_of
+from jaxsim.core._population import ids_of
 from jaxsim.core._segments import Course
 from jaxsim.core._units import unit_days
+from jaxsim.core._user_tables import as_columns
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def obstacle(
     Args:
         in_step: the chunks can run at once, and exchange sums at each step.
     """
-    given = {} if isinstance(people, Real) else _as_columns("people", people)
+    given = _given(courses[0].models[0], people)
     models = [model for course in courses for model in course.models]
     for model, component in ((m, c) for m in models for c in m.components):
         if in_step and isinstance(component, Extension) and component._keeps_step(model, given):
@@ -66,10 +67,14 @@ def obstacle(
     return None
 
 
+def _given(model: Model, people: Any) -> Columns:
+    return {} if isinstance(people, Real) else as_columns("people", people, model.layout[0][1])
+
+
 def count_of(people: Any) -> int:
     if isinstance(people, Real):
         return int(float(people))
-    return len(next(iter(_as_columns("people", people).values()), ()))
+    return len(next(iter(as_columns("people", people).values()), ()))
 
 
 class Split:
@@ -88,7 +93,7 @@ class Split:
         first, count = course.models[0], count_of(people)
         self._course, self._chunks = course, chunks
         self._start = start * unit_days(first.unit, "unit")
-        self._people = {} if isinstance(people, Real) else _as_columns("people", people)
+        self._people = _given(first, people)
         for extension in first._extensions if isinstance(people, Real) else ():
             self._people |= extension._founders(count, self._start)
         self.numbered, counted = "id" not in self._people, np.arange(1, count + 1, dtype=np.int32)

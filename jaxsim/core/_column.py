@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence, Set
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -11,8 +12,8 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxsim.core._errors import InputError, did_you_mean
-from jaxsim.core._labels import position_of
+from jaxsim.core._errors import InputError, caution, did_you_mean
+from jaxsim.core._labels import folded, position_of
 
 Columns = dict[str, NDArray[Any]]  # a table on the host
 
@@ -51,21 +52,49 @@ class Column:
     scales: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if self.dtype not in (int, float, bool):
-            cause = f"{self.dtype!r} is not a column type"
-            raise InputError(f"column '{self.name}'", cause, "Use int, float or bool")
-        if not isinstance(self.labels, tuple):
-            object.__setattr__(self, "labels", tuple(self.labels))
+        where = f"column '{self.name}'"
+        if not isinstance(self.name, str) or not self.name:
+            raise InputError("Column(name=)", f"{self.name!r} is not a name", "Give text")
+        if not any(self.dtype is kind for kind in (int, float, bool)):
+            remedy = "Use int, float or bool; for text, give its `labels`"
+            raise InputError(where, f"its dtype {self.dtype!r} is not a column type", remedy)
+        object.__setattr__(self, "labels", _labels(self.labels, where))
         object.__setattr__(self, "scales", listed(self.scales))
         if isinstance(self.default, str):
             object.__setattr__(self, "default", code_of(self, self.default))
         elif self.default is not None and math.isnan(self.default):
             # One NaN object, so that equal declarations compare equal.
             object.__setattr__(self, "default", math.nan)
+        self._check(where)
+
+    def _check(self, where: str) -> None:
+        """Refuse what its type could not hold."""
+        if self.dtype is float and (self.labels or self.link):
+            raise InputError(where, "`labels` and a `link` are for whole numbers", "Use dtype=int")
+        if self.dtype is not float and self.is_time:
+            raise InputError(where, "with `is_time` it holds dates", "Give it the dtype float")
+        if self.dtype is not float and self.default is not None:
+            if not (float(self.default).is_integer() and abs(self.default) <= _INT32):
+                cause = f"its `default` of {self.default:g} does not fit a whole number"
+                raise InputError(where, cause, f"Write Column('{self.name}', float, ...)")
+            if self.labels and self.default >= len(self.labels):
+                cause = f"its `default` of {self.default:g} is not the code of a label"
+                raise InputError(where, cause, f"Use {', '.join(map(str, self.labels))}")
+        if self.least > 0 and (self.labels or self.dtype is bool):
+            caution(where, "`least` has no effect on labels or bool", "Leave it out")
 
     def __eq__(self, other: object) -> bool:
         # As dicts, in which that NaN equals itself. From Python 3.13 a dataclass's own does not.
         return type(other) is type(self) and vars(other) == vars(self)
+
+
+def _labels(given: Any, where: str) -> tuple[str, ...]:
+    if isinstance(given, str | Set) or not np.iterable(given):
+        raise InputError(where, f"its `labels` are {given!r}", "Give a list of them, in order")
+    labels = tuple(str(label) if isinstance(label, np.str_) else label for label in given)
+    if len({str(label).strip() for label in labels}) < len(labels):
+        raise InputError(where, "one of its `labels` is given twice", "List each once")
+    return labels
 
 
 class DenseColumn(Column):
@@ -113,10 +142,22 @@ def code_of(column: Column, value: Any) -> Any:
         return value
     code = position_of(value, column.labels)
     if code is None:
-        otherwise = f"Use {', '.join(column.labels)}" if column.labels else "Give a number"
-        remedy = did_you_mean(value, column.labels, otherwise)
+        otherwise = (
+            f"Use {', '.join(map(str, column.labels))}" if column.labels else "Give a number"
+        )
+        remedy = did_you_mean(value, map(str, column.labels), otherwise)
         raise InputError(f"'{column.name}'", f"it has no value {value!r}", remedy)
     return code
+
+
+def check_case(column: Column, labels: Sequence[Any], where: str) -> None:
+    """Refuse a table's labels, which have lost their letter case unless it tells them apart, if
+    it tells the column's apart."""
+    for label in labels:
+        alike = [known for known in column.labels if folded(known) == folded(label)]
+        if len(alike) > 1 and [*map(folded, labels)].count(folded(label)) == 1:
+            cause = f"it has only one of {', '.join(alike)}, which differ just in letter case"
+            raise InputError(where, cause, "Add rows for the others, if only of 0")
 
 
 def misfits(column: Column, values: Any) -> Array:
@@ -134,7 +175,7 @@ def misfits(column: Column, values: Any) -> Array:
 def allowed(column: Column) -> str:
     """What a column holds, in words."""
     if column.labels or column.dtype is bool:
-        return f"one of {', '.join(column.labels or ('false', 'true'))}"
+        return f"one of {', '.join(map(str, column.labels or ('false', 'true')))}"
     least = f" of at least {column.least:g}" if math.isfinite(column.least) else ""
     return f"a {'finite' if column.dtype is float else 'whole'} number{least}"
 

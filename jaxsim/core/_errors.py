@@ -60,6 +60,6 @@ def refuse_rows(table: str, bad: ArrayLike, cause: str, remedy: str, **values: A
 
 def did_you_mean(word: str, known: Iterable[str], otherwise: str) -> str:
     """A remedy that offers the nearest known word, if any is near."""
-    by_folded = {name.casefold(): name for name in known}
-    near = difflib.get_close_matches(word[:100].casefold(), by_folded, n=1)
+    by_folded = {str(name).casefold(): name for name in known}
+    near = difflib.get_close_matches(str(word)[:100].casefold(), by_folded, n=1)
     return f"If you meant '{by_folded[near[0]]}', write that" if near else otherwise

@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxsim.core._agenda import MAX_RISKS, agenda_columns
 from jaxsim.core._causes import CAUSE, cause_column
-from jaxsim.core._column import Column, ScannedColumn, time_column
+from jaxsim.core._column import Column, ScannedColumn, listed, time_column
 from jaxsim.core._component import Component, Extension, Output, Plan, Risk
 from jaxsim.core._display import Summarised, model_summary
 from jaxsim.core._errors import InputError, did_you_mean
@@ -61,7 +61,9 @@ class Model(Node, Summarised):
     ) -> None:
         unit_days(unit, "Model(unit=)")
         self.unit, self.whole_steps = unit, bool(whole_steps)
-        self._given, self._promised = tuple(columns), bool(closed)
+        self._given, self._promised = listed(columns), bool(closed)
+        if not all(isinstance(column, Column) for column in self._given):
+            raise InputError("Model(columns=)", "one is not a Column", "Write [Column('name')]")
         self.step: Any = np.float64(in_days(step, "Model(step=)", least=1e-6))
         self._assemble(components)
 
@@ -112,6 +114,9 @@ class Model(Node, Summarised):
         for c in self.components:
             for name in (*c.reads(), *(name for risk in c.risks() for name in risk.reads)):
                 self._column(name, f"component '{c.name}'")
+        for table, columns in self.layout:
+            for column in columns:
+                self._check_column(table, column)
         for component, _, on in self._subscriptions:
             on._check(self, f"component '{component}'")
         for extension in self._extensions:
@@ -128,6 +133,15 @@ class Model(Node, Summarised):
         watchable = ["start", *(name for c in self._extensions for name in c._watchable())]
         for risk in self.risks:
             _refuse_unknown(f"risk '{risk.name}'", "watches", risk.watches, watchable)
+
+    def _check_column(self, table: str, column: Column) -> None:
+        where, own = f"column '{column.name}'", dict(self.layout)
+        _refuse_unknown(where, "has a link to", filter(None, [column.link]), [*own, "slots"])
+        if column.since and table == "people":
+            dates = [other.name for other in own[table] if other.is_time]
+            if column.since not in dates:
+                remedy = f"Declare Column({column.since!r}, float, default=np.nan, is_time=True)"
+                raise InputError(where, "its `since` names no column of dates", remedy)
 
     def _with(self, *components: Component) -> Model:
         model = self.replace()

@@ -11,15 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core._column import Column, Columns
-from jaxsim.core._errors import InputError, did_you_mean, refuse_rows
+from jaxsim.core._errors import InputError, caution, did_you_mean, refuse_rows
 from jaxsim.core._model import Model
 from jaxsim.core._table import no_ages
-from jaxsim.core._units import YEAR, unit_days, whole
+from jaxsim.core._units import OLDEST, YEAR, unit_days, whole
+from jaxsim.core._user_arrays import in_years, real_array
+from jaxsim.core._user_tables import as_columns, check_unused_index, codes_of, holds_labels
 
 MAX_ROWS = 2**30
 _INT32 = 2**31 - 1
 MAX_ID = 2**53  # the largest that survives a trip through a float
-_DERIVED = ("next_event", "next_outcome")  # in results, and passed over when one is fed back
 
 
 @dataclass(frozen=True)
@@ -59,10 +60,12 @@ def refuse(table: str, bad: NDArray[Any], cause: str, remedy: str, **values: NDA
 def load(model: Model, people: Any, tables: Mapping[str, Any], start: float) -> Population:
     """Check users' tables against a model that starts at `start` days."""
     layout = {name: columns for name, columns in model.layout if name != "archive"}
-    given = {name: _as_columns(name, table) for name, table in tables.items()}
+    if not isinstance(tables, Mapping):
+        raise InputError("tables", "it is not a mapping", "Write {'name': table}")
+    given = {name: as_columns(name, own, layout.get(name, ())) for name, own in tables.items()}
     is_count = isinstance(people, Real)
     count = whole(people, "people", 0, MAX_ROWS - 1) if is_count else 0
-    given["people"] = {} if is_count else _as_columns("people", people)
+    given["people"] = {} if is_count else as_columns("people", people, layout["people"])
     for extension in model._extensions if is_count else ():
         given["people"] |= extension._founders(count, start)
     for extension in model._extensions:
@@ -70,6 +73,10 @@ def load(model: Model, people: Any, tables: Mapping[str, Any], start: float) -> 
     for name in (given.keys() - layout.keys()) | (tables.keys() & {"people"}):
         remedy = did_you_mean(name, layout, "Add the component that owns it, or leave it out")
         raise InputError("tables", f"the model has no table '{name}'", remedy)
+    for name, table in {**tables, "people": people}.items():
+        if name in layout and "id" not in given.get(name, ()):
+            linking = ((own, c.name) for own in given for c in layout[own] if c.link == name)
+            check_unused_index(name, table, [given[t][c] for t, c in linking if c in given[t]])
     numbered = "id" not in given["people"]
     ids = {name: ids_of(name, given.setdefault(name, {})) for name in layout}
     if is_count:
@@ -81,7 +88,7 @@ def load(model: Model, people: Any, tables: Mapping[str, Any], start: float) -> 
     if "age" in given["people"]:
         if "birth" in given["people"]:
             raise InputError("people table", "it has both 'age' and 'birth'", "Keep one")
-        age = _numbers("people", "age", given["people"].pop("age"))
+        age = in_years(given["people"].pop("age"), "people table, column 'age'", dates=False)
         refuse_rows("people", ~(age >= 0), "age is {age}", "Give years from 0 up", age=age)
         given["people"]["birth"] = (start - age * YEAR) / unit
     layout["people"] = tuple(c for c in layout["people"] if not ageless or c.name != "birth")
@@ -99,6 +106,7 @@ def load(model: Model, people: Any, tables: Mapping[str, Any], start: float) -> 
     born = people.setdefault("birth", never)
     died = people.setdefault("death", never if model._closed else never.copy())
     refuse("people", died < born, "death is before birth", "Correct one of the dates")
+    _doubt_ages(born[1:], died[1:], start)
     for since in (column.since for column in layout["people"] if column.since):
         known = people.get(since)
         people[since] = np.broadcast_to(start, size) if known is None else np.fmin(known, start)
@@ -110,25 +118,33 @@ def load(model: Model, people: Any, tables: Mapping[str, Any], start: float) -> 
     return Population(coded, ids, order, int(is_alive(people).sum()), numbered, ageless)
 
 
-def _as_columns(name: str, table: Any) -> Columns:
-    if not hasattr(table, "keys"):
-        raise InputError(f"{name} table", "it is not a table", "Give a DataFrame or dict of arrays")
-    columns = {str(key): np.asarray(table[key]) for key in table if key not in _DERIVED}
-    shapes = {key: values.shape for key, values in columns.items()}
-    if len(set(shapes.values())) > 1 or any(len(shape) != 1 for shape in shapes.values()):
-        remedy = "Give every column one value per row"
-        raise InputError(f"{name} table", f"its columns have the shapes {shapes}", remedy)
-    return columns
+def _doubt_ages(born: NDArray[np.float64], died: NDArray[np.float64], start: float) -> None:
+    """Warn of a table that can be run, but whose ages or deaths cannot be meant."""
+    if born.size and born.min() < start - OLDEST * YEAR:
+        ages = np.where(np.isnan(died), start - born, 0) / YEAR
+        if (rows := np.flatnonzero(ages > OLDEST)).size:
+            cause = (
+                f"the age is {ages[rows[0]]:g}, and {rows.size:,} of the living are over {OLDEST}"
+            )
+            remedy = (
+                "Give `age` in years, or `birth` and `start` as dates in the model's unit, and "
+                "replace any code for an unknown age"
+            )
+            caution(f"people table, row {rows[0]}", cause, remedy)
+    if died.size and not np.isnan(died[0]) and not np.isnan(died).any():
+        cause = "everyone has a date of `death`, so nobody is alive"
+        caution("people table", cause, "Leave it empty, as NaN, for the living")
 
 
 def _numbers(table: str, name: str, values: NDArray[Any]) -> NDArray[np.float64]:
+    where = f"{table} table, column '{name}'"
+    if values.dtype.kind == "M":
+        remedy = "Give numbers in the model's unit, as `start` is, such as 1990.5 for years"
+        raise InputError(where, "it is not numeric, but holds calendar dates", remedy)
     try:
-        if values.dtype.kind in "mM":
-            raise TypeError("it holds calendar dates")
-        return values.astype(np.float64)
-    except (TypeError, ValueError) as error:
-        where = f"{table} table, column '{name}'"
-        raise InputError(where, f"it is not numeric ({error})", "Give numbers") from None
+        return real_array(values, where)
+    except InputError as error:
+        raise InputError(where, f"it is not numeric: {error.cause}", "Give numbers") from None
 
 
 def whole_numbers(
@@ -205,14 +221,11 @@ def _coded_column(
     unit: float,
 ) -> NDArray[Any]:
     name = column.name
-    if column.labels and values.dtype.kind not in "biuf":
-        text = np.strings.lower(np.strings.strip(values.astype(str)))
-        codes = np.full(text.size, -1, np.int32)
-        for code, label in enumerate(column.labels):
-            codes[text == label.lower()] = code
-        remedy = f"Use {', '.join(column.labels)}"
-        refuse_rows(table, codes < 0, f"{name} is '{{value}}'", remedy, value=values)
-        return codes
+    if column.labels and holds_labels(table, column, values):
+        return codes_of(table, column, values)
+    if column.is_time and values.dtype == bool:
+        remedy = "Give dates in the model's unit, and NaN for never"
+        raise InputError(f"{table} table, column '{name}'", "it holds True and False", remedy)
     if column.link:
         links = whole_numbers(table, name, values, 0, MAX_ID, blank=0)
         return rows_of(table, name, links, ids[column.link], f"the {column.link} table").astype(

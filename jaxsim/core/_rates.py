@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from jaxsim.core._display import rate_text
 from jaxsim.core._errors import InputError, caution
-from jaxsim.core._units import YEAR, unit_days
+from jaxsim.core._units import OLDEST, YEAR, unit_days
 from jaxsim.core._user_arrays import (
     aligned,
     in_years,
@@ -70,7 +70,7 @@ class Rate(PerPeriod):
 
     Args:
         values: a number; an array, with its axes as keywords in order; an xarray DataArray; or
-            a DataFrame with one row per cell.
+            a DataFrame with one row per cell. A Series or DataArray is matched by its own labels.
         per: "day", "week", "month" or "year".
         value: the DataFrame's column of values, if it is not the last.
 
@@ -178,8 +178,11 @@ def single_hazard(rate: Rate | Probability, where: str) -> float:
     """The hazard per day of a rate or probability that has no axes."""
     if not with_period(rate, where)._keys and is_traced(rate._values):
         return rate._per_day()[0]
-    if rate._keys or np.isinf(rate._per_day()[0]):
-        raise InputError(where, "it needs one finite rate", "Give a single value, short of certain")
+    if rate._keys:
+        cause = f"it takes one value, and this varies by {', '.join(rate._keys)}"
+        raise InputError(where, cause, f"Give one, as in Rate(0.1, per='{rate.per}')")
+    if np.isinf(rate._per_day()[0]):
+        raise InputError(where, "it needs a finite rate", "Give a value short of certain")
     return float(rate._per_day()[0])
 
 
@@ -213,7 +216,7 @@ def as_grid(rates: Rate | Probability, where: str, *, sparse: bool = False) -> G
     keys = dict(with_period(rates, where)._keys)
     hazards = rates._per_day()
     times = {name: _years(keys.pop(name), name, where) for name in _TIME_AXES if name in keys}
-    axes, stratum = strata_of(keys, hazards.size, where)
+    axes, stratum = strata_of(keys, hazards.size, where, times.values())
     clock, band = _bands(times, hazards.size, where)
     origin, years = 0.0, times.get("year")
     if years is not None and np.isnan(years).any():
@@ -272,12 +275,15 @@ def as_grid(rates: Rate | Probability, where: str, *, sparse: bool = False) -> G
 
 def _years(keys: NDArray[Any], name: str, where: str) -> NDArray[np.float64]:
     try:
-        values = np.asarray(keys, np.float64)
-    except (TypeError, ValueError):
+        values = real_array(keys, where)
+    except InputError:
         remedy = "Give each band's lower bound as a number of years"
         raise InputError(where, f"'{name}' holds something other than numbers", remedy) from None
     if np.isinf(values).any() or (name != "year" and (values < 0).any()):
         raise InputError(where, f"'{name}' is negative or infinite", "Give lower bounds from 0 up")
+    if name == "age" and np.unique(values[values > OLDEST]).size > 1:  # one may close the last
+        cause = f"its ages go up to {np.nanmax(values):g} years"
+        caution(where, cause, "If they are months or days, divide them by 12 or 365.25")
     return values
 
 
@@ -296,23 +302,44 @@ def _bands(
 
 
 def strata_of(
-    keys: Mapping[str, NDArray[Any]], size: int, where: str
+    keys: Mapping[str, NDArray[Any]], size: int, where: str, times: Iterable[NDArray[Any]] = ()
 ) -> tuple[dict[str, tuple[Any, ...]], NDArray[np.intp]]:
-    """The labels of each axis, and each cell's flat stratum index."""
+    """The labels of each axis, and each cell's flat stratum index.
+
+    Labels are in lower case, unless letter case is all that tells two cells apart, with their
+    other keys and their `times`.
+    """
     axes, stratum = {}, np.zeros(size, np.intp)
     for name, column in keys.items():
-        labels, index = np.unique(as_labels(column, f"{where}, axis '{name}'"), return_inverse=True)
+        own = as_labels(column, f"{where}, axis '{name}'")
+        labels, index = np.unique(own, return_inverse=True)
+        if own.dtype.kind == "U":
+            labels, index = _without_case(
+                labels, index, [*times, *(keys[n] for n in keys if n != name)]
+            )
         axes[name] = tuple(labels.tolist())
         stratum = stratum * labels.size + index
     return axes, stratum
 
 
+def _without_case(
+    written: NDArray[np.str_], index: NDArray[np.intp], others: Sequence[NDArray[Any]]
+) -> tuple[NDArray[np.str_], NDArray[np.intp]]:
+    """An axis's distinct labels and each cell's place among them, from those as written."""
+    labels, place = np.unique(np.strings.lower(written), return_inverse=True)
+    if labels.size < written.size and np.ptp(np.bincount(index)) == 0:
+        cells = zip(place[index], *(other.astype(str) for other in others), strict=True)
+        if len(set(cells)) < index.size:
+            return written, index
+    return labels, place[index]
+
+
 def as_labels(keys: Sequence[Any] | NDArray[Any], where: str) -> NDArray[Any]:
-    """Labels as whole numbers, or as text without case and outer blanks."""
+    """Labels as whole numbers, or as text without outer blanks."""
     array = np.asarray(np.asarray(keys).tolist())
     if array.dtype.kind in "biuf":
         if not np.all((abs(array.astype(float)) < 2**53) & (array == np.floor(array))):
             remedy = "Use names or whole numbers; only age, duration and year have bands"
             raise InputError(where, "a label is missing, fractional or huge", remedy)
         return array.astype(np.int64)
-    return np.strings.lower(np.strings.strip(array.astype(str)))
+    return np.strings.strip(array.astype(str))

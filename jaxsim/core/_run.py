@@ -10,6 +10,7 @@ from typing import Any, Literal
 import jax
 from tqdm import tqdm
 
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._capacity import Capacity
 from jaxsim.core._compiler.notice import progress_shown
 from jaxsim.core._compiler.program import as_part_of
@@ -28,6 +29,7 @@ from jaxsim.core._units import Date, Duration
 from jaxsim.core._workers import Halted, halting
 
 
+@names_wrong_types
 def simulate(
     model: Model | Sequence[tuple[Model, Duration]],
     people: Any,
@@ -95,6 +97,7 @@ def simulate(
     return finished(setup, course, end)._compacted()
 
 
+@names_wrong_types
 def init(
     model: Model,
     people: Any,

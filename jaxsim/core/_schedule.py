@@ -15,9 +15,11 @@ from numpy.typing import NDArray
 
 from jaxsim.core._agenda import LAPSE
 from jaxsim.core._arrays import last_true, padded, take
+from jaxsim.core._column import Column, check_case
 from jaxsim.core._curves import Curves
 from jaxsim.core._errors import InputError
 from jaxsim.core._hazards import Exponential, Gamma, Gompertz, Hazard, LogNormal, Weibull
+from jaxsim.core._labels import position_of
 from jaxsim.core._node import Node
 from jaxsim.core._rates import AGE, CALENDAR, DURATION, Grid, Probability, Rate, as_grid
 from jaxsim.core._table import Rows
@@ -33,19 +35,21 @@ class Axis:
     Attributes:
         open_top: whole numbers above the last label use the last.
         optional: labels that a table may leave out, or True for any.
+        as_written: the labels have kept their letter case, as a table's do not.
     """
 
     name: str
     labels: tuple[Any, ...]
     open_top: bool = False
     optional: tuple[str, ...] | bool = ()
+    as_written: bool = False
 
     def index(self, people: Rows, where: str) -> Array:
         """Each person's place on the axis, or -1 if they have none."""
         column, values = people.column(self.name), people[self.name].astype(jnp.int32)
         where = f"{where}, axis '{self.name}'"
         if column.labels:
-            return take(self._places_of([label.lower() for label in column.labels], where), values)
+            return take(self._places_of(column, where), values)
         if column.dtype is float or isinstance(self.labels[0], str):
             cause = "its labels cannot be matched with that column"
             raise InputError(where, cause, "Use a column of whole numbers, or one with labels")
@@ -58,14 +62,21 @@ class Axis:
             places[-1] = places[-2]
         return take(places, values - (low - 1))
 
-    def _places_of(self, known: list[str], where: str) -> NDArray[np.int32]:
-        for label in self.labels:
-            if label not in known:
+    def _places_of(self, column: Column, where: str) -> NDArray[np.int32]:
+        """For each of the column's codes, the place of its label."""
+        if not self.as_written:
+            check_case(column, self.labels, where)
+        known, places = [*map(str, column.labels)], np.full(len(column.labels), -1, np.int32)
+        for place, label in enumerate(self.labels):
+            if (code := position_of(str(label), known)) is None:
                 raise InputError(where, f"{label!r} is unknown", f"Use {', '.join(known)}")
-        for label in known:
-            if self.optional is not True and label not in (*self.labels, *(self.optional or ())):
+            if places[code] >= 0:
+                raise InputError(where, f"'{known[code]}' is given twice", "Keep one spelling")
+            places[code] = place
+        for label in (known[code] for code in np.flatnonzero(places < 0)):
+            if self.optional is not True and label.lower() not in (self.optional or ()):
                 raise InputError(where, f"'{label}' is missing", "Add its rows, if only of 0")
-        return np.array([self.labels.index(k) if k in self.labels else -1 for k in known], np.int32)
+        return places
 
 
 def stratum_of(
@@ -270,6 +281,8 @@ def schedule(
         open_top: axes on which the last whole number also serves all above it.
         optional: by axis, the labels that may be left out (or True for any), with a rate of 0.
     """
+    if clock not in ("age", "duration"):
+        raise InputError("schedule(clock=)", f"{clock!r} is no clock", "Use 'age' or 'duration'")
     if isinstance(rates, Schedule):
         return rates
     if isinstance(rates, Hazard):

@@ -6,11 +6,14 @@ import math
 from dataclasses import dataclass
 from numbers import Real
 
+import numpy as np
+
 from jaxsim.core._errors import InputError
 
 YEAR = 365.25
 MONTH = YEAR / 12
 _DAYS_IN = {"day": 1.0, "week": 7.0, "month": MONTH, "year": YEAR}
+OLDEST = 130  # years: a greater age is likelier a code for 'unknown', or in another unit
 
 # Added before rounding down, so that a time meant to lie on a boundary is not put before it.
 SLACK = 1e-9
@@ -59,7 +62,11 @@ def unit_days(unit: str, where: str) -> float:
 def in_days(length: Duration, where: str, *, least: float = -math.inf) -> float:
     """The days in a duration. A bare number is refused, since it could be in any unit."""
     if not isinstance(length, Duration):
-        raise InputError(where, f"{length!r} has no unit", "Write days(n), months(n) or years(n)")
+        is_bare = isinstance(length, Real) and not isinstance(length, np.timedelta64)
+        cause = "has no unit" if is_bare else "is not one fixed length of time"
+        raise InputError(where, f"{length!r} {cause}", "Write days(n), months(n) or years(n)")
+    if not isinstance(length.days, Real) or math.isnan(length.days):
+        raise InputError(where, f"{length.days!r} is not a number of days", "Write days(n)")
     if length.days < least:
         raise InputError(where, f"{length.days:g} days is too short", "Give a longer duration")
     return length.days
@@ -67,7 +74,8 @@ def in_days(length: Duration, where: str, *, least: float = -math.inf) -> float:
 
 def number(value: object, where: str, low: float = -math.inf, high: float = math.inf) -> float:
     """A finite real parameter between two inclusive bounds."""
-    if not isinstance(value, Real) or not math.isfinite(value):
+    # NumPy counts its lengths of time among the integers.
+    if not isinstance(value, Real) or isinstance(value, np.timedelta64) or not math.isfinite(value):
         raise InputError(where, f"{value!r} is not a finite number", "Give a number")
     if not low <= float(value) <= high:
         bounds = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"

@@ -33,7 +33,7 @@ def public_classes(packages):
 def test_every_argument_is_tried_in_every_mode(table):
     """`RECORDS` are the classes that the library makes and hands to users, who give it nothing."""
     kinds = {kind for kind in public_classes(table.PACKAGES) if inspect.signature(kind).parameters}
-    assert kinds - set(table.RECORDS) <= {mode.kind for mode in table.MODES}
+    assert kinds - set(table.RECORDS) <= {mode.kind for mode in MODES.values()}
     for mode in table.MODES:
         assert set(mode.changes) == set(inspect.signature(mode.kind).parameters), mode.kind
 

@@ -1,4 +1,4 @@
-"""What a NumPy or Starsim user writes in a hook does what they meant, or is an error at its line."""
+"""What a NumPy or Starsim user writes in a hook does what they meant, or fails at its line."""
 
 import inspect
 import itertools
