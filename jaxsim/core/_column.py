@@ -74,10 +74,11 @@ class Column:
         if self.dtype is not float and self.is_time:
             raise InputError(where, "with `is_time` it holds dates", "Give it the dtype float")
         if self.dtype is not float and self.default is not None:
-            if not (float(self.default).is_integer() and abs(self.default) <= _INT32):
+            default = float(self.default)
+            if not (default.is_integer() and abs(default) <= _INT32):
                 cause = f"its `default` of {self.default:g} does not fit a whole number"
                 raise InputError(where, cause, f"Write Column('{self.name}', float, ...)")
-            if self.labels and self.default >= len(self.labels):
+            if self.labels and default >= len(self.labels):
                 cause = f"its `default` of {self.default:g} is not the code of a label"
                 raise InputError(where, cause, f"Use {', '.join(map(str, self.labels))}")
         if self.least > 0 and (self.labels or self.dtype is bool):

@@ -112,7 +112,8 @@ def begin(model: Model, ctx: Context, stale: Array | int, *, first: bool) -> Con
 
     def mark(ctx: Context, who: Array) -> Context:
         people = ctx.people[who]
-        values, batch = {}, Batch(who, ctx.time)
+        values: dict[str, Any] = {}
+        batch = Batch(who, ctx.time)
 
         def check(watch: Watch, own: Any) -> None:
             watch.check_values(ctx, own, people.alive)

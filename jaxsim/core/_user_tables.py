@@ -68,8 +68,8 @@ def _index_of(table: Any) -> tuple[bool, NDArray[Any]]:
 
 def _are_ids(index: NDArray[Any]) -> bool:
     is_whole = index.dtype.kind in "iuf" and np.all((index >= 1) & (index == np.floor(index)))
-    return bool(is_whole) and (
-        np.all(index[1:] > index[:-1]) or np.unique(index).size == index.size
+    return bool(
+        is_whole and (np.all(index[1:] > index[:-1]) or len(np.unique(index)) == len(index))
     )
 
 

@@ -28,6 +28,8 @@ from jaxsim.core._agenda import LAPSE
 from jaxsim.core._arrays import lanes, take
 from jaxsim.core._column import SEX, Columns, time_column
 from jaxsim.core._component import Handler
+from jaxsim.core._hooks.watch import Batch
+from jaxsim.core._mistakes import value_from
 from jaxsim.core._model import is_shipped
 from jaxsim.core._rates import Grid, Probability, Rate, with_period
 from jaxsim.core._schedule import Schedule, schedule
@@ -240,7 +242,8 @@ class GroupInheritance(Demographic):
             inherited = jnp.where(follows, father["group"], mother["group"])
             draft["group"] = jnp.where(self.fixed > 0, self.fixed, inherited)
             return ctx
-        group = self.function(mother, father, dict(draft), ctx.draws(self.name, draft, 0))
+        given = mother, father, dict(draft), ctx.draws(self.name, draft, 0)
+        ctx, group = value_from(self.function, ctx, *given, batch=Batch(wanted, draft["birth"]))
         draft["group"] = jnp.broadcast_to(group, wanted.shape).astype(jnp.int32)
         message = "the group rule gave this mother's child no group. Return whole numbers from 1 up"
         return ctx.fail(wanted & ((group < 1) | (draft["group"] != group)), message, mother["_id"])

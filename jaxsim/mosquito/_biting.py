@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxsim.core import Context, InputError
 from jaxsim.core._arrays import take
+from jaxsim.core._mistakes import value_from
 from jaxsim.core._model import is_shipped
 from jaxsim.mosquito._control import (
     UNPROTECTED,
@@ -110,6 +111,12 @@ def offered(ctx: Context, part: Part, what: str, axis: str, values: Any) -> tupl
     return ctx.fail(wrong, message), values
 
 
+def asked(ctx: Context, part: Part, method: str, axis: str) -> tuple[Context, Array]:
+    """As `offered`, for what one of its methods returns."""
+    ctx, values = value_from(getattr(part, method), ctx, ctx)
+    return offered(ctx, part, method, axis, values)
+
+
 def _all_offered(ctx: Context, part: Part, axis: str, given: Any, kind: Any) -> tuple[Context, Any]:
     if not isinstance(given, kind):
         cause = f"it returned {type(given).__name__}"
@@ -127,19 +134,21 @@ def hosts_of(ctx: Context) -> tuple[Context, Hosts]:
     residents, time = Residents(*jnp.zeros((3, len(places.stratum)))), None
     if humans := only(model, Humans):
         ctx = humans._counted(ctx)
-        ctx, residents = _all_offered(ctx, humans, "stratum", humans.residents(ctx), Residents)
+        ctx, given = value_from(humans.residents, ctx, ctx)
+        ctx, residents = _all_offered(ctx, humans, "stratum", given, Residents)
         time = humans._time_at_risk.sparse
     if guests := only(model, Visitors):
-        ctx, visitors = offered(ctx, guests, "availability", "patch", guests.availability(ctx))
-        ctx, visiting = offered(ctx, guests, "infectiousness", "patch", guests.infectiousness(ctx))
+        ctx, visitors = asked(ctx, guests, "availability", "patch")
+        ctx, visiting = asked(ctx, guests, "infectiousness", "patch")
     if animals := only(model, OtherHosts):
-        ctx, others = offered(ctx, animals, "availability", "patch", animals.availability(ctx))
+        ctx, others = asked(ctx, animals, "availability", "patch")
     return ctx, Hosts(residents, time, visitors, visiting, others)
 
 
 def biting_of(ctx: Context, adults: Adults, hosts: Hosts) -> tuple[Context, Biting]:
     people = bitten = hosts.present() + hosts.visitors
-    given, terms = adults.feeding(ctx, people, hosts.others), [UNPROTECTED]
+    terms = [UNPROTECTED]
+    ctx, given = value_from(adults.feeding, ctx, ctx, people, hosts.others)
     ctx, feeding = _all_offered(ctx, adults, "patch", given, Feeding)
     if acting(ctx.model, BedNets | IndoorSpraying, adults.species):
         ctx, terms = protection(ctx, adults.species)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsim.core import Context, InputError, Model, Output, Rate
-from jaxsim.mosquito._biting import Biting, offered
+from jaxsim.mosquito._biting import Biting, asked
 from jaxsim.mosquito._interfaces import Adults, Humans, OtherHosts, Visitors
 from jaxsim.mosquito._part import Part, of_species, only, parts
 from jaxsim.mosquito._varying import chance, per_day
@@ -102,7 +102,7 @@ class Bloodmeal(Meal):
             raise InputError(type(self).__name__, cause, "Add them, or use Forcing in its place")
 
     def _exchange(self, ctx: Context, adults: Adults, biting: Biting) -> tuple[Context, Array, Any]:
-        ctx, infectious = offered(ctx, adults, "infectious", "patch", adults.infectious(ctx))
+        ctx, infectious = asked(ctx, adults, "infectious", "patch")
         return ctx, biting.kappa(biting.hosts.residents.infectiousness), biting.eir(infectious)
 
 

@@ -18,9 +18,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsim.core import Context, InputError, Model
-from jaxsim.core._mistakes import context_from
+from jaxsim.core._mistakes import context_from, value_from
 from jaxsim.core._model import is_shipped
-from jaxsim.mosquito._biting import Biting, biting_of, hosts_of, offered
+from jaxsim.mosquito._biting import Biting, asked, biting_of, hosts_of, offered
 from jaxsim.mosquito._bloodmeal import Meal
 from jaxsim.mosquito._control import LarvalControl, acting
 from jaxsim.mosquito._interfaces import Adults, Aquatic, Humans, OtherHosts, Visitors
@@ -124,14 +124,14 @@ class Landscape(Part):
         eggs = emergents = jnp.zeros(len(self.places.habitat))
         if isinstance(aquatic, Aquatic):
             if isinstance(adults, Adults):
-                laid = adults.eggs(ctx, bitings[adults.name].feeding)
+                ctx, laid = value_from(adults.eggs, ctx, ctx, bitings[adults.name].feeding)
                 ctx, eggs = offered(ctx, adults, "eggs", "habitat", laid)
                 eggs = _as_held(ctx, eggs, adults, aquatic)
             factors = (c._factor.today(ctx) for c in acting(ctx.model, LarvalControl, species))
             ctx = context_from(
                 aquatic.advance, ctx, eggs, math.prod(factors, start=jnp.ones_like(eggs))
             )
-            ctx, emergents = offered(ctx, aquatic, "emergents", "habitat", aquatic.emergents(ctx))
+            ctx, emergents = asked(ctx, aquatic, "emergents", "habitat")
         if isinstance(adults, Adults):
             emergents = _as_held(ctx, emergents, aquatic, adults) if aquatic else emergents
             kappa = kappas.get(adults.name, jnp.zeros(len(self.places.patch)))

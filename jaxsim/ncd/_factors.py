@@ -126,7 +126,8 @@ class Derived(Factor):
         return self._reads
 
     def _advance(self, lives: Lives, scores: Mapping[str, Array], put: Any) -> None:
-        put(self.name, self._function(lives._seeing([self.name, *self._reads], self._at("reads"))))
+        seen = lives._seeing([self.name, *self._reads], self._at("reads"))
+        put(self.name, seen._given_to(self._function))
 
 
 class Banded(Factor):

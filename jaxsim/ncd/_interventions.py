@@ -175,7 +175,7 @@ class Change(Intervention):
         old = new = lives[self._factor]
         if self._to is not None:
             seen = lives._seeing([self._factor, *self._reads], self._at("reads"))
-            given = self._to(seen) if callable(self._to) else self._to
+            given = seen._given_to(self._to) if callable(self._to) else self._to
             new = code_of(lives.column(self._factor), given)
         actions: dict[str, Any] = {"to": lambda _, value: value, "multiply": jnp.multiply}
         actions |= {"add": jnp.add, "at_least": jnp.maximum, "at_most": jnp.minimum}

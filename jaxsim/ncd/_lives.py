@@ -12,6 +12,7 @@ from jax import Array, lax
 from jaxsim.core import Column, Component, Context, Draws, InputError, Rows
 from jaxsim.core._arrays import take
 from jaxsim.core._column import cast, code_of
+from jaxsim.core._hooks.watch import watched, watching
 from jaxsim.core._model import IDENTITY
 
 
@@ -58,7 +59,10 @@ class Lives:
     def __getitem__(self, name: str) -> Array:
         if self._seen and name not in self._seen[0]:
             raise InputError(self._seen[1], f"the function uses '{name}'", "List it there")
-        return self._values[name] if name in self._values else self._rows[name]
+        values = self._values[name] if name in self._values else self._rows[name]
+        if watch := watching():
+            watch.flow.note(values, column=self.column(name))
+        return values
 
     def column(self, name: str) -> Column:
         """The declaration of a column."""
@@ -104,6 +108,13 @@ class Lives:
         lives = copy.copy(self)
         lives._seen = names, where
         return lives
+
+    def _given_to(self, function: Callable[[Lives], Any]) -> Any:
+        """What a user's function makes of them, checked as a hook is."""
+        result, faults = watched(function, (self,), None, known=[(self.sex, self.column("sex"))])
+        for wrong, message in faults:
+            self._refuse(wrong if wrong.shape == self.age.shape else wrong.any(), message)
+        return result
 
     def _level(self, part: Component, hazard: str, kind: int = 0) -> Any:
         """Each person's level of a hazard, or 1 if it has none."""

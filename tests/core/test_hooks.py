@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import jaxsim as js
-from jaxsim import core
+from jaxsim import core, ncd
 from jaxsim import demography as dm
 from jaxsim.core._setup import Setup
 
@@ -350,3 +350,16 @@ def test_arrays_compare_as_ever_outside_a_hook():
     with pytest.raises(js.InputError):
         traced(Mine(lambda self, ctx, people: people["score"] == "high"))
     assert (jnp.zeros(2) == "high") is False
+
+
+def test_a_function_for_a_shipped_component_is_checked_too():
+    def smokes(lives):
+        return (lives["smoking"] == "current") & (lives.sex != "male")
+
+    parts = ncd.Smoking(0.5), ncd.Derived("flag", smokes, ["smoking"])
+    model = js.Model(ncd.Lifecourse((30, 39)), *parts, step=js.years(1))
+    table = js.simulate(
+        model, {"age": [32] * 40, "sex": ["male", "female"] * 20}, js.years(1)
+    ).people
+    meant = (table["smoking"] == "current") & (table["sex"] == "female")
+    assert meant.any() and (table["flag"] == meant).all()

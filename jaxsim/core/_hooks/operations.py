@@ -38,7 +38,7 @@ class Operations:
 
     def __init__(self) -> None:
         self._trace: Any = find_top_trace(())
-        self._recorded = getattr(getattr(self._trace, "frame", None), "tracing_eqns", None)
+        self._recorded: Any = getattr(getattr(self._trace, "frame", None), "tracing_eqns", None)
         self.skip()
 
     @property
@@ -61,8 +61,7 @@ class Operations:
             self.skip()
 
     def _from(self, first: int, outer: str | None, within: str | None) -> Iterator[Operation]:
-        assert self._recorded is not None
-        held = [e() if isinstance(e, weakref.ref) else e for e in self._recorded[first:]]
+        held: list[Any] = [e() if isinstance(e, weakref.ref) else e for e in self._recorded[first:]]
         for eqn in (eqn for eqn in held if hasattr(eqn, "in_tracers")):
             name, place = eqn.primitive.name, outer or _users_line(eqn)
             operands = eqn.in_tracers
@@ -82,7 +81,7 @@ class Operations:
         """An array as it was before this trace took it in, if it came from outside."""
         if self._recorded is None or getattr(value, "_trace", None) is not self._trace:
             return value
-        outside = self._trace.get_const(value)
+        outside = value._trace.get_const(value)
         return value if outside is None else outside
 
     def identity(self, value: Any) -> Any:
@@ -101,7 +100,7 @@ class Operations:
 def is_key(value: Any) -> bool:
     """Whether it is a key of `jax.random`."""
     dtype = getattr(getattr(value, "aval", value), "dtype", None)
-    return dtype is not None and jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key)
+    return dtype is not None and jax.numpy.issubdtype(dtype, jax.dtypes.prng_key)
 
 
 def _users_line(eqn: Any) -> str | None:

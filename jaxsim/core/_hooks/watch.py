@@ -57,6 +57,7 @@ def watched(
     batch: Batch | None = None,
     *,
     once: bool = False,
+    known: Sequence[tuple[Array, Column]] = (),
     then: Callable[[Watch, Any], None] | None = None,
 ) -> tuple[Any, list[tuple[Array, str]]]:
     """A hook's result, and the faults that must stop the run if they hold anywhere.
@@ -65,6 +66,7 @@ def watched(
 
     Args:
         once: it is called only once in a run.
+        known: arrays that the hook can reach, each with the column whose values it holds.
         then: makes further checks on the result.
     """
     if outer := watching():
@@ -75,6 +77,8 @@ def watched(
     try:
         if watch is None:
             return hook(*args), []
+        for values, column in known:
+            watch.flow.note(values, column=column)
         state = PythonState(hook, watch.place, once=once)
         with compared_by(_code_for):
             result = hook(*args)
@@ -106,7 +110,9 @@ def _code_for(array: Array, other: Any) -> Any:
 
 def _target(column: Column | None) -> str | None:
     """The table whose rows a column's values stand for, or "slots"."""
-    return column and {"_id": "people", "_slot": "slots"}.get(column.name, column.link)
+    if column is None:
+        return None
+    return {"_id": "people", "_slot": "slots"}.get(column.name, column.link)
 
 
 class Watch:
@@ -148,6 +154,8 @@ class Watch:
         if isinstance(given, dict):  # a draft of new people
             for name in (name for name in given if name in ctx.people):
                 self.flow.note(given[name], column=ctx.people.column(name), rows=self._batch_rows)
+        elif hasattr(given, "_blocks"):  # rows, one for each place in the batch
+            self.flow.note(given.index, rows=self._batch_rows, column=SLOTS)
         elif dataclasses.is_dataclass(given) and hasattr(given, "_column"):  # an event
             for field, values in vars(given).items():
                 if field not in ("who", "happened", "time") and isinstance(values, Array):
