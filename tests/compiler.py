@@ -49,6 +49,7 @@ QUICK = {
     "epidemic/test_interventions.py": True,
     "epidemic/test_model_file.py": True,
     "epidemic/test_progression.py": True,
+    "epidemic/test_remedies.py": True,
     "epidemic/test_routes.py::test_routes_share": True,
     "epidemic/test_well_mixed.py::test_a_policy": True,
     "epidemic/test_well_mixed.py::test_imports": True,

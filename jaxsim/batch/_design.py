@@ -76,6 +76,8 @@ class Design:
         if self.run_in is not None:
             self.pause = steps_in(self.course(0, 0).models[0], self.run_in, "run_in", least=1)
         self.firsts = [self.course(k, 0) for k in range(len(self.scenarios))]
+        for course in self.firsts:
+            course.foresee(self.people, self.tables, self.start)
         self.furthest = []
         for draw in self.draws.furthest[1:] if self.draws else ():
             # Making every scenario's checks it.

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from jaxsim.core._context import Context
     from jaxsim.core._events import Due, Event, On
     from jaxsim.core._model import Model
+    from jaxsim.core._moments import Reach
+    from jaxsim.core._outlook import Outlook
     from jaxsim.core._table import Rows
 
 Handler = Callable[["Context", Any], "Context"]
@@ -254,6 +256,14 @@ class Extension(Component):
 
     def _cover(self, model: Model, start: float, end: float) -> None:
         """Refuse a run between these dates, in days, if its parameters do not reach so far."""
+
+    def _foresee(self, model: Model, run: Outlook) -> None:
+        """Refuse, or warn of, what could never apply in this run."""
+
+    def _reach(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+        """For a `Threshold`: what one of its outputs can be, summed over these places on each
+        axis, if there are never more than so many people."""
+        return None
 
     def _scalable(self) -> Sequence[str]:
         """The names by which columns can scale its quantities."""

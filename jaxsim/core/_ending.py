@@ -15,6 +15,7 @@ from jaxsim.core._errors import InputError
 from jaxsim.core._mistakes import value_from
 from jaxsim.core._model import Model
 from jaxsim.core._moments import Moments, Threshold, When
+from jaxsim.core._outlook import Outlook
 from jaxsim.core._queue import Call
 from jaxsim.core._units import SLACK
 
@@ -39,7 +40,11 @@ class Ending(Extension):
 
     def _verify(self, model: Model) -> None:
         if self.threshold:
-            self.threshold._check(model)
+            self.threshold._check(model, "until")
+
+    def _foresee(self, model: Model, run: Outlook) -> None:
+        if self.threshold:
+            self.threshold._check_reach(model, "until", run.people)
 
     def init(self, ctx: Context) -> Context:
         if self.moment is None:

@@ -69,6 +69,7 @@ def simulate(
     """
     course = Course.of(model, duration, report_every, until)
     check_room(course, people, tables, start)
+    course.foresee(people, tables, start)
     chunks = chunks_for(course, people, tables)
     if not debug and max_capacity is None and chunks.number > 1:
         counted = (course.ends[-1], "step") if chunks.in_step else (chunks.number, "chunk")

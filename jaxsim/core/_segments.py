@@ -16,6 +16,7 @@ from jaxsim.core._capacity import Capacity
 from jaxsim.core._ending import Ending
 from jaxsim.core._errors import InputError
 from jaxsim.core._model import Model
+from jaxsim.core._outlook import check_outlook
 from jaxsim.core._setup import Setup
 from jaxsim.core._step import stale_risks
 from jaxsim.core._units import Duration, in_days, whole
@@ -75,6 +76,10 @@ class Course:
         leaves, structure = jax.tree.flatten(self.models)
         shapes = [(np.shape(leaf), leaf.dtype) for leaf in leaves]
         return structure, shapes, float(self.models[0].step), self.ends, self.every
+
+    def foresee(self, people: Any, tables: Mapping[str, Any] | None, start: float) -> None:
+        """Refuse the settings that could never apply to this whole population and these dates."""
+        check_outlook(self.segments, people, tables, start)
 
     def setup(
         self,

@@ -6,7 +6,9 @@ from typing import ClassVar
 
 from jaxsim.core._component import Extension
 from jaxsim.core._context import Context
+from jaxsim.core._model import Model
 from jaxsim.core._moments import Timetable
+from jaxsim.core._outlook import Outlook
 from jaxsim.core._plans import OBSERVER
 from jaxsim.core._queue import Call
 
@@ -19,6 +21,10 @@ class Timed(Extension):
 
     def _act(self, ctx: Context, call: Call) -> Context:
         raise NotImplementedError
+
+    def _foresee(self, model: Model, run: Outlook) -> None:
+        if self._timetable is not None:
+            self._timetable.check_within(run, f"{type(self).__name__} '{self.name}'")
 
     def step(self, ctx: Context) -> Context:
         # An observer has had its turn for this moment, at the end of the step before.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence, Set
 from typing import Any
 
 import jax.numpy as jnp
@@ -17,25 +17,40 @@ from jaxsim.core._column import listed
 from jaxsim.core._component import Extension
 from jaxsim.core._model import IDENTITY
 from jaxsim.core._moments import Timetable, When
+from jaxsim.core._outlook import Outlook
 from jaxsim.core._select import first_by
 from jaxsim.core._strata import Among, Strata
 from jaxsim.core._timed import Timed
 from jaxsim.core._units import number, whole
-from jaxsim.epidemic._disease import DEFAULT, IMMIGRATED, Disease, named
+from jaxsim.core._user_arrays import aligned
+from jaxsim.epidemic._disease import DEFAULT, IMMIGRATED, Disease, disease_in, named
+from jaxsim.plugins._given import text
+
+_TOO_MANY = "'{}' asks for more cases than there are susceptible people. Ask for fewer"
+_NOBODY = "the `share` of '{}' rounds to no case at all"
+_MORE = "Give `cases`, or simulate more people"
 
 
 class _Seeding(Extension):
     static = ("_disease", "_state", "_among")
 
     def _setup(self, name: str, disease: str, state: str | None, among: Among) -> None:
-        self.name, self._disease, self._state = name, disease, state
-        self._among = Strata.of(type(self).__name__, (), among)
+        kind = type(self).__name__
+        self.name, self._disease = text(name, f"{kind}(name=)"), text(disease, f"{kind}(disease=)")
+        self._state = None if state is None else str(state)
+        self._among = Strata.of(kind, (), among)
 
     def _bind(self, model: Model) -> _Seeding:
-        disease = model._plugin(self._disease, Disease, self._among.where)
-        if self._state is not None:
-            disease._code(self._state)
-        return self.replace(_among=self._among.bound(model))
+        where, among = self._among.where, self._among.bound(model)
+        disease = disease_in(model, self._disease, where)
+        sources = dict(disease._targets).keys() & disease._states_among(among)
+        if not sources:
+            remedy = "Leave the disease out of `among`. To say where cases start, give `state`"
+            raise InputError(where, "it can choose nobody who is susceptible", remedy)
+        if self._state is not None and sources == {disease._code(self._state)}:
+            remedy = "Give the state that they go to, or leave it out"
+            raise InputError(f"{where}(state=)", f"they are in '{self._state}' already", remedy)
+        return self.replace(_among=among)
 
     def _candidates(self, ctx: Context) -> Array:
         everyone = ctx.people.all()
@@ -74,6 +89,8 @@ class InitialCases(_Seeding):
     ) -> None:
         if (cases is None) == (share is None):
             raise InputError("InitialCases", "it needs `cases` or `share`", "Give one of them")
+        if isinstance(cases, float) and 0 < cases < 1:
+            raise InputError("InitialCases(cases=)", f"{cases} is no count", f"Write share={cases}")
         self._setup(name or named(disease, "initial_cases"), disease, state, among)
         self._cases = whole(cases or 0, "InitialCases(cases=)", 0, 2**30)
         self._share = number(share or 0, "InitialCases(share=)", 0, 1)
@@ -81,6 +98,10 @@ class InitialCases(_Seeding):
 
     def _described(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_dealt"}
+
+    def _foresee(self, model: Model, run: Outlook) -> None:
+        if run.first == run.start and self._share > 0 and self._share * run.founders < 0.5:
+            raise InputError("InitialCases", _NOBODY.format(self.name), _MORE)
 
     def _keeps_step(self, model: Model, given: Collection[str]) -> bool:
         """If every founder is a candidate, each chunk can draw the lots of all."""
@@ -118,10 +139,8 @@ class InitialCases(_Seeding):
     def _asked(self, ctx: Context, candidates: Array) -> tuple[Context, Array]:
         """How many cases there are to be."""
         cases = self._cases + jnp.round(self._share * count(candidates)).astype(jnp.int32)
-        message = (
-            f"'{self.name}' asks for more cases than there are susceptible people. Ask for fewer"
-        )
-        return ctx.fail(cases > count(candidates), message), cases
+        ctx = ctx.fail((self._share > 0) & (cases == 0), f"{_NOBODY.format(self.name)}. {_MORE}")
+        return ctx.fail(cases > count(candidates), _TOO_MANY.format(self.name)), cases
 
 
 class ImportedCases(_Seeding, Timed):
@@ -132,7 +151,7 @@ class ImportedCases(_Seeding, Timed):
     Args:
         cases: each time; or a list, with one number for each moment.
         at: the moments or, with `every`, the first. By default, the start.
-        end: no import comes after it.
+        end: with `every`, no import comes after it.
     """
 
     def __init__(
@@ -149,7 +168,11 @@ class ImportedCases(_Seeding, Timed):
     ) -> None:
         self._setup(name or named(disease, "imported_cases"), disease, state, among)
         self._timetable: Timetable = Timetable("ImportedCases", at, every, end)
-        self._cases = np.array([whole(n, "ImportedCases(cases=)", 0, 2**30) for n in listed(cases)])
+        where = "ImportedCases(cases=)"
+        if isinstance(cases, Mapping | Set):
+            raise InputError(where, "it is not a list", "Give the numbers, and the moments as `at`")
+        numbers = listed(aligned(cases, {"at": self._timetable.at.values}, where))
+        self._cases = np.array([whole(n, where, 0, 2**30) for n in numbers])
         if self._cases.size not in (1, self._timetable.at.values.size):
             cause = "`cases` and `at` differ in length"
             raise InputError("ImportedCases", cause, "Give one number, or one for each moment")

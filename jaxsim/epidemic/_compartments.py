@@ -10,16 +10,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Context, Exponential, InputError, Output, Rate
+from jaxsim.core import Context, Exponential, InputError, Model, Output, Rate
 from jaxsim.core._component import Amount, Extension
 from jaxsim.core._counts import MAX_COUNT
 from jaxsim.core._likelihood import alike, unscored, weighed
+from jaxsim.core._moments import Reach
 from jaxsim.core._node import stacked
-from jaxsim.core._rates import is_traced, single_hazard
+from jaxsim.core._rates import is_traced
 from jaxsim.core._units import number, whole
-from jaxsim.epidemic._disease import Disease, named
+from jaxsim.epidemic._disease import Disease, named, part_of_everyone
+from jaxsim.epidemic._routes import steady_hazard
+from jaxsim.plugins._given import by_code, flag, has_labels
 
 _COARSE = "Compartments: a rate is above 1 per step, too quick to integrate. Shorten the step"
+_IN_SEGMENTS = "Give one rate. To change it, run a list of (model, duration) segments"
 
 
 class Compartments(Extension):
@@ -49,12 +53,12 @@ class Compartments(Extension):
         *,
         stochastic: bool = False,
     ) -> None:
-        if not isinstance(disease, Disease) or not isinstance(initial, Mapping):
+        if not isinstance(disease, Disease) or not has_labels(initial):
             remedy = "Write Compartments(SIR(recovery), rate, {'S': 990, 'I': 10})"
             raise InputError("Compartments", "it needs a Disease and starting counts", remedy)
-        self.name, self.stochastic = disease.name, bool(stochastic)
+        self.name, self.stochastic = disease.name, flag(stochastic, "Compartments(stochastic=)")
         self._labels, self._fatal = disease._column.labels, disease._fatal
-        transmission = single_hazard(rate, "Compartments(rate=)")
+        transmission = steady_hazard(rate, "Compartments(rate=)", _IN_SEGMENTS)
         flows = [
             (*pair, transmission * disease._susceptibility[pair[0]]) for pair in disease._targets
         ]
@@ -64,10 +68,11 @@ class Compartments(Extension):
         self._rates = [hazard for *_, hazard in flows]  # per day
         self._infectiousness = disease._infectiousness
         self._start: list[Any] = [0.0] * len(self._labels)
-        for state, count in initial.items():
-            check, where = whole if stochastic else number, f"Compartments(initial=), '{state}'"
+        for state, count in by_code(disease._column, initial, "Compartments(initial=)").items():
+            check = whole if stochastic else number
+            where = f"Compartments(initial=), '{self._labels[state]}'"
             given = count if is_traced(count) else float(check(count, where, 0, MAX_COUNT))
-            self._start[disease._code(state)] = given
+            self._start[state] = given
         self._others: Any = None  # the rates of nearby models, for a score function
 
     def _scored(self, others: Sequence[Compartments]) -> Compartments:
@@ -76,6 +81,14 @@ class Compartments(Extension):
         if not (self.stochastic and alike(self, rest)) or len(possible) > 1:
             raise unscored("Compartments")
         return self.replace(_others=stacked([other._rates for other in others]))
+
+    def _reach(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+        if output != named(self.name, "prevalence"):
+            return Reach(whole=self.stochastic)
+        part_of_everyone(output, places[0], range(len(self._labels)))
+        return Reach(
+            np.inf if any(map(is_traced, self._start)) else sum(self._start), self.stochastic
+        )
 
     def outputs(self) -> Mapping[str, Output]:
         coords, since = {self.name: self._labels}, "since the previous report"

@@ -6,15 +6,21 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Column, Context, InputError, Model, Probability, Rate, Rows
 from jaxsim.core._arrays import add_at, take
 from jaxsim.core._column import Columns
+from jaxsim.core._errors import caution
+from jaxsim.core._factors import check_factor
+from jaxsim.core._model import is_shipped
+from jaxsim.core._outlook import Outlook
 from jaxsim.core._population import refuse
 from jaxsim.core._units import number
-from jaxsim.epidemic._routes import Route, Scale
+from jaxsim.epidemic._routes import AN_AMOUNT, Route, Scale
 from jaxsim.plugins import Groups
+from jaxsim.plugins._given import flag, text
 
 
 class InGroups(Route):
@@ -40,16 +46,26 @@ class InGroups(Route):
         name: str | None = None,
         scale: Scale = (),
     ) -> None:
+        self._groups = text(groups, "InGroups(groups=)")
         self._setup(name or groups, rate, scale)
-        self._groups, self._weighted = groups, weight
+        self._weighted = None if weight is None else text(weight, "InGroups(weight=)")
         self._held: tuple[str, ...] = ()
         self._dilution = number(dilution, "InGroups(dilution=)", 0, 1)
 
     def _bound(self, model: Model) -> Route:
         groups = model._plugin(self._groups, Groups, f"route '{self.name}'")
         if self._weighted:
-            groups._property(self._weighted)
+            check_factor(
+                groups._property(self._weighted), f"route '{self.name}', weight", AN_AMOUNT
+            )
         return super()._bound(model).replace(_held=groups._held)
+
+    def _foresee(self, model: Model, run: Outlook) -> None:
+        groups, members = model._plugin(self._groups), f"{self._groups}_members"
+        stays = type(groups) is Groups and all(map(is_shipped, model.components))
+        if stays and not {*self._held, members} & set(run.given):
+            remedy = f"Give the people a column '{self._groups}', or give the table '{members}'"
+            raise InputError(f"route '{self.name}'", "nobody is in any of its groups", remedy)
 
     def _reads(self) -> Sequence[str]:
         return self._held
@@ -103,7 +119,7 @@ class Network(Route):
         scale: Scale = (),
     ) -> None:
         self._setup(name, rate, scale)
-        self._directed = bool(directed)
+        self._directed = flag(directed, "Network(directed=)")
 
     def _tables(self) -> Mapping[str, Sequence[Column]]:
         ends = [Column(name, link="people") for name in ("source", "target")]
@@ -116,6 +132,11 @@ class Network(Route):
             raise InputError(f"route '{self.name}'", "it has no edges", remedy)
         wrong = (source == target) | (source == 0) | (target == 0)
         refuse(self.name, wrong, "the edge does not join two people", "Correct it, or drop it")
+        if not self._directed and source.sum() == target.sum():  # which spares most lists a sort
+            pairs = np.int64(source) << 32 | target, np.int64(target) << 32 | source
+            if np.array_equal(*map(np.sort, pairs)):
+                cause = "every edge is listed in both directions, so it counts twice"
+                caution(f"route '{self.name}'", cause, "Give directed=True, or list each pair once")
 
     def _places(self) -> int:
         return 1

@@ -27,17 +27,21 @@ from jaxsim.core import (
     Rows,
 )
 from jaxsim.core._agenda import LAPSE
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._arrays import take
-from jaxsim.core._column import Columns, code_of, distinct_labels, listed, time_column
+from jaxsim.core._column import Columns, code_of, listed, time_column
 from jaxsim.core._component import Extension, Shift
+from jaxsim.core._errors import caution, did_you_mean
 from jaxsim.core._mistakes import must_use
+from jaxsim.core._moments import Reach
 from jaxsim.core._people import for_distinct
 from jaxsim.core._population import is_alive, refuse
-from jaxsim.core._strata import recounted
+from jaxsim.core._strata import Strata, recounted
 from jaxsim.core._units import number
 from jaxsim.epidemic._exits import exit_dates
 from jaxsim.epidemic._graph import check_reachable, check_roles
 from jaxsim.epidemic._transition import Transition
+from jaxsim.plugins._given import by_code, by_label, has_labels, ordered_labels, text
 
 DEFAULT = "state"
 IMMIGRATED = "immigrated"  # the column of dates of arrival, in a model with immigration
@@ -46,6 +50,27 @@ IMMIGRATED = "immigrated"  # the column of dates of arrival, in a model with imm
 def named(disease: str, word: str) -> str:
     """The name of one of a disease's outputs or parts. The default disease needs no prefix."""
     return word if disease == DEFAULT else f"{disease}_{word}"
+
+
+def disease_in(model: Model, name: str, where: str) -> Disease:
+    """The disease that a component names."""
+    known = model._names_of(Disease)
+    if name not in known and any(c.name == name and c._counts for c in model._extensions):
+        remedy = (
+            "Give Compartments its `rate` and `initial`; or use the Disease itself, with people"
+        )
+        raise InputError(where, "it acts on people, and Compartments has only counts", remedy)
+    if name not in known and known:
+        remedy = did_you_mean(name, known, f"Give disease={' or '.join(map(repr, known))}")
+        raise InputError(where, f"the model has no Disease named {name!r}", remedy)
+    return model._plugin(name, Disease, where)
+
+
+def part_of_everyone(output: str, places: Collection[int], labels: Collection[int]) -> None:
+    """Refuse a threshold on a count by label that takes in every label."""
+    if set(labels) <= set(places):
+        remedy = "Name the labels to count, as in Threshold('prevalence', state='I', ...)"
+        raise InputError(f"Threshold('{output}')", "it counts everyone alive", remedy)
 
 
 @dataclass(frozen=True)
@@ -104,28 +129,43 @@ class Disease(Extension):
         states: Sequence[str] | None = None,
         name: str = DEFAULT,
     ) -> None:
-        where = f"Disease '{name}'"
+        where = f"Disease '{text(name, 'Disease(name=)')}'"
         if not all(isinstance(transition, Transition) for transition in transitions):
             raise InputError(where, "an argument is not a Transition", "Pass each on its own")
         self.name, self._transitions = name, list(transitions)
+        infection = by_label(infection, f"{where}, infection")
+        for old in (old for old, new in infection.items() if not isinstance(new, str)):
+            remedy = (
+                f"To branch, write infection={{'{old}': 'new'}} and add "
+                "Transition('new', {'I': 0.3, 'A': 0.7}, days(0))"
+            )
+            raise InputError(f"{where}, infection", f"'{old}' must lead to one state", remedy)
         edges = [*infection.items(), *((t.source, to) for t in transitions for to in t.targets)]
-        labels = distinct_labels(states or dict.fromkeys(s for edge in edges for s in edge), where)
+        mentioned = dict.fromkeys(state for edge in edges for state in edge)
+        labels = ordered_labels(mentioned if states is None else states, f"{where}, states")
         self._column = Column(name, labels=labels, default=0, checked=True, since=f"{name}_since")
-        weights = (
-            infectious if isinstance(infectious, Mapping) else dict.fromkeys(listed(infectious), 1)
-        )
+        if not has_labels(infectious):
+            infectious = dict.fromkeys(listed(infectious), 1)
+        weights = by_code(self._column, infectious, f"{where}, infectious")
         fatal = [label for label in labels if label.lower() == "dead"] if fatal is None else fatal
         self._targets = tuple((self._code(old), self._code(new)) for old, new in infection.items())
-        self._infectious = tuple(map(self._code, weights))
+        self._infectious = tuple(weights)
         self._fatal = tuple(map(self._code, listed(fatal)))
         self._infectiousness = self._by_state(weights, f"{where}, infectious")
-        given = {**dict.fromkeys(infection, 1.0), **(susceptibility or {})}
+        given = dict.fromkeys(by_code(self._column, infection, f"{where}, infection"), 1.0)
+        given |= by_code(self._column, susceptibility, f"{where}, susceptibility")
         self._susceptibility = self._by_state(given, f"{where}, susceptibility")
-        coded = [(self._code(old), self._code(new)) for old, new in edges]
         if states is None:
-            check_reachable(where, labels, coded)
-        roles = dict(self._targets), set(map(self._code, given)), self._infectious, self._fatal
-        check_roles(where, labels, coded, *roles)
+            check_reachable(where, labels, self._edges)
+        roles = dict(self._targets), given, self._infectious, self._fatal
+        check_roles(where, labels, self._edges, *roles)
+        fixed = Counter(t.source for t in transitions if t._fixed)
+        for state in (state for state, exits in fixed.items() if exits > 1):
+            cause = f"'{state}' has several exits at fixed times, so only the earliest ever happens"
+            remedy = (
+                "To share people out, branch: Transition('I', {'R': 0.9, 'dead': 0.1}, days(5))"
+            )
+            caution(where, cause, remedy)
         for repeated, uses in Counter(n for t in transitions for n in t._scalable).items():
             if uses > 1:
                 raise InputError(where, f"it has two transitions '{repeated}'", "Merge them")
@@ -133,11 +173,25 @@ class Disease(Extension):
     def _code(self, state: str) -> int:
         return code_of(self._column, str(state))
 
-    def _by_state(self, values: Mapping[str, float], where: str) -> Any:
+    def _states_among(self, among: Strata) -> set[int]:
+        """The states of the living that a bound filter admits."""
+        labels = dict(among.among).get(self.name) or self._column.labels
+        return set(map(self._code, labels)) & self._living
+
+    def _by_state(self, values: Mapping[int, float], where: str) -> Any:
         table = np.zeros(len(self._column.labels))
         for state, value in values.items():
-            table[self._code(state)] = number(value, f"{where} '{state}'", 0)
+            table[state] = number(value, f"{where} '{self._column.labels[state]}'", 0)
         return table
+
+    @property
+    def _edges(self) -> list[tuple[int, int]]:
+        exits = ((t.source, to) for t in self._transitions for to in t.targets)
+        return [*self._targets, *((self._code(old), self._code(new)) for old, new in exits)]
+
+    @property
+    def _living(self) -> set[int]:
+        return set(range(len(self._column.labels))) - set(self._fatal)
 
     @property
     def _since(self) -> str:
@@ -158,6 +212,14 @@ class Disease(Extension):
 
     def _bind(self, model: Model) -> Disease:
         return self.replace(_transitions=[t._bound(model, self.name) for t in self._transitions])
+
+    def _reach(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+        if output == named(self.name, "prevalence"):
+            if not self._living & set(places[0]):
+                remedy = f"Use the output '{named(self.name, 'disease_deaths')}'"
+                raise InputError(f"Threshold('{output}')", "the dead are not counted in it", remedy)
+            part_of_everyone(output, places[0], self._living)
+        return None if output == named(self.name, "entries") else Reach(people)
 
     def _scalable(self) -> Sequence[str]:
         return [f"{self.name}.{name}" for t in self._transitions for name in t._scalable]
@@ -255,6 +317,7 @@ class Disease(Extension):
         return people.alive & people.has(self.name, *dict(self._targets))
 
     @must_use
+    @names_wrong_types
     def infect(
         self, ctx: Context, who: Array, time: ArrayLike, *, state: str | None = None
     ) -> Context:

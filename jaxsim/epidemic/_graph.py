@@ -10,12 +10,18 @@ from jaxsim.core._errors import did_you_mean
 Edges = Sequence[tuple[int, int]]
 
 
-def check_reachable(where: str, labels: Sequence[str], edges: Edges) -> None:
-    reached = {0}
-    for _ in labels:
+def reachable(states: Collection[int], edges: Edges) -> set[int]:
+    reached = set(states)
+    for _ in edges:
         reached |= {new for old, new in edges if old in reached}
+    return reached
+
+
+def check_reachable(where: str, labels: Sequence[str], edges: Edges) -> None:
+    reached = reachable({0}, edges)
     for state in set(range(len(labels))) - reached:
-        remedy = did_you_mean(labels[state], [labels[k] for k in reached], "List it in `states`")
+        listing = f"If people are put in it otherwise, list all the `states`, {labels[0]} first"
+        remedy = did_you_mean(labels[state], [labels[k] for k in reached], listing)
         raise InputError(where, f"nothing leads to '{labels[state]}'", remedy)
 
 

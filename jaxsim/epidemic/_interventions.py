@@ -8,7 +8,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsim.core import Context, Duration, Model, Output, Rows
+from jaxsim.core import Context, Duration, InputError, Model, Output, Rows
 from jaxsim.core._column import listed
 from jaxsim.core._factors import Factors
 from jaxsim.core._moments import When
@@ -17,6 +17,7 @@ from jaxsim.core._units import number
 from jaxsim.epidemic._disease import DEFAULT, Disease
 from jaxsim.epidemic._service import Service
 from jaxsim.epidemic._transition import Dwell
+from jaxsim.plugins._given import by_label
 
 
 class Treatment(Service):
@@ -37,9 +38,10 @@ class Treatment(Service):
         coverage: the share who accept it. The others always decline.
         resource: the `Resource` of which each takes a unit. Stock is handed out at the start of
             each step; a durable unit comes back when the care ends. Without one, nobody waits.
-        priority: a `Lookup` or column. The lowest are served first, then those who waited longest.
+        priority: with a resource, a `Lookup` or column. The lowest are served first, then those who
+            waited longest. Services that share a resource take their turns in order of name.
         delay, lasts: from being given it to its effect, and the most that the effect lasts.
-        repeats: it can be had again straight after it ends.
+        repeats: it can be had again straight after `lasts` is over.
     """
 
     _for_episode = _while_eligible = True
@@ -73,7 +75,8 @@ class Vaccination(Service):
 
     Args:
         efficacy: the share by which it lowers susceptibility.
-        takes: the share of people in whom it has any effect.
+        takes: the probability that it works in a person at all. Use `takes=0.8, efficacy=1` for an
+            all-or-nothing vaccine, and `efficacy=0.8` for a leaky one.
     """
 
     def __init__(
@@ -97,10 +100,10 @@ class Vaccination(Service):
     ) -> None:
         self._setup(name, disease, among, after, start, during, coverage)
         self._ration(resource, priority)
-        self._takes, others = number(takes, "Vaccination(takes=)", 0, 1), dict(effects or {})
-        left = (1 - number(efficacy, "Vaccination(efficacy=)", 0, 1)) * others.get(
-            "susceptibility", 1
-        )
+        self._takes = number(takes, "Vaccination(takes=)", 0, 1)
+        others = by_label(effects, "Vaccination(effects=)")
+        left = 1 - number(efficacy, "Vaccination(efficacy=)", 0, 1)
+        left *= number(others.get("susceptibility", 1), "Vaccination, effect 'susceptibility'", 0)
         self._act({**others, "susceptibility": left}, delay, lasts, repeats)
 
     def _chance(self, ctx: Context, people: Rows) -> Any:
@@ -109,7 +112,8 @@ class Vaccination(Service):
 
 class Testing(Service):
     """Tests, whose result comes after `delay`. Those who are positive become "active", with the
-    `effects` of isolation, and are counted in `<name>_positive`. See `Treatment` for the rest.
+    `effects` of isolation, and are counted in `<name>_positive`. They stay so for `lasts`, or
+    else for good, even once they have recovered. See `Treatment` for the rest.
 
     Args:
         detects: the states that a test should find. By default, the infectious ones.
@@ -117,7 +121,7 @@ class Testing(Service):
     """
 
     static = ("_detects",)
-    _for_episode = True
+    _for_episode = _can_fail = True
 
     def __init__(
         self,
@@ -141,14 +145,26 @@ class Testing(Service):
     ) -> None:
         self._setup(name, disease, among, after, start, during, coverage)
         self._ration(resource, priority)
-        self._act(effects or {}, delay, lasts, repeats)
-        self._detects = None if detects is None else listed(detects)
+        self._act(effects, delay, lasts, repeats)
+        self._detects = None if detects is None else tuple(map(str, listed(detects)))
         self._sensitivity = number(sensitivity, "Testing(sensitivity=)", 0, 1)
         self._specificity = number(specificity, "Testing(specificity=)", 0, 1)
 
     def _verify(self, model: Model) -> None:
-        for state in self._detects or ():
-            model._plugin(self._disease, Disease, "Testing")._code(state)
+        super()._verify(model)
+        disease: Disease = model._plugin(self._disease)
+        sought = disease._infectious if self._detects is None else map(disease._code, self._detects)
+        if not (found := set(sought)):
+            raise InputError("Testing(detects=)", "there is no state to find", "Name one or more")
+        tested = disease._states_among(self._among)
+        if self._sensitivity != 1 and not tested & found:
+            cause = (
+                "it never applies, as nobody `among` those tested is in a state that it `detects`"
+            )
+            raise InputError("Testing(sensitivity=)", cause, "Give those states as `detects`")
+        if self._specificity != 1 and tested <= found:
+            cause = "it never applies, as all `among` those tested are in a state that it `detects`"
+            raise InputError("Testing(specificity=)", cause, "Widen `among`, or leave it out")
 
     def outputs(self) -> Mapping[str, Output]:
         positive = Output("positive results since the previous report", tally=True)

@@ -11,12 +11,14 @@ from jax import Array
 
 from jaxsim.core import Call, Component, Context, Duration, InputError, Model, Output, Threshold
 from jaxsim.core._component import Extension
-from jaxsim.core._errors import did_you_mean
+from jaxsim.core._errors import caution, did_you_mean
 from jaxsim.core._likelihood import alike, unscored
-from jaxsim.core._moments import Moments, When
+from jaxsim.core._moments import Moments, Reach, When
+from jaxsim.core._outlook import Outlook
 from jaxsim.core._timed import Timed
 from jaxsim.core._units import in_days, number
 from jaxsim.plugins import Globals
+from jaxsim.plugins._given import by_label, flag, text
 from jaxsim.plugins._owner import by_place
 
 _PRIORITY = 50
@@ -27,7 +29,8 @@ class Policy(Extension):
     can run `during` it. A `Threshold` is tested at the start of each step.
 
     Args:
-        start, end: moments or thresholds. With neither `end` nor `lasts`, it stays in force.
+        start, end: moments or thresholds. With neither `end` nor `lasts`, it stays in force. As
+            days(n), both count from the start of the run.
         lasts: it ends this long after it starts, if not before.
         delay: from the moment or threshold to the start.
         repeats: a threshold can start it again after it has ended.
@@ -51,25 +54,26 @@ class Policy(Extension):
         scales: Mapping[str, float] | None = None,
         sets: Mapping[str, bool | float | str] | None = None,
     ) -> None:
-        self.name, where = name, f"Policy '{name}'"
+        self.name, where = text(name, "Policy(name=)"), f"Policy '{name}'"
         self._start = start if isinstance(start, Threshold) else Moments([start], f"{where}, start")
         self._end = (
             end if end is None or isinstance(end, Threshold) else Moments([end], f"{where}, end")
         )
         self._lasts = np.inf if lasts is None else in_days(lasts, f"{where}, lasts", least=1e-6)
         self._delay = 0.0 if delay is None else in_days(delay, f"{where}, delay", least=0)
-        self._repeats = bool(repeats)
+        self._repeats = flag(repeats, f"{where}, repeats")
         if repeats and not (isinstance(start, Threshold) and not isinstance(self._end, Moments)):
             raise InputError(
                 where, "it repeats, but a date comes only once", "Use thresholds, or `lasts`"
             )
-        self._scales = {
-            r: number(v, f"{where}, scales '{r}'", 0) for r, v in (scales or {}).items()
-        }
-        self._sets = {
-            key: value for key, value in (sets or {}).items() if not isinstance(value, str)
-        }
-        self._labels = tuple((key, v) for key, v in (sets or {}).items() if isinstance(v, str))
+        if repeats and end is None and lasts is None:
+            caution(where, "it never ends, so `repeats` has no effect", "Give `end` or `lasts`")
+        scales, sets = by_label(scales, f"{where}, scales"), by_label(sets, f"{where}, sets")
+        self._scales = {r: number(v, f"{where}, scales '{r}'", 0) for r, v in scales.items()}
+        self._sets = {key: value for key, value in sets.items() if not isinstance(value, str)}
+        self._labels = tuple((key, v) for key, v in sets.items() if isinstance(v, str))
+        for key in (key for key, value in sets.items() if np.ndim(value)):
+            raise InputError(f"{where}, sets '{key}'", "it is several values", "Give one")
         self._ratios: dict[str, Any] = {}  # by route, of nearby models' factors to its own
 
     def _scored(self, others: Sequence[Policy]) -> Policy:
@@ -99,16 +103,49 @@ class Policy(Extension):
         ]
         for route in self._scales.keys() - set(routes):
             remedy = did_you_mean(route, routes, f"Use one of: {', '.join(routes)}")
+            if not routes:
+                remedy = "Add a Transmission. For Compartments, run segments with other rates"
             raise InputError(f"Policy '{self.name}'", f"the model has no route '{route}'", remedy)
-        for trigger in (self._start, self._end):
-            if isinstance(trigger, Threshold):
-                trigger._check(model)
+        for role, trigger in self._thresholds.items():
+            where = f"Policy '{self.name}', {role}"
+            trigger._check(model, where, starts=role == "start")
+            if self._repeats and trigger._is_total(model) and trigger.below == np.inf:
+                cause = f"'{trigger.output}' is a running total, so once reached it always holds"
+                remedy = "Leave out `repeats`, or use an output that can fall, such as 'prevalence'"
+                if role == "end" or not self._delay:
+                    raise InputError(where, cause, remedy)
+                caution(where, cause, remedy)  # it does give a cycle, with `delay` as the pause
+        if len(self._thresholds) == 2 and _overlap(*self._thresholds.values()):
+            cause = "some values meet both `start` and `end`, so it can end as soon as it starts"
+            caution(f"Policy '{self.name}'", cause, "Swap the two bounds")
+
+    @property
+    def _thresholds(self) -> dict[str, Threshold]:
+        triggers = {"start": self._start, "end": self._end}
+        return {role: each for role, each in triggers.items() if isinstance(each, Threshold)}
+
+    def _foresee(self, model: Model, run: Outlook) -> None:
+        where = f"Policy '{self.name}'"
+        for role, trigger in self._thresholds.items():
+            trigger._check_reach(model, f"{where}, {role}", run.people)
+        dated = isinstance(self._start, Moments)
+        first = self._delay + (
+            self._start.within(run)[0] if isinstance(self._start, Moments) else run.start
+        )
+        last = self._end.within(run)[0] if isinstance(self._end, Moments) else np.inf
+        if last <= first:
+            remedy = "Give a later `end`, which counts from the start of the run; or give `lasts`"
+            raise InputError(where, "it ends before it starts", remedy)
+        run.check_overlap(where, first, min(last, first + self._lasts) if dated else last)
+
+    def _reach(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+        return Reach(1, whole=False)
 
     def _described(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_ratios"}
 
     def _keeps_step(self, model: Model, given: Collection[str]) -> bool:
-        return not any(isinstance(trigger, Threshold) for trigger in (self._start, self._end))
+        return not self._thresholds
 
     def _commutes(self, other: Component) -> bool:
         # It only reads outputs and plans, and plans of different priorities never tie.
@@ -179,6 +216,13 @@ class Policy(Extension):
                 )
             ctx = ctx.plugin("globals").set(ctx, call.time, **{name: value})
         return self._planned(ctx._redraw(self.name, call.time, jnp.array(True)), False)
+
+
+def _overlap(start: Threshold, end: Threshold) -> bool:
+    """Whether one is a lower bound and the other an upper bound above it, on the same count."""
+    pairs = (start, end), (end, start)
+    crossed = (lo.below == -hi.at_least == np.inf and lo.at_least < hi.below for lo, hi in pairs)
+    return (start.output, dict(start.cell)) == (end.output, dict(end.cell)) and any(crossed)
 
 
 def _policies(ctx: Context) -> list[Policy]:

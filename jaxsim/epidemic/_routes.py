@@ -8,18 +8,34 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from numpy.typing import NDArray
 
 from jaxsim.core import Column, Context, InputError, Model, Probability, Rate, Rows
-from jaxsim.core._column import Columns, code_of, listed
+from jaxsim.core._column import Columns, listed
+from jaxsim.core._factors import check_factor
 from jaxsim.core._likelihood import alike, unscored
 from jaxsim.core._node import Node
-from jaxsim.core._rates import single_hazard
+from jaxsim.core._outlook import Outlook
+from jaxsim.core._rates import single_hazard, with_period
 from jaxsim.core._strata import Strata
 from jaxsim.core._units import number, unit_days
+from jaxsim.epidemic._matrices import as_matrix, in_order
 from jaxsim.plugins import Globals, Regions
+from jaxsim.plugins._given import text
 
 Scale = str | Sequence[str]
+AN_AMOUNT = "Give a property that is a number or a flag"
+_OVER_TIME = (
+    "Give one rate, and for each period a Policy(name, start=, end=, scales={{'{}': factor}}); "
+    "or `scale` it by a global property that your component sets"
+)
+_BY_PERSON = "Give one rate, and Transmission(susceptibility=Lookup(...)), with AgeGroups for ages"
+
+
+def steady_hazard(rate: Rate | Probability, where: str, remedy: str) -> float:
+    """The hazard per day of a rate of transmission, which cannot be a table."""
+    if axes := list(with_period(rate, where)._keys):
+        raise InputError(where, f"it cannot vary by {', '.join(axes)}", remedy)
+    return single_hazard(rate, where)
 
 
 class Route(Node):
@@ -31,8 +47,12 @@ class Route(Node):
     _in_chunks: ClassVar[bool] = False  # its pools are few, and the same in any part of the people
 
     def _setup(self, name: str, rate: Rate | Probability, scale: Scale) -> None:
-        self.name, self._scale = name, listed(scale)
-        self._rate = single_hazard(rate, f"{type(self).__name__}(rate=)")  # per day
+        kind = type(self).__name__
+        self.name = text(name, f"{kind}(name=)")
+        self._scale = tuple(text(each, f"{kind}(scale=)") for each in listed(scale))
+        in_time = {"year", "day", "day_of_year"} & set(getattr(rate, "_keys", ()))
+        remedy = _OVER_TIME.format(name) if in_time else _BY_PERSON
+        self._rate = steady_hazard(rate, f"{kind}(rate=)", remedy)  # per day
         self._ratios: Any = None  # of nearby models' rates to its own, for a score function
 
     def _scored(self, others: Sequence[Route]) -> Route:
@@ -42,8 +62,12 @@ class Route(Node):
 
     def _bound(self, model: Model) -> Route:
         for name in self._scale:
-            model._plugin("globals", Globals, f"route '{self.name}'")._property(name)
+            column = model._plugin("globals", Globals, f"route '{self.name}'")._property(name)
+            check_factor(column, f"route '{self.name}', scale", AN_AMOUNT)
         return self
+
+    def _foresee(self, model: Model, run: Outlook) -> None:
+        """As a component's."""
 
     def _reads(self) -> Sequence[str]:
         return ()
@@ -121,19 +145,13 @@ class _Stratified(Route):
         self._strata, self._labels = Strata.of(f"route '{self.name}'", by), None
         self._matrix: Any = None
         if matrix is not None:
-            self._labels, self._matrix = _as_matrix(matrix, where)
+            self._labels, self._matrix = as_matrix(matrix, where)
 
     def _bound(self, model: Model) -> Route:
         strata, matrix = self._strata.bound(model), self._matrix
-        name, labels = list(strata.coords.items())[-1]
-        if matrix is not None and matrix.shape != (len(labels),) * 2:
-            remedy = f"Give a row and a column for each of {', '.join(map(str, labels))}"
-            raise InputError(strata.where, f"its matrix has the shape {matrix.shape}", remedy)
-        for axis, given in enumerate(self._labels or ()):
-            codes = [code_of(model._column(name), label) for label in given]
-            if len(set(codes)) < len(codes):
-                raise InputError(strata.where, "its matrix repeats a label", "Give each once")
-            matrix = np.take(matrix, np.argsort(codes), axis)
+        if matrix is not None:
+            name, labels = list(strata.coords.items())[-1]
+            matrix = in_order(matrix, self._labels, name, labels, strata.where)
         return super()._bound(model).replace(_strata=strata, _labels=None, _matrix=matrix)
 
     def _reads(self) -> Sequence[str]:
@@ -160,7 +178,8 @@ class ContactMatrix(_Stratified):
 
     Args:
         contacts: row a, column b is how many contacts one person in a has with people in b. An
-            array in the column's order, or a DataFrame labelled by its index or first column.
+            array in the column's order; or with labels in any order, as a DataArray, a dict of
+            rows, or a DataFrame labelled by its index or first column.
         per: the period that they are counted in.
         chance: that a contact with an infectious person infects.
         within: a labelled column, such as "region", whose values mix apart.
@@ -179,7 +198,13 @@ class ContactMatrix(_Stratified):
     ) -> None:
         unit_days(per, "ContactMatrix(per=)")
         self._setup(name, Rate(number(chance, "ContactMatrix(chance=)", 0, 1), per=per), scale)
-        self._mix([by] if within is None else [within, by], contacts, "ContactMatrix(contacts=)")
+        if contacts is None:
+            raise InputError("ContactMatrix(contacts=)", "it is None", "Give a square of numbers")
+        if within == text(by, "ContactMatrix(by=)"):
+            cause = "it is the same column as `by`"
+            raise InputError("ContactMatrix(within=)", cause, "Leave it out, or name another")
+        columns = [by] if within is None else [text(within, "ContactMatrix(within=)"), by]
+        self._mix(columns, contacts, "ContactMatrix(contacts=)")
 
 
 class InRegions(_Stratified):
@@ -204,39 +229,19 @@ class InRegions(_Stratified):
         scale: Scale = (),
     ) -> None:
         self._setup(name, rate, scale)
-        self._mix([by], travel, "InRegions(travel=)")
-        self._weighted = weight
+        self._mix([text(by, "InRegions(by=)")], travel, "InRegions(travel=)")
+        self._weighted = None if weight is None else text(weight, "InRegions(weight=)")
         if travel is not None and not np.allclose(self._matrix.sum(1), 1, rtol=0, atol=1e-6):
             remedy = "Give shares, with a row for each region of residence"
             raise InputError("InRegions(travel=)", "a row does not add up to 1", remedy)
 
     def _bound(self, model: Model) -> Route:
         if self._weighted:
-            model._plugin(self._reads()[0], Regions, self._strata.where)._property(self._weighted)
+            regions = model._plugin(self._reads()[0], Regions, where := self._strata.where)
+            check_factor(regions._property(self._weighted), f"{where}, weight", AN_AMOUNT)
         return super()._bound(model)
 
     def _weight(self, ctx: Context) -> Any:
         if self._weighted is None:
             return 1.0
         return jnp.pad(ctx.plugin(self._reads()[0]).get(ctx, self._weighted), (1, 0))
-
-
-def _as_matrix(given: Any, where: str) -> tuple[Any, NDArray[np.float64]]:
-    """The labels of the rows and columns, if it has any, and the values."""
-    labels = None
-    if hasattr(given, "dims") and len(given.coords) == 2:
-        given = given.to_pandas()
-    if hasattr(given, "columns"):
-        if given.shape[1] == given.shape[0] + 1:
-            given = given.set_index(given.columns[0])
-        columns = tuple(map(str, given.columns))
-        numbered = [list(axis) == list(range(len(axis))) for axis in given.axes]
-        rows = columns if numbered[0] else tuple(map(str, given.index))
-        labels = None if all(numbered) else (rows, rows if numbered[1] else columns)
-    try:
-        values = np.array(given, np.float64)
-    except (TypeError, ValueError):
-        values = np.array(np.nan)
-    if values.ndim != 2 or not np.all(np.isfinite(values) & (values >= 0)):
-        raise InputError(where, "it is not a square of numbers", "Give numbers of 0 or more")
-    return labels, values

@@ -17,30 +17,43 @@ from jaxsim.core import (
     Draws,
     Due,
     Duration,
+    Hazard,
     InputError,
     Model,
     On,
     Output,
     Plan,
+    Probability,
+    Rate,
     Risk,
     Rows,
 )
 from jaxsim.core._arrays import when
 from jaxsim.core._column import listed, time_column
 from jaxsim.core._component import Extension
-from jaxsim.core._factors import Factors, Multiplier
-from jaxsim.core._moments import Moments, When
+from jaxsim.core._errors import caution
+from jaxsim.core._factors import Factors, Priority
+from jaxsim.core._hazards import Fixed
+from jaxsim.core._moments import Moments, Reach, When
+from jaxsim.core._outlook import Outlook
 from jaxsim.core._plans import add_for_people
 from jaxsim.core._population import refuse
 from jaxsim.core._strata import Among, Strata, recounted
 from jaxsim.core._units import in_days, number
-from jaxsim.epidemic._disease import Disease
+from jaxsim.epidemic._disease import Disease, disease_in, part_of_everyone
+from jaxsim.epidemic._effects import check_during, check_effects, states_after
 from jaxsim.epidemic._transition import Dwell, waiting
 from jaxsim.plugins import Resource
+from jaxsim.plugins._given import by_label, flag, text
 
 STATUSES = ("no", "waiting", "given", "active", "over", "declined")
 NO, WAITING, GIVEN, ACTIVE, OVER, DECLINED = range(len(STATUSES))
 _AFTER_DELIVERIES = 200  # the priority of handing out stock
+_AS_A_STATE = (
+    "Give days(n). For a time that varies between people, make it a state of the Disease, as in "
+    "Transition('S', 'V', uptake) and Transition('V', 'S', waning), with 'V' in `infection` and "
+    "`susceptibility`"
+)
 
 
 class Service(Extension):
@@ -49,6 +62,7 @@ class Service(Extension):
     static: ClassVar[tuple[str, ...]] = ("_disease", "_resource", "_during", "_among", "_unit")
     _for_episode: ClassVar[bool] = False  # it can be had again each time that one is eligible
     _while_eligible: ClassVar[bool] = False  # it ends when one no longer is
+    _can_fail: ClassVar[bool] = False  # it can be over without having become active
 
     def _setup(
         self,
@@ -61,34 +75,48 @@ class Service(Extension):
         coverage: float,
     ) -> None:
         """Who seeks it, and when."""
-        self.name, self._disease, self._unit = name, disease, "day"
         where = type(self).__name__
-        self._among, self._during = Strata.of(where, (), among), listed(during)
+        self.name, self._disease, self._unit = text(name, f"{where}(name=)"), disease, "day"
+        if not isinstance(disease, str):
+            remedy = (
+                f"For another disease, add a second {where} with its own `name`, the same `delay` "
+                f"and `lasts`, and among={{'{name}': ['given', 'active']}}"
+            )
+            raise InputError(f"{where}(disease=)", "it takes the name of one disease", remedy)
+        self._among = Strata.of(where, (), among)
+        self._during = tuple(text(each, f"{where}(during=)") for each in listed(during))
         self._after = waiting(Duration(0.0) if after is None else after, f"{where}(after=)")
         self._start = Moments([Duration(0.0) if start is None else start], f"{where}(start=)")
         self._coverage = number(coverage, f"{where}(coverage=)", 0, 1)
 
     def _ration(self, resource: str | None, priority: Factors) -> None:
-        self._resource, self._priority = (
-            resource,
-            Multiplier(priority, f"{self._among.where}(priority=)"),
-        )
+        where = self._among.where
+        self._resource = None if resource is None else text(resource, f"{where}(resource=)")
+        self._priority = Priority(priority, f"{where}(priority=)")
+        if resource is None and self._priority.reads:
+            cause = "without a `resource` nobody waits, so all are served at once"
+            remedy = "Name a Resource with a limited stock, or leave out `priority`"
+            raise InputError(f"{where}(priority=)", cause, remedy)
 
     def _act(
         self,
-        effects: Mapping[str, float],
+        effects: Mapping[str, float] | None,
         delay: Duration | None,
         lasts: Duration | None,
         repeats: bool,
     ) -> None:
         """What it does, and for how long."""
         where = self._among.where
-        self._effects = {
-            key: number(v, f"{where}, effect '{key}'", 0) for key, v in effects.items()
-        }
+        given = by_label(effects, f"{where}(effects=)")
+        self._effects = {k: number(v, f"{where}, effect '{k}'", 0) for k, v in given.items()}
+        for argument, length in {"delay": delay, "lasts": lasts}.items():
+            if isinstance(length, Hazard | Rate | Probability):
+                raise InputError(f"{where}({argument}=)", "it is one fixed time", _AS_A_STATE)
         self._delay = 0.0 if delay is None else in_days(delay, f"{where}(delay=)", least=0)
         self._lasts = np.inf if lasts is None else in_days(lasts, f"{where}(lasts=)", least=0)
-        self._repeats = bool(repeats)
+        self._repeats = flag(repeats, f"{where}(repeats=)")
+        if repeats and lasts is None and not self._can_fail:
+            caution(f"{where}(repeats=)", "it has no effect, as nothing runs out", "Give `lasts`")
 
     def _chance(self, ctx: Context, people: Rows) -> Any:
         """That it works for each of these people."""
@@ -96,7 +124,7 @@ class Service(Extension):
 
     def _bind(self, model: Model) -> Service:
         where = self._among.where
-        model._plugin(self._disease, Disease, where)
+        disease_in(model, self._disease, where)
         if self._resource is not None:
             model._plugin(self._resource, Resource, where)
         if self.name in self._among.reads:
@@ -104,6 +132,25 @@ class Service(Extension):
                 where, "`among` names its own column", "Use `repeats`, or a second one"
             )
         return self.replace(_among=self._among.bound(model), _unit=model.unit)
+
+    def _verify(self, model: Model) -> None:
+        where = self._among.where
+        disease: Disease = model._plugin(self._disease)
+        if not (states := disease._states_among(self._among)):
+            raise InputError(f"{where}(among=)", "only the dead are eligible", "Give other states")
+        held_in = states if self._while_eligible else states_after(model, disease, states)
+        check_effects(where, model, disease, self._effects, held_in)
+        is_fixed = isinstance(getattr(self._after, "hazard", None), Fixed)
+        check_during(where, model, self._during, at_once=is_fixed)
+
+    def _foresee(self, model: Model, run: Outlook) -> None:
+        run.check_overlap(f"{self._among.where}(start=)", self._start.within(run)[0], np.inf)
+
+    def _reach(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+        if output != f"{self.name}_status":
+            return None
+        part_of_everyone(output, places[0], range(len(STATUSES)))
+        return Reach(people)
 
     @property
     def _since(self) -> str:
@@ -143,6 +190,9 @@ class Service(Extension):
         status = tables["people"].get(self.name, np.zeros(1))
         cause, remedy = f"{self.name} is 'given', so its outcome is unknown", "Write another status"
         refuse("people", status == GIVEN, cause, remedy)
+        if self._resource is None:
+            cause = f"{self.name} is 'waiting', but there is no resource to wait for"
+            refuse("people", status == WAITING, cause, "Write 'no'")
 
     def _found(self, ctx: Context, people: Rows) -> Mapping[str, Any]:
         # Those who start with it in effect keep it for what is left of `lasts`.

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Literal
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxsim.core import (
@@ -18,13 +19,16 @@ from jaxsim.core import (
     Rate,
     Rows,
 )
+from jaxsim.core._errors import caution
 from jaxsim.core._factors import Factor, Factors, Multiplier
 from jaxsim.core._hazards import Fixed
 from jaxsim.core._node import Node
 from jaxsim.core._schedule import Schedule, schedule
+from jaxsim.plugins._given import by_label, text
 
 Dwell = Rate | Probability | Hazard | Duration
 _ROUNDING = 1e-6
+_ACUTE = 0.03  # per day: at such a rate, nobody lasts a year
 
 
 def waiting(after: Dwell, where: str) -> Schedule:
@@ -33,7 +37,14 @@ def waiting(after: Dwell, where: str) -> Schedule:
         after = Fixed(after, where)
     elif isinstance(after, Rate | Probability) and not after._keys:
         after = Exponential(after) if isinstance(after, Rate) or after._values[0] < 1 else after
-    return schedule(after, where, clock="duration")
+    waits = schedule(after, where, clock="duration")
+    if isinstance(after, Rate | Probability) and "duration" in after._keys and after.per == "day":
+        bounds = np.asarray(after._keys["duration"], float)
+        later = bounds[bounds > 0]
+        if later.size and later.min() >= 1 and after._per_day().max() >= _ACUTE:
+            cause = "its rates are of days, but numbers on the axis `duration` are years"
+            caution(where, cause, "For days, write duration=[days(0), days(3), ...]")
+    return waits
 
 
 class Transition(Node):
@@ -57,7 +68,10 @@ class Transition(Node):
         *,
         multiplier: Factors = 1.0,
     ) -> None:
-        shares = {to: "rest"} if isinstance(to, str) else dict(to)
+        source = text(source, "Transition(source=)")
+        if isinstance(to, list | tuple) and all(isinstance(pair, tuple) for pair in to):
+            to = dict(to)
+        shares = {to: "rest"} if isinstance(to, str) else by_label(to, "Transition(to=)")
         self.source, self.targets, self._fixed = source, tuple(shares), isinstance(after, Duration)
         where = f"Transition '{self._name}'"
         self._after = waiting(after, f"{where}, after")
@@ -70,8 +84,12 @@ class Transition(Node):
         known = [share for share in self._shares if share is not None]
         total, rests = sum(share.constant for share in known), len(shares) - len(known)
         plain = not any(share.reads for share in known)
-        if rests > 1 or (plain and not (1 - rests - _ROUNDING <= total <= 1 + _ROUNDING)):
-            remedy = "Make them add up to 1, or write 'rest' for one of them"
+        remedy = "Make them add up to 1, or add the state that the others go to, with 'rest'"
+        if rests > 1:
+            raise InputError(where, "several shares are 'rest'", "Give a number for all but one")
+        if len(shares) == 1 and not plain:
+            raise InputError(where, "its only branch has a share, but must take everyone", remedy)
+        if plain and not (1 - rests - _ROUNDING <= total <= 1 + _ROUNDING):
             raise InputError(where, f"its shares add up to {total:g}", remedy)
         if self._fixed and (self._multiplier.reads or self._multiplier.constant != 1):
             raise self._cannot_scale()
@@ -93,6 +111,8 @@ class Transition(Node):
     def _bound(self, model: Model, disease: str) -> Transition:
         own, *branches = (f"{disease}.{name}" for name in self._scalable)
         multiplier = self._multiplier.bound(model, own)
+        for share in (share for share in self._shares if share is not None):
+            share.check(model)
         if self._fixed and multiplier.scaling:
             raise self._cannot_scale()
         scaling = [

@@ -3,20 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, Context, Due, InputError, Model, Output, Risk, Rows
 from jaxsim.core._capacity import snug
 from jaxsim.core._column import Columns
 from jaxsim.core._component import Exposure
+from jaxsim.core._errors import caution
 from jaxsim.core._factors import Factors, Multiplier
 from jaxsim.core._likelihood import weighed
+from jaxsim.core._model import is_shipped
+from jaxsim.core._moments import Reach
+from jaxsim.core._outlook import Outlook
 from jaxsim.epidemic._contacts import InGroups
-from jaxsim.epidemic._disease import DEFAULT, Disease, Infected, named
+from jaxsim.epidemic._disease import DEFAULT, Disease, Infected, disease_in, named
 from jaxsim.epidemic._exposure import Exposing
-from jaxsim.epidemic._routes import Route
+from jaxsim.epidemic._routes import Outside, Route
+from jaxsim.plugins._given import text
+
+_FAINT = 1e-4  # infectiousness, of which the ledgers would round off over 0.2%
 
 
 class Transmission(Exposing):
@@ -34,6 +43,7 @@ class Transmission(Exposing):
         susceptibility: Factors = 1.0,
         infectiousness: Factors = 1.0,
     ) -> None:
+        disease = text(disease, "Transmission(disease=)")
         self.name, self._disease, self._routes = named(disease, "infection"), disease, list(routes)
         names = {route.name for route in routes if isinstance(route, Route)}
         if not 0 < len(names) == len(routes):
@@ -50,7 +60,7 @@ class Transmission(Exposing):
         return [f"{self._disease}.{name}" for name in ("susceptibility", "infectiousness", *own)]
 
     def _bind(self, model: Model) -> Transmission:
-        disease = model._plugin(self._disease, Disease, "Transmission")
+        disease = disease_in(model, self._disease, "Transmission")
         if model.whole_steps:
             raise InputError("Transmission", "it needs exact times", "Leave out `whole_steps`")
         susceptibility, everywhere, *own = self._scalable()
@@ -64,6 +74,38 @@ class Transmission(Exposing):
             _relapses=disease._leaves_no_immunity
             and any(isinstance(r, InGroups) for r in self._routes),
         )
+
+    def _verify(self, model: Model) -> None:
+        disease: Disease = model._plugin(self._disease)
+        if not disease._targets:
+            cause = f"the disease '{disease.name}' has no susceptible state"
+            raise InputError("Transmission", cause, "Give the Disease `infection`")
+        pairs = list(zip(self._routes, self._infectiousness, strict=True))
+        inside = [weight for route, weight in pairs if not isinstance(route, Outside)]
+        if inside and not disease._infectious:
+            cause = f"the disease '{disease.name}' has no infectious state"
+            raise InputError("Transmission", cause, "Give the Disease `infectious`")
+        felt = {name for weight in inside for name in weight.reads}
+        for route, weight in pairs:
+            if set(weight.reads) - felt or (not inside and weight.constant != 1):
+                cause = f"route '{route.name}' comes from outside, so no infectiousness acts on it"
+                remedy = "Scale `susceptibility` in its place, or add a route between people"
+                raise InputError("Transmission", cause, remedy)
+        most = disease._infectiousness.max() * np.max([0, *(w.constant for w in inside)])
+        if 0 < most < _FAINT and not felt:
+            cause = f"an infectiousness of {most:g} is rounded, to a multiple of 2**-21"
+            caution(
+                "Transmission", cause, "Keep it near 1, and put the factor in the routes' rates"
+            )
+
+    def _foresee(self, model: Model, run: Outlook) -> None:
+        for route in self._routes:
+            route._foresee(model, run)
+
+    def _reach(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+        disease: Disease = model._plugin(self._disease)
+        again = any(new in dict(disease._targets) for _, new in disease._edges)
+        return None if again or not all(map(is_shipped, model.components)) else Reach(people)
 
     def tables(self) -> Mapping[str, Sequence[Column]]:
         return {name: table for route in self._routes for name, table in route._tables().items()}

@@ -11,17 +11,22 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsim.core import Changed, Column, Context, Draws, Due, InputError, Risk, Rows
+from jaxsim.core import Changed, Column, Context, Draws, Due, Duration, InputError, Risk, Rows
 from jaxsim.core._arrays import take
 from jaxsim.core._component import Extension, Shift
+from jaxsim.core._errors import caution
 from jaxsim.core._units import SLACK, YEAR, number
+from jaxsim.core._user_arrays import in_years
+from jaxsim.plugins._given import text
+
+OLDEST = 150  # years
 
 
 class AgeGroups(Extension):
     """A labelled column that changes on the very birthday, for strata, partitions and contacts.
 
     Args:
-        bounds: lower bounds in years, rising from 0.
+        bounds: lower bounds, rising from 0: numbers of years, or lengths of time.
 
     >>> AgeGroups([0, 18, 65]).labels
     ('0-17', '18-64', '65+')
@@ -32,10 +37,17 @@ class AgeGroups(Extension):
     order = 0
     _slow = True
 
-    def __init__(self, bounds: Sequence[float], *, name: str = "age_group") -> None:
-        ages = [number(bound, "AgeGroups(bounds=)") for bound in bounds]
+    def __init__(self, bounds: Sequence[float | Duration], *, name: str = "age_group") -> None:
+        where, name = "AgeGroups(bounds=)", text(name, "AgeGroups(name=)")
+        ages = [number(age, where) for age in in_years(list(bounds), where, dates=False).tolist()]
         if not ages or ages[0] != 0 or not np.all(np.diff(ages) > 0):
-            raise InputError("AgeGroups", "the bounds do not rise from 0", "List them in order")
+            remedy = "List each group's lower bound in order, with 0 first"
+            raise InputError(where, "they do not rise from 0", remedy)
+        if ages[-1] > OLDEST:
+            remedy = (
+                "Give lower bounds in years, or as days(n) or months(n). The last group is open"
+            )
+            caution(where, f"nobody reaches the age of {ages[-1]:g}", remedy)
         whole = all(age.is_integer() for age in ages)
         closed = [f"{low:g}-{high - whole:g}" for low, high in itertools.pairwise(ages)]
         self.name, self.labels = name, (*closed, f"{ages[-1]:g}+")

@@ -8,10 +8,11 @@ import jax.numpy as jnp
 
 from jaxsim.core import Call, Context, Duration, Model
 from jaxsim.core._arrays import when
-from jaxsim.core._factors import Factors, Multiplier
+from jaxsim.core._factors import Factors, Priority
 from jaxsim.core._moments import Timetable, When
 from jaxsim.core._strata import Among, Strata
 from jaxsim.core._timed import Timed
+from jaxsim.plugins._given import text
 from jaxsim.plugins._resources import Resource
 
 
@@ -40,9 +41,10 @@ class Allocation(Timed):
         end: When | None = None,
         name: str | None = None,
     ) -> None:
-        self.name, self._resource = name or f"{resource}_allocation", resource
+        self._resource = text(resource, "Allocation(resource=)")
+        self.name = text(name or f"{resource}_allocation", "Allocation(name=)")
         self._among = Strata.of("Allocation", (), among)
-        self._rank = Multiplier(priority, "Allocation(priority=)")
+        self._rank = Priority(priority, "Allocation(priority=)")
         self._timetable: Timetable = Timetable("Allocation", at, every, end)
 
     def _bind(self, model: Model) -> Allocation:

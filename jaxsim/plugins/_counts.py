@@ -11,7 +11,9 @@ from jax import Array
 
 from jaxsim.core import Context, Duration, InputError, Model, Output, Rows
 from jaxsim.core._arrays import add_in
+from jaxsim.core._moments import Reach
 from jaxsim.core._strata import Among, By, moved
+from jaxsim.plugins._given import text
 from jaxsim.plugins._reports import At, Report
 
 Include = Literal["living", "dead", "all"]
@@ -48,7 +50,7 @@ class Count(_Snapshot):
         name: the variable's name.
         by: columns with labels or flags; or a mapping of columns to the values to keep.
         among: the values that people must have in other columns.
-        include: "living", "dead" (as they were at death) or "all".
+        include: "living", "dead" (as they were at death, with any who emigrated) or "all".
         at, every: its own moments, or interval and first moment, on the axis `time_<name>`.
             By default it is reported with the other series.
     """
@@ -68,6 +70,9 @@ class Count(_Snapshot):
 
     def _variables(self) -> dict[str, Output]:
         return {self.name: Output(f"people ({self._include})", coords=self._strata.coords)}
+
+    def _reach(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+        return Reach(people)
 
     def _totals(self) -> dict[str, Any]:
         return {"counts": np.zeros(self._strata.size, np.int32)}
@@ -93,6 +98,7 @@ class Total(_Snapshot):
     """Report the sum of a people column by stratum. The other arguments are those of `Count`."""
 
     static: ClassVar[tuple[str, ...]] = ("_column",)
+    _is_whole = False
 
     def __init__(
         self,
@@ -107,7 +113,7 @@ class Total(_Snapshot):
     ) -> None:
         self._setup(name, by, among, at, every)
         self._including(include)
-        self._column = column
+        self._column = text(column, "Total(column=)")
 
     def _verify(self, model: Model) -> None:
         column = model._column(self._column, self._strata.where)

@@ -8,18 +8,20 @@ from typing import Any, ClassVar
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Context, Duration, Event, InputError, On, Output, Rows
+from jaxsim.core import Changed, Context, Duration, Event, InputError, On, Output, Rows
 from jaxsim.core._arrays import add_in
-from jaxsim.core._column import listed
 from jaxsim.core._component import Recent
 from jaxsim.core._strata import Among, By, moved
 from jaxsim.core._units import unit_days
+from jaxsim.plugins._given import matching
 from jaxsim.plugins._reports import At, Report
 
 
 class EventRate(Report):
     """Report events per person-time since the previous report, by the stratum that people were
     in just before. Its parts are `<name>_events` and the exact `<name>_person_time`.
+
+    The time is that of everyone in the stratum. Use `among` for only those at risk.
 
     Args:
         of: the type of event, such as `Left` or `Changed`.
@@ -48,7 +50,10 @@ class EventRate(Report):
         if not (isinstance(of, type) and issubclass(of, Event)):
             raise InputError(self._strata.where, f"{of!r} is not a type of Event", "Use one")
         self._kind, self._per = of, per
-        self._match: Any = tuple((field, listed(values)) for field, values in (match or {}).items())
+        self._match: Any = matching(match, f"{self._strata.where}(match=)")
+        if of is Changed and "name" not in dict(self._match):
+            cause = "it would count the changes of every column"
+            raise InputError(self._strata.where, cause, "Name one, as in match={'name': 'state'}")
 
     @property
     def _sees_batches(self) -> bool:

@@ -8,6 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core import Column, Context
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._mistakes import must_use
 from jaxsim.plugins._owner import Places
 
@@ -35,11 +36,13 @@ class Globals(Places):
     def _watchable(self) -> Sequence[str]:
         return list(self._initial)
 
+    @names_wrong_types
     def get(self, ctx: Context, name: str) -> Array:
         """A property's current value, as `ctx.value(name)` also gives it."""
         return self._get(ctx, name, None)
 
     @must_use
+    @names_wrong_types
     def set(
         self, ctx: Context, time: ArrayLike, *, when: ArrayLike = True, **values: ArrayLike | str
     ) -> Context:

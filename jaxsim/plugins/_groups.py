@@ -25,14 +25,16 @@ from jaxsim.core import (
     On,
     Rows,
 )
-from jaxsim.core._arrays import add_at, take
+from jaxsim.core._argument_types import names_wrong_types
+from jaxsim.core._arrays import add_at, lanes, take
 from jaxsim.core._capacity import snug
 from jaxsim.core._column import Columns, time_column
 from jaxsim.core._mistakes import must_use
 from jaxsim.core._people import for_distinct
 from jaxsim.core._units import whole
+from jaxsim.plugins._given import flag, text, truth
 from jaxsim.plugins._memberships import check_memberships, spread_memberships
-from jaxsim.plugins._owner import Owner
+from jaxsim.plugins._owner import Owner, check_properties
 
 MAX_PER_PERSON = 64
 
@@ -79,7 +81,8 @@ class Groups(Owner):
 
     A group is known by its row, from 1, which is never reused; 0 is none. Memberships are the
     people columns `name`, `name_2`, ... Start from those columns or from a table
-    `<name>_members` of `person` and `group`.
+    `<name>_members` of `person` and `group`. Its methods take `groups` as such rows, or as a mask
+    over all the rows of its table.
 
     Args:
         properties: the groups' typed properties.
@@ -93,10 +96,12 @@ class Groups(Owner):
         self, name: str, *properties: Column, per_person: int = 1, inherited: bool = False
     ) -> None:
         most = whole(per_person, "Groups(per_person=)", 1, MAX_PER_PERSON)
-        self.name, self._declared, self._inherited = name, properties, bool(inherited)
+        self.name, self._declared = text(name, "Groups(name=)"), properties
+        self._inherited = flag(inherited, "Groups(inherited=)")
+        check_properties(f"Groups '{name}'", properties)
         names = ["id", "size", "created", "removed", *(column.name for column in properties)]
         if len(set(names)) < len(names):
-            cause = "a property is named twice, or is id, size, created or removed"
+            cause = "a property is named id, size, created or removed"
             raise InputError(f"Groups '{name}'", cause, "Rename it")
         self._held = (name, *(f"{name}_{place}" for place in range(2, most + 1)))
 
@@ -157,21 +162,35 @@ class Groups(Owner):
             ctx = ctx.emit(MembershipChanged(event.who * (group > 0), event.time, self.name, *pair))
         return ctx
 
+    @names_wrong_types
     def of(self, people: Rows) -> Array:
         """[per_person, people] their groups, with 0 in the free places."""
         return jnp.stack([people[name] for name in self._held])
 
+    def _rows(self, ctx: Context, groups: ArrayLike) -> Array:
+        """Groups' numbers, from numbers or from a mask over their table."""
+        groups = jnp.asarray(groups)
+        if groups.dtype != bool:
+            return groups
+        if groups.shape != (ctx.tables[self.name].capacity,):
+            remedy = "Write jnp.where(condition, groups, 0)"
+            raise InputError(f"Groups '{self.name}'", "the mask is not over all groups", remedy)
+        return lanes(groups.size) * groups
+
+    @names_wrong_types
     def exists(self, ctx: Context, groups: ArrayLike) -> Array:
-        table, groups = ctx.tables[self.name], jnp.asarray(groups)
+        table, groups = ctx.tables[self.name], self._rows(ctx, groups)
         return (groups > 0) & (groups < table.size) & jnp.isnan(table.read(groups, "removed"))
 
+    @names_wrong_types
     def get(self, ctx: Context, name: str, groups: ArrayLike) -> Array:
         """A property of groups, or their `size`."""
-        return ctx.tables[self.name].read(jnp.asarray(groups), name)
+        return ctx.tables[self.name].read(self._rows(ctx, groups), name)
 
+    @names_wrong_types
     def members(self, ctx: Context, groups: ArrayLike) -> Array:
         """A mask over everyone: who is in any of these groups."""
-        wanted = jnp.zeros(ctx.tables[self.name].capacity, bool)
+        wanted, groups = jnp.zeros(ctx.tables[self.name].capacity, bool), self._rows(ctx, groups)
         wanted = (
             wanted.at[jnp.where(self.exists(ctx, groups), groups, 0)].set(True).at[0].set(False)
         )
@@ -179,6 +198,7 @@ class Groups(Owner):
         found = (take(wanted, people[name]) for name in self._held)
         return people.alive & functools.reduce(jnp.logical_or, found)
 
+    @names_wrong_types
     def total(self, ctx: Context, values: ArrayLike) -> Array:
         """[groups] the sum over each group's members of a value for everyone."""
         people = ctx.people.all()
@@ -186,11 +206,15 @@ class Groups(Owner):
         return add_at(totals, (self.of(people),), jnp.where(people.alive, values, 0)).at[0].set(0)
 
     @must_use
+    @names_wrong_types
     def create(
         self, ctx: Context, time: ArrayLike, *, when: ArrayLike = True, **values: Any
     ) -> tuple[Context, Array]:
         """Make a group wherever `when` holds; also returns their numbers, 0 elsewhere."""
-        wanted, time = jnp.broadcast_arrays(jnp.atleast_1d(when), jnp.float64(time))
+        if isinstance(when, int) and when > 1:
+            remedy = f"For {when} groups, write when=jnp.ones({when}, bool)"
+            raise InputError("Groups.create(when=)", "it is a mask, not a count", remedy)
+        wanted, time = jnp.broadcast_arrays(jnp.atleast_1d(when := truth(when)), jnp.float64(time))
         for name, value in values.items():
             ctx, values[name] = self._typed(ctx, name, value, wanted)
         table, groups = ctx.tables[self.name].append(wanted, {**values, "created": time})
@@ -199,6 +223,7 @@ class Groups(Owner):
 
     def _distinct(self, ctx: Context, groups: ArrayLike) -> Array:
         """Existing groups, with 0 in place of the others and of repeats."""
+        groups = self._rows(ctx, groups)
         groups = jnp.atleast_1d(jnp.where(self.exists(ctx, groups), groups, 0)).astype(jnp.int32)
         place = jnp.arange(groups.size, dtype=jnp.int32)
         first = (
@@ -207,6 +232,7 @@ class Groups(Owner):
         return jnp.where(take(first, groups) == place, groups, 0)
 
     @must_use
+    @names_wrong_types
     def remove(self, ctx: Context, groups: ArrayLike, time: ArrayLike) -> Context:
         """End groups. Their members leave first."""
         groups = self._distinct(ctx, groups)
@@ -225,6 +251,7 @@ class Groups(Owner):
         return ctx.emit(GroupRemoved(groups > 0, time, self.name, groups))
 
     @must_use
+    @names_wrong_types
     def set(self, ctx: Context, groups: ArrayLike, time: ArrayLike, **values: Any) -> Context:
         """Set properties of groups. Each change raises `PropertyChanged`."""
         groups = self._distinct(ctx, groups)
@@ -236,6 +263,7 @@ class Groups(Owner):
         return ctx
 
     @must_use
+    @names_wrong_types
     def join(self, ctx: Context, who: Array, time: ArrayLike, group: ArrayLike) -> Context:
         """Put people in groups. Joining 0, or a group that one is in, does nothing."""
         message = (
@@ -252,9 +280,10 @@ class Groups(Owner):
             new = zip(self._held, jnp.where(free, group, held), strict=True)
             return ctx._write(who * joins, time, **dict(new))
 
-        return for_distinct(ctx, who, join, time, group, repeats=True)
+        return for_distinct(ctx, who, join, time, self._each(group), repeats=True)
 
     @must_use
+    @names_wrong_types
     def leave(
         self, ctx: Context, who: Array, time: ArrayLike, group: ArrayLike | None = None
     ) -> Context:
@@ -266,4 +295,12 @@ class Groups(Owner):
             new = zip(self._held, jnp.where(ended, 0, held), strict=True)
             return ctx._write(who * ended.any(0), time, **dict(new))
 
+        group = None if group is None else self._each(group)
         return for_distinct(ctx, who, leave, time, group, repeats=True)
+
+    def _each(self, group: ArrayLike) -> Array:
+        """One group for all of some people, or one for each."""
+        if (group := jnp.asarray(group)).dtype == bool:
+            remedy = "Give the number of a group, or of each person's"
+            raise InputError(f"Groups '{self.name}'", "`group` is True or False", remedy)
+        return group

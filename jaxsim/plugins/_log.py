@@ -13,6 +13,7 @@ from jaxsim.core import Column, Component, Context, Event, InputError, Model, No
 from jaxsim.core._column import Columns, column_like, listed, time_column
 from jaxsim.core._component import Extension
 from jaxsim.core._events import happened
+from jaxsim.plugins._given import matching, text
 
 
 class EventLog(Extension):
@@ -39,8 +40,8 @@ class EventLog(Extension):
         match: Mapping[str, Any] | None = None,
         columns: Sequence[str] = (),
     ) -> None:
-        self.name, self._kind, self._wanted = name, of, listed(columns)
-        self._match: Any = tuple((field, listed(values)) for field, values in (match or {}).items())
+        self.name, self._kind, self._wanted = text(name, "EventLog(name=)"), of, listed(columns)
+        self._match: Any = matching(match, f"EventLog '{name}', match")
         self._fields: tuple[Column, ...] = ()
         self._recorded: tuple[Column, ...] = ()
 

@@ -15,7 +15,9 @@ from jaxsim.core import Column, Context, InputError, Model, Notice, Output
 from jaxsim.core._arrays import differ
 from jaxsim.core._column import allowed, cast, code_of, misfits
 from jaxsim.core._component import Extension
-from jaxsim.core._errors import did_you_mean
+from jaxsim.core._errors import caution, did_you_mean
+from jaxsim.core._user_arrays import plain_array
+from jaxsim.plugins._given import by_code, by_label, codes_of, has_labels, refuse_repeats, truth
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,11 @@ class Owner(Extension):
     def _typed(self, ctx: Context, name: str, value: Any, used: Array) -> tuple[Context, Array]:
         """The value for each place in `used`, having stopped the run if its type forbids it."""
         column = self._property(name)
-        given = jnp.asarray(code_of(column, value))
+        given = jnp.asarray(codes_of(column, value))
+        if given.size > 1 and given.shape != used.shape:
+            cause = f"it is given {given.size:,} values for {used.size:,} places"
+            remedy = "Give one value, or one for each. To count people, use jnp.sum"
+            raise InputError(f"property '{name}' of '{self.name}'", cause, remedy)
         message = (
             f"property '{name}' of '{self.name}' was set to a value that it cannot hold. "
             f"Give {allowed(column)}"
@@ -77,6 +83,23 @@ class Owner(Extension):
         return ctx.emit(PropertyChanged(differs, time, self.name, name, index, old, new))
 
 
+def check_properties(where: str, columns: Sequence[Column]) -> None:
+    """Refuse the settings of a column that only people's columns have."""
+    for column in columns:
+        if not isinstance(column, Column):
+            remedy = "Give Column(name, ...), and values as keywords"
+            raise InputError(where, f"{column!r} is not a Column", remedy)
+        if column.scales:
+            remedy = "Name the property in a route's `scale` or `weight`"
+            raise InputError(
+                f"{where}, '{column.name}'", "only people's columns have `scales`", remedy
+            )
+        if column.inherited or column.since:
+            cause = "`inherited` and `since` have no effect on a property"
+            caution(f"{where}, '{column.name}'", cause, "Leave them out")
+    refuse_repeats([column.name for column in columns], where)
+
+
 class Places(Owner):
     """An owner with a fixed list of places, each holding a value of every property."""
 
@@ -84,13 +107,17 @@ class Places(Owner):
     _axis: Column | None = None  # its labels name the places; without it there is one
 
     def _declare(self, where: str, columns: Sequence[Column], values: Mapping[str, Any]) -> None:
+        check_properties(where, columns)
         declared = {column.name: column for column in columns}
         for name in values.keys() - declared.keys():
             given = values[name]
-            sample = np.asarray(list(given.values()) if isinstance(given, Mapping) else given)
+            at = f"{where}({name}=)"
+            sample = plain_array(
+                list(by_label(given, at).values()) if has_labels(given) else given, at
+            )
             if sample.dtype.kind not in "biuf":
                 remedy = f"Give a number, or declare Column('{name}', labels=...) too"
-                raise InputError(f"{where}({name}=)", "it is not a number", remedy)
+                raise InputError(at, "it is not a number", remedy)
             declared[name] = Column(name, bool if sample.dtype == bool else float)
         self._declared = tuple(declared[name] for name in sorted(declared))
         self._initial = {
@@ -132,7 +159,7 @@ class Places(Owner):
         values = ctx.states[self.name]["values"][self._property(name).name]
         if self._axis is None or place is None:
             return values if self._axis else values[0]
-        return values[code_of(self._axis, place)]
+        return read_at(values, self._axis, place)
 
     def _set(
         self, ctx: Context, name: str, time: Any, value: Any, place: Any, when: Any
@@ -140,6 +167,7 @@ class Places(Owner):
         values = ctx.states[self.name]["values"]
         old = values[self._property(name).name]
         ctx, index, used = places_in(ctx, self._axis, place, when)
+        value = in_places(self._axis, self._property(name), value, place, f"'{self.name}', {name}")
         ctx, given = self._typed(ctx, name, value, used)
         new = old.at[jnp.where(used, index, old.size)].set(given, mode="drop")
         ctx = ctx._with_entries(self.name, values={**values, name: new})
@@ -156,11 +184,16 @@ def latest(time: Any, used: Array) -> Array:
 def places_in(
     ctx: Context, axis: Column | None, place: Any, when: Any
 ) -> tuple[Context, Array, Array]:
-    """Codes for a label, for codes, or for all places if None; and which of them are in use."""
-    size = len(axis.labels) if axis else 1
-    codes = (
-        np.arange(size, dtype=np.int32) if axis is None or place is None else code_of(axis, place)
-    )
+    """Codes for labels, for codes, for a mask of the places, or for all if None; and which of them
+    are in use."""
+    size, when = len(axis.labels) if axis else 1, truth(when)
+    codes: Any = np.arange(size, dtype=np.int32)
+    if axis and place is not None:
+        given = jnp.asarray(codes_of(axis, place))
+        if given.dtype == bool and given.shape == (size,):
+            when &= given
+        else:
+            codes = _no_mask(axis, given)
     index, used = jnp.broadcast_arrays(jnp.atleast_1d(codes), when)
     if axis and place is not None:
         message = f"a plugin was given a '{axis.name}' that does not exist. Give {allowed(axis)}"
@@ -168,16 +201,51 @@ def places_in(
     return ctx, index, used
 
 
+def _no_mask(axis: Column, codes: Array) -> Array:
+    if codes.dtype == bool:
+        remedy = f"Give a label or codes, such as people['{axis.name}']"
+        raise InputError(f"'{axis.name}'", "it is given as True or False", remedy)
+    return codes
+
+
+def read_at(values: Array, axis: Column, place: Any) -> Array:
+    """The values [places] at labels or codes. A real one is NaN at a code that does not exist."""
+    codes = codes_of(axis, place)
+    if isinstance(codes, int | np.integer) and misfits(axis, codes):
+        raise InputError(f"'{axis.name}'", f"it has no code {codes}", f"Give {allowed(axis)}")
+    codes = _no_mask(axis, jnp.asarray(codes))
+    if jnp.issubdtype(values.dtype, jnp.floating):
+        return values.at[codes].get(mode="fill", wrap_negative_indices=False)
+    return values[codes]
+
+
+def in_places(axis: Column | None, column: Column, given: Any, place: Any, where: str) -> Any:
+    """Values for all places in their order, if they come with labels; any others as they are."""
+    if not has_labels(given):
+        return given
+    if axis is None or place is not None:
+        remedy = "Give plain values, or None for the region and a value for each"
+        raise InputError(where, "its values have labels of their own", remedy)
+    return by_place(axis, column, given, where)
+
+
 def by_place(axis: Column | None, column: Column, given: Any, where: str) -> NDArray[Any]:
-    """[places] checked values, from one for all, a list in order, or a mapping by label."""
+    """[places] checked values, from one for all, a list in order, or any form with labels."""
     labels = axis.labels if axis else ("",)
-    if axis and hasattr(given, "items"):
-        by_code = {code_of(axis, str(label)): value for label, value in given.items()}
-        for code in set(range(len(labels))) - by_code.keys():
+    if has_labels(given):
+        if axis is None:
+            raise InputError(where, "it has values by label", "Give one value")
+        coded = by_code(axis, given, where)
+        for code in set(range(len(labels))) - coded.keys():
             raise InputError(where, f"it has no value for '{labels[code]}'", "Add one")
-        given = [by_code[code] for code in range(len(labels))]
-    several = np.iterable(given) and not isinstance(given, str)
-    values = np.array([code_of(column, v) for v in (given if several else [given] * len(labels))])
+        given = [coded[code] for code in range(len(labels))]
+    if not np.iterable(given) or isinstance(given, str):
+        given = [np.asarray(given)[()]] * len(labels)
+    elif not isinstance(given, list | tuple):
+        given = plain_array(given if hasattr(given, "__len__") else list(given), where)
+    if column.labels and any(isinstance(value, bool | np.bool_) for value in given):
+        raise InputError(where, "True or False is not one of its labels", f"Give {allowed(column)}")
+    values = plain_array([code_of(column, value) for value in given], where)
     if values.shape != (len(labels),) or values.dtype.kind not in "biuf":
         remedy = f"Give one value, or one for each {axis.name}" if axis else "Give one value"
         raise InputError(where, "its values are missing, or not as many as expected", remedy)

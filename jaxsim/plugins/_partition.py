@@ -13,12 +13,15 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core import Context, InputError, Model, Rows
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._arrays import in_batches, last_true, running_sum, take
 from jaxsim.core._bitset import BitSets
+from jaxsim.core._column import code_of
 from jaxsim.core._component import Extension
 from jaxsim.core._errors import did_you_mean
 from jaxsim.core._mistakes import must_use
 from jaxsim.core._strata import Among, By, Strata, moved, place_among
+from jaxsim.plugins._given import codes_of, flag, text, truth
 
 MAX_BITS = 2**34  # strata times rows: 2 GiB
 
@@ -26,8 +29,8 @@ MAX_BITS = 2**34  # strata times rows: 2 GiB
 class Partition(Extension):
     """The living by stratum, to count, look up and sample. It is right inside any handler.
 
-    In its methods, `cell` gives some of the columns a label, or codes with one entry for each
-    question. The other columns may have any of their listed values.
+    In its methods, `cell` gives some of the columns a label, or labels or codes with one entry for
+    each question. The other columns may have any of their listed values.
 
     Args:
         by: columns with labels or flags; or a mapping of columns to the values to keep.
@@ -39,7 +42,7 @@ class Partition(Extension):
     _slow = True
 
     def __init__(self, name: str, by: By = (), *, among: Among = None, active: bool = True) -> None:
-        self.name, self._active = name, bool(active)
+        self.name, self._active = text(name, "Partition(name=)"), flag(active, "Partition(active=)")
         self._strata = Strata.of(f"Partition('{name}')", by, among)
 
     def _bind(self, model: Model) -> Partition:
@@ -68,9 +71,10 @@ class Partition(Extension):
         return ctx.with_state(self.name, (active, moved(counts, self._strata, before, after), bits))
 
     @must_use
+    @names_wrong_types
     def add(self, ctx: Context, when: ArrayLike = True) -> Context:
         """Build it from the people as they are now, unless it is active already."""
-        active, *rest = ctx.states[self.name]
+        (active, *rest), when = ctx.states[self.name], truth(when).any()
         ctx = ctx.with_state(self.name, (active | when, *rest))
 
         def batch(ctx: Context, slot: Array) -> Context:
@@ -79,10 +83,11 @@ class Partition(Extension):
         return in_batches(ctx.people.size * (when & ~active), ctx.width, batch, ctx)
 
     @must_use
+    @names_wrong_types
     def remove(self, ctx: Context, when: ArrayLike = True) -> Context:
         """Empty it and stop keeping it. Until it is added again, counts are -1 and samples 0."""
         emptied = jax.tree.map(
-            lambda a: jnp.where(when, jnp.zeros_like(a), a), ctx.states[self.name]
+            lambda a: jnp.where(truth(when).any(), jnp.zeros_like(a), a), ctx.states[self.name]
         )
         return ctx.with_state(self.name, emptied)
 
@@ -94,22 +99,26 @@ class Partition(Extension):
             raise InputError(self._strata.where, f"it is not by '{name}'", remedy)
         row, inside = jnp.int32(0), jnp.array(True)
         for name, value in cell.items():
-            place = place_among(ctx.people.column(name), coords[name], value)
-            if isinstance(value, str) and value.lower() not in [
-                str(v).lower() for v in coords[name]
-            ]:
-                raise InputError(self._strata.where, f"it leaves out '{value}'", "Add it to `by`")
+            column = ctx.people.column(name)
+            kept = [code_of(column, label) for label in coords[name]]
+            for label in value if isinstance(value, list | tuple) else [value]:
+                if isinstance(label, str | int) and code_of(column, label) not in kept:
+                    remedy = f"Use one of {', '.join(map(str, coords[name]))}, or add it to `by`"
+                    raise InputError(self._strata.where, f"it leaves out {label!r}", remedy)
+            place = place_among(column, coords[name], codes_of(column, value))
             row, inside = row * len(coords[name]) + place, inside & (place >= 0)
         cells = np.arange(self._strata.size, dtype=np.int32).reshape(self._strata.shape)
         cells = np.moveaxis(cells, [list(coords).index(name) for name in cell], range(len(cell)))
         return row, inside, cells.reshape(math.prod(cells.shape[: len(cell)]), -1)
 
+    @names_wrong_types
     def count(self, ctx: Context, **cell: Any) -> Array:
         """How many people are in the strata."""
         active, counts, _ = ctx.states[self.name]
         row, inside, cells = self._selection(ctx, cell)
         return jnp.where(active, take(counts[cells].sum(1, jnp.int32), row) * inside, -1)
 
+    @names_wrong_types
     def members(self, ctx: Context, **cell: Any) -> Array:
         """A mask over everyone: who is in the strata of any of the questions."""
         row, inside, cells = self._selection(ctx, cell)
@@ -118,6 +127,7 @@ class Partition(Extension):
         own = self._strata.cell(ctx.people.all())
         return ctx.states[self.name][0] & (own >= 0) & take(wanted, own + 1)
 
+    @names_wrong_types
     def sample(
         self, ctx: Context, uniform: Array, *, but: Array | None = None, **cell: Any
     ) -> Array:
@@ -125,6 +135,11 @@ class Partition(Extension):
 
         Draws are with replacement. `but` gives each a slot to leave out, such as the asker's.
         """
+        if not jnp.issubdtype(jnp.result_type(uniform), jnp.floating):
+            remedy = "Give a number from 0 to 1 for each draw, as ctx.random(...).uniform() does"
+            raise InputError(
+                f"{self._strata.where}.sample", "`uniform` is not a real number", remedy
+            )
         _, counts, bits = ctx.states[self.name]
         row, inside, cells = self._selection(ctx, cell)
         shape, uniform = jnp.shape(uniform), jnp.atleast_1d(uniform)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
@@ -11,17 +12,21 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsim.core import Column, Context, InputError, Rows
+from jaxsim.core import Column, Context, Duration, InputError, Rows
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._arrays import in_batches, running_sum
 from jaxsim.core._column import misfits
 from jaxsim.core._component import Extension
-from jaxsim.core._errors import did_you_mean
+from jaxsim.core._errors import caution, did_you_mean
 from jaxsim.core._mistakes import must_use
 from jaxsim.core._random import entrant_identity
 from jaxsim.core._units import YEAR
+from jaxsim.plugins._ages import OLDEST
+from jaxsim.plugins._given import by_label, refuse_repeats, text
 from jaxsim.plugins._owner import by_place
 
 _UNSET = -1
+_COUNT = Column("count", least=0)
 
 
 class Properties(Extension):
@@ -41,14 +46,17 @@ class Properties(Extension):
     def __init__(
         self, *columns: Column, shares: Mapping[str, Any] | None = None, name: str = "properties"
     ) -> None:
-        self.name = name
-        self._own(columns, shares or {}, "Properties")
+        self.name = text(name, "Properties(name=)")
+        is_table = hasattr(shares, "columns")  # with a column of shares for each people column
+        given = dict(shares.items()) if shares is not None and is_table else shares
+        self._own(columns, by_label(given, "Properties(shares=)"), "Properties")
 
     @property
     def independent(self) -> bool:  # type: ignore[override]
         return not self.outputs()  # those of regions are no sums over people
 
     def _own(self, columns: Sequence[Column], shares: Mapping[str, Any], where: str) -> None:
+        refuse_repeats([column.name for column in columns], where)
         labelled = {column.name: column for column in columns if column.labels}
         self._shares: dict[str, Any] = {}
         for name, given in shares.items():
@@ -90,32 +98,49 @@ class People(Extension):
     _slow = True
 
     def __init__(self, name: str = "people") -> None:
-        self.name = name
+        self.name = text(name, "People(name=)")
 
     def state(self, capacity: Mapping[str, int]) -> Any:
         return np.int64(0)
 
     @must_use
+    @names_wrong_types
     def add(
-        self, ctx: Context, wanted: Array, time: ArrayLike, *, age: Any = None, **values: Any
+        self, ctx: Context, wanted: ArrayLike, time: ArrayLike, *, age: Any = None, **values: Any
     ) -> tuple[Context, Array]:
         """Add a person, aged `age` years or newborn, wherever `wanted`; also returns the slots."""
-        wanted = jnp.atleast_1d(wanted)
+        wanted = jnp.atleast_1d(jnp.asarray(wanted))
         if wanted.dtype != bool:
-            raise InputError("People.add", "`wanted` is not a mask", "For a number, use `add_many`")
+            remedy = "Write wanted > 0; or, for a number of people, use `add_many`"
+            raise InputError("People.add", "`wanted` is not a mask of True and False", remedy)
+        if age is not None and "birth" in values:
+            raise InputError("People.add", "it has both `age` and `birth`", "Keep one")
         number = ctx.states[self.name] + running_sum(wanted)
         identity = entrant_identity(f"people {self.name}", number)
         ctx, time = ctx.with_state(self.name, number[-1]), jnp.float64(time)
         if age is not None:
-            ctx = ctx.fail(wanted & ~(jnp.asarray(age) >= 0), "a new person's age is not 0 or more")
+            age = age.days / YEAR if isinstance(age, Duration) else age
+            if isinstance(age, Real) and age > OLDEST:
+                caution("People.add(age=)", f"nobody is {age:g} years old", "Give the age in years")
+            age = jnp.asarray(age)
+            ctx = ctx.fail(wanted & ~(age >= 0), "a new person's age is not 0 or more")
             values["birth"] = time - age * YEAR
         return ctx.add(wanted, time, identity, **values)
 
     @must_use
+    @names_wrong_types
     def add_many(self, ctx: Context, count: ArrayLike, time: ArrayLike, **values: Any) -> Context:
         """Add `count` people alike."""
+        for name in (
+            name for name, value in {"count": count, **values}.items() if np.size(value) > 1
+        ):
+            remedy = "Give one value. For people who differ, use `add` with a mask"
+            raise InputError(f"People.add_many({name}=)", "it is several values", remedy)
+        count = jnp.asarray(count).reshape(())
+        message = "`add_many` was given a count that is not a whole number from 0. Round it"
+        ctx = ctx.fail(wrong := misfits(_COUNT, count), message)
 
         def batch(ctx: Context, position: Array) -> Context:
             return self.add(ctx, position < count, time, **values)[0]
 
-        return in_batches(jnp.asarray(count), ctx.width, batch, ctx)
+        return in_batches(jnp.where(wrong, 0, count), ctx.width, batch, ctx)

@@ -9,8 +9,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core import Column, Context
-from jaxsim.core._column import distinct_labels
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._mistakes import must_use
+from jaxsim.plugins._given import codes_of, ordered_labels, text
 from jaxsim.plugins._owner import Places
 from jaxsim.plugins._people import Properties
 
@@ -22,8 +23,8 @@ class Regions(Places, Properties):
         names: the regions.
         columns: declare properties, as in `Globals`.
         shares: the chance of each region, for people who are given none.
-        properties: for each, one value, a list in the regions' order, or a mapping by region.
-            They are outputs too, as `<name>_<property>`.
+        properties: for each, one value, a list in the regions' order, or a mapping, Series or
+            DataArray by region. They are outputs too, as `<name>_<property>`.
 
     >>> regions = Regions(["north", "south"], density={"north": 1.0, "south": 2.5})
     """
@@ -38,21 +39,24 @@ class Regions(Places, Properties):
         shares: Mapping[str, float] | Sequence[float] | None = None,
         **properties: Any,
     ) -> None:
-        self.name = name
-        self._axis = Column(name, labels=distinct_labels(names, "Regions"), inherited=True)
+        self.name = text(name, "Regions(name=)")
+        self._axis = Column(name, labels=ordered_labels(names, "Regions"), inherited=True)
         self._own([self._axis], {} if shares is None else {name: shares}, "Regions")
         self._declare("Regions", columns, properties)
 
     @must_use
+    @names_wrong_types
     def move(self, ctx: Context, who: Array, time: ArrayLike, to: ArrayLike | str) -> Context:
         """Move people. It raises `Changed`, with the region that they left."""
-        return ctx.update(who, time, **{self.name: to})
+        return ctx.update(who, time, **{self.name: codes_of(self._columns[0], to)})
 
+    @names_wrong_types
     def get(self, ctx: Context, name: str, region: ArrayLike | str | None = None) -> Array:
         """A property of a region, of an array of codes, or of all regions."""
         return self._get(ctx, name, region)
 
     @must_use
+    @names_wrong_types
     def set(
         self,
         ctx: Context,
@@ -62,7 +66,8 @@ class Regions(Places, Properties):
         when: ArrayLike = True,
         **values: ArrayLike | str,
     ) -> Context:
-        """Set properties of regions, or of all if None. Each change raises `PropertyChanged`."""
+        """Set properties of regions, given as labels, codes or a mask; or of all if None. Each
+        change raises `PropertyChanged`."""
         for name, value in values.items():
             ctx = self._set(ctx, name, time, value, region, when)
         return ctx

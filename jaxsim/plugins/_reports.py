@@ -16,6 +16,7 @@ from jaxsim.core._plans import OBSERVER
 from jaxsim.core._strata import Among, By, Strata
 from jaxsim.core._timed import Timed
 from jaxsim.core._units import SLACK
+from jaxsim.plugins._given import text
 
 At = When | Sequence[When] | None
 _FEWEST_ROWS = 16
@@ -26,10 +27,14 @@ class Report(Timed):
     order = 1000  # its first look comes after everyone else's `init`
     _priority = OBSERVER
     _slow = True
+    _is_whole: ClassVar[bool] = True  # what it has in people or events is a count
 
     def _setup(self, name: str, by: By, among: Among, at: At, every: Duration | None) -> None:
         where = f"{type(self).__name__} '{name}'"
-        self.name, self._strata = name, Strata.of(where, by, among)
+        self.name, self._strata = (
+            text(name, f"{type(self).__name__}(name=)"),
+            Strata.of(where, by, among),
+        )
         self._timetable = (
             None if at is None and every is None else Timetable(where, at, every, None)
         )
@@ -109,7 +114,7 @@ class Report(Timed):
         taken, found = int(state["taken"]), {}
         for name, output in self._variables().items():
             values = state["records"][name][:taken].reshape(taken, *self._strata.shape)
-            whole = output.units in ("people", "events")
+            whole = self._is_whole and output.units in ("people", "events")
             found[name] = (
                 output,
                 state["dates"][:taken],

@@ -13,14 +13,21 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core import Changed, Column, Context, InputError, Left, Model, Notice, On, Output, Rows
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._arrays import add_at, add_in
-from jaxsim.core._column import code_of, misfits
+from jaxsim.core._column import misfits
+from jaxsim.core._errors import caution, did_you_mean
 from jaxsim.core._mistakes import must_use
+from jaxsim.core._moments import Reach
 from jaxsim.core._people import for_distinct
-from jaxsim.plugins._owner import Places, by_place, latest, places_in
+from jaxsim.core._user_arrays import plain_array
+from jaxsim.plugins._given import by_label, flag, has_labels, text
+from jaxsim.plugins._owner import Places, by_place, in_places, latest, places_in, read_at
 from jaxsim.plugins._rationing import served_in_batch, served_of_everyone
 
 UNITS = Column("units", least=0)
+_CHANGE = Column("units")
+_EXPIRES = "For stock that runs out, give `expires` to its Supply"
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,7 @@ class Resource(Places):
     raises `Changed`. The outputs are `<name>_free`, `<name>_given` and `<name>_<property>`.
 
     Args:
-        stock: the units free at the start: one number, or one for each region.
+        stock: the units free at the start: one number, which every region gets; or one for each.
         columns, properties: typed properties of the resource as a whole, as in `Globals`.
         durable: units come back when released, or when their holder dies.
         by: the labelled people column, such as "region", for each value of which there is a
@@ -65,7 +72,12 @@ class Resource(Places):
         by: str | None = None,
         **properties: bool | float | str,
     ) -> None:
-        self.name, self.durable, self.by = name, bool(durable), by
+        self.name, self.durable = text(name, "Resource(name=)"), flag(durable, "Resource(durable=)")
+        self.by = None if by is None else text(by, "Resource(by=)")
+        for word in properties:
+            remedy = _EXPIRES if word == "expires" else did_you_mean(word, ["durable"], "")
+            if remedy and isinstance(properties[word], bool):
+                caution(f"Resource '{name}'", f"`{word}` is only kept as a property", remedy)
         self._regions: Column | None = None
         self._keys, self._stock = unplaced(stock, f"Resource('{name}', stock=)")
         self._declare(f"Resource '{name}'", columns, properties)
@@ -79,6 +91,16 @@ class Resource(Places):
             )
         stock = placed(regions, self._keys, self._stock, f"Resource('{self.name}', stock=)")
         return self.replace(_regions=regions, _keys=None, _stock=stock)
+
+    def _reach(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+        return Reach() if output == f"{self.name}_free" else None
+
+    def _check_region(self, region: Any) -> None:
+        if region is not None and self._regions is None:
+            cause = "it has one stock for everyone, so `region` has no effect"
+            caution(
+                f"resource '{self.name}'", cause, "Give the Resource `by`, or leave `region` out"
+            )
 
     @property
     def _source(self) -> str:
@@ -120,11 +142,13 @@ class Resource(Places):
         ctx = super().step(ctx)._with_entries(self.name, stock=self._stock)
         return self.supply(ctx, ctx.time, more)
 
+    @names_wrong_types
     def get(self, ctx: Context, name: str) -> Array:
         """A property's current value."""
         return self._get(ctx, name, None)
 
     @must_use
+    @names_wrong_types
     def set(
         self, ctx: Context, time: ArrayLike, *, when: ArrayLike = True, **values: Any
     ) -> Context:
@@ -133,12 +157,14 @@ class Resource(Places):
             ctx = self._set(ctx, name, time, value, None, when)
         return ctx
 
+    @names_wrong_types
     def available(self, ctx: Context, region: ArrayLike | str | None = None) -> Array:
         """The free units in a region, in an array of codes, or in each."""
         free = ctx.states[self.name]["free"]
+        self._check_region(region)
         if region is None or self._regions is None:
             return free if self._regions else free[0]
-        return free[code_of(self._regions, region)]
+        return read_at(free, self._regions, region)
 
     def _stocked(self, ctx: Context, time: Array, free: Array) -> Context:
         old = ctx.states[self.name]["free"]
@@ -147,6 +173,7 @@ class Resource(Places):
         return ctx._with_entries(self.name, free=free).emit(event)
 
     @must_use
+    @names_wrong_types
     def supply(
         self,
         ctx: Context,
@@ -158,6 +185,8 @@ class Resource(Places):
     ) -> Context:
         """Add units to a region, or to each. A negative number withdraws them, as far as they
         are free."""
+        self._check_region(region)
+        units = jnp.asarray(in_places(self._regions, _CHANGE, units, region, f"'{self.name}'"))
         ctx, index, used = places_in(ctx, self._regions, region, when)
         free = ctx.states[self.name]["free"].astype(jnp.float64)
         free = jnp.maximum(add_at(free, (index,), jnp.where(used, units, 0)), 0)
@@ -177,6 +206,7 @@ class Resource(Places):
         )
 
     @must_use
+    @names_wrong_types
     def request(
         self,
         ctx: Context,
@@ -192,7 +222,7 @@ class Resource(Places):
         The lowest `priority` goes first, then the earliest `asked` (by default `time`), then by
         lot. With a mask of everyone, each asks for one unit.
         """
-        who, free = jnp.atleast_1d(who), ctx.states[self.name]["free"]
+        who, free = jnp.atleast_1d(jnp.asarray(who)), ctx.states[self.name]["free"]
         everyone = who.dtype == bool and who.size == ctx.people.capacity
         if everyone and not (isinstance(units, int) and units == 1):
             raise InputError(
@@ -226,6 +256,7 @@ class Resource(Places):
         return for_distinct(ctx, takers, hand, time, units, pool, repeats=True), served
 
     @must_use
+    @names_wrong_types
     def release(
         self, ctx: Context, who: Array, time: ArrayLike, units: ArrayLike | None = None
     ) -> Context:
@@ -234,6 +265,11 @@ class Resource(Places):
         def release(ctx: Context, who: Array, time: Any, units: Any) -> Context:
             people = ctx.people[who]
             held = people[self.name] * people.alive
+            if not (units is None or (isinstance(units, int) and units >= 0)):
+                message = f"the units of '{self.name}' to release are not a whole number from 0"
+                ctx = ctx.fail(
+                    people.alive & misfits(UNITS, jnp.asarray(units)), message, people["_id"]
+                )
             taken = held if units is None else jnp.clip(units, 0, held).astype(jnp.int32)
             holders = ctx._tracing.part_of(who, taken > 0)
             ctx = ctx._write(holders, time, **{self.name: held - taken})
@@ -255,8 +291,9 @@ class Resource(Places):
 
 def unplaced(units: Any, where: str) -> tuple[tuple[str, ...] | None, Any]:
     """Units by region as names and numbers, until the model says which regions there are."""
-    keys = tuple(map(str, units.keys())) if hasattr(units, "keys") else None
-    numbers = np.asarray([units[key] for key in units.keys()] if keys else units)  # noqa: SIM118
+    labelled = by_label(units, where) if has_labels(units) else None
+    keys = tuple(labelled) if labelled else None
+    numbers = plain_array(list(labelled.values()) if labelled else units, where)
     if numbers.dtype.kind not in "iuf":
         raise InputError(where, "it is not a number of units", "Give whole numbers")
     return keys, numbers

@@ -10,11 +10,14 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxsim.core import Context, Draws
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._arrays import lanes
 from jaxsim.core._component import Extension
 from jaxsim.core._mistakes import must_use
 from jaxsim.core._random import mixed
 from jaxsim.core._texts import words_for
+from jaxsim.core._units import whole
+from jaxsim.plugins._given import text
 
 
 class RandomStream(Extension):
@@ -23,20 +26,22 @@ class RandomStream(Extension):
     _slow = True
 
     def __init__(self, name: str) -> None:
-        self.name = name
+        self.name = text(name, "RandomStream(name=)")
 
     def state(self, capacity: Mapping[str, int]) -> Any:
         return {"turn": np.int64(0), "seed": np.zeros(2, np.uint32), "reseeded": np.False_}
 
     @must_use
+    @names_wrong_types
     def draw(self, ctx: Context, size: int = 1) -> tuple[Context, Draws]:
         """The stream's next numbers, as for a batch of `size` people."""
-        state = ctx.states[self.name]
+        state, size = ctx.states[self.name], whole(size, "RandomStream.draw(size=)", 1)
         seed = jnp.where(state["reseeded"], state["seed"], ctx.seed)
         draws = Draws(seed, f"stream {self.name}", mixed((lanes(size), 0), state["turn"]), 0)
         return ctx._with_entries(self.name, turn=state["turn"] + 1), draws
 
     @must_use
+    @names_wrong_types
     def reseed(self, ctx: Context, seed: ArrayLike) -> Context:
         """Start the stream afresh from a whole number, whatever the run's seed."""
         own = jnp.stack(mixed(words_for("reseed"), seed))

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 import jax.numpy as jnp
+import numpy as np
 
-from jaxsim.core import Call, Context, Duration, Model
+from jaxsim.core import Call, Context, Duration, InputError, Model
 from jaxsim.core._moments import Timetable, When
 from jaxsim.core._timed import Timed
+from jaxsim.plugins._given import flag, text
 from jaxsim.plugins._resources import Resource, placed, unplaced
 
 
@@ -16,9 +18,9 @@ class Supply(Timed):
     """Deliver units of a resource at some moments, or at regular intervals.
 
     Args:
-        units: in each delivery: one number for every region, or one for each.
+        units: in each delivery: one number, which every region gets; or one for each region.
         at: the moments or, with `every`, the first. By default, the start.
-        end: no delivery comes after it.
+        end: with `every`, no delivery comes after it.
         expires: a delivery replaces what is left, as with a day's appointments.
     """
 
@@ -36,13 +38,17 @@ class Supply(Timed):
         expires: bool = False,
         name: str | None = None,
     ) -> None:
-        self.name = name or f"{resource}_supply"
-        self._resource, self._expires = resource, bool(expires)
+        self.name = text(name or f"{resource}_supply", "Supply(name=)")
+        self._resource = text(resource, "Supply(resource=)")
+        self._expires = flag(expires, "Supply(expires=)")
         self._keys, self._units = unplaced(units, "Supply(units=)")
         self._timetable: Timetable = Timetable("Supply", at, every, end)
 
     def _bind(self, model: Model) -> Supply:
         regions = model._plugin(self._resource, Resource, "Supply")._bind(model)._regions
+        if regions is None and self._keys is None and np.size(self._units) > 1:
+            remedy = "For amounts that differ, add a Supply with its own `name` for each moment"
+            raise InputError("Supply(units=)", "it is a list, but there are no regions", remedy)
         units = placed(regions, self._keys, self._units, "Supply(units=)")
         return self.replace(_keys=None, _units=units)
 

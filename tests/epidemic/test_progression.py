@@ -131,7 +131,7 @@ def model(*parts, **options):
         ),
         (
             lambda: model(SIR(RATE), Treatment(among={"state": "I"}, effects={"I->r": 2})),
-            "meant 'state.I->R'",
+            "meant 'I->R'",
         ),
         (
             lambda: model(SIR(js.days(5)), Treatment(among={"state": "I"}, effects={"I->R": 2})),

@@ -20,6 +20,8 @@ pytestmark = pytest.mark.slow
 each_study = pytest.mark.parametrize(
     "study", [smoking, malaria, epidemic], ids=["smoking", "malaria", "epidemic"]
 )
+# These end a run on purpose before the first delivery of nets.
+cut_short = pytest.mark.filterwarnings("ignore:Supply .* it does nothing before")
 CAUSES = {
     smoking: ["chd", "heart_attack", "other"],
     malaria: ["malaria", "other"],
@@ -177,6 +179,7 @@ def test_without_coupling_smoking_and_disease_are_as_they_are_alone():
     assert (alone.people["smoking"] == "former").sum() > 450 and len(dead_in(alone)) > 50
 
 
+@cut_short
 def test_without_coupling_malaria_is_as_it_is_alone():
     nothing = js.Rate(0 * malaria.DEATHS, per="year")
     still = malaria.demography(nothing, pace=0, together="region", every=js.years(100))
@@ -240,6 +243,7 @@ def test_diabetes_and_the_lack_of_a_bed_each_raise_fatality(beds):
         assert_share(died, hazard / (hazard + 0.1))
 
 
+@cut_short
 def test_a_held_net_protects_its_holder_and_hinders_mosquitoes_as_its_coverage_would():
     founders = living(start_of(malaria)["people"])[["id", "birth", "sex", "region"]]
     founders = founders.assign(nets=(np.arange(len(founders)) % 4 == 0).astype(int))
@@ -265,6 +269,7 @@ def test_a_held_net_protects_its_holder_and_hinders_mosquitoes_as_its_coverage_w
         assert after.series[name].values == pytest.approx(counted.series[name].values, rel=1e-9)
 
 
+@cut_short
 def test_households_follow_from_kinship():
     """Against the rule, applied to one person at a time."""
     before = run(malaria, model_of(malaria, coupling=200, pace=0), js.days(365))  # many orphans
