@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from types import CodeType, FunctionType
 
 from jaxsim.core._column import Column
-from jaxsim.core._component import Component, Output, Risk
+from jaxsim.core._component import Component, Extension, Output, Risk
 from jaxsim.core._errors import InputError, caution
 from jaxsim.core._hooks.places import place_of, users_function
 
@@ -36,7 +36,8 @@ def check_methods(components: Sequence[Component]) -> None:
                 raise InputError(f"component '{component.name}'", cause, remedy)
         for name in sorted(own.keys() - called):
             _check_name(component, name, own)
-        for name in own.keys() & _DECLARATIONS.keys():
+        # A subclass of a shipped component may know its outputs only once it has been bound.
+        for name in () if isinstance(component, Extension) else own.keys() & _DECLARATIONS.keys():
             _check_declared(component, name, own[name])
 
 
