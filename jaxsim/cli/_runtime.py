@@ -14,6 +14,8 @@ from jaxsim.core import InputError
 from jaxsim.core._extras import extra
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # as malloc.h numbers them
+# Dask otherwise gives up for good on a worker that is not back 15 seconds after a death.
+RESTARTING = {"distributed.deploy.lost-worker-timeout": "1h"}
 
 
 def keep_freed_memory() -> None:
@@ -48,6 +50,7 @@ def cluster(workers: int | None, scheduler: str | None) -> Iterator[Any]:
         raise InputError("--workers", "it starts a cluster, and --scheduler names one", "Give one")
     dask = extra("distributed")
     with ExitStack() as stack:
+        stack.enter_context(extra("dask").config.set(RESTARTING))
         address = scheduler or stack.enter_context(local_cluster(workers or 1))
         try:
             client = dask.Client(address, set_as_default=False)
@@ -65,6 +68,7 @@ def local_cluster(workers: int) -> Any:
         n_workers=workers,
         threads_per_worker=1,
         processes=True,
+        death_timeout=600,  # seconds for each to start
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",  # of its status pages, which cannot be turned off
         worker_dashboard_address=None,

@@ -12,6 +12,7 @@ _EXTRAS = {
     "blackjax": "bayes",
     "SALib": "bayes",
     "cloudpickle": "batch",
+    "dask": "batch",
     "distributed": "batch",
     "pyarrow": "batch",
 }

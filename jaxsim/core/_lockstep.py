@@ -16,12 +16,13 @@ from jaxsim.core._context import Context
 from jaxsim.core._errors import SimulationError
 from jaxsim.core._loop import Records, chunk_of_steps
 from jaxsim.core._model import Model
+from jaxsim.core._waiting import FOR_A_STEP
 
 _STOPS = 2  # a call goes from one exchange to the next, and so past one report at most
 
 
 class OutOfStep(SimulationError):
-    """A chunk has failed or overflowed, and the others cannot go on without it."""
+    """A chunk has failed, overflowed or stalled, and the others cannot go on without it."""
 
 
 class Meeting:
@@ -30,7 +31,7 @@ class Meeting:
     def __init__(self, chunks: int) -> None:
         self._terms: list[Any] = [None] * chunks
         self._sums: Any = None
-        self._barrier = threading.Barrier(chunks, self._add)
+        self._barrier = threading.Barrier(chunks, self._add, FOR_A_STEP)
 
     def _add(self) -> None:
         self._sums = np.sum(self._terms, axis=0)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import Any
@@ -19,6 +18,7 @@ from jaxsim.core._memory import as_text, run_bytes
 from jaxsim.core._mistakes import explained
 from jaxsim.core._segments import Course
 from jaxsim.core._setup import Setup
+from jaxsim.core._waiting import Lock
 from jaxsim.core._workers import Halted, halting
 
 # A run's last place, in a list from which `finished` can take it; or why it has none.
@@ -26,7 +26,7 @@ End = list[Place] | SimulationError | MemoryError
 # Called after each compiled chunk, with a function that gives the place of each run under way.
 Watch = Callable[[Callable[[], Mapping[Run, Place]]], None]
 
-_NOTING = threading.Lock()
+_NOTING = Lock("noting the sizes of tables")
 
 
 class Outgrown(CapacityError):

@@ -9,28 +9,27 @@ import os
 import pickle
 import queue
 import threading
-import uuid
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import closing, nullcontext, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import jax
 
+from jaxsim.core._cluster import Cluster
 from jaxsim.core._compiler.program import as_part_of, current_job
 from jaxsim.core._compiler.sources import source_digest
-from jaxsim.core._errors import InputError, SimulationError
+from jaxsim.core._errors import InputError
 from jaxsim.core._extras import extra
+from jaxsim.core._waiting import FOR_A_STEP, HEARTBEAT, Lock
 
 T = TypeVar("T")
 Work = Callable[[Any, T], Any]  # (shared, task) -> outcome
 
-_HEARTBEAT = 0.25  # seconds
 _thread = threading.local()
 _received: dict[str, Any] = {}  # on a Dask worker: what the latest jobs share
-_receiving = threading.Lock()
+_receiving = Lock("reading a job")
 
 
 class Halted(Exception):
@@ -94,13 +93,14 @@ class Workers:
         checked_client(client)
         if client is not None and devices is not None:
             raise InputError("devices", "a Dask worker uses its own", "Give `client` or `devices`")
-        self._shared, self._client, self._sent = shared, client, None
-        self.seats = [] if client else seats(devices)[:most]
+        self._shared, self.seats = shared, [] if client else seats(devices)[:most]
+        function = functools.partial(_on_worker, source_digest()) if client else None
+        self._cluster = function and Cluster(client, function, functools.partial(_as_bytes, shared))
 
     @property
     def count(self) -> int:
         """How many tasks go at once."""
-        return len(self.seats) or max(sum(self._client.nthreads().values()), 1)
+        return max(self._cluster.threads(), 1) if self._cluster else len(self.seats)
 
     def map(
         self,
@@ -131,7 +131,9 @@ class Workers:
     def finishing(self, work: Work[T], tasks: Iterable[T]) -> Any:
         """A generator of each task with its outcome or error, as it ends; and of None while none
         does. Only a few are under way at a time. Closing it halts those."""
-        return (self._on_threads if self.seats else self._on_dask)(work, iter(tasks))
+        if self._cluster:
+            return self._cluster.finishing(iter(tasks), lambda task: _as_bytes((work, task)))
+        return self._on_threads(work, iter(tasks))
 
     def _on_threads(self, work: Work[T], tasks: Iterator[T]) -> Iterator[tuple[T, Any] | None]:
         halt, free, job = threading.Event(), self.seats[::-1], current_job()
@@ -144,61 +146,26 @@ class Workers:
             finally:
                 free.append(device)
 
-        pool = ThreadPoolExecutor(len(free), "jaxsim")
-        try:
-            yield from self._windowed(lambda task: pool.submit(call, task), tasks)
-        finally:
-            halt.set()
-            pool.shutdown(cancel_futures=True)
-
-    def _on_dask(self, work: Work[T], tasks: Iterator[T]) -> Iterator[tuple[T, Any] | None]:
-        dumps, client = extra("cloudpickle").dumps, self._client
-
-        def sent(kind: str, *call: Any) -> Any:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")
-                return client.submit(*call, key=f"jaxsim-{kind}-{uuid.uuid4().hex}")
-
-        if self._sent is None:
-            # As a task, not scattered: the scheduler can then make it again if a worker dies.
-            self._sent = sent("inputs", bytes, dumps(self._shared))
-        inputs: Any = self._sent
-        name = f"of {inputs.key}"  # Dask would take the bare key for the inputs themselves
-
-        def submit(task: T) -> Any:
-            return sent("run", _on_worker, source_digest(), name, inputs, dumps((work, task)))
-
-        yield from self._windowed(submit, tasks)
-
-    def _windowed(
-        self, submit: Callable[[T], Any], tasks: Iterator[T]
-    ) -> Iterator[tuple[T, Any] | None]:
-        under_way: dict[Any, T] = {}
-        ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        window = 2 * self.count
+        pool, under_way = ThreadPoolExecutor(len(free), "jaxsim"), dict[Future[Any], T]()
+        ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         try:
             while True:
-                for task in itertools.islice(tasks, max(window - len(under_way), 0)):
-                    under_way[future := submit(task)] = task
+                for task in itertools.islice(tasks, 2 * len(self.seats) - len(under_way)):
+                    under_way[future := pool.submit(call, task)] = task
                     future.add_done_callback(ended.put)
                 if not under_way:
                     return
                 try:
-                    future = ended.get(timeout=_HEARTBEAT)
+                    future = ended.get(timeout=HEARTBEAT)
                 except queue.Empty:
-                    self._check_connected()
-                    window = 2 * self.count  # a cluster may have grown
                     yield None
                     continue
                 yield under_way.pop(future), _outcome(future)
         finally:
-            for future in under_way:
-                with suppress(Exception):  # the cluster may be gone
-                    future.cancel()
-
-    def _check_connected(self) -> None:
-        if self._client is not None and self._client.status != "running":
-            raise ConnectionError("the Dask scheduler no longer answers. Start it again.")
+            halt.set()
+            begun = [future for future in under_way if not future.cancel()]
+            # Those that have begun save their state as they halt.
+            pool.shutdown(wait=not wait(begun, FOR_A_STEP).not_done)
 
 
 def _on(device: Any) -> Any:
@@ -213,13 +180,13 @@ def _numbered(work: Work[T], shared: Any, numbered: tuple[int, T]) -> Any:
 
 def _outcome(future: Any) -> Any:
     try:
-        return future.result()
+        return future.result(0)
     except Exception as error:
-        if type(error).__name__ == "KilledWorker":
-            return SimulationError("every Dask worker that tried it died. Give them more memory.")
-        if future.cancelled():
-            return ConnectionError(f"the Dask scheduler dropped a run ({error}). Start it again.")
         return error
+
+
+def _as_bytes(value: Any) -> bytes:
+    return extra("cloudpickle").dumps(value)
 
 
 def _on_worker(source: str, key: str, inputs: bytes, call: bytes) -> Any:

@@ -6,7 +6,7 @@ import functools
 import gc
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -17,6 +17,7 @@ import numpy as np
 from jaxsim.core._compiler import notice, store, xla
 from jaxsim.core._compiler.lowering import Trace, traced, without_collection
 from jaxsim.core._compiler.simplify import text_tables
+from jaxsim.core._waiting import FOR_THE_COMPILER, too_long
 
 F = TypeVar("F", bound=Callable[..., Any])
 Flat = Callable[[list[Any]], list[Any]]
@@ -57,7 +58,12 @@ class Code:
         if self._made.done():
             return self._made.result()
         with notice.compiling():
-            return self._made.result()
+            return self._awaited()
+
+    def _awaited(self) -> Any:
+        if wait([self._made], FOR_THE_COMPILER).not_done:
+            raise too_long("compiling")
+        return self._made.result()
 
     def function(self) -> Flat:
         return functools.partial(xla.call, self.executable, self.device)
@@ -70,7 +76,7 @@ class Code:
         """The same code for the like device of another client, without compiling it again."""
 
         def load() -> Any:
-            stored = store.read(self.key) or xla.serialised(self._made.result(), self.device)
+            stored = store.read(self.key) or xla.serialised(self._awaited(), self.device)
             return xla.loaded(stored, device)
 
         if device not in self._by_device:

@@ -30,11 +30,12 @@ from jaxsim.core._compiler.lowering import Trace, traced, without_collection
 from jaxsim.core._compiler.packing import Packing, with_packed_state
 from jaxsim.core._compiler.simplify import text_tables
 from jaxsim.core._compiler.user_code import Snapshot
+from jaxsim.core._waiting import Lock
 
 _REMEMBERED = 512  # calls
 _CALLS: dict[Any, Call] = {}  # by their program and kind of arguments, and the code's state
 _RECIPES: dict[str, _Recipe] = {}  # by their name in the store
-_TRACING = threading.RLock()  # so that runs on several threads trace a program once
+_TRACING = Lock("tracing a model")  # so that runs on several threads trace a program once
 _thread = threading.local()
 code.on_forgetting(_CALLS.clear, _RECIPES.clear)
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import ctypes
 import functools
 import os
-import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -17,6 +16,7 @@ from jaxlib import xla_client
 
 from jaxsim.core._errors import InputError
 from jaxsim.core._platform import default_device
+from jaxsim.core._waiting import Lock
 
 T = TypeVar("T")
 Options = Mapping[str, Any]
@@ -61,7 +61,7 @@ _COMMAND_BUFFERS = {"xla_gpu_enable_command_buffer": "FUSION,CUBLAS,CUSTOM_CALL,
 _THREADS = "PJRT_NPROC"
 _OWN: dict[Any, bool] = {}  # the devices with a single thread, and whether a run has each
 _MOST_OWN = 16  # each loads its own copy of a step, which takes hundreds of memory mappings
-_LENDING = threading.Lock()
+_LENDING = Lock("choosing a device")
 
 
 @contextmanager
