@@ -14,7 +14,7 @@ from jaxsim.batch._running import Running
 from jaxsim.batch._store import Memory, RunIns
 from jaxsim.core import InputError, SimulationError
 from jaxsim.core._many import gains_by_lanes, most_lanes
-from jaxsim.core._memory import Room, room_of
+from jaxsim.core._memory import Room, allowed_on_host, room_of
 from jaxsim.core._run import progress_bar
 from jaxsim.core._workers import Workers
 
@@ -36,7 +36,8 @@ class Crew:
         room = asking.map(room_of, [None])[0]
         if self.budget is not None:
             own = self.budget if self.client else min(room.own, self.budget)
-            room = Room(room.platform, room.shared if self.client else self.budget, own)
+            shared = room.shared if self.client else min(self.budget, allowed_on_host())
+            room = Room(room.platform, shared, own)
         self._room = room
         self.job.design.chunks, self._left = self.needs.fitted(room)
 

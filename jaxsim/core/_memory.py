@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -24,12 +23,15 @@ from jaxsim.core._units import whole
 
 _COPIES = 3  # of the tables: in use, kept against an overflow or for a checkpoint, and working
 _USABLE = 0.8
-_LARGE = 2**24  # people, up to whom a lone run is not worth estimating
+_SMALL = 2**28  # bytes, up to which a lone run is not worth estimating
+_GENEROUS = 500  # bytes for a person: estimating takes time, so a run that has so many is let be
 PILOT = 2**18  # people, from whom the needs of more are scaled
 _UNITS = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
+_CGROUP_ROOT = "/sys/fs/cgroup"
 _CGROUPS = (
     ("memory.max", "memory.stat", "anon"),
+    ("memory.high", "memory.stat", "anon"),
     ("memory/memory.limit_in_bytes", "memory/memory.stat", "total_rss"),
 )
 
@@ -49,22 +51,32 @@ def as_text(size: float) -> str:
 
 
 def free_on_host() -> float:
-    """The bytes that runs may take, within any limit of Slurm's or a container's."""
-    limits = [np.inf]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with suppress(OSError, TypeError):
-        limits.append(_entry(Path("/proc/meminfo"), "MemAvailable:") * 1024)
+    """The bytes that runs may take by default: most of those that are free and allowed."""
+    import psutil
+
+    return _USABLE * min(psutil.virtual_memory().available, allowed_on_host())
+
+
+def allowed_on_host() -> float:
+    """The bytes that are left within any limit of `ulimit`'s, Slurm's or a container's."""
+    import psutil
+
+    limits, process = [np.inf], psutil.Process()
+    if psutil.LINUX:  # other systems lack these limits, or do not enforce them
+        taken = process.memory_info()
+        for kind, size in ((psutil.RLIMIT_AS, taken.vms), (psutil.RLIMIT_DATA, taken.data)):
+            if (most := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                limits.append(most - size)
     groups = [Path("/")]
     with suppress(OSError):
         groups += [Path(g.split(":")[-1]) for g in Path("/proc/self/cgroup").read_text().split()]
     for group in {each for own in groups for each in (own, *own.parents)}:
         for limit, statistics, used in _CGROUPS:
             with suppress(OSError, TypeError, ValueError):
-                folder = Path("/sys/fs/cgroup", Path(limit).parent, *group.parts[1:])
+                folder = Path(_CGROUP_ROOT, Path(limit).parent, *group.parts[1:])
                 most = int((folder / Path(limit).name).read_text())
                 limits.append(most - _entry(folder / Path(statistics).name, used))
-    return _USABLE * min(limits)
+    return max(min(limits), 0)
 
 
 def _entry(path: Path, name: str) -> int:
@@ -143,11 +155,14 @@ def check_room(course: Course, people: Any, tables: Mapping[str, Any] | None, st
     """Refuse a lone run that is far too large. One that is near the limit may yet fit."""
     columns = [people[name] for name in people] if hasattr(people, "keys") else []
     count = people if isinstance(people, Real) else max(map(np.size, columns), default=0)
-    if (
-        float(count) > _LARGE
-        and (need := estimate(course, people, tables, start)) > 2 * free_on_host()
-    ):
-        cause = f"the run needs about {as_text(need)}, and there is {as_text(free_on_host())}"
+    series = 0 if course.may_stop else _COPIES * series_bytes(course)
+    if (guess := _GENEROUS * float(count) + series) <= _SMALL or guess <= (free := free_on_host()):
+        return
+    if series > 2 * free:
+        cause = f"the reports need about {as_text(series)}, and there is {as_text(free)}"
+        raise InputError("report_every", cause, "Report less often, or shorten the `duration`")
+    if (need := estimate(course, people, tables, start)) > 2 * free:
+        cause = f"the run needs about {as_text(need)}, and there is {as_text(free)}"
         raise InputError("people", cause, "Start with fewer, or use `batch.run` with `chunks`")
 
 

@@ -19,9 +19,10 @@ from jaxsim.core._model import Model
 from jaxsim.core._outlook import check_outlook
 from jaxsim.core._setup import Setup
 from jaxsim.core._step import stale_risks
-from jaxsim.core._units import Duration, in_days, whole
+from jaxsim.core._units import YEAR, Duration, in_days, whole
 
 _MAX_STEPS = 10**9
+_MAX_YEARS = 3_000_000
 OPEN_STEPS = 100_000  # the most that a run with no duration may take
 
 
@@ -47,9 +48,7 @@ class Course:
     ) -> Course:
         """From the arguments of `simulate`."""
         open_ended = until is not None and duration is None and isinstance(model, Model)
-        if open_ended:
-            duration = Duration(OPEN_STEPS * float(model.step))
-        segments = segments_of(model, duration)
+        segments = [(model, OPEN_STEPS)] if open_ended else segments_of(model, duration)
         if until is not None:
             segments = [(each._with(Ending(until)), steps) for each, steps in segments]
         every = Duration(float(segments[0][0].step)) if report_every is None else report_every
@@ -103,11 +102,18 @@ class Course:
 
 
 def steps_in(model: Model, length: Duration, where: str, *, least: int = 0) -> int:
-    steps = in_days(length, where) / float(model.step)
+    _check_length(days := in_days(length, where), where)
+    steps = days / float(model.step)
     if abs(steps - round(steps)) > 1e-6 or not least <= round(steps) <= _MAX_STEPS:
         remedy = f"Give a whole number of steps from {least} to {_MAX_STEPS:,}"
         raise InputError(where, f"it is {steps:g} steps long", remedy)
     return round(steps)
+
+
+def _check_length(days: float, where: str) -> None:
+    if not abs(days) <= _MAX_YEARS * YEAR:
+        remedy = f"Check its unit, and give at most {_MAX_YEARS:,} years"
+        raise InputError(where, f"it is {days / YEAR:,.10g} years long", remedy)
 
 
 def segments_of(
@@ -138,6 +144,7 @@ def segments_of(
             raise InputError(f"segment {position}", cause, remedy)
     segments = [(m, steps_in(m, length, "duration")) for m, length in pairs]
     whole(sum(steps for _, steps in segments), "the run's steps", 0, _MAX_STEPS)
+    _check_length(sum(length.days for _, length in pairs), "duration")
     return segments
 
 

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import jax
 import numpy as np
+from jax.core import Tracer
 from numpy.typing import NDArray
 
 from jaxsim.core._agenda import CHANGED
@@ -17,6 +18,7 @@ from jaxsim.core._capacity import Capacities, Capacity, storage_for
 from jaxsim.core._column import Columns
 from jaxsim.core._compiler.xla import on_device
 from jaxsim.core._context import Context
+from jaxsim.core._errors import InputError
 from jaxsim.core._metadata import Facts
 from jaxsim.core._model import IDENTITY, Model
 from jaxsim.core._population import is_alive, load
@@ -29,6 +31,7 @@ T = TypeVar("T")
 _SMALL = 4096
 _WORTH_KEEPING = 2**16  # rows of people; a larger run takes far longer than filling its tables
 MAX_SEED = 2**63 - 1
+_FURTHEST = 1e11  # steps from date 0, where a float64 still tells 45,000 moments in each apart
 
 
 class Setup:
@@ -54,7 +57,7 @@ class Setup:
         lanes: int = 0,
     ) -> None:
         self.model, self.seed = models[0], whole(seed, "seed", 0, MAX_SEED)
-        self.start = number(start, "start") * unit_days(self.model.unit, "unit")
+        self.start = start_in_days(self.model, start)
         self.population = load(self.model, people, tables or {}, self.start)
         self.storage = storage_for(models, self.population, lanes)
         self.capacities = Capacities(
@@ -169,6 +172,17 @@ class Setup:
 
         blank, structure = jax.tree.flatten(self.blank())
         return jax.tree.unflatten(structure, list(map(into, jax.tree.leaves(old), blank)))
+
+
+def start_in_days(model: Model, start: float) -> float:
+    """From a date in the model's unit, at which the clock must be able to resolve a step."""
+    unit = unit_days(model.unit, "unit")
+    days = number(start, "start") * unit
+    if days and not isinstance(model.step, Tracer) and abs(days) > _FURTHEST * model.step:
+        cause = f"at {model.unit} {start:g}, the clock cannot resolve a step of {model.step:g} days"
+        remedy = f"Give a date in {model.unit}s, within {_FURTHEST * model.step / unit:.3g} of 0"
+        raise InputError("start", cause, remedy)
+    return days
 
 
 def cells_in(model: Model) -> int:

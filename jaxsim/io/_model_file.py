@@ -16,7 +16,8 @@ from jaxsim.core._errors import RowError
 from jaxsim.core._memory import PILOT
 from jaxsim.core._population import MAX_ROWS, load
 from jaxsim.core._segments import check_spans, steps_in
-from jaxsim.core._units import number, unit_days, whole
+from jaxsim.core._setup import start_in_days
+from jaxsim.core._units import whole
 from jaxsim.io import _words
 from jaxsim.io._arguments import check_keys, restated
 from jaxsim.io._batch_keys import OF_BATCH, read_batch
@@ -141,7 +142,7 @@ class ModelFile:
         for key, least in (("duration", 0), ("report_every", 1)):
             if self._run.get(key) is not None:
                 steps_in(self.model, self._run[key], key, least=least)
-        start = number(self._run.get("start", 0.0), "start") * unit_days(self.model.unit, "unit")
+        start = start_in_days(self.model, self._run.get("start", 0.0))
         people = self._people
         if isinstance(people, int) and not self._tables:
             # A few show any fault, and so many may not fit in memory.
