@@ -12,9 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from jaxsim.batch._changes import BASELINE
 from jaxsim.batch._design import AXES, Design
 from jaxsim.batch._identity import Identity
 from jaxsim.batch._job import Record
+from jaxsim.batch._states import version_of
 from jaxsim.batch._store import Memory
 from jaxsim.core._metadata import described
 
@@ -42,6 +44,19 @@ def manifest_of(design: Design, identity: Identity, device: str) -> dict[str, An
         "keep": design.keep,
         "attrs": attrs,
     }
+
+
+def _earlier_version(manifest: Mapping[str, Any]) -> str:
+    """That of the runs which do not name their own, as those of 0.1.0 do not."""
+    return manifest.get("earlier_version") or version_in(manifest["attrs"])
+
+
+def version_in(attrs: Mapping[str, Any]) -> str:
+    """The version that wrote a result or a manifest, with any other that had begun the batch."""
+    own = attrs.get("jaxsim_version", "unknown")
+    if "inputs" in attrs:
+        own = version_of(own, json.loads(attrs["inputs"])["engine"])
+    return f"{attrs['begun_by'].removeprefix('jaxsim ')} or {own}" if "begun_by" in attrs else own
 
 
 class _Form(NamedTuple):
@@ -76,10 +91,14 @@ class Assembly:
         self._filled: Counter[str] = Counter()  # the cells that runs have a value for
         have, replicates = np.zeros(self.shape, bool), self.shape[:3]
         end, ended_by = np.full(replicates, np.nan), np.full(replicates, UNFINISHED, object)
+        versions: dict[int, list[str]] = {}  # by replicate
         for record in itertools.chain.from_iterable(store.parts()):
             where = np.unravel_index(record["run"], self.shape)
             have[where] = True
             end[where[:3]], ended_by[where[:3]] = record["end"], record["ended_by"]
+            replicate = record["run"] // self.shape[-1]
+            ran = record.get("versions") or [_earlier_version(manifest)]
+            versions[replicate] = list(dict.fromkeys([*versions.get(replicate, ()), *ran]))
             self._learn(record)
         self.whole: Any = have.all(-1)
         end[~self.whole], ended_by[~self.whole] = np.nan, UNFINISHED
@@ -96,6 +115,19 @@ class Assembly:
         if errors:
             facts["error"] = error.astype(str)
         self.frame = self._framed(manifest, facts)
+        self.frame.attrs["run_versions"] = self._listed(manifest, versions)
+
+    def _listed(self, manifest: Mapping[str, Any], versions: Mapping[int, list[str]]) -> str:
+        """As JSON: by scenario, stretches of its replicates, each as its versions and length."""
+        ran = np.full(self.shape[:3], "", object)
+        for replicate, own in versions.items():
+            ran.flat[replicate] = ", ".join(own) * bool(self.whole.flat[replicate])
+        names = dict(manifest["labels"]).get("scenario", [BASELINE])
+        stretches = {
+            str(name): [[text, len(list(same))] for text, same in itertools.groupby(own.flat)]
+            for name, own in zip(names, ran, strict=True)
+        }
+        return json.dumps(stretches)
 
     def _learn(self, record: Record) -> None:
         """Widen the axes and the types to hold one more run."""

@@ -13,14 +13,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxsim.batch._assembly import FAILED, RUN_FORMAT, UNFINISHED, Assembly
+from jaxsim.batch._assembly import FAILED, RUN_FORMAT, UNFINISHED, Assembly, version_in
 from jaxsim.batch._changes import BASELINE
 from jaxsim.batch._design import AXES
 from jaxsim.batch._store import Folder, Memory
 from jaxsim.batch._tables import as_categories, frames, read_table
 from jaxsim.core import InputError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._display import Summarised, counted
 from jaxsim.core._errors import did_you_mean
+from jaxsim.core._user_arrays import real_array
 from jaxsim.io._formats import check_format
 
 if TYPE_CHECKING:
@@ -42,6 +44,7 @@ class Batch(Summarised):
         self.series, self._tables, self.tables = series, tables, tuple(tables)
 
     @classmethod
+    @names_wrong_types
     def open(cls, path: str | PathLike[str]) -> Batch:
         """A result file, whose arrays are read only as they are used. For a batch that has not
         finished, the runs that have."""
@@ -82,7 +85,10 @@ class Batch(Summarised):
 
     def _names(self, asked: Sequence[str], known: Sequence[str]) -> list[str]:
         for name in asked:
-            if name not in known:
+            if isinstance(name, list | tuple):
+                remedy = 'Give them as separate arguments, as in totals("births", "deaths")'
+                raise InputError("batch", f"{name!r} is a list of names", remedy)
+            if not isinstance(name, str) or name not in known:
                 remedy = did_you_mean(
                     str(name), known, f"Use {', '.join(known) or 'another model'}"
                 )
@@ -98,8 +104,24 @@ class Batch(Summarised):
         rows = state.reset_coords(drop=True).to_dataframe("error").reset_index()
         return rows[self._lost.to_numpy().ravel()].reset_index(drop=True)
 
+    @property
+    def versions(self) -> xr.DataArray:
+        """The version of jaxsim that ran each replicate, such as "0.1.0+3fa9c2d1": its number and
+        its source's digest. It lists several if one went on from another's run-in or checkpoint."""
+        like, attrs = self.series["ended_by"].transpose(*self._axes), self.series.attrs
+        ran = np.full(like.shape, version_in(attrs), object)
+        if "run_versions" in attrs:
+            stretches = json.loads(attrs["run_versions"])
+            names = like["scenario"].values if "scenario" in like.dims else [BASELINE]
+            each = [text for name in names for text, runs in stretches[name] for _ in range(runs)]
+            ran = np.array(each, object).reshape(like.shape)
+        return like.copy(data=ran.astype(str)).where(~self._lost, "").rename("version")
+
     def table(self, name: str) -> pd.DataFrame:
         """A kept table of every run, with its `scenario`, `draw` and `seed` in front."""
+        if not self.tables:
+            remedy = f"Run it with keep=[{name!r}], and ask the `Batch` that `run` returns"
+            raise InputError("batch", "it has kept no tables", remedy)
         return self._tables[self._names([name], self.tables)[0]]()
 
     def totals(self, *names: str) -> Batch:
@@ -129,6 +151,7 @@ class Batch(Summarised):
         found = {}
         for name in self._names(names, self._outputs):
             own = self.series[name].load()
+            own = own.astype(np.int64) if own.dtype.kind in "iu" else own  # or it could wrap round
             mine, base = own.sel(others), own.sel(scenario=against, drop=True)
             change = mine - base
             if "cell_methods" in own.attrs and own.dtype.kind == "f":
@@ -142,8 +165,8 @@ class Batch(Summarised):
     def quantiles(self, *names: str, q: Sequence[float] = (0.025, 0.5, 0.975)) -> xr.Dataset:
         """Over draws and seeds together, leaving out the replicates that failed. Where any other
         run has no value, as after its end, nor has the quantile."""
-        levels = np.atleast_1d(np.asarray(q, float))
-        if not ((levels >= 0) & (levels <= 1)).all():
+        levels = np.atleast_1d(real_array(q, "quantiles(q=)"))
+        if levels.ndim > 1 or not ((levels >= 0) & (levels <= 1)).all():
             raise InputError("quantiles(q=)", f"it is {q}", "Give shares from 0 to 1")
         over, lost, found = [a for a in self._axes if a != "scenario"], self._lost, {}
         for name in self._names(names, self._outputs):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 from jaxsim.batch._chunks import chunk_of
 from jaxsim.batch._design import Design
 from jaxsim.core import InputError
+from jaxsim.core._errors import caution
 from jaxsim.core._loop import Place, begun
 from jaxsim.core._segments import Course
 from jaxsim.plugins._owner import Places
@@ -47,11 +47,9 @@ def check_branches(design: Design) -> None:
             f"the {n} table" for n in base.tables if not _same(base.tables[n], own.tables[n])
         ]
         if others:
-            warnings.warn(
-                f"scenario '{scenario.name}' would give {', '.join(others)} another starting state."
-                " It takes over the run-in's, so only what its values do from then on counts.",
-                stacklevel=4,
-            )
+            cause = f"it would give {', '.join(others)} another starting state, but takes over the "
+            cause += "run-in's, so only what its values do from then on counts"
+            caution(scenario.where, cause, "If the start matters, leave out `run_in`")
 
 
 def _started(design: Design, scenario: int, rows: dict[str, int]) -> Any:

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from jaxsim.core import Component, Duration, InputError, Model
+from jaxsim.core._user_arrays import is_series
 from jaxsim.io._fingerprint import digest_of
 from jaxsim.io._paths import found, member_at, places_among, remade
+from jaxsim.io._slots import slot_of
 
 BASELINE = "baseline"
 _TIMES = "*"
-MAX_DRAWS = 100_000
-_MOST_TRIED = 41  # draws whose models are made before the batch starts
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,8 @@ class Scenario:
 def scenarios_of(given: Mapping[str, Any] | None) -> list[Scenario]:
     """The baseline, then the others."""
     if not isinstance(given, Mapping | None) or not all(isinstance(n, str) for n in given or ()):
-        raise InputError("scenarios", "they are not named", "Write {'name': what it changes}")
+        remedy = "Write {'name': what it changes}, or table.to_dict('index') for a table's rows"
+        raise InputError("scenarios", "they are not named", remedy)
     found = [_scenario(name, own) for name, own in ({BASELINE: ()} | dict(given or {})).items()]
     if found[0].model is not None or found[0].added or found[0].changes:
         remedy = "Put that in the model itself, or give it another name"
@@ -54,6 +53,7 @@ def scenarios_of(given: Mapping[str, Any] | None) -> list[Scenario]:
 
 def _scenario(name: str, given: Any) -> Scenario:
     items = given if isinstance(given, list | tuple) else [given]
+    items = [item.to_dict() if is_series(item) and item.index.is_unique else item for item in items]
     if isinstance(given, Model) or (items and all(isinstance(item, tuple) for item in items)):
         return Scenario(name, given)
     for item in items:
@@ -103,8 +103,13 @@ def check_arguments(components: tuple[Component, ...], paths: Sequence[str]) -> 
 
 
 def _value(slot: Any, value: Any, multiplies: bool, where: str) -> Any:
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if (multiplies and not is_number) or (is_number and np.isnan(value)):
+    if isinstance(value, np.ndarray | np.timedelta64) and not value.ndim:
+        value = value.astype("m8[us]").item() if value.dtype.kind == "m" else value.item()
+    if isinstance(value, datetime.timedelta):
+        value = Duration(value / datetime.timedelta(1))
+    is_odd = isinstance(value, bool | np.bool_ | datetime.date | np.datetime64)
+    is_number = isinstance(value, Real) and not is_odd
+    if is_odd or (multiplies and not is_number) or (is_number and np.isnan(value)):
         raise InputError(where, f"it is {value!r:.60}", "Give a number")
     if not is_number:
         return value  # for the constructor to judge
@@ -119,71 +124,14 @@ def _value(slot: Any, value: Any, multiplies: bool, where: str) -> Any:
     return slot.holding(np.array([value], float))
 
 
-class Draws:
-    """Sets of parameter values: the rows of a table, or a Dataset along `draw` and any `chain`."""
-
-    def __init__(self, given: Any) -> None:
-        if isinstance(given, xr.Dataset) and "draw" in given.dims:
-            along = [axis for axis in ("chain", "draw") if axis in given.dims]
-            flat = given.stack(_each=along).reset_index("_each", drop=True)
-            self.values = flat.rename(_each="draw").transpose("draw", ...)
-        else:
-            self.values = xr.Dataset(
-                {str(n): ("draw", _column(n, given[n])) for n in _names(given)}
-            )
-        self._labelled = isinstance(given, xr.Dataset)
-        self.count = self.values.sizes.get("draw", 0)
-        if not 0 < self.count <= MAX_DRAWS:
-            raise InputError("draws", f"there are {self.count:,}", f"Give 1 to {MAX_DRAWS:,}")
-
-    def __getitem__(self, draw: int) -> Any:
-        """The values by name."""
-        if self._labelled:
-            return self.values.isel(draw=draw)
-        return {name: own.values[draw : draw + 1].tolist()[0] for name, own in self.values.items()}
-
-    def changes(self, draw: int) -> list[tuple[str, Any]]:
-        own = self[draw].items()
-        return [(str(n), v.item() if self._labelled and not v.ndim else v) for n, v in own]
-
-    @property
-    def furthest(self) -> list[int]:
-        """The first draw, and those with a parameter's least or greatest value, or with none."""
-        numbers = (own for own in self.values.values() if own.dtype.kind in "iuf")
-        flat = [own.to_numpy().reshape(self.count, -1) for own in numbers]
-        ends = (int(k) for own in flat for k in (own.min(1).argmin(), own.max(1).argmax()))
-        return list(dict.fromkeys([0, *ends]))[:_MOST_TRIED]
-
-    def coordinates(self) -> dict[str, xr.DataArray]:
-        """The values as they are kept in a result, each named `draw_` and its name."""
-        kept = {}
-        for name, own in self.values.items():
-            label = f"draw_{name}".replace("/", "_")
-            values, attrs = own.to_numpy(), {}
-            if all(isinstance(value, Duration) for value in values):
-                values, attrs = np.array([value.days for value in values]), {"units": "day"}
-            elif own.dtype.kind not in "iuf":
-                values = values.astype(str)
-            axes = ["draw", *(f"{label}_{axis}" for axis in own.dims[1:])]
-            kept[label] = xr.DataArray(values, dims=axes, attrs=attrs)
-        return kept
+def multiplies_nothing(components: Sequence[Component], path: str, factor: Any) -> bool:
+    """Whether it is a factor other than 1, on numbers that are all 0."""
+    is_factor = path.strip().endswith(_TIMES) and factor != 1
+    return is_factor and not found(places_among(components), _bare(path)).slot.values.any()
 
 
-def _names(given: Any) -> list[Any]:
-    is_table = isinstance(given, pd.DataFrame | Mapping) and not isinstance(given, xr.Dataset)
-    sized = is_table and all(np.iterable(given[n]) and not isinstance(given[n], str) for n in given)
-    if not sized or len({len(given[name]) for name in given}) != 1:
-        remedy = (
-            "Give a column for each parameter and a row for each draw, or a Dataset along `draw`"
-        )
-        raise InputError("draws", "they are not a table", remedy)
-    return list(given)
-
-
-def _column(name: Any, values: Any) -> Any:
-    with suppress(ValueError):
-        if (column := np.asarray(values)).ndim == 1:
-            # NumPy makes text of any numbers that stand among text.
-            is_mixed = column.dtype.kind == "U" and not all(isinstance(v, str) for v in values)
-            return np.array(values, object) if is_mixed else column
-    raise InputError(f"draws, '{name}'", "it is not one column", "Give one value for each draw")
+def restates(components: Sequence[Component], path: str, value: Any) -> bool:
+    """Whether the change is to what is there already, as in the middle of a sweep."""
+    old = found(places_among(components), _bare(path)).slot
+    new = slot_of(_value(old, value, path.strip().endswith(_TIMES), path), (), None)
+    return new is not None and np.array_equal(new.values, old.values)

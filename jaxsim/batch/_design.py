@@ -4,26 +4,27 @@ from __future__ import annotations
 
 import itertools
 import math
-import threading
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from jaxsim.batch._changes import Draws, Scenario, changed, check_arguments, has_path, scenarios_of
+from jaxsim.batch._changes import Scenario, changed, check_arguments, has_path, scenarios_of
+from jaxsim.batch._draws import Draws
 from jaxsim.core import Component, Duration, InputError, Model
-from jaxsim.core._errors import did_you_mean
+from jaxsim.core._errors import caution, did_you_mean
 from jaxsim.core._segments import Course, segments_of, steps_in
 from jaxsim.core._setup import MAX_SEED
 from jaxsim.core._units import whole
+from jaxsim.core._waiting import Lock
 from jaxsim.io._paths import arguments_of, found, places_among
 from jaxsim.io._seeds import MAX_SEEDS, parse_seeds
 
 MAX_RUNS = 10**7
 AXES = ("scenario", "draw", "seed")
 RESERVED = (*AXES, "chunk", "end", "ended_by", "error", "quantile")
-_BUILDING = threading.Lock()  # a user's function need not expect threads
 
 
 class Run(NamedTuple):
@@ -62,6 +63,7 @@ class Design:
     sources: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        self._building = Lock("making a model")  # a user's function need not expect threads
         optional = {"scenario": self.scenarios, "draw": self.draws}
         self.axes = [*(axis for axis, given in optional.items() if given is not None), "seed"]
         self.scenarios, self.seeds = scenarios_of(self.scenarios), _seeds(self.seeds)
@@ -95,6 +97,11 @@ class Design:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def run_ins(self) -> int:
+        """How many there would be: one for each of the baseline's runs."""
+        return math.prod(self.shape[1:])
+
     @cached_property
     def families(self) -> list[int]:
         """For each scenario, the first from which it differs only in its numbers."""
@@ -126,7 +133,7 @@ class Design:
     def own_course(self, scenario: int, draw: int) -> Course:
         """The scenario as if it held from the start."""
         chosen = self.scenarios[scenario]
-        with _BUILDING, self._naming(chosen, draw):
+        with self._building, self._naming(chosen, draw):
             given = self._given(chosen, draw)
             if isinstance(given, Model):
                 model: Any = self._varied(given, chosen, draw)
@@ -163,11 +170,12 @@ class Design:
         given = self._given(scenario, 0)
         return [given] if isinstance(given, Model) else [model for model, _ in given]
 
-    def _drawn(self, draw: int) -> list[tuple[str, Any]]:
+    def drawn(self, draw: int) -> list[tuple[str, Any]]:
+        """The changes that a draw makes by path."""
         return self.draws.changes(draw) if self.draws and not callable(self.model) else []
 
     def _varied(self, model: Model, scenario: Scenario, draw: int) -> Model:
-        drawn, others = self._drawn(draw), self._switched_off(scenario)
+        drawn, others = self.drawn(draw), self._switched_off(scenario)
         if not (drawn or scenario.changes):
             added = (*_switched(scenario, scenario.added, True), *others)
             return model._with(*added) if added else model
@@ -193,13 +201,17 @@ class Design:
 
     def _check_paths(self) -> None:
         """A draw's path may be missing from some scenarios, but not from all."""
-        drawn, parts = self._drawn(0), []
+        drawn, parts = self.drawn(0), []
         for scenario in (each for each in self.scenarios if drawn or each.changes):
             with self._naming(scenario, 0):
                 models = self.given_models(scenario)
             for model in models:
                 parts.append((*arguments_of(model, "model")["components"], *scenario.added))
                 check_arguments(parts[-1], [path for path, _ in (*drawn, *scenario.changes)])
+        for name in self.draws.indexed_by if drawn else ():
+            if any(has_path(own, name) for own in parts):
+                cause = f"'{name}' is the table's index, which only labels the draws"
+                raise InputError("draws", cause, "Give table.reset_index() to draw it too")
         for path, _ in drawn:
             if not any(has_path(own, path) for own in parts):
                 found(places_among(parts[0]), path.rstrip("* "), f"draws, '{path}'")
@@ -269,12 +281,19 @@ def _seeds(given: Any) -> list[int]:
     if isinstance(given, str):
         given = parse_seeds(given, "seeds")
     if not isinstance(given, Iterable):
+        given = whole(given, "seeds")
         remedy = f"Write [{given}] for that seed, or range({given}) for so many"
         raise InputError("seeds", f"{given!r} could be a seed or a count", remedy)
-    seeds = [whole(seed, "seeds", 0, MAX_SEED) for seed in itertools.islice(given, MAX_SEEDS + 1)]
-    if not 0 < len(seeds) <= MAX_SEEDS:
+    listed = list(itertools.islice(given, MAX_SEEDS + 1))
+    if isinstance(given, Mapping) or any(isinstance(seed, bool) for seed in listed):
+        raise InputError("seeds", f"it is {given!r:.60}", "Give a list of whole numbers")
+    seeds = Counter(whole(seed, "seeds", 0, MAX_SEED) for seed in listed)
+    if not 0 < len(listed) <= MAX_SEEDS:
         raise InputError("seeds", "there are none, or too many", f"Give 1 to {MAX_SEEDS:,}")
-    return list(dict.fromkeys(seeds))
+    if len(seeds) < len(listed):
+        cause = f"seed {seeds.most_common(1)[0][0]} is repeated, so there are only {len(seeds):,}"
+        caution("seeds", cause, "Give each once, as the same seed gives the same run")
+    return list(seeds)
 
 
 def _switched(scenario: Scenario, parts: Iterable[Component], on: bool) -> list[Component]:

@@ -6,15 +6,13 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
-import jax
-import numpy as np
-
 from jaxsim.batch._design import Design
 from jaxsim.batch._states import engine
 from jaxsim.core import InputError, Model
 from jaxsim.core._user_tables import as_columns
 from jaxsim.io._fingerprint import digest_of, is_digest
 from jaxsim.io._paths import arguments_of, places_among
+from jaxsim.io._slots import slot_of
 
 Identity = dict[str, Any]
 _SHOWN = 4
@@ -26,7 +24,7 @@ def identity_of(design: Design, *, of_run_in: bool = False) -> Identity:
     Returns:
         given: the arguments, which must agree.
         held: what the components hold, which must agree if the same `engine` made them.
-        form: the baseline's parts and their shapes, with any interventions that are switched off.
+        switched: all but the numbers of the interventions that the baseline has, switched off.
         numbers: the model's, by path, only to say which of them changed.
     """
     first = design.firsts[0]
@@ -73,8 +71,21 @@ def identity_of(design: Design, *, of_run_in: bool = False) -> Identity:
             for own in design.furthest
         ]
         held["what the model's function makes"] = digest_of(made, as_held=True)
-    form = digest_of(jax.tree.map(np.shape, first.models), as_held=True)
-    return {"form": form, "engine": engine(), "given": given, "held": held, "numbers": numbers}
+    added = [(each.name, part) for each in design.scenarios for part in each.added]
+    off = [(name, _outline(part)) for name, part in added if hasattr(part, "_behind_switch")]
+    facts = {"switched": digest_of(off), "engine": engine()}
+    return facts | {"given": given, "held": held, "numbers": numbers}
+
+
+def _outline(value: Any) -> Any:
+    """What something was made from, without its numbers."""
+    if slot_of(value, (), None) is not None:
+        return None
+    if hasattr(value, "_made"):
+        return type(value).__name__, _outline(value._made)
+    if isinstance(value, Mapping):
+        return {name: _outline(item) for name, item in value.items()}
+    return [_outline(item) for item in value] if isinstance(value, list | tuple) else value
 
 
 def _table(name: str, table: Any) -> str:
@@ -120,6 +131,12 @@ def check_same(stored: Identity, now: Identity, where: object, remedy: str) -> N
         more = f"; and {len(changes) - _SHOWN} more" if len(changes) > _SHOWN else ""
         cause = f"it was made with other inputs: {'; '.join(changes[:_SHOWN])}{more}"
         raise InputError(where, cause, remedy)
+
+
+def holds_otherwise(stored: Identity, now: Identity) -> list[str]:
+    """The components that another version made otherwise from the same arguments, or whose files
+    have changed since: which of the two cannot be told."""
+    return [name for name, text in now["held"].items() if stored["held"].get(name, text) != text]
 
 
 def _changes_in_shared(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:

@@ -13,7 +13,7 @@ import numpy as np
 from jaxsim.batch._branching import branched
 from jaxsim.batch._chunks import chunk_of, with_own_ids
 from jaxsim.batch._design import Design
-from jaxsim.batch._states import State, place_of, state_of
+from jaxsim.batch._states import State, contents_of, place_of, state_of, versions_after
 from jaxsim.core import InputError, Result, SimulationError
 from jaxsim.core._lanes import Run
 from jaxsim.core._loop import Place
@@ -55,9 +55,10 @@ class Job:
         self.design, self.every, self.runner = design, every, Runner(debug=debug)
         self.store: Any = None
         self._lanes, self._spans_scenarios = 0, False
+        self._contents: dict[tuple[int, int, int], Any] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_inputs"}
+        return {n: value for n, value in vars(self).items() if n != "_inputs"} | {"_contents": {}}
 
     def use_lanes(self, lanes: int) -> None:
         """From now on, run so many side by side; or for 0, in turn."""
@@ -87,9 +88,19 @@ class Job:
 
         return inputs
 
+    def contents(self, number: int) -> Any:
+        """What a run's states hold, or None if its model is refused."""
+        scenario, draw, _, chunk = self.design.run(number)
+        if (key := (scenario, draw, chunk)) not in self._contents:
+            try:
+                self._contents[key] = contents_of(self._inputs(*key)[1])
+            except InputError:  # of this draw alone, which will be reported in its turn
+                self._contents[key] = None
+        return self._contents[key]
+
     def prepared(self, number: int, state: State | None = None, *, branches: bool = False) -> Run:
         scenario, draw, seed, chunk = self.design.run(number)
-        self.runner.note(dict(state["rows"]) if state else {})
+        self.runner.note(state["capacity"] if state else {})
         course, setup = self._inputs(scenario, draw, chunk)
         run = self.runner.prepared(course, setup, self.design.seeds[seed])
         if state is not None:
@@ -99,17 +110,20 @@ class Job:
 
     def do(self, task: Task) -> list[Record]:
         numbers, records = {}, []
+        versions = dict(zip(task.runs, map(versions_after, task.states), strict=True))
         for number, state in zip(task.runs, task.states, strict=True):
             try:
                 numbers[self.prepared(number, state, branches=task.branches)] = number
             except InputError as error:  # of this draw alone, as the first has been checked
                 records.append(failure(number, error))
         pause = self.design.pause if task.pauses else None
-        for run, end in self.runner.ends(list(numbers), pause, self._saving(numbers)):
-            records.append(self._record(numbers[run], run, end, task.pauses))
+        for run, end in self.runner.ends(list(numbers), pause, self._saving(numbers, versions)):
+            records.append(
+                self._record(numbers[run], run, end, task.pauses, versions[numbers[run]])
+            )
         return records
 
-    def _saving(self, numbers: Mapping[Run, int]) -> Watch:
+    def _saving(self, numbers: Mapping[Run, int], versions: Mapping[int, list[str]]) -> Watch:
         """It saves the runs that are under way now and then, and when they are halted."""
         due = time.monotonic() + (_SECONDS if self.every is None else self.every)
 
@@ -118,7 +132,8 @@ class Job:
             halted, now = halting(), time.monotonic()
             if self.store is not None and (halted or now >= due):
                 for run, place in under_way().items():
-                    self.store.save_state(numbers[run], state_of(place, run.setup))
+                    number = numbers[run]
+                    self.store.save_state(number, state_of(place, run.setup, versions[number]))
                 usual = max(_SECONDS, 10 * (time.monotonic() - now))
                 due = time.monotonic() + (usual if self.every is None else self.every)
             if halted:
@@ -126,11 +141,11 @@ class Job:
 
         return watch
 
-    def _record(self, number: int, run: Run, end: End, pauses: bool) -> Record:
+    def _record(self, number: int, run: Run, end: End, pauses: bool, versions: list[str]) -> Record:
         if not isinstance(end, list):
             return failure(number, end)
         if pauses:
-            return {"run": number, "state": state_of(end.pop(), run.setup)}
+            return {"run": number, "state": state_of(end.pop(), run.setup, versions)}
         try:
             result = finished(run.setup, run.course, end)
         except SimulationError as error:
@@ -139,6 +154,7 @@ class Job:
         tables = [self._table(number, run.setup, result, name) for name in kept]
         return {
             "run": number,
+            "versions": versions,
             "end": result.metadata["end"],
             "ended_by": result.metadata["ended_by"],
             **_series_of(result),

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-import shutil
 import uuid
-import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -14,15 +12,18 @@ from typing import Any
 
 from jaxsim.batch._assembly import Assembly
 from jaxsim.batch._batch import Batch, checkpoint_of, sha256_of, tables_of
+from jaxsim.batch._design import Design
 from jaxsim.batch._identity import Identity, check_same
-from jaxsim.batch._store import Folder
+from jaxsim.batch._store import Folder, RunIns
 from jaxsim.batch._tables import FORMATS, frames, write_table
 from jaxsim.core import InputError
+from jaxsim.core._errors import caution
 from jaxsim.core._extras import extra
 from jaxsim.io._atomic import check_writable
 from jaxsim.io._checkpoint import unwritten
 
 AFRESH = "Undo that to resume, or start again with overwrite, or choose another `out`"
+_NETCDF = (".nc", ".nc4", ".cdf", ".netcdf", ".h5", ".hdf5")
 
 
 class Output:
@@ -30,20 +31,27 @@ class Output:
 
     Attributes:
         store: the checkpoint.
-        run_ins: the folder for run-ins, unless the user names another.
+        run_ins: those in the checkpoint, for a batch that is given no folder for them.
         tables: the kept tables' files, by name.
     """
 
     def __init__(
-        self, path: Path, keep: Iterable[str], table_format: str, inputs: Iterable[Path]
+        self,
+        path: Path,
+        design: Design,
+        table_format: str,
+        inputs: Iterable[Path],
+        *,
+        run_ins: bool,
     ) -> None:
         check_writable(path.parent)
         if path.is_dir():
             raise InputError(path, "it is a folder", "Give `out` the name of a file")
         self.path, self.store = path, Folder(checkpoint_of(path))
-        self.run_ins = self.store.path / "run-in"
+        self.run_ins = RunIns(self.store.path / "run-in", design) if run_ins else None
         check_writable(self.store.path)
-        self.tables = {name: path.with_name(f"{path.stem}.{name}.{table_format}") for name in keep}
+        stem = path.stem if path.suffix.lower() in _NETCDF else path.name  # "run_0.5" has none
+        self.tables = {n: path.with_name(f"{stem}.{n}.{table_format}") for n in design.keep}
         if self.tables and table_format == "parquet":
             extra("pyarrow.parquet")
         for file in self._present():
@@ -77,19 +85,27 @@ class Output:
                     )
                 inputs = series.attrs["inputs"]
             return {"attrs": {"inputs": inputs}, "finished": True}
+        self._refuse_tables_of_others()
         self._refuse_others()
         if overwrite and self.path.is_file():
             self._warn_of_earlier_tables()
         return stored
 
+    def _refuse_tables_of_others(self) -> None:
+        """Those of "r" and "r.nc" have the same names, and `overwrite` is meant only for `out`."""
+        for file in (file for file in self.tables.values() if file.exists()):
+            for other in file.parent.iterdir():
+                if other in (self.path, file) or not file.name.startswith(f"{other.stem}."):
+                    continue
+                if file.absolute() in _tables_beside(other):
+                    raise InputError(file, f"it is a table of {other.name}", "Choose another `out`")
+
     def _warn_of_earlier_tables(self) -> None:
         """Those that this batch will not replace would pass for its own."""
-        with suppress(InputError), Batch.open(self.path).series as series:
-            replaced = [file.absolute() for file in self.tables.values()]
-            for table in tables_of(self.path, series).values():
-                if table.path.exists() and table.path not in replaced:
-                    text = "it is of the result that is being replaced. Move or delete it."
-                    warnings.warn(f"{table.path}: {text}", stacklevel=4)
+        replaced = [file.absolute() for file in self.tables.values()]
+        for table in _tables_beside(self.path):
+            if table.exists() and table not in replaced:
+                caution(table, "it is of the result that is being replaced", "Move or delete it")
 
     def finished(self) -> Batch:
         """The result that is already there, if its tables are too."""
@@ -114,9 +130,11 @@ class Output:
         where = self.path if "finished" in stored else self.store.path
         check_same(json.loads(stored["attrs"]["inputs"]), identity, where, AFRESH)
 
-    def begin(self, manifest: dict[str, Any], *, afresh: bool) -> None:
-        if afresh:
-            self._clear()
+    def begin(self, manifest: dict[str, Any], *, overwrite: bool) -> None:
+        if overwrite:
+            self.store.clear(states=True)
+            if self.run_ins:
+                self.run_ins.clear(states=True)
         self.store.save_manifest(manifest | {"replaces": self._replaces})
 
     def write(self, manifest: dict[str, Any], errors: dict[int, str]) -> None:
@@ -150,14 +168,20 @@ class Output:
         for file, own in scratch.items():
             own.replace(file)
         if not errors:
-            self._clear()
-
-    def _clear(self) -> None:
-        shutil.rmtree(self.run_ins, ignore_errors=True)
-        self.store.clear()
+            if self.run_ins:
+                self.run_ins.clear(states=False)
+            self.store.clear(states=False)
 
     def _scratch(self, file: Path) -> Path:
         return self.store.path / f".partial-{uuid.uuid4().hex}{file.suffix}"
+
+
+def _tables_beside(result: Path) -> list[Path]:
+    """Those that a file lists, if it is a batch's result."""
+    if result.is_file():
+        with suppress(InputError), Batch.open(result).series as series:
+            return [table.path for table in tables_of(result, series).values()]
+    return []
 
 
 def _stamp(file: Path, name: str | None = None) -> str:

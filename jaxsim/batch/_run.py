@@ -5,28 +5,30 @@ from __future__ import annotations
 import json
 import math
 import tempfile
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack, nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
-from jaxsim.batch._assembly import manifest_of
+from jaxsim.batch._assembly import manifest_of, version_in
 from jaxsim.batch._batch import Batch, gathered
 from jaxsim.batch._branching import check_branches
 from jaxsim.batch._chunks import check_chunks
+from jaxsim.batch._comparing import check_scenarios
 from jaxsim.batch._crew import Crew
 from jaxsim.batch._design import Design
-from jaxsim.batch._identity import check_same, identity_of
+from jaxsim.batch._identity import check_same, holds_otherwise, identity_of
 from jaxsim.batch._job import Job
 from jaxsim.batch._method import METHODS, Needs
 from jaxsim.batch._output import Output
 from jaxsim.batch._states import engine
-from jaxsim.batch._store import Memory, RunIns, held
+from jaxsim.batch._store import Folder, Memory, RunIns, held
 from jaxsim.batch._tables import FORMATS
 from jaxsim.core import Duration, InputError, Model
-from jaxsim.core._column import listed
+from jaxsim.core._argument_types import names_wrong_types
+from jaxsim.core._display import counted
+from jaxsim.core._errors import caution
 from jaxsim.core._memory import in_bytes
 from jaxsim.core._units import number
 from jaxsim.io._atomic import check_writable
@@ -34,6 +36,7 @@ from jaxsim.io._atomic import check_writable
 Segments = Sequence[tuple[Model, Duration]]
 
 
+@names_wrong_types
 def run(
     model: Model | Segments | Callable[[Any], Model | Segments] | Any,
     people: Any = None,
@@ -48,7 +51,7 @@ def run(
     until: Any = None,
     run_in: Duration | None = None,
     run_in_folder: str | PathLike[str] | None = None,
-    keep: Sequence[str] | None = None,
+    keep: str | Sequence[str] | None = None,
     out: str | PathLike[str] | None = None,
     table_format: Literal["csv", "parquet"] = "csv",
     resume: bool = False,
@@ -92,8 +95,13 @@ def run(
     given |= {"report_every": report_every, "until": until, "run_in": run_in, "keep": keep}
     given |= {"scenarios": scenarios, "draws": draws, "seeds": seeds, "chunks": chunks}
     check_options(method, table_format, memory)
+    for name, flag in {"resume": resume, "overwrite": overwrite, "debug": debug}.items():
+        if flag not in (True, False, None):  # "no" would count as True
+            raise InputError(name, f"it is {flag!r:.60}", "Give True or False")
     if out is None and (resume or overwrite or checkpoint_seconds is not None):
-        raise InputError("out", "there is none, and so no checkpoint or result file", "Name a file")
+        asked = "resume" if resume else "overwrite" if overwrite else "checkpoint_seconds"
+        cause = f"there is none, and so no checkpoint or result file for `{asked}`"
+        raise InputError("out", cause, "Name a file")
     every = (
         None if checkpoint_seconds is None else number(checkpoint_seconds, "checkpoint_seconds", 0)
     )
@@ -102,7 +110,16 @@ def run(
     if run_in_folder is not None and not design.pause:
         raise InputError("run_in_folder", "there is no run-in to keep", "Give `run_in` too")
     inputs = model._input_files() if hasattr(model, "_input_files") else []
-    output = None if out is None else Output(Path(out), design.keep, table_format, inputs)
+    output = None
+    if out is not None:
+        output = Output(Path(out), design, table_format, inputs, run_ins=run_in_folder is None)
+    if table_format != "csv" and not (output and output.tables):
+        caution("table_format", "no table will be written", "Give `out` and `keep`")
+    if client is not None and checkpoint_seconds is not None:
+        cause = "a run on a Dask worker is saved only when it ends"
+        caution("checkpoint_seconds", cause, "Leave it out")
+    if debug and method in ("vmap", "measure"):
+        caution("method", "with `debug`, runs go in turn", "Leave out one of them")
     crew = Crew(Job(design, every, debug), needs, client, devices, budget, method)
     with ExitStack() as stack:
         stored = None
@@ -118,10 +135,18 @@ def run(
         crew.fit()
         with _errors_of(model):
             check_branches(design)
-        manifest, store, done = _begun(design, crew.platform, output, stored)
-        folder = run_in_folder or (output.run_ins if output else None)
-        run_ins = stack.enter_context(_run_ins(design, folder)) if design.pause else None
-        errors = crew.run(store, run_ins, done, progress)
+        manifest, store, done = _begun(crew, output, stored, overwrite)
+        run_ins = output.run_ins if output else None
+        if design.pause:
+            if run_ins is None:
+                folder = run_in_folder
+                if folder is None:
+                    folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="jaxsim-"))
+                run_ins = RunIns(Path(folder), design)
+            check_writable(run_ins.path)
+            stack.enter_context(held(run_ins.path))
+            _begin_run_ins(run_ins, crew.job)
+        errors = crew.run(store, run_ins if design.pause else None, done, progress)
         if output:
             output.write(manifest, errors)
     batch = Batch.open(output.path) if output else gathered(manifest, store, errors)
@@ -129,7 +154,8 @@ def run(
         first = batch.failures.iloc[0]
         which = ", ".join(f"{axis} {first[axis]}" for axis in design.axes)
         count = f"{len(batch.failures):,} of {math.prod(design.shape[:3]):,} replicates failed"
-        warnings.warn(f"{count}, and have NaN. The first, {which}: {first['error']}", stacklevel=2)
+        cause = f"{count}, and have NaN. The first, {which}: {first['error'].rstrip('.')}"
+        caution("batch", cause, "See `failures` for the others")
     return batch
 
 
@@ -146,13 +172,27 @@ def designed(model: Any, given: Mapping[str, Any], *, in_memory: bool) -> tuple[
     """Every check that needs nothing compiled."""
     own = model._as_batch() if hasattr(model, "_as_batch") else {"model": model}
     own |= {name: value for name, value in given.items() if value is not None and name != "keep"}
-    own["keep"] = [*own.get("keep", ()), *listed(given.get("keep") or ())]
+    own["keep"] = [*own.get("keep", ()), *_names(given.get("keep"))]
     with _errors_of(model):
-        if "people" not in own and isinstance(model, Model) and not model._has_no_people:
+        is_peopled = "people" in own
+        if not is_peopled and isinstance(model, Model) and not model._has_no_people:
             raise InputError("people", "none are given", "Give a table or a number")
         design = Design(own.pop("model"), own.pop("people", 0), own.pop("duration", None), **own)
+        if not (is_peopled or design.firsts[0].models[0]._has_no_people):
+            caution("people", "none are given, so every run starts empty", "Give a table, or 0")
         check_chunks(design)
+        check_scenarios(design)
         return design, Needs(design, in_memory=in_memory)
+
+
+def _names(keep: Any) -> list[str]:
+    if not (keep is None or isinstance(keep, str)) and isinstance(keep, Iterable):
+        names = list(keep)
+    else:
+        names = [keep] if keep else []
+    if not all(isinstance(name, str) for name in names):
+        raise InputError("keep", f"it is {keep!r:.60}", "Give names of tables, such as ['people']")
+    return names
 
 
 def _errors_of(model: Any) -> Any:
@@ -161,42 +201,51 @@ def _errors_of(model: Any) -> Any:
 
 
 def _begun(
-    design: Design, device: str, output: Output | None, stored: Any
+    crew: Crew, output: Output | None, stored: Any, overwrite: bool
 ) -> tuple[Any, Memory, set[int]]:
     """The manifest, the store, and the runs that it already holds."""
-    manifest = manifest_of(design, identity_of(design), device)
+    design, identity = crew.job.design, identity_of(crew.job.design)
+    manifest = manifest_of(design, identity, crew.platform)
     if output is None:
         return manifest, Memory(), set()
-    done = output.store.finished(with_tables=bool(design.keep)) if stored else set()
+    store, done = output.store, set[int]()
+    store.inputs = identity["given"]
     if stored:
-        before = stored["attrs"]
-        if json.loads(before["inputs"])["engine"] != engine() and done:
+        done, before = store.finished(with_tables=bool(design.keep)), stored["attrs"]
+        _warn_of_unusable(store, store.find_states(design.size, crew.job.contents) - done)
+        manifest["earlier_version"] = stored.get("earlier_version") or version_in(before)
+        if json.loads(before["inputs"])["engine"] != engine():
             manifest["attrs"]["begun_by"] = f"jaxsim {before['jaxsim_version']}"
-            text = "another version of jaxsim began this batch. Its finished runs are kept"
-            warnings.warn(f"{output.store.path}: {text}, and the others start again.", stacklevel=3)
+            cause = "another version of jaxsim began this batch, and its finished runs are kept"
+            remedy = "`versions` says which ran each; to run them all again, use overwrite"
+            caution(store.path, cause, remedy)
         if "begun_by" in before:
             manifest["attrs"]["begun_by"] = before["begun_by"]
-    output.begin(manifest, afresh=not stored)
-    return manifest, output.store, done
+    for run in done:
+        store.drop_states(run)
+    output.begin(manifest, overwrite=overwrite)
+    return manifest, store, done
 
 
-@contextmanager
-def _run_ins(design: Design, folder: Any) -> Iterator[RunIns]:
-    with ExitStack() as stack:
-        path = Path(folder or stack.enter_context(tempfile.TemporaryDirectory(prefix="jaxsim-")))
-        check_writable(path)
-        stack.enter_context(held(path))
-        run_ins, identity = RunIns(path), identity_of(design, of_run_in=True)
-        if stored := run_ins.manifest():
-            if "given" not in stored:
-                raise InputError(
-                    path, "it is a batch's checkpoint", "Choose another `run_in_folder`"
-                )
-            check_same(stored, identity, path, "Undo that, or choose another `run_in_folder`")
-        # Their states fit only a model of the very same parts, on the very same engine.
-        if stored and any(stored[name] != identity[name] for name in ("engine", "form")):
-            cause = "other interventions or another version of jaxsim were in its run-ins"
-            warnings.warn(f"{path}: {cause}, so they are run again.", stacklevel=4)
-            run_ins.clear()
-        run_ins.begin(identity, design.seeds)
-        yield run_ins
+def _begin_run_ins(run_ins: RunIns, job: Job) -> None:
+    path, identity = run_ins.path, identity_of(job.design, of_run_in=True)
+    if "attrs" in (Folder(path).manifest() or ()):
+        raise InputError(path, "it is a batch's checkpoint", "Choose another `run_in_folder`")
+    if stored := run_ins.manifest():
+        check_same(stored, identity, path, "Undo that, or choose another `run_in_folder`")
+        if changed := holds_otherwise(stored, identity):
+            cause = (
+                f"another version of jaxsim made its run-ins, with other numbers in {changed[0]}"
+            )
+            caution(path, cause, "To run them again, choose another `run_in_folder`")
+    run_ins.inputs = [identity["given"], identity["switched"]]
+    _warn_of_unusable(run_ins, run_ins.find_states(job.design.run_ins, job.contents))
+    if not stored:
+        run_ins.save_manifest(identity)
+
+
+def _warn_of_unusable(store: Folder, runs: set[int]) -> None:
+    if runs:
+        what = counted(len(runs), "run-in" if isinstance(store, RunIns) else "unfinished run")
+        cause = f"another version of jaxsim, or a batch with other interventions, saved {what}"
+        caution(store.path, cause, "They are run again from their seeds, and their files are kept")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from typing import Any
@@ -12,7 +11,6 @@ from jaxsim.batch._job import Job, Record, Task, failure
 from jaxsim.batch._store import Folder, Memory, RunIns
 from jaxsim.core import SimulationError
 from jaxsim.core._workers import Workers
-from jaxsim.io import _checkpoint
 
 
 class Running:
@@ -29,10 +27,9 @@ class Running:
 
     def run(self, workers: Workers, runs: Sequence[int]) -> None:
         if self._run_ins is not None:
-            # A run-in has the number of the baseline's run that it begins.
-            each = math.prod(self._design.shape[1:])
+            each = self._design.run_ins
             wanted = sorted({run % each for run in runs})
-            missing = [k for k in wanted if not self._run_ins.file(*self._run_in_of(k)).exists()]
+            missing = [k for k in wanted if not self._run_ins.has(k)]
             self._bar.total += len(missing)
             self._do(workers, self._tasks(missing, pauses=True), self._run_ins)
             lost = {k: self.failed.pop(k) for k in missing if k in self.failed}
@@ -41,11 +38,6 @@ class Running:
                 self.failed[run] = lost[run % each] | {"run": run, "error": error}
             runs = [run for run in runs if run % each not in lost]
         self._do(workers, self._tasks(runs, pauses=False), self._store)
-
-    def _run_in_of(self, number: int) -> tuple[int, int, int]:
-        """The draw, seed and chunk by which it is stored."""
-        run = self._design.run(number)
-        return run.draw, self._design.seeds[run.seed], run.chunk
 
     def _tasks(self, runs: Iterable[int], *, pauses: bool) -> Iterator[Task]:
         """Runs that can go side by side together, with those under way apart from the others."""
@@ -59,9 +51,8 @@ class Running:
                 if going:
                     yield Task(list(going), list(going.values()), False, pauses)
                 if fresh:
-                    states = [
-                        origin.read(*self._run_in_of(run)) if origin else None for run in fresh
-                    ]
+                    each = self._design.run_ins
+                    states = [origin.read(run % each) if origin else None for run in fresh]
                     yield Task(fresh, states, origin is not None, pauses)
 
     def _do(self, workers: Workers, tasks: Iterator[Task], store: Memory) -> None:
@@ -81,9 +72,6 @@ class Running:
         run = record["run"]
         if "error" in record:
             self.failed[run] = record
-        elif isinstance(store, RunIns):
-            _checkpoint.write(store.file(*self._run_in_of(run)), record["state"])
-            store.drop_states(run)
         else:
             store.add(record)
         self._bar.update()

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+import hashlib
 import itertools
-import shutil
+import json
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import jax
 
+from jaxsim.batch._design import Design
 from jaxsim.batch._job import Record
-from jaxsim.batch._states import State, engine
+from jaxsim.batch._states import State
 from jaxsim.core import InputError
 from jaxsim.io import _checkpoint
 
-_SUFFIX = ".ckpt"
+Contents = Callable[[int], Any]  # from a run's number, what its states hold; None if it has none
+
+_SUFFIX, _LOCK = ".ckpt", "lock"
 _SECONDS = 1.0  # for which finished runs may wait to be written
 _BYTES = 2**22  # of finished runs that may wait
 _REPEATED = "Delete that file and resume; only what it held is run again"
@@ -54,35 +58,57 @@ class Folder(Memory):
     - `manifest`, twice: what the batch is;
     - `runs-*`: the series of some finished runs;
     - `tables-N`: those of run N;
-    - `state-N-STEP`: run N under way. The one before is kept too.
+    - `state-N-STEP-TAG`: run N under way. The one before is kept too.
+
+    The tag is a digest of the inputs and of what the state holds. A state with another, or with
+    none, is of no use to this batch, but may be to another version: it is never read or deleted.
+
+    Attributes:
+        inputs: those that its states are of.
     """
 
-    _kinds: tuple[str, ...] = ("state-", "runs-", "tables-", "manifest")
+    _manifest = "manifest"
 
     def __init__(self, path: Path) -> None:
         super().__init__()
         self.path, self._written, self._bytes = path, time.monotonic(), 0
+        self.inputs: Any = None
         self._states: dict[int, list[Path]] = {}
 
     def _files(self, kind: str) -> list[Path]:
         return sorted(self.path.glob(f"{kind}*{_SUFFIX}"))
 
+    def _name(self, run: int) -> str:
+        return f"{run:08d}"
+
+    def _tag(self, contents: Any) -> str:
+        text = json.dumps([self.inputs, contents], sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:12]
+
     def manifest(self) -> Any:
         """None for a new folder."""
         remedy = "Delete that file and resume, as there is a second copy"
-        copies = [_checkpoint.read(path, remedy) for path in self._files("manifest")]
-        if not copies and any(map(self._files, self._kinds)):
+        copies = [_checkpoint.read(path, remedy) for path in self._files(self._manifest)]
+        if not copies and self._needs_manifest():
             cause = "it has no manifest, so its runs could be of any model"
-            raise InputError(self.path, cause, "Delete the folder, or start again with overwrite")
+            raise InputError(self.path, cause, "Move the folder away, and start again")
         return next(iter(copies), None)
 
+    def _needs_manifest(self) -> bool:
+        return bool(self._files("runs-") or self._files("tables-"))
+
     def save_manifest(self, manifest: Any) -> None:
-        for name in ("manifest", "manifest-copy"):
+        for name in (self._manifest, f"{self._manifest}-copy"):
             _checkpoint.write(self.path / f"{name}{_SUFFIX}", manifest)
 
-    def clear(self) -> None:
-        """The manifest goes last, so that no kill leaves runs without one."""
-        for path in (path for kind in self._kinds for path in self._files(kind)):
+    def clear(self, *, states: bool) -> None:
+        """The manifest goes last, so that no kill leaves runs without one.
+
+        Args:
+            states: also those that the batch has not used.
+        """
+        kinds = (*["state-[0-9]"] * states, "runs-[0-9]", "tables-[0-9]", self._manifest)
+        for path in (path for kind in kinds for path in self._files(kind)):
             path.unlink()
 
     def finished(self, *, with_tables: bool) -> set[int]:
@@ -92,12 +118,21 @@ class Folder(Memory):
             runs = {run for run in runs if self._of_tables(run).exists()}
             for run in runs:
                 self.tables(run)
-        for path in self._files("state"):
-            self._states.setdefault(int(path.name.split("-")[1]), []).append(path)
-        for run in list(self._states):
-            if run in runs or self.state(run) is None:
-                self.drop_states(run)
         return runs
+
+    def find_states(self, runs: int, contents: Contents) -> set[int]:
+        """Check the states from which any of so many runs can go on. It returns the runs that
+        have only others."""
+        found: dict[str, list[Path]] = {}
+        for path in self._files("state-"):
+            found.setdefault(path.name.split("-")[1], []).append(path)
+        unusable = set()
+        for run in (run for run in range(runs if found else 0) if self._name(run) in found):
+            tag = self._tag(contents(run))
+            self._states[run] = [p for p in found[self._name(run)] if p.stem.endswith(tag)]
+            if self.state(run) is None:
+                unusable.add(run)
+        return unusable
 
     def add(self, record: Record) -> None:
         # Also when this run's scenario has none of them: without its file it counts as unfinished.
@@ -132,19 +167,16 @@ class Folder(Memory):
         return _checkpoint.read(path, _REPEATED) if path.exists() else []
 
     def save_state(self, run: int, state: State) -> None:
-        path = self.path / f"state-{run:08d}-{state['step']:010d}{_SUFFIX}"
+        name = f"state-{self._name(run)}-{state['step']:010d}"
+        path = self.path / f"{name}-{self._tag(state['contents'])}{_SUFFIX}"
         _checkpoint.write(path, state)
         own = self._states[run] = sorted({*self._states.get(run, ()), path})
         while len(own) > 2:
             own.pop(0).unlink(missing_ok=True)
 
     def state(self, run: int) -> State | None:
-        """None also if another version saved it. The run then starts again."""
         remedy = "Delete that file and resume; that run goes on from an earlier point"
-        if not self._states.get(run):
-            return None
-        state = _checkpoint.read(self._states[run][-1], remedy)
-        return state if state["engine"] == engine() else None
+        return _checkpoint.read(self._states[run][-1], remedy) if self._states.get(run) else None
 
     def drop_states(self, run: int) -> None:
         for path in self._states.pop(run, ()):
@@ -152,24 +184,60 @@ class Folder(Memory):
 
 
 class RunIns(Folder):
-    """A `start-DRAW-SEED-CHUNK` for each run-in, beside a manifest."""
+    """A `start-DRAW-SEED-CHUNK-TAG` for each run-in, beside a manifest named `baseline`. A run-in
+    has the number of the baseline's run that it begins."""
 
-    _kinds = ("state-", "start-", "manifest")
+    _manifest = "baseline"
 
-    def begin(self, identity: Any, seeds: list[int]) -> None:
-        """Those under way go by their numbers, which mean the same only with the same seeds."""
-        stored = self.manifest()
-        self.finished(with_tables=False)
-        if stored and stored["seeds"] != seeds:
-            for run in list(self._states):
-                self.drop_states(run)
-        self.save_manifest(identity | {"seeds": seeds})
+    def __init__(self, path: Path, design: Design) -> None:
+        super().__init__(path)
+        self._design, self._starts = design, dict[int, Path]()
 
-    def file(self, draw: int, seed: int, chunk: int) -> Path:
-        return self.path / f"start-{draw}-{seed}-{chunk}{_SUFFIX}"
+    def _name(self, run: int) -> str:
+        return self._start_name(run).replace("-", "_")
 
-    def read(self, *key: int) -> State:
-        return _checkpoint.read(self.file(*key), _REPEATED)
+    def _start_name(self, run: int) -> str:
+        _, draw, seed, chunk = self._design.run(run)
+        return f"{draw}-{self._design.seeds[seed]}-{chunk}"
+
+    def _needs_manifest(self) -> bool:
+        return bool(self._files("start-*-*-*-"))
+
+    def find_states(self, runs: int, contents: Contents) -> set[int]:
+        """The same, for the run-ins that are whole too."""
+        unusable, present = super().find_states(runs, contents), self._files("start-")
+        names, paths = {"-".join(path.stem.split("-")[1:4]) for path in present}, set(present)
+        for run in (run for run in range(runs if names else 0) if self._start_name(run) in names):
+            if (path := self._start(run, contents(run))) in paths:
+                self._starts[run] = path
+            elif not self._states.get(run):
+                unusable.add(run)
+        return unusable - self._starts.keys()
+
+    def _start(self, run: int, contents: Any) -> Path:
+        return self.path / f"start-{self._start_name(run)}-{self._tag(contents)}{_SUFFIX}"
+
+    def has(self, run: int) -> bool:
+        return run in self._starts
+
+    def add(self, record: Record) -> None:
+        run, state = record["run"], record["state"]
+        _checkpoint.write(path := self._start(run, state["contents"]), state)
+        self._starts[run] = path
+        self.drop_states(run)
+
+    def read(self, run: int) -> State:
+        return _checkpoint.read(self._starts[run], _REPEATED)
+
+    def clear(self, *, states: bool) -> None:
+        for path in self._files("start-[0-9]") if states else self._starts.values():
+            path.unlink()
+        for run in list(self._states):
+            self.drop_states(run)
+        if not self._needs_manifest():
+            super().clear(states=states)
+        with suppress(OSError):
+            self.path.rmdir()
 
 
 @contextmanager
@@ -177,7 +245,7 @@ def held(folder: Path) -> Iterator[None]:
     """Make a folder and keep other batches out of it. The lock ends with the process, however that
     ends. A folder that is left empty goes."""
     folder.mkdir(parents=True, exist_ok=True)
-    with (folder / "lock").open("a") as lock:
+    with (folder / _LOCK).open("a") as lock:
         try:
             import fcntl
 
@@ -188,14 +256,13 @@ def held(folder: Path) -> Iterator[None]:
         except (ImportError, OSError):
             pass  # Windows and some network disks have no such locks
         try:
-            for path in folder.glob(".partial-*"):
-                if path.is_dir():
-                    shutil.rmtree(path)
-                else:
+            for path in folder.glob(f".partial-{'[0-9a-f]' * 32}*"):
+                if path.is_file():  # a folder of such a name is another command's, at work
                     path.unlink()
             yield
         finally:
             with suppress(OSError):
-                if [path.name for path in itertools.islice(folder.iterdir(), 2)] == ["lock"]:
-                    (folder / "lock").unlink()
+                names = [path.name for path in itertools.islice(folder.iterdir(), 2)]
+                if names == [_LOCK] and not (folder / _LOCK).stat().st_size:
+                    (folder / _LOCK).unlink()
                     folder.rmdir()

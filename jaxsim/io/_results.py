@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxsim.core import InputError, Result
+from jaxsim.core._errors import caution
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -26,7 +27,11 @@ def combine(results: Iterable[Result]) -> xr.Dataset:
     import xarray as xr
 
     seeds, runs = [], []
-    for result in results:
+    for result in results if isinstance(results, Iterable) else [None]:
+        if not (hasattr(result, "seed") and hasattr(result, "series")):
+            given = type(results if result is None or isinstance(results, Mapping) else result)
+            remedy = "Give a list of what `simulate` returns, for one model and several seeds"
+            raise InputError("combine", f"it was given a {given.__name__}", remedy)
         seeds.append(result.seed)
         runs.append(result.series)
         del result  # or its tables would stay in memory during the next run
@@ -63,8 +68,16 @@ def _check_alike(seeds: list[int], runs: list[xr.Dataset]) -> None:
     for name in _RESERVED:
         if name in runs[0].variables:
             raise InputError("combine", f"an output or axis is named '{name}'", "Rename it")
-    frames = [(set(run.variables), run["time"].attrs.get("units")) for run in runs]
+    frames = [{name: own.attrs.get("units") for name, own in r.variables.items()} for r in runs]
     for seed, frame in zip(seeds, frames, strict=True):
         if frame != frames[0]:
             cause = f"seeds {seeds[0]} and {seed} differ in their outputs or unit of time"
             raise InputError("combine", cause, "Combine runs of one model")
+    longest = max(range(len(runs)), key=lambda k: runs[k].sizes["time"])
+    for seed, run in zip(seeds, runs, strict=True):
+        # A run's last report is at its end, wherever that falls.
+        times = run["time"].values[: max(run.sizes["time"] - 1, 1)]
+        if not np.array_equal(times, runs[longest]["time"].values[: times.size]):
+            cause = f"seeds {seeds[longest]} and {seed} report at different times, so their tallies"
+            remedy = "Give every run the same `start` and `report_every`"
+            return caution("combine", f"{cause} are of different periods", remedy)

@@ -179,12 +179,20 @@ def test_a_draw_that_the_function_cannot_use_fails_alone():
     assert found["ended_by"].values.ravel().tolist() == ["duration", "failed", "duration"]
 
 
-def test_an_input_that_was_changed_in_place_is_refused():
+def test_an_input_that_was_changed_in_place_does_not_reach_a_scenario():
     survival = xr.DataArray([0.9, 0.8], dims="patch")
     model = pond(survival=survival)
     survival *= 0.5
-    with pytest.raises(js.InputError, match=r"RossMacdonald: an array or table .* changed since"):
-        batch.run(model, 0, js.days(9), scenarios={"same": {"incubation_days": 2}})
+    found = batch.run(model, 0, js.days(9), scenarios={"same": {"incubation_days": 2}})
+    assert found["adults"].any() and not found.differences()["adults"].any()
+
+
+def test_an_input_that_a_users_class_shares_and_was_changed_in_place_is_refused():
+    limit = np.array(3.0)
+    fragile = Fragile(limit)
+    limit *= 2
+    with pytest.raises(js.InputError, match=r"Fragile: an array or table .* changed since"):
+        batch.run(js.Model(fragile, step=js.days(1)), 0, js.days(2), scenarios={"a": {"limit": 9}})
 
 
 def test_a_last_tally_between_reports_is_compared_with_the_same_period():
@@ -337,7 +345,7 @@ def test_a_machine_whose_memory_is_unknown_still_runs(monkeypatch):
 
 
 def test_numbers_among_text_stay_numbers():
-    draws = batch._changes.Draws({"limit": [1, "none"]})
+    draws = batch._draws.Draws({"limit": [1, "none"]})
     assert [draws[0], draws[1]] == [{"limit": 1}, {"limit": "none"}]
 
 

@@ -30,6 +30,13 @@ def test_runs_that_end_apart_are_joined():
     assert combined["time"].attrs["units"] == "day" and runs[0].series.attrs["seed"] == 9
 
 
+def test_runs_that_report_at_other_times_are_warned_of():
+    other = run(2, [0, 9, 9])
+    other.series["time"] = ("time", [0.0, 2, 4], {"units": "day"})
+    with pytest.warns(UserWarning, match="seeds 1 and 2 report at different times"):
+        combine([run(1, [0, 4, 5, 4, 5]), other])
+
+
 def test_one_run_has_the_same_layout():
     combined = combine([run(1, [5], end=0.0)])
     assert combined["n"].dims == ("seed", "time") and combined["end"].dims == ("seed",)
@@ -43,6 +50,9 @@ def test_one_run_has_the_same_layout():
         ([run(1, [1]), run(1, [1])], "seed 1 comes 2 times"),
         ([run(1, [1]), run(2, [1], name="m")], "differ in their outputs"),
         ([run(1, [1], name="end")], "named 'end'"),
+        (run(1, [1]), "given a SimpleNamespace. Give a list"),
+        ({"a": run(1, [1])}, "given a dict"),
+        ([run(1, [1]).series], "given a Dataset"),
     ],
 )
 def test_refused(runs, message):
