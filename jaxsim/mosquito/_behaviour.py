@@ -14,7 +14,7 @@ from jaxsim.core._sparse import Sparse
 from jaxsim.mosquito._cohorts import MAX_INCUBATION, UNINFECTED, Cohorts, Linear, entries
 from jaxsim.mosquito._interfaces import Feeding
 from jaxsim.mosquito._matrix import Matrix
-from jaxsim.mosquito._varying import Starting, Varying, chance, per_day, share, within_a_day
+from jaxsim.mosquito._varying import Starting, Varying, chance, meals, share, within_a_day
 
 
 class BehaviouralStates(Cohorts):
@@ -69,7 +69,7 @@ class BehaviouralStates(Cohorts):
             daily_survival_laying, at("daily_survival_laying"), "habitat"
         )
         self._laying = chance(daily_laying_chance, at("daily_laying_chance"), "habitat")
-        self._most_feeding = per_day(most_feeding, at("most_feeding"))
+        self._most_feeding = meals(most_feeding, at("most_feeding"))
         self._saturation = Varying(saturation, at("saturation"))
         self._eggs = Varying(eggs_per_meal, at("eggs_per_meal"), "habitat")
         # Those who succeeded today by site, and then those who failed.

@@ -12,7 +12,7 @@ from jaxsim.core import Context, InputError, Model, Output, Rate
 from jaxsim.mosquito._biting import Biting, asked
 from jaxsim.mosquito._interfaces import Adults, Humans, OtherHosts, Visitors
 from jaxsim.mosquito._part import Part, of_species, only, parts
-from jaxsim.mosquito._varying import chance, per_day
+from jaxsim.mosquito._varying import chance, eir_of
 
 _BY_PATCH = {
     "kappa": ("chance that a bite on a person infected the mosquito that day", "1"),
@@ -126,7 +126,7 @@ class Forcing(Meal):
 
     def __init__(self, *, kappa: Any = None, eir: Rate | None = None) -> None:
         self._kappa = None if kappa is None else chance(kappa, self._at("kappa"))
-        self._eir = None if eir is None else per_day(eir, self._at("eir"), "stratum")
+        self._eir = None if eir is None else eir_of(eir, self._at("eir"))
 
     def _verify(self, model: Model) -> None:
         uses = {"kappa": (self._kappa, self._species), "eir": (self._eir, self._has_humans)}

@@ -14,6 +14,7 @@ from jaxsim.core import Context, InputError, Model, SimulationError, init
 from jaxsim.core._compiler.program import Program
 from jaxsim.core._state import fault_text
 from jaxsim.core._step import bound_to, running_step
+from jaxsim.core._units import number, unit_days
 from jaxsim.mosquito._biting import biting_of, hosts_of
 from jaxsim.mosquito._bloodmeal import Bloodmeal
 from jaxsim.mosquito._cohorts import Linear
@@ -111,6 +112,8 @@ def conditions(
     if len(places.site) > 2 * MAX_SITES or len(places.stratum) > MAX_SITES:
         cause = f"it takes up to {MAX_SITES:,} strata, and twice as many patches and habitats"
         raise InputError(where, cause, "Use a coarser landscape")
+    first = number(start, f"{where}(start=)") * unit_days(model.unit, "unit")
+    model._plugin(LANDSCAPE)._cover(model, first, first + days + 1)  # and the day that it describes
     with jax.enable_x64(True):
         ctx = init(model, people, start=start)
         if days:

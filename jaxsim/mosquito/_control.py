@@ -10,43 +10,13 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Context, Duration, InputError, Model
-from jaxsim.core._moments import Timetable, When
+from jaxsim.core._errors import caution
+from jaxsim.core._moments import When
 from jaxsim.core._rates import is_traced
-from jaxsim.core._units import in_days
-from jaxsim.mosquito._interfaces import Adults, Aquatic, Humans
-from jaxsim.mosquito._part import Part, parts
+from jaxsim.mosquito._interfaces import Aquatic, Humans
+from jaxsim.mosquito._part import parts
+from jaxsim.mosquito._rounds import Control, Rounds
 from jaxsim.mosquito._varying import Varying, chance
-
-
-class Control(Part):
-    _acts_on: type[Part] = Adults
-
-    def _verify(self, model: Model) -> None:
-        targets = [part for part in parts(model, self._acts_on) if getattr(part, "_bites", True)]
-        if not any(self.species in (None, part.species) for part in targets):
-            whose = f" of the species {self.species!r}" if self.species else ""
-            cause = f"the model has no {self._acts_on._slot} model{whose} for it to act on"
-            raise InputError(type(self).__name__, cause, "Add one, or correct `species`")
-
-
-class Rounds(Control):
-    """A control that is renewed in rounds, each of which replaces the one before, and fades."""
-
-    def _renew(self, at: Any, every: Any, end: Any, **fading: Duration | None) -> None:
-        self._rounds = Timetable(type(self).__name__, at, every, end)
-        if at is None and every is None and any(fading.values()):
-            remedy = "Give the date of each round with `at` or `every`, such as at=days(0)"
-            raise InputError(type(self).__name__, "it fades, and it is unclear since when", remedy)
-        self._fading = {
-            name: 0.0 if lasts is None else 1 / in_days(lasts, self._at(name), least=1e-6)
-            for name, lasts in fading.items()
-        }
-
-    def _left(self, ctx: Context, name: str) -> Array:
-        """The share that has not faded since the last round; 0 before the first."""
-        latest = self._rounds.latest(ctx)
-        age = jnp.where(latest > -jnp.inf, jnp.maximum(ctx.time - latest, 0), 0)
-        return jnp.where(latest > -jnp.inf, jnp.exp(-age * self._fading[name]), 0)
 
 
 class BedNets(Rounds):
@@ -58,9 +28,14 @@ class BedNets(Rounds):
         repelled, killed: the chances at a new net. The defaults are Le Menach et al.'s.
         repelled_when_old: what is left of repellency without insecticide.
         decay: the insecticide's mean life. By default it keeps.
-        retention: the mean time for which a net is used. By default, until the next round.
+        retention: the mean time for which a net is used, unless a new one takes its place. With
+            neither this nor `reach`, every net is used until the next round.
         in_bed: the share of bites on people that are tried while they are in bed.
-        at, every, end: the rounds of distribution. They can be left out if nothing fades.
+        at, every, end: the rounds of distribution, each to the share `coverage` of its day. They
+            can be left out if nothing fades. Nets stay in use after `end`.
+        reach: the share of people among whom each round picks at random; 1 makes the rounds
+            independent. By default the largest coverage so far, so that equal rounds go to the
+            same people. Those whom a round passes over keep their nets.
         name: tells apart several kinds of net, whose coverages add up.
     """
 
@@ -80,22 +55,26 @@ class BedNets(Rounds):
         at: When | Sequence[When] | None = None,
         every: Duration | None = None,
         end: When | None = None,
+        reach: Any = None,
         species: str | None = None,
         name: str | None = None,
     ) -> None:
         self._kind(False, species)
-        self.name = name or self.name
-        self._renew(at, every, end, decay=decay, retention=retention)
+        self._call(name)
         self._held = coverage if isinstance(coverage, str) else None
-        if self._held and (retention or species):
-            cause = "nets that people hold take no `retention` or `species`"
+        if self._held and (retention or species or reach is not None):
+            cause = "nets that people hold take no `retention`, `reach` or `species`"
             raise InputError(self._at("coverage"), cause, "Leave those out")
         places = "stratum" if self._held else ("patch", "stratum")
         self._coverage = chance(0 if self._held else coverage, self._at("coverage"), places)
+        self._renew(at, every, end, reach, "retention", decay=decay, retention=retention)
         self._repelled = chance(repelled, self._at("repelled"))
         self._killed = chance(killed, self._at("killed"))
         self._repelled_old = chance(repelled_when_old, self._at("repelled_when_old"))
         self._in_bed = chance(in_bed, self._at("in_bed"))
+        if decay is None and self._repelled_old._is_set:
+            cause = "it has no effect, as the insecticide keeps"
+            caution(self._repelled_old._where, cause, "Give `decay`, or drop it")
 
     def _verify(self, model: Model) -> None:
         super()._verify(model)
@@ -111,21 +90,28 @@ class BedNets(Rounds):
             cause = "`repelled` and `killed` add up to more than 1"
             raise InputError(self._at("killed"), cause, "Lower one of them")
 
-    def _effect(self, ctx: Context) -> tuple[Array, Array, Array, Array]:
-        """Today's coverage; and [patches] the shares in bed, repelled and killed."""
-        strength, old = self._left(ctx, "decay"), self._repelled_old.today(ctx)
-        repelled = old + (self._repelled.today(ctx) - old) * strength
+    def _chances(self, ctx: Context, strength: Any) -> tuple[Array, Array]:
+        """[patches] that a net with so much of its insecticide repels, and that it kills."""
+        old = self._repelled_old.today(ctx)
+        return old + (self._repelled.today(ctx) - old) * strength, self._killed.today(
+            ctx
+        ) * strength
+
+    def _kinds(self, ctx: Context) -> list[tuple[Array, Any]]:
+        """Today's nets, as coverages that each have one strength of insecticide."""
+        if self._keeps:  # the chances are linear in it, so any mixture is one of none and all
+            used, potent, _ = self._in_use(ctx)
+            return [(used - potent, 0.0), (potent, 1.0)]
         if self._held:
             coverage = parts(ctx.model, Humans)[0]._covered(ctx)
         else:
             coverage = self._coverage.today(ctx)
-        coverage *= self._left(ctx, "retention")
-        return coverage, self._in_bed.today(ctx), repelled, self._killed.today(ctx) * strength
+        return [(coverage * self._left(ctx, "retention"), self._left(ctx, "decay"))]
 
     def _averted(self, ctx: Context) -> Array:
         """[patches] the share of tries at a holder that a net stops."""
-        _, in_bed, repelled, killed = self._effect(ctx)
-        return in_bed * (repelled + killed) * self._left(ctx, "retention")
+        repelled, killed = self._chances(ctx, self._left(ctx, "decay"))
+        return self._in_bed.today(ctx) * (repelled + killed) * self._left(ctx, "retention")
 
 
 class IndoorSpraying(Rounds):
@@ -136,7 +122,8 @@ class IndoorSpraying(Rounds):
         repelled, killed: the chances at a fresh wall; `killed` is of those not repelled.
         decay: the insecticide's mean life. By default it keeps.
         indoors: the share of bites on people that are tried indoors, those in bed included.
-        at, every, end: the rounds of spraying. They can be left out if nothing fades.
+        at, every, end, reach: the rounds of spraying, as for `BedNets`. Given `decay` or `reach`,
+            a house that a round passes over keeps what is left on its walls.
     """
 
     _slot = "spraying"
@@ -152,11 +139,12 @@ class IndoorSpraying(Rounds):
         at: When | Sequence[When] | None = None,
         every: Duration | None = None,
         end: When | None = None,
+        reach: Any = None,
         species: str | None = None,
     ) -> None:
         self._kind(False, species)
-        self._renew(at, every, end, decay=decay)
         self._coverage = chance(coverage, self._at("coverage"))
+        self._renew(at, every, end, reach, "decay", decay=decay)
         self._repelled = chance(repelled, self._at("repelled"))
         self._killed = chance(killed, self._at("killed"))
         self._indoors = chance(indoors, self._at("indoors"))
@@ -170,7 +158,7 @@ class IndoorSpraying(Rounds):
         for nets in parts(model, BedNets, self.species):
             given = nets._in_bed._values, self._indoors._values
             if not any(map(is_traced, given)) and given[0].min() > given[1].max():
-                remedy = "Give the nets a lower `in_bed`, such as 0.85"
+                remedy = f"Give the nets a lower `in_bed`, such as {min(given[1].min(), 0.85):g}"
                 raise InputError(nets._at("in_bed"), "it is above the spraying's `indoors`", remedy)
 
 
@@ -199,8 +187,9 @@ class LarvalControl(Control):
 
     def __init__(self, factor: Any, *, species: str | None = None, name: str | None = None) -> None:
         self._kind(False, species)
-        self.name = name or self.name
+        self._call(name)
         self._factor = Varying(factor, self._at("factor"), "habitat")
+        self._factor._doubt(10, "times the habitat", "For a cut of 80%, give 0.2")
 
 
 def acting(model: Model, kind: Any, species: str | None) -> list[Any]:
@@ -228,25 +217,24 @@ def protection(ctx: Context, species: str | None) -> tuple[Context, list[Protect
     """Nets and spraying cover people independently."""
     indoors, enters, leaves = jnp.ones(3)
     for spray in acting(ctx.model, IndoorSpraying, species):
-        coverage, strength = spray._coverage.today(ctx), spray._left(ctx, "decay")
-        repelled, killed = (
-            spray._repelled.today(ctx) * strength,
-            spray._killed.today(ctx) * strength,
-        )
-        indoors, enters = spray._indoors.today(ctx), 1 - coverage * repelled
-        leaves = 1 - coverage * (1 - (1 - repelled) * (1 - killed))
+        _, potent, squared = spray._in_use(ctx)
+        repelled, killed = spray._repelled.today(ctx), spray._killed.today(ctx)
+        indoors, enters = spray._indoors.today(ctx), 1 - potent * repelled
+        leaves = enters - killed * (potent - squared * repelled)
     fed, turned, terms = 1 - indoors * (1 - leaves), indoors * (1 - enters), []
     covered, wrong = {"patch": jnp.float64(0), "stratum": jnp.float64(0)}, jnp.array(False)
     for nets in acting(ctx.model, BedNets, species):
-        coverage, in_bed, repelled, killed = nets._effect(ctx)
-        net = Protection(
-            coverage, -leaves * in_bed * (repelled + killed), enters * in_bed * repelled
-        )
-        if nets._held or nets._coverage._axis == "stratum":
-            terms.append(net)
-        else:
-            fed, turned = fed + coverage * net.fed, turned + coverage * net.repelled
-        covered[nets._coverage._axis] += coverage
-        wrong |= (in_bed > indoors) | (repelled + killed > 1 + 1e-12)
+        in_bed = nets._in_bed.today(ctx)
+        for coverage, strength in nets._kinds(ctx):
+            repelled, killed = nets._chances(ctx, strength)
+            net = Protection(
+                coverage, -leaves * in_bed * (repelled + killed), enters * in_bed * repelled
+            )
+            if nets._coverage._axis == "stratum":
+                terms.append(net)
+            else:
+                fed, turned = fed + coverage * net.fed, turned + coverage * net.repelled
+            covered[nets._coverage._axis] += coverage
+            wrong |= (in_bed > indoors) | (repelled + killed > 1 + 1e-12)
     wrong |= covered["patch"] + covered["stratum"].max() > 1 + 1e-12
     return ctx.fail(wrong, _CONTRADICTION), [Protection(1.0, fed, turned), *terms]

@@ -19,12 +19,12 @@ from jaxsim.core._rates import is_traced
 from jaxsim.core._step import bound_to
 from jaxsim.mosquito._bloodmeal import Bloodmeal
 from jaxsim.mosquito._conditions import Conditions, conditions
-from jaxsim.mosquito._control import Control
 from jaxsim.mosquito._humans import Chain
 from jaxsim.mosquito._interfaces import Adults, Aquatic, Humans
 from jaxsim.mosquito._on_people import MassTreatment, Survey, bites_on
 from jaxsim.mosquito._part import Part, mapped, only, parts, varying_in
-from jaxsim.mosquito._varying import Varying, chance, days_gone, per_day
+from jaxsim.mosquito._rounds import Control
+from jaxsim.mosquito._varying import Varying, chance, days_gone, eir_of
 
 Values = NDArray[np.float64]
 _LEAST, _MOST = 1e-30, 1e9  # the daily EIRs searched
@@ -73,7 +73,7 @@ class Equilibrium(Part):
         if eir is None:
             self._target = chance(prevalence, self._at("prevalence"), "stratum")
         else:
-            self._target = per_day(eir, self._at("eir"), "stratum")
+            self._target = eir_of(eir, self._at("eir"))
         if self._target._other:
             raise InputError(self._target._where, "it varies in time", "Give it by stratum at most")
 

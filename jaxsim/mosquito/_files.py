@@ -9,6 +9,7 @@ from typing import Literal
 
 from jaxsim.core import Component, InputError
 from jaxsim.core._component import Extension
+from jaxsim.core._errors import caution
 from jaxsim.core._units import whole
 from jaxsim.mosquito._bloodmeal import Bloodmeal
 from jaxsim.mosquito._json_file import TIMED, ModelJson
@@ -55,6 +56,9 @@ class MicroMoB(Extension):
             if key not in TIMED or meaning not in ("place", "day"):
                 remedy = f"Give 'place' or 'day' for any of {', '.join(TIMED)}"
                 raise InputError("MicroMoB(vectors=)", f"it has {key!r}: {meaning!r}", remedy)
+            if not any(key in file.values for file in read):
+                caution("MicroMoB(vectors=)", f"no file has {key!r}", "Drop it")
+        patches = None if patches is None else whole(patches, "MicroMoB(patches=)", 1)
         sizes = _sizes(read, patches)
         landscape = Landscape(sizes["patch"], habitats=sizes["habitat"], strata=sizes["stratum"])
         self.components = [

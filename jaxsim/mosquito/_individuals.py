@@ -12,10 +12,12 @@ from jax import Array, lax
 from jaxsim.core import Column, Context, InputError, Model, Probability, Rate, Rows
 from jaxsim.core._arrays import add_at, in_stretches, take
 from jaxsim.core._column import Columns
+from jaxsim.core._errors import caution
 from jaxsim.core._factors import Factors, Multiplier
 from jaxsim.core._population import is_alive, refuse
 from jaxsim.core._strata import place_among
 from jaxsim.core._units import SAME_DATE, YEAR, number
+from jaxsim.core._user_arrays import is_series
 from jaxsim.mosquito._control import BedNets
 from jaxsim.mosquito._humans import RECOVERY, Counted
 from jaxsim.mosquito._interfaces import Bites, Residents
@@ -74,8 +76,13 @@ class Individuals(Counted):
         self._by_age = None if biting_by_age is None else _bands(biting_by_age, at("biting_by_age"))
         self._factors = [Multiplier(given, at("biting_weight")) for given in (biting_weight, 1, 1)]
         self._prevalence = chance(prevalence, at("prevalence"), "stratum")
+        if self._prevalence._other:
+            cause = "it varies in time, and only its value at the start is used"
+            caution(at("prevalence"), cause, "Give it by stratum at most")
         self._recovery = per_day(recovery, at("recovery"), "stratum", certain=True)
-        self._waning = per_day(waning or NEVER, at("waning"), "stratum", certain=True)
+        self._waning = per_day(
+            NEVER if waning is None else waning, at("waning"), "stratum", certain=True
+        )
         self._treatment = chance(treated, at("treated"), "stratum")
         self._infectiousness = chance(infectiousness, at("infectiousness"), "stratum")
 
@@ -299,9 +306,11 @@ class Individuals(Counted):
 
 def _bands(weights: Mapping[float, float], where: str) -> list[Any]:
     """The lower bounds in days, and the weights."""
-    pairs = weights.items() if isinstance(weights, Mapping) else []
+    pairs = weights.items() if isinstance(weights, Mapping) or is_series(weights) else []
     table = np.array(sorted((number(age, where, 0), number(w, where, 0)) for age, w in pairs))
     if not 0 < len(table) <= 128 or table[0, 0] != 0:
         remedy = "Give up to 128 lower bounds in years, from 0, as in {0: 0.3, 5: 0.7, 15: 1}"
         raise InputError(where, "it does not give a weight for every age", remedy)
+    if table[-1, 0] > 130:
+        caution(where, f"nobody reaches the age of {table[-1, 0]:g}", "Give ages in years")
     return [table[:, 0] * YEAR, table[:, 1]]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxsim.core import Duration, InputError, Model, Rate
-from jaxsim.core._errors import did_you_mean
+from jaxsim.core._errors import caution, did_you_mean
 from jaxsim.core._units import whole
 from jaxsim.io._json import read_json
 from jaxsim.io._text import shown
@@ -173,7 +172,7 @@ class ModelJson:
         if not 1e-12 < off <= _ROUNDED:
             return matrix
         cause = f"its rows miss 1 by up to {off:.1g}, which was taken for rounding"
-        warnings.warn(f"{self.at(key)}: {cause}. They were scaled to sum to 1.", stacklevel=2)
+        caution(self.at(key), cause, "They were scaled to sum to 1")
         return matrix / sums
 
     def _timed(
@@ -187,6 +186,9 @@ class ModelJson:
         if values.ndim == 1 and by_place and clock and meaning is None:
             cause = f"its {length} values could go by {place} or by day"
             raise InputError(self.at(key), cause, f"Give vectors={{'{key}': 'place'}}, or 'day'")
+        if values.ndim == 1 and meaning == "place" and not by_place:
+            cause = f"`vectors` says that it goes by place, and it has {length} values"
+            raise InputError(self.at(key), cause, "Correct one of them")
         if values.ndim == 1 and place and by_place and meaning != "day":
             return Named(values, {place: length})
         if clock and (values.ndim == 1 or (values.ndim == 2 and by_place)):

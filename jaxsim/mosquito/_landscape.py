@@ -27,7 +27,8 @@ from jaxsim.mosquito._interfaces import Adults, Aquatic, Humans, OtherHosts, Vis
 from jaxsim.mosquito._on_people import MassTreatment, Survey, bites_on, treated
 from jaxsim.mosquito._part import LANDSCAPE, Part, only, parts, varying_in
 from jaxsim.mosquito._places import Places, axis_labels
-from jaxsim.mosquito._varying import Varying, days_gone, days_so_far
+from jaxsim.mosquito._rounds import Rounds
+from jaxsim.mosquito._varying import Varying, days_gone
 
 Names = int | Sequence[int | str]
 
@@ -46,9 +47,12 @@ class Landscape(Part):
     def __init__(
         self, patches: Names = 1, *, habitats: Names | None = None, strata: Names | None = None
     ) -> None:
-        given = {"patches": patches, "habitats": habitats, "strata": strata}
-        labels = (axis_labels(patches if v is None else v, self._at(n)) for n, v in given.items())
-        self.places = Places(*labels)
+        own, given = (
+            axis_labels(patches, self._at("patches")),
+            {"habitats": habitats, "strata": strata},
+        )
+        others = (own if v is None else axis_labels(v, self._at(n)) for n, v in given.items())
+        self.places = Places(own, *others)
 
     def check(self, step: float) -> None:
         if step != 1:
@@ -86,11 +90,15 @@ class Landscape(Part):
     def _busy(self, ctx: Context) -> bool:
         return True
 
+    def _within_days(self, ctx: Context) -> Context:
+        """Stop on a day that a parameter does not reach."""
+        if given := self._shortest(ctx.model):
+            message = f"{given._where} has no value for this day. Give it more days"
+            return ctx.fail(given._is_past(ctx), message)
+        return ctx
+
     def step(self, ctx: Context) -> Context:
-        model, humans = ctx.model, only(ctx.model, Humans)
-        if given := self._shortest(model):
-            past = (days_so_far(ctx) < 0) | (days_so_far(ctx) >= given._days)
-            ctx = ctx.fail(past, f"{given._where} has no value for this day. Give it more days")
+        model, humans, ctx = ctx.model, only(ctx.model, Humans), self._within_days(ctx)
         if humans and (rounds := parts(model, MassTreatment)):
             ctx = treated(ctx, humans, rounds)
         ctx, hosts = hosts_of(ctx)
@@ -108,6 +116,8 @@ class Landscape(Part):
             ctx = context_from(humans.advance, ctx, bites)
             for survey in parts(model, Survey):
                 ctx = survey._observe(ctx, humans)
+        for control in parts(model, Rounds):
+            ctx = control._noted(ctx)
         return _checked(ctx)
 
     def _breed(

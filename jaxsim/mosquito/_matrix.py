@@ -9,9 +9,9 @@ import numpy as np
 
 from jaxsim.core import InputError
 from jaxsim.core._node import Node
-from jaxsim.core._rates import as_cells, is_traced, strata_of
+from jaxsim.core._rates import as_cells, is_traced
 from jaxsim.core._sparse import Sparse
-from jaxsim.mosquito._named import named, numbers
+from jaxsim.mosquito._named import as_written, named, numbers, refuse_repeats, with_own_labels
 from jaxsim.mosquito._places import Labels, Places
 
 _ROUNDING = 1e-6  # what a row's sum may be off by, as it is in float32
@@ -29,18 +29,23 @@ class Matrix(Node):
         self.sparse: Any = None
         if values is None:
             return
+        names = ("row", "column")
         if hasattr(values, "tocoo"):
             cells = values.tocoo(copy=True)
             cells.sum_duplicates()
             self.labels, entries = tuple(map(int, cells.shape)), (cells.row, cells.col, cells.data)
         elif hasattr(values, "columns") or hasattr(values, "to_frame"):
-            entries = self._from_table(values)
+            names, entries = self._from_table(values)
         else:
             entries = self._from_array(values)
         rows, columns, shares = *entries[:2], numbers(entries[2], where)
         if not is_traced(shares):
-            for bad in shares[~((shares >= 0) & (shares <= 1 + _ROUNDING))][:1]:
-                raise InputError(where, f"it holds {bad:g}", "Give shares from 0 to 1")
+            for k in np.flatnonzero(~((shares >= 0) & (shares <= 1 + _ROUNDING)))[:1]:
+                ends = zip(names, self.labels or (), (rows[k], columns[k]), strict=True)
+                at = ", ".join(f"{n} {i + 1 if isinstance(v, int) else v[i]}" for n, v, i in ends)
+                raise InputError(
+                    where, f"it holds {shares[k]:g} at {at}", "Give shares from 0 to 1"
+                )
             rows, columns, shares = (part[shares > 0] for part in (rows, columns, shares))
         self.entries = rows, columns, shares
 
@@ -60,23 +65,24 @@ class Matrix(Node):
     def _from_table(self, table: Any) -> tuple[Any, ...]:
         keys, shares = as_cells(self.where, table, None, {})
         keys = {name.strip().lower(): column for name, column in keys.items()}
-        ends = [strata_of({n: keys[n]}, len(shares), self.where) for n in self._order(keys)]
+        names = self._order(keys)
+        ends = [as_written({name: keys[name]}, self.where) for name in names]
         self.labels = tuple(labels for axes, _ in ends for labels in axes.values())
         rows, columns = (index for _, index in ends)
-        if np.unique(rows * (columns.max(initial=0) + 1) + columns).size < rows.size:
-            raise InputError(self.where, "a pair of places is given twice", "Keep one row for it")
-        return rows, columns, shares
+        refuse_repeats(keys, rows * (columns.max(initial=0) + 1) + columns, self.where)
+        return names, (rows, columns, shares)
 
     def _from_array(self, array: Any) -> tuple[Any, ...]:
         values, axes = named(array, self.where)
         if values.ndim != 2:
             remedy = "Give a row for each {} and a column for each {}".format(*self.axes)
             raise InputError(self.where, f"it has the shape {values.shape}", remedy)
-        self.labels = values.shape
         if axes:
             order = self._order(axes)
             self.labels = tuple(axes[name] for name in order)
             values = values if order == tuple(axes) else values.T
+        else:
+            self.labels = tuple(with_own_labels(array, self.where)[1])
         rows, columns = np.nonzero(np.ones(values.shape) if is_traced(values) else values)
         return rows, columns, values[rows, columns]
 

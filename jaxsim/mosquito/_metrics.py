@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxsim.core import Duration, InputError, Model
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._segments import steps_in
 from jaxsim.mosquito._conditions import Conditions, conditions
 from jaxsim.mosquito._part import LANDSCAPE
@@ -26,6 +27,7 @@ def _then(name: str, model: Model, people: Any, after: Duration | None, start: f
     return then
 
 
+@names_wrong_types
 def vectorial_capacity(
     model: Model, people: Any = 0, *, after: Duration | None = None, start: float = 0.0
 ) -> xr.DataArray:
@@ -48,11 +50,13 @@ def vectorial_capacity(
     )
 
 
+@names_wrong_types
 def r0(
     model: Model, people: Any = 0, *, after: Duration | None = None, start: float = 0.0
 ) -> float:
-    """The people infected by one, a generation later, where nobody else is. With control in the
-    model it is the controlled number. The arguments are those of `vectorial_capacity`."""
+    """The people infected by one, a generation later, where nobody else is. With vector control
+    in the model it is the controlled number; `MassTreatment` does not count. The arguments are
+    those of `vectorial_capacity`."""
     then = _then("r0", model, people, after, start)
     assert then.onward is not None
     if not np.isfinite(then.onward).all():

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import Duration, InputError
-from jaxsim.core._rates import MAX_CELLS, PerPeriod, as_cells, is_traced, strata_of, with_period
-from jaxsim.mosquito._places import Labels
+from jaxsim.core._rates import MAX_CELLS, PerPeriod, as_cells, is_traced, strata_of
+from jaxsim.core._user_arrays import is_series, plain_array
+from jaxsim.mosquito._places import Labels, OwnLabels
 
 
 class Named(NamedTuple):
@@ -31,10 +32,7 @@ def numbers(values: Any, where: str) -> Any:
     if isinstance(values, str):
         remedy = "Give numbers; in a model file, a table is {table: FILE.csv}"
         raise InputError(where, "it is text, something other than numbers", remedy)
-    try:
-        array = np.asarray(values)
-    except (TypeError, ValueError):
-        raise InputError(where, "its rows differ in length", "Give rows of equal length") from None
+    array = plain_array(values, where)
     if array.dtype.kind not in "iuf" or not array.size:
         raise InputError(
             where, "it is empty, or holds something other than numbers", "Give numbers"
@@ -62,7 +60,10 @@ def named(value: Any, where: str, axis: str = "patch") -> Named:
 
 def hazards(rate: Any, where: str) -> Named:
     """A `Rate` or `Probability`, as events a day."""
-    values, axes = _from_cells(with_period(rate, where)._keys, rate._per_day(), where)
+    if not isinstance(rate, PerPeriod):
+        remedy = "Write Rate(x, per='day') or Probability(x, per='day'), in the period that x has"
+        raise InputError(where, "bare numbers could be rates or probabilities", remedy)
+    values, axes = _from_cells(rate._keys, rate._per_day(), where)
     sizes = dict(zip(axes, values.shape, strict=True))
     return Named(values, axes | {axis: sizes[axis] for axis in rate._unlabelled})
 
@@ -73,19 +74,62 @@ def _from_mapping(value: Mapping[Any, Any], where: str, axis: str) -> Named:
         raise InputError(where, f"it has the keys {list(value)[:5]} where its axes belong", remedy)
     [(key, given)] = value.items()
     names = [name.strip().lower() for name in str(key).split(",")]
-    labels = tuple(given) if isinstance(given, Mapping) else None
-    values = numbers(given if labels is None else list(given.values()), where)
+    if sorted(getattr(given, "dims", ())) == sorted(names):
+        given = given.transpose(*names)
+    keyed = isinstance(given, Mapping)
+    values, labels = with_own_labels(list(given.values()) if keyed else given, where)
     if not values.ndim == len(names) == len(set(names)):
         cause = f"it names the axes {names} and has values of shape {values.shape}"
         raise InputError(where, cause, "Name each axis once, in order")
-    axes: dict[str, Labels | int] = dict(zip(names, values.shape, strict=True))
-    return Named(values, axes | ({} if labels is None else {names[0]: labels}))
+    axes = dict(zip(names, labels, strict=True))
+    return Named(values, axes | ({names[0]: tuple(given)} if keyed else {}))
+
+
+def with_own_labels(given: Any, where: str) -> tuple[Any, list[Labels | int]]:
+    """What stands for an array, with the labels that it has on each axis, or else its length."""
+    values = numbers(given.values if hasattr(given, "dims") else given, where)
+    own: list[Any] = [None] * values.ndim
+    if hasattr(given, "dims"):
+        own = [given[dim].to_index() if dim in given.coords else None for dim in given.dims]
+    elif hasattr(given, "columns") or is_series(given):
+        own = given.axes
+    elif isinstance(given, list | tuple) and values.ndim == 2:
+        rows = [with_own_labels(row, where)[1][0] for row in given]
+        labelled = [row for row in rows if isinstance(row, OwnLabels) and not row.may_be_rows]
+        if len(set(labelled)) > 1:
+            remedy = "Give each the same labels in the same order, or join them with pd.concat"
+            raise InputError(where, "its rows' own labels differ", remedy)
+        return values, [len(rows), (*labelled, values.shape[1])[0]]
+    pairs = zip(own, values.shape, strict=True)
+    return values, [size if index is None else OwnLabels.of(index) for index, size in pairs]
+
+
+def as_written(keys: Mapping[str, NDArray[Any]], where: str) -> tuple[dict[str, Labels], Any]:
+    """Each axis's labels as they are first written, and each row's flat cell."""
+    size = len(next(iter(keys.values()), [0]))
+    if not size:
+        raise InputError(where, "the table is empty", "Give at least one row")
+    labels, cell = strata_of(keys, size, where)
+    places = np.unravel_index(cell, tuple(map(len, labels.values()))) if keys else ()
+    for (axis, column), place in zip(keys.items(), places, strict=True):
+        if isinstance(labels[axis][0], str):
+            firsts = np.unique(place, return_index=True)[1]
+            labels[axis] = tuple(str(label).strip() for label in column[firsts])
+    return labels, cell
+
+
+def refuse_repeats(keys: Mapping[str, NDArray[Any]], cell: Any, where: str) -> None:
+    for row in np.setdiff1d(np.arange(cell.size), np.unique(cell, return_index=True)[1])[:1]:
+        at = ", ".join(f"{axis} {column[row]}" for axis, column in keys.items())
+        raise InputError(where, f"a value is given twice at {at}", "Keep one row for it")
 
 
 def _from_cells(keys: Mapping[str, NDArray[Any]], cells: Any, where: str) -> Named:
-    labels, cell = strata_of({k.strip().lower(): v for k, v in keys.items()}, cells.size, where)
+    labels, cell = as_written({k.strip().lower(): v for k, v in keys.items()}, where)
     shape = tuple(map(len, labels.values()))
-    if not math.prod(shape) == cells.size == np.unique(cell).size or cells.size > MAX_CELLS:
+    if keys:
+        refuse_repeats(keys, cell, where)
+    if math.prod(shape) != cells.size or cells.size > MAX_CELLS:
         remedy = f"Give one row for each combination of {', '.join(labels)}, {MAX_CELLS:,} at most"
         raise InputError(where, "a value is missing or given twice", remedy)
     return Named(cells[np.argsort(cell)].reshape(shape), dict(labels))

@@ -11,11 +11,12 @@ from jax import Array, lax
 from jaxsim.core import Context, Duration, InputError, Model, Output, Probability, Rate
 from jaxsim.core._arrays import when
 from jaxsim.core._mistakes import context_from
-from jaxsim.core._moments import Timetable, When
+from jaxsim.core._moments import When
 from jaxsim.mosquito._biting import offered
 from jaxsim.mosquito._interfaces import Bites, Humans
 from jaxsim.mosquito._part import Part, only
-from jaxsim.mosquito._varying import NEVER, Varying, chance, per_day
+from jaxsim.mosquito._rounds import timetable
+from jaxsim.mosquito._varying import NEVER, Varying, chance, eir_of, per_day
 
 
 class OnPeople(Part):
@@ -58,7 +59,7 @@ class Travel(OnPeople):
             raise InputError("Travel", "it has only one of `time_away` and `eir_away`", "Give both")
         self._imported = per_day(imported, self._at("imported"), "stratum")
         self._away = chance(0 if time_away is None else time_away, self._at("time_away"), "stratum")
-        self._eir = per_day(eir_away or NEVER, self._at("eir_away"), "stratum")
+        self._eir = eir_of(NEVER if eir_away is None else eir_away, self._at("eir_away"))
 
 
 def bites_on(ctx: Context, humans: Humans, eir: Array, weight: Array) -> Bites:
@@ -91,8 +92,8 @@ class MassTreatment(OnPeople):
         end: When | None = None,
         name: str | None = None,
     ) -> None:
-        self.name = name or self.name
-        self._rounds = Timetable("MassTreatment", at, every, end)
+        self._call(name)
+        self._rounds = timetable("MassTreatment", at, every, end)
         if at is None and every is None:
             raise InputError("MassTreatment", "it has no round", "Give `at`, such as at=days(0)")
         self._coverage = chance(coverage, self._at("coverage"), "stratum")
@@ -137,9 +138,10 @@ class Survey(OnPeople):
         end: When | None = None,
         name: str | None = None,
     ) -> None:
-        self.name, self.stochastic = name or self.name, True
+        self._call(name)
+        self.stochastic = True
         daily = Duration(1.0) if at is None and every is None else every
-        self._days = Timetable("Survey", at, daily, end)
+        self._days = timetable("Survey", at, daily, end)
         self._tested = chance(tested, self._at("tested"), "stratum")
         self._sensitivity = chance(sensitivity, self._at("sensitivity"), "stratum")
         self._specificity = chance(specificity, self._at("specificity"), "stratum")

@@ -47,6 +47,11 @@ class Part(Extension):
             raise InputError(f"{where}(species=)", f"it is {species!r}", "Give a name")
         self.stochastic, self.species = self._switch("stochastic", stochastic), species
 
+    def _call(self, name: str | None) -> None:
+        if name is not None and not isinstance(name, str):
+            raise InputError(self._at("name"), f"it is {name!r}", "Give a word")
+        self.name = name or self.name
+
     def _switch(self, parameter: str, value: Any) -> bool:
         if not isinstance(value, bool | np.bool_):
             raise InputError(self._at(parameter), f"it is {value!r}", "Give True or False")

@@ -11,14 +11,17 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._counts import MAX_COUNT
+from jaxsim.core._node import Made
 from jaxsim.core._units import whole
 from jaxsim.mosquito._matrix import Matrix
 from jaxsim.mosquito._named import Named, check_range, named
-from jaxsim.mosquito._places import MAX_PLACES, Labels, Places, axis_labels
+from jaxsim.mosquito._places import MAX_PLACES, Labels, OwnLabels, Places, axis_labels
 from jaxsim.mosquito._varying import apportioned
 
 
+@names_wrong_types
 def even_split(total: int, parts: int) -> NDArray[np.int64]:
     """Whole numbers as alike as can be that add up to `total`, the larger first.
 
@@ -30,7 +33,7 @@ def even_split(total: int, parts: int) -> NDArray[np.int64]:
     return each + (np.arange(parts) < extra).astype(np.int64)
 
 
-class Residency:
+class Residency(Made):
     """A stratum for each group in each patch, with patches varying fastest.
 
     Args:
@@ -100,8 +103,9 @@ def _by_patch_and_group(given: Any, where: str) -> tuple[Any, dict[str, Any]]:
 
 
 def _labels(given: Any, own: Labels | int, name: str) -> Labels:
+    own = len(own) if isinstance(own, OwnLabels) and own.may_be_rows else own
     labels = axis_labels(own if given is None else given, f"Residency({name}=)")
-    if given is not None and own != len(labels):
+    if given is not None and own not in (len(labels), labels):
         cause = "the table has its own labels, or another number of them"
         raise InputError(f"Residency({name}=)", cause, "Give one name for each, or leave it out")
     return labels

@@ -12,7 +12,7 @@ from jaxsim.core import Context, Model, Probability, Rate
 from jaxsim.mosquito._cohorts import UNINFECTED, Cohorts, Linear, entries
 from jaxsim.mosquito._interfaces import Feeding
 from jaxsim.mosquito._matrix import Matrix
-from jaxsim.mosquito._varying import Starting, Varying, chance, per_day
+from jaxsim.mosquito._varying import Starting, Varying, chance, meals
 
 _FEEDING = Rate(0.3, per="day")
 
@@ -52,7 +52,7 @@ class RossMacdonald(Cohorts):
         self._kind(stochastic, species)
         self._incubate(incubation_days)
         self._survival = chance(daily_survival, self._at("daily_survival"))
-        self._feeding = per_day(feeding, self._at("feeding"))
+        self._feeding = meals(feeding, self._at("feeding"))
         self._human_fraction = chance(human_fraction, self._at("human_fraction"))
         self._eggs = Varying(eggs_per_meal, self._at("eggs_per_meal"))
         self._dispersal = Matrix(dispersal, self._at("dispersal"), "patch", "patch")

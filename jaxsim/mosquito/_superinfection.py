@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Context, InputError, Output, Probability, Rate
+from jaxsim.core._errors import caution
 from jaxsim.core._rates import is_traced
 from jaxsim.core._units import whole
 from jaxsim.mosquito._humans import RECOVERY, Chain
@@ -133,5 +133,5 @@ class HumanMOI(Chain):
     def _series(self, ctx: Context, records: Mapping[str, Any]) -> Mapping[str, Any]:
         if (most := float(self._own(ctx)["most_on_top"])) > _CROWDED:
             cause = f"a share of {most:.2g} reached the last of {self._rungs} rungs"
-            warnings.warn(f"HumanMOI: {cause}, so broods are too few. Raise `rungs`.", stacklevel=4)
+            caution("HumanMOI", f"{cause}, so broods are too few", "Raise `rungs`")
         return {}

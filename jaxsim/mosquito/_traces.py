@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsim.core import Context, Output
+from jaxsim.core._errors import caution
 from jaxsim.mosquito._interfaces import Adults, Aquatic, Feeding, OtherHosts, Visitors
 from jaxsim.mosquito._varying import Varying, chance
 
@@ -85,6 +86,10 @@ class VisitorTrace(Visitors):
     def __init__(self, availability: Any = 0.0, infectiousness: Any = 0.0) -> None:
         self._availability = Varying(availability, self._at("availability"))
         self._infectiousness = chance(infectiousness, self._at("infectiousness"))
+        args, keywords = self._made
+        if not args and list(keywords) == ["infectiousness"] and self._infectiousness._is_set:
+            cause = "it has no effect, as by default there are no visitors"
+            caution(self._at("infectiousness"), cause, "Give their `availability`")
 
     def availability(self, ctx: Context) -> Array:
         return self._availability.today(ctx)
@@ -94,7 +99,11 @@ class VisitorTrace(Visitors):
 
 
 class OtherHostTrace(OtherHosts):
-    """Other hosts as given, by patch, in residents of biting weight 1."""
+    """Other hosts as given, by patch, in residents of biting weight 1.
+
+    They draw bites from `BehaviouralStates`. As in MicroMoB, they have no effect on
+    `RossMacdonald`, whose `human_fraction` is given: lower that in their place.
+    """
 
     def __init__(self, availability: Any = 0.0) -> None:
         self._availability = Varying(availability, self._at("availability"))

@@ -14,12 +14,12 @@ from jaxsim.core import Context, InputError, Rate
 from jaxsim.core._arrays import count
 from jaxsim.core._column import listed
 from jaxsim.core._counts import MAX_COUNT
-from jaxsim.core._errors import did_you_mean
+from jaxsim.core._errors import caution, did_you_mean
 from jaxsim.core._node import Node
 from jaxsim.core._rates import is_traced
 from jaxsim.core._units import YEAR
 from jaxsim.mosquito._named import Named, check_range, hazards, named, numbers
-from jaxsim.mosquito._places import Labels, Places
+from jaxsim.mosquito._places import Labels, OwnLabels, Places
 
 SEASON = 365
 NEVER = Rate(0, per="day")
@@ -63,6 +63,8 @@ class ByPlace(Node):
 
     def _put_in_order(self, labels: Any, first: int, *, gaps: bool = False) -> Any:
         """Sort the other axis by its labels, which count up from `first`."""
+        if isinstance(labels, OwnLabels):
+            labels = labels.on_clock(str(self._other), self._where)
         if isinstance(labels, int) and not gaps:
             return None
         marks = numbers(labels, f"{self._where}, axis '{self._other}'").ravel()
@@ -112,6 +114,10 @@ class Varying(ByPlace):
         high: float = MAX_COUNT,
         whole: bool = False,
     ) -> None:
+        if not listed(by) or not set(listed(by)) <= {"patch", "habitat", "stratum"}:
+            raise InputError(
+                "Varying(by=)", f"it is {by!r}", "Give 'patch', 'habitat' or 'stratum'"
+            )
         given = named(values, where, listed(by)[0])
         if given.values.ndim and not given.axes:
             remedy = f"Give a DataArray, or write {{'{listed(by)[0]}': values}} with its axis"
@@ -125,7 +131,7 @@ class Varying(ByPlace):
             raise InputError(where, cause, f"Give {SEASON}, or name the axis 'day'")
 
     def today(self, ctx: Context) -> Array:
-        """[places] its values for the day that is being run."""
+        """[places] its values for the day that is being run; NaN if it has no such `day`."""
         day: Any = 0
         if self._other is not None:
             day = days_so_far(ctx)
@@ -133,8 +139,24 @@ class Varying(ByPlace):
             day %= SEASON
         elif self._other == "from_day":
             day = jnp.maximum(count(self._changes <= day + 1) - 1, 0)
-        values = lax.dynamic_index_in_dim(self._values, day, keepdims=False)
-        return jnp.broadcast_to(values.astype(jnp.float64), (self._places,))
+        values = lax.dynamic_index_in_dim(self._values, day, keepdims=False).astype(jnp.float64)
+        if self._other == "day":
+            values = jnp.where(self._is_past(ctx), jnp.nan, values)
+        return jnp.broadcast_to(values, (self._places,))
+
+    def _is_past(self, ctx: Context) -> Array:
+        return (days_so_far(ctx) < 0) | (days_so_far(ctx) >= self._days)
+
+    @property
+    def _is_set(self) -> bool:
+        """Whether it is known to be above 0 somewhere."""
+        return not is_traced(self._values) and bool(self._values.any())
+
+    def _doubt(self, most: float, unit: str, remedy: str) -> Self:
+        """Itself, with a warning if its mean is higher than can be meant."""
+        if not is_traced(self._values) and (mean := self._values.mean()) > most:
+            caution(self._where, f"it comes to {mean:.3g} {unit}", remedy)
+        return self
 
     @property
     def _days(self) -> float:
@@ -162,6 +184,16 @@ def chance(values: Any, where: str, by: str | Sequence[str] = "patch") -> Varyin
 def per_day(rate: Any, where: str, by: str = "patch", *, certain: bool = False) -> Varying:
     """The hazard of a `Rate` or `Probability`, which is infinite for one that is `certain`."""
     return Varying(hazards(rate, where), where, by, high=math.inf if certain else MAX_COUNT)
+
+
+def eir_of(rate: Any, where: str) -> Varying:
+    remedy = "If it is a yearly figure, give per='year'"
+    return per_day(rate, where, "stratum")._doubt(20, "infectious bites a person a day", remedy)
+
+
+def meals(rate: Any, where: str) -> Varying:
+    remedy = "For a meal every 3 days, give Rate(1 / 3, per='day')"
+    return per_day(rate, where)._doubt(2, "meals a mosquito a day", remedy)
 
 
 def within_a_day(hazard: Array) -> Array:
