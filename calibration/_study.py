@@ -19,6 +19,7 @@ from calibration._sensitivity import sensitivity
 from calibration._targets import Target
 from calibration._validation import validate
 from jaxsim.core import InputError
+from jaxsim.core._errors import caution
 from jaxsim.io import ModelFile
 from jaxsim.io._arguments import check_keys, restated
 from jaxsim.io._inputs import Inputs
@@ -67,7 +68,7 @@ class Study:
         keys = self._keys = checked_format(
             top, reader, STUDY_FORMAT, _KEYS, _NEEDED, "a study file"
         )
-        model = ModelFile(reader.read(keys["model"], Path))
+        model = self._model = ModelFile(reader.read(keys["model"], Path))
         if model._run.get("until") is not None:
             raise keys["model"].error(
                 "that model has an `until`, and targets need every run to reach them",
@@ -87,6 +88,10 @@ class Study:
         self.tasks = {name: self._arguments(name) for name in _TASKS if name in keys}
         if not self.tasks.keys() & {"fit", "sample", "sensitivity"}:
             self.tasks["fit"] = {}
+        if not self.tasks.keys() & {"fit", "sample"}:
+            for key in (key for key in ("held_out", "validate") if key in keys):
+                cause = "it has no effect, as nothing is fitted or sampled"
+                caution(keys[key].where, cause, "Add `fit:`, or drop it")
         date = (
             keys["start_date"].as_text("a date such as 2020-03-04")
             if "start_date" in keys
@@ -137,5 +142,7 @@ class Study:
             blamed = (
                 entry for where, entry in self._entries.items() if error.where.startswith(where)
             )
-            entry = next(blamed, None) or self._keys.get(error.where) or self._keys.get(task)
-            raise restated(error, entry or self._top) from None
+            own = next(blamed, None)
+            found = self._reader.in_a_table(error, own) if own else self._model._in_a_table(error)
+            entry = own or self._keys.get(error.where) or self._keys.get(task)
+            raise found or restated(error, entry or self._top) from None

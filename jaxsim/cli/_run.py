@@ -13,6 +13,7 @@ from jaxsim import batch
 from jaxsim.batch._batch import checkpoint_of
 from jaxsim.batch._run import check_options, designed
 from jaxsim.cli._runtime import cluster
+from jaxsim.core import InputError
 from jaxsim.io import ModelFile
 from jaxsim.io._text import printable
 
@@ -40,6 +41,8 @@ def run_model(
             saved = f"interrupted: {checkpoint_of(out)} has the work so far. Go on with --resume."
             print(saved, file=sys.stderr)
         raise
+    except InputError as error:  # a label that a column lacks shows only when the step is traced
+        raise file._in_a_table(error) or error from None
     with runs.series as series:
         one = f"seed {int(series['seed'][0])}" if series["end"].size == 1 else None
         lines = [f"{path}, {one or runs._summary()[0].lower()}", file.description.strip()]

@@ -96,11 +96,15 @@ def _of_kind(parameters: Mapping[str, Parameter], kind: object) -> str | None:
     return next((p.name for p in parameters.values() if p.kind == kind), None)
 
 
-def restated(error: InputError, entry: Entry) -> InputError:
-    """A constructor's error at its entry, or at the argument that it names as `Class(name=)`."""
+def blamed_in(error: InputError, entry: Entry) -> Entry:
+    """The argument that a constructor's error names as `Class(name=)`, or else its whole entry."""
     named = re.match(r"\w+\((\w+)=\)", error.where)
-    if named and isinstance(entry.value, dict) and named[1] in entry.value:
-        entry = entry.value[named[1]]
+    return entry.value.get(named[1], entry) if named and isinstance(entry.value, dict) else entry
+
+
+def restated(error: InputError, entry: Entry) -> InputError:
+    """A constructor's error at its entry, or at the argument that it names."""
+    entry = blamed_in(error, entry)
     last = entry.field.rpartition(".")[2]
     adds_nothing = re.fullmatch(rf"{re.escape(last)}|\w+\({re.escape(last)}=\)", error.where)
     return entry.error(

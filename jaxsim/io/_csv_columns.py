@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from jaxsim.core import InputError
 from jaxsim.io._text import shown
 
-_MISSING = ("", "NA", "N/A", "#N/A", "NaN", "nan")
+MISSING = ("", "NA", "N/A", "#N/A", "NaN", "nan")
 _REAL = r"[+-]?+(?:\d++[.,]?+\d*+|[.,]\d++)(?:[eE][+-]?+\d++)?+"
 _GROUPED = r"[+-]?[1-9]\d{0,2}[.,]\d{3}\n"
-_NOT_A_NUMBER = rf"(?!(?:{_REAL}|{'|'.join(_MISSING)})\n)"
+_NOT_A_NUMBER = rf"(?!(?:{_REAL}|{'|'.join(MISSING)})\n)"
 _IN_THOUSANDS = r"[+-]?[1-9]\d{0,2}(?:[ \u202f'.,]\d{3})+(?:[.,]\d+)?\n"
 
 
@@ -36,7 +36,7 @@ class Words:
         self._codes, distinct = pd.factorize(cells)
         self._words = np.array(list(map(str.strip, distinct)), object)
         self._text = "\n".join(["", *self._words, ""])
-        self._missing = pd.Index(self._words, dtype=object).isin(_MISSING)
+        self._missing = pd.Index(self._words, dtype=object).isin(MISSING)
         self.kind = str if declared is str else self._kind(declared)
 
     def _kind(self, declared: type | None) -> type:

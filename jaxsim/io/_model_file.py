@@ -12,6 +12,7 @@ from typing import Any
 import jax
 
 from jaxsim.core import Component, InputError, Model, Result, init, report, simulate, step
+from jaxsim.core._display import brief
 from jaxsim.core._errors import RowError
 from jaxsim.core._memory import PILOT
 from jaxsim.core._population import MAX_ROWS, load
@@ -48,11 +49,13 @@ class ModelFile:
     """
 
     def __init__(self, path: str | PathLike[str]) -> None:
+        if not isinstance(path, str | PathLike):
+            raise InputError("ModelFile(path=)", f"it is {brief(path)}", "Give a YAML file's path")
         self.path = Path(path)
         inputs = self._inputs = Inputs(self.path.parent)
         self.text, self.digests = inputs.text(self.path.name, MAX_BYTES), inputs.digests
         self._top = parse_yaml(self.text, self.path)
-        reader = Reader(inputs)
+        reader = self._reader = Reader(inputs)
         keys = self._keys = checked_format(
             self._top, reader, MODEL_FORMAT, _KEYS, _NEEDED, "a model file"
         )
@@ -159,10 +162,14 @@ class ModelFile:
         except InputError as error:
             if error.where.startswith(f"{self.path}"):
                 raise
-            if isinstance(error, RowError) and error.table in self._starting:
-                where = self._starting[error.table].place_of(error.row)
-                raise InputError(where, error.cause, error.remedy) from None
-            raise restated(error, self._blamed(error.where)) from None
+            raise self._in_a_table(error) or restated(error, self._blamed(error.where)) from None
+
+    def _in_a_table(self, error: InputError) -> InputError | None:
+        """An error at its row of one of the model's tables, if it is about one."""
+        if isinstance(error, RowError) and error.table in self._starting:
+            where = self._starting[error.table].place_of(error.row)
+            return InputError(where, error.cause, error.remedy)
+        return self._reader.in_a_table(error, self._blamed(error.where))
 
     def _blamed(self, where: str) -> Entry:
         """The entry that an engine's error is about, by the words that it starts with."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 
 from jaxsim.core import Duration, InputError, Probability, Rate
 from jaxsim.core._rates import is_traced
+
+_LABELLED = (pd.Series, xr.DataArray)
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ def slot_of(given: Any, axes: Any, column: str | None) -> Slot | None:
         number = np.array([float(given)])
         return Slot(number, {}, lambda new: new[0] if is_traced(new) else float(new[0]))
     if isinstance(given, pd.Series):
-        given, column = given.to_frame("_value").reset_index(), None
+        return _of_series(given)
     if isinstance(given, pd.DataFrame) and (matrix := _of_matrix(given)):
         return matrix
     if isinstance(given, pd.DataFrame):
@@ -66,6 +68,8 @@ def slot_of(given: Any, axes: Any, column: str | None) -> Slot | None:
         return _of_array(given, lambda new: _like(given, new))
     if not isinstance(given, list | tuple | np.ndarray):
         return None
+    if not isinstance(given, np.ndarray) and any(isinstance(row, _LABELLED) for row in given):
+        return None  # each row is then a slot, and keeps its labels
     try:
         array = np.asarray(given)
     except (TypeError, ValueError):
@@ -93,6 +97,22 @@ def _of_array(array: xr.DataArray, holding: Callable[[Any], Any]) -> Slot | None
     grids = np.meshgrid(*(array[axis].to_numpy() for axis in array.dims), indexing="ij")
     labels = {str(axis): grid.ravel() for axis, grid in zip(array.dims, grids, strict=True)}
     return Slot(array.to_numpy().astype(float).ravel(), labels, holding)
+
+
+def _of_series(series: pd.Series[Any]) -> Slot | None:
+    """It stays a Series, whose index may be labels or only the numbers of its rows."""
+    slot = _of_frame(series.to_frame("_value").reset_index(), "_value")
+    if slot is None:
+        return None
+
+    def holding(new: Any) -> Any:
+        if not is_traced(new):
+            return pd.Series(new, series.index, name=series.name)
+        return (
+            new if series.index.dtype.kind in "iu" and not series.index.name else slot.holding(new)
+        )
+
+    return replace(slot, holding=holding)
 
 
 def _of_matrix(frame: pd.DataFrame) -> Slot | None:

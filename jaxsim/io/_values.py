@@ -11,8 +11,10 @@ from typing import Any
 from jaxsim.core import Duration, InputError, Probability, Rate
 from jaxsim.core._component import Extension
 from jaxsim.io import _words
-from jaxsim.io._arguments import bind, near_miss, restated
+from jaxsim.io._arguments import bind, blamed_in, near_miss, restated
+from jaxsim.io._bad_cells import in_its_file
 from jaxsim.io._catalogue import Catalogue
+from jaxsim.io._csv import CsvTable
 from jaxsim.io._hints import COLUMN_TYPES, Expected, expected, hint_of
 from jaxsim.io._inputs import Inputs
 from jaxsim.io._text import shown
@@ -24,6 +26,15 @@ class Reader:
 
     def __init__(self, inputs: Inputs, *further: type) -> None:
         self._inputs, self._catalogue = inputs, Catalogue(*further)
+        self._tables: dict[str, CsvTable] = {}  # by the field that named each
+
+    def in_a_table(self, error: InputError, entry: Entry) -> InputError | None:
+        """An error at its line in a CSV file that is named under this entry, if it has one."""
+        top = blamed_in(error, entry).field
+        under = (f"{top}.", f"{top}[") if top else ""
+        return in_its_file(
+            error, {f: t for f, t in self._tables.items() if f"{f}.".startswith(under)}
+        )
 
     def read(self, entry: Entry, hint: Any) -> Any:
         """The value of an entry."""
@@ -45,7 +56,8 @@ class Reader:
         if isinstance(entry.value, list):
             return self._first_that_fits(entry, forms, self._list, forms.lists)
         if forms.table and "table" in entry.value:
-            return self._inputs.table(entry).frame
+            table = self._tables[entry.field] = self._inputs.table(entry)
+            return table.frame
         if forms.objects and len(entry.value) == 1:
             [(name, arguments)] = entry.value.items()
             if not forms.mappings or self._names_a_class(name, forms):
@@ -148,7 +160,7 @@ class Reader:
             self._inputs.note(built._files if isinstance(built, Extension) else ())
             return built
         except InputError as error:
-            raise restated(error, arguments) from None
+            raise self.in_a_table(error, arguments) or restated(error, arguments) from None
         except (TypeError, ValueError, LookupError, AttributeError, ArithmeticError) as error:
             cause = f"{name} cannot use these arguments ({type(error).__name__}: {error})"
             raise arguments.error(cause, "Check them against its documentation") from error
