@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,12 +12,12 @@ from scipy import sparse
 from calibration import _spans
 from calibration._arrays import Values, libraries
 from calibration._cells import Layout, weights_of
-from calibration._labels import folded, refusal
+from calibration._labels import keyed, refusal
 from calibration._losses import losses
 from calibration._parameters import Parameter
 from calibration._targets import Target
 from jaxsim.core import InputError
-from jaxsim.core._errors import did_you_mean
+from jaxsim.core._errors import caution, did_you_mean
 
 _AXIS_WORDS = (
     "age",
@@ -50,7 +49,9 @@ class Aligned:
         rows["_row"], rows["_first"], span = rows.index, 0.0, 0.0
         keys = [f"_{k}" for k in range(len(axes))]
         for key, (axis, column) in zip(keys, axes.items(), strict=True):
-            rows[key] = rows[column].map(functools.cache(functools.partial(folded, axis=axis)))
+            rows[key] = rows[column].map(keyed(own.coords[axis], axis))
+        if target._ages and not any(axis.casefold().startswith("age") for axis in axes):
+            caution(target._where, "`ages` has no effect, as its data have no ages", "Drop it")
         if time is not None and own.reports is not None:
             days, kind = _spans.moments(target, time, clock)
             span = _spans.span_of(target, kind, days, own.timing, own.reports)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from calibration._alignment import Aligned
 from calibration._arrays import Floats
-from calibration._labels import band, folded
+from calibration._labels import band, keyed
 from calibration._parameters import Free
 from calibration._scaling import SETTLED, Schedules, scale_iteratively
 from calibration._trials import Trials
@@ -27,13 +27,14 @@ def _element_of(free: Free, target: Aligned) -> Any:
         if axis.casefold() not in columns:
             cause = f"it goes by {axis}, and target '{target.target.name}' does not"
             raise InputError(free.given._where, cause, "Give `by` only axes that the target has")
-        known = {folded(label, axis): k for k, label in enumerate(free.like[axis].values)}
+        key = keyed(list(free.like[axis].values), axis)
+        known = {key(label): k for k, label in enumerate(free.like[axis].values)}
         places, numbers = (
             [],
             [float(each) for each in free.like[axis].values if isinstance(each, Real)],
         )
         for label in target.labels[columns[axis.casefold()]]:
-            words = folded(label, axis), folded((band(label) or [label])[0], axis)
+            words = key(label), key((band(label) or [label])[0])
             places.append(known.get(words[0], known.get(words[1], -1)))
             low, high = band(label) or (0, 0)
             if places[-1] < 0 or sum(low < each < high for each in numbers):

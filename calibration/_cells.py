@@ -14,7 +14,7 @@ from scipy import sparse
 
 from calibration import _spans
 from calibration._arrays import Floats
-from calibration._labels import age_edges, band, folded, refusal
+from calibration._labels import age_edges, band, keyed, refusal
 from calibration._targets import Target
 from jaxsim.core import InputError
 from jaxsim.core._column import listed
@@ -95,7 +95,8 @@ def _members(
 ) -> sparse.csr_array:
     """[given, labels] which of the model's labels each one stands for."""
     labels = layout.coords[axis]
-    known = {folded(label, axis): k for k, label in enumerate(labels)}
+    key = keyed(labels, axis)
+    known = {key(label): k for k, label in enumerate(labels)}
     edges: Any = age_edges(labels) if axis.casefold().startswith("age") else None
     bands = (
         {}
@@ -104,12 +105,10 @@ def _members(
     )
     cells: list[Any] = []
     for label, place in zip(given, places, strict=True):
-        if label in bands and not (
-            isinstance(label, str) and folded(label, axis) in known and band(label)
-        ):
+        if label in bands and not (isinstance(label, str) and key(label) in known and band(label)):
             cells.append(_within(layout, edges, label, bands[label], place))
-        elif folded(label, axis) in known:
-            cells.append([known[folded(label, axis)]])
+        elif key(label) in known:
+            cells.append([known[key(label)]])
         else:
             raise refusal(place, axis, label, labels)
     rows = np.repeat(range(len(cells)), list(map(len, cells)))

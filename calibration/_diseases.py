@@ -11,6 +11,7 @@ import xarray as xr
 
 from calibration._scaling import Scaled, Schedules, scale_iteratively
 from jaxsim.core import InputError, Model
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.ncd import Lifecourse, Population, Scaling, Tabulated, compare
 from jaxsim.ncd._compare import years_in
 from jaxsim.ncd._part import DRIVER, parts_of
@@ -31,6 +32,7 @@ class CalibratedDiseases(Scaled):
     scaling: Scaling
 
 
+@names_wrong_types
 def calibrate_diseases(
     model: Model,
     people: Any,
@@ -94,7 +96,7 @@ def calibrate_diseases(
         )
         achieved = {}
         for key, target in targets.items():
-            name, quantity = key.split(".")
+            name, quantity = key.rsplit(".", 1)
             output, axis = _OUTPUTS[quantity]
             own = ratio(counts[output].sel({axis: name}, drop=True), counts["person_years"])
             own = own.sel(year=target["year"])
@@ -117,7 +119,7 @@ def _target(table: Any, where: str, cells: xr.Dataset) -> xr.DataArray:
 def _scaling(factors: Schedules, years: range) -> Scaling:
     tables: dict[str, dict[str, Any]] = {quantity: {} for quantity in _OUTPUTS}
     for key, values in factors.items():
-        name, quantity = key.split(".")
+        name, quantity = key.rsplit(".", 1)
         tables[quantity][name] = Tabulated(
             values.reindex(year=years, method="ffill"), fill="previous"
         )

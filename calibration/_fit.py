@@ -23,7 +23,9 @@ from calibration._problem import Problem
 from calibration._stored import Stored
 from calibration._trials import Enough, Trials
 from jaxsim.core import InputError, Model, SimulationError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._compiler.program import as_part_of
+from jaxsim.core._errors import caution
 from jaxsim.core._units import positive, whole
 
 if TYPE_CHECKING:
@@ -103,6 +105,7 @@ class Fit(_results.Tabled):
         _results.write_groups(path, self.problem, facts, self.values, **groups)
 
 
+@names_wrong_types
 @as_part_of()
 def fit(
     problem: Problem,
@@ -147,10 +150,14 @@ def fit(
     )
     if priors and method == "scaling":
         raise InputError("fit", "`priors` has no use with scaling", "Leave it out")
-    first, noisy = space.searched(space.vector(start or {})), engine.stochastic
-    population = whole(
-        population or _optimisers.population_for(max(first.size, 2)), "population", 4
-    )
+    if priors and not any(each.given._prior for each in space.free.values()):
+        caution("fit", "`priors` has no effect, as no parameter has one", "Give a `prior`")
+    if runs not in (None, 1) and not engine.stochastic:
+        caution("fit", "`runs` has no effect, as the model has no chance", "Leave it out")
+    first, noisy = space.searched(space.vector(start)), engine.stochastic
+    if population is None:
+        population = _optimisers.population_for(max(first.size, 2))
+    population = whole(population, "population", 4)
     usual = {"cma-es": 60 if noisy else 300 * first.size, "nelder-mead": 500 * first.size}
     usual |= {"lbfgs": 2000, "optax": 150 if noisy else 1000, "scaling": 12 if noisy else 60}
     steps = whole(usual[method] if steps is None else steps, "steps", 1)

@@ -13,7 +13,9 @@ from calibration._arrays import Floats
 from calibration._engine import MAX_SEED, seeds_of
 from calibration._problem import Problem
 from jaxsim.core import InputError, SimulationError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._compiler.program import as_part_of
+from jaxsim.core._errors import caution
 from jaxsim.core._likelihood import with_likelihoods
 from jaxsim.core._units import positive, whole
 
@@ -24,7 +26,7 @@ BIAS = {
     "differences": "of the order of the step squared; or of the step, at a bound",
 }
 _NUDGE = 1e-5  # of a wide step: for derivatives of what is smooth
-STEP = 0.05
+RUNS, STEP = 1000, 0.05
 
 
 def checked_estimator(problem: Problem, method: str) -> None:
@@ -91,13 +93,14 @@ def chained(
     )
 
 
+@names_wrong_types
 @as_part_of()
 def gradient(
     problem: Problem,
     method: Estimator = "exact",
     *,
     values: Mapping[Any, Any] | None = None,
-    runs: int = 1000,
+    runs: int = RUNS,
     step: float = STEP,
     seed: int = 0,
 ) -> xr.Dataset:
@@ -112,7 +115,11 @@ def gradient(
     """
     checked_estimator(problem, method)
     space, engine = problem._space, problem._engine
-    u = space.searched(x := space.vector(values or {}))
+    if runs != RUNS and not engine.stochastic:
+        caution("gradient", "`runs` has no effect, as the model has no chance", "Leave it out")
+    if step != STEP and method != "differences":
+        caution("gradient", "`step` is only for differences", "Leave it out")
+    u = space.searched(x := space.vector(values))
     engine.build(x)
     if method == "exact":
 

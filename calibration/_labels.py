@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any
 
@@ -28,6 +30,19 @@ def folded(label: Any, axis: str) -> str:
         return f"{float(word):.12g}"
     except ValueError:
         return SEX_WORDS.get(word, word) if axis == "sex" else word
+
+
+def keyed(known: Sequence[Any], axis: str) -> Callable[[Any], str]:
+    """What labels are matched by: `folded`, unless that would merge some of the model's own, such
+    as "AA", "Aa" and "aa"."""
+    counts = Counter(folded(label, axis) for label in {str(each).strip() for each in known})
+
+    @functools.cache
+    def key(label: Any) -> str:
+        word = folded(label, axis)
+        return word if counts[word] < 2 else f"={str(label).strip()}"
+
+    return key
 
 
 def refusal(where: str, kind: str, label: Any, known: Sequence[Any]) -> InputError:

@@ -14,10 +14,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from calibration._arrays import Floats, libraries
-from calibration._labels import folded, refusal
+from calibration._labels import keyed, refusal
 from calibration._priors import Prior
 from jaxsim.core import InputError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._column import listed
+from jaxsim.core._errors import caution
+from jaxsim.core._user_arrays import aligned, is_series, snapshot
 from jaxsim.io._slots import Slot
 
 Transform = Literal["linear", "log", "logit"]
@@ -32,7 +35,8 @@ class Parameter:
         path: the last steps of the way to it through the arguments that made the model, such as
             "Mixing.rate"; `paths` lists them. In a `Target`, or where the model is a function, it
             is just a name.
-        low, high: bounds: numbers, or arrays of its shape. A rate's are at least its own.
+        low, high: bounds: numbers, arrays of its shape, or values by label. A rate's are at least
+            its own.
         start: by default the model's value; or, where there is none, the prior's median.
         transform: the scale that optimisers search on. By default "log", if it cannot be
             negative and starts above 0; otherwise "linear". "logit" is of its place between bounds.
@@ -42,6 +46,7 @@ class Parameter:
         name: in results; by default the path.
     """
 
+    @names_wrong_types
     def __init__(
         self,
         path: str,
@@ -65,10 +70,10 @@ class Parameter:
             )
         if not isinstance(prior, Prior | None):
             raise InputError(self._where, "its prior is no Prior", "Write Prior('normal', ...)")
-        self._low: Any = low
-        self._high: Any = high
-        self._start, self._prior = start, prior
-        self._transform, self._select = transform, dict(select or {})
+        self._low: Any = snapshot(low)
+        self._high: Any = snapshot(high)
+        self._start, self._prior = snapshot(start), prior
+        self._transform, self._select = transform, snapshot(dict(select or {}))
         self._by = None if by is None else listed(by)
 
 
@@ -119,16 +124,23 @@ def resolved(given: Parameter, slot: Slot | None) -> Free:
     elif isinstance(given._start, xr.DataArray):
         like = given._start
     else:
-        shape = max(map(np.shape, (given._start, given._low, given._high)), key=len)
+        arrays = given._start, given._low, given._high
+        shape = max(map(np.shape, arrays), key=len)
         like = xr.DataArray(
             np.full(shape, np.nan), dims=[f"{given.name}_{k}" for k in range(len(shape))]
         )
+        # The first with labels sets the order of the elements, which the others then follow.
+        for first in [each for each in arrays if is_series(each) and each.shape == shape][:1]:
+            like.attrs["index"] = first.index
     if like.size > MAX_ELEMENTS:
         raise InputError(where, f"it has over {MAX_ELEMENTS:,} elements", "Fit factors, with `by`")
     lows = np.maximum(spread(low if given._low is None else given._low, like, where), low)
     highs = np.minimum(spread(high if given._high is None else given._high, like, where), high)
     if not (lows < highs).all():
         raise InputError(where, "its bounds leave it no room", "Give a `low` below its `high`")
+    if prior is not None and (prior._frozen.cdf(highs) - prior._frozen.cdf(lows) < 1e-6).any():
+        cause = f"its prior {prior} lies almost wholly outside its bounds"
+        caution(where, cause, "Give both in the model's unit, which for a length of time is days")
     start = spread(like if given._start is None else given._start, like, where)
     if given._start is None and slot is None:
         start = quantile(prior, lows, highs, 0.5)
@@ -146,6 +158,17 @@ def resolved(given: Parameter, slot: Slot | None) -> Free:
 
 def spread(values: Any, like: xr.DataArray, where: str) -> Floats:
     """[elements] from a number, an array of the parameter's shape, or one with its labels."""
+    if isinstance(values, pd.DataFrame) and like.ndim == 2 and like.coords:
+        values = _of_frame(values, like, where)
+    if is_series(values) and "index" in like.attrs:
+        index = like.attrs["index"]
+        values = aligned(values, {str(index.name or "index"): index.to_series()}, where)
+    elif is_series(values) and values.index.name in like.dims and like.ndim > 1:
+        values = values.to_xarray()
+    elif is_series(values) and like.coords:
+        values = aligned(values, {str(axis): like[axis].values for axis in like.dims}, where)
+    if np.ma.is_masked(values):
+        raise InputError(where, "a bound or value is masked", "Give a number for each")
     try:
         if isinstance(values, xr.DataArray):
             values = (
@@ -154,7 +177,18 @@ def spread(values: Any, like: xr.DataArray, where: str) -> Floats:
         return np.broadcast_to(np.asarray(values, float), like.shape).ravel()
     except (TypeError, ValueError):
         cause = f"a bound or value does not fit its axes {dict(like.sizes)}"
-        raise InputError(where, cause, "Give a number, or an array of that shape") from None
+        remedy = "Give a plain number, in the model's unit or in days, or an array of that shape"
+        raise InputError(where, cause, remedy) from None
+
+
+def _of_frame(frame: pd.DataFrame, like: xr.DataArray, where: str) -> Any:
+    """Rows by columns, in the order of their labels where they have any."""
+    dims = [str(axis) for axis in like.dims]
+    dims = dims[::-1] if frame.index.name == dims[1] or frame.columns.name == dims[0] else dims
+    is_labelled = [own.name is not None or own.dtype.kind not in "iu" for own in frame.axes]
+    coords = {d: own for d, own, has in zip(dims, frame.axes, is_labelled, strict=True) if has}
+    array = xr.DataArray(frame.to_numpy(), {d: own.to_numpy() for d, own in coords.items()}, dims)
+    return aligned(array, {str(axis): like[axis].values for axis in like.dims}, where)
 
 
 def quantile(prior: Prior | None, low: Floats, high: Floats, share: Any) -> Floats:
@@ -172,10 +206,11 @@ def _elements(given: Parameter, slot: Slot) -> tuple[xr.DataArray, NDArray[np.in
         raise refusal(where, "axis", axis, list(slot.labels))
     for axis, wanted in given._select.items():
         known, codes = pd.factorize(slot.labels[axis], use_na_sentinel=False)[::-1]
-        words = [folded(label, axis) for label in known]
-        for label in (label for label in listed(wanted) if folded(label, axis) not in words):
+        key = keyed(list(known), axis)
+        words = [key(label) for label in known]
+        for label in (label for label in listed(wanted) if key(label) not in words):
             raise refusal(where, axis, label, list(known))
-        chosen &= np.isin(words, [folded(label, axis) for label in listed(wanted)])[codes]
+        chosen &= np.isin(words, [key(label) for label in listed(wanted)])[codes]
     if not chosen.any():
         raise InputError(where, "no cell has all the labels of `select`", "Select fewer")
     single = [axis for axis, wanted in given._select.items() if np.ndim(wanted) == 0]

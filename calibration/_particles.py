@@ -25,6 +25,7 @@ from calibration._sampling import (
     scattered_starts,
 )
 from jaxsim.core import Context, InputError, Model, SimulationError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._compiler.program import as_part_of
 from jaxsim.core._extras import extra
 from jaxsim.core._units import whole
@@ -102,6 +103,7 @@ def _check(problem: Problem) -> None:
         raise InputError("particle filter", cause, "Name outputs of the model, or use method='abc'")
 
 
+@names_wrong_types
 @as_part_of()
 def log_likelihood(
     problem: Problem,

@@ -24,6 +24,7 @@ from calibration._problem import Problem
 from calibration._sampling import Drawn, Settings, need_likelihood
 from calibration._stored import Stored
 from jaxsim.core import InputError, Model
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._compiler.program import as_part_of
 from jaxsim.core._extras import extra
 from jaxsim.core._units import number, whole
@@ -126,6 +127,7 @@ def usual_sampler(problem: Problem) -> Sampler:
     return "particles" if engine.stochastic or engine.untraceable else "nuts"
 
 
+@names_wrong_types
 @as_part_of()
 def sample(
     problem: Problem,
@@ -175,7 +177,7 @@ def sample(
     settings = Settings(
         whole(draws, "draws", 20),
         whole(seed, "seed", 0, MAX_SEED),
-        space.vector(start or {}),
+        space.vector(start),
         **counts,
     )
     {"nuts": check_nuts, "particles": check_particles, "abc": check_abc}[method](problem)

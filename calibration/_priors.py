@@ -10,6 +10,7 @@ from scipy import stats
 
 from calibration._arrays import libraries
 from jaxsim.core import InputError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._units import number, positive
 
 Family = Literal["normal", "lognormal", "exponential", "gamma", "beta"]
@@ -36,6 +37,7 @@ class Prior:
     >>> prior = Prior("normal", mean=2, sd=1)
     """
 
+    @names_wrong_types
     def __init__(self, family: Family, **numbers: float) -> None:
         if family not in _ARGUMENTS:
             raise InputError("Prior", f"{family!r} is no family", f"Use {', '.join(_ARGUMENTS)}")

@@ -5,9 +5,12 @@ from __future__ import annotations
 import copy
 import datetime
 import functools
+import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -20,11 +23,15 @@ from calibration._parameters import Parameter, resolved
 from calibration._run import Run, Source, layout_for, layout_of, read
 from calibration._space import Space
 from calibration._spans import Clock, as_dates
-from calibration._targets import Target
+from calibration._targets import Target, matched
 from jaxsim.core import Duration, InputError, Model
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._column import listed
 from jaxsim.core._display import Summarised, counted
+from jaxsim.core._errors import caution
 from jaxsim.core._likelihood import alike
+from jaxsim.core._units import whole
+from jaxsim.core._user_arrays import real_array, snapshot
 from jaxsim.io._paths import Place, digest, found, places_in, remade
 
 
@@ -40,6 +47,7 @@ class Problem(Summarised):
         starting_values: the parameters', as an xarray Dataset.
     """
 
+    @names_wrong_types
     def __init__(
         self,
         model: Model | Callable[[Values], Model],
@@ -74,6 +82,7 @@ class Problem(Summarised):
         self._date = date
         self._build(self._space.start)
         self._check_free()
+        people, tables = snapshot((people, tables))
         self._aim(targets, Run(people, duration, start, tables, report_every), client)
 
     def _summary(self) -> tuple[str, Mapping[str, str]]:
@@ -123,7 +132,15 @@ class Problem(Summarised):
                 source.startswith(c.name) for c in model.components
             ):
                 raise refusal(where, "output", source, list(model.outputs))
-            found = layout_of(like := read(first(), source, where), clock)
+            result = first()
+            try:
+                like = read(result, source, where)
+            except (TypeError, LookupError, AttributeError) as error:
+                cause = f"its function failed on a Result ({type(error).__name__}: {error})"
+                raise InputError(
+                    where, cause, "Return a DataArray, as from result.series"
+                ) from error
+            found = layout_of(like, clock)
             if isinstance(source, str) and found.reports is not None:
                 found = layout_for(first()._variables[source][1], found.reports)
             return found, like
@@ -134,6 +151,7 @@ class Problem(Summarised):
                 *(layout(source, target._where) for source in sources), strict=True
             )
             self._targets.append(Aligned(target, layouts, clock))
+            _doubt_shares(self._targets[-1], model)
             sums += zip(sources, self._targets[-1].sums, likes, strict=True)
         code = [self._model] if callable(self._model) else []
         self._engine = Engine(self._build, self._space.start, run, sums, client, code)
@@ -178,24 +196,27 @@ class Problem(Summarised):
         changes = {place.keys: place.slot.holding(cells[place.keys]) for place in places.values()}
         return remade(model or self._model, changes)
 
+    @names_wrong_types
     def model_at(self, values: Mapping[Any, Any], model: Model | None = None) -> Model:
         """The model with these values, by name; or another, such as a scenario, with them at the
         same paths."""
         return self._build(self._space.vector(values), model)
 
+    @names_wrong_types
     def observing(self, seen: Mapping[str, Any]) -> Problem:
-        """The same problem with other observations in some targets' rows. It compiles nothing."""
+        """The same problem with other observations in some targets' rows: in their order, or as a
+        Series or DataArray with their labels. It compiles nothing."""
         other, names = copy.copy(self), [each.target.name for each in self._targets]
         other._seen = list(self._seen)
         for name, values in seen.items():
             if name not in names:
                 raise refusal("observing", "target", name, names)
-            new, size = np.array(values, float), self._seen[names.index(name)].size
+            each, where = self._targets[names.index(name)], f"target '{name}'"
+            if _has_labels(values):
+                values = matched(values, each.labels, where)
+            new, size = real_array(values, where), each.seen.size
             if new.shape != (size,) or not np.isfinite(new).all():
-                raise InputError(
-                    f"target '{name}'", f"it has {size} rows", "Give a number for each"
-                )
-            each = self._targets[names.index(name)]
+                raise InputError(where, f"it has {size} rows", "Give a number for each")
             each.target._check(
                 pd.DataFrame({"_seen": new, "_size": each.size}), f"{name}, row {{}}".format
             )
@@ -206,8 +227,9 @@ class Problem(Summarised):
         self, values: Mapping[Any, Any] | None = None, *, seeds: Sequence[int] = (0,)
     ) -> float:
         """The weighted loss of the mean of these seeds' runs; NaN if one failed."""
-        self._build(x := self._space.vector(values or {}))
-        return float(self._losses(x[None], np.array(listed(seeds)))[0][0])
+        self._build(x := self._space.vector(values))
+        chosen = [whole(seed, "Problem.loss(seeds=)") for seed in listed(seeds) or [None]]
+        return float(self._losses(x[None], np.array(chosen))[0][0])
 
     def _check_range(self, x: Floats, where: str) -> None:
         """A model that JAX traces is not checked, so make it at the furthest of these points."""
@@ -222,26 +244,36 @@ class Problem(Summarised):
                 raise InputError(where, cause, "Give that parameter bounds") from None
 
     def _check_free(self) -> None:
-        """Refuse a parameter that cannot move a little, such as a whole number."""
-        space = self._space
+        """Refuse a parameter that cannot move a little, such as a whole number, and warn of one
+        that moves nothing."""
+        space, first = self._space, self._build(self._space.start)
+
+        def moves(name: str, step: float) -> bool:
+            u = np.zeros(space.start.size)
+            u[space.slices[name]] = step
+            u = np.where((u < space.box[0]) | (u > space.box[1]), -u, u).clip(*space.box)
+            other = self._build(np.where(u == 0, space.start, space.natural(u)))
+            structures = map(jax.tree.structure, (first, other))
+            return not (operator.eq(*structures) and alike(first, [other]))
+
         for name in self._names:
-            errors = []
-            for nudge in (1.234e-4, -1.234e-4):
-                u = np.zeros(space.start.size)
-                u[space.slices[name]] = nudge
+            errors, where = [], space.free[name].given._where
+            for step in (1.234e-4, -1.234e-4, 2, -2):
                 try:
-                    self._build(
-                        space.natural(np.where((u < space.box[0]) | (u > space.box[1]), -u, u))
-                    )
-                    break
+                    if moves(name, step):
+                        break
                 except InputError as error:
                     errors.append(error)
+                    if len(errors) == 2 and abs(step) < 1:
+                        said = f"{errors[0].where}: {errors[0].cause}"
+                        cause = f"the model takes no value beside its start ({said})"
+                        raise InputError(where, cause, "Fit only what varies freely") from None
             else:
-                said = f"{errors[0].where}: {errors[0].cause}"
-                cause = f"the model takes no value beside its start ({said})"
-                raise InputError(
-                    space.free[name].given._where, cause, "Fit only what varies freely"
-                )
+                if not errors:
+                    remedy = (
+                        "Drop it; or, for cells that are 0, fit values in place of factors (`by`)"
+                    )
+                    caution(where, "it changes nothing in the model", remedy)
 
     def _split(self, sums: Any) -> Iterator[tuple[Aligned, Any]]:
         end = 0
@@ -284,6 +316,12 @@ def all_of(given: Any, kind: type, where: str) -> list[Any]:
     return list(listed(given))
 
 
+def _has_labels(values: Any) -> bool:
+    if isinstance(values, pd.Series):
+        return None not in values.index.names or isinstance(values.index, pd.DatetimeIndex)
+    return hasattr(values, "dims") and all(axis in values.coords for axis in values.dims)
+
+
 def _placed(model: Model, parameters: Sequence[Parameter]) -> dict[str, Place]:
     places = places_in(model)
     return {parameter.name: found(places, parameter.path) for parameter in parameters}
@@ -294,10 +332,24 @@ def _observed(parameter: Parameter, targets: Sequence[Target]) -> Parameter:
     own, is_share = copy.copy(parameter), any(t._reporting is parameter for t in targets)
     if np.ndim(own._start) or np.ndim(own._low) or np.ndim(own._high):
         raise InputError(own._where, "a target's parameter is one number", "Give no arrays")
-    own._low = max(own._low or 0.0, 0.0)
+    own._low = max(0.0 if own._low is None else own._low, 0.0)
     if is_share:
-        own._high = min(own._high or 1.0, 1.0)
+        if isinstance(own._high, Real) and 1 < float(own._high) < np.inf:
+            caution(own._where, "`reporting` is a share, so its `high` is cut to 1", "Give up to 1")
+        own._high = 1.0 if own._high is None else min(own._high, 1.0)
     return own
+
+
+def _doubt_shares(each: Aligned, model: Model) -> None:
+    """Warn of per cents, or of rates per 100,000, against an output that is a share."""
+    target = each.target
+    output = model.outputs.get(target._output) if isinstance(target._output, str) else None
+    if output is None or (most := (each.seen / each.size).max()) <= 2:
+        return
+    is_share = output.units == "1" and output.description.startswith(("share", "chance"))
+    if (is_share and not target._per) or (output.units == "people" and target._per == "population"):
+        cause = f"its data reach {most:g}, and the model gives a share"
+        caution(target._where, cause, "Give size=100 for per cents, or size=100_000 for such rates")
 
 
 def _check_places(model: Model, places: Mapping[str, Place], space: Space) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from jaxsim.core import InputError, SimulationError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._compiler.program import as_part_of
 from jaxsim.core._display import Summarised, counted
 from jaxsim.core._units import whole
@@ -49,6 +50,7 @@ class Scaled(Summarised):
         return rounds(self.errors)
 
 
+@names_wrong_types
 @as_part_of()
 def scale_iteratively(
     run: Callable[[Schedules, int], Schedules], targets: Schedules, *, rounds: int = 10

@@ -12,7 +12,9 @@ from calibration._engine import MAX_SEED, seeds_of
 from calibration._journal import Store, journal_of
 from calibration._problem import Problem
 from jaxsim.core import InputError, SimulationError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._compiler.program import as_part_of
+from jaxsim.core._errors import caution
 from jaxsim.core._extras import extra
 from jaxsim.core._units import whole
 
@@ -27,17 +29,18 @@ _INDICES = {
     },
     "morris": {"mean_size": "mu_star", "mean_size_error": "mu_star_conf"},
 }
-_BATCH = 256
+_BATCH, _RUNS = 256, 8
 _TAIL = 0.005  # of a prior, left out at each end where Morris's grid would reach infinity
 
 
+@names_wrong_types
 @as_part_of()
 def sensitivity(
     problem: Problem,
     method: Literal["sobol", "morris"] = "sobol",
     *,
     samples: int = 256,
-    runs: int = 8,
+    runs: int = _RUNS,
     seed: int = 0,
     journal: Store = None,
     progress: bool | None = None,
@@ -54,6 +57,8 @@ def sensitivity(
     if method not in _INDICES:
         raise InputError("sensitivity", f"{method!r} is no method", "Use sobol or morris")
     space, engine, seed = problem._space, problem._engine, whole(seed, "seed", 0, MAX_SEED)
+    if runs not in (1, _RUNS) and not engine.stochastic:
+        caution("sensitivity", "`runs` has no effect, as the model has no chance", "Leave it out")
     cube = {
         "num_vars": len(space.labels),
         "names": space.labels,

@@ -103,10 +103,13 @@ class Space:
         """By name, from one vector."""
         return {n: x[self.slices[n]].reshape(each.like.shape)[()] for n, each in self.free.items()}
 
-    def vector(self, values: Mapping[Any, Any]) -> Floats:
+    def vector(self, values: Mapping[Any, Any] | None) -> Floats:
         """From values by name. Those not given are at their start."""
+        if values is not None and not hasattr(values, "items"):
+            remedy = f"Give them by name, as in {{'{next(iter(self.free))}': value}}"
+            raise InputError("values", "they have no names", remedy)
         x = self.start.copy()
-        for name, given in values.items():
+        for name, given in () if values is None else values.items():
             if name not in self.free:
                 raise refusal("values", "parameter", name, list(self.free))
             each = self.free[name]

@@ -50,6 +50,8 @@ def moments(target: Target, column: str, clock: Clock) -> tuple[Floats, str]:
             remedy = "Give Problem(start_date=), the day on which the run starts"
             raise InputError(target._where, "it has dates, and the run has none", remedy)
         days: Any = ((as_dates(labels) - clock.date) / pd.Timedelta(days=1)).to_numpy(float)
+    elif labels.dtype.kind == "m" and kind == "time":
+        days = (labels / pd.Timedelta(days=1)).to_numpy(float)
     else:
         unit = YEAR if kind == "year" else unit_days(clock.unit, "unit")
         days = pd.to_numeric(labels, errors="coerce").to_numpy(float) * unit - clock.start

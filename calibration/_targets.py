@@ -12,16 +12,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from calibration._labels import keyed
 from calibration._losses import COUNTS, Loss
 from calibration._parameters import Parameter
 from jaxsim.core import Duration, InputError, Result
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._errors import did_you_mean
 from jaxsim.core._units import in_days, number, positive
+from jaxsim.core._user_arrays import real_array, snapshot
+from jaxsim.io._bad_cells import first_text
 from jaxsim.io._csv import MAX_BYTES, parse_csv
 from jaxsim.io._inputs import Inputs
 from jaxsim.io._text import shown
 
 MAX_ROWS = 1_000_000
+ByLabel = pd.Series | xr.DataArray
 
 
 class Target:
@@ -40,14 +45,16 @@ class Target:
         gaps: "zero" takes empty values and absent dates for 0.
         ages: whether numbers that skip some of the model's ages are "single", or start "bands" of
             which the last is open.
-        sd: for the normal loss: a number, a column or a `Parameter`.
+        sd: for the normal loss: a number, a column, a `Parameter`, or a Series or DataArray that is
+            matched with the rows by its labels.
         dispersion: likewise, for the negative binomial, whose variance is m + dispersion m².
-        size: a number or a column that multiplies the output: a binomial's trials, or the
-            person-years behind a count.
+        size: what multiplies the output, given as `sd` is but not fitted: a binomial's trials, or
+            the person-years behind a count.
         reporting: the share of the output that is observed: a number or a `Parameter`.
         weight: multiplies its loss.
     """
 
+    @names_wrong_types
     def __init__(
         self,
         output: str | Callable[[Result], xr.DataArray],
@@ -62,16 +69,21 @@ class Target:
         gaps: Literal["skip", "zero"] = "skip",
         ages: Literal["bands", "single"] | None = None,
         loss: Loss = "squared",
-        sd: float | str | Parameter | None = None,
-        dispersion: float | str | Parameter | None = None,
-        size: float | str | None = None,
+        sd: float | str | Parameter | ByLabel | None = None,
+        dispersion: float | str | Parameter | ByLabel | None = None,
+        size: float | str | ByLabel | None = None,
         reporting: float | Parameter = 1.0,
         weight: float = 1.0,
         name: str | None = None,
     ) -> None:
-        self.name = str(
-            name or (output if isinstance(output, str) else output.__name__.strip("<>"))
-        )
+        if not (isinstance(output, str) or callable(output)):
+            raise InputError("Target(output=)", "it is no output", "Give a name, or a function")
+        if not (isinstance(per, str | None) or callable(per)):
+            raise InputError(
+                "Target(per=)", f"it is {per!r}", "Name an output. To multiply, use `size`"
+            )
+        own = output if isinstance(output, str) else getattr(output, "__name__", "function")
+        self.name = str(name or (own if own is output else own.strip("<>")))
         where = self._where = f"target '{self.name}'"
         choices = {"loss": (loss, get_args(Loss)), "gaps": (gaps, ("skip", "zero"))}
         for argument, (given, known) in (
@@ -88,7 +100,7 @@ class Target:
                 raise InputError(where, cause, "Give both, or neither")
         if loss == "binomial" and size is None:
             raise InputError(where, "a binomial needs its trials", "Give `size`")
-        self._output, self._per, self._select = output, per, dict(select or {})
+        self._output, self._per, self._select = output, per, snapshot(dict(select or {}))
         self._loss, self._ending, self._gaps, self._ages = loss, bool(ending), gaps, ages
         self._over, self._summed = (
             None if span is None else in_days(span, where, least=1e-6) for span in (over, summed)
@@ -124,22 +136,41 @@ class Target:
         self._value_named, value = value is not None, value or others.pop()
         rows = pd.DataFrame({"_seen": self._numbers(frame, value)})
         for key, given in further.items():
-            is_column, own = isinstance(given, str), f"{self._where}, {key[1:]}"
-            rows[key] = (
-                self._numbers(frame, given)
-                if is_column
-                else positive(1 if given is None else given, own)
-            )
+            if isinstance(given, str):
+                rows[key] = self._numbers(frame, given)
+            elif isinstance(given, ByLabel):
+                rows[key] = self._by_label(given, data, frame[others], self._word(key))
+            else:
+                where = f"{self._where}, {self._word(key)}"
+                if np.ndim(given):
+                    remedy = "Name a column of the data, or give a Series with their labels"
+                    raise InputError(where, "its values have no labels", remedy)
+                rows[key] = positive(1 if given is None else given, where)
         seen = rows["_seen"] = rows["_seen"].fillna(0) if self._gaps == "zero" else rows["_seen"]
         self._check(rows, self._place)
         if seen.isna().all():
             raise InputError(self._where, f"its column '{value}' is empty", "Give observations")
         self._labels, self._rows = frame[others], rows
 
+    def _word(self, key: str) -> str:
+        """The argument behind a column of the rows."""
+        return "size" if key == "_size" else "sd" if self._loss == "normal" else "dispersion"
+
+    def _by_label(self, given: Any, data: Any, labels: pd.DataFrame, argument: str) -> Any:
+        where, index = f"{self._where}, {argument}", getattr(data, "index", None)
+        is_column = isinstance(given, pd.Series) and isinstance(index, pd.Index)
+        if is_column and given.index.equals(index):
+            return real_array(given, where)
+        if is_column and None in given.index.names and given.index.is_unique:
+            return real_array(given.reindex(index), where)  # of one table, sorted otherwise
+        return matched(given, labels, where)
+
     def _check(self, rows: pd.DataFrame, place: Callable[[Any], str]) -> None:
         seen = rows["_seen"]
         faults = {
-            "its sd, dispersion or size is not above 0": ~(rows.iloc[:, 1:] > 0).all(axis=1),
+            "its sd, dispersion or size is missing or not above 0": ~(rows.iloc[:, 1:] > 0).all(
+                axis=1
+            ),
             "it is no count": ((seen < 0) | (seen % 1 > 0)) & (self._loss in COUNTS),
             "it is more than its trials, or those are no count": (
                 (seen > rows["_size"]) | (rows["_size"] % 1 > 0)
@@ -154,12 +185,41 @@ class Target:
     def _numbers(self, frame: pd.DataFrame, column: str) -> pd.Series[float]:
         given = frame[column].replace("", np.nan)
         numbers = pd.to_numeric(given, errors="coerce").astype(float)
-        for row in np.flatnonzero(given.notna() & ~np.isfinite(numbers))[:1]:
+        for row in np.flatnonzero(
+            given.notna() & (~np.isfinite(numbers) | (given.dtype.kind in "mM"))
+        )[:1]:
+            # One cell of text makes a file's whole column text, decimal commas and all.
+            row = (
+                row if (text := first_text(given.dropna())) is None else given.dropna().index[text]
+            )
             cause = f"{column} is {shown(str(given[row]))}"
             raise InputError(
                 self._place(row), cause, "Give a number, or name the column as `value`"
             )
         return numbers
+
+
+def matched(given: Any, labels: pd.DataFrame, where: str) -> Any:
+    """[rows] the value of a Series or DataArray at each row's labels; NaN where it has none."""
+    own, _ = _frame(given, [], where)
+    values, columns = own.pop("value"), {str(name).casefold(): name for name in labels}
+    keys: tuple[list[Any], list[Any]] = [], []
+    for axis in own:
+        if (column := columns.get(str(axis).casefold())) is None:
+            remedy = f"Give it by {' or '.join(map(str, labels)) or 'no axis'}"
+            raise InputError(where, f"it goes by {axis}, and the data do not", remedy)
+        sides = own[axis], labels[column]
+        if any(side.dtype.kind == "M" for side in sides):
+            sides = tuple(side.astype(str) for side in sides)  # type: ignore[assignment]
+        key = keyed(sides[0].unique().tolist(), str(axis).casefold())
+        for found, side in zip(keys, sides, strict=True):
+            found.append(side.map(key))
+    if not keys[0]:
+        return np.full(len(labels), real_array(values, where)[0])
+    theirs, wanted = map(pd.MultiIndex.from_arrays, keys)
+    if not theirs.is_unique:
+        raise InputError(where, "two of its values have the same labels", "Keep one")
+    return pd.Series(real_array(values, where), theirs).reindex(wanted).to_numpy()
 
 
 def _frame(data: Any, named: list[str], where: str) -> tuple[pd.DataFrame, Callable[[Any], str]]:
@@ -178,11 +238,16 @@ def _frame(data: Any, named: list[str], where: str) -> tuple[pd.DataFrame, Calla
     if isinstance(data, xr.Dataset):
         data = data.to_dataframe()
     if isinstance(data, pd.Series):
-        if None in data.index.names:
+        if None in data.index.names and not isinstance(data.index, pd.DatetimeIndex):
             raise InputError(where, "the Series' index has no name", "Name it, such as 'time'")
         data = data.to_frame("value")
     if not isinstance(data, pd.DataFrame):
         remedy = "Give a DataFrame, a DataArray, a CSV file or a number"
         raise InputError(where, f"its data are a {type(data).__name__}", remedy)
+    if isinstance(data.index, pd.DatetimeIndex) and data.index.name is None:
+        is_dated = {"time", "date", "year"} & {str(name).casefold() for name in data}
+        data = (
+            data if is_dated or "M" in (t.kind for t in data.dtypes) else data.rename_axis("date")
+        )
     frame = data.reset_index(drop=None in data.index.names).rename(columns=str)
     return frame, lambda row: f"{where}, row {row}"

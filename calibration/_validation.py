@@ -25,8 +25,10 @@ from calibration._run import layout_of
 from calibration._spans import Clock
 from calibration._targets import Target
 from jaxsim.core import Duration, InputError, SimulationError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._compiler.program import as_part_of
 from jaxsim.core._display import percent
+from jaxsim.core._errors import caution
 from jaxsim.core._units import number, whole
 from jaxsim.io._atomic import staged_file
 
@@ -118,6 +120,7 @@ class Validation(Tabled):
             file.write_text(page(self, title, note), encoding="utf-8")
 
 
+@names_wrong_types
 @as_part_of()
 def validate(
     source: Fit | Posterior | xr.Dataset,
@@ -142,6 +145,9 @@ def validate(
     number(level, "level", 0.01, 0.999)
     chance = np.random.default_rng(whole(seed, "seed", 0, MAX_SEED))
     if isinstance(source, xr.Dataset):
+        if duration is not None or runs is not None:
+            cause = "`duration` and `runs` have no effect on runs that are done"
+            caution("validate", cause, "Leave them out")
         checks = [_check(*_of_runs(source, target), {}, True, level, chance) for target in later]
         units = {str(name): str(v.attrs.get("units", "")) for name, v in source.variables.items()}
         return Validation(level, 0, _with_units(checks, later, units), None)

@@ -76,6 +76,8 @@ def _wrong_types(
     called: Callable[..., Any], args: Sequence[Any], keywords: Mapping[str, Any]
 ) -> Iterator[ArgumentError]:
     signature, owner = inspect.signature(called), called.__name__
+    if owner == "__init__":
+        owner = called.__qualname__.split(".")[-2]
     try:
         given = signature.bind(*args, **keywords).arguments
     except TypeError as error:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from jaxsim.core import InputError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._drawing import heading
 from jaxsim.core._figures import COLOURS, PALETTE, Figure, finished, plain
 from jaxsim.demography.rates._life_table import by_age
@@ -23,6 +24,7 @@ _MEANS = ("living", "emigrated", "lost", "lost_last_year")  # the rest are share
 _FEWEST = 30  # people behind a mean that is drawn
 
 
+@names_wrong_types
 def pyramid(counts: xr.DataArray) -> Figure:
     """Counts by `sex` and `age`, such as `census` gives, with an outline for each date."""
     figure = Figure(figsize=(6, 4.8), layout="constrained")
@@ -30,6 +32,7 @@ def pyramid(counts: xr.DataArray) -> Figure:
     return finished(figure, "", "")
 
 
+@names_wrong_types
 def rates_against(realised: xr.DataArray, given: xr.DataArray) -> Figure:
     """Realised birth or death rates, with 95% intervals, over the rates that the run was given.
 
@@ -66,6 +69,7 @@ def rates_against(realised: xr.DataArray, given: xr.DataArray) -> Figure:
     return finished(figure, "", "Points: realised, with 95% Poisson intervals. Steps: input.")
 
 
+@names_wrong_types
 def kin_over_life(means: xr.Dataset, name: str = "living") -> Figure:
     """One variable of `kin_by_age`, with a panel for each kind and a line for each date and sex."""
     held = [str(n) for n, v in getattr(means, "data_vars", {}).items() if "kin" in v.dims]
@@ -169,6 +173,7 @@ def _mean_over(rates: xr.DataArray, first: float, last: float) -> xr.DataArray:
     """Rates averaged over a span of time. The last of their periods is open."""
     if "year" not in rates.dims:
         return rates
+    rates = rates.sortby("year")
     if rates["year"].values[0] > first:
         cause = f"the given rates begin after {first:g}"
         raise InputError("rates_against", cause, "Use periods that they cover")

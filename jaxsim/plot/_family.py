@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from jaxsim.core import InputError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._figures import COLOURS, Figure, finished
 from jaxsim.demography.kin import Genealogy, relatives
 from jaxsim.demography.kin._counts import described
@@ -23,6 +24,7 @@ _KEY = (
 )
 
 
+@names_wrong_types
 def family_tree(genealogy: Genealogy, person: int) -> Figure:
     """Someone's grandparents, parents, siblings, spouses, children and grandchildren."""
     row = checked(genealogy, "family_tree")._links.ids.chosen([person], "family_tree(person=)")

@@ -11,14 +11,18 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from jaxsim.core import InputError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._display import counted
 from jaxsim.core._drawing import clock_of, heading, measure, runs_left, scale_name, variable
+from jaxsim.core._errors import caution
 from jaxsim.core._figures import Figure, finished, plain
 from jaxsim.core._units import number
+from jaxsim.core._user_arrays import aligned
 
 _MOST_TICKS = 25
 
 
+@names_wrong_types
 def patches(
     series: xr.Dataset,
     name: str,
@@ -29,7 +33,8 @@ def patches(
 ) -> Figure:
     """An output in every place: against time; or, given each one's `x` and `y`, on a map.
 
-    The map is of the report nearest to `time`, by default the last. Seeds are averaged.
+    The map is of the report nearest to `time`, by default the last. Seeds are averaged. A Series
+    of positions is matched by its labels.
     """
     values = variable(series, name)
     note = ""
@@ -47,6 +52,15 @@ def patches(
         return finished(figure, "", note)
     date = values[clock].max() if time is None else number(time, "patches(time=)")
     then = values.sel({clock: date}, method="nearest")
+    first, last = float(values[clock].min()), float(values[clock].max())
+    slack = (last - first) / values.sizes[clock]
+    if not first - slack <= date <= last + slack:
+        cause = (
+            f"{date:g} is outside the run, from {first:g} to {last:g}, so its nearest end is drawn"
+        )
+        caution("patches(time=)", cause, "Give a time in the model's unit")
+    labels = {str(then.dims[0]): then[then.dims[0]].values}
+    x, y = (aligned(own, labels, f"patches({axis}=)") for axis, own in (("x", x), ("y", y)))
     if x is None or y is None or not np.shape(x) == np.shape(y) == then.shape:
         cause = f"a map needs the position of each of the {then.size} places"
         raise InputError("patches", cause, "Give `x` and `y`, in their order")

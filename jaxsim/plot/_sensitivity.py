@@ -6,11 +6,13 @@ import numpy as np
 import xarray as xr
 
 from jaxsim.core import InputError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._figures import PALETTE, Figure, finished, in_full, key, panels, plain
 
 _INDICES = {"first_order": "alone", "total": "with interactions", "mean_size": "mean size"}
 
 
+@names_wrong_types
 def sensitivity(indices: xr.Dataset) -> Figure:
     """What `calibration.sensitivity` returns: a panel for each output, with 95% intervals."""
     held = getattr(indices, "data_vars", ())
