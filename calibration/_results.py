@@ -23,7 +23,7 @@ from jaxsim.io._atomic import staged_file
 def warned(notes: Iterable[str]) -> list[str]:
     kept = list(notes)
     for note in kept:
-        warnings.warn(note, stacklevel=4)
+        warnings.warn(note, stacklevel=5)
     return kept
 
 

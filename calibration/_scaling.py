@@ -83,7 +83,7 @@ def scale_iteratively(
             factors[name] = factors[name] / excess.clip(1 / _WIDEST_STEP, _WIDEST_STEP)
     for name in np.compress(errors[-1] > SETTLED, list(targets)):
         cause = f"'{name}' was still over {SETTLED:.0%} off in the last round"
-        warnings.warn(f"{cause}. Give more rounds or people, or check the target.", stacklevel=3)
+        warnings.warn(f"{cause}. Give more rounds or people, or check the target.", stacklevel=4)
     return Scaled(factors, xr.DataArray(errors, {"round": range(rounds), "target": list(targets)}))
 
 

@@ -136,7 +136,7 @@ def _fits(value: Any, hint: Any) -> bool:
         pairs = value.items() if hasattr(value, "items") else None
         return pairs is not None and all(all(map(_fits, pair, inner)) for pair in pairs)
     if kind in (int, float):
-        is_scalar_array = getattr(value, "shape", None) == ()
+        is_scalar_array = getattr(value, "ndim", None) == 0
         return (
             isinstance(value, numbers.Integral if kind is int else numbers.Real) or is_scalar_array
         )

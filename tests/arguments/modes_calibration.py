@@ -63,7 +63,7 @@ def pairs(count):
 
 
 def people(state):
-    return {"id": np.arange(40) + 1, "age": [30] * 40, "disease": ["I"] + [state] * 39}
+    return {"id": np.arange(40) + 1, "age": [30] * 40, "state": ["I"] + [state] * 39}
 
 
 def density(prior):

@@ -28,7 +28,7 @@ MODELS = {
     "survival": ADULTS % f"daily_survival: {TABLE}",
     "feeding": ADULTS % f"daily_survival: 0.9, feeding: {{Rate: {{values: {TABLE}, per: day}}}}",
     "dispersal": ADULTS % f"daily_survival: 0.9, dispersal: {TABLE}",
-    "people": "people: t.csv\ncomponents: [{Fertility: rate 1 per year}]",
+    "people": "people: t.csv\ncomponents: [{Fertility: rate 0.02 per year}]",
     "edges": "people: {id: [1, 2], age: [5, 5]}\ntables: {edges: t.csv}\n"
     + SIR % "Network: rate 1 per day",
 }
@@ -102,7 +102,7 @@ def test_in_a_run_from_the_command_line(tmp_path):
 def test_in_a_study_file(tmp_path, data, last):
     _, place = written(tmp_path, "rate", f"time;n|1;2,0|{last}")
     (tmp_path / "m.yaml").write_text(
-        TOP + "people: {age: [1]}\ncomponents: [{Mortality: rate 1 per year}]"
+        TOP + "people: {age: [1]}\ncomponents: [{Mortality: rate 0.02 per year}]"
     )
     (tmp_path / "s.yaml").write_text(
         "format: 1\nmodel: m.yaml\nparameters: [{path: rates}]\n"

@@ -17,7 +17,7 @@ def holders(coverages, reach):
     """[rounds, days] the share whose latest round was each, and the days since it."""
     age, shares = DAYS - 4 * np.arange(3)[:, None], np.zeros((3, DAYS.size))
     for turn, coverage in enumerate(coverages):
-        later = DAYS >= 4 * turn
+        later = 4 * turn <= DAYS
         shares[:, later] *= 1 - coverage / (reach or max(coverages[: turn + 1]))
         shares[turn, later] = coverage
     return shares, age
