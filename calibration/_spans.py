@@ -51,7 +51,7 @@ def moments(target: Target, column: str, clock: Clock) -> tuple[Floats, str]:
             raise InputError(target._where, "it has dates, and the run has none", remedy)
         days: Any = ((as_dates(labels) - clock.date) / pd.Timedelta(days=1)).to_numpy(float)
     elif labels.dtype.kind == "m" and kind == "time":
-        days = (labels / pd.Timedelta(days=1)).to_numpy(float)
+        days = labels.to_numpy() / np.timedelta64(1, "D")
     else:
         unit = YEAR if kind == "year" else unit_days(clock.unit, "unit")
         days = pd.to_numeric(labels, errors="coerce").to_numpy(float) * unit - clock.start

@@ -104,7 +104,7 @@ def axis_labels(given: int | Sequence[Any], where: str) -> Labels:
     if isinstance(given, Real):
         return tuple(range(whole(given, where, 1, MAX_PLACES)))
     labels = plain_array(
-        given if type(given) in (set, frozenset) else listed(given), where
+        given if isinstance(given, set | frozenset) else listed(given), where
     ).tolist()
     names = distinct_labels(labels, where)
     return tuple(labels) if all(type(label) is int for label in labels) else names

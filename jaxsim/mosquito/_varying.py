@@ -125,7 +125,7 @@ class Varying(ByPlace):
         labels = self._take(given, where, listed(by), _CLOCKS)
         check_range(given, where, low, high, whole=whole)
         changes = self._other and self._put_in_order(labels, 1, gaps=self._other == "from_day")
-        self._changes = changes if self._other == "from_day" else None
+        self._changes: Any = changes if self._other == "from_day" else None
         if self._other == "day_of_year" and len(self._values) != SEASON:
             cause = f"its axis 'day_of_year' has {len(self._values)} entries"
             raise InputError(where, cause, f"Give {SEASON}, or name the axis 'day'")
