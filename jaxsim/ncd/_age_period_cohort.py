@@ -9,9 +9,11 @@ from jax import Array
 from scipy import linalg
 
 from jaxsim.core import InputError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._units import whole
 from jaxsim.ncd._lives import Lives
-from jaxsim.ncd._margins import Margin
+from jaxsim.ncd._margins import Margin, doubt_spread
+from jaxsim.ncd._spans import Span
 from jaxsim.ncd._table import numbers
 from jaxsim.ncd._tabulated import Numbers, Tabulated, dense
 
@@ -42,6 +44,7 @@ class AgePeriodCohort(Margin):
 
         self._by_age = numbers(by_age, at("by_age"), 0, above=True)
         self._sd, self._drift = numbers(sd, at("sd"), 0), numbers(drift, at("drift"), -1, 1)
+        doubt_spread(self._sd.values, at("sd"))
         self._origin = np.int32(whole(origin, at("origin"), -1e6, 1e6))
         self._by_period = numbers(by_period, at("by_period"))
         self._by_cohort = numbers(by_cohort, at("by_cohort"))
@@ -51,7 +54,15 @@ class AgePeriodCohort(Margin):
         effects = self._by_period.of(lives) + self._by_cohort.of(lives)
         return self._by_age.of(lives) * jnp.exp(trend + effects + self._sd.of(lives) * score)
 
+    @property
+    def _reads_year(self) -> bool:
+        return bool(np.any(self._drift.values))
+
+    def _span(self, score: float) -> Span:
+        return 0.0, np.inf
+
     @classmethod
+    @names_wrong_types
     def fit(cls, medians: Numbers, sd: Numbers) -> AgePeriodCohort:
         """By least squares on the logarithms of a table by year, age and perhaps sex.
 

@@ -11,28 +11,26 @@ import numpy as np
 import xarray as xr
 
 from jaxsim.core import InputError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._column import listed
 from jaxsim.core._display import Summarised, counted, some
 from jaxsim.core._errors import did_you_mean
-from jaxsim.core._units import YEAR, unit_days
+from jaxsim.core._user_arrays import real_array
 from jaxsim.io._atomic import staged_file
 from jaxsim.io._formats import check_format
 from jaxsim.io._text import check_file
+from jaxsim.ncd import _counts
 from jaxsim.ncd import _summaries as summaries
+from jaxsim.ncd._counts import OUTPUTS
 from jaxsim.ncd._economics import Cost, Utilities
 from jaxsim.ncd._summaries import difference, labelled, ratio, summed
-from jaxsim.ncd._tabulated import CELLS, Numbers
+from jaxsim.ncd._tabulated import Numbers
 
 if TYPE_CHECKING:
     from jaxsim.core._figures import Figure
 
 BURDEN_FORMAT = 1
 _MARK = "jaxsim_burden_format"
-_OUTPUTS = (
-    *("person_years", "healthy_years", "multimorbid_years", "new_cases", "case_years"),
-    *("diagnosed_years", "cause_deaths", "case_deaths", "disease_deaths", "exposure_sums"),
-    *("expected_cases", "expected_deaths", "followed_cases", "followed_deaths"),
-)
 _OPEN_AGE, _YOUNGEST_OPEN = 95, 85
 
 By = str | Sequence[str]
@@ -45,11 +43,13 @@ class Burden(Summarised):
     names the axes to keep, of year, sex and age; and `band` is the width of the age bands.
 
     Args:
-        runs: by scenario, the baseline first, the `combine`d series of the same seeds.
-        population: the real counts by year, sex and age; by default, the simulated ones.
+        runs: a batch's `series`; or, by scenario and with the baseline first, the series of the
+            same seeds. Each pair of a batch's draws and seeds becomes a draw.
+        population: the real counts by year, sex and age. By default they are those of the model's
+            `Population` or, if it has none, the simulated ones.
         standard: a standard population, by the first age of each band; by default, the baseline's
             first year in five-year bands.
-        oldest: as in their `Lifecourse`.
+        oldest: as in their `Lifecourse`, which is the default if the series records it.
 
     Attributes:
         counts: the unweighted outputs, with `weight` and `standard`.
@@ -57,27 +57,34 @@ class Burden(Summarised):
 
     def __init__(
         self,
-        runs: Mapping[str, xr.Dataset],
+        runs: Mapping[str, xr.Dataset] | xr.Dataset,
         population: Numbers | None = None,
         standard: Numbers | None = None,
         *,
-        oldest: Literal["stay", "leave"] = "stay",
+        oldest: Literal["stay", "leave"] | None = None,
     ) -> None:
-        yearly = [_by_year(series, name) for name, series in runs.items()]
-        try:
-            names = xr.DataArray(list(runs), dims="scenario", name="scenario")
-            counts = xr.concat(yearly, names, data_vars="all", join="exact")
-        except ValueError:
-            cause = "the scenarios differ in their seeds, years or outputs, or there is none"
-            raise InputError("Burden", cause, "Run each with the same ones") from None
-        simulated = counts["person_years"].isel(scenario=0, drop=True)
+        if not isinstance(oldest, str | None) or oldest not in (None, "stay", "leave"):
+            raise InputError("Burden(oldest=)", f"it is {oldest!r}", "Use stay or leave")
+        series = _counts.by_scenario(runs)
+        counts, rule = (
+            _counts.joined(series),
+            oldest or _counts.oldest_in(next(iter(series.values()))),
+        )
+        baseline = counts.isel(scenario=0, drop=True)
+        simulated = baseline["person_years"]
         counts["weight"] = xr.ones_like(simulated, float)
-        if population is not None:
-            real = summaries.on_cells(population, "population", counts, counts=True)
-            counts["weight"] = summaries.cohort_weights(real, simulated)
-        open_ended = oldest == "stay" or standard is None
+        if population is None:
+            real = _counts.kept_population(series, counts)
+        else:
+            real = _counts.given_population(population, counts, rule)
+        if real is not None:
+            counts["weight"] = _counts.weights(real, baseline, stay=rule != "leave")
+        open_ended = rule != "leave" or standard is None
         if standard is None:
-            standard = summed((simulated * counts["weight"]).isel(year=[0]), "age", 5).mean("draw")
+            first = [simulated.any(["draw", "sex", "age"]).values.argmax()]  # that has anyone
+            standard = summed((simulated * counts["weight"]).isel(year=first), "age", 5).mean(
+                "draw"
+            )
         counts["standard"] = summaries.standard_shares(
             standard, counts["age"].to_numpy(), open_ended
         )
@@ -90,7 +97,7 @@ class Burden(Summarised):
             axis for axis in ("scenario", "disease", "cause", "exposure") if axis in counts.dims
         )
         rows = {f"{axis}s": some(counts[axis].values, 20) for axis in axes}
-        rows["outputs"] = some(["deaths", *(name for name in _OUTPUTS if name in counts)], 20)
+        rows["outputs"] = some(["deaths", *(name for name in OUTPUTS if name in counts)], 20)
         if "description" in counts.attrs:
             rows["description"] = str(counts.attrs["description"]).replace("\n", " ")
         span = f"years {years[0]}-{years[-1]}, ages {ages[0]}-{ages[-1]}"
@@ -125,7 +132,7 @@ class Burden(Summarised):
         return series(xr.Dataset(drawn), *drawn, level=level)
 
     def _weighted(self, name: str) -> xr.DataArray:
-        known = [n for n in _OUTPUTS if n in self.counts and "age" in self.counts[n].dims]
+        known = [n for n in OUTPUTS if n in self.counts and "age" in self.counts[n].dims]
         if name == "deaths":
             return self._weighted("cause_deaths").sum("cause")
         if name not in known:
@@ -133,11 +140,13 @@ class Burden(Summarised):
             raise InputError("Burden", f"it has no output {name!r}", remedy)
         return self.counts[name] * self.counts["weight"]
 
+    @names_wrong_types
     def total(self, name: str, by: By = "year", *, band: int = 10) -> xr.DataArray:
         """An output, such as "new_cases", "case_years" or "cause_deaths"; or all "deaths"."""
         units = "" if name == "exposure_sums" else "person-years" if "years" in name else "people"
         return _named(summed(self._weighted(name), by, band), name, name.replace("_", " "), units)
 
+    @names_wrong_types
     def rate(
         self, name: str, by: By = "year", *, band: int = 10, standardised: bool = False
     ) -> xr.DataArray:
@@ -168,6 +177,7 @@ class Burden(Summarised):
             rates if "sex" in kept else rates.mean("sex", skipna=False), name, words, units
         )
 
+    @names_wrong_types
     def prevented(
         self, name: str, by: By = "year", *, band: int = 10, cumulative: bool = False
     ) -> xr.DataArray:
@@ -186,8 +196,9 @@ class Burden(Summarised):
         last = max(min(_OPEN_AGE, ages[-1]), first) if open_age is None else open_age
         if open_age is None and last < _YOUNGEST_OPEN:
             cause = f"the death rate at {last} would serve for all older ages, and is far too low"
-            raise InputError("life_expectancy", cause, "Model older ages, or give `open_age`")
-        if not (first in ages and first <= last <= ages[-1]) or "age" in listed(by):
+            remedy = f"Model ages up to {_YOUNGEST_OPEN} or more, with Lifecourse(ages=)"
+            raise InputError("life_expectancy", cause, remedy)
+        if not (first in ages and last in ages and first <= last) or "age" in listed(by):
             remedy = f"Give rising ages from {ages[0]} to {ages[-1]}, and leave 'age' out of `by`"
             raise InputError("Burden", f"there is no life table from {first} to {last}", remedy)
         deaths, healthy, people = (
@@ -198,6 +209,7 @@ class Burden(Summarised):
         )
         return *summaries.years_lived(ratio(deaths, people)), ratio(healthy, people)
 
+    @names_wrong_types
     def life_expectancy(
         self,
         age: int | None = None,
@@ -218,14 +230,17 @@ class Burden(Summarised):
         words = f"{'healthy ' if healthy else ''}life expectancy at {lived['age'][0].item()}"
         return _named(left, "life_expectancy", words, "years")
 
+    @names_wrong_types
     def survival(self, disease: str | None = None, by: By = "sex") -> xr.DataArray:
         """The period life table's share alive at each `age`; or, in a model with `Survival`, that
         of a disease's simulated cases at each `duration` in years from onset, until any cure."""
         if disease is None:
             alive = self._life_table(None, by, self.counts["age"][-1].item())[0]
             return _named(alive, "survival", "share alive", "1")
-        if "followed_cases" not in self.counts or "age" in listed(by):
-            raise InputError("Burden", "cases were not followed so", "Add Survival(), and no 'age'")
+        if "followed_cases" not in self.counts:
+            raise InputError("Burden", "cases were not followed", "Add Survival() to the model")
+        if "age" in listed(by):
+            raise InputError("by", "cases were not followed by age", "Leave out 'age'")
         deaths, cases = (
             summed(labelled(self.counts[name], "disease", disease), by, 1)
             for name in ("followed_deaths", "followed_cases")
@@ -234,6 +249,7 @@ class Burden(Summarised):
         alive = alive.assign_coords(duration=alive["duration"] + 1)
         return _named(alive, "survival", "share of cases alive", "1")
 
+    @names_wrong_types
     def qalys(
         self,
         utilities: Utilities,
@@ -247,6 +263,7 @@ class Burden(Summarised):
         worth = summaries.discounted(utilities._of(self._weighted), discount, base_year)
         return _named(summed(worth, by, band), "qalys", "quality-adjusted life years", "years")
 
+    @names_wrong_types
     def costs(
         self,
         costs: Sequence[Cost],
@@ -257,15 +274,15 @@ class Burden(Summarised):
         base_year: int | None = None,
     ) -> xr.DataArray:
         """Each of the costs, along `cost`, discounted as `qalys` are."""
-        each = [
-            summaries.discounted(cost._of(self._weighted), discount, base_year)
-            for cost in listed(costs)
-        ]
-        if not each:
-            raise InputError("costs", "there is none", "Give a list of Cost")
-        names = xr.DataArray([cost.name for cost in listed(costs)], dims="cost", name="cost")
-        return _named(summed(xr.concat(each, names), by, band), "costs", "costs", "")
+        given = listed(costs)
+        if not given or not all(isinstance(cost, Cost) for cost in given):
+            raise InputError("costs", "there is none, or one is no Cost", "Give a list of Cost")
+        names = xr.DataArray([cost.name for cost in given], dims="cost", name="cost")
+        each = xr.concat([cost._of(self._weighted) for cost in given], names)
+        worth = summaries.discounted(each, discount, base_year)
+        return _named(summed(worth, by, band), "costs", "costs", "")
 
+    @names_wrong_types
     def cost_effectiveness(
         self,
         utilities: Utilities,
@@ -284,7 +301,10 @@ class Burden(Summarised):
         spent = difference(
             self.costs(costs, (), discount=discount, base_year=base_year).sum("cost")
         )
-        prices = np.asarray(willingness, float)
+        prices = real_array(willingness, "willingness")
+        if prices.ndim > 1 or not (prices.size and ((prices >= 0) & np.isfinite(prices)).all()):
+            remedy = "Give an amount of 0 or more, or a list of them"
+            raise InputError("willingness", f"it is {willingness!r:.60}", remedy)
         benefit = (
             gained * (xr.DataArray(prices, {"willingness": prices}) if prices.ndim else prices)
             - spent
@@ -327,27 +347,3 @@ def _named(values: xr.DataArray, name: str, words: str, units: str) -> xr.DataAr
     values = values.rename(name)
     values.attrs = {"long_name": words, "units": units}
     return values
-
-
-def _by_year(series: xr.Dataset, scenario: str) -> xr.Dataset:
-    """A series' outputs by draw and calendar year."""
-    where = f"scenario '{scenario}'"
-    if "person_years" not in getattr(series, "data_vars", ()) or "seed" not in series.dims:
-        raise InputError(where, "it is no series of a Lifecourse's seeds", "Give combine(results)")
-    counts = series[[name for name in _OUTPUTS if name in series]]
-    for axis in ("time", *CELLS[1:]):  # other reports may have had further labels
-        counts = counts.dropna(axis, how="all", subset=["person_years"])
-    dates = counts["time"].to_numpy() * unit_days(series.attrs["unit"], where) / YEAR
-    passed = np.round(dates - dates[0], 6)
-    if not (passed[-1] >= 1 and np.isin(np.arange(np.ceil(passed[-1]) + 1), passed).all()):
-        remedy = "Run whole years, with report_every=years(1)"
-        raise InputError(where, "it does not report at the end of each year", remedy)
-    if counts["person_years"].isnull().any():
-        raise InputError(where, "its seeds ended at different times", "Run each to the same end")
-    years = (np.floor(dates[0] + 1e-7) + np.ceil(passed[1:]) - 1).astype(int)
-    counts = (
-        counts.isel(time=slice(1, None)).assign_coords(time=years).rename(time="year", seed="draw")
-    )
-    if years.size > np.unique(years).size:
-        counts = counts.groupby("year").sum(keep_attrs=True, skipna=False)
-    return counts.transpose("draw", "year", ...)

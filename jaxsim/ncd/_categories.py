@@ -13,11 +13,13 @@ from scipy import special
 
 from jaxsim.core import Column, InputError
 from jaxsim.core._arrays import take
-from jaxsim.core._column import distinct_labels
+from jaxsim.core._column import distinct_labels, listed
 from jaxsim.core._units import number
+from jaxsim.core._user_arrays import plain_array
 from jaxsim.ncd._lives import Lives
 from jaxsim.ncd._margins import SCORES, Margin, at_scores, interpolated, levelled
 from jaxsim.ncd._part import own_column
+from jaxsim.ncd._spans import ANY, Span, extremes
 from jaxsim.ncd._table import Table, singles
 from jaxsim.ncd._tabulated import Numbers, aligned, dense
 
@@ -34,7 +36,8 @@ def _passed(cuts: Table, lives: Lives, score: Array) -> Array:
     """How many of a table's rising levels lie below each score, by bisection."""
     cell, size = cuts.cell(lives), cuts.axes[-1].size
     if cuts.reads:
-        lives._refuse(~cell[1], f"{cuts.where} has no cell for someone. Give a filling rule")
+        remedy = "Give it one for every value of the columns that it varies by"
+        lives._refuse(~cell[1], f"{cuts.where} has no cell for someone. {remedy}")
     if size == 1:
         return (cuts.at(cell) < score).astype(jnp.int32)
     found = jnp.zeros(score.shape, jnp.int32)
@@ -44,6 +47,12 @@ def _passed(cuts: Table, lives: Lives, score: Array) -> Array:
         # In kernels of their own, the probes of different people overlap.
         found = lax.optimization_barrier(jnp.where(passes, probe, found))
     return found
+
+
+def in_given_order(values: Any, where: str) -> list[Any]:
+    """A list of categories. A set has no order, and is refused."""
+    plain_array(values, where)
+    return list(listed(values))
 
 
 def labels_or_values(given: Sequence[Any], where: str) -> tuple[tuple[str, ...], Any]:
@@ -89,10 +98,13 @@ class Ordered(Margin):
     _discrete = True
 
     def __init__(self, cumulative: Numbers, values: Sequence[float | str] | None = None) -> None:
-        table = levelled(cumulative, "Ordered(cumulative=)", "level", rising=True).within(0, 1)
-        self._cuts = at_scores(table, _as_scores(table.array.to_numpy()))
-        size, where = table.array.shape[-1] + 1, "Ordered(values=)"
-        given = list(range(size) if values is None else values)
+        where = "Ordered(values=)"
+        given = [] if values is None else in_given_order(values, where)
+        names = list(map(str, given))
+        table = levelled(cumulative, "Ordered(cumulative=)", "level", rising=True, labels=names)
+        self._cuts = at_scores(table, _as_scores(table.within(0, 1).array.to_numpy()))
+        size = table.array.shape[-1] + 1
+        given = list(range(size)) if values is None else given
         if len(given) != size:
             cause = f"it has {len(given)} values, and `cumulative` makes {size} categories"
             raise InputError(where, cause, "Give one for each; leave the last level's 1 out")
@@ -104,6 +116,9 @@ class Ordered(Margin):
     def value(self, lives: Lives, score: Array) -> Array:
         category = _passed(self._cuts, lives, score)
         return category if self._labels else take(self._values, category)
+
+    def _span(self, score: float) -> Span:
+        return ANY if self._labels else extremes(self._values)
 
 
 class Counts(Margin):
@@ -145,6 +160,9 @@ class Counts(Margin):
         if self._exact:
             return _passed(self._table, lives, score).astype(jnp.float32)
         return jnp.round(interpolated(self._table, lives, score))
+
+    def _span(self, score: float) -> Span:
+        return 0.0, np.inf
 
 
 def _count_levels(mu: Any, sigma: Any, extra: Any, family: str, exact: bool) -> NDArray[Any]:

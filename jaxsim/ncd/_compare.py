@@ -10,22 +10,24 @@ from typing import Any
 import numpy as np
 
 from jaxsim.core import InputError, Model, Result, SimulationError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._column import listed
+from jaxsim.core._errors import caution
 from jaxsim.core._many import Simulations
 from jaxsim.core._run import progress_bar
 from jaxsim.core._units import YEAR, Duration, unit_days, whole
 from jaxsim.io import combine
 from jaxsim.ncd._burden import Burden
 from jaxsim.ncd._interventions import Intervention
-from jaxsim.ncd._part import DRIVER, Part, parts_of
+from jaxsim.ncd._part import DRIVER, Part, parts_of, truth
 from jaxsim.ncd._population import Population
-from jaxsim.ncd._summaries import standard_shares
+from jaxsim.ncd._summaries import BASELINE, standard_shares
 from jaxsim.ncd._tabulated import Numbers
 
-BASELINE = "baseline"
 Scenarios = Mapping[str, Intervention | Sequence[Intervention]] | None
 
 
+@names_wrong_types
 def compare(
     model: Model,
     people: Any,
@@ -55,8 +57,11 @@ def compare(
     """
     if not isinstance(model, Model) or DRIVER not in model._names_of(Part):
         raise InputError("compare", "it was given no Model with a Lifecourse", "Pass one")
-    span, variants = years_in(years), _variants(model, scenarios, paired)
-    real = next((part._by_cell(span) for part in parts_of(model, Population)), None)
+    span, variants = years_in(years), _variants(model, scenarios, truth(paired, "paired"))
+    for part in parts_of(variants[BASELINE], Intervention):
+        part._check_use(variants[BASELINE], span)
+    for population in parts_of(model, Population):  # what would otherwise be found after the runs
+        population._by_cell(span[: 1 if population._is_of_one_year else None])
     if standard is not None:
         standard_shares(standard, np.array(model._plugin(DRIVER)._ages))
     seeds = range(whole(seed, "seed"), whole(seed, "seed") + whole(draws, "draws", 1, 100_000))
@@ -72,9 +77,14 @@ def compare(
     with progress_bar(len(tasks), "run", progress) as bar:
         runs = iter(simulations.map(workers, _run, tasks, bar))
     series = {name: combine(itertools.islice(runs, len(seeds))) for name in variants}
-    return Burden(
-        series, real, standard, oldest="leave" if model._plugin(DRIVER)._leaves else "stay"
-    )
+    burden = Burden(series, standard=standard)
+    same = burden.counts.isel(scenario=0, drop=True).equals
+    for name, variant in variants.items():
+        own = (part for part in parts_of(variant, Intervention) if part._in_scenario and part._on)
+        if not all(p._is_null for p in own) and same(burden.counts.sel(scenario=name, drop=True)):
+            remedy = "Check its sizes, and that anyone has its `ages` and meets its `among`"
+            caution(f"scenario '{name}'", "it changed nothing for anyone", remedy)
+    return burden
 
 
 def _run(shared: Any, tasks: Sequence[tuple[str, int]]) -> list[Any]:
@@ -90,10 +100,11 @@ def _run(shared: Any, tasks: Sequence[tuple[str, int]]) -> list[Any]:
 
 
 def years_in(years: Any) -> range:
-    if len(listed(years)) != 2:
-        raise InputError("years", f"{years!r} is no range", "Give the first and the last year")
-    first = whole(years[0], "years", -1e5, 1e5)
-    return range(first, whole(years[1], "years", first, first + 1000) + 1)
+    if len(ends := listed(years)) != 2:
+        remedy = "Give the first and the last year, as in (2020, 2039)"
+        raise InputError("years", f"{years!r} is no pair", remedy)
+    first = whole(ends[0], "years", -1e5, 1e5)
+    return range(first, whole(ends[1], "years", first, first + 1000) + 1)
 
 
 def _variants(model: Model, scenarios: Scenarios, paired: bool) -> dict[str, Model]:
@@ -105,7 +116,7 @@ def _variants(model: Model, scenarios: Scenarios, paired: bool) -> dict[str, Mod
     for name, given in (scenarios or {}).items():
         for position, each in enumerate(listed(given), 1):
             if not isinstance(each, Intervention):
-                remedy = "Use Change, HeldAt or Prevention"
+                remedy = "Use Change, HeldAt or Prevention. For others, give batch.run's to Burden"
                 raise InputError(f"scenario '{name}'", f"{each!r} is no intervention", remedy)
             added.append(each._behind_switch(name, position, True))
             owners[added[-1].name] = name

@@ -9,18 +9,29 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxsim.core import InputError, Model
-from jaxsim.core._column import code_of, listed
+from jaxsim.core import Column, InputError, Model
+from jaxsim.core._column import allowed, code_of, listed, misfits
+from jaxsim.core._errors import caution
 from jaxsim.core._node import Node
 from jaxsim.ncd._lives import Lives
+from jaxsim.ncd._spans import check_limit, extremes, span_of
 from jaxsim.ncd._table import numbers
 
 Tests = Mapping[str, bool | float | str | Sequence[float | str]]
 
 _COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
+_ABSENT = re.compile(r"no|never|un|false|absent|without|low|healthy|susceptible|[0ns]$", re.I)
 _COMPARISON = re.compile(r"\s*([<>]=?)\s*(\S+)\s*")
+
+
+def doubt_first_label(column: Column, where: str, remedy: str) -> None:
+    """Warn if labels are read as true or false, and the first, which is false, does not say so."""
+    if column.labels and not _ABSENT.match(column.labels[0]):
+        cause = f"'{column.name}' counts as true for all but '{column.labels[0]}', its first label"
+        caution(where, cause, remedy)
 
 
 class Criteria(Node):
@@ -37,11 +48,20 @@ class Criteria(Node):
             test: Any = given
             if isinstance(test, str) and (match := _COMPARISON.fullmatch(test)):
                 test = match[1], match[2]
-            if isinstance(test, tuple) and len(test) == 2 and test[0] in _COMPARISONS:
+            if isinstance(test, tuple) and len(test) == 2 and str(test[0]) in _COMPARISONS:
                 self._limits[name] = numbers(test[1], f"{where}, '{name}'")
                 found.append((name, test[0]))
+            elif isinstance(test, bool | np.bool_):
+                found.append((name, bool(test)))
+            elif (
+                isinstance(test, Mapping)
+                or not (values := listed(test))
+                or not all(map(np.isscalar, values))
+            ):
+                remedy = "Give a label, a number, a list of them, True or such as '>= 140'"
+                raise InputError(f"{where}, '{name}'", f"{given!r:.60} is no test", remedy)
             else:
-                found.append((name, test if isinstance(test, bool) else listed(test)))
+                found.append((name, tuple(np.asarray(value).item() for value in values)))
         self._tests = tuple(found)
 
     @property
@@ -62,10 +82,35 @@ class Criteria(Node):
                 remedy = "Write a comparison such as '>= 25'; for a range, test a Banded"
                 raise InputError(self._where, f"'{name}' will never equal a given number", remedy)
             if column.labels and (
-                isinstance(test, str) or (isinstance(test, tuple) and {*map(type, test)} != {str})
+                isinstance(test, str)
+                or (isinstance(test, tuple) and {*map(type, test)} != {str})
+                or (isinstance(test, bool) and name == "sex")
             ):
                 remedy = f"Use {', '.join(column.labels)}"
-                raise InputError(self._where, f"'{name}' holds labels, not numbers", remedy)
+                raise InputError(self._where, f"'{name}' holds labels", remedy)
+            if isinstance(test, bool):
+                doubt_first_label(column, self._where, "Name the labels that are meant")
+            for value in test if isinstance(test, tuple) and not column.labels else ():
+                if value != value or misfits(column, float(value)):
+                    cause = f"'{name}' will never be {value}"
+                    raise InputError(self._where, cause, f"Give {allowed(column)}")
+
+    def check_limits(self, model: Model) -> None:
+        """Refuse a number that nobody can reach."""
+        for name, test in self._tests:
+            if isinstance(test, str):
+                check_limit(model, name, test, extremes(self._limits[name].values), self._where)
+            elif isinstance(test, tuple) and not isinstance(test[0], str):
+                for sign in (">=", "<="):
+                    check_limit(model, name, sign, extremes(test), self._where)
+
+    def doubt_limits(self, model: Model) -> None:
+        """Warn of a limit that everyone passes."""
+        for name, test in ((name, test) for name, test in self._tests if isinstance(test, str)):
+            (low, high), (least, most) = span_of(model, name), extremes(self._limits[name].values)
+            if low < high and (low > most if test[0] == ">" else high < least):
+                cause = f"everyone passes, as '{name}' lies between {low:.4g} and {high:.4g}"
+                caution(self._where, cause, "Give the limit in the same unit")
 
     def met(self, lives: Lives, *, every: bool = True) -> Array:
         """Who passes every test, or any."""

@@ -11,20 +11,22 @@ from jax import Array
 
 from jaxsim.core import Column, Component, Duration, InputError, Model, Rate
 from jaxsim.core._column import listed
-from jaxsim.core._errors import did_you_mean
+from jaxsim.core._errors import caution, did_you_mean
 from jaxsim.core._units import YEAR, in_days, whole
 from jaxsim.ncd import _course
+from jaxsim.ncd._criteria import doubt_first_label
 from jaxsim.ncd._factors import checked_margin
 from jaxsim.ncd._illness import Condition, Illness, Scale
 from jaxsim.ncd._kinds import Kind, Stage, Subtype, optional
 from jaxsim.ncd._lives import Lives
 from jaxsim.ncd._margins import Margin
-from jaxsim.ncd._part import DRIVER, Part, Sampler, checked_name, own_column, parts_of
+from jaxsim.ncd._part import DRIVER, Part, Sampler, checked_name, own_column, parts_of, truth
 from jaxsim.ncd._relative_risk import RelativeRisk, checked_risks
 from jaxsim.ncd._table import Table, Timed, measure, tables_in
 from jaxsim.ncd._tabulated import Numbers
 from jaxsim.ncd._uncertain import Uncertain
 
+_BY_LABEL = "Give that risk form='category', and an rr for each label along `level`"
 _BASES = ("at risk", "population", "unexposed")
 
 
@@ -65,7 +67,23 @@ class Hazardous(Part):
             column = model._column(risk.exposure)
             if column.dtype is float or len(column.labels) > 2:
                 cause = f"'{risk.exposure}' is not true or false, so who is exposed is unclear"
-                raise InputError(self._at("risks"), cause, "Give that risk `above`, or a `form`")
+                remedy = "Give that risk `above`, or a `form`"
+                if column.labels:
+                    remedy = _BY_LABEL
+                raise InputError(self._at("risks"), cause, remedy)
+            doubt_first_label(column, self._at("risks"), _BY_LABEL)
+        for risk in self._all_risks():
+            risk._doubt_limits(model, self._at("risks"))
+
+    def _cover(self, model: Model, start: float, end: float) -> None:
+        super()._cover(model, start, end)
+        for risk in self._all_risks():
+            risk._check_above(model, self._at("risks"))
+
+    def _as_numbers(self) -> Mapping[str, str]:
+        return {
+            r.exposure: "risks" for r in self._all_risks() if r._form not in ("flag", "category")
+        }
 
     def _bind(self, model: Model) -> Self:
         found = [c for c in model.components if c.name == DRIVER and isinstance(c, Part)]
@@ -101,7 +119,8 @@ class ChronicDisease(Illness, Hazardous):
         prevalence: the share who have it on reaching the model, before that year's new cases.
         prior_years: for them, the distribution of whole years with it beyond the first.
         risks: the relative risks of onset.
-        fatality: deaths from it among its cases. It may vary with `duration`, from 0.
+        fatality: deaths from it among its cases. It may vary with `duration`, from 0; the last
+            holds for all longer ones.
         mortality: deaths from it per head of the whole population. It sets the level of fatality,
             and any `fatality` then gives only the pattern.
         first_year: fatality in the year of onset, in place of those and without relative risks.
@@ -151,29 +170,30 @@ class ChronicDisease(Illness, Hazardous):
             raise InputError(
                 at("incidence_of"), f"it is {incidence_of!r}", f"Use {', '.join(_BASES)}"
             )
-        self._incidence, self._basis = measure(incidence, at("incidence")), incidence_of
+        self._incidence = measure(incidence, at("incidence"), "incidence")
+        self._basis = incidence_of
         self._prevalence = (
             None if prevalence is None else measure(prevalence, at("prevalence"), timed=False)
         )
-        self._prior = prior_years and self._named(
-            checked_margin(prior_years, at("prior_years")), "prior_years"
-        )
+        self._prior = None
+        if prior_years is not None:
+            self._prior = self._named(checked_margin(prior_years, at("prior_years")), "prior_years")
         self._risks = checked_risks(risks, at("risks"))
-        self._shares_risks, self._recurs, self._requires = (
-            bool(risks_on_fatality),
-            bool(recurs),
-            requires,
-        )
+        self._shares_risks = truth(risks_on_fatality, at("risks_on_fatality"))
+        self._recurs = truth(recurs, at("recurs"))
+        self._requires = None if requires is None else checked_name(requires, at("requires"))
         shared = self._risks if self._shares_risks else ()
         self._fatality_risks = checked_risks(fatality_risks, at("fatality_risks"), shared)
-        checked_risks(fatality_risks, at("fatality_risks"))  # only its own can wane
-        self._mortality = optional(mortality, at("mortality"))
+        checked_risks(self._fatality_risks, at("fatality_risks"))  # only its own can wane
+        self._mortality = optional(mortality, at("mortality"), "mortality")
         self._cure = None
         if cured_after is not None:
             where = at("cured_after")
             self._cure = np.int32(whole(in_days(cured_after, where) / YEAR, f"{where} in years", 1))
         kinds = self._checked_kinds(listed(subtypes), listed(stages))
-        later, early = optional(fatality, at("fatality")), optional(first_year, at("first_year"))
+        later = optional(fatality, at("fatality"), "fatality" if mortality is None else None)
+        early = optional(first_year, at("first_year"), "first_year")
+        self._doubt_overruled(kinds, fatality=later, first_year=early)
         if mortality is not None and later is None and not any(kind.fatality for kind in kinds):
             later = measure(Rate(1, per="year"), at("fatality"))
         self._kinds = [kind._within(self._risks, later, early) for kind in kinds]
@@ -198,6 +218,15 @@ class ChronicDisease(Illness, Hazardous):
     def _commutes(self, other: Component) -> bool:
         # It has no hooks of its own, and `Lifecourse` goes through the parts kind by kind.
         return isinstance(other, Part) and not isinstance(other, Illness) and other.name != DRIVER
+
+    def _doubt_overruled(self, kinds: Sequence[Kind], **own: Table | None) -> None:
+        for argument, table in own.items():
+            if table and all(getattr(kind, argument) for kind in kinds):
+                cause = "it has no effect, as each subtype or stage has its own"
+                caution(self._at(argument), cause, "Leave it out")
+        given = (getattr(kind, "_made", ((), {}))[1].get("prevalent_share") for kind in kinds)
+        if self._prevalence is None and any(share is not None for share in given):
+            caution(self._at("prevalent_share"), "it has no effect without prevalence", "Give that")
 
     def _refuse_idle_arguments(self) -> None:
         later = any(kind.fatality for kind in self._kinds)
@@ -336,8 +365,9 @@ class OtherDeaths(Hazardous):
         name: str = "other",
     ) -> None:
         self.name, self._cells = checked_name(name, "OtherDeaths(name=)"), 1
-        self._mortality: Table = measure(mortality, self._at("mortality"))
-        self._risks, self._all_causes = checked_risks(risks, self._at("risks")), bool(all_causes)
+        self._mortality: Table = measure(mortality, self._at("mortality"), "mortality")
+        self._risks = checked_risks(risks, self._at("risks"))
+        self._all_causes = truth(all_causes, self._at("all_causes"))
 
     def _all_risks(self) -> Sequence[RelativeRisk]:
         return self._risks

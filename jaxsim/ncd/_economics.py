@@ -9,6 +9,8 @@ import numpy as np
 import xarray as xr
 
 from jaxsim.core import InputError
+from jaxsim.core._errors import caution
+from jaxsim.core._node import Made
 from jaxsim.core._units import number, whole
 from jaxsim.ncd._summaries import band_starts, in_bands, labelled, on_cells
 from jaxsim.ncd._tabulated import Numbers, Tabulated
@@ -30,10 +32,11 @@ _JAPAN = {
         (-0.081, -0.293, -0.055),
     ),
 }
+_MOST_UTILITY = 1.6  # a state can be worse than death, and so lose more than 1
 _COUNTS = {"case year": "case_years", "new case": "new_cases", "death": "disease_deaths"}
 
 
-class Utilities:
+class Utilities(Made):
     """The worth of a year of life: a base, plus a term for each disease held.
 
     Args:
@@ -42,7 +45,7 @@ class Utilities:
     """
 
     def __init__(self, base: Numbers = 1.0, diseases: Mapping[str, Numbers] | None = None) -> None:
-        self._base, self._diseases = base, dict(diseases or {})
+        self._base, self._diseases = base, {} if diseases is None else dict(diseases)
 
     @classmethod
     def japan(cls, instrument: Literal["eq5d", "hui3"] = "eq5d") -> Utilities:
@@ -56,16 +59,28 @@ class Utilities:
 
     def _of(self, weighted: Weighted) -> xr.DataArray:
         people = weighted("person_years")
-        worth = people * on_cells(self._base, "Utilities(base=)", people)
+        base = on_cells(self._base, "Utilities(base=)", people)
+        _doubt_scale(base, "Utilities(base=)")
+        worth = people * base
         for name, given in self._diseases.items():
             term = on_cells(given, where := f"Utilities(diseases=), '{name}'", people)
             if (term > 0).any():
-                raise InputError(where, "it would make life better", "Give the loss as negative")
+                remedy = (
+                    "Give the loss as negative. For a utility with the disease, subtract `base`"
+                )
+                raise InputError(where, "it would make life better", remedy)
+            _doubt_scale(term, where)
             worth += labelled(weighted("case_years"), "disease", name) * term
         return worth
 
 
-class Cost:
+def _doubt_scale(values: xr.DataArray, where: str) -> None:
+    if (largest := float(abs(values).max())) > _MOST_UTILITY:
+        cause = f"its size is {largest:g}, and a year in full health is worth 1"
+        caution(where, cause, "Give shares, not per cent")
+
+
+class Cost(Made):
     """An amount for each case-year, new case or death of a disease, or for each person-year.
 
     Args:
@@ -106,13 +121,22 @@ class Cost:
             raise InputError(where, "its amount is unclear", remedy)
         self._disease, self._per, self._each, self._shares = disease, per, each, shares
         self._total = 0.0 if total is None else number(total, f"{where}, total")
-        self._year, self._band, self._scenario = year, band, scenario
+        self._year = None if year is None else whole(year, f"{where}, year", -1e6)
+        self._band, self._scenario = whole(band, f"{where}, band", 1), scenario
+        if shares is None and band != 10:
+            caution(f"{where}, band", "it has no effect without `shares`", "Leave it out")
         self._start = -np.inf if start is None else whole(start, f"{where}, start", -1e6)
 
     def _of(self, weighted: Weighted) -> xr.DataArray:
         counts = weighted("person_years" if self._disease is None else _COUNTS[self._per])
         if self._disease is not None:
             counts = labelled(counts, "disease", self._disease)
+            if self._per == "death" and not counts.any() and not _kills(self._disease, weighted):
+                remedy = "Give the disease a fatality, or cost it per case year or new case"
+                raise InputError(self._where, f"nobody can die of '{self._disease}'", remedy)
+        if self._start > (last := counts["year"][-1].item()):
+            remedy = "Give a calendar year of the run, or leave this cost out"
+            raise InputError(self._where, f"its start is after the last year, {last}", remedy)
         each = (
             self._top_down(counts)
             if self._each is None
@@ -137,6 +161,21 @@ class Cost:
             )
         if ((then == 0) & (shares != 0)).any():
             cause = f"a draw has nobody to bear a share of it in {self._year}"
-            raise InputError(self._where, cause, "Simulate more people, or widen `band`")
+            remedy = "Simulate more people" + ", or widen `band`" * (self._shares is not None)
+            raise InputError(self._where, cause, remedy)
+        if not shares.sum() > 0:
+            raise InputError(self._where, "its shares are all 0", "Give some at the model's ages")
         each = self._total * shares / shares.sum() / then.where(then > 0, 1)
         return each.sel(age=starts).assign_coords(age=counts["age"]) if "age" in each.dims else each
+
+
+def _kills(disease: str, weighted: Weighted) -> bool:
+    """Whether it, the disease that it is a form of, or a member of its union can kill."""
+    names = weighted("case_years")["disease"].values.tolist()
+    causes = weighted("cause_deaths")["cause"].values.tolist()
+
+    def is_cause(name: str) -> bool:
+        parts = (own.partition(".")[2] for own in names if own.startswith(f"{name}."))
+        return name in causes or any(is_cause(part) for part in parts if part != name)
+
+    return any(map(is_cause, disease.split(".")))

@@ -11,16 +11,18 @@ import numpy as np
 from jax import Array
 from jax.scipy import special
 
-from jaxsim.core import Column, InputError
+from jaxsim.core import Column, InputError, Model
 from jaxsim.core._arrays import take
 from jaxsim.core._column import listed
+from jaxsim.core._errors import caution
 from jaxsim.core._node import Node
 from jaxsim.core._units import number
-from jaxsim.ncd._categories import Counts, labels_or_values
+from jaxsim.ncd._categories import Counts, in_given_order, labels_or_values
 from jaxsim.ncd._lives import Lives
 from jaxsim.ncd._margins import Margin
 from jaxsim.ncd._part import checked_name, own_column
 from jaxsim.ncd._ranks import Factor, Rank
+from jaxsim.ncd._spans import Span, check_limit, extremes
 from jaxsim.ncd._table import singles
 
 Slopes = Mapping[str, float | tuple[float, float]] | None
@@ -80,6 +82,9 @@ class RiskFactor(Factor):
         self._margin = self._named(checked_margin(distribution, self._at("distribution")))
         self._ranks = [Rank(name, persistence, lasting)]
         self._effects = Effects(effects, self._at("effects"))
+        if lasting and persistence == 1:
+            cause = "it has no effect, as with a persistence of 1 all of the rank is for life"
+            caution(self._at("lasting"), cause, "Give the rest a `persistence` below 1")
 
     @property
     def _continuous(self) -> bool:
@@ -90,6 +95,25 @@ class RiskFactor(Factor):
 
     def reads(self) -> Sequence[str]:
         return [*super().reads(), *self._effects.terms]
+
+    def _as_numbers(self) -> Mapping[str, str]:
+        return dict.fromkeys(self._effects.terms, "effects")
+
+    def _is_ranked(self) -> bool:
+        return True
+
+    def _span_of(self, name: str, score: float, of: Callable[[str], Span]) -> Span | None:
+        if self._margin._discrete:
+            return self._margin._span(score)
+        low, high = self._margin._span(score)
+        for other, (slope, reference) in self._effects.terms.items():
+            if slope:
+                ends = sorted(float(slope) * (end - float(reference)) for end in of(other))
+                low, high = low + ends[0], high + ends[1]
+        return low, high
+
+    def _may_trend(self) -> bool:
+        return super()._may_trend() or self._margin._reads_year
 
     def _advance(self, lives: Lives, scores: Mapping[str, Array], put: Any) -> None:
         score, shift = scores[self.name], self._effects.of(lives)
@@ -125,6 +149,9 @@ class Derived(Factor):
     def reads(self) -> Sequence[str]:
         return self._reads
 
+    def _may_trend(self) -> bool:
+        return True
+
     def _advance(self, lives: Lives, scores: Mapping[str, Array], put: Any) -> None:
         seen = lives._seeing([self.name, *self._reads], self._at("reads"))
         put(self.name, seen._given_to(self._function))
@@ -149,7 +176,9 @@ class Banded(Factor):
     ) -> None:
         self.name, self._of = checked_name(name, "Banded(name=)"), str(of)
         self._edges = singles([number(edge, self._at("edges")) for edge in listed(edges)])
-        given = list(range(self._edges.size + 1) if values is None else values)
+        given = in_given_order(
+            range(self._edges.size + 1) if values is None else values, self._at("values")
+        )
         if len(given) != self._edges.size + 1 or (np.diff(self._edges) <= 0).any():
             remedy = "Give rising edges, and one value more than edges"
             raise InputError(self._at("edges"), "they do not make one band for each value", remedy)
@@ -160,6 +189,21 @@ class Banded(Factor):
 
     def reads(self) -> Sequence[str]:
         return [self._of]
+
+    def _as_numbers(self) -> Mapping[str, str]:
+        return {self._of: "of"}
+
+    def _is_ranked(self) -> bool:
+        return True
+
+    def _span_of(self, name: str, score: float, of: Callable[[str], Span]) -> Span | None:
+        return None if self._labels else extremes(self._values)
+
+    def _cover(self, model: Model, start: float, end: float) -> None:
+        super()._cover(model, start, end)
+        if self._edges.size:  # or everyone would be in the first band, or in the last
+            for sign in (">=", "<"):
+                check_limit(model, self._of, sign, extremes(self._edges), self._at("edges"))
 
     def _advance(self, lives: Lives, scores: Mapping[str, Array], put: Any) -> None:
         value = lives[self._of].astype(jnp.float32)

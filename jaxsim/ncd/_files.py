@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import pandas as pd
 
 from jaxsim.core import InputError
 from jaxsim.core._errors import did_you_mean
+from jaxsim.core._labels import SEX_WORDS
 from jaxsim.io._csv import CsvTable, parse_csv
 from jaxsim.io._inputs import Inputs
 from jaxsim.io._numbers import real
@@ -37,7 +38,19 @@ def read_csv(path: Path, needed: Mapping[str, type], lines: list[str] | None = N
             raise InputError(path, f"it has no column '{name}'", remedy)
         if kind is str:
             table.frame[name] = table.frame[name].str.strip()
+    if "sex" in needed:
+        sexes = table.frame["sex"]
+        for row in np.flatnonzero(~sexes.str.lower().isin(SEX_WORDS))[:1]:
+            cause = f"its sex is {shown(str(sexes.iloc[row]))}"
+            raise InputError(table.place_of(row), cause, "Use male and female")
     return table
+
+
+def refuse_clashes(table: CsvTable, rows: pd.DataFrame, axes: Sequence[str]) -> None:
+    """Refuse a cell that comes again with other values. `rows` keeps the table's row numbers."""
+    for row in rows.index[rows.duplicated(list(axes)) & ~rows.duplicated()][:1]:
+        cause = "its cell is given twice, with different values"
+        raise InputError(table.place_of(row), cause, "Keep one row")
 
 
 @dataclass(frozen=True)
@@ -95,6 +108,7 @@ def read_csvy(path: Path) -> RiskFile:
     ages: Any = [_ages(word, body, row) for row, word in enumerate(body.frame["agegroup"])]
     rows = body.frame.drop(columns="agegroup").assign(age=ages).explode("age")
     level = others[0] if others else None
+    refuse_clashes(body, rows, ["age", "sex", *others])
     return RiskFile(
         header["xps_name"][0], header["outcome"][0], int(lag), distribution, rows, level
     )

@@ -15,6 +15,7 @@ from jaxsim.ncd._files import read_csv
 from jaxsim.ncd._tabulated import CELLS, Fill, Tabulated, dense
 
 DESIGN = "sim_design.yaml"
+_RATES = ("mu", "mu_lower", "mu_upper")  # per head, in the tables of diseases
 
 
 class Folder:
@@ -55,6 +56,12 @@ class Folder:
                 for row in np.flatnonzero(table.frame[key] % 1 != 0)[:1]:
                     cause = f"its {key} is no whole number"
                     raise InputError(table.place_of(row), cause, "Correct it")
+            for name in (name for name in columns if name != "nu"):  # a power may be negative
+                is_share = name.startswith(("p_", "pa")) or (name in _RATES and "shape1" in columns)
+                values, top = table.frame[name], 1 if is_share else np.inf
+                for row in np.flatnonzero((values < 0) | (values > top))[:1]:
+                    remedy = "Give a share of people, from 0 to 1" if is_share else "Give 0 or more"
+                    raise InputError(table.place_of(row), f"{name} is {values.iloc[row]:g}", remedy)
             self._read[file] = table.frame
             self.files.append(path)
         frame = self._read[file]

@@ -121,7 +121,8 @@ class Diseases:
             self._table(key, name, pick(self._array(key, name, column))) for column in _COLUMNS
         )
         central, family = self._table(key, name, values, kind), self._design.distributions[key]
-        given = Uncertain(central, lower, upper, distribution=family, shapes=(first, second))
+        shapes = (first, second) if family == "beta" else None
+        given = Uncertain(central, lower, upper, distribution=family, shapes=shapes)
         given._about = middle
         return given
 

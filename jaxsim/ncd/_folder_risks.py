@@ -13,7 +13,7 @@ from jaxsim.io._numbers import real
 from jaxsim.io._text import shown
 from jaxsim.ncd._files import read_csv, read_csvy
 from jaxsim.ncd._folder import Folder
-from jaxsim.ncd._relative_risk import IdealLevel, RelativeRisk
+from jaxsim.ncd._relative_risk import LIMITS, IdealLevel, RelativeRisk
 from jaxsim.ncd._smoking import STATES
 from jaxsim.ncd._tabulated import Tabulated
 
@@ -23,7 +23,7 @@ _COLUMNS = {
     "smok_quit_yrs": "quit_years",
 }
 _FORMS: dict[str, dict[str, Any]] = {
-    "log_linear": {"form": "log_linear"},
+    "log_linear": {"form": "log_linear", "limits": LIMITS},
     "dose_table": {"form": "dose"},
     "category_table": {"form": "category"},
     "step_above_140": {"above": 140},
@@ -58,7 +58,7 @@ class Listed:
             if self.step != self.step:
                 raise InputError(self.place, "a log_linear risk has no step", "Give its units")
             options |= {"step": self.step, "ideal": _ideal(self.ideal, self.place)}
-        if self.exposure == "smoking":
+        if self.exposure == "smoking" and self.form == "category_table":
             options["levels"] = dict(enumerate(STATES, 1))
         return RelativeRisk(
             self.exposure, file=self.path, fill=folder.rules(["age", "sex"]), **options
@@ -80,9 +80,12 @@ class Listed:
             remedy = "Give each level an rr of 1 or of 0, the same at every age"
             raise InputError(self.path, "it does not say which levels are cases", remedy)
         levels = sorted(set(rows.loc[rows["rr"] == 1, read.level]))
-        return (
-            [STATES[int(level) - 1] for level in levels] if self.exposure == "smoking" else levels
-        )
+        if self.exposure != "smoking":
+            return levels
+        if not set(levels) <= {1, 2, 3}:
+            remedy = f"Use 1, 2 and 3 for {', '.join(STATES)}"
+            raise InputError(self.path, "it has another level of smoking", remedy)
+        return [STATES[int(level) - 1] for level in levels]
 
 
 def index(folder: Folder) -> list[Listed]:

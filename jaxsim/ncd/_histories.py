@@ -37,7 +37,9 @@ class Histories(Part):
         parts: list[Part] = [*parts_of(model, Factor), *parts_of(model, Illness)]
         own = [column.name for part in parts for column in part.columns() if column.name[0] != "_"]
         found = (
-            model._column(n, "Histories") for n in dict.fromkeys(self._asked or own) if n != "sex"
+            model._column(name, "Histories")
+            for name in dict.fromkeys(own if self._asked is None else self._asked)
+            if name not in ("person", "year", "age", "sex")
         )
         return self.replace(_kept=tuple(column_like(c.name, c) for c in found))
 

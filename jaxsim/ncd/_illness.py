@@ -16,7 +16,7 @@ from jaxsim.core._errors import did_you_mean
 from jaxsim.core._units import number
 from jaxsim.ncd._criteria import Criteria, Tests
 from jaxsim.ncd._lives import Lives
-from jaxsim.ncd._part import Part, Sampler, checked_name, own_column
+from jaxsim.ncd._part import Part, Sampler, checked_name, own_column, truth
 from jaxsim.ncd._ranks import Factor
 from jaxsim.ncd._table import Timed, measure
 
@@ -32,7 +32,9 @@ class Illness(Part):
     def _declare(self, name: str, diagnosis: Timed | None, weight: float) -> None:
         self.name = checked_name(name, f"{type(self).__name__}(name=)")
         self._labels: tuple[str, ...] = ()
-        self._diagnosis = None if diagnosis is None else measure(diagnosis, self._at("diagnosis"))
+        self._diagnosis = (
+            None if diagnosis is None else measure(diagnosis, self._at("diagnosis"), "diagnosis")
+        )
         self._weight = np.float32(number(weight, self._at("weight"), 0))
 
     def _label(self, kinds: Sequence[str], argument: str) -> None:
@@ -125,7 +127,13 @@ class Condition(Illness, Factor):
         if needs not in ("any", "all") or not tests:
             raise InputError(self._at("tests"), "they are unclear", "Give some, and 'any' or 'all'")
         self._tests = Criteria(tests, self._at("tests"))
-        self._every, self._lasts = needs == "all", bool(lasts)
+        if self._tests.reads == [name]:
+            raise InputError(self._at("tests"), "it tests only itself", "Test a risk factor")
+        self._every, self._lasts = needs == "all", truth(lasts, self._at("lasts"))
+
+    def _cover(self, model: Model, start: float, end: float) -> None:
+        super()._cover(model, start, end)
+        self._tests.doubt_limits(model)
 
     def _shown(self) -> Sequence[Column]:
         return ()  # it is counted with the diseases

@@ -10,6 +10,7 @@ from typing import Any
 
 from jaxsim.core import Component, Model, years
 from jaxsim.core._component import Extension
+from jaxsim.core._errors import caution
 from jaxsim.ncd._burden import Burden
 from jaxsim.ncd._compare import Scenarios, compare
 from jaxsim.ncd._design import Design
@@ -28,7 +29,7 @@ class ImpactNCD(Extension):
 
     Args:
         folder: holds the design and the tables, or one folder that does.
-        fill: a filling rule for every table, as for `Tabulated`.
+        fill: a filling rule for every table's years and ages, as for `Tabulated`.
 
     Attributes:
         components: what it stands for.
@@ -84,6 +85,9 @@ class ImpactNCD(Extension):
             warnings.warn(
                 f"The design asks for calibration, and the run has none. {advice}.", stacklevel=2
             )
+        if not wanted and any(isinstance(part, Scaling) for part in components):
+            remedy = "Set its calibrate_to_incd_trends or calibrate_to_ftlt_trends to yes"
+            caution("Scaling", "it has no effect, as the design asks for no calibration", remedy)
         parts = (
             part.replace(_ratios={q: part._ratios[q] for q in wanted})
             if isinstance(part, Scaling)

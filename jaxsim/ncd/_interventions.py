@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,19 +12,24 @@ from jax import Array
 
 from jaxsim.core import InputError, Model
 from jaxsim.core._column import code_of, listed
-from jaxsim.core._errors import did_you_mean
+from jaxsim.core._errors import caution, did_you_mean
 from jaxsim.core._units import whole
 from jaxsim.ncd._criteria import Criteria, Tests
 from jaxsim.ncd._factors import Banded
 from jaxsim.ncd._illness import Illness
 from jaxsim.ncd._lives import Lives
 from jaxsim.ncd._medication import Treated
-from jaxsim.ncd._part import DRIVER, Part, in_dependency_order, parts_of
+from jaxsim.ncd._part import DRIVER, Part, in_dependency_order, parts_of, years_between
 from jaxsim.ncd._ranks import Factor
+from jaxsim.ncd._spans import extremes
 from jaxsim.ncd._table import Table, numbers, tables_in
 from jaxsim.ncd._tabulated import Numbers
 
+if TYPE_CHECKING:
+    from jaxsim.core._outlook import Outlook
+
 _ALWAYS = 10**6
+_MOST_RATIO = 10  # of a hazard under secondary prevention, beyond which it must be per cent
 
 
 class Intervention(Part):
@@ -53,11 +58,39 @@ class Intervention(Part):
     @property
     def order(self) -> int:  # type: ignore[override]
         """A scenario's, which `_behind_switch` renames, come after the model's own."""
-        return Part.order if self.name == self._stream else Part.order + 1
+        return Part.order + self._in_scenario
+
+    @property
+    def _in_scenario(self) -> bool:
+        return self.name != self._stream
+
+    @property
+    def _is_null(self) -> bool:
+        """Whether it was written to change nothing, as in a check of the method."""
+        return not np.nansum(self._coverage.values)
 
     def _behind_switch(self, scenario: str, position: int, on: bool) -> Intervention:
         """As one of a scenario's, in a model that has those of every scenario."""
         return self.replace(name=f"{scenario} {position:03d}", _on=np.array(on))
+
+    def _foresee(self, model: Model, run: Outlook) -> None:
+        self._check_use(model, years_between(run.start, run.end))
+
+    def _check_use(self, model: Model, years: range) -> None:
+        """Refuse a scenario's if it cannot act in these years. A model's own gets a warning, as
+        the model may be run for a part of its usual time."""
+        if idle := self._why_idle(model, years):
+            if self._in_scenario:
+                raise InputError(*idle)
+            caution(*idle)
+
+    def _why_idle(self, model: Model, years: range) -> tuple[str, str, str] | None:
+        """The place, the cause and the remedy, if it cannot act."""
+        (first, last), run = self._years, f"the run's years, {years[0]}-{years[-1]}"
+        remedy = "Give it a calendar year of the run, or correct the run's `years` or `start`"
+        if first > years[-1]:
+            return self._at("start"), f"{first} is after {run}", remedy
+        return (self._at("end"), f"{last} is before {run}", remedy) if last < years[0] else None
 
     def _acts(self, lives: Lives) -> Array:
         return (
@@ -97,10 +130,11 @@ def age_range(ages: Any, where: str) -> tuple[int, int]:
     """The youngest and the oldest age, both included."""
     if ages is None:
         return 0, _ALWAYS
-    if len(listed(ages)) != 2:
-        raise InputError(where, f"{ages!r} is no range", "Give the youngest and the oldest age")
-    youngest = whole(ages[0], where, 0, 200)
-    return youngest, whole(ages[1], where, youngest, 200)
+    if len(ends := listed(ages)) != 2:
+        remedy = "Give the youngest and the oldest age, as in (40, 74)"
+        raise InputError(where, f"{ages!r} is no pair", remedy)
+    youngest = whole(ends[0], where, 0, 200)
+    return youngest, whole(ends[1], where, youngest, 200)
 
 
 class Change(Intervention):
@@ -111,8 +145,9 @@ class Change(Intervention):
     Args:
         to: a label, a number or a table; or a function from `Lives` to the new values.
         multiply, add, at_least, at_most: numbers or tables. One by year phases a change in.
-        start, end: the first and the last calendar year.
-        ages: the youngest and the oldest.
+        start, end: the first and the last calendar year. Afterwards a `RiskFactor` is as it would
+            have been, whereas smoking and medication go on from where the change left them.
+        ages: the youngest and the oldest. Those who "stay" count as the model's oldest age.
         among: tests that people must pass, such as {"smoking": "current", "sbp": ">= 140"}.
         coverage: the share of them whom it reaches. A larger share holds the smaller one's people.
         name: keys who takes it up. A model's own changes apply in order of name, and then a
@@ -151,6 +186,22 @@ class Change(Intervention):
         if self._to is None and not self._steps:
             remedy = "Give to, multiply, add, at_least or at_most"
             raise InputError(f"Change '{self.name}'", "it does not say what to do", remedy)
+        if self._reads and not callable(to):
+            caution(self._at("reads"), "it has no effect, as `to` is no function", "Leave it out")
+        sizes = {step: extremes(table.values) for step, table in self._steps.items()}
+        if sizes.get("multiply", [0])[0] < 0:
+            caution(self._at("multiply"), "it is negative", "For a tenth less, write 0.9")
+        if sizes.get("at_least", [-math.inf])[0] > sizes.get("at_most", [math.inf])[-1]:
+            raise InputError(self._at("at_least"), "it is above `at_most`", "Swap them")
+
+    @property
+    def _is_null(self) -> bool:
+        neutral = {"add": (0, 0), "multiply": (1, 1)}
+        same = all(extremes(t.values) == neutral.get(step) for step, t in self._steps.items())
+        return super()._is_null or (same and self._to is None)
+
+    def _alters(self) -> str | None:
+        return self._factor
 
     def reads(self) -> Sequence[str]:
         return [*super().reads(), *self._reads]
@@ -170,6 +221,10 @@ class Change(Intervention):
         for step in sorted(self._steps.keys() - allowed):
             remedy = f"Give `to` one of {', '.join(column.labels or ('true', 'false'))}"
             raise InputError(self._at(step), f"'{self._factor}' holds no numbers", remedy)
+        given = self._steps["to"].values if "to" in self._steps else 0
+        if column.dtype is bool and not np.isin(np.nan_to_num(given), (0, 1)).all():
+            remedy = "Give True or False, and a share as `coverage`"
+            raise InputError(self._at("to"), f"'{self._factor}' holds no numbers", remedy)
 
     def _applied(self, lives: Lives) -> Array:
         old = new = lives[self._factor]
@@ -209,8 +264,20 @@ class HeldAt(Intervention):
     def __init__(
         self, year: int, factors: Sequence[str] | None = None, *, name: str = "held"
     ) -> None:
-        super().__init__(name, year)
+        super().__init__(name, whole(year, f"HeldAt '{name}', year", -_ALWAYS, _ALWAYS))
         self._factors = None if factors is None else listed(factors)
+        if self._factors == ():
+            raise InputError(self._at("factors"), "there is none", "Name some, or leave it out")
+
+    def _why_idle(self, model: Model, years: range) -> tuple[str, str, str] | None:
+        if self._years[0] >= years[-1]:
+            cause = f"the run has no year after {self._years[0]}, as it ends in {years[-1]}"
+            return self._at("year"), cause, "Give an earlier one"
+        held = (f for f in parts_of(model, Factor) if f.name in (self._factors or [f.name]))
+        if any(factor._may_trend() for factor in held):
+            return None
+        remedy = "Hold one whose tables vary by year, or use a Change"
+        return self._at("factors"), "none of them has a trend to hold", remedy
 
     def _verify(self, model: Model) -> None:
         super()._verify(model)
@@ -219,9 +286,7 @@ class HeldAt(Intervention):
             remedy = did_you_mean(name, known, f"Use one of: {', '.join(known)}")
             raise InputError(self._at("factors"), f"no risk factor is named '{name}'", remedy)
         for factor in (f for f in parts_of(model, Factor) if f.name in (self._factors or ())):
-            if isinstance(factor, Treated | Banded) and not any(
-                table.has("year") for table in tables_in(vars(factor))
-            ):
+            if isinstance(factor, Treated | Banded) and not factor._may_trend():
                 remedy = f"Hold what it follows: {', '.join(factor.reads())}"
                 raise InputError(self._at("factors"), f"'{factor.name}' has no trend", remedy)
 
@@ -249,7 +314,7 @@ class Prevention(Intervention):
 
     Args:
         disease: the name of a `ChronicDisease`, a `Condition` or `OtherDeaths`.
-        incidence, fatality, progression, diagnosis: numbers or tables.
+        incidence, fatality, progression, diagnosis: hazard ratios, as numbers or tables.
     """
 
     static: ClassVar[tuple[str, ...]] = ("_disease",)
@@ -277,6 +342,14 @@ class Prevention(Intervention):
         if not self._ratios:
             remedy = f"Give {', '.join(given)} or several"
             raise InputError(f"Prevention '{self.name}'", "it does not say what to do", remedy)
+        for quantity, table in self._ratios.items():
+            if quantity != "diagnosis" and (most := extremes(table.values)[1]) > _MOST_RATIO:
+                cause = f"it makes the hazard {most:g} times as high"
+                caution(self._at(quantity), cause, "Give a ratio, such as 0.7 for 30% less")
+
+    @property
+    def _is_null(self) -> bool:
+        return super()._is_null or all(extremes(t.values) == (1, 1) for t in self._ratios.values())
 
     def _verify(self, model: Model) -> None:
         super()._verify(model)

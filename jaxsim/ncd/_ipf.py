@@ -11,13 +11,16 @@ import pandas as pd
 import xarray as xr
 
 from jaxsim.core import InputError
-from jaxsim.core._units import positive, whole
-from jaxsim.ncd._tabulated import Dense, Numbers, dense
+from jaxsim.core._argument_types import names_wrong_types
+from jaxsim.core._units import number, positive, whole
+from jaxsim.ncd._tabulated import Dense, Numbers, dense, spelt_alike
 
 
 def _counts(given: Any, where: str) -> Dense:
-    table = dense(given, where).within(0)
+    table = dense(given, where, counts=0).within(0)
     array = table.array
+    if table.ends.get("age") == (False, True):  # shared out, with a last 0 for all who are older
+        array = array.isel(age=slice(-1))
     for axis in array.dims:  # the gaps between bands' first ages are no cells
         array = array.dropna(axis, how="all")
     table = table.having(array)
@@ -26,6 +29,7 @@ def _counts(given: Any, where: str) -> Dense:
     return table
 
 
+@names_wrong_types
 def ipf(
     margins: Sequence[Numbers],
     initial: Numbers | None = None,
@@ -41,12 +45,16 @@ def ipf(
         initial: the seed table, such as a survey's weighted counts; by default all ones.
         tolerance: of the largest relative error in any margin's cell.
     """
-    positive(tolerance, "ipf(tolerance=)")
+    number(positive(tolerance, "ipf(tolerance=)"), "ipf(tolerance=)", 0, 0.5)
+    if hasattr(margins, "keys") or hasattr(margins, "dims"):
+        raise InputError("ipf(margins=)", "it is no list", "Write [one_table, another]")
     tables = [_counts(margin, f"ipf, margin {k}") for k, margin in enumerate(margins, 1)]
     if not tables or not all(table.ends for table in tables):
         raise InputError("ipf", "a margin has no axis, or there is none", "Give tables of counts")
     start = [] if initial is None else [_counts(initial, "ipf, initial")]
-    for one, other in itertools.combinations([*tables, *start], 2):
+    alike = spelt_alike([*tables, *start])
+    tables, start = alike[: len(tables)], alike[len(tables) :]
+    for one, other in itertools.combinations(alike, 2):
         for axis in one.ends.keys() & other.ends.keys():
             for label in set(one.array[axis].values) ^ set(other.array[axis].values):
                 cause = f"only one of it and {other.where} has {axis}={label}"
@@ -92,6 +100,7 @@ def _refuse_disagreement(one: Dense, other: Dense, tolerance: float) -> None:
         raise InputError(one.having(sums[0]).cell(place), cause, "Scale one to the other")
 
 
+@names_wrong_types
 def whole_people(counts: Numbers, size: int | None = None, *, seed: int = 0) -> pd.DataFrame:
     """A row for each person of a table, scaled to `size`. Each cell gets its whole part, and one
     more with the chance of its remainder."""

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Duration, Rate
+from jaxsim.core._column import listed
 from jaxsim.core._node import Node
 from jaxsim.core._units import YEAR, in_days, number, positive
 from jaxsim.ncd._part import Sampler
@@ -32,8 +33,10 @@ class CureMixture(Tabulated):
         super().__init__(Rate(np.maximum(hazards, 0), per="year", duration=range(_FOLLOWED)))
 
 
-def optional(given: Any, where: str) -> Table | None:
-    return None if given is None else measure(given, where)
+def optional(given: Any, where: str, use: str | None) -> Table | None:
+    # A cure mixture's rates were not typed in, and can be steep once hardly anyone is left.
+    use = None if isinstance(given, CureMixture) else use
+    return None if given is None else measure(given, where, use)
 
 
 class Kind(Node):
@@ -55,10 +58,10 @@ class Kind(Node):
         self.share = numbers(share, f"{where}, share", 0, 1)
         carried = share if prevalent_share is None else prevalent_share
         self.prevalent_share = numbers(carried, f"{where}, prevalent_share", 0, 1)
-        self.risks = list(risks) if isinstance(risks, Sequence) else [risks]
-        self.fatality = optional(fatality, f"{where}, fatality")
-        self.first_year = optional(first_year, f"{where}, first_year")
-        self.progression = optional(progression, f"{where}, progression")
+        self.risks = list(listed(risks))
+        self.fatality = optional(fatality, f"{where}, fatality", "fatality")
+        self.first_year = optional(first_year, f"{where}, first_year", "first_year")
+        self.progression = optional(progression, f"{where}, progression", "progression")
 
     def _within(self, risks: Sequence[RelativeRisk], fatality: Any, first_year: Any) -> Self:
         """With its disease's fatality where it has none."""

@@ -27,6 +27,11 @@ from jaxsim.ncd._year import CELL
 
 ELSEWHERE = "elsewhere"  # the cause of a death by any other component
 MULTIMORBID = 1.5
+# What a series' `person_years` is said to count, by which a `Burden` knows how the oldest fare.
+LIVING = {
+    "stay": "people alive at the start of the year, with all who are older at the oldest age",
+    "leave": "people alive at the start of the year, up to the oldest age",
+}
 _LANES = 4
 
 Entry = tuple[str, int | None, str]  # a column, its code or None for any but 0, and their label
@@ -75,7 +80,7 @@ class Ledger:
         expected = tuple(model._names_of(ChronicDisease)) if parts_of(model, Scaling) else None
         return cls(ages, tuple(diseases), tuple(exposures), causes, scored, expected)
 
-    def outputs(self) -> dict[str, Output]:
+    def outputs(self, oldest: str = "stay") -> dict[str, Output]:
         cells = {"sex": SEX.labels, "age": tuple(self.ages)}
 
         def tally(text: str, units: str, kind: type = Output, **axis: Sequence[str]) -> Any:
@@ -85,7 +90,7 @@ class Ledger:
         disease = tuple(label for *_, label in self.diseases)
         cause, exposure = (*self.causes, ELSEWHERE), tuple(label for *_, label in self.exposures)
         found = {
-            "person_years": tally("people alive at the start of the year", years),
+            "person_years": tally(LIVING[oldest], years),
             "healthy_years": tally("people with a multimorbidity score of 0", years),
             "multimorbid_years": tally(f"people with a score above {MULTIMORBID}", years),
             "new_cases": tally("cases that began in the year", people, disease=disease),

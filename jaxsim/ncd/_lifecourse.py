@@ -42,6 +42,7 @@ from jaxsim.ncd._part import (
     in_dependency_order,
     own_column,
     parts_of,
+    truth,
 )
 from jaxsim.ncd._relative_risk import MAX_LAG
 from jaxsim.ncd._year import CELL, Year, years_begun
@@ -50,6 +51,12 @@ _FATE = "_fate"  # the cause's code, plus the share of the year at which it stri
 _PLAN = "chronic death"
 _NEAR_DEATH = 128  # people in a batch
 _LATEST = 0.9999  # of a year: float32 holds this beside any code
+_NO_COLUMN = {
+    "age": "Give an intervention `ages`, let a table vary by age, or use lives.age in a function, "
+    "as in the column Derived('years_old', lambda lives: lives.age, [])",
+    "year": "Give an intervention `start` and `end`, let a table vary by year, or use lives.year "
+    "in a function, as in the column Derived('calendar', lambda lives: lives.year, [])",
+}
 
 
 class Lifecourse(Part):
@@ -61,7 +68,8 @@ class Lifecourse(Part):
             the end of that year, which is not counted as a death.
         uncertainty: whether each seed draws its own relative risks, lags, ideal levels and
             `Uncertain` inputs.
-        max_lag: the longest that a lag can be drawn; by default the longest that is given.
+        max_lag: the longest that a lag can be drawn; by default the longest that is given, which
+            is then the same in every draw.
         sample: people of each sex and age in the reference sample that levels the hazards.
     """
 
@@ -89,10 +97,15 @@ class Lifecourse(Part):
     ) -> None:
         if oldest not in ("stay", "leave"):
             raise InputError("Lifecourse(oldest=)", f"it is {oldest!r}", "Use stay or leave")
-        youngest, top = age_range(ages or (), "Lifecourse(ages=)")
+        youngest, top = age_range(() if ages is None else ages, "Lifecourse(ages=)")
         self.name, self._ledger = DRIVER, Ledger(range(youngest, top + 1))
-        self._leaves, self._uncertainty = oldest == "leave", np.bool_(uncertainty)
-        self._given_lag = max_lag and whole(max_lag, "Lifecourse(max_lag=)", 0, MAX_LAG)
+        self._leaves, self._uncertainty = (
+            oldest == "leave",
+            np.bool_(truth(uncertainty, "Lifecourse(uncertainty=)")),
+        )
+        self._given_lag = (
+            None if max_lag is None else whole(max_lag, "Lifecourse(max_lag=)", 0, MAX_LAG)
+        )
         self._sample = whole(sample, "Lifecourse(sample=)", 32, 2**15)
         self._max_lag = self._run_in = 0
         self._lagged: tuple[str, ...] = ()
@@ -116,6 +129,10 @@ class Lifecourse(Part):
 
     def _bind(self, model: Model) -> Lifecourse:
         parts, hazardous = parts_of(model, Part), parts_of(model, Hazardous)
+        declared = {column.name for column in model.layout[0][1]}
+        for part in parts:
+            for name in sorted({"age", "year"} & set(part.reads()) - declared):
+                raise InputError(part._at(f"'{name}'"), "it is no column here", _NO_COLUMN[name])
         factors = factors_in_order(model)
         illnesses = in_dependency_order(parts_of(model, Illness), "diseases")
         lags = [
@@ -178,7 +195,7 @@ class Lifecourse(Part):
         }
 
     def outputs(self) -> Mapping[str, Output]:
-        return self._ledger.outputs()
+        return self._ledger.outputs("leave" if self._leaves else "stay")
 
     def risks(self) -> Sequence[Risk]:
         return [Plan(_PLAN, self._die, priority=10)] if self._removes else []
@@ -195,7 +212,8 @@ class Lifecourse(Part):
 
     def _live(self, ctx: Context) -> Context:
         year, parts = Year(ctx, self), parts_of(ctx.model, Part)
-        message = "the run has passed the last year of a table. Extend it, or give a filling rule"
+        message = "the run has passed the last year of a table. Extend it, or give it a filling "
+        message += "rule, as in Tabulated(table, fill={'year': 'linear'})"
         ctx = ctx.fail(year.number > self._last, message)
         for part in parts:
             ctx = part._open_year(ctx, year)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar, Literal
 
 import jax.numpy as jnp
@@ -16,16 +17,19 @@ from scipy import special
 
 from jaxsim.core import Column, InputError
 from jaxsim.core._arrays import take
+from jaxsim.core._errors import caution
 from jaxsim.core._node import Node
 from jaxsim.core._single import log1p, normal_score
 from jaxsim.core._units import number
 from jaxsim.ncd._lives import Lives
 from jaxsim.ncd._part import own_column
+from jaxsim.ncd._spans import ANY, Span, extremes
 from jaxsim.ncd._table import LEVEL, Table, numbers
-from jaxsim.ncd._tabulated import Dense, Numbers, aligned, dense
+from jaxsim.ncd._tabulated import Dense, Numbers, aligned, dense, matched
 
 SCORES = np.linspace(-4.5, 4.5, 73)  # the normal scores at which quantiles are kept
 _SHAPES, _REACH, _PER_SCORE = 64, 5.5, 32  # the grid of a Box-Cox family's standard quantiles
+_WIDEST = 3.0  # a spread on the log scale, beyond which it must be in the values' own unit
 
 
 class Margin(Node, ABC):
@@ -34,12 +38,27 @@ class Margin(Node, ABC):
     # Whether its values are categories, so that effects act on their log odds.
     _discrete: ClassVar[bool] = False
 
+    @property
+    def _reads_year(self) -> bool:
+        """Whether it may change with the year otherwise than by its tables, as a user's may."""
+        return not type(self).__module__.startswith("jaxsim.")
+
     @abstractmethod
     def value(self, lives: Lives, score: Array) -> Array:
         """The quantile at each person's rank, which is given as a standard normal score."""
 
     def _column(self, name: str) -> Column:
         return own_column(name)
+
+    def _span(self, score: float) -> Span:
+        """Bounds, over all cells, on the values of those whose score is within this of 0."""
+        return ANY
+
+
+def doubt_spread(spread: Any, where: str) -> None:
+    if (widest := extremes(spread)[1]) > _WIDEST:
+        cause = f"it is {widest:g}, but is relative to the median"
+        caution(where, cause, "Divide a standard deviation by the median")
 
 
 class Normal(Margin):
@@ -50,6 +69,10 @@ class Normal(Margin):
 
     def value(self, lives: Lives, score: Array) -> Array:
         return self._mean.of(lives) + self._sd.of(lives) * score
+
+    def _span(self, score: float) -> Span:
+        (low, high), reach = extremes(self._mean.values), score * extremes(self._sd.values)[1]
+        return low - reach, high + reach
 
 
 class BoxCox(Margin):
@@ -80,6 +103,8 @@ class BoxCox(Margin):
         if not 0 <= number(low, "BoxCox(low=)", 0) < high:
             raise InputError("BoxCox(high=)", "it is not above `low`", "Correct one of them")
         is_normal = tau is None
+        if is_normal and family != "t":
+            caution("BoxCox(family=)", "it has no effect without `tau`", "Give that too")
         family, tau = ("power", 2.0) if tau is None else (family, tau)
         tables = aligned(
             dense(mu, "BoxCox(mu=)").within(0, above=True),
@@ -94,6 +119,10 @@ class BoxCox(Margin):
                 _tail(family, sign * ((edge / middle) ** power - 1) / (power * spread), shape)
                 for sign, edge in ((1, low), (-1, high))
             )
+        doubt_spread(spread, "BoxCox(sigma=)")
+        for cell in np.argwhere((below + above).transpose(*middle.dims).to_numpy() > 0.9999)[:1]:
+            cause = f"hardly any of it lies between `low` and `high`, {low:g} and {high:g}"
+            raise InputError(tables[0].cell(cell), cause, "Give them in the same unit")
         inverse = 1 / shape
         grid = np.linspace(float(inverse.min()), float(inverse.max()) + 1e-9, _SHAPES)
         place = (inverse - grid[0]) / (grid[1] - grid[0])
@@ -121,6 +150,15 @@ class BoxCox(Margin):
         nu = self._nu.at(cell)
         bent = log1p(jnp.maximum(nu * self._sigma.at(cell) * standard, -1))
         return jnp.clip(self._mu.at(cell) * jnp.exp(bent / nu), *self._bounds)
+
+    def _span(self, score: float) -> Span:
+        if self._stretch is not None:
+            column = int(min(score, _REACH) * _PER_SCORE)
+            score *= math.exp(extremes(self._stretch[:, column])[1])
+        mu, sigma, nu = (np.float64(table.values) for table in (self._mu, self._sigma, self._nu))
+        with np.errstate(divide="ignore", over="ignore"):
+            ends = [mu * np.maximum(1 + nu * sigma * z, 0) ** (1 / nu) for z in (-score, score)]
+        return extremes(np.clip(ends, *self._bounds))
 
 
 def _scale(tau: Any) -> Any:
@@ -170,13 +208,32 @@ class Percentiles(Margin):
     def value(self, lives: Lives, score: Array) -> Array:
         return interpolated(self._quantiles, lives, score)
 
+    def _span(self, score: float) -> Span:
+        return extremes(self._quantiles.values[..., abs(SCORES) <= score + 1e-9])
 
-def levelled(given: Any, where: str, axis: str, *, rising: bool = False) -> Dense:
-    """A table that has this axis, as its last and under the name that its owner indexes."""
+
+def levelled(
+    given: Any, where: str, axis: str, *, rising: bool = False, labels: Sequence[str] | None = None
+) -> Dense:
+    """A table that has this axis, as its last and under the name that its owner indexes.
+
+    Args:
+        labels: the axis may hold text, which is then put in the order of any of these that it has.
+    """
     table = dense(given, where, level=axis).within(-math.inf)
     if axis not in table.array.dims:
         raise InputError(where, f"it has no axis '{axis}'", "Add that column")
     table = table.having(table.array.transpose(..., axis))
+    if table.array[axis].dtype.kind == "U":
+        if labels is None:
+            raise InputError(where, f"its '{axis}' holds text", "Give numbers")
+        own = table.array[axis].values.tolist()
+        places: list[Any] = [matched(label, own, labels) for label in labels[: len(own)]]
+        if labels and None not in places:
+            table = table.having(table.array.isel({axis: places}))
+        elif any(matched(label, labels, own) is not None for label in own):
+            cause = f"its {axis}s are not the first of `values`"
+            raise InputError(where, cause, "Give one for each category but the last")
     for place in np.argwhere(np.diff(table.array.to_numpy()) < 0)[: 1 * rising]:
         raise InputError(table.cell(place), f"the next {axis}'s value is lower", "Correct it")
     ends = {name: own for name, own in table.ends.items() if name != axis}

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Column, InputError, Rate
+from jaxsim.core import Column, InputError, Model, Rate
 from jaxsim.core._column import listed
+from jaxsim.core._errors import caution
 from jaxsim.core._units import number
+from jaxsim.ncd._criteria import doubt_first_label
 from jaxsim.ncd._factors import Effects, Slopes
 from jaxsim.ncd._lives import Lives
-from jaxsim.ncd._part import checked_name, own_column
+from jaxsim.ncd._part import Part, checked_name, own_column, parts_of
 from jaxsim.ncd._ranks import Factor
+from jaxsim.ncd._spans import Span
 from jaxsim.ncd._table import Timed, certain, numbers
 from jaxsim.ncd._tabulated import Numbers
 
@@ -42,8 +45,9 @@ class Medication(Factor):
         share: Numbers | None = None,
     ) -> None:
         self.name = checked_name(name, "Medication(name=)")
-        self._start, self._stop = certain(start, self._at("start")), certain(stop, self._at("stop"))
-        if share is None and not self._stop.values.any():
+        self._start = certain(start, self._at("start"), "start")
+        self._stop = certain(stop, self._at("stop"), "stop")
+        if share is None and not np.nansum(self._stop.values):
             cause = "nobody stops, so in the long run everyone takes it"
             raise InputError(self._at("share"), cause, "Give the share who take it at first")
         self._effects = Effects(effects, self._at("effects"))
@@ -54,6 +58,9 @@ class Medication(Factor):
 
     def reads(self) -> Sequence[str]:
         return [*super().reads(), *self._effects.terms]
+
+    def _as_numbers(self) -> Mapping[str, str]:
+        return dict.fromkeys(self._effects.terms, "effects")
 
     def _advance(self, lives: Lives, scores: Mapping[str, Array], put: Any) -> None:
         ratio = jnp.exp(jnp.minimum(jnp.float32(self._effects.of(lives)), 40))
@@ -101,12 +108,37 @@ class Treated(Factor):
         self._share = np.float32(number(share, self._at("share"), 0, 1))
         self._reference = np.float32(number(reference, self._at("reference")))
         self._adherence = numbers(adherence, self._at("adherence"), 0, 1)
+        if not self._drugs or len(set(self._drugs)) < len(self._drugs):
+            raise InputError(self._at("drugs"), "there is none, or one repeats", "List each once")
+        named = self._made[1].keys()  # a 0 that is written out is meant, as in a scenario
+        if not named & {"lowers_by", "share"} and not (lowers_by or share):
+            caution(self._at("drugs"), "they have no effect", "Give `lowers_by` or `share`")
+        elif reference and not share and "share" not in named:
+            caution(self._at("reference"), "it has no effect without `share`", "Give that too")
 
     def _shown(self) -> Sequence[Column]:
         return [own_column(self.name)]
 
     def reads(self) -> Sequence[str]:
         return [*super().reads(), self._untreated, *self._drugs]
+
+    def _as_numbers(self) -> Mapping[str, str]:
+        return {self._untreated: "untreated"}
+
+    def _span_of(self, name: str, score: float, of: Callable[[str], Span]) -> Span | None:
+        low, high = of(self._untreated)
+        if np.isfinite(low):
+            for _ in self._drugs:
+                low -= max(float(self._lowers_by + self._share * (low - self._reference)), 0)
+        return low, high
+
+    def _verify(self, model: Model) -> None:
+        super()._verify(model)
+        for drug in self._drugs:
+            if any(part.name == drug and part._continuous for part in parts_of(model, Part)):
+                cause = f"'{drug}' is never 0, so everyone would take it"
+                raise InputError(self._at("drugs"), cause, "Name a Medication or a Binary factor")
+            doubt_first_label(model._column(drug), self._at("drugs"), "Name a Condition on it")
 
     def _advance(self, lives: Lives, scores: Mapping[str, Array], put: Any) -> None:
         level = lives[self._untreated].astype(jnp.float32)

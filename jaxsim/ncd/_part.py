@@ -14,9 +14,11 @@ from jax import Array, lax
 from jaxsim.core import Column, Context, Draws, InputError, Model
 from jaxsim.core._column import Columns, DenseColumn
 from jaxsim.core._component import Extension
+from jaxsim.core._errors import caution
 from jaxsim.core._texts import words_for
 from jaxsim.core._units import YEAR
 from jaxsim.ncd._criteria import Criteria
+from jaxsim.ncd._spans import Span
 from jaxsim.ncd._table import Table, tables_in
 
 if TYPE_CHECKING:
@@ -52,6 +54,13 @@ def checked_name(name: Any, where: str) -> str:
     if not (isinstance(name, str) and name.isidentifier() and name[0] != "_"):
         raise InputError(where, f"{name!r} is no name", "Use a letter, then letters, digits or _")
     return name
+
+
+def truth(value: Any, where: str) -> bool:
+    """Text is refused, since even "no" would be true."""
+    if value is not None and not (np.isscalar(value) and value in (0, 1)):
+        raise InputError(where, f"it is {value!r:.60}", "Give True or False")
+    return bool(value)
 
 
 def parts_of(model: Model, kind: type[P]) -> list[P]:
@@ -129,6 +138,23 @@ class Part(Extension):
         """Whether its column has no values that many people share."""
         return False
 
+    def _span_of(self, name: str, score: float, of: Callable[[str], Span]) -> Span | None:
+        """The least and the most that one of its columns can be, if it can tell, for those whose
+        normal score is within this of 0. `of` gives the same for another column."""
+        return None
+
+    def _alters(self) -> str | None:
+        """Another part's column that it changes."""
+        return None
+
+    def _as_numbers(self) -> Mapping[str, str]:
+        """The columns that it does sums with, each with the argument that names it."""
+        return {}
+
+    def _is_ranked(self) -> bool:
+        """Whether its column's labels were given in rising order."""
+        return False
+
     def _at(self, argument: str) -> str:
         return f"{type(self).__name__} '{self.name}', {argument}"
 
@@ -175,10 +201,19 @@ class Part(Extension):
             raise InputError("Model", cause, "Add Lifecourse(ages=(30, 99)), with your ages")
         for criteria in self._criteria():
             criteria.check(model, [p.name for p in parts_of(model, Part) if p._continuous])
+        ranked = [part.name for part in parts_of(model, Part) if part._is_ranked()]
+        for name, argument in self._as_numbers().items():
+            if len(labels := model._column(name).labels) > 2 and name not in ranked:
+                codes = ", ".join(f"{code} for {label}" for code, label in enumerate(labels))
+                remedy = f"Let a table vary by '{name}', or make a Condition of the labels meant"
+                caution(self._at(argument), f"'{name}' counts as {codes}", remedy)
         self._check_tables(model, None)
 
     def _cover(self, model: Model, start: float, end: float) -> None:
         self._check_tables(model, years_between(start, end))
+        # Only now, as a scenario may bring values that the model alone does not have.
+        for criteria in self._criteria():
+            criteria.check_limits(model)
 
     def _check_tables(self, model: Model, years: range | None) -> None:
         driver = model._plugin(DRIVER)

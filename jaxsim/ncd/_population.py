@@ -10,43 +10,56 @@ import numpy as np
 import xarray as xr
 from jax import Array, lax
 
-from jaxsim.core import Column, Context, InputError, Model
+from jaxsim.core import Column, Context, InputError, Model, Output
 from jaxsim.core._arrays import count, in_batches, in_order, take
 from jaxsim.core._chunks import Chunk
 from jaxsim.core._column import SEX, Columns, code_of
+from jaxsim.core._errors import caution
+from jaxsim.core._labels import folded
 from jaxsim.core._random import entrant_identity
 from jaxsim.core._units import YEAR, unit_days
-from jaxsim.ncd._part import DRIVER, ROUNDING, Part, calendar_year
+from jaxsim.ncd._part import DRIVER, ROUNDING, Part, calendar_year, truth, years_between
 from jaxsim.ncd._table import Table
-from jaxsim.ncd._tabulated import Numbers, dense
+from jaxsim.ncd._tabulated import Numbers, cell_name, dense
 from jaxsim.ncd._year import Year
 
+REAL = "real_population"  # the variable of a series by which a `Burden` weights it
 _GOLDEN = (5**0.5 - 1) / 2
+_TOTALS = ("total", "all", "both", "overall")
 
 
 class Population(Part):
     """The real population. Given only a number of people, a run takes its first year's shares of
-    them to within one person in each cell. Results are weighted to its counts.
+    them to within one person in each cell. A `Burden` is weighted to its counts, which a run's
+    series keeps as `real_population`. If the oldest "stay", all who are older count at that age.
 
     Args:
         counts: a table by age and sex, and perhaps by year and further columns, such as `ipf`
             makes. A further column of text becomes a people column with those labels. Filled by
             "previous", each band of age is shared out evenly, the last like the one before.
         entrants: whether each later year adds a cohort at the youngest age, as large as the first
-            year's. Turn it off where births or another component bring people.
+            year's. Turn it off to follow a closed cohort, whose counts do not vary by year, or
+            where births or another component bring people.
     """
 
     static = ("_entrants", "_ages", "_stay", "_own")
 
     def __init__(self, counts: Numbers, *, entrants: bool = True) -> None:
-        self.name, self._entrants = "population", bool(entrants)
+        self.name, self._entrants = "population", truth(entrants, "Population(entrants=)")
         table = dense(counts, "Population(counts=)", counts=0).within(0)
         if not {"age", "sex"} <= table.ends.keys():
             raise InputError(table.where, "it is not by age and sex", "Give it both columns")
         others = [axis for axis in table.ends if axis not in ("year", "age", "sex")]
+        for axis in others:  # the population is the sum over these
+            if folded(axis) == "year":
+                raise InputError(table.where, f"its '{axis}' would be summed", "Name it 'year'")
+            labels = table.array[axis].values.tolist()
+            for label in (own for own in labels if folded(own) in _TOTALS and len(labels) > 1):
+                cause = f"{axis}={label} is added to the other rows, as further people"
+                caution(table.where, cause, "Drop the rows of totals")
         self._table = Table(table.having(table.array.transpose(..., "age", "sex", *others)))
         self._exact = table.array.transpose(*(axis.name for axis in self._table.axes)).to_numpy()
-        self._ages, self._stay = range(0), True
+        self._ages, self._stay, self._step = range(0), True, np.float64(YEAR)
         self._own: tuple[Column, ...] | None = None
         # In a batch's chunk: which of how many it is, and the cohort that they share.
         self._chunk = np.array([0, 1, -1], np.int32)
@@ -54,6 +67,11 @@ class Population(Part):
     @property
     def _adds(self) -> bool:  # type: ignore[override]
         return self._entrants
+
+    @property
+    def _is_of_one_year(self) -> bool:
+        """As a closed cohort's counts may be."""
+        return not self._entrants and self._table.has("year") and len(self._exact) == 1
 
     @property
     def _strata(self) -> Sequence[Any]:
@@ -67,7 +85,9 @@ class Population(Part):
             declared = {column.name for column in model.layout[0][1]}
             new = (axis for axis in self._strata if axis.name not in declared)
             own = tuple(Column(axis.name, labels=axis.labels, inherited=True) for axis in new)
-        return self.replace(_ages=course._ages, _stay=not course._leaves, _own=own)
+        return self.replace(
+            _ages=course._ages, _stay=not course._leaves, _own=own, _step=model.step
+        )
 
     def columns(self) -> Sequence[Column]:
         return self._own or ()
@@ -77,35 +97,49 @@ class Population(Part):
 
     def _check_tables(self, model: Model, years: range | None) -> None:
         # Later years only weight the results, which check for themselves.
-        self._table.check(model, self._ages, years if self._entrants else years and years[:1])
+        needed = years if self._entrants else years and years[:1]
+        self._table.check(model, self._ages, needed, counts=True)
 
     def _last_year(self) -> float:
         return super()._last_year() if self._entrants else np.inf
 
-    def _in_year(self, year: int) -> Any:
-        """[ages, strata...] with everyone older in the oldest age, if they stay."""
+    def _in_years(self, years: Sequence[int], *, complete: bool = True) -> Any:
+        """[years, ages, strata...] with everyone older in the oldest age, if they stay. A missing
+        cell is an error if it must be `complete`, and otherwise NaN."""
         axes = {axis.name: axis for axis in self._table.axes}
-        if "year" in axes and axes["year"].place(year) < 0:
-            remedy = "Add that year, or choose a filling rule"
-            raise InputError(f"{self._table.where} at year={year}", "it is missing", remedy)
-        values = self._exact[axes["year"].place(year)] if "year" in axes else self._exact
-        counts = values[[axes["age"].place(age) for age in self._ages]]
+        places = np.array(axes["year"].places(years) if "year" in axes else [0] * len(years))
+        values = (self._exact if "year" in axes else self._exact[None])[places]
+        counts = values[:, axes["age"].places(self._ages)]
         if self._stay:
-            counts[-1] += np.nansum(values[max(self._ages.stop - axes["age"].first, 0) :], 0)
-        for age in np.flatnonzero(np.isnan(counts).reshape(len(counts), -1).any(1))[:1]:
-            cell = f"{self._table.where} at year={year}, age={self._ages[age]}"
-            raise InputError(cell, "a cell is missing", "Add it, or choose a filling rule")
+            counts[:, -1] += np.nansum(values[:, max(self._ages.stop - axes["age"].first, 0) :], 1)
+        counts[places < 0] = np.nan
+        for year, age, *_ in np.argwhere(np.isnan(counts) & complete)[:1]:
+            cell = {"year": years[year], "age": self._ages[age]}
+            remedy = self._table.remedy(cell, counts=True)
+            raise InputError(cell_name(self._table.where, cell), "a cell is missing", remedy)
         return counts
+
+    def _summed(self, years: Sequence[int], *, complete: bool) -> Any:
+        """[years, sexes, ages]"""
+        counts = self._in_years(years, complete=complete)
+        return counts.reshape(*counts.shape[:3], -1).sum(-1).swapaxes(1, 2)
 
     def _by_cell(self, years: Sequence[int]) -> xr.DataArray:
         """The counts by year, sex and age."""
-        counts = [self._in_year(year).reshape(len(self._ages), 2, -1).sum(-1).T for year in years]
-        return xr.DataArray(
-            counts, {"year": list(years), "sex": list(SEX.labels), "age": list(self._ages)}
-        )
+        cells = {"year": list(years), "sex": list(SEX.labels), "age": list(self._ages)}
+        return xr.DataArray(self._summed(years, complete=True), cells)
+
+    def _series(self, ctx: Context, records: Mapping[str, Any]) -> Mapping[str, Any]:
+        start = float(ctx.start)
+        years = years_between(start, start + int(ctx.step) * float(self._step))
+        cells = {"sex": SEX.labels, "age": tuple(self._ages)}
+        output = Output("the real population at the start of the year", "people", cells)
+        # The series of chunks are added up, so only the first has the counts.
+        counts = self._summed(years, complete=False) * (self._chunk[0] == 0)
+        return {REAL: (output, start + np.arange(len(years)) * YEAR, counts)}
 
     def _founders(self, count: int, start: float) -> Columns:
-        counts = self._in_year(calendar_year(start))
+        counts = self._in_years([calendar_year(start)])[0]
         if not counts.sum() > 0:
             raise InputError(self._table.where, "it has nobody of the model's ages", "Add them")
         through = np.round(np.cumsum(counts) / counts.sum() * count).astype(np.int64)
@@ -141,7 +175,7 @@ class Population(Part):
         """It brings its share of the entrants that everyone would."""
         everyone, start, model = chunk.everyone, chunk.start, chunk.model
         if not self._entrants or not everyone.keys() & {"age", "birth"}:
-            return self
+            return self.replace(_chunk=np.array([chunk.which, chunk.count, -1], np.int32))
         unit, alive = unit_days(model.unit, "unit"), np.isnan(everyone.get("death", np.nan))
         born = everyone["birth"] * unit if "birth" in everyone else start - everyone["age"] * YEAR
         youngest = np.floor((start - born) * (1 / YEAR) + ROUNDING) == self._ages.start
@@ -162,7 +196,8 @@ class Population(Part):
         )
         chunk, chunks, shared = self._chunk
         first = jnp.where(shared < 0, first, shared)
-        message = "no founder has the youngest age, so nobody would enter. Start with more people"
+        message = "no founder has the youngest age, so nobody would enter. Start with more people "
+        message += "of that age or, for a closed cohort, give Population(entrants=False)"
         ctx = ctx._with_entries(self.name, cohort=first).fail(first == 0, message)
         table = self._table.yearly(year.number)
         through = jnp.cumsum(table.values[table.axes[0].place(self._ages.start)].ravel())

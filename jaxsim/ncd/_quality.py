@@ -12,11 +12,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jaxsim.core import Component, Model, simulate, years
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._column import listed
 from jaxsim.core._units import whole
 from jaxsim.ncd._lifecourse import Lifecourse
 from jaxsim.ncd._ranks import Copula
-from jaxsim.ncd._records import coded
+from jaxsim.ncd._records import as_frame, coded
 from jaxsim.ncd._survey import SurveyFactors
 
 _PERCENTILES, _TAIL = (0.1, 0.5, 0.9), 0.8
@@ -47,6 +48,7 @@ class Quality:
         return "\n".join([*map(str, parts), worst.round(3).to_string(index=False)])
 
 
+@names_wrong_types
 def quality(
     factors: Component | Sequence[Component],
     records: pd.DataFrame,
@@ -91,14 +93,14 @@ def quality(
     return Quality(table)
 
 
+@names_wrong_types
 def cross_validate(
     records: pd.DataFrame, columns: Sequence[str], *, folds: int = 2, seed: int = 0, **fitting: Any
 ) -> Quality:
     """The `quality` of `SurveyFactors` on each random fold of the records, when fitted to the rest.
     Further keywords go to the fit."""
-    fold = np.random.default_rng(whole(seed, "seed")).permutation(len(records)) % whole(
-        folds, "folds", 2
-    )
+    records, columns, folds = as_frame(records), listed(columns), whole(folds, "folds", 2)
+    fold = np.random.default_rng(whole(seed, "seed")).permutation(len(records)) % folds
     weight, tables = fitting.get("weight", "weight"), []
     for k in range(folds):
         fitted = SurveyFactors(records[fold != k], columns, **fitting)

@@ -18,7 +18,7 @@ from jaxsim.core._node import Node
 from jaxsim.core._units import number
 from jaxsim.ncd._lives import Lives
 from jaxsim.ncd._part import Part, own_column, parts_of
-from jaxsim.ncd._table import singles
+from jaxsim.ncd._table import singles, tables_in
 
 
 def normal_correlation(of_ranks: Any) -> Any:
@@ -77,6 +77,10 @@ class Factor(Part):
     def _changeable(self) -> Sequence[str]:
         """The columns that it hands to policies."""
         return [column.name for column in self._shown()]
+
+    def _may_trend(self) -> bool:
+        """Whether holding it at a year could change it."""
+        return any(table.has("year") or table.has("born") for table in tables_in(vars(self)))
 
     def _advance(self, lives: Lives, scores: Mapping[str, Array], put: Any) -> None:
         """Hand this year's values to `put(name, values)`, which lets policies change them."""

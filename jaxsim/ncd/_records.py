@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from jaxsim.core import InputError
 from jaxsim.core._column import SEX, distinct_labels
 from jaxsim.core._errors import did_you_mean, refuse_rows
-from jaxsim.core._labels import SEX_WORDS
+from jaxsim.core._labels import SEX_WORDS, position_of
+from jaxsim.core._user_arrays import named_levels, plain_array
 
 
 @dataclass(frozen=True)
@@ -30,16 +31,25 @@ class Records:
     values: dict[str, NDArray[np.float64]]
 
 
+def as_frame(records: Any) -> pd.DataFrame:
+    """With any named index among its columns."""
+    if not hasattr(records, "keys"):
+        raise InputError("records", "it is not a table", "Give a DataFrame")
+    frame = pd.DataFrame(records)
+    return frame.reset_index(levels) if (levels := named_levels(frame)) else frame
+
+
 def coded(
     records: Any, columns: Sequence[str], weight: str | None, labels: Mapping[str, Sequence[str]]
 ) -> Records:
     """The records that have any weight."""
-    if not hasattr(records, "keys"):
-        raise InputError("records", "it is not a table", "Give a DataFrame")
-    frame = pd.DataFrame(records)
+    frame = as_frame(records)
+    if len(set(columns)) < len(columns) or frame.columns.has_duplicates:
+        raise InputError("records", "a column's name comes twice", "Keep one")
     for name in ("age", "sex", *filter(None, [weight]), *columns):
         if name not in frame:
-            remedy = did_you_mean(name, map(str, frame.columns), "Add it")
+            otherwise = "Add it" + ", or give weight=None" * (name == weight)
+            remedy = did_you_mean(str(name), map(str, frame.columns), otherwise)
             raise InputError("records", f"they have no column '{name}'", remedy)
     age, weights = (
         _numbers(frame, "age"),
@@ -51,8 +61,13 @@ def coded(
     refuse_rows("records", np.isnan(sex), "it has no sex", "Give male or female")
     values = {}
     for name in columns:
-        known = distinct_labels(labels[name], f"the labels of '{name}'") if name in labels else ()
-        codes = {label.lower(): code for code, label in enumerate(known)}
+        where = f"the labels of '{name}'"
+        known = (
+            distinct_labels(plain_array(labels[name], where).ravel(), where)
+            if name in labels
+            else ()
+        )
+        codes = {label: code for code, label in enumerate(known)}
         values[name] = (_codes(frame, name, codes) if known else _numbers(frame, name))[weights > 0]
     kept = weights > 0
     if not kept.any():
@@ -61,21 +76,26 @@ def coded(
 
 
 def _words(column: pd.Series[Any]) -> pd.Series[str]:
-    words = column.astype(object).where(column.notna(), "").astype(str).str.strip().str.lower()
-    return words.where(~words.isin(["na", "nan", "n/a", "#n/a"]), "")
+    words = column.astype(object).where(column.notna(), "").astype(str).str.strip()
+    return words.where(~words.str.lower().isin(["na", "nan", "n/a", "#n/a"]), "")
 
 
 def _numbers(frame: pd.DataFrame, name: str) -> NDArray[np.float64]:
+    if frame[name].dtype.kind in "mM":
+        raise InputError("records", f"'{name}' holds dates or lengths of time", "Give numbers")
     values: Any = np.array(pd.to_numeric(frame[name], errors="coerce").astype(float))
     bad = ~np.isfinite(values) & (_words(frame[name]) != "").to_numpy()
-    remedy = "Give a number, or list the column's labels in order"
+    remedy = "Give a number or, to SurveyFactors, the column's `labels` in rising order"
     refuse_rows("records", bad, f"{name} is '{{v}}'", remedy, v=frame[name].to_numpy())
     return values
 
 
 def _codes(frame: pd.DataFrame, name: str, codes: Mapping[str, int]) -> NDArray[np.float64]:
     words = _words(frame[name])
-    values: Any = words.map(dict(codes)).to_numpy(np.float64, na_value=np.nan)
+    labels = list(codes)
+    places = {word: position_of(word, labels) for word in words.unique()}
+    known = {word: codes[labels[place]] for word, place in places.items() if place is not None}
+    values: Any = words.map(known).to_numpy(np.float64, na_value=np.nan)
     bad = np.isnan(values) & (words != "").to_numpy()
     refuse_rows("records", bad, f"{name} is '{{v}}'", f"Use {', '.join(codes)}", v=words.to_numpy())
     return values

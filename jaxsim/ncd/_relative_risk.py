@@ -13,8 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsim.core import InputError
+from jaxsim.core import InputError, Model
 from jaxsim.core._column import listed
+from jaxsim.core._errors import caution
 from jaxsim.core._node import Node
 from jaxsim.core._units import number, whole
 from jaxsim.ncd._criteria import Criteria, Tests
@@ -22,11 +23,13 @@ from jaxsim.ncd._files import read_csvy
 from jaxsim.ncd._lives import Lives
 from jaxsim.ncd._margins import levelled
 from jaxsim.ncd._part import Sampler
+from jaxsim.ncd._spans import check_limit, extremes, span_of
 from jaxsim.ncd._table import LEVEL, Table, singles
 from jaxsim.ncd._tabulated import Dense, Fill, Numbers, Tabulated, aligned, dense
 
 Form = Literal["flag", "log_linear", "dose", "category", "waning"]
 MAX_LAG = 30
+LIMITS = (1.0, 20.0)  # of a log-linear risk, by default
 
 
 class IdealLevel(Node):
@@ -45,13 +48,18 @@ class IdealLevel(Node):
         *,
         one_of: Sequence[float] | None = None,
     ) -> None:
-        given = [listed(between or (0, 0)), listed(sd), listed((0,) if one_of is None else one_of)]
+        given = [(0, 0) if between is None else listed(between), listed(sd)]
+        given.append((0,) if one_of is None else listed(one_of))
         if (
             (between is None) == (one_of is None)
             or [len(g) for g in given[:2]] != [2, 2]
             or not given[2]
         ):
-            raise InputError("IdealLevel", "it is unclear", "Give two limits, or `one_of`")
+            raise InputError(
+                "IdealLevel",
+                "it is unclear",
+                "Give a pair as `between`, or else `one_of`; `sd` is a pair too",
+            )
         self._between, self._sd, self._choices = (
             singles([number(value, "IdealLevel") for value in values]) for values in given
         )
@@ -87,12 +95,14 @@ class RelativeRisk(Node):
         levels: the file's levels, with the exposure's label for each.
         lag: in years; by default 0. With uncertainty, a run draws it around this mean.
         distribution: of the uncertainty; by default "lognormal".
+        limits: the least and the most that a log-linear multiplier can be. By default they are 1
+            and 20, so that nobody gains by passing `ideal`; with (0, 20) the risk goes on falling.
         unless: tests that exempt a person this year, such as {"smoking": "current"}.
 
     >>> pressure = RelativeRisk("sbp", 0.55, ci=0.57, form="log_linear", step=-20, ideal=112)
     """
 
-    static = ("exposure", "_form", "_mean_lag", "_lognormal", "_of", "_files", "_bare")
+    static = ("exposure", "_form", "_mean_lag", "_lognormal", "_of", "_files", "_bare", "_clips")
 
     def __init__(
         self,
@@ -116,6 +126,10 @@ class RelativeRisk(Node):
         self.exposure, self._form, self._of = str(exposure), form, of
         where = f"RelativeRisk of '{exposure}'" if file is None else str(file)
         _check_form(form, where, above=above, step=step, ideal=ideal, limits=limits, of=of)
+        if isinstance(ci, tuple | list):
+            raise InputError(f"{where}, ci", "it is a list", "Give just one of the 95% limits")
+        if distribution is not None and ci is None and file is None:
+            caution(f"{where}, distribution", "it has no effect without `ci`", "Give that too")
         if (rr is None) == (file is None) or (ci is not None if file else fill or levels):
             remedy = "Give `rr` and perhaps `ci`; or `file`, and perhaps `fill` and `levels`"
             raise InputError(where, "it is unclear where its values are", remedy)
@@ -125,6 +139,9 @@ class RelativeRisk(Node):
             read = read_csvy(Path(file))
             lag, distribution = read.lag if lag is None else lag, distribution or read.distribution  # type: ignore[assignment]
             renamed = {read.level: "level"} if form not in ("flag", "log_linear") else {}
+            if levels and (form != "category" or read.level is None):
+                cause = "they have no effect, as only a category's levels take labels"
+                caution(f"{where}, levels", cause, "Leave them out")
             frames = (read.values(column).rename(columns=renamed) for column in ("rr", "ci_rr"))
             rr, ci = (Tabulated(_relabelled(frame, levels), fill=fill) for frame in frames)
         if distribution not in (None, "lognormal", "normal"):
@@ -133,10 +150,12 @@ class RelativeRisk(Node):
             )
         self._lognormal = distribution != "normal"
         self._mean_lag, self._lag = whole(lag or 0, f"{where}, lag", 0, MAX_LAG), None
-        self._set_tables(*aligned(*(self._dense(t, where) for t in (rr, rr if ci is None else ci))))
-        self._above = np.float32(number(above or 0, f"{where}, above"))
+        central = self._dense(rr, where)
+        self._set_tables(*aligned(central, central if ci is None else self._dense(ci, where)))
+        self._above = np.float32(number(0 if above is None else above, f"{where}, above"))
         self._step = np.float32(number(1 if step is None else step, f"{where}, step"))
-        low, high = (1.0, 20.0) if limits is None else limits
+        self._clips = form == "log_linear" and limits is None  # without having been asked to
+        low, high = LIMITS if limits is None else limits
         if not self._step or not 0 <= number(low, f"{where}, limits") <= 1 <= high:
             raise InputError(where, "its step is 0, or its limits leave out 1", "Correct them")
         self._limits = singles(np.log([max(low, 1e-30), high]))
@@ -180,12 +199,43 @@ class RelativeRisk(Node):
             Table(rr.having(abs(gap) / 1.96)).values,
         )
         raises, lowers = bool((central > 1).any()), bool((central < 1).any())
+        if not (raises or lowers) and self._form != "waning":  # it lies on neither side
+            raises = lowers = True
         self._bounds = singles([1e-6 if lowers else 1, math.inf if raises else 1])
         self._bounds[0] *= self._form != "waning"
 
     @property
     def reads(self) -> list[str]:
         return [self.exposure, *self._rr.reads, *self._unless.reads]
+
+    def _check_above(self, model: Model, where: str) -> None:
+        if self._form == "flag" and not self._bare:
+            check_limit(model, self.exposure, ">", extremes(self._above), f"{where}, above")
+
+    def _doubt_limits(self, model: Model, where: str) -> None:
+        """Warn if the default limits, and not the slope, decide most people's risk."""
+        if not self._clips:
+            return
+        name, ideal = self.exposure, self._ideal
+        centre = float(ideal._between.mean() + ideal._choices.mean())
+        least, most = sorted(np.log(extremes(self._rr.values)) / float(self._step))
+        middle, usual, common = (span_of(model, name, z, policies=False) for z in (0, 1, 3))
+        is_known = math.isfinite(middle[1])
+        protects = most < 0 and (middle[0] >= centre if is_known else centre <= 0)
+        if protects or (least > 0 and common[0] < common[1] <= centre):
+            cause = f"most people's '{name}' is {'above' if protects else 'below'} its ideal of "
+            cause += (
+                f"{centre:g}, where by default the risk is held at 1 and the slope does nothing"
+            )
+            remedy = (
+                "Give limits=(0, 20) for a risk that goes on falling, or (1, 20) if that is meant"
+            )
+            caution(where, cause, remedy)
+        elif is_known and max((x - centre) * s for x in usual for s in (least, most)) > math.log(
+            LIMITS[1]
+        ):
+            cause = f"many people's risk from '{name}' is held at {LIMITS[1]:g}, the default limit"
+            caution(where, cause, "Check the units of `step` and `ideal`, or give `limits`")
 
     def _drawn(self, sampler: Sampler, year: Array, outcome: str, max_lag: int) -> RelativeRisk:
         """As one run has it, in one year."""

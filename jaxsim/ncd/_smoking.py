@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Column, InputError
+from jaxsim.core import Column, InputError, Model
 from jaxsim.core._units import number
 from jaxsim.ncd._categories import Binary
 from jaxsim.ncd._factors import checked_margin
+from jaxsim.ncd._interventions import Change
 from jaxsim.ncd._lives import Lives
 from jaxsim.ncd._margins import Margin, Normal
-from jaxsim.ncd._part import own_column
+from jaxsim.ncd._part import own_column, parts_of
 from jaxsim.ncd._ranks import Factor, Rank
+from jaxsim.ncd._spans import Span
 from jaxsim.ncd._table import Timed, certain
 from jaxsim.ncd._tabulated import Numbers
 
 STATES = ("never", "former", "current")
 NEVER, FORMER, CURRENT = range(3)
 _PACK = 20
+_MADE_TO_QUIT = "_made_to_quit"
 
 
 class Smoking(Factor):
@@ -30,7 +33,8 @@ class Smoking(Factor):
     and `pack_years`. Whoever has smoked never again counts as "never".
 
     Without rates, people smoke while their lifelong rank is within the share `current`. With any
-    of the three, that holds up to their first year, and they then move in continuous time.
+    of the three, that holds up to their first year, and they then move in continuous time. Those
+    whom a `Change` makes quit start again only at the rate `relapse`.
 
     Args:
         current: the share who smoke.
@@ -41,6 +45,8 @@ class Smoking(Factor):
         start_age: at which those who have smoked before their history begins are taken to have
             started. If they have quit, any year since is as likely. The default is illustrative.
     """
+
+    static = ("_marks",)
 
     def __init__(
         self,
@@ -55,10 +61,11 @@ class Smoking(Factor):
     ) -> None:
         self.name = "smoking"
         rates = {"start": start, "quit": quit, "relapse": relapse}
-        self._rates = {n: certain(r, self._at(n)) for n, r in rates.items() if r is not None}
+        self._rates = {n: certain(r, self._at(n), n) for n, r in rates.items() if r is not None}
         self._current = self._named(Binary(current), "current")
         self._former = self._named(Binary(former), "former")
-        self._start_age = np.float32(number(start_age, self._at("start_age"), 0))
+        self._start_age = np.float32(number(start_age, self._at("start_age"), 0, 120))
+        self._marks = False  # those whom a policy has made quit, as their rank would undo that
         self._ranks = [Rank("smoking"), Rank("smoking_former")]
         self._cigarettes = None
         if cigarettes is not None:
@@ -70,6 +77,17 @@ class Smoking(Factor):
             self._cigarettes = self._named(cigarettes, "cigarettes")
             self._ranks.append(Rank("cigarettes"))
 
+    def _bind(self, model: Model) -> Smoking:
+        is_changed = any(change._factor == self.name for change in parts_of(model, Change))
+        return self.replace(_marks=is_changed and not self._rates)
+
+    def columns(self) -> Sequence[Column]:
+        return [*super().columns(), *[own_column(_MADE_TO_QUIT, bool)] * self._marks]
+
+    def _span_of(self, name: str, score: float, of: Callable[[str], Span]) -> Span | None:
+        is_dose = name.endswith("cigarettes") and self._cigarettes is not None
+        return 0.0, self._cigarettes._span(score)[1] if is_dose else np.inf  # type: ignore[union-attr]
+
     def _shown(self) -> Sequence[Column]:
         doses = [] if self._cigarettes is None else ["cigarettes", "usual_cigarettes", "pack_years"]
         return [own_column("smoking", int, STATES), *map(own_column, ["quit_years", *doses])]
@@ -77,6 +95,8 @@ class Smoking(Factor):
     def _advance(self, lives: Lives, scores: Mapping[str, Array], put: Any) -> None:
         last, first = lives["smoking"], lives.first
         smokes = self._current.value(lives, scores["smoking"])
+        if self._marks:
+            smokes &= ~lives[_MADE_TO_QUIT]
         has_smoked = last != NEVER
         if first is not False:
             has_smoked = jnp.where(
@@ -93,6 +113,9 @@ class Smoking(Factor):
         put("smoking", state)
         has_smoked |= smokes & first
         lives._set("smoking", jnp.maximum(lives["smoking"], has_smoked * FORMER))
+        if self._marks:
+            quit = lives[_MADE_TO_QUIT] | smokes
+            lives._set(_MADE_TO_QUIT, quit & (lives["smoking"] == FORMER))
         self._follow_state(lives, before, state, put)
 
     def _follow_state(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,34 +9,55 @@ import numpy as np
 import xarray as xr
 
 from jaxsim.core import InputError
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._column import listed
-from jaxsim.core._errors import did_you_mean
+from jaxsim.core._errors import caution, did_you_mean
 from jaxsim.core._units import number, whole
-from jaxsim.ncd._tabulated import CELLS, Dense, aligned, dense
+from jaxsim.core._user_arrays import real_array
+from jaxsim.ncd._table import Table
+from jaxsim.ncd._tabulated import CELLS, Dense, Tabulated, aligned, dense
 
+BASELINE = "baseline"
 PERCENTILES = (2.5, 10, 50, 90, 97.5)
+_STEEP = 0.25  # a yearly discount
 
 
+@names_wrong_types
 def interval(values: xr.DataArray, percentiles: Sequence[float] = PERCENTILES) -> xr.DataArray:
     """Percentiles over the draws. Take any difference first, so that it is within a draw."""
-    found = values.quantile(np.divide(percentiles, 100), "draw", skipna=False, keep_attrs=True)
-    return found.rename(quantile="percentile").assign_coords(percentile=list(percentiles))
+    where, given = "interval(percentiles=)", listed(percentiles)
+    levels = real_array(given, where)
+    if levels.ndim != 1 or not (levels.size and ((levels >= 0) & (levels <= 100)).all()):
+        raise InputError(where, f"they are {percentiles!r:.60}", "Give numbers from 0 to 100")
+    if 0 < levels.max() < 1:
+        caution(where, "all are below 1 per cent", "For a 95% interval write [2.5, 97.5]")
+    if "draw" not in values.dims:
+        raise InputError("interval", "the values have no axis 'draw'", "Keep all of the draws")
+    found = values.quantile(levels / 100, "draw", skipna=False, keep_attrs=True)
+    return found.rename(quantile="percentile").assign_coords(percentile=list(given))
 
 
+@names_wrong_types
 def difference(values: xr.DataArray) -> xr.DataArray:
     """Each further scenario less the first, within each draw."""
     if values.sizes.get("scenario", 0) < 2:
         raise InputError("difference", "there is only one scenario", "Run one beside the baseline")
+    doubt_order(values["scenario"].values.tolist())
     return values.isel(scenario=slice(1, None)) - values.isel(scenario=0, drop=True)
+
+
+def doubt_order(scenarios: Sequence[Any]) -> None:
+    if BASELINE in scenarios[1:]:
+        cause = f"the first, '{scenarios[0]}', serves as the baseline, not the one of that name"
+        caution("scenarios", cause, f"Put '{BASELINE}' first, or rename it")
 
 
 def summed(values: xr.DataArray, by: str | Sequence[str], band: int) -> xr.DataArray:
     """Sums over the cells that `by` leaves out, with ages in bands named by their first."""
     kept = listed(by)
     for axis in (axis for axis in kept if axis not in CELLS):
-        raise InputError(
-            "by", f"there is no axis {axis!r}", did_you_mean(axis, CELLS, "Use year, sex or age")
-        )
+        remedy = did_you_mean(str(axis), CELLS, "Use year, sex or age")
+        raise InputError("by", f"there is no axis {axis!r}", remedy)
     values = values.sum(
         [axis for axis in CELLS if axis not in kept and axis in values.dims], skipna=False
     )
@@ -60,7 +80,7 @@ def in_bands(values: xr.DataArray, starts: Any) -> xr.DataArray:
 def labelled(values: xr.DataArray, axis: str, label: Any) -> xr.DataArray:
     """The values at one label of an axis."""
     known = values[axis].values.tolist()
-    if label not in known:
+    if not np.isscalar(label) or label not in known:
         names = list(map(str, known))
         remedy = did_you_mean(
             str(label), [] if axis == "year" else names, f"Use {', '.join(names)}"
@@ -78,39 +98,31 @@ def on_cells(
     given: Any, where: str, like: xr.DataArray | xr.Dataset, *, counts: bool = False
 ) -> xr.DataArray:
     """A user's table on the years, sexes and ages of a result."""
-    table = dense(given, where, counts=like["age"][-1].item() if counts else None).within(-np.inf)
+    oldest = like["age"][-1].item() if counts else None
+    table = given if isinstance(given, Dense) else dense(given, where, counts=oldest)
+    table.within(0 if counts else -np.inf)
     for axis in table.ends.keys() - set(CELLS):
         raise InputError(where, f"it varies by '{axis}'", "Use only year, sex and age")
-    cells = {axis: like[axis].to_numpy() for axis in table.ends}
+    cells = {str(axis): like[axis].to_numpy() for axis in table.array.dims}
     blank = xr.DataArray(np.zeros([len(labels) for labels in cells.values()]), cells, list(cells))
     found = aligned(table, Dense(blank, table.ends, where))[0]
     found = found.having(found.array.sel(cells))
     for place in np.argwhere(np.isnan(found.array.to_numpy()))[:1]:
-        raise InputError(
-            found.cell(place), "the cell is missing", "Add it, or choose a filling rule"
-        )
+        cell = {str(d): cells[str(d)][k] for d, k in zip(found.array.dims, place, strict=True)}
+        remedy = Table(table).remedy(cell, counts=counts)
+        raise InputError(found.cell(place), "the cell is missing", remedy)
+    if "year" in cells:
+        Table(table).doubt_years(range(cells["year"][0], cells["year"][-1] + 1))
     return found.array
-
-
-def cohort_weights(real: xr.DataArray, simulated: xr.DataArray) -> xr.DataArray:
-    """[draw, year, sex, age] real people for each of the baseline's. A cohort that has died out
-    there keeps its last weight, for those whom a policy keeps alive."""
-    weights = ratio(real, simulated).transpose("draw", *CELLS).copy()
-    values = weights.values
-    for year in range(1, values.shape[1]):
-        last = np.concatenate([values[:, year - 1, :, :1], values[:, year - 1, :, :-1]], -1)
-        last[..., -1] = np.where(np.isnan(last[..., -1]), values[:, year - 1, :, -1], last[..., -1])
-        values[:, year] = np.where(np.isnan(values[:, year]), last, values[:, year])
-    if (lost := float((real * (simulated == 0)).sum() / (real + 0 * simulated).sum())) > 1e-3:
-        cause = f"{lost:.1%} of the population is in cells where nobody was simulated"
-        warnings.warn(f"{cause}, so totals are short. Simulate more people.", stacklevel=4)
-    return weights.fillna(0)
 
 
 def standard_shares(standard: Any, ages: Any, open_ended: bool = True) -> xr.DataArray:
     """For each age of a result: its band's share of a standard population, with the band's first
     age as the coordinate `band`. A band that the ages cut counts in proportion, unless the
     oldest age is `open_ended` and so stands for all above it."""
+    if isinstance(standard, Tabulated):  # it is in bands already, and filling would copy them
+        standard = Tabulated(standard)
+        standard._rules = {}
     table = dense(standard, "standard").within(0).array
     if table.dims != ("age",):
         raise InputError(
@@ -128,6 +140,8 @@ def standard_shares(standard: Any, ages: Any, open_ended: bool = True) -> xr.Dat
     sizes = table.to_numpy() * np.minimum(held / widths, 1)
     if open_ended:
         sizes[place[-1]], sizes[place[-1] + 1 :] = table[place[-1] :].sum(), 0
+    if not sizes.sum() > 0:
+        raise InputError("standard", "it has nobody of the model's ages", "Add them")
     return xr.DataArray(
         (sizes / sizes.sum())[place], {"age": ages, "band": ("age", starts[place])}, ["age"]
     )
@@ -135,9 +149,15 @@ def standard_shares(standard: Any, ages: Any, open_ended: bool = True) -> xr.Dat
 
 def discounted(values: xr.DataArray, rate: float, base_year: int | None) -> xr.DataArray:
     """At their worth in `base_year`, by default the first. Earlier years are left as they are."""
-    first = values["year"][0].item()
-    years = values["year"] - (first if base_year is None else whole(base_year, "base_year", -1e6))
-    return values / (1 + number(rate, "discount", 0, 1)) ** years.clip(min=0)
+    first, last = values["year"].values[[0, -1]]
+    base = first if base_year is None else whole(base_year, "base_year", -1e6)
+    if number(rate, "discount", 0, 1) > _STEEP:
+        caution("discount", f"it is {rate:.0%} a year", "Give a share, such as 0.03 for 3%")
+    if rate and not first - 100 <= base <= last:
+        cause = f"{base} is {'after' if base > last else 'long before'} the years {first}-{last}"
+        cause += f", so {'nothing' if base > last else 'nearly all'} would be discounted"
+        raise InputError("base_year", cause, "Give a calendar year, such as the first")
+    return values / (1 + rate) ** (values["year"] - base).clip(min=0)
 
 
 def years_lived(dying: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:

@@ -78,6 +78,8 @@ class SurveyFactors(Extension):
             state = variables["smoking"]
             variables["smoking"] = np.where(np.isnan(state), np.nan, state == CURRENT)
             variables["smoking_former"] = np.where(state == CURRENT, np.nan, state)
+        if not names:
+            raise InputError("SurveyFactors(columns=)", "there is none", "Name some")
         width = whole(window, "SurveyFactors(window=)", 1)
         fits = {name: _fitted(survey, values, width, name) for name, values in variables.items()}
         self.correlations = _correlations(survey, fits)
@@ -117,7 +119,7 @@ class _Fit:
         return self._table((1 - self.cumulative[..., self.levels == 0].sum(-1)).clip(0, 1))
 
     def margin(self, labels: Sequence[str] | None) -> Margin:
-        if labels:
+        if labels is not None:
             places = np.searchsorted(self.levels, np.arange(len(labels) - 1), "right")
             below = np.pad(self.cumulative, [(0, 0), (0, 0), (1, 0)])[..., places]
             return Ordered(self._table(below, level=range(len(labels) - 1)), labels)
@@ -143,7 +145,11 @@ def _fitted(survey: Records, values: NDArray[Any], window: int, name: str) -> _F
         near = weight * (sex == code) * np.maximum(window - abs(age - centre), 0)
         if np.count_nonzero(near) < _FEWEST:
             where = f"records, '{name}' at sex={SEX.labels[code]}, age={centre}"
-            raise InputError(where, f"fewer than {_FEWEST} are near", "Widen `window`")
+            raise InputError(
+                where,
+                f"fewer than {_FEWEST} are near",
+                "Widen `window`, or give more records of that sex",
+            )
         sums = np.cumsum(np.bincount(level, near, levels.size))
         cumulative[code, place] = sums / sums[-1]
         own = (sex == code) & (age == centre)

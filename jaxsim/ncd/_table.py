@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -16,10 +16,12 @@ from numpy.typing import NDArray
 
 from jaxsim.core import Column, InputError, Model, Probability, Rate
 from jaxsim.core._arrays import take
+from jaxsim.core._errors import caution
+from jaxsim.core._labels import position_of
 from jaxsim.core._node import Node
 from jaxsim.core._rates import is_traced
 from jaxsim.core._units import YEAR, unit_days
-from jaxsim.ncd._tabulated import Dense, Tabulated, cell_name, dense
+from jaxsim.ncd._tabulated import Dense, Tabulated, cell_name, dense, matched
 from jaxsim.ncd._uncertain import KNOTS, Uncertain
 
 if TYPE_CHECKING:
@@ -29,7 +31,13 @@ Timed = Rate | Probability | Tabulated | Uncertain
 LEVEL = "_level"  # an axis that the table's owner indexes itself
 _OWN = ("year", "age", "sex", "born", "duration", LEVEL)
 _CERTAIN = 50.0  # the yearly hazard that stands for a probability of 1
-_REMEDY = "Add it, or choose a filling rule, as in Tabulated(table, fill='nearest')"
+_FAR = 100  # years, over which no table is meant to be carried
+# The yearly rate, by its use, above which it is likelier to be per cent or per 100,000. From the
+# age of 90, at which life tables come near 1, ten times as much passes.
+_PLAUSIBLE = dict.fromkeys(("incidence", "mortality"), 1.0)
+_PLAUSIBLE |= dict.fromkeys(("fatality", "first_year", "progression"), 6.0)
+_PLAUSIBLE |= dict.fromkeys(("start", "stop", "quit", "relapse"), 4.0) | {"diagnosis": 53.0}
+_VERY_OLD = 90
 
 
 @dataclass(frozen=True)
@@ -46,13 +54,21 @@ class _Axis:
     def place(self, label: Any) -> int:
         """Where a label or whole number stands, or -1."""
         if self.labels:
-            folded = str(label).lower()
-            return self.labels.index(folded) if folded in self.labels else -1
+            found = position_of(str(label), self.labels)
+            return -1 if found is None else found
         if not str(label).lstrip("-").isdecimal():
             return -1
         place = int(label) - self.first
         beyond = (place < 0 and not self.ends[0]) or (place >= self.size and not self.ends[1])
         return -1 if beyond else min(max(place, 0), self.size - 1)
+
+    def places(self, labels: Sequence[Any]) -> list[int]:
+        """Those of all the values of a column, of which no two may share a label."""
+        if not self.labels:
+            return [self.place(label) for label in labels]
+        texts = list(map(str, labels))
+        found = (matched(text, self.labels, texts) for text in texts)
+        return [-1 if place is None else place for place in found]
 
 
 class Table(Node):
@@ -146,7 +162,15 @@ class Table(Node):
             return jnp.broadcast_to(self.values, lives.age.shape)
         return self.at(self.cell(lives, duration))
 
-    def check(self, model: Model, ages: range, years: range | None, *, timed: bool = False) -> None:
+    def check(
+        self,
+        model: Model,
+        ages: range,
+        years: range | None,
+        *,
+        timed: bool = False,
+        counts: bool = False,
+    ) -> None:
         """Refuse a table that lacks a cell for these ages and years; with None, in every year."""
         if self.has("duration") and not timed:
             raise InputError(self.where, "it cannot vary with 'duration'", "Drop that axis")
@@ -160,13 +184,12 @@ class Table(Node):
                 if axis.labels and not column.labels:
                     cause = f"it has the {axis.name} {own[0]!r}, but that column holds numbers"
                     raise InputError(self.where, cause, "Give numbers")
-                others = tuple(k for k, each in enumerate(self.axes) if each is not axis)
-                given = np.compress(~np.isnan(self.values).all(others), own).tolist()
+                given = np.compress(self._given(axis), own).tolist()
                 own = list(column.labels or ((0, 1) if column.dtype is bool else given))
             spans = {"age": ages, "year": years, "duration": range(axis.first + axis.size)}
             spans["born"] = years and range(years.start - ages[-1], years.stop - ages.start)
             wanted[axis.name] = spans.get(axis.name) or own
-        places = [[axis.place(label) for label in wanted[axis.name]] for axis in self.axes]
+        places = [axis.places(wanted[axis.name]) for axis in self.axes]
         padded = np.pad(self.values, (0, 1), constant_values=np.nan) if places else self.values
         missing = np.isnan(padded[np.ix_(*places)] if places else padded)
         names = list(wanted)
@@ -180,12 +203,58 @@ class Table(Node):
             cause = "the cell is missing"
             if needed:
                 cause += f", and the run needs {' and '.join(needed)}"
-            raise InputError(cell_name(self.where, cell), cause, _REMEDY)
+            raise InputError(cell_name(self.where, cell), cause, self.remedy(cell, counts=counts))
+        if years:
+            self.doubt_years(years)
+
+    def doubt_years(self, years: range) -> None:
+        """Warn of a table that a filling rule carries to quite another time."""
+        for axis in (axis for axis in self.axes if axis.name == "year"):
+            last = axis.first + axis.size - 1
+            # A band from the year 0 is a common way to write "until then".
+            if axis.first - years[-1] > _FAR or (years[0] - last > _FAR and axis.size > 1):
+                cause = f"it is for {axis.first}-{last}, and the run for {years[0]}-{years[-1]}"
+                caution(self.where, cause, "Give both calendar years, as with `start=2020`")
+
+    def _given(self, axis: _Axis) -> NDArray[np.bool_]:
+        """Which places on an axis have any value."""
+        others = tuple(k for k, each in enumerate(self.axes) if each is not axis)
+        return np.asarray(~np.isnan(self.values).all(others))
+
+    def remedy(self, cell: Mapping[str, Any], *, counts: bool = False) -> str:
+        """For a missing cell. It names a filling rule only where that neither shifts a band nor
+        copies `counts` of people."""
+        for axis in sorted(self.axes, key=lambda axis: axis.name != "age"):
+            if axis.name not in cell or axis.name not in _OWN:
+                continue
+            given, place, name = self._given(axis), axis.place(cell[axis.name]), axis.name
+            if place >= 0 and given[place]:
+                continue
+            advice = f"choose a filling rule, as in Tabulated(table, fill={{'{name}': '%s'}})"
+            if name == "sex":
+                if counts:
+                    break
+                return f"Add it or, if the sexes are alike, {advice % 'nearest'}"
+            is_before, is_filled = cell[name] < axis.first, axis.ends[1]
+            if is_before and is_filled:
+                return f"Add a band that starts at that {name} or before"
+            if name in ("year", "born"):
+                periods = ", or 'previous' if each year starts a period" * (not is_before)
+                return f"Add it, or {advice % 'linear'}{periods}"
+            if given.all() and axis.size > 1:
+                if counts:
+                    break
+                return f"Add it, or {advice % 'nearest'}"
+            curve = "" if counts else "; for points on a curve the rule is 'linear'"
+            if is_before:
+                return f"Add a band that starts at that {name} or before{curve}"
+            return f"Add it or, if each {name} starts a band, {advice % 'previous'}{curve}"
+        return "Add it, if only as 0" if counts else "Add it"
 
 
 def _place(axis: _Axis, column: Column, values: Array) -> Array:
     if column.labels:
-        places = np.array([axis.place(label) for label in column.labels], np.int32)
+        places = np.array(axis.places(column.labels), np.int32)
         in_order = np.array_equal(places, np.arange(places.size))
         return values if in_order else jnp.asarray(places)[values]
     is_band = axis.ends == (False, True)
@@ -207,19 +276,40 @@ def numbers(
     return Table(dense(given, where).within(low, high, above=above))
 
 
-def measure(given: Any, where: str, *, timed: bool = True) -> Table:
-    """A table of rates or, if it is not `timed`, of shares. Either may be `Uncertain`."""
+def measure(given: Any, where: str, use: str | None = None, *, timed: bool = True) -> Table:
+    """A table of rates or, if it is not `timed`, of shares. Either may be `Uncertain`.
+
+    Args:
+        use: the name of the argument, by which the size of a rate is judged.
+    """
     central = given._values if isinstance(given, Uncertain) else given
     table = dense(central, where, timed=timed)
     table = table.within(0, math.inf if table.period and table.period[0] is Rate else 1)
+    if use:
+        _doubt_size(table, _PLAUSIBLE[use])
     return Table(*given._spread(table)) if isinstance(given, Uncertain) else Table(table)
 
 
-def certain(given: Any, where: str) -> Table:
+def _doubt_size(table: Dense, most: float) -> None:
+    assert table.period is not None
+    (kind, per), rates = table.period, table.array
+    if kind is Probability:
+        if per == "year":
+            return
+        rates = -np.log1p(-rates.where(rates < 1))  # type: ignore[assignment]
+    rates = rates * (YEAR / unit_days(per, "per"))
+    allowed = most * (1 + 9 * (rates["age"] >= _VERY_OLD)) if "age" in rates.dims else most
+    for place in np.argwhere((rates > allowed).to_numpy())[:1]:
+        cause = f"it comes to {rates.to_numpy()[tuple(place)]:.4g} a year for each person"
+        remedy = "Check its period, and divide a rate per 100,000 or per cent by that number"
+        caution(table.cell(place), cause, remedy)
+
+
+def certain(given: Any, where: str, use: str) -> Table:
     """A table of rates for a part that draws no uncertainty."""
     if isinstance(given, Uncertain):
         raise InputError(where, "it cannot be Uncertain", "Give a Rate or a Probability")
-    return measure(given, where)
+    return measure(given, where, use)
 
 
 def tables_in(tree: Any) -> Iterator[Table]:

@@ -9,6 +9,8 @@ import xarray as xr
 from scipy import special
 
 from jaxsim.core import InputError, Probability, Rate
+from jaxsim.core._column import listed
+from jaxsim.core._errors import caution
 from jaxsim.core._node import Made
 from jaxsim.ncd._tabulated import Dense, Numbers, Tabulated, aligned, dense
 
@@ -40,8 +42,12 @@ class Uncertain(Made):
             cause = f"{distribution!r} is no distribution"
             raise InputError("Uncertain(distribution=)", cause, "Use beta or uniform")
         self._values = values if isinstance(values, Tabulated) else Tabulated(values)
-        self._limits, self._shapes = (lower, upper), shapes or ()
+        self._limits, self._shapes = (lower, upper), () if shapes is None else listed(shapes)
         self._uniform = distribution == "uniform"
+        if shapes is not None and len(self._shapes) != 2:
+            raise InputError("Uncertain(shapes=)", "they are not two", "Give a pair")
+        if self._shapes and self._uniform:
+            caution("Uncertain(shapes=)", "a uniform distribution has none", "Leave them out")
         self._about: Numbers | None = None  # what the limits are of, if not of `values`
 
     def _spread(self, central: Dense) -> tuple[Dense, xr.DataArray]:
@@ -51,8 +57,10 @@ class Uncertain(Made):
         about = central if self._about is None else dense(self._about, where)
         central, *others = aligned(central, about, *given)
         middle, lower, upper, *shapes = (table.array.to_numpy() for table in others)
-        for place in np.argwhere((lower < 0) | (lower > middle) | (middle > upper))[:1]:
-            cause = "its limits are negative, or do not lie on either side of it"
+        top = np.inf if central.period and central.period[0] is Rate else 1
+        wrong = (lower < 0) | (lower > middle) | (middle > upper) | (upper > top)
+        for place in np.argwhere(wrong)[:1]:
+            cause = "its limits are out of range, or do not lie on either side of it"
             raise InputError(central.cell(place), cause, "Give them in the value's own unit")
         with np.errstate(divide="ignore", invalid="ignore"):
             if self._uniform:

@@ -11,6 +11,7 @@ from tests.ncd.making import SEXES
 from tests.support import ROOT, shared
 
 AGES = np.arange(30, 100)
+REAL = Tabulated(np.full((2, AGES.size), 5000), sex=SEXES, age=AGES)
 
 
 def series(dying=0.1, ill=100, people=1000, draws=2):
@@ -27,7 +28,7 @@ def series(dying=0.1, ill=100, people=1000, draws=2):
 @pytest.fixture(scope="module")
 def burden():
     fewer = xr.DataArray([80, 60], {"seed": range(2)})
-    return ncd.Burden({"baseline": series(), "policy": series(ill=fewer)}, population=5000)
+    return ncd.Burden({"baseline": series(), "policy": series(ill=fewer)}, population=REAL)
 
 
 def test_totals_rates_and_paired_differences(burden):
@@ -155,4 +156,4 @@ def test_what_would_mislead_is_refused_or_warned_of():
     with pytest.raises(InputError, match="rate at 69 would serve"):
         ncd.Burden({"one": series().sel(age=slice(69))}).life_expectancy()
     with pytest.warns(UserWarning, match="14.3% of the population is in cells where nobody"):
-        ncd.Burden({"one": series(people=xr.DataArray(AGES < 90, {"age": AGES}))}, population=9)
+        ncd.Burden({"one": series(people=xr.DataArray(AGES < 90, {"age": AGES}))}, population=REAL)

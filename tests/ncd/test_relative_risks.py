@@ -11,6 +11,8 @@ from jaxsim.ncd import RelativeRisk, Tabulated
 from tests.ncd.making import cohort, model_of, yearly
 from tests.support import UNLIKELY, assert_follows
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*'capped'.*held at 20")
+
 BASE, YEARS = 1e-9, 8
 DOSE = RelativeRisk("sbp", Tabulated([2, 6], level=[100, 200]), form="dose")
 
@@ -23,6 +25,7 @@ CASES = {
     "worked": ([slope(0.55, -20)], 3.114),
     "floored": ([slope(2, 10, ideal=160)], 1),
     "capped": ([slope(2, 1)], 20),
+    "protective": ([slope(0.9, 75, ideal=0, limits=(0, 20))], 0.81),
     "dose": ([DOSE], 4),
     "topped": ([RelativeRisk("sbp", Tabulated([3], level=[90]), form="dose")], 3),
     "step": ([RelativeRisk("sbp", 1.5, above=140), RelativeRisk("off", 7, above=4)], 1.5),
@@ -47,6 +50,7 @@ def build(uncertainty):
         disease("lagged", RelativeRisk("clock", 1.1, form="log_linear", step=1, ideal=0, lag=3)),
         disease("wide", RelativeRisk("sbp", 4, ci=3, above=0)),
         disease("weak", RelativeRisk("sbp", 1.05, ci=2, above=0, distribution="normal")),
+        disease("null", RelativeRisk("sbp", 1, ci=1.5, above=0)),
         disease("ideal", slope(1.1, 10, ideal=ncd.IdealLevel((110, 120)))),
         disease("even", incidence=ncd.Uncertain(yearly(BASE), 0, 4 * BASE, distribution="uniform")),
         disease("beta", incidence=ncd.Uncertain(yearly(BASE), 0.6 * BASE, 1.5 * BASE)),
@@ -95,6 +99,7 @@ def test_each_seed_draws_its_parameters_once(drawn):
         return values[:, 0]
 
     assert_follows(np.log(sample("wide")), stats.norm(np.log(4), np.log(4 / 3) / 1.96).cdf)
+    assert_follows(np.log(sample("null")), stats.norm(0, np.log(1.5) / 1.96).cdf)
     assert sample("weak").min() == pytest.approx(1) and sample("weak").max() > 1.5
     assert_follows(150 - 10 * np.log(sample("ideal")) / np.log(1.1), stats.uniform(110, 10).cdf)
     assert_follows(sample("even"), stats.uniform(0, 4).cdf)

@@ -43,6 +43,7 @@ def test_a_missing_year_sex_or_age_stops_a_run_unless_it_is_filled(axis, label):
     checked(ncd.Tabulated(table, fill={axis: "nearest"}))
 
 
+@pytest.mark.filterwarnings("ignore:.*seems to be in bands")
 @given(st.dictionaries(st.integers(0, 40), st.floats(0, 9), min_size=1, max_size=6))
 def test_filling_rules(given):
     ages, values = np.array(sorted(given.items())).T
