@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence, Set
 from dataclasses import KW_ONLY, dataclass
+from numbers import Real
 from typing import Any
 
 import jax.numpy as jnp
@@ -58,6 +59,10 @@ class Column:
         if not any(self.dtype is kind for kind in (int, float, bool)):
             remedy = "Use int, float or bool; for text, give its `labels`"
             raise InputError(where, f"its dtype {self.dtype!r} is not a column type", remedy)
+        has_default = self.default is not None and not isinstance(self.default, str)
+        if not _is_number(self.least) or (has_default and not _is_number(self.default)):
+            cause = "its `default` or `least` is not one number"
+            raise InputError(where, cause, "Give each person's own value in the table of people")
         object.__setattr__(self, "labels", _labels(self.labels, where))
         object.__setattr__(self, "scales", listed(self.scales))
         if isinstance(self.default, str):
@@ -87,6 +92,10 @@ class Column:
     def __eq__(self, other: object) -> bool:
         # As dicts, in which that NaN equals itself. From Python 3.13 a dataclass's own does not.
         return type(other) is type(self) and vars(other) == vars(self)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) or getattr(value, "shape", None) == ()
 
 
 def _labels(given: Any, where: str) -> tuple[str, ...]:

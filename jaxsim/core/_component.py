@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxsim.core._column import listed
 from jaxsim.core._display import call, component_html
+from jaxsim.core._errors import InputError
 from jaxsim.core._node import Node
 
 if TYPE_CHECKING:
@@ -46,6 +49,16 @@ class Risk:
     reads: Sequence[str] = ()
     priority: int = 100
     watches: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not isinstance(self.priority, Real):
+            remedy = "Give text for its `name`, and a number for its `priority`"
+            raise InputError(f"risk {self.name!r}", "an argument is of the wrong type", remedy)
+        for names in ("reads", "watches"):
+            if not isinstance(getattr(self, names), list | tuple):
+                object.__setattr__(self, names, listed(getattr(self, names)))
+        if not all(isinstance(name, str) for name in (*self.reads, *self.watches)):
+            raise InputError(f"risk '{self.name}'", "it reads or watches no name", "Give text")
 
 
 class Plan(Risk):
@@ -96,6 +109,12 @@ class Output:
     units: str = "people"
     coords: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     tally: bool = False
+
+    def __post_init__(self) -> None:
+        axes = self.coords.values() if isinstance(self.coords, Mapping) else [None]
+        if not all(hasattr(labels, "__len__") and not isinstance(labels, str) for labels in axes):
+            cause = f"{self.coords!r} does not give each axis a list of labels"
+            raise InputError("Output(coords=)", cause, "Write {'axis': ['a', 'b']}")
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from jaxsim.core._arrays import add_in, count, lanes
 from jaxsim.core._draws import Draws
 from jaxsim.core._errors import InputError
 from jaxsim.core._events import Event, Notice
-from jaxsim.core._hooks.places import is_called_by_user
+from jaxsim.core._hooks.places import is_called_by_user, users_line
 from jaxsim.core._hooks.watch import Batch, watching
 from jaxsim.core._links import LinkedRows
 from jaxsim.core._mistakes import context_from, must_use
@@ -213,6 +213,9 @@ class Context(State):
         _check_whose(what, who, key, priority)
         if (watch := watching()) and who is None:
             watch.flow.needed_only([at, every, data], when)
+        elif watch and jnp.result_type(data).kind == "f":
+            cause = "a person's plan has a fraction as its `data`. Keep that in a column instead"
+            watch.fail((jnp.asarray(who) != 0) & when & (data != jnp.floor(data)), cause)
         if isinstance(what, str):
 
             def add(ctx: Context, who: Array, when: Array, *details: Any) -> Context:
@@ -229,7 +232,7 @@ class Context(State):
         of a batch of slots. The time is infinity where there is none."""
         _check_whose(what, who, key, None)
         if isinstance(what, str):
-            return _plans.find_for_people(self, what, jnp.asarray(who))
+            return _plans.find_for_people(self, what, _people.slots_of(self, who))
         return _plans.find_for_run(self, what, key)
 
     @must_use
@@ -251,6 +254,8 @@ class Context(State):
     def stop(self, when: ArrayLike = True) -> Context:
         """End the run if `when` holds anywhere: at once from a plan for the run or a `step`, and
         at the next such moment from a person's event."""
+        if watch := watching():
+            watch.flow.summed(when, users_line())
         return self._ended_by("stop", when)
 
     def _risks_reading(self, names: Iterable[str]) -> int:

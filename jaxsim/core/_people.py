@@ -88,6 +88,16 @@ def for_distinct(
     return in_batches(total, ctx.width, batch, ctx)
 
 
+def slots_of(ctx: Context, who: Any) -> Array:
+    """Slots as they are, or for a mask of everyone each slot in its place, with 0 for the rest."""
+    who = jnp.asarray(who)
+    if watch := watching():
+        who = watch.chosen(ctx, who, (), {})
+    if who.dtype == bool and who.shape != (ctx.people.capacity,):
+        raise InputError("who", "it is a mask of a batch", "Write jnp.where(condition, who, 0)")
+    return jnp.where(who, lanes(who.size), 0) if who.dtype == bool else who
+
+
 def _check_lengths(who: Array, values: Any) -> None:
     for value in filter(_each, jax.tree.leaves(values)):
         if len(value) not in (1, who.size):

@@ -20,6 +20,7 @@ from jaxsim.core._errors import InputError
 from jaxsim.core._events import Event, Notice, On, batch_of, happened
 from jaxsim.core._mistakes import context_from
 from jaxsim.core._node import Node
+from jaxsim.core._people import slots_of
 from jaxsim.core._texts import code_for, text_of
 
 if TYPE_CHECKING:
@@ -102,7 +103,7 @@ class Tracing:
 
     def part_of(self, who: Array, kept: ArrayLike) -> Array:
         """A batch with nobody outside `kept`, which counts as marked if the whole does."""
-        part = jnp.where(kept, who, 0)
+        part = jnp.where(kept, who, who.dtype.type(0))  # a mask stays one
         if self.is_marked(who):
             self.marked.append(part)
         return part
@@ -182,7 +183,7 @@ def emit(ctx: Context, event: Event | Notice) -> Context:
         arrays = {name: jnp.asarray(fields[name]) for name in list(fields)[1:] if name not in text}
         form = tuple((name, values.dtype.name) for name, values in arrays.items())
         target = _Target(component, position, type(event), form, tuple(text.items()))
-        who = taken.who if isinstance(taken, Event) else happened(taken)
+        who = slots_of(ctx, taken.who) if isinstance(taken, Event) else happened(taken)
         who = jnp.atleast_1d(who).astype(jnp.int32)
         ctx = push(ctx, ctx._tracing.code(target), who, list(arrays.values()))
     return ctx

@@ -108,7 +108,7 @@ class Writes(core.Component):
 
 
 def table(kind):
-    cells = pd.DataFrame({"sex": SEXES, "first": [0, 1]})
+    cells = pd.DataFrame({"sex": SEXES, "first": [0, 0.5]})
     period = {} if kind is js.Lookup else {"per": "year"}
     other = {} if kind is js.Lookup else {"per": "month"}
     use = (lambda made: recovering(multiplier=made)) if kind is js.Lookup else dying

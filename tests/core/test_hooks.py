@@ -3,6 +3,7 @@
 import inspect
 import itertools
 import random
+from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
@@ -95,6 +96,11 @@ def returns_the_old_context(self, ctx, people):
     return ctx
 
 
+def loses_a_write(self, ctx, people):
+    self.by_day.at[0].set(2)  # here
+    return ctx
+
+
 def loops_over_people(self, ctx, people):
     for _ in people:  # here
         pass
@@ -129,6 +135,8 @@ REFUSED = {
         lambda self, ctx, people: ctx.people.age,
         lambda self, ctx, people: len(people),
     ],
+    "Write x =": [loses_a_write],
+    "Scale it": [lambda self, ctx, people: ctx.random("x", people).normal(5, 2)],
     "Write ctx =": [returns_the_old_context],
     "numbers of rows": [
         lambda self, ctx, people: ctx.people["risk"],
@@ -147,7 +155,7 @@ REFUSED = {
     "whole numbers": [lambda self, ctx, people: self.by_day[ctx.time]],
     "spare rows": [
         lambda self, ctx, people: people["dose"].mean(),
-        lambda self, ctx, people: people.alive.sum() / len(people.alive),
+        lambda self, ctx, people: 0.3 * people.alive.sum() / len(people.alive),
         lambda self, ctx, people: jnp.std(people.age),
         lambda self, ctx, people: jnp.median(people["dose"]),
         lambda self, ctx, people: ctx.update(people.alive, ctx.time, dose=np.ones(6)),
@@ -186,6 +194,11 @@ def test_chance_that_is_not_what_it_seems_is_warned_of(text, action):
         traced(Mine(action))
 
 
+@dataclass(frozen=True)
+class Tell(core.Event):
+    pass
+
+
 class Slips(core.Component):
     """Makes one of many mistakes, or none, so that all share a compiled step."""
 
@@ -193,7 +206,13 @@ class Slips(core.Component):
         self.slip, self.by_day, self.by_age = slip, np.arange(1.0, 4), np.ones(40)
 
     def columns(self):
-        return [js.Column(name, float, default=0) for name in ("guarded", "years", "daily")]
+        return [js.Column(name, float, default=0) for name in ("guarded", "years", "daily", "told")]
+
+    def handlers(self):
+        return [core.On(Tell, self.told, where=lambda ctx, event: event.time >= 0)]
+
+    def told(self, ctx, event):
+        return ctx.update(event.who, event.time, told=1)
 
     def outputs(self):
         return {
@@ -207,6 +226,7 @@ class Slips(core.Component):
         people, now, on = ctx.people.all(), ctx.time, lambda slip: self.slip == slip
         high = people["risk"] == "high"
         ctx = ctx.update(people.alive & people["eligible"], now, score=jnp.where(high, 2, 1))
+        ctx = ctx.emit(Tell(people.alive & high, now))
         guarded = jnp.where(ctx.step < 3, self.by_day[ctx.step], -1)
         daily = self.by_day[jnp.minimum(ctx.step, 2) + on(1)]  # 1
         by_age = self.by_age[people.age.astype(int) + 5 * on(2)]  # 2
@@ -228,6 +248,7 @@ def test_labels_masks_and_ages_mean_what_they_say():
     result = simulated(Slips(0), days=5)
     people, series = result.people, result.series
     assert people["score"].tolist() == [0, 2, 1, 0, 0, 2]
+    assert people["told"].tolist() == [0, 1] * 3
     assert (people["guarded"] == -1).all() and (people["daily"] == 3).all()
     np.testing.assert_allclose(people["years"], np.add(PEOPLE["age"], 4 / 365.25), atol=1e-9)
     assert (series["low"] == 3).all() and series["mean_age"][0] == 32.5

@@ -139,7 +139,7 @@ class Dataflow:
                     needed = fitting[0] & every if fitting else every
                 self.fail(entries & needed, message)
 
-    def summed(self, values: Array, place: str) -> None:
+    def summed(self, values: Any, place: str) -> None:
         """Raise a fault if spare rows would add to a total."""
         facts = self.of(values)
         if not self.operations.is_current:
@@ -164,7 +164,9 @@ class Dataflow:
         self._check_key(op, given)
         self._check_spare_rows(op, given)
         column, spare = _column_of(op, given), _in_spare_rows(op, given)
-        summed = given[0].summed if op.name in _SAME_VALUES else None
+        summed = None
+        if op.name in _SAME_VALUES or op.name == "mul":
+            summed = next((facts.summed for facts in given if facts.summed), None)
         if op.name == "reduce_sum" and given[0].rows and given[0].rows.is_table:
             summed = given[0].rows.shape[0]
         return Facts(column, rows, spare, inputs, _past_end(op, given), summed)

@@ -41,7 +41,12 @@ _REMEDIES = {
     r"'(Rows|Table)'|\bRows\b": (
         f"Take people = ctx.people.all(), read people['name'] for all at once, and write {_UPDATE}"
     ),
-    r"'Context' object": "The context has people, time, step, states and value(): see its help",
+    r"\bDraws\.": (
+        "Each person gets one standard number. Scale it yourself, as in mean + sd * draws.normal()"
+    ),
+    r"'list'|truth value": "Use people.has('name', 'a', 'b') for labels, or make a jnp.array",
+    r"'(Rate|Probability)'": "Give it to core.schedule in `__init__`, and draw dates in a Risk",
+    r"'Context' object|\bContext\.": "See help(core.Context), as for time, step, states and update",
     r"\b(Duration|Date)\b": "Here dates and lengths are numbers of days, as in ctx.time + 5",
     r"\bstr\b|dtype <U\d|string": (
         "Test for labels with people.has('name', 'a', 'b'). To set them, call ctx.update once for "

@@ -79,6 +79,20 @@ def _mentions(code: CodeType) -> list[_Mention]:
     return [*found, *inner]
 
 
+@functools.lru_cache(4096)
+def _lost_write(code: CodeType) -> int | None:
+    """The line of a statement such as `x.at[i].set(v)`, whose new array is thrown away."""
+    starts, after_call = set(), False
+    for step in dis.get_instructions(code):
+        start = step.positions and (step.positions.lineno, step.positions.col_offset)
+        if step.opname == "LOAD_ATTR" and step.argval == "at":
+            starts.add(start)
+        elif step.opname == "POP_TOP" and after_call and start and start in starts:
+            return start[0]
+        after_call = step.opname.startswith("CALL")
+    return None
+
+
 def _value(mention: _Mention, function: FunctionType, owner: Any) -> Any:
     """What a mention stands for now, as far as that can be told without running anything."""
     first, code = mention.names[0], function.__code__
@@ -184,6 +198,9 @@ class PythonState:
                     return caution(place, cause, _USE_STREAMS)
                 cause = "these random numbers would be drawn once, and used again at every call"
                 raise InputError(place, cause, _USE_STREAMS)
+            if last == "at" and (line := _lost_write(function.__code__)):
+                cause = "`at` changes nothing in place, and its result is lost here"
+                raise InputError(place_of(function.__code__, line), cause, "Write x = x.at[...]")
             if isinstance(value, Iterator) and not hasattr(value, "write") and not self._once:
                 cause = f"`{last}` would be advanced once, as the step is compiled"
                 raise InputError(place, cause, "Index an array instead, as in values[ctx.step]")
