@@ -95,7 +95,7 @@ class Column:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) or getattr(value, "shape", None) == ()
+    return isinstance(value, Real | np.bool_) or getattr(value, "ndim", None) == 0
 
 
 def _labels(given: Any, where: str) -> tuple[str, ...]:
