@@ -83,6 +83,7 @@ class Immigration(Demographic):
                 raise InputError(where, "a label does not fit", f"Give {allowed(column)}")
 
     def prepare(self, tables: Mapping[str, Columns]) -> None:
+        """Warn of flows that are too large for the founders."""
         founders = int(is_alive(tables["people"]).sum())
         fewest = float(self._through[:, -1].min()) * YEAR
         if _FEW_FOUNDERS <= founders < fewest:

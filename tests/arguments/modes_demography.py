@@ -23,6 +23,7 @@ RECORDS = ()
 
 SEXES = ["male", "female"]
 PEOPLE = pd.DataFrame({"age": np.linspace(0, 60, 400), "sex": SEXES * 200})
+AGES = PEOPLE[["age"]]
 GROUPED = PEOPLE.assign(group=[1, 1, 2, 2] * 100)
 
 
@@ -115,14 +116,14 @@ MODES = [
     Mode(
         dm.Mortality,
         "table",
-        beside(),
+        beside(people=AGES),
         {"rates": yearly(0.1)},
         {"rates": yearly(0.2), "net_of": yearly(0.05), "name": "other"},
     ),
     Mode(
         dm.Mortality,
         "hazard",
-        beside(),
+        beside(people=AGES),
         {"rates": js.Weibull(2, years(40))},
         {"rates": js.Weibull(2, years(30)), "net_of": Refused(yearly(0.01)), "name": "other"},
     ),
@@ -227,7 +228,9 @@ MODES = [
         {"rule": "from_father"},
     ),
     Mode(dm.Immigration, "plain", beside(), {"arrivals": arriving(5)}, {"arrivals": arriving(9)}),
-    Mode(dm.Emigration, "plain", beside(), {"rates": yearly(0.1)}, {"rates": yearly(0.2)}),
+    Mode(
+        dm.Emigration, "plain", beside(people=AGES), {"rates": yearly(0.1)}, {"rates": yearly(0.2)}
+    ),
     Mode(
         dm.AgeStructure,
         "array",
