@@ -12,7 +12,7 @@ from jaxsim.core._column import Columns
 from jaxsim.core._rates import AGE, Grid, as_grid
 from jaxsim.core._units import SAME_DATE, YEAR
 from jaxsim.demography._columns import Demographic, traits
-from jaxsim.demography._plausible import doubt, doubt_bands
+from jaxsim.demography._plausible import doubt, doubt_grid
 
 _WHERE = "AgeStructure(counts=)"
 _OLDEST = 125  # years
@@ -27,7 +27,7 @@ def by_age_and_sex(numbers: Rate, where: str) -> Grid:
         raise InputError(where, "it is not by age and sex", "Give `sex`, and two or more ages")
     if not np.isfinite(grid.hazards).all():
         raise InputError(where, "a value is infinite", "Give numbers of people")
-    doubt_bands(grid.edges / YEAR, where)
+    doubt_grid(grid, where)
     return grid
 
 

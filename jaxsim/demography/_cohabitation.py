@@ -13,8 +13,8 @@ from jaxsim.core._arrays import last_true, take
 from jaxsim.core._node import Node
 from jaxsim.core._rates import AGE, as_grid
 from jaxsim.core._schedule import Axis, stratum_of
-from jaxsim.core._units import SAME_DATE, YEAR
-from jaxsim.demography._plausible import doubt_bands
+from jaxsim.core._units import SAME_DATE
+from jaxsim.demography._plausible import doubt_grid
 
 _WHERE = "Cohabitation"
 
@@ -43,7 +43,7 @@ class Cohabitation(Node):
         grid = as_grid(cells, _WHERE, sparse=True)
         if grid.periods is not None or (grid.clocks != AGE).any():
             raise InputError(_WHERE, "it varies with year or duration", "Use age, or use segments")
-        doubt_bands(grid.edges / YEAR, _WHERE)
+        doubt_grid(grid, _WHERE)
         self._axes = tuple(Axis(name, labels, optional=True) for name, labels in grid.axes.items())
         self._edges = grid.edges
         self._shares = -np.expm1(-grid.hazards).reshape(-1, grid.edges.size)

@@ -14,7 +14,7 @@ from jaxsim.core import Gompertz, Model, Probability, Rate
 from jaxsim.core._errors import caution
 from jaxsim.core._model import is_shipped
 from jaxsim.core._rates import AGE, CALENDAR, DURATION, Grid, as_grid
-from jaxsim.core._units import SLACK, YEAR
+from jaxsim.core._units import OLDEST, SLACK, YEAR
 
 Reals = NDArray[np.float64]
 
@@ -29,6 +29,7 @@ _MOST_IN_A_YEAR = {"marriage": 4, "divorce": 1, "move": 4, "emigration": 1, "con
 _LONGEST = {AGE: ("age", 200), DURATION: ("duration", 100)}  # years
 # Rates differ along these axes by degree. Another may single out a few, such as the very ill.
 _OF_EVERYONE = ("sex", "group", "status", "parity", "to")
+_NO_END = (999, 1000, 9999)  # as tables write the end of their last band
 _CERTAIN = 1e5  # per year: a rate that stands for a cut-off
 
 _is_vouched_for = ContextVar("is_vouched_for", default=False)
@@ -65,6 +66,14 @@ def doubt_bands(edges: NDArray[Any], where: str, clock: int = AGE) -> bool:
     cause = f"a band of {name} begins at {edges[-1]:g} years"
     doubt(where, cause, f"Give `{name}` in years: divide months by 12")
     return True
+
+
+def doubt_grid(grid: Grid, where: str) -> bool:
+    """`doubt_bands` for a table. Laying it out has already warned of several impossible ages."""
+    edges, clock = grid.edges / YEAR, int(grid.clocks.min())
+    if clock == AGE and np.count_nonzero(edges > OLDEST + SLACK) > 1:
+        return True
+    return clock != CALENDAR and doubt_bands(edges, where, clock)
 
 
 def by_year_of_age(edges: NDArray[Any], rates: Reals) -> Reals:
@@ -114,7 +123,7 @@ def checked(rates: Any, kind: str, where: str, *, sparse: bool = False) -> Any:
         return rates
     grid = as_grid(rates, where, sparse=sparse)
     edges, clock = grid.edges / YEAR, int(grid.clocks.min())
-    if clock != CALENDAR and doubt_bands(edges, where, clock):
+    if round(edges[-1]) not in _NO_END and doubt_grid(grid, where):
         return grid
     special = tuple(k for k, name in enumerate(grid.axes) if name not in _OF_EVERYONE)
     yearly = grid.hazards.min(axis=special).reshape(-1, edges.size) * YEAR

@@ -69,7 +69,7 @@ WARNED = [
     ("per='year'", lambda p: dm.Mortality(per(DEATHS)(p)), "month", "year"),
     ("per='year'", lambda p: dm.Mortality(js.Probability(DEATHS, per=p)), "day", "year"),
     ("per='year'", lambda p: dm.Mortality(js.Gompertz(per(5e-5)(p), 0.09)), "month", "year"),
-    ("divide months by 12", lambda t: dm.Mortality(yearly(t)), IN_MONTHS, DEATHS),
+    ("divide them by 12", lambda t: dm.Mortality(yearly(t)), IN_MONTHS, DEATHS),
     ("per 1,000", lambda k: dm.Fertility(yearly(BIRTHS * k)), 1000, 1),
     ("per='year'", lambda p: dm.Fertility(per(BIRTHS)(p)), "month", "year"),
     ("months", lambda a: dm.Fertility(yearly([0.1, 0], age=a)), [180, 540], [15, 45]),
@@ -233,6 +233,7 @@ def test_high_rates_that_are_real_get_no_warning():
     dm.Mortality(yearly([5, 0.1, 0.01, 1.2, 6], age=[0, 1 / 12, 1, 100, 109]))
     dm.Mortality(js.Probability([0.01, 1], per="year", age=[0, 70]))
     dm.Mortality(js.Rate([0, 0.1], per="day", stage=["well", "ill"]))
+    dm.Mortality(yearly([0.01, 0.1, 0], age=[0, 70, 999]))
     dm.Mortality(js.Rate(DEATHS / 12, per="month"))
     dm.Fertility(yearly([[0.6, 0]] * 2, parity=[0, 1], age=[15, 45]))
     for name in ("Cambodia", "Mali", "Yemen", "Monaco"):

@@ -25,7 +25,8 @@ class Root:
 
     def __init__(self, sup: Path, given: Path | None, warnings: list[str]) -> None:
         self.folder = sup.parent if given is None else given
-        self._is_given, self._warnings = given is not None, warnings
+        self._warnings = warnings
+        self._is_in_doubt = given is None and Path.cwd() in self.folder.resolve().parents
         self.has_skipped_commands = False
         self._foreign: list[tuple[str, ...]] = []  # other machines' names for this folder
         self._sources: dict[Path, tuple[str, ...]] = {}  # of each file that stands for another
@@ -103,7 +104,7 @@ class Root:
 
     def _warn_if_ambiguous(self, name: str, path: Path, line: Line) -> None:
         """From a project's own folder, SOCSIM would not read the file beside the .sup file."""
-        if self._is_given or Path.cwd() not in self.folder.resolve().parents:
+        if not self._is_in_doubt:
             return
         other = located(Path.cwd(), name)
         if other.is_file() and not other.samefile(path):
