@@ -121,7 +121,7 @@ class Rounds(Control):
                 caution(coverage._where, cause, "For people to keep theirs, give `retention`")
 
     def state(self, capacity: Mapping[str, int]) -> Any:
-        # Of one shape whatever the arguments, so that they can differ between segments.
+        """Of one shape whatever the arguments, so that they can differ between segments."""
         size = max(len(self.places.patch), len(self.places.stratum))
         shares = {name: np.zeros((3, size)) for name in ("latest", "earlier")}
         return shares | {"round": np.float64(-np.inf), "reached": np.zeros(size)}
