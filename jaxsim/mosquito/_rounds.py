@@ -26,14 +26,6 @@ def timetable(owner: str, at: Any, every: Duration | None, end: Any) -> Timetabl
     """Rounds, of which a day holds one."""
     rounds = Timetable(owner, at, every, end)
     dated, moments = rounds.at.dated, rounds.at.values
-    if rounds.end is not None:
-        is_late = (dated == rounds.end.dated[0]) & (moments > rounds.end.values[0])
-        if rounds.end.values.size > 1 or is_late.all():
-            cause = "it is before the first round, or is several moments"
-            raise InputError(f"{owner}(end=)", cause, "Give one moment, after `at`")
-        if every is None and not is_late.any() and (dated == rounds.end.dated[0]).all():
-            cause = "it has no effect, as it only ends rounds that come `every` so often"
-            caution(f"{owner}(end=)", cause, "Drop it; to end a control, give coverage `from_day`")
     days = np.floor(moments[~dated] + SLACK)
     if (every is not None and every.days < 1) or np.unique(days).size < days.size:
         where = f"{owner}({'at' if every is None else 'every'}=)"

@@ -63,12 +63,12 @@ ADVICE = {
         {"coverage": 0.8, "end": D(365)},
         {"coverage": {"from_day": {1: 0.8, 366: 0}}},
     ),
-    "only ends rounds that come `every`": (
+    "leave out `end`": (
         lambda x: controlled(mq.BedNets(0.5, at=D(0), end=x, **LAST)),
         D(365),
         None,
     ),
-    "after `at`": (
+    "Give a later `end`": (
         lambda x: controlled(mq.MassTreatment(0.5, at=D(9), every=D(9), end=x)),
         D(5),
         D(50),
