@@ -12,6 +12,7 @@ from jaxsim.core import Context, Duration, InputError, Model, Output, Probabilit
 from jaxsim.core._arrays import when
 from jaxsim.core._mistakes import context_from
 from jaxsim.core._moments import When
+from jaxsim.core._outlook import Outlook
 from jaxsim.mosquito._biting import offered
 from jaxsim.mosquito._interfaces import Bites, Humans
 from jaxsim.mosquito._part import Part, only
@@ -99,6 +100,9 @@ class MassTreatment(OnPeople):
         self._coverage = chance(coverage, self._at("coverage"), "stratum")
         self._efficacy = chance(efficacy, self._at("efficacy"), "stratum")
 
+    def _foresee(self, model: Model, run: Outlook) -> None:
+        self._rounds.check_within(run, self._at("at"))
+
     def _missed(self, ctx: Context) -> Array:
         """[strata] the share whom it does not cure today."""
         return 1 - self._rounds.in_step(ctx) * self._coverage.today(ctx) * self._efficacy.today(ctx)
@@ -145,6 +149,9 @@ class Survey(OnPeople):
         self._tested = chance(tested, self._at("tested"), "stratum")
         self._sensitivity = chance(sensitivity, self._at("sensitivity"), "stratum")
         self._specificity = chance(specificity, self._at("specificity"), "stratum")
+
+    def _foresee(self, model: Model, run: Outlook) -> None:
+        self._days.check_within(run, self._at("at"))
 
     def state(self, capacity: Mapping[str, int]) -> Any:
         return self._zeros("stratum", 2, 2)

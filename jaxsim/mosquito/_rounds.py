@@ -12,9 +12,10 @@ from jax import Array
 
 from jaxsim.core import Context, Duration, InputError, Model
 from jaxsim.core._errors import caution
-from jaxsim.core._moments import Moments, Timetable
+from jaxsim.core._moments import Timetable
+from jaxsim.core._outlook import Outlook
 from jaxsim.core._rates import is_traced
-from jaxsim.core._units import SLACK, in_days, unit_days
+from jaxsim.core._units import SLACK, in_days
 from jaxsim.mosquito._interfaces import Adults
 from jaxsim.mosquito._part import Part, parts
 from jaxsim.mosquito._varying import Varying, chance, days_gone, share
@@ -74,8 +75,10 @@ class Rounds(Control):
             for name, lasts in ({"retention": None} | fading).items()
         }
         self._keeps = reach is not None or fading[lasting] is not None
-        self._reach = chance(0 if reach is None else reach, self._at("reach"), self._coverage._axis)
-        least, most = self._coverage._values, self._reach._values
+        self._reachable = chance(
+            0 if reach is None else reach, self._at("reach"), self._coverage._axis
+        )
+        least, most = self._coverage._values, self._reachable._values
         is_known = reach is not None and not (is_traced(least) or is_traced(most))
         if is_known and (most.max() < least.max() or most.min() < least.min()):
             raise InputError(self._at("reach"), "it is below `coverage`", "Give that or more")
@@ -85,24 +88,24 @@ class Rounds(Control):
             where = self._at("at" if every is None else "every")
             caution(where, cause, f"Give `{lasting}` or `reach`, or only the first round")
 
-    def _cover(self, model: Model, start: float, end: float) -> None:
+    def _foresee(self, model: Model, run: Outlook) -> None:
+        # What a round leaves goes on acting, so it may well be before the start.
+        run.check_overlap(self._at("at"), self._rounds.at.within(run).min(), np.inf)
+        self._doubt_falls(run)
+
+    def _doubt_falls(self, run: Outlook) -> None:
         """Warn where a smaller round will take away what the one before it gave."""
         coverage, rounds = self._coverage, self._rounds
         if coverage._other != "from_day" or any(map(is_traced, jax.tree.leaves(self))):
             return
-
-        def dates_of(moments: Moments) -> Any:
-            unit = unit_days(model.unit, "unit")
-            return np.where(moments.dated, moments.values * unit, start + moments.values)
-
-        dates = dates_of(rounds.at)
-        last = np.inf if rounds.end is None else dates_of(rounds.end)[0]
+        dates = rounds.at.within(run)
+        last = np.inf if rounds.end is None else rounds.end.within(run)[0]
         for fall in coverage._changes[1:][(np.diff(coverage._values, axis=0) < 0).any(1)]:
             later = np.sort(dates)[1:]
             if rounds.every is not None:
-                gone = fall - 1 - days_gone(dates, start, model.unit)
+                gone = fall - 1 - days_gone(dates, run.start, run.unit)
                 later = dates + rounds.every * np.maximum(np.round(gone / rounds.every), 1)
-            days = days_gone(later[later <= last + SLACK], start, model.unit) + 1
+            days = days_gone(later[later <= last + SLACK], run.start, run.unit) + 1
             near = days[abs(days - fall) <= _NEAR]
             if self._keeps and near.size and fall not in near:
                 cause = f"it falls on day {fall:g}, and the round is on day {near[0]:g}"
@@ -136,7 +139,7 @@ class Rounds(Control):
         a_day = jnp.exp(-self._fading["retention"] - self._fading["decay"] * np.arange(3)[:, None])
         every, is_new = (own["earlier"] + own["latest"]) * a_day, date > own["round"]
         most = jnp.maximum(jnp.maximum(own["reached"], every[0]), given)
-        passed_over = 1 - share(given, jnp.maximum(most, self._reach.today(ctx)))
+        passed_over = 1 - share(given, jnp.maximum(most, self._reachable.today(ctx)))
         earlier = jnp.where(is_new, every * passed_over, own["earlier"] * a_day)
         latest = self._latest(ctx)  # whose coverage can rise between rounds
         room = jnp.where(earlier[0] > 1 - latest[0], share(1 - latest[0], earlier[0]), 1)

@@ -6,6 +6,7 @@ import pytest
 import jaxsim as js
 from jaxsim import core
 from jaxsim import mosquito as mq
+from jaxsim.core._outlook import check_outlook
 from jaxsim.core._segments import check_spans
 from jaxsim.core._step import bound_to
 from tests.mosquito.making import MOVES, daily, larvae, model, ross
@@ -73,6 +74,16 @@ ADVICE = {
         D(5),
         D(50),
     ),
+    r"BedNets\(at=\).*Correct the moment": (
+        lambda x: controlled(mq.BedNets(0.5, at=x)),
+        js.Date(2025),
+        js.Date(25),
+    ),
+    r"MassTreatment\(at=\).*Correct the moment": (
+        lambda x: controlled(mq.MassTreatment(0.5, at=x)),
+        js.Date(-5),
+        js.Date(25),
+    ),
     "a day or more apart": (lambda x: controlled(mq.Survey(0.1, every=D(x))), 0.5, 1),
     "Give `retention` or `reach`": (
         lambda x: controlled(mq.BedNets(0.5, every=D(365), reach=x)),
@@ -119,6 +130,7 @@ def test_advice_works(message):
         parts = make(value)
         made = model(*(parts if isinstance(parts, tuple) else [parts]), patches=2)
         check_spans([(made, 366)], 0.0)
+        check_outlook([(made, 366)], 0, None, 0.0)
 
     with pytest.raises((js.InputError, UserWarning), match=message):
         ready(wrong)
