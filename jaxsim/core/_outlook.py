@@ -69,7 +69,7 @@ def check_outlook(
     first = start = number(start, "start") * unit_days(unit, "unit")
     end = start + step * sum(steps for _, steps in segments)
     columns = list(people.keys()) if hasattr(people, "keys") else []
-    sizes = [people] if isinstance(people, Real) else [np.size(people[c]) for c in columns[:1]]
+    sizes: Any = [people] if isinstance(people, Real) else [np.size(people[c]) for c in columns[:1]]
     founders = float(sizes[0]) if sizes and sizes[0] >= 0 else math.inf
     most = math.inf if any(model._grows for model, _ in segments) else founders
     given = {*columns, *named_levels(people), *(tables if isinstance(tables, Mapping) else ())}
@@ -83,7 +83,7 @@ def check_outlook(
 
 
 def _same(one: Any, other: Any) -> bool:
-    if other is None or jax.tree.structure(one) != jax.tree.structure(other):
-        return False
-    pairs = zip(jax.tree.leaves(one), jax.tree.leaves(other), strict=True)
-    return all(np.array_equal(a, b, equal_nan=True) for a, b in pairs)
+    ours: Any = jax.tree.flatten(one)
+    leaves, structure = jax.tree.flatten(other)
+    pairs = zip(ours[0], leaves, strict=True)
+    return ours[1] == structure and all(np.array_equal(a, b, equal_nan=True) for a, b in pairs)

@@ -41,17 +41,7 @@ def for_distinct(
     the values that are for columns, to check a user's.
     """
     is_marked = ctx._tracing.is_marked(who)
-    if isinstance(who, Rows):
-        raise InputError("who", "it is rows", "Give their `index`, or for everyone their `alive`")
-    who = who if isinstance(who, Array) and who.ndim else jnp.atleast_1d(jnp.asarray(who))
-    is_everyone = who.shape == (ctx.people.capacity,)
-    if who.ndim != 1 or not (is_everyone if who.dtype == bool else who.dtype.kind in "iu"):
-        cause = f"it is {who.dtype} of shape {who.shape}, neither slots nor a mask of everyone"
-        remedy = "Write values != 0" if is_everyone else "Write jnp.where(condition, who, 0)"
-        raise InputError("who", cause, remedy)
-    if watch := watching():
-        _check_lengths(who, values)
-        who = watch.chosen(ctx, who, values, written or {})
+    who = as_meant(ctx, who, values, written)
     if is_marked and who.size <= 8 * ctx.width:
         return action(ctx, who, *values)
     is_mask = who.dtype == bool
@@ -96,6 +86,24 @@ def slots_of(ctx: Context, who: Any) -> Array:
     if who.dtype == bool and who.shape != (ctx.people.capacity,):
         raise InputError("who", "it is a mask of a batch", "Write jnp.where(condition, who, 0)")
     return jnp.where(who, lanes(who.size), 0) if who.dtype == bool else who
+
+
+def as_meant(
+    ctx: Context, who: Any, values: Any = (), written: Mapping[str, Any] | None = None
+) -> Array:
+    """`who` as slots or as a mask of everyone, checked with the values that go with it."""
+    if isinstance(who, Rows):
+        raise InputError("who", "it is rows", "Give their `index`, or for everyone their `alive`")
+    who = who if isinstance(who, Array) and who.ndim else jnp.atleast_1d(jnp.asarray(who))
+    is_everyone = who.shape == (ctx.people.capacity,)
+    if who.ndim != 1 or not (is_everyone if who.dtype == bool else who.dtype.kind in "iu"):
+        cause = f"it is {who.dtype} of shape {who.shape}, neither slots nor a mask of everyone"
+        remedy = "Write values != 0" if is_everyone else "Write jnp.where(condition, who, 0)"
+        raise InputError("who", cause, remedy)
+    if watch := watching():
+        _check_lengths(who, values)
+        who = watch.chosen(ctx, who, values, written or {})
+    return who
 
 
 def _check_lengths(who: Array, values: Any) -> None:

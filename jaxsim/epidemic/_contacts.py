@@ -133,8 +133,8 @@ class Network(Route):
         wrong = (source == target) | (source == 0) | (target == 0)
         refuse(self.name, wrong, "the edge does not join two people", "Correct it, or drop it")
         if not self._directed and source.sum() == target.sum():  # which spares most lists a sort
-            pairs = np.int64(source) << 32 | target, np.int64(target) << 32 | source
-            if np.array_equal(*map(np.sort, pairs)):
+            there, back = np.int64(source) << 32 | target, np.int64(target) << 32 | source
+            if np.array_equal(np.sort(there), np.sort(back)):
                 cause = "every edge is listed in both directions, so it counts twice"
                 caution(f"route '{self.name}'", cause, "Give directed=True, or list each pair once")
 

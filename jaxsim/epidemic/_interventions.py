@@ -157,6 +157,10 @@ class Testing(Service):
         if not (found := set(sought)):
             raise InputError("Testing(detects=)", "there is no state to find", "Name one or more")
         tested = disease._states_among(self._among)
+        at_once = self._fixed_wait == self._delay == 0 and self._resource is None
+        if at_once and self._repeats and (self._sensitivity < 1 or tested - found):
+            cause = "with no `after` or `delay`, a negative is tested again at once until positive"
+            raise InputError("Testing", cause, "Give repeats=False, or a time between tests")
         if self._sensitivity != 1 and not tested & found:
             cause = (
                 "it never applies, as nobody `among` those tested is in a state that it `detects`"

@@ -140,8 +140,13 @@ class Service(Extension):
             raise InputError(f"{where}(among=)", "only the dead are eligible", "Give other states")
         held_in = states if self._while_eligible else states_after(model, disease, states)
         check_effects(where, model, disease, self._effects, held_in)
-        is_fixed = isinstance(getattr(self._after, "hazard", None), Fixed)
-        check_during(where, model, self._during, at_once=is_fixed)
+        check_during(where, model, self._during, at_once=self._fixed_wait is not None)
+
+    @property
+    def _fixed_wait(self) -> float | None:
+        """The days of `after`, if they are the same for everyone."""
+        hazard = getattr(self._after, "hazard", None)
+        return float(hazard.length) if isinstance(hazard, Fixed) else None
 
     def _foresee(self, model: Model, run: Outlook) -> None:
         run.check_overlap(f"{self._among.where}(start=)", self._start.within(run)[0], np.inf)

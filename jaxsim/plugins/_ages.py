@@ -15,11 +15,9 @@ from jaxsim.core import Changed, Column, Context, Draws, Due, Duration, InputErr
 from jaxsim.core._arrays import take
 from jaxsim.core._component import Extension, Shift
 from jaxsim.core._errors import caution
-from jaxsim.core._units import SLACK, YEAR, number
+from jaxsim.core._units import OLDEST, SLACK, YEAR, number
 from jaxsim.core._user_arrays import in_years
 from jaxsim.plugins._given import text
-
-OLDEST = 150  # years
 
 
 class AgeGroups(Extension):

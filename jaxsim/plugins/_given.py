@@ -46,9 +46,9 @@ def by_label(given: Any, where: str) -> dict[str, Any]:
 
 def by_code(column: Column, given: Any, where: str) -> dict[int, Any]:
     """As `by_label`, by the codes of a column's labels."""
-    values = by_label(given, where)
-    codes = [code_of(column, label) for label in values]
-    refuse_repeats([column.labels[code] for code in codes], where)
+    values, known = by_label(given, where), Column(column.name, labels=(*map(str, column.labels),))
+    codes = [code_of(known, label) for label in values]
+    refuse_repeats([known.labels[code] for code in codes], where)
     return dict(zip(codes, values.values(), strict=True))
 
 
@@ -95,5 +95,15 @@ def truth(when: Any) -> Array:
 def codes_of(column: Column, given: Any) -> Any:
     """As `code_of`, also for a list of labels."""
     if isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim):
-        return jnp.asarray([code_of(column, value) for value in given])
-    return code_of(column, given)
+        return jnp.asarray([one_code(column, value) for value in given])
+    return one_code(column, given)
+
+
+def one_code(column: Column, value: Any) -> Any:
+    """As `code_of`, with a warning if a number is the code of one label and spells another."""
+    labels = [str(label) for label in column.labels]
+    is_number = isinstance(value, int | np.integer) and str(value) in labels
+    if is_number and labels.index(str(value)) != value:
+        cause = f"{value} is read as a code, counted from 0, and not as the label '{value}'"
+        caution(f"'{column.name}'", cause, "Write labels as text")
+    return code_of(column, value)

@@ -13,11 +13,19 @@ from numpy.typing import NDArray
 
 from jaxsim.core import Column, Context, InputError, Model, Notice, Output
 from jaxsim.core._arrays import differ
-from jaxsim.core._column import allowed, cast, code_of, misfits
+from jaxsim.core._column import allowed, cast, misfits
 from jaxsim.core._component import Extension
 from jaxsim.core._errors import caution, did_you_mean
 from jaxsim.core._user_arrays import plain_array
-from jaxsim.plugins._given import by_code, by_label, codes_of, has_labels, refuse_repeats, truth
+from jaxsim.plugins._given import (
+    by_code,
+    by_label,
+    codes_of,
+    has_labels,
+    one_code,
+    refuse_repeats,
+    truth,
+)
 
 
 @dataclass(frozen=True)
@@ -245,7 +253,7 @@ def by_place(axis: Column | None, column: Column, given: Any, where: str) -> NDA
         given = plain_array(given if hasattr(given, "__len__") else list(given), where)
     if column.labels and any(isinstance(value, bool | np.bool_) for value in given):
         raise InputError(where, "True or False is not one of its labels", f"Give {allowed(column)}")
-    values = plain_array([code_of(column, value) for value in given], where)
+    values = plain_array([one_code(column, value) for value in given], where)
     if values.shape != (len(labels),) or values.dtype.kind not in "biuf":
         remedy = f"Give one value, or one for each {axis.name}" if axis else "Give one value"
         raise InputError(where, "its values are missing, or not as many as expected", remedy)

@@ -20,6 +20,7 @@ from jaxsim.core._column import code_of
 from jaxsim.core._component import Extension
 from jaxsim.core._errors import did_you_mean
 from jaxsim.core._mistakes import must_use
+from jaxsim.core._people import slots_of
 from jaxsim.core._strata import Among, By, Strata, moved, place_among
 from jaxsim.plugins._given import codes_of, flag, text, truth
 
@@ -153,8 +154,9 @@ class Partition(Extension):
 
         spared: Any = False
         if but is not None:
+            but = jnp.atleast_1d(slots_of(ctx, but))
             rows_of_cells = np.argsort(cells.ravel()) // cells.shape[1]
-            own = self._strata.cell(ctx.people[jnp.atleast_1d(but)])
+            own = self._strata.cell(ctx.people[but])
             spared = (own >= 0) & (take(rows_of_cells, own) == row)
         found = at((uniform * (total - spared)).astype(jnp.int32))
         if but is not None:

@@ -20,8 +20,7 @@ from jaxsim.core._component import Extension
 from jaxsim.core._errors import caution, did_you_mean
 from jaxsim.core._mistakes import must_use
 from jaxsim.core._random import entrant_identity
-from jaxsim.core._units import YEAR
-from jaxsim.plugins._ages import OLDEST
+from jaxsim.core._units import OLDEST, YEAR
 from jaxsim.plugins._given import by_label, refuse_repeats, text
 from jaxsim.plugins._owner import by_place
 
@@ -120,7 +119,7 @@ class People(Extension):
         ctx, time = ctx.with_state(self.name, number[-1]), jnp.float64(time)
         if age is not None:
             age = age.days / YEAR if isinstance(age, Duration) else age
-            if isinstance(age, Real) and age > OLDEST:
+            if isinstance(age, Real) and float(age) > OLDEST:
                 caution("People.add(age=)", f"nobody is {age:g} years old", "Give the age in years")
             age = jnp.asarray(age)
             ctx = ctx.fail(wanted & ~(age >= 0), "a new person's age is not 0 or more")

@@ -19,7 +19,7 @@ from jaxsim.core._column import misfits
 from jaxsim.core._errors import caution, did_you_mean
 from jaxsim.core._mistakes import must_use
 from jaxsim.core._moments import Reach
-from jaxsim.core._people import for_distinct
+from jaxsim.core._people import as_meant, for_distinct
 from jaxsim.core._user_arrays import plain_array
 from jaxsim.plugins._given import by_label, flag, has_labels, text
 from jaxsim.plugins._owner import Places, by_place, in_places, latest, places_in, read_at
@@ -27,6 +27,7 @@ from jaxsim.plugins._rationing import served_in_batch, served_of_everyone
 
 UNITS = Column("units", least=0)
 _CHANGE = Column("units")
+_AS_SLOTS = "For more, give slots: jnp.where(mask, ctx.people.all().index, 0)"
 _EXPIRES = "For stock that runs out, give `expires` to its Supply"
 
 
@@ -222,12 +223,10 @@ class Resource(Places):
         The lowest `priority` goes first, then the earliest `asked` (by default `time`), then by
         lot. With a mask of everyone, each asks for one unit.
         """
-        who, free = jnp.atleast_1d(jnp.asarray(who)), ctx.states[self.name]["free"]
-        everyone = who.dtype == bool and who.size == ctx.people.capacity
+        who = as_meant(ctx, who, (time, units, priority, asked))
+        everyone, free = who.dtype == bool, ctx.states[self.name]["free"]
         if everyone and not (isinstance(units, int) and units == 1):
-            raise InputError(
-                f"resource '{self.name}'", "a mask asks for several units", "Give slots"
-            )
+            raise InputError(f"resource '{self.name}'", "a mask asks for one unit each", _AS_SLOTS)
         people = ctx.people.all().only(who) if everyone else ctx.people[who]
         wait, pool = (time if asked is None else asked) - ctx.time, self._pool(people)
         wrong = misfits(UNITS, jnp.asarray(units)) | jnp.isnan(priority) | jnp.isnan(wait)

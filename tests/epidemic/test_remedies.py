@@ -193,6 +193,12 @@ REFUSED = [
         {"among": {"state": ["S", "I"]}},
     ),
     (
+        lambda **given: check(ep.Testing(days(0), among=ILL, sensitivity=0.7, **given)),
+        {},
+        "repeats=False",
+        {"repeats": False},
+    ),
+    (
         lambda status: check(ep.Vaccination(0.9), people={"vaccination": [status]}),
         {"status": "waiting"},
         "Write 'no'",

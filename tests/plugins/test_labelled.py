@@ -53,6 +53,7 @@ def test_methods_take_masks_and_labels():
         ctx = beds.supply(beds.supply(ctx, ctx.time, by_label), ctx.time, 1, ["Mid", "South"])
         ctx = teams.remove(ctx, ctx.tables["team"].all()["size"] == 1, ctx.time)
         ctx, _ = teams.create(ctx, ctx.time, when=jnp.array([2, 0]))
+        ctx, _ = beds.request(ctx, everyone.has("region", "South").astype(int), ctx.time)
         return ctx.update(everyone.alive, ctx.time, events=0.25)
 
     parts = (
@@ -69,7 +70,7 @@ def test_methods_take_masks_and_labels():
     assert last["region"].values.tolist() == NAMES
     assert last["region_density"].values.tolist() == [10, 20, 30]
     assert last["region_open"].values.tolist() == [True, True, False]
-    assert last["beds_free"].values.tolist() == [10, 21, 31]
+    assert last["beds_free"].values.tolist() == [10, 21, 30]
     assert result.table("team")["removed"].notna().tolist() == [False, True, False]
     assert result.people["doses"].tolist() == [0, 1, 0]  # the oldest, born before the date 0
     assert last["sum"].item() == 0.75
