@@ -17,7 +17,7 @@ def check_scenarios(design: Design) -> None:
     for k, scenario in enumerate(design.scenarios[1:], 1):
         own = design.firsts[k]
         days = [course.ends[-1] * float(course.models[0].step) for course in (own, base)]
-        if not (base.may_stop or np.isclose(*days)):
+        if not (base.may_stop or np.isclose(days[0], days[1])):
             cause = f"it lasts {days[0]:g} days, and the baseline {days[1]:g}"
             caution(scenario.where, cause, "Make them as long, or their totals will not compare")
         if scenario.changes:

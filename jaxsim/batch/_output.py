@@ -93,7 +93,9 @@ class Output:
 
     def _refuse_tables_of_others(self) -> None:
         """Those of "r" and "r.nc" have the same names, and `overwrite` is meant only for `out`."""
-        for file in (file for file in self.tables.values() if file.exists()):
+        present = [file for file in self.tables.values() if file.exists()]
+        own = _tables_beside(self.path) if present else []  # which a copy of the result lists too
+        for file in (file for file in present if file.absolute() not in own):
             for other in file.parent.iterdir():
                 if other in (self.path, file) or not file.name.startswith(f"{other.stem}."):
                     continue

@@ -54,16 +54,21 @@ def free_on_host() -> float:
     """The bytes that runs may take by default: most of those that are free and allowed."""
     import psutil
 
-    return _USABLE * min(psutil.virtual_memory().available, allowed_on_host())
+    free = np.inf
+    with suppress(OSError):  # a sandbox may hide it
+        free = psutil.virtual_memory().available
+    return _USABLE * min(free, allowed_on_host())
 
 
 def allowed_on_host() -> float:
     """The bytes that are left within any limit of `ulimit`'s, Slurm's or a container's."""
     import psutil
 
-    limits, process = [np.inf], psutil.Process()
-    if psutil.LINUX:  # other systems lack these limits, or do not enforce them
-        taken = process.memory_info()
+    if not psutil.LINUX:  # other systems lack these limits, or do not enforce them
+        return np.inf
+    limits = [np.inf]
+    with suppress(OSError, psutil.Error):
+        taken = (process := psutil.Process()).memory_info()
         for kind, size in ((psutil.RLIMIT_AS, taken.vms), (psutil.RLIMIT_DATA, taken.data)):
             if (most := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
                 limits.append(most - size)

@@ -48,6 +48,8 @@ class Course:
     ) -> Course:
         """From the arguments of `simulate`."""
         open_ended = until is not None and duration is None and isinstance(model, Model)
+        if open_ended and isinstance(until, Duration):
+            _check_length(until.days, "until")
         segments = [(model, OPEN_STEPS)] if open_ended else segments_of(model, duration)
         if until is not None:
             segments = [(each._with(Ending(until)), steps) for each, steps in segments]
@@ -102,9 +104,14 @@ class Course:
 
 
 def steps_in(model: Model, length: Duration, where: str, *, least: int = 0) -> int:
-    _check_length(days := in_days(length, where), where)
-    steps = days / float(model.step)
-    if abs(steps - round(steps)) > 1e-6 or not least <= round(steps) <= _MAX_STEPS:
+    steps = in_days(length, where) / float(model.step)
+    if where != "report_every":  # which may be far longer than the run, to report only its end
+        _check_length(length.days, where)
+    if (
+        steps > _MAX_STEPS + 1
+        or abs(steps - round(steps)) > 1e-6
+        or not least <= round(steps) <= _MAX_STEPS
+    ):
         remedy = f"Give a whole number of steps from {least} to {_MAX_STEPS:,}"
         raise InputError(where, f"it is {steps:g} steps long", remedy)
     return round(steps)

@@ -4,11 +4,13 @@ import contextlib
 import functools
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import jax
 
 import jaxsim as js
 from jaxsim import batch, demography
+from jaxsim.batch._crew import Crew
 from tests.arguments.modes import Change, Mode, Refused, Same, Warned
 
 PACKAGES = ("jaxsim.batch",)
@@ -19,8 +21,11 @@ def model(deaths=0.2):
     return js.Model(demography.Mortality(js.Rate(deaths, per="year")), step=js.years(1))
 
 
-@functools.wraps(batch.run)
-def run(*args, **keywords):
+class Checked(Exception):
+    """The runs were about to be made."""
+
+
+def made(*args, **keywords):
     """In a folder of its own, in which "taken.nc" exists: its series, tables and files."""
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         Path("taken.nc").touch()
@@ -30,8 +35,16 @@ def run(*args, **keywords):
             return series.load(), tables, sorted(path.name for path in Path().iterdir())
 
 
-def as_it_is(result):
-    return lambda: result
+@functools.wraps(batch.run)
+def run(*args, **keywords):
+    """It makes every check, as a constructor would, and gives the batch that is yet to be made."""
+    with mock.patch.object(Crew, "run", side_effect=Checked), contextlib.suppress(Checked):
+        made(*args, **keywords)
+    return functools.partial(made, *args, **keywords)
+
+
+def as_it_is(batch):
+    return batch
 
 
 SAFER = {"scenarios": {"safer": {"rates*": 0.5}}}

@@ -77,6 +77,9 @@ def test_900_million_years_are_refused(run, step, until, compilations):
 def test_the_limit_is_on_all_segments_together_and_not_on_an_open_end():
     with pytest.raises(js.InputError, match="4,000,000 years long"):
         js.simulate([(dying(js.years(1)), js.years(2e6))] * 2, 10)
+    with pytest.raises(js.InputError, match="until: it is 900,000,000 years long"):
+        js.simulate(dying(js.years(1)), 10, until=js.years(9e8))
+    assert Course.of(dying(js.years(1)), js.years(5), js.years(1e9), None).ends == [5]
     assert Course.of(dying(js.years(100)), None, None, "idle").ends == [100_000]
 
 
