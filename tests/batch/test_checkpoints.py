@@ -70,7 +70,8 @@ def saved(out, kind=""):
 
 
 def test_ctrl_c_leaves_what_resumes_without_repeating(out, whole, monkeypatch):
-    assert not out.exists() and len(saved(out, "state")) == 2
+    # It may also have come while a finished run's states were being deleted.
+    assert not out.exists() and len(saved(out, "state-00000002")) == 2
     partial = Batch.open(out)
     assert partial.failures.values.tolist() == [[3, "unfinished"]]
     assert_same(partial.series.sel(seed=[1, 2]), whole.series.sel(seed=[1, 2]))
