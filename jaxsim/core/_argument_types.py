@@ -1,7 +1,7 @@
-"""After a call has failed, which argument was of the wrong type, by the callee's annotations.
+"""Which argument of a call is of the wrong type, by the callee's annotations.
 
-Nothing is checked beforehand, since many values work that an annotation does not name, such as an
-array for a sequence.
+That is asked only after the call has failed, since many values work that an annotation does not
+name, such as an array for a sequence. Flags are the exception: any value would pass for one.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import NoneType, SimpleNamespace, UnionType
 from typing import Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin, get_type_hints
 
+import jax
 import numpy as np
 
 from jaxsim.core._errors import InputError, did_you_mean
@@ -47,11 +48,39 @@ class ArgumentError(InputError, TypeError):
     """An argument that is missing, unknown or of the wrong type."""
 
 
+def flag(value: Any, where: str) -> bool:
+    """True or False. Text is refused, as even "no" would count as true."""
+    is_one = isinstance(value, numbers.Real | np.bool_) or getattr(value, "ndim", None) == 0
+    if value is not None and not (is_one and value in (0, 1)):
+        raise ArgumentError(where, f"it is {reprlib.repr(value)}", "Give True or False")
+    return bool(value)
+
+
+def check_flags(function: Any, args: Sequence[Any], keywords: Mapping[str, Any]) -> None:
+    """Of a call's arguments that are annotated as `bool`."""
+    for name, position in _flags_of(function):
+        value = args[position] if position < len(args) else keywords.get(name)
+        if not isinstance(value, jax.core.Tracer):
+            flag(value, f"{function.__qualname__.removesuffix('.__init__')}({name}=)")
+
+
+@functools.cache
+def _flags_of(function: Any) -> list[tuple[str, int]]:
+    """Each with its position among the arguments; past them all if it can only be named."""
+    parameters = enumerate(inspect.signature(function).parameters.values())
+    return [
+        (each.name, sys.maxsize if each.kind is each.KEYWORD_ONLY else position)
+        for position, each in parameters
+        if each.annotation in ("bool", "bool | None")
+    ]
+
+
 def names_wrong_types(function: Callable[P, T]) -> Callable[P, T]:
     """Restate a bare error that a public function's arguments cause."""
 
     @functools.wraps(function)
     def checked(*args: P.args, **keywords: P.kwargs) -> T:
+        check_flags(function, args, keywords)
         try:
             return function(*args, **keywords)
         except BARE_ERRORS as error:
@@ -77,11 +106,11 @@ def _wrong_types(
 ) -> Iterator[ArgumentError]:
     signature, owner = inspect.signature(called), called.__name__
     if owner == "__init__":
-        owner = called.__qualname__.split(".")[-2]
+        owner = type(args[0]).__name__
     try:
         given = signature.bind(*args, **keywords).arguments
     except TypeError as error:
-        names = [name for name in signature.parameters if name[0] != "_"]
+        names = [name for name in signature.parameters if name[0] != "_" and name != "self"]
         remedy = f"Its arguments are {', '.join(names) or 'none'}"
         takes_any = any(each.kind is each.VAR_KEYWORD for each in signature.parameters.values())
         for name in () if takes_any else sorted(keywords.keys() - signature.parameters.keys()):

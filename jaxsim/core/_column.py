@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from jaxsim.core._argument_types import flag
 from jaxsim.core._errors import InputError, caution, did_you_mean
 from jaxsim.core._labels import folded, position_of
 
@@ -59,6 +60,8 @@ class Column:
         if not any(self.dtype is kind for kind in (int, float, bool)):
             remedy = "Use int, float or bool; for text, give its `labels`"
             raise InputError(where, f"its dtype {self.dtype!r} is not a column type", remedy)
+        for name in ("is_time", "inherited", "checked"):
+            flag(getattr(self, name), f"{where}, {name}")
         has_default = self.default is not None and not isinstance(self.default, str)
         if not _is_number(self.least) or (has_default and not _is_number(self.default)):
             cause = "its `default` or `least` is not one number"

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import jax.numpy as jnp
 from jax import Array
 
+from jaxsim.core._argument_types import flag
 from jaxsim.core._column import Column, code_of, listed
 from jaxsim.core._draws import Draws
 from jaxsim.core._errors import InputError, did_you_mean
@@ -145,6 +146,7 @@ class On:
         if not (isinstance(kind, type) and issubclass(kind, Event | Notice)):
             raise InputError("On", f"{kind!r} is not a type of event", "Subclass Event or Notice")
         self._kind, self._handle, self._immediate, self._where = kind, handle, immediate, where
+        flag(immediate, "On(immediate=)")
         self._match = {field: listed(values) for field, values in match.items()}
 
     def _check(self, model: Model, where: str) -> None:

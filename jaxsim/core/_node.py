@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import jax
 import numpy as np
 
-from jaxsim.core._argument_types import BARE_ERRORS, raise_for_wrong_type
+from jaxsim.core._argument_types import BARE_ERRORS, check_flags, raise_for_wrong_type
 from jaxsim.core._user_arrays import snapshot
 
 
@@ -37,6 +37,7 @@ class Made:
             object.__setattr__(self, "_made", snapshot((args, keywords)))
             if not is_ours:
                 return make(self, *args, **keywords)
+            check_flags(make, (self, *args), keywords)
             try:
                 make(self, *self._made[0], **self._made[1])
             except BARE_ERRORS as error:

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxsim.core._argument_types import names_wrong_types
 from jaxsim.core._display import rate_text
 from jaxsim.core._errors import InputError, caution
 from jaxsim.core._units import OLDEST, YEAR, unit_days
@@ -33,6 +34,7 @@ MAX_CELLS = 50_000_000
 class PerPeriod:
     """Values with a period, held as one entry per cell."""
 
+    @names_wrong_types
     def __init__(self, values: Any, *, per: str, value: str | None = None, **axes: Any) -> None:
         where = type(self).__name__
         unit_days(per, f"{where}(per=)")
