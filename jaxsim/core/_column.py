@@ -163,6 +163,16 @@ def code_of(column: Column, value: Any) -> Any:
     return code
 
 
+def one_code(column: Column, value: Any) -> Any:
+    """As `code_of`, with a warning if a number is the code of one label and spells another."""
+    labels = [str(label) for label in column.labels]
+    is_number = isinstance(value, int | np.integer) and str(value) in labels
+    if is_number and labels.index(str(value)) != value:
+        cause = f"{value} is read as a code, counted from 0, and not as the label '{value}'"
+        caution(f"'{column.name}'", cause, "Write labels as text")
+    return code_of(column, value)
+
+
 def check_case(column: Column, labels: Sequence[Any], where: str) -> None:
     """Refuse a table's labels, which have lost their letter case unless it tells them apart, if
     it tells the column's apart."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar, overload
@@ -73,7 +74,7 @@ class Model(Node, Summarised):
     def _assemble(self, components: Iterable[Component]) -> None:
         parts = (c._parts() if isinstance(c, Extension) else [c] for c in components)
         named = [_with_array_leaves(component) for some in parts for component in some]
-        _refuse_repeats("component", (c.name for c in named))
+        _refuse_namesakes(named)
         check_methods(named)
         self.components = tuple(sorted(named, key=lambda c: (c.order, c.name)))
         # Twice, as components first learn each other's columns and may then add their own.
@@ -284,6 +285,19 @@ def _with_array_leaves(component: Component) -> Component:
     copy = jax.tree_util.tree_map_with_path(as_array, component)
     copy.name = name
     return copy
+
+
+def _refuse_namesakes(components: Sequence[Component]) -> None:
+    uses = Counter(component.name for component in components)
+    for component in (component for component in components if uses[component.name] > 1):
+        kind = type(component)
+        if "name" in inspect.signature(kind).parameters:
+            remedy = "Give one another `name`"
+        elif kind.__module__.startswith("jaxsim."):
+            remedy = f"Put all that they are given into one {kind.__name__}"
+        else:
+            remedy = "Set another `self.name` in each"
+        raise InputError("Model", f"the component name '{component.name}' is used twice", remedy)
 
 
 def _refuse_repeats(kind: str, names: Iterable[str]) -> None:

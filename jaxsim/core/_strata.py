@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core._arrays import add_in, move_in, take
-from jaxsim.core._column import Column, code_of, listed
+from jaxsim.core._column import Column, code_of, listed, one_code
 from jaxsim.core._errors import InputError
 from jaxsim.core._model import Model
 from jaxsim.core._node import Node
@@ -70,7 +70,7 @@ class Strata:
         if column.dtype is float or not (known or given) or column.link:
             remedy = "Use a column with labels, or list its whole numbers, as in {'parity': [0, 1]}"
             raise InputError(where, "its values cannot be listed", remedy)
-        codes = range(len(known)) if given is None else [code_of(column, v) for v in given]
+        codes = range(len(known)) if given is None else [one_code(column, v) for v in given]
         whole = all(isinstance(code, int | np.integer | np.bool_) for code in codes)
         if not (whole and 0 < len(set(codes)) == len(codes)) or (
             known and not set(codes) <= set(range(len(known)))

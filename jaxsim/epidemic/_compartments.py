@@ -20,7 +20,7 @@ from jaxsim.core._rates import is_traced
 from jaxsim.core._units import number, whole
 from jaxsim.epidemic._disease import Disease, named, part_of_everyone
 from jaxsim.epidemic._routes import steady_hazard
-from jaxsim.plugins._given import by_code, flag, has_labels
+from jaxsim.plugins._given import by_code, has_labels
 
 _COARSE = "Compartments: a rate is above 1 per step, too quick to integrate. Shorten the step"
 _IN_SEGMENTS = "Give one rate. To change it, run a list of (model, duration) segments"
@@ -56,7 +56,7 @@ class Compartments(Extension):
         if not isinstance(disease, Disease) or not has_labels(initial):
             remedy = "Write Compartments(SIR(recovery), rate, {'S': 990, 'I': 10})"
             raise InputError("Compartments", "it needs a Disease and starting counts", remedy)
-        self.name, self.stochastic = disease.name, flag(stochastic, "Compartments(stochastic=)")
+        self.name, self.stochastic = disease.name, bool(stochastic)
         self._labels, self._fatal = disease._column.labels, disease._fatal
         transmission = steady_hazard(rate, "Compartments(rate=)", _IN_SEGMENTS)
         flows = [

@@ -20,7 +20,7 @@ from jaxsim.core._population import refuse
 from jaxsim.core._units import number
 from jaxsim.epidemic._routes import AN_AMOUNT, Route, Scale
 from jaxsim.plugins import Groups
-from jaxsim.plugins._given import flag, text
+from jaxsim.plugins._given import text
 
 
 class InGroups(Route):
@@ -119,7 +119,7 @@ class Network(Route):
         scale: Scale = (),
     ) -> None:
         self._setup(name, rate, scale)
-        self._directed = flag(directed, "Network(directed=)")
+        self._directed = bool(directed)
 
     def _tables(self) -> Mapping[str, Sequence[Column]]:
         ends = [Column(name, link="people") for name in ("source", "target")]

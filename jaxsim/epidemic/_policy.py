@@ -18,7 +18,7 @@ from jaxsim.core._outlook import Outlook
 from jaxsim.core._timed import Timed
 from jaxsim.core._units import in_days, number
 from jaxsim.plugins import Globals
-from jaxsim.plugins._given import by_label, flag, text
+from jaxsim.plugins._given import by_label, text
 from jaxsim.plugins._owner import by_place
 
 _PRIORITY = 50
@@ -61,7 +61,7 @@ class Policy(Extension):
         )
         self._lasts = np.inf if lasts is None else in_days(lasts, f"{where}, lasts", least=1e-6)
         self._delay = 0.0 if delay is None else in_days(delay, f"{where}, delay", least=0)
-        self._repeats = flag(repeats, f"{where}, repeats")
+        self._repeats = bool(repeats)
         if repeats and not (isinstance(start, Threshold) and not isinstance(self._end, Moments)):
             raise InputError(
                 where, "it repeats, but a date comes only once", "Use thresholds, or `lasts`"

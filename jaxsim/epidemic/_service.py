@@ -44,7 +44,7 @@ from jaxsim.epidemic._disease import Disease, disease_in, part_of_everyone
 from jaxsim.epidemic._effects import check_during, check_effects, states_after
 from jaxsim.epidemic._transition import Dwell, waiting
 from jaxsim.plugins import Resource
-from jaxsim.plugins._given import by_label, flag, text
+from jaxsim.plugins._given import by_label, text
 
 STATUSES = ("no", "waiting", "given", "active", "over", "declined")
 NO, WAITING, GIVEN, ACTIVE, OVER, DECLINED = range(len(STATUSES))
@@ -114,7 +114,7 @@ class Service(Extension):
                 raise InputError(f"{where}({argument}=)", "it is one fixed time", _AS_A_STATE)
         self._delay = 0.0 if delay is None else in_days(delay, f"{where}(delay=)", least=0)
         self._lasts = np.inf if lasts is None else in_days(lasts, f"{where}(lasts=)", least=0)
-        self._repeats = flag(repeats, f"{where}(repeats=)")
+        self._repeats = bool(repeats)
         if repeats and lasts is None and not self._can_fail:
             caution(f"{where}(repeats=)", "it has no effect, as nothing runs out", "Give `lasts`")
 

@@ -69,7 +69,7 @@ class Individuals(Counted):
     ) -> None:
         super().__init__(time_at_risk=time_at_risk, infection_chance=infection_chance)
         at = self._at
-        self.stochastic, self._immune = True, self._switch("immune", immune)
+        self.stochastic, self._immune = True, bool(immune)
         self._wanes = waning is not None
         self._home, self._own_home = str(home), None
         self._nets: str | None = None  # the column of the nets that people hold

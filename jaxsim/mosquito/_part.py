@@ -45,17 +45,12 @@ class Part(Extension):
         where = type(self).__name__
         if species is not None and not (isinstance(species, str) and species.strip()):
             raise InputError(f"{where}(species=)", f"it is {species!r}", "Give a name")
-        self.stochastic, self.species = self._switch("stochastic", stochastic), species
+        self.stochastic, self.species = bool(stochastic), species
 
     def _call(self, name: str | None) -> None:
         if name is not None and not isinstance(name, str):
             raise InputError(self._at("name"), f"it is {name!r}", "Give a word")
         self.name = name or self.name
-
-    def _switch(self, parameter: str, value: Any) -> bool:
-        if not isinstance(value, bool | np.bool_):
-            raise InputError(self._at(parameter), f"it is {value!r}", "Give True or False")
-        return bool(value)
 
     def _at(self, parameter: str) -> str:
         return f"{type(self).__name__}({parameter}=)"

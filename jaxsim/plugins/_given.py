@@ -1,4 +1,4 @@
-"""Arguments that users give by label, as names or as flags."""
+"""Arguments that users give by label, or as names."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, InputError
-from jaxsim.core._column import code_of, distinct_labels, listed
+from jaxsim.core._column import code_of, distinct_labels, listed, one_code
 from jaxsim.core._errors import caution
 from jaxsim.core._user_arrays import is_series
 
@@ -72,13 +72,6 @@ def text(value: Any, where: str) -> str:
     return str(value)
 
 
-def flag(value: Any, where: str) -> bool:
-    """True or False. Text such as "no" and most numbers would be read as true."""
-    if value is not None and (np.ndim(value) or value not in (0, 1)):
-        raise InputError(where, f"{value!r} is neither True nor False", "Give one of them")
-    return bool(value)
-
-
 def matching(match: Mapping[str, Any] | None, where: str) -> tuple[tuple[str, Any], ...]:
     """The values wanted in each field of an event."""
     pairs = tuple((field, listed(values)) for field, values in by_label(match, where).items())
@@ -97,13 +90,3 @@ def codes_of(column: Column, given: Any) -> Any:
     if isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim):
         return jnp.asarray([one_code(column, value) for value in given])
     return one_code(column, given)
-
-
-def one_code(column: Column, value: Any) -> Any:
-    """As `code_of`, with a warning if a number is the code of one label and spells another."""
-    labels = [str(label) for label in column.labels]
-    is_number = isinstance(value, int | np.integer) and str(value) in labels
-    if is_number and labels.index(str(value)) != value:
-        cause = f"{value} is read as a code, counted from 0, and not as the label '{value}'"
-        caution(f"'{column.name}'", cause, "Write labels as text")
-    return code_of(column, value)

@@ -32,7 +32,7 @@ from jaxsim.core._column import Columns, time_column
 from jaxsim.core._mistakes import must_use
 from jaxsim.core._people import for_distinct
 from jaxsim.core._units import whole
-from jaxsim.plugins._given import flag, text, truth
+from jaxsim.plugins._given import text, truth
 from jaxsim.plugins._memberships import check_memberships, spread_memberships
 from jaxsim.plugins._owner import Owner, check_properties
 
@@ -97,7 +97,7 @@ class Groups(Owner):
     ) -> None:
         most = whole(per_person, "Groups(per_person=)", 1, MAX_PER_PERSON)
         self.name, self._declared = text(name, "Groups(name=)"), properties
-        self._inherited = flag(inherited, "Groups(inherited=)")
+        self._inherited = bool(inherited)
         check_properties(f"Groups '{name}'", properties)
         names = ["id", "size", "created", "removed", *(column.name for column in properties)]
         if len(set(names)) < len(names):

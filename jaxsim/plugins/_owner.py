@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from jaxsim.core import Column, Context, InputError, Model, Notice, Output
 from jaxsim.core._arrays import differ
-from jaxsim.core._column import allowed, cast, misfits
+from jaxsim.core._column import allowed, cast, misfits, one_code
 from jaxsim.core._component import Extension
 from jaxsim.core._errors import caution, did_you_mean
 from jaxsim.core._user_arrays import plain_array
@@ -22,7 +22,6 @@ from jaxsim.plugins._given import (
     by_label,
     codes_of,
     has_labels,
-    one_code,
     refuse_repeats,
     truth,
 )

@@ -22,7 +22,7 @@ from jaxsim.core._errors import did_you_mean
 from jaxsim.core._mistakes import must_use
 from jaxsim.core._people import slots_of
 from jaxsim.core._strata import Among, By, Strata, moved, place_among
-from jaxsim.plugins._given import codes_of, flag, text, truth
+from jaxsim.plugins._given import codes_of, text, truth
 
 MAX_BITS = 2**34  # strata times rows: 2 GiB
 
@@ -43,7 +43,7 @@ class Partition(Extension):
     _slow = True
 
     def __init__(self, name: str, by: By = (), *, among: Among = None, active: bool = True) -> None:
-        self.name, self._active = text(name, "Partition(name=)"), flag(active, "Partition(active=)")
+        self.name, self._active = text(name, "Partition(name=)"), bool(active)
         self._strata = Strata.of(f"Partition('{name}')", by, among)
 
     def _bind(self, model: Model) -> Partition:

@@ -21,7 +21,7 @@ from jaxsim.core._mistakes import must_use
 from jaxsim.core._moments import Reach
 from jaxsim.core._people import as_meant, for_distinct
 from jaxsim.core._user_arrays import plain_array
-from jaxsim.plugins._given import by_label, flag, has_labels, text
+from jaxsim.plugins._given import by_label, has_labels, text
 from jaxsim.plugins._owner import Places, by_place, in_places, latest, places_in, read_at
 from jaxsim.plugins._rationing import served_in_batch, served_of_everyone
 
@@ -73,7 +73,7 @@ class Resource(Places):
         by: str | None = None,
         **properties: bool | float | str,
     ) -> None:
-        self.name, self.durable = text(name, "Resource(name=)"), flag(durable, "Resource(durable=)")
+        self.name, self.durable = text(name, "Resource(name=)"), bool(durable)
         self.by = None if by is None else text(by, "Resource(by=)")
         for word in properties:
             remedy = _EXPIRES if word == "expires" else did_you_mean(word, ["durable"], "")

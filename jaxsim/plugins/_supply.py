@@ -10,7 +10,7 @@ import numpy as np
 from jaxsim.core import Call, Context, Duration, InputError, Model
 from jaxsim.core._moments import Timetable, When
 from jaxsim.core._timed import Timed
-from jaxsim.plugins._given import flag, text
+from jaxsim.plugins._given import text
 from jaxsim.plugins._resources import Resource, placed, unplaced
 
 
@@ -40,7 +40,7 @@ class Supply(Timed):
     ) -> None:
         self.name = text(name or f"{resource}_supply", "Supply(name=)")
         self._resource = text(resource, "Supply(resource=)")
-        self._expires = flag(expires, "Supply(expires=)")
+        self._expires = bool(expires)
         self._keys, self._units = unplaced(units, "Supply(units=)")
         self._timetable: Timetable = Timetable("Supply", at, every, end)
 

@@ -153,6 +153,7 @@ SHUFFLED = pd.Series([0.2, 0.1], [2, 1])
 NUMBERED = FAMILY.set_index("id").rename_axis(None)
 GRADES = js.Column("grade", labels=("1", "2", "3"))
 RATE = js.Rate(0.1, per="day")
+DAY = js.days(1)
 DAILY = js.Model(dm.Mortality(RATE), step=js.days(1))
 
 
@@ -234,6 +235,15 @@ ADVICE = {
     "Model\\(closed=\\): it is 'no'": (lambda: js.Model(step=js.days(1), closed="no"),),
     "simulate\\(debug=": (lambda: js.simulate(DAILY, 3, js.days(1), debug="no"),),
     "Rate: missing a required.*'per'": (lambda: js.Rate(0.1),),
+    "another `name`": (
+        lambda: js.Model(dm.Mortality(RATE), dm.Mortality(RATE), step=js.days(1)),
+        lambda: len(js.Model(dm.Mortality(RATE), dm.Mortality(RATE, name="war"), step=DAY).risks),
+        lambda: 2,
+    ),
+    "into one Globals": (lambda: js.Model(plugins.Globals(a=1), plugins.Globals(b=1), step=DAY),),
+    "Write labels as text": (
+        lambda: js.Model(plugins.Count("n", among={"grade": 1}), step=DAY, columns=[GRADES]),
+    ),
     "meant 'recovery'": (lambda: ep.SIR(recovry=RATE),),
     "Quantiles\\(times=\\)": (lambda: js.Quantiles(3),),
     "meant 'seed'": (lambda: js.simulate(DAILY, 3, js.days(1), sead=1),),

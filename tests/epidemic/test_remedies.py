@@ -107,7 +107,7 @@ REFUSED = [
         {"start": days(30), "lasts": days(14)},
     ),
     (policy, {"start": js.Date(-9), "lasts": days(5)}, "before the run", {"start": js.Date(-9)}),
-    (policy, {"repeats": "no"}, "neither True nor False", {"repeats": False}),
+    (policy, {"repeats": "no"}, "Give True or False", {"repeats": False}),
     (
         lambda **given: until("infections", **given),
         {"below": 1},

@@ -113,7 +113,7 @@ REFUSED = [
         "'a' is given twice",
         {"size": {"a": 1, "b": 3}},
     ),
-    (lambda **g: Resource("x", 1, **g), {"durable": "no"}, "nor False", {"durable": False}),
+    (lambda **g: Resource("x", 1, **g), {"durable": "no"}, "True or False", {"durable": False}),
     (hook("region", "get", "density"), {"region": 2}, "one of a, b", {"region": "b"}),
     (hook("region", "get", "density"), {"region": TWO}, "a label or codes", {"region": ONE}),
     (hook("globals", "set", 0.0), {"level": TWO}, "jnp.sum", {"level": TWO.sum()}),
