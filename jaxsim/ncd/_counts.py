@@ -141,13 +141,10 @@ def weights(real: xr.DataArray, baseline: xr.Dataset, *, stay: bool) -> xr.DataA
     people = baseline["person_years"].transpose("draw", *CELLS)
     real = real.broadcast_like(people).transpose(*people.dims)
     alive, counts = people.to_numpy(), real.to_numpy()
-    left = (people - baseline["cause_deaths"].sum("cause")).to_numpy()[:, :-1]
-    ageing = np.concatenate([0 * left[..., :1], left[..., :-1]], -1)
-    staying = left[..., -1] * stay
-    ageing[..., -1] += staying
-    is_closed = (alive[:, 1:] <= ageing).all() and (
-        (counts == counts[:, :1]) | np.isnan(counts)
-    ).all()
+    is_steady = ((counts == counts[:, :1]) | np.isnan(counts)).all()
+    is_closed = is_steady and (alive[:, 1:] <= _a_year_on(alive[:, :-1], stay)).all()
+    survivors = (people - baseline["cause_deaths"].sum("cause")).to_numpy()
+    staying = stay * survivors[..., -1] / np.maximum(_a_year_on(survivors, stay)[..., -1], 1)
     known = slice(1 if is_closed else None)  # the years that the counts are for
     for _, year, *_ in np.argwhere(np.isnan(counts[:, known]))[:1]:
         cause = f"the Population has no counts for {people['year'][year].item()}"
@@ -159,11 +156,17 @@ def weights(real: xr.DataArray, baseline: xr.Dataset, *, stay: bool) -> xr.DataA
         last = np.concatenate([before[..., :1], before[..., :-1]], -1)
         last[..., -1] = np.where(np.isnan(last[..., -1]), before[..., -1], last[..., -1])
         if is_closed:  # cohorts meet at the oldest age
-            share = staying[:, year - 1] / np.maximum(ageing[:, year - 1, :, -1], 1)
-            last[..., -1] += np.nan_to_num(share * (before[..., -1] - last[..., -1]))
+            last[..., -1] += np.nan_to_num(staying[:, year - 1] * (before - last)[..., -1])
         values[:, year] = np.where(np.isnan(values[:, year]) | is_closed, last, values[:, year])
     _doubt_cover(counts[:, known], alive[:, known])
     return found.fillna(0)
+
+
+def _a_year_on(people: Any, stay: bool) -> Any:
+    """Counts along a last axis of ages, if nobody died or entered."""
+    older = np.concatenate([0 * people[..., :1], people[..., :-1]], -1)
+    older[..., -1] += stay * people[..., -1]
+    return older
 
 
 def _doubt_cover(real: Any, simulated: Any) -> None:

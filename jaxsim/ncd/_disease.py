@@ -73,6 +73,7 @@ class Hazardous(Part):
                 raise InputError(self._at("risks"), cause, remedy)
             doubt_first_label(column, self._at("risks"), _BY_LABEL)
         for risk in self._all_risks():
+            risk._doubt_levels(model, self._at("risks"))
             risk._doubt_limits(model, self._at("risks"))
 
     def _cover(self, model: Model, start: float, end: float) -> None:
@@ -201,8 +202,10 @@ class ChronicDisease(Illness, Hazardous):
 
     def _checked_kinds(self, subtypes: Sequence[Any], stages: Sequence[Any]) -> Sequence[Kind]:
         self._staged = bool(stages)
+        if subtypes and stages:
+            raise InputError(self._at("subtypes"), "it has stages too", "Give one or the other")
         for argument, given, kind in (("subtypes", subtypes, Subtype), ("stages", stages, Stage)):
-            if not all(isinstance(each, kind) for each in given) or (subtypes and stages):
+            if not all(isinstance(each, kind) for each in given):
                 remedy = "Give a list of Subtype, or a list of Stage"
                 raise InputError(self._at(argument), "it is not valid", remedy)
             if given:
@@ -240,6 +243,8 @@ class ChronicDisease(Illness, Hazardous):
         for argument, given, other, present in needs:
             if given and not present:
                 raise InputError(self._at(argument), f"it needs {other}", "Give that too")
+        if self._shares_risks and not self._onset_risks():
+            caution(self._at("risks_on_fatality"), "it has no effect without `risks`", "Give some")
         if self._requires and self._basis == "population":
             remedy = f"Quote it among those with {self._requires}"
             raise InputError(self._at("incidence_of"), "it cannot be per head here", remedy)

@@ -85,7 +85,8 @@ class Diseases:
             mortality = self._mortality(entry.name)
             return OtherDeaths(mortality, risks=exposures * shared + fatal, name=entry.name)
         if entry.mortality:
-            options |= {"mortality": self._mortality(entry.name), "risks_on_fatality": shared}
+            options["mortality"] = self._mortality(entry.name)
+            options["risks_on_fatality"] = shared and bool(exposures or entry.onset_after)
             options |= {"fatality_risks": fatal, "first_year": self._first_year(entry.name)}
         if entry.cure:
             options |= {"cured_after": years(entry.cure), "recurs": entry.recurs}

@@ -16,6 +16,7 @@ from jax import Array, lax
 from jaxsim.core import InputError, Model
 from jaxsim.core._column import listed
 from jaxsim.core._errors import caution
+from jaxsim.core._labels import position_of
 from jaxsim.core._node import Node
 from jaxsim.core._units import number, whole
 from jaxsim.ncd._criteria import Criteria, Tests
@@ -211,6 +212,19 @@ class RelativeRisk(Node):
     def _check_above(self, model: Model, where: str) -> None:
         if self._form == "flag" and not self._bare:
             check_limit(model, self.exposure, ">", extremes(self._above), f"{where}, above")
+
+    def _doubt_levels(self, model: Model, where: str) -> None:
+        """Warn of levels of its table that the exposure does not have."""
+        name, labels = self.exposure, model._column(self.exposure).labels
+        for axis in (axis for axis in self._rr.axes if axis.name == name and labels):
+            for label in (own for own in axis.labels if position_of(own, labels) is None):
+                cause = f"its level '{label}' has no effect, as nobody's '{name}' can be that"
+                caution(where, cause, f"Keep only {', '.join(labels)}")
+        if self._levels.size:
+            low, high = span_of(model, name, 3, policies=False)
+            if low < high and (low > self._levels[-1] or 10 * high < self._levels[1]):
+                cause = f"'{name}' lies from {low:.4g} to {high:.4g}, far from all of its levels"
+                caution(where, cause, "Give them in the same unit")
 
     def _doubt_limits(self, model: Model, where: str) -> None:
         """Warn if the default limits, and not the slope, decide most people's risk."""

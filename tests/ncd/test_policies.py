@@ -1,9 +1,12 @@
 """What is left of a change once it ends, and scenarios that come to nothing."""
 
+import warnings
+
 import numpy as np
 import pytest
 
-from jaxsim import InputError, ncd
+import jaxsim as js
+from jaxsim import InputError, batch, ncd
 from jaxsim.ncd import Change
 from tests.ncd.making import cohort, model_of
 
@@ -33,3 +36,8 @@ def test_every_way_of_running_sees_a_change_outside_its_years():
     late = {"late": Change(**QUIT, start=2030)}
     with pytest.raises(InputError, match="2030 is after"):
         ncd.compare(MODEL, cohort(10), (2020, 2023), late)
+    with pytest.raises(InputError, match="2030 is after"):
+        batch.run(MODEL, cohort(10), js.years(4), start=2020, scenarios=late)
+    with warnings.catch_warnings(), pytest.raises(UserWarning, match="after the run's years, 0-3"):
+        warnings.simplefilter("error")
+        js.simulate(MODEL._with(late["late"]), cohort(10), js.years(4))

@@ -47,6 +47,11 @@ def slope(rr, step, ideal, **options):
     return checked(SBP, disease(risk))
 
 
+def by_level(exposure, form, levels):
+    risk = RelativeRisk(exposure, Tabulated([2] * len(levels), level=levels), form=form)
+    return checked(SBP, disease(risk))
+
+
 def policy(*interventions):
     return checked(SBP, DRUG, FALLING, disease(), scenario=interventions)
 
@@ -143,6 +148,13 @@ WARNED = [
     (lambda r: ncd.Medication("drug", yearly(r), share=0), 5, "start", 0.05),
     (lambda x: slope(0.9, 10, 0, limits=x), None, r"'sbp' is above.*limits=\(0, 20\)", (0, 20)),
     (lambda x: slope(1.5, 10, 400, limits=x), None, r"'sbp' is below.*\(1, 20\)", (1, 20)),
+    (lambda x: by_level("sbp", "dose", x), [14, 18], "far from all of its levels", [140, 180]),
+    (
+        lambda x: by_level("work", "category", x),
+        ["exposed", "spared", "heavy"],
+        "'heavy' has no effect",
+        ["exposed", "spared"],
+    ),
     (lambda step: slope(1.8, step, 115), 1, "held at 20.*`step`", 20),
     (
         lambda o: checked(disease(RelativeRisk("work", **o))),
