@@ -162,7 +162,7 @@ def edited(tmp_path):
         ("sim_design", "ageL: 30", "ageL: thirty", r"sim_design.yaml:11, ageL"),
         ("sim_design", "^maxlag.*", "", "'maxlag' is not given"),
         ("sim_design", "      - stroke", "      - strok", "strok"),
-        ("incidence", r"^(chd,2001,men,30),[^,]+", r"\1,450", r"incidence.csv:2: mu is 450"),
+        ("incidence", r"^(chd,2001,men,30),[^,]+", r"\1,450", r"incidence.csv:842: mu is 450"),
         ("index", "dose_table", "dose", r"index.csv:22: .*no form"),
         ("index", r"U\(6,7\)", "runif(6)", "no ideal level"),
     ],
