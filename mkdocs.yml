@@ -63,6 +63,7 @@ nav:
   - Across the fields:
       - Three studies: studies.md
       - Plugins: plugins.md
+      - Arrays, tables and labels: inputs.md
       - Writing a component: components.md
   - Running and fitting:
       - Model files: model-files.md

@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import pkgutil
 import re
 import warnings
 from pathlib import Path
@@ -36,6 +37,16 @@ def test_every_argument_is_tried_in_every_mode(table):
     assert kinds - set(table.RECORDS) <= {mode.kind for mode in MODES.values()}
     for mode in table.MODES:
         assert set(mode.changes) == set(inspect.signature(mode.kind).parameters), mode.kind
+
+
+def test_every_package_has_a_table():
+    found = pkgutil.walk_packages(js.__path__, "jaxsim.")
+    packages = [
+        "calibration",
+        *(each.name for each in found if each.ispkg and "._" not in each.name),
+    ]
+    listed = [name for table in TABLES for name in table.PACKAGES]
+    assert public_classes(packages) <= public_classes(listed)
 
 
 @pytest.mark.slow

@@ -15,6 +15,7 @@ from jaxsim.demography.rsocsim._folders import Place, as_path
 from jaxsim.demography.rsocsim._results import Seed, results_folder, seed_of
 from jaxsim.demography.socsim import Study
 from jaxsim.demography.socsim._leftovers import leftovers
+from jaxsim.demography.socsim._resuming import set_aside
 from jaxsim.io._atomic import check_writable, staged
 
 
@@ -28,12 +29,14 @@ def socsim(
     suffix: str = "",
     *,
     allow_execute: bool = False,
+    overwrite: bool = False,
 ) -> Path:
     """Run one seed, and return its folder of results. A failure raises.
 
     `supfile`, and every path inside it, is relative to `folder`.
     `process_method` and `compatibility_mode` change nothing: runs share no state, and always go
-    by people's true ages.
+    by people's true ages. Another run's results in that folder go to `replaced/`, unless
+    `overwrite` discards them.
     """
     target = results_folder(folder, supfile, seed, suffix)
     root = as_path(folder)
@@ -46,6 +49,8 @@ def socsim(
             file.rename(scratch / file.name)
         written.rmdir()
         stale = leftovers(target, {file.name for file in scratch.iterdir()})
+        if not overwrite:
+            set_aside(target, scratch, stale)
     for file in stale:
         file.unlink()
     return target
@@ -62,6 +67,7 @@ def socsim_parallel(
     workers: int | None = None,
     *,
     allow_execute: bool = False,
+    overwrite: bool = False,
 ) -> pd.DataFrame:
     """Run a job for each place in the lists; a single value serves them all.
 
@@ -84,7 +90,9 @@ def socsim_parallel(
     errors: list[str | None] = []
     for base, file, number, ending in jobs:
         try:
-            socsim(base, file, number, suffix=ending, allow_execute=allow_execute)
+            socsim(
+                base, file, number, suffix=ending, allow_execute=allow_execute, overwrite=overwrite
+            )
             errors.append(None)
         except (InputError, SimulationError, OSError) as error:
             warnings.warn(f"job {len(errors) + 1} of {count} failed: {error}", stacklevel=3)

@@ -37,6 +37,7 @@ _FIRST_ONLY = ("input_file", "read_xtra", "size_of_xtra")
 _BLOCKS = ("birth", "death", "marriage", "divorce", "transit", "cohab_prob")
 # These take any words, or have their effect without one, so a title could pass for them.
 _FREE_FORM = ("run", "include", "execute", "end", "done")
+_COMMAND_HOURS = 6
 
 
 def parse(path: Path, *, allow_execute: bool | None, root: Path | None = None) -> Supervision:
@@ -261,7 +262,14 @@ class _Parser:
         if any(each.switches & {"write_output", "take_census"} for each in self.found.segments):
             self._warn(line, "this command runs before any month, and so sees no segment's results")
         root = self.found.root
-        if status := subprocess.run(root.command(line), shell=True, cwd=root.folder).returncode:
+        try:
+            ended = subprocess.run(
+                root.command(line), shell=True, cwd=root.folder, timeout=3600 * _COMMAND_HOURS
+            )
+        except subprocess.TimeoutExpired:
+            cause = f"the command has not ended after {_COMMAND_HOURS:g} hours"
+            raise Refusal(line.place, cause, "Run it yourself, and remove this line") from None
+        if status := ended.returncode:
             cause = f"the command ended with status {status}, in the folder {root.folder}"
             raise Refusal(line.place, cause, "Correct it, or give another folder as --root (root=)")
 

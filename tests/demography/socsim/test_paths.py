@@ -46,6 +46,17 @@ def test_commands_and_results_go_by_the_root(tmp_path):
     assert (tmp_path / "out/copy.opop").read_bytes() == written
     again = rsocsim.socsim(tmp_path, "sups/a.sup", 7, suffix="r", allow_execute=True)
     assert again.parent == tmp_path and (again / "result.opop").read_bytes() == written
+    (again / "logfile.log").write_text("another run")
+    with pytest.warns(UserWarning, match="another run's results"):
+        rsocsim.socsim(tmp_path, "sups/a.sup", 7, suffix="r", allow_execute=True)
+    assert (tmp_path / "replaced" / f"{again.name}1" / "result.opop").read_bytes() == written
+
+
+def test_a_command_that_never_ends_is_ended(tmp_path, monkeypatch):
+    monkeypatch.setattr("jaxsim.demography.socsim._parser._COMMAND_HOURS", 1e-5)
+    path = project(tmp_path, "execute exec sleep 5\ninput_file start\n")
+    with pytest.raises(InputError, match=r"a.sup:4: the command has not ended"):
+        parse(path, allow_execute=True, root=tmp_path)
 
 
 def test_a_file_in_both_folders_is_not_chosen_unsaid(tmp_path, monkeypatch):
