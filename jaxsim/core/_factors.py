@@ -62,8 +62,10 @@ class Multiplier(Node):
     def bound(self, model: Model, *targets: str) -> Multiplier:
         """With the columns that scale any of these targets."""
         self.check(model)
-        scaling = (c.name for c in model.layout[0][1] if set(c.scales) & set(targets))
-        return self.replace(scaling=tuple(scaling))
+        scaling = [c for c in model.layout[0][1] if set(c.scales) & set(targets)]
+        for column in scaling:
+            check_factor(column, "Column(scales=)", "Give `scales` to a column of numbers")
+        return self.replace(scaling=tuple(column.name for column in scaling))
 
     @property
     def reads(self) -> tuple[str, ...]:

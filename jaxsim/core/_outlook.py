@@ -48,6 +48,8 @@ class Outlook:
             "of the whole run. Correct the moment, or the run's `start` or length"
         )
         if last < self.start - SAME_DATE:
+            if "next_event" in self.given:  # the people are from a result, which this run continues
+                return
             cause = f"it is over by {self.shown(last)}, before the run starts"
             raise InputError(where, f"{cause} at {self.shown(self.start)}", remedy)
         if last < self.first - SAME_DATE:

@@ -154,6 +154,10 @@ def whole_numbers(
     if values.dtype.kind == "i" and values.size and low <= values.min() and values.max() <= high:
         return values
     numbers = _numbers(table, name, values)
+    if values.dtype.kind == "f" and values.dtype.itemsize < 8:
+        rounded = abs(numbers) > 2 ** (np.finfo(values.dtype).nmant + 1)
+        cause = f"{name} is {{value:.0f}}, which {values.dtype} may have rounded"
+        refuse_rows(table, rounded, cause, "Read that column as integers", value=numbers)
     numbers[np.isnan(numbers)] = blank
     good = (numbers >= low) & (numbers <= high) & (numbers == np.floor(numbers))
     remedy = f"Give a whole number from {low:.0f} to {high:.0f}"
@@ -239,5 +243,9 @@ def _coded_column(
         refuse_rows(table, ~good, f"{name} is {{v}}", f"Give a finite number{least}", v=numbers)
         return numbers * unit if column.is_time else numbers
     codes_up_to = 1 if column.dtype is bool else len(column.labels) - 1
+    if column.labels and values.size and values.max() > codes_up_to:
+        codes = ", ".join(f"{code} for '{label}'" for code, label in enumerate(column.labels[:5]))
+        remedy = f"Give the labels themselves. Codes count from 0: {codes}"
+        refuse_rows(table, values > codes_up_to, f"{name} is {{value:g}}", remedy, value=values)
     low, high = (0, codes_up_to) if codes_up_to >= 0 else (max(column.least, -_INT32), _INT32)
     return whole_numbers(table, name, values, low, high).astype(np.int32)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsim.core._argument_types import names_wrong_types
+from jaxsim.core._argument_types import ArgumentError, names_wrong_types
 from jaxsim.core._display import rate_text
 from jaxsim.core._errors import InputError, caution
 from jaxsim.core._units import OLDEST, YEAR, unit_days
@@ -55,6 +55,12 @@ class PerPeriod:
 
     def __repr__(self) -> str:
         return rate_text(type(self).__name__, self._values, self._keys, self.per)
+
+    def __mul__(self, factor: Any) -> NoReturn:
+        remedy = f"Multiply its values instead, as in {type(self).__name__}(0.5 * values, per=...)"
+        raise ArgumentError(repr(self), "it cannot be multiplied", remedy)
+
+    __rmul__ = __truediv__ = __mul__
 
     def _per_day(self) -> NDArray[np.float64]:
         log1p: Any = jax.numpy.log1p if is_traced(self._values) else np.log1p
@@ -138,11 +144,11 @@ def _rows_as_cells(
     if value in _TIME_AXES:
         raise InputError(where, f"'{value}' is an axis", "Name the column of values as `value`")
     keys = {str(name): np.array(table[name]) for name in names if name != value}
-    # An index holds axes if the columns alone do not tell the rows apart.
-    if (levels := named_levels(table)) and (
-        table.drop(columns=value).duplicated().any() if keys else len(table) > 1
-    ):
-        keys = {name: np.array(table.index.get_level_values(name)) for name in levels} | keys
+    # Other than of ages, an index holds axes only if the columns do not tell the rows apart.
+    levels = named_levels(table)
+    if levels and not (table.drop(columns=value).duplicated().any() if keys else len(table) > 1):
+        levels = [name for name in levels if name in ("age", "duration")]
+    keys = {name: np.array(table.index.get_level_values(name)) for name in levels} | keys
     return keys, np.array(table[value])
 
 
@@ -341,7 +347,10 @@ def as_labels(keys: Sequence[Any] | NDArray[Any], where: str) -> NDArray[Any]:
     array = np.asarray(np.asarray(keys).tolist())
     if array.dtype.kind in "biuf":
         if not np.all((abs(array.astype(float)) < 2**53) & (array == np.floor(array))):
-            remedy = "Use names or whole numbers; only age, duration and year have bands"
+            remedy = (
+                "Use names or whole numbers; only age, duration and year have bands. If these are "
+                "values, put them all in one column, as DataFrame.melt does"
+            )
             raise InputError(where, "a label is missing, fractional or huge", remedy)
         return array.astype(np.int64)
     return np.strings.strip(array.astype(str))

@@ -141,7 +141,7 @@ def recounted(counts: Array, column: str, before: Rows | None, after: Rows) -> A
 
 class Lookup(Node):
     """A number of 0 or more that depends on people's columns. Made as a `Rate` is, without `per`
-    and time axes; or, for one column, from a mapping.
+    and time axes; or, for one column, from a mapping or Series.
 
     >>> by_age = Lookup(age_group={"0-17": 0.5, "18+": 1.0})
     """
@@ -149,9 +149,10 @@ class Lookup(Node):
     static = ("_axes",)
 
     def __init__(self, values: Any = None, *, value: str | None = None, **axes: Any) -> None:
-        if values is None and [isinstance(only, Mapping) for only in axes.values()] == [True]:
-            [(name, only)] = axes.items()
-            values, axes = list(only.values()), {name: list(only)}
+        if values is None and [hasattr(only, "items") for only in axes.values()] == [True]:
+            [(name, given)] = axes.items()
+            pairs = list(given.items())
+            values, axes = [value for _, value in pairs], {name: [label for label, _ in pairs]}
         keys, cells = as_cells("Lookup", values, value, axes)
         if keys.keys() & {"age", "duration", "year"}:
             raise InputError("Lookup", "it cannot vary with time", "Use the column of AgeGroups")

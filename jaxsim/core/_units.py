@@ -20,11 +20,25 @@ SLACK = 1e-9
 SAME_DATE = 1e-6  # days: dates that are nearer differ only by rounding
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Duration:
-    """A length of time. Make one with `days`, `months` or `years`."""
+    """A length of time. Make one with `days`, `months` or `years`. They add and scale."""
 
     days: float
+
+    def __add__(self, other: Duration) -> Duration:
+        return Duration(self.days + other.days) if isinstance(other, Duration) else NotImplemented
+
+    def __sub__(self, other: Duration) -> Duration:
+        return Duration(self.days - other.days) if isinstance(other, Duration) else NotImplemented
+
+    def __mul__(self, factor: float) -> Duration:
+        return days(self.days * factor) if isinstance(factor, Real) else NotImplemented
+
+    def __truediv__(self, factor: float) -> Duration:
+        return days(self.days / factor) if isinstance(factor, Real) else NotImplemented
+
+    __rmul__ = __mul__
 
 
 @dataclass(frozen=True)

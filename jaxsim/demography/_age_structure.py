@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxsim.core import Column, InputError, Rate
-from jaxsim.core._column import Columns
+from jaxsim.core import Column, InputError, Model, Rate
+from jaxsim.core._column import Columns, check_case
 from jaxsim.core._rates import AGE, Grid, as_grid
 from jaxsim.core._units import SAME_DATE, YEAR
 from jaxsim.demography._columns import Demographic, traits
@@ -71,6 +71,10 @@ class AgeStructure(Demographic):
 
     def reads(self) -> Sequence[str]:
         return [name for name, _ in self._axes]
+
+    def _verify(self, model: Model) -> None:
+        for name, labels in self._axes:
+            check_case(model._column(name), labels, f"{_WHERE}, axis '{name}'")
 
     def _founders(self, count: int, start: float) -> Columns:
         period = np.searchsorted(self._periods, start + SAME_DATE) - 1

@@ -11,7 +11,7 @@ from jax import Array
 from jaxsim.core import Column, Context, Draws, Due, InputError, Model, Output, Rate, Risk, Rows
 from jaxsim.core._arrays import in_batches, in_order, last_true, take
 from jaxsim.core._causes import EMIGRATION
-from jaxsim.core._column import Columns, allowed, code_of, misfits, time_column
+from jaxsim.core._column import Columns, allowed, check_case, code_of, misfits, time_column
 from jaxsim.core._model import IDENTITY
 from jaxsim.core._population import is_alive
 from jaxsim.core._random import entrant_identity
@@ -71,6 +71,7 @@ class Immigration(Demographic):
             raise InputError(_WHERE, "over a billion arrive in a step", "Check its period")
         for name, labels in self._axes:
             column, where = model._column(name), f"{_WHERE}, axis '{name}'"
+            check_case(column, labels, where)
             codes = np.array([code_of(column, label) for label in labels])
             if (
                 column.link

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsim.core import Gompertz, Model, Probability, Rate
+from jaxsim.core import Exponential, Gompertz, Model, Probability, Rate
 from jaxsim.core._errors import caution
 from jaxsim.core._model import is_shipped
-from jaxsim.core._rates import AGE, CALENDAR, DURATION, Grid, as_grid
+from jaxsim.core._rates import AGE, CALENDAR, DURATION, Grid, as_grid, is_traced
 from jaxsim.core._units import OLDEST, SLACK, YEAR
 
 Reals = NDArray[np.float64]
@@ -119,6 +119,8 @@ def checked(rates: Any, kind: str, where: str, *, sparse: bool = False) -> Any:
     """
     if isinstance(rates, Gompertz) and kind == "death":
         _doubt_gompertz(rates, where)
+    if isinstance(rates, Exponential) and not is_traced(rates.rate):
+        _doubt_level(float(rates.rate) * YEAR, kind, "year", False, where)
     if not isinstance(rates, Rate | Probability):
         return rates
     grid = as_grid(rates, where, sparse=sparse)

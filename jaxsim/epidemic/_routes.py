@@ -11,13 +11,14 @@ from jax import Array
 
 from jaxsim.core import Column, Context, InputError, Model, Probability, Rate, Rows
 from jaxsim.core._column import Columns, listed
+from jaxsim.core._errors import caution
 from jaxsim.core._factors import check_factor
 from jaxsim.core._likelihood import alike, unscored
 from jaxsim.core._node import Node
 from jaxsim.core._outlook import Outlook
-from jaxsim.core._rates import single_hazard, with_period
+from jaxsim.core._rates import is_traced, single_hazard, with_period
 from jaxsim.core._strata import Strata
-from jaxsim.core._units import number, unit_days
+from jaxsim.core._units import YEAR, number, unit_days
 from jaxsim.epidemic._matrices import as_matrix, in_order
 from jaxsim.plugins import Globals, Regions
 from jaxsim.plugins._given import text
@@ -28,6 +29,9 @@ _OVER_TIME = (
     "Give one rate, and for each period a Policy(name, start=, end=, scales={{'{}': factor}}); "
     "or `scale` it by a global property that your component sets"
 )
+_UNSCALED = "Give it for one person: divide a rate per 100,000, or a count, by the people at risk"
+_MOST_IN_A_DAY = 50  # infections by one case
+_MOST_IN_A_YEAR = 10  # from outside, at which hardly anyone would escape for half a year
 _BY_PERSON = "Give one rate, and Transmission(susceptibility=Lookup(...)), with AgeGroups for ages"
 
 
@@ -35,7 +39,10 @@ def steady_hazard(rate: Rate | Probability, where: str, remedy: str) -> float:
     """The hazard per day of a rate of transmission, which cannot be a table."""
     if axes := list(with_period(rate, where)._keys):
         raise InputError(where, f"it cannot vary by {', '.join(axes)}", remedy)
-    return single_hazard(rate, where)
+    hazard = single_hazard(rate, where)
+    if not is_traced(hazard) and hazard > _MOST_IN_A_DAY:
+        caution(where, f"it is {hazard:g} for each person in a day", _UNSCALED)
+    return hazard
 
 
 class Route(Node):
@@ -130,6 +137,10 @@ class Outside(Route):
         self, rate: Rate | Probability, *, name: str = "outside", scale: Scale = ()
     ) -> None:
         self._setup(name, rate, scale)
+        is_yearly = rate.per == "year" and not is_traced(self._rate)
+        if is_yearly and self._rate * YEAR > _MOST_IN_A_YEAR:
+            cause = f"it is {self._rate * YEAR:g} for each person in a year"
+            caution("Outside(rate=)", cause, _UNSCALED)
 
     def _hazard(self, ctx: Context, infectious: Array, present: Array) -> Array:
         return self._rate * jnp.ones_like(infectious)

@@ -1,6 +1,7 @@
 """Labelled and odd input gives what its plain form does, or is refused or warned of."""
 
 import datetime
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -78,6 +79,15 @@ def test_lengths_of_time_are_ages():
     assert hazards([1, 2], age=[js.days(0), js.months(24)]) == plain
 
 
+def test_an_index_of_ages_is_never_dropped():
+    table = pd.DataFrame({"rate": [1.0]}, pd.Index([15], name="age"))
+    assert hazards(table) == hazards([1], age=[15])
+
+
+def test_durations_add_and_scale():
+    assert js.years(1) + js.months(6) == 3 * js.years(1) / 2 > js.years(2) - js.months(7)
+
+
 def test_nothing_changes_with_the_callers_array():
     values, frame = np.array([0.1, 0.2]), pd.DataFrame({"age": [0, 5], "rate": [0.1, 0.2]})
     shares = [0, 0.5, 1]
@@ -149,6 +159,7 @@ def test_a_table_that_spells_a_label_two_ways_still_has_one_label():
     assert hazards(rows) == hazards(np.ones((2, 2)), sex=SEXES, age=[0, 5])
 
 
+WIDE = BY_SEX_AND_AGE.T.to_pandas()
 SHUFFLED = pd.Series([0.2, 0.1], [2, 1])
 NUMBERED = FAMILY.set_index("id").rename_axis(None)
 GRADES = js.Column("grade", labels=("1", "2", "3"))
@@ -243,6 +254,27 @@ ADVICE = {
     "into one Globals": (lambda: js.Model(plugins.Globals(a=1), plugins.Globals(b=1), step=DAY),),
     "Write labels as text": (
         lambda: js.Model(plugins.Count("n", among={"grade": 1}), step=DAY, columns=[GRADES]),
+    ),
+    "0 for 'male', 1 for 'female'": (lambda: loaded(FAMILY.assign(sex=[2, 2, 1])),),
+    "float32 may have rounded": (lambda: loaded(FAMILY.assign(id=np.float32([2, 1, 2**25]))),),
+    "melt": (
+        lambda: hazards(WIDE),
+        lambda: hazards(WIDE.melt(var_name="sex", ignore_index=False)),
+        lambda: hazards(VALUES, sex=SEXES, age=AGES),
+    ),
+    "Multiply its values": (lambda: 0.5 * RATE,),
+    "450 for each person in a year": (lambda: ep.Outside(js.Rate(450, per="year")),),
+    "450 for each person in a day": (lambda: ep.Mixing(js.Rate(450, per="day")),),
+    "450 per person per year": (lambda: dm.Mortality(js.Exponential(js.Rate(450, per="year"))),),
+    "no multipliers": (
+        lambda: js.Model(ep.SIR(RATE), step=DAY, columns=[replace(GRADES, scales="state.I->R")]),
+    ),
+    "only one of AA, Aa, aa": (
+        lambda: js.Model(
+            dm.AgeStructure(np.ones((1, 2, 2)), g=["Aa"], sex=SEXES, age=[0, 5]),
+            step=DAY,
+            columns=[js.Column("g", labels=GENOTYPES), js.Column("sex", labels=SEXES)],
+        ),
     ),
     "meant 'recovery'": (lambda: ep.SIR(recovry=RATE),),
     "Quantiles\\(times=\\)": (lambda: js.Quantiles(3),),

@@ -31,6 +31,13 @@ def check(*parts, start=0):
     Course.of(model(*parts), days(100), None, None).foresee(10, None, start)
 
 
+def test_a_run_that_continues_a_result_may_have_its_deliveries_behind_it():
+    course = Course.of(model(Supply("beds", 1, at=js.Date(0))), days(100), None, None)
+    with pytest.raises(js.InputError, match="before the run starts"):
+        course.foresee({"id": [1]}, None, 40)
+    course.foresee({"id": [1], "next_event": [None]}, None, 40)
+
+
 def in_turn(at):
     segments = [(model(Supply("beds", units, at=at)), days(50)) for units in (0, 9)]
     Course.of(segments, None, None, None).foresee(10, None, 0)
