@@ -37,6 +37,18 @@ WITHOUT_WARNINGS = (
     "tests/cli/test_demo",
     "tests/studies/",
 )
+# These use rates, ages or projects that nobody would mean, to make rare events common.
+FAR_FETCHED = (
+    "tests/calibration/test_parameters.py",
+    "tests/core/compiler/test_edits.py",
+    "tests/core/test_run.py",
+    "tests/core/test_validation.py",
+    "tests/demography/rsocsim/",
+    "tests/demography/socsim/",
+    "tests/demography/test_unions.py",
+    "tests/io/test_values.py",
+    "tests/test_contract.py",
+)
 WAS_QUICK = pytest.StashKey[bool]()
 
 
@@ -45,6 +57,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.nodeid.startswith(WITHOUT_WARNINGS):
             item.add_marker(pytest.mark.filterwarnings("error"), append=False)
+        elif item.nodeid.startswith(FAR_FETCHED) and not item.get_closest_marker("filterwarnings"):
+            item.add_marker(pytest.mark.filterwarnings("ignore::UserWarning"))
 
 
 @pytest.hookimpl(wrapper=True)

@@ -104,7 +104,7 @@ def _is_number(value: Any) -> bool:
 def _labels(given: Any, where: str) -> tuple[str, ...]:
     if isinstance(given, str | Set) or not np.iterable(given):
         raise InputError(where, f"its `labels` are {given!r}", "Give a list of them, in order")
-    labels = tuple(str(label) if isinstance(label, np.str_) else label for label in given)
+    labels = given if isinstance(given, tuple) else tuple(given)  # a subclass has its meaning
     if len({str(label).strip() for label in labels}) < len(labels):
         raise InputError(where, "one of its `labels` is given twice", "List each once")
     return labels

@@ -80,7 +80,7 @@ def test_piecewise_hazards_match_a_walk_through_the_bands(rates, widths, clock, 
     ("make", "message"),
     [
         (lambda: Exponential(0.1), "rates or probabilities"),
-        (lambda: Exponential(Rate([1, 2], per="day", age=[0, 1])), "one finite rate"),
+        (lambda: Exponential(Rate([1, 2], per="day", age=[0, 1])), "takes one value"),
         (lambda: Weibull(2, 10), "no unit"),
         (lambda: Weibull(0, days(1)), "not above zero"),
         (lambda: Gamma(float("nan"), days(1)), "not a finite number"),

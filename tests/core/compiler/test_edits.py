@@ -57,7 +57,7 @@ def test_an_edit_traces_nothing_and_gives_the_closed_form(edit, compilations):
     alive, half = series["alive"], given["size"] // 2
     assert tuple(alive["age"].values) == given["ages"]
     assert alive[0].sum("region")[0] == (np.linspace(0, 80, 2 * half) < given["ages"][1]).sum()
-    frail, hardy = (int(alive[-1].sel(region=place.lower()).sum()) for place in given["places"])
+    frail, hardy = (int(alive[-1].sel(region=place).sum()) for place in given["places"])
     assert hardy == half == frail + series[f"{given['name']}_deaths"].sum()
     survival = np.exp(-0.2 * YEARS)
     assert abs(frail - half * survival) < 4 * (half * survival * (1 - survival)) ** 0.5
