@@ -99,6 +99,5 @@ def abc_smc(problem: Problem, journal: Journal, settings: Settings) -> Drawn:
         f"ABC is approximate: it is the posterior given a distance of at most {reached:.4g}, and "
         f"is usually too wide. Its weights are worth {1 / (weights**2).sum():,.0f} draws."
     )
-    return Drawn(
-        space.bounded(z[chosen])[0][None], {"distance": gaps[chosen][None]}, runs, failed, [note]
-    )
+    x, distances = space.bounded(z[chosen])[0][None], {"distance": gaps[chosen][None]}
+    return Drawn(x, distances, runs, failed, remarks=[note])

@@ -45,7 +45,7 @@ class Posterior(_results.Tabled):
         draws: by parameter, over `chain` and `draw`, all of equal weight.
         statistics: the sampler's own, such as `diverging` or `distance`.
         runs, failed: evaluations of the model, and those that gave no number.
-        notes: the warnings that were given.
+        notes: the warnings that were given, and for ABC how approximate it is.
         seed: that of the sampler; -1 from a file that does not say.
     """
 
@@ -207,7 +207,7 @@ def sample(
         statistics,
         drawn.runs,
         drawn.failed,
-        _results.warned(notes),
+        [*drawn.remarks, *_results.warned(notes)],
         settings.seed,
         drawn.x,
         mixing,

@@ -32,6 +32,7 @@ class Drawn:
     Attributes:
         x: [chains, draws, elements]
         statistics: each [chains, draws].
+        notes, remarks: doubts, which are warned of; and what holds for any use of the method.
     """
 
     x: Floats
@@ -39,6 +40,7 @@ class Drawn:
     runs: int
     failed: int
     notes: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
 
 
 def need_likelihood(problem: Problem, method: str | None) -> bool:

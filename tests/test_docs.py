@@ -79,9 +79,10 @@ def test_the_chronic_disease_model_file_runs(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.name)
-def test_a_notebook_runs(path, tmp_path):
+def test_a_notebook_runs(path, tmp_path, monkeypatch):
     import nbclient
     import nbformat
 
+    monkeypatch.setenv("PYTHONWARNINGS", "error::UserWarning,error::RuntimeWarning")
     notebook = nbclient.execute(nbformat.read(path, as_version=4), cwd=tmp_path, timeout=None)
     assert any("image/png" in out.get("data", {}) for out in notebook.cells[-1].outputs)

@@ -77,8 +77,8 @@ def test_particle_mcmc_finds_the_exact_posterior_and_resumes(chain, tmp_path):
 
 def test_abc_reaches_the_exact_posterior_when_it_accepts_only_the_data():
     seen = recovering(sir(0, 0.3, (0, 20), 1, stochastic=True), ill=[np.nan, 11, 5])
-    with pytest.warns(UserWarning, match="ABC is approximate.*at most 0,"):
-        found = cal.sample(seen, draws=500, generations=14)
+    found = cal.sample(seen, draws=500, generations=14)
+    assert "a distance of at most 0," in found.notes[0]
     mean, sd = moments(lambda rate: stats.binom.pmf([11, 5], [20, 11], np.exp(-2 * rate)).prod())
     np.testing.assert_allclose(
         found.summary().loc["rate", ["mean", "sd"]], [mean, sd], atol=4 * sd / 300**0.5
