@@ -39,12 +39,14 @@ WITHOUT_WARNINGS = (
 )
 # These use rates, ages or projects that nobody would mean, to make rare events common.
 FAR_FETCHED = (
+    "tests/batch/test_runs.py",
     "tests/calibration/test_parameters.py",
     "tests/core/compiler/test_edits.py",
     "tests/core/test_run.py",
     "tests/core/test_validation.py",
     "tests/demography/rsocsim/",
     "tests/demography/socsim/",
+    "tests/demography/test_migration.py",
     "tests/demography/test_unions.py",
     "tests/io/test_values.py",
     "tests/test_contract.py",

@@ -281,7 +281,14 @@ def history(model, ctx):
 
 
 @pytest.mark.slow
-@each_model
+@pytest.mark.parametrize(
+    "make",
+    [
+        # Kinship's copies are also counted among the everyday models.
+        pytest.param(make, marks=[pytest.mark.exhaustive] * (make in (kinship, clinic)))
+        for make in MAKERS
+    ],
+)
 def test_the_pure_step_is_traced_once_and_copies_no_table(make, x64):
     traces = []
 

@@ -53,7 +53,9 @@ def doubts(found):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("gradient", ["differences", "score"])
+@pytest.mark.parametrize(
+    "gradient", [pytest.param("differences", marks=pytest.mark.exhaustive), "score"]
+)
 def test_a_rate_and_a_lockdowns_factor_are_found(outbreak, gradient):
     found, seeds = fitted(outbreak, gradient=gradient, steps=70), range(1000, 1400)
     assert not found.failed and not doubts(found)

@@ -33,6 +33,7 @@ def test_a_seed_gives_the_numbers_of_the_release(name):
     series = js.simulate(*WORKLOADS[name](), seed=7).series
     found = {f"{name}.{output}": float(values.sum()) for output, values in series.items()}
     expected = {key: total for key, total in RELEASED.items() if key.startswith(f"{name}.")}
+    found.pop("chronic.real_population", None)  # an input, which the release did not keep
     # In a chronic-disease year, float32 may move a rare event.
     assert found == pytest.approx(expected, rel=2e-3 if name == "chronic" else 1e-9)
 

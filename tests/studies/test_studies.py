@@ -21,7 +21,9 @@ each_study = pytest.mark.parametrize(
     "study", [smoking, malaria, epidemic], ids=["smoking", "malaria", "epidemic"]
 )
 # These end a run on purpose before the first delivery of nets.
-cut_short = pytest.mark.filterwarnings("ignore:Supply .* it does nothing before")
+cut_short = pytest.mark.filterwarnings(
+    "ignore:Supply .* it does nothing before", "ignore:Change .* is after the run's years"
+)
 CAUSES = {
     smoking: ["chd", "heart_attack", "other"],
     malaria: ["malaria", "other"],
@@ -108,6 +110,7 @@ def test_modelled_deaths_are_not_counted_again_in_the_background(study):
     assert not fits(expected + (causes != "other").sum())  # as it would be, counting them twice
 
 
+@cut_short
 @each_study
 def test_a_death_of_any_cause_ends_unions_memberships_and_holdings(study):
     before, name = start_of(study)["people"], RESOURCE[study]
