@@ -45,7 +45,7 @@ FAR_FETCHED = (
     "tests/core/test_run.py",
     "tests/core/test_validation.py",
     "tests/demography/rsocsim/",
-    "tests/demography/socsim/",
+    *(f"tests/demography/socsim/test_{n}" for n in ("behaviour", "files", "lee", "left", "parser")),
     "tests/demography/test_migration.py",
     "tests/demography/test_unions.py",
     "tests/io/test_values.py",

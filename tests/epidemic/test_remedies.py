@@ -321,9 +321,9 @@ WARNED = [
     ),
     (
         lambda rate, x: spread(ep.Mixing(daily(rate)), infectiousness=x),
-        {"rate": 1e6, "x": 1e-7},
+        {"rate": 40, "x": 1e-7},
         "in the routes' rates",
-        {"rate": 0.1, "x": 1},
+        {"rate": 4e-6, "x": 1},
     ),
     (lambda **g: edges([1, 2], [2, 1], **g), {}, "directed=True", {"directed": True}),
     (dwell, {"bounds": [0, 3]}, "duration=[days(0), days(3)", {"bounds": [days(0), days(3)]}),

@@ -34,7 +34,6 @@ bint 0
         1,
     )
 )
-pytestmark = pytest.mark.filterwarnings("ignore:.*has no duration")
 
 
 def founders(*kinds):
