@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 from jaxsim.core._errors import InputError
 from jaxsim.core._hooks.messages import of_traced_value
-from jaxsim.core._hooks.places import users_line
+from jaxsim.core._hooks.places import author, users_line
 from jaxsim.core._hooks.watch import Batch, Watch, watched, watching
 
 if TYPE_CHECKING:
@@ -45,7 +45,8 @@ def must_use(method: Callable[P, T]) -> Callable[P, T]:
     @functools.wraps(method)
     def checked(*args: P.args, **kwargs: P.kwargs) -> T:
         result, caller = method(*args, **kwargs), sys._getframe(1)
-        if _discards(caller.f_code, caller.f_lasti):
+        is_users = author(caller.f_code.co_filename) == "user"
+        if is_users and _discards(caller.f_code, caller.f_lasti):
             cause = f"`{method.__name__}` changes nothing in place, and its result is lost here"
             where = f"{caller.f_code.co_filename}:{caller.f_lineno}"
             raise InputError(where, cause, "Write ctx = ..., and return ctx at the end")
