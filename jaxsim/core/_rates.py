@@ -140,6 +140,10 @@ def _rows_as_cells(
         raise InputError(where, cause, "Name one of them as `value`, and give no axes")
     if len(set(names)) < len(names):
         raise InputError(where, f"a name is used twice in the columns {names}", "Rename one")
+    are_words = (isinstance(cell, str) and cell.isalpha() for cell in table[names[-1]])
+    if value is None and min(table.shape) > 1 and all(are_words):
+        cause = f"its last column, '{names[-1]}', holds words and not the values"
+        raise InputError(where, cause, "Name the column of values as `value`")
     value = names[-1] if value is None else value
     if value in _TIME_AXES:
         raise InputError(where, f"'{value}' is an axis", "Name the column of values as `value`")

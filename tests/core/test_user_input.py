@@ -223,6 +223,11 @@ ADVICE = {
         lambda: hazards(pd.DataFrame({"rate": [1, 2], "age": [0, 5]}), value="rate"),
         lambda: hazards([1, 2], age=[0, 5]),
     ),
+    "holds words": (
+        lambda: hazards(pd.DataFrame({"rate": [1, 2], "sex": SEXES})),
+        lambda: hazards(pd.DataFrame({"rate": [1, 2], "sex": SEXES}), value="rate"),
+        lambda: hazards([1, 2], sex=SEXES),
+    ),
     "divide them by 12": (
         lambda: hazards([1, 2, 3], age=[0, 180, 600]),
         lambda: hazards([1, 2, 3], age=np.divide([0, 180, 600], 12)),
