@@ -1,12 +1,14 @@
 """What many tests share."""
 
 import os
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import stats
 
+from jaxsim import InputError
 from jaxsim.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -45,3 +47,20 @@ def assert_follows(sample, cdf):
 
 def files_in(folder):
     return {path.name: path.read_bytes() for path in sorted(Path(folder).iterdir())}
+
+
+def advice_test(refused, warned):
+    """A test of cases that are each a call, faulty arguments, the text that those get, and the
+    arguments with that advice followed."""
+
+    @pytest.mark.parametrize(
+        ("kind", "call", "faulty", "text", "mended"),
+        [(InputError, *case) for case in refused] + [(UserWarning, *case) for case in warned],
+        ids=[case[2] for case in refused + warned],
+    )
+    def test(kind, call, faulty, text, mended):
+        with pytest.raises(kind, match=re.escape(text)):
+            call(**faulty)
+        call(**mended)
+
+    return test

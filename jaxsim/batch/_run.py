@@ -95,9 +95,6 @@ def run(
     given |= {"report_every": report_every, "until": until, "run_in": run_in, "keep": keep}
     given |= {"scenarios": scenarios, "draws": draws, "seeds": seeds, "chunks": chunks}
     check_options(method, table_format, memory)
-    for name, flag in {"resume": resume, "overwrite": overwrite, "debug": debug}.items():
-        if flag not in (True, False, None):  # "no" would count as True
-            raise InputError(name, f"it is {flag!r:.60}", "Give True or False")
     if out is None and (resume or overwrite or checkpoint_seconds is not None):
         asked = "resume" if resume else "overwrite" if overwrite else "checkpoint_seconds"
         cause = f"there is none, and so no checkpoint or result file for `{asked}`"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dis
 import functools
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from types import CodeType
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
@@ -57,15 +57,20 @@ def must_use(method: Callable[P, T]) -> Callable[P, T]:
     return checked
 
 
+def with_faults(ctx: Context, faults: Iterable[tuple[Any, str]]) -> Context:
+    """The context, stopped by the first of a hook's faults that holds anywhere."""
+    for wrong, message in faults:
+        ctx = ctx.fail(wrong, message)
+    return ctx
+
+
 def value_from(
     hook: Callable[..., Any], ctx: Context, *args: Any, **options: Any
 ) -> tuple[Context, Any]:
     """The result of `hook(*args)`, and the context with any fault that the checks on a user's
     code have found. The options are those of `watched`."""
     result, faults = watched(hook, args, ctx, **options)
-    for wrong, message in faults:
-        ctx = ctx.fail(wrong, message)
-    return ctx, result
+    return with_faults(ctx, faults), result
 
 
 def context_from(
@@ -89,6 +94,4 @@ def context_from(
     if not isinstance(result, type(ctx)):
         cause = f"it returned {type(result).__name__} instead of the context"
         raise InputError(getattr(hook, "__qualname__", hook), cause, "End it with `return ctx`")
-    for wrong, message in faults:
-        result = result.fail(wrong, message)
-    return result
+    return with_faults(result, faults)

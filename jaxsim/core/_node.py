@@ -32,12 +32,13 @@ class Made:
 
         @functools.wraps(make)
         def remembering(self: Made, /, *args: Any, **keywords: Any) -> None:
+            if is_ours:
+                check_flags(make, (self, *args), keywords)
             if hasattr(self, "_made"):  # this is a base's constructor, with other arguments
                 return make(self, *args, **keywords)
             object.__setattr__(self, "_made", snapshot((args, keywords)))
             if not is_ours:
                 return make(self, *args, **keywords)
-            check_flags(make, (self, *args), keywords)
             try:
                 make(self, *self._made[0], **self._made[1])
             except BARE_ERRORS as error:
@@ -103,6 +104,14 @@ def stacked(trees: Sequence[Any]) -> Any:
     leaves = {key: jax.tree.leaves(tree) for key, tree in distinct.items()}
     columns = zip(*(leaves[id(tree)] for tree in trees), strict=True)
     return jax.tree.unflatten(jax.tree.structure(trees[0]), list(map(np.array, columns)))
+
+
+def are_equal(one: Any, other: Any) -> bool:
+    """Whether two trees have the same structure and values. NaN equals NaN."""
+    both: Any = [jax.tree.flatten(tree) for tree in (one, other)]
+    (leaves, structure), (others, other_structure) = both
+    same = (np.array_equal(*pair, equal_nan=True) for pair in zip(leaves, others, strict=True))
+    return structure == other_structure and all(same)
 
 
 @functools.cache

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxsim.core._errors import InputError, caution
 from jaxsim.core._model import Model
+from jaxsim.core._node import are_equal
 from jaxsim.core._units import SAME_DATE, number, unit_days
 from jaxsim.core._user_arrays import named_levels
 
@@ -79,13 +79,6 @@ def check_outlook(
     for model, steps in segments:
         outlook = Outlook(unit, start, first, end, founders, most, given)
         for extension in model._extensions:
-            if not _same(extension, before.get(extension.name)):
+            if not are_equal(extension, before.get(extension.name)):
                 extension._foresee(model, outlook)
         before, first = {c.name: c for c in model.components}, first + step * steps
-
-
-def _same(one: Any, other: Any) -> bool:
-    ours: Any = jax.tree.flatten(one)
-    leaves, structure = jax.tree.flatten(other)
-    pairs = zip(ours[0], leaves, strict=True)
-    return ours[1] == structure and all(np.array_equal(a, b, equal_nan=True) for a, b in pairs)

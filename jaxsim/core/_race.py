@@ -19,7 +19,7 @@ from jaxsim.core._events import Due, batch_of
 from jaxsim.core._hooks.dataflow import CHANCE, DATE
 from jaxsim.core._hooks.watch import Batch, Watch, watched
 from jaxsim.core._likelihood import LOG_RATIO, drawn_with
-from jaxsim.core._mistakes import context_from
+from jaxsim.core._mistakes import context_from, with_faults
 from jaxsim.core._plans import MADE, PRIORITY, TIME
 from jaxsim.core._table import Rows
 from jaxsim.core._units import SLACK
@@ -293,8 +293,7 @@ def _redraw(risk: Risk, ctx: Context, people: Rows, stale: Array) -> tuple[Conte
     stale &= people[due] >= now
     draw = functools.partial(_drawn, risk, ctx, people.only(stale), now)
     ctx, (drawn, faults) = drawn_with(ctx, ctx.draws(risk.name, people, people[draws]), draw)
-    for wrong, fault in faults:
-        ctx = ctx.fail(wrong, fault)
+    ctx = with_faults(ctx, faults)
     time, cause = drawn if isinstance(drawn, tuple) else (drawn, jnp.zeros_like(people.index))
     message = (
         f"risk '{risk.name}' has no rate for someone. Check that its table covers the first year "

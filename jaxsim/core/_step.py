@@ -37,6 +37,7 @@ from jaxsim.core._hooks.places import users_function
 from jaxsim.core._hooks.watch import Batch, Watch
 from jaxsim.core._mistakes import context_from, value_from
 from jaxsim.core._model import Model
+from jaxsim.core._node import are_equal
 from jaxsim.core._outputs import population, reported
 from jaxsim.core._people import announced, tracked_in
 from jaxsim.core._plans import MADE, TIME, comes_in_step, start_next
@@ -64,15 +65,8 @@ def stale_risks(before: Model | None, after: Model) -> int:
 
     A waiting time whose hazard is the same stays valid, so only components that changed redraw.
     """
-
-    def differs(one: Any, other: Any) -> bool:
-        both: Any = [jax.tree.flatten(component) for component in (one, other)]
-        (leaves, structure), (others, other_structure) = both
-        same = (np.array_equal(*pair, equal_nan=True) for pair in zip(leaves, others, strict=True))
-        return structure != other_structure or not all(same)
-
     old = {component.name: component for component in before.components} if before else {}
-    changed = [c for c in after.components if c.name not in old or differs(c, old[c.name])]
+    changed = [c for c in after.components if not are_equal(c, old.get(c.name))]
     names = {risk.name for component in changed for risk in component.risks()}
     bits = sum(1 << k for k, risk in enumerate(after.risks) if risk.name in names)
     return bits | CHANGED if changed or before is None else 0

@@ -19,7 +19,7 @@ from jaxsim.core._units import YEAR, Duration, unit_days, whole
 from jaxsim.io import combine
 from jaxsim.ncd._burden import Burden
 from jaxsim.ncd._interventions import Intervention
-from jaxsim.ncd._part import DRIVER, Part, parts_of, truth
+from jaxsim.ncd._part import DRIVER, Part, parts_of
 from jaxsim.ncd._population import Population
 from jaxsim.ncd._summaries import BASELINE, standard_shares
 from jaxsim.ncd._tabulated import Numbers
@@ -57,7 +57,7 @@ def compare(
     """
     if not isinstance(model, Model) or DRIVER not in model._names_of(Part):
         raise InputError("compare", "it was given no Model with a Lifecourse", "Pass one")
-    span, variants = years_in(years), _variants(model, scenarios, truth(paired, "paired"))
+    span, variants = years_in(years), _variants(model, scenarios, bool(paired))
     for part in parts_of(variants[BASELINE], Intervention):
         part._check_use(variants[BASELINE], span)
     for population in parts_of(model, Population):  # what would otherwise be found after the runs

@@ -20,7 +20,7 @@ from jaxsim.ncd._illness import Condition, Illness, Scale
 from jaxsim.ncd._kinds import Kind, Stage, Subtype, optional
 from jaxsim.ncd._lives import Lives
 from jaxsim.ncd._margins import Margin
-from jaxsim.ncd._part import DRIVER, Part, Sampler, checked_name, own_column, parts_of, truth
+from jaxsim.ncd._part import DRIVER, Part, Sampler, checked_name, own_column, parts_of
 from jaxsim.ncd._relative_risk import RelativeRisk, checked_risks
 from jaxsim.ncd._table import Table, Timed, measure, tables_in
 from jaxsim.ncd._tabulated import Numbers
@@ -180,8 +180,8 @@ class ChronicDisease(Illness, Hazardous):
         if prior_years is not None:
             self._prior = self._named(checked_margin(prior_years, at("prior_years")), "prior_years")
         self._risks = checked_risks(risks, at("risks"))
-        self._shares_risks = truth(risks_on_fatality, at("risks_on_fatality"))
-        self._recurs = truth(recurs, at("recurs"))
+        self._shares_risks = bool(risks_on_fatality)
+        self._recurs = bool(recurs)
         self._requires = None if requires is None else checked_name(requires, at("requires"))
         shared = self._risks if self._shares_risks else ()
         self._fatality_risks = checked_risks(fatality_risks, at("fatality_risks"), shared)
@@ -372,7 +372,7 @@ class OtherDeaths(Hazardous):
         self.name, self._cells = checked_name(name, "OtherDeaths(name=)"), 1
         self._mortality: Table = measure(mortality, self._at("mortality"), "mortality")
         self._risks = checked_risks(risks, self._at("risks"))
-        self._all_causes = truth(all_causes, self._at("all_causes"))
+        self._all_causes = bool(all_causes)
 
     def _all_risks(self) -> Sequence[RelativeRisk]:
         return self._risks

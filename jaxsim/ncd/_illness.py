@@ -16,7 +16,7 @@ from jaxsim.core._errors import did_you_mean
 from jaxsim.core._units import number
 from jaxsim.ncd._criteria import Criteria, Tests
 from jaxsim.ncd._lives import Lives
-from jaxsim.ncd._part import Part, Sampler, checked_name, own_column, truth
+from jaxsim.ncd._part import Part, Sampler, checked_name, own_column
 from jaxsim.ncd._ranks import Factor
 from jaxsim.ncd._table import Timed, measure
 
@@ -129,7 +129,7 @@ class Condition(Illness, Factor):
         self._tests = Criteria(tests, self._at("tests"))
         if self._tests.reads == [name]:
             raise InputError(self._at("tests"), "it tests only itself", "Test a risk factor")
-        self._every, self._lasts = needs == "all", truth(lasts, self._at("lasts"))
+        self._every, self._lasts = needs == "all", bool(lasts)
 
     def _cover(self, model: Model, start: float, end: float) -> None:
         super()._cover(model, start, end)

@@ -42,7 +42,6 @@ from jaxsim.ncd._part import (
     in_dependency_order,
     own_column,
     parts_of,
-    truth,
 )
 from jaxsim.ncd._relative_risk import MAX_LAG
 from jaxsim.ncd._year import CELL, Year, years_begun
@@ -101,7 +100,7 @@ class Lifecourse(Part):
         self.name, self._ledger = DRIVER, Ledger(range(youngest, top + 1))
         self._leaves, self._uncertainty = (
             oldest == "leave",
-            np.bool_(truth(uncertainty, "Lifecourse(uncertainty=)")),
+            np.bool_(uncertainty),
         )
         self._given_lag = (
             None if max_lag is None else whole(max_lag, "Lifecourse(max_lag=)", 0, MAX_LAG)

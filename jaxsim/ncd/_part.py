@@ -56,13 +56,6 @@ def checked_name(name: Any, where: str) -> str:
     return name
 
 
-def truth(value: Any, where: str) -> bool:
-    """Text is refused, since even "no" would be true."""
-    if value is not None and not (np.isscalar(value) and value in (0, 1)):
-        raise InputError(where, f"it is {value!r:.60}", "Give True or False")
-    return bool(value)
-
-
 def parts_of(model: Model, kind: type[P]) -> list[P]:
     return [component for component in model.components if isinstance(component, kind)]
 

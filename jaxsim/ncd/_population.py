@@ -18,7 +18,7 @@ from jaxsim.core._errors import caution
 from jaxsim.core._labels import folded
 from jaxsim.core._random import entrant_identity
 from jaxsim.core._units import YEAR, unit_days
-from jaxsim.ncd._part import DRIVER, ROUNDING, Part, calendar_year, truth, years_between
+from jaxsim.ncd._part import DRIVER, ROUNDING, Part, calendar_year, years_between
 from jaxsim.ncd._table import Table
 from jaxsim.ncd._tabulated import Numbers, cell_name, dense
 from jaxsim.ncd._year import Year
@@ -45,7 +45,7 @@ class Population(Part):
     static = ("_entrants", "_ages", "_stay", "_own")
 
     def __init__(self, counts: Numbers, *, entrants: bool = True) -> None:
-        self.name, self._entrants = "population", truth(entrants, "Population(entrants=)")
+        self.name, self._entrants = "population", bool(entrants)
         table = dense(counts, "Population(counts=)", counts=0).within(0)
         if not {"age", "sex"} <= table.ends.keys():
             raise InputError(table.where, "it is not by age and sex", "Give it both columns")

@@ -12,7 +12,7 @@ from jaxsim import epidemic as ep
 from jaxsim.core._segments import Course
 from jaxsim.plugins import AgeGroups, Globals, Groups, Regions, Resource
 from tests.epidemic.running import daily, run
-from tests.support import assert_share
+from tests.support import advice_test, assert_share
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 RATE, SIZE = daily(0.2), 5000
@@ -336,15 +336,7 @@ WARNED = [
 ]
 
 
-@pytest.mark.parametrize(
-    ("kind", "call", "faulty", "text", "mended"),
-    [(js.InputError, *case) for case in REFUSED] + [(UserWarning, *case) for case in WARNED],
-    ids=[case[2] for case in REFUSED + WARNED],
-)
-def test_the_advice_works(kind, call, faulty, text, mended):
-    with pytest.raises(kind, match=re.escape(text)):
-        call(**faulty)
-    call(**mended)
+test_the_advice_works = advice_test(REFUSED, WARNED)
 
 
 def test_a_total_can_pass_the_population_where_people_are_infected_again():

@@ -1,7 +1,5 @@
 """What could never apply is refused or warned of, and each message's advice works when followed."""
 
-import re
-
 import jax
 import jax.numpy as jnp
 import pytest
@@ -11,6 +9,7 @@ from jaxsim import Column, core, days, plugins
 from jaxsim.core._queue import Tracing
 from jaxsim.core._segments import Course
 from jaxsim.plugins import AgeGroups, Count, EventRate, Globals, Groups, Regions, Resource, Supply
+from tests.support import advice_test
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 PARTS = (
@@ -156,12 +155,4 @@ WARNED = [
 ]
 
 
-@pytest.mark.parametrize(
-    ("kind", "call", "faulty", "text", "mended"),
-    [(js.InputError, *case) for case in REFUSED] + [(UserWarning, *case) for case in WARNED],
-    ids=[case[2] for case in REFUSED + WARNED],
-)
-def test_the_advice_works(kind, call, faulty, text, mended):
-    with pytest.raises(kind, match=re.escape(text)):
-        call(**faulty)
-    call(**mended)
+test_the_advice_works = advice_test(REFUSED, WARNED)

@@ -69,8 +69,6 @@ class Study:
     def __init__(
         self, path: Place, *, allow_execute: bool = False, root: Place | None = None
     ) -> None:
-        if isinstance(allow_execute, str):  # "no" would count as yes
-            raise InputError("Study(allow_execute=)", "it is text", "Give True or False")
         self._load(_parsed(path, bool(allow_execute), root))
         doubts = all_doubts(self._sup, self._start, self._groups)
         self._warnings += [text for text in doubts if not isinstance(text, Harmless)]
