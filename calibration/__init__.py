@@ -1,18 +1,18 @@
 """Fitting jaxsim's models to targets."""
 
-from calibration._diseases import CalibratedDiseases, calibrate_diseases
-from calibration._fit import Fit, fit
-from calibration._gradients import gradient
-from calibration._parameters import Parameter
-from calibration._particles import log_likelihood
-from calibration._posterior import Posterior, sample
-from calibration._priors import Prior
-from calibration._problem import Problem
-from calibration._scaling import Scaled, scale_iteratively
-from calibration._sensitivity import sensitivity
-from calibration._targets import Target
-from calibration._validation import Validation, validate
-from jaxsim.io._paths import paths
+from calibration._optimise.iterative_scaling import Scaled, scale_iteratively
+from calibration._optimise.scale_diseases import CalibratedDiseases, calibrate_diseases
+from calibration._outcomes.fit import Fit, fit
+from calibration._outcomes.posterior import Posterior, sample
+from calibration._outcomes.sensitivity import sensitivity
+from calibration._outcomes.validation import Validation, validate
+from calibration._problem.parameters import Parameter
+from calibration._problem.priors import Prior
+from calibration._problem.problem import Problem
+from calibration._problem.targets import Target
+from calibration._sample.particle_mcmc import log_likelihood
+from calibration._support.gradients import gradient
+from jaxsim.io._parameters.paths import paths
 
 __all__ = [
     "CalibratedDiseases",

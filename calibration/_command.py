@@ -6,15 +6,15 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from calibration._fit import Fit, fit
-from calibration._posterior import Posterior, sample, usual_sampler
-from calibration._results import write_groups
-from calibration._sensitivity import sensitivity
+from calibration._outcomes.fit import Fit, fit
+from calibration._outcomes.posterior import Posterior, sample, usual_sampler
+from calibration._outcomes.sensitivity import sensitivity
+from calibration._outcomes.validation import validate
 from calibration._study import Study
-from calibration._validation import validate
+from calibration._support.result_files import write_groups
 from jaxsim.core import InputError
-from jaxsim.io._atomic import check_writable, staged
-from jaxsim.io._text import printable
+from jaxsim.io._files.atomic import check_writable, staged
+from jaxsim.io._files.text import printable
 
 _RESULTS = {"fit": "fit.nc", "sample": "posterior.nc", "sensitivity": "sensitivity.nc"}
 

@@ -11,15 +11,15 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from calibration._arrays import Floats
-from calibration._labels import band, refusal
-from calibration._spans import as_dates
-from jaxsim.core._display import counted, percent
-from jaxsim.core._figures import PALETTE, Figure, finished, in_full, key, panels, plain
+from calibration._problem.arrays import Floats
+from calibration._problem.labels import band, refusal
+from calibration._problem.target_times import as_dates
+from jaxsim.core._base.reprs import counted, percent
+from jaxsim.plot._style import PALETTE, Figure, finished, in_full, key, panels, plain
 
 if TYPE_CHECKING:
-    from calibration._problem import Problem
-    from calibration._validation import Check
+    from calibration._outcomes.validation import Check
+    from calibration._problem.problem import Problem
 
 _PANELS, _TICKS = 12, 30
 _ALONG = ("date", "time", "year", "duration", "age")

@@ -9,23 +9,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from calibration._fit import fit
-from calibration._journal import Rehearsal
-from calibration._parameters import Parameter
-from calibration._posterior import sample
-from calibration._priors import Prior
-from calibration._problem import Problem
-from calibration._sensitivity import sensitivity
-from calibration._targets import Target
-from calibration._validation import validate
+from calibration._outcomes.fit import fit
+from calibration._outcomes.posterior import sample
+from calibration._outcomes.sensitivity import sensitivity
+from calibration._outcomes.validation import validate
+from calibration._problem.parameters import Parameter
+from calibration._problem.priors import Prior
+from calibration._problem.problem import Problem
+from calibration._problem.targets import Target
+from calibration._support.journal import Rehearsal
 from jaxsim.core import InputError
-from jaxsim.core._errors import caution
+from jaxsim.core._base.errors import caution
 from jaxsim.io import ModelFile
-from jaxsim.io._arguments import check_keys, restated
-from jaxsim.io._inputs import Inputs
-from jaxsim.io._model_file import checked_format
-from jaxsim.io._values import Reader
-from jaxsim.io._yaml import MAX_BYTES, Entry, parse_yaml
+from jaxsim.io._files.arguments import check_keys, restated
+from jaxsim.io._files.inputs import Inputs
+from jaxsim.io._files.yaml import MAX_BYTES, Entry, parse_yaml
+from jaxsim.io._model_files.model_file import checked_format
+from jaxsim.io._model_files.values import Reader
 
 STUDY_FORMAT = 1
 _TASKS: dict[str, Callable[..., Any]] = {

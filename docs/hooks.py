@@ -16,7 +16,7 @@ from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files, InclusionLevel
 
 from jaxsim.core import Component
-from jaxsim.core._node import Node
+from jaxsim.core._base.pytree import Node
 
 ROOT = Path(__file__).parents[1]
 ROOTS = ("jaxsim", "calibration")
@@ -51,7 +51,7 @@ def _packages() -> list[ModuleType]:
     for root in ROOTS:
         below = pkgutil.walk_packages(importlib.import_module(root).__path__, f"{root}.")
         names += [root, *(module.name for module in below if module.ispkg)]
-    return [package for package in map(importlib.import_module, names) if package.__all__]
+    return [importlib.import_module(name) for name in names if "._" not in name]
 
 
 def _members(kind: type, public: set[int]) -> list[str]:

@@ -40,15 +40,19 @@ WITHOUT_WARNINGS = (
 # These use rates, ages or projects that nobody would mean, to make rare events common.
 FAR_FETCHED = (
     "tests/batch/test_runs.py",
-    "tests/calibration/test_parameters.py",
+    "tests/calibration/problem/test_parameters.py",
     "tests/core/compiler/test_edits.py",
-    "tests/core/test_run.py",
-    "tests/core/test_validation.py",
+    "tests/core/run/test_run.py",
+    "tests/core/model/test_validation.py",
     "tests/demography/rsocsim/",
-    *(f"tests/demography/socsim/test_{n}" for n in ("behaviour", "files", "lee", "left", "parser")),
-    "tests/demography/test_migration.py",
-    "tests/demography/test_unions.py",
-    "tests/io/test_values.py",
+    "tests/demography/socsim/building/test_lee_carter.py",
+    "tests/demography/socsim/reading/test_parser.py",
+    "tests/demography/socsim/test_behaviour.py",
+    "tests/demography/socsim/test_files.py",
+    "tests/demography/socsim/writing/test_leftovers.py",
+    "tests/demography/moves/test_migration.py",
+    "tests/demography/partners/test_unions.py",
+    "tests/io/model_files/test_values.py",
     "tests/test_contract.py",
 )
 WAS_QUICK = pytest.StashKey[bool]()
@@ -66,7 +70,7 @@ def pytest_collection_modifyitems(items):
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_protocol(item):
     """Not a fixture, as it must also cover the fixtures that a whole module shares."""
-    from jaxsim.core._compiler.code import forget
+    from jaxsim.core._compiler.executables import forget
 
     quick = is_quick(item.nodeid)
     if quick != item.config.stash.get(WAS_QUICK, quick):
@@ -79,7 +83,7 @@ def pytest_runtest_protocol(item):
 @pytest.fixture(autouse=True, scope="module")
 def room_for_code():
     """Tests also compile with JAX's own `jit`, which frees nothing."""
-    from jaxsim.core._compiler.code import make_room
+    from jaxsim.core._compiler.executables import make_room
 
     make_room()
 

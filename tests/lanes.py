@@ -6,10 +6,10 @@ from unittest import mock
 import pandas as pd
 import xarray as xr
 
-from jaxsim.core import _many
-from jaxsim.core._result import finished
-from jaxsim.core._runner import Runner
-from jaxsim.core._segments import Course
+from jaxsim.core import _simulate_many
+from jaxsim.core._parallel.runner import Runner
+from jaxsim.core._run.result import finished
+from jaxsim.core._run.segments import Course
 
 ROUNDING = 1e-6  # some sums are of float32, and a lane's kernels may add them in another order
 
@@ -18,7 +18,7 @@ ROUNDING = 1e-6  # some sums are of float32, and a lane's kernels may add them i
 def lanes_everywhere():
     """As on a GPU; and no run may go alone."""
     with (
-        mock.patch.object(_many, "gains_by_lanes", lambda *_: True),
+        mock.patch.object(_simulate_many, "gains_by_lanes", lambda *_: True),
         mock.patch.object(Runner, "_alone", None),
     ):
         yield

@@ -11,10 +11,10 @@ import pytest
 
 import jaxsim as js
 from jaxsim import core, demography, epidemic, mosquito, ncd, plugins
-from jaxsim.core._node import Node
-from jaxsim.core._platform import shaped_for
-from jaxsim.core._setup import Setup
-from jaxsim.core._step import begin_first
+from jaxsim.core._base.device import shaped_for
+from jaxsim.core._base.pytree import Node
+from jaxsim.core._run.setup import Setup
+from jaxsim.core._step.step import begin_first
 from tests.compiler import compiler
 from tests.lanes import assert_same_run, in_lanes
 

@@ -11,7 +11,7 @@ from importlib.metadata import EntryPoint
 import pytest
 
 from jaxsim import InputError
-from jaxsim.core._extras import _EXTRAS, extra
+from jaxsim.core._base.extras import _EXTRAS, extra
 from tests.support import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]

@@ -18,7 +18,7 @@ from jaxsim.batch._identity import Identity
 from jaxsim.batch._job import Record
 from jaxsim.batch._states import version_of
 from jaxsim.batch._store import Memory
-from jaxsim.core._metadata import described
+from jaxsim.core._run.metadata import described
 
 RUN_FORMAT = 2
 FAILED, UNFINISHED = "failed", "unfinished"

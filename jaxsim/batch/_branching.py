@@ -11,10 +11,10 @@ import numpy as np
 from jaxsim.batch._chunks import chunk_of
 from jaxsim.batch._design import Design
 from jaxsim.core import InputError
-from jaxsim.core._errors import caution
-from jaxsim.core._loop import Place, begun
-from jaxsim.core._segments import Course
-from jaxsim.plugins._owner import Places
+from jaxsim.core._base.errors import caution
+from jaxsim.core._run.loop import Place, begun
+from jaxsim.core._run.segments import Course
+from jaxsim.plugins._properties import Places
 
 
 def branched(place: Place, course: Course) -> Place:

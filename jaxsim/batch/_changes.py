@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from jaxsim.core import Component, Duration, InputError, Model
-from jaxsim.core._user_arrays import is_series
-from jaxsim.io._fingerprint import digest_of
-from jaxsim.io._paths import found, member_at, places_among, remade
-from jaxsim.io._slots import slot_of
+from jaxsim.core._base.user_arrays import is_series
+from jaxsim.io._parameters.fingerprint import digest_of
+from jaxsim.io._parameters.paths import found, member_at, places_among, remade
+from jaxsim.io._parameters.slots import slot_of
 
 BASELINE = "baseline"
 _TIMES = "*"

@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from jaxsim.batch._design import Design
-from jaxsim.core import Column, InputError, _chunks
-from jaxsim.core._chunks import Split, count_of
-from jaxsim.core._column import Columns
-from jaxsim.core._segments import Course
+from jaxsim.core import Column, InputError
+from jaxsim.core._base.column import Columns
+from jaxsim.core._parallel import chunks
+from jaxsim.core._parallel.chunks import Split, count_of
+from jaxsim.core._run.segments import Course
 
 FOUNDER_BYTES = 64  # each chunk is cut from the whole starting table
 
 
 def obstacle(design: Design) -> str | None:
     """Why the people cannot be split, if they cannot."""
-    return _chunks.obstacle(design.firsts, design.people, design.tables)
+    return chunks.obstacle(design.firsts, design.people, design.tables)
 
 
 def check_chunks(design: Design) -> None:

@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 from jaxsim.batch._changes import Scenario, changed, check_arguments, has_path, scenarios_of
 from jaxsim.batch._draws import Draws
 from jaxsim.core import Component, Duration, InputError, Model
-from jaxsim.core._errors import caution, did_you_mean
-from jaxsim.core._segments import Course, segments_of, steps_in
-from jaxsim.core._setup import MAX_SEED
-from jaxsim.core._units import whole
-from jaxsim.core._waiting import Lock
-from jaxsim.io._paths import arguments_of, found, places_among
-from jaxsim.io._seeds import MAX_SEEDS, parse_seeds
+from jaxsim.core._base.errors import caution, did_you_mean
+from jaxsim.core._base.timeouts import Lock
+from jaxsim.core._base.units import whole
+from jaxsim.core._run.segments import Course, segments_of, steps_in
+from jaxsim.core._run.setup import MAX_SEED
+from jaxsim.io._model_files.seeds import MAX_SEEDS, parse_seeds
+from jaxsim.io._parameters.paths import arguments_of, found, places_among
 
 MAX_RUNS = 10**7
 AXES = ("scenario", "draw", "seed")

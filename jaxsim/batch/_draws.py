@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxsim.core import Duration, InputError
-from jaxsim.core._user_arrays import aligned, is_series, named_levels, plain_array
+from jaxsim.core._base.user_arrays import aligned, is_series, named_levels, plain_array
 
 MAX_DRAWS = 100_000
 _MOST_TRIED = 41  # draws whose models are made before the batch starts

@@ -9,10 +9,10 @@ from typing import Any
 from jaxsim.batch._design import Design
 from jaxsim.batch._states import engine
 from jaxsim.core import InputError, Model
-from jaxsim.core._user_tables import as_columns
-from jaxsim.io._fingerprint import digest_of, is_digest
-from jaxsim.io._paths import arguments_of, places_among
-from jaxsim.io._slots import slot_of
+from jaxsim.core._tables.user_tables import as_columns
+from jaxsim.io._parameters.fingerprint import digest_of, is_digest
+from jaxsim.io._parameters.paths import arguments_of, places_among
+from jaxsim.io._parameters.slots import slot_of
 
 Identity = dict[str, Any]
 _SHOWN = 4

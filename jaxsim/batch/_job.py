@@ -15,13 +15,13 @@ from jaxsim.batch._chunks import chunk_of, with_own_ids
 from jaxsim.batch._design import Design
 from jaxsim.batch._states import State, contents_of, place_of, state_of, versions_after
 from jaxsim.core import InputError, Result, SimulationError
-from jaxsim.core._lanes import Run
-from jaxsim.core._loop import Place
-from jaxsim.core._result import finished
-from jaxsim.core._runner import End, Outgrown, Runner, Watch
-from jaxsim.core._segments import Course
-from jaxsim.core._setup import Setup
-from jaxsim.core._workers import Halted, halting
+from jaxsim.core._parallel.runner import End, Outgrown, Runner, Watch
+from jaxsim.core._parallel.workers import Halted, halting
+from jaxsim.core._run.loop import Place
+from jaxsim.core._run.result import finished
+from jaxsim.core._run.segments import Course
+from jaxsim.core._run.setup import Setup
+from jaxsim.core._run.side_by_side import Run
 
 Record = dict[str, Any]  # a run's number, with its error, its state, or its series and tables
 _SECONDS = 60  # between a run's checkpoints, or ten times as long as one takes

@@ -12,26 +12,26 @@ from pathlib import Path
 from typing import Any, Literal
 
 from jaxsim.batch._assembly import manifest_of, version_in
-from jaxsim.batch._batch import Batch, gathered
 from jaxsim.batch._branching import check_branches
 from jaxsim.batch._chunks import check_chunks
-from jaxsim.batch._comparing import check_scenarios
-from jaxsim.batch._crew import Crew
 from jaxsim.batch._design import Design
 from jaxsim.batch._identity import check_same, holds_otherwise, identity_of
 from jaxsim.batch._job import Job
-from jaxsim.batch._method import METHODS, Needs
-from jaxsim.batch._output import Output
+from jaxsim.batch._memory_plan import METHODS, Needs
+from jaxsim.batch._result import Batch, gathered
+from jaxsim.batch._result_file import Output
+from jaxsim.batch._scenario_checks import check_scenarios
 from jaxsim.batch._states import engine
 from jaxsim.batch._store import Folder, Memory, RunIns, held
 from jaxsim.batch._tables import FORMATS
+from jaxsim.batch._worker_pool import Crew
 from jaxsim.core import Duration, InputError, Model
-from jaxsim.core._argument_types import names_wrong_types
-from jaxsim.core._display import counted
-from jaxsim.core._errors import caution
-from jaxsim.core._memory import in_bytes
-from jaxsim.core._units import number
-from jaxsim.io._atomic import check_writable
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.errors import caution
+from jaxsim.core._base.reprs import counted
+from jaxsim.core._base.units import number
+from jaxsim.core._run.memory import in_bytes
+from jaxsim.io._files.atomic import check_writable
 
 Segments = Sequence[tuple[Model, Duration]]
 

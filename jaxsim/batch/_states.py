@@ -12,13 +12,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxsim.core._agenda import Lists
+from jaxsim.core._base.version import VERSION
 from jaxsim.core._compiler.sources import source_digest
-from jaxsim.core._context import Context
-from jaxsim.core._loop import Place, joined
-from jaxsim.core._setup import Setup
-from jaxsim.core._table import Table
-from jaxsim.core._version import VERSION
+from jaxsim.core._model.work_lists import Lists
+from jaxsim.core._run.loop import Place, joined
+from jaxsim.core._run.setup import Setup
+from jaxsim.core._state.context import Context
+from jaxsim.core._tables.table import Table
 
 STATE_FORMAT = 2  # format 1 had every array whole and unnamed, which only its own engine can read
 State = dict[str, Any]

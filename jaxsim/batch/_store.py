@@ -18,7 +18,7 @@ from jaxsim.batch._design import Design
 from jaxsim.batch._job import Record
 from jaxsim.batch._states import State
 from jaxsim.core import InputError
-from jaxsim.io import _checkpoint
+from jaxsim.io._files import checkpoint
 
 Contents = Callable[[int], Any]  # from a run's number, what its states hold; None if it has none
 
@@ -88,7 +88,7 @@ class Folder(Memory):
     def manifest(self) -> Any:
         """None for a new folder."""
         remedy = "Delete that file and resume, as there is a second copy"
-        copies = [_checkpoint.read(path, remedy) for path in self._files(self._manifest)]
+        copies = [checkpoint.read(path, remedy) for path in self._files(self._manifest)]
         if not copies and self._needs_manifest():
             cause = "it has no manifest, so its runs could be of any model"
             raise InputError(self.path, cause, "Move the folder away, and start again")
@@ -99,7 +99,7 @@ class Folder(Memory):
 
     def save_manifest(self, manifest: Any) -> None:
         for name in (self._manifest, f"{self._manifest}-copy"):
-            _checkpoint.write(self.path / f"{name}{_SUFFIX}", manifest)
+            checkpoint.write(self.path / f"{name}{_SUFFIX}", manifest)
 
     def clear(self, *, states: bool) -> None:
         """The manifest goes last, so that no kill leaves runs without one.
@@ -137,7 +137,7 @@ class Folder(Memory):
     def add(self, record: Record) -> None:
         # Also when this run's scenario has none of them: without its file it counts as unfinished.
         if (tables := record.pop("tables")) is not None:
-            _checkpoint.write(self._of_tables(record["run"]), tables)
+            checkpoint.write(self._of_tables(record["run"]), tables)
         self._waiting.append(record)
         self._bytes += sum(getattr(leaf, "nbytes", 64) for leaf in jax.tree.leaves(record))
 
@@ -145,7 +145,7 @@ class Folder(Memory):
         due = self._bytes > _BYTES or time.monotonic() > self._written + _SECONDS
         if self._waiting and (due or not when_due):
             name = f"runs-{self._waiting[0]['run']:08d}-{uuid.uuid4().hex[:8]}{_SUFFIX}"
-            _checkpoint.write(self.path / name, self._waiting)
+            checkpoint.write(self.path / name, self._waiting)
             saved, self._waiting = self._waiting, []
             self._written, self._bytes = time.monotonic(), 0
             for record in saved:
@@ -155,7 +155,7 @@ class Folder(Memory):
         """Each run once, though a file may have been written again after an interruption."""
         seen: set[int] = set()
         for path in self._files("runs"):
-            part = [r for r in _checkpoint.read(path, _REPEATED) if r["run"] not in seen]
+            part = [r for r in checkpoint.read(path, _REPEATED) if r["run"] not in seen]
             seen.update(record["run"] for record in part)
             yield part
 
@@ -164,19 +164,19 @@ class Folder(Memory):
 
     def tables(self, run: int) -> Any:
         path = self._of_tables(run)
-        return _checkpoint.read(path, _REPEATED) if path.exists() else []
+        return checkpoint.read(path, _REPEATED) if path.exists() else []
 
     def save_state(self, run: int, state: State) -> None:
         name = f"state-{self._name(run)}-{state['step']:010d}"
         path = self.path / f"{name}-{self._tag(state['contents'])}{_SUFFIX}"
-        _checkpoint.write(path, state)
+        checkpoint.write(path, state)
         own = self._states[run] = sorted({*self._states.get(run, ()), path})
         while len(own) > 2:
             own.pop(0).unlink(missing_ok=True)
 
     def state(self, run: int) -> State | None:
         remedy = "Delete that file and resume; that run goes on from an earlier point"
-        return _checkpoint.read(self._states[run][-1], remedy) if self._states.get(run) else None
+        return checkpoint.read(self._states[run][-1], remedy) if self._states.get(run) else None
 
     def drop_states(self, run: int) -> None:
         for path in self._states.pop(run, ()):
@@ -222,12 +222,12 @@ class RunIns(Folder):
 
     def add(self, record: Record) -> None:
         run, state = record["run"], record["state"]
-        _checkpoint.write(path := self._start(run, state["contents"]), state)
+        checkpoint.write(path := self._start(run, state["contents"]), state)
         self._starts[run] = path
         self.drop_states(run)
 
     def read(self, run: int) -> State:
-        return _checkpoint.read(self._starts[run], _REPEATED)
+        return checkpoint.read(self._starts[run], _REPEATED)
 
     def clear(self, *, states: bool) -> None:
         for path in self._files("start-[0-9]") if states else self._starts.values():

@@ -11,7 +11,7 @@ import pandas as pd
 
 from jaxsim.batch._design import AXES
 from jaxsim.batch._store import Memory
-from jaxsim.core._extras import extra
+from jaxsim.core._base.extras import extra
 
 FORMATS = ("csv", "parquet")
 # Earlier versions of pandas lose the last digit unless asked not to.

@@ -10,7 +10,7 @@ from jaxsim.core import Census, Model, Rate, months, simulate, years
 from jaxsim.demography import Distribution, Fertility, Mortality, Unions
 from jaxsim.demography.kin import Genealogy, kin_by_age
 from jaxsim.demography.rates import Country, realised_birth_rates, total_fertility
-from jaxsim.io._atomic import check_writable, staged
+from jaxsim.io._files.atomic import check_writable, staged
 from jaxsim.plot._demography import demography_figure
 
 START, END, FOUNDERS = 1950, 2050, 10_000

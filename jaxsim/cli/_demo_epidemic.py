@@ -21,7 +21,7 @@ from jaxsim.epidemic import (
     Vaccination,
 )
 from jaxsim.io import combine
-from jaxsim.io._atomic import check_writable, staged
+from jaxsim.io._files.atomic import check_writable, staged
 from jaxsim.plot._epidemic import epidemic_figure
 from jaxsim.plugins import AgeGroups, Groups, Resource, Supply
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from jaxsim.core import Model, days, simulate
 from jaxsim.io import combine
-from jaxsim.io._atomic import check_writable, staged
+from jaxsim.io._files.atomic import check_writable, staged
 from jaxsim.mosquito import (
     BedNets,
     BevertonHolt,

@@ -10,10 +10,10 @@ from importlib.metadata import distributions
 import jax
 import jax.numpy as jnp
 
+from jaxsim.core._base.version import VERSION
 from jaxsim.core._compiler import store
-from jaxsim.core._memory import as_text, free_on, free_on_host
-from jaxsim.core._version import VERSION
-from jaxsim.core._workers import cores, seats
+from jaxsim.core._parallel.workers import cores, seats
+from jaxsim.core._run.memory import as_text, free_on, free_on_host
 
 _EXTRAS = {"batch": ("distributed", "pyarrow"), "bayes": ("arviz", "blackjax", "SALib")}
 

@@ -21,7 +21,7 @@ from jaxsim.cli._runtime import (
 from jaxsim.core import InputError, SimulationError
 from jaxsim.core._compiler import store
 from jaxsim.demography.socsim import Study
-from jaxsim.io._seeds import parse_seeds
+from jaxsim.io._model_files.seeds import parse_seeds
 
 _DEMOS = ("demography", "epidemic", "mosquito", "ncd")
 

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from jaxsim.core import InputError
-from jaxsim.core._extras import extra
+from jaxsim.core._base.extras import extra
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # as malloc.h numbers them
 # Dask otherwise gives up for good on a worker that is not back 15 seconds after a death.

@@ -7,7 +7,7 @@ from jaxsim.epidemic._disease import Disease, Infected
 from jaxsim.epidemic._interventions import Testing, Treatment, Vaccination
 from jaxsim.epidemic._policy import Policy
 from jaxsim.epidemic._routes import ContactMatrix, InRegions, Mixing, Outside
-from jaxsim.epidemic._standard import SEIR, SIR, SIRS
+from jaxsim.epidemic._standard_diseases import SEIR, SIR, SIRS
 from jaxsim.epidemic._transition import Transition
 from jaxsim.epidemic._transmission import Transmission
 

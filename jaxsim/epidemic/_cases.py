@@ -10,21 +10,21 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Call, Context, Duration, InputError, Model, Output
-from jaxsim.core._arrays import count, lanes, take
-from jaxsim.core._capacity import snug
-from jaxsim.core._chunks import Chunk
-from jaxsim.core._column import listed
-from jaxsim.core._component import Extension
-from jaxsim.core._model import IDENTITY
-from jaxsim.core._moments import Timetable, When
-from jaxsim.core._outlook import Outlook
-from jaxsim.core._select import first_by
-from jaxsim.core._strata import Among, Strata
-from jaxsim.core._timed import Timed
-from jaxsim.core._units import number, whole
-from jaxsim.core._user_arrays import aligned
+from jaxsim.core._base.column import listed
+from jaxsim.core._base.units import number, whole
+from jaxsim.core._base.user_arrays import aligned
+from jaxsim.core._builtin.strata import Among, Strata
+from jaxsim.core._builtin.timetable import Timetable, When
+from jaxsim.core._kernels.arrays import count, lanes, take
+from jaxsim.core._kernels.top_k import first_by
+from jaxsim.core._model.component import Extension
+from jaxsim.core._model.model import IDENTITY
+from jaxsim.core._model.outlook import Outlook
+from jaxsim.core._parallel.chunks import Chunk
+from jaxsim.core._run.capacity import snug
 from jaxsim.epidemic._disease import DEFAULT, IMMIGRATED, Disease, disease_in, named
-from jaxsim.plugins._given import text
+from jaxsim.kit._by_label import text
+from jaxsim.kit._timed import Timed
 
 _TOO_MANY = "'{}' asks for more cases than there are susceptible people. Ask for fewer"
 _NOBODY = "the `share` of '{}' rounds to no case at all"

@@ -11,16 +11,16 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Context, Exponential, InputError, Model, Output, Rate
-from jaxsim.core._component import Amount, Extension
-from jaxsim.core._counts import MAX_COUNT
-from jaxsim.core._likelihood import alike, unscored, weighed
-from jaxsim.core._moments import Reach
-from jaxsim.core._node import stacked
-from jaxsim.core._rates import is_traced
-from jaxsim.core._units import number, whole
+from jaxsim.core._base.pytree import stacked
+from jaxsim.core._base.units import number, whole
+from jaxsim.core._builtin.timetable import Reach
+from jaxsim.core._model.component import Amount, Extension
+from jaxsim.core._random.count_samplers import MAX_COUNT
+from jaxsim.core._rates.rate import is_traced
+from jaxsim.core._step.likelihood_ratio import alike, unscored, weighed
 from jaxsim.epidemic._disease import Disease, named, part_of_everyone
 from jaxsim.epidemic._routes import steady_hazard
-from jaxsim.plugins._given import by_code, has_labels
+from jaxsim.kit._by_label import by_code, has_labels
 
 _COARSE = "Compartments: a rate is above 1 per step, too quick to integrate. Shorten the step"
 _IN_SEGMENTS = "Give one rate. To change it, run a list of (model, duration) segments"

@@ -10,17 +10,17 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Column, Context, InputError, Model, Probability, Rate, Rows
-from jaxsim.core._arrays import add_at, take
-from jaxsim.core._column import Columns
-from jaxsim.core._errors import caution
-from jaxsim.core._factors import check_factor
-from jaxsim.core._model import is_shipped
-from jaxsim.core._outlook import Outlook
-from jaxsim.core._population import refuse
-from jaxsim.core._units import number
+from jaxsim.core._base.column import Columns
+from jaxsim.core._base.errors import caution
+from jaxsim.core._base.units import number
+from jaxsim.core._kernels.arrays import add_at, take
+from jaxsim.core._model.model import is_shipped
+from jaxsim.core._model.outlook import Outlook
+from jaxsim.core._run.starting_tables import refuse
 from jaxsim.epidemic._routes import AN_AMOUNT, Route, Scale
+from jaxsim.kit._by_label import text
+from jaxsim.kit._multiplier import check_factor
 from jaxsim.plugins import Groups
-from jaxsim.plugins._given import text
 
 
 class InGroups(Route):

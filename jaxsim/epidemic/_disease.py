@@ -26,22 +26,22 @@ from jaxsim.core import (
     Risk,
     Rows,
 )
-from jaxsim.core._agenda import LAPSE
-from jaxsim.core._argument_types import names_wrong_types
-from jaxsim.core._arrays import take
-from jaxsim.core._column import Columns, code_of, listed, time_column
-from jaxsim.core._component import Extension, Shift
-from jaxsim.core._errors import caution, did_you_mean
-from jaxsim.core._mistakes import must_use
-from jaxsim.core._moments import Reach
-from jaxsim.core._people import for_distinct
-from jaxsim.core._population import is_alive, refuse
-from jaxsim.core._strata import Strata, recounted
-from jaxsim.core._units import number
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.column import Columns, code_of, listed, time_column
+from jaxsim.core._base.errors import caution, did_you_mean
+from jaxsim.core._base.units import number
+from jaxsim.core._builtin.strata import Strata, recounted
+from jaxsim.core._builtin.timetable import Reach
+from jaxsim.core._hook_checks.returned_values import must_use
+from jaxsim.core._kernels.arrays import take
+from jaxsim.core._model.component import Extension, Shift
+from jaxsim.core._model.work_lists import LAPSE
+from jaxsim.core._run.starting_tables import is_alive, refuse
+from jaxsim.core._state.people import for_distinct
 from jaxsim.epidemic._exits import exit_dates
-from jaxsim.epidemic._graph import check_reachable, check_roles
+from jaxsim.epidemic._graph_checks import check_reachable, check_roles
 from jaxsim.epidemic._transition import Transition
-from jaxsim.plugins._given import by_code, by_label, has_labels, ordered_labels, text
+from jaxsim.kit._by_label import by_code, by_label, has_labels, ordered_labels, text
 
 DEFAULT = "state"
 IMMIGRATED = "immigrated"  # the column of dates of arrival, in a model with immigration

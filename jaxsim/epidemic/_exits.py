@@ -13,11 +13,11 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Draws, Gamma, Rows
-from jaxsim.core._column import code_of
-from jaxsim.core._hazards import Fixed
-from jaxsim.core._likelihood import Scored
-from jaxsim.core._rates import DURATION
-from jaxsim.core._schedule import Schedule
+from jaxsim.core._base.column import code_of
+from jaxsim.core._rates.distributions import Fixed
+from jaxsim.core._rates.rate import DURATION
+from jaxsim.core._rates.schedule import Schedule
+from jaxsim.core._step.likelihood_ratio import Scored
 from jaxsim.epidemic._transition import Transition
 
 Dates = tuple[Array, Array]  # as `Risk.draw` returns them

@@ -15,20 +15,20 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Column, Component, Context, Model, Rows
-from jaxsim.core._arrays import add_in, in_batches, in_stretches, take, when
-from jaxsim.core._bitset import BLOCK, WORDS, packed, positions
-from jaxsim.core._chunks import Chunk
-from jaxsim.core._column import DenseColumn
-from jaxsim.core._component import Extension
-from jaxsim.core._exchange import offered, sums_for
-from jaxsim.core._factors import Multiplier
-from jaxsim.core._likelihood import unscored, weighed
-from jaxsim.core._outputs import population
-from jaxsim.core._race import earliest, is_listed, is_now, retimed
+from jaxsim.core._base.column import DenseColumn
+from jaxsim.core._kernels.arrays import add_in, in_batches, in_stretches, take, when
+from jaxsim.core._kernels.bitset import BLOCK, WORDS, packed, positions
+from jaxsim.core._model.component import Extension
+from jaxsim.core._parallel.chunks import Chunk
+from jaxsim.core._state.exchange import offered, sums_for
+from jaxsim.core._state.read_outputs import population
+from jaxsim.core._step.competing_risks import earliest, is_listed, is_now, retimed
+from jaxsim.core._step.likelihood_ratio import unscored, weighed
 from jaxsim.epidemic._disease import IMMIGRATED
 from jaxsim.epidemic._ledger import MAX_WEIGHT, Ledger, counted, part, uncounted
 from jaxsim.epidemic._policy import Policy, policy_factor, policy_ratios
 from jaxsim.epidemic._routes import Route
+from jaxsim.kit._multiplier import Multiplier
 
 _LAST = 1e-6  # of a step: an infection comes at least this long before its end
 _UNUSABLE = f"someone's {{}} is negative, missing or over {MAX_WEIGHT:,}. Check its multipliers"

@@ -9,15 +9,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsim.core import Context, Duration, InputError, Model, Output, Rows
-from jaxsim.core._column import listed
-from jaxsim.core._factors import Factors
-from jaxsim.core._moments import When
-from jaxsim.core._strata import Among
-from jaxsim.core._units import number
+from jaxsim.core._base.column import listed
+from jaxsim.core._base.units import number
+from jaxsim.core._builtin.strata import Among
+from jaxsim.core._builtin.timetable import When
 from jaxsim.epidemic._disease import DEFAULT, Disease
 from jaxsim.epidemic._service import Service
 from jaxsim.epidemic._transition import Dwell
-from jaxsim.plugins._given import by_label
+from jaxsim.kit._by_label import by_label
+from jaxsim.kit._multiplier import Factors
 
 
 class Treatment(Service):

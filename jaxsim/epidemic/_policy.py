@@ -10,16 +10,16 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Call, Component, Context, Duration, InputError, Model, Output, Threshold
-from jaxsim.core._component import Extension
-from jaxsim.core._errors import caution, did_you_mean
-from jaxsim.core._likelihood import alike, unscored
-from jaxsim.core._moments import Moments, Reach, When
-from jaxsim.core._outlook import Outlook
-from jaxsim.core._timed import Timed
-from jaxsim.core._units import in_days, number
+from jaxsim.core._base.errors import caution, did_you_mean
+from jaxsim.core._base.units import in_days, number
+from jaxsim.core._builtin.timetable import Moments, Reach, When
+from jaxsim.core._model.component import Extension
+from jaxsim.core._model.outlook import Outlook
+from jaxsim.core._step.likelihood_ratio import alike, unscored
+from jaxsim.kit._by_label import by_label, text
+from jaxsim.kit._timed import Timed
 from jaxsim.plugins import Globals
-from jaxsim.plugins._given import by_label, text
-from jaxsim.plugins._owner import by_place
+from jaxsim.plugins._properties import by_place
 
 _PRIORITY = 50
 

@@ -10,18 +10,18 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, Context, InputError, Model, Probability, Rate, Rows
-from jaxsim.core._column import Columns, listed
-from jaxsim.core._errors import caution
-from jaxsim.core._factors import check_factor
-from jaxsim.core._likelihood import alike, unscored
-from jaxsim.core._node import Node
-from jaxsim.core._outlook import Outlook
-from jaxsim.core._rates import is_traced, single_hazard, with_period
-from jaxsim.core._strata import Strata
-from jaxsim.core._units import YEAR, number, unit_days
-from jaxsim.epidemic._matrices import as_matrix, in_order
+from jaxsim.core._base.column import Columns, listed
+from jaxsim.core._base.errors import caution
+from jaxsim.core._base.pytree import Node
+from jaxsim.core._base.units import YEAR, number, unit_days
+from jaxsim.core._builtin.strata import Strata
+from jaxsim.core._model.outlook import Outlook
+from jaxsim.core._rates.rate import is_traced, single_hazard, with_period
+from jaxsim.core._step.likelihood_ratio import alike, unscored
+from jaxsim.epidemic._mixing_matrices import as_matrix, in_order
+from jaxsim.kit._by_label import text
+from jaxsim.kit._multiplier import check_factor
 from jaxsim.plugins import Globals, Regions
-from jaxsim.plugins._given import text
 
 Scale = str | Sequence[str]
 AN_AMOUNT = "Give a property that is a number or a flag"

@@ -28,23 +28,23 @@ from jaxsim.core import (
     Risk,
     Rows,
 )
-from jaxsim.core._arrays import when
-from jaxsim.core._column import listed, time_column
-from jaxsim.core._component import Extension
-from jaxsim.core._errors import caution
-from jaxsim.core._factors import Factors, Priority
-from jaxsim.core._hazards import Fixed
-from jaxsim.core._moments import Moments, Reach, When
-from jaxsim.core._outlook import Outlook
-from jaxsim.core._plans import add_for_people
-from jaxsim.core._population import refuse
-from jaxsim.core._strata import Among, Strata, recounted
-from jaxsim.core._units import in_days, number
+from jaxsim.core._base.column import listed, time_column
+from jaxsim.core._base.errors import caution
+from jaxsim.core._base.units import in_days, number
+from jaxsim.core._builtin.strata import Among, Strata, recounted
+from jaxsim.core._builtin.timetable import Moments, Reach, When
+from jaxsim.core._kernels.arrays import when
+from jaxsim.core._model.component import Extension
+from jaxsim.core._model.outlook import Outlook
+from jaxsim.core._rates.distributions import Fixed
+from jaxsim.core._run.starting_tables import refuse
+from jaxsim.core._state.plans import add_for_people
 from jaxsim.epidemic._disease import Disease, disease_in, part_of_everyone
-from jaxsim.epidemic._effects import check_during, check_effects, states_after
+from jaxsim.epidemic._service_checks import check_during, check_effects, states_after
 from jaxsim.epidemic._transition import Dwell, waiting
+from jaxsim.kit._by_label import by_label, text
+from jaxsim.kit._multiplier import Factors, Priority
 from jaxsim.plugins import Resource
-from jaxsim.plugins._given import by_label, text
 
 STATUSES = ("no", "waiting", "given", "active", "over", "declined")
 NO, WAITING, GIVEN, ACTIVE, OVER, DECLINED = range(len(STATUSES))

@@ -19,12 +19,12 @@ from jaxsim.core import (
     Rate,
     Rows,
 )
-from jaxsim.core._errors import caution
-from jaxsim.core._factors import Factor, Factors, Multiplier
-from jaxsim.core._hazards import Fixed
-from jaxsim.core._node import Node
-from jaxsim.core._schedule import Schedule, schedule
-from jaxsim.plugins._given import by_label, text
+from jaxsim.core._base.errors import caution
+from jaxsim.core._base.pytree import Node
+from jaxsim.core._rates.distributions import Fixed
+from jaxsim.core._rates.schedule import Schedule, schedule
+from jaxsim.kit._by_label import by_label, text
+from jaxsim.kit._multiplier import Factor, Factors, Multiplier
 
 Dwell = Rate | Probability | Hazard | Duration
 _ROUNDING = 1e-6

@@ -10,20 +10,20 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, Context, Due, InputError, Model, Output, Risk, Rows
-from jaxsim.core._capacity import snug
-from jaxsim.core._column import Columns
-from jaxsim.core._component import Exposure
-from jaxsim.core._errors import caution
-from jaxsim.core._factors import Factors, Multiplier
-from jaxsim.core._likelihood import weighed
-from jaxsim.core._model import is_shipped
-from jaxsim.core._moments import Reach
-from jaxsim.core._outlook import Outlook
+from jaxsim.core._base.column import Columns
+from jaxsim.core._base.errors import caution
+from jaxsim.core._builtin.timetable import Reach
+from jaxsim.core._model.component import Exposure
+from jaxsim.core._model.model import is_shipped
+from jaxsim.core._model.outlook import Outlook
+from jaxsim.core._run.capacity import snug
+from jaxsim.core._step.likelihood_ratio import weighed
 from jaxsim.epidemic._contacts import InGroups
 from jaxsim.epidemic._disease import DEFAULT, Disease, Infected, disease_in, named
 from jaxsim.epidemic._exposure import Exposing
 from jaxsim.epidemic._routes import Outside, Route
-from jaxsim.plugins._given import text
+from jaxsim.kit._by_label import text
+from jaxsim.kit._multiplier import Factors, Multiplier
 
 _FAINT = 1e-4  # infectiousness, of which the ledgers would round off over 0.2%
 

@@ -1,13 +1,27 @@
 """Mosquito-borne transmission: aquatic, adult and human models, the bloodmeal, and control."""
 
-from jaxsim.mosquito._behaviour import BehaviouralStates
-from jaxsim.mosquito._bloodmeal import Bloodmeal, Forcing, SimpleBloodmeal
-from jaxsim.mosquito._control import BedNets, IndoorSpraying, LarvalControl, SprayContact
-from jaxsim.mosquito._equilibrium import Equilibrium
-from jaxsim.mosquito._files import MicroMoB
-from jaxsim.mosquito._humans import HumanSIP, HumanSIR, HumanSIS
-from jaxsim.mosquito._individuals import Individuals
-from jaxsim.mosquito._interfaces import (
+from jaxsim.mosquito._analysis.equilibrium import Equilibrium
+from jaxsim.mosquito._analysis.metrics import r0, vectorial_capacity
+from jaxsim.mosquito._control.vector_control import (
+    BedNets,
+    IndoorSpraying,
+    LarvalControl,
+    SprayContact,
+)
+from jaxsim.mosquito._day.bloodmeal import Bloodmeal, Forcing, SimpleBloodmeal
+from jaxsim.mosquito._day.landscape import Landscape
+from jaxsim.mosquito._day.on_people import MassTreatment, Survey, Travel, UnevenExposure
+from jaxsim.mosquito._day.traces import AdultTrace, AquaticTrace, OtherHostTrace, VisitorTrace
+from jaxsim.mosquito._humans.compartments import HumanSIP, HumanSIR, HumanSIS
+from jaxsim.mosquito._humans.individuals import Individuals
+from jaxsim.mosquito._humans.superinfection import HumanMOI
+from jaxsim.mosquito._inputs.residency import Residency, even_split
+from jaxsim.mosquito._inputs.varying import Varying
+from jaxsim.mosquito._micromob.model import MicroMoB
+from jaxsim.mosquito._mosquitoes.behaviour import BehaviouralStates
+from jaxsim.mosquito._mosquitoes.larvae import BevertonHolt
+from jaxsim.mosquito._mosquitoes.ross_macdonald import RossMacdonald
+from jaxsim.mosquito._slots.interfaces import (
     Adults,
     Aquatic,
     Bites,
@@ -17,15 +31,6 @@ from jaxsim.mosquito._interfaces import (
     Residents,
     Visitors,
 )
-from jaxsim.mosquito._landscape import Landscape
-from jaxsim.mosquito._larvae import BevertonHolt
-from jaxsim.mosquito._metrics import r0, vectorial_capacity
-from jaxsim.mosquito._on_people import MassTreatment, Survey, Travel, UnevenExposure
-from jaxsim.mosquito._residency import Residency, even_split
-from jaxsim.mosquito._ross_macdonald import RossMacdonald
-from jaxsim.mosquito._superinfection import HumanMOI
-from jaxsim.mosquito._traces import AdultTrace, AquaticTrace, OtherHostTrace, VisitorTrace
-from jaxsim.mosquito._varying import Varying
 
 __all__ = [
     "AdultTrace",

@@ -1,32 +1,32 @@
 """Chronic disease: risk factors, diseases, policies and their burden."""
 
-from jaxsim.ncd._age_period_cohort import AgePeriodCohort
-from jaxsim.ncd._burden import Burden
-from jaxsim.ncd._categories import Binary, Counts, Ordered
-from jaxsim.ncd._compare import compare
-from jaxsim.ncd._disease import ChronicDisease, OtherDeaths
-from jaxsim.ncd._economics import Cost, Utilities
-from jaxsim.ncd._factors import Banded, Derived, RiskFactor
-from jaxsim.ncd._histories import Histories
-from jaxsim.ncd._illness import AnyOf, Condition
-from jaxsim.ncd._impactncd import ImpactNCD
-from jaxsim.ncd._interventions import Change, HeldAt, Prevention, Scaling
-from jaxsim.ncd._ipf import ipf, whole_people
-from jaxsim.ncd._kinds import CureMixture, Stage, Subtype
-from jaxsim.ncd._lifecourse import Lifecourse
-from jaxsim.ncd._lives import Lives
-from jaxsim.ncd._margins import BoxCox, Margin, Normal, Percentiles
-from jaxsim.ncd._medication import Medication, Treated
-from jaxsim.ncd._population import Population
-from jaxsim.ncd._quality import Quality, cross_validate, quality
-from jaxsim.ncd._ranks import Copula
-from jaxsim.ncd._relative_risk import IdealLevel, RelativeRisk
-from jaxsim.ncd._smoking import Smoking
-from jaxsim.ncd._summaries import difference, interval
-from jaxsim.ncd._survey import SurveyFactors
-from jaxsim.ncd._survival import Survival
-from jaxsim.ncd._tabulated import Tabulated
-from jaxsim.ncd._uncertain import Uncertain
+from jaxsim.ncd._burden.burden import Burden
+from jaxsim.ncd._burden.compare import compare
+from jaxsim.ncd._burden.economics import Cost, Utilities
+from jaxsim.ncd._burden.summaries import difference, interval
+from jaxsim.ncd._diseases.chronic import ChronicDisease, OtherDeaths
+from jaxsim.ncd._diseases.condition import AnyOf, Condition
+from jaxsim.ncd._diseases.relative_risk import IdealLevel, RelativeRisk
+from jaxsim.ncd._diseases.stages import CureMixture, Stage, Subtype
+from jaxsim.ncd._exposures.age_period_cohort import AgePeriodCohort
+from jaxsim.ncd._exposures.categorical import Binary, Counts, Ordered
+from jaxsim.ncd._exposures.continuous import BoxCox, Margin, Normal, Percentiles
+from jaxsim.ncd._exposures.copula import Copula
+from jaxsim.ncd._exposures.medication import Medication, Treated
+from jaxsim.ncd._exposures.risk_factor import Banded, Derived, RiskFactor
+from jaxsim.ncd._impactncd.model import ImpactNCD
+from jaxsim.ncd._lifecourse.histories import Histories
+from jaxsim.ncd._lifecourse.lifecourse import Lifecourse
+from jaxsim.ncd._lifecourse.survival import Survival
+from jaxsim.ncd._policy.interventions import Change, HeldAt, Prevention, Scaling
+from jaxsim.ncd._policy.smoking import Smoking
+from jaxsim.ncd._synthpop.ipf import ipf, whole_people
+from jaxsim.ncd._synthpop.population import Population
+from jaxsim.ncd._synthpop.quality import Quality, cross_validate, quality
+from jaxsim.ncd._synthpop.survey_fit import SurveyFactors
+from jaxsim.ncd._tables.lives import Lives
+from jaxsim.ncd._tables.tabulated import Tabulated
+from jaxsim.ncd._tables.uncertain import Uncertain
 
 __all__ = [
     "AgePeriodCohort",

@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 from scipy import special
 
 from jaxsim.core import InputError
-from jaxsim.core._argument_types import names_wrong_types
-from jaxsim.core._drawing import heading
-from jaxsim.core._figures import COLOURS, PALETTE, Figure, finished, plain
+from jaxsim.core._base.argument_types import names_wrong_types
 from jaxsim.demography.rates._life_table import by_age
+from jaxsim.plot._series import heading
+from jaxsim.plot._style import COLOURS, PALETTE, Figure, finished, plain
 
 _MEANS = ("living", "emigrated", "lost", "lost_last_year")  # the rest are shares
 _FEWEST = 30  # people behind a mean that is drawn

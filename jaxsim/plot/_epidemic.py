@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from jaxsim.core._figures import COLOURS, Figure, finished, in_full
+from jaxsim.plot._style import COLOURS, Figure, finished, in_full
 
 
 def epidemic_figure(title: str, note: str, series: xr.Dataset) -> Figure:

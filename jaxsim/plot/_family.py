@@ -9,11 +9,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from jaxsim.core import InputError
-from jaxsim.core._argument_types import names_wrong_types
-from jaxsim.core._figures import COLOURS, Figure, finished
+from jaxsim.core._base.argument_types import names_wrong_types
 from jaxsim.demography.kin import Genealogy, relatives
 from jaxsim.demography.kin._counts import described
 from jaxsim.demography.kin._genealogy import checked
+from jaxsim.plot._style import COLOURS, Figure, finished
 
 _ROWS = ("grandparents", "parents", "siblings, spouses", "children", "grandchildren")
 _WIDEST = 150  # people in a row

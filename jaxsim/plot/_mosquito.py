@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import xarray as xr
 
-from jaxsim.core._drawing import draw_lines
-from jaxsim.core._figures import Figure, finished
 from jaxsim.plot._places import draw_grid
+from jaxsim.plot._series import draw_lines
+from jaxsim.plot._style import Figure, finished
 
 
 def mosquito_figure(title: str, note: str, series: xr.Dataset) -> Figure:

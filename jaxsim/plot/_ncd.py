@@ -5,7 +5,7 @@ from __future__ import annotations
 import xarray as xr
 from matplotlib.axes import Axes
 
-from jaxsim.core._figures import PALETTE, Figure, finished
+from jaxsim.plot._style import PALETTE, Figure, finished
 
 _NAMES = {"chd": "coronary heart disease", "t2dm": "type 2 diabetes", "copd": "COPD"}
 

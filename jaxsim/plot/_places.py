@@ -11,13 +11,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from jaxsim.core import InputError
-from jaxsim.core._argument_types import names_wrong_types
-from jaxsim.core._display import counted
-from jaxsim.core._drawing import clock_of, heading, measure, runs_left, scale_name, variable
-from jaxsim.core._errors import caution
-from jaxsim.core._figures import Figure, finished, plain
-from jaxsim.core._units import number
-from jaxsim.core._user_arrays import aligned
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.errors import caution
+from jaxsim.core._base.reprs import counted
+from jaxsim.core._base.units import number
+from jaxsim.core._base.user_arrays import aligned
+from jaxsim.plot._series import clock_of, heading, measure, runs_left, scale_name, variable
+from jaxsim.plot._style import Figure, finished, plain
 
 _MOST_TICKS = 25
 

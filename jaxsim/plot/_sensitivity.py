@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from jaxsim.core import InputError
-from jaxsim.core._argument_types import names_wrong_types
-from jaxsim.core._figures import PALETTE, Figure, finished, in_full, key, panels, plain
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.plot._style import PALETTE, Figure, finished, in_full, key, panels, plain
 
 _INDICES = {"first_order": "alone", "total": "with interactions", "mean_size": "mean size"}
 

@@ -8,9 +8,9 @@ from jaxsim.plugins._event_rate import EventRate
 from jaxsim.plugins._globals import Globals
 from jaxsim.plugins._groups import GroupCreated, GroupRemoved, Groups, MembershipChanged
 from jaxsim.plugins._log import EventLog
-from jaxsim.plugins._owner import PropertyChanged
 from jaxsim.plugins._partition import Partition
 from jaxsim.plugins._people import People, Properties
+from jaxsim.plugins._properties import PropertyChanged
 from jaxsim.plugins._regions import Regions
 from jaxsim.plugins._resources import Resource, StockChanged
 from jaxsim.plugins._streams import RandomStream

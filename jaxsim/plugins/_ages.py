@@ -12,12 +12,12 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core import Changed, Column, Context, Draws, Due, Duration, InputError, Risk, Rows
-from jaxsim.core._arrays import take
-from jaxsim.core._component import Extension, Shift
-from jaxsim.core._errors import caution
-from jaxsim.core._units import OLDEST, SLACK, YEAR, number
-from jaxsim.core._user_arrays import in_years
-from jaxsim.plugins._given import text
+from jaxsim.core._base.errors import caution
+from jaxsim.core._base.units import OLDEST, SLACK, YEAR, number
+from jaxsim.core._base.user_arrays import in_years
+from jaxsim.core._kernels.arrays import take
+from jaxsim.core._model.component import Extension, Shift
+from jaxsim.kit._by_label import text
 
 
 class AgeGroups(Extension):

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 
 from jaxsim.core import Call, Context, Duration, Model
-from jaxsim.core._arrays import when
-from jaxsim.core._factors import Factors, Priority
-from jaxsim.core._moments import Timetable, When
-from jaxsim.core._strata import Among, Strata
-from jaxsim.core._timed import Timed
-from jaxsim.plugins._given import text
+from jaxsim.core._builtin.strata import Among, Strata
+from jaxsim.core._builtin.timetable import Timetable, When
+from jaxsim.core._kernels.arrays import when
+from jaxsim.kit._by_label import text
+from jaxsim.kit._multiplier import Factors, Priority
+from jaxsim.kit._timed import Timed
 from jaxsim.plugins._resources import Resource
 
 

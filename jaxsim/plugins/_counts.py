@@ -10,10 +10,10 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Context, Duration, InputError, Model, Output, Rows
-from jaxsim.core._arrays import add_in
-from jaxsim.core._moments import Reach
-from jaxsim.core._strata import Among, By, moved
-from jaxsim.plugins._given import text
+from jaxsim.core._builtin.strata import Among, By, moved
+from jaxsim.core._builtin.timetable import Reach
+from jaxsim.core._kernels.arrays import add_in
+from jaxsim.kit._by_label import text
 from jaxsim.plugins._reports import At, Report
 
 Include = Literal["living", "dead", "all"]

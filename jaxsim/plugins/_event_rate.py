@@ -9,11 +9,11 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Changed, Context, Duration, Event, InputError, On, Output, Rows
-from jaxsim.core._arrays import add_in
-from jaxsim.core._component import Recent
-from jaxsim.core._strata import Among, By, moved
-from jaxsim.core._units import unit_days
-from jaxsim.plugins._given import matching
+from jaxsim.core._base.units import unit_days
+from jaxsim.core._builtin.strata import Among, By, moved
+from jaxsim.core._kernels.arrays import add_in
+from jaxsim.core._model.component import Recent
+from jaxsim.kit._by_label import matching
 from jaxsim.plugins._reports import At, Report
 
 

@@ -8,9 +8,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core import Column, Context
-from jaxsim.core._argument_types import names_wrong_types
-from jaxsim.core._mistakes import must_use
-from jaxsim.plugins._owner import Places
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._hook_checks.returned_values import must_use
+from jaxsim.plugins._properties import Places
 
 
 class Globals(Places):

@@ -25,16 +25,16 @@ from jaxsim.core import (
     On,
     Rows,
 )
-from jaxsim.core._argument_types import names_wrong_types
-from jaxsim.core._arrays import add_at, lanes, take
-from jaxsim.core._capacity import snug
-from jaxsim.core._column import Columns, time_column
-from jaxsim.core._mistakes import must_use
-from jaxsim.core._people import for_distinct
-from jaxsim.core._units import whole
-from jaxsim.plugins._given import text, truth
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.column import Columns, time_column
+from jaxsim.core._base.units import whole
+from jaxsim.core._hook_checks.returned_values import must_use
+from jaxsim.core._kernels.arrays import add_at, lanes, take
+from jaxsim.core._run.capacity import snug
+from jaxsim.core._state.people import for_distinct
+from jaxsim.kit._by_label import text, truth
 from jaxsim.plugins._memberships import check_memberships, spread_memberships
-from jaxsim.plugins._owner import Owner, check_properties
+from jaxsim.plugins._properties import Owner, check_properties
 
 MAX_PER_PERSON = 64
 

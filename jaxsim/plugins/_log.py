@@ -10,10 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsim.core import Column, Component, Context, Event, InputError, Model, Notice, On
-from jaxsim.core._column import Columns, column_like, listed, time_column
-from jaxsim.core._component import Extension
-from jaxsim.core._events import happened
-from jaxsim.plugins._given import matching, text
+from jaxsim.core._base.column import Columns, column_like, listed, time_column
+from jaxsim.core._model.component import Extension
+from jaxsim.core._model.events import happened
+from jaxsim.kit._by_label import matching, text
 
 
 class EventLog(Extension):

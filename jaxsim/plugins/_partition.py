@@ -13,16 +13,16 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core import Context, InputError, Model, Rows
-from jaxsim.core._argument_types import names_wrong_types
-from jaxsim.core._arrays import in_batches, last_true, running_sum, take
-from jaxsim.core._bitset import BitSets
-from jaxsim.core._column import code_of
-from jaxsim.core._component import Extension
-from jaxsim.core._errors import did_you_mean
-from jaxsim.core._mistakes import must_use
-from jaxsim.core._people import slots_of
-from jaxsim.core._strata import Among, By, Strata, moved, place_among
-from jaxsim.plugins._given import codes_of, text, truth
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.column import code_of
+from jaxsim.core._base.errors import did_you_mean
+from jaxsim.core._builtin.strata import Among, By, Strata, moved, place_among
+from jaxsim.core._hook_checks.returned_values import must_use
+from jaxsim.core._kernels.arrays import in_batches, last_true, running_sum, take
+from jaxsim.core._kernels.bitset import BitSets
+from jaxsim.core._model.component import Extension
+from jaxsim.core._state.people import slots_of
+from jaxsim.kit._by_label import codes_of, text, truth
 
 MAX_BITS = 2**34  # strata times rows: 2 GiB
 

@@ -13,16 +13,16 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core import Column, Context, Duration, InputError, Rows
-from jaxsim.core._argument_types import names_wrong_types
-from jaxsim.core._arrays import in_batches, running_sum
-from jaxsim.core._column import misfits
-from jaxsim.core._component import Extension
-from jaxsim.core._errors import caution, did_you_mean
-from jaxsim.core._mistakes import must_use
-from jaxsim.core._random import entrant_identity
-from jaxsim.core._units import OLDEST, YEAR
-from jaxsim.plugins._given import by_label, refuse_repeats, text
-from jaxsim.plugins._owner import by_place
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.column import misfits
+from jaxsim.core._base.errors import caution, did_you_mean
+from jaxsim.core._base.units import OLDEST, YEAR
+from jaxsim.core._hook_checks.returned_values import must_use
+from jaxsim.core._kernels.arrays import in_batches, running_sum
+from jaxsim.core._model.component import Extension
+from jaxsim.core._random.threefry import entrant_identity
+from jaxsim.kit._by_label import by_label, refuse_repeats, text
+from jaxsim.plugins._properties import by_place
 
 _UNSET = -1
 _COUNT = Column("count", least=0)

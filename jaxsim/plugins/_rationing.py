@@ -12,8 +12,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsim.core._arrays import add_in, lanes, take
-from jaxsim.core._select import first_by, ordered_bits
+from jaxsim.core._kernels.arrays import add_in, lanes, take
+from jaxsim.core._kernels.top_k import first_by, ordered_bits
 
 Lot = Callable[[Any], Array]  # each request's i-th random word
 

@@ -9,11 +9,11 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core import Column, Context
-from jaxsim.core._argument_types import names_wrong_types
-from jaxsim.core._mistakes import must_use
-from jaxsim.plugins._given import codes_of, ordered_labels, text
-from jaxsim.plugins._owner import Places
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._hook_checks.returned_values import must_use
+from jaxsim.kit._by_label import codes_of, ordered_labels, text
 from jaxsim.plugins._people import Properties
+from jaxsim.plugins._properties import Places
 
 
 class Regions(Places, Properties):

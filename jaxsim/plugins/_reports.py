@@ -11,12 +11,12 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Call, Context, Duration, Model, Output
-from jaxsim.core._moments import Timetable, When
-from jaxsim.core._plans import OBSERVER
-from jaxsim.core._strata import Among, By, Strata
-from jaxsim.core._timed import Timed
-from jaxsim.core._units import SLACK
-from jaxsim.plugins._given import text
+from jaxsim.core._base.units import SLACK
+from jaxsim.core._builtin.strata import Among, By, Strata
+from jaxsim.core._builtin.timetable import Timetable, When
+from jaxsim.core._state.plans import OBSERVER
+from jaxsim.kit._by_label import text
+from jaxsim.kit._timed import Timed
 
 At = When | Sequence[When] | None
 _FEWEST_ROWS = 16

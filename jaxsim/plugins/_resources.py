@@ -13,16 +13,16 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core import Changed, Column, Context, InputError, Left, Model, Notice, On, Output, Rows
-from jaxsim.core._argument_types import names_wrong_types
-from jaxsim.core._arrays import add_at, add_in
-from jaxsim.core._column import misfits
-from jaxsim.core._errors import caution, did_you_mean
-from jaxsim.core._mistakes import must_use
-from jaxsim.core._moments import Reach
-from jaxsim.core._people import as_meant, for_distinct
-from jaxsim.core._user_arrays import plain_array
-from jaxsim.plugins._given import by_label, has_labels, text
-from jaxsim.plugins._owner import Places, by_place, in_places, latest, places_in, read_at
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.column import misfits
+from jaxsim.core._base.errors import caution, did_you_mean
+from jaxsim.core._base.user_arrays import plain_array
+from jaxsim.core._builtin.timetable import Reach
+from jaxsim.core._hook_checks.returned_values import must_use
+from jaxsim.core._kernels.arrays import add_at, add_in
+from jaxsim.core._state.people import as_meant, for_distinct
+from jaxsim.kit._by_label import by_label, has_labels, text
+from jaxsim.plugins._properties import Places, by_place, in_places, latest, places_in, read_at
 from jaxsim.plugins._rationing import served_in_batch, served_of_everyone
 
 UNITS = Column("units", least=0)

@@ -10,14 +10,14 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxsim.core import Context, Draws
-from jaxsim.core._argument_types import names_wrong_types
-from jaxsim.core._arrays import lanes
-from jaxsim.core._component import Extension
-from jaxsim.core._mistakes import must_use
-from jaxsim.core._random import mixed
-from jaxsim.core._texts import words_for
-from jaxsim.core._units import whole
-from jaxsim.plugins._given import text
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.hashed_text import words_for
+from jaxsim.core._base.units import whole
+from jaxsim.core._hook_checks.returned_values import must_use
+from jaxsim.core._kernels.arrays import lanes
+from jaxsim.core._model.component import Extension
+from jaxsim.core._random.threefry import mixed
+from jaxsim.kit._by_label import text
 
 
 class RandomStream(Extension):

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsim.core import Call, Context, Duration, InputError, Model
-from jaxsim.core._moments import Timetable, When
-from jaxsim.core._timed import Timed
-from jaxsim.plugins._given import text
+from jaxsim.core._builtin.timetable import Timetable, When
+from jaxsim.kit._by_label import text
+from jaxsim.kit._timed import Timed
 from jaxsim.plugins._resources import Resource, placed, unplaced
 
 

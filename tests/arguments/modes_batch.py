@@ -10,7 +10,7 @@ import jax
 
 import jaxsim as js
 from jaxsim import batch, demography
-from jaxsim.batch._crew import Crew
+from jaxsim.batch._worker_pool import Crew
 from tests.arguments.modes import Change, Mode, Refused, Same, Warned
 
 PACKAGES = ("jaxsim.batch",)

@@ -8,8 +8,8 @@ import jaxsim as js
 from calibration import Parameter, Prior, Problem, Target
 from jaxsim import epidemic as ep
 from tests.arguments.modes import Change, Mode, Refused, Same, Warned
+from tests.calibration.problem.test_parameters import problem
 from tests.calibration.studies import daily, sir
-from tests.calibration.test_parameters import problem
 
 PACKAGES = ("calibration",)
 RECORDS = (cal.CalibratedDiseases, cal.Fit, cal.Posterior, cal.Scaled, cal.Validation)

@@ -11,7 +11,7 @@ import jaxsim as js
 from jaxsim import demography as dm
 from jaxsim import months, years
 from jaxsim.demography import kin, rates, rsocsim
-from jaxsim.demography._columns import GROUP
+from jaxsim.demography._shared.columns import GROUP
 from jaxsim.demography.socsim import Study
 from tests.arguments.modes import Change, Mode, Refused, Warned, run
 from tests.support import REFERENCE

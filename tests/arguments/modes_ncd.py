@@ -13,11 +13,11 @@ import xarray as xr
 import jaxsim as js
 from jaxsim import ncd
 from jaxsim.ncd import RelativeRisk, Tabulated
-from jaxsim.ncd._tabulated import dense
+from jaxsim.ncd._tables.tabulated import dense
 from tests.arguments.modes import Change, Mode, Refused, Same, Warned, run
+from tests.ncd.burden.test_burden import AGES, series
 from tests.ncd.making import SEXES, quantiles, yearly
-from tests.ncd.test_burden import AGES, series
-from tests.ncd.test_survey import records
+from tests.ncd.synthpop.test_survey import records
 from tests.support import shared
 
 PACKAGES = ("jaxsim.ncd",)

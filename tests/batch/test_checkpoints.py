@@ -21,8 +21,9 @@ import jaxsim as js
 from jaxsim import batch, core
 from jaxsim.batch import Batch, _job, _store
 from jaxsim.demography.socsim import Study
-from jaxsim.io import ModelFile, _checkpoint
-from jaxsim.io._fingerprint import digest_of
+from jaxsim.io import ModelFile
+from jaxsim.io._files import checkpoint
+from jaxsim.io._parameters.fingerprint import digest_of
 from tests.batch.making import PEOPLE, assert_same, field, pond, vital
 from tests.support import ROOT, files_in
 
@@ -236,8 +237,8 @@ ARRAYS = arrays.arrays(KINDS, arrays.array_shapes(min_dims=0, min_side=0, max_si
 @given(st.lists(ARRAYS, max_size=4), st.text(), st.data())
 def test_a_file_gives_back_what_it_was_given_or_is_refused(tmp_path_factory, some, text, data):
     path = tmp_path_factory.getbasetemp() / "any.ckpt"
-    _checkpoint.write(path, {"text": text, "arrays": [array.T for array in some]})
-    found = _checkpoint.read(path, "")
+    checkpoint.write(path, {"text": text, "arrays": [array.T for array in some]})
+    found = checkpoint.read(path, "")
     assert found["text"] == text
     for read, written in zip(found["arrays"], some, strict=True):
         np.testing.assert_array_equal(read, written.T, strict=True)
@@ -246,15 +247,15 @@ def test_a_file_gives_back_what_it_was_given_or_is_refused(tmp_path_factory, som
     content[place] ^= 1
     path.write_bytes(data.draw(st.sampled_from([content, content[:place]])))
     with pytest.raises(js.InputError, match="cut short or damaged"):
-        _checkpoint.read(path, "")
+        checkpoint.read(path, "")
 
 
 def test_a_newer_format_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patched:
-        patched.setattr(_checkpoint, "CHECKPOINT_FORMAT", 2)
-        _checkpoint.write(tmp_path / "new.ckpt", [])
+        patched.setattr(checkpoint, "CHECKPOINT_FORMAT", 2)
+        checkpoint.write(tmp_path / "new.ckpt", [])
     with pytest.raises(js.InputError, match="Upgrade jaxsim"):
-        _checkpoint.read(tmp_path / "new.ckpt", "")
+        checkpoint.read(tmp_path / "new.ckpt", "")
 
 
 @pytest.mark.filterwarnings("ignore:.*another version of jaxsim")

@@ -10,8 +10,9 @@ import xarray as xr
 
 import jaxsim as js
 from jaxsim import batch, core, epidemic, ncd
-from jaxsim.core import _lanes, _runner
-from jaxsim.core._node import stacked
+from jaxsim.core._base.pytree import stacked
+from jaxsim.core._parallel import runner as _runner
+from jaxsim.core._run import side_by_side
 from tests.batch.making import chronic, pond
 from tests.lanes import assert_same_run, in_lanes, lanes_everywhere
 
@@ -100,7 +101,7 @@ def test_lanes_that_overflow_are_run_again_in_larger_tables():
 @pytest.fixture
 def widths(monkeypatch):
     """Of the lanes that were run. A device that holds only 2 runs out with more."""
-    used, steps = [], _lanes.Lanes.steps
+    used, steps = [], side_by_side.Lanes.steps
 
     def cramped(lanes, pause):
         used.append(len(lanes._runs))
@@ -108,7 +109,7 @@ def widths(monkeypatch):
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
         return steps(lanes, pause)
 
-    monkeypatch.setattr(_lanes.Lanes, "steps", cramped)
+    monkeypatch.setattr(side_by_side.Lanes, "steps", cramped)
     return used
 
 
@@ -124,9 +125,9 @@ def test_a_device_that_runs_out_goes_on_with_fewer_lanes(method, widths):
 
 
 def test_lanes_keep_within_the_allowance_by_the_compiled_steps_own_account(widths, monkeypatch):
-    needs, need_of = [], _lanes.Lanes.bytes_needed
+    needs, need_of = [], side_by_side.Lanes.bytes_needed
     monkeypatch.setattr(
-        _lanes.Lanes, "bytes_needed", lambda own: needs.append(need_of(own)) or needs[-1]
+        side_by_side.Lanes, "bytes_needed", lambda own: needs.append(need_of(own)) or needs[-1]
     )
     course = core._segments.Course.of(pond(), js.days(60), js.days(7), None)
     setup = course.setup(0, None, 0, 0, lanes=5)

@@ -7,8 +7,8 @@ import pytest
 
 import jaxsim as js
 from jaxsim import batch, demography
-from jaxsim.core import _memory
-from jaxsim.core._segments import Course
+from jaxsim.core._run import memory
+from jaxsim.core._run.segments import Course
 from jaxsim.io import ModelFile
 from tests.batch.making import outbreak
 
@@ -29,20 +29,20 @@ def machine(monkeypatch, tmp_path):
     )
     monkeypatch.setattr(psutil, "Process", lambda: process)
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=50 * GB))
-    monkeypatch.setattr(_memory, "_CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(memory, "_CGROUP_ROOT", tmp_path)
     return limits
 
 
 def test_the_budget_is_of_the_free_memory_on_any_system(machine, monkeypatch):
     monkeypatch.setattr(psutil, "LINUX", False)
-    assert _memory.free_on_host() == 40 * GB
+    assert memory.free_on_host() == 40 * GB
 
 
 @pytest.mark.skipif(not psutil.LINUX, reason="only Linux enforces them")
 @pytest.mark.parametrize(("kind", "left"), [("RLIMIT_AS", 2.0), ("RLIMIT_DATA", 3.0)])
 def test_the_budget_is_within_ulimit(machine, kind, left):
     machine[getattr(psutil, kind)] = 4 * GB
-    assert _memory.free_on_host() == 0.8 * (left * GB)
+    assert memory.free_on_host() == 0.8 * (left * GB)
     with pytest.raises(js.InputError, match=f"and there is {left} GB"):
         batch.run(outbreak(), 10**8, js.days(1), memory="500GB")
     machine[getattr(psutil, kind)] = 2.05 * GB if kind == "RLIMIT_AS" else 1.05 * GB
@@ -50,17 +50,17 @@ def test_the_budget_is_within_ulimit(machine, kind, left):
         js.simulate(outbreak(), 10**7, js.days(1))
 
 
-@pytest.mark.parametrize("files", _memory._CGROUPS)
+@pytest.mark.parametrize("files", memory._CGROUPS)
 def test_the_budget_is_within_a_control_group(machine, tmp_path, files):
     limit, statistics, used = files
     (tmp_path / "memory").mkdir()
     (tmp_path / limit).write_text(f"{6 * GB}\n")
     (tmp_path / statistics).write_text(f"file {3 * GB}\n{used} {GB}\n")
-    assert _memory.free_on_host() == 4 * GB
+    assert memory.free_on_host() == 4 * GB
 
 
 def test_reports_that_cannot_fit_are_refused(machine, monkeypatch):
-    monkeypatch.setattr(_memory, "free_on_host", lambda: GB)
+    monkeypatch.setattr(memory, "free_on_host", lambda: GB)
     with pytest.raises(js.InputError, match="report_every: the reports need about"):
         js.simulate(dying(js.days(1)), 10, js.days(10**9))
 

@@ -6,8 +6,8 @@ import xarray as xr
 
 import jaxsim as js
 from jaxsim import batch, core, demography, ncd
-from jaxsim.batch import _crew, _job
-from jaxsim.core import _runner
+from jaxsim.batch import _job, _worker_pool
+from jaxsim.core._parallel import runner
 from tests.batch.making import PEOPLE, YEARLY, assert_same, field, outbreak, pond, vital
 from tests.support import assert_share
 
@@ -84,7 +84,7 @@ def test_a_function_takes_each_draw_of_a_posterior():
 def test_side_by_side_equals_in_turn(draws, monkeypatch):
     given = {"seeds": range(5), "draws": draws, "report_every": js.days(7)}
     in_turn = batch.run(pond(), 0, js.days(60), method="sequence", **given)
-    monkeypatch.setattr(_runner.Runner, "_alone", None)
+    monkeypatch.setattr(runner.Runner, "_alone", None)
     assert_same(batch.run(pond(), 0, js.days(60), method="vmap", **given).series, in_turn.series)
 
 
@@ -93,7 +93,7 @@ def test_people_side_by_side(monkeypatch):
     model = js.Model(demography.Mortality(js.Rate(0.1, per="year")), step=js.months(1))
     given = {"people": {"age": np.zeros(99)}, "seeds": [1, 2], "devices": jax.devices(), **YEARLY}
     in_turn = batch.run(model, **given, keep="people")
-    monkeypatch.setattr(_runner.Runner, "_alone", None)
+    monkeypatch.setattr(runner.Runner, "_alone", None)
     both = batch.run(model, **given, keep="people", method="vmap")
     assert_same(both.series, in_turn.series)
     pd.testing.assert_frame_equal(both.table("people"), in_turn.table("people"))
@@ -121,8 +121,10 @@ def test_a_lane_that_overflows_is_run_again():
 
 @pytest.mark.parametrize(("timed", "width"), [((2, 1), 0), ((1, 2), 3)])
 def test_measuring_chooses_the_quicker(monkeypatch, timed, width):
-    measure, widths = _crew.speeds, []
-    monkeypatch.setattr(_crew, "speeds", lambda *given: min(measure(*given)) > 0 and (*timed, 3))
+    measure, widths = _worker_pool.speeds, []
+    monkeypatch.setattr(
+        _worker_pool, "speeds", lambda *given: min(measure(*given)) > 0 and (*timed, 3)
+    )
     monkeypatch.setattr(
         _job.Job,
         "do",
@@ -350,6 +352,6 @@ def test_numbers_among_text_stay_numbers():
 
 
 def test_a_result_names_the_workers_device_and_the_unit_of_its_ends(monkeypatch):
-    monkeypatch.setattr(_crew, "room_of", lambda *_: batch._method.Room("gpu", 1e9, 1e9))
+    monkeypatch.setattr(_worker_pool, "room_of", lambda *_: batch._method.Room("gpu", 1e9, 1e9))
     found = batch.run(vital(), PEOPLE, **YEARLY, method="sequence")
     assert found.series.attrs["device"] == "gpu" and found["end"].attrs["units"] == "year"

@@ -12,7 +12,8 @@ import xarray as xr
 import jaxsim as js
 from jaxsim import batch, core
 from jaxsim.batch import Batch, _job, _states
-from jaxsim.io import ModelFile, _checkpoint
+from jaxsim.io import ModelFile
+from jaxsim.io._files import checkpoint
 from tests.batch.making import PEOPLE, YEARLY, assert_same, field, vital
 from tests.support import ROOT, files_in
 from tests.test_contract import MAKERS, STEPS
@@ -81,7 +82,7 @@ def test_a_run_in_holds_the_used_rows_by_name_and_serves_a_later_engine(tmp_path
     given = {"run_in": js.years(4), "run_in_folder": tmp_path, **GIVEN}
     first = batch.run(**given)
     [path] = tmp_path.glob("start-*")
-    everyone = _checkpoint.read(path, "")["tables"]["archive"]
+    everyone = checkpoint.read(path, "")["tables"]["archive"]
     born = first.table("people").query("birth < 4")
     np.testing.assert_allclose(np.sort(everyone["birth"][1:]) / 365.25, np.sort(born["birth"]))
     assert path.stat().st_size < 300 * len(born)

@@ -11,14 +11,17 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from jaxsim.core import _cluster, _lockstep, _waiting, _workers
-from jaxsim.core._compiler import code
+from jaxsim.core._base import timeouts
+from jaxsim.core._compiler import executables
+from jaxsim.core._parallel import cluster as _cluster
+from jaxsim.core._parallel import lockstep
+from jaxsim.core._parallel import workers as _workers
 from tests.support import ROOT
 
 
 def test_a_lock_that_another_thread_keeps_is_an_error(monkeypatch):
-    monkeypatch.setattr(_waiting, "FOR_THE_COMPILER", 0.01)
-    lock = _waiting.Lock("making a model")
+    monkeypatch.setattr(timeouts, "FOR_THE_COMPILER", 0.01)
+    lock = timeouts.Lock("making a model")
     (holder := threading.Thread(target=lock.__enter__)).start()
     holder.join(60)
     with pytest.raises(TimeoutError, match="another thread has been making a model"), lock:
@@ -26,18 +29,18 @@ def test_a_lock_that_another_thread_keeps_is_an_error(monkeypatch):
 
 
 def test_a_compiler_that_never_ends_is_an_error(monkeypatch):
-    monkeypatch.setattr(code, "FOR_THE_COMPILER", 0.01)
-    monkeypatch.setattr(code, "_CODES", {})
+    monkeypatch.setattr(executables, "FOR_THE_COMPILER", 0.01)
+    monkeypatch.setattr(executables, "_CODES", {})
     released = threading.Event()
     with pytest.raises(TimeoutError, match="has been compiling"):
-        code.Code("stuck", None, lambda: released.wait(60)).function()
+        executables.Code("stuck", None, lambda: released.wait(60)).function()
     released.set()
 
 
 def test_a_chunk_does_not_wait_for_good_for_another(monkeypatch):
-    monkeypatch.setattr(_lockstep, "FOR_A_STEP", 0.01)
-    with pytest.raises(_lockstep.OutOfStep):
-        _lockstep.Meeting(2).sums(0, np.zeros(1, int))
+    monkeypatch.setattr(lockstep, "FOR_A_STEP", 0.01)
+    with pytest.raises(lockstep.OutOfStep):
+        lockstep.Meeting(2).sums(0, np.zeros(1, int))
 
 
 def test_a_run_that_does_not_halt_is_left(monkeypatch):

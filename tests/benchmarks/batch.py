@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxsim.core._workers import cores
+from jaxsim.core._parallel.workers import cores
 from tests.benchmarks import mosquito, socsim
 from tests.benchmarks import mosquito_workload as workload
 from tests.benchmarks.timing import (

@@ -27,13 +27,14 @@ from jax import lax
 from jax.extend.core import Literal, jaxpr_as_fun
 
 import jaxsim as js
-from jaxsim.core import _lanes, _loop
+from jaxsim.core._base.device import shaped_for
 from jaxsim.core._compiler import xla
 from jaxsim.core._compiler.lowering import traced
-from jaxsim.core._compiler.simplify import program_of, text_tables
-from jaxsim.core._platform import shaped_for
-from jaxsim.core._runner import Runner
-from jaxsim.core._segments import Course
+from jaxsim.core._compiler.passes.simplify import program_of, text_tables
+from jaxsim.core._parallel.runner import Runner
+from jaxsim.core._run import loop as _loop
+from jaxsim.core._run import side_by_side as _lanes
+from jaxsim.core._run.segments import Course
 from tests.reference.speed.workloads import WORKLOADS
 
 # The workload, its people or patches, the lanes (0 for a run alone) and the steps counted.

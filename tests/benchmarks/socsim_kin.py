@@ -58,8 +58,8 @@ def run(folder, with_peer):
 def job_of(case, folder):
     """What is timed, and a function of its result that gives one count worked out in two ways."""
     from jaxsim.demography import kin, rsocsim
-    from jaxsim.demography.socsim._output import Output
-    from jaxsim.demography.socsim._start import OTX
+    from jaxsim.demography.socsim._reading.starting_population import OTX
+    from jaxsim.demography.socsim._writing.population_files import Output
 
     def read(stem, copies=1):
         readers = {"opop": rsocsim.read_opop, "omar": rsocsim.read_omar}

@@ -11,8 +11,8 @@ import pytest
 import xarray as xr
 
 import calibration as cal
-from calibration._journal import records_in
 from calibration._study import Study
+from calibration._support.journal import records_in
 from tests.support import ROOT, command, files_in
 
 SAMPLE = ROOT / "tests" / "formats" / "study-1"

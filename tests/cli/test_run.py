@@ -8,7 +8,7 @@ import xarray as xr
 
 from jaxsim import SimulationError
 from jaxsim.batch import Batch
-from jaxsim.core import _runner
+from jaxsim.core._parallel import runner
 from jaxsim.io import ModelFile
 from tests.support import ROOT, command, files_in
 
@@ -85,14 +85,14 @@ def test_a_result_holds_its_runs_and_sources(folder, capsys):
 
 @pytest.mark.slow
 def test_a_seed_that_fails_costs_no_other_and_is_tried_again(folder, monkeypatch, capsys):
-    places, failing = _runner.places, {1, 2}
+    places, failing = runner.places, {1, 2}
 
     def fragile(setup, *others):
         if setup.seed in failing:
             raise SimulationError("no rates")
         return places(setup, *others)
 
-    monkeypatch.setattr(_runner, "places", fragile)
+    monkeypatch.setattr(runner, "places", fragile)
     (folder / "model.nc").write_text("earlier")
     assert command("run", "model.yaml", "--overwrite") == 1
     assert (folder / "model.nc").read_text() == "earlier"

@@ -9,7 +9,7 @@ from jaxsim import demography as dm
 from jaxsim import months, years
 from jaxsim.data._wpp import _file
 from jaxsim.demography import kin, rates, rsocsim
-from jaxsim.demography._plausible import by_year_of_age, too_deadly
+from jaxsim.demography._shared.plausibility import by_year_of_age, too_deadly
 from jaxsim.demography.socsim import Study
 from tests.support import REFERENCE, shared
 

@@ -9,7 +9,7 @@ import pytest
 import jaxsim as js
 from jaxsim import Threshold, days
 from jaxsim import epidemic as ep
-from jaxsim.core._segments import Course
+from jaxsim.core._run.segments import Course
 from jaxsim.plugins import AgeGroups, Globals, Groups, Regions, Resource
 from tests.epidemic.running import daily, run
 from tests.support import advice_test, assert_share

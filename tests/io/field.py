@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from jaxsim.core import Column, Component, Duration, Event, Hazard, Probability, Rate
-from jaxsim.core._node import Node
+from jaxsim.core._base.pytree import Node
 
 if TYPE_CHECKING:
     from decimal import Decimal

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from calibration._journal import records_in
+from calibration._support.journal import records_in
 from jaxsim import InputError
-from jaxsim.io._formats import check_format
+from jaxsim.io._files.formats import check_format
 from jaxsim.ncd import Burden
 
 

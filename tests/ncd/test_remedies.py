@@ -9,15 +9,15 @@ import xarray as xr
 
 import jaxsim as js
 from jaxsim import InputError, ncd
-from jaxsim.core._segments import check_spans
+from jaxsim.core._run.segments import check_spans
 from jaxsim.ncd import Change, Condition, Cost, RelativeRisk, RiskFactor, Tabulated, Utilities
-from jaxsim.ncd._compare import _variants
-from jaxsim.ncd._interventions import Intervention
-from jaxsim.ncd._part import parts_of
-from jaxsim.ncd._table import numbers
+from jaxsim.ncd._burden.compare import _variants
+from jaxsim.ncd._parts.part import parts_of
+from jaxsim.ncd._policy.interventions import Intervention
+from jaxsim.ncd._tables.compiled import numbers
+from tests.ncd.burden.test_burden import AGES, series
 from tests.ncd.making import SEXES, Alike, model_of, yearly
-from tests.ncd.test_burden import AGES, series
-from tests.ncd.test_survey import records
+from tests.ncd.synthpop.test_survey import records
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -8,7 +8,7 @@ import jaxsim as js
 from jaxsim import mosquito as mq
 from jaxsim import ncd, plot
 from jaxsim.demography import Mortality
-from tests.ncd.test_burden import series as yearly
+from tests.ncd.burden.test_burden import series as yearly
 
 # Over draws and seeds, the whole numbers 0 to 20; and 100 less in the policy.
 RUNS = xr.DataArray(

@@ -6,8 +6,8 @@ import pytest
 
 import jaxsim as js
 from jaxsim import Column, core, days, plugins
-from jaxsim.core._queue import Tracing
-from jaxsim.core._segments import Course
+from jaxsim.core._run.segments import Course
+from jaxsim.core._state.callbacks import Tracing
 from jaxsim.plugins import AgeGroups, Count, EventRate, Globals, Groups, Regions, Resource, Supply
 from tests.support import advice_test
 

@@ -7,8 +7,8 @@ import pytest
 
 import jaxsim as js
 from jaxsim.core._compiler import xla
-from jaxsim.core._loop import ALONE, _programs, most_stops, resumed
-from jaxsim.core._segments import Course
+from jaxsim.core._run.loop import ALONE, _programs, most_stops, resumed
+from jaxsim.core._run.segments import Course
 from tests.reference.speed.workloads import WORKLOADS
 from tests.support import ROOT
 

@@ -13,13 +13,13 @@ from typing import Any
 
 import jax
 
-from jaxsim.core._causes import CausesByName
-from jaxsim.core._column import Bounds, Column, DenseColumn
+from jaxsim.core._base.column import Bounds, Column, DenseColumn
+from jaxsim.core._base.pytree import Node
 from jaxsim.core._compiler.sources import words_in
-from jaxsim.core._component import Component, Extension
-from jaxsim.core._model import Model
-from jaxsim.core._node import Node
-from jaxsim.core._table import Table
+from jaxsim.core._model.component import Component, Extension
+from jaxsim.core._model.model import Model
+from jaxsim.core._tables.cause_of_death import CausesByName
+from jaxsim.core._tables.table import Table
 
 _ALIAS = re.compile(r"[Zz]q\d+q")
 

@@ -15,9 +15,9 @@ from jax.extend.core import jaxpr_as_fun, jaxprs_in_params
 from jax.interpreters import mlir
 
 from jaxsim.core._compiler import xla
-from jaxsim.core._compiler.fusion import fused
-from jaxsim.core._compiler.kernel import Unfit, can_fuse
-from jaxsim.core._compiler.simplify import simplified
+from jaxsim.core._compiler.passes.fusion import fused
+from jaxsim.core._compiler.passes.kernel import Unfit, can_fuse
+from jaxsim.core._compiler.passes.simplify import simplified
 
 
 @dataclass(frozen=True)

@@ -24,20 +24,20 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxsim.core._compiler import code, notice, signature, sources, store, xla
+from jaxsim.core._base.timeouts import Lock
+from jaxsim.core._compiler import executables, notice, signature, sources, store, xla
 from jaxsim.core._compiler.aliases import Aliases
 from jaxsim.core._compiler.lowering import Trace, traced, without_collection
 from jaxsim.core._compiler.packing import Packing, with_packed_state
-from jaxsim.core._compiler.simplify import text_tables
+from jaxsim.core._compiler.passes.simplify import text_tables
 from jaxsim.core._compiler.user_code import Snapshot
-from jaxsim.core._waiting import Lock
 
 _REMEMBERED = 512  # calls
 _CALLS: dict[Any, Call] = {}  # by their program and kind of arguments, and the code's state
 _RECIPES: dict[str, _Recipe] = {}  # by their name in the store
 _TRACING = Lock("tracing a model")  # so that runs on several threads trace a program once
 _thread = threading.local()
-code.on_forgetting(_CALLS.clear, _RECIPES.clear)
+executables.on_forgetting(_CALLS.clear, _RECIPES.clear)
 
 
 def current_job() -> object:
@@ -69,7 +69,7 @@ class _Recipe:
         results: the places of the arrays in the results other than the state, in JSON's types.
     """
 
-    code: code.Code
+    code: executables.Code
     texts: list[str]
     results: Any
 
@@ -148,7 +148,7 @@ class Program:
         device: Any,
         quickly: bool,
     ) -> Call:
-        code.make_room()
+        executables.make_room()
         arguments = structure.unflatten([jax.ShapeDtypeStruct(*shape) for shape in shapes])
         last, self._last = self._last, _seen(arguments, snapshot)
 
@@ -161,7 +161,7 @@ class Program:
                 function, given = with_packed_state(function, given)
             own = traced(function, given, self._consumed)
             assert not (aliases.any and "text" in own.primitives), "an alias would be compiled in"
-            made = code.of_trace(own, device, fuse=True, quickly=quickly)
+            made = executables.of_trace(own, device, fuse=True, quickly=quickly)
             return _Recipe(made, own.texts, _plain(own))
 
         ours = not snapshot.foreign and all(isinstance(root, type) for root in roots)
@@ -196,7 +196,7 @@ def _stored(key: str, device: Any) -> _Recipe | None:
     if (entry := store.read(key)) is None:
         return None
     code_key, texts, results = json.loads(entry)
-    found = code.of_key(code_key, device)
+    found = executables.of_key(code_key, device)
     return _Recipe(found, texts, results) if found else None
 
 
@@ -262,7 +262,7 @@ class Call:
 
     def ready(self) -> Callable[[list[Any]], list[Any]]:
         if self._again is not None:
-            with suppress(code.Unloadable):
+            with suppress(executables.Unloadable):
                 return self.code.function()
             with notice.compiling(), _TRACING:
                 self.code, self._again = self._again().code, None

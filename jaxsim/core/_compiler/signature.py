@@ -14,12 +14,12 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxsim.core._base.device import on_accelerator
+from jaxsim.core._base.pytree import Node
 from jaxsim.core._compiler.sources import is_ours, with_imports
-from jaxsim.core._component import Component
-from jaxsim.core._draws import Draws
-from jaxsim.core._node import Node
-from jaxsim.core._platform import on_accelerator
-from jaxsim.core._table import Rows
+from jaxsim.core._model.component import Component
+from jaxsim.core._random.draws import Draws
+from jaxsim.core._tables.table import Rows
 
 Description = dict[str, str]  # by place in the arguments, what is there
 

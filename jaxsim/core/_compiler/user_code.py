@@ -23,7 +23,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxsim.core._column import listed
+from jaxsim.core._base.column import listed
 from jaxsim.core._compiler.sources import is_ours
 
 _MOST_VALUES = 20_000  # past which a snapshot takes longer than it is worth

@@ -14,9 +14,9 @@ import jax
 import numpy as np
 from jaxlib import xla_client
 
-from jaxsim.core._errors import InputError
-from jaxsim.core._platform import default_device
-from jaxsim.core._waiting import Lock
+from jaxsim.core._base.device import default_device
+from jaxsim.core._base.errors import InputError
+from jaxsim.core._base.timeouts import Lock
 
 T = TypeVar("T")
 Options = Mapping[str, Any]

@@ -11,11 +11,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from jaxsim.core._argument_types import names_wrong_types
-from jaxsim.core._column import SEX
-from jaxsim.core._errors import caution
-from jaxsim.core._units import SLACK, number
-from jaxsim.demography._fathers import USUAL_LIMITS
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.column import SEX
+from jaxsim.core._base.errors import caution
+from jaxsim.core._base.units import SLACK, number
+from jaxsim.demography._partners.fathers import USUAL_LIMITS
 from jaxsim.demography.kin._genealogy import Genealogy, ages_of, bounds_of, checked
 from jaxsim.demography.kin._kinds import KINDS, WITHIN, Circle, checked_kinds
 from jaxsim.demography.kin._links import NOBODY, Relation

@@ -9,18 +9,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError, Result
-from jaxsim.core._argument_types import names_wrong_types
-from jaxsim.core._causes import CAUSE, NOT_DEATHS, UNSTATED, causes_of_death
-from jaxsim.core._column import SEX, Column, Columns
-from jaxsim.core._errors import caution, refuse_rows
-from jaxsim.core._labels import SEX_WORDS, folded
-from jaxsim.core._units import SLACK, YEAR, number, unit_days, whole
-from jaxsim.core._user_arrays import plain_array
-from jaxsim.demography._couples import COHABITANT_DEATH, DEATH
-from jaxsim.demography._plausible import doubt_bands
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.column import SEX, Column, Columns
+from jaxsim.core._base.errors import caution, refuse_rows
+from jaxsim.core._base.labels import SEX_WORDS, folded
+from jaxsim.core._base.units import SLACK, YEAR, number, unit_days, whole
+from jaxsim.core._base.user_arrays import plain_array
+from jaxsim.core._tables.cause_of_death import CAUSE, NOT_DEATHS, UNSTATED, causes_of_death
+from jaxsim.demography._partners.couples import COHABITANT_DEATH, DEATH
+from jaxsim.demography._shared.plausibility import doubt_bands
 from jaxsim.demography.kin._links import NOBODY, Links, Relation, relation, whole_columns
 from jaxsim.demography.kin._rounding import Dates, centring
-from jaxsim.demography.socsim._start import REND
+from jaxsim.demography.socsim._reading.starting_population import REND
 
 _BY_DEATH = [DEATH, COHABITANT_DEATH]
 _ANY_CAUSE = "all"

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError
-from jaxsim.core._column import listed
-from jaxsim.demography._spelling import if_misspelt
+from jaxsim.core._base.column import listed
+from jaxsim.demography._shared.spelling import if_misspelt
 from jaxsim.demography.kin._links import Links, Relation, relation
 
 

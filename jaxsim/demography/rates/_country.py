@@ -10,10 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from jaxsim.core import InputError
-from jaxsim.core._argument_types import names_wrong_types
-from jaxsim.core._units import whole
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.units import whole
 from jaxsim.data import _wpp
-from jaxsim.demography._spelling import if_misspelt
+from jaxsim.demography._shared.spelling import if_misspelt
 from jaxsim.demography.rates._life_table import closed, yearly
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from jaxsim.core._argument_types import names_wrong_types
-from jaxsim.core._column import SEX
-from jaxsim.core._units import SLACK
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.column import SEX
+from jaxsim.core._base.units import SLACK
 from jaxsim.demography.kin._genealogy import Genealogy, ages_of, bounds_of, checked
 from jaxsim.demography.kin._links import NOBODY
 from jaxsim.demography.rates._life_table import yearly

@@ -10,11 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from jaxsim.core import InputError
-from jaxsim.core._argument_types import names_wrong_types
-from jaxsim.core._column import SEX, Columns
-from jaxsim.core._errors import caution
-from jaxsim.core._units import whole
-from jaxsim.core._user_arrays import plain_array
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.column import SEX, Columns
+from jaxsim.core._base.errors import caution
+from jaxsim.core._base.units import whole
+from jaxsim.core._base.user_arrays import plain_array
 from jaxsim.demography.kin import Genealogy
 from jaxsim.demography.kin._genealogy import last_of
 from jaxsim.demography.kin._links import NOBODY, Ids, whole_columns

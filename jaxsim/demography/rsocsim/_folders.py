@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from jaxsim.core import Rate
-from jaxsim.core._argument_types import names_wrong_types
-from jaxsim.core._units import whole
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.units import whole
 from jaxsim.demography.rates import Country
 from jaxsim.demography.rates._socsim_files import (
     MARRY_AT_BIRTH,
@@ -20,11 +20,11 @@ from jaxsim.demography.rates._socsim_files import (
     rate_file,
     supervisory,
 )
-from jaxsim.demography.socsim._lines import MAX_BYTES
-from jaxsim.demography.socsim._start import OPOP
-from jaxsim.io._atomic import check_writable, staged
-from jaxsim.io._fixed_width import write_columns
-from jaxsim.io._text import read_lines
+from jaxsim.demography.socsim._reading.lines import MAX_BYTES
+from jaxsim.demography.socsim._reading.starting_population import OPOP
+from jaxsim.io._files.atomic import check_writable, staged
+from jaxsim.io._files.fixed_width import write_columns
+from jaxsim.io._files.text import read_lines
 
 Place = str | PathLike[str]
 MAX_FOUNDERS = 50_000_000

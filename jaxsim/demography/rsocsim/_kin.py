@@ -11,10 +11,10 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from jaxsim.core import InputError
-from jaxsim.core._argument_types import names_wrong_types
-from jaxsim.core._column import listed
-from jaxsim.core._errors import refuse_rows
-from jaxsim.demography._spelling import if_misspelt
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.column import listed
+from jaxsim.core._base.errors import refuse_rows
+from jaxsim.demography._shared.spelling import if_misspelt
 from jaxsim.demography.kin._kinds import KINDS, Circle
 from jaxsim.demography.kin._links import NOBODY, Ids, Links, Relation, relation, whole_columns
 

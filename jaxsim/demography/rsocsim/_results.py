@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from jaxsim.core import InputError
-from jaxsim.core._argument_types import names_wrong_types
-from jaxsim.core._column import listed
-from jaxsim.core._errors import caution
-from jaxsim.core._setup import MAX_SEED
-from jaxsim.core._units import whole
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.column import listed
+from jaxsim.core._base.errors import caution
+from jaxsim.core._base.units import whole
+from jaxsim.core._run.setup import MAX_SEED
 from jaxsim.demography.rsocsim._folders import Place, as_path
-from jaxsim.demography.socsim._start import OMAR, OPOP
-from jaxsim.io._numbers import NumberTable
+from jaxsim.demography.socsim._reading.starting_population import OMAR, OPOP
+from jaxsim.io._files.numbers import NumberTable
 
 Seed = int | str
 _IDS = {

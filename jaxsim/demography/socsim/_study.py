@@ -12,29 +12,29 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxsim.core import Duration, InputError, Model, Result, SimulationError, months, simulate
-from jaxsim.core._argument_types import names_wrong_types
-from jaxsim.core._capacity import Capacity
-from jaxsim.core._column import Columns, listed
-from jaxsim.core._errors import caution
-from jaxsim.core._many import Simulations
-from jaxsim.core._population import load
-from jaxsim.core._run import progress_bar
-from jaxsim.core._setup import MAX_SEED
-from jaxsim.core._units import MONTH, whole
-from jaxsim.core._version import VERSION
-from jaxsim.demography.socsim._check import all_doubts, report
-from jaxsim.demography.socsim._doubts import Harmless
-from jaxsim.demography.socsim._kin_census import KinCensus
-from jaxsim.demography.socsim._lee_carter import Paths
-from jaxsim.demography.socsim._leftovers import LOG, leftovers, receipts
-from jaxsim.demography.socsim._models import build_models, count_groups
-from jaxsim.demography.socsim._output import Output, as_socsim
-from jaxsim.demography.socsim._parser import parse
-from jaxsim.demography.socsim._pyramids import pyramids
-from jaxsim.demography.socsim._resuming import input_line, is_finished, set_aside
-from jaxsim.demography.socsim._settings import Supervision
-from jaxsim.demography.socsim._start import Start
-from jaxsim.io._atomic import check_writable, staged
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.column import Columns, listed
+from jaxsim.core._base.errors import caution
+from jaxsim.core._base.units import MONTH, whole
+from jaxsim.core._base.version import VERSION
+from jaxsim.core._run.capacity import Capacity
+from jaxsim.core._run.setup import MAX_SEED
+from jaxsim.core._run.starting_tables import load
+from jaxsim.core._simulate import progress_bar
+from jaxsim.core._simulate_many import Simulations
+from jaxsim.demography.socsim._building.lee_carter import Paths
+from jaxsim.demography.socsim._building.models import build_models, count_groups
+from jaxsim.demography.socsim._checking.report import all_doubts, report
+from jaxsim.demography.socsim._checking.warnings import Harmless
+from jaxsim.demography.socsim._reading.parser import parse
+from jaxsim.demography.socsim._reading.settings import Supervision
+from jaxsim.demography.socsim._reading.starting_population import Start
+from jaxsim.demography.socsim._writing.kin_census import KinCensus
+from jaxsim.demography.socsim._writing.leftovers import LOG, leftovers, receipts
+from jaxsim.demography.socsim._writing.population_files import Output, as_socsim
+from jaxsim.demography.socsim._writing.pyramids import pyramids
+from jaxsim.demography.socsim._writing.resuming import input_line, is_finished, set_aside
+from jaxsim.io._files.atomic import check_writable, staged
 
 RESULTS_FORMAT = 1
 _MAX_WARNINGS = 20

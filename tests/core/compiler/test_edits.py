@@ -9,8 +9,9 @@ import xarray as xr
 
 import jaxsim as js
 from jaxsim import demography, ncd, plugins
-from jaxsim.core._compiler import aliases, code, notice, simplify
-from jaxsim.core._texts import hashed
+from jaxsim.core._base.hashed_text import hashed
+from jaxsim.core._compiler import aliases, executables, notice
+from jaxsim.core._compiler.passes import simplify
 
 YEARS = 5
 
@@ -67,9 +68,9 @@ def test_an_edit_traces_nothing_and_gives_the_closed_form(edit, compilations):
 def test_any_name_gives_the_numbers_of_a_step_traced_with_it(name, monkeypatch):
     found = run(name, bands=3)
     monkeypatch.setattr(aliases.Aliases, "_choose", mock.Mock())
-    code.forget()
+    executables.forget()
     expected = run(name, bands=3)
-    code.forget()
+    executables.forget()
     xr.testing.assert_equal(found.series, expected.series)
     assert found.people.equals(expected.people)
 
@@ -123,9 +124,9 @@ def test_a_disease_may_change_places_with_the_other_causes(name, compilations):
 def test_a_renamed_disease_gives_the_numbers_of_a_step_traced_with_it(others, until, monkeypatch):
     found = chronic("stroke", *others, until=until)
     monkeypatch.setattr(aliases.Aliases, "_choose", mock.Mock())
-    code.forget()
+    executables.forget()
     expected = chronic("stroke", *others, until=until)
-    code.forget()
+    executables.forget()
     xr.testing.assert_equal(found.series, expected.series)
     assert all(found.table(name).equals(expected.table(name)) for name in found.tables)
 
@@ -157,7 +158,7 @@ def test_a_thousand_people_do_not_pay_for_large_tables():
 
 def test_it_says_what_differed_on_request(monkeypatch, capsys):
     monkeypatch.setenv("JAXSIM_CACHE", "off")
-    code.forget()
+    executables.forget()
     run(bands=3)
     monkeypatch.setenv("JAXSIM_EXPLAIN", "1")
     run(bands=3, size=700)
@@ -176,7 +177,7 @@ def test_a_long_wait_is_announced_once(interactive, progress, told, monkeypatch,
     monkeypatch.setattr(notice, "is_interactive", lambda: interactive)
     monkeypatch.setattr(notice, "_PATIENCE", 0.0)
     monkeypatch.setattr(notice, "_wait", notice._Wait())
-    code.forget()
+    executables.forget()
     model = js.Model(js.Census("all"), step=js.years(1))
     for expected in (told, 0):
         js.simulate(model, 7, js.years(1), progress=progress)

@@ -8,9 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from jax import lax
 
-from jaxsim.core._arrays import add_at, put, running_sum, take, when
-from jaxsim.core._compiler import kernel, xla
+from jaxsim.core._compiler import xla
 from jaxsim.core._compiler.lowering import traced
+from jaxsim.core._compiler.passes import kernel
+from jaxsim.core._kernels.arrays import add_at, put, running_sum, take, when
 
 SIZE = 32
 

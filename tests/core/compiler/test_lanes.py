@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from jax import lax
 
 from jaxsim import core
-from jaxsim.core._arrays import in_batches, put, when
-from jaxsim.core._compiler.lanes import over_lanes
+from jaxsim.core._base.device import shaped_for
 from jaxsim.core._compiler.lowering import traced
-from jaxsim.core._compiler.ordered_sums import depends_on_order
-from jaxsim.core._platform import shaped_for
+from jaxsim.core._compiler.passes.lanes import over_lanes
+from jaxsim.core._compiler.passes.ordered_sums import depends_on_order
+from jaxsim.core._kernels.arrays import in_batches, put, when
 
 LANES, ROWS = 4, 700
 

@@ -14,14 +14,14 @@ import pytest
 
 import jaxsim as js
 from jaxsim import core
-from jaxsim.core._compiler import code, store, xla
+from jaxsim.core._compiler import executables, store, xla
 from tests.support import ROOT, command
 
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("JAXSIM_CACHE", str(tmp_path / "kept"))
-    code.forget()
+    executables.forget()
     return tmp_path / "kept" / "steps"
 
 
@@ -41,7 +41,7 @@ class Doubled(core.Component):
 
 
 def counted(component=None):
-    code.forget()
+    executables.forget()
     model = js.Model(component or js.Census("all"), step=js.years(1))
     return int(js.simulate(model, 7, js.years(0)).series["all"][0])
 
@@ -146,7 +146,7 @@ def test_an_option_that_xla_lacks_is_left_out(folder, monkeypatch):
 PULLED = """
 import pathlib, sys, jaxsim as js
 if sys.argv[1] == "pull":
-    file = pathlib.Path(js.__file__).parent / "core/_census.py"
+    file = pathlib.Path(js.__file__).parent / "core/_builtin/census.py"
     file.write_text(file.read_text().replace("counts.reshape(shape)", "2 * counts.reshape(shape)"))
 model = js.Model(js.Census("all"), step=js.years(1))
 print(int(js.simulate(model, 7, js.years(0)).series["all"][0]))
@@ -167,7 +167,7 @@ def test_a_source_change_under_a_running_process_leaves_no_old_step_behind(folde
 CROWDED = """
 import mmap, numpy as np, jax.numpy as jnp
 from jax import lax
-from jaxsim.core._compiler.code import kept
+from jaxsim.core._compiler.executables import kept
 
 def kernels(scale, state):
     for k in range(40):

@@ -11,7 +11,7 @@ import xarray as xr
 
 import jaxsim as js
 from jaxsim import core, demography
-from jaxsim.core._compiler import code, xla
+from jaxsim.core._compiler import executables, xla
 
 
 @pytest.fixture
@@ -38,7 +38,7 @@ def run(*others):
 def test_both_clients_run_one_compilation(stored, alone_first, devices, monkeypatch, tmp_path):
     monkeypatch.setenv("JAXSIM_CACHE", str(tmp_path) if stored else "off")
     monkeypatch.setattr(xla, "compiled", compiled := mock.Mock(side_effect=xla.compiled))
-    code.forget()
+    executables.forget()
     settings, found = dict(jax.config.values), []
     for alone in (alone_first, not alone_first):
         devices.clear()

@@ -11,7 +11,7 @@ from jaxsim.data import _wpp
 from jaxsim.demography import rates, rsocsim
 from jaxsim.demography.kin import Genealogy
 from jaxsim.demography.socsim import Study
-from jaxsim.demography.socsim._parser import parse
+from jaxsim.demography.socsim._reading.parser import parse
 from tests.demography.families import rsocsims
 from tests.support import ROOT, shared
 

@@ -9,7 +9,7 @@ import pytest
 
 from jaxsim import InputError
 from jaxsim.demography.rsocsim import _download, create_initial_population, download_rates
-from jaxsim.demography.socsim._parser import parse
+from jaxsim.demography.socsim._reading.parser import parse
 
 FERT, MORT = (f"/v1/UN/KE/socsim_{kind}_KE_rates.zip" for kind in ("fert", "mort"))
 BIRTHS = "* births\nbirth 1 F single 0\n15 0 0\n50 0 0.0{}\n"

@@ -14,8 +14,8 @@ from jaxsim import InputError
 from jaxsim.demography import rsocsim
 from jaxsim.demography.rates import Country, total_fertility
 from jaxsim.demography.socsim import Study
-from jaxsim.demography.socsim._output import Output
-from jaxsim.demography.socsim._start import OMAR, OPOP, OTX
+from jaxsim.demography.socsim._reading.starting_population import OMAR, OPOP, OTX
+from jaxsim.demography.socsim._writing.population_files import Output
 from tests.benchmarks.socsim import has_rsocsim
 from tests.demography.families import WRITTEN, rsocsims
 from tests.support import ROOT, assert_share, files_in

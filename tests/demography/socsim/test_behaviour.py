@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from jaxsim import SimulationError, batch
-from jaxsim.core import _runner
+from jaxsim.core._parallel import runner
 from jaxsim.demography.socsim import Study
-from jaxsim.demography.socsim._start import Start
+from jaxsim.demography.socsim._reading.starting_population import Start
 from tests.lanes import lanes_everywhere
 from tests.support import assert_share, command, files_in
 
@@ -203,12 +203,12 @@ def test_a_study_in_a_batch_and_a_seed_that_fails(sup, tmp_path, monkeypatch):
     runs = batch.run(study, seeds=[1, 2])
     np.testing.assert_array_equal(runs["births"].sel(seed=2), study.simulate(2).series["births"])
 
-    def fragile(setup, *others, places=_runner.places):
+    def fragile(setup, *others, places=runner.places):
         if setup.seed == 1:
             raise SimulationError("no rates.")
         return places(setup, *others)
 
-    monkeypatch.setattr(_runner, "places", fragile)
+    monkeypatch.setattr(runner, "places", fragile)
     with pytest.raises(SimulationError, match=r"seed 1: no rates\. 1 of 3 seeds failed"):
         study.run([1, 2, 3])
     assert len(list(tmp_path.glob("sim_results_*/result.opop"))) == 2

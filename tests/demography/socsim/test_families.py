@@ -6,7 +6,7 @@ import pytest
 
 from jaxsim import InputError
 from jaxsim.demography.socsim import Study
-from jaxsim.demography.socsim._start import OMAR, OPOP, OTX
+from jaxsim.demography.socsim._reading.starting_population import OMAR, OPOP, OTX
 from tests.support import assert_share, files_in
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*has no duration")]

@@ -7,9 +7,9 @@ import pytest
 
 from jaxsim import InputError
 from jaxsim.demography.socsim import Study
-from jaxsim.demography.socsim._output import Output
-from jaxsim.demography.socsim._pyramids import pyramids
-from jaxsim.demography.socsim._start import Start
+from jaxsim.demography.socsim._reading.starting_population import Start
+from jaxsim.demography.socsim._writing.population_files import Output
+from jaxsim.demography.socsim._writing.pyramids import pyramids
 from tests.support import REFERENCE, ROOT, command, files_in
 
 WIFE, HUSBAND = "1 1 1 0 100 0 0 0 0 0 1 4 0 0\n", "2 0 1 0 90 0 0 0 0 0 1 4 0 0\n"

@@ -8,12 +8,12 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from jaxsim import InputError
-from jaxsim.demography._columns import STATUSES
+from jaxsim.demography._shared.columns import STATUSES
 from jaxsim.demography.socsim import Study
-from jaxsim.demography.socsim._output import Output
-from jaxsim.demography.socsim._parser import parse
-from jaxsim.demography.socsim._start import OMAR, OPOP, OTX
-from jaxsim.io._numbers import NumberTable
+from jaxsim.demography.socsim._reading.parser import parse
+from jaxsim.demography.socsim._reading.starting_population import OMAR, OPOP, OTX
+from jaxsim.demography.socsim._writing.population_files import Output
+from jaxsim.io._files.numbers import NumberTable
 from tests.support import ROOT
 
 reusing_files = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])

@@ -1,0 +1,100 @@
+"""Iterative scaling of whole schedules to target rates."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from jaxsim.core import InputError, SimulationError
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.reprs import Summarised, counted
+from jaxsim.core._base.units import whole
+from jaxsim.core._compiler.program import as_part_of
+
+if TYPE_CHECKING:
+    from jaxsim.plot._style import Figure
+
+Schedules = Mapping[str, xr.DataArray]
+_WIDEST_STEP, SETTLED = 4.0, 0.15
+
+
+@dataclass(frozen=True, repr=False)
+class Scaled(Summarised):
+    """The factors that `scale_iteratively` found.
+
+    Attributes:
+        factors: by name, the multiplier of each cell.
+        errors: by `round` and `target`, the summed gaps as a share of the summed target.
+    """
+
+    factors: dict[str, xr.DataArray]
+    errors: xr.DataArray
+
+    def _summary(self) -> tuple[str, Mapping[str, str]]:
+        rows = {}
+        for name, own in self.factors.items():
+            first, last = self.errors.sel(target=name).values[[0, -1]]
+            span = f"{counted(own.size, 'factor')} from {own.min():.3g} to {own.max():.3g}"
+            rows[name] = f"{span}; the error went from {first:.1%} to {last:.1%}"
+        return f"{type(self).__name__}: {counted(self.errors.sizes['round'], 'round')}", rows
+
+    def plot(self) -> Figure:
+        """Each target's error, round by round."""
+        from calibration._figures import rounds
+
+        return rounds(self.errors)
+
+
+@names_wrong_types
+@as_part_of()
+def scale_iteratively(
+    run: Callable[[Schedules, int], Schedules], targets: Schedules, *, rounds: int = 10
+) -> Scaled:
+    """Multiply each cell's factor by its target over what a run achieves, again and again.
+
+    It suits cells that mostly answer to their own factor. The second half of the rounds take
+    ever shorter steps, which averages out the runs' noise. Check `errors` to see that it settled.
+
+    Args:
+        run: from the factors and the round's number, as a seed, to what they achieve in each of
+            the targets' cells. A cell that it leaves NaN keeps its factor in that round.
+        targets: by name, values of 0 or more.
+    """
+    for name, target in targets.items():
+        if not (np.isfinite(target) & (target >= 0)).all() or not target.sum() > 0:
+            cause = "a cell is missing or negative, or all are 0"
+            raise InputError(f"target '{name}'", cause, "Give values of 0 or more")
+    factors = {name: xr.ones_like(target, float) for name, target in targets.items()}
+    errors = np.zeros((whole(rounds, "rounds", 1), len(targets)))
+    for turn in range(rounds):
+        achieved, pace = run(factors, turn), 1 / max(turn - rounds // 2 + 1, 1)
+        for place, (name, target) in enumerate(targets.items()):
+            reached = _on(target, achieved.get(name), name)
+            errors[turn, place] = (
+                abs(reached - target).sum() / target.where(reached.notnull()).sum()
+            )
+            # Linear in what is achieved, so that noise leaves its mean on the target.
+            excess = (1 + pace * (reached / target - 1)).fillna(1)
+            factors[name] = factors[name] / excess.clip(1 / _WIDEST_STEP, _WIDEST_STEP)
+    for name in np.compress(errors[-1] > SETTLED, list(targets)):
+        cause = f"'{name}' was still over {SETTLED:.0%} off in the last round"
+        warnings.warn(f"{cause}. Give more rounds or people, or check the target.", stacklevel=4)
+    return Scaled(factors, xr.DataArray(errors, {"round": range(rounds), "target": list(targets)}))
+
+
+def _on(target: xr.DataArray, reached: xr.DataArray | None, name: str) -> xr.DataArray:
+    where = f"target '{name}'"
+    if reached is None or set(reached.dims) != set(target.dims):
+        raise InputError(where, "the run gives nothing with its name and axes", "Make them agree")
+    for axis in target.dims:
+        for label in np.setdiff1d(target[axis], reached[axis])[:1]:
+            raise InputError(where, f"the run has no {axis}={label}", "Drop it, or run that far")
+    reached = reached.sel({axis: target[axis] for axis in target.dims})
+    if not (reached > 0).any():
+        raise SimulationError(f"the run achieved none of {where}, so scaling cannot reach it.")
+    return reached

@@ -1,0 +1,271 @@
+"""The best values of a problem's parameters."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Literal, get_args
+
+import pandas as pd
+import xarray as xr
+
+from calibration._optimise import optimisers
+from calibration._optimise.scale_problem import by_scaling
+from calibration._optimise.trials import Enough, Trials
+from calibration._problem.evaluator import MAX_SEED, seeds_of
+from calibration._problem.losses import COUNTS
+from calibration._problem.problem import Problem
+from calibration._support import diagnosis, result_files
+from calibration._support.gradients import BIAS, STEP, Estimator, checked_estimator
+from calibration._support.journal import Store, journal_of
+from calibration._support.saved_results import Stored
+from jaxsim.core import InputError, Model, SimulationError
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.errors import caution
+from jaxsim.core._base.units import positive, whole
+from jaxsim.core._compiler.program import as_part_of
+
+if TYPE_CHECKING:
+    from jaxsim.plot._style import Figure
+
+Method = Literal["cma-es", "nelder-mead", "lbfgs", "optax", "scaling"]
+FIT_FORMAT = 1
+_JUDGED = 4  # times the runs at a point, on fresh seeds
+
+
+@dataclass(frozen=True, repr=False)
+class Fit(result_files.Tabled):
+    """The best values that `fit` found.
+
+    Attributes:
+        values: by parameter.
+        loss: there; for a model with chance, on seeds that the search never saw.
+        history: by `step`, the best point tried, with its `loss` and the `runs` so far.
+        runs, failed: how many the search made, and how many of them gave no number.
+        notes: the warnings that were given.
+        seed: that of the search; -1 from a file that does not say.
+    """
+
+    _LOW_AND_HIGH = "Low and high are the bounds of the search, not an interval."
+
+    problem: Problem
+    method: str
+    values: xr.Dataset
+    loss: float
+    history: xr.Dataset
+    runs: int
+    failed: int
+    notes: list[str]
+    seed: int
+
+    @classmethod
+    def open(cls, path: str | PathLike[str], problem: Problem | str | PathLike[str]) -> Fit:
+        """The fit that `save` or `jaxsim calibrate` wrote. Nothing is run.
+
+        Args:
+            problem: the one that was fitted, or its study file. The file holds values and no
+                code, so this gives the model. Any other problem is refused.
+        """
+        stored = Stored(path, problem, "fit", FIT_FORMAT)
+        values = stored.problem._space.dataset(stored.vectors(stored.group(None)))
+        return cls(stored.problem, values=values, history=stored.group("history"), **stored.facts)
+
+    @property
+    def model(self) -> Model:
+        """The model with the fitted values."""
+        return self.problem.model_at(self.values)
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each element of each parameter. `low` and `high` are its bounds."""
+        space = self.problem._space
+        columns = {"value": space.vector(self.values), "start": space.start}
+        columns |= {"low": space.low, "high": space.high}
+        return pd.DataFrame(columns, pd.Index(space.labels, name="parameter"))
+
+    def _words(self) -> tuple[str, Sequence[str]]:
+        heading = f"Fit by {self.method}: loss {self.loss:.6g} after {self.runs:,} runs"
+        return heading, [self._LOW_AND_HIGH, *self.notes]
+
+    def plot(self, *targets: str, level: float = 0.9, runs: int | None = None) -> Figure:
+        """The observations over the fitted model's predictions. It runs the model, as `validate`
+        does, and the bands leave out the parameters' uncertainty."""
+        from calibration._outcomes.validation import validate
+
+        return validate(self, level=level, runs=runs).plot(*targets)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write NetCDF: the values, with the groups `history` and `observed_data`."""
+        facts = {name: getattr(self, name) for name in ("method", "loss", "runs", "failed", "seed")}
+        facts |= {"jaxsim_fit_format": FIT_FORMAT, "notes": "\n".join(self.notes)}
+        seen = result_files.observed(self.problem)
+        groups = {"history": self.history, "observed_data": seen}
+        result_files.write_groups(path, self.problem, facts, self.values, **groups)
+
+
+@names_wrong_types
+@as_part_of()
+def fit(
+    problem: Problem,
+    method: Method | None = None,
+    *,
+    steps: int | None = None,
+    runs: int | None = None,
+    gradient: Estimator | None = None,
+    optimiser: Any = None,
+    population: int | None = None,
+    step: float | None = None,
+    priors: bool = False,
+    start: Mapping[Any, Any] | None = None,
+    enough: float | None = None,
+    seed: int = 0,
+    journal: Store = None,
+    progress: bool | None = None,
+) -> Fit:
+    """Minimise the loss of the model's mean output.
+
+    Args:
+        method: by default "optax" if an optimiser or a noisy gradient is given, "lbfgs" where
+            there is an exact gradient, and otherwise "cma-es".
+        steps: at most: generations, evaluations, updates or rounds.
+        runs: at each point of a model with chance, on common random numbers.
+        gradient, step: as `method` and `step` of `gradient`; by default "exact".
+        optimiser: any of optax's; by default Adam, with a rate that falls from 0.1. For a model
+            with chance that one follows damped Newton steps, and yours the gradient itself.
+        population: CMA-ES's points in a generation.
+        priors: add minus the log prior, which makes the result a posterior's mode.
+        start: values by name, such as an earlier fit's.
+        enough: stop at a point whose loss is this low.
+        journal: a file that records each step. If it has some, the fit goes on from there.
+    """
+    space, engine = problem._space, problem._engine
+    if method is None:
+        is_smooth = not (engine.stochastic or engine.untraceable)
+        by_gradient = optimiser is not None or (gradient is not None and engine.stochastic)
+        method = "optax" if by_gradient else "lbfgs" if is_smooth or gradient else "cma-es"
+    estimator = _checked(
+        problem, method, gradient, optimiser=optimiser, population=population, step=step
+    )
+    if priors and method == "scaling":
+        raise InputError("fit", "`priors` has no use with scaling", "Leave it out")
+    if priors and not any(each.given._prior for each in space.free.values()):
+        caution("fit", "`priors` has no effect, as no parameter has one", "Give a `prior`")
+    if runs not in (None, 1) and not engine.stochastic:
+        caution("fit", "`runs` has no effect, as the model has no chance", "Leave it out")
+    first, noisy = space.searched(space.vector(start)), engine.stochastic
+    if population is None:
+        population = optimisers.population_for(max(first.size, 2))
+    population = whole(population, "population", 4)
+    usual = {"cma-es": 60 if noisy else 300 * first.size, "nelder-mead": 500 * first.size}
+    usual |= {"lbfgs": 2000, "optax": 150 if noisy else 1000, "scaling": 12 if noisy else 60}
+    steps = whole(usual[method] if steps is None else steps, "steps", 1)
+    usual_runs = {"score": 200, "differences": 20}.get(estimator, 1 if method == "scaling" else 8)
+    runs = (
+        whole(usual_runs if runs is None else runs, "runs", 4 if estimator == "score" else 1)
+        if noisy
+        else 1
+    )
+    step = positive((STEP if noisy else 1e-5) if step is None else step, "step")
+    seed = whole(seed, "seed", 0, MAX_SEED)
+    engine.expect(runs * {"cma-es": population, "optax": 2, "lbfgs": 2}.get(method, 1))
+    settings: dict[str, Any] = {
+        "method": method,
+        "runs": runs,
+        "gradient": estimator,
+        "seed": seed,
+        "priors": priors,
+    }
+    settings |= {"population": population, "step": step}
+    with journal_of(problem, journal, settings, steps, progress) as record:
+        trials = Trials(
+            problem,
+            record,
+            seed,
+            runs,
+            estimator,
+            step,
+            priors,
+            -math.inf if enough is None else enough,
+            preconditioned=noisy and optimiser is None,
+        )
+        search: Any = {
+            "cma-es": functools.partial(optimisers.cma_es, population=population),
+            "nelder-mead": optimisers.nelder_mead,
+            "lbfgs": optimisers.lbfgs,
+            "optax": functools.partial(optimisers.by_optax, optimiser=optimiser),
+            "scaling": by_scaling,
+        }[method]
+        u, settled = None, True
+        with suppress(Enough):
+            u, settled = search(trials, first, steps)
+    u, is_enough = trials.best if u is None else u, u is None
+    notes = result_files.failures(problem, trials.failed, trials.made)
+    fresh = seeds_of(seed, 0, _JUDGED * min(runs, 50) if noisy else 1, fresh=True)
+    loss = _judged(problem, space.natural(u), fresh, trials)
+    if not settled:
+        taken = len(trials.history)
+        notes.append(f"It had not settled after {taken:,} steps. Give more, or go on with `start`.")
+    if estimator and noisy:
+        notes += _biases(problem, estimator)
+    notes += diagnosis.on_bounds(problem, u)
+    if method != "scaling":
+        near = diagnosis.Surroundings(
+            problem,
+            u,
+            seeds_of(seed, fresh.size, max(fresh.size // 2, 4) if noisy else 1, fresh=True),
+        )
+        if settled and not is_enough:
+            notes += diagnosis.unconverged(near, trials.loss_of, fresh)
+        notes += diagnosis.unidentified(near, also="it has converged and ")
+    values = space.dataset(space.natural(u))
+    return Fit(
+        problem,
+        method,
+        values,
+        loss,
+        trials.dataset(),
+        trials.made,
+        trials.failed,
+        result_files.warned(notes),
+        seed,
+    )
+
+
+def _checked(problem: Problem, method: str, gradient: str | None, **given: Any) -> str:
+    """The estimator of the gradient, or "" for a method that has none."""
+    if method not in get_args(Method):
+        raise InputError("fit", f"{method!r} is no method", f"Use {', '.join(get_args(Method))}")
+    estimator = (gradient or "exact") if method in ("lbfgs", "optax") else ""
+    uses = {"gradient": estimator, "optimiser": method == "optax", "population": method == "cma-es"}
+    for name, value in (given | {"gradient": gradient}).items():
+        if value is not None and not uses.get(name, estimator == "differences"):
+            raise InputError(
+                "fit", f"`{name}` has no use with {method} {estimator}".strip(), "Leave it out"
+            )
+    if estimator:
+        checked_estimator(problem, estimator)
+    if method == "lbfgs" and problem._engine.stochastic:
+        raise InputError("fit", "L-BFGS cannot follow a noisy gradient", "Use optax or cma-es")
+    return estimator
+
+
+def _biases(problem: Problem, estimator: str) -> Iterator[str]:
+    """Those of a gradient that is estimated from runs with chance."""
+    if estimator == "differences":
+        yield f"Paired differences have a bias {BIAS[estimator]}."
+    if any(each.target._loss in COUNTS or each.target._per for each in problem._targets):
+        yield "A count's likelihood or a ratio gives the gradient a bias of the order of 1 / runs."
+
+
+def _judged(problem: Problem, x: Any, seeds: Any, trials: Trials) -> float:
+    problem._check_range(x, "fit")
+    [loss], failed = problem._losses(x[None], seeds)
+    if failed:
+        counts = f"{failed} of {len(seeds)} runs failed there, and {trials.failed:,} on the way"
+        raise SimulationError(
+            f"the fit has no result: {counts}: {problem._engine.commonest_fault()}."
+        )
+    return float(loss + trials.penalty(x))

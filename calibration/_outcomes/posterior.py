@@ -1,0 +1,245 @@
+"""Draws of a problem's parameters, given its targets."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Literal, get_args
+
+import jax
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from calibration._problem.arrays import Floats
+from calibration._problem.evaluator import MAX_SEED, seeds_of
+from calibration._problem.problem import Problem
+from calibration._sample.abc import abc_smc, check_abc
+from calibration._sample.nuts import check_nuts, nuts
+from calibration._sample.particle_mcmc import check_particles, particle_mcmc
+from calibration._sample.settings import Drawn, Settings, need_likelihood
+from calibration._support import result_files
+from calibration._support.diagnosis import Surroundings, listing, unidentified
+from calibration._support.journal import Store, journal_of
+from calibration._support.saved_results import Stored
+from jaxsim.core import InputError, Model
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.extras import extra
+from jaxsim.core._base.units import number, whole
+from jaxsim.core._compiler.program import as_part_of
+
+if TYPE_CHECKING:
+    from jaxsim.plot._style import Figure
+
+Sampler = Literal["nuts", "particles", "abc"]
+POSTERIOR_FORMAT = 1
+_MIXED, _FEWEST = 1.05, 100
+
+
+@dataclass(frozen=True, repr=False)
+class Posterior(result_files.Tabled):
+    """The draws that `sample` made.
+
+    Attributes:
+        draws: by parameter, over `chain` and `draw`, all of equal weight.
+        statistics: the sampler's own, such as `diverging` or `distance`.
+        runs, failed: evaluations of the model, and those that gave no number.
+        notes: the warnings that were given, and for ABC how approximate it is.
+        seed: that of the sampler; -1 from a file that does not say.
+    """
+
+    _LOW_AND_HIGH = "Low and high hold the central 95% of the draws."
+
+    problem: Problem
+    method: str
+    draws: xr.Dataset
+    statistics: xr.Dataset
+    runs: int
+    failed: int
+    notes: list[str]
+    seed: int
+    _x: Floats  # [chains, draws, elements]
+    _mixing: Mapping[str, Floats]
+
+    @classmethod
+    def open(cls, path: str | PathLike[str], problem: Problem | str | PathLike[str]) -> Posterior:
+        """The posterior that `save` or `jaxsim calibrate` wrote. `problem` is as for `Fit.open`."""
+        stored = Stored(path, problem, "posterior", POSTERIOR_FORMAT)
+        x = stored.vectors(draws := stored.group("posterior"), "chain", "draw")
+        mixing = {} if stored.facts["method"] == "abc" else _mixing(x)
+        own: dict[str, Any] = {"draws": draws, "statistics": stored.group("sample_stats")}
+        return cls(stored.problem, **own, **stored.facts, _x=x, _mixing=mixing)
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each element of each parameter, with a central interval."""
+        number(level, "level", 0.01, 1)
+        x = self._x.reshape(-1, self._x.shape[-1])
+        low, median, high = np.quantile(x, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
+        columns = {"mean": x.mean(0), "sd": x.std(0), "low": low, "median": median, "high": high}
+        return pd.DataFrame(
+            {**columns, **self._mixing}, pd.Index(self.problem._space.labels, name="parameter")
+        )
+
+    def _words(self) -> tuple[str, Sequence[str]]:
+        chains, draws, _ = self._x.shape
+        heading = f"Posterior by {self.method}: {chains} x {draws:,} draws, with 95% intervals"
+        return heading, self.notes
+
+    def plot(self, *parameters: str, level: float = 0.95) -> Figure:
+        """Each parameter's draws and central interval, over its prior; for a table, each cell's
+        interval. `validate(posterior).plot()` draws the predictions."""
+        from calibration._figures import marginals
+
+        return marginals(self.problem, self._x, parameters, number(level, "level", 0.01, 1))
+
+    def _some(self, count: int) -> Floats:
+        x = self._x.reshape(-1, self._x.shape[-1])
+        return x[((np.arange(whole(count, "count", 1)) + 0.5) * len(x) / count).astype(int)]
+
+    def models(self, count: int, model: Model | None = None) -> Iterator[Model]:
+        """Models at draws that are evenly spread through the chains, for runs of scenarios. Given
+        another model, such as one with a policy, it sets the same draws there."""
+        return (self.problem._build(x, model) for x in self._some(count))
+
+    def _groups(self) -> dict[str, xr.Dataset]:
+        seen = result_files.observed(self.problem)
+        return {"posterior": self.draws, "sample_stats": self.statistics, "observed_data": seen}
+
+    def to_arviz(self) -> Any:
+        """ArviZ's `InferenceData`; or the `DataTree` that takes its place from ArviZ 1."""
+        arviz = extra("arviz")
+        if arviz.__version__.startswith("0."):
+            return arviz.InferenceData(**self._groups())
+        return xr.DataTree.from_dict(self._groups())
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write NetCDF, which `arviz.from_netcdf` opens."""
+        facts = {name: getattr(self, name) for name in ("method", "runs", "failed", "seed")}
+        facts |= {"jaxsim_posterior_format": POSTERIOR_FORMAT, "notes": "\n".join(self.notes)}
+        result_files.write_groups(path, self.problem, facts, xr.Dataset(), **self._groups())
+
+
+def usual_sampler(problem: Problem) -> Sampler:
+    engine = problem._engine
+    if not (engine.of_counts and need_likelihood(problem, None)):
+        return "abc"
+    return "particles" if engine.stochastic or engine.untraceable else "nuts"
+
+
+@names_wrong_types
+@as_part_of()
+def sample(
+    problem: Problem,
+    method: Sampler | None = None,
+    *,
+    draws: int = 1000,
+    chains: int | None = None,
+    warmup: int | None = None,
+    particles: int | None = None,
+    generations: int | None = None,
+    start: Mapping[Any, Any] | None = None,
+    seed: int = 0,
+    journal: Store = None,
+    progress: bool | None = None,
+) -> Posterior:
+    """Draw from the posterior. Every parameter needs a prior, or both bounds.
+
+    Args:
+        method: "nuts" needs a likelihood and a gradient. "particles" is Metropolis-Hastings on a
+            particle filter, and needs only a likelihood. "abc" needs neither, and is approximate.
+            By default, the first that fits; but "abc" for a model of people.
+        draws: in each chain; for "abc", in all.
+        chains, warmup: by default 4, each with 500 steps of tuning first.
+        particles: in the filter; by default 200. Choose them so that `log_likelihood` has a
+            standard deviation below 1.
+        generations: of "abc", each of which halves what it accepts; by default 10.
+        start: values by name, such as a fit's, about which the chains begin.
+        journal: as for `fit`.
+    """
+    engine, space = problem._engine, problem._space
+    method = method or usual_sampler(problem)
+    if method not in get_args(Sampler):
+        raise InputError(
+            "sample", f"{method!r} is no method", f"Use {', '.join(get_args(Sampler))}"
+        )
+    given = {"chains": chains, "warmup": warmup, "particles": particles, "generations": generations}
+    usual = {"generations": 10} if method == "abc" else {"chains": 4, "warmup": 500}
+    usual |= {"particles": 200 if engine.stochastic else 1} if method == "particles" else {}
+    for name, value in (given | {"start": start if method == "abc" else None}).items():
+        if value is not None and name not in usual:
+            raise InputError("sample", f"`{name}` has no use with {method}", "Leave it out")
+    least = {"warmup": 100}
+    counts = {
+        n: whole(v if given[n] is None else given[n], n, least.get(n, 1)) for n, v in usual.items()
+    }
+    prior = space.quantiles(np.linspace(0.0005, 0.9995, 1000)[:, None])
+    settings = Settings(
+        whole(draws, "draws", 20),
+        whole(seed, "seed", 0, MAX_SEED),
+        space.vector(start),
+        **counts,
+    )
+    {"nuts": check_nuts, "particles": check_particles, "abc": check_abc}[method](problem)
+    sampler = {"nuts": nuts, "particles": particle_mcmc, "abc": abc_smc}[method]
+    total = settings.generations or settings.chains * (settings.warmup + settings.draws)
+    described = {"method": method, "seed": seed, "draws": draws, **counts}
+    if method == "abc":
+        engine.expect(settings.draws)
+    with journal_of(problem, journal, described, total, progress) as record:
+        drawn = sampler(problem, record, settings)
+    problem._check_range(drawn.x, "sample")
+    mixing = {} if method == "abc" else _mixing(drawn.x)
+    notes = [*result_files.failures(problem, drawn.failed, drawn.runs), *drawn.notes]
+    notes += _doubts(problem, drawn, mixing, prior)
+    middle, fresh = (
+        np.median(drawn.x, (0, 1)),
+        seeds_of(seed, 0, 16 if engine.stochastic else 1, fresh=True),
+    )
+    notes += unidentified(Surroundings(problem, space.searched(middle), fresh))
+    statistics = xr.Dataset({name: (("chain", "draw"), v) for name, v in drawn.statistics.items()})
+    values = space.dataset(drawn.x, "chain", "draw")
+    statistics = statistics.assign_coords(chain=values["chain"], draw=values["draw"])
+    return Posterior(
+        problem,
+        method,
+        values,
+        statistics,
+        drawn.runs,
+        drawn.failed,
+        [*drawn.remarks, *result_files.warned(notes)],
+        settings.seed,
+        drawn.x,
+        mixing,
+    )
+
+
+def _mixing(x: Floats) -> dict[str, Floats]:
+    diagnostics, half = extra("blackjax.diagnostics"), x.shape[1] // 2
+    halves = np.concatenate([x[:, :half], x[:, -half:]])  # so that a drift within a chain shows
+    with jax.enable_x64(True):
+        return {
+            name: np.array(jax.jit(function)(halves)).reshape(-1)
+            for name, function in (
+                ("ess", diagnostics.effective_sample_size),
+                ("r_hat", diagnostics.potential_scale_reduction),
+            )
+        }
+
+
+def _doubts(
+    problem: Problem, drawn: Drawn, mixing: Mapping[str, Floats], prior: Floats
+) -> Iterator[str]:
+    space, x = problem._space, drawn.x.reshape(-1, drawn.x.shape[-1])
+    if mixing and (poor := ~((mixing["r_hat"] < _MIXED) & (mixing["ess"] > _FEWEST))).any():
+        names = listing(np.compress(poor, space.labels))
+        yield f"The chains have not mixed for {names}. Run them longer."
+    after, before = (np.quantile(own, [0.1, 0.25, 0.5, 0.75, 0.9], axis=0) for own in (x, prior))
+    moved = abs(after - before).max(0) / (before[-1] - before[0])
+    if (idle := moved < 0.1).any():
+        names = listing(np.compress(idle, space.labels))
+        yield f"The posterior is about the prior for {names}."
+    reach = (after[-1] - after[0]) / 10
+    piled = [(abs(x - bound) < reach).mean(0) > 0.2 for bound in (space.low, space.high)]
+    if (pressed := np.logical_or(*piled) & ~idle).any():
+        yield f"The posterior presses on a bound of {listing(np.compress(pressed, space.labels))}."

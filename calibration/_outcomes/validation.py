@@ -1,0 +1,239 @@
+"""A fitted model's predictions beside observations, above all those that it was not fitted to."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from calibration._outcomes.fit import Fit
+from calibration._outcomes.posterior import Posterior
+from calibration._problem.arrays import Floats, Values
+from calibration._problem.evaluator import MAX_SEED, seeds_of
+from calibration._problem.labels import refusal
+from calibration._problem.losses import LIKELIHOODS, replicated
+from calibration._problem.problem import all_of
+from calibration._problem.run_settings import layout_of
+from calibration._problem.target_matrix import Aligned
+from calibration._problem.target_times import Clock
+from calibration._problem.targets import Target
+from calibration._support.diagnosis import listing
+from calibration._support.result_files import Tabled
+from jaxsim.core import Duration, InputError, SimulationError
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.errors import caution
+from jaxsim.core._base.reprs import percent
+from jaxsim.core._base.units import number, whole
+from jaxsim.core._compiler.program import as_part_of
+from jaxsim.io._files.atomic import staged_file
+
+if TYPE_CHECKING:
+    from jaxsim.plot._style import Figure
+
+_UNSEEN = 2**30  # past the fresh seeds on which a fit is judged
+
+
+@dataclass(frozen=True)
+class Check:
+    """One target's rows: their labels; `observed`, and the predicted `mean`, `low` and `high`."""
+
+    name: str
+    held_out: bool
+    labels: pd.DataFrame
+    rows: pd.DataFrame
+    scatter: str
+    is_sized: bool
+    units: str = ""
+    unit_of_time: str = ""
+
+    @property
+    def heading(self) -> str:
+        return f"{self.name} ({'held out' if self.held_out else 'fitted'})"
+
+
+@dataclass(frozen=True, repr=False)
+class Validation(Tabled):
+    """Predictions beside observations, from `validate`.
+
+    Attributes:
+        level: the share of predictions that each band holds.
+        failed: the runs that gave no number, and were left out.
+    """
+
+    _DIGITS = 3
+
+    level: float
+    failed: int
+    _checks: Sequence[Check]
+    _source: Fit | Posterior | None
+
+    def rows(self, target: str) -> pd.DataFrame:
+        """A target's labels, `observed`, and the prediction's `mean`, `low` and `high`."""
+        check = self._named(target)
+        return pd.concat([check.labels, check.rows], axis=1)
+
+    def _named(self, target: str) -> Check:
+        for check in self._checks:
+            if check.name == target:
+                return check
+        raise refusal("Validation", "target", target, [check.name for check in self._checks])
+
+    def summary(self) -> pd.DataFrame:
+        """By target: the share of rows `inside` the band and its mean `width`; and, as shares of
+        the mean size of an observation, that width, the `bias` and the mean absolute `error`."""
+        found = {}
+        for check in self._checks:
+            seen, mean, low, high = check.rows.to_numpy().T
+            size, width = abs(seen).mean() or np.nan, (high - low).mean()
+            inside = ((low <= seen) & (seen <= high)).mean() if width else np.nan
+            gaps = (mean - seen).mean() / size, abs(mean - seen).mean() / size
+            found[check.name] = check.held_out, seen.size, inside, width, width / size, *gaps
+        columns = ["held_out", "rows", "inside", "width", "relative_width", "bias", "error"]
+        return pd.DataFrame(list(found.values()), pd.Index(found, name="target"), columns)
+
+    def _words(self) -> tuple[str, Sequence[str]]:
+        left = [f"{self.failed} runs failed, and were left out."] if self.failed else []
+        return f"Validation, with {percent(self.level)} predictive bands", left
+
+    def plot(self, *targets: str) -> Figure:
+        """These targets' observations, by default all, over the mean prediction and its band."""
+        from calibration._figures import predictions
+
+        checks = [self._named(target) for target in targets] or self._checks
+        notes = [f"The model's mean, in its {percent(self.level)} predictive band."]
+        if flat := [c.name for c in checks if np.allclose(c.rows["low"], c.rows["high"], 1e-12, 0)]:
+            notes.append(f"With no chance or likelihood, there is no band for {listing(flat)}.")
+        if isinstance(self._source, Fit):
+            notes.append("A fit leaves out the uncertainty of its parameters.")
+        return predictions(checks, " ".join([*notes, *self._words()[1]]))
+
+    def save(self, path: str | PathLike[str], title: str = "Validation", note: str = "") -> None:
+        """Write one HTML page that holds its own plots, and needs no network."""
+        from calibration._outcomes.html_report import page
+
+        with staged_file(path) as file:
+            file.write_text(page(self, title, note), encoding="utf-8")
+
+
+@names_wrong_types
+@as_part_of()
+def validate(
+    source: Fit | Posterior | xr.Dataset,
+    held_out: Target | Sequence[Target] = (),
+    *,
+    duration: Duration | None = None,
+    runs: int | None = None,
+    level: float = 0.9,
+    seed: int = 0,
+) -> Validation:
+    """Predict the fitted targets and the held-out ones, on fresh seeds. A band holds the model's
+    chance, a likelihood's scatter and a posterior's uncertainty, as far as there are any.
+
+    Args:
+        source: a fit or a posterior; or runs that are done, as variables over `draw` or `seed`.
+        duration: of the runs, if the held-out targets come later than the fitted ones.
+        runs: by default 1,000 for a model of counts, and 40 for one of people.
+    """
+    later = (
+        all_of(held_out, Target, "held_out") if held_out or isinstance(source, xr.Dataset) else []
+    )
+    number(level, "level", 0.01, 0.999)
+    chance = np.random.default_rng(whole(seed, "seed", 0, MAX_SEED))
+    if isinstance(source, xr.Dataset):
+        if duration is not None or runs is not None:
+            cause = "`duration` and `runs` have no effect on runs that are done"
+            caution("validate", cause, "Leave them out")
+        checks = [_check(*_of_runs(source, target), {}, True, level, chance) for target in later]
+        units = {str(name): str(v.attrs.get("units", "")) for name, v in source.variables.items()}
+        return Validation(level, 0, _with_units(checks, later, units), None)
+    if duration and not later:
+        raise InputError(
+            "validate", "`duration` is for held-out targets", "Give some, or leave it out"
+        )
+    problem, space = source.problem, source.problem._space
+    count = whole((1000 if problem._engine.of_counts else 40) if runs is None else runs, "runs", 2)
+    is_posterior, failed = isinstance(source, Posterior), 0
+    checks = []
+    x = (
+        source._some(count)
+        if isinstance(source, Posterior)
+        else np.tile(space.vector(source.values), (count, 1))
+    )
+    distinct = count if is_posterior or problem._engine.stochastic else 1
+    all_of_them = [*(each.target for each in problem._targets), *later]
+    if len({target.name for target in all_of_them}) < len(all_of_them):
+        raise InputError("held_out", "two targets have one name", "Give each a `name` of its own")
+    # Apart, since a longer run would move a fitted target that is read at the end.
+    for own in (problem, *([problem._aimed_at(later, duration)] if later else [])):
+        sums = own._engine.sums(x[:distinct], seeds_of(seed, _UNSEEN, distinct, fresh=True))
+        sums = np.broadcast_to(sums, (count, sums.shape[1]))
+        if not (sound := np.isfinite(sums).all(1)).any():
+            raise SimulationError(f"every run failed: {own._engine.commonest_fault()}.")
+        values = {name: x[sound][:, place] for name, place in space.slices.items()}
+        failed += int((~sound).sum())
+        checks += [
+            _check(each, part, seen, values, own is not problem, level, chance)
+            for (each, part), seen in zip(own._split(sums[sound]), own._seen, strict=True)
+        ]
+    model = problem._build(space.start)
+    units = {name: output.units for name, output in model.outputs.items()} | {"time": model.unit}
+    return Validation(level, failed, _with_units(checks, all_of_them, units), source)
+
+
+def _with_units(
+    checks: Sequence[Check], targets: Sequence[Target], units: Mapping[Any, str]
+) -> list[Check]:
+    """An output that is divided or multiplied by something else is no longer in its own unit."""
+    found = []
+    for check, target in zip(checks, targets, strict=True):
+        own = "" if target._per or check.is_sized else units.get(target._output, "")
+        own = "" if own == "1" else own
+        found.append(replace(check, units=own, unit_of_time=units.get("time", "")))
+    return found
+
+
+def _of_runs(runs: xr.Dataset, target: Target) -> tuple[Aligned, Floats, Floats]:
+    arrays = []
+    if target._parameters or not isinstance(target._output, str):
+        raise InputError(
+            target._where,
+            "runs that are done have no parameters or Result",
+            "Name a variable, and give numbers",
+        )
+    for name in filter(None, (target._output, target._per)):
+        if name not in runs:
+            raise refusal(target._where, "output", name, list(runs.data_vars))
+        over = [axis for axis in ("draw", "seed") if axis in runs[name].dims]
+        arrays.append(runs[name].stack(_run=over) if over else runs[name].expand_dims("_run"))
+    each = Aligned(
+        target, [layout_of(a.isel(_run=0, drop=True), None) for a in arrays], Clock("year", 0, None)
+    )
+    cells = (a.transpose(..., "_run").to_numpy().reshape(-1, a.sizes["_run"]) for a in arrays)
+    sums = np.concatenate([weights @ own for weights, own in zip(each.sums, cells, strict=True)]).T
+    return each, sums, each.seen
+
+
+def _check(
+    each: Aligned,
+    sums: Floats,
+    seen: Floats,
+    values: Values,
+    held_out: bool,
+    level: float,
+    chance: Any,
+) -> Check:
+    mean, loss = each.expected(sums, values), each.target._loss
+    if not np.isfinite(mean).all():
+        raise SimulationError(
+            f"a run has no value for a row of {each.target._where}. Drop that row."
+        )
+    observed = replicated(loss, chance, mean, each.scatter(values), each.size)
+    low, high = np.quantile(observed, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    rows = pd.DataFrame({"observed": seen, "mean": mean.mean(0), "low": low, "high": high})
+    scatter, is_sized = loss if loss in LIKELIHOODS else "", bool(np.any(each.size != 1))
+    return Check(each.target.name, held_out, each.labels, rows, scatter, is_sized)

@@ -1,0 +1,91 @@
+"""How a problem's model is run, and what is read from a run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from calibration._problem.arrays import Floats
+from calibration._problem.labels import refusal
+from calibration._problem.target_cells import Layout
+from calibration._problem.target_times import Clock
+from jaxsim.core import Duration, InputError, Model, Output, Result, simulate
+from jaxsim.core._base.units import unit_days
+from jaxsim.core._model.component import Recent
+from jaxsim.core._run.segments import check_spans, steps_in
+from jaxsim.core._run.setup import Setup
+
+Source = str | Callable[[Result], Any]
+_COUNTED = ("people", "person-years", "mosquitoes", "infections", "unions")
+
+
+@dataclass
+class Run:
+    """The arguments of `simulate`, but for the model and the seed."""
+
+    people: Any
+    duration: Duration
+    start: float
+    tables: Mapping[str, Any] | None
+    report_every: Duration | None
+
+    def checked(self, model: Model) -> Setup:
+        """Refuse what `simulate` would."""
+        setup = self.setup(model, 0)
+        check_spans([(model, self.steps(model)[-1])], setup.start)
+        return setup
+
+    def setup(self, model: Model, seed: int) -> Setup:
+        return Setup([model], self.people, self.tables, self.start, seed)
+
+    def steps(self, model: Model) -> Any:
+        """Those at which it reports."""
+        total, every = steps_in(model, self.duration, "duration", least=1), self.report_every
+        stride = 1 if every is None else steps_in(model, every, "report_every", least=1)
+        return np.append(np.arange(0, total, stride), total)
+
+    def simulated(self, model: Model, seed: int) -> Result:
+        return simulate(model, **vars(self), seed=seed, progress=False)
+
+
+def layout_for(output: Output, reports: Floats) -> Layout:
+    adds = output.tally or output.units in _COUNTED
+    timing = "events" if output.tally else "recent" if isinstance(output, Recent) else "moment"
+    return Layout(output.coords, reports, timing, adds, open_ended=True)
+
+
+def read(result: Result, source: Source, where: str) -> xr.DataArray:
+    """An output that the model does not declare, with any axis of time first."""
+    if isinstance(source, str) and source not in result.series:
+        raise refusal(where, "output", source, list(result.series.data_vars))
+    if isinstance(source, str):
+        axis, output, dates, _ = result._variables[source]
+        return result.series[source].sel(
+            {axis: dates, **{n: list(v) for n, v in output.coords.items()}}
+        )
+    found = source(result)
+    if not isinstance(found, xr.DataArray):
+        if np.ndim(found):
+            raise InputError(where, "its function returns no labels", "Return a DataArray")
+        found = xr.DataArray(float(found))
+    return found.transpose(*(axis for axis in found.dims if _is_time(axis)), ...)
+
+
+def _is_time(axis: Any) -> bool:
+    return axis == "time" or str(axis).startswith("time_")
+
+
+def layout_of(values: xr.DataArray, clock: Clock | None) -> Layout:
+    """Without a clock, time is an axis like any other."""
+    timed: Sequence[Any] = [axis for axis in values.dims[:1] if clock and _is_time(axis)]
+    coords = {str(axis): values[axis].values.tolist() for axis in values.dims if axis not in timed}
+    reports: Floats | None = None
+    if timed and clock:
+        reports = values[timed[0]].to_numpy() * unit_days(clock.unit, "unit") - clock.start
+    return Layout(
+        coords, reports, adds=values.dtype.kind in "iu" or values.attrs.get("units") in _COUNTED
+    )

@@ -1,0 +1,253 @@
+"""What a model is fitted to."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from calibration._problem.labels import keyed
+from calibration._problem.losses import COUNTS, Loss
+from calibration._problem.parameters import Parameter
+from jaxsim.core import Duration, InputError, Result
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.errors import did_you_mean
+from jaxsim.core._base.units import in_days, number, positive
+from jaxsim.core._base.user_arrays import real_array, snapshot
+from jaxsim.io._files.bad_cells import first_text
+from jaxsim.io._files.csv import MAX_BYTES, parse_csv
+from jaxsim.io._files.inputs import Inputs
+from jaxsim.io._files.text import shown
+
+MAX_ROWS = 1_000_000
+ByLabel = pd.Series | xr.DataArray
+
+
+class Target:
+    """Observations of an output. Each row's labels must match the model's; an empty value is a gap.
+
+    Args:
+        output: its name; or a function from a `Result` to a DataArray, for anything else.
+        data: a DataArray, a table or CSV file with a column for each axis, or one number. Time is a
+            column `time`, `date` or `year`; without one, it is the end of the run, or all of it.
+        value: the column of observations, if it is not the last beside time, age and sex.
+        select: for each axis that the data lack: a label, or several or "all" to sum over.
+        per: an output to divide by, such as "population".
+        over: the time that a row covers. Events are summed over it, and anything else averaged.
+        ending: a date is the last day of that time, not the first.
+        summed: add the rows, and the model's alike, into blocks of this length from the first.
+        gaps: "zero" takes empty values and absent dates for 0.
+        ages: whether numbers that skip some of the model's ages are "single", or start "bands" of
+            which the last is open.
+        sd: for the normal loss: a number, a column, a `Parameter`, or a Series or DataArray that is
+            matched with the rows by its labels.
+        dispersion: likewise, for the negative binomial, whose variance is m + dispersion m².
+        size: what multiplies the output, given as `sd` is but not fitted: a binomial's trials, or
+            the person-years behind a count.
+        reporting: the share of the output that is observed: a number or a `Parameter`.
+        weight: multiplies its loss.
+    """
+
+    @names_wrong_types
+    def __init__(
+        self,
+        output: str | Callable[[Result], xr.DataArray],
+        data: Path | PathLike[str] | pd.DataFrame | xr.DataArray | float | str,
+        *,
+        value: str | None = None,
+        select: Mapping[str, Any] | None = None,
+        per: str | None = None,
+        over: Duration | None = None,
+        ending: bool = False,
+        summed: Duration | None = None,
+        gaps: Literal["skip", "zero"] = "skip",
+        ages: Literal["bands", "single"] | None = None,
+        loss: Loss = "squared",
+        sd: float | str | Parameter | ByLabel | None = None,
+        dispersion: float | str | Parameter | ByLabel | None = None,
+        size: float | str | ByLabel | None = None,
+        reporting: float | Parameter = 1.0,
+        weight: float = 1.0,
+        name: str | None = None,
+    ) -> None:
+        if not (isinstance(output, str) or callable(output)):
+            raise InputError("Target(output=)", "it is no output", "Give a name, or a function")
+        if not (isinstance(per, str | None) or callable(per)):
+            raise InputError(
+                "Target(per=)", f"it is {per!r}", "Name an output. To multiply, use `size`"
+            )
+        own = output if isinstance(output, str) else getattr(output, "__name__", "function")
+        self.name = str(name or (own if own is output else own.strip("<>")))
+        where = self._where = f"target '{self.name}'"
+        choices = {"loss": (loss, get_args(Loss)), "gaps": (gaps, ("skip", "zero"))}
+        for argument, (given, known) in (
+            choices | {"ages": (ages or "bands", ("bands", "single"))}
+        ).items():
+            if given not in known:
+                raise InputError(where, f"`{argument}` is {given!r}", f"Use {', '.join(known)}")
+        for argument, given_, owner in (
+            ("sd", sd, "normal"),
+            ("dispersion", dispersion, "negative binomial"),
+        ):
+            if (given_ is None) == (loss == owner):
+                cause = f"`{argument}` and loss='{owner}' need each other"
+                raise InputError(where, cause, "Give both, or neither")
+        if loss == "binomial" and size is None:
+            raise InputError(where, "a binomial needs its trials", "Give `size`")
+        self._output, self._per, self._select = output, per, snapshot(dict(select or {}))
+        self._loss, self._ending, self._gaps, self._ages = loss, bool(ending), gaps, ages
+        self._over, self._summed = (
+            None if span is None else in_days(span, where, least=1e-6) for span in (over, summed)
+        )
+        self._weight = positive(weight, f"{where}, weight")
+        if not isinstance(reporting, Parameter):
+            positive(number(reporting, f"{where}, reporting", 0, 1), f"{where}, reporting")
+        self._reporting = reporting
+        scatter = dispersion if sd is None else sd
+        self._scatter = scatter if isinstance(scatter, Parameter) else None
+        self._files = [Path(data)] if isinstance(data, str | PathLike) else []
+        self._read(data, value, {"_scatter": None if self._scatter else scatter, "_size": size})
+
+    @property
+    def _parameters(self) -> list[Parameter]:
+        return [each for each in (self._scatter, self._reporting) if isinstance(each, Parameter)]
+
+    def _read(self, data: Any, value: str | None, further: Mapping[str, Any]) -> None:
+        named = [name for name in (value, *further.values()) if isinstance(name, str)]
+        frame, self._place = _frame(data, named, self._where)
+        # What a `sel` leaves behind, such as the time: a label if the output has that axis.
+        left = {str(n): c.values[()] for n, c in getattr(data, "coords", {}).items() if not c.ndim}
+        self._incidental = [name for name in left if name not in frame]
+        frame = frame.assign(**{n: left[n] for n in self._incidental})[[*self._incidental, *frame]]
+        for name in (name for name in named if name not in frame):
+            remedy = did_you_mean(name, frame.columns, f"Use {', '.join(frame.columns)}")
+            raise InputError(self._where, f"its data have no column '{name}'", remedy)
+        others = [name for name in frame.columns if name not in named]
+        others.sort(key=lambda name: name.lower() not in ("date", "time", "year", "age", "sex"))
+        if not (0 < len(frame) <= MAX_ROWS and (value or others)):
+            cause = f"it has {len(frame):,} rows, or no column of values"
+            raise InputError(self._where, cause, f"Give from 1 to {MAX_ROWS:,} observations")
+        self._value_named, value = value is not None, value or others.pop()
+        rows = pd.DataFrame({"_seen": self._numbers(frame, value)})
+        for key, given in further.items():
+            if isinstance(given, str):
+                rows[key] = self._numbers(frame, given)
+            elif isinstance(given, ByLabel):
+                rows[key] = self._by_label(given, data, frame[others], self._word(key))
+            else:
+                where = f"{self._where}, {self._word(key)}"
+                if np.ndim(given):
+                    remedy = "Name a column of the data, or give a Series with their labels"
+                    raise InputError(where, "its values have no labels", remedy)
+                rows[key] = positive(1 if given is None else given, where)
+        seen = rows["_seen"] = rows["_seen"].fillna(0) if self._gaps == "zero" else rows["_seen"]
+        self._check(rows, self._place)
+        if seen.isna().all():
+            raise InputError(self._where, f"its column '{value}' is empty", "Give observations")
+        self._labels, self._rows = frame[others], rows
+
+    def _word(self, key: str) -> str:
+        """The argument behind a column of the rows."""
+        return "size" if key == "_size" else "sd" if self._loss == "normal" else "dispersion"
+
+    def _by_label(self, given: Any, data: Any, labels: pd.DataFrame, argument: str) -> Any:
+        where, index = f"{self._where}, {argument}", getattr(data, "index", None)
+        is_column = isinstance(given, pd.Series) and isinstance(index, pd.Index)
+        if is_column and given.index.equals(index):
+            return real_array(given, where)
+        if is_column and None in given.index.names and given.index.is_unique:
+            return real_array(given.reindex(index), where)  # of one table, sorted otherwise
+        return matched(given, labels, where)
+
+    def _check(self, rows: pd.DataFrame, place: Callable[[Any], str]) -> None:
+        seen = rows["_seen"]
+        faults = {
+            "its sd, dispersion or size is missing or not above 0": ~(rows.iloc[:, 1:] > 0).all(
+                axis=1
+            ),
+            "it is no count": ((seen < 0) | (seen % 1 > 0)) & (self._loss in COUNTS),
+            "it is more than its trials, or those are no count": (
+                (seen > rows["_size"]) | (rows["_size"] % 1 > 0)
+            )
+            & (self._loss == "binomial"),
+            "it is 0, and has no relative error": (seen == 0) & (self._loss == "relative"),
+        }
+        for cause, bad in faults.items():
+            for row in np.flatnonzero(bad & seen.notna())[:1]:
+                raise InputError(place(row), cause, "Correct it, or choose another loss")
+
+    def _numbers(self, frame: pd.DataFrame, column: str) -> pd.Series[float]:
+        given = frame[column].replace("", np.nan)
+        numbers = pd.to_numeric(given, errors="coerce").astype(float)
+        for row in np.flatnonzero(
+            given.notna() & (~np.isfinite(numbers) | (given.dtype.kind in "mM"))
+        )[:1]:
+            # One cell of text makes a file's whole column text, decimal commas and all.
+            row = (
+                row if (text := first_text(given.dropna())) is None else given.dropna().index[text]
+            )
+            cause = f"{column} is {shown(str(given[row]))}"
+            raise InputError(
+                self._place(row), cause, "Give a number, or name the column as `value`"
+            )
+        return numbers
+
+
+def matched(given: Any, labels: pd.DataFrame, where: str) -> Any:
+    """[rows] the value of a Series or DataArray at each row's labels; NaN where it has none."""
+    own, _ = _frame(given, [], where)
+    values, columns = own.pop("value"), {str(name).casefold(): name for name in labels}
+    keys: tuple[list[Any], list[Any]] = [], []
+    for axis in own:
+        if (column := columns.get(str(axis).casefold())) is None:
+            remedy = f"Give it by {' or '.join(map(str, labels)) or 'no axis'}"
+            raise InputError(where, f"it goes by {axis}, and the data do not", remedy)
+        sides = own[axis], labels[column]
+        if any(side.dtype.kind == "M" for side in sides):
+            sides = tuple(side.astype(str) for side in sides)  # type: ignore[assignment]
+        key = keyed(sides[0].unique().tolist(), str(axis).casefold())
+        for found, side in zip(keys, sides, strict=True):
+            found.append(side.map(key))
+    if not keys[0]:
+        return np.full(len(labels), real_array(values, where)[0])
+    theirs, wanted = map(pd.MultiIndex.from_arrays, keys)
+    if not theirs.is_unique:
+        raise InputError(where, "two of its values have the same labels", "Keep one")
+    return pd.Series(real_array(values, where), theirs).reindex(wanted).to_numpy()
+
+
+def _frame(data: Any, named: list[str], where: str) -> tuple[pd.DataFrame, Callable[[Any], str]]:
+    """The data as a table, and what names a row of it."""
+    if isinstance(data, str | PathLike):
+        path = Path(data)
+        text = Inputs(path.parent).text(path.name, MAX_BYTES)
+        table = parse_csv(text, path, named, dict.fromkeys(named, float) | {"date": str})
+        return table.frame, table.place_of
+    if isinstance(data, Real):
+        data = xr.DataArray(data)
+    if isinstance(data, xr.DataArray):
+        for axis in (axis for axis in data.dims if axis not in data.coords):
+            raise InputError(where, f"its axis '{axis}' has no labels", "Give it coordinates")
+        data = data.to_series() if data.ndim else pd.DataFrame({"value": [data.item()]})
+    if isinstance(data, xr.Dataset):
+        data = data.to_dataframe()
+    if isinstance(data, pd.Series):
+        if None in data.index.names and not isinstance(data.index, pd.DatetimeIndex):
+            raise InputError(where, "the Series' index has no name", "Name it, such as 'time'")
+        data = data.to_frame("value")
+    if not isinstance(data, pd.DataFrame):
+        remedy = "Give a DataFrame, a DataArray, a CSV file or a number"
+        raise InputError(where, f"its data are a {type(data).__name__}", remedy)
+    if isinstance(data.index, pd.DatetimeIndex) and data.index.name is None:
+        is_dated = {"time", "date", "year"} & {str(name).casefold() for name in data}
+        data = (
+            data if is_dated or "M" in (t.kind for t in data.dtypes) else data.rename_axis("date")
+        )
+    frame = data.reset_index(drop=None in data.index.names).rename(columns=str)
+    return frame, lambda row: f"{where}, row {row}"

@@ -1,0 +1,53 @@
+"""Warnings of scenarios whose difference from the baseline would not be what it seems."""
+
+from __future__ import annotations
+
+import jax
+import numpy as np
+
+from jaxsim.batch._changes import Scenario, multiplies_nothing, restates
+from jaxsim.batch._design import Design
+from jaxsim.core._base.errors import caution
+from jaxsim.core._run.segments import Course
+from jaxsim.io._parameters.paths import arguments_of
+
+
+def check_scenarios(design: Design) -> None:
+    base = design.firsts[0]
+    for k, scenario in enumerate(design.scenarios[1:], 1):
+        own = design.firsts[k]
+        days = [course.ends[-1] * float(course.models[0].step) for course in (own, base)]
+        if not (base.may_stop or np.isclose(days[0], days[1])):
+            cause = f"it lasts {days[0]:g} days, and the baseline {days[1]:g}"
+            caution(scenario.where, cause, "Make them as long, or their totals will not compare")
+        if scenario.changes:
+            _check_changes(design, k, scenario)
+
+
+def _check_changes(design: Design, k: int, scenario: Scenario) -> None:
+    """A factor of 1, or the baseline's own value, is meant: a sweep has one."""
+    models = design.given_models(scenario)
+    parts = [(*arguments_of(model, "model")["components"], *scenario.added) for model in models]
+    # A draw, or the function that takes it, may give the number another value.
+    drawn = {p.strip("* ").lower().split(".")[-1] for p, _ in design.drawn(0)}
+    for path, value in () if callable(design.model) else scenario.changes:
+        if path.strip("* ").lower().split(".")[-1] not in drawn and all(
+            multiplies_nothing(own, path, value) for own in parts
+        ):
+            cause = f"'{path}' multiplies 0, and so changes nothing"
+            return caution(scenario.where, cause, "Leave out the * to set the value")
+    if design.draws or not _same(
+        design.own_course(k, 0) if design.pause else design.firsts[k], design.firsts[0]
+    ):
+        return
+    if not all(restates(own, *change) for own in parts for change in scenario.changes):
+        paths = ", ".join(f"'{path}'" for path, _ in scenario.changes)
+        cause = f"the model is the baseline's, as it makes no use of {paths}"
+        caution(scenario.where, cause, "Change a number that it uses")
+
+
+def _same(one: Course, other: Course) -> bool:
+    if one.form != other.form:
+        return False
+    pairs = zip(jax.tree.leaves(one.models), jax.tree.leaves(other.models), strict=True)
+    return all(np.array_equal(*pair, equal_nan=True) for pair in pairs)

@@ -1,0 +1,1 @@
+"""What everything else stands on: errors, units, pytrees, columns and users' values."""

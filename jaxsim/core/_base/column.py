@@ -1,0 +1,215 @@
+"""The declaration of a typed column, or of any other typed property."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence, Set
+from dataclasses import KW_ONLY, dataclass
+from numbers import Real
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from jaxsim.core._base.argument_types import flag
+from jaxsim.core._base.errors import InputError, caution, did_you_mean
+from jaxsim.core._base.labels import folded, position_of
+
+Columns = dict[str, NDArray[Any]]  # a table on the host
+
+_INT32 = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of a table. Names that start with `_` are working state, left out of results.
+
+    Args:
+        name: its name in tables, rates and results.
+        dtype: `int` (32 bits), `float` (64 bits) or `bool`.
+        default: the value of a row that is given none, or its label. If None, one is required.
+        labels: the names of an integer column's codes 0, 1, ...
+        least: the smallest value that a starting table may hold.
+        is_time: a date, held in days and shown in the model's unit. NaN is "never".
+        link: the table whose ids it holds, such as "people". 0 is "none".
+        inherited: a newborn takes its mother's value.
+        checked: stop the run if a component sets a value that a starting table could not hold.
+        since: a column of dates, declared too, that is set whenever this one changes.
+        scales: what each person's value multiplies, such as "state.susceptibility".
+    """
+
+    name: str
+    dtype: type = int
+    _: KW_ONLY
+    default: float | str | None = None
+    labels: tuple[str, ...] = ()
+    least: float = -math.inf
+    is_time: bool = False
+    link: str | None = None
+    inherited: bool = False
+    checked: bool = False
+    since: str | None = None
+    scales: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        where = f"column '{self.name}'"
+        if not isinstance(self.name, str) or not self.name:
+            raise InputError("Column(name=)", f"{self.name!r} is not a name", "Give text")
+        if not any(self.dtype is kind for kind in (int, float, bool)):
+            remedy = "Use int, float or bool; for text, give its `labels`"
+            raise InputError(where, f"its dtype {self.dtype!r} is not a column type", remedy)
+        for name in ("is_time", "inherited", "checked"):
+            flag(getattr(self, name), f"{where}, {name}")
+        has_default = self.default is not None and not isinstance(self.default, str)
+        if not _is_number(self.least) or (has_default and not _is_number(self.default)):
+            cause = "its `default` or `least` is not one number"
+            raise InputError(where, cause, "Give each person's own value in the table of people")
+        object.__setattr__(self, "labels", _labels(self.labels, where))
+        object.__setattr__(self, "scales", listed(self.scales))
+        if isinstance(self.default, str):
+            object.__setattr__(self, "default", code_of(self, self.default))
+        elif self.default is not None and math.isnan(self.default):
+            # One NaN object, so that equal declarations compare equal.
+            object.__setattr__(self, "default", math.nan)
+        self._check(where)
+
+    def _check(self, where: str) -> None:
+        """Refuse what its type could not hold."""
+        if self.dtype is float and (self.labels or self.link):
+            raise InputError(where, "`labels` and a `link` are for whole numbers", "Use dtype=int")
+        if self.dtype is not float and self.is_time:
+            raise InputError(where, "with `is_time` it holds dates", "Give it the dtype float")
+        if self.dtype is not float and self.default is not None:
+            default = float(self.default)
+            if not (default.is_integer() and abs(default) <= _INT32):
+                cause = f"its `default` of {self.default:g} does not fit a whole number"
+                raise InputError(where, cause, f"Write Column('{self.name}', float, ...)")
+            if self.labels and default >= len(self.labels):
+                cause = f"its `default` of {self.default:g} is not the code of a label"
+                raise InputError(where, cause, f"Use {', '.join(map(str, self.labels))}")
+        if self.least > 0 and (self.labels or self.dtype is bool):
+            caution(where, "`least` has no effect on labels or bool", "Leave it out")
+
+    def __eq__(self, other: object) -> bool:
+        # As dicts, in which that NaN equals itself. From Python 3.13 a dataclass's own does not.
+        return type(other) is type(self) and vars(other) == vars(self)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real | np.bool_) or getattr(value, "ndim", None) == 0
+
+
+def _labels(given: Any, where: str) -> tuple[str, ...]:
+    if isinstance(given, str | Set) or not np.iterable(given):
+        raise InputError(where, f"its `labels` are {given!r}", "Give a list of them, in order")
+    labels = given if isinstance(given, tuple) else tuple(given)  # a subclass has its meaning
+    if len({str(label).strip() for label in labels}) < len(labels):
+        raise InputError(where, "one of its `labels` is given twice", "List each once")
+    return labels
+
+
+class DenseColumn(Column):
+    """Working state that every step reads whole: stored apart, in 32 bits, with its default in
+    the unused rows too."""
+
+
+class ScannedColumn(Column):
+    """A column that is often read whole, and so is stored apart in a table that is kept by row."""
+
+
+class Bounds(tuple[Any, ...]):
+    """Numbers that label an axis, of which a step needs only how many there are."""
+
+    __slots__ = ()
+
+
+def time_column(name: str, *, required: bool = False) -> Column:
+    """A column of dates, "never" by default."""
+    return Column(name, float, default=None if required else math.nan, is_time=True)
+
+
+def column_like(name: str, like: Column) -> Column:
+    """A column that records another's values, with its type and none of its behaviour."""
+    return Column(name, like.dtype, labels=like.labels, is_time=like.is_time, link=like.link)
+
+
+def listed(values: Any) -> tuple[Any, ...]:
+    """One value or several, as a tuple."""
+    return tuple(values) if np.iterable(values) and not isinstance(values, str) else (values,)
+
+
+def distinct_labels(labels: Any, where: str) -> tuple[str, ...]:
+    """Names that a table's cells can be matched with, whatever their letter case."""
+    names = tuple(str(label).strip() for label in listed(labels))
+    if not names or "" in names or len({name.lower() for name in names}) < len(names):
+        cause = "its names are missing, or repeat apart from letter case"
+        raise InputError(where, cause, "Give each a name of its own")
+    return names
+
+
+def code_of(column: Column, value: Any) -> Any:
+    """The code of a label. Any other value is returned as it is."""
+    if not isinstance(value, str):
+        return value
+    code = position_of(value, column.labels)
+    if code is None:
+        otherwise = (
+            f"Use {', '.join(map(str, column.labels))}" if column.labels else "Give a number"
+        )
+        remedy = did_you_mean(value, map(str, column.labels), otherwise)
+        raise InputError(f"'{column.name}'", f"it has no value {value!r}", remedy)
+    return code
+
+
+def one_code(column: Column, value: Any) -> Any:
+    """As `code_of`, with a warning if a number is the code of one label and spells another."""
+    labels = [str(label) for label in column.labels]
+    is_number = isinstance(value, int | np.integer) and str(value) in labels
+    if is_number and labels.index(str(value)) != value:
+        cause = f"{value} is read as a code, counted from 0, and not as the label '{value}'"
+        caution(f"'{column.name}'", cause, "Write labels as text")
+    return code_of(column, value)
+
+
+def check_case(column: Column, labels: Sequence[Any], where: str) -> None:
+    """Refuse a table's labels, which have lost their letter case unless it tells them apart, if
+    it tells the column's apart."""
+    for label in labels:
+        alike = [known for known in column.labels if folded(known) == folded(label)]
+        if len(alike) > 1 and [*map(folded, labels)].count(folded(label)) == 1:
+            cause = f"it has only one of {', '.join(alike)}, which differ just in letter case"
+            raise InputError(where, cause, "Add rows for the others, if only of 0")
+
+
+def misfits(column: Column, values: Any) -> Array:
+    """Which values the column's type does not allow. It works on the host too."""
+    xp = jnp if isinstance(values, Array) else np
+    values = xp.asarray(values)
+    if column.dtype is float:
+        may_lack = column.default is math.nan
+        return ~((xp.isfinite(values) & (values >= column.least)) | (xp.isnan(values) & may_lack))
+    top = 1 if column.dtype is bool else len(column.labels) - 1
+    low, high = (0, top) if top >= 0 else (max(column.least, -_INT32), _INT32)
+    return ~((values >= low) & (values <= high) & (values == xp.floor(values)))
+
+
+def allowed(column: Column) -> str:
+    """What a column holds, in words."""
+    if column.labels or column.dtype is bool:
+        return f"one of {', '.join(map(str, column.labels or ('false', 'true')))}"
+    least = f" of at least {column.least:g}" if math.isfinite(column.least) else ""
+    return f"a {'finite' if column.dtype is float else 'whole'} number{least}"
+
+
+def cast(column: Column, values: Any, shape: tuple[int, ...]) -> Array:
+    """Values as reading the column gives them."""
+    real = np.float32 if isinstance(column, DenseColumn) else np.float64
+    kind = real if column.dtype is float else np.int32
+    array = jnp.broadcast_to(jnp.asarray(code_of(column, values)).astype(kind), shape)
+    return array != 0 if column.dtype is bool else array
+
+
+# Declared alike by every field that uses it.
+SEX = Column("sex", labels=("male", "female"))

@@ -1,0 +1,89 @@
+"""Counts of the living, by their columns and age."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsim.core._base.column import Bounds, listed
+from jaxsim.core._base.errors import InputError, caution
+from jaxsim.core._base.units import OLDEST, SLACK, YEAR
+from jaxsim.core._base.user_arrays import in_years, plain_array
+from jaxsim.core._model.component import Extension, Output
+from jaxsim.core._rates.rate import as_labels
+from jaxsim.core._rates.schedule import Axis
+from jaxsim.core._state.context import Context
+
+
+def _in_years(ages: Any) -> list[float]:
+    """Whole numbers stay so, as they label an axis."""
+    given = plain_array(listed(ages), "Census(age=)")
+    years = given if given.dtype.kind in "iu" else in_years(given, "Census(age=)", dates=False)
+    if years.ndim != 1 or np.isnan(years).any():
+        remedy = "Give the lower bound of each band, as in [0, 15, 65]"
+        raise InputError("Census(age=)", "a bound is not a number", remedy)
+    if np.sum(years > OLDEST) > 1:  # one may be meant to close the last band
+        caution("Census(age=)", f"it goes up to {years.max():g} years", "Give ages in years")
+    return years.tolist()
+
+
+class Census(Extension):
+    """Report the living by stratum. People outside the listed values are not counted.
+
+    Args:
+        name: the output's name.
+        age: lower bounds of age bands, in years; the last is open.
+        by: for each people column, the values to count.
+
+    >>> census = Census("pyramid", sex=["male", "female"], age=range(0, 105, 5))
+    """
+
+    independent = True
+    static = ("axes", "ages")
+    _slow = True
+
+    def __init__(self, name: str, *, age: Sequence[float] | None = None, **by: Any) -> None:
+        self.name, self.ages = name, Bounds(() if age is None else _in_years(age))
+        self._bounds = np.array(self.ages, np.float64)  # years
+        labels = {
+            n: as_labels(listed(values), f"Census({n}=)").tolist() for n, values in by.items()
+        }
+        self.axes = tuple(
+            Axis(n, tuple(values), optional=True, as_written=True) for n, values in labels.items()
+        )
+        if age is not None and not (self.ages and np.all(np.diff(self.ages) > 0)):
+            raise InputError("Census(age=)", "the bounds do not rise", "List them in order")
+        for axis in self.axes:
+            if not 0 < len(set(axis.labels)) == len(axis.labels):
+                cause = "its values are missing or repeated"
+                raise InputError(f"Census({axis.name}=)", cause, "List each once")
+
+    def reads(self) -> Sequence[str]:
+        return [axis.name for axis in self.axes]
+
+    def _described(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_bounds"}
+
+    def outputs(self) -> Mapping[str, Output]:
+        coords = {axis.name: axis.labels for axis in self.axes}
+        coords |= {"age": self.ages} if self.ages else {}
+        return {self.name: Output("people alive", coords=coords)}
+
+    def report(self, ctx: Context) -> Mapping[str, Array]:
+        people = ctx.people.all()
+        places = [axis.index(people, f"Census '{self.name}'") for axis in self.axes]
+        if self.ages:
+            age = (ctx.time - people["birth"]) / YEAR + SLACK
+            places.append(jnp.searchsorted(self._bounds, age, "right", method="scan_unrolled") - 1)
+        shape = [len(labels) for labels in self.outputs()[self.name].coords.values()]
+        cell, counted = jnp.zeros_like(people.index), people["_alive"]
+        for place, size in zip(places, shape, strict=True):
+            cell, counted = cell * size + place, counted & (place >= 0)
+        cells = jnp.zeros(math.prod(shape), jnp.int32)
+        counts = cells.at[jnp.where(counted, cell, cells.size)].add(1, mode="drop")
+        return {self.name: counts.reshape(shape)}

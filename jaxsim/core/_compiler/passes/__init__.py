@@ -1,0 +1,1 @@
+"""Rewriting a traced program before XLA sees it: simplified, fused, or mapped over lanes."""

@@ -1,0 +1,1 @@
+"""Array idioms and special functions that XLA compiles well."""

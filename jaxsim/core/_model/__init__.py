@@ -1,0 +1,1 @@
+"""What a component declares, and the assembly of components into a model."""

@@ -1,0 +1,313 @@
+"""Assembly of components into a model."""
+
+from __future__ import annotations
+
+import inspect
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeVar, overload
+
+import jax
+import numpy as np
+
+from jaxsim.core._base.column import Column, ScannedColumn, listed, time_column
+from jaxsim.core._base.errors import InputError, did_you_mean
+from jaxsim.core._base.pytree import Node
+from jaxsim.core._base.reprs import Summarised, model_summary
+from jaxsim.core._base.units import Duration, in_days, unit_days
+from jaxsim.core._model.component import Component, Extension, Output, Plan, Risk
+from jaxsim.core._model.events import On
+from jaxsim.core._model.method_checks import check_methods
+from jaxsim.core._model.work_lists import MAX_RISKS, agenda_columns
+from jaxsim.core._tables.cause_of_death import CAUSE, cause_column
+
+C = TypeVar("C", bound=Component)
+
+IDENTITY = ("_identity_low", "_identity_high")
+_EVERYONE = (
+    Column("_id"),
+    *(Column(name) for name in IDENTITY),
+    Column("_alive", bool, default=True),
+    time_column("birth", required=True),
+    time_column("death"),
+)
+_RESERVED = ("id", "age", "next_event", "next_outcome")
+_POPULATION = Output("people alive")
+
+
+class Model(Node, Summarised):
+    """Components on one clock.
+
+    Args:
+        components: in any order.
+        step: the length of a step.
+        unit: "day", "week", "month" or "year"; the unit of dates in inputs and results.
+        whole_steps: round every event down to the start of its step, as SOCSIM does with
+            months. By default events keep their exact times.
+        columns: people columns that no component declares, such as a trait that rates vary by.
+        closed: promise that your own components add and remove nobody. That saves the archive
+            and the spare rows, which are over half of a run's memory.
+    """
+
+    static = ("unit", "whole_steps", "layout", "archived", "_risk_names", "_given", "_promised")
+
+    def __init__(
+        self,
+        *components: Component,
+        step: Duration,
+        unit: str = "year",
+        whole_steps: bool = False,
+        columns: Sequence[Column] = (),
+        closed: bool = False,
+    ) -> None:
+        unit_days(unit, "Model(unit=)")
+        self.unit, self.whole_steps = unit, bool(whole_steps)
+        self._given, self._promised = listed(columns), bool(closed)
+        if not all(isinstance(column, Column) for column in self._given):
+            raise InputError("Model(columns=)", "one is not a Column", "Write [Column('name')]")
+        self.step: Any = np.float64(in_days(step, "Model(step=)", least=1e-6))
+        self._assemble(components)
+
+    def _summary(self) -> tuple[str, Mapping[str, str]]:
+        return model_summary(self)
+
+    def _assemble(self, components: Iterable[Component]) -> None:
+        parts = (c._parts() if isinstance(c, Extension) else [c] for c in components)
+        named = [_with_array_leaves(component) for some in parts for component in some]
+        _refuse_namesakes(named)
+        check_methods(named)
+        self.components = tuple(sorted(named, key=lambda c: (c.order, c.name)))
+        # Twice, as components first learn each other's columns and may then add their own.
+        self._lay_out()
+        bound = (c._bind(self) if isinstance(c, Extension) else c for c in self.components)
+        self.components = tuple(map(_with_array_leaves, bound))
+        self._lay_out()
+        _refuse_repeats(
+            "output", ["population", *(n for c in self.components for n in c.outputs())]
+        )
+        if len({c.couples for c in named} - {None}) > 1:
+            raise InputError("Model", "two components couple people", "Keep one of them")
+        self._check_names()
+        for component in self.components:
+            component.check(float(self.step))
+        for extension in self._extensions:
+            if (changed := extension._rearranged(self)) is not None:
+                return self._assemble(changed)
+
+    def _lay_out(self) -> None:
+        tables = [(n, tuple(cs)) for c in self.components for n, cs in c.tables().items()]
+        risks = [risk for component in self.components for risk in component.risks()]
+        risks.sort(key=lambda risk: (risk.priority, isinstance(risk, Plan), risk.name))
+        self._risk_names = tuple(risk.name for risk in risks)
+        _refuse_repeats("risk", self._risk_names)
+        _refuse_repeats("table", ["people", "archive", *(name for name, _ in tables)])
+        if len(self.risks) > MAX_RISKS:
+            cause = f"it has {len(self.risks)} risks and the limit is {MAX_RISKS}"
+            raise InputError("Model", cause, "Merge related risks into one with several outcomes")
+        people = self._people_columns(self._given)
+        self.archived = tuple(c.name for c in people if not c.name.startswith("_"))
+        self.archived += IDENTITY
+        archive = [Column("_slot", default=0), *(c for c in people if c.name in self.archived)]
+        self.layout = (("people", tuple(people)), ("archive", tuple(archive)), *tables)
+
+    def _check_names(self) -> None:
+        """Refuse names that point at nothing, and so would silently have no effect."""
+        for c in self.components:
+            for name in (*c.reads(), *(name for risk in c.risks() for name in risk.reads)):
+                self._column(name, f"component '{c.name}'")
+        for table, columns in self.layout:
+            for column in columns:
+                self._check_column(table, column)
+        for component, _, on in self._subscriptions:
+            on._check(self, f"component '{component}'")
+        for extension in self._extensions:
+            extension._verify(self)
+        outputs = self.outputs
+        for name in outputs.keys() & {
+            "time",
+            *(axis for o in outputs.values() for axis in o.coords),
+        }:
+            raise InputError("Model", f"'{name}' names both an output and an axis", "Rename one")
+        scalable = [name for c in self._extensions for name in c._scalable()]
+        for column in self.layout[0][1]:
+            _refuse_unknown(f"column '{column.name}'", "scales", column.scales, scalable)
+        watchable = ["start", *(name for c in self._extensions for name in c._watchable())]
+        for risk in self.risks:
+            _refuse_unknown(f"risk '{risk.name}'", "watches", risk.watches, watchable)
+
+    def _check_column(self, table: str, column: Column) -> None:
+        where, own = f"column '{column.name}'", dict(self.layout)
+        _refuse_unknown(where, "has a link to", filter(None, [column.link]), [*own, "slots"])
+        if column.since and table == "people":
+            dates = [other.name for other in own[table] if other.is_time]
+            if column.since not in dates:
+                remedy = f"Declare Column({column.since!r}, float, default=np.nan, is_time=True)"
+                raise InputError(where, "its `since` names no column of dates", remedy)
+
+    def _with(self, *components: Component) -> Model:
+        model = self.replace()
+        model._assemble([*self.components, *components])
+        return model
+
+    @property
+    def risks(self) -> list[Risk]:
+        """Every component's risks, in the order that breaks ties."""
+        risks = {risk.name: risk for component in self.components for risk in component.risks()}
+        return [risks[name] for name in self._risk_names]
+
+    @property
+    def outputs(self) -> dict[str, Output]:
+        """The variables of the result's time series."""
+        own = {name: output for c in self.components for name, output in c.outputs().items()}
+        return {"population": _POPULATION, **own}
+
+    @property
+    def _extensions(self) -> list[Extension]:
+        return [component for component in self.components if isinstance(component, Extension)]
+
+    @property
+    def _subscriptions(self) -> list[tuple[str, int, On]]:
+        """Each with its component's name and its position there."""
+        found = []
+        for component in self.components:
+            own = component.handlers()
+            if isinstance(own, Mapping):
+                own = [On(kind, handle, immediate=True) for kind, handle in own.items()]
+            found += [(component.name, position, on) for position, on in enumerate(own)]
+        return found
+
+    @property
+    def _grows(self) -> bool:
+        """Whether people may be added."""
+        ours = all(is_shipped(component) for component in self.components)
+        return not (ours or self._promised) or any(c._adds for c in self._extensions)
+
+    @property
+    def _has_no_people(self) -> bool:
+        """Whether it is a model of counts, with no use for the people table."""
+        uses = self._given or any(c.columns() or c.reads() or c.risks() for c in self.components)
+        return not uses and any(extension._counts for extension in self._extensions)
+
+    @property
+    def _mixed(self) -> bool:
+        """Whether a partner search, with its narrow batches, runs beside frequent events."""
+        return any(c._pairs for c in self._extensions) and any(c._brisk for c in self._extensions)
+
+    @property
+    def _keeps_causes(self) -> bool:
+        return any(extension._keeps_causes for extension in self._extensions)
+
+    @property
+    def _closed(self) -> bool:
+        return not self._grows and not any(c._removes for c in self._extensions)
+
+    def _column(self, name: str, where: str = "Model") -> Column:
+        """The declaration of a people column."""
+        columns = {column.name: column for column in self.layout[0][1]}
+        if name == "age":
+            remedy = (
+                "Add plugins.AgeGroups, and name its column 'age_group'. In your own code read "
+                "rows.age, and list 'birth' in `reads`"
+            )
+            raise InputError(where, "age is no column, as it changes all the time", remedy)
+        if name not in columns:
+            add = "Add the component that owns it, or declare it in Model(columns=)"
+            remedy = did_you_mean(str(name), (known for known in columns if known[0] != "_"), add)
+            raise InputError(where, f"it reads column {name!r}, which nothing declares", remedy)
+        return columns[name]
+
+    def _names_of(self, kind: type) -> list[str]:
+        return [component.name for component in self.components if isinstance(component, kind)]
+
+    @overload
+    def _plugin(self, name: str) -> Any: ...
+    @overload
+    def _plugin(self, name: str, kind: type[C], where: str) -> C: ...
+    def _plugin(self, name: str, kind: type = Component, where: str = "plugin") -> Any:
+        """A component, by name."""
+        known = {c.name: c for c in self.components if isinstance(c, kind)}
+        if name not in known:
+            remedy = did_you_mean(str(name), known, "Add it to the model")
+            raise InputError(where, f"the model has no {kind.__name__} named {name!r}", remedy)
+        return known[name]
+
+    def _people_columns(self, given: Sequence[Column]) -> list[Column]:
+        engine = [*_EVERYONE, *agenda_columns(self.risks)]
+        declared = [("the engine", engine), ("Model(columns=)", list(given))]
+        declared += [(f"component '{c.name}'", list(c.columns())) for c in self.components]
+        owners: dict[str, tuple[str, Column]] = {}
+        for owner, own in declared:
+            for column in own:
+                if column.name in _RESERVED:
+                    raise InputError(owner, f"the name '{column.name}' is reserved", "Rename it")
+                first, same = owners.setdefault(column.name, (owner, column))
+                if same != column:
+                    cause = f"it declares column '{column.name}' differently from {first}"
+                    raise InputError(owner, cause, "Rename one, or declare both alike")
+        columns = {name: column for name, (_, column) in owners.items()}
+        if self._keeps_causes:
+            columns[CAUSE] = cause_column(name for c in self.components for name in c.causes())
+        scanned = {name for c in self._extensions for name in c._scanned()}
+        passes = any(c._passes for c in self._extensions) or any(
+            type(c).step is not Component.step for c in self.components if not is_shipped(c)
+        )
+        if any(c._pairs for c in self._extensions):  # every column is then in the rows
+            scanned |= {"_alive", *IDENTITY} if scanned else set()
+        else:
+            scanned |= {"_alive", *IDENTITY} if passes else {"_alive"} if scanned else set()
+        for name in columns.keys() & scanned:
+            if type(columns[name]) is Column:
+                columns[name] = ScannedColumn(**vars(columns[name]))
+        return list(columns.values())
+
+
+def is_shipped(component: Component) -> bool:
+    """Whether all of its code is this package's, so that what it declares can be relied on."""
+    package = type(component).__module__.partition(".")[0]
+    functions = any(callable(v) and not isinstance(v, type) for v in vars(component).values())
+    return isinstance(component, Extension) and package == "jaxsim" and not functions
+
+
+def _with_array_leaves(component: Component) -> Component:
+    """A named copy whose parameters are arrays, since a Python number's type is weak in JAX."""
+    if not isinstance(component, Component):
+        cause = f"{component!r} is not a component"
+        raise InputError("Model", cause, "Pass instances of Component, as separate arguments")
+    name = getattr(component, "name", type(component).__name__.lower())
+
+    def as_array(path: Any, leaf: Any) -> Any:
+        array = leaf if isinstance(leaf, jax.Array) else np.array(leaf)
+        if array.dtype.kind not in "biuf":
+            where = f"component '{name}', attribute {jax.tree_util.keystr(path)}"
+            raise InputError(where, "it is not a number", "List its name in the class's `static`")
+        return array
+
+    copy = jax.tree_util.tree_map_with_path(as_array, component)
+    copy.name = name
+    return copy
+
+
+def _refuse_namesakes(components: Sequence[Component]) -> None:
+    uses = Counter(component.name for component in components)
+    for component in (component for component in components if uses[component.name] > 1):
+        kind = type(component)
+        if "name" in inspect.signature(kind).parameters:
+            remedy = "Give one another `name`"
+        elif kind.__module__.startswith("jaxsim."):
+            remedy = f"Put all that they are given into one {kind.__name__}"
+        else:
+            remedy = "Set another `self.name` in each"
+        raise InputError("Model", f"the component name '{component.name}' is used twice", remedy)
+
+
+def _refuse_repeats(kind: str, names: Iterable[str]) -> None:
+    for name, uses in Counter(names).items():
+        if uses > 1:
+            raise InputError("Model", f"the {kind} name '{name}' is used twice", "Rename one")
+
+
+def _refuse_unknown(where: str, verb: str, names: Iterable[str], known: Sequence[str]) -> None:
+    for name in names:
+        if name not in known:
+            remedy = did_you_mean(name, known, f"Use one of: {', '.join(known) or 'none so far'}")
+            raise InputError(where, f"it {verb} '{name}', which the model does not have", remedy)

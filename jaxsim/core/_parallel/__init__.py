@@ -1,0 +1,1 @@
+"""Runs, and chunks of one run, shared out over cores, devices or a cluster."""

@@ -1,0 +1,1 @@
+"""From a user's rate to the date of an event."""

@@ -1,0 +1,319 @@
+"""Hazards that depend on who a person is: the link between rates and people's columns."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+from numpy.typing import NDArray
+
+from jaxsim.core._base.column import Column, check_case
+from jaxsim.core._base.errors import InputError
+from jaxsim.core._base.labels import position_of
+from jaxsim.core._base.pytree import Node
+from jaxsim.core._base.units import SAME_DATE
+from jaxsim.core._kernels.arrays import last_true, padded, take
+from jaxsim.core._model.work_lists import LAPSE
+from jaxsim.core._rates.distributions import (
+    Exponential,
+    Gamma,
+    Gompertz,
+    Hazard,
+    LogNormal,
+    Weibull,
+)
+from jaxsim.core._rates.piecewise import Curves
+from jaxsim.core._rates.rate import AGE, CALENDAR, DURATION, Grid, Probability, Rate, as_grid
+from jaxsim.core._tables.table import Rows
+
+_MAX_SPAN = 1_000_000
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The values of a people column along one axis of a table.
+
+    Attributes:
+        open_top: whole numbers above the last label use the last.
+        optional: labels that a table may leave out, or True for any.
+        as_written: the labels have kept their letter case, as a table's do not.
+    """
+
+    name: str
+    labels: tuple[Any, ...]
+    open_top: bool = False
+    optional: tuple[str, ...] | bool = ()
+    as_written: bool = False
+
+    def index(self, people: Rows, where: str) -> Array:
+        """Each person's place on the axis, or -1 if they have none."""
+        column, values = people.column(self.name), people[self.name].astype(jnp.int32)
+        where = f"{where}, axis '{self.name}'"
+        if column.labels:
+            return take(self._places_of(column, where), values)
+        if column.dtype is float or isinstance(self.labels[0], str):
+            cause = "its labels cannot be matched with that column"
+            raise InputError(where, cause, "Use a column of whole numbers, or one with labels")
+        low, high = min(self.labels), max(self.labels)
+        if high - low > _MAX_SPAN:
+            raise InputError(where, f"its labels span more than {_MAX_SPAN:,}", "Renumber them")
+        places = np.full(high - low + 3, -1, np.int32)
+        places[np.array(self.labels) - low + 1] = np.arange(len(self.labels))
+        if self.open_top:
+            places[-1] = places[-2]
+        return take(places, values - (low - 1))
+
+    def _places_of(self, column: Column, where: str) -> NDArray[np.int32]:
+        """For each of the column's codes, the place of its label."""
+        if not self.as_written:
+            check_case(column, self.labels, where)
+        known, places = [*map(str, column.labels)], np.full(len(column.labels), -1, np.int32)
+        for place, label in enumerate(self.labels):
+            if (code := position_of(str(label), known)) is None:
+                raise InputError(where, f"{label!r} is unknown", f"Use {', '.join(known)}")
+            if places[code] >= 0:
+                raise InputError(where, f"'{known[code]}' is given twice", "Keep one spelling")
+            places[code] = place
+        for label in (known[code] for code in np.flatnonzero(places < 0)):
+            if self.optional is not True and label.lower() not in (self.optional or ()):
+                raise InputError(where, f"'{label}' is missing", "Add its rows, if only of 0")
+        return places
+
+
+def stratum_of(
+    axes: Sequence[Axis], people: Rows, where: str, fixed: Mapping[str, ArrayLike] | None = None
+) -> tuple[Array, Array, Array]:
+    """People's flat strata, whether an optional axis lacks them, and whether another does."""
+    stratum = jnp.zeros_like(people.index)
+    left_out = unknown = jnp.zeros(stratum.shape, bool)
+    for axis in axes:
+        index = fixed[axis.name] if fixed and axis.name in fixed else axis.index(people, where)
+        if axis.optional:
+            left_out |= jnp.less(index, 0)
+        else:
+            unknown |= jnp.less(index, 0)
+        stratum = stratum * len(axis.labels) + jnp.maximum(index, 0)
+    return stratum, left_out, unknown
+
+
+class Schedule(Node):
+    """A hazard for every person, from which a risk draws dates."""
+
+    static = ("where", "axes", "clocks")
+    where: str  # names the schedule in errors
+    axes: tuple[Axis, ...]
+    clocks: frozenset[int]  # those that any stratum runs on
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        """The people columns that it varies by."""
+        return tuple(axis.name for axis in self.axes)
+
+    def next_event(
+        self,
+        people: Rows,
+        now: Array,
+        exposure: Array,
+        *,
+        since: Array | None = None,
+        fixed: Mapping[str, ArrayLike] | None = None,
+    ) -> tuple[Array, Array]:
+        """The date of each person's next event, and an outcome, as `Risk.draw` returns them.
+
+        Args:
+            now: [people] the dates from which they are at risk, in days.
+            exposure: [people] unit exponentials, divided by any multiplier of the hazard.
+            since: [people] the dates from which a duration counts; by default, birth.
+            fixed: places on axes that are not people columns.
+        """
+        raise NotImplementedError
+
+    def _met(self, people: Rows, now: Array, until: Array, since: Any) -> tuple[Array, Array]:
+        """The hazard's integral between two dates in one period, and the hazard at the second."""
+        raise NotImplementedError
+
+    def _support(self) -> Any:
+        """The parameters that say when events can happen, as against how likely they are."""
+        return self
+
+
+class _Parametric(Schedule):
+    def __init__(self, hazard: Hazard, where: str, clock: int) -> None:
+        self.hazard, self.where, self.axes, self.clocks = hazard, where, (), frozenset([clock])
+
+    def next_event(
+        self,
+        people: Rows,
+        now: Array,
+        exposure: Array,
+        *,
+        since: Array | None = None,
+        fixed: Mapping[str, ArrayLike] | None = None,
+    ) -> tuple[Array, Array]:
+        origin = self._origin(people, now, since)
+        time = origin + self.hazard.event_at(now - origin, exposure)
+        return jnp.where(exposure >= 0, time, jnp.nan), jnp.zeros_like(people.index)
+
+    def _origin(self, people: Rows, now: Array, since: Array | None) -> Array:
+        if since is None or AGE in self.clocks:
+            since = now if isinstance(self.hazard, Exponential) and "birth" not in people else None
+        return people["birth"] if since is None else since
+
+    def _met(self, people: Rows, now: Array, until: Array, since: Any) -> tuple[Array, Array]:
+        origin, integral = self._origin(people, now, since), self.hazard.cumulative
+        total, hazard = jax.jvp(integral, (until - origin,), (jnp.ones_like(until),))
+        return total - integral(now - origin), hazard
+
+    def _support(self) -> Any:
+        is_smooth = type(self.hazard) in (Exponential, Weibull, Gompertz, Gamma, LogNormal)
+        return () if is_smooth else self
+
+
+class Piecewise(Schedule):
+    """Piecewise-constant hazards by stratum.
+
+    Args:
+        curve: [*axes, periods] the row of `curves` that each stratum follows.
+        clock: [*axes] AGE, DURATION or CALENDAR.
+        factor: [*axes] multiplies the stratum's hazard.
+        periods: [periods] start dates in days; None if there is one period for all time.
+        origin: the date at which a CALENDAR clock reads 0.
+    """
+
+    def __init__(
+        self,
+        where: str,
+        axes: Sequence[Axis],
+        curves: Curves,
+        curve: NDArray[Any],
+        clock: NDArray[Any],
+        clocks: Collection[int],
+        *,
+        factor: NDArray[Any] | float = 1.0,
+        periods: NDArray[np.float64] | None = None,
+        origin: float = 0.0,
+    ) -> None:
+        self.where, self.axes, self.clocks = where, tuple(axes), frozenset(clocks)
+        self.curves = curves
+        self.curve = curve.reshape(clock.size, -1).astype(np.int32)
+        self.clock = clock.ravel().astype(np.int32)
+        self.factor = np.broadcast_to(np.float64(factor), clock.shape).ravel()
+        self.periods = None
+        if periods is not None:
+            self.periods = padded(np.append(periods, np.inf), np.inf)
+            spare = self.periods.size - self.curve.shape[1]
+            self.curve = np.pad(self.curve, [(0, 0), (0, spare)], "edge")
+            if len(curves.rates) == clock.size * periods.size:  # each period has its own
+                self.curves = curves.with_rows(self.curve.size)
+        self.origin = np.float64(origin)
+
+    def _described(self) -> dict[str, Any]:
+        if self.periods is None:
+            return vars(self)
+        used = np.max(np.sum(self.periods < np.inf, axis=-1))
+        own = {"periods": self.periods[..., : used + 1], "curve": self.curve[..., :used]}
+        return vars(self) | own
+
+    def next_event(
+        self,
+        people: Rows,
+        now: Array,
+        exposure: Array,
+        *,
+        since: Array | None = None,
+        fixed: Mapping[str, ArrayLike] | None = None,
+    ) -> tuple[Array, Array]:
+        stratum, period, origin, exempt, unknown = self._placed(people, now, since, fixed)
+        curve, outcome = take(self.curve, stratum, period), jnp.zeros_like(people.index)
+        unknown |= ~(exposure >= 0)
+        exposure = exposure / take(self.factor, stratum)
+        time = origin + self.curves.event_at(curve, now - origin, exposure)
+        if self.periods is not None:
+            # Hazards have no memory, so drawing again when the period ends is exact.
+            ends = take(self.periods, period + 1)
+            time, outcome = jnp.minimum(time, ends), jnp.where(time >= ends, LAPSE, outcome)
+        return jnp.where(unknown, jnp.nan, jnp.where(exempt, jnp.inf, time)), outcome
+
+    def _met(self, people: Rows, now: Array, until: Array, since: Any) -> tuple[Array, Array]:
+        stratum, period, origin, exempt, _ = self._placed(people, now, since, None)
+        curve, factor = take(self.curve, stratum, period), take(self.factor, stratum) * ~exempt
+        (_, before), (band, after) = (self.curves.reached(curve, t - origin) for t in (now, until))
+        return factor * (after - before), factor * take(self.curves.rates, curve, band)
+
+    def _support(self) -> Any:
+        curves = self.curves
+        possible = curves.edges, curves.certain_at, curves.rates > 0, self.factor > 0
+        return self.replace(curves=possible, factor=None)
+
+    def _placed(self, people: Rows, now: Array, since: Any, fixed: Any) -> tuple[Array, ...]:
+        """Each one's stratum, period and clock's origin; and whether they are exempt or unknown."""
+        stratum, exempt, unknown = stratum_of(self.axes, people, self.where, fixed)
+        by_age = AGE in self.clocks and self.curves.edges.size > 1
+        timed = by_age or (DURATION in self.clocks and since is None)
+        origin = people["birth"] if timed or "birth" in people else now
+        if since is not None and DURATION in self.clocks:
+            origin = jnp.where(take(self.clock, stratum) == DURATION, since, origin)
+        if CALENDAR in self.clocks:
+            origin = jnp.broadcast_to(self.origin, now.shape)
+            unknown |= now + SAME_DATE < origin
+        period = jnp.zeros_like(stratum)
+        if (starts := self.periods) is not None:
+            period = last_true(lambda p: take(starts, p) <= now + SAME_DATE, starts.size, now.shape)
+            unknown |= (now + SAME_DATE < starts[0]) | jnp.isnan(now)
+        return stratum, period, origin, exempt, unknown
+
+
+Rates = Rate | Probability | Hazard | Schedule
+
+
+def schedule(
+    rates: Rates | Grid,
+    where: str,
+    *,
+    clock: str = "age",
+    open_top: Collection[str] = (),
+    optional: Mapping[str, tuple[str, ...] | bool] | None = None,
+) -> Schedule:
+    """Turn what a user gave for a risk into a schedule.
+
+    Args:
+        where: names the parameter in errors.
+        clock: "age" or "duration"; what a parametric hazard runs on.
+        open_top: axes on which the last whole number also serves all above it.
+        optional: by axis, the labels that may be left out (or True for any), with a rate of 0.
+    """
+    if clock not in ("age", "duration"):
+        raise InputError("schedule(clock=)", f"{clock!r} is no clock", "Use 'age' or 'duration'")
+    if isinstance(rates, Schedule):
+        return rates
+    if isinstance(rates, Hazard):
+        return _Parametric(rates, where, {"age": AGE, "duration": DURATION}[clock])
+    grid = rates if isinstance(rates, Grid) else as_grid(rates, where)
+    axes = [
+        Axis(name, labels, name in open_top, (optional or {}).get(name, ()))
+        for name, labels in grid.axes.items()
+    ]
+    hazards = grid.hazards.reshape(-1, grid.edges.size)
+    return Piecewise(
+        where,
+        axes,
+        Curves(grid.edges, hazards),
+        np.arange(len(hazards)),
+        grid.clocks,
+        np.unique(grid.clocks).tolist(),
+        periods=grid.periods,
+        origin=grid.origin,
+    )
+
+
+def refuse_duration(rates: Schedule) -> Schedule:
+    """For risks that have nothing for a duration to count from."""
+    if DURATION in rates.clocks:
+        raise InputError(rates.where, "it has no duration to run on", "Give rates by age or year")
+    return rates

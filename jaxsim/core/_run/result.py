@@ -1,0 +1,202 @@
+"""What a run returns."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxsim.core._base.column import Column, Columns
+from jaxsim.core._base.errors import SimulationError
+from jaxsim.core._base.reprs import Summarised, output_text, some
+from jaxsim.core._base.units import SLACK, unit_days
+from jaxsim.core._model.component import Output, Recent
+from jaxsim.core._model.model import Model
+from jaxsim.core._run.final_tables import final_tables
+from jaxsim.core._run.loop import Place, joined
+from jaxsim.core._run.metadata import described
+from jaxsim.core._run.segments import OPEN_STEPS, Course
+from jaxsim.core._run.setup import Setup
+from jaxsim.core._state.context import Context
+from jaxsim.core._state.state import ENDINGS
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from jaxsim.plot._style import Figure
+
+SERIES_FORMAT = 1
+
+
+class Result(Summarised):
+    """The time series and final tables of one run. Dates are in the model's unit.
+
+    Attributes:
+        seed: the run's seed.
+        capacity: the rows that each table ended with. Pass it to a similar run to save that
+            run from growing, and so from compiling again.
+        tables: the names that `table` takes.
+        metadata: what was run: versions, seed, clock, why it ended, and every parameter.
+    """
+
+    def __init__(
+        self,
+        models: Sequence[Model],
+        setup: Setup,
+        final: list[Context],
+        dates: NDArray[np.float64],
+        records: Mapping[str, NDArray[Any]],
+    ) -> None:
+        model, ctx = models[0], final.pop()
+        unit = unit_days(model.unit, "unit")
+        self.seed, self.capacity = setup.seed, setup.capacities.reached
+        self.tables = tuple(name for name, _ in model.layout if name != "archive")
+        self._unit, self._dates = model.unit, dates / unit
+        ended_by = ENDINGS[int(ctx._ending)]
+        self.metadata = described(models, self.seed, self._dates, ended_by, setup.facts)
+        self._variables = {
+            n: ("time", o, self._dates, records[n]) for n, o in setup.facts.outputs.items()
+        }
+        for component in model._extensions:
+            for name, (output, days, values) in component._series(ctx, records).items():
+                own = (
+                    ("time", self._dates)
+                    if days is None
+                    else (f"time_{component.name}", days / unit)
+                )
+                self._variables[name] = (own[0], output, own[1], values)
+        self._declared = dict(model.layout)
+        self._risks = model._risk_names
+        tables = dict(ctx.tables)
+        self._final: Callable[[], dict[str, Columns]] | None
+        self._final = functools.partial(final_tables, model, setup.population, tables)
+        snug = all(table.capacity <= 2 * int(table.size) for table in tables.values())
+        self._is_compact = ctx._storage.closed and snug
+
+    def _compacted(self) -> Result:
+        """For a result that will be kept. Its tables are converted now, unless the engine's own,
+        which it holds until then, are about as small."""
+        return self if self._is_compact else self._converted()
+
+    def _converted(self) -> Result:
+        if self._final is not None:
+            self._tables, self._final = self._final(), None
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self._converted())
+
+    def _summary(self) -> tuple[str, Mapping[str, str]]:
+        span = f"{self._unit}s {self._dates[0]:g} to {self._dates[-1]:g}"
+        rows = {name: output_text(output) for name, (_, output, *_) in self._variables.items()}
+        alive = self._variables["population"][3]
+        if alive.any():
+            rows["population"] = f"{alive[0]:,} people at the start, {alive[-1]:,} at the end"
+        rows["(tables)"] = some(self.tables)
+        return f"Result: seed {self.seed}, {span}, {self._dates.size:,} reports", rows
+
+    def plot(self, *names: str) -> Figure:
+        """These outputs against time; by default, as many as fit. One run has no interval: for
+        that, give several to `jaxsim.plot.series`."""
+        from jaxsim.plot._series import series
+
+        return series(self.series, *names)
+
+    def _labelled(self) -> tuple[dict[str, Any], dict[str, Any] | None]:
+        """Each variable's values, labels and attributes; and the labels of every axis, if the
+        variables agree on them."""
+        parts = {name: _labelled(*given) for name, given in self._variables.items()}
+        coords = {axis: labels for _, own, _ in parts.values() for axis, labels in own.items()}
+        agree = all(
+            labels is coords[axis] or list(labels) == list(coords[axis])
+            for _, own, _ in parts.values()
+            for axis, labels in own.items()
+        )
+        return parts, coords if agree else None
+
+    @cached_property
+    def series(self) -> xr.Dataset:
+        """Every output at each report time. A tally counts the events since the report before."""
+        import xarray as xr
+
+        attrs = {**self.metadata, "jaxsim_format": SERIES_FORMAT}
+        del attrs["components"]
+        parts, coords = self._labelled()
+        if coords is not None:
+            # Aligning would take longer than a small run.
+            variables: Any = {
+                name: (list(own), v, about) for name, (v, own, about) in parts.items()
+            }
+            series = xr.Dataset(variables, coords, attrs)
+        else:
+            arrays = (xr.DataArray(v, own, attrs=about) for v, own, about in parts.values())
+            series = xr.Dataset(
+                dict(zip(parts, xr.align(*arrays, join="outer"), strict=True)), attrs=attrs
+            )
+        for axis, *_ in self._variables.values():
+            series[axis].attrs["units"] = self._unit
+        return series
+
+    @property
+    def people(self) -> pd.DataFrame:
+        """Everyone who ever lived: the starting rows in their order, then those added."""
+        return self.table("people")
+
+    @property
+    def unions(self) -> pd.DataFrame:
+        """Every union, in a model that has them."""
+        return self.table("unions")
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A table by name, with labelled columns as categories."""
+        import pandas as pd
+
+        columns: dict[str, Any] = self.arrays(name)
+        for column in (*self._declared[name], Column("next_event", labels=self._risks)):
+            if column.labels and column.name in columns:
+                labels = pd.Index(column.labels)
+                columns[column.name] = pd.Categorical.from_codes(columns[column.name], labels)
+        return pd.DataFrame(columns)
+
+    def arrays(self, name: str) -> Columns:
+        """A table as NumPy arrays, with labelled columns as codes."""
+        if name not in self.tables:
+            raise KeyError(f"this run has no table '{name}'; it has {', '.join(self.tables)}")
+        return dict(self._converted()._tables[name])
+
+
+def finished(setup: Setup, course: Course, reached: list[Place]) -> Result:
+    """The result of a run. It takes the last place out of `reached`, so that each table is freed
+    as the result takes it over."""
+    end, step = reached.pop(), float(setup.model.step)
+    if course.open_ended and not int(end.ctx._ending):
+        remedy = "Give a `duration`, or an `until` that will be met"
+        raise SimulationError(f"the run had not ended after {OPEN_STEPS:,} steps. {remedy}.")
+    last = max(setup.start + int(end.ctx.step) * step, float(end.ctx._clock))
+    dates = setup.start + np.arange(0, course.ends[-1], course.every) * step
+    dates = np.append(dates[dates < last - SLACK * step], last)
+    records = {n: np.concatenate([r[: dates.size - 1], r[-1:]]) for n, r in joined(end).items()}
+    final = [end.ctx]
+    del end
+    return Result(course.models, setup, final, dates, records)
+
+
+def _labelled(
+    axis: str, output: Output, dates: NDArray[Any], values: NDArray[Any]
+) -> tuple[Any, ...]:
+    """A variable's values, labels and attributes."""
+    about = {"long_name": output.description, "units": output.units}
+    if output.tally:
+        about["cell_methods"] = f"{axis}: sum"  # as the CF conventions mark it
+    elif isinstance(output, Recent):
+        about["covers"] = "the time just before its report"
+    return (
+        np.diff(values, axis=0, prepend=0) if output.tally else values,
+        {axis: dates, **{name: list(labels) for name, labels in output.coords.items()}},
+        about,
+    )

@@ -1,0 +1,164 @@
+"""The length of a run, and the models that take turns in it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxsim.core._base.errors import InputError
+from jaxsim.core._base.units import YEAR, Duration, in_days, whole
+from jaxsim.core._builtin.until import Ending
+from jaxsim.core._model.model import Model
+from jaxsim.core._model.outlook import check_outlook
+from jaxsim.core._run.capacity import Capacity
+from jaxsim.core._run.setup import Setup
+from jaxsim.core._step.step import stale_risks
+
+_MAX_STEPS = 10**9
+_MAX_YEARS = 3_000_000
+OPEN_STEPS = 100_000  # the most that a run with no duration may take
+
+
+@dataclass(frozen=True)
+class Course:
+    """A run's checked models and length.
+
+    Attributes:
+        segments: each model, with its steps.
+        every: the steps between reports.
+        may_stop: it has an `until`.
+        open_ended: it has nothing else to end it.
+    """
+
+    segments: Sequence[tuple[Model, int]]
+    every: int
+    may_stop: bool
+    open_ended: bool
+
+    @classmethod
+    def of(
+        cls, model: Any, duration: Duration | None, report_every: Duration | None, until: Any
+    ) -> Course:
+        """From the arguments of `simulate`."""
+        open_ended = until is not None and duration is None and isinstance(model, Model)
+        if open_ended and isinstance(until, Duration):
+            _check_length(until.days, "until")
+        segments = [(model, OPEN_STEPS)] if open_ended else segments_of(model, duration)
+        if until is not None:
+            segments = [(each._with(Ending(until)), steps) for each, steps in segments]
+        every = Duration(float(segments[0][0].step)) if report_every is None else report_every
+        stride = steps_in(segments[0][0], every, "report_every", least=1)
+        return cls(segments, stride, until is not None, open_ended)
+
+    @property
+    def models(self) -> list[Model]:
+        return [model for model, _ in self.segments]
+
+    @cached_property
+    def ends(self) -> list[int]:
+        return list(accumulate(steps for _, steps in self.segments))
+
+    @cached_property
+    def stale(self) -> list[np.int32]:
+        """The `stale_risks` at the start of each segment."""
+        pairs = zip([None, *self.models], self.models, strict=False)
+        return [np.int32(stale_risks(before, model)) for before, model in pairs]
+
+    @cached_property
+    def form(self) -> Any:
+        """What courses that differ only in their numbers have in common."""
+        leaves, structure = jax.tree.flatten(self.models)
+        shapes = [(np.shape(leaf), leaf.dtype) for leaf in leaves]
+        return structure, shapes, float(self.models[0].step), self.ends, self.every
+
+    def foresee(self, people: Any, tables: Mapping[str, Any] | None, start: float) -> None:
+        """Refuse the settings that could never apply to this whole population and these dates."""
+        check_outlook(self.segments, people, tables, start)
+
+    def setup(
+        self,
+        people: Any,
+        tables: Mapping[str, Any] | None,
+        start: float,
+        seed: int,
+        capacity: Capacity = None,
+        max_capacity: Capacity = None,
+        *,
+        debug: bool = False,
+        lanes: int = 0,
+    ) -> Setup:
+        """From the other arguments of `simulate`, for a run that is alone or one of `lanes`."""
+        first = self.models[0]
+        days = 0.0 if self.open_ended else self.ends[-1] * float(first.step)
+        given = people, tables, start, seed, capacity, max_capacity, days
+        setup = Setup(self.models, *given, debug=debug, lanes=lanes)
+        check_spans([(first, 0)] if self.may_stop else self.segments, setup.start)
+        return setup
+
+
+def steps_in(model: Model, length: Duration, where: str, *, least: int = 0) -> int:
+    steps = in_days(length, where) / float(model.step)
+    if where != "report_every":  # which may be far longer than the run, to report only its end
+        _check_length(length.days, where)
+    if (
+        steps > _MAX_STEPS + 1
+        or abs(steps - round(steps)) > 1e-6
+        or not least <= round(steps) <= _MAX_STEPS
+    ):
+        remedy = f"Give a whole number of steps from {least} to {_MAX_STEPS:,}"
+        raise InputError(where, f"it is {steps:g} steps long", remedy)
+    return round(steps)
+
+
+def _check_length(days: float, where: str) -> None:
+    if not abs(days) <= _MAX_YEARS * YEAR:
+        remedy = f"Check its unit, and give at most {_MAX_YEARS:,} years"
+        raise InputError(where, f"it is {days / YEAR:,.10g} years long", remedy)
+
+
+def segments_of(
+    model: Model | Sequence[tuple[Model, Duration]], duration: Duration | None
+) -> list[tuple[Model, int]]:
+    if isinstance(model, Model) == (duration is None):
+        remedy = "Give a model and a duration, or only a list of (model, duration) pairs"
+        raise InputError("simulate", "the length of the run is unclear", remedy)
+    pairs: Any = [(model, duration)] if isinstance(model, Model) else list(model)
+    if not pairs or not all(isinstance(p, tuple) and isinstance(p[0], Model) for p in pairs):
+        raise InputError("simulate", "it was given no model", "Pass Model(...) or such pairs")
+
+    def frame(m: Model) -> tuple[Any, ...]:
+        states = {c.name: c.state(defaultdict(lambda: 1)) for c in m.components}
+        arrays, structure = jax.tree.flatten(states)
+        shapes = [np.shape(array) for array in arrays]
+        return m.unit, m.whole_steps, m.step, m.layout, m.outputs, structure, shapes
+
+    shared = frame(pairs[0][0]) if len(pairs) > 1 else None
+    for position, (later, _) in enumerate(pairs[1:], 2):
+        before = {component.name: component for component in pairs[position - 2][0].components}
+        for extension in later._extensions:
+            if isinstance(before.get(extension.name), type(extension)):
+                extension._follow(before[extension.name])
+        if frame(later) != shared:
+            cause = "its clock, components, columns or outputs differ from the first segment's"
+            remedy = "Keep the same components and change their parameters, to 0 if need be"
+            raise InputError(f"segment {position}", cause, remedy)
+    segments = [(m, steps_in(m, length, "duration")) for m, length in pairs]
+    whole(sum(steps for _, steps in segments), "the run's steps", 0, _MAX_STEPS)
+    _check_length(sum(length.days for _, length in pairs), "duration")
+    return segments
+
+
+def check_spans(segments: Sequence[tuple[Model, int]], start: float) -> None:
+    """Refuse a run, from `start` days, that outlasts what its components were given."""
+    end = start
+    for model, steps in segments:
+        end += steps * float(model.step)
+        for extension in model._extensions:
+            extension._cover(model, start, end)

@@ -1,0 +1,124 @@
+"""One run, from its arguments to its result."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal
+
+import jax
+from tqdm import tqdm
+
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.units import Date, Duration
+from jaxsim.core._builtin.timetable import Threshold
+from jaxsim.core._compiler.notice import progress_shown
+from jaxsim.core._compiler.program import as_part_of
+from jaxsim.core._compiler.xla import device_for_one_run
+from jaxsim.core._hook_checks.returned_values import explained
+from jaxsim.core._model.model import Model
+from jaxsim.core._parallel.on_every_core import chunks_for, in_chunks
+from jaxsim.core._parallel.workers import Halted, halting
+from jaxsim.core._run.capacity import Capacity
+from jaxsim.core._run.loop import Place, begun, places
+from jaxsim.core._run.memory import check_room
+from jaxsim.core._run.result import Result, finished
+from jaxsim.core._run.segments import Course
+from jaxsim.core._run.setup import Setup
+from jaxsim.core._state.context import Context
+
+
+@names_wrong_types
+def simulate(
+    model: Model | Sequence[tuple[Model, Duration]],
+    people: Any,
+    duration: Duration | None = None,
+    *,
+    start: float = 0.0,
+    seed: int = 0,
+    tables: Mapping[str, Any] | None = None,
+    report_every: Duration | None = None,
+    capacity: Capacity = None,
+    max_capacity: Capacity = None,
+    progress: bool | None = None,
+    until: Literal["idle"] | Threshold | Duration | Date | Callable[[Context], Any] | None = None,
+    debug: bool = False,
+) -> Result:
+    """Run a model on a starting population.
+
+    Args:
+        model: a model, or segments to run in turn as (model, duration) pairs. Segments share
+            their clock, columns and outputs. When one begins, people draw again for the
+            risks of the components that changed.
+        people: a DataFrame or dict of arrays with `age` in years, or `birth` as a date, and the
+            model's columns. `id` and `death` are optional, and so are ages where nothing uses
+            them. A number stands for that many people with every column at its default.
+        duration: a whole number of steps; not given with segments, and optional with `until`.
+        start: the first date, in the model's unit.
+        seed: the same seed and inputs give the same result.
+        tables: starting rows of the components' tables, such as "unions".
+        report_every: a whole number of steps; by default one. The start and end are always
+            reported.
+        capacity: starting rows, for every table or by table. It never changes the result.
+        max_capacity: raise `CapacityError` instead of growing past this.
+        progress: show a bar. By default, only in a terminal or a notebook.
+        until: end sooner: at a moment; when "idle", with nothing left to happen; or after the
+            first step that meets a `Threshold` or a function of the context.
+        debug: run uncompiled, so that `print` and a debugger see real values. It is slow.
+    """
+    course = Course.of(model, duration, report_every, until)
+    check_room(course, people, tables, start)
+    course.foresee(people, tables, start)
+    chunks = chunks_for(course, people, tables)
+    if not debug and max_capacity is None and chunks.number > 1:
+        counted = (course.ends[-1], "step") if chunks.in_step else (chunks.number, "chunk")
+        with progress_bar(*counted, progress) as bar, progress_shown(progress), as_part_of():
+            if result := in_chunks(course, people, start, seed, capacity, chunks, bar):
+                return result
+    setup = course.setup(people, tables, start, seed, capacity, max_capacity, debug=debug)
+    bar = progress_bar(None if course.open_ended else course.ends[-1], "step", progress)
+    uncompiled = jax.disable_jit() if debug else contextlib.nullcontext()
+    end: list[Place] = []
+    with (
+        jax.enable_x64(True),
+        explained(),
+        uncompiled,
+        bar,
+        progress_shown(progress),
+        as_part_of(),
+        device_for_one_run() as device,
+    ):
+        for place in places(setup, course, device=device):
+            end[:] = [place]
+            bar.update(place.step - bar.n)
+            del place
+            if halting():
+                raise Halted
+    return finished(setup, course, end)._compacted()
+
+
+@names_wrong_types
+def init(
+    model: Model,
+    people: Any,
+    *,
+    start: float = 0.0,
+    seed: int = 0,
+    tables: Mapping[str, Any] | None = None,
+    capacity: Capacity = None,
+) -> Context:
+    """The context from which to call the pure `step`. The arguments are those of `simulate`."""
+    setup = Setup([model], people, tables, start, seed, capacity)
+    with jax.enable_x64(True), explained():
+        return begun(model, setup.first_context())
+
+
+def progress_bar(total: int | None, unit: str, shown: bool | None, done: int = 0) -> Any:
+    """By default it shows only in a terminal or a notebook."""
+    hidden = outside_terminal() if shown is None else not shown
+    return tqdm(total=total, initial=done, unit=unit, disable=hidden, leave=False)
+
+
+def outside_terminal() -> bool | None:
+    return False if "ipykernel" in sys.modules else None  # given None, tqdm looks for a terminal

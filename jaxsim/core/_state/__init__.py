@@ -1,0 +1,1 @@
+"""What a run holds, and the operations on it."""

@@ -1,0 +1,160 @@
+"""How much likelier a run's events are under nearby models: the makings of a score function.
+
+The run is that of its own model, to the last bit. Only rates can differ between the models, as
+only their draws are followed here; any other difference is refused.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsim.core._base.errors import InputError
+from jaxsim.core._base.pytree import stacked
+from jaxsim.core._model.component import Amount, Extension, Output
+from jaxsim.core._model.model import Model
+from jaxsim.core._model.work_lists import LAPSE
+from jaxsim.core._random.draws import Draws
+from jaxsim.core._rates.schedule import Schedule
+from jaxsim.core._tables.table import Rows
+
+if TYPE_CHECKING:
+    from jaxsim.core._state.context import Context
+
+T = TypeVar("T")
+LOG_RATIO = "log_likelihood_ratio"
+
+
+def unscored(where: str) -> InputError:
+    cause = "a score function follows only rates of events, and the parameter changes more"
+    return InputError(where, cause, "Use gradient='differences', or a gradient-free method")
+
+
+class Likelihoods(Extension):
+    """Tallies the log of each other model's likelihood over this one's, up to a date in days."""
+
+    static = ("_count",)
+    name = LOG_RATIO
+    _slow = True
+
+    def __init__(self, count: int, until: float) -> None:
+        self._count, self.until = count, np.float64(until)
+
+    def outputs(self) -> Mapping[str, Output]:
+        return {LOG_RATIO: Amount("log likelihood ratios", "", {"other": range(self._count)}, True)}
+
+
+def with_likelihoods(model: Model, others: Sequence[Model], until: float) -> Model:
+    """The model with the output `LOG_RATIO`, which has an entry for each of the others."""
+
+    def followed(path: Any, own: Any, *theirs: Any) -> Any:
+        if alike(own, theirs):
+            return own
+        if isinstance(own, Schedule):
+            return Scored(own, theirs)
+        if not hasattr(own, "_scored"):
+            raise unscored(f"component '{model.components[path[0].idx].name}'")
+        return own._scored(theirs)
+
+    if len({jax.tree.structure(each) for each in (model, *others)}) > 1:
+        raise unscored("Model")
+    parts = jax.tree.map_with_path(
+        followed,
+        *(each.components for each in (model, *others)),
+        is_leaf=lambda node: isinstance(node, Schedule) or hasattr(node, "_scored"),
+    )
+    parts = [
+        part._among_scored(parts) if hasattr(part, "_among_scored") else part for part in parts
+    ]
+    return model.replace(components=(*parts, Likelihoods(len(others), until)))
+
+
+def alike(own: Any, others: Sequence[Any]) -> bool:
+    leaves = (zip(*map(jax.tree.leaves, (own, other)), strict=True) for other in others)
+    return all(np.array_equal(one, two, equal_nan=True) for pairs in leaves for one, two in pairs)
+
+
+def weighed(ctx: Context, log_ratios: Array) -> Context:
+    """Add to each other model's log likelihood ratio."""
+    return ctx.replace(tallies={**ctx.tallies, LOG_RATIO: ctx.tallies[LOG_RATIO] + log_ratios})
+
+
+@dataclass
+class _Drawing:
+    until: Array
+    exponentials: list[Array] = field(default_factory=list)
+    log_ratios: list[Array] = field(default_factory=list)
+
+
+_DRAWING: ContextVar[_Drawing | None] = ContextVar("drawing", default=None)
+
+
+class _Noted(Draws):
+    """A schedule is handed an exponential over a multiplier, and needs to know both."""
+
+    def exponential(self, index: ArrayLike = 0) -> Array:
+        drawn, drawing = super().exponential(index), _DRAWING.get()
+        assert drawing is not None
+        drawing.exponentials.append(drawn)
+        return drawn
+
+
+def drawn_with(ctx: Context, draws: Draws, draw: Callable[[Draws], T]) -> tuple[Context, T]:
+    """Call a risk's `draw`, and weigh whatever it takes from a `Scored` schedule."""
+    if LOG_RATIO not in ctx.tallies:
+        return ctx, draw(draws)
+    noted, drawing = object.__new__(_Noted), _Drawing(ctx.plugin(LOG_RATIO).until)
+    vars(noted).update(vars(draws))
+    token = _DRAWING.set(drawing)
+    try:
+        drawn = draw(noted)
+    finally:
+        _DRAWING.reset(token)
+    for log_ratios in drawing.log_ratios:
+        ctx = weighed(ctx, log_ratios)
+    return ctx, drawn
+
+
+class Scored(Schedule):
+    """A schedule, with the others that its waiting times are weighed under."""
+
+    def __init__(self, own: Schedule, others: Sequence[Schedule]) -> None:
+        if not alike(own._support(), [other._support() for other in others]):
+            raise unscored(own.where)
+        self.where, self.axes, self.clocks = own.where, own.axes, own.clocks
+        self._own, self._others = own, stacked(others)
+
+    def next_event(
+        self,
+        people: Rows,
+        now: Array,
+        exposure: Array,
+        *,
+        since: Array | None = None,
+        fixed: Mapping[str, ArrayLike] | None = None,
+    ) -> tuple[Array, Array]:
+        drawing = _DRAWING.get()
+        if drawing is None or not drawing.exponentials or fixed:
+            raise unscored(self.where)
+        multiplier = drawing.exponentials[-1] / exposure
+        drawing.exponentials.clear()
+        time, outcome = self._own.next_event(people, now, exposure, since=since)
+        # What would come after the run has no bearing on it, and would only add noise.
+        until = jnp.maximum(jnp.minimum(time, drawing.until), now)
+        happens = (time < drawing.until) & (outcome != LAPSE)
+        total, hazard = self._own._met(people, now, until, since)
+        totals, hazards = jax.vmap(lambda other: other._met(people, now, until, since))(
+            self._others
+        )
+        events = jnp.where(happens & (hazard > 0), jnp.log(hazards / hazard), 0)
+        each = events - multiplier * (totals - total)
+        drawing.log_ratios.append(jnp.where(people.index > 0, each, 0).sum(-1))
+        return time, outcome

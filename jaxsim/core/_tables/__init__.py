@@ -1,0 +1,1 @@
+"""Fixed-capacity tables, and the tables that users give."""

@@ -1,0 +1,1 @@
+"""Groups, households and migration."""

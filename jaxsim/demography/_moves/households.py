@@ -1,0 +1,139 @@
+"""Households that follow from who is whose partner, parent and grandparent."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxsim.core import Column, Context, Duration, InputError, Model
+from jaxsim.core._base.column import SEX, listed
+from jaxsim.core._base.units import SLACK, YEAR, in_days, months, years
+from jaxsim.core._builtin.timetable import Timetable
+from jaxsim.core._kernels.arrays import in_batches, in_order, take, when
+from jaxsim.core._kernels.bitset import packed, positions
+from jaxsim.core._run.capacity import snug
+from jaxsim.core._tables.cause_of_death import CAUSE
+from jaxsim.demography._moves.groups import Moves
+from jaxsim.demography._shared.columns import FATHER, GROUP, MALE, MOTHER, PARTNER, STATUSES
+from jaxsim.plugins import AgeGroups, Groups, Resource
+
+_GROWN_UP, _MONTHLY = years(18), months(1)
+_NOBODY = np.iinfo(np.int32).max
+# So that small runs share one compiled step. An epidemic looks at every row in each step.
+_FEWEST_ROWS, _FEWEST_MIXED = 2**16, 2**14
+_FIRST, _YEARLY = 0.55, 0.04  # rows to allow for each person: at the start, and in each year
+
+
+class Households(Groups):
+    """`Groups` whose members follow from kinship, and are brought up to date at intervals.
+
+    A man lives with his partner. A child who has none lives with the first who is alive of its
+    mother, its father, her parents and his parents, and failing them stays where it is. Everyone
+    else heads a household. Where two heads are under one roof, the one who entered the run later
+    gets a new one. A newborn joins its mother at once, and a death ends a membership at once.
+    An immigrant has no household until the next update.
+
+    Args:
+        leaving_age: from which a child has a household of its own.
+        every: the interval. The first time is the start of the run.
+        together: columns, such as "region", in which members take their head's value.
+    """
+
+    static = ("_together", "_fewest")
+    order = 80  # before anything that a step does with them
+
+    def __init__(
+        self,
+        name: str = "household",
+        *,
+        leaving_age: Duration = _GROWN_UP,
+        every: Duration = _MONTHLY,
+        together: str | Sequence[str] = (),
+    ) -> None:
+        super().__init__(name, inherited=True)
+        self._fewest = _FEWEST_ROWS
+        self._leaving_age = in_days(leaving_age, "Households(leaving_age=)", least=0)
+        self._rounds, self._together = Timetable("Households", None, every, None), listed(together)
+
+    def columns(self) -> Sequence[Column]:
+        return [*super().columns(), SEX, MOTHER, FATHER]
+
+    def reads(self) -> Sequence[str]:
+        return ["birth", *self._together]
+
+    def _bind(self, model: Model) -> Households:
+        return self.replace(_fewest=_FEWEST_MIXED if model._mixed else _FEWEST_ROWS)
+
+    def _verify(self, model: Model) -> None:
+        where = "Households(together=)"
+        # A copy of any of these would disagree with the stock, date or table that it stands for.
+        own = {SEX.name, CAUSE, "parity", *model._names_of(Resource), *model._names_of(AgeGroups)}
+        if model._names_of(Moves):
+            own.add(GROUP.name)
+        for column in (model._column(name, where) for name in self._together):
+            is_own = column.name in own or column.labels == STATUSES
+            if is_own or column.dtype is float or column.link:
+                cause = f"members cannot take their head's '{column.name}'"
+                raise InputError(where, cause, "Name a column such as 'region'")
+
+    def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
+        is_housed = used[self.name] > 1
+        share = _YEARLY * days / YEAR + (0 if is_housed else _FIRST)
+        return {self.name: max(snug(used[self.name] + share * used["people"]), self._fewest)}
+
+    def step(self, ctx: Context) -> Context:
+        return when(self._rounds.in_step(ctx), self._regroup, in_order(ctx))
+
+    def _regroup(self, ctx: Context) -> Context:
+        people = ctx.people.all()
+        head, stays = self._heads(ctx)
+        home, heads = people[self.name], people.alive & (head == people.index)
+        claim = jnp.where(heads & ~stays, people["_id"], _NOBODY)
+        keeper = jnp.full(ctx.tables[self.name].capacity, _NOBODY).at[home].min(claim)
+        leaves = heads & ((home == 0) | (~stays & (take(keeper, home) != claim)))
+        shared = [self.name, *self._together]
+        moves = leaves | take(leaves, head)
+        for name in shared:
+            moves |= people[name] != take(people[name], head)
+        ctx, head, leaves, moves = in_order((ctx, head, leaves, moves & people.alive))
+
+        def build(ctx: Context, who: Array) -> Context:
+            ctx, new = self.create(ctx, ctx.time, when=who > 0)
+            return ctx._write(who, ctx.time, **{self.name: new})
+
+        def follow(ctx: Context, who: Array) -> Context:
+            values: Any = {name: ctx.people.read(take(head, who), name) for name in shared}
+            return ctx._write(who, ctx.time, **values)
+
+        return ctx.each(leaves, build).each(moves & ~leaves, follow)
+
+    def _heads(self, ctx: Context) -> tuple[Array, Array]:
+        """[slots] the slot of each one's head; and who is a child with nobody to live with."""
+        people, archive = ctx.people.all(), ctx.archive
+        partner = people[PARTNER.name] if PARTNER.name in people else 0 * people.index
+        child = people.alive & (partner == 0)
+        child &= ctx.time - people["birth"] < self._leaving_age - SLACK
+        guardian = jnp.where(child, archive.read(people["mother"] * child, "_slot"), 0)
+        total, find = positions(packed(child & (guardian == 0)))
+
+        def next_of_kin(guardian: Array, rank: Array) -> Array:
+            who = find(rank)
+            parents = [ctx.people.read(who, side) for side in ("mother", "father")]
+            elders = [archive.read(one, side) for one in parents for side in ("mother", "father")]
+            found = jnp.zeros_like(who)
+            for relative in (parents[1], *elders):
+                found = jnp.where(found > 0, found, archive.read(relative, "_slot"))
+            return guardian.at[who].set(found * (who > 0))
+
+        guardian = in_batches(total, 8 * ctx.width, next_of_kin, guardian)
+        head = jnp.where(guardian > 0, guardian, people.index)
+        head = jnp.where(people.alive & (partner > 0) & (people["sex"] == MALE), partner, head)
+        # The longest chain is from a baby to a parent and a grandparent who are children too,
+        # and on to a guardian's partner.
+        for _ in range(2):
+            head = lax.optimization_barrier(take(head, head))
+        return head, child & (guardian == 0)

@@ -1,0 +1,1 @@
+"""What the demographic components share: columns, checks and founders."""

@@ -1,0 +1,74 @@
+"""Deaths."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from jax import Array
+
+from jaxsim.core import Column, Context, Draws, Due, InputError, Output, Risk, Rows
+from jaxsim.core._base.column import listed
+from jaxsim.core._rates.rate import AGE, Grid, Probability, Rate
+from jaxsim.core._rates.schedule import Rates, refuse_duration, schedule
+from jaxsim.demography._shared.columns import Demographic, Priority, traits
+from jaxsim.demography._shared.plausibility import checked
+from jaxsim.demography._vital.net_rates import net
+
+
+class Mortality(Demographic):
+    """People die at the given rates.
+
+    Args:
+        rates: a `Rate` or `Probability` by age, year and any people columns, or a hazard by age
+            such as `Gompertz`.
+        net_of: deaths per head from causes that `rates` include and other components bring about:
+            a table by age, or a list of them. They are taken off, so that none counts twice.
+        name: tells competing causes apart. The output is `deaths`, or `<name>_deaths`.
+    """
+
+    independent = True
+
+    def __init__(
+        self,
+        rates: Rates,
+        *,
+        net_of: Rate | Probability | Sequence[Rate | Probability] = (),
+        name: str = "death",
+    ) -> None:
+        where = "Mortality(rates=)"
+        if not isinstance(name, str) or not name:
+            raise InputError("Mortality(name=)", f"{name!r} is not a name", "Give a word")
+        self.name = name
+        table = checked(rates, "death", where)
+        if isinstance(table, Grid) and table.first_band > 0 and (table.clocks == AGE).all():
+            cause = "it has no rate from age 0, so the young would never die"
+            raise InputError(where, cause, "Add a row for age 0, if only of 0")
+        if causes := listed(net_of):
+            table = net(table, causes)
+        self.rates = refuse_duration(schedule(table, where, open_top=["parity"]))
+
+    @property
+    def _removes(self) -> bool:
+        return True
+
+    @property
+    def _output(self) -> str:
+        return "deaths" if self.name == "death" else f"{self.name}_deaths"
+
+    def columns(self) -> Sequence[Column]:
+        return traits(self.rates.reads)
+
+    def causes(self) -> Sequence[str]:
+        return [self.name]
+
+    def risks(self) -> Sequence[Risk]:
+        return [Risk(self.name, self._draw, self._die, self.rates.reads, Priority.DEATH)]
+
+    def outputs(self) -> Mapping[str, Output]:
+        return {self._output: Output("deaths since the previous report", tally=True)}
+
+    def _draw(self, people: Rows, now: Array, draws: Draws) -> tuple[Array, Array]:
+        return self.rates.next_event(people, now, draws.exponential())
+
+    def _die(self, ctx: Context, due: Due) -> Context:
+        return ctx.remove(due.who, due.time, self.name).tally(self._output, due.who > 0)

@@ -1,0 +1,1 @@
+"""From a .sup file's settings to models."""

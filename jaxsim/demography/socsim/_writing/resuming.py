@@ -1,0 +1,49 @@
+"""Folders that already hold results: this very run's, or another's that must not be lost."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import shutil
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+from jaxsim.core import InputError
+from jaxsim.demography.socsim._writing.leftovers import LOG
+from jaxsim.io._files.atomic import staged
+
+
+def input_line(name: str, paths: Iterable[Path]) -> str:
+    digest = hashlib.sha256()
+    for path in paths:
+        digest.update(path.read_bytes())
+    return f"read the {name}, SHA-256 {digest.hexdigest()}"
+
+
+def is_finished(folder: Path, inputs: list[str]) -> bool:
+    """The log is written last, so a folder that has one is whole."""
+    if not (folder / LOG).is_file():
+        return False
+    logged = (folder / LOG).read_text("utf-8", "replace").splitlines()
+    names = [line.split(",")[0].removeprefix("read ") for line in inputs if line not in logged]
+    if names:
+        cause = f"its log does not show {' or '.join(names)} as now on the disk"
+        raise InputError(folder, cause, "Leave out resume to replace it, or choose another folder")
+    return True
+
+
+def set_aside(folder: Path, new: Path, stale: Iterable[Path]) -> None:
+    """Copy to `replaced/` the results that the files in `new` are about to take the place of,
+    unless the logs show the same run."""
+    old = [*(folder / file.name for file in new.iterdir()), *stale]
+    if not any(path.name.startswith("result.") and path.is_file() for path in old):
+        return
+    if (folder / LOG).is_file() and (folder / LOG).read_bytes() == (new / LOG).read_bytes():
+        return
+    places = (folder.parent / "replaced" / f"{folder.name}{k}" for k in itertools.count(1))
+    with staged(place := next(each for each in places if not each.exists())) as scratch:
+        for path in filter(Path.is_file, old):
+            shutil.copy2(path, scratch)
+    text = f"{folder} held another run's results, which are now in {place}"
+    warnings.warn(f"{text}. Pass overwrite (--overwrite) to discard such results.", stacklevel=2)

@@ -1,0 +1,89 @@
+"""Checks that a service's settings can ever apply to those who get it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from jaxsim.core import InputError, Model
+from jaxsim.core._base.errors import caution, did_you_mean
+from jaxsim.core._model.model import is_shipped
+from jaxsim.epidemic._disease import Disease
+from jaxsim.epidemic._graph_checks import reachable
+from jaxsim.epidemic._policy import Policy
+from jaxsim.kit._multiplier import Multiplier, check_factor
+from jaxsim.plugins import Globals
+
+
+def check_effects(
+    where: str, model: Model, disease: Disease, effects: Mapping[str, float], states: set[int]
+) -> None:
+    """For effects that people can have in these states."""
+    prefix = f"{disease.name}."
+    scalable = (name for c in model._extensions for name in c._scalable())
+    known = [name.removeprefix(prefix) for name in scalable if name.startswith(prefix)]
+    for target, factor in effects.items():
+        at = f"{where}(effects=), '{target}'"
+        if target not in known:
+            remedy = did_you_mean(target, known, f"Use one of: {', '.join(known)}")
+            if target in ("susceptibility", "infectiousness"):
+                remedy = f"Add a Transmission of the disease '{disease.name}'"
+            raise InputError(at, "the model has nothing of that name to scale", remedy)
+        needed = _acts_in(disease, target)
+        if factor != 1 and needed and not states & set(needed):
+            names = ", ".join(disease._column.labels[state] for state in needed)
+            cause = f"it acts only in {names}, where nobody who has it can be"
+            raise InputError(at, cause, "Add such a state to `among`, or drop the effect")
+        if (share := _largest_share(disease, target) * factor) > 1 + 1e-6:
+            cause = f"it takes that branch's share to {share:g}, which is held at 1"
+            caution(at, cause, "Give a smaller factor")
+
+
+def states_after(model: Model, disease: Disease, states: set[int]) -> set[int]:
+    """Those that people can come to from these. A user's component may move them to any."""
+    if not all(map(is_shipped, model.components)):
+        return set(range(len(disease._column.labels)))
+    seeded = (c for c in model.components if getattr(c, "_disease", None) == disease.name)
+    starts = [disease._code(state) for c in seeded if (state := getattr(c, "_state", None))]
+    imports = [(old, new) for old, _ in disease._targets for new in starts]
+    return reachable(states, [*disease._edges, *imports])
+
+
+def _acts_in(disease: Disease, target: str) -> Collection[int]:
+    if target == "susceptibility":
+        return dict(disease._targets)
+    if target.endswith("infectiousness"):
+        return disease._infectious
+    return [disease._code(t.source) for t in disease._transitions if target in t._scalable]
+
+
+def _largest_share(disease: Disease, target: str) -> float:
+    """Of the branch of this name, as far as is known before the run; 0 if it is no branch."""
+    for transition in disease._transitions:
+        if target in (branches := transition._scalable[1:]):
+            share, shares = transition._shares[branches.index(target)], transition._shares
+            if share is not None:
+                return _most(share) or 0.0
+            others = [_most(other) for other in shares if other is not None]
+            return 0.0 if None in others else 1 - sum(most or 0.0 for most in others)
+    return 0.0
+
+
+def _most(share: Multiplier) -> float | None:
+    if share.named or len(share.lookups) > 1:
+        return None
+    return float(share.constant * np.prod([np.max(each._values) for each in share.lookups]))
+
+
+def check_during(where: str, model: Model, names: Collection[str], *, at_once: bool) -> None:
+    """`at_once` if people seek the service after a fixed time, which no factor but 0 alters."""
+    shared = [c for c in model.components if isinstance(c, Globals)]
+    for owner, name in ((c, name) for c in shared for name in names if name in c._initial):
+        check_factor(owner._property(name), f"{where}(during=)", "Give a flag or a number")
+        policies = [c for c in model.components if isinstance(c, Policy) and name in c._sets]
+        values = [owner._initial[name][0], *(policy._sets[name] for policy in policies)]
+        for value in (value for value in values if at_once and value not in (0, 1)):
+            cause = f"'{name}' is {value:g}, but there is no rate of seeking it to multiply"
+            remedy = "Give `after` as a Rate, or use `coverage` for a share of people"
+            raise InputError(f"{where}(during=)", cause, remedy)

@@ -1,0 +1,147 @@
+"""Where a CSV file's header, rows and cells are."""
+
+from __future__ import annotations
+
+import io
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxsim.core import InputError
+from jaxsim.io._files.csv_sheet import BLANKS, Sheet, cells_of
+from jaxsim.io._files.numbers import real
+from jaxsim.io._files.text import at_line
+
+MAX_COLUMNS = 2_000
+_MAX_TITLE_LINES = 5
+_SAMPLE = 30
+_SEPARATORS = "\t;,"  # the comma last, as it may be a decimal mark beside any of the others
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A file's text, cut up.
+
+    Attributes:
+        header: each column's name as written; empty if it has none.
+        columns: each column's cells.
+        lines: [rows] each row's line in the file.
+    """
+
+    separator: str
+    header: list[str]
+    header_line: int
+    columns: list[NDArray[Any]]
+    lines: NDArray[np.intp]
+
+
+def split_cells(text: str, path: Path) -> Cells:
+    """Cut a file up, passing over blank rows and a title."""
+    sheet = Sheet(text, path)
+    filled = sheet.filled
+    if not filled.size:
+        raise InputError(path, "the file is empty", "Give a header and a row for each entry")
+    sample = [sheet.line(line) for line in filled[:_SAMPLE]]
+    separator = _separator(sample)
+    rows = [cells_of(line, separator) for line in sample]
+    top = _header_place(rows)
+    is_matrix = filled.size - top == len(rows[top]) and all(map(_is_number, rows[top][1:]))
+    if any(map(_is_number, rows[top])) and not is_matrix:
+        top = 0  # that is a row of data, so the lines above it were no title
+    header, filled = rows[top], filled[top:]
+    where = at_line(path, filled[0] + 1)
+    if _is_number(header[0]):
+        raise InputError(where, "the table has no header", "Add a line that names the columns")
+    if len(header) > MAX_COLUMNS:
+        raise InputError(where, f"it has over {MAX_COLUMNS:,} columns", "Give a row to each entry")
+    body, widths = sheet.cut(filled, separator)
+    body, widths = body.partition(b"\n")[2], widths[1:]  # pandas would pad a short row unseen
+    if widths.size and (widths == len(header) + 1).all() and _has_row_names(sample[top + 1 :]):
+        header = ["", *header]
+    for row in np.flatnonzero(widths != len(header))[:1]:
+        cause = f"the row has {widths[row]} cells and the header has {len(header)}"
+        remedy = "Give one cell for each column"
+        if separator == "," and widths[row] > len(header):
+            remedy += "; a decimal comma needs quotes, or semicolons between cells"
+        raise InputError(at_line(path, filled[row + 1] + 1), cause, remedy)
+    columns = _columns(body, (widths.size, len(header)), path)
+    return Cells(separator, header, int(filled[0]) + 1, columns, filled[1:] + 1)
+
+
+def _separator(sample: list[str]) -> str:
+    bare = [re.sub(r'"[^"]*"', "x", line).strip() for line in sample]
+    for mark in _SEPARATORS:
+        if mark in bare[0] and len({line.count(mark) for line in bare}) == 1:
+            return mark
+    if _is_aligned(bare):
+        return BLANKS
+    uses = {mark: sum(mark in line for line in bare) for mark in _SEPARATORS}
+    common = (mark for mark in _SEPARATORS if 2 * uses[mark] > len(bare))
+    return next(common, max(_SEPARATORS, key=uses.__getitem__) if any(uses.values()) else ",")
+
+
+def _is_aligned(bare: list[str]) -> bool:
+    """Whether blanks part the cells, as R's `write.table` has it. One column of labels with
+    blanks in them is told apart by having no numbers, or no even count of words."""
+    rows = [line.split() for line in bare]
+    for top, header in enumerate(rows[: min(_MAX_TITLE_LINES + 1, len(rows) - 1)]):
+        widths = {len(row) for row in rows[top + 1 :]}
+        fits = len(header) > 1 and widths in ({len(header)}, {len(header) + 1})
+        if fits and not any(mark in line for mark in _SEPARATORS for line in bare[top:]):
+            return all(any(map(_is_number, row)) for row in rows[top + 1 :])
+    return False
+
+
+def _is_number(cell: str) -> bool:
+    return real(cell) is not None
+
+
+def _header_place(rows: list[list[str]]) -> int:
+    """The first line that is not a title. When in doubt it is the header, and errors follow."""
+    for place, row in enumerate(rows[: min(_MAX_TITLE_LINES, len(rows) - 1)]):
+        below, rest = rows[place + 1], rows[place + 2 :]
+        lone = not any(row[1:]) and any(any(other[1:]) for other in rows[place + 1 :])
+        # A title may hold the separator, so look for a line of names above the numbers.
+        above_names = (
+            len(row) != len(below)
+            and any(below[1:])
+            and not any(map(_is_number, below))
+            and any(_is_number(cell) for other in rest[:1] for cell in other)
+        )
+        is_comment = row[0].startswith("#") and len(row) != len(rows[-1])
+        if _is_number(below[0]) or not (lone or above_names or is_comment):
+            return place
+    return min(_MAX_TITLE_LINES, len(rows) - 1)
+
+
+def _has_row_names(lines: list[str]) -> bool:
+    """R's `write.table` quotes row names and gives them no header. Unquoted, a cell too many
+    could as well come from a decimal comma."""
+    return all(line.startswith('"') for line in lines)
+
+
+def _columns(body: bytes, shape: tuple[int, int], path: Path) -> list[NDArray[Any]]:
+    import pandas as pd
+
+    if not body:
+        return [np.zeros(0, object)] * shape[1]
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(body),
+            sep="\t",
+            header=None,
+            dtype=object,
+            na_filter=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            engine="c",
+        )
+    except ValueError:
+        frame = pd.DataFrame()
+    if frame.shape != shape:
+        raise InputError(path, "a quote is out of place", "Put quotes only around whole cells")
+    return [frame[place].to_numpy() for place in frame]

@@ -1,0 +1,222 @@
+"""A model, its people and its run, read from one YAML file."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from jaxsim.core import Component, InputError, Model, Result, init, report, simulate, step
+from jaxsim.core._base.errors import RowError
+from jaxsim.core._base.reprs import brief
+from jaxsim.core._base.units import whole
+from jaxsim.core._run.memory import PILOT
+from jaxsim.core._run.segments import check_spans, steps_in
+from jaxsim.core._run.setup import start_in_days
+from jaxsim.core._run.starting_tables import MAX_ROWS, load
+from jaxsim.io._files import yaml_words
+from jaxsim.io._files.arguments import check_keys, restated
+from jaxsim.io._files.formats import check_format
+from jaxsim.io._files.inputs import Inputs
+from jaxsim.io._files.yaml import MAX_BYTES, Entry, parse_yaml
+from jaxsim.io._model_files.batch_keys import OF_BATCH, read_batch
+from jaxsim.io._model_files.seeds import parse_seeds
+from jaxsim.io._model_files.starting_tables import StartingTable, read_starting
+from jaxsim.io._model_files.values import Reader
+
+MODEL_FORMAT = 1
+_OF_MODEL = ("step", "unit", "whole_steps", "columns", "closed")
+_OF_RUN = ("start", "duration", "until", "report_every")
+_OF_START = ("seeds", "people", "tables")
+_KEYS = ("format", "description", *_OF_MODEL, *_OF_RUN, *_OF_START, "components", *OF_BATCH)
+_NEEDED = {"format": str(MODEL_FORMAT), "step": "1 day", "components": "[...]"}
+
+
+class ModelFile:
+    """A model file, read and checked. Any fault raises `InputError` with its file and line.
+
+    Attributes:
+        model: the `Model` that it describes.
+        description: its `description`, or "".
+        seeds: its `seeds`, or [1].
+        text: its text.
+        digests: the SHA-256 of it and of each file that it names, by path from its folder.
+    """
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        if not isinstance(path, str | PathLike):
+            raise InputError("ModelFile(path=)", f"it is {brief(path)}", "Give a YAML file's path")
+        self.path = Path(path)
+        inputs = self._inputs = Inputs(self.path.parent)
+        self.text, self.digests = inputs.text(self.path.name, MAX_BYTES), inputs.digests
+        self._top = parse_yaml(self.text, self.path)
+        reader = self._reader = Reader(inputs)
+        keys = self._keys = checked_format(
+            self._top, reader, MODEL_FORMAT, _KEYS, _NEEDED, "a model file"
+        )
+        self.description = keys["description"].as_text() if "description" in keys else ""
+        self.seeds = _seeds(keys["seeds"]) if "seeds" in keys else [1]
+        settings = {key: reader.argument(keys[key], Model, key) for key in _OF_MODEL if key in keys}
+        self._run = {k: reader.argument(keys[k], simulate, k) for k in _OF_RUN if k in keys}
+        inputs.spellings += [column.name for column in settings.get("columns", ())]
+        listed = keys["components"].as_list("a list, with `- ` before each component")
+        self._components = [(entry, reader.read(entry, Component)) for entry in listed]
+        self._starting: dict[str, StartingTable] = {}
+        with self._placing_errors():
+            self.model = Model(*(component for _, component in self._components), **settings)
+        self._read_starting(reader, inputs)
+        self._batch = read_batch(keys, reader, inputs)
+        self._capacity: dict[str, int] | None = None
+        with self._placing_errors():
+            self._check_run()
+
+    def simulate(self, seed: int, *, debug: bool = False) -> Result:
+        """Run one seed of the model as it stands, with no scenario or draw. The result's series
+        keeps the file's text, digests and description as attributes."""
+        with self._placing_errors():
+            result = simulate(
+                self.model,
+                self._people,
+                seed=seed,
+                tables=self._tables,
+                capacity=self._capacity,
+                debug=debug,
+                **self._run,
+            )
+        self._capacity = result.capacity  # so that the next seed need not grow its tables
+        result.series.attrs.update(self._sources())
+        return result
+
+    def check(self) -> None:
+        """Start a run and trace one step, to find faults that show only then. It takes seconds."""
+        start = self._run.get("start", 0.0)
+        with self._placing_errors(), jax.enable_x64(True):
+            ctx = init(self.model, self._people, start=start, tables=self._tables)
+            jax.eval_shape(lambda model, ctx: report(model, step(model, ctx)), self.model, ctx)
+
+    def _as_batch(self) -> dict[str, Any]:
+        """The arguments of `batch.run`."""
+        own = {"model": self.model, "people": self._people, "tables": self._tables}
+        return own | {"seeds": self.seeds, "sources": self._sources(), **self._run, **self._batch}
+
+    def _sources(self) -> dict[str, str]:
+        """The attributes by which a result says what it was made from."""
+        sources = {"model_file": self.text, "input_sha256": self._inputs.checksums()}
+        if self.description:
+            sources["description"] = self.description
+        return sources
+
+    def _input_files(self) -> list[Path]:
+        return [self.path.parent / name for name in self.digests]
+
+    def _read_starting(self, reader: Reader, inputs: Inputs) -> None:
+        layout = dict(self.model.layout)
+        for extension in self.model._extensions:
+            layout |= extension._other_forms()
+        given = self._keys["tables"].as_mapping() if "tables" in self._keys else {}
+        own = [name for name in layout if name not in ("people", "archive")]
+        check_keys(given, own, "the model's list of tables")
+        people = self._keys.get("people")
+        if people is None:
+            if not self.model._has_no_people:
+                raise self._top.error("the file has no 'people'", "Add `people: people.csv`")
+            self._people: Any = 0
+        elif isinstance(people.value, str) and yaml_words.real(people, people.value) is not None:
+            self._people = reader.read(people, int)
+            if self._people < 0:
+                raise people.unexpected("a number of people from 0 up")
+        else:
+            given = {"people": people, **given}
+        for name, entry in given.items():
+            self._starting[name] = read_starting(entry, layout[name], reader, inputs)
+        self._tables = {name: table.rows for name, table in self._starting.items()}
+        if "people" in self._tables:
+            self._people = self._tables.pop("people")
+
+    def _check_run(self) -> None:
+        if self._run.get("duration") is None and self._run.get("until") is None:
+            cause = "the length of the run is not given"
+            raise InputError("duration", cause, "Add `duration: 10 years`, or `until`")
+        for key, least in (("duration", 0), ("report_every", 1)):
+            if self._run.get(key) is not None:
+                steps_in(self.model, self._run[key], key, least=least)
+        start = start_in_days(self.model, self._run.get("start", 0.0))
+        people = self._people
+        if isinstance(people, int) and not self._tables:
+            # A few show any fault, and so many may not fit in memory.
+            people = min(whole(people, "people", 0, MAX_ROWS - 1), PILOT)
+        load(self.model, people, self._tables, start)
+        if self._run.get("until") is None:
+            check_spans([(self.model, steps_in(self.model, self._run["duration"], ""))], start)
+
+    @contextmanager
+    def _placing_errors(self) -> Iterator[None]:
+        """Restate the engine's errors, which know nothing of files, at their lines."""
+        try:
+            yield
+        except InputError as error:
+            if error.where.startswith(f"{self.path}"):
+                raise
+            raise self._in_a_table(error) or restated(error, self._blamed(error.where)) from None
+
+    def _in_a_table(self, error: InputError) -> InputError | None:
+        """An error at its row of one of the model's tables, if it is about one."""
+        if isinstance(error, RowError) and error.table in self._starting:
+            where = self._starting[error.table].place_of(error.row)
+            return InputError(where, error.cause, error.remedy)
+        return self._reader.in_a_table(error, self._blamed(error.where))
+
+    def _blamed(self, where: str) -> Entry:
+        """The entry that an engine's error is about, by the words that it starts with."""
+        subject = re.split(r"[ ,(]", where)[0]
+        if subject in self._starting and where.startswith(f"{subject} table"):
+            return self._starting[subject].entry
+        quoted = re.match(r"\w+ '([^']*)'", where)
+        if subject == "scenarios" and subject in self._keys and quoted:
+            return self._keys[subject].as_mapping().get(quoted[1], self._keys[subject])
+        if subject in self._keys:
+            return self._keys[subject]
+        blamed = [
+            entry
+            for entry, component in self._components
+            if (quoted[1] == _name(component) if quoted else subject == type(component).__name__)
+        ]
+        if len(blamed) == 1:
+            [entry] = blamed
+            return next(iter(entry.value.values())) if isinstance(entry.value, dict) else entry
+        return self._keys["components"] if blamed or where == "Model" else self._top
+
+
+def _name(component: Component) -> str:
+    return getattr(component, "name", type(component).__name__.lower())
+
+
+def checked_format(
+    top: Entry,
+    reader: Reader,
+    newest: int,
+    known: Sequence[str],
+    needed: Mapping[str, str],
+    kind: str,
+) -> dict[str, Entry]:
+    """A file's top keys. `needed` has an example of each that it must have."""
+    keys = top.as_mapping("a mapping that starts with `format: 1`")
+    # The format comes first, since a newer one may have keys that are unknown here.
+    if "format" in keys:
+        check_format(reader.read(keys["format"], int), newest, keys["format"].where, "the file")
+    check_keys(keys, known, kind)
+    for key, example in needed.items():
+        if key not in keys:
+            raise top.error(f"the file has no '{key}'", f"Add `{key}: {example}`")
+    return keys
+
+
+def _seeds(entry: Entry) -> list[int]:
+    items = entry.value if isinstance(entry.value, list) and entry.value else [entry]
+    text = ", ".join(item.as_text("seeds such as 7 or 1-100") for item in items)
+    return list(dict.fromkeys(parse_seeds(text, entry.where)))

@@ -1,0 +1,186 @@
+"""Finding a model's numbers by the arguments that made it, and making it again with others."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxsim.core import InputError, Model
+from jaxsim.core._base.errors import did_you_mean
+from jaxsim.core._base.pytree import Made
+from jaxsim.io._parameters.slots import Slot, slot_of
+
+Key = str | int
+_SHOWN = 6
+
+
+@dataclass(frozen=True)
+class Place:
+    """One of a model's numbers, or a table of them.
+
+    Attributes:
+        keys: the way to it, through arguments, lists and mappings.
+        words: for each step that a path spells out, the words that it may use, the usual first.
+    """
+
+    keys: tuple[Key, ...]
+    words: tuple[tuple[str, ...], ...]
+    slot: Slot
+
+    @property
+    def path(self) -> str:
+        return ".".join(words[0] for words in self.words)
+
+    def ends_with(self, path: str) -> bool:
+        steps = path.lower().split(".")
+        tail = zip(reversed(steps), reversed(self.words), strict=False)
+        return len(steps) <= len(self.words) and all(s in map(str.lower, w) for s, w in tail)
+
+
+def _bound(made: Made) -> inspect.BoundArguments:
+    bound = inspect.signature(type(made)).bind(*made._made[0], **made._made[1])
+    bound.apply_defaults()
+    return bound
+
+
+def _members(value: Any) -> dict[Any, Any]:
+    if isinstance(value, Made):
+        return dict(_bound(value).arguments) if hasattr(value, "_made") else {}
+    if isinstance(value, Mapping):
+        return dict(value)
+    return dict(enumerate(value)) if isinstance(value, list | tuple) else {}
+
+
+def _places(value: Any, keys: tuple[Key, ...], words: tuple[Any, ...]) -> Iterator[Place]:
+    members = _members(value)
+    signature = inspect.signature(type(value)) if isinstance(value, Made) and members else None
+    is_table = {"values", "axes"} <= members.keys() and bool(
+        members["axes"] or members["values"] is not None
+    )
+    for key, member in members.items():
+        if signature and signature.parameters[key].kind.name.startswith("VAR_"):
+            if not (is_table and members["values"] is not None):  # those would be its labels
+                yield from _places(member, (*keys, key), words)
+            continue
+        own = [str(key)]
+        if isinstance(member, Made):
+            names = (getattr(member, name, None) for name in ("name", "_name"))
+            named = [type(member).__name__, *(name for name in names if isinstance(name, str))]
+            own = [*named, *own] if isinstance(key, int) else [*own, *named]
+        axes = members["axes"] if is_table else str(key).split(",")
+        slot = slot_of(member, axes, members.get("value") if is_table else None)
+        # A table is named by its owner's argument, as a rate is.
+        further = words if is_table and key == "values" else (*words, tuple(own))
+        if slot is None:
+            yield from _places(member, (*keys, key), further)
+        else:
+            yield Place((*keys, key), further, slot)
+
+
+def arguments_of(model: Model, where: str) -> dict[str, Any]:
+    """Those that it was made from, by name."""
+    if not hasattr(model, "_made"):
+        remedy = "Pass it as Model(...) returned it, or pass a function that makes it"
+        raise InputError(where, "it is a changed copy, whose arguments are lost", remedy)
+    return _members(model)
+
+
+def places_among(components: Sequence[Any]) -> list[Place]:
+    return list(_places(tuple(components), (), ()))
+
+
+def places_in(model: Model) -> list[Place]:
+    own = arguments_of(model, "Problem(model=)")["components"]
+    return list(_places(own, ("components",), ()))
+
+
+def found(places: Sequence[Place], path: str, where: str | None = None) -> Place:
+    """The one place whose path ends so."""
+    where = where or f"parameter '{path}'"
+    matches = [place for place in places if place.ends_with(path)]
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        some = ", ".join(distinct(place, places) for place in matches[:_SHOWN])
+        raise InputError(where, f"it could be any of {some}", "Write one of those")
+    depth = path.count(".") + 1
+    known = {".".join(place.path.split(".")[-depth:]) for place in places}
+    remedy = did_you_mean(path, known, "See calibration.paths(model) for those that it has")
+    raise InputError(where, "the model has no number there", remedy)
+
+
+def distinct(place: Place, places: Sequence[Place]) -> str:
+    """Its path by classes; but where that is not its own, with a name or else a position."""
+    rivals = [other for other in places if other.words[-1][0] == place.words[-1][0]]
+    choices = (words if words[-1].isdigit() else words[:1] for words in place.words)
+    spellings = sorted(
+        itertools.product(*map(enumerate, choices)),
+        key=lambda steps: sum(min(k, 1) + 9 * word.isdigit() for k, word in steps),
+    )
+    known = (".".join(word for _, word in steps) for steps in spellings)
+    return next((p for p in known if sum(r.ends_with(p) for r in rivals) == 1), place.path)
+
+
+def paths(model: Model) -> pd.DataFrame:
+    """Every number and table that a `Parameter` can name, with its value or axes, and its unit."""
+    places = places_in(model)
+    rows = {
+        distinct(place, places): (
+            f"by {', '.join(place.slot.labels)}" if place.slot.labels else place.slot.values[0],
+            place.slot.unit,
+        )
+        for place in places
+    }
+    return pd.DataFrame(list(rows.values()), pd.Index(rows, name="path"), ["value", "unit"])
+
+
+def digest(value: Any) -> str:
+    """Of the numbers and words that something was made from, to 7 digits."""
+
+    def parts(value: Any) -> Iterator[bytes]:
+        if isinstance(value, pd.DataFrame):
+            value = dict(value.items())
+        if isinstance(value, Made):
+            value = [type(value).__name__, *getattr(value, "_made", ())]
+        if isinstance(value, pd.Series) and value.dtype.kind not in "biuf":
+            yield pd.util.hash_pandas_object(value.astype(str), index=False).to_numpy().tobytes()
+        elif (
+            slot := slot_of(
+                np.asarray(value, float) if isinstance(value, pd.Series) else value, (), None
+            )
+        ) is not None:
+            yield slot.values.astype("<f4").tobytes() + slot.unit.encode()
+        elif isinstance(value, str | bool):
+            yield str(value).encode()
+        else:
+            yield from (part for member in _members(value).values() for part in parts(member))
+
+    return hashlib.sha256(b"|".join(parts(value))).hexdigest()[:16]
+
+
+def member_at(value: Any, keys: Sequence[Key]) -> Any:
+    for key in keys:
+        value = _members(value)[key]
+    return value
+
+
+def remade(value: Any, changes: Mapping[tuple[Key, ...], Any]) -> Any:
+    """An object with other values at these places. Only what holds one is made again."""
+    if () in changes or not changes:
+        return changes.get((), value)
+    members = {
+        key: remade(member, {keys[1:]: new for keys, new in changes.items() if keys[0] == key})
+        for key, member in _members(value).items()
+    }
+    if isinstance(value, Made):
+        bound = _bound(value)
+        bound.arguments.update(members)
+        return type(value)(*bound.args, **bound.kwargs)
+    return members if isinstance(value, Mapping) else type(value)(members.values())

@@ -1,0 +1,3 @@
+"""Helpers for those who write components."""
+
+__all__: list[str] = []

@@ -1,0 +1,92 @@
+"""Arguments that users give by label, or as names."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence, Set
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsim.core import Column, InputError
+from jaxsim.core._base.column import code_of, distinct_labels, listed, one_code
+from jaxsim.core._base.errors import caution
+from jaxsim.core._base.user_arrays import is_series
+
+
+def has_labels(given: Any) -> bool:
+    """Whether its values come with labels of their own."""
+    if hasattr(given, "dims"):
+        return len(given.dims) == 1 and given.dims[0] in given.coords
+    return hasattr(given, "items")
+
+
+def by_label(given: Any, where: str) -> dict[str, Any]:
+    """A dict from a mapping, a Series, a DataArray or a DataFrame of one row or column of values.
+    None gives an empty one."""
+    if given is None:
+        return {}
+    if not has_labels(given):
+        raise InputError(where, "its values have no labels", "Give a dict of values by label")
+    if hasattr(given, "dims"):
+        given = given.to_series()
+    if hasattr(given, "columns"):
+        if given.shape[1] == 2 and all(isinstance(label, str) for label in given.iloc[:, 0]):
+            given = given.set_index(given.columns[0])
+        if 1 not in given.shape:
+            remedy = "Give one column of values, with the labels as its index"
+            raise InputError(where, f"it is a table of shape {given.shape}", remedy)
+        given = given.iloc[:, 0] if given.shape[1] == 1 else given.iloc[0]
+    labels = [str(label) for label in given.keys()]  # noqa: SIM118
+    refuse_repeats(labels, where)
+    return dict(zip(labels, given.tolist() if is_series(given) else given.values(), strict=True))
+
+
+def by_code(column: Column, given: Any, where: str) -> dict[int, Any]:
+    """As `by_label`, by the codes of a column's labels."""
+    values, known = by_label(given, where), Column(column.name, labels=(*map(str, column.labels),))
+    codes = [code_of(known, label) for label in values]
+    refuse_repeats([known.labels[code] for code in codes], where)
+    return dict(zip(codes, values.values(), strict=True))
+
+
+def refuse_repeats(names: Sequence[str], where: str) -> None:
+    for name in (name for name, uses in Counter(names).items() if uses > 1):
+        raise InputError(where, f"'{name}' is given twice", "Give it once")
+
+
+def ordered_labels(labels: Any, where: str) -> tuple[str, ...]:
+    """Labels whose order gives their codes."""
+    if isinstance(labels, Set) and not hasattr(labels, "mapping"):  # a dict's keys have an order
+        cause = "a set's order changes from one session to the next, and the results with it"
+        caution(where, cause, "Give a list")
+    return distinct_labels(labels, where)
+
+
+def text(value: Any, where: str) -> str:
+    """One name."""
+    if not isinstance(value, str) or not value:
+        raise InputError(where, f"{value!r} is not one name", "Give a name, as text")
+    return str(value)
+
+
+def matching(match: Mapping[str, Any] | None, where: str) -> tuple[tuple[str, Any], ...]:
+    """The values wanted in each field of an event."""
+    pairs = tuple((field, listed(values)) for field, values in by_label(match, where).items())
+    for field in (field for field, values in pairs if not values):
+        raise InputError(where, f"no event can match an empty '{field}'", "Give a value for it")
+    return pairs
+
+
+def truth(when: Any) -> Array:
+    """A mask, from one that may be of 0 and 1, or of slots with 0 for nobody."""
+    return jnp.asarray(when).astype(bool)
+
+
+def codes_of(column: Column, given: Any) -> Any:
+    """As `code_of`, also for a list of labels."""
+    if isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim):
+        return jnp.asarray([one_code(column, value) for value in given])
+    return one_code(column, given)

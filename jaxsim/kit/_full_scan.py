@@ -1,0 +1,108 @@
+"""Changing everyone at once, for what is not rare: a year's exposures, say."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxsim.core._base.column import cast
+from jaxsim.core._base.device import on_accelerator
+from jaxsim.core._kernels.arrays import differ, in_order
+from jaxsim.core._model.component import Component
+from jaxsim.core._model.events import Changed
+from jaxsim.core._model.model import Model, is_shipped
+from jaxsim.core._state.context import Context
+from jaxsim.core._tables.table import Rows
+
+# People at a time. Some tens of columns then stay in the processor's cache, and as it is no power
+# of two, they do not compete for the same sets of it.
+_STRETCH = 4096 + 96
+_ACCELERATOR_STRETCH = 2**20
+
+Values = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Successive slots.
+
+    Attributes:
+        people: their rows, with an index of 0 for all but the living.
+    """
+
+    people: Rows
+    first: Array
+
+    def cut(self, array: Array, *row: Any) -> Array:
+        """This stretch of a [capacity] array, or of one row of a [rows, capacity] array."""
+        sizes = (*[1] * len(row), self.people.index.size)
+        return lax.dynamic_slice(array, self._corner(row), sizes).ravel()
+
+    def put(self, array: Array, values: Array, *row: Any) -> Array:
+        """The array with the living's values in this stretch."""
+        kept = jnp.where(self.people.index > 0, values.astype(array.dtype), self.cut(array, *row))
+        kept = in_order(kept)  # or in lanes, a GPU would read the old values as it writes
+        return lax.dynamic_update_slice(array, kept.reshape(*[1] * len(row), -1), self._corner(row))
+
+    def _corner(self, row: tuple[Any, ...]) -> tuple[Array, ...]:
+        return (*map(jnp.int32, row), self.first)
+
+
+def over_everyone(ctx: Context, action: Callable[[Context, Stretch], Context]) -> Context:
+    """Call `action` on stretches that hold each living person once."""
+    capacity = ctx.people.capacity
+    size = min(_ACCELERATOR_STRETCH if on_accelerator() else _STRETCH, capacity)
+
+    def turn(carry: tuple[Array, Context]) -> tuple[Array, Context]:
+        done, ctx = carry
+        first = jnp.minimum(done, capacity - size)  # the last may overlap the one before
+        rows = ctx.people.all()._stretch(lambda a: lax.dynamic_slice_in_dim(a, first, size))
+        index = first + lax.iota(jnp.int32, size)
+        rows.index = rows._rows = index
+        rows = rows.only(rows.alive & (index >= done))
+        rows.index = in_order(rows.index)
+        return done + size, action(ctx, Stretch(rows, first))
+
+    used = jnp.minimum(ctx.people.size, capacity)
+    return lax.while_loop(lambda carry: carry[0] < used, turn, (jnp.int32(0), in_order(ctx)))[1]
+
+
+def record(ctx: Context, people: Rows | Stretch, values: Values) -> Context:
+    """Set living people's `DenseColumn`s now. Only those that something follows cost an update."""
+    rows = people.people if isinstance(people, Stretch) else people
+    new = {n: cast(rows.column(n), v, rows.index.shape) for n, v in values.items()}
+    followed = [name for name in new if _is_followed(ctx.model, name)]
+    differs = jnp.zeros(rows.index.shape, bool)
+    for name in followed:
+        differs |= differ(rows[name], new[name])
+    # Every read of the old values comes before the first write, or XLA copies their columns.
+    ctx, new, differs = in_order((ctx, new, differs))
+    table, quiet = ctx.people, {name: v for name, v in new.items() if name not in followed}
+    if isinstance(people, Stretch):
+        for name, value in quiet.items():
+            block = table.blocks[table.place(name)[0]]
+            table = table.with_dense(name, people.put(block, value))
+    else:
+        table = table.set(rows.index, quiet)
+    ctx = ctx.with_table("people", table)
+    if not followed:
+        return ctx
+    return ctx._write(rows.index * differs, ctx.time, **{name: new[name] for name in followed})
+
+
+def _is_followed(model: Model, name: str) -> bool:
+    if name[0] == "_":
+        return False
+    return (
+        any(name in risk.reads for risk in model.risks)
+        # The package's own reviews look at no column that a pass writes.
+        or any(
+            type(c).review is not Component.review for c in model.components if not is_shipped(c)
+        )
+        or any(name in (c._tracked() or ()) for c in model._extensions)
+        or any(on._hears(Changed, name=name) for _, _, on in model._subscriptions)
+    )

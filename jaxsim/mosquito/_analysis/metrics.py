@@ -1,0 +1,65 @@
+"""How much transmission a model's mosquitoes can carry."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxsim.core import Duration, InputError, Model
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._run.segments import steps_in
+from jaxsim.mosquito._analysis.day_matrices import Conditions, conditions
+from jaxsim.mosquito._slots.part import LANDSCAPE
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def _then(name: str, model: Model, people: Any, after: Duration | None, start: float) -> Conditions:
+    if isinstance(people, Duration):
+        raise InputError(name, "its second argument is the people", "Write after=days(n)")
+    days = 0 if after is None else steps_in(model, after, f"{name}(after=)")
+    then = conditions(model, people, start, days, name, onward=name == "r0")
+    if not days and not any(vector.adults.any() for vector in then.vectors.values()):
+        remedy = "Give starting adults, Equilibrium, or `after` so that they can emerge"
+        raise InputError(name, "there are no adult mosquitoes at the start", remedy)
+    return then
+
+
+@names_wrong_types
+def vectorial_capacity(
+    model: Model, people: Any = 0, *, after: Duration | None = None, start: float = 0.0
+) -> xr.DataArray:
+    """The infectious bites that end up in each patch, from all the mosquitoes that bite one fully
+    infectious person in another for a day. Species add up.
+
+    The adults and parameters, control included, are held as they are at the start or `after` so
+    long a run. `people` and `start` are as in `simulate`.
+    """
+    import xarray as xr
+
+    then = _then("vectorial_capacity", model, people, after, start)
+    bites = sum(vector.onward() for vector in then.vectors.values())
+    patches = list(model._plugin(LANDSCAPE).places.patch)
+    return xr.DataArray(
+        (bites / np.where(then.available > 0, then.available, np.inf)).T,
+        {"from_patch": patches, "to_patch": patches},
+        name="vectorial_capacity",
+        attrs={"units": "per day"},
+    )
+
+
+@names_wrong_types
+def r0(
+    model: Model, people: Any = 0, *, after: Duration | None = None, start: float = 0.0
+) -> float:
+    """The people infected by one, a generation later, where nobody else is. With vector control
+    in the model it is the controlled number; `MassTreatment` does not count. The arguments are
+    those of `vectorial_capacity`."""
+    then = _then("r0", model, people, after, start)
+    assert then.onward is not None
+    if not np.isfinite(then.onward).all():
+        return np.inf
+    eir = sum(v.beta @ (v.beta @ v.onward().T).T for v in then.vectors.values())
+    return float(abs(np.linalg.eigvals(then.onward[:, None] * eir * then.size)).max())

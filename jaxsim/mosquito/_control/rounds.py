@@ -1,0 +1,166 @@
+"""What comes in rounds, and what is left of earlier rounds of nets or spraying."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsim.core import Context, Duration, InputError, Model
+from jaxsim.core._base.errors import caution
+from jaxsim.core._base.units import SLACK, in_days
+from jaxsim.core._builtin.timetable import Timetable
+from jaxsim.core._model.outlook import Outlook
+from jaxsim.core._rates.rate import is_traced
+from jaxsim.mosquito._inputs.varying import Varying, chance, days_gone, share
+from jaxsim.mosquito._slots.interfaces import Adults
+from jaxsim.mosquito._slots.part import Part, parts
+
+_NEAR = 3  # days between a round and a fall in coverage that was likely meant for it
+
+
+def timetable(owner: str, at: Any, every: Duration | None, end: Any) -> Timetable:
+    """Rounds, of which a day holds one."""
+    rounds = Timetable(owner, at, every, end)
+    dated, moments = rounds.at.dated, rounds.at.values
+    days = np.floor(moments[~dated] + SLACK)
+    if (every is not None and every.days < 1) or np.unique(days).size < days.size:
+        where = f"{owner}({'at' if every is None else 'every'}=)"
+        caution(where, "rounds that fall on one day count as one", "Put them a day or more apart")
+    return rounds
+
+
+class Control(Part):
+    _acts_on: type[Part] = Adults
+
+    def _verify(self, model: Model) -> None:
+        targets = [part for part in parts(model, self._acts_on) if getattr(part, "_bites", True)]
+        if not any(self.species in (None, part.species) for part in targets):
+            whose = f" of the species {self.species!r}" if self.species else ""
+            cause = f"the model has no {self._acts_on._slot} model{whose} for it to act on"
+            raise InputError(type(self).__name__, cause, "Add one, or correct `species`")
+
+
+class Rounds(Control):
+    """A control that is renewed in rounds, and fades.
+
+    A round picks its share at random among those who can be reached, and the rest keep what they
+    have. Its state is of the day before: `latest` and `earlier` are [3, places], the share of
+    people covered by the latest round or by others, times the insecticide's strength to the power
+    of 0, 1 and 2. Every effect is a sum of those.
+    """
+
+    static = ("_keeps",)
+    _coverage: Varying
+
+    def _renew(
+        self, at: Any, every: Any, end: Any, reach: Any, lasting: str, **fading: Duration | None
+    ) -> None:
+        """`lasting` names the fading which, if it is given, makes a round outlast the next."""
+        owner, fades = type(self).__name__, any(given is not None for given in fading.values())
+        if at is None and every is None and end is not None:
+            remedy = "To end the control, give a coverage such as {'from_day': {1: 0.8, 366: 0}}"
+            raise InputError(self._at("end"), "it ends the rounds, and there are none", remedy)
+        if at is None and every is None and (fades or reach is not None):
+            cause = "it fades, and it is unclear since when" if fades else "`reach` is of rounds"
+            remedy = "Give the date of each round with `at` or `every`, such as at=days(0)"
+            raise InputError(owner, cause, remedy)
+        self._rounds = timetable(owner, at, every, end)
+        self._fading = {
+            name: 0.0 if lasts is None else 1 / in_days(lasts, self._at(name), least=1e-6)
+            for name, lasts in ({"retention": None} | fading).items()
+        }
+        self._keeps = reach is not None or fading[lasting] is not None
+        self._reachable = chance(
+            0 if reach is None else reach, self._at("reach"), self._coverage._axis
+        )
+        least, most = self._coverage._values, self._reachable._values
+        is_known = reach is not None and not (is_traced(least) or is_traced(most))
+        if is_known and (most.max() < least.max() or most.min() < least.min()):
+            raise InputError(self._at("reach"), "it is below `coverage`", "Give that or more")
+        repeats = every is not None or self._rounds.at.values.size > 1
+        if repeats and not (fades or self._keeps or self._coverage._other):
+            cause = "later rounds change nothing, as nothing fades and they reach the same people"
+            where = self._at("at" if every is None else "every")
+            caution(where, cause, f"Give `{lasting}` or `reach`, or only the first round")
+
+    def _foresee(self, model: Model, run: Outlook) -> None:
+        # What a round leaves goes on acting, so it may well be before the start.
+        run.check_overlap(self._at("at"), self._rounds.at.within(run).min(), np.inf)
+        self._doubt_falls(run)
+
+    def _doubt_falls(self, run: Outlook) -> None:
+        """Warn where a smaller round will take away what the one before it gave."""
+        coverage, rounds = self._coverage, self._rounds
+        if coverage._other != "from_day" or any(map(is_traced, jax.tree.leaves(self))):
+            return
+        dates = rounds.at.within(run)
+        last = np.inf if rounds.end is None else rounds.end.within(run)[0]
+        for fall in coverage._changes[1:][(np.diff(coverage._values, axis=0) < 0).any(1)]:
+            later = np.sort(dates)[1:]
+            if rounds.every is not None:
+                gone = fall - 1 - days_gone(dates, run.start, run.unit)
+                later = dates + rounds.every * np.maximum(np.round(gone / rounds.every), 1)
+            days = days_gone(later[later <= last + SLACK], run.start, run.unit) + 1
+            near = days[abs(days - fall) <= _NEAR]
+            if self._keeps and near.size and fall not in near:
+                cause = f"it falls on day {fall:g}, and the round is on day {near[0]:g}"
+                remedy = f"For a smaller round, beside what is left, let it fall on day {near[0]:g}"
+                caution(coverage._where, cause, remedy)
+            elif near.size and not self._keeps and self._fading["decay"]:
+                cause = f"the smaller round of day {near[0]:g} takes away all earlier nets"
+                caution(coverage._where, cause, "For people to keep theirs, give `retention`")
+
+    def state(self, capacity: Mapping[str, int]) -> Any:
+        """Of one shape whatever the arguments, so that they can differ between segments."""
+        size = max(len(self.places.patch), len(self.places.stratum))
+        shares = {name: np.zeros((3, size)) for name in ("latest", "earlier")}
+        return shares | {"round": np.float64(-np.inf), "reached": np.zeros(size)}
+
+    def _left(self, ctx: Context, name: str) -> Array:
+        """The share that has not faded since the last round; 0 before the first."""
+        latest = self._rounds.latest(ctx)
+        age = jnp.where(latest > -jnp.inf, jnp.maximum(ctx.time - latest, 0), 0)
+        return jnp.where(latest > -jnp.inf, jnp.exp(-age * self._fading[name]), 0)
+
+    def _latest(self, ctx: Context) -> Array:
+        used = self._coverage.today(ctx) * self._left(ctx, "retention")
+        strength = self._left(ctx, "decay")
+        return jnp.stack([used, used * strength, used * strength**2])
+
+    def _today(self, ctx: Context) -> dict[str, Array]:
+        """The state after today's round, if there is one."""
+        given, date = self._coverage.today(ctx), self._rounds.latest(ctx)
+        own = {n: v[..., : given.size] if v.ndim else v for n, v in self._own(ctx).items()}
+        a_day = jnp.exp(-self._fading["retention"] - self._fading["decay"] * np.arange(3)[:, None])
+        every, is_new = (own["earlier"] + own["latest"]) * a_day, date > own["round"]
+        most = jnp.maximum(jnp.maximum(own["reached"], every[0]), given)
+        passed_over = 1 - share(given, jnp.maximum(most, self._reachable.today(ctx)))
+        earlier = jnp.where(is_new, every * passed_over, own["earlier"] * a_day)
+        latest = self._latest(ctx)  # whose coverage can rise between rounds
+        room = jnp.where(earlier[0] > 1 - latest[0], share(1 - latest[0], earlier[0]), 1)
+        return {
+            "round": date,
+            "reached": jnp.where(is_new, most, own["reached"]),
+            "latest": latest,
+            "earlier": earlier * room,
+        }
+
+    def _in_use(self, ctx: Context) -> Array:
+        """[3, places] today's, as in its state, of all rounds together."""
+        if not self._keeps:
+            return self._latest(ctx)
+        today = self._today(ctx)
+        return today["latest"] + today["earlier"]
+
+    def _noted(self, ctx: Context) -> Context:
+        """At the end of the day."""
+        if not self._keeps:
+            return ctx
+        own, today = self._own(ctx), self._today(ctx)
+        state = {n: own[n].at[..., : v.shape[-1]].set(v) if v.ndim else v for n, v in today.items()}
+        return ctx.with_state(self.name, state)

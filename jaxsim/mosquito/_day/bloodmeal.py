@@ -1,0 +1,142 @@
+"""How infection passes between mosquitoes and people."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsim.core import Context, InputError, Model, Output, Rate
+from jaxsim.mosquito._day.biting import Biting, asked
+from jaxsim.mosquito._inputs.varying import chance, eir_of
+from jaxsim.mosquito._slots.interfaces import Adults, Humans, OtherHosts, Visitors
+from jaxsim.mosquito._slots.part import Part, of_species, only, parts
+
+_BY_PATCH = {
+    "kappa": ("chance that a bite on a person infected the mosquito that day", "1"),
+    "feeding_rate": ("meals per mosquito that day", "per day"),
+    "human_fraction": ("share of that day's meals taken from people", "1"),
+    "adult_survival": ("chance that a feeding adult survived that day", "1"),
+}
+
+
+class Meal(Part):
+    """What gives each species its kappa and people their EIR, and reports them."""
+
+    static = ("_species", "_has_humans")
+    _slot = "bloodmeal"
+    _species: tuple[str | None, ...]
+    _has_humans: bool
+
+    def _bind(self, model: Model) -> Any:
+        bound = super()._bind(model)
+        bound._species = tuple(adults.species for adults in parts(model, Adults) if adults._bites)
+        bound._has_humans = bool(parts(model, Humans))
+        return bound
+
+    def _exchange(self, ctx: Context, adults: Adults, biting: Biting) -> tuple[Context, Array, Any]:
+        """One species' [patches] kappa and [strata] EIR."""
+        raise NotImplementedError
+
+    def _other_eir(self, ctx: Context) -> Any:
+        return jnp.zeros(len(self.places.stratum))
+
+    def outputs(self) -> Mapping[str, Output]:
+        outputs = {
+            of_species(species, name): self._output(*words, "patch", daily=True)
+            for species in self._species
+            for name, words in _BY_PATCH.items()
+        }
+        if self._has_humans:
+            bites = "infectious bites per person"
+            for species in dict.fromkeys((None, *self._species)):
+                outputs[of_species(species, "eir")] = self._output(
+                    f"{bites} that day", "per day", "stratum", daily=True
+                )
+            outputs["infectious_bites"] = self._output(bites, "bites", "stratum", tally=True)
+        return outputs
+
+    def state(self, capacity: Mapping[str, int]) -> Any:
+        return {
+            name: self._zeros(next(iter(output.coords))) for name, output in self.outputs().items()
+        }
+
+    def report(self, ctx: Context) -> Mapping[str, Array]:
+        return self._own(ctx)
+
+    def _serve(
+        self, ctx: Context, bitings: Mapping[str, Biting]
+    ) -> tuple[Context, dict[str, Array], Array]:
+        """Kappa by the name of each adult model, and the EIR of all together."""
+        values: dict[str, Any] = {}
+        kappas, total = {}, self._other_eir(ctx)
+        for adults in (adults for adults in parts(ctx.model, Adults) if adults._bites):
+            biting = bitings[adults.name]
+            ctx, kappas[adults.name], eir = self._exchange(ctx, adults, biting)
+            values |= zip(
+                map(adults._named, _BY_PATCH), (kappas[adults.name], *biting.feeding), strict=True
+            )
+            values[adults._named("eir")], total = eir, total + eir
+        values |= {
+            "eir": total,
+            "infectious_bites": self._own(ctx).get("infectious_bites", 0) + total,
+        }
+        return (
+            ctx.with_state(self.name, {name: values[name] for name in self._own(ctx)}),
+            kappas,
+            total,
+        )
+
+
+class Bloodmeal(Meal):
+    """Share each patch's bites among residents and visitors, by their availability."""
+
+    def __init__(self) -> None:
+        pass
+
+    def _verify(self, model: Model) -> None:
+        if not self._species or not (self._has_humans or len(parts(model, Visitors)) > 0):
+            cause = "it needs adults that bite, which AdultTrace's do not, and people to be bitten"
+            raise InputError(type(self).__name__, cause, "Add them, or use Forcing in its place")
+
+    def _exchange(self, ctx: Context, adults: Adults, biting: Biting) -> tuple[Context, Array, Any]:
+        ctx, infectious = asked(ctx, adults, "infectious", "patch")
+        return ctx, biting.kappa(biting.hosts.residents.infectiousness), biting.eir(infectious)
+
+
+class SimpleBloodmeal(Bloodmeal):
+    """The bloodmeal where residents are the only hosts."""
+
+    def _verify(self, model: Model) -> None:
+        super()._verify(model)
+        if only(model, Visitors) or only(model, OtherHosts):
+            cause = "it would ignore the model's visitors or other hosts"
+            raise InputError("SimpleBloodmeal", cause, "Use Bloodmeal, or leave them out")
+
+
+class Forcing(Meal):
+    """Given values in place of a bloodmeal, so that mosquitoes and people do not meet.
+
+    Args:
+        kappa: by patch, the chance that a bite on a person infects the mosquito.
+        eir: by stratum, infectious bites per person.
+    """
+
+    def __init__(self, *, kappa: Any = None, eir: Rate | None = None) -> None:
+        self._kappa = None if kappa is None else chance(kappa, self._at("kappa"))
+        self._eir = None if eir is None else eir_of(eir, self._at("eir"))
+
+    def _verify(self, model: Model) -> None:
+        uses = {"kappa": (self._kappa, self._species), "eir": (self._eir, self._has_humans)}
+        for name, (given, used) in uses.items():
+            if given is not None and not used:
+                raise InputError(self._at(name), "nothing in the model takes it", "Leave it out")
+
+    def _exchange(self, ctx: Context, adults: Adults, biting: Biting) -> tuple[Context, Array, Any]:
+        kappa = jnp.zeros_like(biting.each) if self._kappa is None else self._kappa.today(ctx)
+        return ctx, kappa, jnp.zeros_like(biting.hosts.residents.size)
+
+    def _other_eir(self, ctx: Context) -> Any:
+        return super()._other_eir(ctx) if self._eir is None else self._eir.today(ctx)

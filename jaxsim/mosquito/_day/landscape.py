@@ -1,0 +1,166 @@
+"""The places of a mosquito-borne model, and its day. The order is written here and nowhere else:
+
+1. mass treatment;
+2. the bloodmeal, from the state as it then is;
+3. for each species, the aquatic step, with the eggs of those adults; then the adult step, which
+   adds the day's emergents;
+4. the human step;
+5. surveys.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsim.core import Context, InputError, Model
+from jaxsim.core._hook_checks.returned_values import context_from, value_from
+from jaxsim.core._model.model import is_shipped
+from jaxsim.mosquito._control.rounds import Rounds
+from jaxsim.mosquito._control.vector_control import LarvalControl, acting
+from jaxsim.mosquito._day.biting import Biting, asked, biting_of, hosts_of, offered
+from jaxsim.mosquito._day.bloodmeal import Meal
+from jaxsim.mosquito._day.on_people import MassTreatment, Survey, bites_on, treated
+from jaxsim.mosquito._inputs.places import Places, axis_labels
+from jaxsim.mosquito._inputs.varying import Varying, days_gone
+from jaxsim.mosquito._slots.interfaces import Adults, Aquatic, Humans, OtherHosts, Visitors
+from jaxsim.mosquito._slots.part import LANDSCAPE, Part, only, parts, varying_in
+
+Names = int | Sequence[int | str]
+
+
+class Landscape(Part):
+    """The places that a model's mosquito components share. It runs them, a day a step.
+
+    Args:
+        patches: where biting happens: their names, or a count to number them from 0.
+        habitats: where larvae live. By default, one for each patch.
+        strata: the groups of residents. By default, one for each patch.
+    """
+
+    _slot, _counts = LANDSCAPE, True
+
+    def __init__(
+        self, patches: Names = 1, *, habitats: Names | None = None, strata: Names | None = None
+    ) -> None:
+        own, given = (
+            axis_labels(patches, self._at("patches")),
+            {"habitats": habitats, "strata": strata},
+        )
+        others = (own if v is None else axis_labels(v, self._at(n)) for n, v in given.items())
+        self.places = Places(own, *others)
+
+    def check(self, step: float) -> None:
+        if step != 1:
+            cause = f"the step is {step:g} days, and mosquitoes go a day at a time"
+            raise InputError("Landscape", cause, "Give the model step=days(1)")
+
+    def _verify(self, model: Model) -> None:
+        for kind in (Aquatic, Adults, Humans, Visitors, OtherHosts):
+            species = [
+                part.species if kind in (Aquatic, Adults) else None for part in parts(model, kind)
+            ]
+            if len(set(species)) < len(species):
+                remedy = "Keep one, or give each vector's models a `species`"
+                raise InputError("Landscape", f"two models fill the {kind._slot} slot", remedy)
+        aquatic, adults = ({part.species for part in parts(model, k)} for k in (Aquatic, Adults))
+        if (aquatic and adults and aquatic != adults) or (None in adults and len(adults) > 1):
+            names = [sorted(name or "(unnamed)" for name in some) for some in (aquatic, adults)]
+            cause = "the aquatic models are of {} and the adult models of {}".format(*names)
+            raise InputError("Landscape", cause, "Name each species alike in both")
+        bites = any(part._bites for part in parts(model, Adults))
+        if bites and [*parts(model, Humans), *parts(model, Visitors)] and not parts(model, Meal):
+            remedy = "Add Bloodmeal(), or Forcing() to keep them apart"
+            raise InputError("Landscape", "nothing joins the mosquitoes and the people", remedy)
+
+    def _shortest(self, model: Model) -> Varying | None:
+        dated = (given for given in varying_in(model.components) if given._days < math.inf)
+        return min(dated, key=lambda given: given._days, default=None)
+
+    def _cover(self, model: Model, start: float, end: float) -> None:
+        first, last = (int(days_gone(date, start, model.unit)) for date in (start, end))
+        if (given := self._shortest(model)) and (first < 0 or last > given._days):
+            cause = f"it has days 1 to {given._days}, and the run needs {first + 1} to {last}"
+            raise InputError(given._where, cause, "Give those, or use `day_of_year` or `from_day`")
+
+    def _busy(self, ctx: Context) -> bool:
+        return True
+
+    def _within_days(self, ctx: Context) -> Context:
+        """Stop on a day that a parameter does not reach."""
+        if given := self._shortest(ctx.model):
+            message = f"{given._where} has no value for this day. Give it more days"
+            return ctx.fail(given._is_past(ctx), message)
+        return ctx
+
+    def step(self, ctx: Context) -> Context:
+        model, humans, ctx = ctx.model, only(ctx.model, Humans), self._within_days(ctx)
+        if humans and (rounds := parts(model, MassTreatment)):
+            ctx = treated(ctx, humans, rounds)
+        ctx, hosts = hosts_of(ctx)
+        bitings: dict[str, Biting] = {}
+        for adults in parts(model, Adults):
+            ctx, bitings[adults.name] = biting_of(ctx, adults, hosts)
+        kappas: dict[str, Array] = {}
+        eir = jnp.zeros(len(self.places.stratum))
+        if meal := only(model, Meal):
+            ctx, kappas, eir = meal._serve(ctx, bitings)
+        for species in dict.fromkeys(p.species for k in (Aquatic, Adults) for p in parts(model, k)):
+            ctx = self._breed(ctx, species, bitings, kappas)
+        if humans:
+            bites = bites_on(ctx, humans, eir, hosts.residents.biting_weight)
+            ctx = context_from(humans.advance, ctx, bites)
+            for survey in parts(model, Survey):
+                ctx = survey._observe(ctx, humans)
+        for control in parts(model, Rounds):
+            ctx = control._noted(ctx)
+        return _checked(ctx)
+
+    def _breed(
+        self,
+        ctx: Context,
+        species: str | None,
+        bitings: dict[str, Biting],
+        kappas: dict[str, Array],
+    ) -> Context:
+        aquatic, adults = (
+            next((part for part in parts(ctx.model, kind) if part.species == species), None)
+            for kind in (Aquatic, Adults)
+        )
+        eggs = emergents = jnp.zeros(len(self.places.habitat))
+        if isinstance(aquatic, Aquatic):
+            if isinstance(adults, Adults):
+                ctx, laid = value_from(adults.eggs, ctx, ctx, bitings[adults.name].feeding)
+                ctx, eggs = offered(ctx, adults, "eggs", "habitat", laid)
+                eggs = _as_held(ctx, eggs, adults, aquatic)
+            factors = (c._factor.today(ctx) for c in acting(ctx.model, LarvalControl, species))
+            ctx = context_from(
+                aquatic.advance, ctx, eggs, math.prod(factors, start=jnp.ones_like(eggs))
+            )
+            ctx, emergents = asked(ctx, aquatic, "emergents", "habitat")
+        if isinstance(adults, Adults):
+            emergents = _as_held(ctx, emergents, aquatic, adults) if aquatic else emergents
+            kappa = kappas.get(adults.name, jnp.zeros(len(self.places.patch)))
+            ctx = context_from(adults.advance, ctx, bitings[adults.name].feeding, kappa, emergents)
+        return ctx
+
+
+def _checked(ctx: Context) -> Context:
+    """Stop once a sampler has answered NaN, which is how it refuses a count."""
+    holders = (part for kind in (Aquatic, Adults, Humans) for part in parts(ctx.model, kind))
+    for part in (part for part in holders if part.stochastic and is_shipped(part)):
+        total = sum(jnp.sum(counts) for counts in jax.tree.leaves(part._own(ctx)))
+        message = f"{type(part).__name__} has a count that is not a number. Keep counts below 1e15"
+        ctx = ctx.fail(jnp.isnan(total), message)
+    return ctx
+
+
+def _as_held(ctx: Context, values: Array, giver: Part, taker: Part) -> Array:
+    """Real values rounded at random, if they go to a model that holds whole counts."""
+    if not taker.stochastic or (giver.stochastic and is_shipped(giver)):
+        return values
+    return ctx.random_cells(f"{taker.name} rounding", values.shape)._rounded(values)

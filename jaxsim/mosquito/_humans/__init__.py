@@ -1,0 +1,1 @@
+"""Residents, as counts or as individuals."""

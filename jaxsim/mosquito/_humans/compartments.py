@@ -1,0 +1,282 @@
+"""Residents as counts by stratum and state."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsim.core import Context, InputError, Model, Output, Probability, Rate
+from jaxsim.core._kernels.arrays import rows
+from jaxsim.mosquito._inputs.varying import Starting, Varying, chance, per_day, share, within_a_day
+from jaxsim.mosquito._slots.interfaces import Bites, Humans, Residents
+
+RECOVERY = Rate(1 / 200, per="day")
+_QUICK_RECOVERY = Rate(1 / 5, per="day")
+_DAILY_RECOVERY, _DAILY_WANING = Probability(1 / 200, per="day"), Probability(1 / 32, per="day")
+
+
+class Counted(Humans):
+    """A human model with the usual outputs. Its state holds `incidence` and `infections`."""
+
+    _states: tuple[str, ...]
+
+    def _by_state(self, ctx: Context) -> Array:
+        """[states, strata] the people."""
+        raise NotImplementedError
+
+    def infected(self, ctx: Context) -> Array:
+        return self._by_state(ctx)[1]
+
+    def state(self, capacity: Mapping[str, int]) -> Any:
+        return {"incidence": self._zeros("stratum"), "infections": self._zeros("stratum")}
+
+    def outputs(self) -> Mapping[str, Output]:
+        return {
+            "humans": self._output("residents", "people", "stratum", status=self._states),
+            "human_prevalence": self._output("share of residents infected", "1", "stratum"),
+            "human_incidence": self._output(
+                "infections that day", "infections", "stratum", daily=True
+            ),
+            "human_infections": self._output("infections", "infections", "stratum", tally=True),
+        }
+
+    def report(self, ctx: Context) -> Mapping[str, Array]:
+        counts, own = self._by_state(ctx), self._own(ctx)
+        return {
+            "humans": counts.T,
+            "human_prevalence": share(counts[1], counts.sum(0)),
+            "human_incidence": own["incidence"],
+            "human_infections": own["infections"],
+        }
+
+    def _noting(self, ctx: Context, new: Array, **values: Any) -> Context:
+        infections = self._own(ctx)["infections"] + new
+        return ctx._with_entries(self.name, incidence=new, infections=infections, **values)
+
+
+class Chain(Counted):
+    """People who each day leave their state by one of a few exits, or stay."""
+
+    def _set_up(self, size: Any, weight: Any, infectiousness: Any, **starting: Any) -> None:
+        whole = self.stochastic
+        self._size = Starting(size, self._at("size"), "stratum", whole=whole)
+        self._start = [
+            Starting(v, self._at(n), "stratum", whole=whole) for n, v in starting.items()
+        ]
+        self._weight = Varying(weight, self._at("biting_weight"), "stratum")
+        self._infectiousness = chance(infectiousness, self._at("infectiousness"), "stratum")
+        self._settled: Starting | None = None
+
+    @property
+    def _targets(self) -> Any:
+        """[exits, states] where each exit leads."""
+        raise NotImplementedError
+
+    @property
+    def _treated(self) -> Any:
+        """[states] where a drug that works leads."""
+        raise NotImplementedError
+
+    def _exits(self, ctx: Context, force: Array) -> list[Array]:
+        """[exits][states, strata] today's chances."""
+        raise NotImplementedError
+
+    def _verify(self, model: Model) -> None:
+        left = self._size.counts
+        for given in self._start:
+            given._within(left, "what is left of `size`")
+            left = left - given.counts
+
+    def _follow(self, before: Any) -> None:
+        super()._follow(before)
+        if not np.array_equal(self._size.counts, before._size.counts):
+            cause = (
+                "it differs from the segment before, and residents are counted only at the start"
+            )
+            raise InputError(self._at("size"), cause, "Keep it, or use Individuals")
+
+    def _first(self) -> Array:
+        others = jnp.stack([given.counts for given in self._start])
+        return jnp.vstack([jnp.maximum(self._size.counts - others.sum(0), 0), others])
+
+    def state(self, capacity: Mapping[str, int]) -> Any:
+        counts = np.zeros((len(self._treated), len(self.places.stratum)))
+        return super().state(capacity) | {"counts": counts}
+
+    def init(self, ctx: Context) -> Context:
+        return ctx._with_entries(
+            self.name, counts=self._first() if self._settled is None else self._settled.table.T
+        )
+
+    def _by_state(self, ctx: Context) -> Array:
+        return self._own(ctx)["counts"]
+
+    def residents(self, ctx: Context) -> Residents:
+        size = sum(self._by_state(ctx))
+        infectiousness = self._infectiousness.today(ctx) * share(self.infected(ctx), size)
+        return Residents(size, self._weight.today(ctx), infectiousness)
+
+    def _moved(
+        self, ctx: Context, stream: str, chances: list[Array], targets: Any
+    ) -> tuple[Array, Any]:
+        """The new counts, and the flows that led to them."""
+        counts, shares = self._own(ctx)["counts"], [*chances, jnp.maximum(1 - sum(chances), 0)]
+        if self.stochastic:
+            draws = ctx.random_cells(f"{self.name} {stream}", counts.shape)
+            *flows, staying = draws.multinomial(counts, shares)
+        else:
+            *flows, staying = (counts * each for each in shares)
+        return staying + self._arriving(flows, targets), flows
+
+    def _arriving(self, flows: list[Array], targets: Any) -> Any:
+        state = np.arange(len(self._treated))[:, None]
+        ways = zip(flows, targets, strict=True)
+        return sum(flow[k] * (state == to) for flow, way in ways for k, to in enumerate(way))
+
+    def _infections(self, flows: list[Array]) -> Any:
+        return sum(flow[0] for flow in flows)
+
+    def advance(self, ctx: Context, bites: Bites) -> Context:
+        counts, flows = self._moved(ctx, "day", self._exits(ctx, bites.force), self._targets)
+        return self._noting(ctx, self._infections(flows), counts=counts)
+
+    def treat(self, ctx: Context, cured: Array) -> Context:
+        return ctx._with_entries(
+            self.name, counts=self._moved(ctx, "drug", [cured], [self._treated])[0]
+        )
+
+    def _onward(self, ctx: Context) -> Array:
+        exits = self._exits(ctx, jnp.zeros(len(self.places.stratum)))
+        return self._infectiousness.today(ctx) / sum(way[1] for way in exits)
+
+    def _odds(self, exits: list[Array]) -> Array:
+        """[states, strata] in proportion to the steady shares."""
+        # Every state is entered from the first and left for it, so each pair of flows balances.
+        entering = jnp.stack([way[0] for way in exits])
+        others = entering / jnp.maximum(exits[0][1:], 1e-300)
+        return jnp.vstack([jnp.ones_like(others[0]), others])
+
+    def _balance(self, ctx: Context, force: Array) -> tuple[Array, Array, Array]:
+        odds = self._odds(self._exits(ctx, force))
+        shares = odds / odds.sum(0)
+        prevalence = self.infected(ctx._with_entries(self.name, counts=shares))
+        return shares.T, prevalence, prevalence * self._infectiousness.today(ctx)
+
+    def _starting_as(self, shares: Any) -> Chain:
+        counts = shares * self._size.counts[:, None]
+        return self.replace(_settled=self._size._set(counts, self.places, whole=self.stochastic))
+
+
+class HumanSIS(Chain):
+    """Infection leaves no immunity. All arguments are by stratum; see also `Humans`.
+
+    Args:
+        size: the people.
+        infected: at the start.
+        infectiousness: the chance that a bite on an infected person infects the mosquito.
+        biting_weight: how much each person is bitten, relative to others in the same place.
+    """
+
+    _states = ("susceptible", "infected")
+    _targets, _treated = ((1, 0),), (0, 0)
+
+    def __init__(
+        self,
+        size: Any,
+        *,
+        infected: Any = 0,
+        recovery: Rate | Probability = RECOVERY,
+        infection_chance: Any = 0.55,
+        infectiousness: Any = 0.15,
+        biting_weight: Any = 1.0,
+        time_at_risk: Any = None,
+        stochastic: bool = False,
+    ) -> None:
+        super().__init__(time_at_risk=time_at_risk, infection_chance=infection_chance)
+        self._kind(stochastic)
+        self._set_up(size, biting_weight, infectiousness, infected=infected)
+        self._recovery = per_day(recovery, self._at("recovery"), "stratum", certain=True)
+
+    def _exits(self, ctx: Context, force: Array) -> list[Array]:
+        return [rows(within_a_day(force), within_a_day(self._recovery.today(ctx)))]
+
+
+class HumanSIR(Chain):
+    """Infection, or its cure, leaves immunity for life. The arguments are as in `HumanSIS`."""
+
+    _states = ("susceptible", "infected", "recovered")
+    _targets, _treated = ((1, 2, 2),), (0, 2, 2)
+
+    def __init__(
+        self,
+        size: Any,
+        *,
+        infected: Any = 0,
+        recovered: Any = 0,
+        recovery: Rate | Probability = _QUICK_RECOVERY,
+        infection_chance: Any = 0.55,
+        infectiousness: Any = 0.15,
+        biting_weight: Any = 1.0,
+        time_at_risk: Any = None,
+        stochastic: bool = False,
+    ) -> None:
+        super().__init__(time_at_risk=time_at_risk, infection_chance=infection_chance)
+        self._kind(stochastic)
+        self._set_up(size, biting_weight, infectiousness, infected=infected, recovered=recovered)
+        self._recovery = per_day(recovery, self._at("recovery"), "stratum", certain=True)
+
+    def _exits(self, ctx: Context, force: Array) -> list[Array]:
+        return [rows(within_a_day(force), within_a_day(self._recovery.today(ctx)), 0.0)]
+
+    def _odds(self, exits: list[Array]) -> Array:
+        cause = "HumanSIR has no steady infection, as nobody becomes susceptible again"
+        raise InputError("Equilibrium", cause, "Give the starting counts instead")
+
+
+class HumanSIP(Chain):
+    """Some new infections are treated at once, and a drug protects until it wanes.
+
+    As in MicroMoB, the force of infection is itself the day's chance of it, up to 1.
+
+    Args:
+        protected: at the start.
+        treated: the share of new infections.
+        waning: of protection. The other arguments are as in `HumanSIS`.
+    """
+
+    _states = ("susceptible", "infected", "protected")
+    _targets, _treated = ((1, 0, 0), (2, 1, 2)), (2, 2, 2)
+
+    def __init__(
+        self,
+        size: Any,
+        *,
+        infected: Any = 0,
+        protected: Any = 0,
+        recovery: Rate | Probability = _DAILY_RECOVERY,
+        treated: Any = 0.07,
+        waning: Rate | Probability = _DAILY_WANING,
+        infection_chance: Any = 0.55,
+        infectiousness: Any = 0.15,
+        biting_weight: Any = 1.0,
+        time_at_risk: Any = None,
+        stochastic: bool = False,
+    ) -> None:
+        super().__init__(time_at_risk=time_at_risk, infection_chance=infection_chance)
+        self._kind(stochastic)
+        self._set_up(size, biting_weight, infectiousness, infected=infected, protected=protected)
+        self._recovery = per_day(recovery, self._at("recovery"), "stratum", certain=True)
+        self._waning = per_day(waning, self._at("waning"), "stratum", certain=True)
+        self._treatment = chance(treated, self._at("treated"), "stratum")
+
+    def _exits(self, ctx: Context, force: Array) -> list[Array]:
+        new, treated = jnp.minimum(force, 1), self._treatment.today(ctx)
+        ends = [within_a_day(hazard.today(ctx)) for hazard in (self._recovery, self._waning)]
+        return [rows(new * (1 - treated), *ends), rows(new * treated, 0.0, 0.0)]
+
+    def _onward(self, ctx: Context) -> Array:
+        return super()._onward(ctx) * (1 - self._treatment.today(ctx))

@@ -1,0 +1,316 @@
+"""Residents as the people of the people table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxsim.core import Column, Context, InputError, Model, Probability, Rate, Rows
+from jaxsim.core._base.column import Columns
+from jaxsim.core._base.errors import caution
+from jaxsim.core._base.units import SAME_DATE, YEAR, number
+from jaxsim.core._base.user_arrays import is_series
+from jaxsim.core._builtin.strata import place_among
+from jaxsim.core._kernels.arrays import add_at, in_stretches, take
+from jaxsim.core._run.starting_tables import is_alive, refuse
+from jaxsim.kit._multiplier import Factors, Multiplier
+from jaxsim.mosquito._control.vector_control import BedNets
+from jaxsim.mosquito._humans.compartments import RECOVERY, Counted
+from jaxsim.mosquito._inputs.varying import NEVER, chance, per_day, share, within_a_day
+from jaxsim.mosquito._slots.interfaces import Bites, Residents
+from jaxsim.mosquito._slots.part import parts
+
+SUSCEPTIBLE, INFECTED, PROTECTED = range(3)
+_SCALABLE = ("humans.biting_weight", "humans.susceptibility", "humans.infectiousness")
+
+
+class Individuals(Counted):
+    """Each person is susceptible, infected or protected, in the people column `infection`.
+
+    They go a day at a time, as the strata of `HumanSIS` do. With `immune` they follow `HumanSIR`,
+    and with `treated` and `waning`, `HumanSIP`. Other components may add, remove and change them.
+
+    Args:
+        home: the people column that holds each one's stratum, which by default is a patch. Unless
+            another component declares it, a newborn takes its mother's.
+        biting_by_age: the weight from each age in years on, such as {0: 0.3, 5: 0.7, 15: 1}.
+        biting_weight: a further multiplier: a number, `Lookup` or column name, or a list of them.
+        prevalence: by stratum, the chance that a susceptible founder starts infected.
+        immune: recovery leads to protection.
+        treated: the share of new infections that lead to protection at once.
+        waning: of protection, which by default lasts for life. If it is given, mass treatment
+            protects too. The other arguments are as in `HumanSIS`.
+    """
+
+    static = ("_home", "_own_home", "_immune", "_wanes", "_nets")
+    _passes = True
+    _brisk = True
+    _states = ("susceptible", "infected", "protected")
+    _status = Column("infection", labels=_states, default=0, checked=True)
+
+    def __init__(
+        self,
+        *,
+        home: str = "home",
+        time_at_risk: Any = None,
+        biting_by_age: Mapping[float, float] | None = None,
+        biting_weight: Factors = 1.0,
+        prevalence: Any = 0.0,
+        recovery: Rate | Probability = RECOVERY,
+        immune: bool = False,
+        treated: Any = 0.0,
+        waning: Rate | Probability | None = None,
+        infection_chance: Any = 0.55,
+        infectiousness: Any = 0.15,
+    ) -> None:
+        super().__init__(time_at_risk=time_at_risk, infection_chance=infection_chance)
+        at = self._at
+        self.stochastic, self._immune = True, bool(immune)
+        self._wanes = waning is not None
+        self._home, self._own_home = str(home), None
+        self._nets: str | None = None  # the column of the nets that people hold
+        self._by_age = None if biting_by_age is None else _bands(biting_by_age, at("biting_by_age"))
+        self._factors = [Multiplier(given, at("biting_weight")) for given in (biting_weight, 1, 1)]
+        self._prevalence = chance(prevalence, at("prevalence"), "stratum")
+        if self._prevalence._other:
+            cause = "it varies in time, and only its value at the start is used"
+            caution(at("prevalence"), cause, "Give it by stratum at most")
+        self._recovery = per_day(recovery, at("recovery"), "stratum", certain=True)
+        self._waning = per_day(
+            NEVER if waning is None else waning, at("waning"), "stratum", certain=True
+        )
+        self._treatment = chance(treated, at("treated"), "stratum")
+        self._infectiousness = chance(infectiousness, at("infectiousness"), "stratum")
+
+    def _scalable(self) -> Sequence[str]:
+        return _SCALABLE
+
+    def _bind(self, model: Model) -> Individuals:
+        bound = super()._bind(model)
+        strata, home = bound.places.stratum, self._own_home
+        if home is not None or not any(c.name == self._home for c in model.layout[0][1]):
+            labels = strata if isinstance(strata[0], str) else ()
+            only = None if len(strata) > 1 else 0 if labels else strata[0]
+            home = Column(self._home, labels=labels, default=only, inherited=True)
+        factors = [f.bound(model, name) for f, name in zip(self._factors, _SCALABLE, strict=True)]
+        nets = next((nets._held for nets in parts(model, BedNets) if nets._held), None)
+        return bound.replace(_own_home=home, _factors=factors, _nets=nets)
+
+    def _verify(self, model: Model) -> None:
+        column, strata = model._column(self._home), self.places.stratum
+        known = [label.lower() for label in column.labels]
+        if column.dtype is not int or (
+            not all(str(stratum).lower() in known for stratum in strata)
+            if known
+            else isinstance(strata[0], str)
+        ):
+            cause = f"the values of column '{self._home}' are not the landscape's strata"
+            raise InputError(self._at("home"), cause, "Give both the same names")
+
+    def columns(self) -> Sequence[Column]:
+        return [self._status, *([] if self._own_home is None else [self._own_home])]
+
+    def reads(self) -> Sequence[str]:
+        names = [name for factor in self._factors for name in factor.reads]
+        if self._by_age is not None:
+            names.append("birth")
+        return [*names, self._nets] if self._nets else names
+
+    def _scanned(self) -> Sequence[str]:
+        return [self._home, "infection", *self.reads()]
+
+    def prepare(self, tables: Mapping[str, Columns]) -> None:
+        people, column = tables["people"], self._own_home
+        if column is not None and not column.labels and self._home in people:
+            lost = ~np.isin(people[self._home], self.places.stratum) & is_alive(people)
+            remedy = f"Use the landscape's strata, such as {self.places.stratum[0]}"
+            refuse("people", lost, f"{self._home} is {{v}}", remedy, v=people[self._home])
+
+    def state(self, capacity: Mapping[str, int]) -> Any:
+        state = super().state(capacity) | {"counts": self._zeros("stratum", 3).astype(np.int32)}
+        if self._nets:
+            state["weights"] = self._zeros("stratum", 2, 2)
+        return state
+
+    def _stratum(self, people: Rows) -> Array:
+        column = people.column(self._home)
+        strata: Any = tuple(map(str, self.places.stratum)) if column.labels else self.places.stratum
+        return place_among(column, strata, people[self._home])
+
+    def _found(self, ctx: Context, people: Rows) -> Mapping[str, Array]:
+        chances = take(self._prevalence.today(ctx), self._stratum(people))
+        chosen = ctx.draws(f"{self.name} start", people, 0).uniform() < chances
+        status = people["infection"]
+        return {"infection": jnp.where(chosen & (status == SUSCEPTIBLE), INFECTED, status)}
+
+    def _tracked(self) -> Sequence[str]:
+        return [self._home, "infection"]
+
+    def _track(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
+        counts = self._own(ctx)["counts"]
+        for rows, sign in ((before, -1), (after, 1)):
+            if rows is not None:
+                counts = add_at(counts, (self._stratum(rows), rows["infection"]), sign * rows.alive)
+        message = f"'{self._home}' is none of the landscape's strata. Add that stratum"
+        ctx = ctx.fail(after.alive & (self._stratum(after) < 0), message, after["_id"])
+        return ctx._with_entries(self.name, counts=counts)
+
+    def _by_state(self, ctx: Context) -> Array:
+        return self._own(ctx)["counts"].T.astype(jnp.float64)
+
+    def _weight(self, ctx: Context, people: Rows) -> Array:
+        weight = self._factors[0].of(people)
+        if self._by_age is None:
+            return weight
+        age, own = ctx.time - people["birth"] + SAME_DATE, self._by_age[1][0]
+        for start, value in zip(*(part[1:] for part in self._by_age), strict=True):
+            own = jnp.where(age >= start, value, own)
+        return weight * own
+
+    def _summed(self, ctx: Context, size: int, values: Any) -> Array:
+        """[strata, size] sums over the living of the columns and amounts of `values(people)`."""
+
+        everyone = ctx.people.all()
+
+        def add(sums: Array, cut: Any, first: Array) -> Array:
+            people = everyone._stretch(cut)
+            for column, amounts in values(people):
+                cell = self._stratum(people), column
+                sums = add_at(sums, cell, jnp.where(people.alive, amounts, 0))
+            return sums
+
+        sums = jnp.asarray(self._zeros("stratum", size))
+        return in_stretches(ctx.people.capacity, ctx.people.size, add, sums)
+
+    def _weights(self, ctx: Context) -> Array:
+        """[strata, without and with a net, not infectious and infectious] biting weights."""
+
+        def weights(people: Rows) -> Any:
+            weight, infected = self._weight(ctx, people), people["infection"] == INFECTED
+            first: Any = 2 * (people[self._nets] > 0) if self._nets else 0
+            if not self._factors[2].reads:
+                return [(first + infected if self._nets else infected, weight)]
+            infectious = weight * infected * self._factors[2].of(people)
+            return [(first + 1, infectious), (first, weight - infectious)]
+
+        kinds = 2 if self._nets else 1
+        return self._summed(ctx, 2 * kinds, weights).reshape(-1, kinds, 2)
+
+    def _counted(self, ctx: Context) -> Context:
+        if not self._nets:
+            return ctx
+        ctx = ctx._with_entries(self.name, weights=self._weights(ctx))
+        averted = parts(ctx.model, BedNets)[0]._averted(ctx)
+        message = "nets that people hold differ between patches. Give one value of each parameter"
+        return ctx.fail(averted != averted.max(), message)
+
+    def _covered(self, ctx: Context) -> Array:
+        sums = self._own(ctx)["weights"].sum(2)
+        return share(sums[:, 1], sums.sum(1))
+
+    def _exposure(self, ctx: Context) -> Array:
+        """[strata, without and with a net] bites on a person, over those on the stratum's mean."""
+        averted = parts(ctx.model, BedNets)[0]._averted(ctx).max()
+        mean = 1 - self._covered(ctx) * averted
+        return jnp.stack([share(1, mean), share(1 - averted, mean)], 1)
+
+    def residents(self, ctx: Context) -> Residents:
+        weights = self._own(ctx)["weights"] if self._nets else self._weights(ctx)
+        bitten = weights[..., 1] * self._exposure(ctx) if self._nets else weights[..., 1]
+        total, size = weights.sum((1, 2)), self._by_state(ctx).sum(0)
+        infectiousness = self._infectiousness.today(ctx) * share(bitten.sum(1), total)
+        return Residents(size, share(total, size), infectiousness)
+
+    def _onward(self, ctx: Context) -> Array:
+        if self._nets:
+            raise self._cannot("R0 under nets that people hold")
+
+        # Those bitten most both catch and pass on more, so it goes with the weights' squares.
+        def moments(people: Rows) -> Any:
+            weight, (_, catches, passes) = self._weight(ctx, people), self._factors
+            return [(0, weight), (1, weight**2 * catches.of(people) * passes.of(people))]
+
+        sums, size = self._summed(ctx, 2, moments), self._by_state(ctx).sum(0)
+        each = self._infectiousness.today(ctx) * (1 - self._treatment.today(ctx))
+        return (
+            each
+            * share(size * sums[:, 1], sums[:, 0] ** 2)
+            / within_a_day(self._recovery.today(ctx))
+        )
+
+    def advance(self, ctx: Context, bites: Bites) -> Context:
+        everyone = ctx.people.all()
+        ends = jnp.stack([self._recovery.today(ctx), self._waning.today(ctx)], 1)
+        most, exposure = ends.max(0), self._exposure(ctx) if self._nets else None
+
+        def near(people: Rows) -> Array:
+            """Only the few whose number is below the highest hazard anywhere need a closer look."""
+            status, weight = people["infection"], self._weight(ctx, people)
+            at_home = 1.0 if exposure is None else exposure.max()
+            highest = bites._most_on(weight, at_home) * self._factors[1].of(people)
+            highest = jnp.where(
+                status == SUSCEPTIBLE, highest, jnp.where(status == INFECTED, most[0], most[1])
+            )
+            return people.alive & ~(ctx.random(self.name, people)._roughly() >= highest)
+
+        def stretch(found: Array, cut: Any, first: Array) -> Array:
+            return lax.dynamic_update_slice(found, near(everyone._stretch(cut)), (first,))
+
+        if ctx.model._grows:  # about half of its rows are spare
+            nobody = jnp.zeros(ctx.people.capacity, bool)
+            maybe = in_stretches(ctx.people.capacity, ctx.people.size, stretch, nobody)
+        else:
+            maybe = near(everyone)
+
+        def change(ctx: Context, who: Array) -> Context:
+            people = ctx.people[who]
+            status, stratum = people["infection"], self._stratum(people)
+            weight = self._weight(ctx, people)
+            at_home: Any = 1.0
+            if self._nets:
+                at_home = take(exposure, stratum, (people[self._nets] > 0).astype(jnp.int32))
+            force = bites._force_on(stratum, weight, at_home) * self._factors[1].of(people)
+            hazard = jnp.where(status == SUSCEPTIBLE, force, take(ends, stratum, status - 1))
+            message = "a multiplier of infection is negative or missing. Correct its column"
+            ctx = ctx.fail(people.alive & jnp.isnan(hazard), message, people["_id"])
+            point = ctx.random(self.name, people).uniform() / within_a_day(hazard)
+            caught = people.alive & (point < 1) & (status == SUSCEPTIBLE)
+            cured = point < take(self._treatment.today(ctx), stratum)
+            new = jnp.where(caught, jnp.where(cured, PROTECTED, INFECTED), self._after(status))
+            incidence = add_at(self._own(ctx)["incidence"], (stratum,), caught)
+            ctx = ctx._with_entries(self.name, incidence=incidence)
+            return ctx._write(jnp.where(point < 1, who, 0), ctx.time, infection=new)
+
+        ctx = ctx._with_entries(self.name, incidence=jnp.zeros_like(bites.eir)).each(
+            lax.optimization_barrier(maybe), change
+        )
+        return self._noting(ctx, self._own(ctx)["incidence"])
+
+    def _after(self, status: Array) -> Array:
+        """Where recovery or waning leads."""
+        return jnp.where(self._immune & (status == INFECTED), PROTECTED, SUSCEPTIBLE)
+
+    def treat(self, ctx: Context, cured: Array) -> Context:
+        everyone = ctx.people.all()
+        draws = ctx.random(f"{self.name} drug", everyone)
+        chosen = everyone.alive & (draws.uniform() < take(cured, self._stratum(everyone)))
+        if self._wanes:
+            return ctx.update(chosen, ctx.time, infection=PROTECTED)
+        chosen &= everyone["infection"] == INFECTED
+        return ctx.update(chosen, ctx.time, infection=PROTECTED if self._immune else SUSCEPTIBLE)
+
+
+def _bands(weights: Mapping[float, float], where: str) -> list[Any]:
+    """The lower bounds in days, and the weights."""
+    pairs = weights.items() if isinstance(weights, Mapping) or is_series(weights) else []
+    table = np.array(sorted((number(age, where, 0), number(w, where, 0)) for age, w in pairs))
+    if not 0 < len(table) <= 128 or table[0, 0] != 0:
+        remedy = "Give up to 128 lower bounds in years, from 0, as in {0: 0.3, 5: 0.7, 15: 1}"
+        raise InputError(where, "it does not give a weight for every age", remedy)
+    if table[-1, 0] > 130:
+        caution(where, f"nobody reaches the age of {table[-1, 0]:g}", "Give ages in years")
+    return [table[:, 0] * YEAR, table[:, 1]]

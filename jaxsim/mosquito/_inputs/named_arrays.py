@@ -1,0 +1,153 @@
+"""Arrays with named axes, from the forms in which users give them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxsim.core import Duration, InputError
+from jaxsim.core._base.user_arrays import is_series, plain_array
+from jaxsim.core._rates.rate import MAX_CELLS, PerPeriod, as_cells, is_traced, strata_of
+from jaxsim.mosquito._inputs.places import Labels, OwnLabels
+
+
+class Named(NamedTuple):
+    """Values with each axis's labels, or its length if it has none. A bare array has no axes."""
+
+    values: Any
+    axes: dict[str, Labels | int]
+
+
+def numbers(values: Any, where: str) -> Any:
+    """As float64, unless JAX is tracing them."""
+    if is_traced(values):
+        return values
+    if isinstance(values, PerPeriod | Duration):
+        cause = f"it is a {type(values).__name__}, and its name gives its unit already"
+        raise InputError(where, cause, "Give plain numbers")
+    if isinstance(values, str):
+        remedy = "Give numbers; in a model file, a table is {table: FILE.csv}"
+        raise InputError(where, "it is text, something other than numbers", remedy)
+    array = plain_array(values, where)
+    if array.dtype.kind not in "iuf" or not array.size:
+        raise InputError(
+            where, "it is empty, or holds something other than numbers", "Give numbers"
+        )
+    return array.astype(np.float64)
+
+
+def named(value: Any, where: str, axis: str = "patch") -> Named:
+    """From a number or array, a DataArray, a table of cells, or `{"axes": values}`."""
+    if isinstance(value, Named):
+        return value
+    if isinstance(value, Mapping):
+        return _from_mapping(value, where, axis)
+    if hasattr(value, "dims"):
+        axes = {
+            str(dim): tuple(value[dim].values.tolist()) if dim in value.coords else size
+            for dim, size in value.sizes.items()
+        }
+        return Named(numbers(value.values, where), axes)
+    if hasattr(value, "columns") or hasattr(value, "to_frame"):
+        keys, cells = as_cells(where, value, None, {})
+        return _from_cells(keys, numbers(cells, where), where)
+    return Named(numbers(value, where), {})
+
+
+def hazards(rate: Any, where: str) -> Named:
+    """A `Rate` or `Probability`, as events a day."""
+    if not isinstance(rate, PerPeriod):
+        remedy = "Write Rate(x, per='day') or Probability(x, per='day'), in the period that x has"
+        raise InputError(where, "bare numbers could be rates or probabilities", remedy)
+    values, axes = _from_cells(rate._keys, rate._per_day(), where)
+    sizes = dict(zip(axes, values.shape, strict=True))
+    return Named(values, axes | {axis: sizes[axis] for axis in rate._unlabelled})
+
+
+def _from_mapping(value: Mapping[Any, Any], where: str, axis: str) -> Named:
+    if len(value) != 1:
+        remedy = f"Put the values under their axis, as in {{'{axis}': values}}"
+        raise InputError(where, f"it has the keys {list(value)[:5]} where its axes belong", remedy)
+    [(key, given)] = value.items()
+    names = [name.strip().lower() for name in str(key).split(",")]
+    if sorted(getattr(given, "dims", ())) == sorted(names):
+        given = given.transpose(*names)
+    keyed = isinstance(given, Mapping)
+    values, labels = with_own_labels(list(given.values()) if keyed else given, where)
+    if not values.ndim == len(names) == len(set(names)):
+        cause = f"it names the axes {names} and has values of shape {values.shape}"
+        raise InputError(where, cause, "Name each axis once, in order")
+    axes = dict(zip(names, labels, strict=True))
+    return Named(values, axes | ({names[0]: tuple(given)} if keyed else {}))
+
+
+def with_own_labels(given: Any, where: str) -> tuple[Any, list[Labels | int]]:
+    """What stands for an array, with the labels that it has on each axis, or else its length."""
+    values = numbers(given.values if hasattr(given, "dims") else given, where)
+    own: list[Any] = [None] * values.ndim
+    if hasattr(given, "dims"):
+        own = [given[dim].to_index() if dim in given.coords else None for dim in given.dims]
+    elif hasattr(given, "columns") or is_series(given):
+        own = given.axes
+    elif isinstance(given, list | tuple) and values.ndim == 2:
+        rows = [with_own_labels(row, where)[1][0] for row in given]
+        labelled = [row for row in rows if isinstance(row, OwnLabels) and not row.may_be_rows]
+        if len(set(labelled)) > 1:
+            remedy = "Give each the same labels in the same order, or join them with pd.concat"
+            raise InputError(where, "its rows' own labels differ", remedy)
+        return values, [len(rows), (*labelled, values.shape[1])[0]]
+    pairs = zip(own, values.shape, strict=True)
+    return values, [size if index is None else OwnLabels.of(index) for index, size in pairs]
+
+
+def as_written(keys: Mapping[str, NDArray[Any]], where: str) -> tuple[dict[str, Labels], Any]:
+    """Each axis's labels as they are first written, and each row's flat cell."""
+    size = len(next(iter(keys.values()), [0]))
+    if not size:
+        raise InputError(where, "the table is empty", "Give at least one row")
+    labels, cell = strata_of(keys, size, where)
+    places = np.unravel_index(cell, tuple(map(len, labels.values()))) if keys else ()
+    for (axis, column), place in zip(keys.items(), places, strict=True):
+        if isinstance(labels[axis][0], str):
+            firsts = np.unique(place, return_index=True)[1]
+            labels[axis] = tuple(str(label).strip() for label in column[firsts])
+    return labels, cell
+
+
+def refuse_repeats(keys: Mapping[str, NDArray[Any]], cell: Any, where: str) -> None:
+    for row in np.setdiff1d(np.arange(cell.size), np.unique(cell, return_index=True)[1])[:1]:
+        at = ", ".join(f"{axis} {column[row]}" for axis, column in keys.items())
+        raise InputError(where, f"a value is given twice at {at}", "Keep one row for it")
+
+
+def _from_cells(keys: Mapping[str, NDArray[Any]], cells: Any, where: str) -> Named:
+    labels, cell = as_written({k.strip().lower(): v for k, v in keys.items()}, where)
+    shape = tuple(map(len, labels.values()))
+    if keys:
+        refuse_repeats(keys, cell, where)
+    if math.prod(shape) != cells.size or cells.size > MAX_CELLS:
+        remedy = f"Give one row for each combination of {', '.join(labels)}, {MAX_CELLS:,} at most"
+        raise InputError(where, "a value is missing or given twice", remedy)
+    return Named(cells[np.argsort(cell)].reshape(shape), dict(labels))
+
+
+def check_range(given: Named, where: str, low: float, high: float, *, whole: bool = False) -> None:
+    """Refuse the first value outside the inclusive bounds."""
+    if is_traced(given.values):
+        return
+    values = np.asarray(given.values)
+    good = (values >= low) & (values <= high) & ((values == np.floor(values)) | (not whole))
+    if not good.all():
+        cell = np.unravel_index(np.argmin(good), values.shape)
+        places = [
+            f"{axis} {labels[i]}" if isinstance(labels, tuple) else f"{axis} entry {i + 1}"
+            for (axis, labels), i in zip(given.axes.items(), cell, strict=False)
+        ]
+        at = f" at {', '.join(places)}" if places else ""
+        kind = "a whole number" if whole else "a value"
+        bounds = f"from {low:g} to {high:g}" if high < math.inf else f"of at least {low:g}"
+        raise InputError(where, f"it is {values[cell]:.15g}{at}", f"Give {kind} {bounds}")

@@ -1,0 +1,128 @@
+"""Strata made of groups of people who live in patches."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from jaxsim.core import InputError
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.pytree import Made
+from jaxsim.core._base.units import whole
+from jaxsim.core._random.count_samplers import MAX_COUNT
+from jaxsim.mosquito._inputs.matrix import Matrix
+from jaxsim.mosquito._inputs.named_arrays import Named, check_range, named
+from jaxsim.mosquito._inputs.places import MAX_PLACES, Labels, OwnLabels, Places, axis_labels
+from jaxsim.mosquito._inputs.varying import apportioned
+
+
+@names_wrong_types
+def even_split(total: int, parts: int) -> NDArray[np.int64]:
+    """Whole numbers as alike as can be that add up to `total`, the larger first.
+
+    >>> even_split(10, 3).tolist()
+    [4, 3, 3]
+    """
+    parts = whole(parts, "even_split(parts=)", 1, MAX_PLACES)
+    each, extra = divmod(whole(total, "even_split(total=)", 0, MAX_COUNT), parts)
+    return each + (np.arange(parts) < extra).astype(np.int64)
+
+
+class Residency(Made):
+    """A stratum for each group in each patch, with patches varying fastest.
+
+    Args:
+        counts: [patches, groups] the people.
+        sizes, shares: or [groups] people and [patches, groups] where they live. Each group's
+            shares sum to 1, and are rounded to whole people so that its size is kept.
+        patches, groups: their names, unless the axes `patch` and `group` carry them.
+
+    Attributes:
+        patches, strata: labels for `Landscape`. A stratum's is "group, patch".
+        size: the people, labelled by stratum.
+        home: [strata] the position of each one's patch.
+
+    >>> Residency(sizes=[201], shares=[[1 / 3]] * 3).size.values.tolist()
+    [67.0, 67.0, 67.0]
+    """
+
+    def __init__(
+        self,
+        counts: Any = None,
+        *,
+        sizes: Any = None,
+        shares: Any = None,
+        patches: Sequence[int | str] | None = None,
+        groups: Sequence[int | str] | None = None,
+    ) -> None:
+        if not (counts is None) == (sizes is not None) == (shares is not None):
+            remedy = "Give `counts`, or both `sizes` and `shares`"
+            raise InputError("Residency", "it is unclear who lives where", remedy)
+        where = f"Residency({'shares' if counts is None else 'counts'}=)"
+        table, axes = _by_patch_and_group(shares if counts is None else counts, where)
+        check_range(Named(table, axes), where, 0, 1 if counts is None else MAX_COUNT)
+        self.patches = _labels(patches, axes["patch"], "patches")
+        names = _labels(groups, axes["group"], "groups")
+        if counts is None:
+            table = _shared_out(sizes, table, names)
+        self.strata = tuple(f"{group}, {patch}" for group in names for patch in self.patches)
+        self.size = xr.DataArray(table.T.ravel(), {"stratum": list(self.strata)})
+        self.home = np.tile(np.arange(len(self.patches)), len(names))
+
+    @property
+    def matrix(self) -> NDArray[np.float64]:
+        """[patches, strata] 1 where a stratum lives. It sums values by stratum into patches."""
+        return (np.arange(len(self.patches))[:, None] == self.home).astype(np.float64)
+
+    def time_at_risk(self, by_home: Any = None) -> pd.Series:
+        """The shares that are not 0, by stratum and patch, from a [home, visited] matrix. By
+        default everyone is at home."""
+        matrix = Matrix(by_home, "Residency.time_at_risk", "patch", "patch")
+        given = matrix._bound(Places(self.patches, (), ())).sparse
+        firsts = np.arange(0, len(self.strata), len(self.patches))[:, None]
+        codes = (firsts + given.rows).ravel(), np.tile(given.columns, firsts.size)
+        labels = [
+            np.array(own)[c] for own, c in zip((self.strata, self.patches), codes, strict=True)
+        ]
+        index = pd.MultiIndex.from_arrays(labels, names=["stratum", "patch"])
+        return pd.Series(np.tile(given.shares, firsts.size), index)
+
+
+def _by_patch_and_group(given: Any, where: str) -> tuple[Any, dict[str, Any]]:
+    values, axes = named(given, where)
+    axes = axes or dict(zip(("patch", "group"), values.shape, strict=False))
+    if values.ndim > 2 or sorted(axes) not in (["patch"], ["group", "patch"]):
+        raise InputError(where, f"it has the axes {list(axes)}", "Give it by patch and group")
+    values = values.T if next(iter(axes)) == "group" else values.reshape(len(values), -1)
+    return values, {"patch": axes["patch"], "group": axes.get("group", 1)}
+
+
+def _labels(given: Any, own: Labels | int, name: str) -> Labels:
+    own = len(own) if isinstance(own, OwnLabels) and own.may_be_rows else own
+    labels = axis_labels(own if given is None else given, f"Residency({name}=)")
+    if given is not None and own not in (len(labels), labels):
+        cause = "the table has its own labels, or another number of them"
+        raise InputError(f"Residency({name}=)", cause, "Give one name for each, or leave it out")
+    return labels
+
+
+def _shared_out(sizes: Any, shares: NDArray[Any], groups: Labels) -> NDArray[np.float64]:
+    where = "Residency(sizes=)"
+    given = named(sizes, where)
+    check_range(given, where, 0, MAX_COUNT, whole=True)
+    values = np.ravel(given.values)
+    labels = next(iter(given.axes.values()), values.size)
+    places = Places((), (), groups).positions("stratum", labels, where)
+    if given.values.ndim > 1 or places.size != len(groups):
+        raise InputError(where, "it does not match the groups", "Give one size for each")
+    sums = shares.sum(0)
+    for group in np.flatnonzero(abs(sums - 1) > 1e-6)[:1]:
+        cause = f"those of group {groups[group]!r} sum to {sums[group]:.9g}"
+        raise InputError("Residency(shares=)", cause, "Make each group's sum to 1")
+    values = values[np.argsort(places)]
+    return apportioned((shares / sums * values).T, values).T

@@ -1,0 +1,1 @@
+"""MicroMoB's JSON files."""

@@ -1,0 +1,1 @@
+"""Aquatic and adult mosquitoes."""

@@ -1,0 +1,150 @@
+"""Adults that search for blood and for water in turn."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsim.core import Context, InputError, Model, Probability, Rate
+from jaxsim.core._rates.rate import is_traced
+from jaxsim.mosquito._inputs.matrix import Matrix
+from jaxsim.mosquito._inputs.sparse import Sparse
+from jaxsim.mosquito._inputs.varying import Starting, Varying, chance, meals, share, within_a_day
+from jaxsim.mosquito._mosquitoes.cohorts import MAX_INCUBATION, UNINFECTED, Cohorts, Linear, entries
+from jaxsim.mosquito._slots.interfaces import Feeding
+
+
+class BehaviouralStates(Cohorts):
+    """An adult seeks blood in a patch or seeks to lay in a habitat. Both are sites, patches first.
+
+    Args:
+        daily_survival, daily_survival_laying: by patch, and by habitat.
+        daily_laying_chance: by habitat.
+        most_feeding: the feeding rate where hosts abound.
+        saturation: feeding is at half of that where the availability of hosts is 1 over this.
+        after_failing_to_feed: [patches, patches] where adults go. By default, all of these lead
+            to the place of the same number.
+        after_feeding: [patches, habitats].
+        after_laying: [habitats, patches], for new adults too.
+        after_failing_to_lay: [habitats, habitats].
+        uninfected: [sites] at the start.
+        infected: [sites, days_left] at the start, by days until they bite; or [sites] infectious.
+    """
+
+    _sites = "site"
+
+    def __init__(
+        self,
+        *,
+        daily_survival: Any,
+        daily_survival_laying: Any,
+        daily_laying_chance: Any,
+        incubation_days: Any,
+        most_feeding: Rate | Probability,
+        saturation: Any,
+        eggs_per_meal: Any = 25,
+        after_failing_to_feed: Any = None,
+        after_feeding: Any = None,
+        after_laying: Any = None,
+        after_failing_to_lay: Any = None,
+        uninfected: Any = 0,
+        infected: Any = 0,
+        stochastic: bool = False,
+        species: str | None = None,
+    ) -> None:
+        self._kind(stochastic, species)
+        at = self._at
+        self._uninfected = Starting(uninfected, at("uninfected"), "site", whole=stochastic)
+        self._infected = Starting(
+            infected, at("infected"), "site", whole=stochastic, other="days_left"
+        )
+        if len(self._infected._values) > MAX_INCUBATION + 1:
+            raise InputError(at("infected"), "it has too many days", f"Give up to {MAX_INCUBATION}")
+        self._incubate(incubation_days, len(self._infected._values) - 1)
+        self._survival = chance(daily_survival, at("daily_survival"))
+        self._survival_laying = chance(
+            daily_survival_laying, at("daily_survival_laying"), "habitat"
+        )
+        self._laying = chance(daily_laying_chance, at("daily_laying_chance"), "habitat")
+        self._most_feeding = meals(most_feeding, at("most_feeding"))
+        self._saturation = Varying(saturation, at("saturation"))
+        self._eggs = Varying(eggs_per_meal, at("eggs_per_meal"), "habitat")
+        # Those who succeeded today by site, and then those who failed.
+        self._after = [
+            Matrix(after_feeding, at("after_feeding"), "patch", "habitat"),
+            Matrix(after_laying, at("after_laying"), "habitat", "patch"),
+            Matrix(after_failing_to_feed, at("after_failing_to_feed"), "patch", "patch"),
+            Matrix(after_failing_to_lay, at("after_failing_to_lay"), "habitat", "habitat"),
+        ]
+        self._moves: Any = None
+
+    def _bind(self, model: Model) -> BehaviouralStates:
+        bound = super()._bind(model)
+        patches, sites = len(bound.places.patch), len(bound.places.site)
+        blocks = [matrix.sparse for matrix in bound._after]
+        corners = (0, patches, sites, sites + patches), (patches, 0, 0, patches)
+        rows = [block.rows + at for block, at in zip(blocks, corners[0], strict=True)]
+        columns = [block.columns + at for block, at in zip(blocks, corners[1], strict=True)]
+        shares = [block.shares for block in blocks]
+        joined = (jnp if any(map(is_traced, shares)) else np).concatenate(shares)
+        moves = Sparse(np.concatenate(rows), np.concatenate(columns), joined, (2 * sites, sites))
+        return bound.replace(_moves=moves)
+
+    def _first(self, ctx: Context) -> Array:
+        return jnp.column_stack([self._uninfected.counts, self._infected.table])
+
+    def feeding(self, ctx: Context, humans: Array, others: Array) -> Feeding:
+        found = self._saturation.today(ctx) * (humans + others)
+        rate = self._most_feeding.today(ctx) * found / (1 + found)
+        return Feeding(rate, share(humans, humans + others), self._survival.today(ctx))
+
+    def hindered(self, feeding: Feeding, fed: Array, repelled: Array) -> Feeding:
+        """The cycle is explicit here, so those killed die and those repelled go on searching."""
+        rate, human, survival = feeding
+        succeeds, killed = 1 - human * (1 - fed), jnp.maximum(1 - fed - repelled, 0)
+        survival = survival * jnp.exp(-rate * human * killed)
+        return Feeding(rate * succeeds, share(human * fed, succeeds), survival)
+
+    def eggs(self, ctx: Context, feeding: Feeding) -> Array:
+        laying = self._own(ctx)[len(self.places.patch) :].sum(1)
+        return self._laid(ctx, self._eggs.today(ctx) * self._laying.today(ctx) * laying)
+
+    def _fates(self, ctx: Context, feeding: Feeding) -> Array:
+        """[3, sites] the chances to succeed, to fail and to die."""
+        lives = jnp.concatenate([feeding.survival, self._survival_laying.today(ctx)])
+        feeds = within_a_day(feeding.rate * feeding.human_fraction)
+        succeeds = jnp.concatenate([feeds, self._laying.today(ctx)])
+        return jnp.stack([lives * succeeds, lives * (1 - succeeds), 1 - lives])
+
+    def advance(self, ctx: Context, feeding: Feeding, kappa: Array, emergents: Array) -> Context:
+        counts, fates = self._a_day_on(self._own(ctx)), self._fates(ctx, feeding)[..., None]
+        draws = ctx.random_cells(f"{self.name} fates", counts.shape)
+        succeeded, failed, _ = (
+            draws.multinomial(counts, fates) if self.stochastic else counts * fates
+        )
+        fed, laid = jnp.split(succeeded, [len(self.places.patch)])
+        new = emergents[:, None]
+        laid += new * (np.arange(self._columns) == UNINFECTED)
+        leaving = jnp.concatenate([self._with_infections(ctx, fed, kappa), laid, failed])
+        if self.stochastic:
+            return ctx.with_state(
+                self.name, self._moves.scatter(ctx, f"{self.name} moves", leaving)
+            )
+        return ctx.with_state(self.name, self._moves.flow(leaving))
+
+    def _linear(self, ctx: Context, feeding: Feeding) -> Linear:
+        patches, sites = len(self.places.patch), len(self.places.site)
+        rows, columns, values = entries(self._moves, self._fates(ctx, feeding)[:2].ravel())
+        habitats = jnp.arange(sites - patches)
+        return Linear(
+            (rows % sites, columns, values),
+            (rows % sites, columns, values * (rows < patches)),
+            jnp.ones(patches),
+            entries(self._after[1].sparse),
+            (patches + habitats, habitats, self._eggs.today(ctx) * self._laying.today(ctx)),
+            self._incubation.today(ctx),
+            self._own(ctx).sum(1),
+        )

@@ -1,0 +1,92 @@
+"""Larvae that compete for their habitat."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsim.core import Context, InputError, Output
+from jaxsim.mosquito._inputs.varying import Starting, Varying, chance, share
+from jaxsim.mosquito._slots.interfaces import Aquatic
+
+
+class BevertonHolt(Aquatic):
+    """Larvae whose survival falls as their habitat fills. All arguments are by habitat.
+
+    Args:
+        capacity: the number of larvae that halves survival.
+        daily_survival: without competition.
+        daily_molt_chance: that a survivor emerges.
+        larvae: at the start.
+    """
+
+    def __init__(
+        self,
+        capacity: Any,
+        *,
+        daily_survival: Any,
+        daily_molt_chance: Any,
+        larvae: Any = 0,
+        stochastic: bool = False,
+        species: str | None = None,
+    ) -> None:
+        self._kind(stochastic, species)
+        self._capacity = Varying(capacity, self._at("capacity"), "habitat")
+        self._survival = chance(daily_survival, self._at("daily_survival"), "habitat")
+        self._molting = chance(daily_molt_chance, self._at("daily_molt_chance"), "habitat")
+        self._larvae = Starting(larvae, self._at("larvae"), "habitat", whole=stochastic)
+
+    def state(self, capacity: Mapping[str, int]) -> Any:
+        return {"larvae": self._zeros("habitat"), "emergents": self._zeros("habitat")}
+
+    def init(self, ctx: Context) -> Context:
+        return ctx._with_entries(self.name, larvae=self._larvae.counts)
+
+    def outputs(self) -> Mapping[str, Output]:
+        words = {"larvae": "immature mosquitoes", "emergents": "adults that emerged that day"}
+        return {
+            self._named(n): self._output(w, "mosquitoes", "habitat", daily=n == "emergents")
+            for n, w in words.items()
+        }
+
+    def report(self, ctx: Context) -> Mapping[str, Array]:
+        return {self._named(name): values for name, values in self._own(ctx).items()}
+
+    def advance(self, ctx: Context, eggs: Array, control: Array) -> Context:
+        larvae, capacity = self._own(ctx)["larvae"], self._capacity.today(ctx) * control
+        lives = self._survival.today(ctx) * jnp.minimum(share(capacity, larvae + capacity), 1)
+        molts = self._molting.today(ctx)
+        fates = [lives * molts, lives * (1 - molts), 1 - lives]
+        if self.stochastic:
+            emerged, stayed, _ = ctx.random_cells(self.name, larvae.shape).multinomial(
+                larvae, fates
+            )
+        else:
+            emerged, stayed = larvae * fates[0], larvae * fates[1]
+        return ctx._with_entries(self.name, larvae=stayed + eggs, emergents=emerged)
+
+    def emergents(self, ctx: Context) -> Array:
+        return self._own(ctx)["emergents"]
+
+    def _supply(self) -> Varying:
+        return self._capacity
+
+    def _steady(self, emergents: Any, eggs: Any) -> BevertonHolt:
+        molts, lives = (each._typical()._values[0] for each in (self._molting, self._survival))
+        with np.errstate(all="ignore"):
+            larvae = np.where(emergents > 0, emergents * (1 / molts - 1), 0) + eggs
+            spare = larvae * molts * lives - emergents
+            capacity = np.where(emergents > 0, emergents * larvae / spare, 0)
+        for short in np.flatnonzero((emergents > 0) & ~(spare > 0))[:1]:
+            cause = f"too few eggs are laid in habitat {self.places.habitat[short]!r} to keep it up"
+            raise InputError(
+                "Equilibrium", cause, "Raise `eggs_per_meal`, or the larvae's survival"
+            )
+        return self.replace(
+            _capacity=self._capacity._scaled_to(capacity, self.places),
+            _larvae=self._larvae._set(larvae[:, None], self.places, whole=self.stochastic),
+        )

@@ -1,0 +1,1 @@
+"""The five slots of a model, and what all of its components share."""

@@ -1,0 +1,1 @@
+"""Scenarios' results."""

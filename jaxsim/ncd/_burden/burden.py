@@ -1,0 +1,348 @@
+"""The results of scenarios on common random numbers, and what is read off them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, Self
+
+import numpy as np
+import xarray as xr
+
+from jaxsim.core import InputError
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.column import listed
+from jaxsim.core._base.errors import did_you_mean
+from jaxsim.core._base.reprs import Summarised, counted, some
+from jaxsim.core._base.user_arrays import real_array
+from jaxsim.io._files.atomic import staged_file
+from jaxsim.io._files.formats import check_format
+from jaxsim.io._files.text import check_file
+from jaxsim.ncd._burden import summaries, yearly_counts
+from jaxsim.ncd._burden.economics import Cost, Utilities
+from jaxsim.ncd._burden.summaries import difference, labelled, ratio, summed
+from jaxsim.ncd._burden.yearly_counts import OUTPUTS
+from jaxsim.ncd._tables.tabulated import Numbers
+
+if TYPE_CHECKING:
+    from jaxsim.plot._style import Figure
+
+BURDEN_FORMAT = 1
+_MARK = "jaxsim_burden_format"
+_OPEN_AGE, _YOUNGEST_OPEN = 95, 85
+
+By = str | Sequence[str]
+
+
+class Burden(Summarised):
+    """Counts by scenario, draw, year, sex and age. `compare` makes one.
+
+    The methods return xarray over `scenario` and `draw`, weighted to the real population. `by`
+    names the axes to keep, of year, sex and age; and `band` is the width of the age bands.
+
+    Args:
+        runs: a batch's `series`; or, by scenario and with the baseline first, the series of the
+            same seeds. Each pair of a batch's draws and seeds becomes a draw.
+        population: the real counts by year, sex and age. By default they are those of the model's
+            `Population` or, if it has none, the simulated ones.
+        standard: a standard population, by the first age of each band; by default, the baseline's
+            first year in five-year bands.
+        oldest: as in their `Lifecourse`, which is the default if the series records it.
+
+    Attributes:
+        counts: the unweighted outputs, with `weight` and `standard`.
+    """
+
+    def __init__(
+        self,
+        runs: Mapping[str, xr.Dataset] | xr.Dataset,
+        population: Numbers | None = None,
+        standard: Numbers | None = None,
+        *,
+        oldest: Literal["stay", "leave"] | None = None,
+    ) -> None:
+        if not isinstance(oldest, str | None) or oldest not in (None, "stay", "leave"):
+            raise InputError("Burden(oldest=)", f"it is {oldest!r}", "Use stay or leave")
+        series = yearly_counts.by_scenario(runs)
+        counts, rule = (
+            yearly_counts.joined(series),
+            oldest or yearly_counts.oldest_in(next(iter(series.values()))),
+        )
+        baseline = counts.isel(scenario=0, drop=True)
+        simulated = baseline["person_years"]
+        counts["weight"] = xr.ones_like(simulated, float)
+        if population is None:
+            real = yearly_counts.kept_population(series, counts)
+        else:
+            real = yearly_counts.given_population(population, counts, rule)
+        if real is not None:
+            counts["weight"] = yearly_counts.weights(real, baseline, stay=rule != "leave")
+        open_ended = rule != "leave" or standard is None
+        if standard is None:
+            first = [simulated.any(["draw", "sex", "age"]).values.argmax()]  # that has anyone
+            standard = summed((simulated * counts["weight"]).isel(year=first), "age", 5).mean(
+                "draw"
+            )
+        counts["standard"] = summaries.standard_shares(
+            standard, counts["age"].to_numpy(), open_ended
+        )
+        self.counts = counts.reset_coords("band").assign_attrs({_MARK: BURDEN_FORMAT})
+
+    def _summary(self) -> tuple[str, Mapping[str, str]]:
+        counts = self.counts
+        years, ages = counts["year"].values, counts["age"].values
+        axes = (
+            axis for axis in ("scenario", "disease", "cause", "exposure") if axis in counts.dims
+        )
+        rows = {f"{axis}s": some(counts[axis].values, 20) for axis in axes}
+        rows["outputs"] = some(["deaths", *(name for name in OUTPUTS if name in counts)], 20)
+        if "description" in counts.attrs:
+            rows["description"] = str(counts.attrs["description"]).replace("\n", " ")
+        span = f"years {years[0]}-{years[-1]}, ages {ages[0]}-{ages[-1]}"
+        return f"Burden: {counted(counts.sizes['draw'], 'draw')}, {span}", rows
+
+    def plot(self, *names: str, prevented: bool = False, level: float = 0.9) -> Figure:
+        """Yearly totals of these outputs, by default new cases and deaths, or the means of
+        "exposure_sums": the median of the draws, in a band that holds a share `level` of them.
+
+        `prevented` draws the baseline less each scenario instead, within each draw and cumulated.
+        """
+        from jaxsim.plot._series import series
+
+        drawn: dict[str, xr.DataArray] = {}
+        usual = ["new_cases", "deaths"] if "new_cases" in self.counts else ["deaths"]
+        for name in names or usual:
+            if name == "exposure_sums":
+                if prevented:
+                    raise InputError(
+                        "Burden.plot", "exposures are no events", "Leave out `prevented`"
+                    )
+                for mean in self.rate(name).transpose("exposure", ...):  # each in its own unit
+                    label = mean["exposure"].item()
+                    words = f"{'share with' if '.' in label else 'mean of'} {label}"
+                    drawn[label] = _named(mean.drop_vars("exposure"), label, words, "")
+                continue
+            values = self.prevented(name, cumulative=True) if prevented else self.total(name)
+            if not names and "disease" in values.dims:  # without their subtypes and stages
+                values = values.sel(disease=["." not in d for d in values["disease"].values])
+            # With the baseline, at 0, each scenario has the colour that it has elsewhere.
+            drawn[name] = values.reindex(scenario=self.counts["scenario"], fill_value=0)
+        return series(xr.Dataset(drawn), *drawn, level=level)
+
+    def _weighted(self, name: str) -> xr.DataArray:
+        known = [n for n in OUTPUTS if n in self.counts and "age" in self.counts[n].dims]
+        if name == "deaths":
+            return self._weighted("cause_deaths").sum("cause")
+        if name not in known:
+            remedy = did_you_mean(name, [*known, "deaths"], f"Use deaths, {', '.join(known)}")
+            raise InputError("Burden", f"it has no output {name!r}", remedy)
+        return self.counts[name] * self.counts["weight"]
+
+    @names_wrong_types
+    def total(self, name: str, by: By = "year", *, band: int = 10) -> xr.DataArray:
+        """An output, such as "new_cases", "case_years" or "cause_deaths"; or all "deaths"."""
+        units = "" if name == "exposure_sums" else "person-years" if "years" in name else "people"
+        return _named(summed(self._weighted(name), by, band), name, name.replace("_", " "), units)
+
+    @names_wrong_types
+    def rate(
+        self, name: str, by: By = "year", *, band: int = 10, standardised: bool = False
+    ) -> xr.DataArray:
+        """An output per person alive at the start of the year: incidence from "new_cases",
+        prevalence from "case_years", mortality, and risk factors' means from "exposure_sums".
+
+        `standardised` gives both sexes the standard's ages, and NaN if a band has nobody.
+        """
+        words = f"{'standardised ' if standardised else ''}{name.replace('_', ' ')} per person"
+        units = "per person-year" if name.endswith(("cases", "deaths")) else ""
+        if not standardised:
+            crude = ratio(
+                self.total(name, by, band=band), self.total("person_years", by, band=band)
+            )
+            return _named(crude, name, words, units)
+        kept, starts = listed(by), self.counts["band"].to_numpy()
+        if "age" in kept:
+            raise InputError("by", "a standardised rate is over all ages", "Leave out 'age'")
+        events, people = (
+            summaries.in_bands(self.total(each, [*kept, "sex", "age"], band=1), starts)
+            for each in (name, "person_years")
+        )
+        shares = self.counts["standard"].isel(age=np.unique(starts, return_index=True)[1])
+        rates = (ratio(events, people) * shares.assign_coords(age=events["age"])).sum(
+            "age", skipna=False
+        )
+        return _named(
+            rates if "sex" in kept else rates.mean("sex", skipna=False), name, words, units
+        )
+
+    @names_wrong_types
+    def prevented(
+        self, name: str, by: By = "year", *, band: int = 10, cumulative: bool = False
+    ) -> xr.DataArray:
+        """Cases, case-years or deaths prevented or postponed: the baseline less each scenario."""
+        total = self.total(name, by, band=band)
+        fewer, words = 0 - difference(total), f"{total.attrs['long_name']} prevented or postponed"
+        if cumulative and "year" in fewer.dims:
+            fewer, words = fewer.cumsum("year", skipna=False), f"{words} so far"
+        return _named(fewer, name, words, total.attrs["units"])
+
+    def _life_table(
+        self, age: int | None, by: By, open_age: int | None
+    ) -> tuple[xr.DataArray, ...]:
+        ages = self.counts["age"].to_numpy()
+        first = ages[0] if age is None else age
+        last = max(min(_OPEN_AGE, ages[-1]), first) if open_age is None else open_age
+        if open_age is None and last < _YOUNGEST_OPEN:
+            cause = f"the death rate at {last} would serve for all older ages, and is far too low"
+            remedy = f"Model ages up to {_YOUNGEST_OPEN} or more, with Lifecourse(ages=)"
+            raise InputError("life_expectancy", cause, remedy)
+        if not (first in ages and last in ages and first <= last) or "age" in listed(by):
+            remedy = f"Give rising ages from {ages[0]} to {ages[-1]}, and leave 'age' out of `by`"
+            raise InputError("Burden", f"there is no life table from {first} to {last}", remedy)
+        deaths, healthy, people = (
+            summaries.in_bands(
+                self.total(name, [*listed(by), "age"], band=1), np.minimum(ages, last)
+            ).sel(age=slice(first, None))
+            for name in ("deaths", "healthy_years", "person_years")
+        )
+        return *summaries.years_lived(ratio(deaths, people)), ratio(healthy, people)
+
+    @names_wrong_types
+    def life_expectancy(
+        self,
+        age: int | None = None,
+        by: By = ("year", "sex"),
+        *,
+        healthy: bool = False,
+        open_age: int | None = None,
+    ) -> xr.DataArray:
+        """Years left at `age`, by default the youngest, from a period life table. It is NaN if an
+        age has nobody, or the open one has no death.
+
+        Args:
+            healthy: count only years with a multimorbidity score of 0, by Sullivan's method.
+            open_age: from which ages are pooled; by default 95.
+        """
+        _, lived, well = self._life_table(age, by, open_age)
+        left = (lived * well if healthy else lived).sum("age", skipna=False)
+        words = f"{'healthy ' if healthy else ''}life expectancy at {lived['age'][0].item()}"
+        return _named(left, "life_expectancy", words, "years")
+
+    @names_wrong_types
+    def survival(self, disease: str | None = None, by: By = "sex") -> xr.DataArray:
+        """The period life table's share alive at each `age`; or, in a model with `Survival`, that
+        of a disease's simulated cases at each `duration` in years from onset, until any cure."""
+        if disease is None:
+            alive = self._life_table(None, by, self.counts["age"][-1].item())[0]
+            return _named(alive, "survival", "share alive", "1")
+        if "followed_cases" not in self.counts:
+            raise InputError("Burden", "cases were not followed", "Add Survival() to the model")
+        if "age" in listed(by):
+            raise InputError("by", "cases were not followed by age", "Leave out 'age'")
+        deaths, cases = (
+            summed(labelled(self.counts[name], "disease", disease), by, 1)
+            for name in ("followed_deaths", "followed_cases")
+        )
+        alive = (1 - ratio(deaths, cases)).cumprod("duration", skipna=False)
+        alive = alive.assign_coords(duration=alive["duration"] + 1)
+        return _named(alive, "survival", "share of cases alive", "1")
+
+    @names_wrong_types
+    def qalys(
+        self,
+        utilities: Utilities,
+        by: By = "year",
+        *,
+        band: int = 10,
+        discount: float = 0.0,
+        base_year: int | None = None,
+    ) -> xr.DataArray:
+        """Quality-adjusted life years, discounted by a yearly share to `base_year`."""
+        worth = summaries.discounted(utilities._of(self._weighted), discount, base_year)
+        return _named(summed(worth, by, band), "qalys", "quality-adjusted life years", "years")
+
+    @names_wrong_types
+    def costs(
+        self,
+        costs: Sequence[Cost],
+        by: By = "year",
+        *,
+        band: int = 10,
+        discount: float = 0.0,
+        base_year: int | None = None,
+    ) -> xr.DataArray:
+        """Each of the costs, along `cost`, discounted as `qalys` are."""
+        given = listed(costs)
+        if not given or not all(isinstance(cost, Cost) for cost in given):
+            raise InputError("costs", "there is none, or one is no Cost", "Give a list of Cost")
+        names = xr.DataArray([cost.name for cost in given], dims="cost", name="cost")
+        each = xr.concat([cost._of(self._weighted) for cost in given], names)
+        worth = summaries.discounted(each, discount, base_year)
+        return _named(summed(worth, by, band), "costs", "costs", "")
+
+    @names_wrong_types
+    def cost_effectiveness(
+        self,
+        utilities: Utilities,
+        costs: Sequence[Cost],
+        willingness: float | Sequence[float],
+        *,
+        discount: float = 0.0,
+        base_year: int | None = None,
+    ) -> xr.Dataset:
+        """Each scenario against the baseline, at each `willingness` to pay for a QALY.
+
+        By draw it has the further `qalys` and `costs` and the `net_benefit`. Over the draws it has
+        `icer`, the ratio of their means, and the `chance` that the benefit is above 0.
+        """
+        gained = difference(self.qalys(utilities, (), discount=discount, base_year=base_year))
+        spent = difference(
+            self.costs(costs, (), discount=discount, base_year=base_year).sum("cost")
+        )
+        prices = real_array(willingness, "willingness")
+        if prices.ndim > 1 or not (prices.size and ((prices >= 0) & np.isfinite(prices)).all()):
+            remedy = "Give an amount of 0 or more, or a list of them"
+            raise InputError("willingness", f"it is {willingness!r:.60}", remedy)
+        benefit = (
+            gained * (xr.DataArray(prices, {"willingness": prices}) if prices.ndim else prices)
+            - spent
+        )
+        mean = gained.mean("draw")
+        found = (
+            _named(gained, "qalys", "quality-adjusted life years gained", "years"),
+            _named(spent, "costs", "further costs", ""),
+            _named(benefit, "net_benefit", "net monetary benefit", ""),
+            _named(spent.mean("draw") / mean.where(mean != 0), "icer", "cost per QALY gained", ""),
+            _named((benefit > 0).mean("draw"), "chance", "chance of a net benefit", "1"),
+        )
+        return xr.Dataset({each.name: each for each in found})
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write `counts` as NetCDF, whole or not at all."""
+        with staged_file(path) as file:
+            packed = {name: {"zlib": True} for name in self.counts.data_vars}
+            self.counts.to_netcdf(file, engine="h5netcdf", encoding=packed)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Self:
+        """What `save` wrote."""
+        check_file(Path(path), 2**40)
+        try:
+            counts = xr.load_dataset(path, engine="h5netcdf")
+        except (OSError, ValueError):
+            counts = xr.Dataset()
+        version = counts.attrs.get(_MARK)
+        if version is None:
+            raise InputError(path, "it is not a whole stored Burden", "Give a file from `save`")
+        check_format(version, BURDEN_FORMAT, path, "the file")
+        burden = object.__new__(cls)
+        burden.counts = counts
+        return burden
+
+
+def _named(values: xr.DataArray, name: str, words: str, units: str) -> xr.DataArray:
+    """Arithmetic keeps the attributes of its inputs, which would mislabel a figure."""
+    values = values.rename(name)
+    values.attrs = {"long_name": words, "units": units}
+    return values

@@ -1,0 +1,181 @@
+"""What years of life are worth, and what diseases and policies cost."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from jaxsim.core import InputError
+from jaxsim.core._base.errors import caution
+from jaxsim.core._base.pytree import Made
+from jaxsim.core._base.units import number, whole
+from jaxsim.ncd._burden.summaries import band_starts, in_bands, labelled, on_cells
+from jaxsim.ncd._tables.tabulated import Numbers, Tabulated
+
+Weighted = Callable[[str], xr.DataArray]  # from an output's name to its weighted counts
+
+# The constant; ages from 30 by tens; women; CHD, stroke and diabetes.
+_JAPAN = {
+    "eq5d": (
+        0.989,
+        (-0.019, -0.018, -0.028, -0.021, -0.057, -0.129),
+        -0.011,
+        (-0.073, -0.265, -0.046),
+    ),
+    "hui3": (
+        0.897,
+        (-0.018, -0.004, -0.021, -0.013, -0.042, -0.145),
+        0.011,
+        (-0.081, -0.293, -0.055),
+    ),
+}
+_MOST_UTILITY = 1.6  # a state can be worse than death, and so lose more than 1
+_COUNTS = {"case year": "case_years", "new case": "new_cases", "death": "disease_deaths"}
+
+
+class Utilities(Made):
+    """The worth of a year of life: a base, plus a term for each disease held.
+
+    Args:
+        base: a number, or a table by age, sex and year.
+        diseases: by name, such as "stroke" or "copd.gold3": what it adds, which is 0 or less.
+    """
+
+    def __init__(self, base: Numbers = 1.0, diseases: Mapping[str, Numbers] | None = None) -> None:
+        self._base, self._diseases = base, {} if diseases is None else dict(diseases)
+
+    @classmethod
+    def japan(cls, instrument: Literal["eq5d", "hui3"] = "eq5d") -> Utilities:
+        """IMPACTncd-Japan's EQ-5D-5L or HUI3 weights, from age 30, with `chd`, `stroke`, `t2dm`."""
+        if instrument not in _JAPAN:
+            raise InputError("Utilities.japan", f"it has no {instrument!r}", "Use eq5d or hui3")
+        constant, by_age, women, diseases = _JAPAN[instrument]
+        base = constant + np.add.outer([0, women], by_age)
+        table = Tabulated(base, sex=["male", "female"], age=range(30, 90, 10), fill="previous")
+        return cls(table, dict(zip(("chd", "stroke", "t2dm"), diseases, strict=True)))
+
+    def _of(self, weighted: Weighted) -> xr.DataArray:
+        people = weighted("person_years")
+        base = on_cells(self._base, "Utilities(base=)", people)
+        _doubt_scale(base, "Utilities(base=)")
+        worth = people * base
+        for name, given in self._diseases.items():
+            term = on_cells(given, where := f"Utilities(diseases=), '{name}'", people)
+            if (term > 0).any():
+                remedy = (
+                    "Give the loss as negative. For a utility with the disease, subtract `base`"
+                )
+                raise InputError(where, "it would make life better", remedy)
+            _doubt_scale(term, where)
+            worth += labelled(weighted("case_years"), "disease", name) * term
+        return worth
+
+
+def _doubt_scale(values: xr.DataArray, where: str) -> None:
+    if (largest := float(abs(values).max())) > _MOST_UTILITY:
+        cause = f"its size is {largest:g}, and a year in full health is worth 1"
+        caution(where, cause, "Give shares, not per cent")
+
+
+class Cost(Made):
+    """An amount for each case-year, new case or death of a disease, or for each person-year.
+
+    Args:
+        disease: its name; None for everyone alive.
+        each: the amount: a number, or a table by age, sex and year.
+        total: in its place, the nation's amount in `year`, which the baseline's count divides.
+        shares: of `total`, in proportion, by age and sex; they are pooled in bands of `band` years.
+        scenario: the only one that bears it, as with a programme.
+        start: the first year in which it is borne.
+    """
+
+    def __init__(
+        self,
+        disease: str | None = None,
+        each: Numbers | None = None,
+        *,
+        per: Literal["case year", "new case", "death"] = "case year",
+        total: float | None = None,
+        year: int | None = None,
+        shares: Numbers | None = None,
+        band: int = 10,
+        scenario: str | None = None,
+        start: int | None = None,
+        name: str | None = None,
+    ) -> None:
+        self.name = name or (f"{disease}, per {per}" if disease else scenario or "everyone")
+        self._where = where = f"Cost '{self.name}'"
+        if per not in _COUNTS or (disease is None and per != "case year"):
+            raise InputError(
+                where, f"`per` is {per!r}", f"Name a disease, and {', '.join(_COUNTS)}"
+            )
+        if (
+            (each is None) == (total is None)
+            or (total is None) != (year is None)
+            or (total is None and shares is not None)
+        ):
+            remedy = "Give `each`; or `total` and `year`, and perhaps `shares`"
+            raise InputError(where, "its amount is unclear", remedy)
+        self._disease, self._per, self._each, self._shares = disease, per, each, shares
+        self._total = 0.0 if total is None else number(total, f"{where}, total")
+        self._year = None if year is None else whole(year, f"{where}, year", -1e6)
+        self._band, self._scenario = whole(band, f"{where}, band", 1), scenario
+        if shares is None and band != 10:
+            caution(f"{where}, band", "it has no effect without `shares`", "Leave it out")
+        self._start = -np.inf if start is None else whole(start, f"{where}, start", -1e6)
+
+    def _of(self, weighted: Weighted) -> xr.DataArray:
+        counts = weighted("person_years" if self._disease is None else _COUNTS[self._per])
+        if self._disease is not None:
+            counts = labelled(counts, "disease", self._disease)
+            if self._per == "death" and not counts.any() and not _kills(self._disease, weighted):
+                remedy = "Give the disease a fatality, or cost it per case year or new case"
+                raise InputError(self._where, f"nobody can die of '{self._disease}'", remedy)
+        if self._start > (last := counts["year"][-1].item()):
+            remedy = "Give a calendar year of the run, or leave this cost out"
+            raise InputError(self._where, f"its start is after the last year, {last}", remedy)
+        each = (
+            self._top_down(counts)
+            if self._each is None
+            else on_cells(self._each, self._where, counts)
+        )
+        amounts = counts * each * (counts["year"] >= self._start)
+        if self._scenario is None:
+            return amounts
+        labelled(counts, "scenario", self._scenario)
+        return amounts * (counts["scenario"] == self._scenario)
+
+    def _top_down(self, counts: xr.DataArray) -> xr.DataArray:
+        then = labelled(counts.isel(scenario=0, drop=True), "year", self._year)
+        shares, starts = xr.DataArray(1.0), band_starts(then["age"], self._band)
+        if self._shares is None:
+            then = then.sum(["sex", "age"])
+        else:
+            given = on_cells(self._shares, f"{self._where}, shares", counts, counts=True)
+            shares = given.broadcast_like(counts.isel(scenario=0, draw=0, drop=True))
+            shares, then = (
+                in_bands(v, starts) for v in (labelled(shares, "year", self._year), then)
+            )
+        if ((then == 0) & (shares != 0)).any():
+            cause = f"a draw has nobody to bear a share of it in {self._year}"
+            remedy = "Simulate more people" + ", or widen `band`" * (self._shares is not None)
+            raise InputError(self._where, cause, remedy)
+        if not shares.sum() > 0:
+            raise InputError(self._where, "its shares are all 0", "Give some at the model's ages")
+        each = self._total * shares / shares.sum() / then.where(then > 0, 1)
+        return each.sel(age=starts).assign_coords(age=counts["age"]) if "age" in each.dims else each
+
+
+def _kills(disease: str, weighted: Weighted) -> bool:
+    """Whether it, the disease that it is a form of, or a member of its union can kill."""
+    names = weighted("case_years")["disease"].values.tolist()
+    causes = weighted("cause_deaths")["cause"].values.tolist()
+
+    def is_cause(name: str) -> bool:
+        parts = (own.partition(".")[2] for own in names if own.startswith(f"{name}."))
+        return name in causes or any(is_cause(part) for part in parts if part != name)
+
+    return any(map(is_cause, disease.split(".")))

@@ -1,0 +1,1 @@
+"""Onset, stages and death."""

@@ -1,0 +1,390 @@
+"""A disease that begins by chance and may kill; and the deaths that no disease accounts for."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from jax import Array
+
+from jaxsim.core import Column, Component, Duration, InputError, Model, Rate
+from jaxsim.core._base.column import listed
+from jaxsim.core._base.errors import caution, did_you_mean
+from jaxsim.core._base.units import YEAR, in_days, whole
+from jaxsim.ncd._diseases import transitions
+from jaxsim.ncd._diseases.condition import Condition, Illness, Scale
+from jaxsim.ncd._diseases.relative_risk import RelativeRisk, checked_risks
+from jaxsim.ncd._diseases.stages import Kind, Stage, Subtype, optional
+from jaxsim.ncd._exposures.continuous import Margin
+from jaxsim.ncd._exposures.risk_factor import checked_margin
+from jaxsim.ncd._parts.part import DRIVER, Part, Sampler, checked_name, own_column, parts_of
+from jaxsim.ncd._tables.compiled import Table, Timed, measure, tables_in
+from jaxsim.ncd._tables.criteria import doubt_first_label
+from jaxsim.ncd._tables.lives import Lives
+from jaxsim.ncd._tables.tabulated import Numbers
+from jaxsim.ncd._tables.uncertain import Uncertain
+
+_BY_LABEL = "Give that risk form='category', and an rr for each label along `level`"
+_BASES = ("at risk", "population", "unexposed")
+
+
+class Hazardous(Part):
+    """A part with relative risks. Its state holds, by sex and age, the levels that the reference
+    sample finds for its hazards."""
+
+    static: ClassVar[tuple[str, ...]] = ("_cells",)
+    _cells = 1
+    _cause: Any  # its code among the model's own causes of death, from 1
+    _mortality: Table | None
+
+    def _all_risks(self) -> Sequence[RelativeRisk]:
+        raise NotImplementedError
+
+    def _levelled(self) -> Mapping[str, int]:
+        """The hazards that need a level, each with its number of rows."""
+        raise NotImplementedError
+
+    @property
+    def _lethal(self) -> bool:
+        return True
+
+    def causes(self) -> Sequence[str]:
+        return [self.name] if self._lethal else []
+
+    @property
+    def _files(self) -> Sequence[Path]:  # type: ignore[override]
+        return [path for risk in self._all_risks() for path in risk._files]
+
+    def reads(self) -> Sequence[str]:
+        return [*super().reads(), *(name for risk in self._all_risks() for name in risk.reads)]
+
+    def _verify(self, model: Model) -> None:
+        super()._verify(model)
+        diseases = model._names_of(Illness)
+        for risk in (r for r in self._all_risks() if r._bare and r.exposure not in diseases):
+            column = model._column(risk.exposure)
+            if column.dtype is float or len(column.labels) > 2:
+                cause = f"'{risk.exposure}' is not true or false, so who is exposed is unclear"
+                remedy = "Give that risk `above`, or a `form`"
+                if column.labels:
+                    remedy = _BY_LABEL
+                raise InputError(self._at("risks"), cause, remedy)
+            doubt_first_label(column, self._at("risks"), _BY_LABEL)
+        for risk in self._all_risks():
+            risk._doubt_levels(model, self._at("risks"))
+            risk._doubt_limits(model, self._at("risks"))
+
+    def _cover(self, model: Model, start: float, end: float) -> None:
+        super()._cover(model, start, end)
+        for risk in self._all_risks():
+            risk._check_above(model, self._at("risks"))
+
+    def _as_numbers(self) -> Mapping[str, str]:
+        return {
+            r.exposure: "risks" for r in self._all_risks() if r._form not in ("flag", "category")
+        }
+
+    def _bind(self, model: Model) -> Self:
+        found = [c for c in model.components if c.name == DRIVER and isinstance(c, Part)]
+        if not found:
+            return self
+        bound, causes = self.replace(), [part.name for part in lethal_parts(model)]
+        bound._cells = 2 * len(model._plugin(DRIVER)._ages)
+        bound._cause = np.int32(causes.index(self.name) + 1 if self._lethal else 0)
+        return bound
+
+    def _described(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_cause"}
+
+    def state(self, capacity: Mapping[str, int]) -> Any:
+        return {n: np.ones((rows, self._cells), np.float32) for n, rows in self._levelled().items()}
+
+
+def lethal_parts(model: Model) -> list[Hazardous]:
+    """Within a step they may be in any order, and each has its code as `_cause`."""
+    return [part for part in parts_of(model, Hazardous) if part._lethal]
+
+
+class ChronicDisease(Illness, Hazardous):
+    """Each year, those free of it may get it, and then its cases may die of it.
+
+    Its column is true, or names the subtype or stage. NAME_years is 1 in the year of onset.
+
+    Args:
+        incidence: a rate or probability, perhaps `Uncertain`. Relative risks share it out so that
+            the run's first year has this mean; later, exposures move it.
+        incidence_of: whom it is quoted for: those "at risk", the whole "population" with its
+            cases, or the "unexposed", to whom the relative risks apply as they stand.
+        prevalence: the share who have it on reaching the model, before that year's new cases.
+        prior_years: for them, the distribution of whole years with it beyond the first.
+        risks: the relative risks of onset.
+        fatality: deaths from it among its cases. It may vary with `duration`, from 0; the last
+            holds for all longer ones.
+        mortality: deaths from it per head of the whole population. It sets the level of fatality,
+            and any `fatality` then gives only the pattern.
+        first_year: fatality in the year of onset, in place of those and without relative risks.
+        risks_on_fatality: whether `risks` also share out fatality.
+        fatality_risks: relative risks of fatality alone.
+        cured_after: whole years from onset, after which a case is free of it.
+        recurs: whether the cured can get it again.
+        requires: a disease that people must have to get this one, as with a complication. Rates
+            are then among its cases, and `duration` in the incidence is of that disease.
+        diagnosis: the rate at which cases become known; by default at once.
+        weight: what a known case adds to the multimorbidity score.
+    """
+
+    static: ClassVar[tuple[str, ...]] = (
+        "_basis",
+        "_shares_risks",
+        "_staged",
+        "_recurs",
+        "_requires",
+    )
+
+    def __init__(
+        self,
+        name: str,
+        incidence: Timed,
+        *,
+        incidence_of: Literal["at risk", "population", "unexposed"] = "at risk",
+        prevalence: Numbers | Uncertain | None = None,
+        prior_years: Margin | None = None,
+        risks: Sequence[RelativeRisk] = (),
+        fatality: Timed | None = None,
+        mortality: Timed | None = None,
+        first_year: Timed | None = None,
+        risks_on_fatality: bool = False,
+        fatality_risks: Sequence[RelativeRisk] = (),
+        subtypes: Sequence[Subtype] = (),
+        stages: Sequence[Stage] = (),
+        cured_after: Duration | None = None,
+        recurs: bool = False,
+        requires: str | None = None,
+        diagnosis: Timed | None = None,
+        weight: float = 1.0,
+    ) -> None:
+        self._declare(name, diagnosis, weight)
+        at, self._cells = self._at, 1
+        if incidence_of not in _BASES:
+            raise InputError(
+                at("incidence_of"), f"it is {incidence_of!r}", f"Use {', '.join(_BASES)}"
+            )
+        self._incidence = measure(incidence, at("incidence"), "incidence")
+        self._basis = incidence_of
+        self._prevalence = (
+            None if prevalence is None else measure(prevalence, at("prevalence"), timed=False)
+        )
+        self._prior = None
+        if prior_years is not None:
+            self._prior = self._named(checked_margin(prior_years, at("prior_years")), "prior_years")
+        self._risks = checked_risks(risks, at("risks"))
+        self._shares_risks = bool(risks_on_fatality)
+        self._recurs = bool(recurs)
+        self._requires = None if requires is None else checked_name(requires, at("requires"))
+        shared = self._risks if self._shares_risks else ()
+        self._fatality_risks = checked_risks(fatality_risks, at("fatality_risks"), shared)
+        checked_risks(self._fatality_risks, at("fatality_risks"))  # only its own can wane
+        self._mortality = optional(mortality, at("mortality"), "mortality")
+        self._cure = None
+        if cured_after is not None:
+            where = at("cured_after")
+            self._cure = np.int32(whole(in_days(cured_after, where) / YEAR, f"{where} in years", 1))
+        kinds = self._checked_kinds(listed(subtypes), listed(stages))
+        later = optional(fatality, at("fatality"), "fatality" if mortality is None else None)
+        early = optional(first_year, at("first_year"), "first_year")
+        self._doubt_overruled(kinds, fatality=later, first_year=early)
+        if mortality is not None and later is None and not any(kind.fatality for kind in kinds):
+            later = measure(Rate(1, per="year"), at("fatality"))
+        self._kinds = [kind._within(self._risks, later, early) for kind in kinds]
+        self._refuse_idle_arguments()
+
+    def _checked_kinds(self, subtypes: Sequence[Any], stages: Sequence[Any]) -> Sequence[Kind]:
+        self._staged = bool(stages)
+        if subtypes and stages:
+            raise InputError(self._at("subtypes"), "it has stages too", "Give one or the other")
+        for argument, given, kind in (("subtypes", subtypes, Subtype), ("stages", stages, Stage)):
+            if not all(isinstance(each, kind) for each in given):
+                remedy = "Give a list of Subtype, or a list of Stage"
+                raise InputError(self._at(argument), "it is not valid", remedy)
+            if given:
+                self._label([each.name for each in given], argument)
+        if [stage.progression is None for stage in stages] not in (
+            [],
+            [False] * (len(stages) - 1) + [True],
+        ):
+            remedy = "Give each stage but the last a progression"
+            raise InputError(self._at("stages"), "they do not make a chain", remedy)
+        return subtypes or stages or [Kind(self.name)]
+
+    def _commutes(self, other: Component) -> bool:
+        # It has no hooks of its own, and `Lifecourse` goes through the parts kind by kind.
+        return isinstance(other, Part) and not isinstance(other, Illness) and other.name != DRIVER
+
+    def _doubt_overruled(self, kinds: Sequence[Kind], **own: Table | None) -> None:
+        for argument, table in own.items():
+            if table and all(getattr(kind, argument) for kind in kinds):
+                cause = "it has no effect, as each subtype or stage has its own"
+                caution(self._at(argument), cause, "Leave it out")
+        given = (kind._made[1].get("prevalent_share") for kind in kinds if hasattr(kind, "_made"))
+        if self._prevalence is None and any(share is not None for share in given):
+            caution(self._at("prevalent_share"), "it has no effect without prevalence", "Give that")
+
+    def _refuse_idle_arguments(self) -> None:
+        later = any(kind.fatality for kind in self._kinds)
+        needs = (
+            ("prior_years", self._prior, "prevalence", self._prevalence),
+            ("mortality", self._mortality, "prevalence", self._prevalence),
+            ("recurs", self._recurs, "cured_after", self._cure),
+            ("risks_on_fatality", self._shares_risks, "fatality or mortality", later),
+            ("fatality_risks", self._fatality_risks, "fatality or mortality", later),
+        )
+        for argument, given, other, present in needs:
+            if given and not present:
+                raise InputError(self._at(argument), f"it needs {other}", "Give that too")
+        if self._shares_risks and not self._onset_risks():
+            caution(self._at("risks_on_fatality"), "it has no effect without `risks`", "Give some")
+        if self._requires and self._basis == "population":
+            remedy = f"Quote it among those with {self._requires}"
+            raise InputError(self._at("incidence_of"), "it cannot be per head here", remedy)
+
+    @property
+    def _lethal(self) -> bool:
+        return any(kind.fatality or kind.first_year for kind in self._kinds)
+
+    @property
+    def _new_kinds(self) -> Sequence[Kind]:
+        return self._kinds[:1] if self._staged else self._kinds
+
+    @property
+    def _next_stage(self) -> str:
+        return f"_next.{self.name}"
+
+    def _onset_risks(self) -> list[RelativeRisk]:
+        return [*self._risks, *(risk for kind in self._kinds for risk in kind.risks)]
+
+    def _all_risks(self) -> Sequence[RelativeRisk]:
+        return [*self._onset_risks(), *self._fatality_risks]
+
+    def _levelled(self) -> Mapping[str, int]:
+        risky = bool(self._onset_risks())
+        rows = {
+            "prevalence": bool(self._risks and self._prevalence),
+            "incidence": (self._basis == "population" or (risky and self._basis == "at risk"))
+            * len(self._new_kinds),
+            "fatality": bool(
+                self._mortality or self._fatality_risks or (risky and self._shares_risks)
+            ),
+        }
+        return {name: int(count) for name, count in rows.items() if count}
+
+    def columns(self) -> Sequence[Column]:
+        return [*super().columns(), *[own_column(self._next_stage, int)] * self._staged]
+
+    def reads(self) -> Sequence[str]:
+        return [*super().reads(), *filter(None, [self._requires])]
+
+    def _needs(self) -> Sequence[str]:
+        tables = tables_in(
+            [self._incidence, self._prevalence, [kind.share for kind in self._kinds]]
+        )
+        readers: list[Any] = [*tables, *self._onset_risks()]
+        read = [name for reader in readers for name in reader.reads]
+        return [*read, *filter(None, [self._requires])]
+
+    def _scalable(self) -> Sequence[str]:
+        own = ["incidence", *["fatality"] * self._lethal, *["progression"] * self._staged]
+        return [*super()._scalable(), *(f"{self.name}.{quantity}" for quantity in own)]
+
+    def _with_duration(self) -> Sequence[Any]:
+        timed = [(kind.fatality, kind.progression) for kind in self._kinds]
+        return [*tables_in([timed, self._diagnosis]), *[self._incidence] * bool(self._requires)]
+
+    def _verify(self, model: Model) -> None:
+        super()._verify(model)
+        known = [name for name in model._names_of(Illness) if name != self.name]
+        if self._requires and self._requires not in known:
+            remedy = did_you_mean(self._requires, known, "Add it to the model")
+            raise InputError(
+                self._at("requires"), f"no disease is named '{self._requires}'", remedy
+            )
+        if self._incidence.has("duration") and self._requires in model._names_of(Condition):
+            cause = f"it goes by duration, and nobody's past with '{self._requires}' is known"
+            remedy = f"Drop that axis, or make '{self._requires}' a ChronicDisease with prior_years"
+            raise InputError(self._at("incidence"), cause, remedy)
+        if self.name in self._needs():
+            raise InputError(self._at("risks"), "its onset depends on itself", "Remove that risk")
+        shares = {"share": self._new_kinds, "prevalent_share": self._kinds * bool(self._prevalence)}
+        for argument, kinds in shares.items():
+            tables = [getattr(kind, argument) for kind in kinds]
+            if tables and not any(table.axes for table in tables):  # others are checked in the run
+                total = float(sum(table.values for table in tables))
+                if abs(total - 1) > transitions.SHARES_WITHIN:
+                    raise InputError(self._at(argument), f"they add up to {total:g}", "Make that 1")
+
+    def _drawn(self, sampler: Sampler, year: Array, max_lag: int) -> Self:
+        name = self.name
+        tables = {
+            key: sampler.yearly(table, year, f"{name} {key[1:]}")
+            for key in ("_incidence", "_prevalence", "_mortality")
+            if (table := getattr(self, key))
+        }
+        return (
+            super()
+            ._drawn(sampler, year, max_lag)
+            .replace(
+                _risks=[risk._drawn(sampler, year, name, max_lag) for risk in self._risks],
+                _fatality_risks=[
+                    risk._drawn(sampler, year, name, max_lag) for risk in self._fatality_risks
+                ],
+                _kinds=[kind._drawn(sampler, year, name, max_lag) for kind in self._kinds],
+                **tables,
+            )
+        )
+
+    def _begin(self, lives: Lives, scale: Scale) -> None:
+        transitions.grow_older(self, lives)
+        transitions.strike(self, lives, scale)
+
+
+class OtherDeaths(Hazardous):
+    """Deaths from whatever the model's diseases leave out.
+
+    Args:
+        mortality: a rate or probability, perhaps `Uncertain`.
+        risks: relative risks, which share it out so that the run's first year has this mean.
+        all_causes: the rates include the diseases' deaths, so take off the share that those have,
+            by sex and age, in the first year.
+        name: the cause, in outputs.
+    """
+
+    static: ClassVar[tuple[str, ...]] = ("_all_causes",)
+
+    def __init__(
+        self,
+        mortality: Timed,
+        *,
+        risks: Sequence[RelativeRisk] = (),
+        all_causes: bool = False,
+        name: str = "other",
+    ) -> None:
+        self.name, self._cells = checked_name(name, "OtherDeaths(name=)"), 1
+        self._mortality: Table = measure(mortality, self._at("mortality"), "mortality")
+        self._risks = checked_risks(risks, self._at("risks"))
+        self._all_causes = bool(all_causes)
+
+    def _all_risks(self) -> Sequence[RelativeRisk]:
+        return self._risks
+
+    def _levelled(self) -> Mapping[str, int]:
+        return {"fatality": 1} if self._risks or self._all_causes else {}
+
+    def _scalable(self) -> Sequence[str]:
+        return [f"{self.name}.fatality"]
+
+    def _drawn(self, sampler: Sampler, year: Array, max_lag: int) -> Self:
+        return self.replace(
+            _mortality=sampler.yearly(self._mortality, year, f"{self.name} mortality"),
+            _risks=[risk._drawn(sampler, year, self.name, max_lag) for risk in self._risks],
+        )

@@ -1,0 +1,148 @@
+"""Starting and stopping a drug, and what it does to a risk factor."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsim.core import Column, InputError, Model, Rate
+from jaxsim.core._base.column import listed
+from jaxsim.core._base.errors import caution
+from jaxsim.core._base.units import number
+from jaxsim.ncd._exposures.copula import Factor
+from jaxsim.ncd._exposures.risk_factor import Effects, Slopes
+from jaxsim.ncd._parts.part import Part, checked_name, own_column, parts_of
+from jaxsim.ncd._tables.compiled import Timed, certain, numbers
+from jaxsim.ncd._tables.criteria import doubt_first_label
+from jaxsim.ncd._tables.lives import Lives
+from jaxsim.ncd._tables.tabulated import Numbers
+from jaxsim.ncd._tables.value_ranges import Span
+
+_NEVER = Rate(0, per="year")
+
+
+class Medication(Factor):
+    """A true-or-false column for taking a drug, which people start and stop in continuous time.
+
+    Args:
+        start, stop: rates or probabilities.
+        effects: by column, a slope or (slope, reference) that adds to the log of the start rate.
+        share: who take it up to their first year in the model, where the effects are 0; they add
+            to its log odds. By default it is each person's long-run share of time on the drug.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        start: Timed,
+        stop: Timed = _NEVER,
+        *,
+        effects: Slopes = None,
+        share: Numbers | None = None,
+    ) -> None:
+        self.name = checked_name(name, "Medication(name=)")
+        self._start = certain(start, self._at("start"), "start")
+        self._stop = certain(stop, self._at("stop"), "stop")
+        if share is None and not np.nansum(self._stop.values):
+            cause = "nobody stops, so in the long run everyone takes it"
+            raise InputError(self._at("share"), cause, "Give the share who take it at first")
+        self._effects = Effects(effects, self._at("effects"))
+        self._share = None if share is None else numbers(share, self._at("share"), 0, 1)
+
+    def _shown(self) -> Sequence[Column]:
+        return [own_column(self.name, bool)]
+
+    def reads(self) -> Sequence[str]:
+        return [*super().reads(), *self._effects.terms]
+
+    def _as_numbers(self) -> Mapping[str, str]:
+        return dict.fromkeys(self._effects.terms, "effects")
+
+    def _advance(self, lives: Lives, scores: Mapping[str, Array], put: Any) -> None:
+        ratio = jnp.exp(jnp.minimum(jnp.float32(self._effects.of(lives)), 40))
+        start = self._start.yearly(lives.year).of(lives) * ratio
+        either = jnp.maximum(start + self._stop.yearly(lives.year).of(lives), 1e-30)
+        settled, was = start / either, lives[self.name].astype(jnp.float32)
+        chance = jnp.where(lives.first, settled, was - (settled - was) * jnp.expm1(-either))
+        if given := self._share is not None and lives.first is not False:
+            share = self._share.of(lives)
+            chance = share * ratio / (share * ratio + 1 - share)
+        lives._refuse(jnp.isnan(chance), f"{self._at('start')}: someone lacks a rate or a value")
+        put(self.name, lives.draws(self.name, for_life=given)._single() < chance)
+
+
+class Treated(Factor):
+    """A risk factor as it is measured: the untreated level, less the effect of each drug taken.
+
+    The effect is adherence * (lowers_by + share * (untreated - reference)), and at least 0.
+
+    Args:
+        untreated: the column of levels without treatment. A survey's are with it.
+        drugs: the true-or-false columns of those who take each.
+        lowers_by: the fall at the reference level.
+        share: the further fall for each unit above the reference.
+        adherence: the part of the effect that is had: a number or a table.
+    """
+
+    static = ("_untreated", "_drugs")
+    _continuous = True
+
+    def __init__(
+        self,
+        name: str,
+        untreated: str,
+        drugs: str | Sequence[str],
+        *,
+        lowers_by: float = 0.0,
+        share: float = 0.0,
+        reference: float = 0.0,
+        adherence: Numbers = 1.0,
+    ) -> None:
+        self.name = checked_name(name, "Treated(name=)")
+        self._untreated, self._drugs = str(untreated), listed(drugs)
+        self._lowers_by = np.float32(number(lowers_by, self._at("lowers_by"), 0))
+        self._share = np.float32(number(share, self._at("share"), 0, 1))
+        self._reference = np.float32(number(reference, self._at("reference")))
+        self._adherence = numbers(adherence, self._at("adherence"), 0, 1)
+        if not self._drugs or len(set(self._drugs)) < len(self._drugs):
+            raise InputError(self._at("drugs"), "there is none, or one repeats", "List each once")
+        named = self._made[1].keys()  # a 0 that is written out is meant, as in a scenario
+        if not named & {"lowers_by", "share"} and not (lowers_by or share):
+            caution(self._at("drugs"), "they have no effect", "Give `lowers_by` or `share`")
+        elif reference and not share and "share" not in named:
+            caution(self._at("reference"), "it has no effect without `share`", "Give that too")
+
+    def _shown(self) -> Sequence[Column]:
+        return [own_column(self.name)]
+
+    def reads(self) -> Sequence[str]:
+        return [*super().reads(), self._untreated, *self._drugs]
+
+    def _as_numbers(self) -> Mapping[str, str]:
+        return {self._untreated: "untreated"}
+
+    def _span_of(self, name: str, score: float, of: Callable[[str], Span]) -> Span | None:
+        low, high = of(self._untreated)
+        if np.isfinite(low):
+            for _ in self._drugs:
+                low -= max(float(self._lowers_by + self._share * (low - self._reference)), 0)
+        return low, high
+
+    def _verify(self, model: Model) -> None:
+        super()._verify(model)
+        for drug in self._drugs:
+            if any(part.name == drug and part._continuous for part in parts_of(model, Part)):
+                cause = f"'{drug}' is never 0, so everyone would take it"
+                raise InputError(self._at("drugs"), cause, "Name a Medication or a Binary factor")
+            doubt_first_label(model._column(drug), self._at("drugs"), "Name a Condition on it")
+
+    def _advance(self, lives: Lives, scores: Mapping[str, Array], put: Any) -> None:
+        level = lives[self._untreated].astype(jnp.float32)
+        for drug in self._drugs:  # each acts on what the others leave
+            fall = jnp.maximum(self._lowers_by + self._share * (level - self._reference), 0)
+            level -= (lives[drug] != 0) * self._adherence.of(lives) * fall
+        put(self.name, level)

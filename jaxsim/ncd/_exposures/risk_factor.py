@@ -1,0 +1,212 @@
+"""Risk factors that follow a distribution, or follow from other columns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy import special
+
+from jaxsim.core import Column, InputError, Model
+from jaxsim.core._base.column import listed
+from jaxsim.core._base.errors import caution
+from jaxsim.core._base.pytree import Node
+from jaxsim.core._base.units import number
+from jaxsim.core._kernels.arrays import take
+from jaxsim.ncd._exposures.categorical import Counts, in_given_order, labels_or_values
+from jaxsim.ncd._exposures.continuous import Margin
+from jaxsim.ncd._exposures.copula import Factor, Rank
+from jaxsim.ncd._parts.part import checked_name, own_column
+from jaxsim.ncd._tables.compiled import singles
+from jaxsim.ncd._tables.lives import Lives
+from jaxsim.ncd._tables.value_ranges import Span, check_limit, extremes
+
+Slopes = Mapping[str, float | tuple[float, float]] | None
+
+
+class Effects(Node):
+    """A sum over columns of slope * (value - reference)."""
+
+    def __init__(self, slopes: Slopes, where: str) -> None:
+        if not isinstance(slopes, Mapping | None):
+            raise InputError(where, "it is no mapping", "Write {'bmi': (slope, reference)}")
+        self.terms = {}
+        for name, given in (slopes or {}).items():
+            pair = [number(value, f"{where}, '{name}'") for value in listed(given)]
+            if len(pair) not in (1, 2):
+                raise InputError(where, f"'{name}' has {len(pair)} numbers", "Give one or two")
+            self.terms[name] = singles([*pair, 0][:2])
+
+    def of(self, lives: Lives) -> Any:
+        return sum(
+            t[0] * (lives[name].astype(jnp.float32) - t[1]) for name, t in self.terms.items()
+        )
+
+
+def checked_margin(given: Any, where: str) -> Margin:
+    if not isinstance(given, Margin):
+        remedy = "Use Normal, BoxCox, Percentiles, Binary, Ordered, Counts or AgePeriodCohort"
+        raise InputError(where, f"{given!r} is no distribution", remedy)
+    return given
+
+
+class RiskFactor(Factor):
+    """A people column whose value each year is a quantile of `distribution`. People keep their
+    rank, or drift from it, while the distribution moves with age and year.
+
+    Args:
+        persistence: the correlation of a person's rank from one year to the next.
+        lasting: the share of the variance of their normal score that is theirs for life;
+            `persistence` is then that of the rest.
+        effects: by column, a slope or (slope, reference). They add to the value or, for `Binary`
+            and `Ordered`, to the log odds of being in a higher category.
+
+    >>> from jaxsim.ncd import Normal
+    >>> ldl = RiskFactor("ldl", Normal(120, 30), persistence=0.99, effects={"bmi": (1.5, 23)})
+    """
+
+    def __init__(
+        self,
+        name: str,
+        distribution: Margin,
+        *,
+        persistence: float = 1.0,
+        lasting: float = 0.0,
+        effects: Slopes = None,
+    ) -> None:
+        self.name = checked_name(name, "RiskFactor(name=)")
+        self._margin = self._named(checked_margin(distribution, self._at("distribution")))
+        self._ranks = [Rank(name, persistence, lasting)]
+        self._effects = Effects(effects, self._at("effects"))
+        if lasting and persistence == 1:
+            cause = "it has no effect, as with a persistence of 1 all of the rank is for life"
+            caution(self._at("lasting"), cause, "Give the rest a `persistence` below 1")
+
+    @property
+    def _continuous(self) -> bool:
+        return not (self._margin._discrete or isinstance(self._margin, Counts))
+
+    def _shown(self) -> Sequence[Column]:
+        return [self._margin._column(self.name)]
+
+    def reads(self) -> Sequence[str]:
+        return [*super().reads(), *self._effects.terms]
+
+    def _as_numbers(self) -> Mapping[str, str]:
+        return dict.fromkeys(self._effects.terms, "effects")
+
+    def _is_ranked(self) -> bool:
+        return True
+
+    def _span_of(self, name: str, score: float, of: Callable[[str], Span]) -> Span | None:
+        if self._margin._discrete:
+            return self._margin._span(score)
+        low, high = self._margin._span(score)
+        for other, (slope, reference) in self._effects.terms.items():
+            if slope:
+                ends = sorted(float(slope) * (end - float(reference)) for end in of(other))
+                low, high = low + ends[0], high + ends[1]
+        return low, high
+
+    def _may_trend(self) -> bool:
+        return super()._may_trend() or self._margin._reads_year
+
+    def _advance(self, lives: Lives, scores: Mapping[str, Array], put: Any) -> None:
+        score, shift = scores[self.name], self._effects.of(lives)
+        if not self._margin._discrete:
+            put(self.name, self._margin.value(lives, score) + shift)
+            return
+        if self._effects.terms:
+            odds = special.log_ndtr(score) - special.log_ndtr(-score) + shift
+            score = -jnp.sign(odds) * special.ndtri(jax.nn.sigmoid(-abs(odds)))
+            lives._refuse(jnp.isnan(odds), f"{self._at('effects')}: someone lacks a value")
+        put(self.name, self._margin.value(lives, score))
+
+
+class Derived(Factor):
+    """A people column that a function works out each year.
+
+    Args:
+        function: from `Lives` to a number for each, written with `jax.numpy`.
+        reads: the columns that it needs this year's values of.
+    """
+
+    static = ("_function", "_reads")
+
+    def __init__(self, name: str, function: Callable[[Lives], Any], reads: Sequence[str]) -> None:
+        self.name = checked_name(name, "Derived(name=)")
+        if not callable(function):
+            raise InputError(self._at("function"), "it is no function", "Write lambda lives: ...")
+        self._function, self._reads = function, listed(reads)
+
+    def _shown(self) -> Sequence[Column]:
+        return [own_column(self.name)]
+
+    def reads(self) -> Sequence[str]:
+        return self._reads
+
+    def _may_trend(self) -> bool:
+        return True
+
+    def _advance(self, lives: Lives, scores: Mapping[str, Array], put: Any) -> None:
+        seen = lives._seeing([self.name, *self._reads], self._at("reads"))
+        put(self.name, seen._given_to(self._function))
+
+
+class Banded(Factor):
+    """The band that another column's value is in.
+
+    Args:
+        edges: the lower bound of each band but the first.
+        values: each band's number or label; by default 0, 1, ...
+    """
+
+    static = ("_of", "_labels")
+
+    def __init__(
+        self,
+        name: str,
+        of: str,
+        edges: Sequence[float],
+        values: Sequence[float | str] | None = None,
+    ) -> None:
+        self.name, self._of = checked_name(name, "Banded(name=)"), str(of)
+        self._edges = singles([number(edge, self._at("edges")) for edge in listed(edges)])
+        given = in_given_order(
+            range(self._edges.size + 1) if values is None else values, self._at("values")
+        )
+        if len(given) != self._edges.size + 1 or (np.diff(self._edges) <= 0).any():
+            remedy = "Give rising edges, and one value more than edges"
+            raise InputError(self._at("edges"), "they do not make one band for each value", remedy)
+        self._labels, self._values = labels_or_values(given, self._at("values"))
+
+    def _shown(self) -> Sequence[Column]:
+        return [own_column(self.name, int if self._labels else float, self._labels)]
+
+    def reads(self) -> Sequence[str]:
+        return [self._of]
+
+    def _as_numbers(self) -> Mapping[str, str]:
+        return {self._of: "of"}
+
+    def _is_ranked(self) -> bool:
+        return True
+
+    def _span_of(self, name: str, score: float, of: Callable[[str], Span]) -> Span | None:
+        return None if self._labels else extremes(self._values)
+
+    def _cover(self, model: Model, start: float, end: float) -> None:
+        super()._cover(model, start, end)
+        if self._edges.size:  # or everyone would be in the first band, or in the last
+            for sign in (">=", "<"):
+                check_limit(model, self._of, sign, extremes(self._edges), self._at("edges"))
+
+    def _advance(self, lives: Lives, scores: Mapping[str, Array], put: Any) -> None:
+        value = lives[self._of].astype(jnp.float32)
+        lives._refuse(jnp.isnan(value), f"{self._at('of')}: someone lacks a value")
+        band: Any = sum((value >= edge).astype(jnp.int32) for edge in self._edges)
+        put(self.name, band if self._labels else take(self._values, band))

@@ -1,0 +1,1 @@
+"""IMPACTncd's folders."""

@@ -1,0 +1,101 @@
+"""The tables of a folder in IMPACTncd's layout."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxsim.core import InputError
+from jaxsim.ncd._diseases.csvy import read_csv
+from jaxsim.ncd._tables.tabulated import CELLS, Fill, Tabulated, dense
+
+DESIGN = "sim_design.yaml"
+_RATES = ("mu", "mu_lower", "mu_upper")  # per head, in the tables of diseases
+
+
+class Folder:
+    """Reads each file once.
+
+    Attributes:
+        tables: the folder that holds the design and the tables.
+        files: those read so far, the design first.
+    """
+
+    def __init__(self, given: Path, fill: Fill) -> None:
+        found = [given / DESIGN] if (given / DESIGN).exists() else sorted(given.glob(f"*/{DESIGN}"))
+        if len(found) != 1:
+            cause = f"it and its folders hold {len(found)} files named {DESIGN}"
+            raise InputError(given, cause, "Give the folder that holds the one to use")
+        self.tables, self.files = found[0].parent, found
+        self._fill = dict(fill) if isinstance(fill, Mapping) else {"year": fill, "age": fill}
+        for axis in self._fill.keys() - set(CELLS):
+            raise InputError("fill", f"the tables have no axis {axis!r}", "Use year, age or sex")
+        self._read: dict[str, pd.DataFrame] = {}
+
+    def has(self, file: str) -> bool:
+        return (self.tables / file).exists()
+
+    def rows(
+        self,
+        file: str,
+        columns: Sequence[str],
+        axes: Sequence[str] = CELLS,
+        disease: str | None = None,
+    ) -> pd.DataFrame:
+        """A file's rows, or those of one disease. `columns` must hold numbers."""
+        path, keys = self.tables / file, axes if disease is None else [*axes, "disease"]
+        if file not in self._read:
+            types = {key: str if key in ("sex", "disease") else float for key in (*keys, *columns)}
+            table = read_csv(path, types)
+            for key in (key for key in keys if types[key] is float):
+                for row in np.flatnonzero(table.frame[key] % 1 != 0)[:1]:
+                    cause = f"its {key} is no whole number"
+                    raise InputError(table.place_of(row), cause, "Correct it")
+            for name in (name for name in columns if name != "nu"):  # a power may be negative
+                is_share = name.startswith(("p_", "pa")) or (name in _RATES and "shape1" in columns)
+                values, top = table.frame[name], 1 if is_share else np.inf
+                for row in np.flatnonzero((values < 0) | (values > top))[:1]:
+                    remedy = "Give a share of people, from 0 to 1" if is_share else "Give 0 or more"
+                    raise InputError(table.place_of(row), f"{name} is {values.iloc[row]:g}", remedy)
+            self._read[file] = table.frame
+            self.files.append(path)
+        frame = self._read[file]
+        if disease is not None:
+            frame = frame[frame["disease"].str.lower() == disease]
+        if frame.empty:
+            cause = f"it has no row for {disease}" if disease else "it has no row"
+            raise InputError(path, cause, "Add them")
+        return frame
+
+    def table(self, name: str, values: pd.DataFrame | xr.DataArray, **rules: Any) -> Tabulated:
+        """Values under the user's filling rule and any further ones. Errors call them by `name`,
+        which starts with their file's."""
+        axes = values.dims if isinstance(values, xr.DataArray) else list(values.columns)[:-1]
+        table = Tabulated(values, fill=self.rules(axes, **rules))
+        table._source = str(self.tables / name)
+        return table
+
+    def columns(
+        self,
+        file: str,
+        rows: pd.DataFrame,
+        columns: Sequence[str],
+        axes: Sequence[str] = CELLS,
+        **rules: Any,
+    ) -> list[Tabulated]:
+        return [self.table(f"{file}, {name}", rows[[*axes, name]], **rules) for name in columns]
+
+    def array(self, name: str, rows: pd.DataFrame, column: str) -> xr.DataArray:
+        """A column by year, sex and age."""
+        return dense(self.table(name, rows[[*CELLS, column]]), name).array
+
+    def rules(self, axes: Sequence[Any], **further: Any) -> dict[str, Any]:
+        """The filling rules of these axes."""
+        return {
+            axis: rule for axis, rule in (self._fill | further).items() if rule and axis in axes
+        }

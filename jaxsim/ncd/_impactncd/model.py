@@ -1,0 +1,102 @@
+"""A whole model from a folder in IMPACTncd's layout."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from jaxsim.core import Component, Model, years
+from jaxsim.core._base.errors import caution
+from jaxsim.core._model.component import Extension
+from jaxsim.ncd._burden.burden import Burden
+from jaxsim.ncd._burden.compare import Scenarios, compare
+from jaxsim.ncd._impactncd.design import Design
+from jaxsim.ncd._impactncd.diseases import Diseases
+from jaxsim.ncd._impactncd.folder import Folder
+from jaxsim.ncd._impactncd.risk_factors import CONTINUOUS, risk_factors
+from jaxsim.ncd._impactncd.stand_ins import NOTE
+from jaxsim.ncd._lifecourse.lifecourse import Lifecourse
+from jaxsim.ncd._policy.interventions import Scaling
+from jaxsim.ncd._synthpop.population import Population
+from jaxsim.ncd._tables.tabulated import Fill
+
+
+class ImpactNCD(Extension):
+    """The components that a `sim_design.yaml` and its tables describe. Put it in a `Model`.
+
+    Args:
+        folder: holds the design and the tables, or one folder that does.
+        fill: a filling rule for every table's years and ages, as for `Tabulated`.
+
+    Attributes:
+        components: what it stands for.
+        people, years, draws: the design's.
+        standard: the standard population, if the folder has one.
+        incidence, mortality: by name, the tabled rates per head, as targets for calibration.
+        stand_ins: the risk factors whose tables are absent, and which are illustrative.
+    """
+
+    def __init__(self, folder: Path | str | PathLike[str], *, fill: Fill = None) -> None:
+        files = Folder(Path(folder), fill)
+        design = self._design = Design(files.files[0])
+        self.people, self.years, self.draws = design.people, design.years, design.draws
+        diseases = Diseases(files, design)
+        self.incidence, self.mortality = diseases.incidence, diseases.mortality
+        counts = files.rows(file := "population.csv", ["population"])
+        course = Lifecourse(
+            design.ages, oldest="leave", uncertainty=design.stochastic, max_lag=design.max_lag
+        )
+        course._first_year = float(design.years[0])
+        self.components: list[Component] = [
+            course,
+            Population(*files.columns(file, counts, ["population"])),
+            *risk_factors(files, design.jumpiness),
+            *diseases.components(),
+        ]
+        self.standard = None
+        if files.has(file := "standard_population.csv"):
+            self.standard = files.rows(file, ["population"], axes=["age"])[["age", "population"]]
+        self._files = files.files
+        self.stand_ins = [name for name, (file, *_) in CONTINUOUS.items() if not files.has(file)]
+        if self.stand_ins:
+            missing = ", ".join(self.stand_ins)
+            warnings.warn(
+                f"{files.tables} has no table of {missing}: these are {NOTE}.", stacklevel=3
+            )
+
+    def _parts(self) -> Sequence[Component]:
+        return self.components
+
+    def model(self, *components: Component) -> Model:
+        """A yearly model of it, with any further components."""
+        return Model(self, *components, step=years(1))
+
+    def compare(
+        self, scenarios: Scenarios = None, *components: Component, **settings: Any
+    ) -> Burden:
+        """`compare`, with the design's settings where none is given. Of a `Scaling` among the
+        further components, only the factors that the design asks for are used."""
+        wanted = [quantity for quantity, asked in self._design.calibrated.items() if asked]
+        if wanted and not any(isinstance(part, Scaling) for part in components):
+            advice = "Pass a Scaling from calibration.calibrate_diseases"
+            warnings.warn(
+                f"The design asks for calibration, and the run has none. {advice}.", stacklevel=2
+            )
+        if not wanted and any(isinstance(part, Scaling) for part in components):
+            remedy = "Set its calibrate_to_incd_trends or calibrate_to_ftlt_trends to yes"
+            caution("Scaling", "it has no effect, as the design asks for no calibration", remedy)
+        parts = (
+            part.replace(_ratios={q: part._ratios[q] for q in wanted})
+            if isinstance(part, Scaling)
+            else part
+            for part in components
+        )
+        own = {"people": self.people, "years": self.years, "draws": self.draws}
+        own |= {"standard": self.standard, "paired": self._design.paired}
+        burden = compare(self.model(*parts), scenarios=scenarios, **(own | settings))  # type: ignore[arg-type]
+        if self.stand_ins:
+            burden.counts.attrs["description"] = f"{', '.join(self.stand_ins)}: {NOTE}"
+        return burden

@@ -1,0 +1,69 @@
+"""Each person's yearly record."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from jax import Array
+
+from jaxsim.core import Column, Context, Model
+from jaxsim.core._base.column import SEX, Columns, column_like, listed
+from jaxsim.core._base.units import YEAR, number
+from jaxsim.core._run.capacity import snug
+from jaxsim.ncd._diseases.condition import Illness
+from jaxsim.ncd._exposures.copula import Factor
+from jaxsim.ncd._lifecourse.year import CELL, Year
+from jaxsim.ncd._parts.part import Part, parts_of
+
+
+class Histories(Part):
+    """Keeps the table "histories": a row for each person and year, once its diseases have begun.
+
+    Args:
+        share: of people to follow. They are the same people in every scenario.
+        columns: by default, every risk factor and disease.
+    """
+
+    _is_log = True
+    static = ("_asked", "_kept")
+
+    def __init__(self, share: float = 1.0, columns: Sequence[str] | None = None) -> None:
+        self.name, self._share = "histories", np.float64(number(share, "Histories(share=)", 0, 1))
+        self._asked = None if columns is None else listed(columns)
+        self._kept: tuple[Column, ...] = ()
+
+    def _bind(self, model: Model) -> Histories:
+        parts: list[Part] = [*parts_of(model, Factor), *parts_of(model, Illness)]
+        own = [column.name for part in parts for column in part.columns() if column.name[0] != "_"]
+        found = (
+            model._column(name, "Histories")
+            for name in dict.fromkeys(own if self._asked is None else self._asked)
+            if name not in ("person", "year", "age", "sex")
+        )
+        return self.replace(_kept=tuple(column_like(c.name, c) for c in found))
+
+    def tables(self) -> Mapping[str, Sequence[Column]]:
+        keys = Column("person", link="people"), Column("year"), Column("age"), SEX
+        return {"histories": [*keys, *self._kept]}
+
+    def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
+        rows = 1.3 * float(self._share) * used["people"] * max(days / YEAR, 1)
+        return {"histories": max(snug(rows), 2**16)}
+
+    def _close_year(self, ctx: Context, year: Year) -> Context:
+        everyone = ctx.people.all()
+        chosen = ctx.draws(self.name, everyone, 0).uniform() < self._share
+
+        def write(ctx: Context, who: Array) -> Context:
+            people = ctx.people[who]
+            row = {column.name: people[column.name] for column in (SEX, *self._kept)}
+            row |= {"person": people["_id"], "year": year.number, "age": year.age(people)}
+            return ctx.with_table("histories", ctx.tables["histories"].append(who > 0, row)[0])
+
+        return ctx.each(everyone.alive & (everyone[CELL] > 0) & chosen, write)
+
+    def _present(self, tables: dict[str, Columns]) -> None:
+        table = tables["histories"]
+        order = np.lexsort((table["year"], table["person"]))
+        table |= {name: values[order] for name, values in table.items() if name != "id"}

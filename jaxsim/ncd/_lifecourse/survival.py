@@ -1,0 +1,71 @@
+"""Cases and their deaths, by years since onset."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsim.core import Context, InputError, Left, Model, On, Output, Rows
+from jaxsim.core._base.column import SEX
+from jaxsim.core._base.units import whole
+from jaxsim.core._kernels.arrays import add_at
+from jaxsim.kit._full_scan import Stretch, over_everyone
+from jaxsim.ncd._lifecourse.counts import Entry, Ledger, is_counted_death
+from jaxsim.ncd._lifecourse.year import CELL, Year
+from jaxsim.ncd._parts.part import Part
+
+
+class Survival(Part):
+    """Counts what `Burden.survival` needs for a disease: cases, and their deaths of any cause.
+
+    Args:
+        years: since onset, for which to follow them.
+    """
+
+    static = ("_span", "_diseases")
+
+    def __init__(self, years: int = 10) -> None:
+        self.name, self._span = "survival", whole(years, "Survival(years=)", 1, 200)
+        self._diseases: tuple[Entry, ...] = ()
+
+    def _bind(self, model: Model) -> Survival:
+        diseases = Ledger.of(model, range(0)).diseases
+        if not diseases:
+            raise InputError("Survival", "the model has no disease", "Add one, or leave this out")
+        return self.replace(_diseases=diseases)
+
+    def outputs(self) -> Mapping[str, Output]:
+        labels = tuple(label for *_, label in self._diseases)
+        axes = {"disease": labels, "sex": SEX.labels, "duration": tuple(range(self._span))}
+        return {
+            "followed_cases": Output("cases, by whole years since onset", "people", axes, True),
+            "followed_deaths": Output("their deaths, of any cause", "people", axes, True),
+        }
+
+    def handlers(self) -> Sequence[On]:
+        return [On(Left, self._count_dead, immediate=True)]
+
+    def _added(self, ctx: Context, name: str, people: Rows, counted: Array) -> Context:
+        tally = ctx.tallies[name]
+        for row, (disease, code, _) in enumerate(self._diseases):
+            has = people[disease] != 0 if code is None else people[disease] == code
+            since = people[f"{disease}_years"] - 1
+            tally = add_at(
+                tally, (jnp.int32(row), people["sex"], since), counted & has & (since < self._span)
+            )
+        return ctx.replace(tallies={**ctx.tallies, name: tally})
+
+    def _close_year(self, ctx: Context, year: Year) -> Context:
+        def count(ctx: Context, stretch: Stretch) -> Context:
+            people = stretch.people
+            return self._added(
+                ctx, "followed_cases", people, (people.index > 0) & (people[CELL] > 0)
+            )
+
+        return over_everyone(ctx, count)
+
+    def _count_dead(self, ctx: Context, left: Left) -> Context:
+        people = ctx.people[left.who]
+        return self._added(ctx, "followed_deaths", people, is_counted_death(people))

@@ -1,0 +1,1 @@
+"""What the components of a chronic-disease model share."""

@@ -1,0 +1,396 @@
+"""What a scenario changes: risk factors, or the hazards of a disease."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsim.core import InputError, Model
+from jaxsim.core._base.column import code_of, listed
+from jaxsim.core._base.errors import caution, did_you_mean
+from jaxsim.core._base.units import whole
+from jaxsim.ncd._diseases.condition import Illness
+from jaxsim.ncd._exposures.copula import Factor
+from jaxsim.ncd._exposures.medication import Treated
+from jaxsim.ncd._exposures.risk_factor import Banded
+from jaxsim.ncd._parts.part import DRIVER, Part, in_dependency_order, parts_of, years_between
+from jaxsim.ncd._tables.compiled import Table, numbers, tables_in
+from jaxsim.ncd._tables.criteria import Criteria, Tests
+from jaxsim.ncd._tables.lives import Lives
+from jaxsim.ncd._tables.tabulated import Numbers
+from jaxsim.ncd._tables.value_ranges import extremes
+
+if TYPE_CHECKING:
+    from jaxsim.core._model.outlook import Outlook
+
+_ALWAYS = 10**6
+_MOST_RATIO = 10  # of a hazard under secondary prevention, beyond which it must be per cent
+
+
+class Intervention(Part):
+    """It acts in whole calendar years, and never before the run's first."""
+
+    static: ClassVar[tuple[str, ...]] = ("_stream",)
+
+    def __init__(
+        self,
+        name: str,
+        start: int | None,
+        end: int | None = None,
+        ages: tuple[int, int] | None = None,
+        among: Tests | None = None,
+        coverage: Numbers = 1.0,
+    ) -> None:
+        self.name = self._stream = str(name)
+        self._on = np.True_  # scenarios share one compiled step, and differ in this
+        first = -_ALWAYS if start is None else whole(start, self._at("start"), -_ALWAYS, _ALWAYS)
+        last = _ALWAYS if end is None else whole(end, self._at("end"), first, _ALWAYS)
+        self._years: Any = np.array([first, last], np.int32)
+        self._ages: Any = np.array(age_range(ages, self._at("ages")), np.int32)
+        self._among = Criteria(among, self._at("among"))
+        self._coverage = numbers(coverage, self._at("coverage"), 0, 1)
+
+    @property
+    def order(self) -> int:  # type: ignore[override]
+        """A scenario's, which `_behind_switch` renames, come after the model's own."""
+        return Part.order + self._in_scenario
+
+    @property
+    def _in_scenario(self) -> bool:
+        return self.name != self._stream
+
+    @property
+    def _is_null(self) -> bool:
+        """Whether it was written to change nothing, as in a check of the method."""
+        return not np.nansum(self._coverage.values)
+
+    def _behind_switch(self, scenario: str, position: int, on: bool) -> Intervention:
+        """As one of a scenario's, in a model that has those of every scenario."""
+        return self.replace(name=f"{scenario} {position:03d}", _on=np.array(on))
+
+    def _foresee(self, model: Model, run: Outlook) -> None:
+        self._check_use(model, years_between(run.start, run.end))
+
+    def _check_use(self, model: Model, years: range) -> None:
+        """Refuse a scenario's if it cannot act in these years. A model's own gets a warning, as
+        the model may be run for a part of its usual time."""
+        if idle := self._why_idle(model, years):
+            if self._in_scenario:
+                raise InputError(*idle)
+            caution(*idle)
+
+    def _why_idle(self, model: Model, years: range) -> tuple[str, str, str] | None:
+        """The place, the cause and the remedy, if it cannot act."""
+        (first, last), run = self._years, f"the run's years, {years[0]}-{years[-1]}"
+        remedy = "Give it a calendar year of the run, or correct the run's `years` or `start`"
+        if first > years[-1]:
+            return self._at("start"), f"{first} is after {run}", remedy
+        return (self._at("end"), f"{last} is before {run}", remedy) if last < years[0] else None
+
+    def _acts(self, lives: Lives) -> Array:
+        return (
+            self._on
+            & lives._acted_on
+            & (lives._year >= self._years[0])
+            & (lives._year <= self._years[1])
+        )
+
+    def _reaches(self, lives: Lives) -> Array:
+        """Whom it reaches this year. Those who take it up are the same people every year."""
+        aged = (lives.age >= self._ages[0]) & (lives.age <= self._ages[1])
+        coverage = self._coverage.of(lives)
+        offered = self._acts(lives) & aged & self._among.met(lives)
+        lives._refuse(
+            offered & jnp.isnan(coverage), f"{self._at('coverage')} has no cell for someone"
+        )
+        return offered & (lives.draws(f"{self._stream} uptake", for_life=True)._single() < coverage)
+
+    def _check_tables(self, model: Model, years: range | None) -> None:
+        driver = model._plugin(DRIVER)
+        youngest = max(driver._ages.start - driver._run_in * self._runs_in, int(self._ages[0]))
+        ages = range(youngest, min(driver._ages.stop, int(self._ages[1]) + 1))
+        if not ages:
+            raise InputError(self._at("ages"), "nobody in the model has them", "Widen them")
+        if years is not None:
+            years = range(max(years.start, self._years[0]), min(years.stop, self._years[1] + 1))
+        for table in tables_in(vars(self)):
+            table.check(model, ages, years or None)
+
+    def _last_year(self) -> float:
+        last = super()._last_year()
+        return math.inf if last >= self._years[1] else last
+
+
+def age_range(ages: Any, where: str) -> tuple[int, int]:
+    """The youngest and the oldest age, both included."""
+    if ages is None:
+        return 0, _ALWAYS
+    if len(ends := listed(ages)) != 2:
+        remedy = "Give the youngest and the oldest age, as in (40, 74)"
+        raise InputError(where, f"{ages!r} is no pair", remedy)
+    youngest = whole(ends[0], where, 0, 200)
+    return youngest, whole(ends[1], where, youngest, 200)
+
+
+class Change(Intervention):
+    """Primary prevention: alters a risk factor as soon as it is worked out, so that the factors
+    which depend on it follow. The steps apply in the order of the arguments. It sees this year's
+    risk factors, and last year's diseases and conditions.
+
+    Args:
+        to: a label, a number or a table; or a function from `Lives` to the new values.
+        multiply, add, at_least, at_most: numbers or tables. One by year phases a change in.
+        start, end: the first and the last calendar year. Afterwards a `RiskFactor` is as it would
+            have been, whereas smoking and medication go on from where the change left them.
+        ages: the youngest and the oldest. Those who "stay" count as the model's oldest age.
+        among: tests that people must pass, such as {"smoking": "current", "sbp": ">= 140"}.
+        coverage: the share of them whom it reaches. A larger share holds the smaller one's people.
+        name: keys who takes it up. A model's own changes apply in order of name, and then a
+            scenario's in the order given.
+        reads: the other columns that a function `to` uses.
+
+    >>> less_salt = Change("sbp", add=-3, start=2025)
+    """
+
+    static: ClassVar[tuple[str, ...]] = ("_factor", "_to", "_reads")
+    _runs_in = True
+
+    def __init__(
+        self,
+        factor: str,
+        *,
+        to: bool | str | Numbers | Callable[[Lives], Any] | None = None,
+        multiply: Numbers | None = None,
+        add: Numbers | None = None,
+        at_least: Numbers | None = None,
+        at_most: Numbers | None = None,
+        start: int | None = None,
+        end: int | None = None,
+        ages: tuple[int, int] | None = None,
+        among: Tests | None = None,
+        coverage: Numbers = 1.0,
+        name: str | None = None,
+        reads: Sequence[str] = (),
+    ) -> None:
+        super().__init__(name or f"change_{factor}", start, end, ages, among, coverage)
+        self._reads = listed(reads)
+        self._factor, self._to = str(factor), to if isinstance(to, str) or callable(to) else None
+        steps = {"to": to if self._to is None else None, "multiply": multiply, "add": add}
+        steps |= {"at_least": at_least, "at_most": at_most}
+        self._steps = {n: numbers(v, self._at(n)) for n, v in steps.items() if v is not None}
+        if self._to is None and not self._steps:
+            remedy = "Give to, multiply, add, at_least or at_most"
+            raise InputError(f"Change '{self.name}'", "it does not say what to do", remedy)
+        if self._reads and not callable(to):
+            caution(self._at("reads"), "it has no effect, as `to` is no function", "Leave it out")
+        sizes = {step: extremes(table.values) for step, table in self._steps.items()}
+        if sizes.get("multiply", [0])[0] < 0:
+            caution(self._at("multiply"), "it is negative", "For a tenth less, write 0.9")
+        if sizes.get("at_least", [-math.inf])[0] > sizes.get("at_most", [math.inf])[-1]:
+            raise InputError(self._at("at_least"), "it is above `at_most`", "Swap them")
+
+    @property
+    def _is_null(self) -> bool:
+        neutral = {"add": (0, 0), "multiply": (1, 1)}
+        same = all(extremes(t.values) == neutral.get(step) for step, t in self._steps.items())
+        return super()._is_null or (same and self._to is None)
+
+    def _alters(self) -> str | None:
+        return self._factor
+
+    def reads(self) -> Sequence[str]:
+        return [*super().reads(), *self._reads]
+
+    def _verify(self, model: Model) -> None:
+        super()._verify(model)
+        known = [name for part in parts_of(model, Factor) for name in part._changeable()]
+        if self._factor not in known:
+            remedy = did_you_mean(self._factor, known, f"Use one of: {', '.join(known)}")
+            raise InputError(
+                self._at("factor"), f"no risk factor is named '{self._factor}'", remedy
+            )
+        column = model._column(self._factor)
+        if isinstance(self._to, str):
+            code_of(column, self._to)
+        allowed = {"to"} if column.dtype is bool else set() if column.labels else self._steps.keys()
+        for step in sorted(self._steps.keys() - allowed):
+            remedy = f"Give `to` one of {', '.join(column.labels or ('true', 'false'))}"
+            raise InputError(self._at(step), f"'{self._factor}' holds no numbers", remedy)
+        given = self._steps["to"].values if "to" in self._steps else 0
+        if column.dtype is bool and not np.isin(np.nan_to_num(given), (0, 1)).all():
+            remedy = "Give True or False, and a share as `coverage`"
+            raise InputError(self._at("to"), f"'{self._factor}' holds no numbers", remedy)
+
+    def _applied(self, lives: Lives) -> Array:
+        old = new = lives[self._factor]
+        if self._to is not None:
+            seen = lives._seeing([self._factor, *self._reads], self._at("reads"))
+            given = seen._given_to(self._to) if callable(self._to) else self._to
+            new = code_of(lives.column(self._factor), given)
+        actions: dict[str, Any] = {"to": lambda _, value: value, "multiply": jnp.multiply}
+        actions |= {"add": jnp.add, "at_least": jnp.maximum, "at_most": jnp.minimum}
+        for step in (step for step in actions if step in self._steps):
+            new = actions[step](new, self._steps[step].of(lives))
+        return jnp.where(self._reaches(lives), jnp.asarray(new).astype(old.dtype), old)
+
+
+def factors_in_order(model: Model) -> list[Factor]:
+    """Each after those that it, or a policy that changes it, reads."""
+    changes = parts_of(model, Change)
+    last_years = {column.name for part in parts_of(model, Illness) for column in part.columns()}
+
+    def needed(factor: Factor) -> list[str]:
+        own = (change for change in changes if change._factor in factor._changeable())
+        return [*factor._needs(), *({name for c in own for name in c.reads()} - last_years)]
+
+    remedy = "Remove a dependency. Aim a Change by a Condition, or by a level before treatment"
+    return in_dependency_order(parts_of(model, Factor), "risk factors", needed, remedy)
+
+
+class HeldAt(Intervention):
+    """A counterfactual: after `year`, the same ranks go through that year's distributions.
+
+    Args:
+        factors: the names of the risk factors to hold; by default, all.
+    """
+
+    static: ClassVar[tuple[str, ...]] = ("_factors",)
+
+    def __init__(
+        self, year: int, factors: Sequence[str] | None = None, *, name: str = "held"
+    ) -> None:
+        super().__init__(name, whole(year, f"HeldAt '{name}', year", -_ALWAYS, _ALWAYS))
+        self._factors = None if factors is None else listed(factors)
+        if self._factors == ():
+            raise InputError(self._at("factors"), "there is none", "Name some, or leave it out")
+
+    def _why_idle(self, model: Model, years: range) -> tuple[str, str, str] | None:
+        if self._years[0] >= years[-1]:
+            cause = f"the run has no year after {self._years[0]}, as it ends in {years[-1]}"
+            return self._at("year"), cause, "Give an earlier one"
+        held = (f for f in parts_of(model, Factor) if f.name in (self._factors or [f.name]))
+        if any(factor._may_trend() for factor in held):
+            return None
+        remedy = "Hold one whose tables vary by year, or use a Change"
+        return self._at("factors"), "none of them has a trend to hold", remedy
+
+    def _verify(self, model: Model) -> None:
+        super()._verify(model)
+        known = model._names_of(Factor)
+        for name in sorted(set(self._factors or ()) - set(known)):
+            remedy = did_you_mean(name, known, f"Use one of: {', '.join(known)}")
+            raise InputError(self._at("factors"), f"no risk factor is named '{name}'", remedy)
+        for factor in (f for f in parts_of(model, Factor) if f.name in (self._factors or ())):
+            if isinstance(factor, Treated | Banded) and not factor._may_trend():
+                remedy = f"Hold what it follows: {', '.join(factor.reads())}"
+                raise InputError(self._at("factors"), f"'{factor.name}' has no trend", remedy)
+
+    def _check_tables(self, model: Model, years: range | None) -> None:
+        if years and self._years[0] < years.start:
+            cause = f"{self._years[0]} is before the run starts in {years.start}"
+            raise InputError(self._at("year"), cause, "Start the run in that year")
+
+    def _year_for(self, factor: str, lives: Lives) -> Array:
+        held = self._acts(lives) & (self._factors is None or factor in self._factors)
+        return jnp.where(held, jnp.minimum(lives.year, self._years[0]), lives.year)
+
+
+def check_hazard(model: Model, name: str, quantity: str, where: str) -> None:
+    """Refuse a multiplier of a hazard that the model does not have."""
+    known = [target for part in parts_of(model, Part) for target in part._scalable()]
+    if f"{name}.{quantity}" not in known:
+        others = [target.partition(".")[0] for target in known if target.endswith(f".{quantity}")]
+        remedy = did_you_mean(name, others, f"Use one of: {', '.join(others) or 'none so far'}")
+        raise InputError(where, f"nothing named '{name}' has any {quantity}", remedy)
+
+
+class Prevention(Intervention):
+    """Secondary prevention: multiplies a disease's hazards. The other arguments are `Change`'s.
+
+    Args:
+        disease: the name of a `ChronicDisease`, a `Condition` or `OtherDeaths`.
+        incidence, fatality, progression, diagnosis: hazard ratios, as numbers or tables.
+    """
+
+    static: ClassVar[tuple[str, ...]] = ("_disease",)
+
+    def __init__(
+        self,
+        disease: str,
+        *,
+        incidence: Numbers | None = None,
+        fatality: Numbers | None = None,
+        progression: Numbers | None = None,
+        diagnosis: Numbers | None = None,
+        start: int | None = None,
+        end: int | None = None,
+        ages: tuple[int, int] | None = None,
+        among: Tests | None = None,
+        coverage: Numbers = 1.0,
+        name: str | None = None,
+    ) -> None:
+        super().__init__(name or f"prevention_{disease}", start, end, ages, among, coverage)
+        given = {"incidence": incidence, "fatality": fatality}
+        given |= {"progression": progression, "diagnosis": diagnosis}
+        self._disease = str(disease)
+        self._ratios = {n: numbers(v, self._at(n), 0) for n, v in given.items() if v is not None}
+        if not self._ratios:
+            remedy = f"Give {', '.join(given)} or several"
+            raise InputError(f"Prevention '{self.name}'", "it does not say what to do", remedy)
+        for quantity, table in self._ratios.items():
+            if quantity != "diagnosis" and (most := extremes(table.values)[1]) > _MOST_RATIO:
+                cause = f"it makes the hazard {most:g} times as high"
+                caution(self._at(quantity), cause, "Give a ratio, such as 0.7 for 30% less")
+
+    @property
+    def _is_null(self) -> bool:
+        return super()._is_null or all(extremes(t.values) == (1, 1) for t in self._ratios.values())
+
+    def _verify(self, model: Model) -> None:
+        super()._verify(model)
+        for quantity in self._ratios:
+            check_hazard(model, self._disease, quantity, self._at(quantity))
+
+    def _ratio(self, lives: Lives, name: str, quantity: str) -> Array | None:
+        if name != self._disease or quantity not in self._ratios:
+            return None
+        return jnp.where(self._reaches(lives), self._ratios[quantity].of(lives), 1)
+
+
+class Scaling(Part):
+    """Calibration factors, which multiply hazards in every scenario. A model that has one also
+    reports `expected_cases` and `expected_deaths`, which are far less noisy than the counts.
+
+    Args:
+        incidence, fatality: numbers or tables, by the name of a disease or of `OtherDeaths`.
+    """
+
+    def __init__(
+        self,
+        incidence: Mapping[str, Numbers] | None = None,
+        fatality: Mapping[str, Numbers] | None = None,
+    ) -> None:
+        self.name = "scaling"
+        self._ratios: dict[str, dict[str, Table]] = {}
+        for quantity, given in (("incidence", incidence), ("fatality", fatality)):
+            where = f"Scaling({quantity}=)"
+            if not isinstance(given, Mapping | None):
+                raise InputError(where, "it is no mapping", "Write {'chd': table}")
+            self._ratios[quantity] = {
+                n: numbers(t, f"{where}, '{n}'", 0) for n, t in (given or {}).items()
+            }
+
+    def _verify(self, model: Model) -> None:
+        super()._verify(model)
+        for quantity, tables in self._ratios.items():
+            for name in tables:
+                check_hazard(model, name, quantity, f"Scaling({quantity}=)")
+
+    def _ratio(self, lives: Lives, name: str, quantity: str) -> Array | None:
+        table = self._ratios.get(quantity, {}).get(name)
+        return None if table is None else table.of(lives)

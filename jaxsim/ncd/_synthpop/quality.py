@@ -1,0 +1,166 @@
+"""How well a synthetic population matches survey records."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from jaxsim.core import Component, Model, simulate, years
+from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.column import listed
+from jaxsim.core._base.units import whole
+from jaxsim.ncd._exposures.copula import Copula
+from jaxsim.ncd._lifecourse.lifecourse import Lifecourse
+from jaxsim.ncd._synthpop.survey_fit import SurveyFactors
+from jaxsim.ncd._synthpop.survey_records import as_frame, coded
+
+_PERCENTILES, _TAIL = (0.1, 0.5, 0.9), 0.8
+
+
+@dataclass(frozen=True, repr=False)
+class Quality:
+    """Statistics of the `survey`, of the `synthetic` population, and of one whose ranks are
+    `independent` given age and sex.
+
+    Attributes:
+        table: a row for each. A "margin" is the share above the survey's 10th, 50th or 90th
+            percentile; a "joint tail" is the share above its 80th in both of a pair.
+    """
+
+    table: pd.DataFrame
+
+    @property
+    def errors(self) -> pd.DataFrame:
+        """The root mean square gap to the survey, for each kind of check."""
+        gaps = self.table[["synthetic", "independent"]].sub(self.table["survey"], axis=0)
+        return (gaps**2).groupby(self.table["check"], sort=False).mean() ** 0.5
+
+    def __repr__(self) -> str:
+        gaps = (self.table["synthetic"] - self.table["survey"]).abs()
+        worst = self.table.loc[gaps.groupby(self.table["check"], sort=False).idxmax()]
+        parts = "Root mean square error", self.errors.round(4), "\nLargest errors"
+        return "\n".join([*map(str, parts), worst.round(3).to_string(index=False)])
+
+
+@names_wrong_types
+def quality(
+    factors: Component | Sequence[Component],
+    records: pd.DataFrame,
+    columns: Sequence[str],
+    *,
+    weight: str | None = "weight",
+    year: int = 0,
+    people: int = 60_000,
+    seed: int = 0,
+) -> Quality:
+    """Give people with the records' ages and sexes these risk factors in `year`, and compare.
+
+    Each synthetic person lacks the values that their record does, so that both sides are alike.
+    """
+    names, parts = listed(columns), listed(factors)
+    ages = coded(records, (), weight, {}).age
+    model = Model(Lifecourse((int(ages.min()), int(ages.max()))), *parts, step=years(1))
+    labels = {name: own for name in names if (own := model._column(name, "columns").labels)}
+    survey = coded(records, names, weight, labels)
+    points = (np.arange(whole(people, "people", 100)) + 0.5) / people * survey.weight.sum()
+    source = np.searchsorted(np.cumsum(survey.weight), points)
+    apart = tuple(
+        part.replace(_mixing=np.eye(len(part._order), dtype=np.float32))
+        if isinstance(part, Copula)
+        else part
+        for part in model.components
+    )
+    real = _variables(survey.values, labels)
+    table = pd.DataFrame(
+        _statistics(real, survey.weight, real, survey.weight), columns=["check", "of", "survey"]
+    )
+    for name, variant in (("synthetic", model), ("independent", model.replace(components=apart))):
+        start = {"age": survey.age[source] + 0.5, "sex": survey.sex[source]}
+        made = simulate(variant, start, years(1), start=year, seed=seed, progress=False).arrays(
+            "people"
+        )
+        values = {
+            n: np.where(np.isnan(v[source]), np.nan, made[n]) for n, v in survey.values.items()
+        }
+        found = _statistics(_variables(values, labels), np.ones(source.size), real, survey.weight)
+        table[name] = [value for *_, value in found]
+    return Quality(table)
+
+
+@names_wrong_types
+def cross_validate(
+    records: pd.DataFrame, columns: Sequence[str], *, folds: int = 2, seed: int = 0, **fitting: Any
+) -> Quality:
+    """The `quality` of `SurveyFactors` on each random fold of the records, when fitted to the rest.
+    Further keywords go to the fit."""
+    records, columns, folds = as_frame(records), listed(columns), whole(folds, "folds", 2)
+    fold = np.random.default_rng(whole(seed, "seed")).permutation(len(records)) % folds
+    weight, tables = fitting.get("weight", "weight"), []
+    for k in range(folds):
+        fitted = SurveyFactors(records[fold != k], columns, **fitting)
+        held = quality(fitted, records[fold == k], columns, weight=weight, seed=seed + k)
+        tables.append(held.table.assign(fold=k))
+    return Quality(pd.concat(tables, ignore_index=True))
+
+
+Variables = dict[tuple[str, str], NDArray[np.float32]]  # by column and own name
+
+
+def _variables(values: Mapping[str, Any], labels: Mapping[str, Sequence[str]]) -> Variables:
+    """In the engine's precision, with a column of 0 and 1 for each label but the first."""
+    found = {(name, name): own for name, own in values.items() if name not in labels}
+    for name, known in labels.items():
+        for code, label in enumerate(known[1:], 1):
+            found[name, f"{name}.{label}"] = np.where(
+                np.isnan(values[name]), np.nan, values[name] == code
+            )
+    return {key: own.astype(np.float32) for key, own in found.items()}
+
+
+def _cut(values: NDArray[Any], weight: NDArray[Any], share: float) -> float:
+    """A point between two of the values, with about this share below it."""
+    known = ~np.isnan(values)
+    levels, level = np.unique(values[known], return_inverse=True)
+    if levels.size < 2:
+        return float(levels.sum())
+    below = np.cumsum(np.bincount(level, weight[known]))[:-1] / weight[known].sum()
+    place = abs(below - share).argmin()
+    return float(levels[place : place + 2].mean())
+
+
+def _ranks(values: NDArray[Any], weight: NDArray[Any]) -> NDArray[Any]:
+    level = np.unique(values, return_inverse=True)[1]
+    sizes = np.bincount(level, weight)
+    return (np.cumsum(sizes) - sizes / 2)[level]
+
+
+def _statistics(
+    own: Variables, weight: NDArray[Any], real: Variables, real_weight: NDArray[Any]
+) -> Iterator[tuple[str, str, float]]:
+    for key, values in own.items():
+        known = ~np.isnan(values)
+        for cut in sorted({_cut(real[key], real_weight, share) for share in _PERCENTILES}):
+            yield (
+                "margin",
+                f"{key[1]} > {cut:g}",
+                np.average(values[known] > cut, weights=weight[known]),
+            )
+    tails = {key: values > _cut(real[key], real_weight, _TAIL) for key, values in own.items()}
+    for one, other in itertools.combinations(own, 2):
+        both, pair = ~np.isnan(own[one] + own[other]), f"{one[1]}, {other[1]}"
+        if one[0] != other[0] and (~np.isnan(real[one] + real[other])).sum() > 1:
+            ranks = [_ranks(own[key][both], weight[both]) for key in (one, other)]
+            moments = np.cov(ranks, aweights=weight[both])
+            spread = max(moments[0, 0] * moments[1, 1], 1e-300) ** 0.5
+            yield "rank correlation", pair, moments[0, 1] / spread
+            yield (
+                "joint tail",
+                pair,
+                np.average((tails[one] & tails[other])[both], weights=weight[both]),
+            )

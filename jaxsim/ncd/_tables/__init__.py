@@ -1,0 +1,1 @@
+"""Inputs by age, sex and year."""

@@ -1,0 +1,334 @@
+"""Tables as users give them, and their dense form on the host."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from jaxsim.core import InputError, Probability, Rate
+from jaxsim.core._base.column import SEX
+from jaxsim.core._base.errors import caution, did_you_mean
+from jaxsim.core._base.labels import SEX_WORDS, folded, position_of
+from jaxsim.core._base.pytree import Made
+from jaxsim.core._base.user_arrays import real_array
+from jaxsim.core._rates.rate import MAX_CELLS, as_cells
+
+Rule = Literal["previous", "nearest", "linear"]
+Fill = Rule | Mapping[str, Rule] | None
+
+CELLS = ("year", "sex", "age")
+_TRUTHS = {"false": 0, "true": 1}
+_TIMES = ("age", "year", "duration", "born")
+_OLDEST = 150
+
+
+class Tabulated(Made):
+    """A table by single `year`, single `age`, `sex`, `duration` or any people column.
+
+    A cell that a run needs and the table lacks is an error, unless `fill` covers it.
+
+    Args:
+        values: as for `Rate`; a `Rate` or `Probability`, where one is wanted; or a `Tabulated`,
+            to give it further rules.
+        fill: a rule for every axis of numbers, or rules by axis. "previous" makes each entry the
+            start of a band, "nearest" copies the nearest and "linear" interpolates. The last two
+            are flat beyond both ends. "nearest" for `sex` gives one sex the other's values.
+        value: the DataFrame's column of values, if it is not the last.
+
+    >>> bands = Tabulated([0.02, 0.1], age=[30, 60], fill="previous")
+    """
+
+    def __init__(
+        self,
+        values: Rate | Probability | Any,
+        *,
+        fill: Fill = None,
+        value: str | None = None,
+        **axes: Any,
+    ) -> None:
+        self._period: tuple[type, str] | None = None
+        self._source: str | None = None  # what errors call it, if it is from a file
+        self._keys: dict[str, NDArray[Any]]
+        self._rules: dict[str, Rule] = {}  # by axis; under "", for any axis of numbers
+        if isinstance(values, Rate | Probability | Tabulated) and (axes or value):
+            cause = f"its {type(values).__name__} has its own axes and value"
+            raise InputError("Tabulated", cause, "Give them there alone")
+        if isinstance(values, Tabulated):
+            vars(self).update(vars(values))
+        elif isinstance(values, Rate | Probability):
+            self._keys, self._cells = values._keys, values._values
+            self._period = type(values), values.per
+        elif isinstance(values, Made):
+            remedy = (
+                "Give a number or a table. An Uncertain may hold a Tabulated, but not the reverse"
+            )
+            raise InputError("Tabulated", f"it cannot be {type(values).__name__}(...)", remedy)
+        else:
+            self._keys, self._cells = as_cells("Tabulated", values, value, axes)
+        for_all = [] if fill is None else [fill]
+        for rule in fill.values() if isinstance(fill, Mapping) else for_all:
+            if rule not in get_args(Rule):
+                remedy = f"Use {', '.join(get_args(Rule))}"
+                raise InputError("Tabulated(fill=)", f"{rule!r} is no filling rule", remedy)
+        for axis in fill.keys() - self._keys.keys() if isinstance(fill, Mapping) else ():
+            remedy = did_you_mean(str(axis), self._keys, f"Its axes are: {', '.join(self._keys)}")
+            raise InputError("Tabulated(fill=)", f"the table has no axis {axis!r}", remedy)
+        if fill is not None:
+            self._rules = {**self._rules, **fill} if isinstance(fill, Mapping) else {"": fill}
+
+
+Numbers = float | Tabulated | pd.DataFrame | xr.DataArray
+
+
+@dataclass(frozen=True)
+class Dense:
+    """A table with every whole number in the range of each axis, and NaN in missing cells.
+
+    Attributes:
+        ends: by axis, whether its first and its last entry also stand for what lies beyond.
+        period: the type and period of a rate or probability.
+    """
+
+    array: xr.DataArray
+    ends: Mapping[str, tuple[bool, bool]]
+    where: str
+    period: tuple[type, str] | None = None
+
+    def having(self, array: xr.DataArray) -> Dense:
+        return replace(self, array=array)
+
+    def within(self, low: float, high: float = math.inf, *, above: bool = False) -> Dense:
+        """Itself, once no value is outside these bounds, or at the first if it must be `above`."""
+        values = self.array.to_numpy()
+        bad = (values <= low if above else values < low) | (values > high) | np.isinf(values)
+        wanted = (
+            f"{'above' if above else 'from'} {low:g}" if math.isfinite(low) else "that is finite"
+        )
+        wanted += f" to {high:g}" if math.isfinite(high) else ""
+        for place in np.argwhere(bad)[:1]:
+            cause = f"{values[tuple(place)]:g} is not valid"
+            raise InputError(self.cell(place), cause, f"Give a value {wanted}")
+        return self
+
+    def cell(self, place: Any) -> str:
+        """The table's name, with a cell's labels."""
+        array = self.array
+        return cell_name(
+            self.where, {d: array[d].values[i] for d, i in zip(array.dims, place, strict=True)}
+        )
+
+
+def cell_name(where: str, cell: Mapping[Any, Any]) -> str:
+    labels = ", ".join(f"{axis}={label}" for axis, label in cell.items())
+    return f"{where} at {labels}" if labels else where
+
+
+def dense(
+    given: Any,
+    where: str,
+    *,
+    level: str | None = None,
+    timed: bool = False,
+    counts: int | None = None,
+) -> Dense:
+    """Lay a table out. The axis `level` keeps its own numbers; a `timed` table is of a rate.
+
+    Given `counts`, bands of age are shared out, the last up to that age or over a band's width.
+    """
+    where = getattr(given, "_source", None) or where
+    try:
+        table = given if isinstance(given, Tabulated) else Tabulated(given)
+        cells = real_array(table._cells, where)
+    except InputError as error:
+        raise InputError(where, error.cause, error.remedy) from None
+    if timed and table._period is None:
+        remedy = "Write Rate(x, per='year') or Probability(x, per='year')"
+        raise InputError(where, "bare numbers could be rates or probabilities", remedy)
+    if table._period and not timed:
+        raise InputError(where, "it is no rate and has no period", "Give plain numbers")
+    if not cells.size or np.isnan(cells).all():
+        raise InputError(where, "it holds no value", "Give at least one")
+    coords, places = {}, []
+    for axis in table._keys:
+        coords[axis], place = _axis(axis, table._keys, where, kept=axis == level)
+        places.append(place)
+    shape = tuple(labels.size for labels in coords.values())
+    if math.prod(shape) > MAX_CELLS:
+        cause = f"its axes {list(coords)} span more than {MAX_CELLS:,} cells"
+        raise InputError(where, cause, "Drop the columns that are not axes")
+    values = np.full(shape, np.nan)
+    flat = np.ravel_multi_index(places, shape) if shape else np.zeros(cells.size, np.intp)
+    values.flat[flat] = cells
+    for row in np.flatnonzero(~np.isclose(values.flat[flat], cells, 0, 0, equal_nan=True))[:1]:
+        cell = cell_name(where, {axis: keys[row] for axis, keys in table._keys.items()})
+        raise InputError(cell, "the cell is given twice, with different values", "Keep one row")
+    ends = {}
+    for position, (axis, labels) in enumerate(coords.items()):
+        rule = _rule(table._rules, axis, labels, where) if axis != level else None
+        if rule and axis == "age" and counts is not None:
+            values, coords[axis] = _shared_out(values, position, rule, labels, counts, where)
+        elif rule:
+            values = _filled(values, position, rule)
+        if axis in ("age", "duration"):
+            _doubt_ages(axis, labels[np.unique(places[position])], rule, where)
+        ends[axis] = rule in ("nearest", "linear"), rule is not None or axis == "duration"
+    if "" in table._rules and not any(after for _, after in ends.values()):
+        remedy = "Leave it out. To give one sex the other's values, write fill={'sex': 'nearest'}"
+        caution(where, "its `fill` has no axis of numbers to act on", remedy)
+    return Dense(xr.DataArray(values, coords, list(coords)), ends, where, table._period)
+
+
+def _doubt_ages(axis: str, given: NDArray[Any], rule: str | None, where: str) -> None:
+    if given[-1] > _OLDEST:
+        caution(where, f"a row has {axis}={given[-1]}", "Give years, and drop rows of unknown age")
+    wide = np.diff(given) >= 4
+    # Bands start at round ages, whereas their midpoints, for which the rule is right, seldom do.
+    if rule == "nearest" and wide.any() and not (given[1:][wide] % 5).any():
+        start, following = given[:-1][wide][-1], given[1:][wide][-1]
+        cause = f"it seems to be in bands, and 'nearest' gives {axis} {following - 1} the value of "
+        remedy = (
+            f"For bands write fill={{'{axis}': 'previous'}}, and for points on a curve 'linear'"
+        )
+        caution(where, f"{cause}{following}, not of {start}", remedy)
+
+
+def _axis(name: str, keys: Mapping[str, Any], where: str, *, kept: bool) -> tuple[Any, Any]:
+    """An axis's labels, and each cell's place among them."""
+    place, found = pd.factorize(keys[name], use_na_sentinel=False)
+    words = [str(key).strip().lower() for key in found]
+    if name == "sex":
+        for word in sorted(set(words) - SEX_WORDS.keys()):
+            raise InputError(where, f"a row has the sex {word!r}", "Use male and female")
+        codes = np.array([SEX.labels.index(SEX_WORDS[word]) for word in words])
+        return np.array(SEX.labels), codes[place]
+    try:
+        truths = {} if name in _TIMES else _TRUTHS
+        numbers = np.array([truths.get(word, word) for word in words], np.float64)
+    except ValueError:
+        if name in _TIMES:
+            cause = f"'{name}' holds something other than numbers"
+            raise InputError(where, cause, "Give whole years; for a band, its first") from None
+        others = [own for axis, own in keys.items() if axis != name]
+        return _labels([str(key).strip() for key in found], place, others)
+    for bad in numbers[~(abs(numbers) < 1e6) | ((numbers % 1 != 0) & (not kept))][:1]:
+        remedy = "Give whole numbers, and put the column of values last or name it as `value`"
+        raise InputError(where, f"a row has {name}={bad:g}", remedy)
+    if kept:
+        labels, codes = np.unique(numbers, return_inverse=True)
+        return labels, codes[place]
+    whole = numbers.astype(np.int64)
+    return np.arange(whole.min(), whole.max() + 1), whole[place] - whole.min()
+
+
+def _labels(texts: Sequence[str], place: Any, others: Sequence[Any]) -> tuple[Any, Any]:
+    """Labels as they were first written, in alphabetical order, and each cell's place among them.
+
+    Spellings that differ in letter case are one label, unless only that tells two cells apart.
+    """
+    words, spelt = np.array([folded(text) for text in texts]), np.array(texts)
+    _, firsts, codes = np.unique(words, return_index=True, return_inverse=True)
+    if firsts.size < np.unique(spelt).size:
+        merged, apart = (
+            pd.DataFrame(dict(enumerate([own[place], *others]))).duplicated().sum()
+            for own in (words, spelt)
+        )
+        if merged > apart:
+            _, firsts, codes = np.unique(spelt, return_index=True, return_inverse=True)
+    return spelt[firsts], codes[place]
+
+
+def _rule(rules: Mapping[Any, Rule], axis: str, labels: NDArray[Any], where: str) -> str | None:
+    if labels.dtype.kind != "U":
+        return rules.get(axis, rules.get(""))
+    if axis in rules and (axis, rules[axis]) != ("sex", "nearest"):
+        raise InputError(where, f"'{axis}' has no order to fill along", "Add the missing rows")
+    return rules.get(axis)
+
+
+def _filled(values: NDArray[Any], axis: int, rule: str) -> NDArray[Any]:
+    values = np.moveaxis(values, axis, -1)
+    size, known = values.shape[-1], ~np.isnan(values)
+    here = np.arange(size)
+    before = np.maximum.accumulate(np.where(known, here, -1), -1)
+    after = np.minimum.accumulate(np.where(known, here, size)[..., ::-1], -1)[..., ::-1]
+    low, high = (np.take_along_axis(values, i.clip(0, size - 1), -1) for i in (before, after))
+    if rule != "previous":
+        share = (here - before) / np.maximum(after - before, 1)
+        between = (
+            low + (high - low) * share if rule == "linear" else np.where(share > 0.5, high, low)
+        )
+        low = np.where(before < 0, high, np.where(after == size, low, between))
+    return np.moveaxis(low, -1, axis)
+
+
+def _shared_out(
+    values: NDArray[Any], axis: int, rule: str, ages: NDArray[Any], oldest: int, where: str
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Counts filled along age, with their ages. Copying a band's count would multiply it."""
+    values = np.moveaxis(values, axis, -1)
+    given = ages[~np.isnan(values).reshape(-1, ages.size).all(0)]
+    if rule != "previous":
+        if 2 * given.size <= ages.size + 1 and ages.size > 1:
+            remedy = "Give single ages; or, for bands, fill={'age': 'previous'} to share them out"
+            raise InputError(where, f"'{rule}' would copy its counts to most ages", remedy)
+        return np.moveaxis(_filled(values, -1, rule), -1, axis), ages
+    more = max(oldest - ages[-1], 0) if oldest else np.diff(given, prepend=given[0] - 1)[-1] - 1
+    edge = [(0, 0)] * (values.ndim - 1)
+    values = np.pad(values, [*edge, (0, more)], constant_values=np.nan)
+    band = np.cumsum(~np.isnan(values), -1)
+    widths = np.apply_along_axis(lambda row: np.bincount(row)[row], -1, band)
+    shared = np.pad(_filled(values, -1, rule) / widths, [*edge, (0, 1)])  # nobody is older
+    return np.moveaxis(shared, -1, axis), ages[0] + np.arange(shared.shape[-1])
+
+
+def matched(label: str, labels: Sequence[str], fellows: Sequence[str]) -> int | None:
+    """Where one of `fellows` stands among other labels. Letter case counts if it tells apart the
+    labels of either side."""
+    place = position_of(label, labels)
+    is_mutual = place is not None and position_of(labels[place], fellows) == fellows.index(label)
+    return place if is_mutual else None
+
+
+def spelt_alike(tables: Sequence[Dense]) -> list[Dense]:
+    """Each with its labels as the first table that has their axis writes them."""
+    first: dict[Any, list[str]] = {}
+    found = []
+    for table in tables:
+        array = table.array
+        for axis in (axis for axis in array.dims if array[axis].dtype.kind == "U"):
+            own = array[axis].values.tolist()
+            known = first.setdefault(axis, own)
+            places = ((matched(label, known, own), label) for label in own)
+            array = array.assign_coords({axis: [n if k is None else known[k] for k, n in places]})
+        found.append(table.having(array))
+    return found
+
+
+def aligned(*given: Dense) -> list[Dense]:
+    """The tables on the same cells. Each fills the others' range only as far as its rules allow."""
+    tables = spelt_alike(given)
+    arrays = list(xr.broadcast(*xr.align(*(table.array for table in tables), join="outer")))
+    ends: dict[str, tuple[bool, bool]] = {}
+    for axis in map(str, arrays[0].dims):
+        having = [(k, table) for k, table in enumerate(tables) if axis in table.ends]
+        ends[axis] = (
+            all(t.ends[axis][0] for _, t in having),
+            all(t.ends[axis][1] for _, t in having),
+        )
+        labels = arrays[0][axis].to_numpy()
+        for k, table in having if labels.dtype.kind == "i" else ():
+            own = table.array[axis].to_numpy()
+            reach = [own[i] if table.ends[axis][i] else labels[i] for i in (0, -1)]
+            arrays[k] = arrays[k].sel({axis: labels.clip(*reach)}).assign_coords({axis: labels})
+    order = arrays[0].dims
+    return [
+        replace(table, array=array.transpose(*order), ends=ends)
+        for table, array in zip(tables, arrays, strict=True)
+    ]
