@@ -79,7 +79,7 @@ class Study:
         self._entries: dict[str, Entry] = {}
         parameters, targets = self._listed("parameters", Parameter), self._listed("targets", Target)
         self.held_out = self._listed("held_out", Target) if "held_out" in keys else []
-        inputs.note(file for target in (*targets, *self.held_out) for file in target._files)
+        inputs.note(file for target in (*targets, *self.held_out) for file in target.source_files)
         for target in self.held_out:
             if target.name in (each.name for each in targets):
                 raise self._entries[target._where].error(

@@ -52,7 +52,7 @@ def calibrate_diseases(
             alive at its start. A table by year may end before the run does.
         seed: of the first round. Judge the result on other seeds.
     """
-    course, span = model._plugin(DRIVER, Lifecourse, "calibrate_diseases"), years_in(years)
+    course, span = model.plugin(DRIVER, Lifecourse, "calibrate_diseases"), years_in(years)
     if parts_of(model, Scaling) or not (incidence or mortality):
         cause = "the model has a Scaling already, or there is no target"
         raise InputError("calibrate_diseases", cause, "Give targets, and a model without one")
@@ -90,7 +90,7 @@ def calibrate_diseases(
     ]
 
     def run(factors: Schedules, turn: int) -> Schedules:
-        scaled = model.replace(components=tuple(central))._with(_scaling(factors, span))
+        scaled = model.replace(components=tuple(central)).with_components(_scaling(factors, span))
         counts = compare(scaled, people, years, seed=seed + turn).counts.isel(
             scenario=0, draw=0, drop=True
         )

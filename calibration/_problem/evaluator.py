@@ -23,7 +23,7 @@ from jaxsim.core._compiler.program import current_job, state_of
 from jaxsim.core._compiler.signature import code_in
 from jaxsim.core._compiler.user_code import Snapshot
 from jaxsim.core._hook_checks.returned_values import explained
-from jaxsim.core._model.model import is_shipped
+from jaxsim.core._model.extension import is_declared
 from jaxsim.core._parallel.workers import Workers, checked_client
 from jaxsim.core._simulate_many import Simulations
 from jaxsim.core._state.state import fault_text, seed_words
@@ -126,7 +126,7 @@ class Engine:
         parts = self.model.components
         if not self.setup.storage.empty or any(getattr(c, "stochastic", False) for c in parts):
             return True
-        if all(map(is_shipped, parts)):
+        if all(map(is_declared, parts)) and all(needs.deterministic for needs in self.model.needs):
             return False
         runs = self.sums(np.tile(self.start, (8, 1)), np.arange(8))
         return not np.allclose(runs, runs[0], 1e-12, 0, equal_nan=True)

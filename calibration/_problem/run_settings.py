@@ -15,7 +15,7 @@ from calibration._problem.target_cells import Layout
 from calibration._problem.target_times import Clock
 from jaxsim.core import Duration, InputError, Model, Output, Result, simulate
 from jaxsim.core._base.units import unit_days
-from jaxsim.core._model.component import Recent
+from jaxsim.core._model.output import Recent
 from jaxsim.core._run.segments import check_spans, steps_in
 from jaxsim.core._run.setup import Setup
 

@@ -111,7 +111,7 @@ class Target:
         self._reporting = reporting
         scatter = dispersion if sd is None else sd
         self._scatter = scatter if isinstance(scatter, Parameter) else None
-        self._files = [Path(data)] if isinstance(data, str | PathLike) else []
+        self.source_files = [Path(data)] if isinstance(data, str | PathLike) else []
         self._read(data, value, {"_scatter": None if self._scatter else scatter, "_size": size})
 
     @property

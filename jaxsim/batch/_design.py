@@ -178,7 +178,7 @@ class Design:
         drawn, others = self.drawn(draw), self._switched_off(scenario)
         if not (drawn or scenario.changes):
             added = (*_switched(scenario, scenario.added, True), *others)
-            return model._with(*added) if added else model
+            return model.with_components(*added) if added else model
         settings = arguments_of(model, "model")
         own = settings.pop("components")
         parts = (*own, *scenario.added)
@@ -253,8 +253,8 @@ class Design:
         models = [course.models[0] for course in self.firsts]
         layouts = {name: columns for model in models for name, columns in model.layout}
         del layouts["archive"]
-        logs = (c for model in models for c in model._extensions if c._is_log)
-        kept = tuple(dict.fromkeys([*(n for log in logs for n in log.tables()), *asked]))
+        logs = (name for model in models for needs in model.needs for name in needs.logs)
+        kept = tuple(dict.fromkeys([*logs, *asked]))
         for name in kept:
             if name not in layouts:
                 remedy = did_you_mean(str(name), layouts, f"Use {', '.join(layouts)}")

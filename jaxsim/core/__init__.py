@@ -7,9 +7,11 @@ from jaxsim.core._builtin.census import Census
 from jaxsim.core._builtin.strata import Lookup
 from jaxsim.core._builtin.timetable import Threshold
 from jaxsim.core._compiler.executables import jit
-from jaxsim.core._model.component import Component, Output, Plan, Risk
+from jaxsim.core._model.component import Component
 from jaxsim.core._model.events import Changed, Due, Entered, Event, Leaving, Left, Notice, On
 from jaxsim.core._model.model import Model
+from jaxsim.core._model.output import Output
+from jaxsim.core._model.risk import Plan, Risk
 from jaxsim.core._random.draws import Draws
 from jaxsim.core._rates.distributions import (
     Exponential,

@@ -45,7 +45,7 @@ def gains_by_lanes(setup: Setup, platform: str, runs: int, rounds: int = 1) -> b
         return platform != "cpu" and runs > 1
     if setup.storage.empty:
         return bytes_in(setup.blank().states) <= _FEW_COUNTS
-    passes = any(extension._passes for extension in setup.model._extensions)
+    passes = any("id" in needs.scans for needs in setup.model.needs)
     is_small = setup.storage.any_width and not passes and setup.population.living <= _FEW_PEOPLE
     return is_small and runs * rounds >= _REPAYING
 

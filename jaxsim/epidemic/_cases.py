@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence, Set
-from typing import Any
+from collections.abc import Mapping, Sequence, Set
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -17,10 +17,9 @@ from jaxsim.core._builtin.strata import Among, Strata
 from jaxsim.core._builtin.timetable import Timetable, When
 from jaxsim.core._kernels.arrays import count, lanes, take
 from jaxsim.core._kernels.top_k import first_by
-from jaxsim.core._model.component import Extension
+from jaxsim.core._model.extension import Extension
 from jaxsim.core._model.model import IDENTITY
-from jaxsim.core._model.outlook import Outlook
-from jaxsim.core._parallel.chunks import Chunk
+from jaxsim.core._model.outlook import Chunk, Outlook
 from jaxsim.core._run.capacity import snug
 from jaxsim.epidemic._disease import DEFAULT, IMMIGRATED, Disease, disease_in, named
 from jaxsim.kit._by_label import text
@@ -40,7 +39,7 @@ class _Seeding(Extension):
         self._state = None if state is None else str(state)
         self._among = Strata.of(kind, (), among)
 
-    def _bind(self, model: Model) -> _Seeding:
+    def bind_to(self, model: Model) -> _Seeding:
         where, among = self._among.where, self._among.bound(model)
         disease = disease_in(model, self._disease, where)
         sources = dict(disease._targets).keys() & disease._states_among(among)
@@ -77,6 +76,8 @@ class InitialCases(_Seeding):
         among: the values that they must have in people columns.
     """
 
+    not_in_metadata = ("_dealt",)
+
     def __init__(
         self,
         cases: int | None = None,
@@ -96,29 +97,24 @@ class InitialCases(_Seeding):
         self._share = number(share or 0, "InitialCases(share=)", 0, 1)
         self._dealt: Any = None  # in a chunk: the number of all the founders, and slots for them
 
-    def _described(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_dealt"}
-
-    def _foresee(self, model: Model, run: Outlook) -> None:
+    def check_outlook(self, model: Model, run: Outlook) -> None:
         if run.first == run.start and self._share > 0 and self._share * run.founders < 0.5:
             raise InputError("InitialCases", _NOBODY.format(self.name), _MORE)
 
-    def _keeps_step(self, model: Model, given: Collection[str]) -> bool:
+    def for_chunk(self, chunk: Chunk) -> Self | None:
         """If every founder is a candidate, each chunk can draw the lots of all."""
-        disease = model._plugin(self._disease, Disease, self._among.where)
-        rivals = (c for c in model.components if isinstance(c, _Seeding) and c is not self)
-        return (
-            not self._among.reads
-            and not {self._disease, "death", "id"} & set(given)
-            and not any(self._disease == rival._disease for rival in rivals)
-            and 0 in dict(disease._targets)
-        )
-
-    def _in_chunk(self, chunk: Chunk) -> InitialCases:
-        founders = chunk.everyone["id"].size
+        disease = chunk.model.plugin(self._disease, Disease, self._among.where)
+        rivals = (c for c in chunk.model.components_of(_Seeding) if c is not self)
+        if (
+            self._among.reads
+            or {self._disease, "death", "id"} & chunk.everyone.keys()
+            or any(self._disease == rival._disease for rival in rivals)
+            or 0 not in dict(disease._targets)
+        ):
+            return None
         # Only its length is used, which nearby populations share, and so a compiled start.
-        slots = np.zeros((snug(founders + 1), 0), bool)
-        return self.replace(_dealt=(np.array(founders), slots))
+        slots = np.zeros((snug(chunk.founders + 1), 0), bool)
+        return self.replace(_dealt=(np.array(chunk.founders), slots))
 
     def init(self, ctx: Context) -> Context:
         if self._dealt is None:

@@ -13,8 +13,8 @@ from jax import Array
 from jaxsim.core import Context, Exponential, InputError, Model, Output, Rate
 from jaxsim.core._base.pytree import stacked
 from jaxsim.core._base.units import number, whole
-from jaxsim.core._builtin.timetable import Reach
-from jaxsim.core._model.component import Amount, Extension
+from jaxsim.core._model.extension import Extension, Needs
+from jaxsim.core._model.output import Amount, Reach
 from jaxsim.core._random.count_samplers import MAX_COUNT
 from jaxsim.core._rates.rate import is_traced
 from jaxsim.core._step.likelihood_ratio import alike, unscored, weighed
@@ -43,7 +43,6 @@ class Compartments(Extension):
     """
 
     static = ("stochastic", "_labels", "_flows", "_fatal")
-    _counts = True
 
     def __init__(
         self,
@@ -75,14 +74,17 @@ class Compartments(Extension):
             self._start[state] = given
         self._others: Any = None  # the rates of nearby models, for a score function
 
-    def _scored(self, others: Sequence[Compartments]) -> Compartments:
+    def engine_needs(self) -> Needs:
+        return Needs(counts=True, deterministic=not self.stochastic)
+
+    def scored_against(self, others: Sequence[Compartments]) -> Compartments:
         rest = [other.replace(_rates=self._rates) for other in others]
         possible = {tuple(np.greater(each._rates, 0)) for each in (self, *others)}
         if not (self.stochastic and alike(self, rest)) or len(possible) > 1:
             raise unscored("Compartments")
         return self.replace(_others=stacked([other._rates for other in others]))
 
-    def _reach(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+    def output_limit(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
         if output != named(self.name, "prevalence"):
             return Reach(whole=self.stochastic)
         part_of_everyone(output, places[0], range(len(self._labels)))

@@ -14,7 +14,6 @@ from jaxsim.core._base.column import Columns
 from jaxsim.core._base.errors import caution
 from jaxsim.core._base.units import number
 from jaxsim.core._kernels.arrays import add_at, take
-from jaxsim.core._model.model import is_shipped
 from jaxsim.core._model.outlook import Outlook
 from jaxsim.core._run.starting_tables import refuse
 from jaxsim.epidemic._routes import AN_AMOUNT, Route, Scale
@@ -53,16 +52,16 @@ class InGroups(Route):
         self._dilution = number(dilution, "InGroups(dilution=)", 0, 1)
 
     def _bound(self, model: Model) -> Route:
-        groups = model._plugin(self._groups, Groups, f"route '{self.name}'")
+        groups = model.plugin(self._groups, Groups, f"route '{self.name}'")
         if self._weighted:
             check_factor(
                 groups._property(self._weighted), f"route '{self.name}', weight", AN_AMOUNT
             )
         return super()._bound(model).replace(_held=groups._held)
 
-    def _foresee(self, model: Model, run: Outlook) -> None:
-        groups, members = model._plugin(self._groups), f"{self._groups}_members"
-        stays = type(groups) is Groups and all(map(is_shipped, model.components))
+    def check_outlook(self, model: Model, run: Outlook) -> None:
+        groups, members = model.plugin(self._groups), f"{self._groups}_members"
+        stays = groups.engine_needs().sees == "nothing" and not model.may_write(self._groups)
         if stays and not {*self._held, members} & set(run.given):
             remedy = f"Give the people a column '{self._groups}', or give the table '{members}'"
             raise InputError(f"route '{self.name}'", "nobody is in any of its groups", remedy)

@@ -31,10 +31,11 @@ from jaxsim.core._base.column import Columns, code_of, listed, time_column
 from jaxsim.core._base.errors import caution, did_you_mean
 from jaxsim.core._base.units import number
 from jaxsim.core._builtin.strata import Strata, recounted
-from jaxsim.core._builtin.timetable import Reach
 from jaxsim.core._hook_checks.returned_values import must_use
 from jaxsim.core._kernels.arrays import take
-from jaxsim.core._model.component import Extension, Shift
+from jaxsim.core._model.extension import Extension, Needs
+from jaxsim.core._model.output import Reach
+from jaxsim.core._model.risk import Shift
 from jaxsim.core._model.work_lists import LAPSE
 from jaxsim.core._run.starting_tables import is_alive, refuse
 from jaxsim.core._state.people import for_distinct
@@ -54,8 +55,8 @@ def named(disease: str, word: str) -> str:
 
 def disease_in(model: Model, name: str, where: str) -> Disease:
     """The disease that a component names."""
-    known = model._names_of(Disease)
-    if name not in known and any(c.name == name and c._counts for c in model._extensions):
+    known = model.names_of(Disease)
+    if name in (c.name for c in model.components_of(Extension) if c.engine_needs().counts):
         remedy = (
             "Give Compartments its `rate` and `initial`; or use the Disease itself, with people"
         )
@@ -63,7 +64,7 @@ def disease_in(model: Model, name: str, where: str) -> Disease:
     if name not in known and known:
         remedy = did_you_mean(name, known, f"Give disease={' or '.join(map(repr, known))}")
         raise InputError(where, f"the model has no Disease named {name!r}", remedy)
-    return model._plugin(name, Disease, where)
+    return model.plugin(name, Disease, where)
 
 
 def part_of_everyone(output: str, places: Collection[int], labels: Collection[int]) -> None:
@@ -88,12 +89,12 @@ class Infected(Event):
 
     @classmethod
     def _texts(cls, model: Model, field: str) -> Collection[str] | None:
-        return model._names_of(Disease) if field == "name" else None
+        return model.names_of(Disease) if field == "name" else None
 
     @classmethod
     def _column(cls, model: Model, name: str | None, field: str) -> Column | None:
         if name is None or field != "route":
-            return model._column(name) if name else None
+            return model.column(name) if name else None
         infections = model.outputs.get(named(name, "infections"))
         return Column(field, labels=("seeded", *(infections.coords["route"] if infections else ())))
 
@@ -170,6 +171,10 @@ class Disease(Extension):
             if uses > 1:
                 raise InputError(where, f"it has two transitions '{repeated}'", "Merge them")
 
+    def engine_needs(self) -> Needs:
+        scalable = [f"{self.name}.{name}" for t in self._transitions for name in t._scalable]
+        return Needs(removes=bool(self._fatal), tracks=[self.name], scalable=scalable)
+
     def _code(self, state: str) -> int:
         return code_of(self._column, str(state))
 
@@ -202,27 +207,20 @@ class Disease(Extension):
         return named(self.name, "progression")
 
     @property
-    def _removes(self) -> bool:
-        return bool(self._fatal)
-
-    @property
     def _leaves_no_immunity(self) -> bool:
         exits = (t for t in self._transitions if self._code(t.source) in self._infectious)
         return any(self._code(to) in dict(self._targets) for t in exits for to in t.targets)
 
-    def _bind(self, model: Model) -> Disease:
+    def bind_to(self, model: Model) -> Disease:
         return self.replace(_transitions=[t._bound(model, self.name) for t in self._transitions])
 
-    def _reach(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+    def output_limit(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
         if output == named(self.name, "prevalence"):
             if not self._living & set(places[0]):
                 remedy = f"Use the output '{named(self.name, 'disease_deaths')}'"
                 raise InputError(f"Threshold('{output}')", "the dead are not counted in it", remedy)
             part_of_everyone(output, places[0], self._living)
         return None if output == named(self.name, "entries") else Reach(people)
-
-    def _scalable(self) -> Sequence[str]:
-        return [f"{self.name}.{name}" for t in self._transitions for name in t._scalable]
 
     def columns(self) -> Sequence[Column]:
         return [self._column, time_column(self._since)]
@@ -233,7 +231,8 @@ class Disease(Extension):
     def risks(self) -> Sequence[Risk]:
         reads = [self.name, self._since, *(n for t in self._transitions for n in t._timing_reads)]
         raises = [(Changed, self.name), (Changed, self._since)]
-        return [Shift(self._risk, self._draw, self._progress, reads, 60, (), self._next, raises)]
+        risk = self._risk, self._draw, self._progress, reads, 60
+        return [Shift(*risk, change=self._next, raises=raises)]
 
     def causes(self) -> Sequence[str]:
         cause = "disease" if self.name == DEFAULT else self.name
@@ -265,10 +264,7 @@ class Disease(Extension):
             undead = np.isin(people[self.name], self._fatal) & is_alive(people)
             refuse("people", undead, f"{self.name} is fatal", "Give a `death`, or drop the row")
 
-    def _tracked(self) -> Sequence[str]:
-        return [self.name]
-
-    def _track(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
+    def track_change(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
         if before is not None:
             moves = after.alive & (after[self.name] != before[self.name])
             ctx = ctx.tally(named(self.name, "entries"), moves, **{self.name: after[self.name]})
@@ -286,7 +282,7 @@ class Disease(Extension):
 
     def _progress(self, ctx: Context, due: Due) -> Context:
         ctx, values = self._next(ctx, ctx.people[due.who], due)
-        return ctx._write(due.who, due.time, **values)
+        return ctx.write(due.who, due.time, **values)
 
     def _next(self, ctx: Context, people: Rows, due: Due) -> tuple[Context, dict[str, Array]]:
         new, since = people[self.name], people[self._since]
@@ -344,7 +340,7 @@ class Disease(Extension):
             self._once_infected(people, state),
             self._is_susceptible(people),
         )
-        ctx = ctx._write(who, time, **{self.name: new})
+        ctx = ctx.write(who, time, **{self.name: new})
         time, route = (
             jnp.broadcast_to(value, who.shape) for value in (jnp.float64(time), jnp.int32(route))
         )

@@ -7,8 +7,8 @@ of the step. Below 0, it gives the date of infection within the step.
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -18,8 +18,8 @@ from jaxsim.core import Column, Component, Context, Model, Rows
 from jaxsim.core._base.column import DenseColumn
 from jaxsim.core._kernels.arrays import add_in, in_batches, in_stretches, take, when
 from jaxsim.core._kernels.bitset import BLOCK, WORDS, packed, positions
-from jaxsim.core._model.component import Extension
-from jaxsim.core._parallel.chunks import Chunk
+from jaxsim.core._model.extension import Extension
+from jaxsim.core._model.outlook import Chunk
 from jaxsim.core._state.exchange import offered, sums_for
 from jaxsim.core._state.read_outputs import population
 from jaxsim.core._step.competing_risks import earliest, is_listed, is_now, retimed
@@ -39,8 +39,8 @@ Pools = list[list[Array]]  # by route, each of the pools that people are in
 class Exposing(Extension):
     """The workings of `Transmission`. Its state is the last step charged for, and the ledgers."""
 
+    not_in_metadata = ("_keeps_debts",)
     static = ("_disease", "_varies", "_relapses")
-    _brisk = True
     _disease: str
     _routes: list[Route]
     _susceptibility: Multiplier
@@ -49,17 +49,10 @@ class Exposing(Extension):
     _relapses = False  # a case can be susceptible at once, in a group that it has just exposed
     _keeps_debts: Any  # in a chunk: whether it is the one that holds what all are owed
 
-    def _keeps_step(self, model: Model, given: Collection[str]) -> bool:
-        return all(route._in_chunks for route in self._routes)
-
-    def _in_chunk(self, chunk: Chunk) -> Exposing:
+    def for_chunk(self, chunk: Chunk) -> Self | None:
+        if not all(route._in_chunks for route in self._routes):
+            return None
         return self.replace(_keeps_debts=np.array(chunk.which == 0))
-
-    def _exchanged(self, capacity: Mapping[str, int]) -> int:
-        return 0 if self._keeps_debts is None else sum(_term_sizes(self.state(capacity)[1]))
-
-    def _described(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_keeps_debts"}
 
     def _own(self, word: str, route: Route | None = None) -> str:
         return f"_{word}.{self.name}" + (f".{route.name}" if route else "")
@@ -116,16 +109,20 @@ class Exposing(Extension):
         first, *others = self._forces(ctx, pools, forces)
         return sum(others, first)
 
-    def _among_scored(self, components: Sequence[Component]) -> Exposing:
+    def revise_model(self, model: Model) -> Sequence[Component] | None:
         """For a score function: a route must be followed if a policy's factor on it is."""
-        scaled = {n: r for c in components if isinstance(c, Policy) for n, r in c._ratios.items()}
+        scaled = {n: r for policy in model.components_of(Policy) for n, r in policy._ratios.items()}
+        if not scaled:
+            return None
         routes = [
             route.replace(_ratios=np.ones_like(scaled[route.name]))
             if route._ratios is None and route.name in scaled
             else route
             for route in self._routes
         ]
-        return self.replace(_routes=routes)
+        return [
+            self.replace(_routes=routes) if c.name == self.name else c for c in model.components
+        ]
 
     def _weighed(
         self, ctx: Context, pools: Pools, days: Callable[[], Array], ledgers: Any = None
@@ -245,7 +242,7 @@ class Exposing(Extension):
             return offered(ctx, self._terms(ctx, cuts), ~ctx._holding)
 
         def open_(ctx: Context) -> Context:
-            return self._opened(*sums_for(ctx, _term_sizes(ctx.states[self.name][1])))
+            return self._opened(*sums_for(ctx, term_sizes(ctx.states[self.name][1])))
 
         answered = ctx._exchange.answered
         return when(~answered, offer, when(answered, open_, ctx))
@@ -376,7 +373,7 @@ class Exposing(Extension):
                 credit += route._own_hazard(ctx, pool) * self._factor(ctx, route) * weight * days
         return credit, jnp.where(infectious, onset, now)
 
-    def _busy(self, ctx: Context) -> Array:
+    def may_yet_act(self, ctx: Context) -> Array:
         everyone = ctx.people.all()
         exposed = (everyone[self._own("left")] < jnp.inf) & (
             self._force(ctx, self._held(everyone)) > 0
@@ -385,7 +382,7 @@ class Exposing(Extension):
         return jnp.stack([exposed.any(), *owed]).any()
 
 
-def _term_sizes(ledgers: Sequence[Ledger]) -> list[int]:
+def term_sizes(ledgers: Sequence[Ledger]) -> list[int]:
     """Those of `Exposing._terms`."""
     return [part.size for own in ledgers for part in (own.level, own.level, own.present)]
 

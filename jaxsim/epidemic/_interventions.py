@@ -150,9 +150,9 @@ class Testing(Service):
         self._sensitivity = number(sensitivity, "Testing(sensitivity=)", 0, 1)
         self._specificity = number(specificity, "Testing(specificity=)", 0, 1)
 
-    def _verify(self, model: Model) -> None:
-        super()._verify(model)
-        disease: Disease = model._plugin(self._disease)
+    def check_model(self, model: Model) -> None:
+        super().check_model(model)
+        disease: Disease = model.plugin(self._disease)
         sought = disease._infectious if self._detects is None else map(disease._code, self._detects)
         if not (found := set(sought)):
             raise InputError("Testing(detects=)", "there is no state to find", "Name one or more")

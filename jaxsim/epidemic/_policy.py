@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -12,9 +12,10 @@ from jax import Array
 from jaxsim.core import Call, Component, Context, Duration, InputError, Model, Output, Threshold
 from jaxsim.core._base.errors import caution, did_you_mean
 from jaxsim.core._base.units import in_days, number
-from jaxsim.core._builtin.timetable import Moments, Reach, When
-from jaxsim.core._model.component import Extension
+from jaxsim.core._builtin.timetable import Moments, When
+from jaxsim.core._model.extension import Extension, Needs
 from jaxsim.core._model.outlook import Outlook
+from jaxsim.core._model.output import Reach
 from jaxsim.core._step.likelihood_ratio import alike, unscored
 from jaxsim.kit._by_label import by_label, text
 from jaxsim.kit._timed import Timed
@@ -39,8 +40,8 @@ class Policy(Extension):
             latest policy still in force, or else its starting value.
     """
 
+    not_in_metadata = ("_ratios",)
     static = ("_labels",)
-    _alike_in_chunks = True
 
     def __init__(
         self,
@@ -76,7 +77,15 @@ class Policy(Extension):
             raise InputError(f"{where}, sets '{key}'", "it is several values", "Give one")
         self._ratios: dict[str, Any] = {}  # by route, of nearby models' factors to its own
 
-    def _scored(self, others: Sequence[Policy]) -> Policy:
+    def engine_needs(self) -> Needs:
+        return Needs(
+            watchable=[self.name],
+            same_in_chunks=not self._thresholds,
+            commutes=self._commutes,
+            deterministic=True,
+        )
+
+    def scored_against(self, others: Sequence[Policy]) -> Policy:
         scales, ratios = self._scales, {}
         if not alike(self, [other.replace(_scales=scales) for other in others]):
             raise unscored(f"policy '{self.name}'")
@@ -88,16 +97,16 @@ class Policy(Extension):
             ratios[route] = theirs / own if own else np.ones(len(others))
         return self.replace(_ratios=ratios)
 
-    def _bind(self, model: Model) -> Policy:
+    def bind_to(self, model: Model) -> Policy:
         where, sets = f"Policy '{self.name}'", {}
         for name, value in {**self._sets, **dict(self._labels)}.items():
-            column = model._plugin("globals", Globals, where)._property(name)
+            column = model.plugin("globals", Globals, where)._property(name)
             sets[name] = by_place(
                 None, column, np.asarray(value).item(), f"{where}, sets '{name}'"
             )[0]
         return self.replace(_sets=sets, _labels=())
 
-    def _verify(self, model: Model) -> None:
+    def check_model(self, model: Model) -> None:
         routes = [
             route for output in model.outputs.values() for route in output.coords.get("route", ())
         ]
@@ -124,7 +133,7 @@ class Policy(Extension):
         triggers = {"start": self._start, "end": self._end}
         return {role: each for role, each in triggers.items() if isinstance(each, Threshold)}
 
-    def _foresee(self, model: Model, run: Outlook) -> None:
+    def check_outlook(self, model: Model, run: Outlook) -> None:
         where = f"Policy '{self.name}'"
         for role, trigger in self._thresholds.items():
             trigger._check_reach(model, f"{where}, {role}", run.people)
@@ -138,22 +147,13 @@ class Policy(Extension):
             raise InputError(where, "it ends before it starts", remedy)
         run.check_overlap(where, first, min(last, first + self._lasts) if dated else last)
 
-    def _reach(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+    def output_limit(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
         return Reach(1, whole=False)
-
-    def _described(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_ratios"}
-
-    def _keeps_step(self, model: Model, given: Collection[str]) -> bool:
-        return not self._thresholds
 
     def _commutes(self, other: Component) -> bool:
         # It only reads outputs and plans, and plans of different priorities never tie.
         elsewhere = isinstance(other, Timed) and other._priority != _PRIORITY
         return type(other).step in (Component.step, *[Timed.step] * elsewhere)
-
-    def _watchable(self) -> Sequence[str]:
-        return [self.name]
 
     def outputs(self) -> Mapping[str, Output]:
         return {self.name: Output("whether the policy is in force", "1")}
@@ -178,7 +178,7 @@ class Policy(Extension):
         if isinstance(self._start, Threshold):
             waits = ~state["active"] & (state["triggered"] == jnp.inf)
             triggered = jnp.where(waits & self._start._holds(ctx), ctx.time, state["triggered"])
-            ctx = ctx._with_entries(self.name, triggered=triggered)
+            ctx = ctx.with_entries(self.name, triggered=triggered)
         elif isinstance(self._end, Moments):
             backwards = self._date(ctx, self._end) <= self._date(ctx, self._start) + self._delay
             ctx = ctx.fail(
@@ -215,7 +215,7 @@ class Policy(Extension):
                     jnp.where(wins, own["started"], latest),
                 )
             ctx = ctx.plugin("globals").set(ctx, call.time, **{name: value})
-        return self._planned(ctx._redraw(self.name, call.time, jnp.array(True)), False)
+        return self._planned(ctx.redraw(self.name, call.time, jnp.array(True)), False)
 
 
 def _overlap(start: Threshold, end: Threshold) -> bool:

@@ -62,18 +62,18 @@ class Route(Node):
         self._rate = steady_hazard(rate, f"{kind}(rate=)", remedy)  # per day
         self._ratios: Any = None  # of nearby models' rates to its own, for a score function
 
-    def _scored(self, others: Sequence[Route]) -> Route:
+    def scored_against(self, others: Sequence[Route]) -> Route:
         if not (self._rate and alike(self, [other.replace(_rate=self._rate) for other in others])):
             raise unscored(f"route '{self.name}'")
         return self.replace(_ratios=np.array([other._rate for other in others]) / self._rate)
 
     def _bound(self, model: Model) -> Route:
         for name in self._scale:
-            column = model._plugin("globals", Globals, f"route '{self.name}'")._property(name)
+            column = model.plugin("globals", Globals, f"route '{self.name}'")._property(name)
             check_factor(column, f"route '{self.name}', scale", AN_AMOUNT)
         return self
 
-    def _foresee(self, model: Model, run: Outlook) -> None:
+    def check_outlook(self, model: Model, run: Outlook) -> None:
         """As a component's."""
 
     def _reads(self) -> Sequence[str]:
@@ -248,7 +248,7 @@ class InRegions(_Stratified):
 
     def _bound(self, model: Model) -> Route:
         if self._weighted:
-            regions = model._plugin(self._reads()[0], Regions, where := self._strata.where)
+            regions = model.plugin(self._reads()[0], Regions, where := self._strata.where)
             check_factor(regions._property(self._weighted), f"{where}, weight", AN_AMOUNT)
         return super()._bound(model)
 

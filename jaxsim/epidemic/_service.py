@@ -32,10 +32,11 @@ from jaxsim.core._base.column import listed, time_column
 from jaxsim.core._base.errors import caution
 from jaxsim.core._base.units import in_days, number
 from jaxsim.core._builtin.strata import Among, Strata, recounted
-from jaxsim.core._builtin.timetable import Moments, Reach, When
+from jaxsim.core._builtin.timetable import Moments, When
 from jaxsim.core._kernels.arrays import when
-from jaxsim.core._model.component import Extension
+from jaxsim.core._model.extension import Extension, Needs
 from jaxsim.core._model.outlook import Outlook
+from jaxsim.core._model.output import Reach
 from jaxsim.core._rates.distributions import Fixed
 from jaxsim.core._run.starting_tables import refuse
 from jaxsim.core._state.plans import add_for_people
@@ -63,6 +64,10 @@ class Service(Extension):
     _for_episode: ClassVar[bool] = False  # it can be had again each time that one is eligible
     _while_eligible: ClassVar[bool] = False  # it ends when one no longer is
     _can_fail: ClassVar[bool] = False  # it can be over without having become active
+
+    def engine_needs(self) -> Needs:
+        scans = [] if self._resource is None else [self.name, self._since, *self._priority.reads]
+        return Needs(scans=scans, tracks=[self.name])
 
     def _setup(
         self,
@@ -122,20 +127,20 @@ class Service(Extension):
         """That it works for each of these people."""
         return 1.0
 
-    def _bind(self, model: Model) -> Service:
+    def bind_to(self, model: Model) -> Service:
         where = self._among.where
         disease_in(model, self._disease, where)
         if self._resource is not None:
-            model._plugin(self._resource, Resource, where)
+            model.plugin(self._resource, Resource, where)
         if self.name in self._among.reads:
             raise InputError(
                 where, "`among` names its own column", "Use `repeats`, or a second one"
             )
         return self.replace(_among=self._among.bound(model), _unit=model.unit)
 
-    def _verify(self, model: Model) -> None:
+    def check_model(self, model: Model) -> None:
         where = self._among.where
-        disease: Disease = model._plugin(self._disease)
+        disease: Disease = model.plugin(self._disease)
         if not (states := disease._states_among(self._among)):
             raise InputError(f"{where}(among=)", "only the dead are eligible", "Give other states")
         held_in = states if self._while_eligible else states_after(model, disease, states)
@@ -148,10 +153,10 @@ class Service(Extension):
         hazard = getattr(self._after, "hazard", None)
         return float(hazard.length) if isinstance(hazard, Fixed) else None
 
-    def _foresee(self, model: Model, run: Outlook) -> None:
+    def check_outlook(self, model: Model, run: Outlook) -> None:
         run.check_overlap(f"{self._among.where}(start=)", self._start.within(run)[0], np.inf)
 
-    def _reach(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+    def output_limit(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
         if output != f"{self.name}_status":
             return None
         part_of_everyone(output, places[0], range(len(STATUSES)))
@@ -188,9 +193,6 @@ class Service(Extension):
     def reads(self) -> Sequence[str]:
         return self._priority.reads
 
-    def _scanned(self) -> Sequence[str]:
-        return () if self._resource is None else [self.name, self._since, *self._priority.reads]
-
     def prepare(self, tables: Mapping[str, Any]) -> None:
         status = tables["people"].get(self.name, np.zeros(1))
         cause, remedy = f"{self.name} is 'given', so its outcome is unknown", "Write another status"
@@ -199,7 +201,7 @@ class Service(Extension):
             cause = f"{self.name} is 'waiting', but there is no resource to wait for"
             refuse("people", status == WAITING, cause, "Write 'no'")
 
-    def _found(self, ctx: Context, people: Rows) -> Mapping[str, Any]:
+    def founder_values(self, ctx: Context, people: Rows) -> Mapping[str, Any]:
         # Those who start with it in effect keep it for what is left of `lasts`.
         active = people[self.name] == ACTIVE
         ends = jnp.where(active, jnp.maximum(people[self._since] + self._lasts, ctx.start), jnp.inf)
@@ -226,10 +228,7 @@ class Service(Extension):
     def state(self, capacity: Mapping[str, int]) -> Any:
         return np.zeros(len(STATUSES), np.int32)
 
-    def _tracked(self) -> Sequence[str]:
-        return [self.name]
-
-    def _track(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
+    def track_change(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
         return ctx.with_state(self.name, recounted(ctx.states[self.name], self.name, before, after))
 
     def _draw(self, people: Rows, now: Array, draws: Draws, start: Array, **during: Array) -> Any:
@@ -252,8 +251,8 @@ class Service(Extension):
         part_of = ctx._tracing.part_of
         who, status = part_of(due.who, self._seeks(people)), jnp.where(willing, WAITING, DECLINED)
         if self._resource is not None:
-            return ctx._write(who, due.time, **{self.name: status})
-        ctx = ctx._write(part_of(who, ~willing), due.time, **{self.name: DECLINED})
+            return ctx.write(who, due.time, **{self.name: status})
+        ctx = ctx.write(part_of(who, ~willing), due.time, **{self.name: DECLINED})
         return self._give(ctx, part_of(who, willing), due.time)
 
     def step(self, ctx: Context) -> Context:
@@ -266,7 +265,7 @@ class Service(Extension):
             ctx.plugin(str(self._resource)).available(ctx) > 0
         )
 
-    def _busy(self, ctx: Context) -> Any:
+    def may_yet_act(self, ctx: Context) -> Any:
         if self._resource is None:
             return False
         resource, everyone = ctx.plugin(self._resource), ctx.people.all()
@@ -296,7 +295,7 @@ class Service(Extension):
         works = ctx.draws(f"{self.name} works", people, people[times]).uniform() < self._chance(
             ctx, people
         )
-        ctx = ctx._write(who, time, **{self.name: GIVEN}, **{times: people[times] + 1})
+        ctx = ctx.write(who, time, **{self.name: GIVEN}, **{times: people[times] + 1})
         ctx = add_for_people(ctx, self._phase, who, time + self._delay, 0.0, works)
         return ctx.tally(f"{self.name}_given", people.alive)
 
@@ -323,13 +322,13 @@ class Service(Extension):
         )
         if self._resource is not None and (resource := ctx.plugin(self._resource)).durable:
             ctx = resource.release(ctx, ctx._tracing.part_of(who, served & ~begins), time, 1)
-        return ctx._write(who, time, **{self.name: status}, **self._in_effect(works))
+        return ctx.write(who, time, **{self.name: status}, **self._in_effect(works))
 
     def _on_change(self, ctx: Context, change: Changed) -> Context:
         people = ctx.people[change.who]
         was, now = self._among.passes(change._as_before(people)), self._among.passes(people)
         eligible = ctx._tracing.part_of(change.who, now & ~was)
-        ctx = ctx._write(eligible, change.time, **{self._eligible: change.time})
+        ctx = ctx.write(eligible, change.time, **{self._eligible: change.time})
         lapses = [WAITING, OVER] if self._for_episode else [WAITING]
         if self._while_eligible:
             lapses += [GIVEN, ACTIVE]

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxsim.core import InputError, Model
 from jaxsim.core._base.errors import caution, did_you_mean
-from jaxsim.core._model.model import is_shipped
+from jaxsim.core._model.extension import Extension
 from jaxsim.epidemic._disease import Disease
 from jaxsim.epidemic._graph_checks import reachable
 from jaxsim.epidemic._policy import Policy
@@ -21,7 +21,7 @@ def check_effects(
 ) -> None:
     """For effects that people can have in these states."""
     prefix = f"{disease.name}."
-    scalable = (name for c in model._extensions for name in c._scalable())
+    scalable = (name for c in model.components_of(Extension) for name in c.engine_needs().scalable)
     known = [name.removeprefix(prefix) for name in scalable if name.startswith(prefix)]
     for target, factor in effects.items():
         at = f"{where}(effects=), '{target}'"
@@ -42,7 +42,7 @@ def check_effects(
 
 def states_after(model: Model, disease: Disease, states: set[int]) -> set[int]:
     """Those that people can come to from these. A user's component may move them to any."""
-    if not all(map(is_shipped, model.components)):
+    if model.may_write(disease.name):
         return set(range(len(disease._column.labels)))
     seeded = (c for c in model.components if getattr(c, "_disease", None) == disease.name)
     starts = [disease._code(state) for c in seeded if (state := getattr(c, "_state", None))]

@@ -12,15 +12,15 @@ from jax import Array
 from jaxsim.core import Column, Context, Due, InputError, Model, Output, Risk, Rows
 from jaxsim.core._base.column import Columns
 from jaxsim.core._base.errors import caution
-from jaxsim.core._builtin.timetable import Reach
-from jaxsim.core._model.component import Exposure
-from jaxsim.core._model.model import is_shipped
+from jaxsim.core._model.extension import Needs
 from jaxsim.core._model.outlook import Outlook
+from jaxsim.core._model.output import Reach
+from jaxsim.core._model.risk import Exposure
 from jaxsim.core._run.capacity import snug
 from jaxsim.core._step.likelihood_ratio import weighed
 from jaxsim.epidemic._contacts import InGroups
 from jaxsim.epidemic._disease import DEFAULT, Disease, Infected, disease_in, named
-from jaxsim.epidemic._exposure import Exposing
+from jaxsim.epidemic._exposure import Exposing, term_sizes
 from jaxsim.epidemic._routes import Outside, Route
 from jaxsim.kit._by_label import text
 from jaxsim.kit._multiplier import Factors, Multiplier
@@ -55,11 +55,21 @@ class Transmission(Exposing):
         self._varies = self._relapses = False
         self._keeps_debts = None
 
+    def engine_needs(self) -> Needs:
+        ledgers = [] if self._keeps_debts is None else self.state({})[1]
+        # It only reads its tables, so they cannot show the batches.
+        return Needs(
+            events="frequent",
+            sees="nothing",
+            scalable=self._scalable(),
+            exchanges=sum(term_sizes(ledgers)),
+        )
+
     def _scalable(self) -> Sequence[str]:
         own = [f"{route.name}.infectiousness" for route in self._routes]
         return [f"{self._disease}.{name}" for name in ("susceptibility", "infectiousness", *own)]
 
-    def _bind(self, model: Model) -> Transmission:
+    def bind_to(self, model: Model) -> Transmission:
         disease = disease_in(model, self._disease, "Transmission")
         if model.whole_steps:
             raise InputError("Transmission", "it needs exact times", "Leave out `whole_steps`")
@@ -75,8 +85,8 @@ class Transmission(Exposing):
             and any(isinstance(r, InGroups) for r in self._routes),
         )
 
-    def _verify(self, model: Model) -> None:
-        disease: Disease = model._plugin(self._disease)
+    def check_model(self, model: Model) -> None:
+        disease: Disease = model.plugin(self._disease)
         if not disease._targets:
             cause = f"the disease '{disease.name}' has no susceptible state"
             raise InputError("Transmission", cause, "Give the Disease `infection`")
@@ -98,23 +108,19 @@ class Transmission(Exposing):
                 "Transmission", cause, "Keep it near 1, and put the factor in the routes' rates"
             )
 
-    def _foresee(self, model: Model, run: Outlook) -> None:
+    def check_outlook(self, model: Model, run: Outlook) -> None:
         for route in self._routes:
-            route._foresee(model, run)
+            route.check_outlook(model, run)
 
-    def _reach(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
-        disease: Disease = model._plugin(self._disease)
+    def output_limit(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+        disease: Disease = model.plugin(self._disease)
         again = any(new in dict(disease._targets) for _, new in disease._edges)
-        return None if again or not all(map(is_shipped, model.components)) else Reach(people)
+        return None if again or model.may_write(disease.name) else Reach(people)
 
     def tables(self) -> Mapping[str, Sequence[Column]]:
         return {name: table for route in self._routes for name, table in route._tables().items()}
 
-    @property
-    def _sees_batches(self) -> bool:
-        return False  # it only reads its tables
-
-    def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
+    def starting_capacity(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
         return {name: snug(used[name] + 4096) for name in self.tables()}
 
     def prepare(self, tables: Mapping[str, Columns]) -> None:
@@ -126,7 +132,8 @@ class Transmission(Exposing):
         reads = ["_alive", self._disease, *(name for part in parts for name in part.reads)]
         reads += [name for route in self._routes for name in route._reads()]
         raises = [(Infected, self._disease)]  # the disease's own risk lists its changes
-        return [Exposure(self.name, self._review, self._infect, reads, 70, (), self._catch, raises)]
+        risk = self.name, self._review, self._infect, reads, 70
+        return [Exposure(*risk, change=self._catch, raises=raises, couple=self._couple)]
 
     def outputs(self) -> Mapping[str, Output]:
         coords = {"route": [route.name for route in self._routes]}

@@ -14,7 +14,8 @@ from jaxsim.core._base.device import on_accelerator
 from jaxsim.core._kernels.arrays import differ, in_order
 from jaxsim.core._model.component import Component
 from jaxsim.core._model.events import Changed
-from jaxsim.core._model.model import Model, is_shipped
+from jaxsim.core._model.extension import is_declared
+from jaxsim.core._model.model import Model
 from jaxsim.core._state.context import Context
 from jaxsim.core._tables.table import Rows
 
@@ -91,18 +92,16 @@ def record(ctx: Context, people: Rows | Stretch, values: Values) -> Context:
     ctx = ctx.with_table("people", table)
     if not followed:
         return ctx
-    return ctx._write(rows.index * differs, ctx.time, **{name: new[name] for name in followed})
+    return ctx.write(rows.index * differs, ctx.time, **{name: new[name] for name in followed})
 
 
 def _is_followed(model: Model, name: str) -> bool:
     if name[0] == "_":
         return False
+    reviewers = (c for c in model.components if type(c).review is not Component.review)
     return (
         any(name in risk.reads for risk in model.risks)
-        # The package's own reviews look at no column that a pass writes.
-        or any(
-            type(c).review is not Component.review for c in model.components if not is_shipped(c)
-        )
-        or any(name in (c._tracked() or ()) for c in model._extensions)
+        or any(name in c.reads() or not is_declared(c) for c in reviewers)
+        or any(name in (needs.tracks or ()) for needs in model.needs)
         or any(on._hears(Changed, name=name) for _, _, on in model._subscriptions)
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import ClassVar
 
 from jaxsim.core._builtin.timetable import Timetable
-from jaxsim.core._model.component import Extension
+from jaxsim.core._model.extension import Extension
 from jaxsim.core._model.model import Model
 from jaxsim.core._model.outlook import Outlook
 from jaxsim.core._state.callbacks import Call
@@ -22,7 +22,7 @@ class Timed(Extension):
     def _act(self, ctx: Context, call: Call) -> Context:
         raise NotImplementedError
 
-    def _foresee(self, model: Model, run: Outlook) -> None:
+    def check_outlook(self, model: Model, run: Outlook) -> None:
         if self._timetable is not None:
             self._timetable.check_within(run, f"{type(self).__name__} '{self.name}'")
 

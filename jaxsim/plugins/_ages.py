@@ -16,7 +16,8 @@ from jaxsim.core._base.errors import caution
 from jaxsim.core._base.units import OLDEST, SLACK, YEAR, number
 from jaxsim.core._base.user_arrays import in_years
 from jaxsim.core._kernels.arrays import take
-from jaxsim.core._model.component import Extension, Shift
+from jaxsim.core._model.extension import Extension, Needs
+from jaxsim.core._model.risk import Shift
 from jaxsim.kit._by_label import text
 
 
@@ -32,8 +33,7 @@ class AgeGroups(Extension):
 
     independent = True
     static = ("labels",)
-    order = 0
-    _slow = True
+    order = -1000  # so that every other component finds it in a newcomer's draft
 
     def __init__(self, bounds: Sequence[float | Duration], *, name: str = "age_group") -> None:
         where, name = "AgeGroups(bounds=)", text(name, "AgeGroups(name=)")
@@ -51,14 +51,15 @@ class AgeGroups(Extension):
         self.name, self.labels = name, (*closed, f"{ages[-1]:g}+")
         self._ends = np.append(ages[1:], np.inf) * YEAR  # days
 
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare")
+
     def columns(self) -> Sequence[Column]:
         return [Column(self.name, labels=self.labels, default=-1, checked=True)]
 
     def risks(self) -> Sequence[Risk]:
-        raises = [(Changed, self.name)]
-        return [
-            Shift(self.name, self._birthday, self._grow, [self.name], 0, (), self._older, raises)
-        ]
+        risk = self.name, self._birthday, self._grow, [self.name], 0
+        return [Shift(*risk, change=self._older, raises=[(Changed, self.name)])]
 
     def reads(self) -> Sequence[str]:
         return ["birth"]
@@ -66,11 +67,12 @@ class AgeGroups(Extension):
     def _group(self, age: Array) -> Array:
         return jnp.searchsorted(self._ends, age + SLACK * YEAR, "right", method="scan_unrolled")
 
-    def _found(self, ctx: Context, people: Rows) -> Mapping[str, ArrayLike]:
+    def founder_values(self, ctx: Context, people: Rows) -> Mapping[str, ArrayLike]:
         return {self.name: self._group(jnp.fmin(people["death"], ctx.start) - people["birth"])}
 
-    def _arrived(self, time: Array, draft: dict[str, Any]) -> None:
-        draft[self.name] = self._group(jnp.asarray(time - draft["birth"]))
+    def enter(self, ctx: Context, wanted: Array, draft: dict[str, Any]) -> Context:
+        draft[self.name] = self._group(jnp.asarray(draft["_changed_at"] - draft["birth"]))
+        return ctx
 
     def _birthday(self, people: Rows, now: Array, draws: Draws) -> Array:
         return people["birth"] + take(self._ends, people[self.name])
@@ -79,4 +81,4 @@ class AgeGroups(Extension):
         return ctx, {self.name: people[self.name] + 1}
 
     def _grow(self, ctx: Context, due: Due) -> Context:
-        return ctx._write(due.who, due.time, **self._older(ctx, ctx.people[due.who], due)[1])
+        return ctx.write(due.who, due.time, **self._older(ctx, ctx.people[due.who], due)[1])

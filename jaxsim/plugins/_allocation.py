@@ -10,6 +10,7 @@ from jaxsim.core import Call, Context, Duration, Model
 from jaxsim.core._builtin.strata import Among, Strata
 from jaxsim.core._builtin.timetable import Timetable, When
 from jaxsim.core._kernels.arrays import when
+from jaxsim.core._model.extension import Needs
 from jaxsim.kit._by_label import text
 from jaxsim.kit._multiplier import Factors, Priority
 from jaxsim.kit._timed import Timed
@@ -27,7 +28,6 @@ class Allocation(Timed):
     """
 
     static = ("_resource", "_among")
-    _slow = True
     _priority = 200
 
     def __init__(
@@ -47,15 +47,15 @@ class Allocation(Timed):
         self._rank = Priority(priority, "Allocation(priority=)")
         self._timetable: Timetable = Timetable("Allocation", at, every, end)
 
-    def _bind(self, model: Model) -> Allocation:
-        model._plugin(self._resource, Resource, "Allocation")
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare", scans=[self._resource, *self._among.reads, *self._rank.reads])
+
+    def bind_to(self, model: Model) -> Allocation:
+        model.plugin(self._resource, Resource, "Allocation")
         return self.replace(_among=self._among.bound(model))
 
     def reads(self) -> Sequence[str]:
         return self._rank.reads
-
-    def _scanned(self) -> Sequence[str]:
-        return [self._resource, *self._among.reads, *self._rank.reads]
 
     def _act(self, ctx: Context, call: Call) -> Context:
         resource, people = ctx.plugin(self._resource), ctx.people.all()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from jaxsim.core import Context, Left, Model, On, Output
-from jaxsim.core._model.component import Extension
+from jaxsim.core._model.extension import Extension, Needs
 from jaxsim.core._tables.cause_of_death import CAUSE, causes_of_death
 
 _OUTPUT = "deaths_by_cause"
@@ -21,14 +21,15 @@ class CausesOfDeath(Extension):
     name = "causes_of_death"
     static = ("_deaths",)
     independent = True
-    _slow = True
-    _keeps_causes = True
 
     def __init__(self) -> None:
         self._deaths: tuple[str, ...] = ()
 
-    def _bind(self, model: Model) -> CausesOfDeath:
-        return self.replace(_deaths=tuple(causes_of_death(model._column(CAUSE).labels)))
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare", causes=True)
+
+    def bind_to(self, model: Model) -> CausesOfDeath:
+        return self.replace(_deaths=tuple(causes_of_death(model.column(CAUSE).labels)))
 
     def outputs(self) -> Mapping[str, Output]:
         coords = {CAUSE: self._deaths}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, ClassVar, Literal
 
 import jax.numpy as jnp
@@ -11,8 +11,9 @@ from jax import Array
 
 from jaxsim.core import Context, Duration, InputError, Model, Output, Rows
 from jaxsim.core._builtin.strata import Among, By, moved
-from jaxsim.core._builtin.timetable import Reach
 from jaxsim.core._kernels.arrays import add_in
+from jaxsim.core._model.extension import Needs
+from jaxsim.core._model.output import Reach
 from jaxsim.kit._by_label import text
 from jaxsim.plugins._reports import At, Report
 
@@ -68,20 +69,22 @@ class Count(_Snapshot):
         self._setup(name, by, among, at, every)
         self._including(include)
 
+    def engine_needs(self) -> Needs:
+        return Needs(
+            events="rare", tracks=self._strata.reads if self._include == "living" else None
+        )
+
     def _variables(self) -> dict[str, Output]:
         return {self.name: Output(f"people ({self._include})", coords=self._strata.coords)}
 
-    def _reach(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+    def output_limit(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
         return Reach(people)
 
     def _totals(self) -> dict[str, Any]:
         return {"counts": np.zeros(self._strata.size, np.int32)}
 
-    def _tracked(self) -> Sequence[str] | None:
-        return self._strata.reads if self._include == "living" else None
-
-    def _track(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
-        return ctx._with_entries(
+    def track_change(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
+        return ctx.with_entries(
             self.name, counts=moved(ctx.states[self.name]["counts"], self._strata, before, after)
         )
 
@@ -115,8 +118,8 @@ class Total(_Snapshot):
         self._including(include)
         self._column = text(column, "Total(column=)")
 
-    def _verify(self, model: Model) -> None:
-        column = model._column(self._column, self._strata.where)
+    def check_model(self, model: Model) -> None:
+        column = model.column(self._column, self._strata.where)
         if column.labels or column.link or column.is_time:
             cause = f"'{column.name}' holds labels, links or dates, which have no sum"
             raise InputError(self._strata.where, cause, "Use a Count, or a column of amounts")

@@ -12,7 +12,8 @@ from jaxsim.core import Changed, Context, Duration, Event, InputError, On, Outpu
 from jaxsim.core._base.units import unit_days
 from jaxsim.core._builtin.strata import Among, By, moved
 from jaxsim.core._kernels.arrays import add_in
-from jaxsim.core._model.component import Recent
+from jaxsim.core._model.extension import Needs
+from jaxsim.core._model.output import Recent
 from jaxsim.kit._by_label import matching
 from jaxsim.plugins._reports import At, Report
 
@@ -55,9 +56,11 @@ class EventRate(Report):
             cause = "it would count the changes of every column"
             raise InputError(self._strata.where, cause, "Name one, as in match={'name': 'state'}")
 
-    @property
-    def _sees_batches(self) -> bool:
-        return not issubclass(self._kind, Event)  # a notice may stand for a whole batch
+    def engine_needs(self) -> Needs:
+        each = issubclass(self._kind, Event)  # a notice may stand for a whole batch
+        return Needs(
+            events="rare", tracks=self._strata.reads, sees="nothing" if each else "batches"
+        )
 
     def handlers(self) -> Sequence[On]:
         return [On(self._kind, self._count, immediate=True, **dict(self._match))]
@@ -76,12 +79,9 @@ class EventRate(Report):
         # Days lived are the count times the days elapsed, less these dates of entry net of exit.
         return {"counts": counts, "events": counts, "entries": np.zeros(self._strata.size)}
 
-    def _tracked(self) -> Sequence[str]:
-        return self._strata.reads
-
-    def _track(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
+    def track_change(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
         state = ctx.states[self.name]
-        return ctx._with_entries(
+        return ctx.with_entries(
             self.name,
             counts=moved(state["counts"], self._strata, before, after),
             entries=moved(state["entries"], self._strata, before, after, time - ctx.start),
@@ -89,7 +89,7 @@ class EventRate(Report):
 
     def _count(self, ctx: Context, event: Event) -> Context:
         cell = self._strata.cell(event._as_before(ctx.people[event.who]), dead=True)
-        return ctx._with_entries(self.name, events=add_in(ctx.states[self.name]["events"], cell, 1))
+        return ctx.with_entries(self.name, events=add_in(ctx.states[self.name]["events"], cell, 1))
 
     def _values(self, ctx: Context) -> dict[str, Array]:
         state = ctx.states[self.name]
@@ -98,10 +98,10 @@ class EventRate(Report):
         )
         return {f"{self.name}_events": state["events"], f"{self.name}_person_time": lived}
 
-    def _series(
+    def final_outputs(
         self, ctx: Context, records: Mapping[str, Any]
     ) -> dict[str, tuple[Output, Any, Any]]:
-        own = super()._series(ctx, records)
+        own = super().final_outputs(ctx, records)
         parts = [own.get(name) or (None, None, records[name]) for name in self._variables()]
         events, lived = (np.diff(values, axis=0, prepend=0) for _, _, values in parts)
         rate = np.divide(events, lived, out=np.full(lived.shape, np.nan), where=lived > 1e-9)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core import Column, Context
 from jaxsim.core._base.argument_types import names_wrong_types
 from jaxsim.core._hook_checks.returned_values import must_use
+from jaxsim.core._model.extension import Needs
 from jaxsim.plugins._properties import Places
 
 
@@ -23,18 +22,18 @@ class Globals(Places):
     >>> shared = Globals(Column("alert", labels=("low", "high")), alert="low", contact=1.0)
     """
 
-    _alike_in_chunks = True
-
     name = "globals"
 
     def __init__(self, *columns: Column, **values: bool | float | str) -> None:
         self._declare("Globals", columns, values)
 
+    def engine_needs(self) -> Needs:
+        return Needs(
+            events="rare", watchable=list(self._initial), same_in_chunks=True, deterministic=True
+        )
+
     def _output(self, name: str) -> str:
         return name
-
-    def _watchable(self) -> Sequence[str]:
-        return list(self._initial)
 
     @names_wrong_types
     def get(self, ctx: Context, name: str) -> Array:

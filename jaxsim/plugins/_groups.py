@@ -30,6 +30,7 @@ from jaxsim.core._base.column import Columns, time_column
 from jaxsim.core._base.units import whole
 from jaxsim.core._hook_checks.returned_values import must_use
 from jaxsim.core._kernels.arrays import add_at, lanes, take
+from jaxsim.core._model.extension import Needs, is_declared
 from jaxsim.core._run.capacity import snug
 from jaxsim.core._state.people import for_distinct
 from jaxsim.kit._by_label import text, truth
@@ -44,7 +45,7 @@ class _OfGroups:
 
     @classmethod
     def _texts(cls, model: Model, field: str) -> Collection[str] | None:
-        return model._names_of(Groups) if field == "name" else None
+        return model.names_of(Groups) if field == "name" else None
 
     @classmethod
     def _column(cls, model: Model, name: str | None, field: str) -> Column | None:
@@ -105,6 +106,11 @@ class Groups(Owner):
             raise InputError(f"Groups '{name}'", cause, "Rename it")
         self._held = (name, *(f"{name}_{place}" for place in range(2, most + 1)))
 
+    def engine_needs(self) -> Needs:
+        members = {f"{self.name}_members": (Column("person"), Column("group"))}
+        sees: Any = "nothing" if is_declared(self) else "batches"  # by itself it makes no group
+        return Needs(events="rare", sees=sees, tracks=self._held, other_tables=members)
+
     def columns(self) -> Sequence[Column]:
         return [Column(n, default=0, link=self.name, inherited=self._inherited) for n in self._held]
 
@@ -119,27 +125,17 @@ class Groups(Owner):
             On(Left, self._on_entry_or_exit, immediate=True),
         ]
 
-    def _other_forms(self) -> dict[str, tuple[Column, ...]]:
-        return {f"{self.name}_members": (Column("person"), Column("group"))}
-
-    def _amend(self, given: dict[str, Columns]) -> None:
-        spread_memberships(given, self._held)
+    def amend_tables(self, tables: dict[str, Columns], count: int | None, start: float) -> None:
+        spread_memberships(tables, self._held)
 
     def prepare(self, tables: Mapping[str, Columns]) -> None:
         check_memberships(tables, self._held)
         tables[self.name].pop("size", None)  # counted afresh
 
-    @property
-    def _sees_batches(self) -> bool:
-        return type(self) is not Groups  # by itself it makes no group
-
-    def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
+    def starting_capacity(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
         return {self.name: snug(used[self.name] + min(used["people"], 4096))}
 
-    def _tracked(self) -> Sequence[str]:
-        return self._held
-
-    def _track(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
+    def track_change(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
         table, held = ctx.tables[self.name], self.of(after)
         for rows, sign in ((before, -1), (after, 1)):
             if rows is not None:
@@ -244,7 +240,7 @@ class Groups(Owner):
             people = ctx.people[who]
             dates = take(ends, self.of(people))
             kept = jnp.where(dates > -jnp.inf, 0, self.of(people))
-            return ctx._write(who, dates.max(0), **dict(zip(self._held, kept, strict=True)))
+            return ctx.write(who, dates.max(0), **dict(zip(self._held, kept, strict=True)))
 
         ctx = ctx.each(self.members(ctx, groups), leave)
         ctx = ctx.with_table(self.name, ctx.tables[self.name].set(groups, {"removed": time}))
@@ -278,7 +274,7 @@ class Groups(Owner):
             ctx = ctx.fail(joins & (held != 0).all(0), message, people["_id"])
             free = np.arange(len(held))[:, None] == jnp.argmax(held == 0, 0)
             new = zip(self._held, jnp.where(free, group, held), strict=True)
-            return ctx._write(who * joins, time, **dict(new))
+            return ctx.write(who * joins, time, **dict(new))
 
         return for_distinct(ctx, who, join, time, self._each(group), repeats=True)
 
@@ -293,7 +289,7 @@ class Groups(Owner):
             held = self.of(ctx.people[who])
             ended = (held != 0) & (True if group is None else held == group)
             new = zip(self._held, jnp.where(ended, 0, held), strict=True)
-            return ctx._write(who * ended.any(0), time, **dict(new))
+            return ctx.write(who * ended.any(0), time, **dict(new))
 
         group = None if group is None else self._each(group)
         return for_distinct(ctx, who, leave, time, group, repeats=True)

@@ -7,12 +7,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 
 from jaxsim.core import Column, Component, Context, Event, InputError, Model, Notice, On
-from jaxsim.core._base.column import Columns, column_like, listed, time_column
-from jaxsim.core._model.component import Extension
+from jaxsim.core._base.column import column_like, listed, time_column
 from jaxsim.core._model.events import happened
+from jaxsim.core._model.extension import Extension, Needs
 from jaxsim.kit._by_label import matching, text
 
 
@@ -26,11 +25,9 @@ class EventLog(Extension):
         columns: people columns to record too, as they are just after the event.
     """
 
-    _is_log = True
     independent = True
     static = ("_kind", "_match", "_wanted", "_fields", "_recorded")
     order = -1000  # before any handler can change the person again
-    _slow = True
 
     def __init__(
         self,
@@ -45,10 +42,13 @@ class EventLog(Extension):
         self._fields: tuple[Column, ...] = ()
         self._recorded: tuple[Column, ...] = ()
 
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare", logs={self.name: ["time"]})
+
     def handlers(self) -> Sequence[On]:
         return [On(self._kind, self._log, immediate=True, **dict(self._match))]
 
-    def _bind(self, model: Model) -> EventLog:
+    def bind_to(self, model: Model) -> EventLog:
         where, match = f"EventLog '{self.name}'", dict(self._match)
         self.handlers()[0]._check(model, where)
         fields = dataclasses.fields(self._kind)[2:]
@@ -64,16 +64,16 @@ class EventLog(Extension):
             for field in fields
             if field.type not in (str, "str")
         }
-        recorded = {name: model._column(name, where) for name in self._wanted}
+        recorded = {name: model.column(name, where) for name in self._wanted}
         for name in recorded.keys() & {*typed, "time", "person"}:
             raise InputError(
                 where, f"'{name}' is both a field and a column", "Leave the column out"
             )
         return self.replace(_fields=_plain(typed), _recorded=_plain(recorded))
 
-    def _rearranged(self, model: Model) -> Sequence[Component] | None:
+    def revise_model(self, model: Model) -> Sequence[Component] | None:
         # A column may have got its labels only as its owner was bound, as causes of death do.
-        again = self._bind(model)
+        again = self.bind_to(model)
         is_current = (again._fields, again._recorded) == (self._fields, self._recorded)
         return None if is_current else model.components
 
@@ -89,11 +89,6 @@ class EventLog(Extension):
             values |= {"person": people["_id"], **{c.name: people[c.name] for c in self._recorded}}
         table = ctx.tables[self.name].append(jnp.atleast_1d(happened(event)), values)[0]
         return ctx.with_table(self.name, table)
-
-    def _present(self, tables: dict[str, Columns]) -> None:
-        rows = tables[self.name]
-        order = np.argsort(rows["time"], kind="stable")
-        tables[self.name] = {name: v if name == "id" else v[order] for name, v in rows.items()}
 
 
 def _plain(columns: Mapping[str, Column]) -> tuple[Column, ...]:

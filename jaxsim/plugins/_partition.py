@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import jax
@@ -20,7 +20,7 @@ from jaxsim.core._builtin.strata import Among, By, Strata, moved, place_among
 from jaxsim.core._hook_checks.returned_values import must_use
 from jaxsim.core._kernels.arrays import in_batches, last_true, running_sum, take
 from jaxsim.core._kernels.bitset import BitSets
-from jaxsim.core._model.component import Extension
+from jaxsim.core._model.extension import Extension, Needs
 from jaxsim.core._state.people import slots_of
 from jaxsim.kit._by_label import codes_of, text, truth
 
@@ -40,13 +40,15 @@ class Partition(Extension):
     """
 
     static = ("_strata",)
-    _slow = True
 
     def __init__(self, name: str, by: By = (), *, among: Among = None, active: bool = True) -> None:
         self.name, self._active = text(name, "Partition(name=)"), bool(active)
         self._strata = Strata.of(f"Partition('{name}')", by, among)
 
-    def _bind(self, model: Model) -> Partition:
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare", tracks=self._strata.reads)
+
+    def bind_to(self, model: Model) -> Partition:
         return self.replace(_strata=self._strata.bound(model))
 
     def state(self, capacity: Mapping[str, int]) -> Any:
@@ -56,13 +58,10 @@ class Partition(Extension):
             raise InputError(self._strata.where, cause, "Use fewer strata, or a Count")
         return np.False_, np.zeros(cells, np.int32), BitSets.empty(cells, rows)
 
-    def _prime(self, ctx: Context) -> Context:
+    def prime_state(self, ctx: Context) -> Context:
         return ctx.with_state(self.name, (self._active, *ctx.states[self.name][1:]))
 
-    def _tracked(self) -> Sequence[str]:
-        return self._strata.reads
-
-    def _track(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
+    def track_change(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
         active, counts, bits = ctx.states[self.name]
         before, after = before and before.only(active), after.only(active)
         for rows, sign in ((before, -1), (after, 1)):
@@ -79,7 +78,9 @@ class Partition(Extension):
         ctx = ctx.with_state(self.name, (active | when, *rest))
 
         def batch(ctx: Context, slot: Array) -> Context:
-            return self._track(ctx, None, ctx.people[slot * (slot < ctx.people.size)], ctx.time)
+            return self.track_change(
+                ctx, None, ctx.people[slot * (slot < ctx.people.size)], ctx.time
+            )
 
         return in_batches(ctx.people.size * (when & ~active), ctx.width, batch, ctx)
 

@@ -19,7 +19,7 @@ from jaxsim.core._base.errors import caution, did_you_mean
 from jaxsim.core._base.units import OLDEST, YEAR
 from jaxsim.core._hook_checks.returned_values import must_use
 from jaxsim.core._kernels.arrays import in_batches, running_sum
-from jaxsim.core._model.component import Extension
+from jaxsim.core._model.extension import Extension, Needs
 from jaxsim.core._random.threefry import entrant_identity
 from jaxsim.kit._by_label import by_label, refuse_repeats, text
 from jaxsim.plugins._properties import by_place
@@ -40,7 +40,6 @@ class Properties(Extension):
 
     static: ClassVar[tuple[str, ...]] = ("_columns",)
     order = 0  # so that other components find the values in a newcomer's draft
-    _slow = True
 
     def __init__(
         self, *columns: Column, shares: Mapping[str, Any] | None = None, name: str = "properties"
@@ -49,6 +48,9 @@ class Properties(Extension):
         is_table = hasattr(shares, "columns")  # with a column of shares for each people column
         given = dict(shares.items()) if shares is not None and is_table else shares
         self._own(columns, by_label(given, "Properties(shares=)"), "Properties")
+
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare")
 
     @property
     def independent(self) -> bool:  # type: ignore[override]
@@ -81,7 +83,7 @@ class Properties(Extension):
     def _drawn(self, ctx: Context, people: Any) -> dict[str, Array]:
         return {n: ctx.draws(f"{n} shares", people, 0).choice(s) for n, s in self._shares.items()}
 
-    def _found(self, ctx: Context, people: Rows) -> Mapping[str, ArrayLike]:
+    def founder_values(self, ctx: Context, people: Rows) -> Mapping[str, ArrayLike]:
         drawn = self._drawn(ctx, people).items()
         return {name: jnp.where(people[name] == _UNSET, v, people[name]) for name, v in drawn}
 
@@ -93,11 +95,11 @@ class Properties(Extension):
 class People(Extension):
     """A source of new people. Its name and their order of arrival key their random numbers."""
 
-    _adds = True
-    _slow = True
-
     def __init__(self, name: str = "people") -> None:
         self.name = text(name, "People(name=)")
+
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare", adds=True)
 
     def state(self, capacity: Mapping[str, int]) -> Any:
         return np.int64(0)

@@ -16,7 +16,7 @@ from jaxsim.core._base.column import allowed, cast, misfits, one_code
 from jaxsim.core._base.errors import caution, did_you_mean
 from jaxsim.core._base.user_arrays import plain_array
 from jaxsim.core._kernels.arrays import differ
-from jaxsim.core._model.component import Extension
+from jaxsim.core._model.extension import Extension, Needs
 from jaxsim.kit._by_label import (
     by_code,
     by_label,
@@ -58,8 +58,10 @@ class Owner(Extension):
     """A plugin with typed properties."""
 
     static: ClassVar[tuple[str, ...]] = ("_declared",)
-    _slow = True
     _declared: tuple[Column, ...]
+
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare")
 
     def _property(self, name: str) -> Column:
         columns = {column.name: column for column in self._declared}
@@ -152,15 +154,15 @@ class Places(Owner):
         blank = {name: np.zeros(v.shape, v.dtype) for name, v in self._initial.items()}
         return {"values": blank, "given": blank}
 
-    def _prime(self, ctx: Context) -> Context:
-        return ctx._with_entries(self.name, values=self._initial, given=self._initial)
+    def prime_state(self, ctx: Context) -> Context:
+        return ctx.with_entries(self.name, values=self._initial, given=self._initial)
 
     def step(self, ctx: Context) -> Context:
         # A later segment, or a pure step, may bring other starting values.
         for name, given in self._initial.items():
             before = ctx.states[self.name]["given"][name]
             ctx = self._set(ctx, name, ctx.time, given, None, (given != before) & (given == given))
-        return ctx._with_entries(self.name, given=self._initial)
+        return ctx.with_entries(self.name, given=self._initial)
 
     def _get(self, ctx: Context, name: str, place: Any) -> Array:
         values = ctx.states[self.name]["values"][self._property(name).name]
@@ -177,9 +179,9 @@ class Places(Owner):
         value = in_places(self._axis, self._property(name), value, place, f"'{self.name}', {name}")
         ctx, given = self._typed(ctx, name, value, used)
         new = old.at[jnp.where(used, index, old.size)].set(given, mode="drop")
-        ctx = ctx._with_entries(self.name, values={**values, name: new})
+        ctx = ctx.with_entries(self.name, values={**values, name: new})
         time = latest(time, used)
-        ctx = ctx._redraw(self._output(name), time, jnp.any(new != old))
+        ctx = ctx.redraw(self._output(name), time, jnp.any(new != old))
         return self._announced(ctx, name, time, jnp.arange(old.size, dtype=jnp.int32), old, new)
 
 

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from jaxsim.core import Column, Context
 from jaxsim.core._base.argument_types import names_wrong_types
 from jaxsim.core._hook_checks.returned_values import must_use
+from jaxsim.core._model.extension import Needs
 from jaxsim.kit._by_label import codes_of, ordered_labels, text
 from jaxsim.plugins._people import Properties
 from jaxsim.plugins._properties import Places
@@ -29,8 +30,6 @@ class Regions(Places, Properties):
     >>> regions = Regions(["north", "south"], density={"north": 1.0, "south": 2.5})
     """
 
-    _alike_in_chunks = True
-
     def __init__(
         self,
         names: Sequence[str],
@@ -43,6 +42,9 @@ class Regions(Places, Properties):
         self._axis = Column(name, labels=ordered_labels(names, "Regions"), inherited=True)
         self._own([self._axis], {} if shares is None else {name: shares}, "Regions")
         self._declare("Regions", columns, properties)
+
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare", same_in_chunks=True)
 
     @must_use
     @names_wrong_types

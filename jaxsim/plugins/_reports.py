@@ -14,6 +14,7 @@ from jaxsim.core import Call, Context, Duration, Model, Output
 from jaxsim.core._base.units import SLACK
 from jaxsim.core._builtin.strata import Among, By, Strata
 from jaxsim.core._builtin.timetable import Timetable, When
+from jaxsim.core._model.extension import Needs
 from jaxsim.core._state.plans import OBSERVER
 from jaxsim.kit._by_label import text
 from jaxsim.kit._timed import Timed
@@ -26,8 +27,10 @@ class Report(Timed):
     static: ClassVar[tuple[str, ...]] = ("_strata",)
     order = 1000  # its first look comes after everyone else's `init`
     _priority = OBSERVER
-    _slow = True
     _is_whole: ClassVar[bool] = True  # what it has in people or events is a count
+
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare")
 
     def _setup(self, name: str, by: By, among: Among, at: At, every: Duration | None) -> None:
         where = f"{type(self).__name__} '{name}'"
@@ -39,7 +42,7 @@ class Report(Timed):
             None if at is None and every is None else Timetable(where, at, every, None)
         )
 
-    def _bind(self, model: Model) -> Report:
+    def bind_to(self, model: Model) -> Report:
         return self.replace(_strata=self._strata.bound(model))
 
     def _variables(self) -> dict[str, Output]:
@@ -64,7 +67,7 @@ class Report(Timed):
     def _pool(self) -> str:
         return f"_report {self.name}"
 
-    def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
+    def starting_capacity(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
         if self._timetable is None:
             return {}
         every, moments = self._timetable.every, self._timetable.at.values.size
@@ -100,12 +103,12 @@ class Report(Timed):
         records = {
             n: rows.at[row].set(values[n].astype(float)) for n, rows in state["records"].items()
         }
-        ctx = ctx._with_entries(
+        ctx = ctx.with_entries(
             self.name, taken=row + kept, dates=state["dates"].at[row].set(ctx.time), records=records
         )
-        return ctx._needing(self._pool, row + kept)
+        return ctx.using(self._pool, row + kept)
 
-    def _series(
+    def final_outputs(
         self, ctx: Context, records: Mapping[str, Any]
     ) -> dict[str, tuple[Output, Any, Any]]:
         if self._timetable is None:

@@ -17,9 +17,9 @@ from jaxsim.core._base.argument_types import names_wrong_types
 from jaxsim.core._base.column import misfits
 from jaxsim.core._base.errors import caution, did_you_mean
 from jaxsim.core._base.user_arrays import plain_array
-from jaxsim.core._builtin.timetable import Reach
 from jaxsim.core._hook_checks.returned_values import must_use
 from jaxsim.core._kernels.arrays import add_at, add_in
+from jaxsim.core._model.output import Reach
 from jaxsim.core._state.people import as_meant, for_distinct
 from jaxsim.kit._by_label import by_label, has_labels, text
 from jaxsim.plugins._properties import Places, by_place, in_places, latest, places_in, read_at
@@ -42,11 +42,11 @@ class StockChanged(Notice):
 
     @classmethod
     def _texts(cls, model: Model, field: str) -> Collection[str] | None:
-        return model._names_of(Resource) if field == "name" else None
+        return model.names_of(Resource) if field == "name" else None
 
     @classmethod
     def _column(cls, model: Model, name: str | None, field: str) -> Column | None:
-        axis = model._plugin(name)._regions if name and field == "region" else None
+        axis = model.plugin(name)._regions if name and field == "region" else None
         return axis or Column(field)
 
 
@@ -83,9 +83,9 @@ class Resource(Places):
         self._keys, self._stock = unplaced(stock, f"Resource('{name}', stock=)")
         self._declare(f"Resource '{name}'", columns, properties)
 
-    def _bind(self, model: Model) -> Resource:
+    def bind_to(self, model: Model) -> Resource:
         where = f"Resource('{self.name}')"
-        regions = None if self.by is None else model._column(self.by, where)
+        regions = None if self.by is None else model.column(self.by, where)
         if regions and not regions.labels:
             raise InputError(
                 where, f"column '{self.by}' has no labels", "Use the column of Regions"
@@ -93,7 +93,7 @@ class Resource(Places):
         stock = placed(regions, self._keys, self._stock, f"Resource('{self.name}', stock=)")
         return self.replace(_regions=regions, _keys=None, _stock=stock)
 
-    def _reach(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+    def output_limit(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
         return Reach() if output == f"{self.name}_free" else None
 
     def _check_region(self, region: Any) -> None:
@@ -131,16 +131,16 @@ class Resource(Places):
         blank = np.zeros(self._stock.shape, np.int32)
         return {**super().state(capacity), "free": blank, "stock": blank}
 
-    def _prime(self, ctx: Context) -> Context:
-        return super()._prime(ctx)._with_entries(self.name, free=self._stock, stock=self._stock)
+    def prime_state(self, ctx: Context) -> Context:
+        return super().prime_state(ctx).with_entries(self.name, free=self._stock, stock=self._stock)
 
-    def _found(self, ctx: Context, people: Rows) -> Mapping[str, ArrayLike]:
+    def founder_values(self, ctx: Context, people: Rows) -> Mapping[str, ArrayLike]:
         return {self._source: people[self.by]} if self.durable and self.by else {}
 
     def step(self, ctx: Context) -> Context:
         # A segment with another stock adds or withdraws the difference.
         more = self._stock - ctx.states[self.name]["stock"]
-        ctx = super().step(ctx)._with_entries(self.name, stock=self._stock)
+        ctx = super().step(ctx).with_entries(self.name, stock=self._stock)
         return self.supply(ctx, ctx.time, more)
 
     @names_wrong_types
@@ -171,7 +171,7 @@ class Resource(Places):
         old = ctx.states[self.name]["free"]
         region, time = jnp.arange(free.size, dtype=jnp.int32), jnp.broadcast_to(time, free.shape)
         event = StockChanged(free != old, time, self.name, region, old, free)
-        return ctx._with_entries(self.name, free=free).emit(event)
+        return ctx.with_entries(self.name, free=free).emit(event)
 
     @must_use
     @names_wrong_types
@@ -247,7 +247,7 @@ class Resource(Places):
 
         def hand(ctx: Context, who: Array, time: Any, units: Any, pool: Array) -> Context:
             source = {self._source: pool} if self.durable and self.by else {}
-            return ctx._write(
+            return ctx.write(
                 who, time, **{self.name: ctx.people.read(who, self.name) + units}, **source
             )
 
@@ -271,7 +271,7 @@ class Resource(Places):
                 )
             taken = held if units is None else jnp.clip(units, 0, held).astype(jnp.int32)
             holders = ctx._tracing.part_of(who, taken > 0)
-            ctx = ctx._write(holders, time, **{self.name: held - taken})
+            ctx = ctx.write(holders, time, **{self.name: held - taken})
             return self._returned(ctx, people, time, taken) if self.durable else ctx
 
         return for_distinct(ctx, who, release, time, units, repeats=True)

@@ -15,7 +15,7 @@ from jaxsim.core._base.hashed_text import words_for
 from jaxsim.core._base.units import whole
 from jaxsim.core._hook_checks.returned_values import must_use
 from jaxsim.core._kernels.arrays import lanes
-from jaxsim.core._model.component import Extension
+from jaxsim.core._model.extension import Extension, Needs
 from jaxsim.core._random.threefry import mixed
 from jaxsim.kit._by_label import text
 
@@ -23,10 +23,11 @@ from jaxsim.kit._by_label import text
 class RandomStream(Extension):
     """A named stream, independent of all others, that keeps its own place."""
 
-    _slow = True
-
     def __init__(self, name: str) -> None:
         self.name = text(name, "RandomStream(name=)")
+
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare")
 
     def state(self, capacity: Mapping[str, int]) -> Any:
         return {"turn": np.int64(0), "seed": np.zeros(2, np.uint32), "reseeded": np.False_}
@@ -38,7 +39,7 @@ class RandomStream(Extension):
         state, size = ctx.states[self.name], whole(size, "RandomStream.draw(size=)", 1)
         seed = jnp.where(state["reseeded"], state["seed"], ctx.seed)
         draws = Draws(seed, f"stream {self.name}", mixed((lanes(size), 0), state["turn"]), 0)
-        return ctx._with_entries(self.name, turn=state["turn"] + 1), draws
+        return ctx.with_entries(self.name, turn=state["turn"] + 1), draws
 
     @must_use
     @names_wrong_types

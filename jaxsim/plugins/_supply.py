@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxsim.core import Call, Context, Duration, InputError, Model
 from jaxsim.core._builtin.timetable import Timetable, When
+from jaxsim.core._model.extension import Needs
 from jaxsim.kit._by_label import text
 from jaxsim.kit._timed import Timed
 from jaxsim.plugins._resources import Resource, placed, unplaced
@@ -25,7 +26,6 @@ class Supply(Timed):
     """
 
     static = ("_resource", "_keys")
-    _slow = True
 
     def __init__(
         self,
@@ -44,8 +44,11 @@ class Supply(Timed):
         self._keys, self._units = unplaced(units, "Supply(units=)")
         self._timetable: Timetable = Timetable("Supply", at, every, end)
 
-    def _bind(self, model: Model) -> Supply:
-        regions = model._plugin(self._resource, Resource, "Supply")._bind(model)._regions
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare")
+
+    def bind_to(self, model: Model) -> Supply:
+        regions = model.plugin(self._resource, Resource, "Supply").bind_to(model)._regions
         if regions is None and self._keys is None and np.size(self._units) > 1:
             remedy = "For amounts that differ, add a Supply with its own `name` for each moment"
             raise InputError("Supply(units=)", "it is a list, but there are no regions", remedy)

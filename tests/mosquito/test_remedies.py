@@ -148,6 +148,6 @@ def test_a_measure_reads_no_day_that_was_not_given(measure, when):
 @pytest.mark.slow
 def test_a_parameter_has_no_value_past_its_last_day(x64):
     made = model(mq.AquaticTrace({"day": [1, 2, 3]}))
-    given = made._plugin("aquatic")._emergence
+    given = made.plugin("aquatic")._emergence
     found = [given.today(bound_to(made, core.init(made, 0, start=day)))[0] for day in (2, 3)]
     np.testing.assert_array_equal(found, [3, np.nan])

@@ -255,7 +255,7 @@ def test_the_advised_filling_shifts_no_band(table, expected):
 def test_the_advised_filling_neither_copies_counts_nor_shifts_a_costs_bands():
     rows = pd.DataFrame({"sex": SEXES * 2, "age": [50, 50, 55, 55], "people": [10, 10, 5, 5]})
     model = followed(lambda table: checked(ncd.Population(table)), rows)
-    assert model._plugin("population")._by_cell([2020])[0, 0].values.tolist() == [2] * 5 + [1] * 5
+    assert model.plugin("population")._by_cell([2020])[0, 0].values.tolist() == [2] * 5 + [1] * 5
     bands = xr.DataArray([1, 3], {"age": [30, 65]})
     found = followed(lambda table: BURDEN.costs([Cost(each=table)], "age", band=35), bands)
     np.testing.assert_allclose(found[0, 0, 0], np.array([1, 3]) * 35 * 2 * 3 * 1000)

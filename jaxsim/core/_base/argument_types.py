@@ -20,6 +20,7 @@ import jax
 import numpy as np
 
 from jaxsim.core._base.errors import InputError, did_you_mean
+from jaxsim.core._base.packages import is_registered
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -132,7 +133,7 @@ def _wrong_types(
                 cause = f"it cannot be {reprlib.repr(value)}"
                 yield ArgumentError(f"{owner}({key}=)", cause, f"Give {_described(hint)}")
             for part in value if isinstance(value, list | tuple) else [value]:
-                if hasattr(part, "_made") and type(part).__module__.startswith("jaxsim."):
+                if hasattr(part, "_made") and is_registered(type(part)):
                     yield from _wrong_types(type(part), *part._made)
 
 

@@ -11,6 +11,8 @@ from types import FrameType
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxsim.core._base.packages import is_registered
+
 
 class InputError(ValueError):
     """Input that cannot be run: where it is, what is wrong and what to do about it."""
@@ -44,7 +46,7 @@ def caution(where: object, cause: str, remedy: str) -> None:
     """Warn of input that can be run but is unlikely to be meant, at the user's own line."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("jaxsim", "calibration"):
+    while frame and is_registered(frame.f_globals.get("__name__")):
         frame, level = frame.f_back, level + 1
     warnings.warn(f"{where}: {cause}. {remedy}.", stacklevel=level)
 

@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+import inspect
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar, Self, TypeVar
 
 import jax
 import numpy as np
 
 from jaxsim.core._base.argument_types import BARE_ERRORS, check_flags, raise_for_wrong_type
+from jaxsim.core._base.packages import is_registered
 from jaxsim.core._base.user_arrays import snapshot
+
+M = TypeVar("M", bound="Made")
+Arguments = tuple[tuple[Any, ...], dict[str, Any]]  # by position, and by name
 
 
 class Made:
@@ -20,30 +26,34 @@ class Made:
     The arguments are copies, so that the caller can go on to change an array for another scenario.
     """
 
-    __slots__ = ("__dict__", "__weakref__", "_made")
+    __slots__ = ("__dict__", "__weakref__", "_building", "_edited", "_made")
     _remembers: ClassVar[bool] = True
-    _made: tuple[tuple[Any, ...], dict[str, Any]]
+    _made: Arguments
+    _edited: tuple[Arguments, dict[str, Any]]  # of a changed component: with the new attributes
+    # The files that it was read from, which are part of a stored run's identity.
+    source_files: Sequence[Path] = ()
 
     def __init_subclass__(cls) -> None:
         if (make := vars(cls).get("__init__")) is None or not cls._remembers:
             return
 
-        is_ours = make.__module__.startswith("jaxsim.")  # a user's class may mean to share a list
-
         @functools.wraps(make)
         def remembering(self: Made, /, *args: Any, **keywords: Any) -> None:
-            if is_ours:
+            if registered := is_registered(make):
                 check_flags(make, (self, *args), keywords)
             if hasattr(self, "_made"):  # this is a base's constructor, with other arguments
                 return make(self, *args, **keywords)
             object.__setattr__(self, "_made", snapshot((args, keywords)))
-            if not is_ours:
-                return make(self, *args, **keywords)
+            object.__setattr__(self, "_building", True)
+            if registered:  # a user's class may mean to share a list
+                args, keywords = self._made
             try:
-                make(self, *self._made[0], **self._made[1])
+                make(self, *args, **keywords)
             except BARE_ERRORS as error:
-                raise_for_wrong_type(cls, *self._made, error)
+                if registered:
+                    raise_for_wrong_type(cls, *self._made, error)
                 raise
+            object.__delattr__(self, "_building")
 
         cls.__init__ = remembering  # type: ignore[assignment,method-assign]
 
@@ -56,6 +66,8 @@ class Node(Made):
     """
 
     static: ClassVar[tuple[str, ...]] = ()
+    # Working attributes, which a result does not record among the parameters.
+    not_in_metadata: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -86,7 +98,7 @@ class Node(Made):
 
     def _described(self) -> dict[str, Any]:
         """Its attributes for a result's metadata, which leaves out padding."""
-        return vars(self)
+        return {name: part for name, part in vars(self).items() if name not in self.not_in_metadata}
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some attributes changed."""
@@ -96,6 +108,37 @@ class Node(Made):
         node = object.__new__(type(self))
         vars(node).update(vars(self), **changes)
         return node
+
+
+def _bound(made: Made) -> tuple[inspect.BoundArguments, dict[str, Any]]:
+    (args, keywords), edits = getattr(made, "_edited", None) or (made._made, {})
+    bound = inspect.signature(type(made)).bind(*args, **keywords)
+    bound.apply_defaults()
+    return bound, dict(edits)
+
+
+def settings_of(made: Made) -> dict[str, Any]:
+    """By name, the arguments that it was made from and any attributes that were changed since.
+    There are none for a copy that has lost them."""
+    if not (hasattr(made, "_made") or hasattr(made, "_edited")):
+        return {}
+    bound, edits = _bound(made)
+    return {**bound.arguments, **edits}
+
+
+def remade_with(made: M, settings: Mapping[str, Any]) -> M:
+    """Made again by its constructor, with other values for some of its `settings_of`."""
+    if unknown := settings.keys() - settings_of(made).keys():
+        raise AttributeError(f"{type(made).__name__} has no attribute {min(unknown)!r}")
+    bound, edits = _bound(made)
+    for name, value in settings.items():
+        (edits if name in edits else bound.arguments)[name] = value
+    again = type(made)(*bound.args, **bound.kwargs)
+    if edits:
+        vars(again).update(edits)
+        again._edited = again._made, edits
+        del again._made
+    return again
 
 
 def stacked(trees: Sequence[Any]) -> Any:

@@ -14,12 +14,14 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
+from jaxsim.core._base.packages import is_registered
 from jaxsim.core._base.pytree import Made
 from jaxsim.core._base.units import MONTH, YEAR, Duration
 
 if TYPE_CHECKING:
-    from jaxsim.core._model.component import Component, Output
+    from jaxsim.core._model.component import Component
     from jaxsim.core._model.model import Model
+    from jaxsim.core._model.output import Output
 
 _WIDTH, _WIDEST_KEY = 100, 28  # characters
 _ITEMS, _ARGUMENTS, _DEPTH, _LONGEST = 6, 12, 5, 60
@@ -115,8 +117,8 @@ def brief(value: Any, depth: int = _DEPTH) -> str:
     if hasattr(value, "shape"):
         return _array(value)
     text = getattr(value, "__name__", None) or repr(value)
-    is_ours = type(value).__module__.startswith("jaxsim.")
-    return text if is_ours or len(text) <= _LONGEST else f"{text[: _LONGEST - 3]}..."
+    is_whole = is_registered(type(value)) or len(text) <= _LONGEST
+    return text if is_whole else f"{text[: _LONGEST - 3]}..."
 
 
 def _joined(items: list[str], whole: Sized) -> str:

@@ -14,7 +14,8 @@ from jaxsim.core._base.column import Bounds, listed
 from jaxsim.core._base.errors import InputError, caution
 from jaxsim.core._base.units import OLDEST, SLACK, YEAR
 from jaxsim.core._base.user_arrays import in_years, plain_array
-from jaxsim.core._model.component import Extension, Output
+from jaxsim.core._model.extension import Extension, Needs
+from jaxsim.core._model.output import Output
 from jaxsim.core._rates.rate import as_labels
 from jaxsim.core._rates.schedule import Axis
 from jaxsim.core._state.context import Context
@@ -43,9 +44,9 @@ class Census(Extension):
     >>> census = Census("pyramid", sex=["male", "female"], age=range(0, 105, 5))
     """
 
+    not_in_metadata = ("_bounds",)
     independent = True
     static = ("axes", "ages")
-    _slow = True
 
     def __init__(self, name: str, *, age: Sequence[float] | None = None, **by: Any) -> None:
         self.name, self.ages = name, Bounds(() if age is None else _in_years(age))
@@ -63,11 +64,11 @@ class Census(Extension):
                 cause = "its values are missing or repeated"
                 raise InputError(f"Census({axis.name}=)", cause, "List each once")
 
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare")
+
     def reads(self) -> Sequence[str]:
         return [axis.name for axis in self.axes]
-
-    def _described(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_bounds"}
 
     def outputs(self) -> Mapping[str, Output]:
         coords = {axis.name: axis.labels for axis in self.axes}

@@ -56,7 +56,7 @@ class Strata:
         """With every column's values checked and listed, as the column spells them."""
 
         def values(given: _Values) -> _Values:
-            return tuple((n, self._values(model._column(n, self.where), v)) for n, v in given)
+            return tuple((n, self._values(model.column(n, self.where), v)) for n, v in given)
 
         strata = replace(self, by=values(self.by), among=values(self.among))
         if strata.size > MAX_STRATA:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,9 +15,9 @@ from jaxsim.core._base.column import listed
 from jaxsim.core._base.errors import InputError, caution
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._base.units import SAME_DATE, SLACK, Date, Duration, in_days, number, unit_days
-from jaxsim.core._model.component import Amount
 from jaxsim.core._model.model import Model
 from jaxsim.core._model.outlook import Outlook
+from jaxsim.core._model.output import Amount, Reach
 from jaxsim.core._state.context import Context
 from jaxsim.core._state.read_outputs import places_of
 
@@ -124,13 +124,6 @@ def _check_order(where: str, dates: NDArray[Any], end: float) -> None:
         raise InputError(where, "its `end` is before its first moment", remedy)
 
 
-class Reach(NamedTuple):
-    """The values, from 0 up, that an output can take."""
-
-    most: float = math.inf
-    whole: bool = True
-
-
 class Threshold(Node):
     """A condition on an output's current value; for a tally, on its total since the start.
 
@@ -215,7 +208,7 @@ class Threshold(Node):
                 raise InputError("Threshold('population')", cause, "Use an output that changes")
             return Reach(people)
         for owner in (c for c in model._extensions if self.output in c.outputs()):
-            if (own := owner._reach(model, self.output, places, people)) is not None:
+            if (own := owner.output_limit(model, self.output, places, people)) is not None:
                 return own
         output = model.outputs[self.output]
         counted = output.units in ("people", "events", "units") and not isinstance(output, Amount)

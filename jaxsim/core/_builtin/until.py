@@ -12,7 +12,8 @@ from jaxsim.core._base.errors import InputError
 from jaxsim.core._base.units import SLACK
 from jaxsim.core._builtin.timetable import Moments, Threshold, When
 from jaxsim.core._hook_checks.returned_values import value_from
-from jaxsim.core._model.component import Component, Extension
+from jaxsim.core._model.component import Component
+from jaxsim.core._model.extension import Extension, Needs
 from jaxsim.core._model.model import Model
 from jaxsim.core._model.outlook import Outlook
 from jaxsim.core._model.work_lists import NEVER
@@ -27,7 +28,6 @@ class Ending(Extension):
 
     static = ("idle", "function")
     name = "_until"
-    _slow = True
 
     def __init__(self, until: str | Threshold | When | Callable[[Context], Any]) -> None:
         self.idle = isinstance(until, str) and until == "idle"
@@ -38,11 +38,14 @@ class Ending(Extension):
             remedy = "Give 'idle', days(n), a Date, a Threshold or a function of the context"
             raise InputError("until", f"{until!r} is not a way to end", remedy)
 
-    def _verify(self, model: Model) -> None:
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare", deterministic=True)
+
+    def check_model(self, model: Model) -> None:
         if self.threshold:
             self.threshold._check(model, "until")
 
-    def _foresee(self, model: Model, run: Outlook) -> None:
+    def check_outlook(self, model: Model, run: Outlook) -> None:
         if self.threshold:
             self.threshold._check_reach(model, "until", run.people)
 
@@ -62,7 +65,7 @@ class Ending(Extension):
         [date] = self.moment.days(ctx.start, ctx.model.unit)
         return ctx.stop(ctx.time >= date - SLACK * ctx.model.step)
 
-    def _end_step(self, ctx: Context) -> Context:
+    def after_step(self, ctx: Context) -> Context:
         if self.moment is not None:
             return self._if_reached(ctx)
         if self.idle:
@@ -78,7 +81,7 @@ def _is_busy(ctx: Context) -> Array:
     busy = ctx._plans.any_acting | jnp.any(ctx.agenda.wheel < NEVER)
     for component in ctx.model.components:
         if isinstance(component, Extension):
-            busy |= component._busy(ctx)
+            busy |= component.may_yet_act(ctx)
         elif type(component).step is not Component.step:
             cause = f"component '{component.name}' acts at every step, so the run is never idle"
             raise InputError("until", cause, "End on a condition, or use plans in place of `step`")

@@ -14,9 +14,11 @@ from typing import Any
 import jax
 
 from jaxsim.core._base.column import Bounds, Column, DenseColumn
+from jaxsim.core._base.packages import stand_in
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._compiler.sources import words_in
-from jaxsim.core._model.component import Component, Extension
+from jaxsim.core._model.component import Component
+from jaxsim.core._model.extension import Extension
 from jaxsim.core._model.model import Model
 from jaxsim.core._tables.cause_of_death import CausesByName
 from jaxsim.core._tables.table import Table
@@ -25,7 +27,7 @@ _ALIAS = re.compile(r"[Zz]q\d+q")
 
 
 class Aliases:
-    """For a model of this package's components alone: a user's code can hold any word.
+    """For a model of registered packages' components alone: a user's code can hold any word.
 
     Args:
         modules: those whose code the model can run. A word that occurs in that code may
@@ -145,7 +147,7 @@ def _changed(value: Any, text: Callable[[str], str]) -> Any:
         own = vars(value)
         if isinstance(value, Model):
             own = own | {"components": _in_standard_order(value.components)}
-        copy = object.__new__(type(value))
+        copy: Any = object.__new__(stand_in(type(value)))
         vars(copy).update({name: inner(part) for name, part in own.items()})
         return copy
     if isinstance(value, dict):
@@ -161,9 +163,8 @@ def _in_standard_order(components: tuple[Component, ...]) -> tuple[Component, ..
     ordered: list[Component] = []
     for component in components:
         place = len(ordered)
-        while (
-            place and isinstance(component, Extension) and component._commutes(ordered[place - 1])
-        ):
+        commutes = component.engine_needs().commutes if isinstance(component, Extension) else None
+        while place and commutes and commutes(ordered[place - 1]):
             place -= 1
         ordered.insert(place, component)
     return tuple(ordered)

@@ -3,7 +3,7 @@
 The code for some arguments is looked for in this order:
 
 1. in memory, by their structure and shapes and a snapshot of any user's code;
-2. for a model of this package's components, in the store, by its anonymous description;
+2. for a model of registered packages' components, in the store, by its anonymous description;
 3. by tracing it, and then looking for the code of the same computation, in memory and in the store;
 4. by compiling it.
 
@@ -24,6 +24,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxsim.core._base.packages import package_of
 from jaxsim.core._base.timeouts import Lock
 from jaxsim.core._compiler import executables, notice, signature, sources, store, xla
 from jaxsim.core._compiler.aliases import Aliases
@@ -171,7 +172,8 @@ class Program:
             return Call(trace(Aliases()), Aliases(), structure)
         aliases = Aliases(arguments[0], modules)
         description = signature.described(aliases.anonymous(arguments))
-        versions = sources.source_digest(), np.__version__, state, signature.settings()
+        digests = [sources.source_digest(p) for p in sorted({*map(package_of, modules)})]
+        versions = digests, np.__version__, state, signature.settings()
         options = xla.options_for(device), quickly
         key = store.key_of(device, self._purpose, versions, options, description)
         if (recipe := _RECIPES.get(key) or _stored(key, device)) is None:

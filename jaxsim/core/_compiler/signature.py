@@ -15,8 +15,9 @@ import jax
 import numpy as np
 
 from jaxsim.core._base.device import on_accelerator
+from jaxsim.core._base.packages import is_registered, stand_in
 from jaxsim.core._base.pytree import Node
-from jaxsim.core._compiler.sources import is_ours, with_imports
+from jaxsim.core._compiler.sources import with_imports
 from jaxsim.core._model.component import Component
 from jaxsim.core._random.draws import Draws
 from jaxsim.core._tables.table import Rows
@@ -42,7 +43,11 @@ def settings() -> tuple[Any, ...]:
 
 def code_in(structure: Any) -> list[Any]:
     """The classes in a tree's structure, and any static values that may be or hold a user's."""
-    classes, foreign = _classes_in(structure)
+    classes, unusual = _classes_in(structure)
+    parents = [stand_in(kind) for kind in classes]
+    if not unusual and all(map(is_registered, parents)):
+        return list(dict.fromkeys(parents))
+    foreign = unusual | {kind for kind in classes if not is_registered(kind)}
     # Equal structures may hold different objects of a user's, so those are looked up each time.
     nodes = _nodes(structure) if foreign else ()
     return [*classes, *(static for kind, static in nodes if kind in foreign)]
@@ -50,14 +55,10 @@ def code_in(structure: Any) -> list[Any]:
 
 @functools.lru_cache(256)
 def _classes_in(structure: Any) -> tuple[list[type], set[type]]:
-    """All of them; and those that are a user's, or whose static values are not plain."""
+    """All of them; and those that are no `Node`, or whose static values are not plain."""
     nodes = [(kind, static) for kind, static in _nodes(structure) if kind not in _CONTAINERS]
-    foreign = {
-        kind
-        for kind, static in nodes
-        if not (issubclass(kind, Node) and is_ours(kind.__module__) and _is_plain(static))
-    }
-    return list(dict.fromkeys([Draws, Rows, *(kind for kind, _ in nodes)])), foreign
+    unusual = {kind for kind, static in nodes if not (issubclass(kind, Node) and _is_plain(static))}
+    return list(dict.fromkeys([Draws, Rows, *(kind for kind, _ in nodes)])), unusual
 
 
 def _nodes(structure: Any) -> Iterator[tuple[type, Any]]:
@@ -74,9 +75,9 @@ def _is_plain(value: Any) -> bool:
     if isinstance(value, enum.Enum) or dataclasses.is_dataclass(value):
         kind = value if isinstance(value, type) else type(value)
         own = () if isinstance(value, type | enum.Enum) else vars(value).values()
-        return is_ours(kind.__module__) and all(map(_is_plain, own))
+        return is_registered(kind.__module__) and all(map(_is_plain, own))
     if isinstance(value, type):
-        return value.__module__ in ("builtins", "numpy") or is_ours(value.__module__)
+        return value.__module__ in ("builtins", "numpy") or is_registered(value.__module__)
     if isinstance(value, tuple | frozenset):
         return _is_plain(type(value)) and all(map(_is_plain, value))
     return isinstance(value, _PLAIN) and _is_plain(type(value))
@@ -85,7 +86,7 @@ def _is_plain(value: Any) -> bool:
 def modules_of(classes: list[type]) -> list[str]:
     """Those of the package whose code these classes can run."""
     own = (base.__module__ for kind in classes for base in kind.__mro__)
-    return with_imports(["jaxsim.core", *filter(is_ours, own)])
+    return with_imports(["jaxsim.core", *filter(is_registered, own)])
 
 
 def package_state(modules: list[str]) -> list[tuple[str, str, str]] | None:
@@ -105,10 +106,10 @@ def package_state(modules: list[str]) -> list[tuple[str, str, str]] | None:
     return found
 
 
-@functools.cache
-def _is_patch(module: str) -> bool:
-    libraries = {"jaxsim", "jax", "numpy", "scipy", "pandas", "xarray", *sys.stdlib_module_names}
-    return module == "__main__" or str(module).partition(".")[0] not in libraries
+def _is_patch(module: object) -> bool:
+    libraries = {"jax", "numpy", "scipy", "pandas", "xarray", *sys.stdlib_module_names}
+    is_library = str(module).partition(".")[0] in libraries or is_registered(str(module))
+    return module == "__main__" or not is_library
 
 
 def _text(value: Any) -> str:

@@ -1,4 +1,4 @@
-"""The package's own source, as it was when this process imported it."""
+"""The source of the registered packages, as it was when this process imported them."""
 
 from __future__ import annotations
 
@@ -14,56 +14,80 @@ from pathlib import Path
 from types import CodeType
 from typing import Any
 
-_ROOT = Path(__file__).parents[2]
+from jaxsim.core._base.errors import InputError
+from jaxsim.core._base.packages import REGISTERED, is_registered, package_of
+from jaxsim.core._hook_checks.authorship import author
+
+_STAMPS: dict[str, tuple[int, int]] = {}
+_TEXTS: dict[str, bytes] = {}  # by module
 
 
-def _stamps() -> dict[str, tuple[int, int]]:
+def register_package(name: str) -> None:
+    """Have a package's components treated as the shipped ones are. Call it with `__name__`, in the
+    package's `__init__.py`.
+
+    Their `Needs` are relied on, their hooks are not watched for slips, and a later process runs
+    them without tracing. In return, what a hook does must follow from the package's source and the
+    component's attributes alone: not from a file, a global that changes, or another package's code
+    that may be updated without it.
+    """
+    module = sys.modules.get(name)
+    if name == "__main__" or getattr(module, "__file__", None) is None:
+        cause = f"{name!r} is no imported package"
+        raise InputError("register_package", cause, "Pass `__name__`, in its `__init__.py`")
+    if not package_of(name):
+        file = Path(module.__file__)  # type: ignore[union-attr,arg-type]
+        REGISTERED[name] = file.parent if file.stem == "__init__" else file
+        author.cache_clear()
+        _read(name)
+
+
+def _stamps(packages: Iterable[str]) -> dict[str, tuple[int, int]]:
     """By path, each source file's size and time of change."""
-    stamps = {}
-    for folder, folders, names in os.walk(_ROOT):
+    paths = [str(REGISTERED[name]) for name in packages if REGISTERED[name].is_file()]
+    for folder, folders, names in (step for each in packages for step in os.walk(REGISTERED[each])):
         folders[:] = [name for name in folders if name != "__pycache__"]
-        for path in (f"{folder}{os.sep}{name}" for name in names if name.endswith(".py")):
-            status = os.stat(path)  # noqa: PTH116, as pathlib doubles the time
-            stamps[path] = status.st_size, status.st_mtime_ns
-    return stamps
+        paths += [f"{folder}{os.sep}{name}" for name in names if name.endswith(".py")]
+    # Not by pathlib, which doubles the time.
+    return {path: ((status := os.stat(path)).st_size, status.st_mtime_ns) for path in paths}  # noqa: PTH116
 
 
-def _module_of(path: str) -> str:
-    parts = Path(path).relative_to(_ROOT.parent).with_suffix("").parts
-    return ".".join(parts).removesuffix(".__init__")
+def _read(package: str) -> None:
+    """At its import, as a later reading could be of files that have since been updated."""
+    _STAMPS.update(stamps := _stamps([package]))
+    for path in sorted(stamps):
+        inner = path.removeprefix(str(REGISTERED[package])).removesuffix(".py")
+        _TEXTS[(package + inner.replace(os.sep, ".")).removesuffix(".__init__")] = Path(
+            path
+        ).read_bytes()
 
 
-# Read now, as a later reading could be of files that have since been updated.
-_STAMPS = _stamps()
-_TEXTS = {_module_of(path): Path(path).read_bytes() for path in sorted(_STAMPS)}
+_read("jaxsim")
 
 
 @functools.cache
-def source_digest() -> str:
-    return hashlib.sha256(b"\0".join(_TEXTS.values())).hexdigest()
+def source_digest(package: str = "jaxsim") -> str:
+    own = (text for module, text in _TEXTS.items() if package_of(module) == package)
+    return hashlib.sha256(b"\0".join(own)).hexdigest()
 
 
 def is_as_imported() -> bool:
     """Whether `source_digest` can be trusted. Once a file has changed, modules that are imported
     or reloaded later are of another version than the rest."""
     try:
-        return bool(_STAMPS) and _stamps() == _STAMPS
+        return bool(_STAMPS) and _stamps(REGISTERED) == _STAMPS
     except OSError:
         return False
 
 
 def reloaded() -> tuple[Any, ...]:
     """Something that changes whenever a notebook may have reloaded one of the package's modules."""
-    return tuple(_stamps().values()) if "IPython.extensions.autoreload" in sys.modules else ()
-
-
-def is_ours(module: object) -> bool:
-    """Whether this is the name of one of the package's modules."""
-    return str(module).partition(".")[0] == "jaxsim"
+    may_reload = "IPython.extensions.autoreload" in sys.modules
+    return tuple(_stamps(REGISTERED).values()) if may_reload else ()
 
 
 def with_imports(modules: Iterable[str]) -> list[str]:
-    """These modules of the package, and all that they import from it."""
+    """These registered modules, and all that they import."""
     found = list(dict.fromkeys(modules))
     for module in found:  # it grows meanwhile
         found += [other for other in _imports(module) if other not in found]
@@ -72,8 +96,12 @@ def with_imports(modules: Iterable[str]) -> list[str]:
 
 @functools.cache
 def _imports(module: str) -> list[str]:
-    names = re.findall(rb"^from (jaxsim[\w.]*) import", _TEXTS.get(module, b""), re.M)
-    return list(dict.fromkeys(name.decode() for name in names))
+    if (package := package_of(module)) != "jaxsim":  # which may spell its imports in any way
+        own = [name for name in _TEXTS if package_of(name) == package and name in sys.modules]
+    else:
+        own = []
+    names = re.findall(rb"^from ([\w.]*) import", _TEXTS.get(module, b""), re.M)
+    return [*own, *filter(is_registered, (name.decode() for name in names))]
 
 
 @functools.cache

@@ -24,11 +24,11 @@ import jax
 import numpy as np
 
 from jaxsim.core._base.column import listed
-from jaxsim.core._compiler.sources import is_ours
+from jaxsim.core._base.packages import is_registered
 
 _MOST_VALUES = 20_000  # past which a snapshot takes longer than it is worth
 # Libraries whose functions depend on their arguments alone, but for the names below.
-_PURE = {"jaxsim", "calibration", "jax", "jaxlib", "numpy", "scipy", "pandas", "xarray", "optax"}
+_PURE = {"jax", "jaxlib", "numpy", "scipy", "pandas", "xarray", "optax"}
 _PURE |= {"builtins", "math", "cmath", "operator", "_operator", "functools", "_functools", "abc"}
 _PURE |= {"itertools", "collections", "dataclasses", "enum", "typing", "types", "numbers", "copy"}
 _PURE |= {"fractions", "statistics", "re", "string", "warnings", "__future__", "ml_dtypes", "_abc"}
@@ -137,7 +137,7 @@ class Snapshot:
             self._object(where, value)
 
     def _class(self, where: str, kind: type) -> None:
-        if is_ours(kind.__module__):
+        if is_registered(kind.__module__):
             version = _version_of(kind)
             self.items.append((where, version))
             self._follow_named("", version.changeable)
@@ -157,7 +157,7 @@ class Snapshot:
         if is_library(home):
             # A library's decorator holds the user's function in its closure.
             wrapped = (value for _, value in closure if isinstance(value, types.FunctionType))
-            self._follow(where, wrapped if is_ours(home) else (value for _, value in closure))
+            self._follow(where, wrapped if is_registered(home) else (value for _, value in closure))
             return self._check_pure(home, function.__name__)
         self.foreign = True
         names, attributes, global_names, imports = _names_in(function.__code__)
@@ -181,7 +181,7 @@ class Snapshot:
         if (parts := _parts_of(value)) is not None:
             self.cached_by_jax |= kind is _JITTED
             self._follow(where, parts)
-        elif is_library(kind.__module__) and not is_ours(kind.__module__):
+        elif is_library(kind.__module__) and not is_registered(kind.__module__):
             self.items.append((where, _Same(value)))
             marker = kind is object or kind.__module__ in _OF_MARKERS
             if not (callable(value) or marker):
@@ -192,7 +192,7 @@ class Snapshot:
         elif not _is_python_object(kind):
             self.opaque = f"{where}, a {kind.__name__}"
             return
-        if not is_library(kind.__module__) or is_ours(kind.__module__):
+        if not is_library(kind.__module__) or is_registered(kind.__module__):
             self._follow(where, [kind])
             self._follow_named(f"{where}.", _attributes(value))
 
@@ -202,7 +202,8 @@ class Snapshot:
         package = str(module).partition(".")[0]
         named = name in _IMPURE or name.startswith(_IMPURE_PREFIXES)
         keyed = package == "jax" and name == "random"  # it is given its key
-        if package not in _PURE or str(module).startswith(_IMPURE_MODULES) or (named and not keyed):
+        is_pure = package in _PURE or is_registered(str(module))
+        if not is_pure or str(module).startswith(_IMPURE_MODULES) or (named and not keyed):
             self.opaque = f"{module}.{name}".rstrip(".")
 
     def _follow_modules(self) -> None:
@@ -244,7 +245,7 @@ class _Version:
         self.changeable = [
             (f"{base.__name__}.{name}", value)
             for base, (name, value) in members
-            if is_ours(base.__module__) and not _is_settled(value)
+            if is_registered(base.__module__) and not _is_settled(value)
         ]
 
 
@@ -309,7 +310,7 @@ def _parts_of(value: Any) -> Iterable[Any] | None:
     if (
         is_library(type(value).__module__)
         and callable(value)
-        and not is_ours(type(value).__module__)
+        and not is_registered(type(value).__module__)
     ):
         if isinstance(value, np.ufunc | jax.numpy.ufunc | types.BuiltinFunctionType):
             return None
@@ -347,7 +348,8 @@ def _is_python_object(kind: type) -> bool:
 
 def is_library(module: object) -> bool:
     package = str(module).partition(".")[0]
-    return package in _PURE or (package in sys.stdlib_module_names and _is_installed(package))
+    is_standard = package in sys.stdlib_module_names and _is_installed(package)
+    return package in _PURE or is_standard or is_registered(str(module))
 
 
 @functools.cache

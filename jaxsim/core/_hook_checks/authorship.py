@@ -1,4 +1,4 @@
-"""Whose code a line is: a user's, this package's, or that of a library between the two."""
+"""Whose code a line is: a user's, a registered package's, or that of a library between the two."""
 
 from __future__ import annotations
 
@@ -15,19 +15,20 @@ import jax
 import jaxlib
 import numpy as np
 
+from jaxsim.core._base.packages import REGISTERED
+
 
 def _folders(*paths: Any) -> tuple[str, ...]:
     return tuple(f"{path}{os.sep}" for path in paths)
 
 
-_OURS = _folders(Path(__file__).parents[2], Path(__file__).parents[3] / "calibration")
 _LIBRARIES = (*_folders(*(Path(str(m.__file__)).parent for m in (jax, jaxlib, np))), "<frozen")
 _STANDARD = _folders(sysconfig.get_path("stdlib"))
 
 
 @functools.cache
 def author(filename: str) -> Literal["user", "jaxsim", "library"]:
-    if filename.startswith(_OURS):
+    if any(map(Path(filename).is_relative_to, REGISTERED.values())):
         return "jaxsim"
     is_standard = filename.startswith(_STANDARD) and "-packages" not in filename
     return "library" if is_standard or filename.startswith(_LIBRARIES) else "user"

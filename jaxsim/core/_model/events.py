@@ -121,7 +121,7 @@ class Changed(Event):
 
     @classmethod
     def _column(cls, model: Model, name: str | None, field: str) -> Column | None:
-        return model._column(name) if name else None
+        return model.column(name) if name else None
 
 
 class On:

@@ -9,8 +9,12 @@ from types import CodeType, FunctionType
 
 from jaxsim.core._base.column import Column
 from jaxsim.core._base.errors import InputError, caution
+from jaxsim.core._base.packages import is_registered
 from jaxsim.core._hook_checks.authorship import place_of, users_function
-from jaxsim.core._model.component import Component, Extension, Output, Risk
+from jaxsim.core._model.component import Component
+from jaxsim.core._model.extension import Extension
+from jaxsim.core._model.output import Output
+from jaxsim.core._model.risk import Risk
 
 _ACTING = ("prepare", "init", "begin", "step", "enter", "review", "report", "risks", "handlers")
 _HOOKS = (*_ACTING, "columns", "reads", "tables", "state", "causes", "outputs", "check")
@@ -55,7 +59,7 @@ def _names_in(code: CodeType) -> Iterator[str]:
 
 
 def _check_name(component: Component, name: str, own: Mapping[str, FunctionType]) -> None:
-    ours = (base for base in type(component).__mro__ if base.__module__.startswith("jaxsim."))
+    ours = filter(is_registered, type(component).__mro__)
     if name[0] == "_" or any(hasattr(base, name) for base in ours):
         return
     near = difflib.get_close_matches(name.lower(), [h for h in _HOOKS if h not in own], 1, 0.85)

@@ -12,12 +12,16 @@ import numpy as np
 
 from jaxsim.core._base.column import Column, ScannedColumn, listed, time_column
 from jaxsim.core._base.errors import InputError, did_you_mean
+from jaxsim.core._base.packages import is_registered
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._base.reprs import Summarised, model_summary
 from jaxsim.core._base.units import Duration, in_days, unit_days
-from jaxsim.core._model.component import Component, Extension, Output, Plan, Risk
+from jaxsim.core._model.component import Component
 from jaxsim.core._model.events import On
+from jaxsim.core._model.extension import Bundle, Extension, Needs, is_declared
 from jaxsim.core._model.method_checks import check_methods
+from jaxsim.core._model.output import Output
+from jaxsim.core._model.risk import Plan, Risk
 from jaxsim.core._model.work_lists import MAX_RISKS, agenda_columns
 from jaxsim.core._tables.cause_of_death import CAUSE, cause_column
 
@@ -72,14 +76,14 @@ class Model(Node, Summarised):
         return model_summary(self)
 
     def _assemble(self, components: Iterable[Component]) -> None:
-        parts = (c._parts() if isinstance(c, Extension) else [c] for c in components)
+        parts = (c.components if isinstance(c, Bundle) else [c] for c in components)
         named = [_with_array_leaves(component) for some in parts for component in some]
         _refuse_namesakes(named)
         check_methods(named)
         self.components = tuple(sorted(named, key=lambda c: (c.order, c.name)))
         # Twice, as components first learn each other's columns and may then add their own.
         self._lay_out()
-        bound = (c._bind(self) if isinstance(c, Extension) else c for c in self.components)
+        bound = (c.bind_to(self) if isinstance(c, Extension) else c for c in self.components)
         self.components = tuple(map(_with_array_leaves, bound))
         self._lay_out()
         _refuse_repeats(
@@ -91,7 +95,7 @@ class Model(Node, Summarised):
         for component in self.components:
             component.check(float(self.step))
         for extension in self._extensions:
-            if (changed := extension._rearranged(self)) is not None:
+            if (changed := extension.revise_model(self)) is not None:
                 return self._assemble(changed)
 
     def _lay_out(self) -> None:
@@ -114,24 +118,24 @@ class Model(Node, Summarised):
         """Refuse names that point at nothing, and so would silently have no effect."""
         for c in self.components:
             for name in (*c.reads(), *(name for risk in c.risks() for name in risk.reads)):
-                self._column(name, f"component '{c.name}'")
+                self.column(name, f"component '{c.name}'")
         for table, columns in self.layout:
             for column in columns:
                 self._check_column(table, column)
         for component, _, on in self._subscriptions:
             on._check(self, f"component '{component}'")
         for extension in self._extensions:
-            extension._verify(self)
+            extension.check_model(self)
         outputs = self.outputs
         for name in outputs.keys() & {
             "time",
             *(axis for o in outputs.values() for axis in o.coords),
         }:
             raise InputError("Model", f"'{name}' names both an output and an axis", "Rename one")
-        scalable = [name for c in self._extensions for name in c._scalable()]
+        scalable = [name for needs in self.needs for name in needs.scalable]
         for column in self.layout[0][1]:
             _refuse_unknown(f"column '{column.name}'", "scales", column.scales, scalable)
-        watchable = ["start", *(name for c in self._extensions for name in c._watchable())]
+        watchable = ["start", *(name for needs in self.needs for name in needs.watchable)]
         for risk in self.risks:
             _refuse_unknown(f"risk '{risk.name}'", "watches", risk.watches, watchable)
 
@@ -144,7 +148,8 @@ class Model(Node, Summarised):
                 remedy = f"Declare Column({column.since!r}, float, default=np.nan, is_time=True)"
                 raise InputError(where, "its `since` names no column of dates", remedy)
 
-    def _with(self, *components: Component) -> Model:
+    def with_components(self, *components: Component) -> Model:
+        """A copy that has these as well."""
         model = self.replace()
         model._assemble([*self.components, *components])
         return model
@@ -163,7 +168,7 @@ class Model(Node, Summarised):
 
     @property
     def _extensions(self) -> list[Extension]:
-        return [component for component in self.components if isinstance(component, Extension)]
+        return self.components_of(Extension)
 
     @property
     def _subscriptions(self) -> list[tuple[str, int, On]]:
@@ -177,32 +182,46 @@ class Model(Node, Summarised):
         return found
 
     @property
-    def _grows(self) -> bool:
+    def needs(self) -> list[Needs]:
+        """What each of its `Extension`s declares."""
+        return [extension.engine_needs() for extension in self._extensions]
+
+    @property
+    def grows(self) -> bool:
         """Whether people may be added."""
-        ours = all(is_shipped(component) for component in self.components)
-        return not (ours or self._promised) or any(c._adds for c in self._extensions)
+        is_known = self._promised or all(map(is_declared, self.components))
+        return not is_known or any(needs.adds for needs in self.needs)
+
+    def may_write(self, column: str) -> bool:
+        """Whether a component may set a column that is another's, as far as they have declared."""
+        is_known = all(map(is_declared, self.components))
+        return not is_known or any(column in needs.writes for needs in self.needs)
 
     @property
     def _has_no_people(self) -> bool:
         """Whether it is a model of counts, with no use for the people table."""
         uses = self._given or any(c.columns() or c.reads() or c.risks() for c in self.components)
-        return not uses and any(extension._counts for extension in self._extensions)
+        return not uses and any(needs.counts for needs in self.needs)
+
+    @property
+    def _searches(self) -> bool:
+        return any(needs.searches for needs in self.needs)
 
     @property
     def _mixed(self) -> bool:
-        """Whether a partner search, with its narrow batches, runs beside frequent events."""
-        return any(c._pairs for c in self._extensions) and any(c._brisk for c in self._extensions)
+        """Whether a search, with its narrow batches, runs beside frequent events."""
+        return self._searches and any(needs.events == "frequent" for needs in self.needs)
 
     @property
     def _keeps_causes(self) -> bool:
-        return any(extension._keeps_causes for extension in self._extensions)
+        return any(needs.causes for needs in self.needs)
 
     @property
     def _closed(self) -> bool:
-        return not self._grows and not any(c._removes for c in self._extensions)
+        return not self.grows and not any(needs.removes for needs in self.needs)
 
-    def _column(self, name: str, where: str = "Model") -> Column:
-        """The declaration of a people column."""
+    def column(self, name: str, where: str = "Model") -> Column:
+        """The declaration of a people column. An error says `where` it was asked for."""
         columns = {column.name: column for column in self.layout[0][1]}
         if name == "age":
             remedy = (
@@ -216,15 +235,20 @@ class Model(Node, Summarised):
             raise InputError(where, f"it reads column {name!r}, which nothing declares", remedy)
         return columns[name]
 
-    def _names_of(self, kind: type) -> list[str]:
-        return [component.name for component in self.components if isinstance(component, kind)]
+    def names_of(self, kind: type[Component]) -> list[str]:
+        """The names of its components of a class."""
+        return [component.name for component in self.components_of(kind)]
+
+    def components_of(self, kind: type[C]) -> list[C]:
+        """Its components of a class, in order."""
+        return [component for component in self.components if isinstance(component, kind)]
 
     @overload
-    def _plugin(self, name: str) -> Any: ...
+    def plugin(self, name: str) -> Any: ...
     @overload
-    def _plugin(self, name: str, kind: type[C], where: str) -> C: ...
-    def _plugin(self, name: str, kind: type = Component, where: str = "plugin") -> Any:
-        """A component, by name."""
+    def plugin(self, name: str, kind: type[C], where: str) -> C: ...
+    def plugin(self, name: str, kind: type = Component, where: str = "plugin") -> Any:
+        """A component, by name. An error says `where` it was asked for, and of what `kind`."""
         known = {c.name: c for c in self.components if isinstance(c, kind)}
         if name not in known:
             remedy = did_you_mean(str(name), known, "Add it to the model")
@@ -247,25 +271,21 @@ class Model(Node, Summarised):
         columns = {name: column for name, (_, column) in owners.items()}
         if self._keeps_causes:
             columns[CAUSE] = cause_column(name for c in self.components for name in c.causes())
-        scanned = {name for c in self._extensions for name in c._scanned()}
-        passes = any(c._passes for c in self._extensions) or any(
-            type(c).step is not Component.step for c in self.components if not is_shipped(c)
-        )
-        if any(c._pairs for c in self._extensions):  # every column is then in the rows
-            scanned |= {"_alive", *IDENTITY} if scanned else set()
-        else:
-            scanned |= {"_alive", *IDENTITY} if passes else {"_alive"} if scanned else set()
-        for name in columns.keys() & scanned:
+        for name in columns.keys() & self._scanned():
             if type(columns[name]) is Column:
                 columns[name] = ScannedColumn(**vars(columns[name]))
         return list(columns.values())
 
-
-def is_shipped(component: Component) -> bool:
-    """Whether all of its code is this package's, so that what it declares can be relied on."""
-    package = type(component).__module__.partition(".")[0]
-    functions = any(callable(v) and not isinstance(v, type) for v in vars(component).values())
-    return isinstance(component, Extension) and package == "jaxsim" and not functions
+    def _scanned(self) -> set[str]:
+        """The columns that are often read for everyone, and the engine's that go with them."""
+        declared = {name for needs in self.needs for name in needs.scans}
+        columns = declared - {"id"}
+        if self._searches:  # every column is then in the rows
+            draws = bool(columns)
+        else:
+            others = (type(c) for c in self.components if not is_declared(c))
+            draws = "id" in declared or any(kind.step is not Component.step for kind in others)
+        return columns | ({"_alive", *IDENTITY} if draws else {"_alive"} if columns else set())
 
 
 def _with_array_leaves(component: Component) -> Component:
@@ -283,7 +303,7 @@ def _with_array_leaves(component: Component) -> Component:
         return array
 
     copy = jax.tree_util.tree_map_with_path(as_array, component)
-    copy.name = name
+    vars(copy)["name"] = name
     return copy
 
 
@@ -293,7 +313,7 @@ def _refuse_namesakes(components: Sequence[Component]) -> None:
         kind = type(component)
         if "name" in inspect.signature(kind).parameters:
             remedy = "Give one another `name`"
-        elif kind.__module__.startswith("jaxsim."):
+        elif is_registered(kind):
             remedy = f"Put all that they are given into one {kind.__name__}"
         else:
             remedy = "Set another `self.name` in each"

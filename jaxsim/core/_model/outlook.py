@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-
+from jaxsim.core._base.column import Columns
 from jaxsim.core._base.errors import InputError, caution
-from jaxsim.core._base.pytree import are_equal
-from jaxsim.core._base.units import SAME_DATE, number, unit_days
-from jaxsim.core._base.user_arrays import named_levels
-from jaxsim.core._model.model import Model
+from jaxsim.core._base.units import SAME_DATE, unit_days
+
+if TYPE_CHECKING:
+    from jaxsim.core._model.model import Model
 
 
 @dataclass(frozen=True)
@@ -60,25 +57,20 @@ class Outlook:
             caution(where, f"{cause} at {self.shown(self.end)}", remedy)
 
 
-def check_outlook(
-    segments: Sequence[tuple[Model, float]], people: Any, tables: Any, start: float
-) -> None:
-    """Show each component the run, from the arguments of `simulate` and the segments' steps.
+@dataclass(frozen=True)
+class Chunk:
+    """One of the parts into which a large population is dealt, to run on several cores.
 
-    It takes the whole population, and so is not for a chunk or a sample of it.
+    Attributes:
+        which: from 0, of `count` chunks.
+        everyone: the founders of all chunks, by the columns that were given.
+        founders: how many those are.
+        start: in days.
     """
-    unit, step = segments[0][0].unit, float(segments[0][0].step)
-    first = start = number(start, "start") * unit_days(unit, "unit")
-    end = start + step * sum(steps for _, steps in segments)
-    columns = list(people.keys()) if hasattr(people, "keys") else []
-    sizes: Any = [people] if isinstance(people, Real) else [np.size(people[c]) for c in columns[:1]]
-    founders = float(sizes[0]) if sizes and sizes[0] >= 0 else math.inf
-    most = math.inf if any(model._grows for model, _ in segments) else founders
-    given = {*columns, *named_levels(people), *(tables if isinstance(tables, Mapping) else ())}
-    before: dict[str, Any] = {}
-    for model, steps in segments:
-        outlook = Outlook(unit, start, first, end, founders, most, given)
-        for extension in model._extensions:
-            if not are_equal(extension, before.get(extension.name)):
-                extension._foresee(model, outlook)
-        before, first = {c.name: c for c in model.components}, first + step * steps
+
+    which: int
+    count: int
+    everyone: Columns
+    founders: int
+    start: float
+    model: Model

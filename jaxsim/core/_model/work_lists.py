@@ -13,7 +13,7 @@ from jaxsim.core._base.column import Column
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._kernels.arrays import in_batches, lanes, put, rows, running_sum, take
 from jaxsim.core._kernels.bitset import packed, positions
-from jaxsim.core._model.component import Exposure, Plan, Risk
+from jaxsim.core._model.risk import Exposure, Plan, Risk
 
 # The wheel holds a byte for each slot: which of the TURN steps of the current turn has their next
 # event, or that it is LATER or NEVER.

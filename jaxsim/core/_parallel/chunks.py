@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -11,28 +11,14 @@ import numpy as np
 
 from jaxsim.core._base.column import Columns
 from jaxsim.core._base.units import unit_days
-from jaxsim.core._model.component import Extension
+from jaxsim.core._builtin.until import Ending
+from jaxsim.core._model.component import Component
+from jaxsim.core._model.extension import Extension, declares_its_code
 from jaxsim.core._model.model import Model
+from jaxsim.core._model.outlook import Chunk
 from jaxsim.core._run.segments import Course
-from jaxsim.core._run.starting_tables import ids_of
+from jaxsim.core._run.starting_tables import amend, ids_of
 from jaxsim.core._tables.user_tables import as_columns
-
-
-@dataclass(frozen=True)
-class Chunk:
-    """What a component's `_in_chunk` is told, if it has one. That gives its copy for the chunk.
-
-    Attributes:
-        which: from 0, of `count` chunks.
-        everyone: the founders of all chunks, as they were given, and with `id`.
-        start: in days.
-    """
-
-    which: int
-    count: int
-    everyone: Columns
-    start: float
-    model: Model
 
 
 def obstacle(
@@ -47,15 +33,14 @@ def obstacle(
     Args:
         in_step: the chunks can run at once, and exchange sums at each step.
     """
-    given = _given(courses[0].models[0], people)
+    given, count = _given(courses[0].models[0], people), count_of(people)
     models = [model for course in courses for model in course.models]
     for model, component in ((m, c) for m in models for c in m.components):
-        if in_step and isinstance(component, Extension) and component._keeps_step(model, given):
+        # A subclass with code of its own does not inherit the promise.
+        promises = declares_its_code(type(component)) or "independent" in vars(type(component))
+        if isinstance(component, Ending) or (promises and component.independent):
             continue
-        # A user's subclass does not inherit the promise.
-        kind = type(component)
-        promises = kind.__module__.startswith("jaxsim.") or "independent" in vars(kind)
-        if component.name != "_until" and not (promises and component.independent):
+        if not (in_step and _for_chunk(component, Chunk(0, 1, given, count, 0.0, model))):
             return f"'{component.name}' ties people to each other, or does not say otherwise"
     if courses[0].may_stop:
         return "`until` looks at everyone"
@@ -65,6 +50,10 @@ def obstacle(
         if np.nan_to_num(given[name].astype(float)).any():
             return f"the column '{name}' ties people to each other"
     return None
+
+
+def _for_chunk(component: Component, chunk: Chunk) -> Component | None:
+    return component.for_chunk(chunk) if isinstance(component, Extension) else None
 
 
 def _given(model: Model, people: Any) -> Columns:
@@ -94,8 +83,8 @@ class Split:
         self._course, self._chunks = course, chunks
         self._start = start * unit_days(first.unit, "unit")
         self._people = _given(first, people)
-        for extension in first._extensions if isinstance(people, Real) else ():
-            self._people |= extension._founders(count, self._start)
+        if isinstance(people, Real):
+            amend(first, {"people": self._people}, count, self._start)
         self.numbered, counted = "id" not in self._people, np.arange(1, count + 1, dtype=np.int32)
         self.ids = counted if self.numbered else ids_of("people", self._people)[1:]
 
@@ -103,8 +92,8 @@ class Split:
         """The course and the people of one."""
 
         def shared_out(model: Model) -> Model:
-            chunk = Chunk(which, self._chunks, everyone, self._start, model)
-            parts = (c._in_chunk(chunk) if hasattr(c, "_in_chunk") else c for c in model.components)
+            chunk = Chunk(which, self._chunks, self._people, self.ids.size, self._start, model)
+            parts = (_for_chunk(component, chunk) or component for component in model.components)
             return model.replace(components=tuple(parts))
 
         everyone = self._people | {"id": self.ids}

@@ -15,7 +15,9 @@ from jaxsim.core._base.column import Columns
 from jaxsim.core._base.device import on_accelerator
 from jaxsim.core._base.errors import InputError, SimulationError
 from jaxsim.core._compiler.xla import release_free_memory
-from jaxsim.core._model.component import Amount, Extension
+from jaxsim.core._model.extension import declares_its_code
+from jaxsim.core._model.output import Amount
+from jaxsim.core._model.risk import Exposure
 from jaxsim.core._parallel.chunks import Split, count_of, joined_people, obstacle
 from jaxsim.core._parallel.lockstep import InStep, Meeting
 from jaxsim.core._parallel.runner import Runner, give_way
@@ -26,7 +28,7 @@ from jaxsim.core._run.metadata import Facts
 from jaxsim.core._run.result import Result, finished
 from jaxsim.core._run.segments import Course
 
-_CHUNK = 2**17  # people, at most; a chronic-disease model makes its reference sample in each
+_CHUNK = 2**17  # people, at most; a model may have a start of some cost in each
 _EXCHANGE = 500_000  # people, whose step takes about as long as one chunk's part in an exchange
 
 
@@ -38,15 +40,15 @@ class Chunks(NamedTuple):
 
 
 def chunks_for(course: Course, people: Any, tables: Mapping[str, Any] | None) -> Chunks:
-    """There is one unless the result is sure to be the same: with the package's own components,
+    """There is one unless the result is sure to be the same: with components that declare all,
     and no tables or links whose rows would need numbering afresh."""
     first = course.models[0]
     parts = [component for model in course.models for component in model.components]
-    ours = all(type(component).__module__.startswith("jaxsim.") for component in parts)
+    declared = all(declares_its_code(type(component)) for component in parts)
     plain = len(first.layout) == 2 and not any(column.link for column in first.layout[0][1])
-    if not (ours and plain) or first.whole_steps or on_accelerator():
+    if not (declared and plain) or first.whole_steps or on_accelerator():
         return Chunks(1)
-    in_step = any(type(c)._couple is not Extension._couple for c in first._extensions)
+    in_step = any(isinstance(risk, Exposure) for risk in first.risks)
     try:
         count = count_of(people)
         if count <= _CHUNK or obstacle([course], people, tables, in_step=in_step):
@@ -55,7 +57,7 @@ def chunks_for(course: Course, people: Any, tables: Mapping[str, Any] | None) ->
         return Chunks(1)
     if not in_step:
         return Chunks(2 * math.ceil(count / _CHUNK / 2))
-    if first._grows or any(isinstance(output, Amount) for output in first.outputs.values()):
+    if first.grows or any(isinstance(output, Amount) for output in first.outputs.values()):
         return Chunks(1)
     # Python serves one chunk at a time, so past this number it takes longer than their steps.
     worthwhile = math.isqrt(count // _EXCHANGE)
@@ -116,7 +118,8 @@ def _joined(results: Sequence[Result], course: Course, ids: Any) -> Result:
     first.metadata["components"] = Facts(course.models).components
     sizes = [result.capacity for result in results]
     first.capacity = {n: len(sizes) * max(own.get(n, 0) for own in sizes) for n in first.capacity}
-    alike = {n for c in course.models[0]._extensions if c._alike_in_chunks for n in c.outputs()}
+    shared = (c for c in course.models[0]._extensions if c.engine_needs().same_in_chunks)
+    alike = {name for component in shared for name in component.outputs()}
     for name in first._variables.keys() - alike:
         axis, output, dates, values = first._variables[name]
         total = sum((other._variables[name][-1] for other in others), values)

@@ -11,7 +11,8 @@ from jaxsim.core._base.device import on_accelerator
 from jaxsim.core._base.errors import CapacityError, InputError, did_you_mean
 from jaxsim.core._base.units import MONTH, YEAR, whole
 from jaxsim.core._model.component import Component
-from jaxsim.core._model.model import Model, is_shipped
+from jaxsim.core._model.extension import is_declared
+from jaxsim.core._model.model import Model
 from jaxsim.core._run.starting_tables import MAX_ROWS, Population
 from jaxsim.core._state.callbacks import QUEUE
 from jaxsim.core._state.plans import PLANS
@@ -36,21 +37,22 @@ _TIGHT = 1024  # rows, to which a lane's tables are rounded
 def storage_for(models: Sequence[Model], population: Population, lanes: int = 0) -> Storage:
     """How to keep a population, alone or in one of so many lanes. It never depends on capacity."""
     model = models[0]
-    slow = [component for component in model._extensions if component._slow]
-    by_row = len(slow) == len(model.components) or any(component._pairs for component in slow)
-    own = [c for m in models for c in m.components if not is_shipped(c)]
+    sees = {c.engine_needs().sees or ("batches" if c.tables() else "") for c in model._extensions}
+    rare = sum(needs.events == "rare" for needs in model.needs)
+    by_row = rare == len(model.components) or model._searches
+    own = [c for m in models for c in m.components if not is_declared(c)]
     seen = any(c.risks() or c.handlers() or type(c).review is not Component.review for c in own)
-    sweeps, living = not (by_row or seen), population.living
-    hidden = sweeps and not any(component._sees_batches for component in model._extensions)
+    sweeps, living = not (by_row or seen or "order" in sees), population.living
+    hidden = sweeps and "batches" not in sees
     if hidden and 0 < living < _FIXED[1]:  # the width changes no result, so nearby sizes share one
         living = snug(living + 1) // 2
-    # A batch holds about a step's births, or a fraction of a step's infections.
+    # A batch holds about a step's births, or a fraction of a step's more frequent events.
     step = float(model.step) if living else 0.0  # with nobody, the model may be traced
     events = living * step / (800 * MONTH if by_row else 500)
     events = max(min(events, living / 16) if not by_row else events, 1.0)
     width = np.clip(2 ** round(np.log2(events)), *((32, 512) if by_row else (256, _WIDEST)))
     # Nor can a user's code show it, or the order in which newcomers get their ids.
-    if unseen := hidden and not own and not model._grows:
+    if unseen := hidden and not own and not model.grows:
         width = _unseen_width(int(width), living, lanes)
     implied: tuple[str, ...] = ("birth",) if population.ageless else ()
     all_alive = population.living == population.ids["people"].size - 1
@@ -98,10 +100,10 @@ def _seems_to_grow(model: Model) -> bool:
         inner = (each for each in code.co_consts if isinstance(each, CodeType))
         return "add" in code.co_names or any(map(mentions_add, inner))
 
-    kinds = (base for c in model.components if not is_shipped(c) for base in type(c).__mro__)
+    kinds = (base for c in model.components if not is_declared(c) for base in type(c).__mro__)
     codes = (getattr(member, "__code__", None) for kind in kinds for member in vars(kind).values())
     adds = any(mentions_add(code) for code in codes if code)
-    return model._grows and (adds or any(extension._adds for extension in model._extensions))
+    return model.grows and (adds or any(needs.adds for needs in model.needs))
 
 
 def _rounded(rows: float) -> int:
@@ -135,7 +137,7 @@ class Capacities:
         chosen, smallest = {}, _TIGHT if debug else _SMALLEST
         unused = _is_empty(models, population) and model._closed
         # A small table that was not expected to grow costs little to grow, and much to go through.
-        grows = any(_seems_to_grow(m) if living < _FIXED[1] else m._grows for m in models)
+        grows = any(_seems_to_grow(m) if living < _FIXED[1] else m.grows for m in models)
         for name, size in used.items():
             wanted = size + living * (_HEADROOM.get(name, _HEADROOM["other"]) - (name in _HEADROOM))
             if unused or debug:
@@ -145,7 +147,7 @@ class Capacities:
             else:  # without founders there is no telling how many are to come
                 chosen[name] = _roomy(wanted, 0 if name == "people" and living else _SMALLEST)
             if tight and living:
-                # Those who ever live, and their unions and the like, pile up with the years.
+                # Those who ever live, and the rows of other tables, pile up with the years.
                 piled = living * days / (20 * YEAR) * (name != "people")
                 rows = size if name in _HEADROOM and not grows else wanted + piled
                 chosen[name] = min(chosen[name], _in_thousands(rows))
@@ -153,7 +155,7 @@ class Capacities:
         queued = any(not on._immediate for _, _, on in model._subscriptions)
         chosen |= {PLANS: 64, QUEUE: max(_rounded(living / 4), smallest) if queued else 1024}
         for extension in model._extensions:
-            for name, rows in extension._room(used, days).items():
+            for name, rows in extension.starting_capacity(used, days).items():
                 usual = _in_thousands(rows) if tight else max(snug(rows), _SMALLEST)
                 chosen[name] = usual if name in _HEADROOM else rows
         self._first, self.tables = chosen, tuple(used)

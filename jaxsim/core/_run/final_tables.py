@@ -58,8 +58,10 @@ def final_tables(
             values[living["_id"]] = living.pop(label)
             columns[label] = values[rows]
         final[name] = columns
-    for component in model._extensions:
-        component._present(final)
+    for name, keys in (log for needs in model.needs for log in needs.logs.items()):
+        log = final[name]
+        rows = np.lexsort([log[key] for key in reversed(keys)] or [log["id"]])
+        log |= {column: values[rows] for column, values in log.items() if column != "id"}
     return final
 
 

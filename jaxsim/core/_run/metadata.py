@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._base.version import VERSION
-from jaxsim.core._model.component import Output
 from jaxsim.core._model.model import Model
+from jaxsim.core._model.output import Output
 
 _MOST_LISTED = 64
 

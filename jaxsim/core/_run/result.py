@@ -14,8 +14,8 @@ from jaxsim.core._base.column import Column, Columns
 from jaxsim.core._base.errors import SimulationError
 from jaxsim.core._base.reprs import Summarised, output_text, some
 from jaxsim.core._base.units import SLACK, unit_days
-from jaxsim.core._model.component import Output, Recent
 from jaxsim.core._model.model import Model
+from jaxsim.core._model.output import Output, Recent
 from jaxsim.core._run.final_tables import final_tables
 from jaxsim.core._run.loop import Place, joined
 from jaxsim.core._run.metadata import described
@@ -63,7 +63,7 @@ class Result(Summarised):
             n: ("time", o, self._dates, records[n]) for n, o in setup.facts.outputs.items()
         }
         for component in model._extensions:
-            for name, (output, days, values) in component._series(ctx, records).items():
+            for name, (output, days, values) in component.final_outputs(ctx, records).items():
                 own = (
                     ("time", self._dates)
                     if days is None

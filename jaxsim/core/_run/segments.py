@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
+from numbers import Real
 from typing import Any
 
 import jax
 import numpy as np
 
 from jaxsim.core._base.errors import InputError
-from jaxsim.core._base.units import YEAR, Duration, in_days, whole
+from jaxsim.core._base.pytree import are_equal
+from jaxsim.core._base.units import YEAR, Duration, in_days, number, unit_days, whole
+from jaxsim.core._base.user_arrays import named_levels
 from jaxsim.core._builtin.until import Ending
 from jaxsim.core._model.model import Model
-from jaxsim.core._model.outlook import check_outlook
+from jaxsim.core._model.outlook import Outlook
 from jaxsim.core._run.capacity import Capacity
 from jaxsim.core._run.setup import Setup
 from jaxsim.core._step.step import stale_risks
@@ -52,7 +56,7 @@ class Course:
             _check_length(until.days, "until")
         segments = [(model, OPEN_STEPS)] if open_ended else segments_of(model, duration)
         if until is not None:
-            segments = [(each._with(Ending(until)), steps) for each, steps in segments]
+            segments = [(each.with_components(Ending(until)), steps) for each, steps in segments]
         every = Duration(float(segments[0][0].step)) if report_every is None else report_every
         stride = steps_in(segments[0][0], every, "report_every", least=1)
         return cls(segments, stride, until is not None, open_ended)
@@ -144,7 +148,7 @@ def segments_of(
         before = {component.name: component for component in pairs[position - 2][0].components}
         for extension in later._extensions:
             if isinstance(before.get(extension.name), type(extension)):
-                extension._follow(before[extension.name])
+                extension.check_takeover(before[extension.name])
         if frame(later) != shared:
             cause = "its clock, components, columns or outputs differ from the first segment's"
             remedy = "Keep the same components and change their parameters, to 0 if need be"
@@ -161,4 +165,28 @@ def check_spans(segments: Sequence[tuple[Model, int]], start: float) -> None:
     for model, steps in segments:
         end += steps * float(model.step)
         for extension in model._extensions:
-            extension._cover(model, start, end)
+            extension.check_dates(model, start, end)
+
+
+def check_outlook(
+    segments: Sequence[tuple[Model, float]], people: Any, tables: Any, start: float
+) -> None:
+    """Show each component the run, from the arguments of `simulate` and the segments' steps.
+
+    It takes the whole population, and so is not for a chunk or a sample of it.
+    """
+    unit, step = segments[0][0].unit, float(segments[0][0].step)
+    first = start = number(start, "start") * unit_days(unit, "unit")
+    end = start + step * sum(steps for _, steps in segments)
+    columns = list(people.keys()) if hasattr(people, "keys") else []
+    sizes: Any = [people] if isinstance(people, Real) else [np.size(people[c]) for c in columns[:1]]
+    founders = float(sizes[0]) if sizes and sizes[0] >= 0 else math.inf
+    most = math.inf if any(model.grows for model, _ in segments) else founders
+    given = {*columns, *named_levels(people), *(tables if isinstance(tables, Mapping) else ())}
+    before: dict[str, Any] = {}
+    for model, steps in segments:
+        outlook = Outlook(unit, start, first, end, founders, most, given)
+        for extension in model._extensions:
+            if not are_equal(extension, before.get(extension.name)):
+                extension.check_outlook(model, outlook)
+        before, first = {c.name: c for c in model.components}, first + step * steps

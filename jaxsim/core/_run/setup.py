@@ -64,7 +64,7 @@ class Setup:
             models, self.population, days, capacity, max_capacity, debug=debug, tight=lanes > 0
         )
         self.cells, self.facts = cells_in(self.model), Facts(models)
-        self._grows = any(model._grows for model in models)
+        self._grows = any(model.grows for model in models)
         self._shared: dict[Any, Any] = {}  # with its `seeded` copies
         self._is_copy = False
         self._numbering: Any = None

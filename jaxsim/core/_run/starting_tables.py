@@ -66,10 +66,7 @@ def load(model: Model, people: Any, tables: Mapping[str, Any], start: float) -> 
     is_count = isinstance(people, Real)
     count = whole(people, "people", 0, MAX_ROWS - 1) if is_count else 0
     given["people"] = {} if is_count else as_columns("people", people, layout["people"])
-    for extension in model._extensions if is_count else ():
-        given["people"] |= extension._founders(count, start)
-    for extension in model._extensions:
-        extension._amend(given)
+    amend(model, given, count if is_count else None, start)
     for name in (given.keys() - layout.keys()) | (tables.keys() & {"people"}):
         remedy = did_you_mean(name, layout, "Add the component that owns it, or leave it out")
         raise InputError("tables", f"the model has no table '{name}'", remedy)
@@ -113,9 +110,15 @@ def load(model: Model, people: Any, tables: Mapping[str, Any], start: float) -> 
     for component in model.components:
         component.prepare(coded)
     order = None
-    if any(extension._pairs for extension in model._extensions):
+    if model._searches:
         order = np.concatenate([[0], 1 + np.lexsort((ids["people"][1:], born[1:]))])
     return Population(coded, ids, order, int(is_alive(people).sum()), numbered, ageless)
+
+
+def amend(model: Model, given: dict[str, Columns], count: int | None, start: float) -> None:
+    """Let components change the starting tables; last, those that own one and so read them all."""
+    for extension in sorted(model._extensions, key=lambda each: bool(each.tables())):
+        extension.amend_tables(given, count, start)
 
 
 def _doubt_ages(born: NDArray[np.float64], died: NDArray[np.float64], start: float) -> None:

@@ -165,7 +165,7 @@ def push(
         "handlers that keep raising each other's events"
     )
     ctx = ctx.replace(_queue=queue).fail(queue.length > limit, message)
-    return ctx._needing(QUEUE, queue.length)
+    return ctx.using(QUEUE, queue.length)
 
 
 def emit(ctx: Context, event: Event | Notice) -> Context:
@@ -250,7 +250,7 @@ def _run(target: _Target, who: Array, values: Array, ctx: Context) -> Context:
         name: row.astype(kind) for (name, kind), row in zip(target.arrays, values, strict=False)
     }
     if isinstance(target.method, str):
-        callback = getattr(ctx.model._plugin(target.component), target.method)
+        callback = getattr(ctx.model.plugin(target.component), target.method)
         return context_from(callback, ctx, Call(**{name: row[0] for name, row in fields.items()}))
     key = (target.component, target.method)
     [on] = [entry[2] for entry in ctx.model._subscriptions if entry[:2] == key]

@@ -49,7 +49,7 @@ class Context(State):
 
     def plugin(self, name: str) -> Any:
         """The model's plugin of this name, whose methods take the context."""
-        return self.model._plugin(name)
+        return self.model.plugin(name)
 
     def living(self, ids: Array) -> Rows:
         """The rows of people known by id; nobody's row for those who have left."""
@@ -113,7 +113,7 @@ class Context(State):
         return draws
 
     def random_cells(self, stream: str, shape: tuple[int, ...]) -> Draws:
-        """As `random`, for the cells of an array, such as patches, in place of people."""
+        """As `random`, for the cells of an array, such as places, in place of people."""
         ticks = jnp.round(self.time * _TICKS).astype(jnp.int64)
         cells = lanes(math.prod(shape)).reshape(shape)
         draws = Draws(self.seed, stream, (cells, ticks >> 32), ticks)
@@ -135,8 +135,9 @@ class Context(State):
 
         return _people.for_distinct(self, who, write, time, values, written=values)
 
-    def _write(self, who: Array, time: ArrayLike, **values: ArrayLike | str) -> Context:
-        """`update`, for a batch known to be distinct and values known to fit."""
+    @must_use
+    def write(self, who: Array, time: ArrayLike, **values: ArrayLike | str) -> Context:
+        """A quicker `update` that checks nothing, for a batch of slots in which nobody is twice."""
         return _people.write(self, who, time, values)
 
     @must_use
@@ -276,8 +277,9 @@ class Context(State):
         """Write columns and stale bits, and list for review those not yet listed."""
         return _people.marked(self, people, time, stale, values)
 
-    def _redraw(self, watched: str, time: Array, when: Array) -> Context:
-        """Make everyone draw again for the risks that watch a value which has changed."""
+    @must_use
+    def redraw(self, watched: str, time: Array, when: Array) -> Context:
+        """Make everyone draw again for the risks that watch a value, `when` it has changed."""
         bits = sum(1 << k for k, risk in enumerate(self.model.risks) if watched in risk.watches)
         if not bits:
             return self

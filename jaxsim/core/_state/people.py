@@ -209,9 +209,9 @@ def _raised(ctx: Context, event: Event) -> Context:
 def tracked(ctx: Context, before: Rows, after: Rows, names: Iterable[str], time: Array) -> Context:
     """Tell the counts that follow any of these columns."""
     for component in ctx.model._extensions:
-        followed = component._tracked()
+        followed = component.engine_needs().tracks
         if followed is not None and {"_alive", *followed}.intersection(names):
-            ctx = component._track(ctx, before, after, time)
+            ctx = context_from(component.track_change, ctx, before, after, time)
     return ctx
 
 
@@ -221,14 +221,17 @@ def _dates(time: Any, who: Array) -> Array:
 
 def tracked_in(ctx: Context, who: Array, time: Any) -> Context:
     """Tell the counts of people who are new to them."""
-    following = [c for c in ctx.model._extensions if c._tracked() is not None]
+    following = [c for c in ctx.model._extensions if c.engine_needs().tracks is not None]
     people = ctx.people[who] if following else None
     for component in following:
-        ctx = component._track(ctx, None, people, _dates(time, who))
+        ctx = context_from(component.track_change, ctx, None, people, _dates(time, who))
     return ctx
 
 
 def _refuse_if_closed(ctx: Context, verb: str) -> None:
+    if ctx._storage.closed and not ctx.model._promised:
+        remedy = f"Return Needs({verb}=True) from its `engine_needs`"
+        raise InputError("Model", f"a component {verb} people, and has not declared it", remedy)
     if ctx._storage.closed:
         raise InputError("Model(closed=True)", f"a component {verb} people", "Leave `closed` out")
 
@@ -239,8 +242,7 @@ def add(
     _refuse_if_closed(ctx, "adds")
     coded = {name: code_of(ctx.people.column(name), value) for name, value in values.items()}
     draft = {"birth": time, **coded, **dict(zip(IDENTITY, identity, strict=True))}
-    for extension in ctx.model._extensions:
-        extension._arrived(time, draft)
+    draft["_changed_at"] = time
     for component in ctx.model.components:
         ctx = context_from(component.enter, ctx, wanted, draft, batch=Batch(wanted, time))
     people, archive, free = ctx.people, ctx.archive, ctx.agenda.free
@@ -251,7 +253,7 @@ def add(
     stale = CHANGED | NEWCOMER | ((1 << len(ctx.model.risks)) - 1)
     given = dict(draft)
     draft = {column.since: time for column in people.columns if column.since} | draft
-    draft.update(_id=archive.size + order - 1, _stale=stale, _changed_at=time)
+    draft.update(_id=archive.size + order - 1, _stale=stale)
     people = people.set(who, people.complete(draft))
     tables = {
         "people": people.replace(size=people.size + jnp.maximum(added - spare, 0)),

@@ -16,7 +16,7 @@ from jaxsim.core._base.pytree import Node
 from jaxsim.core._base.units import SLACK
 from jaxsim.core._kernels.arrays import count, lanes, take
 from jaxsim.core._kernels.arrays import rows as stacked
-from jaxsim.core._model.component import Plan
+from jaxsim.core._model.risk import Plan
 from jaxsim.core._state.callbacks import push, target_code
 
 if TYPE_CHECKING:
@@ -114,7 +114,7 @@ def add_for_run(
         here = lanes(free.size) == jnp.where(old < free.size, old, spare)
         rows = jnp.where((here & wanted)[:, None], row, plans.rows)
         ctx = ctx.replace(_plans=plans.with_rows(rows).replace(made=plans.made + 1))
-        return ctx._needing(PLANS, count(~free) + wanted), None
+        return ctx.using(PLANS, count(~free) + wanted), None
 
     if not entries[0].ndim:
         return add(ctx, entries)[0]

@@ -14,7 +14,9 @@ from jaxsim.core._base.errors import InputError, did_you_mean
 from jaxsim.core._base.labels import position_of
 from jaxsim.core._hook_checks.returned_values import value_from
 from jaxsim.core._hook_checks.watch import Watch
-from jaxsim.core._model.component import Component, Extension, Output
+from jaxsim.core._model.component import Component
+from jaxsim.core._model.extension import Extension
+from jaxsim.core._model.output import Output
 
 if TYPE_CHECKING:
     from jaxsim.core._model.model import Model

@@ -15,8 +15,8 @@ from jax.typing import ArrayLike
 from jaxsim.core._base.hashed_text import code_for, hashed, text_of
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._hook_checks.returned_values import must_use
-from jaxsim.core._model.component import Amount
 from jaxsim.core._model.model import Model
+from jaxsim.core._model.output import Amount
 from jaxsim.core._model.work_lists import Agenda
 from jaxsim.core._state.callbacks import QUEUE, Queue
 from jaxsim.core._state.exchange import Exchange
@@ -25,7 +25,7 @@ from jaxsim.core._tables.table import Table
 
 ENDINGS = ("duration", "stop", "condition", "idle")  # why a run ended, by its code
 
-# Where infections share a model with a partner search, only the rare events keep narrow batches.
+# Where frequent events share a model with a search, only the rare ones keep narrow batches.
 _MIXED_WIDTH = 256
 
 
@@ -111,7 +111,7 @@ class State(Node):
         self._unfiled: Any = np.int32(0)  # the dead who still hold a slot
         self._holding: Any = np.False_  # only events at this very moment may happen
         self._ending: Any = np.int32(0)
-        terms = max((c._exchanged(capacity) for c in model._extensions), default=0)
+        terms = max((needs.exchanges for needs in model.needs), default=0)
         self._exchange: Any = Exchange(terms) if terms else None
         self.model: Any = None  # these two are present only inside a step
         self._tracing: Any = None
@@ -166,12 +166,13 @@ class State(Node):
         return self.replace(states={**self.states, name: state})
 
     @must_use
-    def _with_entries(self, name: str, /, **entries: Any) -> Self:
+    def with_entries(self, name: str, /, **entries: Any) -> Self:
         """`with_state`, for some entries of a state that is a dict."""
         return self.with_state(name, {**self.states[name], **entries})
 
-    def _needing(self, name: str, rows: Array) -> Self:
-        """Note how much of a capacity is in use. Past it, the run grows it and tries again."""
+    @must_use
+    def using(self, name: str, rows: Array) -> Self:
+        """Note the rows in use of a size from `starting_capacity`. Past it, the run grows it."""
         most = jnp.maximum(self._needs[name], rows.astype(jnp.int32))
         return self.replace(_needs={**self._needs, name: most})
 
@@ -183,7 +184,8 @@ class State(Node):
         fault = jnp.where(whom >= 0, whom.astype(jnp.int64) | code << 32, 0)
         return self.replace(fault=jnp.where(self.fault == 0, fault, self.fault))
 
-    def _fail_any(self, faults: Sequence[tuple[Array, str]], among: ArrayLike) -> Self:
+    @must_use
+    def fail_any(self, faults: Sequence[tuple[Array, str]], among: ArrayLike) -> Self:
         """As `fail` for each in turn, where `among` holds, in one pass and naming nobody."""
         if not faults:
             return self

@@ -15,8 +15,8 @@ from jaxsim.core._hook_checks.array_facts import CHANCE, DATE
 from jaxsim.core._hook_checks.returned_values import context_from, with_faults
 from jaxsim.core._hook_checks.watch import Batch, Watch, watched
 from jaxsim.core._kernels.arrays import count, in_batches, in_order, take, when
-from jaxsim.core._model.component import Exposure, Plan, Risk, Shift
 from jaxsim.core._model.events import Due, batch_of
+from jaxsim.core._model.risk import Exposure, Plan, Risk, Shift
 from jaxsim.core._model.work_lists import CHANGED, LAPSE, LATER, NEVER, NEWCOMER, TURN
 from jaxsim.core._random.draws import Draws
 from jaxsim.core._state.context import Context
@@ -61,7 +61,7 @@ def review_changed(ctx: Context, ready: Array) -> Context:
 
 def _in_turns(total: Array, action: Callable[[Context, Array], Context], ctx: Context) -> Context:
     """`in_batches` over a list. In a mixed model its last few go in narrow ones, which on a day
-    without infections are all of it."""
+    without frequent events are all of it."""
     narrow, wide = ctx._storage.width, ctx.width
     if narrow == wide:
         return in_batches(total, wide, action, ctx)

@@ -13,9 +13,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsim.core._kernels.arrays import when
-from jaxsim.core._model.component import Shift
 from jaxsim.core._model.events import Changed
 from jaxsim.core._model.model import Model
+from jaxsim.core._model.risk import Shift
 from jaxsim.core._model.work_lists import CHANGED
 from jaxsim.core._state.context import Context
 from jaxsim.core._state.people import announced, stamped, tracked

@@ -19,8 +19,9 @@ from jax.typing import ArrayLike
 
 from jaxsim.core._base.errors import InputError
 from jaxsim.core._base.pytree import stacked
-from jaxsim.core._model.component import Amount, Extension, Output
+from jaxsim.core._model.extension import Extension, Needs
 from jaxsim.core._model.model import Model
+from jaxsim.core._model.output import Amount, Output
 from jaxsim.core._model.work_lists import LAPSE
 from jaxsim.core._random.draws import Draws
 from jaxsim.core._rates.schedule import Schedule
@@ -43,10 +44,12 @@ class Likelihoods(Extension):
 
     static = ("_count",)
     name = LOG_RATIO
-    _slow = True
 
     def __init__(self, count: int, until: float) -> None:
         self._count, self.until = count, np.float64(until)
+
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare")
 
     def outputs(self) -> Mapping[str, Output]:
         return {LOG_RATIO: Amount("log likelihood ratios", "", {"other": range(self._count)}, True)}
@@ -60,21 +63,21 @@ def with_likelihoods(model: Model, others: Sequence[Model], until: float) -> Mod
             return own
         if isinstance(own, Schedule):
             return Scored(own, theirs)
-        if not hasattr(own, "_scored"):
+        if not hasattr(own, "scored_against"):
             raise unscored(f"component '{model.components[path[0].idx].name}'")
-        return own._scored(theirs)
+        return own.scored_against(theirs)
 
     if len({jax.tree.structure(each) for each in (model, *others)}) > 1:
         raise unscored("Model")
     parts = jax.tree.map_with_path(
         followed,
         *(each.components for each in (model, *others)),
-        is_leaf=lambda node: isinstance(node, Schedule) or hasattr(node, "_scored"),
+        is_leaf=lambda node: isinstance(node, Schedule) or hasattr(node, "scored_against"),
     )
-    parts = [
-        part._among_scored(parts) if hasattr(part, "_among_scored") else part for part in parts
-    ]
-    return model.replace(components=(*parts, Likelihoods(len(others), until)))
+    model = model.replace(components=(*parts, Likelihoods(len(others), until)))
+    for extension in model._extensions:
+        model = model.replace(components=tuple(extension.revise_model(model) or model.components))
+    return model
 
 
 def alike(own: Any, others: Sequence[Any]) -> bool:

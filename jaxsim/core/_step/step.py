@@ -30,13 +30,15 @@ from jaxsim.core._base.column import code_of
 from jaxsim.core._base.errors import SimulationError
 from jaxsim.core._base.pytree import are_equal
 from jaxsim.core._base.units import SLACK
+from jaxsim.core._builtin.until import Ending
 from jaxsim.core._compiler.passes.lanes import with_lanes
 from jaxsim.core._hook_checks.authorship import users_function
 from jaxsim.core._hook_checks.returned_values import context_from, value_from
 from jaxsim.core._hook_checks.watch import Batch, Watch
 from jaxsim.core._kernels.arrays import in_batches, when
-from jaxsim.core._model.component import Component, Extension
+from jaxsim.core._model.component import Component
 from jaxsim.core._model.model import Model
+from jaxsim.core._model.risk import Exposure
 from jaxsim.core._model.work_lists import CHANGED
 from jaxsim.core._state.callbacks import Tracing, drain
 from jaxsim.core._state.context import Context
@@ -83,7 +85,7 @@ def begin(model: Model, ctx: Context, stale: Array | int, *, first: bool) -> Con
 
     def found(ctx: Context, who: Array) -> Context:
         for component in model._extensions:
-            values = component._found(ctx, ctx.people[who])
+            values = component.founder_values(ctx, ctx.people[who])
             ctx = ctx.with_table("people", ctx.people.set(who, values))
         return tracked_in(ctx, who, ctx.time)
 
@@ -91,13 +93,16 @@ def begin(model: Model, ctx: Context, stale: Array | int, *, first: bool) -> Con
         rows = ctx.archive[ids * (ids < ctx.archive.size)]
         rows = rows.only(~jnp.isnan(rows["death"]))
         values = {
-            n: v for c in model._extensions for n, v in c._found(ctx, rows).items() if n in rows
+            n: v
+            for c in model._extensions
+            for n, v in c.founder_values(ctx, rows).items()
+            if n in rows
         }
         return ctx.with_table("archive", ctx.archive.set(rows.index, values))
 
     def start(ctx: Context) -> Context:
         for component in model._extensions:
-            ctx = component._prime(ctx)
+            ctx = context_from(component.prime_state, ctx)
         if ctx._storage.empty:
             return _each(ctx, "init")
         if not ctx._storage.closed:
@@ -200,11 +205,11 @@ def _advance(ctx: Context) -> Context:
         ctx, cut_short = end.ctx, (end.ctx.ended & ~end.moved) | end.ctx._waits
     else:
         cut_short = ctx.ended
-    if any(component._counts for component in ctx.model._extensions):
+    if any(needs.counts for needs in ctx.model.needs):
         cut_short = jnp.array(False)
     ctx = ctx.replace(step=ctx.step + ~cut_short)
-    for component in ctx.model._extensions:
-        ctx = component._end_step(ctx)
+    for ending in ctx.model.components_of(Ending):
+        ctx = ending.after_step(ctx)
     warn_of_unlisted_reads(ctx)
     return ctx
 
@@ -268,9 +273,9 @@ def _round(progress: _Progress) -> _Progress:
 
 def _list_due(moves: Array, ctx: Context) -> Context:
     ctx = _unless_resumed(lambda c: c.replace(agenda=c.agenda.with_due(c.step, c.width)), ctx)
-    couplings = [c for c in ctx.model._extensions if type(c)._couple is not Extension._couple]
-    for component in couplings:
-        ctx = when(moves & ~ctx._holding & ~ctx._waits, component._couple, ctx)
+    for risk in ctx.model.risks:
+        if isinstance(risk, Exposure):
+            ctx = when(moves & ~ctx._holding & ~ctx._waits, risk.couple, ctx)
     return ctx
 
 

@@ -30,7 +30,6 @@ from jaxsim.core._hook_checks.returned_values import value_from
 from jaxsim.core._hook_checks.watch import Batch
 from jaxsim.core._kernels.arrays import lanes, take
 from jaxsim.core._model.component import Handler
-from jaxsim.core._model.model import is_shipped
 from jaxsim.core._model.work_lists import LAPSE
 from jaxsim.core._rates.rate import Grid, Probability, Rate, with_period
 from jaxsim.core._rates.schedule import Schedule, schedule
@@ -99,7 +98,7 @@ class Moves(Demographic):
         own = [] if self.households is None else [MOTHER, CARRIED]
         return [GROUP, *traits(self.rates.reads), time_column("_last_move"), *own]
 
-    def _verify(self, model: Model) -> None:
+    def check_model(self, model: Model) -> None:
         if self.households is not None:
             need_whole_steps(model, "Moves(households=)")
             if "unions" not in dict(model.layout):
@@ -111,7 +110,7 @@ class Moves(Demographic):
     def handlers(self) -> Mapping[type[Event], Handler]:
         return {} if self.households is None else {Entered: self._note_births}
 
-    def _prime(self, ctx: Context) -> Context:
+    def prime_state(self, ctx: Context) -> Context:
         if self.households is None:
             return ctx
         everyone = ctx.archive.all()
@@ -177,7 +176,7 @@ def _moved(ctx: Context, who: Array, time: Array, to: Array, **marks: Any) -> Co
     people, moving = ctx.people[who], who > 0
     record = {"person": people["_id"], "time": time, "from": people["group"], "to": to}
     ctx = ctx.with_table("moves", ctx.tables["moves"].append(moving, record)[0])
-    ctx = ctx._write(who, time, group=to, _last_move=time, **marks)
+    ctx = ctx.write(who, time, group=to, _last_move=time, **marks)
     return ctx.emit(Moved(who, time, people["group"], to)).tally("moves", moving)
 
 
@@ -222,14 +221,10 @@ class GroupInheritance(Demographic):
     def columns(self) -> Sequence[Column]:
         return [SEX, GROUP, MOTHER, FATHER]
 
-    def _verify(self, model: Model) -> None:
+    def check_model(self, model: Model) -> None:
         doubt_without_births(model, "GroupInheritance")
         finds_fathers = {"unions", "random_fathers"} & {part.name for part in model.components}
-        if (
-            np.any(self.follows_father)
-            and not finds_fathers
-            and all(map(is_shipped, model.components))
-        ):
+        if np.any(self.follows_father) and not finds_fathers and not model.may_write("father"):
             cause = "no child has a father, so each takes its mother's group"
             doubt("GroupInheritance(rule=)", cause, "Add Unions or RandomFathers")
 

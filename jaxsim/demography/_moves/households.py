@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -15,6 +16,7 @@ from jaxsim.core._base.units import SLACK, YEAR, in_days, months, years
 from jaxsim.core._builtin.timetable import Timetable
 from jaxsim.core._kernels.arrays import in_batches, in_order, take, when
 from jaxsim.core._kernels.bitset import packed, positions
+from jaxsim.core._model.extension import Needs
 from jaxsim.core._run.capacity import snug
 from jaxsim.core._tables.cause_of_death import CAUSE
 from jaxsim.demography._moves.groups import Moves
@@ -59,28 +61,33 @@ class Households(Groups):
         self._leaving_age = in_days(leaving_age, "Households(leaving_age=)", least=0)
         self._rounds, self._together = Timetable("Households", None, every, None), listed(together)
 
+    def engine_needs(self) -> Needs:
+        return replace(super().engine_needs(), sees="batches")
+
     def columns(self) -> Sequence[Column]:
         return [*super().columns(), SEX, MOTHER, FATHER]
 
     def reads(self) -> Sequence[str]:
         return ["birth", *self._together]
 
-    def _bind(self, model: Model) -> Households:
-        return self.replace(_fewest=_FEWEST_MIXED if model._mixed else _FEWEST_ROWS)
+    def bind_to(self, model: Model) -> Households:
+        needs = model.needs
+        mixed = any(n.searches for n in needs) and any(n.events == "frequent" for n in needs)
+        return self.replace(_fewest=_FEWEST_MIXED if mixed else _FEWEST_ROWS)
 
-    def _verify(self, model: Model) -> None:
+    def check_model(self, model: Model) -> None:
         where = "Households(together=)"
         # A copy of any of these would disagree with the stock, date or table that it stands for.
-        own = {SEX.name, CAUSE, "parity", *model._names_of(Resource), *model._names_of(AgeGroups)}
-        if model._names_of(Moves):
+        own = {SEX.name, CAUSE, "parity", *model.names_of(Resource), *model.names_of(AgeGroups)}
+        if model.names_of(Moves):
             own.add(GROUP.name)
-        for column in (model._column(name, where) for name in self._together):
+        for column in (model.column(name, where) for name in self._together):
             is_own = column.name in own or column.labels == STATUSES
             if is_own or column.dtype is float or column.link:
                 cause = f"members cannot take their head's '{column.name}'"
                 raise InputError(where, cause, "Name a column such as 'region'")
 
-    def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
+    def starting_capacity(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
         is_housed = used[self.name] > 1
         share = _YEARLY * days / YEAR + (0 if is_housed else _FIRST)
         return {self.name: max(snug(used[self.name] + share * used["people"]), self._fewest)}
@@ -103,11 +110,11 @@ class Households(Groups):
 
         def build(ctx: Context, who: Array) -> Context:
             ctx, new = self.create(ctx, ctx.time, when=who > 0)
-            return ctx._write(who, ctx.time, **{self.name: new})
+            return ctx.write(who, ctx.time, **{self.name: new})
 
         def follow(ctx: Context, who: Array) -> Context:
             values: Any = {name: ctx.people.read(take(head, who), name) for name in shared}
-            return ctx._write(who, ctx.time, **values)
+            return ctx.write(who, ctx.time, **values)
 
         return ctx.each(leaves, build).each(moves & ~leaves, follow)
 

@@ -12,6 +12,7 @@ from jaxsim.core import Column, Context, Draws, Due, InputError, Model, Output, 
 from jaxsim.core._base.column import Columns, allowed, check_case, code_of, misfits, time_column
 from jaxsim.core._base.units import MONTH, SAME_DATE, YEAR
 from jaxsim.core._kernels.arrays import in_batches, in_order, last_true, take
+from jaxsim.core._model.extension import Needs
 from jaxsim.core._model.model import IDENTITY
 from jaxsim.core._random.threefry import entrant_identity
 from jaxsim.core._rates.schedule import Rates, refuse_duration, schedule
@@ -49,7 +50,6 @@ class Immigration(Demographic):
     name = "immigration"
     static = ("_axes",)
     order = 200  # after the markets, whose guess at the room for entrants it corrects
-    _adds = True
 
     def __init__(self, arrivals: Rate) -> None:
         grid = by_age_and_sex(arrivals, _WHERE)
@@ -64,6 +64,9 @@ class Immigration(Demographic):
             cause = f"only {yearly:.2g} people arrive in a year, in all"
             doubt(_WHERE, cause, "If these are rates per head, multiply them by the people")
 
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare", adds=True)
+
     def columns(self) -> Sequence[Column]:
         return [*traits(self.reads()), time_column("immigrated")]
 
@@ -73,11 +76,11 @@ class Immigration(Demographic):
     def outputs(self) -> Mapping[str, Output]:
         return {"immigrants": Output("arrivals since the previous report", tally=True)}
 
-    def _verify(self, model: Model) -> None:
+    def check_model(self, model: Model) -> None:
         if self._through.max() * float(model.step) > _MOST_IN_A_STEP:
             raise InputError(_WHERE, "over a billion arrive in a step", "Check its period")
         for name, labels in self._axes:
-            column, where = model._column(name), f"{_WHERE}, axis '{name}'"
+            column, where = model.column(name), f"{_WHERE}, axis '{name}'"
             check_case(column, labels, where)
             codes = np.array([code_of(column, label) for label in labels])
             if (
@@ -98,7 +101,7 @@ class Immigration(Demographic):
             cause = f"{fewest:,.0f} people a year join a population of {founders:,}"
             doubt(_WHERE, cause, "Scale a real population's flows by the share that is simulated")
 
-    def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
+    def starting_capacity(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
         return seats_for(float(self._through.max()) * MONTH)
 
     def step(self, ctx: Context) -> Context:
@@ -157,9 +160,8 @@ class Emigration(Demographic):
         table = checked(rates, "emigration", where)
         self.rates = refuse_duration(schedule(table, where, open_top=["parity"]))
 
-    @property
-    def _removes(self) -> bool:
-        return True
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare", removes=True)
 
     def columns(self) -> Sequence[Column]:
         return [*traits(self.rates.reads), EMIGRATED]
@@ -177,5 +179,5 @@ class Emigration(Demographic):
         return self.rates.next_event(people, now, draws.exponential())
 
     def _leave(self, ctx: Context, due: Due) -> Context:
-        ctx = ctx._write(due.who, due.time, emigrated=due.time)
+        ctx = ctx.write(due.who, due.time, emigrated=due.time)
         return ctx.remove(due.who, due.time, EMIGRATION).tally("emigrants", due.who > 0)

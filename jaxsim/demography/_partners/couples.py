@@ -63,7 +63,7 @@ def unite(ctx: Context, one: Rows, other: Rows, time: Array, cohabits: Array) ->
         record[role] = jnp.where(first, one["_id"], other["_id"])
         record[f"{role}_prior"] = jnp.where(first, one["union"], other["union"])
     table, union = table.append(formed, record)
-    return ctx.with_table("unions", table)._write(
+    return ctx.with_table("unions", table).write(
         jnp.concatenate([one.only(formed).index, other.index]),
         _twice(time),
         status=_twice(jnp.where(cohabits, COHABITING, MARRIED)),
@@ -87,7 +87,7 @@ def part(ctx: Context, who: Array, time: Array, *, by_death: bool) -> Context:
     ctx = ctx.with_table("unions", ctx.tables["unions"].set(union, {"end": time, "ending": ending}))
     left = [other] if by_death else [one, other]
     times = jnp.tile(time, len(left))
-    return ctx._write(
+    return ctx.write(
         jnp.concatenate([rows.index for rows in left]),
         times,
         status=jnp.concatenate(

@@ -62,7 +62,7 @@ class RandomFathers(Market):
         )
         self.enabled = True  # a parameter, so that a segment can turn it off
 
-    def _verify(self, model: Model) -> None:
+    def check_model(self, model: Model) -> None:
         doubt_without_births(model, "RandomFathers")
 
     def review(self, ctx: Context, people: Rows) -> Context:

@@ -14,6 +14,7 @@ from jaxsim.core import Column, Context, Draws, InputError, Model, Rows
 from jaxsim.core._base.column import SEX
 from jaxsim.core._base.units import MONTH, SLACK, number, whole, years
 from jaxsim.core._kernels.arrays import first_true, lanes, take
+from jaxsim.core._model.extension import Extension, Needs
 from jaxsim.core._step.competing_risks import earliest
 from jaxsim.demography._partners.age_gap_scores import BINS, Scoring
 from jaxsim.demography._partners.kin_rules import barred
@@ -54,7 +55,6 @@ class Market(Demographic):
     and choosing the best scorer, without making the sample.
     """
 
-    _pairs = True
     exclusive: ClassVar[bool]  # whether a candidate can be chosen only once
 
     def __init__(
@@ -85,22 +85,23 @@ class Market(Demographic):
             self.sample_size = float(whole(sample_size, f"{where}(sample_size=)", 1))
         self.youngest_man = youngest_man
 
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare", searches=True)
+
     def reads(self) -> Sequence[str]:
         return ["birth"]
 
     def columns(self) -> Sequence[Column]:
         return [SEX, *([GROUP] if self.pools.groups else []), MOTHER, FATHER, *self.pools.columns()]
 
-    def _bind(self, model: Model) -> Self:
-        if any(c._adds and not isinstance(c, Fertility) for c in model._extensions):
+    def bind_to(self, model: Model) -> Self:
+        others = (c for c in model.components_of(Extension) if not isinstance(c, Fertility))
+        if any(c.engine_needs().adds for c in others):
             return self.replace(pools=OpenPools(self.name, self.pools.sexes, self.pools.groups))
         return self
 
-    def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
+    def starting_capacity(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
         return self.pools.room(used["people"], days)
-
-    def _arrived(self, time: Array, draft: dict[str, Any]) -> None:
-        self.pools.arriving(time, draft)
 
     def check(self, step: float) -> None:
         self.pools.check(step)
@@ -121,7 +122,7 @@ class Market(Demographic):
         group = jnp.where(is_woman, self.pools.group(one), self.pools.group(other))
         unions = ctx.states[self.name]["unions"]
         unions = self.scoring._counted(unions, group, jnp.where(is_woman, gap, -gap), formed)
-        return ctx._with_entries(self.name, unions=unions)
+        return ctx.with_entries(self.name, unions=unions)
 
     def _search(
         self,

@@ -54,12 +54,8 @@ class OpenPools(Pools):
             "by_cohort": np.zeros((self.sexes * self.per_sex, cohorts), np.int32),
         }
 
-    def arriving(self, time: Array, draft: dict[str, Any]) -> None:
-        if draft["birth"] is not time:
-            draft[self._seat] = 0
-
     def admitted(self, ctx: Context, wanted: Array, draft: dict[str, Any]) -> Context:
-        if self._seat not in draft:
+        if draft["birth"] is draft["_changed_at"]:  # they are born as they enter
             return super().admitted(ctx, wanted, draft)
         taken = ctx.states[self.owner]["taken"]
         cohort = jnp.where(wanted, _cohort(ctx, month_of(draft["birth"])), -1)
@@ -69,8 +65,8 @@ class OpenPools(Pools):
         draft[self._seat] = seat = lax.optimization_barrier(seat * wanted)
         # Cohorts are always over half in use, and would otherwise grow whenever a table does.
         beyond = jnp.where(cohort >= taken.size, cohort + 1, 0)
-        ctx = ctx._needing(_COHORTS, beyond.max())._needing(_SEATS, seat.max())
-        return ctx._with_entries(self.owner, taken=add_at(taken, (cohort,), wanted))
+        ctx = ctx.using(_COHORTS, beyond.max()).using(_SEATS, seat.max())
+        return ctx.with_entries(self.owner, taken=add_at(taken, (cohort,), wanted))
 
     def _recorded(self, ctx: Context, people: Rows, pool: Array, sign: Array) -> dict[str, Any]:
         state, seat = ctx.states[self.owner], people[self._seat]

@@ -55,7 +55,7 @@ def _settle(ctx: Context, who: Array, time: Array, after: Array) -> Context:
     union = ctx.tables["unions"][_latest_open(ctx, people)]
     married = union.index > 0
     alone = jnp.where(people["status"] == COHABITING, people["_unwed_status"], after)
-    return ctx._write(
+    return ctx.write(
         who,
         time,
         status=jnp.where(married, MARRIED, alone),

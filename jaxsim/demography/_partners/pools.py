@@ -74,12 +74,9 @@ class Pools(Node):
         older = jnp.pad(by_age[:, :-1], ((0, 0), (1, 0))) * (age <= OLDEST) + by_age * (
             age == OLDEST
         )
-        return ctx._with_entries(
+        return ctx.with_entries(
             self.owner, by_age=jnp.where(month > state["month"], older, by_age), month=month
         )
-
-    def arriving(self, time: Array, draft: dict[str, Any]) -> None:
-        """Note what `admitted` must know of the date of entry."""
 
     def admitted(self, ctx: Context, wanted: Array, draft: dict[str, Any]) -> Context:
         """Refuse entrants whose ids would not follow the order of birth."""
@@ -115,7 +112,7 @@ class Pools(Node):
         differs = real & (old != new)
         sign = differs * jnp.stack([-jnp.minimum(old, 1), jnp.minimum(new, 1)])
         pool = jnp.maximum(jnp.stack([old, new]) - 1, 0)
-        ctx = ctx._with_entries(
+        ctx = ctx.with_entries(
             self.owner,
             **self._recorded(ctx, people, pool, sign),
             by_age=add_at(ctx.states[self.owner]["by_age"], (pool, self.age(ctx, people)), sign),

@@ -145,12 +145,12 @@ class Unions(Market):
     def _men_search(self) -> Array:
         return jnp.asarray(False if self.two_queues is None else self.two_queues)
 
-    def _bind(self, model: Model) -> Self:
+    def bind_to(self, model: Model) -> Self:
         if self.polygamy:
             need_whole_steps(model, "Unions(polygamy=)")
-        return super()._bind(model).replace(_emigrants=EMIGRATED in model.layout[0][1])
+        return super().bind_to(model).replace(_emigrants=EMIGRATED in model.layout[0][1])
 
-    def _verify(self, model: Model) -> None:
+    def check_model(self, model: Model) -> None:
         if self.at_childbirth is not None:
             doubt_without_births(model, "Unions(at_childbirth=)")
 
@@ -251,7 +251,7 @@ class Unions(Market):
         ctx, found = self._search(ctx, searching, window, draws, self._may_join, self.two_queues)
         if self.two_queues is not None:
             waits = jnp.where((found == 0) & self.two_queues, searching, 0)
-            ctx = ctx._write(waits, window[0], _waiting=True)
+            ctx = ctx.write(waits, window[0], _waiting=True)
         partner = ctx.people[jnp.where(weds, people[PARTNER.name], found)]
         time = jnp.maximum(window[0], partner["_changed_at"])
         ctx = self._counted(ctx, people, partner, weds)
@@ -278,7 +278,7 @@ class Unions(Market):
         return (_polygamy if self.polygamy else _couples).part(ctx, who, time, by_death=by_death)
 
     def _leave_queue(self, ctx: Context, moved: Moved) -> Context:
-        return ctx._write(moved.who, moved.time, _waiting=False)
+        return ctx.write(moved.who, moved.time, _waiting=False)
 
 
 def _is_free(people: Rows) -> Array:

@@ -72,9 +72,13 @@ class AgeStructure(Demographic):
     def reads(self) -> Sequence[str]:
         return [name for name, _ in self._axes]
 
-    def _verify(self, model: Model) -> None:
+    def check_model(self, model: Model) -> None:
         for name, labels in self._axes:
-            check_case(model._column(name), labels, f"{_WHERE}, axis '{name}'")
+            check_case(model.column(name), labels, f"{_WHERE}, axis '{name}'")
+
+    def amend_tables(self, tables: dict[str, Columns], count: int | None, start: float) -> None:
+        if count is not None:
+            tables["people"] |= self._founders(count, start)
 
     def _founders(self, count: int, start: float) -> Columns:
         period = np.searchsorted(self._periods, start + SAME_DATE) - 1

@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxsim.core import Column, Event, InputError, Model
 from jaxsim.core._base.column import SEX, time_column
-from jaxsim.core._model.component import Extension
+from jaxsim.core._model.extension import Extension, Needs
 
 MALE, FEMALE = 0, 1
 SINGLE, DIVORCED, WIDOWED, MARRIED, COHABITING = range(5)
@@ -27,7 +27,8 @@ EMIGRATED = time_column("emigrated")
 class Demographic(Extension):
     """A component whose events come a few times in a life."""
 
-    _slow = True
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare")
 
 
 class Priority(IntEnum):

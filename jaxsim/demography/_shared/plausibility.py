@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from jaxsim.core import Exponential, Gompertz, Model, Probability, Rate
 from jaxsim.core._base.errors import caution
 from jaxsim.core._base.units import OLDEST, SLACK, YEAR
-from jaxsim.core._model.model import is_shipped
 from jaxsim.core._rates.rate import AGE, CALENDAR, DURATION, Grid, as_grid, is_traced
 
 Reals = NDArray[np.float64]
@@ -54,7 +53,7 @@ def doubt(where: str, cause: str, remedy: str) -> None:
 def doubt_without_births(model: Model, where: str) -> None:
     """For what acts only at a birth. A user's own component may bring births about."""
     names = [component.name for component in model.components]
-    if "fertility" not in names and all(map(is_shipped, model.components)):
+    if "fertility" not in names and not model.may_write("mother"):
         doubt(where, "it has no effect, as nobody gives birth", "Add Fertility, or leave it out")
 
 

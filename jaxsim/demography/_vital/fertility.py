@@ -13,6 +13,7 @@ from jaxsim.core import Column, Context, Draws, Due, InputError, Output, Risk, R
 from jaxsim.core._base.column import SEX, Columns, time_column
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._base.units import Duration, in_days, number
+from jaxsim.core._model.extension import Needs
 from jaxsim.core._model.model import IDENTITY
 from jaxsim.core._random.threefry import child_identity
 from jaxsim.core._rates.rate import AGE, Grid
@@ -75,7 +76,6 @@ class Fertility(Demographic):
 
     independent = True
     name = "fertility"
-    _adds = True
 
     def __init__(
         self,
@@ -109,6 +109,9 @@ class Fertility(Demographic):
         self.rates = refuse_duration(
             schedule(table, _WHERE, open_top=["parity"], optional=optional)
         )
+
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare", adds=True)
 
     def columns(self) -> Sequence[Column]:
         own = [Column("parity", default=0, least=0), time_column("last_birth")]
@@ -179,7 +182,7 @@ class Fertility(Demographic):
         if self.fmult:
             inherited = self.fmult._of_daughter(ctx, keys, mother["fmult"])
             child["fmult"] = jnp.where(is_girl, inherited, 0.0)
-        ctx = ctx._write(due.who, due.time, parity=parity, last_birth=due.time)
+        ctx = ctx.write(due.who, due.time, parity=parity, last_birth=due.time)
         return ctx.add(born, due.time, identity, **child)[0].tally("births", born)
 
 

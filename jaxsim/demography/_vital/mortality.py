@@ -8,6 +8,7 @@ from jax import Array
 
 from jaxsim.core import Column, Context, Draws, Due, InputError, Output, Risk, Rows
 from jaxsim.core._base.column import listed
+from jaxsim.core._model.extension import Needs
 from jaxsim.core._rates.rate import AGE, Grid, Probability, Rate
 from jaxsim.core._rates.schedule import Rates, refuse_duration, schedule
 from jaxsim.demography._shared.columns import Demographic, Priority, traits
@@ -47,9 +48,8 @@ class Mortality(Demographic):
             table = net(table, causes)
         self.rates = refuse_duration(schedule(table, where, open_top=["parity"]))
 
-    @property
-    def _removes(self) -> bool:
-        return True
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare", removes=True)
 
     @property
     def _output(self) -> str:

@@ -14,11 +14,12 @@ from importlib.metadata import EntryPoint, entry_points
 import jaxsim
 from jaxsim.core import Context, Model
 from jaxsim.core._base.errors import did_you_mean
+from jaxsim.core._base.packages import is_registered
 from jaxsim.io._files.text import shown
 from jaxsim.io._files.yaml import Entry
 
 GROUP = "jaxsim.components"
-_WITHOUT_COMPONENTS = ("cli", "data", "io", "plot")
+_WITHOUT_COMPONENTS = ("cli", "data", "io", "kit", "plot")
 
 
 @dataclass(frozen=True)
@@ -95,8 +96,7 @@ def _may_fit(source: type | EntryPoint, bases: Sequence[type], built: bool) -> b
 def _can_be_built(cls: type) -> bool:
     # Bases such as Component and Hazard could be made, and would then do nothing.
     has_constructor = any("__init__" in vars(base) for base in cls.__mro__[:-1])
-    is_ours = cls.__module__.startswith("jaxsim.")
-    only_a_base = is_ours and not has_constructor and bool(type.__subclasses__(cls))
+    only_a_base = is_registered(cls) and not has_constructor and bool(type.__subclasses__(cls))
     return not (only_a_base or inspect.isabstract(cls) or cls in (Model, Context))
 
 

@@ -116,8 +116,8 @@ class ModelFile:
 
     def _read_starting(self, reader: Reader, inputs: Inputs) -> None:
         layout = dict(self.model.layout)
-        for extension in self.model._extensions:
-            layout |= extension._other_forms()
+        for needs in self.model.needs:
+            layout |= {name: tuple(columns) for name, columns in needs.other_tables.items()}
         given = self._keys["tables"].as_mapping() if "tables" in self._keys else {}
         own = [name for name in layout if name not in ("people", "archive")]
         check_keys(given, own, "the model's list of tables")

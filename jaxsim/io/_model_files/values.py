@@ -8,8 +8,7 @@ from dataclasses import replace
 from types import NoneType
 from typing import Any
 
-from jaxsim.core import Duration, InputError, Probability, Rate
-from jaxsim.core._model.component import Extension
+from jaxsim.core import Component, Duration, InputError, Probability, Rate
 from jaxsim.io._files import yaml_words
 from jaxsim.io._files.arguments import bind, blamed_in, near_miss, restated
 from jaxsim.io._files.bad_cells import in_its_file
@@ -157,7 +156,7 @@ class Reader:
         bound.apply_defaults()
         try:
             built = cls(*bound.args, **bound.kwargs)
-            self._inputs.note(built._files if isinstance(built, Extension) else ())
+            self._inputs.note(built.source_files if isinstance(built, Component) else ())
             return built
         except InputError as error:
             raise self.in_a_table(error, arguments) or restated(error, arguments) from None

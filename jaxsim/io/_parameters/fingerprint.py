@@ -81,7 +81,7 @@ def _members(value: Any, held: bool) -> list[Any]:
         signature = inspect.signature(kind)
         bound = signature.bind(*value._made[0], **value._made[1]).arguments
         given = {n: v for n, v in bound.items() if v is not signature.parameters[n].default}
-        return [kind, given, [path.read_bytes() for path in getattr(value, "_files", ())]]
+        return [kind, given, [path.read_bytes() for path in value.source_files]]
     if isinstance(value, np.ndarray | int):  # of objects, or too large for NumPy
         items = np.ravel(value).tolist()
         is_text = isinstance(value, int) or all(isinstance(item, str) for item in items)
@@ -121,9 +121,7 @@ def _attributes(value: Any) -> list[tuple[str, Any]]:
     slots = (
         name for base in type(value).__mro__ for name in listed(vars(base).get("__slots__", ()))
     )
-    own = {
-        name: getattr(value, name, None) for name in slots if name[:2] != "__" and name != "_made"
-    }
+    own = {n: getattr(value, n, None) for n in slots if n[:2] != "__" and n not in Made.__slots__}
     return sorted((getattr(value, "__dict__", {}) | own).items())
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from jaxsim.core import InputError, Model
 from jaxsim.core._base.errors import did_you_mean
-from jaxsim.core._base.pytree import Made
+from jaxsim.core._base.pytree import Made, remade_with, settings_of
 from jaxsim.io._parameters.slots import Slot, slot_of
 
 Key = str | int
@@ -44,15 +44,9 @@ class Place:
         return len(steps) <= len(self.words) and all(s in map(str.lower, w) for s, w in tail)
 
 
-def _bound(made: Made) -> inspect.BoundArguments:
-    bound = inspect.signature(type(made)).bind(*made._made[0], **made._made[1])
-    bound.apply_defaults()
-    return bound
-
-
 def _members(value: Any) -> dict[Any, Any]:
     if isinstance(value, Made):
-        return dict(_bound(value).arguments) if hasattr(value, "_made") else {}
+        return settings_of(value)
     if isinstance(value, Mapping):
         return dict(value)
     return dict(enumerate(value)) if isinstance(value, list | tuple) else {}
@@ -60,20 +54,20 @@ def _members(value: Any) -> dict[Any, Any]:
 
 def _places(value: Any, keys: tuple[Key, ...], words: tuple[Any, ...]) -> Iterator[Place]:
     members = _members(value)
-    signature = inspect.signature(type(value)) if isinstance(value, Made) and members else None
+    taken: Any = inspect.signature(type(value)).parameters if isinstance(value, Made) else {}
     is_table = {"values", "axes"} <= members.keys() and bool(
         members["axes"] or members["values"] is not None
     )
     for key, member in members.items():
-        if signature and signature.parameters[key].kind.name.startswith("VAR_"):
+        if key in taken and taken[key].kind.name.startswith("VAR_"):
             if not (is_table and members["values"] is not None):  # those would be its labels
                 yield from _places(member, (*keys, key), words)
             continue
         own = [str(key)]
         if isinstance(member, Made):
             names = (getattr(member, name, None) for name in ("name", "_name"))
-            named = [type(member).__name__, *(name for name in names if isinstance(name, str))]
-            own = [*named, *own] if isinstance(key, int) else [*own, *named]
+            titles = [type(member).__name__, *(name for name in names if isinstance(name, str))]
+            own = [*titles, *own] if isinstance(key, int) else [*own, *titles]
         axes = members["axes"] if is_table else str(key).split(",")
         slot = slot_of(member, axes, members.get("value") if is_table else None)
         # A table is named by its owner's argument, as a rate is.
@@ -180,7 +174,5 @@ def remade(value: Any, changes: Mapping[tuple[Key, ...], Any]) -> Any:
         for key, member in _members(value).items()
     }
     if isinstance(value, Made):
-        bound = _bound(value)
-        bound.arguments.update(members)
-        return type(value)(*bound.args, **bound.kwargs)
+        return remade_with(value, members)
     return members if isinstance(value, Mapping) else type(value)(members.values())

@@ -108,12 +108,14 @@ def conditions(
     """After so many days of a run."""
     if not isinstance(model, Model) or not (only(model, Humans) and only(model, Bloodmeal)):
         raise InputError(where, "it needs a model with humans and a bloodmeal", "Add them")
-    places = model._plugin(LANDSCAPE).places
+    places = model.plugin(LANDSCAPE).places
     if len(places.site) > 2 * MAX_SITES or len(places.stratum) > MAX_SITES:
         cause = f"it takes up to {MAX_SITES:,} strata, and twice as many patches and habitats"
         raise InputError(where, cause, "Use a coarser landscape")
     first = number(start, f"{where}(start=)") * unit_days(model.unit, "unit")
-    model._plugin(LANDSCAPE)._cover(model, first, first + days + 1)  # and the day that it describes
+    model.plugin(LANDSCAPE).check_dates(
+        model, first, first + days + 1
+    )  # and the day that it describes
     with jax.enable_x64(True):
         ctx = init(model, people, start=start)
         if days:

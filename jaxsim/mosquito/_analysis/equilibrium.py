@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from jaxsim.core import Component, Context, Duration, InputError, Model, Rate
 from jaxsim.core._compiler.program import Program
 from jaxsim.core._compiler.xla import on_device
-from jaxsim.core._model.model import is_shipped
 from jaxsim.core._rates.rate import is_traced
 from jaxsim.core._step.step import bound_to
 from jaxsim.mosquito._analysis.day_matrices import Conditions, conditions
@@ -24,7 +23,7 @@ from jaxsim.mosquito._day.on_people import MassTreatment, Survey, bites_on
 from jaxsim.mosquito._humans.compartments import Chain
 from jaxsim.mosquito._inputs.varying import Varying, chance, days_gone, eir_of
 from jaxsim.mosquito._slots.interfaces import Adults, Aquatic, Humans
-from jaxsim.mosquito._slots.part import Part, mapped, only, parts, varying_in
+from jaxsim.mosquito._slots.part import Part, is_built_in, mapped, only, parts, varying_in
 
 Values = NDArray[np.float64]
 _LEAST, _MOST = 1e-30, 1e9  # the daily EIRs searched
@@ -40,13 +39,13 @@ class Fit(Part):
     def __init__(self, target: Varying, scale: Any, supplies: list[Varying], dated: bool) -> None:
         self.target, self.scale, self._supplies, self._dated = target, scale, supplies, dated
 
-    def _follow(self, before: Any) -> None:
+    def check_takeover(self, before: Any) -> None:
         own, other = jax.tree.leaves(self), jax.tree.leaves(before)
         if len(own) != len(other) or not all(map(np.array_equal, own, other)):
             cause = "a later segment fits the habitats again, which would undo its changes"
             raise InputError("Equilibrium", cause, "Build it from the first model's `components`")
 
-    def _cover(self, model: Model, start: float, end: float) -> None:
+    def check_dates(self, model: Model, start: float, end: float) -> None:
         if self._dated and days_gone(start, start, model.unit) != 0:
             cause = "it is fitted to dated parameters from day 1, and the run starts later"
             raise InputError("Equilibrium", cause, "Start on day 1, or use `day_of_year`")
@@ -77,7 +76,7 @@ class Equilibrium(Part):
         if self._target._other:
             raise InputError(self._target._where, "it varies in time", "Give it by stratum at most")
 
-    def _rearranged(self, model: Model) -> Sequence[Component] | None:
+    def revise_model(self, model: Model) -> Sequence[Component] | None:
         if not (only(model, Bloodmeal) and only(model, Aquatic) and only(model, Chain)):
             cause = "it needs a bloodmeal, an aquatic model, and one of the human models by stratum"
             raise InputError("Equilibrium", cause, "Add them, or give the starting counts")
@@ -89,7 +88,7 @@ class Equilibrium(Part):
             for part in parts(model, Part)
             if not isinstance(part, _PASSING) and part is not self
         ]
-        if all(map(is_shipped, kept)):  # nothing here needs whole counts, or the code to draw them
+        if all(map(is_built_in, kept)):  # nothing here needs whole counts, or the code to draw them
             kept = [part.replace(stochastic=False) if part.stochastic else part for part in kept]
         still = Model(*mapped(kept, Varying, Varying._typical), step=Duration(1.0), unit="day")
         with jax.enable_x64(True):
@@ -125,7 +124,7 @@ class Equilibrium(Part):
         for name, kappa in _kappas(then, infectiousness).items():
             emergents, vector = pattern[name] * scale, then.vectors[name]
             counts = np.maximum(np.column_stack(vector.steady(emergents, kappa, keep=True)), 0)
-            settled.append(model._plugin(name)._starting_as(counts))
+            settled.append(model.plugin(name)._starting_as(counts))
             settled.append(aquatic[name]._steady(emergents, vector.lays @ counts.sum(1)))
         return [
             *settled,

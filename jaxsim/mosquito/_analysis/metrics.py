@@ -41,7 +41,7 @@ def vectorial_capacity(
 
     then = _then("vectorial_capacity", model, people, after, start)
     bites = sum(vector.onward() for vector in then.vectors.values())
-    patches = list(model._plugin(LANDSCAPE).places.patch)
+    patches = list(model.plugin(LANDSCAPE).places.patch)
     return xr.DataArray(
         (bites / np.where(then.available > 0, then.available, np.inf)).T,
         {"from_patch": patches, "to_patch": patches},

@@ -37,7 +37,7 @@ def timetable(owner: str, at: Any, every: Duration | None, end: Any) -> Timetabl
 class Control(Part):
     _acts_on: type[Part] = Adults
 
-    def _verify(self, model: Model) -> None:
+    def check_model(self, model: Model) -> None:
         targets = [part for part in parts(model, self._acts_on) if getattr(part, "_bites", True)]
         if not any(self.species in (None, part.species) for part in targets):
             whose = f" of the species {self.species!r}" if self.species else ""
@@ -88,7 +88,7 @@ class Rounds(Control):
             where = self._at("at" if every is None else "every")
             caution(where, cause, f"Give `{lasting}` or `reach`, or only the first round")
 
-    def _foresee(self, model: Model, run: Outlook) -> None:
+    def check_outlook(self, model: Model, run: Outlook) -> None:
         # What a round leaves goes on acting, so it may well be before the start.
         run.check_overlap(self._at("at"), self._rounds.at.within(run).min(), np.inf)
         self._doubt_falls(run)

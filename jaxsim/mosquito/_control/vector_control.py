@@ -76,8 +76,8 @@ class BedNets(Rounds):
             cause = "it has no effect, as the insecticide keeps"
             caution(self._repelled_old._where, cause, "Give `decay`, or drop it")
 
-    def _verify(self, model: Model) -> None:
-        super()._verify(model)
+    def check_model(self, model: Model) -> None:
+        super().check_model(model)
         if self._held:
             if not any(self._held in humans.reads() for humans in parts(model, Humans)):
                 cause = "it names a people column, and the residents are not people"
@@ -149,8 +149,8 @@ class IndoorSpraying(Rounds):
         self._killed = chance(killed, self._at("killed"))
         self._indoors = chance(indoors, self._at("indoors"))
 
-    def _verify(self, model: Model) -> None:
-        super()._verify(model)
+    def check_model(self, model: Model) -> None:
+        super().check_model(model)
         if len(parts(model, IndoorSpraying, self.species)) > 1:
             raise InputError(
                 "IndoorSpraying", "a species is sprayed twice", "Give each a `species`"

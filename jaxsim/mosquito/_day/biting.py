@@ -10,7 +10,6 @@ from jax import Array
 from jaxsim.core import Context, InputError
 from jaxsim.core._hook_checks.returned_values import value_from
 from jaxsim.core._kernels.arrays import take
-from jaxsim.core._model.model import is_shipped
 from jaxsim.mosquito._control.vector_control import (
     UNPROTECTED,
     BedNets,
@@ -29,7 +28,7 @@ from jaxsim.mosquito._slots.interfaces import (
     Residents,
     Visitors,
 )
-from jaxsim.mosquito._slots.part import LANDSCAPE, Part, only
+from jaxsim.mosquito._slots.part import LANDSCAPE, Part, is_built_in, only
 
 _ANY = 1e300
 # With their parameters checked, our own models can fail only in these: by counts that outgrow the
@@ -110,7 +109,7 @@ def offered(ctx: Context, part: Part, what: str, axis: str, values: Any) -> tupl
         cause = f"its {what} has the shape {None if values is None else jnp.shape(values)}"
         raise InputError(type(part).__name__, cause, f"Return one value for each {axis}: {size}")
     values = jnp.broadcast_to(jnp.float64(values), (size,))
-    if is_shipped(part) and not (part.stochastic and what in _AT_RISK):
+    if is_built_in(part) and not (part.stochastic and what in _AT_RISK):
         return ctx, values
     wrong = ~((values >= 0) & (values <= (1 + 1e-12 if is_chance else _ANY)))
     fault = "is not from 0 to 1" if is_chance else "is negative, infinite or not a number"
@@ -136,7 +135,7 @@ def _all_offered(ctx: Context, part: Part, axis: str, given: Any, kind: Any) -> 
 
 def hosts_of(ctx: Context) -> tuple[Context, Hosts]:
     model = ctx.model
-    places = model._plugin(LANDSCAPE).places
+    places = model.plugin(LANDSCAPE).places
     visitors = visiting = others = jnp.zeros(len(places.patch))
     residents, time = Residents(*jnp.zeros((3, len(places.stratum)))), None
     if humans := only(model, Humans):

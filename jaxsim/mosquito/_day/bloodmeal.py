@@ -30,11 +30,10 @@ class Meal(Part):
     _species: tuple[str | None, ...]
     _has_humans: bool
 
-    def _bind(self, model: Model) -> Any:
-        bound = super()._bind(model)
-        bound._species = tuple(adults.species for adults in parts(model, Adults) if adults._bites)
-        bound._has_humans = bool(parts(model, Humans))
-        return bound
+    def bind_to(self, model: Model) -> Any:
+        species = tuple(adults.species for adults in parts(model, Adults) if adults._bites)
+        has_humans = bool(parts(model, Humans))
+        return super().bind_to(model).replace(_species=species, _has_humans=has_humans)
 
     def _exchange(self, ctx: Context, adults: Adults, biting: Biting) -> tuple[Context, Array, Any]:
         """One species' [patches] kappa and [strata] EIR."""
@@ -96,7 +95,7 @@ class Bloodmeal(Meal):
     def __init__(self) -> None:
         pass
 
-    def _verify(self, model: Model) -> None:
+    def check_model(self, model: Model) -> None:
         if not self._species or not (self._has_humans or len(parts(model, Visitors)) > 0):
             cause = "it needs adults that bite, which AdultTrace's do not, and people to be bitten"
             raise InputError(type(self).__name__, cause, "Add them, or use Forcing in its place")
@@ -109,8 +108,8 @@ class Bloodmeal(Meal):
 class SimpleBloodmeal(Bloodmeal):
     """The bloodmeal where residents are the only hosts."""
 
-    def _verify(self, model: Model) -> None:
-        super()._verify(model)
+    def check_model(self, model: Model) -> None:
+        super().check_model(model)
         if only(model, Visitors) or only(model, OtherHosts):
             cause = "it would ignore the model's visitors or other hosts"
             raise InputError("SimpleBloodmeal", cause, "Use Bloodmeal, or leave them out")
@@ -128,7 +127,7 @@ class Forcing(Meal):
         self._kappa = None if kappa is None else chance(kappa, self._at("kappa"))
         self._eir = None if eir is None else eir_of(eir, self._at("eir"))
 
-    def _verify(self, model: Model) -> None:
+    def check_model(self, model: Model) -> None:
         uses = {"kappa": (self._kappa, self._species), "eir": (self._eir, self._has_humans)}
         for name, (given, used) in uses.items():
             if given is not None and not used:

@@ -19,7 +19,7 @@ from jax import Array
 
 from jaxsim.core import Context, InputError, Model
 from jaxsim.core._hook_checks.returned_values import context_from, value_from
-from jaxsim.core._model.model import is_shipped
+from jaxsim.core._model.extension import Needs
 from jaxsim.mosquito._control.rounds import Rounds
 from jaxsim.mosquito._control.vector_control import LarvalControl, acting
 from jaxsim.mosquito._day.biting import Biting, asked, biting_of, hosts_of, offered
@@ -28,7 +28,7 @@ from jaxsim.mosquito._day.on_people import MassTreatment, Survey, bites_on, trea
 from jaxsim.mosquito._inputs.places import Places, axis_labels
 from jaxsim.mosquito._inputs.varying import Varying, days_gone
 from jaxsim.mosquito._slots.interfaces import Adults, Aquatic, Humans, OtherHosts, Visitors
-from jaxsim.mosquito._slots.part import LANDSCAPE, Part, only, parts, varying_in
+from jaxsim.mosquito._slots.part import LANDSCAPE, Part, is_built_in, only, parts, varying_in
 
 Names = int | Sequence[int | str]
 
@@ -42,7 +42,7 @@ class Landscape(Part):
         strata: the groups of residents. By default, one for each patch.
     """
 
-    _slot, _counts = LANDSCAPE, True
+    _slot = LANDSCAPE
 
     def __init__(
         self, patches: Names = 1, *, habitats: Names | None = None, strata: Names | None = None
@@ -54,12 +54,15 @@ class Landscape(Part):
         others = (own if v is None else axis_labels(v, self._at(n)) for n, v in given.items())
         self.places = Places(own, *others)
 
+    def engine_needs(self) -> Needs:
+        return Needs(counts=True, deterministic=True)
+
     def check(self, step: float) -> None:
         if step != 1:
             cause = f"the step is {step:g} days, and mosquitoes go a day at a time"
             raise InputError("Landscape", cause, "Give the model step=days(1)")
 
-    def _verify(self, model: Model) -> None:
+    def check_model(self, model: Model) -> None:
         for kind in (Aquatic, Adults, Humans, Visitors, OtherHosts):
             species = [
                 part.species if kind in (Aquatic, Adults) else None for part in parts(model, kind)
@@ -81,13 +84,13 @@ class Landscape(Part):
         dated = (given for given in varying_in(model.components) if given._days < math.inf)
         return min(dated, key=lambda given: given._days, default=None)
 
-    def _cover(self, model: Model, start: float, end: float) -> None:
+    def check_dates(self, model: Model, start: float, end: float) -> None:
         first, last = (int(days_gone(date, start, model.unit)) for date in (start, end))
         if (given := self._shortest(model)) and (first < 0 or last > given._days):
             cause = f"it has days 1 to {given._days}, and the run needs {first + 1} to {last}"
             raise InputError(given._where, cause, "Give those, or use `day_of_year` or `from_day`")
 
-    def _busy(self, ctx: Context) -> bool:
+    def may_yet_act(self, ctx: Context) -> bool:
         return True
 
     def _within_days(self, ctx: Context) -> Context:
@@ -152,7 +155,7 @@ class Landscape(Part):
 def _checked(ctx: Context) -> Context:
     """Stop once a sampler has answered NaN, which is how it refuses a count."""
     holders = (part for kind in (Aquatic, Adults, Humans) for part in parts(ctx.model, kind))
-    for part in (part for part in holders if part.stochastic and is_shipped(part)):
+    for part in (part for part in holders if part.stochastic and is_built_in(part)):
         total = sum(jnp.sum(counts) for counts in jax.tree.leaves(part._own(ctx)))
         message = f"{type(part).__name__} has a count that is not a number. Keep counts below 1e15"
         ctx = ctx.fail(jnp.isnan(total), message)
@@ -161,6 +164,6 @@ def _checked(ctx: Context) -> Context:
 
 def _as_held(ctx: Context, values: Array, giver: Part, taker: Part) -> Array:
     """Real values rounded at random, if they go to a model that holds whole counts."""
-    if not taker.stochastic or (giver.stochastic and is_shipped(giver)):
+    if not taker.stochastic or (giver.stochastic and is_built_in(giver)):
         return values
     return ctx.random_cells(f"{taker.name} rounding", values.shape)._rounded(values)

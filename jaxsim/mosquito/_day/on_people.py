@@ -21,7 +21,7 @@ from jaxsim.mosquito._slots.part import Part, only
 
 
 class OnPeople(Part):
-    def _verify(self, model: Model) -> None:
+    def check_model(self, model: Model) -> None:
         if only(model, Humans) is None:
             raise InputError(type(self).__name__, "the model has no humans", "Add a human model")
 
@@ -100,7 +100,7 @@ class MassTreatment(OnPeople):
         self._coverage = chance(coverage, self._at("coverage"), "stratum")
         self._efficacy = chance(efficacy, self._at("efficacy"), "stratum")
 
-    def _foresee(self, model: Model, run: Outlook) -> None:
+    def check_outlook(self, model: Model, run: Outlook) -> None:
         self._rounds.check_within(run, self._at("at"))
 
     def _missed(self, ctx: Context) -> Array:
@@ -150,7 +150,7 @@ class Survey(OnPeople):
         self._sensitivity = chance(sensitivity, self._at("sensitivity"), "stratum")
         self._specificity = chance(specificity, self._at("specificity"), "stratum")
 
-    def _foresee(self, model: Model, run: Outlook) -> None:
+    def check_outlook(self, model: Model, run: Outlook) -> None:
         self._days.check_within(run, self._at("at"))
 
     def state(self, capacity: Mapping[str, int]) -> Any:

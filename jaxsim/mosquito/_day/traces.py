@@ -40,7 +40,7 @@ class AquaticTrace(Aquatic):
     def advance(self, ctx: Context, eggs: Array, control: Array) -> Context:
         mean = self._emergence.today(ctx) * control
         draws = ctx.random_cells(self.name, mean.shape)
-        return ctx._with_entries(
+        return ctx.with_entries(
             self.name, emergents=draws.poisson(mean) if self.stochastic else mean
         )
 

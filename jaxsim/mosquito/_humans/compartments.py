@@ -55,7 +55,7 @@ class Counted(Humans):
 
     def _noting(self, ctx: Context, new: Array, **values: Any) -> Context:
         infections = self._own(ctx)["infections"] + new
-        return ctx._with_entries(self.name, incidence=new, infections=infections, **values)
+        return ctx.with_entries(self.name, incidence=new, infections=infections, **values)
 
 
 class Chain(Counted):
@@ -85,14 +85,14 @@ class Chain(Counted):
         """[exits][states, strata] today's chances."""
         raise NotImplementedError
 
-    def _verify(self, model: Model) -> None:
+    def check_model(self, model: Model) -> None:
         left = self._size.counts
         for given in self._start:
             given._within(left, "what is left of `size`")
             left = left - given.counts
 
-    def _follow(self, before: Any) -> None:
-        super()._follow(before)
+    def check_takeover(self, before: Any) -> None:
+        super().check_takeover(before)
         if not np.array_equal(self._size.counts, before._size.counts):
             cause = (
                 "it differs from the segment before, and residents are counted only at the start"
@@ -108,7 +108,7 @@ class Chain(Counted):
         return super().state(capacity) | {"counts": counts}
 
     def init(self, ctx: Context) -> Context:
-        return ctx._with_entries(
+        return ctx.with_entries(
             self.name, counts=self._first() if self._settled is None else self._settled.table.T
         )
 
@@ -145,7 +145,7 @@ class Chain(Counted):
         return self._noting(ctx, self._infections(flows), counts=counts)
 
     def treat(self, ctx: Context, cured: Array) -> Context:
-        return ctx._with_entries(
+        return ctx.with_entries(
             self.name, counts=self._moved(ctx, "drug", [cured], [self._treated])[0]
         )
 
@@ -163,7 +163,7 @@ class Chain(Counted):
     def _balance(self, ctx: Context, force: Array) -> tuple[Array, Array, Array]:
         odds = self._odds(self._exits(ctx, force))
         shares = odds / odds.sum(0)
-        prevalence = self.infected(ctx._with_entries(self.name, counts=shares))
+        prevalence = self.infected(ctx.with_entries(self.name, counts=shares))
         return shares.T, prevalence, prevalence * self._infectiousness.today(ctx)
 
     def _starting_as(self, shares: Any) -> Chain:

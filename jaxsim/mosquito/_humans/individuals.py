@@ -16,6 +16,7 @@ from jaxsim.core._base.units import SAME_DATE, YEAR, number
 from jaxsim.core._base.user_arrays import is_series
 from jaxsim.core._builtin.strata import place_among
 from jaxsim.core._kernels.arrays import add_at, in_stretches, take
+from jaxsim.core._model.extension import Needs
 from jaxsim.core._run.starting_tables import is_alive, refuse
 from jaxsim.kit._multiplier import Factors, Multiplier
 from jaxsim.mosquito._control.vector_control import BedNets
@@ -47,8 +48,6 @@ class Individuals(Counted):
     """
 
     static = ("_home", "_own_home", "_immune", "_wanes", "_nets")
-    _passes = True
-    _brisk = True
     _states = ("susceptible", "infected", "protected")
     _status = Column("infection", labels=_states, default=0, checked=True)
 
@@ -86,11 +85,14 @@ class Individuals(Counted):
         self._treatment = chance(treated, at("treated"), "stratum")
         self._infectiousness = chance(infectiousness, at("infectiousness"), "stratum")
 
-    def _scalable(self) -> Sequence[str]:
-        return _SCALABLE
+    def engine_needs(self) -> Needs:
+        own = [self._home, "infection"]
+        return Needs(
+            events="frequent", scans=["id", *own, *self.reads()], tracks=own, scalable=_SCALABLE
+        )
 
-    def _bind(self, model: Model) -> Individuals:
-        bound = super()._bind(model)
+    def bind_to(self, model: Model) -> Individuals:
+        bound = super().bind_to(model)
         strata, home = bound.places.stratum, self._own_home
         if home is not None or not any(c.name == self._home for c in model.layout[0][1]):
             labels = strata if isinstance(strata[0], str) else ()
@@ -100,8 +102,8 @@ class Individuals(Counted):
         nets = next((nets._held for nets in parts(model, BedNets) if nets._held), None)
         return bound.replace(_own_home=home, _factors=factors, _nets=nets)
 
-    def _verify(self, model: Model) -> None:
-        column, strata = model._column(self._home), self.places.stratum
+    def check_model(self, model: Model) -> None:
+        column, strata = model.column(self._home), self.places.stratum
         known = [label.lower() for label in column.labels]
         if column.dtype is not int or (
             not all(str(stratum).lower() in known for stratum in strata)
@@ -119,9 +121,6 @@ class Individuals(Counted):
         if self._by_age is not None:
             names.append("birth")
         return [*names, self._nets] if self._nets else names
-
-    def _scanned(self) -> Sequence[str]:
-        return [self._home, "infection", *self.reads()]
 
     def prepare(self, tables: Mapping[str, Columns]) -> None:
         people, column = tables["people"], self._own_home
@@ -141,23 +140,20 @@ class Individuals(Counted):
         strata: Any = tuple(map(str, self.places.stratum)) if column.labels else self.places.stratum
         return place_among(column, strata, people[self._home])
 
-    def _found(self, ctx: Context, people: Rows) -> Mapping[str, Array]:
+    def founder_values(self, ctx: Context, people: Rows) -> Mapping[str, Array]:
         chances = take(self._prevalence.today(ctx), self._stratum(people))
         chosen = ctx.draws(f"{self.name} start", people, 0).uniform() < chances
         status = people["infection"]
         return {"infection": jnp.where(chosen & (status == SUSCEPTIBLE), INFECTED, status)}
 
-    def _tracked(self) -> Sequence[str]:
-        return [self._home, "infection"]
-
-    def _track(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
+    def track_change(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
         counts = self._own(ctx)["counts"]
         for rows, sign in ((before, -1), (after, 1)):
             if rows is not None:
                 counts = add_at(counts, (self._stratum(rows), rows["infection"]), sign * rows.alive)
         message = f"'{self._home}' is none of the landscape's strata. Add that stratum"
         ctx = ctx.fail(after.alive & (self._stratum(after) < 0), message, after["_id"])
-        return ctx._with_entries(self.name, counts=counts)
+        return ctx.with_entries(self.name, counts=counts)
 
     def _by_state(self, ctx: Context) -> Array:
         return self._own(ctx)["counts"].T.astype(jnp.float64)
@@ -203,7 +199,7 @@ class Individuals(Counted):
     def _counted(self, ctx: Context) -> Context:
         if not self._nets:
             return ctx
-        ctx = ctx._with_entries(self.name, weights=self._weights(ctx))
+        ctx = ctx.with_entries(self.name, weights=self._weights(ctx))
         averted = parts(ctx.model, BedNets)[0]._averted(ctx)
         message = "nets that people hold differ between patches. Give one value of each parameter"
         return ctx.fail(averted != averted.max(), message)
@@ -260,7 +256,7 @@ class Individuals(Counted):
         def stretch(found: Array, cut: Any, first: Array) -> Array:
             return lax.dynamic_update_slice(found, near(everyone._stretch(cut)), (first,))
 
-        if ctx.model._grows:  # about half of its rows are spare
+        if ctx.model.grows:  # about half of its rows are spare
             nobody = jnp.zeros(ctx.people.capacity, bool)
             maybe = in_stretches(ctx.people.capacity, ctx.people.size, stretch, nobody)
         else:
@@ -282,10 +278,10 @@ class Individuals(Counted):
             cured = point < take(self._treatment.today(ctx), stratum)
             new = jnp.where(caught, jnp.where(cured, PROTECTED, INFECTED), self._after(status))
             incidence = add_at(self._own(ctx)["incidence"], (stratum,), caught)
-            ctx = ctx._with_entries(self.name, incidence=incidence)
-            return ctx._write(jnp.where(point < 1, who, 0), ctx.time, infection=new)
+            ctx = ctx.with_entries(self.name, incidence=incidence)
+            return ctx.write(jnp.where(point < 1, who, 0), ctx.time, infection=new)
 
-        ctx = ctx._with_entries(self.name, incidence=jnp.zeros_like(bites.eir)).each(
+        ctx = ctx.with_entries(self.name, incidence=jnp.zeros_like(bites.eir)).each(
             lax.optimization_barrier(maybe), change
         )
         return self._noting(ctx, self._own(ctx)["incidence"])

@@ -115,7 +115,7 @@ class HumanMOI(Chain):
         ctx = super().advance(ctx, bites)
         own = self._own(ctx)
         on_top = share(own["counts"][-1], own["counts"].sum(0)).max()
-        return ctx._with_entries(self.name, most_on_top=jnp.maximum(own["most_on_top"], on_top))
+        return ctx.with_entries(self.name, most_on_top=jnp.maximum(own["most_on_top"], on_top))
 
     def outputs(self) -> Mapping[str, Output]:
         rungs = tuple(range(self._rungs))
@@ -130,7 +130,7 @@ class HumanMOI(Chain):
         mean = share((counts * np.arange(self._rungs)).sum(1), counts.sum(1))
         return {**super().report(ctx), "carrying": counts, "mean_moi": mean}
 
-    def _series(self, ctx: Context, records: Mapping[str, Any]) -> Mapping[str, Any]:
+    def final_outputs(self, ctx: Context, records: Mapping[str, Any]) -> Mapping[str, Any]:
         if (most := float(self._own(ctx)["most_on_top"])) > _CROWDED:
             cause = f"a share of {most:.2g} reached the last of {self._rungs} rungs"
             caution("HumanMOI", f"{cause}, so broods are too few", "Raise `rungs`")

@@ -131,7 +131,7 @@ class ModelJson:
             raise InputError(
                 self.at(keys[0]) if keys else self.path, error.cause, error.remedy
             ) from None
-        return alone._plugin(part.name)
+        return alone.plugin(part.name)
 
     def _adding_up(self, key: str, counts: Any, columns: int | None) -> Any:
         size = self.array("H")

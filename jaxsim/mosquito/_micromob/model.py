@@ -7,16 +7,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal
 
-from jaxsim.core import Component, InputError
+from jaxsim.core import InputError
 from jaxsim.core._base.errors import caution
 from jaxsim.core._base.units import whole
-from jaxsim.core._model.component import Extension
+from jaxsim.core._model.extension import Bundle
 from jaxsim.mosquito._day.bloodmeal import Bloodmeal
 from jaxsim.mosquito._day.landscape import Landscape
 from jaxsim.mosquito._micromob.json_file import TIMED, ModelJson
 
 
-class MicroMoB(Extension):
+class MicroMoB(Bundle):
     """The components that MicroMoB's JSON files describe, with their `Landscape`, and a
     `Bloodmeal` if they hold both biting adults and humans. Put it in a `Model`.
 
@@ -43,11 +43,11 @@ class MicroMoB(Extension):
         if not isinstance(vectors, Mapping | None):
             raise InputError("MicroMoB(vectors=)", "it is no mapping", "Write {'K': 'place'}")
         read = [ModelJson(Path(path)) for path in files]
-        self._files = [file.path for file in read]
+        self.source_files = [file.path for file in read]
         for top in [file for file in read if file.kind == "global"]:
             days, patches = top.agreed("tmax", days), top.agreed("p", patches)
             read = [file for file in read if file is not top] + top.named_files()
-        self._files += [file.path for file in read]
+        self.source_files += [file.path for file in read]
         if not read or days is None:
             cause = "it needs files, and the run's length to tell what their vectors go by"
             raise InputError("MicroMoB", cause, "Give the paths, and `days`")
@@ -70,9 +70,6 @@ class MicroMoB(Extension):
         kinds = {file.kind.replace("mosquito_RM", "adults").partition("_")[0] for file in read}
         if "adults" in kinds and kinds & {"humans", "visitor"}:
             self.components.append(Bloodmeal())
-
-    def _parts(self) -> Sequence[Component]:
-        return self.components
 
 
 def _sizes(files: Sequence[ModelJson], patches: int | None) -> dict[str, int]:

@@ -81,8 +81,8 @@ class BehaviouralStates(Cohorts):
         ]
         self._moves: Any = None
 
-    def _bind(self, model: Model) -> BehaviouralStates:
-        bound = super()._bind(model)
+    def bind_to(self, model: Model) -> BehaviouralStates:
+        bound = super().bind_to(model)
         patches, sites = len(bound.places.patch), len(bound.places.site)
         blocks = [matrix.sparse for matrix in bound._after]
         corners = (0, patches, sites, sites + patches), (patches, 0, 0, patches)

@@ -63,8 +63,8 @@ class Cohorts(Adults):
         self._columns = -(-(max(self._longest, least) + 2) // 8) * 8
         self._settled: Starting | None = None
 
-    def _follow(self, before: Any) -> None:
-        super()._follow(before)
+    def check_takeover(self, before: Any) -> None:
+        super().check_takeover(before)
         if self._columns != before._columns:
             cause = "it needs another number of cohorts than the segment before"
             remedy = "Give both segments the same periods, which change `from_day`"

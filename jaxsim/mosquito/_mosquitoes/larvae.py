@@ -44,7 +44,7 @@ class BevertonHolt(Aquatic):
         return {"larvae": self._zeros("habitat"), "emergents": self._zeros("habitat")}
 
     def init(self, ctx: Context) -> Context:
-        return ctx._with_entries(self.name, larvae=self._larvae.counts)
+        return ctx.with_entries(self.name, larvae=self._larvae.counts)
 
     def outputs(self) -> Mapping[str, Output]:
         words = {"larvae": "immature mosquitoes", "emergents": "adults that emerged that day"}
@@ -67,7 +67,7 @@ class BevertonHolt(Aquatic):
             )
         else:
             emerged, stayed = larvae * fates[0], larvae * fates[1]
-        return ctx._with_entries(self.name, larvae=stayed + eggs, emergents=emerged)
+        return ctx.with_entries(self.name, larvae=stayed + eggs, emergents=emerged)
 
     def emergents(self, ctx: Context) -> Array:
         return self._own(ctx)["emergents"]

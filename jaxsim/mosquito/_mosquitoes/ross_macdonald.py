@@ -63,7 +63,7 @@ class RossMacdonald(Cohorts):
             Starting(v, self._at(n), "patch", whole=stochastic) for n, v in given.items()
         ]
 
-    def _verify(self, model: Model) -> None:
+    def check_model(self, model: Model) -> None:
         adults, infected, infectious = self._start
         infected._within(adults.counts, "`adults`")
         infectious._within(infected.counts, "`infected`")

@@ -181,11 +181,11 @@ class Humans(Part, ABC):
         """Give a drug that works to the [strata] share `cured`. Only `MassTreatment` needs it."""
         raise self._cannot("`treat`, which MassTreatment needs")
 
-    def _bind(self, model: Model) -> Any:
+    def bind_to(self, model: Model) -> Any:
         own = self.replace()
         if "_time_at_risk" not in vars(own):
             Humans.__init__(own)
-        return Part._bind(own, model)
+        return Part.bind_to(own, model)
 
     def _counted(self, ctx: Context) -> Context:
         """Work out, once a day, what `residents` and `_covered` both need."""

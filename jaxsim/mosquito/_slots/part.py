@@ -10,13 +10,15 @@ import jax
 import numpy as np
 
 from jaxsim.core import Context, InputError, Model, Output
-from jaxsim.core._model.component import Extension, Recent
+from jaxsim.core._model.extension import Extension, Needs
+from jaxsim.core._model.output import Recent
 from jaxsim.mosquito._inputs.matrix import Matrix
 from jaxsim.mosquito._inputs.places import Places
 from jaxsim.mosquito._inputs.varying import ByPlace, Varying
 
 P = TypeVar("P")
 LANDSCAPE = "landscape"
+_OWN = ("jaxsim.core.", __name__.partition("._")[0] + ".")
 
 
 class Part(Extension):
@@ -33,6 +35,9 @@ class Part(Extension):
     species: str | None = None
     stochastic: bool = False
     _slot: ClassVar[str]
+
+    def engine_needs(self) -> Needs:
+        return Needs(deterministic=not self.stochastic)
 
     @functools.cached_property
     def name(self) -> str:  # type: ignore[override]
@@ -55,16 +60,15 @@ class Part(Extension):
     def _at(self, parameter: str) -> str:
         return f"{type(self).__name__}({parameter}=)"
 
-    def _bind(self, model: Model) -> Any:
-        if LANDSCAPE not in model._names_of(Part):
+    def bind_to(self, model: Model) -> Any:
+        if LANDSCAPE not in model.names_of(Part):
             remedy = "Add Landscape(patches), which names the patches, habitats and strata"
             raise InputError(type(self).__name__, "the model has no landscape", remedy)
-        places = model._plugin(LANDSCAPE).places
+        places = model.plugin(LANDSCAPE).places
         bound = mapped(self, (ByPlace, Matrix), lambda given: given._bound(places))
-        bound.places = places
-        return bound
+        return bound.replace(places=places)
 
-    def _follow(self, before: Any) -> None:
+    def check_takeover(self, before: Any) -> None:
         if self.stochastic and not before.stochastic:
             cause = "the segment before leaves fractions, which a stochastic model cannot hold"
             raise InputError(self._at("stochastic"), cause, "Make that one stochastic too")
@@ -93,6 +97,13 @@ class Part(Extension):
     def _cannot(self, what: str) -> InputError:
         remedy = "Leave that out, or use another of the package's models in its slot"
         return InputError(type(self).__name__, f"it does not offer {what}", remedy)
+
+
+def is_built_in(part: Part) -> bool:
+    """Whether all of its methods are this package's, whose counts need no checking or rounding."""
+    added = (vars(base) for base in type(part).__mro__ if not base.__module__.startswith(_OWN))
+    methods = (name for own in added for name, value in own.items() if hasattr(value, "__get__"))
+    return all(name[:2] == "__" for name in methods)
 
 
 def of_species(species: str | None, word: str) -> str:

@@ -55,7 +55,7 @@ def compare(
         client: a `dask.distributed.Client`, to run on its workers.
         progress: as for `simulate`.
     """
-    if not isinstance(model, Model) or DRIVER not in model._names_of(Part):
+    if not isinstance(model, Model) or DRIVER not in model.names_of(Part):
         raise InputError("compare", "it was given no Model with a Lifecourse", "Pass one")
     span, variants = years_in(years), _variants(model, scenarios, bool(paired))
     for part in parts_of(variants[BASELINE], Intervention):
@@ -63,7 +63,7 @@ def compare(
     for population in parts_of(model, Population):  # what would otherwise be found after the runs
         population._by_cell(span[: 1 if population._is_of_one_year else None])
     if standard is not None:
-        standard_shares(standard, np.array(model._plugin(DRIVER)._ages))
+        standard_shares(standard, np.array(model.plugin(DRIVER)._ages))
     seeds = range(whole(seed, "seed"), whole(seed, "seed") + whole(draws, "draws", 1, 100_000))
     start = span.start * YEAR / unit_days(model.unit, "unit")
     simulations = Simulations(people, Duration(len(span) * YEAR), start, None, Duration(YEAR))
@@ -120,7 +120,7 @@ def _variants(model: Model, scenarios: Scenarios, paired: bool) -> dict[str, Mod
                 raise InputError(f"scenario '{name}'", f"{each!r} is no intervention", remedy)
             added.append(each._behind_switch(name, position, True))
             owners[added[-1].name] = name
-    model = model._with(*added) if added else model
+    model = model.with_components(*added) if added else model
 
     def switched(part: Any, place: int, scenario: str) -> Any:
         if part.name in owners:

@@ -13,6 +13,7 @@ from jaxsim.core import Column, Component, Duration, InputError, Model, Rate
 from jaxsim.core._base.column import listed
 from jaxsim.core._base.errors import caution, did_you_mean
 from jaxsim.core._base.units import YEAR, in_days, whole
+from jaxsim.core._model.extension import Needs
 from jaxsim.ncd._diseases import transitions
 from jaxsim.ncd._diseases.condition import Condition, Illness, Scale
 from jaxsim.ncd._diseases.relative_risk import RelativeRisk, checked_risks
@@ -34,6 +35,7 @@ class Hazardous(Part):
     """A part with relative risks. Its state holds, by sex and age, the levels that the reference
     sample finds for its hazards."""
 
+    not_in_metadata = ("_cause",)
     static: ClassVar[tuple[str, ...]] = ("_cells",)
     _cells = 1
     _cause: Any  # its code among the model's own causes of death, from 1
@@ -54,17 +56,17 @@ class Hazardous(Part):
         return [self.name] if self._lethal else []
 
     @property
-    def _files(self) -> Sequence[Path]:  # type: ignore[override]
-        return [path for risk in self._all_risks() for path in risk._files]
+    def source_files(self) -> Sequence[Path]:  # type: ignore[override]
+        return [path for risk in self._all_risks() for path in risk.source_files]
 
     def reads(self) -> Sequence[str]:
         return [*super().reads(), *(name for risk in self._all_risks() for name in risk.reads)]
 
-    def _verify(self, model: Model) -> None:
-        super()._verify(model)
-        diseases = model._names_of(Illness)
+    def check_model(self, model: Model) -> None:
+        super().check_model(model)
+        diseases = model.names_of(Illness)
         for risk in (r for r in self._all_risks() if r._bare and r.exposure not in diseases):
-            column = model._column(risk.exposure)
+            column = model.column(risk.exposure)
             if column.dtype is float or len(column.labels) > 2:
                 cause = f"'{risk.exposure}' is not true or false, so who is exposed is unclear"
                 remedy = "Give that risk `above`, or a `form`"
@@ -76,8 +78,8 @@ class Hazardous(Part):
             risk._doubt_levels(model, self._at("risks"))
             risk._doubt_limits(model, self._at("risks"))
 
-    def _cover(self, model: Model, start: float, end: float) -> None:
-        super()._cover(model, start, end)
+    def check_dates(self, model: Model, start: float, end: float) -> None:
+        super().check_dates(model, start, end)
         for risk in self._all_risks():
             risk._check_above(model, self._at("risks"))
 
@@ -86,17 +88,13 @@ class Hazardous(Part):
             r.exposure: "risks" for r in self._all_risks() if r._form not in ("flag", "category")
         }
 
-    def _bind(self, model: Model) -> Self:
+    def bind_to(self, model: Model) -> Self:
         found = [c for c in model.components if c.name == DRIVER and isinstance(c, Part)]
         if not found:
             return self
-        bound, causes = self.replace(), [part.name for part in lethal_parts(model)]
-        bound._cells = 2 * len(model._plugin(DRIVER)._ages)
-        bound._cause = np.int32(causes.index(self.name) + 1 if self._lethal else 0)
-        return bound
-
-    def _described(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_cause"}
+        causes = [part.name for part in lethal_parts(model)]
+        cause = np.int32(causes.index(self.name) + 1 if self._lethal else 0)
+        return self.replace(_cells=2 * len(model.plugin(DRIVER)._ages), _cause=cause)
 
     def state(self, capacity: Mapping[str, int]) -> Any:
         return {n: np.ones((rows, self._cells), np.float32) for n, rows in self._levelled().items()}
@@ -200,6 +198,9 @@ class ChronicDisease(Illness, Hazardous):
         self._kinds = [kind._within(self._risks, later, early) for kind in kinds]
         self._refuse_idle_arguments()
 
+    def engine_needs(self) -> Needs:
+        return Needs(scalable=self._scalable(), commutes=self._commutes)
+
     def _checked_kinds(self, subtypes: Sequence[Any], stages: Sequence[Any]) -> Sequence[Kind]:
         self._staged = bool(stages)
         if subtypes and stages:
@@ -301,15 +302,15 @@ class ChronicDisease(Illness, Hazardous):
         timed = [(kind.fatality, kind.progression) for kind in self._kinds]
         return [*tables_in([timed, self._diagnosis]), *[self._incidence] * bool(self._requires)]
 
-    def _verify(self, model: Model) -> None:
-        super()._verify(model)
-        known = [name for name in model._names_of(Illness) if name != self.name]
+    def check_model(self, model: Model) -> None:
+        super().check_model(model)
+        known = [name for name in model.names_of(Illness) if name != self.name]
         if self._requires and self._requires not in known:
             remedy = did_you_mean(self._requires, known, "Add it to the model")
             raise InputError(
                 self._at("requires"), f"no disease is named '{self._requires}'", remedy
             )
-        if self._incidence.has("duration") and self._requires in model._names_of(Condition):
+        if self._incidence.has("duration") and self._requires in model.names_of(Condition):
             cause = f"it goes by duration, and nobody's past with '{self._requires}' is known"
             remedy = f"Drop that axis, or make '{self._requires}' a ChronicDisease with prior_years"
             raise InputError(self._at("incidence"), cause, remedy)

@@ -131,8 +131,8 @@ class Condition(Illness, Factor):
             raise InputError(self._at("tests"), "it tests only itself", "Test a risk factor")
         self._every, self._lasts = needs == "all", bool(lasts)
 
-    def _cover(self, model: Model, start: float, end: float) -> None:
-        super()._cover(model, start, end)
+    def check_dates(self, model: Model, start: float, end: float) -> None:
+        super().check_dates(model, start, end)
         self._tests.doubt_limits(model)
 
     def _shown(self) -> Sequence[Column]:
@@ -171,9 +171,9 @@ class AnyOf(Illness):
     def reads(self) -> Sequence[str]:
         return self._labels
 
-    def _verify(self, model: Model) -> None:
-        super()._verify(model)
-        known = model._names_of(Illness)
+    def check_model(self, model: Model) -> None:
+        super().check_model(model)
+        known = model.names_of(Illness)
         for name in (name for name in self._labels if name not in known):
             remedy = did_you_mean(name, known, "Add it to the model")
             raise InputError(self._at("diseases"), f"no disease is named '{name}'", remedy)

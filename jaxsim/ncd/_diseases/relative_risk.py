@@ -165,6 +165,10 @@ class RelativeRisk(Node):
             self._ideal = IdealLevel(one_of=[number(ideal, f"{where}, ideal")])
         self._unless = Criteria(unless, f"{where}, unless")
 
+    @property
+    def source_files(self) -> Sequence[Path]:  # type: ignore[override]
+        return self._files
+
     def _dense(self, given: Any, where: str) -> Dense:
         if self._form in ("dose", "waning"):
             table = levelled(given, where, "level")
@@ -215,7 +219,7 @@ class RelativeRisk(Node):
 
     def _doubt_levels(self, model: Model, where: str) -> None:
         """Warn of levels of its table that the exposure does not have."""
-        name, labels = self.exposure, model._column(self.exposure).labels
+        name, labels = self.exposure, model.column(self.exposure).labels
         for axis in (axis for axis in self._rr.axes if axis.name == name and labels):
             for label in (own for own in axis.labels if position_of(own, labels) is None):
                 cause = f"its level '{label}' has no effect, as nobody's '{name}' can be that"

@@ -118,7 +118,7 @@ class Copula(Part):
         self._order: tuple[str, ...] = ()
         self._mixing = self._matrix
 
-    def _bind(self, model: Model) -> Copula:
+    def bind_to(self, model: Model) -> Copula:
         ranks = {rank.name: rank for part in parts_of(model, Factor) for rank in part._ranks}
         for name in (name for name in self._names if name not in ranks):
             remedy = did_you_mean(name, ranks, "Add that risk factor, or leave it out here")

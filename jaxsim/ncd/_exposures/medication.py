@@ -132,13 +132,13 @@ class Treated(Factor):
                 low -= max(float(self._lowers_by + self._share * (low - self._reference)), 0)
         return low, high
 
-    def _verify(self, model: Model) -> None:
-        super()._verify(model)
+    def check_model(self, model: Model) -> None:
+        super().check_model(model)
         for drug in self._drugs:
             if any(part.name == drug and part._continuous for part in parts_of(model, Part)):
                 cause = f"'{drug}' is never 0, so everyone would take it"
                 raise InputError(self._at("drugs"), cause, "Name a Medication or a Binary factor")
-            doubt_first_label(model._column(drug), self._at("drugs"), "Name a Condition on it")
+            doubt_first_label(model.column(drug), self._at("drugs"), "Name a Condition on it")
 
     def _advance(self, lives: Lives, scores: Mapping[str, Array], put: Any) -> None:
         level = lives[self._untreated].astype(jnp.float32)

@@ -199,8 +199,8 @@ class Banded(Factor):
     def _span_of(self, name: str, score: float, of: Callable[[str], Span]) -> Span | None:
         return None if self._labels else extremes(self._values)
 
-    def _cover(self, model: Model, start: float, end: float) -> None:
-        super()._cover(model, start, end)
+    def check_dates(self, model: Model, start: float, end: float) -> None:
+        super().check_dates(model, start, end)
         if self._edges.size:  # or everyone would be in the first band, or in the last
             for sign in (">=", "<"):
                 check_limit(model, self._of, sign, extremes(self._edges), self._at("edges"))

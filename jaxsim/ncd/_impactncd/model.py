@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from jaxsim.core import Component, Model, years
 from jaxsim.core._base.errors import caution
-from jaxsim.core._model.component import Extension
+from jaxsim.core._model.extension import Bundle
 from jaxsim.ncd._burden.burden import Burden
 from jaxsim.ncd._burden.compare import Scenarios, compare
 from jaxsim.ncd._impactncd.design import Design
@@ -24,7 +23,7 @@ from jaxsim.ncd._synthpop.population import Population
 from jaxsim.ncd._tables.tabulated import Fill
 
 
-class ImpactNCD(Extension):
+class ImpactNCD(Bundle):
     """The components that a `sim_design.yaml` and its tables describe. Put it in a `Model`.
 
     Args:
@@ -49,7 +48,7 @@ class ImpactNCD(Extension):
         course = Lifecourse(
             design.ages, oldest="leave", uncertainty=design.stochastic, max_lag=design.max_lag
         )
-        course._first_year = float(design.years[0])
+        vars(course)["_first_year"] = float(design.years[0])  # it is made with the rest
         self.components: list[Component] = [
             course,
             Population(*files.columns(file, counts, ["population"])),
@@ -59,16 +58,13 @@ class ImpactNCD(Extension):
         self.standard = None
         if files.has(file := "standard_population.csv"):
             self.standard = files.rows(file, ["population"], axes=["age"])[["age", "population"]]
-        self._files = files.files
+        self.source_files = files.files
         self.stand_ins = [name for name, (file, *_) in CONTINUOUS.items() if not files.has(file)]
         if self.stand_ins:
             missing = ", ".join(self.stand_ins)
             warnings.warn(
                 f"{files.tables} has no table of {missing}: these are {NOTE}.", stacklevel=3
             )
-
-    def _parts(self) -> Sequence[Component]:
-        return self.components
 
     def model(self, *components: Component) -> Model:
         """A yearly model of it, with any further components."""

@@ -14,7 +14,7 @@ from jaxsim.core import Context, Model, Output, Rows
 from jaxsim.core._base.column import SEX
 from jaxsim.core._kernels.arrays import add_at, lanes, rows, take
 from jaxsim.core._kernels.float32 import chance_of
-from jaxsim.core._model.component import Amount
+from jaxsim.core._model.output import Amount
 from jaxsim.core._tables.cause_of_death import CAUSE, NOT_DEATHS, CausesByName
 from jaxsim.ncd._diseases.chronic import ChronicDisease, Hazardous, lethal_parts
 from jaxsim.ncd._diseases.condition import Illness
@@ -77,7 +77,7 @@ class Ledger:
             exposures += kinds or [(column.name, None, column.name)]
         causes = CausesByName(part.name for part in lethal_parts(model))
         scored = tuple((each.name, each._diagnosed) for each in illnesses)
-        expected = tuple(model._names_of(ChronicDisease)) if parts_of(model, Scaling) else None
+        expected = tuple(model.names_of(ChronicDisease)) if parts_of(model, Scaling) else None
         return cls(ages, tuple(diseases), tuple(exposures), causes, scored, expected)
 
     def outputs(self, oldest: str = "stay") -> dict[str, Output]:
@@ -160,7 +160,7 @@ class Ledger:
         cell = jnp.where(is_counted_death(people), people[CELL] - 1, -1)
         codes = {part.name: part._cause for part in lethal_parts(ctx.model)}
         cause, cases = jnp.zeros_like(cell), self._cases(people)
-        if ctx.model._keeps_causes:  # in a column that others share
+        if any(needs.causes for needs in ctx.model.needs):  # in a column that others share
             for name, code in codes.items():
                 cause = jnp.where(people.has(CAUSE, name), code, cause)
         elif codes:

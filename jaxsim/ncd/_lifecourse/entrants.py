@@ -93,7 +93,7 @@ def _lend(ctx: Context, year: Year) -> Context:
     lent = {
         name: take(everyone[name], lenders).astype(jnp.float64) for name in year.course._borrowed
     }
-    return ctx._with_entries(year.course.name, borrowed=lent)
+    return ctx.with_entries(year.course.name, borrowed=lent)
 
 
 def _join(
@@ -140,7 +140,7 @@ def _join(
         )
         for name, rows in ctx.states[course.name]["history"].items()
     }
-    ctx = record(ctx._with_entries(course.name, history=history), people, values)
+    ctx = record(ctx.with_entries(course.name, history=history), people, values)
     return ctx, {name: values[name] for name in brought}
 
 

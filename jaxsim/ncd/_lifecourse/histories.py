@@ -8,8 +8,9 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, Context, Model
-from jaxsim.core._base.column import SEX, Columns, column_like, listed
+from jaxsim.core._base.column import SEX, column_like, listed
 from jaxsim.core._base.units import YEAR, number
+from jaxsim.core._model.extension import Needs
 from jaxsim.core._run.capacity import snug
 from jaxsim.ncd._diseases.condition import Illness
 from jaxsim.ncd._exposures.copula import Factor
@@ -25,7 +26,6 @@ class Histories(Part):
         columns: by default, every risk factor and disease.
     """
 
-    _is_log = True
     static = ("_asked", "_kept")
 
     def __init__(self, share: float = 1.0, columns: Sequence[str] | None = None) -> None:
@@ -33,11 +33,14 @@ class Histories(Part):
         self._asked = None if columns is None else listed(columns)
         self._kept: tuple[Column, ...] = ()
 
-    def _bind(self, model: Model) -> Histories:
+    def engine_needs(self) -> Needs:
+        return Needs(logs={"histories": ["person", "year"]})
+
+    def bind_to(self, model: Model) -> Histories:
         parts: list[Part] = [*parts_of(model, Factor), *parts_of(model, Illness)]
         own = [column.name for part in parts for column in part.columns() if column.name[0] != "_"]
         found = (
-            model._column(name, "Histories")
+            model.column(name, "Histories")
             for name in dict.fromkeys(own if self._asked is None else self._asked)
             if name not in ("person", "year", "age", "sex")
         )
@@ -47,7 +50,7 @@ class Histories(Part):
         keys = Column("person", link="people"), Column("year"), Column("age"), SEX
         return {"histories": [*keys, *self._kept]}
 
-    def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
+    def starting_capacity(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
         rows = 1.3 * float(self._share) * used["people"] * max(days / YEAR, 1)
         return {"histories": max(snug(rows), 2**16)}
 
@@ -62,8 +65,3 @@ class Histories(Part):
             return ctx.with_table("histories", ctx.tables["histories"].append(who > 0, row)[0])
 
         return ctx.each(everyone.alive & (everyone[CELL] > 0) & chosen, write)
-
-    def _present(self, tables: dict[str, Columns]) -> None:
-        table = tables["histories"]
-        order = np.lexsort((table["year"], table["person"]))
-        table |= {name: values[order] for name, values in table.items() if name != "id"}

@@ -24,6 +24,7 @@ from jaxsim.core._base.device import on_accelerator
 from jaxsim.core._base.units import YEAR, whole
 from jaxsim.core._kernels.arrays import in_batches, in_order, put, take, when
 from jaxsim.core._kernels.bitset import packed, positions
+from jaxsim.core._model.extension import Needs
 from jaxsim.core._state.plans import add_for_people
 from jaxsim.core._tables.cause_of_death import AGED_OUT, CAUSE, CausesByName
 from jaxsim.kit._full_scan import Stretch, over_everyone, record
@@ -82,7 +83,6 @@ class Lifecourse(Part):
         "_borrowed",
         "_sample",
     )
-    _passes = True
     order = 90  # before other components look at the year's diseases
 
     def __init__(
@@ -113,6 +113,9 @@ class Lifecourse(Part):
         self._first_year: Any = np.nan  # in which a run must start, if its inputs are for one
         self._luck = np.uint32(0)  # sets apart the events of scenarios that are not paired
 
+    def engine_needs(self) -> Needs:
+        return Needs(scans=["id"], removes=self._removes)
+
     @property
     def _ages(self) -> range:
         return self._ledger.ages
@@ -126,7 +129,7 @@ class Lifecourse(Part):
     def _removes(self) -> bool:
         return bool(self._leaves or self._ledger.causes)
 
-    def _bind(self, model: Model) -> Lifecourse:
+    def bind_to(self, model: Model) -> Lifecourse:
         parts, hazardous = parts_of(model, Part), parts_of(model, Hazardous)
         declared = {column.name for column in model.layout[0][1]}
         for part in parts:
@@ -179,7 +182,7 @@ class Lifecourse(Part):
         if step > YEAR * (1 + ROUNDING):
             raise InputError("Model(step=)", "it is longer than a year", "Use years(1) or less")
 
-    def _cover(self, model: Model, start: float, end: float) -> None:
+    def check_dates(self, model: Model, start: float, end: float) -> None:
         if abs(calendar_year(start) - self._first_year) > 0:
             cause = f"the incidence was read for the design's first year, {self._first_year:.0f}"
             raise InputError("start", cause, "Start then, or change init_year_long")
@@ -202,8 +205,8 @@ class Lifecourse(Part):
     def handlers(self) -> Sequence[On]:
         return [On(Left, self._count_dead, immediate=True)]
 
-    def _prime(self, ctx: Context) -> Context:
-        return ctx._with_entries(self.name, seed=ctx.seed)
+    def prime_state(self, ctx: Context) -> Context:
+        return ctx.with_entries(self.name, seed=ctx.seed)
 
     def step(self, ctx: Context) -> Context:
         before, now = (years_begun(steps, ctx.model.step) for steps in (ctx.step - 1, ctx.step))
@@ -266,7 +269,7 @@ class Lifecourse(Part):
         ctx, values, kept = in_order((ctx, lives._values, {name: lives[name] for name in history}))
         row, history = year.number % max(self._max_lag, 1), ctx.states[self.name]["history"]
         history = {name: stretch.put(rows, kept[name], row) for name, rows in history.items()}
-        return record(ctx._with_entries(self.name, history=history), stretch, values)
+        return record(ctx.with_entries(self.name, history=history), stretch, values)
 
     def _fates(
         self,
@@ -313,12 +316,12 @@ class Lifecourse(Part):
 
     def _die(self, ctx: Context, due: Due) -> Context:
         cause = due.outcome
-        if ctx.model._keeps_causes:  # in a column that others share
+        if any(needs.causes for needs in ctx.model.needs):  # in a column that others share
             shared = functools.partial(code_of, ctx.people.column(CAUSE))
             own = [(part._cause, part.name) for part in lethal_parts(ctx.model)]
             for code, label in (*own, *((len(own) + 1, way) for way in self.causes())):
                 cause = jnp.where(due.outcome == code, shared(label), cause)
-        ctx = ctx._write(due.who, due.time, **{CAUSE: cause})
+        ctx = ctx.write(due.who, due.time, **{CAUSE: cause})
         return ctx.remove(due.who, due.time)
 
     def _count_dead(self, ctx: Context, left: Left) -> Context:

@@ -30,7 +30,7 @@ class Survival(Part):
         self.name, self._span = "survival", whole(years, "Survival(years=)", 1, 200)
         self._diseases: tuple[Entry, ...] = ()
 
-    def _bind(self, model: Model) -> Survival:
+    def bind_to(self, model: Model) -> Survival:
         diseases = Ledger.of(model, range(0)).diseases
         if not diseases:
             raise InputError("Survival", "the model has no disease", "Add one, or leave this out")

@@ -16,7 +16,7 @@ from jaxsim.core._base.column import Columns, DenseColumn
 from jaxsim.core._base.errors import caution
 from jaxsim.core._base.hashed_text import words_for
 from jaxsim.core._base.units import YEAR
-from jaxsim.core._model.component import Extension
+from jaxsim.core._model.extension import Extension, Needs
 from jaxsim.ncd._tables.compiled import Table, tables_in
 from jaxsim.ncd._tables.criteria import Criteria
 from jaxsim.ncd._tables.value_ranges import Span
@@ -126,6 +126,9 @@ class Part(Extension):
     # Whether its tables are also read in the years that lead up to a person's first.
     _runs_in = False
 
+    def engine_needs(self) -> Needs:
+        return Needs(scalable=self._scalable())
+
     @property
     def _continuous(self) -> bool:
         """Whether its column has no values that many people share."""
@@ -135,6 +138,10 @@ class Part(Extension):
         """The least and the most that one of its columns can be, if it can tell, for those whose
         normal score is within this of 0. `of` gives the same for another column."""
         return None
+
+    def _scalable(self) -> Sequence[str]:
+        """The names by which columns and policies can scale its quantities."""
+        return ()
 
     def _alters(self) -> str | None:
         """Another part's column that it changes."""
@@ -188,28 +195,28 @@ class Part(Extension):
             remedy = "Drop it, or give it another name by which a table or a risk can vary"
             raise InputError("people table", cause, remedy)
 
-    def _verify(self, model: Model) -> None:
-        if DRIVER not in model._names_of(Part):
+    def check_model(self, model: Model) -> None:
+        if DRIVER not in model.names_of(Part):
             cause = f"{type(self).__name__} '{self.name}' needs a Lifecourse"
             raise InputError("Model", cause, "Add Lifecourse(ages=(30, 99)), with your ages")
         for criteria in self._criteria():
             criteria.check(model, [p.name for p in parts_of(model, Part) if p._continuous])
         ranked = [part.name for part in parts_of(model, Part) if part._is_ranked()]
         for name, argument in self._as_numbers().items():
-            if len(labels := model._column(name).labels) > 2 and name not in ranked:
+            if len(labels := model.column(name).labels) > 2 and name not in ranked:
                 codes = ", ".join(f"{code} for {label}" for code, label in enumerate(labels))
                 remedy = f"Let a table vary by '{name}', or make a Condition of the labels meant"
                 caution(self._at(argument), f"'{name}' counts as {codes}", remedy)
         self._check_tables(model, None)
 
-    def _cover(self, model: Model, start: float, end: float) -> None:
+    def check_dates(self, model: Model, start: float, end: float) -> None:
         self._check_tables(model, years_between(start, end))
         # Only now, as a scenario may bring values that the model alone does not have.
         for criteria in self._criteria():
             criteria.check_limits(model)
 
     def _check_tables(self, model: Model, years: range | None) -> None:
-        driver = model._plugin(DRIVER)
+        driver = model.plugin(DRIVER)
         ages, early = driver._ages, driver._run_in * self._runs_in
         ages = range(max(ages.start - early, 0), ages.stop)
         for table in tables_in(vars(self)):

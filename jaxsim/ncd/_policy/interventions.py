@@ -73,7 +73,7 @@ class Intervention(Part):
         """As one of a scenario's, in a model that has those of every scenario."""
         return self.replace(name=f"{scenario} {position:03d}", _on=np.array(on))
 
-    def _foresee(self, model: Model, run: Outlook) -> None:
+    def check_outlook(self, model: Model, run: Outlook) -> None:
         self._check_use(model, years_between(run.start, run.end))
 
     def _check_use(self, model: Model, years: range) -> None:
@@ -111,7 +111,7 @@ class Intervention(Part):
         return offered & (lives.draws(f"{self._stream} uptake", for_life=True)._single() < coverage)
 
     def _check_tables(self, model: Model, years: range | None) -> None:
-        driver = model._plugin(DRIVER)
+        driver = model.plugin(DRIVER)
         youngest = max(driver._ages.start - driver._run_in * self._runs_in, int(self._ages[0]))
         ages = range(youngest, min(driver._ages.stop, int(self._ages[1]) + 1))
         if not ages:
@@ -206,15 +206,15 @@ class Change(Intervention):
     def reads(self) -> Sequence[str]:
         return [*super().reads(), *self._reads]
 
-    def _verify(self, model: Model) -> None:
-        super()._verify(model)
+    def check_model(self, model: Model) -> None:
+        super().check_model(model)
         known = [name for part in parts_of(model, Factor) for name in part._changeable()]
         if self._factor not in known:
             remedy = did_you_mean(self._factor, known, f"Use one of: {', '.join(known)}")
             raise InputError(
                 self._at("factor"), f"no risk factor is named '{self._factor}'", remedy
             )
-        column = model._column(self._factor)
+        column = model.column(self._factor)
         if isinstance(self._to, str):
             code_of(column, self._to)
         allowed = {"to"} if column.dtype is bool else set() if column.labels else self._steps.keys()
@@ -279,9 +279,9 @@ class HeldAt(Intervention):
         remedy = "Hold one whose tables vary by year, or use a Change"
         return self._at("factors"), "none of them has a trend to hold", remedy
 
-    def _verify(self, model: Model) -> None:
-        super()._verify(model)
-        known = model._names_of(Factor)
+    def check_model(self, model: Model) -> None:
+        super().check_model(model)
+        known = model.names_of(Factor)
         for name in sorted(set(self._factors or ()) - set(known)):
             remedy = did_you_mean(name, known, f"Use one of: {', '.join(known)}")
             raise InputError(self._at("factors"), f"no risk factor is named '{name}'", remedy)
@@ -351,8 +351,8 @@ class Prevention(Intervention):
     def _is_null(self) -> bool:
         return super()._is_null or all(extremes(t.values) == (1, 1) for t in self._ratios.values())
 
-    def _verify(self, model: Model) -> None:
-        super()._verify(model)
+    def check_model(self, model: Model) -> None:
+        super().check_model(model)
         for quantity in self._ratios:
             check_hazard(model, self._disease, quantity, self._at(quantity))
 
@@ -385,8 +385,8 @@ class Scaling(Part):
                 n: numbers(t, f"{where}, '{n}'", 0) for n, t in (given or {}).items()
             }
 
-    def _verify(self, model: Model) -> None:
-        super()._verify(model)
+    def check_model(self, model: Model) -> None:
+        super().check_model(model)
         for quantity, tables in self._ratios.items():
             for name in tables:
                 check_hazard(model, name, quantity, f"Scaling({quantity}=)")

@@ -77,7 +77,7 @@ class Smoking(Factor):
             self._cigarettes = self._named(cigarettes, "cigarettes")
             self._ranks.append(Rank("cigarettes"))
 
-    def _bind(self, model: Model) -> Smoking:
+    def bind_to(self, model: Model) -> Smoking:
         is_changed = any(change._factor == self.name for change in parts_of(model, Change))
         return self.replace(_marks=is_changed and not self._rates)
 

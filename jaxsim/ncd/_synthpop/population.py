@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,7 +16,8 @@ from jaxsim.core._base.errors import caution
 from jaxsim.core._base.labels import folded
 from jaxsim.core._base.units import YEAR, unit_days
 from jaxsim.core._kernels.arrays import count, in_batches, in_order, take
-from jaxsim.core._parallel.chunks import Chunk
+from jaxsim.core._model.extension import Needs
+from jaxsim.core._model.outlook import Chunk
 from jaxsim.core._random.threefry import entrant_identity
 from jaxsim.ncd._lifecourse.year import Year
 from jaxsim.ncd._parts.part import DRIVER, ROUNDING, Part, calendar_year, years_between
@@ -64,9 +65,8 @@ class Population(Part):
         # In a batch's chunk: which of how many it is, and the cohort that they share.
         self._chunk = np.array([0, 1, -1], np.int32)
 
-    @property
-    def _adds(self) -> bool:  # type: ignore[override]
-        return self._entrants
+    def engine_needs(self) -> Needs:
+        return Needs(adds=self._entrants)
 
     @property
     def _is_of_one_year(self) -> bool:
@@ -77,10 +77,10 @@ class Population(Part):
     def _strata(self) -> Sequence[Any]:
         return [axis for axis in self._table.axes if axis.name not in ("year", "age")]
 
-    def _bind(self, model: Model) -> Population:
-        if DRIVER not in model._names_of(Part):
+    def bind_to(self, model: Model) -> Population:
+        if DRIVER not in model.names_of(Part):
             return self
-        course, own = model._plugin(DRIVER), self._own
+        course, own = model.plugin(DRIVER), self._own
         if own is None:
             declared = {column.name for column in model.layout[0][1]}
             new = (axis for axis in self._strata if axis.name not in declared)
@@ -129,7 +129,7 @@ class Population(Part):
         cells = {"year": list(years), "sex": list(SEX.labels), "age": list(self._ages)}
         return xr.DataArray(self._summed(years, complete=True), cells)
 
-    def _series(self, ctx: Context, records: Mapping[str, Any]) -> Mapping[str, Any]:
+    def final_outputs(self, ctx: Context, records: Mapping[str, Any]) -> Mapping[str, Any]:
         start = float(ctx.start)
         years = years_between(start, start + int(ctx.step) * float(self._step))
         cells = {"sex": SEX.labels, "age": tuple(self._ages)}
@@ -137,6 +137,10 @@ class Population(Part):
         # The series of chunks are added up, so only the first has the counts.
         counts = self._summed(years, complete=False) * (self._chunk[0] == 0)
         return {REAL: (output, start + np.arange(len(years)) * YEAR, counts)}
+
+    def amend_tables(self, tables: dict[str, Columns], count: int | None, start: float) -> None:
+        if count is not None:
+            tables["people"] |= self._founders(count, start)
 
     def _founders(self, count: int, start: float) -> Columns:
         counts = self._in_years([calendar_year(start)])[0]
@@ -154,7 +158,7 @@ class Population(Part):
             )
         return people
 
-    def _room(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
+    def starting_capacity(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
         if not (self._entrants and days):
             return {}
         counts = np.nan_to_num(self._exact if self._table.has("year") else self._exact[None])
@@ -171,7 +175,7 @@ class Population(Part):
         }
         return {name: int(size) for name, size in sizes.items()}
 
-    def _in_chunk(self, chunk: Chunk) -> Population:
+    def for_chunk(self, chunk: Chunk) -> Self:
         """It brings its share of the entrants that everyone would."""
         everyone, start, model = chunk.everyone, chunk.start, chunk.model
         if not self._entrants or not everyone.keys() & {"age", "birth"}:
@@ -198,7 +202,7 @@ class Population(Part):
         first = jnp.where(shared < 0, first, shared)
         message = "no founder has the youngest age, so nobody would enter. Start with more people "
         message += "of that age or, for a closed cohort, give Population(entrants=False)"
-        ctx = ctx._with_entries(self.name, cohort=first).fail(first == 0, message)
+        ctx = ctx.with_entries(self.name, cohort=first).fail(first == 0, message)
         table = self._table.yearly(year.number)
         through = jnp.cumsum(table.values[table.axes[0].place(self._ages.start)].ravel())
 

@@ -66,7 +66,7 @@ def quality(
     names, parts = listed(columns), listed(factors)
     ages = coded(records, (), weight, {}).age
     model = Model(Lifecourse((int(ages.min()), int(ages.max()))), *parts, step=years(1))
-    labels = {name: own for name in names if (own := model._column(name, "columns").labels)}
+    labels = {name: own for name in names if (own := model.column(name, "columns").labels)}
     survey = coded(records, names, weight, labels)
     points = (np.arange(whole(people, "people", 100)) + 0.5) / people * survey.weight.sum()
     source = np.searchsorted(np.cumsum(survey.weight), points)

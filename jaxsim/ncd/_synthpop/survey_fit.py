@@ -17,7 +17,7 @@ from scipy import optimize, special
 from jaxsim.core import Component, InputError
 from jaxsim.core._base.column import SEX, listed
 from jaxsim.core._base.units import whole
-from jaxsim.core._model.component import Extension
+from jaxsim.core._model.extension import Bundle
 from jaxsim.ncd._exposures.categorical import Binary, Ordered
 from jaxsim.ncd._exposures.continuous import SCORES, Margin, Percentiles
 from jaxsim.ncd._exposures.copula import Copula
@@ -33,7 +33,7 @@ _STRONGEST = 0.98
 _SHARES = special.ndtr(SCORES)
 
 
-class SurveyFactors(Extension):
+class SurveyFactors(Bundle):
     """Risk factors with a survey's distributions by age and sex, and the copula of their ranks.
 
     A column of 0 and 1 becomes `Binary`, one of up to 12 values `Ordered`, and any other
@@ -90,9 +90,6 @@ class SurveyFactors(Extension):
         for name, fit in fits.items():
             margin = fit.margin(known.get(name))
             self.components.append(RiskFactor(name, margin, persistence=each.get(name, 1.0)))
-
-    def _parts(self) -> Sequence[Component]:
-        return self.components
 
 
 @dataclass(frozen=True)

@@ -180,7 +180,7 @@ class Table(Node):
         for axis in self.axes:
             own = [axis.label(place) for place in range(axis.size)]
             if axis.name not in _OWN:
-                column = model._column(axis.name, self.where)
+                column = model.column(axis.name, self.where)
                 if axis.labels and not column.labels:
                     cause = f"it has the {axis.name} {own[0]!r}, but that column holds numbers"
                     raise InputError(self.where, cause, "Give numbers")

@@ -70,7 +70,7 @@ class Criteria(Node):
 
     def check(self, model: Model, continuous: Collection[str]) -> None:
         for name, test in self._tests:
-            column = model._column(name, self._where)
+            column = model.column(name, self._where)
             for value in test if isinstance(test, tuple) else ():
                 try:
                     code_of(column, value)

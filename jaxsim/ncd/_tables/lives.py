@@ -142,6 +142,6 @@ class Lives:
 
     def _raised(self, ctx: Context, among: Array) -> Context:
         """The context, stopped if any of these people met a fault."""
-        ctx = ctx._fail_any(self._faults, among)
+        ctx = ctx.fail_any(self._faults, among)
         self._faults.clear()
         return ctx

@@ -31,7 +31,7 @@ def span_of(model: Model, name: str, score: float = _NOBODY, *, policies: bool =
     changed |= {"usual_cigarettes"} if "cigarettes" in changed else set()
 
     def of(name: str, through: tuple[str, ...] = ()) -> Span:
-        column = model._column(name)
+        column = model.column(name)
         if column.dtype is bool or column.labels:
             return 0.0, max(len(column.labels) - 1.0, 1.0)
         if name in changed or name in through:  # a factor may follow its own last value

@@ -116,7 +116,7 @@ def test_the_index_ranks_natives_and_immigrants_together_by_age(x64):
 
     @jax.jit
     def ranked(model, ctx):
-        older, member = model._plugin("random_fathers").pools.ranked(bound_to(model, ctx))
+        older, member = model.plugin("random_fathers").pools.ranked(bound_to(model, ctx))
         return older[0, 0], member(jnp.zeros(16384, jnp.int32), jnp.arange(16384, dtype=jnp.int32))
 
     size, ids = ranked(model, ctx)

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 def held(values, patches=NAMES):
     """[habitats, days] as the model holds them."""
-    trace = model(mq.AquaticTrace(values), patches=patches)._plugin("aquatic")
+    trace = model(mq.AquaticTrace(values), patches=patches).plugin("aquatic")
     return trace._emergence._values.T.tolist()
 
 
@@ -49,7 +49,7 @@ def test_a_series_under_its_axis():
 
 def test_a_matrix_of_labelled_rows():
     rows = [pd.Series(row, NAMES)[::-1] for row in MOVES]
-    own, plain = (model(ross(dispersal=m), patches=NAMES)._plugin("adults") for m in (rows, MOVES))
+    own, plain = (model(ross(dispersal=m), patches=NAMES).plugin("adults") for m in (rows, MOVES))
     np.testing.assert_array_equal(own._dispersal.sparse.shares, plain._dispersal.sparse.shares)
 
 

@@ -115,7 +115,7 @@ def test_the_real_smoking_risks_for_the_lungs_make_a_disease():
     ]
     copd = ncd.ChronicDisease("copd", js.Rate(0.01, per="year"), risks=risks)
     model = js.Model(ncd.Lifecourse(), ncd.Smoking(0.3, cigarettes=20), copd, step=js.years(1))
-    assert model._plugin("lifecourse")._max_lag == 5
+    assert model.plugin("lifecourse")._max_lag == 5
 
 
 @pytest.fixture(scope="module")

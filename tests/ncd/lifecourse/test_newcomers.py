@@ -27,7 +27,7 @@ def first_year():
     )
     policies = Change("bmi", add=-1, among={"smoking": "never"}), QUIT
     treated = Change("bmi", add=10, among={"chd": True}, name="treated")
-    result = js.simulate(model._with(*policies, treated), 40_000, js.years(1), start=-1)
+    result = js.simulate(model.with_components(*policies, treated), 40_000, js.years(1), start=-1)
     return result.table("histories")
 
 
@@ -58,7 +58,7 @@ def test_lifelong_draws_are_no_years_draws(first_year):
 
 def test_a_bands_count_is_shared_among_its_ages():
     bands = Tabulated([[50, 20, 10]] * 2, sex=SEXES, age=[30, 35, 45], fill="previous")
-    found = model_of(ncd.Population(bands))._plugin("population")._by_cell([2000])[0, 0]
+    found = model_of(ncd.Population(bands)).plugin("population")._by_cell([2000])[0, 0]
     assert found.sum() == pytest.approx(80) and found.sel(age=[34, 35, 54, 55]).values.tolist() == [
         10,
         2,

@@ -85,7 +85,7 @@ class _Lanes:
     def __init__(
         self, count: int, needs: Needs, active: Array | None = None, *, surely: bool = True
     ) -> None:
-        self._count, self._needs, self._active, self._surely = count, needs, active, surely
+        self._count, self.needs, self._active, self._surely = count, needs, active, surely
 
     def run(self, program: Any, inputs: Sequence[Value]) -> list[Value]:
         jaxpr = program.jaxpr
@@ -120,7 +120,7 @@ class _Lanes:
         return list(map(read, jaxpr.outvars))
 
     def _among(self, active: Array, *, surely: bool = True) -> _Lanes:
-        return _Lanes(self._count, self._needs, active, surely=surely)
+        return _Lanes(self._count, self.needs, active, surely=surely)
 
     def _within(self, holds: Value) -> Array:
         """[lanes] the active ones in which something holds."""
@@ -134,7 +134,7 @@ class _Lanes:
     def _varying(self, program: Any, inputs: Sequence[bool]) -> list[bool]:
         """Which results of a program vary by lane, given which of its inputs do."""
         bits: Bits = sum(own << k for k, own in enumerate(inputs))
-        return [bool(needs & bits) for needs in self._needs.of_outputs(program)]
+        return [bool(needs & bits) for needs in self.needs.of_outputs(program)]
 
     def _loop(self, eqn: JaxprEqn, operands: list[Value], used: list[bool]) -> list[Value]:
         test, body = eqn.params["cond_jaxpr"], eqn.params["body_jaxpr"]

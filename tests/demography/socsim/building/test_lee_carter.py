@@ -19,7 +19,7 @@ def walk(sd):
 
 def yearly_q(study, seed=1, group=1, age=20):
     """For women, in each month of the first segment, as the engine is given it."""
-    rates = study._segments_for(seed)[0][0]._plugin("death").rates
+    rates = study._segments_for(seed)[0][0].plugin("death").rates
     months = np.arange(study._ends[0], study._ends[1]) + 1
     periods = np.searchsorted(rates.periods, months * MONTH, "right") - 1
     band = np.searchsorted(rates.curves.edges, age * 12 * MONTH, "right") - 1

@@ -1,0 +1,38 @@
+"""Which code is a library of components, and so need not be watched as a user's is."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+# By name, the folder or file of each package that is registered. See `register_package`.
+REGISTERED = {"jaxsim": Path(__file__).parents[2]}
+
+
+def package_of(module: object) -> str:
+    """The registered package that a module, given by name, is part of; or "" if there is none."""
+    name = str(module)
+    while name and name not in REGISTERED:
+        name = name.rpartition(".")[0]
+    return name
+
+
+def is_registered(defined: object) -> bool:
+    """Whether a class or function, or a module given by name, is part of a registered package."""
+    module = defined if isinstance(defined, str) else getattr(defined, "__module__", None)
+    return bool(package_of(module))
+
+
+def overrides(base: type, kind: type) -> bool:
+    """Whether one of a class's bases has a method in place of a registered base's."""
+    own = {n for n, v in vars(base).items() if n[:2] != "__" and hasattr(v, "__get__")}
+    return any(own & vars(other).keys() for other in kind.__mro__ if own and is_registered(other))
+
+
+def stand_in(kind: type) -> type:
+    """The registered class whose step is the same as this one's, or else the class itself."""
+    parent = kind if is_registered(kind) else next(filter(is_registered, kind.__mro__), kind)
+    for base in (base for base in kind.__mro__ if base not in parent.__mro__):
+        own = (v for name, v in vars(base).items() if name[:2] != "__" and name != "_abc_impl")
+        if is_registered(base) or overrides(base, kind) or not all(map(callable, own)):
+            return kind
+    return parent

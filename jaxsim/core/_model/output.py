@@ -1,0 +1,51 @@
+"""The variables of a result's time series."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from jaxsim.core._base.errors import InputError
+
+
+@dataclass(frozen=True)
+class Output:
+    """A variable of the result's time series.
+
+    Args:
+        description: becomes its `long_name`.
+        units: becomes its `units`.
+        coords: the labels along each of its axes other than time.
+        tally: it counts calls of `Context.tally` since the report before, instead of being a
+            value that `Component.report` returns.
+    """
+
+    description: str
+    units: str = "people"
+    coords: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    tally: bool = False
+
+    def __post_init__(self) -> None:
+        axes = self.coords.values() if isinstance(self.coords, Mapping) else [None]
+        if not all(hasattr(labels, "__len__") and not isinstance(labels, str) for labels in axes):
+            cause = f"{self.coords!r} does not give each axis a list of labels"
+            raise InputError("Output(coords=)", cause, "Write {'axis': ['a', 'b']}")
+
+
+@dataclass(frozen=True)
+class Amount(Output):
+    """A tally of real amounts, which its component adds to itself."""
+
+
+@dataclass(frozen=True)
+class Recent(Output):
+    """A value that is of the time just before its report, not of that moment."""
+
+
+class Reach(NamedTuple):
+    """The values, from 0 up, that an output can take."""
+
+    most: float = math.inf
+    whole: bool = True
