@@ -12,8 +12,8 @@ from calibration._problem.problem import Problem
 from calibration._problem.targets import Target
 from calibration._sample.particle_mcmc import log_likelihood
 from calibration._support.gradients import gradient
-from jaxsim.core._compiler.sources import register_package
 from jaxsim.io._parameters.paths import paths
+from jaxsim.kit import register_package
 
 register_package(__name__)
 

@@ -13,8 +13,8 @@ from calibration._outcomes.validation import validate
 from calibration._study import Study
 from calibration._support.result_files import write_groups
 from jaxsim.core import InputError
-from jaxsim.io._files.atomic import check_writable, staged
 from jaxsim.io._files.text import printable
+from jaxsim.io.files import check_writable, staged
 
 _RESULTS = {"fit": "fit.nc", "sample": "posterior.nc", "sensitivity": "sensitivity.nc"}
 

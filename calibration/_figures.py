@@ -14,7 +14,8 @@ from matplotlib.axes import Axes
 from calibration._problem.arrays import Floats
 from calibration._problem.labels import band, refusal
 from calibration._problem.target_times import as_dates
-from jaxsim.core._base.reprs import counted, percent
+from jaxsim.core._base.reprs import percent
+from jaxsim.kit.runs import counted
 from jaxsim.plot._style import PALETTE, Figure, finished, in_full, key, panels, plain
 
 if TYPE_CHECKING:

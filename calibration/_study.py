@@ -19,13 +19,14 @@ from calibration._problem.problem import Problem
 from calibration._problem.targets import Target
 from calibration._support.journal import Rehearsal
 from jaxsim.core import InputError
-from jaxsim.core._base.errors import caution
 from jaxsim.io import ModelFile
 from jaxsim.io._files.arguments import check_keys, restated
 from jaxsim.io._files.inputs import Inputs
-from jaxsim.io._files.yaml import MAX_BYTES, Entry, parse_yaml
+from jaxsim.io._files.yaml import MAX_BYTES, parse_yaml
 from jaxsim.io._model_files.model_file import checked_format
 from jaxsim.io._model_files.values import Reader
+from jaxsim.io.files import Entry
+from jaxsim.kit.inputs import caution
 
 STUDY_FORMAT = 1
 _TASKS: dict[str, Callable[..., Any]] = {

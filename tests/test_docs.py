@@ -33,7 +33,7 @@ def test_docstring_examples():
 def test_every_public_name_is_documented():
     packages = [*ROOTS, *(module for module in MODULES if hasattr(module, "__path__"))]
     manual = "".join(page.read_text() for page in PAGES)
-    names = {name for package in packages for name in package.__all__} - {"main"}
+    names = {name for package in packages for name in getattr(package, "__all__", ())} - {"main"}
     assert [name for name in names if not re.search(rf"[`.]{name}\b", manual)] == []
 
 

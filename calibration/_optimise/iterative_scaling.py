@@ -11,10 +11,9 @@ import numpy as np
 import xarray as xr
 
 from jaxsim.core import InputError, SimulationError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.reprs import Summarised, counted
-from jaxsim.core._base.units import whole
 from jaxsim.core._compiler.program import as_part_of
+from jaxsim.kit.inputs import names_wrong_types, whole
+from jaxsim.kit.runs import Summarised, counted
 
 if TYPE_CHECKING:
     from jaxsim.plot._style import Figure

@@ -11,7 +11,7 @@ import xarray as xr
 
 from calibration._optimise.iterative_scaling import Scaled, Schedules, scale_iteratively
 from jaxsim.core import InputError, Model
-from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.kit.inputs import names_wrong_types
 from jaxsim.ncd import Lifecourse, Population, Scaling, Tabulated, compare
 from jaxsim.ncd._burden.compare import years_in
 from jaxsim.ncd._burden.summaries import band_starts, in_bands, on_cells, ratio

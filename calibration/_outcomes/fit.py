@@ -24,10 +24,8 @@ from calibration._support.gradients import BIAS, STEP, Estimator, checked_estima
 from calibration._support.journal import Store, journal_of
 from calibration._support.saved_results import Stored
 from jaxsim.core import InputError, Model, SimulationError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.units import positive, whole
 from jaxsim.core._compiler.program import as_part_of
+from jaxsim.kit.inputs import caution, names_wrong_types, positive, whole
 
 if TYPE_CHECKING:
     from jaxsim.plot._style import Figure

@@ -24,10 +24,9 @@ from calibration._support.diagnosis import Surroundings, listing, unidentified
 from calibration._support.journal import Store, journal_of
 from calibration._support.saved_results import Stored
 from jaxsim.core import InputError, Model
-from jaxsim.core._base.argument_types import names_wrong_types
 from jaxsim.core._base.extras import extra
-from jaxsim.core._base.units import number, whole
 from jaxsim.core._compiler.program import as_part_of
+from jaxsim.kit.inputs import names_wrong_types, number, whole
 
 if TYPE_CHECKING:
     from jaxsim.plot._style import Figure

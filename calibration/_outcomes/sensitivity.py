@@ -12,11 +12,9 @@ from calibration._problem.evaluator import MAX_SEED, seeds_of
 from calibration._problem.problem import Problem
 from calibration._support.journal import Store, journal_of
 from jaxsim.core import InputError, SimulationError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.errors import caution
 from jaxsim.core._base.extras import extra
-from jaxsim.core._base.units import whole
 from jaxsim.core._compiler.program import as_part_of
+from jaxsim.kit.inputs import caution, names_wrong_types, whole
 
 SENSITIVITY_FORMAT = 1
 # Our names for SALib's.

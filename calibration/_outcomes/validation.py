@@ -25,12 +25,10 @@ from calibration._problem.targets import Target
 from calibration._support.diagnosis import listing
 from calibration._support.result_files import Tabled
 from jaxsim.core import Duration, InputError, SimulationError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.errors import caution
 from jaxsim.core._base.reprs import percent
-from jaxsim.core._base.units import number, whole
 from jaxsim.core._compiler.program import as_part_of
-from jaxsim.io._files.atomic import staged_file
+from jaxsim.io.files import staged_file
+from jaxsim.kit.inputs import caution, names_wrong_types, number, whole
 
 if TYPE_CHECKING:
     from jaxsim.plot._style import Figure

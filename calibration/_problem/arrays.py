@@ -11,7 +11,7 @@ from jax.scipy import special as traced_special
 from numpy.typing import NDArray
 from scipy import special
 
-from jaxsim.core._rates.rate import is_traced
+from jaxsim.kit.inputs import is_traced
 
 Floats = NDArray[np.float64]
 Values = dict[str, Any]  # by parameter: a number, or an array of its elements

@@ -17,7 +17,6 @@ from calibration._problem.arrays import Floats
 from calibration._problem.compiled_run import Readings, Stepper
 from calibration._problem.run_settings import Run, Source, read
 from jaxsim.core import InputError, Model, Result, SimulationError
-from jaxsim.core._base.pytree import stacked
 from jaxsim.core._compiler.executables import kept
 from jaxsim.core._compiler.program import current_job, state_of
 from jaxsim.core._compiler.signature import code_in
@@ -25,9 +24,10 @@ from jaxsim.core._compiler.user_code import Snapshot
 from jaxsim.core._hook_checks.returned_values import explained
 from jaxsim.core._model.extension import is_declared
 from jaxsim.core._parallel.workers import Workers, checked_client
-from jaxsim.core._simulate_many import Simulations
-from jaxsim.core._state.state import fault_text, seed_words
+from jaxsim.core._state.state import seed_words
 from jaxsim.core._step.likelihood_ratio import LOG_RATIO
+from jaxsim.kit.coupling import stacked
+from jaxsim.kit.runs import Simulations, fault_text
 
 _LANES, _CELLS = 512, 2**16  # at most, in one call: runs, and the cells of their outputs
 _ROUNDS = 100  # batches in a study, roughly

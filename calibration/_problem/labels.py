@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 
 from jaxsim.core import InputError
-from jaxsim.core._base.errors import did_you_mean
-from jaxsim.core._base.labels import SEX_WORDS
-from jaxsim.io._files.text import shown
+from jaxsim.io.files import shown
+from jaxsim.kit.inputs import SEX_WORDS, did_you_mean
 
 _NUMBER = r"(\d{1,3}(?:\.\d{1,6})?)"
 _BAND = re.compile(rf"<\s*{_NUMBER}|{_NUMBER}\s*(?:(\+)|(?:-|\u2013|to)\s*{_NUMBER})")

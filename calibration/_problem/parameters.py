@@ -17,11 +17,9 @@ from calibration._problem.arrays import Floats, libraries
 from calibration._problem.labels import keyed, refusal
 from calibration._problem.priors import Prior
 from jaxsim.core import InputError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import listed
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.user_arrays import aligned, is_series, snapshot
+from jaxsim.core._base.user_arrays import snapshot
 from jaxsim.io._parameters.slots import Slot
+from jaxsim.kit.inputs import aligned, caution, is_series, listed, names_wrong_types
 
 Transform = Literal["linear", "log", "logit"]
 MAX_ELEMENTS = 100_000

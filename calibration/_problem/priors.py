@@ -10,8 +10,7 @@ from scipy import stats
 
 from calibration._problem.arrays import libraries
 from jaxsim.core import InputError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.units import number, positive
+from jaxsim.kit.inputs import names_wrong_types, number, positive
 
 Family = Literal["normal", "lognormal", "exponential", "gamma", "beta"]
 _ARGUMENTS = {

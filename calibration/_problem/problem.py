@@ -25,14 +25,11 @@ from calibration._problem.target_matrix import Aligned
 from calibration._problem.target_times import Clock, as_dates
 from calibration._problem.targets import Target, matched
 from jaxsim.core import Duration, InputError, Model
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import listed
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.reprs import Summarised, counted
-from jaxsim.core._base.units import whole
-from jaxsim.core._base.user_arrays import real_array, snapshot
-from jaxsim.core._step.likelihood_ratio import alike
+from jaxsim.core._base.user_arrays import snapshot
 from jaxsim.io._parameters.paths import Place, digest, found, places_in, remade
+from jaxsim.kit.coupling import alike
+from jaxsim.kit.inputs import caution, listed, names_wrong_types, real_array, whole
+from jaxsim.kit.runs import Summarised, counted
 
 
 class Problem(Summarised):

@@ -14,10 +14,11 @@ from calibration._problem.labels import refusal
 from calibration._problem.target_cells import Layout
 from calibration._problem.target_times import Clock
 from jaxsim.core import Duration, InputError, Model, Output, Result, simulate
-from jaxsim.core._base.units import unit_days
-from jaxsim.core._model.output import Recent
-from jaxsim.core._run.segments import check_spans, steps_in
+from jaxsim.core._run.segments import check_spans
 from jaxsim.core._run.setup import Setup
+from jaxsim.kit import Recent
+from jaxsim.kit.runs import steps_in
+from jaxsim.kit.time import unit_days
 
 Source = str | Callable[[Result], Any]
 _COUNTED = ("people", "person-years", "mosquitoes", "infections", "unions")

@@ -17,7 +17,7 @@ from calibration._problem.arrays import Floats
 from calibration._problem.labels import age_edges, band, keyed, refusal
 from calibration._problem.targets import Target
 from jaxsim.core import InputError
-from jaxsim.core._base.column import listed
+from jaxsim.kit.inputs import listed
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from calibration._problem.parameters import Parameter
 from calibration._problem.target_cells import Layout, weights_of
 from calibration._problem.targets import Target
 from jaxsim.core import InputError
-from jaxsim.core._base.errors import caution, did_you_mean
+from jaxsim.kit.inputs import caution, did_you_mean
 
 _AXIS_WORDS = (
     "age",

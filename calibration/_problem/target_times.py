@@ -12,8 +12,8 @@ from scipy import sparse
 from calibration._problem.arrays import Floats
 from calibration._problem.targets import Target
 from jaxsim.core import InputError
-from jaxsim.core._base.units import YEAR, unit_days
-from jaxsim.io._files.text import shown
+from jaxsim.io.files import shown
+from jaxsim.kit.time import YEAR, unit_days
 
 TIME_COLUMNS = ("time", "date", "year")
 _ISO = r"\d{4}[-/]\d{1,2}[-/]\d{1,2}(?:[ T]00:00(?::00)?)?"

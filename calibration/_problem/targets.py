@@ -16,14 +16,13 @@ from calibration._problem.labels import keyed
 from calibration._problem.losses import COUNTS, Loss
 from calibration._problem.parameters import Parameter
 from jaxsim.core import Duration, InputError, Result
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.errors import did_you_mean
-from jaxsim.core._base.units import in_days, number, positive
-from jaxsim.core._base.user_arrays import real_array, snapshot
+from jaxsim.core._base.user_arrays import snapshot
 from jaxsim.io._files.bad_cells import first_text
-from jaxsim.io._files.csv import MAX_BYTES, parse_csv
+from jaxsim.io._files.csv import MAX_BYTES
 from jaxsim.io._files.inputs import Inputs
-from jaxsim.io._files.text import shown
+from jaxsim.io.files import parse_csv, shown
+from jaxsim.kit.inputs import did_you_mean, names_wrong_types, number, positive, real_array
+from jaxsim.kit.time import in_days
 
 MAX_ROWS = 1_000_000
 ByLabel = pd.Series | xr.DataArray

@@ -24,7 +24,7 @@ from calibration._support.gradients import checked_estimator
 from calibration._support.journal import Journal
 from jaxsim.core import InputError
 from jaxsim.core._base.extras import extra
-from jaxsim.core._base.pytree import stacked
+from jaxsim.kit.coupling import stacked
 
 _DENSE = 30  # up to so many elements, the mass matrix learns their correlations
 

@@ -25,10 +25,9 @@ from calibration._sample.settings import (
 )
 from calibration._support.journal import Journal
 from jaxsim.core import Context, InputError, Model, SimulationError
-from jaxsim.core._base.argument_types import names_wrong_types
 from jaxsim.core._base.extras import extra
-from jaxsim.core._base.units import whole
 from jaxsim.core._compiler.program import as_part_of
+from jaxsim.kit.inputs import names_wrong_types, whole
 
 _STUCK = 0.05  # a share of accepted moves below which the filter is likely too noisy
 

@@ -13,7 +13,7 @@ from calibration._problem.losses import LIKELIHOODS
 from calibration._problem.problem import Problem
 from calibration._support.curvature import damped_step, mean_of, scaled_slopes
 from calibration._support.gradients import chained, slopes
-from jaxsim.core._base.reprs import some
+from jaxsim.kit.runs import some
 
 _NAMED = 8
 _FLAT = 1e-9  # of the greatest curvature

@@ -13,11 +13,9 @@ from calibration._problem.arrays import Floats
 from calibration._problem.evaluator import MAX_SEED, seeds_of
 from calibration._problem.problem import Problem
 from jaxsim.core import InputError, SimulationError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.units import positive, whole
 from jaxsim.core._compiler.program import as_part_of
 from jaxsim.core._step.likelihood_ratio import with_likelihoods
+from jaxsim.kit.inputs import caution, names_wrong_types, positive, whole
 
 Estimator = Literal["exact", "score", "differences"]
 BIAS = {

@@ -23,9 +23,7 @@ from tqdm import tqdm
 
 from jaxsim.core import InputError
 from jaxsim.core._simulate import outside_terminal
-from jaxsim.io._files.atomic import check_writable
-from jaxsim.io._files.formats import check_format
-from jaxsim.io._files.text import at_line
+from jaxsim.io.files import at_line, check_format, check_writable
 
 if TYPE_CHECKING:
     from calibration._problem.problem import Problem

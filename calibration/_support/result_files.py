@@ -17,7 +17,7 @@ import xarray as xr
 from calibration._problem.problem import Problem
 from jaxsim.core._base.reprs import AS_TEXT, inert
 from jaxsim.core._run.metadata import described
-from jaxsim.io._files.atomic import staged_file
+from jaxsim.io.files import staged_file
 
 
 def warned(notes: Iterable[str]) -> list[str]:

@@ -14,7 +14,7 @@ from calibration._problem.arrays import Floats
 from calibration._problem.problem import Problem
 from calibration._support.result_files import observed
 from jaxsim.core import InputError
-from jaxsim.io._files.formats import check_format
+from jaxsim.io.files import check_format
 
 _UNKNOWN = -1
 _PARTS = {

@@ -13,11 +13,7 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxsim.cli._runtime import (
-    cluster,
-    interruptible,
-    keep_freed_memory,
-)
+from jaxsim.cli._runtime import cluster, interruptible, keep_freed_memory
 from jaxsim.core import InputError, SimulationError
 from jaxsim.core._compiler import store
 from jaxsim.demography.socsim import Study

@@ -3,6 +3,7 @@
 from jaxsim.core._base.column import Column
 from jaxsim.core._base.errors import CapacityError, InputError, SimulationError
 from jaxsim.core._base.units import Date, Duration, days, months, years
+from jaxsim.core._base.version import VERSION
 from jaxsim.core._builtin.census import Census
 from jaxsim.core._builtin.strata import Lookup
 from jaxsim.core._builtin.timetable import Threshold
@@ -31,6 +32,7 @@ from jaxsim.core._state.context import Context
 from jaxsim.core._step.step import report, step
 from jaxsim.core._tables.table import Rows
 
+__version__ = VERSION
 __all__ = [
     "Call",
     "CapacityError",

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import pandas as pd
 
-from jaxsim.data import _wpp
+from jaxsim.data import wpp
 
 
 def population() -> pd.DataFrame:
     """People by year, sex and five-year age band."""
-    return _wpp.table("population", "JPN").to_dataframe("population").reset_index()
+    return wpp.table("population", "JPN").to_dataframe("population").reset_index()
 
 
 def people(year: int, count: int) -> pd.DataFrame:
     """`count` people's sex and age, spread evenly through that year's five-year bands."""
-    return _wpp.spread(_wpp.table("population", "JPN").sel(year=year), count)
+    return wpp.spread(wpp.table("population", "JPN").sel(year=year), count)
 
 
 def tabled_death_rates() -> pd.DataFrame:
     """Yearly rates for every tenth year, by sex and age band."""
-    return _wpp.table("deaths", "JPN").to_dataframe("mx").reset_index()
+    return wpp.table("deaths", "JPN").to_dataframe("mx").reset_index()

@@ -10,20 +10,12 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Call, Context, Duration, InputError, Model, Output
-from jaxsim.core._base.column import listed
-from jaxsim.core._base.units import number, whole
-from jaxsim.core._base.user_arrays import aligned
-from jaxsim.core._builtin.strata import Among, Strata
-from jaxsim.core._builtin.timetable import Timetable, When
-from jaxsim.core._kernels.arrays import count, lanes, take
-from jaxsim.core._kernels.top_k import first_by
-from jaxsim.core._model.extension import Extension
-from jaxsim.core._model.model import IDENTITY
-from jaxsim.core._model.outlook import Chunk, Outlook
-from jaxsim.core._run.capacity import snug
 from jaxsim.epidemic._disease import DEFAULT, IMMIGRATED, Disease, disease_in, named
-from jaxsim.kit._by_label import text
-from jaxsim.kit._timed import Timed
+from jaxsim.kit import Chunk, Extension, Outlook, Timed
+from jaxsim.kit.arrays import arange, count, first_by, take
+from jaxsim.kit.inputs import aligned, listed, number, text, whole
+from jaxsim.kit.people import IDENTITY, Among, Strata, snug_capacity
+from jaxsim.kit.time import Timetable, When
 
 _TOO_MANY = "'{}' asks for more cases than there are susceptible people. Ask for fewer"
 _NOBODY = "the `share` of '{}' rounds to no case at all"
@@ -58,7 +50,7 @@ class _Seeding(Extension):
 
     def _chosen(self, ctx: Context, people: Any, candidates: Array, cases: Array) -> Array:
         def lot(index: Array) -> Array:
-            return ctx.random(self.name, people)._bits(index)
+            return ctx.random(self.name, people).bits(index)
 
         return first_by(candidates, None, cases[None], lot, 2)
 
@@ -113,7 +105,7 @@ class InitialCases(_Seeding):
         ):
             return None
         # Only its length is used, which nearby populations share, and so a compiled start.
-        slots = np.zeros((snug(chunk.founders + 1), 0), bool)
+        slots = np.zeros((snug_capacity(chunk.founders + 1), 0), bool)
         return self.replace(_dealt=(np.array(chunk.founders), slots))
 
     def init(self, ctx: Context) -> Context:
@@ -122,7 +114,7 @@ class InitialCases(_Seeding):
             ctx, cases = self._asked(ctx, candidates)
             return self._seeded(ctx, candidates, cases)
         founders, slots = self._dealt
-        ids = lanes(len(slots))
+        ids = arange(len(slots))
         candidates = (ids > 0) & (ids <= founders)
         ctx, cases = self._asked(ctx, candidates)
         chosen = self._chosen(

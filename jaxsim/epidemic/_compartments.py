@@ -11,16 +11,12 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Context, Exponential, InputError, Model, Output, Rate
-from jaxsim.core._base.pytree import stacked
-from jaxsim.core._base.units import number, whole
-from jaxsim.core._model.extension import Extension, Needs
-from jaxsim.core._model.output import Amount, Reach
-from jaxsim.core._random.count_samplers import MAX_COUNT
-from jaxsim.core._rates.rate import is_traced
-from jaxsim.core._step.likelihood_ratio import alike, unscored, weighed
 from jaxsim.epidemic._disease import Disease, named, part_of_everyone
 from jaxsim.epidemic._routes import steady_hazard
-from jaxsim.kit._by_label import by_code, has_labels
+from jaxsim.kit import Amount, Extension, Needs, Reach
+from jaxsim.kit.coupling import add_log_ratios, alike, stacked, unscored
+from jaxsim.kit.inputs import by_code, has_labels, is_traced, number, whole
+from jaxsim.kit.rates import MAX_COUNT
 
 _COARSE = "Compartments: a rate is above 1 per step, too quick to integrate. Shorten the step"
 _IN_SEGMENTS = "Give one rate. To change it, run a list of (model, duration) segments"
@@ -176,7 +172,7 @@ class Compartments(Extension):
             others = jax.vmap(lambda rates: self._chances(rates, ctx))(self._others)
             gone = jnp.where(flows > 0, flows * jnp.log(others / chances), 0)
             stayed = (trials - flows) * (jnp.log1p(-others) - jnp.log1p(-chances))
-            ctx = weighed(ctx, (gone + jnp.where(trials > flows, stayed, 0)).sum(-1))
+            ctx = add_log_ratios(ctx, (gone + jnp.where(trials > flows, stayed, 0)).sum(-1))
         return ctx, flows
 
 

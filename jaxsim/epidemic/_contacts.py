@@ -10,15 +10,11 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Column, Context, InputError, Model, Probability, Rate, Rows
-from jaxsim.core._base.column import Columns
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.units import number
-from jaxsim.core._kernels.arrays import add_at, take
-from jaxsim.core._model.outlook import Outlook
-from jaxsim.core._run.starting_tables import refuse
 from jaxsim.epidemic._routes import AN_AMOUNT, Route, Scale
-from jaxsim.kit._by_label import text
-from jaxsim.kit._multiplier import check_factor
+from jaxsim.kit import Outlook
+from jaxsim.kit.arrays import add_at, take
+from jaxsim.kit.inputs import caution, number, text
+from jaxsim.kit.people import Columns, check_factor, refuse
 from jaxsim.plugins import Groups
 
 

@@ -26,23 +26,34 @@ from jaxsim.core import (
     Risk,
     Rows,
 )
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import Columns, code_of, listed, time_column
-from jaxsim.core._base.errors import caution, did_you_mean
-from jaxsim.core._base.units import number
-from jaxsim.core._builtin.strata import Strata, recounted
-from jaxsim.core._hook_checks.returned_values import must_use
-from jaxsim.core._kernels.arrays import take
-from jaxsim.core._model.extension import Extension, Needs
-from jaxsim.core._model.output import Reach
-from jaxsim.core._model.risk import Shift
-from jaxsim.core._model.work_lists import LAPSE
-from jaxsim.core._run.starting_tables import is_alive, refuse
-from jaxsim.core._state.people import for_distinct
 from jaxsim.epidemic._exits import exit_dates
 from jaxsim.epidemic._graph_checks import check_reachable, check_roles
 from jaxsim.epidemic._transition import Transition
-from jaxsim.kit._by_label import by_code, by_label, has_labels, ordered_labels, text
+from jaxsim.kit import Extension, Needs, Reach, Shift
+from jaxsim.kit.arrays import take
+from jaxsim.kit.inputs import (
+    by_code,
+    by_label,
+    caution,
+    did_you_mean,
+    has_labels,
+    listed,
+    names_wrong_types,
+    number,
+    ordered_labels,
+    text,
+)
+from jaxsim.kit.people import (
+    Columns,
+    Strata,
+    for_distinct,
+    is_alive,
+    recounted,
+    refuse,
+    time_column,
+)
+from jaxsim.kit.rates import LAPSE
+from jaxsim.kit.runs import must_use
 
 DEFAULT = "state"
 IMMIGRATED = "immigrated"  # the column of dates of arrival, in a model with immigration
@@ -176,7 +187,7 @@ class Disease(Extension):
         return Needs(removes=bool(self._fatal), tracks=[self.name], scalable=scalable)
 
     def _code(self, state: str) -> int:
-        return code_of(self._column, str(state))
+        return self._column.code_of(str(state))
 
     def _states_among(self, among: Strata) -> set[int]:
         """The states of the living that a bound filter admits."""

@@ -13,12 +13,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Draws, Gamma, Rows
-from jaxsim.core._base.column import code_of
-from jaxsim.core._rates.distributions import Fixed
-from jaxsim.core._rates.rate import DURATION
-from jaxsim.core._rates.schedule import Schedule
-from jaxsim.core._step.likelihood_ratio import Scored
 from jaxsim.epidemic._transition import Transition
+from jaxsim.kit.rates import DURATION, Fixed, Schedule
 
 Dates = tuple[Array, Array]  # as `Risk.draw` returns them
 
@@ -50,7 +46,7 @@ def exit_dates(
     exits, earlier = [], Counter[int]()
     for transition in transitions:
         here = people.has(disease, transition.source)
-        source = code_of(people.column(disease), transition.source)
+        source = people.column(disease).code_of(transition.source)
         multiplier = transition._multiplier.of(people.only(here))
         exits.append(_Exit(transition._after, here, multiplier, earlier[source]))
         earlier[source] += 1
@@ -65,7 +61,7 @@ def exit_dates(
 
 def _is_plain_gamma(after: Schedule) -> bool:
     is_gamma = type(getattr(after, "hazard", None)) is Gamma
-    return is_gamma and after.clocks == {DURATION} and not isinstance(after, Scored)
+    return is_gamma and after.clocks == {DURATION} and not after.is_scored
 
 
 def _in_turn(dates: Callable[[_Exit], Dates], exits: list[_Exit], now: Array) -> list[Dates]:
@@ -90,12 +86,12 @@ def _dates(people: Rows, now: Array, since: Array, draws: Draws, way: _Exit) -> 
         exposure = draws.exponential(way.place) / way.multiplier
         return way.after.next_event(people, now, exposure, since=since)
 
-    if isinstance(hazard, Fixed) or isinstance(way.after, Scored):
+    if isinstance(hazard, Fixed) or way.after.is_scored:
         return inverted()
     whole = (people.index > 0) & (now == since) & (way.multiplier == 1) & isinstance(hazard, Gamma)
     date, outcome = lax.cond(jnp.any((people.index > 0) & ~whole), inverted, lambda: never)
     if isinstance(hazard, Gamma):
         first = 1000 * (way.place + 1)
-        dwell = lax.cond(whole.any(), lambda: hazard._sample(draws, first), lambda: now)
+        dwell = lax.cond(whole.any(), lambda: hazard.sample_wait(draws, first), lambda: now)
         date = jnp.where(whole, since + dwell, date)
     return date, outcome

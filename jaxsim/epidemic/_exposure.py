@@ -10,25 +10,31 @@ import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Column, Component, Context, Model, Rows
-from jaxsim.core._base.column import DenseColumn
-from jaxsim.core._kernels.arrays import add_in, in_batches, in_stretches, take, when
-from jaxsim.core._kernels.bitset import BLOCK, WORDS, packed, positions
-from jaxsim.core._model.extension import Extension
-from jaxsim.core._model.outlook import Chunk
-from jaxsim.core._state.exchange import offered, sums_for
-from jaxsim.core._state.read_outputs import population
-from jaxsim.core._step.competing_risks import earliest, is_listed, is_now, retimed
-from jaxsim.core._step.likelihood_ratio import unscored, weighed
 from jaxsim.epidemic._disease import IMMIGRATED
 from jaxsim.epidemic._ledger import MAX_WEIGHT, Ledger, counted, part, uncounted
 from jaxsim.epidemic._policy import Policy, policy_factor, policy_ratios
 from jaxsim.epidemic._routes import Route
-from jaxsim.kit._multiplier import Multiplier
+from jaxsim.kit import Chunk, DenseColumn, Extension
+from jaxsim.kit.arrays import add_in, in_batches, in_stretches, packed, positions, take, when
+from jaxsim.kit.coupling import (
+    add_log_ratios,
+    hold_clock,
+    is_answered,
+    is_listed,
+    is_now,
+    may_advance,
+    offered,
+    retimed,
+    sums_for,
+    unscored,
+)
+from jaxsim.kit.people import Multiplier, next_date
 
 _LAST = 1e-6  # of a step: an infection comes at least this long before its end
 _UNUSABLE = f"someone's {{}} is negative, missing or over {MAX_WEIGHT:,}. Check its multipliers"
@@ -135,7 +141,7 @@ class Exposing(Extension):
                 if self._relapses:
                     raise unscored(f"route '{route.name}'")
                 force = self._forces(ctx, pools, [each.force for each in ledgers])[k]
-                ctx = weighed(ctx, (1 - ledger.ratios) * (force * days()).sum())
+                ctx = add_log_ratios(ctx, (1 - ledger.ratios) * (force * days()).sum())
         return ctx
 
     def _exposed(self, people: Rows) -> Array:
@@ -166,7 +172,7 @@ class Exposing(Extension):
         """
         again = ctx.states[self.name][0] == ctx.step
         ctx = when(~again, self._open_step, ctx)
-        return when(~ctx._holding & ~ctx._waits, functools.partial(self._charge, again), ctx)
+        return when(may_advance(ctx), functools.partial(self._charge, again), ctx)
 
     def _charge(self, again: Array, ctx: Context) -> Context:
         before, ledgers, changes = ctx.states[self.name][1], [], []
@@ -206,7 +212,7 @@ class Exposing(Extension):
                     carry[1], packed(left < 0), (first // 32,)
                 )
 
-            nobody = jnp.zeros(-(-ctx.people.capacity // BLOCK) * WORDS, jnp.uint32)
+            nobody = jnp.zeros_like(jax.eval_shape(packed, everyone[name] < 0))
             left, crossed = in_stretches(
                 ctx.people.capacity, ctx.people.size, stretch, (everyone[name], nobody)
             )
@@ -231,7 +237,7 @@ class Exposing(Extension):
         if self._keeps_debts is not None:
             return self._open_chunk(ctx)
         ctx, cuts = self._foreseen(ctx)
-        return when(~ctx._holding, lambda ctx: self._opened(ctx, self._terms(ctx, cuts)), ctx)
+        return when(may_advance(ctx), lambda ctx: self._opened(ctx, self._terms(ctx, cuts)), ctx)
 
     def _open_chunk(self, ctx: Context) -> Context:
         """`_open_step` for a chunk of the people, which comes here twice: to offer its terms, and
@@ -239,17 +245,17 @@ class Exposing(Extension):
 
         def offer(ctx: Context) -> Context:
             ctx, cuts = self._foreseen(ctx)
-            return offered(ctx, self._terms(ctx, cuts), ~ctx._holding)
+            return offered(ctx, self._terms(ctx, cuts))
 
         def open_(ctx: Context) -> Context:
             return self._opened(*sums_for(ctx, term_sizes(ctx.states[self.name][1])))
 
-        answered = ctx._exchange.answered
+        answered = is_answered(ctx)
         return when(~answered, offer, when(answered, open_, ctx))
 
     def _foreseen(self, ctx: Context) -> tuple[Context, list[Array]]:
         """By route, [pools] the infectiousness that exits will cut from the step. The context is
-        `_holding` if someone has an event now."""
+        held if someone has an event now."""
         ledgers = ctx.states[self.name][1]
         exit_column = f"_due.{ctx.plugin(self._disease)._risk}"
         ahead = ctx.with_state(self.name, (ctx.step, ledgers))
@@ -257,22 +263,22 @@ class Exposing(Extension):
         def foresee(carry: tuple[Array, list[Array]], position: Array) -> tuple[Array, list[Array]]:
             people, (holding, cuts) = ctx.people[ctx.agenda.due.read(position)], carry
             share = self._rest(ahead, people[exit_column]) / ctx.model.step
-            for k, (route, held) in enumerate(zip(self._routes, self._held(people), strict=True)):
-                for pool in _cells(held, people):
+            for k, (route, pools) in enumerate(zip(self._routes, self._held(people), strict=True)):
+                for pool in _cells(pools, people):
                     cuts[k] = add_in(cuts[k], pool, part(people[self._own("weight", route)], share))
-            now = is_now(ctx, earliest(people, ctx.model.risks)[0]) & (people.index > 0)
+            now = is_now(ctx, next_date(ctx, people)) & (people.index > 0)
             return holding | now.any(), cuts
 
         nothing = jnp.array(False), [jnp.zeros_like(ledger.level) for ledger in ledgers]
         holding, cuts = in_batches(ctx.agenda.due.lengths[0], ctx.width, foresee, nothing)
-        return ctx.replace(_holding=holding), cuts
+        return hold_clock(ctx, holding), cuts
 
     def _terms(self, ctx: Context, cuts: list[Array]) -> list[Array]:
         """All that a step's hazards depend on, as sums over people: for each route in turn, the
         infectiousness to be charged, its cuts, and the people."""
         terms = []
         for route, ledger, cut in zip(self._routes, ctx.states[self.name][1], cuts, strict=True):
-            present = ledger.present if route._counts_people else population(ctx)[None]
+            present = ledger.present if route._counts_people else ctx.value("population")[None]
             terms += [ledger.level + ledger.owed, cut, present]
         return terms
 

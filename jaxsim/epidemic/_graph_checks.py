@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 
 from jaxsim.core import InputError
-from jaxsim.core._base.errors import did_you_mean
+from jaxsim.kit.inputs import did_you_mean
 
 Edges = Sequence[tuple[int, int]]
 

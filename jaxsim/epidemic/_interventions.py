@@ -9,15 +9,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsim.core import Context, Duration, InputError, Model, Output, Rows
-from jaxsim.core._base.column import listed
-from jaxsim.core._base.units import number
-from jaxsim.core._builtin.strata import Among
-from jaxsim.core._builtin.timetable import When
 from jaxsim.epidemic._disease import DEFAULT, Disease
 from jaxsim.epidemic._service import Service
 from jaxsim.epidemic._transition import Dwell
-from jaxsim.kit._by_label import by_label
-from jaxsim.kit._multiplier import Factors
+from jaxsim.kit.inputs import by_label, listed, number
+from jaxsim.kit.people import Among, Factors
+from jaxsim.kit.time import When
 
 
 class Treatment(Service):

@@ -13,8 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core._base.pytree import Node
-from jaxsim.core._kernels.arrays import move_in
+from jaxsim.kit import Node
+from jaxsim.kit.arrays import move_in
 
 # Whole numbers add up the same in any order, and come back to exactly 0.
 _ONE = 2**21

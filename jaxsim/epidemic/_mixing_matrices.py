@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import Column, InputError
-from jaxsim.core._base.user_arrays import is_series, real_array
-from jaxsim.kit._by_label import by_code, by_label, has_labels, refuse_repeats
+from jaxsim.kit.inputs import by_code, by_label, has_labels, is_series, real_array, refuse_repeats
 
 # Those of the rows and of the columns. None stands for a table's default numbering.
 Labels = tuple[tuple[str, ...] | None, tuple[str, ...] | None]

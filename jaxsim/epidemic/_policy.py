@@ -10,15 +10,10 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Call, Component, Context, Duration, InputError, Model, Output, Threshold
-from jaxsim.core._base.errors import caution, did_you_mean
-from jaxsim.core._base.units import in_days, number
-from jaxsim.core._builtin.timetable import Moments, When
-from jaxsim.core._model.extension import Extension, Needs
-from jaxsim.core._model.outlook import Outlook
-from jaxsim.core._model.output import Reach
-from jaxsim.core._step.likelihood_ratio import alike, unscored
-from jaxsim.kit._by_label import by_label, text
-from jaxsim.kit._timed import Timed
+from jaxsim.kit import Extension, Needs, Outlook, Reach, Timed
+from jaxsim.kit.coupling import alike, unscored
+from jaxsim.kit.inputs import by_label, caution, did_you_mean, number, text
+from jaxsim.kit.time import Moments, When, in_days
 from jaxsim.plugins import Globals
 from jaxsim.plugins._properties import by_place
 
@@ -117,8 +112,8 @@ class Policy(Extension):
             raise InputError(f"Policy '{self.name}'", f"the model has no route '{route}'", remedy)
         for role, trigger in self._thresholds.items():
             where = f"Policy '{self.name}', {role}"
-            trigger._check(model, where, starts=role == "start")
-            if self._repeats and trigger._is_total(model) and trigger.below == np.inf:
+            trigger.check(model, where, starts=role == "start")
+            if self._repeats and trigger.is_total(model) and trigger.below == np.inf:
                 cause = f"'{trigger.output}' is a running total, so once reached it always holds"
                 remedy = "Leave out `repeats`, or use an output that can fall, such as 'prevalence'"
                 if role == "end" or not self._delay:
@@ -136,7 +131,7 @@ class Policy(Extension):
     def check_outlook(self, model: Model, run: Outlook) -> None:
         where = f"Policy '{self.name}'"
         for role, trigger in self._thresholds.items():
-            trigger._check_reach(model, f"{where}, {role}", run.people)
+            trigger.check_reach(model, f"{where}, {role}", run.people)
         dated = isinstance(self._start, Moments)
         first = self._delay + (
             self._start.within(run)[0] if isinstance(self._start, Moments) else run.start
@@ -177,14 +172,14 @@ class Policy(Extension):
         state = ctx.states[self.name]
         if isinstance(self._start, Threshold):
             waits = ~state["active"] & (state["triggered"] == jnp.inf)
-            triggered = jnp.where(waits & self._start._holds(ctx), ctx.time, state["triggered"])
+            triggered = jnp.where(waits & self._start.holds(ctx), ctx.time, state["triggered"])
             ctx = ctx.with_entries(self.name, triggered=triggered)
         elif isinstance(self._end, Moments):
             backwards = self._date(ctx, self._end) <= self._date(ctx, self._start) + self._delay
             ctx = ctx.fail(
                 backwards, f"policy '{self.name}' ends before it starts. Correct its dates"
             )
-        return self._planned(ctx, isinstance(self._end, Threshold) and self._end._holds(ctx))
+        return self._planned(ctx, isinstance(self._end, Threshold) and self._end.holds(ctx))
 
     def _planned(self, ctx: Context, ends_now: Any) -> Context:
         state, last = ctx.states[self.name], self._date(ctx, self._end)

@@ -10,17 +10,13 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, Context, InputError, Model, Probability, Rate, Rows
-from jaxsim.core._base.column import Columns, listed
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.pytree import Node
-from jaxsim.core._base.units import YEAR, number, unit_days
-from jaxsim.core._builtin.strata import Strata
-from jaxsim.core._model.outlook import Outlook
-from jaxsim.core._rates.rate import is_traced, single_hazard, with_period
-from jaxsim.core._step.likelihood_ratio import alike, unscored
 from jaxsim.epidemic._mixing_matrices import as_matrix, in_order
-from jaxsim.kit._by_label import text
-from jaxsim.kit._multiplier import check_factor
+from jaxsim.kit import Node, Outlook
+from jaxsim.kit.coupling import alike, unscored
+from jaxsim.kit.inputs import caution, is_traced, listed, number, text
+from jaxsim.kit.people import Columns, Strata, check_factor
+from jaxsim.kit.rates import single_hazard, with_period
+from jaxsim.kit.time import YEAR, unit_days
 from jaxsim.plugins import Globals, Regions
 
 Scale = str | Sequence[str]
@@ -37,7 +33,7 @@ _BY_PERSON = "Give one rate, and Transmission(susceptibility=Lookup(...)), with 
 
 def steady_hazard(rate: Rate | Probability, where: str, remedy: str) -> float:
     """The hazard per day of a rate of transmission, which cannot be a table."""
-    if axes := list(with_period(rate, where)._keys):
+    if axes := list(with_period(rate, where).cell_labels):
         raise InputError(where, f"it cannot vary by {', '.join(axes)}", remedy)
     hazard = single_hazard(rate, where)
     if not is_traced(hazard) and hazard > _MOST_IN_A_DAY:

@@ -28,23 +28,24 @@ from jaxsim.core import (
     Risk,
     Rows,
 )
-from jaxsim.core._base.column import listed, time_column
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.units import in_days, number
-from jaxsim.core._builtin.strata import Among, Strata, recounted
-from jaxsim.core._builtin.timetable import Moments, When
-from jaxsim.core._kernels.arrays import when
-from jaxsim.core._model.extension import Extension, Needs
-from jaxsim.core._model.outlook import Outlook
-from jaxsim.core._model.output import Reach
-from jaxsim.core._rates.distributions import Fixed
-from jaxsim.core._run.starting_tables import refuse
-from jaxsim.core._state.plans import add_for_people
 from jaxsim.epidemic._disease import Disease, disease_in, part_of_everyone
 from jaxsim.epidemic._service_checks import check_during, check_effects, states_after
 from jaxsim.epidemic._transition import Dwell, waiting
-from jaxsim.kit._by_label import by_label, text
-from jaxsim.kit._multiplier import Factors, Priority
+from jaxsim.kit import Extension, Needs, Outlook, Reach
+from jaxsim.kit.arrays import when
+from jaxsim.kit.inputs import by_label, caution, listed, number, text
+from jaxsim.kit.people import (
+    Among,
+    Factors,
+    ServiceOrder,
+    Strata,
+    add_for_people,
+    recounted,
+    refuse,
+    time_column,
+)
+from jaxsim.kit.rates import Fixed
+from jaxsim.kit.time import Moments, When, in_days
 from jaxsim.plugins import Resource
 
 STATUSES = ("no", "waiting", "given", "active", "over", "declined")
@@ -97,7 +98,7 @@ class Service(Extension):
     def _ration(self, resource: str | None, priority: Factors) -> None:
         where = self._among.where
         self._resource = None if resource is None else text(resource, f"{where}(resource=)")
-        self._priority = Priority(priority, f"{where}(priority=)")
+        self._priority = ServiceOrder(priority, f"{where}(priority=)")
         if resource is None and self._priority.reads:
             cause = "without a `resource` nobody waits, so all are served at once"
             remedy = "Name a Resource with a limited stock, or leave out `priority`"
@@ -248,7 +249,7 @@ class Service(Extension):
     def _seek(self, ctx: Context, due: Due) -> Context:
         people = ctx.people[due.who]
         willing = ctx.draws(f"{self.name} coverage", people, 0).uniform() < self._coverage
-        part_of = ctx._tracing.part_of
+        part_of = ctx.part_of
         who, status = part_of(due.who, self._seeks(people)), jnp.where(willing, WAITING, DECLINED)
         if self._resource is not None:
             return ctx.write(who, due.time, **{self.name: status})
@@ -321,17 +322,17 @@ class Service(Extension):
             ctx, self._phase, who, jnp.where(begins, time + self._lasts, jnp.inf), 0.0, 0
         )
         if self._resource is not None and (resource := ctx.plugin(self._resource)).durable:
-            ctx = resource.release(ctx, ctx._tracing.part_of(who, served & ~begins), time, 1)
+            ctx = resource.release(ctx, ctx.part_of(who, served & ~begins), time, 1)
         return ctx.write(who, time, **{self.name: status}, **self._in_effect(works))
 
     def _on_change(self, ctx: Context, change: Changed) -> Context:
         people = ctx.people[change.who]
         was, now = self._among.passes(change._as_before(people)), self._among.passes(people)
-        eligible = ctx._tracing.part_of(change.who, now & ~was)
+        eligible = ctx.part_of(change.who, now & ~was)
         ctx = ctx.write(eligible, change.time, **{self._eligible: change.time})
         lapses = [WAITING, OVER] if self._for_episode else [WAITING]
         if self._while_eligible:
             lapses += [GIVEN, ACTIVE]
-        who = ctx._tracing.part_of(change.who, ~now & people.has(self.name, *lapses))
+        who = ctx.part_of(change.who, ~now & people.has(self.name, *lapses))
         no = jnp.array(False)
         return when(who.any(), lambda ctx: self._settle(ctx, who, change.time, NO, no, no), ctx)

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 
-import numpy as np
-
 from jaxsim.core import InputError, Model
-from jaxsim.core._base.errors import caution, did_you_mean
-from jaxsim.core._model.extension import Extension
 from jaxsim.epidemic._disease import Disease
 from jaxsim.epidemic._graph_checks import reachable
 from jaxsim.epidemic._policy import Policy
-from jaxsim.kit._multiplier import Multiplier, check_factor
+from jaxsim.kit import Extension
+from jaxsim.kit.inputs import caution, did_you_mean
+from jaxsim.kit.people import Multiplier, check_factor
 from jaxsim.plugins import Globals
 
 
@@ -73,7 +71,7 @@ def _largest_share(disease: Disease, target: str) -> float:
 def _most(share: Multiplier) -> float | None:
     if share.named or len(share.lookups) > 1:
         return None
-    return float(share.constant * np.prod([np.max(each._values) for each in share.lookups]))
+    return share.largest
 
 
 def check_during(where: str, model: Model, names: Collection[str], *, at_once: bool) -> None:

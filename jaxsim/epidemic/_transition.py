@@ -18,13 +18,12 @@ from jaxsim.core import (
     Probability,
     Rate,
     Rows,
+    schedule,
 )
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.pytree import Node
-from jaxsim.core._rates.distributions import Fixed
-from jaxsim.core._rates.schedule import Schedule, schedule
-from jaxsim.kit._by_label import by_label, text
-from jaxsim.kit._multiplier import Factor, Factors, Multiplier
+from jaxsim.kit import Node
+from jaxsim.kit.inputs import by_label, caution, text
+from jaxsim.kit.people import Factor, Factors, Multiplier
+from jaxsim.kit.rates import Fixed, Schedule
 
 Dwell = Rate | Probability | Hazard | Duration
 _ROUNDING = 1e-6
@@ -35,13 +34,17 @@ def waiting(after: Dwell, where: str) -> Schedule:
     """A schedule on the time since some event, from any way of giving a waiting time."""
     if isinstance(after, Duration):
         after = Fixed(after, where)
-    elif isinstance(after, Rate | Probability) and not after._keys:
-        after = Exponential(after) if isinstance(after, Rate) or after._values[0] < 1 else after
+    elif isinstance(after, Rate | Probability) and not after.cell_labels:
+        after = Exponential(after) if isinstance(after, Rate) or after.cell_values[0] < 1 else after
     waits = schedule(after, where, clock="duration")
-    if isinstance(after, Rate | Probability) and "duration" in after._keys and after.per == "day":
-        bounds = np.asarray(after._keys["duration"], float)
+    if (
+        isinstance(after, Rate | Probability)
+        and "duration" in after.cell_labels
+        and after.per == "day"
+    ):
+        bounds = np.asarray(after.cell_labels["duration"], float)
         later = bounds[bounds > 0]
-        if later.size and later.min() >= 1 and after._per_day().max() >= _ACUTE:
+        if later.size and later.min() >= 1 and after.per_day().max() >= _ACUTE:
             cause = "its rates are of days, but numbers on the axis `duration` are years"
             caution(where, cause, "For days, write duration=[days(0), days(3), ...]")
     return waits

@@ -10,20 +10,14 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, Context, Due, InputError, Model, Output, Risk, Rows
-from jaxsim.core._base.column import Columns
-from jaxsim.core._base.errors import caution
-from jaxsim.core._model.extension import Needs
-from jaxsim.core._model.outlook import Outlook
-from jaxsim.core._model.output import Reach
-from jaxsim.core._model.risk import Exposure
-from jaxsim.core._run.capacity import snug
-from jaxsim.core._step.likelihood_ratio import weighed
 from jaxsim.epidemic._contacts import InGroups
 from jaxsim.epidemic._disease import DEFAULT, Disease, Infected, disease_in, named
 from jaxsim.epidemic._exposure import Exposing, term_sizes
 from jaxsim.epidemic._routes import Outside, Route
-from jaxsim.kit._by_label import text
-from jaxsim.kit._multiplier import Factors, Multiplier
+from jaxsim.kit import Exposure, Needs, Outlook, Reach
+from jaxsim.kit.coupling import add_log_ratios
+from jaxsim.kit.inputs import caution, text
+from jaxsim.kit.people import Columns, Factors, Multiplier, snug_capacity
 
 _FAINT = 1e-4  # infectiousness, of which the ledgers would round off over 0.2%
 
@@ -121,7 +115,7 @@ class Transmission(Exposing):
         return {name: table for route in self._routes for name, table in route._tables().items()}
 
     def starting_capacity(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
-        return {name: snug(used[name] + 4096) for name in self.tables()}
+        return {name: snug_capacity(used[name] + 4096) for name in self.tables()}
 
     def prepare(self, tables: Mapping[str, Columns]) -> None:
         for route in self._routes:
@@ -147,7 +141,7 @@ class Transmission(Exposing):
             route = due.draws.choice(self._forces(ctx, self._held(people)))
         for k, ledger in enumerate(ctx.states[self.name][1]):
             if ledger.ratios is not None:
-                ctx = weighed(ctx, jnp.log(ledger.ratios) * (caught & (route == k)).sum())
+                ctx = add_log_ratios(ctx, jnp.log(ledger.ratios) * (caught & (route == k)).sum())
         return ctx.tally(named(self._disease, "infections"), caught, route=route), route
 
     def _catch(self, ctx: Context, people: Rows, due: Due) -> tuple[Context, dict[str, Array]]:

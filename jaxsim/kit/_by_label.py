@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, InputError
-from jaxsim.core._base.column import code_of, distinct_labels, listed, one_code
+from jaxsim.core._base.column import distinct_labels, listed, one_code
 from jaxsim.core._base.errors import caution
 from jaxsim.core._base.user_arrays import is_series
 
@@ -47,7 +47,7 @@ def by_label(given: Any, where: str) -> dict[str, Any]:
 def by_code(column: Column, given: Any, where: str) -> dict[int, Any]:
     """As `by_label`, by the codes of a column's labels."""
     values, known = by_label(given, where), Column(column.name, labels=(*map(str, column.labels),))
-    codes = [code_of(known, label) for label in values]
+    codes = [known.code_of(label) for label in values]
     refuse_repeats([known.labels[code] for code in codes], where)
     return dict(zip(codes, values.values(), strict=True))
 

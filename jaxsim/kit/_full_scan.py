@@ -9,7 +9,6 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsim.core._base.column import cast
 from jaxsim.core._base.device import on_accelerator
 from jaxsim.core._kernels.arrays import differ, in_order
 from jaxsim.core._model.component import Component
@@ -61,7 +60,7 @@ def over_everyone(ctx: Context, action: Callable[[Context, Stretch], Context]) -
     def turn(carry: tuple[Array, Context]) -> tuple[Array, Context]:
         done, ctx = carry
         first = jnp.minimum(done, capacity - size)  # the last may overlap the one before
-        rows = ctx.people.all()._stretch(lambda a: lax.dynamic_slice_in_dim(a, first, size))
+        rows = ctx.people.all().cut(lambda a: lax.dynamic_slice_in_dim(a, first, size))
         index = first + lax.iota(jnp.int32, size)
         rows.index = rows._rows = index
         rows = rows.only(rows.alive & (index >= done))
@@ -72,10 +71,10 @@ def over_everyone(ctx: Context, action: Callable[[Context, Stretch], Context]) -
     return lax.while_loop(lambda carry: carry[0] < used, turn, (jnp.int32(0), in_order(ctx)))[1]
 
 
-def record(ctx: Context, people: Rows | Stretch, values: Values) -> Context:
+def write_dense(ctx: Context, people: Rows | Stretch, values: Values) -> Context:
     """Set living people's `DenseColumn`s now. Only those that something follows cost an update."""
     rows = people.people if isinstance(people, Stretch) else people
-    new = {n: cast(rows.column(n), v, rows.index.shape) for n, v in values.items()}
+    new = {n: rows.column(n).cast(v, rows.index.shape) for n, v in values.items()}
     followed = [name for name in new if _is_followed(ctx.model, name)]
     differs = jnp.zeros(rows.index.shape, bool)
     for name in followed:

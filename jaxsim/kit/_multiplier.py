@@ -81,8 +81,13 @@ class Multiplier(Node):
             product *= lookup.of(people)
         return product
 
+    @property
+    def largest(self) -> float:
+        """The most that its numbers and lookups can come to."""
+        return float(self.constant * np.prod([np.max(each._values) for each in self.lookups]))
 
-class Priority(Multiplier):
+
+class ServiceOrder(Multiplier):
     """An order of service, in which the lowest come first. Any column gives one."""
 
     def __init__(self, factors: Factors, where: str) -> None:

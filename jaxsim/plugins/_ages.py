@@ -12,13 +12,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core import Changed, Column, Context, Draws, Due, Duration, InputError, Risk, Rows
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.units import OLDEST, SLACK, YEAR, number
-from jaxsim.core._base.user_arrays import in_years
-from jaxsim.core._kernels.arrays import take
-from jaxsim.core._model.extension import Extension, Needs
-from jaxsim.core._model.risk import Shift
-from jaxsim.kit._by_label import text
+from jaxsim.kit import Extension, Needs, Shift
+from jaxsim.kit.arrays import take
+from jaxsim.kit.inputs import caution, number, text
+from jaxsim.kit.time import OLDEST, SLACK, YEAR, in_years
 
 
 class AgeGroups(Extension):

@@ -7,13 +7,11 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 
 from jaxsim.core import Call, Context, Duration, Model
-from jaxsim.core._builtin.strata import Among, Strata
-from jaxsim.core._builtin.timetable import Timetable, When
-from jaxsim.core._kernels.arrays import when
-from jaxsim.core._model.extension import Needs
-from jaxsim.kit._by_label import text
-from jaxsim.kit._multiplier import Factors, Priority
-from jaxsim.kit._timed import Timed
+from jaxsim.kit import Needs, Timed
+from jaxsim.kit.arrays import when
+from jaxsim.kit.inputs import text
+from jaxsim.kit.people import Among, Factors, ServiceOrder, Strata
+from jaxsim.kit.time import Timetable, When
 from jaxsim.plugins._resources import Resource
 
 
@@ -44,7 +42,7 @@ class Allocation(Timed):
         self._resource = text(resource, "Allocation(resource=)")
         self.name = text(name or f"{resource}_allocation", "Allocation(name=)")
         self._among = Strata.of("Allocation", (), among)
-        self._rank = Priority(priority, "Allocation(priority=)")
+        self._rank = ServiceOrder(priority, "Allocation(priority=)")
         self._timetable: Timetable = Timetable("Allocation", at, every, end)
 
     def engine_needs(self) -> Needs:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from jaxsim.core import Context, Left, Model, On, Output
-from jaxsim.core._model.extension import Extension, Needs
-from jaxsim.core._tables.cause_of_death import CAUSE, causes_of_death
+from jaxsim.kit import Extension, Needs
+from jaxsim.kit.people import CAUSE, causes_of_death
 
 _OUTPUT = "deaths_by_cause"
 

@@ -10,11 +10,11 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Context, Duration, InputError, Model, Output, Rows
-from jaxsim.core._builtin.strata import Among, By, moved
-from jaxsim.core._kernels.arrays import add_in
-from jaxsim.core._model.extension import Needs
-from jaxsim.core._model.output import Reach
-from jaxsim.kit._by_label import text
+from jaxsim.core._builtin.strata import By, moved
+from jaxsim.kit import Needs, Reach
+from jaxsim.kit.arrays import add_in
+from jaxsim.kit.inputs import text
+from jaxsim.kit.people import Among
 from jaxsim.plugins._reports import At, Report
 
 Include = Literal["living", "dead", "all"]

@@ -9,12 +9,12 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Changed, Context, Duration, Event, InputError, On, Output, Rows
-from jaxsim.core._base.units import unit_days
-from jaxsim.core._builtin.strata import Among, By, moved
-from jaxsim.core._kernels.arrays import add_in
-from jaxsim.core._model.extension import Needs
-from jaxsim.core._model.output import Recent
+from jaxsim.core._builtin.strata import By, moved
+from jaxsim.kit import Needs, Recent
 from jaxsim.kit._by_label import matching
+from jaxsim.kit.arrays import add_in
+from jaxsim.kit.people import Among
+from jaxsim.kit.time import unit_days
 from jaxsim.plugins._reports import At, Report
 
 

@@ -25,15 +25,13 @@ from jaxsim.core import (
     On,
     Rows,
 )
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import Columns, time_column
-from jaxsim.core._base.units import whole
-from jaxsim.core._hook_checks.returned_values import must_use
-from jaxsim.core._kernels.arrays import add_at, lanes, take
-from jaxsim.core._model.extension import Needs, is_declared
-from jaxsim.core._run.capacity import snug
-from jaxsim.core._state.people import for_distinct
-from jaxsim.kit._by_label import text, truth
+from jaxsim.core._model.extension import is_declared
+from jaxsim.kit import Needs
+from jaxsim.kit._by_label import truth
+from jaxsim.kit.arrays import add_at, arange, take
+from jaxsim.kit.inputs import names_wrong_types, text, whole
+from jaxsim.kit.people import Columns, for_distinct, snug_capacity, time_column
+from jaxsim.kit.runs import must_use
 from jaxsim.plugins._memberships import check_memberships, spread_memberships
 from jaxsim.plugins._properties import Owner, check_properties
 
@@ -133,7 +131,7 @@ class Groups(Owner):
         tables[self.name].pop("size", None)  # counted afresh
 
     def starting_capacity(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
-        return {self.name: snug(used[self.name] + min(used["people"], 4096))}
+        return {self.name: snug_capacity(used[self.name] + min(used["people"], 4096))}
 
     def track_change(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
         table, held = ctx.tables[self.name], self.of(after)
@@ -171,7 +169,7 @@ class Groups(Owner):
         if groups.shape != (ctx.tables[self.name].capacity,):
             remedy = "Write jnp.where(condition, groups, 0)"
             raise InputError(f"Groups '{self.name}'", "the mask is not over all groups", remedy)
-        return lanes(groups.size) * groups
+        return arange(groups.size) * groups
 
     @names_wrong_types
     def exists(self, ctx: Context, groups: ArrayLike) -> Array:

@@ -9,10 +9,11 @@ from typing import Any
 import jax.numpy as jnp
 
 from jaxsim.core import Column, Component, Context, Event, InputError, Model, Notice, On
-from jaxsim.core._base.column import column_like, listed, time_column
 from jaxsim.core._model.events import happened
-from jaxsim.core._model.extension import Extension, Needs
-from jaxsim.kit._by_label import matching, text
+from jaxsim.kit import Extension, Needs
+from jaxsim.kit._by_label import matching
+from jaxsim.kit.inputs import listed, text
+from jaxsim.kit.people import time_column
 
 
 class EventLog(Extension):
@@ -92,4 +93,4 @@ class EventLog(Extension):
 
 
 def _plain(columns: Mapping[str, Column]) -> tuple[Column, ...]:
-    return tuple(column_like(name, c) for name, c in columns.items())
+    return tuple(c.recorded_as(name) for name, c in columns.items())

@@ -8,16 +8,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from jaxsim.core import InputError
-from jaxsim.core._base.column import Columns
-from jaxsim.core._base.errors import refuse_rows
-from jaxsim.core._run.starting_tables import (
-    MAX_ID,
-    ids_of,
-    is_alive,
-    refuse,
-    rows_of,
-    whole_numbers,
-)
+from jaxsim.core._run.starting_tables import MAX_ID, whole_numbers
+from jaxsim.kit.people import Columns, ids_of, is_alive, refuse, refuse_rows, rows_of
 
 
 def spread_memberships(given: dict[str, Columns], held: Sequence[str]) -> None:

@@ -13,16 +13,14 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core import Context, InputError, Model, Rows
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import code_of
-from jaxsim.core._base.errors import did_you_mean
-from jaxsim.core._builtin.strata import Among, By, Strata, moved, place_among
-from jaxsim.core._hook_checks.returned_values import must_use
-from jaxsim.core._kernels.arrays import in_batches, last_true, running_sum, take
-from jaxsim.core._kernels.bitset import BitSets
-from jaxsim.core._model.extension import Extension, Needs
+from jaxsim.core._builtin.strata import By, moved
 from jaxsim.core._state.people import slots_of
-from jaxsim.kit._by_label import codes_of, text, truth
+from jaxsim.kit import Extension, Needs
+from jaxsim.kit._by_label import codes_of, truth
+from jaxsim.kit.arrays import BitSets, in_batches, last_true, running_sum, take
+from jaxsim.kit.inputs import did_you_mean, names_wrong_types, text
+from jaxsim.kit.people import Among, Strata, place_among
+from jaxsim.kit.runs import must_use
 
 MAX_BITS = 2**34  # strata times rows: 2 GiB
 
@@ -102,9 +100,9 @@ class Partition(Extension):
         row, inside = jnp.int32(0), jnp.array(True)
         for name, value in cell.items():
             column = ctx.people.column(name)
-            kept = [code_of(column, label) for label in coords[name]]
+            kept = [column.code_of(label) for label in coords[name]]
             for label in value if isinstance(value, list | tuple) else [value]:
-                if isinstance(label, str | int) and code_of(column, label) not in kept:
+                if isinstance(label, str | int) and column.code_of(label) not in kept:
                     remedy = f"Use one of {', '.join(map(str, coords[name]))}, or add it to `by`"
                     raise InputError(self._strata.where, f"it leaves out {label!r}", remedy)
             place = place_among(column, coords[name], codes_of(column, value))

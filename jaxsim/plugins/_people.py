@@ -13,15 +13,19 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core import Column, Context, Duration, InputError, Rows
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import misfits
-from jaxsim.core._base.errors import caution, did_you_mean
-from jaxsim.core._base.units import OLDEST, YEAR
-from jaxsim.core._hook_checks.returned_values import must_use
-from jaxsim.core._kernels.arrays import in_batches, running_sum
-from jaxsim.core._model.extension import Extension, Needs
-from jaxsim.core._random.threefry import entrant_identity
-from jaxsim.kit._by_label import by_label, refuse_repeats, text
+from jaxsim.kit import Extension, Needs
+from jaxsim.kit.arrays import in_batches, running_sum
+from jaxsim.kit.inputs import (
+    by_label,
+    caution,
+    did_you_mean,
+    names_wrong_types,
+    refuse_repeats,
+    text,
+)
+from jaxsim.kit.rates import entrant_identity
+from jaxsim.kit.runs import must_use
+from jaxsim.kit.time import OLDEST, YEAR
 from jaxsim.plugins._properties import by_place
 
 _UNSET = -1
@@ -69,7 +73,7 @@ class Properties(Extension):
             if not np.isclose(total := self._shares[name].sum(), 1, rtol=0, atol=1e-6):
                 raise InputError(at, f"they add up to {total:g}", "Make them add up to 1")
         for column in columns:
-            if column.default is not None and misfits(column, column.default):
+            if column.default is not None and column.misfits(column.default):
                 cause = f"its default, {column.default}, is not of its type"
                 raise InputError(f"{where}, column '{column.name}'", cause, "Correct one of them")
         self._columns = tuple(
@@ -139,7 +143,7 @@ class People(Extension):
             raise InputError(f"People.add_many({name}=)", "it is several values", remedy)
         count = jnp.asarray(count).reshape(())
         message = "`add_many` was given a count that is not a whole number from 0. Round it"
-        ctx = ctx.fail(wrong := misfits(_COUNT, count), message)
+        ctx = ctx.fail(wrong := _COUNT.misfits(count), message)
 
         def batch(ctx: Context, position: Array) -> Context:
             return self.add(ctx, position < count, time, **values)[0]

@@ -12,18 +12,18 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jaxsim.core import Column, Context, InputError, Model, Notice, Output
-from jaxsim.core._base.column import allowed, cast, misfits, one_code
-from jaxsim.core._base.errors import caution, did_you_mean
-from jaxsim.core._base.user_arrays import plain_array
+from jaxsim.core._base.column import one_code
 from jaxsim.core._kernels.arrays import differ
-from jaxsim.core._model.extension import Extension, Needs
-from jaxsim.kit._by_label import (
+from jaxsim.kit import Extension, Needs
+from jaxsim.kit._by_label import codes_of, truth
+from jaxsim.kit.inputs import (
     by_code,
     by_label,
-    codes_of,
+    caution,
+    did_you_mean,
     has_labels,
+    plain_array,
     refuse_repeats,
-    truth,
 )
 
 
@@ -80,9 +80,9 @@ class Owner(Extension):
             raise InputError(f"property '{name}' of '{self.name}'", cause, remedy)
         message = (
             f"property '{name}' of '{self.name}' was set to a value that it cannot hold. "
-            f"Give {allowed(column)}"
+            f"Give {column.allowed()}"
         )
-        return ctx.fail(used & misfits(column, given), message), cast(column, given, used.shape)
+        return ctx.fail(used & column.misfits(given), message), column.cast(given, used.shape)
 
     def _announced(
         self, ctx: Context, name: str, time: Any, index: Array, old: Array, new: Array
@@ -143,7 +143,7 @@ class Places(Owner):
 
     def outputs(self) -> Mapping[str, Output]:
         return {
-            self._output(c.name): Output(c.name, allowed(c) if c.labels else "1", self._coords)
+            self._output(c.name): Output(c.name, c.allowed() if c.labels else "1", self._coords)
             for c in self._declared
         }
 
@@ -205,8 +205,8 @@ def places_in(
             codes = _no_mask(axis, given)
     index, used = jnp.broadcast_arrays(jnp.atleast_1d(codes), when)
     if axis and place is not None:
-        message = f"a plugin was given a '{axis.name}' that does not exist. Give {allowed(axis)}"
-        ctx = ctx.fail(used & misfits(axis, index), message)
+        message = f"a plugin was given a '{axis.name}' that does not exist. Give {axis.allowed()}"
+        ctx = ctx.fail(used & axis.misfits(index), message)
     return ctx, index, used
 
 
@@ -220,8 +220,8 @@ def _no_mask(axis: Column, codes: Array) -> Array:
 def read_at(values: Array, axis: Column, place: Any) -> Array:
     """The values [places] at labels or codes. A real one is NaN at a code that does not exist."""
     codes = codes_of(axis, place)
-    if isinstance(codes, int | np.integer) and misfits(axis, codes):
-        raise InputError(f"'{axis.name}'", f"it has no code {codes}", f"Give {allowed(axis)}")
+    if isinstance(codes, int | np.integer) and axis.misfits(codes):
+        raise InputError(f"'{axis.name}'", f"it has no code {codes}", f"Give {axis.allowed()}")
     codes = _no_mask(axis, jnp.asarray(codes))
     if jnp.issubdtype(values.dtype, jnp.floating):
         return values.at[codes].get(mode="fill", wrap_negative_indices=False)
@@ -253,11 +253,13 @@ def by_place(axis: Column | None, column: Column, given: Any, where: str) -> NDA
     elif not isinstance(given, list | tuple):
         given = plain_array(given if hasattr(given, "__len__") else list(given), where)
     if column.labels and any(isinstance(value, bool | np.bool_) for value in given):
-        raise InputError(where, "True or False is not one of its labels", f"Give {allowed(column)}")
+        raise InputError(
+            where, "True or False is not one of its labels", f"Give {column.allowed()}"
+        )
     values = plain_array([one_code(column, value) for value in given], where)
     if values.shape != (len(labels),) or values.dtype.kind not in "biuf":
         remedy = f"Give one value, or one for each {axis.name}" if axis else "Give one value"
         raise InputError(where, "its values are missing, or not as many as expected", remedy)
-    for value in values[misfits(column, values)]:
-        raise InputError(where, f"it cannot hold {value}", f"Give {allowed(column)}")
+    for value in values[column.misfits(values)]:
+        raise InputError(where, f"it cannot hold {value}", f"Give {column.allowed()}")
     return values.astype({bool: bool, int: np.int32, float: np.float64}[column.dtype])

@@ -12,8 +12,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsim.core._kernels.arrays import add_in, lanes, take
-from jaxsim.core._kernels.top_k import first_by, ordered_bits
+from jaxsim.core._kernels.top_k import ordered_bits
+from jaxsim.kit.arrays import add_in, arange, first_by, take
 
 Lot = Callable[[Any], Array]  # each request's i-th random word
 
@@ -25,7 +25,7 @@ def served_in_batch(
     demand = add_in(jnp.zeros(free.shape, jnp.int64), pool, units)
 
     def rationed() -> Array:
-        keys = jnp.broadcast_arrays(pool, priority, date, lot(0), lanes(pool.size))
+        keys = jnp.broadcast_arrays(pool, priority, date, lot(0), arange(pool.size))
         *_, order = lax.sort(keys, num_keys=len(keys))
         earlier_pools = jnp.cumsum(demand) - demand
         fits = jnp.cumsum(units[order]) <= take(earlier_pools + free, pool[order])

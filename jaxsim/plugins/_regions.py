@@ -9,10 +9,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core import Column, Context
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._hook_checks.returned_values import must_use
-from jaxsim.core._model.extension import Needs
-from jaxsim.kit._by_label import codes_of, ordered_labels, text
+from jaxsim.kit import Needs
+from jaxsim.kit._by_label import codes_of
+from jaxsim.kit.inputs import names_wrong_types, ordered_labels, text
+from jaxsim.kit.runs import must_use
 from jaxsim.plugins._people import Properties
 from jaxsim.plugins._properties import Places
 

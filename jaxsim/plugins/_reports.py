@@ -11,13 +11,12 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Call, Context, Duration, Model, Output
-from jaxsim.core._base.units import SLACK
-from jaxsim.core._builtin.strata import Among, By, Strata
-from jaxsim.core._builtin.timetable import Timetable, When
-from jaxsim.core._model.extension import Needs
+from jaxsim.core._builtin.strata import By
 from jaxsim.core._state.plans import OBSERVER
-from jaxsim.kit._by_label import text
-from jaxsim.kit._timed import Timed
+from jaxsim.kit import Needs, Timed
+from jaxsim.kit.inputs import text
+from jaxsim.kit.people import Among, Strata
+from jaxsim.kit.time import SLACK, Timetable, When
 
 At = When | Sequence[When] | None
 _FEWEST_ROWS = 16

@@ -13,15 +13,20 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core import Changed, Column, Context, InputError, Left, Model, Notice, On, Output, Rows
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import misfits
-from jaxsim.core._base.errors import caution, did_you_mean
-from jaxsim.core._base.user_arrays import plain_array
-from jaxsim.core._hook_checks.returned_values import must_use
-from jaxsim.core._kernels.arrays import add_at, add_in
-from jaxsim.core._model.output import Reach
-from jaxsim.core._state.people import as_meant, for_distinct
-from jaxsim.kit._by_label import by_label, has_labels, text
+from jaxsim.core._state.people import as_meant
+from jaxsim.kit import Reach
+from jaxsim.kit.arrays import add_at, add_in
+from jaxsim.kit.inputs import (
+    by_label,
+    caution,
+    did_you_mean,
+    has_labels,
+    names_wrong_types,
+    plain_array,
+    text,
+)
+from jaxsim.kit.people import for_distinct
+from jaxsim.kit.runs import must_use
 from jaxsim.plugins._properties import Places, by_place, in_places, latest, places_in, read_at
 from jaxsim.plugins._rationing import served_in_batch, served_of_everyone
 
@@ -192,7 +197,7 @@ class Resource(Places):
         free = ctx.states[self.name]["free"].astype(jnp.float64)
         free = jnp.maximum(add_at(free, (index,), jnp.where(used, units, 0)), 0)
         message = f"the stock of '{self.name}' is not a whole number below 2**31. Check the supply"
-        ctx = ctx.fail(misfits(UNITS, free), message)
+        ctx = ctx.fail(UNITS.misfits(free), message)
         return self._stocked(ctx, latest(time, used), free.astype(jnp.int32))
 
     def _pool(self, people: Rows) -> Array:
@@ -229,12 +234,12 @@ class Resource(Places):
             raise InputError(f"resource '{self.name}'", "a mask asks for one unit each", _AS_SLOTS)
         people = ctx.people.all().only(who) if everyone else ctx.people[who]
         wait, pool = (time if asked is None else asked) - ctx.time, self._pool(people)
-        wrong = misfits(UNITS, jnp.asarray(units)) | jnp.isnan(priority) | jnp.isnan(wait)
+        wrong = UNITS.misfits(jnp.asarray(units)) | jnp.isnan(priority) | jnp.isnan(wait)
         message = f"a request for '{self.name}' lacks a whole number of units, a priority or a date"
         ctx = ctx.fail(people.alive & wrong, message, people["_id"])
 
         def lot(index: int) -> Array:
-            return ctx.random(f"{self.name} lot", people)._bits(index)
+            return ctx.random(f"{self.name} lot", people).bits(index)
 
         serve = served_of_everyone if everyone else functools.partial(served_in_batch, units=units)
         served = serve(people.alive, pool, free, priority, wait, lot)
@@ -267,10 +272,10 @@ class Resource(Places):
             if not (units is None or (isinstance(units, int) and units >= 0)):
                 message = f"the units of '{self.name}' to release are not a whole number from 0"
                 ctx = ctx.fail(
-                    people.alive & misfits(UNITS, jnp.asarray(units)), message, people["_id"]
+                    people.alive & UNITS.misfits(jnp.asarray(units)), message, people["_id"]
                 )
             taken = held if units is None else jnp.clip(units, 0, held).astype(jnp.int32)
-            holders = ctx._tracing.part_of(who, taken > 0)
+            holders = ctx.part_of(who, taken > 0)
             ctx = ctx.write(holders, time, **{self.name: held - taken})
             return self._returned(ctx, people, time, taken) if self.durable else ctx
 
@@ -282,7 +287,7 @@ class Resource(Places):
 
     def _on_death(self, ctx: Context, left: Left) -> Context:
         people = ctx.people[left.who]
-        held, holders = people[self.name], ctx._tracing.part_of(left.who, people[self.name] > 0)
+        held, holders = people[self.name], ctx.part_of(left.who, people[self.name] > 0)
         ctx = ctx.with_table("people", ctx.people.set(holders, {self.name: 0}))
         ctx = self._returned(ctx, people, left.time, held)
         return ctx.emit(Changed(holders, left.time, self.name, held, 0 * held))

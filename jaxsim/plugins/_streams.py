@@ -10,14 +10,12 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxsim.core import Context, Draws
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.hashed_text import words_for
-from jaxsim.core._base.units import whole
-from jaxsim.core._hook_checks.returned_values import must_use
-from jaxsim.core._kernels.arrays import lanes
-from jaxsim.core._model.extension import Extension, Needs
 from jaxsim.core._random.threefry import mixed
-from jaxsim.kit._by_label import text
+from jaxsim.kit import Extension, Needs
+from jaxsim.kit.arrays import arange
+from jaxsim.kit.inputs import names_wrong_types, text, whole
+from jaxsim.kit.rates import words_for
+from jaxsim.kit.runs import must_use
 
 
 class RandomStream(Extension):
@@ -38,7 +36,7 @@ class RandomStream(Extension):
         """The stream's next numbers, as for a batch of `size` people."""
         state, size = ctx.states[self.name], whole(size, "RandomStream.draw(size=)", 1)
         seed = jnp.where(state["reseeded"], state["seed"], ctx.seed)
-        draws = Draws(seed, f"stream {self.name}", mixed((lanes(size), 0), state["turn"]), 0)
+        draws = Draws(seed, f"stream {self.name}", mixed((arange(size), 0), state["turn"]), 0)
         return ctx.with_entries(self.name, turn=state["turn"] + 1), draws
 
     @must_use

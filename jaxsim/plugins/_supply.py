@@ -8,10 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsim.core import Call, Context, Duration, InputError, Model
-from jaxsim.core._builtin.timetable import Timetable, When
-from jaxsim.core._model.extension import Needs
-from jaxsim.kit._by_label import text
-from jaxsim.kit._timed import Timed
+from jaxsim.kit import Needs, Timed
+from jaxsim.kit.inputs import text
+from jaxsim.kit.time import Timetable, When
 from jaxsim.plugins._resources import Resource, placed, unplaced
 
 

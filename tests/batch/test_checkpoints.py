@@ -48,7 +48,7 @@ def out(tmp_path, monkeypatch, ctrl_c):
     """Of a batch that Ctrl-C has stopped in its third run."""
     save, add = _store.Folder.save_state, _store.Folder.add
     done, kept = threading.Event(), threading.Semaphore(0)
-    monkeypatch.setattr(core._loop, "CHUNK_SECONDS", 0)  # or a short run is one chunk
+    monkeypatch.setattr(core._run.loop, "CHUNK_SECONDS", 0)  # or a short run is one chunk
 
     def interrupting(store, run, state):
         save(store, run, state)
@@ -76,7 +76,7 @@ def test_ctrl_c_leaves_what_resumes_without_repeating(out, whole, monkeypatch):
     partial = Batch.open(out)
     assert partial.failures.values.tolist() == [[3, "unfinished"]]
     assert_same(partial.series.sel(seed=[1, 2]), whole.series.sel(seed=[1, 2]))
-    monkeypatch.setattr(core._setup.Setup, "first_context", None)  # nothing starts again
+    monkeypatch.setattr(core._run.setup.Setup, "first_context", None)  # nothing starts again
     found = batch.run(**GIVEN, out=out, resume=True)
     xr.testing.assert_equal(found.series, whole.series)
     pd.testing.assert_frame_equal(found.table("people"), whole.table("people"), check_dtype=False)

@@ -129,14 +129,14 @@ def test_lanes_keep_within_the_allowance_by_the_compiled_steps_own_account(width
     monkeypatch.setattr(
         side_by_side.Lanes, "bytes_needed", lambda own: needs.append(need_of(own)) or needs[-1]
     )
-    course = core._segments.Course.of(pond(), js.days(60), js.days(7), None)
+    course = core._run.segments.Course.of(pond(), js.days(60), js.days(7), None)
     setup = course.setup(0, None, 0, 0, lanes=5)
 
     def ends(runner):
         return list(runner.ends([runner.prepared(course, setup, seed) for seed in range(5)]))
 
     ends(_runner.Runner(5))
-    assert needs[0][0] > 5 * core._memory.bytes_in(setup.blank())
+    assert needs[0][0] > 5 * core._run.memory.bytes_in(setup.blank())
     widths.clear()
     assert len(ends(_runner.Runner(5, allowance=sum(needs[0]) / 2))) == 5
     assert set(widths) == {2}

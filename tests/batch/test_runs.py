@@ -213,7 +213,7 @@ def test_scenarios_branch_from_one_saved_run_in(tmp_path, monkeypatch):
         first.series.sel(scenario="baseline", seed=2),
         js.simulate(vital(), PEOPLE, **YEARLY, seed=2).series,
     )
-    monkeypatch.setattr(core._setup.Setup, "first_context", None)  # nothing starts again
+    monkeypatch.setattr(core._run.setup.Setup, "first_context", None)  # nothing starts again
     monkeypatch.setattr(batch._run, "check_branches", lambda _: None)
     later = batch.run(vital(), PEOPLE, scenarios={"worse": {DEATHS: 0.2}}, **given)
     monkeypatch.undo()
@@ -283,7 +283,7 @@ def test_a_budget_splits_independent_people_and_refuses_others(monkeypatch):
     assert_share(found.table("people")["death"].notna(), 1 - np.exp(-0.05))
     with pytest.raises(js.InputError, match=r"a run needs about \d+\.\d GB, and there is 2\.0 GB"):
         batch.run(outbreak(), 10**9, js.days(1), memory="2GB")
-    monkeypatch.setattr(core._memory, "free_on_host", lambda: 1e9)
+    monkeypatch.setattr(core._run.memory, "free_on_host", lambda: 1e9)
     with pytest.raises(js.InputError, match=r"the run needs about [\d,.]+ GB"):
         js.simulate(outbreak(), 10**9, js.days(1))
     with pytest.raises(js.InputError, match=r"the results [\d,.]+ GB.*Give `out`"):
@@ -341,8 +341,8 @@ def test_refused_before_anything_runs(given, message, compilations):
 
 
 def test_a_machine_whose_memory_is_unknown_still_runs(monkeypatch):
-    monkeypatch.setattr(core._memory, "free_on_host", lambda: np.inf)
-    assert core._memory.runs_that_fit(1e6) > 1
+    monkeypatch.setattr(core._run.memory, "free_on_host", lambda: np.inf)
+    assert core._run.memory.runs_that_fit(1e6) > 1
     assert batch.run(vital(), PEOPLE, **YEARLY, seeds=[1, 2]).failures.empty
 
 
@@ -352,6 +352,8 @@ def test_numbers_among_text_stay_numbers():
 
 
 def test_a_result_names_the_workers_device_and_the_unit_of_its_ends(monkeypatch):
-    monkeypatch.setattr(_worker_pool, "room_of", lambda *_: batch._method.Room("gpu", 1e9, 1e9))
+    monkeypatch.setattr(
+        _worker_pool, "room_of", lambda *_: batch._memory_plan.Room("gpu", 1e9, 1e9)
+    )
     found = batch.run(vital(), PEOPLE, **YEARLY, method="sequence")
     assert found.series.attrs["device"] == "gpu" and found["end"].attrs["units"] == "year"

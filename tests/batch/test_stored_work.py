@@ -63,7 +63,7 @@ def test_a_checkpoint_of_format_1_is_run_again_and_kept(tmp_path):
 def test_this_engine_goes_on_from_states_of_format_2(tmp_path, monkeypatch, stored):
     """If it fails, what a state holds has changed. Take a new `STATE_FORMAT`, and convert these."""
     file, expected = sample("state-2", tmp_path)
-    monkeypatch.setattr(core._setup.Setup, "first_context", None)  # nothing starts again
+    monkeypatch.setattr(core._run.setup.Setup, "first_context", None)  # nothing starts again
     monkeypatch.setattr(batch._run, "check_branches", lambda _: None)
     warnings.filterwarnings("ignore", ".*another version of jaxsim (began|made)")
     if stored == "run-ins":
@@ -89,7 +89,7 @@ def test_a_run_in_holds_the_used_rows_by_name_and_serves_a_later_engine(tmp_path
     before = files_in(tmp_path)
     monkeypatch.setattr(_states, "VERSION", "9.0")
     monkeypatch.setattr(_states, "source_digest", lambda: "f" * 64)
-    monkeypatch.setattr(core._setup.Setup, "first_context", None)
+    monkeypatch.setattr(core._run.setup.Setup, "first_context", None)
     later = batch.run(**given)
     assert_same(later.series, first.series)
     assert later.versions.item() == f"{NOW}, 9.0+ffffffff" and files_in(tmp_path) == before
@@ -105,7 +105,7 @@ def test_a_run_in_under_way_outlives_a_batch_of_other_seeds(tmp_path, monkeypatc
     before = set(tmp_path.iterdir())
     batch.run(**given | {"seeds": [2]})
     assert list(tmp_path.glob("state-*")) and before < set(tmp_path.iterdir())
-    monkeypatch.setattr(core._setup.Setup, "first_context", None)
+    monkeypatch.setattr(core._run.setup.Setup, "first_context", None)
     found = batch.run(**given)
     monkeypatch.undo()
     assert_same(found.series.sel(seed=1), js.simulate(vital(), PEOPLE, **YEARLY, seed=1).series)

@@ -7,7 +7,7 @@ import pytest
 import jaxsim as js
 from jaxsim import demography as dm
 from jaxsim import months, years
-from jaxsim.data._wpp import _file
+from jaxsim.data.wpp import _file
 from jaxsim.demography import kin, rates, rsocsim
 from jaxsim.demography._shared.plausibility import by_year_of_age, too_deadly
 from jaxsim.demography.socsim import Study

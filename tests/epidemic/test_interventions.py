@@ -17,15 +17,7 @@ from jaxsim.epidemic import (
     Treatment,
     Vaccination,
 )
-from jaxsim.plugins import (
-    EventLog,
-    Globals,
-    Properties,
-    PropertyChanged,
-    Regions,
-    Resource,
-    Supply,
-)
+from jaxsim.plugins import EventLog, Globals, Properties, PropertyChanged, Regions, Resource, Supply
 from tests.epidemic.exact import assert_mean, final_sizes
 from tests.epidemic.running import daily, run
 from tests.support import assert_follows, assert_share

@@ -9,13 +9,7 @@ import jaxsim as js
 from jaxsim import core
 from jaxsim import mosquito as mq
 from tests.compiler import QUICK_OPTIONS
-from tests.mosquito.making import (
-    behaviour,
-    daily,
-    larvae,
-    model,
-    ross,
-)
+from tests.mosquito.making import behaviour, daily, larvae, model, ross
 
 pytestmark = pytest.mark.slow
 jit = functools.partial(jax.jit, compiler_options=QUICK_OPTIONS)

@@ -6,8 +6,7 @@ import pytest
 import jaxsim as js
 from jaxsim import core
 from jaxsim import mosquito as mq
-from jaxsim.core._model.outlook import check_outlook
-from jaxsim.core._run.segments import check_spans
+from jaxsim.core._run.segments import check_outlook, check_spans
 from jaxsim.core._step.step import bound_to
 from tests.mosquito.making import MOVES, daily, larvae, model, ross
 

@@ -69,7 +69,7 @@ class Column:
         object.__setattr__(self, "labels", _labels(self.labels, where))
         object.__setattr__(self, "scales", listed(self.scales))
         if isinstance(self.default, str):
-            object.__setattr__(self, "default", code_of(self, self.default))
+            object.__setattr__(self, "default", self.code_of(self.default))
         elif self.default is not None and math.isnan(self.default):
             # One NaN object, so that equal declarations compare equal.
             object.__setattr__(self, "default", math.nan)
@@ -95,6 +95,57 @@ class Column:
     def __eq__(self, other: object) -> bool:
         # As dicts, in which that NaN equals itself. From Python 3.13 a dataclass's own does not.
         return type(other) is type(self) and vars(other) == vars(self)
+
+    def code_of(self, value: Any) -> Any:
+        """The code of a label. Any other value is returned as it is."""
+        if not isinstance(value, str):
+            return value
+        code = position_of(value, self.labels)
+        if code is None:
+            otherwise = (
+                f"Use {', '.join(map(str, self.labels))}" if self.labels else "Give a number"
+            )
+            remedy = did_you_mean(value, map(str, self.labels), otherwise)
+            raise InputError(f"'{self.name}'", f"it has no value {value!r}", remedy)
+        return code
+
+    def check_case(self, labels: Sequence[Any], where: str) -> None:
+        """Refuse a table's labels, which have lost their letter case unless it tells them apart, if
+        it tells its own apart."""
+        for label in labels:
+            alike = [known for known in self.labels if folded(known) == folded(label)]
+            if len(alike) > 1 and [*map(folded, labels)].count(folded(label)) == 1:
+                cause = f"it has only one of {', '.join(alike)}, which differ just in letter case"
+                raise InputError(where, cause, "Add rows for the others, if only of 0")
+
+    def misfits(self, values: Any) -> Array:
+        """Which values its type does not allow. It works on the host too."""
+        xp = jnp if isinstance(values, Array) else np
+        values = xp.asarray(values)
+        if self.dtype is float:
+            may_lack = self.default is math.nan
+            return ~((xp.isfinite(values) & (values >= self.least)) | (xp.isnan(values) & may_lack))
+        top = 1 if self.dtype is bool else len(self.labels) - 1
+        low, high = (0, top) if top >= 0 else (max(self.least, -_INT32), _INT32)
+        return ~((values >= low) & (values <= high) & (values == xp.floor(values)))
+
+    def allowed(self) -> str:
+        """What it can hold, in words."""
+        if self.labels or self.dtype is bool:
+            return f"one of {', '.join(map(str, self.labels or ('false', 'true')))}"
+        least = f" of at least {self.least:g}" if math.isfinite(self.least) else ""
+        return f"a {'finite' if self.dtype is float else 'whole'} number{least}"
+
+    def cast(self, values: Any, shape: tuple[int, ...]) -> Array:
+        """Values as reading the column gives them."""
+        real = np.float32 if isinstance(self, DenseColumn) else np.float64
+        kind = real if self.dtype is float else np.int32
+        array = jnp.broadcast_to(jnp.asarray(self.code_of(values)).astype(kind), shape)
+        return array != 0 if self.dtype is bool else array
+
+    def recorded_as(self, name: str) -> Column:
+        """A column to record this one's values: of its type, with none of its behaviour."""
+        return Column(name, self.dtype, labels=self.labels, is_time=self.is_time, link=self.link)
 
 
 def _is_number(value: Any) -> bool:
@@ -130,11 +181,6 @@ def time_column(name: str, *, required: bool = False) -> Column:
     return Column(name, float, default=None if required else math.nan, is_time=True)
 
 
-def column_like(name: str, like: Column) -> Column:
-    """A column that records another's values, with its type and none of its behaviour."""
-    return Column(name, like.dtype, labels=like.labels, is_time=like.is_time, link=like.link)
-
-
 def listed(values: Any) -> tuple[Any, ...]:
     """One value or several, as a tuple."""
     return tuple(values) if np.iterable(values) and not isinstance(values, str) else (values,)
@@ -149,20 +195,6 @@ def distinct_labels(labels: Any, where: str) -> tuple[str, ...]:
     return names
 
 
-def code_of(column: Column, value: Any) -> Any:
-    """The code of a label. Any other value is returned as it is."""
-    if not isinstance(value, str):
-        return value
-    code = position_of(value, column.labels)
-    if code is None:
-        otherwise = (
-            f"Use {', '.join(map(str, column.labels))}" if column.labels else "Give a number"
-        )
-        remedy = did_you_mean(value, map(str, column.labels), otherwise)
-        raise InputError(f"'{column.name}'", f"it has no value {value!r}", remedy)
-    return code
-
-
 def one_code(column: Column, value: Any) -> Any:
     """As `code_of`, with a warning if a number is the code of one label and spells another."""
     labels = [str(label) for label in column.labels]
@@ -170,45 +202,7 @@ def one_code(column: Column, value: Any) -> Any:
     if is_number and labels.index(str(value)) != value:
         cause = f"{value} is read as a code, counted from 0, and not as the label '{value}'"
         caution(f"'{column.name}'", cause, "Write labels as text")
-    return code_of(column, value)
-
-
-def check_case(column: Column, labels: Sequence[Any], where: str) -> None:
-    """Refuse a table's labels, which have lost their letter case unless it tells them apart, if
-    it tells the column's apart."""
-    for label in labels:
-        alike = [known for known in column.labels if folded(known) == folded(label)]
-        if len(alike) > 1 and [*map(folded, labels)].count(folded(label)) == 1:
-            cause = f"it has only one of {', '.join(alike)}, which differ just in letter case"
-            raise InputError(where, cause, "Add rows for the others, if only of 0")
-
-
-def misfits(column: Column, values: Any) -> Array:
-    """Which values the column's type does not allow. It works on the host too."""
-    xp = jnp if isinstance(values, Array) else np
-    values = xp.asarray(values)
-    if column.dtype is float:
-        may_lack = column.default is math.nan
-        return ~((xp.isfinite(values) & (values >= column.least)) | (xp.isnan(values) & may_lack))
-    top = 1 if column.dtype is bool else len(column.labels) - 1
-    low, high = (0, top) if top >= 0 else (max(column.least, -_INT32), _INT32)
-    return ~((values >= low) & (values <= high) & (values == xp.floor(values)))
-
-
-def allowed(column: Column) -> str:
-    """What a column holds, in words."""
-    if column.labels or column.dtype is bool:
-        return f"one of {', '.join(map(str, column.labels or ('false', 'true')))}"
-    least = f" of at least {column.least:g}" if math.isfinite(column.least) else ""
-    return f"a {'finite' if column.dtype is float else 'whole'} number{least}"
-
-
-def cast(column: Column, values: Any, shape: tuple[int, ...]) -> Array:
-    """Values as reading the column gives them."""
-    real = np.float32 if isinstance(column, DenseColumn) else np.float64
-    kind = real if column.dtype is float else np.int32
-    array = jnp.broadcast_to(jnp.asarray(code_of(column, values)).astype(kind), shape)
-    return array != 0 if column.dtype is bool else array
+    return column.code_of(value)
 
 
 # Declared alike by every field that uses it.

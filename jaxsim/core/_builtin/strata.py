@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core._base.column import Column, code_of, listed, one_code
+from jaxsim.core._base.column import Column, listed, one_code
 from jaxsim.core._base.errors import InputError
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._kernels.arrays import add_in, move_in, take
@@ -113,8 +113,8 @@ class Strata:
 
 def place_among(column: Column, values: Sequence[Any], codes: Any) -> Array:
     """Where a column's codes, or a label, stand among some of its values; -1 if nowhere."""
-    known = np.array([code_of(column, value) for value in values], np.int32)
-    codes = jnp.asarray(code_of(column, codes)).astype(jnp.int32)
+    known = np.array([column.code_of(value) for value in values], np.int32)
+    codes = jnp.asarray(column.code_of(codes)).astype(jnp.int32)
     if np.array_equal(known, np.arange(known.size) + known[0]):
         return jnp.where((codes >= known[0]) & (codes <= known[-1]), codes - known[0], -1)
     order = np.argsort(known).astype(np.int32)

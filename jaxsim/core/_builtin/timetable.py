@@ -154,10 +154,10 @@ class Threshold(Node):
         for axis in (axis for axis, labels in self.cell if not labels):
             raise InputError(f"Threshold({axis}=)", "it has no label", "Give one or more")
 
-    def _is_total(self, model: Model) -> bool:
+    def is_total(self, model: Model) -> bool:
         return model.outputs[self.output].tally
 
-    def _check(self, model: Model, where: str, *, starts: bool = False) -> None:
+    def check(self, model: Model, where: str, *, starts: bool = False) -> None:
         """Refuse a condition that cannot be meant in this model.
 
         Args:
@@ -165,7 +165,7 @@ class Threshold(Node):
         """
         reach, bounds = self._reach(model, math.inf), (self.at_least, self.below)
         at = f"{where}, Threshold('{self.output}')"
-        if self._is_total(model) and self.at_least <= 0 and self.below < math.inf:
+        if self.is_total(model) and self.at_least <= 0 and self.below < math.inf:
             cause = "it reads the running total since the start, which never falls `below` a bound"
             remedy = (
                 "Use an output that can fall, such as 'prevalence' of the infectious states, or "
@@ -190,7 +190,7 @@ class Threshold(Node):
                 raise InputError(at, cause, remedy)
             caution(at, cause, remedy)
 
-    def _check_reach(self, model: Model, where: str, people: float) -> None:
+    def check_reach(self, model: Model, where: str, people: float) -> None:
         """Refuse a bound that is out of reach for so many people."""
         most = (self._reach(model, people) or Reach()).most
         always = self.at_least <= 0 and most + 1 < self.below < math.inf
@@ -214,6 +214,6 @@ class Threshold(Node):
         counted = output.units in ("people", "events", "units") and not isinstance(output, Amount)
         return Reach() if output.tally and counted else None
 
-    def _holds(self, ctx: Context) -> Array:
+    def holds(self, ctx: Context) -> Array:
         value = ctx.value(self.output, **dict(self.cell))
         return (value >= self.at_least) & (value < self.below)

@@ -43,11 +43,11 @@ class Ending(Extension):
 
     def check_model(self, model: Model) -> None:
         if self.threshold:
-            self.threshold._check(model, "until")
+            self.threshold.check(model, "until")
 
     def check_outlook(self, model: Model, run: Outlook) -> None:
         if self.threshold:
-            self.threshold._check_reach(model, "until", run.people)
+            self.threshold.check_reach(model, "until", run.people)
 
     def init(self, ctx: Context) -> Context:
         if self.moment is None:
@@ -70,7 +70,7 @@ class Ending(Extension):
             return self._if_reached(ctx)
         if self.idle:
             return ctx._ended_by("idle", ~_is_busy(ctx))
-        condition = self.threshold._holds if self.threshold else self.function
+        condition = self.threshold.holds if self.threshold else self.function
         if condition is None:
             return ctx
         ctx, holds = value_from(condition, ctx, ctx)

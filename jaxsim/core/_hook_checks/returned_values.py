@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 from jaxsim.core._base.errors import InputError
 from jaxsim.core._hook_checks.authorship import author, users_line
 from jaxsim.core._hook_checks.messages import of_traced_value
-from jaxsim.core._hook_checks.watch import Batch, Watch, watched, watching
+from jaxsim.core._hook_checks.watch import Subjects, Watch, watched, watching
 
 if TYPE_CHECKING:
     from jaxsim.core._state.context import Context
@@ -77,7 +77,7 @@ def context_from(
     hook: Callable[..., Any],
     ctx: Context,
     *args: Any,
-    batch: Batch | None = None,
+    batch: Subjects | None = None,
     once: bool = False,
 ) -> Context:
     """As `value_from`, for a hook that takes the context and must hand it back."""

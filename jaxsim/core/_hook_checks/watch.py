@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core._base.column import Column, allowed, code_of, misfits
+from jaxsim.core._base.column import Column
 from jaxsim.core._base.errors import InputError, caution
 from jaxsim.core._hook_checks.array_facts import DATE, MASK, STATE, Dataflow, RowSet
 from jaxsim.core._hook_checks.authorship import place_of, users_function, users_line
@@ -33,7 +33,7 @@ _IDS_FOR_SLOTS = (
 _SLOTS_FOR_IDS = "slots are used as ids. Give ctx.people[slots].id"
 
 
-class Batch(NamedTuple):
+class Subjects(NamedTuple):
     """The people that a hook is called for.
 
     Attributes:
@@ -54,7 +54,7 @@ def watched(
     hook: Callable[..., Any],
     args: Sequence[Any],
     ctx: Context | None,
-    batch: Batch | None = None,
+    batch: Subjects | None = None,
     *,
     once: bool = False,
     known: Sequence[tuple[Array, Column]] = (),
@@ -102,7 +102,7 @@ def _code_for(array: Array, other: Any) -> Any:
     watch = watching()
     column = watch.flow.of(array).column if watch else None
     if isinstance(other, str) and column is not None and column.labels:
-        return code_of(column, other)
+        return column.code_of(other)
     cause = f"an array of numbers is compared with {other!r}, which it can never equal"
     remedy = "Use people.has('name', label) for a label, and a number of days for a time"
     raise InputError(users_line(), cause, remedy)
@@ -128,7 +128,7 @@ class Watch:
         self,
         place: str,
         ctx: Context | None,
-        batch: Batch | None,
+        batch: Subjects | None,
         args: Sequence[Any],
         *,
         once: bool,
@@ -238,9 +238,9 @@ class Watch:
                 self.flow.fail(needed & differ, f"{place}: {cause}")
             is_whole = kind == np.int32 or (column.dtype is bool and kind.kind == "i")
             if not (kind == np.bool_ or (is_whole and not column.labels)):
-                cause = f"'{name}' is set to a value that it cannot hold. Give {allowed(column)}"
+                cause = f"'{name}' is set to a value that it cannot hold. Give {column.allowed()}"
                 remedy = "" if column.labels else ", or declare the column as float"
-                self.flow.fail(needed & misfits(column, value), f"{place}: {cause}{remedy}")
+                self.flow.fail(needed & column.misfits(value), f"{place}: {cause}{remedy}")
 
     def check_tally(self, happened: Any, codes: Sequence[tuple[Any, int]]) -> None:
         """Of what is added to an output, at a code on each of its axes of some size."""

@@ -32,12 +32,12 @@ def padded(table: NDArray[Any], fill: float, axis: int = -1) -> NDArray[Any]:
     return np.pad(table, widths, constant_values=fill)
 
 
-def lanes(width: int) -> Array:
+def arange(width: int) -> Array:
     """0, 1, ... width - 1 as int32."""
     return lax.iota(np.int32, width)
 
 
-def rows(*values: ArrayLike) -> Array:
+def stack_rows(*values: ArrayLike) -> Array:
     """[values, ...] stacked by selection, which fuses with its arithmetic as `stack` does not."""
     row = np.arange(len(values)).reshape(-1, *[1] * max(map(jnp.ndim, values)))
     stacked = jnp.asarray(values[0])
@@ -70,7 +70,7 @@ def running_sum(values: Array) -> Array:
         bits = values.reshape(*lead, -1, 32).astype(jnp.uint32) << lax.iota(np.uint32, 32)
         words = lax.optimization_barrier(jnp.sum(bits, -1, jnp.uint32))
         before = _sums_before(ones_in(words))
-        word = lanes(math.prod(values.shape)).reshape(values.shape) >> 5
+        word = arange(math.prod(values.shape)).reshape(values.shape) >> 5
         own = take(words.ravel(), word) << (31 - (lax.iota(np.uint32, size) & 31))
         return take(before.ravel(), word) + ones_in(own)
     values = values.astype(jnp.int32)
@@ -78,7 +78,7 @@ def running_sum(values: Array) -> Array:
         return _sums_before(values) + values
     # In runs of 16, which vectorises: ten times quicker than XLA's own scan on a CPU.
     filled = jnp.pad(values, [(0, 0)] * len(lead) + [(0, -size % 16)])
-    runs, place = lax.optimization_barrier(filled.reshape(*lead, -1, 16)), lanes(16)
+    runs, place = lax.optimization_barrier(filled.reshape(*lead, -1, 16)), arange(16)
     totals = lax.optimization_barrier(jnp.sum(runs, -1, jnp.int32))
     short = totals.shape[-1] <= _SHORT
     before = (
@@ -94,7 +94,7 @@ def _sums_before(values: Array) -> Array:
     size = values.shape[-1]
     if size == 1:
         return jnp.zeros_like(values)
-    terms = jnp.where(lanes(size)[:, None] < lanes(size), values[..., None], 0)
+    terms = jnp.where(arange(size)[:, None] < arange(size), values[..., None], 0)
     return lax.optimization_barrier(jnp.sum(terms, -2, jnp.int32))
 
 
@@ -158,12 +158,7 @@ def move_in(totals: Array, old: Array, new: Array, taken: ArrayLike, given: Arra
 
 def _by_cell(totals: Array, cell: Array, values: Array) -> Array:
     """[cells, entries] each value in the row of its cell."""
-    return jnp.where(cell == lanes(totals.size)[:, None], values, 0)
-
-
-def first_true(mask: Array, size: int) -> Array:
-    """The positions of a batch's first `size` true entries, padded with the batch's length."""
-    return count(lax.optimization_barrier(running_sum(mask)) <= lanes(size)[:, None], axis=1)
+    return jnp.where(cell == arange(totals.size)[:, None], values, 0)
 
 
 def last_true(holds: Callable[[Array], Array], size: int, shape: tuple[int, ...]) -> Array:
@@ -223,6 +218,6 @@ def in_batches(total: Array, width: int, action: Callable[[T, Array], T], state:
 
     def turn(carry: tuple[Array, T]) -> tuple[Array, T]:
         first, state = carry
-        return first + width, action(state, first + lanes(width))
+        return first + width, action(state, first + arange(width))
 
     return lax.while_loop(lambda carry: carry[0] < total, turn, (jnp.int32(0), state))[1]

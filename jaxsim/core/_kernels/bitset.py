@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 
 from jaxsim.core._base.device import on_accelerator
 from jaxsim.core._base.pytree import Node
-from jaxsim.core._kernels.arrays import add_at, count, lanes, last_true, ones_in, running_sum, take
+from jaxsim.core._kernels.arrays import add_at, arange, count, last_true, ones_in, running_sum, take
 
 WORDS = 16  # a block is one cache line
 BLOCK = 32 * WORDS
@@ -117,7 +117,7 @@ def _word_of(through: Array, rank: Array) -> Array:
 
     def tally(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         start, ends = carry
-        word = start + lanes(run)
+        word = start + arange(run)
         place = jnp.where(
             word < through.size, jnp.maximum(take(through, word) - rank[0], 0), rank.size
         )

@@ -11,10 +11,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsim.core._base.argument_types import flag
-from jaxsim.core._base.column import Column, code_of, listed
+from jaxsim.core._base.column import Column, listed
 from jaxsim.core._base.errors import InputError, did_you_mean
 from jaxsim.core._hook_checks.returned_values import value_from
-from jaxsim.core._hook_checks.watch import Batch
+from jaxsim.core._hook_checks.watch import Subjects
 from jaxsim.core._random.draws import Draws
 
 if TYPE_CHECKING:
@@ -72,8 +72,10 @@ def happened(event: Event | Notice) -> Array:
     return event.who > 0 if isinstance(event, Event) else event.happened
 
 
-def batch_of(event: Event | Notice) -> Batch:
-    return Batch(jnp.asarray(event.who if isinstance(event, Event) else event.happened), event.time)
+def batch_of(event: Event | Notice) -> Subjects:
+    return Subjects(
+        jnp.asarray(event.who if isinstance(event, Event) else event.happened), event.time
+    )
 
 
 @dataclass(frozen=True)
@@ -165,7 +167,7 @@ class On:
             for field in self._match.keys() - {"name", "owner"}:
                 if column := kind._column(model, name, field):
                     for value in self._match[field]:
-                        code_of(column, value)
+                        column.code_of(value)
 
     def _hears(self, kind: type, **text: str) -> bool:
         """Whether it could take an event of this type with these text fields."""
@@ -183,11 +185,11 @@ class On:
         for field, values in self._match.items():
             if not isinstance(actual := getattr(event, field), str):
                 column = event._column(ctx.model, getattr(event, "name", None), field)
-                codes = [code_of(column or Column(field), value) for value in values]
+                codes = [(column or Column(field)).code_of(value) for value in values]
                 tests.append(jnp.isin(actual, jnp.asarray(codes)))
         if not tests:
             return ctx, event
         kept = jnp.stack(jnp.broadcast_arrays(happened(event), *tests)).all(0)
         if isinstance(event, Event):
-            return ctx, dataclasses.replace(event, who=ctx._tracing.part_of(event.who, kept))
+            return ctx, dataclasses.replace(event, who=ctx.part_of(event.who, kept))
         return ctx, dataclasses.replace(event, happened=kept)

@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from jaxsim.core._base.column import Column
 from jaxsim.core._base.pytree import Node
-from jaxsim.core._kernels.arrays import in_batches, lanes, put, rows, running_sum, take
+from jaxsim.core._kernels.arrays import arange, in_batches, put, running_sum, stack_rows, take
 from jaxsim.core._kernels.bitset import packed, positions
 from jaxsim.core._model.risk import Exposure, Plan, Risk
 
@@ -59,7 +59,7 @@ class Lists(Node):
             position = jnp.where(joins, k * capacity + through - 1, position)
             ends.append(through[-1])
         return self.replace(
-            slots=put(self.slots, position, who), lengths=rows(*ends).reshape(lists)
+            slots=put(self.slots, position, who), lengths=stack_rows(*ends).reshape(lists)
         )
 
     def read(self, position: Array, which: int = 0) -> Array:
@@ -71,7 +71,7 @@ class Lists(Node):
         """Take the last `width` slots off the first list, padded with 0; none unless `when`."""
         left = jnp.maximum(self.lengths - width * when, 0).astype(jnp.int32)
         return self.replace(lengths=left), lax.optimization_barrier(
-            self.read(left[0] + lanes(width))
+            self.read(left[0] + arange(width))
         )
 
     def cleared(self) -> Lists:

@@ -18,7 +18,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxsim.core._base.errors import InputError
-from jaxsim.core._kernels.arrays import lanes, rows, running_sum, take
+from jaxsim.core._kernels.arrays import arange, running_sum, stack_rows, take
 from jaxsim.core._random.threefry import fraction, log_from, threefry
 
 MAX_COUNT = 1e15
@@ -52,7 +52,7 @@ def multinomial(uniform: Callable[[Array], Array], trials: Array, shares: Array)
 
     # XLA may merge this division with one that made the shares, and then round to above 1.
     chances = jnp.minimum(shares / jnp.where(later > 0, later, 1), 1)
-    left, taken = lax.scan(split, trials, (lanes(len(shares) - 1), chances[:-1]))
+    left, taken = lax.scan(split, trials, (arange(len(shares) - 1), chances[:-1]))
     return jnp.where(valid, jnp.concatenate([taken, left[None]]), jnp.nan)
 
 
@@ -160,7 +160,7 @@ def _by_rejection(counts: Array, propose: Proposal, uniform: Array, *parameters:
     width = _FEW_LANES if size <= 1024 else _MANY_LANES
     rank = running_sum(counts < 0)
     listed = jnp.full(size + 1, size, jnp.int32)
-    listed = listed.at[jnp.where(counts < 0, rank - 1, size + 1)].set(lanes(size), mode="drop")
+    listed = listed.at[jnp.where(counts < 0, rank - 1, size + 1)].set(arange(size), mode="drop")
 
     def turn(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         counts, place, tries = carry
@@ -171,7 +171,7 @@ def _by_rejection(counts: Array, propose: Proposal, uniform: Array, *parameters:
         counts = counts.at[cell].set(found, mode="drop", wrap_negative_indices=False)
         return counts, place + width * done.astype(jnp.int32), jnp.where(done, 0, tries + 1)
 
-    first = counts, lanes(width), jnp.zeros(width, jnp.int32)
+    first = counts, arange(width), jnp.zeros(width, jnp.int32)
     return lax.while_loop(lambda c: c[1].min() < rank[-1], turn, first)[0].reshape(shape)
 
 
@@ -214,7 +214,7 @@ def _sum_of_logs(*terms: tuple[Any, Array, Array], stirling: tuple[int, int]) ->
     The terms are rows of one array with one division, as XLA makes a kernel of each.
     """
     row = np.arange(len(terms))[:, None]
-    weight, above, below = (rows(*part) for part in zip(*terms, strict=True))
+    weight, above, below = (stack_rows(*part) for part in zip(*terms, strict=True))
     above, below = lax.optimization_barrier((above, below))
     power, near = _near(above, below)
     inverse = 1 / (above * below * (above + near))

@@ -46,28 +46,28 @@ class Draws(Node):
         pairs = zip(self._key, other._key, strict=True)
         return self.replace(_key=tuple(jnp.where(mask, *pair) for pair in pairs))
 
-    def _bits(self, index: ArrayLike = 0) -> Array:
+    def bits(self, index: ArrayLike = 0) -> Array:
         """As `uniform`, but 32 random bits."""
         return threefry(self._key, (self._counter, index))[0]
 
-    def _roughly(self, index: ArrayLike = 0) -> Array:
+    def uniform24(self, index: ArrayLike = 0) -> Array:
         """`uniform`, rounded down to 24 bits. It is several times quicker."""
         high = lax.optimization_barrier(threefry(self._key, (self._counter, index))[1])
         return (high >> 8).astype(jnp.int32) * 2.0**-24
 
-    def _single(self, index: ArrayLike = 0) -> Array:
+    def uniform32(self, index: ArrayLike = 0) -> Array:
         """`uniform` in float32: from 31 bits, so that small chances keep their digits."""
         high = lax.optimization_barrier(threefry(self._key, (self._counter, index))[1])
         point = ((high >> 1).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-31
         return jnp.minimum(point, 1 - 2.0**-24)
 
-    def _single_exponential(self, index: ArrayLike = 0) -> Array:
-        """Exponential with mean 1, in float32. It rises with `_single`."""
-        return lax.optimization_barrier(-float32.log1p(-self._single(index)))
+    def exponential32(self, index: ArrayLike = 0) -> Array:
+        """Exponential with mean 1, in float32. It rises with `uniform32`."""
+        return lax.optimization_barrier(-float32.log1p(-self.uniform32(index)))
 
-    def _single_normal(self, index: ArrayLike = 0) -> Array:
+    def normal32(self, index: ArrayLike = 0) -> Array:
         """Standard normal in float32, within 5.4 of 0."""
-        odd = (lax.optimization_barrier(self._bits(index)).astype(jnp.int32) >> 7) | 1
+        odd = (lax.optimization_barrier(self.bits(index)).astype(jnp.int32) >> 7) | 1
         return lax.optimization_barrier(float32.normal_score(odd.astype(jnp.float32) * 2.0**-24))
 
     def exponential(self, index: ArrayLike = 0) -> Array:
@@ -108,7 +108,7 @@ class Draws(Node):
         left = jnp.broadcast_to(jnp.float64(trials), shape)
         return count_samplers.multinomial(lambda k: self.uniform(index + k), left, stacked)
 
-    def _rounded(self, values: Array, index: ArrayLike = 0) -> Array:
+    def rounded(self, values: Array, index: ArrayLike = 0) -> Array:
         """Each value rounded down or up, with the chances that keep its mean."""
         whole = jnp.floor(values)
         return whole + (self.uniform(index) < values - whole)

@@ -112,7 +112,7 @@ class Gamma(Hazard):
         reached = gamma.reaching(self.shape, clock / self.scale, exposure)
         return jnp.maximum(self.scale * reached, clock)
 
-    def _sample(self, draws: Draws, first: int | Array) -> Array:
+    def sample_wait(self, draws: Draws, first: int | Array) -> Array:
         """Whole waiting times by rejection (Marsaglia and Tsang 2000), at a thirtieth of the cost
         of inversion. It uses the draws from `first` on."""
         small = self.shape < 1

@@ -62,11 +62,26 @@ class PerPeriod:
 
     __rmul__ = __truediv__ = __mul__
 
-    def _per_day(self) -> NDArray[np.float64]:
+    def per_day(self) -> NDArray[np.float64]:
         log1p: Any = jax.numpy.log1p if is_traced(self._values) else np.log1p
         with np.errstate(divide="ignore"):
             hazard = -log1p(-self._values) if isinstance(self, Probability) else self._values
         return hazard / unit_days(self.per, "per")
+
+    @property
+    def cell_labels(self) -> Mapping[str, Any]:
+        """By axis, each cell's label. It is empty for a single number."""
+        return self._keys
+
+    @property
+    def cell_values(self) -> Any:
+        """[cells] the numbers, as they were given."""
+        return self._values
+
+    @property
+    def unlabelled_axes(self) -> Sequence[str]:
+        """The axes along which the cells were given only by position."""
+        return self._unlabelled
 
 
 class Rate(PerPeriod):
@@ -189,13 +204,13 @@ def with_period(rates: object, where: str) -> PerPeriod:
 def single_hazard(rate: Rate | Probability, where: str) -> float:
     """The hazard per day of a rate or probability that has no axes."""
     if not with_period(rate, where)._keys and is_traced(rate._values):
-        return rate._per_day()[0]
+        return rate.per_day()[0]
     if rate._keys:
         cause = f"it takes one value, and this varies by {', '.join(rate._keys)}"
         raise InputError(where, cause, f"Give one, as in Rate(0.1, per='{rate.per}')")
-    if np.isinf(rate._per_day()[0]):
+    if np.isinf(rate.per_day()[0]):
         raise InputError(where, "it needs a finite rate", "Give a value short of certain")
-    return float(rate._per_day()[0])
+    return float(rate.per_day()[0])
 
 
 @dataclass(frozen=True)
@@ -226,7 +241,7 @@ class Grid:
 def as_grid(rates: Rate | Probability, where: str, *, sparse: bool = False) -> Grid:
     """Lay cells out densely. A stratum with no cell is an error, or 0 if `sparse`."""
     keys = dict(with_period(rates, where)._keys)
-    hazards = rates._per_day()
+    hazards = rates.per_day()
     times = {name: _years(keys.pop(name), name, where) for name in _TIME_AXES if name in keys}
     axes, stratum = strata_of(keys, hazards.size, where, times.values())
     clock, band = _bands(times, hazards.size, where)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from jax import Array
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
-from jaxsim.core._base.column import Column, check_case
+from jaxsim.core._base.column import Column
 from jaxsim.core._base.errors import InputError
 from jaxsim.core._base.labels import position_of
 from jaxsim.core._base.pytree import Node
@@ -72,7 +72,7 @@ class Axis:
     def _places_of(self, column: Column, where: str) -> NDArray[np.int32]:
         """For each of the column's codes, the place of its label."""
         if not self.as_written:
-            check_case(column, self.labels, where)
+            column.check_case(self.labels, where)
         known, places = [*map(str, column.labels)], np.full(len(column.labels), -1, np.int32)
         for place, label in enumerate(self.labels):
             if (code := position_of(str(label), known)) is None:
@@ -105,6 +105,7 @@ def stratum_of(
 class Schedule(Node):
     """A hazard for every person, from which a risk draws dates."""
 
+    is_scored: ClassVar[bool] = False  # a score function follows its waiting times
     static = ("where", "axes", "clocks")
     where: str  # names the schedule in errors
     axes: tuple[Axis, ...]
@@ -140,6 +141,14 @@ class Schedule(Node):
 
     def _support(self) -> Any:
         """The parameters that say when events can happen, as against how likely they are."""
+        return self
+
+    def without_duration(self) -> Schedule:
+        """Itself, after refusing rates by duration: for a risk with nothing to count one from."""
+        if DURATION in self.clocks:
+            raise InputError(
+                self.where, "it has no duration to run on", "Give rates by age or year"
+            )
         return self
 
 
@@ -310,10 +319,3 @@ def schedule(
         periods=grid.periods,
         origin=grid.origin,
     )
-
-
-def refuse_duration(rates: Schedule) -> Schedule:
-    """For risks that have nothing for a duration to count from."""
-    if DURATION in rates.clocks:
-        raise InputError(rates.where, "it has no duration to run on", "Give rates by age or year")
-    return rates

@@ -45,7 +45,7 @@ def storage_for(models: Sequence[Model], population: Population, lanes: int = 0)
     sweeps, living = not (by_row or seen or "order" in sees), population.living
     hidden = sweeps and "batches" not in sees
     if hidden and 0 < living < _FIXED[1]:  # the width changes no result, so nearby sizes share one
-        living = snug(living + 1) // 2
+        living = snug_capacity(living + 1) // 2
     # A batch holds about a step's births, or a fraction of a step's more frequent events.
     step = float(model.step) if living else 0.0  # with nobody, the model may be traced
     events = living * step / (800 * MONTH if by_row else 500)
@@ -77,7 +77,7 @@ def _is_empty(models: Sequence[Model], population: Population) -> bool:
     return population.ids["people"].size == 1 and not (models[0].risks or waits)
 
 
-def snug(rows: float) -> int:
+def snug_capacity(rows: float) -> int:
     """A size for what will not grow: one of a few if it is small, else at most an eighth more."""
     unit = 2 ** (int(np.log2(max(rows, 1))) - 3)
     return next((size for size in _FIXED if size >= rows), 0) or int(-(-rows // unit) * unit)
@@ -143,7 +143,7 @@ class Capacities:
             if unused or debug:
                 chosen[name] = max(_rounded(wanted), _TIGHT)
             elif name in _HEADROOM and not grows:
-                chosen[name] = snug(size)
+                chosen[name] = snug_capacity(size)
             else:  # without founders there is no telling how many are to come
                 chosen[name] = _roomy(wanted, 0 if name == "people" and living else _SMALLEST)
             if tight and living:
@@ -156,7 +156,7 @@ class Capacities:
         chosen |= {PLANS: 64, QUEUE: max(_rounded(living / 4), smallest) if queued else 1024}
         for extension in model._extensions:
             for name, rows in extension.starting_capacity(used, days).items():
-                usual = _in_thousands(rows) if tight else max(snug(rows), _SMALLEST)
+                usual = _in_thousands(rows) if tight else max(snug_capacity(rows), _SMALLEST)
                 chosen[name] = usual if name in _HEADROOM else rows
         self._first, self.tables = chosen, tuple(used)
         given = _by_table(start, used, chosen, "capacity")

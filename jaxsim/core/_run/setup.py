@@ -21,7 +21,7 @@ from jaxsim.core._model.model import IDENTITY, Model
 from jaxsim.core._model.work_lists import CHANGED
 from jaxsim.core._run.capacity import Capacities, Capacity, storage_for
 from jaxsim.core._run.metadata import Facts
-from jaxsim.core._run.starting_tables import is_alive, load
+from jaxsim.core._run.starting_tables import is_alive, load_tables
 from jaxsim.core._state.context import Context
 from jaxsim.core._state.state import seed_words
 from jaxsim.core._tables.table import Table
@@ -58,7 +58,7 @@ class Setup:
     ) -> None:
         self.model, self.seed = models[0], whole(seed, "seed", 0, MAX_SEED)
         self.start = start_in_days(self.model, start)
-        self.population = load(self.model, people, tables or {}, self.start)
+        self.population = load_tables(self.model, people, tables or {}, self.start)
         self.storage = storage_for(models, self.population, lanes)
         self.capacities = Capacities(
             models, self.population, days, capacity, max_capacity, debug=debug, tight=lanes > 0

@@ -57,7 +57,7 @@ def refuse(table: str, bad: NDArray[Any], cause: str, remedy: str, **values: NDA
     refuse_rows(table, bad[1:], cause, remedy, **{name: v[1:] for name, v in values.items()})
 
 
-def load(model: Model, people: Any, tables: Mapping[str, Any], start: float) -> Population:
+def load_tables(model: Model, people: Any, tables: Mapping[str, Any], start: float) -> Population:
     """Check users' tables against a model that starts at `start` days."""
     layout = {name: columns for name, columns in model.layout if name != "archive"}
     if not isinstance(tables, Mapping):

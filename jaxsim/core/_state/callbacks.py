@@ -19,7 +19,7 @@ from jaxsim.core._base.errors import InputError
 from jaxsim.core._base.hashed_text import code_for, text_of
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._hook_checks.returned_values import context_from
-from jaxsim.core._kernels.arrays import count, lanes, put, running_sum, take, when
+from jaxsim.core._kernels.arrays import arange, count, put, running_sum, take, when
 from jaxsim.core._model.events import Event, Notice, On, batch_of, happened
 from jaxsim.core._state.people import slots_of
 
@@ -152,7 +152,7 @@ def push(
     turn = queue.turns + (order if calls else 1)
     heads = jnp.stack(jnp.broadcast_arrays(code, turn, queue.depth + 1, who), -1)
     reals = jnp.stack([jnp.broadcast_to(jnp.float64(value), who.shape) for value in values])
-    cells = jnp.where(who > 0, rows + capacity * lanes(len(values))[:, None], -1)
+    cells = jnp.where(who > 0, rows + capacity * arange(len(values))[:, None], -1)
     queue = queue.replace(
         heads=queue.heads.at[rows].set(heads.astype(jnp.int32), mode="drop"),
         values=put(queue.values, cells, reals),
@@ -211,9 +211,9 @@ def drain(ctx: Context) -> Context:
 
 def _next_turn(ctx: Context) -> Context:
     queue, capacity = ctx._queue, np.int32(ctx._queue.heads.shape[0])
-    place = lanes(min(ctx.width, int(capacity)))
+    place = arange(min(ctx.width, int(capacity)))
     rows = lax.rem(queue.first + place, capacity)
-    fields = lanes(len(queue.values))[:, None]
+    fields = arange(len(queue.values))[:, None]
     heads, values = lax.optimization_barrier(
         (take(queue.heads, rows), take(queue.values, fields, rows))
     )

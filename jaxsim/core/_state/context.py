@@ -15,8 +15,8 @@ from jaxsim.core._base.errors import InputError
 from jaxsim.core._base.hashed_text import words_for
 from jaxsim.core._hook_checks.authorship import is_called_by_user, users_line
 from jaxsim.core._hook_checks.returned_values import context_from, must_use
-from jaxsim.core._hook_checks.watch import Batch, watching
-from jaxsim.core._kernels.arrays import add_in, count, lanes
+from jaxsim.core._hook_checks.watch import Subjects, watching
+from jaxsim.core._kernels.arrays import add_in, arange, count
 from jaxsim.core._model.events import Event, Notice
 from jaxsim.core._model.model import IDENTITY
 from jaxsim.core._random.draws import Draws
@@ -115,7 +115,7 @@ class Context(State):
     def random_cells(self, stream: str, shape: tuple[int, ...]) -> Draws:
         """As `random`, for the cells of an array, such as places, in place of people."""
         ticks = jnp.round(self.time * _TICKS).astype(jnp.int64)
-        cells = lanes(math.prod(shape)).reshape(shape)
+        cells = arange(math.prod(shape)).reshape(shape)
         draws = Draws(self.seed, stream, (cells, ticks >> 32), ticks)
         if watch := watching():
             watch.note_stream(draws, stream, self.seed)
@@ -167,7 +167,7 @@ class Context(State):
         """Call `action(context, slots)` on batches that together hold these people."""
 
         def act(ctx: Context, who: Array) -> Context:
-            return context_from(action, ctx, who, batch=Batch(who, ctx.time))
+            return context_from(action, ctx, who, batch=Subjects(who, ctx.time))
 
         return _people.for_distinct(self, who, act)
 
@@ -221,7 +221,7 @@ class Context(State):
         if isinstance(what, str):
 
             def add(ctx: Context, who: Array, when: Array, *details: Any) -> Context:
-                return plans.add_for_people(ctx, what, ctx._tracing.part_of(who, when), *details)
+                return plans.add_for_people(ctx, what, ctx.part_of(who, when), *details)
 
             return _people.for_distinct(self, who, add, when, at, every, data)
         key, priority = -1 if key is None else key, 100 if priority is None else priority
@@ -285,6 +285,11 @@ class Context(State):
             return self
         everyone = self.people.all().alive & when
         return self.each(everyone, lambda ctx, who: ctx._marked(ctx.people[who], time, bits, {}))
+
+    def part_of(self, who: Array, kept: ArrayLike) -> Array:
+        """A batch with nobody outside `kept`. Unlike `jnp.where`, it lets the engine remember that
+        they are distinct, and so change them more quickly."""
+        return self._tracing.part_of(who, kept)
 
 
 def _check_whose(what: Any, who: Any, key: Any, priority: Any) -> None:

@@ -40,11 +40,26 @@ class Exchange(Node):
         return self.replace(waiting=jnp.array(False), answered=self.waiting, terms=sums)
 
 
-def offered(ctx: Context, terms: Sequence[Array], when: Array) -> Context:
-    """Wait, if `when`, for the sums of these 1-D arrays of whole numbers."""
+def offered(ctx: Context, terms: Sequence[Array]) -> Context:
+    """In a chunk, wait for the sums of these 1-D arrays of whole numbers, unless it is held."""
     flat = jnp.concatenate([term.astype(jnp.int64) for term in terms])
     padded = jnp.pad(flat, (0, ctx._exchange.terms.size - flat.size))
-    return ctx.replace(_exchange=ctx._exchange.replace(waiting=when, terms=padded))
+    return ctx.replace(_exchange=ctx._exchange.replace(waiting=~ctx._holding, terms=padded))
+
+
+def is_answered(ctx: Context) -> Array:
+    """Whether a chunk has come back to its step with the sums that it waited for."""
+    return ctx._exchange.answered
+
+
+def hold_clock(ctx: Context, when: Array) -> Context:
+    """Have the events of this very moment applied first, and then be called again."""
+    return ctx.replace(_holding=when)
+
+
+def may_advance(ctx: Context) -> Array:
+    """Whether the clock is neither held nor waiting for sums."""
+    return ~ctx._holding & ~ctx._waits
 
 
 def sums_for(ctx: Context, sizes: Sequence[int]) -> tuple[Context, list[Array]]:

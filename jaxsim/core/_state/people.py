@@ -10,16 +10,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxsim.core._base.column import allowed, code_of, misfits
 from jaxsim.core._base.errors import InputError
 from jaxsim.core._hook_checks.returned_values import context_from
-from jaxsim.core._hook_checks.watch import Batch, watching
+from jaxsim.core._hook_checks.watch import Subjects, watching
 from jaxsim.core._kernels.arrays import (
+    arange,
     count,
     differ,
     in_batches,
     in_order,
-    lanes,
     running_sum,
     take,
 )
@@ -71,7 +70,7 @@ def for_distinct(
 
     if not is_mask and who.size <= 8 * ctx.width:
         return act(ctx, who, *values)
-    total, find = positions(packed(who & (lanes(who.size) > 0) if is_mask else who != 0))
+    total, find = positions(packed(who & (arange(who.size) > 0) if is_mask else who != 0))
     given, structure = jax.tree.flatten(values)
     ctx, total, arrays = in_order((ctx, total, [v if _each(v) else None for v in given]))
     values = jax.tree.unflatten(
@@ -93,7 +92,7 @@ def slots_of(ctx: Context, who: Any) -> Array:
         who = watch.chosen(ctx, who, (), {})
     if who.dtype == bool and who.shape != (ctx.people.capacity,):
         raise InputError("who", "it is a mask of a batch", "Write jnp.where(condition, who, 0)")
-    return jnp.where(who, lanes(who.size), 0) if who.dtype == bool else who
+    return jnp.where(who, arange(who.size), 0) if who.dtype == bool else who
 
 
 def as_meant(
@@ -180,8 +179,8 @@ def checked(ctx: Context, who: Array, values: Mapping[str, Any]) -> Context:
     """Stop the run if a checked column is given a value that its type does not allow."""
     for name, value in values.items():
         if (column := ctx.people.column(name)).checked:
-            wrong = (who > 0) & misfits(column, jnp.asarray(code_of(column, value)))
-            message = f"'{name}' was set to a value that it cannot hold. Give {allowed(column)}"
+            wrong = (who > 0) & column.misfits(jnp.asarray(column.code_of(value)))
+            message = f"'{name}' was set to a value that it cannot hold. Give {column.allowed()}"
             ctx = ctx.fail(wrong, message, ctx.people.read(who, "_id"))
     return ctx
 
@@ -240,11 +239,11 @@ def add(
     ctx: Context, wanted: Array, time: Array, identity: tuple[Array, Array], values: dict[str, Any]
 ) -> tuple[Context, Array]:
     _refuse_if_closed(ctx, "adds")
-    coded = {name: code_of(ctx.people.column(name), value) for name, value in values.items()}
+    coded = {name: ctx.people.column(name).code_of(value) for name, value in values.items()}
     draft = {"birth": time, **coded, **dict(zip(IDENTITY, identity, strict=True))}
     draft["_changed_at"] = time
     for component in ctx.model.components:
-        ctx = context_from(component.enter, ctx, wanted, draft, batch=Batch(wanted, time))
+        ctx = context_from(component.enter, ctx, wanted, draft, batch=Subjects(wanted, time))
     people, archive, free = ctx.people, ctx.archive, ctx.agenda.free
     order = running_sum(wanted)
     added, spare = order[-1], free.lengths[0]
@@ -274,8 +273,8 @@ def remove(ctx: Context, who: Array, time: Any, cause: str | None = None) -> Con
     _refuse_if_closed(ctx, "removes")
     time = _dates(time, who)
     if any(on._hears(Leaving) for _, _, on in ctx.model._subscriptions):
-        ctx = ctx.emit(Leaving(ctx._tracing.part_of(who, ctx.people.read(who, "_alive")), time))
-    who = ctx._tracing.part_of(who, ctx.people.read(who, "_alive"))
+        ctx = ctx.emit(Leaving(ctx.part_of(who, ctx.people.read(who, "_alive")), time))
+    who = ctx.part_of(who, ctx.people.read(who, "_alive"))
     ctx = ctx.replace(_unfiled=ctx._unfiled + count(who > 0))
     values = {"_alive": False, "death": time, **_recorded(ctx, who, cause)}
     return _raised(write(ctx, who, time, values), Left(who, time))
@@ -292,4 +291,4 @@ def _recorded(ctx: Context, who: Array, cause: str | None) -> dict[str, Any]:
         return {CAUSE: cause}
     # A component whose causes differ within a batch has just written them.
     written = ctx.people.read(who, CAUSE)
-    return {CAUSE: jnp.where(written > 0, written, code_of(ctx.people.column(CAUSE), UNSTATED))}
+    return {CAUSE: jnp.where(written > 0, written, ctx.people.column(CAUSE).code_of(UNSTATED))}

@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 from jaxsim.core._base.errors import InputError, did_you_mean
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._base.units import SLACK
-from jaxsim.core._kernels.arrays import count, lanes, take
-from jaxsim.core._kernels.arrays import rows as stacked
+from jaxsim.core._kernels.arrays import arange, count, stack_rows, take
 from jaxsim.core._model.risk import Plan
 from jaxsim.core._state.callbacks import push, target_code
 
@@ -81,7 +80,7 @@ def _first(rows: Array, among: Array) -> Array:
 
 def _first_place(among: Array) -> Array:
     """That of the first true entry, or their number if there is none."""
-    return jnp.where(among, lanes(among.size), among.size).min()
+    return jnp.where(among, arange(among.size), among.size).min()
 
 
 def _is(field: int) -> NDArray[np.bool_]:
@@ -109,9 +108,9 @@ def add_for_run(
         ctx = ctx.fail(wanted & _invalid(ctx, at, every), _INVALID)
         replaced = plans.selected(code, key) & (key >= 0) & wanted
         free = replaced | (plans.rows[:, TIME] == jnp.inf)
-        row = stacked(at, priority, plans.made, code, key, data, every, at, 0.0)
+        row = stack_rows(at, priority, plans.made, code, key, data, every, at, 0.0)
         old, spare = _first_place(replaced), _first_place(free)
-        here = lanes(free.size) == jnp.where(old < free.size, old, spare)
+        here = arange(free.size) == jnp.where(old < free.size, old, spare)
         rows = jnp.where((here & wanted)[:, None], row, plans.rows)
         ctx = ctx.replace(_plans=plans.with_rows(rows).replace(made=plans.made + 1))
         return ctx.using(PLANS, count(~free) + wanted), None

@@ -13,7 +13,7 @@ from jaxsim.core._base.errors import InputError, caution
 from jaxsim.core._base.units import SLACK
 from jaxsim.core._hook_checks.array_facts import CHANCE, DATE
 from jaxsim.core._hook_checks.returned_values import context_from, with_faults
-from jaxsim.core._hook_checks.watch import Batch, Watch, watched
+from jaxsim.core._hook_checks.watch import Subjects, Watch, watched
 from jaxsim.core._kernels.arrays import count, in_batches, in_order, take, when
 from jaxsim.core._model.events import Due, batch_of
 from jaxsim.core._model.risk import Exposure, Plan, Risk, Shift
@@ -70,13 +70,14 @@ def _in_turns(total: Array, action: Callable[[Context, Array], Context], ctx: Co
     return in_batches(total - bulk, narrow, lambda ctx, place: action(ctx, bulk + place), ctx)
 
 
-def earliest(people: Rows, risks: list[Risk]) -> tuple[Array, Array]:
-    """The time of each person's next event, and the index of its risk."""
-    return _earliest(people, risks)[:2]
+def next_date(ctx: Context, people: Rows) -> Array:
+    """The date of each person's next event, or infinity."""
+    return _earliest(people, ctx.model.risks)[0]
 
 
 def _earliest(people: Rows, risks: list[Risk]) -> tuple[Array, Array, Array, Array]:
-    """With its priority, and when it was planned; what is drawn counts as planned first."""
+    """Of each person's next event: the date, the index of its risk, its priority, and when it was
+    planned. What is drawn counts as planned first."""
     time, cause = jnp.full(people.index.shape, jnp.inf), jnp.zeros_like(people.index)
     priority, made = jnp.zeros_like(cause), jnp.full(time.shape, -1.0)
     for k, risk in enumerate(risks):
@@ -100,7 +101,7 @@ def turn_wheel(ctx: Context) -> Context:
 
     def turn(ctx: Context) -> Context:
         everyone = ctx.people.all()
-        places = _place_on_wheel(ctx, earliest(everyone, ctx.model.risks)[0]).astype(jnp.uint8)
+        places = _place_on_wheel(ctx, next_date(ctx, everyone)).astype(jnp.uint8)
         wheel = jnp.where(ctx.agenda.wheel == LATER, places, ctx.agenda.wheel)
         return ctx.replace(agenda=ctx.agenda.replace(wheel=wheel))
 
@@ -108,6 +109,7 @@ def turn_wheel(ctx: Context) -> Context:
 
 
 def is_now(ctx: Context, time: Array) -> Array:
+    """Whether dates are no later than the clock, but for rounding."""
     return time <= ctx.time + SLACK * ctx.model.step
 
 
@@ -196,7 +198,7 @@ def due_batch(ctx: Context, risk: Risk, people: Rows) -> Due:
 
 def review(ctx: Context, people: Rows, unwritten: Collection[str] = ()) -> Context:
     """Bring everything up to date for a batch, some of whose columns the table may yet lack."""
-    batch = Batch(people.index, people["_changed_at"])
+    batch = Subjects(people.index, people["_changed_at"])
     for component in ctx.model.components:
         ctx = context_from(component.review, ctx, people, batch=batch)
     if not ctx._storage.closed:
@@ -214,7 +216,7 @@ def review(ctx: Context, people: Rows, unwritten: Collection[str] = ()) -> Conte
 
 def retimed(ctx: Context, people: Rows, values: Mapping[str, Any], listed: Array) -> Context:
     """Write people's dates, and list those due in this step unless they are `listed` already."""
-    soonest = earliest(people.changed(values), ctx.model.risks)[0]
+    soonest = next_date(ctx, people.changed(values))
     place = lax.optimization_barrier(jnp.where(people.alive, _place_on_wheel(ctx, soonest), NEVER))
     wheel = ctx.agenda.wheel.at[people.index].set(
         place.astype(jnp.uint8), wrap_negative_indices=False
@@ -272,7 +274,7 @@ def _drawn(risk: Risk, ctx: Context, people: Rows, now: Array, draws: Draws) -> 
 
     values = {name: ctx.start if name == "start" else ctx.value(name) for name in risk.watches}
     draw = functools.partial(risk.draw, **values)
-    return watched(draw, (people, now, draws), ctx, Batch(people.index, now), then=check)
+    return watched(draw, (people, now, draws), ctx, Subjects(people.index, now), then=check)
 
 
 def warn_of_unlisted_reads(ctx: Context) -> None:

@@ -85,7 +85,7 @@ def alike(own: Any, others: Sequence[Any]) -> bool:
     return all(np.array_equal(one, two, equal_nan=True) for pairs in leaves for one, two in pairs)
 
 
-def weighed(ctx: Context, log_ratios: Array) -> Context:
+def add_log_ratios(ctx: Context, log_ratios: Array) -> Context:
     """Add to each other model's log likelihood ratio."""
     return ctx.replace(tallies={**ctx.tallies, LOG_RATIO: ctx.tallies[LOG_RATIO] + log_ratios})
 
@@ -122,12 +122,14 @@ def drawn_with(ctx: Context, draws: Draws, draw: Callable[[Draws], T]) -> tuple[
     finally:
         _DRAWING.reset(token)
     for log_ratios in drawing.log_ratios:
-        ctx = weighed(ctx, log_ratios)
+        ctx = add_log_ratios(ctx, log_ratios)
     return ctx, drawn
 
 
 class Scored(Schedule):
     """A schedule, with the others that its waiting times are weighed under."""
+
+    is_scored = True
 
     def __init__(self, own: Schedule, others: Sequence[Schedule]) -> None:
         if not alike(own._support(), [other._support() for other in others]):

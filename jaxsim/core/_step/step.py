@@ -26,7 +26,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsim.core._base.column import code_of
 from jaxsim.core._base.errors import SimulationError
 from jaxsim.core._base.pytree import are_equal
 from jaxsim.core._base.units import SLACK
@@ -34,7 +33,7 @@ from jaxsim.core._builtin.until import Ending
 from jaxsim.core._compiler.passes.lanes import with_lanes
 from jaxsim.core._hook_checks.authorship import users_function
 from jaxsim.core._hook_checks.returned_values import context_from, value_from
-from jaxsim.core._hook_checks.watch import Batch, Watch
+from jaxsim.core._hook_checks.watch import Subjects, Watch
 from jaxsim.core._kernels.arrays import in_batches, when
 from jaxsim.core._model.component import Component
 from jaxsim.core._model.model import Model
@@ -112,14 +111,14 @@ def begin(model: Model, ctx: Context, stale: Array | int, *, first: bool) -> Con
     def mark(ctx: Context, who: Array) -> Context:
         people = ctx.people[who]
         values: dict[str, Any] = {}
-        batch = Batch(who, ctx.time)
+        batch = Subjects(who, ctx.time)
 
         def check(watch: Watch, own: Any) -> None:
             watch.check_values(ctx, own, people.alive)
 
         for component in model.components:
             ctx, own = value_from(component.begin, ctx, people, batch=batch, then=check)
-            values |= {name: code_of(people.column(name), value) for name, value in own.items()}
+            values |= {name: people.column(name).code_of(value) for name, value in own.items()}
         bits = jnp.broadcast_to(stale, who.shape)
         for name, value in values.items():
             bits |= jnp.where(people[name] != value, ctx._risks_reading([name]) | CHANGED, 0)

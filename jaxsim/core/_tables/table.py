@@ -14,14 +14,14 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
-from jaxsim.core._base.column import Column, DenseColumn, ScannedColumn, cast, code_of, listed
+from jaxsim.core._base.column import Column, DenseColumn, ScannedColumn, listed
 from jaxsim.core._base.errors import InputError, did_you_mean
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._base.units import YEAR
 from jaxsim.core._hook_checks.authorship import is_called_by_user
 from jaxsim.core._hook_checks.returned_values import must_use
 from jaxsim.core._hook_checks.watch import watching
-from jaxsim.core._kernels.arrays import add_at, lanes, put, running_sum, take
+from jaxsim.core._kernels.arrays import add_at, arange, put, running_sum, take
 
 # Columns that a table may leave unstored, as they follow from the row's number and whether it
 # is in use. An ageless population has no `birth` at all.
@@ -86,7 +86,7 @@ class Rows:
             values = lax.index_in_dim(values, position, -1, keepdims=False)
             if self._blocks is table.blocks:  # or a later write would have to copy the whole block
                 values = lax.optimization_barrier(values)
-        return cast(column, values, values.shape)
+        return column.cast(values, values.shape)
 
     @property
     def alive(self) -> Array:
@@ -127,7 +127,7 @@ class Rows:
         given = [each for value in values for each in _options(value)]
         if not given:
             raise InputError(f"has('{name}')", "it is given no value", "Give one or more")
-        found = (self[name] == code_of(self.column(name), value) for value in given)
+        found = (self[name] == self.column(name).code_of(value) for value in given)
         return functools.reduce(jnp.logical_or, found) & self._exists
 
     @must_use
@@ -143,11 +143,11 @@ class Rows:
     def changed(self, values: Mapping[str, ArrayLike]) -> Rows:
         """The rows as they would be with these values. The table is not written."""
         rows = copy.copy(self)
-        new = {n: cast(self.column(n), v, self.index.shape) for n, v in values.items()}
+        new = {n: self.column(n).cast(v, self.index.shape) for n, v in values.items()}
         rows._new = self._new | new
         return rows
 
-    def _stretch(self, cut: Callable[[Array], Array]) -> Rows:
+    def cut(self, cut: Callable[[Array], Array]) -> Rows:
         """A run of the rows of `Table.all`, within `in_stretches`."""
         return Rows(self._table, cut(self.index), [cut(block) for block in self._blocks])
 
@@ -271,7 +271,7 @@ class Table(Node):
         block, position = self.place(name)
         cell = (index,) if position is None else (index, position)
         values = lax.optimization_barrier(take(self.blocks[block], *cell))
-        return cast(self.column(name), values, values.shape)
+        return self.column(name).cast(values, values.shape)
 
     def all(self) -> Rows:
         """Every row, used or not. Reading a column this way costs the whole capacity."""
@@ -292,7 +292,7 @@ class Table(Node):
         parts: dict[int, dict[Any, Array]] = {}
         for name in (name for name in values if name not in self.implied):
             which, position = self.place(name)
-            value = cast(self.column(name), values[name], index.shape)
+            value = self.column(name).cast(values[name], index.shape)
             parts.setdefault(which, {})[position] = value.astype(self.blocks[which].dtype)
         blocks = list(self.blocks)
         for which, part in sorted(parts.items()):
@@ -310,7 +310,7 @@ class Table(Node):
         """The rows, with 0 in place of each that has come before. It borrows an integer column
         that is never negative, and puts it back."""
         which, position = self.place(scratch)
-        marks, kept = lanes(index.size) - index.size, self.read(index, scratch)
+        marks, kept = arange(index.size) - index.size, self.read(index, scratch)
         cells = (
             jnp.where(index > 0, index, self.capacity),
             *([] if position is None else [position]),

@@ -10,11 +10,11 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Column, Context
-from jaxsim.core._base.units import SLACK, YEAR
-from jaxsim.core._kernels.arrays import in_order, take
-from jaxsim.core._state.people import for_distinct
 from jaxsim.demography._partners.couples import COHABITANT_DEATH, DEATH, OPEN, spouse_and_prior
 from jaxsim.demography._shared.columns import MALE, PARTNER, SINGLE
+from jaxsim.kit.arrays import in_order, take
+from jaxsim.kit.people import for_distinct
+from jaxsim.kit.time import SLACK, YEAR
 
 # Set until the person's next review: a move that they drew in their old group no longer holds.
 CARRIED = Column("_carried", bool, default=False)

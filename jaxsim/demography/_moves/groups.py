@@ -21,18 +21,12 @@ from jaxsim.core import (
     InputError,
     Model,
     Output,
+    Probability,
+    Rate,
     Risk,
     Rows,
+    schedule,
 )
-from jaxsim.core._base.column import SEX, Columns, time_column
-from jaxsim.core._base.units import whole
-from jaxsim.core._hook_checks.returned_values import value_from
-from jaxsim.core._hook_checks.watch import Batch
-from jaxsim.core._kernels.arrays import lanes, take
-from jaxsim.core._model.component import Handler
-from jaxsim.core._model.work_lists import LAPSE
-from jaxsim.core._rates.rate import Grid, Probability, Rate, with_period
-from jaxsim.core._rates.schedule import Schedule, schedule
 from jaxsim.demography._moves import following
 from jaxsim.demography._moves.following import CARRIED
 from jaxsim.demography._shared.columns import (
@@ -49,6 +43,12 @@ from jaxsim.demography._shared.columns import (
 )
 from jaxsim.demography._shared.plausibility import checked, doubt, doubt_without_births
 from jaxsim.demography._shared.spelling import if_misspelt
+from jaxsim.kit import Handler
+from jaxsim.kit.arrays import arange, take
+from jaxsim.kit.inputs import whole
+from jaxsim.kit.people import SEX, Columns, time_column
+from jaxsim.kit.rates import LAPSE, Grid, Schedule, with_period
+from jaxsim.kit.runs import Subjects, value_from
 
 MOVES = (
     Column("person", link="people", least=1),
@@ -151,9 +151,9 @@ class Moves(Demographic):
             exposure = draws.exponential(group)
             return self.rates.next_event(people, now, exposure, since=since, fixed={"to": place})
 
-        times, outcomes = jax.vmap(towards)(lanes(self.destinations.size), self.destinations)
+        times, outcomes = jax.vmap(towards)(arange(self.destinations.size), self.destinations)
         first = jnp.argmin(times, axis=0)
-        lapsed = take(outcomes, first, lanes(now.size)) == LAPSE
+        lapsed = take(outcomes, first, arange(now.size)) == LAPSE
         return times.min(axis=0), jnp.where(lapsed, LAPSE, take(self.destinations, first))
 
     def _decide(self, ctx: Context, due: Due) -> Context:
@@ -238,7 +238,7 @@ class GroupInheritance(Demographic):
             draft["group"] = jnp.where(self.fixed > 0, self.fixed, inherited)
             return ctx
         given = mother, father, dict(draft), ctx.draws(self.name, draft, 0)
-        ctx, group = value_from(self.function, ctx, *given, batch=Batch(wanted, draft["birth"]))
+        ctx, group = value_from(self.function, ctx, *given, batch=Subjects(wanted, draft["birth"]))
         draft["group"] = jnp.broadcast_to(group, wanted.shape).astype(jnp.int32)
         message = "the group rule gave this mother's child no group. Return whole numbers from 1 up"
         return ctx.fail(wanted & ((group < 1) | (draft["group"] != group)), message, mother["_id"])

@@ -10,17 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsim.core import Column, Context, Duration, InputError, Model
-from jaxsim.core._base.column import SEX, listed
-from jaxsim.core._base.units import SLACK, YEAR, in_days, months, years
-from jaxsim.core._builtin.timetable import Timetable
-from jaxsim.core._kernels.arrays import in_batches, in_order, take, when
-from jaxsim.core._kernels.bitset import packed, positions
-from jaxsim.core._model.extension import Needs
-from jaxsim.core._run.capacity import snug
-from jaxsim.core._tables.cause_of_death import CAUSE
+from jaxsim.core import Column, Context, Duration, InputError, Model, months, years
 from jaxsim.demography._moves.groups import Moves
 from jaxsim.demography._shared.columns import FATHER, GROUP, MALE, MOTHER, PARTNER, STATUSES
+from jaxsim.kit import Needs
+from jaxsim.kit.arrays import in_batches, in_order, packed, positions, take, when
+from jaxsim.kit.inputs import listed
+from jaxsim.kit.people import CAUSE, SEX, snug_capacity
+from jaxsim.kit.time import SLACK, YEAR, Timetable, in_days
 from jaxsim.plugins import AgeGroups, Groups, Resource
 
 _GROWN_UP, _MONTHLY = years(18), months(1)
@@ -90,7 +87,9 @@ class Households(Groups):
     def starting_capacity(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
         is_housed = used[self.name] > 1
         share = _YEARLY * days / YEAR + (0 if is_housed else _FIRST)
-        return {self.name: max(snug(used[self.name] + share * used["people"]), self._fewest)}
+        return {
+            self.name: max(snug_capacity(used[self.name] + share * used["people"]), self._fewest)
+        }
 
     def step(self, ctx: Context) -> Context:
         return when(self._rounds.in_step(ctx), self._regroup, in_order(ctx))

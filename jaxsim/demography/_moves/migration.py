@@ -8,16 +8,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Column, Context, Draws, Due, InputError, Model, Output, Rate, Risk, Rows
-from jaxsim.core._base.column import Columns, allowed, check_case, code_of, misfits, time_column
-from jaxsim.core._base.units import MONTH, SAME_DATE, YEAR
-from jaxsim.core._kernels.arrays import in_batches, in_order, last_true, take
-from jaxsim.core._model.extension import Needs
-from jaxsim.core._model.model import IDENTITY
-from jaxsim.core._random.threefry import entrant_identity
-from jaxsim.core._rates.schedule import Rates, refuse_duration, schedule
-from jaxsim.core._run.starting_tables import is_alive
-from jaxsim.core._tables.cause_of_death import EMIGRATION
+from jaxsim.core import (
+    Column,
+    Context,
+    Draws,
+    Due,
+    InputError,
+    Model,
+    Output,
+    Rate,
+    Risk,
+    Rows,
+    schedule,
+)
 from jaxsim.demography._partners.open_pools import seats_for
 from jaxsim.demography._shared.age_structure import by_age_and_sex
 from jaxsim.demography._shared.columns import (
@@ -29,6 +32,11 @@ from jaxsim.demography._shared.columns import (
     traits,
 )
 from jaxsim.demography._shared.plausibility import checked, doubt
+from jaxsim.kit import Needs
+from jaxsim.kit.arrays import in_batches, in_order, last_true, take
+from jaxsim.kit.people import EMIGRATION, IDENTITY, Columns, is_alive, time_column
+from jaxsim.kit.rates import Rates, entrant_identity
+from jaxsim.kit.time import MONTH, SAME_DATE, YEAR
 
 _WHERE = "Immigration(arrivals=)"
 _MOST_IN_A_STEP = 1e9
@@ -81,8 +89,8 @@ class Immigration(Demographic):
             raise InputError(_WHERE, "over a billion arrive in a step", "Check its period")
         for name, labels in self._axes:
             column, where = model.column(name), f"{_WHERE}, axis '{name}'"
-            check_case(column, labels, where)
-            codes = np.array([code_of(column, label) for label in labels])
+            column.check_case(labels, where)
+            codes = np.array([column.code_of(label) for label in labels])
             if (
                 column.link
                 or column.is_time
@@ -90,8 +98,8 @@ class Immigration(Demographic):
             ):
                 cause = "arrivals come without partner, kin or past"
                 raise InputError(where, cause, "Drop the axis, or the partnered statuses")
-            if misfits(column, codes).any():
-                raise InputError(where, "a label does not fit", f"Give {allowed(column)}")
+            if column.misfits(codes).any():
+                raise InputError(where, "a label does not fit", f"Give {column.allowed()}")
 
     def prepare(self, tables: Mapping[str, Columns]) -> None:
         """Warn of flows that are too large for the founders."""
@@ -130,7 +138,7 @@ class Immigration(Demographic):
             shape = (*(len(labels) for _, labels in self._axes), self._edges.size)
             *strata, band = jnp.unravel_index(cell, shape)
             values = {
-                name: take(np.array([code_of(ctx.people.column(name), x) for x in labels]), at)
+                name: take(np.array([ctx.people.column(name).code_of(x) for x in labels]), at)
                 for (name, labels), at in zip(self._axes, strata, strict=True)
             }
             youngest, oldest = take(self._edges, band), take(self._edges, band + 1)
@@ -158,7 +166,7 @@ class Emigration(Demographic):
     def __init__(self, rates: Rates) -> None:
         where = "Emigration(rates=)"
         table = checked(rates, "emigration", where)
-        self.rates = refuse_duration(schedule(table, where, open_top=["parity"]))
+        self.rates = schedule(table, where, open_top=["parity"]).without_duration()
 
     def engine_needs(self) -> Needs:
         return Needs(events="rare", removes=True)

@@ -15,12 +15,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsim.core import InputError
-from jaxsim.core._base.column import listed
-from jaxsim.core._base.pytree import Node
-from jaxsim.core._base.units import MONTH, SLACK, Duration, in_days, months, number, positive
-from jaxsim.core._kernels.arrays import add_at, count, lanes, take
+from jaxsim.core import Duration, InputError, months
 from jaxsim.demography._shared.plausibility import doubt
+from jaxsim.kit import Node
+from jaxsim.kit.arrays import add_at, arange, count, take
+from jaxsim.kit.inputs import listed, number, positive
+from jaxsim.kit.time import MONTH, SLACK, in_days
 
 OLDEST = 2400  # months; anyone older counts as this age
 BINS = 2 * OLDEST // 12 + 3  # yearly bins of the gap, with one to spare at each end
@@ -94,9 +94,9 @@ class Windows(Scoring):
 
         # A coarse pass and a fine one. Past the last level, the same range is covered again.
         ways = math.isqrt(self._lower.size) + 1
-        coarse = ways * (count(covered(ways * lanes(ways)) <= threshold) - 1)
-        passed = coarse + count(covered(coarse + lanes(ways)) <= threshold) - 1
-        levels = lax.optimization_barrier(passed) + lanes(2)
+        coarse = ways * (count(covered(ways * arange(ways)) <= threshold) - 1)
+        passed = coarse + count(covered(coarse + arange(ways)) <= threshold) - 1
+        levels = lax.optimization_barrier(passed) + arange(2)
         ahead, through = lax.optimization_barrier(covered(levels))
         gaps = jnp.concatenate([take(self._lower, levels[::-1]), take(self._upper, levels)])
         return Level(ahead, through - ahead, gaps, jnp.ones(seen.pools.shape, bool))
@@ -186,11 +186,11 @@ class Distribution(Scoring):
     def _level(self, seen: Outlook, threshold: Array, unions: Array) -> Level:
         groups, bins = len(unions), _BINS_IN_REACH
         first = -lax.div(jnp.where(seen.is_woman, seen.age, OLDEST - seen.age), np.int32(12))
-        reach = lax.optimization_barrier(seen.up_to(_lower_edge(first + lanes(bins + 1))))
+        reach = lax.optimization_barrier(seen.up_to(_lower_edge(first + arange(bins + 1))))
         weights = jnp.diff(reach) * seen.weights[:, None]
         if groups > 1:
             # Scores go by the wife's group, so a woman's candidates all count under her own.
-            pooled = (lanes(groups)[:, None] == seen.own_group) * weights.sum(axis=0)
+            pooled = (arange(groups)[:, None] == seen.own_group) * weights.sum(axis=0)
             weights = jnp.where(seen.is_woman, pooled, weights)
         target, formed = (
             lax.dynamic_slice_in_dim(
@@ -199,7 +199,7 @@ class Distribution(Scoring):
             for table in (jnp.broadcast_to(self._target, unions.shape), unions)
         )
         scores = target - formed / (1.0 + unions.sum(axis=1, keepdims=True))
-        cell = lanes(groups * bins).reshape(groups, bins)
+        cell = arange(groups * bins).reshape(groups, bins)
         spin = (seen.spin * _LOTS.size).astype(jnp.int32)
         lots = weights * take(_LOTS, (cell + spin) & (_LOTS.size - 1))
 
@@ -215,8 +215,8 @@ class Distribution(Scoring):
 
         _, ahead, weight, best = lax.while_loop(short, next_best, jnp.array([jnp.inf, 0, 0, 0]))
         group, place = (f(best.astype(jnp.int32), np.int32(bins)) for f in (lax.div, lax.rem))
-        gaps = _lower_edge(first + place + jnp.minimum(lanes(4), 1))
-        return Level(ahead, weight, gaps, seen.is_woman | (lanes(groups) == group))
+        gaps = _lower_edge(first + place + jnp.minimum(arange(4), 1))
+        return Level(ahead, weight, gaps, seen.is_woman | (arange(groups) == group))
 
 
 def _in_years(lengths: Duration | Sequence[Duration], where: str) -> Any:

@@ -9,12 +9,11 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import InputError, Probability, Rows
-from jaxsim.core._base.pytree import Node
-from jaxsim.core._base.units import SAME_DATE
-from jaxsim.core._kernels.arrays import last_true, take
-from jaxsim.core._rates.rate import AGE, as_grid
-from jaxsim.core._rates.schedule import Axis, stratum_of
 from jaxsim.demography._shared.plausibility import doubt_grid
+from jaxsim.kit import Node
+from jaxsim.kit.arrays import last_true, take
+from jaxsim.kit.rates import AGE, Axis, as_grid, stratum_of
+from jaxsim.kit.time import SAME_DATE
 
 _WHERE = "Cohabitation"
 

@@ -12,8 +12,6 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jaxsim.core import Column, Context, Rows
-from jaxsim.core._base.column import Columns, time_column
-from jaxsim.core._run.starting_tables import is_alive, refuse
 from jaxsim.demography._shared.columns import (
     COHABITING,
     DIVORCED,
@@ -26,6 +24,7 @@ from jaxsim.demography._shared.columns import (
     STATUSES,
     WIDOWED,
 )
+from jaxsim.kit.people import Columns, is_alive, refuse, time_column
 
 OPEN, DIVORCE, DEATH, BREAKUP, WEDDING, COHABITANT_DEATH, EMIGRATION = range(7)
 ENDINGS = ("open", "divorce", "death", "breakup", "wedding", "cohabitant_death")

@@ -10,20 +10,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsim.core import Column, Context, Draws, InputError, Model, Rows
-from jaxsim.core._base.column import SEX
-from jaxsim.core._base.units import MONTH, SLACK, number, whole, years
-from jaxsim.core._kernels.arrays import first_true, lanes, take
-from jaxsim.core._model.extension import Extension, Needs
-from jaxsim.core._step.competing_risks import earliest
+from jaxsim.core import Column, Context, Draws, InputError, Model, Rows, years
 from jaxsim.demography._partners.age_gap_scores import BINS, Scoring
 from jaxsim.demography._partners.kin_rules import barred
 from jaxsim.demography._partners.open_pools import OpenPools
-from jaxsim.demography._partners.pool_choice import Search, choose
+from jaxsim.demography._partners.pool_choice import Search, choose, first_true
 from jaxsim.demography._partners.pools import Pools, month_of
 from jaxsim.demography._shared.columns import FATHER, FEMALE, GROUP, MAX_GROUPS, MOTHER, Demographic
 from jaxsim.demography._shared.plausibility import doubt
 from jaxsim.demography._vital.fertility import Fertility
+from jaxsim.kit import Extension, Needs
+from jaxsim.kit.arrays import arange, take
+from jaxsim.kit.inputs import number, whole
+from jaxsim.kit.people import SEX, next_date
+from jaxsim.kit.time import MONTH, SLACK
 
 MIN_AGE = years(15)  # of a husband or father, as in SOCSIM
 _SURE = 1 - 2.0**-53  # its hazard is finite, and no less than any threshold
@@ -154,7 +154,9 @@ class Market(Demographic):
         def unfinished(carry: tuple[Context, Array]) -> Array:
             return (carry[1][:, 0] == _GOING_ON).any() & carry[0].sound
 
-        start = jnp.where((who > 0)[:, None] & (lanes(len(_Progress._fields)) == 0), _GOING_ON, 0.0)
+        start = jnp.where(
+            (who > 0)[:, None] & (arange(len(_Progress._fields)) == 0), _GOING_ON, 0.0
+        )
         ctx, end = lax.while_loop(unfinished, wave, (ctx, start))
         return ctx, jnp.maximum(end[:, 0], 0).astype(jnp.int32)
 
@@ -186,7 +188,7 @@ class Market(Demographic):
         allowed = proposed & is_free(candidate) & self._allowed(ctx, searcher, candidate, window)
         wins = allowed = lax.optimization_barrier(allowed)
         if self.exclusive:
-            claims, lane = lax.optimization_barrier(ids * allowed), lanes(ids.size)
+            claims, lane = lax.optimization_barrier(ids * allowed), arange(ids.size)
             first = jnp.where(claims[:, None] == claims, lane, ids.size).min(axis=1)
             wins &= lax.optimization_barrier(first) == lane
             ctx = self._counted(ctx, searcher, candidate, wins)
@@ -218,7 +220,7 @@ class Market(Demographic):
             return allowed
         # With exact times, there must be a moment at which both rows hold as they stand.
         time = jnp.maximum(window[0], candidate["_changed_at"])
-        current = time <= jnp.minimum(window[1], earliest(candidate, ctx.model.risks)[0])
+        current = time <= jnp.minimum(window[1], next_date(ctx, candidate))
         man = jnp.where(searcher["sex"] == FEMALE, candidate["birth"], searcher["birth"])
         return allowed & current & (time - man >= self.youngest_man)
 
@@ -230,7 +232,7 @@ class Market(Demographic):
         self, ctx: Context, searcher: Rows, draws: Draws, state: _Progress, older: Array
     ) -> tuple[Search, Array]:
         """Each search's next attempt, and a uniform number to spare."""
-        groups, own = lanes(self.pools.per_sex), self.pools.group(searcher)
+        groups, own = arange(self.pools.per_sex), self.pools.group(searcher)
         is_woman, age = searcher["sex"] == FEMALE, self.pools.age(ctx, searcher)
         pools = (1 - searcher["sex"])[:, None] * groups.size + groups
 

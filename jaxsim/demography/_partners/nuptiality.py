@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from jaxsim.core import InputError, Result
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import SEX, code_of
-from jaxsim.core._base.units import YEAR, unit_days
-from jaxsim.core._base.user_arrays import in_years
 from jaxsim.demography._shared.columns import DIVORCED, WIDOWED
 from jaxsim.demography._shared.plausibility import doubt_bands
+from jaxsim.kit.inputs import names_wrong_types
+from jaxsim.kit.people import SEX
+from jaxsim.kit.time import YEAR, in_years, unit_days
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,7 +35,7 @@ def first_marriage_rates(
     from jaxsim.demography.kin._rounding import centring
 
     where = "first_marriage_rates(ages=)"
-    if isinstance(sex, bool | np.bool_) or (code := code_of(SEX, sex)) not in (0, 1):
+    if isinstance(sex, bool | np.bool_) or (code := SEX.code_of(sex)) not in (0, 1):
         raise InputError("first_marriage_rates(sex=)", f"it is {sex!r}", "Give 'male' or 'female'")
     edges = in_years(ages, where, dates=False)
     if edges.ndim != 1 or edges.size < 2 or not (np.diff(edges) > 0).all():

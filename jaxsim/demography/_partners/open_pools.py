@@ -10,10 +10,10 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Column, Context, Rows
-from jaxsim.core._base.units import MONTH
-from jaxsim.core._kernels.arrays import add_at, count, lanes, last_true, running_sum, take
 from jaxsim.demography._partners.age_gap_scores import OLDEST
 from jaxsim.demography._partners.pools import Pools, month_of
+from jaxsim.kit.arrays import add_at, arange, count, last_true, running_sum, take
+from jaxsim.kit.time import MONTH
 
 _COHORTS, _SEATS = "entrant cohorts", "entrant seats"  # their names among the capacities
 
@@ -60,7 +60,7 @@ class OpenPools(Pools):
         taken = ctx.states[self.owner]["taken"]
         cohort = jnp.where(wanted, _cohort(ctx, month_of(draft["birth"])), -1)
         order = jnp.argsort(cohort)
-        ahead = lanes(order.size) - jnp.searchsorted(cohort[order], cohort[order])
+        ahead = arange(order.size) - jnp.searchsorted(cohort[order], cohort[order])
         seat = take(taken, cohort) + jnp.zeros_like(cohort).at[order].set(ahead) + 1
         draft[self._seat] = seat = lax.optimization_barrier(seat * wanted)
         # Cohorts are always over half in use, and would otherwise grow whenever a table does.

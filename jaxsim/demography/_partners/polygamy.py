@@ -10,10 +10,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsim.core import Context, Rows
-from jaxsim.core._kernels.arrays import in_order
-from jaxsim.core._state.people import for_distinct
 from jaxsim.demography._partners.couples import OPEN, parting, spouse_and_prior
 from jaxsim.demography._shared.columns import COHABITING, MARRIED, PARTNER
+from jaxsim.kit.arrays import in_order
+from jaxsim.kit.people import for_distinct
 
 
 def part(ctx: Context, who: Array, time: Array, *, by_death: bool) -> Context:

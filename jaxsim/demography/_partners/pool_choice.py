@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsim.core._kernels.arrays import count, first_true, lanes, take
 from jaxsim.demography._partners.age_gap_scores import Level, Outlook, Scoring
+from jaxsim.kit.arrays import arange, count, running_sum, take
 
 
 class Search(NamedTuple):
@@ -50,7 +50,7 @@ def choose(
     groups = len(unions)
 
     def attempt(search: Search, older: Array, unions: Array) -> tuple[Choice, Array]:
-        pools = jnp.where(search.is_woman, 0, groups) + lanes(groups)
+        pools = jnp.where(search.is_woman, 0, groups) + arange(groups)
         person = (search.age, search.is_woman, search.own_group)
         seen = Outlook(older, pools, search.weights, *person, youngest, search.spin)
         level = scoring._level(seen, search.threshold, unions)
@@ -84,9 +84,9 @@ def choose(
             pool = jnp.where(found, pool, own_pool)
             oldest = count(take(older, pool) > rank) - 1
             age = lax.optimization_barrier(jnp.where(found, oldest, search.age))
-            change = jnp.where(found, -1, wait.astype(jnp.int32)) * (lanes(len(older)) == pool)
-            older += change[:, None] * (lanes(older.shape[1]) <= age)
-            row = jnp.where(lanes(row.size) == 3, age, row)
+            change = jnp.where(found, -1, wait.astype(jnp.int32)) * (arange(len(older)) == pool)
+            older += change[:, None] * (arange(older.shape[1]) <= age)
+            row = jnp.where(arange(row.size) == 3, age, row)
         chosen = lax.dynamic_update_index_in_dim(chosen, row, lane, 0, allow_negative_indices=False)
         return older, unions, chosen
 
@@ -125,3 +125,8 @@ def _within_level(
     from_end = jnp.floor((take(reach, run) - point) / take(odds, run)).astype(jnp.int32)
     rank = take(jnp.abs(ends).min(axis=1), run) + jnp.clip(from_end, 0, take(sizes, run) - 1)
     return run >> 1, rank, level.gaps[0]
+
+
+def first_true(mask: Array, size: int) -> Array:
+    """The positions of a batch's first `size` true entries, padded with the batch's length."""
+    return count(lax.optimization_barrier(running_sum(mask)) <= arange(size)[:, None], axis=1)

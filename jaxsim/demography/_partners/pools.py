@@ -10,11 +10,10 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Column, Context, InputError, Rows
-from jaxsim.core._base.pytree import Node
-from jaxsim.core._base.units import MONTH, SAME_DATE, SLACK
-from jaxsim.core._kernels.arrays import add_at, lanes, running_sum
-from jaxsim.core._kernels.bitset import BitSets
 from jaxsim.demography._partners.age_gap_scores import OLDEST
+from jaxsim.kit import Node
+from jaxsim.kit.arrays import BitSets, add_at, arange, running_sum
+from jaxsim.kit.time import MONTH, SAME_DATE, SLACK
 
 _AGES = 16 * (OLDEST // 16 + 1)  # columns of the counts by age, a round number for the sums
 
@@ -70,7 +69,7 @@ class Pools(Node):
         """Make everyone a month older if this step reaches into a new month."""
         state, month = ctx.states[self.owner], month_of(ctx.time + ctx.model.step - SAME_DATE)
         by_age = state["by_age"]
-        age = lanes(_AGES)
+        age = arange(_AGES)
         older = jnp.pad(by_age[:, :-1], ((0, 0), (1, 0))) * (age <= OLDEST) + by_age * (
             age == OLDEST
         )

@@ -14,6 +14,7 @@ from jaxsim.core import (
     Context,
     Draws,
     Due,
+    Duration,
     Event,
     InputError,
     Left,
@@ -21,13 +22,8 @@ from jaxsim.core import (
     Output,
     Risk,
     Rows,
+    schedule,
 )
-from jaxsim.core._base.column import Columns
-from jaxsim.core._base.units import Duration, in_days, whole
-from jaxsim.core._model.component import Handler
-from jaxsim.core._rates.rate import Grid
-from jaxsim.core._rates.schedule import Rates, Schedule, schedule
-from jaxsim.core._step.competing_risks import earliest
 from jaxsim.demography._partners import couples as _couples
 from jaxsim.demography._partners import polygamy as _polygamy
 from jaxsim.demography._partners.age_gap_scores import Distribution, Preference, Scoring
@@ -48,6 +44,11 @@ from jaxsim.demography._shared.columns import (
     traits,
 )
 from jaxsim.demography._shared.plausibility import checked, doubt, doubt_without_births, rates_of
+from jaxsim.kit import Handler
+from jaxsim.kit.inputs import whole
+from jaxsim.kit.people import Columns, next_date
+from jaxsim.kit.rates import Grid, Rates, Schedule
+from jaxsim.kit.time import in_days
 
 _SAMPLE_SIZE = 1000
 
@@ -241,7 +242,7 @@ class Unions(Market):
     def _marry(self, ctx: Context, due: Due) -> Context:
         people = ctx.people[due.who]
         # Someone who joins the queue later in the step would have found this searcher there.
-        return self._unite(ctx, people, (due.time, earliest(people, ctx.model.risks)[0]), due.draws)
+        return self._unite(ctx, people, (due.time, next_date(ctx, people)), due.draws)
 
     def _unite(
         self, ctx: Context, people: Rows, window: tuple[Array, Array], draws: Draws

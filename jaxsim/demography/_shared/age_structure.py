@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from jaxsim.core import Column, InputError, Model, Rate
-from jaxsim.core._base.column import Columns, check_case
-from jaxsim.core._base.units import SAME_DATE, YEAR
-from jaxsim.core._rates.rate import AGE, Grid, as_grid
 from jaxsim.demography._shared.columns import Demographic, traits
 from jaxsim.demography._shared.plausibility import doubt, doubt_grid
+from jaxsim.kit.people import Columns
+from jaxsim.kit.rates import AGE, Grid, as_grid
+from jaxsim.kit.time import SAME_DATE, YEAR
 
 _WHERE = "AgeStructure(counts=)"
 _OLDEST = 125  # years
@@ -74,7 +74,7 @@ class AgeStructure(Demographic):
 
     def check_model(self, model: Model) -> None:
         for name, labels in self._axes:
-            check_case(model.column(name), labels, f"{_WHERE}, axis '{name}'")
+            model.column(name).check_case(labels, f"{_WHERE}, axis '{name}'")
 
     def amend_tables(self, tables: dict[str, Columns], count: int | None, start: float) -> None:
         if count is not None:

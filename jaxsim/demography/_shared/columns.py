@@ -9,8 +9,8 @@ from enum import IntEnum
 from jax import Array
 
 from jaxsim.core import Column, Event, InputError, Model
-from jaxsim.core._base.column import SEX, time_column
-from jaxsim.core._model.extension import Extension, Needs
+from jaxsim.kit import Extension, Needs
+from jaxsim.kit.people import SEX, time_column
 
 MALE, FEMALE = 0, 1
 SINGLE, DIVORCED, WIDOWED, MARRIED, COHABITING = range(5)

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import Exponential, Gompertz, Model, Probability, Rate
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.units import OLDEST, SLACK, YEAR
-from jaxsim.core._rates.rate import AGE, CALENDAR, DURATION, Grid, as_grid, is_traced
+from jaxsim.kit.inputs import caution, is_traced
+from jaxsim.kit.rates import AGE, CALENDAR, DURATION, Grid, as_grid
+from jaxsim.kit.time import OLDEST, SLACK, YEAR
 
 Reals = NDArray[np.float64]
 

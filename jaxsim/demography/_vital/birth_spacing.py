@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError
-from jaxsim.core._base.units import MONTH, SLACK
-from jaxsim.core._rates.rate import AGE, Grid
+from jaxsim.kit.rates import AGE, Grid
+from jaxsim.kit.time import MONTH, SLACK
 
 Monthly = NDArray[np.float64]  # [..., months of age] births per month
 

@@ -9,16 +9,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Column, Context, Draws, Due, InputError, Output, Risk, Rows
-from jaxsim.core._base.column import SEX, Columns, time_column
-from jaxsim.core._base.pytree import Node
-from jaxsim.core._base.units import Duration, in_days, number
-from jaxsim.core._model.extension import Needs
-from jaxsim.core._model.model import IDENTITY
-from jaxsim.core._random.threefry import child_identity
-from jaxsim.core._rates.rate import AGE, Grid
-from jaxsim.core._rates.schedule import Rates, refuse_duration, schedule
-from jaxsim.core._run.starting_tables import refuse
+from jaxsim.core import (
+    Column,
+    Context,
+    Draws,
+    Due,
+    Duration,
+    InputError,
+    Output,
+    Risk,
+    Rows,
+    schedule,
+)
 from jaxsim.demography._shared.columns import (
     FATHER,
     FEMALE,
@@ -32,6 +34,11 @@ from jaxsim.demography._shared.columns import (
 )
 from jaxsim.demography._shared.plausibility import checked, doubt, rates_of
 from jaxsim.demography._vital.birth_spacing import UNCOMPENSATED, compensated
+from jaxsim.kit import Needs, Node
+from jaxsim.kit.inputs import number
+from jaxsim.kit.people import IDENTITY, SEX, Columns, refuse, time_column
+from jaxsim.kit.rates import AGE, Grid, Rates, child_identity
+from jaxsim.kit.time import in_days
 
 _WHERE = "Fertility(rates=)"
 
@@ -106,9 +113,9 @@ class Fertility(Demographic):
                 raise InputError(_WHERE, cause, f"Give one. {UNCOMPENSATED}")
             table = compensated(table, self.min_interval, _WHERE)
         optional = {"sex": ("male",)}
-        self.rates = refuse_duration(
-            schedule(table, _WHERE, open_top=["parity"], optional=optional)
-        )
+        self.rates = schedule(
+            table, _WHERE, open_top=["parity"], optional=optional
+        ).without_duration()
 
     def engine_needs(self) -> Needs:
         return Needs(events="rare", adds=True)

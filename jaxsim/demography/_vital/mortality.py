@@ -6,14 +6,25 @@ from collections.abc import Mapping, Sequence
 
 from jax import Array
 
-from jaxsim.core import Column, Context, Draws, Due, InputError, Output, Risk, Rows
-from jaxsim.core._base.column import listed
-from jaxsim.core._model.extension import Needs
-from jaxsim.core._rates.rate import AGE, Grid, Probability, Rate
-from jaxsim.core._rates.schedule import Rates, refuse_duration, schedule
+from jaxsim.core import (
+    Column,
+    Context,
+    Draws,
+    Due,
+    InputError,
+    Output,
+    Probability,
+    Rate,
+    Risk,
+    Rows,
+    schedule,
+)
 from jaxsim.demography._shared.columns import Demographic, Priority, traits
 from jaxsim.demography._shared.plausibility import checked
 from jaxsim.demography._vital.net_rates import net
+from jaxsim.kit import Needs
+from jaxsim.kit.inputs import listed
+from jaxsim.kit.rates import AGE, Grid, Rates
 
 
 class Mortality(Demographic):
@@ -46,7 +57,7 @@ class Mortality(Demographic):
             raise InputError(where, cause, "Add a row for age 0, if only of 0")
         if causes := listed(net_of):
             table = net(table, causes)
-        self.rates = refuse_duration(schedule(table, where, open_top=["parity"]))
+        self.rates = schedule(table, where, open_top=["parity"]).without_duration()
 
     def engine_needs(self) -> Needs:
         return Needs(events="rare", removes=True)

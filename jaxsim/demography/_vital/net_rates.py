@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError, Probability, Rate
-from jaxsim.core._base.units import YEAR
-from jaxsim.core._rates.rate import AGE, Grid, as_grid
+from jaxsim.kit.rates import AGE, Grid, as_grid
+from jaxsim.kit.time import YEAR
 
 _WHERE = "Mortality(net_of=)"
 _ROUNDING = 1e-12

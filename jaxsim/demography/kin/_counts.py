@@ -11,14 +11,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import SEX
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.units import SLACK, number
 from jaxsim.demography._partners.fathers import USUAL_LIMITS
 from jaxsim.demography.kin._genealogy import Genealogy, ages_of, bounds_of, checked
 from jaxsim.demography.kin._kinds import KINDS, WITHIN, Circle, checked_kinds
 from jaxsim.demography.kin._links import NOBODY, Relation
+from jaxsim.kit.inputs import caution, names_wrong_types, number
+from jaxsim.kit.people import SEX
+from jaxsim.kit.time import SLACK
 
 Years = float | Sequence[float]
 Kinds = str | Iterable[str]

@@ -8,19 +8,31 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jaxsim.core import InputError, Result
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import SEX, Column, Columns
-from jaxsim.core._base.errors import caution, refuse_rows
-from jaxsim.core._base.labels import SEX_WORDS, folded
-from jaxsim.core._base.units import SLACK, YEAR, number, unit_days, whole
-from jaxsim.core._base.user_arrays import plain_array
-from jaxsim.core._tables.cause_of_death import CAUSE, NOT_DEATHS, UNSTATED, causes_of_death
+from jaxsim.core import Column, InputError, Result
 from jaxsim.demography._partners.couples import COHABITANT_DEATH, DEATH
 from jaxsim.demography._shared.plausibility import doubt_bands
 from jaxsim.demography.kin._links import NOBODY, Links, Relation, relation, whole_columns
 from jaxsim.demography.kin._rounding import Dates, centring
 from jaxsim.demography.socsim._reading.starting_population import REND
+from jaxsim.kit.inputs import (
+    SEX_WORDS,
+    caution,
+    folded,
+    names_wrong_types,
+    number,
+    plain_array,
+    whole,
+)
+from jaxsim.kit.people import (
+    CAUSE,
+    NOT_DEATHS,
+    SEX,
+    UNSTATED,
+    Columns,
+    causes_of_death,
+    refuse_rows,
+)
+from jaxsim.kit.time import SLACK, YEAR, unit_days
 
 _BY_DEATH = [DEATH, COHABITANT_DEATH]
 _ANY_CAUSE = "all"

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError
-from jaxsim.core._base.column import listed
 from jaxsim.demography._shared.spelling import if_misspelt
 from jaxsim.demography.kin._links import Links, Relation, relation
+from jaxsim.kit.inputs import listed
 
 
 class Kind(NamedTuple):

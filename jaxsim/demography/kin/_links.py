@@ -12,9 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from jaxsim.core import InputError
-from jaxsim.core._base.column import Columns, listed
-from jaxsim.core._base.errors import refuse_rows
-from jaxsim.core._base.user_arrays import named_levels, plain_array
+from jaxsim.kit.inputs import listed, named_levels, plain_array
+from jaxsim.kit.people import Columns, refuse_rows
 
 Relation = Any  # a sparse boolean matrix: each row is a set of people
 NOBODY = -1

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import Result
-from jaxsim.core._base.units import unit_days
+from jaxsim.kit.time import unit_days
 
 Dates = NDArray[np.float64]
 _SAME = 1e-6  # steps

@@ -9,12 +9,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import listed
-from jaxsim.core._base.units import number
 from jaxsim.demography.kin._counts import Kinds, _circles, _complete, _countable
 from jaxsim.demography.kin._genealogy import Genealogy
 from jaxsim.demography.kin._kinds import WITHIN
+from jaxsim.kit.inputs import listed, names_wrong_types, number
 
 _CLOSE = ("parents", "grandparents", "siblings", "children", "grandchildren")
 Span = tuple[float, float]

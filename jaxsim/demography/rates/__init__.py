@@ -4,7 +4,7 @@ Each is an xarray DataArray of events per person per year. Its axes `year` and `
 bounds of bands, so that `Rate(table, per="year")` takes it.
 """
 
-from jaxsim.data._wpp import countries
+from jaxsim.data.wpp import countries
 from jaxsim.demography.rates._country import Country
 from jaxsim.demography.rates._human_databases import read_hfd, read_hmd
 from jaxsim.demography.rates._life_table import life_expectancy, life_table, total_fertility

@@ -10,11 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from jaxsim.core import InputError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.units import whole
-from jaxsim.data import _wpp
+from jaxsim.data import wpp
 from jaxsim.demography._shared.spelling import if_misspelt
 from jaxsim.demography.rates._life_table import closed, yearly
+from jaxsim.kit.inputs import names_wrong_types, whole
 
 
 class Country:
@@ -31,12 +30,12 @@ class Country:
     'Kenya'
     """
 
-    credit = _wpp.CREDIT
+    credit = wpp.CREDIT
 
     @names_wrong_types
     def __init__(self, name: str) -> None:
         self.code, self.name = _identify(name)
-        self.population = _wpp.table("population", self.code).rename("population")
+        self.population = wpp.table("population", self.code).rename("population")
 
     def __repr__(self) -> str:
         return f"Country({self.name!r})"
@@ -47,7 +46,7 @@ class Country:
 
         They are log-linear between the UN's rates for every tenth year.
         """
-        tabled = _wpp.table("deaths", self.code)
+        tabled = wpp.table("deaths", self.code)
         years, period = tabled["year"].values, whole(period, "period", 1, 150)
         starts = np.arange(years[0], years[-1] + 1, period)
         # A tabled rate is for its whole year, and so centred half a year in.
@@ -59,12 +58,12 @@ class Country:
     @names_wrong_types
     def birth_rates(self, period: int = 1) -> xr.DataArray:
         """[year, age] the mean of the UN's yearly rates in each `period` years from 1950."""
-        tabled = _wpp.table("births", self.code) / 1000
+        tabled = wpp.table("births", self.code) / 1000
         years, period = tabled["year"].values, whole(period, "period", 1, 150)
         means = (
             tabled.assign_coords(year=years - (years - years[0]) % period).groupby("year").mean()
         )
-        rates = closed(means, int(tabled["age"][-1]) + _wpp.BAND)
+        rates = closed(means, int(tabled["age"][-1]) + wpp.BAND)
         return yearly(rates, "birth_rate").assign_attrs(source=self.credit)
 
     @names_wrong_types
@@ -73,7 +72,7 @@ class Country:
         if year not in self.population["year"].values.tolist():
             remedy = "Give one of 1950, 1960, ..., 2100"
             raise InputError("people(year=)", f"there is no population for {year!r}", remedy)
-        return _wpp.spread(self.population.sel(year=year), whole(count, "people(count=)", 1))
+        return wpp.spread(self.population.sel(year=year), whole(count, "people(count=)", 1))
 
 
 def _folded(name: str) -> str:
@@ -83,7 +82,7 @@ def _folded(name: str) -> str:
 
 def _identify(country: str) -> tuple[str, str]:
     """The three-letter code and the short name that go with any name or code."""
-    known = _wpp.countries()
+    known = wpp.countries()
     for row in np.flatnonzero((known.map(_folded) == _folded(str(country))).any(axis=1)):
         return known["iso3"][row], known["name"][row]
     remedy = (

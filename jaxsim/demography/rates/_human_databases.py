@@ -11,11 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from jaxsim.core import InputError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import SEX
-from jaxsim.core._base.errors import caution
 from jaxsim.demography.rates._published import MAX_TITLE_LINES, as_rates, header_of, read_rows
-from jaxsim.io._files.text import at_line, read_lines, shown
+from jaxsim.io.files import at_line, read_lines, shown
+from jaxsim.kit.inputs import caution, names_wrong_types
+from jaxsim.kit.people import SEX
 
 MAX_BYTES = 64 * 2**20
 _POPULATION = ("code", "popname")  # the column that tells countries apart in a pooled file

@@ -6,10 +6,9 @@ import numpy as np
 import xarray as xr
 
 from jaxsim.core import InputError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.errors import caution
 from jaxsim.demography._shared.plausibility import UNSCALED, by_year_of_age, doubt_unscaled_deaths
 from jaxsim.demography.kin._genealogy import ages_of
+from jaxsim.kit.inputs import caution, names_wrong_types
 
 _MOST_CHILDREN = 30  # beyond the married, and the chance extremes of a small run
 

@@ -13,12 +13,11 @@ import pandas as pd
 import xarray as xr
 
 from jaxsim.core import InputError
-from jaxsim.core._base.column import SEX
-from jaxsim.core._base.errors import caution
 from jaxsim.demography.rates._life_table import closed, yearly
 from jaxsim.demography.rates._socsim_files import span_of
-from jaxsim.io._files.csv import parse_csv
-from jaxsim.io._files.text import at_line, shown
+from jaxsim.io.files import at_line, parse_csv, shown
+from jaxsim.kit.inputs import caution
+from jaxsim.kit.people import SEX
 
 MAX_TITLE_LINES = 50
 _BAND = re.compile(r"(\d{1,4})(?:[.,]0+)?(?: ?[-\u2013] ?(\d{1,4})|([+-]))?", re.ASCII)

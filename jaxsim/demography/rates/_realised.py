@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import SEX
-from jaxsim.core._base.units import SLACK
 from jaxsim.demography.kin._genealogy import Genealogy, ages_of, bounds_of, checked
 from jaxsim.demography.kin._links import NOBODY
 from jaxsim.demography.rates._life_table import yearly
+from jaxsim.kit.inputs import names_wrong_types
+from jaxsim.kit.people import SEX
+from jaxsim.kit.time import SLACK
 
 _ABRIDGED = (0, 1, *range(5, 105, 5))
 

@@ -11,14 +11,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsim.core import InputError, Probability, Rate
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import SEX, listed
-from jaxsim.core._base.units import MONTH, SLACK, YEAR, Duration, in_days, whole
-from jaxsim.core._rates.rate import AGE, Grid, with_period
+from jaxsim.core import Duration, InputError, Probability, Rate
 from jaxsim.demography._shared.plausibility import checked
 from jaxsim.demography.socsim._reading.settings import MAX_MONTHS
-from jaxsim.io._files.atomic import check_writable, staged
+from jaxsim.io.files import check_writable, staged
+from jaxsim.kit.inputs import listed, names_wrong_types, whole
+from jaxsim.kit.people import SEX
+from jaxsim.kit.rates import AGE, Grid, with_period
+from jaxsim.kit.time import MONTH, SLACK, YEAR, in_days
 
 # Rates for all women need no marriage rates: a single mother marries when she gives birth.
 MARRY_AT_BIRTH = ("marriage_queues 1", "marriage_eval distribution", "marriage_after_childbirth 1")

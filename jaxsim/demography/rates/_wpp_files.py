@@ -17,9 +17,6 @@ import pandas as pd
 import xarray as xr
 
 from jaxsim.core import InputError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import SEX
-from jaxsim.core._base.errors import caution
 from jaxsim.demography.rates._published import (
     MAX_TITLE_LINES,
     as_rates,
@@ -27,7 +24,9 @@ from jaxsim.demography.rates._published import (
     read_rows,
     refuse,
 )
-from jaxsim.io._files.text import as_text, at_line, check_file, encoding_of, shown
+from jaxsim.io.files import as_text, at_line, check_file, encoding_of, shown
+from jaxsim.kit.inputs import caution, names_wrong_types
+from jaxsim.kit.people import SEX
 
 MAX_BYTES = 16 * 2**30  # also once unpacked
 MAX_ROWS = 1_000_000  # that name the country

@@ -15,8 +15,6 @@ from pathlib import Path
 from typing import TypedDict
 
 from jaxsim.core import InputError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.units import positive, whole
 from jaxsim.demography.rates._socsim_files import (
     MARRY_AT_BIRTH,
     plain_name,
@@ -25,9 +23,8 @@ from jaxsim.demography.rates._socsim_files import (
     supervisory,
 )
 from jaxsim.demography.rsocsim._folders import Place, as_path
-from jaxsim.io._files.atomic import check_writable
-from jaxsim.io._files.numbers import real
-from jaxsim.io._files.text import as_text, shown
+from jaxsim.io.files import as_text, check_writable, real, shown
+from jaxsim.kit.inputs import names_wrong_types, positive, whole
 
 MAX_BYTES = 64 * 2**20  # of an archive, packed or unpacked
 _FIRST_PAUSE = 0.5  # seconds; it doubles with each retry

@@ -10,15 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from jaxsim.core import InputError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import SEX, Columns
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.units import whole
-from jaxsim.core._base.user_arrays import plain_array
 from jaxsim.demography.kin import Genealogy
 from jaxsim.demography.kin._genealogy import last_of
 from jaxsim.demography.kin._links import NOBODY, Ids, whole_columns
 from jaxsim.demography.rates import realised_birth_rates, realised_death_rates
+from jaxsim.kit.inputs import caution, names_wrong_types, plain_array, whole
+from jaxsim.kit.people import SEX, Columns
 
 Bounds = NDArray[np.int64]
 _MAX_AGE, _MAX_YEAR = 200, 100_000

@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxsim.core import Rate
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.units import whole
+from jaxsim.demography._shared.fixed_width import write_columns
 from jaxsim.demography.rates import Country
 from jaxsim.demography.rates._socsim_files import (
     MARRY_AT_BIRTH,
@@ -22,9 +21,8 @@ from jaxsim.demography.rates._socsim_files import (
 )
 from jaxsim.demography.socsim._reading.lines import MAX_BYTES
 from jaxsim.demography.socsim._reading.starting_population import OPOP
-from jaxsim.io._files.atomic import check_writable, staged
-from jaxsim.io._files.fixed_width import write_columns
-from jaxsim.io._files.text import read_lines
+from jaxsim.io.files import check_writable, read_lines, staged
+from jaxsim.kit.inputs import names_wrong_types, whole
 
 Place = str | PathLike[str]
 MAX_FOUNDERS = 50_000_000

@@ -11,12 +11,11 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from jaxsim.core import InputError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import listed
-from jaxsim.core._base.errors import refuse_rows
 from jaxsim.demography._shared.spelling import if_misspelt
 from jaxsim.demography.kin._kinds import KINDS, Circle
 from jaxsim.demography.kin._links import NOBODY, Ids, Links, Relation, relation, whole_columns
+from jaxsim.kit.inputs import listed, names_wrong_types
+from jaxsim.kit.people import refuse_rows
 
 # Our kind: the extra that asks for it, if any, and rsocsim's names for all, women and men.
 _NAMES = {

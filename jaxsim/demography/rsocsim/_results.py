@@ -11,14 +11,11 @@ import numpy as np
 import pandas as pd
 
 from jaxsim.core import InputError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import listed
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.units import whole
-from jaxsim.core._run.setup import MAX_SEED
 from jaxsim.demography.rsocsim._folders import Place, as_path
 from jaxsim.demography.socsim._reading.starting_population import OMAR, OPOP
-from jaxsim.io._files.numbers import NumberTable
+from jaxsim.io.files import NumberTable
+from jaxsim.kit.inputs import caution, listed, names_wrong_types, whole
+from jaxsim.kit.runs import MAX_SEED
 
 Seed = int | str
 _IDS = {

@@ -9,14 +9,13 @@ from pathlib import Path
 import pandas as pd
 
 from jaxsim.core import InputError, SimulationError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import listed
 from jaxsim.demography.rsocsim._folders import Place, as_path
 from jaxsim.demography.rsocsim._results import Seed, results_folder, seed_of
 from jaxsim.demography.socsim import Study
 from jaxsim.demography.socsim._writing.leftovers import leftovers
 from jaxsim.demography.socsim._writing.resuming import set_aside
-from jaxsim.io._files.atomic import check_writable, staged
+from jaxsim.io.files import check_writable, staged
+from jaxsim.kit.inputs import listed, names_wrong_types
 
 
 @names_wrong_types

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate, pairwise
 from os import PathLike
 from pathlib import Path
@@ -11,17 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxsim.core import Duration, InputError, Model, Result, SimulationError, months, simulate
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import Columns, listed
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.units import MONTH, whole
-from jaxsim.core._base.version import VERSION
-from jaxsim.core._run.capacity import Capacity
-from jaxsim.core._run.setup import MAX_SEED
-from jaxsim.core._run.starting_tables import load
-from jaxsim.core._simulate import progress_bar
-from jaxsim.core._simulate_many import Simulations
+from jaxsim.core import (
+    Duration,
+    InputError,
+    Model,
+    Result,
+    SimulationError,
+    __version__,
+    months,
+    simulate,
+)
 from jaxsim.demography.socsim._building.lee_carter import Paths
 from jaxsim.demography.socsim._building.models import build_models, count_groups
 from jaxsim.demography.socsim._checking.report import all_doubts, report
@@ -34,7 +33,11 @@ from jaxsim.demography.socsim._writing.leftovers import LOG, leftovers, receipts
 from jaxsim.demography.socsim._writing.population_files import Output, as_socsim
 from jaxsim.demography.socsim._writing.pyramids import pyramids
 from jaxsim.demography.socsim._writing.resuming import input_line, is_finished, set_aside
-from jaxsim.io._files.atomic import check_writable, staged
+from jaxsim.io.files import check_writable, staged
+from jaxsim.kit.inputs import caution, listed, names_wrong_types, whole
+from jaxsim.kit.people import Columns, load_tables
+from jaxsim.kit.runs import MAX_SEED, Simulations, progress_bar
+from jaxsim.kit.time import MONTH
 
 RESULTS_FORMAT = 1
 _MAX_WARNINGS = 20
@@ -107,7 +110,9 @@ class Study:
         study._load(_parsed(path, None, root))
         start = study._start
         with start.naming_lines():
-            load(study._models[0], start.people(), study._tables(), start.first_month * MONTH)
+            load_tables(
+                study._models[0], start.people(), study._tables(), start.first_month * MONTH
+            )
         study._output_stem(1)
         return report(study._sup, start, study._groups)
 
@@ -137,8 +142,8 @@ class Study:
         self,
         seed: int = 42,
         *,
-        capacity: Capacity = None,
-        max_capacity: Capacity = None,
+        capacity: int | Mapping[str, int] | None = None,
+        max_capacity: int | Mapping[str, int] | None = None,
         progress: bool | None = None,
     ) -> Result:
         """Run one seed and write nothing. The options are those of `jaxsim.simulate`."""
@@ -154,8 +159,8 @@ class Study:
         seeds: int | Iterable[int] = (42,),
         out: Place | None = None,
         *,
-        capacity: Capacity = None,
-        max_capacity: Capacity = None,
+        capacity: int | Mapping[str, int] | None = None,
+        max_capacity: int | Mapping[str, int] | None = None,
         progress: bool | None = None,
         resume: bool = False,
         overwrite: bool = False,
@@ -318,7 +323,7 @@ class Study:
             for k, (before, last) in enumerate(pairwise(self._ends), 1)
         ]
         lines = [
-            f"jaxsim {VERSION}, results format {RESULTS_FORMAT}",
+            f"jaxsim {__version__}, results format {RESULTS_FORMAT}",
             f"file {self._sup.path.name}, seed {seed}",
             f"{self._start.opop['pid'].size} people read, {living[0]} living",
             *(f"warning: {text}" for text in self._warnings),

@@ -18,7 +18,7 @@ from jaxsim.core._base.units import whole
 from jaxsim.core._run.memory import PILOT
 from jaxsim.core._run.segments import check_spans, steps_in
 from jaxsim.core._run.setup import start_in_days
-from jaxsim.core._run.starting_tables import MAX_ROWS, load
+from jaxsim.core._run.starting_tables import MAX_ROWS, load_tables
 from jaxsim.io._files import yaml_words
 from jaxsim.io._files.arguments import check_keys, restated
 from jaxsim.io._files.formats import check_format
@@ -150,7 +150,7 @@ class ModelFile:
         if isinstance(people, int) and not self._tables:
             # A few show any fault, and so many may not fit in memory.
             people = min(whole(people, "people", 0, MAX_ROWS - 1), PILOT)
-        load(self.model, people, self._tables, start)
+        load_tables(self.model, people, self._tables, start)
         if self._run.get("until") is None:
             check_spans([(self.model, steps_in(self.model, self._run["duration"], ""))], start)
 

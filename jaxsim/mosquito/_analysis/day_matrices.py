@@ -11,10 +11,9 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from jaxsim.core import Context, InputError, Model, SimulationError, init
-from jaxsim.core._base.units import number, unit_days
-from jaxsim.core._compiler.program import Program
-from jaxsim.core._state.state import fault_text
-from jaxsim.core._step.step import bound_to, running_step
+from jaxsim.kit.inputs import number
+from jaxsim.kit.runs import Program, bound_to, fault_text, running_step
+from jaxsim.kit.time import unit_days
 from jaxsim.mosquito._day.biting import biting_of, hosts_of
 from jaxsim.mosquito._day.bloodmeal import Bloodmeal
 from jaxsim.mosquito._mosquitoes.cohorts import Linear

@@ -12,10 +12,8 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jaxsim.core import Component, Context, Duration, InputError, Model, Rate
-from jaxsim.core._compiler.program import Program
-from jaxsim.core._compiler.xla import on_device
-from jaxsim.core._rates.rate import is_traced
-from jaxsim.core._step.step import bound_to
+from jaxsim.kit.inputs import is_traced
+from jaxsim.kit.runs import Program, bound_to, on_device
 from jaxsim.mosquito._analysis.day_matrices import Conditions, conditions
 from jaxsim.mosquito._control.rounds import Control
 from jaxsim.mosquito._day.bloodmeal import Bloodmeal

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxsim.core import Duration, InputError, Model
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._run.segments import steps_in
+from jaxsim.kit.inputs import names_wrong_types
+from jaxsim.kit.runs import steps_in
 from jaxsim.mosquito._analysis.day_matrices import Conditions, conditions
 from jaxsim.mosquito._slots.part import LANDSCAPE
 

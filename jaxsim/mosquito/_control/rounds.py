@@ -11,11 +11,9 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Context, Duration, InputError, Model
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.units import SLACK, in_days
-from jaxsim.core._builtin.timetable import Timetable
-from jaxsim.core._model.outlook import Outlook
-from jaxsim.core._rates.rate import is_traced
+from jaxsim.kit import Outlook
+from jaxsim.kit.inputs import caution, is_traced
+from jaxsim.kit.time import SLACK, Timetable, in_days
 from jaxsim.mosquito._inputs.varying import Varying, chance, days_gone, share
 from jaxsim.mosquito._slots.interfaces import Adults
 from jaxsim.mosquito._slots.part import Part, parts

@@ -10,9 +10,8 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Context, Duration, InputError, Model
-from jaxsim.core._base.errors import caution
-from jaxsim.core._builtin.timetable import When
-from jaxsim.core._rates.rate import is_traced
+from jaxsim.kit.inputs import caution, is_traced
+from jaxsim.kit.time import When
 from jaxsim.mosquito._control.rounds import Control, Rounds
 from jaxsim.mosquito._inputs.varying import Varying, chance
 from jaxsim.mosquito._slots.interfaces import Aquatic, Humans

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsim.core import Context, InputError
-from jaxsim.core._hook_checks.returned_values import value_from
-from jaxsim.core._kernels.arrays import take
+from jaxsim.kit.arrays import take
+from jaxsim.kit.runs import value_from
 from jaxsim.mosquito._control.vector_control import (
     UNPROTECTED,
     BedNets,

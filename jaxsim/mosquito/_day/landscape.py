@@ -18,8 +18,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsim.core import Context, InputError, Model
-from jaxsim.core._hook_checks.returned_values import context_from, value_from
-from jaxsim.core._model.extension import Needs
+from jaxsim.kit import Needs
+from jaxsim.kit.runs import context_from, value_from
 from jaxsim.mosquito._control.rounds import Rounds
 from jaxsim.mosquito._control.vector_control import LarvalControl, acting
 from jaxsim.mosquito._day.biting import Biting, asked, biting_of, hosts_of, offered
@@ -166,4 +166,4 @@ def _as_held(ctx: Context, values: Array, giver: Part, taker: Part) -> Array:
     """Real values rounded at random, if they go to a model that holds whole counts."""
     if not taker.stochastic or (giver.stochastic and is_built_in(giver)):
         return values
-    return ctx.random_cells(f"{taker.name} rounding", values.shape)._rounded(values)
+    return ctx.random_cells(f"{taker.name} rounding", values.shape).rounded(values)

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsim.core import Context, Duration, InputError, Model, Output, Probability, Rate
-from jaxsim.core._builtin.timetable import When
-from jaxsim.core._hook_checks.returned_values import context_from
-from jaxsim.core._kernels.arrays import when
-from jaxsim.core._model.outlook import Outlook
+from jaxsim.kit import Outlook
+from jaxsim.kit.arrays import when
+from jaxsim.kit.runs import context_from
+from jaxsim.kit.time import When
 from jaxsim.mosquito._control.rounds import timetable
 from jaxsim.mosquito._day.biting import offered
 from jaxsim.mosquito._inputs.varying import NEVER, Varying, chance, eir_of, per_day

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsim.core import Context, Output
-from jaxsim.core._base.errors import caution
+from jaxsim.kit.inputs import caution
 from jaxsim.mosquito._inputs.varying import Varying, chance
 from jaxsim.mosquito._slots.interfaces import Adults, Aquatic, Feeding, OtherHosts, Visitors
 

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Context, InputError, Model, Output, Probability, Rate
-from jaxsim.core._kernels.arrays import rows
+from jaxsim.kit.arrays import stack_rows
 from jaxsim.mosquito._inputs.varying import Starting, Varying, chance, per_day, share, within_a_day
 from jaxsim.mosquito._slots.interfaces import Bites, Humans, Residents
 
@@ -202,7 +202,7 @@ class HumanSIS(Chain):
         self._recovery = per_day(recovery, self._at("recovery"), "stratum", certain=True)
 
     def _exits(self, ctx: Context, force: Array) -> list[Array]:
-        return [rows(within_a_day(force), within_a_day(self._recovery.today(ctx)))]
+        return [stack_rows(within_a_day(force), within_a_day(self._recovery.today(ctx)))]
 
 
 class HumanSIR(Chain):
@@ -230,7 +230,7 @@ class HumanSIR(Chain):
         self._recovery = per_day(recovery, self._at("recovery"), "stratum", certain=True)
 
     def _exits(self, ctx: Context, force: Array) -> list[Array]:
-        return [rows(within_a_day(force), within_a_day(self._recovery.today(ctx)), 0.0)]
+        return [stack_rows(within_a_day(force), within_a_day(self._recovery.today(ctx)), 0.0)]
 
     def _odds(self, exits: list[Array]) -> Array:
         cause = "HumanSIR has no steady infection, as nobody becomes susceptible again"
@@ -276,7 +276,7 @@ class HumanSIP(Chain):
     def _exits(self, ctx: Context, force: Array) -> list[Array]:
         new, treated = jnp.minimum(force, 1), self._treatment.today(ctx)
         ends = [within_a_day(hazard.today(ctx)) for hazard in (self._recovery, self._waning)]
-        return [rows(new * (1 - treated), *ends), rows(new * treated, 0.0, 0.0)]
+        return [stack_rows(new * (1 - treated), *ends), stack_rows(new * treated, 0.0, 0.0)]
 
     def _onward(self, ctx: Context) -> Array:
         return super()._onward(ctx) * (1 - self._treatment.today(ctx))

@@ -10,15 +10,11 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Column, Context, InputError, Model, Probability, Rate, Rows
-from jaxsim.core._base.column import Columns
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.units import SAME_DATE, YEAR, number
-from jaxsim.core._base.user_arrays import is_series
-from jaxsim.core._builtin.strata import place_among
-from jaxsim.core._kernels.arrays import add_at, in_stretches, take
-from jaxsim.core._model.extension import Needs
-from jaxsim.core._run.starting_tables import is_alive, refuse
-from jaxsim.kit._multiplier import Factors, Multiplier
+from jaxsim.kit import Needs
+from jaxsim.kit.arrays import add_at, in_stretches, take
+from jaxsim.kit.inputs import caution, is_series, number
+from jaxsim.kit.people import Columns, Factors, Multiplier, is_alive, place_among, refuse
+from jaxsim.kit.time import SAME_DATE, YEAR
 from jaxsim.mosquito._control.vector_control import BedNets
 from jaxsim.mosquito._humans.compartments import RECOVERY, Counted
 from jaxsim.mosquito._inputs.varying import NEVER, chance, per_day, share, within_a_day
@@ -173,7 +169,7 @@ class Individuals(Counted):
         everyone = ctx.people.all()
 
         def add(sums: Array, cut: Any, first: Array) -> Array:
-            people = everyone._stretch(cut)
+            people = everyone.cut(cut)
             for column, amounts in values(people):
                 cell = self._stratum(people), column
                 sums = add_at(sums, cell, jnp.where(people.alive, amounts, 0))
@@ -251,10 +247,10 @@ class Individuals(Counted):
             highest = jnp.where(
                 status == SUSCEPTIBLE, highest, jnp.where(status == INFECTED, most[0], most[1])
             )
-            return people.alive & ~(ctx.random(self.name, people)._roughly() >= highest)
+            return people.alive & ~(ctx.random(self.name, people).uniform24() >= highest)
 
         def stretch(found: Array, cut: Any, first: Array) -> Array:
-            return lax.dynamic_update_slice(found, near(everyone._stretch(cut)), (first,))
+            return lax.dynamic_update_slice(found, near(everyone.cut(cut)), (first,))
 
         if ctx.model.grows:  # about half of its rows are spare
             nobody = jnp.zeros(ctx.people.capacity, bool)

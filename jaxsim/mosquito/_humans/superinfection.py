@@ -11,9 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Context, InputError, Output, Probability, Rate
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.units import whole
-from jaxsim.core._rates.rate import is_traced
+from jaxsim.kit.inputs import caution, is_traced, whole
 from jaxsim.mosquito._humans.compartments import RECOVERY, Chain
 from jaxsim.mosquito._inputs.varying import Starting, Varying, per_day, share, within_a_day
 from jaxsim.mosquito._slots.interfaces import Bites

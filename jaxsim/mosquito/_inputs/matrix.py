@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from jaxsim.core import InputError
-from jaxsim.core._base.pytree import Node
-from jaxsim.core._rates.rate import as_cells, is_traced
+from jaxsim.kit import Node
+from jaxsim.kit.inputs import is_traced
+from jaxsim.kit.rates import as_cells
 from jaxsim.mosquito._inputs.named_arrays import (
     as_written,
     named,

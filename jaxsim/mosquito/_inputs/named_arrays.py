@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsim.core import Duration, InputError
-from jaxsim.core._base.user_arrays import is_series, plain_array
-from jaxsim.core._rates.rate import MAX_CELLS, PerPeriod, as_cells, is_traced, strata_of
+from jaxsim.core import Duration, InputError, Probability, Rate
+from jaxsim.kit.inputs import is_series, is_traced, plain_array
+from jaxsim.kit.rates import MAX_CELLS, as_cells, strata_of
 from jaxsim.mosquito._inputs.places import Labels, OwnLabels
 
 
@@ -26,7 +26,7 @@ def numbers(values: Any, where: str) -> Any:
     """As float64, unless JAX is tracing them."""
     if is_traced(values):
         return values
-    if isinstance(values, PerPeriod | Duration):
+    if isinstance(values, Rate | Probability | Duration):
         cause = f"it is a {type(values).__name__}, and its name gives its unit already"
         raise InputError(where, cause, "Give plain numbers")
     if isinstance(values, str):
@@ -60,12 +60,12 @@ def named(value: Any, where: str, axis: str = "patch") -> Named:
 
 def hazards(rate: Any, where: str) -> Named:
     """A `Rate` or `Probability`, as events a day."""
-    if not isinstance(rate, PerPeriod):
+    if not isinstance(rate, Rate | Probability):
         remedy = "Write Rate(x, per='day') or Probability(x, per='day'), in the period that x has"
         raise InputError(where, "bare numbers could be rates or probabilities", remedy)
-    values, axes = _from_cells(rate._keys, rate._per_day(), where)
+    values, axes = _from_cells(rate.cell_labels, rate.per_day(), where)
     sizes = dict(zip(axes, values.shape, strict=True))
-    return Named(values, axes | {axis: sizes[axis] for axis in rate._unlabelled})
+    return Named(values, axes | {axis: sizes[axis] for axis in rate.unlabelled_axes})
 
 
 def _from_mapping(value: Mapping[Any, Any], where: str, axis: str) -> Named:

@@ -11,10 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError
-from jaxsim.core._base.column import distinct_labels, listed
-from jaxsim.core._base.errors import did_you_mean
-from jaxsim.core._base.units import whole
-from jaxsim.core._base.user_arrays import aligned, plain_array
+from jaxsim.kit.inputs import aligned, did_you_mean, distinct_labels, listed, plain_array, whole
 
 MAX_PLACES = 1_000_000
 Labels = tuple[Any, ...]

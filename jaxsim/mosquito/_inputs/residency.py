@@ -11,10 +11,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.pytree import Made
-from jaxsim.core._base.units import whole
-from jaxsim.core._random.count_samplers import MAX_COUNT
+from jaxsim.kit import Made
+from jaxsim.kit.inputs import names_wrong_types, whole
+from jaxsim.kit.rates import MAX_COUNT
 from jaxsim.mosquito._inputs.matrix import Matrix
 from jaxsim.mosquito._inputs.named_arrays import Named, check_range, named
 from jaxsim.mosquito._inputs.places import MAX_PLACES, Labels, OwnLabels, Places, axis_labels

@@ -10,11 +10,10 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
-from jaxsim.core._base.errors import InputError
-from jaxsim.core._base.pytree import Node
-from jaxsim.core._kernels.arrays import lanes, take
-from jaxsim.core._rates.rate import is_traced
-from jaxsim.core._state.context import Context
+from jaxsim.core import Context, InputError
+from jaxsim.kit import Node
+from jaxsim.kit.arrays import arange, take
+from jaxsim.kit.inputs import is_traced
 
 Indices = NDArray[np.integer[Any]]
 
@@ -115,9 +114,9 @@ class Sparse(Node):
             both = jnp.concatenate([keeper, taker]), jnp.concatenate([had - taken, taken])
             return held.at[both[0]].set(both[1], mode="drop", wrap_negative_indices=False), None
 
-        is_first = take(first, self.rows) == lanes(size)
+        is_first = take(first, self.rows) == arange(size)
         held = jnp.where(is_first[:, None], take(counts, self.rows), 0)
-        held = lax.scan(split, held, (lanes(len(turns[0])), turns))[0]
+        held = lax.scan(split, held, (arange(len(turns[0])), turns))[0]
         return held if self._arrivals is None else self._arrivals.of(held)
 
 

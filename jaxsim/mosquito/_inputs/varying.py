@@ -11,13 +11,11 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Context, InputError, Rate
-from jaxsim.core._base.column import listed
-from jaxsim.core._base.errors import caution, did_you_mean
-from jaxsim.core._base.pytree import Node
-from jaxsim.core._base.units import YEAR
-from jaxsim.core._kernels.arrays import count
-from jaxsim.core._random.count_samplers import MAX_COUNT
-from jaxsim.core._rates.rate import is_traced
+from jaxsim.kit import Node
+from jaxsim.kit.arrays import count
+from jaxsim.kit.inputs import caution, did_you_mean, is_traced, listed
+from jaxsim.kit.rates import MAX_COUNT
+from jaxsim.kit.time import YEAR
 from jaxsim.mosquito._inputs.named_arrays import Named, check_range, hazards, named, numbers
 from jaxsim.mosquito._inputs.places import Labels, OwnLabels, Places
 

@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 
 from jaxsim.core import Duration, InputError, Model, Rate
-from jaxsim.core._base.errors import caution, did_you_mean
-from jaxsim.core._base.units import whole
-from jaxsim.io._files.json import read_json
-from jaxsim.io._files.text import shown
+from jaxsim.io.files import read_json, shown
+from jaxsim.kit.inputs import caution, did_you_mean, whole
 from jaxsim.mosquito._day.landscape import Landscape
 from jaxsim.mosquito._day.traces import AdultTrace, AquaticTrace, OtherHostTrace, VisitorTrace
 from jaxsim.mosquito._humans.compartments import HumanSIR, HumanSIS

@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Literal
 
 from jaxsim.core import InputError
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.units import whole
-from jaxsim.core._model.extension import Bundle
+from jaxsim.kit import Bundle
+from jaxsim.kit.inputs import caution, whole
 from jaxsim.mosquito._day.bloodmeal import Bloodmeal
 from jaxsim.mosquito._day.landscape import Landscape
 from jaxsim.mosquito._micromob.json_file import TIMED, ModelJson

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Context, InputError, Model, Probability, Rate
-from jaxsim.core._rates.rate import is_traced
+from jaxsim.kit.inputs import is_traced
 from jaxsim.mosquito._inputs.matrix import Matrix
 from jaxsim.mosquito._inputs.sparse import Sparse
 from jaxsim.mosquito._inputs.varying import Starting, Varying, chance, meals, share, within_a_day

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Context, InputError, Output
-from jaxsim.core._rates.rate import is_traced
+from jaxsim.kit.inputs import is_traced
 from jaxsim.mosquito._inputs.varying import Starting, Varying
 from jaxsim.mosquito._slots.interfaces import Adults
 

@@ -15,7 +15,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core import Context, Model
-from jaxsim.core._kernels.arrays import take
+from jaxsim.kit.arrays import take
 from jaxsim.mosquito._inputs.matrix import Matrix
 from jaxsim.mosquito._inputs.varying import chance, share
 from jaxsim.mosquito._slots.part import Part

@@ -10,8 +10,7 @@ import jax
 import numpy as np
 
 from jaxsim.core import Context, InputError, Model, Output
-from jaxsim.core._model.extension import Extension, Needs
-from jaxsim.core._model.output import Recent
+from jaxsim.kit import Extension, Needs, Recent
 from jaxsim.mosquito._inputs.matrix import Matrix
 from jaxsim.mosquito._inputs.places import Places
 from jaxsim.mosquito._inputs.varying import ByPlace, Varying

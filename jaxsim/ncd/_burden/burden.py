@@ -11,14 +11,9 @@ import numpy as np
 import xarray as xr
 
 from jaxsim.core import InputError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import listed
-from jaxsim.core._base.errors import did_you_mean
-from jaxsim.core._base.reprs import Summarised, counted, some
-from jaxsim.core._base.user_arrays import real_array
-from jaxsim.io._files.atomic import staged_file
-from jaxsim.io._files.formats import check_format
-from jaxsim.io._files.text import check_file
+from jaxsim.io.files import check_file, check_format, staged_file
+from jaxsim.kit.inputs import did_you_mean, listed, names_wrong_types, real_array
+from jaxsim.kit.runs import Summarised, counted, some
 from jaxsim.ncd._burden import summaries, yearly_counts
 from jaxsim.ncd._burden.economics import Cost, Utilities
 from jaxsim.ncd._burden.summaries import difference, labelled, ratio, summed
@@ -26,7 +21,7 @@ from jaxsim.ncd._burden.yearly_counts import OUTPUTS
 from jaxsim.ncd._tables.tabulated import Numbers
 
 if TYPE_CHECKING:
-    from jaxsim.plot._style import Figure
+    from matplotlib.figure import Figure
 
 BURDEN_FORMAT = 1
 _MARK = "jaxsim_burden_format"

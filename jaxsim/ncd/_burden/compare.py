@@ -9,14 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxsim.core import InputError, Model, Result, SimulationError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import listed
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.units import YEAR, Duration, unit_days, whole
-from jaxsim.core._simulate import progress_bar
-from jaxsim.core._simulate_many import Simulations
+from jaxsim.core import Duration, InputError, Model, Result, SimulationError
 from jaxsim.io import combine
+from jaxsim.kit.inputs import caution, listed, names_wrong_types, whole
+from jaxsim.kit.runs import Simulations, progress_bar
+from jaxsim.kit.time import YEAR, unit_days
 from jaxsim.ncd._burden.burden import Burden
 from jaxsim.ncd._burden.summaries import BASELINE, standard_shares
 from jaxsim.ncd._parts.part import DRIVER, Part, parts_of

@@ -9,9 +9,8 @@ import numpy as np
 import xarray as xr
 
 from jaxsim.core import InputError
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.pytree import Made
-from jaxsim.core._base.units import number, whole
+from jaxsim.kit import Made
+from jaxsim.kit.inputs import caution, number, whole
 from jaxsim.ncd._burden.summaries import band_starts, in_bands, labelled, on_cells
 from jaxsim.ncd._tables.tabulated import Numbers, Tabulated
 

@@ -9,11 +9,15 @@ import numpy as np
 import xarray as xr
 
 from jaxsim.core import InputError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import listed
-from jaxsim.core._base.errors import caution, did_you_mean
-from jaxsim.core._base.units import number, whole
-from jaxsim.core._base.user_arrays import real_array
+from jaxsim.kit.inputs import (
+    caution,
+    did_you_mean,
+    listed,
+    names_wrong_types,
+    number,
+    real_array,
+    whole,
+)
 from jaxsim.ncd._tables.compiled import Table
 from jaxsim.ncd._tables.tabulated import CELLS, Dense, Tabulated, aligned, dense
 

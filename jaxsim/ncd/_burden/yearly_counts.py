@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from jaxsim.core import InputError
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.units import YEAR, unit_days
+from jaxsim.kit.inputs import caution
+from jaxsim.kit.time import YEAR, unit_days
 from jaxsim.ncd._burden.summaries import doubt_order, on_cells, ratio
 from jaxsim.ncd._lifecourse.counts import LIVING
 from jaxsim.ncd._synthpop.population import REAL

@@ -12,7 +12,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsim.core._kernels.arrays import when
+from jaxsim.kit.arrays import when
 from jaxsim.ncd._diseases import transitions
 from jaxsim.ncd._diseases.chronic import ChronicDisease, OtherDeaths
 from jaxsim.ncd._diseases.condition import Illness

@@ -10,10 +10,9 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, Component, Duration, InputError, Model, Rate
-from jaxsim.core._base.column import listed
-from jaxsim.core._base.errors import caution, did_you_mean
-from jaxsim.core._base.units import YEAR, in_days, whole
-from jaxsim.core._model.extension import Needs
+from jaxsim.kit import Needs
+from jaxsim.kit.inputs import caution, did_you_mean, listed, whole
+from jaxsim.kit.time import YEAR, in_days
 from jaxsim.ncd._diseases import transitions
 from jaxsim.ncd._diseases.condition import Condition, Illness, Scale
 from jaxsim.ncd._diseases.relative_risk import RelativeRisk, checked_risks

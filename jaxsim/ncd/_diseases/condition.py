@@ -11,9 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, InputError, Model
-from jaxsim.core._base.column import distinct_labels, listed
-from jaxsim.core._base.errors import did_you_mean
-from jaxsim.core._base.units import number
+from jaxsim.kit.inputs import did_you_mean, distinct_labels, listed, number
 from jaxsim.ncd._exposures.copula import Factor
 from jaxsim.ncd._parts.part import Part, Sampler, checked_name, own_column
 from jaxsim.ncd._tables.compiled import Timed, measure
@@ -91,7 +89,7 @@ class Illness(Part):
         years, known = lives[self._years], lives[self._diagnosed]
         hazard = scale(self.name, "diagnosis", self._diagnosis.of(lives, years - 1))
         lives._refuse(jnp.isnan(hazard), f"{self._at('diagnosis')} has no cell for someone")
-        found = lives.draws(self._diagnosed)._single_exponential() < hazard
+        found = lives.draws(self._diagnosed).exponential32() < hazard
         counter = jnp.where((known > 0) & (years > 1), known + 1, found)
         lives._set(self._diagnosed, counter * (lives[self.name] != 0))
 

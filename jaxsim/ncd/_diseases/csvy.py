@@ -12,12 +12,8 @@ import numpy as np
 import pandas as pd
 
 from jaxsim.core import InputError
-from jaxsim.core._base.errors import did_you_mean
-from jaxsim.core._base.labels import SEX_WORDS
-from jaxsim.io._files.csv import CsvTable, parse_csv
-from jaxsim.io._files.inputs import Inputs
-from jaxsim.io._files.numbers import real
-from jaxsim.io._files.text import at_line, read_lines, shown
+from jaxsim.io.files import CsvTable, at_line, parse_csv, read_lines, read_text, real, shown
+from jaxsim.kit.inputs import SEX_WORDS, did_you_mean
 
 MAX_BYTES = 256 * 2**20
 MAX_CSVY_BYTES = 8 * 2**20
@@ -29,7 +25,7 @@ _AGES = re.compile(r"<\s*(\d{1,3})|(\d{1,3})\s*(?:[-\u2013]\s*(\d{1,3})|(\+))?")
 
 def read_csv(path: Path, needed: Mapping[str, type], lines: list[str] | None = None) -> CsvTable:
     """A table that has these columns, of `str` or `float`, with no empty label."""
-    text = Inputs(path.parent).text(path.name, MAX_BYTES) if lines is None else "\n".join(lines)
+    text = read_text(path, MAX_BYTES) if lines is None else "\n".join(lines)
     table = parse_csv(text, path, types=needed)
     for name, kind in needed.items():
         if name not in table.frame:

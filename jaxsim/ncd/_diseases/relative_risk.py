@@ -14,11 +14,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import InputError, Model
-from jaxsim.core._base.column import listed
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.labels import position_of
-from jaxsim.core._base.pytree import Node
-from jaxsim.core._base.units import number, whole
+from jaxsim.kit import Node
+from jaxsim.kit.inputs import caution, listed, number, position_of, whole
 from jaxsim.ncd._diseases.csvy import read_csvy
 from jaxsim.ncd._exposures.continuous import levelled
 from jaxsim.ncd._parts.part import Sampler

@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Duration, Rate
-from jaxsim.core._base.column import listed
-from jaxsim.core._base.pytree import Node
-from jaxsim.core._base.units import YEAR, in_days, number, positive
+from jaxsim.kit import Node
+from jaxsim.kit.inputs import listed, number, positive
+from jaxsim.kit.time import YEAR, in_days
 from jaxsim.ncd._diseases.relative_risk import RelativeRisk, checked_risks
 from jaxsim.ncd._parts.part import Sampler
 from jaxsim.ncd._tables.compiled import Table, Timed, measure, numbers

@@ -9,8 +9,7 @@ from jax import Array
 from scipy import linalg
 
 from jaxsim.core import InputError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.units import whole
+from jaxsim.kit.inputs import names_wrong_types, whole
 from jaxsim.ncd._exposures.continuous import Margin, doubt_spread
 from jaxsim.ncd._tables.compiled import numbers
 from jaxsim.ncd._tables.lives import Lives

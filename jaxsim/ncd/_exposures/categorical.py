@@ -12,10 +12,8 @@ from numpy.typing import NDArray
 from scipy import special
 
 from jaxsim.core import Column, InputError
-from jaxsim.core._base.column import distinct_labels, listed
-from jaxsim.core._base.units import number
-from jaxsim.core._base.user_arrays import plain_array
-from jaxsim.core._kernels.arrays import take
+from jaxsim.kit.arrays import take
+from jaxsim.kit.inputs import distinct_labels, listed, number, plain_array
 from jaxsim.ncd._exposures.continuous import SCORES, Margin, at_scores, interpolated, levelled
 from jaxsim.ncd._parts.part import own_column
 from jaxsim.ncd._tables.compiled import Table, singles

@@ -16,11 +16,9 @@ from numpy.typing import NDArray
 from scipy import special
 
 from jaxsim.core import Column, InputError
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.pytree import Node
-from jaxsim.core._base.units import number
-from jaxsim.core._kernels.arrays import take
-from jaxsim.core._kernels.float32 import log1p, normal_score
+from jaxsim.kit import Node
+from jaxsim.kit.arrays import log1p, normal_score, take
+from jaxsim.kit.inputs import caution, number
 from jaxsim.ncd._parts.part import own_column
 from jaxsim.ncd._tables.compiled import LEVEL, Table, numbers
 from jaxsim.ncd._tables.lives import Lives

@@ -13,9 +13,8 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from jaxsim.core import Column, InputError, Model
-from jaxsim.core._base.errors import did_you_mean
-from jaxsim.core._base.pytree import Node
-from jaxsim.core._base.units import number
+from jaxsim.kit import Node
+from jaxsim.kit.inputs import did_you_mean, number
 from jaxsim.ncd._parts.part import Part, own_column, parts_of
 from jaxsim.ncd._tables.compiled import singles, tables_in
 from jaxsim.ncd._tables.lives import Lives
@@ -51,14 +50,14 @@ class Rank(Node):
         """This year's score, independent of the other ranks'."""
         name = self.column.name
         if self._walks:
-            shock = lives.draws(name)._single_normal()
+            shock = lives.draws(name).normal32()
             walked = self._step[0] * lives[name] + self._step[1] * shock
             lives._set(name, jnp.where(lives.first, shock, walked))
         elif lives.first is not False:
-            lives._set(name, lives.draws(name, for_life=True)._single_normal())
+            lives._set(name, lives.draws(name, for_life=True).normal32())
         if not self._lasts:
             return lives[name]
-        own = lives.draws(name, for_life=True)._single_normal()
+        own = lives.draws(name, for_life=True).normal32()
         return self._parts[0] * own + self._parts[1] * lives[name]
 
 

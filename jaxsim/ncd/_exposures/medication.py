@@ -10,9 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, InputError, Model, Rate
-from jaxsim.core._base.column import listed
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.units import number
+from jaxsim.kit.inputs import caution, listed, number
 from jaxsim.ncd._exposures.copula import Factor
 from jaxsim.ncd._exposures.risk_factor import Effects, Slopes
 from jaxsim.ncd._parts.part import Part, checked_name, own_column, parts_of
@@ -72,7 +70,7 @@ class Medication(Factor):
             share = self._share.of(lives)
             chance = share * ratio / (share * ratio + 1 - share)
         lives._refuse(jnp.isnan(chance), f"{self._at('start')}: someone lacks a rate or a value")
-        put(self.name, lives.draws(self.name, for_life=given)._single() < chance)
+        put(self.name, lives.draws(self.name, for_life=given).uniform32() < chance)
 
 
 class Treated(Factor):

@@ -12,11 +12,9 @@ from jax import Array
 from jax.scipy import special
 
 from jaxsim.core import Column, InputError, Model
-from jaxsim.core._base.column import listed
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.pytree import Node
-from jaxsim.core._base.units import number
-from jaxsim.core._kernels.arrays import take
+from jaxsim.kit import Node
+from jaxsim.kit.arrays import take
+from jaxsim.kit.inputs import caution, listed, number
 from jaxsim.ncd._exposures.categorical import Counts, in_given_order, labels_or_values
 from jaxsim.ncd._exposures.continuous import Margin
 from jaxsim.ncd._exposures.copula import Factor, Rank

@@ -7,9 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from jaxsim.io._files import yaml_words
-from jaxsim.io._files.inputs import Inputs
-from jaxsim.io._files.yaml import MAX_BYTES, Entry, parse_yaml
+from jaxsim.io.files import Entry, read_yaml, real_in, truth_in
 
 _REQUIRED: Any = object()
 
@@ -62,14 +60,14 @@ class Block:
     def truth(self, key: str, default: Any = _REQUIRED) -> bool:
         if (member := self._found(key, default)) is None:
             return default
-        if (value := yaml_words.truth(member.as_text().strip(), only_choice=True)) is None:
+        if (value := truth_in(member)) is None:
             raise member.unexpected("yes or no")
         return value
 
     def number(self, key: str, low: float, high: float, default: Any = _REQUIRED) -> float:
         if (member := self._found(key, default)) is None:
             return default
-        value = yaml_words.real(member, member.as_text().strip())
+        value = real_in(member)
         if value is None or not low <= value <= high:
             raise member.unexpected(f"a number from {low:g} to {high:g}")
         return value
@@ -131,7 +129,7 @@ class Design:
     """The keys that bear on events."""
 
     def __init__(self, path: Path) -> None:
-        top = Block(parse_yaml(Inputs(path.parent).text(path.name, MAX_BYTES), path))
+        top = Block(read_yaml(path))
         self.people = top.whole("n", 1, 2**29) * top.whole("num_chunks", 1, 10_000)
         self.draws = top.whole("iteration_n", 1, 100_000)
         first, youngest = top.whole("init_year_long", 1000, 3000), top.whole("ageL", 0, 200)

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from jaxsim.core import Component, Model, years
-from jaxsim.core._base.errors import caution
-from jaxsim.core._model.extension import Bundle
+from jaxsim.kit import Bundle
+from jaxsim.kit.inputs import caution
 from jaxsim.ncd._burden.burden import Burden
 from jaxsim.ncd._burden.compare import Scenarios, compare
 from jaxsim.ncd._impactncd.design import Design

@@ -9,8 +9,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from jaxsim.core import InputError
-from jaxsim.io._files.numbers import real
-from jaxsim.io._files.text import shown
+from jaxsim.io.files import real, shown
 from jaxsim.ncd._diseases.csvy import read_csv, read_csvy
 from jaxsim.ncd._diseases.relative_risk import LIMITS, IdealLevel, RelativeRisk
 from jaxsim.ncd._impactncd.folder import Folder

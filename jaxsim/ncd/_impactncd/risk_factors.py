@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from jaxsim.core import Component, InputError
-from jaxsim.core._base.column import SEX
-from jaxsim.core._base.labels import SEX_WORDS
+from jaxsim.kit.inputs import SEX_WORDS
+from jaxsim.kit.people import SEX
 from jaxsim.ncd._diseases.csvy import read_csv
 from jaxsim.ncd._exposures.categorical import Binary, Counts, Ordered
 from jaxsim.ncd._exposures.continuous import BoxCox

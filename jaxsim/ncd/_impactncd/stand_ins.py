@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from jaxsim.core._base.column import SEX
+from jaxsim.kit.people import SEX
 from jaxsim.ncd._exposures.continuous import BoxCox
 from jaxsim.ncd._exposures.risk_factor import RiskFactor
 from jaxsim.ncd._tables.tabulated import Tabulated

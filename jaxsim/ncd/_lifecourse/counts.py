@@ -11,11 +11,9 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Context, Model, Output, Rows
-from jaxsim.core._base.column import SEX
-from jaxsim.core._kernels.arrays import add_at, lanes, rows, take
-from jaxsim.core._kernels.float32 import chance_of
-from jaxsim.core._model.output import Amount
-from jaxsim.core._tables.cause_of_death import CAUSE, NOT_DEATHS, CausesByName
+from jaxsim.kit import Amount
+from jaxsim.kit.arrays import add_at, arange, chance_of, stack_rows, take
+from jaxsim.kit.people import CAUSE, NOT_DEATHS, SEX, CausesByName
 from jaxsim.ncd._diseases.chronic import ChronicDisease, Hazardous, lethal_parts
 from jaxsim.ncd._diseases.condition import Illness
 from jaxsim.ncd._diseases.transitions import total
@@ -190,7 +188,7 @@ class Ledger:
         """Add each output's rows of [people] amounts: in their order, or else at their `places`."""
         size = 2 * len(self.ages)
         # Neighbours are often of one age, and adding to one place in turn takes twice as long.
-        spread = jnp.where(cell < 0, size, cell) * _LANES + (lanes(cell.size) & _LANES - 1)
+        spread = jnp.where(cell < 0, size, cell) * _LANES + (arange(cell.size) & _LANES - 1)
         spread = lax.optimization_barrier(spread)
 
         def by_lane(values: Array, kind: Any) -> Array:
@@ -216,9 +214,9 @@ class Ledger:
         for name, values in amounts.items():
             old = tallies[name]
             new = (np.full(size, np.nan) if value is None else sums[id(value)] for value in values)
-            added = rows(*(part.astype(old.dtype) for part in new))
+            added = stack_rows(*(part.astype(old.dtype) for part in new))
             if name in places:
-                sources = (k * (lanes(len(values)) == at) for k, at in enumerate(places[name]))
+                sources = (k * (arange(len(values)) == at) for k, at in enumerate(places[name]))
                 added = take(added.reshape(len(values), size), total(list(sources)))
             tallies[name] = old + added.reshape(old.shape)
         return ctx.replace(tallies=tallies)

@@ -12,11 +12,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Context, Rows
-from jaxsim.core._base.column import cast
-from jaxsim.core._kernels.arrays import in_order, lanes, take, when
-from jaxsim.core._kernels.bitset import packed, positions
-from jaxsim.core._model.model import IDENTITY
-from jaxsim.kit._full_scan import record
+from jaxsim.kit.arrays import arange, in_order, packed, positions, take, when
+from jaxsim.kit.people import IDENTITY, write_dense
 from jaxsim.ncd._diseases import baseline_hazard, transitions
 from jaxsim.ncd._diseases.chronic import ChronicDisease, Hazardous
 from jaxsim.ncd._diseases.condition import Condition
@@ -64,13 +61,13 @@ def welcome(ctx: Context, year: Year) -> Context:
         done, ctx, brought = carry
         group, visit = jnp.divmod(done, passes)
         batch = jnp.where(group < samples, batches, group - samples).astype(jnp.int32)
-        people = ctx.people[find(batch * width + lanes(width))]
+        people = ctx.people[find(batch * width + arange(width))]
         brought = {name: values * (visit > 0) for name, values in brought.items()}
         stage = _Visit(jnp.where(group < samples, group, -1), visit > 0, visit == passes - 1)
         return done + 1, *_join(ctx, year, people, stage, brought)
 
     ctx, turns = in_order((ctx, (samples + batches) * passes))
-    nothing = {name: cast(column, 0, (width,)) for name, column in diseases.items()}
+    nothing = {name: column.cast(0, (width,)) for name, column in diseases.items()}
     return lax.while_loop(lambda carry: carry[0] < turns, turn, (jnp.int32(0), ctx, nothing))[1]
 
 
@@ -101,7 +98,7 @@ def _join(
 ) -> tuple[Context, Values]:
     course, sample, is_sample = year.course, visit.sample, visit.sample >= 0
     made_up = {name: lent[sample] for name, lent in ctx.states[course.name]["borrowed"].items()}
-    identity = sample * course._sample + lanes(course._sample), _SAMPLE_IDENTITY
+    identity = sample * course._sample + arange(course._sample), _SAMPLE_IDENTITY
     made_up |= {"sex": sample % 2, **dict(zip(IDENTITY, identity, strict=True))}
     age = jnp.where(is_sample, course._ages.start + sample // 2, year.age(people)).astype(jnp.int32)
     people = people.changed({n: jnp.where(is_sample, v, people[n]) for n, v in made_up.items()})
@@ -114,7 +111,7 @@ def _join(
     )
     lives._values = values
     lives._ahead = [c.name for c in year.illnesses if isinstance(c, Condition)]
-    lags = ((year.number - lanes(course._max_lag) - 1) % max(course._max_lag, 1) + 1)[:, None]
+    lags = ((year.number - arange(course._max_lag) - 1) % max(course._max_lag, 1) + 1)[:, None]
     carried = {}
     for illness in year.illnesses:
         if isinstance(illness, ChronicDisease) and illness._prevalence is not None:
@@ -140,7 +137,7 @@ def _join(
         )
         for name, rows in ctx.states[course.name]["history"].items()
     }
-    ctx = record(ctx.with_entries(course.name, history=history), people, values)
+    ctx = write_dense(ctx.with_entries(course.name, history=history), people, values)
     return ctx, {name: values[name] for name in brought}
 
 
@@ -151,7 +148,7 @@ def _run_in(
     course, shape = year.course, age.shape
     diagnoses = [part._diagnosed for part in year.illnesses if part._diagnosis is not None]
     own = [column for factor in year.factors for column in factor.columns()]
-    values = {c.name: cast(c, c.default, shape) for c in own if c.name not in diagnoses}
+    values = {c.name: c.cast(c.default, shape) for c in own if c.name not in diagnoses}
     past = {
         name: jnp.broadcast_to(people[name].astype(jnp.float32), (course._max_lag, *shape))
         for name in course._lagged

@@ -8,10 +8,10 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, Context, Model
-from jaxsim.core._base.column import SEX, column_like, listed
-from jaxsim.core._base.units import YEAR, number
-from jaxsim.core._model.extension import Needs
-from jaxsim.core._run.capacity import snug
+from jaxsim.kit import Needs
+from jaxsim.kit.inputs import listed, number
+from jaxsim.kit.people import SEX, snug_capacity
+from jaxsim.kit.time import YEAR
 from jaxsim.ncd._diseases.condition import Illness
 from jaxsim.ncd._exposures.copula import Factor
 from jaxsim.ncd._lifecourse.year import CELL, Year
@@ -44,7 +44,7 @@ class Histories(Part):
             for name in dict.fromkeys(own if self._asked is None else self._asked)
             if name not in ("person", "year", "age", "sex")
         )
-        return self.replace(_kept=tuple(column_like(c.name, c) for c in found))
+        return self.replace(_kept=tuple(c.recorded_as(c.name) for c in found))
 
     def tables(self) -> Mapping[str, Sequence[Column]]:
         keys = Column("person", link="people"), Column("year"), Column("age"), SEX
@@ -52,7 +52,7 @@ class Histories(Part):
 
     def starting_capacity(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
         rows = 1.3 * float(self._share) * used["people"] * max(days / YEAR, 1)
-        return {"histories": max(snug(rows), 2**16)}
+        return {"histories": max(snug_capacity(rows), 2**16)}
 
     def _close_year(self, ctx: Context, year: Year) -> Context:
         everyone = ctx.people.all()

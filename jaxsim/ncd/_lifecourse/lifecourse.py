@@ -19,15 +19,29 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, Context, Due, InputError, Left, Model, On, Output, Plan, Risk
-from jaxsim.core._base.column import SEX, code_of
-from jaxsim.core._base.device import on_accelerator
-from jaxsim.core._base.units import YEAR, whole
-from jaxsim.core._kernels.arrays import in_batches, in_order, put, take, when
-from jaxsim.core._kernels.bitset import packed, positions
-from jaxsim.core._model.extension import Needs
-from jaxsim.core._state.plans import add_for_people
-from jaxsim.core._tables.cause_of_death import AGED_OUT, CAUSE, CausesByName
-from jaxsim.kit._full_scan import Stretch, over_everyone, record
+from jaxsim.kit import Needs
+from jaxsim.kit.arrays import (
+    in_batches,
+    in_order,
+    on_accelerator,
+    packed,
+    positions,
+    put,
+    take,
+    when,
+)
+from jaxsim.kit.inputs import whole
+from jaxsim.kit.people import (
+    AGED_OUT,
+    CAUSE,
+    SEX,
+    CausesByName,
+    Stretch,
+    add_for_people,
+    over_everyone,
+    write_dense,
+)
+from jaxsim.kit.time import YEAR
 from jaxsim.ncd._diseases import transitions
 from jaxsim.ncd._diseases.chronic import ChronicDisease, Hazardous, OtherDeaths, lethal_parts
 from jaxsim.ncd._diseases.condition import Condition, Illness
@@ -239,7 +253,7 @@ class Lifecourse(Part):
         people = stretch.people.only(stretch.people[CELL] > 0)
         lives = year.lives(ctx, people, year.age(people))
         year.expose(lives)
-        return record(
+        return write_dense(
             lives._raised(ctx, people.index > 0), Stretch(people, stretch.first), lives._values
         )
 
@@ -269,7 +283,7 @@ class Lifecourse(Part):
         ctx, values, kept = in_order((ctx, lives._values, {name: lives[name] for name in history}))
         row, history = year.number % max(self._max_lag, 1), ctx.states[self.name]["history"]
         history = {name: stretch.put(rows, kept[name], row) for name, rows in history.items()}
-        return record(ctx.with_entries(self.name, history=history), stretch, values)
+        return write_dense(ctx.with_entries(self.name, history=history), stretch, values)
 
     def _fates(
         self,
@@ -317,7 +331,7 @@ class Lifecourse(Part):
     def _die(self, ctx: Context, due: Due) -> Context:
         cause = due.outcome
         if any(needs.causes for needs in ctx.model.needs):  # in a column that others share
-            shared = functools.partial(code_of, ctx.people.column(CAUSE))
+            shared = ctx.people.column(CAUSE).code_of
             own = [(part._cause, part.name) for part in lethal_parts(ctx.model)]
             for code, label in (*own, *((len(own) + 1, way) for way in self.causes())):
                 cause = jnp.where(due.outcome == code, shared(label), cause)

@@ -8,10 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsim.core import Context, InputError, Left, Model, On, Output, Rows
-from jaxsim.core._base.column import SEX
-from jaxsim.core._base.units import whole
-from jaxsim.core._kernels.arrays import add_at
-from jaxsim.kit._full_scan import Stretch, over_everyone
+from jaxsim.kit.arrays import add_at
+from jaxsim.kit.inputs import whole
+from jaxsim.kit.people import SEX, Stretch, over_everyone
 from jaxsim.ncd._lifecourse.counts import Entry, Ledger, is_counted_death
 from jaxsim.ncd._lifecourse.year import CELL, Year
 from jaxsim.ncd._parts.part import Part

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsim.core import Context, Rows
-from jaxsim.core._base.units import YEAR
+from jaxsim.kit.time import YEAR
 from jaxsim.ncd._diseases.chronic import Hazardous, OtherDeaths
 from jaxsim.ncd._diseases.condition import Illness
 from jaxsim.ncd._exposures.copula import Copula

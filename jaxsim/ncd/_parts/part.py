@@ -12,11 +12,11 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Column, Context, Draws, InputError, Model
-from jaxsim.core._base.column import Columns, DenseColumn
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.hashed_text import words_for
-from jaxsim.core._base.units import YEAR
-from jaxsim.core._model.extension import Extension, Needs
+from jaxsim.kit import DenseColumn, Extension, Needs
+from jaxsim.kit.inputs import caution
+from jaxsim.kit.people import Columns
+from jaxsim.kit.rates import words_for
+from jaxsim.kit.time import YEAR
 from jaxsim.ncd._tables.compiled import Table, tables_in
 from jaxsim.ncd._tables.criteria import Criteria
 from jaxsim.ncd._tables.value_ranges import Span
@@ -96,7 +96,7 @@ class Sampler:
             )
             draws = Draws(seed, "parameters", (low, high), 0)
             index = np.arange(_MOST_DRAWN)
-            self._drawn = lax.optimization_barrier((draws._single(index), draws._single_normal(-1)))
+            self._drawn = lax.optimization_barrier((draws.uniform32(index), draws.normal32(-1)))
 
     def _row(self, name: str) -> tuple[Array, Array]:
         if self._drawn is None:

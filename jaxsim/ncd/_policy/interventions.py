@@ -11,9 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import InputError, Model
-from jaxsim.core._base.column import code_of, listed
-from jaxsim.core._base.errors import caution, did_you_mean
-from jaxsim.core._base.units import whole
+from jaxsim.kit.inputs import caution, did_you_mean, listed, whole
 from jaxsim.ncd._diseases.condition import Illness
 from jaxsim.ncd._exposures.copula import Factor
 from jaxsim.ncd._exposures.medication import Treated
@@ -26,7 +24,7 @@ from jaxsim.ncd._tables.tabulated import Numbers
 from jaxsim.ncd._tables.value_ranges import extremes
 
 if TYPE_CHECKING:
-    from jaxsim.core._model.outlook import Outlook
+    from jaxsim.kit import Outlook
 
 _ALWAYS = 10**6
 _MOST_RATIO = 10  # of a hazard under secondary prevention, beyond which it must be per cent
@@ -108,7 +106,9 @@ class Intervention(Part):
         lives._refuse(
             offered & jnp.isnan(coverage), f"{self._at('coverage')} has no cell for someone"
         )
-        return offered & (lives.draws(f"{self._stream} uptake", for_life=True)._single() < coverage)
+        return offered & (
+            lives.draws(f"{self._stream} uptake", for_life=True).uniform32() < coverage
+        )
 
     def _check_tables(self, model: Model, years: range | None) -> None:
         driver = model.plugin(DRIVER)
@@ -216,7 +216,7 @@ class Change(Intervention):
             )
         column = model.column(self._factor)
         if isinstance(self._to, str):
-            code_of(column, self._to)
+            column.code_of(self._to)
         allowed = {"to"} if column.dtype is bool else set() if column.labels else self._steps.keys()
         for step in sorted(self._steps.keys() - allowed):
             remedy = f"Give `to` one of {', '.join(column.labels or ('true', 'false'))}"
@@ -231,7 +231,7 @@ class Change(Intervention):
         if self._to is not None:
             seen = lives._seeing([self._factor, *self._reads], self._at("reads"))
             given = seen._given_to(self._to) if callable(self._to) else self._to
-            new = code_of(lives.column(self._factor), given)
+            new = lives.column(self._factor).code_of(given)
         actions: dict[str, Any] = {"to": lambda _, value: value, "multiply": jnp.multiply}
         actions |= {"add": jnp.add, "at_least": jnp.maximum, "at_most": jnp.minimum}
         for step in (step for step in actions if step in self._steps):

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, InputError, Model
-from jaxsim.core._base.units import number
+from jaxsim.kit.inputs import number
 from jaxsim.ncd._exposures.categorical import Binary
 from jaxsim.ncd._exposures.continuous import Margin, Normal
 from jaxsim.ncd._exposures.copula import Factor, Rank
@@ -126,7 +126,7 @@ class Smoking(Factor):
         first, earlier = lives.first, 0.0
         since_start = jnp.maximum(lives.age.astype(jnp.float32) - self._start_age, 1)
         if first is not False:
-            share = lives.draws("quit_years", for_life=True)._single()
+            share = lives.draws("quit_years", for_life=True).uniform32()
             earlier = (unchanged == FORMER) * jnp.ceil(share * since_start)  # type: ignore[assignment]
         off = jnp.where(first, jnp.maximum(earlier, 1), before["quit_years"] + 1)
         lives._set("quit_years", jnp.where(has_quit, off, 0))
@@ -162,5 +162,5 @@ class Smoking(Factor):
             settled * starts + (1 - settled) * fresh,
             settled + ((last == CURRENT) - settled) * unmoved,
         )
-        point = lives.draws("smoking")._single()
+        point = lives.draws("smoking").uniform32()
         return jnp.where(point < smokes, CURRENT, ((last != NEVER) | (point < starts)) * FORMER)

@@ -11,8 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxsim.core import InputError
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.units import number, positive, whole
+from jaxsim.kit.inputs import names_wrong_types, number, positive, whole
 from jaxsim.ncd._tables.tabulated import Dense, Numbers, dense, spelt_alike
 
 

@@ -11,14 +11,12 @@ import xarray as xr
 from jax import Array, lax
 
 from jaxsim.core import Column, Context, InputError, Model, Output
-from jaxsim.core._base.column import SEX, Columns, code_of
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.labels import folded
-from jaxsim.core._base.units import YEAR, unit_days
-from jaxsim.core._kernels.arrays import count, in_batches, in_order, take
-from jaxsim.core._model.extension import Needs
-from jaxsim.core._model.outlook import Chunk
-from jaxsim.core._random.threefry import entrant_identity
+from jaxsim.kit import Chunk, Needs
+from jaxsim.kit.arrays import count, in_batches, in_order, take
+from jaxsim.kit.inputs import caution, folded
+from jaxsim.kit.people import SEX, Columns
+from jaxsim.kit.rates import entrant_identity
+from jaxsim.kit.time import YEAR, unit_days
 from jaxsim.ncd._lifecourse.year import Year
 from jaxsim.ncd._parts.part import DRIVER, ROUNDING, Part, calendar_year, years_between
 from jaxsim.ncd._tables.compiled import Table
@@ -226,4 +224,4 @@ def _code(ctx: Context, axis: Any, place: Array) -> Array:
     if not axis.labels:
         return axis.first + place
     column = ctx.people.column(axis.name)
-    return take(np.array([code_of(column, label) for label in axis.labels], np.int32), place)
+    return take(np.array([column.code_of(label) for label in axis.labels], np.int32), place)

@@ -12,9 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jaxsim.core import Component, Model, simulate, years
-from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.core._base.column import listed
-from jaxsim.core._base.units import whole
+from jaxsim.kit.inputs import listed, names_wrong_types, whole
 from jaxsim.ncd._exposures.copula import Copula
 from jaxsim.ncd._lifecourse.lifecourse import Lifecourse
 from jaxsim.ncd._synthpop.survey_fit import SurveyFactors

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from scipy import optimize, special
 
 from jaxsim.core import Component, InputError
-from jaxsim.core._base.column import SEX, listed
-from jaxsim.core._base.units import whole
-from jaxsim.core._model.extension import Bundle
+from jaxsim.kit import Bundle
+from jaxsim.kit.inputs import listed, whole
+from jaxsim.kit.people import SEX
 from jaxsim.ncd._exposures.categorical import Binary, Ordered
 from jaxsim.ncd._exposures.continuous import SCORES, Margin, Percentiles
 from jaxsim.ncd._exposures.copula import Copula

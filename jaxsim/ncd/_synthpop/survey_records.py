@@ -11,10 +11,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError
-from jaxsim.core._base.column import SEX, distinct_labels
-from jaxsim.core._base.errors import did_you_mean, refuse_rows
-from jaxsim.core._base.labels import SEX_WORDS, position_of
-from jaxsim.core._base.user_arrays import named_levels, plain_array
+from jaxsim.kit.inputs import (
+    SEX_WORDS,
+    did_you_mean,
+    distinct_labels,
+    named_levels,
+    plain_array,
+    position_of,
+)
+from jaxsim.kit.people import SEX, refuse_rows
 
 
 @dataclass(frozen=True)

@@ -15,12 +15,10 @@ from jax.scipy import special
 from numpy.typing import NDArray
 
 from jaxsim.core import Column, InputError, Model, Probability, Rate
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.labels import position_of
-from jaxsim.core._base.pytree import Node
-from jaxsim.core._base.units import YEAR, unit_days
-from jaxsim.core._kernels.arrays import take
-from jaxsim.core._rates.rate import is_traced
+from jaxsim.kit import Node
+from jaxsim.kit.arrays import take
+from jaxsim.kit.inputs import caution, is_traced, position_of
+from jaxsim.kit.time import YEAR, unit_days
 from jaxsim.ncd._tables.tabulated import Dense, Tabulated, cell_name, dense, matched
 from jaxsim.ncd._tables.uncertain import KNOTS, Uncertain
 

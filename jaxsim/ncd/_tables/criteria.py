@@ -13,9 +13,8 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, InputError, Model
-from jaxsim.core._base.column import allowed, code_of, listed, misfits
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.pytree import Node
+from jaxsim.kit import Node
+from jaxsim.kit.inputs import caution, listed
 from jaxsim.ncd._tables.compiled import numbers
 from jaxsim.ncd._tables.lives import Lives
 from jaxsim.ncd._tables.value_ranges import check_limit, extremes, span_of
@@ -73,7 +72,7 @@ class Criteria(Node):
             column = model.column(name, self._where)
             for value in test if isinstance(test, tuple) else ():
                 try:
-                    code_of(column, value)
+                    column.code_of(value)
                 except InputError as error:
                     raise InputError(
                         f"{self._where}, '{name}'", error.cause, error.remedy
@@ -91,9 +90,9 @@ class Criteria(Node):
             if isinstance(test, bool):
                 doubt_first_label(column, self._where, "Name the labels that are meant")
             for value in test if isinstance(test, tuple) and not column.labels else ():
-                if value != value or misfits(column, float(value)):
+                if value != value or column.misfits(float(value)):
                     cause = f"'{name}' will never be {value}"
-                    raise InputError(self._where, cause, f"Give {allowed(column)}")
+                    raise InputError(self._where, cause, f"Give {column.allowed()}")
 
     def check_limits(self, model: Model) -> None:
         """Refuse a number that nobody can reach."""
@@ -126,7 +125,7 @@ class Criteria(Node):
                 limit = self._limits[name].of(lives)
                 passed.append(_COMPARISONS[test](value.astype(jnp.float32), limit))
             else:
-                codes = (value == code_of(lives.column(name), each) for each in test)
+                codes = (value == lives.column(name).code_of(each) for each in test)
                 passed.append(functools.reduce(operator.or_, codes))
         start = jnp.full(lives.age.shape, every)
         return functools.reduce(operator.and_ if every else operator.or_, passed, start)

@@ -10,10 +10,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsim.core import Column, Component, Context, Draws, InputError, Rows
-from jaxsim.core._base.column import cast, code_of
-from jaxsim.core._hook_checks.watch import watched, watching
-from jaxsim.core._kernels.arrays import take
-from jaxsim.core._model.model import IDENTITY
+from jaxsim.kit.arrays import take
+from jaxsim.kit.people import IDENTITY
+from jaxsim.kit.runs import watched, watching
 
 
 class Lives:
@@ -70,7 +69,7 @@ class Lives:
 
     def has(self, name: str, label: str) -> Array:
         """Who has this label in a column."""
-        return self[name] == code_of(self.column(name), label)
+        return self[name] == self.column(name).code_of(label)
 
     def draws(self, stream: str, *, for_life: bool = False) -> Draws:
         """Random numbers that depend on the seed, the stream, the person and, unless they are
@@ -81,7 +80,7 @@ class Lives:
     def _set(self, name: str, values: Any) -> None:
         # The barrier keeps XLA from working the value out again for each of its uses.
         self._values[name] = lax.optimization_barrier(
-            cast(self.column(name), values, self.age.shape)
+            self.column(name).cast(values, self.age.shape)
         )
 
     def _lagged(self, name: str, lag: Array | None) -> Array:

@@ -13,12 +13,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError, Probability, Rate
-from jaxsim.core._base.column import SEX
-from jaxsim.core._base.errors import caution, did_you_mean
-from jaxsim.core._base.labels import SEX_WORDS, folded, position_of
-from jaxsim.core._base.pytree import Made
-from jaxsim.core._base.user_arrays import real_array
-from jaxsim.core._rates.rate import MAX_CELLS, as_cells
+from jaxsim.kit import Made
+from jaxsim.kit.inputs import SEX_WORDS, caution, did_you_mean, folded, position_of, real_array
+from jaxsim.kit.people import SEX
+from jaxsim.kit.rates import MAX_CELLS, as_cells
 
 Rule = Literal["previous", "nearest", "linear"]
 Fill = Rule | Mapping[str, Rule] | None

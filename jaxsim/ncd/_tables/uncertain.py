@@ -9,9 +9,8 @@ import xarray as xr
 from scipy import special
 
 from jaxsim.core import InputError, Probability, Rate
-from jaxsim.core._base.column import listed
-from jaxsim.core._base.errors import caution
-from jaxsim.core._base.pytree import Made
+from jaxsim.kit import Made
+from jaxsim.kit.inputs import caution, listed
 from jaxsim.ncd._tables.tabulated import Dense, Numbers, Tabulated, aligned, dense
 
 KNOTS = np.linspace(-4, 4, 17)  # the normal scores at which a beta's quantiles are kept

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxsim.core import InputError, Model
-from jaxsim.core._rates.rate import is_traced
+from jaxsim.kit.inputs import is_traced
 
 Span = tuple[float, float]  # the least and the most
 ANY = -math.inf, math.inf

@@ -17,7 +17,7 @@ from jaxsim import plugins
 from jaxsim.core._parallel.chunks import Split
 from jaxsim.core._rates.rate import as_grid
 from jaxsim.core._run.segments import Course
-from jaxsim.core._run.starting_tables import load
+from jaxsim.core._run.starting_tables import load_tables
 
 pytestmark = pytest.mark.filterwarnings("error")
 SEXES, AGES = ["male", "female"], [0, 5, 10]
@@ -101,7 +101,7 @@ def test_nothing_changes_with_the_callers_array():
 
 def loaded(people, *columns):
     model = js.Model(dm.Fertility(js.Rate(0.1, per="year")), step=js.years(1), columns=columns)
-    population = load(model, people, {}, 0.0)
+    population = load_tables(model, people, {}, 0.0)
     columns = population.tables["people"].items()
     table = {name: np.nan_to_num(values[1:], nan=-1).tolist() for name, values in columns}
     return {"id": population.ids["people"][1:].tolist(), **table}
@@ -208,9 +208,7 @@ ADVICE = {
     ),
     "AgeGroups": (
         lambda: with_groups(age=[1, 2]),
-        lambda: (
-            with_groups(plugins.AgeGroups([0, 65]), age_group="65+")._column("age_group").labels
-        ),
+        lambda: with_groups(plugins.AgeGroups([0, 65]), age_group="65+").column("age_group").labels,
         lambda: ("0-64", "65+"),
     ),
     "Column\\('weight', float": (

@@ -49,7 +49,7 @@ class Mine(core.Component):
 def traced(*parts):
     """Trace a step, which is enough for what is refused before a run."""
     model = js.Model(*parts, step=js.days(1), unit="day", columns=COLUMNS)
-    with jax.enable_x64(), core._mistakes.explained():
+    with jax.enable_x64(), core._hook_checks.returned_values.explained():
         jax.eval_shape(core.step, model, Setup([model], PEOPLE, {}, 0, 0).first_context())
 
 

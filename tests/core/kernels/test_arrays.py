@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxsim.core._kernels.arrays import first_true, last_true, running_sum
+from jaxsim.core._kernels.arrays import last_true, running_sum
 from jaxsim.core._kernels.bitset import BitSets
+from jaxsim.demography._partners.pool_choice import first_true
 
 SEEDS = st.integers(0, 2**32 - 1)
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxsim.core._kernels.arrays import lanes
+from jaxsim.core._kernels.arrays import arange
 from jaxsim.core._kernels.bitset import packed, positions
 from jaxsim.core._kernels.top_k import first_by, ordered_bits
 
@@ -41,7 +41,7 @@ def test_the_first_in_each_pool_are_those_that_sorting_gives(pools, seed, most, 
 @jax.jit
 def listed(mask, first):
     total, find = positions(packed(mask))
-    return total, find(first + lanes(256))
+    return total, find(first + arange(256))
 
 
 @given(

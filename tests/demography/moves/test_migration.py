@@ -11,7 +11,7 @@ import jaxsim as js
 from jaxsim import core
 from jaxsim import demography as dm
 from jaxsim.core._base.units import MONTH
-from jaxsim.core._run.starting_tables import load
+from jaxsim.core._run.starting_tables import load_tables
 from jaxsim.core._step.step import bound_to
 from tests.support import UNLIKELY, assert_follows, assert_share
 
@@ -158,7 +158,7 @@ def test_immigrants_marry_and_bear_children_and_an_emigrants_union_ends():
     assert ((alone["status"] == "divorced") == (endings == "emigration")).all()
     women = people.query("sex == 'female' and immigrated > 0")
     assert women["fmult"].mean() == pytest.approx(1, abs=0.03) and women["parity"].sum() > 3000
-    load(model, result.people, {"unions": unions}, 360 * MONTH)  # it can start another run
+    load_tables(model, result.people, {"unions": unions}, 360 * MONTH)  # it can start another run
 
 
 @pytest.mark.slow

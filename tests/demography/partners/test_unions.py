@@ -11,14 +11,7 @@ from scipy import stats
 import jaxsim as js
 from jaxsim import core
 from jaxsim.core._run.setup import Setup
-from jaxsim.demography import (
-    Cohabitation,
-    Fertility,
-    Mortality,
-    Preference,
-    RandomFathers,
-    Unions,
-)
+from jaxsim.demography import Cohabitation, Fertility, Mortality, Preference, RandomFathers, Unions
 from tests.support import assert_follows, assert_share
 
 STATUSES = ["single", "divorced", "widowed", "cohabiting"]

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import integrate
 
 import jaxsim as js
-from jaxsim.data import _wpp
+from jaxsim.data import wpp
 from jaxsim.demography import rates, rsocsim
 from jaxsim.demography.kin import Genealogy
 from jaxsim.demography.socsim import Study
@@ -72,7 +72,7 @@ def test_the_extract_is_whole_and_small():
         and sum(f.stat().st_size for f in (ROOT / "jaxsim/data").glob("*.*")) < 5e6
     )
     for name, years, sexes in (("deaths", 16, 2), ("population", 16, 2), ("births", 151, 1)):
-        rows = _wpp._file(name)
+        rows = wpp._file(name)
         assert rows["iso3"].tolist() == known["iso3"].repeat(years * sexes).tolist()
         in_order = np.linspace(1950, 2100, years).repeat(sexes).tolist()
         assert rows["year"].tolist() == in_order * 187

@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from jaxsim import InputError
-from jaxsim.io._files.fixed_width import write_columns
+from jaxsim.demography._shared.fixed_width import write_columns
 from jaxsim.io._files.numbers import NumberTable
 
 TYPES = {"id": int, "sex": int, "born": int, "died": int, "weight": float}

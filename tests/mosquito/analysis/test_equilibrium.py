@@ -5,16 +5,7 @@ import pytest
 
 import jaxsim as js
 from jaxsim import mosquito as mq
-from tests.mosquito.making import (
-    MOVES,
-    VISITS,
-    behaviour,
-    daily,
-    larvae,
-    model,
-    ross,
-    run,
-)
+from tests.mosquito.making import MOVES, VISITS, behaviour, daily, larvae, model, ross, run
 
 SIZE = np.array([900, 500, 200])
 MIXED = {"biting_weight": {"stratum": [1, 0.5, 2]}, "time_at_risk": VISITS}

@@ -6,15 +6,7 @@ import xarray as xr
 
 import jaxsim as js
 from jaxsim import mosquito as mq
-from tests.mosquito.making import (
-    VISITS,
-    behaviour,
-    daily,
-    larvae,
-    model,
-    ross,
-    run,
-)
+from tests.mosquito.making import VISITS, behaviour, daily, larvae, model, ross, run
 
 G = 0.1
 

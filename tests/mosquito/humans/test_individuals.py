@@ -7,14 +7,7 @@ import jaxsim as js
 from jaxsim import mosquito as mq
 from jaxsim.demography import Fertility, Mortality
 from jaxsim.plugins import Count, Regions
-from tests.mosquito.making import (
-    MOVES,
-    assert_mean,
-    daily,
-    model,
-    ross,
-    run,
-)
+from tests.mosquito.making import MOVES, assert_mean, daily, model, ross, run
 from tests.support import assert_share
 
 pytestmark = pytest.mark.slow

@@ -12,15 +12,7 @@ from hypothesis import strategies as st
 import jaxsim as js
 from jaxsim import mosquito as mq
 from jaxsim.io import ModelFile
-from tests.mosquito.making import (
-    MOVES,
-    VISITS,
-    daily,
-    larvae,
-    model,
-    ross,
-    run,
-)
+from tests.mosquito.making import MOVES, VISITS, daily, larvae, model, ross, run
 from tests.support import command, shared
 
 LARVAE = {

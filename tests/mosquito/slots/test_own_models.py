@@ -7,13 +7,7 @@ import pytest
 import jaxsim as js
 from jaxsim import mosquito as mq
 from jaxsim.core import Output
-from tests.mosquito.making import (
-    MOVES,
-    daily,
-    model,
-    ross,
-    run,
-)
+from tests.mosquito.making import MOVES, daily, model, ross, run
 
 
 class Spring(mq.Aquatic):

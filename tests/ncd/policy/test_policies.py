@@ -40,4 +40,4 @@ def test_every_way_of_running_sees_a_change_outside_its_years():
         batch.run(MODEL, cohort(10), js.years(4), start=2020, scenarios=late)
     with warnings.catch_warnings(), pytest.raises(UserWarning, match="after the run's years, 0-3"):
         warnings.simplefilter("error")
-        js.simulate(MODEL._with(late["late"]), cohort(10), js.years(4))
+        js.simulate(MODEL.with_components(late["late"]), cohort(10), js.years(4))

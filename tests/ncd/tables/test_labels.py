@@ -45,11 +45,13 @@ def test_fitted_tables_people_and_a_populations_column_have_the_labels_given():
     fitted = ncd.ipf(margins, Tabulated([1, 1], area=["uk", "eire"]))
     assert fitted.sel(area="UK").sum() == pytest.approx(3)
     assert ncd.whole_people(fitted, 16)["area"].value_counts().to_dict() == {"UK": 12, "Eire": 4}
-    assert model_of(ncd.Population(fitted), ages=(50, 50))._column("area").labels == ("Eire", "UK")
+    assert model_of(ncd.Population(fitted), ages=(50, 50)).column("area").labels == ("Eire", "UK")
 
 
 def test_ordered_levels_of_text_are_taken_in_the_order_of_the_values():
-    margin = ncd.Ordered(Tabulated([0.5, 0.8], level=["never", "former"]), ncd._smoking.STATES)
+    margin = ncd.Ordered(
+        Tabulated([0.5, 0.8], level=["never", "former"]), ncd._policy.smoking.STATES
+    )
     assert quantiles(margin, [0.4, 0.7, 0.9]).tolist() == [0, 1, 2]
     with pytest.raises(InputError, match="not the first of `values`"):
         ncd.Ordered(Tabulated([0.5, 0.8], level=["low", "medium"]), ["high", "medium", "low"])

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import Draws
-from jaxsim.core._base.hashed_text import hashed
 from jaxsim.demography.socsim._building.rate_filling import Filled, by_month
 from jaxsim.demography.socsim._reading.settings import MAX_MONTHS, SEXES, LeeCarter, Segment
+from jaxsim.kit.rates import hashed
 
 Reals = NDArray[np.float64]
 _MAX_TABLES = 40_000  # of up to 2,400 bands each

@@ -7,11 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxsim.core import Component, InputError, Model, months, years
-from jaxsim.core._base.column import SEX
-from jaxsim.core._base.units import MONTH
-from jaxsim.core._rates.piecewise import Curves
-from jaxsim.core._rates.rate import AGE, DURATION
-from jaxsim.core._rates.schedule import Axis, Piecewise
 from jaxsim.demography._moves.groups import GroupInheritance, Moves
 from jaxsim.demography._partners.age_gap_scores import (
     Distribution,
@@ -32,6 +27,9 @@ from jaxsim.demography.socsim._building.rate_filling import KINDS, Filled, by_mo
 from jaxsim.demography.socsim._building.targets import BirthTargets, TransitTargets, without_targets
 from jaxsim.demography.socsim._reading.settings import MAX_MONTHS, MAX_PARITY, Segment, Supervision
 from jaxsim.demography.socsim._reading.starting_population import Start
+from jaxsim.kit.people import SEX
+from jaxsim.kit.rates import AGE, DURATION, Axis, Curves, Piecewise
+from jaxsim.kit.time import MONTH
 
 _TARGETS = {"birth": BirthTargets, "transit": TransitTargets}
 _DEFAULT_GAP = {"mean": 2.0, "sd": 3.0}  # years

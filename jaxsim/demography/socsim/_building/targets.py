@@ -11,10 +11,10 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Context, Draws, Due, Plan, Risk, Rows
-from jaxsim.core._base.units import MONTH, SLACK
-from jaxsim.core._kernels.arrays import count, last_true, take, when
-from jaxsim.core._rates.schedule import Piecewise
 from jaxsim.demography._shared.columns import Demographic
+from jaxsim.kit.arrays import count, last_true, take, when
+from jaxsim.kit.rates import Piecewise
+from jaxsim.kit.time import MONTH, SLACK
 
 # At rates this much higher, everyone at risk now has a date within the month. The order of those
 # dates is a sample without replacement in proportion to the hazards.

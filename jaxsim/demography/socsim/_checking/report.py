@@ -8,12 +8,7 @@ from collections.abc import Iterator
 from jaxsim.demography._shared.columns import MARRIED
 from jaxsim.demography.socsim._building.rate_filling import KINDS, fill
 from jaxsim.demography.socsim._checking.rate_origins import numbered, origins
-from jaxsim.demography.socsim._checking.warnings import (
-    Scene,
-    about_founders,
-    doubts,
-    idle_settings,
-)
+from jaxsim.demography.socsim._checking.warnings import Scene, about_founders, doubts, idle_settings
 from jaxsim.demography.socsim._reading.settings import Supervision
 from jaxsim.demography.socsim._reading.starting_population import Start
 

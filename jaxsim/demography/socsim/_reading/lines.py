@@ -11,8 +11,7 @@ from pathlib import Path
 from jaxsim.core import InputError
 from jaxsim.demography._shared.columns import MAX_GROUPS
 from jaxsim.demography._shared.spelling import if_misspelt
-from jaxsim.io._files.numbers import real
-from jaxsim.io._files.text import at_line, read_lines, shown
+from jaxsim.io.files import at_line, read_lines, real, shown
 
 MAX_BYTES = 64 * 2**20
 MAX_LINE = 10_000  # characters

@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from jaxsim.core import InputError
-from jaxsim.core._base.errors import did_you_mean
 from jaxsim.demography._shared.columns import FEMALE, STATUSES
 from jaxsim.demography.socsim._reading import lee_carter_lines
 from jaxsim.demography.socsim._reading.lines import Line, Refusal, lines_of
@@ -25,8 +24,8 @@ from jaxsim.demography.socsim._reading.settings import (
     Segment,
     Supervision,
 )
-from jaxsim.io._files.numbers import real
-from jaxsim.io._files.text import shown
+from jaxsim.io.files import real, shown
+from jaxsim.kit.inputs import did_you_mean
 
 MAX_DEPTH = 32
 MAX_INCLUDES = 20_000

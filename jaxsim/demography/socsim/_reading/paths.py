@@ -8,7 +8,7 @@ import shutil
 from pathlib import Path, PureWindowsPath
 
 from jaxsim.demography.socsim._reading.lines import Line, Refusal
-from jaxsim.io._files.text import located, shown
+from jaxsim.io.files import located, shown
 
 _OPTION = "--root (root= in Python)"
 _ON_MANY_MACHINES = ("home", "Users", "Volumes", "media", "mnt")  # only the next folder tells

@@ -5,7 +5,7 @@ from __future__ import annotations
 from jaxsim.demography.socsim._reading.lee_carter_lines import read_year
 from jaxsim.demography.socsim._reading.lines import Line
 from jaxsim.demography.socsim._reading.settings import MAX_MONTHS, Block
-from jaxsim.io._files.numbers import real
+from jaxsim.io.files import real
 
 _HEADINGS = ("year", "years", "age")
 

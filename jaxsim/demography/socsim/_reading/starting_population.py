@@ -11,12 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError
-from jaxsim.core._base.column import Columns
-from jaxsim.core._base.errors import RowError, refuse_rows
-from jaxsim.core._run.starting_tables import ids_of, rows_of
 from jaxsim.demography._shared.columns import MAX_GROUPS
-from jaxsim.io._files.numbers import NumberTable
-from jaxsim.io._files.text import located
+from jaxsim.io.files import NumberTable, located
+from jaxsim.kit.people import Columns, RowError, ids_of, refuse_rows, rows_of
 
 _PEOPLE = "pid fem group nev dob mom pop nesibm nesibp lborn marid mstat dod"
 OPOP = dict.fromkeys(_PEOPLE.split(), int) | {"fmult": float}

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsim.core._base.column import Columns
 from jaxsim.demography._partners.couples import DEATH, DIVORCE, OPEN
 from jaxsim.demography._shared.columns import COHABITING, DIVORCED, MARRIED, SINGLE, WIDOWED
 from jaxsim.demography.socsim._reading.starting_population import Start, row_of
+from jaxsim.kit.people import Columns
 
 
 def rewound(start: Start, tables: dict[str, Columns], month: int) -> dict[str, Columns]:

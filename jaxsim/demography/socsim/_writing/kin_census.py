@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsim.core._run.starting_tables import rows_of
 from jaxsim.demography.socsim._writing.population_files import Output
+from jaxsim.kit.people import rows_of
 
 Rows = NDArray[np.intp]  # of the people, from 1; 0 is nobody
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import Result
-from jaxsim.core._base.column import Columns
+from jaxsim.demography._shared.fixed_width import write_columns
 from jaxsim.demography.socsim._reading.starting_population import (
     OMAR,
     OPOP,
@@ -20,7 +20,7 @@ from jaxsim.demography.socsim._reading.starting_population import (
     row_of,
 )
 from jaxsim.demography.socsim._writing.earlier_months import rewound
-from jaxsim.io._files.fixed_width import write_columns
+from jaxsim.kit.people import Columns
 
 _NEV = {"birth": 0, "marriage": 1, "divorce": 2, "death": 3, "move": 3}
 _NEV |= {"birthtarget": 0, "transittarget": 3}  # never pending at the end of a month

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from jaxsim.core import InputError
 from jaxsim.demography.socsim._writing.leftovers import LOG
-from jaxsim.io._files.atomic import staged
+from jaxsim.io.files import staged
 
 
 def input_line(name: str, paths: Iterable[Path]) -> str:

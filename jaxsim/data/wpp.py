@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+__all__ = ["BAND", "CREDIT", "countries", "spread", "table"]
+
 CREDIT = "UN World Population Prospects 2024 (deaths, population) and 2022 (births), CC BY 3.0 IGO"
 BAND = 5  # years of age, in the tables of births and of population
 

@@ -1,0 +1,51 @@
+"""Reading text files as people save them, and writing results whole or not at all."""
+
+from pathlib import Path
+
+from jaxsim.io._files import yaml_words
+from jaxsim.io._files.atomic import check_writable, staged, staged_file
+from jaxsim.io._files.csv import CsvTable, parse_csv
+from jaxsim.io._files.formats import check_format
+from jaxsim.io._files.inputs import Inputs
+from jaxsim.io._files.json import read_json
+from jaxsim.io._files.numbers import NumberTable, real
+from jaxsim.io._files.text import (
+    as_text,
+    at_line,
+    check_file,
+    encoding_of,
+    located,
+    read_lines,
+    shown,
+)
+from jaxsim.io._files.yaml import MAX_BYTES, Entry, parse_yaml
+
+# Text
+__all__ = ["as_text", "at_line", "check_file", "encoding_of", "located", "read_lines", "read_text"]
+__all__ += ["shown"]
+# Tables
+__all__ += ["CsvTable", "NumberTable", "parse_csv", "real"]
+# JSON and YAML
+__all__ += ["Entry", "read_json", "read_yaml", "real_in", "truth_in"]
+# Results
+__all__ += ["check_format", "check_writable", "staged", "staged_file"]
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """A file's text in any usual encoding, with a warning if that had to be guessed."""
+    return Inputs(path.parent).text(path.name, max_bytes)
+
+
+def read_yaml(path: Path) -> Entry:
+    """A YAML file, as a tree of text that knows its lines. Nothing in it is executed."""
+    return parse_yaml(read_text(path, MAX_BYTES), path)
+
+
+def real_in(entry: Entry) -> float | None:
+    """The number that an entry spells, if any."""
+    return yaml_words.real(entry, entry.as_text().strip())
+
+
+def truth_in(entry: Entry) -> bool | None:
+    """What an entry such as `true` or `no` says, if it is one."""
+    return yaml_words.truth(entry.as_text().strip(), only_choice=True)
