@@ -10,7 +10,7 @@ from calibration._outcomes.fit import Fit, fit
 from calibration._outcomes.posterior import Posterior, sample, usual_sampler
 from calibration._outcomes.sensitivity import sensitivity
 from calibration._outcomes.validation import validate
-from calibration._study import Study
+from calibration._study import StudyFile
 from calibration._support.result_files import write_groups
 from jaxsim.core import InputError
 from jaxsim.io._files.text import printable
@@ -21,7 +21,7 @@ _RESULTS = {"fit": "fit.nc", "sample": "posterior.nc", "sensitivity": "sensitivi
 
 def run_study(path: Path, out: Path | None, *, check: bool, client: Any = None) -> str:
     """Check a study, run it unless `check`, write its results and return a summary."""
-    study, out = Study(path, client), out or path.with_name(f"{path.stem}-results")
+    study, out = StudyFile(path, client), out or path.with_name(f"{path.stem}-results")
     if check:
         return f"{path} is valid: {study.problem}"
     check_writable(out)
@@ -58,7 +58,7 @@ def run_study(path: Path, out: Path | None, *, check: bool, client: Any = None) 
     return printable("\n\n".join(filter(None, [*lines, f"The results are in {out}"])))
 
 
-def _reported(study: Study, best: Fit | Posterior, path: Path, out: Path) -> str:
+def _reported(study: StudyFile, best: Fit | Posterior, path: Path, out: Path) -> str:
     with study.placing_errors("validate"):
         checked = validate(best, study.held_out, **study.tasks.get("validate", {}))
     with staged(out) as scratch:

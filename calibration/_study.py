@@ -54,7 +54,7 @@ _NOT_IN_A_FILE = (
 )
 
 
-class Study:
+class StudyFile:
     """Read and checked. Any fault is an `InputError` with its file and line.
 
     Attributes:

@@ -18,7 +18,7 @@ from calibration._problem.problem import Problem
 from calibration._sample.abc import abc_smc, check_abc
 from calibration._sample.nuts import check_nuts, nuts
 from calibration._sample.particle_mcmc import check_particles, particle_mcmc
-from calibration._sample.settings import Drawn, Settings, need_likelihood
+from calibration._sample.settings import Drawn, SamplerSettings, need_likelihood
 from calibration._support import result_files
 from calibration._support.diagnosis import Surroundings, listing, unidentified
 from calibration._support.journal import Store, journal_of
@@ -173,7 +173,7 @@ def sample(
         n: whole(v if given[n] is None else given[n], n, least.get(n, 1)) for n, v in usual.items()
     }
     prior = space.quantiles(np.linspace(0.0005, 0.9995, 1000)[:, None])
-    settings = Settings(
+    settings = SamplerSettings(
         whole(draws, "draws", 20),
         whole(seed, "seed", 0, MAX_SEED),
         space.vector(start),

@@ -15,7 +15,7 @@ from jax import Array
 
 from calibration._problem.arrays import Floats
 from calibration._problem.compiled_run import Readings, Stepper
-from calibration._problem.run_settings import Run, Source, read
+from calibration._problem.run_settings import RunSettings, Source, read
 from jaxsim.core import InputError, Model, Result, SimulationError
 from jaxsim.core._compiler.executables import kept
 from jaxsim.core._compiler.program import current_job, state_of
@@ -61,7 +61,7 @@ class Engine:
         self,
         build: Callable[[Any], Model],
         start: Floats,
-        run: Run,
+        run: RunSettings,
         sums: Sequence[tuple[Source, Any, Any]],
         client: Any = None,
         code: Sequence[Any] = (),

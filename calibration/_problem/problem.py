@@ -19,14 +19,14 @@ from calibration._problem.evaluator import Engine
 from calibration._problem.labels import refusal
 from calibration._problem.parameter_vector import Space
 from calibration._problem.parameters import Parameter, resolved
-from calibration._problem.run_settings import Run, Source, layout_for, layout_of, read
-from calibration._problem.target_cells import Layout
+from calibration._problem.run_settings import RunSettings, Source, layout_for, layout_of, read
+from calibration._problem.target_cells import OutputCells
 from calibration._problem.target_matrix import Aligned
 from calibration._problem.target_times import Clock, as_dates
 from calibration._problem.targets import Target, matched
 from jaxsim.core import Duration, InputError, Model
 from jaxsim.core._base.user_arrays import snapshot
-from jaxsim.io._parameters.paths import Place, digest, found, places_in, remade
+from jaxsim.io._parameters.paths import Setting, digest, found, places_in, remade
 from jaxsim.kit.coupling import alike
 from jaxsim.kit.inputs import caution, listed, names_wrong_types, real_array, whole
 from jaxsim.kit.runs import Summarised, counted
@@ -80,7 +80,7 @@ class Problem(Summarised):
         self._build(self._space.start)
         self._check_free()
         people, tables = snapshot((people, tables))
-        self._aim(targets, Run(people, duration, start, tables, report_every), client)
+        self._aim(targets, RunSettings(people, duration, start, tables, report_every), client)
 
     def _summary(self) -> tuple[str, Mapping[str, str]]:
         space, rows = self._space, {}
@@ -112,7 +112,7 @@ class Problem(Summarised):
             return "factor"
         return self._places[parameter].slot.unit if parameter in self._places else ""
 
-    def _aim(self, targets: Sequence[Target], run: Run, client: Any) -> None:
+    def _aim(self, targets: Sequence[Target], run: RunSettings, client: Any) -> None:
         if len({target.name for target in targets}) < len(targets):
             raise InputError("targets", "two have one name", "Give each a `name` of its own")
         model = self._build(self._space.start)
@@ -121,7 +121,7 @@ class Problem(Summarised):
         self._targets: list[Aligned] = []
         sums: list[Any] = []
 
-        def layout(source: Source, where: str) -> tuple[Layout, Any]:
+        def layout(source: Source, where: str) -> tuple[OutputCells, Any]:
             if isinstance(source, str) and source in model.outputs:
                 return layout_for(model.outputs[source], run.steps(model) * float(model.step)), None
             # A report with its own times has outputs that only a run shows.
@@ -319,7 +319,7 @@ def _has_labels(values: Any) -> bool:
     return hasattr(values, "dims") and all(axis in values.coords for axis in values.dims)
 
 
-def _placed(model: Model, parameters: Sequence[Parameter]) -> dict[str, Place]:
+def _placed(model: Model, parameters: Sequence[Parameter]) -> dict[str, Setting]:
     places = places_in(model)
     return {parameter.name: found(places, parameter.path) for parameter in parameters}
 
@@ -349,7 +349,7 @@ def _doubt_shares(each: Aligned, model: Model) -> None:
         caution(target._where, cause, "Give size=100 for per cents, or size=100_000 for such rates")
 
 
-def _check_places(model: Model, places: Mapping[str, Place], space: Space) -> None:
+def _check_places(model: Model, places: Mapping[str, Setting], space: Space) -> None:
     taken: dict[Any, Any] = {}
     for name, place in places.items():
         free = space.free[name]

@@ -11,7 +11,7 @@ import xarray as xr
 
 from calibration._problem.arrays import Floats
 from calibration._problem.labels import refusal
-from calibration._problem.target_cells import Layout
+from calibration._problem.target_cells import OutputCells
 from calibration._problem.target_times import Clock
 from jaxsim.core import Duration, InputError, Model, Output, Result, simulate
 from jaxsim.core._run.segments import check_spans
@@ -25,7 +25,7 @@ _COUNTED = ("people", "person-years", "mosquitoes", "infections", "unions")
 
 
 @dataclass
-class Run:
+class RunSettings:
     """The arguments of `simulate`, but for the model and the seed."""
 
     people: Any
@@ -53,10 +53,10 @@ class Run:
         return simulate(model, **vars(self), seed=seed, progress=False)
 
 
-def layout_for(output: Output, reports: Floats) -> Layout:
+def layout_for(output: Output, reports: Floats) -> OutputCells:
     adds = output.tally or output.units in _COUNTED
     timing = "events" if output.tally else "recent" if isinstance(output, Recent) else "moment"
-    return Layout(output.coords, reports, timing, adds, open_ended=True)
+    return OutputCells(output.coords, reports, timing, adds, open_ended=True)
 
 
 def read(result: Result, source: Source, where: str) -> xr.DataArray:
@@ -80,13 +80,13 @@ def _is_time(axis: Any) -> bool:
     return axis == "time" or str(axis).startswith("time_")
 
 
-def layout_of(values: xr.DataArray, clock: Clock | None) -> Layout:
+def layout_of(values: xr.DataArray, clock: Clock | None) -> OutputCells:
     """Without a clock, time is an axis like any other."""
     timed: Sequence[Any] = [axis for axis in values.dims[:1] if clock and _is_time(axis)]
     coords = {str(axis): values[axis].values.tolist() for axis in values.dims if axis not in timed}
     reports: Floats | None = None
     if timed and clock:
         reports = values[timed[0]].to_numpy() * unit_days(clock.unit, "unit") - clock.start
-    return Layout(
+    return OutputCells(
         coords, reports, adds=values.dtype.kind in "iu" or values.attrs.get("units") in _COUNTED
     )

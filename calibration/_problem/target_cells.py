@@ -21,7 +21,7 @@ from jaxsim.kit.inputs import listed
 
 
 @dataclass(frozen=True)
-class Layout:
+class OutputCells:
     """The cells of an output, as [reports, *coords].
 
     Attributes:
@@ -44,7 +44,7 @@ class Layout:
 
 
 def weights_of(
-    target: Target, layout: Layout, axes: Mapping[str, str], rows: pd.DataFrame, span: float
+    target: Target, layout: OutputCells, axes: Mapping[str, str], rows: pd.DataFrame, span: float
 ) -> sparse.csr_array:
     """[rows, cells]"""
     found, source = sparse.csr_array(np.ones((len(rows), 1))), rows["_row"].to_numpy()
@@ -75,7 +75,7 @@ def weights_of(
     return found
 
 
-def _selected(target: Target, layout: Layout, axis: str) -> Floats:
+def _selected(target: Target, layout: OutputCells, axis: str) -> Floats:
     labels, wanted = layout.coords[axis], target._select.get(axis)
     if wanted is None and len(labels) > 1:
         cause = f"the output goes by {axis}, and the data do not"
@@ -89,7 +89,7 @@ def _selected(target: Target, layout: Layout, axis: str) -> Floats:
 
 def _members(
     target: Target,
-    layout: Layout,
+    layout: OutputCells,
     axis: str,
     given: list[Any],
     places: list[str],
@@ -137,7 +137,7 @@ def _age_bands(target: Target, edges: Floats, given: list[Any], bare: str | None
 
 
 def _within(
-    layout: Layout, edges: Floats, label: Any, ages: tuple[float, float], place: str
+    layout: OutputCells, edges: Floats, label: Any, ages: tuple[float, float], place: str
 ) -> Any:
     low, high = ages
     widths = np.diff(edges)

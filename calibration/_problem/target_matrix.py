@@ -14,7 +14,7 @@ from calibration._problem.arrays import Values, libraries
 from calibration._problem.labels import keyed, refusal
 from calibration._problem.losses import losses
 from calibration._problem.parameters import Parameter
-from calibration._problem.target_cells import Layout, weights_of
+from calibration._problem.target_cells import OutputCells, weights_of
 from calibration._problem.targets import Target
 from jaxsim.core import InputError
 from jaxsim.kit.inputs import caution, did_you_mean
@@ -41,7 +41,7 @@ class Aligned:
     """
 
     def __init__(
-        self, target: Target, layouts: Sequence[Layout], clock: target_times.Clock
+        self, target: Target, layouts: Sequence[OutputCells], clock: target_times.Clock
     ) -> None:
         self.target, own = target, layouts[0]
         axes, time = _axes(target, layouts)
@@ -126,7 +126,7 @@ def _divides(part: float, whole: Any) -> bool:
     return bool(part and np.allclose(whole / part, np.round(whole / part), 0, 1e-6))
 
 
-def _axes(target: Target, layouts: Sequence[Layout]) -> tuple[dict[str, str], str | None]:
+def _axes(target: Target, layouts: Sequence[OutputCells]) -> tuple[dict[str, str], str | None]:
     """The data's column for each axis that they have, and their column of time."""
     layout, where, axes, times, strays = layouts[0], target._where, {}, [], []
     known, timed = {axis.casefold(): axis for axis in layout.coords}, layout.reports is not None

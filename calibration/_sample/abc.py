@@ -13,7 +13,7 @@ from calibration._problem.arrays import Floats
 from calibration._problem.evaluator import seeds_of
 from calibration._problem.losses import LIKELIHOODS, replicated, spread_of
 from calibration._problem.problem import Problem
-from calibration._sample.settings import Drawn, Settings
+from calibration._sample.settings import Drawn, SamplerSettings
 from calibration._support.journal import Journal
 from jaxsim.core import InputError, SimulationError
 
@@ -42,7 +42,7 @@ def check_abc(problem: Problem) -> None:
         raise InputError("sample", cause, "Give a target a likelihood, such as loss='poisson'")
 
 
-def abc_smc(problem: Problem, journal: Journal, settings: Settings) -> Drawn:
+def abc_smc(problem: Problem, journal: Journal, settings: SamplerSettings) -> Drawn:
     space, count, runs, failed = problem._space, settings.draws, 0, 0
 
     def tried(z: Floats, first: int) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from calibration._problem.problem import Problem
 from calibration._sample.settings import (
     CHUNK,
     Drawn,
-    Settings,
+    SamplerSettings,
     check_started,
     need_likelihood,
     scattered_starts,
@@ -38,7 +38,7 @@ def check_nuts(problem: Problem) -> None:
     extra("blackjax")
 
 
-def nuts(problem: Problem, journal: Journal, settings: Settings) -> Drawn:
+def nuts(problem: Problem, journal: Journal, settings: SamplerSettings) -> Drawn:
     blackjax, engine, space = extra("blackjax"), problem._engine, problem._space
 
     def density_given(seen: Any) -> Any:

@@ -18,7 +18,7 @@ from calibration._problem.problem import Problem
 from calibration._sample.settings import (
     CHUNK,
     Drawn,
-    Settings,
+    SamplerSettings,
     check_started,
     need_likelihood,
     scattered_starts,
@@ -128,7 +128,7 @@ def check_particles(problem: Problem) -> None:
     extra("blackjax")  # for the diagnostics, which come last
 
 
-def particle_mcmc(problem: Problem, journal: Journal, settings: Settings) -> Drawn:
+def particle_mcmc(problem: Problem, journal: Journal, settings: SamplerSettings) -> Drawn:
     space, z = problem._space, scattered_starts(problem, settings)
 
     def density(z: Floats, chance: np.random.Generator) -> float:

@@ -15,7 +15,7 @@ CHUNK = 100  # draws between records
 
 
 @dataclass(frozen=True)
-class Settings:
+class SamplerSettings:
     draws: int
     seed: int
     start: Floats
@@ -52,7 +52,7 @@ def need_likelihood(problem: Problem, method: str | None) -> bool:
     return not lacking
 
 
-def scattered_starts(problem: Problem, settings: Settings) -> Floats:
+def scattered_starts(problem: Problem, settings: SamplerSettings) -> Floats:
     """[chains, elements] on the unbounded scale."""
     middle, chance = problem._space.unbounded(settings.start), np.random.default_rng(settings.seed)
     return middle + chance.uniform(-0.1, 0.1, (settings.chains, middle.size))

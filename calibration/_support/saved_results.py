@@ -104,9 +104,9 @@ class Stored:
 
 def _as_problem(given: Any) -> Problem:
     if isinstance(given, str | PathLike):
-        from calibration._study import Study  # which imports those that import this
+        from calibration._study import StudyFile  # which imports those that import this
 
-        return Study(Path(given)).problem
+        return StudyFile(Path(given)).problem
     if not isinstance(given, Problem):
         remedy = "Give the Problem that was solved, or its study file"
         raise InputError("problem", f"it is {type(given).__name__}", remedy)

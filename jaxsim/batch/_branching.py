@@ -12,12 +12,12 @@ from jaxsim.batch._chunks import chunk_of
 from jaxsim.batch._design import Design
 from jaxsim.core import InputError
 from jaxsim.core._base.errors import caution
-from jaxsim.core._run.loop import Place, begun
+from jaxsim.core._run.loop import RunPoint, begun
 from jaxsim.core._run.segments import Course
-from jaxsim.plugins._properties import Places
+from jaxsim.plugins._properties import FixedOwner
 
 
-def branched(place: Place, course: Course) -> Place:
+def branched(place: RunPoint, course: Course) -> RunPoint:
     """The end of the run-in, as a place in a scenario's course."""
     starts = [0, *course.ends]
     segment = int(np.searchsorted(course.ends, place.step, "right"))
@@ -41,7 +41,9 @@ def check_branches(design: Design) -> None:
             remedy = "Give the model that date and change an amount, from 0; or leave out `run_in`"
             raise InputError(scenario.where, cause, remedy)
         # Properties and stocks take up a new starting value whenever they are given one.
-        parts = [c.name for c in design.firsts[k].models[0].components if not isinstance(c, Places)]
+        parts = [
+            c.name for c in design.firsts[k].models[0].components if not isinstance(c, FixedOwner)
+        ]
         others = [f"'{name}'" for name in parts if not _same(base.states[name], own.states[name])]
         others += [
             f"the {n} table" for n in base.tables if not _same(base.tables[n], own.tables[n])

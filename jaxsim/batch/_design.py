@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from jaxsim.batch._changes import Scenario, changed, check_arguments, has_path, scenarios_of
-from jaxsim.batch._draws import Draws
+from jaxsim.batch._draws import ParameterDraws
 from jaxsim.core import Component, Duration, InputError, Model
 from jaxsim.core._base.errors import caution, did_you_mean
 from jaxsim.core._base.timeouts import Lock
@@ -27,7 +27,7 @@ AXES = ("scenario", "draw", "seed")
 RESERVED = (*AXES, "chunk", "end", "ended_by", "error", "quantile")
 
 
-class Run(NamedTuple):
+class RunIndex(NamedTuple):
     """A run's position along each of a batch's lists."""
 
     scenario: int
@@ -67,7 +67,7 @@ class Design:
         optional = {"scenario": self.scenarios, "draw": self.draws}
         self.axes = [*(axis for axis, given in optional.items() if given is not None), "seed"]
         self.scenarios, self.seeds = scenarios_of(self.scenarios), _seeds(self.seeds)
-        self.draws = None if self.draws is None else Draws(self.draws)
+        self.draws = None if self.draws is None else ParameterDraws(self.draws)
         self.chunks = None if self.chunks is None else whole(self.chunks, "chunks", 1, 10**4)
         if callable(self.model) and self.draws is None:
             raise InputError("draws", "the model is a function, and there are none", "Give some")
@@ -108,10 +108,10 @@ class Design:
         forms = [course.form for course in self.firsts]
         return [forms.index(form) for form in forms]
 
-    def run(self, number: int) -> Run:
+    def run(self, number: int) -> RunIndex:
         _, draws, seeds, chunks = self.shape
         replicate, chunk = divmod(int(number), chunks)
-        return Run(*divmod(replicate // seeds, draws), replicate % seeds, chunk)
+        return RunIndex(*divmod(replicate // seeds, draws), replicate % seeds, chunk)
 
     def course(self, scenario: int, draw: int) -> Course:
         """A scenario's whole run, which is the baseline's up to the end of any run-in."""

@@ -8,7 +8,7 @@ from contextlib import closing
 from typing import Any
 
 from jaxsim.batch._job import Job, Record, Task, failure
-from jaxsim.batch._store import Folder, Memory, RunIns
+from jaxsim.batch._store import CheckpointFolder, Memory, RunIns
 from jaxsim.core import SimulationError
 from jaxsim.core._parallel.workers import Workers
 
@@ -57,7 +57,7 @@ class Running:
 
     def _do(self, workers: Workers, tasks: Iterator[Task], store: Memory) -> None:
         # A Dask worker may not share this disk.
-        saves = workers.seats and isinstance(store, Folder)
+        saves = workers.seats and isinstance(store, CheckpointFolder)
         self._job.store = store if saves else None
         try:
             with closing(workers.finishing(Job.do, tasks)) as ends:

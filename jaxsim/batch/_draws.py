@@ -17,7 +17,7 @@ MAX_DRAWS = 100_000
 _MOST_TRIED = 41  # draws whose models are made before the batch starts
 
 
-class Draws:
+class ParameterDraws:
     """The rows of a table, or a Dataset along `draw` and any `chain`.
 
     Attributes:

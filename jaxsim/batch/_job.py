@@ -17,7 +17,7 @@ from jaxsim.batch._states import State, contents_of, place_of, state_of, version
 from jaxsim.core import InputError, Result, SimulationError
 from jaxsim.core._parallel.runner import End, Outgrown, Runner, Watch
 from jaxsim.core._parallel.workers import Halted, halting
-from jaxsim.core._run.loop import Place
+from jaxsim.core._run.loop import RunPoint
 from jaxsim.core._run.result import finished
 from jaxsim.core._run.segments import Course
 from jaxsim.core._run.setup import Setup
@@ -127,7 +127,7 @@ class Job:
         """It saves the runs that are under way now and then, and when they are halted."""
         due = time.monotonic() + (_SECONDS if self.every is None else self.every)
 
-        def watch(under_way: Callable[[], Mapping[Run, Place]]) -> None:
+        def watch(under_way: Callable[[], Mapping[Run, RunPoint]]) -> None:
             nonlocal due
             halted, now = halting(), time.monotonic()
             if self.store is not None and (halted or now >= due):

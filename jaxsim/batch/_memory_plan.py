@@ -18,7 +18,7 @@ METHODS = ("auto", "sequence", "vmap", "measure")
 _TRIAL_SECONDS = 0.5
 
 
-class Needs:
+class MemoryNeeds:
     """The bytes that a batch takes. Making this checks every scenario's inputs."""
 
     def __init__(self, design: Design, *, in_memory: bool) -> None:
@@ -55,7 +55,7 @@ class Needs:
         raise InputError("batch", f"{cause}, and there is {as_text(room.for_one)}", remedy)
 
 
-class _Enough(Exception):
+class _TrialOver(Exception):
     """The timing trial has gone on for long enough."""
 
 
@@ -74,14 +74,14 @@ def _speed(job: Job, lanes: int) -> float:
 
         def watch(under_way: Any, clock: float = clock, seconds: float = seconds) -> None:
             if time.perf_counter() - clock > seconds:
-                raise _Enough(sum(place.step for place in under_way().values()))
+                raise _TrialOver(sum(place.step for place in under_way().values()))
 
         count, steps = max(job.runner.lanes, 1), 0
         try:
             runs = [job.prepared(k % math.prod(job.design.shape[1:])) for k in range(count)]
             for _, end in job.runner.ends(runs, watch=watch):
                 steps += int(end[0].ctx.step) if isinstance(end, list) else 0
-        except _Enough as enough:
+        except _TrialOver as enough:
             steps += enough.args[0]
         except InputError:  # of some draw, which will be reported in its turn
             return 0.0

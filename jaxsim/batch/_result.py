@@ -16,7 +16,7 @@ import xarray as xr
 from jaxsim.batch._assembly import FAILED, RUN_FORMAT, UNFINISHED, Assembly, version_in
 from jaxsim.batch._changes import BASELINE
 from jaxsim.batch._design import AXES
-from jaxsim.batch._store import Folder, Memory
+from jaxsim.batch._store import CheckpointFolder, Memory
 from jaxsim.batch._tables import as_categories, frames, read_table
 from jaxsim.core import InputError
 from jaxsim.core._base.argument_types import names_wrong_types
@@ -49,7 +49,7 @@ class Batch(Summarised):
         """A result file, whose arrays are read only as they are used. For a batch that has not
         finished, the runs that have."""
         path = Path(path)
-        folder = Folder(checkpoint_of(path))
+        folder = CheckpointFolder(checkpoint_of(path))
         if not path.exists() and (manifest := folder.manifest()):
             return gathered(manifest, folder, {})
         try:

@@ -14,7 +14,7 @@ from jaxsim.batch._assembly import Assembly
 from jaxsim.batch._design import Design
 from jaxsim.batch._identity import Identity, check_same
 from jaxsim.batch._result import Batch, checkpoint_of, sha256_of, tables_of
-from jaxsim.batch._store import Folder, RunIns
+from jaxsim.batch._store import CheckpointFolder, RunIns
 from jaxsim.batch._tables import FORMATS, frames, write_table
 from jaxsim.core import InputError
 from jaxsim.core._base.errors import caution
@@ -26,7 +26,7 @@ AFRESH = "Undo that to resume, or start again with overwrite, or choose another 
 _NETCDF = (".nc", ".nc4", ".cdf", ".netcdf", ".h5", ".hdf5")
 
 
-class Output:
+class ResultFile:
     """The files of a batch that is given `out`.
 
     Attributes:
@@ -47,7 +47,7 @@ class Output:
         check_writable(path.parent)
         if path.is_dir():
             raise InputError(path, "it is a folder", "Give `out` the name of a file")
-        self.path, self.store = path, Folder(checkpoint_of(path))
+        self.path, self.store = path, CheckpointFolder(checkpoint_of(path))
         self.run_ins = RunIns(self.store.path / "run-in", design) if run_ins else None
         check_writable(self.store.path)
         stem = path.stem if path.suffix.lower() in _NETCDF else path.name  # "run_0.5" has none

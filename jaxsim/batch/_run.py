@@ -17,12 +17,12 @@ from jaxsim.batch._chunks import check_chunks
 from jaxsim.batch._design import Design
 from jaxsim.batch._identity import check_same, holds_otherwise, identity_of
 from jaxsim.batch._job import Job
-from jaxsim.batch._memory_plan import METHODS, Needs
+from jaxsim.batch._memory_plan import METHODS, MemoryNeeds
 from jaxsim.batch._result import Batch, gathered
-from jaxsim.batch._result_file import Output
+from jaxsim.batch._result_file import ResultFile
 from jaxsim.batch._scenario_checks import check_scenarios
 from jaxsim.batch._states import engine
-from jaxsim.batch._store import Folder, Memory, RunIns, held
+from jaxsim.batch._store import CheckpointFolder, Memory, RunIns, held
 from jaxsim.batch._tables import FORMATS
 from jaxsim.batch._worker_pool import Crew
 from jaxsim.core import Duration, InputError, Model
@@ -109,7 +109,7 @@ def run(
     inputs = model._input_files() if hasattr(model, "_input_files") else []
     output = None
     if out is not None:
-        output = Output(Path(out), design, table_format, inputs, run_ins=run_in_folder is None)
+        output = ResultFile(Path(out), design, table_format, inputs, run_ins=run_in_folder is None)
     if table_format != "csv" and not (output and output.tables):
         caution("table_format", "no table will be written", "Give `out` and `keep`")
     if client is not None and checkpoint_seconds is not None:
@@ -165,7 +165,9 @@ def check_options(method: str, table_format: str, memory: float | str | None) ->
         in_bytes(memory, "memory")
 
 
-def designed(model: Any, given: Mapping[str, Any], *, in_memory: bool) -> tuple[Design, Needs]:
+def designed(
+    model: Any, given: Mapping[str, Any], *, in_memory: bool
+) -> tuple[Design, MemoryNeeds]:
     """Every check that needs nothing compiled."""
     own = model._as_batch() if hasattr(model, "_as_batch") else {"model": model}
     own |= {name: value for name, value in given.items() if value is not None and name != "keep"}
@@ -179,7 +181,7 @@ def designed(model: Any, given: Mapping[str, Any], *, in_memory: bool) -> tuple[
             caution("people", "none are given, so every run starts empty", "Give a table, or 0")
         check_chunks(design)
         check_scenarios(design)
-        return design, Needs(design, in_memory=in_memory)
+        return design, MemoryNeeds(design, in_memory=in_memory)
 
 
 def _names(keep: Any) -> list[str]:
@@ -198,7 +200,7 @@ def _errors_of(model: Any) -> Any:
 
 
 def _begun(
-    crew: Crew, output: Output | None, stored: Any, overwrite: bool
+    crew: Crew, output: ResultFile | None, stored: Any, overwrite: bool
 ) -> tuple[Any, Memory, set[int]]:
     """The manifest, the store, and the runs that it already holds."""
     design, identity = crew.job.design, identity_of(crew.job.design)
@@ -226,7 +228,7 @@ def _begun(
 
 def _begin_run_ins(run_ins: RunIns, job: Job) -> None:
     path, identity = run_ins.path, identity_of(job.design, of_run_in=True)
-    if "attrs" in (Folder(path).manifest() or ()):
+    if "attrs" in (CheckpointFolder(path).manifest() or ()):
         raise InputError(path, "it is a batch's checkpoint", "Choose another `run_in_folder`")
     if stored := run_ins.manifest():
         check_same(stored, identity, path, "Undo that, or choose another `run_in_folder`")
@@ -241,7 +243,7 @@ def _begin_run_ins(run_ins: RunIns, job: Job) -> None:
         run_ins.save_manifest(identity)
 
 
-def _warn_of_unusable(store: Folder, runs: set[int]) -> None:
+def _warn_of_unusable(store: CheckpointFolder, runs: set[int]) -> None:
     if runs:
         what = counted(len(runs), "run-in" if isinstance(store, RunIns) else "unfinished run")
         cause = f"another version of jaxsim, or a batch with other interventions, saved {what}"

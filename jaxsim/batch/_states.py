@@ -15,7 +15,7 @@ import numpy as np
 from jaxsim.core._base.version import VERSION
 from jaxsim.core._compiler.sources import source_digest
 from jaxsim.core._model.work_lists import Lists
-from jaxsim.core._run.loop import Place, joined
+from jaxsim.core._run.loop import RunPoint, joined
 from jaxsim.core._run.setup import Setup
 from jaxsim.core._state.context import Context
 from jaxsim.core._tables.table import Table
@@ -61,7 +61,7 @@ def contents_of(setup: Setup) -> dict[str, Any]:
     return setup.for_all_seeds("contents", listed)
 
 
-def state_of(place: Place, setup: Setup, versions: list[str]) -> State:
+def state_of(place: RunPoint, setup: Setup, versions: list[str]) -> State:
     """Its arrays are the context's own, and last only until the run goes on."""
     ctx, blanks = jax.tree.map(np.asarray, place.ctx), _named(setup.blank())
     arrays = _named(_without_spent_rows(ctx))
@@ -81,7 +81,7 @@ def state_of(place: Place, setup: Setup, versions: list[str]) -> State:
     }
 
 
-def place_of(state: State, setup: Setup) -> Place:
+def place_of(state: State, setup: Setup) -> RunPoint:
     """For a setup with the state's contents and at least its capacity. The arrays are only the
     corners that `Setup.transplanted` takes."""
     blank = setup.blank()
@@ -92,7 +92,7 @@ def place_of(state: State, setup: Setup) -> Place:
         for name, table in ctx.tables.items()
     }
     at = state["segment"], state["step"], state["begun"]
-    return Place(ctx.replace(tables=tables), *at, (dict(state["reports"]),))
+    return RunPoint(ctx.replace(tables=tables), *at, (dict(state["reports"]),))
 
 
 def _stored(table: Table) -> list[Any]:

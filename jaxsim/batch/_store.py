@@ -52,7 +52,7 @@ class Memory:
         return None
 
 
-class Folder(Memory):
+class CheckpointFolder(Memory):
     """Files that each appear whole, and are never changed:
 
     - `manifest`, twice: what the batch is;
@@ -183,7 +183,7 @@ class Folder(Memory):
             path.unlink(missing_ok=True)
 
 
-class RunIns(Folder):
+class RunIns(CheckpointFolder):
     """A `start-DRAW-SEED-CHUNK-TAG` for each run-in, beside a manifest named `baseline`. A run-in
     has the number of the baseline's run that it begins."""
 

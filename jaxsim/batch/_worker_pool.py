@@ -10,7 +10,7 @@ from typing import Any
 
 from jaxsim.batch._dispatch import Running
 from jaxsim.batch._job import Job
-from jaxsim.batch._memory_plan import Needs, speeds
+from jaxsim.batch._memory_plan import MemoryNeeds, speeds
 from jaxsim.batch._store import Memory, RunIns
 from jaxsim.core import InputError, SimulationError
 from jaxsim.core._parallel.workers import Workers
@@ -24,7 +24,7 @@ class Crew:
     """The other arguments are those of `batch.run`, with `memory` as a `budget` in bytes."""
 
     job: Job
-    needs: Needs
+    needs: MemoryNeeds
     client: Any
     devices: Sequence[Any] | None
     budget: float | None

@@ -21,7 +21,7 @@ from jaxsim.core._model.model import Model
 from jaxsim.core._parallel.on_every_core import chunks_for, in_chunks
 from jaxsim.core._parallel.workers import Halted, halting
 from jaxsim.core._run.capacity import Capacity
-from jaxsim.core._run.loop import Place, begun, places
+from jaxsim.core._run.loop import RunPoint, begun, places
 from jaxsim.core._run.memory import check_room
 from jaxsim.core._run.result import Result, finished
 from jaxsim.core._run.segments import Course
@@ -79,7 +79,7 @@ def simulate(
     setup = course.setup(people, tables, start, seed, capacity, max_capacity, debug=debug)
     bar = progress_bar(None if course.open_ended else course.ends[-1], "step", progress)
     uncompiled = jax.disable_jit() if debug else contextlib.nullcontext()
-    end: list[Place] = []
+    end: list[RunPoint] = []
     with (
         jax.enable_x64(True),
         explained(),

@@ -20,7 +20,7 @@ from jaxsim.plugins._reports import At, Report
 Include = Literal["living", "dead", "all"]
 
 
-class _Snapshot(Report):
+class _Stock(Report):
     independent = True
     static: ClassVar[tuple[str, ...]] = ("_include",)
 
@@ -44,7 +44,7 @@ class _Snapshot(Report):
         return totals
 
 
-class Count(_Snapshot):
+class Count(_Stock):
     """Report the number of people by stratum.
 
     Args:
@@ -97,7 +97,7 @@ class Count(_Snapshot):
         }
 
 
-class Total(_Snapshot):
+class Total(_Stock):
     """Report the sum of a people column by stratum. The other arguments are those of `Count`."""
 
     static: ClassVar[tuple[str, ...]] = ("_column",)

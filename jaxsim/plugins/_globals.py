@@ -9,10 +9,10 @@ from jaxsim.core import Column, Context
 from jaxsim.kit import Needs
 from jaxsim.kit.inputs import names_wrong_types
 from jaxsim.kit.runs import must_use
-from jaxsim.plugins._properties import Places
+from jaxsim.plugins._properties import FixedOwner
 
 
-class Globals(Places):
+class Globals(FixedOwner):
     """Typed values that any component can read and set. Each is also an output.
 
     Args:

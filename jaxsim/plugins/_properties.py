@@ -109,7 +109,7 @@ def check_properties(where: str, columns: Sequence[Column]) -> None:
     refuse_repeats([column.name for column in columns], where)
 
 
-class Places(Owner):
+class FixedOwner(Owner):
     """An owner with a fixed list of places, each holding a value of every property."""
 
     static: ClassVar[tuple[str, ...]] = ("_axis",)

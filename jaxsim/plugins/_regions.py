@@ -14,10 +14,10 @@ from jaxsim.kit._by_label import codes_of
 from jaxsim.kit.inputs import names_wrong_types, ordered_labels, text
 from jaxsim.kit.runs import must_use
 from jaxsim.plugins._people import Properties
-from jaxsim.plugins._properties import Places
+from jaxsim.plugins._properties import FixedOwner
 
 
-class Regions(Places, Properties):
+class Regions(FixedOwner, Properties):
     """Everyone is in one region, held in the people column `name`. A newborn is in its mother's.
 
     Args:

@@ -27,7 +27,7 @@ from jaxsim.kit.inputs import (
 )
 from jaxsim.kit.people import for_distinct
 from jaxsim.kit.runs import must_use
-from jaxsim.plugins._properties import Places, by_place, in_places, latest, places_in, read_at
+from jaxsim.plugins._properties import FixedOwner, by_place, in_places, latest, places_in, read_at
 from jaxsim.plugins._rationing import served_in_batch, served_of_everyone
 
 UNITS = Column("units", least=0)
@@ -55,7 +55,7 @@ class StockChanged(Notice):
         return axis or Column(field)
 
 
-class Resource(Places):
+class Resource(FixedOwner):
     """A stock that people draw on. The people column `name` holds the units that each has, and
     raises `Changed`. The outputs are `<name>_free`, `<name>_given` and `<name>_<property>`.
 

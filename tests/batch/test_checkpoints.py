@@ -46,7 +46,7 @@ def ctrl_c():
 @pytest.fixture
 def out(tmp_path, monkeypatch, ctrl_c):
     """Of a batch that Ctrl-C has stopped in its third run."""
-    save, add = _store.Folder.save_state, _store.Folder.add
+    save, add = _store.CheckpointFolder.save_state, _store.CheckpointFolder.add
     done, kept = threading.Event(), threading.Semaphore(0)
     monkeypatch.setattr(core._run.loop, "CHUNK_SECONDS", 0)  # or a short run is one chunk
 
@@ -60,8 +60,10 @@ def out(tmp_path, monkeypatch, ctrl_c):
                 time.sleep(0.01)
 
     with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
-        patched.setattr(_store.Folder, "save_state", interrupting)
-        patched.setattr(_store.Folder, "add", lambda *given: add(*given) or kept.release())
+        patched.setattr(_store.CheckpointFolder, "save_state", interrupting)
+        patched.setattr(
+            _store.CheckpointFolder, "add", lambda *given: add(*given) or kept.release()
+        )
         batch.run(**GIVEN, out=tmp_path / "r.nc", checkpoint_seconds=0, devices=jax.devices()[:1])
     return tmp_path / "r.nc"
 
@@ -285,10 +287,10 @@ def test_a_result_and_the_tables_beside_it_belong_together(tmp_path):
 
 
 def test_a_run_whose_scenario_lacks_the_kept_tables_is_finished(tmp_path):
-    store = _store.Folder(tmp_path)
+    store = _store.CheckpointFolder(tmp_path)
     store.add({"run": 0, "tables": []})
     store.flush()
-    assert _store.Folder(tmp_path).finished(with_tables=True) == {0}
+    assert _store.CheckpointFolder(tmp_path).finished(with_tables=True) == {0}
 
 
 def test_a_study_goes_by_the_files_that_it_read_and_not_by_later_edits(tmp_path):

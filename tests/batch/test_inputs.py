@@ -10,7 +10,7 @@ import xarray as xr
 import jaxsim as js
 from jaxsim import batch
 from jaxsim.batch._changes import changed
-from jaxsim.batch._draws import Draws
+from jaxsim.batch._draws import ParameterDraws
 from jaxsim.batch._run import designed
 from tests.batch.making import PEOPLE, YEARLY, assert_same, vital
 
@@ -44,13 +44,13 @@ def test_draws_go_by_their_labels_which_the_result_keeps():
     ],
 )
 def test_the_labels_of_draws_are_kept(given, labels):
-    kept = {name: own.values.tolist() for name, own in Draws(given).coordinates().items()}
+    kept = {name: own.values.tolist() for name, own in ParameterDraws(given).coordinates().items()}
     assert kept == {"draw_x": [1, 2], **labels}
 
 
 def test_lengths_of_time_and_dates_are_not_taken_for_numbers():
     waits, dates = np.array([36], "m8[h]").astype("m8[ns]"), np.array(["2020-03-01"], "M8[ns]")
-    draws = Draws({"wait": waits, "on": dates})
+    draws = ParameterDraws({"wait": waits, "on": dates})
     assert draws[0] == {"wait": datetime.timedelta(1.5), "on": datetime.datetime(2020, 3, 1)}
     assert draws.coordinates()["draw_wait"].values.tolist() == [1.5]
     [gamma] = changed((js.Gamma(2, js.days(1)),), [("mean", draws[0]["wait"])], "draws")
@@ -58,7 +58,7 @@ def test_lengths_of_time_and_dates_are_not_taken_for_numbers():
 
 
 def test_draws_are_copied():
-    draws = Draws({"x": (values := np.array([1.0, 2.0]))})
+    draws = ParameterDraws({"x": (values := np.array([1.0, 2.0]))})
     values[:] = 0
     assert draws[1] == {"x": 2}
 

@@ -347,7 +347,7 @@ def test_a_machine_whose_memory_is_unknown_still_runs(monkeypatch):
 
 
 def test_numbers_among_text_stay_numbers():
-    draws = batch._draws.Draws({"limit": [1, "none"]})
+    draws = batch._draws.ParameterDraws({"limit": [1, "none"]})
     assert [draws[0], draws[1]] == [{"limit": 1}, {"limit": "none"}]
 
 

@@ -110,7 +110,7 @@ def the_commands(folder, address):
 
 
 def a_killed_worker(client, folder, monkeypatch):
-    given, kept, add = {**field("mosquito"), "seeds": range(30)}, [], _store.Folder.add
+    given, kept, add = {**field("mosquito"), "seeds": range(30)}, [], _store.CheckpointFolder.add
     victim = next(iter(client.run(os.getpid).values()))
 
     def adding(store, record):
@@ -119,7 +119,7 @@ def a_killed_worker(client, folder, monkeypatch):
             os.kill(victim, signal.SIGKILL)
         add(store, record)
 
-    monkeypatch.setattr(_store.Folder, "add", adding)
+    monkeypatch.setattr(_store.CheckpointFolder, "add", adding)
     found = batch.run(**given, client=client, out=folder / "killed.nc")
     assert sorted(kept) == list(range(30)) and victim not in client.run(os.getpid).values()
     xr.testing.assert_equal(found.series, batch.run(**given).series)

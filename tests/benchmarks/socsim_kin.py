@@ -59,7 +59,7 @@ def job_of(case, folder):
     """What is timed, and a function of its result that gives one count worked out in two ways."""
     from jaxsim.demography import kin, rsocsim
     from jaxsim.demography.socsim._reading.starting_population import OTX
-    from jaxsim.demography.socsim._writing.population_files import Output
+    from jaxsim.demography.socsim._writing.population_files import FinalTables
 
     def read(stem, copies=1):
         readers = {"opop": rsocsim.read_opop, "omar": rsocsim.read_omar}
@@ -92,7 +92,7 @@ def job_of(case, folder):
     if job == "read":
         return lambda: read(stem), lambda tables: [len(tables[0]), rows]
     tables = [{name: t[name].to_numpy() for name in t} for t in read("result", copies)]
-    output = Output(*tables, dict.fromkeys(OTX, np.zeros(0, int)))
+    output = FinalTables(*tables, dict.fromkeys(OTX, np.zeros(0, int)))
 
     def lines(_):
         with (folder / f"{stem}.opop").open("rb") as file:

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import calibration as cal
-from calibration._study import Study
+from calibration._study import StudyFile
 from calibration._support.journal import records_in
 from tests.support import ROOT, command, files_in
 
@@ -86,7 +86,7 @@ def test_bad_input_is_named_before_anything_is_written(study, capsys, file, old,
 
 
 def test_results_of_format_1_open():
-    stored, problem = SAMPLE / "stored", Study(SAMPLE / "study.yaml").problem
+    stored, problem = SAMPLE / "stored", StudyFile(SAMPLE / "study.yaml").problem
     fitted = xr.load_dataset(stored / "fit.nc")
     assert problem.loss(fitted) == pytest.approx(fitted.attrs["loss"])
     assert xr.load_dataset(stored / "fit.nc", group="history")["loss"].min() == fitted.attrs["loss"]
@@ -98,7 +98,7 @@ def test_results_of_format_1_open():
 def test_a_journal_of_format_1_resumes(study):
     lines = (SAMPLE / "stored" / "fit.journal").read_bytes().splitlines(keepends=True)
     (study.parent / "j").write_bytes(b"".join(lines[:20]))
-    found = cal.fit(Study(study).problem, "nelder-mead", journal=study.parent / "j")
+    found = cal.fit(StudyFile(study).problem, "nelder-mead", journal=study.parent / "j")
     xr.testing.assert_allclose(
         found.values, xr.load_dataset(SAMPLE / "stored" / "fit.nc"), rtol=1e-3
     )

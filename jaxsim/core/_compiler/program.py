@@ -34,7 +34,7 @@ from jaxsim.core._compiler.passes.simplify import text_tables
 from jaxsim.core._compiler.user_code import Snapshot
 
 _REMEMBERED = 512  # calls
-_CALLS: dict[Any, Call] = {}  # by their program and kind of arguments, and the code's state
+_CALLS: dict[Any, Compiled] = {}  # by their program and kind of arguments, and the code's state
 _RECIPES: dict[str, _Recipe] = {}  # by their name in the store
 _TRACING = Lock("tracing a model")  # so that runs on several threads trace a program once
 _thread = threading.local()
@@ -148,7 +148,7 @@ class Program:
         snapshot: Snapshot,
         device: Any,
         quickly: bool,
-    ) -> Call:
+    ) -> Compiled:
         executables.make_room()
         arguments = structure.unflatten([jax.ShapeDtypeStruct(*shape) for shape in shapes])
         last, self._last = self._last, _seen(arguments, snapshot)
@@ -169,7 +169,7 @@ class Program:
         modules = signature.modules_of(roots) if ours else []
         state = signature.package_state(modules) if ours and sources.is_as_imported() else None
         if state is None:
-            return Call(trace(Aliases()), Aliases(), structure)
+            return Compiled(trace(Aliases()), Aliases(), structure)
         aliases = Aliases(arguments[0], modules)
         description = signature.described(aliases.anonymous(arguments))
         digests = [sources.source_digest(p) for p in sorted({*map(package_of, modules)})]
@@ -180,13 +180,13 @@ class Program:
             try:
                 recipe = trace(aliases)
             except Exception:  # again, so that any message has the real names
-                return Call(trace(Aliases()), Aliases(), structure)
+                return Compiled(trace(Aliases()), Aliases(), structure)
             if sources.is_as_imported():  # tracing may have imported more
                 store.write(
                     key, json.dumps([recipe.code.key, recipe.texts, recipe.results]).encode()
                 )
         _RECIPES[key] = recipe
-        return Call(recipe, aliases, structure, functools.partial(trace, aliases))
+        return Compiled(recipe, aliases, structure, functools.partial(trace, aliases))
 
 
 def _plain(trace: Trace) -> Any:
@@ -218,7 +218,7 @@ def _seen(arguments: Sequence[Any], snapshot: Snapshot) -> dict[str, Any]:
     return found
 
 
-class Call:
+class Compiled:
     """Some code, as a function of the arguments of one kind of model with its real names."""
 
     def __init__(
@@ -229,7 +229,7 @@ class Call:
         again: Callable[[], _Recipe] | None = None,
     ) -> None:
         self.code, self._again = recipe.code, again
-        self._elsewhere: dict[Any, Call] = {}  # by device
+        self._elsewhere: dict[Any, Compiled] = {}  # by device
         places = structure.unflatten(range(structure.num_leaves))
         anonymous = aliases.anonymous(places)
         self._inputs: list[int] = jax.tree.leaves(anonymous)
@@ -246,7 +246,7 @@ class Call:
         results = self.ready()([*(leaves[k] for k in self._inputs), *self._texts])
         return self._structure.unflatten([results[k] for k in self._outputs])
 
-    def on(self, device: Any) -> Call:
+    def on(self, device: Any) -> Compiled:
         """The same function, for the like device of another client."""
         if device == self.code.device:
             return self
@@ -272,10 +272,10 @@ class Call:
 
 
 class Repeated:
-    """A `Call` of a program that `repeats`, on one model and each time on the state from the last.
+    """A `Compiled` of a program that `repeats`, on one model, each time on the state from the last.
     It gives only the results, as building the state's tree would take longer than a short call."""
 
-    def __init__(self, call: Call, model: Any, state: Any) -> None:
+    def __init__(self, call: Compiled, model: Any, state: Any) -> None:
         call.ready()
         self._code, self._texts = call.code, call._texts
         leaves, self._structure = jax.tree.flatten((model, state))
@@ -305,7 +305,7 @@ class Repeated:
 def wait_for(*functions: Any) -> None:
     """Until these results of `Program.compiled` are ready to be called."""
     for function in functions:
-        if isinstance(function, Call):
+        if isinstance(function, Compiled):
             function.ready()
 
 

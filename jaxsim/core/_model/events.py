@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from jaxsim.core._tables.table import Rows
 
 
-class _Batch:
+class _Fields:
     """Fields that hold text describe the whole batch, and the others are arrays."""
 
     @classmethod
@@ -38,7 +38,7 @@ class _Batch:
 
 
 @dataclass(frozen=True)
-class Event(_Batch):
+class Event(_Fields):
     """A batch of events of one type. Subclass it, as a dataclass, to add fields.
 
     Attributes:
@@ -55,7 +55,7 @@ class Event(_Batch):
 
 
 @dataclass(frozen=True)
-class Notice(_Batch):
+class Notice(_Fields):
     """As `Event`, for what happens to something other than a person.
 
     Attributes:

@@ -24,7 +24,7 @@ from jaxsim.core._parallel.runner import Runner, give_way
 from jaxsim.core._parallel.workers import Workers, at_once
 from jaxsim.core._run.capacity import Capacity
 from jaxsim.core._run.loop import ALONE
-from jaxsim.core._run.metadata import Facts
+from jaxsim.core._run.metadata import ModelFacts
 from jaxsim.core._run.result import Result, finished
 from jaxsim.core._run.segments import Course
 
@@ -115,7 +115,7 @@ def in_chunks(
 def _joined(results: Sequence[Result], course: Course, ids: Any) -> Result:
     """The first chunk's result, made into the whole run's."""
     first, *others = results
-    first.metadata["components"] = Facts(course.models).components
+    first.metadata["components"] = ModelFacts(course.models).components
     sizes = [result.capacity for result in results]
     first.capacity = {n: len(sizes) * max(own.get(n, 0) for own in sizes) for n in first.capacity}
     shared = (c for c in course.models[0]._extensions if c.engine_needs().same_in_chunks)

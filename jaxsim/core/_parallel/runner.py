@@ -15,16 +15,16 @@ from jaxsim.core._base.timeouts import Lock
 from jaxsim.core._compiler.xla import device_for_one_run
 from jaxsim.core._hook_checks.returned_values import explained
 from jaxsim.core._parallel.workers import Halted, halting
-from jaxsim.core._run.loop import ALONE, Place, Programs, places
+from jaxsim.core._run.loop import ALONE, Programs, RunPoint, places
 from jaxsim.core._run.memory import as_text, run_bytes
 from jaxsim.core._run.segments import Course
 from jaxsim.core._run.setup import Setup
 from jaxsim.core._run.side_by_side import Lanes, Outcome, Overflow, Run, can_share
 
 # A run's last place, in a list from which `finished` can take it; or why it has none.
-End = list[Place] | SimulationError | MemoryError
+End = list[RunPoint] | SimulationError | MemoryError
 # Called after each compiled chunk, with a function that gives the place of each run under way.
-Watch = Callable[[Callable[[], Mapping[Run, Place]]], None]
+Watch = Callable[[Callable[[], Mapping[Run, RunPoint]]], None]
 
 _NOTING = Lock("noting the sizes of tables")
 
@@ -132,9 +132,9 @@ class Runner:
                     self.lanes = min(self.lanes, int(width * self.allowance / need))
                     return None
 
-                def under_way() -> dict[Run, Place]:
+                def under_way() -> dict[Run, RunPoint]:
                     pairs = zip(runs, lanes.outcomes(), strict=True)
-                    return {run: own for run, own in pairs if isinstance(own, Place)}
+                    return {run: own for run, own in pairs if isinstance(own, RunPoint)}
 
                 for _ in lanes.steps(pause):
                     watch(under_way)
@@ -144,7 +144,7 @@ class Runner:
             return None
 
     def _alone(self, run: Run, pause: int | None, watch: Watch) -> End:
-        end: list[Place] = []
+        end: list[RunPoint] = []
         run.setup.capacities.enlarge(self.rows)
         try:
             with self._running() as device:
@@ -161,7 +161,7 @@ class Runner:
 def _end_of(run: Run, outcome: Outcome) -> End | None:
     """None if it must be made again, in the larger tables that it then has."""
     if not isinstance(outcome, Overflow):
-        return [outcome] if isinstance(outcome, Place) else outcome
+        return [outcome] if isinstance(outcome, RunPoint) else outcome
     try:
         run.setup.grow(*outcome)
     except CapacityError as error:

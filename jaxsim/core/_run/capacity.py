@@ -13,7 +13,7 @@ from jaxsim.core._base.units import MONTH, YEAR, whole
 from jaxsim.core._model.component import Component
 from jaxsim.core._model.extension import is_declared
 from jaxsim.core._model.model import Model
-from jaxsim.core._run.starting_tables import MAX_ROWS, Population
+from jaxsim.core._run.starting_tables import MAX_ROWS, StartingTables
 from jaxsim.core._state.callbacks import QUEUE
 from jaxsim.core._state.plans import PLANS
 from jaxsim.core._state.state import Storage
@@ -34,7 +34,7 @@ _ACCELERATOR_WIDTH = 2**17
 _TIGHT = 1024  # rows, to which a lane's tables are rounded
 
 
-def storage_for(models: Sequence[Model], population: Population, lanes: int = 0) -> Storage:
+def storage_for(models: Sequence[Model], population: StartingTables, lanes: int = 0) -> Storage:
     """How to keep a population, alone or in one of so many lanes. It never depends on capacity."""
     model = models[0]
     sees = {c.engine_needs().sees or ("batches" if c.tables() else "") for c in model._extensions}
@@ -71,7 +71,7 @@ def _unseen_width(usual: int, living: int, lanes: int) -> int:
     return int(2 ** round(np.log2(max(events, 256))))
 
 
-def _is_empty(models: Sequence[Model], population: Population) -> bool:
+def _is_empty(models: Sequence[Model], population: StartingTables) -> bool:
     kinds = (type(component) for model in models for component in model.components)
     waits = any(k.begin is not Component.begin or k.review is not Component.review for k in kinds)
     return population.ids["people"].size == 1 and not (models[0].risks or waits)
@@ -123,7 +123,7 @@ class Capacities:
     def __init__(
         self,
         models: Sequence[Model],
-        population: Population,
+        population: StartingTables,
         days: float,
         start: Capacity,
         limit: Capacity,

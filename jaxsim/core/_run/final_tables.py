@@ -11,11 +11,11 @@ from jaxsim.core._base.column import Column, Columns
 from jaxsim.core._base.units import unit_days
 from jaxsim.core._model.model import Model
 from jaxsim.core._model.work_lists import LAPSE
-from jaxsim.core._run.starting_tables import Population
+from jaxsim.core._run.starting_tables import StartingTables
 from jaxsim.core._tables.table import Table
 
 
-def user_ids(population: Population, name: str, size: int) -> NDArray[np.int64]:
+def user_ids(population: StartingTables, name: str, size: int) -> NDArray[np.int64]:
     """The user's id for each engine id below `size`. New rows continue from the largest."""
     known = population.ids[name].astype(np.int64)
     if name == "people" and population.order is not None:
@@ -24,7 +24,7 @@ def user_ids(population: Population, name: str, size: int) -> NDArray[np.int64]:
 
 
 def final_tables(
-    model: Model, population: Population, tables: dict[str, Table]
+    model: Model, population: StartingTables, tables: dict[str, Table]
 ) -> dict[str, Columns]:
     """Every table as the user sees it. It empties `tables` as it goes."""
     unit = unit_days(model.unit, "unit")

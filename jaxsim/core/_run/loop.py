@@ -38,7 +38,7 @@ Records = dict[str, Any]  # by output, [reports, ...]
 
 
 @dataclass(frozen=True)
-class Place:
+class RunPoint:
     """A point that a run has reached, or can go back to."""
 
     ctx: Context
@@ -48,7 +48,7 @@ class Place:
     records: tuple[Records, ...] = ()
 
 
-def joined(place: Place, axis: int = 0) -> Records:
+def joined(place: RunPoint, axis: int = 0) -> Records:
     """All of its reports so far."""
     parts = place.records
     return {
@@ -65,11 +65,11 @@ def most_stops(setup: Setup, runs: int = 1) -> int:
 def places(
     setup: Setup,
     course: Course,
-    saved: Place | None = None,
+    saved: RunPoint | None = None,
     pause: int | None = None,
     device: Any = None,
     programs: Programs | None = None,
-) -> Iterator[Place]:
+) -> Iterator[RunPoint]:
     """Each place that a run reaches from its start or from `saved`, whose arrays are the host's,
     up to its end or the step `pause`. Asking for the next consumes a place's context.
 
@@ -80,7 +80,7 @@ def places(
     most = most_stops(setup)
     compiled = functools.partial(_programs, programs or ALONE, setup, course, most, device)
     # Before the tables are filled, so that the compiler's memory does not add to theirs.
-    ready = compiled(saved or Place(setup.blank()))
+    ready = compiled(saved or RunPoint(setup.blank()))
     place = resumed(setup, saved, device)
     if place.segment == len(ends) or place.step == pause:
         yield place
@@ -124,13 +124,13 @@ def places(
         if int(ctx._ending):
             kept, ended = np.append(kept, stops.size - 1), len(ends) - place.segment
         new = {name: np.asarray(values)[kept] for name, values in records.items()}
-        place = Place(ctx, place.segment + ended, until, not ended, (*place.records, new))
+        place = RunPoint(ctx, place.segment + ended, until, not ended, (*place.records, new))
         ready = None if ended else ready
         yield place
 
 
 def _programs(
-    programs: Programs, setup: Setup, course: Course, most: int, device: Any, place: Place
+    programs: Programs, setup: Setup, course: Course, most: int, device: Any, place: RunPoint
 ) -> Any:
     if place.segment == len(course.ends):
         return None
@@ -155,7 +155,7 @@ class Programs(NamedTuple):
     advance: Any  # a `Program`, or its like
 
     def for_segment(
-        self, model: Any, place: Place, stale: list[Any], most: int, device: Any
+        self, model: Any, place: RunPoint, stale: list[Any], most: int, device: Any
     ) -> tuple[Any, Any]:
         """The function that begins a place's segment, or None if it has begun, and the one that
         advances it. The one is compiled while the other is traced."""
@@ -174,20 +174,20 @@ def begun(model: Model, ctx: Context) -> Context:
     return _compiled(ALONE.begin, None, model, ctx)(model, ctx)[0]
 
 
-def _stale_at(course: Course, place: Place) -> list[np.int32]:
+def _stale_at(course: Course, place: RunPoint) -> list[np.int32]:
     """What the start of a place's segment takes beside the model and the context."""
     return [course.stale[place.segment]] if place.segment else []
 
 
-def resumed(setup: Setup, saved: Place | None, device: Any = None) -> Place:
+def resumed(setup: Setup, saved: RunPoint | None, device: Any = None) -> RunPoint:
     with jax.default_device(device or default_device()):
         if saved is None:
-            return Place(setup.first_context())
+            return RunPoint(setup.first_context())
         return replace(saved, ctx=setup.transplanted(saved.ctx))
 
 
 def stops_of(
-    place: Place, until: int, every: int, last: int
+    place: RunPoint, until: int, every: int, last: int
 ) -> tuple[NDArray[np.int32], NDArray[np.intp]]:
     """The steps at which a chunk reports, and which of those reports the result keeps."""
     first = (place.step // every + 1) * every if place.records else 0

@@ -19,7 +19,7 @@ from jaxsim.core._model.output import Output
 _MOST_LISTED = 64
 
 
-class Facts:
+class ModelFacts:
     """What every result of some models says about them, worked out when the first needs it."""
 
     def __init__(self, models: Sequence[Model]) -> None:
@@ -41,7 +41,7 @@ def described(
     seed: int,
     dates: NDArray[np.float64],
     ended_by: str,
-    facts: Facts | None = None,
+    facts: ModelFacts | None = None,
 ) -> dict[str, Any]:
     return {
         "seed": seed,
@@ -54,7 +54,7 @@ def described(
         "jaxsim_version": VERSION,
         "jax_version": jax.__version__,
         "device": jax.default_backend(),
-        "components": (facts or Facts(models)).components,
+        "components": (facts or ModelFacts(models)).components,
     }
 
 

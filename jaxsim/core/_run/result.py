@@ -17,7 +17,7 @@ from jaxsim.core._base.units import SLACK, unit_days
 from jaxsim.core._model.model import Model
 from jaxsim.core._model.output import Output, Recent
 from jaxsim.core._run.final_tables import final_tables
-from jaxsim.core._run.loop import Place, joined
+from jaxsim.core._run.loop import RunPoint, joined
 from jaxsim.core._run.metadata import described
 from jaxsim.core._run.segments import OPEN_STEPS, Course
 from jaxsim.core._run.setup import Setup
@@ -170,7 +170,7 @@ class Result(Summarised):
         return dict(self._converted()._tables[name])
 
 
-def finished(setup: Setup, course: Course, reached: list[Place]) -> Result:
+def finished(setup: Setup, course: Course, reached: list[RunPoint]) -> Result:
     """The result of a run. It takes the last place out of `reached`, so that each table is freed
     as the result takes it over."""
     end, step = reached.pop(), float(setup.model.step)

@@ -20,7 +20,7 @@ from jaxsim.core._compiler.xla import on_device
 from jaxsim.core._model.model import IDENTITY, Model
 from jaxsim.core._model.work_lists import CHANGED
 from jaxsim.core._run.capacity import Capacities, Capacity, storage_for
-from jaxsim.core._run.metadata import Facts
+from jaxsim.core._run.metadata import ModelFacts
 from jaxsim.core._run.starting_tables import is_alive, load_tables
 from jaxsim.core._state.context import Context
 from jaxsim.core._state.state import seed_words
@@ -63,7 +63,7 @@ class Setup:
         self.capacities = Capacities(
             models, self.population, days, capacity, max_capacity, debug=debug, tight=lanes > 0
         )
-        self.cells, self.facts = cells_in(self.model), Facts(models)
+        self.cells, self.facts = cells_in(self.model), ModelFacts(models)
         self._grows = any(model.grows for model in models)
         self._shared: dict[Any, Any] = {}  # with its `seeded` copies
         self._is_copy = False

@@ -19,8 +19,8 @@ from jaxsim.core._compiler.xla import on_device
 from jaxsim.core._model.model import Model
 from jaxsim.core._run.loop import (
     CHUNK_SECONDS,
-    Place,
     Programs,
+    RunPoint,
     chunk_of_steps,
     fault_of,
     joined,
@@ -42,7 +42,7 @@ class Run:
 
     course: Course
     setup: Setup
-    saved: Place | None = None
+    saved: RunPoint | None = None
 
 
 class Overflow(NamedTuple):
@@ -52,7 +52,7 @@ class Overflow(NamedTuple):
     step: int
 
 
-Outcome = Place | Overflow | SimulationError
+Outcome = RunPoint | Overflow | SimulationError
 
 
 def _programs(*, varied: bool) -> Programs:
@@ -96,7 +96,7 @@ def can_share(runs: Sequence[Run]) -> bool:
     return all(other == first for other in others)
 
 
-def _origin(place: Place | None) -> Any:
+def _origin(place: RunPoint | None) -> Any:
     return place and (place.segment, place.step, place.begun)
 
 
@@ -118,7 +118,7 @@ class Lanes:
         blank = jax.tree.map(
             lambda leaf: np.broadcast_to(leaf, (width, *np.shape(leaf))), runs[0].setup.blank()
         )
-        saved = runs[0].saved or Place(blank)
+        saved = runs[0].saved or RunPoint(blank)
         records = (
             (stacked([joined(r.saved) for r in self._runs if r.saved]),) if saved.records else ()
         )
@@ -166,7 +166,7 @@ class Lanes:
             speed = max(until - place.step, 1) / (time.perf_counter() - clock)
             chunk = int(np.clip(speed * CHUNK_SECONDS, 1, 8 * chunk))
             records = (*place.records, {name: values[:, kept] for name, values in found.items()})
-            self._place = Place(ctx, place.segment + (until == end), until, until < end, records)
+            self._place = RunPoint(ctx, place.segment + (until == end), until, until < end, records)
             self._ready = self._ready if until < end else None
             self._note_those_over(
                 {name: values[:, [stops.size - 1]] for name, values in found.items()}
@@ -197,10 +197,10 @@ class Lanes:
                 self._over[k] = Overflow(own, int(place.ctx.step))
             else:
                 records = (*place.records, {name: values[k] for name, values in last.items()})
-                ended = Place(place.ctx, len(self._course.ends), place.step, False, records)
+                ended = RunPoint(place.ctx, len(self._course.ends), place.step, False, records)
                 self._over[k] = fault_of(self._runs[k].setup, place.ctx) or ended
 
-    def _places(self, lanes: Sequence[int], *, copied: bool = False) -> Iterator[Place]:
+    def _places(self, lanes: Sequence[int], *, copied: bool = False) -> Iterator[RunPoint]:
         """Unless they are `copied`, their arrays last only until the next chunk."""
         if not lanes:
             return

@@ -24,7 +24,7 @@ MAX_ID = 2**53  # the largest that survives a trip through a float
 
 
 @dataclass(frozen=True)
-class Population:
+class StartingTables:
     """Starting tables in the engine's terms.
 
     Attributes:
@@ -57,7 +57,9 @@ def refuse(table: str, bad: NDArray[Any], cause: str, remedy: str, **values: NDA
     refuse_rows(table, bad[1:], cause, remedy, **{name: v[1:] for name, v in values.items()})
 
 
-def load_tables(model: Model, people: Any, tables: Mapping[str, Any], start: float) -> Population:
+def load_tables(
+    model: Model, people: Any, tables: Mapping[str, Any], start: float
+) -> StartingTables:
     """Check users' tables against a model that starts at `start` days."""
     layout = {name: columns for name, columns in model.layout if name != "archive"}
     if not isinstance(tables, Mapping):
@@ -112,7 +114,7 @@ def load_tables(model: Model, people: Any, tables: Mapping[str, Any], start: flo
     order = None
     if model._searches:
         order = np.concatenate([[0], 1 + np.lexsort((ids["people"][1:], born[1:]))])
-    return Population(coded, ids, order, int(is_alive(people).sum()), numbered, ageless)
+    return StartingTables(coded, ids, order, int(is_alive(people).sum()), numbered, ageless)
 
 
 def amend(model: Model, given: dict[str, Columns], count: int | None, start: float) -> None:

@@ -48,7 +48,7 @@ class Call:
 
 
 @dataclass(frozen=True)
-class _Target:
+class _Callee:
     """A component's method; or one of its subscriptions, with the form of the event it takes."""
 
     component: str
@@ -63,7 +63,7 @@ class _Target:
 
 
 # By their text, for an uncompiled run, which reads a code back and looks its target up.
-_TARGETS: dict[str, _Target] = {}
+_TARGETS: dict[str, _Callee] = {}
 
 
 class Tracing:
@@ -81,7 +81,7 @@ class Tracing:
     """
 
     def __init__(self) -> None:
-        self.targets: dict[str, _Target] = {}
+        self.targets: dict[str, _Callee] = {}
         self.nested: list[str] = []
         self.firing: Any = None
         self.spent = 0
@@ -108,7 +108,7 @@ class Tracing:
             self.marked.append(part)
         return part
 
-    def code(self, target: _Target) -> Array:
+    def code(self, target: _Callee) -> Array:
         _TARGETS[repr(target)] = self.targets[repr(target)] = target
         return code_for(repr(target))
 
@@ -139,7 +139,7 @@ def target_code(ctx: Context, callback: Callable[..., Any]) -> Array:
         raise InputError(
             "callback", cause, "Pass a method, as in self.close, and numbers as `data`"
         )
-    return ctx._tracing.code(_Target(str(name), method))
+    return ctx._tracing.code(_Callee(str(name), method))
 
 
 def push(
@@ -182,7 +182,7 @@ def emit(ctx: Context, event: Event | Notice) -> Context:
             continue
         arrays = {name: jnp.asarray(fields[name]) for name in list(fields)[1:] if name not in text}
         form = tuple((name, values.dtype.name) for name, values in arrays.items())
-        target = _Target(component, position, type(event), form, tuple(text.items()))
+        target = _Callee(component, position, type(event), form, tuple(text.items()))
         who = slots_of(ctx, taken.who) if isinstance(taken, Event) else happened(taken)
         who = jnp.atleast_1d(who).astype(jnp.int32)
         ctx = push(ctx, ctx._tracing.code(target), who, list(arrays.values()))
@@ -240,7 +240,7 @@ def _next_turn(ctx: Context) -> Context:
     return ctx.fail(~known, message)
 
 
-def _run(target: _Target, who: Array, values: Array, ctx: Context) -> Context:
+def _run(target: _Callee, who: Array, values: Array, ctx: Context) -> Context:
     message = (
         f"callbacks have raised each other {MAX_DEPTH:,} times without settling, among them "
         f"{target}. Give them a condition under which they stop"

@@ -33,7 +33,7 @@ _LOTS = np.random.RandomState(0).permutation(-1 / np.log((np.arange(2**14) + 0.5
 Limits = tuple[Duration, Duration]
 
 
-class Outlook(NamedTuple):
+class Candidates(NamedTuple):
     """The candidates as one searcher sees them."""
 
     older: Array  # [pools, months] the members of each pool of at least each age
@@ -70,7 +70,7 @@ class Scoring(Node):
 
     _learns: ClassVar[bool] = True  # whether each union changes the ranking
 
-    def _level(self, seen: Outlook, threshold: Array, unions: Array) -> Level:
+    def _level(self, seen: Candidates, threshold: Array, unions: Array) -> Level:
         """Where a search ends, given the [group, bin] counts of `unions` so far."""
         raise NotImplementedError
 
@@ -87,7 +87,7 @@ class Windows(Scoring):
     def __init__(self, lower: Sequence[int] | Any, upper: Sequence[int] | Any) -> None:
         self._lower, self._upper = np.array(lower, np.int32), np.array(upper, np.int32)
 
-    def _level(self, seen: Outlook, threshold: Array, unions: Array) -> Level:
+    def _level(self, seen: Candidates, threshold: Array, unions: Array) -> Level:
         def covered(levels: Array) -> Array:
             inside = seen.up_to(take(self._upper, levels)) - seen.up_to(take(self._lower, levels))
             return jnp.sum(inside * seen.weights[:, None], axis=0)
@@ -183,7 +183,7 @@ class Distribution(Scoring):
         place = _ZERO_BIN + lax.div(gap, np.int32(12))
         return add_at(unions, (wife_group, place), formed)
 
-    def _level(self, seen: Outlook, threshold: Array, unions: Array) -> Level:
+    def _level(self, seen: Candidates, threshold: Array, unions: Array) -> Level:
         groups, bins = len(unions), _BINS_IN_REACH
         first = -lax.div(jnp.where(seen.is_woman, seen.age, OLDEST - seen.age), np.int32(12))
         reach = lax.optimization_barrier(seen.up_to(_lower_edge(first + arange(bins + 1))))
@@ -245,7 +245,7 @@ class Either(Scoring):
     def __init__(self, first: Scoring, second: Scoring, use_second: bool) -> None:
         self._first, self._second, self._use_second = first, second, use_second
 
-    def _level(self, seen: Outlook, threshold: Array, unions: Array) -> Level:
+    def _level(self, seen: Candidates, threshold: Array, unions: Array) -> Level:
         levels = (
             scoring._level(seen, threshold, unions) for scoring in (self._second, self._first)
         )

@@ -32,7 +32,7 @@ _MAX_RETRIES = 100  # after these a repeated candidate counts as a new one, so t
 _ENDLESS = 1e12  # draws, when the sample is the whole queue
 
 
-class _Progress(NamedTuple):
+class _Searching(NamedTuple):
     """Where each search stands between waves. All are [searcher] reals."""
 
     partner: Array  # a slot; 0 if the search failed; _GOING_ON until then
@@ -145,7 +145,7 @@ class Market(Demographic):
             ctx, progress = carry
             places = lax.optimization_barrier(first_true(progress[:, 0] == _GOING_ON, width))
             slots, times, own_draws = jax.tree.map(lambda a: take(a, places), (who, window, draws))
-            state = _Progress(*lax.optimization_barrier(take(progress, places)).T)
+            state = _Searching(*lax.optimization_barrier(take(progress, places)).T)
             searcher = ctx.people[jnp.where(places < who.size, slots, 0)]
             ctx, state = self._wave(ctx, searcher, times, own_draws, state, is_free, failures_wait)
             rows = jnp.stack(state, axis=1)
@@ -155,7 +155,7 @@ class Market(Demographic):
             return (carry[1][:, 0] == _GOING_ON).any() & carry[0].sound
 
         start = jnp.where(
-            (who > 0)[:, None] & (arange(len(_Progress._fields)) == 0), _GOING_ON, 0.0
+            (who > 0)[:, None] & (arange(len(_Searching._fields)) == 0), _GOING_ON, 0.0
         )
         ctx, end = lax.while_loop(unfinished, wave, (ctx, start))
         return ctx, jnp.maximum(end[:, 0], 0).astype(jnp.int32)
@@ -166,10 +166,10 @@ class Market(Demographic):
         searcher: Rows,
         window: tuple[Array, Array],
         draws: Draws,
-        state: _Progress,
+        state: _Searching,
         is_free: Callable[[Rows], Array],
         failures_wait: Any,
-    ) -> tuple[Context, _Progress]:
+    ) -> tuple[Context, _Searching]:
         pools, real = self.pools, searcher.index > 0
         older, member = pools.ranked(ctx)
         searches, pick = self._searches(ctx, searcher, draws, state, older)
@@ -208,7 +208,7 @@ class Market(Demographic):
             partner=jnp.where(wins, candidate.index, jnp.where(proposed, _GOING_ON, 0)),
             retries=state.retries + proposed,
         )
-        return ctx, _Progress(
+        return ctx, _Searching(
             *(jnp.where(refused, *pair) for pair in zip(then, otherwise, strict=True))
         )
 
@@ -229,7 +229,7 @@ class Market(Demographic):
         return jnp.ceil(self.youngest_man / MONTH - SLACK).astype(jnp.int32)
 
     def _searches(
-        self, ctx: Context, searcher: Rows, draws: Draws, state: _Progress, older: Array
+        self, ctx: Context, searcher: Rows, draws: Draws, state: _Searching, older: Array
     ) -> tuple[Search, Array]:
         """Each search's next attempt, and a uniform number to spare."""
         groups, own = arange(self.pools.per_sex), self.pools.group(searcher)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsim.demography._partners.age_gap_scores import Level, Outlook, Scoring
+from jaxsim.demography._partners.age_gap_scores import Candidates, Level, Scoring
 from jaxsim.kit.arrays import arange, count, running_sum, take
 
 
@@ -52,7 +52,7 @@ def choose(
     def attempt(search: Search, older: Array, unions: Array) -> tuple[Choice, Array]:
         pools = jnp.where(search.is_woman, 0, groups) + arange(groups)
         person = (search.age, search.is_woman, search.own_group)
-        seen = Outlook(older, pools, search.weights, *person, youngest, search.spin)
+        seen = Candidates(older, pools, search.weights, *person, youngest, search.spin)
         level = scoring._level(seen, search.threshold, unions)
         left = jnp.maximum(level.weight - search.spent, 1e-300)
         through = jnp.clip((search.threshold - level.ahead - search.spent) / left, 0, 1)
@@ -106,7 +106,7 @@ def _unpacked(row: Array, like: Search) -> Search:
 
 
 def _within_level(
-    seen: Outlook, level: Level, search: Search, through: Array
+    seen: Candidates, level: Level, search: Search, through: Array
 ) -> tuple[Array, Array, Array]:
     """The group and rank of the candidate met a share `through` into a level, and a gap of it."""
     ends = seen.up_to(level.gaps).reshape(-1, 2)  # [group and range, end]

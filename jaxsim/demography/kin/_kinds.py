@@ -14,7 +14,7 @@ from jaxsim.demography.kin._links import Links, Relation, relation
 from jaxsim.kit.inputs import listed
 
 
-class Kind(NamedTuple):
+class KinKind(NamedTuple):
     """Names for the women and the men, the `Links.depth` from which all are on record, and how
     they are found."""
 
@@ -32,29 +32,31 @@ def _siblings_in_law(of: Circle) -> Relation:
 
 # Between sets, `a > b` is those in a and not in b.
 KINDS = {
-    "parents": Kind("mothers", "fathers", 1, lambda of: of.up("egos")),
-    "grandparents": Kind("grandmothers", "grandfathers", 2, lambda of: of.up("parents")),
-    "great_grandparents": Kind(
+    "parents": KinKind("mothers", "fathers", 1, lambda of: of.up("egos")),
+    "grandparents": KinKind("grandmothers", "grandfathers", 2, lambda of: of.up("parents")),
+    "great_grandparents": KinKind(
         "great_grandmothers", "great_grandfathers", 3, lambda of: of.up("grandparents")
     ),
-    "children": Kind("daughters", "sons", 1, lambda of: of.down("egos")),
-    "grandchildren": Kind("granddaughters", "grandsons", 1, lambda of: of.down("children")),
-    "great_grandchildren": Kind(
+    "children": KinKind("daughters", "sons", 1, lambda of: of.down("egos")),
+    "grandchildren": KinKind("granddaughters", "grandsons", 1, lambda of: of.down("children")),
+    "great_grandchildren": KinKind(
         "great_granddaughters", "great_grandsons", 1, lambda of: of.down("grandchildren")
     ),
-    "siblings": Kind("sisters", "brothers", 2, lambda of: of.down("parents") > of["egos"]),
-    "niblings": Kind("nieces", "nephews", 2, lambda of: of.down("siblings")),
-    "aunts_uncles": Kind("aunts", "uncles", 3, lambda of: of.down("grandparents") > of["parents"]),
-    "cousins": Kind("female_cousins", "male_cousins", 3, lambda of: of.down("aunts_uncles")),
-    "great_aunts_uncles": Kind(
+    "siblings": KinKind("sisters", "brothers", 2, lambda of: of.down("parents") > of["egos"]),
+    "niblings": KinKind("nieces", "nephews", 2, lambda of: of.down("siblings")),
+    "aunts_uncles": KinKind(
+        "aunts", "uncles", 3, lambda of: of.down("grandparents") > of["parents"]
+    ),
+    "cousins": KinKind("female_cousins", "male_cousins", 3, lambda of: of.down("aunts_uncles")),
+    "great_aunts_uncles": KinKind(
         "great_aunts",
         "great_uncles",
         4,
         lambda of: of.down("great_grandparents") > of["grandparents"],
     ),
-    "spouses": Kind("wives", "husbands", 1, lambda of: of["egos"] @ of.spouses()),
-    "parents_in_law": Kind("mothers_in_law", "fathers_in_law", 2, lambda of: of.up("spouses")),
-    "siblings_in_law": Kind("sisters_in_law", "brothers_in_law", 3, _siblings_in_law),
+    "spouses": KinKind("wives", "husbands", 1, lambda of: of["egos"] @ of.spouses()),
+    "parents_in_law": KinKind("mothers_in_law", "fathers_in_law", 2, lambda of: of.up("spouses")),
+    "siblings_in_law": KinKind("sisters_in_law", "brothers_in_law", 3, _siblings_in_law),
 }
 # Every name, with the kind that it is or is a part of.
 WITHIN = {name: both for both, kind in KINDS.items() for name in (both, kind.women, kind.men)}

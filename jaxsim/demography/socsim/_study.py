@@ -30,7 +30,7 @@ from jaxsim.demography.socsim._reading.settings import Supervision
 from jaxsim.demography.socsim._reading.starting_population import Start
 from jaxsim.demography.socsim._writing.kin_census import KinCensus
 from jaxsim.demography.socsim._writing.leftovers import LOG, leftovers, receipts
-from jaxsim.demography.socsim._writing.population_files import Output, as_socsim
+from jaxsim.demography.socsim._writing.population_files import FinalTables, as_socsim
 from jaxsim.demography.socsim._writing.pyramids import pyramids
 from jaxsim.demography.socsim._writing.resuming import input_line, is_finished, set_aside
 from jaxsim.io.files import check_writable, staged
@@ -192,7 +192,7 @@ class Study:
         model = given.pop("model")
         simulations = Simulations(**given, capacity=capacity, max_capacity=max_capacity)
         simulations.progress = False if several else progress
-        order = _Order(self, simulations, stem.absolute() if stem else None, overwrite)
+        order = _SeedsRun(self, simulations, stem.absolute() if stem else None, overwrite)
         with (
             self._placing_errors(),
             progress_bar(len(tasks), "seed", progress if several else False) as bar,
@@ -207,7 +207,7 @@ class Study:
             raise type(errors[0])(f"{errors[0]} {count}" if several else str(errors[0]))
         return folders
 
-    def _write_seed(self, result: Result, folder: Path, order: _Order) -> None:
+    def _write_seed(self, result: Result, folder: Path, order: _SeedsRun) -> None:
         output = as_socsim(self._start, result, self._risks, self._ends[-2] + 1)
         if stem := order.stem:
             with staged(stem.parent) as scratch:
@@ -245,11 +245,11 @@ class Study:
     def _placing_errors(self) -> Any:
         return self._start.naming_lines()
 
-    def _write(self, output: Output, folder: Path, stem: str) -> None:
+    def _write(self, output: FinalTables, folder: Path, stem: str) -> None:
         output.write(folder, stem)
         (folder / f"{stem}.pyr").write_bytes(pyramids(output, self._ends).encode())
 
-    def _write_segments(self, result: Result, final: Output, folder: Path) -> None:
+    def _write_segments(self, result: Result, final: FinalTables, folder: Path) -> None:
         """The files of `write_output` and `take_census`."""
         census = None
         for k, segment in enumerate(self._sup.segments, 1):
@@ -296,7 +296,7 @@ class Study:
         self._refuse_overwriting_input(stem, place)
         return stem
 
-    def _log(self, output: Output, seed: int, files: list[str]) -> str:
+    def _log(self, output: FinalTables, seed: int, files: list[str]) -> str:
         """Holds no time or capacity, so that it too is the same whenever a seed is run."""
         opop, omar = output.opop, output.omar
         separated = omar["dend"][np.isin(omar["rend"], (2, 4))]
@@ -334,7 +334,7 @@ class Study:
         return "\n".join(lines) + "\n"
 
 
-class _Order(NamedTuple):
+class _SeedsRun(NamedTuple):
     """What the seeds of one `Study.run` share.
 
     Attributes:
@@ -347,7 +347,7 @@ class _Order(NamedTuple):
     overwrite: bool
 
 
-def _errors_of_seeds(order: _Order, tasks: Sequence[tuple[int, Path]]) -> list[Any]:
+def _errors_of_seeds(order: _SeedsRun, tasks: Sequence[tuple[int, Path]]) -> list[Any]:
     """Run some seeds and write their folders. For each it returns its error, or None."""
 
     def written(place: int, result: Result | SimulationError) -> SimulationError | None:

@@ -51,7 +51,7 @@ def _separator(row: str) -> str:
     return "\t" if all(len(cell.split()) < 2 for cell in bare.split("\t")) else BLANKS
 
 
-class _Layout(NamedTuple):
+class _RowFormat(NamedTuple):
     sheet: Sheet
     lines: Lines  # those of numbers
     separator: str = BLANKS
@@ -123,7 +123,7 @@ class NumberTable:
                     return {name: rows[name].copy() for name, _ in fields[:count]} | absent
         return None
 
-    def _layout(self) -> _Layout:
+    def _layout(self) -> _RowFormat:
         sheet = Sheet(as_text(read_bytes(self.path, MAX_BYTES), self.path), self.path, "#*")
         lines, header = sheet.filled, None
         for line in lines[:_MAX_HEADING_LINES]:
@@ -136,7 +136,7 @@ class NumberTable:
             header = line if len(self.types.keys() & map(str.lower, words)) > 2 else header
             lines = lines[1:]
         if not lines.size:
-            return _Layout(sheet, lines)
+            return _RowFormat(sheet, lines)
         row = sheet.line(lines[0])
         separator = _separator(row)
         cells = cells_of(row.rstrip(" \t;,"), separator)
@@ -154,7 +154,7 @@ class NumberTable:
                 raise InputError(sheet.place(lines[0]), cause, "Write it with row.names = FALSE")
             margin = int(len(cells) > (len(names) or len(self.types)))
         order = None if header is None else self._order(sheet.place(header), names)
-        return _Layout(sheet, lines, separator, margin, order, len(names))
+        return _RowFormat(sheet, lines, separator, margin, order, len(names))
 
     def _fits(self, width: int) -> bool:
         return 0 <= len(self.types) - width <= self.optional
@@ -196,7 +196,7 @@ class NumberTable:
             raise InputError(place, "the columns are out of order", remedy)
         return [names.index(name) for name in expected if name in known]
 
-    def _reordered(self, text: str, lines: Lines, layout: _Layout) -> str:
+    def _reordered(self, text: str, lines: Lines, layout: _RowFormat) -> str:
         rows = []
         for line, row in zip(lines, text.split("\n"), strict=False):
             cells = row.split("\t")[layout.margin :]

@@ -22,7 +22,7 @@ _SHOWN = 6
 
 
 @dataclass(frozen=True)
-class Place:
+class Setting:
     """One of a model's numbers, or a table of them.
 
     Attributes:
@@ -52,7 +52,7 @@ def _members(value: Any) -> dict[Any, Any]:
     return dict(enumerate(value)) if isinstance(value, list | tuple) else {}
 
 
-def _places(value: Any, keys: tuple[Key, ...], words: tuple[Any, ...]) -> Iterator[Place]:
+def _places(value: Any, keys: tuple[Key, ...], words: tuple[Any, ...]) -> Iterator[Setting]:
     members = _members(value)
     taken: Any = inspect.signature(type(value)).parameters if isinstance(value, Made) else {}
     is_table = {"values", "axes"} <= members.keys() and bool(
@@ -75,7 +75,7 @@ def _places(value: Any, keys: tuple[Key, ...], words: tuple[Any, ...]) -> Iterat
         if slot is None:
             yield from _places(member, (*keys, key), further)
         else:
-            yield Place((*keys, key), further, slot)
+            yield Setting((*keys, key), further, slot)
 
 
 def arguments_of(model: Model, where: str) -> dict[str, Any]:
@@ -86,16 +86,16 @@ def arguments_of(model: Model, where: str) -> dict[str, Any]:
     return _members(model)
 
 
-def places_among(components: Sequence[Any]) -> list[Place]:
+def places_among(components: Sequence[Any]) -> list[Setting]:
     return list(_places(tuple(components), (), ()))
 
 
-def places_in(model: Model) -> list[Place]:
+def places_in(model: Model) -> list[Setting]:
     own = arguments_of(model, "Problem(model=)")["components"]
     return list(_places(own, ("components",), ()))
 
 
-def found(places: Sequence[Place], path: str, where: str | None = None) -> Place:
+def found(places: Sequence[Setting], path: str, where: str | None = None) -> Setting:
     """The one place whose path ends so."""
     where = where or f"parameter '{path}'"
     matches = [place for place in places if place.ends_with(path)]
@@ -110,7 +110,7 @@ def found(places: Sequence[Place], path: str, where: str | None = None) -> Place
     raise InputError(where, "the model has no number there", remedy)
 
 
-def distinct(place: Place, places: Sequence[Place]) -> str:
+def distinct(place: Setting, places: Sequence[Setting]) -> str:
     """Its path by classes; but where that is not its own, with a name or else a position."""
     rivals = [other for other in places if other.words[-1][0] == place.words[-1][0]]
     choices = (words if words[-1].isdigit() else words[:1] for words in place.words)

@@ -21,14 +21,14 @@ from jaxsim.mosquito._day.on_people import MassTreatment, Survey, bites_on
 from jaxsim.mosquito._humans.compartments import Chain
 from jaxsim.mosquito._inputs.varying import Varying, chance, days_gone, eir_of
 from jaxsim.mosquito._slots.interfaces import Adults, Aquatic, Humans
-from jaxsim.mosquito._slots.part import Part, is_built_in, mapped, only, parts, varying_in
+from jaxsim.mosquito._slots.part import MosquitoPart, is_built_in, mapped, only, parts, varying_in
 
 Values = NDArray[np.float64]
 _LEAST, _MOST = 1e-30, 1e9  # the daily EIRs searched
 _PASSING = Control | MassTreatment | Survey
 
 
-class Fit(Part):
+class EquilibriumRecord(MosquitoPart):
     """What `Equilibrium` leaves in a model: a record, which guards against misuse of the result."""
 
     static = ("_dated",)
@@ -49,7 +49,7 @@ class Fit(Part):
             raise InputError("Equilibrium", cause, "Start on day 1, or use `day_of_year`")
 
 
-class Equilibrium(Part):
+class Equilibrium(MosquitoPart):
     """Replace the starting counts, and scale the larval habitats, so that a target holds steady.
 
     It is the equilibrium without control or treatment, with each parameter at its mean over the
@@ -83,7 +83,7 @@ class Equilibrium(Part):
             raise InputError("Equilibrium", "it cannot be found inside `jit` or `grad`", remedy)
         kept = [
             part
-            for part in parts(model, Part)
+            for part in parts(model, MosquitoPart)
             if not isinstance(part, _PASSING) and part is not self
         ]
         if all(map(is_built_in, kept)):  # nothing here needs whole counts, or the code to draw them
@@ -116,7 +116,7 @@ class Equilibrium(Part):
         fit = self._fit_overall if self._target._labels is None else self._fit_each
         scale, eir = fit(then, pattern, measure, lambda eir: _kappas(then, people(eir)[2]))
         shares, _, infectiousness = people(eir)
-        fitted = [part for part in parts(model, Part) if not isinstance(part, _PASSING)]
+        fitted = [part for part in parts(model, MosquitoPart) if not isinstance(part, _PASSING)]
         dated = any(given._other in ("day", "from_day") for given in varying_in(fitted))
         settled: list[Any] = [parts(model, Chain)[0]._starting_as(shares)]
         for name, kappa in _kappas(then, infectiousness).items():
@@ -126,7 +126,7 @@ class Equilibrium(Part):
             settled.append(aquatic[name]._steady(emergents, vector.lays @ counts.sum(1)))
         return [
             *settled,
-            Fit(
+            EquilibriumRecord(
                 self._target, scale, [p._supply() for p in settled if isinstance(p, Aquatic)], dated
             ),
         ]

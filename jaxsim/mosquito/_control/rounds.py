@@ -16,7 +16,7 @@ from jaxsim.kit.inputs import caution, is_traced
 from jaxsim.kit.time import SLACK, Timetable, in_days
 from jaxsim.mosquito._inputs.varying import Varying, chance, days_gone, share
 from jaxsim.mosquito._slots.interfaces import Adults
-from jaxsim.mosquito._slots.part import Part, parts
+from jaxsim.mosquito._slots.part import MosquitoPart, parts
 
 _NEAR = 3  # days between a round and a fall in coverage that was likely meant for it
 
@@ -32,8 +32,8 @@ def timetable(owner: str, at: Any, every: Duration | None, end: Any) -> Timetabl
     return rounds
 
 
-class Control(Part):
-    _acts_on: type[Part] = Adults
+class Control(MosquitoPart):
+    _acts_on: type[MosquitoPart] = Adults
 
     def check_model(self, model: Model) -> None:
         targets = [part for part in parts(model, self._acts_on) if getattr(part, "_bites", True)]

@@ -28,7 +28,7 @@ from jaxsim.mosquito._slots.interfaces import (
     Residents,
     Visitors,
 )
-from jaxsim.mosquito._slots.part import LANDSCAPE, Part, is_built_in, only
+from jaxsim.mosquito._slots.part import LANDSCAPE, MosquitoPart, is_built_in, only
 
 _ANY = 1e300
 # With their parameters checked, our own models can fail only in these: by counts that outgrow the
@@ -102,7 +102,9 @@ class Biting(NamedTuple):
         return time.columns, time.rows, time.shares * sum(own)
 
 
-def offered(ctx: Context, part: Part, what: str, axis: str, values: Any) -> tuple[Context, Array]:
+def offered(
+    ctx: Context, part: MosquitoPart, what: str, axis: str, values: Any
+) -> tuple[Context, Array]:
     """What a model handed over, with its shape checked now and its values during the run."""
     size, is_chance = part.places.count(axis), what in _CHANCES
     if values is None or jnp.shape(values) not in ((), (size,)):
@@ -117,13 +119,15 @@ def offered(ctx: Context, part: Part, what: str, axis: str, values: Any) -> tupl
     return ctx.fail(wrong, message), values
 
 
-def asked(ctx: Context, part: Part, method: str, axis: str) -> tuple[Context, Array]:
+def asked(ctx: Context, part: MosquitoPart, method: str, axis: str) -> tuple[Context, Array]:
     """As `offered`, for what one of its methods returns."""
     ctx, values = value_from(getattr(part, method), ctx, ctx)
     return offered(ctx, part, method, axis, values)
 
 
-def _all_offered(ctx: Context, part: Part, axis: str, given: Any, kind: Any) -> tuple[Context, Any]:
+def _all_offered(
+    ctx: Context, part: MosquitoPart, axis: str, given: Any, kind: Any
+) -> tuple[Context, Any]:
     if not isinstance(given, kind):
         cause = f"it returned {type(given).__name__}"
         raise InputError(type(part).__name__, cause, f"Return {kind.__name__}{kind._fields}")

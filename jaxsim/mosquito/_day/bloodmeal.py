@@ -12,7 +12,7 @@ from jaxsim.core import Context, InputError, Model, Output, Rate
 from jaxsim.mosquito._day.biting import Biting, asked
 from jaxsim.mosquito._inputs.varying import chance, eir_of
 from jaxsim.mosquito._slots.interfaces import Adults, Humans, OtherHosts, Visitors
-from jaxsim.mosquito._slots.part import Part, of_species, only, parts
+from jaxsim.mosquito._slots.part import MosquitoPart, of_species, only, parts
 
 _BY_PATCH = {
     "kappa": ("chance that a bite on a person infected the mosquito that day", "1"),
@@ -22,7 +22,7 @@ _BY_PATCH = {
 }
 
 
-class Meal(Part):
+class Meal(MosquitoPart):
     """What gives each species its kappa and people their EIR, and reports them."""
 
     static = ("_species", "_has_humans")

@@ -28,12 +28,19 @@ from jaxsim.mosquito._day.on_people import MassTreatment, Survey, bites_on, trea
 from jaxsim.mosquito._inputs.places import Places, axis_labels
 from jaxsim.mosquito._inputs.varying import Varying, days_gone
 from jaxsim.mosquito._slots.interfaces import Adults, Aquatic, Humans, OtherHosts, Visitors
-from jaxsim.mosquito._slots.part import LANDSCAPE, Part, is_built_in, only, parts, varying_in
+from jaxsim.mosquito._slots.part import (
+    LANDSCAPE,
+    MosquitoPart,
+    is_built_in,
+    only,
+    parts,
+    varying_in,
+)
 
 Names = int | Sequence[int | str]
 
 
-class Landscape(Part):
+class Landscape(MosquitoPart):
     """The places that a model's mosquito components share. It runs them, a day a step.
 
     Args:
@@ -162,7 +169,7 @@ def _checked(ctx: Context) -> Context:
     return ctx
 
 
-def _as_held(ctx: Context, values: Array, giver: Part, taker: Part) -> Array:
+def _as_held(ctx: Context, values: Array, giver: MosquitoPart, taker: MosquitoPart) -> Array:
     """Real values rounded at random, if they go to a model that holds whole counts."""
     if not taker.stochastic or (giver.stochastic and is_built_in(giver)):
         return values

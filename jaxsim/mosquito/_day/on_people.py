@@ -17,10 +17,10 @@ from jaxsim.mosquito._control.rounds import timetable
 from jaxsim.mosquito._day.biting import offered
 from jaxsim.mosquito._inputs.varying import NEVER, Varying, chance, eir_of, per_day
 from jaxsim.mosquito._slots.interfaces import Bites, Humans
-from jaxsim.mosquito._slots.part import Part, only
+from jaxsim.mosquito._slots.part import MosquitoPart, only
 
 
-class OnPeople(Part):
+class OnPeople(MosquitoPart):
     def check_model(self, model: Model) -> None:
         if only(model, Humans) is None:
             raise InputError(type(self).__name__, "the model has no humans", "Add a human model")

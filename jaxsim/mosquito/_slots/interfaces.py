@@ -18,7 +18,7 @@ from jaxsim.core import Context, Model
 from jaxsim.kit.arrays import take
 from jaxsim.mosquito._inputs.matrix import Matrix
 from jaxsim.mosquito._inputs.varying import chance, share
-from jaxsim.mosquito._slots.part import Part
+from jaxsim.mosquito._slots.part import MosquitoPart
 
 # Of a feeding cycle, the share spent searching: 0.68 days in 3 (Le Menach et al. 2007).
 _SEARCHING = 0.68 / 3
@@ -81,7 +81,7 @@ class Bites:
         return force
 
 
-class Aquatic(Part, ABC):
+class Aquatic(MosquitoPart, ABC):
     """Immature mosquitoes, by habitat."""
 
     _slot = "aquatic"
@@ -103,7 +103,7 @@ class Aquatic(Part, ABC):
         raise self._cannot("an equilibrium")
 
 
-class Adults(Part, ABC):
+class Adults(MosquitoPart, ABC):
     """Adult female mosquitoes, by patch."""
 
     _slot = "adults"
@@ -151,7 +151,7 @@ class Adults(Part, ABC):
         raise self._cannot("an equilibrium or R0")
 
 
-class Humans(Part, ABC):
+class Humans(MosquitoPart, ABC):
     """Residents, by stratum.
 
     Args:
@@ -185,7 +185,7 @@ class Humans(Part, ABC):
         own = self.replace()
         if "_time_at_risk" not in vars(own):
             Humans.__init__(own)
-        return Part.bind_to(own, model)
+        return MosquitoPart.bind_to(own, model)
 
     def _counted(self, ctx: Context) -> Context:
         """Work out, once a day, what `residents` and `_covered` both need."""
@@ -204,7 +204,7 @@ class Humans(Part, ABC):
         raise self._cannot("an equilibrium")
 
 
-class Visitors(Part, ABC):
+class Visitors(MosquitoPart, ABC):
     """People from elsewhere, who are bitten and may infect."""
 
     _slot = "visitors"
@@ -218,7 +218,7 @@ class Visitors(Part, ABC):
         """[patches] the chance that a bite on them infects the mosquito."""
 
 
-class OtherHosts(Part, ABC):
+class OtherHosts(MosquitoPart, ABC):
     """Livestock and other sources of blood."""
 
     _slot = "other_hosts"

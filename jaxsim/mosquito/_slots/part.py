@@ -20,7 +20,7 @@ LANDSCAPE = "landscape"
 _OWN = ("jaxsim.core.", __name__.partition("._")[0] + ".")
 
 
-class Part(Extension):
+class MosquitoPart(Extension):
     """A component that lies on a `Landscape`.
 
     Attributes:
@@ -60,7 +60,7 @@ class Part(Extension):
         return f"{type(self).__name__}({parameter}=)"
 
     def bind_to(self, model: Model) -> Any:
-        if LANDSCAPE not in model.names_of(Part):
+        if LANDSCAPE not in model.names_of(MosquitoPart):
             remedy = "Add Landscape(patches), which names the patches, habitats and strata"
             raise InputError(type(self).__name__, "the model has no landscape", remedy)
         places = model.plugin(LANDSCAPE).places
@@ -98,7 +98,7 @@ class Part(Extension):
         return InputError(type(self).__name__, f"it does not offer {what}", remedy)
 
 
-def is_built_in(part: Part) -> bool:
+def is_built_in(part: MosquitoPart) -> bool:
     """Whether all of its methods are this package's, whose counts need no checking or rounding."""
     added = (vars(base) for base in type(part).__mro__ if not base.__module__.startswith(_OWN))
     methods = (name for own in added for name, value in own.items() if hasattr(value, "__get__"))

@@ -16,7 +16,7 @@ from jaxsim.kit.runs import Simulations, progress_bar
 from jaxsim.kit.time import YEAR, unit_days
 from jaxsim.ncd._burden.burden import Burden
 from jaxsim.ncd._burden.summaries import BASELINE, standard_shares
-from jaxsim.ncd._parts.part import DRIVER, Part, parts_of
+from jaxsim.ncd._parts.part import DRIVER, YearlyPart, parts_of
 from jaxsim.ncd._policy.interventions import Intervention
 from jaxsim.ncd._synthpop.population import Population
 from jaxsim.ncd._tables.tabulated import Numbers
@@ -52,7 +52,7 @@ def compare(
         client: a `dask.distributed.Client`, to run on its workers.
         progress: as for `simulate`.
     """
-    if not isinstance(model, Model) or DRIVER not in model.names_of(Part):
+    if not isinstance(model, Model) or DRIVER not in model.names_of(YearlyPart):
         raise InputError("compare", "it was given no Model with a Lifecourse", "Pass one")
     span, variants = years_in(years), _variants(model, scenarios, bool(paired))
     for part in parts_of(variants[BASELINE], Intervention):

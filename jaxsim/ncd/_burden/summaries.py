@@ -18,7 +18,7 @@ from jaxsim.kit.inputs import (
     real_array,
     whole,
 )
-from jaxsim.ncd._tables.compiled import Table
+from jaxsim.ncd._tables.compiled import StepTable
 from jaxsim.ncd._tables.tabulated import CELLS, Dense, Tabulated, aligned, dense
 
 BASELINE = "baseline"
@@ -113,10 +113,10 @@ def on_cells(
     found = found.having(found.array.sel(cells))
     for place in np.argwhere(np.isnan(found.array.to_numpy()))[:1]:
         cell = {str(d): cells[str(d)][k] for d, k in zip(found.array.dims, place, strict=True)}
-        remedy = Table(table).remedy(cell, counts=counts)
+        remedy = StepTable(table).remedy(cell, counts=counts)
         raise InputError(found.cell(place), "the cell is missing", remedy)
     if "year" in cells:
-        Table(table).doubt_years(range(cells["year"][0], cells["year"][-1] + 1))
+        StepTable(table).doubt_years(range(cells["year"][0], cells["year"][-1] + 1))
     return found.array
 
 

@@ -16,11 +16,11 @@ from jaxsim.kit.time import YEAR, in_days
 from jaxsim.ncd._diseases import transitions
 from jaxsim.ncd._diseases.condition import Condition, Illness, Scale
 from jaxsim.ncd._diseases.relative_risk import RelativeRisk, checked_risks
-from jaxsim.ncd._diseases.stages import Kind, Stage, Subtype, optional
+from jaxsim.ncd._diseases.stages import CaseState, Stage, Subtype, optional
 from jaxsim.ncd._exposures.continuous import Margin
 from jaxsim.ncd._exposures.risk_factor import checked_margin
-from jaxsim.ncd._parts.part import DRIVER, Part, Sampler, checked_name, own_column, parts_of
-from jaxsim.ncd._tables.compiled import Table, Timed, measure, tables_in
+from jaxsim.ncd._parts.part import DRIVER, Sampler, YearlyPart, checked_name, own_column, parts_of
+from jaxsim.ncd._tables.compiled import StepTable, Timed, measure, tables_in
 from jaxsim.ncd._tables.criteria import doubt_first_label
 from jaxsim.ncd._tables.lives import Lives
 from jaxsim.ncd._tables.tabulated import Numbers
@@ -30,7 +30,7 @@ _BY_LABEL = "Give that risk form='category', and an rr for each label along `lev
 _BASES = ("at risk", "population", "unexposed")
 
 
-class Hazardous(Part):
+class Hazardous(YearlyPart):
     """A part with relative risks. Its state holds, by sex and age, the levels that the reference
     sample finds for its hazards."""
 
@@ -38,7 +38,7 @@ class Hazardous(Part):
     static: ClassVar[tuple[str, ...]] = ("_cells",)
     _cells = 1
     _cause: Any  # its code among the model's own causes of death, from 1
-    _mortality: Table | None
+    _mortality: StepTable | None
 
     def _all_risks(self) -> Sequence[RelativeRisk]:
         raise NotImplementedError
@@ -88,7 +88,7 @@ class Hazardous(Part):
         }
 
     def bind_to(self, model: Model) -> Self:
-        found = [c for c in model.components if c.name == DRIVER and isinstance(c, Part)]
+        found = [c for c in model.components if c.name == DRIVER and isinstance(c, YearlyPart)]
         if not found:
             return self
         causes = [part.name for part in lethal_parts(model)]
@@ -200,7 +200,7 @@ class ChronicDisease(Illness, Hazardous):
     def engine_needs(self) -> Needs:
         return Needs(scalable=self._scalable(), commutes=self._commutes)
 
-    def _checked_kinds(self, subtypes: Sequence[Any], stages: Sequence[Any]) -> Sequence[Kind]:
+    def _checked_kinds(self, subtypes: Sequence[Any], stages: Sequence[Any]) -> Sequence[CaseState]:
         self._staged = bool(stages)
         if subtypes and stages:
             raise InputError(self._at("subtypes"), "it has stages too", "Give one or the other")
@@ -216,13 +216,17 @@ class ChronicDisease(Illness, Hazardous):
         ):
             remedy = "Give each stage but the last a progression"
             raise InputError(self._at("stages"), "they do not make a chain", remedy)
-        return subtypes or stages or [Kind(self.name)]
+        return subtypes or stages or [CaseState(self.name)]
 
     def _commutes(self, other: Component) -> bool:
         # It has no hooks of its own, and `Lifecourse` goes through the parts kind by kind.
-        return isinstance(other, Part) and not isinstance(other, Illness) and other.name != DRIVER
+        return (
+            isinstance(other, YearlyPart)
+            and not isinstance(other, Illness)
+            and other.name != DRIVER
+        )
 
-    def _doubt_overruled(self, kinds: Sequence[Kind], **own: Table | None) -> None:
+    def _doubt_overruled(self, kinds: Sequence[CaseState], **own: StepTable | None) -> None:
         for argument, table in own.items():
             if table and all(getattr(kind, argument) for kind in kinds):
                 cause = "it has no effect, as each subtype or stage has its own"
@@ -254,7 +258,7 @@ class ChronicDisease(Illness, Hazardous):
         return any(kind.fatality or kind.first_year for kind in self._kinds)
 
     @property
-    def _new_kinds(self) -> Sequence[Kind]:
+    def _new_kinds(self) -> Sequence[CaseState]:
         return self._kinds[:1] if self._staged else self._kinds
 
     @property
@@ -370,7 +374,7 @@ class OtherDeaths(Hazardous):
         name: str = "other",
     ) -> None:
         self.name, self._cells = checked_name(name, "OtherDeaths(name=)"), 1
-        self._mortality: Table = measure(mortality, self._at("mortality"), "mortality")
+        self._mortality: StepTable = measure(mortality, self._at("mortality"), "mortality")
         self._risks = checked_risks(risks, self._at("risks"))
         self._all_causes = bool(all_causes)
 

@@ -13,7 +13,7 @@ from jax import Array
 from jaxsim.core import Column, InputError, Model
 from jaxsim.kit.inputs import did_you_mean, distinct_labels, listed, number
 from jaxsim.ncd._exposures.copula import Factor
-from jaxsim.ncd._parts.part import Part, Sampler, checked_name, own_column
+from jaxsim.ncd._parts.part import Sampler, YearlyPart, checked_name, own_column
 from jaxsim.ncd._tables.compiled import Timed, measure
 from jaxsim.ncd._tables.criteria import Criteria, Tests
 from jaxsim.ncd._tables.lives import Lives
@@ -22,7 +22,7 @@ from jaxsim.ncd._tables.lives import Lives
 Scale = Callable[[str, str, Array], Array]
 
 
-class Illness(Part):
+class Illness(YearlyPart):
     """Owns the columns NAME, NAME_years and, with a rate of diagnosis, NAME_diagnosed."""
 
     static: ClassVar[tuple[str, ...]] = ("_labels",)

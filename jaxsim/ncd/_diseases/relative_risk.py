@@ -19,7 +19,7 @@ from jaxsim.kit.inputs import caution, listed, number, position_of, whole
 from jaxsim.ncd._diseases.csvy import read_csvy
 from jaxsim.ncd._exposures.continuous import levelled
 from jaxsim.ncd._parts.part import Sampler
-from jaxsim.ncd._tables.compiled import LEVEL, Table, singles
+from jaxsim.ncd._tables.compiled import LEVEL, StepTable, singles
 from jaxsim.ncd._tables.criteria import Criteria, Tests
 from jaxsim.ncd._tables.lives import Lives
 from jaxsim.ncd._tables.tabulated import Dense, Fill, Numbers, Tabulated, aligned, dense
@@ -197,8 +197,8 @@ class RelativeRisk(Node):
         gap = gap.where(limit != central, 0)
         rr.having(gap).within(-math.inf)
         self._rr, self._width = (
-            Table(rr.having(central + 0 * gap)),
-            Table(rr.having(abs(gap) / 1.96)).values,
+            StepTable(rr.having(central + 0 * gap)),
+            StepTable(rr.having(abs(gap) / 1.96)).values,
         )
         raises, lowers = bool((central > 1).any()), bool((central < 1).any())
         if not (raises or lowers) and self._form != "waning":  # it lies on neither side

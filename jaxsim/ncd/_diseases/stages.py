@@ -14,7 +14,7 @@ from jaxsim.kit.inputs import listed, number, positive
 from jaxsim.kit.time import YEAR, in_days
 from jaxsim.ncd._diseases.relative_risk import RelativeRisk, checked_risks
 from jaxsim.ncd._parts.part import Sampler
-from jaxsim.ncd._tables.compiled import Table, Timed, measure, numbers
+from jaxsim.ncd._tables.compiled import StepTable, Timed, measure, numbers
 from jaxsim.ncd._tables.tabulated import Numbers, Tabulated
 
 _FOLLOWED = 100  # years since onset
@@ -33,13 +33,13 @@ class CureMixture(Tabulated):
         super().__init__(Rate(np.maximum(hazards, 0), per="year", duration=range(_FOLLOWED)))
 
 
-def optional(given: Any, where: str, use: str | None) -> Table | None:
+def optional(given: Any, where: str, use: str | None) -> StepTable | None:
     # A cure mixture's rates were not typed in, and can be steep once hardly anyone is left.
     use = None if isinstance(given, CureMixture) else use
     return None if given is None else measure(given, where, use)
 
 
-class Kind(Node):
+class CaseState(Node):
     """One of the states that a case can be in."""
 
     static = ("name",)
@@ -75,7 +75,7 @@ class Kind(Node):
         tables = {
             name: sampler.yearly(table, year, f"{disease} {name}")
             for name, table in vars(self).items()
-            if isinstance(table, Table)
+            if isinstance(table, StepTable)
         }
         outcome = f"{disease}.{self.name}"
         return self.replace(
@@ -83,7 +83,7 @@ class Kind(Node):
         )
 
 
-class Subtype(Kind):
+class Subtype(CaseState):
     """A form that a case takes at onset and keeps, such as a histology.
 
     Args:
@@ -106,7 +106,7 @@ class Subtype(Kind):
         super().__init__(name, share, prevalent_share, risks, fatality, first_year)
 
 
-class Stage(Kind):
+class Stage(CaseState):
     """One of a chain of stages that cases go through in order, in continuous time.
 
     Args:

@@ -16,7 +16,7 @@ from jaxsim.kit.arrays import take
 from jaxsim.kit.inputs import distinct_labels, listed, number, plain_array
 from jaxsim.ncd._exposures.continuous import SCORES, Margin, at_scores, interpolated, levelled
 from jaxsim.ncd._parts.part import own_column
-from jaxsim.ncd._tables.compiled import Table, singles
+from jaxsim.ncd._tables.compiled import StepTable, singles
 from jaxsim.ncd._tables.lives import Lives
 from jaxsim.ncd._tables.tabulated import Numbers, aligned, dense
 from jaxsim.ncd._tables.value_ranges import ANY, Span, extremes
@@ -30,7 +30,7 @@ def _as_scores(chances: Any) -> Any:
     return np.clip(special.ndtri(np.clip(chances, 0, 1)), -_FAR, _FAR)
 
 
-def _passed(cuts: Table, lives: Lives, score: Array) -> Array:
+def _passed(cuts: StepTable, lives: Lives, score: Array) -> Array:
     """How many of a table's rising levels lie below each score, by bisection."""
     cell, size = cuts.cell(lives), cuts.axes[-1].size
     if cuts.reads:

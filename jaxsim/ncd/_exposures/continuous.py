@@ -20,7 +20,7 @@ from jaxsim.kit import Node
 from jaxsim.kit.arrays import log1p, normal_score, take
 from jaxsim.kit.inputs import caution, number
 from jaxsim.ncd._parts.part import own_column
-from jaxsim.ncd._tables.compiled import LEVEL, Table, numbers
+from jaxsim.ncd._tables.compiled import LEVEL, StepTable, numbers
 from jaxsim.ncd._tables.lives import Lives
 from jaxsim.ncd._tables.tabulated import Dense, Numbers, aligned, dense, matched
 from jaxsim.ncd._tables.value_ranges import ANY, Span, extremes
@@ -124,9 +124,9 @@ class BoxCox(Margin):
         inverse = 1 / shape
         grid = np.linspace(float(inverse.min()), float(inverse.max()) + 1e-9, _SHAPES)
         place = (inverse - grid[0]) / (grid[1] - grid[0])
-        self._mu, self._sigma, self._nu = map(Table, [*tables[:2], tables[2].having(power)])
+        self._mu, self._sigma, self._nu = map(StepTable, [*tables[:2], tables[2].having(power)])
         self._shape, self._below, self._above = (
-            Table(tables[3].having(array)) for array in (place, below, above)
+            StepTable(tables[3].having(array)) for array in (place, below, above)
         )
         self._stretch = None if is_normal else _stretch(family, tuple(1 / grid))
         self._bounds = np.array([low, min(high, 1e30)], np.float32)
@@ -238,14 +238,14 @@ def levelled(
     return Dense(table.array.rename({axis: LEVEL}), ends, where)
 
 
-def at_scores(like: Dense, values: NDArray[Any]) -> Table:
+def at_scores(like: Dense, values: NDArray[Any]) -> StepTable:
     """A table with the cells of another, and the levels of the last axis of `values`."""
     dims = [dim for dim in like.array.dims if dim != LEVEL]
     coords = {dim: like.array[dim] for dim in dims} | {LEVEL: np.arange(values.shape[-1])}
-    return Table(like.having(xr.DataArray(values, coords, [*dims, LEVEL])))
+    return StepTable(like.having(xr.DataArray(values, coords, [*dims, LEVEL])))
 
 
-def interpolated(quantiles: Table, lives: Lives, score: Array) -> Array:
+def interpolated(quantiles: StepTable, lives: Lives, score: Array) -> Array:
     """The value at each score, from a table of those at `SCORES`."""
     point = (jnp.clip(score, float(SCORES[0]), float(SCORES[-1])) - float(SCORES[0])) * float(
         1 / (SCORES[1] - SCORES[0])

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from jaxsim.core import Column, InputError, Model
 from jaxsim.kit import Node
 from jaxsim.kit.inputs import did_you_mean, number
-from jaxsim.ncd._parts.part import Part, own_column, parts_of
+from jaxsim.ncd._parts.part import YearlyPart, own_column, parts_of
 from jaxsim.ncd._tables.compiled import singles, tables_in
 from jaxsim.ncd._tables.lives import Lives
 
@@ -61,7 +61,7 @@ class Rank(Node):
         return self._parts[0] * own + self._parts[1] * lives[name]
 
 
-class Factor(Part):
+class Factor(YearlyPart):
     """What is worked out for everyone each year, ahead of the diseases."""
 
     _runs_in = True
@@ -86,7 +86,7 @@ class Factor(Part):
         raise NotImplementedError
 
 
-class Copula(Part):
+class Copula(YearlyPart):
     """Ties the ranks of risk factors together, by a Gaussian copula that holds in every year.
 
     Ranks are those within each factor's own distribution, given age, sex and earlier factors.

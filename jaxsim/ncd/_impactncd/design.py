@@ -12,7 +12,7 @@ from jaxsim.io.files import Entry, read_yaml, real_in, truth_in
 _REQUIRED: Any = object()
 
 
-class Block:
+class Section:
     """A mapping whose keys are read whatever their letter case. Those never asked for are passed
     over, as R's own folders and workers are."""
 
@@ -32,15 +32,15 @@ class Block:
             raise (member or self.entry).error(f"'{key}' is not given", "Add it, spelt so")
         return None
 
-    def block(self, key: str) -> Block:
-        return Block(
+    def block(self, key: str) -> Section:
+        return Section(
             self._found(key, None) or Entry(self.entry.path, self.entry.line, self.entry.field, "")
         )
 
-    def blocks(self, key: str) -> list[Block]:
+    def blocks(self, key: str) -> list[Section]:
         member = self._found(key, _REQUIRED)
         assert member is not None
-        return [Block(item) for item in member.as_list()]
+        return [Section(item) for item in member.as_list()]
 
     def names(self, key: str) -> list[str]:
         member = self._found(key, None)
@@ -101,7 +101,7 @@ class DiseaseEntry:
     death_after: list[str]
 
     @classmethod
-    def of(cls, block: Block) -> DiseaseEntry:
+    def of(cls, block: Section) -> DiseaseEntry:
         onset, diagnosis, death = (
             block.block("meta").block(key) for key in ("incidence", "diagnosis", "mortality")
         )
@@ -125,11 +125,11 @@ class DiseaseEntry:
         )
 
 
-class Design:
+class SimDesign:
     """The keys that bear on events."""
 
     def __init__(self, path: Path) -> None:
-        top = Block(read_yaml(path))
+        top = Section(read_yaml(path))
         self.people = top.whole("n", 1, 2**29) * top.whole("num_chunks", 1, 10_000)
         self.draws = top.whole("iteration_n", 1, 100_000)
         first, youngest = top.whole("init_year_long", 1000, 3000), top.whole("ageL", 0, 200)

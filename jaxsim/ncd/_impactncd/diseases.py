@@ -14,7 +14,7 @@ from jaxsim.core import Component, InputError, Probability, Rate, years
 from jaxsim.ncd._diseases.chronic import ChronicDisease, OtherDeaths
 from jaxsim.ncd._diseases.condition import AnyOf, Condition
 from jaxsim.ncd._exposures.categorical import Counts
-from jaxsim.ncd._impactncd.design import Design, DiseaseEntry
+from jaxsim.ncd._impactncd.design import DiseaseEntry, SimDesign
 from jaxsim.ncd._impactncd.folder import Folder
 from jaxsim.ncd._impactncd.relative_risks import Listed, index
 from jaxsim.ncd._tables.tabulated import Tabulated
@@ -34,7 +34,7 @@ class Diseases:
         incidence, mortality: by name, the central rates per head by year, sex and age.
     """
 
-    def __init__(self, folder: Folder, design: Design) -> None:
+    def __init__(self, folder: Folder, design: SimDesign) -> None:
         self._folder, self._design, self._index = folder, design, index(folder)
         begun = (entry.name for entry in design.diseases if entry.incidence in "23")
         self.incidence = {name: self._array("incd", name) for name in begun}

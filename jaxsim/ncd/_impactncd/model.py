@@ -12,7 +12,7 @@ from jaxsim.kit import Bundle
 from jaxsim.kit.inputs import caution
 from jaxsim.ncd._burden.burden import Burden
 from jaxsim.ncd._burden.compare import Scenarios, compare
-from jaxsim.ncd._impactncd.design import Design
+from jaxsim.ncd._impactncd.design import SimDesign
 from jaxsim.ncd._impactncd.diseases import Diseases
 from jaxsim.ncd._impactncd.folder import Folder
 from jaxsim.ncd._impactncd.risk_factors import CONTINUOUS, risk_factors
@@ -40,7 +40,7 @@ class ImpactNCD(Bundle):
 
     def __init__(self, folder: Path | str | PathLike[str], *, fill: Fill = None) -> None:
         files = Folder(Path(folder), fill)
-        design = self._design = Design(files.files[0])
+        design = self._design = SimDesign(files.files[0])
         self.people, self.years, self.draws = design.people, design.years, design.draws
         diseases = Diseases(files, design)
         self.incidence, self.mortality = diseases.incidence, diseases.mortality

@@ -45,7 +45,7 @@ def is_counted_death(people: Rows) -> Array:
 
 
 @dataclass(frozen=True)
-class Ledger:
+class YearlyOutputs:
     """The labels of a model's outputs.
 
     Attributes:
@@ -61,7 +61,7 @@ class Ledger:
     expected: tuple[str, ...] | None = None
 
     @classmethod
-    def of(cls, model: Model, ages: range) -> Ledger:
+    def of(cls, model: Model, ages: range) -> YearlyOutputs:
         illnesses = parts_of(model, Illness)
         diseases: list[Entry] = []
         exposures: list[Entry] = []

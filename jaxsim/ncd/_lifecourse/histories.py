@@ -15,10 +15,10 @@ from jaxsim.kit.time import YEAR
 from jaxsim.ncd._diseases.condition import Illness
 from jaxsim.ncd._exposures.copula import Factor
 from jaxsim.ncd._lifecourse.year import CELL, Year
-from jaxsim.ncd._parts.part import Part, parts_of
+from jaxsim.ncd._parts.part import YearlyPart, parts_of
 
 
-class Histories(Part):
+class Histories(YearlyPart):
     """Keeps the table "histories": a row for each person and year, once its diseases have begun.
 
     Args:
@@ -37,7 +37,7 @@ class Histories(Part):
         return Needs(logs={"histories": ["person", "year"]})
 
     def bind_to(self, model: Model) -> Histories:
-        parts: list[Part] = [*parts_of(model, Factor), *parts_of(model, Illness)]
+        parts: list[YearlyPart] = [*parts_of(model, Factor), *parts_of(model, Illness)]
         own = [column.name for part in parts for column in part.columns() if column.name[0] != "_"]
         found = (
             model.column(name, "Histories")

@@ -46,13 +46,13 @@ from jaxsim.ncd._diseases import transitions
 from jaxsim.ncd._diseases.chronic import ChronicDisease, Hazardous, OtherDeaths, lethal_parts
 from jaxsim.ncd._diseases.condition import Condition, Illness
 from jaxsim.ncd._diseases.relative_risk import MAX_LAG
-from jaxsim.ncd._lifecourse.counts import ELSEWHERE, Ledger
+from jaxsim.ncd._lifecourse.counts import ELSEWHERE, YearlyOutputs
 from jaxsim.ncd._lifecourse.entrants import welcome
 from jaxsim.ncd._lifecourse.year import CELL, Year, years_begun
 from jaxsim.ncd._parts.part import (
     DRIVER,
     ROUNDING,
-    Part,
+    YearlyPart,
     calendar_year,
     in_dependency_order,
     own_column,
@@ -73,7 +73,7 @@ _NO_COLUMN = {
 }
 
 
-class Lifecourse(Part):
+class Lifecourse(YearlyPart):
     """Runs the model's risk factors and diseases, once a year from the start of the run.
 
     Args:
@@ -111,7 +111,7 @@ class Lifecourse(Part):
         if oldest not in ("stay", "leave"):
             raise InputError("Lifecourse(oldest=)", f"it is {oldest!r}", "Use stay or leave")
         youngest, top = age_range(() if ages is None else ages, "Lifecourse(ages=)")
-        self.name, self._ledger = DRIVER, Ledger(range(youngest, top + 1))
+        self.name, self._ledger = DRIVER, YearlyOutputs(range(youngest, top + 1))
         self._leaves, self._uncertainty = (
             oldest == "leave",
             np.bool_(uncertainty),
@@ -144,7 +144,7 @@ class Lifecourse(Part):
         return bool(self._leaves or self._ledger.causes)
 
     def bind_to(self, model: Model) -> Lifecourse:
-        parts, hazardous = parts_of(model, Part), parts_of(model, Hazardous)
+        parts, hazardous = parts_of(model, YearlyPart), parts_of(model, Hazardous)
         declared = {column.name for column in model.layout[0][1]}
         for part in parts:
             for name in sorted({"age", "year"} & set(part.reads()) - declared):
@@ -163,7 +163,10 @@ class Lifecourse(Part):
             raise InputError("Lifecourse(max_lag=)", cause, "Raise it, or shorten that lag")
         if sum(deaths._all_causes for deaths in parts_of(model, OtherDeaths)) > 1:
             raise InputError("Model", "two OtherDeaths are of all causes", "Keep one")
-        ledger, longest = Ledger.of(model, self._ages), longest and (self._given_lag or longest)
+        ledger, longest = (
+            YearlyOutputs.of(model, self._ages),
+            longest and (self._given_lag or longest),
+        )
         if ELSEWHERE in ledger.causes:
             raise InputError("Model", f"the cause '{ELSEWHERE}' is reserved", "Rename it")
         read = {name for part in (*factors, *illnesses, *hazardous) for name in part.reads()}
@@ -227,7 +230,7 @@ class Lifecourse(Part):
         return when((now > before) | (ctx.step == 0), self._live, in_order(ctx))
 
     def _live(self, ctx: Context) -> Context:
-        year, parts = Year(ctx, self), parts_of(ctx.model, Part)
+        year, parts = Year(ctx, self), parts_of(ctx.model, YearlyPart)
         message = "the run has passed the last year of a table. Extend it, or give it a filling "
         message += "rule, as in Tabulated(table, fill={'year': 'linear'})"
         ctx = ctx.fail(year.number > self._last, message)

@@ -11,12 +11,12 @@ from jaxsim.core import Context, InputError, Left, Model, On, Output, Rows
 from jaxsim.kit.arrays import add_at
 from jaxsim.kit.inputs import whole
 from jaxsim.kit.people import SEX, Stretch, over_everyone
-from jaxsim.ncd._lifecourse.counts import Entry, Ledger, is_counted_death
+from jaxsim.ncd._lifecourse.counts import Entry, YearlyOutputs, is_counted_death
 from jaxsim.ncd._lifecourse.year import CELL, Year
-from jaxsim.ncd._parts.part import Part
+from jaxsim.ncd._parts.part import YearlyPart
 
 
-class Survival(Part):
+class Survival(YearlyPart):
     """Counts what `Burden.survival` needs for a disease: cases, and their deaths of any cause.
 
     Args:
@@ -30,7 +30,7 @@ class Survival(Part):
         self._diseases: tuple[Entry, ...] = ()
 
     def bind_to(self, model: Model) -> Survival:
-        diseases = Ledger.of(model, range(0)).diseases
+        diseases = YearlyOutputs.of(model, range(0)).diseases
         if not diseases:
             raise InputError("Survival", "the model has no disease", "Add one, or leave this out")
         return self.replace(_diseases=diseases)

@@ -17,14 +17,14 @@ from jaxsim.kit.inputs import caution
 from jaxsim.kit.people import Columns
 from jaxsim.kit.rates import words_for
 from jaxsim.kit.time import YEAR
-from jaxsim.ncd._tables.compiled import Table, tables_in
+from jaxsim.ncd._tables.compiled import StepTable, tables_in
 from jaxsim.ncd._tables.criteria import Criteria
 from jaxsim.ncd._tables.value_ranges import Span
 
 if TYPE_CHECKING:
     from jaxsim.ncd._lifecourse.year import Year
 
-P = TypeVar("P", bound="Part")
+P = TypeVar("P", bound="YearlyPart")
 T = TypeVar("T")
 
 DRIVER = "lifecourse"
@@ -114,12 +114,12 @@ class Sampler:
         """Standard normal, or 0 without uncertainty."""
         return jnp.where(self.on, self._row(name)[1], 0)
 
-    def yearly(self, table: Table, year: Array, name: str) -> Table:
+    def yearly(self, table: StepTable, year: Array, name: str) -> StepTable:
         """A table for one year, as this run has it."""
         return table.yearly(year, None if table._spread is None else (self.on, self.score(name)))
 
 
-class Part(Extension):
+class YearlyPart(Extension):
     """A component that `Lifecourse` runs once a year."""
 
     independent = True
@@ -162,12 +162,12 @@ class Part(Extension):
         """A distribution whose tables say, in errors, what they belong to."""
 
         def named(leaf: Any) -> Any:
-            is_table = isinstance(leaf, Table)
+            is_table = isinstance(leaf, StepTable)
             return leaf.replace(where=f"{self._at(argument)}: {leaf.where}") if is_table else leaf
 
-        return jax.tree.map(named, distribution, is_leaf=lambda node: isinstance(node, Table))
+        return jax.tree.map(named, distribution, is_leaf=lambda node: isinstance(node, StepTable))
 
-    def _with_duration(self) -> Sequence[Table]:
+    def _with_duration(self) -> Sequence[StepTable]:
         """The tables that may vary with a duration."""
         return ()
 
@@ -196,12 +196,12 @@ class Part(Extension):
             raise InputError("people table", cause, remedy)
 
     def check_model(self, model: Model) -> None:
-        if DRIVER not in model.names_of(Part):
+        if DRIVER not in model.names_of(YearlyPart):
             cause = f"{type(self).__name__} '{self.name}' needs a Lifecourse"
             raise InputError("Model", cause, "Add Lifecourse(ages=(30, 99)), with your ages")
         for criteria in self._criteria():
-            criteria.check(model, [p.name for p in parts_of(model, Part) if p._continuous])
-        ranked = [part.name for part in parts_of(model, Part) if part._is_ranked()]
+            criteria.check(model, [p.name for p in parts_of(model, YearlyPart) if p._continuous])
+        ranked = [part.name for part in parts_of(model, YearlyPart) if part._is_ranked()]
         for name, argument in self._as_numbers().items():
             if len(labels := model.column(name).labels) > 2 and name not in ranked:
                 codes = ", ".join(f"{code} for {label}" for code, label in enumerate(labels))

@@ -16,8 +16,8 @@ from jaxsim.ncd._diseases.condition import Illness
 from jaxsim.ncd._exposures.copula import Factor
 from jaxsim.ncd._exposures.medication import Treated
 from jaxsim.ncd._exposures.risk_factor import Banded
-from jaxsim.ncd._parts.part import DRIVER, Part, in_dependency_order, parts_of, years_between
-from jaxsim.ncd._tables.compiled import Table, numbers, tables_in
+from jaxsim.ncd._parts.part import DRIVER, YearlyPart, in_dependency_order, parts_of, years_between
+from jaxsim.ncd._tables.compiled import StepTable, numbers, tables_in
 from jaxsim.ncd._tables.criteria import Criteria, Tests
 from jaxsim.ncd._tables.lives import Lives
 from jaxsim.ncd._tables.tabulated import Numbers
@@ -30,7 +30,7 @@ _ALWAYS = 10**6
 _MOST_RATIO = 10  # of a hazard under secondary prevention, beyond which it must be per cent
 
 
-class Intervention(Part):
+class Intervention(YearlyPart):
     """It acts in whole calendar years, and never before the run's first."""
 
     static: ClassVar[tuple[str, ...]] = ("_stream",)
@@ -56,7 +56,7 @@ class Intervention(Part):
     @property
     def order(self) -> int:  # type: ignore[override]
         """A scenario's, which `_behind_switch` renames, come after the model's own."""
-        return Part.order + self._in_scenario
+        return YearlyPart.order + self._in_scenario
 
     @property
     def _in_scenario(self) -> bool:
@@ -302,7 +302,7 @@ class HeldAt(Intervention):
 
 def check_hazard(model: Model, name: str, quantity: str, where: str) -> None:
     """Refuse a multiplier of a hazard that the model does not have."""
-    known = [target for part in parts_of(model, Part) for target in part._scalable()]
+    known = [target for part in parts_of(model, YearlyPart) for target in part._scalable()]
     if f"{name}.{quantity}" not in known:
         others = [target.partition(".")[0] for target in known if target.endswith(f".{quantity}")]
         remedy = did_you_mean(name, others, f"Use one of: {', '.join(others) or 'none so far'}")
@@ -362,7 +362,7 @@ class Prevention(Intervention):
         return jnp.where(self._reaches(lives), self._ratios[quantity].of(lives), 1)
 
 
-class Scaling(Part):
+class Scaling(YearlyPart):
     """Calibration factors, which multiply hazards in every scenario. A model that has one also
     reports `expected_cases` and `expected_deaths`, which are far less noisy than the counts.
 
@@ -376,7 +376,7 @@ class Scaling(Part):
         fatality: Mapping[str, Numbers] | None = None,
     ) -> None:
         self.name = "scaling"
-        self._ratios: dict[str, dict[str, Table]] = {}
+        self._ratios: dict[str, dict[str, StepTable]] = {}
         for quantity, given in (("incidence", incidence), ("fatality", fatality)):
             where = f"Scaling({quantity}=)"
             if not isinstance(given, Mapping | None):

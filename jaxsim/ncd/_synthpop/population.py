@@ -18,8 +18,8 @@ from jaxsim.kit.people import SEX, Columns
 from jaxsim.kit.rates import entrant_identity
 from jaxsim.kit.time import YEAR, unit_days
 from jaxsim.ncd._lifecourse.year import Year
-from jaxsim.ncd._parts.part import DRIVER, ROUNDING, Part, calendar_year, years_between
-from jaxsim.ncd._tables.compiled import Table
+from jaxsim.ncd._parts.part import DRIVER, ROUNDING, YearlyPart, calendar_year, years_between
+from jaxsim.ncd._tables.compiled import StepTable
 from jaxsim.ncd._tables.tabulated import Numbers, cell_name, dense
 
 REAL = "real_population"  # the variable of a series by which a `Burden` weights it
@@ -27,7 +27,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 _TOTALS = ("total", "all", "both", "overall")
 
 
-class Population(Part):
+class Population(YearlyPart):
     """The real population. Given only a number of people, a run takes its first year's shares of
     them to within one person in each cell. A `Burden` is weighted to its counts, which a run's
     series keeps as `real_population`. If the oldest "stay", all who are older count at that age.
@@ -56,7 +56,7 @@ class Population(Part):
             for label in (own for own in labels if folded(own) in _TOTALS and len(labels) > 1):
                 cause = f"{axis}={label} is added to the other rows, as further people"
                 caution(table.where, cause, "Drop the rows of totals")
-        self._table = Table(table.having(table.array.transpose(..., "age", "sex", *others)))
+        self._table = StepTable(table.having(table.array.transpose(..., "age", "sex", *others)))
         self._exact = table.array.transpose(*(axis.name for axis in self._table.axes)).to_numpy()
         self._ages, self._stay, self._step = range(0), True, np.float64(YEAR)
         self._own: tuple[Column, ...] | None = None
@@ -76,7 +76,7 @@ class Population(Part):
         return [axis for axis in self._table.axes if axis.name not in ("year", "age")]
 
     def bind_to(self, model: Model) -> Population:
-        if DRIVER not in model.names_of(Part):
+        if DRIVER not in model.names_of(YearlyPart):
             return self
         course, own = model.plugin(DRIVER), self._own
         if own is None:

@@ -93,7 +93,7 @@ class SurveyFactors(Bundle):
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _ColumnFit:
     """One column's distribution by sex and age.
 
     Attributes:
@@ -132,7 +132,7 @@ class _Fit:
         )
 
 
-def _fitted(survey: Records, values: NDArray[Any], window: int, name: str) -> _Fit:
+def _fitted(survey: Records, values: NDArray[Any], window: int, name: str) -> _ColumnFit:
     known, ages = ~np.isnan(values), np.arange(survey.age.min(), survey.age.max() + 1)
     levels, level = np.unique(values[known], return_inverse=True)
     age, sex, weight = survey.age[known], survey.sex[known], survey.weight[known]
@@ -154,7 +154,7 @@ def _fitted(survey: Records, values: NDArray[Any], window: int, name: str) -> _F
         scores[own] = means[level[own]]
     everyone = np.full(values.size, np.nan), np.zeros((values.size, _TERMS))
     everyone[0][known], everyone[1][known] = scores, series
-    return _Fit(ages, levels, cumulative, *everyone)
+    return _ColumnFit(ages, levels, cumulative, *everyone)
 
 
 def _stepped(cumulative: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -166,7 +166,7 @@ def _stepped(cumulative: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     return means, means @ within / np.sqrt(special.factorial(np.arange(1, _TERMS + 1)))
 
 
-def _correlations(survey: Records, fits: Mapping[str, _Fit]) -> pd.DataFrame:
+def _correlations(survey: Records, fits: Mapping[str, _ColumnFit]) -> pd.DataFrame:
     """For each pair, the latent correlation under which the stepped scores would correlate as
     they do. Ties and categories then do not weaken it."""
     names = list(fits)

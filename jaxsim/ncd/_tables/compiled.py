@@ -39,7 +39,7 @@ _VERY_OLD = 90
 
 
 @dataclass(frozen=True)
-class _Axis:
+class _GridAxis:
     name: str
     size: int
     first: int
@@ -69,7 +69,7 @@ class _Axis:
         return [-1 if place is None else place for place in found]
 
 
-class Table(Node):
+class StepTable(Node):
     """Values in float32, with NaN in missing cells."""
 
     static = ("axes", "where", "_period")
@@ -90,7 +90,7 @@ class Table(Node):
             labels, ends = array[name].to_numpy(), table.ends.get(name, (True, True))
             text = tuple(labels.tolist()) if labels.dtype.kind == "U" else ()
             first = 0 if text or name == LEVEL else int(labels[0])
-            axes.append(_Axis(name, labels.size, first, text, ends))
+            axes.append(_GridAxis(name, labels.size, first, text, ends))
         self.axes = tuple(axes)
 
     @property
@@ -106,7 +106,7 @@ class Table(Node):
     def has(self, axis: str) -> bool:
         return any(own.name == axis for own in self.axes)
 
-    def yearly(self, year: Array, drawn: tuple[Array, Array] | None = None) -> Table:
+    def yearly(self, year: Array, drawn: tuple[Array, Array] | None = None) -> StepTable:
         """One year of it, with a rate as a yearly hazard.
 
         Args:
@@ -214,7 +214,7 @@ class Table(Node):
                 cause = f"it is for {axis.first}-{last}, and the run for {years[0]}-{years[-1]}"
                 caution(self.where, cause, "Give both calendar years, as with `start=2020`")
 
-    def _given(self, axis: _Axis) -> NDArray[np.bool_]:
+    def _given(self, axis: _GridAxis) -> NDArray[np.bool_]:
         """Which places on an axis have any value."""
         others = tuple(k for k, each in enumerate(self.axes) if each is not axis)
         return np.asarray(~np.isnan(self.values).all(others))
@@ -250,7 +250,7 @@ class Table(Node):
         return "Add it, if only as 0" if counts else "Add it"
 
 
-def _place(axis: _Axis, column: Column, values: Array) -> Array:
+def _place(axis: _GridAxis, column: Column, values: Array) -> Array:
     if column.labels:
         places = np.array(axis.places(column.labels), np.int32)
         in_order = np.array_equal(places, np.arange(places.size))
@@ -269,12 +269,12 @@ def singles(values: Any) -> NDArray[np.float32]:
 
 def numbers(
     given: Any, where: str, low: float = -math.inf, high: float = math.inf, *, above: bool = False
-) -> Table:
+) -> StepTable:
     """A table of plain numbers between two bounds."""
-    return Table(dense(given, where).within(low, high, above=above))
+    return StepTable(dense(given, where).within(low, high, above=above))
 
 
-def measure(given: Any, where: str, use: str | None = None, *, timed: bool = True) -> Table:
+def measure(given: Any, where: str, use: str | None = None, *, timed: bool = True) -> StepTable:
     """A table of rates or, if it is not `timed`, of shares. Either may be `Uncertain`.
 
     Args:
@@ -285,7 +285,7 @@ def measure(given: Any, where: str, use: str | None = None, *, timed: bool = Tru
     table = table.within(0, math.inf if table.period and table.period[0] is Rate else 1)
     if use:
         _doubt_size(table, _PLAUSIBLE[use])
-    return Table(*given._spread(table)) if isinstance(given, Uncertain) else Table(table)
+    return StepTable(*given._spread(table)) if isinstance(given, Uncertain) else StepTable(table)
 
 
 def _doubt_size(table: Dense, most: float) -> None:
@@ -303,14 +303,14 @@ def _doubt_size(table: Dense, most: float) -> None:
         caution(table.cell(place), cause, remedy)
 
 
-def certain(given: Any, where: str, use: str) -> Table:
+def certain(given: Any, where: str, use: str) -> StepTable:
     """A table of rates for a part that draws no uncertainty."""
     if isinstance(given, Uncertain):
         raise InputError(where, "it cannot be Uncertain", "Give a Rate or a Probability")
     return measure(given, where, use)
 
 
-def tables_in(tree: Any) -> Iterator[Table]:
+def tables_in(tree: Any) -> Iterator[StepTable]:
     """Every table among an object's attributes."""
-    leaves = jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Table))
-    return (leaf for leaf in leaves if isinstance(leaf, Table))
+    leaves = jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, StepTable))
+    return (leaf for leaf in leaves if isinstance(leaf, StepTable))

@@ -10,7 +10,7 @@ import jaxsim as js
 from calibration import Parameter, Prior, Problem, Target
 from calibration._problem.parameter_vector import Space
 from calibration._problem.parameters import resolved
-from calibration._problem.target_cells import Layout
+from calibration._problem.target_cells import OutputCells
 from calibration._problem.target_matrix import Aligned
 from jaxsim.io._parameters.slots import slot_of
 from tests.calibration.problem.test_parameters import SEXES, assert_same, problem, town
@@ -48,7 +48,7 @@ def test_times_may_be_an_index_of_dates_or_lengths_of_time():
 def test_labels_that_differ_only_in_case_stay_apart():
     def cells(data, **options):
         target = Target("n", data, **options)
-        return Aligned(target, [Layout({"gene": GENES}, None)], CLOCK).sums[0] @ np.arange(3)
+        return Aligned(target, [OutputCells({"gene": GENES}, None)], CLOCK).sums[0] @ np.arange(3)
 
     assert cells(pd.DataFrame({"gene": ["Aa", "aa", "AA"], "n": 1})).tolist() == [1, 2, 0]
     assert cells(1, select={"gene": "Aa"}) == 1

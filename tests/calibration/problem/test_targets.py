@@ -10,7 +10,7 @@ from scipy import stats
 
 from calibration import Target
 from calibration._problem.losses import losses, replicated
-from calibration._problem.target_cells import Layout
+from calibration._problem.target_cells import OutputCells
 from calibration._problem.target_matrix import Aligned
 from calibration._problem.target_times import Clock
 from jaxsim import InputError, days
@@ -25,11 +25,11 @@ CLOCK = Clock("day", 0.0, pd.Timestamp("2020-03-01"))
 def aligned(data, tally=True, **options):
     coords = {"sex": CELLS["sex"], "age": CELLS["age"]}
     layouts = [
-        Layout(
+        OutputCells(
             coords, CELLS["time"], {True: "events", False: "moment"}.get(tally, tally), True, True
         )
     ]
-    layouts += [Layout(coords, CELLS["time"], "moment", True, True)] * ("per" in options)
+    layouts += [OutputCells(coords, CELLS["time"], "moment", True, True)] * ("per" in options)
     data = pd.DataFrame(data) if isinstance(data, dict) else data
     return Aligned(Target("n", data, **options), layouts, CLOCK)
 

@@ -15,7 +15,7 @@ from jaxsim.demography import rsocsim
 from jaxsim.demography.rates import Country, total_fertility
 from jaxsim.demography.socsim import Study
 from jaxsim.demography.socsim._reading.starting_population import OMAR, OPOP, OTX
-from jaxsim.demography.socsim._writing.population_files import Output
+from jaxsim.demography.socsim._writing.population_files import FinalTables
 from tests.benchmarks.socsim import has_rsocsim
 from tests.demography.families import WRITTEN, rsocsims
 from tests.support import ROOT, assert_share, files_in
@@ -68,7 +68,7 @@ def test_what_we_write_is_read_back(tmp_path_factory, rows):
     folder, values = tmp_path_factory.mktemp("result"), np.array(rows, int).reshape(-1, 14).T
     opop, omar, otx = (dict(zip(names, values, strict=False)) for names in (OPOP, OMAR, OTX))
     opop["fmult"] = opop["fmult"] % 10**7 / 1e6
-    Output(opop, omar, otx).write(folder, "r")
+    FinalTables(opop, omar, otx).write(folder, "r")
     pd.testing.assert_frame_equal(rsocsim.read_opop(fn=folder / "r.opop"), pd.DataFrame(opop))
     pd.testing.assert_frame_equal(rsocsim.read_omar(fn=folder / "r.omar"), pd.DataFrame(omar))
 
@@ -85,7 +85,7 @@ def test_rsocsim_reads_our_output(kind, tmp_path):
     ]
     columns = [{name: table[name].to_numpy() for name in table} for table in tables]
     (folder := tmp_path / "sim_results_socsim.sup_42_").mkdir()
-    Output(*columns, dict.fromkeys(OTX, np.zeros(0, int))).write(folder, "result")
+    FinalTables(*columns, dict.fromkeys(OTX, np.zeros(0, int))).write(folder, "result")
     script = f"write.csv(rsocsim::read_{kind}('.', quiet = TRUE), row.names = FALSE)"
     text = subprocess.check_output(["Rscript", "-e", script], cwd=tmp_path, text=True)
     pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(text)), ours, check_dtype=False)

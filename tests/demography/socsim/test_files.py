@@ -8,7 +8,7 @@ import pytest
 from jaxsim import InputError
 from jaxsim.demography.socsim import Study
 from jaxsim.demography.socsim._reading.starting_population import Start
-from jaxsim.demography.socsim._writing.population_files import Output
+from jaxsim.demography.socsim._writing.population_files import FinalTables
 from jaxsim.demography.socsim._writing.pyramids import pyramids
 from tests.support import REFERENCE, ROOT, command, files_in
 
@@ -19,7 +19,7 @@ UNION = "1 1 2 400 0 16 0 0\n"
 def test_our_files_have_rsocsims_layout_to_the_byte(tmp_path):
     theirs = REFERENCE / "written_by_rsocsim"
     start = Start(theirs / "result", "")
-    output = Output(start.opop, start.omar, start.otx)
+    output = FinalTables(start.opop, start.omar, start.otx)
     output.write(tmp_path, "result")
     (tmp_path / "result.pyr").write_text(pyramids(output, [659, 2339]))
     assert files_in(tmp_path) == files_in(theirs) | {"result.otx": b""}

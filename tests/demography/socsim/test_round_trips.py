@@ -12,7 +12,7 @@ from jaxsim.demography._shared.columns import STATUSES
 from jaxsim.demography.socsim import Study
 from jaxsim.demography.socsim._reading.parser import parse
 from jaxsim.demography.socsim._reading.starting_population import OMAR, OPOP, OTX
-from jaxsim.demography.socsim._writing.population_files import Output
+from jaxsim.demography.socsim._writing.population_files import FinalTables
 from jaxsim.io._files.numbers import NumberTable
 from tests.support import ROOT
 
@@ -49,10 +49,10 @@ def test_population_files(tmp_path, suffix, data, style, header):
     rows = data.draw(st.lists(row, min_size=1, max_size=4, unique_by=lambda row: row[0]))
     columns = dict(zip(types, map(np.array, zip(*rows, strict=True)), strict=True))
     tables = {name: dict.fromkeys(own, np.zeros(0)) for name, own in kinds.items()}
-    output = Output(*((tables | {suffix: columns})[name] for name in ("opop", "omar", "otx")))
+    output = FinalTables(*((tables | {suffix: columns})[name] for name in ("opop", "omar", "otx")))
     output.write(tmp_path, "x")
     if suffix == "opox":
-        Output(columns, {}, {}).write_extras(path, columns)
+        FinalTables(columns, {}, {}).write_extras(path, columns)
     np.testing.assert_equal(NumberTable(path, types).read(), columns)
     path.write_bytes(saved([types] * header + rows, style))
     np.testing.assert_equal(NumberTable(path, types).read(), columns)

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from calibration._study import Study
+from calibration._study import StudyFile
 from jaxsim import InputError
 from jaxsim.cli._run import run_model
 from jaxsim.io import ModelFile
@@ -109,4 +109,4 @@ def test_in_a_study_file(tmp_path, data, last):
         f"targets: [{{output: population, data: {data}, loss: poisson}}]"
     )
     with pytest.raises(InputError, match=place):
-        Study(tmp_path / "s.yaml")
+        StudyFile(tmp_path / "s.yaml")

@@ -45,7 +45,7 @@ class Loop(NamedTuple):
 
 
 @dataclass(eq=False)
-class Node:
+class Vertex:
     """An equation whose results are worked out once.
 
     Attributes:
@@ -60,9 +60,9 @@ class Node:
     place: int
     in_kernel: bool
     loop: Loop | None
-    needs: dict[Node, bool] = field(default_factory=dict)
-    users: list[Node] = field(default_factory=list)
-    readers: list[Node] = field(default_factory=list)
+    needs: dict[Vertex, bool] = field(default_factory=dict)
+    users: list[Vertex] = field(default_factory=list)
+    readers: list[Vertex] = field(default_factory=list)
     returned: bool = False
 
 
@@ -74,10 +74,10 @@ class Graph:
     """
 
     def __init__(self, jaxpr: Any) -> None:
-        self.nodes: list[Node] = []
+        self.nodes: list[Vertex] = []
         self.inlined: dict[Var, JaxprEqn] = {}
-        self._makers: dict[Var, Node] = {}
-        self._readers: dict[Var, list[Node]] = defaultdict(list)
+        self._makers: dict[Var, Vertex] = {}
+        self._readers: dict[Var, list[Vertex]] = defaultdict(list)
         # By inlined value: those that it comes from, each with whether it has the same entries.
         self._sources: dict[Var, dict[Var, bool]] = {}
         repeated = _repeated(jaxpr)
@@ -113,7 +113,7 @@ class Graph:
     def _add(self, eqn: JaxprEqn) -> None:
         name, in_kernel = eqn.primitive.name, fits_a_kernel(eqn)
         shares = in_kernel and name not in ALONE
-        node = Node(eqn, len(self.nodes), in_kernel, _loop_of(eqn) if shares else None)
+        node = Vertex(eqn, len(self.nodes), in_kernel, _loop_of(eqn) if shares else None)
         for source, same in self._operands(eqn).items():
             self._readers[source].append(node)
             if maker := self._makers.get(source):

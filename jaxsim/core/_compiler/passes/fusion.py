@@ -14,7 +14,7 @@ from typing import Any
 
 from jax.extend.core import JaxprEqn, Literal, Var
 
-from jaxsim.core._compiler.passes.dataflow import Graph, Node, extent, is_bitcast
+from jaxsim.core._compiler.passes.dataflow import Graph, Vertex, extent, is_bitcast
 from jaxsim.core._compiler.passes.kernel import kernel_p
 from jaxsim.core._compiler.passes.simplify import Atom, closed, reshape, with_programs
 
@@ -36,16 +36,16 @@ def fused(program: Any, *, older: bool = False) -> Any:
     return closed(program.jaxpr.invars, writer.eqns, program.jaxpr.outvars)
 
 
-def _schedule(nodes: list[Node]) -> list[list[Node]]:
+def _schedule(nodes: list[Vertex]) -> list[list[Vertex]]:
     """The nodes in an order in which they can run, with those of one kernel together."""
     waits = {node: len(node.needs) for node in nodes}  # of those still to run
-    ready: dict[Any, list[Node]] = defaultdict(list)  # by loop
+    ready: dict[Any, list[Vertex]] = defaultdict(list)  # by loop
     for node in nodes:
         if not node.needs:
             ready[node.loop].append(node)
 
-    def largest_kernel(loop: Any) -> list[Node]:
-        members, met = list(ready[loop]), defaultdict[Node, int](int)
+    def largest_kernel(loop: Any) -> list[Vertex]:
+        members, met = list(ready[loop]), defaultdict[Vertex, int](int)
         for member in members:  # it grows meanwhile
             for user in member.users:
                 met[user] += user.needs[member]
@@ -53,7 +53,7 @@ def _schedule(nodes: list[Node]) -> list[list[Node]]:
                     members.append(user)
         return sorted(members, key=lambda node: node.place)
 
-    def urgency(kernel: list[Node]) -> tuple[float, ...]:
+    def urgency(kernel: list[Vertex]) -> tuple[float, ...]:
         """What nothing waits for comes last, when more can join it. Otherwise scalars come
         first, as a further kernel of those costs least."""
         own = set(kernel)
@@ -61,7 +61,7 @@ def _schedule(nodes: list[Node]) -> list[list[Node]]:
         first = min(waiting, default=math.inf)
         return first == math.inf, bool(extent(kernel[0].eqn.outvars[0])), first
 
-    def chosen() -> list[Node]:
+    def chosen() -> list[Vertex]:
         for node in ready[None]:
             if not any(reader in waits for reader in node.readers):
                 return [node]
@@ -83,16 +83,16 @@ def _schedule(nodes: list[Node]) -> list[list[Node]]:
     return order
 
 
-def _least_to_store(kernel: list[Node]) -> list[Node]:
+def _least_to_store(kernel: list[Vertex]) -> list[Vertex]:
     """A kernel; or, if it then has fewer results, without what only a later one of the same loop
     needs. Those nodes join that kernel instead."""
-    members, needed = set(kernel), set[Node]()
+    members, needed = set(kernel), set[Vertex]()
     for node in reversed(kernel):
         joins = (user not in needed and user.needs[node] for user in node.users)
         if node.returned or not all(joins):
             needed.add(node)
 
-    def stored(nodes: set[Node]) -> int:
+    def stored(nodes: set[Vertex]) -> int:
         return sum(node.returned or not nodes.issuperset(node.users) for node in nodes)
 
     return [n for n in kernel if n in needed] if 0 < stored(needed) < stored(members) else kernel
@@ -122,7 +122,7 @@ class _Writer:
         # Those whose memory XLA may reuse: a loop's short arrays, and kernels' sole results.
         self._reused = {var for var in inputs if var.aval.size <= _SHORT}
 
-    def write(self, nodes: list[Node]) -> None:
+    def write(self, nodes: list[Vertex]) -> None:
         if nodes[0].in_kernel:
             return self._kernel(nodes)
         for atom in nodes[0].eqn.invars:
@@ -138,7 +138,7 @@ class _Writer:
             self.eqns.append(reshape(eqn, eqn.invars[0], atom))
             self._shown.add(atom)
 
-    def _would_be_overwritten(self, var: Var, node: Node, results: list[Var]) -> bool:
+    def _would_be_overwritten(self, var: Var, node: Vertex, results: list[Var]) -> bool:
         """Whether XLA may put a result of a node's kernel in this operand's memory. The loop would
         then see that they overlap, and go an entry at a time. In another shape it is left alone."""
         kinds = [(result.aval.shape, result.aval.dtype) for result in results]
@@ -146,7 +146,7 @@ class _Writer:
         vectorised = node.loop is not None and not node.loop.serial and var.aval.size >= _VECTORS
         return alike and vectorised and var in self._reused
 
-    def _kernel(self, nodes: list[Node]) -> None:
+    def _kernel(self, nodes: list[Vertex]) -> None:
         members, like = set(nodes), nodes[0].eqn
         eqns: list[JaxprEqn] = []
         inputs: list[Var] = []

@@ -21,7 +21,7 @@ from jax.extend.core import JaxprEqn, Literal, Var, jaxpr_as_fun
 from jaxsim.core._base.device import on_accelerator
 from jaxsim.core._compiler.passes.kernel import ELEMENTWISE, SERIAL, VIEWS
 from jaxsim.core._compiler.passes.lane_rules import Value, applied, chosen
-from jaxsim.core._compiler.passes.liveness import BARRIER, CALLS, Bits, Needs
+from jaxsim.core._compiler.passes.liveness import BARRIER, CALLS, Bits, Liveness
 from jaxsim.core._compiler.passes.simplify import program_with, simplified
 from jaxsim.core._kernels.arrays import when
 
@@ -49,7 +49,9 @@ def over_lanes(function: Callable[..., Any], arguments: Sequence[Any], varies: A
     )
     program, tracers = _without_tracers(program)
     program, _ = simplified(program, keep_texts=True)
-    outputs = _Lanes(count, Needs()).run(program, [*inputs, *(Value(t, False) for t in tracers)])
+    outputs = _LaneMap(count, Liveness()).run(
+        program, [*inputs, *(Value(t, False) for t in tracers)]
+    )
     return jax.tree.structure(results).unflatten([value.spread(count) for value in outputs])
 
 
@@ -74,7 +76,7 @@ def with_lanes(function: F) -> F:
     return mapped  # type: ignore[return-value]
 
 
-class _Lanes:
+class _LaneMap:
     """Runs programs in so many lanes.
 
     Args:
@@ -83,7 +85,7 @@ class _Lanes:
     """
 
     def __init__(
-        self, count: int, needs: Needs, active: Array | None = None, *, surely: bool = True
+        self, count: int, needs: Liveness, active: Array | None = None, *, surely: bool = True
     ) -> None:
         self._count, self.needs, self._active, self._surely = count, needs, active, surely
 
@@ -119,8 +121,8 @@ class _Lanes:
             values.update(zip(eqn.outvars, results, strict=True))
         return list(map(read, jaxpr.outvars))
 
-    def _among(self, active: Array, *, surely: bool = True) -> _Lanes:
-        return _Lanes(self._count, self.needs, active, surely=surely)
+    def _among(self, active: Array, *, surely: bool = True) -> _LaneMap:
+        return _LaneMap(self._count, self.needs, active, surely=surely)
 
     def _within(self, holds: Value) -> Array:
         """[lanes] the active ones in which something holds."""
@@ -146,10 +148,10 @@ class _Lanes:
             either = [one or other for one, other in zip(varies, after, strict=True)]
             return varies if either == varies else settled(either)
 
-        def holds(lanes: _Lanes, carry: list[Value]) -> Value:
+        def holds(lanes: _LaneMap, carry: list[Value]) -> Value:
             return lanes.run(test, for_test + carry)[0]
 
-        def turn(lanes: _Lanes, carry: list[Value]) -> list[Value]:
+        def turn(lanes: _LaneMap, carry: list[Value]) -> list[Value]:
             return lanes.run(body, for_body + carry)
 
         varies = settled([value.varies for value in carry])
@@ -235,7 +237,7 @@ class _Lanes:
         ]
         for number, branch in enumerate(branches):
 
-            def turn(lanes: _Lanes, carry: list[Value], branch: Any = branch) -> list[Value]:
+            def turn(lanes: _LaneMap, carry: list[Value], branch: Any = branch) -> list[Value]:
                 updated = dict(zip(sources, carry, strict=True))
                 return lanes.run(branch, [updated.get(k, v) for k, v in enumerate(operands)])
 

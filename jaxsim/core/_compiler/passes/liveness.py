@@ -37,7 +37,7 @@ def _union(sets: Sequence[Bits], chosen: Bits) -> Bits:
     return found
 
 
-class Needs:
+class Liveness:
     """Answers for the closed jaxprs of one program, each of which is analysed once."""
 
     def __init__(self) -> None:

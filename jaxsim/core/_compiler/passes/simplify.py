@@ -28,7 +28,7 @@ from numpy.typing import NDArray
 
 from jaxsim.core._base.hashed_text import CODE, numbers_of, refuse_clashes
 from jaxsim.core._compiler.passes.folding import constant, identity
-from jaxsim.core._compiler.passes.liveness import BARRIER, CALLS, Bits, Needs, members
+from jaxsim.core._compiler.passes.liveness import BARRIER, CALLS, Bits, Liveness, members
 from jaxsim.core._compiler.passes.rewrites import parts_of, rewritten
 from jaxsim.core._compiler.passes.scalars import Scalars
 
@@ -49,7 +49,7 @@ def simplified(program: Any, *, keep_texts: bool = False) -> tuple[Any, list[str
     """
     if program.effects:  # a user's `jax.debug.print`, say
         return program, []
-    block = _Block(_Shared(keep_texts), None)
+    block = _Scope(_Shared(keep_texts), None)
     inputs = [Var(var.aval) for var in program.jaxpr.invars]
     outputs = block.inlined(program, inputs, _all(program.jaxpr.outvars))
     return closed([*inputs, *block.shared.tables], block.eqns, outputs), list(block.shared.texts)
@@ -117,8 +117,8 @@ class _Shared:
     """
 
     keeps_texts: bool
-    needs: Needs = field(default_factory=Needs)
-    home: dict[Var, _Block] = field(default_factory=dict)
+    needs: Liveness = field(default_factory=Liveness)
+    home: dict[Var, _Scope] = field(default_factory=dict)
     literals: dict[Any, Literal] = field(default_factory=dict)
     fixed: dict[Var, JaxprEqn] = field(default_factory=dict)
     values: dict[int, Any] = field(default_factory=dict)
@@ -126,14 +126,14 @@ class _Shared:
     tables: list[Var] = field(default_factory=list)
 
 
-class _Block:
+class _Scope:
     """A new program, or the test, body or branch of one, as it is written.
 
     Attributes:
         captured: by each variable of the blocks around it that it reads, its own input for that.
     """
 
-    def __init__(self, shared: _Shared, outer: _Block | None) -> None:
+    def __init__(self, shared: _Shared, outer: _Scope | None) -> None:
         self.shared, self.outer = shared, outer
         self.eqns: list[JaxprEqn] = []
         self.captured: dict[Var, Var] = {}
@@ -296,7 +296,7 @@ class _Block:
         kept = list(members(wanted))
 
         def part(program: Any, constants: list[Atom], wanted: Bits) -> tuple[Any, list[Var]]:
-            block = _Block(self.shared, self)
+            block = _Scope(self.shared, self)
             own = [block.variable(eqn.outvars[k].aval) for k in kept]
             outputs = block.inlined(program, constants + _merged(carry, kept, own), wanted)
             outputs = [block.local(outputs[k]) for k in members(wanted)]
@@ -314,7 +314,7 @@ class _Block:
     def _branches(self, eqn: JaxprEqn, operands: list[Atom], used: Bits) -> list[Atom]:
         kept, parts = list(members(used)), []
         for program in eqn.params["branches"]:
-            block = _Block(self.shared, self)
+            block = _Scope(self.shared, self)
             outputs = block.inlined(program, operands[1:], used)
             parts.append((program, block, [block.local(outputs[k]) for k in kept]))
         shared = list(dict.fromkeys(var for _, block, _ in parts for var in block.captured))

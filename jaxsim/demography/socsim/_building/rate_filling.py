@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from jaxsim.demography._shared.columns import COHABITING, MARRIED, SINGLE, STATUSES
 from jaxsim.demography._vital.birth_spacing import raised_by_parity
-from jaxsim.demography.socsim._reading.settings import MAX_MONTHS, MAX_PARITY, Block, Segment
+from jaxsim.demography.socsim._reading.settings import MAX_MONTHS, MAX_PARITY, RateBlock, Segment
 
 KINDS = ("birth", "death", "marriage", "divorce", "transit")
 _UNSET = -1
@@ -111,7 +111,7 @@ def _written(segment: Segment, kind: str) -> dict[tuple[int, ...], NDArray[np.fl
 
 
 def _births(
-    blocks: dict[tuple[int, int, int, int], Block], interval: int
+    blocks: dict[tuple[int, int, int, int], RateBlock], interval: int
 ) -> dict[tuple[int, ...], NDArray[np.float64]]:
     hazards: dict[tuple[int, ...], NDArray[np.float64]] = {}
     for (*women, parity), block in blocks.items():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from jaxsim.demography.socsim._reading.lines import Line
-from jaxsim.demography.socsim._reading.settings import SEXES, Block, LeeCarter, Segment
+from jaxsim.demography.socsim._reading.settings import SEXES, LeeCarter, RateBlock, Segment
 
 _WALK = ("lc_k_val", "lc_k_mean", "lc_k_std_dev")
 _TABLES = ("lc_ax", "lc_bx", "lc_k_start_list")
@@ -12,7 +12,7 @@ _MAX_EPSILONS = 200
 _HUGE = 1e6
 
 
-def read_directive(segment: Segment, line: Line) -> Block | None:
+def read_directive(segment: Segment, line: Line) -> RateBlock | None:
     """Note one line in the segment. Returns the block that it opens, if any."""
     keyword = line.words[0]
     if keyword in ("fix_epsilon", "random_epsilon"):
@@ -21,7 +21,7 @@ def read_directive(segment: Segment, line: Line) -> Block | None:
     who = line.group(1), line.choice(2, "the sex", SEXES)
     if keyword == "lc_epsilon":
         index = line.whole(3, "the table's number", 0, _MAX_EPSILONS - 1)
-        block = segment.epsilons[(*who, index)] = Block(line)
+        block = segment.epsilons[(*who, index)] = RateBlock(line)
         return block
     if keyword == "lc_init":
         own = segment.lee_carter.setdefault(who, LeeCarter(line))
@@ -34,7 +34,7 @@ def read_directive(segment: Segment, line: Line) -> Block | None:
     if keyword in _WALK:
         own.walk[keyword] = line.real(3, keyword, 0 if keyword == "lc_k_std_dev" else -_HUGE, _HUGE)
         return None
-    block = own.tables[keyword] = Block(line)
+    block = own.tables[keyword] = RateBlock(line)
     return block
 
 
@@ -49,7 +49,7 @@ def _start_of_epsilons(segment: Segment, line: Line) -> None:
         segment.epsilon_start = start, line
 
 
-def read_year(block: Block, line: Line) -> None:
+def read_year(block: RateBlock, line: Line) -> None:
     """A row of `lc_k_start_list`."""
     line.count_words("YEAR K")
     year = line.whole(0, "the year")

@@ -19,8 +19,8 @@ from jaxsim.demography.socsim._reading.settings import (
     READERS,
     SEXES,
     SWITCHES,
-    Block,
     Cell,
+    RateBlock,
     Segment,
     Supervision,
 )
@@ -51,7 +51,7 @@ class _Parser:
         self.allow_execute = allow_execute
         self.files: list[tuple[Path, Iterator[Line]]] = [(path, lines_of(path))]
         self.segment, self.has_content = Segment(), False
-        self.block: Block | None = None
+        self.block: RateBlock | None = None
         self.includes = 0
         self.actions: dict[str, Callable[[Line], object]] = {
             **dict.fromkeys((*READERS, "sex_ratio"), self._set),
@@ -134,7 +134,7 @@ class _Parser:
         self._close(before)
         self.has_content = keyword != "run" and (self.has_content or keyword not in ("end", "done"))
 
-    def _close(self, block: Block | None) -> None:
+    def _close(self, block: RateBlock | None) -> None:
         if block is not None and not block.values:
             remedy = "Put YEARS MONTHS VALUE lines straight after it, or remove it"
             raise Refusal(block.header.place, "the block has no rates", remedy)
@@ -159,7 +159,7 @@ class _Parser:
             self._warn(
                 line, f"this block replaces that at {self.segment.blocks[cell].header.place}"
             )
-        self.block = self.segment.blocks[cell] = Block(line)
+        self.block = self.segment.blocks[cell] = RateBlock(line)
 
     def _lee_carter(self, line: Line) -> None:
         self.block = lee_carter_lines.read_directive(self.segment, line)

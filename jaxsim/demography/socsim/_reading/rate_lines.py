@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from jaxsim.demography.socsim._reading.lee_carter_lines import read_year
 from jaxsim.demography.socsim._reading.lines import Line
-from jaxsim.demography.socsim._reading.settings import MAX_MONTHS, Block
+from jaxsim.demography.socsim._reading.settings import MAX_MONTHS, RateBlock
 from jaxsim.io.files import real
 
 _HEADINGS = ("year", "years", "age")
 
 
-def is_heading(block: Block | None, line: Line) -> bool:
+def is_heading(block: RateBlock | None, line: Line) -> bool:
     """Whether a line only names the columns of the rows that follow, as in a spreadsheet."""
     at_top = block is not None and not block.values
     return at_top and line.words[0].lower() in _HEADINGS and not any(map(real, line.words))
 
 
-def read_rate(block: Block | None, line: Line) -> list[str]:
+def read_rate(block: RateBlock | None, line: Line) -> list[str]:
     """Add a row to the open block. Returns any warnings."""
     if block is None:
         remedy = "Put it under a header such as `death 1 F single`"

@@ -101,7 +101,7 @@ READERS: dict[str, Callable[[Line], Any]] = {
 
 
 @dataclass
-class Block:
+class RateBlock:
     """A rate block. Each value holds from the bound before it up to its own, in months."""
 
     header: Line
@@ -115,7 +115,7 @@ class LeeCarter:
 
     header: Line
     first_year: int | None = None
-    tables: dict[str, Block] = field(default_factory=dict)
+    tables: dict[str, RateBlock] = field(default_factory=dict)
     walk: dict[str, float] = field(default_factory=dict)
 
 
@@ -126,7 +126,7 @@ class Segment:
     settings: Settings = field(default_factory=Settings)
     set_by: dict[str, Line] = field(default_factory=dict)  # each setting's line
     duration: int = 0
-    blocks: dict[Cell, Block] = field(default_factory=dict)
+    blocks: dict[Cell, RateBlock] = field(default_factory=dict)
     factors: dict[Cell, float] = field(default_factory=dict)
     by_duration: set[Cell] = field(default_factory=set)
     # The place of each factor and duration_specific, by that keyword and the cell.
@@ -135,7 +135,7 @@ class Segment:
     # By group and destination, which is 0 for births.
     targets: dict[tuple[int, int], tuple[int, Line]] = field(default_factory=dict)
     lee_carter: dict[tuple[int, int], LeeCarter] = field(default_factory=dict)  # by group and sex
-    epsilons: dict[tuple[int, int, int], Block] = field(default_factory=dict)  # and by number
+    epsilons: dict[tuple[int, int, int], RateBlock] = field(default_factory=dict)  # and by number
     epsilon_start: tuple[int | None, Line] | None = None  # a month of their cycle, or any
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsim.demography.socsim._writing.population_files import Output
+from jaxsim.demography.socsim._writing.population_files import FinalTables
 from jaxsim.kit.people import rows_of
 
 Rows = NDArray[np.intp]  # of the people, from 1; 0 is nobody
@@ -49,7 +49,7 @@ _OF_CHILDREN = (
 class KinCensus:
     """Counts on a finished run, as at the start of any of its months."""
 
-    def __init__(self, output: Output) -> None:
+    def __init__(self, output: FinalTables) -> None:
         opop, omar = output.opop, output.omar
         pids = np.append(0, opop["pid"])
         self._sex, self._born, self._died = (np.append(0, opop[n]) for n in ("fem", "dob", "dod"))

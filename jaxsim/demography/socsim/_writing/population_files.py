@@ -33,7 +33,7 @@ _LAYOUT: dict[str, tuple[Any, tuple[int, ...], bytes]] = {
 
 
 @dataclass(frozen=True)
-class Output:
+class FinalTables:
     """The three tables of a finished run."""
 
     opop: Columns
@@ -62,7 +62,7 @@ def as_socsim(
     risks: list[str],
     last_segment_month: int,
     until: int | None = None,
-) -> Output:
+) -> FinalTables:
     """`risks` names the model's risks in order; the last segment began in the month given.
 
     With `until`, the tables are as at the end of that earlier month, and `nev` is 0 in the living.
@@ -103,7 +103,7 @@ def as_socsim(
         "wprior": unions["wife_prior"],
         "hprior": unions["husband_prior"],
     }
-    return Output(opop, omar, _history(moves, start.otx["sequence"], people["id"]))
+    return FinalTables(opop, omar, _history(moves, start.otx["sequence"], people["id"]))
 
 
 def _months(dates: NDArray[Any]) -> NDArray[np.int32]:

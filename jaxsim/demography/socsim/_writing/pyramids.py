@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.demography.socsim._reading.starting_population import row_of
-from jaxsim.demography.socsim._writing.population_files import Output
+from jaxsim.demography.socsim._writing.population_files import FinalTables
 
 _SIDE = 39  # characters
 # Lower bounds in months. The first three bands share the bottom row.
@@ -23,12 +23,12 @@ _AXIS = (
 )
 
 
-def pyramids(output: Output, months: Sequence[int]) -> str:
+def pyramids(output: FinalTables, months: Sequence[int]) -> str:
     """Pyramids at the end of each month given: the one before the run, then each segment's last."""
     return "".join(f"{line}\n" for line in _lines(output, months))
 
 
-def _lines(output: Output, months: Sequence[int]) -> Iterator[str]:
+def _lines(output: FinalTables, months: Sequence[int]) -> Iterator[str]:
     for segment, month in enumerate(months):
         title = f"end of Segment {segment:<3}" if segment else "start of simulation "
         counts = _counts(output, month)
@@ -43,7 +43,7 @@ def _lines(output: Output, months: Sequence[int]) -> Iterator[str]:
                 yield from _AXIS
 
 
-def _counts(output: Output, month: int) -> NDArray[Any]:
+def _counts(output: FinalTables, month: int) -> NDArray[Any]:
     """[group, sex, band] people alive at the end of a month."""
     opop, otx = output.opop, output.otx
     group = opop["group"]

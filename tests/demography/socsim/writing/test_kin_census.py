@@ -7,7 +7,7 @@ import pytest
 
 from jaxsim.demography.socsim._reading.starting_population import Start
 from jaxsim.demography.socsim._writing.kin_census import KinCensus
-from jaxsim.demography.socsim._writing.population_files import Output
+from jaxsim.demography.socsim._writing.population_files import FinalTables
 from tests.support import REFERENCE
 
 
@@ -59,7 +59,7 @@ def counted(start, month):
 @pytest.mark.parametrize("month", [1300, 2340])
 def test_every_label_counts_the_kin_that_it_spells(month):
     start = Start(REFERENCE / "written_by_rsocsim" / "result", "")
-    lines = list(KinCensus(Output(start.opop, start.omar, start.otx)).lines(month, 1990))
+    lines = list(KinCensus(FinalTables(start.opop, start.omar, start.otx)).lines(month, 1990))
     count, nonzero = counted(start, month), set()
     assert [line.split()[0] for line in lines] == [
         "AGED:MALE",
@@ -81,5 +81,5 @@ def test_every_open_union_of_a_polygamist_counts():
     opop = pd.DataFrame({"pid": [1, 2, 3, 4], "fem": [0, 1, 1, 1], "dob": 100})
     omar = pd.DataFrame({"wpid": [2, 3, 4], "hpid": 1, "dstart": 500, "dend": [0, 0, 600]})
     opop, omar = ({n: t[n].to_numpy() for n in t} for t in (opop.assign(mom=0, pop=0, dod=0), omar))
-    men, women, *_ = KinCensus(Output(opop, omar, {})).lines(1000, 0)
+    men, women, *_ = KinCensus(FinalTables(opop, omar, {})).lines(1000, 0)
     assert "SELF 1 SPOU 2 " in men and "SELF 3 SPOU 2 " in women
