@@ -1,6 +1,6 @@
 """Checking a constructor's arguments, with errors that name the place, cause and remedy."""
 
-from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.argument_types import Frame, Values, names_wrong_types
 from jaxsim.core._base.column import distinct_labels, listed
 from jaxsim.core._base.errors import caution, did_you_mean
 from jaxsim.core._base.labels import SEX_WORDS, folded, position_of
@@ -15,5 +15,6 @@ __all__ = ["caution", "did_you_mean", "names_wrong_types"]
 __all__ += ["SEX_WORDS", "distinct_labels", "folded", "listed", "number", "ordered_labels"]
 __all__ += ["position_of", "positive", "refuse_repeats", "text", "whole"]
 # Arrays, and values by label
+__all__ += ["Frame", "Values"]
 __all__ += ["aligned", "by_code", "by_label", "has_labels", "is_series", "is_traced"]
 __all__ += ["named_levels", "plain_array", "real_array"]

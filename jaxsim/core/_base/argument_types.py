@@ -14,10 +14,22 @@ import sys
 from collections import abc
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import NoneType, SimpleNamespace, UnionType
-from typing import Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import (
+    Any,
+    Literal,
+    ParamSpec,
+    Protocol,
+    TypeAlias,
+    TypeVar,
+    Union,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
 import jax
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxsim.core._base.errors import InputError, did_you_mean
 from jaxsim.core._base.packages import is_registered
@@ -43,6 +55,29 @@ _WORDS = {
     "PathLike": "a path",
     "Path": "a path",
 }
+
+
+class Labelled(Protocol):
+    """A Series, DataFrame, DataArray or Dataset. Naming them would mean importing them."""
+
+    @property
+    def attrs(self) -> Any: ...
+
+
+# Data in any usual form: a number, a list, an array, a mapping, or labelled by pandas or xarray.
+Values: TypeAlias = (
+    float | str | NDArray[Any] | jax.Array | Sequence[Any] | Mapping[Any, Any] | Labelled
+)
+# A table: a DataFrame, a Dataset, or a mapping of columns.
+Frame: TypeAlias = Mapping[str, Any] | Labelled
+
+
+def options_of(union: Any) -> tuple[Any, ...]:
+    """A union's types. `Values` and `Frame` count as `Any`, since their readers check them."""
+    options, data = get_args(union), get_args(Values | Frame)
+    return (
+        (Any, *(kind for kind in options if kind not in data)) if Labelled in options else options
+    )
 
 
 class ArgumentError(InputError, TypeError):
@@ -153,7 +188,7 @@ def _hint(called: Callable[..., Any], parameter: inspect.Parameter) -> Any:
 def _fits(value: Any, hint: Any) -> bool:
     kind, inner = get_origin(hint) or hint, get_args(hint)
     if kind in (Union, UnionType):
-        return any(_fits(value, option) for option in inner)
+        return any(_fits(value, option) for option in options_of(hint))
     if kind is Literal:
         return isinstance(value, abc.Hashable) and value in inner
     if kind in _LISTS:

@@ -169,6 +169,10 @@ class Result(Summarised):
             raise KeyError(f"this run has no table '{name}'; it has {', '.join(self.tables)}")
         return dict(self._converted()._tables[name])
 
+    def declared_columns(self, table: str = "people") -> tuple[Column, ...]:
+        """How the columns of one of its tables were declared, with their labels and links."""
+        return tuple(self._declared[table])
+
 
 def finished(setup: Setup, course: Course, reached: list[RunPoint]) -> Result:
     """The result of a run. It takes the last place out of `reached`, so that each table is freed

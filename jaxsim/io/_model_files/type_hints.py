@@ -16,6 +16,7 @@ import jax
 import numpy as np
 
 from jaxsim.core import Column, Duration, Probability, Rate
+from jaxsim.core._base.argument_types import options_of
 from jaxsim.core._base.pytree import Node
 from jaxsim.io._files.yaml import Entry
 from jaxsim.io._model_files.catalogue import Catalogue
@@ -128,7 +129,7 @@ def _allow_data(forms: Expected, inner: Any) -> None:
 def _options(hint: Any) -> Iterator[Any]:
     kind = get_origin(hint) or hint
     if kind in (Union, UnionType):
-        for option in get_args(hint):
+        for option in options_of(hint):
             yield from _options(option)
     elif type(kind).__name__ == "TypeAliasType":
         yield from _options(kind.__value__)
