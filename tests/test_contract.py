@@ -14,7 +14,7 @@ from jaxsim import core, demography, epidemic, mosquito, ncd, plugins
 from jaxsim.core._base.device import shaped_for
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._run.setup import Setup
-from jaxsim.core._step.step import begin_first
+from jaxsim.core._step.start import begin_first
 from tests.compiler import compiler
 from tests.lanes import assert_same_run, in_lanes
 

@@ -14,7 +14,7 @@ from jax import Array, lax
 from scipy import sparse
 
 from jaxsim.core import Context, Model, report, step
-from jaxsim.core._step.step import begin_first
+from jaxsim.core._step.start import begin_first
 
 _KEPT = 2**28  # bytes of state that a gradient may keep; beyond, it recomputes blocks of steps
 

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import jax
 from tqdm import tqdm
 
-from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.argument_types import Frame, names_wrong_types
 from jaxsim.core._base.units import Date, Duration
 from jaxsim.core._builtin.timetable import Threshold
 from jaxsim.core._compiler.notice import progress_shown
@@ -32,12 +32,12 @@ from jaxsim.core._state.context import Context
 @names_wrong_types
 def simulate(
     model: Model | Sequence[tuple[Model, Duration]],
-    people: Any,
+    people: int | Frame,
     duration: Duration | None = None,
     *,
     start: float = 0.0,
     seed: int = 0,
-    tables: Mapping[str, Any] | None = None,
+    tables: Mapping[str, Frame] | None = None,
     report_every: Duration | None = None,
     capacity: Capacity = None,
     max_capacity: Capacity = None,
@@ -57,7 +57,7 @@ def simulate(
         duration: a whole number of steps; not given with segments, and optional with `until`.
         start: the first date, in the model's unit.
         seed: the same seed and inputs give the same result.
-        tables: starting rows of the components' tables, such as "unions".
+        tables: starting rows of the components' tables, by name.
         report_every: a whole number of steps; by default one. The start and end are always
             reported.
         capacity: starting rows, for every table or by table. It never changes the result.
@@ -101,11 +101,11 @@ def simulate(
 @names_wrong_types
 def init(
     model: Model,
-    people: Any,
+    people: int | Frame,
     *,
     start: float = 0.0,
     seed: int = 0,
-    tables: Mapping[str, Any] | None = None,
+    tables: Mapping[str, Frame] | None = None,
     capacity: Capacity = None,
 ) -> Context:
     """The context from which to call the pure `step`. The arguments are those of `simulate`."""

@@ -53,8 +53,9 @@ def by_code(column: Column, given: Any, where: str) -> dict[int, Any]:
 
 
 def refuse_repeats(names: Sequence[str], where: str) -> None:
-    for name in (name for name, uses in Counter(names).items() if uses > 1):
-        raise InputError(where, f"'{name}' is given twice", "Give it once")
+    """Refuse a name that occurs twice."""
+    if twice := [name for name, uses in Counter(names).items() if uses > 1]:
+        raise InputError(where, f"'{twice[0]}' is given twice", "Give it once")
 
 
 def ordered_labels(labels: Any, where: str) -> tuple[str, ...]:
@@ -75,8 +76,8 @@ def text(value: Any, where: str) -> str:
 def matching(match: Mapping[str, Any] | None, where: str) -> tuple[tuple[str, Any], ...]:
     """The values wanted in each field of an event."""
     pairs = tuple((field, listed(values)) for field, values in by_label(match, where).items())
-    for field in (field for field, values in pairs if not values):
-        raise InputError(where, f"no event can match an empty '{field}'", "Give a value for it")
+    if empty := [field for field, values in pairs if not values]:
+        raise InputError(where, f"no event can match an empty '{empty[0]}'", "Give a value for it")
     return pairs
 
 

@@ -48,7 +48,7 @@ def out(tmp_path, monkeypatch, ctrl_c):
     """Of a batch that Ctrl-C has stopped in its third run."""
     save, add = _store.CheckpointFolder.save_state, _store.CheckpointFolder.add
     done, kept = threading.Event(), threading.Semaphore(0)
-    monkeypatch.setattr(core._run.loop, "CHUNK_SECONDS", 0)  # or a short run is one chunk
+    monkeypatch.setattr(core._run.loop, "LEG_SECONDS", 0)  # or a short run is one chunk
 
     def interrupting(store, run, state):
         save(store, run, state)

@@ -27,7 +27,7 @@ OWN = [
 def test_agrees_with_rsocsim(name, tmp_path, compilations):
     case = REFERENCE / "cases" / name if name in OWN else shared(f"socsim/cases/{name}")
     assert command("socsim", next(case.glob("*.sup")), "--seeds", "1-8", "--out", tmp_path) == 0
-    assert compilations.count("jit(chunk_of_steps)") == 1
+    assert compilations.count("jit(leg_of_steps)") == 1
     stems = [folder / "result" for folder in tmp_path.iterdir()]
     check = [sys.executable, REFERENCE / "compare.py", "--quiet", case, *stems]
     verdict = subprocess.run(check, capture_output=True, text=True)

@@ -133,7 +133,7 @@ def raise_for_wrong_type(
     explains a bare error."""
     if isinstance(error, InputError):
         return
-    for found in _wrong_types(called, args, keywords):
+    if found := next(_wrong_types(called, args, keywords), None):
         raise found from error
 
 
@@ -149,9 +149,9 @@ def _wrong_types(
         names = [name for name in signature.parameters if name[0] != "_" and name != "self"]
         remedy = f"Its arguments are {', '.join(names) or 'none'}"
         takes_any = any(each.kind is each.VAR_KEYWORD for each in signature.parameters.values())
-        for name in () if takes_any else sorted(keywords.keys() - signature.parameters.keys()):
-            cause = f"it has no argument '{name}'"
-            yield ArgumentError(owner, cause, did_you_mean(name, names, remedy))
+        if not takes_any and (unknown := keywords.keys() - signature.parameters.keys()):
+            cause = f"it has no argument '{min(unknown)}'"
+            yield ArgumentError(owner, cause, did_you_mean(min(unknown), names, remedy))
         yield ArgumentError(owner, str(error), remedy)
         return
     for name, values in given.items():
@@ -201,10 +201,8 @@ def _fits(value: Any, hint: Any) -> bool:
         pairs = value.items() if hasattr(value, "items") else None
         return pairs is not None and all(all(map(_fits, pair, inner)) for pair in pairs)
     if kind in (int, float):
-        is_scalar_array = getattr(value, "ndim", None) == 0
-        return (
-            isinstance(value, numbers.Integral if kind is int else numbers.Real) or is_scalar_array
-        )
+        is_number = isinstance(value, numbers.Integral if kind is int else numbers.Real)
+        return is_number or getattr(value, "ndim", None) == 0
     if kind is bool:
         return isinstance(value, bool | np.bool_)
     try:

@@ -11,6 +11,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
 from jaxsim.core._base.argument_types import flag
@@ -96,7 +97,7 @@ class Column:
         # As dicts, in which that NaN equals itself. From Python 3.13 a dataclass's own does not.
         return type(other) is type(self) and vars(other) == vars(self)
 
-    def code_of(self, value: Any) -> Any:
+    def code_of(self, value: object) -> Any:
         """The code of a label. Any other value is returned as it is."""
         if not isinstance(value, str):
             return value
@@ -118,7 +119,7 @@ class Column:
                 cause = f"it has only one of {', '.join(alike)}, which differ just in letter case"
                 raise InputError(where, cause, "Add rows for the others, if only of 0")
 
-    def misfits(self, values: Any) -> Array:
+    def misfits(self, values: ArrayLike | str) -> Array:
         """Which values its type does not allow. It works on the host too."""
         xp = jnp if isinstance(values, Array) else np
         values = xp.asarray(values)
@@ -136,7 +137,7 @@ class Column:
         least = f" of at least {self.least:g}" if math.isfinite(self.least) else ""
         return f"a {'finite' if self.dtype is float else 'whole'} number{least}"
 
-    def cast(self, values: Any, shape: tuple[int, ...]) -> Array:
+    def cast(self, values: ArrayLike | str | None, shape: tuple[int, ...]) -> Array:
         """Values as reading the column gives them."""
         real = np.float32 if isinstance(self, DenseColumn) else np.float64
         kind = real if self.dtype is float else np.int32

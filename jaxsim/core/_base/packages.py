@@ -2,10 +2,18 @@
 
 from __future__ import annotations
 
+import functools
+import sys
 from pathlib import Path
 
 # By name, the folder or file of each package that is registered. See `register_package`.
 REGISTERED = {"jaxsim": Path(__file__).parents[2]}
+# Libraries whose functions depend on their arguments alone, but for a few names.
+PURE = {"jax", "jaxlib", "numpy", "scipy", "pandas", "xarray", "optax"}
+PURE |= {"builtins", "math", "cmath", "operator", "_operator", "functools", "_functools", "abc"}
+PURE |= {"itertools", "collections", "dataclasses", "enum", "typing", "types", "numbers", "copy"}
+PURE |= {"fractions", "statistics", "re", "string", "warnings", "__future__", "ml_dtypes", "_abc"}
+PURE |= {"_collections", "bisect", "_bisect", "contextlib", "reprlib"}
 
 
 def package_of(module: object) -> str:
@@ -36,3 +44,17 @@ def stand_in(kind: type) -> type:
         if is_registered(base) or overrides(base, kind) or not all(map(callable, own)):
             return kind
     return parent
+
+
+def is_library(module: object) -> bool:
+    """Whether a module, given by name, is registered, standard or `PURE`: no user's."""
+    package = str(module).partition(".")[0]
+    is_standard = package in sys.stdlib_module_names and _is_installed(package)
+    return package in PURE or is_standard or is_registered(str(module))
+
+
+@functools.cache
+def _is_installed(package: str) -> bool:
+    """False for a user's module that has the name of a standard one."""
+    path = getattr(sys.modules.get(package), "__file__", None)
+    return package != "__main__" and (path is None or path.startswith(sys.base_prefix))

@@ -6,7 +6,7 @@ import functools
 import inspect
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 
 import jax
 import numpy as np
@@ -15,6 +15,7 @@ from jaxsim.core._base.argument_types import BARE_ERRORS, check_flags, raise_for
 from jaxsim.core._base.packages import is_registered
 from jaxsim.core._base.user_arrays import snapshot
 
+PyTree: TypeAlias = object  # arrays, in any nesting of tuples, lists, dicts and `Node`s
 M = TypeVar("M", bound="Made")
 Arguments = tuple[tuple[Any, ...], dict[str, Any]]  # by position, and by name
 
@@ -100,7 +101,7 @@ class Node(Made):
         """Its attributes for a result's metadata, which leaves out padding."""
         return {name: part for name, part in vars(self).items() if name not in self.not_in_metadata}
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: object) -> Self:
         """A copy with some attributes changed."""
         unknown = changes.keys() - vars(self).keys()
         if unknown:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxsim.core._base.argument_types import Values
 from jaxsim.core._base.column import Bounds, listed
 from jaxsim.core._base.errors import InputError, caution
 from jaxsim.core._base.units import OLDEST, SLACK, YEAR
@@ -48,7 +49,7 @@ class Census(Extension):
     independent = True
     static = ("axes", "ages")
 
-    def __init__(self, name: str, *, age: Sequence[float] | None = None, **by: Any) -> None:
+    def __init__(self, name: str, *, age: Sequence[float] | None = None, **by: Values) -> None:
         self.name, self.ages = name, Bounds(() if age is None else _in_years(age))
         self._bounds = np.array(self.ages, np.float64)  # years
         labels = {

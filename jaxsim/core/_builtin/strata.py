@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxsim.core._base.argument_types import Values
 from jaxsim.core._base.column import Column, listed, one_code
 from jaxsim.core._base.errors import InputError
 from jaxsim.core._base.pytree import Node
@@ -148,10 +149,12 @@ class Lookup(Node):
 
     static = ("_axes",)
 
-    def __init__(self, values: Any = None, *, value: str | None = None, **axes: Any) -> None:
-        if values is None and [hasattr(only, "items") for only in axes.values()] == [True]:
-            [(name, given)] = axes.items()
-            pairs = list(given.items())
+    def __init__(
+        self, values: Values | None = None, *, value: str | None = None, **axes: Values
+    ) -> None:
+        name, only = next(iter(axes.items()), ("", None))
+        if values is None and len(axes) == 1 and hasattr(only, "items"):
+            pairs = list(only.items())  # type: ignore[union-attr]
             values, axes = [value for _, value in pairs], {name: [label for label, _ in pairs]}
         keys, cells = as_cells("Lookup", values, value, axes)
         if keys.keys() & {"age", "duration", "year"}:

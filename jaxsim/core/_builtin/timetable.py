@@ -11,9 +11,11 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from jaxsim.core._base.argument_types import Values
 from jaxsim.core._base.column import listed
 from jaxsim.core._base.errors import InputError, caution
 from jaxsim.core._base.pytree import Node
+from jaxsim.core._base.reprs import some
 from jaxsim.core._base.units import SAME_DATE, SLACK, Date, Duration, in_days, number, unit_days
 from jaxsim.core._model.model import Model
 from jaxsim.core._model.outlook import Outlook
@@ -64,9 +66,8 @@ class Timetable(Node):
         self.every = None if every is None else in_days(every, f"{where}(every=)", least=1e-6)
         self.end = None if end is None else Moments([end], f"{where}(end=)")
         if every is not None and self.at.values.size > 1:
-            raise InputError(
-                where, "it has both `every` and several moments", "Give only the first"
-            )
+            cause = "it has both `every` and several moments"
+            raise InputError(where, cause, "Give only the first")
         if self.end is None:
             return
         if every is None and self.at.values.size == 1:
@@ -127,20 +128,25 @@ def _check_order(where: str, dates: NDArray[Any], end: float) -> None:
 class Threshold(Node):
     """A condition on an output's current value; for a tally, on its total since the start.
 
-    A tally, such as "infections", never falls, so it needs `at_least`. Bounds are in the output's
-    own units: for "prevalence" they are numbers of people, not shares.
+    A tally never falls, so it needs `at_least`. Bounds are in the output's own units: for a count
+    of people they are numbers of people, not shares.
 
     Args:
         at_least, below: the bounds that the value must be within. Give one or both.
         cell: the labels to sum over, on any of the output's axes.
 
-    >>> wave = Threshold("prevalence", state=["E", "I"], at_least=1000)
+    >>> crowded = Threshold("pyramid", sex="female", age=[15, 20], at_least=1000)
     """
 
     static = ("output", "cell")
 
     def __init__(
-        self, output: str, *, at_least: float | None = None, below: float | None = None, **cell: Any
+        self,
+        output: str,
+        *,
+        at_least: float | None = None,
+        below: float | None = None,
+        **cell: Values,
     ) -> None:
         self.output, self.cell = output, tuple((axis, listed(v)) for axis, v in cell.items())
         self.at_least = -np.inf if at_least is None else number(at_least, "Threshold(at_least=)")
@@ -151,10 +157,11 @@ class Threshold(Node):
                 "Give `at_least` or `below`. With both, it holds from the first up to the second"
             )
             raise InputError(f"Threshold('{output}')", cause, remedy)
-        for axis in (axis for axis, labels in self.cell if not labels):
-            raise InputError(f"Threshold({axis}=)", "it has no label", "Give one or more")
+        if empty := [axis for axis, labels in self.cell if not labels]:
+            raise InputError(f"Threshold({empty[0]}=)", "it has no label", "Give one or more")
 
     def is_total(self, model: Model) -> bool:
+        """Whether it reads a tally's total since the start."""
         return model.outputs[self.output].tally
 
     def check(self, model: Model, where: str, *, starts: bool = False) -> None:
@@ -167,11 +174,8 @@ class Threshold(Node):
         at = f"{where}, Threshold('{self.output}')"
         if self.is_total(model) and self.at_least <= 0 and self.below < math.inf:
             cause = "it reads the running total since the start, which never falls `below` a bound"
-            remedy = (
-                "Use an output that can fall, such as 'prevalence' of the infectious states, or "
-                "a set time"
-            )
-            raise InputError(at, cause, remedy)
+            levels = some([f"'{name}'" for name, o in model.outputs.items() if not o.tally])
+            raise InputError(at, cause, f"Use an output that can fall ({levels}), or a set time")
         if reach is None:
             return
         if self.below <= 0:
@@ -215,5 +219,6 @@ class Threshold(Node):
         return Reach() if output.tally and counted else None
 
     def holds(self, ctx: Context) -> Array:
+        """Whether it is met now."""
         value = ctx.value(self.output, **dict(self.cell))
         return (value >= self.at_least) & (value < self.below)

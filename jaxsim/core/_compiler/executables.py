@@ -163,7 +163,7 @@ def kept(function: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-def jit(function: F, **options: Any) -> F:
+def jit(function: F, **options: object) -> F:
     """`jax.jit`, with the compiler options under which a step updates its tables in place.
 
     Under plain `jax.jit` a step gives the same result, but copies whole tables for each batch.
@@ -172,7 +172,7 @@ def jit(function: F, **options: Any) -> F:
     """
     make_room()
     own = dict(xla.options_for(xla.default_device())) or None
-    return jax.jit(function, compiler_options=own, **options)  # type: ignore[return-value]
+    return jax.jit(function, compiler_options=own, **options)  # type: ignore[call-overload]
 
 
 def on_forgetting(*actions: Callable[[], None]) -> None:

@@ -71,8 +71,9 @@ class Trace:
 def _primitives(jaxpr: Any) -> Iterator[str]:
     for eqn in jaxpr.eqns:
         yield eqn.primitive.name
-        for inner in jaxprs_in_params(eqn.params) if eqn.primitive.multiple_results else ():
-            yield from _primitives(inner)
+        if eqn.primitive.multiple_results:
+            for inner in jaxprs_in_params(eqn.params):
+                yield from _primitives(inner)
 
 
 def _jitted(program: Any, name: str, donated: tuple[int, ...], **options: Any) -> Any:

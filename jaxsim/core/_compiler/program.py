@@ -207,8 +207,9 @@ def _seen(arguments: Sequence[Any], snapshot: Snapshot) -> dict[str, Any]:
     found: dict[str, Any] = {}
     if snapshot.opaque:
         found[f"what your code reads through {snapshot.opaque}, which is not followed,"] = object()
-    for name, item in snapshot.items if snapshot.foreign else ():
-        found[name] = (*found.get(name, ()), item)
+    if snapshot.foreign:
+        for name, item in snapshot.items:
+            found[name] = (*found.get(name, ()), item)
     for name, items in found.items():
         if isinstance(items, tuple) and len(items) == 1 and isinstance(items[0], tuple):
             found[name] = str(items[0][1]) if len(items[0]) == 2 else items

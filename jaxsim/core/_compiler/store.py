@@ -128,8 +128,9 @@ def _checksum(key: str, content: bytes) -> bytes:
 def entries() -> dict[Path, os.stat_result]:
     """The store's files, from the one that was used longest ago."""
     found = {}
-    folder = location()
-    for path in folder.glob("*") if folder else ():
+    if (folder := location()) is None:
+        return {}
+    for path in folder.glob("*"):
         with suppress(OSError):  # another process may have just removed it
             if path.suffix in (_ENTRY, _PARTIAL):
                 found[path] = path.stat()

@@ -24,15 +24,10 @@ import jax
 import numpy as np
 
 from jaxsim.core._base.column import listed
-from jaxsim.core._base.packages import is_registered
+from jaxsim.core._base.packages import PURE, is_library, is_registered
+from jaxsim.core._hook_checks.authorship import is_filled
 
 _MOST_VALUES = 20_000  # past which a snapshot takes longer than it is worth
-# Libraries whose functions depend on their arguments alone, but for the names below.
-_PURE = {"jax", "jaxlib", "numpy", "scipy", "pandas", "xarray", "optax"}
-_PURE |= {"builtins", "math", "cmath", "operator", "_operator", "functools", "_functools", "abc"}
-_PURE |= {"itertools", "collections", "dataclasses", "enum", "typing", "types", "numbers", "copy"}
-_PURE |= {"fractions", "statistics", "re", "string", "warnings", "__future__", "ml_dtypes", "_abc"}
-_PURE |= {"_collections", "bisect", "_bisect", "contextlib", "reprlib"}
 _IMPURE = frozenset(
     [
         *["open", "eval", "exec", "input", "globals", "__import__", "random", "config", "io"],
@@ -202,7 +197,7 @@ class Snapshot:
         package = str(module).partition(".")[0]
         named = name in _IMPURE or name.startswith(_IMPURE_PREFIXES)
         keyed = package == "jax" and name == "random"  # it is given its key
-        is_pure = package in _PURE or is_registered(str(module))
+        is_pure = package in PURE or is_registered(str(module))
         if not is_pure or str(module).startswith(_IMPURE_MODULES) or (named and not keyed):
             self.opaque = f"{module}.{name}".rstrip(".")
 
@@ -344,26 +339,6 @@ def _is_python_object(kind: type) -> bool:
     """Whether all of an instance's state is in its attributes."""
     constructor: Any = kind.__new__
     return constructor is object.__new__ or kind is types.SimpleNamespace
-
-
-def is_library(module: object) -> bool:
-    package = str(module).partition(".")[0]
-    is_standard = package in sys.stdlib_module_names and _is_installed(package)
-    return package in _PURE or is_standard or is_registered(str(module))
-
-
-@functools.cache
-def _is_installed(package: str) -> bool:
-    """False for a user's module that has the name of a standard one."""
-    path = getattr(sys.modules.get(package), "__file__", None)
-    return package != "__main__" and (path is None or path.startswith(sys.base_prefix))
-
-
-def is_filled(cell: types.CellType) -> bool:
-    try:
-        return cell.cell_contents is not cell
-    except ValueError:
-        return False
 
 
 def _instructions(code: types.CodeType) -> Iterable[dis.Instruction]:

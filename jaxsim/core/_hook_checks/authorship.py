@@ -8,7 +8,7 @@ import sys
 import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
-from types import CodeType, FrameType, FunctionType, MethodType
+from types import CellType, CodeType, FrameType, FunctionType, MethodType
 from typing import Any, Literal
 
 import jax
@@ -72,3 +72,10 @@ def is_called_by_user() -> bool:
     files = (frame.f_code.co_filename for frame in _outwards(sys._getframe(1)))
     own = next(files)
     return author(next(file for file in files if file != own)) == "user"
+
+
+def is_filled(cell: CellType) -> bool:
+    try:
+        return cell.cell_contents is not cell
+    except ValueError:
+        return False

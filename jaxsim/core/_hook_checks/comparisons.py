@@ -8,6 +8,7 @@ The wrappers change only comparisons that JAX declines, and only those in a user
 from __future__ import annotations
 
 import functools
+import itertools
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -34,8 +35,8 @@ def compared_by(code_for: Callable[[Any, Any], Any]) -> Iterator[None]:
     """Within, `code_for(array, other)` stands for an operand that JAX cannot compare with."""
     with _LOCK:
         _inside.append(None)
-        for kind in _array_types() if len(_inside) == 1 else ():
-            for name in ("__eq__", "__ne__"):
+        if len(_inside) == 1:
+            for kind, name in itertools.product(_array_types(), ("__eq__", "__ne__")):
                 _originals[kind, name] = vars(kind)[name]
                 setattr(kind, name, _wrapped(_originals[kind, name], code_for))
     try:
@@ -43,8 +44,9 @@ def compared_by(code_for: Callable[[Any, Any], Any]) -> Iterator[None]:
     finally:
         with _LOCK:
             _inside.pop()
-            for (kind, name), original in () if _inside else _originals.items():
-                setattr(kind, name, original)
+            if not _inside:
+                for (kind, name), original in _originals.items():
+                    setattr(kind, name, original)
 
 
 def _wrapped(compare: Any, code_for: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:

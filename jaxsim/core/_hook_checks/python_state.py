@@ -18,8 +18,8 @@ import jax
 import numpy as np
 
 from jaxsim.core._base.errors import InputError, caution
-from jaxsim.core._compiler.user_code import is_filled, is_library
-from jaxsim.core._hook_checks.authorship import place_of, users_function
+from jaxsim.core._base.packages import is_library
+from jaxsim.core._hook_checks.authorship import is_filled, place_of, users_function
 
 _MODULES_OF_CHANCE = ("numpy.random", "random", "_random", "secrets", "uuid")
 _UNKNOWN: Any = object()
@@ -59,10 +59,8 @@ def _mentions(code: CodeType) -> list[_Mention]:
             found.append(_Mention(names, kind, line, op == "STORE_ATTR"))
         elif op in ("IMPORT_NAME", "IMPORT_FROM"):
             module = name if op == "IMPORT_NAME" else module
-            names, kind = (
-                ((name.split(".")[0],) if op == "IMPORT_NAME" else (module, name)),
-                "import",
-            )
+            names = (name.split(".")[0],) if op == "IMPORT_NAME" else (module, name)
+            kind = "import"
         elif op == "STORE_FAST" and names and kind == "import":
             imported[name], names = names, ()
         elif "LOAD_FAST" in op:
@@ -73,10 +71,8 @@ def _mentions(code: CodeType) -> list[_Mention]:
             found.append(_Mention(names, kind, line, "STORE" in op))
         else:
             names = ()
-    inner = (
-        own for const in code.co_consts if isinstance(const, CodeType) for own in _mentions(const)
-    )
-    return [*found, *inner]
+    inner = (const for const in code.co_consts if isinstance(const, CodeType))
+    return [*found, *(mention for const in inner for mention in _mentions(const))]
 
 
 @functools.lru_cache(4096)
@@ -160,10 +156,8 @@ def _is_chance(value: Any, depth: int = 1) -> bool:
     if isinstance(value, ModuleType):
         return value.__name__ in _MODULES_OF_CHANCE
     value = value.func if isinstance(value, functools.partial) else value
-    is_bound = inspect.isroutine(value) and not isinstance(
-        getattr(value, "__self__", os), ModuleType
-    )
-    value = value.__self__ if is_bound and value.__self__ is not None else value
+    owner = getattr(value, "__self__", None) if inspect.isroutine(value) else None
+    value = value if isinstance(owner, ModuleType | None) else owner
     module = str(getattr(value, "__module__", None) or type(value).__module__)
     return value is os.urandom or ".".join(module.split(".")[:2]) in _MODULES_OF_CHANCE
 
@@ -251,12 +245,14 @@ def _stores_first(use: tuple[_Mention, FunctionType]) -> bool:
 def _flatten(value: Any, path: tuple[Any, ...], found: dict[tuple[Any, ...], Any]) -> None:
     is_array = isinstance(value, np.ndarray) and not value.dtype.hasobject
     found[path] = value.tobytes() if is_array and value.size <= _LONGEST**2 else value
+    if len(path) >= _DEEPEST:
+        return
     parts: Any = ()
     if isinstance(value, Mapping | list | tuple | set) and len(value) <= _LONGEST:
         parts = value.items() if isinstance(value, Mapping) else enumerate(value)
     elif _is_users(value) or (path == ("self",) and hasattr(value, "__dict__")):
         parts = [pair for pair in vars(value).items() if not pair[0].startswith("__")]
-    for name, part in parts if len(path) < _DEEPEST else ():
+    for name, part in parts:
         _flatten(part, (*path, name), found)
 
 

@@ -147,8 +147,9 @@ class Watch:
             self.flow.row_sets.append(rows)
             self.flow.note(batch.who, rows=rows, column=None if batch.who.dtype == bool else SLOTS)
             self.flow.note(batch.time, inputs=frozenset([DATE, STATE]))
-        for given in args if ctx is not None else ():
-            self._note_argument(ctx, given)
+        if ctx is not None:
+            for given in args:
+                self._note_argument(ctx, given)
 
     def _note_argument(self, ctx: Any, given: Any) -> None:
         if isinstance(given, dict):  # a draft of new people

@@ -58,7 +58,7 @@ class Component(Node):
         if made is not None:
             self._edited = made, {**before, **changes}
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: object) -> Self:
         """A copy with other values for some attributes, or for arguments of its constructor.
 
         Calibration and batches can vary its parameters as they can the original's.

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsim.core._base.argument_types import flag
+from jaxsim.core._base.argument_types import Values, flag
 from jaxsim.core._base.column import Column, listed
 from jaxsim.core._base.errors import InputError, did_you_mean
 from jaxsim.core._hook_checks.returned_values import value_from
@@ -73,9 +73,8 @@ def happened(event: Event | Notice) -> Array:
 
 
 def batch_of(event: Event | Notice) -> Subjects:
-    return Subjects(
-        jnp.asarray(event.who if isinstance(event, Event) else event.happened), event.time
-    )
+    who = event.who if isinstance(event, Event) else event.happened
+    return Subjects(jnp.asarray(who), event.time)
 
 
 @dataclass(frozen=True)
@@ -143,7 +142,7 @@ class On:
         *,
         immediate: bool = False,
         where: Callable[[Context, Any], Array] | None = None,
-        **match: Any,
+        **match: Values,
     ) -> None:
         if not (isinstance(kind, type) and issubclass(kind, Event | Notice)):
             raise InputError("On", f"{kind!r} is not a type of event", "Subclass Event or Notice")
@@ -154,7 +153,8 @@ class On:
     def _check(self, model: Model, where: str) -> None:
         """Refuse a filter that could never match."""
         kind, fields = self._kind, [field.name for field in dataclasses.fields(self._kind)]
-        for field in self._match.keys() - set(fields):
+        if unknown := self._match.keys() - set(fields):
+            field = min(unknown)
             remedy = did_you_mean(field, fields, f"Use {', '.join(fields)}")
             raise InputError(where, f"{kind.__name__} has no field '{field}'", remedy)
         for field, values in self._match.items():

@@ -118,7 +118,7 @@ class Extension(Component):
 
     # Before a run. Dates are in days.
 
-    def check_takeover(self, before: Any) -> None:
+    def check_takeover(self, before: Self) -> None:
         """Refuse to take over, in a later segment, from this namesake in the one before."""
 
     def check_dates(self, model: Model, start: float, end: float) -> None:
@@ -127,7 +127,9 @@ class Extension(Component):
     def check_outlook(self, model: Model, run: Outlook) -> None:
         """Refuse, or warn of, settings that could never apply to this population and run."""
 
-    def output_limit(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+    def output_limit(
+        self, model: Model, output: str, places: Sequence[Sequence[int]], people: float
+    ) -> Reach | None:
         """What one of its outputs can be, summed over these positions on each axis, if there are
         never more than so many people. A `Threshold` beyond that is refused."""
         return None

@@ -31,18 +31,19 @@ _DECLARATIONS = {"columns": Column, "risks": Risk, "outputs": Output}
 def check_methods(components: Sequence[Component]) -> None:
     """Refuse a method that would never be called as a hook, or that returns the wrong thing."""
     methods = [_users_methods(component) for component in components]
-    called = {name for own in methods for f in own.values() for name in _names_in(f.__code__)}
+    called = {name for own in methods for f in own.values() for name in names_in(f.__code__)}
     for component, own in zip(components, methods, strict=True):
-        for hook in (name for name in _HOOKS if not callable(getattr(component, name))):
-            if hook in _ACTING or hook in ("state", *_DECLARATIONS):
+        for hook in (*_ACTING, "state", *_DECLARATIONS):
+            if not callable(getattr(component, hook)):
                 cause = f"`{hook}` is one of its hooks, and has been set to a value"
                 remedy = f"Make it a method, as in def {hook}(self, ...), or rename the attribute"
                 raise InputError(f"component '{component.name}'", cause, remedy)
         for name in sorted(own.keys() - called):
             _check_name(component, name, own)
-        # A subclass of a shipped component may know its outputs only once it has been bound.
-        for name in () if isinstance(component, Extension) else own.keys() & _DECLARATIONS.keys():
-            _check_declared(component, name, own[name])
+        # An extension may know its outputs only once it has been bound.
+        if not isinstance(component, Extension):
+            for name in own.keys() & _DECLARATIONS.keys():
+                _check_declared(component, name, own[name])
 
 
 def _users_methods(component: Component) -> dict[str, FunctionType]:
@@ -50,12 +51,14 @@ def _users_methods(component: Component) -> dict[str, FunctionType]:
     return {n: v for n, v in members.items() if isinstance(v, FunctionType) and users_function(v)}
 
 
-def _names_in(code: CodeType) -> Iterator[str]:
+def names_in(code: CodeType) -> Iterator[str]:
+    """The attributes, globals and texts that some code mentions."""
     yield from code.co_names
     for const in code.co_consts:
-        yield from (
-            _names_in(const) if isinstance(const, CodeType) else [const] * isinstance(const, str)
-        )
+        if isinstance(const, CodeType):
+            yield from names_in(const)
+        elif isinstance(const, str):
+            yield const
 
 
 def _check_name(component: Component, name: str, own: Mapping[str, FunctionType]) -> None:

@@ -86,9 +86,8 @@ class Model(Node, Summarised):
         bound = (c.bind_to(self) if isinstance(c, Extension) else c for c in self.components)
         self.components = tuple(map(_with_array_leaves, bound))
         self._lay_out()
-        _refuse_repeats(
-            "output", ["population", *(n for c in self.components for n in c.outputs())]
-        )
+        outputs = (name for component in self.components for name in component.outputs())
+        _refuse_repeats("output", ["population", *outputs])
         if len({c.couples for c in named} - {None}) > 1:
             raise InputError("Model", "two components couple people", "Keep one of them")
         self._check_names()
@@ -127,11 +126,10 @@ class Model(Node, Summarised):
         for extension in self._extensions:
             extension.check_model(self)
         outputs = self.outputs
-        for name in outputs.keys() & {
-            "time",
-            *(axis for o in outputs.values() for axis in o.coords),
-        }:
-            raise InputError("Model", f"'{name}' names both an output and an axis", "Rename one")
+        axes = {"time", *(axis for output in outputs.values() for axis in output.coords)}
+        if both := outputs.keys() & axes:
+            cause = f"'{min(both)}' names both an output and an axis"
+            raise InputError("Model", cause, "Rename one")
         scalable = [name for needs in self.needs for name in needs.scalable]
         for column in self.layout[0][1]:
             _refuse_unknown(f"column '{column.name}'", "scales", column.scales, scalable)
@@ -309,15 +307,15 @@ def _with_array_leaves(component: Component) -> Component:
 
 def _refuse_namesakes(components: Sequence[Component]) -> None:
     uses = Counter(component.name for component in components)
-    for component in (component for component in components if uses[component.name] > 1):
-        kind = type(component)
+    if twice := [component for component in components if uses[component.name] > 1]:
+        kind = type(twice[0])
         if "name" in inspect.signature(kind).parameters:
             remedy = "Give one another `name`"
         elif is_registered(kind):
             remedy = f"Put all that they are given into one {kind.__name__}"
         else:
             remedy = "Set another `self.name` in each"
-        raise InputError("Model", f"the component name '{component.name}' is used twice", remedy)
+        raise InputError("Model", f"the component name '{twice[0].name}' is used twice", remedy)
 
 
 def _refuse_repeats(kind: str, names: Iterable[str]) -> None:

@@ -15,7 +15,7 @@ from jaxsim.core._base.errors import SimulationError
 from jaxsim.core._base.timeouts import FOR_A_STEP
 from jaxsim.core._compiler.program import Program, Repeated
 from jaxsim.core._model.model import Model
-from jaxsim.core._run.loop import Records, chunk_of_steps
+from jaxsim.core._run.loop import Records, leg_of_steps
 from jaxsim.core._state.context import Context
 
 _STOPS = 2  # a call goes from one exchange to the next, and so past one report at most
@@ -57,7 +57,7 @@ def _to_next_exchange(model: Model, ctx: Context, given: Array) -> tuple[Context
     """
     stops = jnp.append(given[:_STOPS], -1).astype(jnp.int32)
     ctx = ctx.replace(_exchange=ctx._exchange.given(given[_STOPS:]))
-    ctx, records = chunk_of_steps(model, ctx, stops)
+    ctx, records = leg_of_steps(model, ctx, stops)
     status = jnp.stack([ctx.sound, ctx._waits, ctx.step]).astype(jnp.int64)
     return ctx, [jnp.concatenate([status, ctx._exchange.terms]), records]
 
@@ -66,7 +66,7 @@ _PROGRAM = Program(_to_next_exchange, "the step of a chunk", repeats=True)
 
 
 class InStep:
-    """For one chunk, what stands in for the `Program` of `chunk_of_steps`."""
+    """For one chunk, what stands in for the `Program` of `leg_of_steps`."""
 
     def __init__(self, meeting: Meeting, which: int) -> None:
         self._meeting, self._which = meeting, which

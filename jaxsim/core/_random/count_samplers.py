@@ -250,7 +250,9 @@ def _stirling(z: Array, inverse: Array, *, small: bool = False) -> Array:
     for coefficient in (1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12):
         series = series * (inverse * inverse) + coefficient
     values = series * inverse
-    for whole in range(1, 8) if small else ():
+    if not small:
+        return values
+    for whole in range(1, 8):
         formula = (whole - 0.5) * math.log(whole) - whole + math.log(2 * math.pi) / 2
         values = jnp.where(z == whole, math.lgamma(whole) - formula, values)
     return values

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsim.core._base.argument_types import ArgumentError, names_wrong_types
+from jaxsim.core._base.argument_types import ArgumentError, Values, names_wrong_types
 from jaxsim.core._base.errors import InputError, caution
 from jaxsim.core._base.reprs import rate_text
 from jaxsim.core._base.units import OLDEST, YEAR, unit_days
@@ -26,7 +26,7 @@ from jaxsim.core._base.user_arrays import (
 # What a curve's bands measure. The calendar is also an axis of its own beside the other two.
 AGE, DURATION, CALENDAR = 0, 1, 2
 _TIME_AXES = ("age", "duration", "year")
-# Axes that can go unlabelled, and the number of their first entry.
+# Axes that released programs may leave unlabelled, and the number of their first entry.
 _COUNTED = {"day": 1, "day_of_year": 1, "patch": 0, "habitat": 0, "stratum": 0}
 MAX_CELLS = 50_000_000
 
@@ -35,7 +35,9 @@ class PerPeriod:
     """Values with a period, held as one entry per cell."""
 
     @names_wrong_types
-    def __init__(self, values: Any, *, per: str, value: str | None = None, **axes: Any) -> None:
+    def __init__(
+        self, values: Values, *, per: str, value: str | None = None, **axes: Values
+    ) -> None:
         where = type(self).__name__
         unit_days(per, f"{where}(per=)")
         self.per = per
@@ -46,7 +48,8 @@ class PerPeriod:
             return
         self._values = real_array(cells, where)
         top = 1 if isinstance(self, Probability) else np.inf
-        for cell in np.flatnonzero(~((self._values >= 0) & (self._values <= top)))[:1]:
+        if (wrong := ~((self._values >= 0) & (self._values <= top))).any():
+            cell = wrong.argmax()
             at = _describe({name: keys[cell] for name, keys in self._keys.items()})
             remedy = "Give a value from 0 to 1" if top == 1 else "Give a value of 0 or more"
             raise InputError(f"{where}{at}", f"{self._values[cell]} is not valid", remedy)
@@ -63,6 +66,7 @@ class PerPeriod:
     __rmul__ = __truediv__ = __mul__
 
     def per_day(self) -> NDArray[np.float64]:
+        """[cells] the hazard per day."""
         log1p: Any = jax.numpy.log1p if is_traced(self._values) else np.log1p
         with np.errstate(divide="ignore"):
             hazard = -log1p(-self._values) if isinstance(self, Probability) else self._values
@@ -195,6 +199,7 @@ def _describe(cell: Mapping[str, Any]) -> str:
 
 
 def with_period(rates: object, where: str) -> PerPeriod:
+    """The same `Rate` or `Probability`. Anything else is refused."""
     if not isinstance(rates, PerPeriod):
         remedy = "Write Rate(x, per='year') or Probability(x, per='year')"
         raise InputError(where, "bare numbers could be rates or probabilities", remedy)
@@ -251,9 +256,8 @@ def as_grid(rates: Rate | Probability, where: str, *, sparse: bool = False) -> G
     if years is not None and len(times) == 1:
         origin = float(years.min())
         clock, band, years = np.full_like(clock, CALENDAR), years - origin, None
-    periods, period = np.unique(
-        np.zeros_like(band) if years is None else years, return_inverse=True
-    )
+    starts = np.zeros_like(band) if years is None else years
+    periods, period = np.unique(starts, return_inverse=True)
     edges = np.unique(np.append(band, 0.0))
     shape = tuple(len(labels) for labels in axes.values())
     strata = int(np.prod(shape, dtype=float))
@@ -271,22 +275,23 @@ def as_grid(rates: Rate | Probability, where: str, *, sparse: bool = False) -> G
 
     clocks = np.zeros(strata, np.int32)
     clocks[stratum] = clock
-    for row in np.flatnonzero(clocks[stratum] != clock)[:1]:
+    if (mixed := clocks[stratum] != clock).any():
+        row = mixed.argmax()
         raise InputError(cell_at(stratum[row], period[row]), "it mixes clocks", "Use one of them")
     dense = np.zeros((strata, periods.size, edges.size))
     uses = np.zeros(dense.shape, np.int32)
     place = (stratum, period, np.searchsorted(edges, band))
     dense[place] = hazards
     np.add.at(uses, place, 1)
-    for cell in np.argwhere(uses > 1)[:1]:
-        raise InputError(cell_at(*cell), "the cell is given twice", "Keep one row for it")
+    if (twice := np.argwhere(uses > 1)).size:
+        raise InputError(cell_at(*twice[0]), "the cell is given twice", "Keep one row for it")
     given = uses > 0
     # Curves on the same clock share their bands, so that a dropped row cannot pass unseen.
     expected = np.stack([given[clocks == c].any(axis=(0, 1)) for c in range(3)])[clocks, None]
     if sparse:
         expected = expected & given.any(axis=(1, 2), keepdims=True)
-    for cell in np.argwhere(expected & ~given)[:1]:
-        raise InputError(cell_at(*cell), "the cell is missing", "Add a row for it")
+    if (missing := np.argwhere(expected & ~given)).size:
+        raise InputError(cell_at(*missing[0]), "the cell is missing", "Add a row for it")
     latest = np.maximum.accumulate(np.where(given, np.arange(edges.size), 0), axis=-1)
     return Grid(
         axes,
@@ -322,9 +327,9 @@ def _bands(
     by_age = ~np.isnan(age)
     if not times.keys() & {"age", "duration"}:
         return np.full(size, AGE, np.int32), np.zeros(size)
-    for row in np.flatnonzero(by_age != np.isnan(duration))[:1]:
-        cause = "it needs exactly one of age and duration"
-        raise InputError(f"{where}, row {row}", cause, "Fill one and leave the other empty")
+    if (unclear := by_age != np.isnan(duration)).any():
+        at, cause = f"{where}, row {unclear.argmax()}", "it needs exactly one of age and duration"
+        raise InputError(at, cause, "Fill one and leave the other empty")
     return np.where(by_age, AGE, DURATION).astype(np.int32), np.where(by_age, age, duration)
 
 
@@ -341,9 +346,8 @@ def strata_of(
         own = as_labels(column, f"{where}, axis '{name}'")
         labels, index = np.unique(own, return_inverse=True)
         if own.dtype.kind == "U":
-            labels, index = _without_case(
-                labels, index, [*times, *(keys[n] for n in keys if n != name)]
-            )
+            others = [*times, *(keys[other] for other in keys if other != name)]
+            labels, index = _without_case(labels, index, others)
         axes[name] = tuple(labels.tolist())
         stratum = stratum * labels.size + index
     return axes, stratum

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from types import CodeType
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from jaxsim.core._base.errors import CapacityError, InputError, did_you_mean
 from jaxsim.core._base.units import MONTH, YEAR, whole
 from jaxsim.core._model.component import Component
 from jaxsim.core._model.extension import is_declared
+from jaxsim.core._model.method_checks import names_in
 from jaxsim.core._model.model import Model
 from jaxsim.core._run.starting_tables import MAX_ROWS, StartingTables
 from jaxsim.core._state.callbacks import QUEUE
@@ -95,14 +95,9 @@ def _roomy(rows: float, least: int) -> int:
 def _seems_to_grow(model: Model) -> bool:
     """A guess, by whether any user's component has `add` in its methods. If it is wrong, the
     table grows."""
-
-    def mentions_add(code: CodeType) -> bool:
-        inner = (each for each in code.co_consts if isinstance(each, CodeType))
-        return "add" in code.co_names or any(map(mentions_add, inner))
-
     kinds = (base for c in model.components if not is_declared(c) for base in type(c).__mro__)
     codes = (getattr(member, "__code__", None) for kind in kinds for member in vars(kind).values())
-    adds = any(mentions_add(code) for code in codes if code)
+    adds = any("add" in names_in(code) for code in codes if code)
     return model.grows and (adds or any(needs.adds for needs in model.needs))
 
 
@@ -160,9 +155,8 @@ class Capacities:
                 chosen[name] = usual if name in _HEADROOM else rows
         self._first, self.tables = chosen, tuple(used)
         given = _by_table(start, used, chosen, "capacity")
-        self.limit = dict.fromkeys(chosen, MAX_ROWS) | _by_table(
-            limit, used, chosen, "max_capacity"
-        )
+        limits = _by_table(limit, used, chosen, "max_capacity")
+        self.limit = dict.fromkeys(chosen, MAX_ROWS) | limits
         self.rows: dict[str, int] = {}
         for name, rows in (chosen | given).items():
             self._resize(name, used.get(name, 0), max(rows, used.get(name, 0)), "the start")
@@ -200,7 +194,8 @@ def _by_table(
     if value is None:
         return {}
     by_table = value if isinstance(value, Mapping) else dict.fromkeys(tables, value)
-    for name in by_table.keys() - set(known):
+    if unknown := by_table.keys() - set(known):
+        name = min(unknown, key=str)
         remedy = did_you_mean(name, tables, f"Use {', '.join(tables)}")
         raise InputError(where, f"the model has no table '{name}'", remedy)
     return {name: whole(rows, where, 1, MAX_ROWS - 1) + 1 for name, rows in by_table.items()}

@@ -53,11 +53,11 @@ def final_tables(
             columns[column.name] = ids[column.link][values] if column.link else values
             if column.is_time:
                 values /= unit
-        for label in ("next_event", "next_outcome") if name == "people" else ():
-            values = np.full(order.size, -1, np.int32)
-            values[living["_id"]] = living.pop(label)
-            columns[label] = values[rows]
         final[name] = columns
+    for label in ("next_event", "next_outcome"):
+        values = np.full(order.size, -1, np.int32)
+        values[living["_id"]] = living.pop(label)
+        final["people"][label] = values[order[1:]]
     for name, keys in (log for needs in model.needs for log in needs.logs.items()):
         log = final[name]
         rows = np.lexsort([log[key] for key in reversed(keys)] or [log["id"]])

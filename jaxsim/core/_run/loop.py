@@ -1,4 +1,4 @@
-"""The run loop: compiled chunks of steps, with checks and growth between them."""
+"""The run loop: compiled legs of some steps each, with checks and growth between them."""
 
 from __future__ import annotations
 
@@ -27,12 +27,13 @@ from jaxsim.core._run.segments import Course
 from jaxsim.core._run.setup import Setup
 from jaxsim.core._state.context import Context
 from jaxsim.core._state.state import fault_text
-from jaxsim.core._step.step import begin_first, begin_later, report, running_step
+from jaxsim.core._step.start import begin_first, begin_later
+from jaxsim.core._step.step import report, running_step
 
-_STOPS = 256  # reports per chunk, at most
-_CELLS = 2**22  # in all the reports of a chunk
+_STOPS = 256  # reports per leg, at most
+_CELLS = 2**22  # in all the reports of a leg
 _FEW = 2**16  # rows of people
-CHUNK_SECONDS = 0.3
+LEG_SECONDS = 0.3
 
 Records = dict[str, Any]  # by output, [reports, ...]
 
@@ -48,18 +49,52 @@ class RunPoint:
     records: tuple[Records, ...] = ()
 
 
-def joined(place: RunPoint, axis: int = 0) -> Records:
+def joined(point: RunPoint, axis: int = 0) -> Records:
     """All of its reports so far."""
-    parts = place.records
+    parts = point.records
     return {
         n: np.concatenate([part[n] for part in parts], axis) for n in (parts[0] if parts else ())
     }
 
 
 def most_stops(setup: Setup, runs: int = 1) -> int:
-    # Each chunk clears and copies its records, and one with people holds only a few steps.
+    # Each leg clears and copies its records, and one with people holds only a few steps.
     cells = setup.cells * runs * (1 if setup.storage.empty else 16)
     return min(max(_CELLS // cells, 4), _STOPS)
+
+
+class Leg(NamedTuple):
+    """The steps of one call to the compiled program.
+
+    Attributes:
+        until: the step at which it ends.
+        stops: the steps at which it reports, padded with -1.
+        kept: the positions of the reports that the result keeps.
+        last: the position of the last report.
+    """
+
+    until: int
+    stops: NDArray[np.int32]
+    kept: NDArray[np.intp]
+    last: int
+
+    @classmethod
+    def of(cls, course: Course, point: RunPoint, steps: int, most: int, pause: int | None) -> Leg:
+        """From a point, with no more than so many steps and `most` stops."""
+        every, end = course.every, course.ends[point.segment]
+        until = min(point.step + min(steps, every * (most - 2)), end, pause or end)
+        first = (point.step // every + 1) * every if point.records else 0
+        stops = np.append(np.arange(first, until, every), until).astype(np.int32)
+        is_new = (stops > point.step) | (not point.records)
+        kept = np.flatnonzero(is_new & ((stops % every == 0) | (stops == course.ends[-1])))
+        padded = np.pad(stops, (0, most - stops.size), constant_values=-1)
+        return cls(until, padded, kept, stops.size - 1)
+
+
+def next_length(length: int, steps: int, began: float) -> int:
+    """The steps for the next leg, after one of this `length` took so many from a time."""
+    speed = max(steps, 1) / (time.perf_counter() - began)
+    return int(np.clip(speed * LEG_SECONDS, 1, 8 * length))
 
 
 def places(
@@ -70,97 +105,130 @@ def places(
     device: Any = None,
     programs: Programs | None = None,
 ) -> Iterator[RunPoint]:
-    """Each place that a run reaches from its start or from `saved`, whose arrays are the host's,
-    up to its end or the step `pause`. Asking for the next consumes a place's context.
+    """Each point that a run reaches from its start or from `saved`, whose arrays are the host's,
+    up to its end or the step `pause`. Asking for the next consumes a point's context.
 
     Args:
         device: one from `device_for_one_run`, in place of the default.
     """
-    ends, every = course.ends, course.every
-    most = most_stops(setup)
-    compiled = functools.partial(_programs, programs or ALONE, setup, course, most, device)
-    # Before the tables are filled, so that the compiler's memory does not add to theirs.
-    ready = compiled(saved or RunPoint(setup.blank()))
-    place = resumed(setup, saved, device)
-    if place.segment == len(ends) or place.step == pause:
-        yield place
-    # Once for each segment: handing hundreds of tables over is much of a short chunk.
-    handed = functools.lru_cache(1)(
-        lambda k: setup.for_all_seeds((k, device), lambda: on_device(course.models[k], device))
-    )
-    # Without people, a step costs about as much as its outputs are large.
-    chunk = max(_CELLS // max(setup.cells, 1024) * setup.storage.empty, 4)
-    lengths = setup.for_all_seeds("chunks", dict[int, int])  # by segment, in the latest run
-    chunk, filling = lengths.get(place.segment, chunk), False
-    while place.segment < len(ends) and place.step != pause:
-        if filling:
-            # A chunk consumes its context, so keep a copy when an overflow looks likely. An
-            # unforeseen one goes further back, which costs time and changes nothing.
-            saved = replace(place, ctx=jax.tree.map(np.array, place.ctx))
-        until = min(place.step + min(chunk, every * (most - 2)), ends[place.segment])
-        until = min(until, pause or until)
-        stops, kept = stops_of(place, until, every, ends[-1])
-        before, clock = _sizes(place.ctx), time.perf_counter()
-        padded = np.pad(stops, (0, most - stops.size), constant_values=-1)
-        ready = ready or compiled(place)
-        (start, advance), model, ctx = ready, handed(place.segment), place.ctx
-        if not place.begun:
-            ctx, _ = start(model, ctx, *_stale_at(course, place))
-        ctx, records = advance(model, ctx, padded)
+    run = _Loop(setup, course, saved, device, programs or ALONE)
+    if run.is_over(pause):
+        yield run.point
+    while not run.is_over(pause):
+        run.save_if_filling()
+        if run.go_one_leg(pause):
+            yield run.point
+        else:
+            run.go_back()
+
+
+class _Loop:
+    """One run under way: the point that it has reached, and the last that it can go back to."""
+
+    def __init__(
+        self, setup: Setup, course: Course, saved: RunPoint | None, device: Any, programs: Programs
+    ) -> None:
+        self._setup, self._course, self._saved, self._device = setup, course, saved, device
+        self._most, self._is_filling = most_stops(setup), False
+        self._compile = functools.partial(_programs, programs, setup, course, self._most, device)
+        # Before the tables are filled, so that the compiler's memory does not add to theirs.
+        self._ready = self._compile(saved or RunPoint(setup.blank()))
+        self.point = resumed(setup, saved, device)
+        self._model: Any = None  # the present segment's, on the device
+        self._lengths = setup.for_all_seeds("legs", dict[int, int])  # by segment, in the last run
+        # Without people, a step costs about as much as its outputs are large.
+        usual = max(_CELLS // max(setup.cells, 1024) * setup.storage.empty, 4)
+        self._length = self._lengths.get(self.point.segment, usual)
+
+    def is_over(self, pause: int | None) -> bool:
+        return self.point.segment == len(self._course.ends) or self.point.step == pause
+
+    def save_if_filling(self) -> None:
+        """A leg consumes its context, so keep a copy when an overflow looks likely. An unforeseen
+        one goes further back, which costs time and changes nothing."""
+        if self._is_filling:
+            self._saved = replace(self.point, ctx=jax.tree.map(np.array, self.point.ctx))
+
+    def go_one_leg(self, pause: int | None) -> bool:
+        """False if a table overflowed. It has then been given more rows."""
+        setup, point = self._setup, self.point
+        leg = Leg.of(self._course, point, self._length, self._most, pause)
+        before, began = _sizes(point.ctx), time.perf_counter()
+        ctx, records = self._run(leg)
         sizes, rows = _sizes(ctx), setup.capacities.rows
         if any(sizes[name] > rows[name] for name in sizes):
             setup.grow(sizes, int(ctx.step))
-            del ctx, place
-            place, filling, ready = resumed(setup, saved, device), False, None
-            continue
+            return False
         if error := fault_of(setup, ctx):
             raise error
-        speed = max(until - place.step, 1) / (time.perf_counter() - clock)
-        longer = int(np.clip(speed * CHUNK_SECONDS, 1, 8 * chunk))
-        pace = 1.5 * longer / max(until - place.step, 1)
-        filling = any(sizes[n] + pace * (sizes[n] - before[n]) > rows[n] for n in sizes)
-        lengths[place.segment] = longer
-        chunk, ended = longer, int(until == ends[place.segment])
+        steps = max(leg.until - point.step, 1)
+        self._length = self._lengths[point.segment] = next_length(self._length, steps, began)
+        pace = 1.5 * self._length / steps
+        self._is_filling = any(sizes[n] + pace * (sizes[n] - before[n]) > rows[n] for n in sizes)
+        self._arrive(leg, ctx, records)
+        return True
+
+    def go_back(self) -> None:
+        """To the saved point or the start, in the larger tables."""
+        del self.point  # first, or both sets of tables would be held
+        self.point = resumed(self._setup, self._saved, self._device)
+        self._is_filling, self._ready, self._model = False, None, None
+
+    def _run(self, leg: Leg) -> tuple[Context, Records]:
+        point, ctx, device = self.point, self.point.ctx, self._device
+        start, advance = self._ready = self._ready or self._compile(point)
+        if self._model is None:  # handing hundreds of tables over is much of a short leg
+            hand_over = functools.partial(on_device, self._course.models[point.segment], device)
+            self._model = self._setup.for_all_seeds((point.segment, device), hand_over)
+        if not point.begun:
+            ctx, _ = start(self._model, ctx, *_stale_at(self._course, point))
+        return advance(self._model, ctx, leg.stops)
+
+    def _arrive(self, leg: Leg, ctx: Context, records: Records) -> None:
+        """Keep a leg's reports, and go on to the next segment if this one is over."""
+        segment, kept, ends = self.point.segment, leg.kept, self._course.ends
         if int(ctx._ending):
-            kept, ended = np.append(kept, stops.size - 1), len(ends) - place.segment
+            segment, kept = len(ends), np.append(kept, leg.last)
+        elif leg.until == ends[segment]:
+            segment += 1
+        if not (goes_on := segment == self.point.segment):
+            self._ready = self._model = None
         new = {name: np.asarray(values)[kept] for name, values in records.items()}
-        place = RunPoint(ctx, place.segment + ended, until, not ended, (*place.records, new))
-        ready = None if ended else ready
-        yield place
+        self.point = RunPoint(ctx, segment, leg.until, goes_on, (*self.point.records, new))
 
 
 def _programs(
-    programs: Programs, setup: Setup, course: Course, most: int, device: Any, place: RunPoint
+    programs: Programs, setup: Setup, course: Course, most: int, device: Any, point: RunPoint
 ) -> Any:
-    if place.segment == len(course.ends):
+    if point.segment == len(course.ends):
         return None
 
     def compiled() -> Any:
-        model, blank = course.models[place.segment], replace(place, ctx=setup.blank())
+        model, blank = course.models[point.segment], replace(point, ctx=setup.blank())
         with without_collection():
-            functions = programs.for_segment(model, blank, _stale_at(course, place), most, device)
-            if not place.segment and len(course.ends) > 1:  # so that it is ready in its turn
+            functions = programs.for_segment(model, blank, _stale_at(course, point), most, device)
+            if not point.segment and len(course.ends) > 1:  # so that it is ready in its turn
                 _compiled(programs.begin_later, device, course.models[1], blank.ctx, np.int32(0))
         wait_for(*functions)
         return functions
 
-    return setup.for_all_seeds((place.segment, place.begun, device), compiled)
+    return setup.for_all_seeds((point.segment, point.begun, device), compiled)
 
 
 class Programs(NamedTuple):
-    """What begins a run, begins a later segment, and goes through a chunk of steps."""
+    """What begins a run, begins a later segment, and goes through a leg."""
 
     begin: Program
     begin_later: Program
     advance: Any  # a `Program`, or its like
 
     def for_segment(
-        self, model: Any, place: RunPoint, stale: list[Any], most: int, device: Any
+        self, model: Any, point: RunPoint, stale: list[Any], most: int, device: Any
     ) -> tuple[Any, Any]:
-        """The function that begins a place's segment, or None if it has begun, and the one that
+        """The function that begins a point's segment, or None if it has begun, and the one that
         advances it. The one is compiled while the other is traced."""
-        begin, ctx = self.begin_later if stale else self.begin, place.ctx
-        start = None if place.begun else _compiled(begin, device, model, ctx, *stale)
+        begin, ctx = self.begin_later if stale else self.begin, point.ctx
+        start = None if point.begun else _compiled(begin, device, model, ctx, *stale)
         return start, _compiled(self.advance, device, model, ctx, np.zeros(most, np.int32))
 
 
@@ -174,9 +242,9 @@ def begun(model: Model, ctx: Context) -> Context:
     return _compiled(ALONE.begin, None, model, ctx)(model, ctx)[0]
 
 
-def _stale_at(course: Course, place: RunPoint) -> list[np.int32]:
-    """What the start of a place's segment takes beside the model and the context."""
-    return [course.stale[place.segment]] if place.segment else []
+def _stale_at(course: Course, point: RunPoint) -> list[np.int32]:
+    """What the start of a point's segment takes beside the model and the context."""
+    return [course.stale[point.segment]] if point.segment else []
 
 
 def resumed(setup: Setup, saved: RunPoint | None, device: Any = None) -> RunPoint:
@@ -186,17 +254,7 @@ def resumed(setup: Setup, saved: RunPoint | None, device: Any = None) -> RunPoin
         return replace(saved, ctx=setup.transplanted(saved.ctx))
 
 
-def stops_of(
-    place: RunPoint, until: int, every: int, last: int
-) -> tuple[NDArray[np.int32], NDArray[np.intp]]:
-    """The steps at which a chunk reports, and which of those reports the result keeps."""
-    first = (place.step // every + 1) * every if place.records else 0
-    stops = np.append(np.arange(first, until, every), until).astype(np.int32)
-    is_new = (stops > place.step) | (not place.records)
-    return stops, np.flatnonzero(is_new & ((stops % every == 0) | (stops == last)))
-
-
-def chunk_of_steps(
+def leg_of_steps(
     model: Model, ctx: Context, stops: Array, *, now: Array | None = None
 ) -> tuple[Context, Records]:
     """Step to each stop in turn and report there, up to the first negative one.
@@ -208,7 +266,7 @@ def chunk_of_steps(
     shapes = jax.eval_shape(report, model, ctx)
     blank = {name: jnp.zeros((stops.size, *s.shape), s.dtype) for name, s in shapes.items()}
 
-    def leg(carry: tuple[Array, Any, Context, Records]) -> tuple[Array, Any, Context, Records]:
+    def to_stop(carry: tuple[Array, Any, Context, Records]) -> tuple[Array, Any, Context, Records]:
         i, now, ctx, records = carry
 
         def going(state: tuple[Any, Context]) -> Array:
@@ -228,7 +286,7 @@ def chunk_of_steps(
         return i + 1, None if now is None else stops[i], ctx, records
 
     first = jnp.int32(0), now, ctx, blank
-    return lax.while_loop(lambda carry: stops[carry[0]] >= 0, leg, first)[2:]
+    return lax.while_loop(lambda carry: stops[carry[0]] >= 0, to_stop, first)[2:]
 
 
 def _alone(function: Callable[..., Any], purpose: str) -> Program:
@@ -239,7 +297,7 @@ def _alone(function: Callable[..., Any], purpose: str) -> Program:
     def shaped(model: Model, ctx: Context, *others: Array) -> Any:
         if not on_accelerator() or jax.config.values["jax_disable_jit"]:
             return function(model, ctx, *others)
-        own = {"now": ctx.step} if function is chunk_of_steps else {}
+        own = {"now": ctx.step} if function is leg_of_steps else {}
         lane = jax.tree.map(lambda leaf: leaf[None], ctx)
         results = over_lanes(lambda ctx: function(model, ctx, *others, **own), [lane], [True])
         return jax.tree.map(lambda leaf: leaf[0], results)
@@ -250,7 +308,7 @@ def _alone(function: Callable[..., Any], purpose: str) -> Program:
 ALONE = Programs(
     _alone(begin_first, "the start of a run"),
     _alone(begin_later, "the start of a later segment"),
-    _alone(chunk_of_steps, "the step"),
+    _alone(leg_of_steps, "the step"),
 )
 
 

@@ -23,7 +23,7 @@ from jaxsim.core._model.model import Model
 from jaxsim.core._model.outlook import Outlook
 from jaxsim.core._run.capacity import Capacity
 from jaxsim.core._run.setup import Setup
-from jaxsim.core._step.step import stale_risks
+from jaxsim.core._step.start import stale_risks
 
 _MAX_STEPS = 10**9
 _MAX_YEARS = 3_000_000
@@ -179,8 +179,8 @@ def check_outlook(
     first = start = number(start, "start") * unit_days(unit, "unit")
     end = start + step * sum(steps for _, steps in segments)
     columns = list(people.keys()) if hasattr(people, "keys") else []
-    sizes: Any = [people] if isinstance(people, Real) else [np.size(people[c]) for c in columns[:1]]
-    founders = float(sizes[0]) if sizes and sizes[0] >= 0 else math.inf
+    size: Any = np.size(people[columns[0]]) if columns else people
+    founders = float(size) if isinstance(size, Real) and not size < 0 else math.inf
     most = math.inf if any(model.grows for model, _ in segments) else founders
     given = {*columns, *named_levels(people), *(tables if isinstance(tables, Mapping) else ())}
     before: dict[str, Any] = {}

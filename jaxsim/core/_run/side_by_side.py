@@ -18,27 +18,27 @@ from jaxsim.core._compiler.program import Program, wait_for
 from jaxsim.core._compiler.xla import on_device
 from jaxsim.core._model.model import Model
 from jaxsim.core._run.loop import (
-    CHUNK_SECONDS,
+    Leg,
     Programs,
     RunPoint,
-    chunk_of_steps,
     fault_of,
     joined,
+    leg_of_steps,
     most_stops,
+    next_length,
     sizes_in,
-    stops_of,
 )
 from jaxsim.core._run.memory import bytes_in, series_bytes
 from jaxsim.core._run.segments import Course
 from jaxsim.core._run.setup import Setup
 from jaxsim.core._state.context import Context
 from jaxsim.core._state.state import seed_words
-from jaxsim.core._step.step import begin_first, begin_later
+from jaxsim.core._step.start import begin_first, begin_later
 
 
 @dataclass(eq=False)
 class Run:
-    """One to be made, from its start or from a `saved` place whose arrays are the host's."""
+    """One to be made, from its start or from a `saved` point whose arrays are the host's."""
 
     course: Course
     setup: Setup
@@ -72,15 +72,15 @@ def _programs(*, varied: bool) -> Programs:
     def begin_later_lanes(model: Model, ctx: Context, stale: Array) -> Any:
         return in_lanes(begin_later, model, ctx, stale)
 
-    def chunk_of_lanes(model: Model, ctx: Context, stops: Array) -> Any:
+    def leg_of_lanes(model: Model, ctx: Context, stops: Array) -> Any:
         now = ctx.step.max()  # a lane that is behind is over
-        return in_lanes(lambda model, ctx: chunk_of_steps(model, ctx, stops, now=now), model, ctx)
+        return in_lanes(lambda model, ctx: leg_of_steps(model, ctx, stops, now=now), model, ctx)
 
     where = f"in lanes of {'many models' if varied else 'one'}"
     return Programs(
         Program(begin_lanes, f"the start of a run {where}"),
         Program(begin_later_lanes, f"the start of a later segment {where}"),
-        Program(chunk_of_lanes, f"the step {where}"),
+        Program(leg_of_lanes, f"the step {where}"),
     )
 
 
@@ -96,8 +96,8 @@ def can_share(runs: Sequence[Run]) -> bool:
     return all(other == first for other in others)
 
 
-def _origin(place: RunPoint | None) -> Any:
-    return place and (place.segment, place.step, place.begun)
+def _origin(point: RunPoint | None) -> Any:
+    return point and (point.segment, point.step, point.begun)
 
 
 class Lanes:
@@ -122,18 +122,18 @@ class Lanes:
         records = (
             (stacked([joined(r.saved) for r in self._runs if r.saved]),) if saved.records else ()
         )
-        self._place = replace(saved, ctx=blank, records=records)
+        self._point = replace(saved, ctx=blank, records=records)
         self._ready: Any = None
 
     def compiled(self) -> tuple[Any, Any, Model, list[Any]]:
         """For the present segment: the function that begins it, or None; the one that advances
         it; its model; and what else its start takes."""
         if self._ready is None:
-            place, k = self._place, min(self._place.segment, len(self._course.ends) - 1)
+            point, k = self._point, min(self._point.segment, len(self._course.ends) - 1)
             models = [run.course.models[k] for run in self._runs]
             model = on_device(stacked(models) if self._varied else models[0], self._device)
             stale = [np.array([run.course.stale[k] for run in self._runs])] if k else []
-            functions = self._programs.for_segment(model, place, stale, self._most, self._device)
+            functions = self._programs.for_segment(model, point, stale, self._most, self._device)
             wait_for(*functions)
             self._ready = *functions, model, stale
         return self._ready
@@ -142,36 +142,29 @@ class Lanes:
         """On the device, by the compiled step's own account; and beside that on the host, which
         holds the tables while it fills or reads them, and the series."""
         start, advance, *_ = self.compiled()
-        on_host = bytes_in(self._place.ctx) + len(self._runs) * series_bytes(self._course)
+        on_host = bytes_in(self._point.ctx) + len(self._runs) * series_bytes(self._course)
         return max(each.bytes_needed() for each in (start, advance) if each), on_host
 
     def steps(self, pause: int | None = None) -> Iterator[int]:
-        """Go on to the end or to the step `pause`, and give the step after each compiled chunk."""
-        ends, every, most, chunk = self._course.ends, self._course.every, self._most, 16
-        self._place = replace(self._place, ctx=on_device(self._contexts(), self._device))
-        while (place := self._place).segment < len(ends) and place.step != pause:
+        """Go on to the end or to the step `pause`, and give the step after each leg."""
+        ends, length = self._course.ends, 16
+        self._point = replace(self._point, ctx=on_device(self._contexts(), self._device))
+        while (point := self._point).segment < len(ends) and point.step != pause:
             if len(self._over) == self._count:
                 return
-            (start, advance, model, stale), ctx = self.compiled(), place.ctx
-            if not place.begun:
+            (start, advance, model, stale), ctx = self.compiled(), point.ctx
+            if not point.begun:
                 ctx, _ = start(model, ctx, *stale)
-            end = ends[place.segment]
-            until = min(place.step + min(chunk, every * (most - 2)), end, pause or end)
-            stops, kept = stops_of(place, until, every, ends[-1])
-            clock = time.perf_counter()
-            ctx, found = advance(
-                model, ctx, np.pad(stops, (0, most - stops.size), constant_values=-1)
-            )
+            leg, began = Leg.of(self._course, point, length, self._most, pause), time.perf_counter()
+            ctx, found = advance(model, ctx, leg.stops)
             found = {name: np.asarray(values) for name, values in found.items()}
-            speed = max(until - place.step, 1) / (time.perf_counter() - clock)
-            chunk = int(np.clip(speed * CHUNK_SECONDS, 1, 8 * chunk))
-            records = (*place.records, {name: values[:, kept] for name, values in found.items()})
-            self._place = RunPoint(ctx, place.segment + (until == end), until, until < end, records)
-            self._ready = self._ready if until < end else None
-            self._note_those_over(
-                {name: values[:, [stops.size - 1]] for name, values in found.items()}
-            )
-            yield until
+            length = next_length(length, leg.until - point.step, began)
+            records = (*point.records, {name: own[:, leg.kept] for name, own in found.items()})
+            goes_on = leg.until < ends[point.segment]
+            self._point = RunPoint(ctx, point.segment + (not goes_on), leg.until, goes_on, records)
+            self._ready = self._ready if goes_on else None
+            self._note_those_over({name: own[:, [leg.last]] for name, own in found.items()})
+            yield leg.until
 
     def _contexts(self) -> Context:
         if self._runs[0].saved:
@@ -185,35 +178,35 @@ class Lanes:
         return stacked([firsts[id(run.setup.population)] for run in self._runs]).replace(seed=seeds)
 
     def _note_those_over(self, last: dict[str, Any]) -> None:
-        """Take out the lanes that have just gone idle, given the chunk's last report."""
-        ctx, rows = self._place.ctx, self._runs[0].setup.capacities.rows
+        """Take out the lanes that have just gone idle, given the leg's last report."""
+        ctx, rows = self._point.ctx, self._runs[0].setup.capacities.rows
         sizes = {name: np.asarray(size) for name, size in sizes_in(ctx).items()}
         full = np.any([size > rows[name] for name, size in sizes.items()], 0)
         idle = full | (np.asarray(ctx.fault) != 0) | (np.asarray(ctx._ending) != 0)
         lanes = [k for k in np.flatnonzero(idle[: self._count]).tolist() if k not in self._over]
-        for k, place in zip(lanes, self._places(lanes, copied=True), strict=True):
+        for k, point in zip(lanes, self._points(lanes, copied=True), strict=True):
             if full[k]:
                 own = {name: int(size[k]) for name, size in sizes.items()}
-                self._over[k] = Overflow(own, int(place.ctx.step))
+                self._over[k] = Overflow(own, int(point.ctx.step))
             else:
-                records = (*place.records, {name: values[k] for name, values in last.items()})
-                ended = RunPoint(place.ctx, len(self._course.ends), place.step, False, records)
-                self._over[k] = fault_of(self._runs[k].setup, place.ctx) or ended
+                records = (*point.records, {name: values[k] for name, values in last.items()})
+                ended = RunPoint(point.ctx, len(self._course.ends), point.step, False, records)
+                self._over[k] = fault_of(self._runs[k].setup, point.ctx) or ended
 
-    def _places(self, lanes: Sequence[int], *, copied: bool = False) -> Iterator[RunPoint]:
-        """Unless they are `copied`, their arrays last only until the next chunk."""
+    def _points(self, lanes: Sequence[int], *, copied: bool = False) -> Iterator[RunPoint]:
+        """Unless they are `copied`, their arrays last only until the next leg."""
         if not lanes:
             return
-        leaves, structure = jax.tree.flatten(self._place.ctx)
-        leaves, records = list(map(np.asarray, leaves)), joined(self._place, axis=1)
+        leaves, structure = jax.tree.flatten(self._point.ctx)
+        leaves, records = list(map(np.asarray, leaves)), joined(self._point, axis=1)
         for k in lanes:
             arrays = [leaf[k].copy() if copied else leaf[k] for leaf in leaves]
             ctx = jax.tree.unflatten(structure, arrays)
             own = {name: values[k] for name, values in records.items()}
-            yield replace(self._place, ctx=ctx, records=(own,))
+            yield replace(self._point, ctx=ctx, records=(own,))
 
     def outcomes(self) -> list[Outcome]:
         """Where each run is now, or what stopped it."""
         going = [k for k in range(self._count) if k not in self._over]
-        found = self._over | dict(zip(going, self._places(going), strict=True))
+        found = self._over | dict(zip(going, self._points(going), strict=True))
         return [found[k] for k in range(self._count)]

@@ -69,7 +69,8 @@ def load_tables(
     count = whole(people, "people", 0, MAX_ROWS - 1) if is_count else 0
     given["people"] = {} if is_count else as_columns("people", people, layout["people"])
     amend(model, given, count if is_count else None, start)
-    for name in (given.keys() - layout.keys()) | (tables.keys() & {"people"}):
+    if unknown := (given.keys() - layout.keys()) | (tables.keys() & {"people"}):
+        name = min(unknown, key=str)
         remedy = did_you_mean(name, layout, "Add the component that owns it, or leave it out")
         raise InputError("tables", f"the model has no table '{name}'", remedy)
     for name, table in {**tables, "people": people}.items():
@@ -208,7 +209,8 @@ def _coded(
     unit: float,
 ) -> Columns:
     columns = {column.name: column for column in declared if not column.name.startswith("_")}
-    for name in sorted(given.keys() - columns.keys() - {"id"}):
+    if unused := given.keys() - columns.keys() - {"id"}:
+        name = min(unused)
         remedy = did_you_mean(name, columns, "Drop it, or declare it in Model(columns=)")
         raise InputError(f"{table} table", f"nothing in the model uses column '{name}'", remedy)
     coded = {}
@@ -237,15 +239,12 @@ def _coded_column(
         raise InputError(f"{table} table, column '{name}'", "it holds True and False", remedy)
     if column.link:
         links = whole_numbers(table, name, values, 0, MAX_ID, blank=0)
-        return rows_of(table, name, links, ids[column.link], f"the {column.link} table").astype(
-            np.int32
-        )
+        rows = rows_of(table, name, links, ids[column.link], f"the {column.link} table")
+        return rows.astype(np.int32)
     if column.dtype is float:
         numbers = _numbers(table, name, values)
-        may_lack = column.default is not None and np.isnan(column.default)
-        good = (np.isfinite(numbers) & (numbers >= column.least)) | (np.isnan(numbers) & may_lack)
-        least = f" of at least {column.least:g}" if np.isfinite(column.least) else ""
-        refuse_rows(table, ~good, f"{name} is {{v}}", f"Give a finite number{least}", v=numbers)
+        remedy = f"Give {column.allowed()}"
+        refuse_rows(table, column.misfits(numbers), f"{name} is {{v}}", remedy, v=numbers)
         return numbers * unit if column.is_time else numbers
     codes_up_to = 1 if column.dtype is bool else len(column.labels) - 1
     if column.labels and values.size and values.max() > codes_up_to:

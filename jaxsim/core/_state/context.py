@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxsim.core._base.argument_types import Values
 from jaxsim.core._base.errors import InputError
 from jaxsim.core._base.hashed_text import words_for
 from jaxsim.core._hook_checks.authorship import is_called_by_user, users_line
@@ -75,7 +76,7 @@ class Context(State):
         ids = rows[link]
         return LinkedRows(self.living(ids), self.archive[ids])
 
-    def value(self, name: str, **cell: Any) -> Array:
+    def value(self, name: str, **cell: Values) -> Array:
         """An output's current value, summed over the given labels and over any other axis.
 
         A tally gives its total since the start.
@@ -83,7 +84,7 @@ class Context(State):
         return output_value(self, name, cell)
 
     @must_use
-    def tally(self, name: str, happened: Array, **cell: Any) -> Context:
+    def tally(self, name: str, happened: Array, **cell: ArrayLike | str) -> Context:
         """Add the true entries of `happened` to an output, at a label or code on each axis."""
         place, total = cell_of(self.model, name, cell), self.tallies[name]
         if watch := watching():

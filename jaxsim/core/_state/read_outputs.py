@@ -15,7 +15,6 @@ from jaxsim.core._base.labels import position_of
 from jaxsim.core._hook_checks.returned_values import value_from
 from jaxsim.core._hook_checks.watch import Watch
 from jaxsim.core._model.component import Component
-from jaxsim.core._model.extension import Extension
 from jaxsim.core._model.output import Output
 
 if TYPE_CHECKING:
@@ -29,7 +28,8 @@ def declared(model: Model, name: str, axes: Mapping[str, Any]) -> Output:
         remedy = did_you_mean(name, model.outputs, "Declare it in a component's `outputs`")
         raise InputError(f"output '{name}'", "the model has no such output", remedy)
     coords = model.outputs[name].coords
-    for axis in axes.keys() - coords.keys():
+    if unknown := axes.keys() - coords.keys():
+        axis = min(unknown)
         remedy = did_you_mean(axis, coords, f"Its axes are: {', '.join(coords) or 'none'}")
         raise InputError(f"output '{name}'", f"it has no axis '{axis}'", remedy)
     return model.outputs[name]
@@ -90,7 +90,7 @@ def reported(component: Component, ctx: Context) -> tuple[Context, Mapping[str, 
 
     ctx, values = value_from(component.report, ctx, ctx, then=check)
     for name, output in component.outputs().items():
-        if not (output.tally or name in values or isinstance(component, Extension)):
+        if not (output.tally or name in values):
             remedy = "Return it from `report`; or declare it with tally=True, and call ctx.tally"
             raise InputError(f"output '{name}'", "nothing gives it a value", remedy)
     return ctx, values

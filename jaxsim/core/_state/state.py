@@ -13,7 +13,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core._base.hashed_text import code_for, hashed, text_of
-from jaxsim.core._base.pytree import Node
+from jaxsim.core._base.pytree import Node, PyTree
 from jaxsim.core._hook_checks.returned_values import must_use
 from jaxsim.core._model.model import Model
 from jaxsim.core._model.output import Amount
@@ -159,14 +159,16 @@ class State(Node):
 
     @must_use
     def with_table(self, name: str, table: Table) -> Self:
+        """With one of its tables replaced."""
         return self.replace(tables={**self.tables, name: table})
 
     @must_use
-    def with_state(self, name: str, state: Any) -> Self:
+    def with_state(self, name: str, state: PyTree) -> Self:
+        """With a component's own state replaced by one of the same shapes and types."""
         return self.replace(states={**self.states, name: state})
 
     @must_use
-    def with_entries(self, name: str, /, **entries: Any) -> Self:
+    def with_entries(self, name: str, /, **entries: PyTree) -> Self:
         """`with_state`, for some entries of a state that is a dict."""
         return self.with_state(name, {**self.states[name], **entries})
 

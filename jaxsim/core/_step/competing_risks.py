@@ -153,7 +153,7 @@ def _choose(ctx: Context, position: Array) -> Context:
         keys = ((cause, other_cause), (made, other_made), (priority, other_priority))
         for mine, theirs in (*keys, (time, other_time)):
             first = (mine < theirs) | ((mine == theirs) & first)
-        # A partner with a stale risk was chosen in an earlier batch.
+        # The other with a stale risk was chosen in an earlier batch.
         goes &= (other.index == 0) | (first & (other["_stale"] & ~CHANGED == 0))
     happens, spent = taken_out(people.only(goes), risks, cause)
     stale = jnp.where(goes, 1 << cause, 0) | jnp.where(happens, ctx._risks_reading(()), 0)

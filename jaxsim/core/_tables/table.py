@@ -122,7 +122,7 @@ class Rows:
     def _is_all(self) -> bool:
         return self._blocks is self._table.blocks
 
-    def has(self, name: str, *values: Any) -> Array:
+    def has(self, name: str, *values: ArrayLike | str) -> Array:
         """Which rows hold any of these values or labels: `people.has("state", "E", "I")`."""
         given = [each for value in values for each in _options(value)]
         if not given:

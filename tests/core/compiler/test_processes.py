@@ -22,7 +22,7 @@ class Lowered(BaseException):
 def module(trace, *given, real=lowering.Trace.module, **options):
     found = real(trace, *given, **options)
     print(name, trace.name, hashlib.sha256(found[0]).hexdigest())
-    if trace.name == "chunk_of_steps":
+    if trace.name == "leg_of_steps":
         raise Lowered
     return found
 
@@ -44,7 +44,7 @@ def test_a_model_is_the_same_module_in_every_process():
         return subprocess.check_output(words, cwd=ROOT, env=own, text=True).splitlines()
 
     first = modules("1")
-    assert sum("chunk_of_steps" in line for line in first) == 6
+    assert sum("leg_of_steps" in line for line in first) == 6
     assert modules("2") == first
 
 

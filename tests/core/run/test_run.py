@@ -75,7 +75,7 @@ def test_tables_that_grow_mid_run_change_nothing(base, monkeypatch, foreseen):
     monkeypatch.setattr(loop, "resumed", spy)
     # On this clock every chunk takes just long enough, so each is as long as the first.
     monkeypatch.setattr(loop, "time", SimpleNamespace(perf_counter=itertools.count().__next__))
-    monkeypatch.setattr(loop, "CHUNK_SECONDS", 1)
+    monkeypatch.setattr(loop, "LEG_SECONDS", 1)
     assert base.series["population"].max() > 700
     grown = run(capacity={"people": 700, "archive": 1500})
     assert grown.capacity["people"] > 700 and grown.capacity["archive"] > 1500

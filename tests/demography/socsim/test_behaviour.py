@@ -275,7 +275,7 @@ def test_every_setting_can_change_between_segments_without_compiling(write, comp
     body = "".join(f"{settings}\nduration 120\n{rates}run\n" for settings in segments)
     with pytest.warns(UserWarning, match="no effect after the first segment"):
         result = Study(write("segments 3\n" + body, start_opop=CROWD)).simulate(1)
-    assert compilations.count("jit(chunk_of_steps)") == 1
+    assert compilations.count("jit(leg_of_steps)") == 1
     people, unions = result.people.set_index("id"), result.unions
     gaps = (
         people["birth"][unions["wife"]].to_numpy() - people["birth"][unions["husband"]].to_numpy()
