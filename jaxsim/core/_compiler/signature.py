@@ -15,7 +15,7 @@ import jax
 import numpy as np
 
 from jaxsim.core._base.device import on_accelerator
-from jaxsim.core._base.packages import is_registered, stand_in
+from jaxsim.core._base.packages import is_registered, package_of, stand_in
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._compiler.sources import with_imports
 from jaxsim.core._model.component import Component
@@ -119,11 +119,19 @@ def _text(value: Any) -> str:
     return repr(value)
 
 
+def _name_of(kind: type) -> str:
+    """It tells classes with other code apart. A subclass's own name may be in a step's messages."""
+    parent = stand_in(kind)
+    home = "" if package_of(parent.__module__) in ("jaxsim", "") else f"{parent.__module__}."
+    own = "" if kind.__name__ == parent.__name__ else f" as {kind.__name__}"
+    return f"{home}{parent.__qualname__}{own}"
+
+
 def described(value: Any, path: str = "") -> Description:
     """Every static value in a tree, and the shape of every array."""
     if isinstance(value, jax.ShapeDtypeStruct):
         return {path: f"{value.dtype}{list(value.shape)}"}
-    found = {path: type(value).__qualname__}
+    found = {path: _name_of(type(value))}
     if isinstance(value, Node):
         names, static = jax.tree.structure(value, lambda part: part is not value).node_data()[1]
         found |= {f"{path}.{name}": _text(part) for name, part in static}

@@ -29,6 +29,7 @@ def subclassed(part):
         def my_helper(self):
             return 1
 
+    Mine.__name__ = kind.__name__  # which is in messages, and so in the description
     return Mine()
 
 
@@ -42,6 +43,7 @@ def program_of(model, people, tables):
     return signature.described(Aliases(model, signature.modules_of(roots)).anonymous(shapes))
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("make", MAKERS)
 def test_a_subclass_of_any_shipped_component_has_its_parents_program(make, x64):
     model, people, tables = make(1.0)
