@@ -65,6 +65,7 @@ nav:
       - Plugins: plugins.md
       - Arrays, tables and labels: inputs.md
       - Writing a component: components.md
+      - Writing a field: extending.md
   - Running and fitting:
       - Model files: model-files.md
       - Plots: plots.md

@@ -27,11 +27,11 @@ class Docstrings(griffe.Extension):
     """Our docstrings' short forms, rewritten as the parser of Google's style needs them."""
 
     def on_attribute_instance(self, *, attr: griffe.Attribute, **_: Any) -> None:
-        """A class's setting is described by the comment above it."""
+        """A setting or a constant is described by the comment above it."""
         above = reversed(attr.lines_collection[attr.filepath][: attr.lineno - 1])
-        comment = list(itertools.takewhile(lambda line: line.startswith("    # "), above))
+        comment = list(itertools.takewhile(lambda line: line.lstrip().startswith("# "), above))
         if comment and attr.docstring is None:
-            text = "\n".join(line.removeprefix("    # ") for line in reversed(comment))
+            text = "\n".join(line.lstrip().removeprefix("# ") for line in reversed(comment))
             attr.docstring = griffe.Docstring(text, parent=attr)
 
     def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
@@ -50,7 +50,7 @@ def _packages() -> list[ModuleType]:
     names = []
     for root in ROOTS:
         below = pkgutil.walk_packages(importlib.import_module(root).__path__, f"{root}.")
-        names += [root, *(module.name for module in below if module.ispkg)]
+        names += [root, *(module.name for module in below)]
     return [importlib.import_module(name) for name in names if "._" not in name]
 
 

@@ -55,6 +55,7 @@ class Multiplier(Node):
             caution(where, cause, f"If that is meant, give the product. {_BY_PERSON}")
 
     def check(self, model: Model) -> None:
+        """Refuse a named column that holds no amounts."""
         for column in (c for c in model.layout[0][1] if c.name in self.named):
             remedy = "Give a column of numbers, or a Lookup with a number for each label"
             check_factor(column, "a multiplier", remedy)
@@ -69,6 +70,7 @@ class Multiplier(Node):
 
     @property
     def reads(self) -> tuple[str, ...]:
+        """The columns that it depends on."""
         looked_up = (axis.name for lookup in self.lookups for axis in lookup._axes)
         return (*self.named, *self.scaling, *looked_up)
 

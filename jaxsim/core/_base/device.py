@@ -22,6 +22,7 @@ def default_device() -> Any:
 
 
 def on_accelerator() -> bool:
+    """Whether the step is being shaped for a GPU or the like."""
     return (_SHAPED_FOR.value or default_device().platform) != "cpu"
 
 

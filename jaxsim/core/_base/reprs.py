@@ -80,6 +80,7 @@ def some(words: Iterable[object], most: int = 12) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """Such as "1 run" or "2,000 runs"."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 

@@ -81,6 +81,7 @@ class Strata:
 
     @property
     def coords(self) -> dict[str, tuple[Any, ...]]:
+        """The labels along each axis, as an `Output` takes them."""
         return {name: values or () for name, values in self.by}
 
     @property
@@ -93,6 +94,7 @@ class Strata:
 
     @property
     def reads(self) -> tuple[str, ...]:
+        """The columns that it depends on."""
         return tuple(name for name, _ in (*self.by, *self.among))
 
     def passes(self, people: Rows) -> Array:

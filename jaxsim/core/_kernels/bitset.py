@@ -35,6 +35,7 @@ class BitSets(Node):
 
     @classmethod
     def empty(cls, sets: int, bound: int) -> BitSets:
+        """So many sets with no members, on the host."""
         blocks = 16 * -(-bound // (16 * BLOCK))
         return cls(np.zeros((sets, blocks, WORDS), np.uint32), np.zeros((sets, blocks), np.int32))
 

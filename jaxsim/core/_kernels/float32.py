@@ -23,6 +23,7 @@ def _polynomial(coefficients: tuple[float, ...], x: Array) -> Array:
 
 @jax.jit
 def log1p(x: Array) -> Array:
+    """log(1 + x)."""
     series = x * _polynomial((1 / 5, -1 / 4, 1 / 3, -1 / 2, 1.0), x)
     return jnp.where(abs(x) < _SMALL, series, jnp.log(1 + x))
 

@@ -35,6 +35,7 @@ class Outlook:
     given: Collection[str]
 
     def shown(self, date: float) -> str:
+        """A date in the model's unit, for a message."""
         return f"{self.unit} {date / unit_days(self.unit, 'unit'):g}"
 
     def check_overlap(self, where: str, first: float, last: float) -> None:

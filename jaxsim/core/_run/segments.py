@@ -108,6 +108,7 @@ class Course:
 
 
 def steps_in(model: Model, length: Duration, where: str, *, least: int = 0) -> int:
+    """A length of time as a whole number of the model's steps. Any other is refused."""
     steps = in_days(length, where) / float(model.step)
     if where != "report_every":  # which may be far longer than the run, to report only its end
         _check_length(length.days, where)

@@ -35,6 +35,7 @@ LOG_RATIO = "log_likelihood_ratio"
 
 
 def unscored(where: str) -> InputError:
+    """The error for a parameter that a score function cannot follow."""
     cause = "a score function follows only rates of events, and the parameter changes more"
     return InputError(where, cause, "Use gradient='differences', or a gradient-free method")
 
@@ -81,6 +82,7 @@ def with_likelihoods(model: Model, others: Sequence[Model], until: float) -> Mod
 
 
 def alike(own: Any, others: Sequence[Any]) -> bool:
+    """Whether trees of one structure all hold the same numbers."""
     leaves = (zip(*map(jax.tree.leaves, (own, other)), strict=True) for other in others)
     return all(np.array_equal(one, two, equal_nan=True) for pairs in leaves for one, two in pairs)
 

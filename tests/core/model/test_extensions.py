@@ -34,11 +34,11 @@ def subclassed(part):
 
 
 def program_of(model, people, tables):
-    """All that names its compiled code in the store; None if it must be traced first."""
+    """All that names its compiled code in the store."""
     arguments = model, Setup([model], people, tables, 0, 1).blank()
     roots = signature.code_in(jax.tree.structure(arguments))
-    if not all(getattr(root, "__module__", "").startswith("jaxsim.") for root in roots):
-        return None
+    roots = [root for root in roots if isinstance(root, type)]
+    assert all(root.__module__.startswith("jaxsim.") for root in roots)
     shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(np.shape(a), a.dtype), arguments)
     return signature.described(Aliases(model, signature.modules_of(roots)).anonymous(shapes))
 
@@ -47,8 +47,10 @@ def program_of(model, people, tables):
 @pytest.mark.parametrize("make", MAKERS)
 def test_a_subclass_of_any_shipped_component_has_its_parents_program(make, x64):
     model, people, tables = make(1.0)
-    mine = js.Model(*map(subclassed, model._made[0]), **model._made[1])
-    assert program_of(mine, people, tables) == program_of(model, people, tables) is not None
+    parts = [part for part in model._made[0] if not isinstance(part, ncd.Derived)]  # of a function
+    model = js.Model(*parts, **model._made[1])
+    mine = js.Model(*map(subclassed, parts), **model._made[1])
+    assert program_of(mine, people, tables) == program_of(model, people, tables)
 
 
 def outbreak(disease=epidemic.SIR, *others):
