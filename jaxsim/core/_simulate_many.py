@@ -126,9 +126,8 @@ class Simulations:
             if isinstance(end, MemoryError):
                 raise end
             place = places[run]
-            found[place] = reader(
-                place, finished(run.setup, run.course, end) if isinstance(end, list) else end
-            )
+            result = finished(run.setup, run.course, end) if isinstance(end, list) else end
+            found[place] = reader(place, result)
         return [found[place] for place in range(len(runs))]
 
     def _ends(self, runs: list[Run]) -> Iterator[tuple[Run, End]]:

@@ -75,9 +75,8 @@ Frame: TypeAlias = Mapping[str, Any] | Labelled
 def options_of(union: Any) -> tuple[Any, ...]:
     """A union's types. `Values` and `Frame` count as `Any`, since their readers check them."""
     options, data = get_args(union), get_args(Values | Frame)
-    return (
-        (Any, *(kind for kind in options if kind not in data)) if Labelled in options else options
-    )
+    others = (kind for kind in options if kind not in data)
+    return (Any, *others) if Labelled in options else options
 
 
 class ArgumentError(InputError, TypeError):

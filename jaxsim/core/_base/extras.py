@@ -7,15 +7,8 @@ from typing import Any
 
 from jaxsim.core._base.errors import InputError
 
-_EXTRAS = {
-    "arviz": "bayes",
-    "blackjax": "bayes",
-    "SALib": "bayes",
-    "cloudpickle": "batch",
-    "dask": "batch",
-    "distributed": "batch",
-    "pyarrow": "batch",
-}
+_EXTRAS = dict.fromkeys(["arviz", "blackjax", "SALib"], "bayes")
+_EXTRAS |= dict.fromkeys(["cloudpickle", "dask", "distributed", "pyarrow"], "batch")
 
 
 def extra(module: str) -> Any:

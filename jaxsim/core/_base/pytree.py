@@ -80,9 +80,8 @@ class Node(Made):
 
         def with_keys(node: Node) -> tuple[list[tuple[Any, Any]], Any]:
             children, structure = flatten(node)
-            return list(
-                zip(map(jax.tree_util.GetAttrKey, structure[0]), children, strict=True)
-            ), structure
+            keys = map(jax.tree_util.GetAttrKey, structure[0])
+            return list(zip(keys, children, strict=True)), structure
 
         def flatten(node: Node) -> tuple[list[Any], Any]:
             own = vars(node)

@@ -36,9 +36,8 @@ def summary_text(title: str, rows: Mapping[str, str]) -> str:
     width = min(max(map(len, keys), default=0), _WIDEST_KEY)
     lines = [inert(title)]
     for key, value in zip(keys, rows.values(), strict=True):
-        first, *rest = textwrap.wrap(inert(value), _WIDTH - width - 4, break_on_hyphens=False) or [
-            ""
-        ]
+        wrapped = textwrap.wrap(inert(value), _WIDTH - width - 4, break_on_hyphens=False)
+        first, *rest = wrapped or [""]
         lines += [f"  {key:{width}}  {first}".rstrip(), *(" " * (width + 4) + r for r in rest)]
     return "\n".join(lines)
 

@@ -47,9 +47,8 @@ class Aliases:
         names = [component.name for component in _in_standard_order(model.components)]
         columns = (column for _, columns in model.layout for column in columns)
         axes = [column.labels for column in columns]
-        axes += [
-            tuple(labels) for output in model.outputs.values() for labels in output.coords.values()
-        ]
+        coords = (output.coords for output in model.outputs.values())
+        axes += [tuple(labels) for own in coords for labels in own.values()]
         texts, keys = _texts_in(model)
         if any(map(_ALIAS.search, texts)):
             return

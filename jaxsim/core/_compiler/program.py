@@ -182,9 +182,8 @@ class Program:
             except Exception:  # again, so that any message has the real names
                 return Compiled(trace(Aliases()), Aliases(), structure)
             if sources.is_as_imported():  # tracing may have imported more
-                store.write(
-                    key, json.dumps([recipe.code.key, recipe.texts, recipe.results]).encode()
-                )
+                entry = json.dumps([recipe.code.key, recipe.texts, recipe.results])
+                store.write(key, entry.encode())
         _RECIPES[key] = recipe
         return Compiled(recipe, aliases, structure, functools.partial(trace, aliases))
 
@@ -282,10 +281,8 @@ class Repeated:
         leaves, self._structure = jax.tree.flatten((model, state))
         self._order = call._inputs[: len(leaves)]
         inputs, size = [leaves[k] for k in self._order], len(jax.tree.leaves(model))
-        self._model, self._packing = (
-            xla.on(self._code.device, inputs[:size]),
-            Packing(inputs[size:]),
-        )
+        self._model = xla.on(self._code.device, inputs[:size])
+        self._packing = Packing(inputs[size:])
         self._state = xla.on(self._code.device, self._packing.packed(inputs[size:]))
         self._results = call._structure.children()[1]
         self._outputs = call._outputs[-self._results.num_leaves :]

@@ -57,9 +57,8 @@ def _read(package: str) -> None:
     _STAMPS.update(stamps := _stamps([package]))
     for path in sorted(stamps):
         inner = path.removeprefix(str(REGISTERED[package])).removesuffix(".py")
-        _TEXTS[(package + inner.replace(os.sep, ".")).removesuffix(".__init__")] = Path(
-            path
-        ).read_bytes()
+        module = package + inner.replace(os.sep, ".")
+        _TEXTS[module.removesuffix(".__init__")] = Path(path).read_bytes()
 
 
 _read("jaxsim")

@@ -28,22 +28,16 @@ from jaxsim.core._base.packages import PURE, is_library, is_registered
 from jaxsim.core._hook_checks.authorship import is_filled
 
 _MOST_VALUES = 20_000  # past which a snapshot takes longer than it is worth
-_IMPURE = frozenset(
-    [
-        *["open", "eval", "exec", "input", "globals", "__import__", "random", "config", "io"],
-        *["fromfile", "genfromtxt", "loadtxt", "memmap", "load", "load_dataset", "load_dataarray"],
-    ]
-)
+_IMPURE = {"open", "eval", "exec", "input", "globals", "__import__", "random", "config", "io"}
+_IMPURE |= {"fromfile", "genfromtxt", "loadtxt", "memmap", "load", "load_dataset", "load_dataarray"}
 _IMPURE_PREFIXES = ("read_", "open_")
 _IMPURE_MODULES = ("numpy.random", "scipy.io", "jax._src.config")
 _IMPURE_METHODS = frozenset(["rvs", "today", "__globals__", "__subclasses__"])  # of anything
 _CONTEXTS = ("ctx", "context", "self")
 _BY_COMPUTED_NAME = frozenset(["getattr", "hasattr", "vars", "dir", "__dict__", "attrgetter"])
 # JAX keeps its own trace of a function that is given to one of these.
-_KEEP_TRACES = frozenset(
-    "jit cond switch scan map while_loop fori_loop checkpoint remat custom_jvp custom_vjp "  # noqa: SIM905
-    "eval_shape piecewise closure_convert".split()
-)
+_KEEP_TRACES = {"jit", "cond", "switch", "scan", "map", "while_loop", "fori_loop", "checkpoint"}
+_KEEP_TRACES |= {"remat", "custom_jvp", "custom_vjp", "eval_shape", "piecewise", "closure_convert"}
 _ATOMS = (bool, int, str, bytes, type(None), range, type(Ellipsis), type(NotImplemented))
 _FIELD: Any = type(vars(namedtuple("_", "field"))["field"])
 _DESCRIPTORS = (types.GetSetDescriptorType, types.MemberDescriptorType, _FIELD)
@@ -317,9 +311,8 @@ def _parts_of(value: Any) -> Iterable[Any] | None:
 def _labelled(value: Any) -> Iterable[Any] | None:
     """The labels and values of a table of pandas or xarray."""
     if hasattr(value, "dims") and hasattr(value, "coords"):
-        variables = (
-            value.variables if hasattr(value, "data_vars") else {None: value, **value.coords}
-        )
+        is_dataset = hasattr(value, "data_vars")
+        variables = value.variables if is_dataset else {None: value, **value.coords}
         return (value.attrs, *((n, v.dims, v.to_numpy()) for n, v in variables.items()))
     if hasattr(value, "axes"):
         columns = [c for _, c in value.items()] if value.ndim > 1 else [value]

@@ -258,10 +258,8 @@ class Watch:
 
     def note_stream(self, draws: Any, *what: Any) -> None:
         """Say what makes two `Draws` give the same numbers."""
-        self._streams[id(draws)] = (
-            (draws, what),
-            tuple(w if type(w) is str else id(w) for w in what),
-        )
+        key = tuple(part if type(part) is str else id(part) for part in what)
+        self._streams[id(draws)] = (draws, what), key
 
     def check_draw(self, draws: Any, index: Any) -> None:
         """Of the user's call for each person's `index`-th number."""

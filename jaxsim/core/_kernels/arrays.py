@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -140,9 +141,8 @@ def add_in(totals: Array, cell: Array, values: ArrayLike) -> Array:
     counts = isinstance(values, int) or jnp.issubdtype(jnp.result_type(values), bool)
     values = jnp.where(cell >= 0, values, 0).astype(jnp.int32 if counts else totals.dtype)
     if totals.size <= _FEW_CELLS:
-        return totals + jnp.sum(_by_cell(totals, cell, values), -1, values.dtype).astype(
-            totals.dtype
-        )
+        sums = jnp.sum(_by_cell(totals, cell, values), -1, values.dtype)
+        return totals + sums.astype(totals.dtype)
     return add_at(totals, (cell,), values)
 
 
@@ -203,9 +203,8 @@ def in_stretches(
 
     def turn(carry: tuple[Array, T]) -> tuple[Array, T]:
         first, state = carry
-        return first + size, action(
-            state, lambda a: lax.dynamic_slice_in_dim(a, first, size), first
-        )
+        cut = functools.partial(lax.dynamic_slice_in_dim, start_index=first, slice_size=size)
+        return first + size, action(state, cut, first)
 
     return lax.while_loop(lambda carry: carry[0] < used, turn, (jnp.int32(0), state))[1]
 

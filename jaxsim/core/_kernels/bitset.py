@@ -55,18 +55,16 @@ class BitSets(Node):
 @jax.jit
 def _member(bits: Array, before: Array, which: Array, rank: Array) -> Array:
     block = last_true(lambda b: take(before, which, b) <= rank, before.shape[1], rank.shape)
-    words, rank = lax.optimization_barrier(
-        (take(bits, which, block), rank - take(before, which, block))
-    )
+    within = take(bits, which, block), rank - take(before, which, block)
+    words, rank = lax.optimization_barrier(within)
     # Counts down through the words, holding the last 32 * word + rank that was not negative.
     found = rank
     for word in range(1, WORDS):
         rank = rank - ones_in(lax.index_in_dim(words, word - 1, 1, keepdims=False))
         found = lax.select(rank >= 0, rank + 32 * word, found)
     found = lax.optimization_barrier(found)
-    return (
-        block * BLOCK + (found & -32) + _nth_bit(take(bits, which, block, found >> 5), found & 31)
-    )
+    word_start = block * BLOCK + (found & -32)
+    return word_start + _nth_bit(take(bits, which, block, found >> 5), found & 31)
 
 
 def _nth_bit(word: Array, rank: Array) -> Array:

@@ -39,11 +39,8 @@ def first_by(wanted: Array, pool: Array | None, quota: Array, word: Word, words:
             edge, left = _edge_of_one(bits, open_, left)
         else:
             edge, left = _edges(bits, open_, pool, left)
-        return which + 1, (
-            chosen | (open_ & (bits < own(edge))),
-            open_ & (bits == own(edge)) & own(left > 0),
-            left,
-        )
+        chosen |= open_ & (bits < own(edge))
+        return which + 1, (chosen, open_ & (bits == own(edge)) & own(left > 0), left)
 
     def undecided(carry: tuple[Array, _State]) -> Array:
         return (carry[0] < words) & carry[1][1].any()

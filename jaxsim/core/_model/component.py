@@ -67,9 +67,8 @@ class Component(Node):
         if others:
             # An attribute that its class has declared may be given its first value here.
             declared = {n for base in type(self).__mro__ for n in inspect.get_annotations(base)}
-            changes |= {
-                n: others.pop(n) for n in others.keys() & declared - settings_of(self).keys()
-            }
+            first = others.keys() & declared - settings_of(self).keys()
+            changes |= {name: others.pop(name) for name in first}
             source = remade_with(self, others) if others else self
         copy = Node.replace(source)
         vars(copy).update(changes)

@@ -58,9 +58,8 @@ class Lists(Node):
             through = self.lengths[k] + running_sum(joins)
             position = jnp.where(joins, k * capacity + through - 1, position)
             ends.append(through[-1])
-        return self.replace(
-            slots=put(self.slots, position, who), lengths=stack_rows(*ends).reshape(lists)
-        )
+        slots = put(self.slots, position, who)
+        return self.replace(slots=slots, lengths=stack_rows(*ends).reshape(lists))
 
     def read(self, position: Array, which: int = 0) -> Array:
         """The slots at some positions; 0 outside the list."""
@@ -70,9 +69,8 @@ class Lists(Node):
     def popped(self, width: int, when: Array) -> tuple[Lists, Array]:
         """Take the last `width` slots off the first list, padded with 0; none unless `when`."""
         left = jnp.maximum(self.lengths - width * when, 0).astype(jnp.int32)
-        return self.replace(lengths=left), lax.optimization_barrier(
-            self.read(left[0] + arange(width))
-        )
+        who = lax.optimization_barrier(self.read(left[0] + arange(width)))
+        return self.replace(lengths=left), who
 
     def cleared(self) -> Lists:
         return self.replace(lengths=jnp.zeros_like(self.lengths))
@@ -91,9 +89,8 @@ class Agenda(Node):
 
     def with_due(self, step: Array, width: int) -> Agenda:
         """List everyone whose next event falls in `step`, in an order that ignores capacity."""
-        total, find = positions(
-            packed(self.wheel <= lax.rem(step, np.int32(TURN)).astype(jnp.uint8))
-        )
+        is_due = self.wheel <= lax.rem(step, np.int32(TURN)).astype(jnp.uint8)
+        total, find = positions(packed(is_due))
 
         def place(slots: Array, rank: Array) -> Array:
             return put(slots, rank, find(rank))

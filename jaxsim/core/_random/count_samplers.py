@@ -100,9 +100,8 @@ def _binomial(uniform: Array, trials: Array, chance: Array) -> Array:
 @jax.jit
 def _poisson(uniform: Array, mean: Array) -> Array:
     few = _inverted(uniform, jnp.exp(-mean), lambda k: mean * (1 / k), mean < _LARGE)
-    counts = jnp.where(
-        (mean >= 0) & (mean <= MAX_COUNT), jnp.where(mean >= _LARGE, -1, few), jnp.nan
-    )
+    is_valid = (mean >= 0) & (mean <= MAX_COUNT)
+    counts = jnp.where(is_valid, jnp.where(mean >= _LARGE, -1, few), jnp.nan)
     return _by_rejection(counts, _propose_poisson, uniform, mean)
 
 
@@ -141,9 +140,8 @@ def _by_rejection(counts: Array, propose: Proposal, uniform: Array, *parameters:
 
     def tried(tries: Array, uniform: Array, *parameters: Array) -> Array:
         key, pair = lax.bitcast_convert_type(uniform, jnp.uint64), np.arange(2)[:, None]
-        place, height = lax.optimization_barrier(
-            fraction(threefry((key, key >> 32), (tries, pair)))
-        )
+        words = threefry((key, key >> 32), (tries, pair))
+        place, height = lax.optimization_barrier(fraction(words))
         found, keep = propose(place - 0.5, height, *parameters)
         return jnp.where(keep >= 0, found, -1)
 

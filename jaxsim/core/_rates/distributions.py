@@ -127,13 +127,11 @@ class Gamma(Hazard):
 
         boost = jnp.where(small, jnp.exp(-draws.exponential(first) / self.shape), 1)
         start = jnp.int32(first + 1), jnp.nan * boost
-        return (
-            self.scale
-            * boost
-            * lax.while_loop(
-                lambda c: jnp.isnan(c[1]).any() & (c[0] < first + 100), attempt, start
-            )[1]
-        )
+
+        def is_undecided(carry: tuple[Array, Array]) -> Array:
+            return jnp.isnan(carry[1]).any() & (carry[0] < first + 100)
+
+        return self.scale * boost * lax.while_loop(is_undecided, attempt, start)[1]
 
 
 class LogNormal(Hazard):

@@ -51,9 +51,8 @@ class Curves(Node):
     def with_rows(self, rows: int) -> Curves:
         """With unused curves added, if it has fewer than so many."""
         widths = [(0, max(rows - len(self.rates), 0)), (0, 0)]
-        return self.replace(
-            **{name: np.pad(getattr(self, name), widths, "edge") for name in _TABLES}
-        )
+        tables = {name: np.pad(getattr(self, name), widths, "edge") for name in _TABLES}
+        return self.replace(**tables)
 
     def reached(self, curve: ArrayLike, clock: Array) -> tuple[Array, Array]:
         """The band that each clock is in, and the integral up to it."""

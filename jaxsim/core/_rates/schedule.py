@@ -146,9 +146,8 @@ class Schedule(Node):
     def without_duration(self) -> Schedule:
         """Itself, after refusing rates by duration: for a risk with nothing to count one from."""
         if DURATION in self.clocks:
-            raise InputError(
-                self.where, "it has no duration to run on", "Give rates by age or year"
-            )
+            remedy = "Give rates by age or year"
+            raise InputError(self.where, "it has no duration to run on", remedy)
         return self
 
 
@@ -309,13 +308,6 @@ def schedule(
         for name, labels in grid.axes.items()
     ]
     hazards = grid.hazards.reshape(-1, grid.edges.size)
-    return Piecewise(
-        where,
-        axes,
-        Curves(grid.edges, hazards),
-        np.arange(len(hazards)),
-        grid.clocks,
-        np.unique(grid.clocks).tolist(),
-        periods=grid.periods,
-        origin=grid.origin,
-    )
+    curves, clocks = Curves(grid.edges, hazards), np.unique(grid.clocks).tolist()
+    dates: Any = {"periods": grid.periods, "origin": grid.origin}
+    return Piecewise(where, axes, curves, np.arange(len(hazards)), grid.clocks, clocks, **dates)

@@ -52,9 +52,8 @@ class RunPoint:
 def joined(point: RunPoint, axis: int = 0) -> Records:
     """All of its reports so far."""
     parts = point.records
-    return {
-        n: np.concatenate([part[n] for part in parts], axis) for n in (parts[0] if parts else ())
-    }
+    names = parts[0] if parts else ()
+    return {name: np.concatenate([part[name] for part in parts], axis) for name in names}
 
 
 def most_stops(setup: Setup, runs: int = 1) -> int:

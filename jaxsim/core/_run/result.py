@@ -59,17 +59,13 @@ class Result(Summarised):
         self._unit, self._dates = model.unit, dates / unit
         ended_by = ENDINGS[int(ctx._ending)]
         self.metadata = described(models, self.seed, self._dates, ended_by, setup.facts)
-        self._variables = {
-            n: ("time", o, self._dates, records[n]) for n, o in setup.facts.outputs.items()
-        }
+        outputs = setup.facts.outputs.items()
+        self._variables = {name: ("time", own, self._dates, records[name]) for name, own in outputs}
         for component in model._extensions:
             for name, (output, days, values) in component.final_outputs(ctx, records).items():
-                own = (
-                    ("time", self._dates)
-                    if days is None
-                    else (f"time_{component.name}", days / unit)
-                )
-                self._variables[name] = (own[0], output, own[1], values)
+                axis = "time" if days is None else f"time_{component.name}"
+                own = self._dates if days is None else days / unit
+                self._variables[name] = axis, output, own, values
         self._declared = dict(model.layout)
         self._risks = model._risk_names
         tables = dict(ctx.tables)
@@ -135,9 +131,8 @@ class Result(Summarised):
             series = xr.Dataset(variables, coords, attrs)
         else:
             arrays = (xr.DataArray(v, own, attrs=about) for v, own, about in parts.values())
-            series = xr.Dataset(
-                dict(zip(parts, xr.align(*arrays, join="outer"), strict=True)), attrs=attrs
-            )
+            aligned = xr.align(*arrays, join="outer")
+            series = xr.Dataset(dict(zip(parts, aligned, strict=True)), attrs=attrs)
         for axis, *_ in self._variables.values():
             series[axis].attrs["units"] = self._unit
         return series
@@ -199,8 +194,5 @@ def _labelled(
         about["cell_methods"] = f"{axis}: sum"  # as the CF conventions mark it
     elif isinstance(output, Recent):
         about["covers"] = "the time just before its report"
-    return (
-        np.diff(values, axis=0, prepend=0) if output.tally else values,
-        {axis: dates, **{name: list(labels) for name, labels in output.coords.items()}},
-        about,
-    )
+    coords = {axis: dates, **{name: list(labels) for name, labels in output.coords.items()}}
+    return np.diff(values, axis=0, prepend=0) if output.tally else values, coords, about

@@ -130,15 +130,13 @@ class Setup:
         # Everyone starts on the list for review, with every risk to be drawn.
         people["_stale"] = np.broadcast_to(CHANGED | (1 << len(self.model.risks)) - 1, size)
         slots = np.arange(1, ctx.people.capacity + 1, dtype=np.int32)[None]
-        changed = ctx.agenda.changed.replace(
-            slots=handed(slots), lengths=np.array([population.living], np.int32)
-        )
+        living_count = np.array([population.living], np.int32)
+        changed = ctx.agenda.changed.replace(slots=handed(slots), lengths=living_count)
         del slots
         if IDENTITY[0] not in self.storage.implied:
             ids = population.ids["people"].astype(np.int64)
-            people.update(
-                zip(IDENTITY, (ids.astype(np.uint32).view(np.int32), ids >> 32), strict=True)
-            )
+            words = ids.astype(np.uint32).view(np.int32), ids >> 32
+            people.update(zip(IDENTITY, words, strict=True))
         everyone: Any = slice(1, size) if order is None else order[1:]
         living: Any = everyone
         if not self.storage.closed:
@@ -146,17 +144,12 @@ class Setup:
             living = rows[is_alive(people)[rows]]
             links = {"people": _ranks(rows, size), "slots": _ranks(living, size)}
             people |= {"_id": links["people"], "_slot": links["slots"]}
-        sources = {
-            "people": (people, living, population.living + 1),
-            "archive": (people, everyone, size),
-        }
+        sources: dict[str, Any] = {"people": (people, living, population.living + 1)}
+        sources["archive"] = people, everyone, size
         tables = {}
         for name, table in ctx.tables.items():
-            own = (
-                population.tables.get(name),
-                slice(1, None),
-                population.ids.get(name, np.zeros(0)).size,
-            )
+            given = population.ids.get(name, np.zeros(0)).size
+            own = population.tables.get(name), slice(1, None), given
             columns, rows, used = sources.get(name) or own
             tables[name] = _filled_table(table, columns or {}, rows, used, links, handed)
         ctx = ctx.replace(tables=tables, agenda=ctx.agenda.replace(changed=changed))
@@ -222,9 +215,8 @@ def _filled_table(
         block = _real(blank)
         row = np.array([shared.get(position) or 0 for position in values], block.dtype)
         if "_id" in table.implied and blank.ndim == 2 and len(shared) == len(values):
-            block = np.broadcast_to(
-                row, blank.shape
-            )  # working state, unread outside the rows in use
+            # Working state, which is not read outside the rows in use.
+            block = np.broadcast_to(row, blank.shape)
         elif row.any():
             block[1:size] = row
         for column, position in own:

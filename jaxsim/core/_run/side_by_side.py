@@ -115,13 +115,11 @@ class Lanes:
         self._device, self._varied, self._programs = device, varied, _PROGRAMS[varied]
         self._course, self._most = runs[0].course, most_stops(runs[0].setup, width)
         self._over: dict[int, Outcome] = {}  # by lane
-        blank = jax.tree.map(
-            lambda leaf: np.broadcast_to(leaf, (width, *np.shape(leaf))), runs[0].setup.blank()
-        )
+        one = runs[0].setup.blank()
+        blank = jax.tree.map(lambda leaf: np.broadcast_to(leaf, (width, *np.shape(leaf))), one)
         saved = runs[0].saved or RunPoint(blank)
-        records = (
-            (stacked([joined(r.saved) for r in self._runs if r.saved]),) if saved.records else ()
-        )
+        earlier = [joined(run.saved) for run in self._runs if run.saved]
+        records = (stacked(earlier),) if saved.records else ()
         self._point = replace(saved, ctx=blank, records=records)
         self._ready: Any = None
 
@@ -168,9 +166,8 @@ class Lanes:
 
     def _contexts(self) -> Context:
         if self._runs[0].saved:
-            return stacked(
-                [r.setup.transplanted(r.saved.ctx, on_host=True) for r in self._runs if r.saved]
-            )
+            saved = ((run.setup, run.saved.ctx) for run in self._runs if run.saved)
+            return stacked([setup.transplanted(ctx, on_host=True) for setup, ctx in saved])
         # The seeds of one model share their population, and all else but their seed.
         setups = {id(run.setup.population): run.setup for run in self._runs}
         firsts = {key: setup.first_context(on_host=True) for key, setup in setups.items()}

@@ -136,9 +136,8 @@ def target_code(ctx: Context, callback: Callable[..., Any]) -> Array:
     name = getattr(owner, "name", None)
     if name not in [c.name for c in ctx.model.components] or not hasattr(owner, method):
         cause = f"{callback!r} is not a method of one of the model's components"
-        raise InputError(
-            "callback", cause, "Pass a method, as in self.close, and numbers as `data`"
-        )
+        remedy = "Pass a method, as in self.close, and numbers as `data`"
+        raise InputError("callback", cause, remedy)
     return ctx._tracing.code(_Callee(str(name), method))
 
 
@@ -214,18 +213,12 @@ def _next_turn(ctx: Context) -> Context:
     place = arange(min(ctx.width, int(capacity)))
     rows = lax.rem(queue.first + place, capacity)
     fields = arange(len(queue.values))[:, None]
-    heads, values = lax.optimization_barrier(
-        (take(queue.heads, rows), take(queue.values, fields, rows))
-    )
+    waiting = take(queue.heads, rows), take(queue.values, fields, rows)
+    heads, values = lax.optimization_barrier(waiting)
     inside = (place < queue.length) & (heads[:, _TURN] == heads[0, _TURN])
     taken, wanted = count(inside), heads[0, _CODE]
-    ctx = ctx.replace(
-        _queue=queue.replace(
-            first=lax.rem(queue.first + taken, capacity),
-            length=queue.length - taken,
-            depth=heads[0, _DEPTH],
-        )
-    )
+    first, length = lax.rem(queue.first + taken, capacity), queue.length - taken
+    ctx = ctx.replace(_queue=queue.replace(first=first, length=length, depth=heads[0, _DEPTH]))
     who = jnp.where(inside, heads[:, _WHO], 0)
     if jax.config.values["jax_disable_jit"]:
         return _run(_TARGETS[text_of(int(wanted))], who, values, ctx)

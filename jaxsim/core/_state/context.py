@@ -93,11 +93,10 @@ class Context(State):
         for index, size in zip(place, total.shape, strict=True):
             flat = flat * size + index
         cells = jnp.broadcast_to(jnp.int32(flat), jnp.shape(happened)).ravel()
-        total = (
-            add_in(total.ravel(), cells, jnp.ravel(happened)).reshape(total.shape)
-            if place
-            else total + count(happened)
-        )
+        if place:
+            total = add_in(total.ravel(), cells, jnp.ravel(happened)).reshape(total.shape)
+        else:
+            total = total + count(happened)
         return self.replace(tallies={**self.tallies, name: total})
 
     def draws(self, stream: str, people: Rows | Mapping[str, Any], counter: ArrayLike) -> Draws:

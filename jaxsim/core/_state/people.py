@@ -64,18 +64,17 @@ def for_distinct(
         inside = (slots >= 0) & (slots < ctx.people.capacity)
         ctx = ctx.fail(~inside, "`who` holds a number that is no slot. Use 0 for nobody")
         first = ctx, jnp.where(inside, slots, 0).astype(jnp.int32)
-        return (
-            lax.while_loop(lambda c: c[1].any(), turn, in_order(first)) if repeats else turn(first)
-        )[0]
+        if repeats:
+            return lax.while_loop(lambda carry: carry[1].any(), turn, in_order(first))[0]
+        return turn(first)[0]
 
     if not is_mask and who.size <= 8 * ctx.width:
         return act(ctx, who, *values)
     total, find = positions(packed(who & (arange(who.size) > 0) if is_mask else who != 0))
     given, structure = jax.tree.flatten(values)
     ctx, total, arrays = in_order((ctx, total, [v if _each(v) else None for v in given]))
-    values = jax.tree.unflatten(
-        structure, [v if a is None else a for v, a in zip(given, arrays, strict=True)]
-    )
+    ordered = [old if new is None else new for old, new in zip(given, arrays, strict=True)]
+    values = jax.tree.unflatten(structure, ordered)
 
     def batch(ctx: Context, rank: Array) -> Context:
         place = find(rank)
@@ -254,16 +253,11 @@ def add(
     draft = {column.since: time for column in people.columns if column.since} | draft
     draft.update(_id=archive.size + order - 1, _stale=stale)
     people = people.set(who, people.complete(draft))
-    tables = {
-        "people": people.replace(size=people.size + jnp.maximum(added - spare, 0)),
-        "archive": archive.set(draft["_id"] * wanted, {"_slot": who}).replace(
-            size=archive.size + added
-        ),
-    }
-    agenda = ctx.agenda.replace(
-        free=free.replace(lengths=jnp.maximum(free.lengths - added, 0)),
-        changed=ctx.agenda.changed.push(who),
-    )
+    people = people.replace(size=people.size + jnp.maximum(added - spare, 0))
+    archive = archive.set(draft["_id"] * wanted, {"_slot": who}).replace(size=archive.size + added)
+    tables = {"people": people, "archive": archive}
+    free = free.replace(lengths=jnp.maximum(free.lengths - added, 0))
+    agenda = ctx.agenda.replace(free=free, changed=ctx.agenda.changed.push(who))
     ctx = checked(ctx.replace(tables={**ctx.tables, **tables}, agenda=agenda), who, given)
     return _raised(tracked_in(ctx, who, time), Entered(who, _dates(time, who))), who
 

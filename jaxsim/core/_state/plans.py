@@ -155,9 +155,8 @@ def start_next(ctx: Context) -> Context:
 def _declared(ctx: Context, name: str) -> Plan:
     plans = {risk.name: risk for risk in ctx.model.risks if isinstance(risk, Plan)}
     if name not in plans:
-        remedy = did_you_mean(
-            str(name), plans, "Return Plan(name, fire) from a component's `risks`"
-        )
+        otherwise = "Return Plan(name, fire) from a component's `risks`"
+        remedy = did_you_mean(str(name), plans, otherwise)
         raise InputError(f"plan {name!r}", "no component declares it", remedy)
     return plans[name]
 

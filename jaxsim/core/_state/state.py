@@ -78,27 +78,19 @@ class State(Node):
         layout = dict(model.layout)
         if storage.closed:
             layout["people"] += layout.pop("archive")[:1]
-        self.tables = {
-            name: Table(
-                columns,
-                capacity[name],
-                by_column=storage.by_column,
-                implied=storage.implied if name in ("people", "archive") else (),
-            )
-            for name, columns in layout.items()
-        }
+        self.tables: dict[str, Table] = {}
+        for name, columns in layout.items():
+            implied = storage.implied if name in ("people", "archive") else ()
+            table = Table(columns, capacity[name], by_column=storage.by_column, implied=implied)
+            self.tables[name] = table
         self.states = {c.name: c.state(capacity) for c in model.components}
-        self.agenda = Agenda(
-            len(model.risks) * (not storage.sweeps), capacity["people"], closed=storage.closed
-        )
-        self.tallies: dict[str, Any] = {
-            name: np.zeros(
-                [len(labels) for labels in output.coords.values()],
-                np.float64 if isinstance(output, Amount) else np.int64,
-            )
-            for name, output in model.outputs.items()
-            if output.tally
-        }
+        lists = 0 if storage.sweeps else len(model.risks)
+        self.agenda = Agenda(lists, capacity["people"], closed=storage.closed)
+        self.tallies: dict[str, Any] = {}
+        for name, output in model.outputs.items():
+            if output.tally:
+                kind = np.float64 if isinstance(output, Amount) else np.int64
+                self.tallies[name] = np.zeros([*map(len, output.coords.values())], kind)
         self.fault: Any = np.int64(0)  # a fault's number, then in the low 32 bits a person's id
         self._storage = storage
         self._width = max(storage.width, _MIXED_WIDTH * model._mixed)

@@ -38,13 +38,11 @@ def apply_due(ctx: Context) -> Context:
         ctx = _in_turns(ctx.agenda.due.lengths[0], _choose, ctx)
     for k, risk in enumerate(ctx.model.risks):
         width = ctx.width if isinstance(risk, Shift) else ctx._storage.width
-        ctx = in_batches(
-            ctx.agenda.events.lengths[k], width, functools.partial(_fire_listed, k), ctx
-        )
+        apply = functools.partial(_fire_listed, k)
+        ctx = in_batches(ctx.agenda.events.lengths[k], width, apply, ctx)
     agenda = ctx.agenda
-    return ctx.replace(
-        agenda=agenda.replace(due=agenda.due.cleared(), events=agenda.events.cleared())
-    )
+    emptied = agenda.replace(due=agenda.due.cleared(), events=agenda.events.cleared())
+    return ctx.replace(agenda=emptied)
 
 
 def review_changed(ctx: Context, ready: Array) -> Context:
@@ -120,13 +118,8 @@ def next_event(ctx: Context, people: Rows) -> tuple[Rows, Array, Array, Array, A
     ahead = (priority < plan[PRIORITY]) | ((priority == plan[PRIORITY]) & (made < plan[MADE]))
     goes = (time < plan[TIME]) | ((time == plan[TIME]) & ahead)
     goes &= ~ctx._holding | is_now(ctx, time)
-    return (
-        people.only(goes & (_place_on_wheel(ctx, time) <= ctx.step % TURN)),
-        time,
-        cause,
-        priority,
-        made,
-    )
+    in_step = _place_on_wheel(ctx, time) <= ctx.step % TURN
+    return people.only(goes & in_step), time, cause, priority, made
 
 
 def taken_out(people: Rows, risks: list[Risk], cause: Array) -> tuple[Array, dict[str, Array]]:
@@ -218,9 +211,8 @@ def retimed(ctx: Context, people: Rows, values: Mapping[str, Any], listed: Array
     """Write people's dates, and list those due in this step unless they are `listed` already."""
     soonest = next_date(ctx, people.changed(values))
     place = lax.optimization_barrier(jnp.where(people.alive, _place_on_wheel(ctx, soonest), NEVER))
-    wheel = ctx.agenda.wheel.at[people.index].set(
-        place.astype(jnp.uint8), wrap_negative_indices=False
-    )
+    places = ctx.agenda.wheel.at[people.index]
+    wheel = places.set(place.astype(jnp.uint8), wrap_negative_indices=False)
     joining = lax.optimization_barrier(people.index * ((place <= ctx.step % TURN) & ~listed))
     agenda = ctx.agenda.replace(wheel=wheel, due=ctx.agenda.due.push(joining))
     return ctx.with_table("people", ctx.people.set(people.index, values)).replace(agenda=agenda)

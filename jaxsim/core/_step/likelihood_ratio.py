@@ -158,9 +158,8 @@ class Scored(Schedule):
         until = jnp.maximum(jnp.minimum(time, drawing.until), now)
         happens = (time < drawing.until) & (outcome != LAPSE)
         total, hazard = self._own._met(people, now, until, since)
-        totals, hazards = jax.vmap(lambda other: other._met(people, now, until, since))(
-            self._others
-        )
+        under_each: Any = jax.vmap(lambda other: other._met(people, now, until, since))
+        totals, hazards = under_each(self._others)
         events = jnp.where(happens & (hazard > 0), jnp.log(hazards / hazard), 0)
         each = events - multiplier * (totals - total)
         drawing.log_ratios.append(jnp.where(people.index > 0, each, 0).sum(-1))

@@ -198,9 +198,8 @@ def _list_those_due(progress: _Progress) -> tuple[_Progress, _Horizon]:
     listed, moved = (listed | lists) & _is_settled(ctx), moved | (advances & ~ctx._holding)
     due = ctx.agenda.due.replace(lengths=ctx.agenda.due.lengths * listed)
     ctx = ctx.replace(agenda=ctx.agenda.replace(due=due))
-    return progress._replace(ctx=ctx, listed=listed & ~ctx._waits, moved=moved), _Horizon(
-        plan, until
-    )
+    progress = progress._replace(ctx=ctx, listed=listed & ~ctx._waits, moved=moved)
+    return progress, _Horizon(plan, until)
 
 
 def _apply_events(progress: _Progress) -> _Progress:

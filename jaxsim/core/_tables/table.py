@@ -311,10 +311,8 @@ class Table(Node):
         that is never negative, and puts it back."""
         which, position = self.place(scratch)
         marks, kept = arange(index.size) - index.size, self.read(index, scratch)
-        cells = (
-            jnp.where(index > 0, index, self.capacity),
-            *([] if position is None else [position]),
-        )
+        row = jnp.where(index > 0, index, self.capacity)
+        cells = (row,) if position is None else (row, position)
         block = self.blocks[which].at[cells].min(marks, mode="drop", wrap_negative_indices=False)
         table = self.replace(blocks=(*self.blocks[:which], block, *self.blocks[which + 1 :]))
         first = jnp.where(table.read(index, scratch) == marks, index, 0)

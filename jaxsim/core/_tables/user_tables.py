@@ -68,9 +68,9 @@ def _index_of(table: Any) -> tuple[bool, NDArray[Any]]:
 
 def _are_ids(index: NDArray[Any]) -> bool:
     is_whole = index.dtype.kind in "iuf" and np.all((index >= 1) & (index == np.floor(index)))
-    return bool(
-        is_whole and (np.all(index[1:] > index[:-1]) or len(np.unique(index)) == len(index))
-    )
+    if not is_whole:
+        return False
+    return bool(np.all(index[1:] > index[:-1]) or len(np.unique(index)) == len(index))
 
 
 def check_unused_index(name: str, table: Any, links: Sequence[NDArray[Any]]) -> None:
@@ -81,9 +81,8 @@ def check_unused_index(name: str, table: Any, links: Sequence[NDArray[Any]]) -> 
         cause = "its index of ids cannot be used, as they are not distinct whole numbers from 1 up"
         if linked:
             raise InputError(where, cause, "Renumber them and the links, in which 0 is nobody")
-        caution(
-            where, cause, "Renumber them, or number the rows afresh with reset_index(drop=True)"
-        )
+        remedy = "Renumber them, or number the rows afresh with reset_index(drop=True)"
+        caution(where, cause, remedy)
     elif linked and index.dtype.kind in "iu" and np.unique(index).size == index.size:
         in_order = index[0] in (0, 1) and np.all(np.diff(index) == 1)
         if not in_order and all(np.isin(own, index).all() for own in linked):
@@ -114,9 +113,8 @@ def holds_labels(table: str, column: Column, values: NDArray[Any]) -> bool:
 
 def codes_of(table: str, column: Column, values: NDArray[Any]) -> NDArray[np.int32]:
     """The code of each row's label."""
-    text = np.strings.strip(
-        (values.astype(int) if values.dtype.kind == "f" else values).astype(str)
-    )
+    whole = values.astype(int) if values.dtype.kind == "f" else values
+    text = np.strings.strip(whole.astype(str))
     labels, codes = [str(own).strip() for own in column.labels], np.full(text.size, -1, np.int32)
     for code, label in enumerate(labels):
         codes[text == label] = code

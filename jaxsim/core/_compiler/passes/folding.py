@@ -56,9 +56,8 @@ def constant(eqn: JaxprEqn, values: Sequence[Known]) -> Known:
         return known[0].reshape(aval.shape)
     if name == "slice":
         strides = params["strides"] or [1] * aval.ndim
-        return known[0][
-            tuple(map(slice, params["start_indices"], params["limit_indices"], strides))
-        ]
+        window = map(slice, params["start_indices"], params["limit_indices"], strides)
+        return known[0][tuple(window)]
     if name == "broadcast_in_dim":
         return _spread(known[0], params["broadcast_dimensions"], aval.shape)
     if name == "iota":

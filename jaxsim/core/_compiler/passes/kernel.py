@@ -118,9 +118,8 @@ def _keeps_layouts(eqn: JaxprEqn) -> bool:
 
 def _by_rows(indexed: tuple[int, ...], window: tuple[int, ...], rank: int) -> bool:
     """Whether a gather or scatter indexes the first axes, and its window is the last."""
-    return indexed == tuple(range(len(indexed))) and window == tuple(
-        range(rank - len(window), rank)
-    )
+    trailing = tuple(range(rank - len(window), rank))
+    return indexed == tuple(range(len(indexed))) and window == trailing
 
 
 class _Body:

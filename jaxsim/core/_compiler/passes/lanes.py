@@ -44,14 +44,12 @@ def over_lanes(function: Callable[..., Any], arguments: Sequence[Any], varies: A
     [count] = {np.shape(value.array)[0] for value in inputs if value.varies}
     shapes = [jax.ShapeDtypeStruct(np.shape(a)[own:], jnp.result_type(a)) for a, own, _ in inputs]
     # A new function each time, as JAX would hand back its trace of one that it has seen.
-    program, results = jax.make_jaxpr(lambda *own: function(*own), return_shape=True)(
-        *structure.unflatten(shapes)
-    )
+    trace = jax.make_jaxpr(lambda *own: function(*own), return_shape=True)
+    program, results = trace(*structure.unflatten(shapes))
     program, tracers = _without_tracers(program)
     program, _ = simplified(program, keep_texts=True)
-    outputs = _LaneMap(count, Liveness()).run(
-        program, [*inputs, *(Value(t, False) for t in tracers)]
-    )
+    captured = [Value(tracer, False) for tracer in tracers]
+    outputs = _LaneMap(count, Liveness()).run(program, [*inputs, *captured])
     return jax.tree.structure(results).unflatten([value.spread(count) for value in outputs])
 
 
@@ -206,9 +204,8 @@ class _LaneMap:
     def _once(self, active: Array, turn: Any, carry: list[Value], program: Any) -> list[Value]:
         """One turn, in these lanes, of a loop whose body is this program."""
         varies, skips = [True] * len(carry), not _is_light(program.jaxpr)
-        action = functools.partial(
-            self._among(active, surely=skips)._turned, turn, varies=varies, kept=varies
-        )
+        among = self._among(active, surely=skips)
+        action = functools.partial(among._turned, turn, varies=varies, kept=varies)
         arrays = self._arrays(carry, varies)
         arrays = when(active.any(), action, arrays) if skips else action(arrays)
         return list(map(Value, arrays, varies, (value.origin for value in carry)))

@@ -70,9 +70,8 @@ def _cells(scatter: JaxprEqn, table: Array, index: Array, shape: tuple[int, ...]
     windows = iter(numbers.update_window_dims)
     cells, inside = jnp.zeros(shape, kind), jnp.ones(shape, bool)
     across = [axis for axis in range(len(shape)) if axis not in numbers.update_window_dims]
-    batched = dict(
-        zip(numbers.operand_batching_dims, numbers.scatter_indices_batching_dims, strict=True)
-    )
+    dims = numbers.operand_batching_dims, numbers.scatter_indices_batching_dims
+    batched = dict(zip(*dims, strict=True))
     for axis, length in enumerate(table.shape):
         place, size = jnp.zeros(shape, kind), 1
         if axis in batched:

@@ -89,9 +89,8 @@ def _scanned(scan: JaxprEqn, *operands: Array) -> list[Array]:
 def _updated(scatter: JaxprEqn, array: Array, index: Array, values: Array) -> Array:
     """A scatter to one place, such as `array.at[:, k].set(values)`, as the update of a slice."""
     numbers, sizes = scatter.params["dimension_numbers"], iter(values.shape)
-    shape = [
-        1 if axis in numbers.inserted_window_dims else next(sizes) for axis in range(array.ndim)
-    ]
+    inserted = numbers.inserted_window_dims
+    shape = [1 if axis in inserted else next(sizes) for axis in range(array.ndim)]
     corner, inside = [jnp.zeros((), index.dtype)] * array.ndim, jnp.array(True)
     for k, axis in enumerate(numbers.scatter_dims_to_operand_dims):
         corner[axis] = index[k]

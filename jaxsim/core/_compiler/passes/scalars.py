@@ -136,9 +136,8 @@ def _moved(eqn: JaxprEqn, arrays: list[Any]) -> Any:
         return arrays[0]
     if name == "slice":
         strides = params["strides"] or [1] * len(shape)
-        return arrays[0][
-            tuple(map(slice, params["start_indices"], params["limit_indices"], strides))
-        ]
+        window = map(slice, params["start_indices"], params["limit_indices"], strides)
+        return arrays[0][tuple(window)]
     if name == "concatenate":
         return np.concatenate(arrays, params["dimension"])
     if name == "stack":

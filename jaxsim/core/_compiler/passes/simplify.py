@@ -59,9 +59,8 @@ def text_tables(texts: Sequence[str]) -> list[NDArray[np.uint32]]:
     """Each is [texts, numbers], for so many texts."""
     refuse_clashes(texts)
     tables = np.zeros((-(-len(texts) // _TEXTS), _TEXTS, CODE + 1), np.uint32)
-    tables.reshape(-1, CODE + 1)[: len(texts)] = np.reshape(
-        [*map(numbers_of, texts)], (-1, CODE + 1)
-    )
+    numbers = np.reshape([*map(numbers_of, texts)], (-1, CODE + 1))
+    tables.reshape(-1, CODE + 1)[: len(texts)] = numbers
     return list(tables)
 
 
@@ -332,9 +331,8 @@ def _unrolls(scan: JaxprEqn, operands: Sequence[Atom]) -> bool:
     params, (_, carry, arrays) = scan.params, parts_of(scan)
     whole = not params["unroll"] or params["unroll"] >= params["length"]
     constant = all(type(array) is Literal for array in operands[arrays])
-    return (
-        whole and constant and len(operands[carry]) == len(scan.outvars) and not params["reverse"]
-    )
+    only_carries = len(operands[carry]) == len(scan.outvars)
+    return whole and constant and only_carries and not params["reverse"]
 
 
 def _all(items: Sequence[Any]) -> Bits:
