@@ -10,6 +10,9 @@ from jaxsim.epidemic._routes import ContactMatrix, InRegions, Mixing, Outside
 from jaxsim.epidemic._standard_diseases import SEIR, SIR, SIRS
 from jaxsim.epidemic._transition import Transition
 from jaxsim.epidemic._transmission import Transmission
+from jaxsim.kit import register_package
+
+register_package(__name__)
 
 __all__ = [
     "SEIR",

@@ -117,9 +117,8 @@ class InitialCases(_Seeding):
         ids = arange(len(slots))
         candidates = (ids > 0) & (ids <= founders)
         ctx, cases = self._asked(ctx, candidates)
-        chosen = self._chosen(
-            ctx, dict(zip(IDENTITY, (ids, ids * 0), strict=True)), candidates, cases
-        )
+        identities = dict(zip(IDENTITY, (ids, ids * 0), strict=True))
+        chosen = self._chosen(ctx, identities, candidates, cases)
         everyone = ctx.people.all()
         own = take(chosen, everyone[IDENTITY[0]]) & everyone.alive
         return ctx.plugin(self._disease).infect(ctx, own, ctx.time, state=self._state)
@@ -155,7 +154,7 @@ class ImportedCases(_Seeding, Timed):
         name: str | None = None,
     ) -> None:
         self._setup(name or named(disease, "imported_cases"), disease, state, among)
-        self._timetable: Timetable = Timetable("ImportedCases", at, every, end)
+        self._timetable = Timetable("ImportedCases", at, every, end)
         where = "ImportedCases(cases=)"
         if isinstance(cases, Mapping | Set):
             raise InputError(where, "it is not a list", "Give the numbers, and the moments as `at`")
@@ -168,7 +167,10 @@ class ImportedCases(_Seeding, Timed):
     def outputs(self) -> Mapping[str, Output]:
         return {self.name: Output("cases imported since the previous report", tally=True)}
 
-    def _act(self, ctx: Context, call: Call) -> Context:
+    def own_timetable(self) -> Timetable:
+        return self._timetable
+
+    def act_on_time(self, ctx: Context, call: Call) -> Context:
         candidates, cases = self._candidates(ctx), jnp.sum(self._cases * self._timetable.now(ctx))
         cases = jnp.minimum(cases, count(candidates))
         return self._seeded(ctx.tally(self.name, cases), candidates, cases)

@@ -54,20 +54,18 @@ class Compartments(Extension):
         self.name, self.stochastic = disease.name, bool(stochastic)
         self._labels, self._fatal = disease._column.labels, disease._fatal
         transmission = steady_hazard(rate, "Compartments(rate=)", _IN_SEGMENTS)
-        flows = [
-            (*pair, transmission * disease._susceptibility[pair[0]]) for pair in disease._targets
-        ]
-        self._flows = tuple((old, new, True) for old, new, _ in flows)
-        flows += (progression := _progression(disease))
+        relative, progression = disease._susceptibility, _progression(disease)
+        infections = [(old, new, transmission * relative[old]) for old, new in disease._targets]
+        self._flows = tuple((old, new, True) for old, new, _ in infections)
         self._flows += tuple((old, new, False) for old, new, _ in progression)
-        self._rates = [hazard for *_, hazard in flows]  # per day
+        self._rates = [hazard for *_, hazard in infections + progression]  # per day
         self._infectiousness = disease._infectiousness
         self._start: list[Any] = [0.0] * len(self._labels)
         for state, count in by_code(disease._column, initial, "Compartments(initial=)").items():
-            check = whole if stochastic else number
             where = f"Compartments(initial=), '{self._labels[state]}'"
-            given = count if is_traced(count) else float(check(count, where, 0, MAX_COUNT))
-            self._start[state] = given
+            if not is_traced(count):
+                count = float((whole if stochastic else number)(count, where, 0, MAX_COUNT))
+            self._start[state] = count
         self._others: Any = None  # the rates of nearby models, for a score function
 
     def engine_needs(self) -> Needs:
@@ -80,13 +78,14 @@ class Compartments(Extension):
             raise unscored("Compartments")
         return self.replace(_others=stacked([other._rates for other in others]))
 
-    def output_limit(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+    def output_limit(
+        self, model: Model, output: str, places: Sequence[Sequence[int]], people: float
+    ) -> Reach | None:
         if output != named(self.name, "prevalence"):
             return Reach(whole=self.stochastic)
         part_of_everyone(output, places[0], range(len(self._labels)))
-        return Reach(
-            np.inf if any(map(is_traced, self._start)) else sum(self._start), self.stochastic
-        )
+        most = np.inf if any(map(is_traced, self._start)) else sum(self._start)
+        return Reach(most, self.stochastic)
 
     def outputs(self) -> Mapping[str, Output]:
         coords, since = {self.name: self._labels}, "since the previous report"
@@ -185,7 +184,7 @@ def _progression(disease: Disease) -> list[tuple[int, int, Any]]:
             cause = "counts hold no dates or columns, so it needs one constant rate"
             remedy = "Give a Rate, and chain states for a narrower wait; or simulate people"
             raise InputError(f"Compartments, transition '{each._name}'", cause, remedy)
-        rest = 1 - sum(share.constant for share in each._shares if share is not None)
+        rest = 1 - sum(share.constant for share in each._given_shares)
         for target, share in zip(each.targets, each._shares, strict=True):
             part = each._multiplier.constant * (max(rest, 0) if share is None else share.constant)
             flows.append((disease._code(each.source), disease._code(target), hazard.rate * part))

@@ -50,10 +50,9 @@ class InGroups(Route):
     def _bound(self, model: Model) -> Route:
         groups = model.plugin(self._groups, Groups, f"route '{self.name}'")
         if self._weighted:
-            check_factor(
-                groups._property(self._weighted), f"route '{self.name}', weight", AN_AMOUNT
-            )
-        return super()._bound(model).replace(_held=groups._held)
+            weight = groups.declared_property(self._weighted)
+            check_factor(weight, f"route '{self.name}', weight", AN_AMOUNT)
+        return super()._bound(model).replace(_held=groups.membership_columns())
 
     def check_outlook(self, model: Model, run: Outlook) -> None:
         groups, members = model.plugin(self._groups), f"{self._groups}_members"

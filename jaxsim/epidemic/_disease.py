@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -57,6 +58,9 @@ from jaxsim.kit.runs import must_use
 
 DEFAULT = "state"
 IMMIGRATED = "immigrated"  # the column of dates of arrival, in a model with immigration
+_NO_PEOPLE = "Give Compartments its `rate` and `initial`; or use the Disease itself, with people"
+_BRANCHING = "Transition('new', {'I': 0.3, 'A': 0.7}, days(0))"
+_SHARE_OUT = "To share people out, branch: Transition('I', {'R': 0.9, 'dead': 0.1}, days(5))"
 
 
 def named(disease: str, word: str) -> str:
@@ -68,10 +72,7 @@ def disease_in(model: Model, name: str, where: str) -> Disease:
     """The disease that a component names."""
     known = model.names_of(Disease)
     if name in (c.name for c in model.components_of(Extension) if c.engine_needs().counts):
-        remedy = (
-            "Give Compartments its `rate` and `initial`; or use the Disease itself, with people"
-        )
-        raise InputError(where, "it acts on people, and Compartments has only counts", remedy)
+        raise InputError(where, "it acts on people, and Compartments has only counts", _NO_PEOPLE)
     if name not in known and known:
         remedy = did_you_mean(name, known, f"Give disease={' or '.join(map(repr, known))}")
         raise InputError(where, f"the model has no Disease named {name!r}", remedy)
@@ -146,12 +147,10 @@ class Disease(Extension):
             raise InputError(where, "an argument is not a Transition", "Pass each on its own")
         self.name, self._transitions = name, list(transitions)
         infection = by_label(infection, f"{where}, infection")
-        for old in (old for old, new in infection.items() if not isinstance(new, str)):
-            remedy = (
-                f"To branch, write infection={{'{old}': 'new'}} and add "
-                "Transition('new', {'I': 0.3, 'A': 0.7}, days(0))"
-            )
-            raise InputError(f"{where}, infection", f"'{old}' must lead to one state", remedy)
+        for old, new in infection.items():
+            if not isinstance(new, str):
+                remedy = f"To branch, write infection={{'{old}': 'new'}} and add {_BRANCHING}"
+                raise InputError(f"{where}, infection", f"'{old}' must lead to one state", remedy)
         edges = [*infection.items(), *((t.source, to) for t in transitions for to in t.targets)]
         mentioned = dict.fromkeys(state for edge in edges for state in edge)
         labels = ordered_labels(mentioned if states is None else states, f"{where}, states")
@@ -171,13 +170,10 @@ class Disease(Extension):
             check_reachable(where, labels, self._edges)
         roles = dict(self._targets), given, self._infectious, self._fatal
         check_roles(where, labels, self._edges, *roles)
-        fixed = Counter(t.source for t in transitions if t._fixed)
-        for state in (state for state, exits in fixed.items() if exits > 1):
-            cause = f"'{state}' has several exits at fixed times, so only the earliest ever happens"
-            remedy = (
-                "To share people out, branch: Transition('I', {'R': 0.9, 'dead': 0.1}, days(5))"
-            )
-            caution(where, cause, remedy)
+        for state, exits in Counter(t.source for t in transitions if t._fixed).items():
+            if exits > 1:
+                cause = "has several exits at fixed times, so only the earliest ever happens"
+                caution(where, f"'{state}' {cause}", _SHARE_OUT)
         for repeated, uses in Counter(n for t in transitions for n in t._scalable).items():
             if uses > 1:
                 raise InputError(where, f"it has two transitions '{repeated}'", "Merge them")
@@ -225,7 +221,9 @@ class Disease(Extension):
     def bind_to(self, model: Model) -> Disease:
         return self.replace(_transitions=[t._bound(model, self.name) for t in self._transitions])
 
-    def output_limit(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+    def output_limit(
+        self, model: Model, output: str, places: Sequence[Sequence[int]], people: float
+    ) -> Reach | None:
         if output == named(self.name, "prevalence"):
             if not self._living & set(places[0]):
                 remedy = f"Use the output '{named(self.name, 'disease_deaths')}'"
@@ -305,14 +303,10 @@ class Disease(Extension):
             if targets.size > 1:
                 shares, wrong = transition._branch_shares(people)
                 message = f"the shares of '{transition._name}' do not add up to 1. Correct them"
-                ctx, branch = (
-                    ctx.fail(this & wrong, message, people["_id"]),
-                    due.draws.choice(shares),
-                )
-            new, since = (
-                jnp.where(this, take(targets, branch), new),
-                jnp.where(this, due.time, since),
-            )
+                ctx = ctx.fail(this & wrong, message, people["_id"])
+                branch = due.draws.choice(shares)
+            new = jnp.where(this, take(targets, branch), new)
+            since = jnp.where(this, due.time, since)
         return ctx, {self.name: new, self._since: since}
 
     def _die(self, ctx: Context, change: Changed) -> Context:
@@ -329,30 +323,23 @@ class Disease(Extension):
         self, ctx: Context, who: Array, time: ArrayLike, *, state: str | None = None
     ) -> Context:
         """Infect those of these people who are susceptible, into `state` or as `infection` says."""
-        return for_distinct(
-            ctx, who, lambda c, who, time: self._infect(c, who, time, 0, state), time
-        )
+        return for_distinct(ctx, who, partial(self._infect, route=0, state=state), time)
 
     def _once_infected(self, people: Rows, state: str | None = None) -> Array:
         """The state that infection would leave each in."""
         new = people[self.name]
         for old, target in self._targets:
-            new = jnp.where(
-                people[self.name] == old, target if state is None else self._code(state), new
-            )
+            code = target if state is None else self._code(state)
+            new = jnp.where(people[self.name] == old, code, new)
         return new
 
     def _infect(
         self, ctx: Context, who: Array, time: Any, route: Any, state: str | None = None
     ) -> Context:
         people = ctx.people[who]
-        old, new, caught = (
-            people[self.name],
-            self._once_infected(people, state),
-            self._is_susceptible(people),
-        )
+        old, new = people[self.name], self._once_infected(people, state)
+        caught = self._is_susceptible(people)
         ctx = ctx.write(who, time, **{self.name: new})
-        time, route = (
-            jnp.broadcast_to(value, who.shape) for value in (jnp.float64(time), jnp.int32(route))
-        )
+        time, route = jnp.float64(time), jnp.int32(route)
+        time, route = jnp.broadcast_to(time, who.shape), jnp.broadcast_to(route, who.shape)
         return ctx.emit(Infected(who * caught, time, self.name, old, new, route))

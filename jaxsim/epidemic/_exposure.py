@@ -120,15 +120,12 @@ class Exposing(Extension):
         scaled = {n: r for policy in model.components_of(Policy) for n, r in policy._ratios.items()}
         if not scaled:
             return None
-        routes = [
-            route.replace(_ratios=np.ones_like(scaled[route.name]))
-            if route._ratios is None and route.name in scaled
-            else route
-            for route in self._routes
-        ]
-        return [
-            self.replace(_routes=routes) if c.name == self.name else c for c in model.components
-        ]
+        routes = list(self._routes)
+        for k, route in enumerate(routes):
+            if route._ratios is None and route.name in scaled:
+                routes[k] = route.replace(_ratios=np.ones_like(scaled[route.name]))
+        revised = self.replace(_routes=routes)
+        return [revised if c.name == self.name else c for c in model.components]
 
     def _weighed(
         self, ctx: Context, pools: Pools, days: Callable[[], Array], ledgers: Any = None
@@ -161,9 +158,8 @@ class Exposing(Extension):
             factor *= jnp.where(ctx.value(name) >= 0, ctx.value(name), jnp.nan)
         if self._varies:
             return factor
-        return (
-            factor * ctx.plugin(self._disease)._susceptibility.max() * self._susceptibility.constant
-        )
+        highest = ctx.plugin(self._disease)._susceptibility.max()
+        return factor * highest * self._susceptibility.constant
 
     def _couple(self, ctx: Context) -> Context:
         """Charge everyone for the rest of the step, or after a plan for what it has changed.
@@ -181,9 +177,8 @@ class Exposing(Extension):
             force = ledger.hazard * weight.astype(np.float32)
             message = f"route '{route.name}' has a negative or missing weight or scale. Correct it"
             ctx = ctx.fail(~((weight >= 0) & (weight < jnp.inf)), message)
-            ratios = (
-                None if route._ratios is None else route._ratios * policy_ratios(ctx, route.name)
-            )
+            if (ratios := route._ratios) is not None:
+                ratios = ratios * policy_ratios(ctx, route.name)
             ledgers.append(ledger.replace(force=force, ratios=ratios))
             changes.append(force - ledger.force)
         ctx = ctx.with_state(self.name, (ctx.step, ledgers))
@@ -204,18 +199,14 @@ class Exposing(Extension):
             def stretch(carry: tuple[Array, Array], cut: Any, first: Array) -> tuple[Array, Array]:
                 pools = [[cut(pool) for pool in own] for own in self._held(everyone)]
                 rest = jnp.float32(self._stay(ctx, everyone, cut))
-                left = lax.optimization_barrier(
-                    cut(carry[0]) - self._force(ctx, pools, changes) * rest
-                )
-                put = lax.dynamic_update_slice
-                return put(carry[0], left, (first,)), put(
-                    carry[1], packed(left < 0), (first // 32,)
-                )
+                left = cut(carry[0]) - self._force(ctx, pools, changes) * rest
+                left = lax.optimization_barrier(left)
+                lefts = lax.dynamic_update_slice(carry[0], left, (first,))
+                return lefts, lax.dynamic_update_slice(carry[1], packed(left < 0), (first // 32,))
 
             nobody = jnp.zeros_like(jax.eval_shape(packed, everyone[name] < 0))
-            left, crossed = in_stretches(
-                ctx.people.capacity, ctx.people.size, stretch, (everyone[name], nobody)
-            )
+            start = everyone[name], nobody
+            left, crossed = in_stretches(ctx.people.capacity, ctx.people.size, stretch, start)
             total, find = positions(crossed)
 
             def date(ctx: Context, rank: Array) -> Context:
@@ -223,9 +214,8 @@ class Exposing(Extension):
                 who = jnp.where(rank < total, find(rank), ctx.agenda.due.read(rank - total))
                 people = ctx.people[who * (rank < total + listed)]
                 due = self._date(ctx, people[name], self._force(ctx, self._held(people)), ctx.time)
-                return retimed(
-                    ctx, people, {f"_due.{self.name}": due}, is_listed(ctx, who) | (rank >= total)
-                )
+                was_listed = is_listed(ctx, who) | (rank >= total)
+                return retimed(ctx, people, {f"_due.{self.name}": due}, was_listed)
 
             ctx = ctx.with_table("people", ctx.people.with_dense(name, left))
             return in_batches(total + listed, ctx.width, date, ctx)
@@ -283,10 +273,8 @@ class Exposing(Extension):
         return terms
 
     def _opened(self, ctx: Context, terms: list[Array]) -> Context:
-        ledgers = []
-        for k, (route, ledger) in enumerate(
-            zip(self._routes, ctx.states[self.name][1], strict=True)
-        ):
+        before, ledgers = ctx.states[self.name][1], []
+        for k, (route, ledger) in enumerate(zip(self._routes, before, strict=True)):
             total, cut, present = terms[3 * k : 3 * k + 3]
             ledger, infectious = ledger.opened(total, cut)
             if self._keeps_debts is not None:
@@ -306,21 +294,14 @@ class Exposing(Extension):
         ledgers = list(ledgers)
         values: dict[str, Array] = {}
         for k, (route, held) in enumerate(zip(self._routes, self._held(people), strict=True)):
-            weight = jnp.where(
-                people.alive & (base > 0), base * self._infectiousness[k].of(people), 0
-            )
-            ctx = ctx.fail(
-                ~(weight <= MAX_WEIGHT), _UNUSABLE.format("infectiousness"), people["_id"]
-            )
-            weight = lax.optimization_barrier(counted(weight))
-            name, pools = (
-                self._own("weight", route),
-                [p * people.alive for p in route._pools(people)],
-            )
-            values |= {
-                name: weight,
-                **dict(zip(self._pool_columns(route), pools, strict=True)),
-            }
+            infectious = people.alive & (base > 0)
+            weight = jnp.where(infectious, base * self._infectiousness[k].of(people), 0)
+            message = _UNUSABLE.format("infectiousness")
+            ctx = ctx.fail(~(weight <= MAX_WEIGHT), message, people["_id"])
+            name = self._own("weight", route)
+            values[name] = weight = lax.optimization_barrier(counted(weight))
+            pools = [pool * people.alive for pool in route._pools(people)]
+            values.update(zip(self._pool_columns(route), pools, strict=True))
             weights = people[name], weight
             for move in zip(_cells(held, people), _cells(pools, people), strict=True):
                 ledgers[k] = ledgers[k].moved(move, weights, share, route._counts_people)
@@ -334,12 +315,10 @@ class Exposing(Extension):
         was = new = jnp.float32(1)
         exposed = disease._is_susceptible(before)
         if self._varies:
-            own = take(disease._susceptibility, before[self._disease]) * self._susceptibility.of(
-                before
-            )
-            ctx = ctx.fail(
-                exposed & ~(own <= MAX_WEIGHT), _UNUSABLE.format("susceptibility"), before["_id"]
-            )
+            own = take(disease._susceptibility, before[self._disease])
+            own *= self._susceptibility.of(before)
+            message = _UNUSABLE.format("susceptibility")
+            ctx = ctx.fail(exposed & ~(own <= MAX_WEIGHT), message, before["_id"])
             was, new = before[self._own("susceptibility")], jnp.where(exposed, jnp.float32(own), 0)
             exposed, values[self._own("susceptibility")] = new > 0, new
         old_force, force = (self._force(ctx, self._held(rows)) for rows in (before, after))
@@ -352,10 +331,8 @@ class Exposing(Extension):
             credit, values[self._own("onset")] = self._own_share(ctx, before, after)
             unspent += credit
         same = ~fresh & (force == old_force) & (new == was)
-        left = jnp.where(
-            exposed, jnp.where(same, left, jnp.float32(unspent - force * rest)), jnp.inf
-        )
-        left = lax.optimization_barrier(left)
+        left = jnp.where(same, left, jnp.float32(unspent - force * rest))
+        left = lax.optimization_barrier(jnp.where(exposed, left, jnp.inf))
         date = jnp.where(same & exposed, before[due], self._date(ctx, left, force, now))
         date = lax.optimization_barrier(date)
         ctx = self._weighed(ctx, self._held(before), lambda: -self._exposed(before) * rest)
@@ -381,9 +358,8 @@ class Exposing(Extension):
 
     def may_yet_act(self, ctx: Context) -> Array:
         everyone = ctx.people.all()
-        exposed = (everyone[self._own("left")] < jnp.inf) & (
-            self._force(ctx, self._held(everyone)) > 0
-        )
+        exposed = everyone[self._own("left")] < jnp.inf
+        exposed &= self._force(ctx, self._held(everyone)) > 0
         owed = [jnp.any(ledger.owed > 0) for ledger in ctx.states[self.name][1]]
         return jnp.stack([exposed.any(), *owed]).any()
 

@@ -19,10 +19,11 @@ def reachable(states: Collection[int], edges: Edges) -> set[int]:
 
 def check_reachable(where: str, labels: Sequence[str], edges: Edges) -> None:
     reached = reachable({0}, edges)
-    for state in set(range(len(labels))) - reached:
+    if unreached := set(range(len(labels))) - reached:
+        state = labels[min(unreached)]
         listing = f"If people are put in it otherwise, list all the `states`, {labels[0]} first"
-        remedy = did_you_mean(labels[state], [labels[k] for k in reached], listing)
-        raise InputError(where, f"nothing leads to '{labels[state]}'", remedy)
+        remedy = did_you_mean(state, [labels[k] for k in reached], listing)
+        raise InputError(where, f"nothing leads to '{state}'", remedy)
 
 
 def check_roles(
@@ -41,5 +42,6 @@ def check_roles(
         "is fatal, yet people start in it, leave it or infect from it": set(fatal) & living,
     }
     for cause, states in wrong.items():
-        for state in states:
-            raise InputError(where, f"'{labels[state]}' {cause}", "Correct it, or split the state")
+        if states:
+            remedy = "Correct it, or split the state"
+            raise InputError(where, f"'{labels[min(states)]}' {cause}", remedy)

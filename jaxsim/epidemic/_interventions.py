@@ -173,9 +173,8 @@ class Testing(Service):
 
     def _chance(self, ctx: Context, people: Rows) -> Any:
         states = self._detects or ctx.plugin(self._disease)._infectious
-        return jnp.where(
-            people.has(self._disease, *states), self._sensitivity, 1 - self._specificity
-        )
+        is_case = people.has(self._disease, *states)
+        return jnp.where(is_case, self._sensitivity, 1 - self._specificity)
 
     def _takes_effect(self, ctx: Context, given: Array, works: Array) -> tuple[Context, Array]:
         return ctx.tally(f"{self.name}_positive", given & works), given & works

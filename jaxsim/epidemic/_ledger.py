@@ -70,6 +70,5 @@ class Ledger(Node):
         """Charge a step for the `total` of level and debt, less what will be cut short; also
         returns the mean infectious in it."""
         charged = jnp.maximum(total - foreseen, 0)
-        return self.replace(owed=total - charged, force=jnp.zeros_like(self.force)), uncounted(
-            charged
-        )
+        ledger = self.replace(owed=total - charged, force=jnp.zeros_like(self.force))
+        return ledger, uncounted(charged)

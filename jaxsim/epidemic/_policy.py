@@ -15,7 +15,6 @@ from jaxsim.kit.coupling import alike, unscored
 from jaxsim.kit.inputs import by_label, caution, did_you_mean, number, text
 from jaxsim.kit.time import Moments, When, in_days
 from jaxsim.plugins import Globals
-from jaxsim.plugins._properties import by_place
 
 _PRIORITY = 50
 
@@ -51,25 +50,23 @@ class Policy(Extension):
         sets: Mapping[str, bool | float | str] | None = None,
     ) -> None:
         self.name, where = text(name, "Policy(name=)"), f"Policy '{name}'"
-        self._start = start if isinstance(start, Threshold) else Moments([start], f"{where}, start")
-        self._end = (
-            end if end is None or isinstance(end, Threshold) else Moments([end], f"{where}, end")
-        )
+        self._start = _trigger(start, f"{where}, start")
+        self._end = None if end is None else _trigger(end, f"{where}, end")
         self._lasts = np.inf if lasts is None else in_days(lasts, f"{where}, lasts", least=1e-6)
         self._delay = 0.0 if delay is None else in_days(delay, f"{where}, delay", least=0)
         self._repeats = bool(repeats)
         if repeats and not (isinstance(start, Threshold) and not isinstance(self._end, Moments)):
-            raise InputError(
-                where, "it repeats, but a date comes only once", "Use thresholds, or `lasts`"
-            )
+            cause = "it repeats, but a date comes only once"
+            raise InputError(where, cause, "Use thresholds, or `lasts`")
         if repeats and end is None and lasts is None:
             caution(where, "it never ends, so `repeats` has no effect", "Give `end` or `lasts`")
         scales, sets = by_label(scales, f"{where}, scales"), by_label(sets, f"{where}, sets")
         self._scales = {r: number(v, f"{where}, scales '{r}'", 0) for r, v in scales.items()}
         self._sets = {key: value for key, value in sets.items() if not isinstance(value, str)}
         self._labels = tuple((key, v) for key, v in sets.items() if isinstance(v, str))
-        for key in (key for key, value in sets.items() if np.ndim(value)):
-            raise InputError(f"{where}, sets '{key}'", "it is several values", "Give one")
+        for key, value in sets.items():
+            if np.ndim(value):
+                raise InputError(f"{where}, sets '{key}'", "it is several values", "Give one")
         self._ratios: dict[str, Any] = {}  # by route, of nearby models' factors to its own
 
     def engine_needs(self) -> Needs:
@@ -95,17 +92,14 @@ class Policy(Extension):
     def bind_to(self, model: Model) -> Policy:
         where, sets = f"Policy '{self.name}'", {}
         for name, value in {**self._sets, **dict(self._labels)}.items():
-            column = model.plugin("globals", Globals, where)._property(name)
-            sets[name] = by_place(
-                None, column, np.asarray(value).item(), f"{where}, sets '{name}'"
-            )[0]
+            shared, at = model.plugin("globals", Globals, where), f"{where}, sets '{name}'"
+            sets[name] = shared.checked_property(name, np.asarray(value).item(), at)
         return self.replace(_sets=sets, _labels=())
 
     def check_model(self, model: Model) -> None:
-        routes = [
-            route for output in model.outputs.values() for route in output.coords.get("route", ())
-        ]
-        for route in self._scales.keys() - set(routes):
+        routes = [name for each in model.outputs.values() for name in each.coords.get("route", ())]
+        if unknown := self._scales.keys() - set(routes):
+            route = min(unknown)
             remedy = did_you_mean(route, routes, f"Use one of: {', '.join(routes)}")
             if not routes:
                 remedy = "Add a Transmission. For Compartments, run segments with other rates"
@@ -133,22 +127,24 @@ class Policy(Extension):
         for role, trigger in self._thresholds.items():
             trigger.check_reach(model, f"{where}, {role}", run.people)
         dated = isinstance(self._start, Moments)
-        first = self._delay + (
-            self._start.within(run)[0] if isinstance(self._start, Moments) else run.start
-        )
+        first = self._start.within(run)[0] if isinstance(self._start, Moments) else run.start
+        first = self._delay + first
         last = self._end.within(run)[0] if isinstance(self._end, Moments) else np.inf
         if last <= first:
             remedy = "Give a later `end`, which counts from the start of the run; or give `lasts`"
             raise InputError(where, "it ends before it starts", remedy)
         run.check_overlap(where, first, min(last, first + self._lasts) if dated else last)
 
-    def output_limit(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+    def output_limit(
+        self, model: Model, output: str, places: Sequence[Sequence[int]], people: float
+    ) -> Reach | None:
         return Reach(1, whole=False)
 
     def _commutes(self, other: Component) -> bool:
         # It only reads outputs and plans, and plans of different priorities never tie.
-        elsewhere = isinstance(other, Timed) and other._priority != _PRIORITY
-        return type(other).step in (Component.step, *[Timed.step] * elsewhere)
+        if isinstance(other, Timed) and type(other).step is Timed.step:
+            return other.plan_priority != _PRIORITY
+        return type(other).step is Component.step
 
     def outputs(self) -> Mapping[str, Output]:
         return {self.name: Output("whether the policy is in force", "1")}
@@ -157,16 +153,13 @@ class Policy(Extension):
         return {self.name: ctx.states[self.name]["active"]}
 
     def state(self, capacity: Mapping[str, int]) -> Any:
-        return {
-            "active": np.False_,
-            "started": np.float64(-np.inf),
-            "triggered": np.float64(np.inf),
-        }
+        never = np.float64(np.inf)
+        return {"active": np.False_, "started": -never, "triggered": never}
 
     def _date(self, ctx: Context, trigger: Any) -> Any:
-        return (
-            trigger.days(ctx.start, ctx.model.unit)[0] if isinstance(trigger, Moments) else np.inf
-        )
+        if not isinstance(trigger, Moments):
+            return np.inf
+        return trigger.days(ctx.start, ctx.model.unit)[0]
 
     def step(self, ctx: Context) -> Context:
         state = ctx.states[self.name]
@@ -176,41 +169,39 @@ class Policy(Extension):
             ctx = ctx.with_entries(self.name, triggered=triggered)
         elif isinstance(self._end, Moments):
             backwards = self._date(ctx, self._end) <= self._date(ctx, self._start) + self._delay
-            ctx = ctx.fail(
-                backwards, f"policy '{self.name}' ends before it starts. Correct its dates"
-            )
+            message = f"policy '{self.name}' ends before it starts. Correct its dates"
+            ctx = ctx.fail(backwards, message)
         return self._planned(ctx, isinstance(self._end, Threshold) and self._end.holds(ctx))
 
     def _planned(self, ctx: Context, ends_now: Any) -> Context:
         state, last = ctx.states[self.name], self._date(ctx, self._end)
         starts = jnp.minimum(state["triggered"], self._date(ctx, self._start)) + self._delay
-        spent = ((state["started"] > -jnp.inf) & ~self._repeats) | (
-            jnp.maximum(starts, ctx.time) >= last
-        )
+        spent = (state["started"] > -jnp.inf) & ~self._repeats
+        spent |= jnp.maximum(starts, ctx.time) >= last
         ends = jnp.where(ends_now, ctx.time, jnp.minimum(state["started"] + self._lasts, last))
         date = jnp.where(state["active"], ends, jnp.where(spent, jnp.inf, starts))
-        return ctx.plan(
-            self._switch, jnp.maximum(date, ctx.time), key=0, priority=_PRIORITY, data=date
-        )
+        due = jnp.maximum(date, ctx.time)
+        return ctx.plan(self._switch, due, key=0, priority=_PRIORITY, data=date)
 
     def _switch(self, ctx: Context, call: Call) -> Context:
         state = ctx.states[self.name]
         started = jnp.where(state["active"], state["started"], call.data)
-        ctx = ctx.with_state(
-            self.name,
-            {"active": ~state["active"], "started": started, "triggered": jnp.float64(jnp.inf)},
-        )
+        state = {"active": ~state["active"], "started": started, "triggered": jnp.float64(jnp.inf)}
+        ctx = ctx.with_state(self.name, state)
         for name in self._sets:
-            value, latest = ctx.plugin("globals")._initial[name][0], jnp.float64(-jnp.inf)
-            for policy in (p for p in _policies(ctx) if name in p._sets):
-                own = ctx.states[policy.name]
-                wins = own["active"] & (own["started"] >= latest)
-                value, latest = (
-                    jnp.where(wins, policy._sets[name], value),
-                    jnp.where(wins, own["started"], latest),
-                )
+            value, latest = ctx.plugin("globals").initial_properties()[name], jnp.float64(-jnp.inf)
+            for policy in ctx.model.components_of(Policy):
+                if name in policy._sets:
+                    own = ctx.states[policy.name]
+                    wins = own["active"] & (own["started"] >= latest)
+                    value = jnp.where(wins, policy._sets[name], value)
+                    latest = jnp.where(wins, own["started"], latest)
             ctx = ctx.plugin("globals").set(ctx, call.time, **{name: value})
         return self._planned(ctx.redraw(self.name, call.time, jnp.array(True)), False)
+
+
+def _trigger(given: When | Threshold, where: str) -> Moments | Threshold:
+    return given if isinstance(given, Threshold) else Moments([given], where)
 
 
 def _overlap(start: Threshold, end: Threshold) -> bool:
@@ -220,14 +211,10 @@ def _overlap(start: Threshold, end: Threshold) -> bool:
     return (start.output, dict(start.cell)) == (end.output, dict(end.cell)) and any(crossed)
 
 
-def _policies(ctx: Context) -> list[Policy]:
-    return [component for component in ctx.model.components if isinstance(component, Policy)]
-
-
 def policy_factor(ctx: Context, route: str) -> Array:
     """What the policies in force multiply a route by."""
     factor = jnp.float64(1)
-    for policy in _policies(ctx):
+    for policy in ctx.model.components_of(Policy):
         factor *= jnp.where(ctx.states[policy.name]["active"], policy._scales.get(route, 1.0), 1)
     return factor
 
@@ -235,6 +222,7 @@ def policy_factor(ctx: Context, route: str) -> Array:
 def policy_ratios(ctx: Context, route: str) -> Any:
     """For a score function: nearby models' `policy_factor` over this one's."""
     ratios: Any = 1.0
-    for policy in (each for each in _policies(ctx) if route in each._ratios):
-        ratios *= jnp.where(ctx.states[policy.name]["active"], policy._ratios[route], 1)
+    for policy in ctx.model.components_of(Policy):
+        if route in policy._ratios:
+            ratios *= jnp.where(ctx.states[policy.name]["active"], policy._ratios[route], 1)
     return ratios

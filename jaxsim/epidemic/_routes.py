@@ -13,7 +13,7 @@ from jaxsim.core import Column, Context, InputError, Model, Probability, Rate, R
 from jaxsim.epidemic._mixing_matrices import as_matrix, in_order
 from jaxsim.kit import Node, Outlook
 from jaxsim.kit.coupling import alike, unscored
-from jaxsim.kit.inputs import caution, is_traced, listed, number, text
+from jaxsim.kit.inputs import Values, caution, is_traced, listed, number, text
 from jaxsim.kit.people import Columns, Strata, check_factor
 from jaxsim.kit.rates import single_hazard, with_period
 from jaxsim.kit.time import YEAR, unit_days
@@ -53,7 +53,7 @@ class Route(Node):
         kind = type(self).__name__
         self.name = text(name, f"{kind}(name=)")
         self._scale = tuple(text(each, f"{kind}(scale=)") for each in listed(scale))
-        in_time = {"year", "day", "day_of_year"} & set(getattr(rate, "_keys", ()))
+        in_time = {"year", "day", "day_of_year"} & set(getattr(rate, "cell_labels", ()))
         remedy = _OVER_TIME.format(name) if in_time else _BY_PERSON
         self._rate = steady_hazard(rate, f"{kind}(rate=)", remedy)  # per day
         self._ratios: Any = None  # of nearby models' rates to its own, for a score function
@@ -65,8 +65,8 @@ class Route(Node):
 
     def _bound(self, model: Model) -> Route:
         for name in self._scale:
-            column = model.plugin("globals", Globals, f"route '{self.name}'")._property(name)
-            check_factor(column, f"route '{self.name}', scale", AN_AMOUNT)
+            shared = model.plugin("globals", Globals, f"route '{self.name}'")
+            check_factor(shared.declared_property(name), f"route '{self.name}', scale", AN_AMOUNT)
         return self
 
     def check_outlook(self, model: Model, run: Outlook) -> None:
@@ -194,7 +194,7 @@ class ContactMatrix(_Stratified):
 
     def __init__(
         self,
-        contacts: Any,
+        contacts: Values,
         *,
         per: str,
         chance: float,
@@ -229,7 +229,7 @@ class InRegions(_Stratified):
         self,
         rate: Rate,
         *,
-        travel: Any = None,
+        travel: Values | None = None,
         weight: str | None = None,
         by: str = "region",
         name: str = "regions",
@@ -245,7 +245,7 @@ class InRegions(_Stratified):
     def _bound(self, model: Model) -> Route:
         if self._weighted:
             regions = model.plugin(self._reads()[0], Regions, where := self._strata.where)
-            check_factor(regions._property(self._weighted), f"{where}, weight", AN_AMOUNT)
+            check_factor(regions.declared_property(self._weighted), f"{where}, weight", AN_AMOUNT)
         return super()._bound(model)
 
     def _weight(self, ctx: Context) -> Any:

@@ -134,9 +134,8 @@ class Service(Extension):
         if self._resource is not None:
             model.plugin(self._resource, Resource, where)
         if self.name in self._among.reads:
-            raise InputError(
-                where, "`among` names its own column", "Use `repeats`, or a second one"
-            )
+            remedy = "Use `repeats`, or a second one"
+            raise InputError(where, "`among` names its own column", remedy)
         return self.replace(_among=self._among.bound(model), _unit=model.unit)
 
     def check_model(self, model: Model) -> None:
@@ -157,7 +156,9 @@ class Service(Extension):
     def check_outlook(self, model: Model, run: Outlook) -> None:
         run.check_overlap(f"{self._among.where}(start=)", self._start.within(run)[0], np.inf)
 
-    def output_limit(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+    def output_limit(
+        self, model: Model, output: str, places: Sequence[Sequence[int]], people: float
+    ) -> Reach | None:
         if output != f"{self.name}_status":
             return None
         part_of_everyone(output, places[0], range(len(STATUSES)))
@@ -184,12 +185,8 @@ class Service(Extension):
             Column(self._effect(target), float, default=1.0, scales=(f"{self._disease}.{target}",))
             for target in sorted(self._effects)
         ]
-        own = [
-            time_column(self._since),
-            time_column(self._eligible),
-            Column(f"{self.name}_times", default=0),
-        ]
-        return [status, *own, *effects]
+        dates = map(time_column, (self._since, self._eligible))
+        return [status, *dates, Column(f"{self.name}_times", default=0), *effects]
 
     def reads(self) -> Sequence[str]:
         return self._priority.reads
@@ -238,9 +235,8 @@ class Service(Extension):
         exposure = draws.exponential()
         for factor in during.values():
             exposure /= factor
-        time, outcome = self._after.next_event(
-            people, jnp.maximum(now, since), exposure, since=since
-        )
+        first = jnp.maximum(now, since)
+        time, outcome = self._after.next_event(people, first, exposure, since=since)
         return jnp.where(self._seeks(people), time, jnp.inf), outcome
 
     def _seeks(self, people: Rows) -> Array:
@@ -249,53 +245,44 @@ class Service(Extension):
     def _seek(self, ctx: Context, due: Due) -> Context:
         people = ctx.people[due.who]
         willing = ctx.draws(f"{self.name} coverage", people, 0).uniform() < self._coverage
-        part_of = ctx.part_of
-        who, status = part_of(due.who, self._seeks(people)), jnp.where(willing, WAITING, DECLINED)
+        who = ctx.part_of(due.who, self._seeks(people))
+        status = jnp.where(willing, WAITING, DECLINED)
         if self._resource is not None:
             return ctx.write(who, due.time, **{self.name: status})
-        ctx = ctx.write(part_of(who, ~willing), due.time, **{self.name: DECLINED})
-        return self._give(ctx, part_of(who, willing), due.time)
+        ctx = ctx.write(ctx.part_of(who, ~willing), due.time, **{self.name: DECLINED})
+        return self._give(ctx, ctx.part_of(who, willing), due.time)
 
     def step(self, ctx: Context) -> Context:
         if self._resource is None:
             return ctx
         return ctx.plan(self._hand_out, ctx.time, key=0, priority=_AFTER_DELIVERIES)
 
-    def _can_serve(self, ctx: Context) -> Array:
-        return (ctx.states[self.name][WAITING] > 0) & jnp.any(
-            ctx.plugin(str(self._resource)).available(ctx) > 0
-        )
-
     def may_yet_act(self, ctx: Context) -> Any:
         if self._resource is None:
             return False
-        resource, everyone = ctx.plugin(self._resource), ctx.people.all()
-        stocked = jnp.atleast_1d(resource.available(ctx))[resource._pool(everyone)] > 0
+        everyone = ctx.people.all()
+        stocked = ctx.plugin(self._resource).available_to(ctx, everyone) > 0
         return jnp.any(everyone.alive & (everyone[self.name] == WAITING) & stocked)
 
     def _hand_out(self, ctx: Context, call: Call) -> Context:
+        resource = ctx.plugin(str(self._resource))
+
         def serve(ctx: Context) -> Context:
             everyone = ctx.people.all()
             priority = self._priority.of(everyone) if self._priority.reads else 0
-            ctx, served = ctx.plugin(str(self._resource)).request(
-                ctx,
-                everyone[self.name] == WAITING,
-                ctx.time,
-                priority=priority,
-                asked=everyone[self._since],
-            )
+            waits, since = everyone[self.name] == WAITING, everyone[self._since]
+            ctx, served = resource.request(ctx, waits, ctx.time, priority=priority, asked=since)
             return ctx.each(served, lambda ctx, who: self._give(ctx, who, ctx.time))
 
-        is_open = self._can_serve(ctx)
+        is_open = (ctx.states[self.name][WAITING] > 0) & jnp.any(resource.available(ctx) > 0)
         for name in self._during:
             is_open &= ctx.value(name) > 0
         return when(is_open, serve, ctx)
 
     def _give(self, ctx: Context, who: Array, time: Array) -> Context:
         people, times = ctx.people[who], f"{self.name}_times"
-        works = ctx.draws(f"{self.name} works", people, people[times]).uniform() < self._chance(
-            ctx, people
-        )
+        luck = ctx.draws(f"{self.name} works", people, people[times]).uniform()
+        works = luck < self._chance(ctx, people)
         ctx = ctx.write(who, time, **{self.name: GIVEN}, **{times: people[times] + 1})
         ctx = add_for_people(ctx, self._phase, who, time + self._delay, 0.0, works)
         return ctx.tally(f"{self.name}_given", people.alive)
@@ -318,16 +305,16 @@ class Service(Extension):
     ) -> Context:
         """Set the status and effects. It ends now, unless it `begins`: then its end is planned."""
         served = ctx.people[who].has(self.name, GIVEN, ACTIVE)
-        ctx = add_for_people(
-            ctx, self._phase, who, jnp.where(begins, time + self._lasts, jnp.inf), 0.0, 0
-        )
+        ends = jnp.where(begins, time + self._lasts, jnp.inf)
+        ctx = add_for_people(ctx, self._phase, who, ends, 0.0, 0)
         if self._resource is not None and (resource := ctx.plugin(self._resource)).durable:
             ctx = resource.release(ctx, ctx.part_of(who, served & ~begins), time, 1)
         return ctx.write(who, time, **{self.name: status}, **self._in_effect(works))
 
     def _on_change(self, ctx: Context, change: Changed) -> Context:
         people = ctx.people[change.who]
-        was, now = self._among.passes(change._as_before(people)), self._among.passes(people)
+        before = people.changed({change.name: change.old})
+        was, now = self._among.passes(before), self._among.passes(people)
         eligible = ctx.part_of(change.who, now & ~was)
         ctx = ctx.write(eligible, change.time, **{self._eligible: change.time})
         lapses = [WAITING, OVER] if self._for_episode else [WAITING]

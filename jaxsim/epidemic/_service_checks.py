@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from itertools import product
 
 from jaxsim.core import InputError, Model
 from jaxsim.epidemic._disease import Disease
@@ -60,28 +61,27 @@ def _largest_share(disease: Disease, target: str) -> float:
     """Of the branch of this name, as far as is known before the run; 0 if it is no branch."""
     for transition in disease._transitions:
         if target in (branches := transition._scalable[1:]):
-            share, shares = transition._shares[branches.index(target)], transition._shares
-            if share is not None:
+            if (share := transition._shares[branches.index(target)]) is not None:
                 return _most(share) or 0.0
-            others = [_most(other) for other in shares if other is not None]
+            others = [_most(other) for other in transition._given_shares]
             return 0.0 if None in others else 1 - sum(most or 0.0 for most in others)
     return 0.0
 
 
 def _most(share: Multiplier) -> float | None:
-    if share.named or len(share.lookups) > 1:
-        return None
-    return share.largest
+    return None if share.named or len(share.lookups) > 1 else share.largest
 
 
 def check_during(where: str, model: Model, names: Collection[str], *, at_once: bool) -> None:
     """`at_once` if people seek the service after a fixed time, which no factor but 0 alters."""
-    shared = [c for c in model.components if isinstance(c, Globals)]
-    for owner, name in ((c, name) for c in shared for name in names if name in c._initial):
-        check_factor(owner._property(name), f"{where}(during=)", "Give a flag or a number")
-        policies = [c for c in model.components if isinstance(c, Policy) and name in c._sets]
-        values = [owner._initial[name][0], *(policy._sets[name] for policy in policies)]
-        for value in (value for value in values if at_once and value not in (0, 1)):
-            cause = f"'{name}' is {value:g}, but there is no rate of seeking it to multiply"
-            remedy = "Give `after` as a Rate, or use `coverage` for a share of people"
-            raise InputError(f"{where}(during=)", cause, remedy)
+    at, policies = f"{where}(during=)", model.components_of(Policy)
+    for shared, name in product(model.components_of(Globals), names):
+        if name not in (initial := shared.initial_properties()):
+            continue
+        check_factor(shared.declared_property(name), at, "Give a flag or a number")
+        later = [policy._sets[name] for policy in policies if name in policy._sets]
+        for value in (initial[name], *later):
+            if at_once and value not in (0, 1):
+                cause = f"'{name}' is {value:g}, but there is no rate of seeking it to multiply"
+                remedy = "Give `after` as a Rate, or use `coverage` for a share of people"
+                raise InputError(at, cause, remedy)

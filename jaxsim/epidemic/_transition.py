@@ -37,12 +37,8 @@ def waiting(after: Dwell, where: str) -> Schedule:
     elif isinstance(after, Rate | Probability) and not after.cell_labels:
         after = Exponential(after) if isinstance(after, Rate) or after.cell_values[0] < 1 else after
     waits = schedule(after, where, clock="duration")
-    if (
-        isinstance(after, Rate | Probability)
-        and "duration" in after.cell_labels
-        and after.per == "day"
-    ):
-        bounds = np.asarray(after.cell_labels["duration"], float)
+    if isinstance(after, Rate | Probability) and after.per == "day":
+        bounds = np.asarray(after.cell_labels.get("duration", ()), float)
         later = bounds[bounds > 0]
         if later.size and later.min() >= 1 and after.per_day().max() >= _ACUTE:
             cause = "its rates are of days, but numbers on the axis `duration` are years"
@@ -84,7 +80,7 @@ class Transition(Node):
             for share in shares.values()
         ]
         self._scaling = [Multiplier(1.0, where) for _ in shares]
-        known = [share for share in self._shares if share is not None]
+        known = self._given_shares
         total, rests = sum(share.constant for share in known), len(shares) - len(known)
         plain = not any(share.reads for share in known)
         remedy = "Make them add up to 1, or add the state that the others go to, with 'rest'"
@@ -102,6 +98,11 @@ class Transition(Node):
         return f"{self.source}->{'|'.join(map(str, self.targets))}"
 
     @property
+    def _given_shares(self) -> list[Multiplier]:
+        """All but "rest"."""
+        return [share for share in self._shares if share is not None]
+
+    @property
     def _scalable(self) -> list[str]:
         """Its own name scales its hazard and, if it branches, `source->target` scales a share."""
         branches = [f"{self.source}->{target}" for target in self.targets]
@@ -114,13 +115,12 @@ class Transition(Node):
     def _bound(self, model: Model, disease: str) -> Transition:
         own, *branches = (f"{disease}.{name}" for name in self._scalable)
         multiplier = self._multiplier.bound(model, own)
-        for share in (share for share in self._shares if share is not None):
+        for share in self._given_shares:
             share.check(model)
         if self._fixed and multiplier.scaling:
             raise self._cannot_scale()
-        scaling = [
-            part.bound(model, name) for part, name in zip(self._scaling, branches, strict=False)
-        ]
+        parts = zip(self._scaling, branches, strict=False)
+        scaling = [part.bound(model, name) for part, name in parts]
         return self.replace(_multiplier=multiplier, _scaling=scaling or self._scaling)
 
     @property
@@ -129,20 +129,17 @@ class Transition(Node):
 
     @property
     def _share_reads(self) -> list[str]:
-        return [name for share in self._shares if share is not None for name in share.reads]
+        return [name for share in self._given_shares for name in share.reads]
 
     def _branch_shares(self, people: Rows) -> tuple[list[Array], Array]:
         """Each target's share, and whose shares do not add up to 1."""
         given = [None if share is None else share.of(people) for share in self._shares]
-        rest = 1 - sum(
-            (share for share in given if share is not None), jnp.zeros(people.index.shape)
-        )
+        nothing = jnp.zeros(people.index.shape)
+        rest = 1 - sum((share for share in given if share is not None), nothing)
         fits = (rest >= -_ROUNDING) & ((rest <= _ROUNDING) | any(share is None for share in given))
         shares = [jnp.maximum(rest, 0) if share is None else share for share in given]
         # A scaled share is a relative risk, so the other targets make up the difference.
-        scaled = {
-            k: shares[k] * part.of(people) for k, part in enumerate(self._scaling) if part.scaling
-        }
+        scaled = {k: shares[k] * by.of(people) for k, by in enumerate(self._scaling) if by.scaling}
         others = sum((share for k, share in enumerate(shares) if k not in scaled), 0 * rest)
         left = jnp.maximum(1 - sum(scaled.values(), 0 * rest), 0) / jnp.where(others > 0, others, 1)
         shares = [scaled.get(k, share * left) for k, share in enumerate(shares)]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -51,13 +50,9 @@ class Transmission(Exposing):
 
     def engine_needs(self) -> Needs:
         ledgers = [] if self._keeps_debts is None else self.state({})[1]
+        terms = sum(term_sizes(ledgers))
         # It only reads its tables, so they cannot show the batches.
-        return Needs(
-            events="frequent",
-            sees="nothing",
-            scalable=self._scalable(),
-            exchanges=sum(term_sizes(ledgers)),
-        )
+        return Needs(events="frequent", sees="nothing", scalable=self._scalable(), exchanges=terms)
 
     def _scalable(self) -> Sequence[str]:
         own = [f"{route.name}.infectiousness" for route in self._routes]
@@ -98,15 +93,16 @@ class Transmission(Exposing):
         most = disease._infectiousness.max() * np.max([0, *(w.constant for w in inside)])
         if 0 < most < _FAINT and not felt:
             cause = f"an infectiousness of {most:g} is rounded, to a multiple of 2**-21"
-            caution(
-                "Transmission", cause, "Keep it near 1, and put the factor in the routes' rates"
-            )
+            remedy = "Keep it near 1, and put the factor in the routes' rates"
+            caution("Transmission", cause, remedy)
 
     def check_outlook(self, model: Model, run: Outlook) -> None:
         for route in self._routes:
             route.check_outlook(model, run)
 
-    def output_limit(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+    def output_limit(
+        self, model: Model, output: str, places: Sequence[Sequence[int]], people: float
+    ) -> Reach | None:
         disease: Disease = model.plugin(self._disease)
         again = any(new in dict(disease._targets) for _, new in disease._edges)
         return None if again or model.may_write(disease.name) else Reach(people)

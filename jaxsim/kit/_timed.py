@@ -14,27 +14,37 @@ from jaxsim.core._state.plans import OBSERVER
 
 
 class Timed(Extension):
-    """It plans its next turn afresh at every step, so a segment can change its timetable."""
+    """A component that acts at the moments of a `Timetable`. Define its two methods below.
 
-    _priority: ClassVar[int] = 100
-    _timetable: Timetable | None
+    It plans its next turn afresh at every step, so a segment can change its timetable.
 
-    def _act(self, ctx: Context, call: Call) -> Context:
+    Attributes:
+        plan_priority: among the plans for the same moment, the lowest comes first.
+    """
+
+    plan_priority: ClassVar[int] = 100
+
+    def own_timetable(self) -> Timetable | None:
+        """The moments at which it acts, or None if there are none."""
+        raise NotImplementedError
+
+    def act_on_time(self, ctx: Context, call: Call) -> Context:
+        """What it does at each of those moments, which is `call.time`."""
         raise NotImplementedError
 
     def check_outlook(self, model: Model, run: Outlook) -> None:
-        if self._timetable is not None:
-            self._timetable.check_within(run, f"{type(self).__name__} '{self.name}'")
+        if (timetable := self.own_timetable()) is not None:
+            timetable.check_within(run, f"{type(self).__name__} '{self.name}'")
 
     def step(self, ctx: Context) -> Context:
         # An observer has had its turn for this moment, at the end of the step before.
-        return self._planned(ctx, after=self._priority == OBSERVER)
+        return self._planned(ctx, after=self.plan_priority == OBSERVER)
 
     def _planned(self, ctx: Context, *, after: bool) -> Context:
-        if self._timetable is None:
+        if (timetable := self.own_timetable()) is None:
             return ctx
-        date = self._timetable.next(ctx, after=after)
-        return ctx.plan(self._turn, date, key=0, priority=self._priority)
+        date = timetable.next(ctx, after=after)
+        return ctx.plan(self._turn, date, key=0, priority=self.plan_priority)
 
     def _turn(self, ctx: Context, call: Call) -> Context:
-        return self._planned(self._act(ctx, call), after=True)
+        return self._planned(self.act_on_time(ctx, call), after=True)

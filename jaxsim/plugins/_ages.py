@@ -68,6 +68,7 @@ class AgeGroups(Extension):
         return {self.name: self._group(jnp.fmin(people["death"], ctx.start) - people["birth"])}
 
     def enter(self, ctx: Context, wanted: Array, draft: dict[str, Any]) -> Context:
+        """Give newcomers the group of their age on entry."""
         draft[self.name] = self._group(jnp.asarray(draft["_changed_at"] - draft["birth"]))
         return ctx
 

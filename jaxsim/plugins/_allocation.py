@@ -26,7 +26,7 @@ class Allocation(Timed):
     """
 
     static = ("_resource", "_among")
-    _priority = 200
+    plan_priority = 200
 
     def __init__(
         self,
@@ -43,7 +43,7 @@ class Allocation(Timed):
         self.name = text(name or f"{resource}_allocation", "Allocation(name=)")
         self._among = Strata.of("Allocation", (), among)
         self._rank = ServiceOrder(priority, "Allocation(priority=)")
-        self._timetable: Timetable = Timetable("Allocation", at, every, end)
+        self._timetable = Timetable("Allocation", at, every, end)
 
     def engine_needs(self) -> Needs:
         return Needs(events="rare", scans=[self._resource, *self._among.reads, *self._rank.reads])
@@ -55,7 +55,10 @@ class Allocation(Timed):
     def reads(self) -> Sequence[str]:
         return self._rank.reads
 
-    def _act(self, ctx: Context, call: Call) -> Context:
+    def own_timetable(self) -> Timetable:
+        return self._timetable
+
+    def act_on_time(self, ctx: Context, call: Call) -> Context:
         resource, people = ctx.plugin(self._resource), ctx.people.all()
         if resource.durable and self._among.reads:
             lapsed = people.alive & (people[self._resource] > 0) & ~self._among.passes(people)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Literal
 
 import jax.numpy as jnp
@@ -70,31 +70,29 @@ class Count(_Stock):
         self._including(include)
 
     def engine_needs(self) -> Needs:
-        return Needs(
-            events="rare", tracks=self._strata.reads if self._include == "living" else None
-        )
+        tracks = self._strata.reads if self._include == "living" else None
+        return Needs(events="rare", tracks=tracks)
 
     def _variables(self) -> dict[str, Output]:
         return {self.name: Output(f"people ({self._include})", coords=self._strata.coords)}
 
-    def output_limit(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+    def output_limit(
+        self, model: Model, output: str, places: Sequence[Sequence[int]], people: float
+    ) -> Reach | None:
         return Reach(people)
 
     def _totals(self) -> dict[str, Any]:
         return {"counts": np.zeros(self._strata.size, np.int32)}
 
     def track_change(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
-        return ctx.with_entries(
-            self.name, counts=moved(ctx.states[self.name]["counts"], self._strata, before, after)
-        )
+        counts = moved(ctx.states[self.name]["counts"], self._strata, before, after)
+        return ctx.with_entries(self.name, counts=counts)
 
     def _values(self, ctx: Context) -> dict[str, Array]:
         counts = ctx.states[self.name]["counts"]
-        return {
-            self.name: counts
-            if self._include == "living"
-            else self._summed(ctx, lambda _: 1, counts)
-        }
+        if self._include != "living":
+            counts = self._summed(ctx, lambda _: 1, counts)
+        return {self.name: counts}
 
 
 class Total(_Stock):

@@ -57,22 +57,16 @@ class EventRate(Report):
             raise InputError(self._strata.where, cause, "Name one, as in match={'name': 'state'}")
 
     def engine_needs(self) -> Needs:
-        each = issubclass(self._kind, Event)  # a notice may stand for a whole batch
-        return Needs(
-            events="rare", tracks=self._strata.reads, sees="nothing" if each else "batches"
-        )
+        return Needs(events="rare", tracks=self._strata.reads, sees="nothing")
 
     def handlers(self) -> Sequence[On]:
         return [On(self._kind, self._count, immediate=True, **dict(self._match))]
 
     def _variables(self) -> dict[str, Output]:
         coords, since = self._strata.coords, "since the previous report"
-        return {
-            f"{self.name}_events": Output(f"events {since}", "events", coords, True),
-            f"{self.name}_person_time": Output(
-                f"time lived {since}", f"person-{self._per}s", coords, True
-            ),
-        }
+        events = Output(f"events {since}", "events", coords, True)
+        lived = Output(f"time lived {since}", f"person-{self._per}s", coords, True)
+        return {f"{self.name}_events": events, f"{self.name}_person_time": lived}
 
     def _totals(self) -> dict[str, Any]:
         counts = np.zeros(self._strata.size, np.int64)
@@ -81,11 +75,9 @@ class EventRate(Report):
 
     def track_change(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
         state = ctx.states[self.name]
-        return ctx.with_entries(
-            self.name,
-            counts=moved(state["counts"], self._strata, before, after),
-            entries=moved(state["entries"], self._strata, before, after, time - ctx.start),
-        )
+        counts = moved(state["counts"], self._strata, before, after)
+        entries = moved(state["entries"], self._strata, before, after, time - ctx.start)
+        return ctx.with_entries(self.name, counts=counts, entries=entries)
 
     def _count(self, ctx: Context, event: Event) -> Context:
         cell = self._strata.cell(event._as_before(ctx.people[event.who]), dead=True)
@@ -93,9 +85,8 @@ class EventRate(Report):
 
     def _values(self, ctx: Context) -> dict[str, Array]:
         state = ctx.states[self.name]
-        lived = (state["counts"] * (ctx.time - ctx.start) - state["entries"]) / unit_days(
-            self._per, ""
-        )
+        days = state["counts"] * (ctx.time - ctx.start) - state["entries"]
+        lived = days / unit_days(self._per, "")
         return {f"{self.name}_events": state["events"], f"{self.name}_person_time": lived}
 
     def final_outputs(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -9,7 +11,7 @@ from jaxsim.core import Column, Context
 from jaxsim.kit import Needs
 from jaxsim.kit.inputs import names_wrong_types
 from jaxsim.kit.runs import must_use
-from jaxsim.plugins._properties import FixedOwner
+from jaxsim.plugins._properties import FixedOwner, by_place
 
 
 class Globals(FixedOwner):
@@ -28,12 +30,19 @@ class Globals(FixedOwner):
         self._declare("Globals", columns, values)
 
     def engine_needs(self) -> Needs:
-        return Needs(
-            events="rare", watchable=list(self._initial), same_in_chunks=True, deterministic=True
-        )
+        names = list(self._initial)
+        return Needs(events="rare", watchable=names, same_in_chunks=True, deterministic=True)
 
     def _output(self, name: str) -> str:
         return name
+
+    def initial_properties(self) -> dict[str, Any]:
+        """Each property's starting value, with a code in place of a label."""
+        return {name: values[0] for name, values in self._initial.items()}
+
+    def checked_property(self, name: str, value: bool | float | str, where: str) -> Any:
+        """A value as the property would hold it. If it cannot, the error is placed at `where`."""
+        return by_place(None, self.declared_property(name), value, where)[0]
 
     @names_wrong_types
     def get(self, ctx: Context, name: str) -> Array:
@@ -46,6 +55,4 @@ class Globals(FixedOwner):
         self, ctx: Context, time: ArrayLike, *, when: ArrayLike = True, **values: ArrayLike | str
     ) -> Context:
         """Set properties if `when` holds anywhere. Each change raises `PropertyChanged`."""
-        for name, value in values.items():
-            ctx = self._set(ctx, name, time, value, None, when)
-        return ctx
+        return self._set(ctx, time, values, None, when)

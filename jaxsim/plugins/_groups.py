@@ -29,7 +29,7 @@ from jaxsim.core._model.extension import is_declared
 from jaxsim.kit import Needs
 from jaxsim.kit._by_label import truth
 from jaxsim.kit.arrays import add_at, arange, take
-from jaxsim.kit.inputs import names_wrong_types, text, whole
+from jaxsim.kit.inputs import Values, names_wrong_types, text, whole
 from jaxsim.kit.people import Columns, for_distinct, snug_capacity, time_column
 from jaxsim.kit.runs import must_use
 from jaxsim.plugins._memberships import check_memberships, spread_memberships
@@ -109,6 +109,10 @@ class Groups(Owner):
         sees: Any = "nothing" if is_declared(self) else "batches"  # by itself it makes no group
         return Needs(events="rare", sees=sees, tracks=self._held, other_tables=members)
 
+    def membership_columns(self) -> tuple[str, ...]:
+        """The names of the people columns that hold each person's groups."""
+        return self._held
+
     def columns(self) -> Sequence[Column]:
         return [Column(n, default=0, link=self.name, inherited=self._inherited) for n in self._held]
 
@@ -139,16 +143,14 @@ class Groups(Owner):
             if rows is not None:
                 table = table.add((self.of(rows) * rows.alive).ravel(), "size", jnp.int32(sign))
         wrong = (held != 0) & ~self.exists(ctx, held)
-        wrong |= ((held[:, None] == held) & np.tri(len(held), k=-1, dtype=bool)[..., None]).any(
-            1
-        ) & (held != 0)
+        repeats = (held[:, None] == held) & np.tri(len(held), k=-1, dtype=bool)[..., None]
+        wrong |= repeats.any(1) & (held != 0)
         message = f"someone was put in a {self.name} that does not exist, or in the same one twice"
         return ctx.with_table(self.name, table).fail(wrong & after.alive, message, after["_id"])
 
     def _on_change(self, ctx: Context, change: Changed) -> Context:
-        return ctx.emit(
-            MembershipChanged(change.who, change.time, self.name, change.old, change.new)
-        )
+        event = MembershipChanged(change.who, change.time, self.name, change.old, change.new)
+        return ctx.emit(event)
 
     def _on_entry_or_exit(self, ctx: Context, event: Event) -> Context:
         for group in self.of(ctx.people[event.who]):
@@ -185,9 +187,8 @@ class Groups(Owner):
     def members(self, ctx: Context, groups: ArrayLike) -> Array:
         """A mask over everyone: who is in any of these groups."""
         wanted, groups = jnp.zeros(ctx.tables[self.name].capacity, bool), self._rows(ctx, groups)
-        wanted = (
-            wanted.at[jnp.where(self.exists(ctx, groups), groups, 0)].set(True).at[0].set(False)
-        )
+        existing = jnp.where(self.exists(ctx, groups), groups, 0)
+        wanted = wanted.at[existing].set(True).at[0].set(False)
         people = ctx.people.all()
         found = (take(wanted, people[name]) for name in self._held)
         return people.alive & functools.reduce(jnp.logical_or, found)
@@ -202,16 +203,17 @@ class Groups(Owner):
     @must_use
     @names_wrong_types
     def create(
-        self, ctx: Context, time: ArrayLike, *, when: ArrayLike = True, **values: Any
+        self, ctx: Context, time: ArrayLike, *, when: ArrayLike = True, **values: Values
     ) -> tuple[Context, Array]:
         """Make a group wherever `when` holds; also returns their numbers, 0 elsewhere."""
         if isinstance(when, int) and when > 1:
             remedy = f"For {when} groups, write when=jnp.ones({when}, bool)"
             raise InputError("Groups.create(when=)", "it is a mask, not a count", remedy)
         wanted, time = jnp.broadcast_arrays(jnp.atleast_1d(when := truth(when)), jnp.float64(time))
+        row = {"created": time}
         for name, value in values.items():
-            ctx, values[name] = self._typed(ctx, name, value, wanted)
-        table, groups = ctx.tables[self.name].append(wanted, {**values, "created": time})
+            ctx, row[name] = self._typed(ctx, name, value, wanted)
+        table, groups = ctx.tables[self.name].append(wanted, row)
         ctx = ctx.with_table(self.name, table).emit(GroupCreated(wanted, time, self.name, groups))
         return ctx, groups.reshape(jnp.shape(when)) if groups.size == 1 else groups
 
@@ -220,9 +222,8 @@ class Groups(Owner):
         groups = self._rows(ctx, groups)
         groups = jnp.atleast_1d(jnp.where(self.exists(ctx, groups), groups, 0)).astype(jnp.int32)
         place = jnp.arange(groups.size, dtype=jnp.int32)
-        first = (
-            jnp.full(ctx.tables[self.name].capacity, groups.size, jnp.int32).at[groups].min(place)
-        )
+        capacity = ctx.tables[self.name].capacity
+        first = jnp.full(capacity, groups.size, jnp.int32).at[groups].min(place)
         return jnp.where(take(first, groups) == place, groups, 0)
 
     @must_use
@@ -246,7 +247,7 @@ class Groups(Owner):
 
     @must_use
     @names_wrong_types
-    def set(self, ctx: Context, groups: ArrayLike, time: ArrayLike, **values: Any) -> Context:
+    def set(self, ctx: Context, groups: ArrayLike, time: ArrayLike, **values: Values) -> Context:
         """Set properties of groups. Each change raises `PropertyChanged`."""
         groups = self._distinct(ctx, groups)
         for name, value in values.items():

@@ -54,9 +54,8 @@ class EventLog(Extension):
         self.handlers()[0]._check(model, where)
         fields = dataclasses.fields(self._kind)[2:]
         if "name" in [field.name for field in fields] and len(match.get("name", ())) != 1:
-            raise InputError(
-                where, "it would mix events of several names", "Give match={'name': ...}"
-            )
+            cause = "it would mix events of several names"
+            raise InputError(where, cause, "Give match={'name': ...}")
         if self._wanted and not issubclass(self._kind, Event):
             raise InputError(where, "these events concern no person", "Leave out `columns`")
         [name] = match.get("name", [None])
@@ -66,10 +65,9 @@ class EventLog(Extension):
             if field.type not in (str, "str")
         }
         recorded = {name: model.column(name, where) for name in self._wanted}
-        for name in recorded.keys() & {*typed, "time", "person"}:
-            raise InputError(
-                where, f"'{name}' is both a field and a column", "Leave the column out"
-            )
+        if both := recorded.keys() & {*typed, "time", "person"}:
+            cause = f"'{min(both)}' is both a field and a column"
+            raise InputError(where, cause, "Leave the column out")
         return self.replace(_fields=_plain(typed), _recorded=_plain(recorded))
 
     def revise_model(self, model: Model) -> Sequence[Component] | None:

@@ -21,9 +21,8 @@ def spread_memberships(given: dict[str, Columns], held: Sequence[str]) -> None:
         if sorted(members) != ["group", "person"] or people.keys() & set(held):
             remedy = f"Give it just `person` and `group`, and give the people no column '{name}'"
             raise InputError(f"{table} table", f"it has the columns {list(members)}", remedy)
-        person, group = (
-            whole_numbers(table, c, members[c], 1, MAX_ID) for c in ("person", "group")
-        )
+        person = whole_numbers(table, "person", members["person"], 1, MAX_ID)
+        group = whole_numbers(table, "group", members["group"], 1, MAX_ID)
         ids = ids_of("people", people)
         row = rows_of(table, "person", person, ids, "the people table") - 1
         order = np.lexsort((group, row))

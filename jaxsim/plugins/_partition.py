@@ -18,7 +18,7 @@ from jaxsim.core._state.people import slots_of
 from jaxsim.kit import Extension, Needs
 from jaxsim.kit._by_label import codes_of, truth
 from jaxsim.kit.arrays import BitSets, in_batches, last_true, running_sum, take
-from jaxsim.kit.inputs import did_you_mean, names_wrong_types, text
+from jaxsim.kit.inputs import Values, did_you_mean, names_wrong_types, text
 from jaxsim.kit.people import Among, Strata, place_among
 from jaxsim.kit.runs import must_use
 
@@ -76,9 +76,8 @@ class Partition(Extension):
         ctx = ctx.with_state(self.name, (active | when, *rest))
 
         def batch(ctx: Context, slot: Array) -> Context:
-            return self.track_change(
-                ctx, None, ctx.people[slot * (slot < ctx.people.size)], ctx.time
-            )
+            people = ctx.people[slot * (slot < ctx.people.size)]
+            return self.track_change(ctx, None, people, ctx.time)
 
         return in_batches(ctx.people.size * (when & ~active), ctx.width, batch, ctx)
 
@@ -86,17 +85,16 @@ class Partition(Extension):
     @names_wrong_types
     def remove(self, ctx: Context, when: ArrayLike = True) -> Context:
         """Empty it and stop keeping it. Until it is added again, counts are -1 and samples 0."""
-        emptied = jax.tree.map(
-            lambda a: jnp.where(truth(when).any(), jnp.zeros_like(a), a), ctx.states[self.name]
-        )
+        state = ctx.states[self.name]
+        emptied = jax.tree.map(lambda a: jnp.where(truth(when).any(), jnp.zeros_like(a), a), state)
         return ctx.with_state(self.name, emptied)
 
     def _selection(self, ctx: Context, cell: Mapping[str, Any]) -> tuple[Array, Array, Any]:
         """Each question's row in a table of flat cells, whether it has one, and that table."""
         coords = self._strata.coords
-        for name in cell.keys() - coords.keys():
-            remedy = did_you_mean(name, coords, f"Use {', '.join(coords)}")
-            raise InputError(self._strata.where, f"it is not by '{name}'", remedy)
+        if unknown := cell.keys() - coords.keys():
+            remedy = did_you_mean(min(unknown), coords, f"Use {', '.join(coords)}")
+            raise InputError(self._strata.where, f"it is not by '{min(unknown)}'", remedy)
         row, inside = jnp.int32(0), jnp.array(True)
         for name, value in cell.items():
             column = ctx.people.column(name)
@@ -112,14 +110,14 @@ class Partition(Extension):
         return row, inside, cells.reshape(math.prod(cells.shape[: len(cell)]), -1)
 
     @names_wrong_types
-    def count(self, ctx: Context, **cell: Any) -> Array:
+    def count(self, ctx: Context, **cell: Values) -> Array:
         """How many people are in the strata."""
         active, counts, _ = ctx.states[self.name]
         row, inside, cells = self._selection(ctx, cell)
         return jnp.where(active, take(counts[cells].sum(1, jnp.int32), row) * inside, -1)
 
     @names_wrong_types
-    def members(self, ctx: Context, **cell: Any) -> Array:
+    def members(self, ctx: Context, **cell: Values) -> Array:
         """A mask over everyone: who is in the strata of any of the questions."""
         row, inside, cells = self._selection(ctx, cell)
         wanted = jnp.zeros(self._strata.size + 1, bool)
@@ -129,7 +127,7 @@ class Partition(Extension):
 
     @names_wrong_types
     def sample(
-        self, ctx: Context, uniform: Array, *, but: Array | None = None, **cell: Any
+        self, ctx: Context, uniform: Array, *, but: Array | None = None, **cell: Values
     ) -> Array:
         """For each `uniform` number, a slot drawn evenly from the strata; 0 if they are empty.
 
@@ -137,9 +135,8 @@ class Partition(Extension):
         """
         if not jnp.issubdtype(jnp.result_type(uniform), jnp.floating):
             remedy = "Give a number from 0 to 1 for each draw, as ctx.random(...).uniform() does"
-            raise InputError(
-                f"{self._strata.where}.sample", "`uniform` is not a real number", remedy
-            )
+            where = f"{self._strata.where}.sample"
+            raise InputError(where, "`uniform` is not a real number", remedy)
         _, counts, bits = ctx.states[self.name]
         row, inside, cells = self._selection(ctx, cell)
         shape, uniform = jnp.shape(uniform), jnp.atleast_1d(uniform)

@@ -16,6 +16,7 @@ from jaxsim.core import Column, Context, Duration, InputError, Rows
 from jaxsim.kit import Extension, Needs
 from jaxsim.kit.arrays import in_batches, running_sum
 from jaxsim.kit.inputs import (
+    Values,
     by_label,
     caution,
     did_you_mean,
@@ -111,7 +112,13 @@ class People(Extension):
     @must_use
     @names_wrong_types
     def add(
-        self, ctx: Context, wanted: ArrayLike, time: ArrayLike, *, age: Any = None, **values: Any
+        self,
+        ctx: Context,
+        wanted: ArrayLike,
+        time: ArrayLike,
+        *,
+        age: Values | Duration | None = None,
+        **values: Values,
     ) -> tuple[Context, Array]:
         """Add a person, aged `age` years or newborn, wherever `wanted`; also returns the slots."""
         wanted = jnp.atleast_1d(jnp.asarray(wanted))
@@ -123,24 +130,27 @@ class People(Extension):
         number = ctx.states[self.name] + running_sum(wanted)
         identity = entrant_identity(f"people {self.name}", number)
         ctx, time = ctx.with_state(self.name, number[-1]), jnp.float64(time)
+        columns: dict[str, Any] = values
         if age is not None:
             age = age.days / YEAR if isinstance(age, Duration) else age
             if isinstance(age, Real) and float(age) > OLDEST:
                 caution("People.add(age=)", f"nobody is {age:g} years old", "Give the age in years")
             age = jnp.asarray(age)
             ctx = ctx.fail(wanted & ~(age >= 0), "a new person's age is not 0 or more")
-            values["birth"] = time - age * YEAR
-        return ctx.add(wanted, time, identity, **values)
+            columns["birth"] = time - age * YEAR
+        return ctx.add(wanted, time, identity, **columns)
 
     @must_use
     @names_wrong_types
-    def add_many(self, ctx: Context, count: ArrayLike, time: ArrayLike, **values: Any) -> Context:
+    def add_many(
+        self, ctx: Context, count: ArrayLike, time: ArrayLike, **values: Values
+    ) -> Context:
         """Add `count` people alike."""
-        for name in (
-            name for name, value in {"count": count, **values}.items() if np.size(value) > 1
-        ):
-            remedy = "Give one value. For people who differ, use `add` with a mask"
-            raise InputError(f"People.add_many({name}=)", "it is several values", remedy)
+        given: dict[str, Any] = {"count": count, **values}
+        for name, value in given.items():
+            if np.size(value) > 1:
+                remedy = "Give one value. For people who differ, use `add` with a mask"
+                raise InputError(f"People.add_many({name}=)", "it is several values", remedy)
         count = jnp.asarray(count).reshape(())
         message = "`add_many` was given a count that is not a whole number from 0. Round it"
         ctx = ctx.fail(wrong := _COUNT.misfits(count), message)

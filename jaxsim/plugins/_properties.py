@@ -43,13 +43,13 @@ class PropertyChanged(Notice):
 
     @classmethod
     def _texts(cls, model: Model, field: str) -> Collection[str] | None:
-        owners = [c for c in model.components if isinstance(c, Owner)]
+        owners = model.components_of(Owner)
         names = [column.name for owner in owners for column in owner._declared]
         return {"owner": [owner.name for owner in owners], "name": names}.get(field)
 
     @classmethod
     def _column(cls, model: Model, name: str | None, field: str) -> Column | None:
-        owners = [c for c in model.components if isinstance(c, Owner)]
+        owners = model.components_of(Owner)
         found = {column for owner in owners for column in owner._declared if column.name == name}
         return found.pop() if len(found) == 1 and field in ("old", "new") else None
 
@@ -63,7 +63,8 @@ class Owner(Extension):
     def engine_needs(self) -> Needs:
         return Needs(events="rare")
 
-    def _property(self, name: str) -> Column:
+    def declared_property(self, name: str) -> Column:
+        """The type of one of its properties. A name that it does not have is refused."""
         columns = {column.name: column for column in self._declared}
         if name not in columns:
             remedy = did_you_mean(str(name), columns, "Declare it there")
@@ -72,7 +73,7 @@ class Owner(Extension):
 
     def _typed(self, ctx: Context, name: str, value: Any, used: Array) -> tuple[Context, Array]:
         """The value for each place in `used`, having stopped the run if its type forbids it."""
-        column = self._property(name)
+        column = self.declared_property(name)
         given = jnp.asarray(codes_of(column, value))
         if given.size > 1 and given.shape != used.shape:
             cause = f"it is given {given.size:,} values for {used.size:,} places"
@@ -98,14 +99,12 @@ def check_properties(where: str, columns: Sequence[Column]) -> None:
         if not isinstance(column, Column):
             remedy = "Give Column(name, ...), and values as keywords"
             raise InputError(where, f"{column!r} is not a Column", remedy)
+        at = f"{where}, '{column.name}'"
         if column.scales:
             remedy = "Name the property in a route's `scale` or `weight`"
-            raise InputError(
-                f"{where}, '{column.name}'", "only people's columns have `scales`", remedy
-            )
+            raise InputError(at, "only people's columns have `scales`", remedy)
         if column.inherited or column.since:
-            cause = "`inherited` and `since` have no effect on a property"
-            caution(f"{where}, '{column.name}'", cause, "Leave them out")
+            caution(at, "`inherited` and `since` have no effect on a property", "Leave them out")
     refuse_repeats([column.name for column in columns], where)
 
 
@@ -119,12 +118,9 @@ class FixedOwner(Owner):
         check_properties(where, columns)
         declared = {column.name: column for column in columns}
         for name in values.keys() - declared.keys():
-            given = values[name]
-            at = f"{where}({name}=)"
-            sample = plain_array(
-                list(by_label(given, at).values()) if has_labels(given) else given, at
-            )
-            if sample.dtype.kind not in "biuf":
+            given, at = values[name], f"{where}({name}=)"
+            given = list(by_label(given, at).values()) if has_labels(given) else given
+            if (sample := plain_array(given, at)).dtype.kind not in "biuf":
                 remedy = f"Give a number, or declare Column('{name}', labels=...) too"
                 raise InputError(at, "it is not a number", remedy)
             declared[name] = Column(name, bool if sample.dtype == bool else float)
@@ -160,29 +156,30 @@ class FixedOwner(Owner):
     def step(self, ctx: Context) -> Context:
         # A later segment, or a pure step, may bring other starting values.
         for name, given in self._initial.items():
-            before = ctx.states[self.name]["given"][name]
-            ctx = self._set(ctx, name, ctx.time, given, None, (given != before) & (given == given))
+            is_new = (given != ctx.states[self.name]["given"][name]) & (given == given)
+            ctx = self._set(ctx, ctx.time, {name: given}, None, is_new)
         return ctx.with_entries(self.name, given=self._initial)
 
     def _get(self, ctx: Context, name: str, place: Any) -> Array:
-        values = ctx.states[self.name]["values"][self._property(name).name]
+        values = ctx.states[self.name]["values"][self.declared_property(name).name]
         if self._axis is None or place is None:
             return values if self._axis else values[0]
         return read_at(values, self._axis, place)
 
     def _set(
-        self, ctx: Context, name: str, time: Any, value: Any, place: Any, when: Any
+        self, ctx: Context, time: Any, values: Mapping[str, Any], place: Any, when: Any
     ) -> Context:
-        values = ctx.states[self.name]["values"]
-        old = values[self._property(name).name]
-        ctx, index, used = places_in(ctx, self._axis, place, when)
-        value = in_places(self._axis, self._property(name), value, place, f"'{self.name}', {name}")
-        ctx, given = self._typed(ctx, name, value, used)
-        new = old.at[jnp.where(used, index, old.size)].set(given, mode="drop")
-        ctx = ctx.with_entries(self.name, values={**values, name: new})
-        time = latest(time, used)
-        ctx = ctx.redraw(self._output(name), time, jnp.any(new != old))
-        return self._announced(ctx, name, time, jnp.arange(old.size, dtype=jnp.int32), old, new)
+        for name, value in values.items():
+            column, held = self.declared_property(name), ctx.states[self.name]["values"]
+            ctx, index, used = places_in(ctx, self._axis, place, when)
+            value = in_places(self._axis, column, value, place, f"'{self.name}', {name}")
+            ctx, given = self._typed(ctx, name, value, used)
+            old = held[name]
+            new = old.at[jnp.where(used, index, old.size)].set(given, mode="drop")
+            ctx, date = ctx.with_entries(self.name, values={**held, name: new}), latest(time, used)
+            ctx = ctx.redraw(self._output(name), date, jnp.any(new != old))
+            ctx = self._announced(ctx, name, date, jnp.arange(old.size, dtype=jnp.int32), old, new)
+        return ctx
 
 
 def latest(time: Any, used: Array) -> Array:
@@ -245,21 +242,20 @@ def by_place(axis: Column | None, column: Column, given: Any, where: str) -> NDA
         if axis is None:
             raise InputError(where, "it has values by label", "Give one value")
         coded = by_code(axis, given, where)
-        for code in set(range(len(labels))) - coded.keys():
-            raise InputError(where, f"it has no value for '{labels[code]}'", "Add one")
+        if missing := set(range(len(labels))) - coded.keys():
+            raise InputError(where, f"it has no value for '{labels[min(missing)]}'", "Add one")
         given = [coded[code] for code in range(len(labels))]
     if not np.iterable(given) or isinstance(given, str):
         given = [np.asarray(given)[()]] * len(labels)
     elif not isinstance(given, list | tuple):
         given = plain_array(given if hasattr(given, "__len__") else list(given), where)
     if column.labels and any(isinstance(value, bool | np.bool_) for value in given):
-        raise InputError(
-            where, "True or False is not one of its labels", f"Give {column.allowed()}"
-        )
+        cause = "True or False is not one of its labels"
+        raise InputError(where, cause, f"Give {column.allowed()}")
     values = plain_array([one_code(column, value) for value in given], where)
     if values.shape != (len(labels),) or values.dtype.kind not in "biuf":
         remedy = f"Give one value, or one for each {axis.name}" if axis else "Give one value"
         raise InputError(where, "its values are missing, or not as many as expected", remedy)
-    for value in values[column.misfits(values)]:
-        raise InputError(where, f"it cannot hold {value}", f"Give {column.allowed()}")
+    if (misfits := values[column.misfits(values)]).size:
+        raise InputError(where, f"it cannot hold {misfits[0]}", f"Give {column.allowed()}")
     return values.astype({bool: bool, int: np.int32, float: np.float64}[column.dtype])

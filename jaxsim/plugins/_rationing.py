@@ -37,9 +37,7 @@ def served_in_batch(
 def served_of_everyone(
     wanted: Array, pool: Array, free: Array, priority: Any, date: Any, lot: Lot
 ) -> Array:
-    keys = [
-        jnp.broadcast_to(values, wanted.shape) for values in (priority, date) if jnp.ndim(values)
-    ]
+    keys = [jnp.broadcast_to(key, wanted.shape) for key in (priority, date) if jnp.ndim(key)]
 
     def word(number: Array) -> Array:
         given = [functools.partial(ordered_bits, values) for values in keys]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from jax import Array
 from jax.typing import ArrayLike
@@ -11,7 +10,7 @@ from jax.typing import ArrayLike
 from jaxsim.core import Column, Context
 from jaxsim.kit import Needs
 from jaxsim.kit._by_label import codes_of
-from jaxsim.kit.inputs import names_wrong_types, ordered_labels, text
+from jaxsim.kit.inputs import Values, names_wrong_types, ordered_labels, text
 from jaxsim.kit.runs import must_use
 from jaxsim.plugins._people import Properties
 from jaxsim.plugins._properties import FixedOwner
@@ -36,7 +35,7 @@ class Regions(FixedOwner, Properties):
         *columns: Column,
         name: str = "region",
         shares: Mapping[str, float] | Sequence[float] | None = None,
-        **properties: Any,
+        **properties: Values,
     ) -> None:
         self.name = text(name, "Regions(name=)")
         self._axis = Column(name, labels=ordered_labels(names, "Regions"), inherited=True)
@@ -70,6 +69,4 @@ class Regions(FixedOwner, Properties):
     ) -> Context:
         """Set properties of regions, given as labels, codes or a mask; or of all if None. Each
         change raises `PropertyChanged`."""
-        for name, value in values.items():
-            ctx = self._set(ctx, name, time, value, region, when)
-        return ctx
+        return self._set(ctx, time, values, region, when)

@@ -25,7 +25,7 @@ _FEWEST_ROWS = 16
 class Report(Timed):
     static: ClassVar[tuple[str, ...]] = ("_strata",)
     order = 1000  # its first look comes after everyone else's `init`
-    _priority = OBSERVER
+    plan_priority = OBSERVER
     _is_whole: ClassVar[bool] = True  # what it has in people or events is a count
 
     def engine_needs(self) -> Needs:
@@ -33,13 +33,10 @@ class Report(Timed):
 
     def _setup(self, name: str, by: By, among: Among, at: At, every: Duration | None) -> None:
         where = f"{type(self).__name__} '{name}'"
-        self.name, self._strata = (
-            text(name, f"{type(self).__name__}(name=)"),
-            Strata.of(where, by, among),
-        )
-        self._timetable = (
-            None if at is None and every is None else Timetable(where, at, every, None)
-        )
+        self.name = text(name, f"{type(self).__name__}(name=)")
+        self._strata = Strata.of(where, by, among)
+        is_timed = at is not None or every is not None
+        self._timetable = Timetable(where, at, every, None) if is_timed else None
 
     def bind_to(self, model: Model) -> Report:
         return self.replace(_strata=self._strata.bound(model))
@@ -80,12 +77,8 @@ class Report(Timed):
             return self._totals()
         shape = (capacity[self._pool], self._strata.size)
         records = {name: np.zeros(shape) for name in self._variables()}
-        return {
-            **self._totals(),
-            "taken": np.int32(0),
-            "dates": np.zeros(shape[0]),
-            "records": records,
-        }
+        own = {"taken": np.int32(0), "dates": np.zeros(shape[0]), "records": records}
+        return self._totals() | own
 
     def init(self, ctx: Context) -> Context:
         if self._timetable is None:
@@ -93,18 +86,18 @@ class Report(Timed):
         now = self._timetable.next(ctx, after=False) <= ctx.time + 2 * SLACK * ctx.model.step
         return self._recorded(ctx, now)
 
-    def _act(self, ctx: Context, call: Call) -> Context:
+    def own_timetable(self) -> Timetable | None:
+        return self._timetable
+
+    def act_on_time(self, ctx: Context, call: Call) -> Context:
         return self._recorded(ctx, jnp.array(True))
 
     def _recorded(self, ctx: Context, kept: Array) -> Context:
         state = ctx.states[self.name]
-        row, values = state["taken"], self._values(ctx)
-        records = {
-            n: rows.at[row].set(values[n].astype(float)) for n, rows in state["records"].items()
-        }
-        ctx = ctx.with_entries(
-            self.name, taken=row + kept, dates=state["dates"].at[row].set(ctx.time), records=records
-        )
+        row, values, earlier = state["taken"], self._values(ctx), state["records"]
+        records = {n: rows.at[row].set(values[n].astype(float)) for n, rows in earlier.items()}
+        taken, dates = row + kept, state["dates"].at[row].set(ctx.time)
+        ctx = ctx.with_entries(self.name, taken=taken, dates=dates, records=records)
         return ctx.using(self._pool, row + kept)
 
     def final_outputs(
@@ -116,10 +109,6 @@ class Report(Timed):
         taken, found = int(state["taken"]), {}
         for name, output in self._variables().items():
             values = state["records"][name][:taken].reshape(taken, *self._strata.shape)
-            whole = self._is_whole and output.units in ("people", "events")
-            found[name] = (
-                output,
-                state["dates"][:taken],
-                values.astype(np.int64 if whole else float),
-            )
+            kind = np.int64 if self._is_whole and output.units in ("people", "events") else float
+            found[name] = output, state["dates"][:taken], values.astype(kind)
         return found

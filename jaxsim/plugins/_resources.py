@@ -17,6 +17,7 @@ from jaxsim.core._state.people import as_meant
 from jaxsim.kit import Reach
 from jaxsim.kit.arrays import add_at, add_in
 from jaxsim.kit.inputs import (
+    Values,
     by_label,
     caution,
     did_you_mean,
@@ -92,21 +93,21 @@ class Resource(FixedOwner):
         where = f"Resource('{self.name}')"
         regions = None if self.by is None else model.column(self.by, where)
         if regions and not regions.labels:
-            raise InputError(
-                where, f"column '{self.by}' has no labels", "Use the column of Regions"
-            )
+            cause = f"column '{self.by}' has no labels"
+            raise InputError(where, cause, "Use the column of Regions")
         stock = placed(regions, self._keys, self._stock, f"Resource('{self.name}', stock=)")
         return self.replace(_regions=regions, _keys=None, _stock=stock)
 
-    def output_limit(self, model: Model, output: str, places: Any, people: float) -> Reach | None:
+    def output_limit(
+        self, model: Model, output: str, places: Sequence[Sequence[int]], people: float
+    ) -> Reach | None:
         return Reach() if output == f"{self.name}_free" else None
 
     def _check_region(self, region: Any) -> None:
         if region is not None and self._regions is None:
             cause = "it has one stock for everyone, so `region` has no effect"
-            caution(
-                f"resource '{self.name}'", cause, "Give the Resource `by`, or leave `region` out"
-            )
+            remedy = "Give the Resource `by`, or leave `region` out"
+            caution(f"resource '{self.name}'", cause, remedy)
 
     @property
     def _source(self) -> str:
@@ -121,13 +122,9 @@ class Resource(FixedOwner):
 
     def outputs(self) -> Mapping[str, Output]:
         coords = {self._regions.name: self._regions.labels} if self._regions else {}
-        return {
-            f"{self.name}_free": Output("units in stock", "units", coords),
-            f"{self.name}_given": Output(
-                "units given since the previous report", "units", coords, True
-            ),
-            **super().outputs(),
-        }
+        free = Output("units in stock", "units", coords)
+        given = Output("units given since the previous report", "units", coords, True)
+        return {f"{self.name}_free": free, f"{self.name}_given": given, **super().outputs()}
 
     def report(self, ctx: Context) -> Mapping[str, Array]:
         return {f"{self.name}_free": self.available(ctx), **super().report(ctx)}
@@ -156,12 +153,10 @@ class Resource(FixedOwner):
     @must_use
     @names_wrong_types
     def set(
-        self, ctx: Context, time: ArrayLike, *, when: ArrayLike = True, **values: Any
+        self, ctx: Context, time: ArrayLike, *, when: ArrayLike = True, **values: Values
     ) -> Context:
         """Set properties if `when` holds anywhere. Each change raises `PropertyChanged`."""
-        for name, value in values.items():
-            ctx = self._set(ctx, name, time, value, None, when)
-        return ctx
+        return self._set(ctx, time, values, None, when)
 
     @names_wrong_types
     def available(self, ctx: Context, region: ArrayLike | str | None = None) -> Array:
@@ -171,6 +166,10 @@ class Resource(FixedOwner):
         if region is None or self._regions is None:
             return free if self._regions else free[0]
         return read_at(free, self._regions, region)
+
+    def available_to(self, ctx: Context, people: Rows) -> Array:
+        """The free units in the stock that each of these people would draw on."""
+        return jnp.atleast_1d(self.available(ctx))[self._pool(people)]
 
     def _stocked(self, ctx: Context, time: Array, free: Array) -> Context:
         old = ctx.states[self.name]["free"]
@@ -204,12 +203,9 @@ class Resource(FixedOwner):
         """Where each person's units come from: while they hold any, where those did."""
         if self.by is None:
             return jnp.zeros_like(people.index)
-        holds = people[self.name] > 0
-        return (
-            jnp.where(holds, people[self._source], people[self.by])
-            if self.durable
-            else people[self.by]
-        )
+        if not self.durable:
+            return people[self.by]
+        return jnp.where(people[self.name] > 0, people[self._source], people[self.by])
 
     @must_use
     @names_wrong_types
@@ -245,16 +241,14 @@ class Resource(FixedOwner):
         served = serve(people.alive, pool, free, priority, wait, lot)
         given = add_in(jnp.zeros_like(free), jnp.where(served, pool, -1), units)
         ctx = self._stocked(ctx, latest(time, served), free - given)
-        totals = ctx.tallies[f"{self.name}_given"]
-        ctx = ctx.replace(
-            tallies={**ctx.tallies, f"{self.name}_given": totals + given.reshape(totals.shape)}
-        )
+        output = f"{self.name}_given"
+        totals = ctx.tallies[output] + given.reshape(ctx.tallies[output].shape)
+        ctx = ctx.replace(tallies={**ctx.tallies, output: totals})
 
         def hand(ctx: Context, who: Array, time: Any, units: Any, pool: Array) -> Context:
             source = {self._source: pool} if self.durable and self.by else {}
-            return ctx.write(
-                who, time, **{self.name: ctx.people.read(who, self.name) + units}, **source
-            )
+            held = ctx.people.read(who, self.name) + units
+            return ctx.write(who, time, **{self.name: held}, **source)
 
         takers = served if everyone else who * served
         return for_distinct(ctx, takers, hand, time, units, pool, repeats=True), served
@@ -271,9 +265,8 @@ class Resource(FixedOwner):
             held = people[self.name] * people.alive
             if not (units is None or (isinstance(units, int) and units >= 0)):
                 message = f"the units of '{self.name}' to release are not a whole number from 0"
-                ctx = ctx.fail(
-                    people.alive & UNITS.misfits(jnp.asarray(units)), message, people["_id"]
-                )
+                wrong = people.alive & UNITS.misfits(jnp.asarray(units))
+                ctx = ctx.fail(wrong, message, people["_id"])
             taken = held if units is None else jnp.clip(units, 0, held).astype(jnp.int32)
             holders = ctx.part_of(who, taken > 0)
             ctx = ctx.write(holders, time, **{self.name: held - taken})
@@ -306,8 +299,7 @@ def unplaced(units: Any, where: str) -> tuple[tuple[str, ...] | None, Any]:
 def placed(regions: Column | None, keys: tuple[str, ...] | None, units: Any, where: str) -> Any:
     """[regions] checked units."""
     if keys and regions is None:
-        raise InputError(
-            where, "it is by region, but the resource is not", "Give the resource `by`"
-        )
+        cause = "it is by region, but the resource is not"
+        raise InputError(where, cause, "Give the resource `by`")
     given = dict(zip(keys, units, strict=True)) if keys else np.asarray(units).tolist()
     return by_place(regions, UNITS, given, where)

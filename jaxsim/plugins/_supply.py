@@ -41,7 +41,7 @@ class Supply(Timed):
         self._resource = text(resource, "Supply(resource=)")
         self._expires = bool(expires)
         self._keys, self._units = unplaced(units, "Supply(units=)")
-        self._timetable: Timetable = Timetable("Supply", at, every, end)
+        self._timetable = Timetable("Supply", at, every, end)
 
     def engine_needs(self) -> Needs:
         return Needs(events="rare")
@@ -54,9 +54,11 @@ class Supply(Timed):
         units = placed(regions, self._keys, self._units, "Supply(units=)")
         return self.replace(_keys=None, _units=units)
 
-    def _act(self, ctx: Context, call: Call) -> Context:
+    def own_timetable(self) -> Timetable:
+        return self._timetable
+
+    def act_on_time(self, ctx: Context, call: Call) -> Context:
         resource = ctx.plugin(self._resource)
         units = self._units * self._timetable.now(ctx).sum()
-        return resource.supply(
-            ctx, call.time, units - jnp.where(self._expires, resource.available(ctx), 0)
-        )
+        expired = jnp.where(self._expires, resource.available(ctx), 0)
+        return resource.supply(ctx, call.time, units - expired)

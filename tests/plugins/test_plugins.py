@@ -283,3 +283,16 @@ def test_regions_and_resources_set_their_properties_with_the_old_value():
     assert result.people["bill"].tolist() == [7, 35]
     for name, row in (("density", [0.5, 1, 2, 5]), ("cost", [0.5, 0, 3, 7])):
         assert result.table(name).drop(columns="id").to_numpy().tolist() == [row]
+
+
+def test_plugins_tell_other_components_what_they_declare():
+    alert = js.Column("alert", labels=("low", "high"))
+    shared = Globals(alert, alert="high", contact=0.5)
+    assert shared.declared_property("alert") == alert
+    assert shared.initial_properties() == {"alert": 1, "contact": 0.5}
+    assert shared.checked_property("alert", "low", "mine") == 0
+    with pytest.raises(js.InputError, match=r"mine.*cannot hold 2"):
+        shared.checked_property("alert", 2, "mine")
+    with pytest.raises(js.InputError, match="no property 'alarm'"):
+        shared.declared_property("alarm")
+    assert Groups("club", per_person=2).membership_columns() == ("club", "club_2")
