@@ -11,6 +11,9 @@ from jaxsim.demography._partners.unions import Unions
 from jaxsim.demography._shared.age_structure import AgeStructure
 from jaxsim.demography._vital.fertility import Fertility, InheritedFertility
 from jaxsim.demography._vital.mortality import Mortality
+from jaxsim.kit import register_package
+
+register_package(__name__)
 
 __all__ = [
     "AgeStructure",

@@ -90,9 +90,8 @@ class Moves(Demographic):
             grid = _between_groups(checked(with_period(rates, _WHERE), "move", _WHERE, sparse=True))
             optional: dict[str, Any] = {"group": True, "sex": SEX.labels, "status": STATUSES}
             self.rates = schedule(grid, _WHERE, open_top=["parity"], optional=optional)
-        self.destinations = np.array(
-            next(axis.labels for axis in self.rates.axes if axis.name == "to"), np.int32
-        )
+        [to] = (axis for axis in self.rates.axes if axis.name == "to")
+        self.destinations = np.array(to.labels, np.int32)
 
     def columns(self) -> Sequence[Column]:
         own = [] if self.households is None else [MOTHER, CARRIED]

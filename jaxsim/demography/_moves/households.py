@@ -87,9 +87,8 @@ class Households(Groups):
     def starting_capacity(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
         is_housed = used[self.name] > 1
         share = _YEARLY * days / YEAR + (0 if is_housed else _FIRST)
-        return {
-            self.name: max(snug_capacity(used[self.name] + share * used["people"]), self._fewest)
-        }
+        rows = snug_capacity(used[self.name] + share * used["people"])
+        return {self.name: max(rows, self._fewest)}
 
     def step(self, ctx: Context) -> Context:
         return when(self._rounds.in_step(ctx), self._regroup, in_order(ctx))

@@ -91,11 +91,8 @@ class Immigration(Demographic):
             column, where = model.column(name), f"{_WHERE}, axis '{name}'"
             column.check_case(labels, where)
             codes = np.array([column.code_of(label) for label in labels])
-            if (
-                column.link
-                or column.is_time
-                or (column.labels == STATUSES and max(codes) >= MARRIED)
-            ):
+            is_partnered = column.labels == STATUSES and max(codes) >= MARRIED
+            if column.link or column.is_time or is_partnered:
                 cause = "arrivals come without partner, kin or past"
                 raise InputError(where, cause, "Drop the axis, or the partnered statuses")
             if column.misfits(codes).any():
@@ -117,9 +114,8 @@ class Immigration(Demographic):
         message = "Immigration has no rates for this year. Add it to the table, or start later"
         ctx = ctx.fail(ctx.time + SAME_DATE < starts[0], message)
         # Candidates come at the step's highest rate and are thinned, in case a period ends in it.
-        current = (starts[:-1] < ctx.time + length - SAME_DATE) & (
-            starts[1:] > ctx.time + SAME_DATE
-        )
+        begun = starts[:-1] < ctx.time + length - SAME_DATE
+        current = begun & (starts[1:] > ctx.time + SAME_DATE)
         highest = jnp.max(totals * current)
         candidates = ctx.random_cells(self.name, (1,)).poisson(highest * length)[0]
 
@@ -130,11 +126,8 @@ class Immigration(Demographic):
             period = last_true(lambda p: take(starts, p) <= time, totals.size, place.shape)
             point = draws.uniform(1) * highest
             comes = (place < candidates) & (point < take(totals, period))
-            cell = last_true(
-                lambda c: take(self._through, period, c - 1) <= point,
-                self._through.shape[1],
-                place.shape,
-            )
+            through, cells = self._through, self._through.shape[1]
+            cell = last_true(lambda c: take(through, period, c - 1) <= point, cells, place.shape)
             shape = (*(len(labels) for _, labels in self._axes), self._edges.size)
             *strata, band = jnp.unravel_index(cell, shape)
             values = {

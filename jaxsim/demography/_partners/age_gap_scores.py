@@ -163,10 +163,8 @@ class Distribution(Scoring):
     def __init__(
         self, mean: Duration | Sequence[Duration] = _MEAN, sd: Duration | Sequence[Duration] = _SD
     ) -> None:
-        centres, spreads = (
-            _in_years(mean, "Distribution(mean=)"),
-            _in_years(sd, "Distribution(sd=)"),
-        )
+        centres = _in_years(mean, "Distribution(mean=)")
+        spreads = _in_years(sd, "Distribution(sd=)")
         if 1 not in (centres.size, spreads.size) and centres.size != spreads.size:
             raise InputError("Distribution", "mean and sd differ in length", "Give one per group")
         positive(spreads.min(), "Distribution(sd=)")
@@ -246,9 +244,7 @@ class Either(Scoring):
         self._first, self._second, self._use_second = first, second, use_second
 
     def _level(self, seen: Candidates, threshold: Array, unions: Array) -> Level:
-        levels = (
-            scoring._level(seen, threshold, unions) for scoring in (self._second, self._first)
-        )
+        levels = (each._level(seen, threshold, unions) for each in (self._second, self._first))
         return jax.tree.map(lambda *both: jnp.where(self._use_second, *both), *levels)
 
     def _counted(self, unions: Array, wife_group: Array, gap: Array, formed: Array) -> Array:

@@ -12,6 +12,7 @@ from jaxsim.core import InputError, Probability, Rows
 from jaxsim.demography._shared.plausibility import doubt_grid
 from jaxsim.kit import Node
 from jaxsim.kit.arrays import last_true, take
+from jaxsim.kit.inputs import Values
 from jaxsim.kit.rates import AGE, Axis, as_grid, stratum_of
 from jaxsim.kit.time import SAME_DATE
 
@@ -32,7 +33,7 @@ class Cohabitation(Node):
 
     static = ("_axes",)
 
-    def __init__(self, shares: Any, *, value: str | None = None, **axes: Any) -> None:
+    def __init__(self, shares: Values, *, value: str | None = None, **axes: Values) -> None:
         # Laid out as a daily probability would be, and turned back from the hazard.
         try:
             cells = Probability(shares, per="day", value=value, **axes)

@@ -24,10 +24,17 @@ from jaxsim.demography._shared.columns import (
     STATUSES,
     WIDOWED,
 )
+from jaxsim.demography._shared.endings import (
+    BREAKUP,
+    COHABITANT_DEATH,
+    DEATH,
+    DIVORCE,
+    EMIGRATION,
+    ENDINGS,
+    OPEN,
+    WEDDING,
+)
 from jaxsim.kit.people import Columns, is_alive, refuse, time_column
-
-OPEN, DIVORCE, DEATH, BREAKUP, WEDDING, COHABITANT_DEATH, EMIGRATION = range(7)
-ENDINGS = ("open", "divorce", "death", "breakup", "wedding", "cohabitant_death")
 
 UNIONS = (
     Column("wife", link="people", least=1),
@@ -86,15 +93,9 @@ def part(ctx: Context, who: Array, time: Array, *, by_death: bool) -> Context:
     ctx = ctx.with_table("unions", ctx.tables["unions"].set(union, {"end": time, "ending": ending}))
     left = [other] if by_death else [one, other]
     times = jnp.tile(time, len(left))
-    return ctx.write(
-        jnp.concatenate([rows.index for rows in left]),
-        times,
-        status=jnp.concatenate(
-            [jnp.where(cohabited, rows["_unwed_status"], after) for rows in left]
-        ),
-        _partner=0,
-        _union_changed=times,
-    )
+    slots = jnp.concatenate([rows.index for rows in left])
+    status = jnp.concatenate([jnp.where(cohabited, rows["_unwed_status"], after) for rows in left])
+    return ctx.write(slots, times, status=status, _partner=0, _union_changed=times)
 
 
 def parting(one: Rows, cohabited: Array, *, by_death: bool) -> tuple[Array, Any]:
@@ -111,10 +112,8 @@ def parting(one: Rows, cohabited: Array, *, by_death: bool) -> tuple[Array, Any]
 def spouse_and_prior(union: Rows, people: Rows) -> tuple[Array, Array]:
     """In a union of each person: the other's id, and the person's own union before it."""
     is_wife = people["sex"] == FEMALE
-    return (
-        jnp.where(is_wife, union["husband"], union["wife"]),
-        jnp.where(is_wife, union["wife_prior"], union["husband_prior"]),
-    )
+    spouse = jnp.where(is_wife, union["husband"], union["wife"])
+    return spouse, jnp.where(is_wife, union["wife_prior"], union["husband_prior"])
 
 
 def _twice(values: Array) -> Array:
@@ -129,9 +128,8 @@ def prepare(tables: Mapping[str, Columns], *, polygamy: bool) -> None:
     ending = unions.setdefault("ending", np.zeros(rows.size, np.int32))
     is_open = (ending == OPEN) & (rows > 0)
     cause = "its end and its ending disagree on whether it is open"
-    refuse(
-        "unions", is_open != np.isnan(end), cause, "Give a closed union both, an open one neither"
-    )
+    remedy = "Give a closed union both, an open one neither"
+    refuse("unions", is_open != np.isnan(end), cause, remedy)
     refuse("unions", end < unions["start"], "it ends before it starts", "Correct the dates")
     alive = is_alive(people)
     latest, current, partner, marriage = np.zeros((4, size), np.int32)
@@ -161,9 +159,8 @@ def prepare(tables: Mapping[str, Columns], *, polygamy: bool) -> None:
             cause, remedy = f"the {role} has a second open union", "Close one, or allow `polygamy`"
             refuse("unions", further, cause, remedy)
     union = people.setdefault("union", latest)
-    foreign = (unions["wife"][union] != np.arange(size)) & (
-        unions["husband"][union] != np.arange(size)
-    )
+    everyone = np.arange(size)
+    foreign = (unions["wife"][union] != everyone) & (unions["husband"][union] != everyone)
     wrong = ((union > 0) & foreign) | ((current > 0) & (union != (latest if polygamy else current)))
     refuse("people", wrong, "the union named is not this person's latest", "Correct its id")
     unwed = np.select([ending[marriage] == DEATH, marriage > 0], [WIDOWED, DIVORCED])

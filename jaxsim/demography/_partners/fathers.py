@@ -11,11 +11,8 @@ from jaxsim.core import Context, Duration, Model, Rows
 from jaxsim.demography._partners.age_gap_scores import Limits, Windows, gap_range
 from jaxsim.demography._partners.market import MIN_AGE, Market
 from jaxsim.demography._shared.columns import MALE, Order
-from jaxsim.demography._shared.plausibility import doubt, doubt_without_births
+from jaxsim.demography._shared.plausibility import USUAL_LIMITS, doubt, doubt_without_births
 from jaxsim.kit.time import in_days
-
-# Illustrative: it makes fathers about three years older than mothers.
-USUAL_LIMITS = "limits=(years(-2), years(8))"
 
 
 class RandomFathers(Market):

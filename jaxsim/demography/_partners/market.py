@@ -154,9 +154,8 @@ class Market(Demographic):
         def unfinished(carry: tuple[Context, Array]) -> Array:
             return (carry[1][:, 0] == _GOING_ON).any() & carry[0].sound
 
-        start = jnp.where(
-            (who > 0)[:, None] & (arange(len(_Searching._fields)) == 0), _GOING_ON, 0.0
-        )
+        is_open = (who > 0)[:, None] & (arange(len(_Searching._fields)) == 0)
+        start = jnp.where(is_open, _GOING_ON, 0.0)
         ctx, end = lax.while_loop(unfinished, wave, (ctx, start))
         return ctx, jnp.maximum(end[:, 0], 0).astype(jnp.int32)
 
@@ -196,21 +195,14 @@ class Market(Demographic):
         memory = state[-4:]
         repeated = (jnp.stack(memory) == ids).any(axis=0) & (state.retries < _MAX_RETRIES)
         refused = proposed & ~allowed & ~repeated
-        then = (
-            state.partner,
-            *choice.if_refused,
-            state.refusals + 1,
-            state.retries,
-            ids,
-            *memory[:-1],
-        )
+        attempts = state.refusals + 1, state.retries
+        then = state.partner, *choice.if_refused, *attempts, ids, *memory[:-1]
         otherwise = state._replace(
             partner=jnp.where(wins, candidate.index, jnp.where(proposed, _GOING_ON, 0)),
             retries=state.retries + proposed,
         )
-        return ctx, _Searching(
-            *(jnp.where(refused, *pair) for pair in zip(then, otherwise, strict=True))
-        )
+        pairs = zip(then, otherwise, strict=True)
+        return ctx, _Searching(*(jnp.where(refused, *pair) for pair in pairs))
 
     def _allowed(
         self, ctx: Context, searcher: Rows, candidate: Rows, window: tuple[Array, Array]
@@ -246,9 +238,8 @@ class Market(Demographic):
         chance = jnp.minimum(chance, _SURE) * able[:, None]
         weights = -turns[:, None] * jnp.expm1(jnp.log1p(-chance) / turns[:, None])
         tries = 4 * (state.refusals + state.retries)
-        luck, spin, pick, spare = draws.uniform(
-            jnp.stack([4 * state.refusals, tries + 1, tries + 2, tries + 3])
-        )
+        places = jnp.stack([4 * state.refusals, tries + 1, tries + 2, tries + 3])
+        luck, spin, pick, spare = draws.uniform(places)
         ahead = -jnp.expm1(jnp.log(luck) / jnp.maximum(turns - state.refusals, 1))
         threshold = state.passed + (turns - state.passed) * ahead
         spent = jnp.where(threshold < state.level_end, state.spent, 0.0)

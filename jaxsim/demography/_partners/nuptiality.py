@@ -10,6 +10,7 @@ import numpy as np
 from jaxsim.core import InputError, Result
 from jaxsim.demography._shared.columns import DIVORCED, WIDOWED
 from jaxsim.demography._shared.plausibility import doubt_bands
+from jaxsim.demography._shared.rounded_dates import centring
 from jaxsim.kit.inputs import names_wrong_types
 from jaxsim.kit.people import SEX
 from jaxsim.kit.time import YEAR, in_years, unit_days
@@ -32,8 +33,6 @@ def first_marriage_rates(
     """
     import xarray as xr
 
-    from jaxsim.demography.kin._rounding import centring
-
     where = "first_marriage_rates(ages=)"
     if isinstance(sex, bool | np.bool_) or (code := SEX.code_of(sex)) not in (0, 1):
         raise InputError("first_marriage_rates(sex=)", f"it is {sex!r}", "Give 'male' or 'female'")
@@ -45,9 +44,8 @@ def first_marriage_rates(
         raise InputError("first_marriage_rates", "the run has no unions", "Add Unions to the model")
     people, unions, run = result.arrays("people"), result.arrays("unions"), result.metadata
     weddings, order = ~unions["cohabitation"], np.argsort(people["id"])
-    spouse = np.searchsorted(
-        people["id"], unions[("husband", "wife")[code]][weddings], sorter=order
-    )
+    ids = unions[("husband", "wife")[code]][weddings]
+    spouse = np.searchsorted(people["id"], ids, sorter=order)
     married = np.full(order.size, np.inf)
     np.minimum.at(married, order[spouse], unions["start"][weddings])
     own = people["sex"] == code
@@ -67,9 +65,8 @@ def first_marriage_rates(
     dates = entry[own], np.fmin(np.minimum(married, run["end"]), centred(people["death"][own]))
     first, last = ((date - birth) * unit_days(run["unit"], "unit") / YEAR for date in dates)
     lived = np.diff([(np.minimum(last, edge) - first).clip(0).sum() for edge in edges])
-    events = np.bincount(
-        np.searchsorted(edges, last[married < np.inf], "right"), None, edges.size + 1
-    )
+    bands = np.searchsorted(edges, last[married < np.inf], "right")
+    events = np.bincount(bands, minlength=edges.size + 1)
     rates = events[1:-1] / np.where(lived > 0, lived, np.nan)
     labels = given if (given := np.asarray(ages)).dtype.kind in "iu" else edges
     return xr.DataArray(rates, {"age": labels[:-1]}, name="first_marriage_rate")

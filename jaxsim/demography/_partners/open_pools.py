@@ -89,9 +89,8 @@ class OpenPools(Pools):
         state = ctx.states[self.owner]
         older, native = super().ranked(ctx)
         through = running_sum(state["by_cohort"])  # [pools, cohorts]
-        older, before = lax.optimization_barrier(
-            (older + through[:, -1:], through - state["by_cohort"])
-        )
+        counts = older + through[:, -1:], through - state["by_cohort"]
+        older, before = lax.optimization_barrier(counts)
 
         def member(pool: Array, rank: Array) -> Array:
             def entrants_from(age: Array) -> Array:

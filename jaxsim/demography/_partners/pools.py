@@ -54,9 +54,8 @@ class Pools(Node):
     def check(self, step: float) -> None:
         if step > MONTH * (1 + SLACK):
             cause = "partners are matched by month of birth, and the step is longer than a month"
-            raise InputError(
-                f"component '{self.owner}'", cause, "Use Model(step=months(1)) or less"
-            )
+            remedy = "Use Model(step=months(1)) or less"
+            raise InputError(f"component '{self.owner}'", cause, remedy)
 
     def blank(self, capacity: Mapping[str, int]) -> dict[str, Any]:
         return {
@@ -68,14 +67,11 @@ class Pools(Node):
     def aged(self, ctx: Context) -> Context:
         """Make everyone a month older if this step reaches into a new month."""
         state, month = ctx.states[self.owner], month_of(ctx.time + ctx.model.step - SAME_DATE)
-        by_age = state["by_age"]
-        age = arange(_AGES)
-        older = jnp.pad(by_age[:, :-1], ((0, 0), (1, 0))) * (age <= OLDEST) + by_age * (
-            age == OLDEST
-        )
-        return ctx.with_entries(
-            self.owner, by_age=jnp.where(month > state["month"], older, by_age), month=month
-        )
+        by_age, age = state["by_age"], arange(_AGES)
+        older = jnp.pad(by_age[:, :-1], ((0, 0), (1, 0))) * (age <= OLDEST)
+        older += by_age * (age == OLDEST)
+        by_age = jnp.where(month > state["month"], older, by_age)
+        return ctx.with_entries(self.owner, by_age=by_age, month=month)
 
     def admitted(self, ctx: Context, wanted: Array, draft: dict[str, Any]) -> Context:
         """Refuse entrants whose ids would not follow the order of birth."""

@@ -133,9 +133,8 @@ class Unions(Market):
                 cause = "the married do not search at childbirth, so nobody forms a further union"
                 doubt("Unions(polygamy=)", cause, "Give the married rates of `marriage`")
         self.polygamy, self._emigrants = bool(polygamy), False
-        self.marriage = (
-            None if marriage is None else _marriage(marriage, queues == 2, polygamy, at_childbirth)
-        )
+        rules = queues == 2, polygamy, at_childbirth
+        self.marriage = None if marriage is None else _marriage(marriage, *rules)
         self.divorce = None if divorce is None else _divorce(divorce)
         # None leaves a feature out of the compiled step; False would only turn it off.
         self.two_queues: Any = True if queues == 2 else None
@@ -158,12 +157,8 @@ class Unions(Market):
     def columns(self) -> Sequence[Column]:
         parts = (self.marriage, self.divorce, self.cohabitation)
         used = traits([name for part in parts if part for name in part.reads])
-        return [
-            *super().columns(),
-            *used,
-            *_couples.PEOPLE,
-            Column("_waiting", bool, default=False),
-        ]
+        waiting = Column("_waiting", bool, default=False)
+        return [*super().columns(), *used, *_couples.PEOPLE, waiting]
 
     def reads(self) -> Sequence[str]:
         return [*super().reads(), *(self.cohabitation.reads if self.cohabitation else ())]
@@ -175,14 +170,10 @@ class Unions(Market):
         risks, own = [], ("status", "_union_changed")
         if self.marriage:
             reads = (*self.marriage.reads, *own, "_waiting")
-            risks.append(
-                Risk("marriage", self._draw_marriage, self._marry, reads, Priority.MARRIAGE)
-            )
+            risks += [Risk("marriage", self._draw_marriage, self._marry, reads, Priority.MARRIAGE)]
         if self.divorce:
             reads = (*self.divorce.reads, *own)
-            risks.append(
-                Risk("divorce", self._draw_divorce, self._divorce, reads, Priority.DIVORCE)
-            )
+            risks += [Risk("divorce", self._draw_divorce, self._divorce, reads, Priority.DIVORCE)]
         return risks
 
     def handlers(self) -> Mapping[type[Event], Handler]:
@@ -190,11 +181,10 @@ class Unions(Market):
         return handlers if self.at_childbirth is None else {**handlers, Labour: self._marry_mother}
 
     def outputs(self) -> Mapping[str, Output]:
+        since = "since the previous report"
         return {
-            "new_unions": Output("unions opened since the previous report", "unions", tally=True),
-            "separations": Output(
-                "divorces and break-ups since the previous report", "unions", tally=True
-            ),
+            "new_unions": Output(f"unions opened {since}", "unions", tally=True),
+            "separations": Output(f"divorces and break-ups {since}", "unions", tally=True),
         }
 
     def prepare(self, tables: Mapping[str, Columns]) -> None:
@@ -221,9 +211,8 @@ class Unions(Market):
         able = self._may_join(people) & ~people["_waiting"]
         if "status" in self.marriage.reads:
             able |= people["status"] == COHABITING
-        return jnp.where(
-            able & (self._men_search | (people["sex"] == FEMALE)), time, jnp.inf
-        ), outcome
+        able &= self._men_search | (people["sex"] == FEMALE)
+        return jnp.where(able, time, jnp.inf), outcome
 
     def _draw_divorce(self, people: Rows, now: Array, draws: Draws) -> tuple[Array, Array]:
         assert self.divorce

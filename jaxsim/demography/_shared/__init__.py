@@ -1,1 +1,1 @@
-"""What the demographic components share: columns, checks and founders."""
+"""What the demographic components share: columns, codes, checks and founders."""

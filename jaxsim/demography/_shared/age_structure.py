@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from jaxsim.core import Column, InputError, Model, Rate
 from jaxsim.demography._shared.columns import Demographic, traits
 from jaxsim.demography._shared.plausibility import doubt, doubt_grid
+from jaxsim.kit.inputs import Values
 from jaxsim.kit.people import Columns
 from jaxsim.kit.rates import AGE, Grid, as_grid
 from jaxsim.kit.time import SAME_DATE, YEAR
@@ -49,7 +49,7 @@ class AgeStructure(Demographic):
     name = "age_structure"
     static = ("_axes",)
 
-    def __init__(self, counts: Any, *, value: str | None = None, **axes: Any) -> None:
+    def __init__(self, counts: Values, *, value: str | None = None, **axes: Values) -> None:
         try:
             cells = Rate(counts, per="day", value=value, **axes)
         except InputError as error:

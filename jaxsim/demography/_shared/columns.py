@@ -17,6 +17,7 @@ SINGLE, DIVORCED, WIDOWED, MARRIED, COHABITING = range(5)
 STATUSES = ("single", "divorced", "widowed", "married", "cohabiting")
 
 MAX_GROUPS = 59
+MAX_MONTHS = 2400  # the longest clock in SOCSIM's files
 GROUP = Column("group", default=1, least=1, inherited=True)
 MOTHER = Column("mother", default=0, link="people")
 FATHER = Column("father", default=0, link="people")

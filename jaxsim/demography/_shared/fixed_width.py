@@ -53,9 +53,8 @@ def _put(lines: NDArray[np.uint8], values: NDArray[Any], stop: int, length: int)
         texts = np.array([_text(value).rjust(length).encode() for value in distinct])
         lines[:, stop - length : stop] = texts.view(np.uint8).reshape(-1, length)[which]
     elif values.dtype.kind == "f":
-        wholes, fraction = np.divmod(
-            np.rint(values * 10**_DECIMALS).astype(np.int64), 10**_DECIMALS
-        )
+        scaled = np.rint(values * 10**_DECIMALS).astype(np.int64)
+        wholes, fraction = np.divmod(scaled, 10**_DECIMALS)
         _put(lines, fraction + 10**_DECIMALS, stop, _DECIMALS + 1)
         lines[:, stop - _DECIMALS - 1] = ord(".")
         _put(lines, wholes, stop - _DECIMALS - 1, length - _DECIMALS - 1)

@@ -19,6 +19,7 @@ Reals = NDArray[np.float64]
 
 UNSCALED = "Divide rates per 1,000 or per 100,000 by that number"
 YEARLY = "If the values are yearly, write per='year'"
+USUAL_LIMITS = "limits=(years(-2), years(8))"  # illustrative: fathers are about three years older
 AGES = np.arange(100)  # the last axis of what `by_year_of_age` gives
 MOST_CHILDREN = 14  # births in a woman's life; no population has come near
 MOST_IN_A_MONTH = {"marriage": 0.1, "divorce": 0.02}

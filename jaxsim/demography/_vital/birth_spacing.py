@@ -22,13 +22,11 @@ def raised(rates: Monthly, earlier: Monthly, interval: int, where: object) -> Mo
     months = rates.shape[-1]
     before = np.concatenate([np.zeros((*births.shape[:-1], interval + 1)), births], axis=-1)
     at_risk = 1 - (before[..., interval : interval + months] - before[..., :months])
-    for *_, month in np.argwhere((at_risk <= 0) & (rates > 0))[:1]:
-        cause = (
-            f"birth rates near age {month // 12} are too high for births {interval} months apart"
-        )
-        raise InputError(
-            where, cause, "Check that they are per woman, not per 1,000, and their unit of time"
-        )
+    if (too_high := np.argwhere((at_risk <= 0) & (rates > 0))).size:
+        age = too_high[0, -1] // 12
+        cause = f"birth rates near age {age} are too high for births {interval} months apart"
+        remedy = "Check that they are per woman, not per 1,000, and their unit of time"
+        raise InputError(where, cause, remedy)
     return np.divide(rates, at_risk, out=np.zeros_like(rates), where=rates > 0)
 
 
@@ -52,16 +50,12 @@ def compensated(grid: Grid, interval: float, where: str) -> Grid:
         raise InputError(where, cause, f"Give such rates. {UNCOMPENSATED}")
     ages = np.arange(round(bounds[-1]) + 1)
     monthly = grid.hazards[..., np.searchsorted(bounds, ages + SLACK, "right") - 1] * MONTH
+    grid = replace(grid, edges=ages * MONTH)
     if "parity" not in grid.axes:
-        hazards = raised(monthly, monthly, round(months), where)
-        return replace(grid, edges=ages * MONTH, hazards=hazards / MONTH)
+        return replace(grid, hazards=raised(monthly, monthly, round(months), where) / MONTH)
     axis = list(grid.axes).index("parity")
     parities = raised_by_parity(list(np.moveaxis(monthly, axis, 0)), round(months), where)
     hazards = np.stack(parities, axis)
-    return replace(
-        grid,
-        axes={**grid.axes, "parity": tuple(range(len(parities)))},
-        edges=ages * MONTH,
-        clocks=np.full(hazards.shape[:-2], AGE, np.int32),
-        hazards=hazards / MONTH,
-    )
+    axes = {**grid.axes, "parity": tuple(range(len(parities)))}
+    clocks = np.full(hazards.shape[:-2], AGE, np.int32)
+    return replace(grid, axes=axes, clocks=clocks, hazards=hazards / MONTH)

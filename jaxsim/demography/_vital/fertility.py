@@ -112,10 +112,8 @@ class Fertility(Demographic):
                 cause = "making up for `min_interval` needs a table of rates by age"
                 raise InputError(_WHERE, cause, f"Give one. {UNCOMPENSATED}")
             table = compensated(table, self.min_interval, _WHERE)
-        optional = {"sex": ("male",)}
-        self.rates = schedule(
-            table, _WHERE, open_top=["parity"], optional=optional
-        ).without_duration()
+        births = schedule(table, _WHERE, open_top=["parity"], optional={"sex": ("male",)})
+        self.rates = births.without_duration()
 
     def engine_needs(self) -> Needs:
         return Needs(events="rare", adds=True)

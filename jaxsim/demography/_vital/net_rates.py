@@ -28,8 +28,8 @@ def net(whole: Any, causes: Sequence[Rate | Probability]) -> Grid:
         periods = both[both >= max(dated[0], -np.inf if periods is None else periods[0])]
     total = _laid_out(whole, whole, periods, edges)
     left = total - sum(_laid_out(part, whole, periods, edges) for part in parts)
-    for *_, band in np.argwhere(~(left >= -_ROUNDING * total))[:1]:
-        cause = f"from age {edges[band] / YEAR:g} the causes take more than all deaths"
+    if (excess := np.argwhere(~(left >= -_ROUNDING * total))).size:
+        cause = f"from age {edges[excess[0, -1]] / YEAR:g} the causes take more than all deaths"
         raise InputError(_WHERE, cause, "Check that their rates are per person, not per 100,000")
     hazards = np.maximum(left, 0)
     return Grid(whole.axes, periods, edges, whole.clocks, hazards, whole.given, 0.0, whole.origin)

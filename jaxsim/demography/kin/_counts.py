@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from jaxsim.demography._partners.fathers import USUAL_LIMITS
+from jaxsim.demography._shared.plausibility import USUAL_LIMITS
 from jaxsim.demography.kin._genealogy import Genealogy, ages_of, bounds_of, checked
 from jaxsim.demography.kin._kinds import KINDS, WITHIN, Circle, checked_kinds
 from jaxsim.demography.kin._links import NOBODY, Relation
@@ -69,18 +69,17 @@ def described(genealogy: Genealogy, rows: NDArray[np.intp]) -> pd.DataFrame:
     def dated(dates: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.where(np.isinf(dates[rows]), np.nan, dates[rows])
 
-    return pd.DataFrame(
-        {
-            "id": ids[rows],
-            "sex": np.take(SEX.labels, links.female[rows]),
-            "birth": genealogy._birth[rows],
-            "death": dated(genealogy._death),
-            "mother": ids[links.mother[rows]],
-            "father": ids[links.father[rows]],
-            "immigrated": dated(genealogy._immigrated),
-            "emigrated": dated(genealogy._emigrated),
-        }
-    )
+    columns = {
+        "id": ids[rows],
+        "sex": np.take(SEX.labels, links.female[rows]),
+        "birth": genealogy._birth[rows],
+        "death": dated(genealogy._death),
+        "mother": ids[links.mother[rows]],
+        "father": ids[links.father[rows]],
+        "immigrated": dated(genealogy._immigrated),
+        "emigrated": dated(genealogy._emigrated),
+    }
+    return pd.DataFrame(columns)
 
 
 @names_wrong_types
@@ -136,16 +135,14 @@ def kin_by_age(
     def measure(date: float, egos: NDArray[np.intp]) -> dict[str, NDArray[Any]]:
         alive, gone = genealogy._present(date), genealogy._emigrated <= date + SLACK
         living, away, lost, lately = np.zeros((4, egos.size, len(names)), np.int32)
-        for part, circle in _circles(genealogy, date, egos):
-            for column, name in enumerate(names):
-                kin = circle[name]
-                death = genealogy._death[kin.indices]
-                born = np.repeat(genealogy._birth[egos[part]], np.diff(kin.indptr))
-                mourned = (death >= born) & (death <= date + SLACK)
-                living[part, column] = _count(kin, alive[kin.indices])
-                away[part, column] = _count(kin, gone[kin.indices])
-                lost[part, column] = _count(kin, mourned)
-                lately[part, column] = _count(kin, mourned & (death > date + SLACK - 1))
+        for part, column, kin in _relations(genealogy, date, egos, names):
+            death = genealogy._death[kin.indices]
+            born = np.repeat(genealogy._birth[egos[part]], np.diff(kin.indptr))
+            mourned = (death >= born) & (death <= date + SLACK)
+            living[part, column] = _count(kin, alive[kin.indices])
+            away[part, column] = _count(kin, gone[kin.indices])
+            lost[part, column] = _count(kin, mourned)
+            lately[part, column] = _count(kin, mourned & (death > date + SLACK - 1))
         none, only_away = (living == 0) & (away == 0), (living == 0) & (away > 0)
         values = (living, away, none, only_away, lost, lost > 0, lately)
         return dict(zip(_MEANS, values, strict=True)) | {
@@ -182,10 +179,8 @@ def kinlessness(
         }
 
     means = _by_age(genealogy, "kinlessness", years, ages, by_sex, {}, measure)
-    about = {
-        "kinless": f"share with no living {', '.join(names)}",
-        "only_emigrated": _MEANS["only_emigrated"],
-    }
+    kinless = f"share with no living {', '.join(names)}"
+    about = {"kinless": kinless, "only_emigrated": _MEANS["only_emigrated"]}
     return _where_complete(genealogy, means, about, complete)
 
 
@@ -233,14 +228,15 @@ def _countable(genealogy: Genealogy, kinds: Kinds, where: str) -> list[str]:
     return names
 
 
-def _circles(
-    genealogy: Genealogy, date: float, egos: NDArray[np.intp]
-) -> Iterator[tuple[slice, Circle]]:
-    """Parts of `egos` and their kin. All at once, cousins alone could take gigabytes."""
+def _relations(
+    genealogy: Genealogy, date: float, egos: NDArray[np.intp], names: Sequence[str]
+) -> Iterator[tuple[slice, int, Relation]]:
+    """Parts of `egos`, places in `names`, and those kin. All at once could take gigabytes."""
     spouses = functools.cache(lambda: genealogy._spouses(date))
     for first in range(0, egos.size, _EGOS_AT_ONCE):
         part = slice(first, first + _EGOS_AT_ONCE)
-        yield part, Circle(genealogy._links, egos[part], spouses)
+        circle = Circle(genealogy._links, egos[part], spouses)
+        yield from ((part, column, circle[name]) for column, name in enumerate(names))
 
 
 def _living(
@@ -249,12 +245,10 @@ def _living(
     """[2, egos, kinds] kin in the population at a date, and kin who have emigrated by then."""
     states = genealogy._present(date), genealogy._emigrated <= date + SLACK
     counts = np.zeros((2, egos.size, len(names)), np.int32)
-    for part, circle in _circles(genealogy, date, egos):
-        for column, name in enumerate(names):
-            kin = circle[name]
-            for place, state in enumerate(states):
-                if state.any():
-                    counts[place, part, column] = _count(kin, state[kin.indices])
+    for part, column, kin in _relations(genealogy, date, egos, names):
+        for place, state in enumerate(states):
+            if state.any():
+                counts[place, part, column] = _count(kin, state[kin.indices])
     return counts
 
 
@@ -314,6 +308,5 @@ def _where_complete(
     if np.isfinite(genealogy._immigrated).any() and (~enough & (means["people"] > 0)).any():
         cause = "some means are NaN, as immigrants' kin are not on record, which no run-in cures"
         caution("complete", cause, "`complete=0` gives the means of the kin who are on record")
-    return means.assign(
-        {name: means[name].where(enough).assign_attrs(long_name=about[name]) for name in about}
-    )
+    kept = {name: means[name].where(enough).assign_attrs(long_name=about[name]) for name in about}
+    return means.assign(kept)

@@ -9,11 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jaxsim.core import Column, InputError, Result
-from jaxsim.demography._partners.couples import COHABITANT_DEATH, DEATH
+from jaxsim.demography._shared.endings import COHABITANT_DEATH, DEATH, REND
 from jaxsim.demography._shared.plausibility import doubt_bands
+from jaxsim.demography._shared.rounded_dates import Dates, centring
 from jaxsim.demography.kin._links import NOBODY, Links, Relation, relation, whole_columns
-from jaxsim.demography.kin._rounding import Dates, centring
-from jaxsim.demography.socsim._reading.starting_population import REND
 from jaxsim.kit.inputs import (
     SEX_WORDS,
     caution,
@@ -158,7 +157,7 @@ def _of_result(result: Result) -> _Source:
     people, run = result.arrays("people"), result.metadata
     if "birth" not in people:
         raise InputError("Genealogy", "the run's people have no ages", "Give the founders an `age`")
-    declared = {column.name: column for column in result._declared["people"]}
+    declared = {column.name: column for column in result.declared_columns()}
     people["sex"] = _sex_codes(declared.get("sex"), people)
     for name in ("immigrated", "emigrated"):
         if name in people and not declared[name].is_time:  # a user's own flag, not a date
@@ -172,7 +171,7 @@ def _of_result(result: Result) -> _Source:
         unions = {n: links.ids.follow(table[n], "unions", n) for n in ("wife", "husband")}
         parted = np.where(np.isin(table["ending"], _BY_DEATH), np.nan, table["end"])
         unions |= {"start": centred(table["start"]), "parted": centred(parted)}
-    causes, cause, left_alive = _causes_of(result, people)
+    causes, cause, left_alive = _causes_of(declared.get(CAUSE), people)
     return _Source(
         links,
         birth=np.where(links.mother == NOBODY, people["birth"], centred(people["birth"])),
@@ -202,12 +201,11 @@ def _sex_codes(column: Column | None, people: Columns) -> NDArray[Any]:
 
 
 def _causes_of(
-    result: Result, people: Columns
+    column: Column | None, people: Columns
 ) -> tuple[list[str], NDArray[np.intp], NDArray[np.bool_]]:
     """The causes of death; [people] each one's place among them; and who left without dying."""
     codes = people.get(CAUSE, np.zeros_like(people["id"]))
-    declared = result._declared["people"] if CAUSE in people else ()
-    labels = [label for column in declared if column.name == CAUSE for label in column.labels]
+    labels = list(column.labels) if column and CAUSE in people else []
     left_alive = np.isin(codes, [k for k, label in enumerate(labels) if label in NOT_DEATHS])
     if UNSTATED not in labels:  # without CausesOfDeath, the column has only `Lifecourse`'s causes
         return [_ANY_CAUSE], np.zeros(codes.size, np.intp), left_alive

@@ -66,9 +66,9 @@ def checked_kinds(kinds: str | Iterable[str], where: str) -> list[str]:
     names = list(dict.fromkeys(listed(kinds)))
     if not names:
         raise InputError(where, "no kind of kin is named", "Name one, such as 'children'")
-    for name in (name for name in names if name not in WITHIN):
-        remedy = if_misspelt(name, WITHIN, f"Use {', '.join(KINDS)}")
-        raise InputError(where, f"{name!r} is not a kind of kin", remedy)
+    if unknown := [name for name in names if name not in WITHIN]:
+        remedy = if_misspelt(unknown[0], WITHIN, f"Use {', '.join(KINDS)}")
+        raise InputError(where, f"{unknown[0]!r} is not a kind of kin", remedy)
     return names
 
 

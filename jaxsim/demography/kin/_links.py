@@ -80,15 +80,14 @@ class Ids:
         if sum(size > 1 for size in wanted.shape) > 1:
             raise InputError(where, "it is a table", "Give only the column of ids")
         if wanted.dtype == bool:
-            raise InputError(
-                where, "it holds True and False", "Give ids, such as opop['pid'][mask]"
-            )
+            remedy = "Give ids, such as opop['pid'][mask]"
+            raise InputError(where, "it holds True and False", remedy)
         wanted = wanted.ravel()
         if wanted.size and (wanted.dtype.kind not in "iuf" or (wanted % 1 != 0).any()):
             raise InputError(where, "an id is not a whole number", "Give people's ids")
         rows = self.find(wanted.astype(np.int64))
-        for lost in wanted[rows == NOBODY][:1]:
-            raise InputError(where, f"nobody has the id {lost}", "Give ids from this population")
+        if (lost := wanted[rows == NOBODY]).size:
+            raise InputError(where, f"nobody has the id {lost[0]}", "Give ids from this population")
         return rows
 
 

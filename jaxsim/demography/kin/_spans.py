@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError
-from jaxsim.demography.kin._counts import Kinds, _circles, _complete, _countable
+from jaxsim.demography.kin._counts import Kinds, _complete, _countable, _relations
 from jaxsim.demography.kin._genealogy import Genealogy
 from jaxsim.demography.kin._kinds import WITHIN
 from jaxsim.kit.inputs import listed, names_wrong_types, number
@@ -41,12 +41,11 @@ def kin_years(
     egos, since, until, end = _followed(genealogy, between, under, "kin_years")
     entered = np.maximum(genealogy._birth, genealogy._immigrated)
     shared = np.zeros((egos.size, len(names)))
-    for part, circle in _circles(genealogy, end, egos):
-        for column, name in enumerate(names):
-            ego, kin = circle[name].nonzero()
-            first = np.maximum(since[part][ego], entered[kin])
-            last = np.minimum(until[part][ego], genealogy._followed_until[kin])
-            shared[part, column] = np.bincount(ego, np.maximum(last - first, 0), egos[part].size)
+    for part, column, found in _relations(genealogy, end, egos, names):
+        ego, kin = found.nonzero()
+        first = np.maximum(since[part][ego], entered[kin])
+        last = np.minimum(until[part][ego], genealogy._followed_until[kin])
+        shared[part, column] = np.bincount(ego, np.maximum(last - first, 0), egos[part].size)
     about = {
         "person": genealogy._links.ids.values[egos],
         "kin": names,
@@ -77,13 +76,12 @@ def bereavement(
     egos, since, until, end = _followed(genealogy, between, under, "bereavement")
     causes, cause, death = genealogy._causes, genealogy._cause, genealogy._death
     losses, bereaved = np.zeros((2, len(causes), len(names)), np.int64)
-    for part, circle in _circles(genealogy, end, egos):
-        for column, name in enumerate(names):
-            ego, kin = circle[name].nonzero()
-            felt = (death[kin] >= since[part][ego]) & (death[kin] < until[part][ego])
-            pairs = ego[felt].astype(np.int64) * len(causes) + cause[kin[felt]]
-            for counts, found in ((losses, pairs), (bereaved, np.unique(pairs))):
-                counts[:, column] += np.bincount(found % len(causes), minlength=len(causes))
+    for part, column, found in _relations(genealogy, end, egos, names):
+        ego, kin = found.nonzero()
+        felt = (death[kin] >= since[part][ego]) & (death[kin] < until[part][ego])
+        pairs = ego[felt].astype(np.int64) * len(causes) + cause[kin[felt]]
+        for counts, counted in ((losses, pairs), (bereaved, np.unique(pairs))):
+            counts[:, column] += np.bincount(counted % len(causes), minlength=len(causes))
     start = genealogy.start if between is None else listed(between)[0]
     deaths = np.bincount(cause[(death >= start) & (death < end)], minlength=len(causes))
     axes = ("cause_of_death", "kin")
@@ -97,8 +95,8 @@ def bereavement(
 
 
 def _refuse_changing(names: list[str], where: str, unfit: tuple[str, ...]) -> None:
-    for name in (name for name in names if WITHIN[name].endswith(unfit)):
-        cause = f"one's {name} change as unions begin and end"
+    if changing := [name for name in names if WITHIN[name].endswith(unfit)]:
+        cause = f"one's {changing[0]} change as unions begin and end"
         raise InputError(f"{where}(kinds=)", cause, "Count them at dates, with kin_by_age")
 
 

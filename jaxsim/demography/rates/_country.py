@@ -60,9 +60,8 @@ class Country:
         """[year, age] the mean of the UN's yearly rates in each `period` years from 1950."""
         tabled = wpp.table("births", self.code) / 1000
         years, period = tabled["year"].values, whole(period, "period", 1, 150)
-        means = (
-            tabled.assign_coords(year=years - (years - years[0]) % period).groupby("year").mean()
-        )
+        starts = years - (years - years[0]) % period
+        means = tabled.assign_coords(year=starts).groupby("year").mean()
         rates = closed(means, int(tabled["age"][-1]) + wpp.BAND)
         return yearly(rates, "birth_rate").assign_attrs(source=self.credit)
 
@@ -83,8 +82,9 @@ def _folded(name: str) -> str:
 def _identify(country: str) -> tuple[str, str]:
     """The three-letter code and the short name that go with any name or code."""
     known = wpp.countries()
-    for row in np.flatnonzero((known.map(_folded) == _folded(str(country))).any(axis=1)):
-        return known["iso3"][row], known["name"][row]
+    rows = np.flatnonzero((known.map(_folded) == _folded(str(country))).any(axis=1))
+    if rows.size:
+        return known["iso3"][rows[0]], known["name"][rows[0]]
     remedy = (
         "Give a name or ISO code that jaxsim.demography.rates.countries() lists. For any other "
         "place, download the UN's files and read them with read_wpp"

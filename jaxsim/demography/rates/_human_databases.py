@@ -57,8 +57,8 @@ def read_hmd(
 
 def _place(title: str, rows: pd.DataFrame) -> str:
     """The population that a file is about: its code, or the start of its title. "" if unknown."""
-    for name in (name for name in _POPULATION if name in rows):
-        return str(rows[name].iloc[0])
+    if columns := [name for name in _POPULATION if name in rows]:
+        return str(rows[columns[0]].iloc[0])
     match = re.match(r'[\s"]*([^,"]+),', title)
     return match[1].strip() if match else ""
 

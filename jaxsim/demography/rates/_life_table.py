@@ -72,10 +72,8 @@ def life_table(rates: xr.DataArray) -> xr.Dataset:
         cause = "it has a band with nobody in it, or no deaths in its last, so some of it is NaN"
         caution("life_table", cause, "Use wider periods, or a lower last age")
     named = zip(_COLUMNS.items(), columns, strict=True)
-    return xr.Dataset(
-        {name: (rates.dims, values, {"long_name": about}) for (name, about), values in named},
-        rates.coords,
-    )
+    table = {name: (rates.dims, values, {"long_name": about}) for (name, about), values in named}
+    return xr.Dataset(table, rates.coords)
 
 
 @names_wrong_types
@@ -98,7 +96,6 @@ def total_fertility(rates: xr.DataArray) -> xr.DataArray:
     births = rates.isel(age=slice(-1)) * np.diff(rates["age"].values)
     total = births.sum("age", skipna=False, keep_attrs=False)
     if (total > _MOST_CHILDREN).any():
-        caution(
-            "total_fertility", f"it comes to {total.max().item():,.0f} births a woman", UNSCALED
-        )
+        cause = f"it comes to {total.max().item():,.0f} births a woman"
+        caution("total_fertility", cause, UNSCALED)
     return total.rename("total_fertility").assign_attrs(units="births per woman")

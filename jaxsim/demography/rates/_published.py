@@ -61,15 +61,15 @@ def read_rows(
     rows = table.frame[[name for name in table.frame if name in labels or name in numbers]]
     if set(rows) != {name for name in names if not name.startswith("other ")} or rows.empty:
         raise InputError(path, "no rows of rates follow its header", "Download the file again")
-    for name in (name for name in rows if rows[name].dtype == bool):
-        raise InputError(path, f"{name} holds true and false", "Give numbers")
+    if flags := [name for name in rows if rows[name].dtype == bool]:
+        raise InputError(path, f"{flags[0]} holds true and false", "Give numbers")
     return rows.assign(place=[at_line(path, lines[line - 1][0]) for line in table.lines])
 
 
 def refuse(rows: pd.DataFrame, bad: Any, cause: str, remedy: str) -> None:
     """Raise at the first bad row's line, filling the fields of `cause` from that row."""
-    for row in rows[bad].head(1).to_dict("records"):
-        raise InputError(row["place"], cause.format_map(row), remedy)
+    if first := rows[bad].head(1).to_dict("records"):
+        raise InputError(first[0]["place"], cause.format_map(first[0]), remedy)
 
 
 def _with_bands(rows: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -117,7 +117,7 @@ def as_rates(rows: pd.DataFrame, name: str, years: Sequence[int] | None) -> xr.D
         cause = f"the {axis} {{{axis}}} does not follow on from the {axis} before it"
         bad = ~follows | bands[axis].duplicated()
         refuse(bands, bad, cause, f"Give every {axis} once, in bands that neither gap nor overlap")
-    for lacking in _lacking(rows, axes):
+    if lacking := _lacking(rows, axes):
         path = rows["place"].iloc[-1].rpartition(":")[0]
         raise InputError(path, f"it has no row for {cell.format_map(lacking)}", "Add that row")
     rates = xr.DataArray.from_series(rows.set_index(axes)["rate"].astype(float).sort_index())
@@ -136,14 +136,14 @@ def as_rates(rows: pd.DataFrame, name: str, years: Sequence[int] | None) -> xr.D
     return yearly(_filled(rates, oldest["place"].iloc[0]), name)
 
 
-def _lacking(rows: pd.DataFrame, axes: list[str]) -> list[dict[str, Any]]:
+def _lacking(rows: pd.DataFrame, axes: list[str]) -> dict[str, Any] | None:
     """The first cell that has no row, if there is one."""
     sizes = rows.groupby("year").size()
     others = pd.MultiIndex.from_product([rows[axis].unique() for axis in axes[1:]])
-    for year in sizes.index[sizes < len(others)]:
-        given = pd.MultiIndex.from_frame(rows.loc[rows["year"] == year, axes[1:]])
-        return [dict(zip(axes, (year, *others.difference(given)[0]), strict=True))]
-    return []
+    if (short := sizes.index[sizes < len(others)]).empty:
+        return None
+    given = pd.MultiIndex.from_frame(rows.loc[rows["year"] == short[0], axes[1:]])
+    return dict(zip(axes, (short[0], *others.difference(given)[0]), strict=True))
 
 
 def _filled(rates: xr.DataArray, place: str) -> xr.DataArray:

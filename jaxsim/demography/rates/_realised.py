@@ -65,10 +65,8 @@ def _rates(
     dates: NDArray[np.float64],
 ) -> xr.DataArray:
     """[year, age] rates among those `at_risk`, of events that befell `rows` at `dates`."""
-    periods, bounds = (
-        bounds_of(years, f"{where}(years=)", least=2),
-        ages_of(ages, f"{where}(ages=)"),
-    )
+    periods = bounds_of(years, f"{where}(years=)", least=2)
+    bounds = ages_of(ages, f"{where}(ages=)")
     within = periods.astype(float).clip(genealogy.start, genealogy.end)
     if within[0] == within[-1]:
         raise genealogy._outside("they are", f"{where}(years=)")
@@ -93,9 +91,8 @@ def _rates(
     labels = {"year": periods[:-1], "age": bounds}
     spans = {"since": ("year", within[:-1]), "until": ("year", within[1:])}
     counts = {"events": (axes, events.astype(int)), "exposure": (axes, exposure)}
-    return xr.DataArray(
-        events / np.where(exposure > 0, exposure, np.nan), labels | spans | counts, axes
-    )
+    rates = events / np.where(exposure > 0, exposure, np.nan)
+    return xr.DataArray(rates, labels | spans | counts, axes)
 
 
 def _lived(ages: NDArray[np.float64], bounds: NDArray[Any]) -> NDArray[np.float64]:

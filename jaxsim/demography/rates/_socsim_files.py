@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import Duration, InputError, Probability, Rate
+from jaxsim.demography._shared.columns import MAX_MONTHS
 from jaxsim.demography._shared.plausibility import checked
-from jaxsim.demography.socsim._reading.settings import MAX_MONTHS
 from jaxsim.io.files import check_writable, staged
 from jaxsim.kit.inputs import listed, names_wrong_types, whole
 from jaxsim.kit.people import SEX
@@ -93,11 +93,8 @@ def checked_grid(rates: Rate | Probability, kind: str, where: str) -> Grid:
         raise InputError(where, f"its sexes are {grid.axes['sex']}", "Give male and female")
     months = grid.edges / MONTH
     if np.abs(months - np.rint(months)).max() > 1e-6 or months[-1] >= MAX_MONTHS:
-        raise InputError(
-            where,
-            "a band begins within a month, or past 200 years",
-            "Give ages in years, at whole months",
-        )
+        cause = "a band begins within a month, or past 200 years"
+        raise InputError(where, cause, "Give ages in years, at whole months")
     if kind == "mort" and grid.first_band > 0:
         raise InputError(where, "it has no rate from age 0", "Add a row for age 0, if only of 0")
     if kind == "fert" and (grid.hazards[..., -1].any() or np.isinf(grid.hazards).any()):
@@ -124,12 +121,8 @@ def rate_file(grid: Grid, kind: str, period: int, title: str) -> str:
         blocks = {f"birth 1 F {status} 0": monthly for status in ("single", "married")}
     else:
         unit, sexes = "probabilities of dying in a month", grid.axes.get("sex")
-        blocks = {
-            f"death 1 {sex[0].upper()} single": -np.expm1(
-                -(monthly[sexes.index(sex)] if sexes else monthly)
-            )
-            for sex in SEX.labels
-        }
+        by_sex = {sex: monthly[sexes.index(sex)] if sexes else monthly for sex in SEX.labels}
+        blocks = {f"death 1 {sex[0].upper()} single": -np.expm1(-by_sex[sex]) for sex in by_sex}
     ends = [*np.rint(grid.edges[1:] / MONTH).astype(int), MAX_MONTHS]
     lines = [f"* {title}", f"* {unit}, up to the age in years and months"]
     for header, values in blocks.items():

@@ -148,8 +148,8 @@ def _rows(path: Path, country: str, variant: str, every_year: bool) -> pd.DataFr
         return _of_each_sex(rows.assign(age=rows["agegrp"], rate=rows["mx"]), path)
     if values == ["asfr"]:
         return rows.assign(age=rows["agegrp"], rate=rows["asfr"] / 1000)
-    for year in sorted(tabled - set(rows["year"].str[:4])):
-        cause = f"it has rows for {year}, but none for {shown(country)} in this variant"
+    if lacking := tabled - set(rows["year"].str[:4]):
+        cause = f"it has rows for {min(lacking)}, but none for {shown(country)} in this variant"
         raise InputError(path, cause, "Correct that row's country or variant, or give `years`")
     rows = rows.melt(["year", "place"], values, "age", "rate")
     return rows.assign(rate=rows["rate"] / 1000)
@@ -165,9 +165,9 @@ def _values(names: list[str], title: str, where: str) -> list[str]:
     ages = [name for name in names if _AGE.fullmatch(name)]
     if ages and "fertility rates" in title and re.search(r"per 1.?000", title):
         after_year = names[names.index("time" if "time" in names else "year") + 1 :]
-        for name in (name for name in after_year if name not in ages and re.search(r"\d", name)):
+        if odd := [name for name in after_year if name not in ages and re.search(r"\d", name)]:
             remedy = "Give an age or a range such as 10-14; a spreadsheet may have made it a date"
-            raise InputError(where, f"a column is named {shown(name)}", remedy)
+            raise InputError(where, f"a column is named {shown(odd[0])}", remedy)
         return ages
     cause = "it has no AgeGrp with ASFR or with Sex and mx, and no title of fertility rates"
     raise InputError(where, cause, "Give a Life_Table or Fertility_by_Age file")

@@ -76,8 +76,9 @@ def download_rates(
     if not years:
         cause = f"it has no year from {first} to {last} with both kinds of rates"
         raise InputError(base, cause, "Ask for other years")
-    for year in sorted(set(range(years[0], years[-1])) - set(years)):
-        raise InputError(base, f"it lacks rates for {year}", "Ask for the years before or after")
+    if gaps := set(range(years[0], years[-1])) - set(years):
+        remedy = "Ask for the years before or after"
+        raise InputError(base, f"it lacks rates for {min(gaps)}", remedy)
     if (years[0], years[-1]) != (first, last):
         warnings.warn(f"{base} has rates only for {years[0]} to {years[-1]}", stacklevel=3)
     names = {(kind, year): f"socsim_{kind}_{code}_{year}.txt" for kind in files for year in years}

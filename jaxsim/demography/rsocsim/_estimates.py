@@ -36,10 +36,9 @@ def asYr(month: ArrayLike, last_month: int, final_sim_year: int) -> Any:
     """The calendar year of a month, if `last_month` is December of `final_sim_year`."""
     before = np.subtract(_numbers(last_month, "last_month"), _numbers(month, "month"))
     years = np.trunc(before / 12)
-    is_whole = not np.any(pd.isna(years))  # a missing month has no year
-    return _numbers(final_sim_year, "final_sim_year") - (
-        years.astype(np.int64) if is_whole else years
-    )
+    if not np.any(pd.isna(years)):  # a missing month has no year
+        years = years.astype(np.int64)
+    return _numbers(final_sim_year, "final_sim_year") - years
 
 
 @names_wrong_types
@@ -99,9 +98,8 @@ def estimate_fertility_rates(
         caution("opop", f"{lost:,} births are left out, as opop lacks the mother", "Give it whole")
     _doubt_early_years(people, known, calendar, years)
     births = _tally(born[known], born[known] - born[mothers[known]], years, ages)
-    return _table(
-        _over_july(births, people, people["fem"] == 1, calendar, years, ages), years, ages
-    )
+    rates = _over_july(births, people, people["fem"] == 1, calendar, years, ages)
+    return _table(rates, years, ages)
 
 
 @names_wrong_types

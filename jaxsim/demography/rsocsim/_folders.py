@@ -76,10 +76,8 @@ def create_initial_population(
 
     Returns the .opop file's path. The same `seed` gives the same founders.
     """
-    size, stem = (
-        whole(size_opop, "size_opop", 1, MAX_FOUNDERS),
-        plain_name(output_base, "output_base"),
-    )
+    size = whole(size_opop, "size_opop", 1, MAX_FOUNDERS)
+    stem = plain_name(output_base, "output_base")
     folder, random = as_path(folder), np.random.default_rng(whole(seed, "seed"))
     check_writable(folder)
     columns = dict.fromkeys(OPOP, np.zeros(size, np.int64)) | {

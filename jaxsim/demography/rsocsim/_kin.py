@@ -79,9 +79,9 @@ def retrieve_kin(
         kin_by_sex: also give each type's women and men.
     """
     extras = () if extra_kintypes is None else listed(extra_kintypes)
-    for extra in (extra for extra in extras if extra not in _EXTRAS):
-        remedy = if_misspelt(extra, _EXTRAS, f"Use {', '.join(_EXTRAS)}; closer kin always come")
-        raise InputError("extra_kintypes", f"{extra!r} is not one of them", remedy)
+    if odd := [extra for extra in extras if extra not in _EXTRAS]:
+        remedy = if_misspelt(odd[0], _EXTRAS, f"Use {', '.join(_EXTRAS)}; closer kin always come")
+        raise InputError("extra_kintypes", f"{odd[0]!r} is not one of them", remedy)
     people = whole_columns(opop, "opop", ("pid", "fem", "mom", "pop", "marid"))
     links = Links(people, "opop", ("pid", "fem", "mom", "pop"))
     rows = pd.unique(links.ids.chosen(pid, "retrieve_kin(pid=)"))
@@ -99,10 +99,8 @@ def retrieve_kin(
 def _latest(links: Links, marid: NDArray[np.int64], omar: pd.DataFrame) -> Relation:
     """[people, people] the partner in each person's latest union, even if it has ended."""
     unions = whole_columns(omar, "omar", ("mid", "wpid", "hpid"))
-    union, everyone = (
-        Ids(unions["mid"], "omar").follow(marid, "opop", "marid"),
-        np.arange(marid.size),
-    )
+    union = Ids(unions["mid"], "omar").follow(marid, "opop", "marid")
+    everyone = np.arange(marid.size)
     wife, husband = (
         np.append(links.ids.follow(unions[name], "omar", name), NOBODY)[union]
         for name in ("wpid", "hpid")

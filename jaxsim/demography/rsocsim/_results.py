@@ -108,13 +108,15 @@ def _stacked(
             continue
         file = NumberTable(path, types, optional=int(kind == "opop"))
         columns = file.read()
-        for name in _IDS[kind] if len(paths) > 1 else ():
-            ids = columns[name]
-            for row in np.flatnonzero((ids > offset) | (ids < 0))[:1]:
-                cause = f"{name} is {ids[row]}, which could clash with an id of another file"
-                remedy = f"Keep ids from 0 to `id_offset`, which is {offset:,}, or raise that"
-                raise InputError(file.place_of(int(row)), cause, remedy)
-            columns[name] = ids + place * offset * (ids > 0)
+        if len(paths) > 1:
+            for name in _IDS[kind]:
+                ids = columns[name]
+                if (clashes := (ids > offset) | (ids < 0)).any():
+                    row = int(clashes.argmax())
+                    cause = f"{name} is {ids[row]}, which could clash with an id of another file"
+                    remedy = f"Keep ids from 0 to `id_offset`, which is {offset:,}, or raise that"
+                    raise InputError(file.place_of(row), cause, remedy)
+                columns[name] = ids + place * offset * (ids > 0)
         parts.append(pd.DataFrame({name: columns[name] for name in types}, copy=False))
     if not parts:
         return pd.DataFrame({name: np.zeros(0, type_) for name, type_ in types.items()})

@@ -78,14 +78,17 @@ def socsim_parallel(
     given |= {"compatibility_mode": compatibility_mode, "suffix": suffix}
     lists = {name: listed(values) for name, values in given.items()}
     count = max(1, *map(len, lists.values()))
-    for name in (name for name, values in lists.items() if len(values) not in (1, count)):
-        cause = f"it has {len(lists[name])} values, for {count} jobs"
-        raise InputError(f"socsim_parallel({name}=)", cause, "Give one value, or one for each job")
+    for name, values in lists.items():
+        if len(values) not in (1, count):
+            cause = f"it has {len(values)} values, for {count} jobs"
+            remedy = "Give one value, or one for each job"
+            raise InputError(f"socsim_parallel({name}=)", cause, remedy)
     lists = {name: values * (count // len(values)) for name, values in lists.items()}
     jobs = list(zip(*(lists[n] for n in ("folder", "supfile", "seed", "suffix")), strict=True))
     targets = [results_folder(*job).resolve() for job in jobs]
-    for target in pd.Index(targets)[pd.Index(targets).duplicated()]:
-        raise InputError(target, "two jobs would write here", "Give them other seeds or suffixes")
+    if (repeats := pd.Index(targets).duplicated()).any():
+        remedy = "Give them other seeds or suffixes"
+        raise InputError(targets[repeats.argmax()], "two jobs would write here", remedy)
     errors: list[str | None] = []
     for base, file, number, ending in jobs:
         try:

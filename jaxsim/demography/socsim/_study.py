@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate, pairwise
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,9 @@ from jaxsim.kit.inputs import caution, listed, names_wrong_types, whole
 from jaxsim.kit.people import Columns, load_tables
 from jaxsim.kit.runs import MAX_SEED, Simulations, progress_bar
 from jaxsim.kit.time import MONTH
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 RESULTS_FORMAT = 1
 _MAX_WARNINGS = 20
@@ -108,11 +111,9 @@ class Study:
         """
         study = cls.__new__(cls)
         study._load(_parsed(path, None, root))
-        start = study._start
+        start, model = study._start, study._models[0]
         with start.naming_lines():
-            load_tables(
-                study._models[0], start.people(), study._tables(), start.first_month * MONTH
-            )
+            load_tables(model, start.people(), study._tables(), start.first_month * MONTH)
         study._output_stem(1)
         return report(study._sup, start, study._groups)
 
@@ -164,7 +165,7 @@ class Study:
         progress: bool | None = None,
         resume: bool = False,
         overwrite: bool = False,
-        client: Any = None,
+        client: Client | None = None,
     ) -> list[Path]:
         """Run the seeds on every core, write each one's files, and return the folders.
 
@@ -255,10 +256,9 @@ class Study:
         for k, segment in enumerate(self._sup.segments, 1):
             first, last = self._ends[k - 1] + 1, self._ends[k]
             if "write_output" in segment.switches:
-                is_last = k == len(self._sup.segments)
-                then = (
-                    final if is_last else as_socsim(self._start, result, self._risks, first, last)
-                )
+                then = final
+                if k < len(self._sup.segments):
+                    then = as_socsim(self._start, result, self._risks, first, last)
                 then.write(folder, "result", k)
                 then.write_extras(folder / f"result.opox{k}", self._start.opox)
             if "take_census" in segment.switches:
@@ -303,21 +303,11 @@ class Study:
         deaths = opop["dod"][opop["dod"] > 0]
         dates = (opop["dob"], deaths, omar["dstart"], separated, output.otx["month"])
         # [event, segment]; the first column counts what happened before the run.
-        counts = np.array(
-            [np.bincount(np.searchsorted(self._ends, d), minlength=len(self._ends)) for d in dates]
-        )
+        segments = (np.searchsorted(self._ends, months) for months in dates)
+        counts = np.array([np.bincount(own, minlength=len(self._ends)) for own in segments])
         living = np.cumsum(counts[0] - counts[1])
-        names = (
-            "segment",
-            "first",
-            "last",
-            "births",
-            "deaths",
-            "unions",
-            "divorces",
-            "moves",
-            "living",
-        )
+        events = ("births", "deaths", "unions", "divorces", "moves")
+        names = ("segment", "first", "last", *events, "living")
         rows = [
             (k, before + 1, last, *counts[:, k], living[k])
             for k, (before, last) in enumerate(pairwise(self._ends), 1)

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import Draws
+from jaxsim.demography._shared.columns import MAX_MONTHS
 from jaxsim.demography.socsim._building.rate_filling import Filled, by_month
-from jaxsim.demography.socsim._reading.settings import MAX_MONTHS, SEXES, LeeCarter, Segment
+from jaxsim.demography.socsim._reading.settings import SEXES, LeeCarter, Segment
 from jaxsim.kit.rates import hashed
 
 Reals = NDArray[np.float64]
@@ -40,10 +41,9 @@ class Paths:
         shocks, self._luck = np.zeros((len(keys), self._years)), np.zeros(len(segments))
         if keys and seed is not None:
             run = hashed(f"seed {seed} from {first_month}")
+            years, numbers = np.arange(self._years), np.arange(len(segments))
             with jax.enable_x64(True):
-                drawn = _drawn(
-                    run, np.array(keys), np.arange(self._years), np.arange(len(segments))
-                )
+                drawn = _drawn(run, np.array(keys), years, numbers)
             shocks, self._luck = map(np.asarray, drawn)
         self._k = {
             key: _path(segments[key[0]].lee_carter[key[1:]], own)

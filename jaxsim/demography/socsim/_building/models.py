@@ -18,14 +18,14 @@ from jaxsim.demography._partners.age_gap_scores import (
 from jaxsim.demography._partners.cohabitation import Cohabitation
 from jaxsim.demography._partners.fathers import RandomFathers
 from jaxsim.demography._partners.unions import Unions
-from jaxsim.demography._shared.columns import FEMALE, MARRIED, STATUSES
+from jaxsim.demography._shared.columns import FEMALE, MARRIED, MAX_MONTHS, STATUSES
 from jaxsim.demography._shared.plausibility import vouched_for
 from jaxsim.demography._vital.fertility import Fertility, InheritedFertility
 from jaxsim.demography._vital.mortality import Mortality
 from jaxsim.demography.socsim._building.lee_carter import Paths
 from jaxsim.demography.socsim._building.rate_filling import KINDS, Filled, by_month, fill
 from jaxsim.demography.socsim._building.targets import BirthTargets, TransitTargets, without_targets
-from jaxsim.demography.socsim._reading.settings import MAX_MONTHS, MAX_PARITY, Segment, Supervision
+from jaxsim.demography.socsim._reading.settings import MAX_PARITY, Segment, Supervision
 from jaxsim.demography.socsim._reading.starting_population import Start
 from jaxsim.kit.people import SEX
 from jaxsim.kit.rates import AGE, DURATION, Axis, Curves, Piecewise
@@ -216,7 +216,5 @@ def _cohabitation(segment: Segment, groups: int) -> Cohabitation:
         if kind == "cohab_prob":
             inclusive = [bound + 1 for bound in block.bounds]
             shares[group - 1, sex] = by_month(inclusive, block.values, 0.0)
-    edges = np.arange(MAX_MONTHS + 1) * MONTH
-    return Cohabitation._laid_out(
-        tuple(_people_axes(groups)), edges, shares.reshape(2 * groups, -1)
-    )
+    axes, edges = tuple(_people_axes(groups)), np.arange(MAX_MONTHS + 1) * MONTH
+    return Cohabitation._laid_out(axes, edges, shares.reshape(2 * groups, -1))

@@ -32,8 +32,9 @@ def all_doubts(sup: Supervision, start: Start, groups: int) -> list[str]:
         if number == 1:
             found += about_founders(start, scene.filled["death"])
         idle.append(scene.idle_settings(groups))
-        for text in dict.fromkeys(doubts(scene) if scene.segment.duration else ()):
-            doubted[text].append(number)
+        if scene.segment.duration:
+            for text in dict.fromkeys(doubts(scene)):
+                doubted[text].append(number)
     found += [type(text)(f"{text} ({numbered('segment', ns)})") for text, ns in doubted.items()]
     return [*found, *idle_settings(sup, idle)]
 

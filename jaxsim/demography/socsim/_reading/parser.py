@@ -156,9 +156,8 @@ class _Parser:
                 raise line.error("birth rates are for women", "Write F as the sex")
             cell = (*cell[:4], line.whole(4, "the parity", 0, MAX_PARITY))
         if cell in self.segment.blocks:
-            self._warn(
-                line, f"this block replaces that at {self.segment.blocks[cell].header.place}"
-            )
+            earlier = self.segment.blocks[cell].header
+            self._warn(line, f"this block replaces that at {earlier.place}")
         self.block = self.segment.blocks[cell] = RateBlock(line)
 
     def _lee_carter(self, line: Line) -> None:
@@ -187,9 +186,8 @@ class _Parser:
     def _factor(self, line: Line) -> None:
         kind = _BLOCKS[line.choice(1, "the event", _BLOCKS[:5])]
         if kind == "transit":
-            raise Refusal(
-                line.place, "`factor transit` is not supported", "Scale the rates instead"
-            )
+            cause = "`factor transit` is not supported"
+            raise Refusal(line.place, cause, "Scale the rates instead")
         if kind == "birth":
             cell = (kind, line.group(2), FEMALE, line.choice(3, "the status", STATUSES), 0)
         else:
@@ -260,11 +258,9 @@ class _Parser:
         line.word(1, "the command")
         if any(each.switches & {"write_output", "take_census"} for each in self.found.segments):
             self._warn(line, "this command runs before any month, and so sees no segment's results")
-        root = self.found.root
+        root, limit = self.found.root, 3600 * _COMMAND_HOURS
         try:
-            ended = subprocess.run(
-                root.command(line), shell=True, cwd=root.folder, timeout=3600 * _COMMAND_HOURS
-            )
+            ended = subprocess.run(root.command(line), shell=True, cwd=root.folder, timeout=limit)
         except subprocess.TimeoutExpired:
             cause = f"the command has not ended after {_COMMAND_HOURS:g} hours"
             raise Refusal(line.place, cause, "Run it yourself, and remove this line") from None

@@ -40,17 +40,16 @@ class Root:
             return path
         if _is_foreign(name):
             return self._mapped(name, line)
-        raise Refusal(
-            line.place, f"{path} cannot be read (there is no such file)", self._cure(name)
-        )
+        cause = f"{path} cannot be read (there is no such file)"
+        raise Refusal(line.place, cause, self._cure(name))
 
     def target(self, name: str, line: Line) -> Path:
         """The stem that `output_file` names."""
         if not _is_foreign(name):
             return located(self.folder, name)
         parts = _parts(name)
-        for head in self._heads_of(parts):
-            return located(self.folder, "/".join(parts[head:]))
+        if heads := self._heads_of(parts):
+            return located(self.folder, "/".join(parts[heads[0] :]))
         remedy = f"Write it relative to {self.folder}, or remove the line"
         raise Refusal(line.place, f"{shown(name)} is a path on another machine", remedy)
 

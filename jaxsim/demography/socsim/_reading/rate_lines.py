@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from jaxsim.demography._shared.columns import MAX_MONTHS
 from jaxsim.demography.socsim._reading.lee_carter_lines import read_year
 from jaxsim.demography.socsim._reading.lines import Line
-from jaxsim.demography.socsim._reading.settings import MAX_MONTHS, RateBlock
+from jaxsim.demography.socsim._reading.settings import RateBlock
 from jaxsim.io.files import real
 
 _HEADINGS = ("year", "years", "age")
@@ -31,12 +32,10 @@ def read_rate(block: RateBlock | None, line: Line) -> list[str]:
     bound = 12 * line.whole(0, "the years", 0, 200) + line.whole(1, "the months", 0, MAX_MONTHS)
     if kind.startswith("lc_"):
         value = line.real(2, "the value", -1e6, 1e6)
+    elif kind == "birth":
+        value = line.real(2, "the rate", 0)
     else:
-        value = (
-            line.real(2, "the rate", 0)
-            if kind == "birth"
-            else line.real(2, "the probability", 0, 1)
-        )
+        value = line.real(2, "the probability", 0, 1)
     if bound > MAX_MONTHS:
         raise line.error(f"the band ends at {bound} months", f"End it by {MAX_MONTHS} months")
     if block.bounds and bound < block.bounds[-1]:

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from jaxsim.demography._moves.groups import RULES
+from jaxsim.demography._shared.columns import MAX_MONTHS
 from jaxsim.demography.socsim._reading.lines import Line
 from jaxsim.demography.socsim._reading.paths import Root
 
-MAX_MONTHS = 2400  # the longest clock
 MAX_PARITY = 9
 MAX_SEGMENTS = 10_000
 MAX_DURATION = 1_200_000

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from jaxsim.core import InputError
 from jaxsim.demography._shared.columns import MAX_GROUPS
+from jaxsim.demography._shared.endings import REND
 from jaxsim.io.files import NumberTable, located
 from jaxsim.kit.people import Columns, RowError, ids_of, refuse_rows, rows_of
 
@@ -20,7 +21,6 @@ OPOP = dict.fromkeys(_PEOPLE.split(), int) | {"fmult": float}
 OMAR = dict.fromkeys(("mid", "wpid", "hpid", "dstart", "dend", "rend", "wprior", "hprior"), int)
 OTX = dict.fromkeys(("pid", "month", "from", "to", "sequence"), int)
 
-REND = np.array([16, 2, 3, 4, 5, 6])  # SOCSIM's code for each of the unions table's endings
 _LATEST_MONTH = 100_000_000
 _MAX_CHILDREN = 1000
 
@@ -62,9 +62,8 @@ class Start:
         with self.naming_lines():
             self._check_values()
             self._children = self._check_links()
-        dates = (self.opop["dob"], self.opop["dod"], self.omar["dstart"], self.omar["dend"])
-        self.first_month = 1 + max(int(column.max(initial=0)) for column in dates)
-        with self.naming_lines():
+            dates = (self.opop["dob"], self.opop["dod"], self.omar["dstart"], self.omar["dend"])
+            self.first_month = 1 + max(int(column.max(initial=0)) for column in dates)
             months, cause = self.otx["month"], "month {month} is after the run starts"
             refuse_rows("moves", months > self.first_month, cause, "Correct it", month=months)
 
@@ -114,12 +113,8 @@ class Start:
         return {"person": otx["pid"], "time": otx["month"], "from": otx["from"], "to": otx["to"]}
 
     def _check_values(self) -> None:
-        month, past, group, any_id = (
-            (1, _LATEST_MONTH),
-            (0, _LATEST_MONTH),
-            (1, MAX_GROUPS),
-            (1, 1e15),
-        )
+        month, past = (1, _LATEST_MONTH), (0, _LATEST_MONTH)
+        group, any_id = (1, MAX_GROUPS), (1, 1e15)
         ranges = (
             ("people", self.opop, {"pid": any_id, "fem": (0, 1), "group": group, "dob": month}),
             ("people", self.opop, {"mstat": (0, 5), "dod": past, "fmult": (0, 1e6)}),
@@ -148,13 +143,8 @@ class Start:
             rows_of("unions", name, self.omar[name], pids, "the .opop file")
         rows_of("moves", "pid", self.otx["pid"], pids, "the .opop file")
         if self.opox:
-            rows_of(
-                "extras",
-                "pid",
-                ids_of("extras", {"id": self.opox["pid"]})[1:],
-                pids,
-                "the .opop file",
-            )
+            ids = ids_of("extras", {"id": self.opox["pid"]})[1:]
+            rows_of("extras", "pid", ids, pids, "the .opop file")
         latest = np.where(opop["fem"] == 1, rows["lborn"], 0)
         parity, mothers = np.zeros(latest.size, np.int64), np.flatnonzero(latest)
         child = latest[mothers]

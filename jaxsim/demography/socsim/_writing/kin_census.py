@@ -86,9 +86,8 @@ class KinCensus:
             of_children[label] = by_sex(children, counts[follow(children, path)])
         for who, totals in (("AGED", of_the_aged), ("CHILD", of_children)):
             for sex, name in enumerate(("MALE", "FEMALE")):
-                yield " ".join(
-                    [f"{who}:{name} {year}", *(f"{k} {v[sex]}" for k, v in totals.items())]
-                )
+                cells = " ".join(f"{label} {counts[sex]}" for label, counts in totals.items())
+                yield f"{who}:{name} {year} {cells}"
 
     def _partners(self, month: int) -> NDArray[Any]:
         """Everyone's number of open unions."""

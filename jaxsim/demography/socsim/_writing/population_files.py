@@ -10,15 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import Result
+from jaxsim.demography._shared.endings import REND
 from jaxsim.demography._shared.fixed_width import write_columns
-from jaxsim.demography.socsim._reading.starting_population import (
-    OMAR,
-    OPOP,
-    OTX,
-    REND,
-    Start,
-    row_of,
-)
+from jaxsim.demography.socsim._reading.starting_population import OMAR, OPOP, OTX, Start, row_of
 from jaxsim.demography.socsim._writing.earlier_months import rewound
 from jaxsim.kit.people import Columns
 
@@ -77,13 +71,12 @@ def as_socsim(
     nev = codes[people["next_event"]] + np.maximum(people["next_outcome"], 0)
     if until is not None:
         nev[:] = 0
+    when_dead = np.where(dod < last_segment_month, _LONG_DEAD, _NEV["death"])
     opop = {
         "pid": people["id"],
         "fem": people["sex"],
         "group": people["group"],
-        "nev": np.where(
-            dod == 0, nev, np.where(dod < last_segment_month, _LONG_DEAD, _NEV["death"])
-        ),
+        "nev": np.where(dod == 0, nev, when_dead),
         "dob": _months(people["birth"]),
         "mom": people["mother"],
         "pop": people["father"],

@@ -56,9 +56,8 @@ def _counts(output: FinalTables, month: int) -> NDArray[Any]:
     alive = (opop["dob"] <= month) & ((opop["dod"] == 0) | (opop["dod"] > month))
     band = _BAND_OF_AGE.take(month - opop["dob"][alive], mode="clip")
     cells = (group[alive] * 2 + opop["fem"][alive]) * _BANDS.size + band
-    return np.bincount(cells, minlength=(group.max() + 1) * 2 * _BANDS.size).reshape(
-        -1, 2, _BANDS.size
-    )
+    counts = np.bincount(cells, minlength=(group.max() + 1) * 2 * _BANDS.size)
+    return counts.reshape(-1, 2, _BANDS.size)
 
 
 def _bars(counts: NDArray[Any], letters: str) -> list[str]:

@@ -24,11 +24,10 @@ def centring(result: Result) -> Callable[[Dates], Dates]:
         return lambda dates: dates
     step = run["step_days"] / unit_days(run["unit"], "unit")
 
-    def steps(dates: Dates) -> Dates:
-        return np.asarray((dates - run["start"]) / step)
-
-    def begins_a_step(counts: Dates) -> NDArray[np.bool_]:
+    def centred(dates: Dates) -> Dates:
+        steps = np.asarray((dates - run["start"]) / step)
         with np.errstate(invalid="ignore"):
-            return np.asarray(np.abs(counts - np.rint(counts)) < _SAME)
+            begins_a_step = np.abs(steps - np.rint(steps)) < _SAME
+        return dates + step / 2 * begins_a_step
 
-    return lambda dates: dates + step / 2 * begins_a_step(steps(dates))
+    return centred
