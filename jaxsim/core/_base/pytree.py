@@ -21,8 +21,8 @@ Arguments = tuple[tuple[Any, ...], dict[str, Any]]  # by position, and by name
 
 
 class Made:
-    """Keeps, as `_made`, the arguments that it was made from, so that calibration can make it again
-    with others. A copy by `replace` or by JAX has none.
+    """Keeps the arguments that it was made from, so that calibration can make it again with
+    others. A copy by JAX has none.
 
     The arguments are copies, so that the caller can go on to change an array for another scenario.
     """
@@ -30,7 +30,7 @@ class Made:
     __slots__ = ("__dict__", "__weakref__", "_building", "_edited", "_made")
     _remembers: ClassVar[bool] = True
     _made: Arguments
-    _edited: tuple[Arguments, dict[str, Any]]  # of a changed component: with the new attributes
+    _edited: tuple[Arguments, dict[str, Any]]  # of a changed copy: with the new attributes
     # The files that it was read from, which are part of a stored run's identity.
     source_files: Sequence[Path] = ()
 
@@ -57,6 +57,13 @@ class Made:
             object.__delattr__(self, "_building")
 
         cls.__init__ = remembering  # type: ignore[assignment,method-assign]
+
+    def _note_edit(self, source: Made, changes: Mapping[str, Any]) -> None:
+        """Record how it differs from what a constructor made, so that it can be made again."""
+        unedited: Any = getattr(source, "_made", None), {}
+        made, before = getattr(source, "_edited", unedited)
+        if made is not None:
+            object.__setattr__(self, "_edited", (made, {**before, **changes}))
 
 
 class Node(Made):
@@ -101,12 +108,21 @@ class Node(Made):
         return {name: part for name, part in vars(self).items() if name not in self.not_in_metadata}
 
     def replace(self, **changes: object) -> Self:
-        """A copy with some attributes changed."""
-        unknown = changes.keys() - vars(self).keys()
-        if unknown:
-            raise AttributeError(f"{type(self).__name__} has no attribute {min(unknown)!r}")
+        """A copy with other values for some attributes, or else for arguments of its constructor.
+
+        Calibration and batches can vary its parameters as they can the original's.
+        """
+        source = self
+        if self._remembers and (names := _arguments_among(self, changes)):
+            source = remade_with(self, {name: changes.pop(name) for name in names})
+        for name in sorted(changes.keys() - vars(source).keys()):
+            # An attribute that the class annotates may be given its first value.
+            if not any(name in inspect.get_annotations(base) for base in type(self).__mro__):
+                raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
         node = object.__new__(type(self))
-        vars(node).update(vars(self), **changes)
+        vars(node).update(vars(source), **changes)
+        if self._remembers:
+            node._note_edit(source, changes)
         return node
 
 
@@ -123,13 +139,24 @@ def settings_of(made: Made) -> dict[str, Any]:
     if not (hasattr(made, "_made") or hasattr(made, "_edited")):
         return {}
     bound, edits = _bound(made)
-    return {**bound.arguments, **edits}
+    return bound.arguments | {name: new for name, new in edits.items() if name[0] != "_"}
+
+
+def _arguments_among(made: Made, changes: Mapping[str, object]) -> list[str]:
+    """Those that are for its constructor: that name no attribute, or give a length of time or an
+    object, such as a `Rate`, that the constructor turns into the attribute."""
+    own = vars(made)
+    public = ((name, new) for name, new in changes.items() if name[0] != "_")
+    return [
+        name
+        for name, new in public
+        if name not in own or (is_registered(type(new)) and not isinstance(new, type(own[name])))
+        if name in settings_of(made)
+    ]
 
 
 def remade_with(made: M, settings: Mapping[str, Any]) -> M:
     """Made again by its constructor, with other values for some of its `settings_of`."""
-    if unknown := settings.keys() - settings_of(made).keys():
-        raise AttributeError(f"{type(made).__name__} has no attribute {min(unknown)!r}")
     bound, edits = _bound(made)
     for name, value in settings.items():
         (edits if name in edits else bound.arguments)[name] = value

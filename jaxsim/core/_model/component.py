@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
-import inspect
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core._base.column import Column, Columns
-from jaxsim.core._base.pytree import Made, Node, remade_with, settings_of
+from jaxsim.core._base.pytree import Made, Node
 from jaxsim.core._base.reprs import call, component_html
 from jaxsim.core._model.events import Event, On
 from jaxsim.core._model.output import Output
@@ -48,32 +47,9 @@ class Component(Node):
 
     def _is_finished(self, setting: str) -> bool:
         """Whether setting an attribute would change it after its construction."""
-        is_field = dataclasses.is_dataclass(self) and setting not in vars(self)
-        return not (hasattr(self, "_building") or setting in Made.__slots__ or is_field)
-
-    def _note_edit(self, source: Component, changes: Mapping[str, Any]) -> None:
-        """Record how it differs from what a constructor made, so that it can be made again."""
-        unedited: Any = getattr(source, "_made", None), {}
-        made, before = getattr(source, "_edited", unedited)
-        if made is not None:
-            self._edited = made, {**before, **changes}
-
-    def replace(self, **changes: object) -> Self:
-        """A copy with other values for some attributes, or for arguments of its constructor.
-
-        Calibration and batches can vary its parameters as they can the original's.
-        """
-        source, others = self, {n: changes.pop(n) for n in list(changes) if n not in vars(self)}
-        if others:
-            # An attribute that its class has declared may be given its first value here.
-            declared = {n for base in type(self).__mro__ for n in inspect.get_annotations(base)}
-            first = others.keys() & declared - settings_of(self).keys()
-            changes |= {name: others.pop(name) for name in first}
-            source = remade_with(self, others) if others else self
-        copy = Node.replace(source)
-        vars(copy).update(changes)
-        copy._note_edit(source, changes)
-        return copy
+        if hasattr(self, "_building") or setting in Made.__slots__:
+            return False
+        return setting in vars(self) or not dataclasses.is_dataclass(self)
 
     def __repr__(self) -> str:
         return call(self)
