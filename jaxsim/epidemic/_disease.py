@@ -100,17 +100,17 @@ class Infected(Event):
     route: Array
 
     @classmethod
-    def _texts(cls, model: Model, field: str) -> Collection[str] | None:
+    def field_texts(cls, model: Model, field: str) -> Collection[str] | None:
         return model.names_of(Disease) if field == "name" else None
 
     @classmethod
-    def _column(cls, model: Model, name: str | None, field: str) -> Column | None:
+    def field_column(cls, model: Model, name: str | None, field: str) -> Column | None:
         if name is None or field != "route":
             return model.column(name) if name else None
         infections = model.outputs.get(named(name, "infections"))
         return Column(field, labels=("seeded", *(infections.coords["route"] if infections else ())))
 
-    def _as_before(self, people: Rows) -> Rows:
+    def rows_before(self, people: Rows) -> Rows:
         return people.changed({self.name: self.old})
 
 

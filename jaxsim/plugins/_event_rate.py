@@ -80,7 +80,7 @@ class EventRate(Report):
         return ctx.with_entries(self.name, counts=counts, entries=entries)
 
     def _count(self, ctx: Context, event: Event) -> Context:
-        cell = self._strata.cell(event._as_before(ctx.people[event.who]), dead=True)
+        cell = self._strata.cell(event.rows_before(ctx.people[event.who]), dead=True)
         return ctx.with_entries(self.name, events=add_in(ctx.states[self.name]["events"], cell, 1))
 
     def _values(self, ctx: Context) -> dict[str, Array]:

@@ -42,11 +42,11 @@ class _OfGroups:
     """An event whose `name` is a type of group."""
 
     @classmethod
-    def _texts(cls, model: Model, field: str) -> Collection[str] | None:
+    def field_texts(cls, model: Model, field: str) -> Collection[str] | None:
         return model.names_of(Groups) if field == "name" else None
 
     @classmethod
-    def _column(cls, model: Model, name: str | None, field: str) -> Column | None:
+    def field_column(cls, model: Model, name: str | None, field: str) -> Column | None:
         return Column(field, link=name)
 
 

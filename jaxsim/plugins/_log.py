@@ -60,7 +60,8 @@ class EventLog(Extension):
             raise InputError(where, "these events concern no person", "Leave out `columns`")
         [name] = match.get("name", [None])
         typed = {
-            field.name: self._kind._column(model, name, field.name) or Column(field.name, float)
+            field.name: self._kind.field_column(model, name, field.name)
+            or Column(field.name, float)
             for field in fields
             if field.type not in (str, "str")
         }

@@ -42,13 +42,13 @@ class PropertyChanged(Notice):
     new: Array
 
     @classmethod
-    def _texts(cls, model: Model, field: str) -> Collection[str] | None:
+    def field_texts(cls, model: Model, field: str) -> Collection[str] | None:
         owners = model.components_of(Owner)
         names = [column.name for owner in owners for column in owner._declared]
         return {"owner": [owner.name for owner in owners], "name": names}.get(field)
 
     @classmethod
-    def _column(cls, model: Model, name: str | None, field: str) -> Column | None:
+    def field_column(cls, model: Model, name: str | None, field: str) -> Column | None:
         owners = model.components_of(Owner)
         found = {column for owner in owners for column in owner._declared if column.name == name}
         return found.pop() if len(found) == 1 and field in ("old", "new") else None

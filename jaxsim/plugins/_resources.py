@@ -47,11 +47,11 @@ class StockChanged(Notice):
     new: Array
 
     @classmethod
-    def _texts(cls, model: Model, field: str) -> Collection[str] | None:
+    def field_texts(cls, model: Model, field: str) -> Collection[str] | None:
         return model.names_of(Resource) if field == "name" else None
 
     @classmethod
-    def _column(cls, model: Model, name: str | None, field: str) -> Column | None:
+    def field_column(cls, model: Model, name: str | None, field: str) -> Column | None:
         axis = model.plugin(name)._regions if name and field == "region" else None
         return axis or Column(field)
 

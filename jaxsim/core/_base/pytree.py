@@ -115,6 +115,8 @@ class Node(Made):
         source = self
         if self._remembers and (names := _arguments_among(self, changes)):
             source = remade_with(self, {name: changes.pop(name) for name in names})
+            if not changes:
+                return source
         for name in sorted(changes.keys() - vars(source).keys()):
             # An attribute that the class annotates may be given its first value.
             if not any(name in inspect.get_annotations(base) for base in type(self).__mro__):
@@ -143,16 +145,16 @@ def settings_of(made: Made) -> dict[str, Any]:
 
 
 def _arguments_among(made: Made, changes: Mapping[str, object]) -> list[str]:
-    """Those that are for its constructor: that name no attribute, or give a length of time or an
-    object, such as a `Rate`, that the constructor turns into the attribute."""
-    own = vars(made)
-    public = ((name, new) for name, new in changes.items() if name[0] != "_")
-    return [
-        name
-        for name, new in public
-        if name not in own or (is_registered(type(new)) and not isinstance(new, type(own[name])))
-        if name in settings_of(made)
-    ]
+    """Those that are for its constructor: that name no attribute, or give an object, such as a
+    `Rate` or a `Duration`, that the constructor turns into another kind."""
+
+    def is_for_constructor(name: str) -> bool:
+        old, new = vars(made).get(name), changes[name]
+        is_alike = isinstance(new, Node if old is None else type(old))
+        return name not in vars(made) or (is_registered(type(new)) and not is_alike)
+
+    public = (name for name in changes if name[0] != "_")
+    return [name for name in public if is_for_constructor(name) and name in settings_of(made)]
 
 
 def remade_with(made: M, settings: Mapping[str, Any]) -> M:

@@ -157,10 +157,10 @@ class Watch:
                 self.flow.note(given[name], column=ctx.people.column(name), rows=self._batch_rows)
         elif hasattr(given, "_blocks"):  # rows, one for each place in the batch
             self.flow.note(given.index, rows=self._batch_rows, column=SLOTS)
-        elif dataclasses.is_dataclass(given) and hasattr(given, "_column"):  # an event
+        elif dataclasses.is_dataclass(given) and hasattr(given, "field_column"):  # an event
             for field, values in vars(given).items():
                 if field not in ("who", "happened", "time") and isinstance(values, Array):
-                    column = given._column(ctx.model, getattr(given, "name", None), field)
+                    column = given.field_column(ctx.model, getattr(given, "name", None), field)
                     self.flow.note(values, column=column, rows=self._batch_rows)
 
     def fail(self, wrong: Any, cause: str) -> None:

@@ -27,12 +27,12 @@ class _Fields:
     """Fields that hold text describe the whole batch, and the others are arrays."""
 
     @classmethod
-    def _texts(cls, model: Model, field: str) -> Collection[str] | None:
+    def field_texts(cls, model: Model, field: str) -> Collection[str] | None:
         """What a text field can hold in a model, where that is known."""
         return None
 
     @classmethod
-    def _column(cls, model: Model, name: str | None, field: str) -> Column | None:
+    def field_column(cls, model: Model, name: str | None, field: str) -> Column | None:
         """The type of an array field in the events of a name, where that is known."""
         return None
 
@@ -49,7 +49,7 @@ class Event(_Fields):
     who: Array
     time: Array
 
-    def _as_before(self, people: Rows) -> Rows:
+    def rows_before(self, people: Rows) -> Rows:
         """Its people's rows, as they were while at risk of it."""
         return people
 
@@ -114,14 +114,14 @@ class Changed(Event):
     new: Array
 
     @classmethod
-    def _texts(cls, model: Model, field: str) -> Collection[str] | None:
+    def field_texts(cls, model: Model, field: str) -> Collection[str] | None:
         return [name for name in model.archived if name[0] != "_"] if field == "name" else None
 
-    def _as_before(self, people: Rows) -> Rows:
+    def rows_before(self, people: Rows) -> Rows:
         return people.changed({self.name: self.old})
 
     @classmethod
-    def _column(cls, model: Model, name: str | None, field: str) -> Column | None:
+    def field_column(cls, model: Model, name: str | None, field: str) -> Column | None:
         return model.column(name) if name else None
 
 
@@ -158,14 +158,14 @@ class On:
             remedy = did_you_mean(field, fields, f"Use {', '.join(fields)}")
             raise InputError(where, f"{kind.__name__} has no field '{field}'", remedy)
         for field, values in self._match.items():
-            known = kind._texts(model, field)
+            known = kind.field_texts(model, field)
             for value in values:
                 if known is not None and value not in known:
                     remedy = did_you_mean(str(value), known, "Add the component that declares it")
                     raise InputError(where, f"no {kind.__name__} has the {field} {value!r}", remedy)
         for name in self._match.get("name", ()):
             for field in self._match.keys() - {"name", "owner"}:
-                if column := kind._column(model, name, field):
+                if column := kind.field_column(model, name, field):
                     for value in self._match[field]:
                         column.code_of(value)
 
@@ -184,7 +184,7 @@ class On:
             tests.append(passes)
         for field, values in self._match.items():
             if not isinstance(actual := getattr(event, field), str):
-                column = event._column(ctx.model, getattr(event, "name", None), field)
+                column = event.field_column(ctx.model, getattr(event, "name", None), field)
                 codes = [(column or Column(field)).code_of(value) for value in values]
                 tests.append(jnp.isin(actual, jnp.asarray(codes)))
         if not tests:

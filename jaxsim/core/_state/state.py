@@ -67,6 +67,7 @@ class Storage:
 
 
 class State(Node):
+    _remembers = False
     static = ("_storage", "_width", "_room", "_tracing")
 
     def __init__(

@@ -156,10 +156,10 @@ def test_replace_takes_a_constructors_arguments_and_checks_them():
     model = js.Model(epidemic.SIR(js.days(5)), cases, step=js.days(1))
     assert calibration.paths(model)["value"]["InitialCases.cases"] == 20
     assert model.plugin("more")._cases == 20
-    deaths = demography.Mortality(js.Rate(0.1, per="year")).replace(rates=js.Rate(2, per="year"))
+    deaths = demography.Mortality(js.Rate(0.1, per="year")).replace(rates=js.Rate(0.2, per="year"))
     route = epidemic.Mixing(js.Rate(0.4, per="day")).replace(name="air")
     model = js.Model(*model._made[0], deaths, epidemic.Transmission(route), step=js.days(1))
-    assert {0.4, 2} < set(calibration.paths(model)["value"])
+    assert {0.4, 0.2} < set(calibration.paths(model)["value"])
     with pytest.raises(js.InputError, match="out of range"):
         cases.replace(cases=-1)
     with pytest.raises(AttributeError, match="no attribute 'casse'"):
