@@ -110,7 +110,7 @@ def places(
     Args:
         device: one from `device_for_one_run`, in place of the default.
     """
-    run = _Loop(setup, course, saved, device, programs or ALONE)
+    run = _RunLoop(setup, course, saved, device, programs or ALONE)
     if run.is_over(pause):
         yield run.point
     while not run.is_over(pause):
@@ -121,7 +121,7 @@ def places(
             run.go_back()
 
 
-class _Loop:
+class _RunLoop:
     """One run under way: the point that it has reached, and the last that it can go back to."""
 
     def __init__(
