@@ -1,5 +1,6 @@
 """Mosquito-borne transmission: aquatic, adult and human models, the bloodmeal, and control."""
 
+from jaxsim.kit import register_package
 from jaxsim.mosquito._analysis.equilibrium import Equilibrium
 from jaxsim.mosquito._analysis.metrics import r0, vectorial_capacity
 from jaxsim.mosquito._control.vector_control import (
@@ -31,6 +32,8 @@ from jaxsim.mosquito._slots.interfaces import (
     Residents,
     Visitors,
 )
+
+register_package(__name__)
 
 __all__ = [
     "AdultTrace",

@@ -14,12 +14,12 @@ from jaxsim.ncd._exposures.continuous import BoxCox, Margin, Normal, Percentiles
 from jaxsim.ncd._exposures.copula import Copula
 from jaxsim.ncd._exposures.medication import Medication, Treated
 from jaxsim.ncd._exposures.risk_factor import Banded, Derived, RiskFactor
+from jaxsim.ncd._exposures.smoking import Smoking
 from jaxsim.ncd._impactncd.model import ImpactNCD
 from jaxsim.ncd._lifecourse.histories import Histories
 from jaxsim.ncd._lifecourse.lifecourse import Lifecourse
 from jaxsim.ncd._lifecourse.survival import Survival
 from jaxsim.ncd._policy.interventions import Change, HeldAt, Prevention, Scaling
-from jaxsim.ncd._policy.smoking import Smoking
 from jaxsim.ncd._synthpop.ipf import ipf, whole_people
 from jaxsim.ncd._synthpop.population import Population
 from jaxsim.ncd._synthpop.quality import Quality, cross_validate, quality

@@ -79,9 +79,8 @@ class Vector:
 
     def onward(self) -> NDArray[Any]:
         """[patches, patches] the infectious bites that follow from a day with a kappa of 1."""
-        exposed = (
-            np.eye(self.adults.size, self.patches) * self.exposure * self.adults[: self.patches]
-        )
+        sites = np.eye(self.adults.size, self.patches)
+        exposed = sites * self.exposure * self.adults[: self.patches]
         return self.bites(self.incubated(exposed, keep=False)[0])
 
 
@@ -112,9 +111,8 @@ def conditions(
         cause = f"it takes up to {MAX_SITES:,} strata, and twice as many patches and habitats"
         raise InputError(where, cause, "Use a coarser landscape")
     first = number(start, f"{where}(start=)") * unit_days(model.unit, "unit")
-    model.plugin(LANDSCAPE).check_dates(
-        model, first, first + days + 1
-    )  # and the day that it describes
+    last = first + days + 1  # with the day that it describes
+    model.plugin(LANDSCAPE).check_dates(model, first, last)
     with jax.enable_x64(True):
         ctx = init(model, people, start=start)
         if days:

@@ -81,11 +81,7 @@ class Equilibrium(MosquitoPart):
         if any(map(is_traced, jax.tree.leaves(model))):
             remedy = "Build the model outside, and pass it to the function"
             raise InputError("Equilibrium", "it cannot be found inside `jit` or `grad`", remedy)
-        kept = [
-            part
-            for part in parts(model, MosquitoPart)
-            if not isinstance(part, _PASSING) and part is not self
-        ]
+        kept = [part for part in _lasting(model) if part is not self]
         if all(map(is_built_in, kept)):  # nothing here needs whole counts, or the code to draw them
             kept = [part.replace(stochastic=False) if part.stochastic else part for part in kept]
         still = Model(*mapped(kept, Varying, Varying._typical), step=Duration(1.0), unit="day")
@@ -95,12 +91,8 @@ class Equilibrium(MosquitoPart):
 
     def _settled(self, model: Model, still: Model) -> list[Any]:
         then = conditions(still, 0, 0.0, 0, "Equilibrium")
-        aquatic = {
-            a.name: p
-            for a in parts(model, Adults)
-            for p in parts(model, Aquatic)
-            if p.species == a.species
-        }
+        larvae = {part.species: part for part in parts(model, Aquatic)}
+        aquatic = {a.name: larvae[a.species] for a in parts(model, Adults) if a.species in larvae}
         habitats = np.ones(len(self.places.habitat))
         pattern = {n: p._supply()._typical()._values[0] * habitats for n, p in aquatic.items()}
 
@@ -116,20 +108,15 @@ class Equilibrium(MosquitoPart):
         fit = self._fit_overall if self._target._labels is None else self._fit_each
         scale, eir = fit(then, pattern, measure, lambda eir: _kappas(then, people(eir)[2]))
         shares, _, infectiousness = people(eir)
-        fitted = [part for part in parts(model, MosquitoPart) if not isinstance(part, _PASSING)]
-        dated = any(given._other in ("day", "from_day") for given in varying_in(fitted))
+        dated = any(given._other in ("day", "from_day") for given in varying_in(_lasting(model)))
         settled: list[Any] = [parts(model, Chain)[0]._starting_as(shares)]
         for name, kappa in _kappas(then, infectiousness).items():
             emergents, vector = pattern[name] * scale, then.vectors[name]
             counts = np.maximum(np.column_stack(vector.steady(emergents, kappa, keep=True)), 0)
             settled.append(model.plugin(name)._starting_as(counts))
             settled.append(aquatic[name]._steady(emergents, vector.lays @ counts.sum(1)))
-        return [
-            *settled,
-            EquilibriumRecord(
-                self._target, scale, [p._supply() for p in settled if isinstance(p, Aquatic)], dated
-            ),
-        ]
+        supplies = [part._supply() for part in settled if isinstance(part, Aquatic)]
+        return [*settled, EquilibriumRecord(self._target, scale, supplies, dated)]
 
     def _fit_overall(self, then: Conditions, pattern: Any, measure: Any, kappas: Any) -> Any:
         """One scale for all habitats. The EIR's pattern is found by repeating a generation."""
@@ -143,9 +130,8 @@ class Equilibrium(MosquitoPart):
             level = self._solved(functools.partial(overall, shape), target)
             given = _eir(then, pattern, kappas(level * shape))
             if not weights @ given > 0:
-                raise self._out_of_reach(
-                    "no resident gets an infectious bite, or all habitats are empty"
-                )
+                why = "no resident gets an infectious bite, or all habitats are empty"
+                raise self._out_of_reach(why)
             shape, before = given / (weights @ given), shape
             if abs(shape - before).max() <= (1e-14 if turn < 200 else 1e-10) * shape.max():
                 return level / (weights @ given), level * shape
@@ -161,18 +147,16 @@ class Equilibrium(MosquitoPart):
         each = _eir(then, {name: np.diag(own) for name, own in pattern.items()}, kappas(eir))
         scale, miss = optimize.nnls(each / eir[:, None], np.ones(eir.size))
         if miss > 1e-8:
-            raise self._out_of_reach(
-                "no emergence gives each stratum its own, as people and mosquitoes mix"
-            )
+            why = "no emergence gives each stratum its own, as people and mosquitoes mix"
+            raise self._out_of_reach(why)
         return scale, eir
 
     def _solved(self, rising: Callable[[Values], Values], target: Values) -> Values:
         """By bisection, the EIRs at which a function meets its target."""
         low, high = np.full_like(target, _LEAST), np.full_like(target, _MOST)
         if not ((rising(low) < target) & (rising(high) > target)).all():
-            raise self._out_of_reach(
-                "no EIR above 0 gives it, as it is 0, too high, or below what travel brings"
-            )
+            why = "no EIR above 0 gives it, as it is 0, too high, or below what travel brings"
+            raise self._out_of_reach(why)
         for _ in range(62):
             middle = np.sqrt(low * high)
             short = rising(middle) < target
@@ -184,6 +168,11 @@ class Equilibrium(MosquitoPart):
         if self._target._labels is not None:
             remedy += ", such as one number"
         return InputError(self._target._where, f"it cannot be held: {why}", remedy)
+
+
+def _lasting(model: Model) -> list[MosquitoPart]:
+    """The parts that an equilibrium is of."""
+    return [part for part in parts(model, MosquitoPart) if not isinstance(part, _PASSING)]
 
 
 def _balance(model: Model, ctx: Context, eir: Array) -> tuple[None, tuple[Array, Array, Array]]:
@@ -200,6 +189,5 @@ def _kappas(then: Conditions, infectiousness: Values) -> dict[str, Values]:
 
 
 def _eir(then: Conditions, emergents: dict[str, Values], kappas: dict[str, Values]) -> Any:
-    return sum(
-        v.beta @ v.bites(v.steady(emergents[n], kappas[n])[1]) for n, v in then.vectors.items()
-    )
+    vectors = then.vectors.items()
+    return sum(v.beta @ v.bites(v.steady(emergents[n], kappas[n])[1]) for n, v in vectors)

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from jaxsim.core import Duration, InputError, Model
 from jaxsim.kit.inputs import names_wrong_types
 from jaxsim.kit.runs import steps_in
 from jaxsim.mosquito._analysis.day_matrices import Conditions, conditions
 from jaxsim.mosquito._slots.part import LANDSCAPE
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def _then(name: str, model: Model, people: Any, after: Duration | None, start: float) -> Conditions:
@@ -37,8 +35,6 @@ def vectorial_capacity(
     The adults and parameters, control included, are held as they are at the start or `after` so
     long a run. `people` and `start` are as in `simulate`.
     """
-    import xarray as xr
-
     then = _then("vectorial_capacity", model, people, after, start)
     bites = sum(vector.onward() for vector in then.vectors.values())
     patches = list(model.plugin(LANDSCAPE).places.patch)

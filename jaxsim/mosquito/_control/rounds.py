@@ -73,9 +73,8 @@ class Rounds(Control):
             for name, lasts in ({"retention": None} | fading).items()
         }
         self._keeps = reach is not None or fading[lasting] is not None
-        self._reachable = chance(
-            0 if reach is None else reach, self._at("reach"), self._coverage._axis
-        )
+        axis = self._coverage._axis
+        self._reachable = chance(0 if reach is None else reach, self._at("reach"), axis)
         least, most = self._coverage._values, self._reachable._values
         is_known = reach is not None and not (is_traced(least) or is_traced(most))
         if is_known and (most.max() < least.max() or most.min() < least.min()):

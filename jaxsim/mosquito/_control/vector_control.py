@@ -92,9 +92,8 @@ class BedNets(Rounds):
     def _chances(self, ctx: Context, strength: Any) -> tuple[Array, Array]:
         """[patches] that a net with so much of its insecticide repels, and that it kills."""
         old = self._repelled_old.today(ctx)
-        return old + (self._repelled.today(ctx) - old) * strength, self._killed.today(
-            ctx
-        ) * strength
+        repelled = old + (self._repelled.today(ctx) - old) * strength
+        return repelled, self._killed.today(ctx) * strength
 
     def _kinds(self, ctx: Context) -> list[tuple[Array, Any]]:
         """Today's nets, as coverages that each have one strength of insecticide."""
@@ -151,9 +150,8 @@ class IndoorSpraying(Rounds):
     def check_model(self, model: Model) -> None:
         super().check_model(model)
         if len(parts(model, IndoorSpraying, self.species)) > 1:
-            raise InputError(
-                "IndoorSpraying", "a species is sprayed twice", "Give each a `species`"
-            )
+            cause = "a species is sprayed twice"
+            raise InputError("IndoorSpraying", cause, "Give each a `species`")
         for nets in parts(model, BedNets, self.species):
             given = nets._in_bed._values, self._indoors._values
             if not any(map(is_traced, given)) and given[0].min() > given[1].max():
@@ -205,7 +203,6 @@ class Protection(NamedTuple):
     repelled: Any
 
 
-UNPROTECTED = Protection(1.0, 1.0, 0.0)
 _CONTRADICTION = (
     "the nets' coverages add up to more than 1, or their `repelled` and `killed` do, or `in_bed` "
     "is above the spraying's `indoors`. Correct the values for this day"
@@ -226,13 +223,11 @@ def protection(ctx: Context, species: str | None) -> tuple[Context, list[Protect
         in_bed = nets._in_bed.today(ctx)
         for coverage, strength in nets._kinds(ctx):
             repelled, killed = nets._chances(ctx, strength)
-            net = Protection(
-                coverage, -leaves * in_bed * (repelled + killed), enters * in_bed * repelled
-            )
+            stops, turns = -leaves * in_bed * (repelled + killed), enters * in_bed * repelled
             if nets._coverage._axis == "stratum":
-                terms.append(net)
+                terms.append(Protection(coverage, stops, turns))
             else:
-                fed, turned = fed + coverage * net.fed, turned + coverage * net.repelled
+                fed, turned = fed + coverage * stops, turned + coverage * turns
             covered[nets._coverage._axis] += coverage
             wrong |= (in_bed > indoors) | (repelled + killed > 1 + 1e-12)
     wrong |= covered["patch"] + covered["stratum"].max() > 1 + 1e-12

@@ -11,7 +11,6 @@ from jaxsim.core import Context, InputError
 from jaxsim.kit.arrays import take
 from jaxsim.kit.runs import value_from
 from jaxsim.mosquito._control.vector_control import (
-    UNPROTECTED,
     BedNets,
     IndoorSpraying,
     Protection,
@@ -31,6 +30,7 @@ from jaxsim.mosquito._slots.interfaces import (
 from jaxsim.mosquito._slots.part import LANDSCAPE, MosquitoPart, is_built_in, only
 
 _ANY = 1e300
+_UNPROTECTED = Protection(1.0, 1.0, 0.0)
 # With their parameters checked, our own models can fail only in these: by counts that outgrow the
 # samplers, or by a person's missing weight.
 _AT_RISK = ("emergents", "infectious", "biting_weight")
@@ -88,9 +88,8 @@ class Biting(NamedTuple):
         if time is None:
             return jnp.zeros_like(size)
         bites = self.feeding.rate * self.feeding.human_fraction * infectious * self.each
-        return weight * jnp.maximum(
-            sum(t.holders * time.mean(t.fed * bites) for t in self.terms), 0
-        )
+        received = sum(t.holders * time.mean(t.fed * bites) for t in self.terms)
+        return weight * jnp.maximum(received, 0)
 
     def beta(self) -> tuple[Array, Array, Array]:
         """Patches, strata, and one resident's share of that patch's bites on people."""
@@ -157,15 +156,13 @@ def hosts_of(ctx: Context) -> tuple[Context, Hosts]:
 
 def biting_of(ctx: Context, adults: Adults, hosts: Hosts) -> tuple[Context, Biting]:
     people = bitten = hosts.present() + hosts.visitors
-    terms = [UNPROTECTED]
+    terms = [_UNPROTECTED]
     ctx, given = value_from(adults.feeding, ctx, ctx, people, hosts.others)
     ctx, feeding = _all_offered(ctx, adults, "patch", given, Feeding)
     if acting(ctx.model, BedNets | IndoorSpraying, adults.species):
         ctx, terms = protection(ctx, adults.species)
-        bitten, turned = (
-            hosts.bitten(terms),
-            hosts.bitten([t._replace(fed=t.repelled) for t in terms]),
-        )
+        bitten = hosts.bitten(terms)
+        turned = hosts.bitten([t._replace(fed=t.repelled) for t in terms])
         fed = jnp.where(people > 0, share(bitten, people), terms[0].fed)
         repelled = jnp.where(people > 0, share(turned, people), terms[0].repelled)
         feeding = adults.hindered(feeding, jnp.clip(fed, 0, 1), jnp.clip(repelled, 0, 1))

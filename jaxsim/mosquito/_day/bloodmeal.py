@@ -50,17 +50,13 @@ class Meal(MosquitoPart):
         }
         if self._has_humans:
             bites = "infectious bites per person"
-            for species in dict.fromkeys((None, *self._species)):
-                outputs[of_species(species, "eir")] = self._output(
-                    f"{bites} that day", "per day", "stratum", daily=True
-                )
+            eir = self._output(f"{bites} that day", "per day", "stratum", daily=True)
+            outputs |= {of_species(species, "eir"): eir for species in (None, *self._species)}
             outputs["infectious_bites"] = self._output(bites, "bites", "stratum", tally=True)
         return outputs
 
     def state(self, capacity: Mapping[str, int]) -> Any:
-        return {
-            name: self._zeros(next(iter(output.coords))) for name, output in self.outputs().items()
-        }
+        return {name: self._zeros(*output.coords) for name, output in self.outputs().items()}
 
     def report(self, ctx: Context) -> Mapping[str, Array]:
         return self._own(ctx)
@@ -71,22 +67,16 @@ class Meal(MosquitoPart):
         """Kappa by the name of each adult model, and the EIR of all together."""
         values: dict[str, Any] = {}
         kappas, total = {}, self._other_eir(ctx)
-        for adults in (adults for adults in parts(ctx.model, Adults) if adults._bites):
-            biting = bitings[adults.name]
-            ctx, kappas[adults.name], eir = self._exchange(ctx, adults, biting)
-            values |= zip(
-                map(adults._named, _BY_PATCH), (kappas[adults.name], *biting.feeding), strict=True
-            )
-            values[adults._named("eir")], total = eir, total + eir
-        values |= {
-            "eir": total,
-            "infectious_bites": self._own(ctx).get("infectious_bites", 0) + total,
-        }
-        return (
-            ctx.with_state(self.name, {name: values[name] for name in self._own(ctx)}),
-            kappas,
-            total,
-        )
+        for adults in parts(ctx.model, Adults):
+            if adults._bites:
+                biting = bitings[adults.name]
+                ctx, kappas[adults.name], eir = self._exchange(ctx, adults, biting)
+                by_patch = kappas[adults.name], *biting.feeding
+                values |= zip(map(adults._named, _BY_PATCH), by_patch, strict=True)
+                values[adults._named("eir")], total = eir, total + eir
+        own = self._own(ctx)
+        values |= {"eir": total, "infectious_bites": own.get("infectious_bites", 0) + total}
+        return ctx.with_state(self.name, {name: values[name] for name in own}), kappas, total
 
 
 class Bloodmeal(Meal):
@@ -96,7 +86,7 @@ class Bloodmeal(Meal):
         pass
 
     def check_model(self, model: Model) -> None:
-        if not self._species or not (self._has_humans or len(parts(model, Visitors)) > 0):
+        if not self._species or not (self._has_humans or parts(model, Visitors)):
             cause = "it needs adults that bite, which AdultTrace's do not, and people to be bitten"
             raise InputError(type(self).__name__, cause, "Add them, or use Forcing in its place")
 

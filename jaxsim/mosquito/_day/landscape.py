@@ -54,10 +54,8 @@ class Landscape(MosquitoPart):
     def __init__(
         self, patches: Names = 1, *, habitats: Names | None = None, strata: Names | None = None
     ) -> None:
-        own, given = (
-            axis_labels(patches, self._at("patches")),
-            {"habitats": habitats, "strata": strata},
-        )
+        own = axis_labels(patches, self._at("patches"))
+        given = {"habitats": habitats, "strata": strata}
         others = (own if v is None else axis_labels(v, self._at(n)) for n, v in given.items())
         self.places = Places(own, *others)
 
@@ -71,9 +69,8 @@ class Landscape(MosquitoPart):
 
     def check_model(self, model: Model) -> None:
         for kind in (Aquatic, Adults, Humans, Visitors, OtherHosts):
-            species = [
-                part.species if kind in (Aquatic, Adults) else None for part in parts(model, kind)
-            ]
+            is_vector = kind in (Aquatic, Adults)
+            species = [part.species if is_vector else None for part in parts(model, kind)]
             if len(set(species)) < len(species):
                 remedy = "Keep one, or give each vector's models a `species`"
                 raise InputError("Landscape", f"two models fill the {kind._slot} slot", remedy)
@@ -83,7 +80,7 @@ class Landscape(MosquitoPart):
             cause = "the aquatic models are of {} and the adult models of {}".format(*names)
             raise InputError("Landscape", cause, "Name each species alike in both")
         bites = any(part._bites for part in parts(model, Adults))
-        if bites and [*parts(model, Humans), *parts(model, Visitors)] and not parts(model, Meal):
+        if bites and (only(model, Humans) or only(model, Visitors)) and not only(model, Meal):
             remedy = "Add Bloodmeal(), or Forcing() to keep them apart"
             raise InputError("Landscape", "nothing joins the mosquitoes and the people", remedy)
 
@@ -148,9 +145,8 @@ class Landscape(MosquitoPart):
                 ctx, eggs = offered(ctx, adults, "eggs", "habitat", laid)
                 eggs = _as_held(ctx, eggs, adults, aquatic)
             factors = (c._factor.today(ctx) for c in acting(ctx.model, LarvalControl, species))
-            ctx = context_from(
-                aquatic.advance, ctx, eggs, math.prod(factors, start=jnp.ones_like(eggs))
-            )
+            control = math.prod(factors, start=jnp.ones_like(eggs))
+            ctx = context_from(aquatic.advance, ctx, eggs, control)
             ctx, emergents = asked(ctx, aquatic, "emergents", "habitat")
         if isinstance(adults, Adults):
             emergents = _as_held(ctx, emergents, aquatic, adults) if aquatic else emergents
@@ -161,11 +157,11 @@ class Landscape(MosquitoPart):
 
 def _checked(ctx: Context) -> Context:
     """Stop once a sampler has answered NaN, which is how it refuses a count."""
-    holders = (part for kind in (Aquatic, Adults, Humans) for part in parts(ctx.model, kind))
-    for part in (part for part in holders if part.stochastic and is_built_in(part)):
-        total = sum(jnp.sum(counts) for counts in jax.tree.leaves(part._own(ctx)))
-        message = f"{type(part).__name__} has a count that is not a number. Keep counts below 1e15"
-        ctx = ctx.fail(jnp.isnan(total), message)
+    for part in (part for kind in (Aquatic, Adults, Humans) for part in parts(ctx.model, kind)):
+        if part.stochastic and is_built_in(part):
+            total = sum(jnp.sum(counts) for counts in jax.tree.leaves(part._own(ctx)))
+            message = "has a count that is not a number. Keep counts below 1e15"
+            ctx = ctx.fail(jnp.isnan(total), f"{type(part).__name__} {message}")
     return ctx
 
 

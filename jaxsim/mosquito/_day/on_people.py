@@ -157,10 +157,7 @@ class Survey(OnPeople):
         return self._zeros("stratum", 2, 2)
 
     def outputs(self) -> Mapping[str, Output]:
-        axes: dict[str, Any] = {
-            "truth": ("infected", "uninfected"),
-            "result": ("positive", "negative"),
-        }
+        axes: Any = {"truth": ("infected", "uninfected"), "result": ("positive", "negative")}
         return {self.name: self._output("tests", "people", "stratum", tally=True, **axes)}
 
     def report(self, ctx: Context) -> Mapping[str, Array]:
@@ -168,17 +165,15 @@ class Survey(OnPeople):
 
     def _observe(self, ctx: Context, humans: Humans) -> Context:
         ctx, infected = offered(ctx, humans, "infected", "stratum", humans.infected(ctx))
-        both = jnp.column_stack(
-            [infected, jnp.broadcast_to(humans.residents(ctx).size, infected.shape)]
-        )
+        everyone = jnp.broadcast_to(humans.residents(ctx).size, infected.shape)
+        both = jnp.column_stack([infected, everyone])
         # Rounded with one number, so that the infected are never more than everyone.
         lift = ctx.random_cells(f"{self.name} rounding", infected.shape).uniform()[:, None]
         both = jnp.floor(both) + (lift < both - jnp.floor(both))
         people = jnp.maximum(jnp.diff(both, prepend=0), 0)
         tested = (self._days.in_step(ctx) * self._tested.today(ctx))[:, None]
-        positive = jnp.column_stack(
-            [self._sensitivity.today(ctx), 1 - self._specificity.today(ctx)]
-        )
+        chances = self._sensitivity.today(ctx), 1 - self._specificity.today(ctx)
+        positive = jnp.column_stack(chances)
         shares = [tested * positive, tested * (1 - positive), 1 - tested]
         draws = ctx.random_cells(self.name, people.shape)
         results = draws.multinomial(*lax.stop_gradient((people, shares)))[:2]

@@ -40,9 +40,8 @@ class AquaticTrace(Aquatic):
     def advance(self, ctx: Context, eggs: Array, control: Array) -> Context:
         mean = self._emergence.today(ctx) * control
         draws = ctx.random_cells(self.name, mean.shape)
-        return ctx.with_entries(
-            self.name, emergents=draws.poisson(mean) if self.stochastic else mean
-        )
+        emergents = draws.poisson(mean) if self.stochastic else mean
+        return ctx.with_entries(self.name, emergents=emergents)
 
     def emergents(self, ctx: Context) -> Array:
         return self._own(ctx)["emergents"]

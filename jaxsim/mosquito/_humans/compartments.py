@@ -35,12 +35,11 @@ class Counted(Humans):
         return {"incidence": self._zeros("stratum"), "infections": self._zeros("stratum")}
 
     def outputs(self) -> Mapping[str, Output]:
+        incidence = self._output("infections that day", "infections", "stratum", daily=True)
         return {
             "humans": self._output("residents", "people", "stratum", status=self._states),
             "human_prevalence": self._output("share of residents infected", "1", "stratum"),
-            "human_incidence": self._output(
-                "infections that day", "infections", "stratum", daily=True
-            ),
+            "human_incidence": incidence,
             "human_infections": self._output("infections", "infections", "stratum", tally=True),
         }
 
@@ -62,11 +61,8 @@ class Chain(Counted):
     """People who each day leave their state by one of a few exits, or stay."""
 
     def _set_up(self, size: Any, weight: Any, infectiousness: Any, **starting: Any) -> None:
-        whole = self.stochastic
-        self._size = Starting(size, self._at("size"), "stratum", whole=whole)
-        self._start = [
-            Starting(v, self._at(n), "stratum", whole=whole) for n, v in starting.items()
-        ]
+        self._size = self._starting(size, "size", "stratum")
+        self._start = [self._starting(values, name, "stratum") for name, values in starting.items()]
         self._weight = Varying(weight, self._at("biting_weight"), "stratum")
         self._infectiousness = chance(infectiousness, self._at("infectiousness"), "stratum")
         self._settled: Starting | None = None
@@ -108,9 +104,8 @@ class Chain(Counted):
         return super().state(capacity) | {"counts": counts}
 
     def init(self, ctx: Context) -> Context:
-        return ctx.with_entries(
-            self.name, counts=self._first() if self._settled is None else self._settled.table.T
-        )
+        counts = self._first() if self._settled is None else self._settled.table.T
+        return ctx.with_entries(self.name, counts=counts)
 
     def _by_state(self, ctx: Context) -> Array:
         return self._own(ctx)["counts"]
@@ -145,9 +140,8 @@ class Chain(Counted):
         return self._noting(ctx, self._infections(flows), counts=counts)
 
     def treat(self, ctx: Context, cured: Array) -> Context:
-        return ctx.with_entries(
-            self.name, counts=self._moved(ctx, "drug", [cured], [self._treated])[0]
-        )
+        counts, _ = self._moved(ctx, "drug", [cured], [self._treated])
+        return ctx.with_entries(self.name, counts=counts)
 
     def _onward(self, ctx: Context) -> Array:
         exits = self._exits(ctx, jnp.zeros(len(self.places.stratum)))

@@ -75,17 +75,15 @@ class Individuals(Counted):
             cause = "it varies in time, and only its value at the start is used"
             caution(at("prevalence"), cause, "Give it by stratum at most")
         self._recovery = per_day(recovery, at("recovery"), "stratum", certain=True)
-        self._waning = per_day(
-            NEVER if waning is None else waning, at("waning"), "stratum", certain=True
-        )
+        waning = NEVER if waning is None else waning
+        self._waning = per_day(waning, at("waning"), "stratum", certain=True)
         self._treatment = chance(treated, at("treated"), "stratum")
         self._infectiousness = chance(infectiousness, at("infectiousness"), "stratum")
 
     def engine_needs(self) -> Needs:
         own = [self._home, "infection"]
-        return Needs(
-            events="frequent", scans=["id", *own, *self.reads()], tracks=own, scalable=_SCALABLE
-        )
+        scans = ["id", *own, *self.reads()]
+        return Needs(events="frequent", scans=scans, tracks=own, scalable=_SCALABLE)
 
     def bind_to(self, model: Model) -> Individuals:
         bound = super().bind_to(model)
@@ -101,16 +99,14 @@ class Individuals(Counted):
     def check_model(self, model: Model) -> None:
         column, strata = model.column(self._home), self.places.stratum
         known = [label.lower() for label in column.labels]
-        if column.dtype is not int or (
-            not all(str(stratum).lower() in known for stratum in strata)
-            if known
-            else isinstance(strata[0], str)
-        ):
+        has_all = all(str(stratum).lower() in known for stratum in strata)
+        fits = has_all if known else not isinstance(strata[0], str)
+        if column.dtype is not int or not fits:
             cause = f"the values of column '{self._home}' are not the landscape's strata"
             raise InputError(self._at("home"), cause, "Give both the same names")
 
     def columns(self) -> Sequence[Column]:
-        return [self._status, *([] if self._own_home is None else [self._own_home])]
+        return [self._status] if self._own_home is None else [self._status, self._own_home]
 
     def reads(self) -> Sequence[str]:
         names = [name for factor in self._factors for name in factor.reads]
@@ -165,7 +161,6 @@ class Individuals(Counted):
 
     def _summed(self, ctx: Context, size: int, values: Any) -> Array:
         """[strata, size] sums over the living of the columns and amounts of `values(people)`."""
-
         everyone = ctx.people.all()
 
         def add(sums: Array, cut: Any, first: Array) -> Array:
@@ -228,11 +223,8 @@ class Individuals(Counted):
 
         sums, size = self._summed(ctx, 2, moments), self._by_state(ctx).sum(0)
         each = self._infectiousness.today(ctx) * (1 - self._treatment.today(ctx))
-        return (
-            each
-            * share(size * sums[:, 1], sums[:, 0] ** 2)
-            / within_a_day(self._recovery.today(ctx))
-        )
+        a_day = each * share(size * sums[:, 1], sums[:, 0] ** 2)
+        return a_day / within_a_day(self._recovery.today(ctx))
 
     def advance(self, ctx: Context, bites: Bites) -> Context:
         everyone = ctx.people.all()
@@ -277,9 +269,8 @@ class Individuals(Counted):
             ctx = ctx.with_entries(self.name, incidence=incidence)
             return ctx.write(jnp.where(point < 1, who, 0), ctx.time, infection=new)
 
-        ctx = ctx.with_entries(self.name, incidence=jnp.zeros_like(bites.eir)).each(
-            lax.optimization_barrier(maybe), change
-        )
+        ctx = ctx.with_entries(self.name, incidence=jnp.zeros_like(bites.eir))
+        ctx = ctx.each(lax.optimization_barrier(maybe), change)
         return self._noting(ctx, self._own(ctx)["incidence"])
 
     def _after(self, status: Array) -> Array:

@@ -13,7 +13,7 @@ from jax import Array
 from jaxsim.core import Context, InputError, Output, Probability, Rate
 from jaxsim.kit.inputs import caution, is_traced, whole
 from jaxsim.mosquito._humans.compartments import RECOVERY, Chain
-from jaxsim.mosquito._inputs.varying import Starting, Varying, per_day, share, within_a_day
+from jaxsim.mosquito._inputs.varying import Varying, per_day, share, within_a_day
 from jaxsim.mosquito._slots.interfaces import Bites
 
 MAX_RUNGS = 2000
@@ -61,7 +61,7 @@ class HumanMOI(Chain):
         self._recovery = per_day(recovery, at("recovery"), "stratum")
         self._power = Varying(clearance_power, at("clearance_power"), "stratum", high=10)
         if carrying is not None:
-            given = Starting(carrying, at("carrying"), "stratum", whole=stochastic, other="moi")
+            given = self._starting(carrying, "carrying", "stratum", "moi")
             if given._other is None or len(given._values) > self._rungs:
                 remedy = "Give a row for each stratum, with a column for each rung up to `rungs`"
                 raise InputError(at("carrying"), f"it does not fit {self._rungs} rungs", remedy)

@@ -13,9 +13,9 @@ from jaxsim.kit.inputs import is_traced
 from jaxsim.kit.rates import as_cells
 from jaxsim.mosquito._inputs.named_arrays import (
     as_written,
+    check_once,
     named,
     numbers,
-    refuse_repeats,
     with_own_labels,
 )
 from jaxsim.mosquito._inputs.places import Labels, Places
@@ -47,12 +47,12 @@ class Matrix(Node):
             entries = self._from_array(values)
         rows, columns, shares = *entries[:2], numbers(entries[2], where)
         if not is_traced(shares):
-            for k in np.flatnonzero(~((shares >= 0) & (shares <= 1 + _ROUNDING)))[:1]:
+            if (wrong := ~((shares >= 0) & (shares <= 1 + _ROUNDING))).any():
+                k = wrong.argmax()
                 ends = zip(names, self.labels or (), (rows[k], columns[k]), strict=True)
                 at = ", ".join(f"{n} {i + 1 if isinstance(v, int) else v[i]}" for n, v, i in ends)
-                raise InputError(
-                    where, f"it holds {shares[k]:g} at {at}", "Give shares from 0 to 1"
-                )
+                cause = f"it holds {shares[k]:g} at {at}"
+                raise InputError(where, cause, "Give shares from 0 to 1")
             rows, columns, shares = (part[shares > 0] for part in (rows, columns, shares))
         self.entries = rows, columns, shares
 
@@ -76,7 +76,7 @@ class Matrix(Node):
         ends = [as_written({name: keys[name]}, self.where) for name in names]
         self.labels = tuple(labels for axes, _ in ends for labels in axes.values())
         rows, columns = (index for _, index in ends)
-        refuse_repeats(keys, rows * (columns.max(initial=0) + 1) + columns, self.where)
+        check_once(keys, rows * (columns.max(initial=0) + 1) + columns, self.where)
         return names, (rows, columns, shares)
 
     def _from_array(self, array: Any) -> tuple[Any, ...]:
@@ -119,7 +119,8 @@ class Matrix(Node):
 
     def _sums(self, places: Places, rows: Any, columns: Any, shares: Any) -> Any:
         sums = np.bincount(rows, shares, places.count(self.axes[0]))
-        for row in np.flatnonzero(abs(sums - 1) > _ROUNDING)[:1]:
+        if (wrong := abs(sums - 1) > _ROUNDING).any():
+            row = wrong.argmax()
             label = getattr(places, self.axes[0])[row]
             cause = f"the row of {self.axes[0]} {label!r} sums to {sums[row]:.9g}"
             remedy = "Make each row sum to 1"

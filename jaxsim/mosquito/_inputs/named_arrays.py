@@ -34,9 +34,8 @@ def numbers(values: Any, where: str) -> Any:
         raise InputError(where, "it is text, something other than numbers", remedy)
     array = plain_array(values, where)
     if array.dtype.kind not in "iuf" or not array.size:
-        raise InputError(
-            where, "it is empty, or holds something other than numbers", "Give numbers"
-        )
+        cause = "it is empty, or holds something other than numbers"
+        raise InputError(where, cause, "Give numbers")
     return array.astype(np.float64)
 
 
@@ -99,7 +98,7 @@ def with_own_labels(given: Any, where: str) -> tuple[Any, list[Labels | int]]:
         if len(set(labelled)) > 1:
             remedy = "Give each the same labels in the same order, or join them with pd.concat"
             raise InputError(where, "its rows' own labels differ", remedy)
-        return values, [len(rows), (*labelled, values.shape[1])[0]]
+        return values, [len(rows), labelled[0] if labelled else values.shape[1]]
     pairs = zip(own, values.shape, strict=True)
     return values, [size if index is None else OwnLabels.of(index) for index, size in pairs]
 
@@ -118,9 +117,11 @@ def as_written(keys: Mapping[str, NDArray[Any]], where: str) -> tuple[dict[str, 
     return labels, cell
 
 
-def refuse_repeats(keys: Mapping[str, NDArray[Any]], cell: Any, where: str) -> None:
-    for row in np.setdiff1d(np.arange(cell.size), np.unique(cell, return_index=True)[1])[:1]:
-        at = ", ".join(f"{axis} {column[row]}" for axis, column in keys.items())
+def check_once(keys: Mapping[str, NDArray[Any]], cell: Any, where: str) -> None:
+    """Refuse the first row whose cell an earlier row has."""
+    again = np.setdiff1d(np.arange(cell.size), np.unique(cell, return_index=True)[1])
+    if again.size:
+        at = ", ".join(f"{axis} {column[again[0]]}" for axis, column in keys.items())
         raise InputError(where, f"a value is given twice at {at}", "Keep one row for it")
 
 
@@ -128,7 +129,7 @@ def _from_cells(keys: Mapping[str, NDArray[Any]], cells: Any, where: str) -> Nam
     labels, cell = as_written({k.strip().lower(): v for k, v in keys.items()}, where)
     shape = tuple(map(len, labels.values()))
     if keys:
-        refuse_repeats(keys, cell, where)
+        check_once(keys, cell, where)
     if math.prod(shape) != cells.size or cells.size > MAX_CELLS:
         remedy = f"Give one row for each combination of {', '.join(labels)}, {MAX_CELLS:,} at most"
         raise InputError(where, "a value is missing or given twice", remedy)

@@ -79,7 +79,8 @@ class Places:
         if isinstance(labels, OwnLabels) and (None in found or labels.may_be_rows):
             self.positions(axis, len(labels), where)
             return np.argsort(aligned(labels.series(), {axis: own}, where))
-        for label in (label for label, place in zip(labels, found, strict=True) if place is None):
+        if None in found:
+            label = labels[found.index(None)]
             otherwise = f"Use the labels given to Landscape, such as {own[0]!r}"
             remedy = did_you_mean(str(label), map(str, own), otherwise)
             raise InputError(where, f"the landscape has no {axis} {label!r}", remedy)
@@ -100,8 +101,7 @@ def axis_labels(given: int | Sequence[Any], where: str) -> Labels:
         raise InputError(where, f"it is {given}", "Give names, or a count")
     if isinstance(given, Real):
         return tuple(range(whole(given, where, 1, MAX_PLACES)))
-    labels = plain_array(
-        given if isinstance(given, set | frozenset) else listed(given), where
-    ).tolist()
+    items = given if isinstance(given, set | frozenset) else listed(given)  # a set is refused next
+    labels = plain_array(items, where).tolist()
     names = distinct_labels(labels, where)
     return tuple(labels) if all(type(label) is int for label in labels) else names

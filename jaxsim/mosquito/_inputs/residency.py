@@ -84,11 +84,9 @@ class Residency(Made):
         matrix = Matrix(by_home, "Residency.time_at_risk", "patch", "patch")
         given = matrix._bound(Places(self.patches, (), ())).sparse
         firsts = np.arange(0, len(self.strata), len(self.patches))[:, None]
-        codes = (firsts + given.rows).ravel(), np.tile(given.columns, firsts.size)
-        labels = [
-            np.array(own)[c] for own, c in zip((self.strata, self.patches), codes, strict=True)
-        ]
-        index = pd.MultiIndex.from_arrays(labels, names=["stratum", "patch"])
+        strata = np.array(self.strata)[(firsts + given.rows).ravel()]
+        patches = np.array(self.patches)[np.tile(given.columns, firsts.size)]
+        index = pd.MultiIndex.from_arrays([strata, patches], names=["stratum", "patch"])
         return pd.Series(np.tile(given.shares, firsts.size), index)
 
 
@@ -120,8 +118,8 @@ def _shared_out(sizes: Any, shares: NDArray[Any], groups: Labels) -> NDArray[np.
     if given.values.ndim > 1 or places.size != len(groups):
         raise InputError(where, "it does not match the groups", "Give one size for each")
     sums = shares.sum(0)
-    for group in np.flatnonzero(abs(sums - 1) > 1e-6)[:1]:
-        cause = f"those of group {groups[group]!r} sum to {sums[group]:.9g}"
+    if (wrong := abs(sums - 1) > 1e-6).any():
+        cause = f"those of group {groups[wrong.argmax()]!r} sum to {sums[wrong][0]:.9g}"
         raise InputError("Residency(shares=)", cause, "Make each group's sum to 1")
     values = values[np.argsort(places)]
     return apportioned((shares / sums * values).T, values).T

@@ -51,15 +51,13 @@ class Product(Node):
         values = self.values if amounts.ndim == 1 else self.values[..., None]
         amounts = lax.optimization_barrier(amounts)
         if self.targets is not None:
-            return jax.ops.segment_sum(
-                values * take(amounts, self.sources), self.targets, self.size
-            )
+            flows = values * take(amounts, self.sources)
+            return jax.ops.segment_sum(flows, self.targets, self.size)
         if len(values) > 8:
             return (values * take(amounts, self.sources)).sum(0)
         if amounts.ndim == 1:
-            return sum(
-                values * lax.optimization_barrier(take(amounts, self.sources)), jnp.float64(0)
-            )
+            gathered = lax.optimization_barrier(take(amounts, self.sources))
+            return sum(values * gathered, jnp.float64(0))
         terms = [value * take(amounts, at) for value, at in zip(values, self.sources, strict=True)]
         return sum(terms[1:], terms[0])
 
@@ -102,9 +100,7 @@ class Sparse(Node):
         turns: Any = keepers, takers, chances
         if lost is not None:
             opening: Any = (first, jnp.full_like(first, size), lost)
-            turns = tuple(
-                jnp.concatenate([a[None], b]) for a, b in zip(opening, turns, strict=True)
-            )
+            turns = [jnp.concatenate([a[None], b]) for a, b in zip(opening, turns, strict=True)]
         draws = ctx.random_cells(stream, counts.shape)
 
         def split(held: Array, turn: Any) -> tuple[Array, None]:

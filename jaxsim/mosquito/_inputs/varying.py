@@ -44,15 +44,15 @@ class ByPlace(Node):
         """Keep the values. It returns the labels, or length, of the other axis."""
         values, axes = given
         known = (*by, *others)
-        for axis in (axis for axis in axes if axis not in known):
-            remedy = did_you_mean(axis, known, f"Use {', '.join(known)}")
-            raise InputError(where, f"it cannot have the axis '{axis}'", remedy)
+        if unknown := [axis for axis in axes if axis not in known]:
+            remedy = did_you_mean(unknown[0], known, f"Use {', '.join(known)}")
+            raise InputError(where, f"it cannot have the axis '{unknown[0]}'", remedy)
         place, other = ([axis for axis in axes if axis in some] for some in (by, others))
         if len(place) > 1 or len(other) > 1:
-            raise InputError(
-                where, f"it has the axes {', '.join(axes)} at once", "Keep one of a kind"
-            )
-        self._where, self._axis, self._other = where, (*place, *by)[0], (*other, None)[0]
+            cause = f"it has the axes {', '.join(axes)} at once"
+            raise InputError(where, cause, "Keep one of a kind")
+        self._where, self._axis = where, place[0] if place else by[0]
+        self._other = other[0] if other else None
         self._labels: Labels | int | None = axes[place[0]] if place else None
         self._places = 0
         values = values.transpose([list(axes).index(axis) for axis in (*other, *place)])
@@ -82,8 +82,8 @@ class ByPlace(Node):
         if self._labels is None:
             return self.replace(_places=size)
         positions = places.positions(self._axis, self._labels, self._where)
-        for absent in np.setdiff1d(np.arange(size), positions)[:1]:
-            cause = f"it has no value for {self._axis} {getattr(places, self._axis)[absent]!r}"
+        if (absent := np.setdiff1d(np.arange(size), positions)).size:
+            cause = f"it has no value for {self._axis} {getattr(places, self._axis)[absent[0]]!r}"
             raise InputError(self._where, cause, "Add one")
         values = self._values[:, np.argsort(positions)]
         values = values if is_traced(values) else np.ascontiguousarray(values)
@@ -113,9 +113,8 @@ class Varying(ByPlace):
         whole: bool = False,
     ) -> None:
         if not listed(by) or not set(listed(by)) <= {"patch", "habitat", "stratum"}:
-            raise InputError(
-                "Varying(by=)", f"it is {by!r}", "Give 'patch', 'habitat' or 'stratum'"
-            )
+            remedy = "Give 'patch', 'habitat' or 'stratum'"
+            raise InputError("Varying(by=)", f"it is {by!r}", remedy)
         given = named(values, where, listed(by)[0])
         if given.values.ndim and not given.axes:
             remedy = f"Give a DataArray, or write {{'{listed(by)[0]}': values}} with its axis"
@@ -130,9 +129,7 @@ class Varying(ByPlace):
 
     def today(self, ctx: Context) -> Array:
         """[places] its values for the day that is being run; NaN if it has no such `day`."""
-        day: Any = 0
-        if self._other is not None:
-            day = days_so_far(ctx)
+        day: Any = 0 if self._other is None else days_so_far(ctx)
         if self._other == "day_of_year":
             day %= SEASON
         elif self._other == "from_day":

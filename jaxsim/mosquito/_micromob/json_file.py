@@ -22,27 +22,21 @@ from jaxsim.mosquito._mosquitoes.ross_macdonald import RossMacdonald
 
 _HUMANS = {"stochastic": "stochastic", "theta": "time_at_risk", "wf": "biting_weight", "H": "size"}
 _HUMANS |= {"b": "infection_chance", "c": "infectiousness"}
+_LARVAE = {"stochastic": "stochastic", "molt": "daily_molt_chance", "surv": "daily_survival"}
+_LARVAE |= {"K": "capacity", "L": "larvae"}
+_ADULTS = {"stochastic": "stochastic", "f": "feeding", "q": "human_fraction", "p": "daily_survival"}
+_ADULTS |= {"eip": "incubation_days", "psi": "dispersal", "nu": "eggs_per_meal"}
+_ADULTS |= {"M": "adults", "Y": "infected", "Z": "infectious"}
+_BROODS = {"MOI": "carrying", "r": "recovery", "sigma": "clearance_power"}
 # Each format's model, and the parameter that each of its keys gives.
 _FORMATS: dict[str, tuple[Any, dict[str, str]]] = {
     "aqua_trace": (AquaticTrace, {"stochastic": "stochastic", "lambda": "daily_emergence"}),
-    "aqua_BH": (
-        BevertonHolt,
-        {"stochastic": "stochastic", "molt": "daily_molt_chance", "surv": "daily_survival"}
-        | {"K": "capacity", "L": "larvae"},
-    ),
-    "mosquito_RM": (
-        RossMacdonald,
-        {"stochastic": "stochastic", "f": "feeding", "q": "human_fraction", "p": "daily_survival"}
-        | {"eip": "incubation_days", "psi": "dispersal", "nu": "eggs_per_meal"}
-        | {"M": "adults", "Y": "infected", "Z": "infectious"},
-    ),
+    "aqua_BH": (BevertonHolt, _LARVAE),
+    "mosquito_RM": (RossMacdonald, _ADULTS),
     "mosquito_trace": (AdultTrace, {"oviposit": "daily_eggs"}),
     "humans_SIS": (HumanSIS, _HUMANS | {"X": "infected", "r": "recovery"}),
     "humans_SIR": (HumanSIR, _HUMANS | {"SIR": "infected", "gamma": "recovery"}),
-    "humans_MOI": (
-        HumanMOI,
-        _HUMANS | {"MOI": "carrying", "r": "recovery", "sigma": "clearance_power"},
-    ),
+    "humans_MOI": (HumanMOI, _HUMANS | _BROODS),
     "visitor_trace": (VisitorTrace, {"Wd": "availability", "xd": "infectiousness"}),
     "other_trace": (OtherHostTrace, {"O": "availability"}),
 }
@@ -63,17 +57,16 @@ class ModelJson:
             raise InputError(path, "it holds no JSON object", "Give one of MicroMoB's files")
         formats = {"global": _GLOBAL} | {kind: tuple(keys) for kind, (_, keys) in _FORMATS.items()}
         folded = {key.strip().lower(): key for key in given}
-        self.kind = min(
-            formats, key=lambda kind: len(folded.keys() ^ map(str.lower, formats[kind]))
-        )
+        misfits = {kind: len(folded.keys() ^ map(str.lower, own)) for kind, own in formats.items()}
+        self.kind = min(misfits, key=misfits.__getitem__)
         keys = {key.lower(): key for key in formats[self.kind]}
         has = f"MicroMoB's {self.kind} file has {', '.join(keys.values())}"
         for key in given:
             if key.strip().lower() not in keys or folded[key.strip().lower()] != key:
                 remedy = did_you_mean(key, keys.values(), has)
                 raise InputError(path, f"the key {shown(key)} is unknown or repeated", remedy)
-        for key in keys.keys() - folded.keys():
-            raise InputError(path, f"it has no key '{keys[key]}'", f"Add it: {has}")
+        if missing := [key for lower, key in keys.items() if lower not in folded]:
+            raise InputError(path, f"it has no key '{missing[0]}'", f"Add it: {has}")
         self.values = {keys[key]: given[written] for key, written in folded.items()}
 
     def at(self, key: str) -> str:
@@ -92,28 +85,24 @@ class ModelJson:
     def agreed(self, key: str, given: int | None) -> int:
         own = whole(self.single(key, int | float, "a number"), self.at(key), 1)  # type: ignore[arg-type]
         if given not in (None, own):
-            raise InputError(
-                self.at(key), f"it is {own}, and {given} was given", "Keep one of them"
-            )
+            cause = f"it is {own}, and {given} was given"
+            raise InputError(self.at(key), cause, "Keep one of them")
         return own
 
     def named_files(self) -> list[ModelJson]:
         files = []
         for slot, prefix in (("aqua", "aqua"), ("adult", "mosquito")):
             model = self.single(f"{slot}_model", str, "a model's name")
-            files.append(ModelJson(self.path.parent / self.single(f"{slot}_path", str, "a path")))
-            if files[-1].kind.lower() != f"{prefix}_{model}".lower():
-                cause = (
-                    f"it is {shown(model)}, but {files[-1].path} is of the kind {files[-1].kind}"
-                )
+            file = ModelJson(self.path.parent / self.single(f"{slot}_path", str, "a path"))
+            if file.kind.lower() != f"{prefix}_{model}".lower():
+                cause = f"it is {shown(model)}, but {file.path} is of the kind {file.kind}"
                 raise InputError(self.at(f"{slot}_model"), cause, "Correct one of them")
+            files.append(file)
         return files
 
     def built(self, landscape: Landscape, sizes: Mapping[str, int], days: int, vectors: Any) -> Any:
         make, parameters = _FORMATS[self.kind]
-        arguments = {
-            parameters[key]: self._argument(key, sizes, days, vectors) for key in self.values
-        }
+        arguments = {parameters[k]: self._argument(k, sizes, days, vectors) for k in self.values}
         if "SIR" in self.values:
             counts = self._adding_up("SIR", self.array("SIR"), 3)
             arguments |= {"infected": counts[:, 1], "recovered": counts[:, 2]}
@@ -126,19 +115,15 @@ class ModelJson:
             alone = Model(landscape, part, step=Duration(1.0))
         except InputError as error:
             keys = [key for key, name in parameters.items() if f"({name}=)" in error.where]
-            raise InputError(
-                self.at(keys[0]) if keys else self.path, error.cause, error.remedy
-            ) from None
+            where = self.at(keys[0]) if keys else self.path
+            raise InputError(where, error.cause, error.remedy) from None
         return alone.plugin(part.name)
 
     def _adding_up(self, key: str, counts: Any, columns: int | None) -> Any:
         size = self.array("H")
         fits = counts.ndim == 2 and len(counts) == size.size and columns in (None, counts.shape[1])
-        if (
-            not fits
-            or (counts < 0).any()
-            or not np.allclose(counts.sum(1), size, rtol=1e-9, atol=0)
-        ):
+        adds_up = fits and np.allclose(counts.sum(1), size, rtol=1e-9, atol=0)
+        if not adds_up or (counts < 0).any():
             raise InputError(self.at(key), "its counts do not add up to H", "Correct one of them")
         return counts
 
@@ -153,9 +138,8 @@ class ModelJson:
         if key not in _FIXED:
             return values
         if values.ndim > 1:
-            raise InputError(
-                self.at(key), "it is a matrix", f"Give one value, or one by {_FIXED[key]}"
-            )
+            remedy = f"Give one value, or one by {_FIXED[key]}"
+            raise InputError(self.at(key), "it is a matrix", remedy)
         axes: dict[str, Any] = {_FIXED[key]: values.size} if values.size > 1 else {}
         given = Named(values if axes else values.reshape(()), axes)
         if key not in ("f", "r", "gamma"):

@@ -60,10 +60,8 @@ class MicroMoB(Bundle):
         patches = None if patches is None else whole(patches, "MicroMoB(patches=)", 1)
         sizes = _sizes(read, patches)
         landscape = Landscape(sizes["patch"], habitats=sizes["habitat"], strata=sizes["stratum"])
-        self.components = [
-            landscape,
-            *(file.built(landscape, sizes, self.days, vectors) for file in read),
-        ]
+        built = (file.built(landscape, sizes, self.days, vectors) for file in read)
+        self.components = [landscape, *built]
         if len({type(part)._slot for part in self.components}) < len(self.components):
             raise InputError("MicroMoB", "two of the files fill the same slot", "Keep one of them")
         kinds = {file.kind.replace("mosquito_RM", "adults").partition("_")[0] for file in read}
@@ -79,7 +77,6 @@ def _sizes(files: Sequence[ModelJson], patches: int | None) -> dict[str, int]:
     habitats = first(0, "L", "oviposit")
     patches = patches or first(0, "M") or first(1, "theta") or habitats
     if patches is None:
-        raise InputError(
-            files[0].path, "it does not show how many patches there are", "Give `patches`"
-        )
+        cause = "it does not show how many patches there are"
+        raise InputError(files[0].path, cause, "Give `patches`")
     return {"patch": patches, "habitat": habitats or patches, "stratum": first(0, "H") or patches}

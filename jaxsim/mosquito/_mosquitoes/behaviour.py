@@ -12,7 +12,7 @@ from jaxsim.core import Context, InputError, Model, Probability, Rate
 from jaxsim.kit.inputs import is_traced
 from jaxsim.mosquito._inputs.matrix import Matrix
 from jaxsim.mosquito._inputs.sparse import Sparse
-from jaxsim.mosquito._inputs.varying import Starting, Varying, chance, meals, share, within_a_day
+from jaxsim.mosquito._inputs.varying import Varying, chance, meals, share, within_a_day
 from jaxsim.mosquito._mosquitoes.cohorts import MAX_INCUBATION, UNINFECTED, Cohorts, Linear, entries
 from jaxsim.mosquito._slots.interfaces import Feeding
 
@@ -57,17 +57,14 @@ class BehaviouralStates(Cohorts):
     ) -> None:
         self._kind(stochastic, species)
         at = self._at
-        self._uninfected = Starting(uninfected, at("uninfected"), "site", whole=stochastic)
-        self._infected = Starting(
-            infected, at("infected"), "site", whole=stochastic, other="days_left"
-        )
+        self._uninfected = self._starting(uninfected, "uninfected", "site")
+        self._infected = self._starting(infected, "infected", "site", "days_left")
         if len(self._infected._values) > MAX_INCUBATION + 1:
             raise InputError(at("infected"), "it has too many days", f"Give up to {MAX_INCUBATION}")
         self._incubate(incubation_days, len(self._infected._values) - 1)
         self._survival = chance(daily_survival, at("daily_survival"))
-        self._survival_laying = chance(
-            daily_survival_laying, at("daily_survival_laying"), "habitat"
-        )
+        where = at("daily_survival_laying")
+        self._survival_laying = chance(daily_survival_laying, where, "habitat")
         self._laying = chance(daily_laying_chance, at("daily_laying_chance"), "habitat")
         self._most_feeding = meals(most_feeding, at("most_feeding"))
         self._saturation = Varying(saturation, at("saturation"))
@@ -122,17 +119,14 @@ class BehaviouralStates(Cohorts):
     def advance(self, ctx: Context, feeding: Feeding, kappa: Array, emergents: Array) -> Context:
         counts, fates = self._a_day_on(self._own(ctx)), self._fates(ctx, feeding)[..., None]
         draws = ctx.random_cells(f"{self.name} fates", counts.shape)
-        succeeded, failed, _ = (
-            draws.multinomial(counts, fates) if self.stochastic else counts * fates
-        )
+        flows = draws.multinomial(counts, fates) if self.stochastic else counts * fates
+        succeeded, failed, _ = flows
         fed, laid = jnp.split(succeeded, [len(self.places.patch)])
-        new = emergents[:, None]
-        laid += new * (np.arange(self._columns) == UNINFECTED)
+        laid += emergents[:, None] * (np.arange(self._columns) == UNINFECTED)
         leaving = jnp.concatenate([self._with_infections(ctx, fed, kappa), laid, failed])
         if self.stochastic:
-            return ctx.with_state(
-                self.name, self._moves.scatter(ctx, f"{self.name} moves", leaving)
-            )
+            arrived = self._moves.scatter(ctx, f"{self.name} moves", leaving)
+            return ctx.with_state(self.name, arrived)
         return ctx.with_state(self.name, self._moves.flow(leaving))
 
     def _linear(self, ctx: Context, feeding: Feeding) -> Linear:

@@ -79,9 +79,8 @@ class Cohorts(Adults):
 
     def init(self, ctx: Context) -> Context:
         counts = self._first(ctx) if self._settled is None else self._settled.table
-        return ctx.with_state(
-            self.name, jnp.pad(counts, [(0, 0), (0, self._columns - counts.shape[1])])
-        )
+        later = self._columns - counts.shape[1]
+        return ctx.with_state(self.name, jnp.pad(counts, [(0, 0), (0, later)]))
 
     def outputs(self) -> Mapping[str, Output]:
         words = {
@@ -89,9 +88,8 @@ class Cohorts(Adults):
             "infected_adults": "adults that are incubating or infectious",
             "infectious_adults": "adults that can transmit",
         }
-        return {
-            self._named(n): self._output(w, "mosquitoes", self._sites) for n, w in words.items()
-        }
+        sites = self._sites
+        return {self._named(n): self._output(w, "mosquitoes", sites) for n, w in words.items()}
 
     def report(self, ctx: Context) -> Mapping[str, Array]:
         counts = self._own(ctx)
@@ -104,9 +102,8 @@ class Cohorts(Adults):
     def _a_day_on(self, counts: Array) -> Array:
         """Each cohort a day nearer to biting."""
         column, later = np.arange(self._columns), jnp.pad(counts[:, 1:], [(0, 0), (0, 1)])
-        return jnp.where(column <= INFECTIOUS, counts, 0) + jnp.where(
-            column >= INFECTIOUS, later, 0
-        )
+        staying = jnp.where(column <= INFECTIOUS, counts, 0)
+        return staying + jnp.where(column >= INFECTIOUS, later, 0)
 
     def _with_infections(self, ctx: Context, counts: Array, chance: Array) -> Array:
         """[patches, columns] once some of the uninfected have joined the cohort of today's EIP."""

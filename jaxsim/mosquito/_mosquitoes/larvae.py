@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Context, InputError, Output
-from jaxsim.mosquito._inputs.varying import Starting, Varying, chance, share
+from jaxsim.mosquito._inputs.varying import Varying, chance, share
 from jaxsim.mosquito._slots.interfaces import Aquatic
 
 
@@ -38,7 +38,7 @@ class BevertonHolt(Aquatic):
         self._capacity = Varying(capacity, self._at("capacity"), "habitat")
         self._survival = chance(daily_survival, self._at("daily_survival"), "habitat")
         self._molting = chance(daily_molt_chance, self._at("daily_molt_chance"), "habitat")
-        self._larvae = Starting(larvae, self._at("larvae"), "habitat", whole=stochastic)
+        self._larvae = self._starting(larvae, "larvae", "habitat")
 
     def state(self, capacity: Mapping[str, int]) -> Any:
         return {"larvae": self._zeros("habitat"), "emergents": self._zeros("habitat")}
@@ -47,11 +47,9 @@ class BevertonHolt(Aquatic):
         return ctx.with_entries(self.name, larvae=self._larvae.counts)
 
     def outputs(self) -> Mapping[str, Output]:
-        words = {"larvae": "immature mosquitoes", "emergents": "adults that emerged that day"}
-        return {
-            self._named(n): self._output(w, "mosquitoes", "habitat", daily=n == "emergents")
-            for n, w in words.items()
-        }
+        larvae = self._output("immature mosquitoes", "mosquitoes", "habitat")
+        new = self._output("adults that emerged that day", "mosquitoes", "habitat", daily=True)
+        return {self._named("larvae"): larvae, self._named("emergents"): new}
 
     def report(self, ctx: Context) -> Mapping[str, Array]:
         return {self._named(name): values for name, values in self._own(ctx).items()}
@@ -62,9 +60,8 @@ class BevertonHolt(Aquatic):
         molts = self._molting.today(ctx)
         fates = [lives * molts, lives * (1 - molts), 1 - lives]
         if self.stochastic:
-            emerged, stayed, _ = ctx.random_cells(self.name, larvae.shape).multinomial(
-                larvae, fates
-            )
+            draws = ctx.random_cells(self.name, larvae.shape)
+            emerged, stayed, _ = draws.multinomial(larvae, fates)
         else:
             emerged, stayed = larvae * fates[0], larvae * fates[1]
         return ctx.with_entries(self.name, larvae=stayed + eggs, emergents=emerged)
@@ -81,11 +78,11 @@ class BevertonHolt(Aquatic):
             larvae = np.where(emergents > 0, emergents * (1 / molts - 1), 0) + eggs
             spare = larvae * molts * lives - emergents
             capacity = np.where(emergents > 0, emergents * larvae / spare, 0)
-        for short in np.flatnonzero((emergents > 0) & ~(spare > 0))[:1]:
-            cause = f"too few eggs are laid in habitat {self.places.habitat[short]!r} to keep it up"
-            raise InputError(
-                "Equilibrium", cause, "Raise `eggs_per_meal`, or the larvae's survival"
-            )
+        if (short := (emergents > 0) & ~(spare > 0)).any():
+            habitat = self.places.habitat[short.argmax()]
+            cause = f"too few eggs are laid in habitat {habitat!r} to keep it up"
+            remedy = "Raise `eggs_per_meal`, or the larvae's survival"
+            raise InputError("Equilibrium", cause, remedy)
         return self.replace(
             _capacity=self._capacity._scaled_to(capacity, self.places),
             _larvae=self._larvae._set(larvae[:, None], self.places, whole=self.stochastic),

@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxsim.core import Context, Model, Probability, Rate
 from jaxsim.mosquito._inputs.matrix import Matrix
-from jaxsim.mosquito._inputs.varying import Starting, Varying, chance, meals
+from jaxsim.mosquito._inputs.varying import Varying, chance, meals
 from jaxsim.mosquito._mosquitoes.cohorts import UNINFECTED, Cohorts, Linear, entries
 from jaxsim.mosquito._slots.interfaces import Feeding
 
@@ -59,9 +59,7 @@ class RossMacdonald(Cohorts):
         self._placement = Matrix(egg_placement, self._at("egg_placement"), "patch", "habitat")
         self._emergence = Matrix(emergence, self._at("emergence"), "habitat", "patch")
         given = {"adults": adults, "infected": infected, "infectious": infectious}
-        self._start = [
-            Starting(v, self._at(n), "patch", whole=stochastic) for n, v in given.items()
-        ]
+        self._start = [self._starting(values, name, "patch") for name, values in given.items()]
 
     def check_model(self, model: Model) -> None:
         adults, infected, infectious = self._start
@@ -71,10 +69,8 @@ class RossMacdonald(Cohorts):
     def _first(self, ctx: Context) -> Array:
         adults, infected, infectious = (given.counts for given in self._start)
         # As if infections had been steady: a cohort that is a day older has survived a day more.
-        age, survival = (
-            self._longest - np.arange(1, self._columns - 1)[:, None],
-            self._survival.today(ctx),
-        )
+        age = self._longest - np.arange(1, self._columns - 1)[:, None]
+        survival = self._survival.today(ctx)
         older = jnp.where(
             survival > 0, jnp.where(survival > 0, survival, 1) ** jnp.maximum(age, 1), 0
         )
@@ -85,9 +81,8 @@ class RossMacdonald(Cohorts):
         return jnp.column_stack([jnp.maximum(adults - infected, 0), infectious, cohorts.T])
 
     def feeding(self, ctx: Context, humans: Array, others: Array) -> Feeding:
-        return Feeding(
-            *(p.today(ctx) for p in (self._feeding, self._human_fraction, self._survival))
-        )
+        parameters = self._feeding, self._human_fraction, self._survival
+        return Feeding(*(each.today(ctx) for each in parameters))
 
     def eggs(self, ctx: Context, feeding: Feeding) -> Array:
         laid = self._eggs.today(ctx) * feeding.rate * self._own(ctx).sum(1)

@@ -72,8 +72,10 @@ class Bites:
 
     def _force(self, own: Any, relative: ArrayLike, at_home: ArrayLike = 1.0) -> Array:
         def infecting(bites: Array) -> Array:
-            size = None if self._evenness is None else own(self._evenness)
-            return bites if size is None else size * jnp.log1p(bites / size)
+            if self._evenness is None:
+                return bites
+            size = own(self._evenness)
+            return size * jnp.log1p(bites / size)
 
         force = infecting(relative * at_home * own(self._chance * self.eir))
         if self._away is not None:

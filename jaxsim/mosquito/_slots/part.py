@@ -13,7 +13,7 @@ from jaxsim.core import Context, InputError, Model, Output
 from jaxsim.kit import Extension, Needs, Recent
 from jaxsim.mosquito._inputs.matrix import Matrix
 from jaxsim.mosquito._inputs.places import Places
-from jaxsim.mosquito._inputs.varying import ByPlace, Varying
+from jaxsim.mosquito._inputs.varying import ByPlace, Starting, Varying
 
 P = TypeVar("P")
 LANDSCAPE = "landscape"
@@ -87,6 +87,10 @@ class MosquitoPart(Extension):
             description += " since the previous report"
         return kind(description, units, coords, tally)
 
+    def _starting(self, values: Any, name: str, by: str, other: str | None = None) -> Starting:
+        """The argument `name`, of counts on day 0."""
+        return Starting(values, self._at(name), by, whole=self.stochastic, other=other)
+
     def _zeros(self, axis: str, *more: int) -> Any:
         return np.zeros((self.places.count(axis), *more))
 
@@ -111,8 +115,8 @@ def of_species(species: str | None, word: str) -> str:
 
 
 def parts(model: Model, kind: Callable[..., P], species: str | None = None) -> list[P]:
-    """The components of a kind; given a species, those that are about it or about all."""
-    found: list[Any] = [c for c in model.components if isinstance(c, cast(type, kind))]
+    """The components of a kind, which may be abstract; given a species, those about it or all."""
+    found: list[Any] = model.components_of(cast(type, kind))
     return [c for c in found if species is None or c.species in (None, species)]
 
 

@@ -76,14 +76,13 @@ def level_hazards(
             new[illness.name] = _level_incidence(illness, lives, carried.get(illness.name, 0.0))
             transitions.strike(illness, lives, _unscaled)
         else:
-            illness._begin(lives, _unscaled)
+            illness._follow(lives)
         illness._diagnose(lives, _unscaled)
     modelled: Any = 0.0
     for disease in illnesses:
         if isinstance(disease, ChronicDisease) and disease._lethal:
-            modelled += _level_fatality(
-                disease, lives, carried.get(disease.name, 0.0), new[disease.name]
-            )
+            had = carried.get(disease.name, 0.0)
+            modelled += _level_fatality(disease, lives, had, new[disease.name])
     for deaths in sorted(others, key=lambda deaths: deaths._all_causes):
         rate = jnp.maximum(deaths._mortality.of(lives), TINY)
         left = 1 - modelled / rate.mean() if deaths._all_causes else 1
@@ -92,9 +91,8 @@ def level_hazards(
         modelled += rate.mean() * left
         if deaths._levelled():
             hazard = rate * combined(deaths._risks, lives)
-            lives._set_level(
-                deaths, "fatality", [_solved(hazard, 1, within_a_year(rate * left).sum())]
-            )
+            level = _solved(hazard, 1, within_a_year(rate * left).sum())
+            lives._set_level(deaths, "fatality", [level])
 
 
 def _unscaled(name: str, quantity: str, hazard: Array) -> Array:
@@ -108,9 +106,8 @@ def _level_incidence(disease: ChronicDisease, lives: Lives, carried: Any) -> lis
     levels: list[Any] = [1.0] * len(risks)
     if "incidence" in disease._levelled():
         means = [(weight * rate * risk).sum() / (weight * rate).sum() for _, risk in risks]
-        hazard = rate * total(
-            [s * risk / mean for (s, risk), mean in zip(risks, means, strict=True)]
-        )
+        relative = [s * risk / mean for (s, risk), mean in zip(risks, means, strict=True)]
+        hazard = rate * total(relative)
         per_head = disease._basis == "population"
         level = _solved(hazard, weight, (within_a_year(rate) * (1 if per_head else weight)).sum())
         message = "at some age it asks for more new cases than there are people free of it"
@@ -129,9 +126,8 @@ def _level_fatality(disease: ChronicDisease, lives: Lives, carried: Any, new: li
     cases = [(chance, *hazards) for chance, hazards in zip(new, onset, strict=False)]
     if disease._prevalence is not None:
         years = transitions.carried_state(disease, lives)[1] + 1
-        for kind, hazards in zip(
-            disease._kinds, transitions.fatalities(disease, lives, years), strict=True
-        ):
+        prevalent = transitions.fatalities(disease, lives, years)
+        for kind, hazards in zip(disease._kinds, prevalent, strict=True):
             cases.append((carried * kind.prevalent_share.of(lives), *hazards))
     weight, fixed, later, risk = (
         jnp.concatenate([jnp.broadcast_to(jnp.float64(each), lives.age.shape) for each in values])

@@ -13,21 +13,20 @@ from jaxsim.core import Column, Component, Duration, InputError, Model, Rate
 from jaxsim.kit import Needs
 from jaxsim.kit.inputs import caution, did_you_mean, listed, whole
 from jaxsim.kit.time import YEAR, in_days
-from jaxsim.ncd._diseases import transitions
-from jaxsim.ncd._diseases.condition import Condition, Illness, Scale
+from jaxsim.ncd._diseases.condition import Condition, Illness
 from jaxsim.ncd._diseases.relative_risk import RelativeRisk, checked_risks
 from jaxsim.ncd._diseases.stages import CaseState, Stage, Subtype, optional
 from jaxsim.ncd._exposures.continuous import Margin
 from jaxsim.ncd._exposures.risk_factor import checked_margin
-from jaxsim.ncd._parts.part import DRIVER, Sampler, YearlyPart, checked_name, own_column, parts_of
+from jaxsim.ncd._parts.part import DRIVER, Sampler, YearlyPart, checked_name, own_column
 from jaxsim.ncd._tables.compiled import StepTable, Timed, measure, tables_in
 from jaxsim.ncd._tables.criteria import doubt_first_label
-from jaxsim.ncd._tables.lives import Lives
 from jaxsim.ncd._tables.tabulated import Numbers
 from jaxsim.ncd._tables.uncertain import Uncertain
 
 _BY_LABEL = "Give that risk form='category', and an rr for each label along `level`"
 _BASES = ("at risk", "population", "unexposed")
+SHARES_WITHIN = 1e-3
 
 
 class Hazardous(YearlyPart):
@@ -64,13 +63,13 @@ class Hazardous(YearlyPart):
     def check_model(self, model: Model) -> None:
         super().check_model(model)
         diseases = model.names_of(Illness)
-        for risk in (r for r in self._all_risks() if r._bare and r.exposure not in diseases):
+        for risk in self._all_risks():
+            if not risk._bare or risk.exposure in diseases:
+                continue
             column = model.column(risk.exposure)
             if column.dtype is float or len(column.labels) > 2:
                 cause = f"'{risk.exposure}' is not true or false, so who is exposed is unclear"
-                remedy = "Give that risk `above`, or a `form`"
-                if column.labels:
-                    remedy = _BY_LABEL
+                remedy = _BY_LABEL if column.labels else "Give that risk `above`, or a `form`"
                 raise InputError(self._at("risks"), cause, remedy)
             doubt_first_label(column, self._at("risks"), _BY_LABEL)
         for risk in self._all_risks():
@@ -83,13 +82,11 @@ class Hazardous(YearlyPart):
             risk._check_above(model, self._at("risks"))
 
     def _as_numbers(self) -> Mapping[str, str]:
-        return {
-            r.exposure: "risks" for r in self._all_risks() if r._form not in ("flag", "category")
-        }
+        risks = self._all_risks()
+        return {r.exposure: "risks" for r in risks if r._form not in ("flag", "category")}
 
     def bind_to(self, model: Model) -> Self:
-        found = [c for c in model.components if c.name == DRIVER and isinstance(c, YearlyPart)]
-        if not found:
+        if DRIVER not in model.names_of(YearlyPart):
             return self
         causes = [part.name for part in lethal_parts(model)]
         cause = np.int32(causes.index(self.name) + 1 if self._lethal else 0)
@@ -101,7 +98,7 @@ class Hazardous(YearlyPart):
 
 def lethal_parts(model: Model) -> list[Hazardous]:
     """Within a step they may be in any order, and each has its code as `_cause`."""
-    return [part for part in parts_of(model, Hazardous) if part._lethal]
+    return [part for part in model.components_of(Hazardous) if part._lethal]
 
 
 class ChronicDisease(Illness, Hazardous):
@@ -132,13 +129,7 @@ class ChronicDisease(Illness, Hazardous):
         weight: what a known case adds to the multimorbidity score.
     """
 
-    static: ClassVar[tuple[str, ...]] = (
-        "_basis",
-        "_shares_risks",
-        "_staged",
-        "_recurs",
-        "_requires",
-    )
+    static = ("_basis", "_shares_risks", "_staged", "_recurs", "_requires")
 
     def __init__(
         self,
@@ -165,15 +156,13 @@ class ChronicDisease(Illness, Hazardous):
         self._declare(name, diagnosis, weight)
         at, self._cells = self._at, 1
         if incidence_of not in _BASES:
-            raise InputError(
-                at("incidence_of"), f"it is {incidence_of!r}", f"Use {', '.join(_BASES)}"
-            )
+            remedy = f"Use {', '.join(_BASES)}"
+            raise InputError(at("incidence_of"), f"it is {incidence_of!r}", remedy)
         self._incidence = measure(incidence, at("incidence"), "incidence")
         self._basis = incidence_of
-        self._prevalence = (
-            None if prevalence is None else measure(prevalence, at("prevalence"), timed=False)
-        )
-        self._prior = None
+        self._prevalence = self._prior = None
+        if prevalence is not None:
+            self._prevalence = measure(prevalence, at("prevalence"), timed=False)
         if prior_years is not None:
             self._prior = self._named(checked_margin(prior_years, at("prior_years")), "prior_years")
         self._risks = checked_risks(risks, at("risks"))
@@ -210,21 +199,16 @@ class ChronicDisease(Illness, Hazardous):
                 raise InputError(self._at(argument), "it is not valid", remedy)
             if given:
                 self._label([each.name for each in given], argument)
-        if [stage.progression is None for stage in stages] not in (
-            [],
-            [False] * (len(stages) - 1) + [True],
-        ):
+        ends = [stage.progression is None for stage in stages]
+        if stages and (any(ends[:-1]) or not ends[-1]):
             remedy = "Give each stage but the last a progression"
             raise InputError(self._at("stages"), "they do not make a chain", remedy)
         return subtypes or stages or [CaseState(self.name)]
 
     def _commutes(self, other: Component) -> bool:
         # It has no hooks of its own, and `Lifecourse` goes through the parts kind by kind.
-        return (
-            isinstance(other, YearlyPart)
-            and not isinstance(other, Illness)
-            and other.name != DRIVER
-        )
+        is_other_kind = isinstance(other, YearlyPart) and not isinstance(other, Illness)
+        return is_other_kind and other.name != DRIVER
 
     def _doubt_overruled(self, kinds: Sequence[CaseState], **own: StepTable | None) -> None:
         for argument, table in own.items():
@@ -273,58 +257,55 @@ class ChronicDisease(Illness, Hazardous):
 
     def _levelled(self) -> Mapping[str, int]:
         risky = bool(self._onset_risks())
-        rows = {
-            "prevalence": bool(self._risks and self._prevalence),
-            "incidence": (self._basis == "population" or (risky and self._basis == "at risk"))
-            * len(self._new_kinds),
-            "fatality": bool(
-                self._mortality or self._fatality_risks or (risky and self._shares_risks)
-            ),
-        }
-        return {name: int(count) for name, count in rows.items() if count}
+        rows = {}
+        if self._risks and self._prevalence:
+            rows["prevalence"] = 1
+        if self._basis == "population" or (risky and self._basis == "at risk"):
+            rows["incidence"] = len(self._new_kinds)
+        if self._mortality or self._fatality_risks or (risky and self._shares_risks):
+            rows["fatality"] = 1
+        return rows
 
     def columns(self) -> Sequence[Column]:
-        return [*super().columns(), *[own_column(self._next_stage, int)] * self._staged]
+        following = [own_column(self._next_stage, int)] if self._staged else []
+        return [*super().columns(), *following]
 
     def reads(self) -> Sequence[str]:
         return [*super().reads(), *filter(None, [self._requires])]
 
     def _needs(self) -> Sequence[str]:
-        tables = tables_in(
-            [self._incidence, self._prevalence, [kind.share for kind in self._kinds]]
-        )
-        readers: list[Any] = [*tables, *self._onset_risks()]
+        tables = self._incidence, self._prevalence, [kind.share for kind in self._kinds]
+        readers: list[Any] = [*tables_in(tables), *self._onset_risks()]
         read = [name for reader in readers for name in reader.reads]
         return [*read, *filter(None, [self._requires])]
 
     def _scalable(self) -> Sequence[str]:
-        own = ["incidence", *["fatality"] * self._lethal, *["progression"] * self._staged]
-        return [*super()._scalable(), *(f"{self.name}.{quantity}" for quantity in own)]
+        has = {"incidence": True, "fatality": self._lethal, "progression": self._staged}
+        return [*super()._scalable(), *(f"{self.name}.{hazard}" for hazard in has if has[hazard])]
 
     def _with_duration(self) -> Sequence[Any]:
         timed = [(kind.fatality, kind.progression) for kind in self._kinds]
-        return [*tables_in([timed, self._diagnosis]), *[self._incidence] * bool(self._requires)]
+        return [*tables_in([timed, self._diagnosis, self._incidence if self._requires else None])]
 
     def check_model(self, model: Model) -> None:
         super().check_model(model)
         known = [name for name in model.names_of(Illness) if name != self.name]
         if self._requires and self._requires not in known:
             remedy = did_you_mean(self._requires, known, "Add it to the model")
-            raise InputError(
-                self._at("requires"), f"no disease is named '{self._requires}'", remedy
-            )
+            cause = f"no disease is named '{self._requires}'"
+            raise InputError(self._at("requires"), cause, remedy)
         if self._incidence.has("duration") and self._requires in model.names_of(Condition):
             cause = f"it goes by duration, and nobody's past with '{self._requires}' is known"
             remedy = f"Drop that axis, or make '{self._requires}' a ChronicDisease with prior_years"
             raise InputError(self._at("incidence"), cause, remedy)
         if self.name in self._needs():
             raise InputError(self._at("risks"), "its onset depends on itself", "Remove that risk")
-        shares = {"share": self._new_kinds, "prevalent_share": self._kinds * bool(self._prevalence)}
-        for argument, kinds in shares.items():
+        carried = self._kinds if self._prevalence else []
+        for argument, kinds in (("share", self._new_kinds), ("prevalent_share", carried)):
             tables = [getattr(kind, argument) for kind in kinds]
             if tables and not any(table.axes for table in tables):  # others are checked in the run
                 total = float(sum(table.values for table in tables))
-                if abs(total - 1) > transitions.SHARES_WITHIN:
+                if abs(total - 1) > SHARES_WITHIN:
                     raise InputError(self._at(argument), f"they add up to {total:g}", "Make that 1")
 
     def _drawn(self, sampler: Sampler, year: Array, max_lag: int) -> Self:
@@ -334,22 +315,12 @@ class ChronicDisease(Illness, Hazardous):
             for key in ("_incidence", "_prevalence", "_mortality")
             if (table := getattr(self, key))
         }
-        return (
-            super()
-            ._drawn(sampler, year, max_lag)
-            .replace(
-                _risks=[risk._drawn(sampler, year, name, max_lag) for risk in self._risks],
-                _fatality_risks=[
-                    risk._drawn(sampler, year, name, max_lag) for risk in self._fatality_risks
-                ],
-                _kinds=[kind._drawn(sampler, year, name, max_lag) for kind in self._kinds],
-                **tables,
-            )
-        )
-
-    def _begin(self, lives: Lives, scale: Scale) -> None:
-        transitions.grow_older(self, lives)
-        transitions.strike(self, lives, scale)
+        own = super()._drawn(sampler, year, max_lag)
+        lists = {
+            key: [each._drawn(sampler, year, name, max_lag) for each in getattr(self, key)]
+            for key in ("_risks", "_fatality_risks", "_kinds")
+        }
+        return own.replace(**tables, **lists)
 
 
 class OtherDeaths(Hazardous):

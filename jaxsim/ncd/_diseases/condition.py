@@ -30,9 +30,8 @@ class Illness(YearlyPart):
     def _declare(self, name: str, diagnosis: Timed | None, weight: float) -> None:
         self.name = checked_name(name, f"{type(self).__name__}(name=)")
         self._labels: tuple[str, ...] = ()
-        self._diagnosis = (
-            None if diagnosis is None else measure(diagnosis, self._at("diagnosis"), "diagnosis")
-        )
+        where = self._at("diagnosis")
+        self._diagnosis = None if diagnosis is None else measure(diagnosis, where, "diagnosis")
         self._weight = np.float32(number(weight, self._at("weight"), 0))
 
     def _label(self, kinds: Sequence[str], argument: str) -> None:
@@ -48,9 +47,8 @@ class Illness(YearlyPart):
         return self.name if self._diagnosis is None else f"{self.name}_diagnosed"
 
     def columns(self) -> Sequence[Column]:
-        state = own_column(
-            self.name, *((int, ("none", *self._labels)) if self._labels else (bool,))
-        )
+        labels = ("none", *self._labels) if self._labels else ()
+        state = own_column(self.name, int if labels else bool, labels)
         counters = [self._years] if self._diagnosis is None else [self._years, self._diagnosed]
         return [state, *(own_column(name, int) for name in counters)]
 
@@ -74,14 +72,11 @@ class Illness(YearlyPart):
     def _earlier(self, lives: Lives | Mapping[str, Array], lag: Array) -> Mapping[str, Array]:
         """Its columns `lag` years ago, for newcomers whose columns are still last year's."""
         years = jnp.maximum(lives[self._years] - lag + 1, 0)
-        return {
-            self._diagnosed: years,
-            self._years: years,
-            self.name: lives[self.name] * (years > 0),
-        }
+        state = lives[self.name] * (years > 0)
+        return {self._diagnosed: years, self._years: years, self.name: state}
 
-    def _begin(self, lives: Lives, scale: Scale) -> None:
-        """Bring its state into this year, new cases included."""
+    def _follow(self, lives: Lives) -> None:
+        """Bring its state into this year, if it follows from the diseases before it."""
 
     def _diagnose(self, lives: Lives, scale: Scale) -> None:
         if self._diagnosis is None:
@@ -172,9 +167,9 @@ class AnyOf(Illness):
     def check_model(self, model: Model) -> None:
         super().check_model(model)
         known = model.names_of(Illness)
-        for name in (name for name in self._labels if name not in known):
-            remedy = did_you_mean(name, known, "Add it to the model")
-            raise InputError(self._at("diseases"), f"no disease is named '{name}'", remedy)
+        if unknown := [name for name in self._labels if name not in known]:
+            remedy = did_you_mean(unknown[0], known, "Add it to the model")
+            raise InputError(self._at("diseases"), f"no disease is named '{unknown[0]}'", remedy)
 
     def _first(self, lives: Lives) -> tuple[Array, Array]:
         """Which of them each person has had longest, from 1, and its counter."""
@@ -193,7 +188,7 @@ class AnyOf(Illness):
         lives._set(self.name, first)
         lives._set(self._years, years)
 
-    def _begin(self, lives: Lives, scale: Scale) -> None:
+    def _follow(self, lives: Lives) -> None:
         first, had = self._first(lives)[0], lives[self.name] != 0
         lives._set(self._years, jnp.where(had, lives[self._years] + 1, 1) * (first > 0))
         lives._set(self.name, jnp.where(had & (first > 0), lives[self.name], first))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -36,17 +36,10 @@ def read_csv(path: Path, needed: Mapping[str, type], lines: list[str] | None = N
             table.frame[name] = table.frame[name].str.strip()
     if "sex" in needed:
         sexes = table.frame["sex"]
-        for row in np.flatnonzero(~sexes.str.lower().isin(SEX_WORDS))[:1]:
-            cause = f"its sex is {shown(str(sexes.iloc[row]))}"
-            raise InputError(table.place_of(row), cause, "Use male and female")
+        if (unknown := ~sexes.str.lower().isin(SEX_WORDS)).any():
+            cause = f"its sex is {shown(str(sexes[unknown].iloc[0]))}"
+            raise InputError(table.place_of(int(unknown.argmax())), cause, "Use male and female")
     return table
-
-
-def refuse_clashes(table: CsvTable, rows: pd.DataFrame, axes: Sequence[str]) -> None:
-    """Refuse a cell that comes again with other values. `rows` keeps the table's row numbers."""
-    for row in rows.index[rows.duplicated(list(axes)) & ~rows.duplicated()][:1]:
-        cause = "its cell is given twice, with different values"
-        raise InputError(table.place_of(row), cause, "Keep one row")
 
 
 @dataclass(frozen=True)
@@ -99,15 +92,17 @@ def read_csvy(path: Path) -> RiskFile:
     if len(others) > 1 or "age" in others:
         cause = f"it has the further columns {shown(', '.join(others))}"
         raise InputError(path, cause, "Keep at most one, of levels")
-    for row in np.flatnonzero(~(body.frame[["rr", "ci_rr"]] >= 0).all(axis=1))[:1]:
-        raise InputError(body.place_of(row), "rr or ci_rr is missing or negative", "Correct it")
+    if (wrong := np.flatnonzero(~(body.frame[["rr", "ci_rr"]] >= 0).all(axis=1))).size:
+        cause = "rr or ci_rr is missing or negative"
+        raise InputError(body.place_of(wrong[0]), cause, "Correct it")
     ages: Any = [_ages(word, body, row) for row, word in enumerate(body.frame["agegroup"])]
     rows = body.frame.drop(columns="agegroup").assign(age=ages).explode("age")
     level = others[0] if others else None
-    refuse_clashes(body, rows, ["age", "sex", *others])
-    return RiskFile(
-        header["xps_name"][0], header["outcome"][0], int(lag), distribution, rows, level
-    )
+    if (clashes := rows.index[rows.duplicated(["age", "sex", *others]) & ~rows.duplicated()]).size:
+        cause = "its cell is given twice, with different values"
+        raise InputError(body.place_of(clashes[0]), cause, "Keep one row")
+    exposure, outcome = header["xps_name"][0], header["outcome"][0]
+    return RiskFile(exposure, outcome, int(lag), distribution, rows, level)
 
 
 def _ages(word: str, table: CsvTable, row: int) -> list[int]:

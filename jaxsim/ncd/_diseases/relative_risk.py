@@ -48,16 +48,10 @@ class IdealLevel(Node):
     ) -> None:
         given = [(0, 0) if between is None else listed(between), listed(sd)]
         given.append((0,) if one_of is None else listed(one_of))
-        if (
-            (between is None) == (one_of is None)
-            or [len(g) for g in given[:2]] != [2, 2]
-            or not given[2]
-        ):
-            raise InputError(
-                "IdealLevel",
-                "it is unclear",
-                "Give a pair as `between`, or else `one_of`; `sd` is a pair too",
-            )
+        are_pairs = len(given[0]) == len(given[1]) == 2
+        if (between is None) == (one_of is None) or not are_pairs or not given[2]:
+            remedy = "Give a pair as `between`, or else `one_of`; `sd` is a pair too"
+            raise InputError("IdealLevel", "it is unclear", remedy)
         self._between, self._sd, self._choices = (
             singles([number(value, "IdealLevel") for value in values]) for values in given
         )
@@ -143,9 +137,8 @@ class RelativeRisk(Node):
             frames = (read.values(column).rename(columns=renamed) for column in ("rr", "ci_rr"))
             rr, ci = (Tabulated(_relabelled(frame, levels), fill=fill) for frame in frames)
         if distribution not in (None, "lognormal", "normal"):
-            raise InputError(
-                where, f"{distribution!r} is no distribution", "Use lognormal or normal"
-            )
+            remedy = "Use lognormal or normal"
+            raise InputError(where, f"{distribution!r} is no distribution", remedy)
         self._lognormal = distribution != "normal"
         self._mean_lag, self._lag = whole(lag or 0, f"{where}, lag", 0, MAX_LAG), None
         central = self._dense(rr, where)
@@ -188,18 +181,15 @@ class RelativeRisk(Node):
                 raise InputError(rr.where, "its levels are not above 0", "Correct them")
             self._levels = singles(np.union1d([0], levels))
             if levels[0] > 0:
-                rr, ci = (
-                    t.having(t.array.reindex({LEVEL: [0, *levels]}, fill_value=1)) for t in (rr, ci)
-                )
+                from_0 = {LEVEL: [0, *levels]}
+                rr, ci = (t.having(t.array.reindex(from_0, fill_value=1)) for t in (rr, ci))
         central, limit = rr.array, ci.array
         with np.errstate(divide="ignore", invalid="ignore"):
             gap: Any = np.log(limit / central) if self._lognormal else limit - central
         gap = gap.where(limit != central, 0)
         rr.having(gap).within(-math.inf)
-        self._rr, self._width = (
-            StepTable(rr.having(central + 0 * gap)),
-            StepTable(rr.having(abs(gap) / 1.96)).values,
-        )
+        self._rr = StepTable(rr.having(central + 0 * gap))
+        self._width = StepTable(rr.having(abs(gap) / 1.96)).values
         raises, lowers = bool((central > 1).any()), bool((central < 1).any())
         if not (raises or lowers) and self._form != "waning":  # it lies on neither side
             raises = lowers = True
@@ -217,8 +207,9 @@ class RelativeRisk(Node):
     def _doubt_levels(self, model: Model, where: str) -> None:
         """Warn of levels of its table that the exposure does not have."""
         name, labels = self.exposure, model.column(self.exposure).labels
-        for axis in (axis for axis in self._rr.axes if axis.name == name and labels):
-            for label in (own for own in axis.labels if position_of(own, labels) is None):
+        levels = [label for axis in self._rr.axes if axis.name == name for label in axis.labels]
+        for label in levels:
+            if labels and position_of(label, labels) is None:
                 cause = f"its level '{label}' has no effect, as nobody's '{name}' can be that"
                 caution(where, cause, f"Keep only {', '.join(labels)}")
         if self._levels.size:
@@ -236,19 +227,17 @@ class RelativeRisk(Node):
         least, most = sorted(np.log(extremes(self._rr.values)) / float(self._step))
         middle, usual, common = (span_of(model, name, z, policies=False) for z in (0, 1, 3))
         is_known = math.isfinite(middle[1])
+        logs = ((x - centre) * slope for x in usual for slope in (least, most))
         protects = most < 0 and (middle[0] >= centre if is_known else centre <= 0)
         if protects or (least > 0 and common[0] < common[1] <= centre):
-            cause = f"most people's '{name}' is {'above' if protects else 'below'} its ideal of "
-            cause += (
-                f"{centre:g}, where by default the risk is held at 1 and the slope does nothing"
-            )
+            side = "above" if protects else "below"
+            cause = f"most people's '{name}' is {side} its ideal of {centre:g}, where by default "
+            cause += "the risk is held at 1 and the slope does nothing"
             remedy = (
                 "Give limits=(0, 20) for a risk that goes on falling, or (1, 20) if that is meant"
             )
             caution(where, cause, remedy)
-        elif is_known and max((x - centre) * s for x in usual for s in (least, most)) > math.log(
-            LIMITS[1]
-        ):
+        elif is_known and max(logs) > math.log(LIMITS[1]):
             cause = f"many people's risk from '{name}' is held at {LIMITS[1]:g}, the default limit"
             caution(where, cause, "Check the units of `step` and `ideal`, or give `limits`")
 
@@ -267,9 +256,8 @@ class RelativeRisk(Node):
             lag = jnp.where(sampler.on, drawn, self._mean_lag).astype(jnp.int32)
         ideal = self._ideal and self._ideal._drawn(sampler, self.exposure)
         lag, ideal = lax.optimization_barrier((lag, ideal))
-        return self.replace(
-            _rr=self._rr.replace(values=values).yearly(year), _lag=lag, _ideal=ideal
-        )
+        rr = self._rr.replace(values=values).yearly(year)
+        return self.replace(_rr=rr, _lag=lag, _ideal=ideal)
 
     def _of_each(self, lives: Lives) -> Array:
         """Once `_drawn`: each person's multiplier, or its log if it is log-linear; or, if it wanes,
@@ -332,12 +320,13 @@ def combined(risks: Sequence[RelativeRisk], lives: Lives) -> Array:
     """The product of drawn risks, for each person."""
     logs: Any = 0.0  # summed, so that they share one exponential
     product = jnp.ones(lives.age.shape, jnp.float32)
-    for risk in (risk for risk in risks if not risk._of):
+    for risk in risks:
+        if risk._of:
+            continue
         own, is_log = risk._of_each(lives), risk._form == "log_linear"
-        for waning in (other for other in risks if other._of == risk.exposure):
-            own, is_log = (
-                1 + ((jnp.exp(own) if is_log else own) - 1) * waning._of_each(lives),
-                False,
-            )
+        for other in risks:
+            if other._of == risk.exposure:
+                excess = (jnp.exp(own) if is_log else own) - 1
+                own, is_log = 1 + excess * other._of_each(lives), False
         logs, product = (logs + own, product) if is_log else (logs, product * own)
     return lax.optimization_barrier(product * jnp.exp(logs)) if risks else product

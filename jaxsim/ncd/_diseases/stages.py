@@ -78,9 +78,8 @@ class CaseState(Node):
             if isinstance(table, StepTable)
         }
         outcome = f"{disease}.{self.name}"
-        return self.replace(
-            risks=[r._drawn(sampler, year, outcome, max_lag) for r in self.risks], **tables
-        )
+        risks = [risk._drawn(sampler, year, outcome, max_lag) for risk in self.risks]
+        return self.replace(risks=risks, **tables)
 
 
 class Subtype(CaseState):

@@ -9,20 +9,17 @@ import functools
 import itertools
 import operator
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsim.kit.arrays import chance_of, log1p
+from jaxsim.ncd._diseases.chronic import SHARES_WITHIN, ChronicDisease, OtherDeaths
 from jaxsim.ncd._diseases.condition import Scale
 from jaxsim.ncd._diseases.relative_risk import combined
 from jaxsim.ncd._tables.lives import Lives
 
-if TYPE_CHECKING:
-    from jaxsim.ncd._diseases.chronic import ChronicDisease, OtherDeaths
-
-SHARES_WITHIN = 1e-3
 TINY = 1e-12  # a hazard that stands for 0 where a ratio is wanted
 _MARGIN = 1.01  # far more than rounding
 
@@ -190,9 +187,8 @@ def dying(disease: ChronicDisease, lives: Lives, scale: Scale) -> Threat:
     level = lives._level(disease, "fatality")
     if disease._mortality is not None:
         level *= disease._mortality.of(lives)
-    hazards = [
-        fixed + later * risk * level for fixed, later, risk in fatalities(disease, lives, years)
-    ]
+    by_kind = fatalities(disease, lives, years)
+    hazards = [fixed + later * risk * level for fixed, later, risk in by_kind]
     if not disease._staged:
         hazard = scale(name, "fatality", of_own_kind(hazards, state))
         return _steady(name, lives, hazard, lives._death_draws[name])
@@ -213,9 +209,8 @@ def dying(disease: ChronicDisease, lives: Lives, scale: Scale) -> Threat:
         dies = (left >= used) & (left < used + spent)
         time = jnp.where(dies, clock + (left - used) / (hazard * ratio), time)
         state += here & (stay < 1 - clock)
-        time, state, clock, used = lax.optimization_barrier(
-            (time, state, clock + span, used + spent)
-        )
+        clock, used = clock + span, used + spent
+        time, state, clock, used = lax.optimization_barrier((time, state, clock, used))
     lives._refuse(jnp.isnan(used), _lacking(disease._at("stages")))
     lives._set(disease._next_stage, state)
     return Threat(used, time < 1, time)

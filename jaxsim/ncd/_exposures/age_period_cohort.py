@@ -69,16 +69,13 @@ class AgePeriodCohort(Margin):
         and cohort have no mean and no slope. Both stay at their ends beyond the table.
         """
         table = dense(medians, "AgePeriodCohort.fit").within(0, above=True).array
-        if (
-            set(table.dims) - {"sex"} != {"year", "age"}
-            or min(table.sizes["year"], table.sizes["age"]) < 3
-        ):
+        axes = set(table.dims) - {"sex"}
+        if axes != {"year", "age"} or min(table.sizes[axis] for axis in axes) < 3:
             cause = f"the table has the axes {dict(table.sizes)}"
             raise InputError("AgePeriodCohort.fit", cause, "Give 3 or more years and ages, and sex")
         if "sex" in table.dims:
-            effects = xr.concat(
-                [_fitted(table.sel(sex=s, drop=True)) for s in table["sex"].values], table["sex"]
-            )
+            each = [_fitted(table.sel(sex=sex, drop=True)) for sex in table["sex"].values]
+            effects = xr.concat(each, table["sex"])
         else:
             effects = _fitted(table)
         return cls(
@@ -98,8 +95,8 @@ def _fitted(table: xr.DataArray) -> xr.Dataset:
     born = np.arange(years[0] - ages[-1], years[-1] - ages[0] + 1)
     cohort = years[period] - ages[age] - born[0]
     for name, labels, seen in (("year", years, period), ("age", ages, age)):
-        for label in np.delete(labels, seen)[:1]:
-            raise InputError(f"AgePeriodCohort.fit at {name}={label}", "it is missing", "Add it")
+        if (gaps := np.delete(labels, seen)).size:
+            raise InputError(f"AgePeriodCohort.fit at {name}={gaps[0]}", "it is missing", "Add it")
     curved = [linalg.null_space(np.vander(np.arange(n), 2).T) for n in (years.size, born.size)]
     design = [np.eye(ages.size)[age], period[:, None], curved[0][period], curved[1][cohort]]
     solution = linalg.lstsq(np.hstack(design), logs[period, age])[0]

@@ -28,6 +28,7 @@ from jaxsim.ncd._tables.value_ranges import ANY, Span, extremes
 SCORES = np.linspace(-4.5, 4.5, 73)  # the normal scores at which quantiles are kept
 _SHAPES, _REACH, _PER_SCORE = 64, 5.5, 32  # the grid of a Box-Cox family's standard quantiles
 _WIDEST = 3.0  # a spread on the log scale, beyond which it must be in the values' own unit
+_PACKAGE = __name__.partition("._")[0] + "."
 
 
 class Margin(Node, ABC):
@@ -39,7 +40,7 @@ class Margin(Node, ABC):
     @property
     def _reads_year(self) -> bool:
         """Whether it may change with the year otherwise than by its tables, as a user's may."""
-        return not type(self).__module__.startswith("jaxsim.")
+        return not type(self).__module__.startswith(_PACKAGE)
 
     @abstractmethod
     def value(self, lives: Lives, score: Array) -> Array:
@@ -118,9 +119,9 @@ class BoxCox(Margin):
                 for sign, edge in ((1, low), (-1, high))
             )
         doubt_spread(spread, "BoxCox(sigma=)")
-        for cell in np.argwhere((below + above).transpose(*middle.dims).to_numpy() > 0.9999)[:1]:
-            cause = f"hardly any of it lies between `low` and `high`, {low:g} and {high:g}"
-            raise InputError(tables[0].cell(cell), cause, "Give them in the same unit")
+        outside = (below + above).transpose(*middle.dims).to_numpy()
+        cause = f"hardly any of it lies between `low` and `high`, {low:g} and {high:g}"
+        tables[0].refuse(outside > 0.9999, cause, "Give them in the same unit")
         inverse = 1 / shape
         grid = np.linspace(float(inverse.min()), float(inverse.max()) + 1e-9, _SHAPES)
         place = (inverse - grid[0]) / (grid[1] - grid[0])
@@ -232,8 +233,9 @@ def levelled(
         elif any(matched(label, labels, own) is not None for label in own):
             cause = f"its {axis}s are not the first of `values`"
             raise InputError(where, cause, "Give one for each category but the last")
-    for place in np.argwhere(np.diff(table.array.to_numpy()) < 0)[: 1 * rising]:
-        raise InputError(table.cell(place), f"the next {axis}'s value is lower", "Correct it")
+    if rising:
+        falls = np.diff(table.array.to_numpy()) < 0
+        table.refuse(falls, f"the next {axis}'s value is lower", "Correct it")
     ends = {name: own for name, own in table.ends.items() if name != axis}
     return Dense(table.array.rename({axis: LEVEL}), ends, where)
 
@@ -247,9 +249,8 @@ def at_scores(like: Dense, values: NDArray[Any]) -> StepTable:
 
 def interpolated(quantiles: StepTable, lives: Lives, score: Array) -> Array:
     """The value at each score, from a table of those at `SCORES`."""
-    point = (jnp.clip(score, float(SCORES[0]), float(SCORES[-1])) - float(SCORES[0])) * float(
-        1 / (SCORES[1] - SCORES[0])
-    )
+    first, last = float(SCORES[0]), float(SCORES[-1])
+    point = (jnp.clip(score, first, last) - first) * float(1 / (SCORES[1] - SCORES[0]))
     cell, below = quantiles.cell(lives), jnp.minimum(point.astype(jnp.int32), SCORES.size - 2)
     low, high = quantiles.at(cell, below), quantiles.at(cell, below + 1)
     return low + (high - low) * (point - below)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from jaxsim.core import Column, InputError, Model
 from jaxsim.kit import Node
 from jaxsim.kit.inputs import did_you_mean, number
-from jaxsim.ncd._parts.part import YearlyPart, own_column, parts_of
+from jaxsim.ncd._parts.part import YearlyPart, own_column
 from jaxsim.ncd._tables.compiled import singles, tables_in
 from jaxsim.ncd._tables.lives import Lives
 
@@ -71,7 +71,8 @@ class Factor(YearlyPart):
         return [*self._shown(), *(rank.column for rank in self._ranks)]
 
     def _shown(self) -> Sequence[Column]:
-        raise NotImplementedError
+        """Its columns that outputs sum: by default one of numbers, under its name."""
+        return [own_column(self.name)]
 
     def _changeable(self) -> Sequence[str]:
         """The columns that it hands to policies."""
@@ -118,10 +119,10 @@ class Copula(YearlyPart):
         self._mixing = self._matrix
 
     def bind_to(self, model: Model) -> Copula:
-        ranks = {rank.name: rank for part in parts_of(model, Factor) for rank in part._ranks}
-        for name in (name for name in self._names if name not in ranks):
-            remedy = did_you_mean(name, ranks, "Add that risk factor, or leave it out here")
-            raise InputError("Copula", f"no risk factor has a rank '{name}'", remedy)
+        ranks = {rank.name: rank for part in model.components_of(Factor) for rank in part._ranks}
+        if unknown := [name for name in self._names if name not in ranks]:
+            remedy = did_you_mean(unknown[0], ranks, "Add that risk factor, or leave it out here")
+            raise InputError("Copula", f"no risk factor has a rank '{unknown[0]}'", remedy)
         # The steadiest come first, so that no rank inherits a quicker one's walk.
         order = sorted(self._names, key=lambda name: ranks[name].steadiness, reverse=True)
         places = [self._names.index(name) for name in order]
@@ -152,7 +153,8 @@ def _square(given: Any) -> tuple[tuple[str, ...], NDArray[np.float64]]:
         raise InputError("Copula", "it is not a square table of correlations", remedy)
     labels = tuple(map(str, frame.columns))
     good = (abs(matrix) <= 1) & (abs(matrix - matrix.T) < 1e-6)
-    for i, j in np.argwhere(~good | np.diag(abs(np.diag(matrix) - 1) > 1e-6))[:1]:
+    if (wrong := ~good | np.diag(abs(np.diag(matrix) - 1) > 1e-6)).any():
+        i, j = np.argwhere(wrong)[0]
         remedy = "Give values from -1 to 1, alike on both sides of a diagonal of 1"
         raise InputError(f"Copula at {labels[i]}, {labels[j]}", f"it is {matrix[i, j]:g}", remedy)
     return labels, matrix

@@ -13,7 +13,7 @@ from jaxsim.core import Column, InputError, Model, Rate
 from jaxsim.kit.inputs import caution, listed, number
 from jaxsim.ncd._exposures.copula import Factor
 from jaxsim.ncd._exposures.risk_factor import Effects, Slopes
-from jaxsim.ncd._parts.part import YearlyPart, checked_name, own_column, parts_of
+from jaxsim.ncd._parts.part import YearlyPart, checked_name, own_column
 from jaxsim.ncd._tables.compiled import Timed, certain, numbers
 from jaxsim.ncd._tables.criteria import doubt_first_label
 from jaxsim.ncd._tables.lives import Lives
@@ -114,9 +114,6 @@ class Treated(Factor):
         elif reference and not share and "share" not in named:
             caution(self._at("reference"), "it has no effect without `share`", "Give that too")
 
-    def _shown(self) -> Sequence[Column]:
-        return [own_column(self.name)]
-
     def reads(self) -> Sequence[str]:
         return [*super().reads(), self._untreated, *self._drugs]
 
@@ -132,8 +129,9 @@ class Treated(Factor):
 
     def check_model(self, model: Model) -> None:
         super().check_model(model)
+        continuous = [part.name for part in model.components_of(YearlyPart) if part._continuous]
         for drug in self._drugs:
-            if any(part.name == drug and part._continuous for part in parts_of(model, YearlyPart)):
+            if drug in continuous:
                 cause = f"'{drug}' is never 0, so everyone would take it"
                 raise InputError(self._at("drugs"), cause, "Name a Medication or a Binary factor")
             doubt_first_label(model.column(drug), self._at("drugs"), "Name a Condition on it")

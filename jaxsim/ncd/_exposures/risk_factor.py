@@ -40,9 +40,8 @@ class Effects(Node):
             self.terms[name] = singles([*pair, 0][:2])
 
     def of(self, lives: Lives) -> Any:
-        return sum(
-            t[0] * (lives[name].astype(jnp.float32) - t[1]) for name, t in self.terms.items()
-        )
+        terms = self.terms.items()
+        return sum(t[0] * (lives[name].astype(jnp.float32) - t[1]) for name, t in terms)
 
 
 def checked_margin(given: Any, where: str) -> Margin:
@@ -66,6 +65,8 @@ class RiskFactor(Factor):
     >>> from jaxsim.ncd import Normal
     >>> ldl = RiskFactor("ldl", Normal(120, 30), persistence=0.99, effects={"bmi": (1.5, 23)})
     """
+
+    _is_ranked = True
 
     def __init__(
         self,
@@ -96,9 +97,6 @@ class RiskFactor(Factor):
 
     def _as_numbers(self) -> Mapping[str, str]:
         return dict.fromkeys(self._effects.terms, "effects")
-
-    def _is_ranked(self) -> bool:
-        return True
 
     def _span_of(self, name: str, score: float, of: Callable[[str], Span]) -> Span | None:
         if self._margin._discrete:
@@ -141,9 +139,6 @@ class Derived(Factor):
             raise InputError(self._at("function"), "it is no function", "Write lambda lives: ...")
         self._function, self._reads = function, listed(reads)
 
-    def _shown(self) -> Sequence[Column]:
-        return [own_column(self.name)]
-
     def reads(self) -> Sequence[str]:
         return self._reads
 
@@ -164,6 +159,7 @@ class Banded(Factor):
     """
 
     static = ("_of", "_labels")
+    _is_ranked = True
 
     def __init__(
         self,
@@ -174,9 +170,8 @@ class Banded(Factor):
     ) -> None:
         self.name, self._of = checked_name(name, "Banded(name=)"), str(of)
         self._edges = singles([number(edge, self._at("edges")) for edge in listed(edges)])
-        given = in_given_order(
-            range(self._edges.size + 1) if values is None else values, self._at("values")
-        )
+        values = range(self._edges.size + 1) if values is None else values
+        given = in_given_order(values, self._at("values"))
         if len(given) != self._edges.size + 1 or (np.diff(self._edges) <= 0).any():
             remedy = "Give rising edges, and one value more than edges"
             raise InputError(self._at("edges"), "they do not make one band for each value", remedy)
@@ -190,9 +185,6 @@ class Banded(Factor):
 
     def _as_numbers(self) -> Mapping[str, str]:
         return {self._of: "of"}
-
-    def _is_ranked(self) -> bool:
-        return True
 
     def _span_of(self, name: str, score: float, of: Callable[[str], Span]) -> Span | None:
         return None if self._labels else extremes(self._values)

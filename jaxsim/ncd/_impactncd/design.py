@@ -33,9 +33,8 @@ class Section:
         return None
 
     def block(self, key: str) -> Section:
-        return Section(
-            self._found(key, None) or Entry(self.entry.path, self.entry.line, self.entry.field, "")
-        )
+        empty = Entry(self.entry.path, self.entry.line, self.entry.field, "")
+        return Section(self._found(key, None) or empty)
 
     def blocks(self, key: str) -> list[Section]:
         member = self._found(key, _REQUIRED)
@@ -43,10 +42,9 @@ class Section:
         return [Section(item) for item in member.as_list()]
 
     def names(self, key: str) -> list[str]:
-        member = self._found(key, None)
-        items = (
-            [] if member is None else member.value if isinstance(member.value, list) else [member]
-        )
+        if (member := self._found(key, None)) is None:
+            return []
+        items = member.value if isinstance(member.value, list) else [member]
         return [item.as_text().lower() for item in items]
 
     def word(self, key: str, choices: Sequence[str] = (), default: Any = _REQUIRED) -> Any:
@@ -102,9 +100,8 @@ class DiseaseEntry:
 
     @classmethod
     def of(cls, block: Section) -> DiseaseEntry:
-        onset, diagnosis, death = (
-            block.block("meta").block(key) for key in ("incidence", "diagnosis", "mortality")
-        )
+        meta = block.block("meta")
+        onset, diagnosis, death = map(meta.block, ("incidence", "diagnosis", "mortality"))
         kind = onset.word("type", ("0", "1", "2", "3", "universal"))
         fatal = death.word("type", ("1", "2", "3", "4"), None)
         if (fatal and kind in "01") or (kind == "universal" and fatal not in ("1", "3")):

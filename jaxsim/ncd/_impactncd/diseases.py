@@ -43,13 +43,12 @@ class Diseases:
 
     def components(self) -> Iterator[Component]:
         for entry in self._design.diseases:
-            listed, kind = (
-                [row for row in self._index if row.outcome == entry.name],
-                entry.incidence,
-            )
-            for row in (row for row in listed if row.defines != (kind == "1") or kind == "0"):
-                cause = f"the form {row.form} does not go with incidence of type {kind}"
-                raise InputError(row.place, cause, "Correct it, or the design")
+            listed = [row for row in self._index if row.outcome == entry.name]
+            kind = entry.incidence
+            for row in listed:
+                if row.defines != (kind == "1") or kind == "0":
+                    cause = f"the form {row.form} does not go with incidence of type {kind}"
+                    raise InputError(row.place, cause, "Correct it, or the design")
             self._folder.files += [row.path for row in listed]
             known: dict[str, Any] = {"weight": entry.weight}
             if entry.diagnosis < 1:
@@ -61,9 +60,8 @@ class Diseases:
                 if len(tests) < len(listed) or not tests:
                     cause = "it has no definition, or two for one exposure"
                     raise entry.entry.error(cause, "List one for each in rr/index.csv")
-                yield Condition(
-                    entry.name, tests, needs=entry.needs, lasts=not entry.recurs, **known
-                )
+                lasts = not entry.recurs
+                yield Condition(entry.name, tests, needs=entry.needs, lasts=lasts, **known)
             else:
                 yield self._with_risks(entry, listed, known)
 
@@ -73,17 +71,18 @@ class Diseases:
         risks = {row: row.risk(self._folder) for row in listed}
         flags = {row.exposure: row for row in listed if row.form == "disease_flag"}
         named, shared = {*entry.onset_after, *entry.death_after}, self._design.risks_on_fatality
-        for name in sorted(named - flags.keys()):
-            cause = f"no file has the risk of '{name}' for it"
+        if unlisted := named - flags.keys():
+            cause = f"no file has the risk of '{min(unlisted)}' for it"
             raise entry.entry.error(cause, "List one in rr/index.csv")
         for name in sorted(flags.keys() - named):
             reason = f"the design does not list it under influenced_by_disease_name of {entry.name}"
             warnings.warn(f"{flags[name].place}: {name} has no effect, as {reason}.", stacklevel=2)
         exposures = [risk for row, risk in risks.items() if row.form != "disease_flag"]
-        fatal = [risks[flags[n]] for n in entry.death_after if n not in entry.onset_after * shared]
+        counted = entry.onset_after if shared else []  # among the risks of onset
+        fatal = [risks[flags[name]] for name in entry.death_after if name not in counted]
         if entry.incidence == "universal":
-            mortality = self._mortality(entry.name)
-            return OtherDeaths(mortality, risks=exposures * shared + fatal, name=entry.name)
+            own = exposures + fatal if shared else fatal
+            return OtherDeaths(self._mortality(entry.name), risks=own, name=entry.name)
         if entry.mortality:
             options["mortality"] = self._mortality(entry.name)
             options["risks_on_fatality"] = shared and bool(exposures or entry.onset_after)
@@ -130,10 +129,8 @@ class Diseases:
     def _incidence(self, name: str) -> Uncertain:
         """Only the first year's: later, exposures and calibration move it."""
         tabled, first = self.incidence[name], self._design.years[0]
-        if not (
-            "year" in self._folder.rules(["year"])
-            or (tabled.where(tabled["year"] == first) >= 0).any()
-        ):
+        has_first = (tabled.where(tabled["year"] == first) >= 0).any()
+        if not has_first and "year" not in self._folder.rules(["year"]):
             cell = f"{self._folder.tables / FILES['incd']}, {name} at year={first}"
             raise InputError(cell, "the cell is missing", "Add it, or choose a filling rule")
 
@@ -160,9 +157,8 @@ class Diseases:
         before = shares - carried(self.incidence[name])  # the year's new cases come on top
         given = self._uncertain("prvl", name, before.clip(0, 1), None, carried)
         if (shares.notnull() & before.isnull()).any():
-            given._values._source = (
-                f"{self._folder.tables / FILES['incd']} or {FILES['prvl']}, {name}"
-            )
+            files = f"{self._folder.tables / FILES['incd']} or {FILES['prvl']}"
+            given._values._source = f"{files}, {name}"
         return given
 
     def _mortality(self, name: str) -> Uncertain:

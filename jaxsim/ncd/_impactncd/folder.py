@@ -33,8 +33,9 @@ class Folder:
             raise InputError(given, cause, "Give the folder that holds the one to use")
         self.tables, self.files = found[0].parent, found
         self._fill = dict(fill) if isinstance(fill, Mapping) else {"year": fill, "age": fill}
-        for axis in self._fill.keys() - set(CELLS):
-            raise InputError("fill", f"the tables have no axis {axis!r}", "Use year, age or sex")
+        if unknown := [axis for axis in self._fill if axis not in CELLS]:
+            cause = f"the tables have no axis {unknown[0]!r}"
+            raise InputError("fill", cause, "Use year, age or sex")
         self._read: dict[str, pd.DataFrame] = {}
 
     def has(self, file: str) -> bool:
@@ -52,16 +53,18 @@ class Folder:
         if file not in self._read:
             types = {key: str if key in ("sex", "disease") else float for key in (*keys, *columns)}
             table = read_csv(path, types)
-            for key in (key for key in keys if types[key] is float):
-                for row in np.flatnonzero(table.frame[key] % 1 != 0)[:1]:
+            for key in keys:
+                if types[key] is float and (bad := np.flatnonzero(table.frame[key] % 1 != 0)).size:
                     cause = f"its {key} is no whole number"
-                    raise InputError(table.place_of(row), cause, "Correct it")
-            for name in (name for name in columns if name != "nu"):  # a power may be negative
+                    raise InputError(table.place_of(bad[0]), cause, "Correct it")
+            for name in columns:
                 is_share = name.startswith(("p_", "pa")) or (name in _RATES and "shape1" in columns)
-                values, top = table.frame[name], 1 if is_share else np.inf
-                for row in np.flatnonzero((values < 0) | (values > top))[:1]:
+                values, top = table.frame[name].to_numpy(), 1 if is_share else np.inf
+                bad = np.flatnonzero((values < 0) | (values > top))
+                if bad.size and name != "nu":  # a power may be negative
                     remedy = "Give a share of people, from 0 to 1" if is_share else "Give 0 or more"
-                    raise InputError(table.place_of(row), f"{name} is {values.iloc[row]:g}", remedy)
+                    cause = f"{name} is {values[bad[0]]:g}"
+                    raise InputError(table.place_of(bad[0]), cause, remedy)
             self._read[file] = table.frame
             self.files.append(path)
         frame = self._read[file]
@@ -96,6 +99,5 @@ class Folder:
 
     def rules(self, axes: Sequence[Any], **further: Any) -> dict[str, Any]:
         """The filling rules of these axes."""
-        return {
-            axis: rule for axis, rule in (self._fill | further).items() if rule and axis in axes
-        }
+        rules = self._fill | further
+        return {axis: rule for axis, rule in rules.items() if rule and axis in axes}

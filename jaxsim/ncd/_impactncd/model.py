@@ -61,10 +61,8 @@ class ImpactNCD(Bundle):
         self.source_files = files.files
         self.stand_ins = [name for name, (file, *_) in CONTINUOUS.items() if not files.has(file)]
         if self.stand_ins:
-            missing = ", ".join(self.stand_ins)
-            warnings.warn(
-                f"{files.tables} has no table of {missing}: these are {NOTE}.", stacklevel=3
-            )
+            lack = f"{files.tables} has no table of {', '.join(self.stand_ins)}"
+            warnings.warn(f"{lack}: these are {NOTE}.", stacklevel=3)
 
     def model(self, *components: Component) -> Model:
         """A yearly model of it, with any further components."""
@@ -76,12 +74,12 @@ class ImpactNCD(Bundle):
         """`compare`, with the design's settings where none is given. Of a `Scaling` among the
         further components, only the factors that the design asks for are used."""
         wanted = [quantity for quantity, asked in self._design.calibrated.items() if asked]
-        if wanted and not any(isinstance(part, Scaling) for part in components):
+        is_scaled = any(isinstance(part, Scaling) for part in components)
+        if wanted and not is_scaled:
+            cause = "The design asks for calibration, and the run has none"
             advice = "Pass a Scaling from calibration.calibrate_diseases"
-            warnings.warn(
-                f"The design asks for calibration, and the run has none. {advice}.", stacklevel=2
-            )
-        if not wanted and any(isinstance(part, Scaling) for part in components):
+            warnings.warn(f"{cause}. {advice}.", stacklevel=2)
+        if is_scaled and not wanted:
             remedy = "Set its calibrate_to_incd_trends or calibrate_to_ftlt_trends to yes"
             caution("Scaling", "it has no effect, as the design asks for no calibration", remedy)
         parts = (

@@ -12,8 +12,8 @@ from jaxsim.core import InputError
 from jaxsim.io.files import real, shown
 from jaxsim.ncd._diseases.csvy import read_csv, read_csvy
 from jaxsim.ncd._diseases.relative_risk import LIMITS, IdealLevel, RelativeRisk
+from jaxsim.ncd._exposures.smoking import STATES
 from jaxsim.ncd._impactncd.folder import Folder
-from jaxsim.ncd._policy.smoking import STATES
 from jaxsim.ncd._tables.tabulated import Tabulated
 
 _COLUMNS = {
@@ -59,9 +59,8 @@ class Listed:
             options |= {"step": self.step, "ideal": _ideal(self.ideal, self.place)}
         if self.exposure == "smoking" and self.form == "category_table":
             options["levels"] = dict(enumerate(STATES, 1))
-        return RelativeRisk(
-            self.exposure, file=self.path, fill=folder.rules(["age", "sex"]), **options
-        )
+        fill = folder.rules(["age", "sex"])
+        return RelativeRisk(self.exposure, file=self.path, fill=fill, **options)
 
     def test(self, folder: Folder, ages: tuple[int, int]) -> Any:
         """As `Condition` takes it."""
@@ -71,11 +70,8 @@ class Listed:
         if sign := _DEFINITIONS[self.form]:
             return sign, Tabulated(read.values("rr"), fill=folder.rules(["age", "sex"]))
         rows = read.rows[read.rows["age"].between(*ages)]
-        if (
-            read.level is None
-            or (rows.groupby(read.level)["rr"].nunique() != 1).any()
-            or not (rows["rr"] == 1).any()
-        ):
+        is_clear = read.level is not None and (rows.groupby(read.level)["rr"].nunique() == 1).all()
+        if not is_clear or not (rows["rr"] == 1).any():
             remedy = "Give each level an rr of 1 or of 0, the same at every age"
             raise InputError(self.path, "it does not say which levels are cases", remedy)
         levels = sorted(set(rows.loc[rows["rr"] == 1, read.level]))
@@ -95,27 +91,21 @@ def index(folder: Folder) -> list[Listed]:
     table, found = read_csv(path, labels | {"step": float}), []
     folder.files.append(path)
     for k, row in enumerate(table.frame.to_dict("records")):
-        file, place, form = (
-            PurePosixPath(row["file"].replace("\\", "/")),
-            table.place_of(k),
-            row["form"].lower(),
-        )
+        file = PurePosixPath(row["file"].replace("\\", "/"))
+        place, form = table.place_of(k), row["form"].lower()
         if file.parent.name.lower() not in ("", folder.tables.resolve().name.lower()):
             continue
         if form not in _FORMS and form not in _DEFINITIONS:
             remedy = f"Use {', '.join([*_FORMS, *_DEFINITIONS])}"
             raise InputError(place, f"{shown(form)} is no form", remedy)
-        header = read_csvy(path.parent / file)
-        names = [name.lower() for name in (row["exposure"], row["outcome"])]
-        if [header.exposure.lower(), header.outcome.lower()] != names or row.get(
-            "lag", header.lag
-        ) != header.lag:
+        header = read_csvy(source := path.parent / file)
+        exposure, outcome = row["exposure"].lower(), row["outcome"].lower()
+        listed_as = exposure, outcome, row.get("lag", header.lag)
+        if listed_as != (header.exposure.lower(), header.outcome.lower(), header.lag):
             cause = f"its exposure, outcome or lag differs from the header of {file}"
             raise InputError(place, cause, "Correct one of them")
-        exposure = _COLUMNS.get(names[0], names[0].removesuffix("_prvl"))
-        found.append(
-            Listed(place, path.parent / file, exposure, names[1], form, row["step"], row["ideal"])
-        )
+        exposure = _COLUMNS.get(exposure, exposure.removesuffix("_prvl"))
+        found.append(Listed(place, source, exposure, outcome, form, row["step"], row["ideal"]))
     if not found:
         remedy = f"Put them in a folder named {folder.tables.resolve().name}, or beside it"
         raise InputError(path, "it lists no file for these tables", remedy)

@@ -17,9 +17,9 @@ from jaxsim.ncd._exposures.categorical import Binary, Counts, Ordered
 from jaxsim.ncd._exposures.continuous import BoxCox
 from jaxsim.ncd._exposures.copula import Copula
 from jaxsim.ncd._exposures.risk_factor import Banded, RiskFactor
+from jaxsim.ncd._exposures.smoking import Smoking
 from jaxsim.ncd._impactncd.folder import Folder
 from jaxsim.ncd._impactncd.stand_ins import stand_in
-from jaxsim.ncd._policy.smoking import Smoking
 from jaxsim.ncd._tables.tabulated import CELLS, Tabulated
 
 _BINARY = ("p_current_smoker", "p_former_if_not_current", "p_med_ht", "p_med_hl", "p_med_dm")

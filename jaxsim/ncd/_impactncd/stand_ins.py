@@ -23,17 +23,14 @@ def stand_in(name: str, low: float, high: float, persistence: float) -> RiskFact
     if name == "sbp":
         years = np.array([1995, 2019])
         medians = _PRESSURE - np.multiply.outer((years - 2001) / 18, _FALL)[..., None]
-        by_cell = Tabulated(
-            medians, year=years, sex=SEX.labels, age=[30, 50, 70, 90], fill="linear"
-        )
+        ages = [30, 50, 70, 90]
+        by_cell = Tabulated(medians, year=years, sex=SEX.labels, age=ages, fill="linear")
         margin = BoxCox(by_cell, 0.12, low=low, high=high)
     elif name == "ldlc":
         margin = BoxCox(118.0, 0.25, 0.5, low=low, high=high)
     else:
-        median = Tabulated(
-            [[5.2, 5.7], [7.0, 7.0]], med_dm=[0, 1], age=[30, 70], fill={"age": "linear"}
-        )
-        margin = BoxCox(
-            median, Tabulated([0.05, 0.12], med_dm=[0, 1]), -1.0, 4.0, low=low, high=high
-        )
+        levels = [[5.2, 5.7], [7.0, 7.0]]
+        median = Tabulated(levels, med_dm=[0, 1], age=[30, 70], fill={"age": "linear"})
+        spread = Tabulated([0.05, 0.12], med_dm=[0, 1])
+        margin = BoxCox(median, spread, -1.0, 4.0, low=low, high=high)
     return RiskFactor(name, margin, persistence=persistence, effects=effects)

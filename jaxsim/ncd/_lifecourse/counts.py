@@ -19,7 +19,6 @@ from jaxsim.ncd._diseases.condition import Illness
 from jaxsim.ncd._diseases.transitions import total
 from jaxsim.ncd._exposures.copula import Factor
 from jaxsim.ncd._lifecourse.year import CELL
-from jaxsim.ncd._parts.part import parts_of
 from jaxsim.ncd._policy.interventions import Scaling
 from jaxsim.ncd._tables.lives import Lives
 
@@ -62,20 +61,18 @@ class YearlyOutputs:
 
     @classmethod
     def of(cls, model: Model, ages: range) -> YearlyOutputs:
-        illnesses = parts_of(model, Illness)
+        illnesses = model.components_of(Illness)
         diseases: list[Entry] = []
         exposures: list[Entry] = []
         for each in illnesses:
-            kinds: list[Entry] = [
-                (each.name, k, f"{each.name}.{n}") for k, n in enumerate(each._labels, 1)
-            ]
-            diseases += [(each.name, None, each.name), *kinds]
-        for column in (column for part in parts_of(model, Factor) for column in part._shown()):
+            diseases.append((each.name, None, each.name))
+            diseases += [(each.name, k, f"{each.name}.{n}") for k, n in enumerate(each._labels, 1)]
+        for column in (column for part in model.components_of(Factor) for column in part._shown()):
             kinds = [(column.name, k, f"{column.name}.{n}") for k, n in enumerate(column.labels)]
             exposures += kinds or [(column.name, None, column.name)]
         causes = CausesByName(part.name for part in lethal_parts(model))
         scored = tuple((each.name, each._diagnosed) for each in illnesses)
-        expected = tuple(model.names_of(ChronicDisease)) if parts_of(model, Scaling) else None
+        expected = tuple(model.names_of(ChronicDisease)) if model.components_of(Scaling) else None
         return cls(ages, tuple(diseases), tuple(exposures), causes, scored, expected)
 
     def outputs(self, oldest: str = "stay") -> dict[str, Output]:
@@ -86,7 +83,7 @@ class YearlyOutputs:
 
         years, people = "person-years", "people"
         disease = tuple(label for *_, label in self.diseases)
-        cause, exposure = (*self.causes, ELSEWHERE), tuple(label for *_, label in self.exposures)
+        cause, factor = (*self.causes, ELSEWHERE), tuple(label for *_, label in self.exposures)
         found = {
             "person_years": tally(LIVING[oldest], years),
             "healthy_years": tally("people with a multimorbidity score of 0", years),
@@ -96,45 +93,36 @@ class YearlyOutputs:
             "cause_deaths": tally("deaths by cause", people, cause=cause),
             "case_deaths": tally("deaths among cases, of any cause", people, disease=disease),
             "disease_deaths": tally("deaths from the disease", people, disease=disease),
-            "exposure_sums": tally(
-                "risk factors summed over people", "", Amount, exposure=exposure
-            ),
+            "exposure_sums": tally("risk factors summed over people", "", Amount, exposure=factor),
         }
         if any(name != known for name, known in self.scored):
             found["diagnosed_years"] = tally("known cases", years, disease=disease)
         if self.expected is not None:
-            found["expected_cases"] = tally(
-                "summed chances of onset", people, Amount, disease=disease
-            )
-            found["expected_deaths"] = tally("summed chances of death", people, Amount, cause=cause)
+            onsets = tally("summed chances of onset", people, Amount, disease=disease)
+            deaths = tally("summed chances of death", people, Amount, cause=cause)
+            found |= {"expected_cases": onsets, "expected_deaths": deaths}
         return {name: output for name, output in found.items() if output}
 
-    def _cases(self, people: Lives | Rows) -> list[Array]:
-        return [
-            people[n].astype(bool) if k is None else people[n] == k for n, k, _ in self.diseases
-        ]
+    def _cases(self, people: Lives | Rows) -> list[tuple[str, Array]]:
+        """For each entry of `diseases`, its column and who is a case."""
+        entries = self.diseases
+        return [(n, people[n].astype(bool) if k is None else people[n] == k) for n, k, _ in entries]
 
     def count_living(
         self, ctx: Context, lives: Lives, counted: Array, dying: Mapping[str, Array]
     ) -> Context:
         """Add people's year, given their hazard of each cause of death."""
         cases, known = self._cases(lives), dict(self.scored)
-        weights = {part.name: part._weight for part in parts_of(ctx.model, Illness)}
-        score = total(
-            [jnp.float32(0), *(weights[n] * lives[k].astype(bool) for n, k in self.scored)]
-        )
-        owners = [name for name, *_ in self.diseases]
+        weights = {part.name: part._weight for part in ctx.model.components_of(Illness)}
+        known_cases = (weights[n] * lives[k].astype(bool) for n, k in self.scored)
+        score = total([jnp.float32(0), *known_cases])
         amounts: dict[str, list[Any]] = {
             "person_years": [counted],
             "healthy_years": [score == 0],
             "multimorbid_years": [score > MULTIMORBID + 1e-6],
-            "new_cases": [
-                c & (lives[f"{n}_years"] == 1) for n, c in zip(owners, cases, strict=True)
-            ],
-            "case_years": list(cases),
-            "diagnosed_years": [
-                c & (lives[known[n]] != 0) for n, c in zip(owners, cases, strict=True)
-            ],
+            "new_cases": [has & (lives[f"{name}_years"] == 1) for name, has in cases],
+            "case_years": [has for _, has in cases],
+            "diagnosed_years": [has & (lives[known[name]] != 0) for name, has in cases],
             "exposure_sums": [
                 lives[n] if k is None else lives[n] == k for n, k, _ in self.exposures
             ],
@@ -163,7 +151,7 @@ class YearlyOutputs:
                 cause = jnp.where(people.has(CAUSE, name), code, cause)
         elif codes:
             cause = jnp.where(people[CAUSE] <= len(codes), people[CAUSE], 0)
-        parts = {part.name: part for part in parts_of(ctx.model, Illness)}
+        parts = {part.name: part for part in ctx.model.components_of(Illness)}
 
         def kills(name: str) -> Any:
             members = () if isinstance(parts[name], Hazardous) else parts[name]._labels
@@ -171,10 +159,8 @@ class YearlyOutputs:
 
         amounts = {
             "cause_deaths": [*(cause == code for code in range(1, len(codes) + 1)), cause == 0],
-            "case_deaths": cases,
-            "disease_deaths": [
-                c & kills(n) for (n, *_), c in zip(self.diseases, cases, strict=True)
-            ],
+            "case_deaths": [has for _, has in cases],
+            "disease_deaths": [has & kills(name) for name, has in cases],
         }
         return self._added(ctx, cell, {name: each for name, each in amounts.items() if each}, {})
 
@@ -205,11 +191,9 @@ class YearlyOutputs:
             some = flags[first : first + 63 // bits]
             word = total([flag.astype(jnp.int64) << bits * k for k, flag in enumerate(some)])
             packed = by_lane(word, jnp.int64)
-            sums |= {
-                id(flag): by_cell((packed >> bits * k) & 2**bits - 1) for k, flag in enumerate(some)
-            }
-        for value in (value for value in given if value.dtype != bool):
-            sums[id(value)] = by_cell(by_lane(value, jnp.float64))
+            for k, flag in enumerate(some):
+                sums[id(flag)] = by_cell((packed >> bits * k) & 2**bits - 1)
+        sums |= {id(v): by_cell(by_lane(v, jnp.float64)) for v in given if v.dtype != bool}
         tallies = dict(ctx.tallies)
         for name, values in amounts.items():
             old = tallies[name]

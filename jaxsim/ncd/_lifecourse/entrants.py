@@ -18,7 +18,6 @@ from jaxsim.ncd._diseases import baseline_hazard, transitions
 from jaxsim.ncd._diseases.chronic import ChronicDisease, Hazardous
 from jaxsim.ncd._diseases.condition import Condition
 from jaxsim.ncd._lifecourse.year import CELL, Year
-from jaxsim.ncd._parts.part import parts_of
 from jaxsim.ncd._policy.interventions import Change, HeldAt
 from jaxsim.ncd._tables.lives import Lives
 
@@ -40,17 +39,15 @@ def welcome(ctx: Context, year: Year) -> Context:
     width, ages = course._sample, course._ages
     new = everyone.alive & (everyone[CELL] == 0) & (year.age(everyone) >= ages.start)
     count, find = positions(packed(new))
-    levelled = [name for part in parts_of(ctx.model, Hazardous) for name in part._levelled()]
+    levelled = [name for part in ctx.model.components_of(Hazardous) for name in part._levelled()]
     # After the first year only the entrants' prevalence is levelled again.
-    samples = jnp.where(
-        year.done == 0, 2 * len(ages) * bool(levelled), 2 * ("prevalence" in levelled)
-    )
+    every_cell, entrants = 2 * len(ages) if levelled else 0, 2 if "prevalence" in levelled else 0
+    samples = jnp.where(year.done == 0, every_cell, entrants)
     batches = (count + width - 1) // width
-    policies: list[Any] = [*parts_of(ctx.model, Change), *parts_of(ctx.model, HeldAt)]
+    policies: list[Any] = [*ctx.model.components_of(Change), *ctx.model.components_of(HeldAt)]
     acting = jnp.array([False, *(p._on & (p._years[0] <= year.number) for p in policies)]).any()
-    diseases = {
-        c.name: c for p in year.illnesses if not isinstance(p, Condition) for c in p.columns()
-    }
+    illnesses = [part for part in year.illnesses if not isinstance(part, Condition)]
+    diseases = {column.name: column for part in illnesses for column in part.columns()}
     # Newcomers bring the diseases of a world without policies, which follow from their risk
     # factors. So they come twice if a policy acts, or if a factor depends on a disease.
     passes = 1 + (acting | any(diseases.keys() & set(f.reads()) for f in year.factors))
@@ -87,9 +84,8 @@ def _lend(ctx: Context, year: Year) -> Context:
     first, end = (jnp.searchsorted(cells, wanted, side=side)[:, None] for side in ("left", "right"))
     places = first + (end - first) * (2 * np.arange(width) + 1) // (2 * width)
     lenders = take(keys, places).astype(jnp.int32)
-    lent = {
-        name: take(everyone[name], lenders).astype(jnp.float64) for name in year.course._borrowed
-    }
+    borrowed = year.course._borrowed
+    lent = {name: take(everyone[name], lenders).astype(jnp.float64) for name in borrowed}
     return ctx.with_entries(year.course.name, borrowed=lent)
 
 
@@ -103,12 +99,10 @@ def _join(
     age = jnp.where(is_sample, course._ages.start + sample // 2, year.age(people)).astype(jnp.int32)
     people = people.changed({n: jnp.where(is_sample, v, people[n]) for n, v in made_up.items()})
     blank: Any = {c.name: c.default for p in (*year.factors, *year.illnesses) for c in p.columns()}
-    ctx, values, past = _run_in(
-        ctx, year, people.changed(blank), age, visit.again & ~is_sample, brought
-    )
-    lives = year.lives(
-        ctx, people.changed(blank), age, past=year.recalled(lambda n, row: past[n][row])
-    )
+    acted_on = visit.again & ~is_sample
+    ctx, values, past = _run_in(ctx, year, people.changed(blank), age, acted_on, brought)
+    recall = year.recalled(lambda name, row: past[name][row])
+    lives = year.lives(ctx, people.changed(blank), age, past=recall)
     lives._values = values
     lives._ahead = [c.name for c in year.illnesses if isinstance(c, Condition)]
     lags = ((year.number - arange(course._max_lag) - 1) % max(course._max_lag, 1) + 1)[:, None]
@@ -120,13 +114,15 @@ def _join(
                 baseline_hazard.level_prevalence(illness, lives, terms, is_sample & ~visit.again)
             carried[illness.name] = transitions.carried_chance(illness, lives, terms)
             transitions.carry_in(illness, lives, carried[illness.name])
-        for name in (column.name for column in illness.columns() if column.name in brought):
-            lives._set(name, jnp.where(visit.again, brought[name], lives[name]))
+        for name in (column.name for column in illness.columns()):
+            if name in brought:
+                lives._set(name, jnp.where(visit.again, brought[name], lives[name]))
         illness._carry_in(lives)
         earlier = illness._earlier(lives, lags).items()
         past |= {name: value.astype(jnp.float32) for name, value in earlier if name in past}
-    ctx = _with_levels(lives._raised(ctx, people.index > 0), lives)
-    if any(part._levelled().keys() - {"prevalence"} for part in parts_of(ctx.model, Hazardous)):
+    ctx = lives._raised(ctx, people.index > 0)
+    ctx = ctx.replace(states={**ctx.states, **lives._levels})
+    if any(part._levelled().keys() - {"prevalence"} for part in ctx.model.components_of(Hazardous)):
         ctx = _levelled(ctx, year, lives, carried, is_sample & (year.done == 0) & visit.last)
     people = people.only(visit.last)
     ctx, values, past = in_order((ctx, lives._values, past))
@@ -168,14 +164,8 @@ def _run_in(
                 had |= part._earlier(brought, ago + 1)
             elif part._diagnosis is not None:
                 had[part._diagnosed] = values[part._years]
-        lives = year.lives(
-            ctx,
-            people.changed(had),
-            age,
-            ago,
-            first=done == 0,
-            acted_on=acted_on & (ago <= year.done),
-        )
+        rows, first, acts = people.changed(had), done == 0, acted_on & (ago <= year.done)
+        lives = year.lives(ctx, rows, age, ago, first=first, acted_on=acts)
         lives._values = dict(values)
         year.expose(lives)
         fault = lives._raised(ctx.replace(fault=fault), people.index > 0).fault
@@ -184,10 +174,6 @@ def _run_in(
     years = np.int32(course._run_in + 1)
     fault, values, past = lax.fori_loop(np.int32(0), years, turn, (ctx.fault, values, past))
     return ctx.replace(fault=fault), values, past
-
-
-def _with_levels(ctx: Context, lives: Lives) -> Context:
-    return ctx.replace(states={**ctx.states, **lives._levels})
 
 
 def _levelled(ctx: Context, year: Year, lives: Lives, carried: Any, wanted: Array) -> Context:

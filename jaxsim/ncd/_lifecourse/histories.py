@@ -14,11 +14,11 @@ from jaxsim.kit.people import SEX, snug_capacity
 from jaxsim.kit.time import YEAR
 from jaxsim.ncd._diseases.condition import Illness
 from jaxsim.ncd._exposures.copula import Factor
-from jaxsim.ncd._lifecourse.year import CELL, Year
-from jaxsim.ncd._parts.part import YearlyPart, parts_of
+from jaxsim.ncd._lifecourse.year import CELL, Year, YearlyAction
+from jaxsim.ncd._parts.part import YearlyPart
 
 
-class Histories(YearlyPart):
+class Histories(YearlyAction):
     """Keeps the table "histories": a row for each person and year, once its diseases have begun.
 
     Args:
@@ -37,7 +37,7 @@ class Histories(YearlyPart):
         return Needs(logs={"histories": ["person", "year"]})
 
     def bind_to(self, model: Model) -> Histories:
-        parts: list[YearlyPart] = [*parts_of(model, Factor), *parts_of(model, Illness)]
+        parts: list[YearlyPart] = [*model.components_of(Factor), *model.components_of(Illness)]
         own = [column.name for part in parts for column in part.columns() if column.name[0] != "_"]
         found = (
             model.column(name, "Histories")

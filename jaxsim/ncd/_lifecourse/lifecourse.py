@@ -12,7 +12,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import jax.numpy as jnp
 import numpy as np
@@ -48,7 +48,7 @@ from jaxsim.ncd._diseases.condition import Condition, Illness
 from jaxsim.ncd._diseases.relative_risk import MAX_LAG
 from jaxsim.ncd._lifecourse.counts import ELSEWHERE, YearlyOutputs
 from jaxsim.ncd._lifecourse.entrants import welcome
-from jaxsim.ncd._lifecourse.year import CELL, Year, years_begun
+from jaxsim.ncd._lifecourse.year import CELL, Year, YearlyAction, years_begun
 from jaxsim.ncd._parts.part import (
     DRIVER,
     ROUNDING,
@@ -56,7 +56,6 @@ from jaxsim.ncd._parts.part import (
     calendar_year,
     in_dependency_order,
     own_column,
-    parts_of,
 )
 from jaxsim.ncd._policy.interventions import age_range, factors_in_order
 from jaxsim.ncd._tables.lives import Lives
@@ -87,16 +86,8 @@ class Lifecourse(YearlyPart):
         sample: people of each sex and age in the reference sample that levels the hazards.
     """
 
-    static = (
-        "_ledger",
-        "_leaves",
-        "_given_lag",
-        "_max_lag",
-        "_run_in",
-        "_lagged",
-        "_borrowed",
-        "_sample",
-    )
+    static: ClassVar[tuple[str, ...]] = ("_ledger", "_leaves", "_sample", "_borrowed")
+    static += ("_given_lag", "_max_lag", "_run_in", "_lagged")
     order = 90  # before other components look at the year's diseases
 
     def __init__(
@@ -112,13 +103,9 @@ class Lifecourse(YearlyPart):
             raise InputError("Lifecourse(oldest=)", f"it is {oldest!r}", "Use stay or leave")
         youngest, top = age_range(() if ages is None else ages, "Lifecourse(ages=)")
         self.name, self._ledger = DRIVER, YearlyOutputs(range(youngest, top + 1))
-        self._leaves, self._uncertainty = (
-            oldest == "leave",
-            np.bool_(uncertainty),
-        )
-        self._given_lag = (
-            None if max_lag is None else whole(max_lag, "Lifecourse(max_lag=)", 0, MAX_LAG)
-        )
+        self._leaves, self._uncertainty = oldest == "leave", np.bool_(uncertainty)
+        where = "Lifecourse(max_lag=)"
+        self._given_lag = None if max_lag is None else whole(max_lag, where, 0, MAX_LAG)
         self._sample = whole(sample, "Lifecourse(sample=)", 32, 2**15)
         self._max_lag = self._run_in = 0
         self._lagged: tuple[str, ...] = ()
@@ -144,29 +131,24 @@ class Lifecourse(YearlyPart):
         return bool(self._leaves or self._ledger.causes)
 
     def bind_to(self, model: Model) -> Lifecourse:
-        parts, hazardous = parts_of(model, YearlyPart), parts_of(model, Hazardous)
+        parts, hazardous = model.components_of(YearlyPart), model.components_of(Hazardous)
         declared = {column.name for column in model.layout[0][1]}
         for part in parts:
-            for name in sorted({"age", "year"} & set(part.reads()) - declared):
+            if undeclared := {"age", "year"} & set(part.reads()) - declared:
+                name = min(undeclared)
                 raise InputError(part._at(f"'{name}'"), "it is no column here", _NO_COLUMN[name])
         factors = factors_in_order(model)
-        illnesses = in_dependency_order(parts_of(model, Illness), "diseases")
-        lags = [
-            (r._mean_lag, r.exposure)
-            for part in hazardous
-            for r in part._all_risks()
-            if r._mean_lag
-        ]
+        illnesses = in_dependency_order(model.components_of(Illness), "diseases")
+        risks = [risk for part in hazardous for risk in part._all_risks()]
+        lags = [(risk._mean_lag, risk.exposure) for risk in risks if risk._mean_lag]
         longest, exposure = max(lags, default=(0, ""))
         if self._given_lag is not None and longest > self._given_lag:
             cause = f"a relative risk of '{exposure}' has a lag of {longest}"
             raise InputError("Lifecourse(max_lag=)", cause, "Raise it, or shorten that lag")
-        if sum(deaths._all_causes for deaths in parts_of(model, OtherDeaths)) > 1:
+        if sum(deaths._all_causes for deaths in model.components_of(OtherDeaths)) > 1:
             raise InputError("Model", "two OtherDeaths are of all causes", "Keep one")
-        ledger, longest = (
-            YearlyOutputs.of(model, self._ages),
-            longest and (self._given_lag or longest),
-        )
+        ledger = YearlyOutputs.of(model, self._ages)
+        longest = longest and (self._given_lag or longest)
         if ELSEWHERE in ledger.causes:
             raise InputError("Model", f"the cause '{ELSEWHERE}' is reserved", "Rename it")
         read = {name for part in (*factors, *illnesses, *hazardous) for name in part.reads()}
@@ -230,7 +212,7 @@ class Lifecourse(YearlyPart):
         return when((now > before) | (ctx.step == 0), self._live, in_order(ctx))
 
     def _live(self, ctx: Context) -> Context:
-        year, parts = Year(ctx, self), parts_of(ctx.model, YearlyPart)
+        year, parts = Year(ctx, self), ctx.model.components_of(YearlyAction)
         message = "the run has passed the last year of a table. Extend it, or give it a filling "
         message += "rule, as in Tabulated(table, fill={'year': 'linear'})"
         ctx = ctx.fail(year.number > self._last, message)
@@ -238,12 +220,9 @@ class Lifecourse(YearlyPart):
             ctx = part._open_year(ctx, year)
         if year.factors:
             ctx = over_everyone(ctx, functools.partial(self._expose, year))
-        diseases = parts_of(ctx.model, Hazardous)
-        if (
-            year.factors
-            or self._lagged
-            or any(d._levelled() or getattr(d, "_prevalence", None) for d in diseases)
-        ):
+        diseases = ctx.model.components_of(Hazardous)
+        needs_past = any(d._levelled() or getattr(d, "_prevalence", None) for d in diseases)
+        if year.factors or self._lagged or needs_past:
             ctx = welcome(ctx, year)
         ctx = over_everyone(ctx, functools.partial(self._afflict, year))
         if self._removes:
@@ -256,9 +235,8 @@ class Lifecourse(YearlyPart):
         people = stretch.people.only(stretch.people[CELL] > 0)
         lives = year.lives(ctx, people, year.age(people))
         year.expose(lives)
-        return write_dense(
-            lives._raised(ctx, people.index > 0), Stretch(people, stretch.first), lives._values
-        )
+        ctx = lives._raised(ctx, people.index > 0)
+        return write_dense(ctx, Stretch(people, stretch.first), lives._values)
 
     def _afflict(self, year: Year, ctx: Context, stretch: Stretch) -> Context:
         age, history = year.age(stretch.people), ctx.states[self.name]["history"]
@@ -269,11 +247,15 @@ class Lifecourse(YearlyPart):
         lives._seed ^= self._luck
         scale = functools.partial(year.scale, lives)
         for illness in year.illnesses:
-            illness._begin(lives, scale)
+            if isinstance(illness, ChronicDisease):
+                transitions.grow_older(illness, lives)
+                transitions.strike(illness, lives, scale)
+            else:
+                illness._follow(lives)
             illness._diagnose(lives, scale)
-        diseases = (d for d in year.illnesses if isinstance(d, ChronicDisease))
+        chronic = (d for d in year.illnesses if isinstance(d, ChronicDisease))
         dying = {
-            d.name: transitions.dying(d, lives, scale) for d in diseases if d._lethal or d._staged
+            d.name: transitions.dying(d, lives, scale) for d in chronic if d._lethal or d._staged
         }
         dying |= {d.name: transitions.dying_otherwise(d, lives, scale) for d in year.others}
         lives._set(CELL, lives._cell + 1)
@@ -306,11 +288,10 @@ class Lifecourse(YearlyPart):
             for part in causes:
                 hazard, _, time = threats[part.name]
                 if time is None:
-                    times.append(
-                        (part._cause, transitions.waited(part.name, some, take(hazard, places)))
-                    )
+                    time = transitions.waited(part.name, some, take(hazard, places))
                 else:
-                    times.append((part._cause, take(time, places)))
+                    time = take(time, places)
+                times.append((part._cause, time))
             return put(fates, jnp.where(rank < total, places, fates.size), self._fate(some, times))
 
         width = near.size if on_accelerator() else _NEAR_DEATH

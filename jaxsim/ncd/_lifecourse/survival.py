@@ -12,11 +12,10 @@ from jaxsim.kit.arrays import add_at
 from jaxsim.kit.inputs import whole
 from jaxsim.kit.people import SEX, Stretch, over_everyone
 from jaxsim.ncd._lifecourse.counts import Entry, YearlyOutputs, is_counted_death
-from jaxsim.ncd._lifecourse.year import CELL, Year
-from jaxsim.ncd._parts.part import YearlyPart
+from jaxsim.ncd._lifecourse.year import CELL, Year, YearlyAction
 
 
-class Survival(YearlyPart):
+class Survival(YearlyAction):
     """Counts what `Burden.survival` needs for a disease: cases, and their deaths of any cause.
 
     Args:
@@ -51,17 +50,14 @@ class Survival(YearlyPart):
         for row, (disease, code, _) in enumerate(self._diseases):
             has = people[disease] != 0 if code is None else people[disease] == code
             since = people[f"{disease}_years"] - 1
-            tally = add_at(
-                tally, (jnp.int32(row), people["sex"], since), counted & has & (since < self._span)
-            )
+            cell = jnp.int32(row), people["sex"], since
+            tally = add_at(tally, cell, counted & has & (since < self._span))
         return ctx.replace(tallies={**ctx.tallies, name: tally})
 
     def _close_year(self, ctx: Context, year: Year) -> Context:
         def count(ctx: Context, stretch: Stretch) -> Context:
-            people = stretch.people
-            return self._added(
-                ctx, "followed_cases", people, (people.index > 0) & (people[CELL] > 0)
-            )
+            followed = (stretch.people.index > 0) & (stretch.people[CELL] > 0)
+            return self._added(ctx, "followed_cases", stretch.people, followed)
 
         return over_everyone(ctx, count)
 

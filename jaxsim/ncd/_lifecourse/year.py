@@ -14,7 +14,7 @@ from jaxsim.kit.time import YEAR
 from jaxsim.ncd._diseases.chronic import Hazardous, OtherDeaths
 from jaxsim.ncd._diseases.condition import Illness
 from jaxsim.ncd._exposures.copula import Copula
-from jaxsim.ncd._parts.part import ROUNDING, Sampler, calendar_year, in_dependency_order, parts_of
+from jaxsim.ncd._parts.part import ROUNDING, Sampler, YearlyPart, calendar_year, in_dependency_order
 from jaxsim.ncd._policy.interventions import Change, HeldAt, Prevention, Scaling, factors_in_order
 from jaxsim.ncd._tables.lives import Lives
 
@@ -27,6 +27,16 @@ CELL = "_cell"  # a person's sex and age this year, from 1; 0 until the model fo
 def years_begun(steps: Array, step: Array) -> Array:
     """Up to and at the start of the step that follows so many, each of `step` days."""
     return jnp.floor(steps * step / YEAR + ROUNDING).astype(jnp.int32) + 1
+
+
+class YearlyAction(YearlyPart):
+    """A part that acts on the whole run before or after a year is lived."""
+
+    def _open_year(self, ctx: Context, year: Year) -> Context:
+        return ctx
+
+    def _close_year(self, ctx: Context, year: Year) -> Context:
+        return ctx
 
 
 class Year:
@@ -45,10 +55,10 @@ class Year:
         self.date = ctx.start + self.done * YEAR
         self.number = calendar_year(ctx.start) + self.done
         self.factors = factors_in_order(ctx.model)
-        illnesses = in_dependency_order(parts_of(ctx.model, Illness), "diseases")
+        illnesses = in_dependency_order(ctx.model.components_of(Illness), "diseases")
 
         def drawn(sampler: Sampler) -> list[list[Any]]:
-            groups: Any = illnesses, parts_of(ctx.model, OtherDeaths)
+            groups: Any = illnesses, ctx.model.components_of(OtherDeaths)
             return [[p._drawn(sampler, self.number, course._max_lag) for p in g] for g in groups]
 
         noting = Sampler(own["seed"], course._uncertainty)
@@ -63,13 +73,10 @@ class Year:
     def lives(self, ctx: Context, people: Rows, age: Array, ago: Any = 0, **options: Any) -> Lives:
         """People of these ages this year, as they are now or were some years ago."""
         ages = self.course._ages
-        lives = Lives(
-            people, self.seed, self.number - ago, jnp.clip(age - ago, 0, ages[-1]), **options
-        )
+        number, age = self.number - ago, jnp.clip(age - ago, 0, ages[-1])
+        lives = Lives(people, self.seed, number, age, **options)
         lives._cell = lives.sex * len(ages) + jnp.maximum(lives.age - ages.start, 0)
-        lives._levels = {
-            part.name: ctx.states[part.name] for part in parts_of(self.model, Hazardous)
-        }
+        lives._levels = {name: ctx.states[name] for name in self.model.names_of(Hazardous)}
         return lives
 
     def recalled(self, read: Callable[[str, Array], Array]) -> Callable[[str, Array], Array]:
@@ -79,14 +86,14 @@ class Year:
     def expose(self, lives: Lives) -> None:
         """Work out the year's risk factors, each as policies leave it."""
         scores = {rank.name: rank.advanced(lives) for f in self.factors for rank in f._ranks}
-        for copula in parts_of(self.model, Copula):
+        for copula in self.model.components_of(Copula):
             scores = copula._mixed(scores)
 
         last_years = {c.name: lives[c.name] for part in self.illnesses for c in part.columns()}
 
         def put(name: str, values: Array) -> None:
             lives._set(name, values)
-            for change in parts_of(self.model, Change):
+            for change in self.model.components_of(Change):
                 if change._factor == name:
                     known = {n: last_years[n] for n in change.reads() if n in last_years}
                     lives._set(name, change._applied(lives._supposing(**known)))
@@ -96,14 +103,13 @@ class Year:
 
         for factor in self.factors:
             own = lives
-            for held in parts_of(self.model, HeldAt):
+            for held in self.model.components_of(HeldAt):
                 own = own._in_year(held._year_for(factor.name, own))
             factor._advance(own, scores, put)
 
     def scale(self, lives: Lives, name: str, quantity: str, hazard: Array) -> Array:
         """A hazard, times its calibration, its policies and the columns that scale it."""
-        parts: list[Any] = [*parts_of(self.model, Scaling), *parts_of(self.model, Prevention)]
-        for part in parts:
+        for part in (*self.model.components_of(Scaling), *self.model.components_of(Prevention)):
             ratio = part._ratio(lives, name, quantity)
             hazard = hazard if ratio is None else hazard * ratio
         for column in self.model.layout[0][1]:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsim.core import Column, Context, Draws, InputError, Model
+from jaxsim.core import Column, Draws, InputError, Model
 from jaxsim.kit import DenseColumn, Extension, Needs
 from jaxsim.kit.inputs import caution
 from jaxsim.kit.people import Columns
@@ -20,9 +20,6 @@ from jaxsim.kit.time import YEAR
 from jaxsim.ncd._tables.compiled import StepTable, tables_in
 from jaxsim.ncd._tables.criteria import Criteria
 from jaxsim.ncd._tables.value_ranges import Span
-
-if TYPE_CHECKING:
-    from jaxsim.ncd._lifecourse.year import Year
 
 P = TypeVar("P", bound="YearlyPart")
 T = TypeVar("T")
@@ -57,7 +54,7 @@ def checked_name(name: Any, where: str) -> str:
 
 
 def parts_of(model: Model, kind: type[P]) -> list[P]:
-    return [component for component in model.components if isinstance(component, kind)]
+    return model.components_of(kind)
 
 
 def in_dependency_order(
@@ -91,9 +88,8 @@ class Sampler:
     def __init__(self, seed: Array, on: Any, names: Sequence[str] | None = None) -> None:
         self.on, self.names, self._drawn = on, list(names or ()), None
         if names:
-            low, high = (
-                jnp.stack(own)[:, None] for own in zip(*map(words_for, names), strict=True)
-            )
+            words = zip(*map(words_for, names), strict=True)
+            low, high = (jnp.stack(own)[:, None] for own in words)
             draws = Draws(seed, "parameters", (low, high), 0)
             index = np.arange(_MOST_DRAWN)
             self._drawn = lax.optimization_barrier((draws.uniform32(index), draws.normal32(-1)))
@@ -125,6 +121,7 @@ class YearlyPart(Extension):
     independent = True
     # Whether its tables are also read in the years that lead up to a person's first.
     _runs_in = False
+    _is_ranked = False  # whether its column's labels were given in rising order
 
     def engine_needs(self) -> Needs:
         return Needs(scalable=self._scalable())
@@ -151,10 +148,6 @@ class YearlyPart(Extension):
         """The columns that it does sums with, each with the argument that names it."""
         return {}
 
-    def _is_ranked(self) -> bool:
-        """Whether its column's labels were given in rising order."""
-        return False
-
     def _at(self, argument: str) -> str:
         return f"{type(self).__name__} '{self.name}', {argument}"
 
@@ -171,12 +164,6 @@ class YearlyPart(Extension):
         """The tables that may vary with a duration."""
         return ()
 
-    def _open_year(self, ctx: Context, year: Year) -> Context:
-        return ctx
-
-    def _close_year(self, ctx: Context, year: Year) -> Context:
-        return ctx
-
     def _criteria(self) -> list[Criteria]:
         leaves = jax.tree.leaves(vars(self), is_leaf=lambda node: isinstance(node, Criteria))
         return [leaf for leaf in leaves if isinstance(leaf, Criteria)]
@@ -190,8 +177,8 @@ class YearlyPart(Extension):
         return [name for reader in readers for name in reader.reads]
 
     def prepare(self, tables: Mapping[str, Columns]) -> None:
-        for name in sorted({column.name for column in self.columns()} & tables["people"].keys()):
-            cause = f"it has the column '{name}', which {type(self).__name__} works out"
+        if given := {column.name for column in self.columns()} & tables["people"].keys():
+            cause = f"it has the column '{min(given)}', which {type(self).__name__} works out"
             remedy = "Drop it, or give it another name by which a table or a risk can vary"
             raise InputError("people table", cause, remedy)
 
@@ -199,9 +186,10 @@ class YearlyPart(Extension):
         if DRIVER not in model.names_of(YearlyPart):
             cause = f"{type(self).__name__} '{self.name}' needs a Lifecourse"
             raise InputError("Model", cause, "Add Lifecourse(ages=(30, 99)), with your ages")
+        parts = model.components_of(YearlyPart)
         for criteria in self._criteria():
-            criteria.check(model, [p.name for p in parts_of(model, YearlyPart) if p._continuous])
-        ranked = [part.name for part in parts_of(model, YearlyPart) if part._is_ranked()]
+            criteria.check(model, [part.name for part in parts if part._continuous])
+        ranked = [part.name for part in parts if part._is_ranked]
         for name, argument in self._as_numbers().items():
             if len(labels := model.column(name).labels) > 2 and name not in ranked:
                 codes = ", ".join(f"{code} for {label}" for code, label in enumerate(labels))
@@ -217,7 +205,7 @@ class YearlyPart(Extension):
 
     def _check_tables(self, model: Model, years: range | None) -> None:
         driver = model.plugin(DRIVER)
-        ages, early = driver._ages, driver._run_in * self._runs_in
+        ages, early = driver._ages, driver._run_in if self._runs_in else 0
         ages = range(max(ages.start - early, 0), ages.stop)
         for table in tables_in(vars(self)):
             timed = any(table is each for each in self._with_duration())

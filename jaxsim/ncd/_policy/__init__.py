@@ -1,1 +1,1 @@
-"""Interventions, and smoking, which has one of its own."""
+"""Interventions."""

@@ -4,27 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxsim.core import InputError, Model
+from jaxsim.kit import Outlook
 from jaxsim.kit.inputs import caution, did_you_mean, listed, whole
 from jaxsim.ncd._diseases.condition import Illness
 from jaxsim.ncd._exposures.copula import Factor
 from jaxsim.ncd._exposures.medication import Treated
 from jaxsim.ncd._exposures.risk_factor import Banded
-from jaxsim.ncd._parts.part import DRIVER, YearlyPart, in_dependency_order, parts_of, years_between
+from jaxsim.ncd._parts.part import DRIVER, YearlyPart, in_dependency_order, years_between
 from jaxsim.ncd._tables.compiled import StepTable, numbers, tables_in
 from jaxsim.ncd._tables.criteria import Criteria, Tests
 from jaxsim.ncd._tables.lives import Lives
 from jaxsim.ncd._tables.tabulated import Numbers
 from jaxsim.ncd._tables.value_ranges import extremes
-
-if TYPE_CHECKING:
-    from jaxsim.kit import Outlook
 
 _ALWAYS = 10**6
 _MOST_RATIO = 10  # of a hazard under secondary prevention, beyond which it must be per cent
@@ -91,28 +89,23 @@ class Intervention(YearlyPart):
         return (self._at("end"), f"{last} is before {run}", remedy) if last < years[0] else None
 
     def _acts(self, lives: Lives) -> Array:
-        return (
-            self._on
-            & lives._acted_on
-            & (lives._year >= self._years[0])
-            & (lives._year <= self._years[1])
-        )
+        acts, year = self._on & lives._acted_on, lives._year
+        return acts & (year >= self._years[0]) & (year <= self._years[1])
 
     def _reaches(self, lives: Lives) -> Array:
         """Whom it reaches this year. Those who take it up are the same people every year."""
         aged = (lives.age >= self._ages[0]) & (lives.age <= self._ages[1])
         coverage = self._coverage.of(lives)
         offered = self._acts(lives) & aged & self._among.met(lives)
-        lives._refuse(
-            offered & jnp.isnan(coverage), f"{self._at('coverage')} has no cell for someone"
-        )
-        return offered & (
-            lives.draws(f"{self._stream} uptake", for_life=True).uniform32() < coverage
-        )
+        message = f"{self._at('coverage')} has no cell for someone"
+        lives._refuse(offered & jnp.isnan(coverage), message)
+        point = lives.draws(f"{self._stream} uptake", for_life=True).uniform32()
+        return offered & (point < coverage)
 
     def _check_tables(self, model: Model, years: range | None) -> None:
         driver = model.plugin(DRIVER)
-        youngest = max(driver._ages.start - driver._run_in * self._runs_in, int(self._ages[0]))
+        early = driver._run_in if self._runs_in else 0
+        youngest = max(driver._ages.start - early, int(self._ages[0]))
         ages = range(youngest, min(driver._ages.stop, int(self._ages[1]) + 1))
         if not ages:
             raise InputError(self._at("ages"), "nobody in the model has them", "Widen them")
@@ -208,19 +201,18 @@ class Change(Intervention):
 
     def check_model(self, model: Model) -> None:
         super().check_model(model)
-        known = [name for part in parts_of(model, Factor) for name in part._changeable()]
+        known = [name for part in model.components_of(Factor) for name in part._changeable()]
         if self._factor not in known:
             remedy = did_you_mean(self._factor, known, f"Use one of: {', '.join(known)}")
-            raise InputError(
-                self._at("factor"), f"no risk factor is named '{self._factor}'", remedy
-            )
+            cause = f"no risk factor is named '{self._factor}'"
+            raise InputError(self._at("factor"), cause, remedy)
         column = model.column(self._factor)
         if isinstance(self._to, str):
             column.code_of(self._to)
         allowed = {"to"} if column.dtype is bool else set() if column.labels else self._steps.keys()
-        for step in sorted(self._steps.keys() - allowed):
+        if refused := self._steps.keys() - allowed:
             remedy = f"Give `to` one of {', '.join(column.labels or ('true', 'false'))}"
-            raise InputError(self._at(step), f"'{self._factor}' holds no numbers", remedy)
+            raise InputError(self._at(min(refused)), f"'{self._factor}' holds no numbers", remedy)
         given = self._steps["to"].values if "to" in self._steps else 0
         if column.dtype is bool and not np.isin(np.nan_to_num(given), (0, 1)).all():
             remedy = "Give True or False, and a share as `coverage`"
@@ -234,22 +226,23 @@ class Change(Intervention):
             new = lives.column(self._factor).code_of(given)
         actions: dict[str, Any] = {"to": lambda _, value: value, "multiply": jnp.multiply}
         actions |= {"add": jnp.add, "at_least": jnp.maximum, "at_most": jnp.minimum}
-        for step in (step for step in actions if step in self._steps):
-            new = actions[step](new, self._steps[step].of(lives))
+        for step, action in actions.items():
+            if step in self._steps:
+                new = action(new, self._steps[step].of(lives))
         return jnp.where(self._reaches(lives), jnp.asarray(new).astype(old.dtype), old)
 
 
 def factors_in_order(model: Model) -> list[Factor]:
     """Each after those that it, or a policy that changes it, reads."""
-    changes = parts_of(model, Change)
-    last_years = {column.name for part in parts_of(model, Illness) for column in part.columns()}
+    changes = model.components_of(Change)
+    last_years = {column.name for part in model.components_of(Illness) for column in part.columns()}
 
     def needed(factor: Factor) -> list[str]:
         own = (change for change in changes if change._factor in factor._changeable())
         return [*factor._needs(), *({name for c in own for name in c.reads()} - last_years)]
 
     remedy = "Remove a dependency. Aim a Change by a Condition, or by a level before treatment"
-    return in_dependency_order(parts_of(model, Factor), "risk factors", needed, remedy)
+    return in_dependency_order(model.components_of(Factor), "risk factors", needed, remedy)
 
 
 class HeldAt(Intervention):
@@ -269,23 +262,29 @@ class HeldAt(Intervention):
         if self._factors == ():
             raise InputError(self._at("factors"), "there is none", "Name some, or leave it out")
 
+    def _held(self, model: Model) -> list[Factor]:
+        factors = model.components_of(Factor)
+        return factors if self._factors is None else [f for f in factors if f.name in self._factors]
+
     def _why_idle(self, model: Model, years: range) -> tuple[str, str, str] | None:
         if self._years[0] >= years[-1]:
             cause = f"the run has no year after {self._years[0]}, as it ends in {years[-1]}"
             return self._at("year"), cause, "Give an earlier one"
-        held = (f for f in parts_of(model, Factor) if f.name in (self._factors or [f.name]))
-        if any(factor._may_trend() for factor in held):
+        if any(factor._may_trend() for factor in self._held(model)):
             return None
         remedy = "Hold one whose tables vary by year, or use a Change"
         return self._at("factors"), "none of them has a trend to hold", remedy
 
     def check_model(self, model: Model) -> None:
         super().check_model(model)
+        if self._factors is None:
+            return
         known = model.names_of(Factor)
-        for name in sorted(set(self._factors or ()) - set(known)):
+        if unknown := set(self._factors) - set(known):
+            name = min(unknown)
             remedy = did_you_mean(name, known, f"Use one of: {', '.join(known)}")
             raise InputError(self._at("factors"), f"no risk factor is named '{name}'", remedy)
-        for factor in (f for f in parts_of(model, Factor) if f.name in (self._factors or ())):
+        for factor in self._held(model):
             if isinstance(factor, Treated | Banded) and not factor._may_trend():
                 remedy = f"Hold what it follows: {', '.join(factor.reads())}"
                 raise InputError(self._at("factors"), f"'{factor.name}' has no trend", remedy)
@@ -302,7 +301,7 @@ class HeldAt(Intervention):
 
 def check_hazard(model: Model, name: str, quantity: str, where: str) -> None:
     """Refuse a multiplier of a hazard that the model does not have."""
-    known = [target for part in parts_of(model, YearlyPart) for target in part._scalable()]
+    known = [target for part in model.components_of(YearlyPart) for target in part._scalable()]
     if f"{name}.{quantity}" not in known:
         others = [target.partition(".")[0] for target in known if target.endswith(f".{quantity}")]
         remedy = did_you_mean(name, others, f"Use one of: {', '.join(others) or 'none so far'}")
@@ -381,9 +380,8 @@ class Scaling(YearlyPart):
             where = f"Scaling({quantity}=)"
             if not isinstance(given, Mapping | None):
                 raise InputError(where, "it is no mapping", "Write {'chd': table}")
-            self._ratios[quantity] = {
-                n: numbers(t, f"{where}, '{n}'", 0) for n, t in (given or {}).items()
-            }
+            tables = (given or {}).items()
+            self._ratios[quantity] = {n: numbers(t, f"{where}, '{n}'", 0) for n, t in tables}
 
     def check_model(self, model: Model) -> None:
         super().check_model(model)

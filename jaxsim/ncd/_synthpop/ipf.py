@@ -23,8 +23,7 @@ def _counts(given: Any, where: str) -> Dense:
     for axis in array.dims:  # the gaps between bands' first ages are no cells
         array = array.dropna(axis, how="all")
     table = table.having(array)
-    for place in np.argwhere(np.isnan(array.to_numpy()))[:1]:
-        raise InputError(table.cell(place), "the cell is missing", "Add it, if only as 0")
+    table.refuse(np.isnan(array.to_numpy()), "the cell is missing", "Add it, if only as 0")
     return table
 
 
@@ -55,8 +54,8 @@ def ipf(
     tables, start = alike[: len(tables)], alike[len(tables) :]
     for one, other in itertools.combinations(alike, 2):
         for axis in one.ends.keys() & other.ends.keys():
-            for label in set(one.array[axis].values) ^ set(other.array[axis].values):
-                cause = f"only one of it and {other.where} has {axis}={label}"
+            if odd := set(one.array[axis].values) ^ set(other.array[axis].values):
+                cause = f"only one of it and {other.where} has {axis}={next(iter(odd))}"
                 raise InputError(one.where, cause, "Give both the same labels")
     for one, other in itertools.combinations(tables, 2):
         _refuse_disagreement(one, other, tolerance)
@@ -64,20 +63,15 @@ def ipf(
     fitted = (arrays[0] if start else xr.ones_like(arrays[0])).copy()
     values = fitted.values
     sums = [tuple(k for k, dim in enumerate(fitted.dims) if dim not in t.ends) for t in tables]
-    targets = [
-        np.expand_dims(t.array.transpose(*(d for d in fitted.dims if d in t.ends)).to_numpy(), axes)
-        for t, axes in zip(tables, sums, strict=True)
-    ]
+    tables = [t.having(t.array.transpose(*(d for d in fitted.dims if d in t.ends))) for t in tables]
+    targets = [np.expand_dims(t.array.values, axes) for t, axes in zip(tables, sums, strict=True)]
     for _ in range(whole(rounds, "ipf(rounds=)", 1) + 1):
         worst = 0.0
         for table, target, axes in zip(tables, targets, sums, strict=True):
             reached = values.sum(axes, keepdims=True)
-            for place in np.argwhere(((reached == 0) & (target > 0)).squeeze(axes))[:1]:
-                own = table.having(
-                    table.array.transpose(*(d for d in fitted.dims if d in table.ends))
-                )
-                cause = "it has people, but the seed or another margin allows none"
-                raise InputError(own.cell(place), cause, "Give the seed a small count there")
+            empty = ((reached == 0) & (target > 0)).squeeze(axes)
+            cause = "it has people, but the seed or another margin allows none"
+            table.refuse(empty, cause, "Give the seed a small count there")
             scale = np.divide(target, reached, out=np.ones_like(target), where=reached > 0)
             worst = max(worst, abs(scale - 1).max())
             values *= scale
@@ -89,14 +83,12 @@ def ipf(
 
 def _refuse_disagreement(one: Dense, other: Dense, tolerance: float) -> None:
     shared = [axis for axis in one.ends if axis in other.ends]
-    sums = [
-        t.array.sum([d for d in t.ends if d not in shared]).transpose(*shared) for t in (one, other)
-    ]
+    sums = [t.array.sum([d for d in t.ends if d not in shared]) for t in (one, other)]
+    sums = [each.transpose(*shared) for each in sums]
     first, second = (each.to_numpy() for each in xr.align(*sums))
-    for place in np.argwhere(abs(first - second) > tolerance * np.maximum(first, second))[:1]:
-        own, theirs = first[tuple(place)], second[tuple(place)]
-        cause = f"it adds up to {own:.10g} and {other.where} to {theirs:.10g}"
-        raise InputError(one.having(sums[0]).cell(place), cause, "Scale one to the other")
+    if (apart := abs(first - second) > tolerance * np.maximum(first, second)).any():
+        cause = f"it adds up to {first[apart][0]:.10g} and {other.where} to {second[apart][0]:.10g}"
+        one.having(sums[0]).refuse(apart, cause, "Scale one to the other")
 
 
 @names_wrong_types
@@ -113,6 +105,5 @@ def whole_people(counts: Numbers, size: int | None = None, *, seed: int = 0) -> 
     through = np.cumsum(table.to_numpy().ravel()[order])
     sizes = np.diff(np.floor(through / through[-1] * size + chance.random()), prepend=0).astype(int)
     places = np.unravel_index(np.sort(np.repeat(order, sizes)), table.shape)
-    return pd.DataFrame(
-        {d: table[d].to_numpy()[p] for d, p in zip(table.dims, places, strict=True)}
-    )
+    columns = zip(table.dims, places, strict=True)
+    return pd.DataFrame({axis: table[axis].to_numpy()[place] for axis, place in columns})

@@ -17,7 +17,7 @@ from jaxsim.kit.inputs import caution, folded
 from jaxsim.kit.people import SEX, Columns
 from jaxsim.kit.rates import entrant_identity
 from jaxsim.kit.time import YEAR, unit_days
-from jaxsim.ncd._lifecourse.year import Year
+from jaxsim.ncd._lifecourse.year import Year, YearlyAction
 from jaxsim.ncd._parts.part import DRIVER, ROUNDING, YearlyPart, calendar_year, years_between
 from jaxsim.ncd._tables.compiled import StepTable
 from jaxsim.ncd._tables.tabulated import Numbers, cell_name, dense
@@ -27,7 +27,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 _TOTALS = ("total", "all", "both", "overall")
 
 
-class Population(YearlyPart):
+class Population(YearlyAction):
     """The real population. Given only a number of people, a run takes its first year's shares of
     them to within one person in each cell. A `Burden` is weighted to its counts, which a run's
     series keeps as `real_population`. If the oldest "stay", all who are older count at that age.
@@ -53,9 +53,10 @@ class Population(YearlyPart):
             if folded(axis) == "year":
                 raise InputError(table.where, f"its '{axis}' would be summed", "Name it 'year'")
             labels = table.array[axis].values.tolist()
-            for label in (own for own in labels if folded(own) in _TOTALS and len(labels) > 1):
-                cause = f"{axis}={label} is added to the other rows, as further people"
-                caution(table.where, cause, "Drop the rows of totals")
+            for label in labels:
+                if folded(label) in _TOTALS and len(labels) > 1:
+                    cause = f"{axis}={label} is added to the other rows, as further people"
+                    caution(table.where, cause, "Drop the rows of totals")
         self._table = StepTable(table.having(table.array.transpose(..., "age", "sex", *others)))
         self._exact = table.array.transpose(*(axis.name for axis in self._table.axes)).to_numpy()
         self._ages, self._stay, self._step = range(0), True, np.float64(YEAR)
@@ -83,9 +84,8 @@ class Population(YearlyPart):
             declared = {column.name for column in model.layout[0][1]}
             new = (axis for axis in self._strata if axis.name not in declared)
             own = tuple(Column(axis.name, labels=axis.labels, inherited=True) for axis in new)
-        return self.replace(
-            _ages=course._ages, _stay=not course._leaves, _own=own, _step=model.step
-        )
+        stay = not course._leaves
+        return self.replace(_ages=course._ages, _stay=stay, _own=own, _step=model.step)
 
     def columns(self) -> Sequence[Column]:
         return self._own or ()
@@ -111,7 +111,8 @@ class Population(YearlyPart):
         if self._stay:
             counts[:, -1] += np.nansum(values[:, max(self._ages.stop - axes["age"].first, 0) :], 1)
         counts[places < 0] = np.nan
-        for year, age, *_ in np.argwhere(np.isnan(counts) & complete)[:1]:
+        if complete and np.isnan(counts).any():
+            year, age, *_ = np.argwhere(np.isnan(counts))[0]
             cell = {"year": years[year], "age": self._ages[age]}
             remedy = self._table.remedy(cell, counts=True)
             raise InputError(cell_name(self._table.where, cell), "a cell is missing", remedy)
@@ -151,9 +152,8 @@ class Population(YearlyPart):
         people = {"age": np.repeat(age + self._ages.start, sizes) + birthdays}
         for axis, place in zip(self._strata, places, strict=True):
             is_text = axis.labels and axis.name != "sex"
-            people[axis.name] = np.repeat(
-                np.array(axis.labels)[place] if is_text else axis.first + place, sizes
-            )
+            values = np.array(axis.labels)[place] if is_text else axis.first + place
+            people[axis.name] = np.repeat(values, sizes)
         return people
 
     def starting_capacity(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
@@ -161,17 +161,12 @@ class Population(YearlyPart):
             return {}
         counts = np.nan_to_num(self._exact if self._table.has("year") else self._exact[None])
         age = self._table.axes[int(self._table.has("year"))]
-        by_age = counts.reshape(*counts.shape[:2], -1).sum(-1)[
-            :, [age.place(a) for a in self._ages]
-        ]
+        by_age = counts.reshape(*counts.shape[:2], -1).sum(-1)[:, age.places(self._ages)]
         cohort = (by_age[:, 0] / np.maximum(by_age.sum(1), 1e-300)).max()
         entered = cohort * (days / YEAR + 3)
         living = min(1 + entered, max(1.2, 0.85 * cohort * len(self._ages)))
-        sizes = {
-            "people": used["people"] * living,
-            "archive": used["archive"] + used["people"] * entered,
-        }
-        return {name: int(size) for name, size in sizes.items()}
+        archive = used["archive"] + used["people"] * entered
+        return {"people": int(used["people"] * living), "archive": int(archive)}
 
     def for_chunk(self, chunk: Chunk) -> Self:
         """It brings its share of the entrants that everyone would."""
@@ -212,9 +207,8 @@ class Population(YearlyPart):
             values = {a.name: _code(ctx, a, p) for a, p in zip(self._strata, places, strict=True)}
             age = self._ages.start + 0.001 + 0.998 * ((position + 1) * _GOLDEN % 1)
             identity = entrant_identity("entrants", year.number.astype(jnp.int64) << 32 | position)
-            return ctx.add(
-                position < size, ctx.time, identity, birth=year.date - age * YEAR, **values
-            )[0]
+            is_new, birth = position < size, year.date - age * YEAR
+            return ctx.add(is_new, ctx.time, identity, birth=birth, **values)[0]
 
         ctx, size = in_order((ctx, size))
         return in_batches((size - chunk + chunks - 1) // chunks, ctx.width, add, ctx)

@@ -75,17 +75,13 @@ def quality(
         for part in model.components
     )
     real = _variables(survey.values, labels)
-    table = pd.DataFrame(
-        _statistics(real, survey.weight, real, survey.weight), columns=["check", "of", "survey"]
-    )
+    surveyed = _statistics(real, survey.weight, real, survey.weight)
+    table = pd.DataFrame(surveyed, columns=["check", "of", "survey"])
     for name, variant in (("synthetic", model), ("independent", model.replace(components=apart))):
         start = {"age": survey.age[source] + 0.5, "sex": survey.sex[source]}
-        made = simulate(variant, start, years(1), start=year, seed=seed, progress=False).arrays(
-            "people"
-        )
-        values = {
-            n: np.where(np.isnan(v[source]), np.nan, made[n]) for n, v in survey.values.items()
-        }
+        run = simulate(variant, start, years(1), start=year, seed=seed, progress=False)
+        made, given = run.arrays("people"), survey.values.items()
+        values = {n: np.where(np.isnan(v[source]), np.nan, made[n]) for n, v in given}
         found = _statistics(_variables(values, labels), np.ones(source.size), real, survey.weight)
         table[name] = [value for *_, value in found]
     return Quality(table)
@@ -114,10 +110,9 @@ def _variables(values: Mapping[str, Any], labels: Mapping[str, Sequence[str]]) -
     """In the engine's precision, with a column of 0 and 1 for each label but the first."""
     found = {(name, name): own for name, own in values.items() if name not in labels}
     for name, known in labels.items():
+        missing = np.isnan(values[name])
         for code, label in enumerate(known[1:], 1):
-            found[name, f"{name}.{label}"] = np.where(
-                np.isnan(values[name]), np.nan, values[name] == code
-            )
+            found[name, f"{name}.{label}"] = np.where(missing, np.nan, values[name] == code)
     return {key: own.astype(np.float32) for key, own in found.items()}
 
 
@@ -144,11 +139,8 @@ def _statistics(
     for key, values in own.items():
         known = ~np.isnan(values)
         for cut in sorted({_cut(real[key], real_weight, share) for share in _PERCENTILES}):
-            yield (
-                "margin",
-                f"{key[1]} > {cut:g}",
-                np.average(values[known] > cut, weights=weight[known]),
-            )
+            above = np.average(values[known] > cut, weights=weight[known])
+            yield "margin", f"{key[1]} > {cut:g}", above
     tails = {key: values > _cut(real[key], real_weight, _TAIL) for key, values in own.items()}
     for one, other in itertools.combinations(own, 2):
         both, pair = ~np.isnan(own[one] + own[other]), f"{one[1]}, {other[1]}"
@@ -157,8 +149,5 @@ def _statistics(
             moments = np.cov(ranks, aweights=weight[both])
             spread = max(moments[0, 0] * moments[1, 1], 1e-300) ** 0.5
             yield "rank correlation", pair, moments[0, 1] / spread
-            yield (
-                "joint tail",
-                pair,
-                np.average((tails[one] & tails[other])[both], weights=weight[both]),
-            )
+            joint = tails[one] & tails[other]
+            yield "joint tail", pair, np.average(joint[both], weights=weight[both])

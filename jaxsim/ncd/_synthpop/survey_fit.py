@@ -22,7 +22,7 @@ from jaxsim.ncd._exposures.categorical import Binary, Ordered
 from jaxsim.ncd._exposures.continuous import SCORES, Margin, Percentiles
 from jaxsim.ncd._exposures.copula import Copula
 from jaxsim.ncd._exposures.risk_factor import RiskFactor
-from jaxsim.ncd._policy.smoking import CURRENT, STATES, Smoking
+from jaxsim.ncd._exposures.smoking import CURRENT, STATES, Smoking
 from jaxsim.ncd._synthpop.survey_records import Records, coded
 from jaxsim.ncd._tables.tabulated import Tabulated
 
@@ -66,12 +66,11 @@ class SurveyFactors(Bundle):
         each = (
             persistence if isinstance(persistence, Mapping) else dict.fromkeys(names, persistence)
         )
-        for name in sorted({*each, *(labels or {})} - set(names)):
-            raise InputError("SurveyFactors", f"'{name}' is not among its columns", "List it")
+        if extra := {*each, *(labels or {})} - set(names):
+            raise InputError("SurveyFactors", f"'{min(extra)}' is not among its columns", "List it")
         if isinstance(persistence, Mapping) and "smoking" in persistence:
-            raise InputError(
-                "SurveyFactors", "smoking's ranks are for life", "Give it no persistence"
-            )
+            cause = "smoking's ranks are for life"
+            raise InputError("SurveyFactors", cause, "Give it no persistence")
         survey = coded(records, names, weight, known)
         variables = dict(survey.values)
         if smoking := "smoking" in variables and known["smoking"] == STATES:
@@ -123,13 +122,11 @@ class _ColumnFit:
         if np.isin(self.levels, (0, 1)).all():
             return Binary(self.share())
         if 1 < self.levels.size <= _CATEGORIES:
-            return Ordered(
-                self._table(self.cumulative[..., :-1], level=self.levels[:-1]), self.levels.tolist()
-            )
+            cumulative = self._table(self.cumulative[..., :-1], level=self.levels[:-1])
+            return Ordered(cumulative, self.levels.tolist())
         places = np.apply_along_axis(np.searchsorted, -1, self.cumulative, _SHARES)
-        return Percentiles(
-            self._table(self.levels[places.clip(max=self.levels.size - 1)], quantile=_SHARES)
-        )
+        quantiles = self.levels[places.clip(max=self.levels.size - 1)]
+        return Percentiles(self._table(quantiles, quantile=_SHARES))
 
 
 def _fitted(survey: Records, values: NDArray[Any], window: int, name: str) -> _ColumnFit:
@@ -142,11 +139,8 @@ def _fitted(survey: Records, values: NDArray[Any], window: int, name: str) -> _C
         near = weight * (sex == code) * np.maximum(window - abs(age - centre), 0)
         if np.count_nonzero(near) < _FEWEST:
             where = f"records, '{name}' at sex={SEX.labels[code]}, age={centre}"
-            raise InputError(
-                where,
-                f"fewer than {_FEWEST} are near",
-                "Widen `window`, or give more records of that sex",
-            )
+            remedy = "Widen `window`, or give more records of that sex"
+            raise InputError(where, f"fewer than {_FEWEST} are near", remedy)
         sums = np.cumsum(np.bincount(level, near, levels.size))
         cumulative[code, place] = sums / sums[-1]
         own = (sex == code) & (age == centre)

@@ -53,28 +53,22 @@ def coded(
         raise InputError("records", "a column's name comes twice", "Keep one")
     for name in ("age", "sex", *filter(None, [weight]), *columns):
         if name not in frame:
-            otherwise = "Add it" + ", or give weight=None" * (name == weight)
+            otherwise = "Add it, or give weight=None" if name == weight else "Add it"
             remedy = did_you_mean(str(name), map(str, frame.columns), otherwise)
             raise InputError("records", f"they have no column '{name}'", remedy)
-    age, weights = (
-        _numbers(frame, "age"),
-        _numbers(frame, weight) if weight else np.ones(len(frame)),
-    )
+    age = _numbers(frame, "age")
+    weights = _numbers(frame, weight) if weight else np.ones(len(frame))
     refuse_rows("records", ~((age >= 0) & (age < 200)), "age is {v}", "Give years", v=age)
     refuse_rows("records", ~(weights >= 0), "its weight is {v}", "Give 0 or more", v=weights)
     sex = _codes(frame, "sex", {word: SEX.labels.index(own) for word, own in SEX_WORDS.items()})
     refuse_rows("records", np.isnan(sex), "it has no sex", "Give male or female")
-    values = {}
+    values, kept = {}, weights > 0
     for name in columns:
-        where = f"the labels of '{name}'"
-        known = (
-            distinct_labels(plain_array(labels[name], where).ravel(), where)
-            if name in labels
-            else ()
-        )
-        codes = {label: code for code, label in enumerate(known)}
-        values[name] = (_codes(frame, name, codes) if known else _numbers(frame, name))[weights > 0]
-    kept = weights > 0
+        where, codes = f"the labels of '{name}'", {}
+        if name in labels:
+            known = distinct_labels(plain_array(labels[name], where).ravel(), where)
+            codes = {label: code for code, label in enumerate(known)}
+        values[name] = (_codes(frame, name, codes) if codes else _numbers(frame, name))[kept]
     if not kept.any():
         raise InputError("records", "none has any weight", "Give some")
     return Records(age[kept].astype(np.int64), sex[kept].astype(np.int64), weights[kept], values)

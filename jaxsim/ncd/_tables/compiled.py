@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -19,11 +19,9 @@ from jaxsim.kit import Node
 from jaxsim.kit.arrays import take
 from jaxsim.kit.inputs import caution, is_traced, position_of
 from jaxsim.kit.time import YEAR, unit_days
+from jaxsim.ncd._tables.lives import Lives
 from jaxsim.ncd._tables.tabulated import Dense, Tabulated, cell_name, dense, matched
 from jaxsim.ncd._tables.uncertain import KNOTS, Uncertain
-
-if TYPE_CHECKING:
-    from jaxsim.ncd._tables.lives import Lives
 
 Timed = Rate | Probability | Tabulated | Uncertain
 LEVEL = "_level"  # an axis that the table's owner indexes itself
@@ -100,8 +98,8 @@ class StepTable(Node):
 
     @property
     def last_year(self) -> float:
-        years = [a for a in self.axes if a.name == "year" and not a.ends[1]]
-        return years[0].first + years[0].size - 1 if years else math.inf
+        ends = self.has("year") and not self.axes[0].ends[1]
+        return self.axes[0].first + self.axes[0].size - 1 if ends else math.inf
 
     def has(self, axis: str) -> bool:
         return any(own.name == axis for own in self.axes)
@@ -193,7 +191,8 @@ class StepTable(Node):
         names = list(wanted)
         if years is None and self.has("year"):
             missing, names = missing.all(0), names[1:]
-        for place in np.argwhere(missing)[:1]:
+        if missing.any():
+            place = np.argwhere(missing)[0]
             cell = {n: wanted[n][i] for n, i in zip(names, place, strict=True) if n != LEVEL}
             needed = [f"ages {ages.start}-{ages[-1]}"] if "age" in cell else []
             if years and "year" in cell:
@@ -207,7 +206,8 @@ class StepTable(Node):
 
     def doubt_years(self, years: range) -> None:
         """Warn of a table that a filling rule carries to quite another time."""
-        for axis in (axis for axis in self.axes if axis.name == "year"):
+        if self.has("year"):
+            axis = self.axes[0]
             last = axis.first + axis.size - 1
             # A band from the year 0 is a common way to write "until then".
             if axis.first - years[-1] > _FAR or (years[0] - last > _FAR and axis.size > 1):
@@ -237,7 +237,7 @@ class StepTable(Node):
             if is_before and is_filled:
                 return f"Add a band that starts at that {name} or before"
             if name in ("year", "born"):
-                periods = ", or 'previous' if each year starts a period" * (not is_before)
+                periods = "" if is_before else ", or 'previous' if each year starts a period"
                 return f"Add it, or {advice % 'linear'}{periods}"
             if given.all() and axis.size > 1:
                 if counts:
@@ -297,7 +297,8 @@ def _doubt_size(table: Dense, most: float) -> None:
         rates = -np.log1p(-rates.where(rates < 1))  # type: ignore[assignment]
     rates = rates * (YEAR / unit_days(per, "per"))
     allowed = most * (1 + 9 * (rates["age"] >= _VERY_OLD)) if "age" in rates.dims else most
-    for place in np.argwhere((rates > allowed).to_numpy())[:1]:
+    if (high := (rates > allowed).to_numpy()).any():
+        place = np.argwhere(high)[0]
         cause = f"it comes to {rates.to_numpy()[tuple(place)]:.4g} a year for each person"
         remedy = "Check its period, and divide a rate per 100,000 or per cent by that number"
         caution(table.cell(place), cause, remedy)

@@ -52,14 +52,11 @@ class Criteria(Node):
                 found.append((name, test[0]))
             elif isinstance(test, bool | np.bool_):
                 found.append((name, bool(test)))
-            elif (
-                isinstance(test, Mapping)
-                or not (values := listed(test))
-                or not all(map(np.isscalar, values))
-            ):
-                remedy = "Give a label, a number, a list of them, True or such as '>= 140'"
-                raise InputError(f"{where}, '{name}'", f"{given!r:.60} is no test", remedy)
             else:
+                values = () if isinstance(test, Mapping) else listed(test)
+                if not values or not all(map(np.isscalar, values)):
+                    remedy = "Give a label, a number, a list of them, True or such as '>= 140'"
+                    raise InputError(f"{where}, '{name}'", f"{given!r:.60} is no test", remedy)
                 found.append((name, tuple(np.asarray(value).item() for value in values)))
         self._tests = tuple(found)
 
@@ -70,27 +67,23 @@ class Criteria(Node):
     def check(self, model: Model, continuous: Collection[str]) -> None:
         for name, test in self._tests:
             column = model.column(name, self._where)
-            for value in test if isinstance(test, tuple) else ():
-                try:
+            values = test if isinstance(test, tuple) else ()
+            try:
+                for value in values:
                     column.code_of(value)
-                except InputError as error:
-                    raise InputError(
-                        f"{self._where}, '{name}'", error.cause, error.remedy
-                    ) from None
-            if isinstance(test, tuple) and name in continuous:
+            except InputError as error:
+                raise InputError(f"{self._where}, '{name}'", error.cause, error.remedy) from None
+            if values and name in continuous:
                 remedy = "Write a comparison such as '>= 25'; for a range, test a Banded"
                 raise InputError(self._where, f"'{name}' will never equal a given number", remedy)
-            if column.labels and (
-                isinstance(test, str)
-                or (isinstance(test, tuple) and {*map(type, test)} != {str})
-                or (isinstance(test, bool) and name == "sex")
-            ):
+            by_number = isinstance(test, str) or any(type(value) is not str for value in values)
+            if column.labels and (by_number or (isinstance(test, bool) and name == "sex")):
                 remedy = f"Use {', '.join(column.labels)}"
                 raise InputError(self._where, f"'{name}' holds labels", remedy)
             if isinstance(test, bool):
                 doubt_first_label(column, self._where, "Name the labels that are meant")
-            for value in test if isinstance(test, tuple) and not column.labels else ():
-                if value != value or column.misfits(float(value)):
+            for value in values:
+                if not column.labels and (value != value or column.misfits(float(value))):
                     cause = f"'{name}' will never be {value}"
                     raise InputError(self._where, cause, f"Give {column.allowed()}")
 
@@ -105,7 +98,9 @@ class Criteria(Node):
 
     def doubt_limits(self, model: Model) -> None:
         """Warn of a limit that everyone passes."""
-        for name, test in ((name, test) for name, test in self._tests if isinstance(test, str)):
+        for name, test in self._tests:
+            if not isinstance(test, str):
+                continue
             (low, high), (least, most) = span_of(model, name), extremes(self._limits[name].values)
             if low < high and (low > most if test[0] == ">" else high < least):
                 cause = f"everyone passes, as '{name}' lies between {low:.4g} and {high:.4g}"

@@ -33,8 +33,8 @@ class Lives:
         year: Array,
         age: Array,
         *,
-        first: Any = False,
-        acted_on: Any = True,
+        first: bool | Array = False,
+        acted_on: bool | Array = True,
         past: Callable[[str, Array], Array] | None = None,
     ) -> None:
         self._rows, self._seed, self._year, self._past = rows, seed, year, past
@@ -79,9 +79,8 @@ class Lives:
 
     def _set(self, name: str, values: Any) -> None:
         # The barrier keeps XLA from working the value out again for each of its uses.
-        self._values[name] = lax.optimization_barrier(
-            self.column(name).cast(values, self.age.shape)
-        )
+        cast = self.column(name).cast(values, self.age.shape)
+        self._values[name] = lax.optimization_barrier(cast)
 
     def _lagged(self, name: str, lag: Array | None) -> Array:
         """A column as it was `lag` years ago, in float32; with None, as it is."""

@@ -53,7 +53,7 @@ class Tabulated(Made):
     ) -> None:
         self._period: tuple[type, str] | None = None
         self._source: str | None = None  # what errors call it, if it is from a file
-        self._keys: dict[str, NDArray[Any]]
+        self._keys: Mapping[str, NDArray[Any]]
         self._rules: dict[str, Rule] = {}  # by axis; under "", for any axis of numbers
         if isinstance(values, Rate | Probability | Tabulated) and (axes or value):
             cause = f"its {type(values).__name__} has its own axes and value"
@@ -61,7 +61,7 @@ class Tabulated(Made):
         if isinstance(values, Tabulated):
             vars(self).update(vars(values))
         elif isinstance(values, Rate | Probability):
-            self._keys, self._cells = values._keys, values._values
+            self._keys, self._cells = values.cell_labels, values.cell_values
             self._period = type(values), values.per
         elif isinstance(values, Made):
             remedy = (
@@ -70,16 +70,18 @@ class Tabulated(Made):
             raise InputError("Tabulated", f"it cannot be {type(values).__name__}(...)", remedy)
         else:
             self._keys, self._cells = as_cells("Tabulated", values, value, axes)
-        for_all = [] if fill is None else [fill]
-        for rule in fill.values() if isinstance(fill, Mapping) else for_all:
+        if fill is None:
+            return
+        rules: Mapping[str, Rule] = fill if isinstance(fill, Mapping) else {"": fill}
+        for rule in rules.values():
             if rule not in get_args(Rule):
                 remedy = f"Use {', '.join(get_args(Rule))}"
                 raise InputError("Tabulated(fill=)", f"{rule!r} is no filling rule", remedy)
-        for axis in fill.keys() - self._keys.keys() if isinstance(fill, Mapping) else ():
+        if isinstance(fill, Mapping) and (unknown := fill.keys() - self._keys.keys()):
+            axis = min(unknown, key=str)
             remedy = did_you_mean(str(axis), self._keys, f"Its axes are: {', '.join(self._keys)}")
             raise InputError("Tabulated(fill=)", f"the table has no axis {axis!r}", remedy)
-        if fill is not None:
-            self._rules = {**self._rules, **fill} if isinstance(fill, Mapping) else {"": fill}
+        self._rules = {**self._rules, **rules} if isinstance(fill, Mapping) else {"": fill}
 
 
 Numbers = float | Tabulated | pd.DataFrame | xr.DataArray
@@ -106,21 +108,22 @@ class Dense:
         """Itself, once no value is outside these bounds, or at the first if it must be `above`."""
         values = self.array.to_numpy()
         bad = (values <= low if above else values < low) | (values > high) | np.isinf(values)
-        wanted = (
-            f"{'above' if above else 'from'} {low:g}" if math.isfinite(low) else "that is finite"
-        )
-        wanted += f" to {high:g}" if math.isfinite(high) else ""
-        for place in np.argwhere(bad)[:1]:
-            cause = f"{values[tuple(place)]:g} is not valid"
-            raise InputError(self.cell(place), cause, f"Give a value {wanted}")
+        if bad.any():
+            start = f"{'above' if above else 'from'} {low:g}"
+            wanted = start if math.isfinite(low) else "that is finite"
+            wanted += f" to {high:g}" if math.isfinite(high) else ""
+            self.refuse(bad, f"{values[bad][0]:g} is not valid", f"Give a value {wanted}")
         return self
+
+    def refuse(self, wrong: Any, cause: str, remedy: str) -> None:
+        """Raise an error at the first cell that is wrong, if any is."""
+        if wrong.any():
+            raise InputError(self.cell(np.argwhere(wrong)[0]), cause, remedy)
 
     def cell(self, place: Any) -> str:
         """The table's name, with a cell's labels."""
-        array = self.array
-        return cell_name(
-            self.where, {d: array[d].values[i] for d, i in zip(array.dims, place, strict=True)}
-        )
+        places = zip(self.array.dims, place, strict=True)
+        return cell_name(self.where, {axis: self.array[axis].values[i] for axis, i in places})
 
 
 def cell_name(where: str, cell: Mapping[Any, Any]) -> str:
@@ -164,8 +167,8 @@ def dense(
     values = np.full(shape, np.nan)
     flat = np.ravel_multi_index(places, shape) if shape else np.zeros(cells.size, np.intp)
     values.flat[flat] = cells
-    for row in np.flatnonzero(~np.isclose(values.flat[flat], cells, 0, 0, equal_nan=True))[:1]:
-        cell = cell_name(where, {axis: keys[row] for axis, keys in table._keys.items()})
+    if (clash := ~np.isclose(values.flat[flat], cells, 0, 0, equal_nan=True)).any():
+        cell = cell_name(where, {axis: keys[clash.argmax()] for axis, keys in table._keys.items()})
         raise InputError(cell, "the cell is given twice, with different values", "Keep one row")
     ends = {}
     for position, (axis, labels) in enumerate(coords.items()):
@@ -191,9 +194,8 @@ def _doubt_ages(axis: str, given: NDArray[Any], rule: str | None, where: str) ->
     if rule == "nearest" and wide.any() and not (given[1:][wide] % 5).any():
         start, following = given[:-1][wide][-1], given[1:][wide][-1]
         cause = f"it seems to be in bands, and 'nearest' gives {axis} {following - 1} the value of "
-        remedy = (
-            f"For bands write fill={{'{axis}': 'previous'}}, and for points on a curve 'linear'"
-        )
+        bands = f"For bands write fill={{'{axis}': 'previous'}}"
+        remedy = f"{bands}, and for points on a curve 'linear'"
         caution(where, f"{cause}{following}, not of {start}", remedy)
 
 
@@ -202,8 +204,8 @@ def _axis(name: str, keys: Mapping[str, Any], where: str, *, kept: bool) -> tupl
     place, found = pd.factorize(keys[name], use_na_sentinel=False)
     words = [str(key).strip().lower() for key in found]
     if name == "sex":
-        for word in sorted(set(words) - SEX_WORDS.keys()):
-            raise InputError(where, f"a row has the sex {word!r}", "Use male and female")
+        if unknown := set(words) - SEX_WORDS.keys():
+            raise InputError(where, f"a row has the sex {min(unknown)!r}", "Use male and female")
         codes = np.array([SEX.labels.index(SEX_WORDS[word]) for word in words])
         return np.array(SEX.labels), codes[place]
     try:
@@ -215,9 +217,9 @@ def _axis(name: str, keys: Mapping[str, Any], where: str, *, kept: bool) -> tupl
             raise InputError(where, cause, "Give whole years; for a band, its first") from None
         others = [own for axis, own in keys.items() if axis != name]
         return _labels([str(key).strip() for key in found], place, others)
-    for bad in numbers[~(abs(numbers) < 1e6) | ((numbers % 1 != 0) & (not kept))][:1]:
+    if (bad := numbers[~(abs(numbers) < 1e6) | ((numbers % 1 != 0) & (not kept))]).size:
         remedy = "Give whole numbers, and put the column of values last or name it as `value`"
-        raise InputError(where, f"a row has {name}={bad:g}", remedy)
+        raise InputError(where, f"a row has {name}={bad[0]:g}", remedy)
     if kept:
         labels, codes = np.unique(numbers, return_inverse=True)
         return labels, codes[place]
@@ -259,9 +261,8 @@ def _filled(values: NDArray[Any], axis: int, rule: str) -> NDArray[Any]:
     low, high = (np.take_along_axis(values, i.clip(0, size - 1), -1) for i in (before, after))
     if rule != "previous":
         share = (here - before) / np.maximum(after - before, 1)
-        between = (
-            low + (high - low) * share if rule == "linear" else np.where(share > 0.5, high, low)
-        )
+        nearest = np.where(share > 0.5, high, low)
+        between = low + (high - low) * share if rule == "linear" else nearest
         low = np.where(before < 0, high, np.where(after == size, low, between))
     return np.moveaxis(low, -1, axis)
 
@@ -300,11 +301,13 @@ def spelt_alike(tables: Sequence[Dense]) -> list[Dense]:
     found = []
     for table in tables:
         array = table.array
-        for axis in (axis for axis in array.dims if array[axis].dtype.kind == "U"):
-            own = array[axis].values.tolist()
-            known = first.setdefault(axis, own)
-            places = ((matched(label, known, own), label) for label in own)
-            array = array.assign_coords({axis: [n if k is None else known[k] for k, n in places]})
+        for axis in array.dims:
+            if array[axis].dtype.kind == "U":
+                own = array[axis].values.tolist()
+                known = first.setdefault(axis, own)
+                places = ((matched(label, known, own), label) for label in own)
+                labels = [label if k is None else known[k] for k, label in places]
+                array = array.assign_coords({axis: labels})
         found.append(table.having(array))
     return found
 
@@ -316,12 +319,12 @@ def aligned(*given: Dense) -> list[Dense]:
     ends: dict[str, tuple[bool, bool]] = {}
     for axis in map(str, arrays[0].dims):
         having = [(k, table) for k, table in enumerate(tables) if axis in table.ends]
-        ends[axis] = (
-            all(t.ends[axis][0] for _, t in having),
-            all(t.ends[axis][1] for _, t in having),
-        )
+        first, last = (all(table.ends[axis][end] for _, table in having) for end in (0, 1))
+        ends[axis] = first, last
         labels = arrays[0][axis].to_numpy()
-        for k, table in having if labels.dtype.kind == "i" else ():
+        if labels.dtype.kind != "i":
+            continue
+        for k, table in having:
             own = table.array[axis].to_numpy()
             reach = [own[i] if table.ends[axis][i] else labels[i] for i in (0, -1)]
             arrays[k] = arrays[k].sel({axis: labels.clip(*reach)}).assign_coords({axis: labels})

@@ -58,9 +58,8 @@ class Uncertain(Made):
         middle, lower, upper, *shapes = (table.array.to_numpy() for table in others)
         top = np.inf if central.period and central.period[0] is Rate else 1
         wrong = (lower < 0) | (lower > middle) | (middle > upper) | (upper > top)
-        for place in np.argwhere(wrong)[:1]:
-            cause = "its limits are out of range, or do not lie on either side of it"
-            raise InputError(central.cell(place), cause, "Give them in the value's own unit")
+        cause = "its limits are out of range, or do not lie on either side of it"
+        central.refuse(wrong, cause, "Give them in the value's own unit")
         with np.errstate(divide="ignore", invalid="ignore"):
             if self._uniform:
                 quantiles = np.stack([lower, upper])
@@ -70,9 +69,9 @@ class Uncertain(Made):
                 if shapes:
                     a, b = np.where(shapes[0] * shapes[1] > 0, shapes, (a, b))
                 varies = (lower < upper) & (middle > 0)
-                for place in np.argwhere(varies & ~((a > 0) & (b > 0)))[:1]:
-                    cause = "no beta distribution has these limits"
-                    raise InputError(central.cell(place), cause, "Correct them, or use 'uniform'")
+                cause = "no beta distribution has these limits"
+                impossible = varies & ~((a > 0) & (b > 0))
+                central.refuse(impossible, cause, "Correct them, or use 'uniform'")
                 quantiles = np.repeat(middle[None], KNOTS.size, 0)
                 chances = special.ndtr(KNOTS)[:, None]
                 quantiles[:, varies] = special.betaincinv(a[varies], b[varies], chances)

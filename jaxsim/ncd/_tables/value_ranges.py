@@ -28,7 +28,8 @@ def span_of(model: Model, name: str, score: float = _NOBODY, *, policies: bool =
     """
     parts: list[Any] = [part for part in model.components if hasattr(part, "_span_of")]
     changed = {part._alters() for part in parts} if policies else set()
-    changed |= {"usual_cigarettes"} if "cigarettes" in changed else set()
+    if "cigarettes" in changed:
+        changed.add("usual_cigarettes")
 
     def of(name: str, through: tuple[str, ...] = ()) -> Span:
         column = model.column(name)
@@ -36,7 +37,9 @@ def span_of(model: Model, name: str, score: float = _NOBODY, *, policies: bool =
             return 0.0, max(len(column.labels) - 1.0, 1.0)
         if name in changed or name in through:  # a factor may follow its own last value
             return ANY
-        for part in (part for part in parts if name in [c.name for c in part.columns()]):
+        for part in parts:
+            if name not in [c.name for c in part.columns()]:
+                continue
             if span := part._span_of(name, score, lambda other: of(other, (*through, name))):
                 return span
         return ANY

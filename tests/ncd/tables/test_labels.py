@@ -50,7 +50,7 @@ def test_fitted_tables_people_and_a_populations_column_have_the_labels_given():
 
 def test_ordered_levels_of_text_are_taken_in_the_order_of_the_values():
     margin = ncd.Ordered(
-        Tabulated([0.5, 0.8], level=["never", "former"]), ncd._policy.smoking.STATES
+        Tabulated([0.5, 0.8], level=["never", "former"]), ncd._exposures.smoking.STATES
     )
     assert quantiles(margin, [0.4, 0.7, 0.9]).tolist() == [0, 1, 2]
     with pytest.raises(InputError, match="not the first of `values`"):

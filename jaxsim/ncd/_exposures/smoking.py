@@ -14,9 +14,7 @@ from jaxsim.kit.inputs import number
 from jaxsim.ncd._exposures.categorical import Binary
 from jaxsim.ncd._exposures.continuous import Margin, Normal
 from jaxsim.ncd._exposures.copula import Factor, Rank
-from jaxsim.ncd._exposures.risk_factor import checked_margin
-from jaxsim.ncd._parts.part import own_column, parts_of
-from jaxsim.ncd._policy.interventions import Change
+from jaxsim.ncd._parts.part import YearlyPart, own_column
 from jaxsim.ncd._tables.compiled import Timed, certain
 from jaxsim.ncd._tables.lives import Lives
 from jaxsim.ncd._tables.tabulated import Numbers
@@ -72,17 +70,18 @@ class Smoking(Factor):
             where = self._at("cigarettes")
             if not isinstance(cigarettes, Margin):
                 cigarettes = Normal(number(cigarettes, where, 0), 0.0)
-            if checked_margin(cigarettes, where)._column("cigarettes").dtype is not float:
+            if cigarettes._column("cigarettes").dtype is not float:
                 raise InputError(where, "its values are not numbers", "Give numbers a day")
             self._cigarettes = self._named(cigarettes, "cigarettes")
             self._ranks.append(Rank("cigarettes"))
 
     def bind_to(self, model: Model) -> Smoking:
-        is_changed = any(change._factor == self.name for change in parts_of(model, Change))
+        is_changed = any(part._alters() == self.name for part in model.components_of(YearlyPart))
         return self.replace(_marks=is_changed and not self._rates)
 
     def columns(self) -> Sequence[Column]:
-        return [*super().columns(), *[own_column(_MADE_TO_QUIT, bool)] * self._marks]
+        marks = [own_column(_MADE_TO_QUIT, bool)] if self._marks else []
+        return [*super().columns(), *marks]
 
     def _span_of(self, name: str, score: float, of: Callable[[str], Span]) -> Span | None:
         is_dose = name.endswith("cigarettes") and self._cigarettes is not None
@@ -99,9 +98,8 @@ class Smoking(Factor):
             smokes &= ~lives[_MADE_TO_QUIT]
         has_smoked = last != NEVER
         if first is not False:
-            has_smoked = jnp.where(
-                first, self._former.value(lives, scores["smoking_former"]), has_smoked
-            )
+            once_did = self._former.value(lives, scores["smoking_former"])
+            has_smoked = jnp.where(first, once_did, has_smoked)
         state = jnp.where(smokes, CURRENT, has_smoked * FORMER)
         if self._rates and first is False:  # or a longer lag would move the starting share
             state = self._moved(lives, last)
