@@ -19,6 +19,7 @@ from jaxsim.mosquito._control.rounds import Control
 from jaxsim.mosquito._day.bloodmeal import Bloodmeal
 from jaxsim.mosquito._day.on_people import MassTreatment, Survey, bites_on
 from jaxsim.mosquito._humans.compartments import Chain
+from jaxsim.mosquito._inputs.aliases import PerPlace
 from jaxsim.mosquito._inputs.varying import Varying, chance, days_gone, eir_of
 from jaxsim.mosquito._slots.interfaces import Adults, Aquatic, Humans
 from jaxsim.mosquito._slots.part import MosquitoPart, is_built_in, mapped, only, parts, varying_in
@@ -63,7 +64,7 @@ class Equilibrium(MosquitoPart):
 
     _slot = "equilibrium"
 
-    def __init__(self, *, prevalence: Any = None, eir: Rate | None = None) -> None:
+    def __init__(self, *, prevalence: PerPlace | None = None, eir: Rate | None = None) -> None:
         if (prevalence is None) == (eir is None):
             raise InputError("Equilibrium", "its target is unclear", "Give `prevalence` or `eir`")
         self._by_prevalence = eir is None

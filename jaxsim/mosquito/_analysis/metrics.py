@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from jaxsim.core import Duration, InputError, Model
-from jaxsim.kit.inputs import names_wrong_types
+from jaxsim.kit.inputs import Frame, names_wrong_types
 from jaxsim.kit.runs import steps_in
 from jaxsim.mosquito._analysis.day_matrices import Conditions, conditions
 from jaxsim.mosquito._slots.part import LANDSCAPE
@@ -27,7 +27,7 @@ def _then(name: str, model: Model, people: Any, after: Duration | None, start: f
 
 @names_wrong_types
 def vectorial_capacity(
-    model: Model, people: Any = 0, *, after: Duration | None = None, start: float = 0.0
+    model: Model, people: int | Frame = 0, *, after: Duration | None = None, start: float = 0.0
 ) -> xr.DataArray:
     """The infectious bites that end up in each patch, from all the mosquitoes that bite one fully
     infectious person in another for a day. Species add up.
@@ -48,7 +48,7 @@ def vectorial_capacity(
 
 @names_wrong_types
 def r0(
-    model: Model, people: Any = 0, *, after: Duration | None = None, start: float = 0.0
+    model: Model, people: int | Frame = 0, *, after: Duration | None = None, start: float = 0.0
 ) -> float:
     """The people infected by one, a generation later, where nobody else is. With vector control
     in the model it is the controlled number; `MassTreatment` does not count. The arguments are

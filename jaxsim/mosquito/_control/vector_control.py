@@ -13,6 +13,7 @@ from jaxsim.core import Context, Duration, InputError, Model
 from jaxsim.kit.inputs import caution, is_traced
 from jaxsim.kit.time import When
 from jaxsim.mosquito._control.rounds import Control, Rounds
+from jaxsim.mosquito._inputs.aliases import PerPlaceAndDay
 from jaxsim.mosquito._inputs.varying import Varying, chance
 from jaxsim.mosquito._slots.interfaces import Aquatic, Humans
 from jaxsim.mosquito._slots.part import parts
@@ -43,18 +44,18 @@ class BedNets(Rounds):
 
     def __init__(
         self,
-        coverage: Any,
+        coverage: PerPlaceAndDay,
         *,
-        repelled: Any = 0.56,
-        killed: Any = 0.41,
-        repelled_when_old: Any = 0.0,
+        repelled: PerPlaceAndDay = 0.56,
+        killed: PerPlaceAndDay = 0.41,
+        repelled_when_old: PerPlaceAndDay = 0.0,
         decay: Duration | None = None,
         retention: Duration | None = None,
-        in_bed: Any = 1.0,
+        in_bed: PerPlaceAndDay = 1.0,
         at: When | Sequence[When] | None = None,
         every: Duration | None = None,
         end: When | None = None,
-        reach: Any = None,
+        reach: PerPlaceAndDay | None = None,
         species: str | None = None,
         name: str | None = None,
     ) -> None:
@@ -128,16 +129,16 @@ class IndoorSpraying(Rounds):
 
     def __init__(
         self,
-        coverage: Any,
+        coverage: PerPlaceAndDay,
         *,
-        killed: Any,
-        repelled: Any = 0.0,
+        killed: PerPlaceAndDay,
+        repelled: PerPlaceAndDay = 0.0,
         decay: Duration | None = None,
-        indoors: Any = 0.9,
+        indoors: PerPlaceAndDay = 0.9,
         at: When | Sequence[When] | None = None,
         every: Duration | None = None,
         end: When | None = None,
-        reach: Any = None,
+        reach: PerPlaceAndDay | None = None,
         species: str | None = None,
     ) -> None:
         self._kind(False, species)
@@ -168,7 +169,7 @@ class SprayContact(Control):
 
     _slot = "spray_contact"
 
-    def __init__(self, contact: Any, *, species: str | None = None) -> None:
+    def __init__(self, contact: PerPlaceAndDay, *, species: str | None = None) -> None:
         self._kind(False, species)
         self._contact = chance(contact, self._at("contact"))
 
@@ -182,7 +183,9 @@ class LarvalControl(Control):
 
     _slot, _acts_on = "larval_control", Aquatic
 
-    def __init__(self, factor: Any, *, species: str | None = None, name: str | None = None) -> None:
+    def __init__(
+        self, factor: PerPlaceAndDay, *, species: str | None = None, name: str | None = None
+    ) -> None:
         self._kind(False, species)
         self._call(name)
         self._factor = Varying(factor, self._at("factor"), "habitat")

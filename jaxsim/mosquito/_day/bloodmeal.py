@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxsim.core import Context, InputError, Model, Output, Rate
 from jaxsim.mosquito._day.biting import Biting, asked
+from jaxsim.mosquito._inputs.aliases import PerPlaceAndDay
 from jaxsim.mosquito._inputs.varying import chance, eir_of
 from jaxsim.mosquito._slots.interfaces import Adults, Humans, OtherHosts, Visitors
 from jaxsim.mosquito._slots.part import MosquitoPart, of_species, only, parts
@@ -56,7 +57,8 @@ class Meal(MosquitoPart):
         return outputs
 
     def state(self, capacity: Mapping[str, int]) -> Any:
-        return {name: self._zeros(*output.coords) for name, output in self.outputs().items()}
+        outputs = self.outputs().items()
+        return {name: self._zeros(next(iter(output.coords))) for name, output in outputs}
 
     def report(self, ctx: Context) -> Mapping[str, Array]:
         return self._own(ctx)
@@ -113,7 +115,7 @@ class Forcing(Meal):
         eir: by stratum, infectious bites per person.
     """
 
-    def __init__(self, *, kappa: Any = None, eir: Rate | None = None) -> None:
+    def __init__(self, *, kappa: PerPlaceAndDay | None = None, eir: Rate | None = None) -> None:
         self._kappa = None if kappa is None else chance(kappa, self._at("kappa"))
         self._eir = None if eir is None else eir_of(eir, self._at("eir"))
 

@@ -80,7 +80,7 @@ class Landscape(MosquitoPart):
             cause = "the aquatic models are of {} and the adult models of {}".format(*names)
             raise InputError("Landscape", cause, "Name each species alike in both")
         bites = any(part._bites for part in parts(model, Adults))
-        if bites and (only(model, Humans) or only(model, Visitors)) and not only(model, Meal):
+        if bites and [*parts(model, Humans), *parts(model, Visitors)] and not parts(model, Meal):
             remedy = "Add Bloodmeal(), or Forcing() to keep them apart"
             raise InputError("Landscape", "nothing joins the mosquitoes and the people", remedy)
 

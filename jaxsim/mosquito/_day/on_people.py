@@ -15,6 +15,7 @@ from jaxsim.kit.runs import context_from
 from jaxsim.kit.time import When
 from jaxsim.mosquito._control.rounds import timetable
 from jaxsim.mosquito._day.biting import offered
+from jaxsim.mosquito._inputs.aliases import PerPlaceAndDay
 from jaxsim.mosquito._inputs.varying import NEVER, Varying, chance, eir_of, per_day
 from jaxsim.mosquito._slots.interfaces import Bites, Humans
 from jaxsim.mosquito._slots.part import MosquitoPart, only
@@ -35,7 +36,7 @@ class UnevenExposure(OnPeople):
 
     _slot = "uneven_exposure"
 
-    def __init__(self, size: Any) -> None:
+    def __init__(self, size: PerPlaceAndDay) -> None:
         self._size = Varying(size, self._at("size"), "stratum", low=1e-9)
 
 
@@ -53,7 +54,7 @@ class Travel(OnPeople):
         self,
         imported: Rate | Probability = NEVER,
         *,
-        time_away: Any = None,
+        time_away: PerPlaceAndDay | None = None,
         eir_away: Rate | None = None,
     ) -> None:
         if (time_away is None) != (eir_away is None):
@@ -85,9 +86,9 @@ class MassTreatment(OnPeople):
 
     def __init__(
         self,
-        coverage: Any,
+        coverage: PerPlaceAndDay,
         *,
-        efficacy: Any = 1.0,
+        efficacy: PerPlaceAndDay = 1.0,
         at: When | Sequence[When] | None = None,
         every: Duration | None = None,
         end: When | None = None,
@@ -133,10 +134,10 @@ class Survey(OnPeople):
 
     def __init__(
         self,
-        tested: Any,
+        tested: PerPlaceAndDay,
         *,
-        sensitivity: Any = 1.0,
-        specificity: Any = 1.0,
+        sensitivity: PerPlaceAndDay = 1.0,
+        specificity: PerPlaceAndDay = 1.0,
         at: When | Sequence[When] | None = None,
         every: Duration | None = None,
         end: When | None = None,

@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxsim.core import Context, Output
 from jaxsim.kit.inputs import caution
+from jaxsim.mosquito._inputs.aliases import PerPlaceAndDay
 from jaxsim.mosquito._inputs.varying import Varying, chance
 from jaxsim.mosquito._slots.interfaces import Adults, Aquatic, Feeding, OtherHosts, Visitors
 
@@ -22,7 +23,11 @@ class AquaticTrace(Aquatic):
     """
 
     def __init__(
-        self, daily_emergence: Any, *, stochastic: bool = False, species: str | None = None
+        self,
+        daily_emergence: PerPlaceAndDay,
+        *,
+        stochastic: bool = False,
+        species: str | None = None,
     ) -> None:
         self._kind(stochastic, species)
         self._emergence = Varying(daily_emergence, self._at("daily_emergence"), "habitat")
@@ -62,7 +67,7 @@ class AdultTrace(Adults):
 
     _bites = False
 
-    def __init__(self, daily_eggs: Any, *, species: str | None = None) -> None:
+    def __init__(self, daily_eggs: PerPlaceAndDay, *, species: str | None = None) -> None:
         self._kind(False, species)
         self._eggs = Varying(daily_eggs, self._at("daily_eggs"), "habitat")
 
@@ -82,7 +87,9 @@ class AdultTrace(Adults):
 class VisitorTrace(Visitors):
     """Visitors as given, by patch. The arguments are what the methods of `Visitors` return."""
 
-    def __init__(self, availability: Any = 0.0, infectiousness: Any = 0.0) -> None:
+    def __init__(
+        self, availability: PerPlaceAndDay = 0.0, infectiousness: PerPlaceAndDay = 0.0
+    ) -> None:
         self._availability = Varying(availability, self._at("availability"))
         self._infectiousness = chance(infectiousness, self._at("infectiousness"))
         args, keywords = self._made
@@ -104,7 +111,7 @@ class OtherHostTrace(OtherHosts):
     `RossMacdonald`, whose `human_fraction` is given: lower that in their place.
     """
 
-    def __init__(self, availability: Any = 0.0) -> None:
+    def __init__(self, availability: PerPlaceAndDay = 0.0) -> None:
         self._availability = Varying(availability, self._at("availability"))
 
     def availability(self, ctx: Context) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxsim.core import Context, InputError, Model, Output, Probability, Rate
 from jaxsim.kit.arrays import stack_rows
+from jaxsim.mosquito._inputs.aliases import FromTo, PerPlace, PerPlaceAndDay
 from jaxsim.mosquito._inputs.varying import Starting, Varying, chance, per_day, share, within_a_day
 from jaxsim.mosquito._slots.interfaces import Bites, Humans, Residents
 
@@ -87,7 +88,7 @@ class Chain(Counted):
             given._within(left, "what is left of `size`")
             left = left - given.counts
 
-    def check_takeover(self, before: Any) -> None:
+    def check_takeover(self, before: Self) -> None:
         super().check_takeover(before)
         if not np.array_equal(self._size.counts, before._size.counts):
             cause = (
@@ -180,14 +181,14 @@ class HumanSIS(Chain):
 
     def __init__(
         self,
-        size: Any,
+        size: PerPlace,
         *,
-        infected: Any = 0,
+        infected: PerPlace = 0,
         recovery: Rate | Probability = RECOVERY,
-        infection_chance: Any = 0.55,
-        infectiousness: Any = 0.15,
-        biting_weight: Any = 1.0,
-        time_at_risk: Any = None,
+        infection_chance: PerPlaceAndDay = 0.55,
+        infectiousness: PerPlaceAndDay = 0.15,
+        biting_weight: PerPlaceAndDay = 1.0,
+        time_at_risk: FromTo = None,
         stochastic: bool = False,
     ) -> None:
         super().__init__(time_at_risk=time_at_risk, infection_chance=infection_chance)
@@ -207,15 +208,15 @@ class HumanSIR(Chain):
 
     def __init__(
         self,
-        size: Any,
+        size: PerPlace,
         *,
-        infected: Any = 0,
-        recovered: Any = 0,
+        infected: PerPlace = 0,
+        recovered: PerPlace = 0,
         recovery: Rate | Probability = _QUICK_RECOVERY,
-        infection_chance: Any = 0.55,
-        infectiousness: Any = 0.15,
-        biting_weight: Any = 1.0,
-        time_at_risk: Any = None,
+        infection_chance: PerPlaceAndDay = 0.55,
+        infectiousness: PerPlaceAndDay = 0.15,
+        biting_weight: PerPlaceAndDay = 1.0,
+        time_at_risk: FromTo = None,
         stochastic: bool = False,
     ) -> None:
         super().__init__(time_at_risk=time_at_risk, infection_chance=infection_chance)
@@ -247,17 +248,17 @@ class HumanSIP(Chain):
 
     def __init__(
         self,
-        size: Any,
+        size: PerPlace,
         *,
-        infected: Any = 0,
-        protected: Any = 0,
+        infected: PerPlace = 0,
+        protected: PerPlace = 0,
         recovery: Rate | Probability = _DAILY_RECOVERY,
-        treated: Any = 0.07,
+        treated: PerPlaceAndDay = 0.07,
         waning: Rate | Probability = _DAILY_WANING,
-        infection_chance: Any = 0.55,
-        infectiousness: Any = 0.15,
-        biting_weight: Any = 1.0,
-        time_at_risk: Any = None,
+        infection_chance: PerPlaceAndDay = 0.55,
+        infectiousness: PerPlaceAndDay = 0.15,
+        biting_weight: PerPlaceAndDay = 1.0,
+        time_at_risk: FromTo = None,
         stochastic: bool = False,
     ) -> None:
         super().__init__(time_at_risk=time_at_risk, infection_chance=infection_chance)

@@ -17,6 +17,7 @@ from jaxsim.kit.people import Columns, Factors, Multiplier, is_alive, place_amon
 from jaxsim.kit.time import SAME_DATE, YEAR
 from jaxsim.mosquito._control.vector_control import BedNets
 from jaxsim.mosquito._humans.compartments import RECOVERY, Counted
+from jaxsim.mosquito._inputs.aliases import FromTo, PerPlace, PerPlaceAndDay
 from jaxsim.mosquito._inputs.varying import NEVER, chance, per_day, share, within_a_day
 from jaxsim.mosquito._slots.interfaces import Bites, Residents
 from jaxsim.mosquito._slots.part import parts
@@ -51,16 +52,16 @@ class Individuals(Counted):
         self,
         *,
         home: str = "home",
-        time_at_risk: Any = None,
+        time_at_risk: FromTo = None,
         biting_by_age: Mapping[float, float] | None = None,
         biting_weight: Factors = 1.0,
-        prevalence: Any = 0.0,
+        prevalence: PerPlace = 0.0,
         recovery: Rate | Probability = RECOVERY,
         immune: bool = False,
-        treated: Any = 0.0,
+        treated: PerPlaceAndDay = 0.0,
         waning: Rate | Probability | None = None,
-        infection_chance: Any = 0.55,
-        infectiousness: Any = 0.15,
+        infection_chance: PerPlaceAndDay = 0.55,
+        infectiousness: PerPlaceAndDay = 0.15,
     ) -> None:
         super().__init__(time_at_risk=time_at_risk, infection_chance=infection_chance)
         at = self._at

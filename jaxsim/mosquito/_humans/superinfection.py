@@ -13,6 +13,7 @@ from jax import Array
 from jaxsim.core import Context, InputError, Output, Probability, Rate
 from jaxsim.kit.inputs import caution, is_traced, whole
 from jaxsim.mosquito._humans.compartments import RECOVERY, Chain
+from jaxsim.mosquito._inputs.aliases import FromTo, PerPlace, PerPlaceAndDay
 from jaxsim.mosquito._inputs.varying import Varying, per_day, share, within_a_day
 from jaxsim.mosquito._slots.interfaces import Bites
 
@@ -37,23 +38,23 @@ class HumanMOI(Chain):
 
     def __init__(
         self,
-        size: Any = None,
+        size: PerPlace | None = None,
         *,
-        infected: Any = 0,
-        carrying: Any = None,
+        infected: PerPlace = 0,
+        carrying: PerPlace | None = None,
         recovery: Rate | Probability = RECOVERY,
-        clearance_power: Any = 1.0,
+        clearance_power: PerPlaceAndDay = 1.0,
         rungs: int = 64,
-        infection_chance: Any = 0.55,
-        infectiousness: Any = 0.15,
-        biting_weight: Any = 1.0,
-        time_at_risk: Any = None,
+        infection_chance: PerPlaceAndDay = 0.55,
+        infectiousness: PerPlaceAndDay = 0.15,
+        biting_weight: PerPlaceAndDay = 1.0,
+        time_at_risk: FromTo = None,
         stochastic: bool = False,
     ) -> None:
         super().__init__(time_at_risk=time_at_risk, infection_chance=infection_chance)
         self._kind(stochastic)
         at = self._at
-        if (size is None) == (carrying is None) or (size is None and np.any(infected)):
+        if (size is None) == (carrying is None) or (size is None and np.any(infected)):  # type: ignore[arg-type]
             cause = "it is unclear who starts with how many broods"
             raise InputError("HumanMOI", cause, "Give `size` and `infected`, or only `carrying`")
         self._set_up(0 if size is None else size, biting_weight, infectiousness, infected=infected)

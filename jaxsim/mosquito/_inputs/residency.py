@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from jaxsim.core import InputError
 from jaxsim.kit import Made
-from jaxsim.kit.inputs import names_wrong_types, whole
+from jaxsim.kit.inputs import Values, names_wrong_types, whole
 from jaxsim.kit.rates import MAX_COUNT
+from jaxsim.mosquito._inputs.aliases import FromTo
 from jaxsim.mosquito._inputs.matrix import Matrix
 from jaxsim.mosquito._inputs.named_arrays import Named, check_range, named
 from jaxsim.mosquito._inputs.places import MAX_PLACES, Labels, OwnLabels, Places, axis_labels
@@ -52,10 +53,10 @@ class Residency(Made):
 
     def __init__(
         self,
-        counts: Any = None,
+        counts: Values | None = None,
         *,
-        sizes: Any = None,
-        shares: Any = None,
+        sizes: Values | None = None,
+        shares: Values | None = None,
         patches: Sequence[int | str] | None = None,
         groups: Sequence[int | str] | None = None,
     ) -> None:
@@ -78,7 +79,7 @@ class Residency(Made):
         """[patches, strata] 1 where a stratum lives. It sums values by stratum into patches."""
         return (np.arange(len(self.patches))[:, None] == self.home).astype(np.float64)
 
-    def time_at_risk(self, by_home: Any = None) -> pd.Series:
+    def time_at_risk(self, by_home: FromTo = None) -> pd.Series:
         """The shares that are not 0, by stratum and patch, from a [home, visited] matrix. By
         default everyone is at home."""
         matrix = Matrix(by_home, "Residency.time_at_risk", "patch", "patch")

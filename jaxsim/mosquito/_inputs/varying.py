@@ -16,6 +16,7 @@ from jaxsim.kit.arrays import count
 from jaxsim.kit.inputs import caution, did_you_mean, is_traced, listed
 from jaxsim.kit.rates import MAX_COUNT
 from jaxsim.kit.time import YEAR
+from jaxsim.mosquito._inputs.aliases import PerPlaceAndDay
 from jaxsim.mosquito._inputs.named_arrays import Named, check_range, hazards, named, numbers
 from jaxsim.mosquito._inputs.places import Labels, OwnLabels, Places
 
@@ -104,7 +105,7 @@ class Varying(ByPlace):
 
     def __init__(
         self,
-        values: Any,
+        values: PerPlaceAndDay,
         where: str,
         by: str | Sequence[str] = "patch",
         *,

@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxsim.core import Context, InputError, Model, Probability, Rate
 from jaxsim.kit.inputs import is_traced
+from jaxsim.mosquito._inputs.aliases import FromTo, PerPlace, PerPlaceAndDay
 from jaxsim.mosquito._inputs.matrix import Matrix
 from jaxsim.mosquito._inputs.sparse import Sparse
 from jaxsim.mosquito._inputs.varying import Varying, chance, meals, share, within_a_day
@@ -39,19 +40,19 @@ class BehaviouralStates(Cohorts):
     def __init__(
         self,
         *,
-        daily_survival: Any,
-        daily_survival_laying: Any,
-        daily_laying_chance: Any,
-        incubation_days: Any,
+        daily_survival: PerPlaceAndDay,
+        daily_survival_laying: PerPlaceAndDay,
+        daily_laying_chance: PerPlaceAndDay,
+        incubation_days: PerPlaceAndDay,
         most_feeding: Rate | Probability,
-        saturation: Any,
-        eggs_per_meal: Any = 25,
-        after_failing_to_feed: Any = None,
-        after_feeding: Any = None,
-        after_laying: Any = None,
-        after_failing_to_lay: Any = None,
-        uninfected: Any = 0,
-        infected: Any = 0,
+        saturation: PerPlaceAndDay,
+        eggs_per_meal: PerPlaceAndDay = 25,
+        after_failing_to_feed: FromTo = None,
+        after_feeding: FromTo = None,
+        after_laying: FromTo = None,
+        after_failing_to_lay: FromTo = None,
+        uninfected: PerPlace = 0,
+        infected: PerPlace = 0,
         stochastic: bool = False,
         species: str | None = None,
     ) -> None:

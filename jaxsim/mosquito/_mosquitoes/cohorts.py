@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -63,7 +63,7 @@ class Cohorts(Adults):
         self._columns = -(-(max(self._longest, least) + 2) // 8) * 8
         self._settled: Starting | None = None
 
-    def check_takeover(self, before: Any) -> None:
+    def check_takeover(self, before: Self) -> None:
         super().check_takeover(before)
         if self._columns != before._columns:
             cause = "it needs another number of cohorts than the segment before"

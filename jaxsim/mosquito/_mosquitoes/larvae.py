@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Context, InputError, Output
+from jaxsim.mosquito._inputs.aliases import PerPlace, PerPlaceAndDay
 from jaxsim.mosquito._inputs.varying import Varying, chance, share
 from jaxsim.mosquito._slots.interfaces import Aquatic
 
@@ -26,11 +27,11 @@ class BevertonHolt(Aquatic):
 
     def __init__(
         self,
-        capacity: Any,
+        capacity: PerPlaceAndDay,
         *,
-        daily_survival: Any,
-        daily_molt_chance: Any,
-        larvae: Any = 0,
+        daily_survival: PerPlaceAndDay,
+        daily_molt_chance: PerPlaceAndDay,
+        larvae: PerPlace = 0,
         stochastic: bool = False,
         species: str | None = None,
     ) -> None:

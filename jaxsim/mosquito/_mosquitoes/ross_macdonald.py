@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxsim.core import Context, Model, Probability, Rate
+from jaxsim.mosquito._inputs.aliases import FromTo, PerPlace, PerPlaceAndDay
 from jaxsim.mosquito._inputs.matrix import Matrix
 from jaxsim.mosquito._inputs.varying import Varying, chance, meals
 from jaxsim.mosquito._mosquitoes.cohorts import UNINFECTED, Cohorts, Linear, entries
@@ -35,17 +34,17 @@ class RossMacdonald(Cohorts):
     def __init__(
         self,
         *,
-        daily_survival: Any,
-        incubation_days: Any,
+        daily_survival: PerPlaceAndDay,
+        incubation_days: PerPlaceAndDay,
         feeding: Rate | Probability = _FEEDING,
-        human_fraction: Any = 0.9,
-        eggs_per_meal: Any = 25,
-        dispersal: Any = None,
-        egg_placement: Any = None,
-        emergence: Any = None,
-        adults: Any = 0,
-        infected: Any = 0,
-        infectious: Any = 0,
+        human_fraction: PerPlaceAndDay = 0.9,
+        eggs_per_meal: PerPlaceAndDay = 25,
+        dispersal: FromTo = None,
+        egg_placement: FromTo = None,
+        emergence: FromTo = None,
+        adults: PerPlace = 0,
+        infected: PerPlace = 0,
+        infectious: PerPlace = 0,
         stochastic: bool = False,
         species: str | None = None,
     ) -> None:

@@ -16,6 +16,7 @@ from jax.typing import ArrayLike
 
 from jaxsim.core import Context, Model
 from jaxsim.kit.arrays import take
+from jaxsim.mosquito._inputs.aliases import FromTo, PerPlaceAndDay
 from jaxsim.mosquito._inputs.matrix import Matrix
 from jaxsim.mosquito._inputs.varying import chance, share
 from jaxsim.mosquito._slots.part import MosquitoPart
@@ -163,7 +164,9 @@ class Humans(MosquitoPart, ABC):
 
     _slot = "humans"
 
-    def __init__(self, *, time_at_risk: Any = None, infection_chance: Any = 0.55) -> None:
+    def __init__(
+        self, *, time_at_risk: FromTo = None, infection_chance: PerPlaceAndDay = 0.55
+    ) -> None:
         self._time_at_risk = Matrix(time_at_risk, self._at("time_at_risk"), "stratum", "patch")
         self._infection_chance = chance(infection_chance, self._at("infection_chance"), "stratum")
 

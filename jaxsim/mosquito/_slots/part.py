@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, TypeVar, cast
+from typing import Any, ClassVar, Self, TypeVar, cast
 
 import jax
 import numpy as np
@@ -67,7 +67,7 @@ class MosquitoPart(Extension):
         bound = mapped(self, (ByPlace, Matrix), lambda given: given._bound(places))
         return bound.replace(places=places)
 
-    def check_takeover(self, before: Any) -> None:
+    def check_takeover(self, before: Self) -> None:
         if self.stochastic and not before.stochastic:
             cause = "the segment before leaves fractions, which a stochastic model cannot hold"
             raise InputError(self._at("stochastic"), cause, "Make that one stochastic too")

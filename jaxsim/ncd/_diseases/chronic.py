@@ -18,7 +18,7 @@ from jaxsim.ncd._diseases.relative_risk import RelativeRisk, checked_risks
 from jaxsim.ncd._diseases.stages import CaseState, Stage, Subtype, optional
 from jaxsim.ncd._exposures.continuous import Margin
 from jaxsim.ncd._exposures.risk_factor import checked_margin
-from jaxsim.ncd._parts.part import DRIVER, Sampler, YearlyPart, checked_name, own_column
+from jaxsim.ncd._part import DRIVER, Sampler, YearlyPart, checked_name, own_column
 from jaxsim.ncd._tables.compiled import StepTable, Timed, measure, tables_in
 from jaxsim.ncd._tables.criteria import doubt_first_label
 from jaxsim.ncd._tables.tabulated import Numbers

@@ -13,7 +13,7 @@ from jax import Array
 from jaxsim.core import Column, InputError, Model
 from jaxsim.kit.inputs import did_you_mean, distinct_labels, listed, number
 from jaxsim.ncd._exposures.copula import Factor
-from jaxsim.ncd._parts.part import Sampler, YearlyPart, checked_name, own_column
+from jaxsim.ncd._part import Sampler, YearlyPart, checked_name, own_column
 from jaxsim.ncd._tables.compiled import Timed, measure
 from jaxsim.ncd._tables.criteria import Criteria, Tests
 from jaxsim.ncd._tables.lives import Lives

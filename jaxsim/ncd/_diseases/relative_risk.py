@@ -18,7 +18,7 @@ from jaxsim.kit import Node
 from jaxsim.kit.inputs import caution, listed, number, position_of, whole
 from jaxsim.ncd._diseases.csvy import read_csvy
 from jaxsim.ncd._exposures.continuous import levelled
-from jaxsim.ncd._parts.part import Sampler
+from jaxsim.ncd._part import Sampler
 from jaxsim.ncd._tables.compiled import LEVEL, StepTable, singles
 from jaxsim.ncd._tables.criteria import Criteria, Tests
 from jaxsim.ncd._tables.lives import Lives

@@ -13,7 +13,7 @@ from jaxsim.kit import Node
 from jaxsim.kit.inputs import listed, number, positive
 from jaxsim.kit.time import YEAR, in_days
 from jaxsim.ncd._diseases.relative_risk import RelativeRisk, checked_risks
-from jaxsim.ncd._parts.part import Sampler
+from jaxsim.ncd._part import Sampler
 from jaxsim.ncd._tables.compiled import StepTable, Timed, measure, numbers
 from jaxsim.ncd._tables.tabulated import Numbers, Tabulated
 

@@ -15,7 +15,7 @@ from jaxsim.core import Column, InputError
 from jaxsim.kit.arrays import take
 from jaxsim.kit.inputs import distinct_labels, listed, number, plain_array
 from jaxsim.ncd._exposures.continuous import SCORES, Margin, at_scores, interpolated, levelled
-from jaxsim.ncd._parts.part import own_column
+from jaxsim.ncd._part import own_column
 from jaxsim.ncd._tables.compiled import StepTable, singles
 from jaxsim.ncd._tables.lives import Lives
 from jaxsim.ncd._tables.tabulated import Numbers, aligned, dense

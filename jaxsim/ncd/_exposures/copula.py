@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from jaxsim.core import Column, InputError, Model
 from jaxsim.kit import Node
 from jaxsim.kit.inputs import did_you_mean, number
-from jaxsim.ncd._parts.part import YearlyPart, own_column
+from jaxsim.ncd._part import YearlyPart, own_column
 from jaxsim.ncd._tables.compiled import singles, tables_in
 from jaxsim.ncd._tables.lives import Lives
 

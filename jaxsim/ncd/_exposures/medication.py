@@ -13,7 +13,7 @@ from jaxsim.core import Column, InputError, Model, Rate
 from jaxsim.kit.inputs import caution, listed, number
 from jaxsim.ncd._exposures.copula import Factor
 from jaxsim.ncd._exposures.risk_factor import Effects, Slopes
-from jaxsim.ncd._parts.part import YearlyPart, checked_name, own_column
+from jaxsim.ncd._part import YearlyPart, checked_name, own_column
 from jaxsim.ncd._tables.compiled import Timed, certain, numbers
 from jaxsim.ncd._tables.criteria import doubt_first_label
 from jaxsim.ncd._tables.lives import Lives

@@ -18,7 +18,7 @@ from jaxsim.kit.inputs import caution, listed, number
 from jaxsim.ncd._exposures.categorical import Counts, in_given_order, labels_or_values
 from jaxsim.ncd._exposures.continuous import Margin
 from jaxsim.ncd._exposures.copula import Factor, Rank
-from jaxsim.ncd._parts.part import checked_name, own_column
+from jaxsim.ncd._part import checked_name, own_column
 from jaxsim.ncd._tables.compiled import singles
 from jaxsim.ncd._tables.lives import Lives
 from jaxsim.ncd._tables.value_ranges import Span, check_limit, extremes

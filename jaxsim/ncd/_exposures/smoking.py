@@ -14,7 +14,7 @@ from jaxsim.kit.inputs import number
 from jaxsim.ncd._exposures.categorical import Binary
 from jaxsim.ncd._exposures.continuous import Margin, Normal
 from jaxsim.ncd._exposures.copula import Factor, Rank
-from jaxsim.ncd._parts.part import YearlyPart, own_column
+from jaxsim.ncd._part import YearlyPart, own_column
 from jaxsim.ncd._tables.compiled import Timed, certain
 from jaxsim.ncd._tables.lives import Lives
 from jaxsim.ncd._tables.tabulated import Numbers

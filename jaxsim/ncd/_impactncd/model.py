@@ -5,11 +5,11 @@ from __future__ import annotations
 import warnings
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 from jaxsim.core import Component, Model, years
 from jaxsim.kit import Bundle
-from jaxsim.kit.inputs import caution
+from jaxsim.kit.inputs import Frame, caution
 from jaxsim.ncd._burden.burden import Burden
 from jaxsim.ncd._burden.compare import Scenarios, compare
 from jaxsim.ncd._impactncd.design import SimDesign
@@ -20,7 +20,20 @@ from jaxsim.ncd._impactncd.stand_ins import NOTE
 from jaxsim.ncd._lifecourse.lifecourse import Lifecourse
 from jaxsim.ncd._policy.interventions import Scaling
 from jaxsim.ncd._synthpop.population import Population
-from jaxsim.ncd._tables.tabulated import Fill
+from jaxsim.ncd._tables.tabulated import Fill, Numbers
+
+
+class Overrides(TypedDict, total=False):
+    """The arguments of `compare` that a design gives, or leaves at their defaults."""
+
+    people: int | Frame
+    years: tuple[int, int]
+    draws: int
+    seed: int
+    standard: Numbers | None
+    paired: bool
+    client: Any
+    progress: bool | None
 
 
 class ImpactNCD(Bundle):
@@ -69,7 +82,7 @@ class ImpactNCD(Bundle):
         return Model(self, *components, step=years(1))
 
     def compare(
-        self, scenarios: Scenarios = None, *components: Component, **settings: Any
+        self, scenarios: Scenarios = None, *components: Component, **settings: Unpack[Overrides]
     ) -> Burden:
         """`compare`, with the design's settings where none is given. Of a `Scaling` among the
         further components, only the factors that the design asks for are used."""

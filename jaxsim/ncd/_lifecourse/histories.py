@@ -15,7 +15,7 @@ from jaxsim.kit.time import YEAR
 from jaxsim.ncd._diseases.condition import Illness
 from jaxsim.ncd._exposures.copula import Factor
 from jaxsim.ncd._lifecourse.year import CELL, Year, YearlyAction
-from jaxsim.ncd._parts.part import YearlyPart
+from jaxsim.ncd._part import YearlyPart
 
 
 class Histories(YearlyAction):

@@ -49,7 +49,7 @@ from jaxsim.ncd._diseases.relative_risk import MAX_LAG
 from jaxsim.ncd._lifecourse.counts import ELSEWHERE, YearlyOutputs
 from jaxsim.ncd._lifecourse.entrants import welcome
 from jaxsim.ncd._lifecourse.year import CELL, Year, YearlyAction, years_begun
-from jaxsim.ncd._parts.part import (
+from jaxsim.ncd._part import (
     DRIVER,
     ROUNDING,
     YearlyPart,

@@ -14,7 +14,7 @@ from jaxsim.kit.time import YEAR
 from jaxsim.ncd._diseases.chronic import Hazardous, OtherDeaths
 from jaxsim.ncd._diseases.condition import Illness
 from jaxsim.ncd._exposures.copula import Copula
-from jaxsim.ncd._parts.part import ROUNDING, Sampler, YearlyPart, calendar_year, in_dependency_order
+from jaxsim.ncd._part import ROUNDING, Sampler, YearlyPart, calendar_year, in_dependency_order
 from jaxsim.ncd._policy.interventions import Change, HeldAt, Prevention, Scaling, factors_in_order
 from jaxsim.ncd._tables.lives import Lives
 

@@ -17,7 +17,7 @@ from jaxsim.ncd._diseases.condition import Illness
 from jaxsim.ncd._exposures.copula import Factor
 from jaxsim.ncd._exposures.medication import Treated
 from jaxsim.ncd._exposures.risk_factor import Banded
-from jaxsim.ncd._parts.part import DRIVER, YearlyPart, in_dependency_order, years_between
+from jaxsim.ncd._part import DRIVER, YearlyPart, in_dependency_order, years_between
 from jaxsim.ncd._tables.compiled import StepTable, numbers, tables_in
 from jaxsim.ncd._tables.criteria import Criteria, Tests
 from jaxsim.ncd._tables.lives import Lives

@@ -18,7 +18,7 @@ from jaxsim.kit.people import SEX, Columns
 from jaxsim.kit.rates import entrant_identity
 from jaxsim.kit.time import YEAR, unit_days
 from jaxsim.ncd._lifecourse.year import Year, YearlyAction
-from jaxsim.ncd._parts.part import DRIVER, ROUNDING, YearlyPart, calendar_year, years_between
+from jaxsim.ncd._part import DRIVER, ROUNDING, YearlyPart, calendar_year, years_between
 from jaxsim.ncd._tables.compiled import StepTable
 from jaxsim.ncd._tables.tabulated import Numbers, cell_name, dense
 
@@ -207,8 +207,8 @@ class Population(YearlyAction):
             values = {a.name: _code(ctx, a, p) for a, p in zip(self._strata, places, strict=True)}
             age = self._ages.start + 0.001 + 0.998 * ((position + 1) * _GOLDEN % 1)
             identity = entrant_identity("entrants", year.number.astype(jnp.int64) << 32 | position)
-            is_new, birth = position < size, year.date - age * YEAR
-            return ctx.add(is_new, ctx.time, identity, birth=birth, **values)[0]
+            is_new = position < size
+            return ctx.add(is_new, ctx.time, identity, birth=year.date - age * YEAR, **values)[0]
 
         ctx, size = in_order((ctx, size))
         return in_batches((size - chunk + chunks - 1) // chunks, ctx.width, add, ctx)

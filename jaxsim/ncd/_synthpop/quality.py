@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -87,9 +87,23 @@ def quality(
     return Quality(table)
 
 
+class Fitting(TypedDict, total=False):
+    """The options of `SurveyFactors`."""
+
+    weight: str | None
+    labels: Mapping[str, Sequence[str]] | None
+    window: int
+    persistence: float | Mapping[str, float]
+
+
 @names_wrong_types
 def cross_validate(
-    records: pd.DataFrame, columns: Sequence[str], *, folds: int = 2, seed: int = 0, **fitting: Any
+    records: pd.DataFrame,
+    columns: Sequence[str],
+    *,
+    folds: int = 2,
+    seed: int = 0,
+    **fitting: Unpack[Fitting],
 ) -> Quality:
     """The `quality` of `SurveyFactors` on each random fold of the records, when fitted to the rest.
     Further keywords go to the fit."""

@@ -14,7 +14,15 @@ from numpy.typing import NDArray
 
 from jaxsim.core import InputError, Probability, Rate
 from jaxsim.kit import Made
-from jaxsim.kit.inputs import SEX_WORDS, caution, did_you_mean, folded, position_of, real_array
+from jaxsim.kit.inputs import (
+    SEX_WORDS,
+    Values,
+    caution,
+    did_you_mean,
+    folded,
+    position_of,
+    real_array,
+)
 from jaxsim.kit.people import SEX
 from jaxsim.kit.rates import MAX_CELLS, as_cells
 
@@ -45,11 +53,11 @@ class Tabulated(Made):
 
     def __init__(
         self,
-        values: Rate | Probability | Any,
+        values: Rate | Probability | Tabulated | Values,
         *,
         fill: Fill = None,
         value: str | None = None,
-        **axes: Any,
+        **axes: Values,
     ) -> None:
         self._period: tuple[type, str] | None = None
         self._source: str | None = None  # what errors call it, if it is from a file
