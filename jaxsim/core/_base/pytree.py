@@ -28,14 +28,15 @@ class Made:
     """
 
     __slots__ = ("__dict__", "__weakref__", "_building", "_edited", "_made")
-    _remembers: ClassVar[bool] = True
+    # False saves copying them, for a class that only code makes.
+    keeps_arguments: ClassVar[bool] = True
     _made: Arguments
     _edited: tuple[Arguments, dict[str, Any]]  # of a changed copy: with the new attributes
     # The files that it was read from, which are part of a stored run's identity.
     source_files: Sequence[Path] = ()
 
     def __init_subclass__(cls) -> None:
-        if (make := vars(cls).get("__init__")) is None or not cls._remembers:
+        if (make := vars(cls).get("__init__")) is None or not cls.keeps_arguments:
             return
 
         @functools.wraps(make)
@@ -64,6 +65,10 @@ class Made:
         made, before = getattr(source, "_edited", unedited)
         if made is not None:
             object.__setattr__(self, "_edited", (made, {**before, **changes}))
+
+    def given_arguments(self) -> Arguments:
+        """What its constructor was called with, by position and by name. A copy has none."""
+        return getattr(self, "_made", ((), {}))
 
 
 class Node(Made):
@@ -113,7 +118,7 @@ class Node(Made):
         Calibration and batches can vary its parameters as they can the original's.
         """
         source = self
-        if self._remembers and (names := _arguments_among(self, changes)):
+        if self.keeps_arguments and (names := _arguments_among(self, changes)):
             source = remade_with(self, {name: changes.pop(name) for name in names})
             if not changes:
                 return source
@@ -123,7 +128,7 @@ class Node(Made):
                 raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
         node = object.__new__(type(self))
         vars(node).update(vars(source), **changes)
-        if self._remembers:
+        if self.keeps_arguments:
             node._note_edit(source, changes)
         return node
 

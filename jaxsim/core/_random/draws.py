@@ -41,7 +41,7 @@ class Draws(Node):
             watch.flow.note(values, inputs=frozenset([CHANCE, STATE]))
         return values
 
-    def _where(self, mask: Array, other: Draws) -> Draws:
+    def where(self, mask: Array, other: Draws) -> Draws:
         """These numbers where the mask holds, and elsewhere those of another stream."""
         pairs = zip(self._key, other._key, strict=True)
         return self.replace(_key=tuple(jnp.where(mask, *pair) for pair in pairs))

@@ -67,7 +67,7 @@ class Storage:
 
 
 class State(Node):
-    _remembers = False
+    keeps_arguments = False
     static = ("_storage", "_width", "_room", "_tracing")
 
     def __init__(

@@ -190,7 +190,7 @@ class Table(Node):
     so is the overflow flag that stays set.
     """
 
-    _remembers = False
+    keeps_arguments = False
     static = ("columns", "by_column", "implied")
     __iter__ = None
 

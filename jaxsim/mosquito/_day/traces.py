@@ -92,7 +92,7 @@ class VisitorTrace(Visitors):
     ) -> None:
         self._availability = Varying(availability, self._at("availability"))
         self._infectiousness = chance(infectiousness, self._at("infectiousness"))
-        args, keywords = self._made
+        args, keywords = self.given_arguments()
         if not args and list(keywords) == ["infectiousness"] and self._infectiousness._is_set:
             cause = "it has no effect, as by default there are no visitors"
             caution(self._at("infectiousness"), cause, "Give their `availability`")

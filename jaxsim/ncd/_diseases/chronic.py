@@ -215,7 +215,7 @@ class ChronicDisease(Illness, Hazardous):
             if table and all(getattr(kind, argument) for kind in kinds):
                 cause = "it has no effect, as each subtype or stage has its own"
                 caution(self._at(argument), cause, "Leave it out")
-        given = (kind._made[1].get("prevalent_share") for kind in kinds if hasattr(kind, "_made"))
+        given = (kind.given_arguments()[1].get("prevalent_share") for kind in kinds)
         if self._prevalence is None and any(share is not None for share in given):
             caution(self._at("prevalent_share"), "it has no effect without prevalence", "Give that")
 

@@ -136,7 +136,7 @@ def strike(disease: ChronicDisease, lives: Lives, scale: Scale) -> None:
     draws = lives.draws(f"{name} onset")
     if disease._lethal and not disease._staged:
         # A case has no use for this draw, so its place is taken by the one for their death.
-        draws = lives.draws(f"{name} death")._where(state != 0, draws)
+        draws = lives.draws(f"{name} death").where(state != 0, draws)
     point = draws.uniform32()
     lives._death_draws[name] = jnp.where(state != 0, point, 0)
     begins = lax.optimization_barrier(point < chance_of(hazard))

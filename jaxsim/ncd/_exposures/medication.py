@@ -108,7 +108,9 @@ class Treated(Factor):
         self._adherence = numbers(adherence, self._at("adherence"), 0, 1)
         if not self._drugs or len(set(self._drugs)) < len(self._drugs):
             raise InputError(self._at("drugs"), "there is none, or one repeats", "List each once")
-        named = self._made[1].keys()  # a 0 that is written out is meant, as in a scenario
+        named = self.given_arguments()[
+            1
+        ].keys()  # a 0 that is written out is meant, as in a scenario
         if not named & {"lowers_by", "share"} and not (lowers_by or share):
             caution(self._at("drugs"), "they have no effect", "Give `lowers_by` or `share`")
         elif reference and not share and "share" not in named:

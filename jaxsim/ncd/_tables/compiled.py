@@ -71,7 +71,7 @@ class StepTable(Node):
     """Values in float32, with NaN in missing cells."""
 
     static = ("axes", "where", "_period")
-    _remembers = False
+    keeps_arguments = False
 
     def __init__(self, table: Dense, spread: Any = None) -> None:
         array = table.array
