@@ -59,12 +59,8 @@ class EventLog(Extension):
         if self._wanted and not issubclass(self._kind, Event):
             raise InputError(where, "these events concern no person", "Leave out `columns`")
         [name] = match.get("name", [None])
-        typed = {
-            field.name: self._kind.field_column(model, name, field.name)
-            or Column(field.name, float)
-            for field in fields
-            if field.type not in (str, "str")
-        }
+        arrays = [field.name for field in fields if field.type not in (str, "str")]
+        typed = {n: self._kind.field_column(model, name, n) or Column(n, float) for n in arrays}
         recorded = {name: model.column(name, where) for name in self._wanted}
         if both := recorded.keys() & {*typed, "time", "person"}:
             cause = f"'{min(both)}' is both a field and a column"

@@ -108,10 +108,8 @@ class Treated(Factor):
         self._adherence = numbers(adherence, self._at("adherence"), 0, 1)
         if not self._drugs or len(set(self._drugs)) < len(self._drugs):
             raise InputError(self._at("drugs"), "there is none, or one repeats", "List each once")
-        named = self.given_arguments()[
-            1
-        ].keys()  # a 0 that is written out is meant, as in a scenario
-        if not named & {"lowers_by", "share"} and not (lowers_by or share):
+        _, named = self.given_arguments()  # a 0 that is written out is meant, as in a scenario
+        if not named.keys() & {"lowers_by", "share"} and not (lowers_by or share):
             caution(self._at("drugs"), "they have no effect", "Give `lowers_by` or `share`")
         elif reference and not share and "share" not in named:
             caution(self._at("reference"), "it has no effect without `share`", "Give that too")
