@@ -9,11 +9,10 @@ from typing import Any
 from calibration._outcomes.fit import Fit, fit
 from calibration._outcomes.posterior import Posterior, sample, usual_sampler
 from calibration._outcomes.sensitivity import sensitivity
-from calibration._outcomes.validation import validate
+from calibration._outcomes.validate import validate
 from calibration._study import StudyFile
 from calibration._support.result_files import write_groups
 from jaxsim.core import InputError
-from jaxsim.io._files.text import printable
 from jaxsim.io.files import check_writable, staged
 
 _RESULTS = {"fit": "fit.nc", "sample": "posterior.nc", "sensitivity": "sensitivity.nc"}
@@ -27,20 +26,16 @@ def run_study(path: Path, out: Path | None, *, check: bool, client: Any = None) 
     check_writable(out)
     for task, name in _RESULTS.items():
         # With its journal, a result is either this study's own or is refused as another's.
-        if (out / name).exists() and not (
-            task in study.tasks and (out / f"{task}.journal").exists()
-        ):
+        is_resumed = task in study.tasks and (out / f"{task}.journal").exists()
+        if (out / name).exists() and not is_resumed:
             raise InputError(out / name, "it is another study's result", "Choose another --out")
     lines = [str(path), study.description]
     done: dict[str, Any] = {}
     for task, function in (("fit", fit), ("sample", sample), ("sensitivity", sensitivity)):
         if task in study.tasks:
             options: dict[str, Any] = study.tasks[task] | {"journal": out / f"{task}.journal"}
-            if (
-                task == "sample"
-                and "fit" in done
-                and (options.get("method") or usual_sampler(study.problem)) != "abc"
-            ):
+            follows_fit = task == "sample" and "fit" in done
+            if follows_fit and (options.get("method") or usual_sampler(study.problem)) != "abc":
                 options["start"] = done["fit"].values
             with study.placing_errors(task), warnings.catch_warnings():
                 warnings.simplefilter("ignore", UserWarning)  # the summary has them
@@ -55,7 +50,7 @@ def run_study(path: Path, out: Path | None, *, check: bool, client: Any = None) 
                 lines.append(repr(result))
     if best := done.get("sample") or done.get("fit"):
         lines.append(_reported(study, best, path, out))
-    return printable("\n\n".join(filter(None, [*lines, f"The results are in {out}"])))
+    return "\n\n".join(filter(None, [*lines, f"The results are in {out}"]))
 
 
 def _reported(study: StudyFile, best: Fit | Posterior, path: Path, out: Path) -> str:

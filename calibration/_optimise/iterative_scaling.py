@@ -11,12 +11,12 @@ import numpy as np
 import xarray as xr
 
 from jaxsim.core import InputError, SimulationError
-from jaxsim.core._compiler.program import as_part_of
+from jaxsim.core._runner_interface import as_one_job
 from jaxsim.kit.inputs import names_wrong_types, whole
 from jaxsim.kit.runs import Summarised, counted
 
 if TYPE_CHECKING:
-    from jaxsim.plot._style import Figure
+    from matplotlib.figure import Figure
 
 Schedules = Mapping[str, xr.DataArray]
 _WIDEST_STEP, SETTLED = 4.0, 0.15
@@ -44,13 +44,13 @@ class Scaled(Summarised):
 
     def plot(self) -> Figure:
         """Each target's error, round by round."""
-        from calibration._figures import rounds
+        from jaxsim.plot import scaling_errors
 
-        return rounds(self.errors)
+        return scaling_errors(self.errors)
 
 
 @names_wrong_types
-@as_part_of()
+@as_one_job
 def scale_iteratively(
     run: Callable[[Schedules, int], Schedules], targets: Schedules, *, rounds: int = 10
 ) -> Scaled:
@@ -74,9 +74,8 @@ def scale_iteratively(
         achieved, pace = run(factors, turn), 1 / max(turn - rounds // 2 + 1, 1)
         for place, (name, target) in enumerate(targets.items()):
             reached = _on(target, achieved.get(name), name)
-            errors[turn, place] = (
-                abs(reached - target).sum() / target.where(reached.notnull()).sum()
-            )
+            compared = target.where(reached.notnull())
+            errors[turn, place] = abs(reached - target).sum() / compared.sum()
             # Linear in what is achieved, so that noise leaves its mean on the target.
             excess = (1 + pace * (reached / target - 1)).fillna(1)
             factors[name] = factors[name] / excess.clip(1 / _WIDEST_STEP, _WIDEST_STEP)
@@ -91,8 +90,9 @@ def _on(target: xr.DataArray, reached: xr.DataArray | None, name: str) -> xr.Dat
     if reached is None or set(reached.dims) != set(target.dims):
         raise InputError(where, "the run gives nothing with its name and axes", "Make them agree")
     for axis in target.dims:
-        for label in np.setdiff1d(target[axis], reached[axis])[:1]:
-            raise InputError(where, f"the run has no {axis}={label}", "Drop it, or run that far")
+        if (absent := np.setdiff1d(target[axis], reached[axis])).size:
+            cause = f"the run has no {axis}={absent[0]}"
+            raise InputError(where, cause, "Drop it, or run that far")
     reached = reached.sel({axis: target[axis] for axis in target.dims})
     if not (reached > 0).any():
         raise SimulationError(f"the run achieved none of {where}, so scaling cannot reach it.")

@@ -45,9 +45,8 @@ def cma_es(trials: Trials, start: Floats, steps: int, population: int) -> Found:
         # distance, so that an optimum there is reached.
         ranks = np.unique(losses, return_inverse=True)[1]
         outside = np.linalg.norm(asked[:, : start.size] - points, axis=1)
-        ranks = (
-            ranks + outside / max(np.std(asked, 0).mean(), 1e-300) + population * np.isinf(losses)
-        )
+        behind = outside / max(np.std(asked, 0).mean(), 1e-300)
+        ranks = ranks + behind + population * np.isinf(losses)
         search.tell(list(zip(asked, ranks, strict=True)))
         means.append(search.mean[: start.size].clip(low, high))
         if np.ptp(asked[:, : start.size], axis=0).max() < _CLOSE or search.should_stop():
@@ -58,23 +57,15 @@ def cma_es(trials: Trials, start: Floats, steps: int, population: int) -> Found:
 def nelder_mead(trials: Trials, start: Floats, steps: int) -> Found:
     box = trials.problem._space.box
     towards = np.where(start + 0.3 <= box[1], 0.3, -0.3)
-    options: dict[str, Any] = {
-        "maxfev": steps,
-        "xatol": _CLOSE if trials.runs == 1 else 1e-3,
-        "fatol": np.inf,
-    }
-    options |= {
-        "initial_simplex": np.vstack([start, start + np.diag(towards)]),
-        "adaptive": start.size > 2,
-    }
+    options: dict[str, Any] = {"maxfev": steps, "adaptive": start.size > 2}
+    options |= {"xatol": _CLOSE if trials.runs == 1 else 1e-3, "fatol": np.inf}
+    options["initial_simplex"] = np.vstack([start, start + np.diag(towards)])
+
+    def loss(u: Floats) -> float:
+        return trials.losses(u[None])[0]
+
     with np.errstate(invalid="ignore"):
-        ended = optimize.minimize(
-            lambda u: trials.losses(u[None])[0],
-            start,
-            method="Nelder-Mead",
-            bounds=box.T,
-            options=options,
-        )
+        ended = optimize.minimize(loss, start, method="Nelder-Mead", bounds=box.T, options=options)
     return trials.best, bool(ended.success)
 
 
@@ -88,14 +79,8 @@ def lbfgs(trials: Trials, start: Floats, steps: int) -> Found:
         return (loss if loss < np.inf else first[0] + first[1]) / first[1], slope / first[1]
 
     options = {"maxfun": steps, "maxiter": steps, "ftol": 1e-15, "gtol": 1e-10, "maxcor": 30}
-    ended = optimize.minimize(
-        scaled,
-        start,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=trials.problem._space.box.T,
-        options=options,
-    )
+    settings: Any = {"bounds": trials.problem._space.box.T, "options": options}
+    ended = optimize.minimize(scaled, start, jac=True, method="L-BFGS-B", **settings)
     # Its line search also gives up where rounding hides any gain, which is no fault.
     is_blocked = ended.status and np.isinf([loss for loss, _ in trials.history[-10:]]).any()
     return trials.best, ended.status != 1 and not is_blocked

@@ -19,20 +19,15 @@ from jaxsim.core import InputError
 
 def _element_of(free: Free, target: Aligned) -> Any:
     """[rows] the element whose labels each row has."""
-    element, columns = (
-        np.zeros(target.seen.size, int),
-        {str(c).casefold(): c for c in target.labels},
-    )
+    element = np.zeros(target.seen.size, int)
+    columns = {str(column).casefold(): column for column in target.labels}
     for axis in map(str, free.like.dims):
         if axis.casefold() not in columns:
             cause = f"it goes by {axis}, and target '{target.target.name}' does not"
             raise InputError(free.given._where, cause, "Give `by` only axes that the target has")
-        key = keyed(list(free.like[axis].values), axis)
-        known = {key(label): k for k, label in enumerate(free.like[axis].values)}
-        places, numbers = (
-            [],
-            [float(each) for each in free.like[axis].values if isinstance(each, Real)],
-        )
+        own, places = list(free.like[axis].values), []
+        key, numbers = keyed(own, axis), [float(each) for each in own if isinstance(each, Real)]
+        known = {key(label): k for k, label in enumerate(own)}
         for label in target.labels[columns[axis.casefold()]]:
             words = key(label), key((band(label) or [label])[0])
             places.append(known.get(words[0], known.get(words[1], -1)))
@@ -50,9 +45,8 @@ def by_scaling(trials: Trials, start: Floats, steps: int) -> tuple[Floats, bool]
         remedy = "List one for each target, in their order, with factors (`by`) if a rate is 0"
         raise InputError("method 'scaling'", "it needs a parameter above 0 for each target", remedy)
     pairs = zip(space.free.items(), problem._targets, strict=True)
-    element = np.concatenate(
-        [_element_of(free, t) + space.slices[n].start for (n, free), t in pairs]
-    )
+    by_target = [_element_of(free, target) + space.slices[n].start for (n, free), target in pairs]
+    element = np.concatenate(by_target)
     cells, first = np.unique(element), space.natural(start)
 
     def by_cell(rows: Floats) -> Schedules:

@@ -69,9 +69,8 @@ class Trials:
         self.made, self.failed = self.made + runs, self.failed + int(found["failed"])
         self.points.append(np.array(points[losses.argmin()]))
         self.history.append((float(losses.min()), self.made))
-        self.journal.bar.set_postfix_str(
-            f"loss {losses.min():.6g}, {self.failed} failed", refresh=False
-        )
+        news = f"loss {losses.min():.6g}, {self.failed} failed"
+        self.journal.bar.set_postfix_str(news, refresh=False)
         if losses.min() <= self.enough:
             raise Enough
         return losses
@@ -104,9 +103,8 @@ class Trials:
     def exact_loss(self, u: Any, seen: Any = None) -> Any:
         """As JAX traces it."""
         if self.estimator != "exact":
-            raise InputError(
-                "optimiser", "its line search needs an exact loss", "Use Adam or the like"
-            )
+            cause = "its line search needs an exact loss"
+            raise InputError("optimiser", cause, "Use Adam or the like")
         engine, x = self.problem._engine, self.problem._space.natural(u)
         sums = engine.smooth_sums(x)
         return self.problem._loss_of(sums, x, seen) + self.penalty(x)
@@ -115,22 +113,19 @@ class Trials:
         """The loss and its gradient; infinity and zeros if either failed."""
 
         def work() -> dict[str, Any]:
-            loss, slope, failed = (self._exact if self.estimator == "exact" else self._estimated)(
-                u, turn
-            )
+            is_exact = self.estimator == "exact"
+            loss, slope, failed = self._exact(u) if is_exact else self._estimated(u, turn)
             failed = max(failed, not np.isfinite(np.append(slope, loss)).all())
             return {"losses": [np.nan if failed else loss], "slope": slope, "failed": int(failed)}
 
         found, sides = self.journal.step(u, work), 2 * int(self.problem._in_model.sum())
-        [loss] = self._noted(
-            u[None], found, self.runs * (1 + sides * (self.estimator == "differences"))
-        )
+        points = 1 + sides if self.estimator == "differences" else 1
+        [loss] = self._noted(u[None], found, self.runs * points)
         return loss, found["slope"] if np.isfinite(loss) else 0 * u
 
-    def _exact(self, u: Floats, turn: int) -> tuple[Any, ...]:
-        both = self.problem._engine.jitted(
-            ("slope", self.priors), jax.value_and_grad(self.exact_loss)
-        )
+    def _exact(self, u: Floats) -> tuple[Any, ...]:
+        programs = self.problem._engine.programs
+        both = programs.jitted(("slope", self.priors), jax.value_and_grad(self.exact_loss))
         return *differentiated(both, u, self.problem._seen), 0
 
     def _estimated(self, u: Floats, turn: int) -> tuple[Any, ...]:
@@ -156,10 +151,8 @@ class Trials:
         """By `step`: its best point, that point's `loss`, and the `runs` so far."""
         space, (losses, made) = self.problem._space, np.array(self.history).T
         found = space.dataset(space.natural(np.array(self.points)), "step")
-        return found.assign_coords(
-            loss=("step", np.where(losses < np.inf, losses, np.nan)),
-            runs=("step", made.astype(int)),
-        )
+        losses = np.where(losses < np.inf, losses, np.nan)
+        return found.assign_coords(loss=("step", losses), runs=("step", made.astype(int)))
 
 
 def differentiated(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -170,6 +163,5 @@ def differentiated(function: Callable[..., Any], *arguments: Any) -> Any:
         if "Reverse-mode differentiation" not in str(error):
             raise
         cause = "the model's step holds a loop, such as for plans, which has no gradient"
-        raise InputError(
-            "gradient", cause, "Use 'differences', or a gradient-free method"
-        ) from None
+        remedy = "Use 'differences', or a gradient-free method"
+        raise InputError("gradient", cause, remedy) from None

@@ -10,12 +10,15 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from calibration._optimise import optimisers
 from calibration._optimise.scale_problem import by_scaling
 from calibration._optimise.trials import Enough, Trials
+from calibration._outcomes.validation import of_solution
+from calibration._problem.arrays import Floats
 from calibration._problem.evaluator import MAX_SEED, seeds_of
 from calibration._problem.losses import COUNTS
 from calibration._problem.problem import Problem
@@ -24,11 +27,12 @@ from calibration._support.gradients import BIAS, STEP, Estimator, checked_estima
 from calibration._support.journal import Store, journal_of
 from calibration._support.saved_results import Stored
 from jaxsim.core import InputError, Model, SimulationError
-from jaxsim.core._compiler.program import as_part_of
-from jaxsim.kit.inputs import caution, names_wrong_types, positive, whole
+from jaxsim.core._runner_interface import as_one_job
+from jaxsim.kit.inputs import caution, names_wrong_types, number, positive, whole
 
 if TYPE_CHECKING:
-    from jaxsim.plot._style import Figure
+    from matplotlib.figure import Figure
+    from optax import GradientTransformation
 
 Method = Literal["cma-es", "nelder-mead", "lbfgs", "optax", "scaling"]
 FIT_FORMAT = 1
@@ -49,6 +53,7 @@ class Fit(result_files.Tabled):
     """
 
     _LOW_AND_HIGH = "Low and high are the bounds of the search, not an interval."
+    _IS_ONE_POINT = True
 
     problem: Problem
     method: str
@@ -91,9 +96,10 @@ class Fit(result_files.Tabled):
     def plot(self, *targets: str, level: float = 0.9, runs: int | None = None) -> Figure:
         """The observations over the fitted model's predictions. It runs the model, as `validate`
         does, and the bands leave out the parameters' uncertainty."""
-        from calibration._outcomes.validation import validate
+        return of_solution(self, runs, number(level, "level", 0.01, 0.999)).plot(*targets)
 
-        return validate(self, level=level, runs=runs).plot(*targets)
+    def _some(self, count: int) -> Floats:
+        return np.tile(self.problem._space.vector(self.values), (count, 1))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write NetCDF: the values, with the groups `history` and `observed_data`."""
@@ -105,7 +111,7 @@ class Fit(result_files.Tabled):
 
 
 @names_wrong_types
-@as_part_of()
+@as_one_job
 def fit(
     problem: Problem,
     method: Method | None = None,
@@ -113,7 +119,7 @@ def fit(
     steps: int | None = None,
     runs: int | None = None,
     gradient: Estimator | None = None,
-    optimiser: Any = None,
+    optimiser: GradientTransformation | None = None,
     population: int | None = None,
     step: float | None = None,
     priors: bool = False,
@@ -144,9 +150,8 @@ def fit(
         is_smooth = not (engine.stochastic or engine.untraceable)
         by_gradient = optimiser is not None or (gradient is not None and engine.stochastic)
         method = "optax" if by_gradient else "lbfgs" if is_smooth or gradient else "cma-es"
-    estimator = _checked(
-        problem, method, gradient, optimiser=optimiser, population=population, step=step
-    )
+    given = {"optimiser": optimiser, "population": population, "step": step, "gradient": gradient}
+    estimator = _checked(problem, method, given)
     if priors and method == "scaling":
         raise InputError("fit", "`priors` has no use with scaling", "Leave it out")
     if priors and not any(each.given._prior for each in space.free.values()):
@@ -161,34 +166,16 @@ def fit(
     usual |= {"lbfgs": 2000, "optax": 150 if noisy else 1000, "scaling": 12 if noisy else 60}
     steps = whole(usual[method] if steps is None else steps, "steps", 1)
     usual_runs = {"score": 200, "differences": 20}.get(estimator, 1 if method == "scaling" else 8)
-    runs = (
-        whole(usual_runs if runs is None else runs, "runs", 4 if estimator == "score" else 1)
-        if noisy
-        else 1
-    )
+    fewest = 4 if estimator == "score" else 1
+    runs = whole(usual_runs if runs is None else runs, "runs", fewest) if noisy else 1
     step = positive((STEP if noisy else 1e-5) if step is None else step, "step")
     seed = whole(seed, "seed", 0, MAX_SEED)
     engine.expect(runs * {"cma-es": population, "optax": 2, "lbfgs": 2}.get(method, 1))
-    settings: dict[str, Any] = {
-        "method": method,
-        "runs": runs,
-        "gradient": estimator,
-        "seed": seed,
-        "priors": priors,
-    }
-    settings |= {"population": population, "step": step}
+    settings: dict[str, Any] = {"method": method, "runs": runs, "gradient": estimator}
+    settings |= {"seed": seed, "priors": priors, "population": population, "step": step}
+    goal, is_newton = -math.inf if enough is None else enough, noisy and optimiser is None
     with journal_of(problem, journal, settings, steps, progress) as record:
-        trials = Trials(
-            problem,
-            record,
-            seed,
-            runs,
-            estimator,
-            step,
-            priors,
-            -math.inf if enough is None else enough,
-            preconditioned=noisy and optimiser is None,
-        )
+        trials = Trials(problem, record, seed, runs, estimator, step, priors, goal, is_newton)
         search: Any = {
             "cma-es": functools.partial(optimisers.cma_es, population=population),
             "nelder-mead": optimisers.nelder_mead,
@@ -210,39 +197,26 @@ def fit(
         notes += _biases(problem, estimator)
     notes += diagnosis.on_bounds(problem, u)
     if method != "scaling":
-        near = diagnosis.Surroundings(
-            problem,
-            u,
-            seeds_of(seed, fresh.size, max(fresh.size // 2, 4) if noisy else 1, fresh=True),
-        )
+        others = seeds_of(seed, fresh.size, max(fresh.size // 2, 4) if noisy else 1, fresh=True)
+        near = diagnosis.Surroundings(problem, u, others)
         if settled and not is_enough:
             notes += diagnosis.unconverged(near, trials.loss_of, fresh)
         notes += diagnosis.unidentified(near, also="it has converged and ")
-    values = space.dataset(space.natural(u))
-    return Fit(
-        problem,
-        method,
-        values,
-        loss,
-        trials.dataset(),
-        trials.made,
-        trials.failed,
-        result_files.warned(notes),
-        seed,
-    )
+    values, notes = space.dataset(space.natural(u)), result_files.warned(notes)
+    history = trials.dataset()
+    return Fit(problem, method, values, loss, history, trials.made, trials.failed, notes, seed)
 
 
-def _checked(problem: Problem, method: str, gradient: str | None, **given: Any) -> str:
+def _checked(problem: Problem, method: str, given: Mapping[str, Any]) -> str:
     """The estimator of the gradient, or "" for a method that has none."""
     if method not in get_args(Method):
         raise InputError("fit", f"{method!r} is no method", f"Use {', '.join(get_args(Method))}")
-    estimator = (gradient or "exact") if method in ("lbfgs", "optax") else ""
+    estimator = (given["gradient"] or "exact") if method in ("lbfgs", "optax") else ""
     uses = {"gradient": estimator, "optimiser": method == "optax", "population": method == "cma-es"}
-    for name, value in (given | {"gradient": gradient}).items():
+    for name, value in given.items():
         if value is not None and not uses.get(name, estimator == "differences"):
-            raise InputError(
-                "fit", f"`{name}` has no use with {method} {estimator}".strip(), "Leave it out"
-            )
+            cause = f"`{name}` has no use with {method} {estimator}".strip()
+            raise InputError("fit", cause, "Leave it out")
     if estimator:
         checked_estimator(problem, estimator)
     if method == "lbfgs" and problem._engine.stochastic:
@@ -263,7 +237,6 @@ def _judged(problem: Problem, x: Any, seeds: Any, trials: Trials) -> float:
     [loss], failed = problem._losses(x[None], seeds)
     if failed:
         counts = f"{failed} of {len(seeds)} runs failed there, and {trials.failed:,} on the way"
-        raise SimulationError(
-            f"the fit has no result: {counts}: {problem._engine.commonest_fault()}."
-        )
+        fault = problem._engine.commonest_fault()
+        raise SimulationError(f"the fit has no result: {counts}: {fault}.")
     return float(loss + trials.penalty(x))

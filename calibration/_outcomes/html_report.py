@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from calibration._figures import predictions
-from jaxsim.core._base.reprs import percent
-from jaxsim.core._base.version import VERSION
+from calibration._outcomes.panels import Check
+from jaxsim.core import __version__
+from jaxsim.plot import predictions
 
 if TYPE_CHECKING:
-    from calibration._outcomes.validation import Check, Validation
+    from calibration._outcomes.validation import Validation
 
 _ROWS = 2000
 _STYLE = (
@@ -30,13 +30,9 @@ _LEGEND = (
 
 
 def page(validation: Validation, title: str, note: str) -> str:
-    source, level = validation._source, percent(validation.level)
-    parts = [
-        _tag("h1", title),
-        _tag("p", note, "note"),
-        _table(validation.summary()),
-        _tag("p", _LEGEND),
-    ]
+    source, level = validation._source, validation._percent
+    parts = [_tag("h1", title), _tag("p", note, "note")]
+    parts += [_table(validation.summary()), _tag("p", _LEGEND)]
     notes = list(source.notes) if source else []
     if validation.failed:
         notes.append(f"{validation.failed} runs failed here, and were left out.")
@@ -47,13 +43,11 @@ def page(validation: Validation, title: str, note: str) -> str:
         parts.append(_tag("p", source._LOW_AND_HIGH))
     for check in sorted(validation._checks, key=lambda check: not check.held_out):
         scatter = f", with {check.scatter} scatter" if check.scatter else ""
-        parts += [
-            _tag("h2", check.heading),
-            _tag("p", f"Observations, the mean prediction and its {level} band{scatter}."),
-        ]
+        caption = f"Observations, the mean prediction and its {level} band{scatter}."
+        parts += [_tag("h2", check.heading), _tag("p", caption)]
         parts += [_image(check), "<details><summary>Rows</summary>"]
         parts += [_table(validation.rows(check.name)), "</details>"]
-    head = f'<meta charset="utf-8"><meta name="generator" content="jaxsim {VERSION}">'
+    head = f'<meta charset="utf-8"><meta name="generator" content="jaxsim {__version__}">'
     head += f"{_tag('title', title)}<style>{_STYLE}</style>"
     opening = f'<!doctype html>\n<html lang="en"><head>{head}</head><body>'
     return "\n".join([opening, *parts, "</body></html>\n"])
@@ -66,13 +60,12 @@ def _tag(name: str, text: str, kind: str = "") -> str:
 
 def _table(frame: pd.DataFrame) -> str:
     shown = frame.reset_index() if frame.index.name else frame
-    return shown.to_html(
-        index=False, border=0, max_rows=_ROWS, na_rep="", float_format="{:.4g}".format
-    )
+    digits = "{:.4g}".format
+    return shown.to_html(index=False, border=0, max_rows=_ROWS, na_rep="", float_format=digits)
 
 
 def _image(check: Check) -> str:
-    data = io.BytesIO()
-    predictions([check], "").savefig(data, format="png", dpi=110, metadata={"Software": None})
+    data, figure = io.BytesIO(), predictions(list(check.panels()))
+    figure.savefig(data, format="png", dpi=110, metadata={"Software": None})
     source = f"data:image/png;base64,{base64.b64encode(data.getvalue()).decode()}"
     return f'<img alt="{html.escape(check.heading)}" src="{source}">'

@@ -14,6 +14,7 @@ import xarray as xr
 
 from calibration._problem.arrays import Floats
 from calibration._problem.evaluator import MAX_SEED, seeds_of
+from calibration._problem.labels import refusal
 from calibration._problem.problem import Problem
 from calibration._sample.abc import abc_smc, check_abc
 from calibration._sample.nuts import check_nuts, nuts
@@ -24,12 +25,11 @@ from calibration._support.diagnosis import Surroundings, listing, unidentified
 from calibration._support.journal import Store, journal_of
 from calibration._support.saved_results import Stored
 from jaxsim.core import InputError, Model
-from jaxsim.core._base.extras import extra
-from jaxsim.core._compiler.program import as_part_of
+from jaxsim.core._runner_interface import as_one_job, extra
 from jaxsim.kit.inputs import names_wrong_types, number, whole
 
 if TYPE_CHECKING:
-    from jaxsim.plot._style import Figure
+    from matplotlib.figure import Figure
 
 Sampler = Literal["nuts", "particles", "abc"]
 POSTERIOR_FORMAT = 1
@@ -49,6 +49,7 @@ class Posterior(result_files.Tabled):
     """
 
     _LOW_AND_HIGH = "Low and high hold the central 95% of the draws."
+    _IS_ONE_POINT = False
 
     problem: Problem
     method: str
@@ -76,9 +77,8 @@ class Posterior(result_files.Tabled):
         x = self._x.reshape(-1, self._x.shape[-1])
         low, median, high = np.quantile(x, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
         columns = {"mean": x.mean(0), "sd": x.std(0), "low": low, "median": median, "high": high}
-        return pd.DataFrame(
-            {**columns, **self._mixing}, pd.Index(self.problem._space.labels, name="parameter")
-        )
+        rows = pd.Index(self.problem._space.labels, name="parameter")
+        return pd.DataFrame({**columns, **self._mixing}, rows)
 
     def _words(self) -> tuple[str, Sequence[str]]:
         chains, draws, _ = self._x.shape
@@ -88,9 +88,21 @@ class Posterior(result_files.Tabled):
     def plot(self, *parameters: str, level: float = 0.95) -> Figure:
         """Each parameter's draws and central interval, over its prior; for a table, each cell's
         interval. `validate(posterior).plot()` draws the predictions."""
-        from calibration._figures import marginals
+        from jaxsim.plot import marginals
 
-        return marginals(self.problem, self._x, parameters, number(level, "level", 0.01, 1))
+        number(level, "level", 0.01, 1)
+        space, x = self.problem._space, self._x.reshape(-1, self._x.shape[-1])
+        shares, draws, priors = np.linspace(1e-4, 1 - 1e-4, 2001), {}, {}
+        quantiles = space.quantiles(shares[:, None])
+        for name in parameters or space.free:
+            if name not in space.free:
+                raise refusal("plot", "parameter", name, list(space.free))
+            own = space.slices[name]
+            cells = [label.removeprefix(name).strip(" []") for label in space.labels[own]]
+            draws[name] = pd.DataFrame(x[:, own], columns=cells)
+            draws[name].attrs["units"] = self.problem._unit_of(name)
+            priors[name] = pd.Series(quantiles[:, own.start], shares)
+        return marginals(draws, priors, level)
 
     def _some(self, count: int) -> Floats:
         x = self._x.reshape(-1, self._x.shape[-1])
@@ -127,7 +139,7 @@ def usual_sampler(problem: Problem) -> Sampler:
 
 
 @names_wrong_types
-@as_part_of()
+@as_one_job
 def sample(
     problem: Problem,
     method: Sampler | None = None,
@@ -159,26 +171,19 @@ def sample(
     engine, space = problem._engine, problem._space
     method = method or usual_sampler(problem)
     if method not in get_args(Sampler):
-        raise InputError(
-            "sample", f"{method!r} is no method", f"Use {', '.join(get_args(Sampler))}"
-        )
+        remedy = f"Use {', '.join(get_args(Sampler))}"
+        raise InputError("sample", f"{method!r} is no method", remedy)
     given = {"chains": chains, "warmup": warmup, "particles": particles, "generations": generations}
     usual = {"generations": 10} if method == "abc" else {"chains": 4, "warmup": 500}
     usual |= {"particles": 200 if engine.stochastic else 1} if method == "particles" else {}
     for name, value in (given | {"start": start if method == "abc" else None}).items():
         if value is not None and name not in usual:
             raise InputError("sample", f"`{name}` has no use with {method}", "Leave it out")
-    least = {"warmup": 100}
-    counts = {
-        n: whole(v if given[n] is None else given[n], n, least.get(n, 1)) for n, v in usual.items()
-    }
+    chosen = {name: usual[name] if given[name] is None else given[name] for name in usual}
+    counts = {n: whole(value, n, 100 if n == "warmup" else 1) for n, value in chosen.items()}
     prior = space.quantiles(np.linspace(0.0005, 0.9995, 1000)[:, None])
-    settings = SamplerSettings(
-        whole(draws, "draws", 20),
-        whole(seed, "seed", 0, MAX_SEED),
-        space.vector(start),
-        **counts,
-    )
+    count, checked_seed = whole(draws, "draws", 20), whole(seed, "seed", 0, MAX_SEED)
+    settings = SamplerSettings(count, checked_seed, space.vector(start), **counts)
     {"nuts": check_nuts, "particles": check_particles, "abc": check_abc}[method](problem)
     sampler = {"nuts": nuts, "particles": particle_mcmc, "abc": abc_smc}[method]
     total = settings.generations or settings.chains * (settings.warmup + settings.draws)
@@ -191,39 +196,24 @@ def sample(
     mixing = {} if method == "abc" else _mixing(drawn.x)
     notes = [*result_files.failures(problem, drawn.failed, drawn.runs), *drawn.notes]
     notes += _doubts(problem, drawn, mixing, prior)
-    middle, fresh = (
-        np.median(drawn.x, (0, 1)),
-        seeds_of(seed, 0, 16 if engine.stochastic else 1, fresh=True),
-    )
+    middle = np.median(drawn.x, (0, 1))
+    fresh = seeds_of(seed, 0, 16 if engine.stochastic else 1, fresh=True)
     notes += unidentified(Surroundings(problem, space.searched(middle), fresh))
     statistics = xr.Dataset({name: (("chain", "draw"), v) for name, v in drawn.statistics.items()})
     values = space.dataset(drawn.x, "chain", "draw")
     statistics = statistics.assign_coords(chain=values["chain"], draw=values["draw"])
-    return Posterior(
-        problem,
-        method,
-        values,
-        statistics,
-        drawn.runs,
-        drawn.failed,
-        [*drawn.remarks, *result_files.warned(notes)],
-        settings.seed,
-        drawn.x,
-        mixing,
-    )
+    notes = [*drawn.remarks, *result_files.warned(notes)]
+    facts = drawn.runs, drawn.failed, notes, settings.seed
+    return Posterior(problem, method, values, statistics, *facts, drawn.x, mixing)
 
 
 def _mixing(x: Floats) -> dict[str, Floats]:
     diagnostics, half = extra("blackjax.diagnostics"), x.shape[1] // 2
     halves = np.concatenate([x[:, :half], x[:, -half:]])  # so that a drift within a chain shows
+    measures = {"ess": diagnostics.effective_sample_size}
+    measures["r_hat"] = diagnostics.potential_scale_reduction
     with jax.enable_x64(True):
-        return {
-            name: np.array(jax.jit(function)(halves)).reshape(-1)
-            for name, function in (
-                ("ess", diagnostics.effective_sample_size),
-                ("r_hat", diagnostics.potential_scale_reduction),
-            )
-        }
+        return {name: np.array(jax.jit(f)(halves)).reshape(-1) for name, f in measures.items()}
 
 
 def _doubts(

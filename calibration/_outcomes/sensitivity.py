@@ -12,27 +12,18 @@ from calibration._problem.evaluator import MAX_SEED, seeds_of
 from calibration._problem.problem import Problem
 from calibration._support.journal import Store, journal_of
 from jaxsim.core import InputError, SimulationError
-from jaxsim.core._base.extras import extra
-from jaxsim.core._compiler.program import as_part_of
+from jaxsim.core._runner_interface import as_one_job, extra
 from jaxsim.kit.inputs import caution, names_wrong_types, whole
 
 SENSITIVITY_FORMAT = 1
-# Our names for SALib's.
-_INDICES = {
-    "sobol": {
-        "first_order": "S1",
-        "first_order_error": "S1_conf",
-        "total": "ST",
-        "total_error": "ST_conf",
-    },
-    "morris": {"mean_size": "mu_star", "mean_size_error": "mu_star_conf"},
-}
+# Our names for SALib's. Each has an error too, which SALib names NAME_conf.
+_INDICES = {"sobol": {"first_order": "S1", "total": "ST"}, "morris": {"mean_size": "mu_star"}}
 _BATCH, _RUNS = 256, 8
 _TAIL = 0.005  # of a prior, left out at each end where Morris's grid would reach infinity
 
 
 @names_wrong_types
-@as_part_of()
+@as_one_job
 def sensitivity(
     problem: Problem,
     method: Literal["sobol", "morris"] = "sobol",
@@ -57,18 +48,14 @@ def sensitivity(
     space, engine, seed = problem._space, problem._engine, whole(seed, "seed", 0, MAX_SEED)
     if runs not in (1, _RUNS) and not engine.stochastic:
         caution("sensitivity", "`runs` has no effect, as the model has no chance", "Leave it out")
-    cube = {
-        "num_vars": len(space.labels),
-        "names": space.labels,
-        "bounds": [[0, 1]] * len(space.labels),
-    }
-    options: dict[str, Any] = {"seed": seed + 1} | (
-        {"calc_second_order": False} if method == "sobol" else {}
-    )
+    size = len(space.labels)
+    cube = {"num_vars": size, "names": space.labels, "bounds": [[0, 1]] * size}
+    options: dict[str, Any] = {"seed": seed + 1}
+    if method == "sobol":
+        options["calc_second_order"] = False
     shares = extra(f"SALib.sample.{method}").sample(cube, whole(samples, "samples", 4), **options)
-    points = space.quantiles(
-        shares.clip(*((_TAIL, 1 - _TAIL) if method == "morris" else (1e-9, 1 - 1e-9)))
-    )
+    tail = _TAIL if method == "morris" else 1e-9
+    points = space.quantiles(shares.clip(tail, 1 - tail))
     problem._check_range(points, "sensitivity")
     seeds = seeds_of(seed, 0, whole(runs, "runs", 1) if engine.stochastic else 1)
 
@@ -89,18 +76,14 @@ def sensitivity(
         cause = f"{failed:,} of {len(points):,} points failed: {engine.commonest_fault()}"
         raise SimulationError(f"{cause}. The design needs them all, so narrow the bounds.")
     analyse = extra(f"SALib.analyze.{method}").analyze
-    keys, design = _INDICES[method], [shares] if method == "morris" else []
-    found = [
-        analyse(cube, *design, each, **options)
-        if np.ptp(each)
-        else dict.fromkeys(keys.values(), np.zeros(len(space.labels)))
-        for each in values.T
-    ]
+    keys, design = dict[str, str](), [shares] if method == "morris" else []
+    for name, theirs in _INDICES[method].items():
+        keys |= {name: theirs, f"{name}_error": f"{theirs}_conf"}
+    no_effect = dict.fromkeys(keys.values(), np.zeros(size))
+    found = [analyse(cube, *design, v, **options) if np.ptp(v) else no_effect for v in values.T]
+    axes = ("output", "parameter")
     return xr.Dataset(
-        {
-            name: (("output", "parameter"), np.array([own[key] for own in found]))
-            for name, key in keys.items()
-        },
+        {name: (axes, np.array([own[key] for own in found])) for name, key in keys.items()},
         {"output": [*(t.target.name for t in problem._targets), "loss"], "parameter": space.labels},
         {"method": method, "jaxsim_sensitivity_format": SENSITIVITY_FORMAT},
     )

@@ -11,13 +11,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from calibration._outcomes.fit import Fit
-from calibration._outcomes.posterior import Posterior
+from calibration._outcomes.panels import Check
 from calibration._problem.arrays import Floats, Values
-from calibration._problem.evaluator import MAX_SEED, seeds_of
+from calibration._problem.evaluator import seeds_of
 from calibration._problem.labels import refusal
 from calibration._problem.losses import LIKELIHOODS, replicated
-from calibration._problem.problem import all_of
 from calibration._problem.run_settings import layout_of
 from calibration._problem.target_matrix import Aligned
 from calibration._problem.target_times import Clock
@@ -25,33 +23,17 @@ from calibration._problem.targets import Target
 from calibration._support.diagnosis import listing
 from calibration._support.result_files import Tabled
 from jaxsim.core import Duration, InputError, SimulationError
-from jaxsim.core._base.reprs import percent
-from jaxsim.core._compiler.program import as_part_of
+from jaxsim.core._runner_interface import as_one_job
 from jaxsim.io.files import staged_file
-from jaxsim.kit.inputs import caution, names_wrong_types, number, whole
+from jaxsim.kit.inputs import whole
 
 if TYPE_CHECKING:
-    from jaxsim.plot._style import Figure
+    from matplotlib.figure import Figure
+
+    from calibration._outcomes.fit import Fit
+    from calibration._outcomes.posterior import Posterior
 
 _UNSEEN = 2**30  # past the fresh seeds on which a fit is judged
-
-
-@dataclass(frozen=True)
-class Check:
-    """One target's rows: their labels; `observed`, and the predicted `mean`, `low` and `high`."""
-
-    name: str
-    held_out: bool
-    labels: pd.DataFrame
-    rows: pd.DataFrame
-    scatter: str
-    is_sized: bool
-    units: str = ""
-    unit_of_time: str = ""
-
-    @property
-    def heading(self) -> str:
-        return f"{self.name} ({'held out' if self.held_out else 'fitted'})"
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,6 +51,10 @@ class Validation(Tabled):
     failed: int
     _checks: Sequence[Check]
     _source: Fit | Posterior | None
+
+    @property
+    def _percent(self) -> str:
+        return f"{100 * self.level:g}%"
 
     def rows(self, target: str) -> pd.DataFrame:
         """A target's labels, `observed`, and the prediction's `mean`, `low` and `high`."""
@@ -96,19 +82,20 @@ class Validation(Tabled):
 
     def _words(self) -> tuple[str, Sequence[str]]:
         left = [f"{self.failed} runs failed, and were left out."] if self.failed else []
-        return f"Validation, with {percent(self.level)} predictive bands", left
+        return f"Validation, with {self._percent} predictive bands", left
 
     def plot(self, *targets: str) -> Figure:
         """These targets' observations, by default all, over the mean prediction and its band."""
-        from calibration._figures import predictions
+        from jaxsim.plot import predictions
 
         checks = [self._named(target) for target in targets] or self._checks
-        notes = [f"The model's mean, in its {percent(self.level)} predictive band."]
+        notes = [f"The model's mean, in its {self._percent} predictive band."]
         if flat := [c.name for c in checks if np.allclose(c.rows["low"], c.rows["high"], 1e-12, 0)]:
             notes.append(f"With no chance or likelihood, there is no band for {listing(flat)}.")
-        if isinstance(self._source, Fit):
+        if self._source and self._source._IS_ONE_POINT:
             notes.append("A fit leaves out the uncertainty of its parameters.")
-        return predictions(checks, " ".join([*notes, *self._words()[1]]))
+        panels = [panel for check in checks for panel in check.panels()]
+        return predictions(panels, " ".join([*notes, *self._words()[1]]))
 
     def save(self, path: str | PathLike[str], title: str = "Validation", note: str = "") -> None:
         """Write one HTML page that holds its own plots, and needs no network."""
@@ -118,51 +105,28 @@ class Validation(Tabled):
             file.write_text(page(self, title, note), encoding="utf-8")
 
 
-@names_wrong_types
-@as_part_of()
-def validate(
-    source: Fit | Posterior | xr.Dataset,
-    held_out: Target | Sequence[Target] = (),
-    *,
-    duration: Duration | None = None,
-    runs: int | None = None,
-    level: float = 0.9,
-    seed: int = 0,
-) -> Validation:
-    """Predict the fitted targets and the held-out ones, on fresh seeds. A band holds the model's
-    chance, a likelihood's scatter and a posterior's uncertainty, as far as there are any.
+def of_runs(runs: xr.Dataset, targets: Sequence[Target], level: float, seed: int) -> Validation:
+    """Targets beside runs that are done."""
+    chance = np.random.default_rng(seed)
+    checks = [_check(*_sums_in(runs, target), {}, True, level, chance) for target in targets]
+    units = {str(name): str(v.attrs.get("units", "")) for name, v in runs.variables.items()}
+    return Validation(level, 0, _with_units(checks, targets, units), None)
 
-    Args:
-        source: a fit or a posterior; or runs that are done, as variables over `draw` or `seed`.
-        duration: of the runs, if the held-out targets come later than the fitted ones.
-        runs: by default 1,000 for a model of counts, and 40 for one of people.
-    """
-    later = (
-        all_of(held_out, Target, "held_out") if held_out or isinstance(source, xr.Dataset) else []
-    )
-    number(level, "level", 0.01, 0.999)
-    chance = np.random.default_rng(whole(seed, "seed", 0, MAX_SEED))
-    if isinstance(source, xr.Dataset):
-        if duration is not None or runs is not None:
-            cause = "`duration` and `runs` have no effect on runs that are done"
-            caution("validate", cause, "Leave them out")
-        checks = [_check(*_of_runs(source, target), {}, True, level, chance) for target in later]
-        units = {str(name): str(v.attrs.get("units", "")) for name, v in source.variables.items()}
-        return Validation(level, 0, _with_units(checks, later, units), None)
-    if duration and not later:
-        raise InputError(
-            "validate", "`duration` is for held-out targets", "Give some, or leave it out"
-        )
-    problem, space = source.problem, source.problem._space
+
+@as_one_job
+def of_solution(
+    source: Fit | Posterior,
+    runs: int | None,
+    level: float,
+    seed: int = 0,
+    later: Sequence[Target] = (),
+    duration: Duration | None = None,
+) -> Validation:
+    """The fitted targets, and any held-out ones, beside runs on fresh seeds."""
+    problem, space, chance = source.problem, source.problem._space, np.random.default_rng(seed)
     count = whole((1000 if problem._engine.of_counts else 40) if runs is None else runs, "runs", 2)
-    is_posterior, failed = isinstance(source, Posterior), 0
-    checks = []
-    x = (
-        source._some(count)
-        if isinstance(source, Posterior)
-        else np.tile(space.vector(source.values), (count, 1))
-    )
-    distinct = count if is_posterior or problem._engine.stochastic else 1
+    x, failed, checks = source._some(count), 0, []
+    distinct = 1 if source._IS_ONE_POINT and not problem._engine.stochastic else count
     all_of_them = [*(each.target for each in problem._targets), *later]
     if len({target.name for target in all_of_them}) < len(all_of_them):
         raise InputError("held_out", "two targets have one name", "Give each a `name` of its own")
@@ -195,22 +159,18 @@ def _with_units(
     return found
 
 
-def _of_runs(runs: xr.Dataset, target: Target) -> tuple[Aligned, Floats, Floats]:
+def _sums_in(runs: xr.Dataset, target: Target) -> tuple[Aligned, Floats, Floats]:
     arrays = []
     if target._parameters or not isinstance(target._output, str):
-        raise InputError(
-            target._where,
-            "runs that are done have no parameters or Result",
-            "Name a variable, and give numbers",
-        )
+        cause = "runs that are done have no parameters or Result"
+        raise InputError(target._where, cause, "Name a variable, and give numbers")
     for name in filter(None, (target._output, target._per)):
         if name not in runs:
             raise refusal(target._where, "output", name, list(runs.data_vars))
         over = [axis for axis in ("draw", "seed") if axis in runs[name].dims]
         arrays.append(runs[name].stack(_run=over) if over else runs[name].expand_dims("_run"))
-    each = Aligned(
-        target, [layout_of(a.isel(_run=0, drop=True), None) for a in arrays], Clock("year", 0, None)
-    )
+    layouts = [layout_of(array.isel(_run=0, drop=True), None) for array in arrays]
+    each = Aligned(target, layouts, Clock("year", 0, None))
     cells = (a.transpose(..., "_run").to_numpy().reshape(-1, a.sizes["_run"]) for a in arrays)
     sums = np.concatenate([weights @ own for weights, own in zip(each.sums, cells, strict=True)]).T
     return each, sums, each.seen
@@ -227,9 +187,8 @@ def _check(
 ) -> Check:
     mean, loss = each.expected(sums, values), each.target._loss
     if not np.isfinite(mean).all():
-        raise SimulationError(
-            f"a run has no value for a row of {each.target._where}. Drop that row."
-        )
+        cause = f"a run has no value for a row of {each.target._where}"
+        raise SimulationError(f"{cause}. Drop that row.")
     observed = replicated(loss, chance, mean, each.scatter(values), each.size)
     low, high = np.quantile(observed, [(1 - level) / 2, (1 + level) / 2], axis=0)
     rows = pd.DataFrame({"observed": seen, "mean": mean.mean(0), "low": low, "high": high})

@@ -14,7 +14,7 @@ from jax import Array, lax
 from scipy import sparse
 
 from jaxsim.core import Context, Model, report, step
-from jaxsim.core._step.start import begin_first
+from jaxsim.core._runner_interface import begin_run
 
 _KEPT = 2**28  # bytes of state that a gradient may keep; beyond, it recomputes blocks of steps
 
@@ -72,13 +72,10 @@ class Stepper:
 
         def note(ctx: Context) -> None:
             ctx = ctx.replace(seed=ctx.seed + 0)
-            before, after = map(jax.tree.leaves, (ctx, step(model, self._begun(ctx))))
+            before, after = map(jax.tree.leaves, (ctx, step(model, begin_run(model, ctx))))
             self._moving += [k for k, old in enumerate(before) if after[k] is not old]
 
         jax.eval_shape(note, ctx)
-
-    def _begun(self, ctx: Context) -> Context:
-        return begin_first(self._model, ctx)[0]
 
     def context(self, state: Sequence[Array], seed: Array) -> Context:
         leaves = dict(enumerate(self._leaves)) | dict(zip(self._moving, state, strict=False))
@@ -90,7 +87,7 @@ class Stepper:
 
     def first(self, seed: Array) -> tuple[list[Array], Array]:
         """The state and the sums at the start."""
-        ctx, readings = self._begun(self.context((), seed)), self._readings
+        ctx, readings = begin_run(self._model, self.context((), seed)), self._readings
         entries = [values[0] for values in readings.legs]
         return self._state(ctx), readings.added(jnp.zeros(readings.size), self._model, ctx, entries)
 
@@ -101,12 +98,9 @@ class Stepper:
             return self._state(step(self._model, self.context(state, seed)))
 
         # A step's own workings are cheaper to do again than to keep.
-        state = scanned(
-            jax.checkpoint(one, prevent_cse=False), carry[0], None, self._readings.stride
-        )
-        return state, self._readings.added(
-            carry[1], self._model, self.context(state, seed), entries
-        )
+        readings, redone = self._readings, jax.checkpoint(one, prevent_cse=False)
+        state = scanned(redone, carry[0], None, readings.stride)
+        return state, readings.added(carry[1], self._model, self.context(state, seed), entries)
 
     def run(self, seed: Array) -> tuple[Array, Context]:
         """The sums, NaN if the run failed; and its last context."""
@@ -131,9 +125,7 @@ def scanned(
     length = math.isqrt(count)
     whole = count - count % length
     block = jax.checkpoint(lambda carry, each: (plain(carry, each, length), None))
-    blocks = jax.tree.map(
-        lambda values: values[:whole].reshape(-1, length, *values.shape[1:]), each
-    )
+    blocks = jax.tree.map(lambda own: own[:whole].reshape(-1, length, *own.shape[1:]), each)
     carry = lax.scan(block, carry, blocks, whole // length)[0]
     rest = jax.tree.map(lambda values: values[whole:], each)
     return plain(carry, rest, count - whole) if count > whole else carry

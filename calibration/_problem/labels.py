@@ -17,7 +17,7 @@ from jaxsim.io.files import shown
 from jaxsim.kit.inputs import SEX_WORDS, did_you_mean
 
 _NUMBER = r"(\d{1,3}(?:\.\d{1,6})?)"
-_BAND = re.compile(rf"<\s*{_NUMBER}|{_NUMBER}\s*(?:(\+)|(?:-|\u2013|to)\s*{_NUMBER})")
+_BAND = re.compile(rf"<\s*{_NUMBER}|{_NUMBER}\s*(?:\+|(?:-|\u2013|to)\s*{_NUMBER})")
 _SHOWN = 12
 
 
@@ -57,9 +57,7 @@ def band(label: Any) -> tuple[float, float] | None:
     match = _BAND.fullmatch(str(label).strip().lower())
     if match is None:
         return None
-    under, first, _, last = (
-        float(word) if word and word != "+" else None for word in match.groups()
-    )
+    under, first, last = (float(word) if word else None for word in match.groups())
     if first is None:
         return 0.0, under or 0.0
     return first, math.inf if last is None else last + (first.is_integer() and last.is_integer())

@@ -48,9 +48,8 @@ def replicated(loss: str, chance: np.random.Generator, mean: Any, scatter: Any, 
         return chance.normal(mean, scatter) if loss == "normal" else mean
     known, mean = np.isfinite(mean), np.nan_to_num(mean).clip(0, 1e15)
     if loss == "binomial":
-        return np.where(
-            known, chance.binomial(size.astype(np.int64), (mean / size).clip(0, 1)), np.nan
-        )
+        drawn = chance.binomial(size.astype(np.int64), (mean / size).clip(0, 1))
+        return np.where(known, drawn, np.nan)
     if loss == "negative binomial":
         scatter = np.maximum(scatter, _POISSON)
         mean = chance.gamma(1 / scatter, mean * scatter).clip(0, 1e15)

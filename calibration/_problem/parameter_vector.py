@@ -94,9 +94,8 @@ class Space:
         for name, each in self.free.items():
             if each.given._prior is None and not np.isfinite(each.high - each.low).all():
                 raise InputError(each.given._where, "it has no prior", "Give one, or both bounds")
-            parts.append(
-                quantile(each.given._prior, each.low, each.high, shares[..., self.slices[name]])
-            )
+            own = shares[..., self.slices[name]]
+            parts.append(quantile(each.given._prior, each.low, each.high, own))
         return np.concatenate(parts, -1)
 
     def values(self, x: Any) -> Values:
@@ -109,14 +108,15 @@ class Space:
             remedy = f"Give them by name, as in {{'{next(iter(self.free))}': value}}"
             raise InputError("values", "they have no names", remedy)
         x = self.start.copy()
-        for name, given in () if values is None else values.items():
+        for name, given in ({} if values is None else values).items():
             if name not in self.free:
                 raise refusal("values", "parameter", name, list(self.free))
             each = self.free[name]
             if isinstance(given, xr.DataArray):
                 given = given.rename({d: d.removeprefix(f"{name} ") for d in map(str, given.dims)})
             x[self.slices[name]] = spread(given, each.like, each.given._where)
-        for k in np.flatnonzero(~((self.low <= x) & (x <= self.high)))[:1]:
+        if not (inside := (self.low <= x) & (x <= self.high)).all():
+            k = inside.argmin()
             cause = f"{x[k]:g} is not from {self.low[k]:g} to {self.high[k]:g}"
             raise InputError(f"parameter '{self.labels[k]}'", cause, "Give a value within bounds")
         return x
@@ -126,9 +126,8 @@ class Space:
         found = xr.Dataset()
         for name, each in self.free.items():
             like = each.like
-            clashes = (
-                a for a in like.dims if a in found.dims and not np.array_equal(like[a], found[a])
-            )
+            shared = (axis for axis in like.dims if axis in found.dims)
+            clashes = (axis for axis in shared if not np.array_equal(like[axis], found[axis]))
             like = like.rename({axis: f"{name} {axis}" for axis in clashes})
             values = x[..., self.slices[name]].reshape(x.shape[:-1] + like.shape)
             found[name] = xr.DataArray(values, like.coords, [*dims, *like.dims])

@@ -17,9 +17,16 @@ from calibration._problem.arrays import Floats, libraries
 from calibration._problem.labels import keyed, refusal
 from calibration._problem.priors import Prior
 from jaxsim.core import InputError
-from jaxsim.core._base.user_arrays import snapshot
-from jaxsim.io._parameters.slots import Slot
-from jaxsim.kit.inputs import aligned, caution, is_series, listed, names_wrong_types
+from jaxsim.io.parameters import Setting
+from jaxsim.kit.inputs import (
+    Values,
+    aligned,
+    caution,
+    is_series,
+    listed,
+    names_wrong_types,
+    snapshot,
+)
 
 Transform = Literal["linear", "log", "logit"]
 MAX_ELEMENTS = 100_000
@@ -51,7 +58,7 @@ class Parameter:
         low: float | Sequence[float] | None = None,
         high: float | Sequence[float] | None = None,
         *,
-        start: Any = None,
+        start: Values | None = None,
         prior: Prior | None = None,
         transform: Transform | None = None,
         by: str | Sequence[str] | None = None,
@@ -63,9 +70,8 @@ class Parameter:
         if not self.name or "/" in self.name or self.name in ("chain", "draw"):
             raise InputError(self._where, "a result file cannot hold that name", "Give a `name`")
         if transform not in (None, "linear", "log", "logit"):
-            raise InputError(
-                self._where, f"{transform!r} is no transform", "Use linear, log or logit"
-            )
+            cause = f"{transform!r} is no transform"
+            raise InputError(self._where, cause, "Use linear, log or logit")
         if not isinstance(prior, Prior | None):
             raise InputError(self._where, "its prior is no Prior", "Write Prior('normal', ...)")
         self._low: Any = snapshot(low)
@@ -97,9 +103,7 @@ class Free:
         """A name for each element."""
         cells = itertools.product(*(self.like[axis].values for axis in self.like.dims))
         name = self.given.name
-        return [
-            f"{name}[{', '.join(map(str, cell))}]" if self.like.ndim else name for cell in cells
-        ]
+        return [f"{name}[{', '.join(map(str, cell))}]" if cell else name for cell in cells]
 
     def applied(self, cells: Any, value: Any) -> Any:
         """Its slot's cells, at this value."""
@@ -109,7 +113,7 @@ class Free:
         return xp.where(self.element < 0, cells, new if self.given._by is None else cells * new)
 
 
-def resolved(given: Parameter, slot: Slot | None) -> Free:
+def resolved(given: Parameter, slot: Setting | None) -> Free:
     """With the shape, bounds and start that follow from its place in the model, if it has one."""
     where, prior, element = given._where, given._prior, None
     low, high = (-math.inf, math.inf) if prior is None else prior._frozen.support()
@@ -124,12 +128,11 @@ def resolved(given: Parameter, slot: Slot | None) -> Free:
     else:
         arrays = given._start, given._low, given._high
         shape = max(map(np.shape, arrays), key=len)
-        like = xr.DataArray(
-            np.full(shape, np.nan), dims=[f"{given.name}_{k}" for k in range(len(shape))]
-        )
+        dims = [f"{given.name}_{k}" for k in range(len(shape))]
+        like = xr.DataArray(np.full(shape, np.nan), dims=dims)
         # The first with labels sets the order of the elements, which the others then follow.
-        for first in [each for each in arrays if is_series(each) and each.shape == shape][:1]:
-            like.attrs["index"] = first.index
+        if labelled := [each for each in arrays if is_series(each) and each.shape == shape]:
+            like.attrs["index"] = labelled[0].index
     if like.size > MAX_ELEMENTS:
         raise InputError(where, f"it has over {MAX_ELEMENTS:,} elements", "Fit factors, with `by`")
     lows = np.maximum(spread(low if given._low is None else given._low, like, where), low)
@@ -142,7 +145,8 @@ def resolved(given: Parameter, slot: Slot | None) -> Free:
     start = spread(like if given._start is None else given._start, like, where)
     if given._start is None and slot is None:
         start = quantile(prior, lows, highs, 0.5)
-    for k in np.flatnonzero(~((lows <= start) & (start <= highs) & np.isfinite(start)))[:1]:
+    if not (within := (lows <= start) & (start <= highs) & np.isfinite(start)).all():
+        k = within.argmin()
         cause = f"it would start at {start[k]:g}, not from {lows[k]:g} to {highs[k]:g}"
         raise InputError(where, cause, "Give a `start` within its bounds")
     is_positive = (lows >= 0).all() and (start > 0).all()
@@ -169,9 +173,8 @@ def spread(values: Any, like: xr.DataArray, where: str) -> Floats:
         raise InputError(where, "a bound or value is masked", "Give a number for each")
     try:
         if isinstance(values, xr.DataArray):
-            values = (
-                xr.align(values, like, join="right")[0].broadcast_like(like).transpose(*like.dims)
-            )
+            values = xr.align(values, like, join="right")[0]
+            values = values.broadcast_like(like).transpose(*like.dims)
         return np.broadcast_to(np.asarray(values, float), like.shape).ravel()
     except (TypeError, ValueError):
         cause = f"a bound or value does not fit its axes {dict(like.sizes)}"
@@ -198,16 +201,16 @@ def quantile(prior: Prior | None, low: Floats, high: Floats, share: Any) -> Floa
     return np.clip(prior._frozen.ppf(below + share * (above - below)), low, high)
 
 
-def _elements(given: Parameter, slot: Slot) -> tuple[xr.DataArray, NDArray[np.intp]]:
+def _elements(given: Parameter, slot: Setting) -> tuple[xr.DataArray, NDArray[np.intp]]:
     where, chosen = given._where, np.ones(slot.values.size, bool)
-    for axis in {*given._select, *(given._by or ())} - slot.labels.keys():
-        raise refusal(where, "axis", axis, list(slot.labels))
+    if unknown := {*given._select, *(given._by or ())} - slot.labels.keys():
+        raise refusal(where, "axis", min(unknown, key=str), list(slot.labels))
     for axis, wanted in given._select.items():
         known, codes = pd.factorize(slot.labels[axis], use_na_sentinel=False)[::-1]
         key = keyed(list(known), axis)
         words = [key(label) for label in known]
-        for label in (label for label in listed(wanted) if key(label) not in words):
-            raise refusal(where, axis, label, list(known))
+        if absent := [label for label in listed(wanted) if key(label) not in words]:
+            raise refusal(where, axis, absent[0], list(known))
         chosen &= np.isin(words, [key(label) for label in listed(wanted)])[codes]
     if not chosen.any():
         raise InputError(where, "no cell has all the labels of `select`", "Select fewer")
@@ -219,14 +222,10 @@ def _elements(given: Parameter, slot: Slot) -> tuple[xr.DataArray, NDArray[np.in
     own = np.ravel_multi_index([codes for codes, _ in found.values()], shape) if axes else [0]
     if np.unique(own).size < math.prod(shape):  # some combinations have no cell
         kept, own = np.unique(own, return_inverse=True)
-        cells = zip(
-            *(v[k] for v, k in zip(coords.values(), np.unravel_index(kept, shape), strict=True)),
-            strict=True,
-        )
-        coords, shape = (
-            {f"{given.name}_cell": np.array([", ".join(map(str, c)) for c in cells])},
-            kept.shape,
-        )
+        places = np.unravel_index(kept, shape)
+        by_axis = [labels[k] for labels, k in zip(coords.values(), places, strict=True)]
+        cells = [", ".join(map(str, cell)) for cell in zip(*by_axis, strict=True)]
+        coords, shape = {f"{given.name}_cell": np.array(cells)}, kept.shape
     element, start = np.full(chosen.size, -1), np.ones(math.prod(shape))
     element[chosen] = own
     if given._by is None:

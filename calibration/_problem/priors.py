@@ -44,12 +44,9 @@ class Prior:
             remedy = f"Give {' and '.join(_ARGUMENTS[family])}"
             raise InputError(f"Prior '{family}'", f"it has {sorted(numbers)}", remedy)
         self._text = f"{family}({', '.join(f'{n}={numbers[n]}' for n in _ARGUMENTS[family])})"
-        one, *rest = (
-            (number if (family, name) == ("normal", "mean") else positive)(
-                numbers[name], f"Prior({name}=)"
-            )
-            for name in _ARGUMENTS[family]
-        )
+        checks: Any = {"mean": number} if family == "normal" else {}  # which may be 0 or less
+        given = ((name, numbers[name]) for name in _ARGUMENTS[family])
+        one, *rest = (checks.get(n, positive)(value, f"Prior({n}=)") for n, value in given)
         other, self._of_log = rest[0] if rest else 1.0, family == "lognormal"
         self._name, self._arguments = {
             "normal": ("norm", (one, other)),

@@ -8,7 +8,7 @@ import functools
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
@@ -25,11 +25,14 @@ from calibration._problem.target_matrix import Aligned
 from calibration._problem.target_times import Clock, as_dates
 from calibration._problem.targets import Target, matched
 from jaxsim.core import Duration, InputError, Model
-from jaxsim.core._base.user_arrays import snapshot
-from jaxsim.io._parameters.paths import Setting, digest, found, places_in, remade
+from jaxsim.core._runner_interface import recorded
+from jaxsim.io.parameters import Setting, digest, settings_at, with_values
 from jaxsim.kit.coupling import alike
-from jaxsim.kit.inputs import caution, listed, names_wrong_types, real_array, whole
+from jaxsim.kit.inputs import Frame, caution, listed, names_wrong_types, real_array, snapshot, whole
 from jaxsim.kit.runs import Summarised, counted
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 class Problem(Summarised):
@@ -52,19 +55,19 @@ class Problem(Summarised):
         targets: Target | Sequence[Target],
         *,
         duration: Duration,
-        people: Any = 0,
+        people: int | Frame = 0,
         start: float = 0.0,
         start_date: str | datetime.date | None = None,
         tables: Mapping[str, Any] | None = None,
         report_every: Duration | None = None,
-        client: Any = None,
+        client: Client | None = None,
     ) -> None:
         self._model, given = model, all_of(parameters, Parameter, "Problem(parameters=)")
         targets = all_of(targets, Target, "Problem(targets=)")
         if not (isinstance(model, Model) or callable(model)):
             raise InputError("Problem(model=)", "it is no model", "Pass a Model, or a function")
         self._places = _placed(model, given) if isinstance(model, Model) else {}
-        free = [resolved(p, self._places[p.name].slot if self._places else None) for p in given]
+        free = [resolved(p, self._places.get(p.name)) for p in given]
         own = {id(p): p for target in targets for p in target._parameters}.values()
         self._space = Space([*free, *(resolved(_observed(p, targets), None) for p in own)])
         self._in_model = np.arange(len(self._space.start)) < sum(each.like.size for each in free)
@@ -110,13 +113,13 @@ class Problem(Summarised):
     def _unit_of(self, parameter: str) -> str:
         if self._space.free[parameter].given._by is not None:
             return "factor"
-        return self._places[parameter].slot.unit if parameter in self._places else ""
+        return self._places[parameter].unit if parameter in self._places else ""
 
     def _aim(self, targets: Sequence[Target], run: RunSettings, client: Any) -> None:
         if len({target.name for target in targets}) < len(targets):
             raise InputError("targets", "two have one name", "Give each a `name` of its own")
         model = self._build(self._space.start)
-        clock = Clock(model.unit, run.checked(model).start, self._date)
+        clock = Clock(model.unit, run.checked(model).date, self._date)
         first = functools.cache(lambda: run.simulated(model, 0))
         self._targets: list[Aligned] = []
         sums: list[Any] = []
@@ -125,28 +128,24 @@ class Problem(Summarised):
             if isinstance(source, str) and source in model.outputs:
                 return layout_for(model.outputs[source], run.steps(model) * float(model.step)), None
             # A report with its own times has outputs that only a run shows.
-            if isinstance(source, str) and not any(
-                source.startswith(c.name) for c in model.components
-            ):
+            owners = tuple(component.name for component in model.components)
+            if isinstance(source, str) and not source.startswith(owners):
                 raise refusal(where, "output", source, list(model.outputs))
             result = first()
             try:
                 like = read(result, source, where)
             except (TypeError, LookupError, AttributeError) as error:
                 cause = f"its function failed on a Result ({type(error).__name__}: {error})"
-                raise InputError(
-                    where, cause, "Return a DataArray, as from result.series"
-                ) from error
+                remedy = "Return a DataArray, as from result.series"
+                raise InputError(where, cause, remedy) from error
             found = layout_of(like, clock)
             if isinstance(source, str) and found.reports is not None:
-                found = layout_for(first()._variables[source][1], found.reports)
+                found = layout_for(recorded(result, source)[1], found.reports)
             return found, like
 
         for target in targets:
             sources = [target._output, *filter(None, [target._per])]
-            layouts, likes = zip(
-                *(layout(source, target._where) for source in sources), strict=True
-            )
+            layouts, likes = zip(*(layout(each, target._where) for each in sources), strict=True)
             self._targets.append(Aligned(target, layouts, clock))
             _doubt_shares(self._targets[-1], model)
             sums += zip(sources, self._targets[-1].sums, likes, strict=True)
@@ -161,7 +160,7 @@ class Problem(Summarised):
                 raise InputError(parameter._where, "it was not fitted", remedy)
         other, run = copy.copy(self), copy.copy(self._engine.run)
         run.duration = duration or run.duration
-        other._aim(targets, run, self._engine.client)
+        other._aim(targets, run, self._engine.pool.client)
         return other
 
     def _build(self, x: Any, model: Model | None = None) -> Model:
@@ -175,23 +174,19 @@ class Problem(Summarised):
         places, free = self._places, self._space.free
         if model is not None:
             places = _placed(model, [free[name].given for name in self._names])
-            for name, place in places.items():
-                own, theirs = self._places[name].slot, place.slot
+            for name, theirs in places.items():
+                own, where = self._places[name], free[name].given._where
                 if free[name].given._by is None and not np.array_equal(own.values, theirs.values):
                     cause = "the other model has its own value there, which would be lost"
-                    raise InputError(free[name].given._where, cause, "Fit a factor, with by=()")
-                if own.unit != theirs.unit or not pd.DataFrame(own.labels).equals(
-                    pd.DataFrame(theirs.labels)
-                ):
+                    raise InputError(where, cause, "Fit a factor, with by=()")
+                same_cells = pd.DataFrame(own.labels).equals(pd.DataFrame(theirs.labels))
+                if own.unit != theirs.unit or not same_cells:
                     cause = "the other model has it in another unit, or with other cells"
-                    raise InputError(free[name].given._where, cause, "Give both models the same")
+                    raise InputError(where, cause, "Give both models the same")
         cells: dict[Any, Any] = {}
-        for name, place in places.items():
-            cells[place.keys] = free[name].applied(
-                cells.get(place.keys, place.slot.values), values[name]
-            )
-        changes = {place.keys: place.slot.holding(cells[place.keys]) for place in places.values()}
-        return remade(model or self._model, changes)
+        for name, at in places.items():
+            cells[at.keys] = free[name].applied(cells.get(at.keys, at.values), values[name])
+        return with_values(model or self._model, [(at, cells[at.keys]) for at in places.values()])
 
     @names_wrong_types
     def model_at(self, values: Mapping[Any, Any], model: Model | None = None) -> Model:
@@ -214,9 +209,8 @@ class Problem(Summarised):
             new, size = real_array(values, where), each.seen.size
             if new.shape != (size,) or not np.isfinite(new).all():
                 raise InputError(where, f"it has {size} rows", "Give a number for each")
-            each.target._check(
-                pd.DataFrame({"_seen": new, "_size": each.size}), f"{name}, row {{}}".format
-            )
+            rows = pd.DataFrame({"_seen": new, "_size": each.size})
+            each.target._check(rows, f"{name}, row {{}}".format)
             other._seen[names.index(name)] = new
         return other
 
@@ -235,9 +229,8 @@ class Problem(Summarised):
             try:
                 self._build(x[row])
             except InputError as error:
-                cause = (
-                    f"a point left the values that the model takes ({error.where}: {error.cause})"
-                )
+                said = f"{error.where}: {error.cause}"
+                cause = f"a point left the values that the model takes ({said})"
                 raise InputError(where, cause, "Give that parameter bounds") from None
 
     def _check_free(self) -> None:
@@ -267,10 +260,8 @@ class Problem(Summarised):
                         raise InputError(where, cause, "Fit only what varies freely") from None
             else:
                 if not errors:
-                    remedy = (
-                        "Drop it; or, for cells that are 0, fit values in place of factors (`by`)"
-                    )
-                    caution(where, "it changes nothing in the model", remedy)
+                    zeros = "for cells that are 0, fit values in place of factors (`by`)"
+                    caution(where, "it changes nothing in the model", f"Drop it; or, {zeros}")
 
     def _split(self, sums: Any) -> Iterator[tuple[Aligned, Any]]:
         end = 0
@@ -280,10 +271,8 @@ class Problem(Summarised):
 
     def _loss_of(self, sums: Any, x: Any, seen: Sequence[Any] | None = None) -> Any:
         """At one point."""
-        values, each = (
-            self._space.values(x),
-            zip(self._split(sums), seen or self._seen, strict=True),
-        )
+        values = self._space.values(x)
+        each = zip(self._split(sums), seen or self._seen, strict=True)
         with np.errstate(all="ignore"):
             return sum(target.losses(own, values, data).sum(-1) for (target, own), data in each)
 
@@ -300,9 +289,7 @@ class Problem(Summarised):
     def _losses(self, points: Floats, seeds: Any) -> tuple[Floats, int]:
         """Each point's loss, and how many runs gave none."""
         sums = self._runs(points, seeds)
-        losses = np.array(
-            [self._loss_of(own.mean(0), x) for own, x in zip(sums, points, strict=True)]
-        )
+        losses = np.array([self._loss_of(s.mean(0), x) for s, x in zip(sums, points, strict=True)])
         failed = np.maximum((~np.isfinite(sums).all(-1)).sum(-1), ~np.isfinite(losses))
         return np.where(failed, np.nan, losses), int(failed.sum())
 
@@ -320,8 +307,7 @@ def _has_labels(values: Any) -> bool:
 
 
 def _placed(model: Model, parameters: Sequence[Parameter]) -> dict[str, Setting]:
-    places = places_in(model)
-    return {parameter.name: found(places, parameter.path) for parameter in parameters}
+    return settings_at(model, {parameter.name: parameter.path for parameter in parameters})
 
 
 def _observed(parameter: Parameter, targets: Sequence[Target]) -> Parameter:
@@ -357,7 +343,7 @@ def _check_places(model: Model, places: Mapping[str, Setting], space: Space) -> 
         if (taken.get(place.keys, False) & (free.element >= 0)).any() and free.given._by is None:
             raise InputError(free.given._where, "it sets what another parameter does", "Keep one")
         taken[place.keys] = taken.get(place.keys, False) | (free.element >= 0)
-    same = remade(model, {p.keys: p.slot.holding(p.slot.values) for p in places.values()})
+    same = with_values(model, [(place, place.values) for place in places.values()])
     if not alike(model, [same]):
         remedy = "Make the model again, or pass a function that makes it"
         raise InputError("Problem(model=)", "its arguments have changed since it was made", remedy)

@@ -14,8 +14,7 @@ from calibration._problem.labels import refusal
 from calibration._problem.target_cells import OutputCells
 from calibration._problem.target_times import Clock
 from jaxsim.core import Duration, InputError, Model, Output, Result, simulate
-from jaxsim.core._run.segments import check_spans
-from jaxsim.core._run.setup import Setup
+from jaxsim.core._runner_interface import StartingPoint, recorded
 from jaxsim.kit import Recent
 from jaxsim.kit.runs import steps_in
 from jaxsim.kit.time import unit_days
@@ -34,14 +33,9 @@ class RunSettings:
     tables: Mapping[str, Any] | None
     report_every: Duration | None
 
-    def checked(self, model: Model) -> Setup:
+    def checked(self, model: Model) -> StartingPoint:
         """Refuse what `simulate` would."""
-        setup = self.setup(model, 0)
-        check_spans([(model, self.steps(model)[-1])], setup.start)
-        return setup
-
-    def setup(self, model: Model, seed: int) -> Setup:
-        return Setup([model], self.people, self.tables, self.start, seed)
+        return StartingPoint(model, self.people, self.tables, self.start, self.steps(model)[-1])
 
     def steps(self, model: Model) -> Any:
         """Those at which it reports."""
@@ -64,10 +58,9 @@ def read(result: Result, source: Source, where: str) -> xr.DataArray:
     if isinstance(source, str) and source not in result.series:
         raise refusal(where, "output", source, list(result.series.data_vars))
     if isinstance(source, str):
-        axis, output, dates, _ = result._variables[source]
-        return result.series[source].sel(
-            {axis: dates, **{n: list(v) for n, v in output.coords.items()}}
-        )
+        axis, output, dates, _ = recorded(result, source)
+        labels = {name: list(own) for name, own in output.coords.items()}
+        return result.series[source].sel({axis: dates, **labels})
     found = source(result)
     if not isinstance(found, xr.DataArray):
         if np.ndim(found):
@@ -87,6 +80,5 @@ def layout_of(values: xr.DataArray, clock: Clock | None) -> OutputCells:
     reports: Floats | None = None
     if timed and clock:
         reports = values[timed[0]].to_numpy() * unit_days(clock.unit, "unit") - clock.start
-    return OutputCells(
-        coords, reports, adds=values.dtype.kind in "iu" or values.attrs.get("units") in _COUNTED
-    )
+    adds = values.dtype.kind in "iu" or values.attrs.get("units") in _COUNTED
+    return OutputCells(coords, reports, adds=adds)

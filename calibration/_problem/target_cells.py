@@ -52,15 +52,13 @@ def weights_of(
         first = rows["_first"].to_numpy()
         if layout.tally and not span:
             raise InputError(target._where, "`per` counts events, at a moment", "Give `over`")
-        found = target_times.weights(
-            target, source, first, first + span, layout.reports, layout.tally
-        )
+        last = first + span
+        found = target_times.weights(target, source, first, last, layout.reports, layout.tally)
     who = (axis for axis in target._select if axis == "sex" or axis.startswith("age"))
-    for axis in {*axes, *who} - layout.coords.keys():
-        cause = f"it goes by {axis}, and '{target._per}' does not"
-        raise InputError(
-            target._where, cause, "Divide by an output that has that axis, or by `size`"
-        )
+    if lacking := {*axes, *who} - layout.coords.keys():
+        cause = f"it goes by {min(lacking)}, and '{target._per}' does not"
+        remedy = "Divide by an output that has that axis, or by `size`"
+        raise InputError(target._where, cause, remedy)
     for axis, labels in layout.coords.items():
         if axis in axes:
             code, given = pd.factorize(rows[axes[axis]], use_na_sentinel=False)
@@ -68,9 +66,8 @@ def weights_of(
             every = list(target._labels[axes[axis]].unique())  # with gaps, which also end a band
             member = _members(target, layout, axis, list(given), places, every)[code]
         else:
-            member = sparse.csr_array(_selected(target, layout, axis)[None])[
-                np.zeros(len(rows), int)
-            ]
+            same_for_all = sparse.csr_array(_selected(target, layout, axis)[None])
+            member = same_for_all[np.zeros(len(rows), int)]
         found = _crossed(found, member, len(labels))
     return found
 
@@ -100,11 +97,8 @@ def _members(
     key = keyed(labels, axis)
     known = {key(label): k for k, label in enumerate(labels)}
     edges: Any = age_edges(labels) if axis.casefold().startswith("age") else None
-    bands = (
-        {}
-        if edges is None
-        else _age_bands(target, edges, list(every or given), target._ages if every else "single")
-    )
+    bare = target._ages if every else "single"
+    bands = {} if edges is None else _age_bands(target, edges, list(every or given), bare)
     cells: list[Any] = []
     for label, place in zip(given, places, strict=True):
         if label in bands and not (isinstance(label, str) and key(label) in known and band(label)):
@@ -114,9 +108,8 @@ def _members(
         else:
             raise refusal(place, axis, label, labels)
     rows = np.repeat(range(len(cells)), list(map(len, cells)))
-    return sparse.csr_array(
-        (np.ones(rows.size), (rows, np.concatenate(cells))), (len(cells), len(labels))
-    )
+    shape = len(cells), len(labels)
+    return sparse.csr_array((np.ones(rows.size), (rows, np.concatenate(cells))), shape)
 
 
 def _age_bands(target: Target, edges: Floats, given: list[Any], bare: str | None) -> dict[Any, Any]:
@@ -125,14 +118,10 @@ def _age_bands(target: Target, edges: Floats, given: list[Any], bare: str | None
     place = np.searchsorted(edges, numbers)
     if bare is None and not bands and (np.diff(place) > 1).any():
         cause = "its ages skip some of the model's, so they could be bands or single ages"
-        raise InputError(
-            target._where, cause, "Write them as 30-39, or give ages='bands' or 'single'"
-        )
-    ends = (
-        [*numbers[1:], math.inf]
-        if bare == "bands"
-        else np.append(edges, math.inf)[(place + 1).clip(max=edges.size)]
-    )
+        remedy = "Write them as 30-39, or give ages='bands' or 'single'"
+        raise InputError(target._where, cause, remedy)
+    next_edges = np.append(edges, math.inf)[(place + 1).clip(max=edges.size)]
+    ends = [*numbers[1:], math.inf] if bare == "bands" else next_edges
     return bands | dict(zip(numbers.index, zip(numbers, ends, strict=False), strict=True))
 
 
@@ -142,16 +131,10 @@ def _within(
     low, high = ages
     widths = np.diff(edges)
     closes = widths.size and (not layout.open_ended or (widths == 1).all())
-    if (
-        low not in edges
-        or not (high in edges or high == math.inf or (closes and high == edges[-1] + widths[-1]))
-        or high <= low
-    ):
-        some = (
-            ", ".join(f"{edge:g}" for edge in edges)
-            if edges.size < 25
-            else f"{edges[0]:g} to {edges[-1]:g}"
-        )
+    ends_well = high in edges or high == math.inf or (closes and high == edges[-1] + widths[-1])
+    if low not in edges or not ends_well or high <= low:
+        each = [f"{edge:g}" for edge in edges]
+        some = ", ".join(each) if len(each) < 25 else f"{each[0]} to {each[-1]}"
         cause = f"the ages {label} do not begin and end with the model's, which start at {some}"
         raise InputError(place, cause, "Regroup the data, or report the model in those bands")
     cells = np.flatnonzero((edges >= low) & (edges < high))
@@ -166,11 +149,8 @@ def _crossed(one: sparse.csr_array, other: sparse.csr_array, size: int) -> spars
     left, counts = one.tocoo(), np.diff(other.indptr)
     repeats = counts[left.row]
     entry = np.repeat(np.arange(left.nnz), repeats)
-    right = (
-        other.indptr[left.row[entry]]
-        + np.arange(entry.size)
-        - (np.cumsum(repeats) - repeats)[entry]
-    )
+    within = np.arange(entry.size) - (np.cumsum(repeats) - repeats)[entry]
+    right = other.indptr[left.row[entry]] + within
     cell = left.col[entry].astype(np.int64) * size + other.indices[right]
     shape = one.shape[0], one.shape[1] * size
     return sparse.csr_array((left.data[entry] * other.data[right], (left.row[entry], cell)), shape)

@@ -19,17 +19,8 @@ from calibration._problem.targets import Target
 from jaxsim.core import InputError
 from jaxsim.kit.inputs import caution, did_you_mean
 
-_AXIS_WORDS = (
-    "age",
-    "sex",
-    "day",
-    "week",
-    "month",
-    "patch",
-    "region",
-    "group",
-    *target_times.TIME_COLUMNS,
-)
+_AXIS_WORDS = {"age", "sex", "day", "week", "month", "patch", "region", "group"}
+_AXIS_WORDS |= set(target_times.TIME_COLUMNS)
 
 
 class Aligned:
@@ -45,9 +36,8 @@ class Aligned:
     ) -> None:
         self.target, own = target, layouts[0]
         axes, time = _axes(target, layouts)
-        rows = pd.concat(
-            [target._labels[[*axes.values(), *filter(None, [time])]], target._rows], axis=1
-        )
+        used = [*axes.values(), *filter(None, [time])]
+        rows = pd.concat([target._labels[used], target._rows], axis=1)
         rows["_row"], rows["_first"], span = rows.index, 0.0, 0.0
         keys = [f"_{k}" for k in range(len(axes))]
         for key, (axis, column) in zip(keys, axes.items(), strict=True):
@@ -59,15 +49,15 @@ class Aligned:
             span = target_times.span_of(target, kind, days, own.timing, own.reports)
             rows["_first"] = days - span * (kind == "time") + (1 - span) * target._ending
         elif target._over or target._summed or target._ending:
-            raise InputError(
-                target._where, "its rows have no time", "Leave out over, summed and ending"
-            )
+            remedy = "Leave out over, summed and ending"
+            raise InputError(target._where, "its rows have no time", remedy)
         elif own.reports is not None:
             span = own.reports[-1] * own.tally
             rows["_first"] = own.reports[-1] - span
-        for row in np.flatnonzero(rows.duplicated([*keys, "_first"]))[:1]:
+        if (repeated := rows.duplicated([*keys, "_first"])).any():
+            where = target._place(repeated.argmax())
             remedy = "Keep one, or add the column that tells them apart"
-            raise InputError(target._place(row), "an earlier row has the same labels", remedy)
+            raise InputError(where, "an earlier row has the same labels", remedy)
         if target._gaps == "zero" and time and span:
             rows = _with_absent(target, rows, keys, time, span)
         rows = rows[rows["_seen"].notna()]
@@ -75,29 +65,23 @@ class Aligned:
         if target._summed:
             rows = self._in_blocks(rows, keys, span, own.tally)
         self.labels = rows[[*filter(None, [time]), *axes.values()]].reset_index(drop=True)
-        self.seen, self.size, self._scatter = (
-            rows[n].to_numpy(float) for n in ("_seen", "_size", "_scatter")
-        )
+        self.seen, self.size = rows["_seen"].to_numpy(float), rows["_size"].to_numpy(float)
+        self._scatter = rows["_scatter"].to_numpy(float)
 
     def _in_blocks(
         self, rows: pd.DataFrame, keys: list[str], span: float, tally: bool
     ) -> pd.DataFrame:
         target = self.target
         assert target._summed
-        if (
-            not tally
-            or target._per
-            or (rows["_size"] != 1).any()
-            or not _divides(span, target._summed)
-        ):
+        is_count = tally and not target._per and (rows["_size"] == 1).all()
+        if not (is_count and _divides(span, target._summed)):
             cause = "`summed` adds up counts of events, in a whole number of rows"
             raise InputError(target._where, cause, "Leave it out, or leave out `per` and `size`")
         block = np.floor((rows["_first"] - rows["_first"].min()) / target._summed + 1e-9)
         groups = rows.assign(_block=block).sort_values("_first").groupby([*keys, "_block"])
         place = groups.ngroup().loc[rows.index].to_numpy()
-        self.sums = [
-            sparse.csr_array((np.ones(place.size), (place, range(place.size)))) @ self.sums[0]
-        ]
+        blocks = sparse.csr_array((np.ones(place.size), (place, range(place.size))))
+        self.sums = [blocks @ self.sums[0]]
         summed = groups.first().assign(_seen=groups["_seen"].sum())
         if target._loss == "normal":
             summed["_scatter"] = np.bincount(place, rows["_scatter"] ** 2) ** 0.5
@@ -143,15 +127,15 @@ def _axes(target: Target, layouts: Sequence[OutputCells]) -> tuple[dict[str, str
             spare = target._value_named and labels.dtype.kind in "iuf" and word not in _AXIS_WORDS
             strays.append((column, spare))
     # Other numbers may stand beside the named values, unless one of them could be the time.
-    for column in (column for column, spare in strays if not spare or (timed and not times)):
-        have = [*layout.coords, *(target_times.TIME_COLUMNS if timed else ())]
+    if unknown := [column for column, spare in strays if not spare or (timed and not times)]:
+        column, have = unknown[0], [*layout.coords, *(target_times.TIME_COLUMNS if timed else ())]
         remedy = did_you_mean(str(column), have, f"Drop it, or use {', '.join(have) or 'no axis'}")
         raise InputError(where, f"its column '{column}' is no axis of the output", remedy)
     if len(times) > 1:
         raise InputError(where, f"it has the columns {' and '.join(times)}", "Keep one")
     further = {axis for each in layouts for axis in each.coords} - axes.keys()
-    for axis in target._select.keys() - further:
-        raise refusal(f"{where}, select", "further axis", axis, sorted(further))
+    if lacking := target._select.keys() - further:
+        raise refusal(f"{where}, select", "further axis", min(lacking, key=str), sorted(further))
     return axes, next(iter(times), None)
 
 
@@ -163,18 +147,15 @@ def _with_absent(
         cause = "its rows are not evenly spaced and alike, so absent ones cannot be filled in"
         raise InputError(target._where, cause, "Add them to the data, or use gaps='skip'")
     every = pd.DataFrame({"_turn": np.arange(round(turn.max()) + 1)})
-    cells = (rows.drop_duplicates(keys) if keys else rows[:1]).drop(
-        columns=["_seen", "_first", time]
-    )
+    cells = rows.drop_duplicates(keys) if keys else rows[:1]
+    cells = cells.drop(columns=["_seen", "_first", time])
     given = rows[[*keys, "_seen", time]].assign(_turn=turn.round().astype(int))
     full = cells.merge(every, "cross").merge(given, "left", [*keys, "_turn"])
     first, earliest = full["_turn"] * span, rows.iloc[int(rows["_first"].argmin())]
     if rows[time].dtype.kind in "iuf":
-        full[time] = np.interp(
-            full["_turn"], *given.sort_values("_turn")[["_turn", time]].to_numpy().T
-        )
+        turns, times = given.sort_values("_turn")[["_turn", time]].to_numpy().T
+        full[time] = np.interp(full["_turn"], turns, times)
     else:
-        full[time] = target_times.as_dates(pd.Series([earliest[time]]))[0] + pd.to_timedelta(
-            first, "D"
-        )
+        date = target_times.as_dates(pd.Series([earliest[time]]))[0]
+        full[time] = date + pd.to_timedelta(first, "D")
     return full.assign(_seen=full["_seen"].fillna(0), _first=first + earliest["_first"])

@@ -55,12 +55,9 @@ def moments(target: Target, column: str, clock: Clock) -> tuple[Floats, str]:
     else:
         unit = YEAR if kind == "year" else unit_days(clock.unit, "unit")
         days = pd.to_numeric(labels, errors="coerce").to_numpy(float) * unit - clock.start
-    for row in np.flatnonzero(~np.isfinite(days))[:1]:
-        remedy = (
-            "Write it as 2020-03-04, since 3/4 could be either"
-            if kind == "date"
-            else "Give a number"
-        )
+    if not (known := np.isfinite(days)).all():
+        row, as_date = known.argmin(), "Write it as 2020-03-04, since 3/4 could be either"
+        remedy = as_date if kind == "date" else "Give a number"
         raise InputError(target._place(row), f"its {column} is {shown(str(labels[row]))}", remedy)
     return days, kind
 
@@ -91,14 +88,11 @@ def weights(
     places = []
     for days in (first, last):
         place = np.searchsorted(reports, days - _NEAR).clip(max=reports.size - 1)
-        for k in np.flatnonzero(abs(reports[place] - days) > _NEAR)[:1]:
+        if (missed := abs(reports[place] - days) > _NEAR).any():
+            k, remedy = missed.argmax(), "Extend the run, or drop the row"
             cause = f"it needs a report {days[k]:g} days after the start, and the run has none"
-            inside = reports[0] < days[k] < reports[-1]
-            remedy = (
-                "Shorten the step or `report_every`"
-                if inside
-                else "Extend the run, or drop the row"
-            )
+            if reports[0] < days[k] < reports[-1]:
+                remedy = "Shorten the step or `report_every`"
             raise InputError(target._place(rows[k]), cause, remedy)
         places.append(place)
     counts = np.maximum(places[1] - places[0], 1)

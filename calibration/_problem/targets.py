@@ -16,15 +16,18 @@ from calibration._problem.labels import keyed
 from calibration._problem.losses import COUNTS, Loss
 from calibration._problem.parameters import Parameter
 from jaxsim.core import Duration, InputError, Result
-from jaxsim.core._base.user_arrays import snapshot
-from jaxsim.io._files.bad_cells import first_text
-from jaxsim.io._files.csv import MAX_BYTES
-from jaxsim.io._files.inputs import Inputs
-from jaxsim.io.files import parse_csv, shown
-from jaxsim.kit.inputs import did_you_mean, names_wrong_types, number, positive, real_array
+from jaxsim.io.files import first_text, parse_csv, read_text, shown
+from jaxsim.kit.inputs import (
+    did_you_mean,
+    names_wrong_types,
+    number,
+    positive,
+    real_array,
+    snapshot,
+)
 from jaxsim.kit.time import in_days
 
-MAX_ROWS = 1_000_000
+MAX_ROWS, _MAX_BYTES = 1_000_000, 2**29
 ByLabel = pd.Series | xr.DataArray
 
 
@@ -78,22 +81,18 @@ class Target:
         if not (isinstance(output, str) or callable(output)):
             raise InputError("Target(output=)", "it is no output", "Give a name, or a function")
         if not (isinstance(per, str | None) or callable(per)):
-            raise InputError(
-                "Target(per=)", f"it is {per!r}", "Name an output. To multiply, use `size`"
-            )
+            remedy = "Name an output. To multiply, use `size`"
+            raise InputError("Target(per=)", f"it is {per!r}", remedy)
         own = output if isinstance(output, str) else getattr(output, "__name__", "function")
         self.name = str(name or (own if own is output else own.strip("<>")))
         where = self._where = f"target '{self.name}'"
-        choices = {"loss": (loss, get_args(Loss)), "gaps": (gaps, ("skip", "zero"))}
-        for argument, (given, known) in (
-            choices | {"ages": (ages or "bands", ("bands", "single"))}
-        ).items():
+        choices: Any = {"loss": (loss, get_args(Loss)), "gaps": (gaps, ("skip", "zero"))}
+        choices["ages"] = ages or "bands", ("bands", "single")
+        for argument, (given, known) in choices.items():
             if given not in known:
                 raise InputError(where, f"`{argument}` is {given!r}", f"Use {', '.join(known)}")
-        for argument, given_, owner in (
-            ("sd", sd, "normal"),
-            ("dispersion", dispersion, "negative binomial"),
-        ):
+        scatters = ("sd", sd, "normal"), ("dispersion", dispersion, "negative binomial")
+        for argument, given_, owner in scatters:
             if (given_ is None) == (loss == owner):
                 cause = f"`{argument}` and loss='{owner}' need each other"
                 raise InputError(where, cause, "Give both, or neither")
@@ -124,9 +123,9 @@ class Target:
         left = {str(n): c.values[()] for n, c in getattr(data, "coords", {}).items() if not c.ndim}
         self._incidental = [name for name in left if name not in frame]
         frame = frame.assign(**{n: left[n] for n in self._incidental})[[*self._incidental, *frame]]
-        for name in (name for name in named if name not in frame):
-            remedy = did_you_mean(name, frame.columns, f"Use {', '.join(frame.columns)}")
-            raise InputError(self._where, f"its data have no column '{name}'", remedy)
+        if absent := [name for name in named if name not in frame]:
+            remedy = did_you_mean(absent[0], frame.columns, f"Use {', '.join(frame.columns)}")
+            raise InputError(self._where, f"its data have no column '{absent[0]}'", remedy)
         others = [name for name in frame.columns if name not in named]
         others.sort(key=lambda name: name.lower() not in ("date", "time", "year", "age", "sex"))
         if not (0 < len(frame) <= MAX_ROWS and (value or others)):
@@ -165,36 +164,28 @@ class Target:
         return matched(given, labels, where)
 
     def _check(self, rows: pd.DataFrame, place: Callable[[Any], str]) -> None:
-        seen = rows["_seen"]
+        seen, size = rows["_seen"], rows["_size"]
+        is_scaled = (rows.iloc[:, 1:] > 0).all(axis=1)
+        exceeds = ((seen > size) | (size % 1 > 0)) & (self._loss == "binomial")
         faults = {
-            "its sd, dispersion or size is missing or not above 0": ~(rows.iloc[:, 1:] > 0).all(
-                axis=1
-            ),
+            "its sd, dispersion or size is missing or not above 0": ~is_scaled,
             "it is no count": ((seen < 0) | (seen % 1 > 0)) & (self._loss in COUNTS),
-            "it is more than its trials, or those are no count": (
-                (seen > rows["_size"]) | (rows["_size"] % 1 > 0)
-            )
-            & (self._loss == "binomial"),
+            "it is more than its trials, or those are no count": exceeds,
             "it is 0, and has no relative error": (seen == 0) & (self._loss == "relative"),
         }
         for cause, bad in faults.items():
-            for row in np.flatnonzero(bad & seen.notna())[:1]:
-                raise InputError(place(row), cause, "Correct it, or choose another loss")
+            if (found := np.flatnonzero(bad & seen.notna())).size:
+                raise InputError(place(found[0]), cause, "Correct it, or choose another loss")
 
     def _numbers(self, frame: pd.DataFrame, column: str) -> pd.Series[float]:
         given = frame[column].replace("", np.nan)
         numbers = pd.to_numeric(given, errors="coerce").astype(float)
-        for row in np.flatnonzero(
-            given.notna() & (~np.isfinite(numbers) | (given.dtype.kind in "mM"))
-        )[:1]:
+        if (bad := given.notna() & (~np.isfinite(numbers) | (given.dtype.kind in "mM"))).any():
             # One cell of text makes a file's whole column text, decimal commas and all.
-            row = (
-                row if (text := first_text(given.dropna())) is None else given.dropna().index[text]
-            )
-            cause = f"{column} is {shown(str(given[row]))}"
-            raise InputError(
-                self._place(row), cause, "Give a number, or name the column as `value`"
-            )
+            text = first_text(given.dropna())
+            row = bad.argmax() if text is None else given.dropna().index[text]
+            remedy = "Give a number, or name the column as `value`"
+            raise InputError(self._place(row), f"{column} is {shown(str(given[row]))}", remedy)
         return numbers
 
 
@@ -225,14 +216,14 @@ def _frame(data: Any, named: list[str], where: str) -> tuple[pd.DataFrame, Calla
     """The data as a table, and what names a row of it."""
     if isinstance(data, str | PathLike):
         path = Path(data)
-        text = Inputs(path.parent).text(path.name, MAX_BYTES)
+        text = read_text(path, _MAX_BYTES)
         table = parse_csv(text, path, named, dict.fromkeys(named, float) | {"date": str})
         return table.frame, table.place_of
     if isinstance(data, Real):
         data = xr.DataArray(data)
     if isinstance(data, xr.DataArray):
-        for axis in (axis for axis in data.dims if axis not in data.coords):
-            raise InputError(where, f"its axis '{axis}' has no labels", "Give it coordinates")
+        if bare := [axis for axis in data.dims if axis not in data.coords]:
+            raise InputError(where, f"its axis '{bare[0]}' has no labels", "Give it coordinates")
         data = data.to_series() if data.ndim else pd.DataFrame({"value": [data.item()]})
     if isinstance(data, xr.Dataset):
         data = data.to_dataframe()
@@ -245,8 +236,7 @@ def _frame(data: Any, named: list[str], where: str) -> tuple[pd.DataFrame, Calla
         raise InputError(where, f"its data are a {type(data).__name__}", remedy)
     if isinstance(data.index, pd.DatetimeIndex) and data.index.name is None:
         is_dated = {"time", "date", "year"} & {str(name).casefold() for name in data}
-        data = (
-            data if is_dated or "M" in (t.kind for t in data.dtypes) else data.rename_axis("date")
-        )
+        if not is_dated and "M" not in (dtype.kind for dtype in data.dtypes):
+            data = data.rename_axis("date")
     frame = data.reset_index(drop=None in data.index.names).rename(columns=str)
     return frame, lambda row: f"{where}, row {row}"

@@ -35,9 +35,8 @@ def _distances(problem: Problem, x: Floats, seeds: Any, chance: np.random.Genera
 
 
 def check_abc(problem: Problem) -> None:
-    if not (
-        problem._engine.stochastic or any(t.target._loss in LIKELIHOODS for t in problem._targets)
-    ):
+    has_likelihood = any(each.target._loss in LIKELIHOODS for each in problem._targets)
+    if not (problem._engine.stochastic or has_likelihood):
         cause = "neither the model nor the targets have any chance, so ABC would shrink to a point"
         raise InputError("sample", cause, "Give a target a likelihood, such as loss='poisson'")
 
@@ -47,11 +46,8 @@ def abc_smc(problem: Problem, journal: Journal, settings: SamplerSettings) -> Dr
 
     def tried(z: Floats, first: int) -> dict[str, Any]:
         noise = np.random.default_rng([settings.seed, first])
-        return {
-            "distances": _distances(
-                problem, space.bounded(z)[0], seeds_of(settings.seed, first, count), noise
-            )
-        }
+        seeds = seeds_of(settings.seed, first, count)
+        return {"distances": _distances(problem, space.bounded(z)[0], seeds, noise)}
 
     chance, tolerance, reached = np.random.default_rng(settings.seed), np.inf, np.inf
     z, gaps, weights = np.zeros((0, 0)), np.zeros(0), np.zeros(0)
@@ -62,10 +58,8 @@ def abc_smc(problem: Problem, journal: Journal, settings: SamplerSettings) -> Dr
         kept: list[Floats] = []
         while sum(map(len, kept)) < count and len(kept) < _BATCHES:
             if generation:
-                asked = (
-                    z[chance.choice(count, count, p=weights)]
-                    + chance.normal(size=z.shape) @ moves.T
-                )
+                parents = z[chance.choice(count, count, p=weights)]
+                asked = parents + chance.normal(size=z.shape) @ moves.T
             else:
                 asked = space.unbounded(space.quantiles(chance.random((count, space.start.size))))
             found = journal.step(asked, functools.partial(tried, asked, runs), 0)["distances"]
@@ -73,19 +67,15 @@ def abc_smc(problem: Problem, journal: Journal, settings: SamplerSettings) -> Dr
             kept.append(np.column_stack([asked, found])[found <= tolerance])
         if len(accepted := np.concatenate(kept)[:count]) < count:
             if not generation:
-                raise SimulationError(
-                    f"nearly every run failed: {problem._engine.commonest_fault()}."
-                )
+                fault = problem._engine.commonest_fault()
+                raise SimulationError(f"nearly every run failed: {fault}.")
             break
         logs = np.zeros(count)
         if generation:
-            new, old = (
-                linalg.solve_triangular(moves, v.T, lower=True).T for v in (accepted[:, :-1], z)
-            )
-            near = (
-                -distance.cdist(part, old, "sqeuclidean") / 2
-                for part in np.array_split(new, 1 + count // 1000)
-            )
+            new = linalg.solve_triangular(moves, accepted[:, :-1].T, lower=True).T
+            old = linalg.solve_triangular(moves, z.T, lower=True).T
+            parts = np.array_split(new, 1 + count // 1000)
+            near = (-distance.cdist(part, old, "sqeuclidean") / 2 for part in parts)
             proposed = np.concatenate([special.logsumexp(part, 1, weights) for part in near])
             logs = space.bounded(accepted[:, :-1])[1] - proposed
         z, gaps, weights = accepted[:, :-1], accepted[:, -1], special.softmax(logs)

@@ -23,10 +23,11 @@ from calibration._sample.settings import (
 from calibration._support.gradients import checked_estimator
 from calibration._support.journal import Journal
 from jaxsim.core import InputError
-from jaxsim.core._base.extras import extra
+from jaxsim.core._runner_interface import extra
 from jaxsim.kit.coupling import stacked
 
 _DENSE = 30  # up to so many elements, the mass matrix learns their correlations
+_TUNED = ("step_size", "inverse_mass_matrix")
 
 
 def check_nuts(problem: Problem) -> None:
@@ -62,16 +63,9 @@ def nuts(problem: Problem, journal: Journal, settings: SamplerSettings) -> Drawn
             target_acceptance_rate=0.85,
         )
         (state, tuned), notes = adaptation.run(key(place), z, settings.warmup)
-        last = {
-            "z": state.position[None],
-            "lp": state.logdensity[None],
-            "slope": state.logdensity_grad,
-        }
-        return (
-            last
-            | {n: tuned[n] for n in ("step_size", "inverse_mass_matrix")}
-            | {"runs": notes.info.num_integration_steps.sum()}
-        )
+        last = {"z": state.position[None], "lp": state.logdensity[None]}
+        last |= {"slope": state.logdensity_grad, **{name: tuned[name] for name in _TUNED}}
+        return last | {"runs": notes.info.num_integration_steps.sum()}
 
     def draw(last: Any, tuned: Any, place: Any, seen: Any) -> dict[str, Any]:
         kernel = blackjax.nuts(density_given(seen), **tuned)
@@ -79,31 +73,24 @@ def nuts(problem: Problem, journal: Journal, settings: SamplerSettings) -> Drawn
         def turn(state: Any, key: Any) -> Any:
             state, info = kernel.step(key, state)
             found = {"z": state.position, "lp": state.logdensity, "diverging": info.is_divergent}
-            ends = (
-                info.trajectory_leftmost_state.logdensity
-                + info.trajectory_rightmost_state.logdensity
-            )
+            left, right = info.trajectory_leftmost_state, info.trajectory_rightmost_state
+            failed = ~jnp.isfinite(left.logdensity + right.logdensity)
             found |= {"energy": info.energy, "acceptance_rate": info.acceptance_rate}
-            return state, found | {
-                "n_steps": info.num_integration_steps,
-                "failed": ~jnp.isfinite(ends),
-            }
+            return state, found | {"n_steps": info.num_integration_steps, "failed": failed}
 
         first = blackjax.mcmc.hmc.HMCState(*last)
         state, found = jax.lax.scan(turn, first, jax.random.split(key(place), CHUNK))
         return found | {"slope": state.logdensity_grad}
 
-    tuning, drawing = engine.jitted(("tune", settings.warmup), tune), engine.jitted("draw", draw)
+    tuning = engine.programs.jitted(("tune", settings.warmup), tune)
+    drawing = engine.programs.jitted("draw", draw)
     chains, runs = [], 0
     for chain, z in enumerate(scattered_starts(problem, settings)):
         place = np.array([settings.seed, chain, 0])
         work = functools.partial(differentiated, tuning, z, place, problem._seen)
         found = journal.step(z, work, settings.warmup)
         check_started(found["lp"])
-        tuned, runs = (
-            {n: found[n] for n in ("step_size", "inverse_mass_matrix")},
-            runs + found["runs"],
-        )
+        tuned, runs = {name: found[name] for name in _TUNED}, runs + found["runs"]
         chunks = []
         for chunk in range(1, math.ceil(settings.draws / CHUNK) + 1):
             place = np.array([settings.seed, chain, chunk])

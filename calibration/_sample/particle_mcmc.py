@@ -25,8 +25,7 @@ from calibration._sample.settings import (
 )
 from calibration._support.journal import Journal
 from jaxsim.core import Context, InputError, Model, SimulationError
-from jaxsim.core._base.extras import extra
-from jaxsim.core._compiler.program import as_part_of
+from jaxsim.core._runner_interface import as_one_job, extra
 from jaxsim.kit.inputs import names_wrong_types, whole
 
 _STUCK = 0.05  # a share of accepted moves below which the filter is likely too noisy
@@ -41,7 +40,7 @@ def _filtered(
     known = [own.reshape(len(t.sums), -1).max(0) for t, own in problem._split(readings.complete)]
 
     def for_each(action: Callable[..., Any], *arguments: Any) -> Any:
-        if ctx._storage.empty:
+        if problem._engine.of_counts:
             return jax.vmap(action)(*arguments)
         return lax.map(lambda own: action(*own), arguments)
 
@@ -51,10 +50,8 @@ def _filtered(
             jnp.where(at == leg, t.losses(own, values, data), 0).sum(-1)
             for (t, own), data, at in rows
         )
-        sound = jax.vmap(lambda state, seed: stepper.context(state, seed).sound)(
-            particles[0], words
-        )
-        weights = jnp.where(sound, -loss, jnp.nan)
+        is_sound: Any = jax.vmap(lambda state, seed: stepper.context(state, seed).sound)
+        weights = jnp.where(is_sound(particles[0], words), -loss, jnp.nan)
         return jax.nn.softmax(weights), jax.nn.logsumexp(weights) - np.log(count)
 
     def turn(carry: Any, each: Any) -> Any:
@@ -77,22 +74,22 @@ def _estimate(problem: Problem, x: Floats, particles: int, chance: np.random.Gen
     engine = problem._engine
     words = chance.integers(2**32, size=(particles, 2), dtype=np.uint32)
     offsets = chance.random(len(engine.readings.legs[0]) - 1)
-    filtered = functools.partial(_filtered, problem)
+    filtered, jitted = functools.partial(_filtered, problem), engine.programs.jitted
     if engine.untraceable is None:
 
         def traced(x: Array, *rest: Any) -> Array:
             model = engine.build(x)
-            return filtered(model, engine.run.setup(model, 0).first_context(), x, *rest)
+            return filtered(model, engine.origin.context(model), x, *rest)
 
-        return float(engine.jitted("filter", traced)(x, problem._seen, words, offsets))
+        return float(jitted("filter", traced)(x, problem._seen, words, offsets))
     try:
         model = engine.build(x)
     except InputError as error:
         engine.faults[str(error)] += 1
         return np.nan
     with jax.enable_x64(True):
-        ctx = engine.run.setup(model, 0).first_context()
-    return float(engine.jitted("filter", filtered)(model, ctx, x, problem._seen, words, offsets))
+        ctx = engine.origin.context(model)
+    return float(jitted("filter", filtered)(model, ctx, x, problem._seen, words, offsets))
 
 
 def _check(problem: Problem) -> None:
@@ -103,7 +100,7 @@ def _check(problem: Problem) -> None:
 
 
 @names_wrong_types
-@as_part_of()
+@as_one_job
 def log_likelihood(
     problem: Problem,
     values: Mapping[Any, Any] | None = None,
@@ -117,9 +114,8 @@ def log_likelihood(
     problem._build(x)
     found = _estimate(problem, x, whole(particles, "particles", 1), chance)
     if np.isnan(found):
-        raise SimulationError(
-            "a particle's run failed, or outgrew its tables. Try `simulate` there."
-        )
+        cause = "a particle's run failed, or outgrew its tables"
+        raise SimulationError(f"{cause}. Try `simulate` there.")
     return found
 
 
@@ -144,9 +140,8 @@ def particle_mcmc(problem: Problem, journal: Journal, settings: SamplerSettings)
             # The estimate at the present point is kept, never drawn again: that makes it exact.
             z, density_there = (asked, new) if accepted else (z, density_there)
             path.append((z, density_there, accepted))
-        return dict(
-            zip(("z", "lp", "accepted"), zip(*path, strict=True), strict=True), failed=failed
-        )
+        points, densities, moved = zip(*path, strict=True)
+        return {"z": points, "lp": densities, "accepted": moved, "failed": failed}
 
     tuning, chunks = math.ceil(settings.warmup / CHUNK), []
     lp, shape, reach = np.full(len(z), -np.inf), np.eye(z.shape[1]) * 0.1, 1.0

@@ -33,13 +33,11 @@ def listing(labels: Iterable[str]) -> str:
 def on_bounds(problem: Problem, u: Floats) -> Iterator[str]:
     space = problem._space
     x, near = space.natural(u), _NEAR_WITH_NOISE if problem._engine.stochastic else _NEAR
-    for side, edge, bound in zip(
-        ("lower", "upper"), space.box, (space.low, space.high), strict=True
-    ):
+    sides = zip(("lower", "upper"), space.box, (space.low, space.high), strict=True)
+    for side, edge, bound in sides:
         # On a log or logit scale a bound is infinitely far, and is only ever approached.
-        reached = (abs(u - edge) < near) | (
-            np.isfinite(bound) & (abs(x - bound) < 1e-4 * abs(space.start - bound))
-        )
+        approached = np.isfinite(bound) & (abs(x - bound) < 1e-4 * abs(space.start - bound))
+        reached = (abs(u - edge) < near) | approached
         if reached.any():
             names = listing(np.compress(reached, space.labels))
             yield f"On the {side} bound: {names}. The best value may lie beyond it."
@@ -112,17 +110,14 @@ def unidentified(near: Surroundings, *, also: str = "") -> Iterator[str]:
         yield near.unknown.format(f"whether {also}the targets identify it")
         return
     scatters = {t.target._scatter.name for t in problem._targets if t.target._scatter}
-    seen = np.array(
-        [name not in scatters for name, free in space.free.items() for _ in free.labels]
-    )
+    seen = np.array([n not in scatters for n, free in space.free.items() for _ in free.labels])
     each, count = near.scaled[seen], len(near.slopes)
     slope = each.mean(1)
     gaps = (each - slope[:, None]).reshape(len(each), -1)
     noise = gaps @ gaps.T / max(count * (count - 1), 1)
     curvatures, directions = np.linalg.eigh(slope @ slope.T)
-    floor = np.maximum(
-        _FLAT * curvatures[-1], 4 * np.einsum("ik,ij,jk->k", directions, noise, directions)
-    )
+    noise_along = np.einsum("ik,ij,jk->k", directions, noise, directions)
+    floor = np.maximum(_FLAT * curvatures[-1], 4 * noise_along)
     share = (directions[:, curvatures <= floor] ** 2).sum(1)
     if share.any():
         names = listing(np.compress(share > 0.1 * share.max(), np.compress(seen, space.labels)))

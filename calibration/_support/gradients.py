@@ -13,8 +13,7 @@ from calibration._problem.arrays import Floats
 from calibration._problem.evaluator import MAX_SEED, seeds_of
 from calibration._problem.problem import Problem
 from jaxsim.core import InputError, SimulationError
-from jaxsim.core._compiler.program import as_part_of
-from jaxsim.core._step.likelihood_ratio import with_likelihoods
+from jaxsim.core._runner_interface import as_one_job, with_likelihoods
 from jaxsim.kit.inputs import caution, names_wrong_types, positive, whole
 
 Estimator = Literal["exact", "score", "differences"]
@@ -33,9 +32,8 @@ def checked_estimator(problem: Problem, method: str) -> None:
         raise InputError("gradient", f"{method!r} is no estimator", f"Use {', '.join(BIAS)}")
     if method == "exact" and engine.stochastic:
         cause = "the model's events come by chance, and autodiff through them gives 0"
-        raise InputError(
-            "gradient", cause, "Use 'score' or 'differences', or a gradient-free method"
-        )
+        remedy = "Use 'score' or 'differences', or a gradient-free method"
+        raise InputError("gradient", cause, remedy)
     if method == "exact" and engine.untraceable:
         cause = f"the model cannot be differentiated: {engine.untraceable}"
         raise InputError("gradient", cause, "Use 'differences', or a gradient-free method")
@@ -63,7 +61,7 @@ def slopes(
         found[:, own] = ((runs[1::2] - runs[2::2]) / apart[:, None, None]).swapaxes(0, 1)
         return runs[0], found
     model = engine.build(x)
-    end = engine.setup.start + engine.run.duration.days
+    end = engine.origin.date + engine.run.duration.days
     scored = with_likelihoods(model, [engine.build(side) for side in sides], end)
     sums, ratios = np.split(engine.sums_of([scored] * len(seeds), seeds), [engine.size], -1)
     scores = (ratios[:, ::2] - ratios[:, 1::2]) / apart
@@ -74,25 +72,19 @@ def slopes(
 
 
 def chained(
-    problem: Problem,
-    function: Callable[[Floats, Floats], Any],
-    u: Floats,
-    sums: Floats,
-    found: Floats,
+    problem: Problem, function: Callable[..., Any], u: Floats, sums: Floats, found: Floats
 ) -> Floats:
     """[elements, ...] the slope of a smooth `function(sums, x)`, from those of the sums."""
     sides, apart = _around(problem, u, _NUDGE)
-    moved = (slope * gap / 2 for slope, gap in zip(found, apart, strict=True))
-    return np.array(
-        [
-            (function(sums + move, up) - function(sums - move, down)) / gap
-            for (up, down), move, gap in zip(sides, moved, apart, strict=True)
-        ]
-    )
+    each = []
+    for (up, down), slope, gap in zip(sides, found, apart, strict=True):
+        move = slope * gap / 2
+        each.append((function(sums + move, up) - function(sums - move, down)) / gap)
+    return np.array(each)
 
 
 @names_wrong_types
-@as_part_of()
+@as_one_job
 def gradient(
     problem: Problem,
     method: Estimator = "exact",
@@ -122,16 +114,13 @@ def gradient(
     if method == "exact":
 
         def expected(x: Any) -> Any:
-            sums, values = engine.smooth_sums(x), space.values(x)
-            return jax.numpy.concatenate(
-                [t.expected(own, values) for t, own in problem._split(sums)]
-            )
+            parts, values = problem._split(engine.smooth_sums(x)), space.values(x)
+            return jax.numpy.concatenate([target.expected(own, values) for target, own in parts])
 
-        each = engine.jitted("jacobian", jax.jacfwd(expected))(x).T[:, None]
+        each = engine.programs.jitted("jacobian", jax.jacfwd(expected))(x).T[:, None]
     else:
-        seeds = seeds_of(
-            whole(seed, "seed", 0, MAX_SEED), 0, whole(runs, "runs", 2) if engine.stochastic else 1
-        )
+        seed = whole(seed, "seed", 0, MAX_SEED)
+        seeds = seeds_of(seed, 0, whole(runs, "runs", 2) if engine.stochastic else 1)
         sums, found = slopes(problem, u, method, seeds, positive(step, "step"))
         each = chained(problem, problem._expected, u, sums.mean(0), found.swapaxes(0, 1))
         sides, apart = _around(problem, u, _NUDGE if method == "score" else step)

@@ -19,11 +19,10 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
-from tqdm import tqdm
 
 from jaxsim.core import InputError
-from jaxsim.core._simulate import outside_terminal
 from jaxsim.io.files import at_line, check_format, check_writable
+from jaxsim.kit.runs import progress_bar
 
 if TYPE_CHECKING:
     from calibration._problem.problem import Problem
@@ -60,9 +59,8 @@ def records_in(path: Path) -> tuple[list[dict[str, Any]], int]:
             record = None
         if not isinstance(record, dict) or (number == 1) != (_MARK in record):
             remedy = "Delete it and the later lines" if records else "Name another file"
-            raise InputError(
-                at_line(path, number), "it is damaged, or no line of a journal", remedy
-            )
+            cause = "it is damaged, or no line of a journal"
+            raise InputError(at_line(path, number), cause, remedy)
         records.append(record)
     if rest and not records and _MARK.encode()[: max(len(rest) - 11, 1)] not in rest:
         raise InputError(path, "it is no journal", "Name another file")
@@ -101,13 +99,11 @@ class Journal:
         else:
             before = self._faults.copy()
             record = {name: np.asarray(values) for name, values in work().items()}
-            faults = dict((self._faults - before).most_common(3))
             if self._file:
-                self.write(
-                    {"asked": _checksum(asked)}
-                    | ({"faults": faults} if faults else {})
-                    | {n: v.tolist() for n, v in record.items()}
-                )
+                line: dict[str, Any] = {"asked": _checksum(asked)}
+                if faults := (self._faults - before).most_common(3):
+                    line["faults"] = dict(faults)
+                self.write(line | {name: values.tolist() for name, values in record.items()})
         self.bar.update(moves)
         return {name: np.asarray(values) for name, values in record.items()}
 
@@ -131,11 +127,9 @@ def journal_of(
         raise store
     faults = problem._engine.faults
     faults.clear()
-    hidden = outside_terminal() if progress is None else not progress
     with ExitStack() as stack:
-        bar = stack.enter_context(
-            tqdm(total=total, desc=settings["method"], disable=hidden, leave=False)
-        )
+        bar = stack.enter_context(progress_bar(total, "it", progress))
+        bar.set_description(settings["method"])
         if store is None:
             yield Journal(bar, faults, None, [])
             return
@@ -147,8 +141,8 @@ def journal_of(
         file = stack.enter_context(path.open("ab"))
         _lock(file, path)
         records, length = records_in(path)
-        for key in header if records else ():
-            if key != _MARK and not _same(records[0].get(key), header[key]):
+        for key, value in header.items():
+            if records and key != _MARK and not _same(records[0].get(key), value):
                 raise InputError(path, f"it is of another study: the {key} changed", _AFRESH)
         file.truncate(length)
         journal = Journal(bar, faults, file, records[1:])
@@ -174,13 +168,10 @@ def _described(problem: Problem) -> dict[str, Any]:
     space = problem._space
     sums = problem._runs(space.start[None], np.zeros(1, int))[0, 0]
     problem._engine.faults.clear()
+    limits = np.arcsinh([space.low, space.high, space.start]).clip(-50, 50)
     return {
-        "parameters": [
-            f"{name} {each.transform} {each.given._prior}" for name, each in space.free.items()
-        ],
-        "bounds or start": _checksum(
-            np.arcsinh([space.low, space.high, space.start]).clip(-50, 50)
-        ),
+        "parameters": [f"{n} {p.transform} {p.given._prior}" for n, p in space.free.items()],
+        "bounds or start": _checksum(limits),
         **problem._digests(),
         "model, or what is read from it": _checksum(sums),
         "loss": float(problem._loss_of(sums, space.start)),

@@ -15,9 +15,11 @@ import pandas as pd
 import xarray as xr
 
 from calibration._problem.problem import Problem
-from jaxsim.core._base.reprs import AS_TEXT, inert
-from jaxsim.core._run.metadata import described
+from jaxsim.core._runner_interface import provenance
 from jaxsim.io.files import staged_file
+from jaxsim.kit.runs import inert
+
+_NO_MATHS = 'class="tex2jax_ignore mathjax_ignore"'  # or Jupyter reads dollar signs as such
 
 
 def warned(notes: Iterable[str]) -> list[str]:
@@ -54,12 +56,9 @@ def observed(problem: Problem) -> xr.Dataset:
 
 def _provenance(problem: Problem) -> dict[str, Any]:
     """What ran, with the model at the parameters' starting values, and digests of the inputs."""
-    engine = problem._engine
-    about = described([engine.model], 0, np.zeros(1) + engine.run.start, "")
-    kept = ("start", "unit", "step_days", "jaxsim_version", "jax_version", "device")
+    about = provenance(problem._engine.model, problem._engine.run.start)
     texts = {"components": about["components"], "inputs": problem._digests()}
-    encoded = {name: json.dumps(value) for name, value in texts.items()}
-    return {name: about[name] for name in kept} | encoded | problem._sources
+    return about | {name: json.dumps(value) for name, value in texts.items()} | problem._sources
 
 
 def write_groups(
@@ -101,4 +100,4 @@ class Tabled:
         heading, notes = self._words()
         table = self.summary().to_html(border=0, escape=True, **self._layout())
         below = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
-        return f"<div {AS_TEXT}><strong>{html.escape(heading)}</strong>{table}{below}</div>"
+        return f"<div {_NO_MATHS}><strong>{html.escape(heading)}</strong>{table}{below}</div>"

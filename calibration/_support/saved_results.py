@@ -12,10 +12,12 @@ import xarray as xr
 
 from calibration._problem.arrays import Floats
 from calibration._problem.problem import Problem
+from calibration._support.problem_file import ProblemFile
 from calibration._support.result_files import observed
 from jaxsim.core import InputError
 from jaxsim.io.files import check_format
 
+FilePath = str | PathLike[str]
 _UNKNOWN = -1
 _PARTS = {
     "model": "its model, at the parameters' starting values, differs",
@@ -35,18 +37,9 @@ class Stored:
         facts: what a fit and a posterior both record, as their constructors take it.
     """
 
-    def __init__(
-        self,
-        path: str | PathLike[str],
-        problem: Problem | str | PathLike[str],
-        kind: str,
-        newest: int,
-    ) -> None:
+    def __init__(self, path: FilePath, problem: Problem | FilePath, kind: str, newest: int) -> None:
         self._path, self._remedy = Path(path), f"Give a file that a {kind}'s `save` wrote"
-        attrs: dict[str, Any] = {
-            "inputs": "{}",
-            "seed": _UNKNOWN,
-        }  # the earliest files have neither
+        attrs: dict[str, Any] = {"inputs": "{}", "seed": _UNKNOWN}  # the earliest files lack both
         attrs |= self.group(None).attrs
         if (mark := f"jaxsim_{kind}_format") not in attrs:
             raise InputError(path, f"it is no saved {kind}", self._remedy)
@@ -71,14 +64,9 @@ class Stored:
         return InputError(self._path, cause, "Give the problem as it was when it was solved")
 
     def group(self, name: str | None) -> xr.Dataset:
+        as_stored: Any = {"decode_times": False, "decode_timedelta": False}
         try:
-            return xr.load_dataset(
-                self._path,
-                engine="h5netcdf",
-                group=name,
-                decode_times=False,
-                decode_timedelta=False,
-            )
+            return xr.load_dataset(self._path, engine="h5netcdf", group=name, **as_stored)
         except (OSError, ValueError):
             cause = "it is not a whole NetCDF file" if name is None else f"it has no group '{name}'"
             cause = cause if self._path.exists() else "there is no such file"
@@ -104,9 +92,7 @@ class Stored:
 
 def _as_problem(given: Any) -> Problem:
     if isinstance(given, str | PathLike):
-        from calibration._study import StudyFile  # which imports those that import this
-
-        return StudyFile(Path(given)).problem
+        return ProblemFile(Path(given)).problem
     if not isinstance(given, Problem):
         remedy = "Give the Problem that was solved, or its study file"
         raise InputError("problem", f"it is {type(given).__name__}", remedy)

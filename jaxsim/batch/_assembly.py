@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from jaxsim.batch._changes import BASELINE
 from jaxsim.batch._design import AXES, Design
-from jaxsim.batch._identity import Identity
-from jaxsim.batch._job import Record
-from jaxsim.batch._states import version_of
-from jaxsim.batch._store import Memory
+from jaxsim.batch._input_digests import Identity
+from jaxsim.batch._run_store import Memory
+from jaxsim.batch._saved_states import version_of
+from jaxsim.batch._scenarios import BASELINE
+from jaxsim.batch._worker_job import Record
 from jaxsim.core._run.metadata import described
 
 RUN_FORMAT = 2

@@ -35,19 +35,14 @@ def check_branches(design: Design) -> None:
     for k, scenario in enumerate(design.scenarios[1:], 1):
         own = _started(design, k, rows)
         if not _same(base._plans, own._plans):
-            cause = (
-                "it changes a date that is planned when the run starts, and a branch keeps those"
-            )
+            cause = "it changes a date that is planned when the run starts"
             remedy = "Give the model that date and change an amount, from 0; or leave out `run_in`"
-            raise InputError(scenario.where, cause, remedy)
+            raise InputError(scenario.where, f"{cause}, and a branch keeps those", remedy)
         # Properties and stocks take up a new starting value whenever they are given one.
-        parts = [
-            c.name for c in design.firsts[k].models[0].components if not isinstance(c, FixedOwner)
-        ]
+        components, tables = design.firsts[k].models[0].components, base.tables
+        parts = [c.name for c in components if not isinstance(c, FixedOwner)]
         others = [f"'{name}'" for name in parts if not _same(base.states[name], own.states[name])]
-        others += [
-            f"the {n} table" for n in base.tables if not _same(base.tables[n], own.tables[n])
-        ]
+        others += [f"the {n} table" for n in tables if not _same(tables[n], own.tables[n])]
         if others:
             cause = f"it would give {', '.join(others)} another starting state, but takes over the "
             cause += "run-in's, so only what its values do from then on counts"

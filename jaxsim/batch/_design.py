@@ -11,8 +11,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from jaxsim.batch._changes import Scenario, changed, check_arguments, has_path, scenarios_of
-from jaxsim.batch._draws import ParameterDraws
+from jaxsim.batch._parameter_draws import ParameterDraws
+from jaxsim.batch._scenarios import Scenario, changed, check_arguments, has_path, scenarios_of
 from jaxsim.core import Component, Duration, InputError, Model
 from jaxsim.core._base.errors import caution, did_you_mean
 from jaxsim.core._base.timeouts import Lock
@@ -81,10 +81,11 @@ class Design:
         for course in self.firsts:
             course.foresee(self.people, self.tables, self.start)
         self.furthest = []
-        for draw in self.draws.furthest[1:] if self.draws else ():
-            # Making every scenario's checks it.
-            courses = [self.course(k, draw) for k in range(len(self.scenarios))]
-            self.furthest.append(courses[0])
+        if self.draws:
+            for draw in self.draws.furthest[1:]:
+                # Making every scenario's checks it.
+                courses = [self.course(k, draw) for k in range(len(self.scenarios))]
+                self.furthest.append(courses[0])
         self._check_names()
         self.keep = self._kept(self.keep)
 
@@ -140,11 +141,8 @@ class Design:
             else:
                 model = [(self._varied(each, chosen, draw), length) for each, length in given]
             duration = self.duration if isinstance(given, Model) or chosen.model is None else None
-            if (
-                duration is None
-                and isinstance(given, Model)
-                and isinstance(self.model, list | tuple)
-            ):
+            has_segments = isinstance(self.model, list | tuple)
+            if duration is None and isinstance(given, Model) and has_segments:
                 duration = Duration(sum(length.days for _, length in self.model))
             return Course.of(model, duration, self.report_every, self.until)
 
@@ -182,9 +180,8 @@ class Design:
         settings = arguments_of(model, "model")
         own = settings.pop("components")
         parts = (*own, *scenario.added)
-        if len(self.scenarios) > 1 or not isinstance(
-            self.model, Model
-        ):  # or else `_check_paths` has found each
+        # With one model and no scenario, `_check_paths` has found each.
+        if len(self.scenarios) > 1 or not isinstance(self.model, Model):
             drawn = [each for each in drawn if has_path(parts, each[0])]
         parts = changed(parts, drawn, "draws")
         parts = changed(parts, scenario.changes, scenario.where)
@@ -208,7 +205,9 @@ class Design:
             for model in models:
                 parts.append((*arguments_of(model, "model")["components"], *scenario.added))
                 check_arguments(parts[-1], [path for path, _ in (*drawn, *scenario.changes)])
-        for name in self.draws.indexed_by if drawn else ():
+        if not drawn:
+            return
+        for name in self.draws.indexed_by:
             if any(has_path(own, name) for own in parts):
                 cause = f"'{name}' is the table's index, which only labels the draws"
                 raise InputError("draws", cause, "Give table.reset_index() to draw it too")
@@ -260,11 +259,10 @@ class Design:
                 remedy = did_you_mean(str(name), layouts, f"Use {', '.join(layouts)}")
                 raise InputError("keep", f"the model has no table {name!r}", remedy)
             if set(name) & set("/\\"):
-                raise InputError(
-                    "keep", f"a file cannot have the name {name!r}", "Rename that table"
-                )
-            for column in {column.name for column in layouts[name]} & {*self.axes, "chunk"}:
-                cause = f"its table '{name}' has a column '{column}', which the batch would add"
+                cause = f"a file cannot have the name {name!r}"
+                raise InputError("keep", cause, "Rename that table")
+            if taken := {column.name for column in layouts[name]} & {*self.axes, "chunk"}:
+                cause = f"its table '{name}' has a column '{min(taken)}', which the batch would add"
                 raise InputError("Model", cause, "Rename it")
         return kept
 
@@ -272,9 +270,7 @@ class Design:
 def _is_segments(given: Any) -> bool:
     if not (isinstance(given, list | tuple) and given):
         return False
-    return all(
-        isinstance(pair, tuple) and len(pair) == 2 and isinstance(pair[0], Model) for pair in given
-    )
+    return all(isinstance(p, tuple) and len(p) == 2 and isinstance(p[0], Model) for p in given)
 
 
 def _seeds(given: Any) -> list[int]:

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from typing import Any
 
-from jaxsim.batch._job import Job, Record, Task, failure
-from jaxsim.batch._store import CheckpointFolder, Memory, RunIns
+from jaxsim.batch._run_store import CheckpointFolder, Memory, RunIns
+from jaxsim.batch._worker_job import Job, Record, Task, failure
 from jaxsim.core import SimulationError
 from jaxsim.core._parallel.workers import Workers
 
@@ -62,19 +62,19 @@ class Running:
         try:
             with closing(workers.finishing(Job.do, tasks)) as ends:
                 for ended in ends:
-                    for record in _records(*ended) if ended else ():
-                        self._keep(record, store)
+                    if ended:
+                        self._keep(_records(*ended), store)
                     store.flush(when_due=True)
         finally:
             store.flush()
 
-    def _keep(self, record: Record, store: Memory) -> None:
-        run = record["run"]
-        if "error" in record:
-            self.failed[run] = record
-        else:
-            store.add(record)
-        self._bar.update()
+    def _keep(self, records: list[Record], store: Memory) -> None:
+        for record in records:
+            if "error" in record:
+                self.failed[record["run"]] = record
+            else:
+                store.add(record)
+            self._bar.update()
 
 
 def _records(task: Task, outcome: Any) -> list[Record]:

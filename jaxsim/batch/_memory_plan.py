@@ -9,7 +9,7 @@ from typing import Any
 
 from jaxsim.batch._chunks import FOUNDER_BYTES, obstacle
 from jaxsim.batch._design import Design
-from jaxsim.batch._job import Job
+from jaxsim.batch._worker_job import Job
 from jaxsim.core import InputError
 from jaxsim.core._parallel.chunks import count_of
 from jaxsim.core._run.memory import Room, as_text, estimate, series_bytes

@@ -14,10 +14,10 @@ import pandas as pd
 import xarray as xr
 
 from jaxsim.batch._assembly import FAILED, RUN_FORMAT, UNFINISHED, Assembly, version_in
-from jaxsim.batch._changes import BASELINE
 from jaxsim.batch._design import AXES
-from jaxsim.batch._store import CheckpointFolder, Memory
-from jaxsim.batch._tables import as_categories, frames, read_table
+from jaxsim.batch._kept_tables import as_categories, frames, read_table
+from jaxsim.batch._run_store import CheckpointFolder, Memory
+from jaxsim.batch._scenarios import BASELINE
 from jaxsim.core import InputError
 from jaxsim.core._base.argument_types import names_wrong_types
 from jaxsim.core._base.errors import did_you_mean
@@ -89,9 +89,8 @@ class Batch(Summarised):
                 remedy = 'Give them as separate arguments, as in totals("births", "deaths")'
                 raise InputError("batch", f"{name!r} is a list of names", remedy)
             if not isinstance(name, str) or name not in known:
-                remedy = did_you_mean(
-                    str(name), known, f"Use {', '.join(known) or 'another model'}"
-                )
+                choices = ", ".join(known) or "another model"
+                remedy = did_you_mean(str(name), known, f"Use {choices}")
                 raise InputError("batch", f"{name!r} is not among those that it has here", remedy)
         return list(asked or known)
 
@@ -142,9 +141,8 @@ class Batch(Summarised):
         """
         scenarios = self.series["scenario"].values.tolist() if "scenario" in self._axes else []
         if len(scenarios) < 2:
-            raise InputError(
-                "differences", "there is one scenario", "Run the batch with `scenarios`"
-            )
+            remedy = "Run the batch with `scenarios`"
+            raise InputError("differences", "there is one scenario", remedy)
         self._names([against], scenarios)
         others, lost = {"scenario": [name for name in scenarios if name != against]}, self._lost
         base_lost = lost.sel(scenario=against, drop=True)
@@ -179,7 +177,7 @@ class Batch(Summarised):
 
     def plot(self, *names: str, level: float = 0.9) -> Figure:
         """Each scenario's median over draws and seeds, within a central interval."""
-        from jaxsim.plot._series import series
+        from jaxsim.plot import series
 
         return series(self.series, *names, level=level)
 

@@ -12,10 +12,10 @@ from typing import Any
 
 from jaxsim.batch._assembly import Assembly
 from jaxsim.batch._design import Design
-from jaxsim.batch._identity import Identity, check_same
+from jaxsim.batch._input_digests import Identity, check_same
+from jaxsim.batch._kept_tables import FORMATS, frames, write_table
 from jaxsim.batch._result import Batch, checkpoint_of, sha256_of, tables_of
-from jaxsim.batch._store import CheckpointFolder, RunIns
-from jaxsim.batch._tables import FORMATS, frames, write_table
+from jaxsim.batch._run_store import CheckpointFolder, RunIns
 from jaxsim.core import InputError
 from jaxsim.core._base.errors import caution
 from jaxsim.core._base.extras import extra
@@ -80,9 +80,8 @@ class ResultFile:
         if resume and not stored and self.path.exists():
             with Batch.open(self.path).series as series:
                 if "inputs" not in series.attrs:
-                    raise InputError(
-                        self.path, "it does not record its inputs", "Choose another `out`"
-                    )
+                    cause = "it does not record its inputs"
+                    raise InputError(self.path, cause, "Choose another `out`")
                 inputs = series.attrs["inputs"]
             return {"attrs": {"inputs": inputs}, "finished": True}
         self._refuse_tables_of_others()

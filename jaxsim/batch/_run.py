@@ -9,46 +9,52 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, nullcontext
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from jaxsim.batch._assembly import manifest_of, version_in
 from jaxsim.batch._branching import check_branches
 from jaxsim.batch._chunks import check_chunks
 from jaxsim.batch._design import Design
-from jaxsim.batch._identity import check_same, holds_otherwise, identity_of
-from jaxsim.batch._job import Job
+from jaxsim.batch._input_digests import check_same, holds_otherwise, identity_of
+from jaxsim.batch._kept_tables import FORMATS
 from jaxsim.batch._memory_plan import METHODS, MemoryNeeds
 from jaxsim.batch._result import Batch, gathered
 from jaxsim.batch._result_file import ResultFile
+from jaxsim.batch._run_store import CheckpointFolder, Memory, RunIns, held
+from jaxsim.batch._saved_states import engine
 from jaxsim.batch._scenario_checks import check_scenarios
-from jaxsim.batch._states import engine
-from jaxsim.batch._store import CheckpointFolder, Memory, RunIns, held
-from jaxsim.batch._tables import FORMATS
-from jaxsim.batch._worker_pool import Crew
-from jaxsim.core import Duration, InputError, Model
-from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.batch._worker_job import Job
+from jaxsim.batch._worker_pool import BatchWorkers
+from jaxsim.core import Context, Date, Duration, InputError, Model, Threshold
+from jaxsim.core._base.argument_types import Frame, names_wrong_types
 from jaxsim.core._base.errors import caution
 from jaxsim.core._base.reprs import counted
 from jaxsim.core._base.units import number
 from jaxsim.core._run.memory import in_bytes
+from jaxsim.io import ModelFile
 from jaxsim.io._files.atomic import check_writable
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from jaxsim.demography.socsim import Study
 
 Segments = Sequence[tuple[Model, Duration]]
 
 
 @names_wrong_types
 def run(
-    model: Model | Segments | Callable[[Any], Model | Segments] | Any,
-    people: Any = None,
+    model: Model | Segments | Callable[[Any], Model | Segments] | ModelFile | Study,
+    people: int | Frame | None = None,
     duration: Duration | None = None,
     *,
     scenarios: Mapping[str, Any] | None = None,
-    draws: Any = None,
+    draws: Frame | None = None,
     seeds: Iterable[int] | str | None = None,
     start: float | None = None,
     tables: Mapping[str, Any] | None = None,
     report_every: Duration | None = None,
-    until: Any = None,
+    until: Literal["idle"] | Threshold | Duration | Date | Callable[[Context], Any] | None = None,
     run_in: Duration | None = None,
     run_in_folder: str | PathLike[str] | None = None,
     keep: str | Sequence[str] | None = None,
@@ -61,12 +67,12 @@ def run(
     chunks: int | None = None,
     method: Literal["auto", "sequence", "vmap", "measure"] = "auto",
     devices: Sequence[Any] | None = None,
-    client: Any = None,
+    client: Client | None = None,
     progress: bool | None = None,
     debug: bool = False,
 ) -> Batch:
-    """Run every scenario with every draw and every seed. Each run gives what `simulate` would,
-    whose arguments the undescribed ones are.
+    """Run every scenario with every draw and every seed. Each run gives the same result as
+    `simulate`. See that for the arguments which are not described here.
 
     Args:
         model: also a function from one draw's values to a model; or a `ModelFile` or a SOCSIM
@@ -91,17 +97,17 @@ def run(
         devices: by default all of this machine's, and every core.
         client: a `dask.distributed.Client`, to run on its workers.
     """
-    given = {"people": people, "duration": duration, "start": start, "tables": tables}
-    given |= {"report_every": report_every, "until": until, "run_in": run_in, "keep": keep}
+    given: dict[str, Any] = {"people": people, "duration": duration, "start": start}
+    given |= {"tables": tables, "report_every": report_every, "until": until, "run_in": run_in}
     given |= {"scenarios": scenarios, "draws": draws, "seeds": seeds, "chunks": chunks}
+    given["keep"] = keep
     check_options(method, table_format, memory)
     if out is None and (resume or overwrite or checkpoint_seconds is not None):
         asked = "resume" if resume else "overwrite" if overwrite else "checkpoint_seconds"
         cause = f"there is none, and so no checkpoint or result file for `{asked}`"
         raise InputError("out", cause, "Name a file")
-    every = (
-        None if checkpoint_seconds is None else number(checkpoint_seconds, "checkpoint_seconds", 0)
-    )
+    every = checkpoint_seconds
+    every = None if every is None else number(every, "checkpoint_seconds", 0)
     budget = None if memory is None else in_bytes(memory, "memory")
     design, needs = designed(model, given, in_memory=out is None)
     if run_in_folder is not None and not design.pause:
@@ -117,7 +123,7 @@ def run(
         caution("checkpoint_seconds", cause, "Leave it out")
     if debug and method in ("vmap", "measure"):
         caution("method", "with `debug`, runs go in turn", "Leave out one of them")
-    crew = Crew(Job(design, every, debug), needs, client, devices, budget, method)
+    workers = BatchWorkers(Job(design, every, debug), needs, client, devices, budget, method)
     with ExitStack() as stack:
         stored = None
         if output:
@@ -129,10 +135,10 @@ def run(
             output.check(stored, identity_of(design))
             if "finished" in stored:
                 return output.finished()
-        crew.fit()
+        workers.fit()
         with _errors_of(model):
             check_branches(design)
-        manifest, store, done = _begun(crew, output, stored, overwrite)
+        manifest, store, done = _begun(workers, output, stored, overwrite)
         run_ins = output.run_ins if output else None
         if design.pause:
             if run_ins is None:
@@ -142,8 +148,8 @@ def run(
                 run_ins = RunIns(Path(folder), design)
             check_writable(run_ins.path)
             stack.enter_context(held(run_ins.path))
-            _begin_run_ins(run_ins, crew.job)
-        errors = crew.run(store, run_ins if design.pause else None, done, progress)
+            _begin_run_ins(run_ins, workers.job)
+        errors = workers.run(store, run_ins if design.pause else None, done, progress)
         if output:
             output.write(manifest, errors)
     batch = Batch.open(output.path) if output else gathered(manifest, store, errors)
@@ -200,18 +206,18 @@ def _errors_of(model: Any) -> Any:
 
 
 def _begun(
-    crew: Crew, output: ResultFile | None, stored: Any, overwrite: bool
+    workers: BatchWorkers, output: ResultFile | None, stored: Any, overwrite: bool
 ) -> tuple[Any, Memory, set[int]]:
     """The manifest, the store, and the runs that it already holds."""
-    design, identity = crew.job.design, identity_of(crew.job.design)
-    manifest = manifest_of(design, identity, crew.platform)
+    design, identity = workers.job.design, identity_of(workers.job.design)
+    manifest = manifest_of(design, identity, workers.platform)
     if output is None:
         return manifest, Memory(), set()
     store, done = output.store, set[int]()
     store.inputs = identity["given"]
     if stored:
         done, before = store.finished(with_tables=bool(design.keep)), stored["attrs"]
-        _warn_of_unusable(store, store.find_states(design.size, crew.job.contents) - done)
+        _warn_of_unusable(store, store.find_states(design.size, workers.job.contents) - done)
         manifest["earlier_version"] = stored.get("earlier_version") or version_in(before)
         if json.loads(before["inputs"])["engine"] != engine():
             manifest["attrs"]["begun_by"] = f"jaxsim {before['jaxsim_version']}"
@@ -233,9 +239,8 @@ def _begin_run_ins(run_ins: RunIns, job: Job) -> None:
     if stored := run_ins.manifest():
         check_same(stored, identity, path, "Undo that, or choose another `run_in_folder`")
         if changed := holds_otherwise(stored, identity):
-            cause = (
-                f"another version of jaxsim made its run-ins, with other numbers in {changed[0]}"
-            )
+            cause = "another version of jaxsim made its run-ins, "
+            cause += f"with other numbers in {changed[0]}"
             caution(path, cause, "To run them again, choose another `run_in_folder`")
     run_ins.inputs = [identity["given"], identity["switched"]]
     _warn_of_unusable(run_ins, run_ins.find_states(job.design.run_ins, job.contents))

@@ -5,8 +5,8 @@ from __future__ import annotations
 import jax
 import numpy as np
 
-from jaxsim.batch._changes import Scenario, multiplies_nothing, restates
 from jaxsim.batch._design import Design
+from jaxsim.batch._scenarios import Scenario, multiplies_nothing, restates
 from jaxsim.core._base.errors import caution
 from jaxsim.core._run.segments import Course
 from jaxsim.io._parameters.paths import arguments_of
@@ -30,15 +30,14 @@ def _check_changes(design: Design, k: int, scenario: Scenario) -> None:
     parts = [(*arguments_of(model, "model")["components"], *scenario.added) for model in models]
     # A draw, or the function that takes it, may give the number another value.
     drawn = {p.strip("* ").lower().split(".")[-1] for p, _ in design.drawn(0)}
-    for path, value in () if callable(design.model) else scenario.changes:
-        if path.strip("* ").lower().split(".")[-1] not in drawn and all(
-            multiplies_nothing(own, path, value) for own in parts
-        ):
+    for path, value in scenario.changes:
+        may_vary = callable(design.model) or path.strip("* ").lower().split(".")[-1] in drawn
+        if not may_vary and all(multiplies_nothing(own, path, value) for own in parts):
             cause = f"'{path}' multiplies 0, and so changes nothing"
             return caution(scenario.where, cause, "Leave out the * to set the value")
-    if design.draws or not _same(
-        design.own_course(k, 0) if design.pause else design.firsts[k], design.firsts[0]
-    ):
+    if design.draws:
+        return
+    if not _same(design.own_course(k, 0) if design.pause else design.firsts[k], design.firsts[0]):
         return
     if not all(restates(own, *change) for own in parts for change in scenario.changes):
         paths = ", ".join(f"'{path}'" for path, _ in scenario.changes)

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from jaxsim.batch._dispatch import Running
-from jaxsim.batch._job import Job
 from jaxsim.batch._memory_plan import MemoryNeeds, speeds
-from jaxsim.batch._store import Memory, RunIns
+from jaxsim.batch._run_store import Memory, RunIns
+from jaxsim.batch._worker_job import Job
 from jaxsim.core import InputError, SimulationError
 from jaxsim.core._parallel.workers import Workers
 from jaxsim.core._run.memory import Room, allowed_on_host, room_of
@@ -20,7 +20,7 @@ from jaxsim.core._simulate_many import gains_by_lanes, most_lanes
 
 
 @dataclass
-class Crew:
+class BatchWorkers:
     """The other arguments are those of `batch.run`, with `memory` as a `budget` in bytes."""
 
     job: Job
@@ -68,17 +68,15 @@ class Crew:
         errors = {run: record["error"] for run, record in sorted(running.failed.items())}
         if len({run // design.shape[-1] for run in errors}) == math.prod(design.shape[:3]):
             first = next(iter(errors.values()))
-            raise SimulationError(
-                first if design.size == 1 else f"every run failed. The first: {first}"
-            )
+            several = f"every run failed. The first: {first}"
+            raise SimulationError(first if design.size == 1 else several)
         return errors
 
     def _workers(self, runs: int) -> Workers:
         most = int(min(self._left / self.needs.of_run(self.job.design.chunks), runs))
         workers = Workers(self.job, self.client, self.devices, 1 if self.job.runner.debug else most)
-        self.job.runner.allowance = self._room._replace(shared=self._left).of_each(
-            len(workers.seats)
-        )
+        room = self._room._replace(shared=self._left)
+        self.job.runner.allowance = room.of_each(len(workers.seats))
         return workers
 
     def _lanes(self, workers: Workers, runs: int) -> int:
@@ -90,9 +88,8 @@ class Crew:
             each, setup = math.ceil(runs / workers.count), job.prepared(0).setup
         except InputError:  # of the first chunk alone, which will be reported in its turn
             return 0
-        each = min(
-            each, max(Counter(job.design.families).values()) * math.prod(job.design.shape[1:])
-        )
+        most_alike = max(Counter(job.design.families).values()) * math.prod(job.design.shape[1:])
+        each = min(each, most_alike)
         fit = job.runner.allowance / self.needs.of_run(job.design.chunks)
         if method == "auto" and not gains_by_lanes(setup, platform, each):
             return 0

@@ -106,8 +106,8 @@ _CASES = {"demography": _survivors, "epidemic": _outbreak, "mosquito": _adults, 
 
 def run_bench(fields: Sequence[str] | None, size: int, runs: int) -> bool:
     """Print a row for each field and method. Returns whether every check passed."""
-    for field in set(fields or ()) - _CASES.keys():
-        raise InputError("--field", f"there is no {field!r}", f"Use {', '.join(_CASES)}")
+    if unknown := set(fields or ()) - _CASES.keys():
+        raise InputError("--field", f"there is no {min(unknown)!r}", f"Use {', '.join(_CASES)}")
     buffers = "on" if uses_command_buffers() else "off"
     settings = f"{size:,} people or mosquitoes, {runs} seeds, command buffers {buffers}"
     print(described(), f"{settings}\n", sep="\n\n")
@@ -132,10 +132,8 @@ def run_bench(fields: Sequence[str] | None, size: int, runs: int) -> bool:
 
 def _ways() -> dict[str, dict[str, Any]]:
     backend = jax.default_backend()
-    ways: dict[str, dict[str, Any]] = {
-        f"{backend}, in turn": {"method": "sequence"},
-        f"{backend}, vmap": {"method": "vmap"},
-    }
+    ways: dict[str, dict[str, Any]] = {f"{backend}, in turn": {"method": "sequence"}}
+    ways[f"{backend}, vmap"] = {"method": "vmap"}
     if backend != "cpu":
         ways["cpu, in turn"] = {"method": "sequence", "devices": jax.devices("cpu")}
     return ways
@@ -156,12 +154,11 @@ class _Timing(NamedTuple):
 
 def _timed(case: Case, runs: int, options: dict[str, Any]) -> _Timing:
     given: dict[str, Any] = {**options, "seeds": range(1, runs + 1), "progress": False}
+    given["report_every"] = case.duration
     seconds, found = [], []
     for _ in range(2):
         clock = time.perf_counter()
-        found.append(
-            batch.run(case.model, case.people, case.duration, report_every=case.duration, **given)
-        )
+        found.append(batch.run(case.model, case.people, case.duration, **given))
         seconds.append(time.perf_counter() - clock)
     answers, repeats = case.answer(found[1]).to_numpy(), found[0].series.equals(found[1].series)
     return _Timing(answers, repeats, max(seconds[0] - seconds[1], 0), seconds[1] / runs)

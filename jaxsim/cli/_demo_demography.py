@@ -55,17 +55,15 @@ def run_demo(out: Path, seed: int, country: str = "Japan") -> str:
         result.series.to_netcdf(scratch / "series.nc", engine="h5netcdf")
         for name in ("people", "unions"):
             result.table(name).to_csv(scratch / f"{name}.csv", index=False)
-        demography_figure(title, note, millions, un_total, kin).savefig(
-            scratch / "figure.png", dpi=120
-        )
+        figure = demography_figure(title, note, millions, un_total, kin)
+        figure.savefig(scratch / "figure.png", dpi=120)
     lines = [f"{title} (seed {seed})", "", *_table(millions, un_total, lives, births), ""]
     for year in _KIN_YEARS:
         _, children, grandchildren = kin["living"].sel(year=year, age=70).values
         have = f"{children:.2f} living children and {grandchildren:.2f} grandchildren"
         lines.append(f"In {year}, women aged 70-74 have {have}.")
-    return "\n".join(
-        [*lines, "", note, f"Wrote figure.png, series.nc, people.csv and unions.csv in {out}"]
-    )
+    wrote = f"Wrote figure.png, series.nc, people.csv and unions.csv in {out}"
+    return "\n".join([*lines, "", note, wrote])
 
 
 def _room(births: xr.DataArray) -> int | None:

@@ -89,18 +89,13 @@ def run_demo(out: Path, seed: int) -> str:
     with staged(out) as scratch:
         series.assign_attrs(description=_NOTE).to_netcdf(scratch / "epidemic.nc", engine="h5netcdf")
         epidemic_figure(title, _NOTE, series).savefig(scratch / "epidemic.png", dpi=120)
-    lines = [
-        f"{title} (seeds {seed}-{seeds[-1]})",
-        "",
-        f"{'':14}{'infected':>22}{'peak infectious':>22}{'deaths':>18}",
-    ]
+    header = f"{'':14}{'infected':>22}{'peak infectious':>22}{'deaths':>18}"
+    lines = [f"{title} (seeds {seed}-{seeds[-1]})", "", header]
     for name in SCENARIOS:
         one = series.sel(scenario=name)
         infected = one["infections"].sum(["time", "route"])
-        peak, deaths = (
-            one["prevalence"].sel(state="I").max("time"),
-            one["disease_deaths"].sum("time"),
-        )
+        peak = one["prevalence"].sel(state="I").max("time")
+        deaths = one["disease_deaths"].sum("time")
         lines.append(f"{name:14}{_spread(infected):>22}{_spread(peak):>22}{_spread(deaths):>18}")
     return "\n".join([*lines, "", _NOTE, f"Wrote epidemic.png and epidemic.nc in {out}"])
 

@@ -32,20 +32,17 @@ def run_demo(out: Path, seed: int) -> str:
     yen = dict(zip(DISEASES, (2.5e5, 5e5, 2e5, 1e5, 2e6), strict=True))
     costs = [ncd.Cost(name, each) for name, each in yen.items()]
     costs.append(ncd.Cost(each=2000, scenario=POLICY, start=START))
-    value = burden.cost_effectiveness(
-        ncd.Utilities(0.9, losses), costs, WILLINGNESS, discount=DISCOUNT, base_year=START
-    )
+    worth = ncd.Utilities(0.9, losses)
+    value = burden.cost_effectiveness(worth, costs, WILLINGNESS, discount=DISCOUNT, base_year=START)
     title = f"Japan, ages 30 and over: {QUITTING:.0%} of smokers stop from {START}"
-    prevented = burden.prevented("new_cases", cumulative=True).sel(
-        disease=DISEASES, scenario=POLICY
-    )
+    prevented = burden.prevented("new_cases", cumulative=True)
+    prevented = prevented.sel(disease=DISEASES, scenario=POLICY)
     with staged(out) as scratch:
         burden.save(scratch / "ncd.nc")
         smoking = burden.rate("exposure_sums").sel(exposure="smoking.current")
         cancers = [str(d) for d in burden.counts["disease"].values if d.startswith("lung_cancer.")]
-        survival = xr.concat(
-            [burden.survival(d, ()) for d in cancers], xr.Variable("disease", cancers)
-        )
+        each = [burden.survival(cancer, ()) for cancer in cancers]
+        survival = xr.concat(each, xr.Variable("disease", cancers))
         figure = ncd_figure(title, _NOTE, smoking, prevented, survival.sel(scenario="baseline"))
         figure.savefig(scratch / "ncd.png", dpi=120)
     first = burden.total("new_cases").sel(scenario="baseline", year=YEARS[0])
@@ -65,9 +62,8 @@ def run_demo(out: Path, seed: int) -> str:
     last = {"scenario": POLICY, "year": YEARS[1], "sex": "male"}
     for name, healthy in (("life", False), ("healthy life", True)):
         gained = ncd.difference(burden.life_expectancy(healthy=healthy)).sel(last)
-        lines.append(
-            f"Gain in {name} expectancy of men aged 30 in {YEARS[1]}: {_spread(gained, '.2f')}"
-        )
+        measure = f"{name} expectancy of men aged 30 in {YEARS[1]}"
+        lines.append(f"Gain in {measure}: {_spread(gained, '.2f')}")
     lines.append(f"QALYs gained, discounted at {DISCOUNT:.0%}: {_spread(value['qalys'])}")
     lines.append(f"Net cost in billion yen: {_spread(value['costs'] / 1e9, ',.0f')}")
     return "\n".join([*lines, "", _NOTE, f"Wrote ncd.png and ncd.nc in {out}"])

@@ -17,6 +17,7 @@ from jaxsim.cli._runtime import cluster, interruptible, keep_freed_memory
 from jaxsim.core import InputError, SimulationError
 from jaxsim.core._compiler import store
 from jaxsim.demography.socsim import Study
+from jaxsim.io._files.text import printable
 from jaxsim.io._model_files.seeds import parse_seeds
 
 _DEMOS = ("demography", "epidemic", "mosquito", "ncd")
@@ -163,10 +164,11 @@ def calibrate(
     from importlib.metadata import entry_points
 
     # That package imports this one, so it is found by its entry point.
-    for point in entry_points(group="jaxsim.commands", name="calibrate"):
-        with nullcontext() if check else cluster(workers, scheduler) as client:
-            return print(point.load()(file, out, check=check, client=client))
-    raise InputError("jaxsim calibrate", "jaxsim is not installed", "Run `pip install .`")
+    point = next(iter(entry_points(group="jaxsim.commands", name="calibrate")), None)
+    if point is None:
+        raise InputError("jaxsim calibrate", "jaxsim is not installed", "Run `pip install .`")
+    with nullcontext() if check else cluster(workers, scheduler) as client:
+        print(printable(point.load()(file, out, check=check, client=client)))
 
 
 @app.command()

@@ -42,7 +42,7 @@ def run_model(
             print(saved, file=sys.stderr)
         raise
     except InputError as error:  # a label that a column lacks shows only when the step is traced
-        raise file._in_a_table(error) or error from None
+        raise file.in_a_table(error) or error from None
     with runs.series as series:
         one = f"seed {int(series['seed'][0])}" if series["end"].size == 1 else None
         lines = [f"{path}, {one or runs._summary()[0].lower()}", file.description.strip()]

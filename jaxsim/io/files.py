@@ -3,7 +3,9 @@
 from pathlib import Path
 
 from jaxsim.io._files import yaml_words
+from jaxsim.io._files.arguments import restated
 from jaxsim.io._files.atomic import check_writable, staged, staged_file
+from jaxsim.io._files.bad_cells import first_text
 from jaxsim.io._files.csv import CsvTable, parse_csv
 from jaxsim.io._files.formats import check_format
 from jaxsim.io._files.inputs import Inputs
@@ -19,14 +21,15 @@ from jaxsim.io._files.text import (
     shown,
 )
 from jaxsim.io._files.yaml import MAX_BYTES, Entry, parse_yaml
+from jaxsim.io._model_files.config_file import ConfigFile
 
 # Text
 __all__ = ["as_text", "at_line", "check_file", "encoding_of", "located", "read_lines", "read_text"]
 __all__ += ["shown"]
 # Tables
-__all__ += ["CsvTable", "NumberTable", "parse_csv", "real"]
+__all__ += ["CsvTable", "NumberTable", "first_text", "parse_csv", "real"]
 # JSON and YAML
-__all__ += ["Entry", "read_json", "read_yaml", "real_in", "truth_in"]
+__all__ += ["ConfigFile", "Entry", "read_json", "read_yaml", "real_in", "restated", "truth_in"]
 # Results
 __all__ += ["check_format", "check_writable", "staged", "staged_file"]
 

@@ -5,7 +5,14 @@ from jaxsim.core._base.column import distinct_labels, listed
 from jaxsim.core._base.errors import caution, did_you_mean
 from jaxsim.core._base.labels import SEX_WORDS, folded, position_of
 from jaxsim.core._base.units import number, positive, whole
-from jaxsim.core._base.user_arrays import aligned, is_series, named_levels, plain_array, real_array
+from jaxsim.core._base.user_arrays import (
+    aligned,
+    is_series,
+    named_levels,
+    plain_array,
+    real_array,
+    snapshot,
+)
 from jaxsim.core._rates.rate import is_traced
 from jaxsim.kit._by_label import by_code, by_label, has_labels, ordered_labels, refuse_repeats, text
 
@@ -17,4 +24,4 @@ __all__ += ["position_of", "positive", "refuse_repeats", "text", "whole"]
 # Arrays, and values by label
 __all__ += ["Frame", "Values"]
 __all__ += ["aligned", "by_code", "by_label", "has_labels", "is_series", "is_traced"]
-__all__ += ["named_levels", "plain_array", "real_array"]
+__all__ += ["named_levels", "plain_array", "real_array", "snapshot"]

@@ -1,6 +1,6 @@
 """Calling a user's code in a step, running many models, and describing their results."""
 
-from jaxsim.core._base.reprs import Summarised, counted, some
+from jaxsim.core._base.reprs import Summarised, counted, inert, some
 from jaxsim.core._compiler.program import Program
 from jaxsim.core._compiler.xla import on_device
 from jaxsim.core._hook_checks.returned_values import context_from, must_use, value_from
@@ -19,4 +19,4 @@ __all__ += ["Program", "bound_to", "fault_text", "on_device", "running_step"]
 # Many runs
 __all__ += ["MAX_SEED", "Simulations", "progress_bar", "steps_in"]
 # Summaries
-__all__ += ["Summarised", "counted", "some"]
+__all__ += ["Summarised", "counted", "inert", "some"]

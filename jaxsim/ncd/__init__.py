@@ -1,8 +1,10 @@
 """Chronic disease: risk factors, diseases, policies and their burden."""
 
+from jaxsim.kit import register_package
 from jaxsim.ncd._burden.burden import Burden
 from jaxsim.ncd._burden.compare import compare
 from jaxsim.ncd._burden.economics import Cost, Utilities
+from jaxsim.ncd._burden.scaling_problem import scaling_problem
 from jaxsim.ncd._burden.summaries import difference, interval
 from jaxsim.ncd._diseases.chronic import ChronicDisease, OtherDeaths
 from jaxsim.ncd._diseases.condition import AnyOf, Condition
@@ -27,6 +29,8 @@ from jaxsim.ncd._synthpop.survey_fit import SurveyFactors
 from jaxsim.ncd._tables.lives import Lives
 from jaxsim.ncd._tables.tabulated import Tabulated
 from jaxsim.ncd._tables.uncertain import Uncertain
+
+register_package(__name__)
 
 __all__ = [
     "AgePeriodCohort",
@@ -76,5 +80,6 @@ __all__ = [
     "interval",
     "ipf",
     "quality",
+    "scaling_problem",
     "whole_people",
 ]

@@ -1,17 +1,11 @@
-"""Figures of results."""
+"""Figures of results. `Result.plot` loads this, so a figure imports its field only when drawn."""
 
+from jaxsim.plot._calibration import marginals, predictions, scaling_errors
 from jaxsim.plot._demography import kin_over_life, pyramid, rates_against
 from jaxsim.plot._family import family_tree
 from jaxsim.plot._places import patches
 from jaxsim.plot._sensitivity import sensitivity
 from jaxsim.plot._series import series
 
-__all__ = [
-    "family_tree",
-    "kin_over_life",
-    "patches",
-    "pyramid",
-    "rates_against",
-    "sensitivity",
-    "series",
-]
+__all__ = ["family_tree", "kin_over_life", "marginals", "patches", "predictions", "pyramid"]
+__all__ += ["rates_against", "scaling_errors", "sensitivity", "series"]

@@ -12,11 +12,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
-from scipy import special
 
 from jaxsim.core import InputError
 from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.demography.rates._life_table import by_age
 from jaxsim.plot._series import heading
 from jaxsim.plot._style import COLOURS, PALETTE, Figure, finished, plain
 
@@ -38,6 +36,8 @@ def rates_against(realised: xr.DataArray, given: xr.DataArray) -> Figure:
 
     Where the given rates change within a period, their mean over its part in the run is drawn.
     """
+    from jaxsim.demography.rates._life_table import by_age
+
     where = "rates_against"
     realised, given = by_age(realised, where), by_age(given, where)
     if not {"events", "exposure", "since", "until"} <= set(realised.coords):
@@ -145,15 +145,16 @@ def _lines(
 
 
 def _pyramid(axes: Axes, counts: xr.DataArray, unit: str) -> None:
+    from jaxsim.demography.rates._life_table import by_age
+
     counts = by_age(counts, "pyramid")
     if "sex" not in counts.indexes or set(counts["sex"].values) != {"male", "female"}:
         raise InputError("pyramid", "the counts are not by sex", "Give an axis of male and female")
     edges = _edges(counts)
     # A band's area is its count, so a wider one is drawn shorter.
     usual = float(np.median(np.diff(edges)))
-    for (label, date), colour in zip(
-        _lines(counts, "pyramid", ("sex", "age")), PALETTE, strict=False
-    ):
+    dates = _lines(counts, "pyramid", ("sex", "age"))
+    for (label, date), colour in zip(dates, PALETTE, strict=False):
         for sex, sign in (("male", -1), ("female", 1)):
             bars = sign * date.sel(sex=sex).values * usual / np.diff(edges)
             named = label if sign > 0 else None
@@ -184,12 +185,12 @@ def _mean_over(rates: xr.DataArray, first: float, last: float) -> xr.DataArray:
 def _intervals(
     axes: Axes, rates: xr.DataArray, colour: str, label: str, *, logarithmic: bool
 ) -> None:
+    from scipy import special
+
     events, exposure = rates["events"].values, rates["exposure"].values
     shown = (events > 0) if logarithmic else (exposure > 0)
     events, exposure, values = events[shown], exposure[shown], rates.values[shown]
     low = np.where(events > 0, special.gammaincinv(np.maximum(events, 1), 0.025), 0) / exposure
     high = special.gammaincinv(events + 1, 0.975) / exposure
-    errors = [values - low, high - values]
-    axes.errorbar(
-        _middles(rates)[shown], values, errors, fmt="o", color=colour, ms=3.5, label=label
-    )
+    ages, errors = _middles(rates)[shown], [values - low, high - values]
+    axes.errorbar(ages, values, errors, fmt="o", color=colour, ms=3.5, label=label)

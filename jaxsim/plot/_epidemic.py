@@ -32,7 +32,6 @@ def epidemic_figure(title: str, note: str, series: xr.Dataset) -> Figure:
 
 def _curves(axes: Axes, values: xr.DataArray) -> None:
     for runs, colour in zip(values, COLOURS, strict=True):
-        axes.fill_between(
-            runs["time"], runs.min("seed"), runs.max("seed"), color=colour, alpha=0.2, lw=0
-        )
+        low, high = runs.min("seed"), runs.max("seed")
+        axes.fill_between(runs["time"], low, high, color=colour, alpha=0.2, lw=0)
         axes.plot(runs["time"], runs.mean("seed"), color=colour, label=runs["scenario"].item())

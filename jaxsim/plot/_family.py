@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,10 @@ from matplotlib.axes import Axes
 
 from jaxsim.core import InputError
 from jaxsim.core._base.argument_types import names_wrong_types
-from jaxsim.demography.kin import Genealogy, relatives
-from jaxsim.demography.kin._counts import described
-from jaxsim.demography.kin._genealogy import checked
 from jaxsim.plot._style import COLOURS, Figure, finished
+
+if TYPE_CHECKING:
+    from jaxsim.demography.kin import Genealogy
 
 _ROWS = ("grandparents", "parents", "siblings, spouses", "children", "grandchildren")
 _WIDEST = 150  # people in a row
@@ -27,6 +28,10 @@ _KEY = (
 @names_wrong_types
 def family_tree(genealogy: Genealogy, person: int) -> Figure:
     """Someone's grandparents, parents, siblings, spouses, children and grandchildren."""
+    from jaxsim.demography.kin import relatives
+    from jaxsim.demography.kin._counts import described
+    from jaxsim.demography.kin._genealogy import checked
+
     row = checked(genealogy, "family_tree")._links.ids.chosen([person], "family_tree(person=)")
     kinds = ["parents", "grandparents", "children", "grandchildren", "siblings"]
     if genealogy._unions is not None:

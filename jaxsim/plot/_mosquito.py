@@ -13,9 +13,8 @@ def mosquito_figure(title: str, note: str, series: xr.Dataset) -> Figure:
     """Draw each scenario's totals, and the last one's prevalence in every village."""
     figure = Figure(figsize=(14, 4.6), layout="constrained")
     adults, infected, villages = figure.subplots(1, 3)
-    draw_lines(
-        adults, series["adults"].sum("patch", keep_attrs=True), "time", "scenario", wants_key=False
-    )
+    everywhere = series["adults"].sum("patch", keep_attrs=True)
+    draw_lines(adults, everywhere, "time", "scenario", wants_key=False)
     people = series["humans"].sum("stratum")
     draw_lines(infected, people.sel(status="infected") / people.sum("status"), "time", "scenario")
     infected.set(title="Prevalence", ylabel="share of residents", ylim=(0, None))

@@ -21,9 +21,8 @@ def ncd_figure(
     _curves(cases, prevented / 1000, "disease", "year")
     cases.set(title="Cases prevented or postponed so far", xlabel="year", ylabel="thousands")
     _curves(alive, 100 * survival, "disease", "duration")
-    alive.set(
-        title="Survival with lung cancer", xlabel="years since onset", ylabel="%", ylim=(0, 100)
-    )
+    alive.set_title("Survival with lung cancer")
+    alive.set(xlabel="years since onset", ylabel="%", ylim=(0, 100))
     return finished(figure, f"{title} (median and 80% range of draws)", note)
 
 

@@ -55,10 +55,9 @@ def patches(
     first, last = float(values[clock].min()), float(values[clock].max())
     slack = (last - first) / values.sizes[clock]
     if not first - slack <= date <= last + slack:
-        cause = (
-            f"{date:g} is outside the run, from {first:g} to {last:g}, so its nearest end is drawn"
-        )
-        caution("patches(time=)", cause, "Give a time in the model's unit")
+        cause = f"{date:g} is outside the run, from {first:g} to {last:g}"
+        remedy = "Give a time in the model's unit"
+        caution("patches(time=)", f"{cause}, so its nearest end is drawn", remedy)
     labels = {str(then.dims[0]): then[then.dims[0]].values}
     x, y = (aligned(own, labels, f"patches({axis}=)") for axis, own in (("x", x), ("y", y)))
     if x is None or y is None or not np.shape(x) == np.shape(y) == then.shape:
@@ -70,11 +69,8 @@ def patches(
             shift: Any = {"xytext": (0, 11), "textcoords": "offset points", "ha": "center"}
             axes.annotate(plain(label), (position[0], position[1]), **shift)
     figure.colorbar(dots, label=measure(values))
-    axes.set(
-        title=f"{heading(values)}\n{scale_name(values, clock)} {float(then[clock]):g}",
-        xlabel="x",
-        ylabel="y",
-    )
+    moment = f"{scale_name(values, clock)} {float(then[clock]):g}"
+    axes.set(title=f"{heading(values)}\n{moment}", xlabel="x", ylabel="y")
     axes.set_aspect("equal", "datalim")
     axes.margins(0.15)
     return finished(figure, "", note)

@@ -24,16 +24,10 @@ def sensitivity(indices: xr.Dataset) -> Figure:
     figure, grid = panels(indices.sizes["output"], max(2.6, 1 + 0.35 * rows.size))
     for axes, output in zip(grid, indices["output"].values, strict=True):
         own, height = indices.sel(output=output), 0.7 / len(names)
-        bars = [
-            axes.barh(
-                rows + height * (k + 0.5) - 0.35,
-                own[name].values,
-                height,
-                xerr=own[f"{name}_error"].values,
-                color=PALETTE[k],
-            )
-            for k, name in enumerate(names)
-        ]
+        bars = []
+        for k, name in enumerate(names):
+            y, error = rows + height * (k + 0.5) - 0.35, own[f"{name}_error"].values
+            bars.append(axes.barh(y, own[name].values, height, xerr=error, color=PALETTE[k]))
         axes.set_yticks(rows, [plain(label, 24) for label in indices["parameter"].values])
         meaning = "share of its variance" if is_sobol else "mean size of an effect, in its unit"
         axes.set(title=plain(output), xlabel=meaning, ylim=(rows.size - 0.5, -0.5))

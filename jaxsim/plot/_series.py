@@ -1,4 +1,4 @@
-"""The figure of any runs. It is here so that every result can reach it, and loads matplotlib."""
+"""The figure of any runs' series, which the `plot` method of every result draws."""
 
 from __future__ import annotations
 
@@ -106,9 +106,8 @@ def clock_of(values: xr.DataArray) -> str | None:
 def _scale_of(values: xr.DataArray, along: str | None) -> str | None:
     if along is not None:
         return along if along in values.dims else None
-    return clock_of(values) or next(
-        (d for d in _SCALES if d in values.dims and values[d].dtype.kind in "iuf"), None
-    )
+    scales = (d for d in _SCALES if d in values.dims and values[d].dtype.kind in "iuf")
+    return clock_of(values) or next(scales, None)
 
 
 def _chosen(

@@ -10,7 +10,7 @@ import jax
 
 import jaxsim as js
 from jaxsim import batch, demography
-from jaxsim.batch._worker_pool import Crew
+from jaxsim.batch._worker_pool import BatchWorkers
 from tests.arguments.modes import Change, Mode, Refused, Same, Warned
 
 PACKAGES = ("jaxsim.batch",)
@@ -38,7 +38,7 @@ def made(*args, **keywords):
 @functools.wraps(batch.run)
 def run(*args, **keywords):
     """It makes every check, as a constructor would, and gives the batch that is yet to be made."""
-    with mock.patch.object(Crew, "run", side_effect=Checked), contextlib.suppress(Checked):
+    with mock.patch.object(BatchWorkers, "run", side_effect=Checked), contextlib.suppress(Checked):
         made(*args, **keywords)
     return functools.partial(made, *args, **keywords)
 

@@ -19,7 +19,7 @@ from scipy import interpolate
 
 import jaxsim as js
 from jaxsim import batch, core
-from jaxsim.batch import Batch, _job, _store
+from jaxsim.batch import Batch, _run_store, _worker_job
 from jaxsim.demography.socsim import Study
 from jaxsim.io import ModelFile
 from jaxsim.io._files import checkpoint
@@ -46,7 +46,7 @@ def ctrl_c():
 @pytest.fixture
 def out(tmp_path, monkeypatch, ctrl_c):
     """Of a batch that Ctrl-C has stopped in its third run."""
-    save, add = _store.CheckpointFolder.save_state, _store.CheckpointFolder.add
+    save, add = _run_store.CheckpointFolder.save_state, _run_store.CheckpointFolder.add
     done, kept = threading.Event(), threading.Semaphore(0)
     monkeypatch.setattr(core._run.loop, "LEG_SECONDS", 0)  # or a short run is one chunk
 
@@ -56,13 +56,13 @@ def out(tmp_path, monkeypatch, ctrl_c):
             done.set()
             assert kept.acquire(timeout=60) and kept.acquire(timeout=60)  # the two before it
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-            while not _job.halting():
+            while not _worker_job.halting():
                 time.sleep(0.01)
 
     with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
-        patched.setattr(_store.CheckpointFolder, "save_state", interrupting)
+        patched.setattr(_run_store.CheckpointFolder, "save_state", interrupting)
         patched.setattr(
-            _store.CheckpointFolder, "add", lambda *given: add(*given) or kept.release()
+            _run_store.CheckpointFolder, "add", lambda *given: add(*given) or kept.release()
         )
         batch.run(**GIVEN, out=tmp_path / "r.nc", checkpoint_seconds=0, devices=jax.devices()[:1])
     return tmp_path / "r.nc"
@@ -148,7 +148,10 @@ def test_nothing_is_overwritten_unasked(tmp_path, whole):
     with pytest.raises(js.InputError, match="other inputs: seeds was"):
         batch.run(**GIVEN, out=out, resume=True)
     xr.testing.assert_equal(batch.run(**GIVEN, out=out, overwrite=True).series, whole.series)
-    with _store.held(tmp_path / "r.nc.checkpoint"), pytest.raises(js.InputError, match="using it"):
+    with (
+        _run_store.held(tmp_path / "r.nc.checkpoint"),
+        pytest.raises(js.InputError, match="using it"),
+    ):
         batch.run(**GIVEN, out=out, overwrite=True)
 
 
@@ -225,8 +228,8 @@ def test_runs_halted_in_lanes_or_at_the_end_of_a_run_in_go_on(
     given = {"seeds": range(3), "report_every": js.days(7), "run_in": run_in, "method": method}
     given |= {"model": pond(), "duration": js.days(60), "devices": jax.devices()}
     whole, out = batch.run(**given), tmp_path / "r.nc"
-    with monkeypatch.context() as patched, pytest.raises(_job.Halted):
-        patched.setattr(_job, "halting", lambda: True)
+    with monkeypatch.context() as patched, pytest.raises(_worker_job.Halted):
+        patched.setattr(_worker_job, "halting", lambda: True)
         batch.run(**given, out=out)
     assert len(list(tmp_path.rglob("state-*"))) >= (3 if method == "vmap" else 1)
     xr.testing.assert_equal(batch.run(**given, out=out, resume=True).series, whole.series)
@@ -287,10 +290,10 @@ def test_a_result_and_the_tables_beside_it_belong_together(tmp_path):
 
 
 def test_a_run_whose_scenario_lacks_the_kept_tables_is_finished(tmp_path):
-    store = _store.CheckpointFolder(tmp_path)
+    store = _run_store.CheckpointFolder(tmp_path)
     store.add({"run": 0, "tables": []})
     store.flush()
-    assert _store.CheckpointFolder(tmp_path).finished(with_tables=True) == {0}
+    assert _run_store.CheckpointFolder(tmp_path).finished(with_tables=True) == {0}
 
 
 def test_a_study_goes_by_the_files_that_it_read_and_not_by_later_edits(tmp_path):

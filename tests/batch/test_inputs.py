@@ -9,9 +9,9 @@ import xarray as xr
 
 import jaxsim as js
 from jaxsim import batch
-from jaxsim.batch._changes import changed
-from jaxsim.batch._draws import ParameterDraws
+from jaxsim.batch._parameter_draws import ParameterDraws
 from jaxsim.batch._run import designed
+from jaxsim.batch._scenarios import changed
 from tests.batch.making import PEOPLE, YEARLY, assert_same, vital
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

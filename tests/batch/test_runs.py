@@ -6,7 +6,7 @@ import xarray as xr
 
 import jaxsim as js
 from jaxsim import batch, core, demography, ncd
-from jaxsim.batch import _job, _worker_pool
+from jaxsim.batch import _worker_job, _worker_pool
 from jaxsim.core._parallel import runner
 from tests.batch.making import PEOPLE, YEARLY, assert_same, field, outbreak, pond, vital
 from tests.support import assert_share
@@ -126,9 +126,9 @@ def test_measuring_chooses_the_quicker(monkeypatch, timed, width):
         _worker_pool, "speeds", lambda *given: min(measure(*given)) > 0 and (*timed, 3)
     )
     monkeypatch.setattr(
-        _job.Job,
+        _worker_job.Job,
         "do",
-        lambda job, task, do=_job.Job.do: widths.append(job.runner.lanes) or do(job, task),
+        lambda job, task, do=_worker_job.Job.do: widths.append(job.runner.lanes) or do(job, task),
     )
     given = {"seeds": range(3), "devices": jax.devices()[:1], "report_every": js.days(7)}
     batch.run(pond(), 0, js.days(60), method="measure", **given)
@@ -347,7 +347,7 @@ def test_a_machine_whose_memory_is_unknown_still_runs(monkeypatch):
 
 
 def test_numbers_among_text_stay_numbers():
-    draws = batch._draws.ParameterDraws({"limit": [1, "none"]})
+    draws = batch._parameter_draws.ParameterDraws({"limit": [1, "none"]})
     assert [draws[0], draws[1]] == [{"limit": 1}, {"limit": "none"}]
 
 

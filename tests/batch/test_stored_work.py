@@ -11,7 +11,7 @@ import xarray as xr
 
 import jaxsim as js
 from jaxsim import batch, core
-from jaxsim.batch import Batch, _job, _states
+from jaxsim.batch import Batch, _saved_states, _worker_job
 from jaxsim.io import ModelFile
 from jaxsim.io._files import checkpoint
 from tests.batch.making import PEOPLE, YEARLY, assert_same, field, vital
@@ -19,7 +19,7 @@ from tests.support import ROOT, files_in
 from tests.test_contract import MAKERS, STEPS
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-[NOW] = _states.versions_after(None)
+[NOW] = _saved_states.versions_after(None)
 GIVEN = {**field("demography"), "seeds": [1]}
 
 
@@ -87,8 +87,8 @@ def test_a_run_in_holds_the_used_rows_by_name_and_serves_a_later_engine(tmp_path
     np.testing.assert_allclose(np.sort(everyone["birth"][1:]) / 365.25, np.sort(born["birth"]))
     assert path.stat().st_size < 300 * len(born)
     before = files_in(tmp_path)
-    monkeypatch.setattr(_states, "VERSION", "9.0")
-    monkeypatch.setattr(_states, "source_digest", lambda: "f" * 64)
+    monkeypatch.setattr(_saved_states, "VERSION", "9.0")
+    monkeypatch.setattr(_saved_states, "source_digest", lambda: "f" * 64)
     monkeypatch.setattr(core._run.setup.Setup, "first_context", None)
     later = batch.run(**given)
     assert_same(later.series, first.series)
@@ -97,8 +97,8 @@ def test_a_run_in_holds_the_used_rows_by_name_and_serves_a_later_engine(tmp_path
 
 def test_a_run_in_under_way_outlives_a_batch_of_other_seeds(tmp_path, monkeypatch):
     given = {"run_in": js.years(4), "run_in_folder": tmp_path, **GIVEN}
-    with monkeypatch.context() as patched, pytest.raises(_job.Halted):
-        patched.setattr(_job, "halting", lambda: True)
+    with monkeypatch.context() as patched, pytest.raises(_worker_job.Halted):
+        patched.setattr(_worker_job, "halting", lambda: True)
         batch.run(**given)
     (tmp_path / f".partial-{'0' * 32}").mkdir()
     (tmp_path / ".partial-notes").write_text("mine")

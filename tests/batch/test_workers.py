@@ -10,7 +10,7 @@ import xarray as xr
 import calibration as cal
 import jaxsim as js
 from jaxsim import batch, core
-from jaxsim.batch import _store
+from jaxsim.batch import _run_store
 from jaxsim.cli._runtime import local_cluster
 from tests.batch.making import PEOPLE, YEARLY, assert_same, field, pond, vital
 from tests.support import ROOT, command
@@ -21,13 +21,13 @@ ON_FOUR_DEVICES = """
 import sys, jax
 jax.config.update("jax_num_cpu_devices", 4)
 from jaxsim import batch
-from jaxsim.batch import _job
+from jaxsim.batch import _worker_job
 from tests.batch.making import field
-used, finished = set(), _job.finished
+used, finished = set(), _worker_job.finished
 def noting(setup, course, end):
     used.update(end[0].ctx.step.devices())
     return finished(setup, course, end)
-_job.finished = noting
+_worker_job.finished = noting
 for name in sys.argv[2:]:
     batch.run(**field(name), seeds=range(8), out=f"{sys.argv[1]}/{name}.nc")
 assert len(used) == 4, used
@@ -110,7 +110,11 @@ def the_commands(folder, address):
 
 
 def a_killed_worker(client, folder, monkeypatch):
-    given, kept, add = {**field("mosquito"), "seeds": range(30)}, [], _store.CheckpointFolder.add
+    given, kept, add = (
+        {**field("mosquito"), "seeds": range(30)},
+        [],
+        _run_store.CheckpointFolder.add,
+    )
     victim = next(iter(client.run(os.getpid).values()))
 
     def adding(store, record):
@@ -119,7 +123,7 @@ def a_killed_worker(client, folder, monkeypatch):
             os.kill(victim, signal.SIGKILL)
         add(store, record)
 
-    monkeypatch.setattr(_store.CheckpointFolder, "add", adding)
+    monkeypatch.setattr(_run_store.CheckpointFolder, "add", adding)
     found = batch.run(**given, client=client, out=folder / "killed.nc")
     assert sorted(kept) == list(range(30)) and victim not in client.run(os.getpid).values()
     xr.testing.assert_equal(found.series, batch.run(**given).series)

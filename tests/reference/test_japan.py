@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from calibration import calibrate_diseases
-from calibration._optimise.scale_diseases import _scaling
+from jaxsim.ncd._burden.scaling_problem import _scaling
 from tests.calibration import studies
 from tests.support import shared
 

@@ -27,8 +27,7 @@ from jaxsim.core._state.state import ENDINGS
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
-
-    from jaxsim.plot._style import Figure
+    from matplotlib.figure import Figure
 
 SERIES_FORMAT = 1
 
@@ -99,7 +98,7 @@ class Result(Summarised):
     def plot(self, *names: str) -> Figure:
         """These outputs against time; by default, as many as fit. One run has no interval: for
         that, give several to `jaxsim.plot.series`."""
-        from jaxsim.plot._series import series
+        from jaxsim.plot import series
 
         return series(self.series, *names)
 

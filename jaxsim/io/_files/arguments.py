@@ -107,6 +107,5 @@ def restated(error: InputError, entry: Entry) -> InputError:
     entry = blamed_in(error, entry)
     last = entry.field.rpartition(".")[2]
     adds_nothing = re.fullmatch(rf"{re.escape(last)}|\w+\({re.escape(last)}=\)", error.where)
-    return entry.error(
-        error.cause if adds_nothing else f"{error.where}: {error.cause}", error.remedy
-    )
+    cause = error.cause if adds_nothing else f"{error.where}: {error.cause}"
+    return entry.error(cause, error.remedy)

@@ -61,7 +61,7 @@ def _key(label: Any) -> Any:
     return SEX_WORDS.get(word, word) if number is None else float(f"{number:g}")
 
 
-def _keys(table: CsvTable, column: str) -> Any:
+def _keys(table: CsvTable, column: Any) -> Any:
     codes, labels = table.frame[column].factorize(use_na_sentinel=False)
     return np.array(list(map(_key, labels)), object)[codes]
 
@@ -98,9 +98,7 @@ def _by_text(error: InputError, table: CsvTable) -> Found:
     for column, cells in table.frame.items():
         is_named = _key(column) in quoted
         is_suspect = is_named or column == table.frame.columns[-1]
-        if cells.dtype.kind in "biuf" or not (
-            is_suspect or quoted & set(_keys(table, str(column)))
-        ):
+        if cells.dtype.kind in "biuf" or not (is_suspect or quoted & set(_keys(table, column))):
             continue
         has_numbers = is_named or len(cells) == 1 or any(real(cell) is not None for cell in cells)
         if has_numbers and (row := first_text(cells)) is not None:
@@ -115,10 +113,12 @@ def _quoted(text: str) -> Iterator[Any]:
 
 def _by_label(error: InputError, table: CsvTable) -> Found:
     axis = re.search(r"axis '(.*?)'", error.where)
-    for label in () if _ABSENT.search(error.cause) else _quoted(error.cause):
+    if _ABSENT.search(error.cause):
+        return None
+    for label in _quoted(error.cause):
         for column in (str(c) for c in table.frame if not axis or folded(c) == folded(axis[1])):
-            for row in np.flatnonzero(_keys(table, column) == label)[:1]:
-                return int(row), error
+            if (rows := np.flatnonzero(_keys(table, column) == label)).size:
+                return int(rows[0]), error
     return None
 
 
@@ -137,6 +137,6 @@ def _by_fault(error: InputError, table: CsvTable) -> Found:
         "is not valid": [len(frame) == 1],
     }
     for words, bad in faults.items():
-        for row in np.flatnonzero(bad)[:1] if re.search(words, error.cause) else ():
-            return int(row), error
+        if re.search(words, error.cause) and (rows := np.flatnonzero(bad)).size:
+            return int(rows[0]), error
     return None

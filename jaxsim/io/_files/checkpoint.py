@@ -41,11 +41,8 @@ def write(path: Path, content: Any) -> None:
     partial, digest = path.with_name(f".partial-{uuid.uuid4().hex}"), hashlib.sha256()
     try:
         with partial.open("wb") as file:
-            for piece in (
-                _KIND,
-                f"{header}\n".encode(),
-                *(a.ravel().view(np.uint8) for a in arrays),
-            ):
+            contents = (array.ravel().view(np.uint8) for array in arrays)
+            for piece in (_KIND, f"{header}\n".encode(), *contents):
                 digest.update(piece)
                 file.write(piece)
             file.write(digest.digest())

@@ -81,9 +81,8 @@ def _named(cells: Cells, path: Path, spellings: list[str]) -> dict[str, NDArray[
         name = spelt.get(_folded(word), " ".join(word.lower().split())) or ROW_NAMES
         name = word if word and word in spellings else name  # a model may have both R and r
         if name in named:
-            raise InputError(
-                where, f"two columns are named {shown(name)}", "Keep one, or rename it"
-            )
+            cause = f"two columns are named {shown(name)}"
+            raise InputError(where, cause, "Keep one, or rename it")
         named[name] = column
     if not named:
         raise InputError(where, "no column has a name", "Add a line that names the columns")
@@ -104,6 +103,6 @@ def _refuse_a_second_header(cells: Cells, path: Path) -> None:
     for word, column in zip(cells.header, cells.columns, strict=True):
         if word:
             rows = rows[np.isin(column[rows], [word, word.lower(), word.upper(), word.title()])]
-    for row in rows[:1]:
-        where = at_line(path, cells.lines[row])
+    if rows.size:
+        where = at_line(path, cells.lines[rows[0]])
         raise InputError(where, "the header is repeated here", "Delete this line")

@@ -78,8 +78,8 @@ class Words:
             words = np.array(self._text.replace(",", ".").split("\n")[1:-1], object)
         numbers = np.where(self._missing, "nan", words).astype(np.float64)
         is_whole = not self._missing.any() and not any(mark in self._text for mark in ".,eE")
-        for word in np.flatnonzero(np.abs(numbers) >= (2**53 if is_whole else np.inf))[:1]:
-            raise self.error(word, "which is too large to hold exactly", "Give a smaller number")
+        if (huge := np.flatnonzero(np.abs(numbers) >= (2**53 if is_whole else np.inf))).size:
+            raise self.error(huge[0], "which is too large to hold exactly", "Give a smaller number")
         return (numbers.astype(np.int64) if is_whole else numbers)[self._codes]
 
 

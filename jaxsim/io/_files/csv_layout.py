@@ -62,7 +62,8 @@ def split_cells(text: str, path: Path) -> Cells:
     body, widths = body.partition(b"\n")[2], widths[1:]  # pandas would pad a short row unseen
     if widths.size and (widths == len(header) + 1).all() and _has_row_names(sample[top + 1 :]):
         header = ["", *header]
-    for row in np.flatnonzero(widths != len(header))[:1]:
+    if (uneven := widths != len(header)).any():
+        row = uneven.argmax()
         cause = f"the row has {widths[row]} cells and the header has {len(header)}"
         remedy = "Give one cell for each column"
         if separator == "," and widths[row] > len(header):

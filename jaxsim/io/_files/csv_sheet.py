@@ -40,9 +40,9 @@ class Sheet:
         self._path = path
         self._data = data = np.frombuffer(f"{text}\n".encode(errors="replace"), np.uint8)
         self._starts = starts = np.append(0, np.flatnonzero(data == _NEWLINE) + 1)
-        for line in np.flatnonzero(np.diff(starts) > _LONGEST_LINE + 1)[:1]:
+        if (long := np.flatnonzero(np.diff(starts) > _LONGEST_LINE + 1)).size:
             cause = f"the line is longer than {_LONGEST_LINE:,} bytes"
-            raise InputError(self.place(line), cause, "Check that it is the right file")
+            raise InputError(self.place(long[0]), cause, "Check that it is the right file")
         is_content = np.ones(256, bool)
         is_content[list(b' "\n\t;,')] = False
         self.filled = np.flatnonzero(np.logical_or.reduceat(is_content[data], starts[:-1]))
@@ -68,9 +68,10 @@ class Sheet:
         ends, quotes = np.flatnonzero(body == _NEWLINE), np.flatnonzero(body == _QUOTE)
         astray = quotes[::2][~np.isin(body[quotes[::2] - 1], list(f'{separator} \t"\n'.encode()))]
         unclosed = np.flatnonzero(np.searchsorted(quotes, ends) % 2)
-        for row in sorted([*unclosed[:1], *np.searchsorted(ends, astray[:1])])[:1]:
+        if rows := [*unclosed[:1], *np.searchsorted(ends, astray[:1])]:
+            where = self.place(lines[min(rows)])
             remedy = "Keep each row on one line, and double a quote inside a quoted cell"
-            raise InputError(self.place(lines[row]), "a quote is unclosed or out of place", remedy)
+            raise InputError(where, "a quote is unclosed or out of place", remedy)
 
         def unquoted(found: NDArray[np.bool_]) -> NDArray[np.intp]:
             places = np.flatnonzero(found)

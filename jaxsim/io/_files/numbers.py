@@ -178,9 +178,8 @@ class NumberTable:
                 return None
             values[own, :width] = read
         wholes = values[:, [kind is int for kind in self.types.values()]]
-        exact = (
-            np.isfinite(values).all() and (np.abs(wholes) < 2**53).all() and not (wholes % 1).any()
-        )
+        are_whole = (np.abs(wholes) < 2**53).all() and not (wholes % 1).any()
+        exact = np.isfinite(values).all() and are_whole
         return values if exact and not _THOUSAND.search(text.replace(",", ".")) else None
 
     def _order(self, place: str, names: list[str]) -> list[int] | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -21,13 +21,11 @@ from jaxsim.core._run.setup import start_in_days
 from jaxsim.core._run.starting_tables import MAX_ROWS, load_tables
 from jaxsim.io._files import yaml_words
 from jaxsim.io._files.arguments import check_keys, restated
-from jaxsim.io._files.formats import check_format
-from jaxsim.io._files.inputs import Inputs
-from jaxsim.io._files.yaml import MAX_BYTES, Entry, parse_yaml
+from jaxsim.io._files.yaml import Entry
 from jaxsim.io._model_files.batch_keys import OF_BATCH, read_batch
+from jaxsim.io._model_files.config_file import ConfigFile
 from jaxsim.io._model_files.seeds import parse_seeds
 from jaxsim.io._model_files.starting_tables import StartingTable, read_starting
-from jaxsim.io._model_files.values import Reader
 
 MODEL_FORMAT = 1
 _OF_MODEL = ("step", "unit", "whole_steps", "columns", "closed")
@@ -52,13 +50,9 @@ class ModelFile:
         if not isinstance(path, str | PathLike):
             raise InputError("ModelFile(path=)", f"it is {brief(path)}", "Give a YAML file's path")
         self.path = Path(path)
-        inputs = self._inputs = Inputs(self.path.parent)
-        self.text, self.digests = inputs.text(self.path.name, MAX_BYTES), inputs.digests
-        self._top = parse_yaml(self.text, self.path)
-        reader = self._reader = Reader(inputs)
-        keys = self._keys = checked_format(
-            self._top, reader, MODEL_FORMAT, _KEYS, _NEEDED, "a model file"
-        )
+        reader = self._reader = ConfigFile(self.path, "a model file", _KEYS, _NEEDED)
+        inputs, keys = reader._inputs, reader.keys
+        self.text, self.digests, self._keys = reader.text, inputs.digests, keys
         self.description = keys["description"].as_text() if "description" in keys else ""
         self.seeds = _seeds(keys["seeds"]) if "seeds" in keys else [1]
         settings = {key: reader.argument(keys[key], Model, key) for key in _OF_MODEL if key in keys}
@@ -69,7 +63,7 @@ class ModelFile:
         self._starting: dict[str, StartingTable] = {}
         with self._placing_errors():
             self.model = Model(*(component for _, component in self._components), **settings)
-        self._read_starting(reader, inputs)
+        self._read_starting()
         self._batch = read_batch(keys, reader, inputs)
         self._capacity: dict[str, int] | None = None
         with self._placing_errors():
@@ -78,18 +72,11 @@ class ModelFile:
     def simulate(self, seed: int, *, debug: bool = False) -> Result:
         """Run one seed of the model as it stands, with no scenario or draw. The result's series
         keeps the file's text, digests and description as attributes."""
+        given: Any = self.arguments | {"seed": seed, "capacity": self._capacity, "debug": debug}
         with self._placing_errors():
-            result = simulate(
-                self.model,
-                self._people,
-                seed=seed,
-                tables=self._tables,
-                capacity=self._capacity,
-                debug=debug,
-                **self._run,
-            )
+            result = simulate(self.model, **given)
         self._capacity = result.capacity  # so that the next seed need not grow its tables
-        result.series.attrs.update(self._sources())
+        result.series.attrs.update(self.sources())
         return result
 
     def check(self) -> None:
@@ -99,14 +86,19 @@ class ModelFile:
             ctx = init(self.model, self._people, start=start, tables=self._tables)
             jax.eval_shape(lambda model, ctx: report(model, step(model, ctx)), self.model, ctx)
 
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Those that it gives `simulate`, other than the model and the seed."""
+        return {"people": self._people, "tables": self._tables, **self._run}
+
     def _as_batch(self) -> dict[str, Any]:
         """The arguments of `batch.run`."""
-        own = {"model": self.model, "people": self._people, "tables": self._tables}
-        return own | {"seeds": self.seeds, "sources": self._sources(), **self._run, **self._batch}
+        own = {"model": self.model, "seeds": self.seeds, "sources": self.sources()}
+        return own | self.arguments | self._batch
 
-    def _sources(self) -> dict[str, str]:
+    def sources(self) -> dict[str, str]:
         """The attributes by which a result says what it was made from."""
-        sources = {"model_file": self.text, "input_sha256": self._inputs.checksums()}
+        sources = {"model_file": self.text, "input_sha256": self._reader.checksums()}
         if self.description:
             sources["description"] = self.description
         return sources
@@ -114,7 +106,8 @@ class ModelFile:
     def _input_files(self) -> list[Path]:
         return [self.path.parent / name for name in self.digests]
 
-    def _read_starting(self, reader: Reader, inputs: Inputs) -> None:
+    def _read_starting(self) -> None:
+        reader, inputs = self._reader, self._reader._inputs
         layout = dict(self.model.layout)
         for needs in self.model.needs:
             layout |= {name: tuple(columns) for name, columns in needs.other_tables.items()}
@@ -124,7 +117,7 @@ class ModelFile:
         people = self._keys.get("people")
         if people is None:
             if not self.model._has_no_people:
-                raise self._top.error("the file has no 'people'", "Add `people: people.csv`")
+                raise self._reader.top.error("the file has no 'people'", "Add `people: people.csv`")
             self._people: Any = 0
         elif isinstance(people.value, str) and yaml_words.real(people, people.value) is not None:
             self._people = reader.read(people, int)
@@ -162,10 +155,10 @@ class ModelFile:
         except InputError as error:
             if error.where.startswith(f"{self.path}"):
                 raise
-            raise self._in_a_table(error) or restated(error, self._blamed(error.where)) from None
+            raise self.in_a_table(error) or restated(error, self._blamed(error.where)) from None
 
-    def _in_a_table(self, error: InputError) -> InputError | None:
-        """An error at its row of one of the model's tables, if it is about one."""
+    def in_a_table(self, error: InputError) -> InputError | None:
+        """The engine's error at its line in one of the file's tables, if it is about one."""
         if isinstance(error, RowError) and error.table in self._starting:
             where = self._starting[error.table].place_of(error.row)
             return InputError(where, error.cause, error.remedy)
@@ -189,31 +182,11 @@ class ModelFile:
         if len(blamed) == 1:
             [entry] = blamed
             return next(iter(entry.value.values())) if isinstance(entry.value, dict) else entry
-        return self._keys["components"] if blamed or where == "Model" else self._top
+        return self._keys["components"] if blamed or where == "Model" else self._reader.top
 
 
 def _name(component: Component) -> str:
     return getattr(component, "name", type(component).__name__.lower())
-
-
-def checked_format(
-    top: Entry,
-    reader: Reader,
-    newest: int,
-    known: Sequence[str],
-    needed: Mapping[str, str],
-    kind: str,
-) -> dict[str, Entry]:
-    """A file's top keys. `needed` has an example of each that it must have."""
-    keys = top.as_mapping("a mapping that starts with `format: 1`")
-    # The format comes first, since a newer one may have keys that are unknown here.
-    if "format" in keys:
-        check_format(reader.read(keys["format"], int), newest, keys["format"].where, "the file")
-    check_keys(keys, known, kind)
-    for key, example in needed.items():
-        if key not in keys:
-            raise top.error(f"the file has no '{key}'", f"Add `{key}: {example}`")
-    return keys
 
 
 def _seeds(entry: Entry) -> list[int]:

@@ -20,9 +20,8 @@ def parse_seeds(text: str, where: object = "--seeds") -> list[int]:
         match = re.fullmatch(r"\s*(\d{1,18})(?:\s*-\s*(\d{1,18}))?\s*", part, re.ASCII)
         span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
         if not span:
-            raise InputError(
-                where, f"{shown(part)} is not a seed or range", "Write 7, 1-8 or 1,5-9"
-            )
+            cause = f"{shown(part)} is not a seed or range"
+            raise InputError(where, cause, "Write 7, 1-8 or 1,5-9")
         if len(seeds) + len(span) > MAX_SEEDS:
             raise InputError(where, f"it lists over {MAX_SEEDS:,} seeds", "Run fewer at a time")
         seeds += span

@@ -31,9 +31,8 @@ class Reader:
         """An error at its line in a CSV file that is named under this entry, if it has one."""
         top = blamed_in(error, entry).field
         under = (f"{top}.", f"{top}[") if top else ""
-        return in_its_file(
-            error, {f: t for f, t in self._tables.items() if f"{f}.".startswith(under)}
-        )
+        named = {f: table for f, table in self._tables.items() if f"{f}.".startswith(under)}
+        return in_its_file(error, named)
 
     def read(self, entry: Entry, hint: Any) -> Any:
         """The value of an entry."""

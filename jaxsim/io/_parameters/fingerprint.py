@@ -10,6 +10,7 @@ import inspect
 import sys
 from collections import deque
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from pathlib import PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -94,11 +95,9 @@ def _members(value: Any, held: bool) -> list[Any]:
         return [list(value.dims), {n: c.to_numpy() for n, c in value.coords.items()}, values]
     if hasattr(value, "to_numpy"):  # pandas
         index = [np.asarray(value.index)] if hasattr(value, "index") else []
-        is_frame = hasattr(value, "columns")
-        return [
-            *index,
-            {n: c.to_numpy() for n, c in value.items()} if is_frame else value.to_numpy(),
-        ]
+        if hasattr(value, "columns"):
+            return [*index, {name: column.to_numpy() for name, column in value.items()}]
+        return [*index, value.to_numpy()]
     if isinstance(value, Mapping):
         return [each for pair in value.items() for each in pair]
     if isinstance(value, set | frozenset):
@@ -107,9 +106,8 @@ def _members(value: Any, held: bool) -> list[Any]:
         return list(value)
     if isinstance(value, PurePath):
         return [value.name]  # its folder may move
-    if isinstance(value, type | CodeType | ModuleType) or (
-        callable(value) and not isinstance(value, Made)
-    ):
+    is_function = callable(value) and not isinstance(value, Made)
+    if is_function or isinstance(value, type | CodeType | ModuleType):
         return _code(value)
     if dataclasses.is_dataclass(value):
         fields = ((f, getattr(value, f.name)) for f in dataclasses.fields(value))
@@ -118,9 +116,7 @@ def _members(value: Any, held: bool) -> list[Any]:
 
 
 def _attributes(value: Any) -> list[tuple[str, Any]]:
-    slots = (
-        name for base in type(value).__mro__ for name in listed(vars(base).get("__slots__", ()))
-    )
+    slots = (n for base in type(value).__mro__ for n in listed(vars(base).get("__slots__", ())))
     own = {n: getattr(value, n, None) for n in slots if n[:2] != "__" and n not in Made.__slots__}
     return sorted((getattr(value, "__dict__", {}) | own).items())
 
@@ -141,17 +137,14 @@ def _code(value: Any) -> list[Any]:
         return [name]
     if isinstance(value, type):
         own = (vars(base).items() for base in value.__mro__ if not _is_library(base))
-        parts = [
-            (n, getattr(v, "fget", getattr(v, "__func__", v))) for some in own for n, v in some
-        ]
+        parts = [(n, getattr(v, "fget", getattr(v, "__func__", v))) for n, v in chain(*own)]
         return [name, [(n, v) for n, v in parts if n in ("__init__", "__call__") or n[:2] != "__"]]
     if not isinstance(value, FunctionType):
         return [type(value), _attributes(value)]
     used = {n: value.__globals__[n] for n in _names(value.__code__) if n in value.__globals__}
     cells = [cell.cell_contents for cell in value.__closure__ or ()]
-    modules = [
-        m for m in (*used.values(), *cells) if isinstance(m, ModuleType) and not _is_library(m)
-    ]
+    reached = (*used.values(), *cells)
+    modules = [m for m in reached if isinstance(m, ModuleType) and not _is_library(m)]
     read = [vars(m)[n] for m in modules for n in _names(value.__code__, "LOAD_") if n in vars(m)]
     return [value.__code__, value.__defaults__, value.__kwdefaults__, used, cells, read]
 

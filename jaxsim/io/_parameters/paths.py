@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import inspect
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,27 +21,28 @@ Key = str | int
 _SHOWN = 6
 
 
-@dataclass(frozen=True)
-class Setting:
+@dataclass(frozen=True, kw_only=True)
+class Setting(Slot):
     """One of a model's numbers, or a table of them.
 
     Attributes:
+        values, labels: each cell's value and, by axis, its label.
+        unit, low, high: of the values, with the bounds that their type sets.
         keys: the way to it, through arguments, lists and mappings.
-        words: for each step that a path spells out, the words that it may use, the usual first.
     """
 
     keys: tuple[Key, ...]
-    words: tuple[tuple[str, ...], ...]
-    slot: Slot
+    # For each step that a path spells out, the words that it may use, the usual first.
+    _words: tuple[tuple[str, ...], ...]
 
     @property
     def path(self) -> str:
-        return ".".join(words[0] for words in self.words)
+        return ".".join(words[0] for words in self._words)
 
     def ends_with(self, path: str) -> bool:
         steps = path.lower().split(".")
-        tail = zip(reversed(steps), reversed(self.words), strict=False)
-        return len(steps) <= len(self.words) and all(s in map(str.lower, w) for s, w in tail)
+        tail = zip(reversed(steps), reversed(self._words), strict=False)
+        return len(steps) <= len(self._words) and all(s in map(str.lower, w) for s, w in tail)
 
 
 def _members(value: Any) -> dict[Any, Any]:
@@ -55,9 +56,8 @@ def _members(value: Any) -> dict[Any, Any]:
 def _places(value: Any, keys: tuple[Key, ...], words: tuple[Any, ...]) -> Iterator[Setting]:
     members = _members(value)
     taken: Any = inspect.signature(type(value)).parameters if isinstance(value, Made) else {}
-    is_table = {"values", "axes"} <= members.keys() and bool(
-        members["axes"] or members["values"] is not None
-    )
+    has_axes = {"values", "axes"} <= members.keys()
+    is_table = has_axes and bool(members["axes"] or members["values"] is not None)
     for key, member in members.items():
         if key in taken and taken[key].kind.name.startswith("VAR_"):
             if not (is_table and members["values"] is not None):  # those would be its labels
@@ -75,7 +75,7 @@ def _places(value: Any, keys: tuple[Key, ...], words: tuple[Any, ...]) -> Iterat
         if slot is None:
             yield from _places(member, (*keys, key), further)
         else:
-            yield Setting((*keys, key), further, slot)
+            yield Setting(**vars(slot), keys=(*keys, key), _words=further)
 
 
 def arguments_of(model: Model, where: str) -> dict[str, Any]:
@@ -95,6 +95,18 @@ def places_in(model: Model) -> list[Setting]:
     return list(_places(own, ("components",), ()))
 
 
+def settings_at(model: Model, paths: Mapping[str, str]) -> dict[str, Setting]:
+    """By name, the model's one setting whose path ends as that name's does."""
+    places = places_in(model)
+    return {name: found(places, path) for name, path in paths.items()}
+
+
+def with_values(model: Model, values: Iterable[tuple[Setting, Any]]) -> Model:
+    """The model made again, with other values in the cells of some settings. JAX may trace them."""
+    last = {setting.keys: (setting, cells) for setting, cells in values}
+    return remade(model, {keys: setting.holding(cells) for keys, (setting, cells) in last.items()})
+
+
 def found(places: Sequence[Setting], path: str, where: str | None = None) -> Setting:
     """The one place whose path ends so."""
     where = where or f"parameter '{path}'"
@@ -112,8 +124,8 @@ def found(places: Sequence[Setting], path: str, where: str | None = None) -> Set
 
 def distinct(place: Setting, places: Sequence[Setting]) -> str:
     """Its path by classes; but where that is not its own, with a name or else a position."""
-    rivals = [other for other in places if other.words[-1][0] == place.words[-1][0]]
-    choices = (words if words[-1].isdigit() else words[:1] for words in place.words)
+    rivals = [other for other in places if other._words[-1][0] == place._words[-1][0]]
+    choices = (words if words[-1].isdigit() else words[:1] for words in place._words)
     spellings = sorted(
         itertools.product(*map(enumerate, choices)),
         key=lambda steps: sum(min(k, 1) + 9 * word.isdigit() for k, word in steps),
@@ -124,14 +136,10 @@ def distinct(place: Setting, places: Sequence[Setting]) -> str:
 
 def paths(model: Model) -> pd.DataFrame:
     """Every number and table that a `Parameter` can name, with its value or axes, and its unit."""
-    places = places_in(model)
-    rows = {
-        distinct(place, places): (
-            f"by {', '.join(place.slot.labels)}" if place.slot.labels else place.slot.values[0],
-            place.slot.unit,
-        )
-        for place in places
-    }
+    places, rows = places_in(model), {}
+    for place in places:
+        value = f"by {', '.join(place.labels)}" if place.labels else place.values[0]
+        rows[distinct(place, places)] = value, place.unit
     return pd.DataFrame(list(rows.values()), pd.Index(rows, name="path"), ["value", "unit"])
 
 
@@ -143,13 +151,11 @@ def digest(value: Any) -> str:
             value = dict(value.items())
         if isinstance(value, Made):
             value = [type(value).__name__, *getattr(value, "_made", ())]
-        if isinstance(value, pd.Series) and value.dtype.kind not in "biuf":
+        if isinstance(value, pd.Series) and value.dtype.kind in "biuf":
+            value = np.asarray(value, float)
+        if isinstance(value, pd.Series):
             yield pd.util.hash_pandas_object(value.astype(str), index=False).to_numpy().tobytes()
-        elif (
-            slot := slot_of(
-                np.asarray(value, float) if isinstance(value, pd.Series) else value, (), None
-            )
-        ) is not None:
+        elif (slot := slot_of(value, (), None)) is not None:
             yield slot.values.astype("<f4").tobytes() + slot.unit.encode()
         elif isinstance(value, str | bool):
             yield str(value).encode()

@@ -108,9 +108,8 @@ def _of_series(series: pd.Series[Any]) -> Slot | None:
     def holding(new: Any) -> Any:
         if not is_traced(new):
             return pd.Series(new, series.index, name=series.name)
-        return (
-            new if series.index.dtype.kind in "iu" and not series.index.name else slot.holding(new)
-        )
+        is_numbered = series.index.dtype.kind in "iu" and not series.index.name
+        return new if is_numbered else slot.holding(new)
 
     return replace(slot, holding=holding)
 

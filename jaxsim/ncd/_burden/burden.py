@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import xarray as xr
@@ -60,10 +60,8 @@ class Burden(Summarised):
         if not isinstance(oldest, str | None) or oldest not in (None, "stay", "leave"):
             raise InputError("Burden(oldest=)", f"it is {oldest!r}", "Use stay or leave")
         series = yearly_counts.by_scenario(runs)
-        counts, rule = (
-            yearly_counts.joined(series),
-            oldest or yearly_counts.oldest_in(next(iter(series.values()))),
-        )
+        counts = yearly_counts.joined(series)
+        rule = oldest or yearly_counts.oldest_in(next(iter(series.values())))
         baseline = counts.isel(scenario=0, drop=True)
         simulated = baseline["person_years"]
         counts["weight"] = xr.ones_like(simulated, float)
@@ -76,21 +74,16 @@ class Burden(Summarised):
         open_ended = rule != "leave" or standard is None
         if standard is None:
             first = [simulated.any(["draw", "sex", "age"]).values.argmax()]  # that has anyone
-            standard = summed((simulated * counts["weight"]).isel(year=first), "age", 5).mean(
-                "draw"
-            )
-        counts["standard"] = summaries.standard_shares(
-            standard, counts["age"].to_numpy(), open_ended
-        )
+            people = (simulated * counts["weight"]).isel(year=first)
+            standard = summed(people, "age", 5).mean("draw")
+        counts["standard"] = summaries.standard_shares(standard, counts["age"].values, open_ended)
         self.counts = counts.reset_coords("band").assign_attrs({_MARK: BURDEN_FORMAT})
 
     def _summary(self) -> tuple[str, Mapping[str, str]]:
         counts = self.counts
         years, ages = counts["year"].values, counts["age"].values
-        axes = (
-            axis for axis in ("scenario", "disease", "cause", "exposure") if axis in counts.dims
-        )
-        rows = {f"{axis}s": some(counts[axis].values, 20) for axis in axes}
+        axes = ("scenario", "disease", "cause", "exposure")
+        rows = {f"{axis}s": some(counts[axis].values, 20) for axis in axes if axis in counts.dims}
         rows["outputs"] = some(["deaths", *(name for name in OUTPUTS if name in counts)], 20)
         if "description" in counts.attrs:
             rows["description"] = str(counts.attrs["description"]).replace("\n", " ")
@@ -103,16 +96,15 @@ class Burden(Summarised):
 
         `prevented` draws the baseline less each scenario instead, within each draw and cumulated.
         """
-        from jaxsim.plot._series import series
+        from jaxsim.plot import series
 
         drawn: dict[str, xr.DataArray] = {}
         usual = ["new_cases", "deaths"] if "new_cases" in self.counts else ["deaths"]
         for name in names or usual:
             if name == "exposure_sums":
                 if prevented:
-                    raise InputError(
-                        "Burden.plot", "exposures are no events", "Leave out `prevented`"
-                    )
+                    cause = "exposures are no events"
+                    raise InputError("Burden.plot", cause, "Leave out `prevented`")
                 for mean in self.rate(name).transpose("exposure", ...):  # each in its own unit
                     label = mean["exposure"].item()
                     words = f"{'share with' if '.' in label else 'mean of'} {label}"
@@ -152,10 +144,8 @@ class Burden(Summarised):
         words = f"{'standardised ' if standardised else ''}{name.replace('_', ' ')} per person"
         units = "per person-year" if name.endswith(("cases", "deaths")) else ""
         if not standardised:
-            crude = ratio(
-                self.total(name, by, band=band), self.total("person_years", by, band=band)
-            )
-            return _named(crude, name, words, units)
+            events, people = (self.total(each, by, band=band) for each in (name, "person_years"))
+            return _named(ratio(events, people), name, words, units)
         kept, starts = listed(by), self.counts["band"].to_numpy()
         if "age" in kept:
             raise InputError("by", "a standardised rate is over all ages", "Leave out 'age'")
@@ -164,12 +154,10 @@ class Burden(Summarised):
             for each in (name, "person_years")
         )
         shares = self.counts["standard"].isel(age=np.unique(starts, return_index=True)[1])
-        rates = (ratio(events, people) * shares.assign_coords(age=events["age"])).sum(
-            "age", skipna=False
-        )
-        return _named(
-            rates if "sex" in kept else rates.mean("sex", skipna=False), name, words, units
-        )
+        weighted = ratio(events, people) * shares.assign_coords(age=events["age"])
+        rates = weighted.sum("age", skipna=False)
+        rates = rates if "sex" in kept else rates.mean("sex", skipna=False)
+        return _named(rates, name, words, units)
 
     @names_wrong_types
     def prevented(
@@ -195,12 +183,10 @@ class Burden(Summarised):
         if not (first in ages and last in ages and first <= last) or "age" in listed(by):
             remedy = f"Give rising ages from {ages[0]} to {ages[-1]}, and leave 'age' out of `by`"
             raise InputError("Burden", f"there is no life table from {first} to {last}", remedy)
-        deaths, healthy, people = (
-            summaries.in_bands(
-                self.total(name, [*listed(by), "age"], band=1), np.minimum(ages, last)
-            ).sel(age=slice(first, None))
-            for name in ("deaths", "healthy_years", "person_years")
-        )
+        names, starts = ("deaths", "healthy_years", "person_years"), np.minimum(ages, last)
+        totals = (self.total(name, [*listed(by), "age"], band=1) for name in names)
+        pooled = (summaries.in_bands(total, starts) for total in totals)
+        deaths, healthy, people = (each.sel(age=slice(first, None)) for each in pooled)
         return *summaries.years_lived(ratio(deaths, people)), ratio(healthy, people)
 
     @names_wrong_types
@@ -291,18 +277,15 @@ class Burden(Summarised):
         By draw it has the further `qalys` and `costs` and the `net_benefit`. Over the draws it has
         `icer`, the ratio of their means, and the `chance` that the benefit is above 0.
         """
-        gained = difference(self.qalys(utilities, (), discount=discount, base_year=base_year))
-        spent = difference(
-            self.costs(costs, (), discount=discount, base_year=base_year).sum("cost")
-        )
+        terms: Any = {"discount": discount, "base_year": base_year}
+        gained = difference(self.qalys(utilities, (), **terms))
+        spent = difference(self.costs(costs, (), **terms).sum("cost"))
         prices = real_array(willingness, "willingness")
         if prices.ndim > 1 or not (prices.size and ((prices >= 0) & np.isfinite(prices)).all()):
             remedy = "Give an amount of 0 or more, or a list of them"
             raise InputError("willingness", f"it is {willingness!r:.60}", remedy)
-        benefit = (
-            gained * (xr.DataArray(prices, {"willingness": prices}) if prices.ndim else prices)
-            - spent
-        )
+        price = xr.DataArray(prices, {"willingness": prices}) if prices.ndim else prices
+        benefit = gained * price - spent
         mean = gained.mean("draw")
         found = (
             _named(gained, "qalys", "quality-adjusted life years gained", "years"),

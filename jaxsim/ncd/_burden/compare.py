@@ -5,13 +5,13 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxsim.core import Duration, InputError, Model, Result, SimulationError
 from jaxsim.io import combine
-from jaxsim.kit.inputs import caution, listed, names_wrong_types, whole
+from jaxsim.kit.inputs import Frame, caution, listed, names_wrong_types, whole
 from jaxsim.kit.runs import Simulations, progress_bar
 from jaxsim.kit.time import YEAR, unit_days
 from jaxsim.ncd._burden.burden import Burden
@@ -21,13 +21,16 @@ from jaxsim.ncd._policy.interventions import Intervention
 from jaxsim.ncd._synthpop.population import Population
 from jaxsim.ncd._tables.tabulated import Numbers
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 Scenarios = Mapping[str, Intervention | Sequence[Intervention]] | None
 
 
 @names_wrong_types
 def compare(
     model: Model,
-    people: Any,
+    people: int | Frame,
     years: tuple[int, int],
     scenarios: Scenarios = None,
     *,
@@ -35,7 +38,7 @@ def compare(
     seed: int = 1,
     standard: Numbers | None = None,
     paired: bool = True,
-    client: Any = None,
+    client: Client | None = None,
     progress: bool | None = None,
 ) -> Burden:
     """Run the model as "baseline", and with each scenario's interventions. All share one compiled

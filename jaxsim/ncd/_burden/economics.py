@@ -16,20 +16,14 @@ from jaxsim.ncd._tables.tabulated import Numbers, Tabulated
 
 Weighted = Callable[[str], xr.DataArray]  # from an output's name to its weighted counts
 
-# The constant; ages from 30 by tens; women; CHD, stroke and diabetes.
+# The constant; women; CHD, stroke and diabetes.
 _JAPAN = {
-    "eq5d": (
-        0.989,
-        (-0.019, -0.018, -0.028, -0.021, -0.057, -0.129),
-        -0.011,
-        (-0.073, -0.265, -0.046),
-    ),
-    "hui3": (
-        0.897,
-        (-0.018, -0.004, -0.021, -0.013, -0.042, -0.145),
-        0.011,
-        (-0.081, -0.293, -0.055),
-    ),
+    "eq5d": (0.989, -0.011, (-0.073, -0.265, -0.046)),
+    "hui3": (0.897, 0.011, (-0.081, -0.293, -0.055)),
+}
+_JAPAN_BY_AGE = {  # from 30, by tens
+    "eq5d": (-0.019, -0.018, -0.028, -0.021, -0.057, -0.129),
+    "hui3": (-0.018, -0.004, -0.021, -0.013, -0.042, -0.145),
 }
 _MOST_UTILITY = 1.6  # a state can be worse than death, and so lose more than 1
 _COUNTS = {"case year": "case_years", "new case": "new_cases", "death": "disease_deaths"}
@@ -51,8 +45,8 @@ class Utilities(Made):
         """IMPACTncd-Japan's EQ-5D-5L or HUI3 weights, from age 30, with `chd`, `stroke`, `t2dm`."""
         if instrument not in _JAPAN:
             raise InputError("Utilities.japan", f"it has no {instrument!r}", "Use eq5d or hui3")
-        constant, by_age, women, diseases = _JAPAN[instrument]
-        base = constant + np.add.outer([0, women], by_age)
+        constant, women, diseases = _JAPAN[instrument]
+        base = constant + np.add.outer([0, women], _JAPAN_BY_AGE[instrument])
         table = Tabulated(base, sex=["male", "female"], age=range(30, 90, 10), fill="previous")
         return cls(table, dict(zip(("chd", "stroke", "t2dm"), diseases, strict=True)))
 
@@ -64,9 +58,8 @@ class Utilities(Made):
         for name, given in self._diseases.items():
             term = on_cells(given, where := f"Utilities(diseases=), '{name}'", people)
             if (term > 0).any():
-                remedy = (
-                    "Give the loss as negative. For a utility with the disease, subtract `base`"
-                )
+                remedy = "Give the loss as negative. "
+                remedy += "For a utility with the disease, subtract `base`"
                 raise InputError(where, "it would make life better", remedy)
             _doubt_scale(term, where)
             worth += labelled(weighted("case_years"), "disease", name) * term
@@ -108,14 +101,11 @@ class Cost(Made):
         self.name = name or (f"{disease}, per {per}" if disease else scenario or "everyone")
         self._where = where = f"Cost '{self.name}'"
         if per not in _COUNTS or (disease is None and per != "case year"):
-            raise InputError(
-                where, f"`per` is {per!r}", f"Name a disease, and {', '.join(_COUNTS)}"
-            )
-        if (
-            (each is None) == (total is None)
-            or (total is None) != (year is None)
-            or (total is None and shares is not None)
-        ):
+            remedy = f"Name a disease, and {', '.join(_COUNTS)}"
+            raise InputError(where, f"`per` is {per!r}", remedy)
+        is_bottom_up = each is not None and total is None and year is None and shares is None
+        is_top_down = each is None and total is not None and year is not None
+        if not (is_bottom_up or is_top_down):
             remedy = "Give `each`; or `total` and `year`, and perhaps `shares`"
             raise InputError(where, "its amount is unclear", remedy)
         self._disease, self._per, self._each, self._shares = disease, per, each, shares
@@ -136,11 +126,8 @@ class Cost(Made):
         if self._start > (last := counts["year"][-1].item()):
             remedy = "Give a calendar year of the run, or leave this cost out"
             raise InputError(self._where, f"its start is after the last year, {last}", remedy)
-        each = (
-            self._top_down(counts)
-            if self._each is None
-            else on_cells(self._each, self._where, counts)
-        )
+        given = self._each
+        each = self._top_down(counts) if given is None else on_cells(given, self._where, counts)
         amounts = counts * each * (counts["year"] >= self._start)
         if self._scenario is None:
             return amounts
@@ -155,9 +142,8 @@ class Cost(Made):
         else:
             given = on_cells(self._shares, f"{self._where}, shares", counts, counts=True)
             shares = given.broadcast_like(counts.isel(scenario=0, draw=0, drop=True))
-            shares, then = (
-                in_bands(v, starts) for v in (labelled(shares, "year", self._year), then)
-            )
+            shares = in_bands(labelled(shares, "year", self._year), starts)
+            then = in_bands(then, starts)
         if ((then == 0) & (shares != 0)).any():
             cause = f"a draw has nobody to bear a share of it in {self._year}"
             remedy = "Simulate more people" + ", or widen `band`" * (self._shares is not None)

@@ -59,12 +59,11 @@ def doubt_order(scenarios: Sequence[Any]) -> None:
 def summed(values: xr.DataArray, by: str | Sequence[str], band: int) -> xr.DataArray:
     """Sums over the cells that `by` leaves out, with ages in bands named by their first."""
     kept = listed(by)
-    for axis in (axis for axis in kept if axis not in CELLS):
-        remedy = did_you_mean(str(axis), CELLS, "Use year, sex or age")
-        raise InputError("by", f"there is no axis {axis!r}", remedy)
-    values = values.sum(
-        [axis for axis in CELLS if axis not in kept and axis in values.dims], skipna=False
-    )
+    if unknown := [axis for axis in kept if axis not in CELLS]:
+        remedy = did_you_mean(str(unknown[0]), CELLS, "Use year, sex or age")
+        raise InputError("by", f"there is no axis {unknown[0]!r}", remedy)
+    others = [axis for axis in CELLS if axis not in kept and axis in values.dims]
+    values = values.sum(others, skipna=False)
     return in_bands(values, band_starts(values["age"], band)) if "age" in kept else values
 
 
@@ -86,9 +85,8 @@ def labelled(values: xr.DataArray, axis: str, label: Any) -> xr.DataArray:
     known = values[axis].values.tolist()
     if not np.isscalar(label) or label not in known:
         names = list(map(str, known))
-        remedy = did_you_mean(
-            str(label), [] if axis == "year" else names, f"Use {', '.join(names)}"
-        )
+        near = [] if axis == "year" else names
+        remedy = did_you_mean(str(label), near, f"Use {', '.join(names)}")
         raise InputError("Burden", f"it has no {axis} {label!r}", remedy)
     return values.sel({axis: label}, drop=True)
 
@@ -105,13 +103,14 @@ def on_cells(
     oldest = like["age"][-1].item() if counts else None
     table = given if isinstance(given, Dense) else dense(given, where, counts=oldest)
     table.within(0 if counts else -np.inf)
-    for axis in table.ends.keys() - set(CELLS):
-        raise InputError(where, f"it varies by '{axis}'", "Use only year, sex and age")
+    if others := table.ends.keys() - set(CELLS):
+        raise InputError(where, f"it varies by '{min(others)}'", "Use only year, sex and age")
     cells = {str(axis): like[axis].to_numpy() for axis in table.array.dims}
     blank = xr.DataArray(np.zeros([len(labels) for labels in cells.values()]), cells, list(cells))
     found = aligned(table, Dense(blank, table.ends, where))[0]
     found = found.having(found.array.sel(cells))
-    for place in np.argwhere(np.isnan(found.array.to_numpy()))[:1]:
+    if len(missing := np.argwhere(np.isnan(found.array.to_numpy()))):
+        place = missing[0]
         cell = {str(d): cells[str(d)][k] for d, k in zip(found.array.dims, place, strict=True)}
         remedy = StepTable(table).remedy(cell, counts=counts)
         raise InputError(found.cell(place), "the cell is missing", remedy)
@@ -129,26 +128,23 @@ def standard_shares(standard: Any, ages: Any, open_ended: bool = True) -> xr.Dat
         standard._rules = {}
     table = dense(standard, "standard").within(0).array
     if table.dims != ("age",):
-        raise InputError(
-            "standard", "it is not by age alone", "Give each band's first age and size"
-        )
+        remedy = "Give each band's first age and size"
+        raise InputError("standard", "it is not by age alone", remedy)
     table = table.dropna("age")
     starts = table["age"].to_numpy()
     if ages[0] < starts[0]:
         raise InputError(f"standard at age={ages[0]}", "the cell is missing", "Add its band")
     place = np.searchsorted(starts, ages, "right") - 1
-    widths = np.diff(
-        starts, append=2 * starts[-1] - starts[-2] if starts.size > 1 else ages[-1] + 1
-    )
+    end = 2 * starts[-1] - starts[-2] if starts.size > 1 else ages[-1] + 1
+    widths = np.diff(starts, append=end)
     held = np.bincount(place, minlength=starts.size)
     sizes = table.to_numpy() * np.minimum(held / widths, 1)
     if open_ended:
         sizes[place[-1]], sizes[place[-1] + 1 :] = table[place[-1] :].sum(), 0
     if not sizes.sum() > 0:
         raise InputError("standard", "it has nobody of the model's ages", "Add them")
-    return xr.DataArray(
-        (sizes / sizes.sum())[place], {"age": ages, "band": ("age", starts[place])}, ["age"]
-    )
+    labels = {"age": ages, "band": ("age", starts[place])}
+    return xr.DataArray((sizes / sizes.sum())[place], labels, ["age"])
 
 
 def discounted(values: xr.DataArray, rate: float, base_year: int | None) -> xr.DataArray:

@@ -119,9 +119,10 @@ def kept_population(runs: Mapping[str, xr.Dataset], like: xr.Dataset) -> xr.Data
 def given_population(given: Any, like: xr.Dataset, oldest: str | None) -> xr.DataArray:
     """A user's counts on the cells of `like`."""
     real = on_cells(given, "population", like, counts=True)
-    for axis in (axis for axis in CELLS[1:] if axis not in real.dims):
-        cause = f"it does not vary by {axis}, so every {axis} gets the whole count"
-        caution("population", cause, "Give counts by sex and age")
+    for axis in CELLS[1:]:
+        if axis not in real.dims:
+            cause = f"it does not vary by {axis}, so every {axis} gets the whole count"
+            caution("population", cause, "Give counts by sex and age")
     if oldest == "stay" and "age" in real.dims:  # as in a `Population`
         top = like["age"][-1].item()
         table = dense(given, "population", counts=top)
@@ -146,8 +147,8 @@ def weights(real: xr.DataArray, baseline: xr.Dataset, *, stay: bool) -> xr.DataA
     survivors = (people - baseline["cause_deaths"].sum("cause")).to_numpy()
     staying = stay * survivors[..., -1] / np.maximum(_a_year_on(survivors, stay)[..., -1], 1)
     known = slice(1 if is_closed else None)  # the years that the counts are for
-    for _, year, *_ in np.argwhere(np.isnan(counts[:, known]))[:1]:
-        cause = f"the Population has no counts for {people['year'][year].item()}"
+    if len(missing := np.argwhere(np.isnan(counts[:, known]))):
+        cause = f"the Population has no counts for {people['year'][missing[0, 1]].item()}"
         raise InputError("Burden", cause, _GIVE_COUNTS)
     found = ratio(real, people).copy()
     values = found.values

@@ -85,16 +85,14 @@ def changed(
         place = found(places, _bare(path), where)
         if place.keys in new:
             raise InputError(where, "another path names the same number", "Keep one")
-        new[place.keys] = _value(place.slot, value, path.strip().endswith(_TIMES), where)
+        new[place.keys] = _value(place, value, path.strip().endswith(_TIMES), where)
     return remade(components, new)
 
 
 def check_arguments(components: tuple[Component, ...], paths: Sequence[str]) -> None:
     """Refuse a component that its arguments would no longer make, as one was changed in place."""
-    places = [
-        p for p in places_among(components) if any(p.ends_with(_bare(each)) for each in paths)
-    ]
-    same = {p.keys: member_at(components, p.keys) for p in places}
+    named = (p for p in places_among(components) if any(p.ends_with(_bare(n)) for n in paths))
+    same = {place.keys: member_at(components, place.keys) for place in named}
     for old, new in zip(components, remade(components, same), strict=True):
         held = ([vars(part).get(name) for name in vars(new)] for part in (old, new))
         if new is not old and len({digest_of(own, as_held=True) for own in held}) > 1:
@@ -127,11 +125,11 @@ def _value(slot: Any, value: Any, multiplies: bool, where: str) -> Any:
 def multiplies_nothing(components: Sequence[Component], path: str, factor: Any) -> bool:
     """Whether it is a factor other than 1, on numbers that are all 0."""
     is_factor = path.strip().endswith(_TIMES) and factor != 1
-    return is_factor and not found(places_among(components), _bare(path)).slot.values.any()
+    return is_factor and not found(places_among(components), _bare(path)).values.any()
 
 
 def restates(components: Sequence[Component], path: str, value: Any) -> bool:
     """Whether the change is to what is there already, as in the middle of a sweep."""
-    old = found(places_among(components), _bare(path)).slot
+    old = found(places_among(components), _bare(path))
     new = slot_of(_value(old, value, path.strip().endswith(_TIMES), path), (), None)
     return new is not None and np.array_equal(new.values, old.values)

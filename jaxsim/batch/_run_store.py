@@ -15,8 +15,8 @@ from typing import Any
 import jax
 
 from jaxsim.batch._design import Design
-from jaxsim.batch._job import Record
-from jaxsim.batch._states import State
+from jaxsim.batch._saved_states import State
+from jaxsim.batch._worker_job import Record
 from jaxsim.core import InputError
 from jaxsim.io._files import checkpoint
 
@@ -107,9 +107,10 @@ class CheckpointFolder(Memory):
         Args:
             states: also those that the batch has not used.
         """
-        kinds = (*["state-[0-9]"] * states, "runs-[0-9]", "tables-[0-9]", self._manifest)
-        for path in (path for kind in kinds for path in self._files(kind)):
-            path.unlink()
+        kinds = ["runs-[0-9]", "tables-[0-9]", self._manifest]
+        for kind in ["state-[0-9]", *kinds] if states else kinds:
+            for path in self._files(kind):
+                path.unlink()
 
     def finished(self, *, with_tables: bool) -> set[int]:
         """The runs that it holds, once every file has been checked."""

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxsim.batch._design import AXES
-from jaxsim.batch._store import Memory
+from jaxsim.batch._run_store import Memory
 from jaxsim.core._base.extras import extra
 
 FORMATS = ("csv", "parquet")
@@ -92,9 +92,8 @@ def read_table(path: Path, texts: list[str]) -> pd.DataFrame:
 
 def as_categories(frame: pd.DataFrame) -> pd.DataFrame:
     texts = _text_columns(frame)
-    return frame.assign(
-        **{n: frame[n].replace("", None).astype(object).astype("category") for n in texts}
-    )
+    labels = {name: frame[name].replace("", None).astype(object) for name in texts}
+    return frame.assign(**{name: own.astype("category") for name, own in labels.items()})
 
 
 def _text_columns(frame: pd.DataFrame) -> list[str]:

@@ -13,7 +13,7 @@ import numpy as np
 from jaxsim.batch._branching import branched
 from jaxsim.batch._chunks import chunk_of, with_own_ids
 from jaxsim.batch._design import Design
-from jaxsim.batch._states import State, contents_of, place_of, state_of, versions_after
+from jaxsim.batch._saved_states import State, contents_of, place_of, state_of, versions_after
 from jaxsim.core import InputError, Result, SimulationError
 from jaxsim.core._parallel.runner import End, Outgrown, Runner, Watch
 from jaxsim.core._parallel.workers import Halted, halting
@@ -118,9 +118,8 @@ class Job:
                 records.append(failure(number, error))
         pause = self.design.pause if task.pauses else None
         for run, end in self.runner.ends(list(numbers), pause, self._saving(numbers, versions)):
-            records.append(
-                self._record(numbers[run], run, end, task.pauses, versions[numbers[run]])
-            )
+            number = numbers[run]
+            records.append(self._record(number, run, end, task.pauses, versions[number]))
         return records
 
     def _saving(self, numbers: Mapping[Run, int], versions: Mapping[int, list[str]]) -> Watch:
@@ -163,7 +162,7 @@ class Job:
 
     def _table(self, number: int, setup: Setup, result: Result, name: str) -> list[Any]:
         """Its name, and each column's name, labels and values or codes."""
-        columns, declared = result.arrays(name), result._declared[name]
+        columns, declared = result.arrays(name), result.declared_columns(name)
         if self.design.shape[-1] > 1:
             last, chunk = int(setup.population.ids["people"].max()), self.design.run(number).chunk
             with_own_ids(self.design, chunk, last, name, columns, declared)

@@ -69,9 +69,8 @@ class ParameterDraws:
             label = f"draw_{name}".replace("/", "_")
             axes = {str(axis): f"{label}_{axis}" for axis in own.dims[1:]}
             kept[label] = _stored(own.to_numpy(), ["draw", *axes.values()])
-            kept |= {
-                new: _stored(own[n].values, [new]) for n, new in axes.items() if n in own.coords
-            }
+            labelled = (axis for axis in axes if axis in own.coords)
+            kept |= {axes[axis]: _stored(own[axis].values, [axes[axis]]) for axis in labelled}
         return kept
 
 
@@ -92,9 +91,7 @@ def _labels(index: Any) -> dict[str, Any]:
     if index is None or index.equals(pd.RangeIndex(len(index))):
         return {}
     unnamed = ["index"] if index.nlevels == 1 else [f"index_{k}" for k in range(index.nlevels)]
-    names = (
-        usual if n in (None, "draw") else n for n, usual in zip(index.names, unnamed, strict=True)
-    )
+    names = [unnamed[k] if n in (None, "draw") else n for k, n in enumerate(index.names)]
     return {str(name): index.get_level_values(k).to_numpy() for k, name in enumerate(names)}
 
 

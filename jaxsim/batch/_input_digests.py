@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any
 
 from jaxsim.batch._design import Design
-from jaxsim.batch._states import engine
+from jaxsim.batch._saved_states import engine
 from jaxsim.core import InputError, Model
 from jaxsim.core._tables.user_tables import as_columns
 from jaxsim.io._parameters.fingerprint import digest_of, is_digest
@@ -115,7 +115,7 @@ def _numbers(model: Model) -> dict[str, str]:
 def _among(components: Any) -> dict[str, str]:
     found: dict[str, str] = {}
     for place in places_among(components):
-        values, unit = place.slot.values, place.slot.unit
+        values, unit = place.values, place.unit
         text = f"{values[0]:.12g} {unit}".strip() if values.size == 1 else digest_of(values)
         found[f"{place.path} (again)" if place.path in found else place.path] = text
     return found
