@@ -1,6 +1,7 @@
 """What an installation holds, and what it says of what it lacks. `.ci/release` tries one out."""
 
 import configparser
+import os
 import re
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import pytest
 
 from jaxsim import InputError
 from jaxsim.core._base.extras import _EXTRAS, extra
+from tests.compiler import QUICK_FLAGS
 from tests.support import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -56,3 +58,14 @@ def test_nothing_imports_an_extra_until_it_is_used():
         "        found.name.endswith('__main__') or importlib.import_module(found.name)"
     )
     subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
+
+
+@pytest.mark.slow
+def test_the_example_field_installs_and_passes_its_tests(tmp_path):
+    example = ROOT / "examples" / "jaxsim-care"
+    install = ["-m", "pip", "install", "--quiet", "--no-deps", "--target", tmp_path, example]
+    subprocess.run([sys.executable, *install], check=True)
+    env = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), str(ROOT)])}
+    env |= {"XLA_FLAGS": QUICK_FLAGS}
+    tests = [sys.executable, "-m", "pytest", "-q", "-n0", "-W", "error", example / "test_care.py"]
+    subprocess.run(tests, check=True, env=env)

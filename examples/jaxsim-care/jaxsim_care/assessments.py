@@ -11,7 +11,7 @@ from jaxsim.kit.time import Timetable
 from jaxsim_care.dependency import Dependency
 
 
-class Assessments(kit.Extension):
+class Assessments(kit.Timed):
     """Rounds that admit the dependent to care, for life. It owns the column `in_care`.
 
     Args:
@@ -35,9 +35,6 @@ class Assessments(kit.Extension):
         if not model.components_of(Dependency):
             raise js.InputError("Assessments", "nobody can be dependent", "Add a Dependency")
 
-    def check_outlook(self, model: js.Model, run: kit.Outlook) -> None:
-        self.timetable.check_within(run, "Assessments")
-
     def columns(self) -> list[js.Column]:
         return [js.Column("in_care", labels=("no", "yes"), default="no", checked=True)]
 
@@ -49,16 +46,14 @@ class Assessments(kit.Extension):
     ) -> core.Context:
         return ctx.with_state(self.name, recounted(ctx.states[self.name], "in_care", before, after))
 
-    def step(self, ctx: core.Context) -> core.Context:
-        # The key makes this replace the waiting plan, so a later segment can change the timetable.
-        return ctx.plan(self.assess, self.timetable.next(ctx, after=False), key=0)
+    def own_timetable(self) -> Timetable:
+        return self.timetable
 
-    def assess(self, ctx: core.Context, call: core.Call) -> core.Context:
+    def act_on_time(self, ctx: core.Context, call: core.Call) -> core.Context:
         people = ctx.people.all()
         waiting = people.alive & people.has("dependent", "yes") & people.has("in_care", "no")
         admitted = waiting & (ctx.random("assessments", people, call.time).uniform() < self.share)
-        ctx = ctx.update(admitted, call.time, in_care="yes").tally("admissions", admitted)
-        return ctx.plan(self.assess, self.timetable.next(ctx, after=True), key=0)
+        return ctx.update(admitted, call.time, in_care="yes").tally("admissions", admitted)
 
     def outputs(self) -> dict[str, core.Output]:
         return {

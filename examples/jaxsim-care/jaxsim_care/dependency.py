@@ -1,6 +1,6 @@
 """Losing and regaining independence."""
 
-from typing import Self
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,18 +9,21 @@ from jax import Array
 import jaxsim as js
 from jaxsim import core, kit
 from jaxsim.kit.inputs import number
-from jaxsim.kit.people import Multiplier, recounted
+from jaxsim.kit.people import Multiplier, recounted, time_column
 
 Rates = js.Rate | js.Probability | core.Hazard
+UNSET, SINCE = -1, "dependent_since"
 
 
 class Dependency(kit.Extension):
     """People become dependent, and recover. It owns the column `dependent`, "no" or "yes".
 
+    A duration counts from the last change, or else from the start of the run.
+
     Args:
         onset: the rate of losing independence. Columns can scale it as "dependency.onset".
         recovery: the rate of regaining it. Columns can scale it as "dependency.recovery".
-        initial: the chance that a founder starts dependent, besides those whose table says "yes".
+        initial: the chance that a founder starts dependent, unless their table says which they are.
     """
 
     independent = True
@@ -43,11 +46,16 @@ class Dependency(kit.Extension):
         )
 
     def columns(self) -> list[js.Column]:
-        return [js.Column("dependent", labels=("no", "yes"), default="no", checked=True)]
+        own = {"labels": ("no", "yes"), "default": UNSET, "checked": True, "since": SINCE}
+        return [js.Column("dependent", **own), time_column(SINCE)]
 
     def founder_values(self, ctx: core.Context, people: core.Rows) -> dict[str, Array]:
         drawn = ctx.random("dependency.initial", people).uniform() < self.initial
-        return {"dependent": jnp.where(drawn, 1, people["dependent"])}
+        return {"dependent": jnp.where(people["dependent"] == UNSET, drawn, people["dependent"])}
+
+    def enter(self, ctx: core.Context, wanted: Array, draft: dict[str, Any]) -> core.Context:
+        draft.setdefault("dependent", 0)
+        return ctx
 
     def state(self, capacity: object) -> np.ndarray:
         return np.zeros(2, np.int32)  # the living, by `dependent`
@@ -66,14 +74,17 @@ class Dependency(kit.Extension):
             core.Risk("dependency.recovery", self.draw_recovery, self.recover, recovery),
         ]
 
-    def draw_onset(self, people: core.Rows, now: Array, draws: core.Draws) -> Array:
-        time, _ = self.onset.next_event(people, now, draws.exponential() / self.frailty.of(people))
-        return jnp.where(people.has("dependent", "no"), time, jnp.inf)
+    def draw_onset(self, people: core.Rows, now: Array, draws: core.Draws) -> tuple[Array, Array]:
+        exposure = draws.exponential() / self.frailty.of(people)
+        time, outcome = self.onset.next_event(people, now, exposure, since=people[SINCE])
+        return jnp.where(people.has("dependent", "no"), time, jnp.inf), outcome
 
-    def draw_recovery(self, people: core.Rows, now: Array, draws: core.Draws) -> Array:
-        hazard = draws.exponential() / self.resilience.of(people)
-        time, _ = self.recovery.next_event(people, now, hazard)
-        return jnp.where(people.has("dependent", "yes"), time, jnp.inf)
+    def draw_recovery(
+        self, people: core.Rows, now: Array, draws: core.Draws
+    ) -> tuple[Array, Array]:
+        exposure = draws.exponential() / self.resilience.of(people)
+        time, outcome = self.recovery.next_event(people, now, exposure, since=people[SINCE])
+        return jnp.where(people.has("dependent", "yes"), time, jnp.inf), outcome
 
     def decline(self, ctx: core.Context, due: core.Due) -> core.Context:
         return ctx.update(due.who, due.time, dependent="yes").tally("onsets", due.who > 0)

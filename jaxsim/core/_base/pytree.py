@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 
@@ -30,6 +31,7 @@ class Made:
     __slots__ = ("__dict__", "__weakref__", "_building", "_edited", "_made")
     # False saves copying them, for a class that only code makes.
     keeps_arguments: ClassVar[bool] = True
+    _checks_numbers: ClassVar[bool] = False
     _made: Arguments
     _edited: tuple[Arguments, dict[str, Any]]  # of a changed copy: with the new attributes
     # The files that it was read from, which are part of a stored run's identity.
@@ -151,10 +153,13 @@ def settings_of(made: Made) -> dict[str, Any]:
 
 def _arguments_among(made: Made, changes: Mapping[str, object]) -> list[str]:
     """Those that are for its constructor: that name no attribute, or give an object, such as a
-    `Rate` or a `Duration`, that the constructor turns into another kind."""
+    `Rate`, that it turns into another kind. So is an extension's number that it keeps as given."""
 
     def is_for_constructor(name: str) -> bool:
         old, new = vars(made).get(name), changes[name]
+        if made._checks_numbers and isinstance(old, Real) and isinstance(new, Real):
+            given = settings_of(made).get(name)
+            return isinstance(given, Real) and given == old
         is_alike = isinstance(new, Node if old is None else type(old))
         return name not in vars(made) or (is_registered(type(new)) and not is_alike)
 

@@ -79,6 +79,7 @@ def context_from(
     *args: Any,
     batch: Subjects | None = None,
     once: bool = False,
+    then: Callable[[Watch, Any], None] | None = None,
 ) -> Context:
     """As `value_from`, for a hook that takes the context and must hand it back."""
 
@@ -89,6 +90,8 @@ def context_from(
         for draft in (given for given in args if isinstance(given, dict) and batch):
             watch.flow.used(draft.values())
             watch.check_values(ctx, draft, batch and batch.who)
+        if then:
+            then(watch, result)
 
     result, faults = watched(hook, (ctx, *args), ctx, batch, once=once, then=check)
     if not isinstance(result, type(ctx)):

@@ -122,6 +122,7 @@ class Watch:
         place: of the hook's first line.
         columns_read: by name, the line that first read each.
         changed_at: the line that last made a new context.
+        may_lapse: it has drawn from rates whose periods end.
     """
 
     def __init__(
@@ -136,6 +137,7 @@ class Watch:
         self.place, self.flow, self._ctx, self._batch = place, Dataflow(once=once), ctx, batch
         self.columns_read: dict[str, str] = {}
         self.changed_at: str | None = None
+        self.may_lapse = False
         self._streams: dict[int, tuple[Any, Any]] = {}  # by the id of each `Draws`
         self._drawn: set[Any] = set()
         self._batch_rows: RowSet | None = None

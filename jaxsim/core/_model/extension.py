@@ -92,6 +92,8 @@ class Extension(Component):
     Every shipped component is one. It is frozen once made: `replace` gives a changed copy.
     """
 
+    _checks_numbers = True
+
     def __setattr__(self, name: str, value: object) -> None:
         if self._is_finished(name) and declares_its_code(type(self)):
             kind = type(self).__name__

@@ -1,11 +1,14 @@
-"""Checks on the methods of a user's component, when a model is assembled."""
+"""Checks on a component's methods and declarations, when a model is assembled."""
 
 from __future__ import annotations
 
 import difflib
 import inspect
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from types import CodeType, FunctionType
+from typing import TYPE_CHECKING
+
+import jax
 
 from jaxsim.core._base.column import Column
 from jaxsim.core._base.errors import InputError, caution
@@ -16,8 +19,13 @@ from jaxsim.core._model.extension import Extension
 from jaxsim.core._model.output import Output
 from jaxsim.core._model.risk import Risk
 
+if TYPE_CHECKING:
+    from jaxsim.core._model.model import Model
+
 _ACTING = ("prepare", "init", "begin", "step", "enter", "review", "report", "risks", "handlers")
 _HOOKS = (*_ACTING, "columns", "reads", "tables", "state", "causes", "outputs", "check")
+_FURTHER = [name for name in vars(Extension) if name[0] != "_"]
+_SHORTENED = {"needs": "engine_needs", "bind": "bind_to", "track": "track_change"}
 # Starsim's hooks, with ours that does the same.
 _STARSIM = dict.fromkeys(["step_state", "start_step", "finish_step", "step_die"], "step")
 _STARSIM |= {"init_pre": "init", "init_post": "init", "init_results": "outputs"}
@@ -62,20 +70,30 @@ def names_in(code: CodeType) -> Iterator[str]:
 
 
 def _check_name(component: Component, name: str, own: Mapping[str, FunctionType]) -> None:
-    ours = filter(is_registered, type(component).__mro__)
+    ours = [base for base in type(component).__mro__ if is_registered(base)]
     if name[0] == "_" or any(hasattr(base, name) for base in ours):
         return
-    near = difflib.get_close_matches(name.lower(), [h for h in _HOOKS if h not in own], 1, 0.85)
-    meant = (_STARSIM | _USUAL).get(name) or next(iter(near), None)
-    if meant is None or len(inspect.signature(own[name]).parameters) > 2:
-        return
     where, cause = place_of(own[name].__code__), f"nothing calls `{name}`, as it is no hook"
+    if name in _FURTHER:
+        return caution(where, f"{cause} of a plain Component", "Derive from kit.Extension")
+    meant = None
+    if len(inspect.signature(own[name]).parameters) <= 2:
+        meant = (_STARSIM | _USUAL).get(name) or _nearest(name, _HOOKS, own)
+    if meant is None and isinstance(component, Extension):
+        meant = _SHORTENED.get(name) or _nearest(name, _FURTHER, own)
+    if meant is None:
+        return
     remedy = f"Name it `{meant}`, or call it from there; or, if it is for other uses, `_{name}`"
     acts = any(getattr(type(component), hook) is not getattr(Component, hook) for hook in _ACTING)
-    if name in _STARSIM or not acts:
+    if name in _STARSIM or not (acts or meant in _FURTHER):
         raise InputError(where, cause, remedy)
     if name not in _USUAL or meant not in own:
         caution(where, cause, remedy)
+
+
+def _nearest(name: str, hooks: Sequence[str], own: Container[str]) -> str | None:
+    near = difflib.get_close_matches(name.lower(), [h for h in hooks if h not in own], 1, 0.85)
+    return near[0] if near else None
 
 
 def _check_declared(component: Component, name: str, function: FunctionType) -> None:
@@ -85,3 +103,31 @@ def _check_declared(component: Component, name: str, function: FunctionType) -> 
     if not (is_shaped and all(isinstance(item, kind) for item in items)):
         form = "{'name': Output(...)}" if kind is Output else f"[{kind.__name__}(...), ...]"
         raise InputError(place_of(function.__code__), f"it returns {declared!r}", f"Return {form}")
+
+
+def bound(component: Component, model: Model) -> Component:
+    """What its `bind_to` returns, if it has one."""
+    copy = component.bind_to(model) if isinstance(component, Extension) else component
+    if not isinstance(copy, Component):
+        where, cause = f"{type(component).__name__}.bind_to", f"it returns {copy!r}"
+        raise InputError(where, cause, "End it with `return self.replace(...)`")
+    return copy
+
+
+def check_needs(extension: Extension, model: Model) -> None:
+    """Refuse a declaration by which a count would silently go stale, or a multiplier be lost."""
+    needs, where = extension.engine_needs(), f"{type(extension).__name__}.engine_needs"
+    for name in (*(needs.tracks or ()), *(name for name in needs.scans if name != "id")):
+        model.column(name, where)
+    if needs.tracks is None and users_function(extension.track_change):
+        remedy = "Return Needs(tracks=[...]), with the columns that it reads"
+        raise InputError(where, "it tracks nothing, so `track_change` is never called", remedy)
+    if not users_function(extension.engine_needs):
+        return
+    reads = [*extension.reads(), *(name for risk in extension.risks() for name in risk.reads)]
+    held = str(jax.tree.structure(extension))  # which has the columns of each bound `Multiplier`
+    for column in (c for c in model.layout[0][1] if set(c.scales) & set(needs.scalable)):
+        if column.name not in reads and repr(column.name) not in held:
+            cause = f"the column '{column.name}' scales one of its quantities, and is never read"
+            remedy = "In `bind_to`, keep a Multiplier that is `bound` to that very name"
+            raise InputError(where, cause, f"{remedy}; or list the column in `reads`")

@@ -19,7 +19,7 @@ from jaxsim.core._base.units import Duration, in_days, unit_days
 from jaxsim.core._model.component import Component
 from jaxsim.core._model.events import On
 from jaxsim.core._model.extension import Bundle, Extension, Needs, is_declared
-from jaxsim.core._model.method_checks import check_methods
+from jaxsim.core._model.method_checks import bound, check_methods, check_needs
 from jaxsim.core._model.output import Output
 from jaxsim.core._model.risk import Plan, Risk
 from jaxsim.core._model.work_lists import MAX_RISKS, agenda_columns
@@ -83,8 +83,7 @@ class Model(Node, Summarised):
         self.components = tuple(sorted(named, key=lambda c: (c.order, c.name)))
         # Twice, as components first learn each other's columns and may then add their own.
         self._lay_out()
-        bound = (c.bind_to(self) if isinstance(c, Extension) else c for c in self.components)
-        self.components = tuple(map(_with_array_leaves, bound))
+        self.components = tuple(_with_array_leaves(bound(c, self)) for c in self.components)
         self._lay_out()
         outputs = (name for component in self.components for name in component.outputs())
         _refuse_repeats("output", ["population", *outputs])
@@ -125,6 +124,7 @@ class Model(Node, Summarised):
             on._check(self, f"component '{component}'")
         for extension in self._extensions:
             extension.check_model(self)
+            check_needs(extension, self)
         outputs = self.outputs
         axes = {"time", *(axis for output in outputs.values() for axis in output.coords)}
         if both := outputs.keys() & axes:

@@ -18,6 +18,7 @@ from jaxsim.core._base.errors import InputError
 from jaxsim.core._base.labels import position_of
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._base.units import SAME_DATE
+from jaxsim.core._hook_checks.watch import watching
 from jaxsim.core._kernels.arrays import last_true, padded, take
 from jaxsim.core._model.work_lists import LAPSE
 from jaxsim.core._rates.distributions import (
@@ -246,6 +247,8 @@ class Piecewise(Schedule):
             # Hazards have no memory, so drawing again when the period ends is exact.
             ends = take(self.periods, period + 1)
             time, outcome = jnp.minimum(time, ends), jnp.where(time >= ends, LAPSE, outcome)
+            if watch := watching():
+                watch.may_lapse = True
         return jnp.where(unknown, jnp.nan, jnp.where(exempt, jnp.inf, time)), outcome
 
     def _met(self, people: Rows, now: Array, until: Array, since: Any) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 
 from jaxsim.core._base.errors import InputError
 from jaxsim.core._hook_checks.returned_values import context_from
-from jaxsim.core._hook_checks.watch import Subjects, watching
+from jaxsim.core._hook_checks.watch import Subjects, Watch, watching
 from jaxsim.core._kernels.arrays import (
     arange,
     count,
@@ -24,6 +24,7 @@ from jaxsim.core._kernels.arrays import (
 )
 from jaxsim.core._kernels.bitset import packed, positions
 from jaxsim.core._model.events import Changed, Entered, Event, Leaving, Left
+from jaxsim.core._model.extension import Extension
 from jaxsim.core._model.model import IDENTITY
 from jaxsim.core._model.work_lists import CHANGED, NEWCOMER
 from jaxsim.core._tables.cause_of_death import CAUSE, UNSTATED
@@ -209,8 +210,19 @@ def tracked(ctx: Context, before: Rows, after: Rows, names: Iterable[str], time:
     for component in ctx.model._extensions:
         followed = component.engine_needs().tracks
         if followed is not None and {"_alive", *followed}.intersection(names):
-            ctx = context_from(component.track_change, ctx, before, after, time)
+            ctx = _told(component, ctx, before, after, time)
     return ctx
+
+
+def _told(who: Extension, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
+    def check(watch: Watch, _: Any) -> None:
+        known = {"birth", "death", *(who.engine_needs().tracks or ())}
+        for name, place in watch.columns_read.items():
+            if name not in known and name[0] != "_" and name in ctx.people:
+                cause = f"`track_change` reads '{name}', and is not told when that changes"
+                raise InputError(place, cause, "List it in Needs(tracks=)")
+
+    return context_from(who.track_change, ctx, before, after, time, then=check)
 
 
 def _dates(time: Any, who: Array) -> Array:
@@ -220,9 +232,9 @@ def _dates(time: Any, who: Array) -> Array:
 def tracked_in(ctx: Context, who: Array, time: Any) -> Context:
     """Tell the counts of people who are new to them."""
     following = [c for c in ctx.model._extensions if c.engine_needs().tracks is not None]
-    people = ctx.people[who] if following else None
+    people: Any = ctx.people[who] if following else None
     for component in following:
-        ctx = context_from(component.track_change, ctx, None, people, _dates(time, who))
+        ctx = _told(component, ctx, None, people, _dates(time, who))
     return ctx
 
 

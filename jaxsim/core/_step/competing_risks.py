@@ -255,6 +255,9 @@ def _drawn(risk: Risk, ctx: Context, people: Rows, now: Array, draws: Draws) -> 
         time = drawn[0] if isinstance(drawn, tuple) else drawn
         if time is None:
             raise InputError(watch.place, "it returns nothing", "Return each person's date")
+        if watch.may_lapse and time is drawn:
+            cause = "it drops the outcome, so the end of each period of the rates is an event"
+            caution(watch.place, cause, "Return (time, outcome), as `next_event` gives them")
         ctx._tracing.read[ctx.model._risk_names.index(risk.name)] = watch.columns_read
         inputs = watch.flow.of(time).inputs
         if CHANCE in inputs and DATE not in inputs:

@@ -18,6 +18,7 @@ from jaxsim.core._model.work_lists import CHANGED
 from jaxsim.core._state.context import Context
 from jaxsim.core._state.people import announced, tracked_in
 from jaxsim.core._step.step import bound_to, unbound
+from jaxsim.core._tables.table import Rows
 
 
 def stale_risks(before: Model | None, after: Model) -> int:
@@ -61,9 +62,24 @@ def _for_everyone(action: Callable[[Context, Array], Context], ctx: Context) -> 
     return in_batches(ctx.people.size, 8 * ctx.width, batch, ctx)
 
 
+def _values_from(hook: Callable[..., Any], ctx: Context, people: Rows) -> tuple[Context, Any]:
+    """The codes that `founder_values` gives. A user's are checked, as they would be in `update`."""
+
+    def check(watch: Watch, values: Any) -> None:
+        watch.check_values(ctx, values, people.alive)
+        for column in (c for c in map(people.column, values) if c.checked):
+            wrong = people.alive & column.misfits(column.code_of(values[column.name]))
+            cause = f"'{column.name}' is given a value that it cannot hold. Give {column.allowed()}"
+            watch.flow.fail(wrong, f"{watch.place}: {cause}")
+
+    batch = Subjects(people.index, ctx.time)
+    ctx, values = value_from(hook, ctx, ctx, people, batch=batch, once=True, then=check)
+    return ctx, {name: people.column(name).code_of(value) for name, value in values.items()}
+
+
 def _found_the_living(ctx: Context, who: Array) -> Context:
     for extension in ctx.model._extensions:
-        values = extension.founder_values(ctx, ctx.people[who])
+        ctx, values = _values_from(extension.founder_values, ctx, ctx.people[who])
         ctx = ctx.with_table("people", ctx.people.set(who, values))
     return tracked_in(ctx, who, ctx.time)
 

@@ -16,7 +16,7 @@ from jaxsim.kit.runs import Simulations, progress_bar
 from jaxsim.kit.time import YEAR, unit_days
 from jaxsim.ncd._burden.burden import Burden
 from jaxsim.ncd._burden.summaries import BASELINE, standard_shares
-from jaxsim.ncd._parts.part import DRIVER, YearlyPart, parts_of
+from jaxsim.ncd._part import DRIVER, YearlyPart
 from jaxsim.ncd._policy.interventions import Intervention
 from jaxsim.ncd._synthpop.population import Population
 from jaxsim.ncd._tables.tabulated import Numbers
@@ -58,9 +58,11 @@ def compare(
     if not isinstance(model, Model) or DRIVER not in model.names_of(YearlyPart):
         raise InputError("compare", "it was given no Model with a Lifecourse", "Pass one")
     span, variants = years_in(years), _variants(model, scenarios, bool(paired))
-    for part in parts_of(variants[BASELINE], Intervention):
+    for part in variants[BASELINE].components_of(Intervention):
         part._check_use(variants[BASELINE], span)
-    for population in parts_of(model, Population):  # what would otherwise be found after the runs
+    for population in model.components_of(
+        Population
+    ):  # what would otherwise be found after the runs
         population._by_cell(span[: 1 if population._is_of_one_year else None])
     if standard is not None:
         standard_shares(standard, np.array(model.plugin(DRIVER)._ages))
@@ -80,7 +82,9 @@ def compare(
     burden = Burden(series, standard=standard)
     same = burden.counts.isel(scenario=0, drop=True).equals
     for name, variant in variants.items():
-        own = (part for part in parts_of(variant, Intervention) if part._in_scenario and part._on)
+        own = (
+            part for part in variant.components_of(Intervention) if part._in_scenario and part._on
+        )
         if not all(p._is_null for p in own) and same(burden.counts.sel(scenario=name, drop=True)):
             remedy = "Check its sizes, and that anyone has its `ages` and meets its `among`"
             caution(f"scenario '{name}'", "it changed nothing for anyone", remedy)

@@ -13,7 +13,7 @@ from jaxsim.kit.inputs import Frame
 from jaxsim.ncd._burden.compare import compare, years_in
 from jaxsim.ncd._burden.summaries import band_starts, in_bands, on_cells, ratio
 from jaxsim.ncd._lifecourse.lifecourse import Lifecourse
-from jaxsim.ncd._parts.part import DRIVER, parts_of
+from jaxsim.ncd._part import DRIVER
 from jaxsim.ncd._policy.interventions import Scaling
 from jaxsim.ncd._synthpop.population import Population
 from jaxsim.ncd._tables.tabulated import Numbers, Tabulated, dense
@@ -40,14 +40,14 @@ def scaling_problem(
         factors to the `Scaling` that applies them.
     """
     course, span = model.plugin(DRIVER, Lifecourse, "calibrate_diseases"), years_in(years)
-    if parts_of(model, Scaling) or not (incidence or mortality):
+    if model.components_of(Scaling) or not (incidence or mortality):
         cause = "the model has a Scaling already, or there is no target"
         raise InputError("calibrate_diseases", cause, "Give targets, and a model without one")
     labels = {"year": list(span), "sex": ["male", "female"], "age": list(course._ages)}
     cells = xr.Dataset(coords=labels)
     starts = band_starts(cells["age"], band)
     everyone = xr.ones_like(cells["year"] + cells["age"] + (cells["sex"] == ""), float)
-    sizes = next((part._by_cell(span) for part in parts_of(model, Population)), everyone)
+    sizes = next((part._by_cell(span) for part in model.components_of(Population)), everyone)
 
     def banded(rates: xr.DataArray) -> xr.DataArray:
         """Both sides weight a band's ages alike, and leave out those that a run has nobody of."""

@@ -15,6 +15,8 @@ from jaxsim.core._compiler import signature
 from jaxsim.core._compiler.aliases import Aliases
 from jaxsim.core._run.setup import Setup
 from jaxsim.io._parameters.paths import found, places_in, remade
+from jaxsim.kit.inputs import number
+from jaxsim.kit.people import Multiplier, recounted
 from tests.test_contract import MAKERS
 
 
@@ -170,3 +172,100 @@ def test_replace_takes_a_constructors_arguments_and_checks_them():
 def test_only_an_imported_package_can_be_registered(name):
     with pytest.raises(js.InputError, match="no imported package"):
         kit.register_package(name)
+
+
+class Counting(kit.Extension):
+    """A correct component, which each case below spoils in one way."""
+
+    def __init__(self, share=0.5):
+        self.share, self.scaling = number(share, "share", 0, 1), Multiplier(1.0, "Counting")
+
+    def engine_needs(self):
+        return kit.Needs(tracks="ill", scalable="counting.rate")
+
+    def bind_to(self, model):
+        return self.replace(scaling=self.scaling.bound(model, "counting.rate"))
+
+    def columns(self):
+        return [js.Column("ill", labels=("no", "yes"), default=0, checked=True)]
+
+    def state(self, capacity):
+        return np.zeros(2, np.int32)
+
+    def founder_values(self, ctx, people):
+        return {"ill": "yes"}
+
+    def track_change(self, ctx, before, after, time):
+        return ctx.with_state(self.name, recounted(ctx.states[self.name], "ill", before, after))
+
+    def outputs(self):
+        return {"ill": core.Output("the ill")}
+
+    def report(self, ctx):
+        return {"ill": ctx.states[self.name][1]}
+
+
+def counted(base=Counting, **methods):
+    part = type("Spoilt", (base,), methods)()
+    frail = js.Column("frail", float, default=1, scales="counting.rate")
+    return js.simulate(js.Model(part, step=js.days(1), columns=[frail]), 5, js.days(1))
+
+
+def needs(**given):
+    return {"engine_needs": lambda self: kit.Needs(scalable="counting.rate", **given)}
+
+
+def test_the_unspoilt_component_counts_everyone_and_checks_a_replacement():
+    assert counted().series["ill"].values.tolist() == [5, 5]
+    with pytest.raises(js.InputError, match="out of range"):
+        Counting().replace(share=7)
+
+
+@pytest.mark.parametrize(
+    ("methods", "message"),
+    [
+        (needs(tracks="il"), "If you meant 'ill'"),
+        (needs(tracks="ill", scans="il"), "If you meant 'ill'"),
+        (needs(), "`track_change` is never called"),
+        (needs(tracks="frail"), "reads 'ill', and is not told"),
+        ({"bind_to": lambda self, model: None}, r"Spoilt.bind_to: it returns None"),
+        ({"bind_to": lambda self, model: self}, "'frail' scales one of its quantities"),
+        ({"founder_values": lambda self, ctx, people: {"ill": 2}}, "cannot hold"),
+        ({"founder_values": lambda self, ctx, people: {"ill": 0.15}}, "cannot hold"),
+        ({"report": lambda self, ctx: {}}, "nothing gives it a value"),
+    ],
+)
+def test_a_slip_in_an_extension_is_refused(methods, message):
+    with pytest.raises((js.InputError, js.SimulationError), match=message):
+        counted(**methods)
+
+
+@pytest.mark.parametrize(
+    ("base", "name", "advice"),
+    [
+        (kit.Extension, "track_changes", "Name it `track_change`"),
+        (kit.Extension, "founders_values", "Name it `founder_values`"),
+        (kit.Extension, "needs", "Name it `engine_needs`"),
+        (core.Component, "engine_needs", "Derive from kit.Extension"),
+    ],
+)
+def test_a_hook_that_would_never_be_called_is_warned_of(base, name, advice):
+    part = type("Mine", (base,), {name: lambda self, one, two: None})()
+    with pytest.warns(UserWarning, match=advice):
+        js.Model(part, step=js.days(1))
+
+
+def test_a_draw_that_drops_its_outcome_is_warned_of():
+    class Dropping(core.Component):
+        def __init__(self):
+            rates = js.Rate(np.zeros((2, 2)), per="year", year=[0, 1], age=[0, 50])
+            self.rates = core.schedule(rates, "rates")
+
+        def risks(self):
+            return [core.Risk("event", self.draw, lambda ctx, due: ctx, self.rates.reads)]
+
+        def draw(self, people, now, draws):
+            return self.rates.next_event(people, now, draws.exponential())[0]
+
+    with pytest.warns(UserWarning, match="drops the outcome"):
+        js.simulate(js.Model(Dropping(), step=js.years(1)), {"age": [30]}, js.years(1))

@@ -11,7 +11,6 @@ from jaxsim.core._tables.cause_of_death import CAUSE, cause_column
 from jaxsim.ncd import Change, RelativeRisk, Tabulated
 from jaxsim.ncd._burden.compare import _variants
 from jaxsim.ncd._lifecourse.counts import is_counted_death
-from jaxsim.ncd._parts.part import parts_of
 from tests.ncd.making import SEXES, model_of, yearly
 
 SIZE, YEARS, AGES = 60_000, (2020, 2034), np.arange(50, 60)
@@ -176,7 +175,10 @@ def test_capacity_changes_no_life(model):
 def test_a_scenario_acts_after_the_models_own_changes_whatever_its_name(name):
     model = model_of(ncd.RiskFactor("sbp", ncd.Normal(140, 15)), Change("sbp", add=10))
     variant = _variants(model, {name: Change("sbp", at_most=140)}, paired=True)[name]
-    assert [list(change._steps) for change in parts_of(variant, Change)] == [["add"], ["at_most"]]
+    assert [list(change._steps) for change in variant.components_of(Change)] == [
+        ["add"],
+        ["at_most"],
+    ]
 
 
 def test_leaving_alive_is_no_death_whichever_component_names_it():

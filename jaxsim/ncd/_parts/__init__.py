@@ -1,1 +1,0 @@
-"""What the components of a chronic-disease model share."""
