@@ -25,27 +25,7 @@ from jaxsim.core import (
     years,
 )
 
-__all__ = [
-    "CapacityError",
-    "Census",
-    "Column",
-    "Date",
-    "Exponential",
-    "Gamma",
-    "Gompertz",
-    "InputError",
-    "LogNormal",
-    "Lookup",
-    "Model",
-    "Probability",
-    "Quantiles",
-    "Rate",
-    "Result",
-    "SimulationError",
-    "Threshold",
-    "Weibull",
-    "days",
-    "months",
-    "simulate",
-    "years",
-]
+__all__ = ["CapacityError", "Census", "Column", "Date", "Exponential", "Gamma", "Gompertz"]
+__all__ += ["InputError", "LogNormal", "Lookup", "Model", "Probability", "Quantiles", "Rate"]
+__all__ += ["Result", "SimulationError", "Threshold", "Weibull", "days", "months", "simulate"]
+__all__ += ["years"]

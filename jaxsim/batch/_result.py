@@ -23,7 +23,7 @@ from jaxsim.core._base.argument_types import names_wrong_types
 from jaxsim.core._base.errors import did_you_mean
 from jaxsim.core._base.reprs import Summarised, counted
 from jaxsim.core._base.user_arrays import real_array
-from jaxsim.io._files.formats import check_format
+from jaxsim.io._files.atomic import check_format
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -22,7 +22,7 @@ from jaxsim.epidemic import (
 )
 from jaxsim.io import combine
 from jaxsim.io._files.atomic import check_writable, staged
-from jaxsim.plot._epidemic import epidemic_figure
+from jaxsim.plot._demos import epidemic_figure
 from jaxsim.plugins import AgeGroups, Groups, Resource, Supply
 
 PEOPLE, DAYS, SEEDS = 50_000, 240, 5

@@ -21,7 +21,7 @@ from jaxsim.mosquito import (
     RossMacdonald,
     r0,
 )
-from jaxsim.plot._mosquito import mosquito_figure
+from jaxsim.plot._demos import mosquito_figure
 
 VILLAGES, RESIDENTS, PREVALENCE, YEAR, YEARS, SEEDS = 12, 2000, 0.4, 365, 6, 10
 # The coverage of nets handed out after two years, and of three rounds of a drug then.

@@ -9,7 +9,7 @@ import xarray as xr
 from jaxsim import ncd
 from jaxsim.cli._demo_ncd_model import japan_model
 from jaxsim.io._files.atomic import check_writable, staged
-from jaxsim.plot._ncd import ncd_figure
+from jaxsim.plot._demos import ncd_figure
 
 PEOPLE, YEARS, START, DRAWS, QUITTING = 50_000, (2020, 2049), 2025, 10, 0.3
 POLICY, DISCOUNT, WILLINGNESS = "stop smoking", 0.02, 5e6

@@ -33,50 +33,9 @@ from jaxsim.core._step.step import report, step
 from jaxsim.core._tables.table import Rows
 
 __version__ = VERSION
-__all__ = [
-    "Call",
-    "CapacityError",
-    "Census",
-    "Changed",
-    "Column",
-    "Component",
-    "Context",
-    "Date",
-    "Draws",
-    "Due",
-    "Duration",
-    "Entered",
-    "Event",
-    "Exponential",
-    "Gamma",
-    "Gompertz",
-    "Hazard",
-    "InputError",
-    "Leaving",
-    "Left",
-    "LogNormal",
-    "Lookup",
-    "Model",
-    "Notice",
-    "On",
-    "Output",
-    "Plan",
-    "Probability",
-    "Quantiles",
-    "Rate",
-    "Result",
-    "Risk",
-    "Rows",
-    "SimulationError",
-    "Threshold",
-    "Weibull",
-    "days",
-    "init",
-    "jit",
-    "months",
-    "report",
-    "schedule",
-    "simulate",
-    "step",
-    "years",
-]
+__all__ = ["Call", "CapacityError", "Census", "Changed", "Column", "Component", "Context", "Date"]
+__all__ += ["Draws", "Due", "Duration", "Entered", "Event", "Exponential", "Gamma", "Gompertz"]
+__all__ += ["Hazard", "InputError", "Leaving", "Left", "LogNormal", "Lookup", "Model", "Notice"]
+__all__ += ["On", "Output", "Plan", "Probability", "Quantiles", "Rate", "Result", "Risk", "Rows"]
+__all__ += ["SimulationError", "Threshold", "Weibull", "days", "init", "jit", "months", "report"]
+__all__ += ["schedule", "simulate", "step", "years"]

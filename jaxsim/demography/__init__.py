@@ -15,20 +15,6 @@ from jaxsim.kit import register_package
 
 register_package(__name__)
 
-__all__ = [
-    "AgeStructure",
-    "Cohabitation",
-    "Distribution",
-    "Emigration",
-    "Fertility",
-    "GroupInheritance",
-    "Households",
-    "Immigration",
-    "InheritedFertility",
-    "Mortality",
-    "Moves",
-    "Preference",
-    "RandomFathers",
-    "Unions",
-    "first_marriage_rates",
-]
+__all__ = ["AgeStructure", "Cohabitation", "Distribution", "Emigration", "Fertility"]
+__all__ += ["GroupInheritance", "Households", "Immigration", "InheritedFertility", "Mortality"]
+__all__ += ["Moves", "Preference", "RandomFathers", "Unions", "first_marriage_rates"]

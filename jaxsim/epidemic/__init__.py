@@ -14,25 +14,6 @@ from jaxsim.kit import register_package
 
 register_package(__name__)
 
-__all__ = [
-    "SEIR",
-    "SIR",
-    "SIRS",
-    "Compartments",
-    "ContactMatrix",
-    "Disease",
-    "ImportedCases",
-    "InGroups",
-    "InRegions",
-    "Infected",
-    "InitialCases",
-    "Mixing",
-    "Network",
-    "Outside",
-    "Policy",
-    "Testing",
-    "Transition",
-    "Transmission",
-    "Treatment",
-    "Vaccination",
-]
+__all__ = ["SEIR", "SIR", "SIRS", "Compartments", "ContactMatrix", "Disease", "ImportedCases"]
+__all__ += ["InGroups", "InRegions", "Infected", "InitialCases", "Mixing", "Network", "Outside"]
+__all__ += ["Policy", "Testing", "Transition", "Transmission", "Treatment", "Vaccination"]

@@ -4,10 +4,9 @@ from pathlib import Path
 
 from jaxsim.io._files import yaml_words
 from jaxsim.io._files.arguments import restated
-from jaxsim.io._files.atomic import check_writable, staged, staged_file
+from jaxsim.io._files.atomic import check_format, check_writable, staged, staged_file
 from jaxsim.io._files.bad_cells import first_text
 from jaxsim.io._files.csv import CsvTable, parse_csv
-from jaxsim.io._files.formats import check_format
 from jaxsim.io._files.inputs import Inputs
 from jaxsim.io._files.json import read_json
 from jaxsim.io._files.numbers import NumberTable, real

@@ -35,44 +35,10 @@ from jaxsim.mosquito._slots.interfaces import (
 
 register_package(__name__)
 
-__all__ = [
-    "AdultTrace",
-    "Adults",
-    "Aquatic",
-    "AquaticTrace",
-    "BedNets",
-    "BehaviouralStates",
-    "BevertonHolt",
-    "Bites",
-    "Bloodmeal",
-    "Equilibrium",
-    "Feeding",
-    "Forcing",
-    "HumanMOI",
-    "HumanSIP",
-    "HumanSIR",
-    "HumanSIS",
-    "Humans",
-    "Individuals",
-    "IndoorSpraying",
-    "Landscape",
-    "LarvalControl",
-    "MassTreatment",
-    "MicroMoB",
-    "OtherHostTrace",
-    "OtherHosts",
-    "Residency",
-    "Residents",
-    "RossMacdonald",
-    "SimpleBloodmeal",
-    "SprayContact",
-    "Survey",
-    "Travel",
-    "UnevenExposure",
-    "Varying",
-    "VisitorTrace",
-    "Visitors",
-    "even_split",
-    "r0",
-    "vectorial_capacity",
-]
+__all__ = ["AdultTrace", "Adults", "Aquatic", "AquaticTrace", "BedNets", "BehaviouralStates"]
+__all__ += ["BevertonHolt", "Bites", "Bloodmeal", "Equilibrium", "Feeding", "Forcing", "HumanMOI"]
+__all__ += ["HumanSIP", "HumanSIR", "HumanSIS", "Humans", "Individuals", "IndoorSpraying"]
+__all__ += ["Landscape", "LarvalControl", "MassTreatment", "MicroMoB", "OtherHostTrace"]
+__all__ += ["OtherHosts", "Residency", "Residents", "RossMacdonald", "SimpleBloodmeal"]
+__all__ += ["SprayContact", "Survey", "Travel", "UnevenExposure", "Varying", "VisitorTrace"]
+__all__ += ["Visitors", "even_split", "r0", "vectorial_capacity"]

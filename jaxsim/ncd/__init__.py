@@ -32,54 +32,11 @@ from jaxsim.ncd._tables.uncertain import Uncertain
 
 register_package(__name__)
 
-__all__ = [
-    "AgePeriodCohort",
-    "AnyOf",
-    "Banded",
-    "Binary",
-    "BoxCox",
-    "Burden",
-    "Change",
-    "ChronicDisease",
-    "Condition",
-    "Copula",
-    "Cost",
-    "Counts",
-    "CureMixture",
-    "Derived",
-    "HeldAt",
-    "Histories",
-    "IdealLevel",
-    "ImpactNCD",
-    "Lifecourse",
-    "Lives",
-    "Margin",
-    "Medication",
-    "Normal",
-    "Ordered",
-    "OtherDeaths",
-    "Percentiles",
-    "Population",
-    "Prevention",
-    "Quality",
-    "RelativeRisk",
-    "RiskFactor",
-    "Scaling",
-    "Smoking",
-    "Stage",
-    "Subtype",
-    "SurveyFactors",
-    "Survival",
-    "Tabulated",
-    "Treated",
-    "Uncertain",
-    "Utilities",
-    "compare",
-    "cross_validate",
-    "difference",
-    "interval",
-    "ipf",
-    "quality",
-    "scaling_problem",
-    "whole_people",
-]
+__all__ = ["AgePeriodCohort", "AnyOf", "Banded", "Binary", "BoxCox", "Burden", "Change"]
+__all__ += ["ChronicDisease", "Condition", "Copula", "Cost", "Counts", "CureMixture", "Derived"]
+__all__ += ["HeldAt", "Histories", "IdealLevel", "ImpactNCD", "Lifecourse", "Lives", "Margin"]
+__all__ += ["Medication", "Normal", "Ordered", "OtherDeaths", "Percentiles", "Population"]
+__all__ += ["Prevention", "Quality", "RelativeRisk", "RiskFactor", "Scaling", "Smoking", "Stage"]
+__all__ += ["Subtype", "SurveyFactors", "Survival", "Tabulated", "Treated", "Uncertain"]
+__all__ += ["Utilities", "compare", "cross_validate", "difference", "interval", "ipf", "quality"]
+__all__ += ["scaling_problem", "whole_people"]

@@ -16,26 +16,7 @@ from jaxsim.plugins._resources import Resource, StockChanged
 from jaxsim.plugins._streams import RandomStream
 from jaxsim.plugins._supply import Supply
 
-__all__ = [
-    "AgeGroups",
-    "Allocation",
-    "CausesOfDeath",
-    "Count",
-    "EventLog",
-    "EventRate",
-    "Globals",
-    "GroupCreated",
-    "GroupRemoved",
-    "Groups",
-    "MembershipChanged",
-    "Partition",
-    "People",
-    "Properties",
-    "PropertyChanged",
-    "RandomStream",
-    "Regions",
-    "Resource",
-    "StockChanged",
-    "Supply",
-    "Total",
-]
+__all__ = ["AgeGroups", "Allocation", "CausesOfDeath", "Count", "EventLog", "EventRate", "Globals"]
+__all__ += ["GroupCreated", "GroupRemoved", "Groups", "MembershipChanged", "Partition", "People"]
+__all__ += ["Properties", "PropertyChanged", "RandomStream", "Regions", "Resource", "StockChanged"]
+__all__ += ["Supply", "Total"]

@@ -63,8 +63,9 @@ def python(site, *words):
 def test_it_has_the_same_machine_code_and_is_traced_only_after_an_edit(site):
     (site / "model.yaml").write_text(MODEL)
     *ours, _ = python(site, "-c", RUN, "jaxsim.epidemic")
+    assert python(site, "-c", RUN, NAME, site / "model.yaml")[:-1] == ours
     assert python(site, "-c", RUN, NAME)[:-1] == ours
-    assert python(site, "-c", RUN, NAME, site / "model.yaml") == [*ours, "0"]
+    assert python(site, "-c", RUN, NAME) == [*ours, "0"]
     with (site / NAME / "_ledger.py").open("a") as file:
         file.write("# An edit.\n")
     assert python(site, "-c", RUN, NAME) == [*ours, "2"]

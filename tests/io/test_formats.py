@@ -7,7 +7,7 @@ import xarray as xr
 
 from calibration._support.journal import records_in
 from jaxsim import InputError
-from jaxsim.io._files.formats import check_format
+from jaxsim.io._files.atomic import check_format
 from jaxsim.ncd import Burden
 
 

@@ -25,7 +25,7 @@ import numpy as np
 
 from jaxsim.core._base.column import listed
 from jaxsim.core._base.packages import PURE, is_library, is_registered
-from jaxsim.core._hook_checks.authorship import is_filled
+from jaxsim.core._hook_checks.authorship import instructions_in, is_filled
 
 _MOST_VALUES = 20_000  # past which a snapshot takes longer than it is worth
 _IMPURE = {"open", "eval", "exec", "input", "globals", "__import__", "random", "config", "io"}
@@ -334,17 +334,10 @@ def _is_python_object(kind: type) -> bool:
     return constructor is object.__new__ or kind is types.SimpleNamespace
 
 
-def _instructions(code: types.CodeType) -> Iterable[dis.Instruction]:
-    yield from dis.get_instructions(code)
-    for inner in code.co_consts:
-        if isinstance(inner, types.CodeType):
-            yield from _instructions(inner)
-
-
 @functools.lru_cache(4096)
 def _names_in(code: types.CodeType) -> tuple[set[str], set[tuple[str, str]], list[str], list[str]]:
     """All the names that it reads; each attribute with what it is taken from; globals; imports."""
-    steps = [step for step in _instructions(code) if step.opname != "EXTENDED_ARG"]
+    steps = [step for step in instructions_in(code) if step.opname != "EXTENDED_ARG"]
     attributes = {
         (str(listed(owner.argval)[-1]), step.argval)  # Python 3.13 loads two locals in one step
         for owner, step in itertools.pairwise(steps)

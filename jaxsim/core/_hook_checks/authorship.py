@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dis
 import functools
 import os
 import sys
@@ -79,3 +80,11 @@ def is_filled(cell: CellType) -> bool:
         return cell.cell_contents is not cell
     except ValueError:
         return False
+
+
+def instructions_in(code: CodeType) -> Iterator[dis.Instruction]:
+    """Its own, and then those of the functions and comprehensions within it."""
+    yield from dis.get_instructions(code)
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from instructions_in(inner)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import dis
 import inspect
 from collections.abc import Container, Iterator, Mapping, Sequence
 from types import CodeType, FunctionType
@@ -13,7 +14,7 @@ import jax
 from jaxsim.core._base.column import Column
 from jaxsim.core._base.errors import InputError, caution
 from jaxsim.core._base.packages import is_registered
-from jaxsim.core._hook_checks.authorship import place_of, users_function
+from jaxsim.core._hook_checks.authorship import instructions_in, place_of, users_function
 from jaxsim.core._model.component import Component
 from jaxsim.core._model.extension import Extension
 from jaxsim.core._model.output import Output
@@ -61,12 +62,8 @@ def _users_methods(component: Component) -> dict[str, FunctionType]:
 
 def names_in(code: CodeType) -> Iterator[str]:
     """The attributes, globals and texts that some code mentions."""
-    yield from code.co_names
-    for const in code.co_consts:
-        if isinstance(const, CodeType):
-            yield from names_in(const)
-        elif isinstance(const, str):
-            yield const
+    named = (step for step in instructions_in(code) if step.opcode in (*dis.hasname, *dis.hasconst))
+    return (step.argval for step in named if isinstance(step.argval, str))
 
 
 def _check_name(component: Component, name: str, own: Mapping[str, FunctionType]) -> None:

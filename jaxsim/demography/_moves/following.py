@@ -11,8 +11,7 @@ from jax import Array, lax
 
 from jaxsim.core import Column, Context
 from jaxsim.demography._partners.couples import spouse_and_prior
-from jaxsim.demography._shared.columns import MALE, PARTNER, SINGLE
-from jaxsim.demography._shared.endings import COHABITANT_DEATH, DEATH, OPEN
+from jaxsim.demography._shared.columns import COHABITANT_DEATH, DEATH, MALE, OPEN, PARTNER, SINGLE
 from jaxsim.kit.arrays import in_order, take
 from jaxsim.kit.people import for_distinct
 from jaxsim.kit.time import SLACK, YEAR

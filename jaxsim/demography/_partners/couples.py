@@ -13,26 +13,24 @@ from numpy.typing import NDArray
 
 from jaxsim.core import Column, Context, Rows
 from jaxsim.demography._shared.columns import (
+    BREAKUP,
+    COHABITANT_DEATH,
     COHABITING,
+    DEATH,
+    DIVORCE,
     DIVORCED,
     EMIGRATED,
+    EMIGRATION,
+    ENDINGS,
     FEMALE,
     MALE,
     MARRIED,
+    OPEN,
     PARTNER,
     SINGLE,
     STATUSES,
-    WIDOWED,
-)
-from jaxsim.demography._shared.endings import (
-    BREAKUP,
-    COHABITANT_DEATH,
-    DEATH,
-    DIVORCE,
-    EMIGRATION,
-    ENDINGS,
-    OPEN,
     WEDDING,
+    WIDOWED,
 )
 from jaxsim.kit.people import Columns, is_alive, refuse, time_column
 

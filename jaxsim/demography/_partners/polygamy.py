@@ -11,8 +11,7 @@ from jax import Array, lax
 
 from jaxsim.core import Context, Rows
 from jaxsim.demography._partners.couples import parting, spouse_and_prior
-from jaxsim.demography._shared.columns import COHABITING, MARRIED, PARTNER
-from jaxsim.demography._shared.endings import OPEN
+from jaxsim.demography._shared.columns import COHABITING, MARRIED, OPEN, PARTNER
 from jaxsim.kit.arrays import in_order
 from jaxsim.kit.people import for_distinct
 

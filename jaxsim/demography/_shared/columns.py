@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 
+import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, Event, InputError, Model
@@ -23,6 +24,10 @@ MOTHER = Column("mother", default=0, link="people")
 FATHER = Column("father", default=0, link="people")
 PARTNER = Column("_partner", default=0, link="slots")
 EMIGRATED = time_column("emigrated")
+# The ways in which a union can end.
+OPEN, DIVORCE, DEATH, BREAKUP, WEDDING, COHABITANT_DEATH, EMIGRATION = range(7)
+ENDINGS = ("open", "divorce", "death", "breakup", "wedding", "cohabitant_death")
+REND = np.array([16, 2, 3, 4, 5, 6])  # SOCSIM's code for each
 
 
 class Demographic(Extension):

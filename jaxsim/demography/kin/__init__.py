@@ -11,14 +11,5 @@ from jaxsim.demography.kin._counts import (
 from jaxsim.demography.kin._genealogy import Genealogy
 from jaxsim.demography.kin._spans import bereavement, kin_years
 
-__all__ = [
-    "Genealogy",
-    "bereavement",
-    "census",
-    "kin_by_age",
-    "kin_years",
-    "kinlessness",
-    "living_kin",
-    "orphanhood",
-    "relatives",
-]
+__all__ = ["Genealogy", "bereavement", "census", "kin_by_age", "kin_years", "kinlessness"]
+__all__ += ["living_kin", "orphanhood", "relatives"]

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jaxsim.core import Column, InputError, Result
-from jaxsim.demography._shared.endings import COHABITANT_DEATH, DEATH, REND
+from jaxsim.demography._shared.columns import COHABITANT_DEATH, DEATH, REND
 from jaxsim.demography._shared.plausibility import doubt_bands
 from jaxsim.demography._shared.rounded_dates import Dates, centring
 from jaxsim.demography.kin._links import NOBODY, Links, Relation, relation, whole_columns

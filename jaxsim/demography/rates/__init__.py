@@ -12,16 +12,6 @@ from jaxsim.demography.rates._realised import realised_birth_rates, realised_dea
 from jaxsim.demography.rates._socsim_files import write_socsim
 from jaxsim.demography.rates._wpp_files import read_wpp
 
-__all__ = [
-    "Country",
-    "countries",
-    "life_expectancy",
-    "life_table",
-    "read_hfd",
-    "read_hmd",
-    "read_wpp",
-    "realised_birth_rates",
-    "realised_death_rates",
-    "total_fertility",
-    "write_socsim",
-]
+__all__ = ["Country", "countries", "life_expectancy", "life_table", "read_hfd", "read_hmd"]
+__all__ += ["read_wpp", "realised_birth_rates", "realised_death_rates", "total_fertility"]
+__all__ += ["write_socsim"]

@@ -12,8 +12,7 @@ from jaxsim.core import InputError, SimulationError
 from jaxsim.demography.rsocsim._folders import Place, as_path
 from jaxsim.demography.rsocsim._results import Seed, results_folder, seed_of
 from jaxsim.demography.socsim import Study
-from jaxsim.demography.socsim._writing.leftovers import leftovers
-from jaxsim.demography.socsim._writing.resuming import set_aside
+from jaxsim.demography.socsim._writing.resuming import leftovers, set_aside
 from jaxsim.io.files import check_writable, staged
 from jaxsim.kit.inputs import listed, names_wrong_types
 

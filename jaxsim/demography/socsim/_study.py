@@ -29,10 +29,16 @@ from jaxsim.demography.socsim._reading.parser import parse
 from jaxsim.demography.socsim._reading.settings import Supervision
 from jaxsim.demography.socsim._reading.starting_population import Start
 from jaxsim.demography.socsim._writing.kin_census import KinCensus
-from jaxsim.demography.socsim._writing.leftovers import LOG, leftovers, receipts
 from jaxsim.demography.socsim._writing.population_files import FinalTables, as_socsim
 from jaxsim.demography.socsim._writing.pyramids import pyramids
-from jaxsim.demography.socsim._writing.resuming import input_line, is_finished, set_aside
+from jaxsim.demography.socsim._writing.resuming import (
+    LOG,
+    input_line,
+    is_finished,
+    leftovers,
+    receipts,
+    set_aside,
+)
 from jaxsim.io.files import check_writable, staged
 from jaxsim.kit.inputs import caution, listed, names_wrong_types, whole
 from jaxsim.kit.people import Columns, load_tables

@@ -1,4 +1,4 @@
-"""Results that appear whole or not at all."""
+"""Stored results: they appear whole or not at all, and carry the number of their format."""
 
 from __future__ import annotations
 
@@ -7,9 +7,11 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from numbers import Integral
 from pathlib import Path
 
-from jaxsim.core import InputError
+from jaxsim.core._base.errors import InputError
+from jaxsim.io._files.text import shown
 
 
 def check_writable(folder: Path) -> None:
@@ -54,3 +56,14 @@ def staged_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     check_writable(target.parent)
     with staged(target.parent) as scratch:
         yield scratch / target.name
+
+
+def check_format(found: object, newest: int, where: object, what: str) -> int:
+    """A file's format, if this version reads it. `what` is the subject, such as "the file"."""
+    if isinstance(found, bool) or not isinstance(found, Integral) or int(found) < 1:
+        cause = f"{what} has format {shown(str(found))}, which no jaxsim writes"
+        raise InputError(where, cause, f"Give one of format {newest}")
+    if int(found) > newest:
+        cause = f"{what} has format {found}, and this jaxsim reads up to {newest}"
+        raise InputError(where, cause, "Upgrade jaxsim")
+    return int(found)

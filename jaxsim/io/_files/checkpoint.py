@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from jaxsim.core import InputError
-from jaxsim.io._files.formats import check_format
+from jaxsim.io._files.atomic import check_format
 
 CHECKPOINT_FORMAT = 1
 _KIND = b"jaxsim checkpoint\n"

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxsim.io._files.arguments import check_keys
-from jaxsim.io._files.formats import check_format
+from jaxsim.io._files.atomic import check_format
 from jaxsim.io._files.inputs import Inputs
 from jaxsim.io._files.yaml import MAX_BYTES, parse_yaml
 from jaxsim.io._model_files.values import Reader

@@ -34,7 +34,7 @@ class Reader:
         named = {f: table for f, table in self._tables.items() if f"{f}.".startswith(under)}
         return in_its_file(error, named)
 
-    def read(self, entry: Entry, hint: Any) -> Any:
+    def read(self, entry: Entry, hint: object) -> Any:
         """The value of an entry."""
         return self._read(entry, expected(hint))
 

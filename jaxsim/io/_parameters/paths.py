@@ -143,7 +143,7 @@ def paths(model: Model) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), pd.Index(rows, name="path"), ["value", "unit"])
 
 
-def digest(value: Any) -> str:
+def digest(value: object) -> str:
     """Of the numbers and words that something was made from, to 7 digits."""
 
     def parts(value: Any) -> Iterator[bytes]:

@@ -10,8 +10,7 @@ from jaxsim import demography as dm
 from jaxsim import plot
 from jaxsim.core._base.column import SEX, time_column
 from jaxsim.demography import kin, rates
-from jaxsim.demography._shared.columns import WIDOWED
-from jaxsim.demography._shared.endings import DEATH, EMIGRATION, OPEN
+from jaxsim.demography._shared.columns import DEATH, EMIGRATION, OPEN, WIDOWED
 from tests.support import UNLIKELY, assert_share
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError
-from jaxsim.demography._shared.columns import MAX_GROUPS
-from jaxsim.demography._shared.endings import REND
+from jaxsim.demography._shared.columns import MAX_GROUPS, REND
 from jaxsim.io.files import NumberTable, located
 from jaxsim.kit.people import Columns, RowError, ids_of, refuse_rows, rows_of
 

@@ -7,8 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsim.demography._shared.columns import COHABITING, DIVORCED, MARRIED, SINGLE, WIDOWED
-from jaxsim.demography._shared.endings import DEATH, DIVORCE, OPEN
+from jaxsim.demography._shared.columns import (
+    COHABITING,
+    DEATH,
+    DIVORCE,
+    DIVORCED,
+    MARRIED,
+    OPEN,
+    SINGLE,
+    WIDOWED,
+)
 from jaxsim.demography.socsim._reading.starting_population import Start, row_of
 from jaxsim.kit.people import Columns
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import Result
-from jaxsim.demography._shared.endings import REND
+from jaxsim.demography._shared.columns import REND
 from jaxsim.demography._shared.fixed_width import write_columns
 from jaxsim.demography.socsim._reading.starting_population import OMAR, OPOP, OTX, Start, row_of
 from jaxsim.demography.socsim._writing.earlier_months import rewound

@@ -4,7 +4,7 @@ import pytest
 
 from jaxsim import InputError
 from jaxsim.demography.socsim import Study
-from jaxsim.demography.socsim._writing.leftovers import leftovers, receipts
+from jaxsim.demography.socsim._writing.resuming import leftovers, receipts
 
 
 def test_only_files_that_a_run_wrote_and_nobody_changed_are_removed(tmp_path):
