@@ -47,9 +47,8 @@ def _frame(store: Memory, run: int, name: str) -> pd.DataFrame | None:
     if columns is None:
         return None
     # The code -1, for no label, picks the last.
-    return pd.DataFrame(
-        {n: np.array([*labels, ""], object)[v] if labels else v for n, labels, v in columns}
-    )
+    cells = {n: np.array([*labels, ""], object)[v] if labels else v for n, labels, v in columns}
+    return pd.DataFrame(cells)
 
 
 def write_table(path: Path, parts: Iterator[pd.DataFrame]) -> list[str]:
@@ -78,15 +77,9 @@ def read_table(path: Path, texts: list[str]) -> pd.DataFrame:
     if path.suffix != ".csv":
         return as_categories(extra("pyarrow.parquet").read_table(path).to_pandas())
     names = [name.removeprefix("'") for name in pd.read_csv(path, nrows=0).columns]
-    frame = pd.read_csv(
-        path,
-        header=0,
-        names=names,
-        dtype=dict.fromkeys(texts, str),
-        keep_default_na=False,
-        na_values={name: [""] for name in names if name not in texts},
-        **_EXACT,
-    )
+    blanks = {name: [""] for name in names if name not in texts}
+    cells: Any = {"dtype": dict.fromkeys(texts, str), "keep_default_na": False, **_EXACT}
+    frame = pd.read_csv(path, header=0, names=names, na_values=blanks, **cells)
     return as_categories(frame.assign(**{n: frame[n].str.removeprefix("'") for n in texts}))
 
 

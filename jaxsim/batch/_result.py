@@ -53,9 +53,8 @@ class Batch(Summarised):
         if not path.exists() and (manifest := folder.manifest()):
             return gathered(manifest, folder, {})
         try:
-            series = xr.open_dataset(
-                path, engine="h5netcdf", cache=False, decode_times=False, decode_timedelta=False
-            )
+            as_stored: Any = {"decode_times": False, "decode_timedelta": False}
+            series = xr.open_dataset(path, engine="h5netcdf", cache=False, **as_stored)
         except (OSError, ValueError) as error:
             cause = "it is not a whole NetCDF file" if path.exists() else "there is no such file"
             raise InputError(path, cause, "Give the `out` of a batch") from error

@@ -35,14 +35,9 @@ def run_demo(out: Path, seed: int, country: str = "Japan") -> str:
         Census("by_age", sex=["male", "female"], age=range(0, 105, 5)),
         step=months(1),
     )
+    founders, span, rows = un.people(START, FOUNDERS), years(END - START), _room(births)
     result = simulate(
-        model,
-        un.people(START, FOUNDERS),
-        years(END - START),
-        start=START,
-        seed=seed,
-        report_every=years(1),
-        capacity=_room(births),
+        model, founders, span, start=START, seed=seed, report_every=years(1), capacity=rows
     )
     un_total = un.population.sel(year=slice(END)).sum(["sex", "age"]) / 1e6
     millions = result.series["by_age"] * un_total.sel(year=START).item() / FOUNDERS

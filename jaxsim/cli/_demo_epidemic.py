@@ -8,18 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jaxsim import epidemic as ep
 from jaxsim.core import Gamma, Lookup, Model, Rate, Threshold, days, simulate
 from jaxsim.data import _japan
-from jaxsim.epidemic import (
-    Disease,
-    InGroups,
-    InitialCases,
-    Mixing,
-    Policy,
-    Transition,
-    Transmission,
-    Vaccination,
-)
 from jaxsim.io import combine
 from jaxsim.io._files.atomic import check_writable, staged
 from jaxsim.plot._demos import epidemic_figure
@@ -38,16 +29,16 @@ def town_model(school: float, doses: int) -> Model:
     """Scenarios differ only in numbers, so they compile once and share their random draws."""
     ages = AgeGroups([0, 18, 65])
     fatality = Lookup([0.0001, 0.002, 0.03], age_group=ages.labels)
-    disease = Disease(
-        Transition("E", "I", Gamma(3, days(3))),
-        Transition("I", {"R": "rest", "dead": fatality}, Gamma(2, days(5))),
+    disease = ep.Disease(
+        ep.Transition("E", "I", Gamma(3, days(3))),
+        ep.Transition("I", {"R": "rest", "dead": fatality}, Gamma(2, days(5))),
         infection={"S": "E"},
         infectious="I",
     )
-    spread = Transmission(
-        InGroups("household", Rate(0.08, per="day")),
-        InGroups("school", Rate(0.3, per="day"), dilution=1),
-        Mixing(Rate(0.22, per="day"), name="community"),
+    spread = ep.Transmission(
+        ep.InGroups("household", Rate(0.08, per="day")),
+        ep.InGroups("school", Rate(0.3, per="day"), dilution=1),
+        ep.Mixing(Rate(0.22, per="day"), name="community"),
     )
     wave = Threshold("prevalence", state="I", at_least=500)
     return Model(
@@ -56,11 +47,11 @@ def town_model(school: float, doses: int) -> Model:
         Groups("school"),
         disease,
         spread,
-        InitialCases(50),
-        Policy("closure", start=wave, lasts=days(60), scales={"school": school}),
+        ep.InitialCases(50),
+        ep.Policy("closure", start=wave, lasts=days(60), scales={"school": school}),
         Resource("doses", 0),
         Supply("doses", doses, at=days(20), every=days(1)),
-        Vaccination(
+        ep.Vaccination(
             0.8, resource="doses", priority=Lookup([3, 2, 1], age_group=ages.labels), delay=days(10)
         ),
         step=days(1),

@@ -7,20 +7,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from jaxsim import mosquito as mq
 from jaxsim.core import Model, days, simulate
 from jaxsim.io import combine
 from jaxsim.io._files.atomic import check_writable, staged
-from jaxsim.mosquito import (
-    BedNets,
-    BevertonHolt,
-    Bloodmeal,
-    Equilibrium,
-    HumanSIS,
-    Landscape,
-    MassTreatment,
-    RossMacdonald,
-    r0,
-)
 from jaxsim.plot._demos import mosquito_figure
 
 VILLAGES, RESIDENTS, PREVALENCE, YEAR, YEARS, SEEDS = 12, 2000, 0.4, 365, 6, 10
@@ -44,24 +34,24 @@ def river_model(nets: float, drug: float) -> Model:
     wetness = np.outer(np.linspace(1.6, 0.6, VILLAGES), rains)
     start = 2 * YEAR
     return Model(
-        Landscape(range(1, VILLAGES + 1)),
-        BevertonHolt(
+        mq.Landscape(range(1, VILLAGES + 1)),
+        mq.BevertonHolt(
             xr.DataArray(wetness, dims=["habitat", "day_of_year"]),
             daily_survival=0.9,
             daily_molt_chance=0.1,
             stochastic=True,
         ),
-        RossMacdonald(
+        mq.RossMacdonald(
             daily_survival=0.9,
             incubation_days=12,
             dispersal=_along_the_river(0.96),
             stochastic=True,
         ),
-        HumanSIS(RESIDENTS, time_at_risk=_along_the_river(0.9), stochastic=True),
-        Bloodmeal(),
-        Equilibrium(prevalence=PREVALENCE),
-        BedNets(nets, at=days(start), decay=days(2 * YEAR), retention=days(3 * YEAR)),
-        MassTreatment(drug, at=[days(start + 30 * turn) for turn in range(3)]),
+        mq.HumanSIS(RESIDENTS, time_at_risk=_along_the_river(0.9), stochastic=True),
+        mq.Bloodmeal(),
+        mq.Equilibrium(prevalence=PREVALENCE),
+        mq.BedNets(nets, at=days(start), decay=days(2 * YEAR), retention=days(3 * YEAR)),
+        mq.MassTreatment(drug, at=[days(start + 30 * turn) for turn in range(3)]),
         step=days(1),
         unit="day",
     )
@@ -71,10 +61,8 @@ def run_demo(out: Path, seed: int) -> str:
     """Simulate, write the results and a figure into `out`, and return a summary."""
     check_writable(out)
     seeds, models = range(seed, seed + SEEDS), [river_model(*s) for s in SCENARIOS.values()]
-    runs = [
-        combine(simulate(model, 0, days(YEARS * YEAR), seed=s, report_every=days(5)) for s in seeds)
-        for model in models
-    ]
+    span, gap = days(YEARS * YEAR), days(5)
+    runs = [combine(simulate(m, 0, span, seed=s, report_every=gap) for s in seeds) for m in models]
     series = xr.concat(runs, xr.DataArray(list(SCENARIOS), dims="scenario", name="scenario"))
     title = f"Malaria in {VILLAGES} villages of {RESIDENTS:,}: median and 90% range of {SEEDS} runs"
     with staged(out) as scratch:
@@ -82,7 +70,7 @@ def run_demo(out: Path, seed: int) -> str:
         mosquito_figure(title, _NOTE, series).savefig(scratch / "mosquito.png", dpi=120)
     lines = [
         f"{title} (seeds {seed}-{seeds[-1]})",
-        f"R0 at the yearly mean of mosquitoes, without control: {r0(models[0]):.2f}",
+        f"R0 at the yearly mean of mosquitoes, without control: {mq.r0(models[0]):.2f}",
         "",
         f"{'':15}{'infections in years 3-6':>28}{'lowest prevalence':>26}",
     ]

@@ -77,15 +77,8 @@ def socsim(
         keep_freed_memory()
     study = Study(file, allow_execute=allow_execute, root=root)
     with cluster(workers, scheduler) as client:
-        folders = study.run(
-            chosen,
-            out,
-            capacity=capacity,
-            max_capacity=max_capacity,
-            resume=resume,
-            overwrite=overwrite,
-            client=client,
-        )
+        rows: Any = {"capacity": capacity, "max_capacity": max_capacity}
+        folders = study.run(chosen, out, resume=resume, overwrite=overwrite, client=client, **rows)
     print(*folders, sep="\n")
 
 

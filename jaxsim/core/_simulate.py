@@ -21,7 +21,7 @@ from jaxsim.core._model.model import Model
 from jaxsim.core._parallel.on_every_core import chunks_for, in_chunks
 from jaxsim.core._parallel.workers import Halted, halting
 from jaxsim.core._run.capacity import Capacity
-from jaxsim.core._run.loop import RunPoint, begun, places
+from jaxsim.core._run.loop import RunPoint, begun, run_points
 from jaxsim.core._run.memory import check_room
 from jaxsim.core._run.result import Result, finished
 from jaxsim.core._run.segments import Course
@@ -89,10 +89,10 @@ def simulate(
         as_part_of(),
         device_for_one_run() as device,
     ):
-        for place in places(setup, course, device=device):
-            end[:] = [place]
-            bar.update(place.step - bar.n)
-            del place
+        for point in run_points(setup, course, device=device):
+            end[:] = [point]
+            bar.update(point.step - bar.n)
+            del point
             if halting():
                 raise Halted
     return finished(setup, course, end)._compacted()

@@ -85,14 +85,14 @@ def test_a_result_holds_its_runs_and_sources(folder, capsys):
 
 @pytest.mark.slow
 def test_a_seed_that_fails_costs_no_other_and_is_tried_again(folder, monkeypatch, capsys):
-    places, failing = runner.places, {1, 2}
+    places, failing = runner.run_points, {1, 2}
 
     def fragile(setup, *others):
         if setup.seed in failing:
             raise SimulationError("no rates")
         return places(setup, *others)
 
-    monkeypatch.setattr(runner, "places", fragile)
+    monkeypatch.setattr(runner, "run_points", fragile)
     (folder / "model.nc").write_text("earlier")
     assert command("run", "model.yaml", "--overwrite") == 1
     assert (folder / "model.nc").read_text() == "earlier"

@@ -15,15 +15,15 @@ from jaxsim.core._base.timeouts import Lock
 from jaxsim.core._compiler.xla import device_for_one_run
 from jaxsim.core._hook_checks.returned_values import explained
 from jaxsim.core._parallel.workers import Halted, halting
-from jaxsim.core._run.loop import ALONE, Programs, RunPoint, places
+from jaxsim.core._run.loop import ALONE, Programs, RunPoint, run_points
 from jaxsim.core._run.memory import as_text, run_bytes
 from jaxsim.core._run.segments import Course
 from jaxsim.core._run.setup import Setup
 from jaxsim.core._run.side_by_side import Lanes, Outcome, Overflow, Run, can_share
 
-# A run's last place, in a list from which `finished` can take it; or why it has none.
+# A run's last point, in a list from which `finished` can take it; or why it has none.
 End = list[RunPoint] | SimulationError | MemoryError
-# Called after each compiled chunk, with a function that gives the place of each run under way.
+# Called after each leg, with a function that gives the point of each run under way.
 Watch = Callable[[Callable[[], Mapping[Run, RunPoint]]], None]
 
 _NOTING = Lock("noting the sizes of tables")
@@ -102,8 +102,9 @@ class Runner:
                     else:
                         yield run, end
                 # A few that have outgrown the others would leave most lanes empty.
-                few = 4 * len(again) <= len(block)
-                alone, waiting = alone + again * few, again * (not few) + waiting[width:]
+                if 4 * len(again) <= len(block):
+                    alone, again = alone + again, []
+                waiting = again + waiting[width:]
         for run in alone + waiting:
             yield run, self._alone(run, pause, watch)
 
@@ -149,9 +150,9 @@ class Runner:
         try:
             with self._running() as device:
                 given = run.setup, run.course, run.saved, pause, device, self._programs
-                for place in places(*given):
-                    end[:] = [place]
-                    del place  # or the next chunk could not reuse its arrays
+                for point in run_points(*given):
+                    end[:] = [point]
+                    del point  # or the next leg could not reuse its arrays
                     watch(lambda: {run: end[0]})
         except (SimulationError, MemoryError) as error:
             return error.with_traceback(None)  # which would hold the tables

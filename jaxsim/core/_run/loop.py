@@ -96,7 +96,7 @@ def next_length(length: int, steps: int, began: float) -> int:
     return int(np.clip(speed * LEG_SECONDS, 1, 8 * length))
 
 
-def places(
+def run_points(
     setup: Setup,
     course: Course,
     saved: RunPoint | None = None,

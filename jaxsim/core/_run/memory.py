@@ -146,11 +146,8 @@ def run_bytes(setup: Setup, course: Course) -> int:
 
 def estimate(course: Course, people: Any, tables: Mapping[str, Any] | None, start: float) -> float:
     """`run_bytes` at the start, without making more than a few of a number of people."""
-    if (
-        tables
-        or not isinstance(people, Real)
-        or whole(people, "people", 0, MAX_ROWS - 1) < 2 * PILOT
-    ):
+    is_count = isinstance(people, Real) and not tables
+    if not is_count or whole(people, "people", 0, MAX_ROWS - 1) < 2 * PILOT:
         return run_bytes(course.setup(people, tables, start, 0), course)
     small, large = (run_bytes(course.setup(n, None, start, 0), course) for n in (PILOT, 2 * PILOT))
     return small + (large - small) * (float(people) / PILOT - 1)

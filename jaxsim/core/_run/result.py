@@ -169,7 +169,7 @@ class Result(Summarised):
 
 
 def finished(setup: Setup, course: Course, reached: list[RunPoint]) -> Result:
-    """The result of a run. It takes the last place out of `reached`, so that each table is freed
+    """The result of a run. It takes the last point out of `reached`, so that each table is freed
     as the result takes it over."""
     end, step = reached.pop(), float(setup.model.step)
     if course.open_ended and not int(end.ctx._ending):

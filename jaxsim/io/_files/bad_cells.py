@@ -7,13 +7,12 @@ The engine is handed tables and knows nothing of files. Its errors name a row as
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from jaxsim.core import InputError
-from jaxsim.core._base.argument_types import Values
 from jaxsim.core._base.labels import SEX_WORDS, folded
 from jaxsim.io._files.csv import CsvTable
 from jaxsim.io._files.csv_columns import MISSING
@@ -50,7 +49,7 @@ def in_its_file(error: InputError, tables: Mapping[str, CsvTable]) -> InputError
     return None
 
 
-def first_text(cells: Values) -> int | None:
+def first_text(cells: Iterable[object]) -> int | None:
     """The first cell of a column that is neither a number, with either decimal mark, nor a gap."""
     words = (str(cell).strip() for cell in cells)
     return next((k for k, w in enumerate(words) if w not in MISSING and real(w) is None), None)

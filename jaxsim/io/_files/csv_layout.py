@@ -131,16 +131,8 @@ def _columns(body: bytes, shape: tuple[int, int], path: Path) -> list[NDArray[An
     if not body:
         return [np.zeros(0, object)] * shape[1]
     try:
-        frame = pd.read_csv(
-            io.BytesIO(body),
-            sep="\t",
-            header=None,
-            dtype=object,
-            na_filter=False,
-            skipinitialspace=True,
-            skip_blank_lines=False,
-            engine="c",
-        )
+        raw: Any = {"dtype": object, "na_filter": False, "skip_blank_lines": False, "engine": "c"}
+        frame = pd.read_csv(io.BytesIO(body), sep="\t", header=None, skipinitialspace=True, **raw)
     except ValueError:
         frame = pd.DataFrame()
     if frame.shape != shape:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -36,15 +36,9 @@ def combine(results: Iterable[Result]) -> xr.Dataset:
         runs.append(result.series)
         del result  # or its tables would stay in memory during the next run
     _check_alike(seeds, runs)
-    stacked = xr.concat(
-        runs,
-        xr.DataArray(np.array(seeds, np.int64), dims="seed", name="seed"),
-        data_vars="all",
-        coords="different",
-        compat="equals",
-        join="outer",
-        combine_attrs="override",
-    )
+    axis = xr.DataArray(np.array(seeds, np.int64), dims="seed", name="seed")
+    rules: Any = {"data_vars": "all", "coords": "different", "compat": "equals", "join": "outer"}
+    stacked = xr.concat(runs, axis, combine_attrs="override", **rules)
     stacked.attrs = {
         name: value
         for name, value in runs[0].attrs.items()

@@ -15,8 +15,7 @@ from jaxsim.ncd._burden.compare import Scenarios, compare
 from jaxsim.ncd._impactncd.design import SimDesign
 from jaxsim.ncd._impactncd.diseases import Diseases
 from jaxsim.ncd._impactncd.folder import Folder
-from jaxsim.ncd._impactncd.risk_factors import CONTINUOUS, risk_factors
-from jaxsim.ncd._impactncd.stand_ins import NOTE
+from jaxsim.ncd._impactncd.risk_factors import CONTINUOUS, NOTE, risk_factors
 from jaxsim.ncd._lifecourse.lifecourse import Lifecourse
 from jaxsim.ncd._policy.interventions import Scaling
 from jaxsim.ncd._synthpop.population import Population

@@ -1,4 +1,6 @@
-"""IMPACTncd-Japan's risk factors, from a folder's exposure tables."""
+"""IMPACTncd-Japan's risk factors, from a folder's exposure tables. Where it has none for blood
+pressure, LDL or HbA1c, an illustrative distribution stands in.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +21,6 @@ from jaxsim.ncd._exposures.copula import Copula
 from jaxsim.ncd._exposures.risk_factor import Banded, RiskFactor
 from jaxsim.ncd._exposures.smoking import Smoking
 from jaxsim.ncd._impactncd.folder import Folder
-from jaxsim.ncd._impactncd.stand_ins import stand_in
 from jaxsim.ncd._tables.tabulated import CELLS, Tabulated
 
 _BINARY = ("p_current_smoker", "p_former_if_not_current", "p_med_ht", "p_med_hl", "p_med_dm")
@@ -34,6 +35,12 @@ CONTINUOUS: dict[str, Any] = {
 _RANKS = {"smoking_act": "smoking", "smoking_ex": "smoking_former"}
 _HEAVIEST = {50: 0.40, 60: 0.85, 80: 1.0}  # the cumulative shares of the top class of smokers
 _DECAY = 0.0015  # of the original's rank correlation in a year, at a jumpiness of 1
+NOTE = "illustrative stand-ins, not Japanese data"
+
+# Men, then women: illustrative medians at ages 30, 50, 70 and 90 in 2001, in mmHg.
+_PRESSURE = np.array([[121, 133, 143, 146], [110, 128, 142, 147]])
+# Ogata et al., Lancet Reg Health West Pac 2025;60:101623: the fall from 2001 to 2019.
+_FALL = np.array([6.8, 7.2])
 
 
 def risk_factors(folder: Folder, jumpiness: float) -> Iterator[Component]:
@@ -109,3 +116,22 @@ def _copula(folder: Folder) -> Copula:
 def _rank(name: str) -> str:
     plain = name.lower().removesuffix("_r")
     return _RANKS.get(plain, plain)
+
+
+def stand_in(name: str, low: float, high: float, persistence: float) -> RiskFactor:
+    """`sbp`, `ldlc` or `hba1c`. Only blood pressure has a trend: straight from 1995 to 2019."""
+    effects = {"sbp": {"bmi": (1.0, 23.0)}, "ldlc": {"bmi": (1.5, 23.0)}}.get(name)
+    if name == "sbp":
+        years = np.array([1995, 2019])
+        medians = _PRESSURE - np.multiply.outer((years - 2001) / 18, _FALL)[..., None]
+        ages = [30, 50, 70, 90]
+        by_cell = Tabulated(medians, year=years, sex=SEX.labels, age=ages, fill="linear")
+        margin = BoxCox(by_cell, 0.12, low=low, high=high)
+    elif name == "ldlc":
+        margin = BoxCox(118.0, 0.25, 0.5, low=low, high=high)
+    else:
+        levels = [[5.2, 5.7], [7.0, 7.0]]
+        median = Tabulated(levels, med_dm=[0, 1], age=[30, 70], fill={"age": "linear"})
+        spread = Tabulated([0.05, 0.12], med_dm=[0, 1])
+        margin = BoxCox(median, spread, -1.0, 4.0, low=low, high=high)
+    return RiskFactor(name, margin, persistence=persistence, effects=effects)

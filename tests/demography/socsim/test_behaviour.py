@@ -203,12 +203,12 @@ def test_a_study_in_a_batch_and_a_seed_that_fails(sup, tmp_path, monkeypatch):
     runs = batch.run(study, seeds=[1, 2])
     np.testing.assert_array_equal(runs["births"].sel(seed=2), study.simulate(2).series["births"])
 
-    def fragile(setup, *others, places=runner.places):
+    def fragile(setup, *others, places=runner.run_points):
         if setup.seed == 1:
             raise SimulationError("no rates.")
         return places(setup, *others)
 
-    monkeypatch.setattr(runner, "places", fragile)
+    monkeypatch.setattr(runner, "run_points", fragile)
     with pytest.raises(SimulationError, match=r"seed 1: no rates\. 1 of 3 seeds failed"):
         study.run([1, 2, 3])
     assert len(list(tmp_path.glob("sim_results_*/result.opop"))) == 2
