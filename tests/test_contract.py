@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import jaxsim as js
-from jaxsim import core, demography, epidemic, mosquito, ncd, plugins
+from jaxsim import core, demography, epidemic, kit, mosquito, ncd, plugins
 from jaxsim.core._base.device import shaped_for
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._run.setup import Setup
@@ -244,10 +244,11 @@ def test_every_shipped_component_is_in_a_model():
     parts = core.Component | epidemic.Mixing.__base__
     shipped = {kind for kind in public if isinstance(kind, type) and issubclass(kind, parts)}
     shipped = {kind for kind in shipped if not inspect.isabstract(kind)}
-    # These are never in a model: the components that they make take their place.
+    # These are bases, or the components that they make take their place.
     absent = shipped - kinds_in([make(1.0)[0] for make in MAKERS])
     assert absent == {
         core.Component,
+        *(kit.Bundle, kit.Extension, kit.Timed),
         mosquito.Equilibrium,
         mosquito.MicroMoB,
         ncd.ImpactNCD,
