@@ -16,6 +16,7 @@ PURE |= {"fractions", "statistics", "re", "string", "warnings", "__future__", "m
 PURE |= {"_collections", "bisect", "_bisect", "contextlib", "reprlib"}
 
 
+@functools.cache
 def package_of(module: object) -> str:
     """The registered package that a module, given by name, is part of; or "" if there is none."""
     name = str(module)
@@ -30,6 +31,13 @@ def is_registered(defined: object) -> bool:
     return bool(package_of(module))
 
 
+@functools.lru_cache(1024)
+def outside_bases(kind: type) -> tuple[type, ...]:
+    """A class and its bases, in order, but for those of registered packages and of Python."""
+    pythons = ("builtins", "abc", "typing")
+    return tuple(b for b in kind.__mro__ if not is_registered(b) and b.__module__ not in pythons)
+
+
 def overrides(base: type, kind: type) -> bool:
     """Whether one of a class's bases has a method in place of a registered base's."""
     own = {n for n, v in vars(base).items() if n[:2] != "__" and hasattr(v, "__get__")}
@@ -38,7 +46,9 @@ def overrides(base: type, kind: type) -> bool:
 
 def stand_in(kind: type) -> type:
     """The registered class whose step is the same as this one's, or else the class itself."""
-    parent = kind if is_registered(kind) else next(filter(is_registered, kind.__mro__), kind)
+    if is_registered(kind):
+        return kind
+    parent = next(filter(is_registered, kind.__mro__), kind)
     for base in (base for base in kind.__mro__ if base not in parent.__mro__):
         own = (v for name, v in vars(base).items() if name[:2] != "__" and name != "_abc_impl")
         if is_registered(base) or overrides(base, kind) or not all(map(callable, own)):

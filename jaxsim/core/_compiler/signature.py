@@ -106,6 +106,7 @@ def package_state(modules: list[str]) -> list[tuple[str, str, str]] | None:
     return found
 
 
+@functools.cache
 def _is_patch(module: object) -> bool:
     libraries = {"jax", "numpy", "scipy", "pandas", "xarray", *sys.stdlib_module_names}
     is_library = str(module).partition(".")[0] in libraries or is_registered(str(module))

@@ -11,11 +11,11 @@ import re
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from types import CodeType
+from types import CodeType, ModuleType
 from typing import Any
 
 from jaxsim.core._base.errors import InputError
-from jaxsim.core._base.packages import REGISTERED, is_registered, package_of
+from jaxsim.core._base.packages import REGISTERED, is_registered, outside_bases, package_of
 from jaxsim.core._hook_checks.authorship import author
 
 _STAMPS: dict[str, tuple[int, int]] = {}
@@ -38,7 +38,8 @@ def register_package(name: str) -> None:
     if not package_of(name):
         file = Path(module.__file__)  # type: ignore[union-attr,arg-type]
         REGISTERED[name] = file.parent if file.stem == "__init__" else file
-        author.cache_clear()
+        for known in (author, outside_bases, package_of):
+            known.cache_clear()
         _read(name)
 
 
@@ -95,12 +96,15 @@ def with_imports(modules: Iterable[str]) -> list[str]:
 
 @functools.cache
 def _imports(module: str) -> list[str]:
-    if (package := package_of(module)) != "jaxsim":  # which may spell its imports in any way
-        own = [name for name in _TEXTS if package_of(name) == package and name in sys.modules]
-    else:
-        own = []
-    names = re.findall(rb"^from ([\w.]*) import", _TEXTS.get(module, b""), re.M)
-    return [*own, *filter(is_registered, (name.decode() for name in names))]
+    """By where the things that it holds were defined, so that a public module brings in only those
+    that are taken from it. Another package may import in any way, and so counts whole."""
+    own = vars(sys.modules[module])
+    found = {str(getattr(value, "__module__", "")) for value in own.values()}
+    if "__path__" not in own:  # a package also holds whichever of its modules have been loaded
+        found |= {value.__name__ for value in own.values() if isinstance(value, ModuleType)}
+    if (package := package_of(module)) != "jaxsim":
+        found |= {name for name in _TEXTS if package_of(name) == package and name in sys.modules}
+    return sorted(filter(is_registered, found))
 
 
 @functools.cache

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxsim.core._base.column import Column, Columns
 from jaxsim.core._base.errors import InputError
-from jaxsim.core._base.packages import is_registered, overrides
+from jaxsim.core._base.packages import outside_bases, overrides
 from jaxsim.core._model.component import Component
 from jaxsim.core._model.outlook import Chunk, Outlook
 from jaxsim.core._model.output import Output, Reach
@@ -187,7 +187,7 @@ class Bundle(Extension):
 
 def declares_its_code(kind: type) -> bool:
     """Whether a class's `engine_needs` was written with all of its code in view."""
-    for base in (base for base in kind.__mro__ if not is_registered(base)):
+    for base in outside_bases(kind):
         if "engine_needs" in vars(base):
             break
         if overrides(base, kind):

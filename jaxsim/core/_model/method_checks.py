@@ -16,7 +16,7 @@ from jaxsim.core._base.errors import InputError, caution
 from jaxsim.core._base.packages import is_registered
 from jaxsim.core._hook_checks.authorship import instructions_in, place_of, users_function
 from jaxsim.core._model.component import Component
-from jaxsim.core._model.extension import Extension
+from jaxsim.core._model.extension import Extension, Needs
 from jaxsim.core._model.output import Output
 from jaxsim.core._model.risk import Risk
 
@@ -111,9 +111,9 @@ def bound(component: Component, model: Model) -> Component:
     return copy
 
 
-def check_needs(extension: Extension, model: Model) -> None:
+def check_needs(extension: Extension, needs: Needs, model: Model) -> None:
     """Refuse a declaration by which a count would silently go stale, or a multiplier be lost."""
-    needs, where = extension.engine_needs(), f"{type(extension).__name__}.engine_needs"
+    where = f"{type(extension).__name__}.engine_needs"
     for name in (*(needs.tracks or ()), *(name for name in needs.scans if name != "id")):
         model.column(name, where)
     if needs.tracks is None and users_function(extension.track_change):

@@ -6,6 +6,7 @@ import inspect
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar, overload
+from weakref import WeakKeyDictionary
 
 import jax
 import numpy as np
@@ -35,6 +36,8 @@ _EVERYONE = (
     time_column("birth", required=True),
     time_column("death"),
 )
+# A run asks for them often. They are kept apart, as all that a model holds is part of its pytree.
+_NEEDS: WeakKeyDictionary[Model, tuple[Any, list[Needs]]] = WeakKeyDictionary()
 _RESERVED = ("id", "age", "next_event", "next_outcome")
 _POPULATION = Output("people alive")
 
@@ -122,9 +125,9 @@ class Model(Node, Summarised):
                 self._check_column(table, column)
         for component, _, on in self._subscriptions:
             on._check(self, f"component '{component}'")
-        for extension in self._extensions:
+        for extension, needs in zip(self._extensions, self.needs, strict=True):
             extension.check_model(self)
-            check_needs(extension, self)
+            check_needs(extension, needs, self)
         outputs = self.outputs
         axes = {"time", *(axis for output in outputs.values() for axis in output.coords)}
         if both := outputs.keys() & axes:
@@ -182,7 +185,9 @@ class Model(Node, Summarised):
     @property
     def needs(self) -> list[Needs]:
         """What each of its `Extension`s declares."""
-        return [extension.engine_needs() for extension in self._extensions]
+        if (known := _NEEDS.get(self)) is None or known[0] is not self.components:
+            known = _NEEDS[self] = self.components, [c.engine_needs() for c in self._extensions]
+        return list(known[1])
 
     @property
     def grows(self) -> bool:

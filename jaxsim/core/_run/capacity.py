@@ -37,7 +37,8 @@ _TIGHT = 1024  # rows, to which a lane's tables are rounded
 def storage_for(models: Sequence[Model], population: StartingTables, lanes: int = 0) -> Storage:
     """How to keep a population, alone or in one of so many lanes. It never depends on capacity."""
     model = models[0]
-    sees = {c.engine_needs().sees or ("batches" if c.tables() else "") for c in model._extensions}
+    declared = zip(model._extensions, model.needs, strict=True)
+    sees = {needs.sees or ("batches" if own.tables() else "") for own, needs in declared}
     rare = sum(needs.events == "rare" for needs in model.needs)
     by_row = rare == len(model.components) or model._searches
     own = [c for m in models for c in m.components if not is_declared(c)]

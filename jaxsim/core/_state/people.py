@@ -207,9 +207,8 @@ def _raised(ctx: Context, event: Event) -> Context:
 
 def tracked(ctx: Context, before: Rows, after: Rows, names: Iterable[str], time: Array) -> Context:
     """Tell the counts that follow any of these columns."""
-    for component in ctx.model._extensions:
-        followed = component.engine_needs().tracks
-        if followed is not None and {"_alive", *followed}.intersection(names):
+    for component, needs in zip(ctx.model._extensions, ctx.model.needs, strict=True):
+        if needs.tracks is not None and {"_alive", *needs.tracks}.intersection(names):
             ctx = _told(component, ctx, before, after, time)
     return ctx
 
