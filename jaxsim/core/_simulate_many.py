@@ -117,10 +117,8 @@ class Simulations:
     ) -> list[T]:
         """Run each model with its seed, and keep only what a reader makes of it. That is given its
         place in the list, and what `simulate` would return or raise."""
-        places = {
-            self._runner.prepared(*self._checked(model), int(seed)): place
-            for place, (model, seed) in enumerate(runs)
-        }
+        prepared = (self._runner.prepared(*self._checked(model), int(seed)) for model, seed in runs)
+        places = {run: place for place, run in enumerate(prepared)}
         found = {}
         for run, end in self._ends(list(places)):
             if isinstance(end, MemoryError):

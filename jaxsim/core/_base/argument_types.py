@@ -103,11 +103,8 @@ def check_flags(function: Any, args: Sequence[Any], keywords: Mapping[str, Any])
 def _flags_of(function: Any) -> list[tuple[str, int]]:
     """Each with its position among the arguments; past them all if it can only be named."""
     parameters = enumerate(inspect.signature(function).parameters.values())
-    return [
-        (each.name, sys.maxsize if each.kind is each.KEYWORD_ONLY else position)
-        for position, each in parameters
-        if each.annotation in ("bool", "bool | None")
-    ]
+    flags = ((k, each) for k, each in parameters if each.annotation in ("bool", "bool | None"))
+    return [(each.name, sys.maxsize if each.kind is each.KEYWORD_ONLY else k) for k, each in flags]
 
 
 def names_wrong_types(function: Callable[P, T]) -> Callable[P, T]:

@@ -52,12 +52,9 @@ class Census(Extension):
     def __init__(self, name: str, *, age: Sequence[float] | None = None, **by: Values) -> None:
         self.name, self.ages = name, Bounds(() if age is None else _in_years(age))
         self._bounds = np.array(self.ages, np.float64)  # years
-        labels = {
-            n: as_labels(listed(values), f"Census({n}=)").tolist() for n, values in by.items()
-        }
-        self.axes = tuple(
-            Axis(n, tuple(values), optional=True, as_written=True) for n, values in labels.items()
-        )
+        labels = {n: as_labels(listed(own), f"Census({n}=)").tolist() for n, own in by.items()}
+        axes = (Axis(n, tuple(own), optional=True, as_written=True) for n, own in labels.items())
+        self.axes = tuple(axes)
         if age is not None and not (self.ages and np.all(np.diff(self.ages) > 0)):
             raise InputError("Census(age=)", "the bounds do not rise", "List them in order")
         for axis in self.axes:

@@ -52,9 +52,8 @@ class Trace:
     def module(self, device: Any, *, fuse: bool, quickly: bool = True) -> tuple[bytes, xla.Options]:
         """Its MLIR, which is the same for the same computation; and XLA's options for it."""
         fuse = fuse and xla.takes_kernels(device) and can_fuse(self.program.jaxpr)
-        program = (
-            fused(self.program, older=quickly and xla.has_older_emitter()) if fuse else self.program
-        )
+        older = fuse and quickly and xla.has_older_emitter()
+        program = fused(self.program, older=older) if fuse else self.program
         inputs = [jax.ShapeDtypeStruct(aval.shape, aval.dtype) for aval in program.in_avals]
         traced = _jitted(program, self.name, self.donated).trace(*inputs)
         # As `jax.export` does. Otherwise JAX 0.12 turns large constants into further arguments.

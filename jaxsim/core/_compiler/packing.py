@@ -22,9 +22,8 @@ class Packing:
         self._forms = [(np.shape(array), array.dtype) for array in arrays]
         small = [k for k, (shape, _) in enumerate(self._forms) if math.prod(shape) <= _SMALL]
         self._large = [k for k in range(len(arrays)) if k not in small]
-        self._by_kind = [
-            [k for k in small if (self._forms[k][1].kind == "f") == real] for real in (False, True)
-        ]
+        reals = [k for k in small if self._forms[k][1].kind == "f"]
+        self._by_kind = [[k for k in small if k not in reals], reals]
 
     def packed(self, arrays: Sequence[Any], numpy: Any = np) -> list[Any]:
         joined = [

@@ -128,9 +128,8 @@ class Program:
             snapshot = Snapshot(roots)
             before = state_of(snapshot)
             if (kind, before) not in _CALLS:
-                _CALLS[kind, before] = self._prepared(
-                    structure, shapes, roots, snapshot, device, quickly
-                )
+                prepared = self._prepared(structure, shapes, roots, snapshot, device, quickly)
+                _CALLS[kind, before] = prepared
             call = _CALLS[kind, before]
             # What the code did itself, such as counting its calls, is no change by the user.
             if (after := state_of(Snapshot(roots))) != before:

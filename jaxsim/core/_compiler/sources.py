@@ -57,9 +57,9 @@ def _read(package: str) -> None:
     """At its import, as a later reading could be of files that have since been updated."""
     _STAMPS.update(stamps := _stamps([package]))
     for path in sorted(stamps):
-        inner = path.removeprefix(str(REGISTERED[package])).removesuffix(".py")
-        module = package + inner.replace(os.sep, ".")
-        _TEXTS[module.removesuffix(".__init__")] = Path(path).read_bytes()
+        module = package + path[len(str(REGISTERED[package])) : -len(".py")].replace(os.sep, ".")
+        with open(path, "rb", buffering=0) as file:  # noqa: PTH123
+            _TEXTS[module.removesuffix(".__init__")] = file.read()
 
 
 _read("jaxsim")
@@ -67,7 +67,7 @@ _read("jaxsim")
 
 @functools.cache
 def source_digest(package: str = "jaxsim") -> str:
-    own = (text for module, text in _TEXTS.items() if package_of(module) == package)
+    own = (text for module, text in _TEXTS.items() if f"{module}.".startswith(f"{package}."))
     return hashlib.sha256(b"\0".join(own)).hexdigest()
 
 

@@ -108,7 +108,6 @@ def _users_line(eqn: Any) -> str | None:
         return None
     for code, offset in zip(*traceback.raw_frames(), strict=True):
         if (whose := author(code.co_filename)) != "library":
-            return (
-                place_of(code, traceback.code_addr2line(code, offset)) if whose == "user" else None
-            )
+            line = traceback.code_addr2line(code, offset)
+            return place_of(code, line) if whose == "user" else None
     return None

@@ -164,9 +164,7 @@ class Quantiles(Hazard):
     def __init__(self, times: Sequence[Duration], shares: Sequence[float] | None = None) -> None:
         self.times = np.array([in_days(time, "Quantiles(times=)", least=0) for time in times])
         even = np.linspace(0, 1, self.times.size)
-        given = (
-            even if shares is None else [number(share, "Quantiles(shares=)") for share in shares]
-        )
+        given = even if shares is None else [number(s, "Quantiles(shares=)") for s in shares]
         self.shares = np.array(given)
         if self.times.size < 2 or not np.all(np.diff(self.times) > 0):
             raise InputError("Quantiles(times=)", "they do not rise", "Give two or more, in order")

@@ -124,9 +124,7 @@ class Result(Summarised):
         parts, coords = self._labelled()
         if coords is not None:
             # Aligning would take longer than a small run.
-            variables: Any = {
-                name: (list(own), v, about) for name, (v, own, about) in parts.items()
-            }
+            variables: Any = {n: (list(own), v, about) for n, (v, own, about) in parts.items()}
             series = xr.Dataset(variables, coords, attrs)
         else:
             arrays = (xr.DataArray(v, own, attrs=about) for v, own, about in parts.values())

@@ -203,15 +203,10 @@ def _filled_table(
     blocks = []
     for which, blank in enumerate(table.blocks):
         own = [(column, position) for column, owner, position in stored if owner == which]
-        values: dict[Any, Any] = {
-            p: given[c.name][rows] if c.name in given else c.default for c, p in own
-        }
+        values: Any = {p: given[c.name][rows] if c.name in given else c.default for c, p in own}
         # What everyone shares goes in first, in one pass.
-        shared = {
-            p: v.flat[0] if _repeats(v) else v
-            for p, v in values.items()
-            if _repeats(v) or not np.ndim(v)
-        }
+        alike = ((p, v) for p, v in values.items() if _repeats(v) or not np.ndim(v))
+        shared = {p: v.flat[0] if _repeats(v) else v for p, v in alike}
         block = _real(blank)
         row = np.array([shared.get(position) or 0 for position in values], block.dtype)
         if "_id" in table.implied and blank.ndim == 2 and len(shared) == len(values):

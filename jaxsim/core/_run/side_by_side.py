@@ -89,10 +89,8 @@ _PROGRAMS = {varied: _programs(varied=varied) for varied in (False, True)}
 
 def can_share(runs: Sequence[Run]) -> bool:
     """Whether these runs differ only in their numbers, and are at one step."""
-    first, *others = (
-        (run.course.form, run.setup.storage, run.setup.capacities.rows, _origin(run.saved))
-        for run in runs
-    )
+    forms = ((run.course.form, run.setup.storage, run.setup.capacities.rows) for run in runs)
+    first, *others = zip(forms, (_origin(run.saved) for run in runs), strict=True)
     return all(other == first for other in others)
 
 

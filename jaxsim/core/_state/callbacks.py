@@ -239,9 +239,8 @@ def _run(target: _Callee, who: Array, values: Array, ctx: Context) -> Context:
         f"{target}. Give them a condition under which they stop"
     )
     ctx = ctx.fail(ctx._queue.depth > MAX_DEPTH, message)
-    fields = {
-        name: row.astype(kind) for (name, kind), row in zip(target.arrays, values, strict=False)
-    }
+    rows = zip(target.arrays, values, strict=False)
+    fields = {name: row.astype(kind) for (name, kind), row in rows}
     if isinstance(target.method, str):
         callback = getattr(ctx.model.plugin(target.component), target.method)
         return context_from(callback, ctx, Call(**{name: row[0] for name, row in fields.items()}))

@@ -18,7 +18,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core._base.errors import InputError
-from jaxsim.core._base.pytree import stacked
+from jaxsim.core._base.pytree import are_equal, stacked
 from jaxsim.core._model.extension import Extension, Needs
 from jaxsim.core._model.model import Model
 from jaxsim.core._model.output import Amount, Output
@@ -83,8 +83,7 @@ def with_likelihoods(model: Model, others: Sequence[Model], until: float) -> Mod
 
 def alike(own: Any, others: Sequence[Any]) -> bool:
     """Whether trees of one structure all hold the same numbers."""
-    leaves = (zip(*map(jax.tree.leaves, (own, other)), strict=True) for other in others)
-    return all(np.array_equal(one, two, equal_nan=True) for pairs in leaves for one, two in pairs)
+    return all(are_equal(jax.tree.leaves(own), jax.tree.leaves(other)) for other in others)
 
 
 def add_log_ratios(ctx: Context, log_ratios: Array) -> Context:

@@ -30,9 +30,7 @@ def as_columns(name: str, table: Any, declared: Sequence[Column] | None = None) 
     is_named, index = _index_of(table)
     if is_named and "id" not in given and _are_ids(index):
         given["id"] = index
-    columns = {
-        str(key): plain_array(v, f"{name} table, column '{key}'") for key, v in given.items()
-    }
+    columns = {str(k): plain_array(v, f"{name} table, column '{k}'") for k, v in given.items()}
     shapes = {key: values.shape for key, values in columns.items()}
     if len(set(shapes.values())) > 1 or any(len(shape) != 1 for shape in shapes.values()):
         remedy = "Give every column one value per row, and a name of its own"
