@@ -41,7 +41,7 @@ QUICK = {
     "demography/moves/test_migration.py": True,
     "demography/test_odd_inputs.py": True,
     "demography/test_remedies.py": True,
-    "demography/vital/test_vital_rates.py": True,
+    "demography/test_vital_rates.py": True,
     "epidemic/test_common_draws.py": True,
     "epidemic/test_interventions.py::*final_size": False,
     "epidemic/test_interventions.py::*isolation": False,

@@ -1,5 +1,7 @@
 """Births, deaths, unions and groups. `jaxsim.demography.socsim` runs SOCSIM's files on them."""
 
+from jaxsim.demography._fertility import Fertility, InheritedFertility
+from jaxsim.demography._mortality import Mortality
 from jaxsim.demography._moves.groups import GroupInheritance, Moves
 from jaxsim.demography._moves.households import Households
 from jaxsim.demography._moves.migration import Emigration, Immigration
@@ -9,8 +11,6 @@ from jaxsim.demography._partners.fathers import RandomFathers
 from jaxsim.demography._partners.nuptiality import first_marriage_rates
 from jaxsim.demography._partners.unions import Unions
 from jaxsim.demography._shared.age_structure import AgeStructure
-from jaxsim.demography._vital.fertility import Fertility, InheritedFertility
-from jaxsim.demography._vital.mortality import Mortality
 from jaxsim.kit import register_package
 
 register_package(__name__)

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Column, Context, Draws, InputError, Model, Rows, years
+from jaxsim.demography._fertility import Fertility
 from jaxsim.demography._partners.age_gap_scores import BINS, Scoring
 from jaxsim.demography._partners.kin_rules import barred
 from jaxsim.demography._partners.open_pools import OpenPools
@@ -18,7 +19,6 @@ from jaxsim.demography._partners.pool_choice import Search, choose, first_true
 from jaxsim.demography._partners.pools import Pools, month_of
 from jaxsim.demography._shared.columns import FATHER, FEMALE, GROUP, MAX_GROUPS, MOTHER, Demographic
 from jaxsim.demography._shared.plausibility import doubt
-from jaxsim.demography._vital.fertility import Fertility
 from jaxsim.kit import Extension, Needs
 from jaxsim.kit.arrays import arange, take
 from jaxsim.kit.inputs import number, whole

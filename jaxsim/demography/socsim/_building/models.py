@@ -7,6 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxsim.core import Component, InputError, Model, months, years
+from jaxsim.demography._fertility import Fertility, InheritedFertility
+from jaxsim.demography._mortality import Mortality
 from jaxsim.demography._moves.groups import GroupInheritance, Moves
 from jaxsim.demography._partners.age_gap_scores import (
     Distribution,
@@ -20,8 +22,6 @@ from jaxsim.demography._partners.fathers import RandomFathers
 from jaxsim.demography._partners.unions import Unions
 from jaxsim.demography._shared.columns import FEMALE, MARRIED, MAX_MONTHS, STATUSES
 from jaxsim.demography._shared.plausibility import vouched_for
-from jaxsim.demography._vital.fertility import Fertility, InheritedFertility
-from jaxsim.demography._vital.mortality import Mortality
 from jaxsim.demography.socsim._building.lee_carter import Paths
 from jaxsim.demography.socsim._building.rate_filling import KINDS, Filled, by_month, fill
 from jaxsim.demography.socsim._building.targets import BirthTargets, TransitTargets, without_targets

@@ -8,8 +8,8 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxsim.demography._birth_spacing import raised_by_parity
 from jaxsim.demography._shared.columns import COHABITING, MARRIED, MAX_MONTHS, SINGLE, STATUSES
-from jaxsim.demography._vital.birth_spacing import raised_by_parity
 from jaxsim.demography.socsim._reading.settings import MAX_PARITY, RateBlock, Segment
 
 KINDS = ("birth", "death", "marriage", "divorce", "transit")

@@ -21,6 +21,7 @@ from jaxsim.core import (
     Rows,
     schedule,
 )
+from jaxsim.demography._birth_spacing import UNCOMPENSATED, compensated
 from jaxsim.demography._shared.columns import (
     FATHER,
     FEMALE,
@@ -33,7 +34,6 @@ from jaxsim.demography._shared.columns import (
     traits,
 )
 from jaxsim.demography._shared.plausibility import checked, doubt, rates_of
-from jaxsim.demography._vital.birth_spacing import UNCOMPENSATED, compensated
 from jaxsim.kit import Needs, Node
 from jaxsim.kit.inputs import number
 from jaxsim.kit.people import IDENTITY, SEX, Columns, refuse, time_column

@@ -19,9 +19,9 @@ from jaxsim.core import (
     Rows,
     schedule,
 )
+from jaxsim.demography._net_rates import net
 from jaxsim.demography._shared.columns import Demographic, Priority, traits
 from jaxsim.demography._shared.plausibility import checked
-from jaxsim.demography._vital.net_rates import net
 from jaxsim.kit import Needs
 from jaxsim.kit.inputs import listed
 from jaxsim.kit.rates import AGE, Grid, Rates

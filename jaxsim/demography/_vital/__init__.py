@@ -1,1 +1,0 @@
-"""Births and deaths."""
