@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from tests.support import ROOT
+from tests.test_layout import PUBLIC
 
 DOCS = ROOT / "docs"
 
@@ -39,9 +40,8 @@ def test_the_site_builds_strictly_with_every_public_name(tmp_path):
     assert built.returncode == 0, built.stderr
 
     absent = []
-    for path in [*ROOT.glob("jaxsim/**/__init__.py"), *ROOT.glob("calibration/**/__init__.py")]:
-        package = ".".join(path.parent.relative_to(ROOT).parts)
-        for name in getattr(importlib.import_module(package), "__all__", ()):
+    for package in PUBLIC:
+        for name in importlib.import_module(package).__all__:
             page = (tmp_path / "api" / f"{package}.html").read_text()
             # A name that `jaxsim` has too is described there, and linked to.
             if f'id="{package}.{name}"' not in page and f'#jaxsim.{name}"><code>' not in page:

@@ -24,7 +24,9 @@ from jaxsim.core._base.user_arrays import (
 )
 
 # What a curve's bands measure. The calendar is also an axis of its own beside the other two.
-AGE, DURATION, CALENDAR = 0, 1, 2
+AGE = 0
+DURATION = 1
+CALENDAR = 2
 _TIME_AXES = ("age", "duration", "year")
 # Axes that released programs may leave unlabelled, and the number of their first entry.
 _COUNTED = {"day": 1, "day_of_year": 1, "patch": 0, "habitat": 0, "stratum": 0}

@@ -8,7 +8,8 @@ from jaxsim.core._base.column import Column, distinct_labels
 
 CAUSE = "cause_of_death"
 UNSTATED = "unstated"  # of a removal that names no cause
-AGED_OUT, EMIGRATION = "aged out", "emigration"
+AGED_OUT = "aged out"
+EMIGRATION = "emigration"
 NOT_DEATHS = (AGED_OUT, EMIGRATION)
 
 

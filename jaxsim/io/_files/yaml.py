@@ -47,6 +47,7 @@ class Entry:
         return self.value == "" and not self.quoted
 
     def error(self, cause: str, remedy: str) -> InputError:
+        """One that names its file, line and field."""
         return InputError(self.where, cause, remedy)
 
     def unexpected(self, wanted: str) -> InputError:
@@ -58,6 +59,7 @@ class Entry:
         return self.error(cause, f"Give {wanted}")
 
     def as_list(self, wanted: str = "a list") -> list[Entry]:
+        """Its items. This, `as_mapping` and `as_text` refuse an entry of another form."""
         if not isinstance(self.value, list):
             raise self.unexpected(wanted)
         return self.value
