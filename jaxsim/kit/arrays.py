@@ -18,7 +18,6 @@ from jaxsim.core._kernels.arrays import (
     when,
 )
 from jaxsim.core._kernels.bitset import BitSets, packed, positions
-from jaxsim.core._kernels.float32 import chance_of, log1p, normal_score
 from jaxsim.core._kernels.top_k import first_by
 
 # Indexing and sums
@@ -28,5 +27,3 @@ __all__ += ["stack_rows", "take"]
 __all__ += ["in_batches", "in_order", "in_stretches", "on_accelerator", "when"]
 # Sets and selection
 __all__ += ["BitSets", "first_by", "packed", "positions"]
-# Functions in float32
-__all__ += ["chance_of", "log1p", "normal_score"]

@@ -19,6 +19,7 @@ from jaxsim.kit.rates import words_for
 from jaxsim.kit.time import YEAR
 from jaxsim.ncd._tables.compiled import StepTable, tables_in
 from jaxsim.ncd._tables.criteria import Criteria
+from jaxsim.ncd._tables.float32 import normal32, uniform32
 from jaxsim.ncd._tables.value_ranges import Span
 
 P = TypeVar("P", bound="YearlyPart")
@@ -88,7 +89,7 @@ class Sampler:
             low, high = (jnp.stack(own)[:, None] for own in words)
             draws = Draws(seed, "parameters", (low, high), 0)
             index = np.arange(_MOST_DRAWN)
-            self._drawn = lax.optimization_barrier((draws.uniform32(index), draws.normal32(-1)))
+            self._drawn = lax.optimization_barrier((uniform32(draws, index), normal32(draws, -1)))
 
     def _row(self, name: str) -> tuple[Array, Array]:
         if self._drawn is None:

@@ -15,7 +15,6 @@ from jaxsim.core._base.pytree import Node
 from jaxsim.core._hook_checks.array_facts import CHANCE, STATE
 from jaxsim.core._hook_checks.authorship import is_called_by_user
 from jaxsim.core._hook_checks.watch import watching
-from jaxsim.core._kernels import float32
 from jaxsim.core._random import count_samplers
 from jaxsim.core._random.threefry import Words, fraction, log, threefry
 
@@ -46,29 +45,9 @@ class Draws(Node):
         pairs = zip(self._key, other._key, strict=True)
         return self.replace(_key=tuple(jnp.where(mask, *pair) for pair in pairs))
 
-    def bits(self, index: ArrayLike = 0) -> Array:
-        """As `uniform`, but 32 random bits."""
-        return threefry(self._key, (self._counter, index))[0]
-
-    def uniform24(self, index: ArrayLike = 0) -> Array:
-        """`uniform`, rounded down to 24 bits. It is several times quicker."""
-        high = lax.optimization_barrier(threefry(self._key, (self._counter, index))[1])
-        return (high >> 8).astype(jnp.int32) * 2.0**-24
-
-    def uniform32(self, index: ArrayLike = 0) -> Array:
-        """`uniform` in float32: from 31 bits, so that small chances keep their digits."""
-        high = lax.optimization_barrier(threefry(self._key, (self._counter, index))[1])
-        point = ((high >> 1).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-31
-        return jnp.minimum(point, 1 - 2.0**-24)
-
-    def exponential32(self, index: ArrayLike = 0) -> Array:
-        """Exponential with mean 1, in float32. It rises with `uniform32`."""
-        return lax.optimization_barrier(-float32.log1p(-self.uniform32(index)))
-
-    def normal32(self, index: ArrayLike = 0) -> Array:
-        """Standard normal in float32, within 5.4 of 0."""
-        odd = (lax.optimization_barrier(self.bits(index)).astype(jnp.int32) >> 7) | 1
-        return lax.optimization_barrier(float32.normal_score(odd.astype(jnp.float32) * 2.0**-24))
+    def bits(self, index: ArrayLike = 0, *, leading: bool = False) -> Array:
+        """As `uniform`, but 32 random bits; if `leading`, the first 32 of that very number."""
+        return threefry(self._key, (self._counter, index))[leading]
 
     def exponential(self, index: ArrayLike = 0) -> Array:
         """As `uniform`, but exponential with mean 1."""
@@ -107,8 +86,3 @@ class Draws(Node):
         stacked = jnp.stack([jnp.broadcast_to(jnp.float64(share), shape) for share in shares])
         left = jnp.broadcast_to(jnp.float64(trials), shape)
         return count_samplers.multinomial(lambda k: self.uniform(index + k), left, stacked)
-
-    def rounded(self, values: Array, index: ArrayLike = 0) -> Array:
-        """Each value rounded down or up, with the chances that keep its mean."""
-        whole = jnp.floor(values)
-        return whole + (self.uniform(index) < values - whole)

@@ -43,7 +43,6 @@ from jaxsim.demography._shared.columns import (
 )
 from jaxsim.demography._shared.plausibility import checked, doubt, doubt_without_births
 from jaxsim.demography._shared.spelling import if_misspelt
-from jaxsim.kit import Handler
 from jaxsim.kit.arrays import arange, take
 from jaxsim.kit.inputs import whole
 from jaxsim.kit.people import SEX, Columns, time_column
@@ -106,7 +105,7 @@ class Moves(Demographic):
     def state(self, capacity: Mapping[str, int]) -> Any:
         return None if self.households is None else following.no_chains(capacity)
 
-    def handlers(self) -> Mapping[type[Event], Handler]:
+    def handlers(self) -> Mapping[type[Event], Callable[..., Context]]:
         return {} if self.households is None else {Entered: self._note_births}
 
     def prime_state(self, ctx: Context) -> Context:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -44,7 +44,6 @@ from jaxsim.demography._shared.columns import (
     traits,
 )
 from jaxsim.demography._shared.plausibility import checked, doubt, doubt_without_births, rates_of
-from jaxsim.kit import Handler
 from jaxsim.kit.inputs import whole
 from jaxsim.kit.people import Columns, next_date
 from jaxsim.kit.rates import Grid, Rates, Schedule
@@ -176,8 +175,11 @@ class Unions(Market):
             risks += [Risk("divorce", self._draw_divorce, self._divorce, reads, Priority.DIVORCE)]
         return risks
 
-    def handlers(self) -> Mapping[type[Event], Handler]:
-        handlers: dict[type[Event], Handler] = {Left: self._widow, Moved: self._leave_queue}
+    def handlers(self) -> Mapping[type[Event], Callable[..., Context]]:
+        handlers: dict[type[Event], Callable[..., Context]] = {
+            Left: self._widow,
+            Moved: self._leave_queue,
+        }
         return handlers if self.at_childbirth is None else {**handlers, Labour: self._marry_mother}
 
     def outputs(self) -> Mapping[str, Output]:

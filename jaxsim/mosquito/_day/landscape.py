@@ -169,4 +169,5 @@ def _as_held(ctx: Context, values: Array, giver: MosquitoPart, taker: MosquitoPa
     """Real values rounded at random, if they go to a model that holds whole counts."""
     if not taker.stochastic or (giver.stochastic and is_built_in(giver)):
         return values
-    return ctx.random_cells(f"{taker.name} rounding", values.shape).rounded(values)
+    draws, whole = ctx.random_cells(f"{taker.name} rounding", values.shape), jnp.floor(values)
+    return whole + (draws.uniform() < values - whole)

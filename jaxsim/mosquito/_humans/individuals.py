@@ -240,7 +240,10 @@ class Individuals(Counted):
             highest = jnp.where(
                 status == SUSCEPTIBLE, highest, jnp.where(status == INFECTED, most[0], most[1])
             )
-            return people.alive & ~(ctx.random(self.name, people).uniform24() >= highest)
+            # The day's uniform number rounded down to 24 bits, which is several times quicker.
+            alive, bits = people.alive, ctx.random(self.name, people).bits(leading=True)
+            rounded = (lax.optimization_barrier(bits) >> 8).astype(jnp.int32) * 2.0**-24
+            return alive & ~(rounded >= highest)
 
         def stretch(found: Array, cut: Any, first: Array) -> Array:
             return lax.dynamic_update_slice(found, near(everyone.cut(cut)), (first,))

@@ -16,6 +16,7 @@ from jaxsim.ncd._exposures.copula import Factor
 from jaxsim.ncd._part import Sampler, YearlyPart, checked_name, own_column
 from jaxsim.ncd._tables.compiled import Timed, measure
 from jaxsim.ncd._tables.criteria import Criteria, Tests
+from jaxsim.ncd._tables.float32 import exponential32
 from jaxsim.ncd._tables.lives import Lives
 
 # From a part's name, a quantity and each person's hazard to that hazard as policies leave it.
@@ -84,7 +85,7 @@ class Illness(YearlyPart):
         years, known = lives[self._years], lives[self._diagnosed]
         hazard = scale(self.name, "diagnosis", self._diagnosis.of(lives, years - 1))
         lives._refuse(jnp.isnan(hazard), f"{self._at('diagnosis')} has no cell for someone")
-        found = lives.draws(self._diagnosed).exponential32() < hazard
+        found = exponential32(lives.draws(self._diagnosed)) < hazard
         counter = jnp.where((known > 0) & (years > 1), known + 1, found)
         lives._set(self._diagnosed, counter * (lives[self.name] != 0))
 

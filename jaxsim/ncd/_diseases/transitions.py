@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsim.kit.arrays import chance_of, log1p
 from jaxsim.ncd._diseases.chronic import SHARES_WITHIN, ChronicDisease, OtherDeaths
 from jaxsim.ncd._diseases.condition import Scale
 from jaxsim.ncd._diseases.relative_risk import combined
+from jaxsim.ncd._tables.float32 import chance_of, exponential32, log1p, normal32, uniform32
 from jaxsim.ncd._tables.lives import Lives
 
 TINY = 1e-12  # a hazard that stands for 0 where a ratio is wanted
@@ -41,7 +41,7 @@ def chosen(weights: Sequence[Array], lives: Lives, stream: str) -> Any:
     if len(weights) == 1:
         return jnp.int32(1)
     totals = list(itertools.accumulate(weights))
-    point = lives.draws(stream).uniform32() * totals[-1]
+    point = uniform32(lives.draws(stream)) * totals[-1]
     return 1 + total([(each < point).astype(jnp.int32) for each in totals[:-1]])
 
 
@@ -79,7 +79,7 @@ def carried_state(disease: ChronicDisease, lives: Lives) -> tuple[Any, Array]:
     kind = chosen(_shares(disease, lives, "prevalent_share"), lives, f"{disease.name} carried kind")
     years = jnp.ones_like(lives.age)
     if disease._prior is not None:
-        more = disease._prior.value(lives, lives.draws(f"{disease.name} prior").normal32())
+        more = disease._prior.value(lives, normal32(lives.draws(f"{disease.name} prior")))
         lives._refuse(jnp.isnan(more), _lacking(disease._at("prior_years")))
         years += jnp.round(more).astype(jnp.int32)
     most = lives.age - 1 if disease._requires is None else lives[f"{disease._requires}_years"]
@@ -88,7 +88,7 @@ def carried_state(disease: ChronicDisease, lives: Lives) -> tuple[Any, Array]:
 
 
 def carry_in(disease: ChronicDisease, lives: Lives, chance: Array) -> None:
-    has = lives.draws(f"{disease.name} carried").uniform32() < chance
+    has = uniform32(lives.draws(f"{disease.name} carried")) < chance
     kind, years = carried_state(disease, lives)
     lives._set(disease.name, has * kind)
     lives._set(disease._years, has * years)
@@ -137,7 +137,7 @@ def strike(disease: ChronicDisease, lives: Lives, scale: Scale) -> None:
     if disease._lethal and not disease._staged:
         # A case has no use for this draw, so its place is taken by the one for their death.
         draws = lives.draws(f"{name} death").where(state != 0, draws)
-    point = draws.uniform32()
+    point = uniform32(draws)
     lives._death_draws[name] = jnp.where(state != 0, point, 0)
     begins = lax.optimization_barrier(point < chance_of(hazard))
     lives._hazards[name] = hazard
@@ -196,14 +196,14 @@ def dying(disease: ChronicDisease, lives: Lives, scale: Scale) -> Threat:
         scale(name, quantity, jnp.ones_like(lives.age, jnp.float32))
         for quantity in ("fatality", "progression")
     )
-    left = lives.draws(f"{name} death").exponential32()
+    left = exponential32(lives.draws(f"{name} death"))
     clock = used = jnp.zeros_like(left)
     time = jnp.full_like(left, jnp.inf)
     for code, (kind, hazard) in enumerate(zip(disease._kinds, hazards, strict=True), 1):
         here, stay = state == code, jnp.float32(jnp.inf)
         if kind.progression is not None:
             onward = kind.progression.of(lives, years - 1) * pace
-            stay = lives.draws(f"{name} progression").exponential32(code) / onward
+            stay = exponential32(lives.draws(f"{name} progression"), code) / onward
         span = jnp.where(here, jnp.minimum(stay, 1 - clock), 0)
         spent = jnp.where(here, hazard * ratio * span, 0)
         dies = (left >= used) & (left < used + spent)
@@ -219,7 +219,7 @@ def dying(disease: ChronicDisease, lives: Lives, scale: Scale) -> Threat:
 def dying_otherwise(deaths: OtherDeaths, lives: Lives, scale: Scale) -> Threat:
     name, hazard = deaths.name, deaths._mortality.of(lives) * combined(deaths._risks, lives)
     hazard = scale(name, "fatality", hazard * lives._level(deaths, "fatality"))
-    return _steady(name, lives, hazard, lives.draws(f"{name} death").uniform32())
+    return _steady(name, lives, hazard, uniform32(lives.draws(f"{name} death")))
 
 
 def _steady(name: str, lives: Lives, hazard: Array, point: Array) -> Threat:
@@ -230,7 +230,7 @@ def _steady(name: str, lives: Lives, hazard: Array, point: Array) -> Threat:
 
 def waited(name: str, lives: Lives, hazard: Array) -> Array:
     """When in the year a steady cause would kill each."""
-    wait = -log1p(-lives.draws(f"{name} death").uniform32())
+    wait = -log1p(-uniform32(lives.draws(f"{name} death")))
     return lax.optimization_barrier(wait / hazard)
 
 

@@ -17,10 +17,11 @@ from scipy import special
 
 from jaxsim.core import Column, InputError
 from jaxsim.kit import Node
-from jaxsim.kit.arrays import log1p, normal_score, take
+from jaxsim.kit.arrays import take
 from jaxsim.kit.inputs import caution, number
 from jaxsim.ncd._part import own_column
 from jaxsim.ncd._tables.compiled import LEVEL, StepTable, numbers
+from jaxsim.ncd._tables.float32 import log1p, normal_score
 from jaxsim.ncd._tables.lives import Lives
 from jaxsim.ncd._tables.tabulated import Dense, Numbers, aligned, dense, matched
 from jaxsim.ncd._tables.value_ranges import ANY, Span, extremes

@@ -17,6 +17,7 @@ from jaxsim.kit import Node
 from jaxsim.kit.inputs import did_you_mean, number
 from jaxsim.ncd._part import YearlyPart, own_column
 from jaxsim.ncd._tables.compiled import singles, tables_in
+from jaxsim.ncd._tables.float32 import normal32
 from jaxsim.ncd._tables.lives import Lives
 
 
@@ -50,14 +51,14 @@ class Rank(Node):
         """This year's score, independent of the other ranks'."""
         name = self.column.name
         if self._walks:
-            shock = lives.draws(name).normal32()
+            shock = normal32(lives.draws(name))
             walked = self._step[0] * lives[name] + self._step[1] * shock
             lives._set(name, jnp.where(lives.first, shock, walked))
         elif lives.first is not False:
-            lives._set(name, lives.draws(name, for_life=True).normal32())
+            lives._set(name, normal32(lives.draws(name, for_life=True)))
         if not self._lasts:
             return lives[name]
-        own = lives.draws(name, for_life=True).normal32()
+        own = normal32(lives.draws(name, for_life=True))
         return self._parts[0] * own + self._parts[1] * lives[name]
 
 

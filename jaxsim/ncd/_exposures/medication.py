@@ -16,6 +16,7 @@ from jaxsim.ncd._exposures.risk_factor import Effects, Slopes
 from jaxsim.ncd._part import YearlyPart, checked_name, own_column
 from jaxsim.ncd._tables.compiled import Timed, certain, numbers
 from jaxsim.ncd._tables.criteria import doubt_first_label
+from jaxsim.ncd._tables.float32 import uniform32
 from jaxsim.ncd._tables.lives import Lives
 from jaxsim.ncd._tables.tabulated import Numbers
 from jaxsim.ncd._tables.value_ranges import Span
@@ -70,7 +71,7 @@ class Medication(Factor):
             share = self._share.of(lives)
             chance = share * ratio / (share * ratio + 1 - share)
         lives._refuse(jnp.isnan(chance), f"{self._at('start')}: someone lacks a rate or a value")
-        put(self.name, lives.draws(self.name, for_life=given).uniform32() < chance)
+        put(self.name, uniform32(lives.draws(self.name, for_life=given)) < chance)
 
 
 class Treated(Factor):

@@ -16,6 +16,7 @@ from jaxsim.ncd._exposures.continuous import Margin, Normal
 from jaxsim.ncd._exposures.copula import Factor, Rank
 from jaxsim.ncd._part import YearlyPart, own_column
 from jaxsim.ncd._tables.compiled import Timed, certain
+from jaxsim.ncd._tables.float32 import uniform32
 from jaxsim.ncd._tables.lives import Lives
 from jaxsim.ncd._tables.tabulated import Numbers
 from jaxsim.ncd._tables.value_ranges import Span
@@ -124,7 +125,7 @@ class Smoking(Factor):
         first, earlier = lives.first, 0.0
         since_start = jnp.maximum(lives.age.astype(jnp.float32) - self._start_age, 1)
         if first is not False:
-            share = lives.draws("quit_years", for_life=True).uniform32()
+            share = uniform32(lives.draws("quit_years", for_life=True))
             earlier = (unchanged == FORMER) * jnp.ceil(share * since_start)  # type: ignore[assignment]
         off = jnp.where(first, jnp.maximum(earlier, 1), before["quit_years"] + 1)
         lives._set("quit_years", jnp.where(has_quit, off, 0))
@@ -160,5 +161,5 @@ class Smoking(Factor):
             settled * starts + (1 - settled) * fresh,
             settled + ((last == CURRENT) - settled) * unmoved,
         )
-        point = lives.draws("smoking").uniform32()
+        point = uniform32(lives.draws("smoking"))
         return jnp.where(point < smokes, CURRENT, ((last != NEVER) | (point < starts)) * FORMER)

@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from jaxsim.core import Context, Model, Output, Rows
 from jaxsim.kit import Amount
-from jaxsim.kit.arrays import add_at, arange, chance_of, stack_rows, take
+from jaxsim.kit.arrays import add_at, arange, stack_rows, take
 from jaxsim.kit.people import CAUSE, NOT_DEATHS, SEX, CausesByName
 from jaxsim.ncd._diseases.chronic import ChronicDisease, Hazardous, lethal_parts
 from jaxsim.ncd._diseases.condition import Illness
@@ -20,6 +20,7 @@ from jaxsim.ncd._diseases.transitions import total
 from jaxsim.ncd._exposures.copula import Factor
 from jaxsim.ncd._lifecourse.year import CELL
 from jaxsim.ncd._policy.interventions import Scaling
+from jaxsim.ncd._tables.float32 import chance_of
 from jaxsim.ncd._tables.lives import Lives
 
 ELSEWHERE = "elsewhere"  # the cause of a death by any other component

@@ -20,6 +20,7 @@ from jaxsim.ncd._exposures.risk_factor import Banded
 from jaxsim.ncd._part import DRIVER, YearlyPart, in_dependency_order, years_between
 from jaxsim.ncd._tables.compiled import StepTable, numbers, tables_in
 from jaxsim.ncd._tables.criteria import Criteria, Tests
+from jaxsim.ncd._tables.float32 import uniform32
 from jaxsim.ncd._tables.lives import Lives
 from jaxsim.ncd._tables.tabulated import Numbers
 from jaxsim.ncd._tables.value_ranges import extremes
@@ -99,7 +100,7 @@ class Intervention(YearlyPart):
         offered = self._acts(lives) & aged & self._among.met(lives)
         message = f"{self._at('coverage')} has no cell for someone"
         lives._refuse(offered & jnp.isnan(coverage), message)
-        point = lives.draws(f"{self._stream} uptake", for_life=True).uniform32()
+        point = uniform32(lives.draws(f"{self._stream} uptake", for_life=True))
         return offered & (point < coverage)
 
     def _check_tables(self, model: Model, years: range | None) -> None:

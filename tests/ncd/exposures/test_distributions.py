@@ -4,7 +4,7 @@ import xarray as xr
 from scipy import integrate, special, stats
 
 from jaxsim import InputError, ncd
-from jaxsim.core._kernels import float32
+from jaxsim.ncd._tables import float32
 from tests.ncd.making import SEXES, quantiles
 
 SHARES = np.array([0.001, 0.02, 0.1, 0.3, 0.5, 0.77, 0.9, 0.999])

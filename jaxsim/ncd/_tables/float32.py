@@ -1,10 +1,13 @@
-"""float32 functions, good to 6 digits, that take half the time of XLA's own on a CPU."""
+"""float32 functions and draws, good to 6 digits, that take half the time of XLA's own on a CPU."""
 
 from __future__ import annotations
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxsim.core import Draws
 
 _SMALL = 2.0**-4
 # Giles (2012), "Approximating the erfinv function": the centre's polynomial, and the tails'.
@@ -42,3 +45,21 @@ def normal_score(centred: Array) -> Array:
     near = _polynomial(_CENTRE + _CENTRE_END, w - 2.5)
     far = _polynomial(_TAILS + _TAILS_END, jnp.sqrt(w) - 3)
     return 2**0.5 * centred * jnp.where(w < 5, near, far)
+
+
+def uniform32(draws: Draws, index: ArrayLike = 0) -> Array:
+    """`Draws.uniform` in float32: from 31 bits, so that small chances keep their digits."""
+    high = lax.optimization_barrier(draws.bits(index, leading=True))
+    point = ((high >> 1).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-31
+    return jnp.minimum(point, 1 - 2.0**-24)
+
+
+def exponential32(draws: Draws, index: ArrayLike = 0) -> Array:
+    """Exponential with mean 1. It rises with `uniform32`."""
+    return lax.optimization_barrier(-log1p(-uniform32(draws, index)))
+
+
+def normal32(draws: Draws, index: ArrayLike = 0) -> Array:
+    """Standard normal, within 5.4 of 0."""
+    odd = (lax.optimization_barrier(draws.bits(index)).astype(jnp.int32) >> 7) | 1
+    return lax.optimization_barrier(normal_score(odd.astype(jnp.float32) * 2.0**-24))
