@@ -31,15 +31,18 @@ class Made:
     __slots__ = ("__dict__", "__weakref__", "_building", "_edited", "_made")
     # False saves copying them, for a class that only code makes.
     keeps_arguments: ClassVar[bool] = True
-    _checks_numbers: ClassVar[bool] = False
+    _may_freeze: ClassVar[bool] = False  # so only its constructor sets, and checks, its numbers
     _made: Arguments
     _edited: tuple[Arguments, dict[str, Any]]  # of a changed copy: with the new attributes
     # The files that it was read from, which are part of a stored run's identity.
     source_files: Sequence[Path] = ()
 
     def __init_subclass__(cls) -> None:
-        if (make := vars(cls).get("__init__")) is None or not cls.keeps_arguments:
+        owner = next(base for base in cls.__mro__ if "__init__" in vars(base))
+        is_mixins = cls._may_freeze and owner is not object and not issubclass(owner, Made)
+        if not ((owner is cls or is_mixins) and cls.keeps_arguments):
             return
+        make = vars(owner)["__init__"]
 
         @functools.wraps(make)
         def remembering(self: Made, /, *args: Any, **keywords: Any) -> None:
@@ -157,7 +160,7 @@ def _arguments_among(made: Made, changes: Mapping[str, object]) -> list[str]:
 
     def is_for_constructor(name: str) -> bool:
         old, new = vars(made).get(name), changes[name]
-        if made._checks_numbers and isinstance(old, Real) and isinstance(new, Real):
+        if made._may_freeze and isinstance(old, Real) and isinstance(new, Real):
             given = settings_of(made).get(name)
             return isinstance(given, Real) and given == old
         is_alike = isinstance(new, Node if old is None else type(old))

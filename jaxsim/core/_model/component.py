@@ -47,7 +47,7 @@ class Component(Node):
 
     def _is_finished(self, setting: str) -> bool:
         """Whether setting an attribute would change it after its construction."""
-        if hasattr(self, "_building") or setting in Made.__slots__:
+        if hasattr(self, "_building") or setting in Made.__slots__ or not self.keeps_arguments:
             return False
         return setting in vars(self) or not dataclasses.is_dataclass(self)
 

@@ -92,12 +92,15 @@ class Extension(Component):
     Every shipped component is one. It is frozen once made: `replace` gives a changed copy.
     """
 
-    _checks_numbers = True
+    _may_freeze = True
 
     def __setattr__(self, name: str, value: object) -> None:
-        if self._is_finished(name) and declares_its_code(type(self)):
-            kind = type(self).__name__
-            raise FrozenInstanceError(f"{kind} is frozen. Use .replace({name}=...) for a copy")
+        # A user's subclass that declares nothing can be changed, as a plain `Component` can.
+        kind: type = type(self)
+        outside = outside_bases(kind)
+        is_frozen = not outside or any("engine_needs" in vars(base) for base in outside)
+        if is_frozen and self._is_finished(name):
+            raise FrozenInstanceError(f"{kind.__name__} is frozen. Use .replace({name}=...)")
         super().__setattr__(name, value)
 
     def engine_needs(self) -> Needs:

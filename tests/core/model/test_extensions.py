@@ -132,6 +132,26 @@ def test_a_shipped_component_is_frozen_and_can_still_be_sent():
             part.name = "more"
 
 
+def test_a_users_subclass_stays_changeable_and_a_mixin_can_build_a_frozen_one():
+    class Labelling:
+        def __init__(self, label, *others):
+            self.label = label
+            super().__init__(*others)
+
+    class Mine(Labelling, epidemic.InitialCases):
+        pass
+
+    class Declared(Mine):
+        def engine_needs(self):
+            return super().engine_needs()
+
+    mine, declared = Mine(1.0, 10), Declared(1.0, 10)
+    mine.label = 2.0
+    assert (mine.label, declared.label, declared.replace(label=3.0).label) == (2, 1, 3)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        declared.label = 2.0
+
+
 class Decay(core.Component):
     def __init__(self, rate, start=1.0):
         self.rate, self.first = rate, 100 * start
