@@ -5,8 +5,7 @@ from jaxsim.core._base.errors import CapacityError, InputError, SimulationError
 from jaxsim.core._base.units import Date, Duration, days, months, years
 from jaxsim.core._base.version import VERSION
 from jaxsim.core._builtin.census import Census
-from jaxsim.core._builtin.strata import Lookup
-from jaxsim.core._builtin.timetable import Threshold
+from jaxsim.core._builtin.threshold import Threshold
 from jaxsim.core._compiler.executables import jit
 from jaxsim.core._model.component import Component
 from jaxsim.core._model.events import Changed, Due, Entered, Event, Leaving, Left, Notice, On
@@ -23,6 +22,7 @@ from jaxsim.core._rates.distributions import (
     Quantiles,
     Weibull,
 )
+from jaxsim.core._rates.lookup import Lookup
 from jaxsim.core._rates.rate import Probability, Rate
 from jaxsim.core._rates.schedule import schedule
 from jaxsim.core._run.result import Result

@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from jaxsim.core._base.argument_types import Frame, names_wrong_types
 from jaxsim.core._base.units import Date, Duration
-from jaxsim.core._builtin.timetable import Threshold
+from jaxsim.core._builtin.threshold import Threshold
 from jaxsim.core._compiler.notice import progress_shown
 from jaxsim.core._compiler.program import as_part_of
 from jaxsim.core._compiler.xla import device_for_one_run

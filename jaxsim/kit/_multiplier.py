@@ -13,8 +13,8 @@ from jaxsim.core._base.errors import InputError, caution
 from jaxsim.core._base.labels import folded
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._base.units import number
-from jaxsim.core._builtin.strata import Lookup
 from jaxsim.core._model.model import Model
+from jaxsim.core._rates.lookup import Lookup
 from jaxsim.core._tables.table import Rows
 
 Factor = float | str | Lookup  # a string names a people column

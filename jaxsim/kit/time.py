@@ -2,7 +2,8 @@
 
 from jaxsim.core._base.units import MONTH, OLDEST, SAME_DATE, SLACK, YEAR, in_days, unit_days
 from jaxsim.core._base.user_arrays import in_years
-from jaxsim.core._builtin.timetable import Moments, Timetable, When
+from jaxsim.core._builtin.moments import Moments, When
+from jaxsim.core._builtin.timetable import Timetable
 
 __all__ = ["MONTH", "OLDEST", "SAME_DATE", "SLACK", "YEAR", "Moments", "Timetable", "When"]
 __all__ += ["in_days", "in_years", "unit_days"]

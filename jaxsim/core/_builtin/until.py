@@ -10,7 +10,8 @@ from jax import Array
 
 from jaxsim.core._base.errors import InputError
 from jaxsim.core._base.units import SLACK
-from jaxsim.core._builtin.timetable import Moments, Threshold, When
+from jaxsim.core._builtin.moments import Moments, When
+from jaxsim.core._builtin.threshold import Threshold
 from jaxsim.core._hook_checks.returned_values import value_from
 from jaxsim.core._model.component import Component
 from jaxsim.core._model.extension import Extension, Needs

@@ -11,12 +11,14 @@ from weakref import WeakKeyDictionary
 import jax
 import numpy as np
 
+from jaxsim.core._base.calendar import Calendar, OnCalendar
 from jaxsim.core._base.column import Column, ScannedColumn, listed, time_column
 from jaxsim.core._base.errors import InputError, did_you_mean
 from jaxsim.core._base.packages import is_registered
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._base.reprs import Summarised, model_summary
-from jaxsim.core._base.units import Duration, in_days, unit_days
+from jaxsim.core._base.units import MONTH, YEAR, Duration, in_days, unit_days
+from jaxsim.core._model.bands import bands_named
 from jaxsim.core._model.component import Component
 from jaxsim.core._model.events import On
 from jaxsim.core._model.extension import Bundle, Extension, Needs, is_declared
@@ -80,13 +82,15 @@ class Model(Node, Summarised):
 
     def _assemble(self, components: Iterable[Component]) -> None:
         parts = (c.components if isinstance(c, Bundle) else [c] for c in components)
-        named = [_with_array_leaves(component) for some in parts for component in some]
+        calendar = self.calendar
+        named = [_with_array_leaves(component, calendar) for some in parts for component in some]
         _refuse_namesakes(named)
         check_methods(named)
         self.components = tuple(sorted(named, key=lambda c: (c.order, c.name)))
         # Twice, as components first learn each other's columns and may then add their own.
         self._lay_out()
         self.components = tuple(_with_array_leaves(bound(c, self)) for c in self.components)
+        self._add_bands()
         self._lay_out()
         outputs = (name for component in self.components for name in component.outputs())
         _refuse_repeats("output", ["population", *outputs])
@@ -98,6 +102,17 @@ class Model(Node, Summarised):
         for extension in self._extensions:
             if (changed := extension.revise_model(self)) is not None:
                 return self._assemble(changed)
+
+    def _add_bands(self) -> None:
+        """Add the keeper of each `band_column` that is read, and drop those that no longer are."""
+        own = [c for c in self.components if not bands_named(c.name)]
+        read = {name for c in own for name in c.reads()}
+        read |= {name for c in own for risk in c.risks() for name in risk.reads}
+        for needs in (c.engine_needs() for c in own if isinstance(c, Extension)):
+            read |= {*(needs.tracks or ()), *needs.scans}
+        for keeper in filter(None, map(bands_named, read)):
+            own.append(bound(_with_array_leaves(keeper, self.calendar), self))
+        self.components = tuple(sorted(own, key=lambda c: (c.order, c.name)))
 
     def _lay_out(self) -> None:
         tables = [(n, tuple(cs)) for c in self.components for n, cs in c.tables().items()]
@@ -154,6 +169,13 @@ class Model(Node, Summarised):
         model = self.replace()
         model._assemble([*self.components, *components])
         return model
+
+    @property
+    def calendar(self) -> Calendar:
+        """Its years, for use on the host. Counted in days or weeks, each has 365 days."""
+        if float(self.step / MONTH).is_integer():
+            return Calendar("months")
+        return Calendar("even", 365 if self.unit in ("day", "week") else YEAR)
 
     @property
     def risks(self) -> list[Risk]:
@@ -232,6 +254,8 @@ class Model(Node, Summarised):
                 "rows.age, and list 'birth' in `reads`"
             )
             raise InputError(where, "age is no column, as it changes all the time", remedy)
+        if name not in columns and (keeper := bands_named(name)):  # it is yet to be added
+            return keeper.columns()[0]
         if name not in columns:
             add = "Add the component that owns it, or declare it in Model(columns=)"
             remedy = did_you_mean(str(name), (known for known in columns if known[0] != "_"), add)
@@ -291,21 +315,27 @@ class Model(Node, Summarised):
         return columns | ({"_alive", *IDENTITY} if draws else {"_alive"} if columns else set())
 
 
-def _with_array_leaves(component: Component) -> Component:
-    """A named copy whose parameters are arrays, since a Python number's type is weak in JAX."""
+def _with_array_leaves(component: Component, calendar: Calendar | None = None) -> Component:
+    """A named copy whose parameters are arrays, since a Python number's type is weak in JAX, and
+    whose dates are placed on the calendar."""
     if not isinstance(component, Component):
         cause = f"{component!r} is not a component"
         raise InputError("Model", cause, "Pass instances of Component, as separate arguments")
     name = getattr(component, "name", type(component).__name__.lower())
 
+    def is_dated(part: Any) -> bool:
+        return calendar is not None and isinstance(part, OnCalendar)
+
     def as_array(path: Any, leaf: Any) -> Any:
+        if is_dated(leaf):
+            return jax.tree_util.tree_map_with_path(as_array, leaf.on(calendar))
         array = leaf if isinstance(leaf, jax.Array) else np.array(leaf)
         if array.dtype.kind not in "biuf":
             where = f"component '{name}', attribute {jax.tree_util.keystr(path)}"
             raise InputError(where, "it is not a number", "List its name in the class's `static`")
         return array
 
-    copy = jax.tree_util.tree_map_with_path(as_array, component)
+    copy = jax.tree_util.tree_map_with_path(as_array, component, is_leaf=is_dated)
     vars(copy)["name"] = name
     return copy
 

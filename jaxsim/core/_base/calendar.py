@@ -1,0 +1,92 @@
+"""Where the calendar's days lie on a model's clock, which counts days from the start of year 0."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxsim.core._base.pytree import Node
+from jaxsim.core._base.units import MONTH, SAME_DATE, YEAR
+
+_ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?)?")
+_A_DAY = np.timedelta64(1, "D")
+
+
+def calendar_date(value: Any) -> np.datetime64 | None:
+    """An ISO date, a `datetime` or the like, to the second and in its own time zone. Anything else
+    gives None."""
+    value = getattr(value, "start_time", value)  # of a pandas Period
+    if isinstance(value, str) and _ISO.fullmatch(value.strip()):
+        try:
+            return np.datetime64(value.strip()).astype("M8[s]")
+        except ValueError:  # such as 30 February
+            return None
+    if not isinstance(value, datetime.date | np.datetime64) or value != value:  # NaT
+        return None
+    local = value.replace(tzinfo=None) if isinstance(value, datetime.datetime) else value
+    return np.datetime64(local).astype("M8[s]")
+
+
+class Calendar(Node):
+    """A model's years. `Model.calendar` gives it.
+
+    Args:
+        kind: "months" if its step is a whole number of months, each then a twelfth of a year;
+            "real" in any other run that starts on a calendar date, whose years have 365 or 366
+            days; and otherwise "even".
+        length: the days in a year, unless they are real.
+        first: the real year whose 1 January is at `first` times 365.25 days, so that a run from
+            that day is the very run from that number.
+    """
+
+    keeps_arguments = False
+    static = ("kind",)
+
+    def __init__(
+        self, kind: Literal["months", "real", "even"], length: float = YEAR, first: int = 0
+    ) -> None:
+        self.kind, self.length = kind, np.float64(length)
+        self.offset = np.float64(first * YEAR - _days_before(first))
+
+    def days_of(self, dates: NDArray[np.datetime64]) -> NDArray[np.float64]:
+        """Calendar dates on the clock, in days."""
+        if self.kind == "months":
+            month = dates.astype("M8[M]")
+            begins, ends = month.astype("M8[s]"), (month + 1).astype("M8[s]")
+            return (1970 * 12 + month.astype(int) + (dates - begins) / (ends - begins)) * MONTH
+        year = dates.astype("M8[Y]")
+        gone = (dates - year.astype("M8[s]")) / _A_DAY
+        return self.start_of(1970 + year.astype(int)) + gone
+
+    def start_of(self, year: Any) -> Any:
+        """The date on which a whole year begins, in days. It works on the host and in a step."""
+        return self.offset + _days_before(year) if self.kind == "real" else year * self.length
+
+    def year_of(self, time: Any) -> Any:
+        """The whole year in which a date in days lies."""
+        if self.kind != "real":
+            return (time + SAME_DATE) // self.length
+        year = (time - self.offset + 2) // 365.2425  # at most one too many
+        return year - 1.0 * (time + SAME_DATE < self.start_of(year))
+
+    def days_into_year(self, time: Any) -> Any:
+        """From 0 as the year begins, with the fraction."""
+        return time - self.start_of(self.year_of(time))
+
+
+def _days_before(year: Any) -> Any:
+    """From the start of year 0, in the Gregorian calendar."""
+    return 365 * year + (year + 3) // 4 - (year + 99) // 100 + (year + 399) // 400
+
+
+class OnCalendar(Node):
+    """A part of a component that may hold calendar dates or seasons."""
+
+    def on(self, calendar: Calendar) -> Self:
+        """With those placed on a model's clock. A model calls it for every such part, before
+        `bind_to`, and may call it again with another calendar."""
+        raise NotImplementedError

@@ -1,0 +1,118 @@
+"""Conditions on a run's outputs."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from jax import Array
+
+from jaxsim.core._base.argument_types import Values
+from jaxsim.core._base.column import listed
+from jaxsim.core._base.errors import InputError, caution
+from jaxsim.core._base.pytree import Node
+from jaxsim.core._base.reprs import some
+from jaxsim.core._base.units import number
+from jaxsim.core._model.model import Model
+from jaxsim.core._model.output import Amount, Reach
+from jaxsim.core._state.context import Context
+from jaxsim.core._state.read_outputs import places_of
+
+
+class Threshold(Node):
+    """A condition on an output's current value; for a tally, on its total since the start.
+
+    A tally never falls, so it needs `at_least`. Bounds are in the output's own units: for a count
+    of people they are numbers of people, not shares.
+
+    Args:
+        at_least, below: the bounds that the value must be within. Give one or both.
+        cell: the labels to sum over, on any of the output's axes.
+
+    >>> crowded = Threshold("pyramid", sex="female", age=[15, 20], at_least=1000)
+    """
+
+    static = ("output", "cell")
+
+    def __init__(
+        self,
+        output: str,
+        *,
+        at_least: float | None = None,
+        below: float | None = None,
+        **cell: Values,
+    ) -> None:
+        self.output, self.cell = output, tuple((axis, listed(v)) for axis, v in cell.items())
+        self.at_least = -np.inf if at_least is None else number(at_least, "Threshold(at_least=)")
+        self.below = np.inf if below is None else number(below, "Threshold(below=)")
+        if (at_least is None and below is None) or self.at_least >= self.below:
+            cause = "it would hold always, or never"
+            remedy = (
+                "Give `at_least` or `below`. With both, it holds from the first up to the second"
+            )
+            raise InputError(f"Threshold('{output}')", cause, remedy)
+        if empty := [axis for axis, labels in self.cell if not labels]:
+            raise InputError(f"Threshold({empty[0]}=)", "it has no label", "Give one or more")
+
+    def is_total(self, model: Model) -> bool:
+        """Whether it reads a tally's total since the start."""
+        return model.outputs[self.output].tally
+
+    def check(self, model: Model, where: str, *, starts: bool = False) -> None:
+        """Refuse a condition that cannot be meant in this model.
+
+        Args:
+            starts: it starts something, for which 0 may be one of a range of values tried.
+        """
+        reach, bounds = self._reach(model, math.inf), (self.at_least, self.below)
+        at = f"{where}, Threshold('{self.output}')"
+        if self.is_total(model) and self.at_least <= 0 and self.below < math.inf:
+            cause = "it reads the running total since the start, which never falls `below` a bound"
+            levels = some([f"'{name}'" for name, o in model.outputs.items() if not o.tally])
+            raise InputError(at, cause, f"Use an output that can fall ({levels}), or a set time")
+        if reach is None:
+            return
+        if self.below <= 0:
+            remedy = "For none at all, write below=1"
+            raise InputError(at, f"the output is never below {self.below:g}", remedy)
+        if self.at_least <= 0 and self.below == math.inf:
+            cause = f"the output is always at least {self.at_least:g}"
+            remedy = "Give a higher bound, or a moment such as days(0)"
+            if not starts:
+                raise InputError(at, cause, remedy)
+            caution(at, cause, remedy)
+        for bound in (bound for bound in bounds if reach.whole and 0 < bound < 1):
+            cause = f"{bound:g} looks like a share, but the output is a count"
+            remedy = "Multiply it by the number of people. For any or none, write 1"
+            if bound == self.at_least:
+                raise InputError(at, cause, remedy)
+            caution(at, cause, remedy)
+
+    def check_reach(self, model: Model, where: str, people: float) -> None:
+        """Refuse a bound that is out of reach for so many people."""
+        most = (self._reach(model, people) or Reach()).most
+        always = self.at_least <= 0 and most + 1 < self.below < math.inf
+        if self.at_least > most or always:
+            how = "always" if always else "never"
+            cause = f"it would {how} hold, as the output is at most {most:,.0f} in this run"
+            remedy = "Give a bound for the number of people who are simulated"
+            raise InputError(f"{where}, Threshold('{self.output}')", cause, remedy)
+
+    def _reach(self, model: Model, people: float) -> Reach | None:
+        places = places_of(model, self.output, dict(self.cell))
+        if self.output == "population":
+            if model._closed:
+                cause = "nothing in the model adds or removes people"
+                raise InputError("Threshold('population')", cause, "Use an output that changes")
+            return Reach(people)
+        for owner in (c for c in model._extensions if self.output in c.outputs()):
+            if (own := owner.output_limit(model, self.output, places, people)) is not None:
+                return own
+        output = model.outputs[self.output]
+        counted = output.units in ("people", "events", "units") and not isinstance(output, Amount)
+        return Reach() if output.tally and counted else None
+
+    def holds(self, ctx: Context) -> Array:
+        """Whether it is met now."""
+        value = ctx.value(self.output, **dict(self.cell))
+        return (value >= self.at_least) & (value < self.below)
