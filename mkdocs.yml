@@ -48,6 +48,12 @@ nav:
       - MicroMoB: micromob.md
       - IMPACTncd: impactncd.md
       - ixa or Starsim: ixa-starsim.md
+  - One vocabulary:
+      - Tables: tables.md
+      - Time: time.md
+      - Who and when: who-and-when.md
+      - Uncertainty: uncertainty.md
+      - Scenarios and scale: scenarios.md
   - Demography:
       - Models: demography.md
       - Kinship: kinship.md
