@@ -122,7 +122,7 @@ def model(*parts, **options):
             ),
             "meant 'mixing'",
         ),
-        (lambda: Policy("p", start=50), "is not a moment"),
+        (lambda: Policy("p", start="soon"), "is not a moment"),
         (
             lambda: model(
                 SIR(RATE), Policy("p", start=js.Threshold("prevalence", state="X", at_least=1))

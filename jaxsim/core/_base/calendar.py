@@ -7,7 +7,7 @@ import re
 from typing import Any, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._base.units import MONTH, SAME_DATE, YEAR
@@ -31,6 +31,11 @@ def calendar_date(value: Any) -> np.datetime64 | None:
     return np.datetime64(local).astype("M8[s]")
 
 
+def date_text(date: Any) -> str:
+    """An ISO date, with the time of day unless that is midnight."""
+    return str(np.datetime64(date, "s")).removesuffix("T00:00:00")
+
+
 class Calendar(Node):
     """A model's years. `Model.calendar` gives it.
 
@@ -40,16 +45,23 @@ class Calendar(Node):
             days; and otherwise "even".
         length: the days in a year, unless they are real.
         first: the real year whose 1 January is at `first` times 365.25 days, so that a run from
-            that day is the very run from that number.
+            that day is the very run from that number. Only a run that starts on a calendar date
+            has one, and its calendar is then `dated`.
+        unit: the days in the model's unit.
     """
 
     keeps_arguments = False
-    static = ("kind",)
+    static = ("kind", "dated")
 
     def __init__(
-        self, kind: Literal["months", "real", "even"], length: float = YEAR, first: int = 0
+        self,
+        kind: Literal["months", "real", "even"],
+        length: float = YEAR,
+        first: int = 0,
+        unit: float = YEAR,
     ) -> None:
-        self.kind, self.length = kind, np.float64(length)
+        self.kind, self.dated = kind, first > 0
+        self.length, self.unit = np.float64(length), np.float64(unit)
         self.offset = np.float64(first * YEAR - _days_before(first))
 
     def days_of(self, dates: NDArray[np.datetime64]) -> NDArray[np.float64]:
@@ -61,6 +73,22 @@ class Calendar(Node):
         year = dates.astype("M8[Y]")
         gone = (dates - year.astype("M8[s]")) / _A_DAY
         return self.start_of(1970 + year.astype(int)) + gone
+
+    def dates_of(self, days: ArrayLike) -> NDArray[np.datetime64]:
+        """The reverse of `days_of`, to the second. NaN and infinity give NaT."""
+        known = np.isfinite(days)
+        time = np.where(known, days, 0.0)
+        if self.kind == "months":
+            whole = np.floor(time / MONTH)
+            month = (whole.astype(np.int64) - 1970 * 12).astype("M8[M]")
+            begins = month.astype("M8[s]")
+            gone = (time / MONTH - whole) * ((month + 1 - begins) / _A_DAY)
+        else:
+            year = self.year_of(time)
+            begins = (year.astype(np.int64) - 1970).astype("M8[Y]").astype("M8[s]")
+            gone = time - self.start_of(year)
+        dates = begins + np.round(gone * 86_400).astype("m8[s]")
+        return np.where(known, dates, np.datetime64("NaT", "s"))
 
     def start_of(self, year: Any) -> Any:
         """The date on which a whole year begins, in days. It works on the host and in a step."""

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 from dataclasses import dataclass
 from numbers import Real
+from typing import overload
 
 import numpy as np
 
@@ -22,38 +24,87 @@ SAME_DATE = 1e-6  # days: dates that are nearer differ only by rounding
 
 @dataclass(frozen=True, order=True)
 class Duration:
-    """A length of time. Make one with `days`, `months` or `years`. They add and scale."""
+    """A length of time. Make one with `days`, `weeks`, `months` or `years`.
+
+    Durations add, subtract and scale, and one divides by another to give a number.
+
+    >>> weeks(2) + 3 * days(1)
+    Duration(days=17.0)
+    >>> years(1) / months(1)
+    12.0
+    """
 
     days: float
 
     def __add__(self, other: Duration) -> Duration:
-        return Duration(self.days + other.days) if isinstance(other, Duration) else NotImplemented
+        length = as_duration(other)
+        return NotImplemented if length is None else Duration(self.days + length.days)
+
+    def __radd__(self, other: Duration | int) -> Duration:
+        if type(other) is int and other == 0:  # from which `sum` starts
+            return self
+        length = as_duration(other)
+        return NotImplemented if length is None else length + self
 
     def __sub__(self, other: Duration) -> Duration:
-        return Duration(self.days - other.days) if isinstance(other, Duration) else NotImplemented
+        length = as_duration(other)
+        return NotImplemented if length is None else Duration(self.days - length.days)
+
+    def __neg__(self) -> Duration:
+        return Duration(-self.days)
 
     def __mul__(self, factor: float) -> Duration:
-        return days(self.days * factor) if isinstance(factor, Real) else NotImplemented
+        return days(self.days * factor) if _is_number(factor) else NotImplemented
 
-    def __truediv__(self, factor: float) -> Duration:
-        return days(self.days / factor) if isinstance(factor, Real) else NotImplemented
+    @overload
+    def __truediv__(self, by: Duration) -> float: ...
+    @overload
+    def __truediv__(self, by: float) -> Duration: ...
+    def __truediv__(self, by: Duration | float) -> Duration | float:
+        if isinstance(by, Real) and _is_number(by):
+            return days(self.days / by)
+        length = as_duration(by)
+        return NotImplemented if length is None else self.days / length.days
 
     __rmul__ = __mul__
 
 
 @dataclass(frozen=True)
 class Date:
-    """A moment given as `start` is, in the model's unit: `Date(2020.5)`.
+    """A moment on the run's clock: a number in the model's unit, as in `Date(2020.5)`, or a
+    calendar date, as in `Date("2025-03-01")`.
 
     Where a component takes a moment, a `Duration` counts from the start of the run instead.
     """
 
-    date: float
+    date: float | str | datetime.date
+
+
+def _is_number(value: object) -> bool:
+    # NumPy counts its lengths of time among the integers.
+    return isinstance(value, Real) and not isinstance(value, np.timedelta64)
+
+
+def as_duration(length: object) -> Duration | None:
+    """A `Duration`, also from a `timedelta` of Python, NumPy or pandas. Anything else is None."""
+    if isinstance(length, datetime.timedelta):
+        return Duration(length / datetime.timedelta(days=1))
+    if isinstance(length, np.timedelta64) and not np.isnat(length):
+        unit = np.datetime_data(length.dtype)[0]
+        if unit in ("Y", "M"):
+            return months(int(length.astype("m8[M]").astype(int)))
+        return None if unit == "generic" else Duration(float(length / np.timedelta64(1, "D")))
+    return length if isinstance(length, Duration) else None
 
 
 def days(count: float) -> Duration:
     """`count` days."""
     return Duration(number(count, "days"))
+
+
+def weeks(count: float) -> Duration:
+    """`count` weeks of 7 days."""
+    return Duration(number(count, "weeks") * 7)
 
 
 def months(count: float) -> Duration:
@@ -75,10 +126,10 @@ def unit_days(unit: str, where: str) -> float:
 
 def in_days(length: Duration, where: str, *, least: float = -math.inf) -> float:
     """The days in a duration. A bare number is refused, since it could be in any unit."""
-    if not isinstance(length, Duration):
-        is_bare = isinstance(length, Real) and not isinstance(length, np.timedelta64)
-        cause = "has no unit" if is_bare else "is not one fixed length of time"
+    if (known := as_duration(length)) is None:
+        cause = "has no unit" if _is_number(length) else "is not one fixed length of time"
         raise InputError(where, f"{length!r} {cause}", "Write days(n), months(n) or years(n)")
+    length = known
     if not isinstance(length.days, Real) or math.isnan(length.days):
         raise InputError(where, f"{length.days!r} is not a number of days", "Write days(n)")
     if length.days < least:

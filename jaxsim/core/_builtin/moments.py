@@ -2,43 +2,71 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Mapping, Sequence
-from typing import Any
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from jaxsim.core._base.calendar import Calendar, OnCalendar, calendar_date, date_text
 from jaxsim.core._base.column import listed
 from jaxsim.core._base.errors import InputError
-from jaxsim.core._base.pytree import Node
-from jaxsim.core._base.units import Date, Duration, in_days, number, unit_days
+from jaxsim.core._base.units import YEAR, Date, Duration, as_duration, in_days, number, unit_days
 from jaxsim.core._builtin.threshold import Threshold
 from jaxsim.core._model.outlook import Outlook
 
-When = Duration | Date
+if TYPE_CHECKING:
+    from jaxsim.core._model.model import Model
+
+# The text is an ISO date, and the number a date in the model's unit.
+When = Duration | Date | datetime.date | np.datetime64 | str | float
+
+FORMS = (
+    "Write days(n) for n days after the start, Date(x) in the model's unit, or a calendar date "
+    "such as '2025-03-01'"
+)
+_BARE = np.inf
+_FAR = 1000  # years: no calendar year is taken to be less, nor a date meant to be further off
 
 
-class Moments(Node):
-    """Points in time, each counted from the run's start or given as a date."""
+def is_moment(value: object) -> bool:
+    """Whether a value is one point in time, in any form."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    is_date = isinstance(value, Date) or calendar_date(value) is not None
+    return is_number or is_date or as_duration(value) is not None
+
+
+class Moments(OnCalendar):
+    """Points in time, each counted from the run's start or given as a date.
+
+    Keep it anywhere in a component. The model then places calendar dates on its clock, and a run
+    refuses any moment that its clock could misread.
+
+    Attributes:
+        dated: [moments] whether each is a date.
+        values: [moments] dates in the model's unit, or else days since the start. A calendar date
+            is NaN until the component is in a model.
+    """
+
+    not_in_metadata = ("_written",)
 
     def __init__(self, moments: When | Sequence[When], where: str) -> None:
         given = [moments] if isinstance(moments, Mapping) else listed(moments)
-        for moment in given or [moments]:
-            if isinstance(moment, Threshold):
-                remedy = "Only a Policy waits for a Threshold. A service can run `during` one"
-                raise InputError(where, "a Threshold is not a moment", remedy)
-            if not isinstance(moment, When):
-                remedy = "Write days(n) for n days after the start, or Date(x) in the model's unit"
-                raise InputError(where, f"{moment!r} is not a moment", remedy)
-        self.dated = np.array([isinstance(moment, Date) for moment in given])
-        self.values = np.array(
-            [
-                number(m.date, where) if isinstance(m, Date) else in_days(m, where, least=0)
-                for m in given
-            ]
-        )
+        read = [_read(moment, where) for moment in given or [moments]]
+        # `_written` is a calendar date in seconds since 1970, `_BARE`, or else NaN.
+        self.dated, self.values, self._written = map(np.array, zip(*read, strict=True))
+
+    def on(self, calendar: Calendar) -> Self:
+        if not (known := np.isfinite(self._written)).any():
+            return self
+        dates = np.where(known, self._written, 0).astype(np.int64).astype("M8[s]")
+        placed = calendar.days_of(dates) / calendar.unit
+        return self.replace(values=np.where(known, placed, self.values))
 
     def days(self, start: Any, unit: str) -> Array:
         """[moments] the dates, in days."""
@@ -48,3 +76,56 @@ class Moments(Node):
         """As `days`, on the host."""
         dates = self.values * unit_days(run.unit, "unit")
         return np.where(self.dated, dates, run.start + self.values)
+
+
+def _read(moment: Any, where: str) -> tuple[bool, float, float]:
+    if isinstance(moment, Threshold):
+        remedy = "Only a Policy waits for a Threshold. A service can run `during` one"
+        raise InputError(where, "a Threshold is not a moment", remedy)
+    if as_duration(moment) is not None:
+        return False, in_days(moment, where, least=0), np.nan
+    value = moment.date if isinstance(moment, Date) else moment
+    if (date := calendar_date(value)) is not None:
+        return True, np.nan, float(date.astype(np.int64))
+    if isinstance(value, str) or not is_moment(moment):
+        raise InputError(where, f"{moment!r} is not a moment", FORMS)
+    return True, number(value, where), np.nan if isinstance(moment, Date) else _BARE
+
+
+def check_moments(model: Model, start: float) -> None:
+    """Refuse the moments that a run from `start` days could misread."""
+    for component in model.components:
+        name = component.name
+        where = name[1:] if name.startswith("_") else f"{type(component).__name__} '{name}'"
+        for part in jax.tree.leaves(component, lambda part: isinstance(part, Moments)):
+            if isinstance(part, Moments):
+                check_on_clock(part, model, start, where)
+
+
+def check_on_clock(moments: Moments, model: Model, start: float, where: str) -> None:
+    """As `check_moments`, for some that have been placed on the model's calendar."""
+    unit = unit_days(model.unit, "unit")
+    begins = f"the run starts at {model.unit} {start / unit:g}"
+    for k in np.flatnonzero(moments.dated):
+        value, written = float(moments.values[k]), float(moments._written[k])
+        is_far = abs(value * unit - start) >= _FAR * YEAR
+        if np.isfinite(written):
+            if not model.dated and (is_far or not start or model.unit in ("day", "week")):
+                date = date_text(np.datetime64(int(written), "s"))
+                remedy = f"Start the run on a date, as with start='{date}', or write days(n)"
+                raise InputError(where, f"{date} is a calendar date, but {begins}", remedy)
+        elif written == _BARE and not _is_plain(value, model, start):
+            cause = f"{value:g} has no unit, and could be a date or a time since the start"
+            raise InputError(where, cause, FORMS)
+        elif model.dated and is_far:
+            cause = f"Date({value:g}) is in {model.unit}s since year 0, and so far from the run"
+            raise InputError(where, cause, "Write a calendar date such as '2025-03-01', or days(n)")
+
+
+def _is_plain(value: float, model: Model, start: float) -> bool:
+    """Whether a bare number has one reading: it is a calendar year in a run that starts in one, or
+    the date, the time since the start and the steps taken are all the same."""
+    if start:
+        return model.unit == "year" and min(value, start / YEAR) >= _FAR
+    step, unit = float(model.step), unit_days(model.unit, "unit")
+    return not value or step == unit or step < unit == 1

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
@@ -10,7 +9,7 @@ from jax import Array
 
 from jaxsim.core._base.errors import InputError
 from jaxsim.core._base.units import SLACK
-from jaxsim.core._builtin.moments import Moments, When
+from jaxsim.core._builtin.moments import Moments, is_moment
 from jaxsim.core._builtin.threshold import Threshold
 from jaxsim.core._hook_checks.returned_values import value_from
 from jaxsim.core._model.component import Component
@@ -30,13 +29,13 @@ class Ending(Extension):
     static = ("idle", "function")
     name = "_until"
 
-    def __init__(self, until: str | Threshold | When | Callable[[Context], Any]) -> None:
+    def __init__(self, until: Any) -> None:
         self.idle = isinstance(until, str) and until == "idle"
         self.function = until if callable(until) else None
         self.threshold = until if isinstance(until, Threshold) else None
-        self.moment = Moments(until, "until") if isinstance(until, When) else None
+        self.moment = Moments(until, "until") if is_moment(until) else None
         if not (self.idle or self.function or self.threshold or self.moment):
-            remedy = "Give 'idle', days(n), a Date, a Threshold or a function of the context"
+            remedy = "Give 'idle', days(n), a Date, a calendar date, a Threshold or a function of the context"
             raise InputError("until", f"{until!r} is not a way to end", remedy)
 
     def engine_needs(self) -> Needs:

@@ -59,6 +59,7 @@ class Model(Node, Summarised):
     """
 
     static = ("unit", "whole_steps", "layout", "archived", "_risk_names", "_given", "_promised")
+    _calendar: Calendar | None = None  # only a `dated` one has this among its leaves
 
     def __init__(
         self,
@@ -171,11 +172,27 @@ class Model(Node, Summarised):
         return model
 
     @property
+    def dated(self) -> bool:
+        """Whether it is in a run that starts on a calendar date. A step can then use `calendar`."""
+        return self._calendar is not None
+
+    @property
     def calendar(self) -> Calendar:
-        """Its years, for use on the host. Counted in days or weeks, each has 365 days."""
+        """Its years. Unless it is `dated`, each has 365 days where dates are in days or weeks."""
+        if self._calendar is not None:
+            return self._calendar
+        unit = unit_days(self.unit, "unit")
         if float(self.step / MONTH).is_integer():
-            return Calendar("months")
-        return Calendar("even", 365 if self.unit in ("day", "week") else YEAR)
+            return Calendar("months", unit=unit)
+        return Calendar("even", 365 if self.unit in ("day", "week") else YEAR, unit=unit)
+
+    def _starting_in(self, year: int) -> Model:
+        """A copy for a run that starts on a calendar date in this year."""
+        kind: Any = "months" if self.calendar.kind == "months" else "real"
+        model = self.replace()
+        model._calendar = Calendar(kind, first=year, unit=unit_days(self.unit, "unit"))
+        model._assemble(self.components)
+        return model
 
     @property
     def risks(self) -> list[Risk]:

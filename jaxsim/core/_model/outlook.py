@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from jaxsim.core._base.calendar import Calendar, date_text
 from jaxsim.core._base.column import Columns
 from jaxsim.core._base.errors import InputError, caution
 from jaxsim.core._base.units import SAME_DATE, unit_days
@@ -33,9 +35,17 @@ class Outlook:
     founders: float
     people: float
     given: Collection[str]
+    calendar: Calendar
+
+    @property
+    def dated(self) -> bool:
+        """Whether the run starts on a calendar date."""
+        return self.calendar.dated
 
     def shown(self, date: float) -> str:
-        """A date in the model's unit, for a message."""
+        """A date as the run's `start` was given, for a message."""
+        if self.dated and math.isfinite(date):
+            return date_text(self.calendar.dates_of(date)[()])
         return f"{self.unit} {date / unit_days(self.unit, 'unit'):g}"
 
     def check_overlap(self, where: str, first: float, last: float) -> None:

@@ -18,6 +18,7 @@ from jaxsim.core._base.errors import InputError
 from jaxsim.core._base.pytree import are_equal
 from jaxsim.core._base.units import YEAR, Duration, in_days, number, unit_days, whole
 from jaxsim.core._base.user_arrays import named_levels
+from jaxsim.core._builtin.moments import check_moments
 from jaxsim.core._builtin.until import Ending
 from jaxsim.core._model.model import Model
 from jaxsim.core._model.outlook import Outlook
@@ -186,7 +187,8 @@ def check_outlook(
     given = {*columns, *named_levels(people), *(tables if isinstance(tables, Mapping) else ())}
     before: dict[str, Any] = {}
     for model, steps in segments:
-        outlook = Outlook(unit, start, first, end, founders, most, given)
+        outlook = Outlook(unit, start, first, end, founders, most, given, model.calendar)
+        check_moments(model, start)
         for extension in model._extensions:
             if not are_equal(extension, before.get(extension.name)):
                 extension.check_outlook(model, outlook)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import inspect
 import sys
 from collections import abc
@@ -29,6 +30,7 @@ _WORDS = {
     float: "a number",
     str: "text",
     Duration: "a duration such as `5 days`, in days, weeks, months or years",
+    datetime.date: "a date such as `2025-03-01`",
     Rate: "`rate 0.2 per year`",
     Probability: "`probability 0.1 per year`",
     NoneType: "null",
@@ -116,6 +118,8 @@ def expected(hint: Any) -> Expected:
             forms.table = True
         elif isinstance(kind, type) and module not in ("builtins", "numpy", abc.__name__):
             forms.objects.append(kind)
+    if datetime.date in forms.words:  # the text beside it stands for an ISO date
+        forms.words.discard(str)
     return forms
 
 

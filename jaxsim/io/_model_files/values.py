@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import inspect
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,6 +10,7 @@ from types import NoneType
 from typing import Any
 
 from jaxsim.core import Component, Duration, InputError, Probability, Rate
+from jaxsim.core._base.calendar import calendar_date
 from jaxsim.io._files import yaml_words
 from jaxsim.io._files.arguments import bind, blamed_in, near_miss, restated
 from jaxsim.io._files.bad_cells import in_its_file
@@ -175,6 +177,8 @@ def _typed(entry: Entry, word: str, kinds: set[type]) -> Any:
         value = yaml_words.real(entry, word)
     if value is None and Duration in kinds:
         value = yaml_words.duration(entry, word)
+    if value is None and datetime.date in kinds and calendar_date(word) is not None:
+        value = word
     if value is None and kinds & {Rate, Probability}:
         value = yaml_words.per_period(entry, word)
         return value if type(value) in kinds else None

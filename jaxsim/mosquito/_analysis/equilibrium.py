@@ -45,7 +45,7 @@ class EquilibriumRecord(MosquitoPart):
             raise InputError("Equilibrium", cause, "Build it from the first model's `components`")
 
     def check_dates(self, model: Model, start: float, end: float) -> None:
-        if self._dated and days_gone(start, start, model.unit) != 0:
+        if self._dated and days_gone(start, start, model) != 0:
             cause = "it is fitted to dated parameters from day 1, and the run starts later"
             raise InputError("Equilibrium", cause, "Start on day 1, or use `day_of_year`")
 

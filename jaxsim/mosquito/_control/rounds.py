@@ -100,9 +100,9 @@ class Rounds(Control):
         for fall in coverage._changes[1:][(np.diff(coverage._values, axis=0) < 0).any(1)]:
             later = np.sort(dates)[1:]
             if rounds.every is not None:
-                gone = fall - 1 - days_gone(dates, run.start, run.unit)
+                gone = fall - 1 - days_gone(dates, run.start, run)
                 later = dates + rounds.every * np.maximum(np.round(gone / rounds.every), 1)
-            days = days_gone(later[later <= last + SLACK], run.start, run.unit) + 1
+            days = days_gone(later[later <= last + SLACK], run.start, run) + 1
             near = days[abs(days - fall) <= _NEAR]
             if self._keeps and near.size and fall not in near:
                 cause = f"it falls on day {fall:g}, and the round is on day {near[0]:g}"

@@ -89,7 +89,7 @@ class Landscape(MosquitoPart):
         return min(dated, key=lambda given: given._days, default=None)
 
     def check_dates(self, model: Model, start: float, end: float) -> None:
-        first, last = (int(days_gone(date, start, model.unit)) for date in (start, end))
+        first, last = (int(days_gone(date, start, model)) for date in (start, end))
         if (given := self._shortest(model)) and (first < 0 or last > given._days):
             cause = f"it has days 1 to {given._days}, and the run needs {first + 1} to {last}"
             raise InputError(given._where, cause, "Give those, or use `day_of_year` or `from_day`")

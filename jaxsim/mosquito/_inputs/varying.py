@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsim.core import Context, InputError, Rate
-from jaxsim.kit import Node
+from jaxsim.core import Context, InputError, Model, Rate
+from jaxsim.kit import Node, Outlook
 from jaxsim.kit.arrays import count
 from jaxsim.kit.inputs import caution, did_you_mean, is_traced, listed
 from jaxsim.kit.rates import MAX_COUNT
@@ -25,15 +25,25 @@ NEVER = Rate(0, per="day")
 _CLOCKS = ("day", "day_of_year", "from_day")
 
 
-def days_gone(date: Any, start: Any, unit: str) -> Any:
-    """The whole days before a date: since date 0 or, if dates are in months or years, since the
-    first day of the year in which the run starts."""
-    origin = (start / YEAR + 1e-12) // 1 * YEAR if unit in ("month", "year") else 0
+def days_gone(date: Any, start: Any, clock: Model | Outlook) -> Any:
+    """The whole days before a date: since date 0 or, if dates are in months or years or on the
+    calendar, since the first day of the year in which the run starts."""
+    if clock.dated:
+        origin = clock.calendar.start_of(clock.calendar.year_of(start))
+    else:
+        origin = (start / YEAR + 1e-12) // 1 * YEAR if clock.unit in ("month", "year") else 0
     return (date - origin + 1e-6) // 1
 
 
 def days_so_far(ctx: Context) -> Array:
-    return days_gone(ctx.time, ctx.start, ctx.model.unit).astype(jnp.int32)
+    return days_gone(ctx.time, ctx.start, ctx.model).astype(jnp.int32)
+
+
+def _days_into_season(ctx: Context) -> Array:
+    """On the calendar, the 366th day of a leap year repeats the 365th."""
+    if not ctx.model.dated:
+        return days_so_far(ctx) % SEASON
+    return jnp.minimum(days_gone(ctx.time, ctx.time, ctx.model), SEASON - 1).astype(jnp.int32)
 
 
 class ByPlace(Node):
@@ -132,7 +142,7 @@ class Varying(ByPlace):
         """[places] its values for the day that is being run; NaN if it has no such `day`."""
         day: Any = 0 if self._other is None else days_so_far(ctx)
         if self._other == "day_of_year":
-            day %= SEASON
+            day = _days_into_season(ctx)
         elif self._other == "from_day":
             day = jnp.maximum(count(self._changes <= day + 1) - 1, 0)
         values = lax.dynamic_index_in_dim(self._values, day, keepdims=False).astype(jnp.float64)
