@@ -16,8 +16,8 @@ import typer
 from jaxsim.cli._runtime import cluster, interruptible, keep_freed_memory
 from jaxsim.core import InputError, SimulationError
 from jaxsim.core._compiler import store
+from jaxsim.core._files.text import printable
 from jaxsim.demography.socsim import Study
-from jaxsim.io._files.text import printable
 from jaxsim.io._model_files.seeds import parse_seeds
 
 _DEMOS = ("demography", "epidemic", "mosquito", "ncd")

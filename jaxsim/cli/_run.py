@@ -14,8 +14,8 @@ from jaxsim.batch._result import checkpoint_of
 from jaxsim.batch._run import check_options, designed
 from jaxsim.cli._runtime import cluster
 from jaxsim.core import InputError
+from jaxsim.core._files.text import printable
 from jaxsim.io import ModelFile
-from jaxsim.io._files.text import printable
 
 _CELLS = 2**20  # of a result, read at once
 

@@ -2,23 +2,24 @@
 
 from pathlib import Path
 
-from jaxsim.io._files import yaml_words
-from jaxsim.io._files.arguments import restated
-from jaxsim.io._files.atomic import check_format, check_writable, staged, staged_file
-from jaxsim.io._files.bad_cells import first_text
-from jaxsim.io._files.csv import CsvTable, parse_csv
-from jaxsim.io._files.inputs import Inputs
-from jaxsim.io._files.json import read_json
-from jaxsim.io._files.numbers import NumberTable, real
-from jaxsim.io._files.text import (
+from jaxsim.core._files.csv import FileTable, parse_csv
+from jaxsim.core._files.text import (
     as_text,
     at_line,
     check_file,
     encoding_of,
     located,
     read_lines,
+    real,
     shown,
 )
+from jaxsim.io._files import yaml_words
+from jaxsim.io._files.arguments import restated
+from jaxsim.io._files.atomic import check_format, check_writable, staged, staged_file
+from jaxsim.io._files.bad_cells import first_text
+from jaxsim.io._files.inputs import Inputs
+from jaxsim.io._files.json import read_json
+from jaxsim.io._files.numbers import NumberTable
 from jaxsim.io._files.yaml import MAX_BYTES, Entry, parse_yaml
 from jaxsim.io._model_files.config_file import ConfigFile
 
@@ -26,7 +27,7 @@ from jaxsim.io._model_files.config_file import ConfigFile
 __all__ = ["as_text", "at_line", "check_file", "encoding_of", "located", "read_lines", "read_text"]
 __all__ += ["shown"]
 # Tables
-__all__ += ["CsvTable", "NumberTable", "first_text", "parse_csv", "real"]
+__all__ += ["FileTable", "NumberTable", "first_text", "parse_csv", "real"]
 # JSON and YAML
 __all__ += ["ConfigFile", "Entry", "read_json", "read_yaml", "real_in", "restated", "truth_in"]
 # Results

@@ -11,7 +11,7 @@ from inspect import Parameter
 
 from jaxsim.core import InputError
 from jaxsim.core._base.errors import did_you_mean
-from jaxsim.io._files.text import shown
+from jaxsim.core._files.text import shown
 from jaxsim.io._files.yaml import Entry
 
 _VARIADIC = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)

@@ -11,7 +11,7 @@ from numbers import Integral
 from pathlib import Path
 
 from jaxsim.core._base.errors import InputError
-from jaxsim.io._files.text import shown
+from jaxsim.core._files.text import shown
 
 
 def check_writable(folder: Path) -> None:

@@ -14,18 +14,17 @@ import numpy as np
 
 from jaxsim.core import InputError
 from jaxsim.core._base.labels import SEX_WORDS, folded
-from jaxsim.io._files.csv import CsvTable
-from jaxsim.io._files.csv_columns import MISSING
-from jaxsim.io._files.numbers import real
-from jaxsim.io._files.text import shown
+from jaxsim.core._files.csv import FileTable
+from jaxsim.core._files.csv_columns import MISSING
+from jaxsim.core._files.text import real, shown
 
 Found = tuple[int | None, InputError] | None  # a row, or None for the file; and what to say of it
 _ABSENT = re.compile(r"is missing$|no value for|sums to")
 
 
-def in_its_file(error: InputError, tables: Mapping[str, CsvTable]) -> InputError | None:
+def in_its_file(error: InputError, tables: Mapping[str, FileTable]) -> InputError | None:
     """The error at a line of one of these tables, each under the field that named it."""
-    rules: list[Callable[[InputError, CsvTable], Found]]
+    rules: list[Callable[[InputError, FileTable], Found]]
     rules = [_by_row] if len(tables) == 1 else []
     for rule in (*rules, _by_cell, _by_text, _by_label, _by_fault):
         found = {field: own for field, table in tables.items() if (own := rule(error, table))}
@@ -61,19 +60,19 @@ def _key(label: Any) -> Any:
     return SEX_WORDS.get(word, word) if number is None else float(f"{number:g}")
 
 
-def _keys(table: CsvTable, column: Any) -> Any:
+def _keys(table: FileTable, column: Any) -> Any:
     codes, labels = table.frame[column].factorize(use_na_sentinel=False)
     return np.array(list(map(_key, labels)), object)[codes]
 
 
-def _by_row(error: InputError, table: CsvTable) -> Found:
+def _by_row(error: InputError, table: FileTable) -> Found:
     named = re.fullmatch(r"(?!people )(.*), row (\d+)", error.where)
     if named is None or int(named[2]) >= len(table.lines):
         return None
     return int(named[2]), InputError(named[1], error.cause, error.remedy)
 
 
-def _by_cell(error: InputError, table: CsvTable) -> Found:
+def _by_cell(error: InputError, table: FileTable) -> Found:
     matches = []
     for column in table.frame:
         pattern = rf"(?:\bat|\bhas|\bno|,) {re.escape(str(column))}[= ](.+)"
@@ -90,7 +89,7 @@ def _by_cell(error: InputError, table: CsvTable) -> Found:
     return (int(rows[0]), error) if rows.size else None
 
 
-def _by_text(error: InputError, table: CsvTable) -> Found:
+def _by_text(error: InputError, table: FileTable) -> Found:
     """Text among numbers. Its whole column is then text, so the engine may blame another cell."""
     if "number" not in error.cause + error.remedy:
         return None
@@ -111,7 +110,7 @@ def _quoted(text: str) -> Iterator[Any]:
     return map(_key, re.findall(r"(?<!\w)'(.*?)'(?!\w)", text))
 
 
-def _by_label(error: InputError, table: CsvTable) -> Found:
+def _by_label(error: InputError, table: FileTable) -> Found:
     axis = re.search(r"axis '(.*?)'", error.where)
     if _ABSENT.search(error.cause):
         return None
@@ -122,7 +121,7 @@ def _by_label(error: InputError, table: CsvTable) -> Found:
     return None
 
 
-def _by_fault(error: InputError, table: CsvTable) -> Found:
+def _by_fault(error: InputError, table: FileTable) -> Found:
     """For an error that says what is wrong, and not where."""
     frame, numbers = table.frame, table.frame.select_dtypes("number")
     axis = re.search(r"axis '(.*?)'|^'(.*?)'", f"{error.cause} {error.where}")

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import hashlib
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from jaxsim.core._base.errors import did_you_mean
+from jaxsim.core._files.csv import MAX_BYTES, FileTable, parse_csv
+from jaxsim.core._files.text import decoded, read_bytes, shown
 from jaxsim.io._files.arguments import check_keys
-from jaxsim.io._files.csv import MAX_BYTES, CsvTable, parse_csv
-from jaxsim.io._files.text import GUESSED, as_text, encoding_of, read_bytes, shown
 from jaxsim.io._files.yaml import Entry
 
 
@@ -37,11 +36,7 @@ class Inputs:
         path = self.folder / name
         data = read_bytes(path, max_bytes, where)
         self.digests[name] = hashlib.sha256(data).hexdigest()
-        text = as_text(data, path)
-        if not text.isascii() and encoding_of(data) == GUESSED:
-            guess = "it is not UTF-8, so its letters were read as Windows-1252"
-            warnings.warn(f"{path}: {guess}. Save it as UTF-8.", stacklevel=2)
-        return text
+        return decoded(data, path)
 
     def checksums(self) -> str:
         """The digests, as `sha256sum -c` reads them."""
@@ -53,7 +48,7 @@ class Inputs:
             name = path.relative_to(self.folder) if path.is_relative_to(self.folder) else path
             self.digests[str(name)] = hashlib.sha256(read_bytes(path, MAX_BYTES)).hexdigest()
 
-    def table(self, entry: Entry, types: Mapping[str, type] | None = None) -> CsvTable:
+    def table(self, entry: Entry, types: Mapping[str, type] | None = None) -> FileTable:
         """The table of `FILE.csv` or `{table: FILE.csv, columns: [...]}`."""
         members = entry.value if isinstance(entry.value, dict) else {"table": entry}
         check_keys(members, ("table", "columns"), "a table")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxsim.core import InputError
-from jaxsim.io._files.text import as_text, at_line, read_bytes, shown
+from jaxsim.core._files.text import as_text, at_line, read_bytes, shown
 
 MAX_BYTES = 64 * 2**20
 MAX_DEPTH = 16

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from jaxsim.core import InputError
 from jaxsim.core._base.column import Columns
-from jaxsim.io._files.csv_sheet import BLANKS, Lines, Sheet, cells_of
-from jaxsim.io._files.text import as_text, at_line, check_file, read_bytes, shown
+from jaxsim.core._files.csv_sheet import BLANKS, Lines, Sheet, cells_of
+from jaxsim.core._files.text import as_text, at_line, check_file, read_bytes, real, shown
 
 MAX_BYTES = 4 * 2**30
 _MAX_HEADING_LINES = 5
@@ -24,16 +24,7 @@ _ROWS_AT_ONCE = 16_384
 _WORD = re.compile(r"[^\s;,\"']+")
 _ROW_NAME = re.compile(r'"[^"]*"[\s;,]+[^\s;,"]')
 _THOUSAND = re.compile(r"\.000(?![\deE])")  # the only thousands that pass for a whole number
-_REAL = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
-
-
-def real(word: str) -> float | None:
-    """A finite number with a decimal point or comma, or None if the word is not one."""
-    if len(word) > 400 or not _REAL.fullmatch(word):
-        return None
-    value = float(word.replace(",", "."))
-    return value if np.isfinite(value) else None
 
 
 def _is_gap(word: str) -> bool:

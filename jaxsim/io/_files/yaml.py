@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from jaxsim.core import InputError
-from jaxsim.io._files.text import at_line, shown
+from jaxsim.core._files.text import at_line, shown
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 32

@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from jaxsim.core import Duration, InputError, Probability, Rate
 from jaxsim.core._base.units import unit_days
-from jaxsim.io._files.text import shown
+from jaxsim.core._files.text import shown
 from jaxsim.io._files.yaml import Entry, ambiguous_comma
 
 _REAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,4})?", re.ASCII)

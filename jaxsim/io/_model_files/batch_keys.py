@@ -8,9 +8,9 @@ from dataclasses import replace
 from typing import Any
 
 from jaxsim.core import Component, Duration, InputError
-from jaxsim.io._files.csv import CsvTable
+from jaxsim.core._files.csv import FileTable
+from jaxsim.core._files.text import shown
 from jaxsim.io._files.inputs import Inputs, names_a_table
-from jaxsim.io._files.text import shown
 from jaxsim.io._files.yaml import Entry
 from jaxsim.io._model_files.type_hints import UNANNOTATED
 from jaxsim.io._model_files.values import Reader
@@ -56,7 +56,7 @@ def _draws(entry: Entry, reader: Reader, inputs: Inputs) -> dict[str, list[Any]]
     return {name: [reader.read(item, UNANNOTATED) for item in own] for name, own in lists.items()}
 
 
-def _drawn(entry: Entry, table: CsvTable, name: str, reader: Reader) -> list[Any]:
+def _drawn(entry: Entry, table: FileTable, name: str, reader: Reader) -> list[Any]:
     """A column of a file of draws. A cell without a value is refused at its own line."""
     values = []
     for row, cell in enumerate(table.frame[name].tolist()):

@@ -15,7 +15,7 @@ import jaxsim
 from jaxsim.core import Context, Model
 from jaxsim.core._base.errors import did_you_mean
 from jaxsim.core._base.packages import is_registered
-from jaxsim.io._files.text import shown
+from jaxsim.core._files.text import shown
 from jaxsim.io._files.yaml import Entry
 
 GROUP = "jaxsim.components"

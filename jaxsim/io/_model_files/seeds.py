@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from jaxsim.core import InputError
-from jaxsim.io._files.text import shown
+from jaxsim.core._files.text import shown
 
 MAX_SEEDS = 100_000
 

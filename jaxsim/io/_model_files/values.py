@@ -11,12 +11,12 @@ from typing import Any
 
 from jaxsim.core import Component, Duration, InputError, Probability, Rate
 from jaxsim.core._base.calendar import calendar_date
+from jaxsim.core._files.csv import FileTable
+from jaxsim.core._files.text import shown
 from jaxsim.io._files import yaml_words
 from jaxsim.io._files.arguments import bind, blamed_in, near_miss, restated
 from jaxsim.io._files.bad_cells import in_its_file
-from jaxsim.io._files.csv import CsvTable
 from jaxsim.io._files.inputs import Inputs
-from jaxsim.io._files.text import shown
 from jaxsim.io._files.yaml import Entry
 from jaxsim.io._model_files.catalogue import Catalogue
 from jaxsim.io._model_files.type_hints import COLUMN_TYPES, Expected, expected, hint_of
@@ -27,7 +27,7 @@ class Reader:
 
     def __init__(self, inputs: Inputs, *further: type) -> None:
         self._inputs, self._catalogue = inputs, Catalogue(*further)
-        self._tables: dict[str, CsvTable] = {}  # by the field that named each
+        self._tables: dict[str, FileTable] = {}  # by the field that named each
 
     def in_a_table(self, error: InputError, entry: Entry) -> InputError | None:
         """An error at its line in a CSV file that is named under this entry, if it has one."""

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from jaxsim.core import InputError
-from jaxsim.io.files import CsvTable, at_line, parse_csv, read_lines, read_text, real, shown
+from jaxsim.io.files import FileTable, at_line, parse_csv, read_lines, read_text, real, shown
 from jaxsim.kit.inputs import SEX_WORDS, did_you_mean
 
 MAX_BYTES = 256 * 2**20
@@ -23,7 +23,7 @@ _KEY = re.compile(r"(?:# ?)?(xps_name|outcome|lag|distribution)\s*:(.*)", re.IGN
 _AGES = re.compile(r"<\s*(\d{1,3})|(\d{1,3})\s*(?:[-\u2013]\s*(\d{1,3})|(\+))?")
 
 
-def read_csv(path: Path, needed: Mapping[str, type], lines: list[str] | None = None) -> CsvTable:
+def read_csv(path: Path, needed: Mapping[str, type], lines: list[str] | None = None) -> FileTable:
     """A table that has these columns, of `str` or `float`, with no empty label."""
     text = read_text(path, MAX_BYTES) if lines is None else "\n".join(lines)
     table = parse_csv(text, path, types=needed)
@@ -105,7 +105,7 @@ def read_csvy(path: Path) -> RiskFile:
     return RiskFile(exposure, outcome, int(lag), distribution, rows, level)
 
 
-def _ages(word: str, table: CsvTable, row: int) -> list[int]:
+def _ages(word: str, table: FileTable, row: int) -> list[int]:
     ages: list[int] = []
     if match := _AGES.fullmatch(word):
         under, first, last, open_ended = match.groups()

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsim.core import InputError
-from jaxsim.io._files.text import at_line
+from jaxsim.core._base.errors import InputError
+from jaxsim.core._files.text import at_line
 
 BLANKS = " "  # as a separator: any run of blanks and tabs
 _LONGEST_LINE = 100_000

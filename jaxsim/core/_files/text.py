@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import codecs
+import math
+import re
 import stat
 import sys
+import warnings
 from contextlib import suppress
 from pathlib import Path
 
-from jaxsim.core import InputError
+from jaxsim.core._base.errors import InputError
 
 GUESSED = "cp1252"
+_REAL = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,6 +34,14 @@ def at_line(path: Path, line: int) -> str:
 def shown(word: str) -> str:
     """A user's word, quoted, cut short and with no control character, for a message."""
     return repr(word if len(word) <= 60 else f"{word[:57]}...")
+
+
+def real(word: str) -> float | None:
+    """A finite number with a decimal point or comma, or None if the word is not one."""
+    if len(word) > 400 or not _REAL.fullmatch(word):
+        return None
+    value = float(word.replace(",", "."))
+    return value if math.isfinite(value) else None
 
 
 def located(folder: Path, name: str) -> Path:
@@ -87,6 +99,15 @@ def as_text(data: bytes, path: Path) -> str:
     for odd, plain in _PLAIN.items():
         text = text.replace(odd, plain)
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def decoded(data: bytes, path: Path) -> str:
+    """As `as_text`, with a warning if the encoding had to be guessed."""
+    text = as_text(data, path)
+    if not text.isascii() and encoding_of(data) == GUESSED:
+        guess = "it is not UTF-8, so its letters were read as Windows-1252"
+        warnings.warn(f"{path}: {guess}. Save it as UTF-8.", stacklevel=3)
+    return text
 
 
 def encoding_of(data: bytes) -> str:

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsim.core import InputError
-from jaxsim.io._files.csv_columns import Words, check_decimal_marks
-from jaxsim.io._files.csv_layout import Cells, split_cells
-from jaxsim.io._files.text import at_line, shown
+from jaxsim.core._base.errors import InputError
+from jaxsim.core._files.csv_columns import Words, check_decimal_marks
+from jaxsim.core._files.csv_layout import Cells, split_cells
+from jaxsim.core._files.text import at_line, shown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,7 +24,7 @@ ROW_NAMES = "row_names"
 
 
 @dataclass(frozen=True)
-class CsvTable:
+class FileTable:
     """A file's rows, and the line that each came from."""
 
     path: Path
@@ -38,7 +38,7 @@ class CsvTable:
 
 def parse_csv(
     text: str, path: Path, spellings: Iterable[str] = (), types: Mapping[str, type] | None = None
-) -> CsvTable:
+) -> FileTable:
     """The table in a file's text.
 
     Args:
@@ -56,7 +56,7 @@ def parse_csv(
     named = _named(cells, path, list(spellings))
     columns = [Words(n, column, (types or {}).get(n), place_of) for n, column in named.items()]
     check_decimal_marks(columns, cells.separator)
-    return CsvTable(path, pd.DataFrame({c.name: c.values() for c in columns}), cells.lines)
+    return FileTable(path, pd.DataFrame({c.name: c.values() for c in columns}), cells.lines)
 
 
 def _folded(name: str) -> str:
@@ -70,11 +70,15 @@ def _named(cells: Cells, path: Path, spellings: list[str]) -> dict[str, NDArray[
     is_matrix = first.size == len(others) and sorted(map(_folded, first)) == sorted(others)
     if is_matrix:  # its columns must go by the same labels as its rows
         spellings = [*spellings, *map(str.strip, first)]
+    # Beside years or age bands, 0, 1, 2... under no name are ages and not the numbers of rows.
+    is_wide = bool(others) and all(re.match(r"[<\d]", name) for name in others)
+    is_wide = is_wide and not _counts(np.array(others, object))
+    numbers_rows = not is_matrix and not is_wide and first.size and _counts(first)
     spelt = {_folded(name): name for name in spellings}
     named: dict[str, NDArray[Any]] = {}
     for place, (word, column) in enumerate(zip(cells.header, cells.columns, strict=True)):
         if not word:
-            if not "".join(column).strip() or (not place and not is_matrix and _counts(column)):
+            if not "".join(column).strip() or (not place and numbers_rows):
                 continue
             if place:
                 raise InputError(where, f"column {place + 1} has no name", "Name it, or delete it")

@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsim.core import InputError
-from jaxsim.io._files.csv_sheet import BLANKS, Sheet, cells_of
-from jaxsim.io._files.numbers import real
-from jaxsim.io._files.text import at_line
+from jaxsim.core._base.errors import InputError
+from jaxsim.core._files.csv_sheet import BLANKS, Sheet, cells_of
+from jaxsim.core._files.text import at_line, real
 
 MAX_COLUMNS = 2_000
 _MAX_TITLE_LINES = 5
@@ -50,7 +49,7 @@ def split_cells(text: str, path: Path) -> Cells:
     rows = [cells_of(line, separator) for line in sample]
     top = _header_place(rows)
     is_matrix = filled.size - top == len(rows[top]) and all(map(_is_number, rows[top][1:]))
-    if any(map(_is_number, rows[top])) and not is_matrix:
+    if any(map(_is_number, rows[top])) and not is_matrix and not _is_wide(rows[top]):
         top = 0  # that is a row of data, so the lines above it were no title
     header, filled = rows[top], filled[top:]
     where = at_line(path, filled[0] + 1)
@@ -101,6 +100,21 @@ def _is_number(cell: str) -> bool:
     return real(cell) is not None
 
 
+def _is_wide(row: list[str]) -> bool:
+    """Whether a row is the header of a wide table: names, and then years or ages in order."""
+    places = [place for place, cell in enumerate(row) if _is_number(cell)]
+    if len(places) < 2 or not places[0] or places[-1] - places[0] >= len(places):
+        return False
+    steps = np.diff([float(row[place].replace(",", ".")) for place in places])
+    are_whole = all(re.fullmatch(r"\d{1,4}([.,]0)?", row[place]) for place in places)
+    return are_whole and bool((steps > 0).all() or (steps == -1).all())
+
+
+def _is_wide_under(title: list[str], row: list[str]) -> bool:
+    """R's header is one cell short of its rows, and must not be taken for a title."""
+    return _is_wide(row) and (len(row) != len(title) + 1 or row[0].lower() in ("", "age", "year"))
+
+
 def _header_place(rows: list[list[str]]) -> int:
     """The first line that is not a title. When in doubt it is the header, and errors follow."""
     for place, row in enumerate(rows[: min(_MAX_TITLE_LINES, len(rows) - 1)]):
@@ -110,7 +124,7 @@ def _header_place(rows: list[list[str]]) -> int:
         above_names = (
             len(row) != len(below)
             and any(below[1:])
-            and not any(map(_is_number, below))
+            and (not any(map(_is_number, below)) or _is_wide_under(row, below))
             and any(_is_number(cell) for other in rest[:1] for cell in other)
         )
         is_comment = row[0].startswith("#") and len(row) != len(rows[-1])

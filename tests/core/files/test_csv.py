@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxsim import InputError
-from jaxsim.io._files.csv import parse_csv
-from jaxsim.io._files.text import as_text
+from jaxsim.core._files.csv import parse_csv
+from jaxsim.core._files.text import as_text
 
 PATH = Path("t.csv")
 CLEAN = "sex,age,rate\nmale,0,0.5\nfemale,15,1.25\n"
@@ -114,6 +114,18 @@ def test_row_labels_are_kept():
     assert list(read("by,young,OLD\nYoung,5,6\nOld,7,8\n")) == ["by", "Young", "Old"]
     assert list(read("Contacts\nage,0,5\n0,1,2\n5,3,4\n")) == ["age", "0", "5"]
     assert read(",x\n3,5\n7,6\n") == {"row_names": [3, 7], "x": [5, 6]}
+
+
+@pytest.mark.parametrize("title", ["", "Deaths\n", "Deaths,,,\n\n", "Deaths, by age\n"])
+@pytest.mark.parametrize(
+    "header",
+    ["age,2020,2021,2022", ",2020,2021,2022", "year,0-4,5-9,80+", "year,0,1,2+", ",<1,1-4,5+"],
+)
+def test_the_header_of_a_wide_table(title, header):
+    first, *others = header.split(",")
+    table = read(f"{title}{header}\n0,0.1,0.2,0.3\n1,0.4,0.5,0.6\n")
+    columns = [[0, 1], [0.1, 0.4], [0.2, 0.5], [0.3, 0.6]]
+    assert table == dict(zip([first or "row_names", *others], columns, strict=True))
 
 
 def test_a_header_alone_is_an_empty_table():

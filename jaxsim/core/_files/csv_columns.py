@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsim.core import InputError
-from jaxsim.io._files.text import shown
+from jaxsim.core._base.errors import InputError
+from jaxsim.core._files.text import shown
 
 MISSING = ("", "NA", "N/A", "#N/A", "NaN", "nan")
 _REAL = r"[+-]?+(?:\d++[.,]?+\d*+|[.,]\d++)(?:[eE][+-]?+\d++)?+"
