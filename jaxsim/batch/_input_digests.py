@@ -9,6 +9,8 @@ from typing import Any
 from jaxsim.batch._design import Design
 from jaxsim.batch._saved_states import engine
 from jaxsim.core import InputError, Model
+from jaxsim.core._base.calendar import date_text
+from jaxsim.core._run.dates import start_date, start_in_unit
 from jaxsim.core._tables.user_tables import as_columns
 from jaxsim.io._parameters.fingerprint import digest_of, is_digest
 from jaxsim.io._parameters.paths import arguments_of, places_among
@@ -31,7 +33,7 @@ def identity_of(design: Design, *, of_run_in: bool = False) -> Identity:
     given = {
         "people": _table("people", design.people),
         **{f"the {n} table": _table(n, table) for n, table in (design.tables or {}).items()},
-        "start": f"{design.start:.12g}",
+        "start": _start(design),
         "the steps between reports": str(first.every),
         "until": "none" if design.until is None else digest_of(design.until),
         "the steps of the run-in": str(design.pause),
@@ -75,6 +77,12 @@ def identity_of(design: Design, *, of_run_in: bool = False) -> Identity:
     off = [(name, _outline(part)) for name, part in added if hasattr(part, "_behind_switch")]
     facts = {"switched": digest_of(off), "engine": engine()}
     return facts | {"given": given, "held": held, "numbers": numbers}
+
+
+def _start(design: Design) -> str:
+    if (date := start_date(design.start)) is not None:
+        return date_text(date)
+    return f"{start_in_unit(design.firsts[0].models[0], design.start):.12g}"
 
 
 def _outline(value: Any) -> Any:

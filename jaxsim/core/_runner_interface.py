@@ -14,6 +14,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxsim.core._base.calendar import Calendar, date_text
 from jaxsim.core._base.extras import extra
 from jaxsim.core._compiler.executables import kept
 from jaxsim.core._compiler.program import as_part_of, current_job, state_of
@@ -24,7 +25,9 @@ from jaxsim.core._model.extension import is_declared
 from jaxsim.core._model.model import Model
 from jaxsim.core._model.output import Output
 from jaxsim.core._parallel.workers import Workers, checked_client
+from jaxsim.core._run.dates import Start, start_in_unit
 from jaxsim.core._run.metadata import described
+from jaxsim.core._run.periods import SHORT_STEP, Periods, is_whole, nearest_step
 from jaxsim.core._run.result import Result
 from jaxsim.core._run.segments import check_spans
 from jaxsim.core._run.setup import Setup
@@ -37,7 +40,9 @@ from jaxsim.core._step.start import begin_first
 # A run inside the caller's own compiled function
 __all__ = ["KeptPrograms", "StartingPoint", "as_one_job", "begin_run", "is_deterministic"]
 # Many whole runs, and what is read from each
-__all__ += ["WorkerPool", "log_ratios", "provenance", "recorded", "with_likelihoods"]
+__all__ += ["WorkerPool", "log_ratios", "provenance", "recorded", "time_axis", "with_likelihoods"]
+# The clock of a run
+__all__ += ["SHORT_STEP", "Calendar", "Periods", "date_text", "is_whole", "nearest_step"]
 # The optional libraries, which the two packages install as one
 __all__ += ["extra"]
 
@@ -59,7 +64,7 @@ class StartingPoint:
     """
 
     def __init__(
-        self, model: Model, people: Any, tables: Mapping[str, Any] | None, start: float, steps: int
+        self, model: Model, people: Any, tables: Mapping[str, Any] | None, start: Start, steps: int
     ) -> None:
         self._given = people, tables, start
         setup = Setup([model], *self._given, 0)
@@ -158,6 +163,11 @@ def recorded(result: Result, name: str) -> tuple[str, Output, NDArray[Any], NDAr
     return result._variables[name]
 
 
+def time_axis(result: Result, dates: NDArray[Any]) -> NDArray[Any]:
+    """The labels that `recorded` dates have in the result's `series`."""
+    return result._axis(dates)
+
+
 def log_ratios(model: Model, end: Context | Result | None) -> Any:
     """[others] those that a model from `with_likelihoods` has at the end of a run, and NaN for a
     run that had no end. Any other model has none."""
@@ -169,8 +179,8 @@ def log_ratios(model: Model, end: Context | Result | None) -> Any:
     return np.full(len(ratios.coords["other"]) if ratios else 0, np.nan)
 
 
-def provenance(model: Model, start: float) -> dict[str, Any]:
+def provenance(model: Model, start: Start) -> dict[str, Any]:
     """What a result's metadata would say of the model and the machine, whatever the run."""
-    about = described([model], 0, np.zeros(1) + start, "")
+    about = described([model], 0, np.zeros(1) + start_in_unit(model, start), "")
     names = ("start", "unit", "step_days", "jaxsim_version", "jax_version", "device", "components")
-    return {name: about[name] for name in names}
+    return {name: about[name] for name in (*names, "start_date") if name in about}

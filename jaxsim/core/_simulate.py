@@ -11,7 +11,10 @@ import jax
 from tqdm import tqdm
 
 from jaxsim.core._base.argument_types import Frame, names_wrong_types
-from jaxsim.core._base.units import Date, Duration
+from jaxsim.core._base.errors import InputError
+from jaxsim.core._base.pytree import are_equal
+from jaxsim.core._base.units import Duration
+from jaxsim.core._builtin.moments import When, check_moments
 from jaxsim.core._builtin.threshold import Threshold
 from jaxsim.core._compiler.notice import progress_shown
 from jaxsim.core._compiler.program import as_part_of
@@ -21,6 +24,7 @@ from jaxsim.core._model.model import Model
 from jaxsim.core._parallel.on_every_core import chunks_for, in_chunks
 from jaxsim.core._parallel.workers import Halted, halting
 from jaxsim.core._run.capacity import Capacity
+from jaxsim.core._run.dates import Start, for_start
 from jaxsim.core._run.loop import RunPoint, begun, run_points
 from jaxsim.core._run.memory import check_room
 from jaxsim.core._run.result import Result, finished
@@ -35,14 +39,14 @@ def simulate(
     people: int | Frame,
     duration: Duration | None = None,
     *,
-    start: float = 0.0,
+    start: Start = 0.0,
     seed: int = 0,
     tables: Mapping[str, Frame] | None = None,
     report_every: Duration | None = None,
     capacity: Capacity = None,
     max_capacity: Capacity = None,
     progress: bool | None = None,
-    until: Literal["idle"] | Threshold | Duration | Date | Callable[[Context], Any] | None = None,
+    until: Literal["idle"] | Threshold | When | Callable[[Context], Any] | None = None,
     debug: bool = False,
 ) -> Result:
     """Run a model on a starting population.
@@ -54,12 +58,15 @@ def simulate(
         people: a DataFrame or dict of arrays with `age` in years, or `birth` as a date, and the
             model's columns. `id` and `death` are optional, and so are ages where nothing uses
             them. A number stands for that many people with every column at its default.
-        duration: a whole number of steps; not given with segments, and optional with `until`.
-        start: the first date, in the model's unit.
+        duration: a whole number of steps. With a step of a week or less it can also be whole
+            months or years, which end at the nearest step. It is not given with segments, and is
+            optional with `until`.
+        start: the first date: a number in the model's unit, or a calendar date such as
+            "2025-03-01". With that, months and years are the calendar's, and the result has dates.
         seed: the same seed and inputs give the same result.
         tables: starting rows of the components' tables, by name.
-        report_every: a whole number of steps; by default one. The start and end are always
-            reported.
+        report_every: a length such as `duration` takes; by default one step. The start and end are
+            always reported.
         capacity: starting rows, for every table or by table. It never changes the result.
         max_capacity: raise `CapacityError` instead of growing past this.
         progress: show a bar. By default, only in a terminal or a notebook.
@@ -67,7 +74,7 @@ def simulate(
             first step that meets a `Threshold` or a function of the context.
         debug: run uncompiled, so that `print` and a debugger see real values. It is slow.
     """
-    course = Course.of(model, duration, report_every, until)
+    course = Course.of(model, duration, report_every, until, start)
     check_room(course, people, tables, start)
     course.foresee(people, tables, start)
     chunks = chunks_for(course, people, tables)
@@ -103,15 +110,26 @@ def init(
     model: Model,
     people: int | Frame,
     *,
-    start: float = 0.0,
+    start: Start = 0.0,
     seed: int = 0,
     tables: Mapping[str, Frame] | None = None,
     capacity: Capacity = None,
 ) -> Context:
-    """The context from which to call the pure `step`. The arguments are those of `simulate`."""
-    setup = Setup([model], people, tables, start, seed, capacity)
+    """The context from which to call the pure `step`. The arguments are those of `simulate`.
+
+    To start on a calendar date, a model that holds dates or seasons must be
+    `model.starting_on(date)`, both here and in `step`.
+    """
+    placed = for_start(model, start)
+    if placed is not model and not are_equal(placed.components, model.components):
+        cause = "the model holds dates or seasons, which `step` would place on another calendar"
+        remedy = f"Write model = model.starting_on({start!r}), and give that to `init` and `step`"
+        raise InputError("init(start=)", cause, remedy)
+    setup = Setup([placed], people, tables, start, seed, capacity)
+    check_moments(placed, setup.start)
     with jax.enable_x64(True), explained():
-        return begun(model, setup.first_context())
+        ctx = begun(placed, setup.first_context())
+    return ctx if placed is model else ctx.replace(_calendar=placed.calendar)
 
 
 def progress_bar(total: int | None, unit: str, shown: bool | None, done: int = 0) -> Any:

@@ -13,6 +13,7 @@ from jaxsim.core._compiler.notice import progress_shown
 from jaxsim.core._parallel.runner import End, Runner, give_way
 from jaxsim.core._parallel.workers import Workers
 from jaxsim.core._run.capacity import Capacity
+from jaxsim.core._run.dates import Start
 from jaxsim.core._run.memory import bytes_in, check_room, estimate, room_of, runs_that_fit
 from jaxsim.core._run.result import Result, finished
 from jaxsim.core._run.segments import Course
@@ -57,7 +58,7 @@ class Simulations:
 
     people: Any
     duration: Duration | None = None
-    start: float = 0.0
+    start: Start = 0.0
     tables: Mapping[str, Any] | None = None
     report_every: Duration | None = None
     capacity: Capacity = None
@@ -86,7 +87,7 @@ class Simulations:
             varied: the runs are not all of one model.
             rounds: about how often so many will be asked for.
         """
-        course = Course.of(model, self.duration, self.report_every, None)
+        course = Course.of(model, self.duration, self.report_every, None, self.start)
         check_room(course, self.people, self.tables, self.start)
         need = estimate(course, self.people, self.tables, self.start) if runs > 1 else 1
         workers = Workers(shared, client, most=None if client else runs_that_fit(need))
@@ -145,7 +146,7 @@ class Simulations:
     def _checked(self, model: Any) -> tuple[Course, Setup]:
         latest = self._latest  # another thread may replace it
         if latest[0] is not model:
-            course = Course.of(model, self.duration, self.report_every, None)
+            course = Course.of(model, self.duration, self.report_every, None, self.start)
             given = self.people, self.tables, self.start, 0, self.capacity, self.max_capacity
             latest = self._latest = model, course, course.setup(*given, lanes=self._runner.lanes)
         return latest[1], latest[2]

@@ -5,7 +5,7 @@ from jaxsim.core._compiler.program import Program
 from jaxsim.core._compiler.xla import on_device
 from jaxsim.core._hook_checks.returned_values import context_from, must_use, value_from
 from jaxsim.core._hook_checks.watch import Subjects, watched, watching
-from jaxsim.core._run.segments import steps_in
+from jaxsim.core._run.periods import steps_in
 from jaxsim.core._run.setup import MAX_SEED
 from jaxsim.core._simulate import progress_bar
 from jaxsim.core._simulate_many import Simulations

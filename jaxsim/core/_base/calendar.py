@@ -68,8 +68,10 @@ class Calendar(Node):
         """Calendar dates on the clock, in days."""
         if self.kind == "months":
             month = dates.astype("M8[M]")
-            begins, ends = month.astype("M8[s]"), (month + 1).astype("M8[s]")
-            return (1970 * 12 + month.astype(int) + (dates - begins) / (ends - begins)) * MONTH
+            gone = (dates - month.astype("M8[s]")) / _A_DAY
+            return (1970 * 12 + month.astype(int)) * MONTH + _stretched(
+                gone, _days_in(month), MONTH
+            )
         year = dates.astype("M8[Y]")
         gone = (dates - year.astype("M8[s]")) / _A_DAY
         return self.start_of(1970 + year.astype(int)) + gone
@@ -82,7 +84,7 @@ class Calendar(Node):
             whole = np.floor(time / MONTH)
             month = (whole.astype(np.int64) - 1970 * 12).astype("M8[M]")
             begins = month.astype("M8[s]")
-            gone = (time / MONTH - whole) * ((month + 1 - begins) / _A_DAY)
+            gone = _stretched(time - whole * MONTH, MONTH, _days_in(month))
         else:
             year = self.year_of(time)
             begins = (year.astype(np.int64) - 1970).astype("M8[Y]").astype("M8[s]")
@@ -104,6 +106,33 @@ class Calendar(Node):
     def days_into_year(self, time: Any) -> Any:
         """From 0 as the year begins, with the fraction."""
         return time - self.start_of(self.year_of(time))
+
+
+def _days_in(month: Any) -> Any:
+    return ((month + 1).astype("M8[D]") - month.astype("M8[D]")) / _A_DAY
+
+
+def _stretched(gone: Any, length: Any, other: Any) -> Any:
+    """The days into a month, in one of another length. Only its end stretches, so that a monthly
+    step keeps its day of the month up to the 28th."""
+    return np.minimum(gone, 27) + np.maximum(gone - 27, 0) * (other - 27) / (length - 27)
+
+
+def months_after(date: np.datetime64, months: Any) -> Any:
+    """The same day and time so many calendar months later; in a shorter month, its last day."""
+    month, day = date.astype("M8[M]"), date.astype("M8[D]")
+    later = month + np.asarray(months).astype("m8[M]")
+    last = (later + 1).astype("M8[D]") - 1
+    return np.minimum(later.astype("M8[D]") + (day - month), last) + (date - day)
+
+
+def as_axis(dates: NDArray[np.datetime64]) -> NDArray[np.datetime64]:
+    """In nanoseconds, which every version of xarray holds, if they reach that far."""
+    return dates.astype("M8[ns]") if fits_nanoseconds(dates) else dates
+
+
+def fits_nanoseconds(dates: NDArray[np.datetime64]) -> bool:
+    return not ((dates < np.datetime64("1678")) | (dates >= np.datetime64("2262"))).any()
 
 
 def _days_before(year: Any) -> Any:

@@ -35,7 +35,7 @@ class Ending(Extension):
         self.threshold = until if isinstance(until, Threshold) else None
         self.moment = Moments(until, "until") if is_moment(until) else None
         if not (self.idle or self.function or self.threshold or self.moment):
-            remedy = "Give 'idle', days(n), a Date, a calendar date, a Threshold or a function of the context"
+            remedy = "Give 'idle', days(n), a date, a Threshold or a function of the context"
             raise InputError("until", f"{until!r} is not a way to end", remedy)
 
     def engine_needs(self) -> Needs:

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from jaxsim.core._base.column import Columns
-from jaxsim.core._base.units import unit_days
 from jaxsim.core._builtin.until import Ending
 from jaxsim.core._model.component import Component
 from jaxsim.core._model.extension import Extension, declares_its_code
 from jaxsim.core._model.model import Model
 from jaxsim.core._model.outlook import Chunk
+from jaxsim.core._run.dates import Start, start_in_days, with_dates_placed
 from jaxsim.core._run.segments import Course
 from jaxsim.core._run.starting_tables import amend, ids_of
 from jaxsim.core._tables.user_tables import as_columns
@@ -70,19 +70,16 @@ class Split:
     """A course and its people, dealt out in turn to so many chunks. Everyone keeps their id, and
     so their draws.
 
-    Args:
-        start: in the model's unit.
-
     Attributes:
         ids: the founders'.
         numbered: they are 1, 2, 3, ...
     """
 
-    def __init__(self, course: Course, people: Any, start: float, chunks: int) -> None:
+    def __init__(self, course: Course, people: Any, start: Start, chunks: int) -> None:
         first, count = course.models[0], count_of(people)
         self._course, self._chunks = course, chunks
-        self._start = start * unit_days(first.unit, "unit")
-        self._people = _given(first, people)
+        self._start = start_in_days(first, start)
+        self._people = with_dates_placed(first, "people", _given(first, people), first.layout[0][1])
         if isinstance(people, Real):
             amend(first, {"people": self._people}, count, self._start)
         self.numbered, counted = "id" not in self._people, np.arange(1, count + 1, dtype=np.int32)

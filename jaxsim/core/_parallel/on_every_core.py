@@ -23,6 +23,7 @@ from jaxsim.core._parallel.lockstep import InStep, Meeting
 from jaxsim.core._parallel.runner import Runner, give_way
 from jaxsim.core._parallel.workers import Workers, at_once
 from jaxsim.core._run.capacity import Capacity
+from jaxsim.core._run.dates import Start
 from jaxsim.core._run.loop import ALONE
 from jaxsim.core._run.metadata import ModelFacts
 from jaxsim.core._run.result import Result, finished
@@ -67,7 +68,7 @@ def chunks_for(course: Course, people: Any, tables: Mapping[str, Any] | None) ->
 def in_chunks(
     course: Course,
     people: Any,
-    start: float,
+    start: Start,
     seed: int,
     capacity: Capacity,
     chunks: Chunks,

@@ -16,12 +16,12 @@ from numpy.typing import NDArray
 
 from jaxsim.core._base.device import default_device, on_accelerator
 from jaxsim.core._base.errors import SimulationError
-from jaxsim.core._base.units import unit_days
 from jaxsim.core._compiler.lowering import without_collection
 from jaxsim.core._compiler.passes.lanes import over_lanes
 from jaxsim.core._compiler.program import Program, wait_for
 from jaxsim.core._compiler.xla import on_device
 from jaxsim.core._model.model import Model
+from jaxsim.core._run.dates import date_shown
 from jaxsim.core._run.final_tables import user_ids
 from jaxsim.core._run.segments import Course
 from jaxsim.core._run.setup import Setup
@@ -81,11 +81,12 @@ class Leg(NamedTuple):
     def of(cls, course: Course, point: RunPoint, steps: int, most: int, pause: int | None) -> Leg:
         """From a point, with no more than so many steps and `most` stops."""
         every, end = course.every, course.ends[point.segment]
-        until = min(point.step + min(steps, every * (most - 2)), end, pause or end)
-        first = (point.step // every + 1) * every if point.records else 0
-        stops = np.append(np.arange(first, until, every), until).astype(np.int32)
+        until = min(point.step + min(steps, every.fewest * (most - 2)), end, pause or end)
+        first = point.step + 1 if point.records else 0
+        stops = np.append(every.between(first, until), until).astype(np.int32)
         is_new = (stops > point.step) | (not point.records)
-        kept = np.flatnonzero(is_new & ((stops % every == 0) | (stops == course.ends[-1])))
+        is_report = (stops < until) | (every.ends_at(until) or until == course.ends[-1])
+        kept = np.flatnonzero(is_new & is_report)
         padded = np.pad(stops, (0, most - stops.size), constant_values=-1)
         return cls(until, padded, kept, stops.size - 1)
 
@@ -324,6 +325,6 @@ def fault_of(setup: Setup, ctx: Context) -> SimulationError | None:
     if not (fault := int(ctx.fault)):
         return None
     model, who = setup.model, fault % 2**32
-    date = (setup.start + max(int(ctx.step) - 1, 0) * model.step) / unit_days(model.unit, "")
+    date = date_shown(model, setup.start + max(int(ctx.step) - 1, 0) * model.step)
     person = f", person {user_ids(setup.population, 'people', int(ctx.archive.size))[who]}"
-    return SimulationError(f"{model.unit} {date:g}{person if who else ''}: {fault_text(fault)}.")
+    return SimulationError(f"{date}{person if who else ''}: {fault_text(fault)}.")

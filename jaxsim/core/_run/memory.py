@@ -17,6 +17,7 @@ from jaxsim.core._base.device import default_device
 from jaxsim.core._base.errors import InputError
 from jaxsim.core._base.extras import extra
 from jaxsim.core._base.units import whole
+from jaxsim.core._run.dates import Start
 from jaxsim.core._run.segments import Course
 from jaxsim.core._run.setup import Setup, cells_in
 from jaxsim.core._run.starting_tables import MAX_ROWS
@@ -134,7 +135,7 @@ def bytes_in(tree: Any) -> int:
 
 def series_bytes(course: Course) -> int:
     """Of one run's series. For a run with no duration that is unknown, and counts as one report."""
-    reports = 1 if course.open_ended else course.ends[-1] // course.every + 2
+    reports = 1 if course.open_ended else course.ends[-1] // course.every.fewest + 2
     return 8 * reports * cells_in(course.models[0])
 
 
@@ -144,7 +145,7 @@ def run_bytes(setup: Setup, course: Course) -> int:
     return _COPIES * state + bytes_in((setup.model, setup.population.tables))
 
 
-def estimate(course: Course, people: Any, tables: Mapping[str, Any] | None, start: float) -> float:
+def estimate(course: Course, people: Any, tables: Mapping[str, Any] | None, start: Start) -> float:
     """`run_bytes` at the start, without making more than a few of a number of people."""
     is_count = isinstance(people, Real) and not tables
     if not is_count or whole(people, "people", 0, MAX_ROWS - 1) < 2 * PILOT:
@@ -153,7 +154,7 @@ def estimate(course: Course, people: Any, tables: Mapping[str, Any] | None, star
     return small + (large - small) * (float(people) / PILOT - 1)
 
 
-def check_room(course: Course, people: Any, tables: Mapping[str, Any] | None, start: float) -> None:
+def check_room(course: Course, people: Any, tables: Mapping[str, Any] | None, start: Start) -> None:
     """Refuse a lone run that is far too large. One that is near the limit may yet fit."""
     columns = [people[name] for name in people] if hasattr(people, "keys") else []
     count = people if isinstance(people, Real) else max(map(np.size, columns), default=0)

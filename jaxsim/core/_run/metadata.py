@@ -11,6 +11,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxsim.core._base.calendar import date_text
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._base.version import VERSION
 from jaxsim.core._model.model import Model
@@ -43,10 +44,16 @@ def described(
     ended_by: str,
     facts: ModelFacts | None = None,
 ) -> dict[str, Any]:
+    on_calendar = {}
+    if models[0].dated:
+        calendar = models[0].calendar
+        first, last = map(date_text, calendar.dates_of(dates[[0, -1]] * calendar.unit))
+        on_calendar = {"start_date": first, "end_date": last}
     return {
         "seed": seed,
         "start": float(dates[0]),
         "end": float(dates[-1]),
+        **on_calendar,
         "ended_by": ended_by,
         "unit": models[0].unit,
         "step_days": float(models[0].step),

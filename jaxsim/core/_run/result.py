@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxsim.core._base.calendar import as_axis, date_text
 from jaxsim.core._base.column import Column, Columns
 from jaxsim.core._base.errors import SimulationError
 from jaxsim.core._base.reprs import Summarised, output_text, some
@@ -19,6 +20,7 @@ from jaxsim.core._model.output import Output, Recent
 from jaxsim.core._run.final_tables import final_tables
 from jaxsim.core._run.loop import RunPoint, joined
 from jaxsim.core._run.metadata import described
+from jaxsim.core._run.periods import is_whole
 from jaxsim.core._run.segments import OPEN_STEPS, Course
 from jaxsim.core._run.setup import Setup
 from jaxsim.core._state.context import Context
@@ -29,11 +31,13 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-SERIES_FORMAT = 1
+SERIES_FORMAT, DATED_SERIES_FORMAT = 1, 2
+SHORT = "short_periods"  # an attribute of `time`: the reports that close a period early
 
 
 class Result(Summarised):
-    """The time series and final tables of one run. Dates are in the model's unit.
+    """The time series and final tables of one run. Dates are in the model's unit or, if the run
+    started on a calendar date, calendar dates.
 
     Attributes:
         seed: the run's seed.
@@ -50,12 +54,14 @@ class Result(Summarised):
         final: list[Context],
         dates: NDArray[np.float64],
         records: Mapping[str, NDArray[Any]],
+        ends_short: bool = False,
     ) -> None:
         model, ctx = models[0], final.pop()
         unit = unit_days(model.unit, "unit")
         self.seed, self.capacity = setup.seed, setup.capacities.reached
         self.tables = tuple(name for name, _ in model.layout if name != "archive")
         self._unit, self._dates = model.unit, dates / unit
+        self._calendar, self._ends_short = model.calendar if model.dated else None, ends_short
         ended_by = ENDINGS[int(ctx._ending)]
         self.metadata = described(models, self.seed, self._dates, ended_by, setup.facts)
         outputs = setup.facts.outputs.items()
@@ -88,12 +94,15 @@ class Result(Summarised):
 
     def _summary(self) -> tuple[str, Mapping[str, str]]:
         span = f"{self._unit}s {self._dates[0]:g} to {self._dates[-1]:g}"
+        if self._calendar is not None:
+            span = "{start_date} to {end_date}".format(**self.metadata)
         rows = {name: output_text(output) for name, (_, output, *_) in self._variables.items()}
         alive = self._variables["population"][3]
         if alive.any():
             rows["population"] = f"{alive[0]:,} people at the start, {alive[-1]:,} at the end"
         rows["(tables)"] = some(self.tables)
-        return f"Result: seed {self.seed}, {span}, {self._dates.size:,} reports", rows
+        reports = f"{self._dates.size:,} reports" + ", the last period short" * self._ends_short
+        return f"Result: seed {self.seed}, {span}, {reports}", rows
 
     def plot(self, *names: str) -> Figure:
         """These outputs against time; by default, as many as fit. One run has no interval: for
@@ -102,10 +111,23 @@ class Result(Summarised):
 
         return series(self.series, *names)
 
+    def _shown(self, dates: NDArray[np.float64]) -> NDArray[Any]:
+        """Dates in the model's unit, as the user sees them."""
+        calendar = self._calendar
+        return dates if calendar is None else calendar.dates_of(dates * calendar.unit)
+
+    def _axis(self, dates: NDArray[np.float64]) -> NDArray[Any]:
+        return dates if self._calendar is None else as_axis(self._shown(dates))
+
     def _labelled(self) -> tuple[dict[str, Any], dict[str, Any] | None]:
         """Each variable's values, labels and attributes; and the labels of every axis, if the
         variables agree on them."""
-        parts = {name: _labelled(*given) for name, given in self._variables.items()}
+        distinct = {id(dates): dates for _, _, dates, _ in self._variables.values()}
+        axes = {key: self._axis(dates) for key, dates in distinct.items()}
+        parts = {
+            name: _labelled(axis, output, axes[id(dates)], values)
+            for name, (axis, output, dates, values) in self._variables.items()
+        }
         coords = {axis: labels for _, own, _ in parts.values() for axis, labels in own.items()}
         agree = all(
             labels is coords[axis] or list(labels) == list(coords[axis])
@@ -116,10 +138,15 @@ class Result(Summarised):
 
     @cached_property
     def series(self) -> xr.Dataset:
-        """Every output at each report time. A tally counts the events since the report before."""
+        """Every output at each report time. A tally counts the events since the report before.
+
+        If the last period is shorter than `report_every`, its end is listed in
+        `series["time"].attrs["short_periods"]`.
+        """
         import xarray as xr
 
-        attrs = {**self.metadata, "jaxsim_format": SERIES_FORMAT}
+        layout = SERIES_FORMAT if self._calendar is None else DATED_SERIES_FORMAT
+        attrs = {**self.metadata, "jaxsim_format": layout}
         del attrs["components"]
         parts, coords = self._labelled()
         if coords is not None:
@@ -130,8 +157,9 @@ class Result(Summarised):
             arrays = (xr.DataArray(v, own, attrs=about) for v, own, about in parts.values())
             aligned = xr.align(*arrays, join="outer")
             series = xr.Dataset(dict(zip(parts, aligned, strict=True)), attrs=attrs)
-        for axis, *_ in self._variables.values():
+        for axis, *_ in self._variables.values() if self._calendar is None else ():
             series[axis].attrs["units"] = self._unit
+        mark_short(series, series["time"].values[-1:] if self._ends_short else [])
         return series
 
     @property
@@ -153,10 +181,12 @@ class Result(Summarised):
             if column.labels and column.name in columns:
                 labels = pd.Index(column.labels)
                 columns[column.name] = pd.Categorical.from_codes(columns[column.name], labels)
+            elif column.is_time and column.name in columns:
+                columns[column.name] = self._shown(columns[column.name])
         return pd.DataFrame(columns)
 
     def arrays(self, name: str) -> Columns:
-        """A table as NumPy arrays, with labelled columns as codes."""
+        """A table as NumPy arrays, with labelled columns as codes and dates as numbers."""
         if name not in self.tables:
             raise KeyError(f"this run has no table '{name}'; it has {', '.join(self.tables)}")
         return dict(self._converted()._tables[name])
@@ -173,13 +203,28 @@ def finished(setup: Setup, course: Course, reached: list[RunPoint]) -> Result:
     if course.open_ended and not int(end.ctx._ending):
         remedy = "Give a `duration`, or an `until` that will be met"
         raise SimulationError(f"the run had not ended after {OPEN_STEPS:,} steps. {remedy}.")
-    last = max(setup.start + int(end.ctx.step) * step, float(end.ctx._clock))
-    dates = setup.start + np.arange(0, course.ends[-1], course.every) * step
+    steps = int(end.ctx.step)
+    last = max(setup.start + steps * step, float(end.ctx._clock))
+    taken = (last - setup.start) / step
+    ends_short = not (is_whole(taken) and course.every.ends_at(round(taken)))
+    dates = setup.start + course.every.between(0, min(course.ends[-1], steps + 2)) * step
     dates = np.append(dates[dates < last - SLACK * step], last)
     records = {n: np.concatenate([r[: dates.size - 1], r[-1:]]) for n, r in joined(end).items()}
     final = [end.ctx]
     del end
-    return Result(course.models, setup, final, dates, records)
+    return Result(course.models, setup, final, dates, records, ends_short)
+
+
+def mark_short(series: xr.Dataset, ends: Any) -> None:
+    """Note the times that close a short period. A file's attribute can hold a date only as text."""
+    if (times := np.unique(ends)).size:
+        is_dated = times.dtype.kind == "M"
+        series["time"].attrs[SHORT] = list(map(date_text, times)) if is_dated else times.tolist()
+
+
+def short_periods(time: xr.DataArray) -> NDArray[np.bool_]:
+    """[times] which of an axis's reports close a short period."""
+    return np.isin(time.values, np.array(time.attrs.get(SHORT, []), time.dtype))
 
 
 def _labelled(

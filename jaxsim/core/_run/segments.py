@@ -16,18 +16,19 @@ import numpy as np
 
 from jaxsim.core._base.errors import InputError
 from jaxsim.core._base.pytree import are_equal
-from jaxsim.core._base.units import YEAR, Duration, in_days, number, unit_days, whole
+from jaxsim.core._base.units import Duration, as_duration, in_days, whole
 from jaxsim.core._base.user_arrays import named_levels
 from jaxsim.core._builtin.moments import check_moments
 from jaxsim.core._builtin.until import Ending
 from jaxsim.core._model.model import Model
 from jaxsim.core._model.outlook import Outlook
 from jaxsim.core._run.capacity import Capacity
+from jaxsim.core._run.dates import Start, check_years, for_start, start_date, start_in_days
+from jaxsim.core._run.periods import MAX_STEPS, Periods, check_length, steps_in_turn
+from jaxsim.core._run.periods import steps_in as steps_in
 from jaxsim.core._run.setup import Setup
 from jaxsim.core._step.start import stale_risks
 
-_MAX_STEPS = 10**9
-_MAX_YEARS = 3_000_000
 OPEN_STEPS = 100_000  # the most that a run with no duration may take
 
 
@@ -37,30 +38,38 @@ class Course:
 
     Attributes:
         segments: each model, with its steps.
-        every: the steps between reports.
+        every: the periods between reports.
         may_stop: it has an `until`.
         open_ended: it has nothing else to end it.
     """
 
     segments: Sequence[tuple[Model, int]]
-    every: int
+    every: Periods
     may_stop: bool
     open_ended: bool
 
     @classmethod
     def of(
-        cls, model: Any, duration: Duration | None, report_every: Duration | None, until: Any
+        cls,
+        model: Any,
+        duration: Duration | None,
+        report_every: Duration | None,
+        until: Any,
+        start: Start = 0.0,
     ) -> Course:
         """From the arguments of `simulate`."""
         open_ended = until is not None and duration is None and isinstance(model, Model)
-        if open_ended and isinstance(until, Duration):
-            _check_length(until.days, "until")
-        segments = [(model, OPEN_STEPS)] if open_ended else segments_of(model, duration)
+        if open_ended and (length := as_duration(until)):
+            check_length(length.days, "until")
+        date = start_date(start)
+        segments = [(model, OPEN_STEPS)] if open_ended else segments_of(model, duration, date)
+        segments = [(for_start(each, start), steps) for each, steps in segments]
         if until is not None:
             segments = [(each.with_components(Ending(until)), steps) for each, steps in segments]
-        every = Duration(float(segments[0][0].step)) if report_every is None else report_every
-        stride = steps_in(segments[0][0], every, "report_every", least=1)
-        return cls(segments, stride, until is not None, open_ended)
+        every = Periods(1)
+        if report_every is not None:
+            every = Periods.of(segments[0][0], report_every, "report_every", date, least=1)
+        return cls(segments, every, until is not None, open_ended)
 
     @property
     def models(self) -> list[Model]:
@@ -83,7 +92,7 @@ class Course:
         shapes = [(np.shape(leaf), leaf.dtype) for leaf in leaves]
         return structure, shapes, float(self.models[0].step), self.ends, self.every
 
-    def foresee(self, people: Any, tables: Mapping[str, Any] | None, start: float) -> None:
+    def foresee(self, people: Any, tables: Mapping[str, Any] | None, start: Start) -> None:
         """Refuse the settings that could never apply to this whole population and these dates."""
         check_outlook(self.segments, people, tables, start)
 
@@ -91,7 +100,7 @@ class Course:
         self,
         people: Any,
         tables: Mapping[str, Any] | None,
-        start: float,
+        start: Start,
         seed: int,
         capacity: Capacity = None,
         max_capacity: Capacity = None,
@@ -108,29 +117,10 @@ class Course:
         return setup
 
 
-def steps_in(model: Model, length: Duration, where: str, *, least: int = 0) -> int:
-    """A length of time as a whole number of the model's steps. Any other is refused."""
-    steps = in_days(length, where) / float(model.step)
-    if where != "report_every":  # which may be far longer than the run, to report only its end
-        _check_length(length.days, where)
-    if (
-        steps > _MAX_STEPS + 1
-        or abs(steps - round(steps)) > 1e-6
-        or not least <= round(steps) <= _MAX_STEPS
-    ):
-        remedy = f"Give a whole number of steps from {least} to {_MAX_STEPS:,}"
-        raise InputError(where, f"it is {steps:g} steps long", remedy)
-    return round(steps)
-
-
-def _check_length(days: float, where: str) -> None:
-    if not abs(days) <= _MAX_YEARS * YEAR:
-        remedy = f"Check its unit, and give at most {_MAX_YEARS:,} years"
-        raise InputError(where, f"it is {days / YEAR:,.10g} years long", remedy)
-
-
 def segments_of(
-    model: Model | Sequence[tuple[Model, Duration]], duration: Duration | None
+    model: Model | Sequence[tuple[Model, Duration]],
+    duration: Duration | None,
+    date: np.datetime64 | None = None,
 ) -> list[tuple[Model, int]]:
     if isinstance(model, Model) == (duration is None):
         remedy = "Give a model and a duration, or only a list of (model, duration) pairs"
@@ -155,31 +145,36 @@ def segments_of(
             cause = "its clock, components, columns or outputs differ from the first segment's"
             remedy = "Keep the same components and change their parameters, to 0 if need be"
             raise InputError(f"segment {position}", cause, remedy)
-    segments = [(m, steps_in(m, length, "duration")) for m, length in pairs]
-    whole(sum(steps for _, steps in segments), "the run's steps", 0, _MAX_STEPS)
-    _check_length(sum(length.days for _, length in pairs), "duration")
-    return segments
+    models, lengths = zip(*pairs, strict=True)
+    steps = steps_in_turn(models[0], lengths, date)
+    whole(sum(steps), "the run's steps", 0, MAX_STEPS)
+    check_length(sum(in_days(length, "duration") for length in lengths), "duration")
+    return list(zip(models, steps, strict=True))
 
 
 def check_spans(segments: Sequence[tuple[Model, int]], start: float) -> None:
-    """Refuse a run, from `start` days, that outlasts what its components were given."""
+    """Refuse a run, from `start` days, that outlasts what its components were given or could
+    misread their moments."""
     end = start
     for model, steps in segments:
         end += steps * float(model.step)
+        check_moments(model, start)
+        if model.dated:
+            check_years(model, start, end)
         for extension in model._extensions:
             extension.check_dates(model, start, end)
 
 
 def check_outlook(
-    segments: Sequence[tuple[Model, float]], people: Any, tables: Any, start: float
+    segments: Sequence[tuple[Model, float]], people: Any, tables: Any, start: Start
 ) -> None:
     """Show each component the run, from the arguments of `simulate` and the segments' steps.
 
     It takes the whole population, and so is not for a chunk or a sample of it.
     """
     unit, step = segments[0][0].unit, float(segments[0][0].step)
-    first = start = number(start, "start") * unit_days(unit, "unit")
-    end = start + step * sum(steps for _, steps in segments)
+    first = begins = start_in_days(segments[0][0], start)
+    end = begins + step * sum(steps for _, steps in segments)
     columns = list(people.keys()) if hasattr(people, "keys") else []
     size: Any = np.size(people[columns[0]]) if columns else people
     founders = float(size) if isinstance(size, Real) and not size < 0 else math.inf
@@ -187,8 +182,8 @@ def check_outlook(
     given = {*columns, *named_levels(people), *(tables if isinstance(tables, Mapping) else ())}
     before: dict[str, Any] = {}
     for model, steps in segments:
-        outlook = Outlook(unit, start, first, end, founders, most, given, model.calendar)
-        check_moments(model, start)
+        outlook = Outlook(unit, begins, first, end, founders, most, given, model.calendar)
+        check_moments(model, begins)
         for extension in model._extensions:
             if not are_equal(extension, before.get(extension.name)):
                 extension.check_outlook(model, outlook)

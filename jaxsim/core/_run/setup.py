@@ -10,16 +10,15 @@ from typing import Any, TypeVar
 
 import jax
 import numpy as np
-from jax.core import Tracer
 from numpy.typing import NDArray
 
 from jaxsim.core._base.column import Columns
-from jaxsim.core._base.errors import InputError
-from jaxsim.core._base.units import number, unit_days, whole
+from jaxsim.core._base.units import whole
 from jaxsim.core._compiler.xla import on_device
 from jaxsim.core._model.model import IDENTITY, Model
 from jaxsim.core._model.work_lists import CHANGED
 from jaxsim.core._run.capacity import Capacities, Capacity, storage_for
+from jaxsim.core._run.dates import Start, start_in_days
 from jaxsim.core._run.metadata import ModelFacts
 from jaxsim.core._run.starting_tables import is_alive, load_tables
 from jaxsim.core._state.context import Context
@@ -31,7 +30,6 @@ T = TypeVar("T")
 _SMALL = 4096
 _WORTH_KEEPING = 2**16  # rows of people; a larger run takes far longer than filling its tables
 MAX_SEED = 2**63 - 1
-_FURTHEST = 1e11  # steps from date 0, where a float64 still tells 45,000 moments in each apart
 
 
 class Setup:
@@ -47,7 +45,7 @@ class Setup:
         models: Sequence[Model],
         people: Any,
         tables: Mapping[str, Any] | None,
-        start: float,
+        start: Start,
         seed: int,
         capacity: Capacity = None,
         max_capacity: Capacity = None,
@@ -165,17 +163,6 @@ class Setup:
 
         blank, structure = jax.tree.flatten(self.blank())
         return jax.tree.unflatten(structure, list(map(into, jax.tree.leaves(old), blank)))
-
-
-def start_in_days(model: Model, start: float) -> float:
-    """From a date in the model's unit, at which the clock must be able to resolve a step."""
-    unit = unit_days(model.unit, "unit")
-    days = number(start, "start") * unit
-    if days and not isinstance(model.step, Tracer) and abs(days) > _FURTHEST * model.step:
-        cause = f"at {model.unit} {start:g}, the clock cannot resolve a step of {model.step:g} days"
-        remedy = f"Give a date in {model.unit}s, within {_FURTHEST * model.step / unit:.3g} of 0"
-        raise InputError("start", cause, remedy)
-    return days
 
 
 def cells_in(model: Model) -> int:

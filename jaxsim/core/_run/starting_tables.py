@@ -15,6 +15,7 @@ from jaxsim.core._base.errors import InputError, caution, did_you_mean, refuse_r
 from jaxsim.core._base.units import OLDEST, YEAR, unit_days, whole
 from jaxsim.core._base.user_arrays import in_years, real_array
 from jaxsim.core._model.model import Model
+from jaxsim.core._run.dates import date_shown, with_dates_placed
 from jaxsim.core._tables.table import no_ages
 from jaxsim.core._tables.user_tables import as_columns, check_unused_index, codes_of, holds_labels
 
@@ -68,6 +69,7 @@ def load_tables(
     is_count = isinstance(people, Real)
     count = whole(people, "people", 0, MAX_ROWS - 1) if is_count else 0
     given["people"] = {} if is_count else as_columns("people", people, layout["people"])
+    given = {n: with_dates_placed(model, n, own, layout.get(n, ())) for n, own in given.items()}
     amend(model, given, count if is_count else None, start)
     if unknown := (given.keys() - layout.keys()) | (tables.keys() & {"people"}):
         name = min(unknown, key=str)
@@ -96,9 +98,11 @@ def load_tables(
     for name, columns in layout.items():
         for column in (c for c in columns if c.is_time and c.name in coded[name]):
             dates = coded[name][column.name]
-            cause = f"{column.name} {{date:g}} is after the run starts at {start / unit:g}"
             if (late := dates > start + 1e-6)[1:].any():
-                refuse(name, late, cause, "Correct it, or start later", date=dates / unit)
+                both = (date_shown(model, each) for each in (dates[1:][late[1:]][0], start))
+                date, begins = (text.removeprefix(f"{model.unit} ") for text in both)
+                cause = f"{column.name} {date} is after the run starts at {begins}"
+                refuse(name, late, cause, "Correct it, or start later")
             np.minimum(dates, start, out=dates)
     people = coded["people"]
     # Where nothing can write to it, one value stands for a whole column and saves its memory.
@@ -144,9 +148,6 @@ def _doubt_ages(born: NDArray[np.float64], died: NDArray[np.float64], start: flo
 
 def _numbers(table: str, name: str, values: NDArray[Any]) -> NDArray[np.float64]:
     where = f"{table} table, column '{name}'"
-    if values.dtype.kind == "M":
-        remedy = "Give numbers in the model's unit, as `start` is, such as 1990.5 for years"
-        raise InputError(where, "it is not numeric, but holds calendar dates", remedy)
     try:
         return real_array(values, where)
     except InputError as error:

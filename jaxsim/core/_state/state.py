@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxsim.core._base.calendar import Calendar
 from jaxsim.core._base.hashed_text import code_for, hashed, text_of
 from jaxsim.core._base.pytree import Node, PyTree
 from jaxsim.core._hook_checks.returned_values import must_use
@@ -69,6 +70,8 @@ class Storage:
 class State(Node):
     keeps_arguments = False
     static = ("_storage", "_width", "_room", "_tracing")
+    # Only from `init` on a calendar date, whose caller goes on with a model that has none.
+    _calendar: Calendar | None = None
 
     def __init__(
         self, model: Model, capacity: Mapping[str, int], storage: Storage, seed: int, start: float

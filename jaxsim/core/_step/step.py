@@ -264,6 +264,8 @@ def bound_to(model: Model, ctx: Context) -> Context:
     """The context as components see it inside a step."""
     if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
         raise SimulationError("Dates need float64. Call this inside `with jax.enable_x64():`.")
+    if ctx._calendar is not None:
+        model = model.replace(_calendar=ctx._calendar)
     return jax.tree.map(jnp.asarray, ctx.replace(model=model, _tracing=Tracing()))
 
 

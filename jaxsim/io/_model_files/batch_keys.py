@@ -7,7 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from jaxsim.core import Component, Duration, InputError
+from jaxsim.core import Component, InputError
+from jaxsim.core._builtin.moments import When
 from jaxsim.core._files.csv import FileTable
 from jaxsim.core._files.text import shown
 from jaxsim.io._files.inputs import Inputs, names_a_table
@@ -15,7 +16,7 @@ from jaxsim.io._files.yaml import Entry
 from jaxsim.io._model_files.type_hints import UNANNOTATED
 from jaxsim.io._model_files.values import Reader
 
-_HINTS = {"run_in": Duration, "chunks": int, "keep": str | Sequence[str]}
+_HINTS = {"run_in": When, "chunks": int, "keep": str | Sequence[str]}
 OF_BATCH = ("scenarios", "draws", *_HINTS)
 
 

@@ -15,9 +15,10 @@ from jaxsim.core import Component, InputError, Model, Result, init, report, simu
 from jaxsim.core._base.errors import RowError
 from jaxsim.core._base.reprs import brief
 from jaxsim.core._base.units import whole
+from jaxsim.core._run.dates import for_start, start_date, start_in_days
 from jaxsim.core._run.memory import PILOT
-from jaxsim.core._run.segments import check_spans, steps_in
-from jaxsim.core._run.setup import start_in_days
+from jaxsim.core._run.periods import steps_in
+from jaxsim.core._run.segments import check_spans
 from jaxsim.core._run.starting_tables import MAX_ROWS, load_tables
 from jaxsim.io._files import yaml_words
 from jaxsim.io._files.arguments import check_keys, restated
@@ -83,8 +84,9 @@ class ModelFile:
         """Start a run and trace one step, to find faults that show only then. It takes seconds."""
         start = self._run.get("start", 0.0)
         with self._placing_errors(), jax.enable_x64(True):
-            ctx = init(self.model, self._people, start=start, tables=self._tables)
-            jax.eval_shape(lambda model, ctx: report(model, step(model, ctx)), self.model, ctx)
+            model = for_start(self.model, start)
+            ctx = init(model, self._people, start=start, tables=self._tables)
+            jax.eval_shape(lambda model, ctx: report(model, step(model, ctx)), model, ctx)
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -125,8 +127,10 @@ class ModelFile:
                 raise people.unexpected("a number of people from 0 up")
         else:
             given = {"people": people, **given}
+        with self._placing_errors():
+            dated = start_date(self._run.get("start", 0.0)) is not None
         for name, entry in given.items():
-            self._starting[name] = read_starting(entry, layout[name], reader, inputs)
+            self._starting[name] = read_starting(entry, layout[name], reader, inputs, dated=dated)
         self._tables = {name: table.rows for name, table in self._starting.items()}
         if "people" in self._tables:
             self._people = self._tables.pop("people")
@@ -135,17 +139,18 @@ class ModelFile:
         if self._run.get("duration") is None and self._run.get("until") is None:
             cause = "the length of the run is not given"
             raise InputError("duration", cause, "Add `duration: 10 years`, or `until`")
+        given, steps = self._run.get("start", 0.0), {}
+        model, start = for_start(self.model, given), start_in_days(self.model, given)
         for key, least in (("duration", 0), ("report_every", 1)):
-            if self._run.get(key) is not None:
-                steps_in(self.model, self._run[key], key, least=least)
-        start = start_in_days(self.model, self._run.get("start", 0.0))
+            if (length := self._run.get(key)) is not None:
+                steps[key] = steps_in(model, length, key, least=least, date=start_date(given))
         people = self._people
         if isinstance(people, int) and not self._tables:
             # A few show any fault, and so many may not fit in memory.
             people = min(whole(people, "people", 0, MAX_ROWS - 1), PILOT)
-        load_tables(self.model, people, self._tables, start)
+        load_tables(model, people, self._tables, start)
         if self._run.get("until") is None:
-            check_spans([(self.model, steps_in(self.model, self._run["duration"], ""))], start)
+            check_spans([(model, steps["duration"])], start)
 
     @contextmanager
     def _placing_errors(self) -> Iterator[None]:

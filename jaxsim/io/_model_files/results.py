@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxsim.core import InputError, Result
 from jaxsim.core._base.errors import caution
+from jaxsim.core._run.result import mark_short, short_periods
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -48,7 +49,12 @@ def combine(results: Iterable[Result]) -> xr.Dataset:
     for name, absent in _ENDINGS.items():
         if any(name in run.attrs for run in runs):
             stacked[name] = ("seed", [run.attrs.get(name, absent) for run in runs])
-    if "end" in stacked and "units" in stacked["time"].attrs:
+    mark_short(stacked, np.concatenate([r["time"].values[short_periods(r["time"])] for r in runs]))
+    if all("end_date" in run.attrs for run in runs):
+        ends = np.array([run.attrs["end_date"] for run in runs], stacked["time"].dtype)
+        stacked["end"] = ("seed", ends)
+        stacked.attrs.pop("end_date", None)
+    elif "end" in stacked and "units" in stacked["time"].attrs:
         stacked["end"].attrs["units"] = stacked["time"].attrs["units"]
     return stacked
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -25,12 +26,15 @@ class StartingTable:
 
 
 def read_starting(
-    entry: Entry, declared: Sequence[Column], reader: Reader, inputs: Inputs
+    entry: Entry, declared: Sequence[Column], reader: Reader, inputs: Inputs, *, dated: bool
 ) -> StartingTable:
-    """A table whose columns are read as the model declares them."""
+    """A table whose columns are read as the model declares them. In a `dated` run, those of time
+    may hold calendar dates."""
     # Labels are always text, or the labels 1 and 2 would be taken for the codes of others.
     types: dict[str, type] = {"id": float, "age": float}
     types |= {column.name: str if column.labels else float for column in declared}
+    times = [column.name for column in declared if dated and column.is_time]
+    types = {name: kind for name, kind in types.items() if name not in times}
     if names_a_table(entry):
         table = inputs.table(entry, types)
         return StartingTable(entry, table.frame, table.place_of)
@@ -42,7 +46,8 @@ def read_starting(
         if len(items) != len(first):
             cause = f"it has {len(items)} values and the first column has {len(first)}"
             raise entry.as_mapping()[name].error(cause, "Give every column one value per row")
-        values = (reader.read(item, hints[types.get(name)]) for item in items)
+        hint = float | datetime.date | None if name in times else hints[types.get(name)]
+        values = (reader.read(item, hint) for item in items)
         column = [math.nan if value is None else value for value in values]
         rows[name] = np.array(column, None if name in types else object)
     return StartingTable(entry, rows, lambda row: f"{entry.where}, row {row + 1}")

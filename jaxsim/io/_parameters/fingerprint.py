@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import datetime
 import dis
 import functools
 import hashlib
@@ -87,6 +88,8 @@ def _members(value: Any, held: bool) -> list[Any]:
         items = np.ravel(value).tolist()
         is_text = isinstance(value, int) or all(isinstance(item, str) for item in items)
         return [np.array(value, str)] if is_text else items
+    if isinstance(value, datetime.date | datetime.timedelta):
+        return [str(value)]
     if isinstance(value, bytes):
         return [hashlib.sha256(value).hexdigest()]
     if hasattr(value, "to_dataframe") and hasattr(value, "dims"):  # xarray

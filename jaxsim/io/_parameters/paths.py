@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import hashlib
 import inspect
 import itertools
@@ -13,8 +14,10 @@ import numpy as np
 import pandas as pd
 
 from jaxsim.core import InputError, Model
+from jaxsim.core._base.calendar import calendar_date
 from jaxsim.core._base.errors import did_you_mean
 from jaxsim.core._base.pytree import Made, remade_with, settings_of
+from jaxsim.core._base.units import Date
 from jaxsim.io._parameters.slots import Slot, slot_of
 
 Key = str | int
@@ -149,12 +152,16 @@ def digest(value: object) -> str:
     def parts(value: Any) -> Iterator[bytes]:
         if isinstance(value, pd.DataFrame):
             value = dict(value.items())
+        if isinstance(value, Date) and calendar_date(value.date) is not None:
+            value = value.date
         if isinstance(value, Made):
             value = [type(value).__name__, *getattr(value, "_made", ())]
         if isinstance(value, pd.Series) and value.dtype.kind in "biuf":
             value = np.asarray(value, float)
         if isinstance(value, pd.Series):
             yield pd.util.hash_pandas_object(value.astype(str), index=False).to_numpy().tobytes()
+        elif isinstance(value, datetime.date | np.datetime64):
+            yield str(value).encode()
         elif (slot := slot_of(value, (), None)) is not None:
             yield slot.values.astype("<f4").tobytes() + slot.unit.encode()
         elif isinstance(value, str | bool):

@@ -11,9 +11,8 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from jaxsim.core import Context, InputError, Model, SimulationError, init
-from jaxsim.kit.inputs import number
 from jaxsim.kit.runs import Program, bound_to, fault_text, running_step
-from jaxsim.kit.time import unit_days
+from jaxsim.kit.time import Start, for_start, start_in_days
 from jaxsim.mosquito._day.biting import biting_of, hosts_of
 from jaxsim.mosquito._day.bloodmeal import Bloodmeal
 from jaxsim.mosquito._mosquitoes.cohorts import Linear
@@ -101,7 +100,7 @@ class Conditions(NamedTuple):
 
 
 def conditions(
-    model: Model, people: Any, start: float, days: int, where: str, *, onward: bool = False
+    model: Model, people: Any, start: Start, days: int, where: str, *, onward: bool = False
 ) -> Conditions:
     """After so many days of a run."""
     if not isinstance(model, Model) or not (only(model, Humans) and only(model, Bloodmeal)):
@@ -110,7 +109,8 @@ def conditions(
     if len(places.site) > 2 * MAX_SITES or len(places.stratum) > MAX_SITES:
         cause = f"it takes up to {MAX_SITES:,} strata, and twice as many patches and habitats"
         raise InputError(where, cause, "Use a coarser landscape")
-    first = number(start, f"{where}(start=)") * unit_days(model.unit, "unit")
+    model = for_start(model, start)
+    first = start_in_days(model, start)
     last = first + days + 1  # with the day that it describes
     model.plugin(LANDSCAPE).check_dates(model, first, last)
     with jax.enable_x64(True):

@@ -10,14 +10,15 @@ import xarray as xr
 from jaxsim.core import Duration, InputError, Model
 from jaxsim.kit.inputs import Frame, names_wrong_types
 from jaxsim.kit.runs import steps_in
+from jaxsim.kit.time import Start, start_date
 from jaxsim.mosquito._analysis.day_matrices import Conditions, conditions
 from jaxsim.mosquito._slots.part import LANDSCAPE
 
 
-def _then(name: str, model: Model, people: Any, after: Duration | None, start: float) -> Conditions:
+def _then(name: str, model: Model, people: Any, after: Duration | None, start: Start) -> Conditions:
     if isinstance(people, Duration):
         raise InputError(name, "its second argument is the people", "Write after=days(n)")
-    days = 0 if after is None else steps_in(model, after, f"{name}(after=)")
+    days = 0 if after is None else steps_in(model, after, f"{name}(after=)", date=start_date(start))
     then = conditions(model, people, start, days, name, onward=name == "r0")
     if not days and not any(vector.adults.any() for vector in then.vectors.values()):
         remedy = "Give starting adults, Equilibrium, or `after` so that they can emerge"
@@ -27,7 +28,7 @@ def _then(name: str, model: Model, people: Any, after: Duration | None, start: f
 
 @names_wrong_types
 def vectorial_capacity(
-    model: Model, people: int | Frame = 0, *, after: Duration | None = None, start: float = 0.0
+    model: Model, people: int | Frame = 0, *, after: Duration | None = None, start: Start = 0.0
 ) -> xr.DataArray:
     """The infectious bites that end up in each patch, from all the mosquitoes that bite one fully
     infectious person in another for a day. Species add up.
@@ -48,7 +49,7 @@ def vectorial_capacity(
 
 @names_wrong_types
 def r0(
-    model: Model, people: int | Frame = 0, *, after: Duration | None = None, start: float = 0.0
+    model: Model, people: int | Frame = 0, *, after: Duration | None = None, start: Start = 0.0
 ) -> float:
     """The people infected by one, a generation later, where nobody else is. With vector control
     in the model it is the controlled number; `MassTreatment` does not count. The arguments are

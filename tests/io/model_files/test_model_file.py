@@ -45,7 +45,7 @@ def test_a_file_of_format_1_opens():
         ("step:", "stepp:", "yaml:3, stepp: .*meant 'step'"),
         ("1 month", "0 days", "yaml:3, step: 0 days is too short"),
         ("start: 2000", "unit: yr", "yaml:4, unit: 'yr' is not a unit"),
-        ("2000", "2000-01-01", "yaml:4, start: .*Give a number"),
+        ("2000", "2000-02-30", "yaml:4, start: .*Give a number"),
         ("5 years", "5 days", "yaml:5, duration: it is 0.16.* steps long"),
         ("duration: 5 years\n", "", "length of the run"),
         ("1-2", "1-1,000", "yaml:7, seeds: .*thousands mark"),
