@@ -17,15 +17,17 @@ from jaxsim.core import (
     Rate,
     Result,
     SimulationError,
+    Tabulated,
     Threshold,
     Weibull,
     days,
     months,
     simulate,
+    weeks,
     years,
 )
 
 __all__ = ["CapacityError", "Census", "Column", "Date", "Exponential", "Gamma", "Gompertz"]
 __all__ += ["InputError", "LogNormal", "Lookup", "Model", "Probability", "Quantiles", "Rate"]
 __all__ += ["Result", "SimulationError", "Threshold", "Weibull", "days", "months", "simulate"]
-__all__ += ["years"]
+__all__ += ["Tabulated", "weeks", "years"]

@@ -2,7 +2,7 @@
 
 from jaxsim.core._base.column import Column
 from jaxsim.core._base.errors import CapacityError, InputError, SimulationError
-from jaxsim.core._base.units import Date, Duration, days, months, years
+from jaxsim.core._base.units import Date, Duration, days, months, weeks, years
 from jaxsim.core._base.version import VERSION
 from jaxsim.core._builtin.census import Census
 from jaxsim.core._builtin.threshold import Threshold
@@ -24,7 +24,8 @@ from jaxsim.core._rates.distributions import (
 )
 from jaxsim.core._rates.lookup import Lookup
 from jaxsim.core._rates.rate import Probability, Rate
-from jaxsim.core._rates.schedule import schedule
+from jaxsim.core._rates.scheduling import schedule
+from jaxsim.core._rates.tabulated import Tabulated
 from jaxsim.core._run.result import Result
 from jaxsim.core._simulate import init, simulate
 from jaxsim.core._state.callbacks import Call
@@ -38,4 +39,4 @@ __all__ += ["Draws", "Due", "Duration", "Entered", "Event", "Exponential", "Gamm
 __all__ += ["Hazard", "InputError", "Leaving", "Left", "LogNormal", "Lookup", "Model", "Notice"]
 __all__ += ["On", "Output", "Plan", "Probability", "Quantiles", "Rate", "Result", "Risk", "Rows"]
 __all__ += ["SimulationError", "Threshold", "Weibull", "days", "init", "jit", "months", "report"]
-__all__ += ["schedule", "simulate", "step", "years"]
+__all__ += ["Tabulated", "schedule", "simulate", "step", "weeks", "years"]

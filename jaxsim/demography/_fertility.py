@@ -38,6 +38,7 @@ from jaxsim.kit import Needs, Node
 from jaxsim.kit.inputs import number
 from jaxsim.kit.people import IDENTITY, SEX, Columns, refuse, time_column
 from jaxsim.kit.rates import AGE, Grid, Rates, child_identity
+from jaxsim.kit.tables import Numbers, columns_read, looked_up, number_or_table
 from jaxsim.kit.time import in_days
 
 _WHERE = "Fertility(rates=)"
@@ -73,7 +74,8 @@ class Fertility(Demographic):
     Args:
         rates: a `Rate` by age, year, `parity` and any other people columns, ending in a band of
             0; or a hazard by age. The highest parity also serves those above it.
-        male_share: the probability that a newborn is male. The default is SOCSIM's.
+        male_share: the probability that a newborn is male, which may vary with the mother. The
+            default is SOCSIM's.
         min_interval: the shortest time between births. By default there is none, whereas
             SOCSIM's `bint` is 9 months.
         compensate: raise the rates to make up for `min_interval`, so that they are realised.
@@ -88,12 +90,12 @@ class Fertility(Demographic):
         self,
         rates: Rates,
         *,
-        male_share: float = 0.5112,
+        male_share: Numbers = 0.5112,
         min_interval: Duration | None = None,
         compensate: bool = True,
         fmult: InheritedFertility | None = None,
     ) -> None:
-        self.male_share = number(male_share, "Fertility(male_share=)", 0, 1)
+        self.male_share = number_or_table(male_share, "Fertility(male_share=)", 1)
         self.min_interval = 0.0
         if min_interval is not None:
             self.min_interval = in_days(min_interval, "Fertility(min_interval=)", least=0)
@@ -121,10 +123,10 @@ class Fertility(Demographic):
     def columns(self) -> Sequence[Column]:
         own = [Column("parity", default=0, least=0), time_column("last_birth")]
         own += [Column("fmult", float, default=np.nan, least=0)] if self.fmult else []
-        return [SEX, *traits(self.rates.reads), MOTHER, FATHER, *own]
+        return [SEX, *traits([*self.rates.reads, *self.reads()]), MOTHER, FATHER, *own]
 
     def reads(self) -> Sequence[str]:
-        return ["birth"]
+        return ["birth", *columns_read(self.male_share)]
 
     def risks(self) -> Sequence[Risk]:
         reads = (*self.rates.reads, "sex", "last_birth", *(["fmult"] if self.fmult else []))
@@ -178,7 +180,8 @@ class Fertility(Demographic):
         parity = mother["parity"] + 1
         identity = child_identity((mother[IDENTITY[0]], mother[IDENTITY[1]]), parity)
         keys = dict(zip(IDENTITY, identity, strict=True))
-        is_girl = ctx.draws("sex", keys, 0).uniform() >= self.male_share
+        ctx, male_share = looked_up(ctx, self.male_share, mother, due.time)
+        is_girl = ctx.draws("sex", keys, 0).uniform() >= male_share
         child = {c.name: mother[c.name] for c in ctx.people.columns if c.inherited}
         child |= {"sex": is_girl.astype(jnp.int32), "mother": mother["_id"]}
         child["father"] = jnp.zeros_like(due.who)

@@ -2,37 +2,28 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 
 from jax import Array
 
-from jaxsim.core import (
-    Column,
-    Context,
-    Draws,
-    Due,
-    InputError,
-    Output,
-    Probability,
-    Rate,
-    Risk,
-    Rows,
-    schedule,
-)
+from jaxsim.core import Column, Context, Draws, Due, InputError, Output, Risk, Rows, schedule
 from jaxsim.demography._net_rates import net
 from jaxsim.demography._shared.columns import Demographic, Priority, traits
 from jaxsim.demography._shared.plausibility import checked
 from jaxsim.kit import Needs
 from jaxsim.kit.inputs import listed
 from jaxsim.kit.rates import AGE, Grid, Rates
+from jaxsim.kit.tables import AnyRate
+from jaxsim.kit.time import YEAR
 
 
 class Mortality(Demographic):
     """People die at the given rates.
 
     Args:
-        rates: a `Rate` or `Probability` by age, year and any people columns, or a hazard by age
-            such as `Gompertz`.
+        rates: a `Rate` or `Probability` by age, the calendar and any people columns, or a hazard
+            by age such as `Gompertz`.
         net_of: deaths per head from causes that `rates` include and other components bring about:
             a table by age, or a list of them. They are taken off, so that none counts twice.
         name: tells competing causes apart. The output is `deaths`, or `<name>_deaths`.
@@ -44,7 +35,7 @@ class Mortality(Demographic):
         self,
         rates: Rates,
         *,
-        net_of: Rate | Probability | Sequence[Rate | Probability] = (),
+        net_of: AnyRate | Sequence[AnyRate] = (),
         name: str = "death",
     ) -> None:
         where = "Mortality(rates=)"
@@ -55,6 +46,12 @@ class Mortality(Demographic):
         if isinstance(table, Grid) and table.first_band > 0 and (table.clocks == AGE).all():
             cause = "it has no rate from age 0, so the young would never die"
             raise InputError(where, cause, "Add a row for age 0, if only of 0")
+        if isinstance(table, Grid) and table.last_band < math.inf:
+            age = f"{table.last_band / YEAR:g}"
+            cause = f"its last band ends at {age}, so the old would never die"
+            raise InputError(
+                where, cause, f"Add a row for '{age}+', or give fill={{'age': 'previous'}}"
+            )
         if causes := listed(net_of):
             table = net(table, causes)
         self.rates = schedule(table, where, open_top=["parity"]).without_duration()

@@ -2,28 +2,51 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Context, Exponential, InputError, Model, Output, Rate
+from jaxsim.core import Context, Exponential, InputError, Lookup, Model, Output, Rate, Tabulated
 from jaxsim.epidemic._disease import Disease, named, part_of_everyone
-from jaxsim.epidemic._routes import steady_hazard
+from jaxsim.epidemic._routes import transmission_hazard
+from jaxsim.epidemic._transition import Transition
 from jaxsim.kit import Amount, Extension, Needs, Reach
 from jaxsim.kit.coupling import add_log_ratios, alike, stacked, unscored
 from jaxsim.kit.inputs import by_code, has_labels, is_traced, number, whole
 from jaxsim.kit.rates import MAX_COUNT
+from jaxsim.kit.tables import by_step, in_this_step, is_for_everyone
 
 _COARSE = "Compartments: a rate is above 1 per step, too quick to integrate. Shorten the step"
-_IN_SEGMENTS = "Give one rate. To change it, run a list of (model, duration) segments"
+_NO_VALUE = "Compartments: a table lacks this date, or its shares do not add up to 1. Correct it"
+
+
+class _Tables(NamedTuple):
+    """What multiplies one flow's rate as the calendar goes by.
+
+    Attributes:
+        factors: tables that are multiplied together.
+        taken: for the branch that takes the rest, each other share as a number and its tables.
+    """
+
+    factors: list[Lookup]
+    taken: list[tuple[Any, list[Lookup]]]
+
+    def now(self, ctx: Context) -> Array:
+        def product(tables: list[Lookup]) -> Array:
+            return math.prod((in_this_step(ctx, each) for each in tables), start=jnp.float64(1))
+
+        rest = 1 - sum(share * product(tables) for share, tables in self.taken)
+        return product(self.factors) * jnp.where(rest < -1e-6, jnp.nan, jnp.maximum(rest, 0))
 
 
 class Compartments(Extension):
-    """A `Disease` with constant rates, under `Mixing`, with no people table. Its outputs are
+    """A `Disease` under `Mixing`, with no people table. Its rates, shares and multipliers may vary
+    with the calendar, and then hold their mean for a step. Its outputs are
     `prevalence`, `entries` and `infections`; a fatal state keeps its dead, who do not mix.
 
     It follows the differential equations, by a Runge-Kutta step of order 4, and so has a gradient.
@@ -39,11 +62,12 @@ class Compartments(Extension):
     """
 
     static = ("stochastic", "_labels", "_flows", "_fatal")
+    _tables: Sequence[_Tables] = ()  # by flow, if any varies
 
     def __init__(
         self,
         disease: Disease,
-        rate: Rate,
+        rate: Rate | Tabulated,
         initial: Mapping[str, float],
         *,
         stochastic: bool = False,
@@ -53,12 +77,20 @@ class Compartments(Extension):
             raise InputError("Compartments", "it needs a Disease and starting counts", remedy)
         self.name, self.stochastic = disease.name, bool(stochastic)
         self._labels, self._fatal = disease._column.labels, disease._fatal
-        transmission = steady_hazard(rate, "Compartments(rate=)", _IN_SEGMENTS)
+        transmission = transmission_hazard(rate, "Compartments(rate=)")
+        if not is_for_everyone(transmission):
+            cause = "counts hold no ages or columns, so it can vary only with the calendar"
+            raise InputError("Compartments(rate=)", cause, "Simulate people, with Mixing(rate)")
+        seasons = _Tables([transmission] if isinstance(transmission, Lookup) else [], [])
+        transmission = 1.0 if isinstance(transmission, Lookup) else transmission
         relative, progression = disease._susceptibility, _progression(disease)
         infections = [(old, new, transmission * relative[old]) for old, new in disease._targets]
         self._flows = tuple((old, new, True) for old, new, _ in infections)
-        self._flows += tuple((old, new, False) for old, new, _ in progression)
-        self._rates = [hazard for *_, hazard in infections + progression]  # per day
+        self._flows += tuple((old, new, False) for old, new, *_ in progression)
+        self._rates = [flow[2] for flow in (*infections, *progression)]  # per day
+        tables = [seasons] * len(infections) + [flow[3] for flow in progression]
+        if any(each.factors or each.taken for each in tables):
+            self._tables = tables
         self._infectiousness = disease._infectiousness
         self._start: list[Any] = [0.0] * len(self._labels)
         for state, count in by_code(disease._column, initial, "Compartments(initial=)").items():
@@ -70,6 +102,19 @@ class Compartments(Extension):
 
     def engine_needs(self) -> Needs:
         return Needs(counts=True, deterministic=not self.stochastic)
+
+    def bind_to(self, model: Model) -> Compartments:
+        if not self._tables:
+            return self
+        is_table = lambda part: isinstance(part, Lookup)  # noqa: E731
+        tables = jax.tree.map(lambda part: by_step(part, model), self._tables, is_leaf=is_table)
+        return self.replace(_tables=tables)
+
+    def _now(self, rates: Sequence[Any], ctx: Context) -> Array:
+        """[flows] the rates of this step."""
+        if not self._tables:
+            return jnp.array(rates)
+        return jnp.array(rates) * jnp.stack([each.now(ctx) for each in self._tables])
 
     def scored_against(self, others: Sequence[Compartments]) -> Compartments:
         rest = [other.replace(_rates=self._rates) for other in others]
@@ -125,13 +170,15 @@ class Compartments(Extension):
         ends = np.equal.outer(range(len(self._labels)), [flow[end] for flow in self._flows])
         return (ends * flows).sum(-1)
 
-    def _hazards(self, rates: Sequence[Any], counts: Array) -> Array:
+    def _hazards(self, rates: Array, counts: Array) -> Array:
         """[flows] per day."""
         living = (counts * ~np.isin(range(counts.size), self._fatal)).sum()
         met = (counts * self._infectiousness).sum() / jnp.where(living > 0, living, 1)
-        return jnp.array(rates) * jnp.where(self._infects, met, 1)
+        return rates * jnp.where(self._infects, met, 1)
 
     def step(self, ctx: Context) -> Context:
+        if self._tables:
+            ctx = ctx.fail(jnp.isnan(self._now(self._rates, ctx)), _NO_VALUE)
         ctx, flows = (self._drawn if self.stochastic else self._integrated)(ctx)
         entered = self._by_state(1, flows)
         caught = (flows * self._infects).sum()
@@ -146,15 +193,19 @@ class Compartments(Extension):
         flows = total = jnp.zeros(sources.size)
         for reach, weight in ((0, 1), (0.5, 2), (0.5, 2), (1, 1)):
             counts = start + reach * (self._by_state(1, flows) - self._by_state(0, flows))
-            flows = self._hazards(self._rates, counts) * counts[sources] * ctx.model.step
+            flows = (
+                self._hazards(self._now(self._rates, ctx), counts)
+                * counts[sources]
+                * ctx.model.step
+            )
             total += weight / 6 * flows
         most = jnp.where(self._infects, self._infectiousness.max(), 1)
-        quickest = self._by_state(0, jnp.array(self._rates) * most).max()
+        quickest = self._by_state(0, self._now(self._rates, ctx) * most).max()
         return ctx.fail(~(quickest * ctx.model.step <= 1), _COARSE), total
 
     def _chances(self, rates: Sequence[Any], ctx: Context) -> Array:
         """[flows] each one's chance, for those who took none of their state's earlier ones."""
-        hazards = self._hazards(rates, ctx.states[self.name]) * ctx.model.step
+        hazards = self._hazards(self._now(rates, ctx), ctx.states[self.name]) * ctx.model.step
         total = self._by_state(0, hazards)[self._sources]
         shares = -jnp.expm1(-total) * hazards / jnp.where(total > 0, total, 1)
         return jnp.minimum(shares / jnp.maximum(1 - (self._earlier * shares).sum(-1), 1e-300), 1)
@@ -175,17 +226,36 @@ class Compartments(Extension):
         return ctx, flows
 
 
-def _progression(disease: Disease) -> list[tuple[int, int, Any]]:
-    """Each transition's source, target and hazard per day."""
+def _progression(disease: Disease) -> list[tuple[int, int, Any, _Tables]]:
+    """Each transition's source, target and hazard per day, and what multiplies that."""
     flows = []
     for each in disease._transitions:
-        hazard = getattr(each._after, "hazard", None)
-        if not isinstance(hazard, Exponential) or each._timing_reads or each._share_reads:
-            cause = "counts hold no dates or columns, so it needs one constant rate"
-            remedy = "Give a Rate, and chain states for a narrower wait; or simulate people"
-            raise InputError(f"Compartments, transition '{each._name}'", cause, remedy)
-        rest = 1 - sum(share.constant for share in each._given_shares)
+        rate, tables = _hazard_of(each)
+        given = each._given_shares
+        varies = any(share.lookups for share in given)
+        rest = 1.0 if varies else max(1 - sum(share.constant for share in given), 0)
+        if varies and len(given) == len(each.targets):
+            remedy = "Give one of them as 'rest'"
+            raise InputError(f"Compartments, transition '{each._name}'", "its shares vary", remedy)
         for target, share in zip(each.targets, each._shares, strict=True):
-            part = each._multiplier.constant * (max(rest, 0) if share is None else share.constant)
-            flows.append((disease._code(each.source), disease._code(target), hazard.rate * part))
+            part = each._multiplier.constant * (rest if share is None else share.constant)
+            others = [(s.constant, s.lookups) for s in given] if share is None and varies else []
+            own = _Tables([*tables, *(share.lookups if share else ())], others)
+            flows.append((disease._code(each.source), disease._code(target), rate * part, own))
     return flows
+
+
+def _hazard_of(transition: Transition) -> tuple[Any, list[Lookup]]:
+    """A number per day, and the tables by the calendar that multiply it."""
+    hazard, parts = (
+        getattr(transition._after, "hazard", None),
+        [transition._multiplier, *transition._given_shares],
+    )
+    is_shared = all(not part.named and all(map(is_for_everyone, part.lookups)) for part in parts)
+    if is_shared and isinstance(hazard, Exponential):
+        return hazard.rate, transition._multiplier.lookups
+    if is_shared and (table := transition._for_counts) is not None:
+        return 1.0, [table, *transition._multiplier.lookups]
+    cause = "counts hold no dates or columns, so it needs a rate that is the same for everyone"
+    remedy = "Give a Rate, and chain states for a narrower wait; or simulate people"
+    raise InputError(f"Compartments, transition '{transition._name}'", cause, remedy)

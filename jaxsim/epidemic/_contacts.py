@@ -9,12 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsim.core import Column, Context, InputError, Model, Probability, Rate, Rows
+from jaxsim.core import Column, Context, InputError, Model, Rows
 from jaxsim.epidemic._routes import AN_AMOUNT, Route, Scale
 from jaxsim.kit import Outlook
 from jaxsim.kit.arrays import add_at, take
 from jaxsim.kit.inputs import caution, number, text
 from jaxsim.kit.people import Columns, check_factor, refuse
+from jaxsim.kit.tables import AnyRate
 from jaxsim.plugins import Groups
 
 
@@ -34,7 +35,7 @@ class InGroups(Route):
     def __init__(
         self,
         groups: str,
-        rate: Rate | Probability,
+        rate: AnyRate,
         *,
         dilution: float = 0.0,
         weight: str | None = None,
@@ -106,7 +107,7 @@ class Network(Route):
 
     def __init__(
         self,
-        rate: Rate | Probability,
+        rate: AnyRate,
         *,
         directed: bool = False,
         name: str = "edges",

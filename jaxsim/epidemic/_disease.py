@@ -301,7 +301,7 @@ class Disease(Extension):
             targets: Any = np.array([self._code(target) for target in transition.targets], np.int32)
             branch: Any = 0
             if targets.size > 1:
-                shares, wrong = transition._branch_shares(people)
+                shares, wrong = transition._branch_shares(people, due.time, people[self._since])
                 message = f"the shares of '{transition._name}' do not add up to 1. Correct them"
                 ctx = ctx.fail(this & wrong, message, people["_id"])
                 branch = due.draws.choice(shares)

@@ -35,6 +35,7 @@ from jaxsim.kit.coupling import (
     unscored,
 )
 from jaxsim.kit.people import Multiplier, next_date
+from jaxsim.kit.tables import in_this_step
 
 _LAST = 1e-6  # of a step: an infection comes at least this long before its end
 _UNUSABLE = f"someone's {{}} is negative, missing or over {MAX_WEIGHT:,}. Check its multipliers"
@@ -76,6 +77,8 @@ class Exposing(Extension):
         for route in self._routes:
             columns += [Column(self._own("weight", route), default=0)]
             columns += [DenseColumn(name, default=0) for name in self._pool_columns(route)]
+            if route._by_person is not None:
+                columns.append(DenseColumn(self._own("rate", route), float, default=0))
         return columns
 
     def state(self, capacity: Mapping[str, int]) -> Any:
@@ -103,13 +106,26 @@ class Exposing(Extension):
     def _held(self, people: Rows) -> Pools:
         return [[people[name] for name in self._pool_columns(route)] for route in self._routes]
 
-    def _forces(self, ctx: Context, pools: Pools, forces: Any = None) -> list[Array]:
-        """By route, the hazard per day on people in these pools."""
-        forces = forces or [ledger.force for ledger in ctx.states[self.name][1]]
+    def _facing(self, people: Rows) -> Pools:
+        """As `_held`, and last, for a route whose rate differs between people, each one's rate."""
         return [
-            sum((take(force, pool) for pool in own[1:]), take(force, own[0])) if own else force[0]
-            for force, own in zip(forces, pools, strict=True)
+            own if route._by_person is None else [*own, people[self._own("rate", route)]]
+            for route, own in zip(self._routes, self._held(people), strict=True)
         ]
+
+    def _forces(self, ctx: Context, pools: Pools, forces: Any = None) -> list[Array]:
+        """By route, the hazard per day on people who are `_facing` these pools."""
+        forces = forces or [ledger.force for ledger in ctx.states[self.name][1]]
+        found = []
+        for route, force, own in zip(self._routes, forces, pools, strict=True):
+            own, rate = (own, None) if route._by_person is None else (own[:-1], own[-1])
+            met = (
+                sum((take(force, pool) for pool in own[1:]), take(force, own[0]))
+                if own
+                else force[0]
+            )
+            found.append(met if rate is None else met * rate.astype(met.dtype))
+        return found
 
     def _force(self, ctx: Context, pools: Pools, forces: Any = None) -> Array:
         first, *others = self._forces(ctx, pools, forces)
@@ -154,6 +170,8 @@ class Exposing(Extension):
     def _factor(self, ctx: Context, route: Route) -> Array:
         """What multiplies the whole of a route now."""
         factor = policy_factor(ctx, route.name)
+        if route._by_time is not None:
+            factor *= in_this_step(ctx, route._by_time)
         for name in route._scale:
             factor *= jnp.where(ctx.value(name) >= 0, ctx.value(name), jnp.nan)
         if self._varies:
@@ -176,6 +194,8 @@ class Exposing(Extension):
             weight = route._weight(ctx) * self._factor(ctx, route)
             force = ledger.hazard * weight.astype(np.float32)
             message = f"route '{route.name}' has a negative or missing weight or scale. Correct it"
+            if route._by_time is not None:
+                message += ", or add the run's dates to its table of rates"
             ctx = ctx.fail(~((weight >= 0) & (weight < jnp.inf)), message)
             if (ratios := route._ratios) is not None:
                 ratios = ratios * policy_ratios(ctx, route.name)
@@ -190,14 +210,14 @@ class Exposing(Extension):
 
         # Even if no force has changed, its ratios may have: at a factor of 1, say.
         if any(ledger.ratios is not None for ledger in ledgers):
-            held = self._held(ctx.people.all())
+            held = self._facing(ctx.people.all())
             ctx = self._weighed(self._weighed(ctx, held, lambda: -days(), before), held, days)
 
         def charge(ctx: Context) -> Context:
             everyone = ctx.people.all()
 
             def stretch(carry: tuple[Array, Array], cut: Any, first: Array) -> tuple[Array, Array]:
-                pools = [[cut(pool) for pool in own] for own in self._held(everyone)]
+                pools = [[cut(pool) for pool in own] for own in self._facing(everyone)]
                 rest = jnp.float32(self._stay(ctx, everyone, cut))
                 left = cut(carry[0]) - self._force(ctx, pools, changes) * rest
                 left = lax.optimization_barrier(left)
@@ -213,7 +233,9 @@ class Exposing(Extension):
                 # After a plan, those who were due may no longer be.
                 who = jnp.where(rank < total, find(rank), ctx.agenda.due.read(rank - total))
                 people = ctx.people[who * (rank < total + listed)]
-                due = self._date(ctx, people[name], self._force(ctx, self._held(people)), ctx.time)
+                due = self._date(
+                    ctx, people[name], self._force(ctx, self._facing(people)), ctx.time
+                )
                 was_listed = is_listed(ctx, who) | (rank >= total)
                 return retimed(ctx, people, {f"_due.{self.name}": due}, was_listed)
 
@@ -302,6 +324,11 @@ class Exposing(Extension):
             values[name] = weight = lax.optimization_barrier(counted(weight))
             pools = [pool * people.alive for pool in route._pools(people)]
             values.update(zip(self._pool_columns(route), pools, strict=True))
+            if route._by_person is not None:
+                rate = jnp.where(people.alive, route._by_person.of(people), 0)
+                message = f"route '{route.name}' has no rate for someone. Add rows to its table"
+                ctx = ctx.fail(jnp.isnan(rate), message, people["_id"])
+                values[self._own("rate", route)] = jnp.float32(rate)
             weights = people[name], weight
             for move in zip(_cells(held, people), _cells(pools, people), strict=True):
                 ledgers[k] = ledgers[k].moved(move, weights, share, route._counts_people)
@@ -321,7 +348,7 @@ class Exposing(Extension):
             ctx = ctx.fail(exposed & ~(own <= MAX_WEIGHT), message, before["_id"])
             was, new = before[self._own("susceptibility")], jnp.where(exposed, jnp.float32(own), 0)
             exposed, values[self._own("susceptibility")] = new > 0, new
-        old_force, force = (self._force(ctx, self._held(rows)) for rows in (before, after))
+        old_force, force = (self._force(ctx, self._facing(rows)) for rows in (before, after))
         left, rest = before[name], self._rest(ctx, now)
         fresh = exposed & ((left == jnp.inf) | ((left < 0) & (before[due] == jnp.inf)))
         numbers = ctx.draws(self.name, before, before[draws])
@@ -335,9 +362,9 @@ class Exposing(Extension):
         left = lax.optimization_barrier(jnp.where(exposed, left, jnp.inf))
         date = jnp.where(same & exposed, before[due], self._date(ctx, left, force, now))
         date = lax.optimization_barrier(date)
-        ctx = self._weighed(ctx, self._held(before), lambda: -self._exposed(before) * rest)
+        ctx = self._weighed(ctx, self._facing(before), lambda: -self._exposed(before) * rest)
         ctx = self._weighed(
-            ctx, self._held(after), lambda: (exposed & (before.index > 0)) * new * rest
+            ctx, self._facing(after), lambda: (exposed & (before.index > 0)) * new * rest
         )
         return ctx, {**values, name: left, due: date, draws: before[draws] + fresh}
 
@@ -352,6 +379,8 @@ class Exposing(Extension):
         for route, pools in zip(self._routes, self._held(after), strict=True):
             weight = uncounted(before[self._own("weight", route)])
             infectious |= weight > 0
+            if route._by_person is not None:
+                weight *= after[self._own("rate", route)]
             for pool in pools:
                 credit += route._own_hazard(ctx, pool) * self._factor(ctx, route) * weight * days
         return credit, jnp.where(infectious, onset, now)
@@ -359,8 +388,20 @@ class Exposing(Extension):
     def may_yet_act(self, ctx: Context) -> Array:
         everyone = ctx.people.all()
         exposed = everyone[self._own("left")] < jnp.inf
-        exposed &= self._force(ctx, self._held(everyone)) > 0
-        owed = [jnp.any(ledger.owed > 0) for ledger in ctx.states[self.name][1]]
+        ledgers = ctx.states[self.name][1]
+        # A rate that is a table may be 0 only for the present.
+        tabled = [
+            route._by_time is not None or route._by_person is not None for route in self._routes
+        ]
+        forces = [
+            each.hazard if own else each.force for each, own in zip(ledgers, tabled, strict=True)
+        ]
+        pools = [
+            own if route._by_person is None else [*own, jnp.ones(everyone.index.shape)]
+            for route, own in zip(self._routes, self._held(everyone), strict=True)
+        ]
+        exposed &= self._force(ctx, pools, forces) > 0
+        owed = [jnp.any(ledger.owed > 0) for ledger in ledgers]
         return jnp.stack([exposed.any(), *owed]).any()
 
 

@@ -9,35 +9,38 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Column, Context, InputError, Model, Probability, Rate, Rows
+from jaxsim.core import Column, Context, InputError, Lookup, Model, Rate, Rows, Tabulated
 from jaxsim.epidemic._mixing_matrices import as_matrix, in_order
 from jaxsim.kit import Node, Outlook
 from jaxsim.kit.coupling import alike, unscored
-from jaxsim.kit.inputs import Values, caution, is_traced, listed, number, text
-from jaxsim.kit.people import Columns, Strata, check_factor
-from jaxsim.kit.rates import single_hazard, with_period
+from jaxsim.kit.inputs import Values, caution, is_traced, listed, text
+from jaxsim.kit.people import Columns, Multiplier, Strata, check_factor
+from jaxsim.kit.rates import with_period
+from jaxsim.kit.tables import (
+    AnyRate,
+    Numbers,
+    by_step,
+    extremes_of,
+    hazard_or_table,
+    is_for_everyone,
+    number_or_table,
+)
 from jaxsim.kit.time import YEAR, unit_days
 from jaxsim.plugins import Globals, Regions
 
 Scale = str | Sequence[str]
 AN_AMOUNT = "Give a property that is a number or a flag"
-_OVER_TIME = (
-    "Give one rate, and for each period a Policy(name, start=, end=, scales={{'{}': factor}}); "
-    "or `scale` it by a global property that your component sets"
-)
 _UNSCALED = "Give it for one person: divide a rate per 100,000, or a count, by the people at risk"
 _MOST_IN_A_DAY = 50  # infections by one case
 _MOST_IN_A_YEAR = 10  # from outside, at which hardly anyone would escape for half a year
-_BY_PERSON = "Give one rate, and Transmission(susceptibility=Lookup(...)), with AgeGroups for ages"
 
 
-def steady_hazard(rate: Rate | Probability, where: str, remedy: str) -> float:
-    """The hazard per day of a rate of transmission, which cannot be a table."""
-    if axes := list(with_period(rate, where).cell_labels):
-        raise InputError(where, f"it cannot vary by {', '.join(axes)}", remedy)
-    hazard = single_hazard(rate, where)
-    if not is_traced(hazard) and hazard > _MOST_IN_A_DAY:
-        caution(where, f"it is {hazard:g} for each person in a day", _UNSCALED)
+def transmission_hazard(rate: AnyRate, where: str) -> float | Lookup:
+    """The hazard per day of a rate of transmission, as one number or a table."""
+    hazard = hazard_or_table(rate, where)
+    is_known = not is_traced(with_period(rate, where).cell_values)
+    if is_known and (most := extremes_of(hazard)[1]) > _MOST_IN_A_DAY:
+        caution(where, f"it is {most:g} for each person in a day", _UNSCALED)
     return hazard
 
 
@@ -48,14 +51,20 @@ class Route(Node):
     static: ClassVar[tuple[str, ...]] = ("name", "_scale")
     _counts_people: ClassVar[bool] = False  # it needs to know how many are in each pool
     _in_chunks: ClassVar[bool] = False  # its pools are few, and the same in any part of the people
+    # If its rate is a table, `_rate` is 1 and the table is one of these:
+    _by_time: Lookup | None = None
+    _by_person: Multiplier | None = None  # of whoever is exposed
 
-    def _setup(self, name: str, rate: Rate | Probability, scale: Scale) -> None:
+    def _setup(self, name: str, rate: AnyRate, scale: Scale) -> None:
         kind = type(self).__name__
         self.name = text(name, f"{kind}(name=)")
         self._scale = tuple(text(each, f"{kind}(scale=)") for each in listed(scale))
-        in_time = {"year", "day", "day_of_year"} & set(getattr(rate, "cell_labels", ()))
-        remedy = _OVER_TIME.format(name) if in_time else _BY_PERSON
-        self._rate = steady_hazard(rate, f"{kind}(rate=)", remedy)  # per day
+        hazard = transmission_hazard(rate, f"{kind}(rate=)")
+        self._rate = 1.0 if isinstance(hazard, Lookup) else hazard  # per day
+        if isinstance(hazard, Lookup) and is_for_everyone(hazard):
+            self._by_time = hazard
+        elif isinstance(hazard, Lookup):
+            self._by_person = Multiplier(hazard, f"{kind}(rate=)")
         self._ratios: Any = None  # of nearby models' rates to its own, for a score function
 
     def scored_against(self, others: Sequence[Route]) -> Route:
@@ -67,7 +76,9 @@ class Route(Node):
         for name in self._scale:
             shared = model.plugin("globals", Globals, f"route '{self.name}'")
             check_factor(shared.declared_property(name), f"route '{self.name}', scale", AN_AMOUNT)
-        return self
+        return (
+            self if self._by_time is None else self.replace(_by_time=by_step(self._by_time, model))
+        )
 
     def check_outlook(self, model: Model, run: Outlook) -> None:
         """As a component's."""
@@ -111,13 +122,15 @@ class Mixing(Route):
     """Everyone mixes alike: the hazard is `rate` times the share who are infectious.
 
     Args:
+        rate: it may be a table. One by the calendar gives each step the mean of its days. Ages and
+            columns are those of whoever is exposed, and `duration` is their time in their state.
         name: its label in the output `infections`, and for policies.
         scale: global properties that multiply it.
     """
 
     _in_chunks = True
 
-    def __init__(self, rate: Rate, *, name: str = "mixing", scale: Scale = ()) -> None:
+    def __init__(self, rate: Rate | Tabulated, *, name: str = "mixing", scale: Scale = ()) -> None:
         self._setup(name, rate, scale)
 
     def _hazard(self, ctx: Context, infectious: Array, present: Array) -> Array:
@@ -129,13 +142,11 @@ class Outside(Route):
 
     _in_chunks = True
 
-    def __init__(
-        self, rate: Rate | Probability, *, name: str = "outside", scale: Scale = ()
-    ) -> None:
-        self._setup(name, rate, scale)
-        is_yearly = rate.per == "year" and not is_traced(self._rate)
-        if is_yearly and self._rate * YEAR > _MOST_IN_A_YEAR:
-            cause = f"it is {self._rate * YEAR:g} for each person in a year"
+    def __init__(self, rate: AnyRate, *, name: str = "outside", scale: Scale = ()) -> None:
+        self._setup(name, rate := with_period(rate, "Outside(rate=)"), scale)
+        is_yearly = rate.per == "year" and not is_traced(rate.cell_values)
+        if is_yearly and (most := np.nanmax(rate.per_day()) * YEAR) > _MOST_IN_A_YEAR:
+            cause = f"it is {most:g} for each person in a year"
             caution("Outside(rate=)", cause, _UNSCALED)
 
     def _hazard(self, ctx: Context, infectious: Array, present: Array) -> Array:
@@ -188,7 +199,7 @@ class ContactMatrix(_Stratified):
             array in the column's order; or with labels in any order, as a DataArray, a dict of
             rows, or a DataFrame labelled by its index or first column.
         per: the period that they are counted in.
-        chance: that a contact with an infectious person infects.
+        chance: that a contact with an infectious person infects. It may be a table.
         within: a labelled column, such as "region", whose values mix apart.
     """
 
@@ -197,14 +208,15 @@ class ContactMatrix(_Stratified):
         contacts: Values,
         *,
         per: str,
-        chance: float,
+        chance: Numbers,
         by: str = "age_group",
         within: str | None = None,
         name: str = "contacts",
         scale: Scale = (),
     ) -> None:
         unit_days(per, "ContactMatrix(per=)")
-        self._setup(name, Rate(number(chance, "ContactMatrix(chance=)", 0, 1), per=per), scale)
+        checked = number_or_table(chance, "ContactMatrix(chance=)", 1)
+        self._setup(name, Rate(chance if isinstance(checked, Lookup) else checked, per=per), scale)
         if contacts is None:
             raise InputError("ContactMatrix(contacts=)", "it is None", "Give a square of numbers")
         if within == text(by, "ContactMatrix(by=)"):
@@ -227,7 +239,7 @@ class InRegions(_Stratified):
 
     def __init__(
         self,
-        rate: Rate,
+        rate: Rate | Tabulated,
         *,
         travel: Values | None = None,
         weight: str | None = None,

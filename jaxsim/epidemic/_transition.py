@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import Any, Literal
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,6 +14,7 @@ from jaxsim.core import (
     Exponential,
     Hazard,
     InputError,
+    Lookup,
     Model,
     Probability,
     Rate,
@@ -21,17 +22,23 @@ from jaxsim.core import (
     schedule,
 )
 from jaxsim.kit import Node
-from jaxsim.kit.inputs import by_label, caution, text
+from jaxsim.kit.inputs import by_label, caution, is_traced, text
 from jaxsim.kit.people import Factor, Factors, Multiplier
-from jaxsim.kit.rates import Fixed, Schedule
+from jaxsim.kit.rates import Fixed, Schedule, as_rate
+from jaxsim.kit.tables import AnyRate, cells_from, hazard_or_table, time_axes_of
+from jaxsim.kit.time import OLDEST
 
-Dwell = Rate | Probability | Hazard | Duration
+Dwell = AnyRate | Hazard | Duration
 _ROUNDING = 1e-6
 _ACUTE = 0.03  # per day: at such a rate, nobody lasts a year
 
 
 def waiting(after: Dwell, where: str) -> Schedule:
     """A schedule on the time since some event, from any way of giving a waiting time."""
+    steady = _for_everyone(after := as_rate(after), where)
+    # A table by year stays one even if it is flat, so that a seed keeps its numbers.
+    if isinstance(steady, float) and "year" not in after.cell_labels:
+        after = Rate(steady, per="day")
     if isinstance(after, Duration):
         after = Fixed(after, where)
     elif isinstance(after, Rate | Probability) and not after.cell_labels:
@@ -43,21 +50,36 @@ def waiting(after: Dwell, where: str) -> Schedule:
         if later.size and later.min() >= 1 and after.per_day().max() >= _ACUTE:
             cause = "its rates are of days, but numbers on the axis `duration` are years"
             caution(where, cause, "For days, write duration=[days(0), days(3), ...]")
+    if isinstance(after, Rate | Probability):
+        for axis, ends in cells_from(after, where).ends.items():
+            if axis != "year" and (top := np.nanmax(ends)) < min(OLDEST, 100):
+                cause = f"its last band of {axis} ends at {top:g} years, after which it is 0"
+                caution(where, cause, f"Add a row for '{top:g}+', if only of 0")
     return waits
+
+
+def _for_everyone(after: Any, where: str) -> float | Lookup | None:
+    """The hazard per day, of a table of finite rates whose every axis is of the calendar."""
+    axes = set(getattr(after := as_rate(after), "cell_labels", ()))
+    if not axes or axes - (set(time_axes_of(cells_from(after, where))) - {"age", "duration"}):
+        return None
+    is_finite = is_traced(after.cell_values) or not np.isinf(after.per_day()).any()
+    return hazard_or_table(after, where) if is_finite else None
 
 
 class Transition(Node):
     """An exit from a state. Exits from the same state compete, and the earliest happens.
 
     Args:
-        to: the next state; or the share that goes to each of several, as numbers, lookups or
+        to: the next state; or the share that goes to each of several, as numbers, tables or
             column names, of which one may be "rest".
         after: the time spent in `source`: a distribution such as `Gamma`, a fixed `days(n)`, or
-            a `Rate` or `Probability`, which may vary with age and people's columns.
-        multiplier: of the hazard: a number, `Lookup` or column name, or a list of them.
+            a `Rate` or `Probability`, which may be a table. Its `duration` is the time in `source`.
+        multiplier: of the hazard: a number, table or column name, or a list of them.
     """
 
     static = ("source", "targets", "_fixed")
+    _for_counts: Any = None  # the hazard per day, if it is a table by the calendar alone
 
     def __init__(
         self,
@@ -74,6 +96,8 @@ class Transition(Node):
         self.source, self.targets, self._fixed = source, tuple(shares), isinstance(after, Duration)
         where = f"Transition '{self._name}'"
         self._after = waiting(after, f"{where}, after")
+        if (table := _for_everyone(after, f"{where}, after")) is not None:
+            self._for_counts = table
         self._multiplier = Multiplier(multiplier, f"{where}, multiplier")
         self._shares = [
             None if isinstance(share, str) and share == "rest" else Multiplier(share, where)
@@ -82,7 +106,7 @@ class Transition(Node):
         self._scaling = [Multiplier(1.0, where) for _ in shares]
         known = self._given_shares
         total, rests = sum(share.constant for share in known), len(shares) - len(known)
-        plain = not any(share.reads for share in known)
+        plain = not any(share.named or share.lookups for share in known)
         remedy = "Make them add up to 1, or add the state that the others go to, with 'rest'"
         if rests > 1:
             raise InputError(where, "several shares are 'rest'", "Give a number for all but one")
@@ -90,7 +114,9 @@ class Transition(Node):
             raise InputError(where, "its only branch has a share, but must take everyone", remedy)
         if plain and not (1 - rests - _ROUNDING <= total <= 1 + _ROUNDING):
             raise InputError(where, f"its shares add up to {total:g}", remedy)
-        if self._fixed and (self._multiplier.reads or self._multiplier.constant != 1):
+        if self._fixed and (
+            self._multiplier.named or self._multiplier.lookups or self._multiplier.constant != 1
+        ):
             raise self._cannot_scale()
 
     @property
@@ -114,14 +140,16 @@ class Transition(Node):
 
     def _bound(self, model: Model, disease: str) -> Transition:
         own, *branches = (f"{disease}.{name}" for name in self._scalable)
-        multiplier = self._multiplier.bound(model, own)
+        multiplier = self._multiplier.bound(model, own, since=disease)
         for share in self._given_shares:
             share.check(model)
         if self._fixed and multiplier.scaling:
             raise self._cannot_scale()
         parts = zip(self._scaling, branches, strict=False)
         scaling = [part.bound(model, name) for part, name in parts]
-        return self.replace(_multiplier=multiplier, _scaling=scaling or self._scaling)
+        bound = self.replace(_multiplier=multiplier, _scaling=scaling or self._scaling)
+        vars(bound).pop("_for_counts", None)  # people have no use for it
+        return bound
 
     @property
     def _timing_reads(self) -> tuple[str, ...]:
@@ -131,9 +159,9 @@ class Transition(Node):
     def _share_reads(self) -> list[str]:
         return [name for share in self._given_shares for name in share.reads]
 
-    def _branch_shares(self, people: Rows) -> tuple[list[Array], Array]:
+    def _branch_shares(self, people: Rows, time: Array, since: Array) -> tuple[list[Array], Array]:
         """Each target's share, and whose shares do not add up to 1."""
-        given = [None if share is None else share.of(people) for share in self._shares]
+        given = [None if share is None else share.of(people, time, since) for share in self._shares]
         nothing = jnp.zeros(people.index.shape)
         rest = 1 - sum((share for share in given if share is not None), nothing)
         fits = (rest >= -_ROUNDING) & ((rest <= _ROUNDING) | any(share is None for share in given))

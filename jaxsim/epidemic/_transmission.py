@@ -25,8 +25,8 @@ class Transmission(Exposing):
     """Spread a disease by one or more routes. The output is `infections`, by route.
 
     Args:
-        susceptibility, infectiousness: multipliers of each person's: a number, `Lookup` or column
-            name, or a list of them.
+        susceptibility, infectiousness: multipliers of each person's: a number, table or column
+            name, or a list of them. A `duration` is the time in their present state.
     """
 
     def __init__(
@@ -63,16 +63,25 @@ class Transmission(Exposing):
         if model.whole_steps:
             raise InputError("Transmission", "it needs exact times", "Leave out `whole_steps`")
         susceptibility, everywhere, *own = self._scalable()
-        multiplier = self._susceptibility.bound(model, susceptibility)
+        multiplier = self._susceptibility.bound(model, susceptibility, since=self._disease)
         weights = zip(self._infectiousness, own, strict=True)
         return self.replace(
-            _routes=[route._bound(model) for route in self._routes],
+            _routes=[self._bound_route(route, model) for route in self._routes],
             _susceptibility=multiplier,
-            _infectiousness=[weight.bound(model, everywhere, name) for weight, name in weights],
+            _infectiousness=[
+                weight.bound(model, everywhere, name, since=self._disease)
+                for weight, name in weights
+            ],
             _varies=bool(multiplier.reads) or len(disease._targets) != 1,
             _relapses=disease._leaves_no_immunity
             and any(isinstance(r, InGroups) for r in self._routes),
         )
+
+    def _bound_route(self, route: Route, model: Model) -> Route:
+        route = route._bound(model)
+        if route._by_person is None:
+            return route
+        return route.replace(_by_person=route._by_person.bound(model, since=self._disease))
 
     def check_model(self, model: Model) -> None:
         disease: Disease = model.plugin(self._disease)
@@ -119,6 +128,7 @@ class Transmission(Exposing):
 
     def risks(self) -> Sequence[Risk]:
         parts = [self._susceptibility, *self._infectiousness]
+        parts += [route._by_person for route in self._routes if route._by_person is not None]
         reads = ["_alive", self._disease, *(name for part in parts for name in part.reads)]
         reads += [name for route in self._routes for name in route._reads()]
         raises = [(Infected, self._disease)]  # the disease's own risk lists its changes
@@ -134,7 +144,7 @@ class Transmission(Exposing):
         """Count the infections, each by a route drawn in proportion to its hazard."""
         route, caught = 0 * due.who, ctx.plugin(self._disease)._is_susceptible(people)
         if len(self._routes) > 1:
-            route = due.draws.choice(self._forces(ctx, self._held(people)))
+            route = due.draws.choice(self._forces(ctx, self._facing(people)))
         for k, ledger in enumerate(ctx.states[self.name][1]):
             if ledger.ratios is not None:
                 ctx = add_log_ratios(ctx, jnp.log(ledger.ratios) * (caught & (route == k)).sum())

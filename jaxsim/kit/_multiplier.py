@@ -2,27 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
+from jaxsim.core._base.argument_types import Values
 from jaxsim.core._base.column import Column, listed
 from jaxsim.core._base.errors import InputError, caution
 from jaxsim.core._base.labels import folded
 from jaxsim.core._base.pytree import Node
-from jaxsim.core._base.units import number
 from jaxsim.core._model.model import Model
+from jaxsim.core._rates.cells import is_table
 from jaxsim.core._rates.lookup import Lookup
+from jaxsim.core._rates.tabulated import Tabulated
 from jaxsim.core._tables.table import Rows
+from jaxsim.kit._varying import number_or_table
 
-Factor = float | str | Lookup  # a string names a people column
+Factor = float | str | Lookup | Tabulated | Values  # text names a people column, or a table's file
 Factors = Factor | Sequence[Factor]
 
 # Labels whose codes, 0 and 1, are the factors that they stand for.
 _SWITCHES = {("no", "yes"), ("off", "on"), ("false", "true"), ("closed", "open"), ("0", "1")}
-_BY_PERSON = "For a value by group, give a Lookup; for each person's own, the name of a column"
+_BY_PERSON = (
+    "For a value by group, give a table with labels; for each person's own, the name of a column"
+)
 
 
 def check_factor(column: Column, where: str, remedy: str) -> None:
@@ -34,23 +40,27 @@ def check_factor(column: Column, where: str, remedy: str) -> None:
 
 
 class Multiplier(Node):
-    """A product of numbers, lookups, named columns, and whatever columns say they scale it."""
+    """A product of numbers, tables, named columns, and whatever columns say they scale it."""
 
     static = ("named", "scaling")
 
     def __init__(self, factors: Factors, where: str) -> None:
-        is_array = not isinstance(factors, list | tuple) and np.size(factors) > 1  # type: ignore[arg-type]
-        if is_array or isinstance(factors, Mapping):
-            raise InputError(where, "it is an array or a table of values", _BY_PERSON)
-        given = listed(factors)
-        self.named = tuple(factor for factor in given if isinstance(factor, str))
+        is_one = is_table(factors) or not isinstance(factors, list | tuple)
+        if is_one and not is_table(factors) and np.size(factors) > 1:  # type: ignore[arg-type]
+            raise InputError(where, "it is an array without labels", _BY_PERSON)
+        given = [factors] if is_table(factors) else listed(factors)
+        self.named = tuple(each for each in given if isinstance(each, str) and not is_table(each))
         self.scaling: tuple[str, ...] = ()
-        self.lookups = [factor for factor in given if isinstance(factor, Lookup)]
+        self.lookups: list[Lookup] = []
         self.constant = 1.0
-        for factor in given:
-            if not isinstance(factor, str | Lookup):
-                self.constant *= number(factor, where, 0)
-        if len(given) > 1 and not (self.named or self.lookups):
+        for factor in (each for each in given if is_table(each) or not isinstance(each, str)):
+            # A Lookup by columns stays one even if it is flat, so that a seed keeps its numbers.
+            is_kept = isinstance(factor, Lookup) and not (factor._clocks and factor._is_flat)
+            if isinstance(own := factor if is_kept else number_or_table(factor, where), Lookup):
+                self.lookups.append(own)
+            else:
+                self.constant *= own
+        if len(given) > 1 and not (self.named or any(map(is_table, given))):
             cause = f"the list's numbers are multiplied together, to {self.constant:g} for everyone"
             caution(where, cause, f"If that is meant, give the product. {_BY_PERSON}")
 
@@ -60,33 +70,45 @@ class Multiplier(Node):
             remedy = "Give a column of numbers, or a Lookup with a number for each label"
             check_factor(column, "a multiplier", remedy)
 
-    def bound(self, model: Model, *targets: str) -> Multiplier:
-        """With the columns that scale any of these targets."""
+    def bound(
+        self, model: Model, *targets: str, since: str | None = None, at_moments: bool = False
+    ) -> Multiplier:
+        """With the columns that scale any of these targets. Its `reads` then change whenever its
+        value does, so that a risk which lists them draws again.
+
+        Args:
+            since: the people column from whose last change a table's `duration` counts.
+            at_moments: it is only ever read at a given time, which is cheaper.
+        """
         self.check(model)
         scaling = [c for c in model.layout[0][1] if set(c.scales) & set(targets)]
         for column in scaling:
             check_factor(column, "Column(scales=)", "Give `scales` to a column of numbers")
-        return self.replace(scaling=tuple(column.name for column in scaling))
+        lookups = [
+            each._by_step(model) if at_moments else each._followed(since) for each in self.lookups
+        ]
+        return self.replace(scaling=tuple(column.name for column in scaling), lookups=lookups)
 
     @property
     def reads(self) -> tuple[str, ...]:
         """The columns that it depends on."""
-        looked_up = (axis.name for lookup in self.lookups for axis in lookup._axes)
+        looked_up = (name for lookup in self.lookups for name in lookup.reads)
         return (*self.named, *self.scaling, *looked_up)
 
-    def of(self, people: Rows) -> Array:
-        """Each person's multiplier; NaN if any part is negative or missing."""
+    def of(self, people: Rows, time: ArrayLike | None = None, since: Array | None = None) -> Array:
+        """Each person's multiplier; NaN if any part is negative or missing. Unless it is `bound`
+        to follow them, its tables need the date and the dates from which a `duration` counts."""
         product = jnp.broadcast_to(self.constant, people.index.shape)
         for name in (*self.named, *self.scaling):
             product *= jnp.where(people[name] >= 0, people[name], jnp.nan)
         for lookup in self.lookups:
-            product *= lookup.of(people)
+            product *= lookup.of(people, time, since)
         return product
 
     @property
     def largest(self) -> float:
         """The most that its numbers and lookups can come to."""
-        return float(self.constant * np.prod([np.max(each._values) for each in self.lookups]))
+        return float(self.constant * np.prod([each._extremes[1] for each in self.lookups]))
 
 
 class ServiceOrder(Multiplier):
@@ -101,7 +123,7 @@ class ServiceOrder(Multiplier):
             cause = "its parts are multiplied together, not compared in turn"
             caution(where, cause, "Give one Lookup by several columns, or one column")
 
-    def of(self, people: Rows) -> Array:
+    def of(self, people: Rows, time: ArrayLike | None = None, since: Array | None = None) -> Array:
         if len(self.named) == 1 and not self.lookups:  # it may be negative, as dates of birth are
             return self.constant * people[self.named[0]].astype(jnp.float64)
-        return super().of(people)
+        return super().of(people, time, since)

@@ -13,7 +13,7 @@ from jaxsim.core._base.user_arrays import (
     real_array,
     snapshot,
 )
-from jaxsim.core._rates.rate import is_traced
+from jaxsim.core._rates.cells import is_traced
 from jaxsim.kit._by_label import by_code, by_label, has_labels, ordered_labels, refuse_repeats, text
 
 # Messages

@@ -13,6 +13,7 @@ import reprlib
 import sys
 from collections import abc
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from os import PathLike
 from types import NoneType, SimpleNamespace, UnionType
 from typing import (
     Any,
@@ -64,9 +65,16 @@ class Labelled(Protocol):
     def attrs(self) -> Any: ...
 
 
-# Data in any usual form: a number, a list, an array, a mapping, or labelled by pandas or xarray.
+# Data in any usual form: a number, a list, an array, a mapping, a file, or pandas' or xarray's.
 Values: TypeAlias = (
-    float | str | NDArray[Any] | jax.Array | Sequence[Any] | Mapping[Any, Any] | Labelled
+    float
+    | str
+    | PathLike[str]
+    | NDArray[Any]
+    | jax.Array
+    | Sequence[Any]
+    | Mapping[Any, Any]
+    | Labelled
 )
 # A table: a DataFrame, a Dataset, or a mapping of columns.
 Frame: TypeAlias = Mapping[str, Any] | Labelled

@@ -17,8 +17,8 @@ from jaxsim.core._base.units import OLDEST, SLACK, YEAR
 from jaxsim.core._base.user_arrays import in_years, plain_array
 from jaxsim.core._model.extension import Extension, Needs
 from jaxsim.core._model.output import Output
-from jaxsim.core._rates.rate import as_labels
-from jaxsim.core._rates.schedule import Axis
+from jaxsim.core._rates.axis import Axis
+from jaxsim.core._rates.strata_labels import as_labels
 from jaxsim.core._state.context import Context
 
 

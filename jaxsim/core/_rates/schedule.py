@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import jax
@@ -13,14 +12,13 @@ from jax import Array
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
-from jaxsim.core._base.column import Column
 from jaxsim.core._base.errors import InputError
-from jaxsim.core._base.labels import position_of
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._base.units import SAME_DATE
 from jaxsim.core._hook_checks.watch import watching
 from jaxsim.core._kernels.arrays import last_true, padded, take
 from jaxsim.core._model.work_lists import LAPSE
+from jaxsim.core._rates.axis import Axis, stratum_of
 from jaxsim.core._rates.distributions import (
     Exponential,
     Gamma,
@@ -29,78 +27,9 @@ from jaxsim.core._rates.distributions import (
     LogNormal,
     Weibull,
 )
+from jaxsim.core._rates.grid import AGE, CALENDAR, DURATION
 from jaxsim.core._rates.piecewise import Curves
-from jaxsim.core._rates.rate import AGE, CALENDAR, DURATION, Grid, Probability, Rate, as_grid
 from jaxsim.core._tables.table import Rows
-
-_MAX_SPAN = 1_000_000
-
-
-@dataclass(frozen=True)
-class Axis:
-    """The values of a people column along one axis of a table.
-
-    Attributes:
-        open_top: whole numbers above the last label use the last.
-        optional: labels that a table may leave out, or True for any.
-        as_written: the labels have kept their letter case, as a table's do not.
-    """
-
-    name: str
-    labels: tuple[Any, ...]
-    open_top: bool = False
-    optional: tuple[str, ...] | bool = ()
-    as_written: bool = False
-
-    def index(self, people: Rows, where: str) -> Array:
-        """Each person's place on the axis, or -1 if they have none."""
-        column, values = people.column(self.name), people[self.name].astype(jnp.int32)
-        where = f"{where}, axis '{self.name}'"
-        if column.labels:
-            return take(self._places_of(column, where), values)
-        if column.dtype is float or isinstance(self.labels[0], str):
-            cause = "its labels cannot be matched with that column"
-            raise InputError(where, cause, "Use a column of whole numbers, or one with labels")
-        low, high = min(self.labels), max(self.labels)
-        if high - low > _MAX_SPAN:
-            raise InputError(where, f"its labels span more than {_MAX_SPAN:,}", "Renumber them")
-        places = np.full(high - low + 3, -1, np.int32)
-        places[np.array(self.labels) - low + 1] = np.arange(len(self.labels))
-        if self.open_top:
-            places[-1] = places[-2]
-        return take(places, values - (low - 1))
-
-    def _places_of(self, column: Column, where: str) -> NDArray[np.int32]:
-        """For each of the column's codes, the place of its label."""
-        if not self.as_written:
-            column.check_case(self.labels, where)
-        known, places = [*map(str, column.labels)], np.full(len(column.labels), -1, np.int32)
-        for place, label in enumerate(self.labels):
-            if (code := position_of(str(label), known)) is None:
-                raise InputError(where, f"{label!r} is unknown", f"Use {', '.join(known)}")
-            if places[code] >= 0:
-                raise InputError(where, f"'{known[code]}' is given twice", "Keep one spelling")
-            places[code] = place
-        for label in (known[code] for code in np.flatnonzero(places < 0)):
-            if self.optional is not True and label.lower() not in (self.optional or ()):
-                raise InputError(where, f"'{label}' is missing", "Add its rows, if only of 0")
-        return places
-
-
-def stratum_of(
-    axes: Sequence[Axis], people: Rows, where: str, fixed: Mapping[str, ArrayLike] | None = None
-) -> tuple[Array, Array, Array]:
-    """People's flat strata, whether an optional axis lacks them, and whether another does."""
-    stratum = jnp.zeros_like(people.index)
-    left_out = unknown = jnp.zeros(stratum.shape, bool)
-    for axis in axes:
-        index = fixed[axis.name] if fixed and axis.name in fixed else axis.index(people, where)
-        if axis.optional:
-            left_out |= jnp.less(index, 0)
-        else:
-            unknown |= jnp.less(index, 0)
-        stratum = stratum * len(axis.labels) + jnp.maximum(index, 0)
-    return stratum, left_out, unknown
 
 
 class Schedule(Node):
@@ -152,7 +81,7 @@ class Schedule(Node):
         return self
 
 
-class _Parametric(Schedule):
+class Parametric(Schedule):
     def __init__(self, hazard: Hazard, where: str, clock: int) -> None:
         self.hazard, self.where, self.axes, self.clocks = hazard, where, (), frozenset([clock])
 
@@ -278,39 +207,3 @@ class Piecewise(Schedule):
             period = last_true(lambda p: take(starts, p) <= now + SAME_DATE, starts.size, now.shape)
             unknown |= (now + SAME_DATE < starts[0]) | jnp.isnan(now)
         return stratum, period, origin, exempt, unknown
-
-
-Rates = Rate | Probability | Hazard | Schedule
-
-
-def schedule(
-    rates: Rates | Grid,
-    where: str,
-    *,
-    clock: str = "age",
-    open_top: Collection[str] = (),
-    optional: Mapping[str, tuple[str, ...] | bool] | None = None,
-) -> Schedule:
-    """Turn what a user gave for a risk into a schedule.
-
-    Args:
-        where: names the parameter in errors.
-        clock: "age" or "duration"; what a parametric hazard runs on.
-        open_top: axes on which the last whole number also serves all above it.
-        optional: by axis, the labels that may be left out (or True for any), with a rate of 0.
-    """
-    if clock not in ("age", "duration"):
-        raise InputError("schedule(clock=)", f"{clock!r} is no clock", "Use 'age' or 'duration'")
-    if isinstance(rates, Schedule):
-        return rates
-    if isinstance(rates, Hazard):
-        return _Parametric(rates, where, {"age": AGE, "duration": DURATION}[clock])
-    grid = rates if isinstance(rates, Grid) else as_grid(rates, where)
-    axes = [
-        Axis(name, labels, name in open_top, (optional or {}).get(name, ()))
-        for name, labels in grid.axes.items()
-    ]
-    hazards = grid.hazards.reshape(-1, grid.edges.size)
-    curves, clocks = Curves(grid.edges, hazards), np.unique(grid.clocks).tolist()
-    dates: Any = {"periods": grid.periods, "origin": grid.origin}
-    return Piecewise(where, axes, curves, np.arange(len(hazards)), grid.clocks, clocks, **dates)

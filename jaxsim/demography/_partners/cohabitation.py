@@ -2,18 +2,28 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import InputError, Probability, Rows
+from jaxsim.core import Context, InputError, Probability, Rows
 from jaxsim.demography._shared.plausibility import doubt_grid
 from jaxsim.kit import Node
 from jaxsim.kit.arrays import last_true, take
 from jaxsim.kit.inputs import Values
-from jaxsim.kit.rates import AGE, Axis, as_grid, stratum_of
+from jaxsim.kit.rates import Axis, as_grid, stratum_of
+from jaxsim.kit.tables import (
+    Numbers,
+    cells_from,
+    columns_read,
+    looked_up,
+    number_or_table,
+    tabulated,
+    time_axes_of,
+)
 from jaxsim.kit.time import SAME_DATE
 
 _WHERE = "Cohabitation"
@@ -25,24 +35,32 @@ class Cohabitation(Node):
     The searcher's value counts; the partner's if the table leaves the searcher out; else 0.
 
     Args:
-        shares: a number, or a table by `age` and any people columns, given as for `Rate`.
+        shares: a number, or a table by `age` and any people columns, given as for `Rate`. One
+            that also goes by the calendar must have a value for every searcher.
         value: as for `Rate`.
 
     >>> young = Cohabitation([0.7, 0.3], age=[0, 30])
     """
 
     static = ("_axes",)
+    _axes: tuple[Axis, ...]
+    _dated: Any = None  # the whole table, if it goes by the calendar
 
-    def __init__(self, shares: Values, *, value: str | None = None, **axes: Values) -> None:
+    def __init__(self, shares: Numbers, *, value: str | None = None, **axes: Values) -> None:
         # Laid out as a daily probability would be, and turned back from the hazard.
         try:
             cells = Probability(shares, per="day", value=value, **axes)
         except InputError as error:
             where = error.where.replace("Probability", f"{_WHERE}(shares=)", 1)
             raise InputError(where, error.cause, error.remedy) from None
+        table = cells_from(cells, _WHERE)
+        if "duration" in table.labels:
+            raise InputError(_WHERE, "a new union has no duration", "Drop that axis")
+        if set(time_axes_of(table)) - {"age"}:
+            self._axes = ()
+            self._dated = number_or_table(tabulated(replace(table, period=None)), _WHERE, 1)
+            return
         grid = as_grid(cells, _WHERE, sparse=True)
-        if grid.periods is not None or (grid.clocks != AGE).any():
-            raise InputError(_WHERE, "it varies with year or duration", "Use age, or use segments")
         doubt_grid(grid, _WHERE)
         self._axes = tuple(Axis(name, labels, optional=True) for name, labels in grid.axes.items())
         self._edges = grid.edges
@@ -57,11 +75,15 @@ class Cohabitation(Node):
     @property
     def reads(self) -> tuple[str, ...]:
         """The people columns that it varies by."""
-        return tuple(axis.name for axis in self._axes)
+        return (*(axis.name for axis in self._axes), *columns_read(self._dated))
 
-    def _chance(self, searcher: Rows, partner: Rows, time: Array) -> Array:
+    def _chance(
+        self, ctx: Context, searcher: Rows, partner: Rows, time: Array
+    ) -> tuple[Context, Array]:
+        if self._dated is not None:
+            return looked_up(ctx, self._dated, searcher, time, needed=partner.index > 0)
         own, other = (self._share(people, time) for people in (searcher, partner))
-        return jnp.nan_to_num(jnp.where(jnp.isnan(own), other, own))
+        return ctx, jnp.nan_to_num(jnp.where(jnp.isnan(own), other, own))
 
     def _share(self, people: Rows, time: Array) -> Array:
         stratum, left_out, _ = stratum_of(self._axes, people, _WHERE)

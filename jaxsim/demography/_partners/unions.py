@@ -249,7 +249,7 @@ class Unions(Market):
         ctx = self._counted(ctx, people, partner, weds)
         cohabits = jnp.zeros_like(weds)
         if self.cohabitation:
-            chance = self.cohabitation._chance(people, partner, time)
+            ctx, chance = self.cohabitation._chance(ctx, people, partner, time)
             cohabits = ~weds & (draws.uniform(-1) < chance)
         if self.polygamy:
             cohabits &= _is_free(people) & _is_free(partner)

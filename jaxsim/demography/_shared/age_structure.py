@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from jaxsim.core import Column, InputError, Model, Rate
+from jaxsim.core import Column, InputError, Model, Rate, Tabulated
 from jaxsim.demography._shared.columns import Demographic, traits
 from jaxsim.demography._shared.plausibility import doubt, doubt_grid
-from jaxsim.kit.inputs import Values
+from jaxsim.kit.inputs import SEX_WORDS, Values
 from jaxsim.kit.people import Columns
-from jaxsim.kit.rates import AGE, Grid, as_grid
+from jaxsim.kit.rates import AGE, Grid, as_grid, as_rate
+from jaxsim.kit.tables import Numbers, cells_from
 from jaxsim.kit.time import SAME_DATE, YEAR
 
 _WHERE = "AgeStructure(counts=)"
 _OLDEST = 125  # years
 
 
-def by_age_and_sex(numbers: Rate, where: str) -> Grid:
+def by_age_and_sex(numbers: Rate | Tabulated, where: str) -> Grid:
     """A table of numbers of people, laid out."""
-    if not isinstance(numbers, Rate):
+    if not isinstance(numbers := as_rate(numbers), Rate):
         raise InputError(where, "it is not a rate", "Write Rate(table, per='year')")
     grid = as_grid(numbers, where)
     if "sex" not in grid.axes or (grid.clocks != AGE).any() or grid.edges.size < 2:
@@ -28,7 +30,8 @@ def by_age_and_sex(numbers: Rate, where: str) -> Grid:
     if not np.isfinite(grid.hazards).all():
         raise InputError(where, "a value is infinite", "Give numbers of people")
     doubt_grid(grid, where)
-    return grid
+    sexes = tuple(SEX_WORDS.get(label, label) for label in grid.axes["sex"])
+    return replace(grid, axes=grid.axes | {"sex": sexes})
 
 
 class AgeStructure(Demographic):
@@ -49,13 +52,20 @@ class AgeStructure(Demographic):
     name = "age_structure"
     static = ("_axes",)
 
-    def __init__(self, counts: Values, *, value: str | None = None, **axes: Values) -> None:
+    def __init__(self, counts: Numbers, *, value: str | None = None, **axes: Values) -> None:
         try:
             cells = Rate(counts, per="day", value=value, **axes)
         except InputError as error:
             where = error.where.replace("Rate", _WHERE, 1)
             raise InputError(where, error.cause, error.remedy) from None
+        if (given := cells_from(cells, _WHERE)).rules.keys() & {"", "age"} and (
+            given.rules.get("age", given.rules.get("")) != "previous" or "age" in given.ends
+        ):
+            cause = "filling along age would copy its counts"
+            raise InputError(_WHERE, cause, "Give bands that follow each other, and no `fill`")
         grid = by_age_and_sex(cells, _WHERE)
+        if "day_of_year" in grid.axes:
+            raise InputError(_WHERE, "it varies by season", "Give the people at the run's start")
         if np.count_nonzero(grid.edges >= grid.first_band) < 2:
             raise InputError(_WHERE, "its one age band has no end", "Add a row of 0 where it ends")
         self._axes = tuple(grid.axes.items())

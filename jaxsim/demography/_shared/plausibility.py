@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from jaxsim.core import Exponential, Gompertz, Model, Probability, Rate
 from jaxsim.kit.inputs import caution, is_traced
-from jaxsim.kit.rates import AGE, CALENDAR, DURATION, Grid, as_grid
+from jaxsim.kit.rates import AGE, CALENDAR, DURATION, Grid, as_grid, as_rate
 from jaxsim.kit.time import OLDEST, SLACK, YEAR
 
 Reals = NDArray[np.float64]
@@ -28,7 +28,7 @@ MOST_IN_A_MONTH = {"marriage": 0.1, "divorce": 0.02}
 _MOST_IN_A_YEAR = {"marriage": 4, "divorce": 1, "move": 4, "emigration": 1, "conception": 6}
 _LONGEST = {AGE: ("age", 200), DURATION: ("duration", 100)}  # years
 # Rates differ along these axes by degree. Another may single out a few, such as the very ill.
-_OF_EVERYONE = ("sex", "group", "status", "parity", "to")
+_OF_EVERYONE = ("sex", "group", "status", "parity", "to", "day_of_year")
 _NO_END = (999, 1000, 9999)  # as tables write the end of their last band
 _CERTAIN = 1e5  # per year: a rate that stands for a cut-off
 
@@ -121,7 +121,7 @@ def checked(rates: Any, kind: str, where: str, *, sparse: bool = False) -> Any:
         _doubt_gompertz(rates, where)
     if isinstance(rates, Exponential) and not is_traced(rates.rate):
         _doubt_level(float(rates.rate) * YEAR, kind, "year", False, where)
-    if not isinstance(rates, Rate | Probability):
+    if not isinstance(rates := as_rate(rates), Rate | Probability):
         return rates
     grid = as_grid(rates, where, sparse=sparse)
     edges, clock = grid.edges / YEAR, int(grid.clocks.min())

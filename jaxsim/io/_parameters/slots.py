@@ -15,7 +15,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from jaxsim.core import Duration, InputError, Probability, Rate
-from jaxsim.core._rates.rate import is_traced
+from jaxsim.core._rates.cells import is_traced
 
 _LABELLED = (pd.Series, xr.DataArray)
 

@@ -89,6 +89,8 @@ class Landscape(MosquitoPart):
         return min(dated, key=lambda given: given._days, default=None)
 
     def check_dates(self, model: Model, start: float, end: float) -> None:
+        for each in varying_in(model.components):
+            each._check_dates(start, end)
         first, last = (int(days_gone(date, start, model)) for date in (start, end))
         if (given := self._shortest(model)) and (first < 0 or last > given._days):
             cause = f"it has days 1 to {given._days}, and the run needs {first + 1} to {last}"

@@ -3,11 +3,12 @@
 from typing import TYPE_CHECKING, TypeAlias
 
 from jaxsim.kit.inputs import Values
+from jaxsim.kit.tables import Numbers
 
 # One number for all places, or a value for each patch, habitat or stratum.
 PerPlace = Values
-# The same, or also by `day`, `day_of_year` or `from_day`, with its axes named: see `Varying`.
-PerPlaceAndDay = Values
+# The same, or a table that is also by time: see `Varying`.
+PerPlaceAndDay = Numbers
 # Shares from each place to others: rows, a table of pairs or a sparse matrix; None to stay.
 if TYPE_CHECKING:
     from scipy.sparse import sparray, spmatrix

@@ -10,7 +10,7 @@ import numpy as np
 from jaxsim.core import InputError
 from jaxsim.kit import Node
 from jaxsim.kit.inputs import is_traced
-from jaxsim.kit.rates import as_cells
+from jaxsim.kit.tables import cells_from
 from jaxsim.mosquito._inputs.named_arrays import (
     as_written,
     check_once,
@@ -70,14 +70,14 @@ class Matrix(Node):
         raise InputError(self.where, f"it has the axes {list(names)}", remedy)
 
     def _from_table(self, table: Any) -> tuple[Any, ...]:
-        keys, shares = as_cells(self.where, table, None, {})
-        keys = {name.strip().lower(): column for name, column in keys.items()}
+        cells = cells_from(table, self.where)
+        keys = {name.strip().lower(): column for name, column in cells.labels.items()}
         names = self._order(keys)
         ends = [as_written({name: keys[name]}, self.where) for name in names]
         self.labels = tuple(labels for axes, _ in ends for labels in axes.values())
         rows, columns = (index for _, index in ends)
         check_once(keys, rows * (columns.max(initial=0) + 1) + columns, self.where)
-        return names, (rows, columns, shares)
+        return names, (rows, columns, cells.values)
 
     def _from_array(self, array: Any) -> tuple[Any, ...]:
         values, axes = named(array, self.where)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,15 +12,33 @@ from numpy.typing import NDArray
 
 from jaxsim.core import Duration, InputError, Probability, Rate
 from jaxsim.kit.inputs import is_series, is_traced, plain_array
-from jaxsim.kit.rates import MAX_CELLS, as_cells, strata_of
+from jaxsim.kit.rates import with_period
+from jaxsim.kit.tables import (
+    MAX_CELLS,
+    SEASON,
+    Cells,
+    cells_from,
+    completed,
+    daily_hazards,
+    is_table,
+    number_or_table,
+    strata_of,
+    tabulated,
+    time_axes_of,
+)
 from jaxsim.mosquito._inputs.places import Labels, OwnLabels
 
 
 class Named(NamedTuple):
-    """Values with each axis's labels, or its length if it has none. A bare array has no axes."""
+    """Values with each axis's labels, or its length if it has none. A bare array has no axes.
+
+    Attributes:
+        periods: if it has the axis "date", a table of the place on it that each day has.
+    """
 
     values: Any
     axes: dict[str, Labels | int]
+    periods: Any = None
 
 
 def numbers(values: Any, where: str) -> Any:
@@ -40,31 +59,70 @@ def numbers(values: Any, where: str) -> Any:
 
 
 def named(value: Any, where: str, axis: str = "patch") -> Named:
-    """From a number or array, a DataArray, a table of cells, or `{"axes": values}`."""
+    """From a number or array, a table in any form, or `{"axes": values}`."""
     if isinstance(value, Named):
         return value
+    if isinstance(value, Rate | Probability):
+        numbers(value, where)
+    axes = value if isinstance(value, Mapping) else getattr(value, "dims", None)
+    if is_table(value) and (axes is None or {"date", "year"} & set(axes)):
+        if (cells := cells_from(value, where)).period:
+            raise InputError(
+                where, "it is a rate, and its name gives its unit", "Give plain numbers"
+            )
+        return _from_table(replace(cells, values=numbers(cells.values, where)), where)
     if isinstance(value, Mapping):
         return _from_mapping(value, where, axis)
     if hasattr(value, "dims"):
-        axes = {
+        own = {
             str(dim): tuple(value[dim].values.tolist()) if dim in value.coords else size
             for dim, size in value.sizes.items()
         }
-        return Named(numbers(value.values, where), axes)
-    if hasattr(value, "columns") or hasattr(value, "to_frame"):
-        keys, cells = as_cells(where, value, None, {})
-        return _from_cells(keys, numbers(cells, where), where)
+        return Named(numbers(value.values, where), own)
     return Named(numbers(value, where), {})
 
 
 def hazards(rate: Any, where: str) -> Named:
     """A `Rate` or `Probability`, as events a day."""
-    if not isinstance(rate, Rate | Probability):
-        remedy = "Write Rate(x, per='day') or Probability(x, per='day'), in the period that x has"
-        raise InputError(where, "bare numbers could be rates or probabilities", remedy)
-    values, axes = _from_cells(rate.cell_labels, rate.per_day(), where)
+    return _from_table(cells_from(with_period(rate, where), where), where)
+
+
+def _from_table(cells: Cells, where: str) -> Named:
+    cells, tops = completed(cells, where) if cells.rules or "year" in cells.labels else (cells, {})
+    keys, periods = dict(cells.labels), None
+    if {"date", "year"} & set(clocks := time_axes_of(cells)):
+        times = {axis: keys.pop(axis) for axis in clocks if axis not in ("age", "duration")}
+        codes = np.stack([np.unique(own, return_inverse=True)[1] for own in times.values()])
+        _, firsts, keys["date"] = np.unique(codes, return_index=True, return_inverse=True, axis=1)
+        index = Cells({axis: own[firsts] for axis, own in times.items()}, np.arange(firsts.size))
+        if "year" in tops and not cells.period:
+            years = np.append(np.unique(times["year"]), tops["year"])
+            ends = years[np.searchsorted(years, index.labels["year"], "right")]
+            index = replace(index, ends={"year": ends})
+        periods = number_or_table(tabulated(index), where)
+    values, axes, _ = _from_cells(
+        keys, daily_hazards(cells) if cells.period else cells.values, where
+    )
     sizes = dict(zip(axes, values.shape, strict=True))
-    return Named(values, axes | {axis: sizes[axis] for axis in rate.unlabelled_axes})
+    return Named(values, axes | {axis: sizes[axis] for axis in cells.unlabelled}, periods)
+
+
+def over_the_year(given: Named, where: str) -> Named:
+    """With a value for each day of the year, if `day_of_year` holds the first days of periods."""
+    labels = given.axes.get("day_of_year")
+    if not isinstance(labels, tuple) or isinstance(labels, OwnLabels) or len(labels) == SEASON:
+        return given
+    days = Cells({"day_of_year": numbers(labels, where)}, np.arange(len(labels)))
+    if SEASON + 1 in labels:  # only the calendar knows which years have that day
+        axes = {"date" if axis == "day_of_year" else axis: own for axis, own in given.axes.items()}
+        return Named(
+            given.values, axes | {"date": len(labels)}, number_or_table(tabulated(days), where)
+        )
+    number_or_table(tabulated(days), where)  # for its checks
+    order = np.argsort(labels)
+    rows = order[np.searchsorted(np.array(labels)[order], np.arange(1, SEASON + 1), "right") - 1]
+    values = given.values.take(rows, list(given.axes).index("day_of_year"))
+    return Named(values, given.axes | {"day_of_year": SEASON})
 
 
 def _from_mapping(value: Mapping[Any, Any], where: str, axis: str) -> Named:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -15,14 +16,21 @@ from jaxsim.kit import Node, Outlook
 from jaxsim.kit.arrays import count
 from jaxsim.kit.inputs import caution, did_you_mean, is_traced, listed
 from jaxsim.kit.rates import MAX_COUNT
+from jaxsim.kit.tables import SEASON, at_dates, in_this_step
 from jaxsim.kit.time import YEAR
 from jaxsim.mosquito._inputs.aliases import PerPlaceAndDay
-from jaxsim.mosquito._inputs.named_arrays import Named, check_range, hazards, named, numbers
+from jaxsim.mosquito._inputs.named_arrays import (
+    Named,
+    check_range,
+    hazards,
+    named,
+    numbers,
+    over_the_year,
+)
 from jaxsim.mosquito._inputs.places import Labels, OwnLabels, Places
 
-SEASON = 365
 NEVER = Rate(0, per="day")
-_CLOCKS = ("day", "day_of_year", "from_day")
+_CLOCKS = ("day", "day_of_year", "from_day", "date")
 
 
 def days_gone(date: Any, start: Any, clock: Model | Outlook) -> Any:
@@ -53,10 +61,14 @@ class ByPlace(Node):
 
     def _take(self, given: Named, where: str, by: Sequence[str], others: Sequence[str]) -> Any:
         """Keep the values. It returns the labels, or length, of the other axis."""
-        values, axes = given
+        values, axes, _ = given
         known = (*by, *others)
         if unknown := [axis for axis in axes if axis not in known]:
             remedy = did_you_mean(unknown[0], known, f"Use {', '.join(known)}")
+            if unknown[0] in ("age", "duration", "sex"):
+                remedy += (
+                    ". Counts have no ages or columns: make strata of them, or use Individuals"
+                )
             raise InputError(where, f"it cannot have the axis '{unknown[0]}'", remedy)
         place, other = ([axis for axis in axes if axis in some] for some in (by, others))
         if len(place) > 1 or len(other) > 1:
@@ -102,16 +114,18 @@ class ByPlace(Node):
 
 
 class Varying(ByPlace):
-    """A parameter that may vary by place, and by `day`, `day_of_year` or `from_day`.
+    """A parameter that varies by place, and by `date`, `year`, `day_of_year`, `day` or `from_day`.
 
     Keep it as an attribute of a mosquito component, and it is put in the landscape's order.
 
     Args:
-        values: a number, a DataArray, a table with a row for each cell, or `{"axes": values}`.
+        values: a number, a table in any form, or `{"axes": values}`.
         where: how errors name it.
         by: its axis of place, "patch", "habitat" or "stratum"; or several to choose from.
         low, high, whole: the values allowed.
     """
+
+    _periods: Any = None  # as in `Named`
 
     def __init__(
         self,
@@ -130,8 +144,13 @@ class Varying(ByPlace):
         if given.values.ndim and not given.axes:
             remedy = f"Give a DataArray, or write {{'{listed(by)[0]}': values}} with its axis"
             raise InputError(where, "its axes have no names, and could be places or days", remedy)
-        labels = self._take(given, where, listed(by), _CLOCKS)
         check_range(given, where, low, high, whole=whole)
+        given = _without_idle_time(over_the_year(given, where))
+        labels = self._take(given, where, listed(by), _CLOCKS)
+        if self._other == "date":
+            if given.periods is None:
+                raise InputError(where, "its dates have no labels", "Give {'date': {date: value}}")
+            self._periods, labels = given.periods, len(self._values)
         changes = self._other and self._put_in_order(labels, 1, gaps=self._other == "from_day")
         self._changes: Any = changes if self._other == "from_day" else None
         if self._other == "day_of_year" and len(self._values) != SEASON:
@@ -145,10 +164,25 @@ class Varying(ByPlace):
             day = _days_into_season(ctx)
         elif self._other == "from_day":
             day = jnp.maximum(count(self._changes <= day + 1) - 1, 0)
+        elif self._other == "date":
+            period = in_this_step(ctx, self._periods)
+            day = jnp.nan_to_num(period).astype(jnp.int32)
         values = lax.dynamic_index_in_dim(self._values, day, keepdims=False).astype(jnp.float64)
         if self._other == "day":
             values = jnp.where(self._is_past(ctx), jnp.nan, values)
+        elif self._other == "date":
+            values = jnp.where(jnp.isnan(period), jnp.nan, values)
         return jnp.broadcast_to(values, (self._places,))
+
+    def _check_dates(self, start: float, end: float) -> None:
+        """Refuse a run between two dates, in days, that its periods do not cover."""
+        if self._other != "date":
+            return
+        with jax.enable_x64(True):
+            ends = at_dates(self._periods, jnp.array([start, max(start, end - 1)]) + 0.5)
+        if np.isnan(ends).any():
+            cause = f"it has no value for the run's {'first' if np.isnan(ends[0]) else 'last'} day"
+            raise InputError(self._where, cause, "Add one, or give the run a date as its `start`")
 
     def _is_past(self, ctx: Context) -> Array:
         return (days_so_far(ctx) < 0) | (days_so_far(ctx) >= self._days)
@@ -171,6 +205,11 @@ class Varying(ByPlace):
 
     def _typical(self) -> Varying:
         """Held at its mean over the first year or, if it goes `from_day`, at its first value."""
+        if self._other == "date":
+            cause = "it goes by the calendar, and so has no value that is typical of any run"
+            raise InputError(
+                self._where, cause, "For an equilibrium, use `day_of_year` or `from_day`"
+            )
         values = self._values[: 1 if self._other == "from_day" else SEASON].mean(0, keepdims=True)
         return self.replace(_values=values, _other=None, _changes=None)
 
@@ -181,6 +220,18 @@ class Varying(ByPlace):
         factor = np.where(now > 0, typical / np.where(now > 0, now, 1), typical.sum() / now.sum())
         values = self._values * factor
         return self.replace(_values=values, _labels=getattr(places, self._axis))
+
+
+def _without_idle_time(given: Named) -> Named:
+    """Without its dates, if it has the same values at all of them."""
+    if given.periods is None or is_traced(given.values):
+        return given
+    place = list(given.axes).index("date")
+    if (given.values != given.values.take([0], place)).any():
+        return given
+    return Named(
+        given.values.take(0, place), {a: own for a, own in given.axes.items() if a != "date"}
+    )
 
 
 def chance(values: Any, where: str, by: str | Sequence[str] = "patch") -> Varying:

@@ -19,7 +19,7 @@ from jaxsim.kit.inputs import (
     whole,
 )
 from jaxsim.ncd._tables.compiled import StepTable
-from jaxsim.ncd._tables.tabulated import CELLS, Dense, Tabulated, aligned, dense
+from jaxsim.ncd._tables.tabulated import CELLS, Dense, aligned, dense
 
 BASELINE = "baseline"
 PERCENTILES = (2.5, 10, 50, 90, 97.5)
@@ -123,10 +123,8 @@ def standard_shares(standard: Any, ages: Any, open_ended: bool = True) -> xr.Dat
     """For each age of a result: its band's share of a standard population, with the band's first
     age as the coordinate `band`. A band that the ages cut counts in proportion, unless the
     oldest age is `open_ended` and so stands for all above it."""
-    if isinstance(standard, Tabulated):  # it is in bands already, and filling would copy them
-        standard = Tabulated(standard)
-        standard._rules = {}
-    table = dense(standard, "standard").within(0).array
+    # It is in bands already, and filling would copy them.
+    table = dense(standard, "standard", as_given=True).within(0).array
     if table.dims != ("age",):
         remedy = "Give each band's first age and size"
         raise InputError("standard", "it is not by age alone", remedy)

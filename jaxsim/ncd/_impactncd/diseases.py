@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxsim.core import Component, InputError, Probability, Rate, years
+from jaxsim.kit.tables import cells_from, tabulated
 from jaxsim.ncd._diseases.chronic import ChronicDisease, OtherDeaths
 from jaxsim.ncd._diseases.condition import AnyOf, Condition
 from jaxsim.ncd._exposures.categorical import Counts
@@ -110,17 +112,25 @@ class Diseases:
     def _table(self, key: str, name: str, values: xr.DataArray, kind: Any = None) -> Tabulated:
         """Unlike a `Rate`, it may have gaps, which matter only if a run needs them."""
         table = self._folder.table(f"{FILES[key]}, {name}", values)
-        table._period = kind and (kind, "year")
-        return table
+        return tabulated(replace(cells_from(table, name), period=kind and (kind, "year")))
 
     def _uncertain(
-        self, key: str, name: str, values: xr.DataArray, kind: Any, pick: Pick = lambda array: array
+        self,
+        key: str,
+        name: str,
+        values: xr.DataArray,
+        kind: Any,
+        pick: Pick = lambda array: array,
+        source: str | None = None,
     ) -> Uncertain:
-        """Values that follow from a file's own, with the relative uncertainty of those."""
+        """Values that follow from a file's own, with the relative uncertainty of those. Errors
+        name that file, unless another `source` is given."""
         middle, lower, upper, first, second = (
             self._table(key, name, pick(self._array(key, name, column))) for column in _COLUMNS
         )
         central, family = self._table(key, name, values, kind), self._design.distributions[key]
+        if source:
+            central = tabulated(replace(cells_from(central, name), source=source))
         shapes = (first, second) if family == "beta" else None
         given = Uncertain(central, lower, upper, distribution=family, shapes=shapes)
         given._about = middle
@@ -155,11 +165,10 @@ class Diseases:
         shares = carried(tabled).where(span <= last, line)
         shares *= carried(self._array("prvl", name, "prvl_mltp"))
         before = shares - carried(self.incidence[name])  # the year's new cases come on top
-        given = self._uncertain("prvl", name, before.clip(0, 1), None, carried)
+        source = None
         if (shares.notnull() & before.isnull()).any():
-            files = f"{self._folder.tables / FILES['incd']} or {FILES['prvl']}"
-            given._values._source = f"{files}, {name}"
-        return given
+            source = f"{self._folder.tables / FILES['incd']} or {FILES['prvl']}, {name}"
+        return self._uncertain("prvl", name, before.clip(0, 1), None, carried, source)
 
     def _mortality(self, name: str) -> Uncertain:
         """The files have deaths per head of those alive at the start of the year. As competing

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxsim.core import InputError
+from jaxsim.kit.tables import cells_from, tabulated
 from jaxsim.ncd._diseases.csvy import read_csv
 from jaxsim.ncd._tables.tabulated import CELLS, Fill, Tabulated, dense
 
@@ -79,9 +81,8 @@ class Folder:
         """Values under the user's filling rule and any further ones. Errors call them by `name`,
         which starts with their file's."""
         axes = values.dims if isinstance(values, xr.DataArray) else list(values.columns)[:-1]
-        table = Tabulated(values, fill=self.rules(axes, **rules))
-        table._source = str(self.tables / name)
-        return table
+        cells = cells_from(values, name, fill=self.rules(axes, **rules))
+        return tabulated(replace(cells, exact=True, source=str(self.tables / name)))
 
     def columns(
         self,

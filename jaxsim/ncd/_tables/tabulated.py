@@ -1,98 +1,29 @@
-"""Tables as users give them, and their dense form on the host."""
+"""Tables laid out by whole years, on the host."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, get_args
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from jaxsim.core import InputError, Probability, Rate
-from jaxsim.kit import Made
-from jaxsim.kit.inputs import (
-    SEX_WORDS,
-    Values,
-    caution,
-    did_you_mean,
-    folded,
-    position_of,
-    real_array,
-)
+from jaxsim.core import InputError, Tabulated
+from jaxsim.kit.inputs import SEX_WORDS, caution, folded, position_of, real_array
 from jaxsim.kit.people import SEX
-from jaxsim.kit.rates import MAX_CELLS, as_cells
+from jaxsim.kit.tables import Fill, Numbers, cell_name, cells_from, filled, laid_out
+from jaxsim.ncd._tables.whole_years import in_whole_years
 
-Rule = Literal["previous", "nearest", "linear"]
-Fill = Rule | Mapping[str, Rule] | None
+__all__ = ["Fill", "Numbers", "Tabulated", "cell_name"]
 
 CELLS = ("year", "sex", "age")
 _TRUTHS = {"false": 0, "true": 1}
 _TIMES = ("age", "year", "duration", "born")
 _OLDEST = 150
-
-
-class Tabulated(Made):
-    """A table by single `year`, single `age`, `sex`, `duration` or any people column.
-
-    A cell that a run needs and the table lacks is an error, unless `fill` covers it.
-
-    Args:
-        values: as for `Rate`; a `Rate` or `Probability`, where one is wanted; or a `Tabulated`,
-            to give it further rules.
-        fill: a rule for every axis of numbers, or rules by axis. "previous" makes each entry the
-            start of a band, "nearest" copies the nearest and "linear" interpolates. The last two
-            are flat beyond both ends. "nearest" for `sex` gives one sex the other's values.
-        value: the DataFrame's column of values, if it is not the last.
-
-    >>> bands = Tabulated([0.02, 0.1], age=[30, 60], fill="previous")
-    """
-
-    def __init__(
-        self,
-        values: Rate | Probability | Tabulated | Values,
-        *,
-        fill: Fill = None,
-        value: str | None = None,
-        **axes: Values,
-    ) -> None:
-        self._period: tuple[type, str] | None = None
-        self._source: str | None = None  # what errors call it, if it is from a file
-        self._keys: Mapping[str, NDArray[Any]]
-        self._rules: dict[str, Rule] = {}  # by axis; under "", for any axis of numbers
-        if isinstance(values, Rate | Probability | Tabulated) and (axes or value):
-            cause = f"its {type(values).__name__} has its own axes and value"
-            raise InputError("Tabulated", cause, "Give them there alone")
-        if isinstance(values, Tabulated):
-            vars(self).update(vars(values))
-        elif isinstance(values, Rate | Probability):
-            self._keys, self._cells = values.cell_labels, values.cell_values
-            self._period = type(values), values.per
-        elif isinstance(values, Made):
-            remedy = (
-                "Give a number or a table. An Uncertain may hold a Tabulated, but not the reverse"
-            )
-            raise InputError("Tabulated", f"it cannot be {type(values).__name__}(...)", remedy)
-        else:
-            self._keys, self._cells = as_cells("Tabulated", values, value, axes)
-        if fill is None:
-            return
-        rules: Mapping[str, Rule] = fill if isinstance(fill, Mapping) else {"": fill}
-        for rule in rules.values():
-            if rule not in get_args(Rule):
-                remedy = f"Use {', '.join(get_args(Rule))}"
-                raise InputError("Tabulated(fill=)", f"{rule!r} is no filling rule", remedy)
-        if isinstance(fill, Mapping) and (unknown := fill.keys() - self._keys.keys()):
-            axis = min(unknown, key=str)
-            remedy = did_you_mean(str(axis), self._keys, f"Its axes are: {', '.join(self._keys)}")
-            raise InputError("Tabulated(fill=)", f"the table has no axis {axis!r}", remedy)
-        self._rules = {**self._rules, **rules} if isinstance(fill, Mapping) else {"": fill}
-
-
-Numbers = float | Tabulated | pd.DataFrame | xr.DataArray
 
 
 @dataclass(frozen=True)
@@ -134,11 +65,6 @@ class Dense:
         return cell_name(self.where, {axis: self.array[axis].values[i] for axis, i in places})
 
 
-def cell_name(where: str, cell: Mapping[Any, Any]) -> str:
-    labels = ", ".join(f"{axis}={label}" for axis, label in cell.items())
-    return f"{where} at {labels}" if labels else where
-
-
 def dense(
     given: Any,
     where: str,
@@ -146,52 +72,46 @@ def dense(
     level: str | None = None,
     timed: bool = False,
     counts: int | None = None,
+    as_given: bool = False,
 ) -> Dense:
     """Lay a table out. The axis `level` keeps its own numbers; a `timed` table is of a rate.
 
     Given `counts`, bands of age are shared out, the last up to that age or over a band's width.
+    One that is wanted `as_given` has each band only at its first year.
     """
-    where = getattr(given, "_source", None) or where
-    try:
-        table = given if isinstance(given, Tabulated) else Tabulated(given)
-        cells = real_array(table._cells, where)
-    except InputError as error:
-        raise InputError(where, error.cause, error.remedy) from None
-    if timed and table._period is None:
+    table = cells_from(given, where)
+    where = table.source or where
+    cells = real_array(table.values, where)
+    if timed and table.period is None:
         remedy = "Write Rate(x, per='year') or Probability(x, per='year')"
         raise InputError(where, "bare numbers could be rates or probabilities", remedy)
-    if table._period and not timed:
+    if table.period and not timed:
         raise InputError(where, "it is no rate and has no period", "Give plain numbers")
     if not cells.size or np.isnan(cells).all():
         raise InputError(where, "it holds no value", "Give at least one")
-    coords, places = {}, []
-    for axis in table._keys:
-        coords[axis], place = _axis(axis, table._keys, where, kept=axis == level)
-        places.append(place)
-    shape = tuple(labels.size for labels in coords.values())
-    if math.prod(shape) > MAX_CELLS:
-        cause = f"its axes {list(coords)} span more than {MAX_CELLS:,} cells"
-        raise InputError(where, cause, "Drop the columns that are not axes")
-    values = np.full(shape, np.nan)
-    flat = np.ravel_multi_index(places, shape) if shape else np.zeros(cells.size, np.intp)
-    values.flat[flat] = cells
-    if (clash := ~np.isclose(values.flat[flat], cells, 0, 0, equal_nan=True)).any():
-        cell = cell_name(where, {axis: keys[clash.argmax()] for axis, keys in table._keys.items()})
-        raise InputError(cell, "the cell is given twice, with different values", "Keep one row")
+    table, open_ended = replace(table, values=cells), set[str]()
+    if as_given:
+        table = replace(table, rules={})
+    else:
+        table, open_ended = in_whole_years(table, where, counts=counts is not None)
+    coords, places = {}, {}
+    for axis in table.labels:
+        coords[axis], places[axis] = _axis(axis, table.labels, where, kept=axis == level)
+    values = laid_out(table, coords, places, where)
     ends = {}
     for position, (axis, labels) in enumerate(coords.items()):
-        rule = _rule(table._rules, axis, labels, where) if axis != level else None
+        rule = _rule(table.rules, axis, labels, where) if axis != level else None
         if rule and axis == "age" and counts is not None:
             values, coords[axis] = _shared_out(values, position, rule, labels, counts, where)
         elif rule:
-            values = _filled(values, position, rule)
+            values = filled(values, position, rule)
         if axis in ("age", "duration"):
-            _doubt_ages(axis, labels[np.unique(places[position])], rule, where)
-        ends[axis] = rule in ("nearest", "linear"), rule is not None or axis == "duration"
-    if "" in table._rules and not any(after for _, after in ends.values()):
+            _doubt_ages(axis, labels[np.unique(places[axis])], rule, where)
+        ends[axis] = rule in ("nearest", "linear"), bool(rule) or axis in (*open_ended, "duration")
+    if "" in table.rules and not any(after for _, after in ends.values()):
         remedy = "Leave it out. To give one sex the other's values, write fill={'sex': 'nearest'}"
         caution(where, "its `fill` has no axis of numbers to act on", remedy)
-    return Dense(xr.DataArray(values, coords, list(coords)), ends, where, table._period)
+    return Dense(xr.DataArray(values, coords, list(coords)), ends, where, table.period)
 
 
 def _doubt_ages(axis: str, given: NDArray[Any], rule: str | None, where: str) -> None:
@@ -252,27 +172,12 @@ def _labels(texts: Sequence[str], place: Any, others: Sequence[Any]) -> tuple[An
     return spelt[firsts], codes[place]
 
 
-def _rule(rules: Mapping[Any, Rule], axis: str, labels: NDArray[Any], where: str) -> str | None:
+def _rule(rules: Mapping[str, str], axis: str, labels: NDArray[Any], where: str) -> str | None:
     if labels.dtype.kind != "U":
         return rules.get(axis, rules.get(""))
     if axis in rules and (axis, rules[axis]) != ("sex", "nearest"):
         raise InputError(where, f"'{axis}' has no order to fill along", "Add the missing rows")
     return rules.get(axis)
-
-
-def _filled(values: NDArray[Any], axis: int, rule: str) -> NDArray[Any]:
-    values = np.moveaxis(values, axis, -1)
-    size, known = values.shape[-1], ~np.isnan(values)
-    here = np.arange(size)
-    before = np.maximum.accumulate(np.where(known, here, -1), -1)
-    after = np.minimum.accumulate(np.where(known, here, size)[..., ::-1], -1)[..., ::-1]
-    low, high = (np.take_along_axis(values, i.clip(0, size - 1), -1) for i in (before, after))
-    if rule != "previous":
-        share = (here - before) / np.maximum(after - before, 1)
-        nearest = np.where(share > 0.5, high, low)
-        between = low + (high - low) * share if rule == "linear" else nearest
-        low = np.where(before < 0, high, np.where(after == size, low, between))
-    return np.moveaxis(low, -1, axis)
 
 
 def _shared_out(
@@ -285,13 +190,13 @@ def _shared_out(
         if 2 * given.size <= ages.size + 1 and ages.size > 1:
             remedy = "Give single ages; or, for bands, fill={'age': 'previous'} to share them out"
             raise InputError(where, f"'{rule}' would copy its counts to most ages", remedy)
-        return np.moveaxis(_filled(values, -1, rule), -1, axis), ages
+        return np.moveaxis(filled(values, -1, rule), -1, axis), ages
     more = max(oldest - ages[-1], 0) if oldest else np.diff(given, prepend=given[0] - 1)[-1] - 1
     edge = [(0, 0)] * (values.ndim - 1)
     values = np.pad(values, [*edge, (0, more)], constant_values=np.nan)
     band = np.cumsum(~np.isnan(values), -1)
     widths = np.apply_along_axis(lambda row: np.bincount(row)[row], -1, band)
-    shared = np.pad(_filled(values, -1, rule) / widths, [*edge, (0, 1)])  # nobody is older
+    shared = np.pad(filled(values, -1, rule) / widths, [*edge, (0, 1)])  # nobody is older
     return np.moveaxis(shared, -1, axis), ages[0] + np.arange(shared.shape[-1])
 
 

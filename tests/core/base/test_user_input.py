@@ -15,7 +15,7 @@ from jaxsim import demography as dm
 from jaxsim import epidemic as ep
 from jaxsim import plugins
 from jaxsim.core._parallel.chunks import Split
-from jaxsim.core._rates.rate import as_grid
+from jaxsim.core._rates.grid import as_grid
 from jaxsim.core._run.segments import Course
 from jaxsim.core._run.starting_tables import load_tables
 

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 from jaxsim import InputError, Probability, Rate
-from jaxsim.core._rates.rate import AGE, DURATION, as_grid
+from jaxsim.core._rates.grid import AGE, DURATION, as_grid
 
 VALUES = [[0.05, 0.002], [0.04, 0.001]]
 AXES = {"sex": ["female", "male"], "age": [0, 1]}

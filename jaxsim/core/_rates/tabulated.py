@@ -1,0 +1,89 @@
+"""The table that any field takes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from jaxsim.core._base.argument_types import Values
+from jaxsim.core._base.errors import InputError
+from jaxsim.core._base.pytree import Made
+from jaxsim.core._files.tables import is_table_file, read_table
+from jaxsim.core._rates.cells import Cells, Fill, HoldsCells, cells_from, tidied
+from jaxsim.core._rates.rate import Probability, Rate
+
+
+class Tabulated(Made, HoldsCells):
+    """A table with a stated rule for its gaps, for any argument that can vary.
+
+    Its axes are `age`, `duration`, `year`, `date`, `day_of_year` and people columns. A number on
+    one of the first three stands for that single year, and a label such as "50-54" for its band.
+    A cell that a run needs and the table lacks is an error, unless `fill` covers it.
+
+    Args:
+        values: a number; an array, with its axes as keywords in order; a DataFrame, long or wide;
+            a Series or DataArray; a CSV, Excel or Parquet file; or {axis: {label: value}}. Where a
+            rate is wanted, a `Rate` or `Probability`. Another `Tabulated` gets further rules.
+        fill: a rule for every axis of numbers, or rules by axis. "previous" makes each entry the
+            start of a band, "nearest" copies the nearest and "linear" interpolates. The last two
+            are flat beyond both ends. "nearest" for `sex` gives one sex the other's values.
+        value: the column of values, if it is not the last.
+        columns: the columns to use, so that the others are ignored. A dict renames them too.
+        across: in a wide table, the axis whose labels head the columns. Years, ages, dates and
+            sexes are recognised without it.
+        out_of: what the values are counted out of, such as 100_000, or 100 for percentages.
+
+    >>> bands = Tabulated([0.02, 0.1], age=["30-59", "60+"])
+    >>> curve = Tabulated([120, 140], age=[30, 70], fill="linear")
+    """
+
+    def __init__(
+        self,
+        values: Rate | Probability | Tabulated | Values,
+        *,
+        fill: Fill = None,
+        value: str | None = None,
+        columns: Sequence[str] | Mapping[str, str] | None = None,
+        across: str | None = None,
+        out_of: float | None = None,
+        **axes: Values,
+    ) -> None:
+        if isinstance(values, Made) and not isinstance(values, HoldsCells):
+            remedy = (
+                "Give a number or a table. An Uncertain may hold a Tabulated, but not the reverse"
+            )
+            raise InputError("Tabulated", f"it cannot be {type(values).__name__}(...)", remedy)
+        layout: Any = {"value": value, "columns": columns, "across": across}
+        cells = cells_from(values, "Tabulated", axes, out_of=out_of, fill=fill, **layout)
+        self._cells = cells if isinstance(values, HoldsCells) else replace(cells, exact=True)
+        keep_long(self, values, layout)
+
+    @property
+    def _table(self) -> Cells:
+        return self._cells
+
+
+def tabulated(cells: Cells) -> Tabulated:
+    """For a field's own reader: a table that holds these, with their source and period."""
+    table = object.__new__(Tabulated)
+    table._cells = cells
+    return table
+
+
+def keep_long(table: Made, values: Any, layout: Mapping[str, Any]) -> None:
+    """Record a file or a wide DataFrame among a table's arguments as the long form that it gave.
+    Calibration can then name its cells, and a file is read only once."""
+    args, keywords = table.given_arguments()
+    is_own = (args[0] if args else keywords.get("values")) is values  # and not a subclass's
+    if not (is_own and (is_table_file(values) or hasattr(values, "columns"))):
+        return
+    frame = values
+    if is_table_file(values):
+        names = [*(layout["columns"] or ()), *filter(None, [layout["value"]])]
+        frame = read_table(Path(values), spellings=names).frame
+    frame, value = tidied(frame, type(table).__name__, **layout)
+    if frame is not values:
+        others = {n: given for n, given in keywords.items() if n not in (*layout, "values")}
+        object.__setattr__(table, "_made", ((frame,), {**others, "value": value}))
