@@ -44,7 +44,8 @@ class Aliases:
         self._words = {alias: word for word, alias in self._aliases.items()}
 
     def _choose(self, model: Model, meaningful: frozenset[str]) -> None:
-        names = [component.name for component in _in_standard_order(model.components)]
+        # A first underscore stays, since it marks a column as working state.
+        names = [each.name.lstrip("_") for each in _in_standard_order(model.components)]
         columns = (column for _, columns in model.layout for column in columns)
         axes = [column.labels for column in columns]
         coords = (output.coords for output in model.outputs.values())

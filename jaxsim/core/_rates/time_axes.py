@@ -81,7 +81,7 @@ def _bounds(labels: list[Any], where: str) -> Floats:
     following = rising[np.searchsorted(rising, starts, "right")]
     ends = np.where(np.isnan(ends), following, ends)
     # Days, weeks and months do not quite meet: "0-27 days" is followed by "1-11 months".
-    return np.stack([starts, np.where(abs(ends - following) < 0.01, following, ends)], 1)
+    return np.stack([starts, np.where(np.isclose(ends, following, 0, 0.01), following, ends)], 1)
 
 
 def _dates(labels: NDArray[Any], where: str) -> NDArray[Any]:
