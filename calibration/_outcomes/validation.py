@@ -13,12 +13,12 @@ import xarray as xr
 
 from calibration._outcomes.panels import Check
 from calibration._problem.arrays import Floats, Values
+from calibration._problem.clock import Clock
 from calibration._problem.evaluator import seeds_of
 from calibration._problem.labels import refusal
 from calibration._problem.losses import LIKELIHOODS, replicated
 from calibration._problem.run_settings import layout_of
 from calibration._problem.target_matrix import Aligned
-from calibration._problem.target_times import Clock
 from calibration._problem.targets import Target
 from calibration._support.diagnosis import listing
 from calibration._support.result_files import Tabled
@@ -143,7 +143,8 @@ def of_solution(
             for (each, part), seen in zip(own._split(sums[sound]), own._seen, strict=True)
         ]
     model = problem._build(space.start)
-    units = {name: output.units for name, output in model.outputs.items()} | {"time": model.unit}
+    unit = "date" if problem._engine.model.dated else model.unit
+    units = {name: output.units for name, output in model.outputs.items()} | {"time": unit}
     return Validation(level, failed, _with_units(checks, all_of_them, units), source)
 
 

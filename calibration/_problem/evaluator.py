@@ -26,6 +26,7 @@ from jaxsim.core._runner_interface import (
 )
 from jaxsim.kit.coupling import stacked
 from jaxsim.kit.runs import Simulations, fault_text
+from jaxsim.kit.time import for_start
 
 _LANES, _CELLS = 512, 2**16  # at most, in one call: runs, and the cells of their outputs
 MAX_SEED = 2**21
@@ -63,8 +64,8 @@ class Engine:
         code: Sequence[Any] = (),
     ) -> None:
         self.pool = WorkerPool(Simulations(**vars(run)), client)
-        self.build, self.start, self.run, self._sums = build, start, run, sums
-        self.model = build(start)
+        self._made, self.start, self.run, self._sums = build, start, run, sums
+        self.model = self.build(start)
         self.origin, self.programs = run.checked(self.model), KeptPrograms(self.model, code)
         self._reports = len(run.steps(self.model))
         self.size = sum(weights.shape[0] for _, weights, _ in sums)
@@ -75,6 +76,10 @@ class Engine:
         outputs = self.model.outputs.values()
         cells = sum(math.prod(map(len, output.coords.values())) for output in outputs)
         self._most, self._lanes = int(np.clip(_CELLS // cells, 1, _LANES)), 0
+
+    def build(self, x: Any) -> Model:
+        """The model at a point, ready for the run's start."""
+        return for_start(self._made(x), self.run.start)
 
     @functools.cached_property
     def readings(self) -> Readings:

@@ -18,12 +18,15 @@ from jaxsim.kit.inputs import SEX_WORDS, did_you_mean
 
 _NUMBER = r"(\d{1,3}(?:\.\d{1,6})?)"
 _BAND = re.compile(rf"<\s*{_NUMBER}|{_NUMBER}\s*(?:\+|(?:-|\u2013|to)\s*{_NUMBER})")
+_TIME_OF_DAY = re.compile(r"\d{4}-\d\d-\d\d[t ]\d\d:\d\d:\d\d")
 _SHOWN = 12
 
 
 def folded(label: Any, axis: str) -> str:
     """A label without its case, blanks or way of writing a number."""
     word = str(label).strip().casefold()
+    if _TIME_OF_DAY.fullmatch(word):
+        return word.replace(" ", "t").removesuffix("t00:00:00")
     word = {"true": "1", "false": "0"}.get(word, word)
     try:
         return f"{float(word):.12g}"

@@ -22,7 +22,7 @@ from calibration._problem.parameters import Parameter, resolved
 from calibration._problem.run_settings import RunSettings, Source, layout_for, layout_of, read
 from calibration._problem.target_cells import OutputCells
 from calibration._problem.target_matrix import Aligned
-from calibration._problem.target_times import Clock, as_dates
+from calibration._problem.target_times import as_dates
 from calibration._problem.targets import Target, matched
 from jaxsim.core import Duration, InputError, Model
 from jaxsim.core._runner_interface import recorded
@@ -30,6 +30,8 @@ from jaxsim.io.parameters import Setting, digest, settings_at, with_values
 from jaxsim.kit.coupling import alike
 from jaxsim.kit.inputs import Frame, caution, listed, names_wrong_types, real_array, snapshot, whole
 from jaxsim.kit.runs import Summarised, counted
+from jaxsim.kit.time import Start
+from jaxsim.kit.time import start_date as date_of
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -40,7 +42,8 @@ class Problem(Summarised):
 
     Args:
         model: a model; or a function from the parameters' values, by name, to one.
-        start_date: the day on which the run starts, for targets that have dates.
+        start_date: for targets that have dates, the day on which a run starts whose `start` is a
+            number. It only names that day. A calendar date as `start` needs none.
         client: a `dask.distributed.Client`, to make the runs on its workers.
 
     Attributes:
@@ -56,7 +59,7 @@ class Problem(Summarised):
         *,
         duration: Duration,
         people: int | Frame = 0,
-        start: float = 0.0,
+        start: Start = 0.0,
         start_date: str | datetime.date | None = None,
         tables: Mapping[str, Any] | None = None,
         report_every: Duration | None = None,
@@ -76,10 +79,7 @@ class Problem(Summarised):
         self._sources: dict[str, str] = {}  # the texts and digests of any files that it came from
         if isinstance(model, Model):
             _check_places(model, self._places, self._space)
-        date = None if start_date is None else as_dates(pd.Series([start_date]))[0]
-        if date is pd.NaT:
-            raise InputError("start_date", f"it is {start_date!r}", "Write it as 2020-03-04")
-        self._date = date
+        self._date = _first_day(start, start_date)
         self._build(self._space.start)
         self._check_free()
         people, tables = snapshot((people, tables))
@@ -106,7 +106,7 @@ class Problem(Summarised):
         run = self._engine.run
         return {
             "data": digest(self._seen),
-            "model": digest(self._engine.model),
+            "model": digest(self._build(self._space.start)),
             "run": digest([run.people, run.tables, run.duration, run.start]),
         }
 
@@ -119,7 +119,7 @@ class Problem(Summarised):
         if len({target.name for target in targets}) < len(targets):
             raise InputError("targets", "two have one name", "Give each a `name` of its own")
         model = self._build(self._space.start)
-        clock = Clock(model.unit, run.checked(model).date, self._date)
+        clock = run.clock(model, self._date)
         first = functools.cache(lambda: run.simulated(model, 0))
         self._targets: list[Aligned] = []
         sums: list[Any] = []
@@ -292,6 +292,18 @@ class Problem(Summarised):
         losses = np.array([self._loss_of(s.mean(0), x) for s, x in zip(sums, points, strict=True)])
         failed = np.maximum((~np.isfinite(sums).all(-1)).sum(-1), ~np.isfinite(losses))
         return np.where(failed, np.nan, losses), int(failed.sum())
+
+
+def _first_day(start: Start, start_date: Any) -> np.datetime64 | None:
+    own = date_of(start)
+    if start_date is None:
+        return own
+    if (named := as_dates(pd.Series([start_date]))[0]) is pd.NaT:
+        raise InputError("start_date", f"it is {start_date!r}", "Write it as 2020-03-04")
+    date = np.datetime64(named, "s")
+    if own is not None and own != date:
+        raise InputError("start_date", "it differs from the date of `start`", "Leave it out")
+    return date
 
 
 def all_of(given: Any, kind: type, where: str) -> list[Any]:

@@ -10,14 +10,14 @@ import numpy as np
 import xarray as xr
 
 from calibration._problem.arrays import Floats
+from calibration._problem.clock import Clock
 from calibration._problem.labels import refusal
 from calibration._problem.target_cells import OutputCells
-from calibration._problem.target_times import Clock
 from jaxsim.core import Duration, InputError, Model, Output, Result, simulate
-from jaxsim.core._runner_interface import StartingPoint, recorded
+from jaxsim.core._runner_interface import Periods, StartingPoint, date_text, recorded, time_axis
 from jaxsim.kit import Recent
 from jaxsim.kit.runs import steps_in
-from jaxsim.kit.time import unit_days
+from jaxsim.kit.time import Start, for_start, start_date, unit_days
 
 Source = str | Callable[[Result], Any]
 _COUNTED = ("people", "person-years", "mosquitoes", "infections", "unions")
@@ -29,19 +29,32 @@ class RunSettings:
 
     people: Any
     duration: Duration
-    start: float
+    start: Start
     tables: Mapping[str, Any] | None
     report_every: Duration | None
 
     def checked(self, model: Model) -> StartingPoint:
         """Refuse what `simulate` would."""
+        model = for_start(model, self.start)
         return StartingPoint(model, self.people, self.tables, self.start, self.steps(model)[-1])
+
+    def clock(self, model: Model, date: np.datetime64 | None) -> Clock:
+        """For a run that starts on a calendar date, or whose first day is named `date`."""
+        model = for_start(model, self.start)
+        calendar, months = model.calendar if model.dated else None, self._every(model).months
+        return Clock(
+            model.unit, self.checked(model).date, date, float(model.step), calendar, months
+        )
 
     def steps(self, model: Model) -> Any:
         """Those at which it reports."""
-        total, every = steps_in(model, self.duration, "duration", least=1), self.report_every
-        stride = 1 if every is None else steps_in(model, every, "report_every", least=1)
-        return np.append(np.arange(0, total, stride), total)
+        total = steps_in(model, self.duration, "duration", least=1, date=start_date(self.start))
+        return np.append(self._every(model).between(0, total), total)
+
+    def _every(self, model: Model) -> Periods:
+        if self.report_every is None:
+            return Periods(1)
+        return Periods.of(model, self.report_every, "report_every", start_date(self.start), least=1)
 
     def simulated(self, model: Model, seed: int) -> Result:
         return simulate(model, **vars(self), seed=seed, progress=False)
@@ -60,7 +73,7 @@ def read(result: Result, source: Source, where: str) -> xr.DataArray:
     if isinstance(source, str):
         axis, output, dates, _ = recorded(result, source)
         labels = {name: list(own) for name, own in output.coords.items()}
-        return result.series[source].sel({axis: dates, **labels})
+        return result.series[source].sel({axis: time_axis(result, dates), **labels})
     found = source(result)
     if not isinstance(found, xr.DataArray):
         if np.ndim(found):
@@ -73,12 +86,18 @@ def _is_time(axis: Any) -> bool:
     return axis == "time" or str(axis).startswith("time_")
 
 
+def _labels(values: Any) -> list[Any]:
+    return list(map(date_text, values)) if values.dtype.kind == "M" else values.tolist()
+
+
 def layout_of(values: xr.DataArray, clock: Clock | None) -> OutputCells:
     """Without a clock, time is an axis like any other."""
     timed: Sequence[Any] = [axis for axis in values.dims[:1] if clock and _is_time(axis)]
-    coords = {str(axis): values[axis].values.tolist() for axis in values.dims if axis not in timed}
+    coords = {str(axis): _labels(values[axis].values) for axis in values.dims if axis not in timed}
     reports: Floats | None = None
-    if timed and clock:
+    if timed and clock and values[timed[0]].dtype.kind == "M":
+        reports = clock.days_to(values[timed[0]].to_numpy())
+    elif timed and clock:
         reports = values[timed[0]].to_numpy() * unit_days(clock.unit, "unit") - clock.start
     adds = values.dtype.kind in "iu" or values.attrs.get("units") in _COUNTED
     return OutputCells(coords, reports, adds=adds)

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from calibration._problem import target_times
 from calibration._problem.arrays import Floats
+from calibration._problem.clock import Clock
 from calibration._problem.labels import age_edges, band, keyed, refusal
 from calibration._problem.targets import Target
 from jaxsim.core import InputError
@@ -44,15 +45,22 @@ class OutputCells:
 
 
 def weights_of(
-    target: Target, layout: OutputCells, axes: Mapping[str, str], rows: pd.DataFrame, span: float
+    target: Target,
+    layout: OutputCells,
+    axes: Mapping[str, str],
+    rows: pd.DataFrame,
+    span: float,
+    even: Clock | None,
 ) -> sparse.csr_array:
-    """[rows, cells]"""
+    """[rows, cells] for rows whose times may be in a clock's `even` time."""
     found, source = sparse.csr_array(np.ones((len(rows), 1))), rows["_row"].to_numpy()
     if layout.reports is not None:
         first = rows["_first"].to_numpy()
         if layout.tally and not span:
             raise InputError(target._where, "`per` counts events, at a moment", "Give `over`")
         last = first + span
+        if even:
+            first, last = (even.at_steps(days, layout.reports) for days in (first, last))
         found = target_times.weights(target, source, first, last, layout.reports, layout.tally)
     who = (axis for axis in target._select if axis == "sex" or axis.startswith("age"))
     if lacking := {*axes, *who} - layout.coords.keys():

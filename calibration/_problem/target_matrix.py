@@ -11,6 +11,7 @@ from scipy import sparse
 
 from calibration._problem import target_times
 from calibration._problem.arrays import Values, libraries
+from calibration._problem.clock import Clock
 from calibration._problem.labels import keyed, refusal
 from calibration._problem.losses import losses
 from calibration._problem.parameters import Parameter
@@ -31,23 +32,21 @@ class Aligned:
         sums: for each of those outputs, [rows, cells].
     """
 
-    def __init__(
-        self, target: Target, layouts: Sequence[OutputCells], clock: target_times.Clock
-    ) -> None:
+    def __init__(self, target: Target, layouts: Sequence[OutputCells], clock: Clock) -> None:
         self.target, own = target, layouts[0]
         axes, time = _axes(target, layouts)
         used = [*axes.values(), *filter(None, [time])]
         rows = pd.concat([target._labels[used], target._rows], axis=1)
         rows["_row"], rows["_first"], span = rows.index, 0.0, 0.0
+        even: Clock | None = None  # if the rows are in its even time
         keys = [f"_{k}" for k in range(len(axes))]
         for key, (axis, column) in zip(keys, axes.items(), strict=True):
             rows[key] = rows[column].map(keyed(own.coords[axis], axis))
         if target._ages and not any(axis.casefold().startswith("age") for axis in axes):
             caution(target._where, "`ages` has no effect, as its data have no ages", "Drop it")
         if time is not None and own.reports is not None:
-            days, kind = target_times.moments(target, time, clock)
-            span = target_times.span_of(target, kind, days, own.timing, own.reports)
-            rows["_first"] = days - span * (kind == "time") + (1 - span) * target._ending
+            first, span, is_even = target_times.spans(target, time, clock, own.timing, own.reports)
+            rows["_first"], even = first, clock if is_even else None
         elif target._over or target._summed or target._ending:
             remedy = "Leave out over, summed and ending"
             raise InputError(target._where, "its rows have no time", remedy)
@@ -59,9 +58,9 @@ class Aligned:
             remedy = "Keep one, or add the column that tells them apart"
             raise InputError(where, "an earlier row has the same labels", remedy)
         if target._gaps == "zero" and time and span:
-            rows = _with_absent(target, rows, keys, time, span)
+            rows = _with_absent(target, rows, keys, time, span, even)
         rows = rows[rows["_seen"].notna()]
-        self.sums = [weights_of(target, layout, axes, rows, span) for layout in layouts]
+        self.sums = [weights_of(target, layout, axes, rows, span, even) for layout in layouts]
         if target._summed:
             rows = self._in_blocks(rows, keys, span, own.tally)
         self.labels = rows[[*filter(None, [time]), *axes.values()]].reset_index(drop=True)
@@ -140,7 +139,7 @@ def _axes(target: Target, layouts: Sequence[OutputCells]) -> tuple[dict[str, str
 
 
 def _with_absent(
-    target: Target, rows: pd.DataFrame, keys: list[str], time: str, span: float
+    target: Target, rows: pd.DataFrame, keys: list[str], time: str, span: float, even: Clock | None
 ) -> pd.DataFrame:
     turn = (rows["_first"] - rows["_first"].min()) / span
     if not _divides(1, turn) or rows[["_size", "_scatter"]].nunique().max() > 1 or turn.max() > 1e6:
@@ -157,5 +156,9 @@ def _with_absent(
         full[time] = np.interp(full["_turn"], turns, times)
     else:
         date = target_times.as_dates(pd.Series([earliest[time]]))[0]
-        full[time] = date + pd.to_timedelta(first, "D")
+        later = first.to_numpy()
+        if even:  # from label to label, which may be at the end of its row
+            label = even.even(even.days_to([date]))
+            later = even.uneven(label + later) - even.uneven(label)
+        full[time] = date + pd.to_timedelta(later, "D")
     return full.assign(_seen=full["_seen"].fillna(0), _first=first + earliest["_first"])

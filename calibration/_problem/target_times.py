@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,28 +9,15 @@ import pandas as pd
 from scipy import sparse
 
 from calibration._problem.arrays import Floats
+from calibration._problem.clock import NEAR, Clock
 from calibration._problem.targets import Target
 from jaxsim.core import InputError
+from jaxsim.core._runner_interface import is_whole
 from jaxsim.io.files import shown
-from jaxsim.kit.time import YEAR, unit_days
+from jaxsim.kit.time import MONTH, YEAR, unit_days
 
 TIME_COLUMNS = ("time", "date", "year")
 _ISO = r"\d{4}[-/]\d{1,2}[-/]\d{1,2}(?:[ T]00:00(?::00)?)?"
-_NEAR = 1e-5  # days
-
-
-@dataclass(frozen=True)
-class Clock:
-    """What turns the labels of time in data into days from the start.
-
-    Attributes:
-        start: in days, as the engine has it.
-        date: the day that begins then, if it is known.
-    """
-
-    unit: str
-    start: float
-    date: pd.Timestamp | None
 
 
 def as_dates(labels: pd.Series[Any]) -> pd.Series[Any]:
@@ -41,29 +27,66 @@ def as_dates(labels: pd.Series[Any]) -> pd.Series[Any]:
     return pd.to_datetime(words.str.extract(r"([\d-]+)")[0], format="%Y-%m-%d", errors="coerce")
 
 
-def moments(target: Target, column: str, clock: Clock) -> tuple[Floats, str]:
-    """Each row's label in days, and which of `TIME_COLUMNS` it is read as."""
-    labels = target._labels[column]
-    kind = "date" if labels.dtype.kind == "M" else column.strip().lower()
-    if kind == "date":
+def spans(
+    target: Target, column: str, clock: Clock, timing: str, reports: Floats
+) -> tuple[Floats, float, bool]:
+    """When each row begins; the days that it covers, which are 0 for a moment; and whether both
+    are in the clock's even time."""
+    days, kind, is_number = _moments(target, column, clock)
+    period = float(np.diff(reports).max(initial=0))
+    if clock.months and abs(period - clock.months * MONTH) <= 3 + clock.step:
+        period = clock.months * MONTH
+    span = _span_of(target, kind, timing, period)
+    days = days + target._ending  # the last day is over as the next begins
+    is_in_years = kind == "year" or (is_number and clock.unit in ("month", "year"))
+    by_months = is_whole(span / MONTH) if span else is_in_years and is_whole(days / MONTH).all()
+    # Without the run on the calendar, dates cannot tell where its even months lie.
+    is_even = clock.has_uneven_months and bool(kind != "date" or clock.calendar)
+    is_even = is_even and bool(by_months or (kind == "year" and not span))
+    if is_even and is_in_years and (clock.calendar or kind == "year"):
+        days = days + clock.start - clock.even_start
+    elif is_even:
+        days = clock.even(days, of_reports=kind == "time")
+    apart = np.diff(np.unique(days))
+    if span and not target._over and apart.size and (gap := apart.min()) > span + NEAR:
+        cause = f"its rows are {gap:g} days apart, so the time that each covers is unclear"
+        length = "months(1)" if clock.calendar and 28 <= gap <= 31 else f"days({gap:g})"
+        raise InputError(target._where, cause, f"Give `over`, such as {length}")
+    return days - span * (kind == "time" or target._ending), span, is_even
+
+
+def _moments(target: Target, column: str, clock: Clock) -> tuple[Floats, str, bool]:
+    """Each row's label in days; which of `TIME_COLUMNS` it is read as; and whether it was given as
+    a number."""
+    labels, kind = target._labels[column], column.strip().lower()
+    # On the calendar, a `time` is a report's, as in a result.
+    is_report = kind == "time" and clock.calendar is not None
+    is_date = labels.dtype.kind == "M" or kind == "date"
+    is_date = is_date or (is_report and as_dates(labels).notna().any())
+    is_length = labels.dtype.kind == "m" and kind == "time"
+    if is_date:
         if clock.date is None:
-            remedy = "Give Problem(start_date=), the day on which the run starts"
+            remedy = "Give `start` as a calendar date, or name its day with Problem(start_date=)"
             raise InputError(target._where, "it has dates, and the run has none", remedy)
-        days: Any = ((as_dates(labels) - clock.date) / pd.Timedelta(days=1)).to_numpy(float)
-    elif labels.dtype.kind == "m" and kind == "time":
+        is_exact = is_report and labels.dtype.kind == "M"
+        days = clock.days_to(labels.dt.tz_localize(None) if is_exact else as_dates(labels))
+        kind = "time" if is_report else "date"
+    elif is_length:
         days = labels.to_numpy() / np.timedelta64(1, "D")
+    elif is_report and clock.unit in ("day", "week"):
+        cause = "its times are numbers, and the run starts on a calendar date"
+        raise InputError(target._where, cause, "Give dates, or lengths of time since the start")
     else:
         unit = YEAR if kind == "year" else unit_days(clock.unit, "unit")
         days = pd.to_numeric(labels, errors="coerce").to_numpy(float) * unit - clock.start
     if not (known := np.isfinite(days)).all():
         row, as_date = known.argmin(), "Write it as 2020-03-04, since 3/4 could be either"
-        remedy = as_date if kind == "date" else "Give a number"
+        remedy = as_date if is_date else "Give a number"
         raise InputError(target._place(row), f"its {column} is {shown(str(labels[row]))}", remedy)
-    return days, kind
+    return days, kind, not (is_date or is_length)
 
 
-def span_of(target: Target, kind: str, days: Floats, timing: str, reports: Floats) -> float:
-    """The days that a row covers; 0 for a moment."""
+def _span_of(target: Target, kind: str, timing: str, period: float) -> float:
     if not timing and (target._over or kind != "time"):
         cause = "what a function's values cover is unknown, so they match only a `time` of theirs"
         raise InputError(target._where, cause, "Name an output, or sum within the function")
@@ -72,12 +95,7 @@ def span_of(target: Target, kind: str, days: Floats, timing: str, reports: Float
         raise InputError(target._where, "`ending` is for dates that cover a time", "Leave it out")
     if target._over or not tally:
         return target._over or 0.0
-    usual = {"date": 1.0, "year": YEAR}.get(kind, float(np.diff(reports).max(initial=0)))
-    apart = np.diff(np.unique(days))
-    if apart.size and apart.min() > usual + _NEAR:
-        cause = f"its rows are {apart.min():g} days apart, so the time that each covers is unclear"
-        raise InputError(target._where, cause, f"Give `over`, such as days({apart.min():g})")
-    return usual
+    return {"date": 1.0, "year": YEAR}.get(kind, period)
 
 
 def weights(
@@ -87,8 +105,8 @@ def weights(
     mean at the reports after the first and up to the second."""
     places = []
     for days in (first, last):
-        place = np.searchsorted(reports, days - _NEAR).clip(max=reports.size - 1)
-        if (missed := abs(reports[place] - days) > _NEAR).any():
+        place = np.searchsorted(reports, days - NEAR).clip(max=reports.size - 1)
+        if (missed := abs(reports[place] - days) > NEAR).any():
             k, remedy = missed.argmax(), "Extend the run, or drop the row"
             cause = f"it needs a report {days[k]:g} days after the start, and the run has none"
             if reports[0] < days[k] < reports[-1]:

@@ -61,7 +61,7 @@ def slopes(
         found[:, own] = ((runs[1::2] - runs[2::2]) / apart[:, None, None]).swapaxes(0, 1)
         return runs[0], found
     model = engine.build(x)
-    end = engine.origin.date + engine.run.duration.days
+    end = engine.origin.date + engine.run.steps(model)[-1] * float(model.step)
     scored = with_likelihoods(model, [engine.build(side) for side in sides], end)
     sums, ratios = np.split(engine.sums_of([scored] * len(seeds), seeds), [engine.size], -1)
     scores = (ratios[:, ::2] - ratios[:, 1::2]) / apart

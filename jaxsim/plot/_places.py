@@ -9,14 +9,25 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
 from jaxsim.core import InputError
 from jaxsim.core._base.argument_types import names_wrong_types
+from jaxsim.core._base.calendar import calendar_date, date_text
 from jaxsim.core._base.errors import caution
 from jaxsim.core._base.reprs import counted
-from jaxsim.core._base.units import number
+from jaxsim.core._base.units import Date, number
 from jaxsim.core._base.user_arrays import aligned
-from jaxsim.plot._series import clock_of, heading, measure, runs_left, scale_name, variable
+from jaxsim.core._run.dates import Start
+from jaxsim.plot._series import (
+    clock_of,
+    heading,
+    measure,
+    runs_left,
+    scale_name,
+    show_dates,
+    variable,
+)
 from jaxsim.plot._style import Figure, finished, plain
 
 _MOST_TICKS = 25
@@ -29,7 +40,7 @@ def patches(
     *,
     x: Sequence[float] | None = None,
     y: Sequence[float] | None = None,
-    time: float | None = None,
+    time: Start | None = None,
 ) -> Figure:
     """An output in every place: against time; or, given each one's `x` and `y`, on a map.
 
@@ -50,14 +61,7 @@ def patches(
     if x is None and y is None and time is None:
         draw_grid(axes, values)
         return finished(figure, "", note)
-    date = values[clock].max() if time is None else number(time, "patches(time=)")
-    then = values.sel({clock: date}, method="nearest")
-    first, last = float(values[clock].min()), float(values[clock].max())
-    slack = (last - first) / values.sizes[clock]
-    if not first - slack <= date <= last + slack:
-        cause = f"{date:g} is outside the run, from {first:g} to {last:g}"
-        remedy = "Give a time in the model's unit"
-        caution("patches(time=)", f"{cause}, so its nearest end is drawn", remedy)
+    then = values.isel({clock: _nearest(values[clock].values, time)})
     labels = {str(then.dims[0]): then[then.dims[0]].values}
     x, y = (aligned(own, labels, f"patches({axis}=)") for axis, own in (("x", x), ("y", y)))
     if x is None or y is None or not np.shape(x) == np.shape(y) == then.shape:
@@ -69,11 +73,36 @@ def patches(
             shift: Any = {"xytext": (0, 11), "textcoords": "offset points", "ha": "center"}
             axes.annotate(plain(label), (position[0], position[1]), **shift)
     figure.colorbar(dots, label=measure(values))
-    moment = f"{scale_name(values, clock)} {float(then[clock]):g}"
+    moment = f"{scale_name(values, clock)} {_text(then[clock].values[()])}"
     axes.set(title=f"{heading(values)}\n{moment}", xlabel="x", ylabel="y")
     axes.set_aspect("equal", "datalim")
     axes.margins(0.15)
     return finished(figure, "", note)
+
+
+def _nearest(times: NDArray[Any], time: Start | None) -> int:
+    """The position of the report to map."""
+    if time is None:
+        return int(times.argmax())
+    where, given = "patches(time=)", time.date if isinstance(time, Date) else time
+    date: Any
+    if times.dtype.kind == "M":
+        times, date = times.astype("M8[s]"), calendar_date(given)
+        remedy = "Give a calendar date, such as '2025-03-01'"
+        if date is None:
+            raise InputError(where, f"it is {time!r}, and the run is on the calendar", remedy)
+    else:
+        date, remedy = number(given, where), "Give a time in the model's unit"
+    first, last = times.min(), times.max()
+    slack = (last - first) / times.size
+    if not first - slack <= date <= last + slack:
+        cause = f"{_text(date)} is outside the run, from {_text(first)} to {_text(last)}"
+        caution(where, f"{cause}, so its nearest end is drawn", remedy)
+    return times.size - 1 - int(abs(times - date)[::-1].argmin())  # of two, the later
+
+
+def _text(time: Any) -> str:
+    return date_text(time) if isinstance(time, np.datetime64) else f"{time:g}"
 
 
 def draw_grid(axes: Axes, values: xr.DataArray) -> None:
@@ -84,6 +113,8 @@ def draw_grid(axes: Axes, values: xr.DataArray) -> None:
     ticks = rows[:: math.ceil(rows.size / _MOST_TICKS)]
     axes.set_yticks(ticks, [plain(label) for label in values[place].values[ticks]])
     axes.invert_yaxis()
+    if values[clock].dtype.kind == "M":
+        show_dates(axes)
     axes.figure.colorbar(mesh, label=measure(values))
     axes.set(title=heading(values), xlabel=scale_name(values, clock), ylabel=plain(place))
 

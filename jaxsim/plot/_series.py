@@ -14,11 +14,14 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from numpy.typing import NDArray
 
+from jaxsim.core._base.calendar import date_text
 from jaxsim.core._base.errors import InputError, did_you_mean
 from jaxsim.core._base.reprs import counted, percent, some
 from jaxsim.core._base.units import number
+from jaxsim.core._run.result import short_periods
 from jaxsim.plot._style import PALETTE, Figure, finished, in_full, key, panels, plain
 
 RUNS = ("chain", "draw", "seed")
@@ -76,6 +79,8 @@ def series(
         axes.set_title(panel.heading, fontsize=10.5)
     notes = [f"Selected: {plain(selected, 400)}."] if selected else []
     notes += _notes(chosen, level, is_one_run)
+    if any(_short(panel.values, panel.along).any() for panel in chosen):
+        notes.append("An open circle marks a last period that is short.")
     if left_out:
         notes.append(f"Not shown: {plain(some(left_out), 400)}.")
     return finished(figure, plain(title, 70), " ".join(notes))
@@ -184,12 +189,26 @@ def measure(values: xr.DataArray) -> str:
 def scale_name(values: xr.DataArray, along: str) -> str:
     units = values[along].attrs.get("units")
     if along == clock_of(values):
-        return plain(units or "time")
+        return "date" if values[along].dtype.kind == "M" else plain(units or "time")
     return plain(f"{along}, {units}" if units else _SCALES.get(along, along))
 
 
 def _label(label: Any) -> str:
+    if isinstance(label, np.datetime64):
+        return date_text(label)
     return f"{label:g}" if isinstance(label, float) else str(label)
+
+
+def show_dates(axes: Axes) -> None:
+    """Label the horizontal axis with few dates, and only what changes between them."""
+    locator = AutoDateLocator(minticks=3, maxticks=7)
+    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+
+
+def _short(values: xr.DataArray, along: str | None) -> NDArray[np.bool_]:
+    """[along] the values that are of a short period."""
+    of_spans = along == clock_of(values) and {"cell_methods", "covers"} & values.attrs.keys()
+    return short_periods(values[along]) & bool(of_spans) if along else np.zeros(0, bool)
 
 
 def _by_run(values: xr.DataArray, *kept: str) -> NDArray[np.float64]:
@@ -226,8 +245,9 @@ def draw_lines(
     of_spans = along == clock_of(values) and {"cell_methods", "covers"} & values.attrs.keys()
     if of_spans and x.size > 1 and not np.nan_to_num(runs[..., 0]).any():
         runs[..., 0] = np.nan  # no time comes before the first report, so its 0 is no value
-    if x.dtype.kind in "iuf":
-        x, runs = np.sort(x), runs[..., np.argsort(x)]
+    short = _short(values, along)
+    if x.dtype.kind in "iufM":
+        x, runs, short = np.sort(x), runs[..., np.argsort(x)], short[np.argsort(x)]
     low, middle, high = _spread(runs, level)
     shades = ScalarMappable(Normalize(0, labels.size - 1), colormaps["viridis"])
     lines, is_shaded = [], _is_shaded(labels)
@@ -240,6 +260,10 @@ def draw_lines(
             style = {"color": shades.to_rgba(np.array(k)), "lw": 0.9}
         is_point = kept.sum() == 1
         lines += axes.plot(x[kept], middle[k, kept], marker="o" if is_point else "", **style)
+        if short.any():
+            axes.scatter(
+                x[short], middle[k, short], 24, "white", edgecolors=style["color"], zorder=3
+            )
         if len(runs) > 1 and not is_shaded:
             band: Any = axes.vlines if is_point else axes.fill_between
             edge = 6 if is_point else 0
@@ -257,6 +281,8 @@ def draw_lines(
     if x.dtype.kind in "iuf":
         axes.locator_params("x", integer=bool((x % 1 == 0).all()), nbins=6, steps=[1, 2, 5, 10])
         axes.ticklabel_format(axis="x", useOffset=False)
+    elif x.dtype.kind == "M":
+        show_dates(axes)
     if colours and is_shaded:
         ticks = np.arange(0, labels.size, math.ceil(labels.size / 8))
         bar = axes.figure.colorbar(shades, ax=axes, label=plain(_SCALES.get(colours, colours)))

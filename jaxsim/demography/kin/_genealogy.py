@@ -76,6 +76,9 @@ class Genealogy:
             return first + (np.where(np.isnan(dates), absent, dates) - origin) / source.year
 
         self.start, self.end = float(in_years(source.start)), float(in_years(source.end))
+        # With a short step, whole years end at the nearest step, and so perhaps a little early.
+        step = people.metadata["step_days"] if isinstance(people, Result) else np.inf
+        self._leeway = (step + 1) / YEAR if step <= 7 else 0.0
         is_dated = isinstance(people, Result) and source.start / source.year > _CALENDAR
         self._has_calendar = is_dated or final_year is not None
         if is_dated and abs(shift := self.end - source.end / source.year) > 0.01:
@@ -104,6 +107,8 @@ class Genealogy:
 
     def _date(self, year: float, where: str) -> float:
         date = number(year, where)
+        if self.end < date <= self.end + self._leeway:
+            return self.end
         if not self.start - SLACK <= date <= self.end + SLACK:
             raise self._outside(f"{date:g} is", where)
         return date

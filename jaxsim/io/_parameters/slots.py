@@ -15,6 +15,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from jaxsim.core import Duration, InputError, Probability, Rate
+from jaxsim.core._base.units import as_duration
 from jaxsim.core._rates.cells import is_traced
 
 _LABELLED = (pd.Series, xr.DataArray)
@@ -53,8 +54,8 @@ def slot_of(given: Any, axes: Any, column: str | None) -> Slot | None:
     """None for what is no number or table. `axes` may name a bare array's, or also label them."""
     if isinstance(given, Rate | Probability):
         return _of_rate(given)
-    if isinstance(given, Duration):
-        return Slot(np.array([given.days]), {}, lambda new: Duration(float(new[0])), "days", 0)
+    if (length := as_duration(given)) is not None:
+        return Slot(np.array([length.days]), {}, lambda new: Duration(float(new[0])), "days", 0)
     if isinstance(given, Real) and not isinstance(given, bool):
         number = np.array([float(given)])
         return Slot(number, {}, lambda new: new[0] if is_traced(new) else float(new[0]))

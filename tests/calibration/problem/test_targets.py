@@ -9,17 +9,17 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from calibration import Target
+from calibration._problem.clock import Clock
 from calibration._problem.losses import losses, replicated
 from calibration._problem.target_cells import OutputCells
 from calibration._problem.target_matrix import Aligned
-from calibration._problem.target_times import Clock
 from jaxsim import InputError, days
 
 CELLS = {"time": np.arange(29.0), "sex": ["male", "female"], "age": [0, 5, 15, 65]}
 SERIES = xr.DataArray(np.random.default_rng(0).integers(1, 99, (29, 2, 4)), CELLS)
 ALL = {"sex": "all", "age": "all"}
 TOTAL = SERIES.sum(["sex", "age"]).values
-CLOCK = Clock("day", 0.0, pd.Timestamp("2020-03-01"))
+CLOCK = Clock("day", 0.0, np.datetime64("2020-03-01", "s"))
 
 
 def aligned(data, tally=True, **options):
