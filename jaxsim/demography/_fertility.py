@@ -191,7 +191,7 @@ class Fertility(Demographic):
             inherited = self.fmult._of_daughter(ctx, keys, mother["fmult"])
             child["fmult"] = jnp.where(is_girl, inherited, 0.0)
         ctx = ctx.write(due.who, due.time, parity=parity, last_birth=due.time)
-        return ctx.add(born, due.time, identity, **child)[0].tally("births", born)
+        return ctx.add(born, due.time, identity, **child)[0].tally("births", born, who=mother)
 
 
 def _check_table(grid: Grid) -> None:

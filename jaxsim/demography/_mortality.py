@@ -79,4 +79,5 @@ class Mortality(Demographic):
         return self.rates.next_event(people, now, draws.exponential())
 
     def _die(self, ctx: Context, due: Due) -> Context:
-        return ctx.remove(due.who, due.time, self.name).tally(self._output, due.who > 0)
+        ctx = ctx.remove(due.who, due.time, self.name)
+        return ctx.tally(self._output, due.who > 0, who=due.who)

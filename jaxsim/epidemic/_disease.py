@@ -46,6 +46,7 @@ from jaxsim.kit.inputs import (
 )
 from jaxsim.kit.people import (
     Columns,
+    OutputKind,
     Strata,
     for_distinct,
     is_alive,
@@ -261,6 +262,12 @@ class Disease(Extension):
             outputs["disease_deaths"] = Output(f"deaths from the disease {since}", tally=True)
         return {named(self.name, word): output for word, output in outputs.items()}
 
+    def output_kinds(self) -> Mapping[str, OutputKind]:
+        return dict.fromkeys(self.outputs(), "by person")
+
+    def person_parts(self, ctx: Context, output: str, people: Rows) -> tuple[Array, int] | None:
+        return (people[self.name], 1) if output == named(self.name, "prevalence") else None
+
     def report(self, ctx: Context) -> Mapping[str, Array]:
         return {named(self.name, "prevalence"): ctx.states[self.name]}
 
@@ -276,7 +283,8 @@ class Disease(Extension):
     def track_change(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
         if before is not None:
             moves = after.alive & (after[self.name] != before[self.name])
-            ctx = ctx.tally(named(self.name, "entries"), moves, **{self.name: after[self.name]})
+            cell = {"who": before.changed({"_changed_at": time}), self.name: after[self.name]}
+            ctx = ctx.tally(named(self.name, "entries"), moves, **cell)
         return ctx.with_state(self.name, recounted(ctx.states[self.name], self.name, before, after))
 
     def _draw(self, people: Rows, now: Array, draws: Draws) -> tuple[Array, Array]:
@@ -311,7 +319,7 @@ class Disease(Extension):
 
     def _die(self, ctx: Context, change: Changed) -> Context:
         dying = ctx.people[change.who].alive
-        ctx = ctx.tally(named(self.name, "disease_deaths"), dying)
+        ctx = ctx.tally(named(self.name, "disease_deaths"), dying, who=change.who)
         return ctx.remove(change.who, change.time, *self.causes())
 
     def _is_susceptible(self, people: Rows) -> Array:

@@ -148,7 +148,7 @@ class Transmission(Exposing):
         for k, ledger in enumerate(ctx.states[self.name][1]):
             if ledger.ratios is not None:
                 ctx = add_log_ratios(ctx, jnp.log(ledger.ratios) * (caught & (route == k)).sum())
-        return ctx.tally(named(self._disease, "infections"), caught, route=route), route
+        return ctx.tally(named(self._disease, "infections"), caught, who=people, route=route), route
 
     def _catch(self, ctx: Context, people: Rows, due: Due) -> tuple[Context, dict[str, Array]]:
         new = ctx.plugin(self._disease)._once_infected(people)

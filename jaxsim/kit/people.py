@@ -3,7 +3,9 @@
 from jaxsim.core._base.column import SEX, Columns, time_column
 from jaxsim.core._base.errors import RowError, refuse_rows
 from jaxsim.core._builtin.strata import Among, Strata, place_among, recounted
+from jaxsim.core._model.attribution import credited, followers_of, restarted
 from jaxsim.core._model.model import IDENTITY
+from jaxsim.core._model.output import OutputKind, usual_kinds
 from jaxsim.core._run.capacity import snug_capacity
 from jaxsim.core._run.starting_tables import ids_of, is_alive, load_tables, refuse, rows_of
 from jaxsim.core._state.people import for_distinct
@@ -30,6 +32,8 @@ __all__ += ["rows_of", "snug_capacity"]
 # Strata, and multipliers that differ between people
 __all__ += ["Among", "Factor", "Factors", "Multiplier", "ServiceOrder", "Strata", "check_factor"]
 __all__ += ["place_among", "recounted"]
+# Outputs that can be split and weighted
+__all__ += ["OutputKind", "credited", "followers_of", "restarted", "usual_kinds"]
 # In a step
 __all__ += ["Stretch", "add_for_people", "for_distinct", "next_date", "over_everyone"]
 __all__ += ["write_dense"]

@@ -41,4 +41,4 @@ class CausesOfDeath(Extension):
     def _count(self, ctx: Context, left: Left) -> Context:
         code = ctx.people.read(left.who, CAUSE)
         died = (left.who > 0) & (code <= len(self._deaths))
-        return ctx.tally(_OUTPUT, died, **{CAUSE: (code - 1) * died})
+        return ctx.tally(_OUTPUT, died, who=left.who, **{CAUSE: (code - 1) * died})

@@ -26,7 +26,7 @@ from jaxsim.kit.inputs import (
     plain_array,
     text,
 )
-from jaxsim.kit.people import for_distinct
+from jaxsim.kit.people import credited, for_distinct
 from jaxsim.kit.runs import must_use
 from jaxsim.plugins._properties import FixedOwner, by_place, in_places, latest, places_in, read_at
 from jaxsim.plugins._rationing import served_in_batch, served_of_everyone
@@ -244,6 +244,7 @@ class Resource(FixedOwner):
         output = f"{self.name}_given"
         totals = ctx.tallies[output] + given.reshape(ctx.tallies[output].shape)
         ctx = ctx.replace(tallies={**ctx.tallies, output: totals})
+        ctx = credited(ctx, output, people, units, jnp.where(served, pool, -1))
 
         def hand(ctx: Context, who: Array, time: Any, units: Any, pool: Array) -> Context:
             source = {self._source: pool} if self.durable and self.by else {}

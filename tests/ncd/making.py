@@ -48,3 +48,13 @@ def quantiles(margin, shares, **who):
 
     scores = jnp.asarray(special.ndtri(shares), jnp.float32)
     return np.asarray(margin.value(Alike(len(shares), **who), scores))
+
+
+def scenario_model(model, scenarios, name):
+    """The model that a batch runs for one scenario, with the others' interventions switched off."""
+    added = [
+        part._behind_switch(owner, position, owner == name)
+        for owner, parts in scenarios.items()
+        for position, part in enumerate(parts if isinstance(parts, list | tuple) else [parts], 1)
+    ]
+    return model.with_components(*added)

@@ -11,11 +11,10 @@ import jaxsim as js
 from jaxsim import InputError, ncd
 from jaxsim.core._run.segments import check_spans
 from jaxsim.ncd import Change, Condition, Cost, RelativeRisk, RiskFactor, Tabulated, Utilities
-from jaxsim.ncd._burden.compare import _variants
 from jaxsim.ncd._policy.interventions import Intervention
 from jaxsim.ncd._tables.compiled import numbers
 from tests.ncd.burden.test_burden import AGES, series
-from tests.ncd.making import SEXES, Alike, model_of, yearly
+from tests.ncd.making import SEXES, Alike, model_of, scenario_model, yearly
 from tests.ncd.synthpop.test_survey import records
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -30,7 +29,7 @@ RECORDS = records(600).drop(columns="weight")
 def checked(*parts, scenario=()):
     """Everything that precedes a run from 2020 to 2024, of ages 50 to 59."""
     model = js.Model(ncd.Lifecourse((50, 59)), *parts, step=js.years(1), columns=[WORK])
-    model = _variants(model, {"policy": scenario}, True)["policy"]
+    model = scenario_model(model, {"policy": scenario}, "policy")
     for part in model.components_of(Intervention):
         part._check_use(model, range(2020, 2025))
     check_spans([(model, 5)], 2020 * 365.25)

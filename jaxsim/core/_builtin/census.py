@@ -16,10 +16,11 @@ from jaxsim.core._base.errors import InputError, caution
 from jaxsim.core._base.units import OLDEST, SLACK, YEAR
 from jaxsim.core._base.user_arrays import in_years, plain_array
 from jaxsim.core._model.extension import Extension, Needs
-from jaxsim.core._model.output import Output
+from jaxsim.core._model.output import Output, OutputKind
 from jaxsim.core._rates.axis import Axis
 from jaxsim.core._rates.strata_labels import as_labels
 from jaxsim.core._state.context import Context
+from jaxsim.core._tables.table import Rows
 
 
 def _in_years(ages: Any) -> list[float]:
@@ -73,16 +74,30 @@ class Census(Extension):
         coords |= {"age": self.ages} if self.ages else {}
         return {self.name: Output("people alive", coords=coords)}
 
-    def report(self, ctx: Context) -> Mapping[str, Array]:
-        people = ctx.people.all()
+    def output_kinds(self) -> Mapping[str, OutputKind]:
+        return {self.name: "by person"}
+
+    def person_parts(self, ctx: Context, output: str, people: Rows) -> tuple[Array, int]:
+        cell, counted = self._cells(ctx, people)
+        return jnp.where(counted, cell, -1), 1
+
+    @property
+    def _shape(self) -> list[int]:
+        return [len(labels) for labels in self.outputs()[self.name].coords.values()]
+
+    def _cells(self, ctx: Context, people: Rows) -> tuple[Array, Array]:
+        """Each person's flat cell, and whether they are in one."""
         places = [axis.index(people, f"Census '{self.name}'") for axis in self.axes]
         if self.ages:
             age = (ctx.time - people["birth"]) / YEAR + SLACK
             places.append(jnp.searchsorted(self._bounds, age, "right", method="scan_unrolled") - 1)
-        shape = [len(labels) for labels in self.outputs()[self.name].coords.values()]
         cell, counted = jnp.zeros_like(people.index), people["_alive"]
-        for place, size in zip(places, shape, strict=True):
+        for place, size in zip(places, self._shape, strict=True):
             cell, counted = cell * size + place, counted & (place >= 0)
-        cells = jnp.zeros(math.prod(shape), jnp.int32)
+        return cell, counted
+
+    def report(self, ctx: Context) -> Mapping[str, Array]:
+        cell, counted = self._cells(ctx, ctx.people.all())
+        cells = jnp.zeros(math.prod(self._shape), jnp.int32)
         counts = cells.at[jnp.where(counted, cell, cells.size)].add(1, mode="drop")
-        return {self.name: counts.reshape(shape)}
+        return {self.name: counts.reshape(self._shape)}

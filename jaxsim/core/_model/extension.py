@@ -14,7 +14,7 @@ from jaxsim.core._base.errors import InputError
 from jaxsim.core._base.packages import outside_bases, overrides
 from jaxsim.core._model.component import Component
 from jaxsim.core._model.outlook import Chunk, Outlook
-from jaxsim.core._model.output import Output, Reach
+from jaxsim.core._model.output import Output, OutputKind, Reach, usual_kinds
 from jaxsim.core._tables.table import Rows
 
 if TYPE_CHECKING:
@@ -121,6 +121,12 @@ class Extension(Component):
         """The components to use in place of the model's, if any must change once all are bound."""
         return None
 
+    def output_kinds(self) -> Mapping[str, OutputKind]:
+        """Its outputs that grow with the population, which `Weights` scales. One that is "by
+        person" can also be `Split`: a tally that says `who`, or a level with `person_parts`. Any
+        other is a "sum". By default, tallies are the first and levels in people the second."""
+        return usual_kinds(self.outputs(), tallies=not self.engine_needs().counts)
+
     # Before a run. Dates are in days.
 
     def check_takeover(self, before: Self) -> None:
@@ -171,6 +177,17 @@ class Extension(Component):
     def may_yet_act(self, ctx: Context) -> ArrayLike:
         """For `until="idle"`: whether it may cause something although nothing is due or planned."""
         return False
+
+    def person_parts(
+        self, ctx: Context, output: str, people: Rows
+    ) -> tuple[Array, ArrayLike] | None:
+        """For a level that is "by person": each living person's position in the flattened output,
+        or -1, and what they add there. None for a tally."""
+        return None
+
+    def weighted_output(self, ctx: Context, output: str) -> Array:
+        """An output with each person counted `person_weight` times, if it works that out itself."""
+        raise NotImplementedError
 
     # After the run, with NumPy.
 

@@ -5,9 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from jaxsim.core._base.errors import InputError
+
+WEIGHTED = "weighted "  # begins the units of an output that is for a real population
+# Either grows with the population. Only the first can be traced to single people.
+OutputKind = Literal["by person", "sum"]
+_OF_PEOPLE = ("people", "events", "infections")
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,17 @@ class Amount(Output):
 @dataclass(frozen=True)
 class Recent(Output):
     """A value that is of the time just before its report, not of that moment."""
+
+
+def usual_kinds(outputs: Mapping[str, Output], *, tallies: bool = True) -> dict[str, OutputKind]:
+    """Tallies are taken to be of people's events, and anything else goes by its units."""
+    kinds: dict[str, OutputKind] = {}
+    for name, output in outputs.items():
+        if tallies and output.tally and not isinstance(output, Amount):
+            kinds[name] = "by person"
+        elif output.units in _OF_PEOPLE or output.units.startswith("person-"):
+            kinds[name] = "sum"
+    return kinds
 
 
 class Reach(NamedTuple):

@@ -15,6 +15,7 @@ from jaxsim.core._base.column import Column, Columns
 from jaxsim.core._base.errors import SimulationError
 from jaxsim.core._base.reprs import Summarised, output_text, some
 from jaxsim.core._base.units import SLACK, unit_days
+from jaxsim.core._model.attribution import as_described
 from jaxsim.core._model.model import Model
 from jaxsim.core._model.output import Output, Recent
 from jaxsim.core._run.final_tables import final_tables
@@ -70,7 +71,7 @@ class Result(Summarised):
             for name, (output, days, values) in component.final_outputs(ctx, records).items():
                 axis = "time" if days is None else f"time_{component.name}"
                 own = self._dates if days is None else days / unit
-                self._variables[name] = axis, output, own, values
+                self._variables[name] = axis, as_described(model, name, output), own, values
         self._declared = dict(model.layout)
         self._risks = model._risk_names
         tables = dict(ctx.tables)
@@ -97,9 +98,10 @@ class Result(Summarised):
         if self._calendar is not None:
             span = "{start_date} to {end_date}".format(**self.metadata)
         rows = {name: output_text(output) for name, (_, output, *_) in self._variables.items()}
-        alive = self._variables["population"][3]
+        _, counted, _, alive = self._variables["population"]
         if alive.any():
-            rows["population"] = f"{alive[0]:,} people at the start, {alive[-1]:,} at the end"
+            rows["population"] = f"{alive[0]:,.0f} {counted.units} at the start, "
+            rows["population"] += f"{alive[-1]:,.0f} at the end"
         rows["(tables)"] = some(self.tables)
         reports = f"{self._dates.size:,} reports" + ", the last period short" * self._ends_short
         return f"Result: seed {self.seed}, {span}, {reports}", rows

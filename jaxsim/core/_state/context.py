@@ -18,13 +18,14 @@ from jaxsim.core._hook_checks.authorship import is_called_by_user, users_line
 from jaxsim.core._hook_checks.returned_values import context_from, must_use
 from jaxsim.core._hook_checks.watch import Subjects, watching
 from jaxsim.core._kernels.arrays import add_in, arange, count
+from jaxsim.core._model.attribution import credited, followers_of
 from jaxsim.core._model.events import Event, Notice
 from jaxsim.core._model.model import IDENTITY
 from jaxsim.core._random.draws import Draws
 from jaxsim.core._random.threefry import mixed
 from jaxsim.core._state import callbacks, plans
 from jaxsim.core._state import people as _people
-from jaxsim.core._state.read_outputs import cell_of, output_value
+from jaxsim.core._state.read_outputs import cell_of, declared, output_value
 from jaxsim.core._state.state import State
 from jaxsim.core._tables.links import LinkedRows
 from jaxsim.core._tables.table import Rows
@@ -84,8 +85,12 @@ class Context(State):
         return output_value(self, name, cell)
 
     @must_use
-    def tally(self, name: str, happened: Array, **cell: ArrayLike | str) -> Context:
-        """Add the true entries of `happened` to an output, at a label or code on each axis."""
+    def tally(self, name: str, happened: Array, **cell: ArrayLike | str | Rows) -> Context:
+        """Add the true entries of `happened` to an output, at a label or code on each axis.
+
+        With `who=`, the slots or rows of the people concerned, it can be `Split` and weighted.
+        """
+        who: Any = None if "who" in declared(self.model, name, {}).coords else cell.pop("who", None)
         place, total = cell_of(self.model, name, cell), self.tallies[name]
         if watch := watching():
             watch.check_tally(jnp.asarray(happened), list(zip(place, total.shape, strict=True)))
@@ -97,7 +102,12 @@ class Context(State):
             total = add_in(total.ravel(), cells, jnp.ravel(happened)).reshape(total.shape)
         else:
             total = total + count(happened)
-        return self.replace(tallies={**self.tallies, name: total})
+        if who is None and followers_of(self, name):
+            cause = "it cannot be split or weighted, as its `tally` does not say whom it counts"
+            remedy = f"Write ctx.tally('{name}', happened, who=...), with their slots"
+            raise InputError(f"output '{name}'", cause, remedy)
+        ctx = self.replace(tallies={**self.tallies, name: total})
+        return credited(ctx, name, who, happened, flat)
 
     def draws(self, stream: str, people: Rows | Mapping[str, Any], counter: ArrayLike) -> Draws:
         """Random numbers for people, or for a draft of them. Use each counter value once."""

@@ -25,6 +25,7 @@ from jaxsim.core._compiler.passes.lanes import with_lanes
 from jaxsim.core._hook_checks.authorship import users_function
 from jaxsim.core._hook_checks.returned_values import context_from
 from jaxsim.core._kernels.arrays import when
+from jaxsim.core._model.attribution import as_shown
 from jaxsim.core._model.component import Component
 from jaxsim.core._model.model import Model
 from jaxsim.core._model.risk import Exposure
@@ -252,12 +253,15 @@ def _unless_resumed(action: Callable[[Context], Context], ctx: Context) -> Conte
 
 
 def report(model: Model, ctx: Context) -> dict[str, Array]:
-    """The current value of every output. Tallies are totals since the start."""
+    """The current value of every output. Tallies are totals since the start.
+
+    With `Weights`, counts are of the real population.
+    """
     ctx = bound_to(model, ctx)
     values = {"population": population(ctx), **ctx.tallies}
     for component in model.components:
         values.update(reported(component, ctx)[1])
-    return {name: jnp.asarray(value) for name, value in values.items()}
+    return {name: as_shown(ctx, name, jnp.asarray(value)) for name, value in values.items()}
 
 
 def bound_to(model: Model, ctx: Context) -> Context:

@@ -175,7 +175,7 @@ def _moved(ctx: Context, who: Array, time: Array, to: Array, **marks: Any) -> Co
     record = {"person": people["_id"], "time": time, "from": people["group"], "to": to}
     ctx = ctx.with_table("moves", ctx.tables["moves"].append(moving, record)[0])
     ctx = ctx.write(who, time, group=to, _last_move=time, **marks)
-    return ctx.emit(Moved(who, time, people["group"], to)).tally("moves", moving)
+    return ctx.emit(Moved(who, time, people["group"], to)).tally("moves", moving, who=people)
 
 
 def _between_groups(grid: Grid) -> Grid:

@@ -138,8 +138,8 @@ class Immigration(Demographic):
             if ctx.model.whole_steps:
                 time = jnp.full(place.shape, ctx.time)
             birth = time - youngest - draws.uniform(2) * (oldest - youngest)
-            ctx = ctx.add(comes, time, identity, birth=birth, immigrated=time, **values)[0]
-            return ctx.tally("immigrants", comes)
+            ctx, who = ctx.add(comes, time, identity, birth=birth, immigrated=time, **values)
+            return ctx.tally("immigrants", comes, who=who)
 
         ctx, candidates = in_order((ctx, candidates.astype(jnp.int32)))
         return in_batches(candidates, ctx.width, arrive, ctx)
@@ -181,4 +181,5 @@ class Emigration(Demographic):
 
     def _leave(self, ctx: Context, due: Due) -> Context:
         ctx = ctx.write(due.who, due.time, emigrated=due.time)
-        return ctx.remove(due.who, due.time, EMIGRATION).tally("emigrants", due.who > 0)
+        ctx = ctx.remove(due.who, due.time, EMIGRATION)
+        return ctx.tally("emigrants", due.who > 0, who=due.who)

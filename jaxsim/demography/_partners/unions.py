@@ -257,10 +257,10 @@ class Unions(Market):
             wed = ctx.people[jnp.where(found > 0, searching, 0)]
             ctx = self.pools.listing(ctx, wed, jnp.zeros_like(weds))
         ctx = _couples.unite(ctx, people, partner, time, cohabits)
-        return ctx.tally("new_unions", partner.index > 0)
+        return ctx.tally("new_unions", partner.index > 0, who=people)
 
     def _divorce(self, ctx: Context, due: Due) -> Context:
-        ctx = ctx.tally("separations", ~_is_free(ctx.people[due.who]))
+        ctx = ctx.tally("separations", ~_is_free(ctx.people[due.who]), who=due.who)
         return self._part(ctx, due.who, due.time, by_death=False)
 
     def _widow(self, ctx: Context, left: Left) -> Context:

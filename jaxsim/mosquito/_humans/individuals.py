@@ -13,7 +13,17 @@ from jaxsim.core import Column, Context, InputError, Model, Probability, Rate, R
 from jaxsim.kit import Needs
 from jaxsim.kit.arrays import add_at, in_stretches, take
 from jaxsim.kit.inputs import caution, is_series, number
-from jaxsim.kit.people import Columns, Factors, Multiplier, is_alive, place_among, refuse
+from jaxsim.kit.people import (
+    Columns,
+    Factors,
+    Multiplier,
+    OutputKind,
+    credited,
+    is_alive,
+    place_among,
+    refuse,
+    restarted,
+)
 from jaxsim.kit.time import SAME_DATE, YEAR
 from jaxsim.mosquito._control.vector_control import BedNets
 from jaxsim.mosquito._humans.compartments import RECOVERY, Counted
@@ -148,6 +158,14 @@ class Individuals(Counted):
         ctx = ctx.fail(after.alive & (self._stratum(after) < 0), message, after["_id"])
         return ctx.with_entries(self.name, counts=counts)
 
+    def output_kinds(self) -> Mapping[str, OutputKind]:
+        return dict.fromkeys(["humans", "human_incidence", "human_infections"], "by person")
+
+    def person_parts(self, ctx: Context, output: str, people: Rows) -> tuple[Array, int] | None:
+        if output != "humans":
+            return None
+        return self._stratum(people) * len(self._states) + people["infection"], 1
+
     def _by_state(self, ctx: Context) -> Array:
         return self._own(ctx)["counts"].T.astype(jnp.float64)
 
@@ -271,10 +289,12 @@ class Individuals(Counted):
             new = jnp.where(caught, jnp.where(cured, PROTECTED, INFECTED), self._after(status))
             incidence = add_at(self._own(ctx)["incidence"], (stratum,), caught)
             ctx = ctx.with_entries(self.name, incidence=incidence)
+            for output in ("human_incidence", "human_infections"):
+                ctx = credited(ctx, output, people, caught, stratum)
             return ctx.write(jnp.where(point < 1, who, 0), ctx.time, infection=new)
 
         ctx = ctx.with_entries(self.name, incidence=jnp.zeros_like(bites.eir))
-        ctx = ctx.each(lax.optimization_barrier(maybe), change)
+        ctx = restarted(ctx, "human_incidence").each(lax.optimization_barrier(maybe), change)
         return self._noting(ctx, self._own(ctx)["incidence"])
 
     def _after(self, status: Array) -> Array:

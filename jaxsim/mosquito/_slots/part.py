@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Self, TypeVar, cast
 
 import jax
@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxsim.core import Context, InputError, Model, Output
 from jaxsim.kit import Extension, Needs, Recent
+from jaxsim.kit.people import OutputKind, usual_kinds
 from jaxsim.mosquito._inputs.matrix import Matrix
 from jaxsim.mosquito._inputs.places import Places
 from jaxsim.mosquito._inputs.varying import ByPlace, Starting, Varying
@@ -37,6 +38,9 @@ class MosquitoPart(Extension):
 
     def engine_needs(self) -> Needs:
         return Needs(deterministic=not self.stochastic)
+
+    def output_kinds(self) -> Mapping[str, OutputKind]:
+        return usual_kinds(self.outputs(), tallies=False)
 
     @functools.cached_property
     def name(self) -> str:  # type: ignore[override]

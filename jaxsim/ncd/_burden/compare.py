@@ -1,30 +1,29 @@
-"""Running scenarios side by side."""
+"""A batch of chronic-disease scenarios, summarised as a `Burden`."""
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Mapping, Sequence
-from types import SimpleNamespace
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxsim.core import Duration, InputError, Model, Result, SimulationError
-from jaxsim.io import combine
+from jaxsim.core import Component, Duration, InputError, Model, SimulationError
 from jaxsim.kit.inputs import Frame, caution, listed, names_wrong_types, whole
-from jaxsim.kit.runs import Simulations, progress_bar
 from jaxsim.kit.time import YEAR, unit_days
 from jaxsim.ncd._burden.burden import Burden
 from jaxsim.ncd._burden.summaries import BASELINE, standard_shares
 from jaxsim.ncd._part import DRIVER, YearlyPart
 from jaxsim.ncd._policy.interventions import Intervention
+from jaxsim.ncd._policy.own_luck import OwnLuck
 from jaxsim.ncd._synthpop.population import Population
 from jaxsim.ncd._tables.tabulated import Numbers
 
 if TYPE_CHECKING:
     from distributed import Client
 
-Scenarios = Mapping[str, Intervention | Sequence[Intervention]] | None
+_Change = Component | Mapping[str, object]
+Scenarios = Mapping[str, Model | _Change | Sequence[_Change | tuple[Model, Duration]]] | None
 
 
 @names_wrong_types
@@ -40,67 +39,60 @@ def compare(
     paired: bool = True,
     client: Client | None = None,
     progress: bool | None = None,
+    out: str | PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    keep: str | Sequence[str] | None = None,
+    checkpoint_seconds: float | None = None,
+    memory: float | str | None = None,
 ) -> Burden:
-    """Run the model as "baseline", and with each scenario's interventions. All share one compiled
-    step, so a life that no intervention touches is the same in each, to the last bit.
+    """Run the model as "baseline" and in each scenario, by `batch.run`, and summarise the runs.
+
+    Scenarios of `Change`, `HeldAt` and `Prevention` share one compiled step, so a life that no
+    intervention touches is the same in each, to the last bit.
 
     Args:
         people: as for `simulate`: a number, with a `Population`, or a table.
         years: the first and the last, both included.
-        scenarios: by name, any of `Change`, `HeldAt` and `Prevention`, which apply in order,
-            after any that the model has.
+        scenarios: as for `batch.run`: by name, components to add, {path: value}, or a Model.
+            Interventions apply in order, after any that the model has.
         draws: how many seeds, counting from `seed`. Each has its own parameters and people.
         standard: as for `Burden`.
         paired: if false, scenarios share parameters and risk factors but not their luck.
-        client: a `dask.distributed.Client`, to run on its workers.
-        progress: as for `simulate`.
+        out: a NetCDF file for the runs, which `Batch.open` reads, with a checkpoint beside it.
+
+    The other arguments are those of `batch.run`.
     """
+    from jaxsim import batch
+
     if not isinstance(model, Model) or DRIVER not in model.names_of(YearlyPart):
         raise InputError("compare", "it was given no Model with a Lifecourse", "Pass one")
-    span, variants = years_in(years), _variants(model, scenarios, bool(paired))
-    for part in variants[BASELINE].components_of(Intervention):
-        part._check_use(variants[BASELINE], span)
-    for population in model.components_of(
-        Population
-    ):  # what would otherwise be found after the runs
-        population._by_cell(span[: 1 if population._is_of_one_year else None])
-    if standard is not None:
-        standard_shares(standard, np.array(model.plugin(DRIVER)._ages))
-    seeds = range(whole(seed, "seed"), whole(seed, "seed") + whole(draws, "draws", 1, 100_000))
-    start = span.start * YEAR / unit_days(model.unit, "unit")
-    simulations = Simulations(people, Duration(len(span) * YEAR), start, None, Duration(YEAR))
-    if abs((steps := YEAR / model.step) - np.round(steps)) > 1e-6:
-        remedy = "Use years(1), months(1) or days(0.25), for example"
-        raise InputError("Model(step=)", "a year is no whole number of steps", remedy)
-
-    tasks = [(name, each) for name in variants for each in seeds]
-    shared, varied = (variants, simulations), len(variants) > 1
-    workers = simulations.workers(shared, client, variants[BASELINE], len(tasks), varied=varied)
-    with progress_bar(len(tasks), "run", progress) as bar:
-        runs = iter(simulations.map(workers, _run, tasks, bar))
-    series = {name: combine(itertools.islice(runs, len(seeds))) for name in variants}
-    burden = Burden(series, standard=standard)
-    same = burden.counts.isel(scenario=0, drop=True).equals
-    for name, variant in variants.items():
-        own = (
-            part for part in variant.components_of(Intervention) if part._in_scenario and part._on
-        )
-        if not all(p._is_null for p in own) and same(burden.counts.sel(scenario=name, drop=True)):
-            remedy = "Check its sizes, and that anyone has its `ages` and meets its `among`"
-            caution(f"scenario '{name}'", "it changed nothing for anyone", remedy)
+    span, named = years_in(years), _named(scenarios)
+    _check_before_running(model, span, standard)
+    first = whole(seed, "seed")
+    runs = batch.run(
+        model,
+        people,
+        Duration(len(span) * YEAR),
+        scenarios=named if paired else _unpaired(named),
+        seeds=range(first, first + whole(draws, "draws", 1, 100_000)),
+        start=span.start * YEAR / unit_days(model.unit, "unit"),
+        report_every=Duration(YEAR),
+        keep=keep,
+        out=out,
+        resume=resume,
+        overwrite=overwrite,
+        checkpoint_seconds=checkpoint_seconds,
+        memory=memory,
+        client=client,
+        progress=progress,
+    )
+    with runs.series as series:
+        if len(failures := runs.failures):  # a summary without them would be biased
+            raise SimulationError(failures["error"].iloc[0])
+        burden = Burden(series.load(), standard=standard)
+    _doubt_effects(burden, named)
     return burden
-
-
-def _run(shared: Any, tasks: Sequence[tuple[str, int]]) -> list[Any]:
-    """What `combine` reads of each result, so that its tables are freed."""
-    variants, simulations = shared
-
-    def series(place: int, result: Result | SimulationError) -> Any:
-        if isinstance(result, SimulationError):
-            raise result
-        return SimpleNamespace(seed=result.seed, series=result.series)
-
-    return simulations.read([(variants[name], seed) for name, seed in tasks], series)
 
 
 def years_in(years: Any) -> range:
@@ -111,28 +103,47 @@ def years_in(years: Any) -> range:
     return range(first, whole(ends[1], "years", first, first + 1000) + 1)
 
 
-def _variants(model: Model, scenarios: Scenarios, paired: bool) -> dict[str, Model]:
-    """Each scenario's model. It holds every intervention, with only its own switched on."""
+def _named(scenarios: Scenarios) -> dict[str, Any]:
     if not isinstance(scenarios, Mapping | None) or BASELINE in (scenarios or {}):
         remedy = f"Write {{'name': [interventions]}}, with names other than '{BASELINE}'"
         raise InputError("scenarios", "they are not valid", remedy)
-    owners, added = {}, []
-    for name, given in (scenarios or {}).items():
-        for position, each in enumerate(listed(given), 1):
-            if not isinstance(each, Intervention):
-                remedy = "Use Change, HeldAt or Prevention. For others, give batch.run's to Burden"
-                raise InputError(f"scenario '{name}'", f"{each!r} is no intervention", remedy)
-            added.append(each._behind_switch(name, position, True))
-            owners[added[-1].name] = name
-    model = model.with_components(*added) if added else model
 
-    def switched(part: Any, place: int, scenario: str) -> Any:
-        if part.name in owners:
-            return part.replace(_on=np.array(owners[part.name] == scenario))
-        luck = np.array(place * (not paired), np.uint32)
-        return part.replace(_luck=luck) if part.name == DRIVER else part
+    def as_list(given: Any) -> Any:
+        return given if isinstance(given, Mapping) or hasattr(given, "to_dict") else listed(given)
 
-    return {
-        str(name): model.replace(components=tuple(switched(c, k, name) for c in model.components))
-        for k, name in enumerate([BASELINE, *(scenarios or {})])
-    }
+    items = (scenarios or {}).items()
+    return {str(name): own if isinstance(own, Model) else as_list(own) for name, own in items}
+
+
+def _check_before_running(model: Model, span: range, standard: Numbers | None) -> None:
+    """Refuse what the summary would otherwise find only after the runs."""
+    for population in model.components_of(Population):
+        population._by_cell(span[: 1 if population._is_of_one_year else None])
+    if standard is not None:
+        standard_shares(standard, np.array(model.plugin(DRIVER)._ages))
+    if abs((steps := YEAR / model.step) - np.round(steps)) > 1e-6:
+        remedy = "Use years(1), months(1) or days(0.25), for example"
+        raise InputError("Model(step=)", "a year is no whole number of steps", remedy)
+
+
+def _unpaired(scenarios: Mapping[str, Any]) -> dict[str, Any]:
+    def with_luck(given: Any, luck: OwnLuck) -> Any:
+        if isinstance(given, Model):
+            return given.with_components(luck)
+        items = given if isinstance(given, tuple) else (given,)
+        if items and all(isinstance(item, tuple) for item in items):  # segments
+            return [(with_luck(model, luck), length) for model, length in items]
+        return [*items, luck]
+
+    each = enumerate(scenarios.items(), 1)
+    return {name: with_luck(given, OwnLuck(place)) for place, (name, given) in each}
+
+
+def _doubt_effects(burden: Burden, scenarios: Mapping[str, Any]) -> None:
+    same = burden.counts.isel(scenario=0, drop=True).equals
+    for name, given in scenarios.items():
+        parts = given if isinstance(given, tuple) else ()
+        acts = any(isinstance(part, Intervention) and not part._is_null for part in parts)
+        if acts and same(burden.counts.sel(scenario=name, drop=True)):
+            remedy = "Check its sizes, and that anyone has its `ages` and meets its `among`"
+            caution(f"scenario '{name}'", "it changed nothing for anyone", remedy)

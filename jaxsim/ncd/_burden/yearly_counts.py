@@ -21,6 +21,7 @@ OUTPUTS = (
     *("diagnosed_years", "cause_deaths", "case_deaths", "disease_deaths", "exposure_sums"),
     *("expected_cases", "expected_deaths", "followed_cases", "followed_deaths"),
 )
+_ROUNDING = 1 + 1e-9  # of weighted counts
 _GIVE_COUNTS = "Give the real counts by year, sex and age as `population`"
 
 
@@ -143,7 +144,7 @@ def weights(real: xr.DataArray, baseline: xr.Dataset, *, stay: bool) -> xr.DataA
     real = real.broadcast_like(people).transpose(*people.dims)
     alive, counts = people.to_numpy(), real.to_numpy()
     is_steady = ((counts == counts[:, :1]) | np.isnan(counts)).all()
-    is_closed = is_steady and (alive[:, 1:] <= _a_year_on(alive[:, :-1], stay)).all()
+    is_closed = is_steady and (alive[:, 1:] <= _a_year_on(alive[:, :-1], stay) * _ROUNDING).all()
     survivors = (people - baseline["cause_deaths"].sum("cause")).to_numpy()
     staying = stay * survivors[..., -1] / np.maximum(_a_year_on(survivors, stay)[..., -1], 1)
     known = slice(1 if is_closed else None)  # the years that the counts are for

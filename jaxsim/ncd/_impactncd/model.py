@@ -33,6 +33,9 @@ class Overrides(TypedDict, total=False):
     paired: bool
     client: Any
     progress: bool | None
+    out: str | PathLike[str] | None
+    resume: bool
+    overwrite: bool
 
 
 class ImpactNCD(Bundle):

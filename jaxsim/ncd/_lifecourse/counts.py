@@ -13,7 +13,7 @@ from jax import Array, lax
 from jaxsim.core import Context, Model, Output, Rows
 from jaxsim.kit import Amount
 from jaxsim.kit.arrays import add_at, arange, stack_rows, take
-from jaxsim.kit.people import CAUSE, NOT_DEATHS, SEX, CausesByName
+from jaxsim.kit.people import CAUSE, NOT_DEATHS, SEX, CausesByName, credited, followers_of
 from jaxsim.ncd._diseases.chronic import ChronicDisease, Hazardous, lethal_parts
 from jaxsim.ncd._diseases.condition import Illness
 from jaxsim.ncd._diseases.transitions import total
@@ -140,7 +140,8 @@ class YearlyOutputs:
             amounts["expected_deaths"] = [*(dying[part.name] * exposed for part in lethal), None]
             places["expected_deaths"] = [*(part._cause - 1 for part in lethal), len(lethal)]
         wanted = {name: values for name, values in amounts.items() if name in self.outputs()}
-        return self._added(ctx, jnp.where(counted, lives._cell, -1), wanted, places)
+        people, cell = lives._rows.changed(lives._values), jnp.where(counted, lives._cell, -1)
+        return self._added(ctx, people, cell, wanted, places)
 
     def count_dead(self, ctx: Context, people: Rows) -> Context:
         """Add the deaths of those who have just left."""
@@ -163,11 +164,13 @@ class YearlyOutputs:
             "case_deaths": [has for _, has in cases],
             "disease_deaths": [has & kills(name) for name, has in cases],
         }
-        return self._added(ctx, cell, {name: each for name, each in amounts.items() if each}, {})
+        wanted = {name: each for name, each in amounts.items() if each}
+        return self._added(ctx, people, cell, wanted, {})
 
     def _added(
         self,
         ctx: Context,
+        people: Rows,
         cell: Array,
         amounts: Mapping[str, Sequence[Any]],
         places: Mapping[str, Sequence[Any]],
@@ -204,4 +207,8 @@ class YearlyOutputs:
                 sources = (k * (arange(len(values)) == at) for k, at in enumerate(places[name]))
                 added = take(added.reshape(len(values), size), total(list(sources)))
             tallies[name] = old + added.reshape(old.shape)
+            for row, value in enumerate(values if followers_of(ctx, name) else ()):
+                place = places[name][row] if name in places else row
+                flat = jnp.where(cell < 0, -1, place * size + cell)
+                ctx = credited(ctx, name, people, np.nan if value is None else value, flat)
         return ctx.replace(tallies=tallies)

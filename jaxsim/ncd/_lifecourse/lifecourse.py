@@ -36,6 +36,7 @@ from jaxsim.kit.people import (
     CAUSE,
     SEX,
     CausesByName,
+    OutputKind,
     Stretch,
     add_for_people,
     over_everyone,
@@ -58,6 +59,7 @@ from jaxsim.ncd._part import (
     own_column,
 )
 from jaxsim.ncd._policy.interventions import age_range, factors_in_order
+from jaxsim.ncd._policy.own_luck import OwnLuck
 from jaxsim.ncd._tables.lives import Lives
 
 _FATE = "_fate"  # the cause's code, plus the share of the year at which it strikes
@@ -112,7 +114,6 @@ class Lifecourse(YearlyPart):
         self._borrowed: tuple[str, ...] = ()
         self._last = np.float64(math.inf)  # the last year that every table has
         self._first_year: Any = np.nan  # in which a run must start, if its inputs are for one
-        self._luck = np.uint32(0)  # sets apart the events of scenarios that are not paired
 
     def engine_needs(self) -> Needs:
         return Needs(scans=["id"], removes=self._removes)
@@ -198,6 +199,9 @@ class Lifecourse(YearlyPart):
     def outputs(self) -> Mapping[str, Output]:
         return self._ledger.outputs("leave" if self._leaves else "stay")
 
+    def output_kinds(self) -> Mapping[str, OutputKind]:
+        return dict.fromkeys(self.outputs(), "by person")
+
     def risks(self) -> Sequence[Risk]:
         return [Plan(_PLAN, self._die, priority=10)] if self._removes else []
 
@@ -244,7 +248,8 @@ class Lifecourse(YearlyPart):
         stretch.people.index, counted = in_order((stretch.people.index, stretch.people.index > 0))
         past = year.recalled(lambda name, row: stretch.cut(history[name], row))
         lives = year.lives(ctx, stretch.people, age, past=past)
-        lives._seed ^= self._luck
+        for luck in ctx.model.components_of(OwnLuck):
+            lives._seed ^= luck.key
         scale = functools.partial(year.scale, lives)
         for illness in year.illnesses:
             if isinstance(illness, ChronicDisease):

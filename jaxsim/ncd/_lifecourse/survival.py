@@ -10,7 +10,7 @@ from jax import Array
 from jaxsim.core import Context, InputError, Left, Model, On, Output, Rows
 from jaxsim.kit.arrays import add_at
 from jaxsim.kit.inputs import whole
-from jaxsim.kit.people import SEX, Stretch, over_everyone
+from jaxsim.kit.people import SEX, Stretch, credited, followers_of, over_everyone
 from jaxsim.ncd._lifecourse.counts import Entry, YearlyOutputs, is_counted_death
 from jaxsim.ncd._lifecourse.year import CELL, Year, YearlyAction
 
@@ -51,7 +51,11 @@ class Survival(YearlyAction):
             has = people[disease] != 0 if code is None else people[disease] == code
             since = people[f"{disease}_years"] - 1
             cell = jnp.int32(row), people["sex"], since
-            tally = add_at(tally, cell, counted & has & (since < self._span))
+            followed = counted & has & (since < self._span)
+            tally = add_at(tally, cell, followed)
+            if followers_of(ctx, name):
+                flat = jnp.ravel_multi_index(cell, tally.shape, mode="clip")
+                ctx = credited(ctx, name, people, followed, flat)
         return ctx.replace(tallies={**ctx.tallies, name: tally})
 
     def _close_year(self, ctx: Context, year: Year) -> Context:

@@ -9,9 +9,8 @@ import jaxsim as js
 from jaxsim import ncd
 from jaxsim.core._tables.cause_of_death import CAUSE, cause_column
 from jaxsim.ncd import Change, RelativeRisk, Tabulated
-from jaxsim.ncd._burden.compare import _variants
 from jaxsim.ncd._lifecourse.counts import is_counted_death
-from tests.ncd.making import SEXES, model_of, yearly
+from tests.ncd.making import SEXES, model_of, scenario_model, yearly
 
 SIZE, YEARS, AGES = 60_000, (2020, 2034), np.arange(50, 60)
 INCIDENCE, PREVALENCE, DEATHS = 0.01 * 1.1 ** (AGES - 50), 0.2, 0.01
@@ -64,7 +63,7 @@ def burden(model):
 
 
 def lives(model, scenario, **options):
-    variant = _variants(model, SCENARIOS, paired=True)[scenario]
+    variant = scenario_model(model, SCENARIOS, scenario)
     return js.simulate(variant, SIZE, js.years(15), start=2020, seed=1, **options)
 
 
@@ -174,7 +173,7 @@ def test_capacity_changes_no_life(model):
 @pytest.mark.parametrize("name", ["a cap", "the cap"])
 def test_a_scenario_acts_after_the_models_own_changes_whatever_its_name(name):
     model = model_of(ncd.RiskFactor("sbp", ncd.Normal(140, 15)), Change("sbp", add=10))
-    variant = _variants(model, {name: Change("sbp", at_most=140)}, paired=True)[name]
+    variant = scenario_model(model, {name: Change("sbp", at_most=140)}, name)
     assert [list(change._steps) for change in variant.components_of(Change)] == [
         ["add"],
         ["at_most"],

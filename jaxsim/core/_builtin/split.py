@@ -1,0 +1,202 @@
+"""Any output of people, by their columns and age."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxsim.core._base.column import Bounds, listed
+from jaxsim.core._base.errors import InputError, caution, did_you_mean
+from jaxsim.core._base.units import OLDEST, SLACK, YEAR
+from jaxsim.core._base.user_arrays import in_years, real_array
+from jaxsim.core._builtin.strata import MAX_STRATA, By, Strata
+from jaxsim.core._kernels.arrays import add_in
+from jaxsim.core._model.attribution import (
+    Follower,
+    credited,
+    kinds_of,
+    owner_of,
+    parts_of,
+    restarted,
+)
+from jaxsim.core._model.extension import Needs
+from jaxsim.core._model.model import Model
+from jaxsim.core._model.output import Amount, Output, OutputKind, Recent
+from jaxsim.core._state.context import Context
+from jaxsim.core._tables.table import Rows
+
+_CLASSES = {"plain": Output, "amount": Amount, "recent": Recent}
+
+
+class Split(Follower):
+    """A further output: another one, by the columns of the people whom it counts.
+
+    It changes nothing in the run, and it sums to the output that it splits, less anyone outside
+    the values or bands that are listed. An event counts under the person as they were when it
+    happened, and a birth under the mother.
+
+    Args:
+        output: the name of an output that counts people or their events.
+        by: columns with labels or flags; or a mapping from columns to the values to keep, or to
+            None for all. "age", in years, and a column of real numbers take the lower bounds of
+            bands, of which the last is open.
+        name: of the new output; by default such as "deaths_by_sex_age".
+
+    >>> Split("deaths", by={"sex": None, "age": [0, 15, 65]}).name
+    'deaths_by_sex_age'
+    """
+
+    static = ("_output", "_by", "_strata", "_bands", "_source")
+    not_in_metadata = ("_bounds", "_strata", "_bands", "_source")
+    independent = True
+    order = 2000
+
+    def __init__(self, output: str, by: By, *, name: str | None = None) -> None:
+        given = dict(by) if isinstance(by, Mapping) else dict.fromkeys(listed(by))
+        if not (given and all(isinstance(word, str) and word for word in (output, *given))):
+            remedy = "Give an output's name and columns, as in Split('deaths', by='sex')"
+            raise InputError("Split", "it does not say what to split, or by what", remedy)
+        if not isinstance(name, str | None):
+            raise InputError("Split(name=)", f"it is {name!r}", "Give text")
+        self.name, self._output = name or "_".join([output, "by", *given]), output
+        if given.get("age") is not None:
+            given["age"] = in_years(list(listed(given["age"])), self._at("age"), dates=False)
+        self._by = tuple((n, None if own is None else listed(own)) for n, own in given.items())
+        self._strata: tuple[Strata | None, ...] = ()  # for each axis; None where it has bands
+        self._bands: tuple[Bounds | None, ...] = ()
+        self._bounds: list[Any] = []  # the same as arrays, so that new ones compile nothing
+        # The class, description, units, axes and `tally` of the output that it splits.
+        self._source: tuple[Any, ...] = ("plain", "", "", (), False)
+
+    def _at(self, column: str) -> str:
+        return f"Split '{self.name}', by '{column}'"
+
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare", deterministic=True, sees="nothing")
+
+    def reads(self) -> Sequence[str]:
+        return ["birth" if name == "age" else name for name, _ in self._by]
+
+    def follow(self, model: Model) -> Self:
+        source = self._source_in(model)
+        strata: list[Any] = []
+        bands: list[Any] = []
+        for name, values in self._by:
+            if name in source.coords:
+                cause = f"'{self._output}' has an axis '{name}' already"
+                raise InputError(self._at(name), cause, "Leave that out of `by`")
+            is_banded = name == "age" or model.column(name, self._at(name)).dtype is float
+            own = Strata.of(f"Split '{self.name}'", {name: values}) if not is_banded else None
+            strata.append(own and own.bound(model))
+            bands.append(self._checked_bounds(model, name, values) if is_banded else None)
+        kind = next((k for k, own in _CLASSES.items() if type(source) is own), "plain")
+        axes = tuple((axis, tuple(labels)) for axis, labels in source.coords.items())
+        split = self.replace(
+            _strata=tuple(strata),
+            _bands=tuple(bands),
+            _bounds=[np.array(own or (), np.float64) for own in bands],
+            _source=(kind, source.description, source.units, axes, source.tally),
+        )
+        if (cells := math.prod(split._shape)) > MAX_STRATA:
+            cause = f"it has {cells:,} cells and the limit is {MAX_STRATA:,}"
+            raise InputError(f"Split '{self.name}'", cause, "Use fewer columns or values")
+        return split
+
+    def _source_in(self, model: Model) -> Output:
+        where, name = f"Split '{self.name}'", self._output
+        others = tuple(each for each in model.components if not isinstance(each, Follower))
+        if model.replace(components=others)._has_no_people:
+            cause = "the model has counts and no people, so there are no columns to split by"
+            raise InputError(where, cause, "Use the output's own axes, or model individuals")
+        if name == "population":
+            return Output("people alive")
+        owner = owner_of(model, name)
+        if owner is None:
+            remedy = did_you_mean(name, model.outputs, f"Use {', '.join(model.outputs)}")
+            raise InputError(where, f"the model has no output {name!r}", remedy)
+        if isinstance(owner, Split):
+            raise InputError(where, f"'{name}' is a split", "Give one Split all of the columns")
+        if kinds_of(owner).get(name) != "by person" or name not in owner.outputs():
+            remedy = (
+                "Split a count of people or of their events, and divide for a share. For a report, "
+                "give it `by`; for a level of your own, use plugins.Count or plugins.Total"
+            )
+            raise InputError(where, f"'{name}' cannot be traced to single people", remedy)
+        return owner.outputs()[name]
+
+    def _checked_bounds(self, model: Model, name: str, values: Any) -> Bounds:
+        where = self._at(name)
+        if name != "age" and model.column(name).is_time:
+            raise InputError(where, "it holds dates", "Split by a column of labels or amounts")
+        bounds = real_array(values or (), where)
+        if not (bounds.size and np.isfinite(bounds).all() and np.all(np.diff(bounds) > 0)):
+            remedy = f"List the lower bound of each band in order, as in {{'{name}': [0, 15, 65]}}"
+            raise InputError(where, "it has no rising bounds", remedy)
+        if name == "age" and np.sum(bounds > OLDEST) > 1:
+            caution(where, f"it goes up to {bounds.max():g} years", "Give ages in years")
+        return Bounds((bounds if (bounds % 1).any() else bounds.astype(np.int64)).tolist())
+
+    @property
+    def _axes(self) -> dict[str, Sequence[Any]]:
+        """Those that it adds."""
+        each = zip(self._by, self._strata, self._bands, strict=False)  # none, until it is bound
+        return {name: bands or strata.coords[name] for (name, _), strata, bands in each}  # type: ignore[union-attr]
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.outputs()[self.name].coords.values()))
+
+    def outputs(self) -> Mapping[str, Output]:
+        kind, description, units, axes, tally = self._source
+        return {self.name: _CLASSES[kind](description, units, dict(axes) | self._axes, tally)}
+
+    def output_kinds(self) -> Mapping[str, OutputKind]:
+        return {self.name: "by person"}
+
+    def state(self, capacity: Mapping[str, int]) -> Any:
+        return np.zeros(math.prod(self._shape))
+
+    def _refined(self, people: Rows, cell: Array, time: Array) -> Array:
+        """People's flat cells here, from those in the output that it splits."""
+        for k, (name, labels) in enumerate(self._axes.items()):
+            if (strata := self._strata[k]) is not None:
+                place = strata.cell(people, dead=True)
+            else:
+                value = (time - people["birth"]) / YEAR + SLACK if name == "age" else people[name]
+                place = jnp.searchsorted(self._bounds[k], value, "right", method="scan_unrolled")
+                place = jnp.where(jnp.isnan(value), -1, place - 1)
+            cell = jnp.where((cell >= 0) & (place >= 0), cell * len(labels) + place, -1)
+        return cell
+
+    def follows(self, output: str) -> bool:
+        return output == self._output
+
+    def credit(
+        self, ctx: Context, output: str, people: Rows, amounts: Array, cell: Array
+    ) -> Context:
+        cell = self._refined(people, cell, jnp.maximum(ctx.time, people["_changed_at"]))
+        ctx = ctx.with_state(self.name, add_in(ctx.states[self.name], cell, amounts))
+        return credited(ctx, self.name, people, amounts, cell)
+
+    def restart(self, ctx: Context, output: str) -> Context:
+        blank = jnp.zeros_like(ctx.states[self.name])
+        return restarted(ctx.with_state(self.name, blank), self.name)
+
+    def person_parts(
+        self, ctx: Context, output: str, people: Rows
+    ) -> tuple[Array, ArrayLike] | None:
+        parts = parts_of(ctx, self._output, people)
+        return parts and (self._refined(people, parts[0], ctx.time), parts[1])
+
+    def report(self, ctx: Context) -> Mapping[str, Array]:
+        totals, (kind, *_, tally) = ctx.states[self.name], self._source
+        is_whole = tally and kind != "amount"
+        if parts := self.person_parts(ctx, self.name, ctx.people.all()):
+            totals, is_whole = add_in(totals, *parts), isinstance(parts[1], int)
+        return {self.name: totals.reshape(self._shape).astype(jnp.int64 if is_whole else float)}
