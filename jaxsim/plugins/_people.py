@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxsim.core import Column, Context, Duration, InputError, Rows
+from jaxsim.core import Column, Context, Duration, InputError, Model, Rows
 from jaxsim.kit import Extension, Needs
 from jaxsim.kit.arrays import in_batches, running_sum
 from jaxsim.kit.inputs import (
@@ -28,8 +28,10 @@ from jaxsim.kit.rates import entrant_identity
 from jaxsim.kit.runs import must_use
 from jaxsim.kit.time import OLDEST, YEAR
 from jaxsim.plugins._properties import by_place
+from jaxsim.plugins._shares import TabledShares, are_tabled
 
 _UNSET = -1
+_NO_SHARES = "someone's shares of '{}' are missing, or do not add up to 1. Correct its tables"
 _COUNT = Column("count", least=0)
 
 
@@ -38,12 +40,13 @@ class Properties(Extension):
 
     Args:
         shares: for a labelled column, the chance of each label. Anyone who starts or enters
-            without a value then draws one.
+            without a value then draws one. By label, a chance may be a table, and one "rest".
 
     >>> risk = Properties(Column("risk", labels=("low", "high")), shares={"risk": [0.8, 0.2]})
     """
 
     static: ClassVar[tuple[str, ...]] = ("_columns",)
+    _tabled: Mapping[str, TabledShares] = {}  # the shares that differ between people
     order = 0  # so that other components find the values in a newcomer's draft
 
     def __init__(
@@ -70,6 +73,9 @@ class Properties(Extension):
                 remedy = did_you_mean(name, labelled, "Declare it here, with labels")
                 raise InputError(f"{where}(shares=)", f"'{name}' is no labelled column", remedy)
             at = f"{where}(shares=), '{name}'"
+            if are_tabled(given):
+                self._tabled = {**self._tabled, name: TabledShares(labelled[name], given, at)}
+                continue
             self._shares[name] = by_place(labelled[name], Column(name, float, least=0), given, at)
             if not np.isclose(total := self._shares[name].sum(), 1, rtol=0, atol=1e-6):
                 raise InputError(at, f"they add up to {total:g}", "Make them add up to 1")
@@ -90,10 +96,51 @@ class Properties(Extension):
 
     def founder_values(self, ctx: Context, people: Rows) -> Mapping[str, ArrayLike]:
         drawn = self._drawn(ctx, people).items()
-        return {name: jnp.where(people[name] == _UNSET, v, people[name]) for name, v in drawn}
+        values = {name: jnp.where(people[name] == _UNSET, v, people[name]) for name, v in drawn}
+        for name in self._in_turn:
+            draws = ctx.draws(f"{name} shares", people, 0)
+            time = jnp.fmin(people["death"], ctx.start)
+            codes = self._tabled[name].drawn(people.changed(values), time, draws)
+            values[name] = jnp.where(people[name] == _UNSET, codes, people[name])
+        return values
+
+    def init(self, ctx: Context) -> Context:
+        for name in self._in_turn:
+            people = ctx.people.all()
+            ctx = ctx.fail(
+                people.alive & (people[name] < 0), _NO_SHARES.format(name), people["_id"]
+            )
+        return ctx
+
+    @property
+    def _in_turn(self) -> list[str]:
+        """The columns whose shares are tables, each of which may go by those before it."""
+        return [column.name for column in self._columns if column.name in self._tabled]
+
+    def reads(self) -> Sequence[str]:
+        return [name for shares in self._tabled.values() for name in shares.reads]
+
+    def check_model(self, model: Model) -> None:
+        later = [c for c in model.components if (c.order, c.name) > (self.order, self.name)]
+        undrawn = {own.name for c in later for own in c.columns() if own.default == _UNSET}
+        for turn, name in enumerate(self._in_turn):
+            if late := set(self._tabled[name].reads) & {*undrawn, *self._in_turn[turn:]}:
+                cause = f"they go by '{min(late)}', which is drawn after them"
+                remedy = "Declare that column first, in the same Properties; or, for regions, give "
+                remedy += "the Properties a `name` that comes after theirs in the alphabet"
+                raise InputError(f"the shares of '{name}'", cause, remedy)
 
     def enter(self, ctx: Context, wanted: Array, draft: dict[str, Any]) -> Context:
         draft.update(self._drawn(ctx, draft) | draft)
+        for name in (name for name in self._in_turn if name not in draft):
+            shares, blank = self._tabled[name], ctx.people[jnp.zeros(wanted.shape, jnp.int32)]
+            known = {n: draft.get(n, ctx.people.column(n).default) for n in shares.reads}
+            if lacking := [n for n, value in known.items() if value is None]:
+                cause = f"they go by '{lacking[0]}', which a newcomer is not given"
+                raise InputError(f"the shares of '{name}'", cause, "Give that column a default")
+            draws = ctx.draws(f"{name} shares", draft, 0)
+            draft[name] = shares.drawn(blank.changed(known), draft["_changed_at"], draws)
+            ctx = ctx.fail(wanted & (draft[name] < 0), _NO_SHARES.format(name))
         return ctx
 
 

@@ -12,6 +12,7 @@ from jaxsim.kit import Needs
 from jaxsim.kit._by_label import codes_of
 from jaxsim.kit.inputs import Values, names_wrong_types, ordered_labels, text
 from jaxsim.kit.runs import must_use
+from jaxsim.kit.tables import Numbers
 from jaxsim.plugins._people import Properties
 from jaxsim.plugins._properties import FixedOwner
 
@@ -22,7 +23,7 @@ class Regions(FixedOwner, Properties):
     Args:
         names: the regions.
         columns: declare properties, as in `Globals`.
-        shares: the chance of each region, for people who are given none.
+        shares: the chance of each region, for people who are given none, as in `Properties`.
         properties: for each, one value, a list in the regions' order, or a mapping, Series or
             DataArray by region. They are outputs too, as `<name>_<property>`.
 
@@ -34,7 +35,7 @@ class Regions(FixedOwner, Properties):
         names: Sequence[str],
         *columns: Column,
         name: str = "region",
-        shares: Mapping[str, float] | Sequence[float] | None = None,
+        shares: Mapping[str, Numbers] | Sequence[float] | None = None,
         **properties: Values,
     ) -> None:
         self.name = text(name, "Regions(name=)")

@@ -112,13 +112,17 @@ def table(kind):
     period = {} if kind is js.Lookup else {"per": "year"}
     other = {} if kind is js.Lookup else {"per": "month"}
     use = (lambda made: recovering(multiplier=made)) if kind is js.Lookup else dying
+    idle = {"value": Warned("x"), "columns": Warned(["x"]), "across": Warned("x")}
+    idle["fill"] = Warned("linear")
+    by_age = {"values": pd.DataFrame({"age": [0, 40], "first": [0, 0.5]})}
+    wide = pd.DataFrame({"age": [0, 30], "male": [0, 0.5], "female": [0.1, 0.9]})
     return [
         Mode(
             kind,
             "array",
             use,
             {"values": [0.1, 0.5], "axes": {"sex": SEXES}, **period},
-            {"values": [0.3, 0.5], "value": Warned("x"), "axes": {"sex": SEXES[::-1]}, **other},
+            {"values": [0.3, 0.5], "axes": {"sex": SEXES[::-1]}, "out_of": 10, **idle, **other},
         ),
         Mode(
             kind,
@@ -128,6 +132,10 @@ def table(kind):
             {
                 "values": cells.assign(first=[1, 0]),
                 "value": Refused("second"),
+                "out_of": 10,
+                "fill": Change("linear", by_age),
+                "columns": Change(["age", "male"], {"values": wide}),
+                "across": Refused("age", {"values": wide}),
                 "axes": Refused({"sex": SEXES}),
                 **other,
             },

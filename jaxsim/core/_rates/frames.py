@@ -19,7 +19,7 @@ TIME_AXES = ("age", "duration", "year", "date", "day_of_year")
 Chosen = Sequence[str] | Mapping[str, str] | None
 _YEAR = re.compile(r"[XxYy]?([12]\d{3}(?: ?[-\u2013] ?[12]\d{3})?)(?:\.0)?")  # R writes X2020
 _VALUES = "value"
-_OF_FRACTIONS = ("level", "percentile")  # the axes whose labels need not be whole
+_OF_FRACTIONS = ("level", "quantile")  # the axes whose labels need not be whole
 
 
 def with_columns(table: Any, columns: Chosen, value: str | None, where: str) -> Any:
@@ -62,7 +62,8 @@ def long_form(table: Any, across: str | None, where: str) -> Any:
         rows = rows.rename(columns=lambda name: _row_axis(name, axis, rows))  # noqa: B023
         ids = [name for name in rows.columns if name not in spread]
         if axis in ids:
-            raise InputError(where, f"'{axis}' is both a column and their heads", "Keep one")
+            cause = f"'{axis}' is a column, and also runs across the table"
+            raise InputError(where, cause, "Drop that column, or give another axis as `across`")
         cells = rows.rename_axis(columns=None).melt(ids, list(spread), axis, _VALUES)
         return cells.assign(**{axis: cells[axis].map(spread).infer_objects()})
     return table
@@ -122,7 +123,9 @@ def value_column(table: Any, where: str) -> Any:
         cause = f"'{last}' is an axis"
         if last not in TIME_AXES:
             cause = f"its last column, '{last}', holds words and not the values"
-        raise InputError(where, cause, "Name the column of values as `value`")
+        raise InputError(
+            where, cause, "Name the column of values as `value`, and the axes as `columns`"
+        )
     is_stray = len(fractional) == 1 and fractional[0] not in _OF_FRACTIONS and last in numeric
     return fractional[0] if is_stray else last
 

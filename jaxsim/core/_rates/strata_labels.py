@@ -50,7 +50,7 @@ def as_labels(keys: Sequence[Any] | NDArray[Any], where: str) -> NDArray[Any]:
         if not np.all((abs(array.astype(float)) < 2**53) & (array == np.floor(array))):
             remedy = (
                 "Use names or whole numbers; only age, duration and year have bands. If these are "
-                "values, name their column as `value`, and choose the axes with `columns`"
+                "values, give their axis as `across`; or choose among them with `columns`"
             )
             raise InputError(where, "a label is missing, fractional or huge", remedy)
         return array.astype(np.int64)

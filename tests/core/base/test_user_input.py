@@ -217,13 +217,19 @@ ADVICE = {
         lambda: 0.5,
     ),
     "as `value`": (
-        lambda: hazards(pd.DataFrame({"rate": [1, 2], "age": [0, 5]})),
-        lambda: hazards(pd.DataFrame({"rate": [1, 2], "age": [0, 5]}), value="rate"),
+        lambda: hazards(pd.DataFrame({"rate": [1, 2], "n": [7, 7], "age": [0, 5]})),
+        lambda: hazards(
+            pd.DataFrame({"rate": [1, 2], "n": [7, 7], "age": [0, 5]}),
+            value="rate",
+            columns=["age"],
+        ),
         lambda: hazards([1, 2], age=[0, 5]),
     ),
     "holds words": (
-        lambda: hazards(pd.DataFrame({"rate": [1, 2], "sex": SEXES})),
-        lambda: hazards(pd.DataFrame({"rate": [1, 2], "sex": SEXES}), value="rate"),
+        lambda: hazards(pd.DataFrame({"rate": [1, 2], "n": [7, 7], "sex": SEXES})),
+        lambda: hazards(
+            pd.DataFrame({"rate": [1, 2], "n": [7, 7], "sex": SEXES}), value="rate", columns=["sex"]
+        ),
         lambda: hazards([1, 2], sex=SEXES),
     ),
     "divide them by 12": (
@@ -260,10 +266,10 @@ ADVICE = {
     ),
     "0 for 'male', 1 for 'female'": (lambda: loaded(FAMILY.assign(sex=[2, 2, 1])),),
     "float32 may have rounded": (lambda: loaded(FAMILY.assign(id=np.float32([2, 1, 2**25]))),),
-    "melt": (
-        lambda: hazards(WIDE),
-        lambda: hazards(WIDE.melt(var_name="sex", ignore_index=False)),
-        lambda: hazards(VALUES, sex=SEXES, age=AGES),
+    "`across`": (
+        lambda: hazards(WIDE.set_axis(["north", "south"], axis=1)),
+        lambda: hazards(WIDE.set_axis(["north", "south"], axis=1), across="region"),
+        lambda: hazards(VALUES, region=["north", "south"], age=AGES),
     ),
     "Multiply its values": (lambda: 0.5 * RATE,),
     "450 for each person in a year": (lambda: ep.Outside(js.Rate(450, per="year")),),
