@@ -342,7 +342,8 @@ def _doubt_shares(each: Aligned, model: Model) -> None:
     if output is None or (most := (each.seen / each.size).max()) <= 2:
         return
     is_share = output.units == "1" and output.description.startswith(("share", "chance"))
-    if (is_share and not target._per) or (output.units == "people" and target._per == "population"):
+    is_people = output.units in ("people", "weighted people")
+    if (is_share and not target._per) or (is_people and target._per == "population"):
         cause = f"its data reach {most:g}, and the model gives a share"
         caution(target._where, cause, "Give size=100 for per cents, or size=100_000 for such rates")
 

@@ -60,8 +60,13 @@ class RunSettings:
         return simulate(model, **vars(self), seed=seed, progress=False)
 
 
+def _is_counted(units: str) -> bool:
+    """Whether cells in these units add up, as all that `Weights` scales do."""
+    return units in _COUNTED or units.startswith("weighted")
+
+
 def layout_for(output: Output, reports: Floats) -> OutputCells:
-    adds = output.tally or output.units in _COUNTED
+    adds = output.tally or _is_counted(output.units)
     timing = "events" if output.tally else "recent" if isinstance(output, Recent) else "moment"
     return OutputCells(output.coords, reports, timing, adds, open_ended=True)
 
@@ -99,5 +104,5 @@ def layout_of(values: xr.DataArray, clock: Clock | None) -> OutputCells:
         reports = clock.days_to(values[timed[0]].to_numpy())
     elif timed and clock:
         reports = values[timed[0]].to_numpy() * unit_days(clock.unit, "unit") - clock.start
-    adds = values.dtype.kind in "iu" or values.attrs.get("units") in _COUNTED
+    adds = values.dtype.kind in "iu" or _is_counted(str(values.attrs.get("units")))
     return OutputCells(coords, reports, adds=adds)

@@ -15,6 +15,7 @@ from jaxsim.batch._run import check_options, designed
 from jaxsim.cli._runtime import cluster
 from jaxsim.core import InputError
 from jaxsim.core._files.text import printable
+from jaxsim.core._model.output import WEIGHTED
 from jaxsim.io import ModelFile
 
 _CELLS = 2**20  # of a result, read at once
@@ -62,12 +63,16 @@ def _summary(series: Any, file: ModelFile) -> Iterator[str]:
     """A line for each output that is one number at a time, or a count that adds up to one."""
     for name, output in file.model.outputs.items():
         counts_only = file.model._has_no_people
-        adds_up = counts_only and output.units in ("mosquitoes", "infections")
+        adds_up = counts_only and output.units.removeprefix(WEIGHTED) in (
+            "mosquitoes",
+            "infections",
+        )
         if (output.coords and not adds_up) or (counts_only and name == "population"):
             continue
         values = np.concatenate([_ends(own, output) for own in _blocks(series[name])])
         if (values := values[~np.isnan(values)]).size:
-            line = f"  {name} {'in all' if output.tally else 'at the end'}: "
+            mark = ", weighted," * output.units.startswith(WEIGHTED.strip())
+            line = f"  {name}{mark} {'in all' if output.tally else 'at the end'}: "
             mean, low, high = (f"{v:,.7g}" for v in (values.mean(), values.min(), values.max()))
             yield line + (mean if low == high else f"mean {mean}, from {low} to {high}")
 

@@ -26,7 +26,8 @@ _FEWEST = 30  # people behind a mean that is drawn
 def pyramid(counts: xr.DataArray) -> Figure:
     """Counts by `sex` and `age`, such as `census` gives, with an outline for each date."""
     figure = Figure(figsize=(6, 4.8), layout="constrained")
-    _pyramid(figure.add_subplot(), counts, "people")
+    is_weighted = getattr(counts, "attrs", {}).get("units") == "weighted people"
+    _pyramid(figure.add_subplot(), counts, "weighted people" if is_weighted else "people")
     return finished(figure, "", "")
 
 
