@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence, Set
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,8 +14,8 @@ from jaxsim.epidemic._disease import DEFAULT, IMMIGRATED, Disease, disease_in, n
 from jaxsim.kit import Chunk, Extension, Outlook, Timed
 from jaxsim.kit.arrays import arange, count, first_by, take
 from jaxsim.kit.inputs import aligned, listed, number, text, whole
-from jaxsim.kit.people import IDENTITY, Among, Strata, snug_capacity
-from jaxsim.kit.time import Timetable, When
+from jaxsim.kit.people import IDENTITY, Among, Selection, snug_capacity
+from jaxsim.kit.time import At, Timetable, Trigger
 
 _TOO_MANY = "'{}' asks for more cases than there are susceptible people. Ask for fewer"
 _NOBODY = "the `share` of '{}' rounds to no case at all"
@@ -23,18 +23,18 @@ _MORE = "Give `cases`, or simulate more people"
 
 
 class _Seeding(Extension):
-    static = ("_disease", "_state", "_among")
+    static = ("_disease", "_state")
 
     def _setup(self, name: str, disease: str, state: str | None, among: Among) -> None:
         kind = type(self).__name__
         self.name, self._disease = text(name, f"{kind}(name=)"), text(disease, f"{kind}(disease=)")
         self._state = None if state is None else str(state)
-        self._among = Strata.of(kind, (), among)
+        self._among = Selection(among, kind)
 
     def bind_to(self, model: Model) -> _Seeding:
         where, among = self._among.where, self._among.bound(model)
         disease = disease_in(model, self._disease, where)
-        sources = dict(disease._targets).keys() & disease._states_among(among)
+        sources = dict(disease._targets).keys() & disease._living & among.codes(disease._column)
         if not sources:
             remedy = "Leave the disease out of `among`. To say where cases start, give `state`"
             raise InputError(where, "it can choose nobody who is susceptible", remedy)
@@ -43,9 +43,14 @@ class _Seeding(Extension):
             raise InputError(f"{where}(state=)", f"they are in '{self._state}' already", remedy)
         return self.replace(_among=among)
 
+    def reads(self) -> Sequence[str]:
+        return self._among.reads
+
     def _candidates(self, ctx: Context) -> Array:
         everyone = ctx.people.all()
-        found = ctx.plugin(self._disease)._is_susceptible(everyone) & self._among.passes(everyone)
+        found = ctx.plugin(self._disease)._is_susceptible(everyone) & self._among.passes(
+            everyone, ctx.time
+        )
         return found & ~(everyone[IMMIGRATED] > ctx.time) if IMMIGRATED in everyone else found
 
     def _chosen(self, ctx: Context, people: Any, candidates: Array, cases: Array) -> Array:
@@ -65,10 +70,12 @@ class InitialCases(_Seeding):
     Args:
         cases, share: how many; or what share of those who could be chosen, rounded.
         state: where they start, if not where infection leads.
-        among: the values that they must have in people columns.
+        among: who can be chosen, as in `{"age": "15-49"}`.
     """
 
     not_in_metadata = ("_dealt",)
+    not_taken = dict.fromkeys(("start", "end", "every", "at"), "Use ImportedCases")
+    not_taken |= {"coverage": "Give `share`"}
 
     def __init__(
         self,
@@ -137,24 +144,27 @@ class ImportedCases(_Seeding, Timed):
 
     Args:
         cases: each time; or a list, with one number for each moment.
-        at: the moments or, with `every`, the first. By default, the start.
-        end: with `every`, no import comes after it.
+        start, end: moments or thresholds. No import comes before the one or after the other.
+        every, at: the interval, and the moments or the first of them. By default that is `start`.
     """
+
+    not_taken: ClassVar = {"coverage": "Give the number of `cases`"}
 
     def __init__(
         self,
         cases: int | Sequence[int],
         *,
-        at: When | Sequence[When] | None = None,
+        start: Trigger = None,
+        end: Trigger = None,
         every: Duration | None = None,
-        end: When | None = None,
+        at: At = None,
         state: str | None = None,
         among: Among = None,
         disease: str = DEFAULT,
         name: str | None = None,
     ) -> None:
         self._setup(name or named(disease, "imported_cases"), disease, state, among)
-        self._timetable = Timetable("ImportedCases", at, every, end)
+        self._timetable = Timetable("ImportedCases", at, every, end, start)
         where = "ImportedCases(cases=)"
         if isinstance(cases, Mapping | Set):
             raise InputError(where, "it is not a list", "Give the numbers, and the moments as `at`")

@@ -47,7 +47,6 @@ from jaxsim.kit.inputs import (
 from jaxsim.kit.people import (
     Columns,
     OutputKind,
-    Strata,
     for_distinct,
     is_alive,
     recounted,
@@ -185,11 +184,6 @@ class Disease(Extension):
 
     def _code(self, state: str) -> int:
         return self._column.code_of(str(state))
-
-    def _states_among(self, among: Strata) -> set[int]:
-        """The states of the living that a bound filter admits."""
-        labels = dict(among.among).get(self.name) or self._column.labels
-        return set(map(self._code, labels)) & self._living
 
     def _by_state(self, values: Mapping[int, float], where: str) -> Any:
         table = np.zeros(len(self._column.labels))

@@ -14,7 +14,7 @@ from jaxsim.epidemic._service import Service
 from jaxsim.epidemic._transition import Dwell
 from jaxsim.kit.inputs import by_label, listed, number
 from jaxsim.kit.people import Among, Factors
-from jaxsim.kit.time import When
+from jaxsim.kit.time import At, Trigger
 
 
 class Treatment(Service):
@@ -25,11 +25,13 @@ class Treatment(Service):
     given. The outputs are `<name>_status` and `<name>_given`.
 
     Args:
-        among: the values that make people eligible, as in `{"state": "severe"}`.
+        among: who is eligible, as in `{"state": "severe", "age": ">= 65"}`.
         effects: multipliers while it is active: of "susceptibility", "infectiousness",
             "<route>.infectiousness", or a transition such as "I->dead".
         after: from becoming eligible to seeking it, as in `Transition`. By default, at once.
-        start: the moment from which it is offered.
+        start, end: the moments or thresholds between which it is offered.
+        every, at: offer it only in rounds, to those who are eligible at that moment: the interval,
+            and the moments or the first of them. `after` then counts from the round.
         during: policies or global properties. Each multiplies the rate of seeking it, and at 0
             or False nobody is served.
         coverage: the share who accept it. The others always decline.
@@ -49,7 +51,10 @@ class Treatment(Service):
         among: Mapping[str, Any],
         effects: Mapping[str, float],
         after: Dwell | None = None,
-        start: When | None = None,
+        start: Trigger = None,
+        end: Trigger = None,
+        every: Duration | None = None,
+        at: At = None,
         during: str | Sequence[str] = (),
         coverage: float = 1.0,
         resource: str | None = None,
@@ -60,7 +65,7 @@ class Treatment(Service):
         disease: str = DEFAULT,
         name: str = "treatment",
     ) -> None:
-        self._setup(name, disease, among, after, start, during, coverage)
+        self._setup(name, disease, among, after, (at, every, end, start), during, coverage)
         self._ration(resource, priority)
         self._act(effects, delay, lasts, repeats)
 
@@ -84,7 +89,10 @@ class Vaccination(Service):
         effects: Mapping[str, float] | None = None,
         among: Among = None,
         after: Dwell | None = None,
-        start: When | None = None,
+        start: Trigger = None,
+        end: Trigger = None,
+        every: Duration | None = None,
+        at: At = None,
         during: str | Sequence[str] = (),
         coverage: float = 1.0,
         resource: str | None = None,
@@ -95,7 +103,7 @@ class Vaccination(Service):
         disease: str = DEFAULT,
         name: str = "vaccination",
     ) -> None:
-        self._setup(name, disease, among, after, start, during, coverage)
+        self._setup(name, disease, among, after, (at, every, end, start), during, coverage)
         self._ration(resource, priority)
         self._takes = number(takes, "Vaccination(takes=)", 0, 1)
         others = by_label(effects, "Vaccination(effects=)")
@@ -122,14 +130,17 @@ class Testing(Service):
 
     def __init__(
         self,
-        after: Dwell,
+        after: Dwell | None = None,
         *,
         sensitivity: float = 1.0,
         specificity: float = 1.0,
         detects: str | Sequence[str] | None = None,
         effects: Mapping[str, float] | None = None,
         among: Among = None,
-        start: When | None = None,
+        start: Trigger = None,
+        end: Trigger = None,
+        every: Duration | None = None,
+        at: At = None,
         during: str | Sequence[str] = (),
         coverage: float = 1.0,
         resource: str | None = None,
@@ -140,7 +151,7 @@ class Testing(Service):
         disease: str = DEFAULT,
         name: str = "testing",
     ) -> None:
-        self._setup(name, disease, among, after, start, during, coverage)
+        self._setup(name, disease, among, after, (at, every, end, start), during, coverage)
         self._ration(resource, priority)
         self._act(effects, delay, lasts, repeats)
         self._detects = None if detects is None else tuple(map(str, listed(detects)))
@@ -153,8 +164,9 @@ class Testing(Service):
         sought = disease._infectious if self._detects is None else map(disease._code, self._detects)
         if not (found := set(sought)):
             raise InputError("Testing(detects=)", "there is no state to find", "Name one or more")
-        tested = disease._states_among(self._among)
+        tested = disease._living & self._among.codes(disease._column)
         at_once = self._fixed_wait == self._delay == 0 and self._resource is None
+        at_once &= not self._timetable.in_rounds
         if at_once and self._repeats and (self._sensitivity < 1 or tested - found):
             cause = "with no `after` or `delay`, a negative is tested again at once until positive"
             raise InputError("Testing", cause, "Give repeats=False, or a time between tests")

@@ -12,8 +12,8 @@ from jax import Array
 from jaxsim.core import Call, Component, Context, Duration, InputError, Model, Output, Threshold
 from jaxsim.kit import Extension, Needs, Outlook, Reach, Timed
 from jaxsim.kit.coupling import alike, unscored
-from jaxsim.kit.inputs import by_label, caution, did_you_mean, number, text
-from jaxsim.kit.time import Moments, When, in_days
+from jaxsim.kit.inputs import by_label, caution, did_you_mean, listed, number, text
+from jaxsim.kit.time import SAME_DATE, At, Moments, Timetable, Trigger, When, in_days
 from jaxsim.plugins import Globals
 
 _PRIORITY = 50
@@ -26,6 +26,8 @@ class Policy(Extension):
     Args:
         start, end: moments or thresholds. With neither `end` nor `lasts`, it stays in force. As
             days(n), both count from the start of the run.
+        every, at: it comes into force at each of these rounds between `start` and `end`, for as
+            long as it `lasts`: the interval, and the moments or the first of them.
         lasts: it ends this long after it starts, if not before.
         delay: from the moment or threshold to the start.
         repeats: a threshold can start it again after it has ended.
@@ -36,13 +38,18 @@ class Policy(Extension):
 
     not_in_metadata = ("_ratios",)
     static = ("_labels",)
+    not_taken = dict.fromkeys(
+        ("among", "coverage"), "It acts on everyone. Give that to a service that runs `during` it"
+    )
 
     def __init__(
         self,
         name: str,
         *,
-        start: When | Threshold,
-        end: When | Threshold | None = None,
+        start: Trigger = None,
+        end: Trigger = None,
+        every: Duration | None = None,
+        at: At = None,
         lasts: Duration | None = None,
         delay: Duration | None = None,
         repeats: bool = False,
@@ -50,7 +57,15 @@ class Policy(Extension):
         sets: Mapping[str, bool | float | str] | None = None,
     ) -> None:
         self.name, where = text(name, "Policy(name=)"), f"Policy '{name}'"
-        self._start = _trigger(start, f"{where}, start")
+        self._rounds: Timetable | None = None
+        if every is not None or (at is not None and (start is not None or len(listed(at)) > 1)):
+            if lasts is None or repeats:
+                cause = "it comes in rounds, by `every` or `at`"
+                raise InputError(where, cause, "Give the time that each `lasts`, and no `repeats`")
+            self._rounds, start, end = Timetable(where, at, every, end, start), None, None
+        elif at is not None:
+            start = (listed(at) or [at])[0]
+        self._start = _trigger(Duration(0.0) if start is None else start, f"{where}, start")
         self._end = None if end is None else _trigger(end, f"{where}, end")
         self._lasts = np.inf if lasts is None else in_days(lasts, f"{where}, lasts", least=1e-6)
         self._delay = 0.0 if delay is None else in_days(delay, f"{where}, delay", least=0)
@@ -72,7 +87,7 @@ class Policy(Extension):
     def engine_needs(self) -> Needs:
         return Needs(
             watchable=[self.name],
-            same_in_chunks=not self._thresholds,
+            same_in_chunks=not (self._thresholds or (self._rounds and self._rounds.thresholds)),
             commutes=self._commutes,
             deterministic=True,
         )
@@ -110,6 +125,7 @@ class Policy(Extension):
             if self._repeats and trigger.is_total(model) and trigger.below == np.inf:
                 cause = f"'{trigger.output}' is a running total, so once reached it always holds"
                 remedy = "Leave out `repeats`, or use an output that can fall, such as 'prevalence'"
+                remedy += "; or count it `over` a window"
                 if role == "end" or not self._delay:
                     raise InputError(where, cause, remedy)
                 caution(where, cause, remedy)  # it does give a cycle, with `delay` as the pause
@@ -124,6 +140,8 @@ class Policy(Extension):
 
     def check_outlook(self, model: Model, run: Outlook) -> None:
         where = f"Policy '{self.name}'"
+        if self._rounds is not None:
+            return self._rounds.check_within(run, where, outlasts=True)
         for role, trigger in self._thresholds.items():
             trigger.check_reach(model, f"{where}, {role}", run.people)
         dated = isinstance(self._start, Moments)
@@ -178,10 +196,19 @@ class Policy(Extension):
         starts = jnp.minimum(state["triggered"], self._date(ctx, self._start)) + self._delay
         spent = (state["started"] > -jnp.inf) & ~self._repeats
         spent |= jnp.maximum(starts, ctx.time) >= last
+        if self._rounds is not None:
+            starts, last = self._next_round(ctx, self._rounds)
+            spent = jnp.maximum(starts, ctx.time) >= last - SAME_DATE
         ends = jnp.where(ends_now, ctx.time, jnp.minimum(state["started"] + self._lasts, last))
         date = jnp.where(state["active"], ends, jnp.where(spent, jnp.inf, starts))
         due = jnp.maximum(date, ctx.time)
         return ctx.plan(self._switch, due, key=0, priority=_PRIORITY, data=date)
+
+    def _next_round(self, ctx: Context, rounds: Timetable) -> tuple[Array, Any]:
+        """The start of the first round that it has not had and that is not over; and its `end`."""
+        dates, started = rounds.dates_in(ctx), ctx.states[self.name]["started"]
+        least = jnp.maximum(started, ctx.time - self._lasts) - self._delay + SAME_DATE
+        return dates.first_from(least) + self._delay, dates.end
 
     def _switch(self, ctx: Context, call: Call) -> Context:
         state = ctx.states[self.name]
@@ -208,7 +235,8 @@ def _overlap(start: Threshold, end: Threshold) -> bool:
     """Whether one is a lower bound and the other an upper bound above it, on the same count."""
     pairs = (start, end), (end, start)
     crossed = (lo.below == -hi.at_least == np.inf and lo.at_least < hi.below for lo, hi in pairs)
-    return (start.output, dict(start.cell)) == (end.output, dict(end.cell)) and any(crossed)
+    one, other = ((each.output, each.over, dict(each.cell)) for each in (start, end))
+    return one == other and any(crossed)
 
 
 def policy_factor(ctx: Context, route: str) -> Array:

@@ -37,15 +37,15 @@ from jaxsim.kit.inputs import by_label, caution, listed, number, text
 from jaxsim.kit.people import (
     Among,
     Factors,
+    Selection,
     ServiceOrder,
-    Strata,
     add_for_people,
     recounted,
     refuse,
     time_column,
 )
 from jaxsim.kit.rates import Fixed
-from jaxsim.kit.time import Moments, When, in_days
+from jaxsim.kit.time import SAME_DATE, At, Timetable, Trigger, in_days
 from jaxsim.plugins import Resource
 
 STATUSES = ("no", "waiting", "given", "active", "over", "declined")
@@ -61,7 +61,7 @@ _AS_A_STATE = (
 class Service(Extension):
     """See `Treatment` for the arguments."""
 
-    static: ClassVar[tuple[str, ...]] = ("_disease", "_resource", "_during", "_among", "_unit")
+    static: ClassVar[tuple[str, ...]] = ("_disease", "_resource", "_during", "_unit")
     _for_episode: ClassVar[bool] = False  # it can be had again each time that one is eligible
     _while_eligible: ClassVar[bool] = False  # it ends when one no longer is
     _can_fail: ClassVar[bool] = False  # it can be over without having become active
@@ -76,11 +76,11 @@ class Service(Extension):
         disease: str,
         among: Among,
         after: Dwell | None,
-        start: When | None,
+        times: tuple[At, Duration | None, Trigger, Trigger],
         during: str | Sequence[str],
         coverage: float,
     ) -> None:
-        """Who seeks it, and when."""
+        """Who seeks it, and when. `times` are `at`, `every`, `end` and `start`."""
         where = type(self).__name__
         self.name, self._disease, self._unit = text(name, f"{where}(name=)"), disease, "day"
         if not isinstance(disease, str):
@@ -89,10 +89,10 @@ class Service(Extension):
                 f"and `lasts`, and among={{'{name}': ['given', 'active']}}"
             )
             raise InputError(f"{where}(disease=)", "it takes the name of one disease", remedy)
-        self._among = Strata.of(where, (), among)
+        self._among = Selection(among, where, kept=True)
         self._during = tuple(text(each, f"{where}(during=)") for each in listed(during))
         self._after = waiting(Duration(0.0) if after is None else after, f"{where}(after=)")
-        self._start = Moments([Duration(0.0) if start is None else start], f"{where}(start=)")
+        self._timetable = Timetable(where, *times, lasting=True)
         self._coverage = number(coverage, f"{where}(coverage=)", 0, 1)
 
     def _ration(self, resource: str | None, priority: Factors) -> None:
@@ -141,7 +141,7 @@ class Service(Extension):
     def check_model(self, model: Model) -> None:
         where = self._among.where
         disease: Disease = model.plugin(self._disease)
-        if not (states := disease._states_among(self._among)):
+        if not (states := disease._living & self._among.codes(disease._column)):
             raise InputError(f"{where}(among=)", "only the dead are eligible", "Give other states")
         held_in = states if self._while_eligible else states_after(model, disease, states)
         check_effects(where, model, disease, self._effects, held_in)
@@ -154,7 +154,8 @@ class Service(Extension):
         return float(hazard.length) if isinstance(hazard, Fixed) else None
 
     def check_outlook(self, model: Model, run: Outlook) -> None:
-        run.check_overlap(f"{self._among.where}(start=)", self._start.within(run)[0], np.inf)
+        argument = "at" if self._timetable.in_rounds else "end" if self._timetable.ends else "start"
+        self._timetable.check_within(run, f"{self._among.where}({argument}=)")
 
     def output_limit(
         self, model: Model, output: str, places: Sequence[Sequence[int]], people: float
@@ -173,6 +174,10 @@ class Service(Extension):
         return f"_eligible.{self.name}"
 
     @property
+    def _round(self) -> str:
+        return f"_round.{self.name}"  # the last in which someone sought it
+
+    @property
     def _phase(self) -> str:
         return f"{self.name}_phase"
 
@@ -185,7 +190,8 @@ class Service(Extension):
             Column(self._effect(target), float, default=1.0, scales=(f"{self._disease}.{target}",))
             for target in sorted(self._effects)
         ]
-        dates = map(time_column, (self._since, self._eligible))
+        rounds = [self._round] if self._timetable.in_rounds else []
+        dates = map(time_column, (self._since, self._eligible, *rounds))
         return [status, *dates, Column(f"{self.name}_times", default=0), *effects]
 
     def reads(self) -> Sequence[str]:
@@ -207,7 +213,8 @@ class Service(Extension):
 
     def risks(self) -> Sequence[Risk]:
         reads = [self.name, self._since, self._eligible, *self._among.reads, *self._after.reads]
-        seeks = Risk(self.name, self._draw, self._seek, reads, 80, ("start", *self._during))
+        watches = "start", *self._during, *self._timetable.watches
+        seeks = Risk(self.name, self._draw, self._seek, reads, 80, watches)
         return [seeks, Plan(self._phase, self._advance, priority=80)]
 
     def handlers(self) -> Sequence[On]:
@@ -229,15 +236,30 @@ class Service(Extension):
     def track_change(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
         return ctx.with_state(self.name, recounted(ctx.states[self.name], self.name, before, after))
 
-    def _draw(self, people: Rows, now: Array, draws: Draws, start: Array, **during: Array) -> Any:
+    def _draw(self, people: Rows, now: Array, draws: Draws, start: Array, **watched: Any) -> Any:
+        timetable, seeks = self._timetable, self._seeks(people)
+        dates = timetable.dates(start, self._unit, watched)
         since = jnp.fmax(people[self._since], people[self._eligible])
-        since = jnp.maximum(since, self._start.days(start, self._unit)[0])
+        if timetable.in_rounds:
+            since = dates.first_from(self._earliest_round(people, since, now))
+        else:
+            since = jnp.maximum(since, dates.at[0])
+        if timetable.in_rounds or timetable.thresholds:  # its time may never come
+            seeks, since = seeks & (since < jnp.inf), jnp.where(since < jnp.inf, since, now)
         exposure = draws.exponential()
-        for factor in during.values():
-            exposure /= factor
+        for name in dict.fromkeys(self._during):
+            exposure /= watched[name]
         first = jnp.maximum(now, since)
         time, outcome = self._after.next_event(people, first, exposure, since=since)
-        return jnp.where(self._seeks(people), time, jnp.inf), outcome
+        if timetable.ends:
+            seeks &= time <= dates.end + SAME_DATE
+        return jnp.where(seeks, time, jnp.inf), outcome
+
+    def _earliest_round(self, people: Rows, since: Array, now: Array) -> Array:
+        """Nobody comes twice in a round, nor late for one at which they were to come by now."""
+        if isinstance(hazard := getattr(self._after, "hazard", None), Fixed):
+            since = jnp.maximum(since, now - hazard.length)
+        return jnp.fmax(since - SAME_DATE, people[self._round] + SAME_DATE)
 
     def _seeks(self, people: Rows) -> Array:
         return self._among.passes(people) & (people[self.name] == NO)
@@ -246,6 +268,10 @@ class Service(Extension):
         people = ctx.people[due.who]
         willing = ctx.draws(f"{self.name} coverage", people, 0).uniform() < self._coverage
         who = ctx.part_of(due.who, self._seeks(people))
+        if self._timetable.in_rounds:
+            hazard = getattr(self._after, "hazard", None)
+            wait = hazard.length if isinstance(hazard, Fixed) else 0.0
+            ctx = ctx.write(who, due.time, **{self._round: due.time - wait})
         status = jnp.where(willing, WAITING, DECLINED)
         if self._resource is not None:
             return ctx.write(who, due.time, **{self.name: status})
@@ -262,7 +288,12 @@ class Service(Extension):
             return False
         everyone = ctx.people.all()
         stocked = ctx.plugin(self._resource).available_to(ctx, everyone) > 0
-        return jnp.any(everyone.alive & (everyone[self.name] == WAITING) & stocked)
+        waits = everyone.alive & (everyone[self.name] == WAITING) & stocked
+        return jnp.any(waits) & self._goes_on(ctx)
+
+    def _goes_on(self, ctx: Context) -> Any:
+        """Whether its `end` has yet to pass."""
+        return not self._timetable.ends or ctx.time <= self._timetable.dates_in(ctx).end + SAME_DATE
 
     def _hand_out(self, ctx: Context, call: Call) -> Context:
         resource = ctx.plugin(str(self._resource))
@@ -277,7 +308,7 @@ class Service(Extension):
         is_open = (ctx.states[self.name][WAITING] > 0) & jnp.any(resource.available(ctx) > 0)
         for name in self._during:
             is_open &= ctx.value(name) > 0
-        return when(is_open, serve, ctx)
+        return when(is_open & self._goes_on(ctx), serve, ctx)
 
     def _give(self, ctx: Context, who: Array, time: Array) -> Context:
         people, times = ctx.people[who], f"{self.name}_times"

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
 from jaxsim.core import Column, Duration, InputError
+from jaxsim.core._builtin.ages import age_groups
 from jaxsim.core._model.bands import Bands
-from jaxsim.kit.inputs import caution, number, text
-from jaxsim.kit.time import OLDEST, YEAR, in_years
+from jaxsim.kit.inputs import text
+from jaxsim.kit.time import YEAR
 
 
 class AgeGroups(Bands):
@@ -27,19 +27,13 @@ class AgeGroups(Bands):
 
     def __init__(self, bounds: Sequence[float | Duration], *, name: str = "age_group") -> None:
         where, name = "AgeGroups(bounds=)", text(name, "AgeGroups(name=)")
-        ages = [number(age, where) for age in in_years(list(bounds), where, dates=False).tolist()]
-        if not ages or ages[0] != 0 or not np.all(np.diff(ages) > 0):
+        groups = age_groups(list(bounds), where)
+        lows, highs = ([band[end] for band in groups.values()] for end in (0, 1))
+        if [*lows, np.inf] != [0, *highs]:
             remedy = "List each group's lower bound in order, with 0 first"
             raise InputError(where, "they do not rise from 0", remedy)
-        if ages[-1] > OLDEST:
-            remedy = (
-                "Give lower bounds in years, or as days(n) or months(n). The last group is open"
-            )
-            caution(where, f"nobody reaches the age of {ages[-1]:g}", remedy)
-        whole = all(age.is_integer() for age in ages)
-        closed = [f"{low:g}-{high - whole:g}" for low, high in itertools.pairwise(ages)]
-        super().__init__(name, np.array(ages[1:]) * YEAR)
-        self.labels = (*closed, f"{ages[-1]:g}+")
+        super().__init__(name, np.array(lows[1:]) * YEAR)
+        self.labels = tuple(groups)
 
     def columns(self) -> Sequence[Column]:
         return [Column(self.name, labels=self.labels, default=-1, checked=True)]

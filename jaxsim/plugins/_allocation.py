@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from jaxsim.core import Call, Context, Duration, Model
 from jaxsim.kit import Needs, Timed
 from jaxsim.kit.arrays import when
-from jaxsim.kit.inputs import text
-from jaxsim.kit.people import Among, Factors, ServiceOrder, Strata
-from jaxsim.kit.time import Timetable, When
+from jaxsim.kit.inputs import number, text
+from jaxsim.kit.people import Among, Factors, Selection, ServiceOrder
+from jaxsim.kit.time import At, Timetable, Trigger
 from jaxsim.plugins._resources import Resource
 
 
@@ -19,13 +19,14 @@ class Allocation(Timed):
     """In each round, give a unit of a resource to those who have none, while the stock lasts.
 
     Args:
-        among: the values that make people eligible. Holders of a durable resource who no longer
+        among: who is eligible, as in `{"age": "< 5"}`. Holders of a durable resource who no longer
             are give it back first.
         priority: a `Lookup` or column. The lowest are served first, and ties go by lot.
-        at, every, end: the rounds, as in `Supply`. A delivery at the same moment comes first.
+        coverage: the share who accept a unit, by default all. The others always decline.
+        start, end, every, at: the rounds, as in `Supply`. A delivery at that moment comes first.
     """
 
-    static = ("_resource", "_among")
+    static = ("_resource",)
     plan_priority = 200
 
     def __init__(
@@ -34,16 +35,21 @@ class Allocation(Timed):
         *,
         among: Among = None,
         priority: Factors = 0.0,
-        at: When | Sequence[When] | None = None,
+        coverage: float | None = None,
+        start: Trigger = None,
+        end: Trigger = None,
         every: Duration | None = None,
-        end: When | None = None,
+        at: At = None,
         name: str | None = None,
     ) -> None:
         self._resource = text(resource, "Allocation(resource=)")
         self.name = text(name or f"{resource}_allocation", "Allocation(name=)")
-        self._among = Strata.of("Allocation", (), among)
+        self._among = Selection(among, "Allocation")
+        self._coverage = (
+            None if coverage is None else number(coverage, "Allocation(coverage=)", 0, 1)
+        )
         self._rank = ServiceOrder(priority, "Allocation(priority=)")
-        self._timetable = Timetable("Allocation", at, every, end)
+        self._timetable = Timetable("Allocation", at, every, end, start)
 
     def engine_needs(self) -> Needs:
         return Needs(events="rare", scans=[self._resource, *self._among.reads, *self._rank.reads])
@@ -53,7 +59,7 @@ class Allocation(Timed):
         return self.replace(_among=self._among.bound(model))
 
     def reads(self) -> Sequence[str]:
-        return self._rank.reads
+        return [*self._among.reads, *self._rank.reads]
 
     def own_timetable(self) -> Timetable:
         return self._timetable
@@ -61,12 +67,16 @@ class Allocation(Timed):
     def act_on_time(self, ctx: Context, call: Call) -> Context:
         resource, people = ctx.plugin(self._resource), ctx.people.all()
         if resource.durable and self._among.reads:
-            lapsed = people.alive & (people[self._resource] > 0) & ~self._among.passes(people)
+            lapsed = (
+                people.alive & (people[self._resource] > 0) & ~self._among.passes(people, call.time)
+            )
             ctx = resource.release(ctx, lapsed, call.time)
 
         def serve(ctx: Context) -> Context:
             people = ctx.people.all()
-            waiting = self._among.passes(people) & (people[self._resource] == 0)
+            waiting = self._among.passes(people, call.time) & (people[self._resource] == 0)
+            if self._coverage is not None:
+                waiting &= ctx.draws(f"{self.name} coverage", people, 0).uniform() < self._coverage
             priority = self._rank.of(people) if self._rank.reads else 0
             return resource.request(ctx, waiting, call.time, priority=priority)[0]
 

@@ -15,7 +15,8 @@ from jaxsim.kit import Needs, Reach
 from jaxsim.kit.arrays import add_in
 from jaxsim.kit.inputs import text
 from jaxsim.kit.people import Among
-from jaxsim.plugins._reports import At, Report
+from jaxsim.kit.time import At, Trigger
+from jaxsim.plugins._reports import Report
 
 Include = Literal["living", "dead", "all"]
 
@@ -40,7 +41,7 @@ class _Stock(Report):
             filed &= (archive["_identity_low"] | archive["_identity_high"]) != 0
             parts += [people.only(unfiled), archive.only(filed)]
         for rows in parts:
-            totals = add_in(totals, self._strata.cell(rows, dead=True), value(rows))
+            totals = add_in(totals, self._cell(rows, dead=True), value(rows))
         return totals
 
 
@@ -49,11 +50,12 @@ class Count(_Stock):
 
     Args:
         name: the variable's name.
-        by: columns with labels or flags; or a mapping of columns to the values to keep.
-        among: the values that people must have in other columns.
+        by: columns with labels or flags; or a mapping of columns to the values to keep, in which
+            "age" has the lower bounds of groups, as in `{"age": [0, 15, 65], "sex": None}`.
+        among: who is counted, as in `{"state": "I", "age": ">= 65"}`.
         include: "living", "dead" (as they were at death, with any who emigrated) or "all".
-        at, every: its own moments, or interval and first moment, on the axis `time_<name>`.
-            By default it is reported with the other series.
+        start, end, every, at: its own moments, as in `Supply`, on the axis `time_<name>`. By
+            default it is reported with the other series.
     """
 
     def __init__(
@@ -63,18 +65,20 @@ class Count(_Stock):
         *,
         among: Among = None,
         include: Include = "living",
-        at: At = None,
+        start: Trigger = None,
+        end: Trigger = None,
         every: Duration | None = None,
+        at: At = None,
     ) -> None:
-        self._setup(name, by, among, at, every)
+        self._setup(name, by, among, start, end, every, at)
         self._including(include)
 
     def engine_needs(self) -> Needs:
-        tracks = self._strata.reads if self._include == "living" else None
+        tracks = self.reads() if self._include == "living" else None
         return Needs(events="rare", tracks=tracks)
 
     def _variables(self) -> dict[str, Output]:
-        return {self.name: Output(f"people ({self._include})", coords=self._strata.coords)}
+        return {self.name: Output(f"people ({self._include})", coords=self._coords)}
 
     def output_limit(
         self, model: Model, output: str, places: Sequence[Sequence[int]], people: float
@@ -85,7 +89,7 @@ class Count(_Stock):
         return {"counts": np.zeros(self._strata.size, np.int32)}
 
     def track_change(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
-        counts = moved(ctx.states[self.name]["counts"], self._strata, before, after)
+        counts = moved(ctx.states[self.name]["counts"], self._cell, before, after)
         return ctx.with_entries(self.name, counts=counts)
 
     def _values(self, ctx: Context) -> dict[str, Array]:
@@ -109,10 +113,12 @@ class Total(_Stock):
         *,
         among: Among = None,
         include: Include = "living",
-        at: At = None,
+        start: Trigger = None,
+        end: Trigger = None,
         every: Duration | None = None,
+        at: At = None,
     ) -> None:
-        self._setup(name, by, among, at, every)
+        self._setup(name, by, among, start, end, every, at)
         self._including(include)
         self._column = text(column, "Total(column=)")
 
@@ -123,7 +129,7 @@ class Total(_Stock):
             raise InputError(self._strata.where, cause, "Use a Count, or a column of amounts")
 
     def _variables(self) -> dict[str, Output]:
-        return {self.name: Output(f"sum of {self._column}", self._column, self._strata.coords)}
+        return {self.name: Output(f"sum of {self._column}", self._column, self._coords)}
 
     def _values(self, ctx: Context) -> dict[str, Array]:
         totals = jnp.zeros(self._strata.size)

@@ -14,8 +14,8 @@ from jaxsim.kit import Needs, Recent
 from jaxsim.kit._by_label import matching
 from jaxsim.kit.arrays import add_in
 from jaxsim.kit.people import Among
-from jaxsim.kit.time import unit_days
-from jaxsim.plugins._reports import At, Report
+from jaxsim.kit.time import At, Trigger, unit_days
+from jaxsim.plugins._reports import Report
 
 
 class EventRate(Report):
@@ -42,11 +42,13 @@ class EventRate(Report):
         *,
         per: str,
         among: Among = None,
-        at: At = None,
+        start: Trigger = None,
+        end: Trigger = None,
         every: Duration | None = None,
+        at: At = None,
         match: Mapping[str, Any] | None = None,
     ) -> None:
-        self._setup(name, by, among, at, every)
+        self._setup(name, by, among, start, end, every, at)
         unit_days(per, f"{self._strata.where}(per=)")
         if not (isinstance(of, type) and issubclass(of, Event)):
             raise InputError(self._strata.where, f"{of!r} is not a type of Event", "Use one")
@@ -57,13 +59,13 @@ class EventRate(Report):
             raise InputError(self._strata.where, cause, "Name one, as in match={'name': 'state'}")
 
     def engine_needs(self) -> Needs:
-        return Needs(events="rare", tracks=self._strata.reads, sees="nothing")
+        return Needs(events="rare", tracks=self.reads(), sees="nothing")
 
     def handlers(self) -> Sequence[On]:
         return [On(self._kind, self._count, immediate=True, **dict(self._match))]
 
     def _variables(self) -> dict[str, Output]:
-        coords, since = self._strata.coords, "since the previous report"
+        coords, since = self._coords, "since the previous report"
         events = Output(f"events {since}", "events", coords, True)
         lived = Output(f"time lived {since}", f"person-{self._per}s", coords, True)
         return {f"{self.name}_events": events, f"{self.name}_person_time": lived}
@@ -75,12 +77,12 @@ class EventRate(Report):
 
     def track_change(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
         state = ctx.states[self.name]
-        counts = moved(state["counts"], self._strata, before, after)
-        entries = moved(state["entries"], self._strata, before, after, time - ctx.start)
+        counts = moved(state["counts"], self._cell, before, after)
+        entries = moved(state["entries"], self._cell, before, after, time - ctx.start)
         return ctx.with_entries(self.name, counts=counts, entries=entries)
 
     def _count(self, ctx: Context, event: Event) -> Context:
-        cell = self._strata.cell(event.rows_before(ctx.people[event.who]), dead=True)
+        cell = self._cell(event.rows_before(ctx.people[event.who]), dead=True)
         return ctx.with_entries(self.name, events=add_in(ctx.states[self.name]["events"], cell, 1))
 
     def _values(self, ctx: Context) -> dict[str, Array]:
@@ -96,5 +98,5 @@ class EventRate(Report):
         parts = [own.get(name) or (None, None, records[name]) for name in self._variables()]
         events, lived = (np.diff(values, axis=0, prepend=0) for _, _, values in parts)
         rate = np.divide(events, lived, out=np.full(lived.shape, np.nan), where=lived > 1e-9)
-        output = Recent("events per person-time", f"per person-{self._per}", self._strata.coords)
+        output = Recent("events per person-time", f"per person-{self._per}", self._coords)
         return {**own, self.name: (output, parts[0][1], rate)}

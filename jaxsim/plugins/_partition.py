@@ -19,7 +19,7 @@ from jaxsim.kit import Extension, Needs
 from jaxsim.kit._by_label import codes_of, truth
 from jaxsim.kit.arrays import BitSets, in_batches, last_true, running_sum, take
 from jaxsim.kit.inputs import Values, did_you_mean, names_wrong_types, text
-from jaxsim.kit.people import Among, Strata, place_among
+from jaxsim.kit.people import Among, Selection, Strata, place_among
 from jaxsim.kit.runs import must_use
 
 MAX_BITS = 2**34  # strata times rows: 2 GiB
@@ -32,22 +32,29 @@ class Partition(Extension):
     each question. The other columns may have any of their listed values.
 
     Args:
-        by: columns with labels or flags; or a mapping of columns to the values to keep.
-        among: the values that people must have in other columns.
+        by, among: its strata, and who is in them, as for `Count`.
         active: False leaves it empty until `add`.
     """
 
     static = ("_strata",)
+    not_taken = dict.fromkeys(
+        ("start", "end", "every", "at", "coverage"),
+        "It is always current. Use its `add` and `remove`, or a Count for a report",
+    )
 
     def __init__(self, name: str, by: By = (), *, among: Among = None, active: bool = True) -> None:
         self.name, self._active = text(name, "Partition(name=)"), bool(active)
-        self._strata = Strata.of(f"Partition('{name}')", by, among)
+        self._strata = Strata.of(f"Partition('{name}')", by)
+        self._among = Selection(among, self._strata.where, kept=True)
 
     def engine_needs(self) -> Needs:
-        return Needs(events="rare", tracks=self._strata.reads)
+        return Needs(events="rare", tracks=(*self._strata.reads, *self._among.reads))
 
     def bind_to(self, model: Model) -> Partition:
-        return self.replace(_strata=self._strata.bound(model))
+        return self.replace(_strata=self._strata.bound(model), _among=self._among.bound(model))
+
+    def _cell(self, people: Rows) -> Array:
+        return self._strata.cell(people, self._among)
 
     def state(self, capacity: Mapping[str, int]) -> Any:
         cells, rows = self._strata.size, capacity["people"]
@@ -64,9 +71,9 @@ class Partition(Extension):
         before, after = before and before.only(active), after.only(active)
         for rows, sign in ((before, -1), (after, 1)):
             if rows is not None:
-                cell = self._strata.cell(rows)
+                cell = self._cell(rows)
                 bits = bits.toggled(cell, rows.index, jnp.where(cell >= 0, sign, 0))
-        return ctx.with_state(self.name, (active, moved(counts, self._strata, before, after), bits))
+        return ctx.with_state(self.name, (active, moved(counts, self._cell, before, after), bits))
 
     @must_use
     @names_wrong_types
@@ -97,7 +104,7 @@ class Partition(Extension):
             raise InputError(self._strata.where, f"it is not by '{min(unknown)}'", remedy)
         row, inside = jnp.int32(0), jnp.array(True)
         for name, value in cell.items():
-            column = ctx.people.column(name)
+            column = self._strata.column(name, ctx.people)
             kept = [column.code_of(label) for label in coords[name]]
             for label in value if isinstance(value, list | tuple) else [value]:
                 if isinstance(label, str | int) and column.code_of(label) not in kept:
@@ -122,7 +129,7 @@ class Partition(Extension):
         row, inside, cells = self._selection(ctx, cell)
         wanted = jnp.zeros(self._strata.size + 1, bool)
         wanted = wanted.at[jnp.where(inside[..., None], take(cells, row) + 1, 0)].set(True)
-        own = self._strata.cell(ctx.people.all())
+        own = self._cell(ctx.people.all())
         return ctx.states[self.name][0] & (own >= 0) & take(wanted, own + 1)
 
     @names_wrong_types
@@ -152,7 +159,7 @@ class Partition(Extension):
         if but is not None:
             but = jnp.atleast_1d(slots_of(ctx, but))
             rows_of_cells = np.argsort(cells.ravel()) // cells.shape[1]
-            own = self._strata.cell(ctx.people[but])
+            own = self._cell(ctx.people[but])
             spared = (own >= 0) & (take(rows_of_cells, own) == row)
         found = at((uniform * (total - spared)).astype(jnp.int32))
         if but is not None:

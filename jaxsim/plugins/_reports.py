@@ -10,36 +10,68 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Call, Context, Duration, Model, Output
+from jaxsim.core import Call, Component, Context, Duration, Model, Output, Rows
 from jaxsim.core._builtin.strata import By
 from jaxsim.core._state.plans import OBSERVER
 from jaxsim.kit import Needs, Timed
 from jaxsim.kit.inputs import text
-from jaxsim.kit.people import Among, Strata
-from jaxsim.kit.time import SLACK, Timetable, When
+from jaxsim.kit.people import Among, Selection, Strata
+from jaxsim.kit.time import SLACK, At, Timetable, Trigger
 
-At = When | Sequence[When] | None
 _FEWEST_ROWS = 16
 
 
 class Report(Timed):
-    static: ClassVar[tuple[str, ...]] = ("_strata",)
+    static: ClassVar[tuple[str, ...]] = ("_strata", "_age_axis")
     order = 1000  # its first look comes after everyone else's `init`
     plan_priority = OBSERVER
     _is_whole: ClassVar[bool] = True  # what it has in people or events is a count
+    not_taken: ClassVar = {"coverage": "It counts everyone. For a sample, give `among`"}
 
     def engine_needs(self) -> Needs:
         return Needs(events="rare")
 
-    def _setup(self, name: str, by: By, among: Among, at: At, every: Duration | None) -> None:
+    def _setup(
+        self,
+        name: str,
+        by: By,
+        among: Among,
+        start: Trigger,
+        end: Trigger,
+        every: Duration | None,
+        at: At,
+    ) -> None:
         where = f"{type(self).__name__} '{name}'"
         self.name = text(name, f"{type(self).__name__}(name=)")
-        self._strata = Strata.of(where, by, among)
-        is_timed = at is not None or every is not None
-        self._timetable = Timetable(where, at, every, None) if is_timed else None
+        self._strata = Strata.of(where, by)
+        self._among, self._age_axis = Selection(among, where, kept=True), "age"
+        is_timed = any(given is not None for given in (start, end, every, at))
+        self._timetable = Timetable(where, at, every, end, start) if is_timed else None
 
     def bind_to(self, model: Model) -> Report:
-        return self.replace(_strata=self._strata.bound(model))
+        return self.replace(_strata=self._strata.bound(model), _among=self._among.bound(model))
+
+    def revise_model(self, model: Model) -> Sequence[Component] | None:
+        """Take an axis of age of its own, if another output has other groups on the usual one."""
+        if "age" not in self._coords:
+            return None
+        axes = [output.coords for output in model.outputs.values()]
+        axes += [report._strata.coords for report in model.components_of(Report)]
+        if all(tuple(own["age"]) == self._coords["age"] for own in axes if "age" in own):
+            return None
+        apart = self.replace(_age_axis=f"age_{self.name}")
+        return [apart if component is self else component for component in model.components]
+
+    @property
+    def _coords(self) -> dict[str, tuple[Any, ...]]:
+        axes = self._strata.coords.items()
+        return {self._age_axis if name == "age" else name: labels for name, labels in axes}
+
+    def reads(self) -> Sequence[str]:
+        return (*self._strata.reads, *self._among.reads)
+
+    def _cell(self, people: Rows, *, dead: bool = False) -> Array:
+        return self._strata.cell(people, self._among, dead=dead)
 
     def _variables(self) -> dict[str, Output]:
         raise NotImplementedError
@@ -83,8 +115,13 @@ class Report(Timed):
     def init(self, ctx: Context) -> Context:
         if self._timetable is None:
             return ctx
+        return self._look_on_starting(ctx, True)
+
+    def _look_on_starting(self, ctx: Context, starts: Any) -> Context:
+        """Its other turns come as a step ends, which is too late for one at the very start."""
+        assert self._timetable is not None
         now = self._timetable.next(ctx, after=False) <= ctx.time + 2 * SLACK * ctx.model.step
-        return self._recorded(ctx, now)
+        return self._recorded(ctx, now & starts)
 
     def own_timetable(self) -> Timetable | None:
         return self._timetable

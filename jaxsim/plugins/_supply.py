@@ -10,7 +10,7 @@ import numpy as np
 from jaxsim.core import Call, Context, Duration, InputError, Model
 from jaxsim.kit import Needs, Timed
 from jaxsim.kit.inputs import text
-from jaxsim.kit.time import Timetable, When
+from jaxsim.kit.time import At, Timetable, Trigger
 from jaxsim.plugins._resources import Resource, placed, unplaced
 
 
@@ -19,21 +19,23 @@ class Supply(Timed):
 
     Args:
         units: in each delivery: one number, which every region gets; or one for each region.
-        at: the moments or, with `every`, the first. By default, the start.
-        end: with `every`, no delivery comes after it.
+        start, end: moments or thresholds. No delivery comes before the one or after the other.
+        every, at: the interval, and the moments or the first of them. By default that is `start`.
         expires: a delivery replaces what is left, as with a day's appointments.
     """
 
     static = ("_resource", "_keys")
+    not_taken = dict.fromkeys(("among", "coverage"), "Give it to the Allocation or the service")
 
     def __init__(
         self,
         resource: str,
         units: int | Sequence[int] | Mapping[str, int],
         *,
-        at: When | Sequence[When] | None = None,
+        start: Trigger = None,
+        end: Trigger = None,
         every: Duration | None = None,
-        end: When | None = None,
+        at: At = None,
         expires: bool = False,
         name: str | None = None,
     ) -> None:
@@ -41,7 +43,7 @@ class Supply(Timed):
         self._resource = text(resource, "Supply(resource=)")
         self._expires = bool(expires)
         self._keys, self._units = unplaced(units, "Supply(units=)")
-        self._timetable = Timetable("Supply", at, every, end)
+        self._timetable = Timetable("Supply", at, every, end, start)
 
     def engine_needs(self) -> Needs:
         return Needs(events="rare")

@@ -139,10 +139,10 @@ REFUSED = [
         {"priority": BY_RISK},
     ),
     (
-        lambda **given: care(ep.Vaccination, ep.Policy("alarm", start=MANY), **given),
-        {"start": MANY},
-        "`during`",
-        {"during": "alarm"},
+        lambda **given: care(ep.Vaccination, **given),
+        {"at": MANY},
+        "as `start`",
+        {"at": None, "start": MANY},
     ),
     (
         lambda **given: care(ep.Vaccination, Globals(uptake=0.5), during="uptake", **given),

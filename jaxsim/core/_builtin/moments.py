@@ -80,7 +80,7 @@ class Moments(OnCalendar):
 
 def _read(moment: Any, where: str) -> tuple[bool, float, float]:
     if isinstance(moment, Threshold):
-        remedy = "Only a Policy waits for a Threshold. A service can run `during` one"
+        remedy = "Give a Threshold as `start` or `end`"
         raise InputError(where, "a Threshold is not a moment", remedy)
     if as_duration(moment) is not None:
         return False, in_days(moment, where, least=0), np.nan

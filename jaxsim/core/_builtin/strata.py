@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,49 +13,63 @@ from jax import Array
 
 from jaxsim.core._base.column import Column, listed, one_code
 from jaxsim.core._base.errors import InputError
+from jaxsim.core._base.units import YEAR
+from jaxsim.core._builtin.ages import age_groups, ages_reached
+from jaxsim.core._builtin.among import Selection
 from jaxsim.core._kernels.arrays import add_in, move_in, take
+from jaxsim.core._model.bands import band_column
 from jaxsim.core._model.model import Model
 from jaxsim.core._tables.table import Rows
 
 MAX_STRATA = 1_000_000
 
 By = str | Sequence[str] | Mapping[str, Any]
-Among = Mapping[str, Any] | None
 _Values = tuple[tuple[str, tuple[Any, ...] | None], ...]
 
 
 @dataclass(frozen=True)
 class Strata:
-    """Cells made by crossing the values of columns, for the living who pass a filter.
+    """Cells made by crossing the values of columns, and groups of age.
 
     Attributes:
         by: each column, with its values; None for all of them until `bound`.
-        among: the values that people must have in other columns.
+        bounds: in days, the ages at which anyone changes group.
+        groups: for each number of `bounds` reached, the group; -1 for none.
+        band: the `band_column` of those bounds.
     """
 
     where: str
     by: _Values
-    among: _Values
+    bounds: tuple[float, ...] = ()
+    groups: tuple[int, ...] = ()
+    band: str | None = None
 
     @classmethod
-    def of(cls, where: str, by: By = (), among: Among = None) -> Strata:
-        """From columns' names, or from a mapping of them to the values wanted."""
-        axes = by if isinstance(by, Mapping) else dict.fromkeys(listed(by))
-        if among is not None and not isinstance(among, Mapping):
-            raise InputError(f"{where}, among", "it is not a mapping", "Write {'column': values}")
-
-        def values(given: Mapping[str, Any]) -> _Values:
-            return tuple((name, None if v is None else listed(v)) for name, v in given.items())
-
-        return cls(where, values(axes), values(among or {}))
+    def of(cls, where: str, by: By = ()) -> Strata:
+        """From columns' names, or from a mapping of them to the values wanted. For "age" those
+        are the lower bounds of groups, or bands such as "15-49"."""
+        given = by if isinstance(by, Mapping) else dict.fromkeys(listed(by))
+        axes = {name: None if values is None else listed(values) for name, values in given.items()}
+        if "age" not in axes:
+            return cls(where, tuple(axes.items()))
+        if not axes["age"]:
+            remedy = "Give their lower bounds, as in by={'age': [0, 15, 65]}"
+            raise InputError(f"{where}, by", "it does not say what the groups of age are", remedy)
+        bands = age_groups(axes["age"], f"{where}, by, 'age'")
+        edges = sorted({age for band in bands.values() for age in band} - {0, math.inf})
+        places = {low: place for place, (low, _) in enumerate(bands.values())}
+        groups, bounds = (places.get(age, -1) for age in (0, *edges)), [a * YEAR for a in edges]
+        band = band_column("age", bounds) if bounds else None
+        axes["age"] = tuple(bands)
+        return cls(where, tuple(axes.items()), tuple(bounds), tuple(groups), band)
 
     def bound(self, model: Model) -> Strata:
         """With every column's values checked and listed, as the column spells them."""
-
-        def values(given: _Values) -> _Values:
-            return tuple((n, self._values(model.column(n, self.where), v)) for n, v in given)
-
-        strata = replace(self, by=values(self.by), among=values(self.among))
+        by = (
+            (name, given if name == "age" else self._values(model.column(name, self.where), given))
+            for name, given in self.by
+        )
+        strata = replace(self, by=tuple(by))
         if strata.size > MAX_STRATA:
             cause = f"it has {strata.size:,} strata and the limit is {MAX_STRATA:,}"
             raise InputError(self.where, cause, "Use fewer columns or values")
@@ -91,21 +105,24 @@ class Strata:
     @property
     def reads(self) -> tuple[str, ...]:
         """The columns that it depends on."""
-        return tuple(name for name, _ in (*self.by, *self.among))
+        names = (self.band if name == "age" else name for name, _ in self.by)
+        return tuple(filter(None, names))
 
-    def passes(self, people: Rows) -> Array:
-        """Which people the filter admits, dead or alive."""
-        passes = people.index > 0
-        for name, values in self.among:
-            passes &= people.has(name, *values or ())
-        return passes
+    def column(self, name: str, people: Any) -> Column:
+        """The declaration of an axis, given the people table or its rows."""
+        return Column(name, labels=self.coords[name]) if name == "age" else people.column(name)
 
-    def cell(self, people: Rows, *, dead: bool = False) -> Array:
-        """Each person's flat cell, or -1 for those in none."""
-        inside = self.passes(people) if dead else self.passes(people) & people["_alive"]
+    def cell(self, people: Rows, among: Selection | None = None, *, dead: bool = False) -> Array:
+        """Each person's flat cell, or -1 for those in none or not `among` the chosen."""
+        inside = people.index > 0 if among is None else among.passes(people)
+        inside = inside if dead else inside & people["_alive"]
         cell = jnp.zeros_like(people.index)
         for name, values in self.coords.items():
-            place = place_among(people.column(name), values, people[name])
+            if name == "age":
+                reached = ages_reached(people, self.bounds, self.band)
+                place = take(np.array(self.groups, np.int32), reached)
+            else:
+                place = place_among(people.column(name), values, people[name])
             cell, inside = cell * len(values) + place, inside & (place >= 0)
         return jnp.where(inside, cell, -1)
 
@@ -122,12 +139,12 @@ def place_among(column: Column, values: Sequence[Any], codes: Any) -> Array:
 
 
 def moved(
-    totals: Array, strata: Strata, before: Rows | None, after: Rows, values: Any = 1
+    totals: Array, cell: Callable[[Rows], Array], before: Rows | None, after: Rows, values: Any = 1
 ) -> Array:
     """Flat totals, once people have taken their values from one cell to another."""
     if before is not None:
-        totals = add_in(totals, strata.cell(before), -values)
-    return add_in(totals, strata.cell(after), values)
+        totals = add_in(totals, cell(before), -values)
+    return add_in(totals, cell(after), values)
 
 
 def recounted(counts: Array, column: str, before: Rows | None, after: Rows) -> Array:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 from jax import Array
@@ -10,29 +12,34 @@ from jax import Array
 from jaxsim.core._base.argument_types import Values
 from jaxsim.core._base.column import listed
 from jaxsim.core._base.errors import InputError, caution
-from jaxsim.core._base.pytree import Node
 from jaxsim.core._base.reprs import some
-from jaxsim.core._base.units import number
+from jaxsim.core._base.units import Duration, as_duration, in_days, number
+from jaxsim.core._builtin.window import Window
+from jaxsim.core._model.keepers import Keeper, Kept
 from jaxsim.core._model.model import Model
 from jaxsim.core._model.output import Amount, Reach
 from jaxsim.core._state.context import Context
 from jaxsim.core._state.read_outputs import places_of
 
 
-class Threshold(Node):
+class Threshold(Kept):
     """A condition on an output's current value; for a tally, on its total since the start.
 
-    A tally never falls, so it needs `at_least`. Bounds are in the output's own units: for a count
-    of people they are numbers of people, not shares.
+    That total never falls, so it needs `at_least`; a count `over` a window can fall. Bounds are in
+    the output's own units: for a count of people they are numbers of people, not shares.
 
     Args:
         at_least, below: the bounds that the value must be within. Give one or both.
+        over: read a tally's count in this length of time just past, which is a whole number of
+            steps. `below` is not met until the run has lasted that long.
         cell: the labels to sum over, on any of the output's axes.
 
     >>> crowded = Threshold("pyramid", sex="female", age=[15, 20], at_least=1000)
+    >>> from jaxsim import days
+    >>> outbreak = Threshold("infections", over=days(7), at_least=100)
     """
 
-    static = ("output", "cell")
+    static = ("output", "cell", "over", "_window")
 
     def __init__(
         self,
@@ -40,8 +47,14 @@ class Threshold(Node):
         *,
         at_least: float | None = None,
         below: float | None = None,
+        over: Duration | Values | None = None,
         **cell: Values,
     ) -> None:
+        self.over, self._window = None, None
+        if (length := as_duration(over)) is not None:
+            self.over = float(in_days(length, "Threshold(over=)", least=1e-6))
+        elif over is not None:  # an output may have an axis of that name
+            cell = {**cell, "over": over}  # type: ignore[dict-item]
         self.output, self.cell = output, tuple((axis, listed(v)) for axis, v in cell.items())
         self.at_least = -np.inf if at_least is None else number(at_least, "Threshold(at_least=)")
         self.below = np.inf if below is None else number(below, "Threshold(below=)")
@@ -54,9 +67,16 @@ class Threshold(Node):
         if empty := [axis for axis, labels in self.cell if not labels]:
             raise InputError(f"Threshold({empty[0]}=)", "it has no label", "Give one or more")
 
+    def kept_as(self, name: str) -> tuple[Self, Sequence[Keeper]]:
+        if self.over is None:
+            return self, ()
+        # Named for what it counts, so that all who read the same window share it.
+        shared = f"_window {self.output} {self.cell} {self.over!r}"
+        return self.replace(_window=shared), [Window(shared, self.output, self.cell, self.over)]
+
     def is_total(self, model: Model) -> bool:
         """Whether it reads a tally's total since the start."""
-        return model.outputs[self.output].tally
+        return self.over is None and model.outputs[self.output].tally
 
     def check(self, model: Model, where: str, *, starts: bool = False) -> None:
         """Refuse a condition that cannot be meant in this model.
@@ -69,7 +89,8 @@ class Threshold(Node):
         if self.is_total(model) and self.at_least <= 0 and self.below < math.inf:
             cause = "it reads the running total since the start, which never falls `below` a bound"
             levels = some([f"'{name}'" for name, o in model.outputs.items() if not o.tally])
-            raise InputError(at, cause, f"Use an output that can fall ({levels}), or a set time")
+            remedy = f"Use an output that can fall ({levels}), or a set time"
+            raise InputError(at, cause, f"{remedy}; or count it `over` a window, such as days(7)")
         if reach is None:
             return
         if self.below <= 0:
@@ -99,6 +120,10 @@ class Threshold(Node):
             raise InputError(f"{where}, Threshold('{self.output}')", cause, remedy)
 
     def _reach(self, model: Model, people: float) -> Reach | None:
+        axes = model.outputs[self.output].coords if self.output in model.outputs else ["over"]
+        if "over" in dict(self.cell) and "over" not in axes:
+            remedy = "Write days(n), weeks(n), months(n) or years(n)"
+            raise InputError(f"Threshold('{self.output}', over=)", "it has no unit", remedy)
         places = places_of(model, self.output, dict(self.cell))
         if self.output == "population":
             if model._closed:
@@ -114,5 +139,12 @@ class Threshold(Node):
 
     def holds(self, ctx: Context) -> Array:
         """Whether it is met now."""
-        value = ctx.value(self.output, **dict(self.cell))
-        return (value >= self.at_least) & (value < self.below)
+        if self.over is None:
+            value = ctx.value(self.output, **dict(self.cell))
+            return (value >= self.at_least) & (value < self.below)
+        if self._window is None:
+            cause = "the model does not hold it, and so keeps no window for it"
+            remedy = "Keep it as an attribute of a component, or give it as `until`"
+            raise InputError(f"Threshold('{self.output}', over=)", cause, remedy)
+        value, is_full = ctx.plugin(self._window).count(ctx)
+        return (value >= self.at_least) & (value < self.below) & (is_full | (self.below == np.inf))

@@ -47,6 +47,7 @@ class Aliases:
         # A first underscore stays, since it marks a column as working state.
         names = [each.name.lstrip("_") for each in _in_standard_order(model.components)]
         columns = (column for _, columns in model.layout for column in columns)
+        names = [name for name in names if name[0] != "_"]  # which marks working state
         axes = [column.labels for column in columns]
         coords = (output.coords for output in model.outputs.values())
         axes += [tuple(labels) for own in coords for labels in own.values()]

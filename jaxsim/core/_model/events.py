@@ -157,9 +157,10 @@ class On:
             field = min(unknown)
             remedy = did_you_mean(field, fields, f"Use {', '.join(fields)}")
             raise InputError(where, f"{kind.__name__} has no field '{field}'", remedy)
+        hidden = [column.name for column in model.layout[0][1] if column.name[0] == "_"]
         for field, values in self._match.items():
             known = kind.field_texts(model, field)
-            for value in values:
+            for value in (each for each in values if each not in hidden):
                 if known is not None and value not in known:
                     remedy = did_you_mean(str(value), known, "Add the component that declares it")
                     raise InputError(where, f"no {kind.__name__} has the {field} {value!r}", remedy)
@@ -173,6 +174,8 @@ class On:
         """Whether it could take an event of this type with these text fields."""
         if self._kind is Event and kind in (Leaving, Changed):
             return False  # every change raises these, so they go only to those who name them
+        if kind is Changed and text.get("name", "").startswith("_") and "name" not in self._match:
+            return False  # nor does working state go to anyone else
         wanted = (value in self._match.get(field, (value,)) for field, value in text.items())
         return issubclass(kind, self._kind) and all(wanted)
 

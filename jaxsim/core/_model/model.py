@@ -22,6 +22,7 @@ from jaxsim.core._model.bands import bands_named
 from jaxsim.core._model.component import Component
 from jaxsim.core._model.events import On
 from jaxsim.core._model.extension import Bundle, Extension, Needs, is_declared
+from jaxsim.core._model.keepers import Keeper, with_keepers
 from jaxsim.core._model.method_checks import bound, check_methods, check_needs
 from jaxsim.core._model.output import Output
 from jaxsim.core._model.risk import Plan, Risk
@@ -82,7 +83,8 @@ class Model(Node, Summarised):
         return model_summary(self)
 
     def _assemble(self, components: Iterable[Component]) -> None:
-        parts = (c.components if isinstance(c, Bundle) else [c] for c in components)
+        given = (c for c in components if not isinstance(c, Keeper))
+        parts = (c.components if isinstance(c, Bundle) else [c] for c in given)
         calendar = self.calendar
         named = [_with_array_leaves(component, calendar) for some in parts for component in some]
         _refuse_namesakes(named)
@@ -91,6 +93,7 @@ class Model(Node, Summarised):
         # Twice, as components first learn each other's columns and may then add their own.
         self._lay_out()
         self.components = tuple(_with_array_leaves(bound(c, self)) for c in self.components)
+        self._add_keepers()
         self._add_bands()
         self._lay_out()
         outputs = (name for component in self.components for name in component.outputs())
@@ -103,6 +106,14 @@ class Model(Node, Summarised):
         for extension in self._extensions:
             if (changed := extension.revise_model(self)) is not None:
                 return self._assemble(changed)
+
+    def _add_keepers(self) -> None:
+        """Parts that need the same thing name the same keeper, and so share it."""
+        found = {c.name: c for component in self.components for c in with_keepers(component)}
+        self.components = tuple(
+            _with_array_leaves(bound(c, self)) if isinstance(c, Keeper) else c
+            for c in found.values()
+        )
 
     def _add_bands(self) -> None:
         """Add the keeper of each `band_column` that is read, and drop those that no longer are."""

@@ -192,7 +192,7 @@ def announced(ctx: Context, before: Rows, values: Mapping[str, Any], time: Any) 
     ctx = tracked(ctx, before, after, values, time)
     subscriptions = [on for _, _, on in ctx.model._subscriptions]
     for name in values:
-        if name[0] != "_" and any(on._hears(Changed, name=name) for on in subscriptions):
+        if any(on._hears(Changed, name=name) for on in subscriptions):
             old, new = before[name], after[name]
             who = jnp.where(differ(old, new), before.index, 0)
             ctx = _raised(ctx, Changed(who, time, name, old, new))

@@ -16,6 +16,7 @@ from jaxsim.core._hook_checks.returned_values import context_from, with_faults
 from jaxsim.core._hook_checks.watch import Subjects, Watch, watched
 from jaxsim.core._kernels.arrays import count, in_batches, in_order, take, when
 from jaxsim.core._model.events import Due, batch_of
+from jaxsim.core._model.keepers import Keeper
 from jaxsim.core._model.risk import Exposure, Plan, Risk, Shift
 from jaxsim.core._model.work_lists import CHANGED, LAPSE, LATER, NEVER, NEWCOMER, TURN
 from jaxsim.core._random.draws import Draws
@@ -267,9 +268,16 @@ def _drawn(risk: Risk, ctx: Context, people: Rows, now: Array, draws: Draws) -> 
             )
             watch.flow.fail((people.index > 0) & (time < now), message)
 
-    values = {name: ctx.start if name == "start" else ctx.value(name) for name in risk.watches}
+    values = {name: _watched_value(ctx, name) for name in risk.watches}
     draw = functools.partial(risk.draw, **values)
     return watched(draw, (people, now, draws), ctx, Subjects(people.index, now), then=check)
+
+
+def _watched_value(ctx: Context, name: str) -> Any:
+    """The run's first date, the state of a `Keeper`, or an output."""
+    if name == "start":
+        return ctx.start
+    return ctx.states[name] if name in ctx.model.names_of(Keeper) else ctx.value(name)
 
 
 def warn_of_unlisted_reads(ctx: Context) -> None:
