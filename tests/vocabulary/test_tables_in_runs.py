@@ -30,11 +30,11 @@ def assert_waits(times, hazard, end):
     assert_follows(happened, lambda t: np.interp(t, grid, share / share[-1]))
 
 
-@pytest.mark.filterwarnings("ignore:.*life expectancy")
 def test_deaths_follow_the_seasons_and_the_dates_of_the_real_calendar():
     winter = Rate([[0.004, 0.02], [1, 1]], per="day", age=[0, 90], day_of_year=[60, 335], out_of=10)
     shock = Rate({"date": {"2023-06-01": 0, "2024-03-01": 0.03, "2024-03-08": 0}}, per="day")
-    parts = dm.Mortality(winter), dm.Mortality(shock, name="shock")
+    with pytest.warns(UserWarning, match="life expectancy"):
+        parts = dm.Mortality(winter), dm.Mortality(shock, name="shock")
     model = js.Model(*parts, step=days(7), unit="day")
     result = js.simulate(model, {"age": np.full(N, 30)}, days(700), start="2023-07-01")
     first = np.datetime64("2023-07-01")

@@ -21,8 +21,6 @@ from jaxsim.core import (
     InputError,
     Model,
     Output,
-    Probability,
-    Rate,
     Risk,
     Rows,
     schedule,
@@ -48,6 +46,7 @@ from jaxsim.kit.inputs import whole
 from jaxsim.kit.people import SEX, Columns, time_column
 from jaxsim.kit.rates import LAPSE, Grid, Schedule, with_period
 from jaxsim.kit.runs import Subjects, value_from
+from jaxsim.kit.tables import AnyRate
 
 MOVES = (
     Column("person", link="people", least=1),
@@ -80,7 +79,7 @@ class Moves(Demographic):
 
     name = "moves"
 
-    def __init__(self, rates: Rate | Probability | Schedule, *, households: bool = False) -> None:
+    def __init__(self, rates: AnyRate | Schedule, *, households: bool = False) -> None:
         # None leaves the feature out of the compiled step; False would only turn it off.
         self.households: Any = True if households else None
         if isinstance(rates, Schedule):

@@ -14,11 +14,13 @@ from jaxsim.core import (
     Draws,
     Due,
     InputError,
+    Lookup,
     Model,
     Output,
     Rate,
     Risk,
     Rows,
+    Tabulated,
     schedule,
 )
 from jaxsim.demography._partners.open_pools import seats_for
@@ -36,6 +38,7 @@ from jaxsim.kit import Needs
 from jaxsim.kit.arrays import in_batches, in_order, last_true, take
 from jaxsim.kit.people import EMIGRATION, IDENTITY, Columns, is_alive, time_column
 from jaxsim.kit.rates import Rates, entrant_identity
+from jaxsim.kit.tables import at_dates
 from jaxsim.kit.time import MONTH, SAME_DATE, YEAR
 
 _WHERE = "Immigration(arrivals=)"
@@ -48,7 +51,7 @@ class Immigration(Demographic):
 
     Args:
         arrivals: a `Rate` of people per period, in the whole population and not per head. It is
-            by `age` on arrival and `sex`, and may be by `year` and by further people columns,
+            by `age` on arrival and `sex`, and may be by the calendar and by further people columns,
             which arrivals then take. Ages are even within a band, and the last band must be 0.
 
     >>> sexes = ["male", "female"]
@@ -57,17 +60,23 @@ class Immigration(Demographic):
 
     name = "immigration"
     static = ("_axes",)
+    _seasons: Lookup | None = None  # the place of each day's season
     order = 200  # after the markets, whose guess at the room for entrants it corrects
 
-    def __init__(self, arrivals: Rate) -> None:
+    def __init__(self, arrivals: Rate | Tabulated) -> None:
         grid = by_age_and_sex(arrivals, _WHERE)
         if grid.hazards[..., -1].any():
             cause = "its last age band is open and not 0, so arrivals would have no oldest age"
             raise InputError(_WHERE, cause, "Add a row of 0 at the age where arrivals end")
-        self._axes, self._edges = tuple(grid.axes.items()), grid.edges
+        axes, hazards = dict(grid.axes), np.moveaxis(grid.hazards, -2, 0)
+        if (seasons := axes.pop("day_of_year", None)) is not None:
+            self._seasons = Lookup(range(len(seasons)), day_of_year=seasons)
+            hazards = np.moveaxis(hazards, list(grid.axes).index("day_of_year") + 1, 1)
+        self._axes, self._edges = tuple(axes.items()), grid.edges
         self._periods = np.append(-np.inf if grid.periods is None else grid.periods, np.inf)
-        flows = np.moveaxis(grid.hazards, -2, 0).reshape(self._periods.size - 1, -1)
-        self._through = np.cumsum(flows, axis=1)  # [periods, strata and bands] people per day
+        flows = hazards.reshape((self._periods.size - 1) * len(seasons or [None]), -1)
+        # [periods and seasons, strata and bands] people per day
+        self._through = np.cumsum(flows, axis=1)
         if 0 < (yearly := self._through.max() * YEAR) < 0.5:
             cause = f"only {yearly:.2g} people arrive in a year, in all"
             doubt(_WHERE, cause, "If these are rates per head, multiply them by the people")
@@ -116,14 +125,17 @@ class Immigration(Demographic):
         # Candidates come at the step's highest rate and are thinned, in case a period ends in it.
         begun = starts[:-1] < ctx.time + length - SAME_DATE
         current = begun & (starts[1:] > ctx.time + SAME_DATE)
-        highest = jnp.max(totals * current)
+        seasons = totals.size // current.size
+        highest = jnp.max(totals * (current if seasons == 1 else jnp.repeat(current, seasons)))
         candidates = ctx.random_cells(self.name, (1,)).poisson(highest * length)[0]
 
         def arrive(ctx: Context, place: Array) -> Context:
             identity = entrant_identity(self.name, ctx.step.astype(jnp.int64) << 32 | place)
             draws = ctx.draws(f"{self.name} arrival", dict(zip(IDENTITY, identity, strict=True)), 0)
             time = ctx.time + draws.uniform(0) * length
-            period = last_true(lambda p: take(starts, p) <= time, totals.size, place.shape)
+            period = last_true(lambda p: take(starts, p) <= time, current.size, place.shape)
+            if self._seasons is not None:
+                period = period * seasons + at_dates(self._seasons, time).astype(jnp.int32)
             point = draws.uniform(1) * highest
             comes = (place < candidates) & (point < take(totals, period))
             through, cells = self._through, self._through.shape[1]

@@ -80,7 +80,7 @@ class Matrix(Node):
         return names, (rows, columns, cells.values)
 
     def _from_array(self, array: Any) -> tuple[Any, ...]:
-        values, axes = named(array, self.where)
+        values, axes, _ = named(array, self.where)
         if values.ndim != 2:
             remedy = "Give a row for each {} and a column for each {}".format(*self.axes)
             raise InputError(self.where, f"it has the shape {values.shape}", remedy)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from jaxsim.core import Duration, InputError, Probability, Rate
 from jaxsim.kit.inputs import is_series, is_traced, plain_array
-from jaxsim.kit.rates import with_period
+from jaxsim.kit.rates import as_rate
 from jaxsim.kit.tables import (
     MAX_CELLS,
     SEASON,
@@ -84,7 +84,10 @@ def named(value: Any, where: str, axis: str = "patch") -> Named:
 
 def hazards(rate: Any, where: str) -> Named:
     """A `Rate` or `Probability`, as events a day."""
-    return _from_table(cells_from(with_period(rate, where), where), where)
+    if not isinstance(rate := as_rate(rate), Rate | Probability):
+        remedy = "Write Rate(x, per='day') or Probability(x, per='day'), in the period that x has"
+        raise InputError(where, "bare numbers could be rates or probabilities", remedy)
+    return _from_table(cells_from(rate, where), where)
 
 
 def _from_table(cells: Cells, where: str) -> Named:

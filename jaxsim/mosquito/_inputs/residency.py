@@ -92,7 +92,7 @@ class Residency(Made):
 
 
 def _by_patch_and_group(given: Any, where: str) -> tuple[Any, dict[str, Any]]:
-    values, axes = named(given, where)
+    values, axes, _ = named(given, where)
     axes = axes or dict(zip(("patch", "group"), values.shape, strict=False))
     if values.ndim > 2 or sorted(axes) not in (["patch"], ["group", "patch"]):
         raise InputError(where, f"it has the axes {list(axes)}", "Give it by patch and group")
