@@ -36,7 +36,7 @@ def manifest_of(design: Design, identity: Identity, device: str) -> dict[str, An
     attrs["device"] = device
     attrs |= {"jaxsim_run_format": RUN_FORMAT, "inputs": json.dumps(identity), **design.sources}
     labels = {"scenario": names, "draw": range(design.shape[1]), "seed": design.seeds}
-    drawn = design.draws.coordinates() if design.draws else {}
+    drawn = design.draw_coordinates()
     return {
         "shape": design.shape,
         "labels": [[axis, np.array(labels[axis])] for axis in design.axes],

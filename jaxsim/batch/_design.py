@@ -11,20 +11,34 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from jaxsim.batch._parameter_draws import ParameterDraws
-from jaxsim.batch._scenarios import Scenario, changed, check_arguments, has_path, scenarios_of
+import numpy as np
+import xarray as xr
+
+from jaxsim.batch._parameter_draws import MOST_TRIED, ParameterDraws
+from jaxsim.batch._scenarios import (
+    Changes,
+    Scenario,
+    changed,
+    check_arguments,
+    for_uncertain,
+    has_path,
+    scenarios_of,
+)
+from jaxsim.batch._uncertain_numbers import UncertainNumbers, undrawn
 from jaxsim.core import Component, Duration, InputError, Model
 from jaxsim.core._base.errors import caution, did_you_mean
 from jaxsim.core._base.timeouts import Lock
 from jaxsim.core._base.units import whole
 from jaxsim.core._run.segments import Course, segments_of, steps_in
 from jaxsim.core._run.setup import MAX_SEED
+from jaxsim.core._uncertainty.sampling import numbers_in, warn_of_central, with_drawn
 from jaxsim.io._model_files.seeds import MAX_SEEDS, parse_seeds
 from jaxsim.io._parameters.paths import arguments_of, found, places_among
 
 MAX_RUNS = 10**7
 AXES = ("scenario", "draw", "seed")
-RESERVED = (*AXES, "chunk", "end", "ended_by", "error", "quantile")
+RUN_SEED = "run_seed"  # [draws, seeds] the runs' own seeds, where each draw has others
+RESERVED = (*AXES, RUN_SEED, "chunk", "end", "ended_by", "error", "quantile")
 
 
 class RunIndex(NamedTuple):
@@ -44,6 +58,7 @@ class Design:
         pause: the steps of the run-in.
         firsts: each scenario's course, at the first draw.
         furthest: the baseline's, at the draws with the most extreme values.
+        sampled: its uncertain numbers, if it has draws.
         sources: attributes that say where the model came from.
     """
 
@@ -58,6 +73,7 @@ class Design:
     scenarios: Any = None
     draws: Any = None
     seeds: Any = (1,)
+    seed_per_draw: bool | None = None
     keep: Any = ()
     chunks: Any = None
     sources: dict[str, str] = field(default_factory=dict)
@@ -69,12 +85,14 @@ class Design:
         self.scenarios, self.seeds = scenarios_of(self.scenarios), _seeds(self.seeds)
         self.draws = None if self.draws is None else ParameterDraws(self.draws)
         self.chunks = None if self.chunks is None else whole(self.chunks, "chunks", 1, 10**4)
-        if callable(self.model) and self.draws is None:
-            raise InputError("draws", "the model is a function, and there are none", "Give some")
+        if callable(self.model) and (self.draws is None or self.draws.is_count):
+            raise InputError("draws", "the model is a function, and there are none", "Give a table")
+        self._check_seeds()
         if self.size > MAX_RUNS:
             raise InputError("batch", f"it has {self.size:,} runs", f"Give up to {MAX_RUNS:,}")
         self.pause = 0
         self._check_paths()
+        self.sampled = self._sampled()
         if self.run_in is not None:
             self.pause = steps_in(self.course(0, 0).models[0], self.run_in, "run_in", least=1)
         self.firsts = [self.course(k, 0) for k in range(len(self.scenarios))]
@@ -82,12 +100,65 @@ class Design:
             course.foresee(self.people, self.tables, self.start)
         self.furthest = []
         if self.draws:
-            for draw in self.draws.furthest[1:]:
+            furthest = dict.fromkeys([*self.draws.furthest, *self.sampled.furthest])
+            for draw in list(furthest)[1:MOST_TRIED]:
                 # Making every scenario's checks it.
                 courses = [self.course(k, draw) for k in range(len(self.scenarios))]
                 self.furthest.append(courses[0])
         self._check_names()
         self.keep = self._kept(self.keep)
+
+    def _check_seeds(self) -> None:
+        if self.seed_per_draw is None:
+            self.seed_per_draw = bool(self.draws and self.draws.is_count)
+        if self.seed_per_draw and not self.draws:
+            raise InputError("seed_per_draw", "there are no draws", "Give `draws`, or leave it out")
+        self._stride = (max(self.seeds) - min(self.seeds) + 1) * bool(self.seed_per_draw)
+        if max(self.seeds) + self._stride * (self.shape[1] - 1) > MAX_SEED:
+            raise InputError("seeds", "the last draw's would be too large", "Give smaller ones")
+
+    def seed(self, draw: int, seed: int) -> int:
+        """A run's own, from its place along both lists."""
+        return self.seeds[seed] + self._stride * int(draw)
+
+    @property
+    def draw_numbers(self) -> range:
+        """By which uncertain numbers are sampled. They count from the least seed."""
+        return range(min(self.seeds), min(self.seeds) + self.shape[1])
+
+    def _sampled(self) -> UncertainNumbers:
+        with self._naming(self.scenarios[0], 0):
+            model = self._given(self.scenarios[0], 0)
+        if not self.draws:
+            if numbers := undrawn(model, self.scenarios):
+                self.sources = self.sources | {"central_values": warn_of_central(numbers)}
+            return UncertainNumbers(None, (), (), ())
+        fixed: dict[Any, Any] = {}
+        for scenario in self.scenarios if self.drawn(0) else ():
+            for each in self.given_models(scenario):
+                parts = (*arguments_of(each, "model")["components"], *scenario.added)
+                fixed |= for_uncertain(parts, self.drawn(0), {}, "draws")[0]
+        sampled = UncertainNumbers(model, self.scenarios, self.draw_numbers, fixed)
+        if self.draws.is_count and not (sampled or self.seed_per_draw):
+            cause = "no number is uncertain and the draws share their seeds, so all are the same"
+            raise InputError("draws", cause, "Make one Uncertain, or leave out `seed_per_draw`")
+        sampled.check_tails(model, self.scenarios)
+        return sampled
+
+    def draw_coordinates(self) -> dict[str, xr.DataArray]:
+        """What a result records of each draw."""
+        if not self.draws:
+            return {}
+        own = self.sampled.recorded()
+        if "number" in own:
+            raise InputError("Uncertain(name=)", "a batch has its own 'number'", "Rename it")
+        if own or self.seed_per_draw:
+            own["number"] = xr.DataArray(np.array(self.draw_numbers), dims="draw")
+        found = self.draws.coordinates(**own)
+        if self.seed_per_draw:
+            seeds = np.add.outer(self._stride * np.arange(self.draws.count), self.seeds)
+            found[RUN_SEED] = xr.DataArray(seeds, dims=["draw", "seed"])
+        return found
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
@@ -136,10 +207,11 @@ class Design:
         chosen = self.scenarios[scenario]
         with self._building, self._naming(chosen, draw):
             given = self._given(chosen, draw)
+            values = self.sampled.values(draw, given if callable(self.model) else None)
             if isinstance(given, Model):
-                model: Any = self._varied(given, chosen, draw)
+                model: Any = self._varied(given, chosen, draw, values)
             else:
-                model = [(self._varied(each, chosen, draw), length) for each, length in given]
+                model = [(self._varied(own, chosen, draw, values), length) for own, length in given]
             duration = self.duration if isinstance(given, Model) or chosen.model is None else None
             has_segments = isinstance(self.model, list | tuple)
             if duration is None and isinstance(given, Model) and has_segments:
@@ -168,12 +240,23 @@ class Design:
         given = self._given(scenario, 0)
         return [given] if isinstance(given, Model) else [model for model, _ in given]
 
-    def drawn(self, draw: int) -> list[tuple[str, Any]]:
+    def drawn(self, draw: int) -> Changes:
         """The changes that a draw makes by path."""
         return self.draws.changes(draw) if self.draws and not callable(self.model) else []
 
-    def _varied(self, model: Model, scenario: Scenario, draw: int) -> Model:
+    def _varied(self, model: Model, scenario: Scenario, draw: int, values: Any) -> Model:
+        """`values` are those of the uncertain numbers, which are set before any path is."""
         drawn, others = self.drawn(draw), self._switched_off(scenario)
+        if numbers_in([model, scenario.added, scenario.changes, others]):
+            changes = with_drawn(scenario.changes, values, others_central=True)
+            if drawn or changes:
+                parts = (*arguments_of(model, "model")["components"], *scenario.added)
+                by_table, drawn = for_uncertain(parts, drawn, values, "draws")
+                by_name, changes = for_uncertain(parts, changes, values | by_table, scenario.where)
+                values = values | by_table | by_name
+            given = model, scenario.added, others
+            model, added, others = with_drawn(given, values, others_central=True)
+            scenario = replace(scenario, added=added, changes=tuple(changes))
         if not (drawn or scenario.changes):
             added = (*_switched(scenario, scenario.added, True), *others)
             return model.with_components(*added) if added else model
@@ -193,7 +276,7 @@ class Design:
         step, and a life that none touches is the same in each to the last bit."""
         if but.model is not None:
             return []
-        others = (each for each in self.scenarios if each is not but)
+        others = (each for each in self.scenarios if each.name != but.name)
         return [part for each in others for part in _switched(each, each.added, False)]
 
     def _check_paths(self) -> None:

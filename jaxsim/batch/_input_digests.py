@@ -40,6 +40,12 @@ def identity_of(design: Design, *, of_run_in: bool = False) -> Identity:
         "draws": digest_of(design.draws.values) if design.draws else "none",
         "chunks": str(design.shape[-1]),
     }
+    if design.draws and design.draws.is_count:
+        given["draws"] = str(design.draws.count)
+    if design.seed_per_draw:
+        given["seed_per_draw"] = "True"
+    if sampled := design.sampled.digested(of_baseline=of_run_in):
+        given["the draws of the uncertain numbers"] = digest_of(sampled)
     if not of_run_in:
         seeds = design.seeds
         given["seeds"] = f"{len(seeds)} from {seeds[0]} to {seeds[-1]} ({digest_of(seeds)[:6]})"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxsim.batch._design import AXES
+from jaxsim.batch._design import AXES, RUN_SEED
 from jaxsim.batch._run_store import Memory
 from jaxsim.core._base.extras import extra
 
@@ -30,10 +30,13 @@ def frames(
     firsts = {np.unravel_index(run, shape)[0]: run for run in reversed(runs)}
     forms = [_frame(store, run, name) for run in sorted(firsts.values())]
     like = pd.concat([form.head(1) for form in forms if form is not None] or [pd.DataFrame()])
+    drawn = {label: values for label, _, values, _ in manifest["drawn"]}
     for run in runs:
         if (frame := _frame(store, run, name)) is not None:
             where = dict(zip((*AXES, "chunk"), np.unravel_index(run, shape), strict=True))
             keys = {axis: own[where[axis]] for axis, own in labels.items()}
+            if RUN_SEED in drawn:
+                keys["seed"] = drawn[RUN_SEED][where["draw"], where["seed"]]
             keys |= {"chunk": where["chunk"]} if shape[-1] > 1 else {}
             own = frame.reindex(columns=like.columns)
             numbers = {n: kind for n, kind in like.dtypes.items() if kind.kind == "f"}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sized
 from contextlib import suppress
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,15 @@ import pandas as pd
 import xarray as xr
 
 from jaxsim.core import Duration, InputError
+from jaxsim.core._base.units import whole
 from jaxsim.core._base.user_arrays import aligned, is_series, named_levels, plain_array
 
 MAX_DRAWS = 100_000
-_MOST_TRIED = 41  # draws whose models are made before the batch starts
+MOST_TRIED = 41  # draws whose models are made before the batch starts
 
 
 class ParameterDraws:
-    """The rows of a table, or a Dataset along `draw` and any `chain`.
+    """The rows of a table, or a Dataset along `draw` and any `chain`; or only a count.
 
     Attributes:
         labels: by name, what the table's own index calls each draw, unless it only counts them.
@@ -34,10 +36,15 @@ class ParameterDraws:
             flat = flat.assign({n: own.expand_dims(draw=count) for n, own in shared.items()})
             self.values = flat.transpose("draw", ...)
             index = given.indexes.get("draw") if along == ["draw"] else None
+        elif isinstance(given, Real):
+            self.values, index = xr.Dataset(), None
         else:
             columns, index = _columns(given)
             self.values = xr.Dataset({name: ("draw", own) for name, own in columns.items()})
-        self.count = self.values.sizes.get("draw", 0)
+        self.is_count = isinstance(given, Real)
+        if isinstance(given, bool):
+            raise InputError("draws", f"it is {given}", "Give a number of draws, or a table")
+        self.count = whole(given, "draws") if self.is_count else self.values.sizes.get("draw", 0)
         if not 0 < self.count <= MAX_DRAWS:
             raise InputError("draws", f"there are {self.count:,}", f"Give 1 to {MAX_DRAWS:,}")
         self.labels = _labels(index)
@@ -59,16 +66,20 @@ class ParameterDraws:
         numbers = (own for own in self.values.values() if own.dtype.kind in "iuf")
         flat = [own.to_numpy().reshape(self.count, -1) for own in numbers]
         ends = (int(k) for own in flat for k in (own.min(1).argmin(), own.max(1).argmax()))
-        return list(dict.fromkeys([0, *ends]))[:_MOST_TRIED]
+        return list(dict.fromkeys([0, *ends]))[:MOST_TRIED]
 
-    def coordinates(self) -> dict[str, xr.DataArray]:
-        """The values as they are kept in a result, each named `draw_` and its name."""
+    def coordinates(self, /, **sampled: xr.DataArray) -> dict[str, xr.DataArray]:
+        """Its values and these as they are kept in a result, each named `draw_` and its name."""
         kept = {}
+        if both := sampled.keys() & {*self.labels, *self.values}:
+            cause = f"the table and the batch's own draws both have a '{min(both)}'"
+            raise InputError("draws", cause, "Rename one")
         indexes = {name: xr.DataArray(own, dims="draw") for name, own in self.labels.items()}
-        for name, own in (indexes | dict(self.values.items())).items():
+        for name, own in (indexes | dict(self.values.items()) | dict(sampled)).items():
             label = f"draw_{name}".replace("/", "_")
             axes = {str(axis): f"{label}_{axis}" for axis in own.dims[1:]}
             kept[label] = _stored(own.to_numpy(), ["draw", *axes.values()])
+            kept[label].attrs |= own.attrs if name in sampled else {}
             labelled = (axis for axis in axes if axis in own.coords)
             kept |= {axes[axis]: _stored(own[axis].values, [axes[axis]]) for axis in labelled}
         return kept
@@ -105,7 +116,9 @@ def _columns(given: Any) -> tuple[dict[str, Any], Any]:
     )
     if not sized or len({len(own) for own in columns.values()}) != 1:
         remedy = "Give a column for each parameter and a row for each draw"
-        raise InputError("draws", "they are not a table", f"{remedy}, or a Dataset along `draw`")
+        raise InputError(
+            "draws", "they are not a table", f"{remedy}, a Dataset along `draw`, or a count"
+        )
     for name, own in columns.items():
         if isinstance(own, xr.DataArray) and own.ndim == 1 and own.dims[0] in own.coords:
             columns[name] = own.to_series()

@@ -49,8 +49,9 @@ def run(
     duration: Duration | None = None,
     *,
     scenarios: Mapping[str, Any] | None = None,
-    draws: Frame | None = None,
+    draws: int | Frame | None = None,
     seeds: Iterable[int] | str | None = None,
+    seed_per_draw: bool | None = None,
     start: float | None = None,
     tables: Mapping[str, Any] | None = None,
     report_every: Duration | None = None,
@@ -79,9 +80,12 @@ def run(
             `Study`, which gives whatever other arguments are left out.
         scenarios: by name, what each changes from "baseline": a Model of its own, components to
             add, or {path: value}. A path that ends in `*` is multiplied.
-        draws: a table with a column for each path, or for each value that the function takes; or
-            a Dataset along `draw`, such as a posterior's.
+        draws: how many times to sample every `Uncertain` number, alike in all scenarios. Or a table
+            with a column for each path, or for each value that the function takes; or a Dataset
+            along `draw`, such as a posterior's. Uncertain numbers that it does not set are sampled.
         seeds: a list or range, or text such as "1-100". By default, seed 1.
+        seed_per_draw: give each draw further seeds, in place of the same ones, so that intervals
+            hold chance as well as uncertainty. By default, if `draws` is a count.
         run_in: the first part of the duration, which is run once as the baseline for all scenarios.
         run_in_folder: keep the run-ins there, for later batches too.
         keep: tables of each run, such as "people". Logs of events are always kept.
@@ -100,7 +104,7 @@ def run(
     given: dict[str, Any] = {"people": people, "duration": duration, "start": start}
     given |= {"tables": tables, "report_every": report_every, "until": until, "run_in": run_in}
     given |= {"scenarios": scenarios, "draws": draws, "seeds": seeds, "chunks": chunks}
-    given["keep"] = keep
+    given |= {"keep": keep, "seed_per_draw": seed_per_draw}
     check_options(method, table_format, memory)
     if out is None and (resume or overwrite or checkpoint_seconds is not None):
         asked = "resume" if resume else "overwrite" if overwrite else "checkpoint_seconds"

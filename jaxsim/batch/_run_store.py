@@ -199,7 +199,7 @@ class RunIns(CheckpointFolder):
 
     def _start_name(self, run: int) -> str:
         _, draw, seed, chunk = self._design.run(run)
-        return f"{draw}-{self._design.seeds[seed]}-{chunk}"
+        return f"{draw}-{self._design.seed(draw, seed)}-{chunk}"
 
     def _needs_manifest(self) -> bool:
         return bool(self._files("start-*-*-*-"))

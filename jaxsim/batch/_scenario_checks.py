@@ -9,6 +9,7 @@ from jaxsim.batch._design import Design
 from jaxsim.batch._scenarios import Scenario, multiplies_nothing, restates
 from jaxsim.core._base.errors import caution
 from jaxsim.core._run.segments import Course
+from jaxsim.core._uncertainty.sampling import numbers_in
 from jaxsim.io._parameters.paths import arguments_of
 
 
@@ -30,6 +31,8 @@ def _check_changes(design: Design, k: int, scenario: Scenario) -> None:
     parts = [(*arguments_of(model, "model")["components"], *scenario.added) for model in models]
     # A draw, or the function that takes it, may give the number another value.
     drawn = {p.strip("* ").lower().split(".")[-1] for p, _ in design.drawn(0)}
+    if numbers_in([parts, scenario.changes]):  # which have no one value to compare
+        return
     for path, value in scenario.changes:
         may_vary = callable(design.model) or path.strip("* ").lower().split(".")[-1] in drawn
         if not may_vary and all(multiplies_nothing(own, path, value) for own in parts):

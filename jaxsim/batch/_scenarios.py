@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -12,12 +12,14 @@ import numpy as np
 
 from jaxsim.core import Component, Duration, InputError, Model
 from jaxsim.core._base.user_arrays import is_series
+from jaxsim.core._uncertainty.sampling import numbers_in
 from jaxsim.io._parameters.fingerprint import digest_of
 from jaxsim.io._parameters.paths import found, member_at, places_among, remade
 from jaxsim.io._parameters.slots import slot_of
 
 BASELINE = "baseline"
 _TIMES = "*"
+Changes = Sequence[tuple[str, Any]]  # each path with its value
 
 
 @dataclass(frozen=True)
@@ -89,9 +91,48 @@ def changed(
     return remade(components, new)
 
 
+def for_uncertain(
+    components: Sequence[Component], changes: Changes, drawn: Mapping[Any, Any], owner: str
+) -> tuple[dict[Any, Any], Changes]:
+    """The values that changes give to uncertain numbers, by key; and the other changes.
+
+    A number's name stands for all of its uses. In a table of draws, so does a path that sets it.
+
+    Args:
+        drawn: the values that they have so far, for a factor to multiply.
+    """
+    if not (changes and numbers_in(components)):
+        return {}, changes
+    places, values, others = places_among(components), {}, []
+    for path, value in changes:
+        where, multiplies = f"{owner}, '{path}'", path.strip().endswith(_TIMES)
+        is_here = any(place.ends_with(_bare(path)) for place in places)
+        place = found(places, _bare(path), where) if is_here else None
+        if (
+            place is None
+            or not (place.shared() if owner == "draws" and not multiplies else place).is_shared
+        ):
+            others.append((path, value))
+            continue
+        shared = place.shared()
+        if multiplies and (now := slot_of(drawn.get(shared.keys[0]), (), None)):
+            if place.unit == "quantile":
+                raise InputError(where, "a quantile cannot be multiplied", "Leave out .quantile")
+            place = replace(place, values=now.values)
+        bare = replace(place, holding=lambda cells: cells)
+        given = slot_of(_value(bare, value, multiplies, where), (), None)
+        if given is None or given.values.size > 1 or given.unit not in ("", place.unit):
+            raise InputError(where, f"it is {value!r:.60}", f"Give one {place.unit or 'number'}")
+        if shared.keys[0] in values:
+            raise InputError(where, "another path names the same number", "Keep one")
+        values[shared.keys[0]] = shared.holding(given.values)
+    return values, others
+
+
 def check_arguments(components: tuple[Component, ...], paths: Sequence[str]) -> None:
     """Refuse a component that its arguments would no longer make, as one was changed in place."""
-    named = (p for p in places_among(components) if any(p.ends_with(_bare(n)) for n in paths))
+    places = (place for place in places_among(components) if not place.is_shared)
+    named = (place for place in places if any(place.ends_with(_bare(path)) for path in paths))
     same = {place.keys: member_at(components, place.keys) for place in named}
     for old, new in zip(components, remade(components, same), strict=True):
         held = ([vars(part).get(name) for name in vars(new)] for part in (old, new))

@@ -102,7 +102,7 @@ class Job:
         scenario, draw, seed, chunk = self.design.run(number)
         self.runner.note(state["capacity"] if state else {})
         course, setup = self._inputs(scenario, draw, chunk)
-        run = self.runner.prepared(course, setup, self.design.seeds[seed])
+        run = self.runner.prepared(course, setup, self.design.seed(draw, seed))
         if state is not None:
             place = place_of(state, run.setup)
             run.saved = branched(place, run.course) if branches else place

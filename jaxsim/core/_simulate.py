@@ -31,6 +31,7 @@ from jaxsim.core._run.result import Result, finished
 from jaxsim.core._run.segments import Course
 from jaxsim.core._run.setup import Setup
 from jaxsim.core._state.context import Context
+from jaxsim.core._uncertainty.sampling import numbers_in, warn_of_central
 
 
 @names_wrong_types
@@ -75,6 +76,8 @@ def simulate(
         debug: run uncompiled, so that `print` and a debugger see real values. It is slow.
     """
     course = Course.of(model, duration, report_every, until, start)
+    if numbers := numbers_in(course.models):
+        warn_of_central(numbers)
     check_room(course, people, tables, start)
     course.foresee(people, tables, start)
     chunks = chunks_for(course, people, tables)

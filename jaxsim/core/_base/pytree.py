@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextvars import ContextVar
 from numbers import Real
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeAlias, TypeVar
@@ -13,12 +14,16 @@ import jax
 import numpy as np
 
 from jaxsim.core._base.argument_types import BARE_ERRORS, check_flags, raise_for_wrong_type
+from jaxsim.core._base.errors import caution
 from jaxsim.core._base.packages import is_registered
+from jaxsim.core._base.unknowns import Use, central, distinct_uses, uses_in
 from jaxsim.core._base.user_arrays import snapshot
 
 PyTree: TypeAlias = object  # arrays, in any nesting of tuples, lists, dicts and `Node`s
 M = TypeVar("M", bound="Made")
 Arguments = tuple[tuple[Any, ...], dict[str, Any]]  # by position, and by name
+# The outermost object whose constructor is running.
+_BEING_MADE: ContextVar[Made | None] = ContextVar("being_made", default=None)
 
 
 class Made:
@@ -26,13 +31,18 @@ class Made:
     others. A copy by JAX has none.
 
     The arguments are copies, so that the caller can go on to change an array for another scenario.
+    Its constructor is handed the central value of any `Uncertain` among them.
     """
 
-    __slots__ = ("__dict__", "__weakref__", "_building", "_edited", "_made")
+    __slots__ = ("__dict__", "__weakref__", "_building", "_edited", "_made", "_uses")
     # False saves copying them, for a class that only code makes.
     keeps_arguments: ClassVar[bool] = True
     _may_freeze: ClassVar[bool] = False  # so only its constructor sets, and checks, its numbers
+    # The arguments for which it takes an `Uncertain` that has only limits as it is, and draws it
+    # from the run's seed.
+    drawn_by_seed: ClassVar[tuple[str, ...]] = ()
     _made: Arguments
+    _uses: tuple[Use, ...]  # the uncertain numbers in its arguments, if there are any
     _edited: tuple[Arguments, dict[str, Any]]  # of a changed copy: with the new attributes
     # The files that it was read from, which are part of a stored run's identity.
     source_files: Sequence[Path] = ()
@@ -43,23 +53,36 @@ class Made:
         if not ((owner is cls or is_mixins) and cls.keeps_arguments):
             return
         make = vars(owner)["__init__"]
+        defaults = _uncertain_defaults(make)
 
         @functools.wraps(make)
         def remembering(self: Made, /, *args: Any, **keywords: Any) -> None:
             if registered := is_registered(make):
                 check_flags(make, (self, *args), keywords)
-            if hasattr(self, "_made"):  # this is a base's constructor, with other arguments
+            if defaults:
+                given = inspect.signature(make).bind_partial(self, *args, **keywords).arguments
+                keywords |= {name: own for name, own in defaults.items() if name not in given}
+            is_base = hasattr(self, "_made")  # this is a base's constructor, with other arguments
+            if not is_base:
+                object.__setattr__(self, "_made", snapshot((args, keywords)))
+                if registered:  # a user's class may mean to share a list
+                    args, keywords = self._made
+            if uses_in((args, keywords)):
+                args, keywords, uses = _handed(self, make, args, keywords)
+                if not is_base:
+                    object.__setattr__(self, "_uses", uses)
+            if is_base:
                 return make(self, *args, **keywords)
-            object.__setattr__(self, "_made", snapshot((args, keywords)))
             object.__setattr__(self, "_building", True)
-            if registered:  # a user's class may mean to share a list
-                args, keywords = self._made
+            outer = _BEING_MADE.set(_BEING_MADE.get() or self)
             try:
                 make(self, *args, **keywords)
             except BARE_ERRORS as error:
                 if registered:
                     raise_for_wrong_type(cls, *self._made, error)
                 raise
+            finally:
+                _BEING_MADE.reset(outer)
             object.__delattr__(self, "_building")
 
         cls.__init__ = remembering  # type: ignore[assignment,method-assign]
@@ -70,10 +93,45 @@ class Made:
         made, before = getattr(source, "_edited", unedited)
         if made is not None:
             object.__setattr__(self, "_edited", (made, {**before, **changes}))
+            if uses := [*getattr(source, "_uses", ()), *uses_in(dict(changes))]:
+                object.__setattr__(self, "_uses", distinct_uses(uses))
 
     def given_arguments(self) -> Arguments:
         """What its constructor was called with, by position and by name. A copy has none."""
         return getattr(self, "_made", ((), {}))
+
+
+def _uncertain_defaults(make: Any) -> dict[str, Any]:
+    """Those of a constructor's defaults that hold an uncertain number."""
+    if not uses_in([getattr(make, name, None) for name in ("__defaults__", "__kwdefaults__")]):
+        return {}
+    parameters = inspect.signature(make).parameters.values()
+    return {each.name: each.default for each in parameters if uses_in(each.default)}
+
+
+def _handed(
+    made: Made, make: Callable[..., None], args: tuple[Any, ...], keywords: dict[str, Any]
+) -> tuple[tuple[Any, ...], dict[str, Any], tuple[Use, ...]]:
+    """The arguments as a constructor gets them, and the uncertain numbers that were in them."""
+    names, uses = list(inspect.signature(make).parameters)[1:], []
+
+    def handed(name: str, value: Any) -> Any:
+        # A user's subclass may pass it on under another name.
+        is_own = name in made.drawn_by_seed or (made.drawn_by_seed and not is_registered(make))
+        if is_own and getattr(value, "_has_only_limits", False):
+            uses.append(Use(value, by_seed=True))
+            return value
+        uses.extend(uses_in(value))
+        return central(value)
+
+    args = tuple(map(handed, [*names, *[""] * len(args)], args))
+    keywords = {name: handed(name, value) for name, value in keywords.items()}
+    if (outer := _BEING_MADE.get()) is not None:
+        known = {use.number._key for use in getattr(outer, "_uses", ()) if not use.by_seed}
+        if lost := [use.number for use in uses if not (use.by_seed or use.number._key in known)]:
+            cause = f"{lost[0]!r} arises within its constructor, where no batch can draw it"
+            caution(type(outer).__name__, cause, "Make it an argument, and give it a `name`")
+    return args, keywords, distinct_uses(uses)
 
 
 class Node(Made):
@@ -160,6 +218,8 @@ def _arguments_among(made: Made, changes: Mapping[str, object]) -> list[str]:
 
     def is_for_constructor(name: str) -> bool:
         old, new = vars(made).get(name), changes[name]
+        if uses_in(new) or (hasattr(made, "_uses") and uses_in(settings_of(made).get(name))):
+            return True
         if made._may_freeze and isinstance(old, Real) and isinstance(new, Real):
             given = settings_of(made).get(name)
             return isinstance(given, Real) and given == old
@@ -178,7 +238,7 @@ def remade_with(made: M, settings: Mapping[str, Any]) -> M:
     again = type(made)(*bound.args, **bound.kwargs)
     if edits:
         vars(again).update(edits)
-        again._edited = again._made, edits
+        again._note_edit(again, edits)
         del again._made
     return again
 

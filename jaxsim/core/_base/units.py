@@ -6,11 +6,14 @@ import datetime
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import overload
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
 from jaxsim.core._base.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxsim.core._base.unknowns import NotYetDrawn
 
 YEAR = 365.25
 MONTH = YEAR / 12
@@ -97,24 +100,30 @@ def as_duration(length: object) -> Duration | None:
     return length if isinstance(length, Duration) else None
 
 
-def days(count: float) -> Duration:
+def days(count: float | NotYetDrawn) -> Duration:
     """`count` days."""
-    return Duration(number(count, "days"))
+    return _counted(count, "days", 1.0)
 
 
-def weeks(count: float) -> Duration:
+def weeks(count: float | NotYetDrawn) -> Duration:
     """`count` weeks of 7 days."""
-    return Duration(number(count, "weeks") * 7)
+    return _counted(count, "weeks", 7.0)
 
 
-def months(count: float) -> Duration:
+def months(count: float | NotYetDrawn) -> Duration:
     """`count` months, each a twelfth of a year."""
-    return Duration(number(count, "months") * MONTH)
+    return _counted(count, "months", MONTH)
 
 
-def years(count: float) -> Duration:
+def years(count: float | NotYetDrawn) -> Duration:
     """`count` years of 365.25 days."""
-    return Duration(number(count, "years") * YEAR)
+    return _counted(count, "years", YEAR)
+
+
+def _counted(count: object, unit: str, length: float) -> Duration:
+    if hasattr(count, "_times_unit"):  # it is uncertain, and a constructor will get a `Duration`
+        return count._times_unit(Duration(length))
+    return Duration(number(count, unit) * length)
 
 
 def unit_days(unit: str, where: str) -> float:
@@ -140,6 +149,9 @@ def in_days(length: Duration, where: str, *, least: float = -math.inf) -> float:
 def number(value: object, where: str, low: float = -math.inf, high: float = math.inf) -> float:
     """A finite real parameter between two inclusive bounds."""
     # NumPy counts its lengths of time among the integers.
+    if hasattr(value, "_times_unit"):
+        cause = "it cannot be uncertain, as it is no part of a model"
+        raise InputError(where, cause, "Give a number, such as its `central` value")
     if not isinstance(value, Real) or isinstance(value, np.timedelta64) or not math.isfinite(value):
         raise InputError(where, f"{value!r} is not a finite number", "Give a number")
     if not low <= float(value) <= high:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NoReturn
+from dataclasses import replace
+from typing import Any, NoReturn, Self
 
 import jax
 import numpy as np
@@ -13,7 +14,8 @@ from jaxsim.core._base.argument_types import ArgumentError, Values, names_wrong_
 from jaxsim.core._base.errors import InputError
 from jaxsim.core._base.reprs import rate_text
 from jaxsim.core._base.units import unit_days
-from jaxsim.core._base.user_arrays import real_array
+from jaxsim.core._base.unknowns import formula, uses_in
+from jaxsim.core._base.user_arrays import real_array, snapshot
 from jaxsim.core._rates.cells import Cells, Fill, HoldsCells, cells_from, is_traced
 
 
@@ -22,6 +24,13 @@ class PerPeriod(HoldsCells):
 
     # A stored run knows a rate by a digest of its attributes, so this is set only if it is used.
     _extras: Mapping[str, Any] = {}
+
+    def __new__(cls, *args: Any, **keywords: Any) -> Self:
+        """With an uncertain number in it, it is made only when a component takes it."""
+        given = dict(zip(["values"], args, strict=False)) | keywords
+        if len(args) < 2 and uses_in(given):
+            return formula("()", cls, snapshot(given))  # type: ignore[return-value]
+        return super().__new__(cls)
 
     @names_wrong_types
     def __init__(
@@ -52,10 +61,19 @@ class PerPeriod(HoldsCells):
         if cells.ends or cells.rules or cells.exact:
             self._extras = {"ends": cells.ends, "rules": cells.rules, "exact": cells.exact}
 
+    def _with_values(self, values: Any) -> Self:
+        """A copy with other [cells] values."""
+        changed = object.__new__(type(self))
+        changed._hold(replace(self._table, values=values), self.per)
+        return changed
+
     @property
     def _table(self) -> Cells:
         about: Any = {"period": (type(self), self.per), "unlabelled": self._unlabelled}
         return Cells(self._keys, self._values, **about, **self._extras)
+
+    # Its own signature would hide the constructor's from model files and from `help`.
+    __new__.__wrapped__ = __init__  # type: ignore[attr-defined]
 
     def __repr__(self) -> str:
         return rate_text(type(self).__name__, self._values, self._keys, self.per)

@@ -51,9 +51,7 @@ class Tabulated(Made, HoldsCells):
         **axes: Values,
     ) -> None:
         if isinstance(values, Made) and not isinstance(values, HoldsCells):
-            remedy = (
-                "Give a number or a table. An Uncertain may hold a Tabulated, but not the reverse"
-            )
+            remedy = "Give a number or a table"
             raise InputError("Tabulated", f"it cannot be {type(values).__name__}(...)", remedy)
         layout: Any = {"value": value, "columns": columns, "across": across}
         cells = cells_from(values, "Tabulated", axes, out_of=out_of, fill=fill, **layout)

@@ -16,6 +16,7 @@ from jaxsim.core._base.pytree import Node
 from jaxsim.core._base.version import VERSION
 from jaxsim.core._model.model import Model
 from jaxsim.core._model.output import Output
+from jaxsim.core._uncertainty.sampling import names_of, numbers_in
 
 _MOST_LISTED = 64
 
@@ -44,7 +45,7 @@ def described(
     ended_by: str,
     facts: ModelFacts | None = None,
 ) -> dict[str, Any]:
-    on_calendar = {}
+    on_calendar, undrawn = {}, numbers_in(models)
     if models[0].dated:
         calendar = models[0].calendar
         first, last = map(date_text, calendar.dates_of(dates[[0, -1]] * calendar.unit))
@@ -55,6 +56,7 @@ def described(
         "end": float(dates[-1]),
         **on_calendar,
         "ended_by": ended_by,
+        **({"central_values": names_of(undrawn)} if undrawn else {}),
         "unit": models[0].unit,
         "step_days": float(models[0].step),
         "whole_steps": int(models[0].whole_steps),  # NetCDF has no truth values

@@ -7,21 +7,27 @@ import hashlib
 import inspect
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxsim.core import InputError, Model
+from jaxsim.core import Duration, InputError, Model
 from jaxsim.core._base.calendar import calendar_date
 from jaxsim.core._base.errors import did_you_mean
 from jaxsim.core._base.pytree import Made, remade_with, settings_of
 from jaxsim.core._base.units import Date
+from jaxsim.core._base.unknowns import Formula, NotYetDrawn, uses_in
+from jaxsim.core._uncertainty.families import Density
+from jaxsim.core._uncertainty.sampling import at_central, is_by_seed, numbers_in, with_drawn
+from jaxsim.core._uncertainty.uncertain import Uncertain
 from jaxsim.io._parameters.slots import Slot, slot_of
 
 Key = str | int
 _SHOWN = 6
+_SMALL = 1024
+_CENTRAL = "(central)"  # a key that leads from an uncertain value to its central one
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,15 +38,34 @@ class Setting(Slot):
         values, labels: each cell's value and, by axis, its label.
         unit, low, high: of the values, with the bounds that their type sets.
         keys: the way to it, through arguments, lists and mappings.
+        uncertain: the `Uncertain` that it is, if any. Its values are then the central ones.
+        prior: that one's distribution, in its unit, if it is one number.
+        is_shared: a new value is for the `Uncertain` itself, wherever that is used. Its `keys` then
+            hold only that one's.
     """
 
     keys: tuple[Key, ...]
+    uncertain: Uncertain | None = None
+    prior: Density | None = None
+    is_shared: bool = False
+    _scale: float = 1.0  # its values over the `Uncertain`'s own, as for weeks
     # For each step that a path spells out, the words that it may use, the usual first.
     _words: tuple[tuple[str, ...], ...]
 
     @property
     def path(self) -> str:
         return ".".join(words[0] for words in self._words)
+
+    def shared(self) -> Setting:
+        """The same, for every use of its uncertain number; or itself, if it is no such number."""
+        if self.is_shared or self.uncertain is None or self.labels:
+            return self
+        own = self.uncertain._fitted.table.holding
+
+        def holding(new: Any) -> Any:
+            return own(new / self._scale)
+
+        return replace(self, keys=(self.uncertain._key,), holding=holding, is_shared=True)
 
     def ends_with(self, path: str) -> bool:
         steps = path.lower().split(".")
@@ -67,18 +92,82 @@ def _places(value: Any, keys: tuple[Key, ...], words: tuple[Any, ...]) -> Iterat
                 yield from _places(member, (*keys, key), words)
             continue
         own = [str(key)]
-        if isinstance(member, Made):
+        if isinstance(member, Made) and not (isinstance(member, Uncertain) and member.name):
             names = (getattr(member, name, None) for name in ("name", "_name"))
             titles = [type(member).__name__, *(name for name in names if isinstance(name, str))]
             own = [*titles, *own] if isinstance(key, int) else [*own, *titles]
         axes = members["axes"] if is_table else str(key).split(",")
-        slot = slot_of(member, axes, members.get("value") if is_table else None)
+        column = members.get("value") if is_table else None
         # A table is named by its owner's argument, as a rate is.
         further = words if is_table and key == "values" else (*words, tuple(own))
-        if slot is None:
+        is_own = isinstance(member, Made) and not isinstance(member, Uncertain)
+        if not is_own and uses_in(member):
+            by_seed = is_by_seed(value, key, member)
+            yield from _uncertain_places(member, (*keys, key), further, axes, column, by_seed)
+        elif (slot := slot_of(member, axes, column)) is None:
             yield from _places(member, (*keys, key), further)
         else:
             yield Setting(**vars(slot), keys=(*keys, key), _words=further)
+
+
+def _uncertain_places(
+    member: Any, keys: tuple[Key, ...], words: Any, axes: Any, column: Any, by_seed: bool
+) -> Iterator[Setting]:
+    """Those of a value that is uncertain, or has uncertain numbers among its items."""
+    if by_seed:  # its central values and its limits stay in the model, and can be changed
+        yield from _places(member, keys, words)
+        return
+    number, middle = _sole_number(member), at_central(member)
+    if number is not None and number._fitted.table.labels and number.distribution != "dirichlet":
+        yield _quantile_of(number, (*words, ("quantile",)))
+    if (slot := slot_of(middle, axes, column)) is not None:
+        scale, prior = 1.0, None
+        if number is not None and not slot.labels:
+            probe = slot_of(with_drawn(member, {number._key: _small(number)}), (), None)
+            assert probe is not None
+            scale = float(probe.values[0]) * _SMALL
+            prior = number.density(scale)
+        own: Any = {"uncertain": number, "prior": prior, "_scale": scale}
+        yield Setting(**vars(slot), keys=keys, _words=words, **own)
+    if not isinstance(member, NotYetDrawn):
+        inner = _places(member, keys, words)
+        yield from (place for place in inner if slot is None or place.uncertain is not None)
+    elif slot is None:
+        yield from _places(middle, (*keys, _CENTRAL), words)
+
+
+def _small(number: Uncertain) -> Any:
+    """A value that any rate or probability takes, and that scales without rounding."""
+    return number._fitted.table.holding(np.array([1 / _SMALL]))
+
+
+def _sole_number(value: Any) -> Uncertain | None:
+    """The `Uncertain` that a value is, but for its unit."""
+    if isinstance(value, Formula) and value.operation == "()":
+        value = value.right["values"]
+    elif (
+        isinstance(value, Formula) and value.operation == "*" and isinstance(value.right, Duration)
+    ):
+        value = value.left
+    return value if isinstance(value, Uncertain) else None
+
+
+def _quantile_of(number: Uncertain, words: Any) -> Setting:
+    """The one quantile that all of a table's cells take."""
+    own: Any = {"uncertain": number, "is_shared": True, "_words": words}
+    slot = Slot(np.array([0.5]), {}, lambda new: number.quantile(float(new[0])), "quantile", 0, 1)
+    return Setting(**vars(slot), keys=(number._key,), **own)
+
+
+def _named_places(components: Any) -> Iterator[Setting]:
+    for name, number in {n.name: n for n in numbers_in(components) if n.name}.items():
+        if number.distribution == "dirichlet":
+            continue
+        if number._fitted.table.labels:
+            yield _quantile_of(number, ((name,), ("quantile",)))
+        elif (slot := slot_of(number.central, (), None)) is not None:
+            own: Any = {"uncertain": number, "prior": number.density(), "_words": ((name,),)}
+            yield Setting(**vars(slot), keys=(), **own).shared()
 
 
 def arguments_of(model: Model, where: str) -> dict[str, Any]:
@@ -90,12 +179,12 @@ def arguments_of(model: Model, where: str) -> dict[str, Any]:
 
 
 def places_among(components: Sequence[Any]) -> list[Setting]:
-    return list(_places(tuple(components), (), ()))
+    return [*_places(tuple(components), (), ()), *_named_places(components)]
 
 
 def places_in(model: Model) -> list[Setting]:
     own = arguments_of(model, "Problem(model=)")["components"]
-    return list(_places(own, ("components",), ()))
+    return [place.shared() for place in (*_places(own, ("components",), ()), *_named_places(own))]
 
 
 def settings_at(model: Model, paths: Mapping[str, str]) -> dict[str, Setting]:
@@ -107,14 +196,17 @@ def settings_at(model: Model, paths: Mapping[str, str]) -> dict[str, Setting]:
 def with_values(model: Model, values: Iterable[tuple[Setting, Any]]) -> Model:
     """The model made again, with other values in the cells of some settings. JAX may trace them."""
     last = {setting.keys: (setting, cells) for setting, cells in values}
-    return remade(model, {keys: setting.holding(cells) for keys, (setting, cells) in last.items()})
+    new = [(setting, setting.holding(cells)) for setting, cells in last.values()]
+    model = remade(model, {setting.keys: own for setting, own in new if not setting.is_shared})
+    return with_drawn(model, {setting.keys[0]: own for setting, own in new if setting.is_shared})
 
 
 def found(places: Sequence[Setting], path: str, where: str | None = None) -> Setting:
     """The one place whose path ends so."""
     where = where or f"parameter '{path}'"
     matches = [place for place in places if place.ends_with(path)]
-    if len(matches) == 1:
+    matches = [place for place in matches if place.is_shared and place.path == path] or matches
+    if len({place.keys for place in matches}) == 1:
         return matches[0]
     if matches:
         some = ", ".join(distinct(place, places) for place in matches[:_SHOWN])
@@ -154,6 +246,8 @@ def digest(value: object) -> str:
             value = dict(value.items())
         if isinstance(value, Date) and calendar_date(value.date) is not None:
             value = value.date
+        if isinstance(value, Formula):
+            value = [value.operation, value.left, value.right]
         if isinstance(value, Made):
             value = [type(value).__name__, *getattr(value, "_made", ())]
         if isinstance(value, pd.Series) and value.dtype.kind in "biuf":
@@ -174,7 +268,7 @@ def digest(value: object) -> str:
 
 def member_at(value: Any, keys: Sequence[Key]) -> Any:
     for key in keys:
-        value = _members(value)[key]
+        value = at_central(value) if key == _CENTRAL else _members(value)[key]
     return value
 
 
@@ -182,6 +276,8 @@ def remade(value: Any, changes: Mapping[tuple[Key, ...], Any]) -> Any:
     """An object with other values at these places. Only what holds one is made again."""
     if () in changes or not changes:
         return changes.get((), value)
+    if all(keys[0] == _CENTRAL for keys in changes):
+        return remade(at_central(value), {keys[1:]: new for keys, new in changes.items()})
     members = {
         key: remade(member, {keys[1:]: new for keys, new in changes.items() if keys[0] == key})
         for key, member in _members(value).items()

@@ -1,0 +1,1 @@
+"""Uncertain numbers: their distributions, and their draws."""

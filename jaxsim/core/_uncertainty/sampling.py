@@ -1,0 +1,165 @@
+"""Naming a model's uncertain numbers, drawing them, and making the model again with the draws."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import inspect
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from jaxsim.core._base.errors import InputError, caution
+from jaxsim.core._base.pytree import Made, remade_with, settings_of
+from jaxsim.core._base.reprs import some
+from jaxsim.core._base.unknowns import Formula, members_of, uses_in, with_members
+from jaxsim.core._model.model import Model
+from jaxsim.core._uncertainty.families import Floats
+from jaxsim.core._uncertainty.uncertain import Uncertain
+
+T = TypeVar("T")
+
+
+def numbers_in(value: Any) -> list[Uncertain]:
+    """Its uncertain numbers, but for those that a component draws from the run's seed."""
+    return [use.number for use in uses_in(value) if not use.by_seed]
+
+
+def is_by_seed(owner: Any, argument: Any, value: Any) -> bool:
+    """Whether an object took this argument whole, to draw it from the run's seed."""
+    if not (isinstance(owner, Made) and owner.drawn_by_seed and isinstance(value, Uncertain)):
+        return False
+    ways = {use.by_seed for use in uses_in(owner) if use.number is value}
+    return argument in owner.drawn_by_seed if len(ways) > 1 else True in ways
+
+
+def _members(value: Any) -> dict[Any, Any]:
+    """Without those that it draws itself."""
+    if isinstance(value, Model) and getattr(value, "_edited", ((), {}))[1]:
+        remedy = "Pass it as Model(...) returned it"
+        raise InputError("model", "it is a changed copy, whose numbers cannot be drawn", remedy)
+    own = (settings_of(value) if isinstance(value, Made) else {}) or members_of(value)
+    return {key: item for key, item in own.items() if not is_by_seed(value, key, item)}
+
+
+def labelled(value: Any) -> list[tuple[str, Uncertain]]:
+    """Each use of an uncertain number, with its name or else its path, in the order of those.
+
+    A path goes by names and labels wherever there are any, so that it outlasts other changes.
+    """
+    found, seen = [], Counter[str]()
+    for words, number in _paths(value, ()):
+        path = ".".join(words).replace("/", "_")
+        seen[path] += 1
+        found.append((number.name or (path if seen[path] == 1 else f"{path} {seen[path]}"), number))
+    return sorted(found, key=lambda pair: pair[0])
+
+
+def _paths(value: Any, words: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Uncertain]]:
+    if isinstance(value, Uncertain):
+        yield words, value
+    elif numbers_in(value):
+        taken: Any = inspect.signature(type(value)).parameters if isinstance(value, Made) else {}
+        titles = Counter[str]()
+        for key, item in _members(value).items():
+            is_many = key in taken and taken[key].kind.name.startswith("VAR_")
+            step = [] if is_many or isinstance(value, Formula) or key == "values" else [str(key)]
+            if isinstance(value, list | tuple) and (title := _title(item)):
+                titles[title] += 1
+                step = [title if titles[title] == 1 else f"{title} {titles[title]}"]
+            yield from _paths(item, (*words, *step))
+
+
+def _title(item: Any) -> str:
+    """What a part of a model is called in a list."""
+    if not isinstance(item, Made) or isinstance(item, Uncertain):
+        return ""
+    settings = settings_of(item) or members_of(item)
+    if isinstance(name := settings.get("name"), str):
+        return name
+    first = next(iter(settings.values()), None)
+    return type(item).__name__ + (f" {first}" if isinstance(first, str) else "")
+
+
+def with_drawn(value: T, drawn: Mapping[Any, Any], *, others_central: bool = False) -> T:
+    """It made again, with these values for some uncertain numbers, each under its `_key`."""
+    if isinstance(value, Uncertain):
+        return drawn.get(value._key, value.central if others_central else value)
+    uses = uses_in(value)
+    if not any(u.number._key in drawn or (others_central and not u.by_seed) for u in uses):
+        return value
+    own: Any = _members(value)
+    if isinstance(value, Made):  # a fitted value also replaces what it would draw itself
+        own |= {k: v for k, v in settings_of(value).items() if _key_of(v) in drawn}
+    members = {k: with_drawn(item, drawn, others_central=others_central) for k, item in own.items()}
+    if isinstance(value, Formula) and uses_in(members):
+        return dataclasses.replace(value, **members)  # type: ignore[return-value]
+    if isinstance(value, Made) and settings_of(value):
+        return remade_with(value, members)
+    return with_members(value, members)
+
+
+def _key_of(value: Any) -> Any:
+    return value._key if isinstance(value, Uncertain) else None
+
+
+def at_central(value: T) -> T:
+    """It made again from the central values, so that nothing in it is left to draw."""
+    return with_drawn(value, {}, others_central=True)
+
+
+def names_of(numbers: Sequence[Uncertain]) -> str:
+    """Some of them, for a message or a result's metadata."""
+    return some({number._key: number.name or repr(number) for number in numbers}.values(), 4)
+
+
+def warn_of_central(numbers: Sequence[Uncertain]) -> str:
+    """Say that a run does not draw these, and return their names."""
+    cause = f"this run takes only the central values of {names_of(numbers)}"
+    caution("uncertain numbers", cause, "For intervals, sample them with batch.run(draws=200)")
+    return names_of(numbers)
+
+
+def uniforms(number: Uncertain, stream: str, draws: Sequence[int]) -> Floats:
+    """[draws, as many as it needs] between 0 and 1, from the stream's name and each draw's number
+    alone. A hash gives the same ones with any version of any library."""
+    size = 8 * number._uniforms
+    digests = (hashlib.shake_256(f"{stream}\0{draw}".encode()).digest(size) for draw in draws)
+    words = np.frombuffer(b"".join(digests), "<u8").reshape(len(draws), -1)
+    return ((words >> np.uint64(12)) + 0.5) / 2**52
+
+
+def check_namesakes(one: Uncertain, other: Uncertain) -> None:
+    if not one._is_like(other):
+        cause = f"it is both {one!r} and {other!r}"
+        raise InputError(f"Uncertain '{one.name}'", cause, "Make them alike, or rename one")
+
+
+def for_each_draw(made: T, draws: Sequence[int]) -> list[T]:
+    """An object that is no part of a model, such as a cost, made again for each of these draws.
+
+    Its uncertain numbers are sampled by a batch's `draw_number`, so one with a name has the values
+    that it had in the batch. Without any, the list holds only the object.
+    """
+    kind, drawn, first = type(made).__name__, list[dict[Any, Any]]({} for _ in draws), {}
+    for label, number in labelled([made]):
+        if number._key in first:
+            check_namesakes(first[number._key], number)
+            continue
+        first[number._key] = number
+        if number.name is None:
+            label = f"{getattr(made, 'name', kind)}: {label}"
+            if number._drawn_in - {label}:
+                cause = f"{number!r} is used elsewhere too, and would be drawn apart here"
+                raise InputError(kind, cause, "Give it a `name`, and run any batch again")
+            number._drawn_in.add(label)
+        for values, own in zip(drawn, uniforms(number, label, draws), strict=True):
+            values[number._key] = value_at(number, own)
+    return [with_drawn(made, values) for values in drawn] if first else [made]
+
+
+def value_at(number: Uncertain, own: Floats) -> Any:
+    """One draw, from its uniform numbers."""
+    return number._fitted.table.holding(number._cells_at(own[None])[0])
