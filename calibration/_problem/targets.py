@@ -16,7 +16,7 @@ from calibration._problem.labels import keyed
 from calibration._problem.losses import COUNTS, Loss
 from calibration._problem.parameters import Parameter
 from jaxsim.core import Duration, InputError, Result
-from jaxsim.io.files import first_text, parse_csv, read_text, shown
+from jaxsim.io.files import first_text, read_table, shown, split_sheet
 from jaxsim.kit.inputs import (
     did_you_mean,
     names_wrong_types,
@@ -27,7 +27,7 @@ from jaxsim.kit.inputs import (
 )
 from jaxsim.kit.time import in_days
 
-MAX_ROWS, _MAX_BYTES = 1_000_000, 2**29
+MAX_ROWS = 1_000_000
 ByLabel = pd.Series | xr.DataArray
 
 
@@ -109,7 +109,7 @@ class Target:
         self._reporting = reporting
         scatter = dispersion if sd is None else sd
         self._scatter = scatter if isinstance(scatter, Parameter) else None
-        self.source_files = [Path(data)] if isinstance(data, str | PathLike) else []
+        self.source_files = [split_sheet(data)[0]] if isinstance(data, str | PathLike) else []
         self._read(data, value, {"_scatter": None if self._scatter else scatter, "_size": size})
 
     @property
@@ -215,9 +215,8 @@ def matched(given: Any, labels: pd.DataFrame, where: str) -> Any:
 def _frame(data: Any, named: list[str], where: str) -> tuple[pd.DataFrame, Callable[[Any], str]]:
     """The data as a table, and what names a row of it."""
     if isinstance(data, str | PathLike):
-        path = Path(data)
-        text = read_text(path, _MAX_BYTES)
-        table = parse_csv(text, path, named, dict.fromkeys(named, float) | {"date": str})
+        types = dict.fromkeys(named, float) | {"date": str}
+        table = read_table(data, spellings=named, types=types)
         return table.frame, table.place_of
     if isinstance(data, Real):
         data = xr.DataArray(data)
@@ -232,7 +231,7 @@ def _frame(data: Any, named: list[str], where: str) -> tuple[pd.DataFrame, Calla
             raise InputError(where, "the Series' index has no name", "Name it, such as 'time'")
         data = data.to_frame("value")
     if not isinstance(data, pd.DataFrame):
-        remedy = "Give a DataFrame, a DataArray, a CSV file or a number"
+        remedy = "Give a DataFrame, a DataArray, a file or a number"
         raise InputError(where, f"its data are a {type(data).__name__}", remedy)
     if isinstance(data.index, pd.DatetimeIndex) and data.index.name is None:
         is_dated = {"time", "date", "year"} & {str(name).casefold() for name in data}

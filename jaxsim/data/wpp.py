@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import functools
 from importlib import resources
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+
+from jaxsim.core._files.csv import parse_csv
 
 __all__ = ["BAND", "CREDIT", "countries", "spread", "table"]
 
@@ -16,9 +19,13 @@ BAND = 5  # years of age, in the tables of births and of population
 
 
 @functools.cache
-def _file(name: str) -> pd.DataFrame:
-    with resources.files(__package__).joinpath(f"wpp_{name}.csv").open("rb") as file:
-        return pd.read_csv(file, keep_default_na=False)  # NA is Namibia
+def _file(name: str, iso3: str = "") -> pd.DataFrame:
+    """The rows of one country, or of all."""
+    file = f"wpp_{name}.csv"
+    header, *rows = resources.files(__package__).joinpath(file).read_text("utf-8").splitlines()
+    return parse_csv(
+        "\n".join([header, *(r for r in rows if r.startswith(iso3))]), Path(file)
+    ).frame
 
 
 def countries() -> pd.DataFrame:
@@ -28,8 +35,7 @@ def countries() -> pd.DataFrame:
 
 def table(name: str, iso3: str) -> xr.DataArray:
     """[year, sex, age] "deaths" or "population", or [year, age] "births", as the file has them."""
-    rows = _file(name)
-    rows = rows[rows["iso3"] == iso3]
+    rows = _file(name, iso3)
     ages = [column for column in rows.columns if column.isdigit()]
     axes = {
         axis: np.array(rows[axis].unique().tolist()) for axis in ("year", "sex") if axis in rows

@@ -1,18 +1,10 @@
-"""Reading text files as people save them, and writing results whole or not at all."""
+"""Reading files as people save them, and writing results whole or not at all."""
 
 from pathlib import Path
 
-from jaxsim.core._files.csv import FileTable, parse_csv
-from jaxsim.core._files.text import (
-    as_text,
-    at_line,
-    check_file,
-    encoding_of,
-    located,
-    read_lines,
-    real,
-    shown,
-)
+from jaxsim.core._files.download import Download
+from jaxsim.core._files.tables import FileTable, in_any_format, lines_in, read_table, split_sheet
+from jaxsim.core._files.text import as_text, at_line, check_file, located, read_lines, real, shown
 from jaxsim.io._files import yaml_words
 from jaxsim.io._files.arguments import restated
 from jaxsim.io._files.atomic import check_format, check_writable, staged, staged_file
@@ -24,24 +16,19 @@ from jaxsim.io._files.yaml import MAX_BYTES, Entry, parse_yaml
 from jaxsim.io._model_files.config_file import ConfigFile
 
 # Text
-__all__ = ["as_text", "at_line", "check_file", "encoding_of", "located", "read_lines", "read_text"]
-__all__ += ["shown"]
+__all__ = ["as_text", "at_line", "check_file", "located", "read_lines", "shown"]
 # Tables
-__all__ += ["FileTable", "NumberTable", "first_text", "parse_csv", "real"]
+__all__ += ["Download", "FileTable", "NumberTable", "first_text", "in_any_format", "lines_in"]
+__all__ += ["read_table", "real", "split_sheet"]
 # JSON and YAML
 __all__ += ["ConfigFile", "Entry", "read_json", "read_yaml", "real_in", "restated", "truth_in"]
 # Results
 __all__ += ["check_format", "check_writable", "staged", "staged_file"]
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """A file's text in any usual encoding, with a warning if that had to be guessed."""
-    return Inputs(path.parent).text(path.name, max_bytes)
-
-
 def read_yaml(path: Path) -> Entry:
     """A YAML file, as a tree of text that knows its lines. Nothing in it is executed."""
-    return parse_yaml(read_text(path, MAX_BYTES), path)
+    return parse_yaml(Inputs(path.parent).text(path.name, MAX_BYTES), path)
 
 
 def real_in(entry: Entry) -> float | None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import re
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,34 +11,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core._base.errors import InputError
+from jaxsim.core._files.cells import (
+    MAX_NOTES,
+    Cells,
+    check_header,
+    count_notes,
+    is_number,
+    is_wide_header,
+)
 from jaxsim.core._files.csv_sheet import BLANKS, Sheet, cells_of
-from jaxsim.core._files.text import at_line, real
+from jaxsim.core._files.text import at_line
 
-MAX_COLUMNS = 2_000
 _MAX_TITLE_LINES = 5
 _SAMPLE = 30
 _SEPARATORS = "\t;,"  # the comma last, as it may be a decimal mark beside any of the others
 
 
-@dataclass(frozen=True)
-class Cells:
-    """A file's text, cut up.
-
-    Attributes:
-        header: each column's name as written; empty if it has none.
-        columns: each column's cells.
-        lines: [rows] each row's line in the file.
-    """
-
-    separator: str
-    header: list[str]
-    header_line: int
-    columns: list[NDArray[Any]]
-    lines: NDArray[np.intp]
-
-
 def split_cells(text: str, path: Path) -> Cells:
-    """Cut a file up, passing over blank rows and a title."""
+    """Cut a file up, passing over blank rows, a title and notes."""
     sheet = Sheet(text, path)
     filled = sheet.filled
     if not filled.size:
@@ -48,15 +37,14 @@ def split_cells(text: str, path: Path) -> Cells:
     separator = _separator(sample)
     rows = [cells_of(line, separator) for line in sample]
     top = _header_place(rows)
-    is_matrix = filled.size - top == len(rows[top]) and all(map(_is_number, rows[top][1:]))
-    if any(map(_is_number, rows[top])) and not is_matrix and not _is_wide(rows[top]):
+    is_matrix = filled.size - top == len(rows[top]) and all(map(is_number, rows[top][1:]))
+    if any(map(is_number, rows[top])) and not is_matrix and not is_wide_header(rows[top]):
         top = 0  # that is a row of data, so the lines above it were no title
     header, filled = rows[top], filled[top:]
-    where = at_line(path, filled[0] + 1)
-    if _is_number(header[0]):
-        raise InputError(where, "the table has no header", "Add a line that names the columns")
-    if len(header) > MAX_COLUMNS:
-        raise InputError(where, f"it has over {MAX_COLUMNS:,} columns", "Give a row to each entry")
+    check_header(header, at_line(path, filled[0] + 1))
+    last = filled[-MAX_NOTES - 1 :]
+    below = [cells_of(sheet.line(line), separator) for line in last[1:]]
+    filled = filled[: filled.size - count_notes(below, last, len(header))]
     body, widths = sheet.cut(filled, separator)
     body, widths = body.partition(b"\n")[2], widths[1:]  # pandas would pad a short row unseen
     if widths.size and (widths == len(header) + 1).all() and _has_row_names(sample[top + 1 :]):
@@ -69,7 +57,7 @@ def split_cells(text: str, path: Path) -> Cells:
             remedy += "; a decimal comma needs quotes, or semicolons between cells"
         raise InputError(at_line(path, filled[row + 1] + 1), cause, remedy)
     columns = _columns(body, (widths.size, len(header)), path)
-    return Cells(separator, header, int(filled[0]) + 1, columns, filled[1:] + 1)
+    return Cells(path, str(path), header, int(filled[0]) + 1, columns, filled[1:] + 1, separator)
 
 
 def _separator(sample: list[str]) -> str:
@@ -92,27 +80,15 @@ def _is_aligned(bare: list[str]) -> bool:
         widths = {len(row) for row in rows[top + 1 :]}
         fits = len(header) > 1 and widths in ({len(header)}, {len(header) + 1})
         if fits and not any(mark in line for mark in _SEPARATORS for line in bare[top:]):
-            return all(any(map(_is_number, row)) for row in rows[top + 1 :])
+            return all(any(map(is_number, row)) for row in rows[top + 1 :])
     return False
-
-
-def _is_number(cell: str) -> bool:
-    return real(cell) is not None
-
-
-def _is_wide(row: list[str]) -> bool:
-    """Whether a row is the header of a wide table: names, and then years or ages in order."""
-    places = [place for place, cell in enumerate(row) if _is_number(cell)]
-    if len(places) < 2 or not places[0] or places[-1] - places[0] >= len(places):
-        return False
-    steps = np.diff([float(row[place].replace(",", ".")) for place in places])
-    are_whole = all(re.fullmatch(r"\d{1,4}([.,]0)?", row[place]) for place in places)
-    return are_whole and bool((steps > 0).all() or (steps == -1).all())
 
 
 def _is_wide_under(title: list[str], row: list[str]) -> bool:
     """R's header is one cell short of its rows, and must not be taken for a title."""
-    return _is_wide(row) and (len(row) != len(title) + 1 or row[0].lower() in ("", "age", "year"))
+    return is_wide_header(row) and (
+        len(row) != len(title) + 1 or row[0].lower() in ("", "age", "year")
+    )
 
 
 def _header_place(rows: list[list[str]]) -> int:
@@ -124,11 +100,11 @@ def _header_place(rows: list[list[str]]) -> int:
         above_names = (
             len(row) != len(below)
             and any(below[1:])
-            and (not any(map(_is_number, below)) or _is_wide_under(row, below))
-            and any(_is_number(cell) for other in rest[:1] for cell in other)
+            and (not any(map(is_number, below)) or _is_wide_under(row, below))
+            and any(is_number(cell) for other in rest[:1] for cell in other)
         )
         is_comment = row[0].startswith("#") and len(row) != len(rows[-1])
-        if _is_number(below[0]) or not (lone or above_names or is_comment):
+        if is_number(below[0]) or not (lone or above_names or is_comment):
             return place
     return min(_MAX_TITLE_LINES, len(rows) - 1)
 

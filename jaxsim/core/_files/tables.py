@@ -1,25 +1,54 @@
-"""The one way in for every table that comes as a file."""
+"""The one way in for every table that comes as a file: CSV, a workbook or Parquet."""
 
 from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
-from jaxsim.core._files.csv import MAX_BYTES, FileTable, parse_csv
-from jaxsim.core._files.text import decoded, read_bytes
+from jaxsim.core._base.errors import InputError
+from jaxsim.core._files.cells import Cells
+from jaxsim.core._files.csv_layout import split_cells
+from jaxsim.core._files.file_table import FileTable, table_of
+from jaxsim.core._files.parquet import is_parquet, parquet_cells
+from jaxsim.core._files.text import as_text, decoded, read_bytes, shown
+from jaxsim.core._files.workbook import Workbook, is_workbook
+from jaxsim.core._files.workbook_layout import find_cells
 
 __all__ = ["FileTable", "is_table_file", "read_table"]
 
-_NAME = re.compile(r"(?is).+\.(?:csv|tsv|txt|parquet|(?:xls[xmb]?|ods)(?:#.+)?)")
+MAX_BYTES = 512 * 2**20
+_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", *_WORKBOOKS)
+_WITH_SHEET = re.compile(rf"(.+\.(?:{'|'.join(s[1:] for s in _WORKBOOKS)}))#(.+)", re.IGNORECASE)
 
 
 def is_table_file(value: object) -> bool:
     """Whether a value names a file: a path, or text such as "a.csv" or "rates.xlsx#Deaths"."""
     if isinstance(value, str):
-        return _NAME.fullmatch(value) is not None
+        return value.lower().endswith(_SUFFIXES) or _WITH_SHEET.fullmatch(value) is not None
     return isinstance(value, os.PathLike)
+
+
+def split_sheet(path: str | os.PathLike[str], sheet: str | None = None) -> tuple[Path, str | None]:
+    """The file and the sheet of a path such as "rates.xlsx#Deaths"."""
+    path = Path(path)
+    named = _WITH_SHEET.fullmatch(path.name)
+    if named is None or os.path.exists(path):  # noqa: PTH110, as Path.exists can raise
+        return path, sheet
+    if sheet is not None and sheet.casefold() != named[2].casefold():
+        raise InputError(path, f"the sheet {shown(sheet)} is named too", "Name one sheet")
+    return path.with_name(named[1]), named[2]
+
+
+def in_any_format(path: Path) -> Path:
+    """A CSV file's path, or if there is none, that of a workbook or Parquet file of its name."""
+    others = [path.with_suffix(suffix) for suffix in (".parquet", *_WORKBOOKS)]
+    found = [path] if path.exists() else [other for other in others if other.exists()]
+    if len(found) > 1:
+        raise InputError(found[0], f"{found[1].name} is beside it", "Keep one of them")
+    return found[0] if found else path
 
 
 def read_table(
@@ -28,7 +57,50 @@ def read_table(
     sheet: str | None = None,
     spellings: Iterable[str] = (),
     types: Mapping[str, type] | None = None,
+    columns: Collection[str] | None = None,
+    below: int = 0,
 ) -> FileTable:
-    """The table in a file."""
-    path = Path(path)
-    return parse_csv(decoded(read_bytes(path, MAX_BYTES), path), path, spellings, types)
+    """The table in a CSV file, a workbook or a Parquet file. The content shows which it is.
+
+    Args:
+        sheet: a workbook's sheet, which can also be named as in "rates.xlsx#Deaths". It is needed
+            only if several have a table.
+        spellings: names that a header takes if it differs from one only in case and blanks.
+            Any other header is put in lower case.
+        types: `str` or `float` for the columns known to hold labels or numbers.
+        columns: the only ones to read, in so far as the file has them, and in the file's order.
+            Nothing in the others can cause an error.
+        below: how many lines at the top are known to be no part of the table.
+
+    Example:
+        `read_table("rates.xlsx#Deaths", columns=["age", "rate"]).frame`
+    """
+    file, sheet = split_sheet(path, sheet)
+    cells = cells_in(read_bytes(file, MAX_BYTES), file, sheet, below)
+    return table_of(cells, spellings, types, columns)
+
+
+def cells_in(data: bytes, path: Path, sheet: str | None = None, below: int = 0) -> Cells:
+    """The table in a file's content, as words."""
+    if is_workbook(data):
+        return find_cells(Workbook(data, path).grid(sheet), below)
+    refuse_a_sheet(path, sheet)
+    if is_parquet(data):
+        return parquet_cells(data, path)
+    return split_cells("\n" * below + decoded(data, path).split("\n", below)[-1], path)
+
+
+def refuse_a_sheet(path: Path, sheet: str | None) -> None:
+    """For a file that has turned out to be no workbook."""
+    if sheet is not None:
+        cause = f"it is not a workbook, so it has no sheet {shown(sheet)}"
+        raise InputError(path, cause, "Leave the sheet out")
+
+
+def lines_in(path: str | os.PathLike[str], max_bytes: int) -> list[str]:
+    """A text file's lines, or a sheet's rows with blanks between their cells."""
+    file, sheet = split_sheet(path)
+    data = read_bytes(file, max_bytes)
+    if is_workbook(data):
+        return [" ".join(row).strip() for row in Workbook(data, file).grid(sheet).words]
+    return as_text(data, file).split("\n")

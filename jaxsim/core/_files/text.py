@@ -66,7 +66,7 @@ def check_file(path: Path, max_bytes: int, where: object = None) -> None:
         cause = f"{named} cannot be read ({getattr(error, 'strerror', None) or error})"
         raise InputError(where or path, cause, "Check its name and folder") from None
     if not stat.S_ISREG(status.st_mode):
-        raise InputError(where or path, f"{named} is not a file", "Give the path of a text file")
+        raise InputError(where or path, f"{named} is not a file", "Give the path of a file")
     if status.st_size > max_bytes:
         cause = f"{named} is larger than the limit of {max_bytes // 2**20:,} MiB"
         raise InputError(where or path, cause, "Check that it is the right file, or split it")
@@ -96,9 +96,14 @@ def as_text(data: bytes, path: Path) -> str:
         text = "\0"
     if "\0" in text:
         raise InputError(path, "it is not a text file", "Save it as plain text, in UTF-8")
-    for odd, plain in _PLAIN.items():
-        text = text.replace(odd, plain)
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return plain(text).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def plain(text: str) -> str:
+    """Text with ordinary blanks, quotes and minus signs."""
+    for odd, usual in _PLAIN.items():
+        text = text.replace(odd, usual)
+    return text
 
 
 def decoded(data: bytes, path: Path) -> str:

@@ -11,12 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from jaxsim.core import InputError
-from jaxsim.demography.rates._published import MAX_TITLE_LINES, as_rates, header_of, read_rows
-from jaxsim.io.files import at_line, read_lines, shown
+from jaxsim.demography.rates._published import as_rates, read_rows
+from jaxsim.io.files import Download, shown
 from jaxsim.kit.inputs import caution, names_wrong_types
 from jaxsim.kit.people import SEX
 
-MAX_BYTES = 64 * 2**20
 _POPULATION = ("code", "popname")  # the column that tells countries apart in a pooled file
 # These have the columns of period rates, so only the title gives them away.
 _OTHER_TABLES = re.compile(r"cohort|deaths \(|exposure|population size|lexis triangle", re.I)
@@ -79,21 +78,22 @@ def _read(
     path: Path, values: Collection[str], country: str | None, wanted: str
 ) -> tuple[str, pd.DataFrame]:
     """A file's title, and one population's rows."""
-    lines = list(enumerate(read_lines(path, MAX_BYTES), 1))
-    for number, text in lines[:MAX_TITLE_LINES]:
-        names = header_of(text, blanks=True)[1]
-        if {"year", "age"} <= set(names) and set(names) & set(values):
-            break
+
+    def is_header(names: list[str]) -> bool:
+        return {"year", "age"} <= set(names) and not set(names).isdisjoint(values)
+
+    file = Download(path, is_header, blanks=True)
+    for place, text in file.title:
         if other := _OTHER_TABLES.search(text):
             cause = f"the title says {shown(other[0].strip(' ('))}, so these are not period rates"
-            raise InputError(at_line(path, number), cause, f"Give the file {wanted}")
-    else:
+            raise InputError(place, cause, f"Give the file {wanted}")
+    if not file.names:
         cause = f"no line names the columns Year, Age and {' or '.join(values)}"
         raise InputError(path, cause, f"Give the file {wanted}, as downloaded")
-    if "cohort" in names:
-        raise InputError(at_line(path, number), "these are by cohort", f"Give the file {wanted}")
-    rows = read_rows(path, lines[number - 1 :], ("year", "age", *_POPULATION), values, blanks=True)
-    title = " ".join(text for _, text in lines[: number - 1])
+    if "cohort" in file.names:
+        raise InputError(file.place, "these are by cohort", f"Give the file {wanted}")
+    rows = read_rows(file, ("year", "age", *_POPULATION), values)
+    title = " ".join(text for _, text in file.title)
     return title, _one_population(rows, path, title, country)
 
 

@@ -1,11 +1,9 @@
-"""What the readers of published rates share: the header, bands of years and ages, and checks."""
+"""What the readers of published rates share: bands of years and ages, and checks."""
 
 from __future__ import annotations
 
-import csv
 import re
 from collections.abc import Collection, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,55 +13,26 @@ import xarray as xr
 from jaxsim.core import InputError
 from jaxsim.demography.rates._life_table import closed, yearly
 from jaxsim.demography.rates._socsim_files import span_of
-from jaxsim.io.files import at_line, parse_csv, shown
+from jaxsim.io.files import Download, shown
 from jaxsim.kit.inputs import caution
 from jaxsim.kit.people import SEX
 
-MAX_TITLE_LINES = 50
 _BAND = re.compile(r"(\d{1,4})(?:[.,]0+)?(?: ?[-\u2013] ?(\d{1,4})|([+-]))?", re.ASCII)
 _OLD = 80  # from this age a population may be too small to have a rate
 _HIGHEST = {"death_rate": 5, "birth_rate": 1}  # per year, below that age; counts are far above
 
 
-def header_of(line: str, *, blanks: bool) -> tuple[str, list[str]]:
-    """A line's separator and its names in lower case. With `blanks`, they may part the cells."""
-    bare = re.sub(r'"[^"]*"', "", line)
-    mark = max(";," if blanks else "\t;,", key=bare.count)
-    if blanks and mark not in bare:
-        return " ", [word.strip('"') for word in line.lower().split()]
-    cells = next(csv.reader([line[:100_000]], delimiter=mark, skipinitialspace=True), [])
-    return mark, [" ".join(cell.lower().split()) for cell in cells]
-
-
 def read_rows(
-    path: Path,
-    lines: Sequence[tuple[int, str]],
-    labels: Collection[str],
-    numbers: Collection[str],
-    *,
-    blanks: bool = False,
+    file: Download, labels: Collection[str], numbers: Collection[str], country: str | None = None
 ) -> pd.DataFrame:
-    """The wanted columns of numbered lines, the first a header, and each row's `place`."""
-    mark, names = header_of(lines[0][1], blanks=blanks)
-    body = [text for _, text in lines[1:]]
-    if mark == " ":
-        mark, body = "\t", ["\t".join(text.split()) for text in body]
-    # Others get names of their own, as a life table has both lx and Lx.
-    names = [n if n in labels or n in numbers else f"other {i}" for i, n in enumerate(names)]
-    text = "\n".join([mark.join(f'"{name}"' for name in names), *body])
-    text = re.sub(rf'(?<={mark}) *"?\.+"? *(?={mark}|$)', "NA", text, flags=re.M)
-    try:
-        table = parse_csv(text, path, types={n: float if n in numbers else str for n in names})
-    except InputError as error:
-        line = error.where.removeprefix(f"{path}:")
-        where = at_line(path, lines[int(line) - 1][0]) if line.isdigit() else error.where
-        raise InputError(where, error.cause, error.remedy) from None
-    rows = table.frame[[name for name in table.frame if name in labels or name in numbers]]
-    if set(rows) != {name for name in names if not name.startswith("other ")} or rows.empty:
-        raise InputError(path, "no rows of rates follow its header", "Download the file again")
+    """The wanted columns and each row's `place`; with `country`, of the rows that name it."""
+    table = file.rows(labels, numbers, country)
+    rows = table.frame
+    if rows.empty and country is None:
+        raise InputError(table.source, "no rows of rates follow its header", "Download it again")
     if flags := [name for name in rows if rows[name].dtype == bool]:
-        raise InputError(path, f"{flags[0]} holds true and false", "Give numbers")
-    return rows.assign(place=[at_line(path, lines[line - 1][0]) for line in table.lines])
+        raise InputError(table.source, f"{flags[0]} holds true and false", "Give numbers")
+    return rows.assign(place=[table.place_of(row) for row in range(len(rows))])
 
 
 def refuse(rows: pd.DataFrame, bad: Any, cause: str, remedy: str) -> None:

@@ -1,15 +1,8 @@
-"""The UN World Population Prospects' CSV files, which are streamed, as they run to gigabytes."""
+"""The UN World Population Prospects' CSV files and workbooks."""
 
 from __future__ import annotations
 
-import csv
-import gzip
-import io
 import re
-import zlib
-from collections.abc import Iterator
-from contextlib import closing
-from itertools import islice
 from os import PathLike
 from pathlib import Path
 
@@ -17,20 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from jaxsim.core import InputError
-from jaxsim.demography.rates._published import (
-    MAX_TITLE_LINES,
-    as_rates,
-    header_of,
-    read_rows,
-    refuse,
-)
-from jaxsim.io.files import as_text, at_line, check_file, encoding_of, shown
+from jaxsim.demography.rates._published import as_rates, read_rows, refuse
+from jaxsim.io.files import Download, shown
 from jaxsim.kit.inputs import caution, names_wrong_types
 from jaxsim.kit.people import SEX
 
-MAX_BYTES = 16 * 2**30  # also once unpacked
-MAX_ROWS = 1_000_000  # that name the country
-_LONGEST_LINE = 10_000
 _PLACES = (
     *("location", "iso3_code", "iso2_code", "locid"),
     *("region, subregion, country or area *", "iso3 alpha-code", "iso2 alpha-code"),
@@ -51,13 +35,15 @@ def read_wpp(
     """[year, sex, age] death rates from life tables, or [year, age] birth rates.
 
     Args:
-        paths: `Life_Table` or `Fertility_by_Age` files, as .csv or .csv.gz; or sheets of
-            age-specific fertility rates, saved as CSV. Several may share out the sexes or years.
+        paths: `Life_Table` or `Fertility_by_Age` files, as .csv or .csv.gz; or a workbook of
+            age-specific fertility rates, whole or as sheets saved as CSV. Several may share out
+            the sexes or years.
         country: the name in the file, an ISO code or the UN's number.
         variant: the projection. Rows marked Estimates are kept too.
         years: the first and last year to keep.
     """
-    parts = [_rows(Path(path), str(country).strip(), variant, years is None) for path in paths]
+    tables = [table for path in paths for table in _sheets(Path(path), variant)]
+    parts = [_rows(table, str(country).strip(), variant, years is None) for table in tables]
     if len({"sex" in rows for rows in parts}) != 1:
         cause = "it needs files of one kind"
         raise InputError("read_wpp", cause, "Give either life tables or fertility rates")
@@ -68,68 +54,40 @@ def read_wpp(
     return rates
 
 
-def _lines(path: Path) -> Iterator[tuple[int, str]]:
-    check_file(path, MAX_BYTES)
-    try:
-        with path.open("rb") as file:
-            packed = file.peek(2).startswith(b"\x1f\x8b")
-            data = io.BufferedReader(gzip.GzipFile(fileobj=file)) if packed else file
-            head = data.read(2**16)
-            data.seek(0)
-            if head.startswith(b"PK\x03\x04"):
-                remedy = "Unpack it, or save the sheet as CSV"
-                raise InputError(path, "it is a zip archive or an Excel workbook", remedy)
-            # Whole lines only, as half a character would pass for another encoding.
-            encoding = encoding_of(head[: head.rfind(b"\n") + 1] or head)
-            with io.TextIOWrapper(data, encoding, "replace") as text:
-                size = 0
-                for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE), ""), 1):
-                    size += len(line)
-                    if len(line) == _LONGEST_LINE or size > MAX_BYTES or "\0" in line:
-                        cause = "it is not text, or the line or the file is too long"
-                        raise InputError(at_line(path, number), cause, "Give the UN's CSV file")
-                    yield number, line
-    except (OSError, EOFError, UnicodeError, zlib.error) as error:
-        raise InputError(path, f"it cannot be read ({error})", "Download it again") from None
+def _sheets(path: Path, variant: str) -> list[Path]:
+    """The UN's workbooks have a sheet of estimates, one for each variant, and one of notes."""
+    sheets = {_plain_variant(name): name for name in Download.sheets(path)}
+    sheets.pop("notes", None)
+    if "estimates" not in sheets:
+        return [path]
+    if len(sheets) > 1 and _plain_variant(variant) not in sheets:
+        cause = f"its variants are {', '.join(map(shown, sheets))}"
+        raise InputError(path, cause, "Give one of them as `variant`")
+    wanted = ("estimates", _plain_variant(variant))
+    return [Path(f"{path}#{name}") for key, name in sheets.items() if key in wanted]
 
 
-def _plain(line: str, path: Path) -> str:
-    return as_text(line.encode("utf-8-sig"), path).rstrip("\n")
+def _plain_variant(name: str) -> str:
+    return name.casefold().strip().removesuffix(" variant")
+
+
+def _is_header(names: list[str]) -> bool:
+    return bool(set(names) & set(_PLACES) and set(names) & {"time", "year"})
 
 
 def _rows(path: Path, country: str, variant: str, every_year: bool) -> pd.DataFrame:
     """One country's `year`, `age`, `rate`, `place` and, for deaths, `sex`."""
-    title, wanted = "", country.casefold()
-    with closing(_lines(path)) as lines:  # type: ignore[type-var]
-        for number, line in islice(lines, MAX_TITLE_LINES):
-            kept = [(number, _plain(line, path))]
-            mark, names = header_of(kept[0][1], blanks=False)
-            if set(names) & set(_PLACES) and set(names) & {"time", "year"}:
-                break
-            title += line.lower()
-        else:
-            cause = "no line names the columns Location and Time"
-            raise InputError(path, cause, "Give a CSV file of the World Population Prospects")
-        values = _values(names, title, at_line(path, number))
-        whole_cell = re.compile(rf'(?:^|[,;\t])[\s"]*{re.escape(wanted)}[\s"]*(?:[,;\t]|$)')
-        # A sheet has one row for a year, so a damaged label would take the whole year with it.
-        is_sheet, tabled = values not in (["mx"], ["asfr"]), set[str]()
-        column = names.index("time" if "time" in names else "year")
-        for number, line in lines:
-            if is_sheet and every_year:
-                cells = next(csv.reader([line], delimiter=mark, skipinitialspace=True), [])
-                tabled.update(_YEAR.findall("".join(cells[column : column + 1])))
-            if wanted in (folded := line.casefold()) and whole_cell.search(folded):
-                kept.append((number, _plain(line, path)))
-                if len(kept) > MAX_ROWS:
-                    cause = f"over {MAX_ROWS:,} rows hold {shown(country)}"
-                    raise InputError(path, cause, "Give the country's name or three-letter code")
+    file, wanted = Download(path, _is_header), country.casefold()
+    if not (names := file.names):
+        cause = "no line names the columns Location and Time"
+        raise InputError(path, cause, "Give a file of the World Population Prospects")
+    values = _values(names, " ".join(text for _, text in file.title).lower(), file.place)
     columns = " or ".join(shown(name) for name in names if name in _PLACES)
     remedy = f"Give `country` as it stands in the column {columns}"
     absent = InputError(path, f"it has no rows for {shown(country)}", remedy)
-    if len(kept) == 1 or not wanted:
+    if not wanted:
         raise absent
-    rows = read_rows(path, kept, _LABELS, values)
+    rows = read_rows(file, _LABELS, values, country)
     places = rows[[name for name in _PLACES if name in rows]]
     rows = rows[(places.map(str.casefold) == wanted).any(axis=1)]
     if rows.empty:
@@ -148,6 +106,9 @@ def _rows(path: Path, country: str, variant: str, every_year: bool) -> pd.DataFr
         return _of_each_sex(rows.assign(age=rows["agegrp"], rate=rows["mx"]), path)
     if values == ["asfr"]:
         return rows.assign(age=rows["agegrp"], rate=rows["asfr"] / 1000)
+    # A sheet has one row for a year, so a damaged label would take the whole year with it.
+    written = file.distinct("time" if "time" in names else "year") if every_year else ()
+    tabled = {year for word in written for year in _YEAR.findall(word)}
     if lacking := tabled - set(rows["year"].str[:4]):
         cause = f"it has rows for {min(lacking)}, but none for {shown(country)} in this variant"
         raise InputError(path, cause, "Correct that row's country or variant, or give `years`")

@@ -1,4 +1,4 @@
-"""The line of a CSV file that an error is about.
+"""The line of a table's file that an error is about.
 
 The engine is handed tables and knows nothing of files. Its errors name a row as "row 3", a cell as
 "at age=40, sex=male" or "at patch hill", and a label in quotes, which are looked up here.
@@ -14,8 +14,8 @@ import numpy as np
 
 from jaxsim.core import InputError
 from jaxsim.core._base.labels import SEX_WORDS, folded
-from jaxsim.core._files.csv import FileTable
-from jaxsim.core._files.csv_columns import MISSING
+from jaxsim.core._files.column_types import MISSING
+from jaxsim.core._files.file_table import FileTable
 from jaxsim.core._files.text import real, shown
 
 Found = tuple[int | None, InputError] | None  # a row, or None for the file; and what to say of it
@@ -39,7 +39,7 @@ def in_its_file(error: InputError, tables: Mapping[str, FileTable]) -> InputErro
 
         best = [field for field in found if fit(field) == max(map(fit, found))]
         places = (
-            str(tables[f].path) if (row := found[f][0]) is None else tables[f].place_of(row)
+            tables[f].source if (row := found[f][0]) is None else tables[f].place_of(row)
             for f in best
         )
         said = found[best[0]][1]

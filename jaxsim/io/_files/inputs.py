@@ -8,14 +8,17 @@ from dataclasses import replace
 from pathlib import Path
 
 from jaxsim.core._base.errors import did_you_mean
-from jaxsim.core._files.csv import MAX_BYTES, FileTable, parse_csv
+from jaxsim.core._files.file_table import FileTable, table_of
+from jaxsim.core._files.tables import MAX_BYTES, cells_in, split_sheet
 from jaxsim.core._files.text import decoded, read_bytes, shown
 from jaxsim.io._files.arguments import check_keys
 from jaxsim.io._files.yaml import Entry
 
+TABLE_KEYS = ("table", "sheet", "columns")
+
 
 def names_a_table(entry: Entry) -> bool:
-    """Whether an entry names a CSV file, as against giving the columns itself."""
+    """Whether an entry names a file, as against giving the columns itself."""
     return isinstance(entry.value, str) or "table" in entry.as_mapping("a CSV file, or columns")
 
 
@@ -33,10 +36,12 @@ class Inputs:
         self.spellings: list[str] = []
 
     def text(self, name: str, max_bytes: int, where: object = None) -> str:
-        path = self.folder / name
-        data = read_bytes(path, max_bytes, where)
+        return decoded(self._bytes(name, max_bytes, where), self.folder / name)
+
+    def _bytes(self, name: str, max_bytes: int, where: object) -> bytes:
+        data = read_bytes(self.folder / name, max_bytes, where)
         self.digests[name] = hashlib.sha256(data).hexdigest()
-        return decoded(data, path)
+        return data
 
     def checksums(self) -> str:
         """The digests, as `sha256sum -c` reads them."""
@@ -49,20 +54,21 @@ class Inputs:
             self.digests[str(name)] = hashlib.sha256(read_bytes(path, MAX_BYTES)).hexdigest()
 
     def table(self, entry: Entry, types: Mapping[str, type] | None = None) -> FileTable:
-        """The table of `FILE.csv` or `{table: FILE.csv, columns: [...]}`."""
+        """The table of `FILE` or `{table: FILE, sheet: NAME, columns: [...]}`."""
         members = entry.value if isinstance(entry.value, dict) else {"table": entry}
-        check_keys(members, ("table", "columns"), "a table")
-        name = members["table"].as_text("the path of a CSV file")
+        check_keys(members, TABLE_KEYS, "a table")
+        name = members["table"].as_text("the path of a CSV file, a workbook or a Parquet file")
+        sheet = members["sheet"].as_text("a sheet's name") if "sheet" in members else None
         listed = members["columns"].as_list() if "columns" in members else []
         chosen = [item.as_text("a column's name") for item in listed]
-        text = self.text(name, MAX_BYTES, members["table"].where)
-        spellings = [*self.spellings, *(types or ()), *chosen]
-        table = parse_csv(text, self.folder / name, spellings, types)
+        path, sheet = split_sheet(self.folder / name, sheet)
+        file = name if path == self.folder / name else name[: -len(f"#{sheet}")]
+        cells = cells_in(self._bytes(file, MAX_BYTES, members["table"].where), path, sheet)
+        table = table_of(cells, [*self.spellings, *(types or ())], types, chosen or None)
         for place, (item, column) in enumerate(zip(listed, chosen, strict=True)):
             if column in chosen[:place]:
                 raise item.error(f"{shown(column)} is listed twice", "Keep one")
             if column not in table.frame:
-                header = list(table.frame.columns)
-                remedy = did_you_mean(column, header, f"Use {', '.join(header)}")
+                remedy = did_you_mean(column, table.names, f"Use {', '.join(table.names)}")
                 raise item.error(f"{name} has no column {shown(column)}", remedy)
         return replace(table, frame=table.frame[chosen]) if chosen else table

@@ -11,7 +11,7 @@ from typing import Any
 
 from jaxsim.core import Component, Duration, InputError, Probability, Rate
 from jaxsim.core._base.calendar import calendar_date
-from jaxsim.core._files.csv import FileTable
+from jaxsim.core._files.file_table import FileTable
 from jaxsim.core._files.text import shown
 from jaxsim.io._files import yaml_words
 from jaxsim.io._files.arguments import bind, blamed_in, near_miss, restated

@@ -1,4 +1,4 @@
-"""CSV files of named columns, and the .csvy files of relative risks."""
+"""Tables of named columns, and the .csvy files of relative risks."""
 
 from __future__ import annotations
 
@@ -12,10 +12,9 @@ import numpy as np
 import pandas as pd
 
 from jaxsim.core import InputError
-from jaxsim.io.files import FileTable, at_line, parse_csv, read_lines, read_text, real, shown
+from jaxsim.io.files import FileTable, at_line, lines_in, read_table, real, shown
 from jaxsim.kit.inputs import SEX_WORDS, did_you_mean
 
-MAX_BYTES = 256 * 2**20
 MAX_CSVY_BYTES = 8 * 2**20
 _OLDEST = 130
 _FENCE = re.compile(r'#?\s*"?---"?[\s,;]*')
@@ -23,17 +22,21 @@ _KEY = re.compile(r"(?:# ?)?(xps_name|outcome|lag|distribution)\s*:(.*)", re.IGN
 _AGES = re.compile(r"<\s*(\d{1,3})|(\d{1,3})\s*(?:[-\u2013]\s*(\d{1,3})|(\+))?")
 
 
-def read_csv(path: Path, needed: Mapping[str, type], lines: list[str] | None = None) -> FileTable:
-    """A table that has these columns, of `str` or `float`, with no empty label."""
-    text = read_text(path, MAX_BYTES) if lines is None else "\n".join(lines)
-    table = parse_csv(text, path, types=needed)
-    for name, kind in needed.items():
+def read_columns(
+    path: Path, needed: Mapping[str, type], *, others: bool = False, below: int = 0
+) -> FileTable:
+    """A table that has these columns, of `str` or `float`.
+
+    Args:
+        others: whether to read its other columns too.
+        below: the number of lines above the table.
+    """
+    table = read_table(path, types=needed, columns=None if others else needed, below=below)
+    for name in needed:
         if name not in table.frame:
-            remedy = did_you_mean(name, table.frame.columns, "Add it")
+            remedy = did_you_mean(name, table.names, "Add it")
             remedy = remedy.replace("If you meant", "If it is").replace("write that", "rename that")
-            raise InputError(path, f"it has no column '{name}'", remedy)
-        if kind is str:
-            table.frame[name] = table.frame[name].str.strip()
+            raise InputError(table.source, f"it has no column '{name}'", remedy)
     if "sex" in needed:
         sexes = table.frame["sex"]
         if (unknown := ~sexes.str.lower().isin(SEX_WORDS)).any():
@@ -49,6 +52,7 @@ class RiskFile:
     Attributes:
         rows: `age` in single years, `sex`, perhaps a level, `rr` and `ci_rr`.
         level: the name of that further column.
+        path: the file, without any sheet's name.
     """
 
     exposure: str
@@ -57,6 +61,7 @@ class RiskFile:
     distribution: str
     rows: pd.DataFrame
     level: str | None
+    path: Path
 
     def values(self, column: str) -> pd.DataFrame:
         """The axes, and then `rr` or `ci_rr`."""
@@ -65,7 +70,7 @@ class RiskFile:
 
 def read_csvy(path: Path) -> RiskFile:
     """Four plain keys are taken from the header. The rest, R code included, is never parsed."""
-    lines = read_lines(path, MAX_CSVY_BYTES)
+    lines = lines_in(path, MAX_CSVY_BYTES)
     fences = [k for k, line in enumerate(lines) if _FENCE.fullmatch(line)][:2]
     if len(fences) < 2:
         remedy = "Put xps_name, outcome, lag and distribution between two lines of ---"
@@ -87,7 +92,7 @@ def read_csvy(path: Path) -> RiskFile:
         cause = f"distribution is {shown(distribution)}"
         raise InputError(header["distribution"][1], cause, "Use lognormal or normal")
     needed = {"agegroup": str, "sex": str, "rr": float, "ci_rr": float}
-    body = read_csv(path, needed, [""] * (fences[1] + 1) + lines[fences[1] + 1 :])
+    body = read_columns(path, needed, others=True, below=fences[1] + 1)
     others = [str(name) for name in body.frame if name not in needed]
     if len(others) > 1 or "age" in others:
         cause = f"it has the further columns {shown(', '.join(others))}"
@@ -102,7 +107,7 @@ def read_csvy(path: Path) -> RiskFile:
         cause = "its cell is given twice, with different values"
         raise InputError(body.place_of(clashes[0]), cause, "Keep one row")
     exposure, outcome = header["xps_name"][0], header["outcome"][0]
-    return RiskFile(exposure, outcome, int(lag), distribution, rows, level)
+    return RiskFile(exposure, outcome, int(lag), distribution, rows, level, body.path)
 
 
 def _ages(word: str, table: FileTable, row: int) -> list[int]:

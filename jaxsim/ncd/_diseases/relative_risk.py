@@ -126,9 +126,10 @@ class RelativeRisk(Node):
             remedy = "Give `rr` and perhaps `ci`; or `file`, and perhaps `fill` and `levels`"
             raise InputError(where, "it is unclear where its values are", remedy)
         self._bare = form == "flag" and above is None
-        self._files: tuple[Path, ...] = () if file is None else (Path(file),)
+        self._files: tuple[Path, ...] = ()
         if file is not None:
             read = read_csvy(Path(file))
+            self._files = (read.path,)
             lag, distribution = read.lag if lag is None else lag, distribution or read.distribution  # type: ignore[assignment]
             renamed = {read.level: "level"} if form not in ("flag", "log_linear") else {}
             if levels and (form != "category" or read.level is None):

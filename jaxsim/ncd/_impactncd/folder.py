@@ -12,8 +12,9 @@ import pandas as pd
 import xarray as xr
 
 from jaxsim.core import InputError
+from jaxsim.io.files import in_any_format
 from jaxsim.kit.tables import cells_from, tabulated
-from jaxsim.ncd._diseases.csvy import read_csv
+from jaxsim.ncd._diseases.csvy import read_columns
 from jaxsim.ncd._tables.tabulated import CELLS, Fill, Tabulated, dense
 
 DESIGN = "sim_design.yaml"
@@ -40,8 +41,12 @@ class Folder:
             raise InputError("fill", cause, "Use year, age or sex")
         self._read: dict[str, pd.DataFrame] = {}
 
+    def path(self, file: str) -> Path:
+        """That of a CSV file, or of a workbook or Parquet file that stands in for it."""
+        return in_any_format(self.tables / file)
+
     def has(self, file: str) -> bool:
-        return (self.tables / file).exists()
+        return self.path(file).exists()
 
     def rows(
         self,
@@ -51,10 +56,10 @@ class Folder:
         disease: str | None = None,
     ) -> pd.DataFrame:
         """A file's rows, or those of one disease. `columns` must hold numbers."""
-        path, keys = self.tables / file, axes if disease is None else [*axes, "disease"]
+        path, keys = self.path(file), axes if disease is None else [*axes, "disease"]
         if file not in self._read:
             types = {key: str if key in ("sex", "disease") else float for key in (*keys, *columns)}
-            table = read_csv(path, types)
+            table = read_columns(path, types)
             for key in keys:
                 if types[key] is float and (bad := np.flatnonzero(table.frame[key] % 1 != 0)).size:
                     cause = f"its {key} is no whole number"

@@ -9,8 +9,8 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from jaxsim.core import InputError
-from jaxsim.io.files import real, shown
-from jaxsim.ncd._diseases.csvy import read_csv, read_csvy
+from jaxsim.io.files import in_any_format, real, shown
+from jaxsim.ncd._diseases.csvy import read_columns, read_csvy
 from jaxsim.ncd._diseases.relative_risk import LIMITS, IdealLevel, RelativeRisk
 from jaxsim.ncd._exposures.smoking import STATES
 from jaxsim.ncd._impactncd.folder import Folder
@@ -85,10 +85,11 @@ class Listed:
 
 def index(folder: Folder) -> list[Listed]:
     """The files that lie in rr itself, or in its folder with the name of the tables' own."""
-    inside = folder.tables / "rr" / "index.csv"
-    path = inside if inside.exists() else folder.tables.resolve().parent / "rr" / "index.csv"
+    inside = folder.path("rr/index.csv")
+    beside = folder.tables.resolve().parent / "rr" / "index.csv"
+    path = inside if inside.exists() else in_any_format(beside)
     labels = dict.fromkeys(("file", "exposure", "outcome", "form", "ideal"), str)
-    table, found = read_csv(path, labels | {"step": float}), []
+    table, found = read_columns(path, labels | {"step": float}, others=True), []
     folder.files.append(path)
     for k, row in enumerate(table.frame.to_dict("records")):
         file = PurePosixPath(row["file"].replace("\\", "/"))

@@ -14,7 +14,7 @@ import pandas as pd
 from jaxsim.core import Component, InputError
 from jaxsim.kit.inputs import SEX_WORDS
 from jaxsim.kit.people import SEX
-from jaxsim.ncd._diseases.csvy import read_csv
+from jaxsim.ncd._diseases.csvy import read_columns
 from jaxsim.ncd._exposures.categorical import Binary, Counts, Ordered
 from jaxsim.ncd._exposures.continuous import BoxCox
 from jaxsim.ncd._exposures.copula import Copula
@@ -98,8 +98,8 @@ def _cuts(folder: Folder, file: str, rows: pd.DataFrame, count: int) -> Tabulate
 
 
 def _copula(folder: Folder) -> Copula:
-    folder.files.append(path := folder.tables / "exposure_correlation.csv")
-    frame = read_csv(path, {"rank": str}).frame.set_index("rank")
+    folder.files.append(path := folder.path("exposure_correlation.csv"))
+    frame = read_columns(path, {"rank": str}, others=True).frame.set_index("rank")
     if any(kind.kind not in "fi" for kind in frame.dtypes):
         raise InputError(path, "a correlation is no number", "Correct it")
     frame = frame.rename(index=_rank, columns=_rank).astype(float)

@@ -1,4 +1,4 @@
-"""Whether a column of a CSV file holds numbers, truths or labels, and its decimal mark."""
+"""Whether a column of a file holds numbers, truths or labels, and its decimal mark."""
 
 from __future__ import annotations
 
@@ -16,6 +16,12 @@ MISSING = ("", "NA", "N/A", "#N/A", "NaN", "nan")
 _REAL = r"[+-]?+(?:\d++[.,]?+\d*+|[.,]\d++)(?:[eE][+-]?+\d++)?+"
 _GROUPED = r"[+-]?[1-9]\d{0,2}[.,]\d{3}\n"
 _NOT_A_NUMBER = rf"(?!(?:{_REAL}|{'|'.join(MISSING)})\n)"
+_PERCENTAGE = r"[+-]?+(?:\d++[.,]?+\d*+|[.,]\d++) ?%"
+_SPREADSHEET_ERROR = r"#[A-Z][A-Z0_/]+[!?]\n"
+_DATE = r"\d{4}-\d\d-\d\d\n"
+_AGE_BAND = r"(?:\d{1,3} ?(?:[-\u2013] ?\d{1,3}|\+)|< ?\d{1,3})(?: ?y[a-z]*)?\n"
+_OF_AGES = re.compile(r"(?!.*date)(?:.*[ _])?age(?:s|[ _.]?(?:gr|band|class).*)?", re.IGNORECASE)
+UNCALCULATED = "#UNCALCULATED!"  # stands for a formula that was saved without its value
 _IN_THOUSANDS = r"[+-]?[1-9]\d{0,2}(?:[ \u202f'.,]\d{3})+(?:[.,]\d+)?\n"
 
 
@@ -25,10 +31,17 @@ class Words:
     Args:
         declared: `str` for labels, `float` for numbers or truths, or None to go by the cells.
         place_of: the file and line of a row.
+        holds_values: whether percentages in it are numbers, although it is not declared.
     """
 
     def __init__(
-        self, name: str, cells: NDArray[Any], declared: type | None, place_of: Callable[[int], str]
+        self,
+        name: str,
+        cells: NDArray[Any],
+        declared: type | None,
+        place_of: Callable[[int], str],
+        *,
+        holds_values: bool = False,
     ) -> None:
         import pandas as pd
 
@@ -37,7 +50,30 @@ class Words:
         self._words = np.array(list(map(str.strip, distinct)), object)
         self._text = "\n".join(["", *self._words, ""])
         self._missing = pd.Index(self._words, dtype=object).isin(MISSING)
+        self._written = self._words
+        self._refuse_spreadsheet_damage()
+        if "%" in self._text and (declared is float or (declared is None and holds_values)):
+            self._read_percentages()
         self.kind = str if declared is str else self._kind(declared)
+
+    def _refuse_spreadsheet_damage(self) -> None:
+        if "#" in self._text and (word := self.find(_SPREADSHEET_ERROR)) is not None:
+            if self._words[word] != UNCALCULATED:
+                raise self.error(word, "a spreadsheet's error", "Correct the formula")
+            cause = f"{self.name} is a formula whose value was not saved"
+            remedy = "Open the workbook in a spreadsheet program, recalculate it and save it"
+            raise InputError(self._place(word), cause, remedy)
+        if "-" not in self._text or (word := self.find(_DATE)) is None:
+            return
+        if _OF_AGES.fullmatch(self.name) or self.find(_AGE_BAND) is not None:
+            cause = "but a spreadsheet may have made a date of an age band such as 5-9"
+            raise self.error(word, cause, "Format the cells as text, and type the bands again")
+
+    def _read_percentages(self) -> None:
+        """Only if all have the sign, since a bare 5 among them could be 5% or 500%."""
+        if self.find(rf"(?!(?:{_PERCENTAGE}|0|{'|'.join(MISSING)})\n)") is None:
+            self._text = re.sub(" ?%", "e-2", self._text)
+            self._words = np.array(self._text.split("\n")[1:-1], object)
 
     def _kind(self, declared: type | None) -> type:
         if self._words.size and self.find(r"(?!(?i:true|false)\n)") is None:
@@ -65,8 +101,11 @@ class Words:
         return self.find((f"(?!{_GROUPED})" if certain else "") + rf"[+-]?\d*+[{mark}]")
 
     def error(self, word: int, cause: str, remedy: str) -> InputError:
-        where = self._place_of(int(np.argmax(self._codes == word)))
-        return InputError(where, f"{self.name} is {shown(self._words[word])}, {cause}", remedy)
+        cause = f"{self.name} is {shown(self._written[word])}, {cause}"
+        return InputError(self._place(word), cause, remedy)
+
+    def _place(self, word: int) -> str:
+        return self._place_of(int(np.argmax(self._codes == word)))
 
     def values(self) -> NDArray[Any]:
         if self.kind is str:
