@@ -42,6 +42,17 @@ def split_sheet(path: str | os.PathLike[str], sheet: str | None = None) -> tuple
     return path.with_name(named[1]), named[2]
 
 
+def files_named_in(value: object) -> list[Path]:
+    """The tables' files that an argument names, itself or anywhere in its lists and mappings."""
+    if isinstance(value, Mapping | list | tuple):
+        members = value.values() if isinstance(value, Mapping) else value
+        return [file for member in members for file in files_named_in(member)]
+    if not isinstance(value, str | os.PathLike) or not is_table_file(os.fspath(value)):
+        return []
+    file = split_sheet(value)[0]
+    return [file] if os.path.isfile(file) else []  # noqa: PTH113, as Path.is_file can raise
+
+
 def in_any_format(path: Path) -> Path:
     """A CSV file's path, or if there is none, that of a workbook or Parquet file of its name."""
     others = [path.with_suffix(suffix) for suffix in (".parquet", *_WORKBOOKS)]

@@ -58,7 +58,7 @@ def _spans(columns: Places, left: int, right: int) -> bool:
 
 
 def _usual_columns(filled: NDArray[np.bool_]) -> Places:
-    """Those that most rows fill. Lone cells, such as titles, count only in a table of one column."""
+    """Those that most rows fill. Lone cells count only in a table of one column."""
     several = filled[filled.sum(axis=1) > 1]
     rows = several if len(several) > 1 else filled
     uses = rows.sum(axis=0)

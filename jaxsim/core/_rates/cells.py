@@ -6,13 +6,13 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any, Literal, get_args
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxsim.core._base.column import listed
 from jaxsim.core._base.errors import InputError, caution, did_you_mean
 from jaxsim.core._base.units import positive
 from jaxsim.core._base.user_arrays import aligned, is_series, named_levels, plain_array, real_array
@@ -119,15 +119,25 @@ def cells_from(
             raise InputError(where, cause, "Give them there alone")
         cells = values._table
     elif is_table_file(values):
-        table = read_table(Path(values), spellings=[*(columns or ()), *filter(None, [value])])
+        frame = frame_in(values, columns, value)
         where = f"{where}, {os.fspath(values)}"
-        cells = replace(_read(table.frame, where, axes or {}, out_of, **layout), source=where)
+        cells = replace(_read(frame, where, axes or {}, out_of, **layout), source=where)
     else:
         cells = _read(values, where, axes or {}, out_of, **layout)
     if out_of is not None:
         numbers = cells.values if is_traced(cells.values) else real_array(cells.values, where)
         cells = replace(cells, values=numbers / positive(out_of, f"{where}(out_of=)"))
     return cells if fill is None else _with_rules(cells, fill, f"{where}(fill=)")
+
+
+def frame_in(file: Any, columns: Chosen, value: str | None) -> Any:
+    """A file's table. Where columns are chosen, nothing in the others can cause an error."""
+    chosen = [str(name) for name in listed(columns or ())]
+    is_renamed = isinstance(columns, Mapping) and value in columns.values()
+    chosen += [] if value is None or is_renamed else [value]
+    frame = read_table(file, spellings=chosen, columns=chosen if columns else None).frame
+    # If one is missing, the error is to list all that the file has.
+    return frame if set(chosen) <= set(frame) else read_table(file).frame
 
 
 def _with_rules(cells: Cells, fill: Rule | Mapping[str, Rule], where: str) -> Cells:

@@ -7,9 +7,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from jaxsim.core import Component, InputError
 from jaxsim.core._builtin.moments import When
-from jaxsim.core._files.csv import FileTable
+from jaxsim.core._files.tables import FileTable, is_table_file
 from jaxsim.core._files.text import shown
 from jaxsim.io._files.inputs import Inputs, names_a_table
 from jaxsim.io._files.yaml import Entry
@@ -44,6 +46,8 @@ def _changes(entry: Entry, reader: Reader) -> list[Any]:
             looks_like_a_class = key.isidentifier() and key[0].isupper() and key[1:2].islower()
             if key in reader._catalogue or looks_like_a_class:
                 found.append(reader.read(replace(item, value={key: member}), Component))
+            elif is_table_file(member.value):
+                found.append({key: reader.read(member, np.ndarray)})
             else:
                 found.append({key: reader.read(member, UNANNOTATED)})
     return found

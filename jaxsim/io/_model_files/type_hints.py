@@ -49,6 +49,8 @@ class Expected:
         mappings: the hints of each kind of mapping's keys and values.
         objects: the bases of the objects that may be built.
         classes: the bases of the classes that may be named; `object` for a column's type.
+        table: whether `{table: FILE}` may be given.
+        table_name: whether a bare file's name stands for that too, and is not text.
     """
 
     words: set[type] = field(default_factory=set)
@@ -58,6 +60,7 @@ class Expected:
     objects: list[type] = field(default_factory=list)
     classes: list[type] = field(default_factory=list)
     table: bool = False
+    table_name: bool = False
     path: bool = False
 
     def described(self, catalogue: Catalogue) -> str:
@@ -94,10 +97,11 @@ def expected(hint: Any) -> Expected:
             forms.objects += [Node, Rate, Probability, Column]
         elif kind in (Any, object) or isinstance(kind, TypeVar) or "numpy._typing" in module:
             _allow_data(forms, Any)
+            forms.table_name |= "numpy._typing" in module
         elif kind in (np.ndarray, jax.Array):
             forms.words |= {bool, int, float}
             forms.lists.append((np.array, (np.ndarray, ...)))
-            forms.table = True
+            forms.table = forms.table_name = True
         elif kind in (Path, PathLike):
             forms.path = True
         elif kind is Literal:
@@ -115,9 +119,11 @@ def expected(hint: Any) -> Expected:
             if kind in (Rate, Probability):
                 forms.objects.append(kind)
         elif module.startswith("pandas") and kind.__name__ == "DataFrame":
-            forms.table = True
+            forms.table = forms.table_name = True
         elif isinstance(kind, type) and module not in ("builtins", "numpy", abc.__name__):
             forms.objects.append(kind)
+    if forms.table_name and Path not in _options(hint):  # the only path that it takes is a table's
+        forms.path = False
     if datetime.date in forms.words:  # the text beside it stands for an ISO date
         forms.words.discard(str)
     return forms

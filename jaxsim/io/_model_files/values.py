@@ -12,6 +12,7 @@ from typing import Any
 from jaxsim.core import Component, Duration, InputError, Probability, Rate
 from jaxsim.core._base.calendar import calendar_date
 from jaxsim.core._files.file_table import FileTable
+from jaxsim.core._files.tables import is_table_file
 from jaxsim.core._files.text import shown
 from jaxsim.io._files import yaml_words
 from jaxsim.io._files.arguments import bind, blamed_in, near_miss, restated
@@ -30,7 +31,7 @@ class Reader:
         self._tables: dict[str, FileTable] = {}  # by the field that named each
 
     def in_a_table(self, error: InputError, entry: Entry) -> InputError | None:
-        """An error at its line in a CSV file that is named under this entry, if it has one."""
+        """An error at its line in a table's file that is named under this entry, if it has one."""
         top = blamed_in(error, entry).field
         under = (f"{top}.", f"{top}[") if top else ""
         named = {f: table for f, table in self._tables.items() if f"{f}.".startswith(under)}
@@ -56,8 +57,7 @@ class Reader:
         if isinstance(entry.value, list):
             return self._first_that_fits(entry, forms, self._list, forms.lists)
         if forms.table and "table" in entry.value:
-            table = self._tables[entry.field] = self._inputs.table(entry)
-            return table.frame
+            return self._table(entry)
         if forms.objects and len(entry.value) == 1:
             [(name, arguments)] = entry.value.items()
             if not forms.mappings or self._names_a_class(name, forms):
@@ -67,6 +67,10 @@ class Reader:
             wanted = forms.described(self._catalogue)
             raise entry.error(cause, f"Indent arguments under the name. Give {wanted}")
         return self._first_that_fits(entry, forms, self._mapping, forms.mappings)
+
+    def _table(self, entry: Entry) -> Any:
+        table = self._tables[entry.field] = self._inputs.table(entry)
+        return table.frame
 
     def _first_that_fits(
         self, entry: Entry, forms: Expected, read: Callable[..., Any], kinds: list[Any]
@@ -118,6 +122,8 @@ class Reader:
             raise entry.error(cause, f"Give {forms.described(self._catalogue)}")
         if forms.path and not (float in kinds and yaml_words.real(entry, word) is not None):
             return self._inputs.folder / word
+        if forms.table_name and is_table_file(word):
+            return self._table(entry)
         for choice in forms.choices:
             if str(choice) == (word.title() if isinstance(choice, bool) else word):
                 return choice

@@ -20,7 +20,9 @@ import jax
 import numpy as np
 
 from jaxsim.core._base.column import listed
+from jaxsim.core._base.packages import is_registered
 from jaxsim.core._base.pytree import Made
+from jaxsim.core._files.tables import files_named_in
 
 _DEEPEST = 100
 _LENGTH = 16
@@ -83,7 +85,10 @@ def _members(value: Any, held: bool) -> list[Any]:
         signature = inspect.signature(kind)
         bound = signature.bind(*value._made[0], **value._made[1]).arguments
         given = {n: v for n, v in bound.items() if v is not signature.parameters[n].default}
-        return [kind, given, [path.read_bytes() for path in value.source_files]]
+        files = list(value.source_files)
+        if is_registered(kind):  # a user's own class lists its files itself
+            files += [file for file in files_named_in(given) if file not in files]
+        return [kind, given, [path.read_bytes() for path in files]]
     if isinstance(value, np.ndarray | int):  # of objects, or too large for NumPy
         items = np.ravel(value).tolist()
         is_text = isinstance(value, int) or all(isinstance(item, str) for item in items)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 
 from jaxsim.core import Duration, InputError, Probability, Rate
 from jaxsim.core._base.units import as_duration
-from jaxsim.core._rates.cells import is_traced
+from jaxsim.core._rates.cells import is_traced, tidied
 
 _LABELLED = (pd.Series, xr.DataArray)
 
@@ -64,6 +65,8 @@ def slot_of(given: Any, axes: Any, column: str | None) -> Slot | None:
     if isinstance(given, pd.DataFrame) and (matrix := _of_matrix(given)):
         return matrix
     if isinstance(given, pd.DataFrame):
+        with suppress(InputError):  # a frame that is no table of cells is taken as it stands
+            given, column = tidied(given, "", value=column)
         return _of_frame(given, column or given.columns[-1])
     if isinstance(given, xr.DataArray):
         return _of_array(given, lambda new: _like(given, new))

@@ -22,16 +22,9 @@ _KEY = re.compile(r"(?:# ?)?(xps_name|outcome|lag|distribution)\s*:(.*)", re.IGN
 _AGES = re.compile(r"<\s*(\d{1,3})|(\d{1,3})\s*(?:[-\u2013]\s*(\d{1,3})|(\+))?")
 
 
-def read_columns(
-    path: Path, needed: Mapping[str, type], *, others: bool = False, below: int = 0
-) -> FileTable:
-    """A table that has these columns, of `str` or `float`.
-
-    Args:
-        others: whether to read its other columns too.
-        below: the number of lines above the table.
-    """
-    table = read_table(path, types=needed, columns=None if others else needed, below=below)
+def read_columns(path: Path, needed: Mapping[str, type], below: int = 0) -> FileTable:
+    """A table that has these columns, of `str` or `float`, under the file's first `below` lines."""
+    table = read_table(path, types=needed, below=below)
     for name in needed:
         if name not in table.frame:
             remedy = did_you_mean(name, table.names, "Add it")
@@ -92,7 +85,7 @@ def read_csvy(path: Path) -> RiskFile:
         cause = f"distribution is {shown(distribution)}"
         raise InputError(header["distribution"][1], cause, "Use lognormal or normal")
     needed = {"agegroup": str, "sex": str, "rr": float, "ci_rr": float}
-    body = read_columns(path, needed, others=True, below=fences[1] + 1)
+    body = read_columns(path, needed, below=fences[1] + 1)
     others = [str(name) for name in body.frame if name not in needed]
     if len(others) > 1 or "age" in others:
         cause = f"it has the further columns {shown(', '.join(others))}"

@@ -89,7 +89,7 @@ def index(folder: Folder) -> list[Listed]:
     beside = folder.tables.resolve().parent / "rr" / "index.csv"
     path = inside if inside.exists() else in_any_format(beside)
     labels = dict.fromkeys(("file", "exposure", "outcome", "form", "ideal"), str)
-    table, found = read_columns(path, labels | {"step": float}, others=True), []
+    table, found = read_columns(path, labels | {"step": float}), []
     folder.files.append(path)
     for k, row in enumerate(table.frame.to_dict("records")):
         file = PurePosixPath(row["file"].replace("\\", "/"))

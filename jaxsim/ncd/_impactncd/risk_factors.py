@@ -99,7 +99,7 @@ def _cuts(folder: Folder, file: str, rows: pd.DataFrame, count: int) -> Tabulate
 
 def _copula(folder: Folder) -> Copula:
     folder.files.append(path := folder.path("exposure_correlation.csv"))
-    frame = read_columns(path, {"rank": str}, others=True).frame.set_index("rank")
+    frame = read_columns(path, {"rank": str}).frame.set_index("rank")
     if any(kind.kind not in "fi" for kind in frame.dtypes):
         raise InputError(path, "a correlation is no number", "Correct it")
     frame = frame.rename(index=_rank, columns=_rank).astype(float)

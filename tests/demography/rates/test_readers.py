@@ -6,6 +6,7 @@ import warnings
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import given, settings
@@ -14,6 +15,7 @@ from hypothesis.extra.numpy import arrays
 
 from jaxsim import InputError
 from jaxsim.demography.rates import read_hfd, read_hmd, read_wpp
+from tests.workbooks import rows_of, workbook_bytes
 
 YEARS, DYING, BEARING = (2000, 2001), ("0", "1-4", "5-84", "85-99", "100+"), ("15-29", "30-49")
 MX = np.arange(1, 21).reshape(2, 2, 5) / 64  # [year, sex, age]
@@ -158,6 +160,35 @@ def test_a_damaged_file_raises_only_our_error(name, saved, data):
             assert (read(saved(content)) >= 0).all()
         except InputError as error:
             assert "rates.txt" in str(error)
+
+
+@each_format
+def test_a_workbook_reads_as_the_text_does(name, saved):
+    write, read, values = FORMATS[name]
+    text = (
+        write() if name.startswith("un") else re.sub(r"(?m)(?<=\S) {2,}|(?<=Code) ", ",", write())
+    )
+    data = workbook_bytes({"Data": [*rows_of(text), [], ["Source: made up"]]})
+    xr.testing.assert_allclose(read(saved(data, "rates.xlsx")), labelled(values), rtol=1e-12)
+
+
+def test_the_sheets_of_a_variant_are_chosen(saved):
+    *top, past, future = rows_of(un_sheet())
+    high = ["High", *future[1:3], *(2 * rate for rate in future[3:])]
+    sheets = {"Estimates": past, "Medium variant": future, "High variant": high}
+    data = workbook_bytes({n: [*top, row] for n, row in sheets.items()} | {"NOTES": [["None"]]})
+    path = saved(data, "F02.xlsx")
+    xr.testing.assert_equal(namibia(path), labelled(ASFR))
+    xr.testing.assert_equal(namibia(path, variant="high"), labelled(ASFR * [[1], [2]]))
+    xr.testing.assert_equal(namibia(f"{path}#Estimates"), labelled(ASFR)[:1])
+    with pytest.raises(InputError, match="its variants are"):
+        namibia(path, variant="Low")
+
+
+def test_a_download_saved_as_parquet(saved):
+    pytest.importorskip("pyarrow")
+    frame = pd.read_csv(saved(un_deaths()), keep_default_na=False)
+    xr.testing.assert_equal(namibia(saved(frame.to_parquet(), "mx.parquet")), labelled(MX))
 
 
 def test_life_tables_by_sex_and_choices_of_rows(saved):
