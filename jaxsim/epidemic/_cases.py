@@ -9,12 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Call, Context, Duration, InputError, Model, Output
+from jaxsim.core import Call, Context, Duration, InputError, Lookup, Model, Output
 from jaxsim.epidemic._disease import DEFAULT, IMMIGRATED, Disease, disease_in, named
 from jaxsim.kit import Chunk, Extension, Outlook, Timed
 from jaxsim.kit.arrays import arange, count, first_by, take
-from jaxsim.kit.inputs import aligned, listed, number, text, whole
+from jaxsim.kit.inputs import aligned, listed, text, whole
 from jaxsim.kit.people import IDENTITY, Among, Selection, snug_capacity
+from jaxsim.kit.tables import Numbers, columns_read, extremes_of, looked_up, number_or_table
 from jaxsim.kit.time import At, Timetable, Trigger
 
 _TOO_MANY = "'{}' asks for more cases than there are susceptible people. Ask for fewer"
@@ -68,7 +69,8 @@ class InitialCases(_Seeding):
     """Infect susceptible people, chosen at random, before the first report.
 
     Args:
-        cases, share: how many; or what share of those who could be chosen, rounded.
+        cases, share: how many; or what share of those who could be chosen, rounded. A table of
+            shares gives each of them that chance.
         state: where they start, if not where infection leads.
         among: who can be chosen, as in `{"age": "15-49"}`.
     """
@@ -81,7 +83,7 @@ class InitialCases(_Seeding):
         self,
         cases: int | None = None,
         *,
-        share: float | None = None,
+        share: Numbers | None = None,
         state: str | None = None,
         among: Among = None,
         disease: str = DEFAULT,
@@ -93,11 +95,15 @@ class InitialCases(_Seeding):
             raise InputError("InitialCases(cases=)", f"{cases} is no count", f"Write share={cases}")
         self._setup(name or named(disease, "initial_cases"), disease, state, among)
         self._cases = whole(cases or 0, "InitialCases(cases=)", 0, 2**30)
-        self._share = number(share or 0, "InitialCases(share=)", 0, 1)
+        self._share = number_or_table(0 if share is None else share, "InitialCases(share=)", 1)
         self._dealt: Any = None  # in a chunk: the number of all the founders, and slots for them
 
+    def reads(self) -> Sequence[str]:
+        return [*super().reads(), *columns_read(self._share)]
+
     def check_outlook(self, model: Model, run: Outlook) -> None:
-        if run.first == run.start and self._share > 0 and self._share * run.founders < 0.5:
+        most = extremes_of(self._share)[1]
+        if run.first == run.start and most > 0 and most * run.founders < 0.5:
             raise InputError("InitialCases", _NOBODY.format(self.name), _MORE)
 
     def for_chunk(self, chunk: Chunk) -> Self | None:
@@ -106,6 +112,7 @@ class InitialCases(_Seeding):
         rivals = (c for c in chunk.model.components_of(_Seeding) if c is not self)
         if (
             self._among.reads
+            or isinstance(self._share, Lookup)
             or {self._disease, "death", "id"} & chunk.everyone.keys()
             or any(self._disease == rival._disease for rival in rivals)
             or 0 not in dict(disease._targets)
@@ -116,6 +123,11 @@ class InitialCases(_Seeding):
         return self.replace(_dealt=(np.array(chunk.founders), slots))
 
     def init(self, ctx: Context) -> Context:
+        if isinstance(self._share, Lookup):
+            everyone, candidates = ctx.people.all(), self._candidates(ctx)
+            ctx, chance = looked_up(ctx, self._share, everyone, ctx.time, needed=candidates)
+            chosen = candidates & (ctx.random(self.name, everyone).uniform() < chance)
+            return ctx.plugin(self._disease).infect(ctx, chosen, ctx.time, state=self._state)
         if self._dealt is None:
             candidates = self._candidates(ctx)
             ctx, cases = self._asked(ctx, candidates)

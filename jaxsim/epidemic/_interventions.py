@@ -11,9 +11,11 @@ from jax import Array
 from jaxsim.core import Context, Duration, InputError, Model, Output, Rows
 from jaxsim.epidemic._disease import DEFAULT, Disease
 from jaxsim.epidemic._service import Service
+from jaxsim.epidemic._service_tables import Parts, complement
 from jaxsim.epidemic._transition import Dwell
-from jaxsim.kit.inputs import by_label, listed, number
+from jaxsim.kit.inputs import by_label, listed
 from jaxsim.kit.people import Among, Factors
+from jaxsim.kit.tables import Numbers, columns_read, extremes_of, looked_up, number_or_table
 from jaxsim.kit.time import At, Trigger
 
 
@@ -27,17 +29,18 @@ class Treatment(Service):
     Args:
         among: who is eligible, as in `{"state": "severe", "age": ">= 65"}`.
         effects: multipliers while it is active: of "susceptibility", "infectiousness",
-            "<route>.infectiousness", or a transition such as "I->dead".
+            "<route>.infectiousness", or a transition such as "I->dead". In a table, `duration` is
+            the time since it became active.
         after: from becoming eligible to seeking it, as in `Transition`. By default, at once.
         start, end: the moments or thresholds between which it is offered.
         every, at: offer it only in rounds, to those who are eligible at that moment: the interval,
             and the moments or the first of them. `after` then counts from the round.
         during: policies or global properties. Each multiplies the rate of seeking it, and at 0
             or False nobody is served.
-        coverage: the share who accept it. The others always decline.
+        coverage: the share who accept it. The others decline until, in a table, their share rises.
         resource: the `Resource` of which each takes a unit. Stock is handed out at the start of
             each step; a durable unit comes back when the care ends. Without one, nobody waits.
-        priority: with a resource, a `Lookup` or column. The lowest are served first, then those who
+        priority: with a resource, a table or column. The lowest are served first, then those who
             waited longest. Services that share a resource take their turns in order of name.
         delay, lasts: from being given it to its effect, and the most that the effect lasts.
         repeats: it can be had again straight after `lasts` is over.
@@ -49,14 +52,14 @@ class Treatment(Service):
         self,
         *,
         among: Mapping[str, Any],
-        effects: Mapping[str, float],
+        effects: Mapping[str, Numbers],
         after: Dwell | None = None,
         start: Trigger = None,
         end: Trigger = None,
         every: Duration | None = None,
         at: At = None,
         during: str | Sequence[str] = (),
-        coverage: float = 1.0,
+        coverage: Numbers = 1.0,
         resource: str | None = None,
         priority: Factors = 0.0,
         delay: Duration | None = None,
@@ -76,17 +79,17 @@ class Vaccination(Service):
     For a second dose, add another with `among={"vaccination": "active"}`.
 
     Args:
-        efficacy: the share by which it lowers susceptibility.
+        efficacy: the share by which it lowers susceptibility. A table by `duration` makes it wane.
         takes: the probability that it works in a person at all. Use `takes=0.8, efficacy=1` for an
             all-or-nothing vaccine, and `efficacy=0.8` for a leaky one.
     """
 
     def __init__(
         self,
-        efficacy: float,
+        efficacy: Numbers,
         *,
-        takes: float = 1.0,
-        effects: Mapping[str, float] | None = None,
+        takes: Numbers = 1.0,
+        effects: Mapping[str, Numbers] | None = None,
         among: Among = None,
         after: Dwell | None = None,
         start: Trigger = None,
@@ -94,7 +97,7 @@ class Vaccination(Service):
         every: Duration | None = None,
         at: At = None,
         during: str | Sequence[str] = (),
-        coverage: float = 1.0,
+        coverage: Numbers = 1.0,
         resource: str | None = None,
         priority: Factors = 0.0,
         delay: Duration | None = None,
@@ -105,14 +108,18 @@ class Vaccination(Service):
     ) -> None:
         self._setup(name, disease, among, after, (at, every, end, start), during, coverage)
         self._ration(resource, priority)
-        self._takes = number(takes, "Vaccination(takes=)", 0, 1)
+        self._takes = number_or_table(takes, "Vaccination(takes=)", 1)
         others = by_label(effects, "Vaccination(effects=)")
-        left = 1 - number(efficacy, "Vaccination(efficacy=)", 0, 1)
-        left *= number(others.get("susceptibility", 1), "Vaccination, effect 'susceptibility'", 0)
+        left = Parts(
+            [complement(efficacy, "Vaccination(efficacy=)"), others.get("susceptibility", 1)]
+        )
         self._act({**others, "susceptibility": left}, delay, lasts, repeats)
 
-    def _chance(self, ctx: Context, people: Rows) -> Any:
-        return self._takes
+    def reads(self) -> Sequence[str]:
+        return [*super().reads(), *columns_read(self._takes)]
+
+    def _chance(self, ctx: Context, people: Rows, time: Array) -> tuple[Context, Any]:
+        return looked_up(ctx, self._takes, people, time)
 
 
 class Testing(Service):
@@ -122,7 +129,8 @@ class Testing(Service):
 
     Args:
         detects: the states that a test should find. By default, the infectious ones.
-        sensitivity, specificity: the chances of a right result, in those states and in others.
+        sensitivity, specificity: the chances of a right result, in those states and in others. In
+            a table, `duration` is the time in the present state.
     """
 
     static = ("_detects",)
@@ -132,17 +140,17 @@ class Testing(Service):
         self,
         after: Dwell | None = None,
         *,
-        sensitivity: float = 1.0,
-        specificity: float = 1.0,
+        sensitivity: Numbers = 1.0,
+        specificity: Numbers = 1.0,
         detects: str | Sequence[str] | None = None,
-        effects: Mapping[str, float] | None = None,
+        effects: Mapping[str, Numbers] | None = None,
         among: Among = None,
         start: Trigger = None,
         end: Trigger = None,
         every: Duration | None = None,
         at: At = None,
         during: str | Sequence[str] = (),
-        coverage: float = 1.0,
+        coverage: Numbers = 1.0,
         resource: str | None = None,
         priority: Factors = 0.0,
         delay: Duration | None = None,
@@ -155,8 +163,8 @@ class Testing(Service):
         self._ration(resource, priority)
         self._act(effects, delay, lasts, repeats)
         self._detects = None if detects is None else tuple(map(str, listed(detects)))
-        self._sensitivity = number(sensitivity, "Testing(sensitivity=)", 0, 1)
-        self._specificity = number(specificity, "Testing(specificity=)", 0, 1)
+        self._sensitivity = number_or_table(sensitivity, "Testing(sensitivity=)", 1)
+        self._specificity = number_or_table(specificity, "Testing(specificity=)", 1)
 
     def check_model(self, model: Model) -> None:
         super().check_model(model)
@@ -167,15 +175,16 @@ class Testing(Service):
         tested = disease._living & self._among.codes(disease._column)
         at_once = self._fixed_wait == self._delay == 0 and self._resource is None
         at_once &= not self._timetable.in_rounds
-        if at_once and self._repeats and (self._sensitivity < 1 or tested - found):
+        misses, errs = (extremes_of(c)[0] < 1 for c in (self._sensitivity, self._specificity))
+        if at_once and self._repeats and (misses or tested - found):
             cause = "with no `after` or `delay`, a negative is tested again at once until positive"
             raise InputError("Testing", cause, "Give repeats=False, or a time between tests")
-        if self._sensitivity != 1 and not tested & found:
+        if misses and not tested & found:
             cause = (
                 "it never applies, as nobody `among` those tested is in a state that it `detects`"
             )
             raise InputError("Testing(sensitivity=)", cause, "Give those states as `detects`")
-        if self._specificity != 1 and tested <= found:
+        if errs and tested <= found:
             cause = "it never applies, as all `among` those tested are in a state that it `detects`"
             raise InputError("Testing(specificity=)", cause, "Widen `among`, or leave it out")
 
@@ -183,10 +192,16 @@ class Testing(Service):
         positive = Output("positive results since the previous report", tally=True)
         return {**super().outputs(), f"{self.name}_positive": positive}
 
-    def _chance(self, ctx: Context, people: Rows) -> Any:
+    def reads(self) -> Sequence[str]:
+        return [*super().reads(), *columns_read(self._sensitivity, self._specificity)]
+
+    def _chance(self, ctx: Context, people: Rows, time: Array) -> tuple[Context, Any]:
         states = self._detects or ctx.plugin(self._disease)._infectious
         is_case = people.has(self._disease, *states)
-        return jnp.where(is_case, self._sensitivity, 1 - self._specificity)
+        since = people[f"{self._disease}_since"]
+        ctx, found = looked_up(ctx, self._sensitivity, people, time, since=since, needed=is_case)
+        ctx, cleared = looked_up(ctx, self._specificity, people, time, since=since, needed=~is_case)
+        return ctx, jnp.where(is_case, found, 1 - cleared)
 
     def _takes_effect(self, ctx: Context, given: Array, works: Array) -> tuple[Context, Array]:
         return ctx.tally(f"{self.name}_positive", given & works), given & works

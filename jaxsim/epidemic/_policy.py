@@ -9,10 +9,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Call, Component, Context, Duration, InputError, Model, Output, Threshold
+from jaxsim.core import (
+    Call,
+    Component,
+    Context,
+    Duration,
+    InputError,
+    Lookup,
+    Model,
+    Output,
+    Threshold,
+)
 from jaxsim.kit import Extension, Needs, Outlook, Reach, Timed
 from jaxsim.kit.coupling import alike, unscored
-from jaxsim.kit.inputs import by_label, caution, did_you_mean, listed, number, text
+from jaxsim.kit.inputs import by_label, caution, did_you_mean, listed, text
+from jaxsim.kit.tables import Numbers, by_step, in_this_step, is_for_everyone, number_or_table
 from jaxsim.kit.time import SAME_DATE, At, Moments, Timetable, Trigger, When, in_days
 from jaxsim.plugins import Globals
 
@@ -31,7 +42,8 @@ class Policy(Extension):
         lasts: it ends this long after it starts, if not before.
         delay: from the moment or threshold to the start.
         repeats: a threshold can start it again after it has ended.
-        scales: by route, what multiplies transmission meanwhile. Policies multiply together.
+        scales: by route, what multiplies transmission meanwhile. Policies multiply together. It
+            may be a table by the calendar.
         sets: values of global properties meanwhile. Afterwards each takes the value set by the
             latest policy still in force, or else its starting value.
     """
@@ -53,7 +65,7 @@ class Policy(Extension):
         lasts: Duration | None = None,
         delay: Duration | None = None,
         repeats: bool = False,
-        scales: Mapping[str, float] | None = None,
+        scales: Mapping[str, Numbers] | None = None,
         sets: Mapping[str, bool | float | str] | None = None,
     ) -> None:
         self.name, where = text(name, "Policy(name=)"), f"Policy '{name}'"
@@ -76,7 +88,7 @@ class Policy(Extension):
         if repeats and end is None and lasts is None:
             caution(where, "it never ends, so `repeats` has no effect", "Give `end` or `lasts`")
         scales, sets = by_label(scales, f"{where}, scales"), by_label(sets, f"{where}, sets")
-        self._scales = {r: number(v, f"{where}, scales '{r}'", 0) for r, v in scales.items()}
+        self._scales = {r: _scale(v, f"{where}, scales '{r}'") for r, v in scales.items()}
         self._sets = {key: value for key, value in sets.items() if not isinstance(value, str)}
         self._labels = tuple((key, v) for key, v in sets.items() if isinstance(v, str))
         for key, value in sets.items():
@@ -94,7 +106,8 @@ class Policy(Extension):
 
     def scored_against(self, others: Sequence[Policy]) -> Policy:
         scales, ratios = self._scales, {}
-        if not alike(self, [other.replace(_scales=scales) for other in others]):
+        has_tables = any(isinstance(each, Lookup) for each in scales.values())
+        if has_tables or not alike(self, [other.replace(_scales=scales) for other in others]):
             raise unscored(f"policy '{self.name}'")
         for route, own in scales.items():
             theirs = np.array([other._scales[route] for other in others])
@@ -109,7 +122,9 @@ class Policy(Extension):
         for name, value in {**self._sets, **dict(self._labels)}.items():
             shared, at = model.plugin("globals", Globals, where), f"{where}, sets '{name}'"
             sets[name] = shared.checked_property(name, np.asarray(value).item(), at)
-        return self.replace(_sets=sets, _labels=())
+        return self.replace(
+            _sets=sets, _labels=(), _scales={r: by_step(v, model) for r, v in self._scales.items()}
+        )
 
     def check_model(self, model: Model) -> None:
         routes = [name for each in model.outputs.values() for name in each.coords.get("route", ())]
@@ -239,11 +254,19 @@ def _overlap(start: Threshold, end: Threshold) -> bool:
     return one == other and any(crossed)
 
 
+def _scale(given: Numbers, where: str) -> float | Lookup:
+    if not is_for_everyone(scale := number_or_table(given, where)):
+        remedy = "For some people only, use a Treatment with `among`, `effects`, `start` and `end`"
+        raise InputError(where, "a policy acts on a whole route, and this varies by person", remedy)
+    return scale
+
+
 def policy_factor(ctx: Context, route: str) -> Array:
     """What the policies in force multiply a route by."""
     factor = jnp.float64(1)
     for policy in ctx.model.components_of(Policy):
-        factor *= jnp.where(ctx.states[policy.name]["active"], policy._scales.get(route, 1.0), 1)
+        scale = in_this_step(ctx, policy._scales.get(route, 1.0))
+        factor *= jnp.where(ctx.states[policy.name]["active"], scale, 1)
     return factor
 
 

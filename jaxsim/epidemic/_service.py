@@ -30,13 +30,15 @@ from jaxsim.core import (
 )
 from jaxsim.epidemic._disease import Disease, disease_in, part_of_everyone
 from jaxsim.epidemic._service_checks import check_during, check_effects, states_after
+from jaxsim.epidemic._service_tables import bound_to, followed, followed_columns, largest, value_for
 from jaxsim.epidemic._transition import Dwell, waiting
 from jaxsim.kit import Extension, Needs, Outlook, Reach
 from jaxsim.kit.arrays import when
-from jaxsim.kit.inputs import by_label, caution, listed, number, text
+from jaxsim.kit.inputs import by_label, caution, listed, text
 from jaxsim.kit.people import (
     Among,
     Factors,
+    Multiplier,
     Selection,
     ServiceOrder,
     add_for_people,
@@ -45,6 +47,7 @@ from jaxsim.kit.people import (
     time_column,
 )
 from jaxsim.kit.rates import Fixed
+from jaxsim.kit.tables import Numbers
 from jaxsim.kit.time import SAME_DATE, At, Timetable, Trigger, in_days
 from jaxsim.plugins import Resource
 
@@ -78,7 +81,7 @@ class Service(Extension):
         after: Dwell | None,
         times: tuple[At, Duration | None, Trigger, Trigger],
         during: str | Sequence[str],
-        coverage: float,
+        coverage: Numbers,
     ) -> None:
         """Who seeks it, and when. `times` are `at`, `every`, `end` and `start`."""
         where = type(self).__name__
@@ -93,7 +96,7 @@ class Service(Extension):
         self._during = tuple(text(each, f"{where}(during=)") for each in listed(during))
         self._after = waiting(Duration(0.0) if after is None else after, f"{where}(after=)")
         self._timetable = Timetable(where, *times, lasting=True)
-        self._coverage = number(coverage, f"{where}(coverage=)", 0, 1)
+        self._coverage = followed(coverage, f"{where}(coverage=)", 1)
 
     def _ration(self, resource: str | None, priority: Factors) -> None:
         where = self._among.where
@@ -106,7 +109,7 @@ class Service(Extension):
 
     def _act(
         self,
-        effects: Mapping[str, float] | None,
+        effects: Mapping[str, Numbers] | None,
         delay: Duration | None,
         lasts: Duration | None,
         repeats: bool,
@@ -114,7 +117,7 @@ class Service(Extension):
         """What it does, and for how long."""
         where = self._among.where
         given = by_label(effects, f"{where}(effects=)")
-        self._effects = {k: number(v, f"{where}, effect '{k}'", 0) for k, v in given.items()}
+        self._effects = {k: followed(v, f"{where}, effect '{k}'") for k, v in given.items()}
         for argument, length in {"delay": delay, "lasts": lasts}.items():
             if isinstance(length, Hazard | Rate | Probability):
                 raise InputError(f"{where}({argument}=)", "it is one fixed time", _AS_A_STATE)
@@ -124,9 +127,9 @@ class Service(Extension):
         if repeats and lasts is None and not self._can_fail:
             caution(f"{where}(repeats=)", "it has no effect, as nothing runs out", "Give `lasts`")
 
-    def _chance(self, ctx: Context, people: Rows) -> Any:
+    def _chance(self, ctx: Context, people: Rows, time: Array) -> tuple[Context, Any]:
         """That it works for each of these people."""
-        return 1.0
+        return ctx, 1.0
 
     def bind_to(self, model: Model) -> Service:
         where = self._among.where
@@ -136,7 +139,12 @@ class Service(Extension):
         if self.name in self._among.reads:
             remedy = "Use `repeats`, or a second one"
             raise InputError(where, "`among` names its own column", remedy)
-        return self.replace(_among=self._among.bound(model), _unit=model.unit)
+        return self.replace(
+            _among=self._among.bound(model),
+            _unit=model.unit,
+            _coverage=bound_to(model, self._coverage, since=self._disease),
+            _effects={k: bound_to(model, v, since=self.name) for k, v in self._effects.items()},
+        )
 
     def check_model(self, model: Model) -> None:
         where = self._among.where
@@ -144,7 +152,9 @@ class Service(Extension):
         if not (states := disease._living & self._among.codes(disease._column)):
             raise InputError(f"{where}(among=)", "only the dead are eligible", "Give other states")
         held_in = states if self._while_eligible else states_after(model, disease, states)
-        check_effects(where, model, disease, self._effects, held_in)
+        check_effects(
+            where, model, disease, {k: largest(v) for k, v in self._effects.items()}, held_in
+        )
         check_during(where, model, self._during, at_once=self._fixed_wait is not None)
 
     @property
@@ -178,6 +188,10 @@ class Service(Extension):
         return f"_round.{self.name}"  # the last in which someone sought it
 
     @property
+    def _works(self) -> str:
+        return f"_works.{self.name}"  # whether it is in effect, where an effect is a table
+
+    @property
     def _phase(self) -> str:
         return f"{self.name}_phase"
 
@@ -190,12 +204,14 @@ class Service(Extension):
             Column(self._effect(target), float, default=1.0, scales=(f"{self._disease}.{target}",))
             for target in sorted(self._effects)
         ]
+        if followed_columns(*self._effects.values()):
+            effects.append(Column(self._works, bool, default=False))
         rounds = [self._round] if self._timetable.in_rounds else []
         dates = map(time_column, (self._since, self._eligible, *rounds))
         return [status, *dates, Column(f"{self.name}_times", default=0), *effects]
 
     def reads(self) -> Sequence[str]:
-        return self._priority.reads
+        return [*self._priority.reads, *followed_columns(self._coverage, *self._effects.values())]
 
     def prepare(self, tables: Mapping[str, Any]) -> None:
         status = tables["people"].get(self.name, np.zeros(1))
@@ -209,7 +225,7 @@ class Service(Extension):
         # Those who start with it in effect keep it for what is left of `lasts`.
         active = people[self.name] == ACTIVE
         ends = jnp.where(active, jnp.maximum(people[self._since] + self._lasts, ctx.start), jnp.inf)
-        return {**self._in_effect(active), f"_due.{self._phase}": ends}
+        return {**self._in_effect(people, active), f"_due.{self._phase}": ends}
 
     def risks(self) -> Sequence[Risk]:
         reads = [self.name, self._since, self._eligible, *self._among.reads, *self._after.reads]
@@ -218,8 +234,12 @@ class Service(Extension):
         return [seeks, Plan(self._phase, self._advance, priority=80)]
 
     def handlers(self) -> Sequence[On]:
-        reads = self._among.reads
-        return [On(Changed, self._on_change, immediate=True, name=reads)] if reads else []
+        handlers = [
+            (self._on_change, self._among.reads),
+            (self._offer_again, followed_columns(self._coverage)),
+            (self._renew_effects, followed_columns(*self._effects.values())),
+        ]
+        return [On(Changed, act, immediate=True, name=reads) for act, reads in handlers if reads]
 
     def outputs(self) -> Mapping[str, Output]:
         return {
@@ -264,10 +284,25 @@ class Service(Extension):
     def _seeks(self, people: Rows) -> Array:
         return self._among.passes(people) & (people[self.name] == NO)
 
+    def _accepts(self, ctx: Context, people: Rows) -> Array:
+        """One draw lasts for life, so a larger coverage holds the smaller one's people."""
+        point = ctx.draws(f"{self.name} coverage", people, 0).uniform()
+        return point < value_for(self._coverage, people)
+
+    def _offer_again(self, ctx: Context, change: Changed) -> Context:
+        """To those who declined, once their coverage has risen enough."""
+        people = ctx.people[change.who]
+        who = ctx.part_of(change.who, (people[self.name] == DECLINED) & self._accepts(ctx, people))
+        return ctx.write(who, change.time, **{self.name: NO})
+
     def _seek(self, ctx: Context, due: Due) -> Context:
         people = ctx.people[due.who]
-        willing = ctx.draws(f"{self.name} coverage", people, 0).uniform() < self._coverage
+        willing = self._accepts(ctx, people)
         who = ctx.part_of(due.who, self._seeks(people))
+        if isinstance(self._coverage, Multiplier):
+            lacks = (who > 0) & jnp.isnan(self._coverage.of(people))
+            message = f"{self._among.where}(coverage=) has no value for someone. Add rows to it"
+            ctx = ctx.fail(lacks, message, people["_id"])
         if self._timetable.in_rounds:
             hazard = getattr(self._after, "hazard", None)
             wait = hazard.length if isinstance(hazard, Fixed) else 0.0
@@ -300,7 +335,7 @@ class Service(Extension):
 
         def serve(ctx: Context) -> Context:
             everyone = ctx.people.all()
-            priority = self._priority.of(everyone) if self._priority.reads else 0
+            priority = self._priority.of(everyone, ctx.time) if self._priority.reads else 0
             waits, since = everyone[self.name] == WAITING, everyone[self._since]
             ctx, served = resource.request(ctx, waits, ctx.time, priority=priority, asked=since)
             return ctx.each(served, lambda ctx, who: self._give(ctx, who, ctx.time))
@@ -313,13 +348,21 @@ class Service(Extension):
     def _give(self, ctx: Context, who: Array, time: Array) -> Context:
         people, times = ctx.people[who], f"{self.name}_times"
         luck = ctx.draws(f"{self.name} works", people, people[times]).uniform()
-        works = luck < self._chance(ctx, people)
+        ctx, chance = self._chance(ctx, people, time)
+        works = luck < chance
         ctx = ctx.write(who, time, **{self.name: GIVEN}, **{times: people[times] + 1})
         ctx = add_for_people(ctx, self._phase, who, time + self._delay, 0.0, works)
         return ctx.tally(f"{self.name}_given", people.alive)
 
-    def _in_effect(self, works: Any) -> dict[str, Array]:
-        return {self._effect(key): jnp.where(works, v, 1.0) for key, v in self._effects.items()}
+    def _in_effect(self, people: Rows, works: Any) -> dict[str, Array]:
+        effects = ((key, value_for(effect, people)) for key, effect in self._effects.items())
+        values = {self._effect(key): jnp.where(works, value, 1.0) for key, value in effects}
+        return values | ({self._works: works} if self._works in people else {})
+
+    def _renew_effects(self, ctx: Context, change: Changed) -> Context:
+        people = ctx.people[change.who]
+        who = ctx.part_of(change.who, people[self._works])
+        return ctx.write(who, change.time, **self._in_effect(people, True))
 
     def _takes_effect(self, ctx: Context, given: Array, works: Array) -> tuple[Context, Array]:
         """Which of those whose `delay` is over become active. The others are done."""
@@ -335,12 +378,12 @@ class Service(Extension):
         self, ctx: Context, who: Array, time: Array, status: Any, works: Any, begins: Any
     ) -> Context:
         """Set the status and effects. It ends now, unless it `begins`: then its end is planned."""
-        served = ctx.people[who].has(self.name, GIVEN, ACTIVE)
+        served = (people := ctx.people[who]).has(self.name, GIVEN, ACTIVE)
         ends = jnp.where(begins, time + self._lasts, jnp.inf)
         ctx = add_for_people(ctx, self._phase, who, ends, 0.0, 0)
         if self._resource is not None and (resource := ctx.plugin(self._resource)).durable:
             ctx = resource.release(ctx, ctx.part_of(who, served & ~begins), time, 1)
-        return ctx.write(who, time, **{self.name: status}, **self._in_effect(works))
+        return ctx.write(who, time, **{self.name: status}, **self._in_effect(people, works))
 
     def _on_change(self, ctx: Context, change: Changed) -> Context:
         people = ctx.people[change.who]

@@ -9,8 +9,9 @@ import jax.numpy as jnp
 from jaxsim.core import Call, Context, Duration, Model
 from jaxsim.kit import Needs, Timed
 from jaxsim.kit.arrays import when
-from jaxsim.kit.inputs import number, text
+from jaxsim.kit.inputs import text
 from jaxsim.kit.people import Among, Factors, Selection, ServiceOrder
+from jaxsim.kit.tables import Numbers, columns_read, looked_up, number_or_table
 from jaxsim.kit.time import At, Timetable, Trigger
 from jaxsim.plugins._resources import Resource
 
@@ -21,8 +22,9 @@ class Allocation(Timed):
     Args:
         among: who is eligible, as in `{"age": "< 5"}`. Holders of a durable resource who no longer
             are give it back first.
-        priority: a `Lookup` or column. The lowest are served first, and ties go by lot.
-        coverage: the share who accept a unit, by default all. The others always decline.
+        priority: a table or column. The lowest are served first, and ties go by lot.
+        coverage: the share who accept a unit, by default all. The others decline until, in a
+            table, their share rises.
         start, end, every, at: the rounds, as in `Supply`. A delivery at that moment comes first.
     """
 
@@ -35,7 +37,7 @@ class Allocation(Timed):
         *,
         among: Among = None,
         priority: Factors = 0.0,
-        coverage: float | None = None,
+        coverage: Numbers | None = None,
         start: Trigger = None,
         end: Trigger = None,
         every: Duration | None = None,
@@ -46,7 +48,7 @@ class Allocation(Timed):
         self.name = text(name or f"{resource}_allocation", "Allocation(name=)")
         self._among = Selection(among, "Allocation")
         self._coverage = (
-            None if coverage is None else number(coverage, "Allocation(coverage=)", 0, 1)
+            None if coverage is None else number_or_table(coverage, "Allocation(coverage=)", 1)
         )
         self._rank = ServiceOrder(priority, "Allocation(priority=)")
         self._timetable = Timetable("Allocation", at, every, end, start)
@@ -59,7 +61,8 @@ class Allocation(Timed):
         return self.replace(_among=self._among.bound(model))
 
     def reads(self) -> Sequence[str]:
-        return [*self._among.reads, *self._rank.reads]
+        shares = [] if self._coverage is None else columns_read(self._coverage)
+        return [*self._among.reads, *self._rank.reads, *shares]
 
     def own_timetable(self) -> Timetable:
         return self._timetable
@@ -76,8 +79,9 @@ class Allocation(Timed):
             people = ctx.people.all()
             waiting = self._among.passes(people, call.time) & (people[self._resource] == 0)
             if self._coverage is not None:
-                waiting &= ctx.draws(f"{self.name} coverage", people, 0).uniform() < self._coverage
-            priority = self._rank.of(people) if self._rank.reads else 0
+                ctx, share = looked_up(ctx, self._coverage, people, call.time, needed=waiting)
+                waiting &= ctx.draws(f"{self.name} coverage", people, 0).uniform() < share
+            priority = self._rank.of(people, call.time) if self._rank.reads else 0
             return resource.request(ctx, waiting, call.time, priority=priority)[0]
 
         return when(jnp.any(resource.available(ctx) > 0), serve, ctx)

@@ -10,7 +10,7 @@ import jaxsim as js
 from jaxsim import Threshold, days
 from jaxsim import epidemic as ep
 from jaxsim.core._run.segments import Course
-from jaxsim.plugins import AgeGroups, Globals, Groups, Regions, Resource
+from jaxsim.plugins import Globals, Groups, Regions, Resource
 from tests.epidemic.running import daily, run
 from tests.support import advice_test, assert_share
 
@@ -212,8 +212,8 @@ REFUSED = [
     ),
     (
         lambda **given: spread(ep.Mixing(RATE), **given),
-        {"susceptibility": pd.Series({"low": 1, "high": 2})},
-        "give a Lookup",
+        {"susceptibility": np.array([1, 2])},
+        "give a table with labels",
         {"susceptibility": BY_RISK},
     ),
     (
@@ -233,14 +233,6 @@ REFUSED = [
         {},
         "a column 'home'",
         {"people": {"home": [1, 1]}},
-    ),
-    (
-        lambda rate, **given: spread(
-            ep.Mixing(rate), beside=[AgeGroups([0, 9])], people={"age": [1]}, **given
-        ),
-        {"rate": js.Rate([1, 2], per="day", age=[0, 9])},
-        "susceptibility=Lookup",
-        {"rate": daily(1), "susceptibility": js.Lookup(age_group={"0-8": 1, "9+": 2})},
     ),
     (numbered, {"matrix": TRAVEL}, "rename_axis('from')", {"matrix": TRAVEL.rename_axis("from")}),
     (

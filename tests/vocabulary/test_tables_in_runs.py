@@ -120,3 +120,40 @@ def test_shares_follow_their_tables_for_founders_and_newborns():
         assert_share(people.sex[people.birth // 1 == year] == "male", share)
     with pytest.raises(SimulationError, match=r"Fertility\(male_share=\) has no value"):
         js.simulate(model, founders, js.years(2), start=2019)
+
+
+def test_a_vaccine_wanes_and_a_rising_coverage_reaches_those_who_declined():
+    waning = Lookup([1, 0.5], duration=[days(0), days(20)])
+    uptake = js.Tabulated([[0.2, 0.6], [1, 1]], age=["<65", "65+"], day_of_year=[1, 11])
+    first = ep.InitialCases(share={"age": {"<65": 0, "65+": 0.1}})
+    scaled = ep.Policy(
+        "masks", start=days(0), scales={"outside": Lookup([0, 1], day_of_year=[1, 16])}
+    )
+    spread = ep.Transmission(ep.Outside(Rate(0.02, per="day")))
+    parts = ep.SIR(NEVER), spread, ep.Vaccination(waning, coverage=uptake), first, scaled
+    result = js.simulate(
+        js.Model(*parts, step=days(1), unit="day"), {"age": [30, 70] * N}, days(50)
+    )
+    young, old = (result.people[k::2] for k in (0, 1))
+    given = young.vaccination_since.where(young.vaccination == "active")
+    assert_share(given == 0, 0.2)
+    assert_share(given == 10, 0.4)
+    assert_share((old.state == "I") & (old.state_since == 0), 0.1)
+    caught = young.state_since.where(young.state == "I", np.inf).to_numpy()
+    assert_waits(caught[given.isna()], steps([0, 15], [0, 0.02]), 50)
+    assert_waits(caught[given == 0], steps([0, 20], [0, 0.01]), 50)
+    assert_waits(caught[given == 10], steps([0, 30], [0, 0.01]), 50)
+
+
+def test_a_test_finds_more_as_an_infection_ages_and_the_old_are_served_first():
+    found = Lookup([0.2, 0.9], duration=[days(0), days(3)])
+    tests = [ep.Testing(days(n), sensitivity=found, repeats=False, name=f"t{n}") for n in (1, 5)]
+    doses = plugins.Resource("doses", 1000)
+    order, takers = {"age": {"<65": 2, "65+": 1}}, {"age": {"<65": 1, "65+": 0.04}}
+    handed = plugins.Allocation("doses", priority=order, coverage=takers)
+    model = js.Model(ep.SIR(NEVER), *tests, doses, handed, step=days(1), unit="day")
+    people = js.simulate(model, {"age": [30, 70] * (N // 2), "state": ["I"] * N}, days(6)).people
+    assert_share(people.t1 == "active", 0.2)
+    assert_share(people.t5 == "active", 0.9)
+    assert_share(people.doses[1::2] == 1, 0.04)
+    assert people.doses.sum() == 1000
