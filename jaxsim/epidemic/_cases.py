@@ -61,7 +61,9 @@ class _Seeding(Extension):
         return first_by(candidates, None, cases[None], lot, 2)
 
     def _seeded(self, ctx: Context, candidates: Array, cases: Array) -> Context:
-        chosen = self._chosen(ctx, ctx.people.all(), candidates, cases)
+        return self._infected(ctx, self._chosen(ctx, ctx.people.all(), candidates, cases))
+
+    def _infected(self, ctx: Context, chosen: Array) -> Context:
         return ctx.plugin(self._disease).infect(ctx, chosen, ctx.time, state=self._state)
 
 
@@ -195,4 +197,5 @@ class ImportedCases(_Seeding, Timed):
     def act_on_time(self, ctx: Context, call: Call) -> Context:
         candidates, cases = self._candidates(ctx), jnp.sum(self._cases * self._timetable.now(ctx))
         cases = jnp.minimum(cases, count(candidates))
-        return self._seeded(ctx.tally(self.name, cases), candidates, cases)
+        chosen = self._chosen(ctx, ctx.people.all(), candidates, cases)
+        return self._infected(ctx.tally(self.name, chosen, who=chosen), chosen)

@@ -203,5 +203,7 @@ class Testing(Service):
         ctx, cleared = looked_up(ctx, self._specificity, people, time, since=since, needed=~is_case)
         return ctx, jnp.where(is_case, found, 1 - cleared)
 
-    def _takes_effect(self, ctx: Context, given: Array, works: Array) -> tuple[Context, Array]:
-        return ctx.tally(f"{self.name}_positive", given & works), given & works
+    def _takes_effect(
+        self, ctx: Context, who: Array, given: Array, works: Array
+    ) -> tuple[Context, Array]:
+        return ctx.tally(f"{self.name}_positive", given & works, who=who), given & works

@@ -39,6 +39,7 @@ from jaxsim.kit.people import (
     Among,
     Factors,
     Multiplier,
+    OutputKind,
     Selection,
     ServiceOrder,
     add_for_people,
@@ -247,6 +248,12 @@ class Service(Extension):
             f"{self.name}_given": Output("people served since the previous report", tally=True),
         }
 
+    def output_kinds(self) -> Mapping[str, OutputKind]:
+        return dict.fromkeys(self.outputs(), "by person")
+
+    def person_parts(self, ctx: Context, output: str, people: Rows) -> tuple[Array, int] | None:
+        return (people[self.name], 1) if output == f"{self.name}_status" else None
+
     def report(self, ctx: Context) -> Mapping[str, Array]:
         return {f"{self.name}_status": ctx.states[self.name]}
 
@@ -352,7 +359,7 @@ class Service(Extension):
         works = luck < chance
         ctx = ctx.write(who, time, **{self.name: GIVEN}, **{times: people[times] + 1})
         ctx = add_for_people(ctx, self._phase, who, time + self._delay, 0.0, works)
-        return ctx.tally(f"{self.name}_given", people.alive)
+        return ctx.tally(f"{self.name}_given", people.alive, who=people)
 
     def _in_effect(self, people: Rows, works: Any) -> dict[str, Array]:
         effects = ((key, value_for(effect, people)) for key, effect in self._effects.items())
@@ -364,13 +371,15 @@ class Service(Extension):
         who = ctx.part_of(change.who, people[self._works])
         return ctx.write(who, change.time, **self._in_effect(people, True))
 
-    def _takes_effect(self, ctx: Context, given: Array, works: Array) -> tuple[Context, Array]:
+    def _takes_effect(
+        self, ctx: Context, who: Array, given: Array, works: Array
+    ) -> tuple[Context, Array]:
         """Which of those whose `delay` is over become active. The others are done."""
         return ctx, given
 
     def _advance(self, ctx: Context, due: Due) -> Context:
         status, works = ctx.people.read(due.who, self.name), due.outcome != 0
-        ctx, begins = self._takes_effect(ctx, status == GIVEN, works)
+        ctx, begins = self._takes_effect(ctx, due.who, status == GIVEN, works)
         status = jnp.where(begins, ACTIVE, jnp.where(self._repeats, NO, OVER))
         return self._settle(ctx, due.who, due.time, status, begins & works, begins)
 

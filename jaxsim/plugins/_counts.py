@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Literal
 
 import jax.numpy as jnp
@@ -11,6 +11,8 @@ from jax import Array
 
 from jaxsim.core import Context, Duration, InputError, Model, Output, Rows
 from jaxsim.core._builtin.strata import By, moved
+from jaxsim.core._builtin.weights import WEIGHT
+from jaxsim.core._model.output import OutputKind
 from jaxsim.kit import Needs, Reach
 from jaxsim.kit.arrays import add_in
 from jaxsim.kit.inputs import text
@@ -30,6 +32,20 @@ class _Stock(Report):
         if include not in ("living", "dead", "all"):
             cause = f"it cannot include {include!r}"
             raise InputError(self._strata.where, cause, "Use living, dead or all")
+
+    def _amounts(self, people: Rows) -> Any:
+        """What each person adds."""
+        return 1
+
+    def output_kinds(self) -> Mapping[str, OutputKind]:
+        return {self.name: "by person" if self._include == "living" else "sum"}
+
+    def person_parts(self, ctx: Context, output: str, people: Rows) -> tuple[Array, Any]:
+        return self._cell(people), self._amounts(people)
+
+    def weighted_output(self, ctx: Context, output: str) -> Array:
+        totals = jnp.zeros(self._strata.size)
+        return self._summed(ctx, lambda rows: self._amounts(rows) * rows[WEIGHT], totals)
 
     def _summed(self, ctx: Context, value: Callable[[Rows], Any], totals: Array) -> Array:
         people, archive = ctx.people.all(), ctx.archive.all()
@@ -95,7 +111,7 @@ class Count(_Stock):
     def _values(self, ctx: Context) -> dict[str, Array]:
         counts = ctx.states[self.name]["counts"]
         if self._include != "living":
-            counts = self._summed(ctx, lambda _: 1, counts)
+            counts = self._summed(ctx, self._amounts, counts)
         return {self.name: counts}
 
 
@@ -128,9 +144,12 @@ class Total(_Stock):
             cause = f"'{column.name}' holds labels, links or dates, which have no sum"
             raise InputError(self._strata.where, cause, "Use a Count, or a column of amounts")
 
+    def _amounts(self, people: Rows) -> Any:
+        return people[self._column]
+
     def _variables(self) -> dict[str, Output]:
         return {self.name: Output(f"sum of {self._column}", self._column, self._coords)}
 
     def _values(self, ctx: Context) -> dict[str, Array]:
         totals = jnp.zeros(self._strata.size)
-        return {self.name: self._summed(ctx, lambda rows: rows[self._column], totals)}
+        return {self.name: self._summed(ctx, self._amounts, totals)}

@@ -8,14 +8,17 @@ from typing import Any, ClassVar
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Changed, Context, Duration, Event, InputError, On, Output, Rows
+from jaxsim.core import Changed, Context, Duration, Event, InputError, Model, On, Output, Rows
 from jaxsim.core._builtin.strata import By, moved
+from jaxsim.core._builtin.weights import WEIGHT, Weights
 from jaxsim.kit import Needs, Recent
 from jaxsim.kit._by_label import matching
 from jaxsim.kit.arrays import add_in
 from jaxsim.kit.people import Among
 from jaxsim.kit.time import At, Trigger, unit_days
 from jaxsim.plugins._reports import Report
+
+_WEIGHTED = "weighted_"  # begins the keys of a second set of totals, where weights differ
 
 
 class EventRate(Report):
@@ -32,7 +35,7 @@ class EventRate(Report):
     The other arguments are those of `Count`.
     """
 
-    static: ClassVar[tuple[str, ...]] = ("_kind", "_match", "_per")
+    static: ClassVar[tuple[str, ...]] = ("_kind", "_match", "_per", "_is_weighted")
 
     def __init__(
         self,
@@ -52,14 +55,19 @@ class EventRate(Report):
         unit_days(per, f"{self._strata.where}(per=)")
         if not (isinstance(of, type) and issubclass(of, Event)):
             raise InputError(self._strata.where, f"{of!r} is not a type of Event", "Use one")
-        self._kind, self._per = of, per
+        self._kind, self._per, self._is_weighted = of, per, False
         self._match: Any = matching(match, f"{self._strata.where}(match=)")
         if of is Changed and "name" not in dict(self._match):
             cause = "it would count the changes of every column"
             raise InputError(self._strata.where, cause, "Name one, as in match={'name': 'state'}")
 
     def engine_needs(self) -> Needs:
-        return Needs(events="rare", tracks=self.reads(), sees="nothing")
+        tracks = [*self.reads(), *[WEIGHT] * self._is_weighted]
+        return Needs(events="rare", tracks=tracks, sees="nothing")
+
+    def bind_to(self, model: Model) -> Report:
+        is_weighted = any(weights.is_unequal for weights in model.components_of(Weights))
+        return super().bind_to(model).replace(_is_weighted=is_weighted)
 
     def handlers(self) -> Sequence[On]:
         return [On(self._kind, self._count, immediate=True, **dict(self._match))]
@@ -71,25 +79,42 @@ class EventRate(Report):
         return {f"{self.name}_events": events, f"{self.name}_person_time": lived}
 
     def _totals(self) -> dict[str, Any]:
-        counts = np.zeros(self._strata.size, np.int64)
+        counts, sums = np.zeros(self._strata.size, np.int64), np.zeros(self._strata.size)
         # Days lived are the count times the days elapsed, less these dates of entry net of exit.
-        return {"counts": counts, "events": counts, "entries": np.zeros(self._strata.size)}
+        totals = {"counts": counts, "events": counts, "entries": sums}
+        return totals | {f"{_WEIGHTED}{name}": sums for name in totals if self._is_weighted}
 
     def track_change(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
         state = ctx.states[self.name]
         counts = moved(state["counts"], self._cell, before, after)
         entries = moved(state["entries"], self._cell, before, after, time - ctx.start)
-        return ctx.with_entries(self.name, counts=counts, entries=entries)
+        ctx = ctx.with_entries(self.name, counts=counts, entries=entries)
+        for rows, sign in ((before, -1), (after, 1)):
+            if self._is_weighted and rows is not None:
+                cell, weights = self._cell(rows), sign * rows[WEIGHT]
+                ctx = self._added(ctx, f"{_WEIGHTED}counts", cell, weights)
+                ctx = self._added(ctx, f"{_WEIGHTED}entries", cell, weights * (time - ctx.start))
+        return ctx
+
+    def _added(self, ctx: Context, key: str, cell: Array, amounts: Any) -> Context:
+        total = add_in(ctx.states[self.name][key], cell, amounts)
+        return ctx.with_entries(self.name, **{key: total})
 
     def _count(self, ctx: Context, event: Event) -> Context:
-        cell = self._cell(event.rows_before(ctx.people[event.who]), dead=True)
-        return ctx.with_entries(self.name, events=add_in(ctx.states[self.name]["events"], cell, 1))
+        people = event.rows_before(ctx.people[event.who])
+        cell = self._cell(people, dead=True)
+        if self._is_weighted:
+            ctx = self._added(ctx, f"{_WEIGHTED}events", cell, people[WEIGHT])
+        return self._added(ctx, "events", cell, 1)
 
-    def _values(self, ctx: Context) -> dict[str, Array]:
+    def _values(self, ctx: Context, kind: str = "") -> dict[str, Array]:
         state = ctx.states[self.name]
-        days = state["counts"] * (ctx.time - ctx.start) - state["entries"]
+        days = state[f"{kind}counts"] * (ctx.time - ctx.start) - state[f"{kind}entries"]
         lived = days / unit_days(self._per, "")
-        return {f"{self.name}_events": state["events"], f"{self.name}_person_time": lived}
+        return {f"{self.name}_events": state[f"{kind}events"], f"{self.name}_person_time": lived}
+
+    def weighted_output(self, ctx: Context, output: str) -> Array:
+        return self._values(ctx, _WEIGHTED)[output]
 
     def final_outputs(
         self, ctx: Context, records: Mapping[str, Any]

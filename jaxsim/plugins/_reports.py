@@ -12,6 +12,8 @@ from jax import Array
 
 from jaxsim.core import Call, Component, Context, Duration, Model, Output, Rows
 from jaxsim.core._builtin.strata import By
+from jaxsim.core._model.attribution import as_shown
+from jaxsim.core._model.output import OutputKind
 from jaxsim.core._state.plans import OBSERVER
 from jaxsim.kit import Needs, Timed
 from jaxsim.kit.inputs import text
@@ -87,6 +89,9 @@ class Report(Timed):
     def outputs(self) -> Mapping[str, Output]:
         return {} if self._timetable else self._variables()
 
+    def output_kinds(self) -> Mapping[str, OutputKind]:
+        return dict.fromkeys(self._variables(), "sum")
+
     def report(self, ctx: Context) -> Mapping[str, Array]:
         values = {} if self._timetable else self._values(ctx)
         return {name: flat.reshape(self._strata.shape) for name, flat in values.items()}
@@ -132,6 +137,7 @@ class Report(Timed):
     def _recorded(self, ctx: Context, kept: Array) -> Context:
         state = ctx.states[self.name]
         row, values, earlier = state["taken"], self._values(ctx), state["records"]
+        values = {name: as_shown(ctx, name, value) for name, value in values.items()}
         records = {n: rows.at[row].set(values[n].astype(float)) for n, rows in earlier.items()}
         taken, dates = row + kept, state["dates"].at[row].set(ctx.time)
         ctx = ctx.with_entries(self.name, taken=taken, dates=dates, records=records)
@@ -146,6 +152,7 @@ class Report(Timed):
         taken, found = int(state["taken"]), {}
         for name, output in self._variables().items():
             values = state["records"][name][:taken].reshape(taken, *self._strata.shape)
-            kind = np.int64 if self._is_whole and output.units in ("people", "events") else float
+            is_count = self._is_whole and output.units in ("people", "events")
+            kind = np.int64 if is_count and not (values % 1).any() else float  # or it is weighted
             found[name] = output, state["dates"][:taken], values.astype(kind)
         return found

@@ -12,11 +12,11 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxsim.core._base.column import Bounds, listed
-from jaxsim.core._base.errors import InputError, caution, did_you_mean
-from jaxsim.core._base.units import OLDEST, SLACK, YEAR
-from jaxsim.core._base.user_arrays import in_years, real_array
+from jaxsim.core._base.errors import InputError, did_you_mean
+from jaxsim.core._base.user_arrays import real_array
+from jaxsim.core._builtin.among import ages_reached
 from jaxsim.core._builtin.strata import MAX_STRATA, By, Strata
-from jaxsim.core._kernels.arrays import add_in
+from jaxsim.core._kernels.arrays import add_in, take
 from jaxsim.core._model.attribution import (
     Follower,
     credited,
@@ -45,14 +45,14 @@ class Split(Follower):
         output: the name of an output that counts people or their events.
         by: columns with labels or flags; or a mapping from columns to the values to keep, or to
             None for all. "age", in years, and a column of real numbers take the lower bounds of
-            bands, of which the last is open.
+            bands, of which the last is open. "age" also takes bands such as "15-49".
         name: of the new output; by default such as "deaths_by_sex_age".
 
     >>> Split("deaths", by={"sex": None, "age": [0, 15, 65]}).name
     'deaths_by_sex_age'
     """
 
-    static = ("_output", "_by", "_strata", "_bands", "_source")
+    static = ("_output", "_by", "_strata", "_bands", "_source", "_age_axis")
     not_in_metadata = ("_bounds", "_strata", "_bands", "_source")
     independent = True
     order = 2000
@@ -65,9 +65,8 @@ class Split(Follower):
         if not isinstance(name, str | None):
             raise InputError("Split(name=)", f"it is {name!r}", "Give text")
         self.name, self._output = name or "_".join([output, "by", *given]), output
-        if given.get("age") is not None:
-            given["age"] = in_years(list(listed(given["age"])), self._at("age"), dates=False)
         self._by = tuple((n, None if own is None else listed(own)) for n, own in given.items())
+        self._age_axis = "age"
         self._strata: tuple[Strata | None, ...] = ()  # for each axis; None where it has bands
         self._bands: tuple[Bounds | None, ...] = ()
         self._bounds: list[Any] = []  # the same as arrays, so that new ones compile nothing
@@ -91,13 +90,17 @@ class Split(Follower):
             if name in source.coords:
                 cause = f"'{self._output}' has an axis '{name}' already"
                 raise InputError(self._at(name), cause, "Leave that out of `by`")
-            is_banded = name == "age" or model.column(name, self._at(name)).dtype is float
+            is_banded = name != "age" and model.column(name, self._at(name)).dtype is float
             own = Strata.of(f"Split '{self.name}'", {name: values}) if not is_banded else None
             strata.append(own and own.bound(model))
             bands.append(self._checked_bounds(model, name, values) if is_banded else None)
         kind = next((k for k, own in _CLASSES.items() if type(source) is own), "plain")
         axes = tuple((axis, tuple(labels)) for axis, labels in source.coords.items())
+        ages = [own.coords["age"] for own in strata if own and "age" in own.coords]
+        others = (own.coords for name, own in model.outputs.items() if name != self.name)
+        clashes = ages and any(tuple(own.get("age", ages[0])) != ages[0] for own in others)
         split = self.replace(
+            _age_axis=f"age_{self.name}" if clashes else "age",
             _strata=tuple(strata),
             _bands=tuple(bands),
             _bounds=[np.array(own or (), np.float64) for own in bands],
@@ -132,21 +135,23 @@ class Split(Follower):
 
     def _checked_bounds(self, model: Model, name: str, values: Any) -> Bounds:
         where = self._at(name)
-        if name != "age" and model.column(name).is_time:
+        if model.column(name).is_time:
             raise InputError(where, "it holds dates", "Split by a column of labels or amounts")
         bounds = real_array(values or (), where)
         if not (bounds.size and np.isfinite(bounds).all() and np.all(np.diff(bounds) > 0)):
-            remedy = f"List the lower bound of each band in order, as in {{'{name}': [0, 15, 65]}}"
+            remedy = f"List the lower bound of each band in order, as in {{'{name}': [0, 25, 30]}}"
             raise InputError(where, "it has no rising bounds", remedy)
-        if name == "age" and np.sum(bounds > OLDEST) > 1:
-            caution(where, f"it goes up to {bounds.max():g} years", "Give ages in years")
         return Bounds((bounds if (bounds % 1).any() else bounds.astype(np.int64)).tolist())
 
     @property
     def _axes(self) -> dict[str, Sequence[Any]]:
         """Those that it adds."""
         each = zip(self._by, self._strata, self._bands, strict=False)  # none, until it is bound
-        return {name: bands or strata.coords[name] for (name, _), strata, bands in each}  # type: ignore[union-attr]
+        axes = {
+            name: strata.coords[name] if strata else bands or ()
+            for (name, _), strata, bands in each
+        }
+        return {self._age_axis if name == "age" else name: own for name, own in axes.items()}
 
     @property
     def _shape(self) -> tuple[int, ...]:
@@ -165,12 +170,16 @@ class Split(Follower):
     def _refined(self, people: Rows, cell: Array, time: Array) -> Array:
         """People's flat cells here, from those in the output that it splits."""
         for k, (name, labels) in enumerate(self._axes.items()):
-            if (strata := self._strata[k]) is not None:
-                place = strata.cell(people, dead=True)
-            else:
-                value = (time - people["birth"]) / YEAR + SLACK if name == "age" else people[name]
+            if (strata := self._strata[k]) is None:
+                value = people[name]
                 place = jnp.searchsorted(self._bounds[k], value, "right", method="scan_unrolled")
                 place = jnp.where(jnp.isnan(value), -1, place - 1)
+            elif name == self._age_axis:
+                # Not by a column of bands, whose events could change a seed's numbers.
+                reached = ages_reached(people, strata.bounds, None, time)
+                place = take(np.array(strata.groups, np.int32), reached)
+            else:
+                place = strata.cell(people, dead=True)
             cell = jnp.where((cell >= 0) & (place >= 0), cell * len(labels) + place, -1)
         return cell
 

@@ -17,7 +17,7 @@ from jaxsim.core._base.units import Duration, as_duration, in_days, number
 from jaxsim.core._builtin.window import Window
 from jaxsim.core._model.keepers import Keeper, Kept
 from jaxsim.core._model.model import Model
-from jaxsim.core._model.output import Amount, Reach
+from jaxsim.core._model.output import WEIGHTED, Amount, Reach
 from jaxsim.core._state.context import Context
 from jaxsim.core._state.read_outputs import places_of
 
@@ -26,7 +26,8 @@ class Threshold(Kept):
     """A condition on an output's current value; for a tally, on its total since the start.
 
     That total never falls, so it needs `at_least`; a count `over` a window can fall. Bounds are in
-    the output's own units: for a count of people they are numbers of people, not shares.
+    the output's own units: for a count of people they are numbers of people, not shares. They
+    are simulated people, whatever the model's `Weights`.
 
     Args:
         at_least, below: the bounds that the value must be within. Give one or both.
@@ -134,7 +135,8 @@ class Threshold(Kept):
             if (own := owner.output_limit(model, self.output, places, people)) is not None:
                 return own
         output = model.outputs[self.output]
-        counted = output.units in ("people", "events", "units") and not isinstance(output, Amount)
+        units = output.units.removeprefix(WEIGHTED)  # it reads what is simulated
+        counted = units in ("people", "events", "units") and not isinstance(output, Amount)
         return Reach() if output.tally and counted else None
 
     def holds(self, ctx: Context) -> Array:
