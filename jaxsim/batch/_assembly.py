@@ -12,15 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from jaxsim.batch._cf_times import encoded, from_seconds
 from jaxsim.batch._design import AXES, Design
 from jaxsim.batch._input_digests import Identity
 from jaxsim.batch._run_store import Memory
 from jaxsim.batch._saved_states import version_of
 from jaxsim.batch._scenarios import BASELINE
 from jaxsim.batch._worker_job import Record
+from jaxsim.core._run.dates import start_in_unit
 from jaxsim.core._run.metadata import described
+from jaxsim.core._run.result import mark_short
 
-RUN_FORMAT = 2
+RUN_FORMAT, DATED_FORMAT = 2, 3  # the later is only for runs on the calendar
 FAILED, UNFINISHED = "failed", "unfinished"
 _DIGITS = 9  # to which two dates must agree to be one
 _BLOCK = 256  # runs that are written at once
@@ -28,13 +31,15 @@ _BLOCK = 256  # runs that are written at once
 
 def manifest_of(design: Design, identity: Identity, device: str) -> dict[str, Any]:
     """All that putting the runs together needs, so that it can be done without the model."""
-    each = [described(course.models, 0, np.zeros(1) + design.start, "") for course in design.firsts]
+    starts = [np.array([start_in_unit(own.models[0], design.start)]) for own in design.firsts]
+    each = [described(c.models, 0, at, "") for c, at in zip(design.firsts, starts, strict=True)]
     names = [scenario.name for scenario in design.scenarios]
-    own = ("seed", "end", "ended_by", "components")
+    own = ("seed", "end", "end_date", "ended_by", "components")
     attrs = {n: v for n, v in each[0].items() if n not in own and all(e[n] == v for e in each)}
     attrs["components"] = json.dumps({n: e["components"] for n, e in zip(names, each, strict=True)})
     attrs["device"] = device
-    attrs |= {"jaxsim_run_format": RUN_FORMAT, "inputs": json.dumps(identity), **design.sources}
+    layout = DATED_FORMAT if "start_date" in attrs else RUN_FORMAT
+    attrs |= {"jaxsim_run_format": layout, "inputs": json.dumps(identity), **design.sources}
     labels = {"scenario": names, "draw": range(design.shape[1]), "seed": design.seeds}
     drawn = design.draw_coordinates()
     return {
@@ -92,6 +97,8 @@ class Assembly:
         have, replicates = np.zeros(self.shape, bool), self.shape[:3]
         end, ended_by = np.full(replicates, np.nan), np.full(replicates, UNFINISHED, object)
         versions: dict[int, list[str]] = {}  # by replicate
+        self._dated: set[str] = set()  # the axes of calendar dates
+        self._short: set[float] = set()  # the ends of short periods
         for record in itertools.chain.from_iterable(store.parts()):
             where = np.unravel_index(record["run"], self.shape)
             have[where] = True
@@ -100,6 +107,9 @@ class Assembly:
             ran = record.get("versions") or [_earlier_version(manifest)]
             versions[replicate] = list(dict.fromkeys([*versions.get(replicate, ()), *ran]))
             self._learn(record)
+            self._dated.update(record.get("dated", ()))
+            if record.get("ends_short"):
+                self._short.add(record["end"])
         self.whole: Any = have.all(-1)
         end[~self.whole], ended_by[~self.whole] = np.nan, UNFINISHED
         error = np.full(replicates, "", object)
@@ -150,6 +160,12 @@ class Assembly:
         variables = {name: (self._axes, own.reshape(self._sizes)) for name, own in facts.items()}
         frame = xr.Dataset(variables, coords, dict(manifest["attrs"]))
         frame["end"].attrs.update(units)
+        times = self._axes_labels.get("time", np.zeros(0))
+        is_short = np.isin(_keys(times), _keys(np.array([*self._short])))
+        if "start_date" in frame.attrs:
+            frame = from_seconds(frame, self._dated)
+        if is_short.any():
+            mark_short(frame, frame["time"].values[is_short])
         return frame
 
     def _forms(self) -> dict[str, _Form]:
@@ -176,7 +192,7 @@ class Assembly:
         import h5netcdf
         import h5py
 
-        self.frame.to_netcdf(path, engine="h5netcdf")
+        encoded(self.frame).to_netcdf(path, engine="h5netcdf")
         with h5netcdf.File(path, "a") as file:
             for name, form in self._forms().items():
                 blank = np.nan if form.dtype.kind == "f" else None

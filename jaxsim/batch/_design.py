@@ -28,8 +28,11 @@ from jaxsim.batch._uncertain_numbers import UncertainNumbers, undrawn
 from jaxsim.core import Component, Duration, InputError, Model
 from jaxsim.core._base.errors import caution, did_you_mean
 from jaxsim.core._base.timeouts import Lock
-from jaxsim.core._base.units import whole
-from jaxsim.core._run.segments import Course, segments_of, steps_in
+from jaxsim.core._base.units import in_days, whole
+from jaxsim.core._builtin.moments import When
+from jaxsim.core._run.dates import Start
+from jaxsim.core._run.periods import steps_until
+from jaxsim.core._run.segments import Course, segments_of
 from jaxsim.core._run.setup import MAX_SEED
 from jaxsim.core._uncertainty.sampling import numbers_in, warn_of_central, with_drawn
 from jaxsim.io._model_files.seeds import MAX_SEEDS, parse_seeds
@@ -65,11 +68,11 @@ class Design:
     model: Any
     people: Any
     duration: Duration | None
-    start: float = 0.0
+    start: Start = 0.0
     tables: Mapping[str, Any] | None = None
     report_every: Duration | None = None
     until: Any = None
-    run_in: Duration | None = None
+    run_in: When | None = None
     scenarios: Any = None
     draws: Any = None
     seeds: Any = (1,)
@@ -94,7 +97,7 @@ class Design:
         self._check_paths()
         self.sampled = self._sampled()
         if self.run_in is not None:
-            self.pause = steps_in(self.course(0, 0).models[0], self.run_in, "run_in", least=1)
+            self.pause = steps_until(self.course(0, 0).models[0], self.run_in, self.start, "run_in")
         self.firsts = [self.course(k, 0) for k in range(len(self.scenarios))]
         for course in self.firsts:
             course.foresee(self.people, self.tables, self.start)
@@ -215,8 +218,8 @@ class Design:
             duration = self.duration if isinstance(given, Model) or chosen.model is None else None
             has_segments = isinstance(self.model, list | tuple)
             if duration is None and isinstance(given, Model) and has_segments:
-                duration = Duration(sum(length.days for _, length in self.model))
-            return Course.of(model, duration, self.report_every, self.until)
+                duration = Duration(sum(in_days(own, "duration") for _, own in self.model))
+            return Course.of(model, duration, self.report_every, self.until, self.start)
 
     def _given(self, scenario: Scenario, draw: int) -> Any:
         if scenario.model is not None and callable(self.model):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 
 from jaxsim.batch._design import AXES, RUN_SEED
 from jaxsim.batch._run_store import Memory
+from jaxsim.batch._worker_job import DATES
 from jaxsim.core._base.extras import extra
 
 FORMATS = ("csv", "parquet")
@@ -39,7 +40,7 @@ def frames(
                 keys["seed"] = drawn[RUN_SEED][where["draw"], where["seed"]]
             keys |= {"chunk": where["chunk"]} if shape[-1] > 1 else {}
             own = frame.reindex(columns=like.columns)
-            numbers = {n: kind for n, kind in like.dtypes.items() if kind.kind == "f"}
+            numbers = {n: kind for n, kind in like.dtypes.items() if kind.kind in "fM"}
             texts = dict.fromkeys(_text_columns(like), "string")
             own = own.astype(numbers | texts)
             yield pd.concat([pd.DataFrame(keys, own.index), own], axis=1)
@@ -49,19 +50,26 @@ def _frame(store: Memory, run: int, name: str) -> pd.DataFrame | None:
     columns = dict(store.tables(run)).get(name)
     if columns is None:
         return None
+    return pd.DataFrame({name: _cells(labels, values) for name, labels, values in columns})
+
+
+def _cells(labels: Any, values: Any) -> Any:
+    if labels == DATES:
+        return values.astype("M8[s]")
     # The code -1, for no label, picks the last.
-    cells = {n: np.array([*labels, ""], object)[v] if labels else v for n, labels, v in columns}
-    return pd.DataFrame(cells)
+    return np.array([*labels, ""], object)[values] if labels else values
 
 
-def write_table(path: Path, parts: Iterator[pd.DataFrame]) -> list[str]:
-    """Write the parts as one CSV or Parquet file, and return the columns of text."""
-    writer, texts = None, []
+def write_table(path: Path, parts: Iterator[pd.DataFrame]) -> dict[str, list[str]]:
+    """Write the parts as one CSV or Parquet file, and return the columns of "text" and "dates"."""
+    writer, texts, dates = None, [], []
     path.touch()
     for position, frame in enumerate(parts):
         texts = _text_columns(frame)
+        dates = [str(name) for name, dtype in frame.dtypes.items() if dtype.kind == "M"]
         if path.suffix == ".csv":
             safe = frame.assign(**{name: _as_text(frame[name]) for name in texts})
+            safe = safe.assign(**{name: _as_iso(frame[name]) for name in dates})
             header = [] if position else list(_as_text(frame.columns.to_series()))
             safe.to_csv(path, mode="a", header=header or False, index=False, lineterminator="\n")
             continue
@@ -71,18 +79,20 @@ def write_table(path: Path, parts: Iterator[pd.DataFrame]) -> list[str]:
         writer.write_table(table.cast(writer.schema))
     if writer:
         writer.close()
-    return texts
+    return {"text": texts} | ({"dates": dates} if dates else {})
 
 
-def read_table(path: Path, texts: list[str]) -> pd.DataFrame:
+def read_table(path: Path, texts: list[str], dates: Sequence[str] = ()) -> pd.DataFrame:
     if not path.stat().st_size:
         return pd.DataFrame()
     if path.suffix != ".csv":
-        return as_categories(extra("pyarrow.parquet").read_table(path).to_pandas())
+        frame = extra("pyarrow.parquet").read_table(path).to_pandas()
+        return as_categories(frame.astype(dict.fromkeys(dates, "M8[s]")))
     names = [name.removeprefix("'") for name in pd.read_csv(path, nrows=0).columns]
-    blanks = {name: [""] for name in names if name not in texts}
-    cells: Any = {"dtype": dict.fromkeys(texts, str), "keep_default_na": False, **_EXACT}
+    blanks = {name: [""] for name in names if name not in (*texts, *dates)}
+    cells: Any = {"dtype": dict.fromkeys([*texts, *dates], str), "keep_default_na": False, **_EXACT}
     frame = pd.read_csv(path, header=0, names=names, na_values=blanks, **cells)
+    frame = frame.assign(**{n: np.array(frame[n].tolist(), "M8[s]") for n in dates})
     return as_categories(frame.assign(**{n: frame[n].str.removeprefix("'") for n in texts}))
 
 
@@ -93,7 +103,12 @@ def as_categories(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _text_columns(frame: pd.DataFrame) -> list[str]:
-    return [str(name) for name, dtype in frame.dtypes.items() if dtype.kind not in "biuf"]
+    return [str(name) for name, dtype in frame.dtypes.items() if dtype.kind not in "biufM"]
+
+
+def _as_iso(dates: pd.Series[Any]) -> Any:
+    """In one form for every row, and empty for never."""
+    return np.where(dates.isna(), "", np.datetime_as_string(dates.to_numpy(), "s"))
 
 
 def _as_text(values: pd.Series[Any]) -> pd.Series[Any]:

@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxsim.batch._assembly import FAILED, RUN_FORMAT, UNFINISHED, Assembly, version_in
+from jaxsim.batch._assembly import DATED_FORMAT, FAILED, UNFINISHED, Assembly, version_in
+from jaxsim.batch._cf_times import decoded
 from jaxsim.batch._design import AXES
 from jaxsim.batch._kept_tables import as_categories, frames, read_table
 from jaxsim.batch._run_store import CheckpointFolder, Memory
@@ -61,10 +62,11 @@ class Batch(Summarised):
         try:
             if "jaxsim_run_format" not in series.attrs:
                 raise InputError(path, "no batch wrote it", "Give the `out` of a batch")
-            check_format(series.attrs["jaxsim_run_format"], RUN_FORMAT, path, "it")
+            check_format(series.attrs["jaxsim_run_format"], DATED_FORMAT, path, "it")
         except InputError:
             series.close()
             raise
+        series = decoded(series)
         return cls(series, {name: table.read for name, table in tables_of(path, series).items()})
 
     def __getitem__(self, name: str) -> xr.DataArray:
@@ -201,11 +203,13 @@ class StoredTable(NamedTuple):
 
     Attributes:
         texts: the columns that hold text.
+        dates: those that hold calendar dates.
     """
 
     path: Path
     sha256: str
     texts: list[str]
+    dates: Sequence[str] = ()
 
     def check(self, remedy: str) -> None:
         if not self.path.is_file() or sha256_of(self.path) != self.sha256:
@@ -214,14 +218,16 @@ class StoredTable(NamedTuple):
 
     def read(self) -> pd.DataFrame:
         self.check("Put that file back, or read this one with pandas")
-        return read_table(self.path, self.texts)
+        return read_table(self.path, self.texts, self.dates)
 
 
 def tables_of(result: Path, series: xr.Dataset) -> dict[str, StoredTable]:
     """Those that a result file lists, by name."""
     beside = result.absolute().with_name
     return {
-        name: StoredTable(beside(Path(about["file"]).name), about["sha256"], about["text"])
+        name: StoredTable(
+            beside(Path(about["file"]).name), about["sha256"], about["text"], about.get("dates", ())
+        )
         for name, about in json.loads(series.attrs.get("tables", "{}")).items()
     }
 

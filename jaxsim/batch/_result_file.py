@@ -146,8 +146,8 @@ class ResultFile:
             listed = {}
             for name, file in self.tables.items():
                 own = scratch[file] = self._scratch(file)
-                text = write_table(own, frames(manifest, self.store, assembly.whole, name))
-                listed[name] = {"file": file.name, "sha256": sha256_of(own), "text": text}
+                kinds = write_table(own, frames(manifest, self.store, assembly.whole, name))
+                listed[name] = {"file": file.name, "sha256": sha256_of(own), **kinds}
             assembly.frame.attrs["tables"] = json.dumps(listed)
             scratch[self.path] = self._scratch(self.path)
             assembly.write(scratch[self.path])

@@ -25,11 +25,13 @@ from jaxsim.batch._saved_states import engine
 from jaxsim.batch._scenario_checks import check_scenarios
 from jaxsim.batch._worker_job import Job
 from jaxsim.batch._worker_pool import BatchWorkers
-from jaxsim.core import Context, Date, Duration, InputError, Model, Threshold
+from jaxsim.core import Context, Duration, InputError, Model, Threshold
 from jaxsim.core._base.argument_types import Frame, names_wrong_types
 from jaxsim.core._base.errors import caution
 from jaxsim.core._base.reprs import counted
 from jaxsim.core._base.units import number
+from jaxsim.core._builtin.moments import When
+from jaxsim.core._run.dates import Start
 from jaxsim.core._run.memory import in_bytes
 from jaxsim.io import ModelFile
 from jaxsim.io._files.atomic import check_writable
@@ -52,11 +54,11 @@ def run(
     draws: int | Frame | None = None,
     seeds: Iterable[int] | str | None = None,
     seed_per_draw: bool | None = None,
-    start: float | None = None,
+    start: Start | None = None,
     tables: Mapping[str, Any] | None = None,
     report_every: Duration | None = None,
-    until: Literal["idle"] | Threshold | Duration | Date | Callable[[Context], Any] | None = None,
-    run_in: Duration | None = None,
+    until: Literal["idle"] | Threshold | When | Callable[[Context], Any] | None = None,
+    run_in: When | None = None,
     run_in_folder: str | PathLike[str] | None = None,
     keep: str | Sequence[str] | None = None,
     out: str | PathLike[str] | None = None,
@@ -87,6 +89,7 @@ def run(
         seed_per_draw: give each draw further seeds, in place of the same ones, so that intervals
             hold chance as well as uncertainty. By default, if `draws` is a count.
         run_in: the first part of the duration, which is run once as the baseline for all scenarios.
+            Give its length, or the date on which it ends.
         run_in_folder: keep the run-ins there, for later batches too.
         keep: tables of each run, such as "people". Logs of events are always kept.
         out: a NetCDF file. Runs then go to a checkpoint beside it as they finish.

@@ -24,6 +24,7 @@ from jaxsim.core._run.setup import Setup
 from jaxsim.core._run.side_by_side import Run
 
 Record = dict[str, Any]  # a run's number, with its error, its state, or its series and tables
+DATES = "dates"  # in place of a column's labels: it holds seconds since 1970
 _SECONDS = 60  # between a run's checkpoints, or ten times as long as one takes
 
 
@@ -154,7 +155,8 @@ class Job:
         return {
             "run": number,
             "versions": versions,
-            "end": result.metadata["end"],
+            "end": _plain(result._shown(result._dates[-1:])).item(),
+            "ends_short": result._ends_short,
             "ended_by": result.metadata["ended_by"],
             **_series_of(result),
             "tables": tables if self.design.keep else None,
@@ -167,7 +169,12 @@ class Job:
             last, chunk = int(setup.population.ids["people"].max()), self.design.run(number).chunk
             with_own_ids(self.design, chunk, last, name, columns, declared)
         labels = {column.name: column.labels for column in declared} | {"next_event": result._risks}
-        return [name, [[n, list(labels.get(n, ())), values] for n, values in columns.items()]]
+        kinds: dict[str, Any] = {n: list(labels.get(n, ())) for n in columns}
+        for n in (
+            c.name for c in declared if setup.model.dated and c.is_time and c.name in columns
+        ):
+            kinds[n], columns[n] = DATES, _plain(result._shown(columns[n]))
+        return [name, [[n, kinds[n], values] for n, values in columns.items()]]
 
 
 def failure(number: int, error: BaseException) -> Record:
@@ -184,9 +191,17 @@ def _series_of(result: Result) -> dict[str, list[Any]]:
         parts = {str(n): (v.values, v.dims, v.attrs) for n, v in series.data_vars.items()}
     return {
         "labels": [[axis, _plain(np.asarray(labels))] for axis, labels in coords.items()],
+        "dated": [
+            axis
+            for axis, own in coords.items()
+            if isinstance(own, np.ndarray) and own.dtype.kind == "M"
+        ],
         "variables": [[n, tuple(axes), about, v] for n, (v, axes, about) in parts.items()],
     }
 
 
 def _plain(labels: Any) -> Any:
+    """As a checkpoint can hold them. Dates are seconds since 1970."""
+    if labels.dtype.kind == "M":
+        return labels.astype("M8[s]").astype(np.int64)
     return labels if labels.dtype.kind in "biuf" else np.array(labels.tolist(), str)

@@ -11,6 +11,7 @@ import jax
 from tqdm import tqdm
 
 from jaxsim.core._base.argument_types import Frame, names_wrong_types
+from jaxsim.core._base.calendar import date_text
 from jaxsim.core._base.errors import InputError
 from jaxsim.core._base.pytree import are_equal
 from jaxsim.core._base.units import Duration
@@ -24,7 +25,7 @@ from jaxsim.core._model.model import Model
 from jaxsim.core._parallel.on_every_core import chunks_for, in_chunks
 from jaxsim.core._parallel.workers import Halted, halting
 from jaxsim.core._run.capacity import Capacity
-from jaxsim.core._run.dates import Start, for_start
+from jaxsim.core._run.dates import Start, for_start, start_date
 from jaxsim.core._run.loop import RunPoint, begun, run_points
 from jaxsim.core._run.memory import check_room
 from jaxsim.core._run.result import Result, finished
@@ -125,8 +126,9 @@ def init(
     """
     placed = for_start(model, start)
     if placed is not model and not are_equal(placed.components, model.components):
+        date = date_text(start_date(start))
         cause = "the model holds dates or seasons, which `step` would place on another calendar"
-        remedy = f"Write model = model.starting_on({start!r}), and give that to `init` and `step`"
+        remedy = f"Write model = model.starting_on('{date}'), and give that to `init` and `step`"
         raise InputError("init(start=)", cause, remedy)
     setup = Setup([placed], people, tables, start, seed, capacity)
     check_moments(placed, setup.start)

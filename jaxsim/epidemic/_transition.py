@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -31,6 +32,7 @@ from jaxsim.kit.time import OLDEST
 Dwell = AnyRate | Hazard | Duration
 _ROUNDING = 1e-6
 _ACUTE = 0.03  # per day: at such a rate, nobody lasts a year
+_LENGTHS: Any = (Duration, datetime.timedelta, np.timedelta64)
 
 
 def waiting(after: Dwell, where: str) -> Schedule:
@@ -39,7 +41,7 @@ def waiting(after: Dwell, where: str) -> Schedule:
     # A table by year stays one even if it is flat, so that a seed keeps its numbers.
     if isinstance(steady, float) and "year" not in after.cell_labels:
         after = Rate(steady, per="day")
-    if isinstance(after, Duration):
+    if isinstance(after, _LENGTHS):
         after = Fixed(after, where)
     elif isinstance(after, Rate | Probability) and not after.cell_labels:
         after = Exponential(after) if isinstance(after, Rate) or after.cell_values[0] < 1 else after
@@ -93,7 +95,7 @@ class Transition(Node):
         if isinstance(to, list | tuple) and all(isinstance(pair, tuple) for pair in to):
             to = dict(to)
         shares = {to: "rest"} if isinstance(to, str) else by_label(to, "Transition(to=)")
-        self.source, self.targets, self._fixed = source, tuple(shares), isinstance(after, Duration)
+        self.source, self.targets, self._fixed = source, tuple(shares), isinstance(after, _LENGTHS)
         where = f"Transition '{self._name}'"
         self._after = waiting(after, f"{where}, after")
         if (table := _for_everyone(after, f"{where}, after")) is not None:

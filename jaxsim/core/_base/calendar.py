@@ -31,6 +31,10 @@ def calendar_date(value: Any) -> np.datetime64 | None:
     return np.datetime64(local).astype("M8[s]")
 
 
+def year_number(date: np.datetime64) -> int:
+    return 1970 + int(date.astype("M8[Y]").astype(int))
+
+
 def date_text(date: Any) -> str:
     """An ISO date, with the time of day unless that is midnight."""
     return str(np.datetime64(date, "s")).removesuffix("T00:00:00")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import inspect
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,7 +12,7 @@ from weakref import WeakKeyDictionary
 import jax
 import numpy as np
 
-from jaxsim.core._base.calendar import Calendar, OnCalendar
+from jaxsim.core._base.calendar import Calendar, OnCalendar, calendar_date, year_number
 from jaxsim.core._base.column import Column, ScannedColumn, listed, time_column
 from jaxsim.core._base.errors import InputError, did_you_mean
 from jaxsim.core._base.packages import is_registered
@@ -197,8 +198,12 @@ class Model(Node, Summarised):
             return Calendar("months", unit=unit)
         return Calendar("even", 365 if self.unit in ("day", "week") else YEAR, unit=unit)
 
-    def _starting_in(self, year: int) -> Model:
-        """A copy for a run that starts on a calendar date in this year."""
+    def starting_on(self, date: str | datetime.date | np.datetime64) -> Model:
+        """A copy on the calendar of a run from this date, for `init` and `step`. `simulate` and
+        batches make it themselves."""
+        if (day := calendar_date(date)) is None:
+            raise InputError("starting_on", f"{date!r} is not a date", "Write it as '2025-03-01'")
+        year = year_number(day)
         kind: Any = "months" if self.calendar.kind == "months" else "real"
         model = self.replace()
         model._calendar = Calendar(kind, first=year, unit=unit_days(self.unit, "unit"))

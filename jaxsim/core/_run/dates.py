@@ -12,7 +12,13 @@ import numpy as np
 from jax.core import Tracer
 from numpy.typing import NDArray
 
-from jaxsim.core._base.calendar import Calendar, calendar_date, date_text, fits_nanoseconds
+from jaxsim.core._base.calendar import (
+    Calendar,
+    calendar_date,
+    date_text,
+    fits_nanoseconds,
+    year_number,
+)
 from jaxsim.core._base.column import Column, Columns
 from jaxsim.core._base.errors import InputError, refuse_rows
 from jaxsim.core._base.units import Date, as_duration, number, unit_days
@@ -33,19 +39,17 @@ def start_date(start: Start) -> np.datetime64 | None:
     if date is None and (isinstance(given, str) or as_duration(given) is not None):
         remedy = "Give a number in the model's unit, or a calendar date such as '2025-03-01'"
         raise InputError("start", f"{given!r} is not a date", remedy)
-    if date is not None and not 1 <= _year_of(date) <= _LAST_YEAR:
+    if date is not None and not 1 <= year_number(date) <= _LAST_YEAR:
         remedy = f"Give one in the years 1 to {_LAST_YEAR}, or a number in the model's unit"
         raise InputError("start", f"it is {date_text(date)}", remedy)
     return date
 
 
-def _year_of(date: np.datetime64) -> int:
-    return 1970 + int(date.astype("M8[Y]").astype(int))
-
-
 def _calendar_from(model: Model, date: np.datetime64) -> Calendar:
     """That of a run from this date. It is on the host, even where JAX traces a dated model."""
-    return Calendar("months" if model.calendar.kind == "months" else "real", first=_year_of(date))
+    return Calendar(
+        "months" if model.calendar.kind == "months" else "real", first=year_number(date)
+    )
 
 
 def for_start(model: Model, start: Start) -> Model:
@@ -56,7 +60,7 @@ def for_start(model: Model, start: Start) -> Model:
             raise InputError("start", cause, "Give the date that `starting_on` was given")
         return model
     is_placed = model.dated and model.calendar.offset == _calendar_from(model, date).offset
-    return model if is_placed else model._starting_in(_year_of(date))
+    return model if is_placed else model.starting_on(date)
 
 
 def start_in_unit(model: Model, start: Start) -> float:
@@ -91,7 +95,7 @@ def check_years(model: Model, start: float, end: float) -> None:
     """Refuse a run on the calendar, between these days, whose dates a result could not hold."""
     dates = model.calendar.dates_of([start, end])
     remedy = "Give `start` as a number in the model's unit"
-    if _year_of(dates[1]) > _LAST_YEAR:
+    if year_number(dates[1]) > _LAST_YEAR:
         cause = f"the run would end after the year {_LAST_YEAR}"
         raise InputError("duration", cause, f"{remedy}, or shorten the run")
     if not fits_nanoseconds(dates) and tuple(map(int, version("xarray").split(".")[:2])) < (

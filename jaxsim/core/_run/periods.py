@@ -16,8 +16,10 @@ from numpy.typing import NDArray
 
 from jaxsim.core._base.calendar import months_after
 from jaxsim.core._base.errors import InputError
-from jaxsim.core._base.units import MONTH, YEAR, Duration, in_days
+from jaxsim.core._base.units import MONTH, YEAR, Duration, as_duration, in_days
+from jaxsim.core._builtin.moments import Moments, When, check_on_clock
 from jaxsim.core._model.model import Model
+from jaxsim.core._run.dates import Start, start_date, start_in_days
 
 MAX_STEPS = 10**9
 SHORT_STEP = 7  # days
@@ -111,6 +113,19 @@ def steps_in(
         date: the calendar date from which it counts, if there is one.
     """
     return int(Periods.of(model, length, where, date, least).end_of(1))
+
+
+def steps_until(model: Model, moment: When, start: Start, where: str) -> int:
+    """From a run's start to a later moment, which must lie between two steps."""
+    if (length := as_duration(moment)) is not None:
+        return steps_in(model, length, where, least=1, date=start_date(start))
+    begins, placed = start_in_days(model, start), Moments([moment], where).on(model.calendar)
+    check_on_clock(placed, model, begins, where)
+    steps = float(placed.values[0] * model.calendar.unit - begins) / float(model.step)
+    if not (is_whole(steps) and 1 <= round(steps) <= MAX_STEPS):
+        remedy = "Give a later date on which a step begins, or a length such as years(5)"
+        raise InputError(where, f"it is {steps:g} steps after the start", remedy)
+    return round(steps)
 
 
 def steps_in_turn(

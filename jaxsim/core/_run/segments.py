@@ -25,7 +25,6 @@ from jaxsim.core._model.outlook import Outlook
 from jaxsim.core._run.capacity import Capacity
 from jaxsim.core._run.dates import Start, check_years, for_start, start_date, start_in_days
 from jaxsim.core._run.periods import MAX_STEPS, Periods, check_length, steps_in_turn
-from jaxsim.core._run.periods import steps_in as steps_in
 from jaxsim.core._run.setup import Setup
 from jaxsim.core._step.start import stale_risks
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from jaxsim.core import InputError
 from jaxsim.kit.inputs import caution
-from jaxsim.kit.time import YEAR, unit_days
+from jaxsim.kit.time import MONTH, YEAR, unit_days
 from jaxsim.ncd._burden.summaries import doubt_order, on_cells, ratio
 from jaxsim.ncd._lifecourse.counts import LIVING
 from jaxsim.ncd._synthpop.population import REAL
@@ -69,6 +69,11 @@ def joined(runs: Mapping[str, xr.Dataset]) -> xr.Dataset:
 
 
 def _years(dates: xr.DataArray, series: xr.Dataset) -> Any:
+    if dates.dtype.kind == "M":
+        if not (series.attrs.get("step_days", MONTH) / MONTH).is_integer():
+            cause = "its years have 365.25 days, and its reports follow the calendar's"
+            raise InputError("Burden", cause, "Run it with a step of years(1), or of whole months")
+        return 1970 + dates.to_numpy().astype("M8[M]").astype(int) / 12
     return dates.to_numpy() * unit_days(series.attrs["unit"], "the series' unit") / YEAR
 
 

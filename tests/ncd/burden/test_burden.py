@@ -40,6 +40,14 @@ def test_totals_rates_and_paired_differences(burden):
     np.testing.assert_allclose(ncd.interval(prevented, [0, 50])[:, 0], [1400, 2100])
 
 
+def test_a_run_on_the_calendar_gives_the_same_years():
+    dated = series().assign_coords(time=pd.date_range("2020", periods=4, freq="YS"))
+    found, plain = (ncd.Burden({"one": own}).total("new_cases") for own in (dated, series()))
+    xr.testing.assert_identical(found, plain)
+    with pytest.raises(InputError, match="whole months"):
+        ncd.Burden({"one": dated.assign_attrs(step_days=1.0)})
+
+
 def test_standardised_rates_take_the_standards_ages():
     dying = xr.DataArray(np.where(AGES < 65, 0.01, 0.11), {"age": AGES})
     found = ncd.Burden({"one": series(dying)}, standard=Tabulated([9, 1], age=[30, 65]))
