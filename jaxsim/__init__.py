@@ -17,9 +17,11 @@ from jaxsim.core import (
     Rate,
     Result,
     SimulationError,
+    Split,
     Tabulated,
     Threshold,
     Weibull,
+    Weights,
     days,
     months,
     simulate,
@@ -31,3 +33,4 @@ __all__ = ["CapacityError", "Census", "Column", "Date", "Exponential", "Gamma", 
 __all__ += ["InputError", "LogNormal", "Lookup", "Model", "Probability", "Quantiles", "Rate"]
 __all__ += ["Result", "SimulationError", "Threshold", "Weibull", "days", "months", "simulate"]
 __all__ += ["Tabulated", "weeks", "years"]
+__all__ += ["Split", "Weights"]

@@ -42,6 +42,8 @@ def kinship(x):
         demography.Households(leaving_age=js.years(18 * x)),
         plugins.CausesOfDeath(),
         js.Census("pyramid", age=[0, 20]),
+        js.Split("deaths", {"sex": None, "age": [0, 20]}),
+        js.Weights(counts=js.Lookup([1e6 * x, 1e6], sex=["male", "female"])),
     )
     return js.Model(*parts, step=js.months(1)), PEOPLE, {}
 

@@ -250,7 +250,7 @@ class Design:
     def _varied(self, model: Model, scenario: Scenario, draw: int, values: Any) -> Model:
         """`values` are those of the uncertain numbers, which are set before any path is."""
         drawn, others = self.drawn(draw), self._switched_off(scenario)
-        if numbers_in([model, scenario.added, scenario.changes, others]):
+        if is_drawn := numbers_in([model, scenario.added, scenario.changes, others]):
             changes = with_drawn(scenario.changes, values, others_central=True)
             if drawn or changes:
                 parts = (*arguments_of(model, "model")["components"], *scenario.added)
@@ -261,8 +261,11 @@ class Design:
             model, added, others = with_drawn(given, values, others_central=True)
             scenario = replace(scenario, added=added, changes=tuple(changes))
         if not (drawn or scenario.changes):
-            added = (*_switched(scenario, scenario.added, True), *others)
-            return model.with_components(*added) if added else model
+            its = _switched(scenario, scenario.added, True)
+            is_shared = model is self.model and scenario.model is None and not is_drawn
+            if is_shared and (its or others) and all(map(_has_switch, its)):
+                return self._switched_on({part.name for part in its})
+            return model.with_components(*its, *others) if its or others else model
         settings = arguments_of(model, "model")
         own = settings.pop("components")
         parts = (*own, *scenario.added)
@@ -273,6 +276,16 @@ class Design:
         parts = changed(parts, scenario.changes, scenario.where)
         added = (*_switched(scenario, parts[len(own) :], True), *others)
         return Model(*parts[: len(own)], *added, **settings)
+
+    @cached_property
+    def _all_off(self) -> Model:
+        """The baseline, assembled once for all the scenarios that differ only in switches."""
+        return self.model.with_components(*self._switched_off(self.scenarios[0]))
+
+    def _switched_on(self, names: set[str]) -> Model:
+        parts = self._all_off.components
+        switched = (p.replace(_on=np.array(True)) if p.name in names else p for p in parts)
+        return self._all_off.replace(components=tuple(switched))
 
     def _switched_off(self, but: Scenario) -> list[Component]:
         """The other scenarios' chronic-disease interventions, so that all share one compiled
@@ -378,11 +391,15 @@ def _seeds(given: Any) -> list[int]:
     return list(seeds)
 
 
-def _switched(scenario: Scenario, parts: Iterable[Component], on: bool) -> list[Component]:
+def _has_switch(part: Any) -> bool:
+    return hasattr(part, "_behind_switch")
+
+
+def _switched(scenario: Scenario, parts: Iterable[Any], on: bool) -> list[Component]:
     """What a scenario adds; if not `on`, only those parts that have a switch."""
     found: list[Component] = []
     for position, part in enumerate(parts, 1):
-        if hasattr(part, "_behind_switch"):
+        if _has_switch(part):
             found.append(part._behind_switch(scenario.name, position, on))
         elif on:
             found.append(part)

@@ -5,7 +5,9 @@ from jaxsim.core._base.errors import CapacityError, InputError, SimulationError
 from jaxsim.core._base.units import Date, Duration, days, months, weeks, years
 from jaxsim.core._base.version import VERSION
 from jaxsim.core._builtin.census import Census
+from jaxsim.core._builtin.split import Split
 from jaxsim.core._builtin.threshold import Threshold
+from jaxsim.core._builtin.weights import Weights
 from jaxsim.core._compiler.executables import jit
 from jaxsim.core._model.component import Component
 from jaxsim.core._model.events import Changed, Due, Entered, Event, Leaving, Left, Notice, On
@@ -40,3 +42,4 @@ __all__ += ["Hazard", "InputError", "Leaving", "Left", "LogNormal", "Lookup", "M
 __all__ += ["On", "Output", "Plan", "Probability", "Quantiles", "Rate", "Result", "Risk", "Rows"]
 __all__ += ["SimulationError", "Threshold", "Weibull", "days", "init", "jit", "months", "report"]
 __all__ += ["Tabulated", "schedule", "simulate", "step", "weeks", "years"]
+__all__ += ["Split", "Weights"]

@@ -14,7 +14,7 @@ from jaxsim.epidemic._disease import DEFAULT, IMMIGRATED, Disease, disease_in, n
 from jaxsim.kit import Chunk, Extension, Outlook, Timed
 from jaxsim.kit.arrays import arange, count, first_by, take
 from jaxsim.kit.inputs import aligned, listed, text, whole
-from jaxsim.kit.people import IDENTITY, Among, Selection, snug_capacity
+from jaxsim.kit.people import IDENTITY, Among, Selection, followers_of, snug_capacity
 from jaxsim.kit.tables import Numbers, columns_read, extremes_of, looked_up, number_or_table
 from jaxsim.kit.time import At, Timetable, Trigger
 
@@ -198,4 +198,6 @@ class ImportedCases(_Seeding, Timed):
         candidates, cases = self._candidates(ctx), jnp.sum(self._cases * self._timetable.now(ctx))
         cases = jnp.minimum(cases, count(candidates))
         chosen = self._chosen(ctx, ctx.people.all(), candidates, cases)
-        return self._infected(ctx.tally(self.name, chosen, who=chosen), chosen)
+        if followers_of(ctx, self.name):  # only then is a further pass over everyone needed
+            return self._infected(ctx.tally(self.name, chosen, who=chosen), chosen)
+        return self._infected(ctx.tally(self.name, cases), chosen)

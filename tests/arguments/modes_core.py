@@ -202,6 +202,29 @@ MODES = [
         by=({"sex": SEXES}, {"sex": ["male"]}),
     ),
     Mode(
+        js.Split,
+        "plain",
+        lambda split: yearly(DEATHS, split),
+        {"output": "deaths", "by": "sex", "name": "a"},
+        {"output": "population", "by": {"age": [0, 30]}, "name": "b"},
+    ),
+    Mode(
+        js.Weights,
+        "total",
+        lambda weights: yearly(
+            DEATHS, weights, people=PEOPLE | {"w": PEOPLE["age"]}, columns=[js.Column("w", float)]
+        ),
+        {"total": 1e6},
+        {
+            "total": 2e6,
+            "each": Refused(5),
+            "counts": Refused(js.Lookup([4e5, 6e5], sex=SEXES)),
+            "column": "w",
+            "scaled": "simulated_population",
+            "unscaled": "deaths",
+        },
+    ),
+    Mode(
         js.Model,
         "plain",
         lambda model: run(model, {"age": PEOPLE["age"]}, js.years(3)),

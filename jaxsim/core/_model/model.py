@@ -19,6 +19,7 @@ from jaxsim.core._base.packages import is_registered
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._base.reprs import Summarised, model_summary
 from jaxsim.core._base.units import MONTH, YEAR, Duration, in_days, unit_days
+from jaxsim.core._model.attribution import Follower
 from jaxsim.core._model.bands import bands_named
 from jaxsim.core._model.component import Component
 from jaxsim.core._model.events import On
@@ -97,6 +98,9 @@ class Model(Node, Summarised):
         self._add_keepers()
         self._add_bands()
         self._lay_out()
+        for follower in reversed(self.components_of(Follower)):  # `Weights` is first, so goes last
+            known = _with_array_leaves(follower.follow(self))
+            self.components = tuple(known if c is follower else c for c in self.components)
         outputs = (name for component in self.components for name in component.outputs())
         _refuse_repeats("output", ["population", *outputs])
         if len({c.couples for c in named} - {None}) > 1:
@@ -220,7 +224,10 @@ class Model(Node, Summarised):
     def outputs(self) -> dict[str, Output]:
         """The variables of the result's time series."""
         own = {name: output for c in self.components for name, output in c.outputs().items()}
-        return {"population": _POPULATION, **own}
+        outputs = {"population": _POPULATION, **own}
+        for follower in self.components_of(Follower):
+            outputs = {name: follower.described(name, each) for name, each in outputs.items()}
+        return outputs
 
     @property
     def _extensions(self) -> list[Extension]:
