@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from jaxsim.core._base.argument_types import Values
 from jaxsim.core._base.errors import InputError
 from jaxsim.core._base.pytree import Made
-from jaxsim.core._files.tables import is_table_file, read_table
-from jaxsim.core._rates.cells import Cells, Fill, HoldsCells, cells_from, tidied
+from jaxsim.core._files.tables import is_table_file
+from jaxsim.core._rates.cells import Cells, Fill, HoldsCells, cells_from, frame_in, tidied
 from jaxsim.core._rates.rate import Probability, Rate
 
 
@@ -77,10 +76,8 @@ def keep_long(table: Made, values: Any, layout: Mapping[str, Any]) -> None:
     is_own = (args[0] if args else keywords.get("values")) is values  # and not a subclass's
     if not (is_own and (is_table_file(values) or hasattr(values, "columns"))):
         return
-    frame = values
-    if is_table_file(values):
-        names = [*(layout["columns"] or ()), *filter(None, [layout["value"]])]
-        frame = read_table(Path(values), spellings=names).frame
+    is_file = is_table_file(values)
+    frame = frame_in(values, layout["columns"], layout["value"]) if is_file else values
     frame, value = tidied(frame, type(table).__name__, **layout)
     if frame is not values:
         others = {n: given for n, given in keywords.items() if n not in (*layout, "values")}

@@ -16,9 +16,11 @@ import pandas as pd
 from jaxsim.core import Duration, InputError, Model
 from jaxsim.core._base.calendar import calendar_date
 from jaxsim.core._base.errors import did_you_mean
+from jaxsim.core._base.packages import is_registered
 from jaxsim.core._base.pytree import Made, remade_with, settings_of
 from jaxsim.core._base.units import Date
 from jaxsim.core._base.unknowns import Formula, NotYetDrawn, uses_in
+from jaxsim.core._files.tables import files_named_in, is_table_file, read_table
 from jaxsim.core._uncertainty.families import Density
 from jaxsim.core._uncertainty.sampling import at_central, is_by_seed, numbers_in, with_drawn
 from jaxsim.core._uncertainty.uncertain import Uncertain
@@ -81,6 +83,14 @@ def _members(value: Any) -> dict[Any, Any]:
     return dict(enumerate(value)) if isinstance(value, list | tuple) else {}
 
 
+def _as_table(member: Any, owner: Any) -> Any:
+    """The table in a file that one of our components was given in place of a number."""
+    if not (isinstance(owner, Made) and is_registered(type(owner)) and is_table_file(member)):
+        return member
+    is_a_number = any(file not in owner.source_files for file in files_named_in(member))
+    return read_table(member).frame if is_a_number else member
+
+
 def _places(value: Any, keys: tuple[Key, ...], words: tuple[Any, ...]) -> Iterator[Setting]:
     members = _members(value)
     taken: Any = inspect.signature(type(value)).parameters if isinstance(value, Made) else {}
@@ -104,7 +114,7 @@ def _places(value: Any, keys: tuple[Key, ...], words: tuple[Any, ...]) -> Iterat
         if not is_own and uses_in(member):
             by_seed = is_by_seed(value, key, member)
             yield from _uncertain_places(member, (*keys, key), further, axes, column, by_seed)
-        elif (slot := slot_of(member, axes, column)) is None:
+        elif (slot := slot_of(_as_table(member, value), axes, column)) is None:
             yield from _places(member, (*keys, key), further)
         else:
             yield Setting(**vars(slot), keys=(*keys, key), _words=further)
