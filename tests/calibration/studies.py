@@ -157,7 +157,7 @@ def coverage(sets=100):
 def japan():
     """With the central parameters."""
     model = loaded(shared("ncd/data"))
-    model.components[0]._uncertainty = np.False_
+    vars(model.components[0])["_uncertainty"] = np.False_
     return model
 
 

@@ -22,12 +22,12 @@ components:
 """
 RUN = """
 import importlib, sys
+from unittest.mock import Mock
 import jaxsim as js
 from jaxsim.core._compiler import executables, program
 from jaxsim.io import ModelFile
 
-traces, trace = [], program.traced
-program.traced = lambda *given: traces.append(1) or trace(*given)
+program.traced = Mock(wraps=program.traced)  # a function would count as a user's patch
 field = importlib.import_module(sys.argv[1])
 routes = field.Transmission(field.Mixing(js.Rate(0.4, per="day")))
 model = js.Model(field.SIR(js.days(5)), routes, field.InitialCases(10), step=js.days(1))
@@ -35,7 +35,7 @@ if sys.argv[2:]:
     model = ModelFile(sys.argv[2]).model
     assert isinstance(model.plugin("state"), field.SIR)
 cases = int(js.simulate(model, 2000, js.days(20)).series["infections"].sum())
-print(cases, *sorted(executables._CODES), len(traces))
+print(cases, *sorted(executables._CODES), program.traced.call_count)
 """
 
 
