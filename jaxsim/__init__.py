@@ -20,6 +20,7 @@ from jaxsim.core import (
     Split,
     Tabulated,
     Threshold,
+    Uncertain,
     Weibull,
     Weights,
     days,
@@ -31,6 +32,5 @@ from jaxsim.core import (
 
 __all__ = ["CapacityError", "Census", "Column", "Date", "Exponential", "Gamma", "Gompertz"]
 __all__ += ["InputError", "LogNormal", "Lookup", "Model", "Probability", "Quantiles", "Rate"]
-__all__ += ["Result", "SimulationError", "Threshold", "Weibull", "days", "months", "simulate"]
-__all__ += ["Tabulated", "weeks", "years"]
-__all__ += ["Split", "Weights"]
+__all__ += ["Result", "SimulationError", "Split", "Tabulated", "Threshold", "Uncertain", "Weibull"]
+__all__ += ["Weights", "days", "months", "simulate", "weeks", "years"]

@@ -86,7 +86,7 @@ class Space:
 
     def log_prior(self, x: Any) -> Any:
         priors = ((each.given._prior, self.slices[name]) for name, each in self.free.items())
-        return sum(prior._log_density(x[..., own]).sum(-1) for prior, own in priors if prior)
+        return sum(prior.log_density(x[..., own]).sum(-1) for prior, own in priors if prior)
 
     def quantiles(self, shares: Floats) -> Floats:
         """Of the priors, at shares that broadcast to [..., elements]."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 from collections.abc import Mapping, Sequence
@@ -15,10 +16,10 @@ from numpy.typing import NDArray
 
 from calibration._problem.arrays import Floats, libraries
 from calibration._problem.labels import keyed, refusal
-from calibration._problem.priors import Prior
-from jaxsim.core import InputError
+from jaxsim.core import Duration, InputError, Uncertain
 from jaxsim.io.parameters import Setting
 from jaxsim.kit.inputs import (
+    Density,
     Values,
     aligned,
     caution,
@@ -43,6 +44,8 @@ class Parameter:
         low, high: bounds: numbers, arrays of its shape, or values by label. A rate's are at least
             its own.
         start: by default the model's value; or, where there is none, the prior's median.
+        prior: a distribution, which the bounds cut. By default the model's own, where the path
+            leads to an `Uncertain`; or else uniform between the bounds.
         transform: the scale that optimisers search on. By default "log", if it cannot be
             negative and starts above 0; otherwise "linear". "logit" is of its place between bounds.
         by: fit factors on a table, in place of its values: one for each label of these axes, or
@@ -59,7 +62,7 @@ class Parameter:
         high: float | Sequence[float] | None = None,
         *,
         start: Values | None = None,
-        prior: Prior | None = None,
+        prior: Uncertain | Duration | None = None,
         transform: Transform | None = None,
         by: str | Sequence[str] | None = None,
         select: Mapping[str, Any] | None = None,
@@ -72,11 +75,16 @@ class Parameter:
         if transform not in (None, "linear", "log", "logit"):
             cause = f"{transform!r} is no transform"
             raise InputError(self._where, cause, "Use linear, log or logit")
-        if not isinstance(prior, Prior | None):
-            raise InputError(self._where, "its prior is no Prior", "Write Prior('normal', ...)")
+        density = prior.density() if prior is not None and hasattr(prior, "density") else None
+        if prior is not None and density is None:
+            remedy = (
+                "Give the distribution of one number, such as Uncertain('normal', mean=2, sd=1)"
+            )
+            raise InputError(self._where, "its prior is no Prior or such Uncertain", remedy)
         self._low: Any = snapshot(low)
         self._high: Any = snapshot(high)
-        self._start, self._prior = snapshot(start), prior
+        self._start = snapshot(start)
+        self._prior: Density | None = density
         self._transform, self._select = transform, snapshot(dict(select or {}))
         self._by = None if by is None else listed(by)
 
@@ -115,8 +123,20 @@ class Free:
 
 def resolved(given: Parameter, slot: Setting | None) -> Free:
     """With the shape, bounds and start that follow from its place in the model, if it has one."""
+    if (
+        slot is not None
+        and slot.uncertain is not None
+        and not (given._prior or given._by is not None)
+    ):
+        given = copy.copy(given)
+        given._prior = slot.prior
+        if slot.prior is None and slot.unit != "quantile":
+            cause = "the model's distribution there is not of one real number, and is not its prior"
+            caution(
+                given._where, cause, "Give a `prior`; or, for a table, end the path with .quantile"
+            )
     where, prior, element = given._where, given._prior, None
-    low, high = (-math.inf, math.inf) if prior is None else prior._frozen.support()
+    low, high = (-math.inf, math.inf) if prior is None else prior.support()
     if slot is not None:
         like, element = _elements(given, slot)
         own = (slot.low, slot.high) if given._by is None else (0, math.inf)
@@ -139,7 +159,7 @@ def resolved(given: Parameter, slot: Setting | None) -> Free:
     highs = np.minimum(spread(high if given._high is None else given._high, like, where), high)
     if not (lows < highs).all():
         raise InputError(where, "its bounds leave it no room", "Give a `low` below its `high`")
-    if prior is not None and (prior._frozen.cdf(highs) - prior._frozen.cdf(lows) < 1e-6).any():
+    if prior is not None and (prior.cdf(highs) - prior.cdf(lows) < 1e-6).any():
         cause = f"its prior {prior} lies almost wholly outside its bounds"
         caution(where, cause, "Give both in the model's unit, which for a length of time is days")
     start = spread(like if given._start is None else given._start, like, where)
@@ -192,13 +212,13 @@ def _of_frame(frame: pd.DataFrame, like: xr.DataArray, where: str) -> Any:
     return aligned(array, {str(axis): like[axis].values for axis in like.dims}, where)
 
 
-def quantile(prior: Prior | None, low: Floats, high: Floats, share: Any) -> Floats:
+def quantile(prior: Density | None, low: Floats, high: Floats, share: Any) -> Floats:
     """Of the prior as the bounds cut it; not finite if there is neither."""
     if prior is None:
         with np.errstate(invalid="ignore"):
             return low + share * (high - low)
-    below, above = prior._frozen.cdf(low), prior._frozen.cdf(high)
-    return np.clip(prior._frozen.ppf(below + share * (above - below)), low, high)
+    below, above = prior.cdf(low), prior.cdf(high)
+    return np.clip(prior.ppf(below + share * (above - below)), low, high)
 
 
 def _elements(given: Parameter, slot: Setting) -> tuple[xr.DataArray, NDArray[np.intp]]:

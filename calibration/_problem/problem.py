@@ -28,7 +28,17 @@ from jaxsim.core import Duration, InputError, Model
 from jaxsim.core._runner_interface import recorded
 from jaxsim.io.parameters import Setting, digest, settings_at, with_values
 from jaxsim.kit.coupling import alike
-from jaxsim.kit.inputs import Frame, caution, listed, names_wrong_types, real_array, snapshot, whole
+from jaxsim.kit.inputs import (
+    Frame,
+    caution,
+    listed,
+    names_of,
+    names_wrong_types,
+    numbers_in,
+    real_array,
+    snapshot,
+    whole,
+)
 from jaxsim.kit.runs import Summarised, counted
 from jaxsim.kit.time import Start
 from jaxsim.kit.time import start_date as date_of
@@ -80,7 +90,11 @@ class Problem(Summarised):
         if isinstance(model, Model):
             _check_places(model, self._places, self._space)
         self._date = _first_day(start, start_date)
-        self._build(self._space.start)
+        if others := numbers_in(self._build(self._space.start)):
+            cause = f"the fit holds {names_of(others)} at the central value"
+            caution(
+                "Problem(parameters=)", cause, "To fit one, add a Parameter with its path or name"
+            )
         self._check_free()
         people, tables = snapshot((people, tables))
         self._aim(targets, RunSettings(people, duration, start, tables, report_every), client)

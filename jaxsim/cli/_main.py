@@ -88,6 +88,10 @@ def run(
     seeds: Annotated[
         str | None, typer.Option(help="Such as 7 or 1-100 or 1,5-9. Default: the file's, or 1.")
     ] = None,
+    draws: Annotated[
+        int | None,
+        typer.Option(min=1, help="Samples of the uncertain numbers. Default: the file's."),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.nc", help="Default: MODEL.nc beside the file.")
     ] = None,
@@ -125,6 +129,7 @@ def run(
 
     given = {
         "seeds": chosen,
+        "draws": draws,
         "keep": ["people", *(keep or ())] if people else keep,
         "table_format": table_format,
         "overwrite": overwrite,

@@ -24,7 +24,7 @@ _CELLS = 2**20  # of a result, read at once
 def check_model(path: Path, given: dict[str, Any]) -> str:
     check_options(given["method"], given["table_format"], given["memory"])
     file = ModelFile(path)
-    designed(file, {name: given[name] for name in ("seeds", "keep")}, in_memory=False)
+    designed(file, {name: given[name] for name in ("seeds", "draws", "keep")}, in_memory=False)
     file.check()
     return f"{path} is valid."
 

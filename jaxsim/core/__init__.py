@@ -34,12 +34,13 @@ from jaxsim.core._state.callbacks import Call
 from jaxsim.core._state.context import Context
 from jaxsim.core._step.step import report, step
 from jaxsim.core._tables.table import Rows
+from jaxsim.core._uncertainty.uncertain import Uncertain
 
 __version__ = VERSION
 __all__ = ["Call", "CapacityError", "Census", "Changed", "Column", "Component", "Context", "Date"]
 __all__ += ["Draws", "Due", "Duration", "Entered", "Event", "Exponential", "Gamma", "Gompertz"]
 __all__ += ["Hazard", "InputError", "Leaving", "Left", "LogNormal", "Lookup", "Model", "Notice"]
 __all__ += ["On", "Output", "Plan", "Probability", "Quantiles", "Rate", "Result", "Risk", "Rows"]
-__all__ += ["SimulationError", "Threshold", "Weibull", "days", "init", "jit", "months", "report"]
-__all__ += ["Tabulated", "schedule", "simulate", "step", "weeks", "years"]
-__all__ += ["Split", "Weights"]
+__all__ += ["SimulationError", "Split", "Tabulated", "Threshold", "Uncertain", "Weibull", "Weights"]
+__all__ += ["days", "init", "jit", "months", "report", "schedule", "simulate", "step", "weeks"]
+__all__ += ["years"]

@@ -14,6 +14,8 @@ from jaxsim.core._base.user_arrays import (
     snapshot,
 )
 from jaxsim.core._rates.cells import is_traced
+from jaxsim.core._uncertainty.families import Density
+from jaxsim.core._uncertainty.sampling import for_each_draw, names_of, numbers_in
 from jaxsim.kit._by_label import by_code, by_label, has_labels, ordered_labels, refuse_repeats, text
 
 # Messages
@@ -25,3 +27,5 @@ __all__ += ["position_of", "positive", "refuse_repeats", "text", "whole"]
 __all__ += ["Frame", "Values"]
 __all__ += ["aligned", "by_code", "by_label", "has_labels", "is_series", "is_traced"]
 __all__ += ["named_levels", "plain_array", "real_array", "snapshot"]
+# Uncertain numbers
+__all__ += ["Density", "for_each_draw", "names_of", "numbers_in"]

@@ -57,6 +57,7 @@ SHARED = {
     **SAFER,
     "draws": {"rates": [0.3]},
     "seeds": [2],
+    "seed_per_draw": Change(True, {"draws": {"rates": [0.3, 0.3]}}),
     "start": 2000,
     "tables": Refused({"unions": {"wife": [1]}}),
     "report_every": js.years(2),

@@ -67,7 +67,7 @@ def people(state):
 
 
 def density(prior):
-    return lambda: prior._log_density(np.array([0.2, 0.5]))
+    return lambda: prior.density().log_density(np.array([0.2, 0.5]))
 
 
 FAMILIES = {

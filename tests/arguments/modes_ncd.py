@@ -272,6 +272,8 @@ MODES = [
                 "upper": 0.5,
                 "distribution": other,
                 "shapes": shapes,
+                "name": "incidence",  # which leaves it to a batch
+                "numbers": Refused({"sd": 0.1}),
             },
         )
         for name, values, other, shapes in (

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 from jaxsim.core._base.units import Duration, number
 
 if TYPE_CHECKING:
+    from jaxsim.core._uncertainty.families import Density
     from jaxsim.core._uncertainty.uncertain import Uncertain
 
 _PLAIN = frozenset([float, int, bool, str, type(None), Duration])
@@ -104,6 +105,12 @@ class Formula(NotYetDrawn):
         if self.operation == "[]":
             return f"{self.left!r}[{self.right!r}]"
         return f"({self.left!r} {self.operation} {self.right!r})"
+
+    def density(self) -> Density | None:
+        """For use as a prior, in days, if it is such as `weeks(Uncertain(...))`."""
+        is_length = self.operation == "*" and isinstance(self.right, Duration)
+        is_plain = isinstance(self.left, NotYetDrawn) and not isinstance(self.left, Formula)
+        return self.left.density(self.right.days) if is_length and is_plain else None
 
     def of(self, left: Any, right: Any) -> Any:
         """Its value, given these for its two sides."""

@@ -19,6 +19,7 @@ from jaxsim.core._base.packages import is_registered
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._base.reprs import Summarised, model_summary
 from jaxsim.core._base.units import MONTH, YEAR, Duration, in_days, unit_days
+from jaxsim.core._base.unknowns import central, distinct_uses, uses_in
 from jaxsim.core._model.attribution import Follower
 from jaxsim.core._model.bands import bands_named
 from jaxsim.core._model.component import Component
@@ -184,7 +185,12 @@ class Model(Node, Summarised):
     def with_components(self, *components: Component) -> Model:
         """A copy that has these as well."""
         model = self.replace()
-        model._assemble([*self.components, *components])
+        if hasattr(model, "_edited"):  # so that a draw can make it again, with these too
+            (given, settings), edits = model._edited
+            model._edited = ((*given, *components), settings), edits
+        if uses := [*uses_in(model), *uses_in(components)]:
+            model._uses = distinct_uses(uses)
+        model._assemble([*self.components, *central(components)])
         return model
 
     @property

@@ -16,6 +16,7 @@ from jaxsim.core._base.units import Duration, as_duration
 from jaxsim.core._base.user_arrays import is_series, named_levels, real_array
 from jaxsim.core._rates.cells import cells_from, is_table
 from jaxsim.core._rates.rate import PerPeriod
+from jaxsim.core._rates.tabulated import Tabulated, tabulated
 from jaxsim.core._uncertainty.families import Floats
 
 
@@ -28,6 +29,7 @@ class Flat:
         labels: by axis, each cell's label. An axis without a name has its position, as "0".
         holding: from other values to the form in which these were given.
         is_read: its labels are as a `Rate` reads them, with a band as its lower bound.
+        is_bare: it is an array, whose labels are only positions.
     """
 
     values: Floats
@@ -35,6 +37,7 @@ class Flat:
     holding: Callable[[Any], Any]
     is_time: bool = False
     is_read: bool = False
+    is_bare: bool = False
 
     def names(self, axes: Any = None) -> list[str]:
         """[cells] the labels along these axes, or all, as text."""
@@ -55,6 +58,12 @@ def flat(given: Any, where: str, *, column: Any = None, axes: Any = None) -> Fla
     """`column` names a DataFrame's values, or lists them if it is wide. `axes` label an array."""
     if isinstance(given, PerPeriod):
         return Flat(given.cell_values, given.cell_labels, given._with_values, is_read=True)
+    if isinstance(given, Tabulated) and not settings_of(given):  # a field's own reader made it
+        cells = cells_from(given, where)
+        values = real_array(cells.values, where)
+        return Flat(
+            values, cells.labels, lambda new: tabulated(replace(cells, values=new)), is_read=True
+        )
     if isinstance(given, Made):
         if "values" not in (settings := settings_of(given)):
             raise InputError(where, f"it cannot be {brief(given)}", "Give a number or a table")
@@ -81,14 +90,14 @@ def flat(given: Any, where: str, *, column: Any = None, axes: Any = None) -> Fla
         return Flat(array.ravel(), labels, lambda new: given.copy(data=new.reshape(array.shape)))
     if not array.ndim:
         return Flat(array.ravel(), {}, lambda new: new[0].item() if _is_host(new) else new[0])
-    if not axes or tuple(np.size(own) for own in axes.values()) != array.shape:
+    if is_bare := not axes or tuple(np.size(own) for own in axes.values()) != array.shape:
         axes = {str(k): range(size) for k, size in enumerate(array.shape)}
 
     def holding(new: Floats) -> Any:
         shaped = new.reshape(array.shape)
         return shaped.tolist() if isinstance(given, list | tuple) else shaped
 
-    return Flat(array.ravel(), _grid(axes), holding)
+    return Flat(array.ravel(), _grid(axes), holding, is_bare=is_bare)
 
 
 def _is_host(values: Any) -> bool:
@@ -189,15 +198,16 @@ def _matched(own: Flat, table: Flat, where: str) -> Floats:
         remedy = "Give the value and both limits as durations, or write days(Uncertain(...))"
         raise InputError(where, "it is not in the unit of the value", remedy)
     axes = list(own.labels)
-    if set(axes) <= set(table.labels):
+    if own.is_bare:
+        if _shape(own) in (_shape(table), [table.values.size]):
+            return own.values
+    elif set(axes) <= set(table.labels):
         cells = dict(zip(own.names(), own.values, strict=True))
         wanted = table.names(axes)
         if len(cells) == own.values.size and set(wanted) <= cells.keys():
             return np.array([cells[name] for name in wanted])
-    elif len(axes) == len(table.labels) and own.values.size == table.values.size:
-        is_bare = own.names() == flat(np.zeros(_shape(table)), where).names()
-        if is_bare or own.names() == table.names():
-            return own.values
+    elif own.names() == table.names():
+        return own.values
     raise InputError(where, "its cells are not those of the values", "Give both the same labels")
 
 

@@ -13,12 +13,13 @@ from jaxsim.core import Component, InputError
 from jaxsim.core._builtin.moments import When
 from jaxsim.core._files.tables import FileTable, is_table_file
 from jaxsim.core._files.text import shown
+from jaxsim.io._files import yaml_words
 from jaxsim.io._files.inputs import Inputs, names_a_table
 from jaxsim.io._files.yaml import Entry
 from jaxsim.io._model_files.type_hints import UNANNOTATED
 from jaxsim.io._model_files.values import Reader
 
-_HINTS = {"run_in": When, "chunks": int, "keep": str | Sequence[str]}
+_HINTS = {"run_in": When, "chunks": int, "seed_per_draw": bool, "keep": str | Sequence[str]}
 OF_BATCH = ("scenarios", "draws", *_HINTS)
 
 
@@ -53,7 +54,9 @@ def _changes(entry: Entry, reader: Reader) -> list[Any]:
     return found
 
 
-def _draws(entry: Entry, reader: Reader, inputs: Inputs) -> dict[str, list[Any]]:
+def _draws(entry: Entry, reader: Reader, inputs: Inputs) -> int | dict[str, list[Any]]:
+    if isinstance(entry.value, str) and yaml_words.real(entry, entry.value) is not None:
+        return reader.read(entry, int)
     if names_a_table(entry):
         table = inputs.table(entry)
         return {name: _drawn(entry, table, name, reader) for name in table.frame.columns}

@@ -9,8 +9,20 @@ from dataclasses import replace
 from types import NoneType
 from typing import Any
 
-from jaxsim.core import Component, Duration, InputError, Probability, Rate
+from jaxsim.core import (
+    Component,
+    Duration,
+    InputError,
+    Probability,
+    Rate,
+    Uncertain,
+    days,
+    months,
+    weeks,
+    years,
+)
 from jaxsim.core._base.calendar import calendar_date
+from jaxsim.core._base.errors import did_you_mean
 from jaxsim.core._files.file_table import FileTable
 from jaxsim.core._files.tables import is_table_file
 from jaxsim.core._files.text import shown
@@ -22,6 +34,8 @@ from jaxsim.io._files.yaml import Entry
 from jaxsim.io._model_files.catalogue import Catalogue
 from jaxsim.io._model_files.type_hints import COLUMN_TYPES, Expected, expected, hint_of
 
+_UNITS = {"days": days, "weeks": weeks, "months": months, "years": years}
+
 
 class Reader:
     """Turns entries into numbers, text, tables and objects, guided only by type hints."""
@@ -29,6 +43,7 @@ class Reader:
     def __init__(self, inputs: Inputs, *further: type) -> None:
         self._inputs, self._catalogue = inputs, Catalogue(*further)
         self._tables: dict[str, FileTable] = {}  # by the field that named each
+        self._named: dict[str, Uncertain] = {}
 
     def in_a_table(self, error: InputError, entry: Entry) -> InputError | None:
         """An error at its line in a table's file that is named under this entry, if it has one."""
@@ -56,6 +71,8 @@ class Reader:
             return self._word(entry, entry.value, forms)
         if isinstance(entry.value, list):
             return self._first_that_fits(entry, forms, self._list, forms.lists)
+        if len(entry.value) == 1 and (uncertain := self._uncertain(entry, forms)) is not None:
+            return uncertain
         if forms.table and "table" in entry.value:
             return self._table(entry)
         if forms.objects and len(entry.value) == 1:
@@ -71,6 +88,35 @@ class Reader:
     def _table(self, entry: Entry) -> Any:
         table = self._tables[entry.field] = self._inputs.table(entry)
         return table.frame
+
+    def _uncertain(self, entry: Entry, forms: Expected) -> Any:
+        """`{Uncertain: ...}`, which may stand for any value, or `{days: {Uncertain: ...}}`."""
+        [(key, inner)] = entry.as_mapping().items()
+        if key in _UNITS and Duration in forms.words and isinstance(inner.value, dict):
+            count = self._uncertain(inner, Expected()) if len(inner.value) == 1 else None
+            try:
+                return None if count is None else _UNITS[key](count)
+            except InputError as error:
+                raise restated(error, inner) from None
+        if key not in ("Uncertain", "core.Uncertain", "ncd.Uncertain"):
+            return None
+        if isinstance(inner.value, dict) and list(inner.value) == ["name"]:
+            name = inner.value["name"].as_text()
+            if name not in self._named:
+                remedy = did_you_mean(
+                    name, self._named, "Give its distribution where it is first used"
+                )
+                raise inner.error(f"no Uncertain above is named {shown(name)}", remedy)
+            return self._named[name]
+        if isinstance(inner.value, dict) and "shape" in inner.value:  # it is no slip for `shapes`
+            own = inspect.signature(Uncertain).parameters
+            numbers = replace(inner, value={k: v for k, v in inner.value.items() if k not in own})
+            named = {k: v for k, v in inner.value.items() if k in own}
+            inner = replace(inner, value={"numbers": numbers} | named)
+        made = self._object(key, inner, Expected(objects=[Uncertain]))
+        if made.name:
+            self._named.setdefault(made.name, made)
+        return made
 
     def _first_that_fits(
         self, entry: Entry, forms: Expected, read: Callable[..., Any], kinds: list[Any]

@@ -23,6 +23,7 @@ from jaxsim.core._base.column import listed
 from jaxsim.core._base.packages import is_registered
 from jaxsim.core._base.pytree import Made
 from jaxsim.core._files.tables import files_named_in
+from jaxsim.core._uncertainty.families import is_frozen
 
 _DEEPEST = 100
 _LENGTH = 16
@@ -95,6 +96,8 @@ def _members(value: Any, held: bool) -> list[Any]:
         return [np.array(value, str)] if is_text else items
     if isinstance(value, datetime.date | datetime.timedelta):
         return [str(value)]
+    if is_frozen(value):
+        return [value.dist.name, value.args, value.kwds]
     if isinstance(value, bytes):
         return [hashlib.sha256(value).hexdigest()]
     if hasattr(value, "to_dataframe") and hasattr(value, "dims"):  # xarray

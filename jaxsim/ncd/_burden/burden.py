@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -12,7 +13,14 @@ import xarray as xr
 
 from jaxsim.core import InputError
 from jaxsim.io.files import check_file, check_format, staged_file
-from jaxsim.kit.inputs import did_you_mean, listed, names_wrong_types, real_array
+from jaxsim.kit.inputs import (
+    did_you_mean,
+    for_each_draw,
+    listed,
+    names_wrong_types,
+    numbers_in,
+    real_array,
+)
 from jaxsim.kit.runs import Summarised, counted, some
 from jaxsim.ncd._burden import summaries, yearly_counts
 from jaxsim.ncd._burden.economics import Cost, Utilities
@@ -59,6 +67,9 @@ class Burden(Summarised):
     ) -> None:
         if not isinstance(oldest, str | None) or oldest not in (None, "stay", "leave"):
             raise InputError("Burden(oldest=)", f"it is {oldest!r}", "Use stay or leave")
+        if numbers_in([population, standard]):
+            cause = "its population and its standard cannot be uncertain"
+            raise InputError("Burden", cause, "Give their central values")
         series = yearly_counts.by_scenario(runs)
         counts = yearly_counts.joined(series)
         rule = oldest or yearly_counts.oldest_in(next(iter(series.values())))
@@ -229,6 +240,18 @@ class Burden(Summarised):
         alive = alive.assign_coords(duration=alive["duration"] + 1)
         return _named(alive, "survival", "share of cases alive", "1")
 
+    def _valued(self, given: Utilities | Cost) -> xr.DataArray:
+        """Its amounts, with one draw of its uncertain numbers for each of the burden's draws."""
+        numbers = self.counts.get("draw_number", self.counts["draw"]).values.tolist()
+        if (drawn := for_each_draw(given, numbers))[0] is given:
+            return given._of(self._weighted)
+        weighted = functools.cache(self._weighted)
+
+        def amounts(draw: int) -> xr.DataArray:
+            return drawn[draw]._of(lambda name: weighted(name).isel(draw=[draw]))
+
+        return xr.concat([amounts(draw) for draw in range(len(drawn))], "draw")
+
     @names_wrong_types
     def qalys(
         self,
@@ -240,7 +263,7 @@ class Burden(Summarised):
         base_year: int | None = None,
     ) -> xr.DataArray:
         """Quality-adjusted life years, discounted by a yearly share to `base_year`."""
-        worth = summaries.discounted(utilities._of(self._weighted), discount, base_year)
+        worth = summaries.discounted(self._valued(utilities), discount, base_year)
         return _named(summed(worth, by, band), "qalys", "quality-adjusted life years", "years")
 
     @names_wrong_types
@@ -258,7 +281,7 @@ class Burden(Summarised):
         if not given or not all(isinstance(cost, Cost) for cost in given):
             raise InputError("costs", "there is none, or one is no Cost", "Give a list of Cost")
         names = xr.DataArray([cost.name for cost in given], dims="cost", name="cost")
-        each = xr.concat([cost._of(self._weighted) for cost in given], names)
+        each = xr.concat([self._valued(cost) for cost in given], names)
         worth = summaries.discounted(each, discount, base_year)
         return _named(summed(worth, by, band), "costs", "costs", "")
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxsim.core import Component, Duration, InputError, Model, SimulationError
-from jaxsim.kit.inputs import Frame, caution, listed, names_wrong_types, whole
+from jaxsim.kit.inputs import Frame, caution, listed, names_wrong_types, numbers_in, whole
 from jaxsim.kit.time import YEAR, unit_days
 from jaxsim.ncd._burden.burden import Burden
 from jaxsim.ncd._burden.summaries import BASELINE, standard_shares
@@ -56,7 +56,8 @@ def compare(
         years: the first and the last, both included.
         scenarios: as for `batch.run`: by name, components to add, {path: value}, or a Model.
             Interventions apply in order, after any that the model has.
-        draws: how many seeds, counting from `seed`. Each has its own parameters and people.
+        draws: how many seeds, counting from `seed`. Each has its own people, and its own values
+            of the relative risks and of every `Uncertain`.
         standard: as for `Burden`.
         paired: if false, scenarios share parameters and risk factors but not their luck.
         out: a NetCDF file for the runs, which `Batch.open` reads, with a checkpoint beside it.
@@ -69,13 +70,16 @@ def compare(
         raise InputError("compare", "it was given no Model with a Lifecourse", "Pass one")
     span, named = years_in(years), _named(scenarios)
     _check_before_running(model, span, standard)
-    first = whole(seed, "seed")
+    first, count = whole(seed, "seed"), whole(draws, "draws", 1, 100_000)
+    # Both give the same seeds. Without uncertain numbers, the runs can share one model's checks.
+    is_sampled = bool(numbers_in([model, named]))
     runs = batch.run(
         model,
         people,
         Duration(len(span) * YEAR),
         scenarios=named if paired else _unpaired(named),
-        seeds=range(first, first + whole(draws, "draws", 1, 100_000)),
+        draws=count if is_sampled else None,
+        seeds=[first] if is_sampled else range(first, first + count),
         start=span.start * YEAR / unit_days(model.unit, "unit"),
         report_every=Duration(YEAR),
         keep=keep,
@@ -90,7 +94,10 @@ def compare(
     with runs.series as series:
         if len(failures := runs.failures):  # a summary without them would be biased
             raise SimulationError(failures["error"].iloc[0])
-        burden = Burden(series.load(), standard=standard)
+        counts = series.load()
+        if is_sampled:  # a draw is called by its seed, either way
+            counts = counts.isel(seed=0).assign_coords(draw=range(first, first + count))
+        burden = Burden(counts, standard=standard)
     _doubt_effects(burden, named)
     return burden
 

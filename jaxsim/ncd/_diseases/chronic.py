@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Column, Component, Duration, InputError, Model, Rate
+from jaxsim.core import Column, Component, Duration, InputError, Model, Rate, Uncertain
 from jaxsim.kit import Needs
 from jaxsim.kit.inputs import caution, did_you_mean, listed, whole
 from jaxsim.kit.time import YEAR, in_days
@@ -22,7 +22,6 @@ from jaxsim.ncd._part import DRIVER, Sampler, YearlyPart, checked_name, own_colu
 from jaxsim.ncd._tables.compiled import StepTable, Timed, measure, tables_in
 from jaxsim.ncd._tables.criteria import doubt_first_label
 from jaxsim.ncd._tables.tabulated import Numbers
-from jaxsim.ncd._tables.uncertain import Uncertain
 
 _BY_LABEL = "Give that risk form='category', and an rr for each label along `level`"
 _BASES = ("at risk", "population", "unexposed")
@@ -130,6 +129,7 @@ class ChronicDisease(Illness, Hazardous):
     """
 
     static = ("_basis", "_shares_risks", "_staged", "_recurs", "_requires")
+    drawn_by_seed = ("incidence", "prevalence", "fatality", "mortality", "first_year", "diagnosis")
 
     def __init__(
         self,
@@ -335,6 +335,7 @@ class OtherDeaths(Hazardous):
     """
 
     static: ClassVar[tuple[str, ...]] = ("_all_causes",)
+    drawn_by_seed = ("mortality",)
 
     def __init__(
         self,

@@ -27,6 +27,7 @@ class Illness(YearlyPart):
     """Owns the columns NAME, NAME_years and, with a rate of diagnosis, NAME_diagnosed."""
 
     static: ClassVar[tuple[str, ...]] = ("_labels",)
+    drawn_by_seed: ClassVar[tuple[str, ...]] = ("diagnosis",)
 
     def _declare(self, name: str, diagnosis: Timed | None, weight: float) -> None:
         self.name = checked_name(name, f"{type(self).__name__}(name=)")

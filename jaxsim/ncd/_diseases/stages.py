@@ -43,6 +43,7 @@ class CaseState(Node):
     """One of the states that a case can be in."""
 
     static = ("name",)
+    drawn_by_seed = ("fatality", "first_year", "progression")
 
     def __init__(
         self,

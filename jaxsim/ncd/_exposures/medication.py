@@ -14,7 +14,7 @@ from jaxsim.kit.inputs import caution, listed, number
 from jaxsim.ncd._exposures.copula import Factor
 from jaxsim.ncd._exposures.risk_factor import Effects, Slopes
 from jaxsim.ncd._part import YearlyPart, checked_name, own_column
-from jaxsim.ncd._tables.compiled import Timed, certain, numbers
+from jaxsim.ncd._tables.compiled import Timed, measure, numbers
 from jaxsim.ncd._tables.criteria import doubt_first_label
 from jaxsim.ncd._tables.float32 import uniform32
 from jaxsim.ncd._tables.lives import Lives
@@ -44,8 +44,8 @@ class Medication(Factor):
         share: Numbers | None = None,
     ) -> None:
         self.name = checked_name(name, "Medication(name=)")
-        self._start = certain(start, self._at("start"), "start")
-        self._stop = certain(stop, self._at("stop"), "stop")
+        self._start = measure(start, self._at("start"), "start")
+        self._stop = measure(stop, self._at("stop"), "stop")
         if share is None and not np.nansum(self._stop.values):
             cause = "nobody stops, so in the long run everyone takes it"
             raise InputError(self._at("share"), cause, "Give the share who take it at first")

@@ -15,7 +15,7 @@ from jaxsim.ncd._exposures.categorical import Binary
 from jaxsim.ncd._exposures.continuous import Margin, Normal
 from jaxsim.ncd._exposures.copula import Factor, Rank
 from jaxsim.ncd._part import YearlyPart, own_column
-from jaxsim.ncd._tables.compiled import Timed, certain
+from jaxsim.ncd._tables.compiled import Timed, measure
 from jaxsim.ncd._tables.float32 import uniform32
 from jaxsim.ncd._tables.lives import Lives
 from jaxsim.ncd._tables.tabulated import Numbers
@@ -60,7 +60,7 @@ class Smoking(Factor):
     ) -> None:
         self.name = "smoking"
         rates = {"start": start, "quit": quit, "relapse": relapse}
-        self._rates = {n: certain(r, self._at(n), n) for n, r in rates.items() if r is not None}
+        self._rates = {n: measure(r, self._at(n), n) for n, r in rates.items() if r is not None}
         self._current = self._named(Binary(current), "current")
         self._former = self._named(Binary(former), "former")
         self._start_age = np.float32(number(start_age, self._at("start_age"), 0, 120))

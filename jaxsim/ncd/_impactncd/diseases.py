@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxsim.core import Component, InputError, Probability, Rate, years
+from jaxsim.core import Component, InputError, Probability, Rate, Uncertain, years
 from jaxsim.kit.tables import cells_from, tabulated
 from jaxsim.ncd._diseases.chronic import ChronicDisease, OtherDeaths
 from jaxsim.ncd._diseases.condition import AnyOf, Condition
@@ -20,7 +20,7 @@ from jaxsim.ncd._impactncd.design import DiseaseEntry, SimDesign
 from jaxsim.ncd._impactncd.folder import Folder
 from jaxsim.ncd._impactncd.relative_risks import Listed, index
 from jaxsim.ncd._tables.tabulated import Tabulated
-from jaxsim.ncd._tables.uncertain import Uncertain
+from jaxsim.ncd._tables.uncertain import ABOUT
 
 FILES = {"incd": "incidence.csv", "prvl": "prevalence.csv", "ftlt": "mortality_by_cause.csv"}
 _COLUMNS = ("mu", "mu_lower", "mu_upper", "shape1", "shape2")
@@ -133,7 +133,7 @@ class Diseases:
             central = tabulated(replace(cells_from(central, name), source=source))
         shapes = (first, second) if family == "beta" else None
         given = Uncertain(central, lower, upper, distribution=family, shapes=shapes)
-        given._about = middle
+        vars(given)[ABOUT] = middle
         return given
 
     def _incidence(self, name: str) -> Uncertain:

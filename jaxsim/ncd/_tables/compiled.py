@@ -14,14 +14,14 @@ from jax import Array, lax
 from jax.scipy import special
 from numpy.typing import NDArray
 
-from jaxsim.core import Column, InputError, Model, Probability, Rate
+from jaxsim.core import Column, InputError, Model, Probability, Rate, Uncertain
 from jaxsim.kit import Node
 from jaxsim.kit.arrays import take
 from jaxsim.kit.inputs import caution, is_traced, position_of
 from jaxsim.kit.time import YEAR, unit_days
 from jaxsim.ncd._tables.lives import Lives
 from jaxsim.ncd._tables.tabulated import Dense, Tabulated, cell_name, dense, matched
-from jaxsim.ncd._tables.uncertain import KNOTS, Uncertain
+from jaxsim.ncd._tables.uncertain import KNOTS, spread_of
 
 Timed = Rate | Probability | Tabulated | Uncertain
 LEVEL = "_level"  # an axis that the table's owner indexes itself
@@ -280,12 +280,12 @@ def measure(given: Any, where: str, use: str | None = None, *, timed: bool = Tru
     Args:
         use: the name of the argument, by which the size of a rate is judged.
     """
-    central = given._values if isinstance(given, Uncertain) else given
+    central = given.central if isinstance(given, Uncertain) else given
     table = dense(central, where, timed=timed)
     table = table.within(0, math.inf if table.period and table.period[0] is Rate else 1)
     if use:
         _doubt_size(table, _PLAUSIBLE[use])
-    return StepTable(*given._spread(table)) if isinstance(given, Uncertain) else StepTable(table)
+    return StepTable(*spread_of(given, table)) if isinstance(given, Uncertain) else StepTable(table)
 
 
 def _doubt_size(table: Dense, most: float) -> None:
@@ -302,13 +302,6 @@ def _doubt_size(table: Dense, most: float) -> None:
         cause = f"it comes to {rates.to_numpy()[tuple(place)]:.4g} a year for each person"
         remedy = "Check its period, and divide a rate per 100,000 or per cent by that number"
         caution(table.cell(place), cause, remedy)
-
-
-def certain(given: Any, where: str, use: str) -> StepTable:
-    """A table of rates for a part that draws no uncertainty."""
-    if isinstance(given, Uncertain):
-        raise InputError(where, "it cannot be Uncertain", "Give a Rate or a Probability")
-    return measure(given, where, use)
 
 
 def tables_in(tree: Any) -> Iterator[StepTable]:

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 
 from jaxsim import InputError, ncd
 from jaxsim.ncd import Cost, Tabulated
-from tests.ncd.making import SEXES
+from tests.ncd.making import SEXES, cohort, model_of, yearly
 from tests.support import ROOT, shared
 
 AGES = np.arange(30, 100)
@@ -83,6 +84,32 @@ def test_qalys_costs_and_their_ratio_are_discounted(burden):
     ]
     late = burden.costs([Cost(each=1, start=2021)], discount=0.05, base_year=2021)[0, 0, 0]
     np.testing.assert_allclose(late, np.array([0, 1, 1 / 1.05]) * 7e5)
+
+
+def test_an_uncertain_cost_or_utility_is_drawn_once_for_each_draw():
+    price, loss = ncd.Uncertain("gamma", mean=10, sd=2), ncd.Uncertain(0.2, 0.1, 0.3, name="loss")
+    burden = ncd.Burden({"baseline": series(draws=20), "policy": series(ill=50, draws=20)})
+    paid = burden.costs([Cost("chd", price)], ()).squeeze() / (3 * 140)
+    np.testing.assert_allclose(paid[0], 2 * paid[1])
+    assert stats.kstest(paid[0] / 100, stats.gamma(25, scale=0.4).cdf).pvalue > 1e-3
+    worth = burden.qalys(ncd.Utilities(1, {"chd": -loss}), ()) / (3 * 140)
+    np.testing.assert_allclose(1000 - worth, burden.costs([Cost("chd", loss)], ())[0] / (3 * 140))
+    assert np.unique(worth[0]).size == 20
+    with pytest.raises(InputError, match="used elsewhere"):
+        burden.costs([Cost("chd", price, per="death")])
+
+
+@pytest.mark.slow
+def test_a_number_that_a_model_and_a_cost_share_has_one_value_in_a_draw():
+    effect = ncd.Uncertain("uniform", lower=0.1, upper=0.9, name="effect")
+    model = model_of(ncd.ChronicDisease("chd", yearly(0.5)), ages=(30, 32))
+    scenarios = {"drug": ncd.Prevention("chd", incidence=effect)}
+    burden = ncd.compare(model, cohort(20_000), (2020, 2020), scenarios, draws=4, seed=7)
+    drawn = burden.costs([Cost(each=effect)], ())[0, 0] / 20_000
+    np.testing.assert_allclose(drawn, burden.counts["draw_effect"])
+    assert burden.counts["draw"].values.tolist() == [7, 8, 9, 10]
+    ill = burden.total("new_cases", ()).sel(scenario="drug").squeeze() / 20_000
+    np.testing.assert_allclose(ill, -np.expm1(-0.5 * drawn), atol=4 * 0.5 / 20_000**0.5)
 
 
 def test_a_national_total_is_shared_out_by_the_baselines_cases(burden):

@@ -80,7 +80,6 @@ BY_DURATION = Tabulated(yearly([0.1, 0.2], duration=[0, 1]))
         (lambda: [ncd.HeldAt(2000, ["sbp"])], "no trend.*raw, drug"),
         (lambda: [ncd.OtherDeaths(yearly(1), risks=[RelativeRisk("sbp", 2)])], "who is exposed"),
         (lambda: [ncd.Medication("statin", yearly(0.02))], "nobody stops"),
-        (lambda: [ncd.Smoking(0.3, quit=ncd.Uncertain(yearly(0.1), 0, 1))], "cannot be Uncertain"),
         (lambda: [ncd.OtherDeaths(ncd.Uncertain(yearly(0.01), 8, 12))], "own unit"),
         (
             lambda: [

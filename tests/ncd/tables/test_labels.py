@@ -80,7 +80,6 @@ def test_costs_and_utilities_keep_copies_of_their_tables():
     [
         (Tabulated(pd.to_timedelta([1, 2], "D"), sex=SEXES), "lengths of time"),
         (Tabulated([1, 2], age=[False, True]), "other than numbers"),
-        (ncd.Uncertain(0.7, 0.6, 0.8), "cannot be Uncertain"),
     ],
 )
 def test_what_is_no_number_is_refused(table, message):
