@@ -12,7 +12,7 @@ from jaxsim.batch._design import Design
 from jaxsim.core import Column, InputError
 from jaxsim.core._base.column import Columns
 from jaxsim.core._parallel import chunks
-from jaxsim.core._parallel.chunks import Split, count_of
+from jaxsim.core._parallel.chunks import DealtOut, count_of
 from jaxsim.core._run.segments import Course
 
 FOUNDER_BYTES = 64  # each chunk is cut from the whole starting table
@@ -34,7 +34,7 @@ def chunk_of(design: Design, course: Course, chunk: int) -> tuple[Course, Any]:
     """The course and the people of one chunk."""
     if (design.chunks or 1) == 1:
         return course, design.people
-    return Split(course, design.people, design.start, design.chunks).chunk(chunk)
+    return DealtOut(course, design.people, design.start, design.chunks).chunk(chunk)
 
 
 def with_own_ids(

@@ -277,7 +277,8 @@ class Disease(Extension):
     def track_change(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
         if before is not None:
             moves = after.alive & (after[self.name] != before[self.name])
-            cell = {"who": before.changed({"_changed_at": time}), self.name: after[self.name]}
+            who = before.changed({"_changed_at": time})  # so that it has their age then
+            cell: dict[str, Any] = {"who": who, self.name: after[self.name]}
             ctx = ctx.tally(named(self.name, "entries"), moves, **cell)
         return ctx.with_state(self.name, recounted(ctx.states[self.name], self.name, before, after))
 

@@ -65,7 +65,7 @@ class EventRate(Report):
         tracks = [*self.reads(), *[WEIGHT] * self._is_weighted]
         return Needs(events="rare", tracks=tracks, sees="nothing")
 
-    def bind_to(self, model: Model) -> Report:
+    def bind_to(self, model: Model) -> Any:
         is_weighted = any(weights.is_unequal for weights in model.components_of(Weights))
         return super().bind_to(model).replace(_is_weighted=is_weighted)
 

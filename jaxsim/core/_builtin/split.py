@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from jaxsim.core._base.column import Bounds, listed
 from jaxsim.core._base.errors import InputError, did_you_mean
 from jaxsim.core._base.user_arrays import real_array
-from jaxsim.core._builtin.among import ages_reached
+from jaxsim.core._builtin.ages import ages_reached
 from jaxsim.core._builtin.strata import MAX_STRATA, By, Strata
 from jaxsim.core._kernels.arrays import add_in, take
 from jaxsim.core._model.attribution import (

@@ -165,7 +165,7 @@ class Weights(Follower):
             given, alive = people[name][1:], np.isnan(people["death"][1:])
             wrong = alive & ~(np.isfinite(given) & (given >= 0))
             refuse_rows("people", wrong, f"{name} is {{w}}", "Give a weight from 0 up", w=given)
-        elif name in (column.name for column in self._own):
+        elif any(column.name == name for column in self._own):
             raise InputError("Weights(column=)", f"the people have no '{name}'", "Give them it")
 
     def for_chunk(self, chunk: Chunk) -> Self | None:

@@ -66,7 +66,7 @@ def count_of(people: Any) -> int:
     return len(next(iter(as_columns("people", people).values()), ()))
 
 
-class Split:
+class DealtOut:
     """A course and its people, dealt out in turn to so many chunks. Everyone keeps their id, and
     so their draws.
 

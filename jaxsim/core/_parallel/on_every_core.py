@@ -18,7 +18,7 @@ from jaxsim.core._compiler.xla import release_free_memory
 from jaxsim.core._model.extension import declares_its_code
 from jaxsim.core._model.output import Amount
 from jaxsim.core._model.risk import Exposure
-from jaxsim.core._parallel.chunks import Split, count_of, joined_people, obstacle
+from jaxsim.core._parallel.chunks import DealtOut, count_of, joined_people, obstacle
 from jaxsim.core._parallel.lockstep import InStep, Meeting
 from jaxsim.core._parallel.runner import Runner, give_way
 from jaxsim.core._parallel.workers import Workers, at_once
@@ -86,7 +86,7 @@ def in_chunks(
         give_way(None)
         bar.update(max(place.step for place in under_way().values()) - bar.n)
 
-    def result_of(split: Split, which: int) -> Result:
+    def result_of(split: DealtOut, which: int) -> Result:
         runner, watch = shared, show_steps if chunks.in_step and not which else give_way
         if chunks.in_step:
             runner = Runner(programs=ALONE._replace(advance=InStep(meeting, which)))
@@ -105,7 +105,7 @@ def in_chunks(
 
     release_free_memory()  # each thread's heap keeps what an earlier run's chunk had
     try:
-        split = Split(course, people, start, chunks.number)
+        split = DealtOut(course, people, start, chunks.number)
         tasks = range(chunks.number)
         results = Workers(split).map(result_of, tasks, None if chunks.in_step else bar)
     except (InputError, SimulationError, TypeError):

@@ -14,7 +14,7 @@ import jaxsim as js
 from jaxsim import demography as dm
 from jaxsim import epidemic as ep
 from jaxsim import plugins
-from jaxsim.core._parallel.chunks import Split
+from jaxsim.core._parallel.chunks import DealtOut
 from jaxsim.core._rates.grid import as_grid
 from jaxsim.core._run.segments import Course
 from jaxsim.core._run.starting_tables import load_tables
@@ -131,7 +131,7 @@ def test_a_table_of_people_reads_as_its_plain_form(people):
 def test_chunks_keep_the_index():
     model = js.Model(dm.Mortality(js.Rate(0.1, per="year")), step=js.years(1))
     people = FAMILY.set_index(["id", "age"])[[]].assign(death=np.nan)
-    chunk = Split(Course.of(model, js.years(1), None, None), people, 0, 2).chunk(0)[1]
+    chunk = DealtOut(Course.of(model, js.years(1), None, None), people, 0, 2).chunk(0)[1]
     assert chunk["id"].tolist() == [2, 3] and chunk["age"].tolist() == [35, 10]
 
 
