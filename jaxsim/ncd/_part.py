@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -165,6 +165,16 @@ class YearlyPart(Extension):
         leaves = jax.tree.leaves(vars(self), is_leaf=lambda node: isinstance(node, Criteria))
         return [leaf for leaf in leaves if isinstance(leaf, Criteria)]
 
+    def bind_to(self, model: Model) -> Self:
+        """With its tests fitted to the columns that are declared so far, which may be all."""
+        if not self._criteria():
+            return self
+
+        def fitted(part: Any) -> Any:
+            return part.on_columns(model.layout[0][1]) if isinstance(part, Criteria) else part
+
+        return jax.tree.map(fitted, self, is_leaf=lambda node: isinstance(node, Criteria))
+
     def _needs(self) -> Sequence[str]:
         """The columns that must be worked out before its own."""
         return self.reads()
@@ -185,7 +195,8 @@ class YearlyPart(Extension):
             raise InputError("Model", cause, "Add Lifecourse(ages=(30, 99)), with your ages")
         parts = model.components_of(YearlyPart)
         for criteria in self._criteria():
-            criteria.check(model, [part.name for part in parts if part._continuous])
+            continuous = [part.name for part in parts if part._continuous]
+            criteria.check(model, continuous, model.plugin(DRIVER)._ages[-1])
         ranked = [part.name for part in parts if part._is_ranked]
         for name, argument in self._as_numbers().items():
             if len(labels := model.column(name).labels) > 2 and name not in ranked:

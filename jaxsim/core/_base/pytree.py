@@ -14,7 +14,7 @@ import jax
 import numpy as np
 
 from jaxsim.core._base.argument_types import BARE_ERRORS, check_flags, raise_for_wrong_type
-from jaxsim.core._base.errors import caution
+from jaxsim.core._base.errors import InputError, caution
 from jaxsim.core._base.packages import is_registered
 from jaxsim.core._base.unknowns import Use, central, distinct_uses, uses_in
 from jaxsim.core._base.user_arrays import snapshot
@@ -41,6 +41,8 @@ class Made:
     # The arguments for which it takes an `Uncertain` that has only limits as it is, and draws it
     # from the run's seed.
     drawn_by_seed: ClassVar[tuple[str, ...]] = ()
+    # Keywords that similar classes take and that mean nothing to it, each with what to do instead.
+    not_taken: ClassVar[Mapping[str, str]] = {}
     _made: Arguments
     _uses: tuple[Use, ...]  # the uncertain numbers in its arguments, if there are any
     _edited: tuple[Arguments, dict[str, Any]]  # of a changed copy: with the new attributes
@@ -58,6 +60,9 @@ class Made:
         @functools.wraps(make)
         def remembering(self: Made, /, *args: Any, **keywords: Any) -> None:
             if registered := is_registered(make):
+                for name in (name for name in keywords if name in cls.not_taken):
+                    where = f"{cls.__name__}({name}=)"
+                    raise InputError(where, "it has no meaning here", cls.not_taken[name])
                 check_flags(make, (self, *args), keywords)
             if defaults:
                 given = inspect.signature(make).bind_partial(self, *args, **keywords).arguments

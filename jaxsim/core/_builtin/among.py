@@ -201,13 +201,14 @@ class Selection(Node):
     def _result(self, test: ColumnTest, people: Any, limit_of: Callable[[Any], Any]) -> Any:
         value, column = people[test.name], people.column(test.name)
         if test.truth is not None:
-            return (value != 0) & (value == value) if test.truth else value == 0
+            passes = (value != 0) == test.truth
+            return passes & (value == value) if column.dtype is float else passes
         limits = map(limit_of, self.limits.get(test.name, ()))
 
         def compared(sign: str) -> Any:
             limit = next(limits)
-            # A limit is rounded as a column in 32 bits is, so that 0.1 there is ">= 0.1".
-            kind = value.dtype if column.dtype is float else limit.dtype
+            # If either has 32 bits the other is rounded alike, so that 0.1 is ">= 0.1".
+            kind = np.float32 if np.float32 in (value.dtype, limit.dtype) else np.float64
             return _ORDERINGS[sign](value.astype(kind), limit.astype(kind))
 
         ways = [value == column.code_of(each) for each in test.values]

@@ -13,7 +13,9 @@ from jax import Array
 from jaxsim.core import Context, Duration, InputError, Model
 from jaxsim.kit import Outlook
 from jaxsim.kit.inputs import caution, is_traced
+from jaxsim.kit.people import Among
 from jaxsim.kit.time import SLACK, Timetable, in_days
+from jaxsim.mosquito._control.chosen import Chosen
 from jaxsim.mosquito._inputs.varying import Varying, chance, days_gone, share
 from jaxsim.mosquito._slots.interfaces import Adults
 from jaxsim.mosquito._slots.part import MosquitoPart, parts
@@ -21,12 +23,12 @@ from jaxsim.mosquito._slots.part import MosquitoPart, parts
 _NEAR = 3  # days between a round and a fall in coverage that was likely meant for it
 
 
-def timetable(owner: str, at: Any, every: Duration | None, end: Any) -> Timetable:
+def timetable(owner: str, at: Any, every: Duration | None, end: Any, start: Any) -> Timetable:
     """Rounds, of which a day holds one."""
-    rounds = Timetable(owner, at, every, end)
+    rounds = Timetable(owner, at, every, end, start)
     dated, moments = rounds.at.dated, rounds.at.values
     days = np.floor(moments[~dated] + SLACK)
-    if (every is not None and every.days < 1) or np.unique(days).size < days.size:
+    if (rounds.every is not None and rounds.every < 1) or np.unique(days).size < days.size:
         where = f"{owner}({'at' if every is None else 'every'}=)"
         caution(where, "rounds that fall on one day count as one", "Put them a day or more apart")
     return rounds
@@ -56,18 +58,29 @@ class Rounds(Control):
     _coverage: Varying
 
     def _renew(
-        self, at: Any, every: Any, end: Any, reach: Any, lasting: str, **fading: Duration | None
+        self,
+        among: Among,
+        times: tuple[Any, ...],
+        reach: Any,
+        lasting: str,
+        **fading: Duration | None,
     ) -> None:
-        """`lasting` names the fading which, if it is given, makes a round outlast the next."""
+        """`times` are `at`, `every`, `end` and `start`. `lasting` names the fading which, if it is
+        given, makes a round outlast the next."""
+        at, every, end, start = times
         owner, fades = type(self).__name__, any(given is not None for given in fading.values())
         if at is None and every is None and end is not None:
             remedy = "To end the control, give a coverage such as {'from_day': {1: 0.8, 366: 0}}"
             raise InputError(self._at("end"), "it ends the rounds, and there are none", remedy)
-        if at is None and every is None and (fades or reach is not None):
+        if at is None and every is None and start is None and (fades or reach is not None):
             cause = "it fades, and it is unclear since when" if fades else "`reach` is of rounds"
             remedy = "Give the date of each round with `at` or `every`, such as at=days(0)"
             raise InputError(owner, cause, remedy)
-        self._rounds = timetable(owner, at, every, end)
+        self._rounds, self._among = timetable(owner, *times), Chosen(among, owner)
+        self._among.refuse_people(
+            "Make strata of those people. With Individuals, hand out a Resource of nets by an "
+            "Allocation, and name it as BedNets' `coverage`"
+        )
         self._fading = {
             name: 0.0 if lasts is None else 1 / in_days(lasts, self._at(name), least=1e-6)
             for name, lasts in ({"retention": None} | fading).items()
@@ -85,15 +98,24 @@ class Rounds(Control):
             where = self._at("at" if every is None else "every")
             caution(where, cause, f"Give `{lasting}` or `reach`, or only the first round")
 
+    def bind_to(self, model: Model) -> Any:
+        own = super().bind_to(model)
+        return own.replace(_among=self._among.bound(model, own.places, self._coverage._axis))
+
+    def _covered_today(self, ctx: Context) -> Array:
+        """[places] the share that a round would reach."""
+        return self._among.of(self._coverage.today(ctx))
+
     def check_outlook(self, model: Model, run: Outlook) -> None:
-        # What a round leaves goes on acting, so it may well be before the start.
-        run.check_overlap(self._at("at"), self._rounds.at.within(run).min(), np.inf)
+        self._rounds.check_within(run, self._at("at"), outlasts=True)
         self._doubt_falls(run)
 
     def _doubt_falls(self, run: Outlook) -> None:
         """Warn where a smaller round will take away what the one before it gave."""
         coverage, rounds = self._coverage, self._rounds
         if coverage._other != "from_day" or any(map(is_traced, jax.tree.leaves(self))):
+            return
+        if rounds.thresholds:
             return
         dates = rounds.at.within(run)
         last = np.inf if rounds.end is None else rounds.end.within(run)[0]
@@ -125,13 +147,13 @@ class Rounds(Control):
         return jnp.where(latest > -jnp.inf, jnp.exp(-age * self._fading[name]), 0)
 
     def _latest(self, ctx: Context) -> Array:
-        used = self._coverage.today(ctx) * self._left(ctx, "retention")
+        used = self._covered_today(ctx) * self._left(ctx, "retention")
         strength = self._left(ctx, "decay")
         return jnp.stack([used, used * strength, used * strength**2])
 
     def _today(self, ctx: Context) -> dict[str, Array]:
         """The state after today's round, if there is one."""
-        given, date = self._coverage.today(ctx), self._rounds.latest(ctx)
+        given, date = self._covered_today(ctx), self._rounds.latest(ctx)
         own = {n: v[..., : given.size] if v.ndim else v for n, v in self._own(ctx).items()}
         a_day = jnp.exp(-self._fading["retention"] - self._fading["decay"] * np.arange(3)[:, None])
         every, is_new = (own["earlier"] + own["latest"]) * a_day, date > own["round"]

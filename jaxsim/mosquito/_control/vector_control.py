@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -10,13 +10,18 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Context, Duration, InputError, Model
+from jaxsim.kit import Outlook
 from jaxsim.kit.inputs import caution, is_traced
-from jaxsim.kit.time import When
+from jaxsim.kit.people import Among
+from jaxsim.kit.time import At, Timetable, Trigger, in_days
+from jaxsim.mosquito._control.chosen import Chosen
 from jaxsim.mosquito._control.rounds import Control, Rounds
 from jaxsim.mosquito._inputs.aliases import PerPlaceAndDay
 from jaxsim.mosquito._inputs.varying import Varying, chance
 from jaxsim.mosquito._slots.interfaces import Aquatic, Humans
 from jaxsim.mosquito._slots.part import parts
+
+_ROUNDING = 1e-3  # of a day
 
 
 class BedNets(Rounds):
@@ -31,8 +36,9 @@ class BedNets(Rounds):
         retention: the mean time for which a net is used, unless a new one takes its place. With
             neither this nor `reach`, every net is used until the next round.
         in_bed: the share of bites on people that are tried while they are in bed.
-        at, every, end: the rounds of distribution, each to the share `coverage` of its day. They
-            can be left out if nothing fades. Nets stay in use after `end`.
+        among: the patches or strata that get them, as in `{"stratum": "children"}`.
+        start, end, every, at: the rounds of distribution, each to the share `coverage` of its day.
+            They can be left out if nothing fades. Nets stay in use after `end`.
         reach: the share of people among whom each round picks at random; 1 makes the rounds
             independent. By default the largest coverage so far, so that equal rounds go to the
             same people. Those whom a round passes over keep their nets.
@@ -52,9 +58,11 @@ class BedNets(Rounds):
         decay: Duration | None = None,
         retention: Duration | None = None,
         in_bed: PerPlaceAndDay = 1.0,
-        at: When | Sequence[When] | None = None,
+        among: Among = None,
+        start: Trigger = None,
+        end: Trigger = None,
         every: Duration | None = None,
-        end: When | None = None,
+        at: At = None,
         reach: PerPlaceAndDay | None = None,
         species: str | None = None,
         name: str | None = None,
@@ -65,9 +73,15 @@ class BedNets(Rounds):
         if self._held and (retention or species or reach is not None):
             cause = "nets that people hold take no `retention`, `reach` or `species`"
             raise InputError(self._at("coverage"), cause, "Leave those out")
-        places = "stratum" if self._held else ("patch", "stratum")
+        if self._held and among:
+            cause = "whoever holds a net is under it"
+            raise InputError(self._at("among"), cause, "Give `among` to the nets' Allocation")
+        by_stratum = self._held or (isinstance(among, Mapping) and "stratum" in among)
+        places = "stratum" if by_stratum else ("patch", "stratum")
         self._coverage = chance(0 if self._held else coverage, self._at("coverage"), places)
-        self._renew(at, every, end, reach, "retention", decay=decay, retention=retention)
+        self._renew(
+            among, (at, every, end, start), reach, "retention", decay=decay, retention=retention
+        )
         self._repelled = chance(repelled, self._at("repelled"))
         self._killed = chance(killed, self._at("killed"))
         self._repelled_old = chance(repelled_when_old, self._at("repelled_when_old"))
@@ -104,7 +118,7 @@ class BedNets(Rounds):
         if self._held:
             coverage = parts(ctx.model, Humans)[0]._covered(ctx)
         else:
-            coverage = self._coverage.today(ctx)
+            coverage = self._covered_today(ctx)
         return [(coverage * self._left(ctx, "retention"), self._left(ctx, "decay"))]
 
     def _averted(self, ctx: Context) -> Array:
@@ -121,8 +135,8 @@ class IndoorSpraying(Rounds):
         repelled, killed: the chances at a fresh wall; `killed` is of those not repelled.
         decay: the insecticide's mean life. By default it keeps.
         indoors: the share of bites on people that are tried indoors, those in bed included.
-        at, every, end, reach: the rounds of spraying, as for `BedNets`. Given `decay` or `reach`,
-            a house that a round passes over keeps what is left on its walls.
+        among, start, end, every, at, reach: the patches and rounds, as for `BedNets`. Given `decay`
+            or `reach`, a house that a round passes over keeps what is left on its walls.
     """
 
     _slot = "spraying"
@@ -135,15 +149,17 @@ class IndoorSpraying(Rounds):
         repelled: PerPlaceAndDay = 0.0,
         decay: Duration | None = None,
         indoors: PerPlaceAndDay = 0.9,
-        at: When | Sequence[When] | None = None,
+        among: Among = None,
+        start: Trigger = None,
+        end: Trigger = None,
         every: Duration | None = None,
-        end: When | None = None,
+        at: At = None,
         reach: PerPlaceAndDay | None = None,
         species: str | None = None,
     ) -> None:
         self._kind(False, species)
         self._coverage = chance(coverage, self._at("coverage"))
-        self._renew(at, every, end, reach, "decay", decay=decay)
+        self._renew(among, (at, every, end, start), reach, "decay", decay=decay)
         self._repelled = chance(repelled, self._at("repelled"))
         self._killed = chance(killed, self._at("killed"))
         self._indoors = chance(indoors, self._at("indoors"))
@@ -179,17 +195,62 @@ class LarvalControl(Control):
 
     Args:
         factor: by habitat, and usually `from_day`: 1 is no control.
+        coverage: the share of each habitat that is treated, by default all of it.
+        among: the habitats that are treated, as in `{"habitat": "pond"}`.
+        start, end: the moments or thresholds between which it acts.
+        every, at, lasts: it comes in rounds, each of which acts for as long as it `lasts`.
     """
 
     _slot, _acts_on = "larval_control", Aquatic
 
     def __init__(
-        self, factor: PerPlaceAndDay, *, species: str | None = None, name: str | None = None
+        self,
+        factor: PerPlaceAndDay,
+        *,
+        coverage: PerPlaceAndDay | None = None,
+        among: Among = None,
+        start: Trigger = None,
+        end: Trigger = None,
+        every: Duration | None = None,
+        at: At = None,
+        lasts: Duration | None = None,
+        species: str | None = None,
+        name: str | None = None,
     ) -> None:
         self._kind(False, species)
         self._call(name)
         self._factor = Varying(factor, self._at("factor"), "habitat")
         self._factor._doubt(10, "times the habitat", "For a cut of 80%, give 0.2")
+        where = self._at("coverage")
+        self._coverage = None if coverage is None else chance(coverage, where, "habitat")
+        self._among = Chosen(among, "LarvalControl")
+        self._among.refuse_people("Choose by 'habitat'")
+        self._lasts = None if lasts is None else in_days(lasts, self._at("lasts"), least=1)
+        if lasts is None and (at is not None or every is not None):
+            cause = "it comes in rounds, by `every` or `at`"
+            raise InputError("LarvalControl", cause, "Give the time that each `lasts`")
+        is_timed = any(given is not None for given in (start, end, lasts))
+        times = Timetable("LarvalControl", at, every, end, start, lasting=True)
+        self._times = times if is_timed else None
+
+    def bind_to(self, model: Model) -> Any:
+        own = super().bind_to(model)
+        return own.replace(_among=self._among.bound(model, own.places, "habitat"))
+
+    def check_outlook(self, model: Model, run: Outlook) -> None:
+        if self._times is not None:
+            self._times.check_within(run, "LarvalControl", outlasts=self._times.in_rounds)
+
+    def _today(self, ctx: Context) -> Array:
+        """[habitats] the factor."""
+        treated = self._among.of(1.0 if self._coverage is None else self._coverage.today(ctx))
+        if self._times is not None:
+            began, ends = self._times.latest(ctx), self._times.dates_in(ctx).end
+            ends = ends if self._lasts is None else jnp.minimum(ends, began + self._lasts)
+            # A moment belongs to the day in which it falls, which is then the first without it.
+            treated = treated * ((began > -jnp.inf) & (ctx.time + 1 <= ends + _ROUNDING))
+        factor = self._factor.today(ctx)
+        return factor if isinstance(treated, float) else factor * treated + (1 - treated)
 
 
 def acting(model: Model, kind: Any, species: str | None) -> list[Any]:

@@ -146,7 +146,7 @@ class Landscape(MosquitoPart):
                 ctx, laid = value_from(adults.eggs, ctx, ctx, bitings[adults.name].feeding)
                 ctx, eggs = offered(ctx, adults, "eggs", "habitat", laid)
                 eggs = _as_held(ctx, eggs, adults, aquatic)
-            factors = (c._factor.today(ctx) for c in acting(ctx.model, LarvalControl, species))
+            factors = (c._today(ctx) for c in acting(ctx.model, LarvalControl, species))
             control = math.prod(factors, start=jnp.ones_like(eggs))
             ctx = context_from(aquatic.advance, ctx, eggs, control)
             ctx, emergents = asked(ctx, aquatic, "emergents", "habitat")

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsim.core import Context, Duration, InputError, Model, Output, Probability, Rate
 from jaxsim.kit import Outlook
-from jaxsim.kit.arrays import when
+from jaxsim.kit.arrays import take, when
+from jaxsim.kit.people import Among
 from jaxsim.kit.runs import context_from
-from jaxsim.kit.time import When
+from jaxsim.kit.time import At, Timetable, Trigger
+from jaxsim.mosquito._control.chosen import Chosen
 from jaxsim.mosquito._control.rounds import timetable
 from jaxsim.mosquito._day.biting import offered
+from jaxsim.mosquito._humans.individuals import Individuals
 from jaxsim.mosquito._inputs.aliases import PerPlaceAndDay
 from jaxsim.mosquito._inputs.varying import NEVER, Varying, chance, eir_of, per_day
 from jaxsim.mosquito._slots.interfaces import Bites, Humans
@@ -73,13 +76,37 @@ def bites_on(ctx: Context, humans: Humans, eir: Array, weight: Array) -> Bites:
     return Bites(eir, weight, humans._infection_chance.today(ctx), evenness, away)
 
 
-class MassTreatment(OnPeople):
+class InRounds(OnPeople):
+    """What comes in rounds to some of the residents."""
+
+    _among: Chosen
+    _rounds: Timetable
+
+    def bind_to(self, model: Model) -> Any:
+        own = super().bind_to(model)
+        return own.replace(_among=self._among.bound(model, own.places, "stratum"))
+
+    def reads(self) -> Sequence[str]:
+        return [] if self._among.people.ages is None else ["birth"]
+
+    def check_model(self, model: Model) -> None:
+        super().check_model(model)
+        if not isinstance(only(model, Humans), Individuals):
+            self._among.refuse_people("Make strata of those people, or use Individuals")
+        self._among.people.bound(model)
+
+    def check_outlook(self, model: Model, run: Outlook) -> None:
+        self._rounds.check_within(run, self._at("at"))
+
+
+class MassTreatment(InRounds):
     """Rounds of a drug for people at random, infected or not, at the start of their day.
 
     Args:
         coverage: the share who take it, by stratum.
         efficacy: the chance that it works.
-        at, every, end: the rounds. Give `at` or `every`.
+        among: the strata that are offered it or, with `Individuals`, the people.
+        start, end, every, at: the rounds. Give `start`, `every` or `at`.
     """
 
     _slot = "mass_treatment"
@@ -89,24 +116,25 @@ class MassTreatment(OnPeople):
         coverage: PerPlaceAndDay,
         *,
         efficacy: PerPlaceAndDay = 1.0,
-        at: When | Sequence[When] | None = None,
+        among: Among = None,
+        start: Trigger = None,
+        end: Trigger = None,
         every: Duration | None = None,
-        end: When | None = None,
+        at: At = None,
         name: str | None = None,
     ) -> None:
         self._call(name)
-        self._rounds = timetable("MassTreatment", at, every, end)
-        if at is None and every is None:
+        self._rounds = timetable("MassTreatment", at, every, end, start)
+        self._among = Chosen(among, "MassTreatment")
+        if at is None and every is None and start is None:
             raise InputError("MassTreatment", "it has no round", "Give `at`, such as at=days(0)")
         self._coverage = chance(coverage, self._at("coverage"), "stratum")
         self._efficacy = chance(efficacy, self._at("efficacy"), "stratum")
 
-    def check_outlook(self, model: Model, run: Outlook) -> None:
-        self._rounds.check_within(run, self._at("at"))
-
     def _missed(self, ctx: Context) -> Array:
         """[strata] the share whom it does not cure today."""
-        return 1 - self._rounds.in_step(ctx) * self._coverage.today(ctx) * self._efficacy.today(ctx)
+        taking = self._rounds.in_step(ctx) * self._among.of(self._coverage.today(ctx))
+        return 1 - taking * self._efficacy.today(ctx)
 
 
 def treated(ctx: Context, humans: Humans, rounds: Sequence[MassTreatment]) -> Context:
@@ -114,23 +142,33 @@ def treated(ctx: Context, humans: Humans, rounds: Sequence[MassTreatment]) -> Co
     cured = 1 - jnp.stack([each._missed(ctx) for each in rounds]).prod(0)
 
     def treat(ctx: Context) -> Context:
-        return context_from(ctx.plugin(humans.name).treat, ctx, cured)
+        own = ctx.plugin(humans.name)
+        if all(each._among.people.is_everyone for each in rounds):
+            return context_from(own.treat, ctx, cured)
+        everyone, missed = ctx.people.all(), jnp.float64(1)
+        for each in rounds:
+            passes = each._among.people.bound(ctx.model).passes(everyone, ctx.time)
+            missed *= jnp.where(passes, take(each._missed(ctx), own._stratum(everyone)), 1)
+        return own._treat_each(ctx, 1 - missed)
 
     # A loop has no gradient, and drawing on every day would waste time.
     return when((cured > 0).any(), treat, ctx) if humans.stochastic else treat(ctx)
 
 
-class Survey(OnPeople):
+class Survey(InRounds):
     """Test people at random at the end of a day. It changes nobody.
 
     The output `survey` counts the tests since the previous report, by stratum, truth and result.
 
     Args:
         tested: the share, by stratum.
-        at, every, end: its days, each given as the moment at which it starts. By default, all.
+        among: the strata that are surveyed or, with `Individuals`, the people.
+        start, end, every, at: its days, each given as the moment at which it begins. By default it
+            is every day from `start`.
     """
 
     _slot = "survey"
+    not_taken: ClassVar = {"coverage": "Give it as `tested`"}
 
     def __init__(
         self,
@@ -138,21 +176,21 @@ class Survey(OnPeople):
         *,
         sensitivity: PerPlaceAndDay = 1.0,
         specificity: PerPlaceAndDay = 1.0,
-        at: When | Sequence[When] | None = None,
+        among: Among = None,
+        start: Trigger = None,
+        end: Trigger = None,
         every: Duration | None = None,
-        end: When | None = None,
+        at: At = None,
         name: str | None = None,
     ) -> None:
         self._call(name)
         self.stochastic = True
         daily = Duration(1.0) if at is None and every is None else every
-        self._days = timetable("Survey", at, daily, end)
+        self._rounds = timetable("Survey", at, daily, end, start)
+        self._among = Chosen(among, "Survey")
         self._tested = chance(tested, self._at("tested"), "stratum")
         self._sensitivity = chance(sensitivity, self._at("sensitivity"), "stratum")
         self._specificity = chance(specificity, self._at("specificity"), "stratum")
-
-    def check_outlook(self, model: Model, run: Outlook) -> None:
-        self._days.check_within(run, self._at("at"))
 
     def state(self, capacity: Mapping[str, int]) -> Any:
         return self._zeros("stratum", 2, 2)
@@ -172,7 +210,9 @@ class Survey(OnPeople):
         lift = ctx.random_cells(f"{self.name} rounding", infected.shape).uniform()[:, None]
         both = jnp.floor(both) + (lift < both - jnp.floor(both))
         people = jnp.maximum(jnp.diff(both, prepend=0), 0)
-        tested = (self._days.in_step(ctx) * self._tested.today(ctx))[:, None]
+        if isinstance(humans, Individuals) and not self._among.people.is_everyone:
+            people = humans._chosen(ctx, self._among.people.bound(ctx.model))
+        tested = (self._rounds.in_step(ctx) * self._among.of(self._tested.today(ctx)))[:, None]
         chances = self._sensitivity.today(ctx), 1 - self._specificity.today(ctx)
         positive = jnp.column_stack(chances)
         shares = [tested * positive, tested * (1 - positive), 1 - tested]

@@ -18,6 +18,7 @@ from jaxsim.kit.people import (
     Factors,
     Multiplier,
     OutputKind,
+    Selection,
     credited,
     is_alive,
     place_among,
@@ -301,10 +302,22 @@ class Individuals(Counted):
         """Where recovery or waning leads."""
         return jnp.where(self._immune & (status == INFECTED), PROTECTED, SUSCEPTIBLE)
 
+    def _chosen(self, ctx: Context, among: Selection) -> Array:
+        """[strata, infected and not] the people who pass some tests."""
+
+        def passing(people: Rows) -> Any:
+            is_well = (people["infection"] != INFECTED).astype(jnp.int32)
+            return [(is_well, among.passes(people, ctx.time) * 1.0)]
+
+        return self._summed(ctx, 2, passing)
+
     def treat(self, ctx: Context, cured: Array) -> Context:
+        return self._treat_each(ctx, take(cured, self._stratum(ctx.people.all())))
+
+    def _treat_each(self, ctx: Context, chances: Array) -> Context:
+        """As `treat`, with a chance for each row of the people table."""
         everyone = ctx.people.all()
-        draws = ctx.random(f"{self.name} drug", everyone)
-        chosen = everyone.alive & (draws.uniform() < take(cured, self._stratum(everyone)))
+        chosen = everyone.alive & (ctx.random(f"{self.name} drug", everyone).uniform() < chances)
         if self._wanes:
             return ctx.update(chosen, ctx.time, infection=PROTECTED)
         chosen &= everyone["infection"] == INFECTED

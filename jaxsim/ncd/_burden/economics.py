@@ -8,10 +8,12 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from jaxsim.core import InputError
+from jaxsim.core import Duration, InputError
 from jaxsim.kit import Made
 from jaxsim.kit.inputs import caution, number, whole
+from jaxsim.kit.time import At, When
 from jaxsim.ncd._burden.summaries import band_starts, in_bands, labelled, on_cells
+from jaxsim.ncd._policy.years import Years
 from jaxsim.ncd._tables.tabulated import Numbers, Tabulated
 
 Weighted = Callable[[str], xr.DataArray]  # from an output's name to its weighted counts
@@ -81,8 +83,10 @@ class Cost(Made):
         total: in its place, the nation's amount in `year`, which the baseline's count divides.
         shares: of `total`, in proportion, by age and sex; they are pooled in bands of `band` years.
         scenario: the only one that bears it, as with a programme.
-        start: the first year in which it is borne.
+        start, end, every, at: the years in which it is borne, as for `Change`.
     """
+
+    not_taken = dict.fromkeys(("among", "coverage"), "Name a disease, or give `each` as a table")
 
     def __init__(
         self,
@@ -95,7 +99,10 @@ class Cost(Made):
         shares: Numbers | None = None,
         band: int = 10,
         scenario: str | None = None,
-        start: int | None = None,
+        start: When | None = None,
+        end: When | None = None,
+        every: Duration | None = None,
+        at: At = None,
         name: str | None = None,
     ) -> None:
         self.name = name or (f"{disease}, per {per}" if disease else scenario or "everyone")
@@ -114,7 +121,11 @@ class Cost(Made):
         self._band, self._scenario = whole(band, f"{where}, band", 1), scenario
         if shares is None and band != 10:
             caution(f"{where}, band", "it has no effect without `shares`", "Leave it out")
-        self._start = -np.inf if start is None else whole(start, f"{where}, start", -1e6)
+        places = {name: f"{where}, {name}" for name in ("start", "end", "every", "at")}
+        self._years = Years(places, start, end, every, at).in_unit("year")
+        for role in self._years.thresholds:
+            cause = "costs are worked out after the run, and cannot wait for a Threshold"
+            raise InputError(places[role], cause, "Give a calendar year")
 
     def _of(self, weighted: Weighted) -> xr.DataArray:
         counts = weighted("person_years" if self._disease is None else _COUNTS[self._per])
@@ -123,12 +134,17 @@ class Cost(Made):
             if self._per == "death" and not counts.any() and not _kills(self._disease, weighted):
                 remedy = "Give the disease a fatality, or cost it per case year or new case"
                 raise InputError(self._where, f"nobody can die of '{self._disease}'", remedy)
-        if self._start > (last := counts["year"][-1].item()):
+        first, last = counts["year"].values[[0, -1]].tolist()
+        years = self._years.from_year(first)
+        if not (borne := years.has(counts["year"])).any():
+            cause = f"none of its years is from {first} to {last}"
+            if years.numbers[0] > last:
+                cause = f"its start is after the last year, {last}"
             remedy = "Give a calendar year of the run, or leave this cost out"
-            raise InputError(self._where, f"its start is after the last year, {last}", remedy)
+            raise InputError(self._where, cause, remedy)
         given = self._each
         each = self._top_down(counts) if given is None else on_cells(given, self._where, counts)
-        amounts = counts * each * (counts["year"] >= self._start)
+        amounts = counts * each * borne
         if self._scenario is None:
             return amounts
         labelled(counts, "scenario", self._scenario)

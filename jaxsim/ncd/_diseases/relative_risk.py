@@ -277,7 +277,7 @@ class RelativeRisk(Node):
             below = jnp.clip(point.astype(jnp.int32), 0, self._levels.size - 2)
             low, high = (self._rr.at(self._rr.cell(lives), below + k) for k in (0, 1))
             risk = jnp.where(x > 0, low + (high - low) * (point - below), 1)
-        if self._unless.reads:
+        if not self._unless.is_everyone:
             risk = jnp.where(self._unless.met(lives), float(self._form != "log_linear"), risk)
         return jnp.where(jnp.isnan(x), jnp.nan, risk)
 

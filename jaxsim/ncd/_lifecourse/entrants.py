@@ -44,8 +44,9 @@ def welcome(ctx: Context, year: Year) -> Context:
     every_cell, entrants = 2 * len(ages) if levelled else 0, 2 if "prevalence" in levelled else 0
     samples = jnp.where(year.done == 0, every_cell, entrants)
     batches = (count + width - 1) // width
-    policies: list[Any] = [*ctx.model.components_of(Change), *ctx.model.components_of(HeldAt)]
-    acting = jnp.array([False, *(p._on & (p._years[0] <= year.number) for p in policies)]).any()
+    policies: list[Any] = [*year.model.components_of(Change), *year.model.components_of(HeldAt)]
+    begun = (policy._on & (policy._years.numbers[0] <= year.number) for policy in policies)
+    acting = jnp.array([False, *begun]).any()
     illnesses = [part for part in year.illnesses if not isinstance(part, Condition)]
     diseases = {column.name: column for part in illnesses for column in part.columns()}
     # Newcomers bring the diseases of a world without policies, which follow from their risk

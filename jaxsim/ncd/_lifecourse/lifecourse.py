@@ -58,8 +58,9 @@ from jaxsim.ncd._part import (
     in_dependency_order,
     own_column,
 )
-from jaxsim.ncd._policy.interventions import age_range, factors_in_order
+from jaxsim.ncd._policy.interventions import factors_in_order
 from jaxsim.ncd._policy.own_luck import OwnLuck
+from jaxsim.ncd._policy.reach import age_range
 from jaxsim.ncd._tables.lives import Lives
 
 _FATE = "_fate"  # the cause's code, plus the share of the year at which it strikes

@@ -16,6 +16,7 @@ from jaxsim.ncd._diseases.condition import Illness
 from jaxsim.ncd._exposures.copula import Copula
 from jaxsim.ncd._part import ROUNDING, Sampler, YearlyPart, calendar_year, in_dependency_order
 from jaxsim.ncd._policy.interventions import Change, HeldAt, Prevention, Scaling, factors_in_order
+from jaxsim.ncd._policy.reach import as_of_now
 from jaxsim.ncd._tables.lives import Lives
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ class Year:
     """
 
     def __init__(self, ctx: Context, course: Lifecourse) -> None:
-        own, self.model, self.course = ctx.states[course.name], ctx.model, course
+        own, self.model, self.course = ctx.states[course.name], as_of_now(ctx), course
         # By the clock, so that runs side by side share it and all that depends only on it.
         self.done, self.seed = years_begun(ctx.step, ctx.model.step) - 1, ctx.seed
         self.date = ctx.start + self.done * YEAR

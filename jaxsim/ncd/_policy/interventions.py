@@ -10,125 +10,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import InputError, Model
-from jaxsim.kit import Outlook
-from jaxsim.kit.inputs import caution, did_you_mean, listed, whole
+from jaxsim.core import Duration, InputError, Model, Threshold
+from jaxsim.kit.inputs import caution, did_you_mean, listed
+from jaxsim.kit.time import At, Trigger, When
 from jaxsim.ncd._diseases.condition import Illness
 from jaxsim.ncd._exposures.copula import Factor
 from jaxsim.ncd._exposures.medication import Treated
 from jaxsim.ncd._exposures.risk_factor import Banded
-from jaxsim.ncd._part import DRIVER, YearlyPart, in_dependency_order, years_between
-from jaxsim.ncd._tables.compiled import StepTable, numbers, tables_in
-from jaxsim.ncd._tables.criteria import Criteria, Tests
-from jaxsim.ncd._tables.float32 import uniform32
+from jaxsim.ncd._part import YearlyPart, in_dependency_order
+from jaxsim.ncd._policy.reach import Intervention
+from jaxsim.ncd._tables.compiled import StepTable, numbers
+from jaxsim.ncd._tables.criteria import Tests
 from jaxsim.ncd._tables.lives import Lives
 from jaxsim.ncd._tables.tabulated import Numbers
 from jaxsim.ncd._tables.value_ranges import extremes
 
-_ALWAYS = 10**6
 _MOST_RATIO = 10  # of a hazard under secondary prevention, beyond which it must be per cent
-
-
-class Intervention(YearlyPart):
-    """It acts in whole calendar years, and never before the run's first."""
-
-    static: ClassVar[tuple[str, ...]] = ("_stream",)
-
-    def __init__(
-        self,
-        name: str,
-        start: int | None,
-        end: int | None = None,
-        ages: tuple[int, int] | None = None,
-        among: Tests | None = None,
-        coverage: Numbers = 1.0,
-    ) -> None:
-        self.name = self._stream = str(name)
-        self._on = np.True_  # scenarios share one compiled step, and differ in this
-        first = -_ALWAYS if start is None else whole(start, self._at("start"), -_ALWAYS, _ALWAYS)
-        last = _ALWAYS if end is None else whole(end, self._at("end"), first, _ALWAYS)
-        self._years: Any = np.array([first, last], np.int32)
-        self._ages: Any = np.array(age_range(ages, self._at("ages")), np.int32)
-        self._among = Criteria(among, self._at("among"))
-        self._coverage = numbers(coverage, self._at("coverage"), 0, 1)
-
-    @property
-    def order(self) -> int:  # type: ignore[override]
-        """A scenario's, which `_behind_switch` renames, come after the model's own."""
-        return YearlyPart.order + self._in_scenario
-
-    @property
-    def _in_scenario(self) -> bool:
-        return self.name != self._stream
-
-    @property
-    def _is_null(self) -> bool:
-        """Whether it was written to change nothing, as in a check of the method."""
-        return not np.nansum(self._coverage.values)
-
-    def _behind_switch(self, scenario: str, position: int, on: bool) -> Intervention:
-        """As one of a scenario's, in a model that has those of every scenario."""
-        return self.replace(name=f"{scenario} {position:03d}", _on=np.array(on))
-
-    def check_outlook(self, model: Model, run: Outlook) -> None:
-        self._check_use(model, years_between(run.start, run.end))
-
-    def _check_use(self, model: Model, years: range) -> None:
-        """Refuse a scenario's if it cannot act in these years. A model's own gets a warning, as
-        the model may be run for a part of its usual time."""
-        if idle := self._why_idle(model, years):
-            if self._in_scenario:
-                raise InputError(*idle)
-            caution(*idle)
-
-    def _why_idle(self, model: Model, years: range) -> tuple[str, str, str] | None:
-        """The place, the cause and the remedy, if it cannot act."""
-        (first, last), run = self._years, f"the run's years, {years[0]}-{years[-1]}"
-        remedy = "Give it a calendar year of the run, or correct the run's `years` or `start`"
-        if first > years[-1]:
-            return self._at("start"), f"{first} is after {run}", remedy
-        return (self._at("end"), f"{last} is before {run}", remedy) if last < years[0] else None
-
-    def _acts(self, lives: Lives) -> Array:
-        acts, year = self._on & lives._acted_on, lives._year
-        return acts & (year >= self._years[0]) & (year <= self._years[1])
-
-    def _reaches(self, lives: Lives) -> Array:
-        """Whom it reaches this year. Those who take it up are the same people every year."""
-        aged = (lives.age >= self._ages[0]) & (lives.age <= self._ages[1])
-        coverage = self._coverage.of(lives)
-        offered = self._acts(lives) & aged & self._among.met(lives)
-        message = f"{self._at('coverage')} has no cell for someone"
-        lives._refuse(offered & jnp.isnan(coverage), message)
-        point = uniform32(lives.draws(f"{self._stream} uptake", for_life=True))
-        return offered & (point < coverage)
-
-    def _check_tables(self, model: Model, years: range | None) -> None:
-        driver = model.plugin(DRIVER)
-        early = driver._run_in if self._runs_in else 0
-        youngest = max(driver._ages.start - early, int(self._ages[0]))
-        ages = range(youngest, min(driver._ages.stop, int(self._ages[1]) + 1))
-        if not ages:
-            raise InputError(self._at("ages"), "nobody in the model has them", "Widen them")
-        if years is not None:
-            years = range(max(years.start, self._years[0]), min(years.stop, self._years[1] + 1))
-        for table in tables_in(vars(self)):
-            table.check(model, ages, years or None)
-
-    def _last_year(self) -> float:
-        last = super()._last_year()
-        return math.inf if last >= self._years[1] else last
-
-
-def age_range(ages: Any, where: str) -> tuple[int, int]:
-    """The youngest and the oldest age, both included."""
-    if ages is None:
-        return 0, _ALWAYS
-    if len(ends := listed(ages)) != 2:
-        remedy = "Give the youngest and the oldest age, as in (40, 74)"
-        raise InputError(where, f"{ages!r} is no pair", remedy)
-    youngest = whole(ends[0], where, 0, 200)
-    return youngest, whole(ends[1], where, youngest, 200)
 
 
 class Change(Intervention):
@@ -139,10 +36,12 @@ class Change(Intervention):
     Args:
         to: a label, a number or a table; or a function from `Lives` to the new values.
         multiply, add, at_least, at_most: numbers or tables. One by year phases a change in.
-        start, end: the first and the last calendar year. Afterwards a `RiskFactor` is as it would
-            have been, whereas smoking and medication go on from where the change left them.
+        start, end: the first and the last calendar year, or a moment in each, or thresholds.
+            Afterwards a `RiskFactor` is as it would have been, whereas smoking and medication go
+            on from where the change left them.
+        every, at: act only in some years: a whole number apart, or those given.
         ages: the youngest and the oldest. Those who "stay" count as the model's oldest age.
-        among: tests that people must pass, such as {"smoking": "current", "sbp": ">= 140"}.
+        among: tests that people must pass, such as {"sbp": ">= 140", "age": "40-74"}.
         coverage: the share of them whom it reaches. A larger share holds the smaller one's people.
         name: keys who takes it up. A model's own changes apply in order of name, and then a
             scenario's in the order given.
@@ -163,15 +62,17 @@ class Change(Intervention):
         add: Numbers | None = None,
         at_least: Numbers | None = None,
         at_most: Numbers | None = None,
-        start: int | None = None,
-        end: int | None = None,
+        start: Trigger = None,
+        end: Trigger = None,
+        every: Duration | None = None,
+        at: At = None,
         ages: tuple[int, int] | None = None,
         among: Tests | None = None,
         coverage: Numbers = 1.0,
         name: str | None = None,
         reads: Sequence[str] = (),
     ) -> None:
-        super().__init__(name or f"change_{factor}", start, end, ages, among, coverage)
+        super().__init__(name or f"change_{factor}", start, end, every, at, ages, among, coverage)
         self._reads = listed(reads)
         self._factor, self._to = str(factor), to if isinstance(to, str) or callable(to) else None
         steps = {"to": to if self._to is None else None, "multiply": multiply, "add": add}
@@ -250,15 +151,29 @@ class HeldAt(Intervention):
     """A counterfactual: after `year`, the same ranks go through that year's distributions.
 
     Args:
+        year: a calendar year, a moment in it, or a threshold.
         factors: the names of the risk factors to hold; by default, all.
+        end: the last year in which they are held. Afterwards they are as they would have been.
     """
 
     static: ClassVar[tuple[str, ...]] = ("_factors",)
+    _start_is = "year"
+    not_taken = dict.fromkeys(
+        ("among", "coverage", "ages", "every", "at"),
+        "It holds everyone's distributions. For some people or years, use a Change",
+    ) | {"start": "Give it as `year`"}
 
     def __init__(
-        self, year: int, factors: Sequence[str] | None = None, *, name: str = "held"
+        self,
+        year: When | Threshold,
+        factors: Sequence[str] | None = None,
+        *,
+        end: Trigger = None,
+        name: str = "held",
     ) -> None:
-        super().__init__(name, whole(year, f"HeldAt '{name}', year", -_ALWAYS, _ALWAYS))
+        if year is None:
+            raise InputError(f"HeldAt '{name}', year", "it is None", "Give a calendar year")
+        super().__init__(name, year, end)
         self._factors = None if factors is None else listed(factors)
         if self._factors == ():
             raise InputError(self._at("factors"), "there is none", "Name some, or leave it out")
@@ -268,8 +183,11 @@ class HeldAt(Intervention):
         return factors if self._factors is None else [f for f in factors if f.name in self._factors]
 
     def _why_idle(self, model: Model, years: range) -> tuple[str, str, str] | None:
-        if self._years[0] >= years[-1]:
-            cause = f"the run has no year after {self._years[0]}, as it ends in {years[-1]}"
+        first, last = self._years.from_year(years[0]).numbers
+        if last <= first:
+            return self._at("end"), f"there is no year after {first} to hold", "Give a later one"
+        if first >= years[-1]:
+            cause = f"the run has no year after {first}, as it ends in {years[-1]}"
             return self._at("year"), cause, "Give an earlier one"
         if any(factor._may_trend() for factor in self._held(model)):
             return None
@@ -291,13 +209,13 @@ class HeldAt(Intervention):
                 raise InputError(self._at("factors"), f"'{factor.name}' has no trend", remedy)
 
     def _check_tables(self, model: Model, years: range | None) -> None:
-        if years and self._years[0] < years.start:
-            cause = f"{self._years[0]} is before the run starts in {years.start}"
+        if years and (first := self._years.from_year(years.start).numbers[0]) < years.start:
+            cause = f"{first} is before the run starts in {years.start}"
             raise InputError(self._at("year"), cause, "Start the run in that year")
 
     def _year_for(self, factor: str, lives: Lives) -> Array:
         held = self._acts(lives) & (self._factors is None or factor in self._factors)
-        return jnp.where(held, jnp.minimum(lives.year, self._years[0]), lives.year)
+        return jnp.where(held, jnp.minimum(lives.year, self._years.numbers[0]), lives.year)
 
 
 def check_hazard(model: Model, name: str, quantity: str, where: str) -> None:
@@ -327,14 +245,18 @@ class Prevention(Intervention):
         fatality: Numbers | None = None,
         progression: Numbers | None = None,
         diagnosis: Numbers | None = None,
-        start: int | None = None,
-        end: int | None = None,
+        start: Trigger = None,
+        end: Trigger = None,
+        every: Duration | None = None,
+        at: At = None,
         ages: tuple[int, int] | None = None,
         among: Tests | None = None,
         coverage: Numbers = 1.0,
         name: str | None = None,
     ) -> None:
-        super().__init__(name or f"prevention_{disease}", start, end, ages, among, coverage)
+        super().__init__(
+            name or f"prevention_{disease}", start, end, every, at, ages, among, coverage
+        )
         given = {"incidence": incidence, "fatality": fatality}
         given |= {"progression": progression, "diagnosis": diagnosis}
         self._disease = str(disease)

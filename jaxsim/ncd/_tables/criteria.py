@@ -5,25 +5,22 @@ from __future__ import annotations
 import functools
 import operator
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, InputError, Model
-from jaxsim.kit import Node
-from jaxsim.kit.inputs import caution, listed
-from jaxsim.ncd._tables.compiled import numbers
+from jaxsim.kit.inputs import caution
+from jaxsim.kit.people import ColumnTest, Selection
+from jaxsim.ncd._tables.compiled import StepTable, numbers
 from jaxsim.ncd._tables.lives import Lives
-from jaxsim.ncd._tables.value_ranges import check_limit, extremes, span_of
+from jaxsim.ncd._tables.value_ranges import Span, check_limit, extremes, span_of
 
 Tests = Mapping[str, bool | float | str | Sequence[float | str]]
 
-_COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 _ABSENT = re.compile(r"no|never|un|false|absent|without|low|healthy|susceptible|[0ns]$", re.I)
-_COMPARISON = re.compile(r"\s*([<>]=?)\s*(\S+)\s*")
 
 
 def doubt_first_label(column: Column, where: str, remedy: str) -> None:
@@ -33,94 +30,80 @@ def doubt_first_label(column: Column, where: str, remedy: str) -> None:
         caution(where, cause, remedy)
 
 
-class Criteria(Node):
-    """By column: a label, a number or a list of them; true for any value but 0; or a comparison
-    such as ">= 140". A limit may also be given as a pair of its sign and its table."""
-
-    static = ("_tests", "_where")
+class Criteria(Selection):
+    """An `among` on a year's `Lives`. A limit may be a table, in a pair after its sign."""
 
     def __init__(self, tests: Tests | None, where: str) -> None:
-        if not isinstance(tests, Mapping | None):
-            raise InputError(where, "it is no mapping", "Write {'sbp': '>= 140', 'chd': True}")
-        self._where, self._limits, found = where, {}, []
-        for name, given in (tests or {}).items():
-            test: Any = given
-            if isinstance(test, str) and (match := _COMPARISON.fullmatch(test)):
-                test = match[1], match[2]
-            if isinstance(test, tuple) and len(test) == 2 and str(test[0]) in _COMPARISONS:
-                self._limits[name] = numbers(test[1], f"{where}, '{name}'")
-                found.append((name, test[0]))
-            elif isinstance(test, bool | np.bool_):
-                found.append((name, bool(test)))
-            else:
-                values = () if isinstance(test, Mapping) else listed(test)
-                if not values or not all(map(np.isscalar, values)):
-                    remedy = "Give a label, a number, a list of them, True or such as '>= 140'"
-                    raise InputError(f"{where}, '{name}'", f"{given!r:.60} is no test", remedy)
-                found.append((name, tuple(np.asarray(value).item() for value in values)))
-        self._tests = tuple(found)
+        super().__init__(tests, where)
+        for name in (name for name, test in (tests or {}).items() if test is None):
+            raise InputError(self._at(name), "None is no test", "Give a label, or such as '>= 140'")
+        if self.ages is not None and (self.ages % 1).any():
+            cause = "a chronic-disease model knows ages only in whole years"
+            raise InputError(self._at("age"), cause, "Write such as '< 1' or '40-74'")
+
+    def _place(self, where: str) -> str:
+        return where
+
+    def _limit(self, given: Any, where: str) -> StepTable:
+        return numbers(given, where)
 
     @property
     def reads(self) -> list[str]:
-        return [name for name, _ in self._tests]
+        return [test.name for test in self.tests]
 
-    def check(self, model: Model, continuous: Collection[str]) -> None:
-        for name, test in self._tests:
-            column = model.column(name, self._where)
-            values = test if isinstance(test, tuple) else ()
-            try:
-                for value in values:
-                    column.code_of(value)
-            except InputError as error:
-                raise InputError(f"{self._where}, '{name}'", error.cause, error.remedy) from None
-            if values and name in continuous:
-                remedy = "Write a comparison such as '>= 25'; for a range, test a Banded"
-                raise InputError(self._where, f"'{name}' will never equal a given number", remedy)
-            by_number = isinstance(test, str) or any(type(value) is not str for value in values)
-            if column.labels and (by_number or (isinstance(test, bool) and name == "sex")):
-                remedy = f"Use {', '.join(column.labels)}"
-                raise InputError(self._where, f"'{name}' holds labels", remedy)
-            if isinstance(test, bool):
-                doubt_first_label(column, self._where, "Name the labels that are meant")
-            for value in values:
-                if not column.labels and (value != value or column.misfits(float(value))):
-                    cause = f"'{name}' will never be {value}"
-                    raise InputError(self._where, cause, f"Give {column.allowed()}")
+    def _fitted(self, test: ColumnTest, column: Column) -> ColumnTest:
+        by_code = any(not isinstance(item, str) for item in test.written)
+        if column.labels and (by_code or (test.truth is not None and test.name == "sex")):
+            remedy = f"Use {', '.join(column.labels)}"
+            raise InputError(self.where, f"'{test.name}' holds labels", remedy)
+        return super()._fitted(test, column)
+
+    def check(self, model: Model, continuous: Collection[str], oldest: int) -> None:
+        for test in self.bound(model).tests:
+            if (test.values or test.unwanted) and test.name in continuous:
+                cause = f"'{test.name}' will never equal a given number"
+                remedy = "Write a comparison such as '>= 25', or a range such as '25 to <30'"
+                raise InputError(self.where, cause, remedy)
+            if test.truth is not None:
+                remedy = "Name the labels that are meant"
+                doubt_first_label(model.column(test.name), self.where, remedy)
+        if self.ages is not None and (self.ages[0] > oldest or self.ages[-1] > oldest + 1):
+            cause = f"the model does not tell apart ages above {oldest}"
+            raise InputError(self._at("age"), cause, "Give lower ones, or widen Lifecourse's ages")
+
+    def _comparisons(self, model: Model) -> Iterator[tuple[str, str, Span]]:
+        """Each one's column, its sign, and the extremes of its limit."""
+        bound = self.bound(model)
+        for test in bound.tests:
+            for sign, limit in zip(test.signs, bound.limits.get(test.name, ()), strict=True):
+                yield test.name, sign, extremes(limit.values)
 
     def check_limits(self, model: Model) -> None:
         """Refuse a number that nobody can reach."""
-        for name, test in self._tests:
-            if isinstance(test, str):
-                check_limit(model, name, test, extremes(self._limits[name].values), self._where)
-            elif isinstance(test, tuple) and not isinstance(test[0], str):
+        for name, sign, limit in self._comparisons(model):
+            check_limit(model, name, sign, limit, self.where)
+        for test in self.bound(model).tests:
+            if test.values and not isinstance(test.values[0], str):
                 for sign in (">=", "<="):
-                    check_limit(model, name, sign, extremes(test), self._where)
+                    check_limit(model, test.name, sign, extremes(test.values), self.where)
 
     def doubt_limits(self, model: Model) -> None:
-        """Warn of a limit that everyone passes."""
-        for name, test in self._tests:
-            if not isinstance(test, str):
-                continue
-            (low, high), (least, most) = span_of(model, name), extremes(self._limits[name].values)
-            if low < high and (low > most if test[0] == ">" else high < least):
+        """Warn of a limit that everyone passes, unless it is one end of a range."""
+        single = [test.name for test in self.tests if len(test.signs) == 1]
+        for name, sign, (least, most) in self._comparisons(model):
+            low, high = span_of(model, name)
+            if name in single and low < high and (low > most if sign[0] == ">" else high < least):
                 cause = f"everyone passes, as '{name}' lies between {low:.4g} and {high:.4g}"
-                caution(self._where, cause, "Give the limit in the same unit")
+                caution(self.where, cause, "Give the limit in the same unit")
 
     def met(self, lives: Lives, *, every: bool = True) -> Array:
         """Who passes every test, or any."""
-        passed = []
-        for name, test in self._tests:
-            value = lives[name]
-            if value.dtype.kind == "f":
-                message = f"{self._where}: someone has no value of '{name}'. Give everyone one"
-                lives._refuse(jnp.isnan(value), message)
-            if isinstance(test, bool):
-                passed.append((value != 0) == test)
-            elif isinstance(test, str):
-                limit = self._limits[name].of(lives)
-                passed.append(_COMPARISONS[test](value.astype(jnp.float32), limit))
-            else:
-                codes = (value == lives.column(name).code_of(each) for each in test)
-                passed.append(functools.reduce(operator.or_, codes))
+        for name in (name for name in self.reads if lives[name].dtype.kind == "f"):
+            message = f"{self.where}: someone has no value of '{name}'. Give everyone one"
+            lives._refuse(jnp.isnan(lives[name]), message)
+        fitted = self.on_columns([lives.column(name) for name in self.reads])
+        passed = fitted.results(lives, lambda limit: limit.of(lives))
+        if self.ages is not None:
+            passed.append(sum(lives.age >= edge for edge in self.ages) % 2 == 1)
         start = jnp.full(lives.age.shape, every)
         return functools.reduce(operator.and_ if every else operator.or_, passed, start)
