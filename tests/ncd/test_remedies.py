@@ -11,7 +11,7 @@ import jaxsim as js
 from jaxsim import InputError, ncd
 from jaxsim.core._run.segments import check_spans
 from jaxsim.ncd import Change, Condition, Cost, RelativeRisk, RiskFactor, Tabulated, Utilities
-from jaxsim.ncd._policy.interventions import Intervention
+from jaxsim.ncd._policy.reach import Intervention
 from jaxsim.ncd._tables.compiled import numbers
 from tests.ncd.burden.test_burden import AGES, series
 from tests.ncd.making import SEXES, Alike, model_of, scenario_model, yearly
@@ -86,12 +86,12 @@ REFUSED = [
     (lambda t: policy(Change("ldl", add=-1, among=t)), {"drug": []}, "no test", {"drug": [1]}),
     (
         lambda o: policy(Change("sbp", add=-1, **o)),
-        {"among": {"age": ">= 55"}},
-        "`ages`",
-        {"ages": (55, 59)},
+        {"among": {"age": (55, 59)}},
+        "'55-59' for a range",
+        {"among": {"age": "55-59"}},
     ),
     (
-        lambda name: checked(YEARS_OLD, Condition("old", {name: ">= 55"})),
+        lambda name: checked(YEARS_OLD, disease(RelativeRisk(name, 2, above=55))),
         "age",
         r"Derived\('years_old', lambda lives: lives.age, \[\]\)",
         "years_old",

@@ -177,8 +177,6 @@ class Selection(Node):
             if value != value or column.misfits(float(value)):
                 cause = f"'{test.name}' will never be {value}"
                 raise InputError(where, cause, f"Give {column.allowed()}")
-        if column.dtype is bool and test.ranges:
-            raise InputError(where, "it holds True or False", "Give one of those")
         for text in (item for item in test.written if isinstance(item, str)):
             if column.dtype is float and _CLOSED_RANGE.fullmatch(text):
                 cause = f"it holds real numbers, so it is unclear where {text!r} ends"

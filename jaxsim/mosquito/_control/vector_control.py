@@ -13,6 +13,7 @@ from jaxsim.core import Context, Duration, InputError, Model
 from jaxsim.kit import Outlook
 from jaxsim.kit.inputs import caution, is_traced
 from jaxsim.kit.people import Among
+from jaxsim.kit.tables import is_table
 from jaxsim.kit.time import At, Timetable, Trigger, in_days
 from jaxsim.mosquito._control.chosen import Chosen
 from jaxsim.mosquito._control.rounds import Control, Rounds
@@ -69,7 +70,7 @@ class BedNets(Rounds):
     ) -> None:
         self._kind(False, species)
         self._call(name)
-        self._held = coverage if isinstance(coverage, str) else None
+        self._held = coverage if isinstance(coverage, str) and not is_table(coverage) else None
         if self._held and (retention or species or reach is not None):
             cause = "nets that people hold take no `retention`, `reach` or `species`"
             raise InputError(self._at("coverage"), cause, "Leave those out")

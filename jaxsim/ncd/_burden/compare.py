@@ -14,8 +14,8 @@ from jaxsim.kit.time import YEAR, unit_days
 from jaxsim.ncd._burden.burden import Burden
 from jaxsim.ncd._burden.summaries import BASELINE, standard_shares
 from jaxsim.ncd._part import DRIVER, YearlyPart
-from jaxsim.ncd._policy.interventions import Intervention
 from jaxsim.ncd._policy.own_luck import OwnLuck
+from jaxsim.ncd._policy.reach import Intervention
 from jaxsim.ncd._synthpop.population import Population
 from jaxsim.ncd._tables.tabulated import Numbers
 

@@ -89,7 +89,9 @@ class Hazardous(YearlyPart):
             return self
         causes = [part.name for part in lethal_parts(model)]
         cause = np.int32(causes.index(self.name) + 1 if self._lethal else 0)
-        return self.replace(_cells=2 * len(model.plugin(DRIVER)._ages), _cause=cause)
+        return (
+            super().bind_to(model).replace(_cells=2 * len(model.plugin(DRIVER)._ages), _cause=cause)
+        )
 
     def state(self, capacity: Mapping[str, int]) -> Any:
         return {n: np.ones((rows, self._cells), np.float32) for n, rows in self._levelled().items()}

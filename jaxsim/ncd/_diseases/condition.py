@@ -122,7 +122,7 @@ class Condition(Illness, Factor):
         if needs not in ("any", "all") or not tests:
             raise InputError(self._at("tests"), "they are unclear", "Give some, and 'any' or 'all'")
         self._tests = Criteria(tests, self._at("tests"))
-        if self._tests.reads == [name]:
+        if self._tests.reads == [name] and self._tests.ages is None:
             raise InputError(self._at("tests"), "it tests only itself", "Test a risk factor")
         self._every, self._lasts = needs == "all", bool(lasts)
 

@@ -68,7 +68,7 @@ _PLAN = "chronic death"
 _NEAR_DEATH = 128  # people in a batch
 _LATEST = 0.9999  # of a year: float32 holds this beside any code
 _NO_COLUMN = {
-    "age": "Give an intervention `ages`, let a table vary by age, or use lives.age in a function, "
+    "age": "Test it in `among`, let a table vary by age, or use lives.age in a function, "
     "as in the column Derived('years_old', lambda lives: lives.age, [])",
     "year": "Give an intervention `start` and `end`, let a table vary by year, or use lives.year "
     "in a function, as in the column Derived('calendar', lambda lives: lives.year, [])",

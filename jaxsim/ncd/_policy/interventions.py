@@ -12,6 +12,7 @@ from jax import Array
 
 from jaxsim.core import Duration, InputError, Model, Threshold
 from jaxsim.kit.inputs import caution, did_you_mean, listed
+from jaxsim.kit.tables import is_table
 from jaxsim.kit.time import At, Trigger, When
 from jaxsim.ncd._diseases.condition import Illness
 from jaxsim.ncd._exposures.copula import Factor
@@ -74,7 +75,8 @@ class Change(Intervention):
     ) -> None:
         super().__init__(name or f"change_{factor}", start, end, every, at, ages, among, coverage)
         self._reads = listed(reads)
-        self._factor, self._to = str(factor), to if isinstance(to, str) or callable(to) else None
+        is_label = isinstance(to, str) and not is_table(to)
+        self._factor, self._to = str(factor), to if is_label or callable(to) else None
         steps = {"to": to if self._to is None else None, "multiply": multiply, "add": add}
         steps |= {"at_least": at_least, "at_most": at_most}
         self._steps = {n: numbers(v, self._at(n)) for n, v in steps.items() if v is not None}

@@ -56,6 +56,8 @@ class Criteria(Selection):
         if column.labels and (by_code or (test.truth is not None and test.name == "sex")):
             remedy = f"Use {', '.join(column.labels)}"
             raise InputError(self.where, f"'{test.name}' holds labels", remedy)
+        if column.is_time or column.link:  # which are compared as the numbers that they hold
+            column = Column(column.name, column.dtype)
         return super()._fitted(test, column)
 
     def check(self, model: Model, continuous: Collection[str], oldest: int) -> None:
