@@ -98,6 +98,10 @@ class Program:
         self._consumed = 1 if consumes else None
         self._last: dict[str, Any] | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        """For a Dask worker. What it last saw can hold anything that a user's code reads."""
+        return vars(self) | {"_last": None}
+
     def __call__(self, *arguments: Any) -> Any:
         return self.compiled(*arguments)(*arguments)
 
