@@ -223,6 +223,8 @@ class Service(Extension):
             refuse("people", status == WAITING, cause, "Write 'no'")
 
     def founder_values(self, ctx: Context, people: Rows) -> Mapping[str, Any]:
+        if self._eligible not in people:  # the dead, who have no working state
+            return {}
         # Those who start with it in effect keep it for what is left of `lasts`.
         active = people[self.name] == ACTIVE
         ends = jnp.where(active, jnp.maximum(people[self._since] + self._lasts, ctx.start), jnp.inf)

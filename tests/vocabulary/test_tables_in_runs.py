@@ -10,6 +10,7 @@ import jaxsim as js
 from jaxsim import Lookup, Rate, SimulationError, days, plugins
 from jaxsim import demography as dm
 from jaxsim import epidemic as ep
+from jaxsim import mosquito as mq
 from tests.support import assert_follows, assert_share
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
@@ -157,3 +158,26 @@ def test_a_test_finds_more_as_an_infection_ages_and_the_old_are_served_first():
     assert_share(people.t5 == "active", 0.9)
     assert_share(people.doses[1::2] == 1, 0.04)
     assert people.doses.sum() == 1000
+
+
+def test_individuals_are_infected_and_cured_by_their_age():
+    def by_age(young, old):
+        return {"age": {"<5": young, "5+": old}}
+
+    humans = mq.Individuals(
+        prevalence=by_age(0.6, 0.2),
+        infection_chance=by_age(0.5, 0.1),
+        recovery=Rate(by_age(0.02, 0.1), per="day"),
+    )
+    bites = mq.Forcing(eir=Rate({"date": {"2024-01-01": 0, "2024-03-01": 0.4}}, per="day"))
+    drug = mq.MassTreatment(by_age(0.9, 0.3), at="2024-03-03")
+    model = js.Model(mq.Landscape(), humans, bites, drug, step=days(1), unit="day")
+    people = js.simulate(model, {"age": [2, 30] * N}, days(7), start="2024-02-27").people
+    for k, (share, chance, recovery, cured) in enumerate(
+        [(0.6, 0.5, 0.02, 0.9), (0.2, 0.1, 0.1, 0.3)]
+    ):
+        for day in range(7):  # 1 March is the fourth day of this leap year's run
+            share *= 1 - cured * (day == 5)
+            caught = -np.expm1(-0.4 * chance) * (day >= 3)
+            share = share * np.exp(-recovery) + (1 - share) * caught
+        assert_share(people.infection[k::2] == "infected", share)

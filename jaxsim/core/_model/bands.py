@@ -160,7 +160,8 @@ class _DurationBands(Bands):
         return [Risk(self.name, self._next_bound, self._move_on, [self.name, self._of], 0)]
 
     def handlers(self) -> Sequence[On]:
-        return [On(Changed, self._restart, immediate=True, name=self._of)]
+        # The date is also set alone, when someone enters the same state again.
+        return [On(Changed, self._restart, immediate=True, name=[self._of, self._since])]
 
     def _origin(self, people: Any) -> Any:
         return people[self._since]

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxsim.core import Component, Context, Duration, InputError, Model, Rate
+from jaxsim.core import Component, Context, Duration, InputError, Model, Rate, Tabulated
 from jaxsim.kit.inputs import is_traced
 from jaxsim.kit.runs import Program, bound_to, on_device
 from jaxsim.mosquito._analysis.day_matrices import Conditions, conditions
@@ -64,7 +64,9 @@ class Equilibrium(MosquitoPart):
 
     _slot = "equilibrium"
 
-    def __init__(self, *, prevalence: PerPlace | None = None, eir: Rate | None = None) -> None:
+    def __init__(
+        self, *, prevalence: PerPlace | None = None, eir: Rate | Tabulated | None = None
+    ) -> None:
         if (prevalence is None) == (eir is None):
             raise InputError("Equilibrium", "its target is unclear", "Give `prevalence` or `eir`")
         self._by_prevalence = eir is None

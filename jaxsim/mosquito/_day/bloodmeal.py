@@ -8,7 +8,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsim.core import Context, InputError, Model, Output, Rate
+from jaxsim.core import Context, InputError, Model, Output, Rate, Tabulated
 from jaxsim.mosquito._day.biting import Biting, asked
 from jaxsim.mosquito._inputs.aliases import PerPlaceAndDay
 from jaxsim.mosquito._inputs.varying import chance, eir_of
@@ -115,7 +115,9 @@ class Forcing(Meal):
         eir: by stratum, infectious bites per person.
     """
 
-    def __init__(self, *, kappa: PerPlaceAndDay | None = None, eir: Rate | None = None) -> None:
+    def __init__(
+        self, *, kappa: PerPlaceAndDay | None = None, eir: Rate | Tabulated | None = None
+    ) -> None:
         self._kappa = None if kappa is None else chance(kappa, self._at("kappa"))
         self._eir = None if eir is None else eir_of(eir, self._at("eir"))
 

@@ -8,17 +8,19 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsim.core import Context, Duration, InputError, Model, Output, Probability, Rate
+from jaxsim.core import Context, Duration, InputError, Model, Output, Rate, Tabulated
 from jaxsim.kit import Outlook
 from jaxsim.kit.arrays import take, when
 from jaxsim.kit.people import Among
 from jaxsim.kit.runs import context_from
+from jaxsim.kit.tables import AnyRate
 from jaxsim.kit.time import At, Timetable, Trigger
 from jaxsim.mosquito._control.chosen import Chosen
 from jaxsim.mosquito._control.rounds import timetable
 from jaxsim.mosquito._day.biting import offered
 from jaxsim.mosquito._humans.individuals import Individuals
 from jaxsim.mosquito._inputs.aliases import PerPlaceAndDay
+from jaxsim.mosquito._inputs.by_person import ByPerson
 from jaxsim.mosquito._inputs.varying import NEVER, Varying, chance, eir_of, per_day
 from jaxsim.mosquito._slots.interfaces import Bites, Humans
 from jaxsim.mosquito._slots.part import MosquitoPart, only
@@ -55,10 +57,10 @@ class Travel(OnPeople):
 
     def __init__(
         self,
-        imported: Rate | Probability = NEVER,
+        imported: AnyRate = NEVER,
         *,
         time_away: PerPlaceAndDay | None = None,
-        eir_away: Rate | None = None,
+        eir_away: Rate | Tabulated | None = None,
     ) -> None:
         if (time_away is None) != (eir_away is None):
             raise InputError("Travel", "it has only one of `time_away` and `eir_away`", "Give both")
@@ -103,8 +105,8 @@ class MassTreatment(InRounds):
     """Rounds of a drug for people at random, infected or not, at the start of their day.
 
     Args:
-        coverage: the share who take it, by stratum.
-        efficacy: the chance that it works.
+        coverage, efficacy: the share who take it, and the chance that it works: by stratum or,
+            with `Individuals`, by age and people's columns.
         among: the strata that are offered it or, with `Individuals`, the people.
         start, end, every, at: the rounds. Give `start`, `every` or `at`.
     """
@@ -128,8 +130,20 @@ class MassTreatment(InRounds):
         self._among = Chosen(among, "MassTreatment")
         if at is None and every is None and start is None:
             raise InputError("MassTreatment", "it has no round", "Give `at`, such as at=days(0)")
+        self._personal = own = ByPerson()
+        coverage = own.chance("coverage", coverage, self._at("coverage"))
+        efficacy = own.chance("efficacy", efficacy, self._at("efficacy"))
         self._coverage = chance(coverage, self._at("coverage"), "stratum")
         self._efficacy = chance(efficacy, self._at("efficacy"), "stratum")
+
+    def check_model(self, model: Model) -> None:
+        super().check_model(model)
+        if self._personal.tables and not isinstance(only(model, Humans), Individuals):
+            where, cause = self._at(min(self._personal.tables)), "it varies by person"
+            raise InputError(where, cause, "Give it by `stratum`, or use Individuals")
+
+    def reads(self) -> Sequence[str]:
+        return [*super().reads(), *self._personal.reads]
 
     def _missed(self, ctx: Context) -> Array:
         """[strata] the share whom it does not cure today."""
@@ -143,12 +157,17 @@ def treated(ctx: Context, humans: Humans, rounds: Sequence[MassTreatment]) -> Co
 
     def treat(ctx: Context) -> Context:
         own = ctx.plugin(humans.name)
-        if all(each._among.people.is_everyone for each in rounds):
+        if all(each._among.people.is_everyone and not each._personal.tables for each in rounds):
             return context_from(own.treat, ctx, cured)
         everyone, missed = ctx.people.all(), jnp.float64(1)
         for each in rounds:
             passes = each._among.people.bound(ctx.model).passes(everyone, ctx.time)
-            missed *= jnp.where(passes, take(each._missed(ctx), own._stratum(everyone)), 1)
+            escapes = take(each._missed(ctx), own._stratum(everyone))
+            for name in each._personal.tables:
+                passes &= escapes < 1
+                ctx = each._personal.checked(ctx, everyone, name, needed=passes)
+                escapes = 1 - each._personal.times(1 - escapes, name, ctx, everyone)
+            missed *= jnp.where(passes, escapes, 1)
         return own._treat_each(ctx, 1 - missed)
 
     # A loop has no gradient, and drawing on every day would waste time.

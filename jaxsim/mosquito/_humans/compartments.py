@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxsim.core import Context, InputError, Model, Output, Probability, Rate
 from jaxsim.kit.arrays import stack_rows
+from jaxsim.kit.tables import AnyRate
 from jaxsim.mosquito._inputs.aliases import FromTo, PerPlace, PerPlaceAndDay
 from jaxsim.mosquito._inputs.varying import Starting, Varying, chance, per_day, share, within_a_day
 from jaxsim.mosquito._slots.interfaces import Bites, Humans, Residents
@@ -184,7 +185,7 @@ class HumanSIS(Chain):
         size: PerPlace,
         *,
         infected: PerPlace = 0,
-        recovery: Rate | Probability = RECOVERY,
+        recovery: AnyRate = RECOVERY,
         infection_chance: PerPlaceAndDay = 0.55,
         infectiousness: PerPlaceAndDay = 0.15,
         biting_weight: PerPlaceAndDay = 1.0,
@@ -212,7 +213,7 @@ class HumanSIR(Chain):
         *,
         infected: PerPlace = 0,
         recovered: PerPlace = 0,
-        recovery: Rate | Probability = _QUICK_RECOVERY,
+        recovery: AnyRate = _QUICK_RECOVERY,
         infection_chance: PerPlaceAndDay = 0.55,
         infectiousness: PerPlaceAndDay = 0.15,
         biting_weight: PerPlaceAndDay = 1.0,
@@ -252,9 +253,9 @@ class HumanSIP(Chain):
         *,
         infected: PerPlace = 0,
         protected: PerPlace = 0,
-        recovery: Rate | Probability = _DAILY_RECOVERY,
+        recovery: AnyRate = _DAILY_RECOVERY,
         treated: PerPlaceAndDay = 0.07,
-        waning: Rate | Probability = _DAILY_WANING,
+        waning: AnyRate = _DAILY_WANING,
         infection_chance: PerPlaceAndDay = 0.55,
         infectiousness: PerPlaceAndDay = 0.15,
         biting_weight: PerPlaceAndDay = 1.0,

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsim.core import Column, Context, InputError, Model, Probability, Rate, Rows
+from jaxsim.core import Column, Context, InputError, Model, Rows
 from jaxsim.kit import Needs
 from jaxsim.kit.arrays import add_at, in_stretches, take
 from jaxsim.kit.inputs import caution, is_series, number
@@ -25,10 +25,12 @@ from jaxsim.kit.people import (
     refuse,
     restarted,
 )
+from jaxsim.kit.tables import AnyRate, Numbers
 from jaxsim.kit.time import SAME_DATE, YEAR
 from jaxsim.mosquito._control.vector_control import BedNets
 from jaxsim.mosquito._humans.compartments import RECOVERY, Counted
-from jaxsim.mosquito._inputs.aliases import FromTo, PerPlace, PerPlaceAndDay
+from jaxsim.mosquito._inputs.aliases import FromTo, PerPlaceAndDay
+from jaxsim.mosquito._inputs.by_person import ByPerson
 from jaxsim.mosquito._inputs.varying import NEVER, chance, per_day, share, within_a_day
 from jaxsim.mosquito._slots.interfaces import Bites, Residents
 from jaxsim.mosquito._slots.part import parts
@@ -43,11 +45,13 @@ class Individuals(Counted):
     They go a day at a time, as the strata of `HumanSIS` do. With `immune` they follow `HumanSIR`,
     and with `treated` and `waning`, `HumanSIP`. Other components may add, remove and change them.
 
+    Each chance and rate may also be a table by `age` or by people's columns, such as `home`.
+
     Args:
         home: the people column that holds each one's stratum, which by default is a patch. Unless
             another component declares it, a newborn takes its mother's.
         biting_by_age: the weight from each age in years on, such as {0: 0.3, 5: 0.7, 15: 1}.
-        biting_weight: a further multiplier: a number, `Lookup` or column name, or a list of them.
+        biting_weight: a further multiplier: a number, table or column name, or a list of them.
         prevalence: by stratum, the chance that a susceptible founder starts infected.
         immune: recovery leads to protection.
         treated: the share of new infections that lead to protection at once.
@@ -66,22 +70,30 @@ class Individuals(Counted):
         time_at_risk: FromTo = None,
         biting_by_age: Mapping[float, float] | None = None,
         biting_weight: Factors = 1.0,
-        prevalence: PerPlace = 0.0,
-        recovery: Rate | Probability = RECOVERY,
+        prevalence: Numbers = 0.0,
+        recovery: AnyRate = RECOVERY,
         immune: bool = False,
         treated: PerPlaceAndDay = 0.0,
-        waning: Rate | Probability | None = None,
+        waning: AnyRate | None = None,
         infection_chance: PerPlaceAndDay = 0.55,
         infectiousness: PerPlaceAndDay = 0.15,
     ) -> None:
+        at, own = self._at, ByPerson()
+        infection_chance = own.chance("catching", infection_chance, at("infection_chance"))
+        infectiousness = own.chance("infecting", infectiousness, at("infectiousness"))
+        prevalence = own.chance("prevalence", prevalence, at("prevalence"))
+        treated = own.chance("treated", treated, at("treated"))
+        recovery = own.rate("recovery", recovery, at("recovery"))
+        waning = own.rate("waning", waning, at("waning"))
         super().__init__(time_at_risk=time_at_risk, infection_chance=infection_chance)
-        at = self._at
+        self._personal = own
         self.stochastic, self._immune = True, bool(immune)
         self._wanes = waning is not None
         self._home, self._own_home = str(home), None
         self._nets: str | None = None  # the column of the nets that people hold
         self._by_age = None if biting_by_age is None else _bands(biting_by_age, at("biting_by_age"))
-        self._factors = [Multiplier(given, at("biting_weight")) for given in (biting_weight, 1, 1)]
+        factors = biting_weight, 1, own.tables.pop("infecting", 1)
+        self._factors = [Multiplier(given, at("biting_weight")) for given in factors]
         self._prevalence = chance(prevalence, at("prevalence"), "stratum")
         if self._prevalence._other:
             cause = "it varies in time, and only its value at the start is used"
@@ -104,7 +116,10 @@ class Individuals(Counted):
             labels = strata if isinstance(strata[0], str) else ()
             only = None if len(strata) > 1 else 0 if labels else strata[0]
             home = Column(self._home, labels=labels, default=only, inherited=True)
-        factors = [f.bound(model, name) for f, name in zip(self._factors, _SCALABLE, strict=True)]
+        factors = [
+            f.bound(model, name, at_moments=True)
+            for f, name in zip(self._factors, _SCALABLE, strict=True)
+        ]
         nets = next((nets._held for nets in parts(model, BedNets) if nets._held), None)
         return bound.replace(_own_home=home, _factors=factors, _nets=nets)
 
@@ -121,7 +136,7 @@ class Individuals(Counted):
         return [self._status] if self._own_home is None else [self._status, self._own_home]
 
     def reads(self) -> Sequence[str]:
-        names = [name for factor in self._factors for name in factor.reads]
+        names = [name for part in (*self._factors, self._personal) for name in part.reads]
         if self._by_age is not None:
             names.append("birth")
         return [*names, self._nets] if self._nets else names
@@ -146,9 +161,13 @@ class Individuals(Counted):
 
     def founder_values(self, ctx: Context, people: Rows) -> Mapping[str, Array]:
         chances = take(self._prevalence.today(ctx), self._stratum(people))
+        chances = self._personal.times(chances, "prevalence", ctx, people)
         chosen = ctx.draws(f"{self.name} start", people, 0).uniform() < chances
         status = people["infection"]
         return {"infection": jnp.where(chosen & (status == SUSCEPTIBLE), INFECTED, status)}
+
+    def init(self, ctx: Context) -> Context:
+        return self._personal.checked(ctx, ctx.people.all(), "prevalence")
 
     def track_change(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
         counts = self._own(ctx)["counts"]
@@ -171,7 +190,7 @@ class Individuals(Counted):
         return self._own(ctx)["counts"].T.astype(jnp.float64)
 
     def _weight(self, ctx: Context, people: Rows) -> Array:
-        weight = self._factors[0].of(people)
+        weight = self._factors[0].of(people, ctx.time)
         if self._by_age is None:
             return weight
         age, own = ctx.time - people["birth"] + SAME_DATE, self._by_age[1][0]
@@ -199,9 +218,9 @@ class Individuals(Counted):
         def weights(people: Rows) -> Any:
             weight, infected = self._weight(ctx, people), people["infection"] == INFECTED
             first: Any = 2 * (people[self._nets] > 0) if self._nets else 0
-            if not self._factors[2].reads:
+            if not (self._factors[2].reads or self._factors[2].lookups):
                 return [(first + infected if self._nets else infected, weight)]
-            infectious = weight * infected * self._factors[2].of(people)
+            infectious = weight * infected * self._factors[2].of(people, ctx.time)
             return [(first + 1, infectious), (first, weight - infectious)]
 
         kinds = 2 if self._nets else 1
@@ -235,11 +254,14 @@ class Individuals(Counted):
     def _onward(self, ctx: Context) -> Array:
         if self._nets:
             raise self._cannot("R0 under nets that people hold")
+        if self._personal.tables.keys() & {"recovery", "treated"}:
+            raise self._cannot("R0 where `recovery` or `treated` differs between people")
 
         # Those bitten most both catch and pass on more, so it goes with the weights' squares.
         def moments(people: Rows) -> Any:
             weight, (_, catches, passes) = self._weight(ctx, people), self._factors
-            return [(0, weight), (1, weight**2 * catches.of(people) * passes.of(people))]
+            onward = weight**2 * catches.of(people, ctx.time) * passes.of(people, ctx.time)
+            return [(0, weight), (1, self._personal.times(onward, "catching", ctx, people))]
 
         sums, size = self._summed(ctx, 2, moments), self._by_state(ctx).sum(0)
         each = self._infectiousness.today(ctx) * (1 - self._treatment.today(ctx))
@@ -250,14 +272,24 @@ class Individuals(Counted):
         everyone = ctx.people.all()
         ends = jnp.stack([self._recovery.today(ctx), self._waning.today(ctx)], 1)
         most, exposure = ends.max(0), self._exposure(ctx) if self._nets else None
+        own = self._personal.times
 
         def near(people: Rows) -> Array:
             """Only the few whose number is below the highest hazard anywhere need a closer look."""
-            status, weight = people["infection"], self._weight(ctx, people)
+            status, weight = (
+                people["infection"],
+                own(self._weight(ctx, people), "catching", ctx, people),
+            )
             at_home = 1.0 if exposure is None else exposure.max()
-            highest = bites._most_on(weight, at_home) * self._factors[1].of(people)
+            highest = bites._most_on(weight, at_home) * self._factors[1].of(people, ctx.time)
             highest = jnp.where(
-                status == SUSCEPTIBLE, highest, jnp.where(status == INFECTED, most[0], most[1])
+                status == SUSCEPTIBLE,
+                highest,
+                jnp.where(
+                    status == INFECTED,
+                    own(most[0], "recovery", ctx, people),
+                    own(most[1], "waning", ctx, people),
+                ),
             )
             # The day's uniform number rounded down to 24 bits, which is several times quicker.
             alive, bits = people.alive, ctx.random(self.name, people).bits(leading=True)
@@ -276,17 +308,24 @@ class Individuals(Counted):
         def change(ctx: Context, who: Array) -> Context:
             people = ctx.people[who]
             status, stratum = people["infection"], self._stratum(people)
-            weight = self._weight(ctx, people)
+            weight = own(self._weight(ctx, people), "catching", ctx, people)
             at_home: Any = 1.0
             if self._nets:
                 at_home = take(exposure, stratum, (people[self._nets] > 0).astype(jnp.int32))
-            force = bites._force_on(stratum, weight, at_home) * self._factors[1].of(people)
+            force = bites._force_on(stratum, weight, at_home) * self._factors[1].of(
+                people, ctx.time
+            )
             hazard = jnp.where(status == SUSCEPTIBLE, force, take(ends, stratum, status - 1))
+            for state, name in enumerate(("catching", "recovery", "waning")):
+                ctx = self._personal.checked(ctx, people, name, needed=status == state)
+                if state != SUSCEPTIBLE and name in self._personal.tables:
+                    hazard = jnp.where(status == state, own(hazard, name, ctx, people), hazard)
             message = "a multiplier of infection is negative or missing. Correct its column"
             ctx = ctx.fail(people.alive & jnp.isnan(hazard), message, people["_id"])
             point = ctx.random(self.name, people).uniform() / within_a_day(hazard)
             caught = people.alive & (point < 1) & (status == SUSCEPTIBLE)
-            cured = point < take(self._treatment.today(ctx), stratum)
+            ctx = self._personal.checked(ctx, people, "treated", needed=caught)
+            cured = point < own(take(self._treatment.today(ctx), stratum), "treated", ctx, people)
             new = jnp.where(caught, jnp.where(cured, PROTECTED, INFECTED), self._after(status))
             incidence = add_at(self._own(ctx)["incidence"], (stratum,), caught)
             ctx = ctx.with_entries(self.name, incidence=incidence)

@@ -10,8 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Context, InputError, Output, Probability, Rate
+from jaxsim.core import Context, InputError, Output
 from jaxsim.kit.inputs import caution, is_traced, whole
+from jaxsim.kit.tables import AnyRate
 from jaxsim.mosquito._humans.compartments import RECOVERY, Chain
 from jaxsim.mosquito._inputs.aliases import FromTo, PerPlace, PerPlaceAndDay
 from jaxsim.mosquito._inputs.varying import Varying, per_day, share, within_a_day
@@ -42,7 +43,7 @@ class HumanMOI(Chain):
         *,
         infected: PerPlace = 0,
         carrying: PerPlace | None = None,
-        recovery: Rate | Probability = RECOVERY,
+        recovery: AnyRate = RECOVERY,
         clearance_power: PerPlaceAndDay = 1.0,
         rungs: int = 64,
         infection_chance: PerPlaceAndDay = 0.55,

@@ -67,7 +67,7 @@ class ByPlace(Node):
             remedy = did_you_mean(unknown[0], known, f"Use {', '.join(known)}")
             if unknown[0] in ("age", "duration", "sex"):
                 remedy += (
-                    ". Counts have no ages or columns: make strata of them, or use Individuals"
+                    ". To tell people apart, make strata of them, or give Individuals the table"
                 )
             raise InputError(where, f"it cannot have the axis '{unknown[0]}'", remedy)
         place, other = ([axis for axis in axes if axis in some] for some in (by, others))

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Context, InputError, Model, Probability, Rate
+from jaxsim.core import Context, InputError, Model
 from jaxsim.kit.inputs import is_traced
+from jaxsim.kit.tables import AnyRate
 from jaxsim.mosquito._inputs.aliases import FromTo, PerPlace, PerPlaceAndDay
 from jaxsim.mosquito._inputs.matrix import Matrix
 from jaxsim.mosquito._inputs.sparse import Sparse
@@ -44,7 +45,7 @@ class BehaviouralStates(Cohorts):
         daily_survival_laying: PerPlaceAndDay,
         daily_laying_chance: PerPlaceAndDay,
         incubation_days: PerPlaceAndDay,
-        most_feeding: Rate | Probability,
+        most_feeding: AnyRate,
         saturation: PerPlaceAndDay,
         eggs_per_meal: PerPlaceAndDay = 25,
         after_failing_to_feed: FromTo = None,

@@ -6,7 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Context, Model, Probability, Rate
+from jaxsim.core import Context, Model, Rate
+from jaxsim.kit.tables import AnyRate
 from jaxsim.mosquito._inputs.aliases import FromTo, PerPlace, PerPlaceAndDay
 from jaxsim.mosquito._inputs.matrix import Matrix
 from jaxsim.mosquito._inputs.varying import Varying, chance, meals
@@ -36,7 +37,7 @@ class RossMacdonald(Cohorts):
         *,
         daily_survival: PerPlaceAndDay,
         incubation_days: PerPlaceAndDay,
-        feeding: Rate | Probability = _FEEDING,
+        feeding: AnyRate = _FEEDING,
         human_fraction: PerPlaceAndDay = 0.9,
         eggs_per_meal: PerPlaceAndDay = 25,
         dispersal: FromTo = None,

@@ -1,0 +1,63 @@
+"""Parameters that, among `Individuals`, may be tables by age or by people's columns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from jaxsim.core import Context, Lookup, Rate, Rows
+from jaxsim.kit import Node
+from jaxsim.kit.tables import cells_from, hazard_or_table, is_table, looked_up, number_or_table
+
+_OF_COUNTS = {"patch", "habitat", "stratum", "day", "from_day", "date", "year", "day_of_year"}
+
+
+def _varies_by_person(given: Any, where: str) -> bool:
+    if not is_table(given):
+        return False
+    if isinstance(given, Mapping):
+        axes = [axis for key in given for axis in str(key).split(",")] if len(given) == 1 else []
+    else:
+        axes = getattr(given, "dims", None) or cells_from(given, where).labels
+    return bool({str(axis).strip().lower() for axis in axes} - _OF_COUNTS)
+
+
+class ByPerson(Node):
+    """The tables by person among a component's arguments. Each multiplies a parameter by stratum,
+    which is 1 in its place."""
+
+    keeps_arguments = False
+
+    def __init__(self) -> None:
+        self.tables: dict[str, Lookup] = {}
+
+    def chance(self, name: str, given: Any, where: str) -> Any:
+        """Take a chance if it is by person. It returns what the strata are to have."""
+        if not _varies_by_person(given, where):
+            return given
+        return self._kept(name, number_or_table(given, where, 1))
+
+    def rate(self, name: str, given: Any, where: str) -> Any:
+        """As `chance`, for a rate."""
+        if not _varies_by_person(given, where):
+            return given
+        return Rate(self._kept(name, hazard_or_table(given, where)), per="day")
+
+    def _kept(self, name: str, value: float | Lookup) -> float:
+        if isinstance(value, Lookup):
+            self.tables[name] = value
+        return 1.0 if isinstance(value, Lookup) else value
+
+    @property
+    def reads(self) -> list[str]:
+        return [name for table in self.tables.values() for name in table.reads]
+
+    def times(self, value: Any, name: str, ctx: Context, people: Rows) -> Any:
+        """A value, times each person's own today; NaN for anyone whom the table lacks."""
+        return value * self.tables[name].of(people, ctx.time) if name in self.tables else value
+
+    def checked(self, ctx: Context, people: Rows, *names: str, needed: Any = True) -> Context:
+        """The context, with a fault if one of these tables lacks someone."""
+        for name in (name for name in names if name in self.tables):
+            ctx, _ = looked_up(ctx, self.tables[name], people, ctx.time, needed=needed)
+        return ctx
