@@ -10,10 +10,12 @@ from calibration._outcomes.fit import Fit, fit
 from calibration._outcomes.posterior import Posterior, sample, usual_sampler
 from calibration._outcomes.sensitivity import sensitivity
 from calibration._outcomes.validate import validate
-from calibration._study import StudyFile
+from calibration._study import StudyFile, study_schema
 from calibration._support.result_files import write_groups
 from jaxsim.core import InputError
 from jaxsim.io.files import check_writable, staged
+
+__all__ = ["run_study", "study_schema"]  # what the command line calls
 
 _RESULTS = {"fit": "fit.nc", "sample": "posterior.nc", "sensitivity": "sensitivity.nc"}
 

@@ -10,8 +10,11 @@ from calibration._outcomes.fit import fit
 from calibration._outcomes.posterior import sample
 from calibration._outcomes.sensitivity import sensitivity
 from calibration._outcomes.validate import validate
+from calibration._problem.parameters import Parameter
+from calibration._problem.targets import Target
 from calibration._support.journal import Rehearsal
-from calibration._support.problem_file import ProblemFile
+from calibration._support.problem_file import CLASSES, KEYS, NEEDED, STUDY_FORMAT, ProblemFile
+from jaxsim.io.files import FileSchema
 from jaxsim.kit.inputs import caution
 
 _TASKS: dict[str, Any] = {f.__name__: f for f in (fit, sample, sensitivity, validate)}
@@ -41,3 +44,20 @@ class StudyFile(ProblemFile):
             if task != "validate":
                 with self.placing_errors(task), suppress(Rehearsal):
                     _TASKS[task](self.problem, **arguments, journal=Rehearsal())
+
+
+def study_schema() -> dict[str, Any]:
+    """The JSON Schema of a study file."""
+    schema = FileSchema(*CLASSES)
+    targets = {"type": "array", "items": schema.arguments(Target)}
+    keys: dict[str, Any] = {
+        "format": {"type": "integer", "minimum": 1, "maximum": STUDY_FORMAT},
+        "model": schema.of(Path),
+        "description": schema.of(str),
+        "start_date": schema.of(str),
+        "parameters": {"type": "array", "items": schema.arguments(Parameter)},
+        "targets": targets,
+        "held_out": targets,
+        **{task: schema.settings(function, _NOT_IN_A_FILE) for task, function in _TASKS.items()},
+    }
+    return schema.document("jaxsim study file", {key: keys[key] for key in KEYS}, NEEDED)

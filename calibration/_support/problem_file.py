@@ -17,17 +17,18 @@ from jaxsim.io import ModelFile
 from jaxsim.io.files import ConfigFile, Entry, restated
 
 STUDY_FORMAT = 1
-_NEEDED = {"format": str(STUDY_FORMAT), "model": "model.yaml"}
-_NEEDED |= {"parameters": "[...]", "targets": "[...]"}
-_KEYS = (*_NEEDED, "description", "start_date", "held_out")
-_KEYS += ("fit", "sample", "sensitivity", "validate")
+NEEDED = {"format": str(STUDY_FORMAT), "model": "model.yaml"}
+NEEDED |= {"parameters": "[...]", "targets": "[...]"}
+KEYS = (*NEEDED, "description", "start_date", "held_out")
+KEYS += ("fit", "sample", "sensitivity", "validate")
+CLASSES = (Parameter, Prior, Target)
 
 
 class ProblemFile:
     """Read and checked. Any fault is an `InputError` with its file and line."""
 
     def __init__(self, path: Path, client: Any = None) -> None:
-        file = ConfigFile(path, "a study file", _KEYS, _NEEDED, Parameter, Prior, Target)
+        file = ConfigFile(path, "a study file", KEYS, NEEDED, *CLASSES)
         self._file, keys = file, file.keys
         model = self._model = ModelFile(file.read(keys["model"], Path))
         run = model.arguments

@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import gc
 import importlib
+import json
 import sys
 import warnings
 from contextlib import nullcontext
@@ -159,14 +160,39 @@ def calibrate(
     scheduler: _Scheduler = None,
 ) -> None:
     """Fit a model file to targets. Run it again to resume, after a kill."""
+    run_study = _calibration("calibrate").run_study
+    with nullcontext() if check else cluster(workers, scheduler) as client:
+        print(printable(run_study(file, out, check=check, client=client)))
+
+
+@app.command()
+def schema(
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.json", help="Default: print it.")
+    ] = None,
+    study: Annotated[bool, typer.Option("--study", help="For study files instead.")] = False,
+) -> None:
+    """Write the JSON Schema with which an editor completes and checks model files."""
+    from jaxsim.io._files.atomic import staged_file
+    from jaxsim.io._model_files.model_schema import model_schema
+
+    if out is not None and out.suffix.lower() != ".json":  # so that it never replaces a model
+        raise InputError("--out", f"{out} is not a .json file", "Name it as in model.schema.json")
+    text = json.dumps(_calibration("schema").study_schema() if study else model_schema(), indent=1)
+    if out is None:
+        return print(text)
+    with staged_file(out) as scratch:
+        scratch.write_text(f"{text}\n", "ascii")
+
+
+def _calibration(command: str) -> Any:
+    """That package imports this one, so its commands are found by its entry point."""
     from importlib.metadata import entry_points
 
-    # That package imports this one, so it is found by its entry point.
     point = next(iter(entry_points(group="jaxsim.commands", name="calibrate")), None)
     if point is None:
-        raise InputError("jaxsim calibrate", "jaxsim is not installed", "Run `pip install .`")
-    with nullcontext() if check else cluster(workers, scheduler) as client:
-        print(printable(point.load()(file, out, check=check, client=client)))
+        raise InputError(f"jaxsim {command}", "jaxsim is not installed", "Run `pip install .`")
+    return importlib.import_module(point.module)
 
 
 @app.command()

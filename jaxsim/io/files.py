@@ -14,6 +14,7 @@ from jaxsim.io._files.json import read_json
 from jaxsim.io._files.numbers import NumberTable
 from jaxsim.io._files.yaml import MAX_BYTES, Entry, parse_yaml
 from jaxsim.io._model_files.config_file import ConfigFile
+from jaxsim.io._model_files.schema import FileSchema
 
 # Text
 __all__ = ["as_text", "at_line", "check_file", "located", "read_lines", "shown"]
@@ -21,7 +22,8 @@ __all__ = ["as_text", "at_line", "check_file", "located", "read_lines", "shown"]
 __all__ += ["Download", "FileTable", "NumberTable", "first_text", "in_any_format", "lines_in"]
 __all__ += ["read_table", "real", "split_sheet"]
 # JSON and YAML
-__all__ += ["ConfigFile", "Entry", "read_json", "read_yaml", "real_in", "restated", "truth_in"]
+__all__ += ["ConfigFile", "Entry", "FileSchema", "read_json", "read_yaml", "real_in", "restated"]
+__all__ += ["truth_in"]
 # Results
 __all__ += ["check_format", "check_writable", "staged", "staged_file"]
 

@@ -77,7 +77,8 @@ def is_number(cell: str) -> bool:
 def is_wide_header(row: Sequence[str]) -> bool:
     """Whether a row is the header of a wide table: names, and then years or ages in order."""
     places = [place for place, cell in enumerate(row) if is_number(cell)]
-    if len(places) < 2 or not places[0] or places[-1] - places[0] >= len(places):
+    least = 1 if row[0].lower() == "age" else 2
+    if len(places) < least or not places[0] or places[-1] - places[0] >= len(places):
         return False
     steps = np.diff([float(row[place].replace(",", ".")) for place in places])
     are_whole = all(re.fullmatch(r"\d{1,4}([.,]0)?", row[place]) for place in places)

@@ -127,17 +127,17 @@ class Workbook:
         source = f"{self._path}#{name}"
         with self._refusing_damage():
             uncalculated = self._uncalculated(name)
-            sheet = self._book.get_sheet_by_name(name, load_merged_cells=True)
+            try:
+                sheet = self._book.get_sheet_by_name(name, load_merged_cells=True)
+                merged = sheet.merged_cell_ranges
+            except calamine.MergedCellsNotSupported:  # in an OpenDocument file
+                sheet, merged = self._book.get_sheet_by_name(name, load_merged_cells=False), []
             height, width = np.max([sheet.end or (0, 0), *uncalculated], axis=0) + 1
             if height * width > MAX_CELLS:
                 where = f"{source}:{column_letter(width - 1)}{height}"
                 cause = f"the sheet reaches to here, past the limit of {MAX_CELLS:,} cells"
                 raise InputError(where, cause, _FAR_CELL)
             rows = sheet.to_python(False, preserve_errors=True, empty_as_none=True)
-        try:
-            merged = sheet.merged_cell_ranges
-        except calamine.CalamineError:  # it does not give those of an OpenDocument file
-            merged = []
         texts = {cell for row in rows for cell in row if isinstance(cell, str)}
         has_commas = any(_DECIMAL_COMMA.fullmatch(text.strip()) for text in texts)
         known = {text: word_for(text) for text in texts}

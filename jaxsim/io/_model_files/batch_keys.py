@@ -19,13 +19,13 @@ from jaxsim.io._files.yaml import Entry
 from jaxsim.io._model_files.type_hints import UNANNOTATED
 from jaxsim.io._model_files.values import Reader
 
-_HINTS = {"run_in": When, "chunks": int, "seed_per_draw": bool, "keep": str | Sequence[str]}
-OF_BATCH = ("scenarios", "draws", *_HINTS)
+HINTS = {"run_in": When, "chunks": int, "seed_per_draw": bool, "keep": str | Sequence[str]}
+OF_BATCH = ("scenarios", "draws", *HINTS)
 
 
 def read_batch(keys: Mapping[str, Entry], reader: Reader, inputs: Inputs) -> dict[str, Any]:
     """Arguments for `batch.run`, which checks them against the model."""
-    found = {key: reader.read(keys[key], hint) for key, hint in _HINTS.items() if key in keys}
+    found = {key: reader.read(keys[key], hint) for key, hint in HINTS.items() if key in keys}
     if isinstance(found.get("keep"), str):
         found["keep"] = [found["keep"]]
     if "scenarios" in keys:

@@ -10,10 +10,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
 
 import jaxsim
-from jaxsim.core import Context, Model
-from jaxsim.core._base.errors import did_you_mean
+from jaxsim.core import Context, InputError, Model
+from jaxsim.core._base.errors import caution, did_you_mean
 from jaxsim.core._base.packages import is_registered
 from jaxsim.core._files.text import shown
 from jaxsim.io._files.yaml import Entry
@@ -65,6 +66,29 @@ class Catalogue:
         """The names that may fit. Users' classes are not loaded to find out."""
         fitting = (x for x in self._listings if _may_fit(x.source, bases, built))
         return sorted({x.name for x in fitting if users or isinstance(x.source, type)})
+
+    def classes(self, bases: Sequence[type], *, built: bool = True) -> dict[str, type]:
+        """By every name that fits, its class. This loads users' classes."""
+        named: dict[str, set[type]] = {}
+        for listing, found in self._loaded:
+            if _may_fit(found, bases, built):
+                for name in (listing.name, listing.qualified):
+                    named.setdefault(name, set()).add(found)
+        return {name: found.pop() for name, found in named.items() if len(found) == 1}
+
+    @cached_property
+    def _loaded(self) -> list[tuple[_Listing, type]]:
+        """Every listing with its class. One broken package is not to spoil the rest."""
+        loaded = []
+        for listing in self._listings:
+            source, place = listing.source, Entry(Path(listing.owner), 0, "", "")
+            try:
+                found = source if isinstance(source, type) else _load(place, source)
+            except InputError as error:
+                caution(listing.qualified, error.cause, error.remedy)
+            else:
+                loaded.append((listing, found))
+        return loaded
 
     def find(self, entry: Entry, name: str, bases: Sequence[type], *, built: bool = True) -> type:
         """The class of a name, which must derive from one of `bases`."""

@@ -29,11 +29,11 @@ from jaxsim.io._model_files.seeds import parse_seeds
 from jaxsim.io._model_files.starting_tables import StartingTable, read_starting
 
 MODEL_FORMAT = 1
-_OF_MODEL = ("step", "unit", "whole_steps", "columns", "closed")
-_OF_RUN = ("start", "duration", "until", "report_every")
+OF_MODEL = ("step", "unit", "whole_steps", "columns", "closed")
+OF_RUN = ("start", "duration", "until", "report_every")
 _OF_START = ("seeds", "people", "tables")
-_KEYS = ("format", "description", *_OF_MODEL, *_OF_RUN, *_OF_START, "components", *OF_BATCH)
-_NEEDED = {"format": str(MODEL_FORMAT), "step": "1 day", "components": "[...]"}
+KEYS = ("format", "description", *OF_MODEL, *OF_RUN, *_OF_START, "components", *OF_BATCH)
+NEEDED = {"format": str(MODEL_FORMAT), "step": "1 day", "components": "[...]"}
 
 
 class ModelFile:
@@ -51,13 +51,13 @@ class ModelFile:
         if not isinstance(path, str | PathLike):
             raise InputError("ModelFile(path=)", f"it is {brief(path)}", "Give a YAML file's path")
         self.path = Path(path)
-        reader = self._reader = ConfigFile(self.path, "a model file", _KEYS, _NEEDED)
+        reader = self._reader = ConfigFile(self.path, "a model file", KEYS, NEEDED)
         inputs, keys = reader._inputs, reader.keys
         self.text, self.digests, self._keys = reader.text, inputs.digests, keys
         self.description = keys["description"].as_text() if "description" in keys else ""
         self.seeds = _seeds(keys["seeds"]) if "seeds" in keys else [1]
-        settings = {key: reader.argument(keys[key], Model, key) for key in _OF_MODEL if key in keys}
-        self._run = {k: reader.argument(keys[k], simulate, k) for k in _OF_RUN if k in keys}
+        settings = {key: reader.argument(keys[key], Model, key) for key in OF_MODEL if key in keys}
+        self._run = {k: reader.argument(keys[k], simulate, k) for k in OF_RUN if k in keys}
         inputs.spellings += [column.name for column in settings.get("columns", ())]
         listed = keys["components"].as_list("a list, with `- ` before each component")
         self._components = [(entry, reader.read(entry, Component)) for entry in listed]

@@ -17,7 +17,7 @@ import jax
 import numpy as np
 
 from jaxsim.core import Column, Duration, Probability, Rate
-from jaxsim.core._base.argument_types import options_of
+from jaxsim.core._base.argument_types import Labelled, options_of
 from jaxsim.core._base.pytree import Node
 from jaxsim.io._files.yaml import Entry
 from jaxsim.io._model_files.catalogue import Catalogue
@@ -122,8 +122,7 @@ def expected(hint: Any) -> Expected:
             forms.table = forms.table_name = True
         elif isinstance(kind, type) and module not in ("builtins", "numpy", abc.__name__):
             forms.objects.append(kind)
-    if forms.table_name and Path not in _options(hint):  # the only path that it takes is a table's
-        forms.path = False
+    forms.table_name |= Labelled in get_args(hint)  # of `Values`, which counted as `Any` above
     if datetime.date in forms.words:  # the text beside it stands for an ISO date
         forms.words.discard(str)
     return forms

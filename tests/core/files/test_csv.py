@@ -33,6 +33,9 @@ def read(text, *more, **types):
         b"Death rates\n\n" + CLEAN.encode(),
         b"Death rates,,\n" + CLEAN.encode(),
         b"Death rates, 2020\n" + CLEAN.encode(),
+        CLEAN.encode() + b"\nSource: ONS, 2020\n",
+        CLEAN.encode() + b",,\nRates are per year,,\n* Provisional,,\n",
+        b"sex;age;rate\nmale;0;50 %\nfemale;15;125,0 %\n",
         b"sep=;\n" + CLEAN.replace(",", ";").encode(),
         b'"sex","age","rate"\n"male","0","0,5"\n"female","15","1,25"\n',
         b'"","sex","age","rate"\n"1","male",0,0.5\n"2","female",15,1.25\n',
@@ -57,6 +60,7 @@ def test_variants_read_as_the_clean_file(data):
         ("a,b\nx\ny,2\nz,3\nw,4\n", "t.csv:2: the row has 1 cells"),
         ("a,b,A\n1,2,3\n", "t.csv:1: two columns are named 'a'"),
         ("a,b\n1,2\na,b\n3,4\n", "t.csv:3: the header is repeated"),
+        ("a,b\n1,2\n2,#DIV/0!\n", "t.csv:3: b is '#DIV/0!', a spreadsheet's error"),
         ("a,,b\n1,2,3\n", "column 2 has no name"),
         ("1,2\n3,4\n", "no header"),
         ('a,b\n1,"x\ny"\n', "t.csv:2: a quote"),
@@ -90,6 +94,12 @@ def test_blanks_in_a_lone_column_of_labels_are_not_the_separator():
 def test_labels_stay_text():
     table = read("a,b,c,d\nNA,01,NA,1\nNO,10,NA,2\n", d=str)
     assert table == {"a": ["NA", "NO"], "b": ["01", "10"], "c": ["NA", "NA"], "d": ["1", "2"]}
+
+
+def test_percentages_are_numbers_only_where_all_have_the_sign_and_are_values():
+    assert read("cover,x\n10%,7%\n20%,0\n") == {"cover": ["10%", "20%"], "x": [0.07, 0]}
+    with pytest.raises(InputError, match="x is '7%', which is not a number"):
+        read("x\n7%\n5\n", x=float)
 
 
 def test_numbers_may_be_missing_and_truths_are_read():
@@ -126,6 +136,10 @@ def test_the_header_of_a_wide_table(title, header):
     table = read(f"{title}{header}\n0,0.1,0.2,0.3\n1,0.4,0.5,0.6\n")
     columns = [[0, 1], [0.1, 0.4], [0.2, 0.5], [0.3, 0.6]]
     assert table == dict(zip([first or "row_names", *others], columns, strict=True))
+
+
+def test_a_wide_table_of_one_year():
+    assert read("Deaths,\nAge,2020\n0,0.1\n1,0.2\n") == {"age": [0, 1], "2020": [0.1, 0.2]}
 
 
 def test_a_header_alone_is_an_empty_table():

@@ -79,6 +79,19 @@ def test_a_wide_sheet_under_a_title(corner):
     assert table.to_dict("list") == expected
 
 
+def test_an_opendocument_sheet():
+    def cell(value):
+        kind, key = ("string", "string-value") if isinstance(value, str) else ("float", "value")
+        return f'<table:table-cell office:value-type="{kind}" office:{key}="{value}"/>'
+
+    rows = "".join(f"<table:table-row>{''.join(map(cell, r))}</table:table-row>" for r in TABLE)
+    with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="A">{rows}</table:table>')
+    pd.testing.assert_frame_equal(read(data.getvalue()), CLEAN)
+
+
 def test_dates_truths_gaps_and_percent_formats():
     made = openpyxl.Workbook()
     for row in (["date", "open", "share"], [DAY, True, 0.05], [DAY, False, "#N/A"]):

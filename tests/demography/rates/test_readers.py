@@ -235,7 +235,7 @@ def without(text, word):
         (read_hmd, hmd().replace("Death rates", "Deaths"), "not period rates"),
         (read_hmd, without(hmd(MX * 1000), "Erewhon"), "cannot be a yearly rate"),
         (read_hmd, hmd().replace("0.031250", "."), ":5: year 2000, sex male, age 1 has no rate"),
-        (read_hmd, hmd().replace("1-4", "4-Jan"), ":5: the age is '4-Jan'"),
+        (read_hmd, hmd().replace("1-4", "4-Jan"), ":5: age is '4-Jan', but a spreadsheet"),
         (read_hmd, without(hmd(), "1-4"), "age 5 does not follow"),
         (read_hmd, without(hmd(), "   0  "), "no rate is for age 0"),
         (read_hmd, without(hmd(), "100+"), "not an open band"),

@@ -1,3 +1,4 @@
+import hashlib
 import shutil
 
 import numpy as np
@@ -12,7 +13,9 @@ import jaxsim as js
 from jaxsim import InputError
 from jaxsim import demography as dm
 from jaxsim.io import ModelFile
+from jaxsim.io._parameters.fingerprint import digest_of
 from tests.support import ROOT
+from tests.workbooks import rows_of, workbook_bytes
 
 SAMPLE = ROOT / "tests" / "formats" / "model-1"
 TEXT = (SAMPLE / "model.yaml").read_text()
@@ -64,6 +67,23 @@ def test_a_file_of_format_1_opens():
 def test_refused(edited, old, new, message):
     with pytest.raises(InputError, match=message):
         edited(old, new)
+
+
+@pytest.mark.parametrize("table", ["{table: in.xlsx, sheet: deaths}", "in.xlsx#Deaths"])
+def test_one_workbook_in_place_of_the_csv_files(edited, tmp_path, table):
+    plain = edited()
+    sheets = {n: rows_of((SAMPLE / f"{n.lower()}.csv").read_text()) for n in ("Deaths", "People")}
+    (tmp_path / "in.xlsx").write_bytes(data := workbook_bytes(sheets))
+    text = TEXT.replace("{table: deaths.csv}", table).replace("people.csv", "in.xlsx#People")
+    file = edited(TEXT, text)
+    assert digest_of(file.model) == digest_of(plain.model)
+    pd.testing.assert_frame_equal(file.arguments["people"], plain.arguments["people"])
+    assert list(file.digests) == ["model.yaml", "in.xlsx"]
+    assert file.digests["in.xlsx"] == hashlib.sha256(data).hexdigest()
+    sheets["Deaths"][2][-1] = -1
+    (tmp_path / "in.xlsx").write_bytes(workbook_bytes(sheets))
+    with pytest.raises(InputError, match=r"in\.xlsx#Deaths:3: .*-1"):
+        edited(TEXT, text)
 
 
 def test_a_bad_row_is_named_by_its_file_and_line(edited, tmp_path):

@@ -15,6 +15,7 @@ from jaxsim import InputError, ncd
 from jaxsim.ncd._diseases.csvy import read_csvy
 from tests.ncd.making import loaded, quantiles
 from tests.support import shared
+from tests.workbooks import rows_of, workbook_bytes
 
 CSVY = """---
 xps_name: SBP
@@ -62,6 +63,13 @@ def test_a_header_is_read_as_text_and_never_run(tmp_path, monkeypatch):
 )
 def test_an_ordinary_file_reads_as_the_clean_one(tmp_path, text, encoding):
     pd.testing.assert_frame_equal(read(tmp_path, text, encoding).rows, read(tmp_path, CSVY).rows)
+
+
+def test_a_sheet_reads_as_the_clean_file(tmp_path):
+    (path := tmp_path / "rr.xlsx").write_bytes(workbook_bytes({"A": [[1]], "SBP": rows_of(CSVY)}))
+    found = read_csvy(tmp_path / "rr.xlsx#SBP")
+    pd.testing.assert_frame_equal(found.rows, read(tmp_path, CSVY).rows)
+    assert (found.lag, found.path) == (4, path)
 
 
 @pytest.mark.parametrize(
@@ -189,6 +197,21 @@ def test_a_missing_row_is_named_unless_a_rule_fills_it(edited, file, row, cell):
     with pytest.raises(InputError, match=f"{file}.csv.*{cell}"):
         js.simulate(loaded(folder).model(), 1000, js.years(19), start=2001)
     check_spans([(loaded(folder, fill="linear").model(), 19)], 2001 * 365.25)
+
+
+@pytest.mark.slow
+def test_workbooks_and_parquet_stand_in_for_csv_files(edited, japan):
+    folder = edited()
+    for name in ("index", "population", "exposure_correlation", "incidence"):
+        [path] = folder.rglob(f"{name}.csv")
+        if name == "incidence":
+            pd.read_csv(path).to_parquet(path.with_suffix(".parquet"))
+        else:
+            path.with_suffix(".xlsx").write_bytes(workbook_bytes({"A": rows_of(path.read_text())}))
+        path.unlink()
+    found = loaded(folder)
+    assert {"index.xlsx", "incidence.parquet"} <= {path.name for path in found.source_files}
+    np.testing.assert_equal(*(jax.tree.leaves(each.components) for each in (found, japan)))
 
 
 @pytest.mark.slow
