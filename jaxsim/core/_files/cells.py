@@ -24,7 +24,7 @@ _SENTENCE, _PHRASE = 6, 3  # words that no label has, straight under a table and
 
 
 @dataclass(frozen=True)
-class Cells:
+class FileCells:
     """A file's table, cut up.
 
     Attributes:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from jaxsim.core._base.errors import InputError
 from jaxsim.core._files.cells import (
     MAX_NOTES,
-    Cells,
+    FileCells,
     check_header,
     count_notes,
     is_number,
@@ -27,7 +27,7 @@ _SAMPLE = 30
 _SEPARATORS = "\t;,"  # the comma last, as it may be a decimal mark beside any of the others
 
 
-def split_cells(text: str, path: Path) -> Cells:
+def split_cells(text: str, path: Path) -> FileCells:
     """Cut a file up, passing over blank rows, a title and notes."""
     sheet = Sheet(text, path)
     filled = sheet.filled
@@ -57,7 +57,9 @@ def split_cells(text: str, path: Path) -> Cells:
             remedy += "; a decimal comma needs quotes, or semicolons between cells"
         raise InputError(at_line(path, filled[row + 1] + 1), cause, remedy)
     columns = _columns(body, (widths.size, len(header)), path)
-    return Cells(path, str(path), header, int(filled[0]) + 1, columns, filled[1:] + 1, separator)
+    return FileCells(
+        path, str(path), header, int(filled[0]) + 1, columns, filled[1:] + 1, separator
+    )
 
 
 def _separator(sample: list[str]) -> str:

@@ -19,14 +19,14 @@ from pathlib import Path
 import numpy as np
 
 from jaxsim.core._base.errors import InputError
-from jaxsim.core._files.cells import MAX_NOTES, Cells, count_notes
+from jaxsim.core._files.cells import MAX_NOTES, FileCells, count_notes
 from jaxsim.core._files.csv_layout import split_cells
 from jaxsim.core._files.csv_sheet import BLANKS
 from jaxsim.core._files.file_table import FileTable, table_of
 from jaxsim.core._files.parquet import is_parquet, parquet_cells
 from jaxsim.core._files.tables import MAX_BYTES, refuse_a_sheet, split_sheet
 from jaxsim.core._files.text import at_line, check_file, encoding_of, plain, read_bytes, shown
-from jaxsim.core._files.workbook import Grid, Workbook, is_workbook
+from jaxsim.core._files.workbook import SheetGrid, Workbook, is_workbook
 from jaxsim.core._files.workbook_layout import cells_at
 
 MAX_TEXT_BYTES = 16 * 2**30  # also once unpacked
@@ -59,7 +59,7 @@ class Download:
         self.title: list[tuple[str, str]] = []
         self.names: list[str] = []
         self.place = str(path)
-        self._cells: Cells | None = None  # unless it is text
+        self._cells: FileCells | None = None  # unless it is text
         if is_workbook(start := _start_of(self._path)):
             book = Workbook(read_bytes(self._path, MAX_BYTES), self._path)
             self._find_in_sheet(book.grid(sheet), is_header)
@@ -113,7 +113,7 @@ class Download:
         rows = (_split(line, self._separator) for _, line in self._body())
         return {row[place] for row in rows if len(row) > place}
 
-    def _find_in_sheet(self, grid: Grid, is_header: Callable[[list[str]], bool]) -> None:
+    def _find_in_sheet(self, grid: SheetGrid, is_header: Callable[[list[str]], bool]) -> None:
         rows = np.flatnonzero((grid.words != "").any(axis=1))
         for place, row in enumerate(rows[:MAX_NOTES]):
             words, where = grid.words[row], f"{grid.source}:{row + 1}"
@@ -141,7 +141,7 @@ class Download:
     def _body(self) -> Iterator[tuple[int, str]]:
         return islice(_lines(self._path), self._header_line, None)
 
-    def _cells_of_text(self, containing: str | None) -> Cells:
+    def _cells_of_text(self, containing: str | None) -> FileCells:
         kept = self._body()
         if containing is not None:
             wanted = containing.casefold()

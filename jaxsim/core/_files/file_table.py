@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core._base.errors import InputError
-from jaxsim.core._files.cells import Cells
+from jaxsim.core._files.cells import FileCells
 from jaxsim.core._files.column_types import Words, check_decimal_marks
 from jaxsim.core._files.text import shown
 
@@ -49,7 +49,7 @@ class FileTable:
 
 
 def table_of(
-    cells: Cells,
+    cells: FileCells,
     spellings: Iterable[str] = (),
     types: Mapping[str, type] | None = None,
     columns: Collection[str] | None = None,
@@ -90,7 +90,7 @@ def _folded(name: str) -> str:
     return re.sub(r"[\s_]+", "_", name.strip().casefold())
 
 
-def _names(cells: Cells, spellings: list[str]) -> dict[int, str]:
+def _names(cells: FileCells, spellings: list[str]) -> dict[int, str]:
     """By its place, the name of each column but those that are empty or only number the rows."""
     header = np.array(cells.header, object)
     # A header can be damaged as a column can, and is refused for the same reasons.
@@ -117,7 +117,9 @@ def _names(cells: Cells, spellings: list[str]) -> dict[int, str]:
     return names
 
 
-def _kept(cells: Cells, names: dict[int, str], wanted: Collection[str] | None) -> dict[str, int]:
+def _kept(
+    cells: FileCells, names: dict[int, str], wanted: Collection[str] | None
+) -> dict[str, int]:
     """The place of each column that is wanted, in the file's order."""
     kept: dict[str, int] = {}
     for place, name in names.items():
@@ -143,7 +145,7 @@ def _counts(column: NDArray[Any]) -> bool:
     return bool(numbers[0] in (0, 1) and (np.diff(numbers) == 1).all())
 
 
-def _refuse_a_second_header(cells: Cells) -> None:
+def _refuse_a_second_header(cells: FileCells) -> None:
     rows = np.arange(cells.lines.size)
     for word, column in zip(cells.header, cells.columns, strict=True):
         if word:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from jaxsim.core._base.errors import InputError
 from jaxsim.core._base.extras import extra
-from jaxsim.core._files.cells import MAX_COLUMNS, Cells, word_for
+from jaxsim.core._files.cells import MAX_COLUMNS, FileCells, word_for
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,7 +25,7 @@ def is_parquet(data: bytes) -> bool:
     return data.startswith(b"PAR1\x15") or (data.startswith(b"PAR1") and b"\0" in data[:200])
 
 
-def parquet_cells(data: bytes, path: Path) -> Cells:
+def parquet_cells(data: bytes, path: Path) -> FileCells:
     """A file's columns, after any index that pandas stored. Its rows are counted from 1."""
     try:
         arrow, parquet = extra("pyarrow"), extra("pyarrow.parquet")
@@ -48,7 +48,7 @@ def parquet_cells(data: bytes, path: Path) -> Cells:
         raise InputError(path, "the file is empty", "Give named columns")
     if header[0] == "index" and "index" not in file.schema_arrow.names:
         header[0] = ""
-    return Cells(path, str(path), header, 0, columns, np.arange(len(frame)) + 1)
+    return FileCells(path, str(path), header, 0, columns, np.arange(len(frame)) + 1)
 
 
 def _check_size(metadata: Any, path: Path) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 from jaxsim.core._base.errors import InputError
-from jaxsim.core._files.cells import Cells
+from jaxsim.core._files.cells import FileCells
 from jaxsim.core._files.csv_layout import split_cells
 from jaxsim.core._files.file_table import FileTable, table_of
 from jaxsim.core._files.parquet import is_parquet, parquet_cells
@@ -91,7 +91,7 @@ def read_table(
     return table_of(cells, spellings, types, columns)
 
 
-def cells_in(data: bytes, path: Path, sheet: str | None = None, below: int = 0) -> Cells:
+def cells_in(data: bytes, path: Path, sheet: str | None = None, below: int = 0) -> FileCells:
     """The table in a file's content, as words."""
     if is_workbook(data):
         return find_cells(Workbook(data, path).grid(sheet), below)

@@ -39,7 +39,7 @@ Span = tuple[tuple[int, int], tuple[int, int]]  # the first and last (row, colum
 
 
 @dataclass(frozen=True)
-class Grid:
+class SheetGrid:
     """One sheet.
 
     Attributes:
@@ -88,7 +88,7 @@ class Workbook:
         self._all_sheets = [sheet.name for sheet in listed]
         self.sheets = [s.name for s in listed if s.visible == calamine.SheetVisibleEnum.Visible]
 
-    def grid(self, sheet: str | None) -> Grid:
+    def grid(self, sheet: str | None) -> SheetGrid:
         """The sheet of this name, in any letter case, or else the only one that has a table."""
         if sheet is None:
             return self._only_table()
@@ -101,7 +101,7 @@ class Workbook:
     def _listed(self) -> str:
         return ", ".join(map(shown, (self.sheets or self._all_sheets)[:30]))
 
-    def _only_table(self) -> Grid:
+    def _only_table(self) -> SheetGrid:
         filled, tables = [], []
         for name in self.sheets:
             grid = self._read(name)
@@ -121,7 +121,7 @@ class Workbook:
             raise InputError(self._path, f"it has the sheets {self._listed()}", remedy)
         return first
 
-    def _read(self, name: str) -> Grid:
+    def _read(self, name: str) -> SheetGrid:
         import python_calamine as calamine
 
         source = f"{self._path}#{name}"
@@ -155,7 +155,7 @@ class Workbook:
             words[place, : len(row)] = [word(cell) for cell in row]
         for cell in uncalculated:
             words[cell] = UNCALCULATED
-        return Grid(self._path, source, words, merged)
+        return SheetGrid(self._path, source, words, merged)
 
     def _uncalculated(self, name: str) -> list[tuple[int, int]]:
         """The formulas that a program wrote without working them out. Calamine gives them as
@@ -210,7 +210,7 @@ def _position(attributes: bytes) -> tuple[int, int]:
     return int(found[2]) - 1, column - 1
 
 
-def _has_a_table(grid: Grid) -> bool:
+def _has_a_table(grid: SheetGrid) -> bool:
     """Whether a sheet is more than a cover or lines of notes."""
     rows = grid.words[(grid.words != "").any(axis=1)][:_ROWS_TO_JUDGE]
     has_columns = ((rows != "").sum(axis=1) > 1).sum() > 1

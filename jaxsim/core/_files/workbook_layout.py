@@ -11,18 +11,18 @@ from numpy.typing import NDArray
 from jaxsim.core._base.errors import InputError
 from jaxsim.core._files.cells import (
     MAX_NOTES,
-    Cells,
+    FileCells,
     check_header,
     count_notes,
     is_number,
     is_wide_header,
 )
-from jaxsim.core._files.workbook import Grid, column_letter
+from jaxsim.core._files.workbook import SheetGrid, column_letter
 
 Places = NDArray[np.intp]  # of rows or columns, counted from 0
 
 
-def find_cells(grid: Grid, below: int = 0) -> Cells:
+def find_cells(grid: SheetGrid, below: int = 0) -> FileCells:
     """The table that lies under the first `below` rows of a sheet."""
     words = grid.words.copy()
     words[:below] = ""
@@ -44,13 +44,15 @@ def find_cells(grid: Grid, below: int = 0) -> Cells:
     return cells_at(grid, words, rows, _table_columns(words[rows] != ""))
 
 
-def cells_at(grid: Grid, words: NDArray[Any], rows: Places, columns: Places) -> Cells:
+def cells_at(grid: SheetGrid, words: NDArray[Any], rows: Places, columns: Places) -> FileCells:
     """These rows and columns of a sheet. The first row is the header."""
     rows = np.append(rows[0], rows[1:][(words[np.ix_(rows[1:], columns)] != "").any(axis=1)])
     header, letters = words[rows[0], columns].tolist(), list(map(column_letter, columns))
     check_header(header, f"{grid.source}:{letters[0]}{rows[0] + 1}")
     body = [words[rows[1:], column] for column in columns]
-    return Cells(grid.path, grid.source, header, rows[0] + 1, body, rows[1:] + 1, letters=letters)
+    return FileCells(
+        grid.path, grid.source, header, rows[0] + 1, body, rows[1:] + 1, letters=letters
+    )
 
 
 def _spans(columns: Places, left: int, right: int) -> bool:
