@@ -370,7 +370,9 @@ def _check_places(model: Model, places: Mapping[str, Setting], space: Space) -> 
         if (taken.get(place.keys, False) & (free.element >= 0)).any() and free.given._by is None:
             raise InputError(free.given._where, "it sets what another parameter does", "Keep one")
         taken[place.keys] = taken.get(place.keys, False) | (free.element >= 0)
-    same = with_values(model, [(place, place.values) for place in places.values()])
+    # A table's middle quantile is not its mean, which is what the model holds.
+    own = (place for place in places.values() if place.unit != "quantile")
+    same = with_values(model, [(place, place.values) for place in own])
     if not alike(model, [same]):
         remedy = "Make the model again, or pass a function that makes it"
         raise InputError("Problem(model=)", "its arguments have changed since it was made", remedy)

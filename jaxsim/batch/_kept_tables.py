@@ -31,7 +31,7 @@ def frames(
     firsts = {np.unravel_index(run, shape)[0]: run for run in reversed(runs)}
     forms = [_frame(store, run, name) for run in sorted(firsts.values())]
     like = pd.concat([form.head(1) for form in forms if form is not None] or [pd.DataFrame()])
-    drawn = {label: values for label, _, values, _ in manifest["drawn"]}
+    drawn = {label: values for label, _, values, *_ in manifest["drawn"]}
     for run in runs:
         if (frame := _frame(store, run, name)) is not None:
             where = dict(zip((*AXES, "chunk"), np.unravel_index(run, shape), strict=True))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -135,8 +136,11 @@ class UncertainNumbers:
     def recorded(self) -> dict[str, xr.DataArray]:
         """By label, along `draw`: a number's value, a row's shares, or a table's quantile."""
         found = {}
-        for label, (number, drawn, _) in self._sampled.items():
-            table = number._fitted.table
+        for spelt, (number, drawn, _) in self._sampled.items():
+            # NetCDF lists a variable's coordinates with spaces between them.
+            table, label = number._fitted.table, re.sub(r"[\s/]", "_", spelt)
+            if {label, f"{label}.quantile"} & found.keys():
+                raise InputError(repr(number), f"another is called '{label}'", "Give it a `name`")
             if number.distribution == "dirichlet":
                 cells = {"cell": table.names()}
                 found[label] = xr.DataArray(number._cells_at(drawn), cells, ["draw", "cell"])

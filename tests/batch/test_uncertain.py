@@ -96,6 +96,20 @@ def test_each_draw_has_its_own_seeds_in_a_file_and_after_a_run_in(tmp_path, opti
         batch.run(recovering(stochastic=True), **options, resume=True, seed_per_draw=False)
 
 
+@pytest.mark.slow
+def test_a_file_records_shares_and_a_tables_quantile(tmp_path):
+    shares = Uncertain("dirichlet", counts={"R": 9, "D": 1})
+    ends = ep.Transition("I", shares, js.Rate(0.2, per="day"))
+    disease = ep.Disease(ends, infection={"S": "I"}, infectious="I")
+    start = Uncertain({"I": 100, "S": 10}, 0, {"S": 20, "I": 200}, distribution="uniform")
+    part = ep.Compartments(disease, js.Rate(0, per="day"), start)
+    model = js.Model(part, step=js.days(0.125), unit="day")
+    with run(model, draws=2, out=tmp_path / "runs.nc") as series:
+        died = series.coords["draw_Compartments.disease.Transition_I.to"][:, 1]
+        ill = 200 * series.coords["draw_Compartments.initial.quantile"]
+        close(series["prevalence"].sel(state="D")[:, 0, -1], -ill * died * np.expm1(-0.8))
+
+
 def test_a_run_without_draws_says_that_it_is_central():
     for make in (lambda: js.simulate(recovering(), 0, DAYS).series, lambda: run(recovering())):
         with pytest.warns(UserWarning, match="central values of rate"):
@@ -133,7 +147,7 @@ components:
         SIR:
           recovery:
             Rate:
-              values: {Uncertain: {distribution: gamma, shape: 4, scale: 0.05, name: rate}}
+              values: {Uncertain: {distribution: gamma, shape: 4, mean: 0.2, name: rate}}
               per: day
       rate: rate 0 per day
       initial: {I: 1000}
@@ -176,6 +190,15 @@ def test_a_prior_of_weeks_is_in_days_and_jax_has_its_density(x64):
         assert prior.ppf(0.3) == pytest.approx(7 * own.ppf(0.3))
         for x in (np.array(14.0), jnp.array(14.0)):
             assert prior.log_density(x) == pytest.approx(own.logpdf(2) - np.log(7))
+
+
+@pytest.mark.slow
+def test_a_table_with_limits_is_fitted_by_its_quantile():
+    start = Uncertain({"I": 100, "S": 10}, 0, {"S": 20, "I": 400}, distribution="uniform")
+    part = ep.Compartments(ep.SIR(js.Rate(0.2, per="day")), js.Rate(0, per="day"), start)
+    model = js.Model(part, step=js.days(0.125), unit="day")
+    found = problem(model, Parameter("initial.quantile", name="x"))
+    close(ill(run(found.model_at({"x": 0.75}))), 300 * np.exp(-0.8))
 
 
 def test_a_fit_says_what_it_holds_fixed():

@@ -59,36 +59,8 @@ class Made:
 
         @functools.wraps(make)
         def remembering(self: Made, /, *args: Any, **keywords: Any) -> None:
-            if registered := is_registered(make):
-                for name in (name for name in keywords if name in cls.not_taken):
-                    where = f"{cls.__name__}({name}=)"
-                    raise InputError(where, "it has no meaning here", cls.not_taken[name])
-                check_flags(make, (self, *args), keywords)
-            if defaults:
-                given = inspect.signature(make).bind_partial(self, *args, **keywords).arguments
-                keywords |= {name: own for name, own in defaults.items() if name not in given}
-            is_base = hasattr(self, "_made")  # this is a base's constructor, with other arguments
-            if not is_base:
-                object.__setattr__(self, "_made", snapshot((args, keywords)))
-                if registered:  # a user's class may mean to share a list
-                    args, keywords = self._made
-            if uses_in((args, keywords)):
-                args, keywords, uses = _handed(self, make, args, keywords)
-                if not is_base:
-                    object.__setattr__(self, "_uses", uses)
-            if is_base:
-                return make(self, *args, **keywords)
-            object.__setattr__(self, "_building", True)
-            outer = _BEING_MADE.set(_BEING_MADE.get() or self)
-            try:
-                make(self, *args, **keywords)
-            except BARE_ERRORS as error:
-                if registered:
-                    raise_for_wrong_type(cls, *self._made, error)
-                raise
-            finally:
-                _BEING_MADE.reset(outer)
-            object.__delattr__(self, "_building")
+            # A user's class is pickled for Dask with this function and every global that it names.
+            _construct(self, cls, make, defaults, args, keywords)
 
         cls.__init__ = remembering  # type: ignore[assignment,method-assign]
 
@@ -104,6 +76,47 @@ class Made:
     def given_arguments(self) -> Arguments:
         """What its constructor was called with, by position and by name. A copy has none."""
         return getattr(self, "_made", ((), {}))
+
+
+def _construct(
+    made: Made,
+    cls: type[Made],
+    make: Callable[..., None],
+    defaults: Mapping[str, Any],
+    args: tuple[Any, ...],
+    keywords: dict[str, Any],
+) -> None:
+    """Record the arguments, and call `make`, which is the constructor as `cls` wrote it."""
+    if registered := is_registered(make):
+        for name in (name for name in keywords if name in cls.not_taken):
+            where = f"{cls.__name__}({name}=)"
+            raise InputError(where, "it has no meaning here", cls.not_taken[name])
+        check_flags(make, (made, *args), keywords)
+    if defaults:
+        given = inspect.signature(make).bind_partial(made, *args, **keywords).arguments
+        keywords |= {name: own for name, own in defaults.items() if name not in given}
+    is_base = hasattr(made, "_made")  # this is a base's constructor, with other arguments
+    if not is_base:
+        object.__setattr__(made, "_made", snapshot((args, keywords)))
+        if registered:  # a user's class may mean to share a list
+            args, keywords = made._made
+    if uses_in((args, keywords)):
+        args, keywords, uses = _handed(made, make, args, keywords)
+        if not is_base:
+            object.__setattr__(made, "_uses", uses)
+    if is_base:
+        return make(made, *args, **keywords)
+    object.__setattr__(made, "_building", True)
+    outer = _BEING_MADE.set(_BEING_MADE.get() or made)
+    try:
+        make(made, *args, **keywords)
+    except BARE_ERRORS as error:
+        if registered:
+            raise_for_wrong_type(cls, *made._made, error)
+        raise
+    finally:
+        _BEING_MADE.reset(outer)
+    object.__delattr__(made, "_building")
 
 
 def _uncertain_defaults(make: Any) -> dict[str, Any]:

@@ -77,9 +77,10 @@ def _title(item: Any) -> str:
     if not isinstance(item, Made) or isinstance(item, Uncertain):
         return ""
     settings = settings_of(item) or members_of(item)
-    if isinstance(name := settings.get("name"), str):
+    usual = getattr(inspect.signature(type(item)).parameters.get("name"), "default", None)
+    if isinstance(name := settings.get("name"), str) and name != usual:
         return name
-    first = next(iter(settings.values()), None)
+    first = next((own for key, own in settings.items() if key != "name"), None)
     return type(item).__name__ + (f" {first}" if isinstance(first, str) else "")
 
 
