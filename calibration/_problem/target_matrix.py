@@ -158,7 +158,7 @@ def _with_absent(
         date = target_times.as_dates(pd.Series([earliest[time]]))[0]
         later = first.to_numpy()
         if even:  # from label to label, which may be at the end of its row
-            label = even.even(even.days_to([date]))
+            label = even.even(even.days_to([date]) + target._ending)
             later = even.uneven(label + later) - even.uneven(label)
         full[time] = date + pd.to_timedelta(later, "D")
     return full.assign(_seen=full["_seen"].fillna(0), _first=first + earliest["_first"])

@@ -62,7 +62,7 @@ def _moments(target: Target, column: str, clock: Clock) -> tuple[Floats, str, bo
     # On the calendar, a `time` is a report's, as in a result.
     is_report = kind == "time" and clock.calendar is not None
     is_date = labels.dtype.kind == "M" or kind == "date"
-    is_date = is_date or (is_report and as_dates(labels).notna().any())
+    is_date = is_date or (is_report and bool(as_dates(labels).notna().any()))
     is_length = labels.dtype.kind == "m" and kind == "time"
     if is_date:
         if clock.date is None:

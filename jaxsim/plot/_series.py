@@ -201,8 +201,9 @@ def _label(label: Any) -> str:
 
 def show_dates(axes: Axes) -> None:
     """Label the horizontal axis with few dates, and only what changes between them."""
-    locator = AutoDateLocator(minticks=3, maxticks=7)
-    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+    locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+    formatter = ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]
+    axes.xaxis.set(major_locator=locator, major_formatter=formatter)
 
 
 def _short(values: xr.DataArray, along: str | None) -> NDArray[np.bool_]:

@@ -70,6 +70,16 @@ def test_reports_by_month_and_year_are_sums_of_the_days(start, every, days):
     assert daily.sizes["time"] == 1097 and "short_periods" not in series["time"].attrs
 
 
+def test_another_date_compiles_nothing(compilations):
+    def run(start):
+        js.simulate(DAILY, 0, js.years(1), start=start, report_every=js.months(1))
+
+    run("2021-01-01")
+    compilations.clear()
+    run("1987-06-15")
+    assert not compilations
+
+
 def test_segments_count_their_years_on():
     assert Course.of([(DAILY, js.years(1))] * 4, None, None, None).ends == [365, 730, 1096, 1461]
     parts = [(DAILY, length) for length in (js.months(1), js.days(14), js.months(1))]
