@@ -251,7 +251,7 @@ class Design:
         """`values` are those of the uncertain numbers, which are set before any path is."""
         drawn, others = self.drawn(draw), self._switched_off(scenario)
         if is_drawn := numbers_in([model, scenario.added, scenario.changes, others]):
-            changes = with_drawn(scenario.changes, values, others_central=True)
+            changes: Changes = with_drawn(scenario.changes, values, others_central=True)
             if drawn or changes:
                 parts = (*arguments_of(model, "model")["components"], *scenario.added)
                 by_table, drawn = for_uncertain(parts, drawn, values, "draws")

@@ -135,7 +135,7 @@ class UncertainNumbers:
 
     def recorded(self) -> dict[str, xr.DataArray]:
         """By label, along `draw`: a number's value, a row's shares, or a table's quantile."""
-        found = {}
+        found: dict[str, xr.DataArray] = {}
         for spelt, (number, drawn, _) in self._sampled.items():
             # NetCDF lists a variable's coordinates with spaces between them.
             table, label = number._fitted.table, re.sub(r"[\s/]", "_", spelt)

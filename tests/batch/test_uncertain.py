@@ -147,7 +147,7 @@ components:
         SIR:
           recovery:
             Rate:
-              values: {Uncertain: {distribution: gamma, shape: 4, mean: 0.2, name: rate}}
+              values: {Uncertain: {distribution: gamma, mean: 0.2, sd: 0.1, name: rate}}
               per: day
       rate: rate 0 per day
       initial: {I: 1000}

@@ -18,8 +18,8 @@ _PLAIN = frozenset([float, int, bool, str, type(None), Duration])
 
 
 def _built(kind: type, arguments: Mapping[str, Any]) -> Any:
-    made = object.__new__(kind)  # since its own `__new__` would put it off again
-    made.__init__(**arguments)  # type: ignore[misc]
+    made: Any = object.__new__(kind)  # since its own `__new__` would put it off again
+    made.__init__(**arguments)
     return made
 
 

@@ -96,7 +96,7 @@ def with_drawn(value: T, drawn: Mapping[Any, Any], *, others_central: bool = Fal
         own |= {k: v for k, v in settings_of(value).items() if _key_of(v) in drawn}
     members = {k: with_drawn(item, drawn, others_central=others_central) for k, item in own.items()}
     if isinstance(value, Formula) and uses_in(members):
-        return dataclasses.replace(value, **members)  # type: ignore[return-value]
+        return dataclasses.replace(value, **members)
     if isinstance(value, Made) and settings_of(value):
         return remade_with(value, members)
     return with_members(value, members)
@@ -144,7 +144,9 @@ def for_each_draw(made: T, draws: Sequence[int]) -> list[T]:
     Its uncertain numbers are sampled by a batch's `draw_number`, so one with a name has the values
     that it had in the batch. Without any, the list holds only the object.
     """
-    kind, drawn, first = type(made).__name__, list[dict[Any, Any]]({} for _ in draws), {}
+    kind = type(made).__name__
+    drawn: list[dict[Any, Any]] = [{} for _ in draws]
+    first: dict[Any, Uncertain] = {}
     for label, number in labelled([made]):
         if number._key in first:
             check_namesakes(first[number._key], number)

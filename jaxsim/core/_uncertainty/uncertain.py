@@ -15,7 +15,7 @@ from jaxsim.core._base.argument_types import Values
 from jaxsim.core._base.column import listed
 from jaxsim.core._base.errors import InputError, caution, did_you_mean
 from jaxsim.core._base.pytree import Made
-from jaxsim.core._base.reprs import brief, call
+from jaxsim.core._base.reprs import brief
 from jaxsim.core._base.units import Duration, as_duration, number, positive
 from jaxsim.core._base.unknowns import NotYetDrawn
 from jaxsim.core._files.tables import is_table_file, read_table
@@ -132,10 +132,14 @@ class Uncertain(Made, NotYetDrawn):
         self.central: Any = values if is_table else self._central()
 
     def __repr__(self) -> str:
-        return call(self)
+        args, keywords = self.given_arguments()  # a model file writes out the defaults
+        words = [brief(each) for each in args if each is not None]
+        words += [f"{key}={brief(each)}" for key, each in keywords.items() if each is not None]
+        return f"{type(self).__name__}({', '.join(words)})"
 
     def __getstate__(self) -> Any:
-        own, slots = super().__getstate__()  # type: ignore[misc]
+        state: Any = super().__getstate__()
+        own, slots = state
         return {name: value for name, value in own.items() if name != "_fitted"}, slots
 
     def _central(self) -> Any:

@@ -108,7 +108,8 @@ class Reader:
                 )
                 raise inner.error(f"no Uncertain above is named {shown(name)}", remedy)
             return self._named[name]
-        if isinstance(inner.value, dict) and "shape" in inner.value:  # it is no slip for `shapes`
+        if isinstance(inner.value, dict) and "numbers" not in inner.value:
+            # Or `shape` and `mean` would be taken as slips for `shapes` and `name`.
             own = inspect.signature(Uncertain).parameters
             numbers = replace(inner, value={k: v for k, v in inner.value.items() if k not in own})
             named = {k: v for k, v in inner.value.items() if k in own}
