@@ -64,7 +64,8 @@ def word_for(value: object) -> str:
     if value is None:
         return ""
     if isinstance(value, float | np.floating):
-        return str(int(value)) if value.is_integer() and abs(value) < 2**53 else str(value)
+        is_whole = value.is_integer() and abs(float(value)) < 2**53
+        return str(int(value)) if is_whole else str(value)
     if isinstance(value, datetime.datetime):
         return value.isoformat() if value.time() != datetime.time() else value.date().isoformat()
     return re.sub(r"\s*[\r\n]\s*", " ", plain(str(value))).strip()

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from jaxsim.core._base.errors import InputError
 from jaxsim.core._files.text import shown
 
-MISSING = ("", "NA", "N/A", "#N/A", "NaN", "nan")
+MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan")
 _REAL = r"[+-]?+(?:\d++[.,]?+\d*+|[.,]\d++)(?:[eE][+-]?+\d++)?+"
 _GROUPED = r"[+-]?[1-9]\d{0,2}[.,]\d{3}\n"
 _NOT_A_NUMBER = rf"(?!(?:{_REAL}|{'|'.join(MISSING)})\n)"

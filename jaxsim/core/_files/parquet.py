@@ -75,5 +75,5 @@ def _has_labels(frame: pd.DataFrame) -> bool:
 def _words(column: pd.Series[Any]) -> NDArray[Any]:
     codes, distinct = column.factorize()
     # As NumPy's own scalars, so that a float32 of 0.1 is written 0.1.
-    values = distinct.to_numpy() if distinct.dtype.kind == "f" else distinct
+    values: Any = np.asarray(distinct) if distinct.dtype.kind == "f" else distinct
     return np.array([*map(word_for, values), ""], object)[codes]

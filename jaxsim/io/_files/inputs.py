@@ -14,8 +14,6 @@ from jaxsim.core._files.text import decoded, read_bytes, shown
 from jaxsim.io._files.arguments import check_keys
 from jaxsim.io._files.yaml import Entry
 
-TABLE_KEYS = ("table", "sheet", "columns")
-
 
 def names_a_table(entry: Entry) -> bool:
     """Whether an entry names a file, as against giving the columns itself."""
@@ -56,7 +54,7 @@ class Inputs:
     def table(self, entry: Entry, types: Mapping[str, type] | None = None) -> FileTable:
         """The table of `FILE` or `{table: FILE, sheet: NAME, columns: [...]}`."""
         members = entry.value if isinstance(entry.value, dict) else {"table": entry}
-        check_keys(members, TABLE_KEYS, "a table")
+        check_keys(members, ("table", "sheet", "columns"), "a table")
         name = members["table"].as_text("the path of a CSV file, a workbook or a Parquet file")
         sheet = members["sheet"].as_text("a sheet's name") if "sheet" in members else None
         listed = members["columns"].as_list() if "columns" in members else []
