@@ -68,7 +68,11 @@ COUNTS = {"disease": SIR, "rate": RATE, "initial": {"S": 900, "I": 100}}
 COUNTED = {"disease": ep.SIR(daily(0.4)), "rate": daily(0.4), "initial": {"S": 800, "I": 200}}
 POLICY = {"name": "other", "lasts": days(2), "delay": days(2), "scales": {"mixing": 0.5}}
 POLICY |= {"sets": {"half": 1}}
+BRIEF = {"lasts": days(1)}
+POLICY |= {"every": Change(days(3), BRIEF), "at": Change([days(3), days(8)], BRIEF)}
 CARE = {"after": daily(0.5), "start": days(3), "during": "shut", "coverage": 0.5, "name": "other"}
+CARE |= {"end": Change(days(1), {"after": RATE}), "at": days(2)}
+CARE |= {"every": Change(days(3), {"repeats": True, "lasts": days(1)})}
 CARE |= {"delay": days(2), "lasts": days(1), "disease": Refused(["state", "other"])}
 CARE |= {"among": {"state": ["S", "I"], "risk": "a"}, "effects": {"I->R": 5}}
 SERVICES = {
@@ -202,7 +206,15 @@ MODES = [
             name,
             beside(SIR),
             {"cases": 3} | base,
-            SEEDING | {"cases": 9, "at": days(2), "every": days(3), "end": end, "name": "other"},
+            SEEDING
+            | {
+                "cases": 9,
+                "at": days(2),
+                "every": days(3),
+                "end": end,
+                "name": "other",
+                "start": days(1),
+            },
         )
         for name, base, end in [
             ("once", {}, Refused(days(5))),
@@ -259,7 +271,13 @@ MODES = [
         "count",
         ending,
         {"output": "prevalence", "at_least": 30, "cell": {"state": "R"}},
-        {"output": Change("entries", {"cell": ILL}), "at_least": 60, "below": 30.5, "cell": ILL},
+        {
+            "output": Change("entries", {"cell": ILL}),
+            "at_least": 60,
+            "below": 30.5,
+            "cell": ILL,
+            "over": Refused(days(2)),
+        },
     ),
     Mode(
         Threshold,
@@ -269,6 +287,7 @@ MODES = [
         {
             "output": "entries",
             "at_least": 10,
+            "over": days(1),
             "below": Refused(10, {"at_least": None}),
             "cell": Change({"state": "R"}, {"output": "entries"}),
         },

@@ -57,7 +57,7 @@ TOWN = {"size": 20_000, "infected": 5000}
 PEOPLE = {"age": np.arange(3000) % 40, "home": np.arange(3000) % 2}
 HOLDERS = PEOPLE | {"nets": np.arange(3000) // 2 % 2}
 ROUNDS = {"at": D(1), "every": D(2), "end": D(6)}
-LATER = {"at": D(2), "every": D(3), "end": D(4)}
+LATER = {"at": D(2), "every": D(3), "end": D(4), "start": D(2), "among": {"patch": 1}}
 NETS = {"repelled": 0.2, "killed": 0.1, "in_bed": 0.5, "decay": D(2), **LATER}
 NETS |= {"repelled_when_old": 0.1, "name": Refused(5)}
 INDIVIDUALS = {name: value for name, value in HUMANS.items() if name != "infected"}
@@ -205,7 +205,7 @@ MODES = [
         {"coverage": "nets", "decay": D(5), **ROUNDS},
         NETS
         | {"coverage": 0.2, "retention": Refused(D(3)), "reach": Refused(1)}
-        | {"species": Refused("a")},
+        | {"species": Refused("a"), "among": Refused({"patch": 1})},
     ),
     Mode(
         mq.IndoorSpraying,
@@ -222,7 +222,7 @@ MODES = [
         {"coverage": 0.5, "killed": 0.5},
         {"coverage": 0.2, "killed": 0.2, "repelled": 0.2, "indoors": 0.5, "at": D(2)}
         | {"decay": Change(D(2), {"at": D(0)}), "every": Warned(D(2)), "end": Refused(D(4))}
-        | {"reach": Refused(1), "species": "a"},
+        | {"reach": Refused(1), "species": "a", "start": D(2), "among": {"patch": 1}},
     ),
     Mode(mq.SprayContact, "plain", two_species, {"contact": 0.5}, {"contact": 0.2, "species": "a"}),
     Mode(
@@ -230,7 +230,9 @@ MODES = [
         "plain",
         two_species,
         {"factor": 0.5},
-        {"factor": 0.2, "species": "a", "name": Refused(5)},
+        {"factor": 0.2, "species": "a", "name": Refused(5), "coverage": 0.5, "lasts": D(2)}
+        | {"among": {"habitat": 1}, "start": D(2), "end": D(4)}
+        | {"every": Change(D(3), {"lasts": D(1)}), "at": Change(D(3), {"lasts": D(1)})},
     ),
     Mode(
         mq.MassTreatment,

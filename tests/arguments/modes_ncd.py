@@ -156,6 +156,8 @@ class Japan:
 WHO = {
     "start": 2001,
     "end": 2001,
+    "every": js.years(2),
+    "at": 2001,
     "ages": (50, 50),
     "among": {"drug": True},
     "coverage": 0.5,
@@ -171,6 +173,7 @@ SMOKERS = {
     "start_age": 30,
 }
 COSTED = {"disease": None, "per": "death", "scenario": "policy", "start": 2021, "name": "another"}
+COSTED |= {"end": 2020, "every": js.years(2), "at": 2021}
 CELLS = {"sex": SEXES, "age": [50, 51]}
 TREATABLE = ncd.ChronicDisease(
     "ill", LOW, prevalence=0.3, stages=STAGES, fatality=LOW, diagnosis=LOW
@@ -517,7 +520,12 @@ MODES = [
         "plain",
         beside(X, Y),
         {"year": 2000},
-        {"year": 2001, "factors": ["x"], "name": Same("another", why="it tells two apart")},
+        {
+            "year": 2001,
+            "end": 2001,
+            "factors": ["x"],
+            "name": Same("another", why="it tells two apart"),
+        },
     ),
     Mode(
         ncd.Scaling,

@@ -75,7 +75,7 @@ def housed(groups):
 
 def timed(kind, use, base, changes):
     """Once, and at intervals."""
-    changes = changes | {"at": days(2), "every": days(3), "name": ALIAS}
+    changes = changes | {"at": days(2), "every": days(3), "start": days(1), "name": ALIAS}
     yield Mode(kind, "once", use, base, changes | {"end": Refused(days(3))})
     yield Mode(kind, "regular", use, base | {"every": days(1)}, changes | {"end": days(3)})
 
@@ -83,8 +83,10 @@ def timed(kind, use, base, changes):
 def reported(kind, base, changes):
     """With the other series, and on an axis of its own."""
     changes |= {"name": "other", "by": "risk", "among": SOME, "at": days(2), "every": days(3)}
-    for name, own in {"series": {}, "timed": {"every": days(2)}}.items():
-        yield Mode(kind, name, beside(DEATH), {"name": "report"} | base | own, changes)
+    modes = ("series", {}, Refused(days(3))), ("timed", {"every": days(2)}, days(3))
+    for name, own, end in modes:
+        times = {"start": days(1), "end": end}
+        yield Mode(kind, name, beside(DEATH), {"name": "report"} | base | own, changes | times)
 
 
 ENTRY = {"of": core.Entered}
@@ -164,7 +166,7 @@ MODES = [
         plugins.Allocation,
         beside(*BEDS, plugins.Supply("beds", 2, every=days(1))),
         {"resource": "beds"},
-        {"resource": "cots", "among": SOME, "priority": "pay"},
+        {"resource": "cots", "among": SOME, "priority": "pay", "coverage": 0.3},
     ),
     *reported(plugins.Count, {}, {"include": "dead"}),
     *reported(plugins.Total, {"column": "pay"}, {"column": Refused("risk"), "include": "all"}),
