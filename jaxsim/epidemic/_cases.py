@@ -45,6 +45,7 @@ class _Seeding(Extension):
         return self.replace(_among=among)
 
     def reads(self) -> Sequence[str]:
+        """The people columns that it depends on."""
         return self._among.reads
 
     def _candidates(self, ctx: Context) -> Array:
@@ -101,6 +102,7 @@ class InitialCases(_Seeding):
         self._dealt: Any = None  # in a chunk: the number of all the founders, and slots for them
 
     def reads(self) -> Sequence[str]:
+        """The people columns that it depends on."""
         return [*super().reads(), *columns_read(self._share)]
 
     def check_outlook(self, model: Model, run: Outlook) -> None:

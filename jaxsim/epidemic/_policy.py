@@ -76,7 +76,8 @@ class Policy(Extension):
                 raise InputError(where, cause, "Give the time that each `lasts`, and no `repeats`")
             self._rounds, start, end = Timetable(where, at, every, end, start), None, None
         elif at is not None:
-            start = (listed(at) or [at])[0]
+            moments: Any = listed(at) or [at]
+            start = moments[0]
         self._start = _trigger(Duration(0.0) if start is None else start, f"{where}, start")
         self._end = None if end is None else _trigger(end, f"{where}, end")
         self._lasts = np.inf if lasts is None else in_days(lasts, f"{where}, lasts", least=1e-6)

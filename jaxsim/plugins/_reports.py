@@ -70,6 +70,7 @@ class Report(Timed):
         return {self._age_axis if name == "age" else name: labels for name, labels in axes}
 
     def reads(self) -> Sequence[str]:
+        """The people columns that it depends on."""
         return (*self._strata.reads, *self._among.reads)
 
     def _cell(self, people: Rows, *, dead: bool = False) -> Array:

@@ -6,7 +6,7 @@ import functools
 import math
 import operator
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Self
@@ -101,10 +101,7 @@ class Selection(Node):
         return f"{self._place(self.where)}, '{name}'"
 
     def _items(self, name: str, given: Any) -> Sequence[Any]:
-        is_long = (
-            hasattr(given, "__len__") and getattr(given, "ndim", 1) and len(given) > MOST_ITEMS
-        )
-        if is_long and not isinstance(given, str):
+        if isinstance(given, Sized) and np.iterable(given) and len(given) > MOST_ITEMS:
             raise InputError(self._at(name), f"it has over {MOST_ITEMS:,} items", "Give a range")
         items = (
             () if isinstance(given, Mapping) else [given] if comparison(given) else listed(given)
@@ -121,7 +118,8 @@ class Selection(Node):
         """As it reads for a column of numbers."""
         if given is None or isinstance(given, bool | np.bool_):
             return ColumnTest(name, None if given is None else bool(given))
-        values, unwanted, ranges, limits, written = [], [], [], [], []
+        lists: list[list[Any]] = [[], [], [], [], []]
+        values, unwanted, ranges, limits, written = lists
         for item in self._items(name, given):
             sign, value = comparison(item) or ("==", item)
             value = _as_number(value)

@@ -89,7 +89,7 @@ class Timetable(Kept):
         given = {"start": start, "end": end}
         self.thresholds = {role: v for role, v in given.items() if isinstance(v, Threshold)}
         self.start, self.end = (
-            None if v is None or role in self.thresholds else Moments([v], f"{where}({role}=)")
+            None if v is None or isinstance(v, Threshold) else Moments([v], f"{where}({role}=)")
             for role, v in given.items()
         )
         self.at = Moments(Duration(0.0) if at is None else at, f"{where}(at=)")

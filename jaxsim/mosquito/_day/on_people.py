@@ -89,6 +89,7 @@ class InRounds(OnPeople):
         return own.replace(_among=self._among.bound(model, own.places, "stratum"))
 
     def reads(self) -> Sequence[str]:
+        """The people columns that it depends on."""
         return [] if self._among.people.ages is None else ["birth"]
 
     def check_model(self, model: Model) -> None:
@@ -143,6 +144,7 @@ class MassTreatment(InRounds):
             raise InputError(where, cause, "Give it by `stratum`, or use Individuals")
 
     def reads(self) -> Sequence[str]:
+        """The people columns that it depends on."""
         return [*super().reads(), *self._personal.reads]
 
     def _missed(self, ctx: Context) -> Array:

@@ -110,7 +110,9 @@ class Year:
 
     def scale(self, lives: Lives, name: str, quantity: str, hazard: Array) -> Array:
         """A hazard, times its calibration, its policies and the columns that scale it."""
-        for part in (*self.model.components_of(Scaling), *self.model.components_of(Prevention)):
+        parts: list[Scaling | Prevention]
+        parts = [*self.model.components_of(Scaling), *self.model.components_of(Prevention)]
+        for part in parts:
             ratio = part._ratio(lives, name, quantity)
             hazard = hazard if ratio is None else hazard * ratio
         for column in self.model.layout[0][1]:
