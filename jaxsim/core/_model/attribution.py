@@ -57,6 +57,7 @@ class Follower(Extension):
 
 
 def followers_of(ctx: Context, output: str) -> list[Follower]:
+    """The components that split or weight an output. With none, nobody need be `credited`."""
     return [each for each in ctx.model.components_of(Follower) if each.follows(output)]
 
 

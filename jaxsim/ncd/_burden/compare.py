@@ -33,7 +33,7 @@ def compare(
     years: tuple[int, int],
     scenarios: Scenarios = None,
     *,
-    draws: int = 1,
+    draws: int | Frame = 1,
     seed: int = 1,
     standard: Numbers | None = None,
     paired: bool = True,
@@ -57,7 +57,7 @@ def compare(
         scenarios: as for `batch.run`: by name, components to add, {path: value}, or a Model.
             Interventions apply in order, after any that the model has.
         draws: how many seeds, counting from `seed`. Each has its own people, and its own values
-            of the relative risks and of every `Uncertain`.
+            of the relative risks and of every `Uncertain`. Or a table, as for `batch.run`.
         standard: as for `Burden`.
         paired: if false, scenarios share parameters and risk factors but not their luck.
         out: a NetCDF file for the runs, which `Batch.open` reads, with a checkpoint beside it.
@@ -70,15 +70,17 @@ def compare(
         raise InputError("compare", "it was given no Model with a Lifecourse", "Pass one")
     span, named = years_in(years), _named(scenarios)
     _check_before_running(model, span, standard)
-    first, count = whole(seed, "seed"), whole(draws, "draws", 1, 100_000)
+    first, is_table = whole(seed, "seed"), isinstance(draws, Mapping) or hasattr(draws, "columns")
+    count = 0 if is_table else whole(draws, "draws", 1, 100_000)
     # Both give the same seeds. Without uncertain numbers, the runs can share one model's checks.
-    is_sampled = bool(numbers_in([model, named]))
+    is_sampled = is_table or bool(numbers_in([model, named]))
     runs = batch.run(
         model,
         people,
         Duration(len(span) * YEAR),
         scenarios=named if paired else _unpaired(named),
-        draws=count if is_sampled else None,
+        draws=(count or draws) if is_sampled else None,
+        seed_per_draw=is_sampled,
         seeds=[first] if is_sampled else range(first, first + count),
         start=span.start * YEAR / unit_days(model.unit, "unit"),
         report_every=Duration(YEAR),
@@ -96,7 +98,7 @@ def compare(
             raise SimulationError(failures["error"].iloc[0])
         counts = series.load()
         if is_sampled:  # a draw is called by its seed, either way
-            counts = counts.isel(seed=0).assign_coords(draw=range(first, first + count))
+            counts = counts.isel(seed=0).assign_coords(draw=first + counts["draw"].values)
         burden = Burden(counts, standard=standard)
     _doubt_effects(burden, named)
     return burden

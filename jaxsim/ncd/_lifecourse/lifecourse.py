@@ -59,7 +59,6 @@ from jaxsim.ncd._part import (
     own_column,
 )
 from jaxsim.ncd._policy.interventions import factors_in_order
-from jaxsim.ncd._policy.own_luck import OwnLuck
 from jaxsim.ncd._policy.reach import age_range
 from jaxsim.ncd._tables.lives import Lives
 
@@ -115,6 +114,7 @@ class Lifecourse(YearlyPart):
         self._borrowed: tuple[str, ...] = ()
         self._last = np.float64(math.inf)  # the last year that every table has
         self._first_year: Any = np.nan  # in which a run must start, if its inputs are for one
+        self._luck = np.uint32(0)  # sets apart the events of scenarios that are not paired
 
     def engine_needs(self) -> Needs:
         return Needs(scans=["id"], removes=self._removes)
@@ -249,8 +249,7 @@ class Lifecourse(YearlyPart):
         stretch.people.index, counted = in_order((stretch.people.index, stretch.people.index > 0))
         past = year.recalled(lambda name, row: stretch.cut(history[name], row))
         lives = year.lives(ctx, stretch.people, age, past=past)
-        for luck in ctx.model.components_of(OwnLuck):
-            lives._seed ^= luck.key
+        lives._seed ^= self._luck
         scale = functools.partial(year.scale, lives)
         for illness in year.illnesses:
             if isinstance(illness, ChronicDisease):

@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
+from jaxsim.core import Component, Model
 from jaxsim.kit import Extension
+from jaxsim.ncd._part import DRIVER
 
 
 class OwnLuck(Extension):
-    """In a scenario, it gives onsets and deaths the random numbers of this `place` among them."""
+    """In a scenario, it gives onsets and deaths the random numbers of this `place` among them.
 
-    independent = True
+    It only sets a number of the `Lifecourse` and is gone, so the scenarios still share a step.
+    """
 
     def __init__(self, place: int) -> None:
-        self.name, self._place, self._on = "own luck", np.uint32(place), np.True_
+        self._place = np.uint32(place)
 
-    def _behind_switch(self, scenario: str, position: int, on: bool) -> OwnLuck:
-        """As for an intervention, so that the scenarios still share one compiled step."""
-        return self.replace(name=f"{scenario} {position:03d}", _on=np.array(on))
-
-    @property
-    def key(self) -> Any:
-        """What is mixed into the seed: 0 when it is switched off."""
-        return self._place * self._on
+    def revise_model(self, model: Model) -> Sequence[Component]:
+        others = (part for part in model.components if part is not self)
+        return [part.replace(_luck=self._place) if part.name == DRIVER else part for part in others]

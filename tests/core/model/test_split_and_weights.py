@@ -280,6 +280,22 @@ def test_every_output_of_people_is_the_sum_of_its_split_and_weighted_by_it(field
             xr.testing.assert_allclose((split / factors).sum("area", skipna=False), output)
 
 
+@pytest.mark.slow
+def test_a_run_in_keeps_bands_of_a_real_column_and_counts_from_a_file(tmp_path):
+    PEOPLE[["age"]].assign(bmi=SURVEY["survey"] + 22).to_csv(tmp_path / "people.csv", index=False)
+    (tmp_path / "census.csv").write_text("age,people\n0-14,1000\n15-89,5000\n90+,300\n")
+    text = MODEL_FILE.replace("total: 6000000", "counts: {table: census.csv}")
+    text = text.replace("age: [0, 15, 65]", "bmi: [0, 25, 30]")
+    text += "columns:\n  - Column: {name: bmi, dtype: float}\n"
+    (tmp_path / "model.yaml").write_text(text)
+    with pytest.warns(UserWarning, match="4.8% of its people are in cells with no founder"):
+        runs = batch.run(io.ModelFile(tmp_path / "model.yaml"), run_in=js.years(2), keep="people")
+    assert runs["population"].isel(time=0).values == pytest.approx(6000)
+    dead = runs.table("people").dropna(subset="death")
+    expected = summed(dead, "scenario", pd.cut(dead["bmi"], [0, 25, 30, 99], right=False))
+    assert runs.totals()["deaths_by_bmi"].values.ravel() == pytest.approx(expected)
+
+
 def outbreak_by_area(rate=0.4, *parts):
     parts += (ep.SIR(daily(0.2)), ep.Transmission(ep.Mixing(daily(rate))), ep.InitialCases(20))
     parts += (js.Split("infections", "area"), js.Weights(1000.0 * SIZE))
