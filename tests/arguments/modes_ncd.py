@@ -275,7 +275,7 @@ MODES = [
                 "upper": 0.5,
                 "distribution": other,
                 "shapes": shapes,
-                "name": "incidence",  # which leaves it to a batch
+                "name": Refused("a.b"),  # tests/batch/test_uncertain.py shows what a name does
                 "numbers": Refused({"sd": 0.1}),
             },
         )

@@ -144,6 +144,9 @@ def _handed(
 
     args = tuple(map(handed, [*names, *[""] * len(args)], args))
     keywords = {name: handed(name, value) for name, value in keywords.items()}
+    for use in uses:
+        if not use.by_seed:
+            use.number._check()
     if (outer := _BEING_MADE.get()) is not None:
         known = {use.number._key for use in getattr(outer, "_uses", ()) if not use.by_seed}
         if lost := [use.number for use in uses if not (use.by_seed or use.number._key in known)]:

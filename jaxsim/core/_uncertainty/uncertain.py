@@ -127,9 +127,9 @@ class Uncertain(Made, NotYetDrawn):
         is_plain = not (name or numbers or values is None) and distribution in ("beta", "uniform")
         self._has_only_limits = has_limits and is_plain
         self._values, self._numbers = values, numbers
-        # A table with limits is fitted later, as a field that draws it lays it out in its own way.
+        # A field that draws a table from the seed lays it out and checks it in its own way.
         is_table = has_limits and not (values is None or _is_single(values))
-        self.central: Any = values if is_table else self._central()
+        self.central: Any = values if is_table and self._has_only_limits else self._central()
 
     def __repr__(self) -> str:
         args, keywords = self.given_arguments()  # a model file writes out the defaults
@@ -141,6 +141,10 @@ class Uncertain(Made, NotYetDrawn):
         state: Any = super().__getstate__()
         own, slots = state
         return {name: value for name, value in own.items() if name != "_fitted"}, slots
+
+    def _check(self) -> None:
+        """Refuse now the limits of a table that was not fitted when it was made."""
+        self._central()
 
     def _central(self) -> Any:
         table = self._fitted.table
@@ -187,7 +191,9 @@ class Uncertain(Made, NotYetDrawn):
         middle = numbers.pop("median" if is_median else "mean", None) if middle is None else middle
         if numbers:
             cause = "it has limits too, or no such argument"
-            raise InputError(f"Uncertain({min(numbers)}=)", cause, "Give limits or parameters")
+            raise InputError(
+                f"Uncertain({min(numbers)}=)", cause, "Give limits or parameters, as numbers"
+            )
         if middle is None and family == "uniform":
             middle = (
                 number(self.lower, "Uncertain(lower=)") + number(self.upper, "Uncertain(upper=)")

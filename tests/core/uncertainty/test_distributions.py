@@ -88,6 +88,7 @@ def test_limits_that_are_missed_are_warned_of():
         (lambda: Uncertain(Uncertain(0.5, 0.4, 0.6), 0.4, 0.6), "another"),
         (lambda: Uncertain(stats.norm([0, 1])), "one number"),
         (lambda: Uncertain([0.1, 0.2], [0, 0, 0], 1).quantile(0.5), "cells"),
+        (lambda: ep.SIR(Uncertain(js.Rate(0.2, per="day"), 0.3, 0.4)), "either side"),
         (lambda: js.Probability(Uncertain("normal", mean=2, sd=1), per="day"), "0 to 1"),
     ],
 )
