@@ -35,7 +35,8 @@ def numbers(form):
 
 @pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
 def test_values_by_region_are_read_by_their_labels(form):
-    assert numbers(lambda values: form(pd.Series(values, NAMES).iloc[[2, 0, 1]])) == numbers(list)
+    shuffled = numbers(lambda values: form(pd.Series(values, NAMES).iloc[[2, 0, 1]]))
+    np.testing.assert_equal(shuffled, numbers(list))
 
 
 def test_a_masked_value_is_missing():
