@@ -6,6 +6,7 @@ from unittest import mock
 import pandas as pd
 import xarray as xr
 
+from jaxsim.batch import _worker_pool
 from jaxsim.core import _simulate_many
 from jaxsim.core._parallel.runner import Runner
 from jaxsim.core._run.result import finished
@@ -19,6 +20,7 @@ def lanes_everywhere():
     """As on a GPU; and no run may go alone."""
     with (
         mock.patch.object(_simulate_many, "gains_by_lanes", lambda *_: True),
+        mock.patch.object(_worker_pool, "gains_by_lanes", lambda *_: True),
         mock.patch.object(Runner, "_alone", None),
     ):
         yield
