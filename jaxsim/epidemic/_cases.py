@@ -98,7 +98,7 @@ class InitialCases(_Seeding):
             raise InputError("InitialCases(cases=)", f"{cases} is no count", f"Write share={cases}")
         self._setup(name or named(disease, "initial_cases"), disease, state, among)
         self._cases = whole(cases or 0, "InitialCases(cases=)", 0, 2**30)
-        self._share = number_or_table(0 if share is None else share, "InitialCases(share=)", 1)
+        self._share: Any = number_or_table(0 if share is None else share, "InitialCases(share=)", 1)
         self._dealt: Any = None  # in a chunk: the number of all the founders, and slots for them
 
     def reads(self) -> Sequence[str]:

@@ -87,7 +87,7 @@ class Compartments(Extension):
         infections = [(old, new, transmission * relative[old]) for old, new in disease._targets]
         self._flows = tuple((old, new, True) for old, new, _ in infections)
         self._flows += tuple((old, new, False) for old, new, *_ in progression)
-        self._rates = [flow[2] for flow in (*infections, *progression)]  # per day
+        self._rates: list[Any] = [flow[2] for flow in (*infections, *progression)]  # per day
         tables = [seasons] * len(infections) + [flow[3] for flow in progression]
         if any(each.factors or each.taken for each in tables):
             self._tables = tables

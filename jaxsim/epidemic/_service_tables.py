@@ -19,7 +19,7 @@ def followed(given: Any, where: str, high: float = math.inf) -> Followed:
     parts = [number_or_table(p, where, high) for p in (given if type(given) is Parts else [given])]
     if any(isinstance(part, Lookup) for part in parts):
         return Multiplier(parts, where)
-    return math.prod(parts)  # type: ignore[arg-type,return-value]
+    return math.prod(parts)  # type: ignore[arg-type]
 
 
 class Parts(list[Any]):

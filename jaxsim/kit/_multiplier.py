@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -56,7 +57,8 @@ class Multiplier(Node):
         for factor in (each for each in given if is_table(each) or not isinstance(each, str)):
             # A Lookup by columns stays one even if it is flat, so that a seed keeps its numbers.
             is_kept = isinstance(factor, Lookup) and not (factor._clocks and factor._is_flat)
-            if isinstance(own := factor if is_kept else number_or_table(factor, where), Lookup):
+            own: Any = factor if is_kept else number_or_table(factor, where)
+            if isinstance(own, Lookup):
                 self.lookups.append(own)
             else:
                 self.constant *= own

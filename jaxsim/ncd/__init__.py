@@ -1,6 +1,6 @@
 """Chronic disease: risk factors, diseases, policies and their burden."""
 
-from jaxsim.core import Uncertain
+from jaxsim.core import Tabulated, Uncertain
 from jaxsim.kit import register_package
 from jaxsim.ncd._burden.burden import Burden
 from jaxsim.ncd._burden.compare import compare
@@ -28,7 +28,6 @@ from jaxsim.ncd._synthpop.population import Population
 from jaxsim.ncd._synthpop.quality import Quality, cross_validate, quality
 from jaxsim.ncd._synthpop.survey_fit import SurveyFactors
 from jaxsim.ncd._tables.lives import Lives
-from jaxsim.ncd._tables.tabulated import Tabulated
 
 register_package(__name__)
 

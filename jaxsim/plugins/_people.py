@@ -105,6 +105,7 @@ class Properties(Extension):
         return values
 
     def init(self, ctx: Context) -> Context:
+        """Stop the run if a founder's shares were not valid."""
         for name in self._in_turn:
             people = ctx.people.all()
             ctx = ctx.fail(
@@ -118,6 +119,7 @@ class Properties(Extension):
         return [column.name for column in self._columns if column.name in self._tabled]
 
     def reads(self) -> Sequence[str]:
+        """The columns that its shares go by."""
         return [name for shares in self._tabled.values() for name in shares.reads]
 
     def check_model(self, model: Model) -> None:
@@ -134,7 +136,7 @@ class Properties(Extension):
         draft.update(self._drawn(ctx, draft) | draft)
         for name in (name for name in self._in_turn if name not in draft):
             shares, blank = self._tabled[name], ctx.people[jnp.zeros(wanted.shape, jnp.int32)]
-            known = {n: draft.get(n, ctx.people.column(n).default) for n in shares.reads}
+            known: Any = {n: draft.get(n, ctx.people.column(n).default) for n in shares.reads}
             if lacking := [n for n, value in known.items() if value is None]:
                 cause = f"they go by '{lacking[0]}', which a newcomer is not given"
                 raise InputError(f"the shares of '{name}'", cause, "Give that column a default")

@@ -30,6 +30,9 @@ EXAMPLES = {
         for kind in ("Vaccination", "Treatment", "Testing", "Allocation")
     },
     "Allocation.coverage": (0.5, {}),
+    "LarvalControl.coverage": (0.5, {}),
+    "Equilibrium.eir": (js.Rate([10, 20], per="year", stratum=["a", "b"]), {"prevalence": None}),
+    "Weights.counts": (js.Lookup([700, 300], age=[0, 30]), {"total": None}),
     "Cohabitation.shares": (0.5, {"axes": {}, "value": None}),
     "AgeStructure.counts": (
         js.Lookup([[3, 2], [4, 1]], sex=["male", "female"], age=[0, 40]),
@@ -124,7 +127,7 @@ def marked(key):
 ARGUMENTS = arguments()
 
 
-@pytest.mark.parametrize("key", map(marked, ARGUMENTS))
+@pytest.mark.parametrize("key", [*map(marked, ARGUMENTS)])
 def test_each_form_gives_the_numbers_of_the_plain_one(key, tmp_path):
     pytest.importorskip("pyarrow")
     (mode, beside, plain), name = ARGUMENTS[key], key.partition(".")[2]

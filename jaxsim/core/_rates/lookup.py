@@ -266,6 +266,6 @@ def _check_complete(cell: Any, labels: Mapping[str, Sequence[Any]], where: str) 
     if shape and 0 < math.prod(shape) <= MAX_CELLS:
         wrong = np.argmax(np.bincount(cell, minlength=math.prod(shape)) != 1)
         places = zip(labels.items(), np.unravel_index(wrong, shape), strict=True)
-        where = cell_name(where, {axis: own[place] for (axis, own), place in places})
+        where = cell_name(where, {axis: own[int(place)] for (axis, own), place in places})
     remedy = f"Give one for each combination of {', '.join(labels)}"
     raise InputError(where, "a value is missing or given twice", remedy)

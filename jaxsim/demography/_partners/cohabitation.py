@@ -49,7 +49,8 @@ class Cohabitation(Node):
     def __init__(self, shares: Numbers, *, value: str | None = None, **axes: Values) -> None:
         # Laid out as a daily probability would be, and turned back from the hazard.
         try:
-            cells = Probability(shares, per="day", value=value, **axes)
+            options: Any = axes  # which may be those of any table too
+            cells = Probability(shares, per="day", value=value, **options)
         except InputError as error:
             where = error.where.replace("Probability", f"{_WHERE}(shares=)", 1)
             raise InputError(where, error.cause, error.remedy) from None

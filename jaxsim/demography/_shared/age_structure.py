@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,8 @@ class AgeStructure(Demographic):
 
     def __init__(self, counts: Numbers, *, value: str | None = None, **axes: Values) -> None:
         try:
-            cells = Rate(counts, per="day", value=value, **axes)
+            options: Any = axes  # which may be those of any table too
+            cells = Rate(counts, per="day", value=value, **options)
         except InputError as error:
             where = error.where.replace("Rate", _WHERE, 1)
             raise InputError(where, error.cause, error.remedy) from None

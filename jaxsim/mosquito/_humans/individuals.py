@@ -136,7 +136,7 @@ class Individuals(Counted):
         return [self._status] if self._own_home is None else [self._status, self._own_home]
 
     def reads(self) -> Sequence[str]:
-        names = [name for part in (*self._factors, self._personal) for name in part.reads]
+        names = [name for factor in self._factors for name in factor.reads] + self._personal.reads
         if self._by_age is not None:
             names.append("birth")
         return [*names, self._nets] if self._nets else names
@@ -167,6 +167,7 @@ class Individuals(Counted):
         return {"infection": jnp.where(chosen & (status == SUSCEPTIBLE), INFECTED, status)}
 
     def init(self, ctx: Context) -> Context:
+        """Stop the run if a table of prevalence lacks a founder."""
         return self._personal.checked(ctx, ctx.people.all(), "prevalence")
 
     def track_change(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:

@@ -18,7 +18,7 @@ def _varies_by_person(given: Any, where: str) -> bool:
     if isinstance(given, Mapping):
         axes = [axis for key in given for axis in str(key).split(",")] if len(given) == 1 else []
     else:
-        axes = getattr(given, "dims", None) or cells_from(given, where).labels
+        axes = list(getattr(given, "dims", None) or cells_from(given, where).labels)
     return bool({str(axis).strip().lower() for axis in axes} - _OF_COUNTS)
 
 

@@ -11,12 +11,12 @@ import numpy as np
 from jaxsim.core import Duration, InputError, Model, Rate
 from jaxsim.io.files import read_json, shown
 from jaxsim.kit.inputs import caution, did_you_mean, whole
+from jaxsim.kit.tables import SEASON
 from jaxsim.mosquito._day.landscape import Landscape
 from jaxsim.mosquito._day.traces import AdultTrace, AquaticTrace, OtherHostTrace, VisitorTrace
 from jaxsim.mosquito._humans.compartments import HumanSIR, HumanSIS
 from jaxsim.mosquito._humans.superinfection import HumanMOI
 from jaxsim.mosquito._inputs.named_arrays import Named, check_range, numbers
-from jaxsim.mosquito._inputs.varying import SEASON
 from jaxsim.mosquito._mosquitoes.larvae import BevertonHolt
 from jaxsim.mosquito._mosquitoes.ross_macdonald import RossMacdonald
 

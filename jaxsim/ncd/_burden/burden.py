@@ -22,11 +22,11 @@ from jaxsim.kit.inputs import (
     real_array,
 )
 from jaxsim.kit.runs import Summarised, counted, some
+from jaxsim.kit.tables import Numbers
 from jaxsim.ncd._burden import summaries, yearly_counts
 from jaxsim.ncd._burden.economics import Cost, Utilities
 from jaxsim.ncd._burden.summaries import difference, labelled, ratio, summed
 from jaxsim.ncd._burden.yearly_counts import OUTPUTS
-from jaxsim.ncd._tables.tabulated import Numbers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

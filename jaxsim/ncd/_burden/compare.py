@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxsim.core import Component, Duration, InputError, Model, SimulationError
 from jaxsim.kit.inputs import Frame, caution, listed, names_wrong_types, numbers_in, whole
+from jaxsim.kit.tables import Numbers
 from jaxsim.kit.time import YEAR, unit_days
 from jaxsim.ncd._burden.burden import Burden
 from jaxsim.ncd._burden.summaries import BASELINE, standard_shares
@@ -17,7 +18,6 @@ from jaxsim.ncd._part import DRIVER, YearlyPart
 from jaxsim.ncd._policy.own_luck import OwnLuck
 from jaxsim.ncd._policy.reach import Intervention
 from jaxsim.ncd._synthpop.population import Population
-from jaxsim.ncd._tables.tabulated import Numbers
 
 if TYPE_CHECKING:
     from distributed import Client

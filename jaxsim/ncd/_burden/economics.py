@@ -8,13 +8,13 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from jaxsim.core import Duration, InputError
+from jaxsim.core import Duration, InputError, Tabulated
 from jaxsim.kit import Made
 from jaxsim.kit.inputs import caution, number, whole
+from jaxsim.kit.tables import Numbers
 from jaxsim.kit.time import At, When
 from jaxsim.ncd._burden.summaries import band_starts, in_bands, labelled, on_cells
 from jaxsim.ncd._policy.years import Years
-from jaxsim.ncd._tables.tabulated import Numbers, Tabulated
 
 Weighted = Callable[[str], xr.DataArray]  # from an output's name to its weighted counts
 

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxsim.core import InputError, Model
+from jaxsim.core import InputError, Model, Tabulated
 from jaxsim.kit.inputs import Frame
+from jaxsim.kit.tables import Numbers
 from jaxsim.ncd._burden.compare import compare, years_in
 from jaxsim.ncd._burden.summaries import band_starts, in_bands, on_cells, ratio
 from jaxsim.ncd._lifecourse.lifecourse import Lifecourse
 from jaxsim.ncd._part import DRIVER
 from jaxsim.ncd._policy.interventions import Scaling
 from jaxsim.ncd._synthpop.population import Population
-from jaxsim.ncd._tables.tabulated import Numbers, Tabulated, dense
+from jaxsim.ncd._tables.tabulated import dense
 
 Schedules = Mapping[str, xr.DataArray]
 

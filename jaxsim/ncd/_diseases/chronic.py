@@ -12,6 +12,7 @@ from jax import Array
 from jaxsim.core import Column, Component, Duration, InputError, Model, Rate, Uncertain
 from jaxsim.kit import Needs
 from jaxsim.kit.inputs import caution, did_you_mean, listed, whole
+from jaxsim.kit.tables import Numbers
 from jaxsim.kit.time import YEAR, in_days
 from jaxsim.ncd._diseases.condition import Condition, Illness
 from jaxsim.ncd._diseases.relative_risk import RelativeRisk, checked_risks
@@ -21,7 +22,6 @@ from jaxsim.ncd._exposures.risk_factor import checked_margin
 from jaxsim.ncd._part import DRIVER, Sampler, YearlyPart, checked_name, own_column
 from jaxsim.ncd._tables.compiled import StepTable, Timed, measure, tables_in
 from jaxsim.ncd._tables.criteria import doubt_first_label
-from jaxsim.ncd._tables.tabulated import Numbers
 
 _BY_LABEL = "Give that risk form='category', and an rr for each label along `level`"
 _BASES = ("at risk", "population", "unexposed")

@@ -13,16 +13,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsim.core import InputError, Model
+from jaxsim.core import InputError, Model, Tabulated
 from jaxsim.kit import Node
 from jaxsim.kit.inputs import caution, listed, number, position_of, whole
+from jaxsim.kit.tables import Fill, Numbers
 from jaxsim.ncd._diseases.csvy import read_csvy
 from jaxsim.ncd._exposures.continuous import levelled
 from jaxsim.ncd._part import Sampler
 from jaxsim.ncd._tables.compiled import LEVEL, StepTable, singles
 from jaxsim.ncd._tables.criteria import Criteria, Tests
 from jaxsim.ncd._tables.lives import Lives
-from jaxsim.ncd._tables.tabulated import Dense, Fill, Numbers, Tabulated, aligned, dense
+from jaxsim.ncd._tables.tabulated import Dense, aligned, dense
 from jaxsim.ncd._tables.value_ranges import check_limit, extremes, span_of
 
 Form = Literal["flag", "log_linear", "dose", "category", "waning"]

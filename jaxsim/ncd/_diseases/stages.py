@@ -8,14 +8,14 @@ from typing import Any, Self
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Duration, Rate
+from jaxsim.core import Duration, Rate, Tabulated
 from jaxsim.kit import Node
 from jaxsim.kit.inputs import listed, number, positive
+from jaxsim.kit.tables import Numbers
 from jaxsim.kit.time import YEAR, in_days
 from jaxsim.ncd._diseases.relative_risk import RelativeRisk, checked_risks
 from jaxsim.ncd._part import Sampler
 from jaxsim.ncd._tables.compiled import StepTable, Timed, measure, numbers
-from jaxsim.ncd._tables.tabulated import Numbers, Tabulated
 
 _FOLLOWED = 100  # years since onset
 

@@ -8,12 +8,13 @@ import xarray as xr
 from jax import Array
 from scipy import linalg
 
-from jaxsim.core import InputError
+from jaxsim.core import InputError, Tabulated
 from jaxsim.kit.inputs import names_wrong_types, whole
+from jaxsim.kit.tables import Numbers
 from jaxsim.ncd._exposures.continuous import Margin, doubt_spread
 from jaxsim.ncd._tables.compiled import numbers
 from jaxsim.ncd._tables.lives import Lives
-from jaxsim.ncd._tables.tabulated import Numbers, Tabulated, dense
+from jaxsim.ncd._tables.tabulated import dense
 from jaxsim.ncd._tables.value_ranges import Span
 
 

@@ -14,11 +14,12 @@ from scipy import special
 from jaxsim.core import Column, InputError
 from jaxsim.kit.arrays import take
 from jaxsim.kit.inputs import distinct_labels, listed, number, plain_array
+from jaxsim.kit.tables import Numbers
 from jaxsim.ncd._exposures.continuous import SCORES, Margin, at_scores, interpolated, levelled
 from jaxsim.ncd._part import own_column
 from jaxsim.ncd._tables.compiled import StepTable, singles
 from jaxsim.ncd._tables.lives import Lives
-from jaxsim.ncd._tables.tabulated import Numbers, aligned, dense
+from jaxsim.ncd._tables.tabulated import aligned, dense
 from jaxsim.ncd._tables.value_ranges import ANY, Span, extremes
 
 _FAR = 1e3  # a normal score that nobody has

@@ -19,11 +19,12 @@ from jaxsim.core import Column, InputError
 from jaxsim.kit import Node
 from jaxsim.kit.arrays import take
 from jaxsim.kit.inputs import caution, number
+from jaxsim.kit.tables import Numbers
 from jaxsim.ncd._part import own_column
 from jaxsim.ncd._tables.compiled import LEVEL, StepTable, numbers
 from jaxsim.ncd._tables.float32 import log1p, normal_score
 from jaxsim.ncd._tables.lives import Lives
-from jaxsim.ncd._tables.tabulated import Dense, Numbers, aligned, dense, matched
+from jaxsim.ncd._tables.tabulated import Dense, aligned, dense, matched
 from jaxsim.ncd._tables.value_ranges import ANY, Span, extremes
 
 SCORES = np.linspace(-4.5, 4.5, 73)  # the normal scores at which quantiles are kept

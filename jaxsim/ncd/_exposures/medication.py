@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxsim.core import Column, InputError, Model, Rate
 from jaxsim.kit.inputs import caution, listed, number
+from jaxsim.kit.tables import Numbers
 from jaxsim.ncd._exposures.copula import Factor
 from jaxsim.ncd._exposures.risk_factor import Effects, Slopes
 from jaxsim.ncd._part import YearlyPart, checked_name, own_column
@@ -18,7 +19,6 @@ from jaxsim.ncd._tables.compiled import Timed, measure, numbers
 from jaxsim.ncd._tables.criteria import doubt_first_label
 from jaxsim.ncd._tables.float32 import uniform32
 from jaxsim.ncd._tables.lives import Lives
-from jaxsim.ncd._tables.tabulated import Numbers
 from jaxsim.ncd._tables.value_ranges import Span
 
 _NEVER = Rate(0, per="year")

@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxsim.core import Column, InputError, Model
 from jaxsim.kit.inputs import number
+from jaxsim.kit.tables import Numbers
 from jaxsim.ncd._exposures.categorical import Binary
 from jaxsim.ncd._exposures.continuous import Margin, Normal
 from jaxsim.ncd._exposures.copula import Factor, Rank
@@ -18,7 +19,6 @@ from jaxsim.ncd._part import YearlyPart, own_column
 from jaxsim.ncd._tables.compiled import Timed, measure
 from jaxsim.ncd._tables.float32 import uniform32
 from jaxsim.ncd._tables.lives import Lives
-from jaxsim.ncd._tables.tabulated import Numbers
 from jaxsim.ncd._tables.value_ranges import Span
 
 STATES = ("never", "former", "current")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxsim.core import Component, InputError, Probability, Rate, Uncertain, years
+from jaxsim.core import Component, InputError, Probability, Rate, Tabulated, Uncertain, years
 from jaxsim.kit.tables import cells_from, tabulated
 from jaxsim.ncd._diseases.chronic import ChronicDisease, OtherDeaths
 from jaxsim.ncd._diseases.condition import AnyOf, Condition
@@ -19,7 +19,6 @@ from jaxsim.ncd._exposures.categorical import Counts
 from jaxsim.ncd._impactncd.design import DiseaseEntry, SimDesign
 from jaxsim.ncd._impactncd.folder import Folder
 from jaxsim.ncd._impactncd.relative_risks import Listed, index
-from jaxsim.ncd._tables.tabulated import Tabulated
 from jaxsim.ncd._tables.uncertain import ABOUT
 
 FILES = {"incd": "incidence.csv", "prvl": "prevalence.csv", "ftlt": "mortality_by_cause.csv"}

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxsim.core import InputError
+from jaxsim.core import InputError, Tabulated
 from jaxsim.io.files import in_any_format
-from jaxsim.kit.tables import cells_from, tabulated
+from jaxsim.kit.tables import Fill, cells_from, tabulated
 from jaxsim.ncd._diseases.csvy import read_columns
-from jaxsim.ncd._tables.tabulated import CELLS, Fill, Tabulated, dense
+from jaxsim.ncd._tables.tabulated import CELLS, dense
 
 DESIGN = "sim_design.yaml"
 _RATES = ("mu", "mu_lower", "mu_upper")  # per head, in the tables of diseases

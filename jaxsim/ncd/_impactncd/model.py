@@ -10,6 +10,7 @@ from typing import Any, TypedDict, Unpack
 from jaxsim.core import Component, Model, years
 from jaxsim.kit import Bundle
 from jaxsim.kit.inputs import Frame, caution
+from jaxsim.kit.tables import Fill, Numbers
 from jaxsim.ncd._burden.burden import Burden
 from jaxsim.ncd._burden.compare import Scenarios, compare
 from jaxsim.ncd._impactncd.design import SimDesign
@@ -19,7 +20,6 @@ from jaxsim.ncd._impactncd.risk_factors import CONTINUOUS, NOTE, risk_factors
 from jaxsim.ncd._lifecourse.lifecourse import Lifecourse
 from jaxsim.ncd._policy.interventions import Scaling
 from jaxsim.ncd._synthpop.population import Population
-from jaxsim.ncd._tables.tabulated import Fill, Numbers
 
 
 class Overrides(TypedDict, total=False):

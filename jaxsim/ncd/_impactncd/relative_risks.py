@@ -8,13 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from jaxsim.core import InputError
+from jaxsim.core import InputError, Tabulated
 from jaxsim.io.files import in_any_format, real, shown
 from jaxsim.ncd._diseases.csvy import read_columns, read_csvy
 from jaxsim.ncd._diseases.relative_risk import LIMITS, IdealLevel, RelativeRisk
 from jaxsim.ncd._exposures.smoking import STATES
 from jaxsim.ncd._impactncd.folder import Folder
-from jaxsim.ncd._tables.tabulated import Tabulated
 
 _COLUMNS = {
     "smoking_number": "cigarettes",

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxsim.core import Component, InputError
+from jaxsim.core import Component, InputError, Tabulated
 from jaxsim.kit.inputs import SEX_WORDS
 from jaxsim.kit.people import SEX
 from jaxsim.ncd._diseases.csvy import read_columns
@@ -21,7 +21,7 @@ from jaxsim.ncd._exposures.copula import Copula
 from jaxsim.ncd._exposures.risk_factor import Banded, RiskFactor
 from jaxsim.ncd._exposures.smoking import Smoking
 from jaxsim.ncd._impactncd.folder import Folder
-from jaxsim.ncd._tables.tabulated import CELLS, Tabulated
+from jaxsim.ncd._tables.tabulated import CELLS
 
 _BINARY = ("p_current_smoker", "p_former_if_not_current", "p_med_ht", "p_med_hl", "p_med_dm")
 _BOX_COX = ("mu", "sigma", "nu", "tau")

@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxsim.core import Duration, InputError, Model, Threshold
 from jaxsim.kit.inputs import caution, did_you_mean, listed
-from jaxsim.kit.tables import is_table
+from jaxsim.kit.tables import Numbers, is_table
 from jaxsim.kit.time import At, Trigger, When
 from jaxsim.ncd._diseases.condition import Illness
 from jaxsim.ncd._exposures.copula import Factor
@@ -23,7 +23,6 @@ from jaxsim.ncd._policy.reach import Intervention
 from jaxsim.ncd._tables.compiled import StepTable, numbers
 from jaxsim.ncd._tables.criteria import Tests
 from jaxsim.ncd._tables.lives import Lives
-from jaxsim.ncd._tables.tabulated import Numbers
 from jaxsim.ncd._tables.value_ranges import extremes
 
 _MOST_RATIO = 10  # of a hazard under secondary prevention, beyond which it must be per cent

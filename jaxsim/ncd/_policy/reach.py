@@ -12,6 +12,7 @@ from jax import Array
 from jaxsim.core import Context, Duration, InputError, Model
 from jaxsim.kit import Outlook
 from jaxsim.kit.inputs import caution, listed, whole
+from jaxsim.kit.tables import Numbers
 from jaxsim.kit.time import At, Trigger
 from jaxsim.ncd._part import DRIVER, YearlyPart, years_between
 from jaxsim.ncd._policy.years import ALWAYS, Years
@@ -19,7 +20,6 @@ from jaxsim.ncd._tables.compiled import numbers, tables_in
 from jaxsim.ncd._tables.criteria import Criteria, Tests
 from jaxsim.ncd._tables.float32 import uniform32
 from jaxsim.ncd._tables.lives import Lives
-from jaxsim.ncd._tables.tabulated import Numbers
 
 
 class Intervention(YearlyPart):

@@ -12,7 +12,8 @@ import xarray as xr
 
 from jaxsim.core import InputError
 from jaxsim.kit.inputs import names_wrong_types, number, positive, whole
-from jaxsim.ncd._tables.tabulated import Dense, Numbers, dense, spelt_alike
+from jaxsim.kit.tables import Numbers
+from jaxsim.ncd._tables.tabulated import Dense, dense, spelt_alike
 
 
 def _counts(given: Any, where: str) -> Dense:

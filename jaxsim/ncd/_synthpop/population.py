@@ -16,11 +16,12 @@ from jaxsim.kit.arrays import count, in_batches, in_order, take
 from jaxsim.kit.inputs import caution, folded
 from jaxsim.kit.people import SEX, Columns
 from jaxsim.kit.rates import entrant_identity
+from jaxsim.kit.tables import Numbers, cell_name
 from jaxsim.kit.time import YEAR, unit_days
 from jaxsim.ncd._lifecourse.year import Year, YearlyAction
 from jaxsim.ncd._part import DRIVER, ROUNDING, YearlyPart, calendar_year, years_between
 from jaxsim.ncd._tables.compiled import StepTable
-from jaxsim.ncd._tables.tabulated import Numbers, cell_name, dense
+from jaxsim.ncd._tables.tabulated import dense
 
 REAL = "real_population"  # the variable of a series by which a `Burden` weights it
 _GOLDEN = (5**0.5 - 1) / 2

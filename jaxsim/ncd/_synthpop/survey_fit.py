@@ -14,7 +14,7 @@ from numpy.polynomial import hermite_e
 from numpy.typing import NDArray
 from scipy import optimize, special
 
-from jaxsim.core import Component, InputError
+from jaxsim.core import Component, InputError, Tabulated
 from jaxsim.kit import Bundle
 from jaxsim.kit.inputs import listed, whole
 from jaxsim.kit.people import SEX
@@ -24,7 +24,6 @@ from jaxsim.ncd._exposures.copula import Copula
 from jaxsim.ncd._exposures.risk_factor import RiskFactor
 from jaxsim.ncd._exposures.smoking import CURRENT, STATES, Smoking
 from jaxsim.ncd._synthpop.survey_records import Records, coded
-from jaxsim.ncd._tables.tabulated import Tabulated
 
 _CATEGORIES = 12  # with more distinct values than this, a column is continuous
 _TERMS = 24  # of the series for the correlation of two stepped scores

@@ -14,13 +14,14 @@ from jax import Array, lax
 from jax.scipy import special
 from numpy.typing import NDArray
 
-from jaxsim.core import Column, InputError, Model, Probability, Rate, Uncertain
+from jaxsim.core import Column, InputError, Model, Probability, Rate, Tabulated, Uncertain
 from jaxsim.kit import Node
 from jaxsim.kit.arrays import take
 from jaxsim.kit.inputs import caution, is_traced, position_of
+from jaxsim.kit.tables import cell_name
 from jaxsim.kit.time import YEAR, unit_days
 from jaxsim.ncd._tables.lives import Lives
-from jaxsim.ncd._tables.tabulated import Dense, Tabulated, cell_name, dense, matched
+from jaxsim.ncd._tables.tabulated import Dense, dense, matched
 from jaxsim.ncd._tables.uncertain import KNOTS, spread_of
 
 Timed = Rate | Probability | Tabulated | Uncertain

@@ -12,13 +12,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from jaxsim.core import InputError, Tabulated
+from jaxsim.core import InputError
 from jaxsim.kit.inputs import SEX_WORDS, caution, folded, position_of, real_array
 from jaxsim.kit.people import SEX
-from jaxsim.kit.tables import Fill, Numbers, cell_name, cells_from, filled, laid_out
+from jaxsim.kit.tables import cell_name, cells_from, filled, laid_out
 from jaxsim.ncd._tables.whole_years import in_whole_years
-
-__all__ = ["Fill", "Numbers", "Tabulated", "cell_name"]
 
 CELLS = ("year", "sex", "age")
 _TRUTHS = {"false": 0, "true": 1}
