@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 import jaxsim as js
-from jaxsim import core, ncd, plugins
+from jaxsim import batch, core, ncd, plugins
 from jaxsim import demography as dm
 from jaxsim import epidemic as ep
 from jaxsim.demography import kin
@@ -109,21 +109,17 @@ def model(
     return js.Model(*people, *diabetes(coupling), *outbreak, step=js.days(1))
 
 
+def bereaved(result: js.Result) -> xr.DataArray:
+    """[kin] the people who lose a relative to the virus."""
+    return kin.bereavement(kin.Genealogy(result))["bereaved"].sel(cause_of_death="virus")
+
+
 def study(seeds: range = range(8)) -> xr.DataArray:
-    """[scenario, seed, kin] the people, per 1,000, who lose a relative to the virus."""
-    start = families(FOUNDERS)
-    size = int(start["people"]["death"].isna().sum())
-    scenarios = {
-        "1 bed per 1,000": model(size),
-        "10 beds per 1,000": model(size, more_beds=9),
-        "1 bed, no added risk from diabetes": model(size, risk=1),
-    }
-    found = []
-    for scenario in scenarios.values():
-        runs = [js.simulate(scenario, duration=DURATION, seed=seed, **start) for seed in seeds]
-        losses = [kin.bereavement(kin.Genealogy(run))["bereaved"] for run in runs]
-        found.append(xr.concat(losses, "seed").sel(cause_of_death="virus", drop=True))
-    return 1000 / size * xr.concat(found, "scenario").assign_coords(scenario=list(scenarios))
+    """[scenario, seed, kin] the bereaved per 1,000 people."""
+    size = int((start := families(FOUNDERS))["people"]["death"].isna().sum())
+    changes = {"ten times the beds": model(size, 9), "no risk from diabetes": model(size, risk=1)}
+    given = {"scenarios": changes, "seeds": seeds, "measures": {"bereaved": bereaved}}
+    return 1000 / size * batch.run(model(size), duration=DURATION, **given, **start)["bereaved"]
 
 
 if __name__ == "__main__":

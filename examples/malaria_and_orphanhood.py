@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 import jaxsim as js
-from jaxsim import core, plugins
+from jaxsim import batch, core, plugins
 from jaxsim import demography as dm
 from jaxsim import mosquito as mq
 from jaxsim.demography import kin
@@ -76,7 +76,7 @@ def malaria(size: int, nets: float = 0.0, coupling: float = 1.0) -> list[core.Co
         dm.Mortality(js.Rate(coupling * ill * DEATHS / INFECTED, per="year"), name="malaria"),
         plugins.Regions(REGIONS),
         plugins.Resource("nets", 0, durable=True, by="region"),
-        plugins.Supply("nets", delivery, at=js.Date(POLICY), every=js.years(1)),
+        plugins.Supply("nets", delivery, start=POLICY, every=js.years(1)),
         plugins.Allocation("nets", every=js.months(1)),
         mq.BedNets("nets", in_bed=0.8),
     ]
@@ -98,16 +98,10 @@ def orphaned(result: js.Result) -> xr.DataArray:
 
 
 def study(seeds: range = range(5)) -> xr.Dataset:
-    """[scenario, seed] orphanhood, and prevalence by region and time."""
-    start, found = families(FOUNDERS), {}
-    size = int(start["people"]["death"].isna().sum())
-    for name, nets in {"no nets": 0, "nets": 0.1}.items():
-        runs = [
-            js.simulate(model(size, nets), duration=DURATION, seed=seed, **start) for seed in seeds
-        ]
-        parts = [run.series[["human_prevalence"]].assign(orphaned=orphaned(run)) for run in runs]
-        found[name] = xr.concat(parts, "seed")
-    return xr.concat(list(found.values()), "scenario").assign_coords(scenario=list(found))
+    """[scenario, seed] orphanhood, and every output by time."""
+    size = int((start := families(FOUNDERS))["people"]["death"].isna().sum())
+    given = {"scenarios": {"nets": model(size, 0.1)}, "measures": {"orphaned": orphaned}}
+    return batch.run(model(size), duration=DURATION, seeds=seeds, **given, **start).series
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 import jaxsim as js
-from jaxsim import core, ncd, plugins
+from jaxsim import batch, core, ncd, plugins
 from jaxsim import demography as dm
 from jaxsim import epidemic as ep
 from jaxsim.demography import kin
@@ -56,12 +56,11 @@ ONSET = 0.07 * CASES / (1 - CASES) + DEATHS
 
 def health(places: int = 0, coupling: float = 1.0) -> list[core.Component]:
     """Yearly smoking and disease, monthly enrolment in a cessation course, and attacks of days."""
-    smokers = ncd.Tabulated([0.6, 0.1], sex=["male", "female"])
-    risk = ncd.Tabulated([1, 1.3, 3], level=["never", "former", "current"])
+    risk = {"level": {"never": 1, "former": 1.3, "current": 3}}
     attacks = js.Rate([0, ATTACKS * coupling], per="year", chd=[False, True])
     return [
         ncd.Lifecourse(ages=(30, 89), uncertainty=False),
-        ncd.Smoking(smokers, quit=js.Rate(0, per="year")),
+        ncd.Smoking({"sex": {"male": 0.6, "female": 0.1}}, quit=js.Rate(0, per="year")),
         ncd.ChronicDisease(
             "chd",
             js.Rate(ONSET, per="year", age=AGES),
@@ -78,7 +77,7 @@ def health(places: int = 0, coupling: float = 1.0) -> list[core.Component]:
         ),
         # Whoever holds a place at the new year quits, and the place goes to another smoker.
         plugins.Resource("places", 0, durable=True),
-        plugins.Supply("places", places, at=js.Date(POLICY)),
+        plugins.Supply("places", places, at=POLICY),
         plugins.Allocation("places", among={"smoking": "current"}, every=js.months(1)),
         ncd.Change("smoking", to="former", among={"places": True}, start=POLICY),
     ]
@@ -100,15 +99,12 @@ def grandparent_years(result: js.Result) -> xr.DataArray:
 
 def study(seeds: range = range(5)) -> xr.DataArray:
     """[seed, kin] the years that each child gains from places for one person in twenty."""
-    start, gains = families(FOUNDERS), []
-    scenarios = model(), model(places=int(start["people"]["death"].isna().sum()) // 20)
-    for seed in seeds:
-        runs = [
-            js.simulate(each, duration=DURATION, seed=seed, report_every=js.years(4), **start)
-            for each in scenarios
-        ]
-        gains.append(grandparent_years(runs[1]) - grandparent_years(runs[0]))
-    return xr.concat(gains, "seed")
+    size = int((start := families(FOUNDERS))["people"]["death"].isna().sum())
+    given = {"scenarios": {"course": model(size // 20)}, "measures": {"years": grandparent_years}}
+    runs = batch.run(
+        model(), duration=DURATION, seeds=seeds, report_every=DURATION, **given, **start
+    )
+    return runs.differences("years")["years"].sel(scenario="course", drop=True)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from jaxsim.batch._measures import check_measures
 from jaxsim.batch._parameter_draws import MOST_TRIED, ParameterDraws
 from jaxsim.batch._scenarios import (
     Changes,
@@ -78,6 +79,7 @@ class Design:
     seeds: Any = (1,)
     seed_per_draw: bool | None = None
     keep: Any = ()
+    measures: Any = None
     chunks: Any = None
     sources: dict[str, str] = field(default_factory=dict)
 
@@ -110,6 +112,11 @@ class Design:
                 self.furthest.append(courses[0])
         self._check_names()
         self.keep = self._kept(self.keep)
+        if self.measures is not None:
+            outputs = [pair for course in self.firsts for pair in course.models[0].outputs.items()]
+            taken = [each for name, output in outputs for each in (name, *output.coords)]
+            check_measures(self.measures, [*RESERVED, "time", *taken], self.chunks)
+            self.chunks = 1
 
     def _check_seeds(self) -> None:
         if self.seed_per_draw is None:

@@ -51,6 +51,7 @@ def identity_of(design: Design, *, of_run_in: bool = False) -> Identity:
         given["seeds"] = f"{len(seeds)} from {seeds[0]} to {seeds[-1]} ({digest_of(seeds)[:6]})"
         given["scenarios"] = ", ".join(scenario.name for scenario in design.scenarios)
         given["keep"] = ", ".join(design.keep) or "none"
+        given |= {f"the measure '{n}'": digest_of(f) for n, f in (design.measures or {}).items()}
     held: dict[str, str] = {}
     numbers: dict[str, str] = {}
     for k, scenario in enumerate(design.scenarios[: 1 if of_run_in else None]):

@@ -17,6 +17,7 @@ from jaxsim.batch._chunks import check_chunks
 from jaxsim.batch._design import Design
 from jaxsim.batch._input_digests import check_same, holds_otherwise, identity_of
 from jaxsim.batch._kept_tables import FORMATS
+from jaxsim.batch._measures import Measures
 from jaxsim.batch._memory_plan import METHODS, MemoryNeeds
 from jaxsim.batch._result import Batch, gathered
 from jaxsim.batch._result_file import ResultFile
@@ -61,6 +62,7 @@ def run(
     run_in: When | None = None,
     run_in_folder: str | PathLike[str] | None = None,
     keep: str | Sequence[str] | None = None,
+    measures: Measures | None = None,
     out: str | PathLike[str] | None = None,
     table_format: Literal["csv", "parquet"] = "csv",
     resume: bool = False,
@@ -92,6 +94,8 @@ def run(
             Give its length, or the date on which it ends.
         run_in_folder: keep the run-ins there, for later batches too.
         keep: tables of each run, such as "people". Logs of events are always kept.
+        measures: by name, functions from a run's `Result` to a number or a DataArray, such as a
+            count of kin. Their values join the batch's series.
         out: a NetCDF file. Runs then go to a checkpoint beside it as they finish.
         table_format: of the kept tables' files, beside `out`.
         resume: go on from the checkpoint, if there is one.
@@ -107,7 +111,7 @@ def run(
     given: dict[str, Any] = {"people": people, "duration": duration, "start": start}
     given |= {"tables": tables, "report_every": report_every, "until": until, "run_in": run_in}
     given |= {"scenarios": scenarios, "draws": draws, "seeds": seeds, "chunks": chunks}
-    given |= {"keep": keep, "seed_per_draw": seed_per_draw}
+    given |= {"keep": keep, "seed_per_draw": seed_per_draw, "measures": measures}
     check_options(method, table_format, memory)
     if out is None and (resume or overwrite or checkpoint_seconds is not None):
         asked = "resume" if resume else "overwrite" if overwrite else "checkpoint_seconds"

@@ -12,7 +12,8 @@ import numpy as np
 
 from jaxsim.batch._branching import branched
 from jaxsim.batch._chunks import chunk_of, with_own_ids
-from jaxsim.batch._design import Design
+from jaxsim.batch._design import RESERVED, Design
+from jaxsim.batch._measures import Measures, with_measures
 from jaxsim.batch._saved_states import State, contents_of, place_of, state_of, versions_after
 from jaxsim.core import InputError, Result, SimulationError
 from jaxsim.core._parallel.runner import End, Outgrown, Runner, Watch
@@ -158,7 +159,7 @@ class Job:
             "end": _plain(result._shown(result._dates[-1:])).item(),
             "ends_short": result._ends_short,
             "ended_by": result.metadata["ended_by"],
-            **_series_of(result),
+            **_series_of(result, self.design.measures),
             "tables": tables if self.design.keep else None,
         }
 
@@ -182,11 +183,11 @@ def failure(number: int, error: BaseException) -> Record:
     return {"run": number, "error": text, "outgrown": isinstance(error, Outgrown | MemoryError)}
 
 
-def _series_of(result: Result) -> dict[str, list[Any]]:
+def _series_of(result: Result, measures: Measures | None) -> dict[str, list[Any]]:
     """The labels of its axes, and its variables. A Dataset takes longer than a small run."""
     parts, coords = result._labelled()
-    if coords is None:
-        series = result.series
+    if coords is None or measures:
+        series = with_measures(result, measures or {}, RESERVED)
         coords = {str(axis): series[axis].values for axis in series.dims}
         parts = {str(n): (v.values, v.dims, v.attrs) for n, v in series.data_vars.items()}
     return {

@@ -65,6 +65,7 @@ SHARED = {
     "run_in": Change(js.years(2), SAFER),
     "run_in_folder": Change("kept", {"run_in": js.years(2)}),
     "keep": "people",
+    "measures": {"rows": lambda result: len(result.people)},
     "memory": Refused("20kB", {"chunks": 1}),
     "chunks": Change(2, {"keep": "people"}),
     "method": Same("sequence", why=SPEED),
