@@ -51,7 +51,7 @@ class Route(Node):
     static: ClassVar[tuple[str, ...]] = ("name", "_scale")
     _counts_people: ClassVar[bool] = False  # it needs to know how many are in each pool
     _in_chunks: ClassVar[bool] = False  # its pools are few, and the same in any part of the people
-    # If its rate is a table, `_rate` is 1 and the table is one of these:
+    # A table multiplies `_rate`, as one of these:
     _by_time: Lookup | None = None
     _by_person: Multiplier | None = None  # of whoever is exposed
 
@@ -61,11 +61,15 @@ class Route(Node):
         self._scale = tuple(text(each, f"{kind}(scale=)") for each in listed(scale))
         hazard = transmission_hazard(rate, f"{kind}(rate=)")
         self._rate = 1.0 if isinstance(hazard, Lookup) else hazard  # per day
-        if isinstance(hazard, Lookup) and is_for_everyone(hazard):
-            self._by_time = hazard
-        elif isinstance(hazard, Lookup):
-            self._by_person = Multiplier(hazard, f"{kind}(rate=)")
+        self._vary(hazard)
         self._ratios: Any = None  # of nearby models' rates to its own, for a score function
+
+    def _vary(self, factor: float | Lookup) -> None:
+        """Multiply its rate by a table, if that is one."""
+        if isinstance(factor, Lookup) and is_for_everyone(factor):
+            self._by_time = factor
+        elif isinstance(factor, Lookup):
+            self._by_person = Multiplier(factor, f"route '{self.name}'")
 
     def scored_against(self, others: Sequence[Route]) -> Route:
         if not (self._rate and alike(self, [other.replace(_rate=self._rate) for other in others])):
@@ -215,8 +219,9 @@ class ContactMatrix(_Stratified):
         scale: Scale = (),
     ) -> None:
         unit_days(per, "ContactMatrix(per=)")
-        checked = number_or_table(chance, "ContactMatrix(chance=)", 1)
-        self._setup(name, Rate(chance if isinstance(checked, Lookup) else checked, per=per), scale)
+        own = number_or_table(chance, "ContactMatrix(chance=)", 1)
+        self._setup(name, Rate(1 if isinstance(own, Lookup) else own, per=per), scale)
+        self._vary(own)
         if contacts is None:
             raise InputError("ContactMatrix(contacts=)", "it is None", "Give a square of numbers")
         if within == text(by, "ContactMatrix(by=)"):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -30,10 +30,18 @@ from jaxsim.core import (
 )
 from jaxsim.epidemic._disease import Disease, disease_in, part_of_everyone
 from jaxsim.epidemic._service_checks import check_during, check_effects, states_after
-from jaxsim.epidemic._service_tables import bound_to, followed, followed_columns, largest, value_for
+from jaxsim.epidemic._service_tables import (
+    bound_to,
+    followed,
+    followed_columns,
+    followed_only,
+    largest,
+    value_for,
+)
 from jaxsim.epidemic._transition import Dwell, waiting
 from jaxsim.kit import Extension, Needs, Outlook, Reach
 from jaxsim.kit.arrays import when
+from jaxsim.kit.coupling import alike
 from jaxsim.kit.inputs import by_label, caution, listed, text
 from jaxsim.kit.people import (
     Among,
@@ -157,6 +165,14 @@ class Service(Extension):
             where, model, disease, {k: largest(v) for k, v in self._effects.items()}, held_in
         )
         check_during(where, model, self._during, at_once=self._fixed_wait is not None)
+
+    def check_takeover(self, before: Self) -> None:
+        own, theirs = (followed_only(each._effects) for each in (self, before))
+        if own.keys() != theirs.keys() or not alike(own, [theirs]):
+            cause = "a table of its effects differs from that of the segment before"
+            raise InputError(
+                self._among.where, cause, "Give one table, with an axis of `date` or `year`"
+            )
 
     @property
     def _fixed_wait(self) -> float | None:

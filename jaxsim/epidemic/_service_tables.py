@@ -44,6 +44,10 @@ def followed_columns(*given: Followed) -> list[str]:
     return sorted({name for each in given if isinstance(each, Multiplier) for name in each.reads})
 
 
+def followed_only(given: dict[str, Followed]) -> dict[str, Multiplier]:
+    return {name: each for name, each in given.items() if isinstance(each, Multiplier)}
+
+
 def value_for(given: Followed, people: Rows) -> Any:
     return given.of(people) if isinstance(given, Multiplier) else given
 

@@ -15,8 +15,10 @@ from jaxsim.core._base.column import Column, listed
 from jaxsim.core._base.errors import InputError, caution
 from jaxsim.core._base.labels import folded
 from jaxsim.core._base.pytree import Node
+from jaxsim.core._base.user_arrays import is_series
 from jaxsim.core._model.model import Model
 from jaxsim.core._rates.cells import is_table
+from jaxsim.core._rates.flat import simplest
 from jaxsim.core._rates.lookup import Lookup
 from jaxsim.core._rates.tabulated import Tabulated
 from jaxsim.core._tables.table import Rows
@@ -40,12 +42,19 @@ def check_factor(column: Column, where: str, remedy: str) -> None:
         raise InputError(where, f"'{column.name}' holds {kind}, which are no multipliers", remedy)
 
 
+def _as_number(factors: Any) -> Any:
+    """A Series of one unlabelled value stands for that."""
+    is_bare = is_series(factors) and factors.size == 1 and factors.index.name is None
+    return factors.iloc[0] if is_bare else factors
+
+
 class Multiplier(Node):
     """A product of numbers, tables, named columns, and whatever columns say they scale it."""
 
     static = ("named", "scaling")
 
     def __init__(self, factors: Factors, where: str) -> None:
+        factors = _as_number(factors)
         is_one = is_table(factors) or not isinstance(factors, list | tuple)
         if is_one and not is_table(factors) and np.size(factors) > 1:  # type: ignore[arg-type]
             raise InputError(where, "it is an array without labels", _BY_PERSON)
@@ -55,9 +64,10 @@ class Multiplier(Node):
         self.lookups: list[Lookup] = []
         self.constant = 1.0
         for factor in (each for each in given if is_table(each) or not isinstance(each, str)):
-            # A Lookup by columns stays one even if it is flat, so that a seed keeps its numbers.
-            is_kept = isinstance(factor, Lookup) and not (factor._clocks and factor._is_flat)
-            own: Any = factor if is_kept else number_or_table(factor, where)
+            if not isinstance(factor, Lookup):
+                own = number_or_table(factor, where)
+            else:  # one by columns stays a table even if it is flat, so a seed keeps its numbers
+                own = simplest(factor) if factor._clocks else factor
             if isinstance(own, Lookup):
                 self.lookups.append(own)
             else:

@@ -14,7 +14,8 @@ from jaxsim.core._base.argument_types import Values
 from jaxsim.core._base.errors import InputError
 from jaxsim.core._base.units import number
 from jaxsim.core._model.model import Model
-from jaxsim.core._rates.cells import Cells, cells_from, is_table, is_traced
+from jaxsim.core._rates.cells import cells_from, is_table, is_traced
+from jaxsim.core._rates.flat import simplest
 from jaxsim.core._rates.lookup import Lookup
 from jaxsim.core._rates.rate import Probability, Rate, single_hazard, with_period
 from jaxsim.core._rates.tabulated import Tabulated
@@ -33,7 +34,7 @@ def number_or_table(given: Any, where: str, high: float = math.inf) -> float | L
     if cells.period:
         raise InputError(where, "it is no rate and has no period", "Give plain numbers")
     cells.check(cells.source or where, 0, high)
-    return _simplest(cells, where)
+    return simplest(Lookup._of_cells(cells, where))
 
 
 def hazard_or_table(given: AnyRate, where: str) -> float | Lookup:
@@ -43,12 +44,15 @@ def hazard_or_table(given: AnyRate, where: str) -> float | Lookup:
         return single_hazard(rate, where)
     if not is_traced(hazards := rate.per_day()) and np.isinf(hazards).any():
         raise InputError(where, "it needs a finite rate", "Give a value short of certain")
-    return _simplest(rate._table, where)
+    return simplest(Lookup._of_cells(rate._table, where))
 
 
-def _simplest(cells: Cells, where: str) -> float | Lookup:
-    lookup = Lookup._of_cells(cells, where)
-    return lookup._extremes[0] if lookup._is_flat else lookup
+def is_always(given: float | Lookup) -> bool:
+    """Whether a number or a table by the calendar has a value all through any run that it does
+    not refuse, so that its dates can be dropped."""
+    if not isinstance(given, Lookup):
+        return True
+    return not isinstance(simplest(given._with(_values=0 * given._values)), Lookup)
 
 
 def columns_read(*given: float | Lookup) -> list[str]:

@@ -3,9 +3,12 @@
 from jaxsim.core._rates.cells import MAX_CELLS, Cells, Fill, cell_name, cells_from, is_table
 from jaxsim.core._rates.filling import (
     SEASON,
+    check_counts,
+    check_shared_bands,
     completed,
     filled,
     laid_out,
+    rule_along,
     rule_for,
     split_at,
     time_axes_of,
@@ -22,6 +25,7 @@ from jaxsim.kit._varying import (
     extremes_of,
     hazard_or_table,
     in_this_step,
+    is_always,
     is_for_everyone,
     looked_up,
     number_or_table,
@@ -29,10 +33,28 @@ from jaxsim.kit._varying import (
 
 # An argument that is a number or a table
 __all__ = ["AnyRate", "Numbers", "columns_read", "extremes_of", "hazard_or_table", "is_table"]
-__all__ += ["is_for_everyone", "number_or_table"]
+__all__ += ["is_always", "is_for_everyone", "number_or_table"]
 # In a step
 __all__ += ["at_dates", "by_step", "in_this_step", "looked_up"]
 # For a field that lays tables out in its own way
-__all__ += ["MAX_CELLS", "SEASON", "Cells", "Fill", "cell_name", "cells_from", "completed"]
-__all__ += ["daily_hazards", "filled", "laid_out", "rule_for", "split_at", "strata_of"]
+__all__ += [
+    "MAX_CELLS",
+    "SEASON",
+    "Cells",
+    "Fill",
+    "cell_name",
+    "cells_from",
+    "check_counts",
+    "check_shared_bands",
+    "completed",
+]
+__all__ += [
+    "daily_hazards",
+    "filled",
+    "laid_out",
+    "rule_along",
+    "rule_for",
+    "split_at",
+    "strata_of",
+]
 __all__ += ["tabulated", "time_axes_of"]

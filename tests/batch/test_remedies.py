@@ -45,7 +45,11 @@ REMEDIES = [
         r"Leave out the \* to set",
         scenario({DEATHS: 0.1}) | {"model": vital(0)},
     ),
-    ({"model": lambda _: vital(0.1)}, "Give some", {"model": lambda _: vital(0.1), "draws": ROWS}),
+    (
+        {"model": lambda _: vital(0.1)},
+        "Give a table",
+        {"model": lambda _: vital(0.1), "draws": ROWS},
+    ),
     (
         {"run_in_folder": "kept"},
         "Give `run_in` too",

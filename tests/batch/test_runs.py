@@ -315,7 +315,7 @@ def test_a_run_that_outgrows_the_budget_fails_alone():
         ({"scenarios": {"a": {"rates": 1}}}, "could be any of"),
         ({"scenarios": {"a": {"Fertility.rates": 1}}}, "2 cells and is given one number"),
         ({"scenarios": {"a": {"male_share": 2}}}, r"scenarios 'a': Fertility\(male_share=\)"),
-        ({"scenarios": {"a": outbreak()}}, "scenarios 'a': duration"),
+        ({"scenarios": {"a": outbreak()}}, "scenarios 'a': its 'time' has other axes or units"),
         ({"draws": {"male_share": [0.5, 0.4, 1.5]}}, "draws, number 2"),
         ({"draws": {"male_share": [0.5, np.nan]}}, "number 1: it is nan"),
         ({"scenarios": {"baseline": {"male_share": 0.5}}}, "the model as given"),

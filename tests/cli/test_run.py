@@ -158,7 +158,9 @@ def test_debug_runs_uncompiled_and_gives_the_same_result(tmp_path, compilations)
     assert compilations and not any("chunk" in name or "begin" in name for name in compilations)
 
 
-@pytest.mark.parametrize(("cell", "said"), [("#DIV/0!", "'#DIV/0!'"), ("NA", "missing")])
+@pytest.mark.parametrize(
+    ("cell", "said"), [("#DIV/0!", "'#DIV/0!', a spreadsheet's error"), ("NA", "missing")]
+)
 def test_a_draw_without_a_value_is_refused_at_its_own_line(folder, capsys, cell, said):
     (folder / "draws.csv").write_text(f"Mortality.rates*\n1\n2\n{cell}\n")
     with (folder / "model.yaml").open("a") as file:

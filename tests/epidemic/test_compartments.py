@@ -55,7 +55,7 @@ def test_competing_exits_share_a_binomial_and_everyone_is_kept():
 
 
 def test_what_counts_cannot_hold_is_refused():
-    with pytest.raises(InputError, match="one constant rate"):
+    with pytest.raises(InputError, match="the same for everyone"):
         ep.Compartments(ep.SIR(js.days(3)), daily(1), {"I": 1})
     with pytest.raises(InputError, match="whole number"):
         ep.Compartments(ep.SIR(daily(1)), daily(1), {"I": 0.5}, stochastic=True)

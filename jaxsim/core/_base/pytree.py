@@ -119,6 +119,11 @@ def _construct(
     object.__delattr__(made, "_building")
 
 
+def being_made() -> Made | None:
+    """The outermost object whose constructor is running, if any is."""
+    return _BEING_MADE.get()
+
+
 def _uncertain_defaults(make: Any) -> dict[str, Any]:
     """Those of a constructor's defaults that hold an uncertain number."""
     if not uses_in([getattr(make, name, None) for name in ("__defaults__", "__kwdefaults__")]):

@@ -30,7 +30,7 @@ FORMS = (
     "Write days(n) for n days after the start, Date(x) in the model's unit, or a calendar date "
     "such as '2025-03-01'"
 )
-_BARE = np.inf
+_BARE, _OTHER = np.inf, -np.inf
 _FAR = 1000  # years: no calendar year is taken to be less, nor a date meant to be further off
 
 
@@ -58,7 +58,7 @@ class Moments(OnCalendar):
     def __init__(self, moments: When | Sequence[When], where: str) -> None:
         given = [moments] if isinstance(moments, Mapping) else listed(moments)
         read = [_read(moment, where) for moment in given or [moments]]
-        # `_written` is a calendar date in seconds since 1970, `_BARE`, or else NaN.
+        # `_written` is a calendar date in seconds since 1970, `_BARE` or `_OTHER`.
         self.dated, self.values, self._written = map(np.array, zip(*read, strict=True))
 
     def on(self, calendar: Calendar) -> Self:
@@ -83,13 +83,13 @@ def _read(moment: Any, where: str) -> tuple[bool, float, float]:
         remedy = "Give a Threshold as `start` or `end`"
         raise InputError(where, "a Threshold is not a moment", remedy)
     if as_duration(moment) is not None:
-        return False, in_days(moment, where, least=0), np.nan
+        return False, in_days(moment, where, least=0), _OTHER
     value = moment.date if isinstance(moment, Date) else moment
     if (date := calendar_date(value)) is not None:
         return True, np.nan, float(date.astype(np.int64))
     if isinstance(value, str) or not is_moment(moment):
         raise InputError(where, f"{moment!r} is not a moment", FORMS)
-    return True, number(value, where), np.nan if isinstance(moment, Date) else _BARE
+    return True, number(value, where), _OTHER if isinstance(moment, Date) else _BARE
 
 
 def check_moments(model: Model, start: float) -> None:

@@ -22,6 +22,8 @@ from jaxsim.core._model.extension import Extension, Needs
 from jaxsim.core._model.model import Model
 from jaxsim.core._model.outlook import Chunk
 from jaxsim.core._model.output import WEIGHTED, Output, OutputKind
+from jaxsim.core._rates.cells import cells_from
+from jaxsim.core._rates.filling import check_counts
 from jaxsim.core._rates.lookup import Lookup
 from jaxsim.core._rates.tabulated import Tabulated
 from jaxsim.core._state.context import Context
@@ -79,6 +81,8 @@ class Weights(Follower):
         self.name, self._column = "weights", column
         self._total = None if total is None else number(total, "Weights(total=)", 1e-9, 1e15)
         self._each = None if each is None else number(each, "Weights(each=)", 1e-9, 1e15)
+        if counts is not None:
+            check_counts(cells_from(counts, "Weights(counts=)"), "Weights(counts=)")
         self._counts = counts if isinstance(counts, Lookup | None) else Lookup(counts)
         if dated := set(getattr(self._counts, "_clocks", ())) - {"age"}:
             cause = f"it varies by {min(dated)}, and weights are set once"

@@ -50,7 +50,7 @@ class Words:
         self._words = np.array(list(map(str.strip, distinct)), object)
         self._text = "\n".join(["", *self._words, ""])
         self._missing = pd.Index(self._words, dtype=object).isin(MISSING)
-        self._written = self._words
+        self._written, self.had_percent_signs = self._words, False
         self._refuse_spreadsheet_damage()
         if "%" in self._text and (declared is float or (declared is None and holds_values)):
             self._read_percentages()
@@ -72,7 +72,7 @@ class Words:
     def _read_percentages(self) -> None:
         """Only if all have the sign, since a bare 5 among them could be 5% or 500%."""
         if self.find(rf"(?!(?:{_PERCENTAGE}|0|{'|'.join(MISSING)})\n)") is None:
-            self._text = re.sub(" ?%", "e-2", self._text)
+            self._text, self.had_percent_signs = re.sub(" ?%", "e-2", self._text), True
             self._words = np.array(self._text.split("\n")[1:-1], object)
 
     def _kind(self, declared: type | None) -> type:

@@ -24,6 +24,10 @@ ROW_NAMES = "row_names"
 _YEAR_OR_AGE = re.compile(r"[<\d]")
 
 
+# What a frame's `attrs` say of its file.
+PERCENT_SIGNS, FROM_WORKBOOK = "jaxsim_percent_signs", "jaxsim_from_workbook"
+
+
 @dataclass(frozen=True)
 class FileTable:
     """A file's rows, and the place that each came from.
@@ -81,6 +85,8 @@ def table_of(
                 others.append(words(place))
         check_decimal_marks([*typed, *others], cells.separator)
     frame = pd.DataFrame({column.name: column.values() for column in typed})
+    noted = {PERCENT_SIGNS: any(c.had_percent_signs for c in typed), FROM_WORKBOOK: cells.letters}
+    frame.attrs.update({name: True for name, holds in noted.items() if holds})
     letters = {name: cells.letters[place] for name, place in kept.items() if cells.letters}
     named = list(filter(None, names.values()))
     return FileTable(cells.path, cells.source, frame, named, cells.lines, letters)

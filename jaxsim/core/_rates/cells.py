@@ -16,6 +16,7 @@ from jaxsim.core._base.column import listed
 from jaxsim.core._base.errors import InputError, caution, did_you_mean
 from jaxsim.core._base.units import positive
 from jaxsim.core._base.user_arrays import aligned, is_series, named_levels, plain_array, real_array
+from jaxsim.core._files.file_table import FROM_WORKBOOK, PERCENT_SIGNS
 from jaxsim.core._files.tables import is_table_file, read_table
 from jaxsim.core._rates.frames import Chosen, long_form, value_column, with_columns
 from jaxsim.core._rates.time_axes import on_time_axes
@@ -41,6 +42,7 @@ class Cells:
         period: `Rate` or `Probability`, with its `per`.
         unlabelled: the axes along which the cells were given only by position.
         source: the file that it came from, for errors.
+        out_of: what the values were divided by.
     """
 
     labels: Mapping[str, NDArray[Any]]
@@ -51,6 +53,7 @@ class Cells:
     period: tuple[type, str] | None = None
     unlabelled: tuple[str, ...] = ()
     source: str | None = None
+    out_of: float = 1.0
 
     def place(self, where: str, cell: Any) -> str:
         """The table's name with one cell's labels, for an error."""
@@ -126,7 +129,8 @@ def cells_from(
         cells = _read(values, where, axes or {}, out_of, **layout)
     if out_of is not None:
         numbers = cells.values if is_traced(cells.values) else real_array(cells.values, where)
-        cells = replace(cells, values=numbers / positive(out_of, f"{where}(out_of=)"))
+        scale = positive(out_of, f"{where}(out_of=)")
+        cells = replace(cells, values=numbers / scale, out_of=cells.out_of * scale)
     return cells if fill is None else _with_rules(cells, fill, f"{where}(fill=)")
 
 
@@ -171,10 +175,21 @@ def _read(values: Any, where: str, axes: Mapping[str, Any], out_of: Any, **layou
             cause = f"its values are headed '{value}', and are taken as they stand"
             caution(where, cause, "Give `out_of`, such as out_of=100_000; or 1 if that is meant")
         keys, cells = _rows_as_cells(where, table, value)
+        if out_of == 100:
+            _check_percentages(values.attrs, cells, f"{where}(out_of=)")
     else:
         keys, cells = _array_as_cells(where, values, axes)
     labels, ends = on_time_axes(keys, where)
     return Cells(labels, cells, ends, unlabelled=() if axes else _unlabelled(values))
+
+
+def _check_percentages(about: Mapping[Any, Any], values: Any, where: str) -> None:
+    """`about` is what the reader noted of a file."""
+    if about.get(PERCENT_SIGNS):
+        raise InputError(where, "the file's 5% is read as 0.05 already", "Leave it out")
+    if about.get(FROM_WORKBOOK) and np.nanmax(real_array(values, where), initial=0) <= 1:
+        cause = "no value is above 1, and a cell that shows 5% is read as 0.05 already"
+        caution(where, cause, "If the cells show percent signs, leave it out")
 
 
 def _name_of(values: Any) -> Any:
@@ -193,7 +208,10 @@ def _from_mapping(given: Mapping[Any, Any], axes: Any, where: str) -> tuple[Any,
         remedy = "Put them under their axis, as in {'age': {'0-64': 0.1, '65+': 0.5}}"
         raise InputError(where, "its values are a mapping", remedy)
     pairs = list(own.items())  # type: ignore[union-attr]
-    return [value for _, value in pairs], {name: [label for label, _ in pairs]}
+    values = [value for _, value in pairs]
+    return jax.numpy.stack(values) if any(map(is_traced, values)) else values, {
+        name: [label for label, _ in pairs]
+    }
 
 
 def tidied(

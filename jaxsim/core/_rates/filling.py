@@ -76,9 +76,36 @@ def split_at(cells: Cells, axis: str, edges: NDArray[Any], where: str) -> Cells:
     return replace(cells, labels=labels, values=cells.values[row], ends=ends)
 
 
+def check_counts(cells: Cells, where: str) -> None:
+    """Refuse a table of counts in which a band of age would be split, and so counted twice."""
+    if "age" not in cells.labels or is_traced(cells.values):
+        return
+    if rule_for(cells, "age") in ("nearest", "linear"):
+        remedy = "Fill only its other axes, as in fill={'year': 'linear'}"
+        raise InputError(where, "filling along age would copy its counts", remedy)
+    if cells.rules or "age" in cells.ends:
+        check_shared_bands(cells, where)
+
+
+def check_shared_bands(cells: Cells, where: str) -> None:
+    """Refuse a table whose strata do not all have the same bands of age."""
+    known, starts = ~np.isnan(real_array(cells.values, where)), bounds_on(cells, "age", where)
+    bands = np.stack([starts, cells.ends.get("age", starts)], 1)[known]
+    bands, rows = np.unique(bands, axis=0, return_counts=True)
+    overlaps = np.append(bands[1:, 0] < bands[:-1, 1], False)
+    if (odd := (rows < rows.max(initial=0)) | overlaps).any():
+        at, cause = (
+            cell_name(where, {"age": f"{bands[odd][0, 0]:g}"}),
+            "not every stratum has this band",
+        )
+        raise InputError(at, cause, "Give them all the same bands, if only with 0")
+
+
 def completed(cells: Cells, where: str) -> tuple[Cells, dict[str, float]]:
     """The cells as bands that each last until the next, with what `fill` covers added; and for
     each axis whose last band is closed, where that ends."""
+    if not np.size(cells.values):
+        raise InputError(where, "the table is empty", "Give at least one row")
     tops = {}
     for axis in (axis for axis in IN_YEARS if axis in cells.labels):
         starts, rule = bounds_on(cells, axis, where), rule_for(cells, axis)
@@ -94,9 +121,9 @@ def completed(cells: Cells, where: str) -> tuple[Cells, dict[str, float]]:
             raise InputError(
                 cell_name(where, {axis: f"{gaps[0]:g}"}), "the cell is missing", remedy
             )
-        if rule:  # so that a line between two bands starts at the end of the first
+        if rule in ("nearest", "linear"):  # which then start from the end of a band
             cells = _with_last_years(cells, axis, np.array([*edges, top]), where)
-        elif top < math.inf:
+        elif not rule and top < math.inf:
             tops[axis] = float(top)
     return (_with_gaps_filled(cells, where) if cells.rules else cells), tops
 
@@ -119,7 +146,7 @@ def _with_gaps_filled(cells: Cells, where: str) -> Cells:
     strata, cell = strata_of(others, cells.values.size, where, times.values())
     coords = {axis: np.array(own) for axis, own in strata.items()}
     places = dict(zip(strata, _unravelled(cell, coords), strict=True))
-    rules = {axis: _rule(cells, axis, coords.get(axis), where) for axis in (*strata, *times)}
+    rules = {axis: rule_along(cells, axis, coords.get(axis), where) for axis in (*strata, *times)}
     if not any(rules.values()):
         caution(where, "its `fill` has no axis of numbers to act on", "Leave it out")
     for axis in (axis for axis in rules if axis in times or (rules[axis] and axis != "sex")):
@@ -147,7 +174,8 @@ def _unravelled(cell: NDArray[np.intp], coords: dict[str, NDArray[Any]]) -> Any:
     return np.unravel_index(cell, [own.size for own in coords.values()]) if coords else ()
 
 
-def _rule(cells: Cells, axis: str, labels: NDArray[Any] | None, where: str) -> str | None:
+def rule_along(cells: Cells, axis: str, labels: NDArray[Any] | None, where: str) -> str | None:
+    """As `rule_for`, on an axis whose labels may be text, which has no order."""
     if labels is None or labels.dtype.kind != "U":
         return rule_for(cells, axis)
     if axis in cells.rules and (axis, cells.rules[axis]) != ("sex", "nearest"):

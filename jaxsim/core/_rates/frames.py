@@ -18,6 +18,7 @@ from jaxsim.core._base.user_arrays import named_levels
 TIME_AXES = ("age", "duration", "year", "date", "day_of_year")
 Chosen = Sequence[str] | Mapping[str, str] | None
 _YEAR = re.compile(r"[XxYy]?([12]\d{3}(?: ?[-\u2013] ?[12]\d{3})?)(?:\.0)?")  # R writes X2020
+_SAYS_AGE = re.compile(r"age|year|yr|month", re.IGNORECASE)
 _VALUES = "value"
 _OF_FRACTIONS = ("level", "quantile")  # the axes whose labels need not be whole
 
@@ -79,8 +80,8 @@ def _readings(table: Any, across: str | None) -> list[tuple[str, dict[Any, Any]]
     known = {"year": years, "date": dates, "age": ages, "sex": sexes}
     if not isinstance(named, str):
         rows = {*headers, *named_levels(table)}
-        # Plain numbers could head columns by anything, such as parity.
-        is_clear = rows & {"year", "date"} or not all(str(h).isdecimal() for h in ages)
+        # Numbers and ranges could head columns by anything, such as parity or BMI.
+        is_clear = rows & {"year", "date"} or any(_SAYS_AGE.search(str(h)) for h in ages)
         return [(a, own) for a, own in known.items() if a not in rows and (a != "age" or is_clear)]
     if known.get(named):
         return [(named, known[named])]
@@ -111,6 +112,14 @@ def _row_axis(name: Any, across: str, table: Any) -> Any:
     """A first column without a name is the other of age and year."""
     other = {"year": "age", "age": "year"}.get(across)
     return other if name == "row_names" and other and other not in table else name
+
+
+def value_columns(table: Any, where: str) -> Any:
+    """The list of a wide table's columns of values, or else the one of a long table."""
+    for axis, spread in _readings(table, None):
+        if _is_clearly_wide(table, spread, axis):
+            return list(spread)
+    return value_column(table, where)
 
 
 def value_column(table: Any, where: str) -> Any:

@@ -57,6 +57,12 @@ class Grid:
     dated: bool = False
     fills: Mapping[str, str] = field(default_factory=dict)
 
+    @property
+    def dates(self) -> NDArray[np.int64]:
+        """If it is `dated`: each period's first moment, in seconds since 1970."""
+        days = self.origin + self.edges if self.periods is None else self.periods
+        return Calendar("even").dates_of(days).astype(np.int64)
+
 
 def as_grid(rates: Rate | Probability | Tabulated, where: str, *, sparse: bool = False) -> Grid:
     """Lay cells out densely. A stratum with no cell is an error, or 0 if `sparse`."""

@@ -242,15 +242,6 @@ class Lookup(OnCalendar, HoldsCells):
     def _extremes(self) -> tuple[float, float]:
         return float(np.nanmin(self._values)), float(np.nanmax(self._values))
 
-    @property
-    def _is_flat(self) -> bool:
-        """Whether it has one value, at every age and duration."""
-        if is_traced(self._values) or np.subtract(*self._extremes):
-            return False
-        values = self._values.reshape(-1, *(bounds.size + 1 for bounds in self._bounds))
-        dated = [k for k, axis in enumerate(self._clocks, 1) if axis in ("year", "date")]
-        return not np.isnan(values).all(tuple(dated)).any()
-
 
 def _cells_of(values: Any = None, **keywords: Any) -> Cells:
     options = {n: keywords.pop(n, None) for n in ("value", "out_of", "fill", "columns", "across")}

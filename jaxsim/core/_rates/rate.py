@@ -58,8 +58,8 @@ class PerPeriod(HoldsCells):
         cells.check(where, 0, 1 if isinstance(self, Probability) else np.inf)
         self.per, self._keys, self._unlabelled = per, cells.labels, cells.unlabelled
         self._values = cells.values if is_traced(cells.values) else real_array(cells.values, where)
-        if cells.ends or cells.rules or cells.exact:
-            self._extras = {"ends": cells.ends, "rules": cells.rules, "exact": cells.exact}
+        if cells.ends or cells.rules or cells.exact or cells.out_of != 1:
+            self._extras = {n: getattr(cells, n) for n in ("ends", "rules", "exact", "out_of")}
 
     def _with_values(self, values: Any) -> Self:
         """A copy with other [cells] values."""

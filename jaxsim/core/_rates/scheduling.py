@@ -159,12 +159,6 @@ def _on_clocks(plain: Piecewise, grid: Grid) -> _OnClocks:
         for name, own in grid.axes.items()
         if name in _FURTHER
     }
-    dates = None
-    if grid.dated:
-        days = grid.origin + grid.edges if grid.periods is None else grid.periods
-        year = Calendar("even").year_of(days)
-        first = (year.astype(np.int64) - 1970).astype("M8[Y]").astype("M8[s]").astype(np.int64)
-        dates = first + np.round((days - year * YEAR) * 86_400).astype(np.int64)
-    clocked = object.__new__(_OnClocks)
+    clocked, dates = object.__new__(_OnClocks), grid.dates if grid.dated else None
     vars(clocked).update(vars(plain), _bounds=bounds, _dates=dates, _calendar=Calendar("even"))
     return clocked

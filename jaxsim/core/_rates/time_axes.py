@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsim.core._base.age_bands import band_of
+from jaxsim.core._base.age_bands import WrittenBand, written_band
 from jaxsim.core._base.calendar import calendar_date
 from jaxsim.core._base.errors import InputError
 from jaxsim.core._base.user_arrays import in_years
@@ -62,26 +62,29 @@ def _is_band(label: Any) -> bool:
 
 def _bounds(labels: list[Any], where: str) -> Floats:
     """[labels, 2] in years. A plain number among bands starts one that lasts until the next."""
-    pairs = [band_of(own) if _is_band(own) else (_number(own), np.nan) for own in labels]
-    for label, pair in zip(labels, pairs, strict=True):
-        if pair is None or pair[0] is None:
+    bands = []
+    for label in labels:
+        number = None if _is_band(label) else _number(label)
+        if (band := written_band(label) if number is None else WrittenBand(number, np.nan)) is None:
             remedy = (
                 "Give lower bounds as numbers of years, or bands such as '50-54', '80+' and '<1'. "
                 "Drop rows of totals, and give pd.cut right=False"
             )
-            cause = f"'{str(label)[:60]}' is neither a number nor a band"
-            raise InputError(where, cause, remedy)
-    starts, ends = np.array(pairs, np.float64).T
+            raise InputError(where, f"'{str(label)[:60]}' is neither a number nor a band", remedy)
+        bands.append((band.first, band.end, band.last, *band.units))
+    starts, ends, lasts, first_units, last_units = np.array(bands).T
+    order = np.argsort(starts)
+    after = np.searchsorted(starts[order], starts, "right")
+    following = np.append(starts[order], np.inf)[after]
     # In "0-5", "5-10" each ends where the next begins, as in the UN's periods.
-    closed = np.isfinite(ends) & (ends - starts > 1)
-    inner = closed & (starts < starts.max())
-    if inner.any() and np.isin(ends[inner] - 1, starts).all():
-        ends[closed] -= 1
-    rising = np.append(np.unique(starts), np.inf)
-    following = rising[np.searchsorted(rising, starts, "right")]
-    ends = np.where(np.isnan(ends), following, ends)
+    ranges = lasts > starts
+    inner = ranges & np.isfinite(following)
+    if inner.any() and np.isin(lasts[inner], starts).all():
+        ends = np.where(ranges, lasts, ends)
     # Days, weeks and months do not quite meet: "0-27 days" is followed by "1-11 months".
-    return np.stack([starts, np.where(np.isclose(ends, following, 0, 0.01), following, ends)], 1)
+    other_unit = last_units != np.append(first_units[order], 0)[after]
+    meets = np.isnan(ends) | (other_unit & np.isclose(ends, following, 0, 0.01))
+    return np.stack([starts, np.where(meets, following, ends)], 1)
 
 
 def _dates(labels: NDArray[Any], where: str) -> NDArray[Any]:

@@ -15,6 +15,7 @@ from jaxsim.core._base.reprs import brief
 from jaxsim.core._base.units import Duration, as_duration
 from jaxsim.core._base.user_arrays import is_series, named_levels, real_array
 from jaxsim.core._rates.cells import cells_from, is_table
+from jaxsim.core._rates.frames import TIME_AXES, value_column, value_columns
 from jaxsim.core._rates.rate import PerPeriod
 from jaxsim.core._rates.tabulated import Tabulated, tabulated
 from jaxsim.core._uncertainty.families import Floats
@@ -136,7 +137,8 @@ def _of_mapping(given: Mapping[Any, Any], where: str) -> Flat:
 def _of_frame(frame: Any, where: str, column: Any) -> Flat:
     if frame.empty:
         raise InputError(where, "the table is empty", "Give at least one row")
-    own = column if isinstance(column, list) else [frame.columns[-1] if column is None else column]
+    column = value_columns(frame, where) if column is None else column
+    own = column if isinstance(column, list) else [column]
     labels = {str(name): frame[name].to_numpy() for name in frame.columns if name not in own}
     if not labels or named_levels(frame):
         labels = _of_index(frame.index) | labels
@@ -162,8 +164,9 @@ def split_by_columns(frame: Any, lower: str, upper: str) -> tuple[Any, Any, Any]
     values = frame.drop(columns=[lower, upper])
     if not len(values.columns):
         raise InputError("Uncertain", "the table has only limits", "Add a column of means")
-    axes = list(values.columns[:-1])
-    return values, frame[[*axes, lower]], frame[[*axes, upper]]
+    means = value_column(values, "Uncertain")
+    axes = [name for name in values.columns if name != means]
+    return values[[*axes, means]], frame[[*axes, lower]], frame[[*axes, upper]]
 
 
 def with_limits(values: Any, others: Mapping[str, Any]) -> tuple[Flat, list[Floats]]:
@@ -173,7 +176,7 @@ def with_limits(values: Any, others: Mapping[str, Any]) -> tuple[Flat, list[Floa
         shared = [n for n in values.columns if n in lower.columns and n in upper.columns]
         if values.columns[-1] in shared and len(lower) == len(upper):
             # In a wide table, the limits of several columns are apart in every row.
-            numeric = (n for n in shared if lower[n].dtype.kind in "iuf")
+            numeric = (n for n in shared if lower[n].dtype.kind in "iuf" and n not in TIME_AXES)
             apart = [n for n in numeric if _are_apart(lower[n].to_numpy(), upper[n].to_numpy())]
             column = apart if len(apart) > 1 else None
     table = flat(values, "Uncertain(values=)", column=column)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -61,6 +62,7 @@ class Immigration(Demographic):
     name = "immigration"
     static = ("_axes",)
     _seasons: Lookup | None = None  # the place of each day's season
+    _dates: Any = None  # as a `Grid` has them
     order = 200  # after the markets, whose guess at the room for entrants it corrects
 
     def __init__(self, arrivals: Rate | Tabulated) -> None:
@@ -74,6 +76,8 @@ class Immigration(Demographic):
             hazards = np.moveaxis(hazards, list(grid.axes).index("day_of_year") + 1, 1)
         self._axes, self._edges = tuple(axes.items()), grid.edges
         self._periods = np.append(-np.inf if grid.periods is None else grid.periods, np.inf)
+        if grid.dated:
+            self._dates = grid.dates
         flows = hazards.reshape((self._periods.size - 1) * len(seasons or [None]), -1)
         # [periods and seasons, strata and bands] people per day
         self._through = np.cumsum(flows, axis=1)
@@ -83,6 +87,12 @@ class Immigration(Demographic):
 
     def engine_needs(self) -> Needs:
         return Needs(events="rare", adds=True)
+
+    def bind_to(self, model: Model) -> Immigration:
+        if self._dates is None:
+            return self
+        starts = model.calendar.days_of(self._dates.astype("M8[s]"))
+        return self.replace(_periods=np.append(starts, np.inf))
 
     def columns(self) -> Sequence[Column]:
         return [*traits(self.reads()), time_column("immigrated")]

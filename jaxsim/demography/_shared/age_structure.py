@@ -14,7 +14,7 @@ from jaxsim.demography._shared.plausibility import doubt, doubt_grid
 from jaxsim.kit.inputs import SEX_WORDS, Values
 from jaxsim.kit.people import Columns
 from jaxsim.kit.rates import AGE, Grid, as_grid, as_rate
-from jaxsim.kit.tables import Numbers, cells_from
+from jaxsim.kit.tables import Numbers, cells_from, check_counts
 from jaxsim.kit.time import SAME_DATE, YEAR
 
 _WHERE = "AgeStructure(counts=)"
@@ -25,6 +25,7 @@ def by_age_and_sex(numbers: Rate | Tabulated, where: str) -> Grid:
     """A table of numbers of people, laid out."""
     if not isinstance(numbers := as_rate(numbers), Rate):
         raise InputError(where, "it is not a rate", "Write Rate(table, per='year')")
+    check_counts(cells_from(numbers, where), where)
     grid = as_grid(numbers, where)
     if "sex" not in grid.axes or (grid.clocks != AGE).any() or grid.edges.size < 2:
         raise InputError(where, "it is not by age and sex", "Give `sex`, and two or more ages")
@@ -52,6 +53,7 @@ class AgeStructure(Demographic):
     independent = True
     name = "age_structure"
     static = ("_axes",)
+    _dates: Any = None  # as a `Grid` has them
 
     def __init__(self, counts: Numbers, *, value: str | None = None, **axes: Values) -> None:
         try:
@@ -60,11 +62,6 @@ class AgeStructure(Demographic):
         except InputError as error:
             where = error.where.replace("Rate", _WHERE, 1)
             raise InputError(where, error.cause, error.remedy) from None
-        if (given := cells_from(cells, _WHERE)).rules.keys() & {"", "age"} and (
-            given.rules.get("age", given.rules.get("")) != "previous" or "age" in given.ends
-        ):
-            cause = "filling along age would copy its counts"
-            raise InputError(_WHERE, cause, "Give bands that follow each other, and no `fill`")
         grid = by_age_and_sex(cells, _WHERE)
         if "day_of_year" in grid.axes:
             raise InputError(_WHERE, "it varies by season", "Give the people at the run's start")
@@ -76,7 +73,14 @@ class AgeStructure(Demographic):
             cause = f"its last band is as wide as the one before, so it ends at {self._edges[-1]:g}"
             doubt(_WHERE, cause, "Add a row of 0 at the age where it ends")
         self._periods = np.array([-np.inf]) if grid.periods is None else grid.periods
+        if grid.dated:
+            self._dates = grid.dates
         self._people = np.moveaxis(grid.hazards, -2, 0)  # [periods, *axes, bands]
+
+    def bind_to(self, model: Model) -> AgeStructure:
+        if self._dates is None:
+            return self
+        return self.replace(_periods=model.calendar.days_of(self._dates.astype("M8[s]")))
 
     def columns(self) -> Sequence[Column]:
         return traits(self.reads())

@@ -24,7 +24,7 @@ from jaxsim.core._files.tables import files_named_in, is_table_file, read_table
 from jaxsim.core._uncertainty.families import Density
 from jaxsim.core._uncertainty.sampling import at_central, is_by_seed, numbers_in, with_drawn
 from jaxsim.core._uncertainty.uncertain import Uncertain
-from jaxsim.io._parameters.slots import Slot, slot_of
+from jaxsim.io._parameters.slots import Slot, slot_of, slot_of_mapping
 
 Key = str | int
 _SHOWN = 6
@@ -99,6 +99,8 @@ def _places(value: Any, keys: tuple[Key, ...], words: tuple[Any, ...]) -> Iterat
     for key, member in members.items():
         if key in taken and taken[key].kind.name.startswith("VAR_"):
             if not (is_table and members["values"] is not None):  # those would be its labels
+                if is_table and (whole := slot_of_mapping(member)):
+                    yield Setting(**vars(whole), keys=(*keys, key), _words=words)
                 yield from _places(member, (*keys, key), words)
             continue
         own = [str(key)]
@@ -115,6 +117,8 @@ def _places(value: Any, keys: tuple[Key, ...], words: tuple[Any, ...]) -> Iterat
             by_seed = is_by_seed(value, key, member)
             yield from _uncertain_places(member, (*keys, key), further, axes, column, by_seed)
         elif (slot := slot_of(_as_table(member, value), axes, column)) is None:
+            if whole := slot_of_mapping(member):
+                yield Setting(**vars(whole), keys=(*keys, key), _words=further)
             yield from _places(member, (*keys, key), further)
         else:
             yield Setting(**vars(slot), keys=(*keys, key), _words=further)

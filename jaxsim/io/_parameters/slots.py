@@ -151,15 +151,33 @@ def _of_frame(frame: pd.DataFrame, column: str) -> Slot | None:
 
 
 def _of_rate(rate: Rate | Probability) -> Slot:
-    high = 1 if isinstance(rate, Probability) else math.inf
+    """In the unit in which it was given, such as per 100,000."""
+    scale = rate._table.out_of
+    high = scale if isinstance(rate, Probability) else math.inf
 
     def holding(new: Any) -> Rate | Probability:
-        if not is_traced(new) and not ((new >= 0) & (new <= high)).all():
-            remedy = f"Keep it {'within 0 to 1' if high == 1 else 'at 0 or more'}"
+        if not is_traced(new) and not ((new >= 0) & (new <= high) | np.isnan(rate._values)).all():
+            remedy = f"Keep it {f'within 0 to {high:g}' if high < math.inf else 'at 0 or more'}"
             raise InputError(type(rate).__name__, "a value is out of range", remedy)
         changed = copy.copy(rate)
-        changed._values = new
+        changed._values = new if scale == 1 else new / scale
         return changed
 
-    unit = f"{type(rate).__name__.lower()} per {rate.per}"
-    return Slot(rate._values, rate._keys, holding, unit, 0, high)
+    unit = f"{type(rate).__name__.lower()} {f'in {scale:,g} ' * (scale != 1)}per {rate.per}"
+    return Slot(
+        rate._values if scale == 1 else rate._values * scale, rate._keys, holding, unit, 0, high
+    )
+
+
+def slot_of_mapping(given: Any) -> Slot | None:
+    """For a table that is written {axis: {label: number}}. Each number has a path too."""
+    axis, own = next(iter(given.items()), (0, 0)) if isinstance(given, Mapping) else (0, 0)
+    if not (isinstance(axis, str) and len(given) == 1 and isinstance(own, Mapping) and own):
+        return None
+    if not all(isinstance(value, Real) and not isinstance(value, bool) for value in own.values()):
+        return None
+
+    def holding(new: Any) -> Any:
+        return {axis: dict(zip(own, new if is_traced(new) else new.tolist(), strict=True))}
+
+    return Slot(np.array(list(own.values()), float), {axis: np.array(list(own))}, holding)

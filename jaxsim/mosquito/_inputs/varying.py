@@ -16,7 +16,7 @@ from jaxsim.kit import Node, Outlook
 from jaxsim.kit.arrays import count
 from jaxsim.kit.inputs import caution, did_you_mean, is_traced, listed
 from jaxsim.kit.rates import MAX_COUNT
-from jaxsim.kit.tables import SEASON, at_dates, in_this_step
+from jaxsim.kit.tables import SEASON, at_dates, in_this_step, is_always
 from jaxsim.kit.time import YEAR
 from jaxsim.mosquito._inputs.aliases import PerPlaceAndDay
 from jaxsim.mosquito._inputs.named_arrays import (
@@ -227,11 +227,10 @@ def _without_idle_time(given: Named) -> Named:
     if given.periods is None or is_traced(given.values):
         return given
     place = list(given.axes).index("date")
-    if (given.values != given.values.take([0], place)).any():
+    if (given.values != given.values.take([0], place)).any() or not is_always(given.periods):
         return given
-    return Named(
-        given.values.take(0, place), {a: own for a, own in given.axes.items() if a != "date"}
-    )
+    axes = {axis: own for axis, own in given.axes.items() if axis != "date"}
+    return Named(given.values.take(0, place), axes)
 
 
 def chance(values: Any, where: str, by: str | Sequence[str] = "patch") -> Varying:

@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 from jaxsim.core import InputError
 from jaxsim.kit.inputs import SEX_WORDS, caution, folded, position_of, real_array
 from jaxsim.kit.people import SEX
-from jaxsim.kit.tables import cell_name, cells_from, filled, laid_out
+from jaxsim.kit.tables import cell_name, cells_from, filled, laid_out, rule_along
+from jaxsim.kit.time import OLDEST
 from jaxsim.ncd._tables.whole_years import in_whole_years
 
 CELLS = ("year", "sex", "age")
 _TRUTHS = {"false": 0, "true": 1}
 _TIMES = ("age", "year", "duration", "born")
-_OLDEST = 150
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def dense(
     values = laid_out(table, coords, places, where)
     ends = {}
     for position, (axis, labels) in enumerate(coords.items()):
-        rule = _rule(table.rules, axis, labels, where) if axis != level else None
+        rule = rule_along(table, axis, labels, where) if axis != level else None
         if rule and axis == "age" and counts is not None:
             values, coords[axis] = _shared_out(values, position, rule, labels, counts, where)
         elif rule:
@@ -113,7 +113,7 @@ def dense(
 
 
 def _doubt_ages(axis: str, given: NDArray[Any], rule: str | None, where: str) -> None:
-    if given[-1] > _OLDEST:
+    if given[-1] > OLDEST + 20:  # a table's last band may close as late as 150
         caution(where, f"a row has {axis}={given[-1]}", "Give years, and drop rows of unknown age")
     wide = np.diff(given) >= 4
     # Bands start at round ages, whereas their midpoints, for which the rule is right, seldom do.
@@ -168,14 +168,6 @@ def _labels(texts: Sequence[str], place: Any, others: Sequence[Any]) -> tuple[An
         if merged > apart:
             _, firsts, codes = np.unique(spelt, return_index=True, return_inverse=True)
     return spelt[firsts], codes[place]
-
-
-def _rule(rules: Mapping[str, str], axis: str, labels: NDArray[Any], where: str) -> str | None:
-    if labels.dtype.kind != "U":
-        return rules.get(axis, rules.get(""))
-    if axis in rules and (axis, rules[axis]) != ("sex", "nearest"):
-        raise InputError(where, f"'{axis}' has no order to fill along", "Add the missing rows")
-    return rules.get(axis)
 
 
 def _shared_out(

@@ -9,7 +9,15 @@ import numpy as np
 import pandas as pd
 
 from jaxsim.core import InputError, Probability
-from jaxsim.kit.tables import SEASON, Cells, completed, rule_for, split_at, time_axes_of
+from jaxsim.kit.tables import (
+    SEASON,
+    Cells,
+    check_shared_bands,
+    completed,
+    rule_for,
+    split_at,
+    time_axes_of,
+)
 
 _LONGEST = 10_000  # years that one axis may span
 
@@ -36,6 +44,9 @@ def in_whole_years(table: Cells, where: str, *, counts: bool) -> tuple[Cells, se
             ).any() or last - starts.min() > _LONGEST:
                 cause = f"its bands of {axis} are not of whole years, or span over {_LONGEST:,}"
                 raise InputError(where, cause, "Merge those that are shorter than a year")
+            if axis == "duration" and np.isfinite(ends).all() and not rule_for(table, axis):
+                cause = f"its last band of duration ends at {last:g} years"
+                raise InputError(where, cause, f"Add a row for '{last:g}+', if only of 0")
             table = replace(table, ends={**table.ends, axis: ends})
             table = split_at(table, axis, np.arange(starts.min(), last), where)
             table = replace(table, labels={**table.labels, axis: table.labels[axis].astype(int)})
@@ -65,6 +76,7 @@ def _to_share_out(table: Cells, where: str) -> Cells:
     if (apart := bands[1:, 0] != bands[:-1, 1]).any():
         cause = f"its bands of age overlap or leave a gap at {bands[1:, 0][apart][0]:g}"
         raise InputError(where, cause, "Give bands that follow each other, if only with 0")
+    check_shared_bands(table, where)
     labels, values = dict(table.labels), table.values
     if np.isfinite(bands[-1, 1]):  # nobody is older
         last = table.labels["age"] == bands[-1, 0]

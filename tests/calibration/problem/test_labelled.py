@@ -12,6 +12,7 @@ from calibration._problem.parameter_vector import Space
 from calibration._problem.parameters import resolved
 from calibration._problem.target_cells import OutputCells
 from calibration._problem.target_matrix import Aligned
+from jaxsim.io._parameters.paths import Setting
 from jaxsim.io._parameters.slots import slot_of
 from tests.calibration.problem.test_parameters import SEXES, assert_same, problem, town
 from tests.calibration.problem.test_targets import ALL, CLOCK, SERIES, TOTAL, aligned, predicted
@@ -52,7 +53,8 @@ def test_labels_that_differ_only_in_case_stay_apart():
 
     assert cells(pd.DataFrame({"gene": ["Aa", "aa", "AA"], "n": 1})).tolist() == [1, 2, 0]
     assert cells(1, select={"gene": "Aa"}) == 1
-    slot = slot_of(xr.DataArray([1, 2, 3], {"gene": GENES}), (), None)
+    table = slot_of(xr.DataArray([1, 2, 3], {"gene": GENES}), (), None)
+    slot = Setting(**vars(table), keys=(), _words=())
     assert resolved(Parameter("x", select={"gene": "Aa"}), slot).element.tolist() == [-1, 0, -1]
 
 

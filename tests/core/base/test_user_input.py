@@ -206,11 +206,6 @@ ADVICE = {
         lambda: loaded(FAMILY.assign(grade=np.array([1, 2, 1]).astype(str)), GRADES)["grade"],
         lambda: [0, 1, 0],
     ),
-    "AgeGroups": (
-        lambda: with_groups(age=[1, 2]),
-        lambda: with_groups(plugins.AgeGroups([0, 65]), age_group="65+").column("age_group").labels,
-        lambda: ("0-64", "65+"),
-    ),
     "Column\\('weight', float": (
         lambda: js.Column("weight", default=0.5),
         lambda: js.Column("weight", float, default=0.5).default,

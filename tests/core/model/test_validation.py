@@ -73,7 +73,7 @@ CASES = [
     (lambda: Moves(by(group=[1], to=[1])), "moving to itself"),
     (lambda: Moves(by(group=[1])), "needs an axis 'to'"),
     (lambda: GroupInheritance("from_fater"), "If you meant 'from_father'"),
-    (lambda: run(Mortality(by(sex=["men", "women"]))), "'men' is unknown. Use male, female"),
+    (lambda: run(Mortality(by(sex=["boys", "girls"]))), "'boys' is unknown. Use male, female"),
     (lambda: run(Mortality(by(sex=["male"]))), "'female' is missing"),
     (lambda: run(duration=js.days(45)), "1.47844 steps long"),
     (lambda: run(duration=None), "length of the run is unclear"),

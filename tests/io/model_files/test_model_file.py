@@ -112,8 +112,8 @@ def test_an_oversized_file_is_refused(edited):
 
 @pytest.mark.slow
 def test_a_trace_finds_labels_that_match_nobody(edited):
-    file = edited("group: [1, 2]", "sex: [man]")
-    with pytest.raises(InputError, match=r"yaml:16, components\[2\].Census: .*'man' is unknown"):
+    file = edited("group: [1, 2]", "sex: [boy]")
+    with pytest.raises(InputError, match=r"yaml:16, components\[2\].Census: .*'boy' is unknown"):
         file.check()
 
 
