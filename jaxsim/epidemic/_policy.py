@@ -24,7 +24,7 @@ from jaxsim.kit import Extension, Needs, Outlook, Reach, Timed
 from jaxsim.kit.coupling import alike, unscored
 from jaxsim.kit.inputs import by_label, caution, did_you_mean, listed, text
 from jaxsim.kit.tables import Numbers, by_step, in_this_step, is_for_everyone, number_or_table
-from jaxsim.kit.time import SAME_DATE, At, Moments, Timetable, Trigger, When, in_days
+from jaxsim.kit.time import SAME_DATE, At, Moments, Timetable, Trigger, When, in_days, later
 from jaxsim.plugins import Globals
 
 _PRIORITY = 50
@@ -215,7 +215,8 @@ class Policy(Extension):
         if self._rounds is not None:
             starts, last = self._next_round(ctx, self._rounds)
             spent = jnp.maximum(starts, ctx.time) >= last - SAME_DATE
-        ends = jnp.where(ends_now, ctx.time, jnp.minimum(state["started"] + self._lasts, last))
+        runs_out = later(ctx.model, state["started"], self._lasts)
+        ends = jnp.where(ends_now, ctx.time, jnp.minimum(runs_out, last))
         date = jnp.where(state["active"], ends, jnp.where(spent, jnp.inf, starts))
         due = jnp.maximum(date, ctx.time)
         return ctx.plan(self._switch, due, key=0, priority=_PRIORITY, data=date)
@@ -223,7 +224,8 @@ class Policy(Extension):
     def _next_round(self, ctx: Context, rounds: Timetable) -> tuple[Array, Any]:
         """The start of the first round that it has not had and that is not over; and its `end`."""
         dates, started = rounds.dates_in(ctx), ctx.states[self.name]["started"]
-        least = jnp.maximum(started, ctx.time - self._lasts) - self._delay + SAME_DATE
+        least = jnp.maximum(started, later(ctx.model, ctx.time, -self._lasts))
+        least = least - self._delay + SAME_DATE
         return dates.first_from(least) + self._delay, dates.end
 
     def _switch(self, ctx: Context, call: Call) -> Context:

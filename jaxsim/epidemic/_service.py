@@ -57,7 +57,7 @@ from jaxsim.kit.people import (
 )
 from jaxsim.kit.rates import Fixed
 from jaxsim.kit.tables import Numbers
-from jaxsim.kit.time import SAME_DATE, At, Timetable, Trigger, in_days
+from jaxsim.kit.time import SAME_DATE, At, Timetable, Trigger, in_days, later
 from jaxsim.plugins import Resource
 
 STATUSES = ("no", "waiting", "given", "active", "over", "declined")
@@ -243,7 +243,8 @@ class Service(Extension):
             return {}
         # Those who start with it in effect keep it for what is left of `lasts`.
         active = people[self.name] == ACTIVE
-        ends = jnp.where(active, jnp.maximum(people[self._since] + self._lasts, ctx.start), jnp.inf)
+        runs_out = later(ctx.model, people[self._since], self._lasts)
+        ends = jnp.where(active, jnp.maximum(runs_out, ctx.start), jnp.inf)
         return {**self._in_effect(people, active), f"_due.{self._phase}": ends}
 
     def risks(self) -> Sequence[Risk]:
@@ -406,7 +407,7 @@ class Service(Extension):
     ) -> Context:
         """Set the status and effects. It ends now, unless it `begins`: then its end is planned."""
         served = (people := ctx.people[who]).has(self.name, GIVEN, ACTIVE)
-        ends = jnp.where(begins, time + self._lasts, jnp.inf)
+        ends = jnp.where(begins, later(ctx.model, time, self._lasts), jnp.inf)
         ctx = add_for_people(ctx, self._phase, who, ends, 0.0, 0)
         if self._resource is not None and (resource := ctx.plugin(self._resource)).durable:
             ctx = resource.release(ctx, ctx.part_of(who, served & ~begins), time, 1)

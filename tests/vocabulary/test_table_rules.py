@@ -78,7 +78,7 @@ UNEVEN = pd.concat([COUNTS[:3], COUNTS[3:].assign(age="40-59"), COUNTS[3:].assig
 def test_counts_are_never_copied(take):
     take(COUNTS)
     for table in (UNEVEN, COUNTS[1:]):
-        with pytest.raises(InputError, match="stratum has this band|overlap"):
+        with pytest.raises(InputError, match=r"stratum has this band|overlap"):
             take(table)
     if take is not ncd.Population:  # which shares labelled bands out, whatever the rule
         with pytest.raises(InputError, match="would copy its counts"):
@@ -107,7 +107,7 @@ def test_founders_are_those_of_the_month_in_which_the_run_starts():
 def test_short_bands_meet_or_are_refused(bands, edges):
     rate = Rate([3, 2, 1], per="day", duration=bands)
     if edges is None:
-        with pytest.raises(InputError, match="missing|twice"):
+        with pytest.raises(InputError, match=r"missing|twice"):
             as_grid(rate, "rate")
     else:
         assert as_grid(rate, "rate").edges == pytest.approx(edges)
@@ -135,7 +135,7 @@ def test_a_path_leads_to_a_table_in_the_unit_that_it_was_given():
 def test_percentages_are_not_divided_twice(tmp_path):
     (path := tmp_path / "uptake.csv").write_text("age,uptake\n0,10%\n65,70%\n")
     assert Lookup(path)._extremes == (0.1, 0.7)
-    with pytest.raises(InputError, match="0.05 already"):
+    with pytest.raises(InputError, match=r"0.05 already"):
         Lookup(path, out_of=100)
 
 
@@ -156,9 +156,9 @@ def test_a_season_is_fitted_by_its_gradient_from_a_flat_start():
         return js.Model(flu, step=days(1), unit="day")
 
     seen = js.simulate(town([0.4, 0.25]), 0, days(40)).series["infections"][1:]
-    parameter = cal.Parameter("Compartments.rate", 0.1, 0.6, by="day_of_year")
+    parameter = cal.Parameter("Compartments.rate", 0.5, 2, by="day_of_year")
     problem = cal.Problem(
         town([0.3, 0.3]), parameter, cal.Target("infections", seen), duration=days(40)
     )
     [fitted] = cal.fit(problem).values.data_vars.values()
-    assert fitted.values == pytest.approx([0.4, 0.25], rel=1e-3)
+    assert fitted.values == pytest.approx([0.4 / 0.3, 0.25 / 0.3], rel=1e-3)

@@ -6,14 +6,18 @@ import datetime
 import re
 from typing import Any, Literal, Self
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxsim.core._base.pytree import Node
-from jaxsim.core._base.units import MONTH, SAME_DATE, YEAR
+from jaxsim.core._base.units import MONTH, SAME_DATE, SLACK, YEAR
 
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?)?")
 _A_DAY = np.timedelta64(1, "D")
+_MEAN_MONTH = 365.2425 / 12
+_JANUARY_AND_FEBRUARY = 60  # days, in year 0
 
 
 def calendar_date(value: Any) -> np.datetime64 | None:
@@ -110,6 +114,41 @@ class Calendar(Node):
     def days_into_year(self, time: Any) -> Any:
         """From 0 as the year begins, with the fraction."""
         return time - self.start_of(self.year_of(time))
+
+    def counts_in_months(self, length: Any) -> Any:
+        """Whether a length in days stands for some of its own months, whose lengths differ."""
+        if self.kind != "real":
+            return np.False_
+        xp = _numpy_for(length)
+        months = xp.where(xp.isfinite(length), length, 0.0) / MONTH
+        return (xp.round(months) != 0) & (abs(months - xp.round(months)) < SLACK)
+
+    def later(self, time: Any, length: Any) -> Any:
+        """The date so many days after another. Whole months end as in `months_after`. It works on
+        the host and in a step."""
+        if self.kind != "real":
+            return time + length
+        xp = _numpy_for(time, length, self.offset)
+        in_months = self.counts_in_months(length) & xp.isfinite(time)
+        days = xp.where(in_months, time - self.offset - _JANUARY_AND_FEBRUARY, 0.0)
+        month = xp.floor((days + 15) / _MEAN_MONTH)  # at most one too many
+        month = month - (days + SAME_DATE < _month_begins(month, xp))
+        gone = days - _month_begins(month, xp)
+        month = month + xp.round(xp.where(in_months, length, 0.0) / MONTH)
+        begins, ends = _month_begins(month, xp), _month_begins(month + 1, xp)
+        too_many = xp.maximum(xp.floor(gone + SAME_DATE) + 1 - (ends - begins), 0)
+        return time + xp.where(in_months, begins + gone - too_many - days, length)
+
+
+def _numpy_for(*values: Any) -> Any:
+    return jnp if any(isinstance(value, jax.Array) for value in values) else np
+
+
+def _month_begins(month: Any, xp: Any) -> Any:
+    """Months and days both count from 1 March of year 0, so that a leap day ends its year."""
+    year = xp.floor((month + 0.5) / 12)
+    leaps = xp.floor(year / 4) - xp.floor((year + 0.5) / 100) + xp.floor((year + 0.5) / 400)
+    return 365 * year + leaps + xp.floor(30.6 * (month - 12 * year) + 0.5)
 
 
 def _days_in(month: Any) -> Any:

@@ -53,7 +53,8 @@ class Moments(OnCalendar):
             is NaN until the component is in a model.
     """
 
-    not_in_metadata = ("_written",)
+    not_in_metadata = ("_written", "_calendar")
+    _calendar: Calendar | None = None  # only if some are so many of its months after the start
 
     def __init__(self, moments: When | Sequence[When], where: str) -> None:
         given = [moments] if isinstance(moments, Mapping) else listed(moments)
@@ -62,20 +63,33 @@ class Moments(OnCalendar):
         self.dated, self.values, self._written = map(np.array, zip(*read, strict=True))
 
     def on(self, calendar: Calendar) -> Self:
-        if not (known := np.isfinite(self._written)).any():
-            return self
-        dates = np.where(known, self._written, 0).astype(np.int64).astype("M8[s]")
-        placed = calendar.days_of(dates) / calendar.unit
-        return self.replace(values=np.where(known, placed, self.values))
+        own = self
+        if (known := np.isfinite(self._written)).any():
+            dates = np.where(known, self._written, 0).astype(np.int64).astype("M8[s]")
+            placed = calendar.days_of(dates) / calendar.unit
+            own = self.replace(values=np.where(known, placed, self.values))
+        if calendar.kind == "real" and calendar.counts_in_months(own.values[~own.dated]).any():
+            return own.replace(_calendar=calendar)
+        return own if own._calendar is None else own.replace(_calendar=None)
 
     def days(self, start: Any, unit: str) -> Array:
         """[moments] the dates, in days."""
-        return jnp.where(self.dated, self.values * unit_days(unit, "unit"), start + self.values)
+        return jnp.where(self.dated, self.values * unit_days(unit, "unit"), self._after(start))
 
     def within(self, run: Outlook) -> NDArray[np.float64]:
         """As `days`, on the host."""
         dates = self.values * unit_days(run.unit, "unit")
-        return np.where(self.dated, dates, run.start + self.values)
+        return np.where(self.dated, dates, self._after(run.start))
+
+    def _after(self, start: Any) -> Any:
+        if self._calendar is None:
+            return start + self.values
+        return self._calendar.later(start, self.values)
+
+
+def later(model: Model, time: Any, length: Any) -> Any:
+    """The date so many days after another. On the calendar, whole months and years are its own."""
+    return model.calendar.later(time, length) if model.dated else time + length
 
 
 def _read(moment: Any, where: str) -> tuple[bool, float, float]:

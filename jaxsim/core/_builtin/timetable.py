@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from jaxsim.core._base.calendar import Calendar, OnCalendar
 from jaxsim.core._base.errors import InputError
 from jaxsim.core._base.units import SAME_DATE, SLACK, Duration, in_days
 from jaxsim.core._builtin.moments import Moments, When
@@ -33,12 +34,14 @@ class Dates(NamedTuple):
         at: [moments] infinity for one that waits for a threshold.
         start: before which moments are skipped; None if there is no such date.
         end: after which they are; infinity if there is none as yet.
+        calendar: only if `every` is some of its own months.
     """
 
     at: Array
     every: Any
     start: Any
     end: Any
+    calendar: Calendar | None = None
 
     @property
     def opens(self) -> Array:
@@ -51,12 +54,33 @@ class Dates(NamedTuple):
         dates = self.at
         if jnp.ndim(least):
             dates, least = dates[None, :], least[:, None]
-        if self.every is not None:
+        if self.calendar is not None:
+            near = self._nearest_turn(least)
+            turns = near + (self.calendar.later(dates, near * self.every) < least)
+            dates = self.calendar.later(dates, turns * self.every)
+        elif self.every is not None:
             dates += self.every * jnp.maximum(jnp.ceil((least - dates) / self.every), 0)
         return jnp.where((dates >= least) & (dates <= self.end + slack), dates, jnp.inf).min(-1)
 
+    def last_until(self, most: Any, slack: Any) -> Array:
+        """The last moment that is no later than a date; minus infinity if none is."""
+        dates = self.at
+        if self.calendar is not None:
+            near = self._nearest_turn(most)
+            turns = near - (self.calendar.later(dates, near * self.every) > most)
+            dates = self.calendar.later(dates, jnp.maximum(turns, 0) * self.every)
+        elif self.every is not None:
+            dates += self.every * jnp.maximum(jnp.floor((most - dates) / self.every), 0)
+        inside = dates <= most
+        inside = inside if self.start is None else inside & (dates >= self.start - slack)
+        return jnp.where(inside, dates, -jnp.inf).max()
 
-class Timetable(Kept):
+    def _nearest_turn(self, date: Any) -> Array:
+        """The calendar's months stray only a few days from even ones."""
+        return jnp.maximum(jnp.round((date - self.at) / self.every), 0)
+
+
+class Timetable(Kept, OnCalendar):
     """The moments `at`, or one `every` so often from the first; none before `start` or after `end`.
 
     Without `at`, the first moment is `start`, which by default is the run's. A `Threshold` is
@@ -72,6 +96,8 @@ class Timetable(Kept):
     """
 
     static = ("_where", "in_rounds", "_from_start", "_keeper")
+    not_in_metadata = ("_calendar",)
+    _calendar: Calendar | None = None  # only if `every` is some of its own months
 
     def __init__(
         self,
@@ -105,6 +131,18 @@ class Timetable(Kept):
         if self.end is not None and (self.at.dated == self.end.dated).all():
             _check_order(where, self.at.values, self.end.values[0])
 
+    def on(self, calendar: Calendar) -> Self:
+        given = {"at": self.at, "start": self.start, "end": self.end}
+        own = self.replace(**{k: v.on(calendar) for k, v in given.items() if v is not None})
+        if self.every is not None and calendar.counts_in_months(self.every):
+            return own.replace(_calendar=calendar)
+        return own if own._calendar is None else own.replace(_calendar=None)
+
+    def after_turns(self, first: Any, turns: Any) -> Any:
+        """The date of the round that comes so many after the first, which is on this date."""
+        length = self.every * turns
+        return first + length if self._calendar is None else self._calendar.later(first, length)
+
     def kept_as(self, name: str) -> tuple[Self, Sequence[Keeper]]:
         if not self.thresholds:
             return self, ()
@@ -133,7 +171,8 @@ class Timetable(Kept):
             return run.check_overlap(where, dates[0], math.inf if outlasts else end)
         if self.every is not None:  # those on either side of the start, and of the segment's
             turns = [max(first - dates[0], 0) // self.every for first in (run.first, start)]
-            dates = dates[0] + self.every * np.array([0, *turns, *(turn + 1 for turn in turns)])
+            near = [max(turn + shift, 0) for turn in turns for shift in (-1, 0, 1, 2)]
+            dates = self.after_turns(dates[0], np.array([0, *near]))
         dates = dates[(dates >= start - SAME_DATE) & (dates <= end + SAME_DATE)]
         if not dates.size:
             remedy = "Give an earlier `start` or a later `end`, or leave them out"
@@ -154,7 +193,7 @@ class Timetable(Kept):
             at, first = (met[None], None) if self._from_start else (at, met)
         if "end" in self.thresholds:  # it is met before anything happens at that moment
             end = watched[str(self._keeper)]["end"] - _JUST_BEFORE
-        return Dates(at, self.every, first, end)
+        return Dates(at, self.every, first, end, self._calendar)
 
     def dates_in(self, ctx: Context) -> Dates:
         """As `dates`, in a run."""
@@ -168,13 +207,8 @@ class Timetable(Kept):
     def latest(self, ctx: Context) -> Array:
         """The last date before this step ends; minus infinity if there is none."""
         slack = SLACK * ctx.model.step
-        most, (dates, _, start, end) = ctx._step_end - slack, self.dates_in(ctx)
-        if self.ends:
-            most = jnp.minimum(most, end + slack)
-        if self.every is not None:
-            dates += self.every * jnp.maximum(jnp.floor((most - dates) / self.every), 0)
-        inside = dates <= most if start is None else (dates <= most) & (dates >= start - slack)
-        return jnp.where(inside, dates, -jnp.inf).max()
+        most, dates = ctx._step_end - slack, self.dates_in(ctx)
+        return dates.last_until(jnp.minimum(most, dates.end + slack) if self.ends else most, slack)
 
     @property
     def ends(self) -> bool:

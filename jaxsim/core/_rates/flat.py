@@ -6,7 +6,7 @@ Such a table may still lack a label or begin too late, so the model is left a no
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -15,8 +15,9 @@ from jaxsim.core._base.pytree import Node, being_made
 from jaxsim.core._base.units import SAME_DATE
 from jaxsim.core._model.extension import Bundle, Needs
 from jaxsim.core._model.keepers import Keeper, Kept
+from jaxsim.core._rates.axis import Axis
 from jaxsim.core._rates.cells import is_traced
-from jaxsim.core._rates.lookup import Lookup
+from jaxsim.core._rates.lookup import Lookup, on_clock
 
 if TYPE_CHECKING:
     from jaxsim.core._model.model import Model
@@ -41,32 +42,49 @@ def simplest(table: Lookup) -> float | Lookup:
     return table._extremes[0]
 
 
+class _Reach(NamedTuple):
+    """What a table covers. It holds no arrays, so the compiled code is that of a plain number.
+
+    Attributes:
+        firsts: each axis of years or dates, with its first bound as the table has it.
+    """
+
+    where: str
+    axes: tuple[Axis, ...]
+    firsts: tuple[tuple[str, float], ...]
+
+
 class _Flattened(Kept):
     keeps_arguments = False
+    static = ("_reach",)
 
     def __init__(self, table: Lookup) -> None:
-        self.table = table
+        clocks = zip(table._clocks, table._given, strict=True)
+        firsts = tuple((axis, float(given[0])) for axis, given in clocks if axis in _DATED)
+        self._reach = _Reach(table._where, tuple(table._axes), firsts)
 
     def kept_as(self, name: str) -> tuple[Self, Sequence[Keeper]]:
-        return self, [_Covers(name, self.table)]
+        return self, [_Covers(name, self._reach)]
 
 
 class _Covers(Keeper):
     """It does nothing in a step."""
 
-    def __init__(self, name: str, table: Lookup) -> None:
-        self.name, self._table = name, table
+    static = ("_reach",)
+
+    def __init__(self, name: str, reach: _Reach) -> None:
+        self.name, self._reach = name, reach
 
     def engine_needs(self) -> Needs:
         return Needs(events="rare", deterministic=True, same_in_chunks=True)
 
     def check_model(self, model: Model) -> None:
-        for axis in self._table._axes:
-            where = f"{self._table._where}, axis '{axis.name}'"
-            axis._places_of(model.column(axis.name, self._table._where), where)
+        where, axes, _ = self._reach
+        for axis in axes:
+            axis._places_of(model.column(axis.name, where), f"{where}, axis '{axis.name}'")
 
     def check_dates(self, model: Model, start: float, end: float) -> None:
-        for axis, bounds in zip(self._table._clocks, self._table._bounds, strict=True):
-            if axis in _DATED and start + SAME_DATE < bounds[0]:
+        for axis, first in self._reach.firsts:
+            if start + SAME_DATE < on_clock(model.calendar, axis, np.array(first)):
                 cause = f"its first {axis} is after the run's start"
-                raise InputError(self._table._where, cause, "Add a row for the time before it")
+                raise InputError(self._reach.where, cause, "Add a row for the time before it")

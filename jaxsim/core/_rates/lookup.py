@@ -145,16 +145,9 @@ class Lookup(OnCalendar, HoldsCells):
         vars(self).update(vars(self.on(Calendar("even"))))
 
     def on(self, calendar: Calendar) -> Self:
-        def days(axis: str, given: Any) -> Any:
-            if axis == "date":
-                return calendar.days_of(given.astype("M8[s]"))
-            if axis == "year" and calendar.kind == "real":
-                return calendar.start_of(given // 1) + given % 1 * YEAR
-            return given if axis == "day_of_year" else given * YEAR
-
         if not self._clocks:
             return self
-        bounds = [days(*pair) for pair in zip(self._clocks, self._given, strict=True)]
+        bounds = [on_clock(calendar, *pair) for pair in zip(self._clocks, self._given, strict=True)]
         return self._with(_calendar=calendar, _bounds=bounds)
 
     def _with(self, **attributes: Any) -> Self:
@@ -260,3 +253,12 @@ def _check_complete(cell: Any, labels: Mapping[str, Sequence[Any]], where: str) 
         where = cell_name(where, {axis: own[int(place)] for (axis, own), place in places})
     remedy = f"Give one for each combination of {', '.join(labels)}"
     raise InputError(where, "a value is missing or given twice", remedy)
+
+
+def on_clock(calendar: Calendar, axis: str, given: Any) -> Any:
+    """The bounds of a time axis, in days."""
+    if axis == "date":
+        return calendar.days_of(given.astype("M8[s]"))
+    if axis == "year" and calendar.kind == "real":
+        return calendar.start_of(given // 1) + given % 1 * YEAR
+    return given if axis == "day_of_year" else given * YEAR

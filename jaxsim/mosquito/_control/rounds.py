@@ -123,7 +123,7 @@ class Rounds(Control):
             later = np.sort(dates)[1:]
             if rounds.every is not None:
                 gone = fall - 1 - days_gone(dates, run.start, run)
-                later = dates + rounds.every * np.maximum(np.round(gone / rounds.every), 1)
+                later = rounds.after_turns(dates, np.maximum(np.round(gone / rounds.every), 1))
             days = days_gone(later[later <= last + SLACK], run.start, run) + 1
             near = days[abs(days - fall) <= _NEAR]
             if self._keeps and near.size and fall not in near:

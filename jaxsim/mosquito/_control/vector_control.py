@@ -14,7 +14,7 @@ from jaxsim.kit import Outlook
 from jaxsim.kit.inputs import caution, is_traced
 from jaxsim.kit.people import Among
 from jaxsim.kit.tables import is_table
-from jaxsim.kit.time import At, Timetable, Trigger, in_days
+from jaxsim.kit.time import At, Timetable, Trigger, in_days, later
 from jaxsim.mosquito._control.chosen import Chosen
 from jaxsim.mosquito._control.rounds import Control, Rounds
 from jaxsim.mosquito._inputs.aliases import PerPlaceAndDay
@@ -247,7 +247,8 @@ class LarvalControl(Control):
         treated = self._among.of(1.0 if self._coverage is None else self._coverage.today(ctx))
         if self._times is not None:
             began, ends = self._times.latest(ctx), self._times.dates_in(ctx).end
-            ends = ends if self._lasts is None else jnp.minimum(ends, began + self._lasts)
+            if self._lasts is not None:
+                ends = jnp.minimum(ends, later(ctx.model, began, self._lasts))
             # A moment belongs to the day in which it falls, which is then the first without it.
             treated = treated * ((began > -jnp.inf) & (ctx.time + 1 <= ends + _ROUNDING))
         factor = self._factor.today(ctx)
