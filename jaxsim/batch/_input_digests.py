@@ -13,7 +13,7 @@ from jaxsim.core._base.calendar import date_text
 from jaxsim.core._run.dates import start_date, start_in_unit
 from jaxsim.core._tables.user_tables import as_columns
 from jaxsim.io._parameters.fingerprint import digest_of, is_digest
-from jaxsim.io._parameters.paths import arguments_of, places_among
+from jaxsim.io._parameters.paths import DATE, arguments_of, places_among
 from jaxsim.io._parameters.slots import slot_of
 
 Identity = dict[str, Any]
@@ -129,7 +129,7 @@ def _numbers(model: Model) -> dict[str, str]:
 
 def _among(components: Any) -> dict[str, str]:
     found: dict[str, str] = {}
-    for place in places_among(components):
+    for place in (place for place in places_among(components) if place.unit != DATE):
         values, unit = place.values, place.unit
         text = f"{values[0]:.12g} {unit}".strip() if values.size == 1 else digest_of(values)
         found[f"{place.path} (again)" if place.path in found else place.path] = text

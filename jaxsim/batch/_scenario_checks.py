@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import jax
 import numpy as np
 
 from jaxsim.batch._design import Design
 from jaxsim.batch._scenarios import Scenario, multiplies_nothing, restates
 from jaxsim.core._base.errors import caution
+from jaxsim.core._base.pytree import are_equal
+from jaxsim.core._model.component import Component
 from jaxsim.core._run.segments import Course
 from jaxsim.core._uncertainty.sampling import numbers_in
-from jaxsim.io._parameters.paths import arguments_of
+from jaxsim.io._parameters.paths import arguments_of, found, places_among
 
 
 def check_scenarios(design: Design) -> None:
@@ -38,6 +42,7 @@ def _check_changes(design: Design, k: int, scenario: Scenario) -> None:
         if not may_vary and all(multiplies_nothing(own, path, value) for own in parts):
             cause = f"'{path}' multiplies 0, and so changes nothing"
             return caution(scenario.where, cause, "Leave out the * to set the value")
+    _check_refits(design, k, scenario, parts[0])
     if design.draws:
         return
     if not _same(design.own_course(k, 0) if design.pause else design.firsts[k], design.firsts[0]):
@@ -46,6 +51,23 @@ def _check_changes(design: Design, k: int, scenario: Scenario) -> None:
         paths = ", ".join(f"'{path}'" for path, _ in scenario.changes)
         cause = f"the model is the baseline's, as it makes no use of {paths}"
         caution(scenario.where, cause, "Change a number that it uses")
+
+
+def _check_refits(design: Design, k: int, scenario: Scenario, parts: Sequence[Component]) -> None:
+    """A component that fits the others and then leaves only a record, as `Equilibrium` does, fits
+    them again to a changed model."""
+    own, base = (
+        {part.name: part for part in design.firsts[which].models[0].components} for which in (k, 0)
+    )
+    places = places_among(parts)
+    chosen = [found(places, path.strip("* ")).keys[0] for path, _ in scenario.changes]
+    for position, part in enumerate(parts):
+        name, kind = getattr(part, "name", None), type(part)
+        has_left = name in own and name in base and not isinstance(own[name], kind)
+        if has_left and position not in chosen and not are_equal(own[name], base[name]):
+            cause = f"{kind.__name__} fits the model again after the change, which can undo it"
+            remedy = "For an intervention, add a component, or give a table that changes later"
+            caution(scenario.where, cause, remedy)
 
 
 def _same(one: Course, other: Course) -> bool:

@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from jaxsim.core import Component, Duration, InputError, Model
+from jaxsim.core._base.calendar import calendar_date
 from jaxsim.core._base.user_arrays import is_series
+from jaxsim.core._uncertainty.forms import flat
 from jaxsim.core._uncertainty.sampling import numbers_in
 from jaxsim.io._parameters.fingerprint import digest_of
-from jaxsim.io._parameters.paths import found, member_at, places_among, remade
+from jaxsim.io._parameters.paths import DATE, found, member_at, places_among, remade
 from jaxsim.io._parameters.slots import slot_of
 
 BASELINE = "baseline"
@@ -104,8 +106,13 @@ def for_uncertain(
     if not (changes and numbers_in(components)):
         return {}, changes
     places, values, others = places_among(components), {}, []
+    tables = {n.name: n for n in numbers_in(components) if n.name and n._fitted.table.labels}
     for path, value in changes:
         where, multiplies = f"{owner}, '{path}'", path.strip().endswith(_TIMES)
+        if multiplies and (number := tables.get(_bare(path))) is not None:
+            table = flat(drawn.get(number._key, number.central), where)
+            values[number._key] = _value(table, value, True, where)
+            continue
         is_here = any(place.ends_with(_bare(path)) for place in places)
         place = found(places, _bare(path), where) if is_here else None
         if (
@@ -146,6 +153,11 @@ def _value(slot: Any, value: Any, multiplies: bool, where: str) -> Any:
         value = value.astype("m8[us]").item() if value.dtype.kind == "m" else value.item()
     if isinstance(value, datetime.timedelta):
         value = Duration(value / datetime.timedelta(1))
+    unit = getattr(slot, "unit", "")
+    if unit == DATE and multiplies:
+        raise InputError(where, "a date cannot be multiplied", f"Leave out the {_TIMES}")
+    if unit == DATE or (unit == "days" and calendar_date(value) is not None):
+        return value  # for the constructor to judge
     is_odd = isinstance(value, bool | np.bool_ | datetime.date | np.datetime64)
     is_number = isinstance(value, Real) and not is_odd
     if is_odd or (multiplies and not is_number) or (is_number and np.isnan(value)):
@@ -154,7 +166,7 @@ def _value(slot: Any, value: Any, multiplies: bool, where: str) -> Any:
         return value  # for the constructor to judge
     if multiplies:
         return slot.holding(slot.values * value)
-    if slot.unit == "days":
+    if unit == "days":
         remedy = "Give a duration such as days(5) or, in a file, `5 days`"
         raise InputError(where, f"{value:g} has no unit", remedy)
     if slot.values.size > 1:
@@ -172,5 +184,7 @@ def multiplies_nothing(components: Sequence[Component], path: str, factor: Any) 
 def restates(components: Sequence[Component], path: str, value: Any) -> bool:
     """Whether the change is to what is there already, as in the middle of a sweep."""
     old = found(places_among(components), _bare(path))
+    if old.unit == DATE:  # which is always used, so the same model has the same date
+        return True
     new = slot_of(_value(old, value, path.strip().endswith(_TIMES), path), (), None)
     return new is not None and np.array_equal(new.values, old.values)

@@ -321,6 +321,11 @@ class Service(Extension):
         who = ctx.part_of(change.who, (people[self.name] == DECLINED) & self._accepts(ctx, people))
         return ctx.write(who, change.time, **{self.name: NO})
 
+    def takeover_values(self, ctx: Context, people: Rows) -> Mapping[str, Any]:
+        """A larger coverage is offered to those who declined in this run."""
+        declined = (people[self.name] == DECLINED) & (people[self._since] >= ctx.start)
+        return {self.name: jnp.where(declined & self._accepts(ctx, people), NO, people[self.name])}
+
     def _seek(self, ctx: Context, due: Due) -> Context:
         people = ctx.people[due.who]
         willing = self._accepts(ctx, people)

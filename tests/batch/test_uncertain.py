@@ -12,6 +12,7 @@ from calibration import Parameter, Problem, Target
 from jaxsim import InputError, Uncertain, batch
 from jaxsim import epidemic as ep
 from jaxsim.cli._main import app
+from jaxsim.core._base.unknowns import central
 from jaxsim.io import ModelFile
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -204,3 +205,36 @@ def test_a_table_with_limits_is_fitted_by_its_quantile():
 def test_a_fit_says_what_it_holds_fixed():
     with pytest.warns(UserWarning, match="holds rate at the central"):
         problem(recovering(), Parameter("initial.I"))
+
+
+def test_a_number_inside_arithmetic_is_not_recorded_as_the_result():
+    series = run(recovering(1 / Uncertain("uniform", lower=4, upper=6)), draws=3)
+    close(ill(series), 1000 * np.exp(-4 / series["draw_Compartments.disease.recovery.term"]))
+
+
+def test_arithmetic_on_a_table_leaves_its_labels_alone():
+    frame = pd.DataFrame({"age": [0, 50], "rate": [0.1, 0.2]})
+    table = Uncertain(frame, frame.assign(rate=0.05), frame.assign(rate=0.25))
+    half = Uncertain(0.5, 0.4, 0.6)
+    for formula, values in [
+        (2 * table, [0.2, 0.4]),
+        (1 - table, [0.9, 0.8]),
+        (half * frame, [0.05, 0.1]),
+        (frame * half, [0.05, 0.1]),
+        (table * frame[::-1], [0.01, 0.04]),
+    ]:
+        pd.testing.assert_frame_equal(central(formula), frame.assign(rate=values))
+    assert central(half * [1, 2]) == [0.5, 1]
+
+
+def test_a_named_table_is_scaled_by_its_name():
+    season = pd.DataFrame({"day_of_year": [1, 100], "rate": [0.2, 0.4]})
+    rate = Uncertain(
+        season,
+        season.assign(rate=0.1),
+        season.assign(rate=0.5),
+        name="season",
+        distribution="uniform",
+    )
+    left = ill(run(recovering(rate), scenarios={"half": {"season*": 0.5}}, draws=2)) / 1000
+    close(left.sel(scenario="half") ** 2, left.sel(scenario="baseline"))

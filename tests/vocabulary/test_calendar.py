@@ -13,6 +13,7 @@ import calibration as cal
 import jaxsim as js
 from jaxsim import batch, io, plugins
 from jaxsim import demography as dm
+from jaxsim import epidemic as ep
 from jaxsim.core._base.calendar import Calendar
 from jaxsim.core._run.periods import Periods
 from jaxsim.core._run.segments import Course
@@ -196,3 +197,25 @@ def test_targets_by_month_and_year_are_sums_of_the_days(start):
     targets += [cal.Target("infections", d, over=js.months(1), name="m") for d in data[1:]]
     problem = cal.Problem(DAILY, cal.Parameter("Compartments.rate"), targets, **given)
     assert problem.loss() == 0 < problem.loss(seeds=[1])
+
+
+@given(DAYS, st.integers(0, 23), st.integers(-600, 600), st.integers(1700, 2200))
+def test_whole_months_later_are_those_of_pandas(day, hour, months, first):
+    date, calendar = pd.Timestamp(day) + pd.Timedelta(hours=hour), Calendar("real", first=first)
+    time = calendar.days_of(date.to_datetime64().astype("M8[s]"))
+    found = calendar.dates_of(calendar.later(time, js.months(months).days))
+    assert found == date.as_unit("s") + pd.DateOffset(months=months)
+    assert calendar.later(time, 30.0) == time + 30
+
+
+@pytest.mark.slow
+def test_rounds_and_what_they_last_follow_the_calendars_months():
+    doses = ep.Vaccination(0.5, every=js.months(1), lasts=js.months(1), repeats=True)
+    closed = ep.Policy("closed", at=js.months(1), every=js.years(1), lasts=js.months(1))
+    routes = ep.Transmission(ep.Outside(js.Rate(0, per="day")))
+    model = js.Model(ep.SIR(js.days(5)), routes, doses, closed, step=js.days(1))
+    series = js.simulate(model, 10, js.years(3), start="2023-01-01").series
+    # What happens as a day begins is in the report at its end.
+    given, active = (series[n].to_series().shift(-1)[:-1] for n in ("vaccination_given", "closed"))
+    assert given.tolist() == (10 * (given.index.day == 1)).tolist()
+    assert active.tolist() == (active.index.month == 2).tolist()

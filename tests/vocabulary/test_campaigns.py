@@ -266,3 +266,21 @@ def test_a_batch_holds_reports_that_come_at_other_moments_or_not_at_all(outbreak
         first, last = crossings(outbreak.series, level)
         own = seen.sel(scenario=scenario).dropna("time_seen")
         assert own["time_seen"].values.tolist() == list(range(first, last + 1, 5))
+
+
+@pytest.mark.slow
+def test_a_scenario_raises_coverage_after_a_run_in_or_moves_a_date():
+    def doses(coverage):
+        return js.Model(
+            SIR, MIXING, ep.Vaccination(0.5, coverage=coverage, start="2025-01-02"), step=days(1)
+        )
+
+    def given(coverage, **options):
+        series = batch.run(doses(coverage), 2000, days(9), start="2025-01-01", **options).series
+        return series["vaccination_given"].squeeze("seed").values[..., 1:]
+
+    baseline, more = given(0.3, scenarios={"more": {"coverage": 0.8}}, run_in=days(5))
+    at_once, moved = given(0.8, scenarios={"moved": {"start": "2025-01-04"}})
+    assert abs(at_once.sum() - 1600) < 4 * (2000 * 0.16) ** 0.5
+    assert more[[1, 5]].tolist() == [baseline.sum(), at_once.sum() - baseline.sum()]
+    assert moved[3] == moved.sum() == at_once[1]

@@ -49,6 +49,7 @@ class NotYetDrawn:
 
     __slots__ = ()
     __array_ufunc__: ClassVar[None] = None  # so that NumPy's numbers leave the arithmetic to it
+    __pandas_priority__: ClassVar[int] = 5000  # and so that a DataFrame does
     __iter__: ClassVar[None] = None  # or Python would go through it by `__getitem__`
 
     def __add__(self, other: Operand) -> Formula:
@@ -116,7 +117,21 @@ class Formula(NotYetDrawn):
         """Its value, given these for its two sides."""
         if isinstance(left, Duration) != isinstance(right, Duration):  # which cannot be traced
             left, right = (x if isinstance(x, Duration | Real) else float(x) for x in (left, right))
-        return _OPERATIONS[self.operation](left, right)
+        operation = _OPERATIONS[self.operation]
+        if self.is_arithmetic and any(map(_has_no_arithmetic, (left, right))):
+            return uses_in(self)[0].number._cell_by_cell(operation, left, right)
+        return operation(left, right)
+
+    @property
+    def is_arithmetic(self) -> bool:
+        """Whether its value is another number than that which is drawn, and not only in a unit."""
+        return self.operation in ("+", "-", "*", "/") and not isinstance(self.right, Duration)
+
+
+def _has_no_arithmetic(value: Any) -> bool:
+    """Of a table whose own would reach its labels, as a DataFrame's does, or would repeat it."""
+    is_made = hasattr(value, "_made") or hasattr(value, "cell_values")
+    return is_made or isinstance(value, Mapping | list | tuple) or hasattr(value, "columns")
 
 
 def formula(operation: str, left: Any, right: Any) -> Formula:

@@ -170,6 +170,10 @@ class Extension(Component):
         """Starting values of the founders' columns, which are set before anything counts them."""
         return {}
 
+    def takeover_values(self, ctx: Context, people: Rows) -> Mapping[str, ArrayLike]:
+        """As `begin`, but only as a later segment starts, so that it costs a plain run nothing."""
+        return {}
+
     def track_change(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
         """Follow people as they enter (with no `before`), change or leave, ahead of any handler."""
         return ctx

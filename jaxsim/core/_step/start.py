@@ -46,13 +46,13 @@ def begin_first(model: Model, ctx: Context) -> tuple[Context, None]:
         ctx = context_from(component.init, ctx, once=True)
     # The founders are listed for review already, with every risk stale.
     if any(type(component).begin is not Component.begin for component in model.components):
-        ctx = _begin_segment(ctx, stale_risks(None, model))
+        ctx = _begin_segment(ctx, stale_risks(None, model), is_later=False)
     return unbound(ctx), None
 
 
 def begin_later(model: Model, ctx: Context, stale: Array) -> tuple[Context, None]:
-    """Call each `begin`, and have people draw again for the `stale_risks`."""
-    return unbound(_begin_segment(bound_to(model, ctx), stale)), None
+    """Call each `takeover_values` and `begin`, and have people draw again for the `stale_risks`."""
+    return unbound(_begin_segment(bound_to(model, ctx), stale, is_later=True)), None
 
 
 def _for_everyone(action: Callable[[Context, Array], Context], ctx: Context) -> Context:
@@ -92,7 +92,7 @@ def _found_the_dead(ctx: Context, ids: Array) -> Context:
     return ctx.with_table("archive", ctx.archive.set(rows.index, values))
 
 
-def _begin_segment(ctx: Context, stale: Array | int) -> Context:
+def _begin_segment(ctx: Context, stale: Array | int, *, is_later: bool) -> Context:
     def begin(ctx: Context, who: Array) -> Context:
         people, batch = ctx.people[who], Subjects(who, ctx.time)
         values: dict[str, Any] = {}
@@ -100,8 +100,11 @@ def _begin_segment(ctx: Context, stale: Array | int) -> Context:
         def check(watch: Watch, own: Any) -> None:
             watch.check_values(ctx, own, people.alive)
 
-        for component in ctx.model.components:
-            ctx, own = value_from(component.begin, ctx, people, batch=batch, then=check)
+        later = ctx.model._extensions if is_later else ()
+        hooks: list[tuple[Any, ...]] = [(each.takeover_values, ctx, people) for each in later]
+        hooks += [(component.begin, people) for component in ctx.model.components]
+        for hook, *arguments in hooks:
+            ctx, own = value_from(hook, ctx, *arguments, batch=batch, then=check)
             values |= {name: people.column(name).code_of(value) for name, value in own.items()}
         bits = jnp.broadcast_to(stale, who.shape)
         for name, value in values.items():

@@ -68,6 +68,9 @@ def flat(given: Any, where: str, *, column: Any = None, axes: Any = None) -> Fla
     if isinstance(given, Made):
         if "values" not in (settings := settings_of(given)):
             raise InputError(where, f"it cannot be {brief(given)}", "Give a number or a table")
+        if settings["values"] is None and settings.get("axes"):  # as in Lookup(age={0: 1, 65: 2})
+            own = _of_mapping(settings["axes"], where)
+            return replace(own, holding=lambda new: remade_with(given, {"axes": own.holding(new)}))
         inner = flat(
             settings["values"], where, column=settings.get("value"), axes=settings.get("axes")
         )
@@ -212,6 +215,20 @@ def _matched(own: Flat, table: Flat, where: str) -> Floats:
     elif own.names() == table.names():
         return own.values
     raise InputError(where, "its cells are not those of the values", "Give both the same labels")
+
+
+def cell_by_cell(operation: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
+    """Arithmetic on the values of tables, matched by their labels, in the form of the larger."""
+    where = "arithmetic on an Uncertain"
+    sides = [flat(side, where) for side in (left, right)]
+    if all(isinstance(side, PerPeriod) for side in (left, right)):
+        raise InputError(where, "both sides are rates", "Do it on their values, inside one Rate")
+    if isinstance(left, PerPeriod) or isinstance(right, PerPeriod):
+        table = sides[isinstance(right, PerPeriod)]
+    else:
+        table = max(sides, key=lambda side: (side.values.size, bool(side.labels), not side.is_bare))
+    values = (own.values if own is table else _matched(own, table, where) for own in sides)
+    return table.holding(operation(*values))
 
 
 def _shape(table: Flat) -> list[int]:

@@ -66,6 +66,8 @@ def _paths(value: Any, words: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...]
         for key, item in _members(value).items():
             is_many = key in taken and taken[key].kind.name.startswith("VAR_")
             step = [] if is_many or isinstance(value, Formula) or key == "values" else [str(key)]
+            if isinstance(value, Formula) and value.is_arithmetic and words[-1:] != ("term",):
+                step = ["term"]  # or its draws would pass for those of the formula's value
             if isinstance(value, list | tuple) and (title := _title(item)):
                 titles[title] += 1
                 step = [title if titles[title] == 1 else f"{title} {titles[title]}"]

@@ -22,7 +22,14 @@ from jaxsim.core._files.tables import is_table_file, read_table
 from jaxsim.core._rates.rate import Probability, Rate
 from jaxsim.core._uncertainty import families
 from jaxsim.core._uncertainty.families import FAMILIES, LIMITS, Density, Family, Floats
-from jaxsim.core._uncertainty.forms import Flat, flat, in_rows, split_by_columns, with_limits
+from jaxsim.core._uncertainty.forms import (
+    Flat,
+    cell_by_cell,
+    flat,
+    in_rows,
+    split_by_columns,
+    with_limits,
+)
 
 _MISFIT = 0.2  # of the interval's width, by which a limit may be missed without a warning
 
@@ -130,6 +137,8 @@ class Uncertain(Made, NotYetDrawn):
         # A field that draws a table from the seed lays it out and checks it in its own way.
         is_table = has_limits and not (values is None or _is_single(values))
         self.central: Any = values if is_table and self._has_only_limits else self._central()
+
+    _cell_by_cell = staticmethod(cell_by_cell)  # for a `Formula`, which lies below tables
 
     def __repr__(self) -> str:
         args, keywords = self.given_arguments()  # a model file writes out the defaults

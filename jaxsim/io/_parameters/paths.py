@@ -27,6 +27,7 @@ from jaxsim.core._uncertainty.uncertain import Uncertain
 from jaxsim.io._parameters.slots import Slot, slot_of, slot_of_mapping
 
 Key = str | int
+DATE = "date"  # the unit of a moment, which a scenario can set and a fit cannot vary
 _SHOWN = 6
 _SMALL = 1024
 _CENTRAL = "(central)"  # a key that leads from an uncertain value to its central one
@@ -116,6 +117,9 @@ def _places(value: Any, keys: tuple[Key, ...], words: tuple[Any, ...]) -> Iterat
         if not is_own and uses_in(member):
             by_seed = is_by_seed(value, key, member)
             yield from _uncertain_places(member, (*keys, key), further, axes, column, by_seed)
+        elif isinstance(member, Date) or calendar_date(member) is not None:
+            slot = Slot(np.zeros(1), {}, lambda new: new, DATE)
+            yield Setting(**vars(slot), keys=(*keys, key), _words=further)
         elif (slot := slot_of(_as_table(member, value), axes, column)) is None:
             if whole := slot_of_mapping(member):
                 yield Setting(**vars(whole), keys=(*keys, key), _words=further)
@@ -198,7 +202,8 @@ def places_among(components: Sequence[Any]) -> list[Setting]:
 
 def places_in(model: Model) -> list[Setting]:
     own = arguments_of(model, "Problem(model=)")["components"]
-    return [place.shared() for place in (*_places(own, ("components",), ()), *_named_places(own))]
+    places = (*_places(own, ("components",), ()), *_named_places(own))
+    return [place.shared() for place in places if place.unit != DATE]
 
 
 def settings_at(model: Model, paths: Mapping[str, str]) -> dict[str, Setting]:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import jaxsim as js
+from jaxsim import batch
 from jaxsim import mosquito as mq
 from tests.mosquito.making import MOVES, VISITS, behaviour, daily, larvae, model, ross, run
 
@@ -179,3 +180,21 @@ def test_an_r0_without_meaning_is_refused():
     ):
         with pytest.raises(js.InputError, match=message):
             mq.r0(model(*parts))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_scenario_that_is_fitted_away_is_warned_of():
+    larvae = mq.BevertonHolt(100, daily_survival=0.9, daily_molt_chance=0.1)
+    adults = mq.RossMacdonald(daily_survival=0.9, incubation_days=12)
+    parts = mq.Landscape(), larvae, adults, mq.HumanSIS(100), mq.Bloodmeal()
+    nets = mq.BedNets(0.5, at=js.days(1), decay=js.years(2))
+    model = js.Model(*parts, mq.Equilibrium(prevalence=0.3), nets, step=js.days(1), unit="day")
+
+    def run(change):
+        batch.run(model, duration=js.days(2), scenarios={"other": change})
+
+    run({"Equilibrium.prevalence": 0.2})
+    run({"BedNets.coverage": 0.8})
+    with pytest.warns(UserWarning, match="Equilibrium fits the model again"):
+        run({"RossMacdonald.daily_survival": 0.8})
