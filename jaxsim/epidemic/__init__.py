@@ -1,15 +1,15 @@
 """Infection between people in continuous time: progression, transmission and interventions."""
 
-from jaxsim.epidemic._cases import ImportedCases, InitialCases
-from jaxsim.epidemic._compartments import Compartments
-from jaxsim.epidemic._contacts import InGroups, Network
-from jaxsim.epidemic._disease import Disease, Infected
-from jaxsim.epidemic._interventions import Testing, Treatment, Vaccination
+from jaxsim.epidemic._counts.compartments import Compartments
+from jaxsim.epidemic._diseases.cases import ImportedCases, InitialCases
+from jaxsim.epidemic._diseases.disease import Disease, Infected
+from jaxsim.epidemic._diseases.standard import SEIR, SIR, SIRS
+from jaxsim.epidemic._diseases.transition import Transition
 from jaxsim.epidemic._policy import Policy
-from jaxsim.epidemic._routes import ContactMatrix, InRegions, Mixing, Outside
-from jaxsim.epidemic._standard_diseases import SEIR, SIR, SIRS
-from jaxsim.epidemic._transition import Transition
-from jaxsim.epidemic._transmission import Transmission
+from jaxsim.epidemic._routes.contacts import InGroups, Network
+from jaxsim.epidemic._routes.mixing import ContactMatrix, InRegions, Mixing, Outside
+from jaxsim.epidemic._services.interventions import Testing, Treatment, Vaccination
+from jaxsim.epidemic._spread.transmission import Transmission
 from jaxsim.kit import register_package
 
 register_package(__name__)

@@ -9,10 +9,10 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, Context, Due, InputError, Model, Output, Risk, Rows
-from jaxsim.epidemic._contacts import InGroups
-from jaxsim.epidemic._disease import DEFAULT, Disease, Infected, disease_in, named
-from jaxsim.epidemic._exposure import Exposing, term_sizes
-from jaxsim.epidemic._routes import Outside, Route
+from jaxsim.epidemic._diseases.disease import DEFAULT, Disease, Infected, disease_in, named
+from jaxsim.epidemic._routes.contacts import InGroups
+from jaxsim.epidemic._routes.mixing import Outside, Route
+from jaxsim.epidemic._spread.exposure import Exposing, term_sizes
 from jaxsim.kit import Exposure, Needs, Outlook, Reach
 from jaxsim.kit.coupling import add_log_ratios
 from jaxsim.kit.inputs import caution, text

@@ -28,9 +28,10 @@ from jaxsim.core import (
     Risk,
     Rows,
 )
-from jaxsim.epidemic._disease import Disease, disease_in, part_of_everyone
-from jaxsim.epidemic._service_checks import check_during, check_effects, states_after
-from jaxsim.epidemic._service_tables import (
+from jaxsim.epidemic._diseases.disease import Disease, disease_in, part_of_everyone
+from jaxsim.epidemic._diseases.transition import Dwell, waiting
+from jaxsim.epidemic._services.checks import check_during, check_effects, states_after
+from jaxsim.epidemic._services.tables import (
     bound_to,
     followed,
     followed_columns,
@@ -38,7 +39,6 @@ from jaxsim.epidemic._service_tables import (
     largest,
     value_for,
 )
-from jaxsim.epidemic._transition import Dwell, waiting
 from jaxsim.kit import Extension, Needs, Outlook, Reach
 from jaxsim.kit.arrays import when
 from jaxsim.kit.coupling import alike

@@ -16,10 +16,10 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Column, Component, Context, Model, Rows
-from jaxsim.epidemic._disease import IMMIGRATED
-from jaxsim.epidemic._ledger import MAX_WEIGHT, Ledger, counted, part, uncounted
+from jaxsim.epidemic._diseases.disease import IMMIGRATED
 from jaxsim.epidemic._policy import Policy, policy_factor, policy_ratios
-from jaxsim.epidemic._routes import Route
+from jaxsim.epidemic._routes.mixing import Route
+from jaxsim.epidemic._spread.ledger import MAX_WEIGHT, Ledger, counted, part, uncounted
 from jaxsim.kit import Chunk, DenseColumn, Extension
 from jaxsim.kit.arrays import add_in, in_batches, in_stretches, packed, positions, take, when
 from jaxsim.kit.coupling import (

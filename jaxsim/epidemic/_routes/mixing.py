@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, Context, InputError, Lookup, Model, Rate, Rows, Tabulated
-from jaxsim.epidemic._mixing_matrices import as_matrix, in_order
+from jaxsim.epidemic._routes.matrices import as_matrix, in_order
 from jaxsim.kit import Node, Outlook
 from jaxsim.kit.coupling import alike, unscored
 from jaxsim.kit.inputs import Values, caution, is_traced, listed, text

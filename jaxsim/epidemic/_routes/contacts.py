@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Column, Context, InputError, Model, Rows
-from jaxsim.epidemic._routes import AN_AMOUNT, Route, Scale
+from jaxsim.epidemic._routes.mixing import AN_AMOUNT, Route, Scale
 from jaxsim.kit import Outlook
 from jaxsim.kit.arrays import add_at, take
 from jaxsim.kit.inputs import caution, number, text

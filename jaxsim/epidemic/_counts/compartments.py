@@ -12,9 +12,9 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Context, Exponential, InputError, Lookup, Model, Output, Rate, Tabulated
-from jaxsim.epidemic._disease import Disease, named, part_of_everyone
-from jaxsim.epidemic._routes import transmission_hazard
-from jaxsim.epidemic._transition import Transition
+from jaxsim.epidemic._diseases.disease import Disease, named, part_of_everyone
+from jaxsim.epidemic._diseases.transition import Transition
+from jaxsim.epidemic._routes.mixing import transmission_hazard
 from jaxsim.kit import Amount, Extension, Needs, Reach
 from jaxsim.kit.coupling import add_log_ratios, alike, stacked, unscored
 from jaxsim.kit.inputs import by_code, has_labels, is_traced, number, whole

@@ -27,9 +27,9 @@ from jaxsim.core import (
     Risk,
     Rows,
 )
-from jaxsim.epidemic._exits import exit_dates
-from jaxsim.epidemic._graph_checks import check_reachable, check_roles
-from jaxsim.epidemic._transition import Transition
+from jaxsim.epidemic._diseases.exits import exit_dates
+from jaxsim.epidemic._diseases.graph_checks import check_reachable, check_roles
+from jaxsim.epidemic._diseases.transition import Transition
 from jaxsim.kit import Extension, Needs, Reach, Shift
 from jaxsim.kit.arrays import take
 from jaxsim.kit.inputs import (

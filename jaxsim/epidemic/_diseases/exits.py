@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxsim.core import Draws, Gamma, Rows
-from jaxsim.epidemic._transition import Transition
+from jaxsim.epidemic._diseases.transition import Transition
 from jaxsim.kit.rates import DURATION, Fixed, Schedule
 
 Dates = tuple[Array, Array]  # as `Risk.draw` returns them

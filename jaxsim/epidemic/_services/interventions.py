@@ -9,10 +9,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsim.core import Context, Duration, InputError, Model, Output, Rows
-from jaxsim.epidemic._disease import DEFAULT, Disease
-from jaxsim.epidemic._service import Service
-from jaxsim.epidemic._service_tables import Parts, complement
-from jaxsim.epidemic._transition import Dwell
+from jaxsim.epidemic._diseases.disease import DEFAULT, Disease
+from jaxsim.epidemic._diseases.transition import Dwell
+from jaxsim.epidemic._services.service import Service
+from jaxsim.epidemic._services.tables import Parts, complement
 from jaxsim.kit.inputs import by_label, listed
 from jaxsim.kit.people import Among, Factors
 from jaxsim.kit.tables import Numbers, columns_read, extremes_of, looked_up, number_or_table

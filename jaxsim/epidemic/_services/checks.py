@@ -6,8 +6,8 @@ from collections.abc import Collection, Mapping
 from itertools import product
 
 from jaxsim.core import InputError, Model
-from jaxsim.epidemic._disease import Disease
-from jaxsim.epidemic._graph_checks import reachable
+from jaxsim.epidemic._diseases.disease import Disease
+from jaxsim.epidemic._diseases.graph_checks import reachable
 from jaxsim.epidemic._policy import Policy
 from jaxsim.kit import Extension
 from jaxsim.kit.inputs import caution, did_you_mean

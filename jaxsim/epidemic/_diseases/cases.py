@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Call, Context, Duration, InputError, Lookup, Model, Output
-from jaxsim.epidemic._disease import DEFAULT, IMMIGRATED, Disease, disease_in, named
+from jaxsim.epidemic._diseases.disease import DEFAULT, IMMIGRATED, Disease, disease_in, named
 from jaxsim.kit import Chunk, Extension, Outlook, Timed
 from jaxsim.kit.arrays import arange, count, first_by, take
 from jaxsim.kit.inputs import aligned, listed, text, whole

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from jaxsim.epidemic._disease import DEFAULT, Disease
-from jaxsim.epidemic._transition import Dwell, Transition
+from jaxsim.epidemic._diseases.disease import DEFAULT, Disease
+from jaxsim.epidemic._diseases.transition import Dwell, Transition
 
 
 class SIR(Disease):

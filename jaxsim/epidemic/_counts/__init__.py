@@ -1,0 +1,1 @@
+"""Counts in place of people, and R0."""

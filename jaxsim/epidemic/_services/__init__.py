@@ -1,0 +1,1 @@
+"""What people are given: vaccines, tests, treatment and quarantine."""

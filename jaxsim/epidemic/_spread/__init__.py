@@ -1,0 +1,1 @@
+"""Infection between people, and who infected whom."""
