@@ -20,14 +20,16 @@ from jaxsim.core import (
     Output,
     Threshold,
 )
+from jaxsim.epidemic._diseases.transition import stands_for_people
 from jaxsim.kit import Extension, Needs, Outlook, Reach, Timed
 from jaxsim.kit.coupling import alike, unscored
-from jaxsim.kit.inputs import by_label, caution, did_you_mean, listed, text
+from jaxsim.kit.inputs import by_label, caution, did_you_mean, is_traced, listed, text
 from jaxsim.kit.tables import Numbers, by_step, in_this_step, is_for_everyone, number_or_table
 from jaxsim.kit.time import SAME_DATE, At, Moments, Timetable, Trigger, When, in_days, later
 from jaxsim.plugins import Globals
 
 _PRIORITY = 50
+_SWITCHES = 3  # in one step of counts; any more come in the next
 
 
 class Policy(Extension):
@@ -49,7 +51,8 @@ class Policy(Extension):
     """
 
     not_in_metadata = ("_ratios",)
-    static = ("_labels",)
+    static = ("_labels", "_on_counts")
+    _on_counts: bool = False  # it then makes no plans, which would leave the run without a gradient
     not_taken = dict.fromkeys(
         ("among", "coverage"), "It acts on everyone. Give that to a service that runs `during` it"
     )
@@ -123,7 +126,10 @@ class Policy(Extension):
         for name, value in {**self._sets, **dict(self._labels)}.items():
             shared, at = model.plugin("globals", Globals, where), f"{where}, sets '{name}'"
             sets[name] = shared.checked_property(name, np.asarray(value).item(), at)
-        return self.replace(
+        own = (
+            self.replace(_on_counts=True) if any(map(stands_for_people, model.components)) else self
+        )
+        return own.replace(
             _sets=sets, _labels=(), _scales={r: by_step(v, model) for r, v in self._scales.items()}
         )
 
@@ -133,7 +139,7 @@ class Policy(Extension):
             route = min(unknown)
             remedy = did_you_mean(route, routes, f"Use one of: {', '.join(routes)}")
             if not routes:
-                remedy = "Add a Transmission. For Compartments, run segments with other rates"
+                remedy = "Add a Transmission. For counts, give it beside Compartments(population=)"
             raise InputError(f"Policy '{self.name}'", f"the model has no route '{route}'", remedy)
         for role, trigger in self._thresholds.items():
             where = f"Policy '{self.name}', {role}"
@@ -188,7 +194,8 @@ class Policy(Extension):
 
     def state(self, capacity: Mapping[str, int]) -> Any:
         never = np.float64(np.inf)
-        return {"active": np.False_, "started": -never, "triggered": never}
+        state = {"active": np.False_, "started": -never, "triggered": never}
+        return state | ({"share": np.float64(0)} if self._on_counts else {})
 
     def _date(self, ctx: Context, trigger: Any) -> Any:
         if not isinstance(trigger, Moments):
@@ -205,34 +212,51 @@ class Policy(Extension):
             backwards = self._date(ctx, self._end) <= self._date(ctx, self._start) + self._delay
             message = f"policy '{self.name}' ends before it starts. Correct its dates"
             ctx = ctx.fail(backwards, message)
-        return self._planned(ctx, isinstance(self._end, Threshold) and self._end.holds(ctx))
+        ends_now = isinstance(self._end, Threshold) and self._end.holds(ctx)
+        return (self._through_step if self._on_counts else self._planned)(ctx, ends_now)
 
     def _planned(self, ctx: Context, ends_now: Any) -> Context:
-        state, last = ctx.states[self.name], self._date(ctx, self._end)
-        starts = jnp.minimum(state["triggered"], self._date(ctx, self._start)) + self._delay
-        spent = (state["started"] > -jnp.inf) & ~self._repeats
-        spent |= jnp.maximum(starts, ctx.time) >= last
-        if self._rounds is not None:
-            starts, last = self._next_round(ctx, self._rounds)
-            spent = jnp.maximum(starts, ctx.time) >= last - SAME_DATE
-        runs_out = later(ctx.model, state["started"], self._lasts)
-        ends = jnp.where(ends_now, ctx.time, jnp.minimum(runs_out, last))
-        date = jnp.where(state["active"], ends, jnp.where(spent, jnp.inf, starts))
+        date = self._next_switch(ctx, ctx.time, ends_now)
         due = jnp.maximum(date, ctx.time)
         return ctx.plan(self._switch, due, key=0, priority=_PRIORITY, data=date)
 
-    def _next_round(self, ctx: Context, rounds: Timetable) -> tuple[Array, Any]:
+    def _through_step(self, ctx: Context, ends_now: Any) -> Context:
+        """Make the step's switches at once, and note the share of it that it is in force for."""
+        now, closes, days = ctx.time, ctx.time + ctx.model.step, 0.0
+        for turn in range(_SWITCHES):
+            state, date = ctx.states[self.name], self._next_switch(ctx, now, ends_now & (turn == 0))
+            comes, until = date < closes - SAME_DATE, jnp.clip(date, now, closes)
+            now, days = until, days + state["active"] * (until - now)
+            new = {
+                key: jnp.where(comes, own, state[key])
+                for key, own in _switched(state, date).items()
+            }
+            ctx = ctx.with_entries(self.name, **new)
+        days += ctx.states[self.name]["active"] * (closes - now)
+        return ctx.with_entries(self.name, share=days / ctx.model.step)
+
+    def _next_switch(self, ctx: Context, now: Array, ends_now: Any) -> Array:
+        """The date on which it next starts or ends. That may have passed."""
+        state, last = ctx.states[self.name], self._date(ctx, self._end)
+        starts = jnp.minimum(state["triggered"], self._date(ctx, self._start)) + self._delay
+        spent = (state["started"] > -jnp.inf) & ~self._repeats
+        spent |= jnp.maximum(starts, now) >= last
+        if self._rounds is not None:
+            starts, last = self._next_round(ctx, now, self._rounds)
+            spent = jnp.maximum(starts, now) >= last - SAME_DATE
+        runs_out = later(ctx.model, state["started"], self._lasts)
+        ends = jnp.where(ends_now, now, jnp.minimum(runs_out, last))
+        return jnp.where(state["active"], ends, jnp.where(spent, jnp.inf, starts))
+
+    def _next_round(self, ctx: Context, now: Array, rounds: Timetable) -> tuple[Array, Any]:
         """The start of the first round that it has not had and that is not over; and its `end`."""
         dates, started = rounds.dates_in(ctx), ctx.states[self.name]["started"]
-        least = jnp.maximum(started, later(ctx.model, ctx.time, -self._lasts))
+        least = jnp.maximum(started, later(ctx.model, now, -self._lasts))
         least = least - self._delay + SAME_DATE
         return dates.first_from(least) + self._delay, dates.end
 
     def _switch(self, ctx: Context, call: Call) -> Context:
-        state = ctx.states[self.name]
-        started = jnp.where(state["active"], state["started"], call.data)
-        state = {"active": ~state["active"], "started": started, "triggered": jnp.float64(jnp.inf)}
-        ctx = ctx.with_state(self.name, state)
+        ctx = ctx.with_state(self.name, _switched(ctx.states[self.name], call.data))
         for name in self._sets:
             value, latest = ctx.plugin("globals").initial_properties()[name], jnp.float64(-jnp.inf)
             for policy in ctx.model.components_of(Policy):
@@ -243,6 +267,11 @@ class Policy(Extension):
                     latest = jnp.where(wins, own["started"], latest)
             ctx = ctx.plugin("globals").set(ctx, call.time, **{name: value})
         return self._planned(ctx.redraw(self.name, call.time, jnp.array(True)), False)
+
+
+def _switched(state: Mapping[str, Array], date: Array) -> dict[str, Array]:
+    started = jnp.where(state["active"], state["started"], date)
+    return {"active": ~state["active"], "started": started, "triggered": jnp.float64(jnp.inf)}
 
 
 def _trigger(given: When | Threshold, where: str) -> Moments | Threshold:
@@ -258,6 +287,8 @@ def _overlap(start: Threshold, end: Threshold) -> bool:
 
 
 def _scale(given: Numbers, where: str) -> float | Lookup:
+    if is_traced(given):
+        return given  # type: ignore[return-value]
     if not is_for_everyone(scale := number_or_table(given, where)):
         remedy = "For some people only, use a Treatment with `among`, `effects`, `start` and `end`"
         raise InputError(where, "a policy acts on a whole route, and this varies by person", remedy)
@@ -269,7 +300,11 @@ def policy_factor(ctx: Context, route: str) -> Array:
     factor = jnp.float64(1)
     for policy in ctx.model.components_of(Policy):
         scale = in_this_step(ctx, policy._scales.get(route, 1.0))
-        factor *= jnp.where(ctx.states[policy.name]["active"], scale, 1)
+        state = ctx.states[policy.name]
+        if policy._on_counts:
+            factor *= 1 + (scale - 1) * state["share"]
+        else:
+            factor *= jnp.where(state["active"], scale, 1)
     return factor
 
 

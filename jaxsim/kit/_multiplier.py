@@ -97,7 +97,8 @@ class Multiplier(Node):
         for column in scaling:
             check_factor(column, "Column(scales=)", "Give `scales` to a column of numbers")
         lookups = [
-            each._by_step(model) if at_moments else each._followed(since) for each in self.lookups
+            each._unfollowed()._by_step(model) if at_moments else each._followed(since)
+            for each in self.lookups
         ]
         return self.replace(scaling=tuple(column.name for column in scaling), lookups=lookups)
 
@@ -106,6 +107,13 @@ class Multiplier(Node):
         """The columns that it depends on."""
         looked_up = (name for lookup in self.lookups for name in lookup.reads)
         return (*self.named, *self.scaling, *looked_up)
+
+    def bounds_along(self, axis: str) -> list[float]:
+        """In days, where its tables' values change along an axis of time, such as "age"."""
+        pairs = (
+            pair for each in self.lookups for pair in zip(each._clocks, each._bounds, strict=True)
+        )
+        return [float(bound) for own, bounds in pairs if own == axis for bound in bounds]
 
     def of(self, people: Rows, time: ArrayLike | None = None, since: Array | None = None) -> Array:
         """Each person's multiplier; NaN if any part is negative or missing. Unless it is `bound`

@@ -18,6 +18,7 @@ from jaxsim.core._kernels.arrays import (
     when,
 )
 from jaxsim.core._kernels.bitset import BitSets, packed, positions
+from jaxsim.core._kernels.prefixes import last_up_to, sorted_prefix
 from jaxsim.core._kernels.top_k import first_by
 
 # Indexing and sums
@@ -26,4 +27,4 @@ __all__ += ["stack_rows", "take"]
 # Control flow
 __all__ += ["in_batches", "in_order", "in_stretches", "on_accelerator", "when"]
 # Sets and selection
-__all__ += ["BitSets", "first_by", "packed", "positions"]
+__all__ += ["BitSets", "first_by", "last_up_to", "packed", "positions", "sorted_prefix"]

@@ -6,6 +6,7 @@ from jaxsim.plot._family import family_tree
 from jaxsim.plot._places import patches
 from jaxsim.plot._sensitivity import sensitivity
 from jaxsim.plot._series import series
+from jaxsim.plot._transmission import transmission_tree
 
 __all__ = ["family_tree", "kin_over_life", "marginals", "patches", "predictions", "pyramid"]
-__all__ += ["rates_against", "scaling_errors", "sensitivity", "series"]
+__all__ += ["rates_against", "scaling_errors", "sensitivity", "series", "transmission_tree"]

@@ -42,9 +42,11 @@ print(cases, *sorted(executables._CODES), program.traced.call_count)
 @pytest.fixture
 def site(tmp_path):
     """A folder on the path, with the copy and its entry points as pip would leave them."""
-    (tmp_path / NAME).mkdir()
-    for file in (ROOT / "jaxsim" / "epidemic").glob("*.py"):
-        (tmp_path / NAME / file.name).write_text(file.read_text().replace("jaxsim.epidemic", NAME))
+    for file in (package := ROOT / "jaxsim" / "epidemic").rglob("*.py"):
+        (copy := tmp_path / NAME / file.relative_to(package)).parent.mkdir(
+            parents=True, exist_ok=True
+        )
+        copy.write_text(file.read_text().replace("jaxsim.epidemic", NAME))
     (about := tmp_path / f"{NAME}-1.dist-info").mkdir()
     (about / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {NAME}\nVersion: 1\n")
     points = "".join(f"{name} = {NAME}:{name}\n" for name in epidemic.__all__)
@@ -66,7 +68,7 @@ def test_it_has_the_same_machine_code_and_is_traced_only_after_an_edit(site):
     assert python(site, "-c", RUN, NAME, site / "model.yaml")[:-1] == ours
     assert python(site, "-c", RUN, NAME)[:-1] == ours
     assert python(site, "-c", RUN, NAME) == [*ours, "0"]
-    with (site / NAME / "_ledger.py").open("a") as file:
+    with (site / NAME / "_policy.py").open("a") as file:
         file.write("# An edit.\n")
     assert python(site, "-c", RUN, NAME) == [*ours, "2"]
 

@@ -1,7 +1,5 @@
 """What could never apply is refused or warned of, and each message's advice works when followed."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,8 +9,8 @@ from jaxsim import Threshold, days
 from jaxsim import epidemic as ep
 from jaxsim.core._run.segments import Course
 from jaxsim.plugins import Globals, Groups, Regions, Resource
-from tests.epidemic.running import daily, run
-from tests.support import advice_test, assert_share
+from tests.epidemic.running import daily
+from tests.support import advice_test
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 RATE, SIZE = daily(0.2), 5000
@@ -343,43 +341,3 @@ def test_a_share_is_a_bound_for_counts_that_are_shares():
     alone(shares, people=0, until=Threshold("prevalence", **ILL, at_least=0.05))
     with pytest.raises(js.InputError, match="at most 1 "):
         alone(shares, people=0, until=Threshold("prevalence", **ILL, at_least=50))
-
-
-@pytest.mark.slow
-def test_the_advice_for_what_is_not_built_in_gives_the_right_numbers():
-    """A seasonal rate, a branch at infection, random waning, and one vaccine for two diseases."""
-    asked = {
-        "scales={'outside': factor}": lambda: ep.Outside(SEASONS),
-        "Transition('new', {'I': 0.3, 'A': 0.7}, days(0))": lambda: graph(
-            infection={"S": {"I": 0.3, "A": 0.7}}
-        ),
-        "Transition('V', 'S', waning)": lambda: ep.Vaccination(1, lasts=js.Gamma(2, days(4))),
-        "among={'vaccination': ['given', 'active']}": lambda: ep.Vaccination(1, disease=["a", "b"]),
-    }
-    for advice, call in asked.items():
-        with pytest.raises(js.InputError, match=re.escape(advice)):
-            call()
-    branching = graph(ep.Transition("new", {"I": 0.3, "A": 0.7}, days(0)), infection={"S": "new"})
-    waning = graph(
-        ep.Transition("S", "V", days(99)),
-        ep.Transition("V", "S", js.Gamma(2, days(4))),
-        infection={"S": "I", "V": "I"},
-        susceptibility={"V": 0},
-        name="waning",
-    )
-    second = {"among": {"vaccination": ["given", "active"]}, "name": "second"}
-    parts = (
-        *(branching, ep.Transmission(ep.Outside(daily(0.4)))),
-        ep.Policy("summer", start=days(1), end=days(4), scales={"outside": 0.5}),
-        *(ep.SIR(days(99), name="b"), ep.Transmission(ep.Outside(daily(9), name="x"), disease="b")),
-        ep.Vaccination(1, coverage=0.25),
-        ep.Vaccination(1, disease="b", **second),
-        waning,
-    )
-    people = run({"waning": ["V"] * 20_000}, *parts, days=4).people
-    protected = people["vaccination"] == "active"
-    assert_share(protected, 0.25)
-    assert (people["b"] == "S").equals(protected) and (people["state"][protected] == "S").all()
-    assert_share(people["state"][~protected] == "S", np.exp(-0.4 - 3 * 0.2))
-    assert_share(people["state"][people["state"] != "S"] == "I", 0.3)
-    assert_share(people["waning"] == "V", 3 * np.exp(-2))

@@ -112,7 +112,7 @@ def check_moments(model: Model, start: float) -> None:
         name = component.name
         where = name[1:] if name.startswith("_") else f"{type(component).__name__} '{name}'"
         for part in jax.tree.leaves(component, lambda part: isinstance(part, Moments)):
-            if isinstance(part, Moments):
+            if isinstance(part, Moments) and not isinstance(part.dated, jax.core.Tracer):
                 check_on_clock(part, model, start, where)
 
 

@@ -66,7 +66,7 @@ class Component(Node):
         return ()
 
     def tables(self) -> Mapping[str, Sequence[Column]]:
-        """Further tables that it appends to."""
+        """Further tables that it appends to. Components may share one by declaring it alike."""
         return {}
 
     def state(self, capacity: Mapping[str, int]) -> Any:

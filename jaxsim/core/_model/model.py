@@ -133,7 +133,8 @@ class Model(Node, Summarised):
         self.components = tuple(sorted(own, key=lambda c: (c.order, c.name)))
 
     def _lay_out(self) -> None:
-        tables = [(n, tuple(cs)) for c in self.components for n, cs in c.tables().items()]
+        declared = ((n, tuple(cs)) for c in self.components for n, cs in c.tables().items())
+        tables = list(dict.fromkeys(declared))  # those who declare one alike share it
         risks = [risk for component in self.components for risk in component.risks()]
         risks.sort(key=lambda risk: (risk.priority, isinstance(risk, Plan), risk.name))
         self._risk_names = tuple(risk.name for risk in risks)
@@ -271,7 +272,7 @@ class Model(Node, Summarised):
     @property
     def _has_no_people(self) -> bool:
         """Whether it is a model of counts, with no use for the people table."""
-        uses = self._given or any(c.columns() or c.reads() or c.risks() for c in self.components)
+        uses = any(c.columns() or c.reads() or c.risks() for c in self.components)
         return not uses and any(needs.counts for needs in self.needs)
 
     @property

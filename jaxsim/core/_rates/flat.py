@@ -80,7 +80,7 @@ class _Covers(Keeper):
 
     def check_model(self, model: Model) -> None:
         where, axes, _ = self._reach
-        for axis in axes:
+        for axis in () if model._has_no_people else axes:
             axis._places_of(model.column(axis.name, where), f"{where}, axis '{axis.name}'")
 
     def check_dates(self, model: Model, start: float, end: float) -> None:

@@ -209,6 +209,10 @@ class Lookup(OnCalendar, HoldsCells):
             names.append(band_column(clocks.get(axis, "date"), edges) if bounds.size else "")
         return self._with(_band_columns=tuple(names)) if names else self
 
+    def _unfollowed(self) -> Self:
+        """The reverse of `_followed`."""
+        return self._with(_band_columns=()) if self._band_columns else self
+
     @property
     def _is_of_time(self) -> bool:
         """Whether it varies only with the calendar, and so is the same for everyone."""

@@ -20,7 +20,7 @@ def user_ids(population: StartingTables, name: str, size: int) -> NDArray[np.int
     known = population.ids[name].astype(np.int64)
     if name == "people" and population.order is not None:
         known = known[population.order]
-    return np.concatenate([known, known.max() + 1 + np.arange(size - known.size)])
+    return np.concatenate([known, known.max() + 1 + np.arange(size - known.size)])[:size]
 
 
 def final_tables(

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -11,15 +12,28 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Context, Exponential, InputError, Lookup, Model, Output, Rate, Tabulated
+from jaxsim.core import (
+    Component,
+    Context,
+    Exponential,
+    InputError,
+    Lookup,
+    Model,
+    Output,
+    Rate,
+    Tabulated,
+)
+from jaxsim.epidemic._counts.cells import Population
+from jaxsim.epidemic._counts.stratified import as_counts
 from jaxsim.epidemic._diseases.disease import Disease, named, part_of_everyone
+from jaxsim.epidemic._diseases.graph_checks import reachable
 from jaxsim.epidemic._diseases.transition import Transition
 from jaxsim.epidemic._routes.mixing import transmission_hazard
 from jaxsim.kit import Amount, Extension, Needs, Reach
 from jaxsim.kit.coupling import add_log_ratios, alike, stacked, unscored
 from jaxsim.kit.inputs import by_code, has_labels, is_traced, number, whole
 from jaxsim.kit.rates import MAX_COUNT
-from jaxsim.kit.tables import by_step, in_this_step, is_for_everyone
+from jaxsim.kit.tables import Numbers, at_dates, by_step, in_this_step, is_for_everyone
 
 _COARSE = "Compartments: a rate is above 1 per step, too quick to integrate. Shorten the step"
 _NO_VALUE = "Compartments: a table lacks this date, or its shares do not add up to 1. Correct it"
@@ -36,22 +50,29 @@ class _Tables(NamedTuple):
     factors: list[Lookup]
     taken: list[tuple[Any, list[Lookup]]]
 
-    def now(self, ctx: Context) -> Array:
+    def of(self, value: Callable[[Lookup], Array]) -> Array:
+        """Given the value of each table."""
+
         def product(tables: list[Lookup]) -> Array:
-            return math.prod((in_this_step(ctx, each) for each in tables), start=jnp.float64(1))
+            return math.prod(map(value, tables), start=jnp.float64(1))
 
         rest = 1 - sum(share * product(tables) for share, tables in self.taken)
         return product(self.factors) * jnp.where(rest < -1e-6, jnp.nan, jnp.maximum(rest, 0))
 
 
 class Compartments(Extension):
-    """A `Disease` under `Mixing`, with no people table. Its rates, shares and multipliers may vary
-    with the calendar, and then hold their mean for a step. Its outputs are
-    `prevalence`, `entries` and `infections`; a fatal state keeps its dead, who do not mix.
+    """Counts in place of people. They follow the differential equations, by Runge-Kutta steps of
+    order 4, and so have a gradient. There are two ways to use it.
 
-    It follows the differential equations, by a Runge-Kutta step of order 4, and so has a gradient.
+    With only `population`, add it to a model of people, which is then run as counts. It keeps its
+    age groups, regions, first cases, policies, vaccines and splits, and its outputs.
+
+    With the other arguments, it is one `Disease` under `Mixing`. Its rates, shares and multipliers
+    may vary with the calendar, and then hold their mean for a step. Its outputs are `prevalence`,
+    `entries` and `infections`; a fatal state keeps its dead, who do not mix.
 
     Args:
+        population: how many people there are: a number, or a table by age and any people columns.
         rate: of transmission, as for `Mixing`.
         initial: the people in each state; 0 where not given.
         stochastic: in their place, draw each state's exits as a binomial with the chance
@@ -63,16 +84,34 @@ class Compartments(Extension):
 
     static = ("stochastic", "_labels", "_flows", "_fatal")
     _tables: Sequence[_Tables] = ()  # by flow, if any varies
+    _population: Population | None = None  # given one, it only has the model revised
 
     def __init__(
         self,
-        disease: Disease,
-        rate: Rate | Tabulated,
-        initial: Mapping[str, float],
+        disease: Disease | None = None,
+        rate: Rate | Tabulated | None = None,
+        initial: Mapping[str, float] | None = None,
         *,
         stochastic: bool = False,
+        population: Numbers | None = None,
     ) -> None:
-        if not isinstance(disease, Disease) or not has_labels(initial):
+        if population is not None:
+            given = {
+                "disease": disease,
+                "rate": rate,
+                "initial": initial,
+                "stochastic": stochastic or None,
+            }
+            for name in (name for name, own in given.items() if own is not None):
+                cause = "with `population`, the model's own components say all the rest"
+                remedy = "Leave it out. For chance, run the same model as people"
+                raise InputError(f"Compartments({name}=)", cause, remedy)
+            self.name, self._population = (
+                "compartments",
+                Population(population, "Compartments(population=)"),
+            )
+            return
+        if not isinstance(disease, Disease) or rate is None or not has_labels(initial):
             remedy = "Write Compartments(SIR(recovery), rate, {'S': 990, 'I': 10})"
             raise InputError("Compartments", "it needs a Disease and starting counts", remedy)
         self.name, self.stochastic = disease.name, bool(stochastic)
@@ -80,11 +119,18 @@ class Compartments(Extension):
         transmission = transmission_hazard(rate, "Compartments(rate=)")
         if not is_for_everyone(transmission):
             cause = "counts hold no ages or columns, so it can vary only with the calendar"
-            raise InputError("Compartments(rate=)", cause, "Simulate people, with Mixing(rate)")
+            raise InputError(
+                "Compartments(rate=)",
+                cause,
+                "Give Mixing(rate) to a model of people, and add Compartments(population=)",
+            )
         seasons = _Tables([transmission] if isinstance(transmission, Lookup) else [], [])
         transmission = 1.0 if isinstance(transmission, Lookup) else transmission
         relative, progression = disease._susceptibility, _progression(disease)
-        infections = [(old, new, transmission * relative[old]) for old, new in disease._targets]
+        infections = [
+            (old, new, transmission * relative[old] * _share_of(disease, old, new))
+            for old, new in disease._targets
+        ]
         self._flows = tuple((old, new, True) for old, new, _ in infections)
         self._flows += tuple((old, new, False) for old, new, *_ in progression)
         self._rates: list[Any] = [flow[2] for flow in (*infections, *progression)]  # per day
@@ -101,7 +147,12 @@ class Compartments(Extension):
         self._others: Any = None  # the rates of nearby models, for a score function
 
     def engine_needs(self) -> Needs:
+        if self._population is not None:
+            return Needs()
         return Needs(counts=True, deterministic=not self.stochastic)
+
+    def revise_model(self, model: Model) -> Sequence[Component] | None:
+        return None if self._population is None else as_counts(model, self, self._population)
 
     def bind_to(self, model: Model) -> Compartments:
         if not self._tables:
@@ -114,7 +165,9 @@ class Compartments(Extension):
         """[flows] the rates of this step."""
         if not self._tables:
             return jnp.array(rates)
-        return jnp.array(rates) * jnp.stack([each.now(ctx) for each in self._tables])
+        return jnp.array(rates) * jnp.stack(
+            [each.of(partial(in_this_step, ctx)) for each in self._tables]
+        )
 
     def scored_against(self, others: Sequence[Compartments]) -> Compartments:
         rest = [other.replace(_rates=self._rates) for other in others]
@@ -133,6 +186,8 @@ class Compartments(Extension):
         return Reach(most, self.stochastic)
 
     def outputs(self) -> Mapping[str, Output]:
+        if self._population is not None:
+            return {}
         coords, since = {self.name: self._labels}, "since the previous report"
         outputs = {
             "prevalence": Output("people in each state", coords=coords),
@@ -175,6 +230,21 @@ class Compartments(Extension):
         living = (counts * ~np.isin(range(counts.size), self._fatal)).sum()
         met = (counts * self._infectiousness).sum() / jnp.where(living > 0, living, 1)
         return rates * jnp.where(self._infects, met, 1)
+
+    def _next_generation(self, date: Array) -> Array:
+        """[1, 1, 1] the cases that one makes among people in the first state, at a date."""
+        rates = jnp.array(self._rates)
+        if self._tables:
+            rates *= jnp.stack(
+                [each.of(lambda table: at_dates(table, date)) for each in self._tables]
+            )
+        onward = [(new, old) for old, new, infects in self._flows if not infects]
+        infected = sorted(reachable(np.flatnonzero(self._infectiousness).tolist(), onward))
+        first = self._by_state(1, rates * self._infects * (self._sources == 0))[np.array(infected)]
+        exits = rates * ~self._infects * np.equal.outer(infected, self._sources)
+        moves = jax.vmap(lambda own: self._by_state(0, own) - self._by_state(1, own))(exits)
+        days = jnp.linalg.solve(moves[:, np.array(infected)].T, first)
+        return (days @ self._infectiousness[infected]).reshape(1, 1, 1)
 
     def step(self, ctx: Context) -> Context:
         if self._tables:
@@ -245,6 +315,19 @@ def _progression(disease: Disease) -> list[tuple[int, int, Any, _Tables]]:
     return flows
 
 
+def _share_of(disease: Disease, old: int, new: int) -> float:
+    """Of the infections in one state, those that lead to another."""
+    for branch in (each for each in disease._branches if disease._code(each.source) == old):
+        if any(share.named or share.lookups for share in branch._given_shares):
+            remedy = "Give numbers, or use Compartments(population=) beside the Disease"
+            raise InputError("Compartments(disease=)", "its shares at infection vary", remedy)
+        share = branch._shares[[*map(disease._code, branch.targets)].index(new)]
+        return (
+            share.constant if share else max(1 - sum(s.constant for s in branch._given_shares), 0)
+        )
+    return 1.0
+
+
 def _hazard_of(transition: Transition) -> tuple[Any, list[Lookup]]:
     """A number per day, and the tables by the calendar that multiply it."""
     hazard, parts = (
@@ -254,7 +337,7 @@ def _hazard_of(transition: Transition) -> tuple[Any, list[Lookup]]:
     is_shared = all(not part.named and all(map(is_for_everyone, part.lookups)) for part in parts)
     if is_shared and isinstance(hazard, Exponential):
         return hazard.rate, transition._multiplier.lookups
-    if is_shared and (table := transition._for_counts) is not None:
+    if is_shared and (table := transition._for_counts) is not None and is_for_everyone(table):
         return 1.0, [table, *transition._multiplier.lookups]
     cause = "counts hold no dates or columns, so it needs a rate that is the same for everyone"
     remedy = "Give a Rate, and chain states for a narrower wait; or simulate people"

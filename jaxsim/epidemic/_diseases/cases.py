@@ -13,7 +13,7 @@ from jaxsim.core import Call, Context, Duration, InputError, Lookup, Model, Outp
 from jaxsim.epidemic._diseases.disease import DEFAULT, IMMIGRATED, Disease, disease_in, named
 from jaxsim.kit import Chunk, Extension, Outlook, Timed
 from jaxsim.kit.arrays import arange, count, first_by, take
-from jaxsim.kit.inputs import aligned, listed, text, whole
+from jaxsim.kit.inputs import aligned, is_traced, listed, number, text, whole
 from jaxsim.kit.people import IDENTITY, Among, Selection, followers_of, snug_capacity
 from jaxsim.kit.tables import Numbers, columns_read, extremes_of, looked_up, number_or_table
 from jaxsim.kit.time import At, Timetable, Trigger
@@ -72,8 +72,8 @@ class InitialCases(_Seeding):
     """Infect susceptible people, chosen at random, before the first report.
 
     Args:
-        cases, share: how many; or what share of those who could be chosen, rounded. A table of
-            shares gives each of them that chance.
+        cases, share: how many; or what share of those who could be chosen. Among people either is
+            rounded to whole cases. A table of shares gives each of them that chance.
         state: where they start, if not where infection leads.
         among: who can be chosen, as in `{"age": "15-49"}`.
     """
@@ -84,7 +84,7 @@ class InitialCases(_Seeding):
 
     def __init__(
         self,
-        cases: int | None = None,
+        cases: float | None = None,
         *,
         share: Numbers | None = None,
         state: str | None = None,
@@ -97,8 +97,12 @@ class InitialCases(_Seeding):
         if isinstance(cases, float) and 0 < cases < 1:
             raise InputError("InitialCases(cases=)", f"{cases} is no count", f"Write share={cases}")
         self._setup(name or named(disease, "initial_cases"), disease, state, among)
-        self._cases = whole(cases or 0, "InitialCases(cases=)", 0, 2**30)
-        self._share: Any = number_or_table(0 if share is None else share, "InitialCases(share=)", 1)
+        self._cases: Any = 0 if cases is None else cases
+        self._share: Any = 0 if share is None else share
+        if not is_traced(cases):
+            self._cases = number(self._cases, "InitialCases(cases=)", 0, 2**30)
+        if not is_traced(share):
+            self._share = number_or_table(self._share, "InitialCases(share=)", 1)
         self._dealt: Any = None  # in a chunk: the number of all the founders, and slots for them
 
     def reads(self) -> Sequence[str]:
@@ -148,7 +152,7 @@ class InitialCases(_Seeding):
 
     def _asked(self, ctx: Context, candidates: Array) -> tuple[Context, Array]:
         """How many cases there are to be."""
-        cases = self._cases + jnp.round(self._share * count(candidates)).astype(jnp.int32)
+        cases = jnp.round(self._cases + self._share * count(candidates)).astype(jnp.int32)
         ctx = ctx.fail((self._share > 0) & (cases == 0), f"{_NOBODY.format(self.name)}. {_MORE}")
         return ctx.fail(cases > count(candidates), _TOO_MANY.format(self.name)), cases
 

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import jax.numpy as jnp
 import numpy as np
@@ -26,9 +26,10 @@ from jaxsim.core import (
     Output,
     Risk,
     Rows,
+    days,
 )
 from jaxsim.epidemic._diseases.exits import exit_dates
-from jaxsim.epidemic._diseases.graph_checks import check_reachable, check_roles
+from jaxsim.epidemic._diseases.graph_checks import check_reachable, check_roles, reachable
 from jaxsim.epidemic._diseases.transition import Transition
 from jaxsim.kit import Extension, Needs, Reach, Shift
 from jaxsim.kit.arrays import take
@@ -46,6 +47,7 @@ from jaxsim.kit.inputs import (
 )
 from jaxsim.kit.people import (
     Columns,
+    Factor,
     OutputKind,
     for_distinct,
     is_alive,
@@ -58,8 +60,9 @@ from jaxsim.kit.runs import must_use
 
 DEFAULT = "state"
 IMMIGRATED = "immigrated"  # the column of dates of arrival, in a model with immigration
-_NO_PEOPLE = "Give Compartments its `rate` and `initial`; or use the Disease itself, with people"
-_BRANCHING = "Transition('new', {'I': 0.3, 'A': 0.7}, days(0))"
+_NO_PEOPLE = (
+    "Give the Disease itself to Model(...). For counts, add Compartments(population=) there"
+)
 _SHARE_OUT = "To share people out, branch: Transition('I', {'R': 0.9, 'dead': 0.1}, days(5))"
 
 
@@ -114,6 +117,14 @@ class Infected(Event):
         return people.changed({self.name: self.old})
 
 
+@dataclass(frozen=True)
+class Seeded(Event):
+    """People who are about to be infected by no route. To hear only these leaves the other
+    infections their quick path."""
+
+    name: str
+
+
 class Disease(Extension):
     """States, and the ways between them. The people columns are `name` and `<name>_since`.
 
@@ -121,7 +132,8 @@ class Disease(Extension):
     a fatal state, `disease_deaths`; each with the prefix `<name>_` unless the name is "state".
 
     Args:
-        infection: for each susceptible state, the state that infection leads to.
+        infection: for each susceptible state, the state that infection leads to; or the share that
+            goes to each of several, as in `Transition`.
         infectious: the infectious states, or the relative infectiousness of each.
         susceptibility: of those susceptible states in which it is not 1.
         fatal: states whose entry is death. By default, any named "dead".
@@ -131,11 +143,12 @@ class Disease(Extension):
 
     independent = True
     static = ("_column", "_targets", "_infectious", "_fatal")
+    _branches: Sequence[Transition] = ()  # for each susceptible state whose infections branch
 
     def __init__(
         self,
         *transitions: Transition,
-        infection: Mapping[str, str],
+        infection: Mapping[str, str | Mapping[str, Factor | Literal["rest"]]],
         infectious: str | Sequence[str] | Mapping[str, float],
         susceptibility: Mapping[str, float] | None = None,
         fatal: str | Sequence[str] | None = None,
@@ -147,11 +160,19 @@ class Disease(Extension):
             raise InputError(where, "an argument is not a Transition", "Pass each on its own")
         self.name, self._transitions = name, list(transitions)
         infection = by_label(infection, f"{where}, infection")
-        for old, new in infection.items():
-            if not isinstance(new, str):
-                remedy = f"To branch, write infection={{'{old}': 'new'}} and add {_BRANCHING}"
-                raise InputError(f"{where}, infection", f"'{old}' must lead to one state", remedy)
-        edges = [*infection.items(), *((t.source, to) for t in transitions for to in t.targets)]
+        several = {old: new for old, new in infection.items() if not isinstance(new, str)}
+        if not all(map(has_labels, several.values())):
+            remedy = "Give a state, or shares such as {'I': 0.3, 'A': 0.7}"
+            raise InputError(f"{where}, infection", "it does not lead to a state", remedy)
+        branches = {old: Transition(old, new, days(0)) for old, new in several.items()}
+        if branches:
+            self._branches = list(branches.values())
+        infections = [
+            (old, to)
+            for old, new in infection.items()
+            for to in (branches[old].targets if old in branches else [new])
+        ]
+        edges = [*infections, *((t.source, to) for t in transitions for to in t.targets)]
         mentioned = dict.fromkeys(state for edge in edges for state in edge)
         labels = ordered_labels(mentioned if states is None else states, f"{where}, states")
         self._column = Column(name, labels=labels, default=0, checked=True, since=f"{name}_since")
@@ -159,7 +180,7 @@ class Disease(Extension):
             infectious = dict.fromkeys(listed(infectious), 1)
         weights = by_code(self._column, infectious, f"{where}, infectious")
         fatal = [label for label in labels if label.lower() == "dead"] if fatal is None else fatal
-        self._targets = tuple((self._code(old), self._code(new)) for old, new in infection.items())
+        self._targets = tuple((self._code(old), self._code(new)) for old, new in infections)
         self._infectious = tuple(weights)
         self._fatal = tuple(map(self._code, listed(fatal)))
         self._infectiousness = self._by_state(weights, f"{where}, infectious")
@@ -174,13 +195,19 @@ class Disease(Extension):
             if exits > 1:
                 cause = "has several exits at fixed times, so only the earliest ever happens"
                 caution(where, f"'{state}' {cause}", _SHARE_OUT)
-        for repeated, uses in Counter(n for t in transitions for n in t._scalable).items():
+        for repeated, uses in Counter(self._scalable).items():
             if uses > 1:
                 raise InputError(where, f"it has two transitions '{repeated}'", "Merge them")
 
     def engine_needs(self) -> Needs:
-        scalable = [f"{self.name}.{name}" for t in self._transitions for name in t._scalable]
+        scalable = [f"{self.name}.{name}" for name in self._scalable]
         return Needs(removes=bool(self._fatal), tracks=[self.name], scalable=scalable)
+
+    @property
+    def _scalable(self) -> list[str]:
+        """Its transitions and branches. An infection has no hazard of its own to scale."""
+        shares = [name for branch in self._branches for name in branch._scalable[1:]]
+        return [*(name for t in self._transitions for name in t._scalable), *shares]
 
     def _code(self, state: str) -> int:
         return self._column.code_of(str(state))
@@ -195,6 +222,18 @@ class Disease(Extension):
     def _edges(self) -> list[tuple[int, int]]:
         exits = ((t.source, to) for t in self._transitions for to in t.targets)
         return [*self._targets, *((self._code(old), self._code(new)) for old, new in exits)]
+
+    @property
+    def _ever_infected(self) -> set[int]:
+        """The states that an infection leads to, short of a susceptible one."""
+        edges = [(old, new) for old, new in self._edges if old not in dict(self._targets)]
+        return reachable({new for _, new in self._targets}, edges) - dict(self._targets).keys()
+
+    @property
+    def _infected(self) -> set[int]:
+        """Those of them in which people are infectious, or may yet be."""
+        back = [(new, old) for old, new in self._edges if old not in dict(self._targets)]
+        return reachable(self._infectious, back) & {*self._ever_infected, *self._infectious}
 
     @property
     def _living(self) -> set[int]:
@@ -214,7 +253,9 @@ class Disease(Extension):
         return any(self._code(to) in dict(self._targets) for t in exits for to in t.targets)
 
     def bind_to(self, model: Model) -> Disease:
-        return self.replace(_transitions=[t._bound(model, self.name) for t in self._transitions])
+        own = {"_transitions": self._transitions, "_branches": self._branches}
+        bound = {key: [t._bound(model, self.name) for t in each] for key, each in own.items()}
+        return self.replace(**{key: each for key, each in bound.items() if each})
 
     def output_limit(
         self, model: Model, output: str, places: Sequence[Sequence[int]], people: float
@@ -230,7 +271,7 @@ class Disease(Extension):
         return [self._column, time_column(self._since)]
 
     def reads(self) -> Sequence[str]:
-        return [name for transition in self._transitions for name in transition._share_reads]
+        return [name for t in (*self._transitions, *self._branches) for name in t._share_reads]
 
     def risks(self) -> Sequence[Risk]:
         reads = [self.name, self._since, *(n for t in self._transitions for n in t._timing_reads)]
@@ -301,16 +342,21 @@ class Disease(Extension):
         for k, transition in enumerate(self._transitions):
             # Another event in this round may have changed their state already.
             this = (due.outcome == k) & people.has(self.name, transition.source)
-            targets: Any = np.array([self._code(target) for target in transition.targets], np.int32)
-            branch: Any = 0
-            if targets.size > 1:
-                shares, wrong = transition._branch_shares(people, due.time, people[self._since])
-                message = f"the shares of '{transition._name}' do not add up to 1. Correct them"
-                ctx = ctx.fail(this & wrong, message, people["_id"])
-                branch = due.draws.choice(shares)
-            new = jnp.where(this, take(targets, branch), new)
+            ctx, target = self._target_of(ctx, transition, people, this, due.time, due.draws)
+            new = jnp.where(this, target, new)
             since = jnp.where(this, due.time, since)
         return ctx, {self.name: new, self._since: since}
+
+    def _target_of(
+        self, ctx: Context, way: Transition, people: Rows, here: Array, time: Any, draws: Draws
+    ) -> tuple[Context, Array]:
+        """The state that each of those who are `here` goes to, by its shares."""
+        targets: Any = np.array([self._code(target) for target in way.targets], np.int32)
+        if targets.size == 1:
+            return ctx, take(targets, 0)
+        shares, wrong = way._branch_shares(people, time, people[self._since])
+        message = f"the shares of '{way._name}' do not add up to 1. Correct them"
+        return ctx.fail(here & wrong, message, people["_id"]), take(targets, draws.choice(shares))
 
     def _die(self, ctx: Context, change: Changed) -> Context:
         dying = ctx.people[change.who].alive
@@ -326,21 +372,34 @@ class Disease(Extension):
         self, ctx: Context, who: Array, time: ArrayLike, *, state: str | None = None
     ) -> Context:
         """Infect those of these people who are susceptible, into `state` or as `infection` says."""
-        return for_distinct(ctx, who, partial(self._infect, route=0, state=state), time)
+        return for_distinct(ctx, who, partial(self._seed, state=state), time)
 
-    def _once_infected(self, people: Rows, state: str | None = None) -> Array:
+    def _seed(self, ctx: Context, who: Array, time: Any, state: str | None) -> Context:
+        caught = ctx.part_of(who, self._is_susceptible(ctx.people[who]))
+        dates = jnp.broadcast_to(jnp.float64(time), who.shape)
+        return self._infect(ctx.emit(Seeded(caught, dates, self.name)), who, time, 0, state)
+
+    def _once_infected(
+        self, ctx: Context, people: Rows, time: Any, state: str | None = None
+    ) -> tuple[Context, Array]:
         """The state that infection would leave each in."""
         new = people[self.name]
         for old, target in self._targets:
             code = target if state is None else self._code(state)
             new = jnp.where(people[self.name] == old, code, new)
-        return new
+        for branch in self._branches if state is None else ():
+            # Not by the date, so that a scenario which delays an infection keeps its outcome.
+            draws = ctx.draws(f"{self.name} branch", people, people[f"_draws.{self._risk}"])
+            here = people.has(self.name, branch.source)
+            ctx, target = self._target_of(ctx, branch, people, here, time, draws)
+            new = jnp.where(here, target, new)
+        return ctx, new
 
     def _infect(
         self, ctx: Context, who: Array, time: Any, route: Any, state: str | None = None
     ) -> Context:
         people = ctx.people[who]
-        old, new = people[self.name], self._once_infected(people, state)
+        old, (ctx, new) = people[self.name], self._once_infected(ctx, people, time, state)
         caught = self._is_susceptible(people)
         ctx = ctx.write(who, time, **{self.name: new})
         time, route = jnp.float64(time), jnp.int32(route)

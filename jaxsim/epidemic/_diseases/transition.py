@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, Literal
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxsim.core import (
+    Draws,
     Duration,
     Exponential,
     Hazard,
@@ -25,12 +27,13 @@ from jaxsim.core import (
 from jaxsim.kit import Node
 from jaxsim.kit.inputs import by_label, caution, is_traced, text
 from jaxsim.kit.people import Factor, Factors, Multiplier
-from jaxsim.kit.rates import Fixed, Schedule, as_rate
+from jaxsim.kit.rates import LAPSE, Fixed, Schedule, as_rate
 from jaxsim.kit.tables import AnyRate, cells_from, hazard_or_table, time_axes_of
 from jaxsim.kit.time import OLDEST
 
 Dwell = AnyRate | Hazard | Duration
 _ROUNDING = 1e-6
+_MOST_CELLS = 100_000
 _ACUTE = 0.03  # per day: at such a rate, nobody lasts a year
 _LENGTHS: Any = (Duration, datetime.timedelta, np.timedelta64)
 
@@ -60,6 +63,24 @@ def waiting(after: Dwell, where: str) -> Schedule:
     return waits
 
 
+def drawn_date(after: Schedule, people: Rows, now: Array, since: Array, draws: Draws) -> Array:
+    """When each one's wait is over, at the rates of their present columns. It is NaN if the table
+    lacks them."""
+
+    def turn(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        index, time, waits = carry
+        date, outcome = after.next_event(people, time, draws.exponential(index), since=since)
+        # At the end of a period of the rates, the wait goes on from there.
+        return (
+            index + 1,
+            jnp.where(waits, date, time),
+            waits & (outcome == LAPSE) & (date < jnp.inf),
+        )
+
+    first = jnp.int32(0), jnp.broadcast_to(now, people.index.shape), people.index > 0
+    return lax.while_loop(lambda carry: carry[2].any(), turn, first)[1]
+
+
 def _for_everyone(after: Any, where: str) -> float | Lookup | None:
     """The hazard per day, of a table of finite rates whose every axis is of the calendar."""
     axes = set(getattr(after := as_rate(after), "cell_labels", ()))
@@ -67,6 +88,21 @@ def _for_everyone(after: Any, where: str) -> float | Lookup | None:
         return None
     is_finite = is_traced(after.cell_values) or not np.isinf(after.per_day()).any()
     return hazard_or_table(after, where) if is_finite else None
+
+
+def _as_hazards(after: Any, where: str) -> float | Lookup | None:
+    """The hazard per day, of any table that counts in strata could follow."""
+    after = as_rate(after)
+    if "duration" in getattr(after, "cell_labels", ["duration"]) or not after.cell_labels:
+        return None
+    with suppress(InputError):  # as for one of several clocks
+        return hazard_or_table(after, where) if after.cell_values.size <= _MOST_CELLS else None
+    return None
+
+
+def stands_for_people(component: object) -> bool:
+    """Whether it has the model's people run as counts."""
+    return getattr(component, "_population", None) is not None
 
 
 class Transition(Node):
@@ -81,7 +117,7 @@ class Transition(Node):
     """
 
     static = ("source", "targets", "_fixed")
-    _for_counts: Any = None  # the hazard per day, if it is a table by the calendar alone
+    _for_counts: Any = None  # the hazard per day, if it is a table that counts could follow
 
     def __init__(
         self,
@@ -98,7 +134,7 @@ class Transition(Node):
         self.source, self.targets, self._fixed = source, tuple(shares), isinstance(after, _LENGTHS)
         where = f"Transition '{self._name}'"
         self._after = waiting(after, f"{where}, after")
-        if (table := _for_everyone(after, f"{where}, after")) is not None:
+        if (table := _as_hazards(after, f"{where}, after")) is not None:
             self._for_counts = table
         self._multiplier = Multiplier(multiplier, f"{where}, multiplier")
         self._shares = [
@@ -150,7 +186,8 @@ class Transition(Node):
         parts = zip(self._scaling, branches, strict=False)
         scaling = [part.bound(model, name) for part, name in parts]
         bound = self.replace(_multiplier=multiplier, _scaling=scaling or self._scaling)
-        vars(bound).pop("_for_counts", None)  # people have no use for it
+        if not any(map(stands_for_people, model.components)):
+            vars(bound).pop("_for_counts", None)  # people have no use for it
         return bound
 
     @property

@@ -2,21 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxsim.core import Column, Context, InputError, Model, Rows
+from jaxsim.core import Column, Context, Draws, InputError, Model, Rows
 from jaxsim.epidemic._routes.mixing import AN_AMOUNT, Route, Scale
 from jaxsim.kit import Outlook
-from jaxsim.kit.arrays import add_at, take
-from jaxsim.kit.inputs import caution, number, text
-from jaxsim.kit.people import Columns, check_factor, refuse
+from jaxsim.kit.arrays import add_at, in_batches, take
+from jaxsim.kit.inputs import caution, did_you_mean, number, text
+from jaxsim.kit.people import IDENTITY, Columns, check_factor, refuse
 from jaxsim.kit.tables import AnyRate
 from jaxsim.plugins import Groups
+
+T = TypeVar("T")
+_EDGES_AT_ONCE = 4096
+_LAST_PLACE = np.int64(2**31 - 1) << 32  # in a race, with nobody as the source
+
+
+class _Edges(NamedTuple):
+    """All are [edges]. `source` and `target` are ids."""
+
+    row: Array
+    source: Array
+    target: Array
+    weight: Array
 
 
 class InGroups(Route):
@@ -93,10 +107,86 @@ class InGroups(Route):
         groups = ctx.tables[self._groups][pool]
         return self._per_case(groups) * (groups[self._weighted] if self._weighted else 1)
 
+    def _contacts(self, ctx: Context, dates: Array) -> tuple[Array, Array]:
+        size, pools = ctx.tables[self._groups].capacity, self._pools(ctx.people.all())
+        counts, firsts = jnp.zeros(size, jnp.int32), jnp.full(size, jnp.inf)
+        for pool in pools:
+            counts, firsts = _noted(counts, firsts, pool, dates)
+        counts = jnp.where(self._weight(ctx) > 0, counts, 0)
+        others = (jnp.maximum(take(counts, pool) - (dates < jnp.inf) * 1, 0) for pool in pools)
+        earliest = functools.reduce(jnp.minimum, (take(firsts, pool) for pool in pools))
+        return functools.reduce(jnp.add, others), earliest
 
-class Network(Route):
+
+def _noted(counts: Array, firsts: Array, cells: Array, dates: Array) -> tuple[Array, Array]:
+    """With these dates counted in their cells, and the earliest kept. Cell 0 is nobody's."""
+    cells = jnp.where((cells > 0) & (dates < jnp.inf), cells, counts.size)
+    return counts.at[cells].add(1, mode="drop"), firsts.at[cells].min(dates, mode="drop")
+
+
+class _AlongEdges(Route):
+    """Each person is a pool of their own, by id, and is exposed to those at their edges' far ends."""
+
+    _sources = "trail"
+
+    def _over_edges(self, ctx: Context, action: Callable[[T, _Edges], T], state: T) -> T:
+        """Call `action` on batches that together hold each edge, once for each direction."""
+        raise NotImplementedError
+
+    def _places(self) -> int:
+        return 1
+
+    def _size(self, capacity: Mapping[str, int]) -> int:
+        return max(capacity["archive"], capacity["people"])
+
+    def _pools(self, people: Rows) -> list[Array]:
+        return [people["_id"]]
+
+    def _hazard(self, ctx: Context, infectious: Array, present: Array) -> Array:
+        def add(met: Array, edges: _Edges) -> Array:
+            return add_at(met, (edges.target,), take(infectious, edges.source) * edges.weight)
+
+        return self._rate * self._over_edges(ctx, add, jnp.zeros_like(infectious))
+
+    def _blank_trail(self, capacity: Mapping[str, int]) -> Any:
+        return np.zeros(self._size(capacity), np.int64)
+
+    def _trail(self, ctx: Context, infectious: Array, present: Array) -> Any:
+        """[ids] in its low half, who would be each person's source: the winner of a race between
+        their edges, each at the rate of its hazard."""
+
+        def race(winners: Array, edges: _Edges) -> Array:
+            hazard = take(infectious, edges.source) * edges.weight
+            identity = dict(zip(IDENTITY, (edges.row, edges.source), strict=True))
+            wait = ctx.draws(f"{self.name} source", identity, ctx.step).exponential() / hazard
+            bits = lax.bitcast_convert_type(jnp.float32(wait), jnp.int32).astype(jnp.int64)
+            target = jnp.where(hazard > 0, edges.target, winners.size)
+            return winners.at[target].min(bits << 32 | edges.source, mode="drop")
+
+        return self._over_edges(ctx, race, jnp.full(infectious.shape, _LAST_PLACE))
+
+    def _origin(self, trail: Any, pools: Sequence[Array], force: Array, draws: Draws) -> Array:
+        return take(trail, pools[0]).astype(jnp.int32)
+
+    def _contacts(self, ctx: Context, dates: Array) -> tuple[Array, Array]:
+        def note(found: tuple[Array, Array], edges: _Edges) -> tuple[Array, Array]:
+            one, other = (ctx.living(ids).index for ids in (edges.source, edges.target))
+            found = _noted(*found, other * (edges.weight > 0), take(dates, one))
+            # Tracing goes either way along an edge, even if infection does not.
+            return (
+                _noted(*found, one * (edges.weight > 0), take(dates, other))
+                if is_one_way
+                else found
+            )
+
+        is_one_way = getattr(self, "_directed", False)
+        nobody = jnp.zeros(dates.shape, jnp.int32), jnp.full(dates.shape, jnp.inf)
+        return self._over_edges(ctx, note, nobody)
+
+
+class Network(_AlongEdges):
     """Infection along the rows of an edge list: the table `name`, with the ids `source` and
-    `target` and an optional `weight`. Components may append rows. See `Mixing` for `scale`.
+    `target` and an optional `weight`. Components may append rows, and diseases may share it. See `Mixing` for `scale`.
 
     Args:
         rate: at which a case infects along an edge of weight 1.
@@ -133,18 +223,58 @@ class Network(Route):
                 cause = "every edge is listed in both directions, so it counts twice"
                 caution(f"route '{self.name}'", cause, "Give directed=True, or list each pair once")
 
-    def _places(self) -> int:
-        return 1
+    def _over_edges(self, ctx: Context, action: Callable[[T, _Edges], T], state: T) -> T:
+        edges, forward = ctx.tables[self.name].all(), ("source", "target")
+        for one, other in [forward] if self._directed else [forward, forward[::-1]]:
+            state = action(state, _Edges(edges.index, edges[one], edges[other], edges["weight"]))
+        return state
 
-    def _size(self, capacity: Mapping[str, int]) -> int:
-        return max(capacity["archive"], capacity["people"])
 
-    def _pools(self, people: Rows) -> list[Array]:
-        return [people["_id"]]  # each is a pool of their own
+class InPartnerships(_AlongEdges):
+    """Infection between partners. See `Mixing` for `scale`.
 
-    def _hazard(self, ctx: Context, infectious: Array, present: Array) -> Array:
-        edges, met = ctx.tables[self.name].all(), jnp.zeros_like(infectious)
-        forward, backward = ("source", "target"), ("target", "source")
-        for one, other in [forward] if self._directed else [forward, backward]:
-            met = add_at(met, (edges[other],), take(infectious, edges[one]) * edges["weight"])
-        return self._rate * met
+    Args:
+        partnerships: the name of a `Partnerships`, or "unions" for those of demography. Any table
+            with two links to people and the dates `start` and `end` will do. It is also, by
+            default, the name of the route.
+        rate: at which a case infects a partner. A table is by the partner who is exposed.
+    """
+
+    static = ("_table", "_ends")
+    _finds_new_people = True
+
+    def __init__(
+        self, partnerships: str, rate: AnyRate, *, name: str | None = None, scale: Scale = ()
+    ) -> None:
+        self._table = text(partnerships, "InPartnerships(partnerships=)")
+        self._setup(name or partnerships, rate, scale)
+        self._ends: tuple[str, ...] = ()
+
+    def _bound(self, model: Model) -> Route:
+        known = {
+            name: tuple(column.name for column in columns if column.link == "people")
+            for name, columns in model.layout
+            if {"start", "end"} <= {column.name for column in columns if column.is_time}
+        }
+        known = {name: ends for name, ends in known.items() if len(ends) == 2}
+        if self._table not in known:
+            remedy = f"Add Partnerships(..., name='{self._table}')"
+            remedy = did_you_mean(self._table, known, remedy)
+            cause = f"the model has no partnerships named {self._table!r}"
+            raise InputError(f"route '{self.name}'", cause, remedy)
+        return super()._bound(model).replace(_ends=known[self._table])
+
+    def _over_edges(self, ctx: Context, action: Callable[[T, _Edges], T], state: T) -> T:
+        table, step = ctx.tables[self._table], ctx.model.step
+        opens = ctx.start + ctx.step * step
+
+        def batch(state: T, row: Array) -> T:
+            pairs = table[jnp.where(row < table.size, row, 0)]
+            # The share of the step that each lasts for, as far as is known.
+            lasts = jnp.fmin(pairs["end"], opens + step) - jnp.fmax(pairs["start"], opens)
+            weight = jnp.where(pairs.index > 0, jnp.maximum(lasts, 0) / step, 0)
+            one, other = (pairs[name] for name in self._ends)
+            ends = jnp.concatenate([one, other]), jnp.concatenate([other, one])
+            return action(state, _Edges(jnp.tile(row, 2), *ends, jnp.tile(weight, 2)))
+
+        return in_batches(table.size, min(_EDGES_AT_ONCE, table.capacity), batch, state)

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Column, Context, InputError, Lookup, Model, Rate, Rows, Tabulated
+from jaxsim.core import Column, Context, Draws, InputError, Lookup, Model, Rate, Rows, Tabulated
 from jaxsim.epidemic._routes.matrices import as_matrix, in_order
+from jaxsim.epidemic._routes.travel import Gravity, Radiation
 from jaxsim.kit import Node, Outlook
+from jaxsim.kit.arrays import count, take
 from jaxsim.kit.coupling import alike, unscored
 from jaxsim.kit.inputs import Values, caution, is_traced, listed, text
 from jaxsim.kit.people import Columns, Multiplier, Strata, check_factor
@@ -51,6 +53,11 @@ class Route(Node):
     static: ClassVar[tuple[str, ...]] = ("name", "_scale")
     _counts_people: ClassVar[bool] = False  # it needs to know how many are in each pool
     _in_chunks: ClassVar[bool] = False  # its pools are few, and the same in any part of the people
+    _finds_new_people: ClassVar[bool] = (
+        False  # a case may yet infect, even if nobody is exposed now
+    )
+    # Where a log finds an infection's source: among a pool's cases, in the `_trail`, or nowhere.
+    _sources: ClassVar[Literal["pools", "trail", "none"]] = "pools"
     # A table multiplies `_rate`, as one of these:
     _by_time: Lookup | None = None
     _by_person: Multiplier | None = None  # of whoever is exposed
@@ -121,6 +128,30 @@ class Route(Node):
         """The hazard that a case puts on its own pool, where that is too much to ignore."""
         return 0.0
 
+    def _blank_trail(self, capacity: Mapping[str, int]) -> Any:
+        """In the form of `_trail`."""
+
+    def _trail(self, ctx: Context, infectious: Array, present: Array) -> Any:
+        """What a log must keep of a step, from the arguments of `_hazard`."""
+
+    def _origin(self, trail: Any, pools: Sequence[Array], force: Array, draws: Draws) -> Array:
+        """For people who are infected while in these pools: the pool of their source or, if its
+        `_sources` are in the trail, the source's id."""
+        if len(pools) < 2:
+            return pools[0] if pools else jnp.int32(0)
+        return jnp.select(
+            [
+                draws.choice([take(force, pool) for pool in pools], 1) == k
+                for k in range(len(pools))
+            ],
+            list(pools),
+        )
+
+    def _contacts(self, ctx: Context, dates: Array) -> tuple[Array, Array] | None:
+        """[slots] how many of each person's contacts have one of these [slots] dates, and the
+        earliest. None if the route does not know who meets whom."""
+        return None
+
 
 class Mixing(Route):
     """Everyone mixes alike: the hazard is `rate` times the share who are infectious.
@@ -144,7 +175,7 @@ class Mixing(Route):
 class Outside(Route):
     """Infection from outside the population, at `rate` for each susceptible. See `Mixing`."""
 
-    _in_chunks = True
+    _in_chunks, _sources = True, "none"
 
     def __init__(self, rate: AnyRate, *, name: str = "outside", scale: Scale = ()) -> None:
         self._setup(name, rate := with_period(rate, "Outside(rate=)"), scale)
@@ -189,10 +220,29 @@ class _Stratified(Route):
         return [self._strata.cell(people) + 1]
 
     def _hazard(self, ctx: Context, infectious: Array, present: Array) -> Array:
-        share = (infectious / jnp.maximum(present, 1))[1:].reshape(self._strata.shape)
-        share = jnp.where(present[1:].reshape(share.shape) > 0, share, 0)
+        share = self._shares(infectious, present)
         met = share if self._matrix is None else jnp.sum(share[..., None, :] * self._matrix, -1)
         return jnp.pad(self._rate * met.ravel(), (1, 0))
+
+    def _shares(self, infectious: Array, present: Array) -> Array:
+        """[*strata] I / N."""
+        share = (infectious / jnp.maximum(present, 1))[1:].reshape(self._strata.shape)
+        return jnp.where(present[1:].reshape(share.shape) > 0, share, 0)
+
+    def _blank_trail(self, capacity: Mapping[str, int]) -> Any:
+        return None if self._matrix is None else np.zeros(self._strata.shape)
+
+    def _trail(self, ctx: Context, infectious: Array, present: Array) -> Any:
+        return None if self._matrix is None else self._shares(infectious, present)
+
+    def _origin(self, trail: Any, pools: Sequence[Array], force: Array, draws: Draws) -> Array:
+        if self._matrix is None:
+            return pools[0]
+        width = self._strata.shape[-1]
+        within, row = jnp.divmod(jnp.maximum(pools[0] - 1, 0), width)
+        sums = jnp.cumsum(take(self._matrix, row) * take(trail.reshape(-1, width), within), -1)
+        point = draws.uniform(1) * sums[:, -1]
+        return within * width + count(sums < point[:, None], -1) + 1
 
 
 class ContactMatrix(_Stratified):
@@ -219,7 +269,7 @@ class ContactMatrix(_Stratified):
         scale: Scale = (),
     ) -> None:
         unit_days(per, "ContactMatrix(per=)")
-        own = number_or_table(chance, "ContactMatrix(chance=)", 1)
+        own = chance if is_traced(chance) else number_or_table(chance, "ContactMatrix(chance=)", 1)
         self._setup(name, Rate(1 if isinstance(own, Lookup) else own, per=per), scale)
         self._vary(own)
         if contacts is None:
@@ -236,7 +286,7 @@ class InRegions(_Stratified):
 
     Args:
         travel: row a, column b is the share of contacts that people of a have with people of b,
-            given as a `ContactMatrix` is. By default all are at home.
+            given as a `ContactMatrix` is; or a `Gravity` or `Radiation`. By default all are at home.
         weight: a property of the regions that multiplies their residents' hazard.
     """
 
@@ -246,13 +296,14 @@ class InRegions(_Stratified):
         self,
         rate: Rate | Tabulated,
         *,
-        travel: Values | None = None,
+        travel: Values | Gravity | Radiation | None = None,
         weight: str | None = None,
         by: str = "region",
         name: str = "regions",
         scale: Scale = (),
     ) -> None:
         self._setup(name, rate, scale)
+        travel = travel.shares if isinstance(travel, Gravity | Radiation) else travel
         self._mix([text(by, "InRegions(by=)")], travel, "InRegions(travel=)")
         self._weighted = None if weight is None else text(weight, "InRegions(weight=)")
         if travel is not None and not np.allclose(self._matrix.sum(1), 1, rtol=0, atol=1e-6):

@@ -8,6 +8,7 @@ from itertools import product
 from jaxsim.core import InputError, Model
 from jaxsim.epidemic._diseases.disease import Disease
 from jaxsim.epidemic._diseases.graph_checks import reachable
+from jaxsim.epidemic._diseases.transition import Transition
 from jaxsim.epidemic._policy import Policy
 from jaxsim.kit import Extension
 from jaxsim.kit.inputs import caution, did_you_mean
@@ -18,11 +19,12 @@ from jaxsim.plugins import Globals
 def check_effects(
     where: str, model: Model, disease: Disease, effects: Mapping[str, float], states: set[int]
 ) -> None:
-    """For effects that people can have in these states."""
+    """For effects, by their full names, that people can have in these states of a disease."""
     prefix = f"{disease.name}."
     scalable = (name for c in model.components_of(Extension) for name in c.engine_needs().scalable)
     known = [name.removeprefix(prefix) for name in scalable if name.startswith(prefix)]
-    for target, factor in effects.items():
+    own = {n.removeprefix(prefix): most for n, most in effects.items() if n.startswith(prefix)}
+    for target, factor in own.items():
         at = f"{where}(effects=), '{target}'"
         if target not in known:
             remedy = did_you_mean(target, known, f"Use one of: {', '.join(known)}")
@@ -49,17 +51,21 @@ def states_after(model: Model, disease: Disease, states: set[int]) -> set[int]:
     return reachable(states, [*disease._edges, *imports])
 
 
+def _ways(disease: Disease) -> list[Transition]:
+    return [*disease._transitions, *disease._branches]
+
+
 def _acts_in(disease: Disease, target: str) -> Collection[int]:
     if target == "susceptibility":
         return dict(disease._targets)
     if target.endswith("infectiousness"):
         return disease._infectious
-    return [disease._code(t.source) for t in disease._transitions if target in t._scalable]
+    return [disease._code(t.source) for t in _ways(disease) if target in t._scalable]
 
 
 def _largest_share(disease: Disease, target: str) -> float:
     """Of the branch of this name, as far as is known before the run; 0 if it is no branch."""
-    for transition in disease._transitions:
+    for transition in _ways(disease):
         if target in (branches := transition._scalable[1:]):
             if (share := transition._shares[branches.index(target)]) is not None:
                 return _most(share) or 0.0

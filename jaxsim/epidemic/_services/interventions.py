@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -11,9 +12,10 @@ from jax import Array
 from jaxsim.core import Context, Duration, InputError, Model, Output, Rows
 from jaxsim.epidemic._diseases.disease import DEFAULT, Disease
 from jaxsim.epidemic._diseases.transition import Dwell
-from jaxsim.epidemic._services.service import Service
+from jaxsim.epidemic._services.service import ACTIVE, GIVEN, OVER, Acceptance, Service
 from jaxsim.epidemic._services.tables import Parts, complement
-from jaxsim.kit.inputs import by_label, listed
+from jaxsim.kit import Needs
+from jaxsim.kit.inputs import by_label, is_traced, listed, text
 from jaxsim.kit.people import Among, Factors
 from jaxsim.kit.tables import Numbers, columns_read, extremes_of, looked_up, number_or_table
 from jaxsim.kit.time import At, Trigger
@@ -38,12 +40,17 @@ class Treatment(Service):
         during: policies or global properties. Each multiplies the rate of seeking it, and at 0
             or False nobody is served.
         coverage: the share who accept it. The others decline until, in a table, their share rises.
+        acceptance: "life" if each person decides once, so that the same ones accept every time. With
+            "episode" they decide afresh at each round, each repeat, and whenever they become eligible.
         resource: the `Resource` of which each takes a unit. Stock is handed out at the start of
             each step; a durable unit comes back when the care ends. Without one, nobody waits.
         priority: with a resource, a table or column. The lowest are served first, then those who
             waited longest. Services that share a resource take their turns in order of name.
-        delay, lasts: from being given it to its effect, and the most that the effect lasts.
+        delay, lasts: from being given it to its effect, and the most that the effect lasts. Each
+            is a duration, or is drawn for each person, as `after` in a `Transition`.
         repeats: it can be had again straight after `lasts` is over.
+        disease: that which it acts on, or several. An effect is then on each, unless it is written
+            as "rubella.susceptibility".
     """
 
     _for_episode = _while_eligible = True
@@ -60,15 +67,18 @@ class Treatment(Service):
         at: At = None,
         during: str | Sequence[str] = (),
         coverage: Numbers = 1.0,
+        acceptance: Acceptance = "life",
         resource: str | None = None,
         priority: Factors = 0.0,
-        delay: Duration | None = None,
-        lasts: Duration | None = None,
+        delay: Dwell | None = None,
+        lasts: Dwell | None = None,
         repeats: bool = False,
-        disease: str = DEFAULT,
+        disease: str | Sequence[str] = DEFAULT,
         name: str = "treatment",
     ) -> None:
-        self._setup(name, disease, among, after, (at, every, end, start), during, coverage)
+        self._setup(
+            name, disease, among, after, (at, every, end, start), during, coverage, acceptance
+        )
         self._ration(resource, priority)
         self._act(effects, delay, lasts, repeats)
 
@@ -76,19 +86,25 @@ class Treatment(Service):
 class Vaccination(Service):
     """One dose, for anyone eligible whatever their state. See `Treatment` for the rest.
 
-    For a second dose, add another with `among={"vaccination": "active"}`.
-
     Args:
         efficacy: the share by which it lowers susceptibility. A table by `duration` makes it wane.
+            For several diseases, it can be a dict by their names.
         takes: the probability that it works in a person at all. Use `takes=0.8, efficacy=1` for an
             all-or-nothing vaccine, and `efficacy=0.8` for a leaky one.
+        follows: the name of the dose before. Only those who have had it are eligible, and `after`
+            counts from then. Where this dose takes, it ends the earlier ones, so its `efficacy` is
+            that of the course so far.
     """
+
+    static = ("_follows",)
+    _follows: str | None = None
 
     def __init__(
         self,
         efficacy: Numbers,
         *,
         takes: Numbers = 1.0,
+        follows: str | None = None,
         effects: Mapping[str, Numbers] | None = None,
         among: Among = None,
         after: Dwell | None = None,
@@ -98,22 +114,65 @@ class Vaccination(Service):
         at: At = None,
         during: str | Sequence[str] = (),
         coverage: Numbers = 1.0,
+        acceptance: Acceptance = "life",
         resource: str | None = None,
         priority: Factors = 0.0,
-        delay: Duration | None = None,
-        lasts: Duration | None = None,
+        delay: Dwell | None = None,
+        lasts: Dwell | None = None,
         repeats: bool = False,
-        disease: str = DEFAULT,
+        disease: str | Sequence[str] = DEFAULT,
         name: str = "vaccination",
     ) -> None:
-        self._setup(name, disease, among, after, (at, every, end, start), during, coverage)
-        self._ration(resource, priority)
-        self._takes = number_or_table(takes, "Vaccination(takes=)", 1)
-        others = by_label(effects, "Vaccination(effects=)")
-        left = Parts(
-            [complement(efficacy, "Vaccination(efficacy=)"), others.get("susceptibility", 1)]
+        if follows is not None:
+            self._follows = text(follows, "Vaccination(follows=)")
+            if isinstance(among, Mapping | None):
+                among = {follows: ["given", "active", "over"], **(among or {})}
+        self._setup(
+            name, disease, among, after, (at, every, end, start), during, coverage, acceptance
         )
-        self._act({**others, "susceptibility": left}, delay, lasts, repeats)
+        self._ration(resource, priority)
+        takes = takes if is_traced(takes) else number_or_table(takes, "Vaccination(takes=)", 1)
+        self._takes: Any = takes
+        given = by_label(effects, "Vaccination(effects=)")
+        for target, own in self._efficacies(efficacy).items():
+            given[target] = Parts([complement(own, "Vaccination(efficacy=)"), given.get(target, 1)])
+        self._act(given, delay, lasts, repeats)
+
+    def _efficacies(self, efficacy: Any) -> dict[str, Any]:
+        """By what each scales."""
+        diseases = {self._disease, *self._others}
+        if not (self._others and isinstance(efficacy, Mapping) and diseases & efficacy.keys()):
+            return {"susceptibility": efficacy}
+        if diseases != efficacy.keys():
+            remedy = f"Give one for each of {', '.join(sorted(diseases))}"
+            raise InputError("Vaccination(efficacy=)", "its diseases are not the vaccine's", remedy)
+        return {f"{name}.susceptibility": own for name, own in efficacy.items()}
+
+    def _earlier(self, model: Model) -> list[Vaccination]:
+        """The doses before it, from the latest."""
+        doses = [self]
+        while (name := doses[-1]._follows) is not None:
+            if name in (dose.name for dose in doses):
+                cause = f"'{name}' follows itself"
+                raise InputError("Vaccination(follows=)", cause, "Give each dose its own `name`")
+            doses.append(model.plugin(name, Vaccination, "Vaccination(follows=)"))
+        return doses[1:]
+
+    def engine_needs(self) -> Needs:
+        return replace(super().engine_needs(), writes=[self._follows] if self._follows else [])
+
+    def bind_to(self, model: Model) -> Service:
+        self._earlier(model)
+        return super().bind_to(model)
+
+    def _takes_effect(
+        self, ctx: Context, who: Array, given: Array, works: Array
+    ) -> tuple[Context, Array]:
+        for dose in self._earlier(ctx.model):
+            replaced = given & works & ctx.people[who].has(dose.name, GIVEN, ACTIVE)
+            time = ctx.people[who]["_changed_at"]
+            ctx = dose._stop(ctx, ctx.part_of(who, replaced), time, OVER)
+        return ctx, given
 
     def reads(self) -> Sequence[str]:
         return [*super().reads(), *columns_read(self._takes)]
@@ -151,15 +210,19 @@ class Testing(Service):
         at: At = None,
         during: str | Sequence[str] = (),
         coverage: Numbers = 1.0,
+        acceptance: Acceptance = "life",
         resource: str | None = None,
         priority: Factors = 0.0,
-        delay: Duration | None = None,
-        lasts: Duration | None = None,
+        delay: Dwell | None = None,
+        lasts: Dwell | None = None,
         repeats: bool = True,
         disease: str = DEFAULT,
         name: str = "testing",
     ) -> None:
-        self._setup(name, disease, among, after, (at, every, end, start), during, coverage)
+        text(disease, "Testing(disease=)")
+        self._setup(
+            name, disease, among, after, (at, every, end, start), during, coverage, acceptance
+        )
         self._ration(resource, priority)
         self._act(effects, delay, lasts, repeats)
         self._detects = None if detects is None else tuple(map(str, listed(detects)))

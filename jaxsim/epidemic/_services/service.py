@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -17,32 +17,32 @@ from jaxsim.core import (
     Draws,
     Due,
     Duration,
-    Hazard,
     InputError,
     Model,
     On,
     Output,
     Plan,
-    Probability,
-    Rate,
     Risk,
     Rows,
 )
 from jaxsim.epidemic._diseases.disease import Disease, disease_in, part_of_everyone
-from jaxsim.epidemic._diseases.transition import Dwell, waiting
+from jaxsim.epidemic._diseases.transition import Dwell, drawn_date, waiting
 from jaxsim.epidemic._services.checks import check_during, check_effects, states_after
 from jaxsim.epidemic._services.tables import (
     bound_to,
+    by_disease,
     followed,
     followed_columns,
     followed_only,
     largest,
+    length_of,
+    scaled_by,
     value_for,
 )
 from jaxsim.kit import Extension, Needs, Outlook, Reach
 from jaxsim.kit.arrays import when
 from jaxsim.kit.coupling import alike
-from jaxsim.kit.inputs import by_label, caution, listed, text
+from jaxsim.kit.inputs import by_label, caution, listed, refuse_repeats, text
 from jaxsim.kit.people import (
     Among,
     Factors,
@@ -55,25 +55,30 @@ from jaxsim.kit.people import (
     refuse,
     time_column,
 )
-from jaxsim.kit.rates import Fixed
+from jaxsim.kit.rates import Fixed, Schedule
 from jaxsim.kit.tables import Numbers
-from jaxsim.kit.time import SAME_DATE, At, Timetable, Trigger, in_days, later
+from jaxsim.kit.time import SAME_DATE, At, Timetable, Trigger, later
 from jaxsim.plugins import Resource
 
 STATUSES = ("no", "waiting", "given", "active", "over", "declined")
 NO, WAITING, GIVEN, ACTIVE, OVER, DECLINED = range(len(STATUSES))
 _AFTER_DELIVERIES = 200  # the priority of handing out stock
-_AS_A_STATE = (
-    "Give days(n). For a time that varies between people, make it a state of the Disease, as in "
-    "Transition('S', 'V', uptake) and Transition('V', 'S', waning), with 'V' in `infection` and "
-    "`susceptibility`"
-)
+Acceptance = Literal["life", "episode"]
 
 
 class Service(Extension):
     """See `Treatment` for the arguments."""
 
-    static: ClassVar[tuple[str, ...]] = ("_disease", "_resource", "_during", "_unit")
+    static: ClassVar[tuple[str, ...]] = (
+        "_disease",
+        "_resource",
+        "_during",
+        "_unit",
+        "_others",
+        "_each_time",
+    )
+    _others: tuple[str, ...] = ()  # the further diseases that it acts on
+    _each_time = False  # people decide afresh whenever it is offered
     _for_episode: ClassVar[bool] = False  # it can be had again each time that one is eligible
     _while_eligible: ClassVar[bool] = False  # it ends when one no longer is
     _can_fail: ClassVar[bool] = False  # it can be over without having become active
@@ -85,22 +90,28 @@ class Service(Extension):
     def _setup(
         self,
         name: str,
-        disease: str,
+        disease: str | Sequence[str],
         among: Among,
         after: Dwell | None,
         times: tuple[At, Duration | None, Trigger, Trigger],
         during: str | Sequence[str],
         coverage: Numbers,
+        acceptance: Acceptance = "life",
     ) -> None:
         """Who seeks it, and when. `times` are `at`, `every`, `end` and `start`."""
         where = type(self).__name__
-        self.name, self._disease, self._unit = text(name, f"{where}(name=)"), disease, "day"
-        if not isinstance(disease, str):
-            remedy = (
-                f"For another disease, add a second {where} with its own `name`, the same `delay` "
-                f"and `lasts`, and among={{'{name}': ['given', 'active']}}"
+        self.name, self._unit = text(name, f"{where}(name=)"), "day"
+        diseases = [text(each, f"{where}(disease=)") for each in listed(disease) or [disease]]
+        refuse_repeats(diseases, f"{where}(disease=)")
+        self._disease = diseases[0]
+        if diseases[1:]:
+            self._others = tuple(diseases[1:])
+        if text(acceptance, f"{where}(acceptance=)") not in ("life", "episode"):
+            raise InputError(
+                f"{where}(acceptance=)", f"it is '{acceptance}'", "Use life or episode"
             )
-            raise InputError(f"{where}(disease=)", "it takes the name of one disease", remedy)
+        if acceptance == "episode":
+            self._each_time = True
         self._among = Selection(among, where, kept=True)
         self._during = tuple(text(each, f"{where}(during=)") for each in listed(during))
         self._after = waiting(Duration(0.0) if after is None else after, f"{where}(after=)")
@@ -119,19 +130,16 @@ class Service(Extension):
     def _act(
         self,
         effects: Mapping[str, Numbers] | None,
-        delay: Duration | None,
-        lasts: Duration | None,
+        delay: Dwell | None,
+        lasts: Dwell | None,
         repeats: bool,
     ) -> None:
         """What it does, and for how long."""
         where = self._among.where
-        given = by_label(effects, f"{where}(effects=)")
+        given = by_disease(by_label(effects, f"{where}(effects=)"), self._disease, self._others)
         self._effects = {k: followed(v, f"{where}, effect '{k}'") for k, v in given.items()}
-        for argument, length in {"delay": delay, "lasts": lasts}.items():
-            if isinstance(length, Hazard | Rate | Probability):
-                raise InputError(f"{where}({argument}=)", "it is one fixed time", _AS_A_STATE)
-        self._delay = 0.0 if delay is None else in_days(delay, f"{where}(delay=)", least=0)
-        self._lasts = np.inf if lasts is None else in_days(lasts, f"{where}(lasts=)", least=0)
+        self._delay: Any = 0.0 if delay is None else length_of(delay, f"{where}(delay=)")
+        self._lasts: Any = np.inf if lasts is None else length_of(lasts, f"{where}(lasts=)")
         self._repeats = bool(repeats)
         if repeats and lasts is None and not self._can_fail:
             caution(f"{where}(repeats=)", "it has no effect, as nothing runs out", "Give `lasts`")
@@ -142,7 +150,8 @@ class Service(Extension):
 
     def bind_to(self, model: Model) -> Service:
         where = self._among.where
-        disease_in(model, self._disease, where)
+        for name in (self._disease, *self._others):
+            disease_in(model, name, where)
         if self._resource is not None:
             model.plugin(self._resource, Resource, where)
         if self.name in self._among.reads:
@@ -161,9 +170,10 @@ class Service(Extension):
         if not (states := disease._living & self._among.codes(disease._column)):
             raise InputError(f"{where}(among=)", "only the dead are eligible", "Give other states")
         held_in = states if self._while_eligible else states_after(model, disease, states)
-        check_effects(
-            where, model, disease, {k: largest(v) for k, v in self._effects.items()}, held_in
-        )
+        most = {self._scaled(key): largest(effect) for key, effect in self._effects.items()}
+        check_effects(where, model, disease, most, held_in)
+        for other in map(model.plugin, self._others):
+            check_effects(where, model, other, most, other._living)
         check_during(where, model, self._during, at_once=self._fixed_wait is not None)
 
     def check_takeover(self, before: Self) -> None:
@@ -212,23 +222,34 @@ class Service(Extension):
     def _phase(self) -> str:
         return f"{self.name}_phase"
 
+    @property
+    def _offers(self) -> str:
+        return f"_offers.{self.name}"  # how often they have decided, if they do so each time
+
+    def _scaled(self, target: str) -> str:
+        return scaled_by(target, self._disease, self._others)
+
     def _effect(self, target: str) -> str:
         return f"_{self.name}.{target}"
 
     def columns(self) -> Sequence[Column]:
         status = Column(self.name, labels=STATUSES, default=NO, checked=True, since=self._since)
         effects = [
-            Column(self._effect(target), float, default=1.0, scales=(f"{self._disease}.{target}",))
+            Column(self._effect(target), float, default=1.0, scales=(self._scaled(target),))
             for target in sorted(self._effects)
         ]
         if followed_columns(*self._effects.values()):
             effects.append(Column(self._works, bool, default=False))
+        if self._each_time:
+            effects.append(Column(self._offers, default=0))
         rounds = [self._round] if self._timetable.in_rounds else []
         dates = map(time_column, (self._since, self._eligible, *rounds))
         return [status, *dates, Column(f"{self.name}_times", default=0), *effects]
 
     def reads(self) -> Sequence[str]:
-        return [*self._priority.reads, *followed_columns(self._coverage, *self._effects.values())]
+        tabled = followed_columns(self._coverage, *self._effects.values())
+        waits = (name for own in (self._delay, self._lasts) for name in getattr(own, "reads", ()))
+        return [*self._priority.reads, *tabled, *waits]
 
     def prepare(self, tables: Mapping[str, Any]) -> None:
         status = tables["people"].get(self.name, np.zeros(1))
@@ -243,12 +264,30 @@ class Service(Extension):
             return {}
         # Those who start with it in effect keep it for what is left of `lasts`.
         active = people[self.name] == ACTIVE
-        runs_out = later(ctx.model, people[self._since], self._lasts)
+        runs_out = self._over(ctx, "lasts", people.only(active), people[self._since], ctx.start)[1]
         ends = jnp.where(active, jnp.maximum(runs_out, ctx.start), jnp.inf)
         return {**self._in_effect(people, active), f"_due.{self._phase}": ends}
 
+    def _over(
+        self, ctx: Context, wait: str, people: Rows, since: Array, now: Any = None
+    ) -> tuple[Context, Array]:
+        """When people's `delay` or `lasts` is over, given that it is not by `now`."""
+        length = self._delay if wait == "delay" else self._lasts
+        if not isinstance(length, Schedule):
+            return ctx, since + length if wait == "delay" else later(ctx.model, since, length)
+        since = jnp.broadcast_to(since, people.index.shape)
+        draws = ctx.draws(f"{self.name} {wait}", people, people[f"{self.name}_times"])
+        date = drawn_date(length, people, since if now is None else now, since, draws)
+        message = f"{self._among.where}({wait}=) has no value for someone. Add rows to its table"
+        return ctx.fail((people.index > 0) & jnp.isnan(date), message, people["_id"]), date
+
+    @property
+    def _seek_reads(self) -> Sequence[str]:
+        """The columns that `_seeks` depends on, besides its own status."""
+        return self._among.reads
+
     def risks(self) -> Sequence[Risk]:
-        reads = [self.name, self._since, self._eligible, *self._among.reads, *self._after.reads]
+        reads = [self.name, self._since, self._eligible, *self._seek_reads, *self._after.reads]
         watches = "start", *self._during, *self._timetable.watches
         seeks = Risk(self.name, self._draw, self._seek, reads, 80, watches)
         return [seeks, Plan(self._phase, self._advance, priority=80)]
@@ -256,7 +295,7 @@ class Service(Extension):
     def handlers(self) -> Sequence[On]:
         handlers = [
             (self._on_change, self._among.reads),
-            (self._offer_again, followed_columns(self._coverage)),
+            (self._offer_again, () if self._each_time else followed_columns(self._coverage)),
             (self._renew_effects, followed_columns(*self._effects.values())),
         ]
         return [On(Changed, act, immediate=True, name=reads) for act, reads in handlers if reads]
@@ -311,8 +350,9 @@ class Service(Extension):
         return self._among.passes(people) & (people[self.name] == NO)
 
     def _accepts(self, ctx: Context, people: Rows) -> Array:
-        """One draw lasts for life, so a larger coverage holds the smaller one's people."""
-        point = ctx.draws(f"{self.name} coverage", people, 0).uniform()
+        """A larger coverage holds the smaller one's people."""
+        offers = people[self._offers] if self._each_time else 0
+        point = ctx.draws(f"{self.name} coverage", people, offers).uniform()
         return point < value_for(self._coverage, people)
 
     def _offer_again(self, ctx: Context, change: Changed) -> Context:
@@ -323,6 +363,8 @@ class Service(Extension):
 
     def takeover_values(self, ctx: Context, people: Rows) -> Mapping[str, Any]:
         """A larger coverage is offered to those who declined in this run."""
+        if self._each_time:
+            return {}
         declined = (people[self.name] == DECLINED) & (people[self._since] >= ctx.start)
         return {self.name: jnp.where(declined & self._accepts(ctx, people), NO, people[self.name])}
 
@@ -338,10 +380,13 @@ class Service(Extension):
             hazard = getattr(self._after, "hazard", None)
             wait = hazard.length if isinstance(hazard, Fixed) else 0.0
             ctx = ctx.write(who, due.time, **{self._round: due.time - wait})
-        status = jnp.where(willing, WAITING, DECLINED)
+        if self._each_time:
+            ctx = ctx.write(who, due.time, **{self._offers: people[self._offers] + 1})
+        # A round is an episode of its own.
+        refused = NO if self._each_time and self._timetable.in_rounds else DECLINED
         if self._resource is not None:
-            return ctx.write(who, due.time, **{self.name: status})
-        ctx = ctx.write(ctx.part_of(who, ~willing), due.time, **{self.name: DECLINED})
+            return ctx.write(who, due.time, **{self.name: jnp.where(willing, WAITING, refused)})
+        ctx = ctx.write(ctx.part_of(who, ~willing), due.time, **{self.name: refused})
         return self._give(ctx, ctx.part_of(who, willing), due.time)
 
     def step(self, ctx: Context) -> Context:
@@ -382,7 +427,8 @@ class Service(Extension):
         ctx, chance = self._chance(ctx, people, time)
         works = luck < chance
         ctx = ctx.write(who, time, **{self.name: GIVEN}, **{times: people[times] + 1})
-        ctx = add_for_people(ctx, self._phase, who, time + self._delay, 0.0, works)
+        ctx, acts = self._over(ctx, "delay", people, time)
+        ctx = add_for_people(ctx, self._phase, who, acts, 0.0, works)
         return ctx.tally(f"{self.name}_given", people.alive, who=people)
 
     def _in_effect(self, people: Rows, works: Any) -> dict[str, Array]:
@@ -412,10 +458,13 @@ class Service(Extension):
     ) -> Context:
         """Set the status and effects. It ends now, unless it `begins`: then its end is planned."""
         served = (people := ctx.people[who]).has(self.name, GIVEN, ACTIVE)
-        ends = jnp.where(begins, later(ctx.model, time, self._lasts), jnp.inf)
+        ends: Any = jnp.full(who.shape, jnp.inf)
+        if begins is not False:
+            ctx, runs_out = self._over(ctx, "lasts", people.only(begins), time)
+            ends = jnp.where(begins, runs_out, jnp.inf)
         ctx = add_for_people(ctx, self._phase, who, ends, 0.0, 0)
         if self._resource is not None and (resource := ctx.plugin(self._resource)).durable:
-            ctx = resource.release(ctx, ctx.part_of(who, served & ~begins), time, 1)
+            ctx = resource.release(ctx, ctx.part_of(who, served & jnp.logical_not(begins)), time, 1)
         return ctx.write(who, time, **{self.name: status}, **self._in_effect(people, works))
 
     def _on_change(self, ctx: Context, change: Changed) -> Context:
@@ -425,8 +474,12 @@ class Service(Extension):
         eligible = ctx.part_of(change.who, now & ~was)
         ctx = ctx.write(eligible, change.time, **{self._eligible: change.time})
         lapses = [WAITING, OVER] if self._for_episode else [WAITING]
+        if self._each_time:
+            lapses += [DECLINED]
         if self._while_eligible:
             lapses += [GIVEN, ACTIVE]
         who = ctx.part_of(change.who, ~now & people.has(self.name, *lapses))
-        no = jnp.array(False)
-        return when(who.any(), lambda ctx: self._settle(ctx, who, change.time, NO, no, no), ctx)
+        return when(who.any(), lambda ctx: self._stop(ctx, who, change.time, NO), ctx)
+
+    def _stop(self, ctx: Context, who: Array, time: Array, status: int) -> Context:
+        return self._settle(ctx, who, time, status, jnp.array(False), False)

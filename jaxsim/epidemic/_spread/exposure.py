@@ -38,6 +38,7 @@ from jaxsim.kit.people import Multiplier, next_date
 from jaxsim.kit.tables import in_this_step
 
 _LAST = 1e-6  # of a step: an infection comes at least this long before its end
+_MANY = 10  # cases in a pool, from which its growth in one step foretells that in the next
 _UNUSABLE = f"someone's {{}} is negative, missing or over {MAX_WEIGHT:,}. Check its multipliers"
 
 Pools = list[list[Array]]  # by route, each of the pools that people are in
@@ -47,17 +48,19 @@ class Exposing(Extension):
     """The workings of `Transmission`. Its state is the last step charged for, and the ledgers."""
 
     not_in_metadata = ("_keeps_debts",)
-    static = ("_disease", "_varies", "_relapses")
+    static = ("_disease", "_varies", "_relapses", "_competes", "_log")
     _disease: str
     _routes: list[Route]
     _susceptibility: Multiplier
     _infectiousness: list[Multiplier]  # by route
     _varies = False  # susceptibility differs between the susceptible
     _relapses = False  # a case can be susceptible at once, in a group that it has just exposed
+    _competes: bool = False  # with another disease, for the same people
+    _log: str | None = None  # the name of its `InfectionLog`
     _keeps_debts: Any  # in a chunk: whether it is the one that holds what all are owed
 
     def for_chunk(self, chunk: Chunk) -> Self | None:
-        if not all(route._in_chunks for route in self._routes):
+        if self._competes or not all(route._in_chunks for route in self._routes):
             return None
         return self.replace(_keeps_debts=np.array(chunk.which == 0))
 
@@ -83,7 +86,12 @@ class Exposing(Extension):
 
     def state(self, capacity: Mapping[str, int]) -> Any:
         ledgers = [
-            Ledger(r._size(capacity), counts_people=r._counts_people, ratios=r._ratios)
+            Ledger(
+                r._size(capacity),
+                counts_people=r._counts_people,
+                ratios=r._ratios,
+                anticipates=self._competes and r._in_chunks,
+            )
             for r in self._routes
         ]
         return np.int32(-1), ledgers
@@ -295,15 +303,19 @@ class Exposing(Extension):
         return terms
 
     def _opened(self, ctx: Context, terms: list[Array]) -> Context:
-        before, ledgers = ctx.states[self.name][1], []
+        before, ledgers, met = ctx.states[self.name][1], [], []
+        strongest = ctx.plugin(self._disease)._infectiousness.max()
         for k, (route, ledger) in enumerate(zip(self._routes, before, strict=True)):
             total, cut, present = terms[3 * k : 3 * k + 3]
-            ledger, infectious = ledger.opened(total, cut)
+            enough = _MANY * strongest * self._infectiousness[k].constant
+            ledger, infectious = ledger.opened(total, cut, enough)
+            met.append((infectious, present))
             if self._keeps_debts is not None:
                 ledger = ledger.replace(owed=ledger.owed * self._keeps_debts)
             hazard = route._hazard(ctx, infectious, present.astype(jnp.int32))
             ledgers.append(ledger.replace(hazard=jnp.float32(hazard)))
-        return ctx.with_state(self.name, (ctx.step, ledgers))
+        ctx = ctx.with_state(self.name, (ctx.step, ledgers))
+        return ctx if self._log is None else ctx.plugin(self._log)._opened(ctx, met)
 
     def _review(self, ctx: Context, people: Rows, stale: Array) -> tuple[Context, dict[str, Any]]:
         """Move people in the ledgers, and charge them at their new hazard from their change on."""
@@ -332,6 +344,9 @@ class Exposing(Extension):
             weights = people[name], weight
             for move in zip(_cells(held, people), _cells(pools, people), strict=True):
                 ledgers[k] = ledgers[k].moved(move, weights, share, route._counts_people)
+        if self._log is not None:
+            ctx, row = ctx.plugin(self._log)._moved(ctx, people, people.changed(values), share)
+            values |= row
         ctx, threshold = self._threshold(ctx, people, people.changed(values))
         return ctx.with_state(self.name, (step, ledgers)), values | threshold
 
@@ -402,6 +417,8 @@ class Exposing(Extension):
         ]
         exposed &= self._force(ctx, pools, forces) > 0
         owed = [jnp.any(ledger.owed > 0) for ledger in ledgers]
+        pairs = zip(self._routes, ledgers, strict=True)
+        owed += [jnp.any(ledger.level > 0) for route, ledger in pairs if route._finds_new_people]
         return jnp.stack([exposed.any(), *owed]).any()
 
 

@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Column, Context, Due, InputError, Model, Output, Risk, Rows
+from jaxsim.core import Column, Context, Due, Entered, InputError, Model, On, Output, Risk, Rows
 from jaxsim.epidemic._diseases.disease import DEFAULT, Disease, Infected, disease_in, named
+from jaxsim.epidemic._policy import policy_factor
+from jaxsim.epidemic._routes.birth import MotherToChild, mothers_of
 from jaxsim.epidemic._routes.contacts import InGroups
 from jaxsim.epidemic._routes.mixing import Outside, Route
 from jaxsim.epidemic._spread.exposure import Exposing, term_sizes
+from jaxsim.epidemic._spread.immunity import Immunity
 from jaxsim.kit import Exposure, Needs, Outlook, Reach
+from jaxsim.kit.arrays import take
 from jaxsim.kit.coupling import add_log_ratios
 from jaxsim.kit.inputs import caution, text
 from jaxsim.kit.people import Columns, Factors, Multiplier, snug_capacity
+from jaxsim.kit.tables import columns_read, looked_up
 
 _FAINT = 1e-4  # infectiousness, of which the ledgers would round off over 0.2%
 
@@ -28,6 +34,9 @@ class Transmission(Exposing):
         susceptibility, infectiousness: multipliers of each person's: a number, table or column
             name, or a list of them. A `duration` is the time in their present state.
     """
+
+    static = ("_immunities",)
+    _immunities: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -65,17 +74,33 @@ class Transmission(Exposing):
         susceptibility, everywhere, *own = self._scalable()
         multiplier = self._susceptibility.bound(model, susceptibility, since=self._disease)
         weights = zip(self._infectiousness, own, strict=True)
+        routes = [self._bound_route(route, model) for route in self._routes]
         return self.replace(
-            _routes=[self._bound_route(route, model) for route in self._routes],
+            **self._companions(model, [multiplier, *filter(None, (r._by_person for r in routes))]),
+            _routes=routes,
             _susceptibility=multiplier,
             _infectiousness=[
                 weight.bound(model, everywhere, name, since=self._disease)
                 for weight, name in weights
             ],
-            _varies=bool(multiplier.reads) or len(disease._targets) != 1,
+            _varies=bool(multiplier.reads) or len(dict(disease._targets)) != 1,
             _relapses=disease._leaves_no_immunity
             and any(isinstance(r, InGroups) for r in self._routes),
         )
+
+    def _companions(self, model: Model, exposed: Sequence[Multiplier]) -> dict[str, Any]:
+        """The attributes that other components call for. Without any, it has none of them."""
+        immunities = [c for c in model.components_of(Immunity) if self._disease in c._diseases]
+        others = set(model.names_of(Disease)) - {self._disease}
+        heeded = {name for each in exposed for name in each.reads}
+        heeded |= {name for immunity in immunities for name in immunity._diseases}
+        log = named(self._disease, "infection_log")
+        own = {
+            "_immunities": tuple(immunity.name for immunity in immunities),
+            "_competes": bool(others & heeded),
+            "_log": log if log in dict(model.layout) else None,
+        }
+        return {name: value for name, value in own.items() if value or getattr(self, name)}
 
     def _bound_route(self, route: Route, model: Model) -> Route:
         route = route._bound(model)
@@ -140,20 +165,63 @@ class Transmission(Exposing):
         output = Output("infections since the previous report", coords=coords, tally=True)
         return {named(self._disease, "infections"): output}
 
-    def _tallied(self, ctx: Context, people: Rows, due: Due) -> tuple[Context, Array]:
-        """Count the infections, each by a route drawn in proportion to its hazard."""
+    def reads(self) -> Sequence[str]:
+        return columns_read(*(r._chance for r in self._routes if isinstance(r, MotherToChild)))
+
+    def handlers(self) -> Sequence[On]:
+        has_births = any(isinstance(route, MotherToChild) for route in self._routes)
+        return [On(Entered, self._pass_on, immediate=True)] if has_births else []
+
+    def _tallied(self, ctx: Context, people: Rows, due: Due) -> tuple[Context, Array, Array]:
+        """Count the infections, each by a route drawn in proportion to its hazard. Also returns
+        that route, and in whom the exposure takes."""
         route, caught = 0 * due.who, ctx.plugin(self._disease)._is_susceptible(people)
         if len(self._routes) > 1:
             route = due.draws.choice(self._forces(ctx, self._facing(people)))
         for k, ledger in enumerate(ctx.states[self.name][1]):
             if ledger.ratios is not None:
                 ctx = add_log_ratios(ctx, jnp.log(ledger.ratios) * (caught & (route == k)).sum())
-        return ctx.tally(named(self._disease, "infections"), caught, who=people, route=route), route
+        # To let an exposure fail is exact for any curve of waning, and needs no event to follow it.
+        for place, name in enumerate(self._immunities, 1):
+            ctx, chance = ctx.plugin(name)._unprotected(ctx, self._disease, people, due.time)
+            caught &= due.draws.uniform(place) < chance
+        if self._log is not None:
+            ctx = ctx.plugin(self._log)._infected(ctx, people.only(caught), due.time, route)
+        ctx = ctx.tally(named(self._disease, "infections"), caught, who=people, route=route)
+        return ctx, route, caught
 
     def _catch(self, ctx: Context, people: Rows, due: Due) -> tuple[Context, dict[str, Array]]:
-        new = ctx.plugin(self._disease)._once_infected(people)
-        return self._tallied(ctx, people, due)[0], {self._disease: new}
+        ctx, new = ctx.plugin(self._disease)._once_infected(ctx, people, due.time)
+        ctx, _, caught = self._tallied(ctx, people, due)
+        new = jnp.where(caught, new, people[self._disease]) if self._immunities else new
+        return ctx, {self._disease: new}
 
     def _infect(self, ctx: Context, due: Due) -> Context:
-        ctx, route = self._tallied(ctx, ctx.people[due.who], due)
-        return ctx.plugin(self._disease)._infect(ctx, due.who, due.time, route + 1)
+        ctx, route, caught = self._tallied(ctx, ctx.people[due.who], due)
+        who = ctx.part_of(due.who, caught) if self._immunities else due.who
+        return ctx.plugin(self._disease)._infect(ctx, who, due.time, route + 1)
+
+    def _pass_on(self, ctx: Context, born: Entered) -> Context:
+        disease: Disease = ctx.plugin(self._disease)
+        for k, route in enumerate(self._routes):
+            if not isinstance(route, MotherToChild):
+                continue
+            children, mothers = ctx.people[born.who], mothers_of(ctx, born)
+            weight = take(disease._infectiousness, mothers[self._disease]) * mothers.alive
+            ctx, chance = looked_up(
+                ctx,
+                route._chance,
+                mothers,
+                born.time,
+                since=mothers[disease._since],
+                needed=weight > 0,
+            )
+            chance *= weight * self._infectiousness[k].of(mothers) * policy_factor(ctx, route.name)
+            luck = ctx.draws(f"{self.name} {route.name}", children, 0).uniform()
+            caught = disease._is_susceptible(children) & (weight > 0) & (luck < chance)
+            if self._log is not None:
+                log = ctx.plugin(self._log)
+                ctx = log._noted(ctx, children.only(caught), born.time, k + 1, mothers["_id"])
+            ctx = ctx.tally(named(self._disease, "infections"), caught, who=children, route=k)
+            ctx = disease._infect(ctx, ctx.part_of(born.who, caught), born.time, k + 1)
+        return ctx

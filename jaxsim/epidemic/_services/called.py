@@ -1,0 +1,307 @@
+"""Services that people get through someone else: through a traced case, or from their mother."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxsim.core import (
+    Changed,
+    Column,
+    Component,
+    Context,
+    Due,
+    Entered,
+    InputError,
+    Model,
+    On,
+    Rows,
+)
+from jaxsim.epidemic._diseases.disease import DEFAULT, disease_in, named
+from jaxsim.epidemic._diseases.transition import Dwell, waiting
+from jaxsim.epidemic._routes.birth import check_mothers, mothers_of
+from jaxsim.epidemic._routes.mixing import Outside, Route
+from jaxsim.epidemic._services.service import NO, Service
+from jaxsim.epidemic._services.tables import complement
+from jaxsim.epidemic._spread.log import InfectionLog, remembered
+from jaxsim.epidemic._spread.transmission import Transmission
+from jaxsim.kit import Needs
+from jaxsim.kit.arrays import add_at, take, when
+from jaxsim.kit.inputs import by_label, did_you_mean, listed, text
+from jaxsim.kit.people import Among, Selection, for_distinct, time_column
+from jaxsim.kit.tables import Numbers, columns_read, looked_up, number_or_table
+from jaxsim.kit.time import SAME_DATE, Trigger
+
+
+class _Called(Service):
+    """People seek it only once they have been called."""
+
+    @property
+    def _called(self) -> str:
+        return f"_called.{self.name}"
+
+    def columns(self) -> Sequence[Column]:
+        return [*super().columns(), Column(self._called, bool, default=False)]
+
+    @property
+    def _seek_reads(self) -> Sequence[str]:
+        return [*super()._seek_reads, self._called]
+
+    def _seeks(self, people: Rows) -> Array:
+        return super()._seeks(people) & people[self._called]
+
+    def _seek(self, ctx: Context, due: Due) -> Context:
+        return super()._seek(ctx, due).write(due.who, due.time, **{self._called: False})
+
+    def _call(self, ctx: Context, who: Array, time: Any, since: Any) -> Context:
+        """Those of these people who are free for it. Their wait counts from `since`."""
+        people = ctx.people[who]
+        is_free = self._among.passes(people) & (people[self.name] == NO) & ~people[self._called]
+        values = {self._called: True, self._eligible: since}
+        return ctx.write(ctx.part_of(who, is_free), time, **values)
+
+
+class MaternalImmunity(_Called):
+    """Protection from birth, for the children of immune mothers. Its people column is "active"
+    meanwhile, so a vaccine's `takes` can depend on it. The outputs are those of `Treatment`.
+
+    Args:
+        lasts: how long it protects: a duration, or as `after` in a `Transition`.
+        efficacy: the share by which it lowers susceptibility. A table by `duration` makes it wane.
+        mothers: those who pass it on, as an `among`, or a list of them of which any will do. By
+            default, those who are in a state that follows infection and is not susceptible.
+
+    >>> from jaxsim import months
+    >>> antibodies = MaternalImmunity(months(6), mothers=[{"state": "R"}, {"vaccination": "active"}])
+    """
+
+    def __init__(
+        self,
+        lasts: Dwell,
+        *,
+        efficacy: Numbers = 1.0,
+        mothers: Among | Sequence[Among] = None,
+        disease: str = DEFAULT,
+        name: str = "maternal_immunity",
+    ) -> None:
+        disease = text(disease, "MaternalImmunity(disease=)")
+        self._setup(name, disease, None, None, (None,) * 4, (), 1.0)
+        self._ration(None, 0.0)
+        left = complement(efficacy, "MaternalImmunity(efficacy=)")
+        self._act({"susceptibility": left}, None, lasts, False)
+        given = (
+            [mothers]
+            if isinstance(mothers, Mapping)
+            else ()
+            if mothers is None
+            else listed(mothers)
+        )
+        self._mothers = [Selection(each, "MaternalImmunity(mothers=)") for each in given]
+
+    def bind_to(self, model: Model) -> Service:
+        check_mothers(model, "MaternalImmunity")
+        disease, mothers = disease_in(model, self._disease, "MaternalImmunity"), self._mothers
+        if not mothers:
+            immune = disease._ever_infected & disease._living - disease._infected
+            if not (states := [disease._column.labels[state] for state in sorted(immune)]):
+                cause = f"the disease '{disease.name}' has no state of immunity"
+                raise InputError("MaternalImmunity", cause, "Say which `mothers` pass it on")
+            mothers = [Selection({disease.name: states}, "MaternalImmunity")]
+        return super().bind_to(model).replace(_mothers=[each.bound(model) for each in mothers])
+
+    def reads(self) -> Sequence[str]:
+        return [*super().reads(), *(name for each in self._mothers for name in each.reads)]
+
+    def handlers(self) -> Sequence[On]:
+        return [*super().handlers(), On(Entered, self._born, immediate=True)]
+
+    def _born(self, ctx: Context, born: Entered) -> Context:
+        mothers = mothers_of(ctx, born)
+        passes = functools.reduce(
+            jnp.logical_or, (m.passes(mothers, born.time) for m in self._mothers)
+        )
+        return self._call(ctx, ctx.part_of(born.who, passes), born.time, born.time)
+
+
+class ContactTracing(_Called):
+    """Find the contacts of each index case, and put them in quarantine. Its people column is
+    "active" meanwhile, and its outputs are those of `Treatment`.
+
+    On a route of groups, edges or partners, the contacts are all whom the case meets there, infected
+    or not. On any other they are those whom the case infected, and its own source; for those it adds
+    an `InfectionLog`. They are looked for at the start of the next step.
+
+    Args:
+        index: whose contacts are traced, from the moment that they pass it, as in
+            `{"testing": "active"}`.
+        chance: that each contact is found: one for all routes, or a dict by route, in which a route
+            that is left out is not traced. A table is by the contact.
+        lasts: the quarantine. Being found again meanwhile does not lengthen it.
+        delay: from the index to the quarantine. Either can be given as `after` in a `Transition`.
+        effects: of quarantine, as in `Treatment`. By default it stops all infection, both ways.
+        backward: whether the source of the case's own infection is among the contacts.
+        among: the contacts who can be put in quarantine.
+        start, end: the moments or thresholds between which it is done.
+    """
+
+    static = ("_backward", "_traced")
+    not_taken: ClassVar = {"coverage": "Give `chance`"}
+
+    def __init__(
+        self,
+        index: Mapping[str, Any],
+        chance: Numbers | Mapping[str, Numbers],
+        *,
+        lasts: Dwell,
+        delay: Dwell | None = None,
+        effects: Mapping[str, Numbers] | None = None,
+        backward: bool = True,
+        among: Among = None,
+        start: Trigger = None,
+        end: Trigger = None,
+        disease: str = DEFAULT,
+        name: str = "tracing",
+    ) -> None:
+        disease = text(disease, "ContactTracing(disease=)")
+        self._setup(name, disease, among, None, (None, None, end, start), (), 1.0)
+        if delay is not None:
+            self._after = waiting(delay, "ContactTracing(delay=)")
+        self._ration(None, 0.0)
+        usual = {"infectiousness": 0, "susceptibility": 0}
+        self._act(usual if effects is None else effects, None, lasts, True)
+        self._index = Selection(index, "ContactTracing(index=)", kept=True)
+        if self._index.is_everyone:
+            remedy = "Give such as {'testing': 'active'}"
+            raise InputError("ContactTracing(index=)", "it does not say who is a case", remedy)
+        is_by_route = isinstance(chance, Mapping) and not _is_table(chance)
+        given = by_label(chance, "ContactTracing(chance=)") if is_by_route else {"": chance}
+        self._chances = {
+            k: number_or_table(v, "ContactTracing(chance=)", 1) for k, v in given.items()
+        }
+        self._backward, self._traced = bool(backward), ()
+
+    def engine_needs(self) -> Needs:
+        return replace(super().engine_needs(), scans=["id", self._indexed])
+
+    @property
+    def _indexed(self) -> str:
+        return f"_indexed.{self.name}"  # when they became an index case; infinity once traced
+
+    def _routes(self, model: Model) -> list[Route]:
+        own = [c for c in model.components_of(Transmission) if c._disease == self._disease]
+        if not own:
+            raise InputError("ContactTracing", "the disease does not spread", "Add a Transmission")
+        return own[0]._routes
+
+    def bind_to(self, model: Model) -> Service:
+        bound = super().bind_to(model)
+        known = {
+            route.name: route for route in self._routes(model) if not isinstance(route, Outside)
+        }
+        for name in sorted(self._chances.keys() - {"", *known}):
+            remedy = did_you_mean(name, known, f"Use {', '.join(known)}")
+            raise InputError("ContactTracing(chance=)", f"no route '{name}' has contacts", remedy)
+        traced = [r for name, r in known.items() if {"", name} & self._chances.keys()]
+        if not traced:
+            raise InputError("ContactTracing", "no route has contacts", "Add one between people")
+        pairs = tuple((route.name, _knows_contacts(route)) for route in traced)
+        if not self._backward and all(knows for _, knows in pairs):
+            cause = "every contact on its routes is traced, whoever infected whom"
+            raise InputError("ContactTracing(backward=)", cause, "Leave it out")
+        return bound.replace(_index=self._index.bound(model), _traced=pairs)
+
+    @property
+    def _needs_log(self) -> bool:
+        return not all(knows for _, knows in self._traced)
+
+    def revise_model(self, model: Model) -> Sequence[Component] | None:
+        if not self._needs_log or named(self._disease, "infection_log") in dict(model.layout):
+            return None
+        return [*model.components, InfectionLog(self._disease)]
+
+    def columns(self) -> Sequence[Column]:
+        time, source, route = (remembered(self._disease, n) for n in ("time", "source", "route"))
+        latest = [time_column(time), Column(source, default=0), Column(route, default=0)]
+        indexed = Column(self._indexed, float, default=np.inf)
+        return [*super().columns(), indexed, *(latest if self._needs_log else ())]
+
+    def reads(self) -> Sequence[str]:
+        return [*super().reads(), *columns_read(*self._chances.values())]
+
+    @property
+    def _seek_reads(self) -> Sequence[str]:
+        # An age in `index` is kept current only if a risk reads it.
+        return [*super()._seek_reads, *(name for name in self._index.reads if name[0] == "_")]
+
+    def handlers(self) -> Sequence[On]:
+        return [
+            *super().handlers(),
+            On(Changed, self._notice, immediate=True, name=self._index.reads),
+        ]
+
+    def _notice(self, ctx: Context, change: Changed) -> Context:
+        people = ctx.people[change.who]
+        was = self._index.passes(people.changed({change.name: change.old}))
+        is_open = change.time >= self._timetable.dates_in(ctx).opens - SAME_DATE
+        who = change.who * (self._index.passes(people) & ~was & is_open)
+        return ctx.with_table("people", ctx.people.set(who, {self._indexed: change.time}))
+
+    def _waiting(self, ctx: Context) -> Array:
+        """[slots] the dates of the index cases that have yet to be traced; infinity for the rest."""
+        everyone = ctx.people.all()
+        return jnp.where(everyone.alive, everyone[self._indexed], jnp.inf)
+
+    def may_yet_act(self, ctx: Context) -> Any:
+        return jnp.any(self._waiting(ctx) < jnp.inf)
+
+    def step(self, ctx: Context) -> Context:
+        return when(self.may_yet_act(ctx), self._trace, ctx)
+
+    def _trace(self, ctx: Context) -> Context:
+        everyone, dates = ctx.people.all(), self._waiting(ctx)
+        draws, since = ctx.random(self.name, everyone), jnp.full(dates.shape, jnp.inf)
+        for k, route in enumerate(self._routes(ctx.model)):
+            if route.name in dict(self._traced):
+                contacts, first = route._contacts(ctx, dates) or self._linked(ctx, k + 1, dates)
+                chance = self._chances.get(route.name, self._chances.get(""))
+                ctx, chance = looked_up(ctx, chance, everyone, ctx.time, needed=contacts > 0)
+                found = (contacts > 0) & (draws.uniform(k) > (1 - chance) ** contacts)
+                since = jnp.where(found, jnp.minimum(since, first), since)
+
+        def visit(ctx: Context, who: Array, since: Array) -> Context:
+            ctx = ctx.with_table("people", ctx.people.set(who, {self._indexed: jnp.inf}))
+            return self._call(ctx, ctx.part_of(who, since < jnp.inf), ctx.time, since)
+
+        return for_distinct(
+            ctx, everyone.alive & (jnp.minimum(since, dates) < jnp.inf), visit, since
+        )
+
+    def _linked(self, ctx: Context, route: int, dates: Array) -> tuple[Array, Array]:
+        """As `Route._contacts`, for those who are joined by an infection on a route, from 1."""
+        everyone = ctx.people.all()
+        time, source, by = (remembered(self._disease, n) for n in ("time", "source", "route"))
+        sources = ctx.living(everyone[source] * (everyone[by] == route))
+        # Not if the source has been infected again since, as that is another episode.
+        slot = sources.index * (everyone.alive & ~(sources[time] > everyone[time]))
+        first = take(dates, slot)
+        contacts = (first < jnp.inf).astype(jnp.int32)
+        if self._backward:
+            contacts = add_at(contacts, (slot,), (slot > 0) & (dates < jnp.inf))
+            first = first.at[slot].min(dates)
+        return contacts, first
+
+
+def _knows_contacts(route: Route) -> bool:
+    return type(route)._contacts is not Route._contacts
+
+
+def _is_table(chance: Mapping[str, Any]) -> bool:
+    """Whether a dict is such as {"age": {0: 0.5, 18: 0.9}}, and not such as {"home": {"age": ...}}."""
+    inner = [own for own in chance.values() if isinstance(own, Mapping)]
+    return any(not isinstance(value, Mapping) for own in inner for value in own.values())

@@ -1,0 +1,148 @@
+"""Protection after an infection, against the same disease and against others."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxsim.core import Column, Context, Duration, InputError, Model, On, Rows
+from jaxsim.epidemic._diseases.disease import DEFAULT, Disease, Infected, disease_in, named
+from jaxsim.kit import Extension, Needs
+from jaxsim.kit.inputs import by_label, did_you_mean, listed, refuse_repeats, text
+from jaxsim.kit.people import time_column
+from jaxsim.kit.tables import Numbers, columns_read, looked_up, number_or_table
+from jaxsim.kit.time import in_days
+
+
+class Immunity(Extension):
+    """After an infection, each exposure fails with a chance that can wane.
+
+    Strains and serotypes are diseases, each with its own `name` and `Transmission`. Protection
+    counts from a person's latest infection with each, which is in the people column
+    `<disease>_last_infected`. That from different ones, or from another `Immunity`, multiplies the
+    chances of being infected. It does not stop cases that are seeded.
+
+    Args:
+        diseases: those that it concerns.
+        own: the protection that each gives against itself, from 0 to 1; by default 1. It acts in
+            the states that are susceptible. In a table, `duration` is the time since the infection.
+        cross: that which each gives against the others. For each pair, give a dict of rows or a
+            DataFrame: the row is the past infection, and the column what it protects against. A
+            pair that is left out has none, and a diagonal stands in place of `own`.
+        half_life: the time in which the protection halves. It falls smoothly.
+        coinfection: if False, nobody catches one of them while they carry another.
+
+    >>> from jaxsim import years
+    >>> flu = Immunity(["h1", "h3"], own=0.9, cross=0.3, half_life=years(2))
+    """
+
+    independent = True
+    static = ("_diseases", "_coinfection")
+
+    def __init__(
+        self,
+        diseases: str | Sequence[str] = DEFAULT,
+        *,
+        own: Numbers | None = None,
+        cross: Numbers | Mapping[str, Mapping[str, Numbers]] | None = None,
+        half_life: Duration | None = None,
+        coinfection: bool = True,
+        name: str = "immunity",
+    ) -> None:
+        self.name, self._coinfection = text(name, "Immunity(name=)"), bool(coinfection)
+        self._diseases = tuple(text(each, "Immunity(diseases=)") for each in listed(diseases))
+        refuse_repeats(self._diseases, "Immunity(diseases=)")
+        if len(self._diseases) < 2 and (cross is not None or not coinfection or not diseases):
+            where = "coinfection" if not coinfection else "cross" if diseases else "diseases"
+            remedy = "List the strains' names as `diseases`"
+            raise InputError(f"Immunity({where}=)", "there is no other disease", remedy)
+        pairs = self._pairs(cross)
+        for disease in self._diseases:
+            if (disease, disease) in pairs and own is not None:
+                cause = f"`cross` also gives that of '{disease}' against itself"
+                raise InputError("Immunity(own=)", cause, "Give it in one place")
+            usual = number_or_table(1 if own is None else own, "Immunity(own=)", 1)
+            pairs.setdefault((disease, disease), usual)
+        # [past infection][what it protects against]
+        self._protection = [
+            [pairs.get((a, b), 0.0) for b in self._diseases] for a in self._diseases
+        ]
+        days = (
+            math.inf
+            if half_life is None
+            else in_days(half_life, "Immunity(half_life=)", least=1e-6)
+        )
+        self._waning = math.log(2) / days  # per day
+
+    def _pairs(self, cross: Any) -> dict[tuple[str, str], Any]:
+        where, names = "Immunity(cross=)", self._diseases
+        rows = cross.to_pandas() if len(getattr(cross, "dims", ())) == 2 else cross
+        if hasattr(rows, "columns") and set(names) & set(rows.columns):
+            is_indexed = rows.columns[0] in names
+            rows = (rows if is_indexed else rows.set_index(rows.columns[0])).to_dict("index")
+        if not (isinstance(rows, Mapping) and set(names) & rows.keys()):
+            alike = number_or_table(0 if cross is None else cross, where, 1)
+            return {(a, b): alike for a in names for b in names if a != b}
+        pairs = {(a, b): v for a, row in rows.items() for b, v in by_label(row, where).items()}
+        for unknown in sorted({str(name) for pair in pairs for name in pair} - set(names)):
+            remedy = did_you_mean(unknown, names, f"Use {', '.join(names)}")
+            raise InputError(where, f"'{unknown}' is not one of its `diseases`", remedy)
+        return {
+            p: number_or_table(v, f"{where}, {p[0]} against {p[1]}", 1) for p, v in pairs.items()
+        }
+
+    def engine_needs(self) -> Needs:
+        return Needs(events="rare")
+
+    def check_model(self, model: Model) -> None:
+        for name in self._diseases:
+            disease_in(model, name, "Immunity")
+        if not any(named(name, "infections") in model.outputs for name in self._diseases):
+            raise InputError("Immunity", "nobody is exposed to its diseases", "Add a Transmission")
+
+    def columns(self) -> Sequence[Column]:
+        return [time_column(_last(name)) for name in self._diseases]
+
+    def reads(self) -> Sequence[str]:
+        return columns_read(*(each for row in self._protection for each in row))
+
+    def founder_values(self, ctx: Context, people: Rows) -> Mapping[str, Any]:
+        """Without a date of their own, cases and the recovered count from entering their state."""
+        values = {}
+        for disease in map(ctx.plugin, self._diseases):
+            given, since = people[_last(disease.name)], jnp.fmin(people[disease._since], ctx.start)
+            had = _is_in(people, disease, disease._ever_infected)
+            values[_last(disease.name)] = jnp.where(had & jnp.isnan(given), since, given)
+        return values
+
+    def handlers(self) -> Sequence[On]:
+        return [On(Infected, self._remember, immediate=True, name=self._diseases)]
+
+    def _remember(self, ctx: Context, case: Infected) -> Context:
+        return ctx.with_table("people", ctx.people.set(case.who, {_last(case.name): case.time}))
+
+    def _unprotected(
+        self, ctx: Context, against: str, people: Rows, time: Array
+    ) -> tuple[Context, Array]:
+        """The chance that an exposure to a disease infects each of these people."""
+        chance, column = jnp.ones(people.index.shape), self._diseases.index(against)
+        for name, row in zip(self._diseases, self._protection, strict=True):
+            last = people[_last(name)]
+            ctx, first = looked_up(ctx, row[column], people, time, since=last, needed=last <= time)
+            left = first * jnp.exp(-self._waning * (time - last))
+            chance *= jnp.where(last <= time, 1 - left, 1)
+            if not self._coinfection and name != against:
+                chance *= ~_is_in(people, ctx.plugin(name), ctx.plugin(name)._infected)
+        return ctx, chance
+
+
+def _last(disease: str) -> str:
+    return named(disease, "last_infected")
+
+
+def _is_in(people: Rows, disease: Disease, states: set[int]) -> Array:
+    return people.has(disease.name, *sorted(states)) if states else people.index < 0

@@ -1,0 +1,139 @@
+"""What a log of infections says of generations and reproduction."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxsim.core import Duration, InputError, Result
+from jaxsim.epidemic._diseases.disease import DEFAULT, named
+from jaxsim.kit.inputs import Frame, names_wrong_types, text
+from jaxsim.kit.time import in_days, unit_days
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+_FIELDS = ("time", "person", "source")
+_MOST_PERIODS = 1_000_000
+
+
+class TransmissionTree:
+    """The infections of an `InfectionLog`, each joined to the one that caused it.
+
+    Args:
+        log: a result, or one run's log as a table.
+        disease: whose log to take from a result.
+        unit: of a table's dates, if they are numbers. A result has its own.
+
+    Attributes:
+        cases: the log, with further columns. `parent` is the row of the source's own infection, or
+            -1 if that is not in the log. `generation` counts from 0 at those. `interval` is the days
+            since the parent's infection. `offspring` is how many the case infected.
+    """
+
+    @names_wrong_types
+    def __init__(
+        self, log: Result | Frame, *, disease: str = DEFAULT, unit: str | None = None
+    ) -> None:
+        import pandas as pd
+
+        name, end = named(text(disease, "TransmissionTree(disease=)"), "infection_log"), None
+        if isinstance(log, Result):
+            if name not in log.tables:
+                remedy = (
+                    f"Add InfectionLog({'' if disease == DEFAULT else repr(disease)}) to its model"
+                )
+                raise InputError("TransmissionTree(disease=)", f"the run has no '{name}'", remedy)
+            if unit not in (None, log.metadata["unit"]):
+                raise InputError("TransmissionTree(unit=)", "a result has its own", "Leave it out")
+            unit, end, log = log.metadata["unit"], log.series["time"].values[-1], log.table(name)
+        elif disease != DEFAULT:
+            raise InputError("TransmissionTree(disease=)", "a table is of one", "Leave it out")
+        cases = pd.DataFrame(log).reset_index(drop=True)
+        _check(cases)
+        self.cases = cases.sort_values("time", kind="stable", ignore_index=True)
+        times = self.cases["time"].to_numpy()
+        if times.dtype.kind == "M":
+            self._day: Any = np.timedelta64(86_400, "s")
+        elif unit is None:
+            raise InputError("TransmissionTree(unit=)", "the dates are numbers", "Give the model's")
+        else:
+            self._day = 1 / unit_days(unit, "TransmissionTree(unit=)")
+        self._end = times[-1:] if end is None else end
+        parent = _parents(*(self.cases[field].to_numpy() for field in ("person", "source")))
+        self.cases = self.cases.assign(
+            parent=parent,
+            generation=_generations(parent),
+            interval=np.where(parent >= 0, (times - times[parent]) / self._day, np.nan),
+            offspring=np.bincount(parent[parent >= 0], minlength=parent.size),
+        )
+
+    def __repr__(self) -> str:
+        deepest = self.cases["generation"].to_numpy().max(initial=-1) + 1
+        return f"TransmissionTree: {len(self.cases):,} infections in {deepest:,} generations"
+
+    @names_wrong_types
+    def reproduction_number(self, every: Duration) -> xr.Dataset:
+        """The case reproduction number, by periods of this length from the first infection.
+
+        Returns:
+            Along `time`, the start of each period: its `cases`, their mean offspring `R`, and the
+            share of those that had time to be `seen` before the run ended, going by the generation
+            intervals. `R` is too low where `seen` is much below 1.
+        """
+        import xarray as xr
+
+        length = in_days(every, "reproduction_number(every=)", least=1e-6)
+        times = self.cases["time"].to_numpy()
+        period = ((times - times[:1]) / self._day // length).astype(np.int64)
+        if period.max(initial=0) >= _MOST_PERIODS:
+            cause = f"it makes over {_MOST_PERIODS:,} periods"
+            raise InputError("reproduction_number(every=)", cause, "Give a longer one")
+        intervals = np.sort(self.cases["interval"].dropna().to_numpy())
+        seen = np.searchsorted(intervals, (self._end - times) / self._day, "right")
+        cases = np.bincount(period)
+
+        def mean(values: Any) -> Any:
+            return np.bincount(period, values) / np.where(cases, cases, np.nan)
+
+        about = {
+            "cases": (cases, "infections in the period"),
+            "R": (mean(self.cases["offspring"]), "their mean offspring"),
+            "seen": (mean(seen / (intervals.size or np.nan)), "share of offspring before the end"),
+        }
+        variables = {n: ("time", own, {"long_name": words}) for n, (own, words) in about.items()}
+        return xr.Dataset(
+            variables, {"time": times[:1] + np.arange(cases.size) * length * self._day}
+        )
+
+
+def _check(cases: pd.DataFrame) -> None:
+    where = "TransmissionTree(log=)"
+    if missing := [field for field in _FIELDS if field not in cases]:
+        raise InputError(where, f"it has no column '{missing[0]}'", "Give an InfectionLog's table")
+    for field in _FIELDS:
+        if cases[field].dtype.kind not in "iufM" or cases[field].isna().any():
+            remedy = "Give dates as numbers or datetimes, and ids as numbers, with 0 for no source"
+            raise InputError(where, f"a '{field}' is missing, or is text", remedy)
+    for axis in ("scenario", "draw", "seed"):
+        if axis in cases and cases[axis].nunique() > 1:
+            raise InputError(where, f"it has several runs, by '{axis}'", "Give the rows of one")
+
+
+def _parents(person: Any, source: Any) -> Any:
+    """[rows] the source's latest row before each; or -1."""
+    ids, rows = np.unique(np.append(person, source), return_inverse=True)[1], np.arange(person.size)
+    own, sought = (each * rows.size + rows for each in (ids[: rows.size], ids[rows.size :]))
+    order = np.argsort(own)
+    found = order[np.searchsorted(own[order], sought) - 1]
+    return np.where((person[found] == source) & (found < rows), found, -1)
+
+
+def _generations(parent: Any) -> Any:
+    """[rows] how many ancestors each has. The reach doubles at each turn."""
+    depth, above = (parent >= 0).astype(np.int64), parent
+    while (above >= 0).any():
+        depth, above = depth + (above >= 0) * depth[above], np.where(above >= 0, above[above], -1)
+    return depth
