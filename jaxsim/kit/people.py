@@ -1,6 +1,6 @@
 """The people table: its shared columns, its starting rows, and ways to go through it."""
 
-from jaxsim.core._base.column import SEX, Columns, time_column
+from jaxsim.core._base.column import SEX, Columns, PlannedColumn, time_column
 from jaxsim.core._base.errors import RowError, refuse_rows
 from jaxsim.core._builtin.among import Among, ColumnTest, Selection
 from jaxsim.core._builtin.strata import Strata, place_among, recounted
@@ -26,7 +26,7 @@ from jaxsim.kit._multiplier import Factor, Factors, Multiplier, ServiceOrder, ch
 
 # Columns
 __all__ = ["AGED_OUT", "CAUSE", "EMIGRATION", "IDENTITY", "NOT_DEATHS", "SEX", "UNSTATED"]
-__all__ += ["CausesByName", "causes_of_death", "time_column"]
+__all__ += ["CausesByName", "PlannedColumn", "causes_of_death", "time_column"]
 # Starting tables, on the host
 __all__ += ["Columns", "RowError", "ids_of", "is_alive", "load_tables", "refuse", "refuse_rows"]
 __all__ += ["rows_of", "snug_capacity"]

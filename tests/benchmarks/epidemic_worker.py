@@ -12,10 +12,11 @@ import time
 
 import epidemic_peers
 import numpy as np
+import starsim_models
 from epidemic_peers import BETA, DAYS, PERIOD, SEEDED
 from timing import peak_megabytes
 
-MODULES = {"laser": "laser.generic", "starsim": "starsim"}
+MODULES = {"laser": "laser.generic", "starsim": "starsim", "starsim_pairs": "starsim"}
 
 
 def _ours(parts, people, seed):
@@ -38,6 +39,32 @@ def sir(size, seed):
     return _ours(
         [SIR(Rate(1 / PERIOD, per="day")), Transmission(Mixing(Rate(BETA, per="day")))], size, seed
     )
+
+
+def sir_logged(size, seed):
+    from jaxsim import Rate
+    from jaxsim.epidemic import SIR, InfectionLog, Mixing, Transmission
+
+    spread = Transmission(Mixing(Rate(BETA, per="day")))
+    return _ours([SIR(Rate(1 / PERIOD, per="day")), spread, InfectionLog()], size, seed)
+
+
+def _last(run):
+    return lambda: run()[-1]
+
+
+def pairs(size, seed):
+    return _last(starsim_models.our_pairs(size, 52, seed))
+
+
+def pairs_logged(size, seed):
+    from jaxsim.epidemic import InfectionLog
+
+    return _last(starsim_models.our_pairs(size, 52, seed, InfectionLog()))
+
+
+def starsim_pairs(size, seed):
+    return _last(starsim_models.starsim_pairs(size, 52, seed))
 
 
 def town(size, seed):

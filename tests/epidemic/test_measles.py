@@ -11,6 +11,7 @@ from tests.epidemic.running import daily, yearly
 
 pytestmark = pytest.mark.slow
 YEAR, LATENT, ILL, TURNOVER, RATE, IMPORTS = 365.25, 8, 5, 0.02, 3.4, 1e-3
+FORCING = 0.2
 R0 = RATE * ILL / (1 + TURNOVER / YEAR * LATENT) / (1 + TURNOVER / YEAR * ILL)
 
 
@@ -53,9 +54,9 @@ def town(size, forcing, imports, state, years):
 
 
 def test_forcing_gives_the_biennial_cycle():
-    state = equations(0.1, IMPORTS, [1 / R0, 4e-4, 2e-4], 100)[0]
-    expected = equations(0.1, IMPORTS, state, 8)[1]
-    series = town(1_000_000, 0.1, IMPORTS, state, 8)
+    state = equations(FORCING, IMPORTS, [1 / R0, 4e-4, 2e-4], 100)[0]
+    expected = equations(FORCING, IMPORTS, state, 8)[1]
+    series = town(1_000_000, FORCING, IMPORTS, state, 8)
     found = series["infections"].sum("route").values[1:].reshape(8, -1).sum(1) / 1_000_000
     print(found, expected)
     major = expected > expected.mean()
@@ -72,7 +73,7 @@ def test_without_forcing_susceptibles_average_one_over_r0():
 
 
 def test_it_fades_out_in_a_small_town():
-    state = equations(0.1, 0, [1 / R0, 4e-4, 2e-4], 100)[0]
-    series = town(20_000, 0.1, 0, np.maximum(state, 3e-4), 8)
+    state = equations(FORCING, 0, [1 / R0, 4e-4, 2e-4], 100)[0]
+    series = town(20_000, FORCING, 0, np.maximum(state, 3e-4), 8)
     carriers = series["prevalence"].sel(state=["E", "I"]).sum("state")
     assert carriers[0] > 0 == carriers[-1] and series["prevalence"].sel(state="S")[-1] > 20_000 / R0

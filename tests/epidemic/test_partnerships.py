@@ -104,7 +104,7 @@ def test_unions_carry_two_diseases_between_spouses_alone():
     unions = {"husband": ids[::2], "wife": ids[1::2], "start": np.full(size // 2, -1.0)}
     people = {"sex": ["male", "female"] * (size // 2), "age": np.full(size, 30)}
     people |= {"a": ["I", "S"] * (size // 2), "b": ["S", "I"] * (size // 2)}
-    parts = [dm.Unions(daily(0), dissolution=daily(0))]
+    parts = [dm.Unions(divorce=daily(0))]
     for name, rate in {"a": 0.1, "b": 0.3}.items():
         route = ep.InPartnerships("unions", daily(rate))
         parts += [ep.SIR(js.days(5), name=name), ep.Transmission(route, disease=name)]

@@ -10,7 +10,7 @@ from jaxsim import days, plugins, years
 from jaxsim import demography as dm
 from jaxsim import epidemic as ep
 from tests.epidemic.running import daily, run, yearly
-from tests.epidemic.test_strains import assert_share
+from tests.support import assert_share
 
 pytestmark = pytest.mark.slow
 NEVER = ep.SIR(days(1)), ep.Transmission(ep.Outside(daily(0)))
@@ -75,7 +75,7 @@ def test_mothers_pass_on_infection_and_immunity():
         among={"state": "I", "age": "15+"}, effects={"birth.infectiousness": 0.25}, coverage=0.5
     )
     model = js.Model(
-        dm.Fertility(js.Rate([0, 1], per="year", age=[0, 15])),
+        dm.Fertility(js.Rate([0, 1, 0], per="year", age=[0, 15, 50])),
         ep.SIR(years(99)),
         ep.Transmission(ep.MotherToChild(0.4), ep.Outside(yearly(0))),
         ep.MaternalImmunity(js.months(6)),

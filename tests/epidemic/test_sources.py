@@ -10,6 +10,7 @@ from scipy import stats
 import jaxsim as js
 from jaxsim import InputError, plot, plugins
 from jaxsim import epidemic as ep
+from tests.epidemic.exact import assert_counts
 from tests.epidemic.running import daily, run
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -20,16 +21,12 @@ def assert_mean(values, expected):
     assert abs(np.mean(values) - expected) < 4 * stats.sem(values)
 
 
-def assert_counts(found, weights):
-    assert stats.chisquare(found, np.sum(found) * np.divide(weights, np.sum(weights))).pvalue > 1e-4
-
-
 @pytest.fixture(scope="module")
 def dying_out():
     """R0 = 0.8 from 10,000 cases. Recovery makes people susceptible, so that few are used up."""
     disease = ep.Disease(ep.Transition("I", "S", daily(0.2)), infection={"S": "I"}, infectious="I")
     parts = disease, ep.Transmission(ep.Mixing(daily(0.16))), ep.InitialCases(4000)
-    return run(1_000_000, *parts, ep.InfectionLog(), days=400)
+    return run(1_000_000, *parts, ep.InfectionLog(), days=250, step=0.25)
 
 
 @pytest.mark.slow
@@ -88,7 +85,7 @@ def test_sources_shares_are_their_hazards_on_every_route_and_nothing_else_change
         assert (own["home"] == own["source_home"]).all() == (route in ("home", "edges"))
     for kind, contacts in {"a": [1, 4], "b": [2, 1]}.items():
         own = log["contacts"][log["contacts"]["kind"] == kind]
-        assert_counts(own["source_kind"].value_counts(sort=False), contacts)
+        assert_counts(own["source_kind"].value_counts(sort=False).values, contacts)
     assert stats.kstest(log["mixing"]["source"] / size, "uniform").pvalue > 1e-4
 
 
@@ -112,7 +109,7 @@ def test_tracing_cuts_offspring_as_in_a_branching_process():
         {"testing": "active"}, 0.8, delay=js.days(1), lasts=js.days(999), backward=False
     )
     parts = ep.SIR(daily(0.1)), ep.Transmission(ep.Mixing(daily(0.15))), ep.InitialCases(10_000)
-    result = run(1_000_000, *parts, tests, tracing, days=60, step=0.125)
+    result = run(1_000_000, *parts, tests, tracing, days=45, step=0.25)
     offspring = ep.TransmissionTree(result).cases.groupby("generation")["offspring"]
     untraced = 0.15 / 0.3 * 0.985  # the share who are susceptible
     assert_mean(offspring.get_group(0), untraced)

@@ -10,10 +10,7 @@ import jaxsim as js
 from jaxsim import InputError
 from jaxsim import epidemic as ep
 from tests.epidemic.running import daily, run
-
-
-def assert_share(found, expected):
-    assert stats.binomtest(int(np.sum(found)), len(found), expected).pvalue > 1e-4
+from tests.support import assert_share
 
 
 @pytest.mark.slow

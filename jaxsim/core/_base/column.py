@@ -171,6 +171,10 @@ class ScannedColumn(Column):
     """A column that is often read whole, and so is stored apart in a table that is kept by row."""
 
 
+class PlannedColumn(Column):
+    """Dates that are drawn ahead, which a starting table may have after the run's start."""
+
+
 class Bounds(tuple[Any, ...]):
     """Numbers that label an axis, of which a step needs only how many there are."""
 

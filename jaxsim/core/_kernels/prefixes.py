@@ -12,6 +12,7 @@ from jax import Array, lax
 from jaxsim.core._kernels.arrays import arange, when
 
 _SHORTEST = 256
+_HALVINGS = 4  # in a turn of the loop
 
 
 def sorted_prefix(keys: Array, used: Array) -> Array:
@@ -35,8 +36,10 @@ def last_up_to(holds: Callable[[Array], Array], last: Array, shape: tuple[int, .
 
     def halve(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         stride, found = carry
-        probe = jnp.minimum(found + stride, last)
-        return stride >> 1, jnp.where(holds(probe), probe, found)
+        for _ in range(_HALVINGS):  # written out, they make one kernel
+            probe = jnp.minimum(found + stride, last)
+            stride, found = stride >> 1, jnp.where((stride > 0) & holds(probe), probe, found)
+        return stride, found
 
     last = jnp.int32(last)
     first = (np.uint32(2**31) >> lax.clz(jnp.uint32(last))).astype(jnp.int32) * (last > 0)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxsim.core._base.column import Column, Columns
+from jaxsim.core._base.column import Column, Columns, PlannedColumn
 from jaxsim.core._base.errors import InputError, caution, did_you_mean, refuse_rows
 from jaxsim.core._base.units import OLDEST, YEAR, unit_days, whole
 from jaxsim.core._base.user_arrays import in_years, real_array
@@ -97,6 +97,8 @@ def load_tables(
     coded = {name: _coded(name, layout[name], given[name], ids, unit) for name in layout}
     for name, columns in layout.items():
         for column in (c for c in columns if c.is_time and c.name in coded[name]):
+            if isinstance(column, PlannedColumn):
+                continue
             dates = coded[name][column.name]
             if (late := dates > start + 1e-6)[1:].any():
                 both = (date_shown(model, each) for each in (dates[1:][late[1:]][0], start))

@@ -13,14 +13,14 @@ from jax import Array, lax
 from jaxsim.core import Column, Context, Draws, InputError, Model, Rows
 from jaxsim.epidemic._routes.mixing import AN_AMOUNT, Route, Scale
 from jaxsim.kit import Outlook
-from jaxsim.kit.arrays import add_at, in_batches, take
+from jaxsim.kit.arrays import add_at, arange, in_batches, in_order, take
 from jaxsim.kit.inputs import caution, did_you_mean, number, text
 from jaxsim.kit.people import IDENTITY, Columns, check_factor, refuse
 from jaxsim.kit.tables import AnyRate
 from jaxsim.plugins import Groups
 
 T = TypeVar("T")
-_EDGES_AT_ONCE = 4096
+_EDGES_AT_ONCE = 8192
 _LAST_PLACE = np.int64(2**31 - 1) << 32  # in a race, with nobody as the source
 
 
@@ -156,10 +156,13 @@ class _AlongEdges(Route):
         their edges, each at the rate of its hazard."""
 
         def race(winners: Array, edges: _Edges) -> Array:
-            hazard = take(infectious, edges.source) * edges.weight
-            identity = dict(zip(IDENTITY, (edges.row, edges.source), strict=True))
-            wait = ctx.draws(f"{self.name} source", identity, ctx.step).exponential() / hazard
-            bits = lax.bitcast_convert_type(jnp.float32(wait), jnp.int32).astype(jnp.int64)
+            hazard = in_order(take(infectious, edges.source) * edges.weight)
+            # An edge infects only one way at a time, so both ways can share its number.
+            identity = dict.fromkeys(IDENTITY, edges.row)
+            lot = ctx.draws(f"{self.name} source", identity, ctx.step).bits()
+            point = (jnp.float32(jnp.int32(lot >> 9)) + 0.5) * 2.0**-23
+            wait = in_order(-jnp.log(point)) / jnp.float32(hazard)
+            bits = lax.bitcast_convert_type(wait, jnp.int32).astype(jnp.int64)
             target = jnp.where(hazard > 0, edges.target, winners.size)
             return winners.at[target].min(bits << 32 | edges.source, mode="drop")
 
@@ -268,13 +271,25 @@ class InPartnerships(_AlongEdges):
         table, step = ctx.tables[self._table], ctx.model.step
         opens = ctx.start + ctx.step * step
 
-        def batch(state: T, row: Array) -> T:
-            pairs = table[jnp.where(row < table.size, row, 0)]
+        size = min(_EDGES_AT_ONCE, table.capacity)
+
+        def batch(state: T, rows: Array) -> T:
+            first = jnp.minimum(rows[0], table.capacity - size)  # the last may overlap
+            pairs = table.all().cut(lambda own: lax.dynamic_slice_in_dim(own, first, size))
+            row = first + arange(size)
             # The share of the step that each lasts for, as far as is known.
             lasts = jnp.fmin(pairs["end"], opens + step) - jnp.fmax(pairs["start"], opens)
-            weight = jnp.where(pairs.index > 0, jnp.maximum(lasts, 0) / step, 0)
-            one, other = (pairs[name] for name in self._ends)
-            ends = jnp.concatenate([one, other]), jnp.concatenate([other, one])
-            return action(state, _Edges(jnp.tile(row, 2), *ends, jnp.tile(weight, 2)))
+            is_new = (row >= jnp.maximum(rows[0], 1)) & (row < table.size)
+            weight = jnp.float32(jnp.where(is_new, jnp.maximum(lasts, 0) * (1 / step), 0))
+            weight, one, other = in_order((weight, *(pairs[name] for name in self._ends)))
+            state = action(state, _Edges(row, one, other, weight))
+            return action(state, _Edges(row, other, one, weight))
 
-        return in_batches(table.size, min(_EDGES_AT_ONCE, table.capacity), batch, state)
+        return in_batches(table.size, size, batch, state)
+
+    def _hazard(self, ctx: Context, infectious: Array, present: Array) -> Array:
+        # At half the size, what the edges reach into stays in the processor's cache.
+        return super()._hazard(ctx, in_order(jnp.float32(infectious)), present)
+
+    def _trail(self, ctx: Context, infectious: Array, present: Array) -> Any:
+        return super()._trail(ctx, in_order(jnp.float32(infectious)), present)

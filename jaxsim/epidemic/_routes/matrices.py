@@ -60,7 +60,7 @@ def _numbering(size: int) -> tuple[str, ...]:
     return tuple(map(str, range(size)))
 
 
-def in_order(
+def in_label_order(
     matrix: Any, labels: Labels | None, name: str, wanted: Sequence[Any], where: str
 ) -> Any:
     """The matrix, with its rows and columns in the order of a column's labels."""

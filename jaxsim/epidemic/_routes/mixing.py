@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxsim.core import Column, Context, Draws, InputError, Lookup, Model, Rate, Rows, Tabulated
-from jaxsim.epidemic._routes.matrices import as_matrix, in_order
+from jaxsim.epidemic._routes.matrices import as_matrix, in_label_order
 from jaxsim.epidemic._routes.travel import Gravity, Radiation
 from jaxsim.kit import Node, Outlook
 from jaxsim.kit.arrays import count, take
@@ -204,7 +204,7 @@ class _Stratified(Route):
         strata, matrix = self._strata.bound(model), self._matrix
         if matrix is not None:
             name, labels = list(strata.coords.items())[-1]
-            matrix = in_order(matrix, self._labels, name, labels, strata.where)
+            matrix = in_label_order(matrix, self._labels, name, labels, strata.where)
         return super()._bound(model).replace(_strata=strata, _labels=None, _matrix=matrix)
 
     def _reads(self) -> Sequence[str]:

@@ -11,8 +11,9 @@ from jax import Array, lax
 
 from jaxsim.core import Draws
 from jaxsim.kit.arrays import (
-    add_in,
+    add_at,
     in_batches,
+    in_order,
     last_true,
     last_up_to,
     packed,
@@ -24,6 +25,9 @@ from jaxsim.kit.arrays import (
 
 MOST_CLASSES = 256
 _LOT_BITS, _SLOT_BITS = 23, 31  # of a key, below those of the stratum
+_ONE, _FEW = 2**30, 4
+# [slots] each person's stratum, their chance of entering a pair, and a lot from 0 to 1.
+People = tuple[Array, Array, Array]
 _MOST_TURNS, _SETTLED = 100, 1e-5
 
 
@@ -47,20 +51,31 @@ def balanced(odds: Array, one: Array, other: Array) -> Array:
     return pairs(lax.while_loop(lambda c: c[1] & (c[0] < _MOST_TURNS), turn, first)[2])
 
 
+def summed(stratum: Array, chance: Array, strata: int) -> Array:
+    """[strata] the sum of the chances in each. They are added as whole numbers, so in any order."""
+    units = jnp.where(chance >= 0, chance * _ONE + 0.5, -1).astype(jnp.int32)
+    if strata > _FEW:
+        sums = add_at(jnp.zeros(strata, jnp.int64), (stratum,), units)
+    else:
+        sums = jnp.stack(
+            [jnp.sum(jnp.where(stratum == k, units, 0), dtype=jnp.int64) for k in range(strata)]
+        )
+    return jnp.where(units.min() < 0, jnp.nan, sums / _ONE)
+
+
 def matched(
-    odds: Array, stratum: Array, chance: Array, lots: Array, counts: Draws, sides: int, width: int
+    odds: Array, people: People, offers: Array, counts: Draws, width: int
 ) -> tuple[Array, Callable[[Array], tuple[Array, Array]]]:
     """How many pairs form, and a function from their numbers to their two slots. Nobody is in two.
     A pair for which too few people are left has the slots 0.
 
     Args:
-        stratum: [slots] each person's class; with two `sides`, those of the second come after.
-        chance: [slots] that each enters a pair.
-        lots: [slots] uniform from 0 to 1.
+        offers: [strata] the `summed` chances. A stratum is a class; if there are two sides, those
+            of the second come after.
         counts: [classes, classes] random numbers.
     """
-    classes = len(odds)
-    offers = add_in(jnp.zeros(sides * classes), stratum, chance)
+    classes, offers = len(odds), jnp.nan_to_num(offers)
+    sides = offers.size // classes
     expected = balanced(odds, offers[:classes], offers[-classes:]) * (sides / 2)
     pairs = counts.poisson(expected).astype(jnp.int32)
     # Each class lines up: those who are the first of a pair, by the other's class; then the seconds.
@@ -68,7 +83,7 @@ def matched(
     first_rank = jnp.cumsum(pairs, 1, dtype=jnp.int32) - pairs
     second_rank = jnp.cumsum(pairs, 0, dtype=jnp.int32) - pairs + (firsts if sides == 1 else 0)
     wanted = firsts + seconds if sides == 1 else jnp.concatenate([firsts, seconds])
-    member = _lined_up(stratum, chance, lots, wanted, offers, width)
+    member = _lined_up(people, wanted, offers, width)
     through = jnp.cumsum(pairs.ravel(), dtype=jnp.int32)
 
     def slots(pair: Array) -> tuple[Array, Array]:
@@ -84,14 +99,19 @@ def matched(
 
 
 def _lined_up(
-    stratum: Array, chance: Array, lots: Array, wanted: Array, offers: Array, width: int
+    people: People, wanted: Array, offers: Array, width: int
 ) -> Callable[[Array, Array], Array]:
     """A function from a stratum and a rank to a slot, or 0. People rank by their lot over their
     chance, so the first few are a sample in proportion to that. Only those who could be among the
     `wanted` are sorted."""
     spare = jnp.where(wanted > 0, wanted + 4 * jnp.sqrt(wanted) + 6, 0)
-    reach = jnp.float32(spare / jnp.where(offers > 0, offers, 1))
-    limit = lax.optimization_barrier(jnp.float32(chance) * take(reach, stratum))
+    reach = in_order(jnp.float32(spare / jnp.where(offers > 0, offers, 1)))
+    stratum, chance, lots = people
+    if reach.size > _FEW:
+        own = take(reach, stratum)
+    else:  # which needs no gather
+        own = lax.select_n(stratum, *(jnp.broadcast_to(each, stratum.shape) for each in reach))
+    limit = in_order(chance * own)
     total, find = positions(packed(lots < limit))
 
     def key(keys: Array, rank: Array) -> Array:

@@ -14,10 +14,10 @@ from jax import Array
 from jaxsim.core import Column, Context, InputError, Model, Output, Rows
 from jaxsim.epidemic._diseases.disease import IMMIGRATED
 from jaxsim.epidemic._diseases.transition import Dwell, drawn_date, waiting
-from jaxsim.epidemic._routes.matrices import as_matrix, in_order
-from jaxsim.epidemic._routes.pairing import MOST_CLASSES, matched
+from jaxsim.epidemic._routes.matrices import as_matrix, in_label_order
+from jaxsim.epidemic._routes.pairing import MOST_CLASSES, matched, summed
 from jaxsim.kit import Extension, Needs
-from jaxsim.kit.arrays import arange, count, in_batches, packed, positions
+from jaxsim.kit.arrays import count, in_batches, in_order, packed, positions, put, running_sum, take
 from jaxsim.kit.inputs import Values, by_label, number, text, whole
 from jaxsim.kit.people import (
     SEX,
@@ -25,6 +25,7 @@ from jaxsim.kit.people import (
     Columns,
     Multiplier,
     OutputKind,
+    PlannedColumn,
     Selection,
     Strata,
     for_distinct,
@@ -41,7 +42,7 @@ _ENDS = ("first", "second")
 _COLUMNS = (
     *(Column(name, link="people", least=1) for name in _ENDS),
     time_column("start"),
-    time_column("end"),
+    PlannedColumn("end", float, default=np.nan, is_time=True),
     Column("_open", bool, default=True),  # it is counted among its people's partners
 )
 
@@ -127,7 +128,7 @@ class Partnerships(Extension):
             where = f"{strata.where}, '{name}'"
             if not np.ndim(own):
                 own = np.where(np.eye(len(wanted)), own, 1)
-            odds.append(own := in_order(own, labels, name, wanted, where))
+            odds.append(own := in_label_order(own, labels, name, wanted, where))
             if self._sides == 1 and not np.allclose(own, own.T):
                 remedy = "Make it equal to its transpose, or give opposite_sexes=True"
                 raise InputError(
@@ -159,7 +160,7 @@ class Partnerships(Extension):
 
     def starting_capacity(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
         # A guess that depends on no rate, so that a batch's runs share their compiled step.
-        each = 4 if self._history else 1
+        each = 4 if self._history else 0.6
         return {self.name: snug_capacity(used[self.name] + each * used["people"])}
 
     def prepare(self, tables: Mapping[str, Columns]) -> None:
@@ -196,8 +197,6 @@ class Partnerships(Extension):
             table = ctx.tables[self.name]
             pairs = table[jnp.where(row + 1 < table.size, row + 1, 0)]
             start = jnp.where(jnp.isnan(pairs["start"]), ctx.start, pairs["start"])
-            message = f"a row of '{self.name}' starts after the run does. Drop it"
-            ctx = ctx.fail((pairs.index > 0) & (start > ctx.start), message)
             first = ctx.living(pairs[_ENDS[0]] * jnp.isnan(pairs["end"]))
             draws = ctx.draws(f"{self.name} given", first, pairs.index)
             ctx, drawn = self._drawn_end(ctx, first, start, draws)
@@ -232,8 +231,7 @@ class Partnerships(Extension):
         return for_distinct(ctx, ctx.living(ids).index, recount, repeats=True)
 
     def step(self, ctx: Context) -> Context:
-        ctx = self._ended(ctx)
-        return self._formed(ctx if self._history else self._closed_up(ctx))
+        return self._formed(self._ended(ctx))
 
     def _ended(self, ctx: Context) -> Context:
         table = ctx.tables[self.name]
@@ -241,61 +239,67 @@ class Partnerships(Extension):
         over = pairs["end"] <= ctx.time
         if ctx.model.grows or any(needs.removes for needs in ctx.model.needs):
             over |= ~(ctx.living(pairs[_ENDS[0]]).alive & ctx.living(pairs[_ENDS[1]]).alive)
-        total, find = positions(packed(over & pairs["_open"] & (pairs.index < table.size)))
+        over &= pairs["_open"] if self._history else pairs.index > 0
+        total, find = positions(packed(in_order(over & (pairs.index < table.size))))
+        size = table.size - total  # without them
 
-        def batch(ctx: Context, rank: Array) -> Context:
+        def batch(carry: tuple[Context, Array, Array], rank: Array) -> tuple[Context, Array, Array]:
+            ctx, holes, found = carry
             pairs = ctx.tables[self.name][find(rank)]
             deaths = (ctx.archive[pairs[name]]["death"] for name in _ENDS)
             end = functools.reduce(jnp.fmin, deaths, jnp.minimum(pairs["end"], ctx.time))
             table = ctx.tables[self.name].set(pairs.index, {"end": end, "_open": False})
-            return self._recounted(ctx.with_table(self.name, table), pairs, -1)
+            ctx = self._recounted(ctx.with_table(self.name, table), pairs.only(pairs["_open"]), -1)
+            order = running_sum(is_hole := (pairs.index > 0) & (pairs.index < size))
+            holes = put(holes, jnp.where(is_hole, found + order - 1, holes.size), pairs.index)
+            return ctx, holes, found + order[-1]
 
-        return in_batches(total, ctx.width, batch, ctx)
+        nothing = ctx, jnp.zeros(table.capacity, jnp.int32), jnp.int32(0)
+        ctx, holes, _ = in_batches(total, ctx.width, batch, nothing)
+        return ctx if self._history else self._closed_up(ctx, holes, size)
 
-    def _closed_up(self, ctx: Context) -> Context:
-        """Move the last open rows into the places of those that have ended."""
-        table, size = ctx.tables[self.name], ctx.states[self.name] + 1
-        row, is_open = arange(table.capacity), table.all()["_open"]
-        total, hole = positions(packed(~is_open & (row > 0) & (row < size)))
-        last = positions(packed(is_open & (row >= size) & (row < table.size)))[1]
+    def _closed_up(self, ctx: Context, holes: Array, size: Array) -> Context:
+        """Cut the table to this size, with the open rows beyond it moved into the holes."""
 
-        def batch(table: Any, rank: Array) -> Any:
-            moved = table[last(rank)]
-            return table.set(hole(rank), {column.name: moved[column.name] for column in _COLUMNS})
+        def batch(carry: tuple[Any, Array], place: Array) -> tuple[Any, Array]:
+            table, filled = carry
+            moved = table[jnp.where(size + place < table.size, size + place, 0)]
+            order = running_sum(is_open := (moved.index > 0) & moved["_open"])
+            values = {column.name: moved[column.name] for column in _COLUMNS}
+            return table.set(take(holes, filled + order - 1) * is_open, values), filled + order[-1]
 
-        table = in_batches(total, ctx.width, batch, table)
+        table = ctx.tables[self.name]
+        table = in_batches(table.size - size, ctx.width, batch, (table, jnp.int32(0)))[0]
         # A table that has overflowed must stay so.
         return ctx.with_table(self.name, table.replace(size=jnp.where(ctx.sound, size, table.size)))
 
-    def _chances(self, ctx: Context, everyone: Rows) -> tuple[Context, Array]:
-        """[slots] that each enters a pair now."""
+    def _chances(self, ctx: Context, everyone: Rows) -> Array:
+        """[slots] float32, that each enters a pair now; NaN if their rate is missing or too high."""
         partners, step = everyone[self._count], ctx.model.step
         free = everyone.alive & self._among.passes(everyone, ctx.time) & (partners < self._most)
         if IMMIGRATED in everyone:
             free &= ~(everyone[IMMIGRATED] > ctx.time)
-        single = self._formation.of(everyone, ctx.time) * step
-        further = single * self._concurrency.of(everyone, ctx.time)
+        single = jnp.float32(self._formation.of(everyone, ctx.time) * step)
+        further = single * jnp.float32(self._concurrency.of(everyone, ctx.time))
         now = jnp.where(free, jnp.where(partners > 0, further, single), 0)
-        message = (
-            f"someone's rate of entering '{self.name}' is missing from its table, or is above "
-        )
-        ctx = ctx.fail_any(
-            [(~(now <= 1), f"{message}1 in a step. Add rows, or shorten the step")], True
-        )
         # On average, people have been free for half a step before they can pair.
-        chance = now / (1 + (now - further * (partners + 1 < self._most)) / 2)
+        chance = now / (1 + (now - jnp.where(partners + 1 < self._most, further, 0)) / 2)
         is_first = (ctx.step == 0) & (self._initial >= 0)
-        return ctx, jnp.where(now > 0, jnp.where(is_first, self._initial, chance), 0)
+        chance = jnp.where(is_first, jnp.float32(self._initial), chance)
+        return jnp.where(now <= 1, jnp.where(now > 0, chance, 0), jnp.nan)
 
     def _formed(self, ctx: Context) -> Context:
         everyone, classes = ctx.people.all(), self._strata.size
-        ctx, chance = self._chances(ctx, everyone)
-        stratum = jnp.maximum(self._strata.cell(everyone), 0)
+        stratum = jnp.maximum(self._strata.cell(everyone), 0) if classes > 1 else 0 * everyone.index
         stratum += everyone[SEX.name] * classes if self._sides == 2 else 0
-        lots = jnp.float32(ctx.random(self.name, everyone).bits() >> 1) * np.float32(2**-31)
+        chance, stratum = in_order((self._chances(ctx, everyone), stratum))
+        offers = summed(stratum, chance, self._sides * classes)
+        message = f"someone's rate of entering '{self.name}' is missing, or is above 1 in a step"
+        ctx = ctx.fail(jnp.isnan(offers), f"{message}. Add rows to its table, or shorten the step")
+        lots = jnp.float32(jnp.int32(ctx.random(self.name, everyone).bits() >> 1)) * 2.0**-31
         odds = functools.reduce(jnp.kron, self._odds, jnp.ones((1, 1)))
         counts = ctx.random_cells(self.name, odds.shape)
-        total, slots = matched(odds, stratum, chance, lots, counts, self._sides, ctx.width)
+        total, slots = matched(odds, (stratum, chance, in_order(lots)), offers, counts, ctx.width)
 
         def batch(ctx: Context, pair: Array) -> Context:
             both = slots(pair)

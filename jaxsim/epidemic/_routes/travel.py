@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError
-from jaxsim.epidemic._routes.matrices import as_matrix, in_order
+from jaxsim.epidemic._routes.matrices import as_matrix, in_label_order
 from jaxsim.io.files import read_table
 from jaxsim.kit import Made
 from jaxsim.kit.inputs import Frame, Values, number, real_array, refuse_repeats
@@ -57,7 +57,7 @@ class _Travel(Made):
         else:
             where = f"{kind}(distances=)"
             labels, matrix = as_matrix(distances, where)
-            apart = in_order(matrix, labels, "region", self._labels, where)
+            apart = in_label_order(matrix, labels, "region", self._labels, where)
         apart = np.where(np.eye(sizes.size), np.inf, apart)
         self._refuse((apart == 0).any(1), where, "it is at no distance from another")
         return sizes, apart

@@ -34,6 +34,9 @@ class Immunity(Extension):
             DataFrame: the row is the past infection, and the column what it protects against. A
             pair that is left out has none, and a diagonal stands in place of `own`.
         half_life: the time in which the protection halves. It falls smoothly.
+        adds_up: what is left from earlier infections with the same disease is added to a new one's
+            protection, up to 1. The column `<name>_<disease>` then has the sum at the latest, in
+            units of one infection's.
         coinfection: if False, nobody catches one of them while they carry another.
 
     >>> from jaxsim import years
@@ -41,7 +44,7 @@ class Immunity(Extension):
     """
 
     independent = True
-    static = ("_diseases", "_coinfection")
+    static = ("_diseases", "_coinfection", "_adds_up")
 
     def __init__(
         self,
@@ -50,10 +53,12 @@ class Immunity(Extension):
         own: Numbers | None = None,
         cross: Numbers | Mapping[str, Mapping[str, Numbers]] | None = None,
         half_life: Duration | None = None,
+        adds_up: bool = False,
         coinfection: bool = True,
         name: str = "immunity",
     ) -> None:
         self.name, self._coinfection = text(name, "Immunity(name=)"), bool(coinfection)
+        self._adds_up = bool(adds_up)
         self._diseases = tuple(text(each, "Immunity(diseases=)") for each in listed(diseases))
         refuse_repeats(self._diseases, "Immunity(diseases=)")
         if len(self._diseases) < 2 and (cross is not None or not coinfection or not diseases):
@@ -105,7 +110,11 @@ class Immunity(Extension):
             raise InputError("Immunity", "nobody is exposed to its diseases", "Add a Transmission")
 
     def columns(self) -> Sequence[Column]:
-        return [time_column(_last(name)) for name in self._diseases]
+        sums = [Column(self._sum(name), float, default=1.0, least=0) for name in self._diseases]
+        return [*(time_column(_last(name)) for name in self._diseases), *sums * self._adds_up]
+
+    def _sum(self, disease: str) -> str:
+        return f"{self.name}_{disease}"
 
     def reads(self) -> Sequence[str]:
         return columns_read(*(each for row in self._protection for each in row))
@@ -123,7 +132,21 @@ class Immunity(Extension):
         return [On(Infected, self._remember, immediate=True, name=self._diseases)]
 
     def _remember(self, ctx: Context, case: Infected) -> Context:
-        return ctx.with_table("people", ctx.people.set(case.who, {_last(case.name): case.time}))
+        people, values = ctx.people[case.who], {_last(case.name): case.time}
+        # Every `Immunity` must see the date before, so the first to hear of it acts for all.
+        sharing = [c for c in ctx.model.components_of(Immunity) if case.name in c._diseases]
+        if sharing[0].name != self.name:
+            return ctx
+        for each in (each for each in sharing if each._adds_up):
+            values[each._sum(case.name)] = 1 + jnp.nan_to_num(
+                each._left(people, case.name, case.time)
+            )
+        return ctx.with_table("people", ctx.people.set(case.who, values))
+
+    def _left(self, people: Rows, disease: str, time: Array) -> Array:
+        """Of one infection's protection; NaN for those who have had none."""
+        left = jnp.exp(-self._waning * (time - people[_last(disease)]))
+        return left * people[self._sum(disease)] if self._adds_up else left
 
     def _unprotected(
         self, ctx: Context, against: str, people: Rows, time: Array
@@ -133,7 +156,7 @@ class Immunity(Extension):
         for name, row in zip(self._diseases, self._protection, strict=True):
             last = people[_last(name)]
             ctx, first = looked_up(ctx, row[column], people, time, since=last, needed=last <= time)
-            left = first * jnp.exp(-self._waning * (time - last))
+            left = jnp.minimum(first * self._left(people, name, time), 1)
             chance *= jnp.where(last <= time, 1 - left, 1)
             if not self._coinfection and name != against:
                 chance *= ~_is_in(people, ctx.plugin(name), ctx.plugin(name)._infected)

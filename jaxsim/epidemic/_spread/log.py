@@ -18,6 +18,7 @@ from jaxsim.kit.inputs import listed, refuse_repeats, text
 from jaxsim.kit.people import snug_capacity, time_column
 
 SEEDED = "seeded"
+_ROWS_AT_ONCE = 1024
 _OWN = ("time", "person", "source", "route")
 
 
@@ -124,7 +125,9 @@ class InfectionLog(Extension):
         def follow(people: Any, slots: Array, rows: Array) -> Any:
             return people.set(slots, {self._row: rows})
 
-        cases, people = ctx.states[self.name]["cases"].opened(ctx.width, cut, follow, ctx.people)
+        cases, people = ctx.states[self.name]["cases"].opened(
+            _ROWS_AT_ONCE, cut, follow, ctx.people
+        )
         return ctx.with_table("people", people).with_entries(self.name, cases=cases)
 
     def _infected(self, ctx: Context, people: Rows, time: Array, route: Array) -> Context:

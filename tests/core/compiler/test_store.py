@@ -147,7 +147,7 @@ PULLED = """
 import pathlib, sys, jaxsim as js
 if sys.argv[1] == "pull":
     file = pathlib.Path(js.__file__).parent / "core/_builtin/census.py"
-    file.write_text(file.read_text().replace("counts.reshape(shape)", "2 * counts.reshape(shape)"))
+    file.write_text(file.read_text().replace("counts.reshape(", "2 * counts.reshape("))
 model = js.Model(js.Census("all"), step=js.years(1))
 print(int(js.simulate(model, 7, js.years(0)).series["all"][0]))
 """
