@@ -62,7 +62,7 @@ def _check_refits(design: Design, k: int, scenario: Scenario, parts: Sequence[Co
     places = places_among(parts)
     chosen = [found(places, path.strip("* ")).keys[0] for path, _ in scenario.changes]
     for position, part in enumerate(parts):
-        name, kind = getattr(part, "name", None), type(part)
+        name, kind = getattr(part, "name", ""), type(part)
         has_left = name in own and name in base and not isinstance(own[name], kind)
         if has_left and position not in chosen and not are_equal(own[name], base[name]):
             cause = f"{kind.__name__} fits the model again after the change, which can undo it"

@@ -56,7 +56,7 @@ class Multiplier(Node):
     def __init__(self, factors: Factors, where: str) -> None:
         factors = _as_number(factors)
         is_one = is_table(factors) or not isinstance(factors, list | tuple)
-        if is_one and not is_table(factors) and np.size(factors) > 1:  # type: ignore[arg-type]
+        if is_one and not is_table(factors) and np.size(factors) > 1:
             raise InputError(where, "it is an array without labels", _BY_PERSON)
         given = [factors] if is_table(factors) else listed(factors)
         self.named = tuple(each for each in given if isinstance(each, str) and not is_table(each))

@@ -45,7 +45,7 @@ def transmission_tree(tree: TransmissionTree, *, first: int = 200) -> Figure:
     axes.spines["left"].set_visible(False)
     if times.dtype.kind == "M":
         axes.tick_params("x", labelrotation=30)
-    note = f"The first {len(cases):,} of {len(tree.cases):,} infections. A line leads from each source."
+    note = f"The first {len(cases):,} of {len(tree.cases):,} infections, joined to their sources."
     return finished(figure, "Who infected whom", note)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 import jaxsim as js
 from jaxsim import Threshold, days, plugins
+from jaxsim import demography as dm
 from jaxsim import epidemic as ep
 from tests.arguments.modes import Change, Mode, Refused, run
 from tests.epidemic.running import daily
@@ -73,12 +74,14 @@ POLICY |= {"every": Change(days(3), BRIEF), "at": Change([days(3), days(8)], BRI
 CARE = {"after": daily(0.5), "start": days(3), "during": "shut", "coverage": 0.5, "name": "other"}
 CARE |= {"end": Change(days(1), {"after": RATE}), "at": days(2)}
 CARE |= {"every": Change(days(3), {"repeats": True, "lasts": days(1)})}
+CARE |= {"acceptance": Change("episode", {"coverage": 0.5, "every": days(2)})}
 CARE |= {"delay": days(2), "lasts": days(1), "disease": Refused(["state", "other"])}
 CARE |= {"among": {"state": ["S", "I"], "risk": "a"}, "effects": {"I->R": 5}}
 SERVICES = {
     ep.Vaccination: (
         {"efficacy": 0.8, "effects": {"I->R": 1}},
-        {"efficacy": 0.3, "takes": 0.3, "repeats": Change(True, {"lasts": days(1)})},
+        {"efficacy": 0.3, "takes": 0.3, "repeats": Change(True, {"lasts": days(1)})}
+        | {"follows": Refused("vaccination")},
     ),
     ep.Treatment: (
         {"among": ILL, "effects": {"I->R": 0.2}},
@@ -92,7 +95,106 @@ SERVICES = {
 STOCK = plugins.Resource("stock", 10), plugins.Supply("stock", 10, every=days(1))
 SERVED = beside(SIR, MIXING, HALF, *STOCK)
 
+TOWNS = {"region": ["x", "y", "z"], "population": [1, 2, 4], "x": [0, 1, 3], "y": [0, 0, 0]}
+TRAVEL = {"places": TOWNS | {"x": [0, 5, 1]}, "away": 0.3, "distances": 3 - np.eye(3)[::-1]}
+SIS = ep.Disease(ep.Transition("I", "S", daily(1)), infection={"S": "I"}, infectious="I")
+STRAINS = SIS, ep.SIR(RATE, name="b"), ep.Transmission(ep.Outside(daily(1)))
+STRAINS += (ep.Transmission(ep.Outside(RATE), disease="b"),)
+ADULTS = PEOPLE | {"age": np.full(SIZE, 20), "sex": ROW // 2 % 2, "state": ROW % 3}
+BIRTHS = dm.Fertility(js.Rate([0, 0.1, 0], per="day", age=[0, 15, 50]))
+PAIRS = [ep.Partnerships(RATE, days(5), name=name) for name in ("steady", "casual")]
+LOG = {"time": [0, 1], "person": [1, 2], "source": [0, 1]}
+
 MODES = [
+    Mode(
+        ep.Gravity,
+        "plain",
+        lambda own: lambda: own.shares,
+        {"places": TOWNS, "away": 0.1},
+        TRAVEL | {"size_power": 2, "distance_power": 1},
+    ),
+    Mode(
+        ep.Radiation,
+        "plain",
+        lambda own: lambda: own.shares,
+        {"places": TOWNS, "away": 0.1},
+        TRAVEL,
+    ),
+    Mode(
+        ep.Immunity,
+        "plain",
+        beside(*STRAINS),
+        {"diseases": ["state", "b"], "own": 0.4},
+        {"diseases": "state", "own": 0.9, "cross": 0.9, "half_life": days(1), "adds_up": True}
+        | {"coinfection": False, "name": Change("other", {"adds_up": True})},
+    ),
+    Mode(
+        ep.Partnerships,
+        "plain",
+        beside(SIR, people=ADULTS),
+        {"formation": RATE, "duration": days(5)},
+        {"formation": daily(0.1), "duration": days(2), "among": {"risk": "a"}, "concurrency": 0.5}
+        | {"opposite_sexes": False, "most": Change(2, {"concurrency": 1}), "mixing": {"risk": 9}}
+        | {"initial": 0.9, "history": True, "name": "other"},
+    ),
+    Mode(
+        ep.InPartnerships,
+        "plain",
+        routed(*PAIRS, people=ADULTS),
+        {"partnerships": "steady", "rate": RATE},
+        ROUTE | {"partnerships": "casual"},
+    ),
+    Mode(
+        ep.MotherToChild,
+        "plain",
+        routed(BIRTHS, people=ADULTS),
+        {"chance": 0.2},
+        {"chance": 0.9, "name": "other"},
+    ),
+    Mode(
+        ep.MaternalImmunity,
+        "plain",
+        beside(SIR, MIXING, BIRTHS, people=ADULTS),
+        {"lasts": days(9)},
+        {
+            "lasts": days(2),
+            "efficacy": 0.1,
+            "mothers": ILL,
+            "disease": Refused("other"),
+            "name": "other",
+        },
+    ),
+    Mode(
+        ep.InfectionLog,
+        "plain",
+        beside(SIR, MIXING),
+        {},
+        {"disease": Refused("other"), "columns": "risk"},
+    ),
+    Mode(
+        ep.TransmissionTree,
+        "table",
+        lambda tree: lambda: tree.cases,
+        {"log": LOG, "unit": "day"},
+        {"log": LOG | {"source": [0, 0]}, "unit": "week", "disease": Refused("other")},
+    ),
+    Mode(
+        ep.ContactTracing,
+        "plain",
+        beside(SIR, MIXING),
+        {"index": {"state": "R"}, "chance": 0.9, "lasts": days(9)},
+        {"index": ILL, "chance": 0.2, "lasts": days(1), "delay": days(2), "backward": False}
+        | {"effects": {"I->R": 5}, "among": {"risk": "a"}, "start": days(5), "end": days(5)}
+        | {"disease": Refused("other"), "name": "other"},
+    ),
+    Mode(
+        ep.Compartments,
+        "beside people's components",
+        lambda part: run(js.Model(part, SIR, MIXING, ep.InitialCases(5), step=days(1)), 0, days(5)),
+        {"population": 1000},
+        {"population": 50, "stochastic": Refused(True)}
+        | {k: Refused(v) for k, v in COUNTS.items()},
+    ),
     Mode(ep.SIR, "plain", spreading, {"recovery": RATE}, {"recovery": daily(1), "name": "flu"}),
     Mode(
         ep.SEIR,
@@ -227,7 +329,7 @@ MODES = [
             "stochastic" if chance else "equations",
             counted,
             COUNTS | {"stochastic": chance},
-            COUNTED | {"stochastic": not chance},
+            COUNTED | {"stochastic": not chance, "population": Refused(1000)},
         )
         for chance in (False, True)
     ),

@@ -1,8 +1,8 @@
 """Three models in Starsim and here: two from its tutorials, and SIS in partnerships.
 
-Each function takes the people, the steps in a year and a seed. It sets a run up, and returns another
-that runs it and gives some shares of the people. Starsim's own steps are first-order, so the two
-agree only as its step shrinks. `python starsim_models.py` prints its results for
+Each function takes the people, the steps in a year and a seed. It sets a run up, and returns
+another that runs it and gives some shares of the people. Starsim's steps are first-order, so the
+two agree only as its step shrinks. `python starsim_models.py` prints its results for
 tests/reference/starsim.json.
 """
 
@@ -42,7 +42,7 @@ def _ours(people, size, steps, seed, years, state, *parts):
 
 
 def starsim_sir(size, steps, seed):
-    """The first tutorial: SIR on a random network of 10 contacts. It gives those still susceptible."""
+    """The first tutorial: SIR on a random network of 10 contacts. It gives the susceptible."""
     import starsim as ss
 
     ill = ss.lognorm_ex(mean=ss.years(6), std=ss.years(1))
@@ -64,8 +64,8 @@ def our_sir(size, steps, seed):
 
 
 def starsim_vaccine(size, steps, seed):
-    """From the tutorial on interventions: SIS with waning immunity, in which a vaccine cuts everyone's
-    infectiousness by 90% after 30 years. It gives those infected."""
+    """From the tutorial on interventions: SIS with waning immunity, in which a vaccine cuts
+    everyone's infectiousness by 90% after 30 years. It gives those infected."""
     import starsim as ss
 
     def vaccine(sim):

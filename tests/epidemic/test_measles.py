@@ -10,7 +10,7 @@ from jaxsim import epidemic as ep
 from tests.epidemic.running import daily, yearly
 
 pytestmark = pytest.mark.slow
-YEAR, LATENT, ILL, TURNOVER, RATE, IMPORTS = 365.25, 8, 5, 0.02, 3.4, 1e-3
+YEAR, LATENT, ILL, TURNOVER, RATE, IMPORTS = 365.25, 8, 5, 0.02, 3.4, 5e-3
 FORCING = 0.2
 R0 = RATE * ILL / (1 + TURNOVER / YEAR * LATENT) / (1 + TURNOVER / YEAR * ILL)
 
@@ -58,7 +58,6 @@ def test_forcing_gives_the_biennial_cycle():
     expected = equations(FORCING, IMPORTS, state, 8)[1]
     series = town(1_000_000, FORCING, IMPORTS, state, 8)
     found = series["infections"].sum("route").values[1:].reshape(8, -1).sum(1) / 1_000_000
-    print(found, expected)
     major = expected > expected.mean()
     assert major.tolist() in ([True, False] * 4, [False, True] * 4)
     assert found[major].min() > 2 * found[~major].max()

@@ -103,7 +103,7 @@ def test_a_case_who_dies_within_a_step_is_still_a_source():
 @pytest.mark.slow
 def test_tracing_cuts_offspring_as_in_a_branching_process():
     """A first case is found at the rate 0.2 of the 0.3 at which it stops. Each whom it has infected
-    then has an Exp(0.3) of its own life behind it, and is stopped 1 day later with the chance 0.8."""
+    is then an Exp(0.3) into its own course, and is stopped a day later with the chance 0.8."""
     tests = ep.Testing(daily(0.2), among={"state": "I"}, effects={"infectiousness": 0})
     tracing = ep.ContactTracing(
         {"testing": "active"}, 0.8, delay=js.days(1), lasts=js.days(999), backward=False

@@ -19,7 +19,6 @@ def test_starsim_comes_to_our_results_as_its_step_shrinks(name):
     ours = np.array([model(STORED["people"], 16, seed)() for seed in range(1, 13)])
     theirs = {steps: np.array(runs) for steps, runs in STORED[name].items()}
     gaps = [abs(runs.mean(0) - ours.mean(0)).max() for runs in theirs.values()]
-    print(name, gaps, ours.mean(0), [t.mean(0) for t in theirs.values()])
     assert gaps == sorted(gaps, reverse=True)
     # Its error is of the first order, so these two steps give its limit.
     limit = (4 * theirs["16"].mean(0) - theirs["4"].mean(0)) / 3

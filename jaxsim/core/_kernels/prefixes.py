@@ -19,7 +19,7 @@ def sorted_prefix(keys: Array, used: Array) -> Array:
     """Whole numbers, with the first `used` in rising order. The rest may have any value."""
 
     def sort(length: int, keys: Array) -> Array:
-        own = jnp.where(arange(length) < used, keys[:length], jnp.iinfo(keys.dtype).max)
+        own = jnp.where(arange(length) < used, keys[:length], np.iinfo(keys.dtype).max)
         return lax.dynamic_update_slice(keys, lax.sort(own, is_stable=False), (0,))
 
     # A sort's length is compiled in, so there is one for each doubling.

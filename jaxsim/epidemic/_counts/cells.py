@@ -96,7 +96,8 @@ class Layout:
     def of(cls, population: Population, model: Model) -> tuple[Layout, Any]:
         """Also returns the counts, [*axes]."""
         groups = {each.name: lower_ages(each.labels) for each in model.components_of(AgeGroups)}
-        axes, counts, where = [], population.counts, population.where
+        axes: list[tuple[str, tuple[float, ...]]] = []
+        counts, where = population.counts, population.where
         for position, (name, labels) in enumerate(population.axes):
             values = _values(model, name, labels, where)
             if name in groups:
@@ -139,9 +140,9 @@ class Layout:
         """[cells] those of a people column. One that is no axis has its default."""
         column = self.column(name)
         if bounds := dict(self.groups).get(name):
-            self.check_ages(bounds, f"the groups of '{name}'")
+            self.check_ages(bounds, f"'{name}'")
             return np.searchsorted(bounds, self.along(AGE) + 1e-9, "right").astype(np.int32) - 1
-        has_default = column.default is not None and column.default >= 0
+        has_default = column.default is not None and float(column.default) >= 0
         values = (
             np.full(self.size, column.default)
             if has_default and name not in dict(self.axes)
@@ -154,7 +155,7 @@ class Layout:
         for bound in (bound for bound in bounds if 0 < bound < np.inf):
             ages = self.along(AGE)
             if bound > ages.min() and abs(ages - bound).min() > 1e-6:
-                cause = f"there is a change at the age of {bound:.4g} in {user}, inside one of its bands"
+                cause = f"{user} has a change at the age of {bound:.4g}, inside one of its bands"
                 raise InputError(self.where, cause, "Give it a band that starts at that age")
 
     def ready(self, part: Any, model: Model) -> Any:

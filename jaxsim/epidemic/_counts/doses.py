@@ -14,7 +14,7 @@ from jaxsim.core import Context, Exponential, InputError, Lookup, Model
 from jaxsim.epidemic._counts.cells import Layout
 from jaxsim.epidemic._policy import Policy
 from jaxsim.epidemic._services.interventions import Vaccination
-from jaxsim.epidemic._services.service import STATUSES
+from jaxsim.epidemic._services.status import STATUSES
 from jaxsim.kit import Node
 from jaxsim.kit.people import Multiplier
 from jaxsim.kit.rates import Schedule
@@ -160,7 +160,7 @@ def _check(vaccine: Vaccination, model: Model) -> None:
         refuse("after", "gives a round at once", "Leave it out, or give `start` and `end`")
     if not set(vaccine._during) <= set(model.names_of(Policy)):
         refuse("during", "has no global properties", "Name a Policy")
-    coverage = vaccine._coverage
+    coverage: Any = vaccine._coverage
     is_tabled = isinstance(coverage, Multiplier) and not vaccine._each_time
     if is_tabled and any(map(coverage.bounds_along, ("year", "date", "day_of_year"))):
         cause = "cannot tell who of those that declined would accept later"

@@ -44,8 +44,8 @@ def r0(
 ) -> float:
     """The basic reproduction number: the largest eigenvalue of the next-generation matrix.
 
-    Everyone is in the disease's first state. No policy or service acts, nobody ages, and nobody dies
-    but of the disease. The routes must be `Mixing`, `ContactMatrix`, `InRegions` or `Outside`.
+    Everyone is in the disease's first state. No policy or service acts, nobody ages, and nobody
+    dies but of the disease. The routes must be `Mixing`, `ContactMatrix`, `InRegions` or `Outside`.
 
     Args:
         model: of people, or with `Compartments`.
@@ -154,6 +154,7 @@ def _matrices(
     counted = [each for each in counted if disease in (None, each.name)]
     if counted and population is not None:
         raise InputError(f"{where}(population=)", "Compartments has its own", "Leave it out")
+    at: Callable[[Array], Array]
     with jax.enable_x64(True):
         if len(counted) == 1 and isinstance(counted[0], Compartments):
             names, at = ["mixing"], counted[0]._next_generation

@@ -28,7 +28,7 @@ from jaxsim.epidemic._diseases.disease import Disease, named
 from jaxsim.epidemic._diseases.transition import Transition
 from jaxsim.epidemic._policy import Policy, policy_factor
 from jaxsim.epidemic._services.interventions import Vaccination
-from jaxsim.epidemic._services.service import STATUSES
+from jaxsim.epidemic._services.status import STATUSES
 from jaxsim.kit import Amount, Extension, Needs, Outlook, Reach
 from jaxsim.kit.people import Multiplier
 from jaxsim.kit.tables import cells_from, in_this_step
@@ -272,10 +272,10 @@ class Stratified(Extension):
             policy_factor(ctx, r.name) * in_this_step(ctx, r._by_time or 1.0) for r in routes
         ]
         weights = infection.infectiousness(disease, spread, rows)[:, np.array(self._stages)]
-        catching = [
+        by_state = [
             infection.susceptibility(disease, spread, self._stages[k], rows) for k in old[infects]
         ]
-        catching = jnp.stack(catching, 1) * rates[infects]  # [routes, infections, cells]
+        catching = jnp.stack(by_state, 1) * rates[infects]  # [routes, infections, cells]
 
         def flowing(counts: Array) -> tuple[Array, Array, Array]:
             """In a part of the step: [flows, cells] people, [routes, cells] infections, and the

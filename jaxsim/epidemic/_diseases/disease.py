@@ -391,8 +391,8 @@ class Disease(Extension):
             # Not by the date, so that a scenario which delays an infection keeps its outcome.
             draws = ctx.draws(f"{self.name} branch", people, people[f"_draws.{self._risk}"])
             here = people.has(self.name, branch.source)
-            ctx, target = self._target_of(ctx, branch, people, here, time, draws)
-            new = jnp.where(here, target, new)
+            ctx, drawn = self._target_of(ctx, branch, people, here, time, draws)
+            new = jnp.where(here, drawn, new)
         return ctx, new
 
     def _infect(

@@ -125,7 +125,7 @@ def _noted(counts: Array, firsts: Array, cells: Array, dates: Array) -> tuple[Ar
 
 
 class _AlongEdges(Route):
-    """Each person is a pool of their own, by id, and is exposed to those at their edges' far ends."""
+    """Each person is a pool of their own, by id, and is exposed along their edges."""
 
     _sources = "trail"
 
@@ -189,7 +189,8 @@ class _AlongEdges(Route):
 
 class Network(_AlongEdges):
     """Infection along the rows of an edge list: the table `name`, with the ids `source` and
-    `target` and an optional `weight`. Components may append rows, and diseases may share it. See `Mixing` for `scale`.
+    `target` and an optional `weight`. Components may append rows, and diseases may share it.
+    See `Mixing` for `scale`.
 
     Args:
         rate: at which a case infects along an edge of weight 1.

@@ -269,7 +269,9 @@ class ContactMatrix(_Stratified):
         scale: Scale = (),
     ) -> None:
         unit_days(per, "ContactMatrix(per=)")
-        own = chance if is_traced(chance) else number_or_table(chance, "ContactMatrix(chance=)", 1)
+        own: Any = chance
+        if not is_traced(chance):
+            own = number_or_table(chance, "ContactMatrix(chance=)", 1)
         self._setup(name, Rate(1 if isinstance(own, Lookup) else own, per=per), scale)
         self._vary(own)
         if contacts is None:
@@ -286,7 +288,7 @@ class InRegions(_Stratified):
 
     Args:
         travel: row a, column b is the share of contacts that people of a have with people of b,
-            given as a `ContactMatrix` is; or a `Gravity` or `Radiation`. By default all are at home.
+            given as a `ContactMatrix` is; or a `Gravity` or `Radiation`. By default, none.
         weight: a property of the regions that multiplies their residents' hazard.
     """
 

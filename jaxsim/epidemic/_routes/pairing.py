@@ -78,7 +78,7 @@ def matched(
     sides = offers.size // classes
     expected = balanced(odds, offers[:classes], offers[-classes:]) * (sides / 2)
     pairs = counts.poisson(expected).astype(jnp.int32)
-    # Each class lines up: those who are the first of a pair, by the other's class; then the seconds.
+    # Each class lines up: the firsts of pairs, by the other's class; then the seconds.
     firsts, seconds = pairs.sum(1, dtype=jnp.int32), pairs.sum(0, dtype=jnp.int32)
     first_rank = jnp.cumsum(pairs, 1, dtype=jnp.int32) - pairs
     second_rank = jnp.cumsum(pairs, 0, dtype=jnp.int32) - pairs + (firsts if sides == 1 else 0)

@@ -57,8 +57,8 @@ class Partnerships(Extension):
     outputs are `name`, the pairs in the last step, and `<name>_formed`.
 
     Args:
-        formation: the rate at which a single person enters a pair. It may be a table, by age, sex,
-            activity or any column. Where the sexes' totals differ, they meet at the geometric mean.
+        formation: the rate at which a single person enters a pair. It may be a table, by age, sex
+            or any column. Where the sexes' totals differ, they meet at the geometric mean.
         duration: how long a pair lasts, as `after` in a `Transition`. A table is by its `first`.
         among: who can enter one, as in `{"age": "15-49"}`.
         opposite_sexes: the `first` is a man and the `second` a woman. If False, any two can pair,
@@ -274,7 +274,7 @@ class Partnerships(Extension):
         return ctx.with_table(self.name, table.replace(size=jnp.where(ctx.sound, size, table.size)))
 
     def _chances(self, ctx: Context, everyone: Rows) -> Array:
-        """[slots] float32, that each enters a pair now; NaN if their rate is missing or too high."""
+        """[slots] float32, that each enters a pair now; NaN if the rate is missing or too high."""
         partners, step = everyone[self._count], ctx.model.step
         free = everyone.alive & self._among.passes(everyone, ctx.time) & (partners < self._most)
         if IMMIGRATED in everyone:

@@ -128,8 +128,10 @@ class Gravity(_Travel):
 
 class Radiation(_Travel):
     """Travel for `InRegions`, by the radiation model. Trips from a place of m people go to one of n
-    in proportion to m n / ((m + s) (m + n + s)), where s people live nearer. Places that are equally
-    far count as one, and share its trips by their sizes. See `Gravity` for the arguments.
+    in proportion to m n / ((m + s) (m + n + s)), where s people live nearer. Places that are
+    equally far count as one, and share its trips by their sizes.
+
+    See `Gravity` for the arguments.
     """
 
     def __init__(

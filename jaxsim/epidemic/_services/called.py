@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -27,7 +27,8 @@ from jaxsim.epidemic._diseases.disease import DEFAULT, disease_in, named
 from jaxsim.epidemic._diseases.transition import Dwell, waiting
 from jaxsim.epidemic._routes.birth import check_mothers, mothers_of
 from jaxsim.epidemic._routes.mixing import Outside, Route
-from jaxsim.epidemic._services.service import NO, Service
+from jaxsim.epidemic._services.service import Service
+from jaxsim.epidemic._services.status import NO
 from jaxsim.epidemic._services.tables import complement
 from jaxsim.epidemic._spread.log import InfectionLog, remembered
 from jaxsim.epidemic._spread.transmission import Transmission
@@ -78,7 +79,7 @@ class MaternalImmunity(_Called):
             default, those who are in a state that follows infection and is not susceptible.
 
     >>> from jaxsim import months
-    >>> antibodies = MaternalImmunity(months(6), mothers=[{"state": "R"}, {"vaccination": "active"}])
+    >>> passed = MaternalImmunity(months(6), mothers=[{"state": "R"}, {"vaccination": "active"}])
     """
 
     def __init__(
@@ -104,7 +105,7 @@ class MaternalImmunity(_Called):
         )
         self._mothers = [Selection(each, "MaternalImmunity(mothers=)") for each in given]
 
-    def bind_to(self, model: Model) -> Service:
+    def bind_to(self, model: Model) -> Self:
         check_mothers(model, "MaternalImmunity")
         disease, mothers = disease_in(model, self._disease, "MaternalImmunity"), self._mothers
         if not mothers:
@@ -133,9 +134,9 @@ class ContactTracing(_Called):
     """Find the contacts of each index case, and put them in quarantine. Its people column is
     "active" meanwhile, and its outputs are those of `Treatment`.
 
-    On a route of groups, edges or partners, the contacts are all whom the case meets there, infected
-    or not. On any other they are those whom the case infected, and its own source; for those it adds
-    an `InfectionLog`. They are looked for at the start of the next step.
+    On a route of groups, edges or partners, the contacts are all whom the case meets there,
+    infected or not. On any other they are those whom the case infected, and its own source; for
+    those it adds an `InfectionLog`. They are looked for at the start of the next step.
 
     Args:
         index: whose contacts are traced, from the moment that they pass it, as in
@@ -184,7 +185,8 @@ class ContactTracing(_Called):
         self._chances = {
             k: number_or_table(v, "ContactTracing(chance=)", 1) for k, v in given.items()
         }
-        self._backward, self._traced = bool(backward), ()
+        self._backward = bool(backward)
+        self._traced: tuple[tuple[str, bool], ...] = ()  # routes, and whether each knows contacts
 
     def engine_needs(self) -> Needs:
         return replace(super().engine_needs(), scans=["id", self._indexed])
@@ -199,7 +201,7 @@ class ContactTracing(_Called):
             raise InputError("ContactTracing", "the disease does not spread", "Add a Transmission")
         return own[0]._routes
 
-    def bind_to(self, model: Model) -> Service:
+    def bind_to(self, model: Model) -> Self:
         bound = super().bind_to(model)
         known = {
             route.name: route for route in self._routes(model) if not isinstance(route, Outside)
@@ -253,7 +255,7 @@ class ContactTracing(_Called):
         return ctx.with_table("people", ctx.people.set(who, {self._indexed: change.time}))
 
     def _waiting(self, ctx: Context) -> Array:
-        """[slots] the dates of the index cases that have yet to be traced; infinity for the rest."""
+        """[slots] the dates of the index cases that are yet to be traced; else infinity."""
         everyone = ctx.people.all()
         return jnp.where(everyone.alive, everyone[self._indexed], jnp.inf)
 
@@ -269,8 +271,8 @@ class ContactTracing(_Called):
         for k, route in enumerate(self._routes(ctx.model)):
             if route.name in dict(self._traced):
                 contacts, first = route._contacts(ctx, dates) or self._linked(ctx, k + 1, dates)
-                chance = self._chances.get(route.name, self._chances.get(""))
-                ctx, chance = looked_up(ctx, chance, everyone, ctx.time, needed=contacts > 0)
+                given = self._chances[route.name if route.name in self._chances else ""]
+                ctx, chance = looked_up(ctx, given, everyone, ctx.time, needed=contacts > 0)
                 found = (contacts > 0) & (draws.uniform(k) > (1 - chance) ** contacts)
                 since = jnp.where(found, jnp.minimum(since, first), since)
 
@@ -302,6 +304,6 @@ def _knows_contacts(route: Route) -> bool:
 
 
 def _is_table(chance: Mapping[str, Any]) -> bool:
-    """Whether a dict is such as {"age": {0: 0.5, 18: 0.9}}, and not such as {"home": {"age": ...}}."""
+    """Whether it is such as {"age": {0: 0.5, 18: 0.9}}, and not {"home": {"age": ...}}."""
     inner = [own for own in chance.values() if isinstance(own, Mapping)]
     return any(not isinstance(value, Mapping) for own in inner for value in own.values())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import jax.numpy as jnp
 from jax import Array
@@ -12,7 +12,8 @@ from jax import Array
 from jaxsim.core import Context, Duration, InputError, Model, Output, Rows
 from jaxsim.epidemic._diseases.disease import DEFAULT, Disease
 from jaxsim.epidemic._diseases.transition import Dwell
-from jaxsim.epidemic._services.service import ACTIVE, GIVEN, OVER, Acceptance, Service
+from jaxsim.epidemic._services.service import Acceptance, Service
+from jaxsim.epidemic._services.status import ACTIVE, GIVEN, OVER
 from jaxsim.epidemic._services.tables import Parts, complement
 from jaxsim.kit import Needs
 from jaxsim.kit.inputs import by_label, is_traced, listed, text
@@ -40,8 +41,8 @@ class Treatment(Service):
         during: policies or global properties. Each multiplies the rate of seeking it, and at 0
             or False nobody is served.
         coverage: the share who accept it. The others decline until, in a table, their share rises.
-        acceptance: "life" if each person decides once, so that the same ones accept every time. With
-            "episode" they decide afresh at each round, each repeat, and whenever they become eligible.
+        acceptance: "life" if each person decides once, so that the same ones accept every time.
+            With "episode" they decide at each round, each repeat, and on becoming eligible again.
         resource: the `Resource` of which each takes a unit. Stock is handed out at the start of
             each step; a durable unit comes back when the care ends. Without one, nobody waits.
         priority: with a resource, a table or column. The lowest are served first, then those who
@@ -161,7 +162,7 @@ class Vaccination(Service):
     def engine_needs(self) -> Needs:
         return replace(super().engine_needs(), writes=[self._follows] if self._follows else [])
 
-    def bind_to(self, model: Model) -> Service:
+    def bind_to(self, model: Model) -> Self:
         self._earlier(model)
         return super().bind_to(model)
 

@@ -12,7 +12,6 @@ from jax import Array
 from jaxsim.core import (
     Call,
     Changed,
-    Column,
     Context,
     Draws,
     Due,
@@ -20,14 +19,14 @@ from jaxsim.core import (
     InputError,
     Model,
     On,
-    Output,
     Plan,
     Risk,
     Rows,
 )
-from jaxsim.epidemic._diseases.disease import Disease, disease_in, part_of_everyone
+from jaxsim.epidemic._diseases.disease import Disease, disease_in
 from jaxsim.epidemic._diseases.transition import Dwell, drawn_date, waiting
 from jaxsim.epidemic._services.checks import check_during, check_effects, states_after
+from jaxsim.epidemic._services.status import ACTIVE, DECLINED, GIVEN, NO, OVER, WAITING, Status
 from jaxsim.epidemic._services.tables import (
     bound_to,
     by_disease,
@@ -36,10 +35,9 @@ from jaxsim.epidemic._services.tables import (
     followed_only,
     largest,
     length_of,
-    scaled_by,
     value_for,
 )
-from jaxsim.kit import Extension, Needs, Outlook, Reach
+from jaxsim.kit import Needs, Outlook
 from jaxsim.kit.arrays import when
 from jaxsim.kit.coupling import alike
 from jaxsim.kit.inputs import by_label, caution, listed, refuse_repeats, text
@@ -47,38 +45,24 @@ from jaxsim.kit.people import (
     Among,
     Factors,
     Multiplier,
-    OutputKind,
     Selection,
     ServiceOrder,
     add_for_people,
-    recounted,
     refuse,
-    time_column,
 )
 from jaxsim.kit.rates import Fixed, Schedule
 from jaxsim.kit.tables import Numbers
 from jaxsim.kit.time import SAME_DATE, At, Timetable, Trigger, later
 from jaxsim.plugins import Resource
 
-STATUSES = ("no", "waiting", "given", "active", "over", "declined")
-NO, WAITING, GIVEN, ACTIVE, OVER, DECLINED = range(len(STATUSES))
 _AFTER_DELIVERIES = 200  # the priority of handing out stock
 Acceptance = Literal["life", "episode"]
 
 
-class Service(Extension):
+class Service(Status):
     """See `Treatment` for the arguments."""
 
-    static: ClassVar[tuple[str, ...]] = (
-        "_disease",
-        "_resource",
-        "_during",
-        "_unit",
-        "_others",
-        "_each_time",
-    )
-    _others: tuple[str, ...] = ()  # the further diseases that it acts on
-    _each_time = False  # people decide afresh whenever it is offered
+    static: ClassVar[tuple[str, ...]] = ("_resource", "_during", "_unit")
     _for_episode: ClassVar[bool] = False  # it can be had again each time that one is eligible
     _while_eligible: ClassVar[bool] = False  # it ends when one no longer is
     _can_fail: ClassVar[bool] = False  # it can be over without having become active
@@ -148,7 +132,7 @@ class Service(Extension):
         """That it works for each of these people."""
         return ctx, 1.0
 
-    def bind_to(self, model: Model) -> Service:
+    def bind_to(self, model: Model) -> Self:
         where = self._among.where
         for name in (self._disease, *self._others):
             disease_in(model, name, where)
@@ -193,58 +177,6 @@ class Service(Extension):
     def check_outlook(self, model: Model, run: Outlook) -> None:
         argument = "at" if self._timetable.in_rounds else "end" if self._timetable.ends else "start"
         self._timetable.check_within(run, f"{self._among.where}({argument}=)")
-
-    def output_limit(
-        self, model: Model, output: str, places: Sequence[Sequence[int]], people: float
-    ) -> Reach | None:
-        if output != f"{self.name}_status":
-            return None
-        part_of_everyone(output, places[0], range(len(STATUSES)))
-        return Reach(people)
-
-    @property
-    def _since(self) -> str:
-        return f"{self.name}_since"
-
-    @property
-    def _eligible(self) -> str:
-        return f"_eligible.{self.name}"
-
-    @property
-    def _round(self) -> str:
-        return f"_round.{self.name}"  # the last in which someone sought it
-
-    @property
-    def _works(self) -> str:
-        return f"_works.{self.name}"  # whether it is in effect, where an effect is a table
-
-    @property
-    def _phase(self) -> str:
-        return f"{self.name}_phase"
-
-    @property
-    def _offers(self) -> str:
-        return f"_offers.{self.name}"  # how often they have decided, if they do so each time
-
-    def _scaled(self, target: str) -> str:
-        return scaled_by(target, self._disease, self._others)
-
-    def _effect(self, target: str) -> str:
-        return f"_{self.name}.{target}"
-
-    def columns(self) -> Sequence[Column]:
-        status = Column(self.name, labels=STATUSES, default=NO, checked=True, since=self._since)
-        effects = [
-            Column(self._effect(target), float, default=1.0, scales=(self._scaled(target),))
-            for target in sorted(self._effects)
-        ]
-        if followed_columns(*self._effects.values()):
-            effects.append(Column(self._works, bool, default=False))
-        if self._each_time:
-            effects.append(Column(self._offers, default=0))
-        rounds = [self._round] if self._timetable.in_rounds else []
-        dates = map(time_column, (self._since, self._eligible, *rounds))
-        return [status, *dates, Column(f"{self.name}_times", default=0), *effects]
 
     def reads(self) -> Sequence[str]:
         tabled = followed_columns(self._coverage, *self._effects.values())
@@ -299,27 +231,6 @@ class Service(Extension):
             (self._renew_effects, followed_columns(*self._effects.values())),
         ]
         return [On(Changed, act, immediate=True, name=reads) for act, reads in handlers if reads]
-
-    def outputs(self) -> Mapping[str, Output]:
-        return {
-            f"{self.name}_status": Output("living people by status", coords={self.name: STATUSES}),
-            f"{self.name}_given": Output("people served since the previous report", tally=True),
-        }
-
-    def output_kinds(self) -> Mapping[str, OutputKind]:
-        return dict.fromkeys(self.outputs(), "by person")
-
-    def person_parts(self, ctx: Context, output: str, people: Rows) -> tuple[Array, int] | None:
-        return (people[self.name], 1) if output == f"{self.name}_status" else None
-
-    def report(self, ctx: Context) -> Mapping[str, Array]:
-        return {f"{self.name}_status": ctx.states[self.name]}
-
-    def state(self, capacity: Mapping[str, int]) -> Any:
-        return np.zeros(len(STATUSES), np.int32)
-
-    def track_change(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
-        return ctx.with_state(self.name, recounted(ctx.states[self.name], self.name, before, after))
 
     def _draw(self, people: Rows, now: Array, draws: Draws, start: Array, **watched: Any) -> Any:
         timetable, seeks = self._timetable, self._seeks(people)

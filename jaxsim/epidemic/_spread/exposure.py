@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -48,7 +48,7 @@ class Exposing(Extension):
     """The workings of `Transmission`. Its state is the last step charged for, and the ledgers."""
 
     not_in_metadata = ("_keeps_debts",)
-    static = ("_disease", "_varies", "_relapses", "_competes", "_log")
+    static: ClassVar[tuple[str, ...]] = ("_disease", "_varies", "_relapses", "_competes", "_log")
     _disease: str
     _routes: list[Route]
     _susceptibility: Multiplier

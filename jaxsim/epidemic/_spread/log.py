@@ -26,8 +26,9 @@ class InfectionLog(Extension):
     """Keep who infected whom as the table `infection_log`, with the prefix `<disease>_` unless the
     disease is "state". It changes nothing in the run. `TransmissionTree` reads it.
 
-    It has a row for each infection, in order of `time`: the `person`, their `source` and the `route`.
-    A first or imported case has the route "seeded". It has the source 0, as do those from `Outside`.
+    It has a row for each infection, in order of `time`: the `person`, their `source` and the
+    `route`. A first or imported case has the route "seeded", and the source 0. Those from `Outside`
+    have that source too.
 
     Args:
         columns: people columns to record too, such as "household". Each is also recorded for the

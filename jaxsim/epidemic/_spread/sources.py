@@ -74,8 +74,8 @@ class Cases(Node):
         pools: tuple[Pools, Pools],
         rest: Array,
     ) -> tuple[Cases, Array]:
-        """As `Ledger.moved`, for people with these rows, slots and ids. Also returns their new rows,
-        which are 0 unless they are infectious."""
+        """As `Ledger.moved`, for people with these rows, slots and ids. Also returns their new
+        rows, which are 0 unless they are infectious."""
         infectious = (who[0] > 0) & (sum(weight > 0 for weight in weights[1]) > 0)
         stays = infectious & (row > 0)
         for old, new in zip(*map(jax.tree.leaves, pools), strict=True):
@@ -113,7 +113,7 @@ class Cases(Node):
 
         Args:
             cut: `(other, slots)`, the share of the step that is foreseen to be cut from each.
-            follow: `(other, slots, rows) -> other`, to tell the infectious where their rows now are.
+            follow: `(other, slots, rows) -> other`, to tell the infectious their new rows.
         """
 
         def batch(carry: tuple[Cases, Any], row: Array) -> tuple[Cases, Any]:
@@ -168,7 +168,7 @@ class Cases(Node):
 
     def _sorted(self, k: int, width: int) -> Cases:
         entries, charges = self.entries[k], self.through[k]
-        keys = sorted_prefix(self.keys[k], entries)
+        keys = sorted_prefix(jnp.asarray(self.keys[k]), entries)
 
         def batch(carry: tuple[Array, Array], place: Array) -> tuple[Array, Array]:
             own = jnp.where(place < entries, take(charges, take(keys, place).astype(jnp.int32)), 0)

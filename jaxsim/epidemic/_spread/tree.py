@@ -29,8 +29,8 @@ class TransmissionTree:
 
     Attributes:
         cases: the log, with further columns. `parent` is the row of the source's own infection, or
-            -1 if that is not in the log. `generation` counts from 0 at those. `interval` is the days
-            since the parent's infection. `offspring` is how many the case infected.
+            -1 if that is not in the log. `generation` counts from 0 at those. `interval` is the
+            days since the parent's infection. `offspring` is how many the case infected.
     """
 
     @names_wrong_types
@@ -51,7 +51,7 @@ class TransmissionTree:
             unit, end, log = log.metadata["unit"], log.series["time"].values[-1], log.table(name)
         elif disease != DEFAULT:
             raise InputError("TransmissionTree(disease=)", "a table is of one", "Leave it out")
-        cases = pd.DataFrame(log).reset_index(drop=True)
+        cases = pd.DataFrame(log).reset_index(drop=True)  # type: ignore[arg-type]
         _check(cases)
         self.cases = cases.sort_values("time", kind="stable", ignore_index=True)
         times = self.cases["time"].to_numpy()

@@ -118,8 +118,8 @@ def _places(value: Any, keys: tuple[Key, ...], words: tuple[Any, ...]) -> Iterat
             by_seed = is_by_seed(value, key, member)
             yield from _uncertain_places(member, (*keys, key), further, axes, column, by_seed)
         elif isinstance(member, Date) or calendar_date(member) is not None:
-            slot = Slot(np.zeros(1), {}, lambda new: new, DATE)
-            yield Setting(**vars(slot), keys=(*keys, key), _words=further)
+            date = Slot(np.zeros(1), {}, lambda new: new, DATE)
+            yield Setting(**vars(date), keys=(*keys, key), _words=further)
         elif (slot := slot_of(_as_table(member, value), axes, column)) is None:
             if whole := slot_of_mapping(member):
                 yield Setting(**vars(whole), keys=(*keys, key), _words=further)
