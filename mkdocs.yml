@@ -61,6 +61,8 @@ nav:
       - SOCSIM files: socsim.md
   - Infection:
       - Epidemics: epidemic.md
+      - Programmes, partnerships and sources: epidemic-studies.md
+      - Compartments and R0: compartments.md
       - Mosquitoes: mosquito.md
       - Mosquito equations: mosquito-equations.md
   - Chronic disease:

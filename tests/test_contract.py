@@ -120,6 +120,27 @@ def clinic(x):
     return js.Model(*parts, step=js.days(1)), SIZE, {}
 
 
+def couples(x):
+    daily, days = js.Rate(0.3 * x, per="day"), js.days(2 * x)
+    routes = (
+        epidemic.InPartnerships("partnerships", daily),
+        epidemic.ContactMatrix([[x, 2], [2, 1]], per="day", chance=0.1 * x, by="sex"),
+        epidemic.MotherToChild(0.5 * x),
+    )
+    parts = (
+        epidemic.SIRS(daily, days),
+        epidemic.Transmission(*routes),
+        epidemic.Partnerships(daily, days, concurrency=0.5 * x, initial=0.5 * x),
+        epidemic.InitialCases(share=0.2 * x),
+        epidemic.Immunity(own=0.8 * x, half_life=days),
+        epidemic.InfectionLog(),
+        epidemic.ContactTracing({"state": "R"}, 0.3 * x, lasts=days),
+        epidemic.MaternalImmunity(days),
+        demography.Fertility(js.Rate([0.1 * x, 0], per="day", age=[15, 45])),
+    )
+    return js.Model(*parts, step=js.days(1)), PEOPLE, {}
+
+
 def counted(x):
     daily = js.Rate(0.3 * x, per="day")
     part = epidemic.Compartments(
@@ -225,7 +246,7 @@ def _forced(kind):
     return make
 
 
-MAKERS = [kinship, outbreak, clinic, counted, malaria, village, chronic]
+MAKERS = [kinship, outbreak, clinic, couples, counted, malaria, village, chronic]
 MAKERS += map(_forced, (mosquito.HumanSIS, mosquito.HumanSIR, mosquito.HumanMOI))
 each_model = pytest.mark.parametrize("make", MAKERS)
 
@@ -288,7 +309,7 @@ def history(model, ctx):
     "make",
     [
         # Kinship's copies are also counted among the everyday models.
-        pytest.param(make, marks=[pytest.mark.exhaustive] * (make in (kinship, clinic)))
+        pytest.param(make, marks=[pytest.mark.exhaustive] * (make in (kinship, clinic, couples)))
         for make in MAKERS
     ],
 )

@@ -20,6 +20,7 @@ from tests.support import ROOT, command
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {page: re.findall(r"```python\n(.*?)```", page.read_text(), re.S) for page in PAGES}
 SHORT_RUNS = {"components", "demography", "epidemic", "extending", "mosquito", "plugins", "rates"}
+SHORT_RUNS |= {"compartments", "epidemic-studies"}
 ROOTS = [jaxsim, calibration]
 MODULES = [m.name for r in ROOTS for m in pkgutil.walk_packages(r.__path__, f"{r.__name__}.")]
 MODULES = [importlib.import_module(name) for name in MODULES if "__main__" not in name]

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from jaxsim.batch._cf_times import encoded, from_seconds
 from jaxsim.batch._design import AXES, Design
 from jaxsim.batch._input_digests import Identity
 from jaxsim.batch._run_store import Memory
@@ -22,6 +21,7 @@ from jaxsim.batch._worker_job import Record
 from jaxsim.core._run.dates import start_in_unit
 from jaxsim.core._run.metadata import described
 from jaxsim.core._run.result import mark_short
+from jaxsim.io._files.cf_times import encoded, from_seconds
 
 RUN_FORMAT, DATED_FORMAT = 2, 3  # the later is only for runs on the calendar
 FAILED, UNFINISHED = "failed", "unfinished"

@@ -14,7 +14,6 @@ import pandas as pd
 import xarray as xr
 
 from jaxsim.batch._assembly import DATED_FORMAT, FAILED, UNFINISHED, Assembly, version_in
-from jaxsim.batch._cf_times import decoded
 from jaxsim.batch._design import AXES
 from jaxsim.batch._kept_tables import as_categories, frames, read_table
 from jaxsim.batch._run_store import CheckpointFolder, Memory
@@ -25,6 +24,7 @@ from jaxsim.core._base.errors import did_you_mean
 from jaxsim.core._base.reprs import Summarised, counted
 from jaxsim.core._base.user_arrays import real_array
 from jaxsim.io._files.atomic import check_format
+from jaxsim.io._files.cf_times import decoded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

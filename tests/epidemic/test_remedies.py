@@ -277,7 +277,7 @@ REFUSED = [
     (
         lambda disease: alone(disease, ep.InitialCases(5)),
         {"disease": ep.Compartments(SIR[0], RATE, {"S": 9})},
-        "use the Disease itself",
+        "Give the Disease itself",
         {"disease": SIR[0]},
     ),
 ]

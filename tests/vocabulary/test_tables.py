@@ -29,6 +29,17 @@ EXAMPLES = {
         f"{kind}.priority": (js.Lookup([4, 1], age=[0, 65]), {"resource": "doses"})
         for kind in ("Vaccination", "Treatment", "Testing", "Allocation")
     },
+    **{
+        f"{kind}.{name}": (BY_AGE, {})
+        for kind in ("Vaccination", "Treatment", "Testing", "ContactTracing")
+        for name in ("delay", "lasts")
+    },
+    "Partnerships.duration": (BY_AGE, {}),
+    "MaternalImmunity.lasts": (BY_AGE, {}),
+    "Compartments.population": (
+        js.Lookup([700, 300], age=[0, 30]),
+        dict.fromkeys(["disease", "rate", "initial"]),
+    ),
     "Allocation.coverage": (0.5, {}),
     "LarvalControl.coverage": (0.5, {}),
     "Equilibrium.eir": (js.Rate([10, 20], per="year", stratum=["a", "b"]), {"prevalence": None}),

@@ -70,6 +70,8 @@ USES = {
     ep.InitialCases: (epidemic, [20], {}),
     ep.ImportedCases: (epidemic, [3], {}),
     ep.Policy: (epidemic, ["brake"], {"lasts": years(0.5), "scales": {"mixing": 0.5}}),
+    ep.ContactTracing: (epidemic, [{"state": "R"}, 0.5], {"lasts": years(1)}),
+    ep.Partnerships: (epidemic, [yearly(0.5), years(2)], {}),
     plugins.Allocation: (epidemic, ["kits"], {}),
     plugins.Supply: (epidemic, ["kits", 5], {}),
     plugins.Count: (epidemic, ["count"], {}),

@@ -42,7 +42,7 @@ def simplest(table: Lookup) -> float | Lookup:
     return table._extremes[0]
 
 
-class _Reach(NamedTuple):
+class _Extent(NamedTuple):
     """What a table covers. It holds no arrays, so the compiled code is that of a plain number.
 
     Attributes:
@@ -61,7 +61,7 @@ class _Flattened(Kept):
     def __init__(self, table: Lookup) -> None:
         clocks = zip(table._clocks, table._given, strict=True)
         firsts = tuple((axis, float(given[0])) for axis, given in clocks if axis in _DATED)
-        self._reach = _Reach(table._where, tuple(table._axes), firsts)
+        self._reach = _Extent(table._where, tuple(table._axes), firsts)
 
     def kept_as(self, name: str) -> tuple[Self, Sequence[Keeper]]:
         return self, [_Covers(name, self._reach)]
@@ -72,7 +72,7 @@ class _Covers(Keeper):
 
     static = ("_reach",)
 
-    def __init__(self, name: str, reach: _Reach) -> None:
+    def __init__(self, name: str, reach: _Extent) -> None:
         self.name, self._reach = name, reach
 
     def engine_needs(self) -> Needs:

@@ -27,7 +27,7 @@ MOST_CELLS = 100_000
 _JUST_PAST = 1e-4  # days, by which a cell's people are older than its band's start
 
 
-class Population(Node):
+class HeadCount(Node):
     """Counts by some axes, as the user labelled them. Ages are lower bounds in years.
 
     Attributes:
@@ -93,7 +93,7 @@ class Layout:
     where: str
 
     @classmethod
-    def of(cls, population: Population, model: Model) -> tuple[Layout, Any]:
+    def of(cls, population: HeadCount, model: Model) -> tuple[Layout, Any]:
         """Also returns the counts, [*axes]."""
         groups = {each.name: lower_ages(each.labels) for each in model.components_of(AgeGroups)}
         axes: list[tuple[str, tuple[float, ...]]] = []

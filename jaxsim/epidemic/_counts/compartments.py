@@ -23,7 +23,7 @@ from jaxsim.core import (
     Rate,
     Tabulated,
 )
-from jaxsim.epidemic._counts.cells import Population
+from jaxsim.epidemic._counts.cells import HeadCount
 from jaxsim.epidemic._counts.stratified import as_counts
 from jaxsim.epidemic._diseases.disease import Disease, named, part_of_everyone
 from jaxsim.epidemic._diseases.graph_checks import reachable
@@ -84,7 +84,7 @@ class Compartments(Extension):
 
     static = ("stochastic", "_labels", "_flows", "_fatal")
     _tables: Sequence[_Tables] = ()  # by flow, if any varies
-    _population: Population | None = None  # given one, it only has the model revised
+    _population: HeadCount | None = None  # given one, it only has the model revised
 
     def __init__(
         self,
@@ -108,7 +108,7 @@ class Compartments(Extension):
                 raise InputError(f"Compartments({name}=)", cause, remedy)
             self.name, self._population = (
                 "compartments",
-                Population(population, "Compartments(population=)"),
+                HeadCount(population, "Compartments(population=)"),
             )
             return
         if not isinstance(disease, Disease) or rate is None or not has_labels(initial):

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from jaxsim.core import Duration, InputError, Model, Rate
 from jaxsim.epidemic._counts import infection
-from jaxsim.epidemic._counts.cells import CellRows, Layout, Population
+from jaxsim.epidemic._counts.cells import CellRows, HeadCount, Layout
 from jaxsim.epidemic._counts.compartments import Compartments
-from jaxsim.epidemic._counts.stratified import Stratified
+from jaxsim.epidemic._counts.stratified import CountsByCell
 from jaxsim.epidemic._diseases.disease import Disease
 from jaxsim.epidemic._routes.mixing import ContactMatrix, Outside
 from jaxsim.epidemic._spread.transmission import Transmission
@@ -118,7 +118,7 @@ def _path(model: Model, route: str, disease: str | None) -> str:
         return f"{plain.name}.rate"
     spreads = [
         *model.components_of(Transmission),
-        *(c._spread for c in model.components_of(Stratified)),
+        *(c._spread for c in model.components_of(CountsByCell)),
     ]
     spread = next(each for each in spreads if disease in (None, each._disease))
     is_matrix = any(isinstance(own, ContactMatrix) and own.name == route for own in spread._routes)
@@ -129,11 +129,11 @@ def _parts(
     model: Model, population: Any, disease: str | None, where: str
 ) -> tuple[Disease, Transmission, Layout, Any]:
     """With the cells, and [cells] the people in each."""
-    for counted in model.components_of(Stratified):
+    for counted in model.components_of(CountsByCell):
         layout = functools.reduce(Layout.without, (d.axis for d in counted._doses), counted._layout)
         return counted._disease, counted._spread, layout, counted._start.sum(0)
     own, spread = infection.one_disease(model, f"{where}(disease=)" if disease else where, disease)
-    given = Population(1 if population is None else population, f"{where}(population=)")
+    given = HeadCount(1 if population is None else population, f"{where}(population=)")
     layout, counts = Layout.of(given, model)
     if own.name in dict(layout.axes):
         counts, layout = counts.sum(layout.position(own.name)), layout.without(own.name)
@@ -150,7 +150,7 @@ def _matrices(
     days = 0.0 if over is None else in_days(over, f"{where}(over=)", least=0)
     samples = int(np.clip(np.ceil(days), 1, _MOST_DATES))
     dates = start_in_days(model, start) + (np.arange(samples) + 0.5) / samples * days
-    counted = [c for kind in (Stratified, Compartments) for c in model.components_of(kind)]
+    counted = [c for kind in (CountsByCell, Compartments) for c in model.components_of(kind)]
     counted = [each for each in counted if disease in (None, each.name)]
     if counted and population is not None:
         raise InputError(f"{where}(population=)", "Compartments has its own", "Leave it out")

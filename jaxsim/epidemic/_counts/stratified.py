@@ -21,7 +21,7 @@ from jaxsim.core import (
     Split,
 )
 from jaxsim.epidemic._counts import infection
-from jaxsim.epidemic._counts.cells import AGE, CellRows, Layout, Population, check_size, lower_ages
+from jaxsim.epidemic._counts.cells import AGE, CellRows, HeadCount, Layout, check_size, lower_ages
 from jaxsim.epidemic._counts.doses import Doses
 from jaxsim.epidemic._diseases.cases import InitialCases
 from jaxsim.epidemic._diseases.disease import Disease, named
@@ -47,7 +47,7 @@ _NO_VALUE = (
 _TOO_MANY = "'{}' asks for more cases than there are susceptible people. Ask for fewer"
 
 
-def as_counts(model: Model, marker: Component, population: Population) -> list[Component]:
+def as_counts(model: Model, marker: Component, population: HeadCount) -> list[Component]:
     """The components that take the place of a model's own."""
     disease, spread = infection.one_disease(model, _WHERE)
     taken = (InitialCases, Vaccination, Split, AgeGroups, Regions, Policy)
@@ -57,7 +57,7 @@ def as_counts(model: Model, marker: Component, population: Population) -> list[C
             cause = f"{type(part).__name__} '{part.name}' needs single people"
             remedy = "Leave it out, or simulate people. For an output by strata, use Split"
             raise InputError(_WHERE, cause, remedy)
-    return [Stratified(model, population), *model.components_of(Policy)]
+    return [CountsByCell(model, population), *model.components_of(Policy)]
 
 
 class _Flow(NamedTuple):
@@ -69,7 +69,7 @@ class _Flow(NamedTuple):
     enters: bool  # another state, or the same one again
 
 
-class Stratified(Extension):
+class CountsByCell(Extension):
     """Its state is the counts, [stages, cells]. A state whose wait is a gamma distribution of shape
     k has k stages, and any other has one. A cell is a stratum, with a place for each vaccine."""
 
@@ -77,7 +77,7 @@ class Stratified(Extension):
     order = 200  # after the policies
     static = ("_layout", "_stages", "_flows", "_described_outputs", "_splits")
 
-    def __init__(self, model: Model, population: Population) -> None:
+    def __init__(self, model: Model, population: HeadCount) -> None:
         disease, spread = infection.one_disease(model, _WHERE)
         self.name, self._population = disease.name, population
         layout, counts = Layout.of(population, model)

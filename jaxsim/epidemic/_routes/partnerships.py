@@ -69,13 +69,17 @@ class Partnerships(Extension):
             pair if they are alike in it; or a matrix of such odds, whose rows are the `first`. It
             changes who pairs with whom, and not how often.
         initial: the share of those who can pair, who do so in the first step.
-        history: keep the pairs that have ended in the table too. Each then costs time in every step.
+        history: keep the pairs that have ended in the table too. Each then slows every step.
 
     >>> from jaxsim import Rate, years
     >>> steady = Partnerships(Rate(1, per="year"), years(3), mixing={"age_group": 10})
     """
 
     static = ("_sides", "_history", "_strata", "_labels")
+    not_taken = dict.fromkeys(
+        ("start", "end", "every", "at"), "Give `formation` as a table by date"
+    )
+    not_taken |= {"coverage": "Give `among`, or `formation` as a table by a column"}
 
     def __init__(
         self,

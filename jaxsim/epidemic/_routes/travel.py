@@ -25,7 +25,7 @@ _COLUMNS = (
 )
 
 
-class _Travel(Made):
+class _BetweenPlaces(Made):
     def _read(self, places: Any, distances: Any, away: float) -> tuple[Matrix, Matrix]:
         """[places] their populations, and [places, places] their distances."""
         import pandas as pd
@@ -95,7 +95,7 @@ class _Travel(Made):
     _pull: Matrix  # [from, to] to which the trips from each place are in proportion
 
 
-class Gravity(_Travel):
+class Gravity(_BetweenPlaces):
     """Travel for `InRegions`. Trips from a place go to each other one in proportion to
     population ** `size_power` / distance ** `distance_power`.
 
@@ -126,7 +126,7 @@ class Gravity(_Travel):
         self._pull = np.where(nearness > 0, attracts * nearness**power, 0)
 
 
-class Radiation(_Travel):
+class Radiation(_BetweenPlaces):
     """Travel for `InRegions`, by the radiation model. Trips from a place of m people go to one of n
     in proportion to m n / ((m + s) (m + n + s)), where s people live nearer. Places that are
     equally far count as one, and share its trips by their sizes.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -152,7 +152,8 @@ class ContactTracing(_Called):
     """
 
     static = ("_backward", "_traced")
-    not_taken: ClassVar = {"coverage": "Give `chance`"}
+    not_taken = dict.fromkeys(("every", "at"), "It follows its `index`. Give those to the Testing")
+    not_taken |= {"coverage": "Give `chance`"}
 
     def __init__(
         self,

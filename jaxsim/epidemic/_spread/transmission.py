@@ -166,9 +166,11 @@ class Transmission(Exposing):
         return {named(self._disease, "infections"): output}
 
     def reads(self) -> Sequence[str]:
+        """The people columns that it depends on."""
         return columns_read(*(r._chance for r in self._routes if isinstance(r, MotherToChild)))
 
     def handlers(self) -> Sequence[On]:
+        """With a route from mother to child, it follows births."""
         has_births = any(isinstance(route, MotherToChild) for route in self._routes)
         return [On(Entered, self._pass_on, immediate=True)] if has_births else []
 
