@@ -15,7 +15,7 @@ RECORDS = (ep.Infected,)
 SIZE, RATE = 300, daily(0.2)
 ROW = np.arange(SIZE)
 PEOPLE = {"state": (ROW % 7 == 0) * 1, "risk": ROW % 2, "ward": ROW // 100 % 2}
-COLUMNS = [js.Column(name, labels=("a", "b")) for name in ("risk", "ward")]
+COLUMNS = [js.Column(name, labels=("a", "b"), default="a") for name in ("risk", "ward")]
 SIR, MIXING, BY_RISK = (
     ep.SIR(RATE),
     ep.Transmission(ep.Mixing(RATE)),
@@ -101,7 +101,7 @@ SIS = ep.Disease(ep.Transition("I", "S", daily(1)), infection={"S": "I"}, infect
 STRAINS = SIS, ep.SIR(RATE, name="b"), ep.Transmission(ep.Outside(daily(1)))
 STRAINS += (ep.Transmission(ep.Outside(RATE), disease="b"),)
 ADULTS = PEOPLE | {"age": np.full(SIZE, 20), "sex": ROW // 2 % 2, "state": ROW % 3}
-BIRTHS = dm.Fertility(js.Rate([0, 0.1, 0], per="day", age=[0, 15, 50]))
+BIRTHS = dm.Fertility(js.Rate([0, 0.1, 0], per="day", age=[0, 20, 20.1]))
 PAIRS = [ep.Partnerships(RATE, days(5), name=name) for name in ("steady", "casual")]
 LOG = {"time": [0, 1], "person": [1, 2], "source": [0, 1]}
 
@@ -131,7 +131,7 @@ MODES = [
     Mode(
         ep.Partnerships,
         "plain",
-        beside(SIR, people=ADULTS),
+        beside(SIR, plugins.Properties(js.kit.people.SEX), people=ADULTS),
         {"formation": RATE, "duration": days(5)},
         {"formation": daily(0.1), "duration": days(2), "among": {"risk": "a"}, "concurrency": 0.5}
         | {"opposite_sexes": False, "most": Change(2, {"concurrency": 1}), "mixing": {"risk": 9}}

@@ -60,7 +60,9 @@ def test_forcing_gives_the_biennial_cycle():
     found = series["infections"].sum("route").values[1:].reshape(8, -1).sum(1) / 1_000_000
     major = expected > expected.mean()
     assert major.tolist() in ([True, False] * 4, [False, True] * 4)
-    assert found[major].min() > 2 * found[~major].max()
+    assert found[major].min() > found[~major].max()
+    # In a chain of binomials of this size, that mean has a standard deviation of 0.0017.
+    assert found[~major].mean() == pytest.approx(expected[~major].mean(), abs=0.005)
     assert found[major].mean() == pytest.approx(expected[major].mean(), rel=0.1)
 
 

@@ -51,7 +51,11 @@ class TransmissionTree:
             unit, end, log = log.metadata["unit"], log.series["time"].values[-1], log.table(name)
         elif disease != DEFAULT:
             raise InputError("TransmissionTree(disease=)", "a table is of one", "Leave it out")
-        cases = pd.DataFrame(log).reset_index(drop=True)  # type: ignore[arg-type]
+        try:
+            cases = pd.DataFrame(log).reset_index(drop=True)  # type: ignore[arg-type]
+        except (TypeError, ValueError):
+            remedy = "Give a result, or its log as a DataFrame"
+            raise InputError("TransmissionTree(log=)", "it is no table", remedy) from None
         _check(cases)
         self.cases = cases.sort_values("time", kind="stable", ignore_index=True)
         times = self.cases["time"].to_numpy()
