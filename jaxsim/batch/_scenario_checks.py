@@ -12,6 +12,7 @@ from jaxsim.batch._scenarios import Scenario, multiplies_nothing, restates
 from jaxsim.core._base.errors import caution
 from jaxsim.core._base.pytree import are_equal
 from jaxsim.core._model.component import Component
+from jaxsim.core._model.extension import Extension
 from jaxsim.core._run.segments import Course
 from jaxsim.core._uncertainty.sampling import numbers_in
 from jaxsim.io._parameters.paths import arguments_of, found, places_among
@@ -63,7 +64,10 @@ def _check_refits(design: Design, k: int, scenario: Scenario, parts: Sequence[Co
     chosen = [found(places, path.strip("* ")).keys[0] for path, _ in scenario.changes]
     for position, part in enumerate(parts):
         name, kind = getattr(part, "name", ""), type(part)
-        has_left = name in own and name in base and not isinstance(own[name], kind)
+        revises = (
+            getattr(kind, "revise_model", Extension.revise_model) is not Extension.revise_model
+        )
+        has_left = revises and name in own and name in base and not isinstance(own[name], kind)
         if has_left and position not in chosen and not are_equal(own[name], base[name]):
             cause = f"{kind.__name__} fits the model again after the change, which can undo it"
             remedy = "For an intervention, add a component, or give a table that changes later"

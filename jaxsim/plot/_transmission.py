@@ -9,7 +9,7 @@ import numpy as np
 from jaxsim.core import InputError
 from jaxsim.core._base.argument_types import names_wrong_types
 from jaxsim.core._base.units import whole
-from jaxsim.plot._style import PALETTE, Figure, finished, key, panels
+from jaxsim.plot._style import PALETTE, Figure, finished, panels, plain
 
 if TYPE_CHECKING:
     from jaxsim.epidemic import TransmissionTree
@@ -40,7 +40,10 @@ def transmission_tree(tree: TransmissionTree, *, first: int = 200) -> Figure:
         for k, name in enumerate(names)
     ]
     if any(names):
-        key(axes, marks, names, "route")
+        words = [plain(name, 24) for name in names]
+        axes.legend(
+            marks, words, title="route", loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+        )
     axes.set(xlabel="time of infection", yticks=[])
     axes.spines["left"].set_visible(False)
     if times.dtype.kind == "M":

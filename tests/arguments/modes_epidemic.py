@@ -131,7 +131,7 @@ MODES = [
     Mode(
         ep.Partnerships,
         "plain",
-        beside(SIR, plugins.Properties(js.kit.people.SEX), people=ADULTS),
+        beside(SIR, BIRTHS, people=ADULTS),
         {"formation": RATE, "duration": days(5)},
         {"formation": daily(0.1), "duration": days(2), "among": {"risk": "a"}, "concurrency": 0.5}
         | {"opposite_sexes": False, "most": Change(2, {"concurrency": 1}), "mixing": {"risk": 9}}

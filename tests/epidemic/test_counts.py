@@ -141,6 +141,7 @@ def test_r0_of_plain_compartments():
         (ep.Vaccination(1, among={"age": "50+"}), "at the age of 50"),
         (ep.Vaccination(1, delay=days(14)), "Give one Rate"),
         (ep.Vaccination(1, coverage={"year": {0: 0.1, 1: 0.9}}), "acceptance='episode'"),
+        (ep.Vaccination(1, coverage={"age": {0: 0.1, 65: 0.9}}), "acceptance='episode'"),
         (ep.Testing(daily(0.1)), "needs single people"),
         (ep.InfectionLog(), "needs single people"),
     ],
@@ -174,3 +175,16 @@ def test_travel_does_not_depend_on_the_order_of_places(points, random):
         assert np.allclose(shares.sum(axis=1), 1) and np.allclose(
             shares, reverse.values[::-1, ::-1]
         )
+
+
+def test_a_population_that_would_be_misread_is_refused():
+    by_age = model(ep.SIR(js.Rate([0.4, 0.2], per="day", age=[0, 30])), MIXING)
+    with pytest.raises(InputError, match="at the age of 30"):
+        ep.r0(by_age, BY_AGE)
+    with pytest.raises(InputError, match="seems to list people"):
+        ep.r0(by_age, pd.DataFrame(PEOPLE).assign(home=1))
+    fading = ep.Transmission(ep.Mixing(daily(1)), infectiousness={"duration": {0: 1, 0.01: 0.5}})
+    with pytest.raises(InputError, match="by `duration`"):
+        ep.r0(model(SIR, fading))
+    with pytest.raises(InputError, match="take no part"):
+        js.simulate(model(SIR, MIXING, COUNTS), 300, days(1))

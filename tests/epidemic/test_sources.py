@@ -152,3 +152,10 @@ def test_a_log_of_several_runs_or_without_its_unit_is_refused():
         ep.TransmissionTree(log)
     with pytest.raises(InputError, match="several runs"):
         ep.TransmissionTree(log.assign(seed=[1, 2]), unit="day")
+
+
+def test_periods_of_months_are_the_calendars():
+    dates = pd.to_datetime(["2020-01-01", "2020-01-31 23:00", "2020-03-01"], format="ISO8601")
+    tree = ep.TransmissionTree({"time": dates, "person": [1, 2, 3], "source": [0, 1, 1]})
+    found = tree.reproduction_number(js.months(1))
+    assert found["cases"].values.tolist() == [2, 0, 1] and (found["time"].dt.day == 1).all()

@@ -18,12 +18,14 @@ from jaxsim.kit import Node
 from jaxsim.kit.arrays import arange
 from jaxsim.kit.inputs import SEX_WORDS, is_traced, number, position_of, real_array
 from jaxsim.kit.people import Multiplier, Selection
+from jaxsim.kit.rates import AGE as BY_AGE
+from jaxsim.kit.rates import Piecewise
 from jaxsim.kit.tables import cells_from, check_shared_bands, is_table
 from jaxsim.kit.time import YEAR
 from jaxsim.plugins import AgeGroups
 
 AGE = "age"
-MOST_CELLS = 100_000
+MOST_CELLS, _MOST_BANDS = 100_000, 200
 _JUST_PAST = 1e-4  # days, by which a cell's people are older than its band's start
 
 
@@ -53,6 +55,9 @@ class HeadCount(Node):
             check_shared_bands(cells, where)
         found = {axis: np.unique(own, return_inverse=True) for axis, own in cells.labels.items()}
         self.axes = tuple((axis, tuple(own[0].tolist())) for axis, own in found.items())
+        if (bands := len(dict(self.axes).get(AGE, ()))) > _MOST_BANDS:
+            cause = f"it has {bands:,} ages, and so seems to list people and not their counts"
+            raise InputError(where, cause, f"Give the count in each of up to {_MOST_BANDS} bands")
         shape = tuple(len(labels) for _, labels in self.axes)
         check_size(math.prod(shape), where)
         place = np.ravel_multi_index([own[1] for own in found.values()], shape)
@@ -162,14 +167,23 @@ class Layout:
         """A component, with its tables made ready for cells, which have no columns of bands."""
 
         def is_tabled(node: Any) -> bool:
-            return isinstance(node, Multiplier | Selection)
+            return isinstance(node, Multiplier | Selection | Piecewise)
 
         def made_ready(node: Any) -> Any:
             user = f"'{part.name}'"
             if isinstance(node, Selection) and node.ages is not None:
                 self.check_ages(node.ages, user)
+            if (
+                isinstance(node, Piecewise)
+                and BY_AGE in node.clocks
+                and not is_traced(node.curves.edges)
+            ):
+                self.check_ages(node.curves.edges / YEAR, user)
             if not isinstance(node, Multiplier):
                 return node
+            if node.bounds_along("duration"):
+                cause = f"{user} has a table by `duration`, and counts and R0 hold no dates"
+                raise InputError(self.where, cause, "Give each stretch of time a state of its own")
             self.check_ages([days / YEAR for days in node.bounds_along(AGE)], user)
             return node.bound(model, at_moments=True).replace(scaling=node.scaling)
 

@@ -12,6 +12,7 @@ from jax import Array
 
 from jaxsim.core import Context, Exponential, InputError, Lookup, Model
 from jaxsim.epidemic._counts.cells import Layout
+from jaxsim.epidemic._diseases.disease import Disease
 from jaxsim.epidemic._policy import Policy
 from jaxsim.epidemic._services.interventions import Vaccination
 from jaxsim.epidemic._services.status import STATUSES
@@ -19,6 +20,7 @@ from jaxsim.kit import Node
 from jaxsim.kit.people import Multiplier
 from jaxsim.kit.rates import Schedule
 from jaxsim.kit.time import SAME_DATE
+from jaxsim.plugins import AgeGroups
 
 # Each place on the axis, with the status that people there have.
 _PLACES = {"new": "no", "declined": "declined", "willing": "no", "over": "over"}
@@ -160,8 +162,17 @@ def _check(vaccine: Vaccination, model: Model) -> None:
         refuse("after", "gives a round at once", "Leave it out, or give `start` and `end`")
     if not set(vaccine._during) <= set(model.names_of(Policy)):
         refuse("during", "has no global properties", "Name a Policy")
-    coverage: Any = vaccine._coverage
-    is_tabled = isinstance(coverage, Multiplier) and not vaccine._each_time
-    if is_tabled and any(map(coverage.bounds_along, ("year", "date", "day_of_year"))):
-        cause = "cannot tell who of those that declined would accept later"
-        refuse("coverage", cause, "Give acceptance='episode'")
+    coverage = vaccine._coverage
+    if isinstance(coverage, Multiplier) and not vaccine._each_time:
+        changing = {
+            name for kind in (AgeGroups, Disease, Vaccination) for name in model.names_of(kind)
+        }
+        clocks = ("age", "year", "date", "day_of_year")
+        if any(map(coverage.bounds_along, clocks)) or changing & set(coverage.reads):
+            cause = (
+                "cannot tell who of those that declined would accept once their coverage changes"
+            )
+            remedy = (
+                "Give acceptance='episode', or a Vaccination with one coverage for each `among`"
+            )
+            refuse("coverage", cause, remedy)

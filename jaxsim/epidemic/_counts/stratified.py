@@ -120,6 +120,9 @@ class CountsByCell(Extension):
         }
 
     def check_outlook(self, model: Model, run: Outlook) -> None:
+        if 0 < run.founders < np.inf:
+            cause = "with Compartments(population=) they would take no part"
+            raise InputError("people", cause, "Give 0, or leave out Compartments")
         for doses in self._doses:
             doses.vaccine.check_outlook(model, run)
 

@@ -35,8 +35,8 @@ class Immunity(Extension):
             pair that is left out has none, and a diagonal stands in place of `own`.
         half_life: the time in which the protection halves. It falls smoothly.
         adds_up: what is left from earlier infections with the same disease is added to a new one's
-            protection, up to 1. The column `<name>_<disease>` then has the sum at the latest, in
-            units of one infection's.
+            protection. A sum above 1 protects fully until it has waned below that. The column
+            `<name>_<disease>` has the sum at the latest infection, in units of one infection's.
         coinfection: if False, nobody catches one of them while they carry another.
 
     >>> from jaxsim import years

@@ -9,7 +9,7 @@ import numpy as np
 from jaxsim.core import Duration, InputError, Result
 from jaxsim.epidemic._diseases.disease import DEFAULT, named
 from jaxsim.kit.inputs import Frame, names_wrong_types, text
-from jaxsim.kit.time import in_days, unit_days
+from jaxsim.kit.time import MONTH, in_days, unit_days
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,10 +91,12 @@ class TransmissionTree:
 
         length = in_days(every, "reproduction_number(every=)", least=1e-6)
         times = self.cases["time"].to_numpy()
-        period = ((times - times[:1]) / self._day // length).astype(np.int64)
-        if period.max(initial=0) >= _MOST_PERIODS:
+        turns = (times[-1:] - times[:1]) / self._day / length
+        if turns.max(initial=0) >= _MOST_PERIODS:
             cause = f"it makes over {_MOST_PERIODS:,} periods"
             raise InputError("reproduction_number(every=)", cause, "Give a longer one")
+        starts = self._starts(times[:1], length, np.arange(turns.max(initial=-2) + 2))
+        period = np.searchsorted(starts, times, "right") - 1
         intervals = np.sort(self.cases["interval"].dropna().to_numpy())
         seen = np.searchsorted(intervals, (self._end - times) / self._day, "right")
         cases = np.bincount(period)
@@ -108,9 +110,16 @@ class TransmissionTree:
             "seen": (mean(seen / (intervals.size or np.nan)), "share of offspring before the end"),
         }
         variables = {n: ("time", own, {"long_name": words}) for n, (own, words) in about.items()}
-        return xr.Dataset(
-            variables, {"time": times[:1] + np.arange(cases.size) * length * self._day}
-        )
+        return xr.Dataset(variables, {"time": starts[: cases.size]})
+
+    def _starts(self, first: Any, days: float, turns: Any) -> Any:
+        """Those of the periods. On the calendar, whole months are its own."""
+        import pandas as pd
+
+        if first.dtype.kind != "M" or not first.size or not (days / MONTH).is_integer():
+            return first + turns * days * self._day
+        later = (pd.DateOffset(months=int(turn * days / MONTH)) for turn in turns)
+        return np.array([pd.Timestamp(first[0]) + each for each in later], first.dtype)
 
 
 def _check(cases: pd.DataFrame) -> None:
