@@ -63,7 +63,7 @@ def chunk_of(workload, size, lanes, steps):
     if lanes:
         runs = [Runner().prepared(course, setup, seed) for seed in range(lanes)]
         side_by_side = _lanes.Lanes(runs, lanes, None, varied=False)
-        blank = side_by_side._place.ctx
+        blank = side_by_side._point.ctx
     stops = np.append(np.arange(steps + 1), -1).astype(np.int32)
     shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), (model, blank, stops))
     trace = traced(programs.advance._function, shapes, 1)
