@@ -15,7 +15,7 @@ from jaxsim.core._base.pytree import Node
 from jaxsim.core._base.units import MONTH, SAME_DATE, SLACK, YEAR
 
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?)?")
-_A_DAY = np.timedelta64(1, "D")
+_A_DAY, _A_MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 _MEAN_MONTH = 365.2425 / 12
 _JANUARY_AND_FEBRUARY = 60  # days, in year 0
 
@@ -152,7 +152,7 @@ def _month_begins(month: Any, xp: Any) -> Any:
 
 
 def _days_in(month: Any) -> Any:
-    return ((month + 1).astype("M8[D]") - month.astype("M8[D]")) / _A_DAY
+    return ((month + _A_MONTH).astype("M8[D]") - month.astype("M8[D]")) / _A_DAY
 
 
 def _stretched(gone: Any, length: Any, other: Any) -> Any:
@@ -165,7 +165,7 @@ def months_after(date: np.datetime64, months: Any) -> Any:
     """The same day and time so many calendar months later; in a shorter month, its last day."""
     month, day = date.astype("M8[M]"), date.astype("M8[D]")
     later = month + np.asarray(months).astype("m8[M]")
-    last = (later + 1).astype("M8[D]") - 1
+    last = (later + _A_MONTH).astype("M8[D]") - _A_DAY
     return np.minimum(later.astype("M8[D]") + (day - month), last) + (date - day)
 
 
