@@ -39,7 +39,7 @@ def test_deaths_follow_the_seasons_and_the_dates_of_the_real_calendar():
     model = js.Model(*parts, step=days(7), unit="day")
     result = js.simulate(model, {"age": np.full(N, 30)}, days(700), start="2023-07-01")
     first = np.datetime64("2023-07-01")
-    dates = (first + np.arange(700)).astype(datetime.date)
+    dates = (first + np.arange(700).astype("m8[D]")).astype(datetime.date)
     season = [0.0004 if 60 <= date.timetuple().tm_yday < 335 else 0.002 for date in dates]
     daily = season + 0.03 * np.array(
         [str(date)[:9] == "2024-03-0" and date.day < 8 for date in dates]

@@ -92,7 +92,7 @@ def _year(item: Any, where: str, dates: bool) -> float:
         local = item.replace(tzinfo=None) if isinstance(item, datetime.datetime) else item
         moment = np.datetime64(local).astype("M8[s]")
         year = moment.astype("M8[Y]")
-        first, following = year.astype("M8[s]"), (year + 1).astype("M8[s]")
+        first, following = year.astype("M8[s]"), (year + np.timedelta64(1, "Y")).astype("M8[s]")
         return 1970 + year.astype(int) + (moment - first) / (following - first)
     if isinstance(item, Duration | datetime.timedelta | np.timedelta64):
         if dates:

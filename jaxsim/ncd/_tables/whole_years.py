@@ -120,8 +120,9 @@ def _weights(starts: Any, given: Any, axis: str) -> tuple[Any, Any]:
         days = np.diff(np.minimum(starts, SEASON + 1), append=starts[0] + SEASON)
         return None, days[None] / SEASON
     starts, second = starts.astype("M8[s]"), np.timedelta64(1, "s")
-    first, last = given.min().astype("M8[Y]"), given.max().astype("M8[Y]") + 1
-    bounds = np.arange(first + int(starts[0] > first), last + 2).astype("M8[s]")
+    year = np.timedelta64(1, "Y")
+    first, last = given.min().astype("M8[Y]"), given.max().astype("M8[Y]") + year
+    bounds = np.arange(first + int(starts[0] > first) * year, last + 2 * year, year).astype("M8[s]")
     edges = np.clip(np.append(starts, bounds[-1]), bounds[:-1, None], bounds[1:, None])
     shares = np.diff(edges) / second
     return bounds[:-1].astype("M8[Y]").astype(int) + 1970, shares / shares.sum(1, keepdims=True)
