@@ -31,7 +31,7 @@ from jaxsim.epidemic._services.service import Service
 from jaxsim.epidemic._services.status import NO
 from jaxsim.epidemic._services.tables import complement
 from jaxsim.epidemic._spread.log import InfectionLog, remembered
-from jaxsim.epidemic._spread.transmission import Transmission
+from jaxsim.epidemic._spread.transmission import routes_of
 from jaxsim.kit import Needs
 from jaxsim.kit.arrays import add_at, take, when
 from jaxsim.kit.inputs import by_label, did_you_mean, listed, text
@@ -197,10 +197,7 @@ class ContactTracing(_Called):
         return f"_indexed.{self.name}"  # when they became an index case; infinity once traced
 
     def _routes(self, model: Model) -> list[Route]:
-        own = [c for c in model.components_of(Transmission) if c._disease == self._disease]
-        if not own:
-            raise InputError("ContactTracing", "the disease does not spread", "Add a Transmission")
-        return own[0]._routes
+        return routes_of(model, self._disease, "ContactTracing")
 
     def bind_to(self, model: Model) -> Self:
         bound = super().bind_to(model)

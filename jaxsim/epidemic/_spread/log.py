@@ -8,11 +8,11 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxsim.core import Column, Context, InputError, Model, On, Rows
+from jaxsim.core import Column, Context, Model, On, Rows
 from jaxsim.epidemic._diseases.disease import DEFAULT, Seeded, disease_in, named
 from jaxsim.epidemic._routes.mixing import Route
 from jaxsim.epidemic._spread.sources import Cases
-from jaxsim.epidemic._spread.transmission import Transmission
+from jaxsim.epidemic._spread.transmission import Transmission, routes_of
 from jaxsim.kit import Extension, Needs
 from jaxsim.kit.inputs import listed, refuse_repeats, text
 from jaxsim.kit.people import snug_capacity, time_column
@@ -52,10 +52,7 @@ class InfectionLog(Extension):
 
     def bind_to(self, model: Model) -> InfectionLog:
         disease_in(model, self._disease, "InfectionLog")
-        spread = [c for c in model.components_of(Transmission) if c._disease == self._disease]
-        if not spread:
-            raise InputError("InfectionLog", "the disease does not spread", "Add a Transmission")
-        routes = [route._bound(model) for route in spread[0]._routes]
+        routes = [route._bound(model) for route in routes_of(model, self._disease, "InfectionLog")]
         labels = (SEEDED, *(route.name for route in routes))
         refuse_repeats(labels, "InfectionLog, the routes' names")
         columns = (model.column(name, "InfectionLog(columns=)") for name in self._wanted)

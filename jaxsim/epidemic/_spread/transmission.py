@@ -227,3 +227,11 @@ class Transmission(Exposing):
             ctx = ctx.tally(named(self._disease, "infections"), caught, who=children, route=k)
             ctx = disease._infect(ctx, ctx.part_of(born.who, caught), born.time, k + 1)
         return ctx
+
+
+def routes_of(model: Model, disease: str, where: str) -> list[Route]:
+    """Those by which a disease spreads, for a component that follows them."""
+    for spread in model.components_of(Transmission):
+        if spread._disease == disease:
+            return spread._routes
+    raise InputError(where, "the disease does not spread", "Add a Transmission")
