@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
+from jaxsim.batch._chunks import chunk_of
 from jaxsim.batch._design import Design
 from jaxsim.batch._scenarios import Scenario, multiplies_nothing, restates
 from jaxsim.core._base.errors import caution
@@ -56,7 +57,7 @@ def _check_changes(design: Design, k: int, scenario: Scenario) -> None:
 
 def _check_refits(design: Design, k: int, scenario: Scenario, parts: Sequence[Component]) -> None:
     """A component that fits the others and then leaves only a record, as `Equilibrium` does, fits
-    them again to a changed model."""
+    them again to a changed model. So does one whose state is fitted to the people."""
     own, base = (
         {part.name: part for part in design.firsts[which].models[0].components} for which in (k, 0)
     )
@@ -68,10 +69,24 @@ def _check_refits(design: Design, k: int, scenario: Scenario, parts: Sequence[Co
             getattr(kind, "revise_model", Extension.revise_model) is not Extension.revise_model
         )
         has_left = revises and name in own and name in base and not isinstance(own[name], kind)
-        if has_left and position not in chosen and not are_equal(own[name], base[name]):
+        if not has_left or position in chosen:
+            continue
+        if not are_equal(own[name], base[name]) or _is_fitted_anew(design, k, name):
             cause = f"{kind.__name__} fits the model again after the change, which can undo it"
             remedy = "For an intervention, add a component, or give a table that changes later"
             caution(scenario.where, cause, remedy)
+
+
+def _is_fitted_anew(design: Design, k: int, name: str) -> bool:
+    """After a run-in it is not, as the scenario takes over the baseline's state."""
+    if design.pause or name not in (part.name for part in design.firsts[0].models[0]._fitting):
+        return False
+    courses = (chunk_of(design, design.firsts[which], 0) for which in (k, 0))
+    own, base = (
+        course.setup(people, design.tables, design.start, 0).fitted()[name]
+        for course, people in courses
+    )
+    return not are_equal(own, base)
 
 
 def _same(one: Course, other: Course) -> bool:

@@ -10,6 +10,7 @@ from jaxsim.demography._partners.cohabitation import Cohabitation
 from jaxsim.demography._partners.fathers import RandomFathers
 from jaxsim.demography._partners.nuptiality import first_marriage_rates
 from jaxsim.demography._partners.unions import Unions
+from jaxsim.demography._replacement import Replacement
 from jaxsim.demography._shared.age_structure import AgeStructure
 from jaxsim.kit import register_package
 
@@ -17,4 +18,4 @@ register_package(__name__)
 
 __all__ = ["AgeStructure", "Cohabitation", "Distribution", "Emigration", "Fertility"]
 __all__ += ["GroupInheritance", "Households", "Immigration", "InheritedFertility", "Mortality"]
-__all__ += ["Moves", "Preference", "RandomFathers", "Unions", "first_marriage_rates"]
+__all__ += ["Moves", "Preference", "RandomFathers", "Replacement", "Unions", "first_marriage_rates"]

@@ -12,6 +12,7 @@ from jaxsim.epidemic._routes.contacts import InGroups, InPartnerships, Network
 from jaxsim.epidemic._routes.mixing import ContactMatrix, InRegions, Mixing, Outside
 from jaxsim.epidemic._routes.partnerships import Partnerships
 from jaxsim.epidemic._routes.travel import Gravity, Radiation
+from jaxsim.epidemic._routes.vectors import ByVectors
 from jaxsim.epidemic._services.called import ContactTracing, MaternalImmunity
 from jaxsim.epidemic._services.interventions import Testing, Treatment, Vaccination
 from jaxsim.epidemic._spread.immunity import Immunity
@@ -27,7 +28,15 @@ __all__ = ["SEIR", "SIR", "SIRS", "Disease", "Immunity", "Infected", "Transition
 __all__ += ["ImportedCases", "InitialCases"]
 # Routes
 __all__ += ["ContactMatrix", "InGroups", "InPartnerships", "InRegions", "Mixing", "MotherToChild"]
-__all__ += ["Gravity", "Network", "Outside", "Partnerships", "Radiation", "Transmission"]
+__all__ += [
+    "ByVectors",
+    "Gravity",
+    "Network",
+    "Outside",
+    "Partnerships",
+    "Radiation",
+    "Transmission",
+]
 # Who infected whom
 __all__ += ["InfectionLog", "TransmissionTree"]
 # Interventions

@@ -2,6 +2,7 @@
 
 from jaxsim.core._base.column import SEX, Columns, PlannedColumn, time_column
 from jaxsim.core._base.errors import RowError, refuse_rows
+from jaxsim.core._builtin.ages import age_groups
 from jaxsim.core._builtin.among import Among, ColumnTest, Selection
 from jaxsim.core._builtin.strata import Strata, place_among, recounted
 from jaxsim.core._model.attribution import credited, followers_of, restarted
@@ -32,7 +33,7 @@ __all__ += ["Columns", "RowError", "ids_of", "is_alive", "load_tables", "refuse"
 __all__ += ["rows_of", "snug_capacity"]
 # Strata, and multipliers that differ between people
 __all__ += ["Among", "Factor", "Factors", "Multiplier", "ServiceOrder", "Strata", "check_factor"]
-__all__ += ["ColumnTest", "Selection", "place_among", "recounted"]
+__all__ += ["ColumnTest", "Selection", "age_groups", "place_among", "recounted"]
 # Outputs that can be split and weighted
 __all__ += ["OutputKind", "credited", "followers_of", "restarted", "usual_kinds"]
 # In a step

@@ -156,6 +156,14 @@ class Extension(Component):
         """
         return {}
 
+    def fitted_state(self, model: Model, started: Context) -> Any:
+        """Its starting state, worked out on the host from the people, in the form of `state`.
+
+        `started` is a trial start of the run, with seed 0 and its state as `state` gave it. The
+        result serves every seed. Only a model in which a class defines this makes such a trial.
+        """
+        raise NotImplementedError
+
     def for_chunk(self, chunk: Chunk) -> Self | None:
         """Its copy for one chunk of a large population, or None if it needs everyone at once."""
         return self if self.engine_needs().same_in_chunks else None

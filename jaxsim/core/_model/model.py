@@ -241,6 +241,11 @@ class Model(Node, Summarised):
         return self.components_of(Extension)
 
     @property
+    def _fitting(self) -> list[Extension]:
+        """Those whose starting state is fitted to the people."""
+        return [c for c in self._extensions if type(c).fitted_state is not Extension.fitted_state]
+
+    @property
     def _subscriptions(self) -> list[tuple[str, int, On]]:
         """Each with its component's name and its position there."""
         found = []

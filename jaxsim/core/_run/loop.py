@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -14,20 +14,20 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
-from jaxsim.core._base.device import default_device, on_accelerator
+from jaxsim.core._base.device import default_device
 from jaxsim.core._base.errors import SimulationError
 from jaxsim.core._compiler.lowering import without_collection
-from jaxsim.core._compiler.passes.lanes import over_lanes
 from jaxsim.core._compiler.program import Program, wait_for
 from jaxsim.core._compiler.xla import on_device
 from jaxsim.core._model.model import Model
 from jaxsim.core._run.dates import date_shown
 from jaxsim.core._run.final_tables import user_ids
+from jaxsim.core._run.programs import START, alone
 from jaxsim.core._run.segments import Course
 from jaxsim.core._run.setup import Setup
 from jaxsim.core._state.context import Context
 from jaxsim.core._state.state import fault_text
-from jaxsim.core._step.start import begin_first, begin_later
+from jaxsim.core._step.start import begin_later
 from jaxsim.core._step.step import report, running_step
 
 _STOPS = 256  # reports per leg, at most
@@ -289,26 +289,10 @@ def leg_of_steps(
     return lax.while_loop(lambda carry: stops[carry[0]] >= 0, to_stop, first)[2:]
 
 
-def _alone(function: Callable[..., Any], purpose: str) -> Program:
-    """On an accelerator a run goes as the one lane of a batch, which does a little work under a
-    mask where asking whether to do it would wait for the host."""
-
-    @functools.wraps(function)
-    def shaped(model: Model, ctx: Context, *others: Array) -> Any:
-        if not on_accelerator() or jax.config.values["jax_disable_jit"]:
-            return function(model, ctx, *others)
-        own = {"now": ctx.step} if function is leg_of_steps else {}
-        lane = jax.tree.map(lambda leaf: leaf[None], ctx)
-        results = over_lanes(lambda ctx: function(model, ctx, *others, **own), [lane], [True])
-        return jax.tree.map(lambda leaf: leaf[0], results)
-
-    return Program(shaped, purpose)
-
-
 ALONE = Programs(
-    _alone(begin_first, "the start of a run"),
-    _alone(begin_later, "the start of a later segment"),
-    _alone(leg_of_steps, "the step"),
+    START,
+    alone(begin_later, "the start of a later segment"),
+    alone(leg_of_steps, "the step", takes_step=True),
 )
 
 

@@ -20,6 +20,7 @@ from jaxsim.core._model.work_lists import CHANGED
 from jaxsim.core._run.capacity import Capacities, Capacity, storage_for
 from jaxsim.core._run.dates import Start, start_in_days
 from jaxsim.core._run.metadata import ModelFacts
+from jaxsim.core._run.programs import START
 from jaxsim.core._run.starting_tables import is_alive, load_tables
 from jaxsim.core._state.context import Context
 from jaxsim.core._state.state import seed_words
@@ -64,6 +65,7 @@ class Setup:
         self.cells, self.facts = cells_in(self.model), ModelFacts(models)
         self._grows = any(model.grows for model in models)
         self._shared: dict[Any, Any] = {}  # with its `seeded` copies
+        self._fitted: dict[str, Any] = {}  # the same, at any capacity
         self._is_copy = False
         self._numbering: Any = None
         self.on_growth: Callable[[Setup], None] = lambda _: None
@@ -115,10 +117,21 @@ class Setup:
     def first_context(self, *, on_host: bool = False) -> Context:
         """On the host, its arrays may be shared with other seeds, and must not be written."""
         if self._is_copy and self.capacities.rows["people"] <= _WORTH_KEEPING:
-            return self._with_seed(self.for_all_seeds("first", lambda: self._filled(on_host=True)))
-        return self._filled(on_host=on_host)
+            first = self.for_all_seeds("first", lambda: self._filled(self.fitted(), on_host=True))
+            return self._with_seed(first)
+        return self._filled(self.fitted(), on_host=on_host)
 
-    def _filled(self, *, on_host: bool) -> Context:
+    def fitted(self) -> dict[str, Any]:
+        """By component, the states that are fitted to the people."""
+        if self.model._fitting and not self._fitted:
+            with jax.enable_x64(True):
+                trial = self._filled({}, on_host=False).replace(seed=seed_words(0, self.start))
+                trial = START(self.model, trial)[0]
+                fitting = self.model._fitting
+                self._fitted |= {c.name: c.fitted_state(self.model, trial) for c in fitting}
+        return self._fitted
+
+    def _filled(self, states: Mapping[str, Any], *, on_host: bool) -> Context:
         """The living take slots, and everyone an id, in the population's order."""
         ctx, population = self.blank(), self.population
         handed = np.asarray if on_host else on_device
@@ -151,6 +164,7 @@ class Setup:
             columns, rows, used = sources.get(name) or own
             tables[name] = _filled_table(table, columns or {}, rows, used, links, handed)
         ctx = ctx.replace(tables=tables, agenda=ctx.agenda.replace(changed=changed))
+        ctx = ctx.replace(states={**ctx.states, **states})
         return jax.tree.map(_solid if on_host else _placed, ctx)
 
     def transplanted(self, old: Context, *, on_host: bool = False) -> Context:

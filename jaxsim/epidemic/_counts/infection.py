@@ -12,14 +12,18 @@ from jaxsim.core import InputError, Model
 from jaxsim.epidemic._diseases.disease import Disease
 from jaxsim.epidemic._diseases.transition import Transition
 from jaxsim.epidemic._routes.mixing import Route
+from jaxsim.epidemic._routes.vectors import ByVectors
 from jaxsim.epidemic._spread.transmission import Transmission
 from jaxsim.kit.arrays import add_at, take
 
 
-def check_routes(spread: Transmission, where: str) -> None:
-    """Refuse what needs single people."""
+def check_routes(spread: Transmission, where: str, *, vectors: bool = False) -> None:
+    """Refuse what needs single people, or unless `vectors`, a run's mosquitoes."""
     for route in spread._routes:
-        if not route._in_chunks:
+        if isinstance(route, ByVectors) and not vectors:
+            remedy = "Simulate people, or use a human model of counts such as mosquito.HumanSIR"
+            raise InputError(where, f"route '{route.name}' needs single people", remedy)
+        if not (route._in_chunks or isinstance(route, ByVectors)):
             cause = f"route '{route.name}' is between people who know each other"
             raise InputError(
                 where, cause, "Use Mixing, ContactMatrix or InRegions; or simulate people"
@@ -31,12 +35,14 @@ def check_routes(spread: Transmission, where: str) -> None:
             raise InputError(where, cause, "Give its rate as a table, or scale it by a Policy")
 
 
-def one_disease(model: Model, where: str, name: str | None = None) -> tuple[Disease, Transmission]:
+def one_disease(
+    model: Model, where: str, name: str | None = None, *, vectors: bool = False
+) -> tuple[Disease, Transmission]:
     found = [c for c in model.components_of(Transmission) if name in (None, c._disease)]
     if len(found) != 1:
         cause = f"the model has {len(found)} Transmissions" + f" of '{name}'" * (name is not None)
         raise InputError(where, cause, "It takes one Disease, with its Transmission")
-    check_routes(found[0], where)
+    check_routes(found[0], where, vectors=vectors)
     return model.plugin(found[0]._disease), found[0]
 
 

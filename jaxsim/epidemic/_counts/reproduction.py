@@ -19,6 +19,7 @@ from jaxsim.epidemic._counts.compartments import Compartments
 from jaxsim.epidemic._counts.stratified import CountsByCell
 from jaxsim.epidemic._diseases.disease import Disease
 from jaxsim.epidemic._routes.mixing import ContactMatrix, Outside
+from jaxsim.epidemic._routes.vectors import ByVectors
 from jaxsim.epidemic._spread.transmission import Transmission
 from jaxsim.io.parameters import settings_at
 from jaxsim.kit.inputs import did_you_mean, names_wrong_types, positive
@@ -45,12 +46,15 @@ def r0(
     """The basic reproduction number: the largest eigenvalue of the next-generation matrix.
 
     Everyone is in the disease's first state. No policy or service acts, nobody ages, and nobody
-    dies but of the disease. The routes must be `Mixing`, `ContactMatrix`, `InRegions` or `Outside`.
+    dies but of the disease. The routes must be `Mixing`, `ContactMatrix`, `InRegions`, `Outside`
+    or `ByVectors`. With that, a generation is from person to person, and the mosquitoes and their
+    control are held as they are at the start.
 
     Args:
         model: of people, or with `Compartments`.
         population: for a model of people whose rates differ between them: how many there are, as a
-            table by age and any people columns.
+            table by age and any people columns. With `ByVectors` it is needed, and their number
+            matters.
         start: the date at which tables are read, as in `simulate`.
         over: take the mean of the matrices over so long from then, such as a year of seasons.
         disease: its name, if the model has several.
@@ -75,8 +79,9 @@ def rate_for_r0(
     over: Duration | None = None,
     disease: str | None = None,
 ) -> Rate | Numbers:
-    """The `rate` of a route, or the `chance` of a `ContactMatrix`, at which `r0` is as `wanted`. It
-    is in the form that the model was given, so a table keeps its shape. See `r0` for the rest.
+    """The `rate` of a route, or the chance of infection of a `ContactMatrix` or `ByVectors`, at
+    which `r0` is as `wanted`. It is in the form that the model was given, so a table keeps its
+    shape. See `r0` for the rest.
 
     Args:
         route: the name of the one to scale, if there are several. The others stay as they are.
@@ -121,8 +126,9 @@ def _path(model: Model, route: str, disease: str | None) -> str:
         *(c._spread for c in model.components_of(CountsByCell)),
     ]
     spread = next(each for each in spreads if disease in (None, each._disease))
-    is_matrix = any(isinstance(own, ContactMatrix) and own.name == route for own in spread._routes)
-    return f"{spread.name}.{route}.{'chance' if is_matrix else 'rate'}"
+    kind = next(type(own) for own in spread._routes if own.name == route)
+    chances = {ContactMatrix: "chance", ByVectors: "infection_chance"}
+    return f"{spread.name}.{route}.{chances.get(kind, 'rate')}"
 
 
 def _parts(
@@ -132,7 +138,11 @@ def _parts(
     for counted in model.components_of(CountsByCell):
         layout = functools.reduce(Layout.without, (d.axis for d in counted._doses), counted._layout)
         return counted._disease, counted._spread, layout, counted._start.sum(0)
-    own, spread = infection.one_disease(model, f"{where}(disease=)" if disease else where, disease)
+    place = f"{where}(disease=)" if disease else where
+    own, spread = infection.one_disease(model, place, disease, vectors=True)
+    if population is None and spread.carried_diseases():
+        cause = "with mosquitoes it depends on how many people there are"
+        raise InputError(f"{where}(population=)", cause, "Give their number, or a table by `home`")
     given = HeadCount(1 if population is None else population, f"{where}(population=)")
     layout, counts = Layout.of(given, model)
     if own.name in dict(layout.axes):
@@ -159,7 +169,14 @@ def _matrices(
         if len(counted) == 1 and isinstance(counted[0], Compartments):
             names, at = ["mixing"], counted[0]._next_generation
         else:
-            names, at = _of_cells(*_parts(model, population, disease, where), where)
+            own, spread, layout, people = _parts(model, population, disease, where)
+            if days and spread.carried_diseases():
+                cause = "the mosquitoes are known only at the start"
+                raise InputError(f"{where}(over=)", cause, "Leave it out")
+            rows, vectors = CellRows(layout, dates[0], {}), None
+            for route in (route for route in spread._routes if isinstance(route, ByVectors)):
+                vectors = route._between(model, rows, people, float(dates[0]))
+            names, at = _of_cells(own, spread, layout, people, vectors, where)
 
         def mean(dates: Array) -> Array:
             first = jnp.zeros_like(jax.eval_shape(at, dates[0]))
@@ -175,9 +192,10 @@ def _matrices(
 
 
 def _of_cells(
-    disease: Disease, spread: Transmission, layout: Layout, people: Any, where: str
+    disease: Disease, spread: Transmission, layout: Layout, people: Any, vectors: Any, where: str
 ) -> tuple[list[str], Callable[[Array], Array]]:
-    """The routes between people, and a function from a date to their matrices."""
+    """The routes between people, and a function from a date to their matrices. `vectors` is
+    as in `ByVectors._between`."""
     inside = [k for k, route in enumerate(spread._routes) if not isinstance(route, Outside)]
     if not inside or 0 not in dict(disease._targets):
         cause = "nothing spreads between people in the disease's first state"
@@ -185,18 +203,22 @@ def _of_cells(
     if layout.size > _MOST_STRATA:
         cause = f"it has {layout.size:,} strata, and the limit is {_MOST_STRATA:,}"
         raise InputError(f"{where}(population=)", cause, "Use wider bands")
-    people = people * (1e12 / max(people.sum(), 1e-300))  # so that no stratum is under one person
+    many = 1e12 / max(people.sum(), 1e-300)
+    people = people * many  # so that no stratum is under one person
 
     def at(date: Array) -> Array:
-        rows = CellRows(layout, date, {})
+        rows: Any = CellRows(layout, date, {})
         days = _days_in_states(disease, layout, date)
         exerted = (infection.infectiousness(disease, spread, rows) * days).sum(1)
         catching = infection.susceptibility(disease, spread, 0, rows) * people
         matrices = []
         for k in inside:
             route = spread._routes[k]
-            each = functools.partial(infection.hazard, route, rows, present=people)
-            hazards = jax.vmap(each, out_axes=1)(jnp.diag(exerted[k]))
+            if route._by_source is not None:
+                hazards = vectors * exerted[k] * route._by_source.of(rows, date) / many
+            else:
+                each = functools.partial(infection.hazard, route, rows, present=people)
+                hazards = jax.vmap(each, out_axes=1)(jnp.diag(exerted[k]))
             season = 1.0 if route._by_time is None else at_dates(route._by_time, date)
             matrices.append(season * catching[k][:, None] * hazards)
         return jnp.stack(matrices)

@@ -61,6 +61,7 @@ class Route(Node):
     # A table multiplies `_rate`, as one of these:
     _by_time: Lookup | None = None
     _by_person: Multiplier | None = None  # of whoever is exposed
+    _by_source: Multiplier | None = None  # of whoever is infectious, beside their infectiousness
 
     def _setup(self, name: str, rate: AnyRate, scale: Scale) -> None:
         kind = type(self).__name__
@@ -119,6 +120,10 @@ class Route(Node):
         """[pools] per day, from the infectious and all the people in each, or everyone if it
         does not count them. It is fixed for a step."""
         raise NotImplementedError
+
+    def _passed_on(self, ctx: Context, infectious: Array) -> Context:
+        """Hand the [pools] mean infectious of a step to whatever carries the infection."""
+        return ctx
 
     def _weight(self, ctx: Context) -> Any:
         """What multiplies the hazard, in all pools or in each. Read again after every plan."""

@@ -313,6 +313,7 @@ class Exposing(Extension):
             if self._keeps_debts is not None:
                 ledger = ledger.replace(owed=ledger.owed * self._keeps_debts)
             hazard = route._hazard(ctx, infectious, present.astype(jnp.int32))
+            ctx = route._passed_on(ctx, infectious)
             ledgers.append(ledger.replace(hazard=jnp.float32(hazard)))
         ctx = ctx.with_state(self.name, (ctx.step, ledgers))
         return ctx if self._log is None else ctx.plugin(self._log)._opened(ctx, met)
@@ -330,6 +331,8 @@ class Exposing(Extension):
         for k, (route, held) in enumerate(zip(self._routes, self._held(people), strict=True)):
             infectious = people.alive & (base > 0)
             weight = jnp.where(infectious, base * self._infectiousness[k].of(people), 0)
+            if route._by_source is not None:
+                weight *= jnp.where(infectious, route._by_source.of(people), 0)
             message = _UNUSABLE.format("infectiousness")
             ctx = ctx.fail(~(weight <= MAX_WEIGHT), message, people["_id"])
             name = self._own("weight", route)

@@ -15,11 +15,12 @@ from jaxsim.epidemic._policy import policy_factor
 from jaxsim.epidemic._routes.birth import MotherToChild, mothers_of
 from jaxsim.epidemic._routes.contacts import InGroups
 from jaxsim.epidemic._routes.mixing import Outside, Route
+from jaxsim.epidemic._routes.vectors import ByVectors
 from jaxsim.epidemic._spread.exposure import Exposing, term_sizes
 from jaxsim.epidemic._spread.immunity import Immunity
 from jaxsim.kit import Exposure, Needs, Outlook, Reach
 from jaxsim.kit.arrays import take
-from jaxsim.kit.coupling import add_log_ratios
+from jaxsim.kit.coupling import VectorBorne, add_log_ratios
 from jaxsim.kit.inputs import caution, text
 from jaxsim.kit.people import Columns, Factors, Multiplier, snug_capacity
 from jaxsim.kit.tables import columns_read, looked_up
@@ -27,7 +28,7 @@ from jaxsim.kit.tables import columns_read, looked_up
 _FAINT = 1e-4  # infectiousness, of which the ledgers would round off over 0.2%
 
 
-class Transmission(Exposing):
+class Transmission(Exposing, VectorBorne):
     """Spread a disease by one or more routes. The output is `infections`, by route.
 
     Args:
@@ -51,6 +52,8 @@ class Transmission(Exposing):
         if not 0 < len(names) == len(routes):
             cause = "it needs routes, each with a name of its own"
             raise InputError("Transmission", cause, "Pass Mixing(...) or others, giving `name`")
+        if len(self.carried_diseases()) > 1:
+            raise InputError("Transmission", "it has two routes ByVectors", "Keep one")
         self._susceptibility = Multiplier(susceptibility, "Transmission(susceptibility=)")
         weight = Multiplier(infectiousness, "Transmission(infectiousness=)")
         self._infectiousness = [weight for _ in routes]
@@ -104,9 +107,15 @@ class Transmission(Exposing):
 
     def _bound_route(self, route: Route, model: Model) -> Route:
         route = route._bound(model)
-        if route._by_person is None:
-            return route
-        return route.replace(_by_person=route._by_person.bound(model, since=self._disease))
+        if isinstance(route, ByVectors):
+            route = route.replace(_disease=self._disease)
+        factors = {"_by_person": route._by_person, "_by_source": route._by_source}
+        bound = {n: own.bound(model, since=self._disease) for n, own in factors.items() if own}
+        return route.replace(**bound) if bound else route
+
+    def carried_diseases(self) -> Sequence[str]:
+        """Its disease, if a route is `ByVectors`."""
+        return [self._disease for route in self._routes if isinstance(route, ByVectors)]
 
     def check_model(self, model: Model) -> None:
         disease: Disease = model.plugin(self._disease)
@@ -153,7 +162,7 @@ class Transmission(Exposing):
 
     def risks(self) -> Sequence[Risk]:
         parts = [self._susceptibility, *self._infectiousness]
-        parts += [route._by_person for route in self._routes if route._by_person is not None]
+        parts += [own for r in self._routes for own in (r._by_person, r._by_source) if own]
         reads = ["_alive", self._disease, *(name for part in parts for name in part.reads)]
         reads += [name for route in self._routes for name in route._reads()]
         raises = [(Infected, self._disease)]  # the disease's own risk lists its changes

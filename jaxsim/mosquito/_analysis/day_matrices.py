@@ -89,6 +89,7 @@ class Conditions(NamedTuple):
     Attributes:
         ctx: the run at that moment.
         size, available: [strata] residents, and [patches] the availability of people.
+        weight, exposed: [strata] the residents' mean biting weight, and that of `Hosts`.
         onward: [strata] the infectiousness, summed over days, that an infectious bite leads to.
     """
 
@@ -96,7 +97,14 @@ class Conditions(NamedTuple):
     vectors: dict[str, Vector]
     size: NDArray[Any]
     available: NDArray[Any]
+    weight: NDArray[Any]
+    exposed: NDArray[Any]
     onward: NDArray[Any] | None
+
+    def onward_eir(self) -> Any:
+        """[to, from] the EIR, summed over days, that follows from a day on which one resident
+        infects every mosquito that bites them."""
+        return sum(v.beta @ (v.beta @ v.onward().T).T for v in self.vectors.values())
 
 
 def conditions(
@@ -105,10 +113,7 @@ def conditions(
     """After so many days of a run."""
     if not isinstance(model, Model) or not (only(model, Humans) and only(model, Bloodmeal)):
         raise InputError(where, "it needs a model with humans and a bloodmeal", "Add them")
-    places = model.plugin(LANDSCAPE).places
-    if len(places.site) > 2 * MAX_SITES or len(places.stratum) > MAX_SITES:
-        cause = f"it takes up to {MAX_SITES:,} strata, and twice as many patches and habitats"
-        raise InputError(where, cause, "Use a coarser landscape")
+    check_size(model, where)
     model = for_start(model, start)
     first = start_in_days(model, start)
     last = first + days + 1  # with the day that it describes
@@ -117,16 +122,28 @@ def conditions(
         ctx = init(model, people, start=start)
         if days:
             ctx, _ = _AFTER(model, ctx, np.int32(days))
-        found = jax.device_get(_DESCRIBED[onward](model, ctx)[1])
-        fault = int(ctx.fault) or int(found["fault"])
-        if fault or not found["sound"]:
-            cause = fault_text(fault) if fault else "the tables filled up"
-            raise SimulationError(f"{where}: {cause}.")
+        return conditions_in(model, ctx, where, onward=onward)
+
+
+def check_size(model: Model, where: str) -> None:
+    places = model.plugin(LANDSCAPE).places
+    if len(places.site) > 2 * MAX_SITES or len(places.stratum) > MAX_SITES:
+        cause = f"it takes up to {MAX_SITES:,} strata, and twice as many patches and habitats"
+        raise InputError(where, cause, "Use a coarser landscape")
+
+
+def conditions_in(model: Model, ctx: Context, where: str, *, onward: bool = False) -> Conditions:
+    """At a moment of a run."""
+    found = jax.device_get(_DESCRIBED[onward](model, ctx)[1])
+    fault, places = int(ctx.fault) or int(found["fault"]), model.plugin(LANDSCAPE).places
+    if fault or not found["sound"]:
+        cause = fault_text(fault) if fault else "the tables filled up"
+        raise SimulationError(f"{where}: {cause}.")
     if not found["size"].any():
         raise InputError(where, "there are no residents", "Give their `size`, or pass the `people`")
     shape = len(places.patch), len(places.habitat), len(places.stratum)
     vectors = {n: Vector(Linear(*own["linear"]), own, shape) for n, own in found["vectors"].items()}
-    return Conditions(ctx, vectors, found["size"], found["available"], found["onward"])
+    return Conditions(ctx, vectors, *(found[name] for name in Conditions._fields[2:]))
 
 
 def _after(model: Model, ctx: Context, days: Array) -> tuple[Context, None]:
@@ -140,7 +157,7 @@ def _described(model: Model, ctx: Context, onward: bool) -> tuple[None, dict[str
     sound = ctx.sound
     ctx, hosts = hosts_of(bound_to(model, ctx))
     [humans], vectors = parts(model, Humans), {}
-    for adults in parts(model, Adults):
+    for adults in parts(model, Adults) if only(model, Bloodmeal) else ():
         ctx, biting = biting_of(ctx, adults, hosts)
         vectors[adults.name] = {
             "linear": adults._linear(ctx, biting.feeding),
@@ -153,6 +170,8 @@ def _described(model: Model, ctx: Context, onward: bool) -> tuple[None, dict[str
         "fault": ctx.fault,
         "vectors": vectors,
         "size": hosts.residents.size,
+        "weight": hosts.residents.biting_weight,
+        "exposed": hosts.exposed,
         "available": hosts.present() + hosts.visitors,
         "onward": humans._infection_chance.today(ctx) * humans._onward(ctx) if onward else None,
     }

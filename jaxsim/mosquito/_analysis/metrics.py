@@ -58,5 +58,4 @@ def r0(
     assert then.onward is not None
     if not np.isfinite(then.onward).all():
         return np.inf
-    eir = sum(v.beta @ (v.beta @ v.onward().T).T for v in then.vectors.values())
-    return float(abs(np.linalg.eigvals(then.onward[:, None] * eir * then.size)).max())
+    return float(abs(np.linalg.eigvals(then.onward[:, None] * then.onward_eir() * then.size)).max())

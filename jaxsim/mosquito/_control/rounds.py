@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +20,7 @@ from jaxsim.mosquito._inputs.varying import Varying, chance, days_gone, share
 from jaxsim.mosquito._slots.interfaces import Adults
 from jaxsim.mosquito._slots.part import MosquitoPart, parts
 
+_REMEMBERED = ("round", "reached", "latest", "earlier")
 _NEAR = 3  # days between a round and a fall in coverage that was likely meant for it
 
 
@@ -32,6 +33,15 @@ def timetable(owner: str, at: Any, every: Duration | None, end: Any, start: Any)
         where = f"{owner}({'at' if every is None else 'every'}=)"
         caution(where, "rounds that fall on one day count as one", "Put them a day or more apart")
     return rounds
+
+
+def acting(model: Model, kind: Any, species: str | None) -> list[Any]:
+    """The controls of a kind that act on one species."""
+    return [control for control in parts(model, kind) if control.species in (None, species)]
+
+
+def biting_species(model: Model) -> list[str | None]:
+    return [adults.species for adults in parts(model, Adults) if adults._bites]
 
 
 class Control(MosquitoPart):
@@ -54,7 +64,8 @@ class Rounds(Control):
     of 0, 1 and 2. Every effect is a sum of those.
     """
 
-    static = ("_keeps",)
+    static: ClassVar[tuple[str, ...]] = ("_keeps", "_has_rounds", "_rivals")
+    _rivals: tuple[str, ...] = ()  # the names of other kinds, whose rounds may replace its own
     _coverage: Varying
 
     def _renew(
@@ -77,14 +88,11 @@ class Rounds(Control):
             remedy = "Give the date of each round with `at` or `every`, such as at=days(0)"
             raise InputError(owner, cause, remedy)
         self._rounds, self._among = timetable(owner, *times), Chosen(among, owner)
-        self._among.refuse_people(
-            "Make strata of those people. With Individuals, hand out a Resource of nets by an "
-            "Allocation, and name it as BedNets' `coverage`"
-        )
         self._fading = {
             name: 0.0 if lasts is None else 1 / in_days(lasts, self._at(name), least=1e-6)
             for name, lasts in ({"retention": None} | fading).items()
         }
+        self._has_rounds = any(given is not None for given in (at, every, start))
         self._keeps = reach is not None or fading[lasting] is not None
         axis = self._coverage._axis
         self._reachable = chance(0 if reach is None else reach, self._at("reach"), axis)
@@ -97,6 +105,12 @@ class Rounds(Control):
             cause = "later rounds change nothing, as nothing fades and they reach the same people"
             where = self._at("at" if every is None else "every")
             caution(where, cause, f"Give `{lasting}` or `reach`, or only the first round")
+
+    def _refuse_people(self) -> None:
+        self._among.refuse_people(
+            "Make strata of those people. With Individuals, hand out a Resource of nets by an "
+            "Allocation, and name it as BedNets' `coverage`"
+        )
 
     def bind_to(self, model: Model) -> Any:
         own = super().bind_to(model)
@@ -151,16 +165,50 @@ class Rounds(Control):
         strength = self._left(ctx, "decay")
         return jnp.stack([used, used * strength, used * strength**2])
 
+    @property
+    def _remembers(self) -> bool:
+        """Whether it needs its state."""
+        return self._keeps or bool(self._rivals)
+
+    def _is_ousted_by(self, rival: Any, model: Model) -> Any:
+        """Whether a rival's rounds go to its own holders."""
+        return False
+
+    def _state_for(self, ctx: Context, places: int) -> dict[str, Array]:
+        own = self._own(ctx)
+        return {n: own[n][..., :places] if own[n].ndim else own[n] for n in _REMEMBERED}
+
+    def _left_over(self, ctx: Context, own: Mapping[str, Array]) -> tuple[Array, Array]:
+        """[3, places] each: what is left today of yesterday's `latest` and `earlier`."""
+        a_day = jnp.exp(-self._fading["retention"] - self._fading["decay"] * np.arange(3)[:, None])
+        return (own["earlier"] + own["latest"]) * a_day, own["earlier"] * a_day
+
     def _today(self, ctx: Context) -> dict[str, Array]:
         """The state after today's round, if there is one."""
         given, date = self._covered_today(ctx), self._rounds.latest(ctx)
-        own = {n: v[..., : given.size] if v.ndim else v for n, v in self._own(ctx).items()}
-        a_day = jnp.exp(-self._fading["retention"] - self._fading["decay"] * np.arange(3)[:, None])
-        every, is_new = (own["earlier"] + own["latest"]) * a_day, date > own["round"]
-        most = jnp.maximum(jnp.maximum(own["reached"], every[0]), given)
-        passed_over = 1 - share(given, jnp.maximum(most, self._reachable.today(ctx)))
-        earlier = jnp.where(is_new, every * passed_over, own["earlier"] * a_day)
+        own = self._state_for(ctx, given.size)
+        (every, earlier), is_new = self._left_over(ctx, own), date > own["round"]
         latest = self._latest(ctx)  # whose coverage can rise between rounds
+        most, reach = jnp.maximum(own["reached"], every[0]), self._reachable.today(ctx)
+        kept: Any = self._keeps or ~is_new
+        if self._rivals:
+            given, reach, held = given * is_new, reach * is_new, every[0]
+            for rival in map(ctx.plugin, self._rivals):
+                ousts = self._is_ousted_by(rival, ctx.model)
+                theirs, their_date = rival._state_for(ctx, given.size), rival._rounds.latest(ctx)
+                comes = ousts & (their_date > theirs["round"]) & ~_is_later(ctx, date, their_date)
+                given, is_new = given + comes * rival._covered_today(ctx), is_new | comes
+                reach = jnp.maximum(reach, comes * rival._reachable.today(ctx))
+                shared = ousts | rival._is_ousted_by(self, ctx.model)
+                held += shared * rival._left_over(ctx, theirs)[0][0]
+                most = jnp.maximum(most, jnp.maximum(held, shared * theirs["reached"]))
+                # What a later round of a rival's has passed over is among the `earlier`.
+                is_old = ousts & _is_later(ctx, their_date, date)
+                every = jnp.where(is_old & (date > own["round"]), every + latest, every)
+                latest *= ~is_old
+        most = jnp.maximum(most, given)
+        passed_over = kept * (1 - share(given, jnp.maximum(most, reach)))
+        earlier = jnp.where(is_new, every * passed_over, earlier)
         room = jnp.where(earlier[0] > 1 - latest[0], share(1 - latest[0], earlier[0]), 1)
         return {
             "round": date,
@@ -171,15 +219,31 @@ class Rounds(Control):
 
     def _in_use(self, ctx: Context) -> Array:
         """[3, places] today's, as in its state, of all rounds together."""
-        if not self._keeps:
+        if not self._remembers:
             return self._latest(ctx)
         today = self._today(ctx)
         return today["latest"] + today["earlier"]
 
     def _noted(self, ctx: Context) -> Context:
         """At the end of the day."""
-        if not self._keeps:
+        if not self._remembers:
             return ctx
         own, today = self._own(ctx), self._today(ctx)
         state = {n: own[n].at[..., : v.shape[-1]].set(v) if v.ndim else v for n, v in today.items()}
-        return ctx.with_state(self.name, state)
+        return ctx.with_entries(self.name, **state)
+
+
+def noted(ctx: Context) -> Context:
+    """Each one's state at the end of the day, from the others' of the day before."""
+    for name, state in [(c.name, c._own(c._noted(ctx))) for c in parts(ctx.model, Rounds)]:
+        ctx = ctx.with_state(name, state)
+    return ctx
+
+
+def day_of(ctx: Context, date: Array) -> Array:
+    """The day of the run, from 0, in which a date falls."""
+    return jnp.floor(date - ctx.start + SLACK)
+
+
+def _is_later(ctx: Context, date: Array, other: Array) -> Array:
+    return day_of(ctx, date) > day_of(ctx, other)

@@ -1,131 +1,26 @@
-"""Vector control. Each acts on every species, or on the one that it names."""
+"""Vector control other than nets. Each acts on every species, or on the one that it names."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxsim.core import Context, Duration, InputError, Model
 from jaxsim.kit import Outlook
-from jaxsim.kit.inputs import caution, is_traced
+from jaxsim.kit.inputs import is_traced
 from jaxsim.kit.people import Among
-from jaxsim.kit.tables import is_table
 from jaxsim.kit.time import At, Timetable, Trigger, in_days, later
 from jaxsim.mosquito._control.chosen import Chosen
-from jaxsim.mosquito._control.rounds import Control, Rounds
+from jaxsim.mosquito._control.nets import BedNets
+from jaxsim.mosquito._control.rounds import Control, Rounds, acting, biting_species
 from jaxsim.mosquito._inputs.aliases import PerPlaceAndDay
 from jaxsim.mosquito._inputs.varying import Varying, chance
-from jaxsim.mosquito._slots.interfaces import Aquatic, Humans
+from jaxsim.mosquito._slots.interfaces import Aquatic
 from jaxsim.mosquito._slots.part import parts
 
 _ROUNDING = 1e-3  # of a day
-
-
-class BedNets(Rounds):
-    """Nets that repel or kill mosquitoes which try to bite a sleeper.
-
-    Args:
-        coverage: the share of people under a net, by patch or by stratum. Or, with `Individuals`,
-            the name of a people column such as a `Resource`'s: whoever has 1 or more is under one.
-        repelled, killed: the chances at a new net. The defaults are Le Menach et al.'s.
-        repelled_when_old: what is left of repellency without insecticide.
-        decay: the insecticide's mean life. By default it keeps.
-        retention: the mean time for which a net is used, unless a new one takes its place. With
-            neither this nor `reach`, every net is used until the next round.
-        in_bed: the share of bites on people that are tried while they are in bed.
-        among: the patches or strata that get them, as in `{"stratum": "children"}`.
-        start, end, every, at: the rounds of distribution, each to the share `coverage` of its day.
-            They can be left out if nothing fades. Nets stay in use after `end`.
-        reach: the share of people among whom each round picks at random; 1 makes the rounds
-            independent. By default the largest coverage so far, so that equal rounds go to the
-            same people. Those whom a round passes over keep their nets.
-        name: tells apart several kinds of net, whose coverages add up.
-    """
-
-    static = ("_held",)
-    _slot = "bed_nets"
-
-    def __init__(
-        self,
-        coverage: PerPlaceAndDay,
-        *,
-        repelled: PerPlaceAndDay = 0.56,
-        killed: PerPlaceAndDay = 0.41,
-        repelled_when_old: PerPlaceAndDay = 0.0,
-        decay: Duration | None = None,
-        retention: Duration | None = None,
-        in_bed: PerPlaceAndDay = 1.0,
-        among: Among = None,
-        start: Trigger = None,
-        end: Trigger = None,
-        every: Duration | None = None,
-        at: At = None,
-        reach: PerPlaceAndDay | None = None,
-        species: str | None = None,
-        name: str | None = None,
-    ) -> None:
-        self._kind(False, species)
-        self._call(name)
-        self._held = coverage if isinstance(coverage, str) and not is_table(coverage) else None
-        if self._held and (retention or species or reach is not None):
-            cause = "nets that people hold take no `retention`, `reach` or `species`"
-            raise InputError(self._at("coverage"), cause, "Leave those out")
-        if self._held and among:
-            cause = "whoever holds a net is under it"
-            raise InputError(self._at("among"), cause, "Give `among` to the nets' Allocation")
-        by_stratum = self._held or (isinstance(among, Mapping) and "stratum" in among)
-        places = "stratum" if by_stratum else ("patch", "stratum")
-        self._coverage = chance(0 if self._held else coverage, self._at("coverage"), places)
-        self._renew(
-            among, (at, every, end, start), reach, "retention", decay=decay, retention=retention
-        )
-        self._repelled = chance(repelled, self._at("repelled"))
-        self._killed = chance(killed, self._at("killed"))
-        self._repelled_old = chance(repelled_when_old, self._at("repelled_when_old"))
-        self._in_bed = chance(in_bed, self._at("in_bed"))
-        if decay is None and self._repelled_old._is_set:
-            cause = "it has no effect, as the insecticide keeps"
-            caution(self._repelled_old._where, cause, "Give `decay`, or drop it")
-
-    def check_model(self, model: Model) -> None:
-        super().check_model(model)
-        if self._held:
-            if not any(self._held in humans.reads() for humans in parts(model, Humans)):
-                cause = "it names a people column, and the residents are not people"
-                raise InputError(self._at("coverage"), cause, "Use Individuals, or give a share")
-            if len(parts(model, Rounds)) > 1:
-                cause = "nets that people hold cannot be combined with other nets or spraying"
-                raise InputError(self._at("coverage"), cause, "Give a share")
-        given = self._repelled._values, self._killed._values
-        if not any(map(is_traced, given)) and sum(np.min(g) for g in given) > 1 + 1e-12:
-            cause = "`repelled` and `killed` add up to more than 1"
-            raise InputError(self._at("killed"), cause, "Lower one of them")
-
-    def _chances(self, ctx: Context, strength: Any) -> tuple[Array, Array]:
-        """[patches] that a net with so much of its insecticide repels, and that it kills."""
-        old = self._repelled_old.today(ctx)
-        repelled = old + (self._repelled.today(ctx) - old) * strength
-        return repelled, self._killed.today(ctx) * strength
-
-    def _kinds(self, ctx: Context) -> list[tuple[Array, Any]]:
-        """Today's nets, as coverages that each have one strength of insecticide."""
-        if self._keeps:  # the chances are linear in it, so any mixture is one of none and all
-            used, potent, _ = self._in_use(ctx)
-            return [(used - potent, 0.0), (potent, 1.0)]
-        if self._held:
-            coverage = parts(ctx.model, Humans)[0]._covered(ctx)
-        else:
-            coverage = self._covered_today(ctx)
-        return [(coverage * self._left(ctx, "retention"), self._left(ctx, "decay"))]
-
-    def _averted(self, ctx: Context) -> Array:
-        """[patches] the share of tries at a holder that a net stops."""
-        repelled, killed = self._chances(ctx, self._left(ctx, "decay"))
-        return self._in_bed.today(ctx) * (repelled + killed) * self._left(ctx, "retention")
 
 
 class IndoorSpraying(Rounds):
@@ -161,6 +56,7 @@ class IndoorSpraying(Rounds):
         self._kind(False, species)
         self._coverage = chance(coverage, self._at("coverage"))
         self._renew(among, (at, every, end, start), reach, "decay", decay=decay)
+        self._refuse_people()
         self._repelled = chance(repelled, self._at("repelled"))
         self._killed = chance(killed, self._at("killed"))
         self._indoors = chance(indoors, self._at("indoors"))
@@ -170,7 +66,8 @@ class IndoorSpraying(Rounds):
         if len(parts(model, IndoorSpraying, self.species)) > 1:
             cause = "a species is sprayed twice"
             raise InputError("IndoorSpraying", cause, "Give each a `species`")
-        for nets in parts(model, BedNets, self.species):
+        species = [each for each in biting_species(model) if self.species in (None, each)]
+        for nets in (n._against(s) for s in species for n in acting(model, BedNets, s)):
             given = nets._in_bed._values, self._indoors._values
             if not any(map(is_traced, given)) and given[0].min() > given[1].max():
                 remedy = f"Give the nets a lower `in_bed`, such as {min(given[1].min(), 0.85):g}"
@@ -253,48 +150,3 @@ class LarvalControl(Control):
             treated = treated * ((began > -jnp.inf) & (ctx.time + 1 <= ends + _ROUNDING))
         factor = self._factor.today(ctx)
         return factor if isinstance(treated, float) else factor * treated + (1 - treated)
-
-
-def acting(model: Model, kind: Any, species: str | None) -> list[Any]:
-    """The controls of a kind that act on one species."""
-    return [control for control in parts(model, kind) if control.species in (None, species)]
-
-
-class Protection(NamedTuple):
-    """A term of the chances that a try at a person ends in a meal, and in being repelled: each is
-    the sum over terms of [strata] `holders` times a [patches] value. The first is everyone's."""
-
-    holders: Any
-    fed: Any
-    repelled: Any
-
-
-_CONTRADICTION = (
-    "the nets' coverages add up to more than 1, or their `repelled` and `killed` do, or `in_bed` "
-    "is above the spraying's `indoors`. Correct the values for this day"
-)
-
-
-def protection(ctx: Context, species: str | None) -> tuple[Context, list[Protection]]:
-    """Nets and spraying cover people independently."""
-    indoors, enters, leaves = jnp.ones(3)
-    for spray in acting(ctx.model, IndoorSpraying, species):
-        _, potent, squared = spray._in_use(ctx)
-        repelled, killed = spray._repelled.today(ctx), spray._killed.today(ctx)
-        indoors, enters = spray._indoors.today(ctx), 1 - potent * repelled
-        leaves = enters - killed * (potent - squared * repelled)
-    fed, turned, terms = 1 - indoors * (1 - leaves), indoors * (1 - enters), []
-    covered, wrong = {"patch": jnp.float64(0), "stratum": jnp.float64(0)}, jnp.array(False)
-    for nets in acting(ctx.model, BedNets, species):
-        in_bed = nets._in_bed.today(ctx)
-        for coverage, strength in nets._kinds(ctx):
-            repelled, killed = nets._chances(ctx, strength)
-            stops, turns = -leaves * in_bed * (repelled + killed), enters * in_bed * repelled
-            if nets._coverage._axis == "stratum":
-                terms.append(Protection(coverage, stops, turns))
-            else:
-                fed, turned = fed + coverage * stops, turned + coverage * turns
-            covered[nets._coverage._axis] += coverage
-            wrong |= (in_bed > indoors) | (repelled + killed > 1 + 1e-12)
-    wrong |= covered["patch"] + covered["stratum"].max() > 1 + 1e-12
-    return ctx.fail(wrong, _CONTRADICTION), [Protection(1.0, fed, turned), *terms]

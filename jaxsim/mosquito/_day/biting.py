@@ -10,14 +10,10 @@ from jax import Array
 from jaxsim.core import Context, InputError
 from jaxsim.kit.arrays import take
 from jaxsim.kit.runs import value_from
-from jaxsim.mosquito._control.vector_control import (
-    BedNets,
-    IndoorSpraying,
-    Protection,
-    SprayContact,
-    acting,
-    protection,
-)
+from jaxsim.mosquito._control.nets import BedNets
+from jaxsim.mosquito._control.protection import Protection, protection
+from jaxsim.mosquito._control.rounds import acting
+from jaxsim.mosquito._control.vector_control import IndoorSpraying, SprayContact
 from jaxsim.mosquito._inputs.varying import share
 from jaxsim.mosquito._slots.interfaces import (
     Adults,
@@ -44,6 +40,7 @@ class Hosts(NamedTuple):
         time: the residents' time at risk as a `Sparse`, or None if there are none.
         visitors, others: [patches] availability.
         visiting: [patches] the visitors' infectiousness.
+        exposed: [strata] the biting weight of the person whom an EIR is of.
     """
 
     residents: Residents
@@ -51,6 +48,7 @@ class Hosts(NamedTuple):
     visitors: Array
     visiting: Array
     others: Array
+    exposed: Any
 
     def present(self, counted: Any = 1.0) -> Array:
         """[patches] the availability of residents, with each stratum counted so many times."""
@@ -79,17 +77,21 @@ class Biting(NamedTuple):
 
     def kappa(self, infectiousness: Any) -> Array:
         """[patches] from the residents' [strata] infectiousness, and the visitors'."""
-        infecting = self.hosts.bitten(self.terms, infectiousness, self.hosts.visiting)
+        terms = [t if t.infecting is None else t._replace(holders=t.infecting) for t in self.terms]
+        infecting = self.hosts.bitten(terms, infectiousness, self.hosts.visiting)
         return jnp.minimum(infecting * self.each, 1)
 
     def eir(self, infectious: Array) -> Array:
         """[strata] from [patches] infectious adults."""
-        time, (size, weight, _) = self.hosts.time, self.hosts.residents
-        if time is None:
-            return jnp.zeros_like(size)
+        if self.hosts.time is None:
+            return jnp.zeros_like(self.hosts.residents.size)
+        each = zip(self.terms, self.by_term(infectious), strict=True)
+        return self.hosts.exposed * jnp.maximum(sum(t.holders * own for t, own in each), 0)
+
+    def by_term(self, infectious: Array) -> list[Array]:
+        """[terms][strata] what each adds to the bites on a holder whose biting weight is 1."""
         bites = self.feeding.rate * self.feeding.human_fraction * infectious * self.each
-        received = sum(t.holders * time.mean(t.fed * bites) for t in self.terms)
-        return weight * jnp.maximum(received, 0)
+        return [self.hosts.time.mean(term.fed * bites) for term in self.terms]
 
     def beta(self) -> tuple[Array, Array, Array]:
         """Patches, strata, and one resident's share of that patch's bites on people."""
@@ -151,7 +153,8 @@ def hosts_of(ctx: Context) -> tuple[Context, Hosts]:
         ctx, visiting = asked(ctx, guests, "infectiousness", "patch")
     if animals := only(model, OtherHosts):
         ctx, others = asked(ctx, animals, "availability", "patch")
-    return ctx, Hosts(residents, time, visitors, visiting, others)
+    exposed = 1.0 if humans and humans._eir_per_weight else residents.biting_weight
+    return ctx, Hosts(residents, time, visitors, visiting, others, exposed)
 
 
 def biting_of(ctx: Context, adults: Adults, hosts: Hosts) -> tuple[Context, Biting]:

@@ -9,11 +9,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxsim.core import Context, InputError, Model, Output, Rate, Tabulated
+from jaxsim.kit.inputs import caution
+from jaxsim.mosquito._control.nets import BedNets
 from jaxsim.mosquito._day.biting import Biting, asked
 from jaxsim.mosquito._inputs.aliases import PerPlaceAndDay
 from jaxsim.mosquito._inputs.varying import chance, eir_of
 from jaxsim.mosquito._slots.interfaces import Adults, Humans, OtherHosts, Visitors
-from jaxsim.mosquito._slots.part import MosquitoPart, of_species, only, parts
+from jaxsim.mosquito._slots.part import EQUILIBRIUM, MosquitoPart, of_species, only, parts
 
 _BY_PATCH = {
     "kappa": ("chance that a bite on a person infected the mosquito that day", "1"),
@@ -42,6 +44,10 @@ class Meal(MosquitoPart):
 
     def _other_eir(self, ctx: Context) -> Any:
         return jnp.zeros(len(self.places.stratum))
+
+    def _by_net(self, ctx: Context, bitings: Mapping[str, Biting]) -> tuple[Array, ...]:
+        """As in `Bites`."""
+        return ()
 
     def outputs(self) -> Mapping[str, Output]:
         outputs = {
@@ -96,6 +102,14 @@ class Bloodmeal(Meal):
         ctx, infectious = asked(ctx, adults, "infectious", "patch")
         return ctx, biting.kappa(biting.hosts.residents.infectiousness), biting.eir(infectious)
 
+    def _by_net(self, ctx: Context, bitings: Mapping[str, Biting]) -> tuple[Array, ...]:
+        each = [
+            bitings[adults.name].by_term(asked(ctx, adults, "infectious", "patch")[1])
+            for adults in parts(ctx.model, Adults)
+            if adults._bites
+        ]
+        return tuple(sum(term[1:], term[0]) for term in zip(*each, strict=True))
+
 
 class SimpleBloodmeal(Bloodmeal):
     """The bloodmeal where residents are the only hosts."""
@@ -112,7 +126,8 @@ class Forcing(Meal):
 
     Args:
         kappa: by patch, the chance that a bite on a person infects the mosquito.
-        eir: by stratum, infectious bites per person.
+        eir: by stratum, infectious bites per person or, with `Falciparum`, per average adult.
+            Without it, people who start at an `Equilibrium` keep the EIR of that.
     """
 
     def __init__(
@@ -126,10 +141,17 @@ class Forcing(Meal):
         for name, (given, used) in uses.items():
             if given is not None and not used:
                 raise InputError(self._at(name), "nothing in the model takes it", "Leave it out")
+        is_exposed = self._eir is not None or EQUILIBRIUM in model.names_of(MosquitoPart)
+        if is_exposed and any(nets._is_personal for nets in parts(model, BedNets)):
+            cause = "the EIR is given, so the nets protect nobody"
+            caution("Forcing", cause, "Use Bloodmeal in its place")
 
     def _exchange(self, ctx: Context, adults: Adults, biting: Biting) -> tuple[Context, Array, Any]:
         kappa = jnp.zeros_like(biting.each) if self._kappa is None else self._kappa.today(ctx)
         return ctx, kappa, jnp.zeros_like(biting.hosts.residents.size)
 
     def _other_eir(self, ctx: Context) -> Any:
-        return super()._other_eir(ctx) if self._eir is None else self._eir.today(ctx)
+        if self._eir is not None:
+            return self._eir.today(ctx)
+        held = ctx.states.get(EQUILIBRIUM)
+        return held["eir"] if held else super()._other_eir(ctx)

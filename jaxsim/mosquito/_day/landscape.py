@@ -1,6 +1,6 @@
 """The places of a mosquito-borne model, and its day. The order is written here and nowhere else:
 
-1. mass treatment;
+1. nets for people who hold their own, vaccines, and mass treatment;
 2. the bloodmeal, from the state as it then is;
 3. for each species, the aquatic step, with the eggs of those adults; then the adult step, which
    adds the day's emergents;
@@ -12,23 +12,29 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxsim.core import Context, InputError, Model
+from jaxsim.core import Component, Context, InputError, Model
 from jaxsim.kit import Needs
 from jaxsim.kit.runs import context_from, value_from
-from jaxsim.mosquito._control.rounds import Rounds
-from jaxsim.mosquito._control.vector_control import LarvalControl, acting
+from jaxsim.mosquito._control.rounds import acting, noted
+from jaxsim.mosquito._control.vector_control import LarvalControl
 from jaxsim.mosquito._day.biting import Biting, asked, biting_of, hosts_of, offered
 from jaxsim.mosquito._day.bloodmeal import Meal
-from jaxsim.mosquito._day.on_people import MassTreatment, Survey, bites_on, treated
+from jaxsim.mosquito._day.mass_treatment import MassTreatment, treated
+from jaxsim.mosquito._day.on_people import Survey, bites_on
+from jaxsim.mosquito._day.usual_outputs import UsualOutputs
 from jaxsim.mosquito._inputs.places import Places, axis_labels
 from jaxsim.mosquito._inputs.varying import Varying, days_gone
-from jaxsim.mosquito._slots.interfaces import Adults, Aquatic, Humans, OtherHosts, Visitors
+from jaxsim.mosquito._malaria.held_nets import handed_out
+from jaxsim.mosquito._malaria.vaccine import Vaccine
+from jaxsim.mosquito._slots.interfaces import Adults, Aquatic, Bites, Humans, OtherHosts, Visitors
 from jaxsim.mosquito._slots.part import (
+    EQUILIBRIUM,
     LANDSCAPE,
     MosquitoPart,
     is_built_in,
@@ -84,6 +90,13 @@ class Landscape(MosquitoPart):
             remedy = "Add Bloodmeal(), or Forcing() to keep them apart"
             raise InputError("Landscape", "nothing joins the mosquitoes and the people", remedy)
 
+    def revise_model(self, model: Model) -> Sequence[Component] | None:
+        had, wanted = only(model, UsualOutputs), UsualOutputs.lacking_in(model)
+        if (had._names if had else ()) == wanted:
+            return None
+        others = [component for component in model.components if component is not had]
+        return [*others, UsualOutputs(wanted)] if wanted else others
+
     def _shortest(self, model: Model) -> Varying | None:
         dated = (given for given in varying_in(model.components) if given._days < math.inf)
         return min(dated, key=lambda given: given._days, default=None)
@@ -108,6 +121,10 @@ class Landscape(MosquitoPart):
 
     def step(self, ctx: Context) -> Context:
         model, humans, ctx = ctx.model, only(ctx.model, Humans), self._within_days(ctx)
+        if humans and humans._holds_nets:
+            ctx = handed_out(ctx)
+        for vaccine in parts(model, Vaccine):
+            ctx = vaccine._give(ctx)
         if humans and (rounds := parts(model, MassTreatment)):
             ctx = treated(ctx, humans, rounds)
         ctx, hosts = hosts_of(ctx)
@@ -116,18 +133,24 @@ class Landscape(MosquitoPart):
             ctx, bitings[adults.name] = biting_of(ctx, adults, hosts)
         kappas: dict[str, Array] = {}
         eir = jnp.zeros(len(self.places.stratum))
+        by_net: tuple[Array, ...] = ()
         if meal := only(model, Meal):
             ctx, kappas, eir = meal._serve(ctx, bitings)
+            by_net = meal._by_net(ctx, bitings) if humans and humans._holds_nets else ()
         for species in dict.fromkeys(p.species for k in (Aquatic, Adults) for p in parts(model, k)):
             ctx = self._breed(ctx, species, bitings, kappas)
         if humans:
-            bites = bites_on(ctx, humans, eir, hosts.residents.biting_weight)
+            bites = replace(self._bites(ctx, eir, hosts.residents.biting_weight), _by_net=by_net)
             ctx = context_from(humans.advance, ctx, bites)
+            for outputs in parts(model, UsualOutputs):
+                ctx = outputs._note(ctx, humans)
             for survey in parts(model, Survey):
                 ctx = survey._observe(ctx, humans)
-        for control in parts(model, Rounds):
-            ctx = control._noted(ctx)
-        return _checked(ctx)
+        return _checked(noted(ctx))
+
+    def _bites(self, ctx: Context, eir: Array, weight: Array) -> Bites:
+        """What an EIR means today for residents of this mean biting weight."""
+        return bites_on(ctx, parts(ctx.model, Humans)[0], eir, weight)
 
     def _breed(
         self,
@@ -148,11 +171,15 @@ class Landscape(MosquitoPart):
                 eggs = _as_held(ctx, eggs, adults, aquatic)
             factors = (c._today(ctx) for c in acting(ctx.model, LarvalControl, species))
             control = math.prod(factors, start=jnp.ones_like(eggs))
+            if fitted := ctx.states.get(EQUILIBRIUM):
+                control *= fitted["habitats"].get(aquatic.name, 1.0)
             ctx = context_from(aquatic.advance, ctx, eggs, control)
             ctx, emergents = asked(ctx, aquatic, "emergents", "habitat")
         if isinstance(adults, Adults):
             emergents = _as_held(ctx, emergents, aquatic, adults) if aquatic else emergents
             kappa = kappas.get(adults.name, jnp.zeros(len(self.places.patch)))
+            if adults._bites and (humans := only(ctx.model, Humans)):
+                ctx = humans._beside(ctx, adults, bitings[adults.name], emergents)
             ctx = context_from(adults.advance, ctx, bitings[adults.name].feeding, kappa, emergents)
         return ctx
 

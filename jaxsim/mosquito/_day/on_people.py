@@ -1,35 +1,26 @@
-"""What acts on any human model: uneven exposure, travel, mass treatment and surveys."""
+"""What acts on any human model: uneven exposure, travel and surveys."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxsim.core import Context, Duration, InputError, Model, Output, Rate, Tabulated
-from jaxsim.kit import Outlook
-from jaxsim.kit.arrays import take, when
 from jaxsim.kit.people import Among
-from jaxsim.kit.runs import context_from
 from jaxsim.kit.tables import AnyRate
-from jaxsim.kit.time import At, Timetable, Trigger
+from jaxsim.kit.time import At, Trigger
 from jaxsim.mosquito._control.chosen import Chosen
 from jaxsim.mosquito._control.rounds import timetable
 from jaxsim.mosquito._day.biting import offered
-from jaxsim.mosquito._humans.individuals import Individuals
+from jaxsim.mosquito._humans.in_rounds import InRounds, OnPeople
+from jaxsim.mosquito._humans.people import PeopleAtHome
 from jaxsim.mosquito._inputs.aliases import PerPlaceAndDay
-from jaxsim.mosquito._inputs.by_person import ByPerson
 from jaxsim.mosquito._inputs.varying import NEVER, Varying, chance, eir_of, per_day
 from jaxsim.mosquito._slots.interfaces import Bites, Humans
-from jaxsim.mosquito._slots.part import MosquitoPart, only
-
-
-class OnPeople(MosquitoPart):
-    def check_model(self, model: Model) -> None:
-        if only(model, Humans) is None:
-            raise InputError(type(self).__name__, "the model has no humans", "Add a human model")
+from jaxsim.mosquito._slots.part import only
 
 
 class UnevenExposure(OnPeople):
@@ -43,6 +34,14 @@ class UnevenExposure(OnPeople):
 
     def __init__(self, size: PerPlaceAndDay) -> None:
         self._size = Varying(size, self._at("size"), "stratum", low=1e-9)
+
+    def check_model(self, model: Model) -> None:
+        super().check_model(model)
+        if (humans := only(model, Humans)) and not humans._takes_force:
+            cause = f"{type(humans).__name__} shares out the bites itself"
+            raise InputError(
+                "UnevenExposure", cause, "Leave it out, and give people a `biting_weight`"
+            )
 
 
 class Travel(OnPeople):
@@ -78,104 +77,6 @@ def bites_on(ctx: Context, humans: Humans, eir: Array, weight: Array) -> Bites:
     return Bites(eir, weight, humans._infection_chance.today(ctx), evenness, away)
 
 
-class InRounds(OnPeople):
-    """What comes in rounds to some of the residents."""
-
-    _among: Chosen
-    _rounds: Timetable
-
-    def bind_to(self, model: Model) -> Any:
-        own = super().bind_to(model)
-        return own.replace(_among=self._among.bound(model, own.places, "stratum"))
-
-    def reads(self) -> Sequence[str]:
-        """The people columns that it depends on."""
-        return [] if self._among.people.ages is None else ["birth"]
-
-    def check_model(self, model: Model) -> None:
-        super().check_model(model)
-        if not isinstance(only(model, Humans), Individuals):
-            self._among.refuse_people("Make strata of those people, or use Individuals")
-        self._among.people.bound(model)
-
-    def check_outlook(self, model: Model, run: Outlook) -> None:
-        self._rounds.check_within(run, self._at("at"))
-
-
-class MassTreatment(InRounds):
-    """Rounds of a drug for people at random, infected or not, at the start of their day.
-
-    Args:
-        coverage, efficacy: the share who take it, and the chance that it works: by stratum or,
-            with `Individuals`, by age and people's columns.
-        among: the strata that are offered it or, with `Individuals`, the people.
-        start, end, every, at: the rounds. Give `start`, `every` or `at`.
-    """
-
-    _slot = "mass_treatment"
-
-    def __init__(
-        self,
-        coverage: PerPlaceAndDay,
-        *,
-        efficacy: PerPlaceAndDay = 1.0,
-        among: Among = None,
-        start: Trigger = None,
-        end: Trigger = None,
-        every: Duration | None = None,
-        at: At = None,
-        name: str | None = None,
-    ) -> None:
-        self._call(name)
-        self._rounds = timetable("MassTreatment", at, every, end, start)
-        self._among = Chosen(among, "MassTreatment")
-        if at is None and every is None and start is None:
-            raise InputError("MassTreatment", "it has no round", "Give `at`, such as at=days(0)")
-        self._personal = own = ByPerson()
-        coverage = own.chance("coverage", coverage, self._at("coverage"))
-        efficacy = own.chance("efficacy", efficacy, self._at("efficacy"))
-        self._coverage = chance(coverage, self._at("coverage"), "stratum")
-        self._efficacy = chance(efficacy, self._at("efficacy"), "stratum")
-
-    def check_model(self, model: Model) -> None:
-        super().check_model(model)
-        if self._personal.tables and not isinstance(only(model, Humans), Individuals):
-            where, cause = self._at(min(self._personal.tables)), "it varies by person"
-            raise InputError(where, cause, "Give it by `stratum`, or use Individuals")
-
-    def reads(self) -> Sequence[str]:
-        """The people columns that it depends on."""
-        return [*super().reads(), *self._personal.reads]
-
-    def _missed(self, ctx: Context) -> Array:
-        """[strata] the share whom it does not cure today."""
-        taking = self._rounds.in_step(ctx) * self._among.of(self._coverage.today(ctx))
-        return 1 - taking * self._efficacy.today(ctx)
-
-
-def treated(ctx: Context, humans: Humans, rounds: Sequence[MassTreatment]) -> Context:
-    """After today's rounds, which reach people independently."""
-    cured = 1 - jnp.stack([each._missed(ctx) for each in rounds]).prod(0)
-
-    def treat(ctx: Context) -> Context:
-        own = ctx.plugin(humans.name)
-        if all(each._among.people.is_everyone and not each._personal.tables for each in rounds):
-            return context_from(own.treat, ctx, cured)
-        everyone, missed = ctx.people.all(), jnp.float64(1)
-        for each in rounds:
-            passes = each._among.people.bound(ctx.model).passes(everyone, ctx.time)
-            escapes = take(each._missed(ctx), own._stratum(everyone))
-            for name in each._personal.tables:
-                passes &= escapes < 1
-                ctx = each._personal.checked(ctx, everyone, name, needed=passes)
-                escapes = 1 - each._personal.times(1 - escapes, name, ctx, everyone)
-            missed *= jnp.where(passes, escapes, 1)
-        return own._treat_each(ctx, 1 - missed)
-
-    # A loop has no gradient, and drawing on every day would waste time.
-    return when((cured > 0).any(), treat, ctx) if humans.stochastic else treat(ctx)
-
-
 class Survey(InRounds):
     """Test people at random at the end of a day. It changes nobody.
 
@@ -183,7 +84,7 @@ class Survey(InRounds):
 
     Args:
         tested: the share, by stratum.
-        among: the strata that are surveyed or, with `Individuals`, the people.
+        among: the strata that are surveyed or, with people as residents, the people.
         start, end, every, at: its days, each given as the moment at which it begins. By default it
             is every day from `start`.
     """
@@ -231,7 +132,7 @@ class Survey(InRounds):
         lift = ctx.random_cells(f"{self.name} rounding", infected.shape).uniform()[:, None]
         both = jnp.floor(both) + (lift < both - jnp.floor(both))
         people = jnp.maximum(jnp.diff(both, prepend=0), 0)
-        if isinstance(humans, Individuals) and not self._among.people.is_everyone:
+        if isinstance(humans, PeopleAtHome) and not self._among.people.is_everyone:
             people = humans._chosen(ctx, self._among.people.bound(ctx.model))
         tested = (self._rounds.in_step(ctx) * self._among.of(self._tested.today(ctx)))[:, None]
         chances = self._sensitivity.today(ctx), 1 - self._specificity.today(ctx)

@@ -15,41 +15,51 @@ from jaxsim.kit.tables import AnyRate
 from jaxsim.mosquito._inputs.aliases import FromTo, PerPlace, PerPlaceAndDay
 from jaxsim.mosquito._inputs.varying import Starting, Varying, chance, per_day, share, within_a_day
 from jaxsim.mosquito._slots.interfaces import Bites, Humans, Residents
+from jaxsim.mosquito._slots.part import MosquitoPart
 
 RECOVERY = Rate(1 / 200, per="day")
 _QUICK_RECOVERY = Rate(1 / 5, per="day")
 _DAILY_RECOVERY, _DAILY_WANING = Probability(1 / 200, per="day"), Probability(1 / 32, per="day")
 
 
+def usual_outputs(part: MosquitoPart, states: tuple[str, ...]) -> dict[str, Output]:
+    """Those of a human model whose people have these states."""
+    incidence = part._output("infections that day", "infections", "stratum", daily=True)
+    return {
+        "humans": part._output("residents", "people", "stratum", status=states),
+        "human_prevalence": part._output("share of residents infected", "1", "stratum"),
+        "human_incidence": incidence,
+        "human_infections": part._output("infections", "infections", "stratum", tally=True),
+    }
+
+
 class Counted(Humans):
     """A human model with the usual outputs. Its state holds `incidence` and `infections`."""
 
     _states: tuple[str, ...]
+    _has_outputs = True
 
     def _by_state(self, ctx: Context) -> Array:
         """[states, strata] the people."""
         raise NotImplementedError
 
     def infected(self, ctx: Context) -> Array:
-        return self._by_state(ctx)[1]
+        return self._infected_in(self._by_state(ctx))
+
+    def _infected_in(self, counts: Array) -> Array:
+        return counts[1]
 
     def state(self, capacity: Mapping[str, int]) -> Any:
         return {"incidence": self._zeros("stratum"), "infections": self._zeros("stratum")}
 
     def outputs(self) -> Mapping[str, Output]:
-        incidence = self._output("infections that day", "infections", "stratum", daily=True)
-        return {
-            "humans": self._output("residents", "people", "stratum", status=self._states),
-            "human_prevalence": self._output("share of residents infected", "1", "stratum"),
-            "human_incidence": incidence,
-            "human_infections": self._output("infections", "infections", "stratum", tally=True),
-        }
+        return usual_outputs(self, self._states)
 
     def report(self, ctx: Context) -> Mapping[str, Array]:
         counts, own = self._by_state(ctx), self._own(ctx)
         return {
             "humans": counts.T,
-            "human_prevalence": share(counts[1], counts.sum(0)),
+            "human_prevalence": share(self._infected_in(counts), counts.sum(0)),
             "human_incidence": own["incidence"],
             "human_infections": own["infections"],
         }

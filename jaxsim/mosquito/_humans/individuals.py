@@ -11,35 +11,25 @@ from jax import Array, lax
 
 from jaxsim.core import Column, Context, InputError, Model, Rows
 from jaxsim.kit import Needs
-from jaxsim.kit.arrays import add_at, in_stretches, take
+from jaxsim.kit.arrays import add_at, take
 from jaxsim.kit.inputs import caution, is_series, number
-from jaxsim.kit.people import (
-    Columns,
-    Factors,
-    Multiplier,
-    OutputKind,
-    Selection,
-    credited,
-    is_alive,
-    place_among,
-    refuse,
-    restarted,
-)
+from jaxsim.kit.people import Factors, Multiplier
 from jaxsim.kit.tables import AnyRate, Numbers
 from jaxsim.kit.time import SAME_DATE, YEAR
-from jaxsim.mosquito._control.vector_control import BedNets
-from jaxsim.mosquito._humans.compartments import RECOVERY, Counted
+from jaxsim.mosquito._control.nets import BedNets
+from jaxsim.mosquito._humans.compartments import RECOVERY
+from jaxsim.mosquito._humans.people import SCALABLE, CountedPeople
 from jaxsim.mosquito._inputs.aliases import FromTo, PerPlaceAndDay
 from jaxsim.mosquito._inputs.by_person import ByPerson
 from jaxsim.mosquito._inputs.varying import NEVER, chance, per_day, share, within_a_day
 from jaxsim.mosquito._slots.interfaces import Bites, Residents
-from jaxsim.mosquito._slots.part import parts
+from jaxsim.mosquito._slots.part import EQUILIBRIUM, LANDSCAPE, MosquitoPart, parts
 
 SUSCEPTIBLE, INFECTED, PROTECTED = range(3)
-_SCALABLE = ("humans.biting_weight", "humans.susceptibility", "humans.infectiousness")
+_RARE = 1e-30  # a chance a day that stands for 0
 
 
-class Individuals(Counted):
+class Individuals(CountedPeople):
     """Each person is susceptible, infected or protected, in the people column `infection`.
 
     They go a day at a time, as the strata of `HumanSIS` do. With `immune` they follow `HumanSIR`,
@@ -59,7 +49,7 @@ class Individuals(Counted):
             protects too. The other arguments are as in `HumanSIS`.
     """
 
-    static = ("_home", "_own_home", "_immune", "_wanes", "_nets")
+    static = ("_immune", "_wanes", "_nets")
     _states = ("susceptible", "infected", "protected")
     _status = Column("infection", labels=_states, default=0, checked=True)
 
@@ -89,7 +79,7 @@ class Individuals(Counted):
         self._personal = own
         self.stochastic, self._immune = True, bool(immune)
         self._wanes = waning is not None
-        self._home, self._own_home = str(home), None
+        self._live_in(home)
         self._nets: str | None = None  # the column of the nets that people hold
         self._by_age = None if biting_by_age is None else _bands(biting_by_age, at("biting_by_age"))
         factors = biting_weight, 1, own.tables.pop("infecting", 1)
@@ -107,33 +97,19 @@ class Individuals(Counted):
     def engine_needs(self) -> Needs:
         own = [self._home, "infection"]
         scans = ["id", *own, *self.reads()]
-        return Needs(events="frequent", scans=scans, tracks=own, scalable=_SCALABLE)
+        return Needs(events="frequent", scans=scans, tracks=own, scalable=SCALABLE)
 
     def bind_to(self, model: Model) -> Individuals:
         bound = super().bind_to(model)
-        strata, home = bound.places.stratum, self._own_home
-        if home is not None or not any(c.name == self._home for c in model.layout[0][1]):
-            labels = strata if isinstance(strata[0], str) else ()
-            only = None if len(strata) > 1 else 0 if labels else strata[0]
-            home = Column(self._home, labels=labels, default=only, inherited=True)
         factors = [
             f.bound(model, name, at_moments=True)
-            for f, name in zip(self._factors, _SCALABLE, strict=True)
+            for f, name in zip(self._factors, SCALABLE, strict=True)
         ]
         nets = next((nets._held for nets in parts(model, BedNets) if nets._held), None)
-        return bound.replace(_own_home=home, _factors=factors, _nets=nets)
-
-    def check_model(self, model: Model) -> None:
-        column, strata = model.column(self._home), self.places.stratum
-        known = [label.lower() for label in column.labels]
-        has_all = all(str(stratum).lower() in known for stratum in strata)
-        fits = has_all if known else not isinstance(strata[0], str)
-        if column.dtype is not int or not fits:
-            cause = f"the values of column '{self._home}' are not the landscape's strata"
-            raise InputError(self._at("home"), cause, "Give both the same names")
+        return bound.replace(_factors=factors, _nets=nets)
 
     def columns(self) -> Sequence[Column]:
-        return [self._status] if self._own_home is None else [self._status, self._own_home]
+        return [self._status, *super().columns()]
 
     def reads(self) -> Sequence[str]:
         names = [name for factor in self._factors for name in factor.reads] + self._personal.reads
@@ -141,12 +117,11 @@ class Individuals(Counted):
             names.append("birth")
         return [*names, self._nets] if self._nets else names
 
-    def prepare(self, tables: Mapping[str, Columns]) -> None:
-        people, column = tables["people"], self._own_home
-        if column is not None and not column.labels and self._home in people:
-            lost = ~np.isin(people[self._home], self.places.stratum) & is_alive(people)
-            remedy = f"Use the landscape's strata, such as {self.places.stratum[0]}"
-            refuse("people", lost, f"{self._home} is {{v}}", remedy, v=people[self._home])
+    def check_model(self, model: Model) -> None:
+        super().check_model(model)
+        if self._prevalence._is_set and EQUILIBRIUM in model.names_of(MosquitoPart):
+            cause = "it has no effect, as Equilibrium decides who starts infected"
+            caution(self._prevalence._where, cause, "Leave one of them out")
 
     def state(self, capacity: Mapping[str, int]) -> Any:
         state = super().state(capacity) | {"counts": self._zeros("stratum", 3).astype(np.int32)}
@@ -154,12 +129,11 @@ class Individuals(Counted):
             state["weights"] = self._zeros("stratum", 2, 2)
         return state
 
-    def _stratum(self, people: Rows) -> Array:
-        column = people.column(self._home)
-        strata: Any = tuple(map(str, self.places.stratum)) if column.labels else self.places.stratum
-        return place_among(column, strata, people[self._home])
-
     def founder_values(self, ctx: Context, people: Rows) -> Mapping[str, Array]:
+        if EQUILIBRIUM in ctx.states:
+            eir, weight = (ctx.states[EQUILIBRIUM][name] for name in ("eir", "weight"))
+            shares = self._steady(ctx, people, ctx.plugin(LANDSCAPE)._bites(ctx, eir, weight))
+            return {"infection": ctx.draws(f"{self.name} start", people, 0).choice(shares)}
         chances = take(self._prevalence.today(ctx), self._stratum(people))
         chances = self._personal.times(chances, "prevalence", ctx, people)
         chosen = ctx.draws(f"{self.name} start", people, 0).uniform() < chances
@@ -175,12 +149,7 @@ class Individuals(Counted):
         for rows, sign in ((before, -1), (after, 1)):
             if rows is not None:
                 counts = add_at(counts, (self._stratum(rows), rows["infection"]), sign * rows.alive)
-        message = f"'{self._home}' is none of the landscape's strata. Add that stratum"
-        ctx = ctx.fail(after.alive & (self._stratum(after) < 0), message, after["_id"])
-        return ctx.with_entries(self.name, counts=counts)
-
-    def output_kinds(self) -> Mapping[str, OutputKind]:
-        return dict.fromkeys(["humans", "human_incidence", "human_infections"], "by person")
+        return self._with_homes_checked(ctx, after).with_entries(self.name, counts=counts)
 
     def person_parts(self, ctx: Context, output: str, people: Rows) -> tuple[Array, int] | None:
         if output != "humans":
@@ -198,20 +167,6 @@ class Individuals(Counted):
         for start, value in zip(*(part[1:] for part in self._by_age), strict=True):
             own = jnp.where(age >= start, value, own)
         return weight * own
-
-    def _summed(self, ctx: Context, size: int, values: Any) -> Array:
-        """[strata, size] sums over the living of the columns and amounts of `values(people)`."""
-        everyone = ctx.people.all()
-
-        def add(sums: Array, cut: Any, first: Array) -> Array:
-            people = everyone.cut(cut)
-            for column, amounts in values(people):
-                cell = self._stratum(people), column
-                sums = add_at(sums, cell, jnp.where(people.alive, amounts, 0))
-            return sums
-
-        sums = jnp.asarray(self._zeros("stratum", size))
-        return in_stretches(ctx.people.capacity, ctx.people.size, add, sums)
 
     def _weights(self, ctx: Context) -> Array:
         """[strata, without and with a net, not infectious and infectious] biting weights."""
@@ -270,7 +225,6 @@ class Individuals(Counted):
         return a_day / within_a_day(self._recovery.today(ctx))
 
     def advance(self, ctx: Context, bites: Bites) -> Context:
-        everyone = ctx.people.all()
         ends = jnp.stack([self._recovery.today(ctx), self._waning.today(ctx)], 1)
         most, exposure = ends.max(0), self._exposure(ctx) if self._nets else None
         own = self._personal.times
@@ -293,18 +247,9 @@ class Individuals(Counted):
                 ),
             )
             # The day's uniform number rounded down to 24 bits, which is several times quicker.
-            alive, bits = people.alive, ctx.random(self.name, people).bits(leading=True)
+            bits = ctx.random(self.name, people).bits(leading=True)
             rounded = (lax.optimization_barrier(bits) >> 8).astype(jnp.int32) * 2.0**-24
-            return alive & ~(rounded >= highest)
-
-        def stretch(found: Array, cut: Any, first: Array) -> Array:
-            return lax.dynamic_update_slice(found, near(everyone.cut(cut)), (first,))
-
-        if ctx.model.grows:  # about half of its rows are spare
-            nobody = jnp.zeros(ctx.people.capacity, bool)
-            maybe = in_stretches(ctx.people.capacity, ctx.people.size, stretch, nobody)
-        else:
-            maybe = near(everyone)
+            return ~(rounded >= highest)
 
         def change(ctx: Context, who: Array) -> Context:
             people = ctx.people[who]
@@ -328,28 +273,57 @@ class Individuals(Counted):
             ctx = self._personal.checked(ctx, people, "treated", needed=caught)
             cured = point < own(take(self._treatment.today(ctx), stratum), "treated", ctx, people)
             new = jnp.where(caught, jnp.where(cured, PROTECTED, INFECTED), self._after(status))
-            incidence = add_at(self._own(ctx)["incidence"], (stratum,), caught)
-            ctx = ctx.with_entries(self.name, incidence=incidence)
-            for output in ("human_incidence", "human_infections"):
-                ctx = credited(ctx, output, people, caught, stratum)
+            ctx = self._with_infections(ctx, people, caught)
             return ctx.write(jnp.where(point < 1, who, 0), ctx.time, infection=new)
 
-        ctx = ctx.with_entries(self.name, incidence=jnp.zeros_like(bites.eir))
-        ctx = restarted(ctx, "human_incidence").each(lax.optimization_barrier(maybe), change)
-        return self._noting(ctx, self._own(ctx)["incidence"])
+        return self._changed_today(ctx, near, change)
 
     def _after(self, status: Array) -> Array:
         """Where recovery or waning leads."""
         return jnp.where(self._immune & (status == INFECTED), PROTECTED, SUSCEPTIBLE)
 
-    def _chosen(self, ctx: Context, among: Selection) -> Array:
-        """[strata, infected and not] the people who pass some tests."""
+    def _is_infected(self, people: Rows) -> Array:
+        return people["infection"] == INFECTED
 
-        def passing(people: Rows) -> Any:
-            is_well = (people["infection"] != INFECTED).astype(jnp.int32)
-            return [(is_well, among.passes(people, ctx.time) * 1.0)]
+    def _uncontrolled(self) -> Individuals:
+        return self.replace(_nets=None)
 
-        return self._summed(ctx, 2, passing)
+    def _steady(self, ctx: Context, people: Rows, bites: Bites) -> list[Array]:
+        """Each person's chance of each state under constant bites."""
+        stratum, own = self._stratum(people), self._personal.times
+        weight = own(self._weight(ctx, people), "catching", ctx, people)
+        force = bites._force_on(stratum, weight) * self._factors[1].of(people, ctx.time)
+        recovery, waning, treated = (
+            own(take(given.today(ctx), stratum), name, ctx, people)
+            for name, given in zip(
+                ("recovery", "waning", "treated"),
+                (self._recovery, self._waning, self._treatment),
+                strict=True,
+            )
+        )
+        caught, recovers, wanes = map(within_a_day, (force, recovery, waning))
+        infected = caught * (1 - treated) / jnp.maximum(recovers, _RARE)
+        protected = caught * jnp.where(self._immune, 1, treated) / jnp.maximum(wanes, _RARE)
+        reached: Any = 1 / (1 + infected + protected)
+        if any(needs.adds for needs in ctx.model.needs):  # the newborn take a while to catch up
+            reached *= 1 - jnp.exp((people["birth"] - ctx.time) * (force + recovery))
+        return [1 - (infected + protected) * reached, infected * reached, protected * reached]
+
+    def _response(self, ctx: Context, bites: Bites) -> Array:
+        def amounts(people: Rows) -> Any:
+            infected, weight = self._steady(ctx, people, bites)[1], self._weight(ctx, people)
+            infecting = weight * infected * self._factors[2].of(people, ctx.time)
+            return enumerate([infected, 1.0, infecting, weight])
+
+        infected, size, infecting, weight = self._summed(ctx, 4, amounts).T
+        infectiousness = self._infectiousness.today(ctx) * share(infecting, weight)
+        return jnp.stack([share(infected, size), size, infectiousness])
+
+    def _check_balance(self) -> None:
+        protects = self._immune or self._treatment._is_set
+        if protects and not self._waning._is_set:
+            cause = "Individuals have no steady infection, as protection lasts for life"
+            raise InputError("Equilibrium", cause, "Give `waning`, or a starting `prevalence`")
 
     def treat(self, ctx: Context, cured: Array) -> Context:
         return self._treat_each(ctx, take(cured, self._stratum(ctx.people.all())))
@@ -358,10 +332,17 @@ class Individuals(Counted):
         """As `treat`, with a chance for each row of the people table."""
         everyone = ctx.people.all()
         chosen = everyone.alive & (ctx.random(f"{self.name} drug", everyone).uniform() < chances)
+        return self._cured(ctx, chosen, everyone)
+
+    def _dosed(self, ctx: Context, people: Rows, drug: Any, stream: str) -> Context:
+        return self._cured(ctx, people.index, people)
+
+    def _cured(self, ctx: Context, who: Array, people: Rows) -> Context:
+        """`who` is a mask or slots, for these rows."""
         if self._wanes:
-            return ctx.update(chosen, ctx.time, infection=PROTECTED)
-        chosen &= everyone["infection"] == INFECTED
-        return ctx.update(chosen, ctx.time, infection=PROTECTED if self._immune else SUSCEPTIBLE)
+            return ctx.update(who, ctx.time, infection=PROTECTED)
+        who *= self._is_infected(people)
+        return ctx.update(who, ctx.time, infection=PROTECTED if self._immune else SUSCEPTIBLE)
 
 
 def _bands(weights: Mapping[float, float], where: str) -> list[Any]:

@@ -5,9 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from jax import Array
+
 from jaxsim.core import Context, Lookup, Rate, Rows
 from jaxsim.kit import Node
+from jaxsim.kit.arrays import take
 from jaxsim.kit.tables import cells_from, hazard_or_table, is_table, looked_up, number_or_table
+from jaxsim.mosquito._inputs.varying import chance
 
 _OF_COUNTS = {"patch", "habitat", "stratum", "day", "from_day", "date", "year", "day_of_year"}
 
@@ -61,3 +65,29 @@ class ByPerson(Node):
         for name in (name for name in names if name in self.tables):
             ctx, _ = looked_up(ctx, self.tables[name], people, ctx.time, needed=needed)
         return ctx
+
+
+class PersonalChance(Node):
+    """A chance that is a number, or a table by stratum, the calendar, age or people's columns."""
+
+    keeps_arguments = False
+
+    def __init__(self, given: Any, where: str) -> None:
+        self._personal = ByPerson()
+        self.by_stratum = chance(self._personal.chance("own", given, where), where, "stratum")
+
+    @property
+    def reads(self) -> list[str]:
+        return self._personal.reads
+
+    @property
+    def is_one_number(self) -> bool:
+        return not self._personal.tables and self.by_stratum._values.size == 1
+
+    def of(
+        self, ctx: Context, people: Rows, stratum: Array, needed: Any = True
+    ) -> tuple[Context, Array]:
+        """Each person's today. The run stops if a table lacks one that is `needed`."""
+        ctx = self._personal.checked(ctx, people, "own", needed=needed)
+        shared = take(self.by_stratum.today(ctx), stratum)
+        return ctx, self._personal.times(shared, "own", ctx, people)

@@ -203,8 +203,17 @@ class Varying(ByPlace):
         """How many days it has values for."""
         return len(self._values) if self._other == "day" else math.inf
 
-    def _typical(self) -> Varying:
-        """Held at its mean over the first year or, if it goes `from_day`, at its first value."""
+    def _typical(self, start: float | None = None) -> Varying:
+        """Held at its mean over the first year or, if it goes `from_day`, at its first value.
+
+        Args:
+            start: the run's first date in days, if it is known.
+        """
+        if self._other == "date" and start is not None:
+            with jax.enable_x64(True):
+                periods = np.asarray(at_dates(self._periods, start + 0.5 + jnp.arange(SEASON)))
+            values = self._values[periods[~np.isnan(periods)].astype(int)].mean(0, keepdims=True)
+            return self.replace(_values=values, _other=None, _periods=None)
         if self._other == "date":
             cause = "it goes by the calendar, and so has no value that is typical of any run"
             raise InputError(
@@ -215,11 +224,14 @@ class Varying(ByPlace):
 
     def _scaled_to(self, typical: Any, places: Places) -> Varying:
         """With each place's values scaled, so that they are typically these."""
-        now = self._typical()._values + np.zeros_like(typical)
-        # A place that is empty at first may fill later, and then follows the others.
-        factor = np.where(now > 0, typical / np.where(now > 0, now, 1), typical.sum() / now.sum())
-        values = self._values * factor
+        values = self._values * self._factor_to(typical)
         return self.replace(_values=values, _labels=getattr(places, self._axis))
+
+    def _factor_to(self, typical: Any) -> Any:
+        """[places] what would scale it so."""
+        now = self._typical()._values[0] + np.zeros_like(typical)
+        # A place that is empty at first may fill later, and then follows the others.
+        return np.where(now > 0, typical / np.where(now > 0, now, 1), typical.sum() / now.sum())
 
 
 def _without_idle_time(given: Named) -> Named:

@@ -55,6 +55,9 @@ class Bites:
     _chance: Array
     _evenness: Array | None
     _away: tuple[Array, Array] | None  # an imported force, and the bites received elsewhere
+    # Where people hold nets: [strata] the bites on someone without one, and then what each of the
+    # nets' terms adds to them.
+    _by_net: tuple[Array, ...] = ()
 
     @property
     def force(self) -> Array:
@@ -157,12 +160,19 @@ class Adults(MosquitoPart, ABC):
 class Humans(MosquitoPart, ABC):
     """Residents, by stratum.
 
+    A model of your own gets the outputs `humans` and `human_prevalence`, unless it declares them.
+    If it defines `infections_today`, it also gets `human_incidence` and `human_infections`.
+
     Args:
         time_at_risk: [strata, patches] how each divides the time in which it can be bitten.
         infection_chance: that an infectious bite infects.
     """
 
     _slot = "humans"
+    _has_outputs: ClassVar[bool] = False  # it chooses them all itself
+    _takes_force: ClassVar[bool] = True  # of its `Bites`, and not only their EIR
+    _holds_nets: ClassVar[bool] = False  # each net is one person's
+    _eir_per_weight: ClassVar[bool] = False  # an EIR is that of someone whose biting weight is 1
 
     def __init__(
         self, *, time_at_risk: FromTo = None, infection_chance: PerPlaceAndDay = 0.55
@@ -182,6 +192,10 @@ class Humans(MosquitoPart, ABC):
     def advance(self, ctx: Context, bites: Bites) -> Context:
         """Run a day."""
 
+    def infections_today(self, ctx: Context) -> ArrayLike:
+        """[strata] the new infections of the day just run. Only the outputs need it."""
+        raise self._cannot("`infections_today`")
+
     def treat(self, ctx: Context, cured: Array) -> Context:
         """Give a drug that works to the [strata] share `cured`. Only `MassTreatment` needs it."""
         raise self._cannot("`treat`, which MassTreatment needs")
@@ -199,6 +213,16 @@ class Humans(MosquitoPart, ABC):
     def _covered(self, ctx: Context) -> Array:
         """[strata] the share of biting weight that belongs to people who hold a net."""
         raise self._cannot("nets that people hold")
+
+    def _net_shares(self, ctx: Context, name: str) -> Array:
+        """[5, strata] where it `_holds_nets`, those who use a kind of net, as a share of: the
+        people; the biting weight; that again, times the insecticide's strength; and both of those
+        again, for the weight times infectiousness."""
+        raise self._cannot("nets that people hold")
+
+    def _beside(self, ctx: Context, adults: Adults, biting: Any, emergents: Array) -> Context:
+        """Run a species' day for any further pathogens that it carries."""
+        return ctx
 
     def _onward(self, ctx: Context) -> Array:
         """[strata] the infectiousness of one infection, summed over the days that it lasts."""

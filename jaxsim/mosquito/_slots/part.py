@@ -17,7 +17,7 @@ from jaxsim.mosquito._inputs.places import Places
 from jaxsim.mosquito._inputs.varying import ByPlace, Starting, Varying
 
 P = TypeVar("P")
-LANDSCAPE = "landscape"
+LANDSCAPE, EQUILIBRIUM = "landscape", "equilibrium"
 _OWN = ("jaxsim.core.", __name__.partition("._")[0] + ".")
 
 

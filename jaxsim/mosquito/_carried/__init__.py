@@ -1,0 +1,1 @@
+"""Mosquitoes as the vectors of another field's diseases."""

@@ -1,0 +1,1 @@
+"""Falciparum malaria with acquired immunity, and what is done about it."""
