@@ -204,6 +204,33 @@ def village(x):
     return _vectors(x, *parts, stochastic=True), {"age": PEOPLE["age"], "home": PEOPLE["sex"]}, {}
 
 
+def programmes(x):
+    days = js.days(2 * x)
+    parts = (
+        mosquito.Falciparum(treated=0.4 * x, drug="AL", parameters={"b0": 0.5 * x}),
+        mosquito.Bloodmeal(),
+        mosquito.Equilibrium(prevalence=0.3 * x),
+        mosquito.BedNets(0.5 * x, at=days, retention=days, correlation=0.5 * x),
+        mosquito.CaseTreatment(0.6 * x, start=days),
+        mosquito.Chemoprevention(0.5 * x, at=days, gap=days),
+        mosquito.Vaccine("R21", coverage=0.5 * x, gap=days, among=None),
+        demography.Mortality(js.Rate(0.01 * x, per="day")),
+        demography.Replacement(),
+    )
+    return _vectors(x, *parts), SIZE, {}
+
+
+def serotypes(x):
+    parts = [mosquito.DiseaseHosts(biting_weight={"age": {0: x, 9: 2}}), mosquito.Bloodmeal()]
+    for name in "pq":
+        route = epidemic.ByVectors(0.5 * x, 0.5 * x)
+        parts += [
+            epidemic.SIR(js.days(3 * x), name=name),
+            epidemic.Transmission(route, disease=name),
+        ]
+    return _vectors(x, *parts), {"age": PEOPLE["age"], "home": PEOPLE["sex"]}, {}
+
+
 def chronic(x):
     yearly = js.Rate(0.1 * x, per="year")
     risk = ncd.RelativeRisk("sbp", 2 * x, ci=3, form="log_linear", step=20, ideal=110, lag=1)
@@ -247,7 +274,9 @@ def _forced(kind):
 
 
 MAKERS = [kinship, outbreak, clinic, couples, counted, malaria, village, chronic]
+MAKERS += [programmes, serotypes]
 MAKERS += map(_forced, (mosquito.HumanSIS, mosquito.HumanSIR, mosquito.HumanMOI))
+_UNHURRIED = clinic, couples, programmes, serotypes
 each_model = pytest.mark.parametrize("make", MAKERS)
 
 
@@ -309,7 +338,7 @@ def history(model, ctx):
     "make",
     [
         # Kinship's copies are also counted among the everyday models.
-        pytest.param(make, marks=[pytest.mark.exhaustive] * (make in (kinship, clinic, couples)))
+        pytest.param(make, marks=[pytest.mark.exhaustive] * (make in (kinship, *_UNHURRIED)))
         for make in MAKERS
     ],
 )
@@ -337,7 +366,10 @@ def test_the_pure_step_is_traced_once_and_copies_no_table(make, x64):
 @pytest.mark.parametrize(
     ("make", "platform"),
     [
-        *((make, "cpu") for make in MAKERS),
+        *(
+            pytest.param(make, "cpu", marks=[pytest.mark.exhaustive] * (make is serotypes))
+            for make in MAKERS
+        ),
         *((make, "gpu") for make in (outbreak, village)),
         *(
             pytest.param(make, "gpu", marks=pytest.mark.exhaustive)

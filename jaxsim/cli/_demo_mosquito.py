@@ -76,12 +76,13 @@ def run_demo(out: Path, seed: int) -> str:
     ]
     for name in SCENARIOS:
         later = series.sel(scenario=name, time=slice(2 * YEAR + 1, None))
-        infections = _spread(later["human_infections"].sum(["time", "stratum"]), ",.0f")
-        lowest = _spread(later["human_prevalence"].mean("stratum").min("time"), ".1%")
+        infections = spread(later["human_infections"].sum(["time", "stratum"]), ",.0f")
+        lowest = spread(later["human_prevalence"].mean("stratum").min("time"), ".1%")
         lines.append(f"{name:15}{infections:>28}{lowest:>26}")
     return "\n".join([*lines, "", _NOTE, f"Wrote mosquito.png and mosquito.nc in {out}"])
 
 
-def _spread(values: xr.DataArray, form: str) -> str:
+def spread(values: xr.DataArray, form: str) -> str:
+    """The median and the 90% range."""
     low, middle, high = np.quantile(values, [0.05, 0.5, 0.95])
     return f"{middle:{form}} ({low:{form}}-{high:{form}})"

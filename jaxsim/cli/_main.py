@@ -21,7 +21,7 @@ from jaxsim.core._files.text import printable
 from jaxsim.demography.socsim import Study
 from jaxsim.io._model_files.seeds import parse_seeds
 
-_DEMOS = ("demography", "epidemic", "mosquito", "ncd")
+_DEMOS = ("demography", "epidemic", "mosquito", "malaria", "ncd")
 
 _Workers = Annotated[
     int | None,
@@ -198,7 +198,7 @@ def _calibration(command: str) -> Any:
 @app.command()
 def demo(
     field: Annotated[
-        str, typer.Argument(help="Which demo: demography, epidemic, mosquito or ncd.")
+        str, typer.Argument(help="Which demo: demography, epidemic, mosquito, malaria or ncd.")
     ] = "demography",
     out: Annotated[Path, typer.Option(help="The folder for its results.")] = Path("jaxsim-demo"),
     seed: Annotated[int, typer.Option(min=0)] = 1,

@@ -1,4 +1,4 @@
-"""The figures of the epidemic, mosquito and chronic-disease demos."""
+"""The figures of the epidemic, mosquito, malaria and chronic-disease demos."""
 
 from __future__ import annotations
 
@@ -54,6 +54,25 @@ def mosquito_figure(title: str, note: str, series: xr.Dataset) -> Figure:
     last = series["human_prevalence"].isel(scenario=-1)
     draw_grid(villages, last.median("seed").rename("share of residents").drop_attrs(deep=False))
     villages.set(title=f"Prevalence with {last['scenario'].item()}", ylabel="village")
+    return finished(figure, title, note)
+
+
+def malaria_figure(title: str, note: str, series: xr.Dataset, year: int) -> Figure:
+    """Draw each scenario's prevalence and cases, and the cases that it has averted so far."""
+    figure = Figure(figsize=(14, 4.6), layout="constrained")
+    found, ill, spared = figure.subplots(1, 3)
+    series = series.isel(time=slice(1, None)).drop_attrs()
+    series = series.assign_coords(time=series["time"] / year)
+    cases = series["clinical_cases_under_5"]
+    averted = (cases.sel(scenario="baseline", drop=True) - cases).cumsum("time")
+    draw_lines(found, series["prevalence_2_10"], "time", "scenario", wants_key=False)
+    draw_lines(ill, cases, "time", "scenario", wants_key=False)
+    draw_lines(spared, averted, "time", "scenario")
+    found.set(title="Prevalence at ages 2 to 10", ylabel="share, by microscopy", ylim=(0, None))
+    ill.set(title="Clinical cases under 5", ylabel="cases in 5 days", ylim=(0, None))
+    spared.set(title="Cases under 5 averted so far", ylabel="cases")
+    for axes in (found, ill, spared):
+        axes.set_xlabel("year")
     return finished(figure, title, note)
 
 

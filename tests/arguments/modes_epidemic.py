@@ -6,7 +6,9 @@ import jaxsim as js
 from jaxsim import Threshold, days, plugins
 from jaxsim import demography as dm
 from jaxsim import epidemic as ep
+from jaxsim.mosquito import DiseaseHosts
 from tests.arguments.modes import Change, Mode, Refused, run
+from tests.arguments.modes_mosquito import carried
 from tests.epidemic.running import daily
 
 PACKAGES = ("jaxsim.epidemic",)
@@ -259,6 +261,13 @@ MODES = [
         for route, infectiousness in [(ep.Mixing(RATE), 3), (ep.Outside(RATE), Refused(3))]
     ),
     Mode(ep.Mixing, "plain", routed(), {"rate": RATE}, ROUTE),
+    Mode(
+        ep.ByVectors,
+        "plain",
+        lambda route: carried(DiseaseHosts(), route),
+        {"infection_chance": 0.5, "infectiousness": 0.5},
+        {"infection_chance": 0.1, "infectiousness": 0.1, "name": "other", "scale": "half"},
+    ),
     Mode(ep.Outside, "plain", routed(), {"rate": RATE}, ROUTE),
     Mode(
         ep.ContactMatrix,

@@ -3,7 +3,9 @@
 import numpy as np
 
 import jaxsim as js
+from jaxsim import epidemic as ep
 from jaxsim import mosquito as mq
+from jaxsim import plugins
 from tests.arguments.modes import Change, Mode, Refused, Warned, run
 from tests.mosquito.making import MOVES, daily, larvae, ross
 from tests.support import ROOT
@@ -59,8 +61,18 @@ HOLDERS = PEOPLE | {"nets": np.arange(3000) // 2 % 2}
 ROUNDS = {"at": D(1), "every": D(2), "end": D(6)}
 LATER = {"at": D(2), "every": D(3), "end": D(4), "start": D(2), "among": {"patch": 1}}
 NETS = {"repelled": 0.2, "killed": 0.1, "in_bed": 0.5, "decay": D(2), **LATER}
-NETS |= {"repelled_when_old": 0.1, "name": Refused(5)}
+NETS |= {"repelled_when_old": 0.1, "name": Refused(5), "resistance": 0.5}
+NETS |= {"correlation": Refused(0.5), "replaces": Refused(True)}
 INDIVIDUALS = {name: value for name, value in HUMANS.items() if name != "infected"}
+
+
+FALCIPARUM = among(mq.Falciparum(), people=PEOPLE)
+PERSONAL = LATER | {"among": {"age": "<9"}, "correlation": 0.9, "name": "other"}
+
+
+def carried(hosts, route):
+    disease = ep.SIR(D(2)), ep.Transmission(route), plugins.Globals(half=0.5)
+    return among(*disease, people=PEOPLE)(hosts)
 
 
 def held(nets):
@@ -239,7 +251,70 @@ MODES = [
         "plain",
         among(),
         {"coverage": 0.5, **ROUNDS},
-        {"coverage": 0.2, "efficacy": 0.5, "name": Refused(5), **LATER},
+        {"coverage": 0.2, "efficacy": 0.5, "name": Refused(5), **LATER}
+        | {"drug": Refused("AL"), "correlation": Refused(0.5)},
+    ),
+    Mode(
+        mq.Falciparum,
+        "plain",
+        among(people=PEOPLE),
+        {"treated": 0.5},
+        {"treated": 0.2, "drug": "AL", "parameters": {"b0": 0.3}, "time_at_risk": MOVES}
+        | {"biting_weight": js.Lookup(home={0: 1, 1: 0}), "home": Refused("birth")},
+    ),
+    Mode(
+        mq.Drug,
+        "plain",
+        lambda drug: FALCIPARUM(mq.CaseTreatment(1, drug=drug)),
+        {"efficacy": 0.9, "protection": D(2)},
+        {"efficacy": 0.5, "protection": D(4), "infectiousness": 0.9},
+    ),
+    Mode(
+        mq.CaseTreatment,
+        "plain",
+        FALCIPARUM,
+        {"coverage": 0.5},
+        {"coverage": 0.2, "drug": "SP-AQ", "among": {"age": "<9"}, "start": D(2), "end": D(4)}
+        | {"name": "other"},
+    ),
+    Mode(
+        mq.MassTreatment,
+        "of falciparum",
+        FALCIPARUM,
+        {"coverage": 0.5, "drug": "AL", **ROUNDS},
+        {"coverage": 0.2, "efficacy": 0.5, "drug": "SP-AQ", **PERSONAL},
+    ),
+    Mode(
+        mq.Chemoprevention,
+        "plain",
+        FALCIPARUM,
+        {"coverage": 0.5, "at": D(1), "every": D(4), "cycles": 2, "gap": D(1)},
+        {"coverage": 0.2, "efficacy": 0.5, "drug": "AL", "cycles": 3, "gap": D(2), **PERSONAL},
+    ),
+    Mode(
+        mq.Vaccine,
+        "in rounds",
+        FALCIPARUM,
+        {"efficacy": 0.8, "coverage": 0.5, "gap": D(1), "boosters": D(2), **ROUNDS},
+        {"efficacy": 0.4, "coverage": 0.2, "half_life": D(2), "booster_efficacy": 0.3, "doses": 2}
+        | {"gap": D(2), "completion": 0.5, "boosters": D(3), "booster_coverage": 0.5, **PERSONAL},
+    ),
+    Mode(
+        mq.BedNets,
+        "each one person's",
+        FALCIPARUM,
+        {"coverage": 0.5, "decay": D(5), "retention": D(9), **ROUNDS},
+        NETS
+        | {"coverage": 0.2, "retention": D(3), "reach": 1, **PERSONAL}
+        | {"species": Refused("a"), "replaces": Refused(False)},
+    ),
+    Mode(
+        mq.DiseaseHosts,
+        "plain",
+        lambda hosts: carried(hosts, ep.ByVectors(0.5, 0.5)),
+        {},
+        {"biting_weight": js.Lookup(home={0: 1, 1: 0}), "home": Refused("birth")}
+        | {"time_at_risk": MOVES},
     ),
     Mode(
         mq.Survey,

@@ -20,7 +20,17 @@ CAMPAIGNS = {
     "nets": {"net_days": [730]},
     "chemoprevention": {"drug_days": [365 * y + 30 * k for y in range(2, 6) for k in range(4)]},
 }
-MEASURES = ("prevalence at 2 to 10", "cases under 5 per head", "adult EIR")
+# By microscopy at ages 2 to 10; under five, for each person of any age; and on an average adult.
+MEASURES = ("prevalence", "cases", "eir")
+# The spec's, for individuals against the mean equations: in prevalence, and as a share of the rest.
+TOLERANCES = 0.025, 0.12
+
+
+def misses(ours, peers):
+    """[measures, years] where means differ by more than that. The peer's first year is left out:
+    it starts 0.03 above the prevalence at which it settles."""
+    allowed = np.vstack([np.full(peers.shape[1], TOLERANCES[0]), TOLERANCES[1] * peers[1:]])
+    return (abs(ours - peers) > allowed)[:, 1:]
 
 
 def model_of(site):
@@ -30,12 +40,14 @@ def model_of(site):
 
     parts = [
         mq.Landscape(1),
-        mq.AquaticTrace(1),
+        # The peer's larvae have other equations. These respond to fewer eggs about as much.
+        mq.BevertonHolt(1, daily_survival=0.9, daily_molt_chance=0.1),
         mq.RossMacdonald(
             daily_survival=np.exp(-0.132),
             incubation_days=10,
             feeding=js.Rate(1 / 3, per="day"),
             human_fraction=0.92,
+            eggs_per_meal=3 * 21.2,
         ),
         mq.Bloodmeal(),
         mq.Falciparum(treated=site["treated"], drug="AL"),

@@ -13,7 +13,8 @@ import tempfile
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
-BENCHMARKS = ["first", "socsim", "epidemic", "mosquito", "ncd", "fitting", "batch", "studies"]
+BENCHMARKS = ["first", "socsim", "epidemic", "mosquito", "malaria", "ncd", "fitting", "batch"]
+BENCHMARKS += ["studies"]
 
 
 def main():

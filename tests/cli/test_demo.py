@@ -93,6 +93,16 @@ def test_the_mosquito_demo_pairs_its_scenarios(tmp_path, capsys):
 
 
 @pytest.mark.slow
+def test_the_malaria_demo_shares_its_run_in_and_each_programme_averts_cases(tmp_path, capsys):
+    assert command("demo", "malaria", "--out", tmp_path) == 0
+    assert "Illustrative" in capsys.readouterr().out
+    assert (tmp_path / "malaria.png").read_bytes().startswith(b"\x89PNG")
+    cases = xr.load_dataset(tmp_path / "malaria.nc")["clinical_cases_under_5"]
+    averted = cases.sel(scenario="baseline") - cases.drop_sel(scenario="baseline")
+    assert not averted.sel(time=slice(0, 730)).any() and (averted.sum("time") > 0).all()
+
+
+@pytest.mark.slow
 def test_the_chronic_disease_demo_prevents_lung_cancer_and_keeps_the_uns_deaths(tmp_path, capsys):
     assert command("demo", "ncd", "--out", tmp_path) == 0
     assert "Illustrative: every risk factor" in capsys.readouterr().out

@@ -20,7 +20,7 @@ def test_bad_seeds(text):
 
 def test_an_unknown_demo_is_refused(capsys):
     assert command("demo", "weather") == 2
-    assert "Use demography, epidemic, mosquito, ncd" in capsys.readouterr().err
+    assert "Use demography, epidemic, mosquito, malaria, ncd" in capsys.readouterr().err
 
 
 def test_a_missing_file_gives_one_line_and_status_2(tmp_path):

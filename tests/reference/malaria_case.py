@@ -1,7 +1,7 @@
 """Individuals under a constant EIR: python tests/reference/malaria_case.py EIR TREATED
 
-EIR is a year's infectious bites on an average adult, and TREATED the share of clinical cases who are
-treated. It prints each band of malaria_equilibria.csv, as a mean over the years after a run-in.
+EIR is a year's infectious bites on an average adult, and TREATED the share of clinical cases who
+are treated. It prints each band of malaria_equilibria.csv, as a mean over the years after a run-in.
 Nobody has immunity at first, and the run-in is as long as the oldest band, so nothing here depends
 on `Equilibrium`.
 """

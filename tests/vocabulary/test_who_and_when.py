@@ -46,10 +46,15 @@ def epidemic(*parts):
     return js.Model(*usual, plugins.Resource("kits", 50), *parts, step=years(1), columns=columns)
 
 
-def malaria(*parts):
-    humans, columns = mq.Individuals(prevalence=0.5), [js.Column("sbp", float), js.kit.people.SEX]
+def malaria(*parts, humans=None):
+    humans = humans or mq.Individuals(prevalence=0.5)
+    columns = [js.Column("sbp", float), js.kit.people.SEX]
     usual = mq.Landscape(["a", "b"]), mq.AquaticTrace(50), ross(), mq.Bloodmeal(), humans
     return js.Model(*usual, *parts, step=days(1), unit="day", columns=columns)
+
+
+def falciparum(*parts):
+    return malaria(*parts, mq.Travel(js.Rate(0.1, per="day")), humans=mq.Falciparum())
 
 
 def chronic(*parts):
@@ -87,11 +92,15 @@ USES = {
     mq.LarvalControl: (malaria, [0.5], {"lasts": days(1)}),
     mq.MassTreatment: (malaria, [0.5], {}),
     mq.Survey: (malaria, [0.5], {}),
+    mq.Chemoprevention: (falciparum, [0.5], {"at": days(1), "cycles": 1, "among": None}),
+    mq.CaseTreatment: (falciparum, [0.5], {}),
+    mq.Vaccine: (falciparum, [0.5], {"coverage": 0.5, "among": None}),
     ncd.Change: (chronic, ["sbp"], {"add": -10}),
     ncd.Prevention: (chronic, ["chd"], {"incidence": 0.5}),
     ncd.HeldAt: (chronic, [], {}),
     ncd.Cost: (None, ["chd", 10], {}),
 }
+DAILY = malaria, falciparum
 PLACES = {mq.BedNets: "patch", mq.IndoorSpraying: "patch", mq.LarvalControl: "habitat"}
 
 
@@ -130,7 +139,7 @@ OF_PEOPLE = {
 def test_every_form_of_among_gives_the_plain_forms_model(kind):
     """Models with the same structure and leaves run the same program on the same numbers."""
     places = {PLACES.get(kind, "stratum"): [["b", ["b"], "!= a", "== B"]]}
-    forms = places if kind in PLACES else OF_PEOPLE | (places if USES[kind][0] is malaria else {})
+    forms = places if kind in PLACES else OF_PEOPLE | (places if USES[kind][0] in DAILY else {})
     when = {"at": days(1)} if USES[kind][0] is malaria else {}
     seen = []
     for name, groups in forms.items():
@@ -163,12 +172,13 @@ RUNS = {  # the people, the length, the start, and how moments and intervals are
     malaria: (PEOPLE | {"sbp": np.zeros(600), "home": ["a", "b"] * 300}, days(9), "2020-01-01"),
     chronic: (PEOPLE, years(9), 2020),
 }
+RUNS[falciparum] = RUNS[malaria]
 
 
 def timed(field, at, start, end):
     """A model with every class of a field that takes a moment, and the result of its run."""
     given = {"at": at, "start": start, "end": end, "year": start}
-    given["every"] = days(2) if field is malaria else years(2)
+    given["every"] = days(2) if field in DAILY else years(2)
     kinds = [kind for kind in taking(*TIMES) if USES[kind][0] is field]
     own = [
         {n: given[n] for n in inspect.signature(kind).parameters if n in given} for kind in kinds
@@ -179,10 +189,13 @@ def timed(field, at, start, end):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("field", RUNS, ids=lambda field: field.__name__)
+@pytest.mark.parametrize(
+    "field",
+    [pytest.param(field, marks=[pytest.mark.exhaustive] * (field is falciparum)) for field in RUNS],
+)
 def test_every_form_of_a_moment_gives_the_plain_forms_numbers(field):
     def forms(count):
-        return in_days(count) if field is malaria else in_years(2020 + count)
+        return in_days(count) if field in DAILY else in_years(2020 + count)
 
     plain, *others = (
         timed(field, *moments) for moments in zip(*map(forms, (1, 2, 6)), strict=True)

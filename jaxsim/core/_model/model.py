@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import inspect
 from collections import Counter
@@ -95,7 +96,7 @@ class Model(Node, Summarised):
         self.components = tuple(sorted(named, key=lambda c: (c.order, c.name)))
         # Twice, as components first learn each other's columns and may then add their own.
         self._lay_out()
-        self.components = tuple(_with_array_leaves(bound(c, self)) for c in self.components)
+        self._bind_components()
         self._add_keepers()
         self._add_bands()
         self._lay_out()
@@ -112,6 +113,19 @@ class Model(Node, Summarised):
         for extension in self._extensions:
             if (changed := extension.revise_model(self)) is not None:
                 return self._assemble(changed)
+
+    def _bind_components(self) -> None:
+        """One that is refused tries again, as it may need a column that another adds on binding."""
+        done = {}
+        for component in self.components:
+            with contextlib.suppress(InputError):
+                done[component.name] = _with_array_leaves(bound(component, self))
+        self.components = tuple(done.get(c.name, c) for c in self.components)
+        if len(done) < len(self.components):
+            self._lay_out()
+            self.components = tuple(
+                c if c.name in done else _with_array_leaves(bound(c, self)) for c in self.components
+            )
 
     def _add_keepers(self) -> None:
         """Parts that need the same thing name the same keeper, and so share it."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,8 @@ def seasons_from_rainfall(
 
 def _typical_year(rainfall: Any) -> NDArray[np.float64]:
     """[days of the year] the mean rain."""
-    values, labels = real_array(rainfall, _WHERE), None
+    labels = list(rainfall) if isinstance(rainfall, Mapping) else None
+    values = real_array(rainfall if labels is None else list(rainfall.values()), _WHERE)
     if values.ndim != 1:
         raise InputError(_WHERE, f"it has the shape {values.shape}", _FORMS)
     if (wrong := np.flatnonzero((values < 0) | np.isinf(values))).size:

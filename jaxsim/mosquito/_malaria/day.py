@@ -35,6 +35,7 @@ from jaxsim.mosquito._malaria.person import (
     TREATED,
     UNSET,
     by_state,
+    with_offset,
 )
 from jaxsim.mosquito._malaria.start import MalariaStart
 from jaxsim.mosquito._malaria.vaccine import Vaccine
@@ -154,7 +155,7 @@ class MalariaDay(MalariaStart):
         luck = _Luck(*draws.uniform(arange(len(_Luck._fields))[:, None]))
         immunity = people[CASES.column] + people[MATERNAL_CASES.column]
         is_case = caught & (luck.clinical < p.clinical_chance(immunity))
-        immunity = people[SEVERE.column] + people[MATERNAL_SEVERE.column]
+        immunity = with_offset(people[SEVERE.column]) + people[MATERNAL_SEVERE.column]
         is_severe = caught & (luck.severe < p.severe_chance(immunity, self._age(ctx, people)))
         counted = {
             "clinical_cases": is_case,

@@ -22,6 +22,7 @@ STATUS, BITING, PROTECTED_UNTIL = "malaria", "relative_biting", "protected_until
 STATES = ("susceptible", "clinical", "asymptomatic", "subpatent", "treated", "protected")
 SUSCEPTIBLE, CLINICAL, ASYMPTOMATIC, SUBPATENT, TREATED, PROTECTED = range(6)
 DOSED_INFECTIOUSNESS = "_dosed_infectiousness"
+_OFFSET = 0.5
 UNSET = -1.0  # in a column that was not given: it is filled in as the person enters
 
 
@@ -120,6 +121,17 @@ class MalariaPeople(CountedPeople):
         usual = p["cT"] if self._drug is None else p["cD"] * jnp.float32(self._drug._infectiousness)
         carrier = p.asymptomatic_infectiousness(self._detectability(ctx, people))
         return by_state(people, p["cD"], carrier, p["cU"], jnp.where(dosed < 0, usual, dosed))
+
+
+def with_offset(immunity: Array) -> Array:
+    """Against severe disease, as it acts in one person. That immunity is half won by a single
+    infection, so individuals would have up to 40% more cases than the mean equations, to which the
+    parameters were fitted. The offset is malariasimulation's."""
+    return immunity + jnp.minimum(immunity, _OFFSET)
+
+
+def without_offset(immunity: Array) -> Array:
+    return immunity - jnp.minimum(immunity / 2, _OFFSET)
 
 
 def by_state(people: Rows, *values: Any) -> Array:

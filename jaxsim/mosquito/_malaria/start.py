@@ -19,11 +19,13 @@ from jaxsim.mosquito._malaria.person import (
     MATERNAL,
     PROTECTED,
     PROTECTED_UNTIL,
+    SEVERE,
     STATUS,
     SUSCEPTIBLE,
     TREATED,
     UNSET,
     MalariaPeople,
+    without_offset,
 )
 from jaxsim.mosquito._malaria.steady import MOTHERS_AGE, SteadyTables, interpolated
 from jaxsim.mosquito._slots.interfaces import Bites
@@ -67,6 +69,7 @@ class MalariaStart(MalariaPeople):
             for at in (age, 0 * age + MOTHERS_AGE)
         )
         values = {each.column: own[k] for k, each in enumerate(ACQUIRED)}
+        values[SEVERE.column] = without_offset(values[SEVERE.column])
         for each in MATERNAL:
             at_birth = p[each.passed] * mothers[ACQUIRED.index(each.source)]
             values[each.column] = at_birth * jnp.exp(-age / p[each.lasts])

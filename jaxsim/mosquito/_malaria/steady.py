@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from numpy.typing import NDArray
 
 from jaxsim.kit.arrays import take
@@ -223,14 +223,16 @@ def interpolated(table: Array, cured: Array, exposure: Array, age: Array) -> Arr
     places = (
         cured * (table.shape[0] - 1),
         _place(jnp.log(jnp.maximum(exposure, 1e-30))),
-        jnp.cbrt(jnp.maximum(age, 0) / OLDEST) * (table.shape[2] - 1),
+        jnp.exp(jnp.log(jnp.maximum(age, 0) / OLDEST) / 3) * (table.shape[2] - 1),
     )
-    corners, weights = [], jnp.ones((1, 1), jnp.float32)
-    for axis, (place, size) in enumerate(zip(places, table.shape, strict=False)):
+    first, sides = jnp.int32(0), []
+    for place, size in zip(places, table.shape, strict=False):
         before = jnp.clip(place.astype(jnp.int32), 0, size - 2)
-        beyond = (np.arange(8)[:, None] >> axis & 1).astype(np.int32)
-        part = jnp.float32(jnp.minimum(place - before, 1))
-        corners.append(before + beyond)
-        weights = weights * jnp.where(beyond, part, 1 - part)
-    logs = (take(table, *corners) * weights[..., None]).sum(0)
+        first, part = first * size + before, jnp.float32(jnp.minimum(place - before, 1))
+        sides.append((1 - part, part))
+    first, sides = lax.optimization_barrier((first, sides))
+    rows, logs = table.reshape(-1, table.shape[3]), jnp.float32(0)
+    for i, j, k in np.ndindex(2, 2, 2):
+        corner = first + (i * table.shape[1] + j) * table.shape[2] + k
+        logs += take(rows, corner) * (sides[0][i] * sides[1][j] * sides[2][k])[:, None]
     return jnp.where(exposure > 0, jnp.exp(logs.T), 0)
