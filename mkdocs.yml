@@ -65,6 +65,7 @@ nav:
       - Compartments and R0: compartments.md
       - Mosquitoes: mosquito.md
       - Mosquito equations: mosquito-equations.md
+      - Malaria and dengue: malaria.md
   - Chronic disease:
       - Models: ncd.md
       - Method: ncd-method.md

@@ -17,5 +17,5 @@ def correlation_of(given: Any, where: str) -> float:
 
 def luck_in_round(lifelong: Array, fresh: Array, correlation: Any) -> Array:
     """From two uniform numbers, one below which a coverage reaches the person. Its normal scores in
-    two rounds have this correlation, as in Griffin et al. (2010)."""
+    two rounds have this correlation, as in malariasimulation."""
     return ndtr(jnp.sqrt(correlation) * ndtri(lifelong) + jnp.sqrt(1 - correlation) * ndtri(fresh))

@@ -35,7 +35,7 @@ class Antibodies(NamedTuple):
     half_lives: tuple[Normal, Normal]
 
 
-# As malariasimulation 3.0.0 has them, from White et al. (2015) and Schmit, Topazian et al. (2024).
+# As malariasimulation 3.0.0 has them, from White et al. (2015) and from Schmit, Topazian et al.
 PUBLISHED = {
     "RTS,S": Antibodies(
         0.93, 0.74, 99.4,

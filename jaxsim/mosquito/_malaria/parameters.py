@@ -14,8 +14,8 @@ from jaxsim.kit import Node
 from jaxsim.kit.inputs import by_label, did_you_mean, number, positive
 
 LONGEST_LAG = 30  # days
-# Fitted by Griffin, Ferguson and Ghani (2014) and, for severe disease, Griffin et al. (2015). The
-# names and values are those of malariaEquilibrium 1.0.1 and malariasimulation. Times are days.
+# The fitted values of Griffin et al. (2014), under the names of malariaEquilibrium 1.0.1; those of
+# severe disease are as malariasimulation 3.0.0 has them. Times are days.
 PUBLISHED = {
     "eta": 0.0001304631, "rho": 0.85, "a0": 2920.0, "s2": 1.67,
     "rA": 0.005, "rT": 0.2, "rD": 0.2, "rU": 0.009090909, "rP": 0.04, "dE": 12.0, "tl": 12.5,
