@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -19,6 +18,7 @@ from jaxsim.core._uncertainty.sampling import (
     check_namesakes,
     labelled,
     numbers_in,
+    recorded,
     uniforms,
     value_at,
     with_drawn,
@@ -135,21 +135,7 @@ class UncertainNumbers:
 
     def recorded(self) -> dict[str, xr.DataArray]:
         """By label, along `draw`: a number's value, a row's shares, or a table's quantile."""
-        found: dict[str, xr.DataArray] = {}
-        for spelt, (number, drawn, _) in self._sampled.items():
-            # NetCDF lists a variable's coordinates with spaces between them.
-            table, label = number._fitted.table, re.sub(r"[\s/]", "_", spelt)
-            if {label, f"{label}.quantile"} & found.keys():
-                raise InputError(repr(number), f"another is called '{label}'", "Give it a `name`")
-            if number.distribution == "dirichlet":
-                cells = {"cell": table.names()}
-                found[label] = xr.DataArray(number._cells_at(drawn), cells, ["draw", "cell"])
-            elif table.labels:
-                found[f"{label}.quantile"] = xr.DataArray(drawn[:, 0], dims="draw")
-            else:
-                units = {"units": "day"} if table.is_time else {}
-                found[label] = xr.DataArray(number._cells_at(drawn)[:, 0], dims="draw", attrs=units)
-        return found
+        return recorded(self._sampled)
 
     def digested(self, *, of_baseline: bool) -> Mapping[str, Any]:
         """What a resumed batch must have too."""

@@ -12,6 +12,7 @@ import numpy as np
 from jaxsim import batch
 from jaxsim.batch._result import checkpoint_of
 from jaxsim.batch._run import check_options, designed
+from jaxsim.cli._economics import check_economics, check_free, summaries
 from jaxsim.cli._runtime import cluster
 from jaxsim.core import InputError
 from jaxsim.core._files.text import printable
@@ -24,9 +25,16 @@ _CELLS = 2**20  # of a result, read at once
 def check_model(path: Path, given: dict[str, Any]) -> str:
     check_options(given["method"], given["table_format"], given["memory"])
     file = ModelFile(path)
-    designed(file, {name: given[name] for name in ("seeds", "draws", "keep")}, in_memory=False)
+    _check_design(file, given)
     file.check()
     return f"{path} is valid."
+
+
+def _check_design(file: ModelFile, given: dict[str, Any]) -> None:
+    own = {name: given[name] for name in ("seeds", "draws", "keep")}
+    design, _ = designed(file, own, in_memory=False)
+    if file.economics is not None:
+        check_economics(file, design)
 
 
 def run_model(
@@ -34,6 +42,9 @@ def run_model(
 ) -> tuple[str, bool]:
     """A summary, and whether any replicate failed."""
     file, out = ModelFile(path), out or path.with_suffix(".nc")
+    if file.economics is not None:
+        _check_design(file, given)
+        check_free(out, given)
     try:
         with cluster(workers, scheduler) as client:
             runs = batch.run(file, out=out, client=client, **given)
@@ -53,7 +64,9 @@ def run_model(
         else:
             lines += _summary(series, file)
         failed = len(runs.failures)
-    lines.append(f"Wrote {out}" + "".join(f", with its {name} table" for name in runs.tables))
+        lines.append(f"Wrote {out}" + "".join(f", with its {name} table" for name in runs.tables))
+        if not failed:
+            lines += summaries(file, series, out, replaces=given["overwrite"] or given["resume"])
     if failed:
         lines.append(f"{failed:,} failed; its variable `error` says why, and --resume tries again.")
     return printable("\n".join(filter(None, lines))), bool(failed)
@@ -63,10 +76,9 @@ def _summary(series: Any, file: ModelFile) -> Iterator[str]:
     """A line for each output that is one number at a time, or a count that adds up to one."""
     for name, output in file.model.outputs.items():
         counts_only = file.model._has_no_people
-        adds_up = counts_only and output.units.removeprefix(WEIGHTED) in (
-            "mosquitoes",
-            "infections",
-        )
+        units = output.units.removeprefix(WEIGHTED)
+        adds_up = units == "cases" or (counts_only and units in ("mosquitoes", "infections"))
+        adds_up &= "_by_" not in name
         if (output.coords and not adds_up) or (counts_only and name == "population"):
             continue
         values = np.concatenate([_ends(own, output) for own in _blocks(series[name])])

@@ -3,7 +3,14 @@
 from pathlib import Path
 
 from jaxsim.core._files.download import Download
-from jaxsim.core._files.tables import FileTable, in_any_format, lines_in, read_table, split_sheet
+from jaxsim.core._files.tables import (
+    FileTable,
+    in_any_format,
+    lines_in,
+    read_table,
+    read_zipped_tables,
+    split_sheet,
+)
 from jaxsim.core._files.text import as_text, at_line, check_file, located, read_lines, real, shown
 from jaxsim.io._files import yaml_words
 from jaxsim.io._files.arguments import restated
@@ -20,7 +27,7 @@ from jaxsim.io._model_files.schema import FileSchema
 __all__ = ["as_text", "at_line", "check_file", "located", "read_lines", "shown"]
 # Tables
 __all__ += ["Download", "FileTable", "NumberTable", "first_text", "in_any_format", "lines_in"]
-__all__ += ["read_table", "real", "split_sheet"]
+__all__ += ["read_table", "read_zipped_tables", "real", "split_sheet"]
 # JSON and YAML
 __all__ += ["ConfigFile", "Entry", "FileSchema", "read_json", "read_yaml", "real_in", "restated"]
 __all__ += ["truth_in"]

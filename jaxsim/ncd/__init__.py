@@ -19,6 +19,8 @@ from jaxsim.ncd._exposures.medication import Medication, Treated
 from jaxsim.ncd._exposures.risk_factor import Banded, Derived, RiskFactor
 from jaxsim.ncd._exposures.smoking import Smoking
 from jaxsim.ncd._impactncd.model import ImpactNCD
+from jaxsim.ncd._inputs.consistency import consistency
+from jaxsim.ncd._inputs.gbd import GBDDisease, read_gbd
 from jaxsim.ncd._lifecourse.histories import Histories
 from jaxsim.ncd._lifecourse.lifecourse import Lifecourse
 from jaxsim.ncd._lifecourse.survival import Survival
@@ -38,4 +40,4 @@ __all__ += ["Medication", "Normal", "Ordered", "OtherDeaths", "Percentiles", "Po
 __all__ += ["Prevention", "Quality", "RelativeRisk", "RiskFactor", "Scaling", "Smoking", "Stage"]
 __all__ += ["Subtype", "SurveyFactors", "Survival", "Tabulated", "Treated", "Uncertain"]
 __all__ += ["Utilities", "compare", "cross_validate", "difference", "interval", "ipf", "quality"]
-__all__ += ["scaling_problem", "whole_people"]
+__all__ += ["GBDDisease", "consistency", "read_gbd", "scaling_problem", "whole_people"]

@@ -171,7 +171,9 @@ class YearlyPart(Extension):
             return self
 
         def fitted(part: Any) -> Any:
-            return part.on_columns(model.layout[0][1]) if isinstance(part, Criteria) else part
+            if not isinstance(part, Criteria):
+                return part
+            return part.with_all_diagnosed(model).on_columns(model.layout[0][1])
 
         return jax.tree.map(fitted, self, is_leaf=lambda node: isinstance(node, Criteria))
 

@@ -14,7 +14,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 BENCHMARKS = ["first", "socsim", "epidemic", "mosquito", "malaria", "ncd", "fitting", "batch"]
-BENCHMARKS += ["studies"]
+BENCHMARKS += ["studies", "economics"]
 
 
 def main():

@@ -13,8 +13,9 @@ from jax.typing import ArrayLike
 
 from jaxsim.core._base.column import Bounds, listed
 from jaxsim.core._base.errors import InputError, did_you_mean
+from jaxsim.core._base.units import SAME_DATE, YEAR
 from jaxsim.core._base.user_arrays import real_array
-from jaxsim.core._builtin.ages import ages_reached
+from jaxsim.core._builtin.ages import age_groups, ages_reached
 from jaxsim.core._builtin.strata import MAX_STRATA, By, Strata
 from jaxsim.core._kernels.arrays import add_in, take
 from jaxsim.core._model.attribution import (
@@ -31,6 +32,7 @@ from jaxsim.core._model.output import Amount, Output, OutputKind, Recent
 from jaxsim.core._state.context import Context
 from jaxsim.core._tables.table import Rows
 
+DURATION = "duration"
 _CLASSES = {"plain": Output, "amount": Amount, "recent": Recent}
 
 
@@ -45,17 +47,19 @@ class Split(Follower):
         output: the name of an output that counts people or their events.
         by: columns with labels or flags; or a mapping from columns to the values to keep, or to
             None for all. "age", in years, and a column of real numbers take the lower bounds of
-            bands, of which the last is open. "age" also takes bands such as "15-49".
+            bands, of which the last is open. "age" also takes bands such as "15-49". So does
+            "duration", which is the years in the present state of a disease or the like.
         name: of the new output; by default such as "deaths_by_sex_age".
 
     >>> Split("deaths", by={"sex": None, "age": [0, 15, 65]}).name
     'deaths_by_sex_age'
     """
 
-    static = ("_output", "_by", "_strata", "_bands", "_source", "_age_axis")
+    static = ("_output", "_by", "_strata", "_bands", "_source", "_age_axis", "_since")
     not_in_metadata = ("_bounds", "_strata", "_bands", "_source")
     independent = True
     order = 2000
+    _since: str | None = None  # the column of dates from which its "duration" counts
 
     def __init__(self, output: str, by: By, *, name: str | None = None) -> None:
         given = dict(by) if isinstance(by, Mapping) else dict.fromkeys(listed(by))
@@ -80,16 +84,23 @@ class Split(Follower):
         return Needs(events="rare", deterministic=True, sees="nothing")
 
     def reads(self) -> Sequence[str]:
-        return ["birth" if name == "age" else name for name, _ in self._by]
+        return ["birth" if name == "age" else name for name, _ in self._by if name != DURATION]
 
     def follow(self, model: Model) -> Self:
         source = self._source_in(model)
         strata: list[Any] = []
         bands: list[Any] = []
+        since, durations = None, None
         for name, values in self._by:
             if name in source.coords:
                 cause = f"'{self._output}' has an axis '{name}' already"
                 raise InputError(self._at(name), cause, "Leave that out of `by`")
+            if name == DURATION and (since := self._since_in(model)):
+                groups = age_groups(list(values or ()), self._at(name))
+                strata.append(None)
+                bands.append(Bounds(groups))
+                durations = np.array(list(groups.values())) * YEAR
+                continue
             is_banded = name != "age" and model.column(name, self._at(name)).dtype is float
             own = Strata.of(f"Split '{self.name}'", {name: values}) if not is_banded else None
             strata.append(own and own.bound(model))
@@ -103,13 +114,29 @@ class Split(Follower):
             _age_axis=f"age_{self.name}" if clashes else "age",
             _strata=tuple(strata),
             _bands=tuple(bands),
-            _bounds=[np.array(own or (), np.float64) for own in bands],
+            _bounds=[
+                durations if since and name == DURATION else np.array(own or (), np.float64)
+                for (name, _), own in zip(self._by, bands, strict=True)
+            ],
             _source=(kind, source.description, source.units, axes, source.tally),
         )
+        split = split.replace(_since=since) if since else split
         if (cells := math.prod(split._shape)) > MAX_STRATA:
             cause = f"it has {cells:,} cells and the limit is {MAX_STRATA:,}"
             raise InputError(f"Split '{self.name}'", cause, "Use fewer columns or values")
         return split
+
+    def _since_in(self, model: Model) -> str | None:
+        """None if the model has a column called "duration", which is then meant."""
+        if any(column.name == DURATION for column in model.layout[0][1]):
+            return None
+        owner = owner_of(model, self._output)
+        own = [c.since for c in (owner.columns() if owner else model.layout[0][1]) if c.since]
+        own = own or [column.since for column in model.layout[0][1] if column.since]
+        if len(own) != 1:
+            cause = f"the model has {len(own)} states whose time it could be"
+            raise InputError(self._at(DURATION), cause, "Split an output of a disease's own")
+        return own[0]
 
     def _source_in(self, model: Model) -> Output:
         where, name = f"Split '{self.name}'", self._output
@@ -170,7 +197,11 @@ class Split(Follower):
     def _refined(self, people: Rows, cell: Array, time: Array) -> Array:
         """People's flat cells here, from those in the output that it splits."""
         for k, (name, labels) in enumerate(self._axes.items()):
-            if (strata := self._strata[k]) is None:
+            if name == DURATION and self._since:
+                days = jnp.maximum(time - people[self._since], 0)[:, None] + SAME_DATE
+                inside = (days >= self._bounds[k][:, 0]) & (days < self._bounds[k][:, 1])
+                place = jnp.where(inside.any(1), inside.argmax(1), -1).astype(jnp.int32)
+            elif (strata := self._strata[k]) is None:
                 value = people[name]
                 place = jnp.searchsorted(self._bounds[k], value, "right", method="scan_unrolled")
                 place = jnp.where(jnp.isnan(value), -1, place - 1)

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import io
 import os
 import re
+import zipfile
+import zlib
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
@@ -89,6 +92,24 @@ def read_table(
     file, sheet = split_sheet(path, sheet)
     cells = cells_in(read_bytes(file, MAX_BYTES), file, sheet, below)
     return table_of(cells, spellings, types, columns)
+
+
+def read_zipped_tables(path: Path) -> list[FileTable]:
+    """The CSV files in a ZIP file; none if it is a workbook, or any other kind of file."""
+    data = read_bytes(path, MAX_BYTES)
+    if not data.startswith(b"PK"):
+        return []
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = [own for own in archive.infolist() if own.filename.lower().endswith(".csv")]
+            members = [own for own in members if not own.filename.startswith("__MACOSX/")]
+            if sum(own.file_size for own in members) > MAX_BYTES:
+                cause = f"it unpacks to over {MAX_BYTES // 2**20} MiB"
+                raise InputError(path, cause, "Give a smaller part of it")
+            files = {path / own.filename.lstrip("/"): archive.read(own) for own in members}
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, NotImplementedError):
+        raise InputError(path, "it is not a whole ZIP file", "Get it again, or unpack it") from None
+    return [table_of(cells_in(content, name)) for name, content in files.items()]
 
 
 def cells_in(data: bytes, path: Path, sheet: str | None = None, below: int = 0) -> FileCells:

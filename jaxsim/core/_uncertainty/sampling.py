@@ -5,9 +5,10 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import inspect
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from jaxsim.core._base.unknowns import Formula, members_of, uses_in, with_member
 from jaxsim.core._model.model import Model
 from jaxsim.core._uncertainty.families import Floats
 from jaxsim.core._uncertainty.uncertain import Uncertain
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 T = TypeVar("T")
 
@@ -146,8 +150,17 @@ def for_each_draw(made: T, draws: Sequence[int]) -> list[T]:
     Its uncertain numbers are sampled by a batch's `draw_number`, so one with a name has the values
     that it had in the batch. Without any, the list holds only the object.
     """
-    kind = type(made).__name__
-    drawn: list[dict[Any, Any]] = [{} for _ in draws]
+    sampled = sampled_apart(made, draws).values()
+
+    def values(draw: int) -> dict[Any, Any]:
+        return {number._key: value_at(number, own[draw]) for number, own in sampled}
+
+    return [with_drawn(made, values(draw)) for draw in range(len(draws))] if sampled else [made]
+
+
+def sampled_apart(made: Any, draws: Sequence[int]) -> dict[str, tuple[Uncertain, Floats]]:
+    """For `for_each_draw`: by label, each of its uncertain numbers with its `uniforms`."""
+    kind, found = type(made).__name__, {}
     first: dict[Any, Uncertain] = {}
     for label, number in labelled([made]):
         if number._key in first:
@@ -160,9 +173,30 @@ def for_each_draw(made: T, draws: Sequence[int]) -> list[T]:
                 cause = f"{number!r} is used elsewhere too, and would be drawn apart here"
                 raise InputError(kind, cause, "Give it a `name`, and run any batch again")
             number._drawn_in.add(label)
-        for values, own in zip(drawn, uniforms(number, label, draws), strict=True):
-            values[number._key] = value_at(number, own)
-    return [with_drawn(made, values) for values in drawn] if first else [made]
+        found[label] = number, uniforms(number, label, draws)
+    return found
+
+
+def recorded(sampled: Mapping[str, Sequence[Any]]) -> dict[str, xr.DataArray]:
+    """From numbers and their `uniforms` by label, along `draw`: a number's value, a row's shares,
+    or a table's quantile."""
+    import xarray as xr
+
+    found: dict[str, xr.DataArray] = {}
+    for spelt, (number, drawn, *_) in sampled.items():
+        # NetCDF lists a variable's coordinates with spaces between them.
+        table, label = number._fitted.table, re.sub(r"[\s/]", "_", spelt)
+        if {label, f"{label}.quantile"} & found.keys():
+            raise InputError(repr(number), f"another is called '{label}'", "Give it a `name`")
+        if number.distribution == "dirichlet":
+            cells = {"cell": table.names()}
+            found[label] = xr.DataArray(number._cells_at(drawn), cells, ["draw", "cell"])
+        elif table.labels:
+            found[f"{label}.quantile"] = xr.DataArray(drawn[:, 0], dims="draw")
+        else:
+            units = {"units": "day"} if table.is_time else {}
+            found[label] = xr.DataArray(number._cells_at(drawn)[:, 0], dims="draw", attrs=units)
+    return found
 
 
 def value_at(number: Uncertain, own: Floats) -> Any:

@@ -133,7 +133,8 @@ class Disease(Extension):
 
     Args:
         infection: for each susceptible state, the state that infection leads to; or the share that
-            goes to each of several, as in `Transition`.
+            goes to each of several, as in `Transition`. Without it and `infectious`, this is a
+            state-transition model in continuous time.
         infectious: the infectious states, or the relative infectiousness of each.
         susceptibility: of those susceptible states in which it is not 1.
         fatal: states whose entry is death. By default, any named "dead".
@@ -148,8 +149,8 @@ class Disease(Extension):
     def __init__(
         self,
         *transitions: Transition,
-        infection: Mapping[str, str | Mapping[str, Factor | Literal["rest"]]],
-        infectious: str | Sequence[str] | Mapping[str, float],
+        infection: Mapping[str, str | Mapping[str, Factor | Literal["rest"]]] | None = None,
+        infectious: str | Sequence[str] | Mapping[str, float] = (),
         susceptibility: Mapping[str, float] | None = None,
         fatal: str | Sequence[str] | None = None,
         states: Sequence[str] | None = None,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -32,7 +33,8 @@ MODEL_FORMAT = 1
 OF_MODEL = ("step", "unit", "whole_steps", "columns", "closed")
 OF_RUN = ("start", "duration", "until", "report_every")
 _OF_START = ("seeds", "people", "tables")
-KEYS = ("format", "description", *OF_MODEL, *OF_RUN, *_OF_START, "components", *OF_BATCH)
+ECONOMICS = "economics"
+KEYS = ("format", "description", *OF_MODEL, *OF_RUN, *_OF_START, "components", *OF_BATCH, ECONOMICS)
 NEEDED = {"format": str(MODEL_FORMAT), "step": "1 day", "components": "[...]"}
 
 
@@ -43,6 +45,7 @@ class ModelFile:
         model: the `Model` that it describes.
         description: its `description`, or "".
         seeds: its `seeds`, or [1].
+        economics: the `Valuation` under its `economics`, or None.
         text: its text.
         digests: the SHA-256 of it and of each file that it names, by path from its folder.
     """
@@ -66,6 +69,12 @@ class ModelFile:
             self.model = Model(*(component for _, component in self._components), **settings)
         self._read_starting()
         self._batch = read_batch(keys, reader, inputs)
+        self.economics: Any = None
+        if ECONOMICS in keys:  # its class is of a package above this one, and so is found by name
+            entry, name = keys[ECONOMICS], "Valuation"
+            self.economics = reader.read(
+                replace(entry, value={name: entry}), reader._catalogue.own(name)
+            )
         self._capacity: dict[str, int] | None = None
         with self._placing_errors():
             self._check_run()

@@ -20,6 +20,7 @@ _NOTES = {
     "tables": "Further starting tables, by name.",
     "components": "What happens in the model: each a class's name, with its arguments.",
     "scenarios": "By name, each scenario's components to add and `PATH: VALUE` to change.",
+    "economics": "The costs and utilities by which the runs are valued, with their discounts.",
     "draws": "A number of draws of what is uncertain, or a table with a path over each column.",
 }
 
@@ -51,6 +52,7 @@ def model_schema() -> Json:
         "scenarios": {"type": "object", "additionalProperties": changes},
         "draws": {"anyOf": [{"type": "integer", "minimum": 1}, _table(schema, UNANNOTATED)]},
         **{key: schema.of(hint) for key, hint in batch_keys.HINTS.items()},
+        model_file.ECONOMICS: schema.arguments(schema._catalogue.own("Valuation") or object),
     }
     keys = {key: described(keys[key], _NOTES.get(key, "")) for key in model_file.KEYS}
     return schema.document("jaxsim model file", keys, model_file.NEEDED)

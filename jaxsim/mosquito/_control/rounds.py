@@ -84,7 +84,8 @@ class Rounds(Control):
             remedy = "To end the control, give a coverage such as {'from_day': {1: 0.8, 366: 0}}"
             raise InputError(self._at("end"), "it ends the rounds, and there are none", remedy)
         if at is None and every is None and start is None and (fades or reach is not None):
-            cause = "it fades, and it is unclear since when" if fades else "`reach` is of rounds"
+            cause = "it fades, and it is unclear since when"
+            cause = cause if fades else "`reach` and `correlation` are of rounds"
             remedy = "Give the date of each round with `at` or `every`, such as at=days(0)"
             raise InputError(owner, cause, remedy)
         self._rounds, self._among = timetable(owner, *times), Chosen(among, owner)
@@ -101,7 +102,10 @@ class Rounds(Control):
         if is_known and (most.max() < least.max() or most.min() < least.min()):
             raise InputError(self._at("reach"), "it is below `coverage`", "Give that or more")
         repeats = every is not None or self._rounds.at.values.size > 1
-        if repeats and not (fades or self._keeps or self._coverage._other):
+        changes = (
+            fades or self._keeps or self._coverage._other or not self._among.people.is_everyone
+        )
+        if repeats and not changes:
             cause = "later rounds change nothing, as nothing fades and they reach the same people"
             where = self._at("at" if every is None else "every")
             caution(where, cause, f"Give `{lasting}` or `reach`, or only the first round")

@@ -89,5 +89,9 @@ class PersonalChance(Node):
     ) -> tuple[Context, Array]:
         """Each person's today. The run stops if a table lacks one that is `needed`."""
         ctx = self._personal.checked(ctx, people, "own", needed=needed)
+        return ctx, self.unchecked(ctx, people, stratum)
+
+    def unchecked(self, ctx: Context, people: Rows, stratum: Array) -> Array:
+        """As `of`, with NaN for anyone whom a table lacks."""
         shared = take(self.by_stratum.today(ctx), stratum)
-        return ctx, self._personal.times(shared, "own", ctx, people)
+        return self._personal.times(shared, "own", ctx, people)

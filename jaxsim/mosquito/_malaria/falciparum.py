@@ -25,9 +25,10 @@ from jaxsim.mosquito._inputs.by_person import PersonalChance
 from jaxsim.mosquito._inputs.varying import eir_of, share
 from jaxsim.mosquito._malaria.day import REMEMBERED_DAYS, MalariaDay
 from jaxsim.mosquito._malaria.parameters import MalariaParameters
-from jaxsim.mosquito._malaria.person import CLINICAL, MATERNAL, PROTECTED, STATES, STATUS
+from jaxsim.mosquito._malaria.person import BITING, CLINICAL, MATERNAL, PROTECTED, STATES, STATUS
 from jaxsim.mosquito._malaria.start import BITING_GROUPS
 from jaxsim.mosquito._malaria.steady import OLDEST, after_cure, band_means, steady_tables
+from jaxsim.mosquito._slots.interfaces import Adults
 from jaxsim.mosquito._slots.part import EQUILIBRIUM, MosquitoPart, parts
 
 _CASES = {
@@ -147,6 +148,9 @@ class Falciparum(MalariaDay):
         return ["birth", *names, *self._treatment.reads, *of_drug, *self._held]
 
     def check_outlook(self, model: Model, run: Outlook) -> None:
+        if {BITING, STATUS} <= set(run.given) and parts(model, Adults) and run.first == run.start:
+            cause = "the people come from an earlier run, but the mosquitoes start afresh"
+            caution("Falciparum", cause, "To go on with both, use segments or a batch's `run_in`")
         if run.people < math.inf and 2 * YEAR < run.end - run.first < math.inf:
             cause = "nobody is born, so the young children grow up and everyone's immunity rises"
             remedy = "Add demography.Mortality, with Replacement or Fertility"

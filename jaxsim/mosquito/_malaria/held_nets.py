@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxsim.core import Context, Rows
@@ -41,19 +42,16 @@ def handed_out(ctx: Context) -> Context:
     coverages = [_coverage(ctx, humans, kind) for kind in kinds]
     for k, kind in enumerate(kinds):
         own, date = kind._own(ctx), dates[k]
-        # Rounds of one day go to different people.
-        together = [
-            c * (day_of(ctx, d) == day_of(ctx, date)) for c, d in zip(coverages, dates, strict=True)
-        ]
-        span = jnp.stack([sum(together[:k], 0 * together[k]), sum(together[: k + 1])])
+        is_together = (day_of(ctx, other) == day_of(ctx, date) for other in dates)
+        shares = jnp.stack([c * same for c, same in zip(coverages, is_together, strict=True)])
         # Between rounds, a change of coverage applies to the latest one.
+        span = jnp.stack([shares[:k].sum(0), shares[k]])
         is_due = (date > own["round"]) | ((date > -jnp.inf) & (span != own["span"]).any())
-        reached = functools.reduce(
-            jnp.maximum, (n._own(ctx)["reached"] for n in kinds), sum(together)
-        )
-        ctx = ctx.fail(is_due & (sum(together) > 1 + 1e-9), _TOO_MANY)
+        for_all = np.array([[each._among.people.is_everyone] for each in kinds])
+        most = jnp.maximum((shares * for_all).sum(0), shares.max(0))
+        reached = functools.reduce(jnp.maximum, (n._own(ctx)["reached"] for n in kinds), most)
         reach = jnp.maximum(reached, _by_stratum(humans, kind, kind._reachable.today(ctx)))
-        give = functools.partial(_round, humans, kinds, kind, date, span, reach)
+        give = functools.partial(_round, humans, kinds, k, date, shares, reach)
         ctx = when(is_due, functools.partial(over_everyone, action=give), ctx)
         reached = jnp.where(is_due, reached, own["reached"])
         ctx = ctx.with_entries(kind.name, round=date, span=span, reached=reached)
@@ -80,25 +78,35 @@ def _coverage(ctx: Context, humans: PeopleAtHome, kind: BedNets) -> Array:
 def _round(
     humans: PeopleAtHome,
     kinds: Sequence[BedNets],
-    kind: BedNets,
+    which: int,
     date: Array,
-    span: Array,
+    shares: Array,
     reach: Array,
     ctx: Context,
     stretch: Stretch,
 ) -> Context:
-    """Those whose luck is within the [2, strata] `span` get a net, which replaces any older one."""
-    people, day = stretch.people, day_of(ctx, date).astype(jnp.int32)
+    """One kind's round, in which a net replaces any older one.
+
+    Args:
+        shares: [kinds, strata] the coverages of that day's rounds. Each goes to the next stretch of
+            luck, and so to other people.
+    """
+    people, day, kind = stretch.people, day_of(ctx, date).astype(jnp.int32), kinds[which]
     stratum, draws = humans._stratum(people), ctx.draws("nets", people, day)
+    offered = [
+        take(share, stratum) * each._among.people.bound(ctx.model).passes(people, date)
+        for each, share in zip(kinds, shares, strict=True)
+    ]
+    before, total = sum(offered[:which]), sum(offered)
+    ctx = ctx.fail(people.alive & (total > 1 + 1e-9), _TOO_MANY)
     drawn = ctx.draws("access to nets", people, 0).uniform()
     access = jnp.where(people[ACCESS] < 0, drawn, people[ACCESS])
     if kind._correlation is None:
-        own = take(reach, stratum)
+        own = jnp.maximum(take(reach, stratum), total)
         luck = jnp.where(access < own, draws.uniform(0) * own, 1)
     else:
         luck = luck_in_round(access, draws.uniform(0), kind._correlation)
-    gets = (luck >= take(span[0], stratum)) & (luck < take(span[1], stratum))
-    gets &= kind._among.people.bound(ctx.model).passes(people, date)
+    gets = (luck >= before) & (luck < before + offered[which])
     for other in kinds:
         gets &= ~(people[other._received] > date)
     keeps = ~gets & kind._keeps & (people[kind._received] != date)

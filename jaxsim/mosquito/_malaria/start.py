@@ -91,7 +91,7 @@ class MalariaStart(MalariaPeople):
         chances = [self._treatment, *([] if self._drug is None else [self._drug._efficacy])]
         cured: Any = 1.0
         for each in chances:
-            cured *= jnp.nan_to_num(each.of(ctx, people, self._stratum(people))[1])
+            cured *= jnp.nan_to_num(each.unchecked(ctx, people, self._stratum(people)))
         return cured
 
     def _from_elsewhere(self, bites: Bites) -> Any:

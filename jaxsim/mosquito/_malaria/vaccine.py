@@ -14,7 +14,14 @@ from jaxsim.core import Column, Context, Duration, InputError, Output, Rows, mon
 from jaxsim.kit.arrays import take
 from jaxsim.kit.inputs import caution, did_you_mean, folded, listed, whole
 from jaxsim.kit.people import Among, PlannedColumn, time_column, write_dense
-from jaxsim.kit.tables import Numbers, columns_read, is_table, looked_up, number_or_table
+from jaxsim.kit.tables import (
+    Numbers,
+    cells_from,
+    columns_read,
+    is_table,
+    looked_up,
+    number_or_table,
+)
 from jaxsim.kit.time import SLACK, At, Timetable, Trigger, in_days
 from jaxsim.mosquito._control.chosen import Chosen
 from jaxsim.mosquito._control.receipt import correlation_of, luck_in_round
@@ -26,6 +33,7 @@ from jaxsim.mosquito._malaria.programme import Programme
 from jaxsim.mosquito._slots.part import parts
 
 _MOST_DOSES = 20  # in the course, and again as boosters
+_LIFETIME = 100  # years
 _INFANTS = {"age": "5-17 months"}
 _MONTH, _YEAR_ON = months(1), months(12)
 
@@ -46,7 +54,8 @@ class Vaccine(Programme):
         doses, gap: the doses of the course, and the time between them.
         completion: the chance that each later dose of the course is taken.
         boosters: the time of each after the course's last dose; () for none.
-        booster_coverage: the chance that each is taken.
+        booster_coverage: the chance that each is taken by those who had the dose before; or a list
+            with one for each.
         among: who can begin the course. By default, children of 5 to 17 months.
         start, end: between which people begin it as soon as they are eligible. Courses go on after.
         every, at: it is begun only in these rounds, by those who have had no dose.
@@ -70,7 +79,7 @@ class Vaccine(Programme):
         gap: Duration = _MONTH,
         completion: PerPlaceAndDay = 1.0,
         boosters: Duration | Sequence[Duration] = _YEAR_ON,
-        booster_coverage: PerPlaceAndDay = 1.0,
+        booster_coverage: PerPlaceAndDay | Sequence[float] = 1.0,
         among: Among = _INFANTS,
         start: Trigger = None,
         end: Trigger = None,
@@ -89,10 +98,15 @@ class Vaccine(Programme):
                 raise InputError(self._at("correlation"), "it is between rounds", remedy)
             self._correlation = correlation_of(correlation, self._at("correlation"))
         self._schedule(doses, gap, boosters)
-        self._returns = [
-            PersonalChance(completion, self._at("completion")),
-            PersonalChance(booster_coverage, self._at("booster_coverage")),
-        ]
+        each = (
+            booster_coverage if isinstance(booster_coverage, list | tuple) else [booster_coverage]
+        )
+        if len(each) not in (1, self._boosters):
+            cause = f"it has {len(each)} values, and there are {self._boosters} boosters"
+            raise InputError(self._at("booster_coverage"), cause, "Give one, or one for each")
+        # For the course, and then for each booster; the last is for all later ones too.
+        self._returns = [PersonalChance(completion, self._at("completion"))]
+        self._returns += [PersonalChance(own, self._at("booster_coverage")) for own in each]
         self._protect(efficacy, booster_efficacy, half_life)
         idle = {
             "completion": self._course == 1 and not _is_one(completion),
@@ -137,6 +151,10 @@ class Vaccine(Programme):
             first if boosted is None else number_or_table(boosted, self._at("booster_efficacy"), 1)
         )
         self._efficacies = [first, later]
+        for own in (cells_from(each, "").labels for each in (efficacy, boosted) if is_table(each)):
+            if np.max(own.get("duration", 0)) > _LIFETIME:
+                cause = "its durations are years, and nobody lives so long"
+                caution(self._at("efficacy"), cause, "For days, write days(180)")
         if half_life is not None:
             self._waning = math.log(2) / in_days(half_life, self._at("half_life"), least=1e-6)
 
@@ -221,8 +239,9 @@ class Vaccine(Programme):
             ctx, coverage = self._coverage_of(ctx, people, stratum, had == 0)
             takes = (had == 0) & (self._luck(ctx, people) < coverage)
             luck = ctx.draws(f"{self.name} return", people, had).uniform()
-            stages = had < self._course, (had >= self._course) & (had < self._waits.size - 1)
-            for each, is_stage in zip(self._returns, stages, strict=True):
+            stage = jnp.clip(had + 1 - self._course, 0, len(self._returns) - 1)
+            for k, each in enumerate(self._returns):
+                is_stage = (stage == k) & (had < self._waits.size - 1)
                 ctx, chance = each.of(ctx, people, stratum, returning & is_stage)
                 takes |= returning & is_stage & (luck < chance)
             takes &= people.alive

@@ -10,7 +10,8 @@ import jax
 import numpy as np
 
 from jaxsim.core import Context, InputError, Model, Output
-from jaxsim.kit import Extension, Needs, Recent
+from jaxsim.kit import Extension, Needs, Reach, Recent
+from jaxsim.kit.inputs import caution
 from jaxsim.kit.people import OutputKind, usual_kinds
 from jaxsim.mosquito._inputs.matrix import Matrix
 from jaxsim.mosquito._inputs.places import Places
@@ -41,6 +42,17 @@ class MosquitoPart(Extension):
 
     def output_kinds(self) -> Mapping[str, OutputKind]:
         return usual_kinds(self.outputs(), tallies=False)
+
+    def output_limit(
+        self, model: Model, output: str, places: Sequence[Sequence[int]], people: float
+    ) -> Reach | None:
+        """None is known. It warns of a threshold on a sum of shares or rates."""
+        own = self.outputs()[output]
+        if own.units in ("1", "per day") and places and len(places[0]) > 1:
+            axis, labels = next(iter(own.coords.items()))
+            cause = f"it adds up the values of {len(places[0])} places, and takes no mean"
+            caution(f"Threshold('{output}')", cause, f"Name one, as in {axis}={labels[0]!r}")
+        return None
 
     @functools.cached_property
     def name(self) -> str:  # type: ignore[override]

@@ -42,7 +42,8 @@ class Burden(Summarised):
     """Counts by scenario, draw, year, sex and age. `compare` makes one.
 
     The methods return xarray over `scenario` and `draw`, weighted to the real population. `by`
-    names the axes to keep, of year, sex and age; and `band` is the width of the age bands.
+    names the axes to keep, of year, sex, age and the columns in `Lifecourse(by=)`; and `band` is
+    the width of the age bands.
 
     Args:
         runs: a batch's `series`; or, by scenario and with the baseline first, the series of the
@@ -128,20 +129,45 @@ class Burden(Summarised):
             drawn[name] = values.reindex(scenario=self.counts["scenario"], fill_value=0)
         return series(xr.Dataset(drawn), *drawn, level=level)
 
-    def _weighted(self, name: str) -> xr.DataArray:
+    def _weighted(self, name: str, by: By = ()) -> xr.DataArray:
+        """An output or, if `by` has people's columns, a split of it that has them."""
         known = [n for n in OUTPUTS if n in self.counts and "age" in self.counts[n].dims]
         if name == "deaths":
-            return self._weighted("cause_deaths").sum("cause")
+            return self._weighted("cause_deaths", by).sum("cause")
         if name not in known:
             remedy = did_you_mean(name, [*known, "deaths"], f"Use deaths, {', '.join(known)}")
             raise InputError("Burden", f"it has no output {name!r}", remedy)
-        return self.counts[name] * self.counts["weight"]
+        whole, wanted = self.counts[name], set(listed(by)) - set(self.counts[name].dims)
+        splits = (own for n, own in self.counts.items() if str(n).startswith(f"{name}_by_"))
+        fitting = [own for own in splits if wanted and wanted <= set(own.dims)]
+        own = min(fitting, key=lambda split: split.size, default=whole)
+        if own is not whole and not np.isclose(own.sum(), whole.sum()):
+            raise InputError("by", f"'{own.name}' leaves some people out", "Split it for everyone")
+        unwanted = [axis for axis in summaries.columns_in(own) if axis not in wanted]
+        return (own.sum(unwanted) if unwanted else own) * self.counts["weight"]
+
+    def _as_series(self) -> xr.Dataset:
+        """Its weighted outputs as tallies over time, for `economics.Valuation`."""
+        counts, found = self.counts, {}
+        for name in (n for n in yearly_counts.kept_in(counts) if "age" in counts[n].dims):
+            units = "person-years" if "years" in name.partition("_by_")[0] else "people"
+            about = {"units": units, "cell_methods": "time: sum"}
+            found[name] = (
+                (counts[name] * counts["weight"]).drop_attrs(deep=False).assign_attrs(about)
+            )
+            if name.startswith("cause_deaths"):
+                found[name.removeprefix("cause_")] = found[name].sum("cause", keep_attrs=True)
+        years = counts["year"].to_numpy()
+        series = xr.Dataset(found, attrs={"unit": "year"}).assign_coords(year=years + 1)
+        return series.reindex(year=[years[0], *years + 1], fill_value=0).rename(year="time")
 
     @names_wrong_types
     def total(self, name: str, by: By = "year", *, band: int = 10) -> xr.DataArray:
         """An output, such as "new_cases", "case_years" or "cause_deaths"; or all "deaths"."""
         units = "" if name == "exposure_sums" else "person-years" if "years" in name else "people"
-        return _named(summed(self._weighted(name), by, band), name, name.replace("_", " "), units)
+        return _named(
+            summed(self._weighted(name, by), by, band), name, name.replace("_", " "), units
+        )
 
     @names_wrong_types
     def rate(
@@ -240,12 +266,12 @@ class Burden(Summarised):
         alive = alive.assign_coords(duration=alive["duration"] + 1)
         return _named(alive, "survival", "share of cases alive", "1")
 
-    def _valued(self, given: Utilities | Cost) -> xr.DataArray:
+    def _valued(self, given: Utilities | Cost, by: By) -> xr.DataArray:
         """Its amounts, with one draw of its uncertain numbers for each of the burden's draws."""
         numbers = self.counts.get("draw_number", self.counts["draw"]).values.tolist()
+        weighted = functools.cache(functools.partial(self._weighted, by=by))
         if (drawn := for_each_draw(given, numbers))[0] is given:
-            return given._of(self._weighted)
-        weighted = functools.cache(self._weighted)
+            return given._of(weighted)
 
         def amounts(draw: int) -> xr.DataArray:
             return drawn[draw]._of(lambda name: weighted(name).isel(draw=[draw]))
@@ -263,7 +289,7 @@ class Burden(Summarised):
         base_year: int | None = None,
     ) -> xr.DataArray:
         """Quality-adjusted life years, discounted by a yearly share to `base_year`."""
-        worth = summaries.discounted(self._valued(utilities), discount, base_year)
+        worth = summaries.discounted(self._valued(utilities, by), discount, base_year)
         return _named(summed(worth, by, band), "qalys", "quality-adjusted life years", "years")
 
     @names_wrong_types
@@ -281,7 +307,7 @@ class Burden(Summarised):
         if not given or not all(isinstance(cost, Cost) for cost in given):
             raise InputError("costs", "there is none, or one is no Cost", "Give a list of Cost")
         names = xr.DataArray([cost.name for cost in given], dims="cost", name="cost")
-        each = xr.concat([self._valued(cost) for cost in given], names)
+        each = xr.concat([self._valued(cost, by) for cost in given], names)
         worth = summaries.discounted(each, discount, base_year)
         return _named(summed(worth, by, band), "costs", "costs", "")
 

@@ -13,7 +13,7 @@ from jaxsim.kit import Made
 from jaxsim.kit.inputs import caution, number, whole
 from jaxsim.kit.tables import Numbers
 from jaxsim.kit.time import At, When
-from jaxsim.ncd._burden.summaries import band_starts, in_bands, labelled, on_cells
+from jaxsim.ncd._burden.summaries import band_starts, columns_in, in_bands, labelled, on_cells
 from jaxsim.ncd._policy.years import Years
 
 Weighted = Callable[[str], xr.DataArray]  # from an output's name to its weighted counts
@@ -151,6 +151,7 @@ class Cost(Made):
         return amounts * (counts["scenario"] == self._scenario)
 
     def _top_down(self, counts: xr.DataArray) -> xr.DataArray:
+        counts = counts.sum(columns_in(counts))
         then = labelled(counts.isel(scenario=0, drop=True), "year", self._year)
         shares, starts = xr.DataArray(1.0), band_starts(then["age"], self._band)
         if self._shares is None:

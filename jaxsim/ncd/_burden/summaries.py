@@ -23,6 +23,7 @@ from jaxsim.ncd._tables.tabulated import CELLS, Dense, aligned, dense
 
 BASELINE = "baseline"
 PERCENTILES = (2.5, 10, 50, 90, 97.5)
+_OWN_AXES = ("scenario", "draw", "disease", "cause", "exposure", "cost", "duration")
 _STEEP = 0.25  # a yearly discount
 
 
@@ -56,13 +57,19 @@ def doubt_order(scenarios: Sequence[Any]) -> None:
         caution("scenarios", cause, f"Put '{BASELINE}' first, or rename it")
 
 
+def columns_in(values: xr.DataArray) -> list[str]:
+    """The axes that it has from a `Split`."""
+    return [str(axis) for axis in values.dims if axis not in (*CELLS, *_OWN_AXES)]
+
+
 def summed(values: xr.DataArray, by: str | Sequence[str], band: int) -> xr.DataArray:
     """Sums over the cells that `by` leaves out, with ages in bands named by their first."""
     kept = listed(by)
-    if unknown := [axis for axis in kept if axis not in CELLS]:
-        remedy = did_you_mean(str(unknown[0]), CELLS, "Use year, sex or age")
+    if unknown := [axis for axis in kept if axis not in (*CELLS, *columns_in(values))]:
+        otherwise = "Use year, sex or age, or a column that is in Lifecourse(by=)"
+        remedy = did_you_mean(str(unknown[0]), CELLS, otherwise)
         raise InputError("by", f"there is no axis {unknown[0]!r}", remedy)
-    others = [axis for axis in CELLS if axis not in kept and axis in values.dims]
+    others = [a for a in (*CELLS, *columns_in(values)) if a not in kept and a in values.dims]
     values = values.sum(others, skipna=False)
     return in_bands(values, band_starts(values["age"], band)) if "age" in kept else values
 

@@ -25,6 +25,16 @@ _ROUNDING = 1 + 1e-9  # of weighted counts
 _GIVE_COUNTS = "Give the real counts by year, sex and age as `population`"
 
 
+def kept_in(series: xr.Dataset) -> list[str]:
+    """The names of its outputs that a burden holds, and then of their splits."""
+    splits = (
+        str(n)
+        for n in series.data_vars
+        if "_by_" in str(n) and str(n).partition("_by_")[0] in OUTPUTS
+    )
+    return [*(name for name in OUTPUTS if name in series), *splits]
+
+
 def by_scenario(runs: Any) -> dict[str, xr.Dataset]:
     """Each scenario's series, with its runs along `draw`."""
     if isinstance(runs, xr.Dataset):
@@ -43,7 +53,7 @@ def _by_draw(series: Any, where: str) -> xr.Dataset:
         raise InputError(where, "it is no series of a model with a Lifecourse", remedy)
     if "scenario" in series.dims:
         raise InputError(where, "it has scenarios of its own", "Write Burden(series)")
-    series = series[[name for name in (*OUTPUTS, REAL) if name in series]]
+    series = series[[*kept_in(series), *[REAL] * (REAL in series)]]
     series = series.drop_vars([name for name, own in series.coords.items() if not own.ndim])
     if "draw" in series.dims and "seed" in series.dims:
         series = series.stack(_run=("draw", "seed"), create_index=False).drop_vars("draw")
@@ -78,7 +88,7 @@ def _years(dates: xr.DataArray, series: xr.Dataset) -> Any:
 
 
 def _by_year(series: xr.Dataset, where: str) -> xr.Dataset:
-    counts = series[[name for name in OUTPUTS if name in series]]
+    counts = series[kept_in(series)]
     for axis in ("time", *CELLS[1:]):  # other reports may have had further labels
         counts = counts.dropna(axis, how="all", subset=["person_years"])
     if not counts["person_years"].size or counts["person_years"].isnull().any():

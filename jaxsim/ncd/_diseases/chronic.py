@@ -124,6 +124,8 @@ class ChronicDisease(Illness, Hazardous):
         fatality_risks: relative risks of fatality alone.
         cured_after: whole years from onset, after which a case is free of it.
         recurs: whether the cured can get it again.
+        remission: the rate at which cases become free of it, and so can get it anew. It acts
+            between one year and the next, and may vary with `duration`.
         requires: a disease that people must have to get this one, as with a complication. Rates
             are then among its cases, and `duration` in the incidence is of that disease.
         diagnosis: the rate at which cases become known; by default at once.
@@ -132,6 +134,7 @@ class ChronicDisease(Illness, Hazardous):
 
     static = ("_basis", "_shares_risks", "_staged", "_recurs", "_requires")
     drawn_by_seed = ("incidence", "prevalence", "fatality", "mortality", "first_year", "diagnosis")
+    _remission: StepTable | None = None
 
     def __init__(
         self,
@@ -154,6 +157,7 @@ class ChronicDisease(Illness, Hazardous):
         requires: str | None = None,
         diagnosis: Timed | None = None,
         weight: float = 1.0,
+        remission: Timed | None = None,
     ) -> None:
         self._declare(name, diagnosis, weight)
         at, self._cells = self._at, 1
@@ -179,6 +183,8 @@ class ChronicDisease(Illness, Hazardous):
         if cured_after is not None:
             where = at("cured_after")
             self._cure = np.int32(whole(in_days(cured_after, where) / YEAR, f"{where} in years", 1))
+        if remission is not None:
+            self._remission = measure(remission, at("remission"), "fatality")
         kinds = self._checked_kinds(listed(subtypes), listed(stages))
         later = optional(fatality, at("fatality"), "fatality" if mortality is None else None)
         early = optional(first_year, at("first_year"), "first_year")
@@ -276,17 +282,23 @@ class ChronicDisease(Illness, Hazardous):
         return [*super().reads(), *filter(None, [self._requires])]
 
     def _needs(self) -> Sequence[str]:
-        tables = self._incidence, self._prevalence, [kind.share for kind in self._kinds]
+        tables = (
+            self._incidence,
+            self._prevalence,
+            self._remission,
+            [kind.share for kind in self._kinds],
+        )
         readers: list[Any] = [*tables_in(tables), *self._onset_risks()]
         read = [name for reader in readers for name in reader.reads]
         return [*read, *filter(None, [self._requires])]
 
     def _scalable(self) -> Sequence[str]:
         has = {"incidence": True, "fatality": self._lethal, "progression": self._staged}
+        has["remission"] = self._remission is not None
         return [*super()._scalable(), *(f"{self.name}.{hazard}" for hazard in has if has[hazard])]
 
     def _with_duration(self) -> Sequence[Any]:
-        timed = [(kind.fatality, kind.progression) for kind in self._kinds]
+        timed = [self._remission, *((kind.fatality, kind.progression) for kind in self._kinds)]
         return [*tables_in([timed, self._diagnosis, self._incidence if self._requires else None])]
 
     def check_model(self, model: Model) -> None:
@@ -314,7 +326,7 @@ class ChronicDisease(Illness, Hazardous):
         name = self.name
         tables = {
             key: sampler.yearly(table, year, f"{name} {key[1:]}")
-            for key in ("_incidence", "_prevalence", "_mortality")
+            for key in ("_incidence", "_prevalence", "_mortality", "_remission")
             if (table := getattr(self, key))
         }
         own = super()._drawn(sampler, year, max_lag)

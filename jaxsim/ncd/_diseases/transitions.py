@@ -106,6 +106,19 @@ def grow_older(disease: ChronicDisease, lives: Lives) -> None:
     lives._values |= {disease._years: years, disease.name: state}
 
 
+def remit(disease: ChronicDisease, lives: Lives, scale: Scale, followed: Array) -> None:
+    """Free some of last year's cases. Newcomers' prevalence is what is left after that already."""
+    if disease._remission is None:
+        return
+    name, years = disease.name, lives[disease._years]
+    is_case = followed & (lives[name] != 0)
+    hazard = scale(name, "remission", disease._remission.of(lives, jnp.maximum(years - 2, 0)))
+    lives._refuse(is_case & jnp.isnan(hazard), _lacking(disease._at("remission")))
+    stays = ~(is_case & (uniform32(lives.draws(f"{name} remission")) < chance_of(hazard)))
+    lives._set(name, lives[name] * stays)
+    lives._set(disease._years, years * stays)
+
+
 def incidence(disease: ChronicDisease, lives: Lives) -> Array:
     duration = None if disease._requires is None else lives[f"{disease._requires}_years"] - 1
     return disease._incidence.of(lives, duration)

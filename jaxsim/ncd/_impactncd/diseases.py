@@ -19,6 +19,7 @@ from jaxsim.ncd._exposures.categorical import Counts
 from jaxsim.ncd._impactncd.design import DiseaseEntry, SimDesign
 from jaxsim.ncd._impactncd.folder import Folder
 from jaxsim.ncd._impactncd.relative_risks import Listed, index
+from jaxsim.ncd._inputs.consistency import consistency
 from jaxsim.ncd._tables.uncertain import ABOUT
 
 FILES = {"incd": "incidence.csv", "prvl": "prevalence.csv", "ftlt": "mortality_by_cause.csv"}
@@ -35,7 +36,8 @@ class Diseases:
         incidence, mortality: by name, the central rates per head by year, sex and age.
     """
 
-    def __init__(self, folder: Folder, design: SimDesign) -> None:
+    def __init__(self, folder: Folder, design: SimDesign, *, consistent: bool = False) -> None:
+        self._consistent = consistent
         self._folder, self._design, self._index = folder, design, index(folder)
         begun = (entry.name for entry in design.diseases if entry.incidence in "23")
         self.incidence = {name: self._array("incd", name) for name in begun}
@@ -90,6 +92,8 @@ class Diseases:
             options |= {"fatality_risks": fatal, "first_year": self._first_year(entry.name)}
         if entry.cure:
             options |= {"cured_after": years(entry.cure), "recurs": entry.recurs}
+        if self._consistent and not entry.cure:
+            options["remission"] = self._remission(entry.name)
         return ChronicDisease(
             entry.name,
             self._incidence(entry.name),
@@ -168,6 +172,22 @@ class Diseases:
         if (shares.notnull() & before.isnull()).any():
             source = f"{self._folder.tables / FILES['incd']} or {FILES['prvl']}, {name}"
         return self._uncertain("prvl", name, before.clip(0, 1), None, carried, source)
+
+    def _remission(self, name: str) -> Tabulated:
+        shares = self._array("prvl", name) * self._array("prvl", name, "prvl_mltp")
+        first, last = self._design.ages
+        tables = self.incidence[name], shares, self.mortality.get(name, 0 * shares)
+        known = (
+            own.sel(age=slice(first, last), year=slice(self._design.years[0], None))
+            for own in tables
+        )
+        incidence, prevalence, deaths = (
+            own.dropna("year", how="all").dropna("age", how="all") for own in known
+        )
+        found = consistency(incidence, prevalence, deaths, solve="remission", prevalence_of="year")
+        return Tabulated(
+            Probability(found["remission"], per="year"), fill={"year": "nearest", "age": "nearest"}
+        )
 
     def _mortality(self, name: str) -> Uncertain:
         """The files have deaths per head of those alive at the start of the year. As competing

@@ -44,6 +44,8 @@ class ImpactNCD(Bundle):
     Args:
         folder: holds the design and the tables, or one folder that does.
         fill: a filling rule for every table's years and ages, as for `Tabulated`.
+        consistent: give each disease the remission under which its tabled incidence and deaths
+            lead to its tabled prevalence. See `consistency`.
 
     Attributes:
         components: what it stands for.
@@ -53,11 +55,13 @@ class ImpactNCD(Bundle):
         stand_ins: the risk factors whose tables are absent, and which are illustrative.
     """
 
-    def __init__(self, folder: Path | str | PathLike[str], *, fill: Fill = None) -> None:
+    def __init__(
+        self, folder: Path | str | PathLike[str], *, fill: Fill = None, consistent: bool = False
+    ) -> None:
         files = Folder(Path(folder), fill)
         design = self._design = SimDesign(files.files[0])
         self.people, self.years, self.draws = design.people, design.years, design.draws
-        diseases = Diseases(files, design)
+        diseases = Diseases(files, design, consistent=consistent)
         self.incidence, self.mortality = diseases.incidence, diseases.mortality
         counts = files.rows(file := "population.csv", ["population"])
         course = Lifecourse(

@@ -18,7 +18,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Column, Context, Due, InputError, Left, Model, On, Output, Plan, Risk
+from jaxsim.core import (
+    Column,
+    Component,
+    Context,
+    Due,
+    InputError,
+    Left,
+    Model,
+    On,
+    Output,
+    Plan,
+    Risk,
+    Split,
+)
 from jaxsim.kit import Needs
 from jaxsim.kit.arrays import (
     in_batches,
@@ -86,10 +99,13 @@ class Lifecourse(YearlyPart):
         max_lag: the longest that a lag can be drawn; by default the longest that is given, which
             is then the same in every draw.
         sample: people of each sex and age in the reference sample that levels the hazards.
+        by: people columns, such as income, by which a `Burden` can give its results too. They are
+            written as in `Split`, which it adds for each count.
     """
 
     static: ClassVar[tuple[str, ...]] = ("_ledger", "_leaves", "_sample", "_borrowed")
-    static += ("_given_lag", "_max_lag", "_run_in", "_lagged")
+    static += ("_given_lag", "_max_lag", "_run_in", "_lagged", "_by")
+    _by: tuple[tuple[str, Any], ...] = ()
     order = 90  # before other components look at the year's diseases
 
     def __init__(
@@ -100,6 +116,7 @@ class Lifecourse(YearlyPart):
         uncertainty: bool = True,
         max_lag: int | None = None,
         sample: int = 1024,
+        by: str | Sequence[str] | Mapping[str, Sequence[Any] | None] = (),
     ) -> None:
         if oldest not in ("stay", "leave"):
             raise InputError("Lifecourse(oldest=)", f"it is {oldest!r}", "Use stay or leave")
@@ -110,6 +127,8 @@ class Lifecourse(YearlyPart):
         self._given_lag = None if max_lag is None else whole(max_lag, where, 0, MAX_LAG)
         self._sample = whole(sample, "Lifecourse(sample=)", 32, 2**15)
         self._max_lag = self._run_in = 0
+        if by:
+            self._by = Split("person_years", by)._by
         self._lagged: tuple[str, ...] = ()
         self._borrowed: tuple[str, ...] = ()
         self._last = np.float64(math.inf)  # the last year that every table has
@@ -164,6 +183,12 @@ class Lifecourse(YearlyPart):
             _borrowed=tuple(sorted(read)) if any(part._levelled() for part in hazardous) else (),
             _last=np.float64(min(part._last_year() for part in parts)),
         )
+
+    def revise_model(self, model: Model) -> Sequence[Component] | None:
+        counts = (name for name in self.outputs() if self._by and not name.startswith("exp"))
+        splits = (Split(name, dict(self._by)) for name in counts)
+        lacking = [split for split in splits if split.name not in model.outputs]
+        return [*model.components, *lacking] if lacking else None
 
     def columns(self) -> Sequence[Column]:
         causes = CausesByName(("none", *self._ledger.causes, AGED_OUT))
@@ -254,6 +279,7 @@ class Lifecourse(YearlyPart):
         for illness in year.illnesses:
             if isinstance(illness, ChronicDisease):
                 transitions.grow_older(illness, lives)
+                transitions.remit(illness, lives, scale, stretch.people[CELL] > 0)
                 transitions.strike(illness, lives, scale)
             else:
                 illness._follow(lives)

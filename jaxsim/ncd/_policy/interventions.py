@@ -233,7 +233,7 @@ class Prevention(Intervention):
 
     Args:
         disease: the name of a `ChronicDisease`, a `Condition` or `OtherDeaths`.
-        incidence, fatality, progression, diagnosis: hazard ratios, as numbers or tables.
+        incidence, fatality, progression, diagnosis, remission: hazard ratios, as numbers or tables.
     """
 
     static: ClassVar[tuple[str, ...]] = ("_disease",)
@@ -246,6 +246,7 @@ class Prevention(Intervention):
         fatality: Numbers | None = None,
         progression: Numbers | None = None,
         diagnosis: Numbers | None = None,
+        remission: Numbers | None = None,
         start: Trigger = None,
         end: Trigger = None,
         every: Duration | None = None,
@@ -259,14 +260,15 @@ class Prevention(Intervention):
             name or f"prevention_{disease}", start, end, every, at, ages, among, coverage
         )
         given = {"incidence": incidence, "fatality": fatality}
-        given |= {"progression": progression, "diagnosis": diagnosis}
+        given |= {"progression": progression, "diagnosis": diagnosis, "remission": remission}
         self._disease = str(disease)
         self._ratios = {n: numbers(v, self._at(n), 0) for n, v in given.items() if v is not None}
         if not self._ratios:
             remedy = f"Give {', '.join(given)} or several"
             raise InputError(f"Prevention '{self.name}'", "it does not say what to do", remedy)
         for quantity, table in self._ratios.items():
-            if quantity != "diagnosis" and (most := extremes(table.values)[1]) > _MOST_RATIO:
+            is_harm = quantity not in ("diagnosis", "remission")
+            if is_harm and (most := extremes(table.values)[1]) > _MOST_RATIO:
                 cause = f"it makes the hazard {most:g} times as high"
                 caution(self._at(quantity), cause, "Give a ratio, such as 0.7 for 30% less")
 

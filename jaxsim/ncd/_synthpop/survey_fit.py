@@ -4,32 +4,23 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.polynomial import hermite_e
-from numpy.typing import NDArray
-from scipy import optimize, special
+from scipy import optimize
 
-from jaxsim.core import Component, InputError, Tabulated
+from jaxsim.core import Component, InputError
 from jaxsim.kit import Bundle
 from jaxsim.kit.inputs import listed, whole
-from jaxsim.kit.people import SEX
-from jaxsim.ncd._exposures.categorical import Binary, Ordered
-from jaxsim.ncd._exposures.continuous import SCORES, Margin, Percentiles
 from jaxsim.ncd._exposures.copula import Copula
 from jaxsim.ncd._exposures.risk_factor import RiskFactor
 from jaxsim.ncd._exposures.smoking import CURRENT, STATES, Smoking
+from jaxsim.ncd._synthpop.survey_margins import FEWEST, ColumnFit, fitted, misfit, within_levels
 from jaxsim.ncd._synthpop.survey_records import Records, coded
 
-_CATEGORIES = 12  # with more distinct values than this, a column is continuous
-_TERMS = 24  # of the series for the correlation of two stepped scores
-_FEWEST = 10  # records in a window, or with both of a pair
 _STRONGEST = 0.98
-_SHARES = special.ndtr(SCORES)
 
 
 class SurveyFactors(Bundle):
@@ -45,10 +36,14 @@ class SurveyFactors(Bundle):
         window: each age's distribution is from the records less than this many years away,
             weighted by nearness. Beyond the survey's ages it is that of the nearest.
         persistence: as for `RiskFactor`: one for all, or by column.
+        within: for continuous columns, the category within whose levels each is fitted, as in
+            `{"hba1c": "diabetes"}`. A change of that category then moves it too. By default, it is
+            wherever the copula alone would clearly miss a level's distribution.
 
     Attributes:
         components: what it stands for.
         correlations: those of the latent normal scores, within age and sex.
+        within: as it was given, or as it was found.
     """
 
     def __init__(
@@ -60,6 +55,7 @@ class SurveyFactors(Bundle):
         labels: Mapping[str, Sequence[str]] | None = None,
         window: int = 10,
         persistence: float | Mapping[str, float] = 1.0,
+        within: Mapping[str, str] | None = None,
     ) -> None:
         names, known = listed(columns), {"smoking": STATES, **(labels or {})}
         each = (
@@ -79,94 +75,82 @@ class SurveyFactors(Bundle):
         if not names:
             raise InputError("SurveyFactors(columns=)", "there is none", "Name some")
         width = whole(window, "SurveyFactors(window=)", 1)
-        fits = {name: _fitted(survey, values, width, name) for name, values in variables.items()}
+        fits = {name: fitted(survey, values, width, name) for name, values in variables.items()}
         self.correlations = _correlations(survey, fits)
+        categories = _categories(fits, known)
+        if smoking:
+            states = fitted(survey, survey.values["smoking"], width, "smoking")
+            del categories["smoking_former"]
+        self.within = (
+            _misfits(survey, fits, categories, self.correlations)
+            if within is None
+            else dict(within)
+        )
+        margins = {}
+        for name, category in self.within.items():
+            if category not in categories or name not in fits.keys() - categories.keys():
+                cause = (
+                    f"'{name}' is not a continuous column of its own, or '{category}' no category"
+                )
+                remedy = f"Its categories are: {', '.join(categories) or 'none'}"
+                raise InputError("SurveyFactors(within=)", cause, remedy)
+            levels = states if smoking and category == "smoking" else fits[category]
+            axis = {category: categories[category]}
+            fits[name], margins[name] = within_levels(survey, fits[name], levels, width, axis)
+        if self.within:
+            self.correlations = _correlations(survey, fits)
         self.components: list[Component] = [Copula(self.correlations, of="scores")]
         if smoking:
             shares = (fits.pop(name).share() for name in ("smoking", "smoking_former"))
             self.components.append(Smoking(*shares))
         for name, fit in fits.items():
-            margin = fit.margin(known.get(name))
+            margin = margins[name] if name in margins else fit.margin(known.get(name))
             self.components.append(RiskFactor(name, margin, persistence=each.get(name, 1.0)))
 
 
-@dataclass(frozen=True)
-class _ColumnFit:
-    """One column's distribution by sex and age.
-
-    Attributes:
-        levels: the column's distinct values.
-        cumulative: [sexes, ages, levels] the share at or below each.
-        scores: [records] the mean normal score in each one's step, or NaN.
-        series: [records, terms] that stepped score's Hermite coefficients at their age and sex.
-    """
-
-    ages: NDArray[Any]
-    levels: NDArray[Any]
-    cumulative: NDArray[Any]
-    scores: NDArray[Any]
-    series: NDArray[Any]
-
-    def _table(self, values: NDArray[Any], **axis: Any) -> Tabulated:
-        return Tabulated(values, sex=SEX.labels, age=self.ages, fill={"age": "nearest"}, **axis)
-
-    def share(self) -> Tabulated:
-        return self._table((1 - self.cumulative[..., self.levels == 0].sum(-1)).clip(0, 1))
-
-    def margin(self, labels: Sequence[str] | None) -> Margin:
-        if labels is not None:
-            places = np.searchsorted(self.levels, np.arange(len(labels) - 1), "right")
-            below = np.pad(self.cumulative, [(0, 0), (0, 0), (1, 0)])[..., places]
-            return Ordered(self._table(below, level=range(len(labels) - 1)), labels)
-        if np.isin(self.levels, (0, 1)).all():
-            return Binary(self.share())
-        if 1 < self.levels.size <= _CATEGORIES:
-            cumulative = self._table(self.cumulative[..., :-1], level=self.levels[:-1])
-            return Ordered(cumulative, self.levels.tolist())
-        places = np.apply_along_axis(np.searchsorted, -1, self.cumulative, _SHARES)
-        quantiles = self.levels[places.clip(max=self.levels.size - 1)]
-        return Percentiles(self._table(quantiles, quantile=_SHARES))
+def _categories(
+    fits: Mapping[str, ColumnFit], known: Mapping[str, Sequence[str]]
+) -> dict[str, list[Any]]:
+    """The columns that a table can vary by, each with its labels or whole numbers."""
+    found: dict[str, list[Any]] = {}
+    for name, fit in fits.items():
+        if name in known:
+            found[name] = list(known[name])
+        elif np.isin(fit.levels, (0, 1)).all():
+            found[name] = [0, 1]
+        elif not (fit.is_continuous or (fit.levels % 1).any()):
+            found[name] = fit.levels.astype(int).tolist()
+    return found
 
 
-def _fitted(survey: Records, values: NDArray[Any], window: int, name: str) -> _ColumnFit:
-    known, ages = ~np.isnan(values), np.arange(survey.age.min(), survey.age.max() + 1)
-    levels, level = np.unique(values[known], return_inverse=True)
-    age, sex, weight = survey.age[known], survey.sex[known], survey.weight[known]
-    cumulative = np.zeros((2, ages.size, levels.size))
-    scores, series = np.zeros(level.size), np.zeros((level.size, _TERMS))
-    for code, (place, centre) in itertools.product(range(2), enumerate(ages)):
-        near = weight * (sex == code) * np.maximum(window - abs(age - centre), 0)
-        if np.count_nonzero(near) < _FEWEST:
-            where = f"records, '{name}' at sex={SEX.labels[code]}, age={centre}"
-            remedy = "Widen `window`, or give more records of that sex"
-            raise InputError(where, f"fewer than {_FEWEST} are near", remedy)
-        sums = np.cumsum(np.bincount(level, near, levels.size))
-        cumulative[code, place] = sums / sums[-1]
-        own = (sex == code) & (age == centre)
-        means, series[own] = _stepped(cumulative[code, place])
-        scores[own] = means[level[own]]
-    everyone = np.full(values.size, np.nan), np.zeros((values.size, _TERMS))
-    everyone[0][known], everyone[1][known] = scores, series
-    return _ColumnFit(ages, levels, cumulative, *everyone)
+def _misfits(
+    survey: Records, fits: Mapping[str, ColumnFit], categories: Iterable[str], correlations: Any
+) -> dict[str, str]:
+    """For each continuous column that needs it, the category in which the copula fits it worst."""
+    found = {}
+    for name in (n for n, fit in fits.items() if fit.is_continuous and n not in categories):
+        each = {
+            own: misfit(
+                survey,
+                fits[name],
+                fits[own],
+                np.clip(correlations.loc[name, own], -_STRONGEST, _STRONGEST),
+            )
+            for own in categories
+        }
+        if max(each.values(), default=0) > 1:
+            found[name] = max(each, key=each.__getitem__)
+    return found
 
 
-def _stepped(cumulative: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The mean of a normal score within each step, and that function's Hermite coefficients."""
-    edges = special.ndtri(np.append(0, cumulative)).clip(-9, 9)
-    ends = hermite_e.hermevander(edges, _TERMS - 1) * np.exp(-(edges[:, None] ** 2) / 2)
-    within = -np.diff(ends, axis=0) / math.sqrt(2 * math.pi)
-    means = within[:, 0] / np.maximum(np.diff(cumulative, prepend=0), 1e-15)
-    return means, means @ within / np.sqrt(special.factorial(np.arange(1, _TERMS + 1)))
-
-
-def _correlations(survey: Records, fits: Mapping[str, _ColumnFit]) -> pd.DataFrame:
+def _correlations(survey: Records, fits: Mapping[str, ColumnFit]) -> pd.DataFrame:
     """For each pair, the latent correlation under which the stepped scores would correlate as
     they do. Ties and categories then do not weaken it."""
     names = list(fits)
     matrix = np.eye(len(names))
     for (i, one), (j, other) in itertools.combinations(enumerate(fits.values()), 2):
         both = ~np.isnan(one.scores + other.scores)
-        if both.sum() < _FEWEST or {names[i], names[j]} == {"smoking", "smoking_former"}:
+        if both.sum() < FEWEST or {names[i], names[j]} == {"smoking", "smoking_former"}:
             continue
         shares = survey.weight[both] / survey.weight[both].sum()
         seen = np.cov(one.scores[both], other.scores[both], aweights=shares, bias=True)

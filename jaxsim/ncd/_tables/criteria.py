@@ -6,7 +6,8 @@ import functools
 import operator
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, Self
 
 import jax.numpy as jnp
 from jax import Array
@@ -50,6 +51,18 @@ class Criteria(Selection):
     @property
     def reads(self) -> list[str]:
         return [test.name for test in self.tests]
+
+    def with_all_diagnosed(self, model: Model) -> Self:
+        """Where a disease has no rate of diagnosis, its known cases are its cases."""
+        names = {column.name for column in model.layout[0][1]}
+
+        def meant(test: ColumnTest) -> ColumnTest:
+            disease = test.name.removesuffix("_diagnosed")
+            is_implied = test.name not in names and f"{disease}_years" in names
+            return replace(test, name=disease) if is_implied and test.truth is not None else test
+
+        tests = tuple(map(meant, self.tests))
+        return self if tests == tuple(self.tests) else self.replace(tests=tests)
 
     def _fitted(self, test: ColumnTest, column: Column) -> ColumnTest:
         by_code = any(not isinstance(item, str) for item in test.written)

@@ -29,7 +29,7 @@ def district(coverage=0.0, vaccinated=0.0):
         ross(species="funestus", human_fraction=0.6),
     ]
     parts = (
-        mq.Falciparum(treated={"stratum": [0.2, 0.5]}, drug="AL", time_at_risk=VISITS),
+        mq.Falciparum(treated={"home": {0: 0.2, 1: 0.5}}, drug="AL", time_at_risk=VISITS),
         mq.Equilibrium(prevalence={"stratum": [0.4, 0.33]}),
         mq.CaseTreatment(coverage, drug=mq.Drug(0.5, days(20)), among={"age": "<5"}, start=days(0)),
         mq.Vaccine(0.6, coverage=vaccinated, doses=1, boosters=(), among={"age": "5+"}),

@@ -124,3 +124,21 @@ def test_a_vaccines_doses_booster_and_waning():
     first, second = (np.nan_to_num(0.5 ** ((since(day) + 1) / 60)) for day in (45, 145))
     expected = 0.8 * first * (full - boosted * (second > 0)) + 0.6 * second * boosted
     np.testing.assert_allclose(series["vaccine_protected"], expected, rtol=1e-5)
+
+
+@pytest.mark.exhaustive
+def test_kinds_for_different_ages_go_out_on_one_day_and_each_booster_has_its_coverage():
+    parts = (
+        mq.BedNets(0.9, among={"age": "<5"}, name="small"),
+        mq.BedNets(0.5, among={"age": "5+"}, name="large"),
+        mq.Vaccine(
+            0.5, coverage=1, doses=1, boosters=[days(1), days(2)], booster_coverage=[0.8, 0.5]
+        ),
+    )
+    whole = model(mq.AquaticTrace(100), ross(adults=1000), mq.Bloodmeal(), mq.Falciparum(), *parts)
+    result = js.simulate(whole, {"age": AGES}, days(4), seed=1)
+    assert_share(result.people["small"][AGES < 5], 0.9)
+    assert_share(result.people["large"][AGES > 5], 0.5)
+    assert_counts(
+        result.series["vaccine_given"].sum(["time", "stratum"]), SIZE / 2, np.array([1, 0.8, 0.4])
+    )

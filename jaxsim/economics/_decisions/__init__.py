@@ -1,0 +1,1 @@
+"""From costs and health to a choice between strategies."""

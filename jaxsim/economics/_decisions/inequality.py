@@ -1,0 +1,59 @@
+"""How much a measure differs between ordered groups."""
+
+from __future__ import annotations
+
+import xarray as xr
+
+from jaxsim.core import InputError
+from jaxsim.kit.inputs import did_you_mean, names_wrong_types
+
+_MEANINGS = {
+    "gap": "the last group less the first",
+    "ratio": "the last group over the first",
+    "slope_index": "slope index of inequality, from the first rank to the last",
+    "relative_index": "slope index over the mean",
+    "concentration_index": "concentration index, positive if the later groups have more",
+}
+
+
+@names_wrong_types
+def inequality(values: xr.DataArray, by: str, people: xr.DataArray | None = None) -> xr.Dataset:
+    """Absolute and relative inequality in any rate or mean, for each label of its other axes.
+
+    Args:
+        values: for a person in each group.
+        by: the axis of the groups, which are taken in its order: from the most deprived, say.
+        people: in each group. By default they are equally many, as quintiles are.
+
+    Returns:
+        The `gap` and the `ratio` of the last group to the first. The `slope_index`, from a line
+        through the groups' middle ranks that is weighted by their people; the `relative_index`,
+        which is that over the mean; and the `concentration_index`.
+
+    >>> life = xr.DataArray([70.0, 74, 78, 82], {"income": [1, 2, 3, 4]})
+    >>> float(inequality(life, "income")["slope_index"])
+    16.0
+    """
+    if values.sizes.get(by, 0) < 2:
+        remedy = did_you_mean(by, map(str, values.dims), "Name an axis of two or more groups")
+        raise InputError("inequality(by=)", f"the values have no groups by {by!r}", remedy)
+    people = xr.ones_like(values[by], float) if people is None else people
+    if (
+        by not in people.dims
+        or set(people[by].values) != set(values[by].values)
+        or (people < 0).any()
+    ):
+        raise InputError("inequality(people=)", f"it is not a count for each {by}", "Give those")
+    people = people.sel({by: values[by]})
+    shares = people / people.sum(by)
+    ranks = shares.cumsum(by) - shares / 2 - 0.5  # about their mean
+    known = values.where(shares > 0, 0)
+    mean = (known * shares).sum(by, skipna=False)
+    covariance = (known * ranks * shares).sum(by, skipna=False)
+    slope = covariance / (ranks**2 * shares).sum(by)
+    first, last = (values.isel({by: end}, drop=True) for end in (0, -1))
+    found = last - first, last / first, slope, slope / mean, 2 * covariance / mean
+    pairs = zip(_MEANINGS.items(), found, strict=True)
+    return xr.Dataset(
+        {n: own.drop_attrs(deep=False).assign_attrs(long_name=w) for (n, w), own in pairs}
+    )

@@ -1,0 +1,1 @@
+"""From the outputs of runs to costs and health."""

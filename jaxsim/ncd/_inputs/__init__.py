@@ -1,0 +1,1 @@
+"""Published estimates of a disease, and whether they fit together."""
