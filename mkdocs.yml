@@ -70,6 +70,7 @@ nav:
       - Models: ncd.md
       - Method: ncd-method.md
   - Across the fields:
+      - Health economics: economics.md
       - Three studies: studies.md
       - Plugins: plugins.md
       - Arrays, tables and labels: inputs.md

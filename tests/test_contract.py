@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import jaxsim as js
-from jaxsim import core, demography, epidemic, kit, mosquito, ncd, plugins
+from jaxsim import core, demography, economics, epidemic, kit, mosquito, ncd, plugins
 from jaxsim.core._base.device import shaped_for
 from jaxsim.core._base.pytree import Node
 from jaxsim.core._run.setup import Setup
@@ -260,6 +260,19 @@ def chronic(x):
     return js.Model(*parts, step=js.years(1)), SIZE, {}
 
 
+def _course(x):
+    moves = {"well": {"ill": {"age": {0: 0.1 * x, 40: 0.2}}}, "ill": {"dead": 0.3 * x}}
+    return economics.StateTransitions(moves, cycle=js.days(1))
+
+
+def cycles(x):
+    return js.Model(_course(x), step=js.days(1)), {"age": PEOPLE["age"]}, {}
+
+
+def cohort(x):
+    return js.Model(economics.Cohort(_course(x), {"age": {30: x, 50: 2}}), step=js.days(1)), 0, {}
+
+
 def is_high(lives):
     return lives["sbp"] > 150
 
@@ -274,9 +287,9 @@ def _forced(kind):
 
 
 MAKERS = [kinship, outbreak, clinic, couples, counted, malaria, village, chronic]
-MAKERS += [programmes, serotypes]
+MAKERS += [programmes, serotypes, cycles, cohort]
 MAKERS += map(_forced, (mosquito.HumanSIS, mosquito.HumanSIR, mosquito.HumanMOI))
-_UNHURRIED = clinic, couples, programmes, serotypes
+_UNHURRIED = clinic, couples, programmes, serotypes, cycles, cohort
 each_model = pytest.mark.parametrize("make", MAKERS)
 
 
@@ -303,6 +316,7 @@ def test_every_shipped_component_is_in_a_model():
         *(kit.Bundle, kit.Extension, kit.Timed),
         mosquito.Equilibrium,
         mosquito.MicroMoB,
+        ncd.GBDDisease,
         ncd.ImpactNCD,
         ncd.SurveyFactors,
     }

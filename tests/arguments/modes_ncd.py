@@ -16,6 +16,7 @@ from jaxsim.ncd import RelativeRisk, Tabulated
 from jaxsim.ncd._tables.tabulated import dense
 from tests.arguments.modes import Change, Mode, Refused, Same, Warned, run
 from tests.ncd.burden.test_burden import AGES, series
+from tests.ncd.inputs.test_gbd import export, written
 from tests.ncd.making import SEXES, quantiles, yearly
 from tests.ncd.synthpop.test_survey import records
 from tests.support import shared
@@ -111,6 +112,7 @@ def disease(name, base, **changes):
         "requires": "first",
         "diagnosis": HIGH,
         "weight": 2,
+        "remission": HIGH,
     }
     common = {"name": "ill", "incidence": LOW, "prevalence": 0.3, "risks": [FLAG], "fatality": LOW}
     return Mode(ncd.ChronicDisease, name, beside(DRUG, FIRST), common | base, usual | changes)
@@ -153,6 +155,16 @@ class Japan:
         return str(folder)
 
 
+class Export:
+    """The path of a GBD export with so many times the incidence, likewise."""
+
+    def __init__(self, times):
+        self.times = times
+
+    def __fspath__(self):
+        return str(written(export(self.times), Path(_FILES.name), f"gbd {self.times}.csv"))
+
+
 WHO = {
     "start": 2001,
     "end": 2001,
@@ -176,7 +188,7 @@ COSTED = {"disease": None, "per": "death", "scenario": "policy", "start": 2021, 
 COSTED |= {"end": 2020, "every": js.years(2), "at": 2021}
 CELLS = {"sex": SEXES, "age": [50, 51]}
 TREATABLE = ncd.ChronicDisease(
-    "ill", LOW, prevalence=0.3, stages=STAGES, fatality=LOW, diagnosis=LOW
+    "ill", LOW, prevalence=0.3, stages=STAGES, fatality=LOW, diagnosis=LOW, remission=LOW
 )
 SLOPE = {"rr": 1.5, "form": "log_linear", "step": 1, "ideal": 4}
 ROWS = pd.DataFrame({"age": [50, 52], "one": [1, 2], "two": [3, 4]})
@@ -295,6 +307,7 @@ MODES = [
             "uncertainty": False,
             "max_lag": 5,
             "sample": 64,
+            "by": {"x": [0, 5]},
         },
     ),
     *(
@@ -386,6 +399,7 @@ MODES = [
             ),
             "window": 5,
             "persistence": 0.9,
+            "within": {"x": "ill"},
         },
     ),
     Mode(
@@ -513,7 +527,15 @@ MODES = [
         "plain",
         beside(DRUG, FIRST, TREATABLE),
         {"disease": "ill", "incidence": 0.3},
-        {"disease": "first", "incidence": 2, "fatality": 2, "progression": 2, "diagnosis": 2} | WHO,
+        {
+            "disease": "first",
+            "incidence": 2,
+            "fatality": 2,
+            "progression": 2,
+            "diagnosis": 2,
+            "remission": 2,
+        }
+        | WHO,
     ),
     Mode(
         ncd.HeldAt,
@@ -537,9 +559,23 @@ MODES = [
     Mode(
         ncd.ImpactNCD,
         "plain",
-        lambda japan: lambda: jax.tree.leaves(japan.components[1]),
+        lambda japan: lambda: jax.tree.leaves(japan.components),
         {"folder": Japan(1000)},
-        {"folder": Japan(2000), "fill": "linear"},
+        {"folder": Japan(2000), "fill": "linear", "consistent": True},
+    ),
+    Mode(
+        ncd.GBDDisease,
+        "plain",
+        beside(DRUG),
+        {"name": "ill", "path": Export(1.5)},
+        {
+            "name": "another",
+            "path": Export(20),
+            "cause": Refused("Stroke"),
+            "location": Refused("Elsewhere"),
+            "solve": Change("incidence", {"path": Export(20)}),
+            "risks": Change([RelativeRisk("drug", 9)], {"path": Export(20)}),
+        },
     ),
     Mode(ncd.Survival, "plain", beside(FIRST), {"years": 2}, {"years": 3}),
     Mode(ncd.Histories, "plain", beside(X, Y), {}, {"share": 0.5, "columns": ["x"]}),

@@ -1,5 +1,5 @@
 """A probabilistic analysis of Sick-Sicker beside vectorised NumPy, in one process and taking turns:
-1,000 draws of 5,000 people for 75 cycles, with mortality by age. Both sides value two strategies."""
+1,000 draws of 5,000 people for 75 cycles, with mortality by age. Both value two strategies."""
 
 import time
 import tracemalloc

@@ -154,9 +154,9 @@ def coverage(sets=100):
     return np.mean(covered, 0)
 
 
-def japan():
+def japan(**given):
     """With the central parameters."""
-    model = loaded(shared("ncd/data"))
+    model = loaded(shared("ncd/data"), **given)
     vars(model.components[0])["_uncertainty"] = np.False_
     return model
 

@@ -91,3 +91,26 @@ def test_japan(subtests):
         later = japan.compare(None, _scaling(early, range(2001, 2020)), **options | {"draws": 3})
         errors = [studies.held_out(japan, each).summary()["error"] for each in (later, plain)]
         assert errors[0].mean() < errors[1].mean()
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
+def test_with_consistent_inputs_the_prevalence_is_as_tabled_too(subtests):
+    japan, people = studies.japan(consistent=True), tabled("population", "population")
+    fitted = calibrate_diseases(
+        japan.model(), PEOPLE, YEARS, incidence=japan.incidence, mortality=japan.mortality, rounds=8
+    )
+    burden = japan.compare(None, fitted.scaling, people=PEOPLE, years=YEARS, draws=3)
+
+    def total(name, label):
+        return of(burden.total(name), label).mean("draw").sel(year=list(YEARS))
+
+    for (name, label), published in TOTALS.items():
+        with subtests.test(name=name, of=label):
+            found = total(FILES[name][1] or name, label)
+            np.testing.assert_allclose(found, published, 0.05)
+    for disease in ("chd", "stroke"):
+        with subtests.test("prevalence", of=disease):
+            share = tabled("prevalence", disease=disease)
+            wanted, found = (share * people).sum(["sex", "age"]), total("case_years", disease)
+            np.testing.assert_allclose(found, wanted, 0.15)

@@ -93,7 +93,7 @@ def _construct(
             raise InputError(where, "it has no meaning here", cls.not_taken[name])
         check_flags(make, (made, *args), keywords)
     if defaults:
-        given = inspect.signature(make).bind_partial(made, *args, **keywords).arguments
+        given = signature_of(make).bind_partial(made, *args, **keywords).arguments
         keywords |= {name: own for name, own in defaults.items() if name not in given}
     is_base = hasattr(made, "_made")  # this is a base's constructor, with other arguments
     if not is_base:
@@ -136,7 +136,7 @@ def _handed(
     made: Made, make: Callable[..., None], args: tuple[Any, ...], keywords: dict[str, Any]
 ) -> tuple[tuple[Any, ...], dict[str, Any], tuple[Use, ...]]:
     """The arguments as a constructor gets them, and the uncertain numbers that were in them."""
-    names, uses = list(inspect.signature(make).parameters)[1:], []
+    names, uses = list(signature_of(make).parameters)[1:], []
 
     def handed(name: str, value: Any) -> Any:
         # A user's subclass may pass it on under another name.
@@ -222,9 +222,15 @@ class Node(Made):
         return node
 
 
+@functools.lru_cache(1024)
+def signature_of(called: Callable[..., Any]) -> inspect.Signature:
+    """Remembered, as every draw makes its model again."""
+    return inspect.signature(called)
+
+
 def _bound(made: Made) -> tuple[inspect.BoundArguments, dict[str, Any]]:
     (args, keywords), edits = getattr(made, "_edited", None) or (made._made, {})
-    bound = inspect.signature(type(made)).bind(*args, **keywords)
+    bound = signature_of(type(made)).bind(*args, **keywords)
     bound.apply_defaults()
     return bound, dict(edits)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
-import inspect
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from jaxsim.core._base.errors import InputError, caution
-from jaxsim.core._base.pytree import Made, remade_with, settings_of
+from jaxsim.core._base.pytree import Made, remade_with, settings_of, signature_of
 from jaxsim.core._base.reprs import some
 from jaxsim.core._base.unknowns import Formula, members_of, uses_in, with_members
 from jaxsim.core._model.model import Model
@@ -65,7 +64,7 @@ def _paths(value: Any, words: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...]
     if isinstance(value, Uncertain):
         yield words, value
     elif numbers_in(value):
-        taken: Any = inspect.signature(type(value)).parameters if isinstance(value, Made) else {}
+        taken: Any = signature_of(type(value)).parameters if isinstance(value, Made) else {}
         titles = Counter[str]()
         for key, item in _members(value).items():
             is_many = key in taken and taken[key].kind.name.startswith("VAR_")
@@ -83,7 +82,7 @@ def _title(item: Any) -> str:
     if not isinstance(item, Made) or isinstance(item, Uncertain):
         return ""
     settings = settings_of(item) or members_of(item)
-    usual = getattr(inspect.signature(type(item)).parameters.get("name"), "default", None)
+    usual = getattr(signature_of(type(item)).parameters.get("name"), "default", None)
     if isinstance(name := settings.get("name"), str) and name != usual:
         return name
     first = next((own for key, own in settings.items() if key != "name"), None)
@@ -98,12 +97,13 @@ def with_drawn(value: T, drawn: Mapping[Any, Any], *, others_central: bool = Fal
     if not any(u.number._key in drawn or (others_central and not u.by_seed) for u in uses):
         return value
     own: Any = _members(value)
-    if isinstance(value, Made):  # a fitted value also replaces what it would draw itself
-        own |= {k: v for k, v in settings_of(value).items() if _key_of(v) in drawn}
+    settings = settings_of(value) if isinstance(value, Made) else {}
+    # A fitted value also replaces what it would draw itself.
+    own |= {k: v for k, v in settings.items() if _key_of(v) in drawn}
     members = {k: with_drawn(item, drawn, others_central=others_central) for k, item in own.items()}
     if isinstance(value, Formula) and uses_in(members):
         return dataclasses.replace(value, **members)
-    if isinstance(value, Made) and settings_of(value):
+    if isinstance(value, Made) and settings:
         return remade_with(value, members)
     return with_members(value, members)
 

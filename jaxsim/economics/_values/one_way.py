@@ -30,7 +30,7 @@ def one_way(
     scenarios: Mapping[str, Any] | None = None,
     ranges: Mapping[str, Sequence[float]] | None = None,
     willingness: float | None = None,
-    **settings: Any,
+    **settings: object,
 ) -> xr.Dataset:
     """Vary each parameter alone, with the others at their central values. `plot.tornado` draws it.
 

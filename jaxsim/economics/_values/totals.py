@@ -10,7 +10,7 @@ import xarray as xr
 from jaxsim.core import InputError
 from jaxsim.economics._values.amounts import YEAR_AXIS, Axes, Floats, NoSuchAxis
 from jaxsim.economics._values.runs import ValuedRuns, is_tally, years_in_each
-from jaxsim.economics._values.values import OneOffCost, Timing, Value
+from jaxsim.economics._values.values import Discounting, OneOffCost, ValuedItem
 from jaxsim.kit.inputs import caution
 from jaxsim.kit.time import YEAR
 
@@ -18,7 +18,9 @@ from jaxsim.kit.time import YEAR
 _HEAD_COUNTS = ("person_years", "population", "prevalence", "humans")
 
 
-def output_for(runs: ValuedRuns, value: Value, by: Sequence[str], timing: Timing) -> xr.DataArray:
+def output_for(
+    runs: ValuedRuns, value: ValuedItem, by: Sequence[str], timing: Discounting
+) -> xr.DataArray:
     """The first of the output and its splits that has the axes which are needed."""
     first, *splits = runs.candidates(str(value.output), value._where)
     value.check_output(first)
@@ -35,7 +37,11 @@ def output_for(runs: ValuedRuns, value: Value, by: Sequence[str], timing: Timing
 
 
 def totals(
-    runs: ValuedRuns, drawn: Sequence[Value], by: Sequence[str], timing: Timing, draws: int
+    runs: ValuedRuns,
+    drawn: Sequence[ValuedItem],
+    by: Sequence[str],
+    timing: Discounting,
+    draws: int,
 ) -> Floats:
     """[draws, seeds, scenarios, *by]
 
@@ -71,7 +77,9 @@ def totals(
     return found
 
 
-def lump_sums(runs: ValuedRuns, drawn: Sequence[Value], timing: Timing, draws: int) -> Floats:
+def lump_sums(
+    runs: ValuedRuns, drawn: Sequence[ValuedItem], timing: Discounting, draws: int
+) -> Floats:
     """[draws, 1, scenarios] of a `OneOffCost` without an output."""
     axes: Axes = {"scenario": runs.scenarios, YEAR_AXIS: runs.calendar_years.tolist()}
     weights = drawn[0].weights(runs, xr.DataArray(0), timing)
@@ -97,7 +105,7 @@ def head_counts(runs: ValuedRuns, by: Sequence[str]) -> Floats | None:
     return None
 
 
-def _check_whole(runs: ValuedRuns, output: xr.DataArray, value: Value) -> None:
+def _check_whole(runs: ValuedRuns, output: xr.DataArray, value: ValuedItem) -> None:
     """Refuse a split that leaves people out, unless it was asked for by name."""
     if output.name == value.output:
         return
@@ -112,7 +120,9 @@ def _check_whole(runs: ValuedRuns, output: xr.DataArray, value: Value) -> None:
         raise InputError(value._where, cause, remedy)
 
 
-def _doubt_reports(runs: ValuedRuns, output: xr.DataArray, value: Value, timing: Timing) -> None:
+def _doubt_reports(
+    runs: ValuedRuns, output: xr.DataArray, value: ValuedItem, timing: Discounting
+) -> None:
     longest, step = np.diff(runs.years).max(), runs.series.attrs.get("step_days", YEAR) / YEAR
     if is_tally(output):
         allowed = max(step, 1) if timing.discount else np.inf
@@ -134,13 +144,13 @@ def _cell(place: Sequence[int], axes: Axes, shape: Sequence[int]) -> str:
     )
 
 
-def _check_known(missing: np.ndarray, axes: Axes, shape: Sequence[int], value: Value) -> None:
+def _check_known(missing: np.ndarray, axes: Axes, shape: Sequence[int], value: ValuedItem) -> None:
     if missing.any():
         cause = f"it has no value at {_cell(np.argwhere(missing)[0], axes, shape)}"
         raise InputError(value._where, cause, "Add one, if only of 0")
 
 
-def _doubt_unused(amounts: Floats, is_counted: np.ndarray, axes: Axes, value: Value) -> None:
+def _doubt_unused(amounts: Floats, is_counted: np.ndarray, axes: Axes, value: ValuedItem) -> None:
     """Warn of an amount for the dead on an output of the living."""
     for along, (axis, labels) in enumerate(axes.items()):
         for k, label in enumerate(labels if amounts.shape[along] > 1 else ()):

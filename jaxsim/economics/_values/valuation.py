@@ -14,7 +14,7 @@ from jaxsim.economics._decisions.evaluation import DRAWN, Evaluation, prices_of
 from jaxsim.economics._values.amounts import Floats
 from jaxsim.economics._values.runs import RUNS, ValuedRuns
 from jaxsim.economics._values.totals import head_counts, lump_sums, output_for, totals
-from jaxsim.economics._values.values import Timing, Value
+from jaxsim.economics._values.values import Discounting, ValuedItem
 from jaxsim.kit import Made
 from jaxsim.kit.inputs import (
     caution,
@@ -51,7 +51,7 @@ class Valuation(Made):
 
     def __init__(
         self,
-        *values: Value,
+        *values: ValuedItem,
         discount_costs: float = 0.0,
         discount_effects: float = 0.0,
         half_cycle: bool = True,
@@ -60,7 +60,7 @@ class Valuation(Made):
         per_person: bool = False,
         willingness: float | Sequence[float] | None = None,
     ) -> None:
-        if not values or not all(isinstance(value, Value) for value in values):
+        if not values or not all(isinstance(value, ValuedItem) for value in values):
             remedy = "Pass each StateCost, EventCost, Utility and so on as an argument of its own"
             raise InputError("Valuation(values=)", "there is none, or one is no value", remedy)
         self._values, self._half_cycle, self._per_person = values, half_cycle, per_person
@@ -80,12 +80,12 @@ class Valuation(Made):
             raise InputError("Valuation(by=)", f"'{axis}' is no group of people", "Name a column")
         self._willingness = None if willingness is None else prices_of(willingness)
 
-    def _timing(self, value: Value) -> Timing:
-        return Timing(self._discounts[value.outcome != "cost"], self._half_cycle)
+    def _timing(self, value: ValuedItem) -> Discounting:
+        return Discounting(self._discounts[value.outcome != "cost"], self._half_cycle)
 
     @names_wrong_types
-    def of(self, runs: Any, *, draws: int | None = None) -> Evaluation:
-        """Value a `Result`, a `Batch`, a `Burden` or their series.
+    def of(self, runs: object, *, draws: int | None = None) -> Evaluation:
+        """ValuedItem a `Result`, a `Batch`, a `Burden` or their series.
 
         Its uncertain numbers are drawn once for each of the runs' draws. One whose name the model
         has too takes the model's values.

@@ -23,7 +23,7 @@ Scenarios = str | Sequence[str] | None
 _MOST_UTILITY = 1.6  # a state can be worse than death, and so lose more than 1
 
 
-class Timing(NamedTuple):
+class Discounting(NamedTuple):
     """The yearly discount, and whether the half-cycle correction is made."""
 
     discount: float
@@ -38,7 +38,7 @@ class Timing(NamedTuple):
         return -np.expm1(-rate * years) / rate if rate else years
 
 
-class Value(Made):
+class ValuedItem(Made):
     """An amount for each unit of an output.
 
     Attributes:
@@ -64,10 +64,10 @@ class Value(Made):
             if given is not None
         }
 
-    def _laid_out(self, axes: Axes, timing: Timing) -> Floats:
+    def _laid_out(self, axes: Axes, timing: Discounting) -> Floats:
         return laid_out(self._amounts, axes, self._where, self._unlisted)
 
-    def amounts(self, axes: Axes, timing: Timing) -> Floats:
+    def amounts(self, axes: Axes, timing: Discounting) -> Floats:
         """On these axes, of which the first is the scenario."""
         values = self._laid_out(axes, timing)
         if self._scenarios is None:
@@ -85,7 +85,7 @@ class Value(Made):
     def check_output(self, output: xr.DataArray) -> None:
         """Refuse one of the wrong kind."""
 
-    def weights(self, runs: ValuedRuns, output: xr.DataArray, timing: Timing) -> Floats:
+    def weights(self, runs: ValuedRuns, output: xr.DataArray, timing: Discounting) -> Floats:
         """[times] what a unit at each report counts for: discounted years, or discounted events."""
         times = runs.years
         starts, ends = times[:-1], times[1:]
@@ -118,7 +118,7 @@ def _counts_events(output: xr.DataArray) -> bool:
     return is_tally(output) and years_in_each(output) is None
 
 
-class StateCost(Value):
+class StateCost(ValuedItem):
     """A cost for each person and year, or other period, in a state.
 
     Args:
@@ -148,7 +148,7 @@ class StateCost(Value):
         self._set_up(text(output, "StateCost(output=)"), each, scenario, name, start=start, end=end)
         self._periods = YEAR / unit_days(per, f"{self._where}, per")
 
-    def _laid_out(self, axes: Axes, timing: Timing) -> Floats:
+    def _laid_out(self, axes: Axes, timing: Discounting) -> Floats:
         return super()._laid_out(axes, timing) * self._periods
 
     def check_output(self, output: xr.DataArray) -> None:
@@ -156,7 +156,7 @@ class StateCost(Value):
             raise InputError(self._where, "that output counts events", "Use EventCost")
 
 
-class EventCost(Value):
+class EventCost(ValuedItem):
     """A cost for each event: a new case, a dose, a move between states or a death.
 
     Args:
@@ -183,7 +183,7 @@ class EventCost(Value):
             raise InputError(self._where, "that output counts no events", "Use StateCost")
 
 
-class OneOffCost(Value):
+class OneOffCost(ValuedItem):
     """A sum that is spent once, or at each of some moments.
 
     Args:
@@ -209,7 +209,7 @@ class OneOffCost(Value):
         if _counts_events(output):
             raise InputError(self._where, "that output counts events", "Use EventCost")
 
-    def weights(self, runs: ValuedRuns, output: xr.DataArray, timing: Timing) -> Floats:
+    def weights(self, runs: ValuedRuns, output: xr.DataArray, timing: Discounting) -> Floats:
         moments, times = runs.years_to(self._times["at"], f"{self._where}, at"), runs.years
         if moments.max() > times[-1] + 1e-6:
             raise InputError(f"{self._where}, at", "it is after the run", "Give a moment within it")
@@ -220,7 +220,7 @@ class OneOffCost(Value):
         return np.bincount(reports, worth, times.size).astype(float)
 
 
-class _Health(Value):
+class _Health(ValuedItem):
     """A weight on time. An event has it for as long as it `lasts`."""
 
     def _last(self, lasts: Duration | None) -> None:
@@ -231,7 +231,7 @@ class _Health(Value):
     def _weights(self, axes: Axes) -> Floats:
         return laid_out(self._amounts, axes, self._where, 0.0)
 
-    def _laid_out(self, axes: Axes, timing: Timing) -> Floats:
+    def _laid_out(self, axes: Axes, timing: Discounting) -> Floats:
         return self._weights(axes) * (1 if self._lasts is None else timing.annuity(self._lasts))
 
     def check_output(self, output: xr.DataArray) -> None:
@@ -311,7 +311,7 @@ class Disability(_Health):
         return weights
 
 
-class YearsLost(Value):
+class YearsLost(ValuedItem):
     """The years of life that each death takes away.
 
     Args:
@@ -341,7 +341,7 @@ class YearsLost(Value):
         )
         self._left = life_expectancy
 
-    def _laid_out(self, axes: Axes, timing: Timing) -> Floats:
+    def _laid_out(self, axes: Axes, timing: Discounting) -> Floats:
         left = at_ages(self._left, axes, f"{self._where}, life_expectancy")
         given = 1.0 if self._amounts is None else self._amounts
         share = laid_out(given, axes, f"{self._where}, share", 0.0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -29,6 +29,7 @@ from jaxsim.epidemic._diseases.transition import Transition
 from jaxsim.epidemic._policy import Policy, policy_factor
 from jaxsim.epidemic._services.interventions import Vaccination
 from jaxsim.epidemic._services.status import STATUSES
+from jaxsim.epidemic._spread.transmission import Transmission
 from jaxsim.kit import Amount, Extension, Needs, Outlook, Reach
 from jaxsim.kit.people import Multiplier
 from jaxsim.kit.tables import cells_from, in_this_step
@@ -47,12 +48,22 @@ _NO_VALUE = (
 _TOO_MANY = "'{}' asks for more cases than there are susceptible people. Ask for fewer"
 
 
+def _disease_of(model: Model) -> tuple[Disease, list[Transmission]]:
+    """With its one Transmission, or with none if nobody can catch it."""
+    diseases = model.components_of(Disease)
+    if len(diseases) == 1 and not diseases[0]._targets:
+        return diseases[0], []
+    disease, spread = infection.one_disease(model, _WHERE)
+    return disease, [spread]
+
+
 def as_counts(model: Model, marker: Component, population: HeadCount) -> list[Component]:
     """The components that take the place of a model's own."""
-    disease, spread = infection.one_disease(model, _WHERE)
+    disease, spreads = _disease_of(model)
     taken = (InitialCases, Vaccination, Split, AgeGroups, Regions, Policy)
+    names = [own.name for own in (marker, disease, *spreads)]
     for part in model.components:
-        is_taken = part.name[0] == "_" or part.name in (marker.name, disease.name, spread.name)
+        is_taken = part.name[0] == "_" or part.name in names
         if not (is_taken or isinstance(part, taken)):
             cause = f"{type(part).__name__} '{part.name}' needs single people"
             remedy = "Leave it out, or simulate people. For an output by strata, use Split"
@@ -78,13 +89,13 @@ class CountsByCell(Extension):
     static = ("_layout", "_stages", "_flows", "_described_outputs", "_splits")
 
     def __init__(self, model: Model, population: HeadCount) -> None:
-        disease, spread = infection.one_disease(model, _WHERE)
+        disease, spreads = _disease_of(model)
         self.name, self._population = disease.name, population
         layout, counts = Layout.of(population, model)
         counts, layout = _by_state(disease, layout, counts)
         ways = [_as_rate(way, disease) for way in disease._transitions]
         self._disease: Disease = layout.ready(disease.replace(_transitions=ways), model)
-        self._spread = layout.ready(spread, model)
+        self._spread = layout.ready(spreads[0], model) if spreads else None
         self._seeds = [
             layout.ready(_tabled(part), model) for part in model.components_of(InitialCases)
         ]
@@ -95,7 +106,7 @@ class CountsByCell(Extension):
         self._layout = layout
         self._stages, self._flows = _staged(disease)
         check_size(layout.size * len(self._stages), _WHERE)
-        owners = (disease, spread, *model.components_of(Vaccination))
+        owners = (disease, *spreads, *model.components_of(Vaccination))
         outputs = {name: own for owner in owners for name, own in owner.outputs().items()}
         splits = model.components_of(Split)
         sources = [next(n for n in ("population", *outputs) if s.follows(n)) for s in splits]
@@ -265,28 +276,38 @@ class CountsByCell(Extension):
             rates.append(jnp.broadcast_to(rate, rows.index.shape))
         return jnp.stack(rates)
 
-    def _integrated(self, ctx: Context, rows: Any) -> Context:
-        disease, spread, routes = self._disease, self._spread, self._spread._routes
-        old, new = (np.array([flow[end] for flow in self._flows]) for end in (0, 1))
-        leaves, enters = (np.equal.outer(range(len(self._stages)), own) * 1.0 for own in (old, new))
-        infects = np.array([flow.way is None for flow in self._flows])
-        rates, days = self._rates(rows), ctx.model.step / _PARTS
+    def _catching(self, ctx: Context, rows: Any, old: Any, shares: Array) -> Callable[..., Array]:
+        """From the counts to [routes, infections, cells] the hazard per day of each flow that is an
+        infection. `old` has their stages, and `shares` their shares of the infections there."""
+        if (spread := self._spread) is None:
+            return lambda counts: jnp.zeros((0, *shares.shape))
+        disease, routes = self._disease, spread._routes
         factors = [
             policy_factor(ctx, r.name) * in_this_step(ctx, r._by_time or 1.0) for r in routes
         ]
         weights = infection.infectiousness(disease, spread, rows)[:, np.array(self._stages)]
-        by_state = [
-            infection.susceptibility(disease, spread, self._stages[k], rows) for k in old[infects]
-        ]
-        catching = jnp.stack(by_state, 1) * rates[infects]  # [routes, infections, cells]
+        by_state = [infection.susceptibility(disease, spread, self._stages[k], rows) for k in old]
+        catching = jnp.stack(by_state, 1) * shares
+
+        def hazards(counts: Array) -> Array:
+            present, infectious = (counts * self._alive).sum(0), (weights * counts).sum(1)
+            each = zip(routes, factors, infectious, strict=True)
+            force = jnp.stack([f * infection.hazard(r, rows, own, present) for r, f, own in each])
+            return catching * force[:, None]
+
+        return hazards
+
+    def _integrated(self, ctx: Context, rows: Any) -> Context:
+        old, new = (np.array([flow[end] for flow in self._flows]) for end in (0, 1))
+        leaves, enters = (np.equal.outer(range(len(self._stages)), own) * 1.0 for own in (old, new))
+        infects = np.array([flow.way is None for flow in self._flows])
+        rates, days = self._rates(rows), ctx.model.step / _PARTS
+        catching = self._catching(ctx, rows, old[infects], rates[infects])
 
         def flowing(counts: Array) -> tuple[Array, Array, Array]:
             """In a part of the step: [flows, cells] people, [routes, cells] infections, and the
             most that any stage's hazard comes to."""
-            present, infectious = (counts * self._alive).sum(0), (weights * counts).sum(1)
-            each = zip(routes, factors, infectious, strict=True)
-            force = jnp.stack([f * infection.hazard(r, rows, own, present) for r, f, own in each])
-            by_route = catching * force[:, None] * days
+            by_route = catching(counts) * days
             hazards = jnp.concatenate([by_route.sum(0), rates[~infects] * days])
             caught = (by_route * counts[old[infects]]).sum(1)
             return hazards * counts[old], caught, (leaves @ hazards).max()

@@ -54,7 +54,7 @@ def after_cure(p: MalariaParameters, drug: Drug | None) -> AfterCure:
     return AfterCure(float(p["cD"] * drug._infectiousness), max(float(after), 1e-6), tuple(beyond))
 
 
-class Cohort(NamedTuple):
+class SteadyCohort(NamedTuple):
     """[ages, ...] each. Shares are of those alive at an age.
 
     Attributes:
@@ -76,7 +76,7 @@ class Cohort(NamedTuple):
     infectiousness: Values
 
 
-def cohort(p: MalariaParameters, cure: AfterCure, exposure: Values, cured: Any) -> Cohort:
+def cohort(p: MalariaParameters, cure: AfterCure, exposure: Values, cured: Any) -> SteadyCohort:
     """`cured` is the share of cases, and broadcasts with the exposures."""
     ages = AGES.reshape(-1, *[1] * exposure.ndim)
     bites = exposure * p.biting_by_age(ages) + 0 * cured
@@ -105,7 +105,7 @@ def cohort(p: MalariaParameters, cure: AfterCure, exposure: Values, cured: Any) 
         + asymptomatic * p.asymptomatic_infectiousness(found)
         + subpatent * p["cU"]
     )
-    return Cohort(
+    return SteadyCohort(
         [against_bites, against_cases, against_detection, against_severe],
         clinical,
         asymptomatic,
@@ -136,7 +136,7 @@ def _acquired(rate: Values, gap: Any, lasts: float) -> Values:
 
 
 def _states(p: MalariaParameters, force: Values, chance: Values, cured: Any, waning: float) -> Any:
-    """[5, ages, ...] the shares of a `Cohort`. The equations are stiff, so each step is by
+    """[5, ages, ...] the shares of a `SteadyCohort`. The equations are stiff, so each step is by
     second-order backward differences, whose linear system is solved here by substitution."""
     shares, steps = np.zeros((5, *force.shape)), np.diff(AGES)
     for k, days in enumerate(steps):
@@ -176,7 +176,7 @@ class SteadyTables(NamedTuple):
     """Logarithms, as [share cured, exposure, age, values], for `interpolated`.
 
     Attributes:
-        person: the immunities and the shares of a `Cohort`.
+        person: the immunities and the shares of a `SteadyCohort`.
         average: over relative biting: the share detected, and infectiousness times that biting.
         protected: as in `AfterCure`.
     """

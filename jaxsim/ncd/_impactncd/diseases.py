@@ -184,7 +184,16 @@ class Diseases:
         incidence, prevalence, deaths = (
             own.dropna("year", how="all").dropna("age", how="all") for own in known
         )
-        found = consistency(incidence, prevalence, deaths, solve="remission", prevalence_of="year")
+        rows = self._folder.rows(file := "population.csv", ["population"])
+        [people] = self._folder.columns(file, rows, ["population"])
+        found = consistency(
+            incidence,
+            prevalence,
+            deaths,
+            solve="remission",
+            prevalence_of="year",
+            population=people,
+        )
         return Tabulated(
             Probability(found["remission"], per="year"), fill={"year": "nearest", "age": "nearest"}
         )

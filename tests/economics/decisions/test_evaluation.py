@@ -9,6 +9,7 @@ from scipy import stats
 
 import jaxsim as js
 from jaxsim import economics as ec
+from tests.support import ROOT
 
 DRAWS = 20_000
 PRICES = [500.0, 1000.0, 1500.0]
@@ -114,3 +115,10 @@ def test_it_is_saved_whole_and_needs_draws_for_a_chance(tmp_path):
     assert ec.Evaluation.load(tmp_path / "one.nc").table().equals(evaluation.table())
     with pytest.raises(js.InputError, match="needs draws"):
         evaluation.acceptability(100)
+
+
+def test_an_evaluation_of_format_1_opens():
+    stored = ec.Evaluation.load(ROOT / "tests" / "formats" / "economics-1.nc")
+    assert stored.table()["icer"]["drug"] == pytest.approx(8048.2888)
+    assert stored.parameters.shape == (20, 1)
+    assert stored.acceptability().sel(scenario="drug").values.tolist() == [0, 1]

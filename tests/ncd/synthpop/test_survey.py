@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import jaxsim as js
 from jaxsim import InputError, ncd
 from tests.support import shared
 
@@ -54,3 +55,18 @@ def test_half_of_nhanes_predicts_the_other_half_and_better_than_independence():
     joint = errors.drop("margin")
     assert (joint["synthetic"] < 0.6 * joint["independent"]).all()
     assert "Largest errors" in repr(report)
+
+
+@pytest.mark.slow
+def test_a_factor_keeps_its_distribution_in_each_level_of_a_category():
+    """The ill are far more spread than the well, which no copula can give."""
+    chance, size = np.random.default_rng(0), 12_000
+    ill = chance.random(size) < 0.15
+    frame = pd.DataFrame({"age": chance.integers(40, 60, size), "sex": ["m", "f"] * 6000})
+    frame = frame.assign(x=np.where(ill, 7, 5) + np.where(ill, 2, 0.3) * chance.normal(size=size))
+    fitted = ncd.SurveyFactors(frame.assign(ill=ill), ["x", "ill"], weight=None)
+    assert fitted.within == {"x": "ill"} and not ncd.SurveyFactors(records(), ["x", "ill"]).within
+    model = js.Model(ncd.Lifecourse((40, 59), sample=32), fitted, step=js.years(1))
+    people = js.simulate(model, frame[["age", "sex"]], js.years(1), start=2000, seed=1).people
+    found = people.groupby("ill")["x"].agg(["mean", "std"])
+    np.testing.assert_allclose(found, [[5, 0.3], [7, 2]], rtol=0.08)
