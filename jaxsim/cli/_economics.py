@@ -123,8 +123,8 @@ def _evaluation(evaluation: Evaluation, out: Path) -> Iterator[str]:
         yield _shown(pd.concat(frames).rename(columns=lambda price: f"{price:,.10g}"))
     for by in evaluation._groups if "people" in data else ():
         measures = evaluation.inequality(by=by)
+        yield f"\nInequality by {by}, per person, in the order {measures.attrs['order']}:"
         measures = measures.mean("draw") if "draw" in measures.dims else measures
-        yield f"\nInequality by {by}, per person:"
         yield _shown(measures.reset_coords(drop=True).to_dataframe())
     evaluation.save(_path(out, "evaluation"))
     with staged_file(_path(out, "table")) as scratch:

@@ -37,14 +37,15 @@ def number_or_table(given: Any, where: str, high: float = math.inf) -> float | L
     return simplest(Lookup._of_cells(cells, where))
 
 
-def hazard_or_table(given: AnyRate, where: str) -> float | Lookup:
-    """As `number_or_table`, for a rate or a probability: its hazards per day."""
+def hazard_or_table(given: AnyRate, where: str, *, lapses: bool = True) -> float | Lookup:
+    """As `number_or_table`, for a rate or a probability: its hazards per day. Outside its ages and
+    durations they are 0 if it `lapses`, and otherwise unknown."""
     rate = with_period(given, where)
     if not rate.cell_labels:
         return single_hazard(rate, where)
     if not is_traced(hazards := rate.per_day()) and np.isinf(hazards).any():
         raise InputError(where, "it needs a finite rate", "Give a value short of certain")
-    return simplest(Lookup._of_cells(rate._table, where))
+    return simplest(Lookup._of_cells(rate._table, where, lapses=lapses))
 
 
 def is_always(given: float | Lookup) -> bool:

@@ -145,6 +145,13 @@ def _groups(axes: Axes, evaluation: Evaluation, willingness: Any) -> str:
     return ""
 
 
+def _ranged(outcomes: xr.Dataset, name: str) -> str:
+    low, _, high = outcomes["value"].sel(parameter=name).values
+    return plain(name, 40) + (
+        f"\n{float(f'{low:.3g}'):,.10g} to {float(f'{high:.3g}'):,.10g}" if np.isfinite(low) else ""
+    )
+
+
 @names_wrong_types
 def tornado(outcomes: xr.Dataset) -> Figure:
     """What `economics.one_way` returns: for each further scenario, its net benefit over the first
@@ -156,7 +163,7 @@ def tornado(outcomes: xr.Dataset) -> Figure:
     if not benefit.size:
         raise InputError("plot.tornado", "there is only one scenario", "Compare two or more")
     rows = min(benefit.sizes["parameter"], _MOST_BARS)
-    figure, grid = panels(len(benefit), max(2.6, 1 + 0.3 * rows))
+    figure, grid = panels(len(benefit), max(2.6, 1 + 0.42 * rows))
     for axes, own in zip(grid, benefit, strict=True):
         own = own.sortby(own.max("end") - own.min("end")).isel(parameter=slice(-rows, None))
         middle = float(own.sel(end="central")[0])
@@ -164,9 +171,10 @@ def tornado(outcomes: xr.Dataset) -> Figure:
             axes.barh(range(rows), own.sel(end=end) - middle, left=middle, color=colour)
             for end, colour in zip(("low", "high"), PALETTE, strict=False)
         ]
-        axes.set_yticks(range(rows), [plain(name, 40) for name in own["parameter"].values])
+        axes.set_yticks(range(rows), [_ranged(outcomes, name) for name in own["parameter"].values])
         axes.axvline(middle, color="0.3", lw=1)
         axes.set(title=plain(own["scenario"].item()), xlabel="net benefit")
+        axes.locator_params(axis="x", nbins=4)
         in_full(axes.xaxis)
         key(axes, bars, ["low", "high"])
     price, first = float(outcomes["willingness"]), plain(outcomes["scenario"].values[0])

@@ -222,10 +222,8 @@ class Node(Made):
         return node
 
 
-@functools.lru_cache(1024)
-def signature_of(called: Callable[..., Any]) -> inspect.Signature:
-    """Remembered, as every draw makes its model again."""
-    return inspect.signature(called)
+# Remembered, as every draw makes its model again.
+signature_of: Callable[[Any], inspect.Signature] = functools.lru_cache(1024)(inspect.signature)
 
 
 def _bound(made: Made) -> tuple[inspect.BoundArguments, dict[str, Any]]:

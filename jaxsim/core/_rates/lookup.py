@@ -89,15 +89,15 @@ class Lookup(OnCalendar, HoldsCells):
         return _cells_of(*args, **keywords)
 
     @classmethod
-    def _of_cells(cls, cells: Cells, where: str) -> Lookup:
+    def _of_cells(cls, cells: Cells, where: str, *, lapses: bool = True) -> Lookup:
         """From a table in any form, which errors then call `where`. A rate gives its hazards per
-        day, which are 0 outside its ages and durations."""
+        day. Outside its ages and durations they are 0 if it `lapses`, and otherwise unknown."""
         lookup = object.__new__(cls)
-        lookup._lay_out(cells, where)
+        lookup._lay_out(cells, where, lapses=lapses)
         lookup._where = where
         return lookup
 
-    def _lay_out(self, cells: Cells, where: str) -> None:
+    def _lay_out(self, cells: Cells, where: str, *, lapses: bool = True) -> None:
         cells, tops = completed(cells, where)
         if cells.period:
             cells = replace(cells, values=daily_hazards(cells))
@@ -120,7 +120,7 @@ class Lookup(OnCalendar, HoldsCells):
         if times:
             starts = {axis: np.array(labels[axis]) for axis in times}
             doubt_ages(starts.get("age", np.zeros(0)), where)
-            self._add_clocks(starts, tops, is_rate=bool(cells.period))
+            self._add_clocks(starts, tops, is_rate=lapses and bool(cells.period))
 
     def _add_clocks(self, starts: Mapping[str, Any], tops: Any, *, is_rate: bool) -> None:
         """Give each axis of time a further band on either side, where it has no value."""

@@ -13,7 +13,7 @@ import xarray as xr
 
 from jaxsim.core import InputError
 from jaxsim.economics._decisions.frontier import decision_table
-from jaxsim.economics._decisions.inequality import inequality
+from jaxsim.economics._decisions.inequality import Order, inequality
 from jaxsim.economics._decisions.information import expected_given, regret
 from jaxsim.io.files import check_file, check_format, staged_file
 from jaxsim.kit.inputs import caution, did_you_mean, listed, names_wrong_types, real_array
@@ -283,12 +283,15 @@ class Evaluation(Summarised):
         return _named(like.copy(data=np.reshape(values, like.shape)), "evppi", words)
 
     @names_wrong_types
-    def inequality(self, outcome: str | None = None, by: str | None = None) -> xr.Dataset:
+    def inequality(
+        self, outcome: str | None = None, by: str | None = None, *, order: Order = None
+    ) -> xr.Dataset:
         """The measures of `economics.inequality`, by scenario and draw.
 
         Args:
             outcome: for each person at the start; by default the effect.
             by: an axis of the valuation's; by default its first.
+            order: its groups, from the most deprived, say.
         """
         if not self._groups:
             raise InputError("inequality", "there are no groups", "Give Valuation(by=)")
@@ -303,9 +306,8 @@ class Evaluation(Summarised):
             remedy = f"Use {', '.join(map(str, own.data_vars))}"
             raise InputError("inequality(outcome=)", f"there is no {outcome!r}", remedy)
         people = self._people(by)
-        return inequality(
-            own[outcome], by, people.mean("seed") if "seed" in people.dims else people
-        )
+        people = people.mean("seed") if "seed" in people.dims else people
+        return inequality(own[outcome], by, people, order=order)
 
     def plot(self, kind: str = "frontier", willingness: Willingness = None) -> Figure:
         """Draw the "frontier", with each draw on the cost-effectiveness plane; "net_benefit",

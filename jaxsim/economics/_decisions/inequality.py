@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
 import xarray as xr
 
 from jaxsim.core import InputError
-from jaxsim.kit.inputs import did_you_mean, names_wrong_types
+from jaxsim.kit.inputs import caution, did_you_mean, names_wrong_types
 
+Order = Sequence[str | float] | None
 _MEANINGS = {
     "gap": "the last group less the first",
     "ratio": "the last group over the first",
@@ -17,13 +23,16 @@ _MEANINGS = {
 
 
 @names_wrong_types
-def inequality(values: xr.DataArray, by: str, people: xr.DataArray | None = None) -> xr.Dataset:
+def inequality(
+    values: xr.DataArray, by: str, people: xr.DataArray | None = None, *, order: Order = None
+) -> xr.Dataset:
     """Absolute and relative inequality in any rate or mean, for each label of its other axes.
 
     Args:
         values: for a person in each group.
-        by: the axis of the groups, which are taken in its order: from the most deprived, say.
+        by: the axis of the groups.
         people: in each group. By default they are equally many, as quintiles are.
+        order: all of the groups, from the most deprived, say. By default it is that of the axis.
 
     Returns:
         The `gap` and the `ratio` of the last group to the first. The `slope_index`, from a line
@@ -37,6 +46,7 @@ def inequality(values: xr.DataArray, by: str, people: xr.DataArray | None = None
     if values.sizes.get(by, 0) < 2:
         remedy = did_you_mean(by, map(str, values.dims), "Name an axis of two or more groups")
         raise InputError("inequality(by=)", f"the values have no groups by {by!r}", remedy)
+    values = values.sel({by: _ranked(values[by].values.tolist(), order, by)})
     people = xr.ones_like(values[by], float) if people is None else people
     if (
         by not in people.dims
@@ -55,5 +65,21 @@ def inequality(values: xr.DataArray, by: str, people: xr.DataArray | None = None
     found = last - first, last / first, slope, slope / mean, 2 * covariance / mean
     pairs = zip(_MEANINGS.items(), found, strict=True)
     return xr.Dataset(
-        {n: own.drop_attrs(deep=False).assign_attrs(long_name=w) for (n, w), own in pairs}
+        {n: own.drop_attrs(deep=False).assign_attrs(long_name=w) for (n, w), own in pairs},
+        attrs={"order": ", ".join(map(str, values[by].values))},
     )
+
+
+def _ranked(groups: list[Any], order: Order, by: str) -> list[Any]:
+    if order is not None:
+        if Counter(order) != Counter(groups):
+            remedy = f"List each of {', '.join(map(str, groups))} once"
+            raise InputError("inequality(order=)", f"it is not the groups of '{by}'", remedy)
+        return list(order)
+    # Tables and files often sort their labels, and "high, low, middle" would reverse the result.
+    are_words = all(isinstance(own, str) and not re.search(r"\d|^.$", own) for own in groups)
+    if are_words and len(groups) > 2 and groups == sorted(groups):
+        cause = f"the groups of '{by}' are ranked by the alphabet: {', '.join(groups)}"
+        remedy = "Give `order`, or list them in order in the Column, Split or Lifecourse(by=)"
+        caution("inequality", cause, remedy)
+    return groups

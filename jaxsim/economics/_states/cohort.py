@@ -14,8 +14,8 @@ from jaxsim.core import Column, Context, InputError, Model, Output
 from jaxsim.core._builtin.strata import By
 from jaxsim.economics._states.entries import ROUNDING
 from jaxsim.economics._states.rows import KindRows
-from jaxsim.economics._states.transitions import UNUSABLE, StateTransitions
-from jaxsim.kit import Amount, Extension, Needs
+from jaxsim.economics._states.transitions import StateTransitions
+from jaxsim.kit import Amount, Extension, Needs, Outlook
 from jaxsim.kit.arrays import arange
 from jaxsim.kit.inputs import did_you_mean, listed, real_array
 from jaxsim.kit.people import SEX, age_groups
@@ -111,9 +111,11 @@ class Cohort(Extension):
             bands = age_groups(list(listed(() if given is None else given)), where)
             self._bounds[name] = np.array(list(bands.values())) * YEAR
             return tuple(bands)
-        if name not in self._values or given is not None:
-            remedy = did_you_mean(str(name), self._values, "Name one of its columns, with None")
-            raise InputError(where, "it is not the whole of a column of the population", remedy)
+        if name not in self._values:
+            remedy = did_you_mean(str(name), self._values, "Give the population that axis")
+            raise InputError(where, "it is no column of the population", remedy)
+        if given is not None:
+            raise InputError(where, "it takes all of the population's labels", "Give it None")
         column = next(column for column in self._kinds if column.name == name)
         return column.labels or tuple(np.unique(self._values[name]).tolist())
 
@@ -123,6 +125,12 @@ class Cohort(Extension):
     def check_model(self, model: Model) -> None:
         if self._course._steps_in(model) != 1:
             raise InputError("Cohort", "its cycle is not the model's step", "Make it that")
+
+    def check_outlook(self, model: Model, run: Outlook) -> None:
+        if 0 < run.founders < np.inf:
+            remedy = "Give 0, and their number as Cohort(population=)"
+            raise InputError("people", "with a Cohort they would take no part", remedy)
+        self._course.check_outlook(model, run)
 
     def outputs(self) -> Mapping[str, Output]:
         return self._course._outputs(Amount, **dict(self._axes))
@@ -175,7 +183,7 @@ class Cohort(Extension):
         each = matrix.chances(rows, flat(arange(size)), ctx.time, since)
         chances = jnp.stack(each, -1).reshape(*counts.shape, size)
         is_usable = chances.sum(-1) <= 1 + ROUNDING
-        ctx = ctx.fail((counts > 0) & ~is_usable, UNUSABLE)
+        ctx = matrix.checked(ctx, chances.sum(-1), counts > 0)
         moves = counts[..., None] * jnp.where(is_usable[..., None], chances, 0)
         staying = jnp.maximum(counts - moves.sum(-1), 0)
         arriving = moves.sum((1, 2)) * ~np.isin(np.arange(size), matrix.fatal)
@@ -189,4 +197,4 @@ class Cohort(Extension):
     def report(self, ctx: Context) -> Mapping[str, Array]:
         own = ctx.states[self.name]
         values = self._by_cell(ctx, own["counts"]), own["moves"].sum(0), own["moves"]
-        return dict(zip(self.outputs(), values, strict=True))
+        return dict(zip(self.outputs(), values, strict=True)) | {"population": own["counts"].sum()}

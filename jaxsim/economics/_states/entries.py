@@ -25,7 +25,7 @@ _FORMS = (
 def entries_of(given: Any, states: Sequence[str] | None, where: str) -> Entries:
     """In the order in which they are given. Each is a number, a table or `REST`."""
     if is_table_file(given):
-        given = read_table(given).frame
+        given, where = read_table(given).frame, str(given)
     elif hasattr(given, "dims"):
         given = given.to_dataframe("chance").reset_index()[[*given.dims, "chance"]]
     if isinstance(given, pd.DataFrame):
@@ -52,8 +52,12 @@ def _of_frame(frame: pd.DataFrame, where: str) -> Entries:
     others = [name for name in frame.columns if name not in ends]
     if not others or frame[ends].isna().any(axis=None):
         raise InputError(where, "it lacks its chances, or a row lacks a state", _FORMS)
-    frame = frame.assign(**{end: frame[end].astype(str).str.strip() for end in ends})
+    written = frame[ends].astype(str).apply(lambda own: own.str.normalize("NFKC").str.strip())
+    firsts = {folded(name): name for name in written.to_numpy().ravel()[::-1]}
+    frame = frame.assign(**{end: written[end].map(folded).map(firsts) for end in ends})
     *axes, value = others
+    if pd.to_numeric(frame[value], errors="coerce").isna().all():
+        raise InputError(where, f"its last column, '{value}', has no chances", "Put them last")
     frame[value] = real_array(frame[value], where)
     entries: Entries = {}
     for (old, new), rows in frame.groupby(ends, sort=False):
@@ -81,7 +85,7 @@ def _check_sums(rows: pd.DataFrame, axes: list[Any], where: str) -> None:
 
 def _of_square(frame: pd.DataFrame, where: str) -> Entries:
     if frame.shape[1] == frame.shape[0] + 1:
-        frame = frame.set_index(frame.columns[0])
+        frame = frame.set_index([*frame.select_dtypes(exclude="number"), frame.columns[0]][0])
     olds = [str(name).strip() for name in frame.index]
     known = {folded(name): name for name in olds}
     if len(known) != frame.shape[1] or set(map(folded, frame.columns)) != known.keys():

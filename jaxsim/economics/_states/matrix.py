@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxsim.core import Column, InputError, Lookup, Probability, Rate
+from jaxsim.core import Column, Context, InputError, Lookup, Probability, Rate
 from jaxsim.economics._states.entries import REST, ROUNDING, Entries
 from jaxsim.kit import Node
 from jaxsim.kit.arrays import take
@@ -96,6 +96,14 @@ class TransitionMatrix(Node):
                 remedy = "Make that 1, or less with the chance of staying left out"
                 raise InputError(at, f"the chances add up to {total:.7g}", remedy)
 
+    def checked(self, ctx: Context, leaving: Array, needed: Array, *who: Array) -> Context:
+        """Stop the run where a summed chance of leaving is `needed` and cannot be used."""
+        lacking = "a table of the transitions has no value at this age, duration or date"
+        ctx = ctx.fail(needed & jnp.isnan(leaving), f"{lacking}. Add rows, if only of 0", *who)
+        too_many = "the chances of leaving a state add up to more than 1"
+        remedy = "Correct the transitions, or see `given_survival`"
+        return ctx.fail(needed & (leaving > 1 + ROUNDING), f"{too_many}. {remedy}", *who)
+
     @property
     def reads(self) -> list[str]:
         return [name for table in self.tables for name in table.reads]
@@ -131,5 +139,7 @@ class TransitionMatrix(Node):
 def _read(given: Any, where: str) -> tuple[int, Any]:
     """Its kind, and a chance or a hazard per day."""
     if isinstance(given, Rate | Probability):
-        return RATE if isinstance(given, Rate) else PROBABILITY, hazard_or_table(given, where)
+        # Or those past a life table's last age would live for ever.
+        hazard = hazard_or_table(given, where, lapses=False)
+        return RATE if isinstance(given, Rate) else PROBABILITY, hazard
     return CHANCE, given if is_traced(given) else number_or_table(given, where, 1)

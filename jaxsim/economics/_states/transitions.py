@@ -4,19 +4,33 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping, Sequence
+from os import PathLike
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
+import xarray as xr
 from jax import Array, lax
+from numpy.typing import NDArray
 
-from jaxsim.core import Column, Context, Duration, InputError, Model, Output, Rows
+from jaxsim.core import (
+    Column,
+    Context,
+    Duration,
+    InputError,
+    Model,
+    Output,
+    Probability,
+    Rate,
+    Rows,
+)
 from jaxsim.economics._states.entries import ROUNDING, entries_of
 from jaxsim.economics._states.matrix import TransitionMatrix
 from jaxsim.economics._states.rows import KindRows
 from jaxsim.kit import Extension, Needs, Outlook
 from jaxsim.kit.arrays import arange, count, take, when
-from jaxsim.kit.inputs import Values, by_code, caution, listed, number, ordered_labels, text
+from jaxsim.kit.inputs import by_code, caution, listed, number, ordered_labels, text
 from jaxsim.kit.people import (
     Columns,
     OutputKind,
@@ -32,10 +46,8 @@ from jaxsim.kit.tables import Numbers
 from jaxsim.kit.time import YEAR, in_days, later
 
 MOST_STATES = 100
-UNUSABLE = (
-    "the chances of leaving a state add up to more than 1, or a table has no value at this age, "
-    "duration or date. Correct the transitions"
-)
+ByState = Mapping[str, Mapping[str, Numbers | Rate | Probability]]
+Matrix = Sequence[Sequence[float]]
 
 
 class StateTransitions(Extension):
@@ -68,11 +80,18 @@ class StateTransitions(Extension):
     """
 
     independent = True
-    static = ("_column", "_steps", "_is_shared")
+    static = ("_column", "_steps", "_is_shared", "_unreached")
 
     def __init__(
         self,
-        transitions: Mapping[str, Mapping[str, Numbers]] | Values,
+        transitions: ByState
+        | pd.DataFrame
+        | xr.DataArray
+        | NDArray[Any]
+        | Array
+        | Matrix
+        | PathLike[str]
+        | str,
         *,
         cycle: Duration,
         states: Sequence[str] | None = None,
@@ -99,6 +118,11 @@ class StateTransitions(Extension):
         if states is None:
             self._doubt_dead_ends({self._column.code_of(old) for old, _ in entries})
         self._initial = None if initial is None else self._shares(initial)
+        entered = {self._column.code_of(new) for old, new in entries if old != new}
+        is_implied = states is None and initial is None
+        self._unreached = tuple(
+            n for k, n in enumerate(labels) if is_implied and k not in {0, *entered}
+        )
         self._age = None if age is None else number(age, self._at("age"), 0, 130)
         self._steps = 1  # in a cycle
         self._is_shared = False  # everyone in a state has the same chances
@@ -156,6 +180,9 @@ class StateTransitions(Extension):
         if self._initial is not None and self.name in run.given:
             cause = f"the people have a '{self.name}' of their own"
             raise InputError(self._at("initial"), cause, "Leave out one of them")
+        for label in self._unreached if self.name not in run.given else ():
+            cause = f"nobody starts in '{label}' or moves to it"
+            caution(self._at("transitions"), cause, "Correct the spelling, or give `initial`")
 
     def columns(self) -> Sequence[Column]:
         return [self._column, time_column(self._since)]
@@ -251,9 +278,7 @@ class StateTransitions(Extension):
                 thresholds = self._thresholds(ctx, people, old, people[self._since])
             else:
                 thresholds = [take(each, old) for each in shared]
-            ctx = ctx.fail(
-                people.alive & ~(thresholds[-1] <= 1 + ROUNDING), UNUSABLE, people["_id"]
-            )
+            ctx = self._matrix.checked(ctx, thresholds[-1], people.alive, people["_id"])
             luck, new = ctx.draws(self.name, people, ctx.step).uniform(), old
             for target, threshold in reversed(list(zip(self._order, thresholds, strict=True))):
                 new = jnp.where(luck < threshold, target, new)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,12 +11,13 @@ import xarray as xr
 from jaxsim.core import InputError
 from jaxsim.economics._values.amounts import YEAR_AXIS, Axes, Floats, NoSuchAxis
 from jaxsim.economics._values.runs import ValuedRuns, is_tally, years_in_each
-from jaxsim.economics._values.values import Discounting, OneOffCost, ValuedItem
+from jaxsim.economics._values.values import Discounting, OneOffCost, Utility, ValuedItem
 from jaxsim.kit.inputs import caution
 from jaxsim.kit.time import YEAR
 
 # Those that can say how many people there are at the start.
 _HEAD_COUNTS = ("person_years", "population", "prevalence", "humans")
+_WHOLE_UTILITY = 0.5  # from which a weight is no mere gain
 
 
 def output_for(
@@ -103,6 +105,28 @@ def head_counts(runs: ValuedRuns, by: Sequence[str]) -> Floats | None:
             if people.any():
                 return people * scale
     return None
+
+
+def doubt_utilities(runs: ValuedRuns, values: Sequence[ValuedItem]) -> None:
+    """Warn where a scenario's own utilities were meant to replace the others, or are all it has."""
+    sums: dict[Any, Floats] = {}  # by output or split, [scenarios, years, ...]
+    plain = Discounting(0.0, half_cycle=True)
+    for value in (own for own in values if isinstance(own, Utility) and own._lasts is None):
+        output = output_for(runs, value, (), plain)
+        weights = np.nan_to_num(value.amounts(runs.axes_of(output), plain))
+        if value._times:  # those of different periods do not add up
+            weights = np.minimum(weights, 0) + 1e-12 * (weights > 0)
+        sums[output.name] = sums.get(output.name, 0) + weights
+    each = [
+        own.reshape(len(own), -1).max(1) + np.zeros(len(runs.scenarios)) for own in sums.values()
+    ]
+    most = np.max([np.zeros(len(runs.scenarios)), *each], 0)
+    for name, own in zip(runs.scenarios, most, strict=True):
+        if own > 1.001 and sum(isinstance(value, Utility) for value in values) > 1:
+            remedy = "Give the change alone, or one Utility with a dict by scenario"
+            caution("Utility", f"in '{name}' they add up to {own:.3g}, above full health", remedy)
+        elif own == 0 and most.max() >= _WHOLE_UTILITY:
+            caution("Utility", f"'{name}' has none, and so no QALYs", "Give it one too")
 
 
 def _check_whole(runs: ValuedRuns, output: xr.DataArray, value: ValuedItem) -> None:

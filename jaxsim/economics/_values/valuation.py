@@ -9,11 +9,17 @@ import numpy as np
 import xarray as xr
 
 from jaxsim.core import InputError, Output
-from jaxsim.core._uncertainty.sampling import recorded, sampled_apart, warn_of_central
+from jaxsim.core._uncertainty.sampling import at_central, recorded, sampled_apart, warn_of_central
 from jaxsim.economics._decisions.evaluation import DRAWN, Evaluation, prices_of
 from jaxsim.economics._values.amounts import Floats
 from jaxsim.economics._values.runs import RUNS, ValuedRuns
-from jaxsim.economics._values.totals import head_counts, lump_sums, output_for, totals
+from jaxsim.economics._values.totals import (
+    doubt_utilities,
+    head_counts,
+    lump_sums,
+    output_for,
+    totals,
+)
 from jaxsim.economics._values.values import Discounting, ValuedItem
 from jaxsim.kit import Made
 from jaxsim.kit.inputs import (
@@ -101,6 +107,7 @@ class Valuation(Made):
             raise InputError("Valuation", "a discount is uncertain", remedy)
         count, by = max(len(numbers), 1), self._by
         people = head_counts(valued, by)
+        doubt_utilities(valued, at_central(self)._values)
         parts = [self._totals(valued, drawn, k, count, people) for k in range(len(self._values))]
         amounts = np.stack(np.broadcast_arrays(*parts), -1)
         labels: dict[str, Any] = {"scenario": valued.scenarios}

@@ -123,7 +123,7 @@ def _path(model: Model, route: str, disease: str | None) -> str:
         return f"{plain.name}.rate"
     spreads = [
         *model.components_of(Transmission),
-        *(c._spread for c in model.components_of(CountsByCell)),
+        *(c._spread for c in model.components_of(CountsByCell) if c._spread is not None),
     ]
     spread = next(each for each in spreads if disease in (None, each._disease))
     kind = next(type(own) for own in spread._routes if own.name == route)
@@ -136,6 +136,8 @@ def _parts(
 ) -> tuple[Disease, Transmission, Layout, Any]:
     """With the cells, and [cells] the people in each."""
     for counted in model.components_of(CountsByCell):
+        if counted._spread is None:
+            raise InputError(where, "nobody can catch the disease", "Give it a Transmission")
         layout = functools.reduce(Layout.without, (d.axis for d in counted._doses), counted._layout)
         return counted._disease, counted._spread, layout, counted._start.sum(0)
     place = f"{where}(disease=)" if disease else where

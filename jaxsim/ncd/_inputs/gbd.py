@@ -60,7 +60,7 @@ def read_gbd(
     chosen = {}
     for column, name in [("cause", cause), ("location", location)]:
         chosen[column] = _one_of(rows[column], name, column, path)
-        rows = rows[rows[column] == chosen[column]]
+        rows = rows[rows[column].map(folded) == folded(chosen[column])]
     rows = rows[(rows["metric"].map(folded) == "rate") & rows["measure"].isin(_MEASURES)]
     rows = rows[~rows["age"].map(folded).isin(_TOTALS)]
     if rows.empty:
@@ -103,12 +103,12 @@ def _rows_of(table: FileTable) -> pd.DataFrame:
     if {"rei", "rei_name", "rei_id"} & set(frame):
         cause = "it has only the share that is due to a risk"
         raise InputError(table.source, cause, "Download the estimate 'Cause of death or injury'")
-    rows = frame[list(_NAMED)].astype(str).apply(lambda column: column.str.strip())
+    rows = frame[list(_NAMED)].astype(str).apply(lambda own: own.str.normalize("NFC").str.strip())
     for name in ("year", *(own for own in _NUMBERS if own in frame)):
         rows[name] = pd.to_numeric(frame[name], errors="coerce")
         wrong = ~(rows[name] >= 0) if name in ("year", "val") else rows[name].isna()
         if (bad := np.flatnonzero(wrong | np.isinf(rows[name]))).size:
-            cause = f"its {name} is {frame[name].iloc[bad[0]]!r:.40}"
+            cause = f"its {name} is {frame[name].tolist()[bad[0]]!r:.40}"
             raise InputError(table.place_of(bad[0], name), cause, "Give a number from 0 up")
     measures = rows["measure"].str.lower().str.split().str[0]
     places = f"{table.source}:" + pd.Series(table.lines, frame.index).astype(str)
@@ -116,7 +116,7 @@ def _rows_of(table: FileTable) -> pd.DataFrame:
 
 
 def _one_of(names: pd.Series[str], wanted: str | None, column: str, path: Path) -> str:
-    known = names.unique().tolist()
+    known = names[~names.map(folded).duplicated()].tolist()
     found = [name for name in known if wanted is None or folded(name) == folded(wanted)]
     if len(found) != 1:
         cause = f"it has {len(known)}" if wanted is None else f"it has no {wanted!r} among its"

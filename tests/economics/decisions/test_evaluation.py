@@ -122,3 +122,11 @@ def test_an_evaluation_of_format_1_opens():
     assert stored.table()["icer"]["drug"] == pytest.approx(8048.2888)
     assert stored.parameters.shape == (20, 1)
     assert stored.acceptability().sel(scenario="drug").values.tolist() == [0, 1]
+
+
+def test_groups_in_the_order_of_the_alphabet_are_doubted():
+    life = xr.DataArray([80.0, 70, 75], {"income": ["high", "low", "middle"]})
+    with pytest.warns(UserWarning, match="alphabet"):
+        ec.inequality(life, "income")
+    found = ec.inequality(life, "income", order=["low", "middle", "high"])
+    assert found["gap"] == 10 and found["slope_index"] == pytest.approx(15)

@@ -208,3 +208,25 @@ test_each_message_names_a_remedy_that_works = advice_test(
         )
     ],
 )
+
+
+def test_nobody_outlives_a_life_table():
+    table = js.Probability({"age": {"50-59": 0.1, "60-69": 0.2}}, per="year")
+    with pytest.raises(js.SimulationError, match="no value at this age"):
+        expected(ec.StateTransitions({"well": {"dead": table}}, cycle=YEAR, age=68), 5)
+
+
+def test_a_cohort_is_its_own_population():
+    series = expected(ec.StateTransitions({"well": {"dead": 0.1}}, cycle=YEAR), 2, 50).series
+    np.testing.assert_allclose(series["population"], [50, 45, 40.5])
+    with pytest.raises(js.InputError, match="no part"):
+        js.simulate(model(ec.Cohort(sick_sicker())), 1000, years(2))
+
+
+def test_a_misspelt_state_is_one_that_nobody_reaches(tmp_path):
+    (path := tmp_path / "moves.csv").write_text(
+        "from,to,p\nwell,ill,0.2\nIll,dead,0.1\nwel,dead,0.1"
+    )
+    with pytest.warns(UserWarning, match="nobody starts in 'wel'"):
+        series = expected(ec.StateTransitions(path, cycle=YEAR), 1).series
+    assert sorted(series["state"].values) == ["dead", "ill", "wel", "well"]

@@ -271,3 +271,13 @@ test_each_message_names_a_remedy_that_works = advice_test(
         (rarely, {"every": years(2)}, "rough", {"every": None}),
     ],
 )
+
+
+@pytest.mark.parametrize(
+    ("usual", "message"), [([0.8], "add up to 1.65"), ([], "'baseline' has none")]
+)
+def test_a_scenarios_own_utility_is_doubted_where_it_does_not_replace_the_usual(usual, message):
+    values = [ec.Utility("prevalence", own) for own in usual]
+    values.append(ec.Utility("prevalence", 0.85, scenario="drug"))
+    with pytest.warns(UserWarning, match=message):
+        ec.Valuation(*values, strategies="drug").of(expected(sick_sicker(), 30))

@@ -62,7 +62,7 @@ def test_a_factor_keeps_its_distribution_in_each_level_of_a_category():
     """The ill are far more spread than the well, which no copula can give."""
     chance, size = np.random.default_rng(0), 12_000
     ill = chance.random(size) < 0.15
-    frame = pd.DataFrame({"age": chance.integers(40, 60, size), "sex": ["m", "f"] * 6000})
+    frame = pd.DataFrame({"age": chance.integers(40, 60, size), "sex": ["male", "female"] * 6000})
     frame = frame.assign(x=np.where(ill, 7, 5) + np.where(ill, 2, 0.3) * chance.normal(size=size))
     fitted = ncd.SurveyFactors(frame.assign(ill=ill), ["x", "ill"], weight=None)
     assert fitted.within == {"x": "ill"} and not ncd.SurveyFactors(records(), ["x", "ill"]).within
