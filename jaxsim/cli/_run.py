@@ -60,7 +60,8 @@ def run_model(
         lines = [f"{path}, {one or runs._summary()[0].lower()}", file.description.strip()]
         if "scenario" in series.dims:
             for name in series["scenario"].values:
-                lines += [f"{name}:", *_summary(series.sel(scenario=name), file)]
+                own = list(_summary(series.sel(scenario=name), file))
+                lines += [f"{name}:", *own] if own else []
         else:
             lines += _summary(series, file)
         failed = len(runs.failures)

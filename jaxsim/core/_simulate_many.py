@@ -28,7 +28,7 @@ _MOST_LANES = 1024
 _LANES_OF_COUNTS, _LANES_OF_PEOPLE = 32, 8
 _FEWEST_LANES = 8
 _FEW_COUNTS = 2**12  # bytes of state, up to which a model of counts is quicker side by side
-_FEW_PEOPLE = 2**13
+_FEW_PEOPLE, _FEW_COLUMNS = 2**13, 6
 _REPAYING = 512  # runs of people, whose gain repays the longer wait for the compiler
 
 
@@ -46,8 +46,11 @@ def gains_by_lanes(setup: Setup, platform: str, runs: int, rounds: int = 1) -> b
         return platform != "cpu" and runs > 1
     if setup.storage.empty:
         return bytes_in(setup.blank().states) <= _FEW_COUNTS
-    passes = any("id" in needs.scans for needs in setup.model.needs)
-    is_small = setup.storage.any_width and not passes and setup.population.living <= _FEW_PEOPLE
+    passes = [needs.scans for needs in setup.model.needs if "id" in needs.scans]
+    is_small = setup.storage.any_width and setup.population.living <= _FEW_PEOPLE
+    if passes:  # a model that is only one short pass compiles as soon in lanes as alone
+        is_short = len(setup.model.needs) == 1 and len(passes[0]) <= _FEW_COLUMNS
+        return is_small and is_short and runs * rounds >= _REPAYING // 8
     return is_small and runs * rounds >= _REPAYING
 
 

@@ -20,6 +20,8 @@ def position_of(label: Any, labels: Sequence[Any]) -> int | None:
 
     Letter case is ignored, unless it is what tells some of them apart, as in "AA", "Aa" and "aa".
     """
+    if isinstance(label, str) and isinstance(labels, tuple) and label in labels:
+        return labels.index(label)
     alike = [place for place, known in enumerate(labels) if folded(known) == folded(label)]
     if len(alike) > 1 and isinstance(label, str):
         alike = [place for place in alike if labels[place].strip() == label.strip()]

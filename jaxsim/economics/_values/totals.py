@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from jaxsim.core import InputError
+from jaxsim.core import InputError, Uncertain
+from jaxsim.core._uncertainty.sampling import numbers_in, value_at, with_drawn
 from jaxsim.economics._values.amounts import YEAR_AXIS, Axes, Floats, NoSuchAxis
 from jaxsim.economics._values.runs import ValuedRuns, is_tally, years_in_each
 from jaxsim.economics._values.values import Discounting, OneOffCost, Utility, ValuedItem
@@ -18,6 +19,25 @@ from jaxsim.kit.time import YEAR
 # Those that can say how many people there are at the start.
 _HEAD_COUNTS = ("person_years", "population", "prevalence", "humans")
 _WHOLE_UTILITY = 0.5  # from which a weight is no mere gain
+
+
+# By label, each uncertain number with its [draws, ...] uniform numbers.
+Sampled = Mapping[str, tuple[Uncertain, Floats]]
+
+
+class DrawnItem:
+    """A value in each draw, or just one for all. Each is made as it is needed, and not kept."""
+
+    def __init__(self, given: ValuedItem, sampled: Sampled) -> None:
+        keys = {number._key for number in numbers_in(given)}
+        self.given, self._own = given, [pair for pair in sampled.values() if pair[0]._key in keys]
+
+    def __len__(self) -> int:
+        return len(self._own[0][1]) if self._own else 1
+
+    def __getitem__(self, draw: int) -> ValuedItem:
+        values = {number._key: value_at(number, own[draw]) for number, own in self._own}
+        return with_drawn(self.given, values)
 
 
 def output_for(
@@ -40,16 +60,12 @@ def output_for(
 
 def totals(
     runs: ValuedRuns,
-    drawn: Sequence[ValuedItem],
+    drawn: DrawnItem,
     by: Sequence[str],
     timing: Discounting,
     draws: int,
 ) -> Floats:
-    """[draws, seeds, scenarios, *by]
-
-    Args:
-        drawn: the value in each draw, or just one for all.
-    """
+    """[draws, seeds, scenarios, *by]"""
     value = drawn[0]
     output = output_for(runs, value, by, timing)
     axes = runs.axes_of(output)
@@ -79,13 +95,11 @@ def totals(
     return found
 
 
-def lump_sums(
-    runs: ValuedRuns, drawn: Sequence[ValuedItem], timing: Discounting, draws: int
-) -> Floats:
+def lump_sums(runs: ValuedRuns, drawn: DrawnItem, timing: Discounting, draws: int) -> Floats:
     """[draws, 1, scenarios] of a `OneOffCost` without an output."""
     axes: Axes = {"scenario": runs.scenarios, YEAR_AXIS: runs.calendar_years.tolist()}
     weights = drawn[0].weights(runs, xr.DataArray(0), timing)
-    sums = [(value.amounts(axes, timing) * weights).sum(1) for value in drawn]
+    sums = [(drawn[k].amounts(axes, timing) * weights).sum(1) for k in range(len(drawn))]
     if np.isnan(sums).any():
         raise InputError(drawn[0]._where, "it has no value for a scenario or a year", "Add one")
     return np.array(sums)[:, None] + np.zeros((draws, 1, len(runs.scenarios)))

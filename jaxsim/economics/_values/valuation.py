@@ -9,11 +9,14 @@ import numpy as np
 import xarray as xr
 
 from jaxsim.core import InputError, Output
+from jaxsim.core._base.pytree import settings_of
 from jaxsim.core._uncertainty.sampling import at_central, recorded, sampled_apart, warn_of_central
 from jaxsim.economics._decisions.evaluation import DRAWN, Evaluation, prices_of
 from jaxsim.economics._values.amounts import Floats
 from jaxsim.economics._values.runs import RUNS, ValuedRuns
 from jaxsim.economics._values.totals import (
+    DrawnItem,
+    Sampled,
     doubt_utilities,
     head_counts,
     lump_sums,
@@ -22,16 +25,7 @@ from jaxsim.economics._values.totals import (
 )
 from jaxsim.economics._values.values import Discounting, ValuedItem
 from jaxsim.kit import Made
-from jaxsim.kit.inputs import (
-    caution,
-    for_each_draw,
-    listed,
-    names_wrong_types,
-    number,
-    numbers_in,
-    text,
-    whole,
-)
+from jaxsim.kit.inputs import caution, listed, names_wrong_types, number, numbers_in, text, whole
 
 _UNNAMED = "Valuation:_Valuation."  # begins the label of its own number without a name
 _STEEP = 0.25  # a yearly discount
@@ -101,14 +95,18 @@ class Valuation(Made):
         """
         valued = ValuedRuns(runs, self._strategies)
         series, numbers = valued.series, self._draw_numbers(valued, draws)
-        drawn = for_each_draw(self, numbers) if numbers else [self]
-        if any(own._discounts != self._discounts for own in drawn):
+        sampled = sampled_apart(self, numbers) if numbers else {}
+        if sampled and numbers_in(
+            [own for name, own in settings_of(self).items() if name != "values"]
+        ):
             remedy = "Give a number. To vary it, use one_way(ranges=)"
-            raise InputError("Valuation", "a discount is uncertain", remedy)
+            raise InputError("Valuation", "a discount or the willingness is uncertain", remedy)
         count, by = max(len(numbers), 1), self._by
         people = head_counts(valued, by)
         doubt_utilities(valued, at_central(self)._values)
-        parts = [self._totals(valued, drawn, k, count, people) for k in range(len(self._values))]
+        parts = [
+            self._totals(valued, DrawnItem(own, sampled), count, people) for own in self._values
+        ]
         amounts = np.stack(np.broadcast_arrays(*parts), -1)
         labels: dict[str, Any] = {"scenario": valued.scenarios}
         for axis in by:
@@ -120,7 +118,7 @@ class Valuation(Made):
             found["people"] = ["draw", "seed", *by], np.broadcast_to(people[:, :, 0], shape)
         elif self._per_person:
             raise _uncounted("Valuation(per_person=)", by)
-        found = found.assign_coords(self._parameters(series, numbers))
+        found = found.assign_coords(self._parameters(series, numbers, sampled))
         found = found if numbers else found.isel(draw=0)
         settings = {"discount_costs": self._discounts[0], "discount_effects": self._discounts[1]}
         settings |= {"half_cycle": int(self._half_cycle), "per_person": int(self._per_person)}
@@ -141,15 +139,11 @@ class Valuation(Made):
         return list(range(1, whole(draws, "draws", 1, 100_000) + 1))
 
     def _totals(
-        self, valued: ValuedRuns, drawn: list[Valuation], k: int, draws: int, people: Floats | None
+        self, valued: ValuedRuns, each: DrawnItem, draws: int, people: Floats | None
     ) -> Floats:
         """[draws, seeds, scenarios, *by] of one of its values."""
-        value, timing = self._values[k], self._timing(self._values[k])
-        each = (
-            [own._values[k] for own in drawn]
-            if numbers_in(value) and len(drawn) > 1
-            else [drawn[0]._values[k]]
-        )
+        value = each.given
+        timing = self._timing(value)
         if value.output is not None:
             return totals(valued, each, self._by, timing, draws)
         sums = lump_sums(valued, each, timing, draws)
@@ -168,11 +162,13 @@ class Valuation(Made):
             names.append(f"{name} ({repeats + 1})" if repeats else name)
         return {"item": names, "outcome": ("item", [value.outcome for value in self._values])}
 
-    def _parameters(self, series: xr.Dataset, numbers: list[int]) -> dict[str, Any]:
+    def _parameters(
+        self, series: xr.Dataset, numbers: list[int], sampled: Sampled
+    ) -> dict[str, Any]:
         """Each draw's values of the model's uncertain numbers, and of its own."""
         if not numbers:
             return {}
-        own = recorded(sampled_apart(self, numbers))
+        own = recorded(sampled)
         found = {DRAWN + name.removeprefix(_UNNAMED): values for name, values in own.items()}
         for name, values in series.coords.items():
             if str(name).startswith(DRAWN) and "draw" in values.dims and values.dtype.kind in "fiu":
