@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import jaxsim as js
@@ -68,7 +69,7 @@ MODES = [
         {"transitions": COURSE, "population": BY_SEX},
         {
             "transitions": ec.StateTransitions(MOVES, cycle=YEAR, initial="ill"),
-            "population": 7,
+            "population": pd.DataFrame({"sex": ["male", "female"], "people": [7.0, 9.0]}),
             "by": "sex",
         },
     ),

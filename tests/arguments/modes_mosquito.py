@@ -75,6 +75,13 @@ def carried(hosts, route):
     return among(*disease, people=PEOPLE)(hosts)
 
 
+def treating(drug):
+    """For long enough that the treated are bitten, after the parasite's two delays."""
+    usual = [part for kind, part in USUAL.items() if kind is not mq.Humans]
+    model = js.Model(*usual, mq.Falciparum(), mq.CaseTreatment(1, drug=drug), step=D(1))
+    return run(model, PEOPLE, D(60))
+
+
 def held(nets):
     residents, column = mq.Individuals(prevalence=0.3), js.Column("nets")
     usual = [part for kind, part in USUAL.items() if kind is not mq.Humans]
@@ -265,7 +272,7 @@ MODES = [
     Mode(
         mq.Drug,
         "plain",
-        lambda drug: FALCIPARUM(mq.CaseTreatment(1, drug=drug)),
+        treating,
         {"efficacy": 0.9, "protection": D(2)},
         {"efficacy": 0.5, "protection": D(4), "infectiousness": 0.9},
     ),

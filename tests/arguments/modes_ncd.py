@@ -561,7 +561,8 @@ MODES = [
         "plain",
         lambda japan: lambda: jax.tree.leaves(japan.components),
         {"folder": Japan(1000)},
-        {"folder": Japan(2000), "fill": "linear", "consistent": True},
+        # With as many at each age, the oldest weigh too much for remission to close the gap.
+        {"folder": Japan(2000), "fill": "linear", "consistent": Warned(True)},
     ),
     Mode(
         ncd.GBDDisease,

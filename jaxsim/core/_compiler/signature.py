@@ -55,9 +55,10 @@ def code_in(structure: Any) -> list[Any]:
 
 @functools.lru_cache(256)
 def _classes_in(structure: Any) -> tuple[list[type], set[type]]:
-    """All of them; and those that are no `Node`, or whose static values are not plain."""
+    """All of them; and those that are no `Node` or named tuple, or whose static values are not
+    plain."""
     nodes = [(kind, static) for kind, static in _nodes(structure) if kind not in _CONTAINERS]
-    unusual = {kind for kind, static in nodes if not (issubclass(kind, Node) and _is_plain(static))}
+    unusual = {k for k, static in nodes if not (issubclass(k, Node | tuple) and _is_plain(static))}
     return list(dict.fromkeys([Draws, Rows, *(kind for kind, _ in nodes)])), unusual
 
 

@@ -93,6 +93,11 @@ class Cohort(Extension):
                 [kinds[-1].code_of(each) for each in own.tolist()], np.int32
             )
         self._kinds = tuple(kinds)
+        # So that the order of the table's rows does not change the rounding.
+        ages: list[Any] = [self._ages] if np.ndim(self._ages) else []
+        order = np.lexsort([np.zeros(self._sizes.size), *ages, *self._values.values()])
+        self._values = {name: codes[order] for name, codes in self._values.items()}
+        self._sizes, self._ages = self._sizes[order], ages[0][order] if ages else self._ages
         for name in set(course.reads()) - {"birth", *labels}:
             raise InputError(where, f"the chances vary by '{name}'", "Give it that axis")
         if "birth" in course.reads():

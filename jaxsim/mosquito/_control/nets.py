@@ -217,6 +217,7 @@ class BedNets(Rounds):
                 caution(self._at("replaces"), cause, remedy)
 
     def state(self, capacity: Mapping[str, int]) -> Any:
+        """What is left of its rounds."""
         use = {"use": self._zeros(self._use_by)}
         if not self._is_personal:
             return super().state(capacity) | use
@@ -247,6 +248,7 @@ class BedNets(Rounds):
         ]
 
     def outputs(self) -> Mapping[str, Output]:
+        """The share of people who use its nets."""
         words = "share of people who used one of these nets that day"
         return {f"{self.name}_use": self._output(words, "1", self._use_by, daily=True)}
 
@@ -254,6 +256,7 @@ class BedNets(Rounds):
         return {}
 
     def report(self, ctx: Context) -> Mapping[str, Array]:
+        """The values of its `outputs` now."""
         return {f"{self.name}_use": self._own(ctx)["use"]}
 
     def _noted(self, ctx: Context) -> Context:

@@ -113,6 +113,7 @@ class MassTreatment(InRounds):
         return [*super().reads(), *self._personal.reads, *of_drug]
 
     def outputs(self) -> Mapping[str, Output]:
+        """The treatments that it has given."""
         doses = self._output("doses", "doses", "stratum", tally=True)
         return {f"{self.name}_given": doses} if self._is_personal else {}
 

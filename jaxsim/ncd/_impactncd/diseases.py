@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from jaxsim.core import Component, InputError, Probability, Rate, Tabulated, Uncertain, years
+from jaxsim.kit.inputs import caution
 from jaxsim.kit.tables import cells_from, tabulated
 from jaxsim.ncd._diseases.chronic import ChronicDisease, OtherDeaths
 from jaxsim.ncd._diseases.condition import AnyOf, Condition
@@ -19,7 +20,7 @@ from jaxsim.ncd._exposures.categorical import Counts
 from jaxsim.ncd._impactncd.design import DiseaseEntry, SimDesign
 from jaxsim.ncd._impactncd.folder import Folder
 from jaxsim.ncd._impactncd.relative_risks import Listed, index
-from jaxsim.ncd._inputs.consistency import consistency
+from jaxsim.ncd._inputs.consistency import TOLERANCE, consistency
 from jaxsim.ncd._tables.uncertain import ABOUT
 
 FILES = {"incd": "incidence.csv", "prvl": "prevalence.csv", "ftlt": "mortality_by_cause.csv"}
@@ -185,7 +186,7 @@ class Diseases:
             own.dropna("year", how="all").dropna("age", how="all") for own in known
         )
         rows = self._folder.rows(file := "population.csv", ["population"])
-        [people] = self._folder.columns(file, rows, ["population"])
+        people = self._folder.array(file, rows, "population").fillna(0)
         found = consistency(
             incidence,
             prevalence,
@@ -193,7 +194,11 @@ class Diseases:
             solve="remission",
             prevalence_of="year",
             population=people,
+            tolerance=1e9,
         )
+        if (gap := float(abs(found["adjusted_gap"]).max())) > TOLERANCE:
+            cause = f"even with remission, '{name}' misses its prevalence by {gap:.0%} in some year"
+            caution("ImpactNCD(consistent=)", cause, "Look into its tables with `consistency`")
         return Tabulated(
             Probability(found["remission"], per="year"), fill={"year": "nearest", "age": "nearest"}
         )

@@ -18,6 +18,7 @@ from jaxsim.ncd._tables.tabulated import CELLS
 Solved = Literal["remission", "incidence", "mortality"]
 Counted = Literal["moment", "year", "start"]
 Floats = NDArray[np.float64]
+TOLERANCE = 0.15
 _MOST_REMISSION = 0.99  # a chance a year
 _OPEN_BAND = 5  # the years that an open band of age is taken to span
 
@@ -32,7 +33,7 @@ def consistency(
     solve: Solved | None = None,
     prevalence_of: Counted = "moment",
     population: Numbers | None = None,
-    tolerance: float = 0.15,
+    tolerance: float = TOLERANCE,
 ) -> xr.Dataset:
     """The prevalence that a disease's rates lead to, and a rate under which that is the given one.
 

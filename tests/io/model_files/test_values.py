@@ -107,6 +107,7 @@ def test_every_demography_class_equals_its_python_twin():
             [[9, 5]], sex=["male"], age=[0, 40]
         ),
         "Households: {leaving_age: 20 years}": dm.Households(leaving_age=js.years(20)),
+        "Replacement": dm.Replacement(),
         "RandomFathers": dm.RandomFathers(),
         "RandomFathers: {limits: [-1 year, 9 years]}": dm.RandomFathers(
             limits=(js.years(-1), js.years(9))

@@ -105,6 +105,8 @@ class Scalars:
         if name in _COMBINED:
             axes = list(params["axes"])
             terms = np.moveaxis(places[0], axes, range(len(axes))).reshape(-1, aval.size)[:, k]
+            if not terms.size:
+                return None
             if aval.dtype.kind == "f" and name == "reduce_sum" and terms.size > 2:
                 return None  # another order would round otherwise
             entries = (self._entry(operands[0], term) for term in terms.tolist())
