@@ -34,6 +34,7 @@ EXAMPLES = {
         for kind in ("Vaccination", "Treatment", "Testing", "ContactTracing")
         for name in ("delay", "lasts")
     },
+    "YearsLost.life_expectancy": (js.Lookup([20, 25], sex=["male", "female"]), {}),
     "Partnerships.duration": (BY_AGE, {}),
     "MaternalImmunity.lasts": (BY_AGE, {}),
     "Compartments.population": (

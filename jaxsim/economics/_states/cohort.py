@@ -94,7 +94,7 @@ class Cohort(Extension):
             )
         self._kinds = tuple(kinds)
         # So that the order of the table's rows does not change the rounding.
-        ages: list[Any] = [self._ages] if np.ndim(self._ages) else []
+        ages: list[Any] = [self._ages] if isinstance(self._ages, np.ndarray) else []
         order = np.lexsort([np.zeros(self._sizes.size), *ages, *self._values.values()])
         self._values = {name: codes[order] for name, codes in self._values.items()}
         self._sizes, self._ages = self._sizes[order], ages[0][order] if ages else self._ages

@@ -30,6 +30,7 @@ class EquilibriumRecord(MosquitoPart):
 
     static = ("_dated",)
     _slot = "equilibrium"
+    _is_record = True
 
     def __init__(self, target: Varying, scale: Any, supplies: list[Varying], dated: bool) -> None:
         self.target, self.scale, self._supplies, self._dated = target, scale, supplies, dated

@@ -15,7 +15,14 @@ from jaxsim.mosquito._day.biting import Biting, asked
 from jaxsim.mosquito._inputs.aliases import PerPlaceAndDay
 from jaxsim.mosquito._inputs.varying import chance, eir_of
 from jaxsim.mosquito._slots.interfaces import Adults, Humans, OtherHosts, Visitors
-from jaxsim.mosquito._slots.part import EQUILIBRIUM, MosquitoPart, of_species, only, parts
+from jaxsim.mosquito._slots.part import (
+    EQUILIBRIUM,
+    MosquitoPart,
+    is_yet_to_settle,
+    of_species,
+    only,
+    parts,
+)
 
 _BY_PATCH = {
     "kappa": ("chance that a bite on a person infected the mosquito that day", "1"),
@@ -141,7 +148,7 @@ class Forcing(Meal):
         for name, (given, used) in uses.items():
             if given is not None and not used:
                 raise InputError(self._at(name), "nothing in the model takes it", "Leave it out")
-        is_exposed = self._eir is not None or EQUILIBRIUM in model.names_of(MosquitoPart)
+        is_exposed = self._eir is not None or is_yet_to_settle(model)
         if is_exposed and any(nets._is_personal for nets in parts(model, BedNets)):
             cause = "the EIR is given, so the nets protect nobody"
             caution("Forcing", cause, "Use Bloodmeal in its place")

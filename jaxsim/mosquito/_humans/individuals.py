@@ -23,7 +23,7 @@ from jaxsim.mosquito._inputs.aliases import FromTo, PerPlaceAndDay
 from jaxsim.mosquito._inputs.by_person import ByPerson
 from jaxsim.mosquito._inputs.varying import NEVER, chance, per_day, share, within_a_day
 from jaxsim.mosquito._slots.interfaces import Bites, Residents
-from jaxsim.mosquito._slots.part import EQUILIBRIUM, LANDSCAPE, MosquitoPart, parts
+from jaxsim.mosquito._slots.part import EQUILIBRIUM, LANDSCAPE, is_yet_to_settle, parts
 
 SUSCEPTIBLE, INFECTED, PROTECTED = range(3)
 _RARE = 1e-30  # a chance a day that stands for 0
@@ -119,7 +119,7 @@ class Individuals(CountedPeople):
 
     def check_model(self, model: Model) -> None:
         super().check_model(model)
-        if self._prevalence._is_set and EQUILIBRIUM in model.names_of(MosquitoPart):
+        if self._prevalence._is_set and is_yet_to_settle(model):
             cause = "it has no effect, as Equilibrium decides who starts infected"
             caution(self._prevalence._where, cause, "Leave one of them out")
 
@@ -130,8 +130,8 @@ class Individuals(CountedPeople):
         return state
 
     def founder_values(self, ctx: Context, people: Rows) -> Mapping[str, Array]:
-        if EQUILIBRIUM in ctx.states:
-            eir, weight = (ctx.states[EQUILIBRIUM][name] for name in ("eir", "weight"))
+        if fitted := ctx.states.get(EQUILIBRIUM):
+            eir, weight = fitted["eir"], fitted["weight"]
             shares = self._steady(ctx, people, ctx.plugin(LANDSCAPE)._bites(ctx, eir, weight))
             return {"infection": ctx.draws(f"{self.name} start", people, 0).choice(shares)}
         chances = take(self._prevalence.today(ctx), self._stratum(people))

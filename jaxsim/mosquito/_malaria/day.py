@@ -96,7 +96,7 @@ class MalariaDay(MalariaStart):
         return ctx.states[name]["shares"]
 
     def advance(self, ctx: Context, bites: Bites) -> Context:
-        before = ctx.states[EQUILIBRIUM]["eir"] if EQUILIBRIUM in ctx.states else bites.eir
+        before = fitted["eir"] if (fitted := ctx.states.get(EQUILIBRIUM)) else bites.eir
         eirs = _remembered(ctx, self._own(ctx)["eirs"], bites.eir, before)
         ctx = self._with_mothers_counted(ctx.with_entries(self.name, eirs=eirs))
         # The bites that take effect today, shared out among people as today's are.

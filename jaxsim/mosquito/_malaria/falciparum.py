@@ -29,7 +29,7 @@ from jaxsim.mosquito._malaria.person import BITING, CLINICAL, MATERNAL, PROTECTE
 from jaxsim.mosquito._malaria.start import BITING_GROUPS
 from jaxsim.mosquito._malaria.steady import OLDEST, after_cure, band_means, steady_tables
 from jaxsim.mosquito._slots.interfaces import Adults
-from jaxsim.mosquito._slots.part import EQUILIBRIUM, MosquitoPart, parts
+from jaxsim.mosquito._slots.part import is_yet_to_settle, parts
 
 _CASES = {
     "clinical_cases": "clinical cases",
@@ -134,7 +134,7 @@ class Falciparum(MalariaDay):
     def bind_to(self, model: Model) -> Falciparum:
         factors = zip(self._factors, SCALABLE, strict=True)
         given = jax.tree.leaves((self._parameters, self._drug))
-        settles = EQUILIBRIUM in model.names_of(MosquitoPart) and not any(map(is_traced, given))
+        settles = is_yet_to_settle(model) and not any(map(is_traced, given))
         own = super().bind_to(model)
         return own.replace(
             _factors=[each.bound(model, name, at_moments=True) for each, name in factors],

@@ -36,6 +36,7 @@ class MosquitoPart(Extension):
     species: str | None = None
     stochastic: bool = False
     _slot: ClassVar[str]
+    _is_record = False  # of an `Equilibrium` that has been found
 
     def engine_needs(self) -> Needs:
         return Needs(deterministic=not self.stochastic)
@@ -152,3 +153,10 @@ def mapped(tree: P, kinds: Any, change: Callable[[Any], Any]) -> P:
 def varying_in(components: Sequence[Any]) -> list[Varying]:
     nodes = jax.tree.leaves(components, is_leaf=lambda node: isinstance(node, Varying))
     return [node for node in nodes if isinstance(node, Varying)]
+
+
+def is_yet_to_settle(model: Model) -> bool:
+    """Whether an `Equilibrium` is to set its start. One from a model of counts has done that."""
+    return any(
+        c.name == EQUILIBRIUM and not c._is_record for c in model.components_of(MosquitoPart)
+    )

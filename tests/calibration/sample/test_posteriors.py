@@ -125,6 +125,7 @@ def test_the_boarding_schools_stochastic_posterior():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_90_percent_intervals_cover_the_truth():
     covered = studies.coverage()
