@@ -13,6 +13,7 @@ from jaxsim.batch._design import Design
 from jaxsim.batch._kept_tables import write_table
 from jaxsim.core import InputError
 from jaxsim.economics import Evaluation
+from jaxsim.economics._decisions.evaluation import mean_of_draws
 from jaxsim.io import ModelFile
 from jaxsim.io._files.arguments import restated
 from jaxsim.io._files.atomic import staged_file
@@ -93,11 +94,7 @@ def _burden(burden: Any) -> Iterator[str]:
 def _evaluation(evaluation: Evaluation, out: Path) -> Iterator[str]:
     outcomes, data = evaluation.outcomes(), evaluation.data
     has_draws, whose = data.sizes.get("draw", 0) > 1, "per person" if data.per_person else "in all"
-    table = (
-        (outcomes.mean("draw") if "draw" in outcomes.dims else outcomes)
-        .reset_coords(drop=True)
-        .to_dataframe()
-    )
+    table = mean_of_draws(outcomes).reset_coords(drop=True).to_dataframe()
     is_decision = "cost" in outcomes and len(outcomes) > 1
     if is_decision:
         decision = evaluation.table()
@@ -109,7 +106,7 @@ def _evaluation(evaluation: Evaluation, out: Path) -> Iterator[str]:
     if is_decision and "willingness" in data.attrs:
         prices = list(pd.Series(data.attrs["willingness"]))
         benefit = evaluation.net_benefit(prices)
-        rows = {"net benefit": benefit.mean("draw") if "draw" in benefit.dims else benefit}
+        rows = {"net benefit": mean_of_draws(benefit)}
         if has_draws:
             rows["chance of being best"] = evaluation.acceptability(prices)
         frames = [own.to_pandas().add_prefix(f"{name}, ", axis=0) for name, own in rows.items()]
@@ -124,7 +121,7 @@ def _evaluation(evaluation: Evaluation, out: Path) -> Iterator[str]:
     for by in evaluation._groups if "people" in data else ():
         measures = evaluation.inequality(by=by)
         yield f"\nInequality by {by}, per person, in the order {measures.attrs['order']}:"
-        measures = measures.mean("draw") if "draw" in measures.dims else measures
+        measures = mean_of_draws(measures)
         yield _shown(measures.reset_coords(drop=True).to_dataframe())
     evaluation.save(_path(out, "evaluation"))
     with staged_file(_path(out, "table")) as scratch:

@@ -1,7 +1,12 @@
 """Reading files as people save them, and writing results whole or not at all."""
 
-from pathlib import Path
+from __future__ import annotations
 
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from jaxsim.core import InputError
 from jaxsim.core._files.download import Download
 from jaxsim.core._files.tables import (
     FileTable,
@@ -23,11 +28,14 @@ from jaxsim.io._files.yaml import MAX_BYTES, Entry, parse_yaml
 from jaxsim.io._model_files.config_file import ConfigFile
 from jaxsim.io._model_files.schema import FileSchema
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 # Text
-__all__ = ["as_text", "at_line", "check_file", "located", "read_lines", "shown"]
+__all__ = ["as_text", "at_line", "located", "read_lines", "shown"]
 # Tables
 __all__ += ["Download", "FileTable", "NumberTable", "first_text", "in_any_format", "lines_in"]
-__all__ += ["read_table", "read_zipped_tables", "real", "split_sheet"]
+__all__ += ["read_stored", "read_table", "read_zipped_tables", "real", "split_sheet"]
 # JSON and YAML
 __all__ += ["ConfigFile", "Entry", "FileSchema", "read_json", "read_yaml", "real_in", "restated"]
 __all__ += ["truth_in"]
@@ -48,3 +56,18 @@ def real_in(entry: Entry) -> float | None:
 def truth_in(entry: Entry) -> bool | None:
     """What an entry such as `true` or `no` says, if it is one."""
     return yaml_words.truth(entry.as_text().strip(), only_choice=True)
+
+
+def read_stored(path: str | PathLike[str], kind: str, mark: str, version: int) -> xr.Dataset:
+    """The NetCDF file that a `kind`'s `save` wrote. Its attribute `mark` has the version."""
+    import xarray as xr
+
+    check_file(Path(path), 2**40)
+    try:
+        data = xr.load_dataset(path, engine="h5netcdf")
+    except (OSError, ValueError):
+        data = xr.Dataset()
+    if mark not in data.attrs:
+        raise InputError(path, f"it is not a whole stored {kind}", "Give a file from `save`")
+    check_format(data.attrs[mark], version, path, "the file")
+    return data

@@ -133,9 +133,7 @@ def _evppi(axes: Axes, evaluation: Evaluation, willingness: Any) -> str:
 def _groups(axes: Axes, evaluation: Evaluation, willingness: Any) -> str:
     evaluation.inequality()  # which refuses what has no groups
     own = evaluation.outcomes(by := evaluation._groups[0], per_person=True)
-    name = evaluation.data.attrs.get("effect") or next(
-        n for n in ("qalys", "dalys", "cost") if n in own
-    )
+    name = evaluation._main_outcome(own)
     values = own[name].mean("draw") if "draw" in own.dims else own[name]
     places, colours = range(values.sizes[by]), itertools.cycle(PALETTE)
     lines = [axes.plot(places, each, "o-", color=next(colours))[0] for each in values]

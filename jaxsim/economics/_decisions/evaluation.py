@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from jaxsim.core import InputError
 from jaxsim.economics._decisions.frontier import decision_table
 from jaxsim.economics._decisions.inequality import Order, inequality
 from jaxsim.economics._decisions.information import expected_given, regret
-from jaxsim.io.files import check_file, check_format, staged_file
+from jaxsim.io.files import read_stored, staged_file
 from jaxsim.kit.inputs import caution, did_you_mean, listed, names_wrong_types, real_array
 from jaxsim.kit.runs import Summarised, counted, some
 
@@ -34,6 +33,7 @@ _MEANINGS = {
 }
 _FEW_DRAWS = 100  # for a regression
 
+Totals = TypeVar("Totals", xr.DataArray, xr.Dataset)
 Willingness = float | Sequence[float] | None
 
 
@@ -160,6 +160,11 @@ class Evaluation(Summarised):
                 found[name] = total.assign_attrs(long_name=meaning)
         return xr.Dataset(found)
 
+    def _main_outcome(self, outcomes: xr.Dataset) -> str:
+        """The effect, or the cost if there is none."""
+        first = next(name for name in ("qalys", "dalys", "cost") if name in outcomes)
+        return self.data.attrs.get("effect") or first
+
     def in_dalys(self) -> Self:
         """A copy whose decisions go by DALYs averted, although it has QALYs too."""
         if "dalys" not in self.outcomes():
@@ -186,8 +191,8 @@ class Evaluation(Summarised):
         are "dominated" by one that costs no more and gives no less, or "extendedly dominated" by a
         mix of two. An `incremental_effect` is QALYs gained or DALYs averted.
         """
-        cost, effect = (_mean(own) for own in self._cost_and_effect())
-        names, gain = cost["scenario"].values.tolist(), _mean(self._cost_and_gain()[1])
+        cost, effect = (mean_of_draws(own) for own in self._cost_and_effect())
+        names, gain = cost["scenario"].values.tolist(), mean_of_draws(self._cost_and_gain()[1])
         steps = decision_table(names, cost.values, gain.values)
         means = pd.DataFrame({"cost": cost.values, effect.name: effect.values}, names)
         return pd.concat([means.loc[steps.index], steps], axis=1).rename_axis("scenario")
@@ -231,7 +236,7 @@ class Evaluation(Summarised):
     def evpi(self, willingness: Willingness = None) -> xr.DataArray:
         """The expected value of perfect information, for as many people as the totals are of."""
         benefit = self._by_draw(willingness, "evpi")
-        value = _mean(benefit.isel(scenario=0, drop=True)).copy(data=regret(benefit.values))
+        value = mean_of_draws(benefit.isel(scenario=0, drop=True)).copy(data=regret(benefit.values))
         return _named(value, "evpi", "expected value of perfect information")
 
     @property
@@ -278,7 +283,9 @@ class Evaluation(Summarised):
                 expected_given(known[list(listed(own))].to_numpy(float), both), 2
             )
             values.append(regret(gained[..., None] * prices.values.ravel() - spent[..., None]))
-        like = _mean(benefit.isel(scenario=0, drop=True)).expand_dims(parameter=list(groups))
+        like = mean_of_draws(benefit.isel(scenario=0, drop=True)).expand_dims(
+            parameter=list(groups)
+        )
         words = "expected value of perfect information on a parameter"
         return _named(like.copy(data=np.reshape(values, like.shape)), "evppi", words)
 
@@ -297,11 +304,7 @@ class Evaluation(Summarised):
             raise InputError("inequality", "there are no groups", "Give Valuation(by=)")
         by = by or self._groups[0]
         own = self.outcomes(by, per_person=True)
-        outcome = (
-            outcome
-            or self.data.attrs.get("effect")
-            or next(n for n in ("qalys", "dalys", "cost") if n in own)
-        )
+        outcome = outcome or self._main_outcome(own)
         if outcome not in own:
             remedy = f"Use {', '.join(map(str, own.data_vars))}"
             raise InputError("inequality(outcome=)", f"there is no {outcome!r}", remedy)
@@ -328,18 +331,11 @@ class Evaluation(Summarised):
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
         """What `save` wrote."""
-        check_file(Path(path), 2**40)
-        try:
-            data = xr.load_dataset(path, engine="h5netcdf")
-        except (OSError, ValueError):
-            data = xr.Dataset()
-        if _MARK not in data.attrs:
-            raise InputError(path, "it is not a whole stored Evaluation", "Give a file from `save`")
-        check_format(data.attrs[_MARK], ECONOMICS_FORMAT, path, "the file")
+        data = read_stored(path, "Evaluation", _MARK, ECONOMICS_FORMAT)
         return cls._of_items(data, None)
 
 
-def _mean(values: xr.DataArray) -> xr.DataArray:
+def mean_of_draws(values: Totals) -> Totals:
     return values.mean("draw") if "draw" in values.dims else values
 
 

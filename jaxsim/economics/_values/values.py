@@ -223,7 +223,25 @@ class OneOffCost(ValuedItem):
 class _Health(ValuedItem):
     """A weight on time. An event has it for as long as it `lasts`."""
 
-    def _last(self, lasts: Duration | None) -> None:
+    def __init__(
+        self,
+        output: str,
+        weights: Amounts,
+        *,
+        lasts: Duration | None = None,
+        scenario: Scenarios = None,
+        start: When | None = None,
+        end: When | None = None,
+        name: str | None = None,
+    ) -> None:
+        self._set_up(
+            text(output, f"{type(self).__name__}(output=)"),
+            weights,
+            scenario,
+            name,
+            start=start,
+            end=end,
+        )
         self._lasts = (
             None if lasts is None else in_days(lasts, f"{self._where}, lasts", least=0) / YEAR
         )
@@ -252,22 +270,6 @@ class Utility(_Health):
 
     outcome = "qalys"
 
-    def __init__(
-        self,
-        output: str,
-        weights: Amounts,
-        *,
-        lasts: Duration | None = None,
-        scenario: Scenarios = None,
-        start: When | None = None,
-        end: When | None = None,
-        name: str | None = None,
-    ) -> None:
-        self._set_up(
-            text(output, "Utility(output=)"), weights, scenario, name, start=start, end=end
-        )
-        self._last(lasts)
-
     def _weights(self, axes: Axes) -> Floats:
         # A state that was forgotten would otherwise count as death.
         weights = laid_out(self._amounts, axes, self._where, np.nan)
@@ -286,22 +288,6 @@ class Disability(_Health):
     """
 
     outcome = "yld"
-
-    def __init__(
-        self,
-        output: str,
-        weights: Amounts,
-        *,
-        lasts: Duration | None = None,
-        scenario: Scenarios = None,
-        start: When | None = None,
-        end: When | None = None,
-        name: str | None = None,
-    ) -> None:
-        self._set_up(
-            text(output, "Disability(output=)"), weights, scenario, name, start=start, end=end
-        )
-        self._last(lasts)
 
     def _weights(self, axes: Axes) -> Floats:
         weights = super()._weights(axes)

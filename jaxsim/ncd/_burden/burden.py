@@ -5,14 +5,13 @@ from __future__ import annotations
 import functools
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import xarray as xr
 
 from jaxsim.core import InputError
-from jaxsim.io.files import check_file, check_format, staged_file
+from jaxsim.io.files import read_stored, staged_file
 from jaxsim.kit.inputs import (
     did_you_mean,
     for_each_draw,
@@ -354,15 +353,7 @@ class Burden(Summarised):
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
         """What `save` wrote."""
-        check_file(Path(path), 2**40)
-        try:
-            counts = xr.load_dataset(path, engine="h5netcdf")
-        except (OSError, ValueError):
-            counts = xr.Dataset()
-        version = counts.attrs.get(_MARK)
-        if version is None:
-            raise InputError(path, "it is not a whole stored Burden", "Give a file from `save`")
-        check_format(version, BURDEN_FORMAT, path, "the file")
+        counts = read_stored(path, "Burden", _MARK, BURDEN_FORMAT)
         burden = object.__new__(cls)
         burden.counts = counts
         return burden
