@@ -3,7 +3,7 @@
 Death and birth rates are the UN's. Every other number is illustrative.
 """
 
-from typing import Any
+import functools
 
 import numpy as np
 import xarray as xr
@@ -17,33 +17,19 @@ from jaxsim.demography.rates import Country
 
 START, DURATION = 2020, js.days(730)
 POLICY = js.days(60)  # when more beds open
-FOUNDERS = 7000
-COUNTRY = Country("Indonesia")
-LIFE_TABLE = COUNTRY.death_rates().sel(year=START, drop=True)  # [sex, age] per year
+LIFE_TABLE = Country("Indonesia").death_rates().sel(year=START, drop=True)  # [sex, age] per year
 
 
-def demography(*net_of: js.Rate, pace: float = 1.0, **homes: Any) -> list[core.Component]:
-    """The UN's rates for 2020, less the deaths `net_of`, with births only within unions."""
-    statuses = ["single", "divorced", "widowed", "married", "cohabiting"]
-    partnered = xr.DataArray([0, 0, 0, 1, 1], {"status": statuses})
-    births = COUNTRY.birth_rates().sel(year=START, drop=True) * partnered
-    searches = js.Rate([0.3 * pace, 0], per="year", age=[15, 60])
-    return [
-        dm.Mortality(js.Rate(pace * LIFE_TABLE, per="year"), net_of=net_of, name="other"),
-        dm.Fertility(js.Rate(pace * births, per="year")),
-        dm.Unions(searches, js.Rate(0.003 * pace, per="year"), queues=1),
-        dm.Households(**homes),
-        plugins.CausesOfDeath(),
-    ]
+@functools.cache
+def country() -> dm.CountryModel:
+    """About 9,000 people with their kin, and the rates of 2020 from then on."""
+    return dm.CountryModel("Indonesia", 9000, start=START, end=START + 25, rates_until=START)
 
 
-def families(founders: int, months: float = 1.0, **options: Any) -> dict[str, Any]:
-    """The start for `simulate`, with kin: a century of demography alone, in steps of `months`."""
-    model = js.Model(*demography(), step=js.months(months))
-    people = COUNTRY.people(1950, founders)
-    past = js.simulate(model, people, js.years(100), start=START - 100, **options)
-    people = past.people.drop(columns=["household", "cause_of_death"])
-    return {"people": people, "tables": {"unions": past.unions}, "start": START}
+def demography(*net_of: js.Rate) -> list[core.Component]:
+    """With households, and without the deaths `net_of`, which other components bring about."""
+    vital = country().components(net_of=net_of, name="other")
+    return [*vital, dm.Households(), plugins.CausesOfDeath()]
 
 
 # Diabetes, with the incidence that keeps its prevalence steady.
@@ -96,16 +82,15 @@ def model(
     size: int,
     more_beds: float = 0.0,
     coupling: float = 1.0,
-    pace: float = 1.0,
     *,
     risk: float = 2.5,
     cases: int = 20,
 ) -> js.Model:
-    """Diabetes multiplies the virus's fatality by `risk`. With `coupling` 0 it kills nobody itself,
-    and with `pace` 0 demography stands still. The virus is new, so the life table lacks it."""
-    modelled = js.Rate(DEATHS * coupling * pace, per="year", age=AGES)
+    """Diabetes multiplies the virus's fatality by `risk`. With `coupling` 0 it kills nobody itself.
+    The virus is new, so the life table lacks it."""
+    modelled = js.Rate(DEATHS * coupling, per="year", age=AGES)
     outbreak = epidemic(size, more_beds, js.Lookup([1, risk], diabetes=[False, True]), cases)
-    people = demography(modelled, pace=pace)
+    people = demography(modelled)
     return js.Model(*people, *diabetes(coupling), *outbreak, step=js.days(1))
 
 
@@ -116,7 +101,7 @@ def bereaved(result: js.Result) -> xr.DataArray:
 
 def study(seeds: range = range(8)) -> xr.DataArray:
     """[scenario, seed, kin] the bereaved per 1,000 people."""
-    size = int((start := families(FOUNDERS))["people"]["death"].isna().sum())
+    size, start = country().size, country().founders
     changes = {"ten times the beds": model(size, 9), "no risk from diabetes": model(size, risk=1)}
     given = {"scenarios": changes, "seeds": seeds, "measures": {"bereaved": bereaved}}
     return 1000 / size * batch.run(model(size), duration=DURATION, **given, **start)["bereaved"]

@@ -3,6 +3,7 @@
 Death and birth rates are the UN's. Every other number is illustrative.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -16,35 +17,20 @@ from jaxsim.demography import kin
 from jaxsim.demography.rates import Country
 
 START, POLICY, DURATION = 2020, 2022, js.years(8)
-FOUNDERS = 1200
 REGIONS = ["lake", "hills"]
-COUNTRY = Country("Uganda")
-LIFE_TABLE = COUNTRY.death_rates().sel(year=START, drop=True)  # [sex, age] per year
+LIFE_TABLE = Country("Uganda").death_rates().sel(year=START, drop=True)  # [sex, age] per year
 
 
-def demography(*net_of: js.Rate, pace: float = 1.0, **homes: Any) -> list[core.Component]:
-    """The UN's rates for 2020, less the deaths `net_of`, with births only within unions."""
-    statuses = ["single", "divorced", "widowed", "married", "cohabiting"]
-    partnered = xr.DataArray([0, 0, 0, 1, 1], {"status": statuses})
-    births = COUNTRY.birth_rates().sel(year=START, drop=True) * partnered
-    searches = js.Rate([0.3 * pace, 0], per="year", age=[15, 60])
-    return [
-        dm.Mortality(js.Rate(pace * LIFE_TABLE, per="year"), net_of=net_of, name="other"),
-        dm.Fertility(js.Rate(pace * births, per="year")),
-        dm.Unions(searches, js.Rate(0.003 * pace, per="year"), queues=1),
-        dm.Households(**homes),
-        plugins.CausesOfDeath(),
-    ]
+@functools.cache
+def country() -> dm.CountryModel:
+    """About 9,000 people with their kin, and the rates of 2020 from then on."""
+    return dm.CountryModel("Uganda", 9000, start=START, end=START + 25, rates_until=START)
 
 
-def families(founders: int, months: float = 1.0, **options: Any) -> dict[str, Any]:
-    """The start for `simulate`, with kin: a century of demography alone, in steps of `months`."""
-    model = js.Model(*demography(), step=js.months(months))
-    people = COUNTRY.people(1950, founders)
-    past = js.simulate(model, people, js.years(100), start=START - 100, **options)
-    people = past.people.assign(region=np.take(REGIONS, past.people["household"] % 2))
-    people = people.drop(columns=["household", "cause_of_death"])
-    return {"people": people, "tables": {"unions": past.unions}, "start": START}
+def demography(*net_of: js.Rate) -> list[core.Component]:
+    """With households, and without the deaths `net_of`, which other components bring about."""
+    vital = country().components(net_of=net_of, name="other")
+    return [*vital, dm.Households(together="region"), plugins.CausesOfDeath()]
 
 
 PREVALENCE, RECOVERY = 0.6, 1 / 200  # the share infected at the start, and the rate per day
@@ -82,10 +68,10 @@ def malaria(size: int, nets: float = 0.0, coupling: float = 1.0) -> list[core.Co
     ]
 
 
-def model(size: int, nets: float = 0.0, coupling: float = 1.0, pace: float = 1.0) -> js.Model:
-    """With `coupling` 0 malaria kills nobody, and with `pace` 0 demography stands still."""
-    modelled = js.Rate(DEATHS * coupling * pace, per="year")
-    people = demography(modelled, pace=pace, together="region")
+def model(size: int, nets: float = 0.0, coupling: float = 1.0) -> js.Model:
+    """With `coupling` 0 malaria kills nobody."""
+    modelled = js.Rate(DEATHS * coupling, per="year")
+    people = demography(modelled)
     return js.Model(*people, *malaria(size, nets, coupling), step=js.days(1))
 
 
@@ -97,9 +83,15 @@ def orphaned(result: js.Result) -> xr.DataArray:
     return 1000 * children / kin.kin_years(lives, "parents", **span)["years"].sum()
 
 
+def founders() -> dict[str, Any]:
+    """Half of the people in each region. `Households` then gathers each family in one."""
+    people = country().founders["people"]
+    return country().founders | {"people": people.assign(region=np.take(REGIONS, people["id"] % 2))}
+
+
 def study(seeds: range = range(5)) -> xr.Dataset:
     """[scenario, seed] orphanhood, and every output by time."""
-    size = int((start := families(FOUNDERS))["people"]["death"].isna().sum())
+    size, start = country().size, founders()
     given = {"scenarios": {"nets": model(size, 0.1)}, "measures": {"orphaned": orphaned}}
     return batch.run(model(size), duration=DURATION, seeds=seeds, **given, **start).series
 

@@ -3,7 +3,7 @@
 Death and birth rates are the UN's. Every other number is illustrative.
 """
 
-from typing import Any
+import functools
 
 import numpy as np
 import xarray as xr
@@ -16,33 +16,19 @@ from jaxsim.demography import kin
 from jaxsim.demography.rates import Country
 
 START, POLICY, DURATION = 2020, 2024, js.years(24)
-FOUNDERS = 7000
-COUNTRY = Country("Indonesia")
-LIFE_TABLE = COUNTRY.death_rates().sel(year=START, drop=True)  # [sex, age] per year
+LIFE_TABLE = Country("Indonesia").death_rates().sel(year=START, drop=True)  # [sex, age] per year
 
 
-def demography(*net_of: js.Rate, pace: float = 1.0, **homes: Any) -> list[core.Component]:
-    """The UN's rates for 2020, less the deaths `net_of`, with births only within unions."""
-    statuses = ["single", "divorced", "widowed", "married", "cohabiting"]
-    partnered = xr.DataArray([0, 0, 0, 1, 1], {"status": statuses})
-    births = COUNTRY.birth_rates().sel(year=START, drop=True) * partnered
-    searches = js.Rate([0.3 * pace, 0], per="year", age=[15, 60])
-    return [
-        dm.Mortality(js.Rate(pace * LIFE_TABLE, per="year"), net_of=net_of, name="other"),
-        dm.Fertility(js.Rate(pace * births, per="year")),
-        dm.Unions(searches, js.Rate(0.003 * pace, per="year"), queues=1),
-        dm.Households(**homes),
-        plugins.CausesOfDeath(),
-    ]
+@functools.cache
+def country() -> dm.CountryModel:
+    """About 9,000 people with their kin, and the rates of 2020 from then on."""
+    return dm.CountryModel("Indonesia", 9000, start=START, end=START + 25, rates_until=START)
 
 
-def families(founders: int, months: float = 1.0, **options: Any) -> dict[str, Any]:
-    """The start for `simulate`, with kin: a century of demography alone, in steps of `months`."""
-    model = js.Model(*demography(), step=js.months(months))
-    people = COUNTRY.people(1950, founders)
-    past = js.simulate(model, people, js.years(100), start=START - 100, **options)
-    people = past.people.drop(columns=["household", "cause_of_death"])
-    return {"people": people, "tables": {"unions": past.unions}, "start": START}
+def demography(*net_of: js.Rate) -> list[core.Component]:
+    """With households, and without the deaths `net_of`, which other components bring about."""
+    vital = country().components(net_of=net_of, name="other")
+    return [*vital, dm.Households(), plugins.CausesOfDeath()]
 
 
 # Coronary heart disease, with the incidence that keeps its prevalence steady.
@@ -83,10 +69,10 @@ def health(places: int = 0, coupling: float = 1.0) -> list[core.Component]:
     ]
 
 
-def model(places: int = 0, coupling: float = 1.0, pace: float = 1.0) -> js.Model:
-    """With `coupling` 0 the disease kills nobody, and with `pace` 0 demography stands still."""
-    modelled = js.Rate(DEATHS * coupling * pace, per="year", age=AGES)
-    return js.Model(*demography(modelled, pace=pace), *health(places, coupling), step=js.days(1))
+def model(places: int = 0, coupling: float = 1.0) -> js.Model:
+    """With `coupling` 0 the disease kills nobody."""
+    modelled = js.Rate(DEATHS * coupling, per="year", age=AGES)
+    return js.Model(*demography(modelled), *health(places, coupling), step=js.days(1))
 
 
 def grandparent_years(result: js.Result) -> xr.DataArray:
@@ -99,7 +85,7 @@ def grandparent_years(result: js.Result) -> xr.DataArray:
 
 def study(seeds: range = range(5)) -> xr.DataArray:
     """[seed, kin] the years that each child gains from places for one person in twenty."""
-    size = int((start := families(FOUNDERS))["people"]["death"].isna().sum())
+    size, start = country().size, country().founders
     given = {"scenarios": {"course": model(size // 20)}, "measures": {"years": grandparent_years}}
     runs = batch.run(
         model(), duration=DURATION, seeds=seeds, report_every=DURATION, **given, **start

@@ -48,6 +48,19 @@ def kinship(x):
     return js.Model(*parts, step=js.months(1)), PEOPLE, {}
 
 
+def migration(x):
+    net = js.Tabulated(
+        np.multiply([[-60, 90, 0]] * 2, x), sex=["male", "female"], age=["0-17", "18-49", "50+"]
+    )
+    births = js.Rate([x, 0], per="year", age=[15, 45])
+    parts = (
+        demography.NetMigration(net, per="year", every=js.months(2 * x)),
+        demography.Fertility(births),
+        demography.RandomFathers(rates=births),
+    )
+    return js.Model(*parts, step=js.months(1)), PEOPLE, {}
+
+
 def outbreak(x):
     daily, days = lambda rate: js.Rate(rate * x, per="day"), lambda count: js.days(count * x)
     disease = epidemic.Disease(
@@ -287,9 +300,9 @@ def _forced(kind):
 
 
 MAKERS = [kinship, outbreak, clinic, couples, counted, malaria, village, chronic]
-MAKERS += [programmes, serotypes, cycles, cohort]
+MAKERS += [programmes, serotypes, cycles, cohort, migration]
 MAKERS += map(_forced, (mosquito.HumanSIS, mosquito.HumanSIR, mosquito.HumanMOI))
-_UNHURRIED = clinic, couples, programmes, serotypes, cycles, cohort
+_UNHURRIED = clinic, couples, programmes, serotypes, cycles, cohort, migration
 each_model = pytest.mark.parametrize("make", MAKERS)
 
 
@@ -381,7 +394,9 @@ def test_the_pure_step_is_traced_once_and_copies_no_table(make, x64):
     ("make", "platform"),
     [
         *(
-            pytest.param(make, "cpu", marks=[pytest.mark.exhaustive] * (make is serotypes))
+            pytest.param(
+                make, "cpu", marks=[pytest.mark.exhaustive] * (make in (serotypes, migration))
+            )
             for make in MAKERS
         ),
         *((make, "gpu") for make in (outbreak, village)),

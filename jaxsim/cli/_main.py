@@ -205,15 +205,41 @@ def demo(
     country: Annotated[
         str | None, typer.Option(help="For demography: a name or ISO code. Default: Japan.")
     ] = None,
+    data: Annotated[
+        str | None,
+        typer.Option(
+            metavar="full|DIR", help="For demography: the UN's full data. Default: the extract."
+        ),
+    ] = None,
 ) -> None:
     """Run a model on embedded data; print a summary, and write results and a figure."""
     if field not in _DEMOS:
         raise InputError("jaxsim demo", f"there is no demo {field!r}", f"Use {', '.join(_DEMOS)}")
-    if country is not None and field != "demography":
-        raise InputError("jaxsim demo", f"the {field} demo has no --country", "Leave it out")
-    options = {} if country is None else {"country": country}
+    given = {"country": country, "data": data}
+    options = {name: value for name, value in given.items() if value is not None}
+    if options and field != "demography":
+        raise InputError("jaxsim demo", f"the {field} demo has no --{min(options)}", "Leave it out")
     # Imported here: the plotting and table libraries take a second that `socsim` need not pay.
     print(importlib.import_module(f"jaxsim.cli._demo_{field}").run_demo(out, seed, **options))
+
+
+@app.command()
+def data(
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: where data='full' looks.")
+    ] = None,
+    source: Annotated[
+        str | None,
+        typer.Option(metavar="DIR|URL", help="A copy of the UN's files. Default: GitHub's."),
+    ] = None,
+) -> None:
+    """Download, check and keep the UN's World Population Prospects 2024, about 11 MB."""
+    from jaxsim.demography.rates import countries, download_wpp
+
+    folder = download_wpp(out, source=source)
+    given = "full" if out is None else str(folder)
+    print(f"The UN's files for {len(countries(folder))} locations are checked and kept in {folder}")
+    print(f"Use them with data={given!r}, or with `jaxsim demo --data {given}`.")
 
 
 @app.command()

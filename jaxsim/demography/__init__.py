@@ -1,10 +1,12 @@
 """Births, deaths, unions and groups. `jaxsim.demography.socsim` runs SOCSIM's files on them."""
 
+from jaxsim.demography._country_model import CountryModel
 from jaxsim.demography._fertility import Fertility, InheritedFertility
 from jaxsim.demography._mortality import Mortality
 from jaxsim.demography._moves.groups import GroupInheritance, Moves
 from jaxsim.demography._moves.households import Households
 from jaxsim.demography._moves.migration import Emigration, Immigration
+from jaxsim.demography._moves.net_migration import NetMigration
 from jaxsim.demography._partners.age_gap_scores import Distribution, Preference
 from jaxsim.demography._partners.cohabitation import Cohabitation
 from jaxsim.demography._partners.fathers import RandomFathers
@@ -19,3 +21,4 @@ register_package(__name__)
 __all__ = ["AgeStructure", "Cohabitation", "Distribution", "Emigration", "Fertility"]
 __all__ += ["GroupInheritance", "Households", "Immigration", "InheritedFertility", "Mortality"]
 __all__ += ["Moves", "Preference", "RandomFathers", "Replacement", "Unions", "first_marriage_rates"]
+__all__ += ["CountryModel", "NetMigration"]

@@ -105,7 +105,7 @@ def demography_figure(
     figure = Figure(figsize=(13, 4.6), layout="constrained")
     total, ages, relatives = figure.subplots(1, 3)
     total.plot(counts["time"], counts.sum(["sex", "age"]), color=COLOURS[0], label="simulated")
-    total.plot(un_total["year"], un_total, "o", color="0.3", label="UN, with migration")
+    total.plot(un_total["year"], un_total, "o", color="0.3", label="UN")
     total.set(title="Population", xlabel="year", ylabel="millions", ylim=(0, None))
     total.legend(frameon=False)
     _pyramid(ages, counts.isel(time=[0, -1]), "millions")

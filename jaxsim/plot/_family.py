@@ -29,10 +29,11 @@ _KEY = (
 def family_tree(genealogy: Genealogy, person: int) -> Figure:
     """Someone's grandparents, parents, siblings, spouses, children and grandchildren."""
     from jaxsim.demography.kin import relatives
-    from jaxsim.demography.kin._counts import described
     from jaxsim.demography.kin._genealogy import checked
+    from jaxsim.demography.kin._people import described
 
-    row = checked(genealogy, "family_tree")._links.ids.chosen([person], "family_tree(person=)")
+    genealogy = checked(genealogy, "family_tree")
+    row = genealogy._links.ids.chosen([person], "family_tree(person=)")
     kinds = ["parents", "grandparents", "children", "grandchildren", "siblings"]
     if genealogy._unions is not None:
         kinds.append("spouses")

@@ -52,6 +52,10 @@ def arriving(number):
     return yearly([[number, 0]] * 2, sex=SEXES, age=[20, 40])
 
 
+def net(number):
+    return js.Tabulated([[number, -number, 0]] * 2, sex=SEXES, age=["20-29", "30-59", "60+"])
+
+
 def matching():
     return beside(FERTILITY, people=GROUPED, whole_steps=True, columns=[GROUP])
 
@@ -73,6 +77,16 @@ SEARCH = {
 
 STEM = REFERENCE / "written_by_rsocsim" / "result"
 OPOP, OMAR = rsocsim.read_opop(fn=f"{STEM}.opop"), rsocsim.read_omar(fn=f"{STEM}.omar")
+
+
+SAVED = pd.DataFrame({"id": [1, 2], "sex": "female", "birth": [1960, 1990], "mother": [0, 1]})
+SAVED["death"], NO_UNIONS = [2010, np.nan], pd.DataFrame()
+OF_A_TABLE = {
+    "unions": Refused(OMAR),
+    "start": Refused(1),
+    "end": Refused(2),
+    "unit": Refused("day"),
+}
 
 
 def lives_of(lives):
@@ -169,6 +183,8 @@ MODES = [
         matching(),
         {"limits": LIMITS},
         {
+            "rates": BIRTHS,
+            "age_gap": (years(3), years(1)),
             "min_age": years(30),
             "limits": (years(0), years(20)),
             "endogamy": Change(0.9, {"groups": 2}),
@@ -227,7 +243,39 @@ MODES = [
         {"rule": "from_mother"},
         {"rule": "from_father"},
     ),
-    Mode(dm.Immigration, "plain", beside(), {"arrivals": arriving(5)}, {"arrivals": arriving(9)}),
+    Mode(
+        dm.Immigration,
+        "plain",
+        beside(),
+        {"arrivals": arriving(5)},
+        {"arrivals": arriving(9), "families": True},
+    ),
+    Mode(
+        dm.NetMigration,
+        "plain",
+        beside(),
+        {"net": net(3), "per": "year"},
+        {"net": net(20), "per": "month", "every": months(3)},
+    ),
+    Mode(
+        dm.CountryModel,
+        "plain",
+        lambda country: country.simulate,
+        {"country": "Italy", "size": 500, "start": 2000, "end": 2003, "run_in": years(1)},
+        Lazy(
+            country="Peru",
+            size=600,
+            data=Refused("nowhere"),
+            start=2001,
+            end=2002,
+            run_in=years(2),
+            period=50,
+            rates_until=Change(2000, {"end": 2030}),
+            migration=Refused(True),
+            unions=dm.Unions(SEARCHES, queues=1),
+            seed=3,
+        ),
+    ),
     Mode(
         dm.Emigration, "plain", beside(people=AGES), {"rates": yearly(0.1)}, {"rates": yearly(0.2)}
     ),
@@ -264,6 +312,7 @@ MODES = [
             "omar": OMAR.assign(rend=2, dend=OMAR["dstart"]),
             "final_year": 2020,
             "last_month": int(OPOP[["dob", "dod"]].max().max()) + 6,
+            **OF_A_TABLE,
         },
     ),
     Mode(
@@ -276,9 +325,32 @@ MODES = [
             omar=Refused(OMAR),
             final_year=2020,
             last_month=Refused(1200),
+            **OF_A_TABLE,
         ),
     ),
-    Mode(rates.Country, "plain", lambda c: c.birth_rates, {"name": "Mali"}, {"name": "Peru"}),
+    Mode(
+        kin.Genealogy,
+        "table",
+        lambda lives: lambda: [lives.start, lives.end, lives._unions is None, lives._birth],
+        {"people": SAVED},
+        {
+            "people": SAVED.assign(birth=[1961, 1990]),
+            "omar": NO_UNIONS,
+            "final_year": Change(2030, {"unit": "month"}),
+            "last_month": Refused(1200),
+            "unions": NO_UNIONS,
+            "start": 1980,
+            "end": 2020,
+            "unit": "month",
+        },
+    ),
+    Mode(
+        rates.Country,
+        "plain",
+        lambda c: c.birth_rates,
+        {"name": "Mali"},
+        {"name": "Peru", "data": Refused("nowhere")},
+    ),
     Mode(
         Study,
         "plain",

@@ -17,7 +17,8 @@ from tests.benchmarks.timing import Cost, Row, seeded_process, serve_seeds, typi
 ROOT = Path(__file__).parents[2]
 EGOS, LIVING, COPIES = 10_000, 1_000_000, 12
 EXTRAS = ["gunclesaunts", "unclesaunts", "firstcousins", "niblings", "inlaws"]
-CASES = ("kin_10k", "kin_1m", "write_250k", "write_3m", "read_250k", "read_3m")
+FURTHER = ("full", "half", "step", "children_in")  # kinds that are left out
+CASES = ("kin_10k", "kin_1m", "kin_by_group_1m", "write_250k", "write_3m", "read_250k", "read_3m")
 RSOCSIM = f"""
 a <- commandArgs(TRUE); library(rsocsim)
 opop <- read_opop(fn = file.path(a[1], "result.opop"), quiet = TRUE)
@@ -45,6 +46,8 @@ def run(folder, with_peer):
         if float(runs[0][1]) != answers["kin_10k"][2]:
             faults.append(f"kin_10k: {answers['kin_10k'][2]} cousins, and the peer {runs[0][1]}")
     targets = {"kin_10k": "10 times (rsocsim took 4.9 s)", "kin_1m": "under 30 s and 4 GB"}
+    ratio = costs["kin_by_group_1m"].wall / costs["kin_1m"].wall
+    targets["kin_by_group_1m"] = f"at most twice kin_1m (is {ratio:.1f})"
     for job in ("write", "read"):
         growth = costs[f"{job}_3m"].wall / costs[f"{job}_250k"].wall
         targets[f"{job}_3m"] = f"about {COPIES} times our 250k (is {growth:.1f})"
@@ -77,11 +80,23 @@ def job_of(case, folder):
             lambda: rsocsim.retrieve_kin(opop, omar, egos, EXTRAS, kin_by_sex=True),
             lambda k: [len(k["parents"].to_frame()), known, len(k["firstcousins"].to_frame())],
         )
-    if case == "kin_1m":
+    if case.startswith("kin"):
         opop, omar = read("result", math.ceil(LIVING / (opop["dod"] == 0).sum()))
         living = opop[opop["dod"] == 0]
         mothers = int(living["mom"].isin(living["pid"]).sum())
-        kinds = ["mothers", *kin._kinds.KINDS]
+        kinds = ["mothers", *(k for k in kin._kinds.KINDS if not k.startswith(FURTHER))]
+        if case == "kin_by_group_1m":
+            opop["group"] = 1 + opop["pid"] % 10
+            options = {"by": "group", "by_sex": True, "complete": 0}
+            return (
+                lambda: kin.kin_by_age(
+                    kin.Genealogy(opop, omar, final_year=2099), 2100, kinds, **options
+                ),
+                lambda m: [
+                    round(float((m["living"] * m["people"]).sel(kin="mothers").sum())),
+                    mothers,
+                ],
+            )
         return (
             lambda: kin.living_kin(kin.Genealogy(opop, omar, final_year=2099), 2100, kinds),
             lambda counts: [int(counts.sel(kin="mothers").sum()), mothers],

@@ -14,13 +14,11 @@ import jaxsim as js
 from examples import epidemic_and_bereavement as epidemic
 from examples import malaria_and_orphanhood as malaria
 from examples import smoking_and_kin as smoking
+from jaxsim import demography as dm
 from jaxsim import plugins
 from tests.benchmarks.timing import Cost, Row, peak_megabytes, typical
 
 SIZE, TARGET, SEEDS = 100_000, 1.5, (1, 2, 3)
-# The founders whom a century turns into a little over SIZE people.
-FOUNDERS = {smoking: 79_000, malaria: 12_000, epidemic: 79_000}
-# With these rows, and a short step, one compiled step serves demography's part and its run-in.
 ROOM = {"people": 196_607, "archive": 524_287, "unions": 393_215, "household": 196_607}
 
 
@@ -50,10 +48,11 @@ def measure(study, start):
     people = start["people"].drop(columns="region", errors="ignore")
     housed = js.simulate(whole, duration=js.days(1), **start).people
     housed = housed[housed["death"].isna()]
+    alone = *study.country().components(name="other"), dm.Households(), plugins.CausesOfDeath()
     runs = [
         (whole, start),
         (
-            js.Model(*study.demography(), step=js.days(1)),
+            js.Model(*alone, step=js.days(1)),
             start | {"people": people, "capacity": ROOM},
         ),
     ]
@@ -70,11 +69,14 @@ def measure(study, start):
 def run(scratch, studies=(smoking, malaria, epidemic)):
     rows, disagreements = [], []
     for study in studies:
-        start = study.families(FOUNDERS[study], 0.25, capacity=ROOM)
+        dates = {"start": study.START, "end": study.START + 1, "rates_until": study.START}
+        country = dm.CountryModel(study.country().country, SIZE, **dates)
+        study.country = lambda country=country: country
+        start = study.founders() if study is malaria else country.founders
         size, (whole, *parts) = measure(study, start)
         name = study.__name__.rpartition(".")[2]
-        if not SIZE <= size <= 1.1 * SIZE:
-            disagreements.append(f"{name} ran {size:,} people, not a little over {SIZE:,}.")
+        if abs(size / SIZE - 1) > 0.1:
+            disagreements.append(f"{name} ran {size:,} people, not about {SIZE:,}.")
         cpu = [round(part.cpu, 2) for part in parts]
         ratio = f"{whole.cpu / np.sum(cpu):.2f}"
         print(

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from jaxsim.cli._demo_demography import FOUNDERS
 from jaxsim.data import _japan
 from jaxsim.demography.rates import Country
 from jaxsim.ncd import Burden
@@ -19,7 +18,7 @@ def projected(country, until):
         return table.sel(year=year).reindex(age=ages, method="ffill").fillna(0).values
 
     people = by_age(un.population, 1950) * (ages < 105)
-    people = people * FOUNDERS / people.sum()
+    people = people / people.sum()
     for period in range(1950, until, 5):
         survival, fertility = np.exp(-step * by_age(deaths, period)), by_age(births, period)
         for _ in range(50):
@@ -36,14 +35,19 @@ def test_the_demo_follows_a_cohort_projection(country, tmp_path, capsys):
     summary, country = capsys.readouterr().out, country or "Japan"
     assert summary.startswith(country) and "nan" not in summary
     assert "World Population Prospects" in summary and "Illustrative" in summary
+    assert "no migration" in summary and "jaxsim data" in " ".join(summary.split())
     assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
     series = xr.load_dataset(tmp_path / "series.nc")
     # Five times Japan's standard deviation over 12 seeds.
     for year, tolerance in ((1970, 0.03), (2000, 0.05), (2050, 0.1)):
         expected = projected(country, year)
-        assert series["population"].sel(time=year) == pytest.approx(expected, rel=tolerance)
+        assert series["population"].sel(time=year) / series["population"][0] == pytest.approx(
+            expected, rel=tolerance
+        )
     deaths = pd.read_csv(tmp_path / "people.csv", usecols=["death"])["death"]
-    assert deaths.isna().sum() == series["population"][-1]
+    assert deaths.isna().sum() == series["simulated_population"][-1]
+    real = Country(country).population.sel(year=1950).sum().item()
+    assert series["population"][0].item() == pytest.approx(real, rel=0.02)  # half a year earlier
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,7 @@ def test_an_opop_may_have_its_ids_as_its_index():
         (OPOP.assign(dob=pd.to_datetime(OPOP["dob"])), "dob holds datetime"),
         (OPOP.assign(dod=OPOP["dod"] > 0), "dod holds bool"),
         (pd.concat([OPOP, OPOP["mom"]], axis=1), "two columns named 'mom'"),
-        (pd.DataFrame({"id": [1], "birth": [0]}), "whole Result"),
+        (pd.DataFrame({"id": [1], "birth": [0]}), "it has no column 'sex'"),
     ],
 )
 def test_an_opop_that_would_be_misread_is_refused(table, message):

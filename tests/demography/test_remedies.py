@@ -257,7 +257,7 @@ def test_the_uns_life_tables_pass_for_monthly_rates_only_once_divided_by_12():
             (rates.Country, name)
             for name in ("Somalia", "Swaziland", "Dominica", "Scotland", "SOM")
         ),
-        *((lambda k: kin.relatives(lives(), 1, k), k) for k in ("stepchildren", "second_cousins")),
+        *((lambda k: kin.relatives(lives(), 1, k), k) for k in ("godchildren", "second_cousins")),
         (lambda extra: rsocsim.retrieve_kin(OPOP, OMAR, 1, extra), "siblings"),
     ],
 )
@@ -273,4 +273,4 @@ def test_no_place_of_the_uns_is_taken_for_another():
         try:
             rates.Country(name)
         except js.InputError as error:
-            assert "read_wpp" in str(error) and "meant" not in str(error)
+            assert "jaxsim data" in str(error) and "meant" not in str(error)

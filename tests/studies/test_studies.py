@@ -1,6 +1,7 @@
 """The scripts in examples/. Scenarios differ only in numbers, so each study compiles once."""
 
 import functools
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import jaxsim as js
 from examples import epidemic_and_bereavement as epidemic
 from examples import malaria_and_orphanhood as malaria
 from examples import smoking_and_kin as smoking
+from jaxsim import demography as dm
 from jaxsim import mosquito, plugins
 from jaxsim.demography import kin
 from tests.support import UNLIKELY, assert_share
@@ -37,7 +39,7 @@ SPAN = {smoking: EIGHT_YEARS, malaria: FOUR_YEARS, epidemic: FOUR_YEARS}
 
 @functools.cache
 def start_of(study):
-    return study.families(study.FOUNDERS)
+    return study.founders() if study is malaria else study.country().founders
 
 
 def living(people):
@@ -48,8 +50,28 @@ def size_of(study):
     return len(living(start_of(study)["people"]))
 
 
+def still(study, **homes):
+    """A study's demography with rates of 0."""
+    births = study.country().births.sel(year=study.START, drop=True)
+    mortality = dm.Mortality(js.Rate(0 * study.LIFE_TABLE, per="year"), name="other")
+    parts = [mortality, dm.Fertility(js.Rate(0 * births, per="year"))]
+    homes |= {"together": "region"} if study is malaria else {}
+    return [
+        *parts,
+        study.country().components()[2],
+        dm.Households(**homes),
+        plugins.CausesOfDeath(),
+    ]
+
+
 def model_of(study, *policy, **options):
     return study.model(*[size_of(study)] * (study is not smoking), *policy, **options)
+
+
+def standing_still(study, *arguments, **options):
+    """The model that a study builds, with demography at a standstill."""
+    with mock.patch.object(study, "demography", lambda *_: still(study)):
+        return study.model(*arguments, **options)
 
 
 def run(study, model, duration=FOUR_YEARS, *, seed=0, **changes):
@@ -160,7 +182,8 @@ def test_without_coupling_demography_is_as_it_is_alone(study):
     options = {"cases": 0} if study is epidemic else {}
     whole = run(study, model_of(study, POLICY[study], coupling=0, **options), SPAN[study])
     people = start_of(study)["people"].drop(columns="region", errors="ignore")
-    alone = run(study, js.Model(*study.demography(), step=js.days(1)), SPAN[study], people=people)
+    parts = *study.country().components(name="other"), dm.Households(), plugins.CausesOfDeath()
+    alone = run(study, js.Model(*parts, step=js.days(1)), SPAN[study], people=people)
     assert_alike(whole, alone)
     pd.testing.assert_frame_equal(whole.unions, alone.unions, rtol=1e-12)
     assert min(alone.series[name].sum() for name in ("births", "other_deaths", "new_unions")) > 100
@@ -175,7 +198,7 @@ def without_demography(study, parts, whole, *columns, duration=FOUR_YEARS):
 
 
 def test_without_coupling_smoking_and_disease_are_as_they_are_alone():
-    whole = run(smoking, smoking.model(450, pace=0), EIGHT_YEARS)
+    whole = run(smoking, standing_still(smoking, 450), EIGHT_YEARS)
     parts = *smoking.health(450), plugins.CausesOfDeath()
     alone = without_demography(smoking, parts, whole, "sex", duration=EIGHT_YEARS)
     assert_alike(whole, alone)
@@ -184,10 +207,8 @@ def test_without_coupling_smoking_and_disease_are_as_they_are_alone():
 
 @cut_short
 def test_without_coupling_malaria_is_as_it_is_alone():
-    nothing = js.Rate(0 * malaria.DEATHS, per="year")
-    still = malaria.demography(nothing, pace=0, together="region", every=js.years(100))
     parts = malaria.malaria(size_of(malaria), 0.1)
-    model = js.Model(*still, *parts, step=js.days(1))
+    model = js.Model(*still(malaria, every=js.years(100)), *parts, step=js.days(1))
     housed = run(malaria, model, js.days(1)).people["region"]
     whole = run(malaria, model, people=start_of(malaria)["people"].assign(region=housed))
     alone = without_demography(malaria, parts, whole, "sex", "region")
@@ -196,17 +217,16 @@ def test_without_coupling_malaria_is_as_it_is_alone():
 
 
 def test_without_coupling_diabetes_is_as_it_is_alone():
-    whole = run(epidemic, model_of(epidemic, pace=0, cases=0))
+    whole = run(epidemic, standing_still(epidemic, size_of(epidemic), cases=0))
     alone = without_demography(epidemic, epidemic.diabetes(), whole, "sex")
     assert_alike(whole, alone)
     assert len(dead_in(alone)) > 10
 
 
 def test_without_coupling_the_epidemic_is_as_it_is_alone():
-    size, nothing = size_of(epidemic), js.Rate(0 * epidemic.DEATHS, per="year", age=epidemic.AGES)
-    still = epidemic.demography(nothing, pace=0, every=js.years(100))  # nobody leaves home
+    size, homes = size_of(epidemic), still(epidemic, every=js.years(100))  # nobody leaves home
     outbreak = epidemic.epidemic(size, 9, js.Lookup([1, 1], diabetes=[False, True]))
-    whole = run(epidemic, js.Model(*still, *epidemic.diabetes(0), *outbreak, step=js.days(1)))
+    whole = run(epidemic, js.Model(*homes, *epidemic.diabetes(0), *outbreak, step=js.days(1)))
     parts = *epidemic.epidemic(size, 9), plugins.Groups("household")
     alone = without_demography(epidemic, parts, whole, "household")
     assert_alike(whole, alone)
@@ -228,6 +248,10 @@ def test_a_policy_changes_nothing_before_it_starts(study):
         ]
         one, other = (r.table(table).query(f"{date} < {starts}")[columns] for r in (base, policy))
         pd.testing.assert_frame_equal(one, other, check_exact=True)
+    if study is malaria:  # one run's 40 deaths are too few to show what two years of nets do
+        infected = [(living(r.people)["infection"] == "infected").mean() for r in (base, policy)]
+        assert infected[1] < infected[0] - 4 * np.sqrt(0.5 / size_of(study))
+        return
     cause = CAUSES[study][-1 if study is epidemic else 0]
     deaths = [(dead_in(result)["cause_of_death"] == cause).sum() for result in (base, policy)]
     assert deaths[1] < deaths[0]
@@ -237,7 +261,7 @@ def test_a_policy_changes_nothing_before_it_starts(study):
 def test_diabetes_and_the_lack_of_a_bed_each_raise_fatality(beds):
     """Everyone starts severely ill, and dies with the chance hazard / (hazard + recovery)."""
     ill = start_of(epidemic)["people"].assign(virus="severe")
-    model = epidemic.model(1000 * beds, coupling=0, pace=0, cases=0)
+    model = standing_still(epidemic, 1000 * beds, coupling=0, cases=0)
     people = run(epidemic, model, js.days(360), people=ill).people
     people = people[~(people["death"] < epidemic.START)]
     for diabetic, risk in ((False, 1), (True, 2.5)):
@@ -275,8 +299,10 @@ def test_a_held_net_protects_its_holder_and_hinders_mosquitoes_as_its_coverage_w
 @cut_short
 def test_households_follow_from_kinship():
     """Against the rule, applied to one person at a time."""
-    before = run(malaria, model_of(malaria, coupling=200, pace=0), js.days(365))  # many orphans
-    date, model = before.metadata["end"], model_of(malaria, coupling=0, pace=0)
+    before = run(
+        malaria, standing_still(malaria, size_of(malaria), coupling=200), js.days(365)
+    )  # many orphans
+    date, model = before.metadata["end"], standing_still(malaria, size_of(malaria), coupling=0)
     tables = {"unions": before.unions}
     result = js.simulate(model, before.people, js.days(1), start=date, tables=tables)
     people = result.people.set_index("id").to_dict("index")

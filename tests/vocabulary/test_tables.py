@@ -50,6 +50,7 @@ EXAMPLES = {
         js.Lookup([[3, 2], [4, 1]], sex=["male", "female"], age=[0, 40]),
         {"axes": {}, "value": None},
     ),
+    "NetMigration.net": (js.Lookup([[3, 0], [4, 0]], sex=["male", "female"], age=[20, 40]), {}),
     "Regions.shares": (
         {"a": 0.5, "b": "rest"},
         {"names": ["a", "b"], "properties": {}, "columns": ()},

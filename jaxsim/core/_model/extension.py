@@ -39,6 +39,7 @@ class Needs:
             days. It chooses the layout of the tables and the width of a batch.
         searches: its events look for other people. Ids then follow the order of birth, and
             batches are narrow.
+        people: how many to size batches for, if that is more than are alive at the start.
         counts: its `step` moves counts a whole step on, so it needs no people and a step cannot
             be stopped midway.
         deterministic: it draws no random numbers.
@@ -61,6 +62,7 @@ class Needs:
     sees: Literal["nothing", "batches", "order"] | None = None
     events: Literal["rare", "usual", "frequent"] = "usual"
     searches: bool = False
+    people: int = 0
     counts: bool = False
     deterministic: bool = False
     scans: Sequence[str] = ()

@@ -47,6 +47,7 @@ def storage_for(models: Sequence[Model], population: StartingTables, lanes: int 
     hidden = sweeps and "batches" not in sees
     if hidden and 0 < living < _FIXED[1]:  # the width changes no result, so nearby sizes share one
         living = snug_capacity(living + 1) // 2
+    living = max([living, *(needs.people for needs in model.needs)])
     # A batch holds about a step's births, or a fraction of a step's more frequent events.
     step = float(model.step) if living else 0.0  # with nobody, the model may be traced
     events = living * step / (800 * MONTH if by_row else 500)

@@ -36,6 +36,7 @@ from jaxsim.demography._shared.columns import (
     Moved,
     Order,
     Priority,
+    is_newborn,
     need_whole_steps,
     traits,
 )
@@ -226,7 +227,7 @@ class GroupInheritance(Demographic):
             doubt("GroupInheritance(rule=)", cause, "Add Unions or RandomFathers")
 
     def enter(self, ctx: Context, wanted: Array, draft: dict[str, Any]) -> Context:
-        if "mother" not in draft:
+        if not is_newborn(draft):
             return ctx
         mother, father = ctx.living(draft["mother"]), ctx.living(draft["father"])
         if self.function is None:

@@ -8,16 +8,17 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxsim.core import Column, Context, Duration, InputError, Model, months, years
+from jaxsim.demography._moves.families import family_heads
 from jaxsim.demography._moves.groups import Moves
-from jaxsim.demography._shared.columns import FATHER, GROUP, MALE, MOTHER, PARTNER, STATUSES
+from jaxsim.demography._shared.columns import FATHER, GROUP, MOTHER, STATUSES
 from jaxsim.kit import Needs
-from jaxsim.kit.arrays import in_batches, in_order, packed, positions, take, when
+from jaxsim.kit.arrays import in_order, take, when
 from jaxsim.kit.inputs import listed
 from jaxsim.kit.people import CAUSE, SEX, snug_capacity
-from jaxsim.kit.time import SLACK, YEAR, Timetable, in_days
+from jaxsim.kit.time import YEAR, Timetable, in_days
 from jaxsim.plugins import AgeGroups, Groups, Resource
 
 _GROWN_UP, _MONTHLY = years(18), months(1)
@@ -95,7 +96,7 @@ class Households(Groups):
 
     def _regroup(self, ctx: Context) -> Context:
         people = ctx.people.all()
-        head, stays = self._heads(ctx)
+        head, stays = family_heads(ctx, self._leaving_age)
         home, heads = people[self.name], people.alive & (head == people.index)
         claim = jnp.where(heads & ~stays, people["_id"], _NOBODY)
         keeper = jnp.full(ctx.tables[self.name].capacity, _NOBODY).at[home].min(claim)
@@ -115,30 +116,3 @@ class Households(Groups):
             return ctx.write(who, ctx.time, **values)
 
         return ctx.each(leaves, build).each(moves & ~leaves, follow)
-
-    def _heads(self, ctx: Context) -> tuple[Array, Array]:
-        """[slots] the slot of each one's head; and who is a child with nobody to live with."""
-        people, archive = ctx.people.all(), ctx.archive
-        partner = people[PARTNER.name] if PARTNER.name in people else 0 * people.index
-        child = people.alive & (partner == 0)
-        child &= ctx.time - people["birth"] < self._leaving_age - SLACK
-        guardian = jnp.where(child, archive.read(people["mother"] * child, "_slot"), 0)
-        total, find = positions(packed(child & (guardian == 0)))
-
-        def next_of_kin(guardian: Array, rank: Array) -> Array:
-            who = find(rank)
-            parents = [ctx.people.read(who, side) for side in ("mother", "father")]
-            elders = [archive.read(one, side) for one in parents for side in ("mother", "father")]
-            found = jnp.zeros_like(who)
-            for relative in (parents[1], *elders):
-                found = jnp.where(found > 0, found, archive.read(relative, "_slot"))
-            return guardian.at[who].set(found * (who > 0))
-
-        guardian = in_batches(total, 8 * ctx.width, next_of_kin, guardian)
-        head = jnp.where(guardian > 0, guardian, people.index)
-        head = jnp.where(people.alive & (partner > 0) & (people["sex"] == MALE), partner, head)
-        # The longest chain is from a baby to a parent and a grandparent who are children too,
-        # and on to a guardian's partner.
-        for _ in range(2):
-            head = lax.optimization_barrier(take(head, head))
-        return head, child & (guardian == 0)

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
 from jaxsim.core import (
     Column,
+    Component,
     Context,
     Draws,
     Due,
@@ -24,11 +27,16 @@ from jaxsim.core import (
     Tabulated,
     schedule,
 )
+from jaxsim.demography._moves.arriving_families import GROWN_UP, ArrivingFamilies, Flows
+from jaxsim.demography._moves.households import Households
 from jaxsim.demography._partners.open_pools import seats_for
 from jaxsim.demography._shared.age_structure import by_age_and_sex
 from jaxsim.demography._shared.columns import (
     EMIGRATED,
+    FATHER,
+    IMMIGRATED,
     MARRIED,
+    MOTHER,
     STATUSES,
     Demographic,
     Priority,
@@ -37,8 +45,8 @@ from jaxsim.demography._shared.columns import (
 from jaxsim.demography._shared.plausibility import checked, doubt
 from jaxsim.kit import Needs
 from jaxsim.kit.arrays import in_batches, in_order, last_true, take
-from jaxsim.kit.people import EMIGRATION, IDENTITY, Columns, is_alive, time_column
-from jaxsim.kit.rates import Rates, entrant_identity
+from jaxsim.kit.people import EMIGRATION, IDENTITY, Columns, is_alive
+from jaxsim.kit.rates import Grid, Rates, entrant_identity
 from jaxsim.kit.tables import at_dates
 from jaxsim.kit.time import MONTH, SAME_DATE, YEAR
 
@@ -48,28 +56,44 @@ _FEW_FOUNDERS = 1000  # fewer may be only the seed of a population that arrivals
 
 
 class Immigration(Demographic):
-    """People arrive at random moments, without partner or kin. `immigrated` holds the date.
+    """People arrive at random moments. The column `immigrated` holds the date.
 
     Args:
         arrivals: a `Rate` of people per period, in the whole population and not per head. It is
             by `age` on arrival and `sex`, and may be by the calendar and by further people columns,
             which arrivals then take. Ages are even within a band, and the last band must be 0.
+        families: bring each child under 18 with a woman who is its mother, and bring four in five
+            of those mothers with the father, where the table has such men. The numbers by age and
+            sex stay those of the table. If False, everyone arrives alone and without kin. By
+            default there are families if the model has `Households`.
 
     >>> sexes = ["male", "female"]
     >>> young = Immigration(Rate([[40, 0], [50, 0]], per="year", sex=sexes, age=[20, 35]))
     """
 
     name = "immigration"
-    static = ("_axes",)
+    static = ("_axes", "_all_alone")
     _seasons: Lookup | None = None  # the place of each day's season
     _dates: Any = None  # as a `Grid` has them
+    _families: ArrivingFamilies | None = None
+    _all_alone = False  # whether that was asked for
     order = 200  # after the markets, whose guess at the room for entrants it corrects
 
-    def __init__(self, arrivals: Rate | Tabulated) -> None:
+    def __init__(self, arrivals: Rate | Tabulated, *, families: bool | None = None) -> None:
         grid = by_age_and_sex(arrivals, _WHERE)
         if grid.hazards[..., -1].any():
             cause = "its last age band is open and not 0, so arrivals would have no oldest age"
             raise InputError(_WHERE, cause, "Add a row of 0 at the age where arrivals end")
+        self._lay_out(grid)
+        if families:
+            vars(self).update(self._in_families(self._flows()))
+        elif families is not None:
+            self._all_alone = True
+        if 0 < (yearly := self._totals.max() * YEAR) < 0.5:
+            cause = f"only {yearly:.2g} people arrive in a year, in all"
+            doubt(_WHERE, cause, "If these are rates per head, multiply them by the people")
+
+    def _lay_out(self, grid: Grid) -> None:
         axes, hazards = dict(grid.axes), np.moveaxis(grid.hazards, -2, 0)
         if (seasons := axes.pop("day_of_year", None)) is not None:
             self._seasons = Lookup(range(len(seasons)), day_of_year=seasons)
@@ -79,11 +103,27 @@ class Immigration(Demographic):
         if grid.dated:
             self._dates = grid.dates
         flows = hazards.reshape((self._periods.size - 1) * len(seasons or [None]), -1)
-        # [periods and seasons, strata and bands] people per day
+        # [periods and seasons, strata and bands] people per day, less those who come with others
         self._through = np.cumsum(flows, axis=1)
-        if 0 < (yearly := self._through.max() * YEAR) < 0.5:
-            cause = f"only {yearly:.2g} people arrive in a year, in all"
-            doubt(_WHERE, cause, "If these are rates per head, multiply them by the people")
+
+    def _flows(self) -> Flows:
+        """Those of a table that is not yet in families."""
+        shape = (-1, *(len(labels) for _, labels in self._axes), self._edges.size)
+        people = np.diff(self._through, prepend=0).reshape(shape)
+        return Flows(dict(self._axes), self._edges, np.moveaxis(people, 0, -2))
+
+    def _in_families(self, flows: Flows) -> dict[str, Any]:
+        """The attributes with which these flows arrive as families."""
+        flows = flows.by_year_and_sex()
+        families = ArrivingFamilies(flows.by_period(), flows.edges, _WHERE)
+        through = np.cumsum(families.heads_among(flows.by_period()), axis=1)
+        axes = tuple(flows.axes.items())
+        return {"_axes": axes, "_edges": flows.edges, "_through": through, "_families": families}
+
+    @property
+    def _totals(self) -> NDArray[np.float64]:
+        """[periods and seasons] all who arrive in a day."""
+        return self._through[:, -1] if self._families is None else self._families.totals
 
     def engine_needs(self) -> Needs:
         return Needs(events="rare", adds=True)
@@ -95,7 +135,8 @@ class Immigration(Demographic):
         return self.replace(_periods=np.append(starts, np.inf))
 
     def columns(self) -> Sequence[Column]:
-        return [*traits(self.reads()), time_column("immigrated")]
+        parents = [] if self._families is None else [MOTHER, FATHER]
+        return [*traits(self.reads()), *parents, IMMIGRATED]
 
     def reads(self) -> Sequence[str]:
         return [name for name, _ in self._axes]
@@ -104,7 +145,7 @@ class Immigration(Demographic):
         return {"immigrants": Output("arrivals since the previous report", tally=True)}
 
     def check_model(self, model: Model) -> None:
-        if self._through.max() * float(model.step) > _MOST_IN_A_STEP:
+        if self._totals.max() * float(model.step) > _MOST_IN_A_STEP:
             raise InputError(_WHERE, "over a billion arrive in a step", "Check its period")
         for name, labels in self._axes:
             column, where = model.column(name), f"{_WHERE}, axis '{name}'"
@@ -117,16 +158,30 @@ class Immigration(Demographic):
             if column.misfits(codes).any():
                 raise InputError(where, "a label does not fit", f"Give {column.allowed()}")
 
+    def revise_model(self, model: Model) -> Sequence[Component] | None:
+        """With households, a child who came alone would live alone."""
+        if self._families is not None or not model.components_of(Households):
+            return None
+        if not self._flows().people[..., self._edges < GROWN_UP * YEAR].any():
+            return None
+        if not self._all_alone:
+            with suppress(InputError):  # the table has too few women
+                together = self.replace(**self._in_families(self._flows()))
+                return [together if each is self else each for each in model.components]
+        remedy = "Give families=True, with enough women of childbearing age among the arrivals"
+        doubt("Immigration", "children arrive alone, and each is a household of one", remedy)
+        return None
+
     def prepare(self, tables: Mapping[str, Columns]) -> None:
         """Warn of flows that are too large for the founders."""
         founders = int(is_alive(tables["people"]).sum())
-        fewest = float(self._through[:, -1].min()) * YEAR
+        fewest = float(self._totals.min()) * YEAR
         if _FEW_FOUNDERS <= founders < fewest:
             cause = f"{fewest:,.0f} people a year join a population of {founders:,}"
             doubt(_WHERE, cause, "Scale a real population's flows by the share that is simulated")
 
     def starting_capacity(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
-        return seats_for(float(self._through.max()) * MONTH)
+        return seats_for(float(self._totals.max()) * MONTH)
 
     def step(self, ctx: Context) -> Context:
         starts, totals, length = self._periods, self._through[:, -1], ctx.model.step
@@ -161,7 +216,10 @@ class Immigration(Demographic):
                 time = jnp.full(place.shape, ctx.time)
             birth = time - youngest - draws.uniform(2) * (oldest - youngest)
             ctx, who = ctx.add(comes, time, identity, birth=birth, immigrated=time, **values)
-            return ctx.tally("immigrants", comes, who=who)
+            ctx = ctx.tally("immigrants", comes, who=who)
+            if self._families is None:
+                return ctx
+            return self._families.brought_by(ctx, who, (period, cell), time, draws, values)
 
         ctx, candidates = in_order((ctx, candidates.astype(jnp.int32)))
         return in_batches(candidates, ctx.width, arrive, ctx)
@@ -170,6 +228,7 @@ class Immigration(Demographic):
 class Emigration(Demographic):
     """People leave for good, each alone. `emigrated` holds the date, and so does `death`, which
     is when anyone ceases to be followed. A union ends, and its other partner counts as separated.
+    For families who leave together, use `NetMigration`.
 
     Args:
         rates: a `Rate` or `Probability` per head by age, year and any people columns, or a hazard.
@@ -202,6 +261,10 @@ class Emigration(Demographic):
         return self.rates.next_event(people, now, draws.exponential())
 
     def _leave(self, ctx: Context, due: Due) -> Context:
-        ctx = ctx.write(due.who, due.time, emigrated=due.time)
-        ctx = ctx.remove(due.who, due.time, EMIGRATION)
-        return ctx.tally("emigrants", due.who > 0, who=due.who)
+        return departed(ctx, due.who, due.time)
+
+
+def departed(ctx: Context, who: Array, time: Array) -> Context:
+    """Record that a batch of people have emigrated."""
+    ctx = ctx.write(who, time, emigrated=time).remove(who, time, EMIGRATION)
+    return ctx.tally("emigrants", who > 0, who=who)

@@ -57,9 +57,10 @@ def first_marriage_rates(
         remedy = "Give founders' past marriages in the unions table, and let immigrants come single"
         raise InputError("first_marriage_rates", cause, remedy)
     centred = centring(result)
+    came_married = married <= people.get("immigrated", np.nan)
     married = centred(married)
     entry = np.fmax(np.maximum(people["birth"], run["start"]), people.get("immigrated", np.nan))
-    own &= (married > run["start"]) & (entry < run["end"])
+    own &= (married > run["start"]) & (entry < run["end"]) & ~came_married
     birth, married = people["birth"][own], married[own]
     # An emigrant's `death` is the date of leaving.
     dates = entry[own], np.fmin(np.minimum(married, run["end"]), centred(people["death"][own]))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -23,6 +23,7 @@ GROUP = Column("group", default=1, least=1, inherited=True)
 MOTHER = Column("mother", default=0, link="people")
 FATHER = Column("father", default=0, link="people")
 PARTNER = Column("_partner", default=0, link="slots")
+IMMIGRATED = time_column("immigrated")
 EMIGRATED = time_column("emigrated")
 # The ways in which a union can end.
 OPEN, DIVORCE, DEATH, BREAKUP, WEDDING, COHABITANT_DEATH, EMIGRATION = range(7)
@@ -58,6 +59,11 @@ class Order(IntEnum):
 def traits(names: Iterable[str]) -> list[Column]:
     """Sex and group, where rates vary by them: no one component owns these two."""
     return [column for column in (SEX, GROUP) if column.name in set(names)]
+
+
+def is_newborn(draft: Mapping[str, object]) -> bool:
+    """Whether entrants are born here. Children who immigrate have a mother too."""
+    return MOTHER.name in draft and IMMIGRATED.name not in draft
 
 
 def need_whole_steps(model: Model, where: str) -> None:

@@ -24,10 +24,12 @@ def centring(result: Result) -> Callable[[Dates], Dates]:
         return lambda dates: dates
     step = run["step_days"] / unit_days(run["unit"], "unit")
 
-    def centred(dates: Dates) -> Dates:
-        steps = np.asarray((dates - run["start"]) / step)
-        with np.errstate(invalid="ignore"):
-            begins_a_step = np.abs(steps - np.rint(steps)) < _SAME
-        return dates + step / 2 * begins_a_step
+    return lambda dates: centred_in_steps(dates, run["start"], step)
 
-    return centred
+
+def centred_in_steps(dates: Dates, start: float, step: float) -> Dates:
+    """With those that begin a step moved to its middle."""
+    steps = np.asarray((dates - start) / step)
+    with np.errstate(invalid="ignore"):
+        begins_a_step = np.abs(steps - np.rint(steps)) < _SAME
+    return dates + step / 2 * begins_a_step

@@ -10,7 +10,7 @@ _SHORTEST = 4  # letters; below this, one slip makes another code or word
 def if_misspelt(word: object, known: Iterable[str], remedy: str) -> str:
     """A remedy that first offers the known name that is one slip of the pen away, if any is.
 
-    Mere likeness is not enough: Somalia is not Mali, and stepchildren are not children.
+    Mere likeness is not enough: Somalia is not Mali, and godchildren are not children.
     """
     given = str(word)[:100].strip().casefold()
     near = [name for name in known if _one_slip_apart(given, name.casefold())]

@@ -32,7 +32,7 @@ def whole_columns(table: Any, name: str, wanted: Iterable[str]) -> Columns:
         if column not in table:
             remedy = f"Read it with read_{name}"
             if {"id", "birth"} <= set(table) or {"wife", "husband"} <= set(table):
-                remedy = "For a run's own tables, give its whole Result to Genealogy"
+                remedy = "A run's own tables go together, as in Genealogy(people, unions=unions)"
             raise InputError(name, f"it has no column '{column}'", remedy)
         given = table[column].to_numpy()
         if given.ndim > 1:
@@ -124,12 +124,10 @@ class Links:
     def children(self) -> Relation:
         return self.parents.T.tocsr()
 
-    @cached_property
-    def depth(self) -> NDArray[np.int8]:
-        """[people] generations back to the nearest founder, who has no mother, up to `DEEPEST`."""
-        depth = np.zeros(self.size, np.int8)
-        for _ in range(DEEPEST):
-            above = np.append(depth, np.int8(DEEPEST))  # an unknown father sets no limit
-            nearest = np.minimum(above[self.mother], above[self.father])
-            depth = np.where(self.mother == NOBODY, 0, nearest + 1).astype(np.int8)
+    def depth_to(self, roots: NDArray[np.bool_]) -> NDArray[np.int8]:
+        """[people] generations back to the nearest ancestor among `roots`, up to `DEEPEST`."""
+        depth = np.where(roots, 0, DEEPEST).astype(np.int8)
+        for _ in range(DEEPEST - 1 if roots.any() else 0):
+            above = np.append(depth, np.int8(DEEPEST))  # an unknown parent sets no limit
+            depth = np.minimum(depth, np.minimum(above[self.mother], above[self.father]) + 1)
         return depth

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,112 +11,217 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from jaxsim.core import InputError
-from jaxsim.demography.kin._counts import Kinds, _complete, _countable, _relations
-from jaxsim.demography.kin._genealogy import Genealogy
-from jaxsim.demography.kin._kinds import WITHIN
-from jaxsim.kit.inputs import listed, names_wrong_types, number
+from jaxsim.demography.kin._by_age import ratio
+from jaxsim.demography.kin._counts import Kinds, countable, on_record, relations
+from jaxsim.demography.kin._genealogy import Lives, checked
+from jaxsim.demography.kin._kinds import KINDS, WITHIN
+from jaxsim.demography.kin._runs import for_each_run
+from jaxsim.demography.kin._strata import By, strata
+from jaxsim.kit.inputs import did_you_mean, listed, names_wrong_types, number
 
 _CLOSE = ("parents", "grandparents", "siblings", "children", "grandchildren")
 Span = tuple[float, float]
+Rows = NDArray[np.intp]
+
+
+class _Followed:
+    """Those who spent any of a span in the population, below an age.
+
+    Args:
+        spouses: whether they are among the kinds that can be followed.
+
+    Attributes:
+        egos: their rows.
+        since, until: [egos] when each is followed.
+    """
+
+    def __init__(
+        self,
+        genealogy: Lives,
+        where: str,
+        kinds: Kinds,
+        between: Span | None,
+        under: float | None,
+        by: By,
+        *,
+        spouses: bool,
+    ) -> None:
+        self.lives = lives = checked(genealogy, where)
+        self.names = countable(lives, kinds, where)
+        for name in self.names:
+            if KINDS[WITHIN[name]].by_union and not (spouses and WITHIN[name] == "spouses"):
+                cause = f"one's {name} change as unions begin and end"
+                raise InputError(f"{where}(kinds=)", cause, "Count them at dates, with kin_by_age")
+        at = f"{where}(between=)"
+        dates = (lives.start, lives.end) if between is None else between
+        if np.shape(dates) == (2,):
+            dates = listed(dates)  # by place, whatever the index of a Series
+        if np.shape(dates) != (2,) or lives._date(dates[0], at) >= lives._date(dates[1], at):
+            raise InputError(at, f"{dates!r} is no span", "Give a date and a later one")
+        self.start, self.end = map(float, dates)
+        self.groups = strata(lives, by, where, self.start)
+        oldest = np.inf if under is None else number(under, f"{where}(under=)", 0)
+        self.entered = np.maximum(lives._birth, lives._immigrated)
+        since = np.maximum(self.entered, self.start)
+        until = np.minimum(np.minimum(lives._followed_until, lives._birth + oldest), self.end)
+        self.egos = np.flatnonzero((until > since) & (self.groups.cell >= 0))
+        if not self.egos.size:
+            raise InputError(where, "nobody of those ages lived in the span", "Widen `under`")
+        self.since, self.until = since[self.egos], until[self.egos]
+
+    def pairs(self) -> Iterator[tuple[int, Rows, Rows]]:
+        """In parts: a kind's place, places among the egos, and the rows of their relatives."""
+        for part, column, found in relations(self.lives, self.end, self.egos, self.names):
+            ego, kin = found.nonzero()
+            yield column, part.start + ego.astype(np.intp), kin
+
+    def losses(self) -> Iterator[tuple[int, Rows, Rows]]:
+        """The `pairs` in which the relative died while the ego was followed."""
+        for column, ego, kin in self.pairs():
+            death = self.lives._death[kin]
+            felt = (death >= self.since[ego]) & (death < self.until[ego])
+            yield column, ego[felt], kin[felt]
+
+    def complete(self) -> NDArray[np.bool_]:
+        return on_record(self.lives, self.end, self.egos, self.names)
+
+    def coordinates(self) -> dict[str, Any]:
+        return {
+            "person": self.lives._links.ids.values[self.egos],
+            "kin": self.names,
+            "birth": ("person", self.lives._birth[self.egos]),
+            "years": ("person", self.until - self.since),
+            "complete": (("person", "kin"), self.complete()),
+            **self.groups.labels_of(self.egos),
+        }
 
 
 @names_wrong_types
+@for_each_run
 def kin_years(
-    genealogy: Genealogy,
+    genealogy: Lives,
     kinds: Kinds = _CLOSE,
     *,
     between: Span | None = None,
     under: float | None = None,
+    by: By = None,
 ) -> xr.DataArray:
-    """[person, kin] the years in which each person and each of their blood relatives were both
-    in the population, summed over the relatives.
-
-    Its coordinates are each person's `birth`, their own `years` in the span, and whether a sum is
-    `complete`, as in `living_kin`.
+    """The years in which each person and their blood relatives were both in the population.
 
     Args:
-        between: two dates; by default, the whole run.
+        genealogy: a `Genealogy`, or a result, batch or people table to make one from.
+        kinds: of kin. By default, grandparents, parents, siblings, children and grandchildren.
+        between: two dates, in years. By default, the whole run.
         under: count only the time below this age, in years.
+        by: columns to add as coordinates, as for `kin_by_age`.
+
+    Returns:
+        Years by `person` and `kin`, summed over the relatives. The coordinates are each person's
+        `birth`, their own `years` in the span, and whether a sum is `complete`, as in `living_kin`.
     """
-    names = _countable(genealogy, kinds, "kin_years")
-    _refuse_changing(names, "kin_years", ("spouses", "_in_law"))
-    egos, since, until, end = _followed(genealogy, between, under, "kin_years")
-    entered = np.maximum(genealogy._birth, genealogy._immigrated)
-    shared = np.zeros((egos.size, len(names)))
-    for part, column, found in _relations(genealogy, end, egos, names):
-        ego, kin = found.nonzero()
-        first = np.maximum(since[part][ego], entered[kin])
-        last = np.minimum(until[part][ego], genealogy._followed_until[kin])
-        shared[part, column] = np.bincount(ego, np.maximum(last - first, 0), egos[part].size)
-    about = {
-        "person": genealogy._links.ids.values[egos],
-        "kin": names,
-        "birth": ("person", genealogy._birth[egos]),
-        "years": ("person", until - since),
-        "complete": (("person", "kin"), _complete(genealogy, end, egos, names)),
-    }
-    return xr.DataArray(shared, about, ("person", "kin"), "kin_years", {"units": "years"})
+    people = _Followed(genealogy, "kin_years", kinds, between, under, by, spouses=False)
+    shared = np.zeros((people.egos.size, len(people.names)))
+    for column, ego, kin in people.pairs():
+        first = np.maximum(people.since[ego], people.entered[kin])
+        last = np.minimum(people.until[ego], people.lives._followed_until[kin])
+        np.add.at(shared[:, column], ego, np.maximum(last - first, 0))
+    axes = ("person", "kin")
+    return xr.DataArray(shared, people.coordinates(), axes, "kin_years", {"units": "years"})
 
 
 @names_wrong_types
+@for_each_run
+def kin_lost(
+    genealogy: Lives,
+    kinds: Kinds = _CLOSE,
+    *,
+    between: Span | None = None,
+    under: float | None = None,
+    causes: str | Sequence[str] | None = None,
+    by: By = None,
+) -> xr.Dataset:
+    """The relatives whom each person lost while they were themselves in the population.
+
+    Args:
+        genealogy, between, under, by: as for `kin_years`.
+        kinds: as for `kin_years`, and spouses too.
+        causes: count only deaths of these causes, in a model with `CausesOfDeath`.
+
+    Returns:
+        By `person` and `kin`: the number of `losses`, and the person's `age_at_first_loss` in
+        years, or NaN. The coordinates are those of `kin_years`.
+    """
+    people = _Followed(genealogy, "kin_lost", kinds, between, under, by, spouses=True)
+    lives = people.lives
+    named = lives._causes if causes is None else listed(causes)
+    for name in (name for name in named if name not in lives._causes):
+        remedy = f"Use {', '.join(lives._causes)}. A model records causes with CausesOfDeath"
+        remedy = did_you_mean(str(name), lives._causes, remedy)
+        raise InputError("kin_lost(causes=)", f"nobody can die of {name!r}", remedy)
+    counts = np.isin(lives._causes, named)[lives._cause]
+    losses = np.zeros((people.egos.size, len(people.names)), np.int32)
+    first = np.full(losses.shape, np.inf)
+    for column, ego, kin in people.losses():
+        np.add.at(losses[:, column], ego[counts[kin]], 1)
+        np.minimum.at(first[:, column], ego[counts[kin]], lives._death[kin[counts[kin]]])
+    age = np.where(losses > 0, first - lives._birth[people.egos, None], np.nan)
+    variables: Any = {
+        "losses": (("person", "kin"), losses, {"long_name": "relatives lost"}),
+        "age_at_first_loss": (("person", "kin"), age, {"units": "years"}),
+    }
+    return xr.Dataset(variables, people.coordinates())
+
+
+@names_wrong_types
+@for_each_run
 def bereavement(
-    genealogy: Genealogy,
+    genealogy: Lives,
     kinds: Kinds = (*_CLOSE, "spouses"),
     *,
     between: Span | None = None,
     under: float | None = None,
+    by: By = None,
 ) -> xr.Dataset:
-    """[cause_of_death, kin] the kin whom people lost while they were themselves in the population.
+    """The kin whom people lost while they were themselves in the population, by cause of death.
 
-    `losses` counts each pair of a death and a survivor, and `bereaved` each survivor once for
-    each cause and kind. `deaths` are those in the span, and `complete` is the share of the people
-    followed whose kin of a kind are all on record. Without `CausesOfDeath`, the one cause is
-    "all". The arguments are those of `kin_years`; `under` is the survivor's age.
+    Args:
+        genealogy, between: as for `kin_years`.
+        kinds: by default those of `kin_years`, and spouses.
+        under: the survivor's age, in years, below which a loss counts.
+        by: the survivors' columns, each of which becomes an axis, as for `kin_by_age`.
+
+    Returns:
+        By any columns, `cause_of_death` and `kin`: `losses`, one for each death and survivor; and
+        the `bereaved`, who count once for each cause and kind. `deaths` are those in the span, by
+        the columns of the dead. `people` are those followed, and `complete` is the share of them
+        whose kin of a kind are all on record. Without `CausesOfDeath`, the one cause is "all".
     """
-    names = _countable(genealogy, kinds, "bereavement")
-    _refuse_changing(names, "bereavement", ("_in_law",))
-    egos, since, until, end = _followed(genealogy, between, under, "bereavement")
-    causes, cause, death = genealogy._causes, genealogy._cause, genealogy._death
-    losses, bereaved = np.zeros((2, len(causes), len(names)), np.int64)
-    for part, column, found in _relations(genealogy, end, egos, names):
-        ego, kin = found.nonzero()
-        felt = (death[kin] >= since[part][ego]) & (death[kin] < until[part][ego])
-        pairs = ego[felt].astype(np.int64) * len(causes) + cause[kin[felt]]
-        for counts, counted in ((losses, pairs), (bereaved, np.unique(pairs))):
-            counts[:, column] += np.bincount(counted % len(causes), minlength=len(causes))
-    start = genealogy.start if between is None else listed(between)[0]
-    deaths = np.bincount(cause[(death >= start) & (death < end)], minlength=len(causes))
-    axes = ("cause_of_death", "kin")
-    variables: Any = {
-        "losses": (axes, losses, {"long_name": "relatives lost", "units": "losses"}),
-        "bereaved": (axes, bereaved, {"long_name": "people who lost any", "units": "people"}),
-        "deaths": (axes[0], deaths, {"long_name": "deaths", "units": "people"}),
-        "complete": (axes[1], _complete(genealogy, end, egos, names).mean(axis=0)),
+    people = _Followed(genealogy, "bereavement", kinds, between, under, by, spouses=True)
+    lives, groups = people.lives, people.groups
+    cells, causes = math.prod(groups.shape), len(lives._causes)
+    cell = groups.cell[people.egos]
+
+    def by_cause(cell: Rows, cause: Rows) -> NDArray[np.intp]:
+        return np.bincount(cell * causes + cause, minlength=cells * causes).reshape(cells, causes)
+
+    losses, bereaved = np.zeros((2, cells, causes, len(people.names)), np.int64)
+    for column, ego, kin in people.losses():
+        losses[..., column] += by_cause(cell[ego], lives._cause[kin])
+        once, cause = np.divmod(np.unique(ego * causes + lives._cause[kin]), causes)
+        bereaved[..., column] += by_cause(cell[once], cause)
+    died = (lives._death >= people.start) & (lives._death < people.end) & (groups.cell >= 0)
+    followed = np.bincount(cell, minlength=cells)
+    complete = np.stack([np.bincount(cell, own, cells) for own in people.complete().T], axis=1)
+
+    def variable(axes: tuple[str, ...], values: NDArray[Any], **about: str) -> Any:
+        return (*groups.axes, *axes), values.reshape((*groups.shape, *values.shape[1:])), about
+
+    axes, deaths = ("cause_of_death", "kin"), by_cause(groups.cell[died], lives._cause[died])
+    variables = {
+        "losses": variable(axes, losses, long_name="relatives lost", units="losses"),
+        "bereaved": variable(axes, bereaved, long_name="people who lost any", units="people"),
+        "deaths": variable(axes[:1], deaths, long_name="deaths", units="people"),
+        "people": variable((), followed, long_name="people followed", units="people"),
+        "complete": variable(axes[1:], ratio(complete, followed[:, None])),
     }
-    return xr.Dataset(variables, {axes[0]: list(causes), axes[1]: names})
-
-
-def _refuse_changing(names: list[str], where: str, unfit: tuple[str, ...]) -> None:
-    if changing := [name for name in names if WITHIN[name].endswith(unfit)]:
-        cause = f"one's {changing[0]} change as unions begin and end"
-        raise InputError(f"{where}(kinds=)", cause, "Count them at dates, with kin_by_age")
-
-
-def _followed(
-    genealogy: Genealogy, between: Span | None, under: float | None, where: str
-) -> tuple[NDArray[np.intp], NDArray[np.float64], NDArray[np.float64], float]:
-    """Who spent any of the span in the population below the age, from when, and until when; and
-    the span's end."""
-    at = f"{where}(between=)"
-    dates = (genealogy.start, genealogy.end) if between is None else between
-    if np.shape(dates) == (2,):
-        dates = listed(dates)  # by place, whatever the index of a Series
-    if np.shape(dates) != (2,) or genealogy._date(dates[0], at) >= genealogy._date(dates[1], at):
-        raise InputError(at, f"{dates!r} is no span", "Give a date and a later one")
-    oldest = np.inf if under is None else number(under, f"{where}(under=)", 0)
-    since = np.maximum(np.maximum(genealogy._birth, genealogy._immigrated), dates[0])
-    until = np.minimum(np.minimum(genealogy._followed_until, genealogy._birth + oldest), dates[1])
-    egos = np.flatnonzero(until > since)
-    if not egos.size:
-        raise InputError(where, "nobody of those ages lived in the span", "Widen `under`")
-    return egos, since[egos], until[egos], float(dates[1])
+    return xr.Dataset(variables, {**groups.axes, axes[0]: list(lives._causes), "kin": people.names})

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from jaxsim.core import InputError
 from jaxsim.demography._shared.plausibility import UNSCALED, by_year_of_age, doubt_unscaled_deaths
@@ -46,6 +49,16 @@ def by_age(rates: xr.DataArray, where: str) -> xr.DataArray:
     return rates.transpose(..., "age").astype(float)
 
 
+def years_lived(rates: NDArray[np.float64], ages: NDArray[Any]) -> NDArray[np.float64]:
+    """[..., bands] a life table's Lx. The last is NaN if its band has no deaths."""
+    widths, last = np.diff(ages), rates[..., -1:]
+    hazard = rates[..., :-1] * widths
+    reach = np.exp(-np.concatenate([np.zeros_like(last), hazard.cumsum(-1)], -1))
+    with np.errstate(all="ignore"):
+        share = np.where(hazard == 0, 1, -np.expm1(-hazard) / hazard)  # of the band's width
+    return reach * np.concatenate([share * widths, 1 / np.where(last > 0, last, np.nan)], -1)
+
+
 @names_wrong_types
 def life_table(rates: xr.DataArray) -> xr.Dataset:
     """The period life table of yearly death rates by `age` and any other axes, with a radix of 1.
@@ -57,14 +70,13 @@ def life_table(rates: xr.DataArray) -> xr.Dataset:
     mx, widths = rates.values, np.diff(rates["age"].values)
     doubt_unscaled_deaths(by_year_of_age(rates["age"].values, mx), "life_table")
     hazard, last = mx[..., :-1] * widths, mx[..., -1:]
+    years = years_lived(mx, rates["age"].values)
     last = np.where(last > 0, last, np.nan)
     qx = np.concatenate([-np.expm1(-hazard), np.ones_like(last)], -1)
     lx = np.exp(-np.concatenate([np.zeros_like(last), hazard.cumsum(-1)], -1))
     with np.errstate(all="ignore"):
         # Shares of the band's width. The series replaces a difference that loses its digits.
-        lived = np.where(hazard == 0, 1, qx[..., :-1] / hazard)
         dying = np.where(hazard < 1e-4, 0.5 - hazard / 12, 1 / hazard - 1 / np.expm1(hazard))
-        years = lx * np.concatenate([lived * widths, 1 / last], -1)
         left = years[..., ::-1].cumsum(-1)[..., ::-1]
         ax = np.concatenate([dying * widths, 1 / last], -1)
         columns = (mx, qx, ax, lx, lx * qx, years, left, left / lx)

@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from jaxsim.demography.kin._genealogy import Genealogy, ages_of, bounds_of, checked
+from jaxsim.demography.kin._genealogy import Genealogy, Lives, ages_of, bounds_of, checked
 from jaxsim.demography.kin._links import NOBODY
+from jaxsim.demography.kin._runs import for_each_run
 from jaxsim.demography.rates._life_table import yearly
 from jaxsim.kit.inputs import names_wrong_types
 from jaxsim.kit.people import SEX
@@ -20,8 +21,9 @@ _ABRIDGED = (0, 1, *range(5, 105, 5))
 
 
 @names_wrong_types
+@for_each_run
 def realised_death_rates(
-    genealogy: Genealogy, years: Sequence[float], ages: Sequence[float] = _ABRIDGED
+    genealogy: Lives, years: Sequence[float], ages: Sequence[float] = _ABRIDGED
 ) -> xr.DataArray:
     """[year, sex, age] deaths per year lived; NaN where nobody lived.
 
@@ -34,7 +36,8 @@ def realised_death_rates(
         ages: the lower bounds of bands. The last is open.
     """
     where, sexes = "realised_death_rates", []
-    female, death = checked(genealogy, where)._links.female, genealogy._death
+    genealogy = checked(genealogy, where)
+    female, death = genealogy._links.female, genealogy._death
     for at_risk in (~female, female):
         dead = np.flatnonzero(at_risk & np.isfinite(death))
         sexes.append(_rates(genealogy, where, years, ages, at_risk, dead, death[dead]))
@@ -44,13 +47,15 @@ def realised_death_rates(
 
 
 @names_wrong_types
+@for_each_run
 def realised_birth_rates(
-    genealogy: Genealogy, years: Sequence[float], ages: Sequence[float] = range(10, 65, 5)
+    genealogy: Lives, years: Sequence[float], ages: Sequence[float] = range(10, 65, 5)
 ) -> xr.DataArray:
     """[year, age] births per year lived by women, made like `realised_death_rates`."""
     where = "realised_birth_rates"
-    links = checked(genealogy, where)._links
-    born = np.flatnonzero(links.mother != NOBODY)
+    genealogy = checked(genealogy, where)
+    links = genealogy._links
+    born = np.flatnonzero((links.mother != NOBODY) & np.isinf(genealogy._immigrated))
     mothers, dates = links.mother[born], genealogy._birth[born]
     return yearly(_rates(genealogy, where, years, ages, links.female, mothers, dates), "birth_rate")
 

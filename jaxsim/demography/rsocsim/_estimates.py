@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxsim.core import InputError
 from jaxsim.demography.kin import Genealogy
-from jaxsim.demography.kin._genealogy import last_of
 from jaxsim.demography.kin._links import NOBODY, Ids, whole_columns
+from jaxsim.demography.kin._records import last_of
 from jaxsim.demography.rates import realised_birth_rates, realised_death_rates
 from jaxsim.kit.inputs import caution, names_wrong_types, plain_array, whole
 from jaxsim.kit.people import SEX, Columns

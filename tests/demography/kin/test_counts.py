@@ -119,7 +119,7 @@ def test_means_that_founders_would_lower_are_withheld():
         (lambda: kin.census(LIVES, 1700), "outside the run"),
         (lambda: kin.living_kin(LIVES, 2000, "sister"), "meant 'sisters'"),
         (lambda: kin.kin_by_age(LIVES, 2000, ages=[5, 0]), "not rising"),
-        (lambda: kin.kin_by_age(OPOP, 2000), "Give Genealogy"),
+        (lambda: kin.kin_by_age([OPOP], 2000), "Give Genealogy"),
         (lambda: kin.kinlessness(Genealogy(OPOP, final_year=2020), 2000), "no unions"),
         (lambda: Genealogy(OPOP, OMAR[:0]), "people in opop have unions"),
         (lambda: Genealogy(OPOP, last_month=5), "last_month"),

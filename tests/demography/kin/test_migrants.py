@@ -87,8 +87,17 @@ def test_an_emigrant_is_neither_living_nor_dead(lives):
     orphans = kin.orphanhood(lives, [2005, 2006, 2010]).sel(age=0)
     assert orphans["maternal"].values.tolist() == [0, 0, 0.5]
     assert orphans["mother_emigrated"].values.tolist() == [0, 0.5, 0.5]
+
+
+def test_means_leave_out_immigrants_and_say_whom_they_cover(lives):
+    means = kin.kin_by_age(lives, 2010, "mothers", [0, 18]).squeeze()
+    # Of three children, one came from abroad. The adults are founders and immigrants.
+    assert means["lost"].values[0] == 0.5 and np.isnan(means["lost"][1])
+    assert means["covered"].values.tolist() == [2 / 3, 0] and "immigrated" in means.attrs["covers"]
+    everyone = kin.kin_by_age(lives, 2010, "mothers", [0, 18], complete=0).squeeze()
+    assert everyone["lost"][0] == 1 / 3 and (everyone["covered"] == 1).all()
     with pytest.warns(match="no run-in cures"):
-        assert np.isnan(kin.kin_by_age(lives, 2010, "mothers", [0, 18])["living"]).all()
+        assert np.isnan(kin.kin_by_age(lives, 2010, "mothers", [6, 6.2])["living"][0, 0])
 
 
 def test_a_family_tree_shows_who_left(lives):

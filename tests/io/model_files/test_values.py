@@ -107,6 +107,13 @@ def test_every_demography_class_equals_its_python_twin():
             [[9, 5]], sex=["male"], age=[0, 40]
         ),
         "Households: {leaving_age: 20 years}": dm.Households(leaving_age=js.years(20)),
+        "NetMigration: {net: {Tabulated: {values: [[-9, 0]], sex: [male], age: [0-39, 40+]}}, "
+        "per: year}": dm.NetMigration(
+            js.Tabulated([[-9, 0]], sex=["male"], age=["0-39", "40+"]), per="year"
+        ),
+        "RandomFathers: {age_gap: [3 years, 4 years]}": dm.RandomFathers(
+            age_gap=(js.years(3), js.years(4))
+        ),
         "Replacement": dm.Replacement(),
         "RandomFathers": dm.RandomFathers(),
         "RandomFathers: {limits: [-1 year, 9 years]}": dm.RandomFathers(
@@ -125,7 +132,7 @@ def test_every_demography_class_equals_its_python_twin():
         ),
     }
     classes = [name for name in dm.__all__ if isinstance(getattr(dm, name), type)]
-    assert [name for name in classes if name not in "".join(twins)] == []
+    assert [name for name in classes if name not in "".join(twins)] == ["CountryModel"]  # no part
     for text, twin in twins.items():
         np.testing.assert_equal(jax.tree.flatten(read(text)), jax.tree.flatten(twin))
 
