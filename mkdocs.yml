@@ -6,12 +6,13 @@ use_directory_urls: false  # so that the built site also opens from a folder
 theme:
   name: readthedocs
   highlightjs: false  # it would load from another host
-  navigation_depth: 2
+  navigation_depth: 3
 extra_css: [site.css]
 
 hooks: [docs/hooks.py]
 exclude_docs: |
   hooks.py
+  run_notebooks.py
   __pycache__/
 
 validation:
@@ -43,50 +44,76 @@ plugins:
 
 nav:
   - Getting started: index.md
-  - Coming from:
-      - rsocsim: rsocsim.md
-      - MicroMoB: micromob.md
-      - IMPACTncd: impactncd.md
-      - ixa or Starsim: ixa-starsim.md
-  - One vocabulary:
-      - Tables: tables.md
-      - Time: time.md
-      - Who and when: who-and-when.md
-      - Uncertainty: uncertainty.md
-      - Scenarios and scale: scenarios.md
-  - Demography:
-      - Models: demography.md
-      - Kinship: kinship.md
-      - Real rates: rates.md
-      - SOCSIM files: socsim.md
-  - Infection:
-      - Epidemics: epidemic.md
-      - Programmes, partnerships and sources: epidemic-studies.md
-      - Compartments and R0: compartments.md
-      - Mosquitoes: mosquito.md
-      - Mosquito equations: mosquito-equations.md
-      - Malaria and dengue: malaria.md
-  - Chronic disease:
-      - Models: ncd.md
-      - Method: ncd-method.md
-  - Across the fields:
-      - Health economics: economics.md
-      - Three studies: studies.md
-      - Plugins: plugins.md
-      - Arrays, tables and labels: inputs.md
-      - Writing a component: components.md
-      - Writing a field: extending.md
-  - Running and fitting:
-      - Model files: model-files.md
-      - Plots: plots.md
+  # docs/hooks.py makes these pages from notebooks/.
+  - Tutorials:
+      - Basics:
+          - tutorials/first_steps.md
+          - tutorials/an_epidemic.md
+          - tutorials/your_own_data.md
+          - tutorials/batch_runs.md
+          - tutorials/calibration.md
+          - tutorials/writing_a_component.md
+      - The fields:
+          - tutorials/kinship.md
+          - tutorials/orphanhood.md
+          - tutorials/mosquito_control.md
+          - tutorials/malaria_programmes.md
+          - tutorials/chronic_disease_policy.md
+          - tutorials/cost_effectiveness.md
+      - Across the fields:
+          - tutorials/smoking_and_kin.md
+          - tutorials/malaria_and_orphanhood.md
+          - tutorials/epidemic_and_bereavement.md
+  - How-to guides:
+      - In every field:
+          - Give a table: tables.md
+          - Work with dates: time.md
+          - Say who and when: who-and-when.md
+          - Allow for uncertainty: uncertainty.md
+          - Compare scenarios and scale up: scenarios.md
+          - Add regions, groups and resources: plugins.md
+          - Plot results: plots.md
+      - Demography:
+          - Build a demographic model: demography.md
+          - Simulate a real country: countries.md
+          - Measure kin: kinship.md
+          - Read and measure rates: rates.md
+          - Run SOCSIM files: socsim.md
+      - Infection:
+          - Model an epidemic: epidemic.md
+          - Add programmes and partnerships: epidemic-studies.md
+          - Use compartments and R0: compartments.md
+          - Model mosquitoes: mosquito.md
+          - Model malaria and dengue: malaria.md
+      - Chronic disease and economics:
+          - Model chronic disease: ncd.md
+          - Value costs and health: economics.md
+      - Running and fitting:
+          - Write a model file: model-files.md
+          - Run a batch: batch.md
+          - Use a GPU: gpu.md
+          - Calibrate a model: calibration.md
+          - Choose a fitting method: calibration-methods.md
+      - Extending:
+          - Join the fields: studies.md
+          - Write a component: components.md
+          - Write a field: extending.md
+      - Coming from:
+          - rsocsim: rsocsim.md
+          - MicroMoB: micromob.md
+          - IMPACTncd: impactncd.md
+          - ixa or Starsim: ixa-starsim.md
+  # docs/hooks.py adds the pages of docs/reference/, and those of the classes and functions.
+  - Reference:
+      - Glossary: glossary.md
+      - Commands: commands.md
+      - Arrays and labels: inputs.md
+  - How it works:
+      - Architecture: architecture.md
       - Compiling: compiling.md
-      - Batch runs: batch.md
-      - GPUs: gpu.md
-      - Calibration: calibration.md
-      - Choosing a method: calibration-methods.md
-  - The project:
+      - Demographic methods: demography-method.md
+      - Mosquito equations: mosquito-equations.md
+      - The chronic-disease method: ncd-method.md
       - Validation: validation.md
       - Performance: performance.md
-      - Architecture: architecture.md
       - Contributing: contributing.md
-  # docs/hooks.py adds the API reference here.

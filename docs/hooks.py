@@ -1,10 +1,13 @@
-"""MkDocs hooks: write the API reference, and bring in the files that pages link to with `../`."""
+"""MkDocs hooks: write the API reference, show the notebooks as pages, and bring in the files
+outside this folder that pages link to."""
 
+import base64
 import importlib
 import inspect
 import itertools
 import json
 import pkgutil
+import posixpath
 import re
 import textwrap
 from pathlib import Path
@@ -14,13 +17,15 @@ from typing import Any
 import griffe
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files, InclusionLevel
+from mkdocs.structure.pages import Page
 
 from jaxsim.core import Component
 from jaxsim.core._base.pytree import Node
 
 ROOT = Path(__file__).parents[1]
 ROOTS = ("jaxsim", "calibration")
-OUTSIDE = re.compile(r"\]\(\.\./([^)#]+)")
+LINK = re.compile(r"\]\((\.\./[^)#]+)")
+TUTORIALS = "tutorials"  # the folder of the site that has the notebooks
 
 
 class Docstrings(griffe.Extension):
@@ -33,6 +38,13 @@ class Docstrings(griffe.Extension):
         if comment and attr.docstring is None:
             text = "\n".join(line.lstrip().removeprefix("# ") for line in reversed(comment))
             attr.docstring = griffe.Docstring(text, parent=attr)
+
+    def on_function_instance(self, *, func: griffe.Function, **_: Any) -> None:
+        """Show a default's value in place of the private name that it has in the source."""
+        for parameter in func.parameters:
+            if re.fullmatch(r"_?[A-Z][A-Z_0-9]+", name := str(parameter.default)):
+                value = vars(importlib.import_module(func.module.path)).get(name, name)
+                parameter.default = repr(value) if len(repr(value)) < 200 else name
 
     def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
         if obj.docstring is None:
@@ -84,17 +96,59 @@ def _reference(package: ModuleType, public: set[int]) -> str:
     return "\n\n".join([f"# {package.__name__}", inspect.getdoc(package) or "", *parts])
 
 
+def _notebook_page(path: Path) -> tuple[str, dict[str, bytes]]:
+    """A notebook's text, code and stored outputs as Markdown, with its figures by file name."""
+    parts, figures = [], {}
+    for cell in json.loads(path.read_text("utf-8"))["cells"]:
+        source = "".join(cell["source"])
+        parts.append(source if cell["cell_type"] == "markdown" else f"```python\n{source}\n```")
+        for output in cell.get("outputs", ()):
+            data = output.get("data", {"text/plain": output.get("text")})
+            if "image/png" in data:
+                name = f"{path.stem}-{len(figures) + 1}.png"
+                figures[name] = base64.b64decode("".join(data["image/png"]))
+                parts.append(f"![Figure {len(figures)}]({name})")
+            else:
+                parts.append(f"```text\n{''.join(data['text/plain']).rstrip()}\n```")
+    parts.insert(1, f"[Download this tutorial as a notebook]({path.name}).")
+    return "\n\n".join(parts), figures
+
+
+def _on_the_site(link: str, page: str) -> str:
+    """Where a link leads, which was written from the page's folder in the repository."""
+    folder = posixpath.dirname(page)
+    home = "notebooks" if folder == TUTORIALS else posixpath.join("docs", folder)
+    top, _, rest = (target := posixpath.normpath(posixpath.join(home, link))).partition("/")
+    if top == "notebooks":
+        return f"{TUTORIALS}/{rest.removesuffix('.ipynb')}.md"
+    return rest if top == "docs" else f"source/{target}"
+
+
 def on_config(config: MkDocsConfig) -> None:
     pages = [{package.__name__: f"api/{package.__name__}.md"} for package in _packages()]
-    config.nav.append({"API reference": pages})
+    reference = next(part["Reference"] for part in config.nav if "Reference" in part)
+    topics = (ROOT / "docs" / "reference").glob("*.md")
+    titles = {path.read_text("utf-8").partition("\n")[0].lstrip("# "): path for path in topics}
+    reference.append({"By topic": [f"reference/{titles[title].name}" for title in sorted(titles)]})
+    reference.append({"Classes and functions": pages})
 
 
 def on_files(files: Files, config: MkDocsConfig) -> None:
-    pages = files.documentation_pages()
-    for path in sorted({path for page in pages for path in OUTSIDE.findall(page.content_string)}):
-        if (ROOT / path).is_file():  # any other link stays broken, and fails the build
-            copy = {"abs_src_path": str(ROOT / path), "inclusion": InclusionLevel.NOT_IN_NAV}
-            files.append(File.generated(config, f"source/{path}", **copy))
+    for path in sorted((ROOT / "notebooks").glob("*.ipynb")):
+        text, figures = _notebook_page(path)
+        made = {f"{path.stem}.md": text, path.name: path.read_bytes(), **figures}
+        for name, content in made.items():
+            files.append(File.generated(config, f"{TUTORIALS}/{name}", content=content))
+    links = {
+        _on_the_site(link, page.src_uri)
+        for page in files.documentation_pages()
+        for link in LINK.findall(page.content_string)
+    }
+    for link in sorted(link for link in links if link.startswith("source/")):
+        # A link to anything else stays broken, and fails the build.
+        if (path := ROOT / link.removeprefix("source/")).is_file():
+            copy = {"abs_src_path": str(path), "inclusion": InclusionLevel.NOT_IN_NAV}
+            files.append(File.generated(config, link, **copy))
     packages = _packages()
     public = {id(getattr(package, name)) for package in packages for name in package.__all__}
     for package in packages:
@@ -102,5 +156,7 @@ def on_files(files: Files, config: MkDocsConfig) -> None:
         files.append(File.generated(config, f"api/{package.__name__}.md", content=text))
 
 
-def on_page_markdown(markdown: str, **_: Any) -> str:
-    return OUTSIDE.sub(r"](source/\1", markdown)
+def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
+    here = page.file.src_uri
+    up = "../" * here.count("/")
+    return LINK.sub(lambda found: f"]({up}{_on_the_site(found[1], here)}", markdown)

@@ -2,6 +2,8 @@
 
 import doctest
 import importlib
+import inspect
+import json
 import os
 import pkgutil
 import re
@@ -17,7 +19,7 @@ from jaxsim.ncd import Burden
 from tests.compiler import QUICK_FLAGS
 from tests.support import ROOT, command
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLES = {page: re.findall(r"```python\n(.*?)```", page.read_text(), re.S) for page in PAGES}
 SHORT_RUNS = {"components", "demography", "epidemic", "extending", "mosquito", "plugins", "rates"}
 SHORT_RUNS |= {"compartments", "epidemic-studies"}
@@ -26,8 +28,16 @@ MODULES = [m.name for r in ROOTS for m in pkgutil.walk_packages(r.__path__, f"{r
 MODULES = [importlib.import_module(name) for name in MODULES if "__main__" not in name]
 
 
-def test_docstring_examples():
-    results = [doctest.testmod(module) for module in MODULES]
+def package_of(module):
+    return module.__name__.partition("._")[0]
+
+
+@pytest.mark.parametrize(
+    "package", sorted({package_of(m) for m in MODULES if ">>>" in inspect.getsource(m)})
+)
+def test_docstring_examples(package, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    results = [doctest.testmod(module) for module in MODULES if package_of(module) == package]
     assert sum(r.attempted for r in results) > 0 and not any(r.failed for r in results)
 
 
@@ -39,7 +49,9 @@ def test_every_public_name_is_documented():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [p for p in PAGES if EXAMPLES[p]], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if EXAMPLES[p]], ids=lambda page: page.relative_to(ROOT).as_posix()
+)
 def test_a_pages_examples_run_in_order(page, tmp_path):
     env = os.environ | ({"XLA_FLAGS": QUICK_FLAGS} if page.stem in SHORT_RUNS else {})
     (tmp_path / "tests").symlink_to(ROOT / "tests")
@@ -78,12 +90,29 @@ def test_the_chronic_disease_model_file_runs(tmp_path):
     assert first == pytest.approx(0.01 * 0.95, abs=4 * (0.01 / 200_000) ** 0.5)
 
 
+each_notebook = pytest.mark.parametrize(
+    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.name
+)
+
+
+def figures_in(cells):
+    return sum("image/png" in out.get("data", {}) for c in cells for out in c.get("outputs", ()))
+
+
+@each_notebook
+def test_a_notebook_is_stored_with_the_outputs_of_one_run(path):
+    cells = json.loads(path.read_text("utf-8"))["cells"]
+    counts = [cell["execution_count"] for cell in cells if cell["cell_type"] == "code"]
+    assert counts == list(range(1, len(counts) + 1)) and figures_in(cells)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.name)
+@each_notebook
 def test_a_notebook_runs(path, tmp_path, monkeypatch):
     import nbclient
     import nbformat
 
     monkeypatch.setenv("PYTHONWARNINGS", "error::UserWarning,error::RuntimeWarning")
-    notebook = nbclient.execute(nbformat.read(path, as_version=4), cwd=tmp_path, timeout=None)
-    assert any("image/png" in out.get("data", {}) for out in notebook.cells[-1].outputs)
+    notebook = nbformat.read(path, as_version=4)
+    stored = figures_in(notebook.cells)
+    assert figures_in(nbclient.execute(notebook, cwd=tmp_path, timeout=None).cells) == stored

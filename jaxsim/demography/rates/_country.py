@@ -41,7 +41,10 @@ _EXTRACT_LACKS = (
     f"only for every tenth year, so it misses crises such as COVID-19. {_HOW}."
 )
 _FULL_LACKS = "Yearly death rates by age, and migrants' ages before 2020, are jaxsim's estimates."
-_NO_PYRAMID = " So is this location's population by age, which is taken to be stable in 1950."
+_NO_PYRAMID = (
+    " So is this location's population before 2024, which is taken to be stable in 1950 and can be"
+    " far from the UN's where migration was large."
+)
 _MALE_SHARE = 0.5112  # SOCSIM's, which is also the default of `Fertility`
 
 

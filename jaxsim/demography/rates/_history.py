@@ -27,8 +27,10 @@ from jaxsim.demography.rates._un_estimates import first_people, projected, usual
 from jaxsim.demography.rates._un_tables import AGES, FIRST_YEAR, YEARS
 
 _PERIOD = 5  # years, before 1950. Each period's births make one band of the population of 1950.
-_OLDEST_COUNTED = 90  # years; older people are too few, and their ages too doubtful, to work from
-_TOTAL_FERTILITY = (1.0, 10.0)  # the least and most in the run-in
+# The oldest people whose births are worked back from. They are few and their ages doubtful, and
+# where they are too few to be everyone's ancestors, a lower age serves better.
+_OLDEST_COUNTED = (90, 80, 70, 60, 50)
+_TOTAL_FERTILITY = (1.0, 11.5)  # the least and most in the run-in
 _MALE_SHARE = (0.25, 0.75)
 
 
@@ -54,7 +56,8 @@ class History:
         in_1950 = first_people(country.population.values[0], vital) - flows[0] / 2
         periods = max(math.ceil((FIRST_YEAR + STEP - begins) / _PERIOD), 1)
         starts = FIRST_YEAR + STEP - _PERIOD * np.arange(periods, 0, -1)
-        path, levels, shares = _run_in(np.maximum(in_1950, 1e-9), usual, periods)
+        tries = (_run_in(np.maximum(in_1950, 1e-9), usual, periods, age) for age in _OLDEST_COUNTED)
+        path, levels, shares = min(tries, key=lambda found: np.abs(found[0][-1] - in_1950).sum())
         later = projected(path[-2], vital, flows, 0, round(YEARS.size / STEP))
         self._people = np.concatenate([path[:-2], later])  # [dates, sex, cells]
         self._dates = starts[0] + STEP * np.arange(len(self._people))
@@ -104,10 +107,10 @@ class History:
         return float(np.interp(date, self._dates, totals) * np.interp(date, known.index, ratios))
 
 
-def _run_in(in_1950: Reals, usual: Vital, periods: int) -> tuple[Reals, Reals, Reals]:
+def _run_in(in_1950: Reals, usual: Vital, periods: int, oldest: int) -> tuple[Reals, Reals, Reals]:
     """The [dates, sex, cells] people up to 1 July 1950; and for each period, the multiple of the
     usual birth rates and the share of boys. This is an inverse projection."""
-    steps, counted = round(_PERIOD / STEP), round(_OLDEST_COUNTED / STEP)
+    steps, counted = round(_PERIOD / STEP), round(oldest / STEP)
     surviving = survivorship(usual.deaths)
     # [sex, half years back from 1950] the births that those people are the survivors of
     born = in_1950[:, :counted] / surviving[:, :counted]

@@ -131,7 +131,7 @@ def test_each_years_figures_are_the_uns(name):
     np.testing.assert_allclose(net, published(["migration", "migrationprojMed"], name), atol=1e-6)
 
 
-@pytest.mark.parametrize("name", ["Mexico", "Germany", "Kenya", "China", "Somalia"])
+@pytest.mark.parametrize("name", ["Mexico", "Germany", "Kenya", "China", "Egypt", "Somalia"])
 def test_the_projection_keeps_to_the_uns_totals(name):
     history = History(full(name), 1850, 1, True)
     totals = 1000 * published(["popprojMed"], name).loc[[2030, 2050]].rename(lambda year: year + 1)
@@ -156,6 +156,8 @@ def test_every_location_gives_rates_and_a_history():
         country = Country(code, shared("wpp2024"))
         history = History(country, 1850, 1, True)
         assert np.isfinite(history.births).all() and history.totals(1850, 2100).min() > 0, country
+        real = country.population.sel(year=1950).sum().item()
+        assert history.people(1950.5).sum() == pytest.approx(real, rel=0.02), country
 
 
 def test_the_extract_says_what_it_lacks():
