@@ -51,30 +51,58 @@ def simulate(
     until: Literal["idle"] | Threshold | When | Callable[[Context], Any] | None = None,
     debug: bool = False,
 ) -> Result:
-    """Run a model on a starting population.
+    """Run a model once on a starting population.
+
+    The first run of each kind of model compiles it. A run with another seed or other values of the
+    parameters usually reuses the compiled code. An `Uncertain` number takes its central value, with
+    a warning. To run many seeds, scenarios or draws, use `jaxsim.batch.run`.
 
     Args:
-        model: a model, or segments to run in turn as (model, duration) pairs. Segments share
-            their clock, columns and outputs. When one begins, people draw again for the
-            risks of the components that changed.
-        people: a DataFrame or dict of arrays with `age` in years, or `birth` as a date, and the
-            model's columns. `id` and `death` are optional, and so are ages where nothing uses
-            them. A number stands for that many people with every column at its default.
-        duration: a whole number of steps. With a step of a week or less it can also be whole
-            months or years, which end at the nearest step. It is not given with segments, and is
-            optional with `until`.
-        start: the first date: a number in the model's unit, or a calendar date such as
-            "2025-03-01". With that, months and years are the calendar's, and the result has dates.
-        seed: the same seed and inputs give the same result.
-        tables: starting rows of the components' tables, by name.
-        report_every: a length such as `duration` takes; by default one step. The start and end are
-            always reported.
-        capacity: starting rows, for every table or by table. It never changes the result.
-        max_capacity: raise `CapacityError` instead of growing past this.
-        progress: show a bar. By default, only in a terminal or a notebook.
-        until: end sooner: at a moment; when "idle", with nothing left to happen; or after the
-            first step that meets a `Threshold` or a function of the context.
-        debug: run uncompiled, so that `print` and a debugger see real values. It is slow.
+        model: a `Model`; or a list of (model, duration) pairs, called segments, to run one after
+            another on the same people. Segments share their clock, columns and outputs. When a
+            segment begins, people's waiting times are drawn again for the components that changed.
+        people: the starting population, as a DataFrame or a dict of arrays with a row for each
+            person. It has `age` in years, or `birth` as a date, and the model's columns that have
+            no default. `id` and `death` are optional, and so are ages if nothing uses them. A
+            number stands for that many people with every column at its default.
+        duration: how long to run, such as `years(10)`. It must be a whole number of steps, except
+            that with a step of a week or less, whole months or years end at the nearest step. It is
+            optional with `until`, and is not given with segments.
+        start: the first date, 0 by default. It is a number in the model's unit, such as 2020.5, or
+            a calendar date such as "2025-03-01". With a calendar date, months and years are those
+            of the calendar, and the result has calendar dates.
+        seed: the seed of the random numbers, 0 by default. The same seed and inputs give the same
+            result.
+        tables: the starting rows of the components' own tables, such as "unions", by name. By
+            default none are given.
+        report_every: the time between reports of the outputs, under the same rule as `duration`. By
+            default it is one step. The start and the end are always reported.
+        capacity: the rows to allocate at first, as one number for every table or a dict by table.
+            By default they are chosen from the size of the population. Tables grow as needed, and
+            their capacity never changes the result.
+        max_capacity: the most rows that a table may grow to, in the same form. A run that needs
+            more raises `CapacityError`. By default no limit is set.
+        progress: whether to show a progress bar. By default, only in a terminal or a notebook.
+        until: an optional reason to end early. It is a moment, such as `days(30)` or a date;
+            "idle", to end when nothing is left to happen; or a `Threshold` or a function of the
+            `Context`, to end after the first step at which it is true. Without a `duration`, it
+            must be met within 100,000 steps.
+        debug: run without compiling, so that `print` and a debugger see real values in your own
+            components. It is slow. False by default.
+
+    Returns:
+        A `Result`. Its `series` has every output by `time`, and its `people` has a row for everyone
+        who lived.
+
+    Follow 1,000 people for ten years from age 60, at an illustrative death rate:
+
+    >>> import jaxsim as js
+    >>> from jaxsim.demography import Mortality
+    >>> model = js.Model(Mortality(js.Rate(0.02, per="year")), step=js.years(1))
+    >>> result = js.simulate(model, {"age": [60] * 1000}, js.years(10), start=2020, seed=1)
+    >>> survivors = result.series["population"].sel(time=2030)
+    >>> int(survivors + result.series["deaths"].sum())
+    1000
     """
     course = Course.of(model, duration, report_every, until, start)
     if numbers := numbers_in(course.models):
@@ -119,10 +147,18 @@ def init(
     tables: Mapping[str, Frame] | None = None,
     capacity: Capacity = None,
 ) -> Context:
-    """The context from which to call the pure `step`. The arguments are those of `simulate`.
+    """Build the starting state of a run, so that you can call `step` on it yourself.
 
-    To start on a calendar date, a model that holds dates or seasons must be
-    `model.starting_on(date)`, both here and in `step`.
+    To start on a calendar date with a model that holds dates or seasons, first write `model =
+    model.starting_on(date)`, and give that model both to `init` and to `step`.
+
+    Args:
+        model: the `Model` to run.
+        people, start, seed, tables, capacity: as for `simulate`. `step` does not grow a table, so
+            the capacity must be enough for the whole run.
+
+    Returns:
+        The `Context` at the start of the run, before any step.
     """
     placed = for_start(model, start)
     if placed is not model and not are_equal(placed.components, model.components):
@@ -138,7 +174,17 @@ def init(
 
 
 def progress_bar(total: int | None, unit: str, shown: bool | None, done: int = 0) -> Any:
-    """By default it shows only in a terminal or a notebook."""
+    """Make a progress bar that disappears when it is closed.
+
+    Args:
+        total: the count at which it is full, or None if that is unknown.
+        unit: what it counts, such as "step" or "run".
+        shown: whether to show it. With None, it shows only in a terminal or a notebook.
+        done: the count to start from, 0 by default.
+
+    Returns:
+        A `tqdm` bar, to use in a `with` statement.
+    """
     hidden = outside_terminal() if shown is None else not shown
     return tqdm(total=total, initial=done, unit=unit, disable=hidden, leave=False)
 

@@ -56,8 +56,16 @@ def gains_by_lanes(setup: Setup, platform: str, runs: int, rounds: int = 1) -> b
 
 @dataclass
 class Simulations:
-    """The arguments of `simulate` that many runs share. It goes to the workers with the rest of
-    what those share."""
+    """Many runs that share the arguments of `simulate` other than the model and the seed.
+
+    Call `workers` and then `map`, with a function that calls `read`. Put this object in what the
+    workers share, so that it reaches them.
+
+    Args:
+        people, duration, start, tables, report_every, capacity, max_capacity: as for `simulate`.
+        progress: whether `read` shows a progress bar, with None for only in a terminal or a
+            notebook. False by default.
+    """
 
     people: Any
     duration: Duration | None = None
@@ -77,18 +85,24 @@ class Simulations:
 
     @property
     def lanes(self) -> int:
-        """How many runs go side by side, or 0."""
+        """How many runs are vectorised to go side by side, or 0 if each runs alone."""
         return self._runner.lanes
 
     def workers(
         self, shared: Any, client: Any, model: Any, runs: int, *, varied: bool, rounds: int = 1
     ) -> Workers:
-        """Those for so many runs at a time, of models like this one; as many as there is room
-        for. It also settles whether their runs go side by side.
+        """Set up as many workers as memory allows, and decide whether to vectorise their runs.
 
         Args:
-            varied: the runs are not all of one model.
-            rounds: about how often so many will be asked for.
+            shared: what every task needs. It is sent to the workers once.
+            client: a Dask client, or None to use this machine.
+            model: a model like those to be run, from which to estimate their memory.
+            runs: the number of runs that will be asked for at a time.
+            varied: whether the runs have different models.
+            rounds: about how many times that many runs will be asked for, 1 by default.
+
+        Returns:
+            The `Workers` to give to `map`.
         """
         course = Course.of(model, self.duration, self.report_every, None, self.start)
         check_room(course, self.people, self.tables, self.start)
@@ -111,7 +125,18 @@ class Simulations:
         tasks: Sequence[T],
         bar: Any = None,
     ) -> list[Any]:
-        """As `Workers.map`, for work that takes as many tasks at once as go side by side."""
+        """Share tasks among the workers, in blocks of as many as are run side by side.
+
+        Args:
+            workers: those that `workers` returned.
+            work: a function of what the workers share and a block of tasks, which returns a list
+                with an outcome for each task.
+            tasks: the tasks.
+            bar: an optional progress bar, which advances by one for each task.
+
+        Returns:
+            The outcome of each task, in order.
+        """
         size = max(self._runner.lanes, 1)
         blocks = [tasks[first : first + size] for first in range(0, len(tasks), size)]
         return [outcome for block in workers.map(work, blocks, bar, len) for outcome in block]
@@ -119,8 +144,16 @@ class Simulations:
     def read(
         self, runs: Sequence[tuple[Any, int]], reader: Callable[[int, Result | SimulationError], T]
     ) -> list[T]:
-        """Run each model with its seed, and keep only what a reader makes of it. That is given its
-        place in the list, and what `simulate` would return or raise."""
+        """Run some models, and keep only what a function extracts from each result.
+
+        Args:
+            runs: a (model, seed) pair for each run.
+            reader: a function of a run's position in `runs` and its `Result`, or the
+                `SimulationError` that ended it.
+
+        Returns:
+            What `reader` returned for each run, in order.
+        """
         prepared = (self._runner.prepared(*self._checked(model), int(seed)) for model, seed in runs)
         places = {run: place for place, run in enumerate(prepared)}
         found = {}

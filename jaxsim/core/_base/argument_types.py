@@ -116,7 +116,18 @@ def _flags_of(function: Any) -> list[tuple[str, int]]:
 
 
 def names_wrong_types(function: Callable[P, T]) -> Callable[P, T]:
-    """Restate a bare error that a public function's arguments cause."""
+    """Decorate a public function so that an argument of the wrong type gives a clear error.
+
+    If the function fails with a bare `TypeError` or the like, and an argument does not fit its
+    annotation, an `InputError` that names the argument is raised instead. Arguments that must be
+    True or False are checked before the call.
+
+    Args:
+        function: a function with type annotations.
+
+    Returns:
+        The wrapped function, with the same signature.
+    """
 
     @functools.wraps(function)
     def checked(*args: P.args, **keywords: P.kwargs) -> T:

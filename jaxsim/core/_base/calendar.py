@@ -21,8 +21,14 @@ _JANUARY_AND_FEBRUARY = 60  # days, in year 0
 
 
 def calendar_date(value: Any) -> np.datetime64 | None:
-    """An ISO date, a `datetime` or the like, to the second and in its own time zone. Anything else
-    gives None."""
+    """Read a value as a calendar date, if it is one.
+
+    Args:
+        value: ISO text, a `date`, a `datetime`, or the like from NumPy or pandas.
+
+    Returns:
+        The date to the second, in its own local time; or None if the value is not a date.
+    """
     value = getattr(value, "start_time", value)  # of a pandas Period
     if isinstance(value, str) and _ISO.fullmatch(value.strip()):
         try:

@@ -25,20 +25,36 @@ _INT32 = 2**31 - 1
 
 @dataclass(frozen=True)
 class Column:
-    """A column of a table. Names that start with `_` are working state, left out of results.
+    """The declaration of a column of the people table, or of another table.
+
+    Give it to `Model(columns=)`, or return it from a component's `columns`.
 
     Args:
-        name: its name in tables, rates and results.
-        dtype: `int` (32 bits), `float` (64 bits) or `bool`.
-        default: the value of a row that is given none, or its label. If None, one is required.
-        labels: the names of an integer column's codes 0, 1, ...
-        least: the smallest value that a starting table may hold.
-        is_time: a date, held in days and shown in the model's unit. NaN is "never".
-        link: the table whose ids it holds, such as "people". 0 is "none".
-        inherited: a newborn takes its mother's value.
-        checked: stop the run if a component sets a value that a starting table could not hold.
-        since: a column of dates, declared too, that is set whenever this one changes.
-        scales: what each person's value multiplies, such as "state.susceptibility".
+        name: its name in tables, rates and results. A name that starts with `_` is for working
+            state, and is left out of results.
+        dtype: `int` (32 bits), which is the default, `float` (64 bits) or `bool`.
+        default: the value, or the label, of a row that is given none. Without a default, every row
+            must be given a value.
+        labels: the names of the categories, which an `int` column stores as the codes 0, 1, ...
+            None by default.
+        least: the smallest value that a starting table may hold. By default there is no limit.
+        is_time: whether a `float` column holds dates. They are in days inside a step, and in the
+            model's unit in inputs and results. NaN means "never". False by default.
+        link: the table whose ids the column holds, such as "people" for a person's mother. An id of
+            0 means "none". By default it is not a link.
+        inherited: whether a newborn takes its mother's value. False by default.
+        checked: whether to stop the run if a component sets a value that a starting table could not
+            hold. False by default.
+        since: an optional column of dates, which you also declare, that records when this column
+            last changed.
+        scales: the names of what each person's value multiplies, such as "state.susceptibility".
+            None by default.
+
+    >>> import jaxsim as js
+    >>> bmi = js.Column("bmi", float, least=0)
+    >>> region = js.Column("region", labels=["north", "south"], default="north", inherited=True)
+    >>> region.code_of("south")
+    1
     """
 
     name: str
@@ -98,7 +114,14 @@ class Column:
         return type(other) is type(self) and vars(other) == vars(self)
 
     def code_of(self, value: object) -> Any:
-        """The code of a label. Any other value is returned as it is."""
+        """Convert a label to the integer code that the column stores.
+
+        Args:
+            value: a label, or a value that is not text. An unknown label raises `InputError`.
+
+        Returns:
+            The label's code. A value that is not text is returned unchanged.
+        """
         if not isinstance(value, str):
             return value
         code = position_of(value, self.labels)
@@ -111,8 +134,15 @@ class Column:
         return code
 
     def check_case(self, labels: Sequence[Any], where: str) -> None:
-        """Refuse a table's labels, which have lost their letter case unless it tells them apart, if
-        it tells its own apart."""
+        """Refuse a table that has only one of several labels that differ just in letter case.
+
+        A table's labels are put in lower case unless case tells them apart. So a lone "aa" could
+        have been any of a column's "AA", "Aa" and "aa".
+
+        Args:
+            labels: the table's labels for this column.
+            where: what error messages call the argument.
+        """
         for label in labels:
             alike = [known for known in self.labels if folded(known) == folded(label)]
             if len(alike) > 1 and [*map(folded, labels)].count(folded(label)) == 1:
@@ -120,7 +150,14 @@ class Column:
                 raise InputError(where, cause, "Add rows for the others, if only of 0")
 
     def misfits(self, values: ArrayLike | str) -> Array:
-        """Which values its type does not allow. It works on the host too."""
+        """Find the values that the column does not allow, inside a step or outside one.
+
+        Args:
+            values: numbers or codes, as a NumPy or JAX array.
+
+        Returns:
+            An array of the same shape, True where a value is not allowed.
+        """
         xp = jnp if isinstance(values, Array) else np
         values = xp.asarray(values)
         if self.dtype is float:
@@ -131,21 +168,40 @@ class Column:
         return ~((values >= low) & (values <= high) & (values == xp.floor(values)))
 
     def allowed(self) -> str:
-        """What it can hold, in words."""
+        """Describe the values that the column allows, for an error message.
+
+        Returns:
+            A phrase such as "one of male, female" or "a finite number of at least 0".
+        """
         if self.labels or self.dtype is bool:
             return f"one of {', '.join(map(str, self.labels or ('false', 'true')))}"
         least = f" of at least {self.least:g}" if math.isfinite(self.least) else ""
         return f"a {'finite' if self.dtype is float else 'whole'} number{least}"
 
     def cast(self, values: ArrayLike | str | None, shape: tuple[int, ...]) -> Array:
-        """Values as reading the column gives them."""
+        """Convert values to the type that reading the column gives.
+
+        Args:
+            values: numbers, codes or one label.
+            shape: the shape to broadcast them to.
+
+        Returns:
+            A JAX array of that shape.
+        """
         real = np.float32 if isinstance(self, DenseColumn) else np.float64
         kind = real if self.dtype is float else np.int32
         array = jnp.broadcast_to(jnp.asarray(self.code_of(values)).astype(kind), shape)
         return array != 0 if self.dtype is bool else array
 
     def recorded_as(self, name: str) -> Column:
-        """A column to record this one's values: of its type, with none of its behaviour."""
+        """Declare another column in which to record this one's values, as in a log of events.
+
+        Args:
+            name: the other column's name.
+
+        Returns:
+            A `Column` with the same `dtype`, `labels`, `is_time` and `link`, and no other options.
+        """
         return Column(name, self.dtype, labels=self.labels, is_time=self.is_time, link=self.link)
 
 
@@ -163,8 +219,14 @@ def _labels(given: Any, where: str) -> tuple[str, ...]:
 
 
 class DenseColumn(Column):
-    """Working state that every step reads whole: stored apart, in 32 bits, with its default in
-    the unused rows too."""
+    """A column of working state that every step reads for everyone.
+
+    It is stored as a separate array of 32-bit values, and its unused rows hold its default too.
+
+    Args:
+        name, dtype, default, labels, least, is_time, link, inherited, checked, since, scales: as
+            for `Column`.
+    """
 
 
 class ScannedColumn(Column):
@@ -172,7 +234,13 @@ class ScannedColumn(Column):
 
 
 class PlannedColumn(Column):
-    """Dates that are drawn ahead, which a starting table may have after the run's start."""
+    """A column of dates that are drawn in advance, and so may be after the start in a starting
+    table.
+
+    Args:
+        name, dtype, default, labels, least, is_time, link, inherited, checked, since, scales: as
+            for `Column`.
+    """
 
 
 class Bounds(tuple[Any, ...]):
@@ -182,17 +250,43 @@ class Bounds(tuple[Any, ...]):
 
 
 def time_column(name: str, *, required: bool = False) -> Column:
-    """A column of dates, "never" by default."""
+    """Declare a column of dates.
+
+    Args:
+        name: the column's name.
+        required: whether every row must be given a date. By default a row without one has NaN,
+            which means "never".
+
+    Returns:
+        A `Column` of floats with `is_time`.
+    """
     return Column(name, float, default=None if required else math.nan, is_time=True)
 
 
 def listed(values: Any) -> tuple[Any, ...]:
-    """One value or several, as a tuple."""
+    """Treat one value and several values alike.
+
+    Args:
+        values: one value or an iterable of them. A string counts as one value.
+
+    Returns:
+        A tuple of the values.
+    """
     return tuple(values) if np.iterable(values) and not isinstance(values, str) else (values,)
 
 
 def distinct_labels(labels: Any, where: str) -> tuple[str, ...]:
-    """Names that a table's cells can be matched with, whatever their letter case."""
+    """Check that labels are not empty and stay distinct when letter case is ignored.
+
+    A table's cells can then be matched with them in any letter case.
+
+    Args:
+        labels: one label or several.
+        where: what error messages call the argument.
+
+    Returns:
+        The labels as text, without spaces at either end.
+    """
     names = tuple(str(label).strip() for label in listed(labels))
     if not names or "" in names or len({name.lower() for name in names}) < len(names):
         cause = "its names are missing, or repeat apart from letter case"

@@ -22,7 +22,11 @@ def default_device() -> Any:
 
 
 def on_accelerator() -> bool:
-    """Whether the step is being shaped for a GPU or the like."""
+    """Say whether the step is being compiled for a GPU or another accelerator.
+
+    Returns:
+        False for a CPU, and True for any other device.
+    """
     return (_SHAPED_FOR.value or default_device().platform) != "cpu"
 
 

@@ -26,7 +26,14 @@ _BY_CODE: dict[int, str] = {}
 
 
 def hashed(text: str) -> NDArray[np.uint32]:
-    """64 bits, as [2] words, that stand for a seed or a stream's name on every machine."""
+    """Hash a seed or the name of a random stream, with the same result on every machine.
+
+    Args:
+        text: the text to hash.
+
+    Returns:
+        [2] the 64 bits of the hash, as unsigned 32-bit words.
+    """
     return np.frombuffer(hashlib.blake2b(text.encode(), digest_size=8).digest(), "<u4").copy()
 
 
@@ -53,7 +60,14 @@ def text_of(code: int) -> str:
 
 
 def words_for(text: str) -> tuple[Array, Array]:
-    """`hashed`, within a step."""
+    """Hash a text inside a step, so that one compiled step can serve any text.
+
+    Args:
+        text: the text to hash, such as the name of a random stream.
+
+    Returns:
+        The two words that `hashed` gives, as JAX scalars.
+    """
     return text_p.bind(text=text, which=LOW), text_p.bind(text=text, which=HIGH)
 
 

@@ -11,14 +11,28 @@ SEX_WORDS |= dict.fromkeys(("female", "females", "women", "woman", "f"), "female
 
 
 def folded(label: Any) -> Any:
-    """Text without letter case and outer blanks. Any other label stays as it is."""
+    """Put a label in the form in which labels are compared.
+
+    Args:
+        label: a label of any type.
+
+    Returns:
+        Text in lower case, without spaces at either end. Any other label is returned unchanged.
+    """
     return label.strip().lower() if isinstance(label, str) else label
 
 
 def position_of(label: Any, labels: Sequence[Any]) -> int | None:
-    """Where a label stands among others, or None.
+    """Find a label in a list of labels.
 
-    Letter case is ignored, unless it is what tells some of them apart, as in "AA", "Aa" and "aa".
+    Letter case is ignored, unless it tells some of them apart, as in "AA", "Aa" and "aa".
+
+    Args:
+        label: the label to find.
+        labels: the labels to search.
+
+    Returns:
+        Its position, counted from 0, or None if it is not there.
     """
     if isinstance(label, str) and isinstance(labels, tuple) and label in labels:
         return labels.index(label)

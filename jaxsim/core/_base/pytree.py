@@ -27,11 +27,11 @@ _BEING_MADE: ContextVar[Made | None] = ContextVar("being_made", default=None)
 
 
 class Made:
-    """Keeps the arguments that it was made from, so that calibration can make it again with
-    others. A copy by JAX has none.
+    """The base class of objects that remember the arguments from which they were made.
 
-    The arguments are copies, so that the caller can go on to change an array for another scenario.
-    Its constructor is handed the central value of any `Uncertain` among them.
+    Calibration and batches use those to make the object again with other values. A copy that JAX
+    makes does not have them. The arguments are copied, so the caller can go on to change an array
+    for another scenario. The constructor receives the central value of any `Uncertain` among them.
     """
 
     __slots__ = ("__dict__", "__weakref__", "_building", "_edited", "_made", "_uses")
@@ -74,7 +74,12 @@ class Made:
                 object.__setattr__(self, "_uses", distinct_uses(uses))
 
     def given_arguments(self) -> Arguments:
-        """What its constructor was called with, by position and by name. A copy has none."""
+        """Get the arguments that the constructor was called with.
+
+        Returns:
+            A tuple of the positional arguments and a dict of the keywords. Both are empty for a
+            copy.
+        """
         return getattr(self, "_made", ((), {}))
 
 
@@ -161,10 +166,10 @@ def _handed(
 
 
 class Node(Made):
-    """An immutable pytree whose attributes are its children.
+    """The base class of immutable JAX pytrees whose attributes are their children.
 
-    Attributes named in `static` (by the class or a base) are structure instead: they must be
-    hashable, and changing one compiles again.
+    Attributes that the class or a base lists in `static` are part of the tree's structure instead.
+    They must be hashable, and changing one compiles the model again.
     """
 
     static: ClassVar[tuple[str, ...]] = ()
@@ -202,9 +207,15 @@ class Node(Made):
         return {name: part for name, part in vars(self).items() if name not in self.not_in_metadata}
 
     def replace(self, **changes: object) -> Self:
-        """A copy with other values for some attributes, or else for arguments of its constructor.
+        """Make a copy with some values changed.
 
-        Calibration and batches can vary its parameters as they can the original's.
+        Calibration and batches can vary the copy's parameters as they can the original's.
+
+        Args:
+            changes: other values for attributes, or else for arguments of the constructor, by name.
+
+        Returns:
+            The changed copy. The original is unchanged.
         """
         source = self
         if self.keeps_arguments and (names := _arguments_among(self, changes)):
@@ -274,7 +285,14 @@ def remade_with(made: M, settings: Mapping[str, Any]) -> M:
 
 
 def stacked(trees: Sequence[Any]) -> Any:
-    """Trees of one structure, as one with a first axis. One that repeats is taken apart once."""
+    """Stack pytrees that have the same structure, as for `jax.vmap`.
+
+    Args:
+        trees: the pytrees. One that is listed several times is flattened only once.
+
+    Returns:
+        One pytree whose every leaf is a NumPy array with a first axis over `trees`.
+    """
     distinct = {id(tree): tree for tree in trees}
     leaves = {key: jax.tree.leaves(tree) for key, tree in distinct.items()}
     columns = zip(*(leaves[id(tree)] for tree in trees), strict=True)

@@ -52,7 +52,10 @@ def summary_html(title: str, rows: Mapping[str, str]) -> str:
 
 
 class Summarised:
-    """Gives a class both reprs, from its `_summary`."""
+    """The base class of objects that show themselves as a summary, in text and in a notebook.
+
+    A subclass defines `_summary`, which returns a title and a dict of rows.
+    """
 
     __slots__ = ()
 
@@ -67,19 +70,42 @@ class Summarised:
 
 
 def inert(text: str) -> str:
-    """With its control characters spelt out, as a terminal would obey them."""
+    """Make text safe to print, since a terminal would obey its control characters.
+
+    Args:
+        text: any text, such as a name from a user's file.
+
+    Returns:
+        The text with each unprintable character written as its escape sequence.
+    """
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def some(words: Iterable[object], most: int = 12) -> str:
-    """The first few, and how many more there are."""
+    """List the first few items, for a message.
+
+    Args:
+        words: the items.
+        most: how many to show, 12 by default.
+
+    Returns:
+        Text such as "a, b, c and 4 more".
+    """
     every = words if isinstance(words, Sequence | np.ndarray) else list(words)
     more = f" and {len(every) - most:,} more" if len(every) > most else ""
     return ", ".join(map(str, every[:most])) + more
 
 
 def counted(count: int, noun: str) -> str:
-    """Such as "1 run" or "2,000 runs"."""
+    """Write a count with its noun, for a message.
+
+    Args:
+        count: the number.
+        noun: the singular, whose plural is made by adding "s".
+
+    Returns:
+        Text such as "1 run" or "2,000 runs".
+    """
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 

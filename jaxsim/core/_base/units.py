@@ -27,13 +27,18 @@ SAME_DATE = 1e-6  # days: dates that are nearer differ only by rounding
 
 @dataclass(frozen=True, order=True)
 class Duration:
-    """A length of time. Make one with `days`, `weeks`, `months` or `years`.
+    """A length of time. It is returned by `days`, `weeks`, `months` and `years`.
 
-    Durations add, subtract and scale, and one divides by another to give a number.
+    Durations can be added, subtracted, compared, and multiplied or divided by a number. Dividing
+    one by another gives a number.
 
-    >>> weeks(2) + 3 * days(1)
+    Attributes:
+        days: the length in days.
+
+    >>> import jaxsim as js
+    >>> js.weeks(2) + 3 * js.days(1)
     Duration(days=17.0)
-    >>> years(1) / months(1)
+    >>> js.years(1) / js.months(1)
     12.0
     """
 
@@ -74,10 +79,17 @@ class Duration:
 
 @dataclass(frozen=True)
 class Date:
-    """A moment on the run's clock: a number in the model's unit, as in `Date(2020.5)`, or a
-    calendar date, as in `Date("2025-03-01")`.
+    """A date on the run's clock, for any argument that takes a moment, such as `start` or `end`.
 
-    Where a component takes a moment, a `Duration` counts from the start of the run instead.
+    A `Duration` in the same place counts from the start of the run instead. So in a run from 2020,
+    `Date(2025)` and `years(5)` are the same moment.
+
+    Args:
+        date: a number in the model's unit, or a calendar date as ISO text or a `datetime.date`.
+
+    >>> import jaxsim as js
+    >>> mid_2020 = js.Date(2020.5)  # in a model whose unit is the year
+    >>> first_of_march = js.Date("2025-03-01")
     """
 
     date: float | str | datetime.date
@@ -101,22 +113,72 @@ def as_duration(length: object) -> Duration | None:
 
 
 def days(count: float | NotYetDrawn) -> Duration:
-    """`count` days."""
+    """A length of time in days.
+
+    Args:
+        count: the number of days. It may be fractional, or an `Uncertain`.
+
+    Returns:
+        A `Duration`.
+
+    >>> import jaxsim as js
+    >>> js.days(14) == js.weeks(2)
+    True
+    """
     return _counted(count, "days", 1.0)
 
 
 def weeks(count: float | NotYetDrawn) -> Duration:
-    """`count` weeks of 7 days."""
+    """A length of time in weeks of 7 days.
+
+    Args:
+        count: the number of weeks. It may be fractional, or an `Uncertain`.
+
+    Returns:
+        A `Duration`.
+
+    >>> import jaxsim as js
+    >>> js.weeks(2).days
+    14.0
+    """
     return _counted(count, "weeks", 7.0)
 
 
 def months(count: float | NotYetDrawn) -> Duration:
-    """`count` months, each a twelfth of a year."""
+    """A length of time in months, each a twelfth of a year, or 30.4375 days.
+
+    In a run that starts on a calendar date, reports and moments that are given in whole months
+    follow the calendar's own months. Ages and waiting times never do.
+
+    Args:
+        count: the number of months. It may be fractional, or an `Uncertain`.
+
+    Returns:
+        A `Duration`.
+
+    >>> import jaxsim as js
+    >>> js.months(6) == js.years(0.5)
+    True
+    """
     return _counted(count, "months", MONTH)
 
 
 def years(count: float | NotYetDrawn) -> Duration:
-    """`count` years of 365.25 days."""
+    """A length of time in years of 365.25 days.
+
+    In a run that starts on a calendar date, reports and moments that are given in whole years
+    follow the calendar's own years. Ages and waiting times never do.
+
+    Args:
+        count: the number of years. It may be fractional, or an `Uncertain`.
+
+    Returns:
+        A `Duration`.
+
+    >>> import jaxsim as js
+    >>> js.years(2).days
+    730.5
+    """
     return _counted(count, "years", YEAR)
 
 
@@ -127,14 +189,31 @@ def _counted(count: object, unit: str, length: float) -> Duration:
 
 
 def unit_days(unit: str, where: str) -> float:
-    """The length in days of a named unit."""
+    """Look up the length of a unit of time.
+
+    Args:
+        unit: "day", "week", "month" or "year". Anything else raises `InputError`.
+        where: what error messages call the argument.
+
+    Returns:
+        The length in days.
+    """
     if not isinstance(unit, str) or unit not in _DAYS_IN:
         raise InputError(where, f"{unit!r} is not a unit of time", f"Use {', '.join(_DAYS_IN)}")
     return _DAYS_IN[unit]
 
 
 def in_days(length: Duration, where: str, *, least: float = -math.inf) -> float:
-    """The days in a duration. A bare number is refused, since it could be in any unit."""
+    """Check a length of time that a user gave, and convert it to days.
+
+    Args:
+        length: a `Duration` or a `timedelta`. A bare number is refused, since it has no unit.
+        where: what error messages call the argument.
+        least: the shortest length allowed, in days. By default there is no limit.
+
+    Returns:
+        The length in days.
+    """
     if (known := as_duration(length)) is None:
         cause = "has no unit" if _is_number(length) else "is not one fixed length of time"
         raise InputError(where, f"{length!r} {cause}", "Write days(n), months(n) or years(n)")
@@ -147,7 +226,16 @@ def in_days(length: Duration, where: str, *, least: float = -math.inf) -> float:
 
 
 def number(value: object, where: str, low: float = -math.inf, high: float = math.inf) -> float:
-    """A finite real parameter between two inclusive bounds."""
+    """Check that a parameter is a finite number within bounds, or raise `InputError`.
+
+    Args:
+        value: what the user gave.
+        where: what error messages call the argument.
+        low, high: the least and greatest values allowed. By default there is no limit.
+
+    Returns:
+        The value as a float.
+    """
     # NumPy counts its lengths of time among the integers.
     if hasattr(value, "_times_unit"):
         cause = "it cannot be uncertain, as it is no part of a model"
@@ -161,7 +249,15 @@ def number(value: object, where: str, low: float = -math.inf, high: float = math
 
 
 def positive(value: object, where: str) -> float:
-    """A finite real parameter above zero."""
+    """Check that a parameter is a finite number above zero, or raise `InputError`.
+
+    Args:
+        value: what the user gave.
+        where: what error messages call the argument.
+
+    Returns:
+        The value as a float.
+    """
     real = number(value, where)
     if real <= 0:
         raise InputError(where, f"{real:g} is not above zero", "Give a positive value")
@@ -169,7 +265,16 @@ def positive(value: object, where: str) -> float:
 
 
 def whole(value: object, where: str, low: float = 0, high: float = math.inf) -> int:
-    """A whole-number parameter between two inclusive bounds."""
+    """Check that a parameter is a whole number within bounds, or raise `InputError`.
+
+    Args:
+        value: what the user gave.
+        where: what error messages call the argument.
+        low, high: the least and greatest values allowed. By default, 0 and no limit.
+
+    Returns:
+        The value as an int.
+    """
     if not number(value, where, low, high).is_integer():
         raise InputError(where, f"{value} is not a whole number", "Give a whole number")
     return int(value)  # type: ignore[call-overload]

@@ -22,7 +22,14 @@ _BAND = re.compile(r"[\[(]?\s*(\d+(?:\.\d+)?)\s*(?:$|[-\u2013,+]|to\b)")  # "5-9
 
 
 def snapshot(value: Any) -> Any:
-    """A copy that later changes to the caller's arrays, tables, lists and dicts do not reach."""
+    """Copy an argument, so that the caller's later changes do not affect it.
+
+    Args:
+        value: any value. Arrays, pandas and xarray objects, lists, tuples and dicts are copied.
+
+    Returns:
+        The copy. A broadcast array, or a value of another type, is returned itself.
+    """
     if isinstance(value, np.ndarray):
         return value if 0 in value.strides else value.copy()  # a broadcast array would be filled
     if type(value) in (list, tuple):
@@ -34,7 +41,15 @@ def snapshot(value: Any) -> Any:
 
 
 def plain_array(values: Any, where: str) -> NDArray[Any]:
-    """A NumPy array of any type, in which masked entries are NaN or None. It may be no copy."""
+    """Convert a user's values to a NumPy array of any dtype.
+
+    Args:
+        values: anything like an array. A set, or rows of unequal length, are refused.
+        where: what error messages call the argument.
+
+    Returns:
+        An array in which masked entries are NaN or None. It may share memory with `values`.
+    """
     if isinstance(values, Set):
         raise InputError(where, "a set has no order", "Give a list")
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
@@ -49,7 +64,16 @@ def plain_array(values: Any, where: str) -> NDArray[Any]:
 
 
 def real_array(values: Any, where: str) -> NDArray[np.float64]:
-    """A float64 copy, with NaN for what is missing. Use `aligned` first if the order matters."""
+    """Convert a user's values to an array of real numbers.
+
+    Args:
+        values: anything like an array. Its labels are ignored, so call `aligned` first if they
+            decide the order. Dates, lengths of time and complex numbers are refused.
+        where: what error messages call the argument.
+
+    Returns:
+        A float64 copy, with NaN for missing values.
+    """
     array = plain_array(values, where)
     kinds = {"M": "calendar dates", "m": "lengths of time", "c": "complex numbers"}
     if array.dtype.kind in kinds:
@@ -69,11 +93,16 @@ def _real(item: Any, where: str) -> float:
 
 
 def in_years(keys: Any, where: str, *, dates: bool) -> NDArray[np.float64]:
-    """Points on a time axis, as numbers of years.
+    """Convert the labels of an axis of time to numbers of years.
 
     Args:
-        dates: the axis is the calendar, on which 2 July 2020 is 2020.5. Otherwise it is an age or
-            a duration, which can be given as lengths of time.
+        keys: numbers of years, calendar dates or lengths of time.
+        where: what error messages call the argument.
+        dates: True if the axis is the calendar, on which 2 July 2020 is 2020.5. False if it is an
+            age or a duration, which can be given as lengths of time.
+
+    Returns:
+        The years, as a float64 array of the same shape.
     """
     array = plain_array(keys, where)
     if array.dtype.kind not in "mMO":
@@ -104,15 +133,29 @@ def _year(item: Any, where: str, dates: bool) -> float:
 
 
 def is_series(value: Any) -> bool:
-    """Whether it is a pandas Series. pandas itself is imported only when it is needed."""
+    """Recognise a pandas Series without importing pandas.
+
+    Args:
+        value: any value.
+
+    Returns:
+        Whether it is a Series.
+    """
     return hasattr(value, "to_frame") and hasattr(value, "index")
 
 
 def aligned(values: Any, axes: Mapping[str, Any], where: str) -> Any:
-    """Values in the order of these axes and their labels, whatever order their own labels have.
+    """Reorder labelled values to match the order of some axes and their labels.
 
-    A Series, a DataArray or a list of them gives a NumPy array; anything else is returned as it
-    is. A wrong shape is left for the caller to refuse.
+    The shape is not checked, so the caller must refuse a wrong one.
+
+    Args:
+        values: a Series, a DataArray or a list of them.
+        axes: the labels wanted along each axis, by name and in order.
+        where: what error messages call the argument.
+
+    Returns:
+        A NumPy array, or a list of them for a list. Values without labels are returned unchanged.
     """
     if type(values) in (list, tuple) and any(is_series(v) or hasattr(v, "dims") for v in values):
         inner = dict(list(axes.items())[1:])
@@ -187,6 +230,13 @@ def _comparable(labels: NDArray[Any], axis: str) -> list[Any]:
 
 
 def named_levels(table: Any) -> list[str]:
-    """The names in a DataFrame's index that are not columns too."""
+    """List the named levels of a DataFrame's index.
+
+    Args:
+        table: a DataFrame. A table without an index has no levels.
+
+    Returns:
+        The names of the levels that are not also columns.
+    """
     names = getattr(getattr(table, "index", None), "names", ())
     return [name for name in names if isinstance(name, str) and name not in table]

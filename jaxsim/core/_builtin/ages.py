@@ -90,7 +90,16 @@ def _age_test(item: Any, where: str) -> tuple[Band, bool]:
 
 
 def age_groups(given: Sequence[Any], where: str) -> dict[str, Band]:
-    """By label, from rising lower bounds or from bands that do not overlap."""
+    """Read the groups of age that a user gave.
+
+    Args:
+        given: increasing lower bounds, in years or as lengths of time, of which the last starts an
+            open group; or bands that do not overlap, such as "15-49".
+        where: what error messages call the argument.
+
+    Returns:
+        For each group's label, the first age that is in it and the first that is not, in years.
+    """
     if any(isinstance(each, str) for each in given):
         edges = [age_edges([each], where) for each in given]
         bands = [(own[0], own[1] if own[1:] else math.inf) for own in edges]

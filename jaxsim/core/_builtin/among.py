@@ -37,12 +37,19 @@ _CLOSED_RANGE = re.compile(r"\s*[\d.]+\s*(?:[-_\u2010-\u2015]+|to)\s*([\d.]+)\s*
 
 @dataclass(frozen=True)
 class ColumnTest:
-    """What one column must hold: any of `values` or `ranges`, and none of `unwanted`.
+    """One column's test in a `Selection`.
 
-    Attributes:
-        truth: if it is not None, whether the value must be other than 0. That is then all.
-        ranges: for each, the signs of its one or two limits.
-        written: the items as given, until it is known whether they are the column's labels.
+    A value passes if it is in any of `values` or `ranges`, and is not in `unwanted`.
+
+    Args:
+        name: the column's name.
+        truth: if given, the whole test: True passes any value but 0, and False passes only 0.
+        values: the labels or numbers that pass. None by default.
+        unwanted: the values that do not pass. None by default.
+        ranges: for each range, the signs of its one or two limits, such as (">=", "<"). The limits
+            themselves are in the selection's `limits`. None by default.
+        written: the items as the user gave them, kept until it is known whether they are labels of
+            the column. None by default.
     """
 
     name: str
@@ -59,19 +66,24 @@ class ColumnTest:
 
 
 class Selection(Node):
-    """The people who pass every test of an `among`. Keep the copy that `bound` returns.
+    """The people who pass every test in an `among` argument.
+
+    A component makes one in its constructor. Once the model is known, it calls `bound` and keeps
+    the copy that this returns.
 
     Args:
-        among: by column, a label, a number, True, False, a comparison such as ">= 140", a range,
-            or a list of them. "age" is in completed years.
-        kept: follow people's ages in a column that changes on the very birthday, as risks and
-            running counts need. Otherwise `passes` takes the date.
+        among: a test for each column: a label, a number, True, False, a comparison such as ">=
+            140", a range, or a list of them. "age" is in completed years. None selects everyone.
+        where: what error messages call the component.
+        kept: follow people's ages in a column that changes exactly on the birthday, as risks and
+            running counts need. By default `passes` works ages out from the date that it is given.
 
     Attributes:
-        limits: by column, those of its comparisons.
-        ages: [edges] in years, the ages at which people begin to pass, cease to, and so on; or
-            None if age is not tested.
+        limits: for each column, the limits of its comparisons.
+        ages: [edges] the ages in years at which people begin to pass, cease to, begin again and so
+            on; or None if age is not tested.
 
+    >>> from jaxsim.kit.people import Selection
     >>> Selection({"age": ">= 65", "sex": "female"}, "Screening").reads
     ('sex', 'birth')
     """
@@ -152,11 +164,25 @@ class Selection(Node):
         return (*(test.name for test in self.tests), *age)
 
     def bound(self, model: Model) -> Self:
-        """With every test checked against its column."""
+        """Check every test against the model's columns.
+
+        Args:
+            model: the model that declares the columns.
+
+        Returns:
+            A copy that is ready to use in a step.
+        """
         return self.on_columns([model.column(test.name, self.where) for test in self.tests])
 
     def on_columns(self, columns: Sequence[Column]) -> Self:
-        """As `bound`, for the tests of these columns. The others stay as they are."""
+        """Check the tests of some columns, as `bound` does for all of them.
+
+        Args:
+            columns: the declarations of those columns.
+
+        Returns:
+            A copy in which the tests of other columns are unchanged.
+        """
         known = {column.name: column for column in columns}
         tests = tuple(self._fitted(t, known[t.name]) if t.name in known else t for t in self.tests)
         limits = {test.name: self.limits[test.name] for test in tests if test.ranges}
@@ -182,7 +208,14 @@ class Selection(Node):
         return replace(test, written=())
 
     def codes(self, column: Column) -> set[int]:
-        """Those of a labelled column's codes that it admits, once it is bound."""
+        """Find which of a column's labels pass. The selection must be bound.
+
+        Args:
+            column: a column with labels.
+
+        Returns:
+            The codes of the labels that pass, which is all of them if the column is not tested.
+        """
         codes = set(range(len(column.labels)))
         for test in (test for test in self.tests if test.name == column.name):
             if test.truth is not None:
@@ -191,7 +224,16 @@ class Selection(Node):
         return codes
 
     def results(self, people: Any, limit_of: Callable[[Any], Any] = lambda x: x) -> list[Any]:
-        """For each test of a column, who passes it. `people` has `[name]` and `column(name)`."""
+        """Apply each column's test separately. Age is not tested.
+
+        Args:
+            people: rows of people, or any object that has `[name]` and `column(name)`.
+            limit_of: turns a stored limit into the array to compare with. By default a limit is
+                used as it is.
+
+        Returns:
+            For each test, a boolean array [people] of who passes it.
+        """
         return [self._result(test, people, limit_of) for test in self.tests]
 
     def _result(self, test: ColumnTest, people: Any, limit_of: Callable[[Any], Any]) -> Any:
@@ -215,7 +257,16 @@ class Selection(Node):
         return passes
 
     def passes(self, people: Rows, now: Any = math.inf) -> Array:
-        """Which people it admits, dead or alive. Unless ages are `kept`, they are as of `now`."""
+        """Find who passes every test, whether they are alive or dead.
+
+        Args:
+            people: rows of people.
+            now: the date in days at which to take ages. It is optional only if age is `kept` or is
+                not tested. The dead are as old as they were at death.
+
+        Returns:
+            [people] whether each person passes.
+        """
         passes = people.index > 0
         for result in self.results(people):
             passes &= result

@@ -36,14 +36,21 @@ def _in_years(ages: Any) -> list[float]:
 
 
 class Census(Extension):
-    """Report the living by stratum. People outside the listed values are not counted.
+    """A component that counts the living at each report, by age and by their columns.
+
+    It adds one output, with an axis for each column in `by` and then `age`. People whose values are
+    not listed, or who are younger than the first age, are not counted.
 
     Args:
-        name: the output's name.
-        age: lower bounds of age bands, in years; the last is open.
-        by: for each people column, the values to count.
+        name: the name of the output.
+        age: the lower bounds of bands of age, in years. The last band is open. By default the count
+            is not split by age.
+        by: the values to count, as a keyword for each people column.
 
-    >>> census = Census("pyramid", sex=["male", "female"], age=range(0, 105, 5))
+    >>> import jaxsim as js
+    >>> pyramid = js.Census("pyramid", sex=["male", "female"], age=range(0, 105, 5))
+    >>> list(pyramid.outputs()["pyramid"].coords)
+    ['sex', 'age']
     """
 
     not_in_metadata = ("_bounds",)

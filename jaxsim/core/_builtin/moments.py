@@ -42,15 +42,20 @@ def is_moment(value: object) -> bool:
 
 
 class Moments(OnCalendar):
-    """Points in time, each counted from the run's start or given as a date.
+    """Points in time, each given as a date or as a time since the start of the run.
 
-    Keep it anywhere in a component. The model then places calendar dates on its clock, and a run
-    refuses any moment that its clock could misread.
+    Keep it anywhere among a component's attributes. The model then places any calendar dates on its
+    clock, and a run refuses a moment that could be misread.
+
+    Args:
+        moments: one or several, each a `Duration`, a `Date`, a calendar date, or a number in the
+            model's unit.
+        where: what error messages call the argument.
 
     Attributes:
         dated: [moments] whether each is a date.
-        values: [moments] dates in the model's unit, or else days since the start. A calendar date
-            is NaN until the component is in a model.
+        values: [moments] a date in the model's unit, or else the days since the start. A calendar
+            date is NaN until the component is in a model.
     """
 
     not_in_metadata = ("_written", "_calendar")
@@ -73,11 +78,26 @@ class Moments(OnCalendar):
         return own if own._calendar is None else own.replace(_calendar=None)
 
     def days(self, start: Any, unit: str) -> Array:
-        """[moments] the dates, in days."""
+        """Place the moments on a run's clock, inside a step.
+
+        Args:
+            start: the date on which the run starts, in days.
+            unit: the model's unit.
+
+        Returns:
+            [moments] the dates in days.
+        """
         return jnp.where(self.dated, self.values * unit_days(unit, "unit"), self._after(start))
 
     def within(self, run: Outlook) -> NDArray[np.float64]:
-        """As `days`, on the host."""
+        """Place the moments on a run's clock, before the run starts.
+
+        Args:
+            run: what is known of the run.
+
+        Returns:
+            [moments] the dates in days, as a NumPy array.
+        """
         dates = self.values * unit_days(run.unit, "unit")
         return np.where(self.dated, dates, self._after(run.start))
 
@@ -88,7 +108,18 @@ class Moments(OnCalendar):
 
 
 def later(model: Model, time: Any, length: Any) -> Any:
-    """The date so many days after another. On the calendar, whole months and years are its own."""
+    """Add a length of time to a date.
+
+    If the run started on a calendar date, whole months and years are those of the calendar.
+
+    Args:
+        model: the model that is being run.
+        time: the date, in days.
+        length: the length of time, in days.
+
+    Returns:
+        The later date, in days.
+    """
     return model.calendar.later(time, length) if model.dated else time + length
 
 

@@ -37,21 +37,24 @@ _CLASSES = {"plain": Output, "amount": Amount, "recent": Recent}
 
 
 class Split(Follower):
-    """A further output: another one, by the columns of the people whom it counts.
+    """A component that breaks down another output by people's columns, age or time in a state.
 
-    It changes nothing in the run, and it sums to the output that it splits, less anyone outside
-    the values or bands that are listed. An event counts under the person as they were when it
-    happened, and a birth under the mother.
+    It adds one output, with the original's axes and one more for each entry of `by`, and it changes
+    nothing else in the run. It sums to the original, less anyone outside the listed values or
+    bands. An event is counted by what the person was when it happened, and a birth by the mother.
 
     Args:
-        output: the name of an output that counts people or their events.
-        by: columns with labels or flags; or a mapping from columns to the values to keep, or to
-            None for all. "age", in years, and a column of real numbers take the lower bounds of
-            bands, of which the last is open. "age" also takes bands such as "15-49". So does
-            "duration", which is the years in the present state of a disease or the like.
-        name: of the new output; by default such as "deaths_by_sex_age".
+        output: the name of an output that counts people or their events, such as "deaths".
+        by: the name of a column with labels or of True and False; a list of such names; or a dict
+            from columns to the values to keep, with None for all of them. For "age", "duration" and
+            a column of real numbers, give the lower bounds of bands, of which the last is open.
+            "duration" is the time in the present state, as of a disease. It and "age" are in years,
+            and also take bands such as "15-49".
+        name: the name of the added output. By default it is made from the others, as in
+            "deaths_by_sex_age".
 
-    >>> Split("deaths", by={"sex": None, "age": [0, 15, 65]}).name
+    >>> import jaxsim as js
+    >>> js.Split("deaths", by={"sex": None, "age": [0, 15, 65]}).name
     'deaths_by_sex_age'
     """
 

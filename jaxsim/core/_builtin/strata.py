@@ -29,13 +29,14 @@ _Values = tuple[tuple[str, tuple[Any, ...] | None], ...]
 
 @dataclass(frozen=True)
 class Strata:
-    """Cells made by crossing the values of columns, and groups of age.
+    """A cross-classification of people by their columns and age. It is returned by `Strata.of`.
 
     Attributes:
-        by: each column, with its values; None for all of them until `bound`.
-        bounds: in days, the ages at which anyone changes group.
-        groups: for each number of `bounds` reached, the group; -1 for none.
-        band: the `band_column` of those bounds.
+        where: what error messages call the component.
+        by: each column with its values. None stands for all of them, until `bound` lists them.
+        bounds: the ages, in days, at which anyone changes group.
+        groups: the group of someone who has reached each number of `bounds`, or -1 for no group.
+        band: the name of the column that counts how many of the `bounds` each person has reached.
     """
 
     where: str
@@ -46,8 +47,17 @@ class Strata:
 
     @classmethod
     def of(cls, where: str, by: By = ()) -> Strata:
-        """From columns' names, or from a mapping of them to the values wanted. For "age" those
-        are the lower bounds of groups, or bands such as "15-49"."""
+        """Read a component's `by` argument.
+
+        Args:
+            where: what error messages call the component.
+            by: the names of columns, or a dict from them to the values wanted. For "age", those are
+                the lower bounds of groups in years, or bands such as "15-49". By default everyone
+                is in one stratum.
+
+        Returns:
+            The `Strata`, on which to call `bound` once the model is known.
+        """
         given = by if isinstance(by, Mapping) else dict.fromkeys(listed(by))
         axes = {name: None if values is None else listed(values) for name, values in given.items()}
         if "age" not in axes:
@@ -64,7 +74,14 @@ class Strata:
         return cls(where, tuple(axes.items()), tuple(bounds), tuple(groups), band)
 
     def bound(self, model: Model) -> Strata:
-        """With every column's values checked and listed, as the column spells them."""
+        """Check every column's values against the model.
+
+        Args:
+            model: the model that declares the columns.
+
+        Returns:
+            A copy that lists each column's values, spelt as the column spells them.
+        """
         by = (
             (name, given if name == "age" else self._values(model.column(name, self.where), given))
             for name, given in self.by
@@ -109,11 +126,28 @@ class Strata:
         return tuple(filter(None, names))
 
     def column(self, name: str, people: Any) -> Column:
-        """The declaration of an axis, given the people table or its rows."""
+        """Get the declaration of one axis.
+
+        Args:
+            name: the name of a column, or "age".
+            people: the people table or some of its rows.
+
+        Returns:
+            The `Column`. For "age", its labels are the groups of age.
+        """
         return Column(name, labels=self.coords[name]) if name == "age" else people.column(name)
 
     def cell(self, people: Rows, among: Selection | None = None, *, dead: bool = False) -> Array:
-        """Each person's flat cell, or -1 for those in none or not `among` the chosen."""
+        """Find each person's stratum.
+
+        Args:
+            people: rows of people.
+            among: a selection to which to keep. By default, everyone.
+            dead: whether the dead have a stratum too. False by default.
+
+        Returns:
+            [people] indices into the flattened `shape`, with -1 for anyone who is left out.
+        """
         inside = people.index > 0 if among is None else among.passes(people)
         inside = inside if dead else inside & people["_alive"]
         cell = jnp.zeros_like(people.index)
@@ -128,7 +162,16 @@ class Strata:
 
 
 def place_among(column: Column, values: Sequence[Any], codes: Any) -> Array:
-    """Where a column's codes, or a label, stand among some of its values; -1 if nowhere."""
+    """Find the positions of a column's values in a list of some of them.
+
+    Args:
+        column: the column's declaration.
+        values: the labels or whole numbers to search.
+        codes: an array of the column's codes, or one label.
+
+    Returns:
+        The position of each code in `values`, or -1 if it is not there.
+    """
     known = np.array([column.code_of(value) for value in values], np.int32)
     codes = jnp.asarray(column.code_of(codes)).astype(jnp.int32)
     if np.array_equal(known, np.arange(known.size) + known[0]):
@@ -148,7 +191,17 @@ def moved(
 
 
 def recounted(counts: Array, column: str, before: Rows | None, after: Rows) -> Array:
-    """As `moved`, for the living by the codes of one checked column."""
+    """Update the counts of the living by one column, after some people have changed.
+
+    Args:
+        counts: [codes] the number alive with each code.
+        column: the name of a column that is `checked`, so that all its codes are valid.
+        before: those people's rows before the change, or None if they were not yet counted.
+        after: their rows after the change.
+
+    Returns:
+        [codes] the updated counts.
+    """
     new = jnp.where(after.alive, after[column], -1)
     if before is None:
         return add_in(counts, new, 1)

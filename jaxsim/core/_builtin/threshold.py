@@ -23,21 +23,30 @@ from jaxsim.core._state.read_outputs import places_of
 
 
 class Threshold(Kept):
-    """A condition on an output's current value; for a tally, on its total since the start.
+    """A condition on an output, which can start or end an intervention, or end a run.
 
-    That total never falls, so it needs `at_least`; a count `over` a window can fall. Bounds are in
-    the output's own units: for a count of people they are numbers of people, not shares. They
-    are simulated people, whatever the model's `Weights`.
+    It tests the output's current value. For a count of events it tests the total since the start,
+    or the count in a recent window if `over` is given. A total never falls, so it needs `at_least`.
+
+    Bounds are in the output's own units. For a count of people they are numbers of people, not
+    shares, and those are simulated people even if the model has `Weights`.
 
     Args:
-        at_least, below: the bounds that the value must be within. Give one or both.
-        over: read a tally's count in this length of time just past, which is a whole number of
-            steps. `below` is not met until the run has lasted that long.
-        cell: the labels to sum over, on any of the output's axes.
+        output: the name of the output, such as "infections".
+        at_least: the condition holds at this value or above. By default there is no lower bound.
+        below: it holds only below this value. By default there is no upper bound. Give one bound or
+            both.
+        over: an optional window, such as `days(7)`, in which to count events up to the present. It
+            is a whole number of steps. `below` is not met until the run has lasted that long.
+        cell: the labels to sum over, as a keyword for any of the output's axes. An axis that is not
+            named is summed whole.
 
-    >>> crowded = Threshold("pyramid", sex="female", age=[15, 20], at_least=1000)
-    >>> from jaxsim import days
-    >>> outbreak = Threshold("infections", over=days(7), at_least=100)
+    With illustrative bounds:
+
+    >>> import jaxsim as js
+    >>> many_ill = js.Threshold("prevalence", state="I", at_least=500)
+    >>> outbreak = js.Threshold("infections", over=js.days(7), at_least=100)
+    >>> all_clear = js.Threshold("infections", over=js.days(14), below=1)
     """
 
     static = ("output", "cell", "over", "_window")
@@ -76,14 +85,24 @@ class Threshold(Kept):
         return self.replace(_window=shared), [Window(shared, self.output, self.cell, self.over)]
 
     def is_total(self, model: Model) -> bool:
-        """Whether it reads a tally's total since the start."""
+        """Say whether the condition is on a running total of events.
+
+        Args:
+            model: the model that has the output.
+
+        Returns:
+            True if the output counts events and there is no window.
+        """
         return self.over is None and model.outputs[self.output].tally
 
     def check(self, model: Model, where: str, *, starts: bool = False) -> None:
-        """Refuse a condition that cannot be meant in this model.
+        """Refuse a condition that makes no sense in a model, such as a share for a count.
 
         Args:
-            starts: it starts something, for which 0 may be one of a range of values tried.
+            model: the model that has the output.
+            where: what error messages call the argument.
+            starts: whether the condition starts something. `at_least=0` then gets a warning and not
+                an error, since it may be one of a range of values to try. False by default.
         """
         reach, bounds = self._reach(model, math.inf), (self.at_least, self.below)
         at = f"{where}, Threshold('{self.output}')"
@@ -111,7 +130,13 @@ class Threshold(Kept):
             caution(at, cause, remedy)
 
     def check_reach(self, model: Model, where: str, people: float) -> None:
-        """Refuse a bound that is out of reach for so many people."""
+        """Refuse a bound that the output cannot reach in a population of this size.
+
+        Args:
+            model: the model that has the output.
+            where: what error messages call the argument.
+            people: the most people who are ever in the run, or infinity if that is unknown.
+        """
         most = (self._reach(model, people) or Reach()).most
         always = self.at_least <= 0 and most + 1 < self.below < math.inf
         if self.at_least > most or always:
@@ -140,7 +165,14 @@ class Threshold(Kept):
         return Reach() if output.tally and counted else None
 
     def holds(self, ctx: Context) -> Array:
-        """Whether it is met now."""
+        """Test the condition, inside a step.
+
+        Args:
+            ctx: the state of the run.
+
+        Returns:
+            A boolean scalar that says whether the condition is met.
+        """
         if self.over is None:
             value = ctx.value(self.output, **dict(self.cell))
             return (value >= self.at_least) & (value < self.below)

@@ -81,18 +81,24 @@ class Dates(NamedTuple):
 
 
 class Timetable(Kept, OnCalendar):
-    """The moments `at`, or one `every` so often from the first; none before `start` or after `end`.
+    """When a component acts, from its arguments `at`, `every`, `start` and `end`.
 
-    Without `at`, the first moment is `start`, which by default is the run's. A `Threshold` is
-    tested as each step begins, and counts the first time that it holds: as `end`, only once the
-    timetable has started.
+    It is a list of moments, called rounds, or a continuous period. A `Threshold` is tested as each
+    step begins, and takes effect the first time that it holds. As an `end`, it is tested only once
+    the timetable has started.
 
     Args:
-        lasting: without `at` and `every`, it is the whole time from `start` to `end`.
+        where: what error messages call the component.
+        at: the moment of each round or, with `every`, of the first. With None, it is `start`.
+        every: the interval between rounds, or None if they do not repeat.
+        end: a moment or `Threshold` after which there is no round, or None.
+        start: a moment or `Threshold` before which there is no round. By default, the run's start.
+        lasting: without `at` and `every`, cover the whole period from `start` to `end`. By default
+            there is then one round, at `start`.
 
     Attributes:
-        in_rounds: whether it is some moments, and not such a stretch of time.
-        thresholds: those of "start" and "end" that are one.
+        in_rounds: True for separate moments, and False for a continuous period.
+        thresholds: whichever of "start" and "end" are a `Threshold`, by that name.
     """
 
     static = ("_where", "in_rounds", "_from_start", "_keeper")
@@ -139,7 +145,15 @@ class Timetable(Kept, OnCalendar):
         return own if own._calendar is None else own.replace(_calendar=None)
 
     def after_turns(self, first: Any, turns: Any) -> Any:
-        """The date of the round that comes so many after the first, which is on this date."""
+        """Find the date of a later round, in a timetable that has `every`.
+
+        Args:
+            first: the date of the first round, in days.
+            turns: the number of intervals since the first round.
+
+        Returns:
+            The date in days.
+        """
         length = self.every * turns
         return first + length if self._calendar is None else self._calendar.later(first, length)
 
@@ -156,10 +170,13 @@ class Timetable(Kept, OnCalendar):
         return () if self._keeper is None else (self._keeper,)
 
     def check_within(self, run: Outlook, where: str, *, outlasts: bool = False) -> None:
-        """Refuse or warn if none of its moments is in a run.
+        """Refuse or warn if none of the rounds falls within a run.
 
         Args:
-            outlasts: what it does goes on acting, and so may well come before the run.
+            run: what is known of the run.
+            where: what the message calls the component.
+            outlasts: whether a round has a lasting effect, so that one before the run makes sense.
+                False by default.
         """
         dates = self.at.within(run)
         start = -math.inf if self.start is None else self.start.within(run)[0]
@@ -184,7 +201,16 @@ class Timetable(Kept, OnCalendar):
         return run.check_overlap(where, nearest, nearest)
 
     def dates(self, start: Any, unit: str, watched: Mapping[str, Any]) -> Dates:
-        """In a run from `start`. `watched` has the values of its `watches`."""
+        """Place the timetable on a run's clock.
+
+        Args:
+            start: the date on which the run starts, in days.
+            unit: the model's unit.
+            watched: the current value of each name in `watches`.
+
+        Returns:
+            A `Dates`, with `at`, `every`, `start` and `end` in days.
+        """
         at = self.at.days(start, unit)
         first = None if self.start is None else self.start.days(start, unit)[0]
         end: Any = jnp.inf if self.end is None else self.end.days(start, unit)[0]
@@ -196,16 +222,38 @@ class Timetable(Kept, OnCalendar):
         return Dates(at, self.every, first, end, self._calendar)
 
     def dates_in(self, ctx: Context) -> Dates:
-        """As `dates`, in a run."""
+        """Place the timetable on the clock of the current run, inside a step.
+
+        Args:
+            ctx: the state of the run.
+
+        Returns:
+            The same as `dates`.
+        """
         return self.dates(ctx.start, ctx.model.unit, ctx.states)
 
     def next(self, ctx: Context, *, after: bool) -> Array:
-        """The first date from now on, or `after` now; infinity if there is none."""
+        """Find the date of the next round.
+
+        Args:
+            ctx: the state of the run.
+            after: whether to skip a round that is at the present moment.
+
+        Returns:
+            The date in days, or infinity if no round is left.
+        """
         slack = SLACK * ctx.model.step
         return self.dates_in(ctx).first_from(ctx.time + (2 * slack if after else -slack), slack)
 
     def latest(self, ctx: Context) -> Array:
-        """The last date before this step ends; minus infinity if there is none."""
+        """Find the date of the last round before the current step ends.
+
+        Args:
+            ctx: the state of the run.
+
+        Returns:
+            The date in days, or minus infinity if there is no such round.
+        """
         slack = SLACK * ctx.model.step
         most, dates = ctx._step_end - slack, self.dates_in(ctx)
         return dates.last_until(jnp.minimum(most, dates.end + slack) if self.ends else most, slack)
@@ -216,11 +264,25 @@ class Timetable(Kept, OnCalendar):
         return self.end is not None or "end" in self.thresholds
 
     def in_step(self, ctx: Context) -> Array:
-        """Whether one of them falls in this step."""
+        """Say whether a round falls in the current step.
+
+        Args:
+            ctx: the state of the run.
+
+        Returns:
+            A boolean scalar.
+        """
         return self.latest(ctx) >= ctx.time - SLACK * ctx.model.step
 
     def now(self, ctx: Context) -> Array:
-        """[moments] which of them it is now. All, if they are regular."""
+        """Say which of the moments in `at` is the present one.
+
+        Args:
+            ctx: the state of the run.
+
+        Returns:
+            [moments] True for those at the present moment. With `every`, it is always True.
+        """
         near = abs(self.dates_in(ctx).at - ctx.time) <= 2 * SLACK * ctx.model.step
         return near | (self.every is not None)
 

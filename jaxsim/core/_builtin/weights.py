@@ -36,26 +36,38 @@ _MOST_MISSED = 1e-3  # of the real population, in cells without a simulated pers
 
 
 class Weights(Follower):
-    """Report for a real population, of which each simulated person stands for several.
+    """A component that scales outputs up to a real population, of which the simulated is a sample.
 
-    Counts of people, of their events and of their time are weighted, and their units then begin
-    with "weighted". Shares, rates, flags and stocks are not. The run itself is unchanged, so
-    thresholds, stocks and numbers of cases are given in simulated people, while calibration's
-    targets are in real ones. Each person's weight is the column `person_weight`. A newborn has its
-    mother's, and any other newcomer the founders' mean.
+    Counts of people, events and person-time are weighted, and their units then begin with
+    "weighted". Shares, rates, flags and stocks are not. The run itself is unchanged, so give
+    thresholds, stocks and numbers of cases in simulated people, but calibration's targets in real
+    people.
+
+    In a model of individuals it adds the people column `person_weight`, and the output
+    `simulated_population`, which is the unweighted number alive. A newborn has its mother's weight,
+    and any other newcomer has the starting population's mean weight.
+
+    Give one of `total`, `each` and `counts`, or a `column` alone.
 
     Args:
-        total: the real people for whom the living founders stand.
-        each: or the real people for whom one stands. A model of counts takes only this.
-        counts: or the real people at the start by age, sex or any columns, as `Lookup` takes them.
-            The founders in each cell share its count.
-        column: a people column of survey weights. Alone, it holds each one's real people. With
-            `total` or `counts`, it says in what proportions they share those.
-        scaled, unscaled: outputs to weight although their units are not those of a count, such as
-            a cost of your own; and outputs to leave as they were simulated.
+        total: optional; the size of the real population at the start.
+        each: optional; the number of real people for whom each simulated person stands. A model of
+            counts, such as `Compartments`, takes only this.
+        counts: optional; the real population at the start by age, sex or other columns, in any form
+            that `Lookup` takes. The simulated people in each cell share its count.
+        column: an optional people column of survey weights. Alone, it holds the number of real
+            people for whom each person stands. With `total` or `counts`, the weights are rescaled
+            to add up to those. With `each`, they are multiplied by it.
+        scaled: outputs to weight although their units are not those of a count, such as a cost of
+            your own. None by default.
+        unscaled: outputs to leave as they were simulated. None by default.
 
-    >>> england = Weights(56e6)
-    >>> by_sex = Weights(counts=Lookup(sex={"male": 27.5e6, "female": 28.5e6}), column="survey")
+    With illustrative populations:
+
+    >>> import jaxsim as js
+    >>> country = js.Weights(56e6)
+    >>> real = js.Lookup(sex={"male": 27.5e6, "female": 28.5e6})
+    >>> by_sex = js.Weights(counts=real, column="survey_weight")
     """
 
     static = ("_column", "_asked", "_own", "_weighted", "_traced")

@@ -50,17 +50,41 @@ _POPULATION = Output("people alive")
 
 
 class Model(Node, Summarised):
-    """Components on one clock.
+    """A set of components that act on the same people, with one time step.
+
+    A model holds no population and no state. Run it with `simulate` or `jaxsim.batch.run`. Every
+    model has the people columns `birth` and `death` and the output `population`, and its components
+    add others. Print a model to see them.
 
     Args:
-        components: in any order.
-        step: the length of a step.
-        unit: "day", "week", "month" or "year"; the unit of dates in inputs and results.
-        whole_steps: round every event down to the start of its step, as SOCSIM does with
-            months. By default events keep their exact times.
-        columns: people columns that no component declares, such as a trait that rates vary by.
-        closed: promise that your own components add and remove nobody. That saves the archive
-            and the spare rows, which are over half of a run's memory.
+        components: the processes and reports, such as `Mortality` and `Census`, as separate
+            arguments in any order. Each needs a name of its own.
+        step: the length of a time step, such as `days(1)` or `months(1)`.
+        unit: the unit of dates in inputs and results: "day", "week", "month" or "year", which is
+            the default. Ages are in years whatever the unit.
+        whole_steps: round the time of every event down to the start of its step, as SOCSIM does
+            with months. By default, events keep their exact times within a step.
+        columns: a `Column` for each people column that no component declares, such as a trait that
+            rates vary by. None by default.
+        closed: promise that the components which you wrote never add or remove anyone. The run then
+            keeps no archive of the dead and no spare rows, which take over half of its memory.
+            False by default.
+
+    Attributes:
+        components: the components in the order in which they act, with any that the model added for
+            its own bookkeeping.
+        step: the length of a step, as a number of days.
+        unit, whole_steps: as they were given.
+
+    Deaths at illustrative rates that differ by smoking:
+
+    >>> import jaxsim as js
+    >>> from jaxsim.demography import Mortality
+    >>> smoking = js.Column("smoking", labels=["never", "current"], default="never")
+    >>> rates = js.Rate([0.01, 0.025], per="year", smoking=["never", "current"])
+    >>> model = js.Model(Mortality(rates), step=js.months(1), columns=[smoking])
+    >>> list(model.outputs)
+    ['population', 'deaths']
     """
 
     static = ("unit", "whole_steps", "layout", "archived", "_risk_names", "_given", "_promised")
@@ -198,7 +222,19 @@ class Model(Node, Summarised):
                 raise InputError(where, "its `since` names no column of dates", remedy)
 
     def with_components(self, *components: Component) -> Model:
-        """A copy that has these as well."""
+        """Make a copy of the model with further components.
+
+        Args:
+            components: the components to add, as separate arguments.
+
+        Returns:
+            The larger `Model`. The original is unchanged.
+
+        >>> import jaxsim as js
+        >>> model = js.Model(step=js.years(1))
+        >>> list(model.with_components(js.Census("by_age", age=[0, 65])).outputs)
+        ['population', 'by_age']
+        """
         model = self.replace()
         if hasattr(model, "_edited"):  # so that a draw can make it again, with these too
             (given, settings), edits = model._edited
@@ -210,12 +246,18 @@ class Model(Node, Summarised):
 
     @property
     def dated(self) -> bool:
-        """Whether it is in a run that starts on a calendar date. A step can then use `calendar`."""
+        """Whether the model has been placed on the calendar, for a run that starts on a calendar
+        date. Only then can code inside a step use `calendar`.
+        """
         return self._calendar is not None
 
     @property
     def calendar(self) -> Calendar:
-        """Its years. Unless it is `dated`, each has 365 days where dates are in days or weeks."""
+        """The `Calendar` that divides the model's time into years.
+
+        Unless the model is `dated`, a year has 365 days if the unit is the day or the week, and
+        otherwise 365.25. With a step of whole months, every month is a twelfth of a year.
+        """
         if self._calendar is not None:
             return self._calendar
         unit = unit_days(self.unit, "unit")
@@ -224,8 +266,16 @@ class Model(Node, Summarised):
         return Calendar("even", 365 if self.unit in ("day", "week") else YEAR, unit=unit)
 
     def starting_on(self, date: str | datetime.date | np.datetime64) -> Model:
-        """A copy on the calendar of a run from this date, for `init` and `step`. `simulate` and
-        batches make it themselves."""
+        """Place the model on the calendar, for use with `init` and `step`.
+
+        `simulate` and batches do this themselves.
+
+        Args:
+            date: the calendar date on which the run starts, such as "2025-03-01".
+
+        Returns:
+            A copy of the model whose dates and seasons are placed for a run from that date.
+        """
         if (day := calendar_date(date)) is None:
             raise InputError("starting_on", f"{date!r} is not a date", "Write it as '2025-03-01'")
         year = year_number(day)
@@ -237,13 +287,13 @@ class Model(Node, Summarised):
 
     @property
     def risks(self) -> list[Risk]:
-        """Every component's risks, in the order that breaks ties."""
+        """Every component's risks, in the order that decides between events at the same time."""
         risks = {risk.name: risk for component in self.components for risk in component.risks()}
         return [risks[name] for name in self._risk_names]
 
     @property
     def outputs(self) -> dict[str, Output]:
-        """The variables of the result's time series."""
+        """The declaration of each variable in a result's `series`, by name."""
         own = {name: output for c in self.components for name, output in c.outputs().items()}
         outputs = {"population": _POPULATION, **own}
         for follower in self.components_of(Follower):
@@ -272,19 +322,27 @@ class Model(Node, Summarised):
 
     @property
     def needs(self) -> list[Needs]:
-        """What each of its `Extension`s declares."""
+        """What each `Extension` among the components has declared that it needs of the engine."""
         if (known := _NEEDS.get(self)) is None or known[0] is not self.components:
             known = _NEEDS[self] = self.components, [c.engine_needs() for c in self._extensions]
         return list(known[1])
 
     @property
     def grows(self) -> bool:
-        """Whether people may be added."""
+        """Whether people may be added during a run."""
         is_known = self._promised or all(map(is_declared, self.components))
         return not is_known or any(needs.adds for needs in self.needs)
 
     def may_write(self, column: str) -> bool:
-        """Whether a component may set a column that is another's, as far as they have declared."""
+        """Say whether any component may set a column that another component owns.
+
+        Args:
+            column: the name of a people column.
+
+        Returns:
+            True if a component declares that it sets the column, or if the model has a component
+            that does not declare what it sets.
+        """
         is_known = all(map(is_declared, self.components))
         return not is_known or any(column in needs.writes for needs in self.needs)
 
@@ -312,7 +370,15 @@ class Model(Node, Summarised):
         return not self.grows and not any(needs.removes for needs in self.needs)
 
     def column(self, name: str, where: str = "Model") -> Column:
-        """The declaration of a people column. An error says `where` it was asked for."""
+        """Find the declaration of a people column. An unknown name raises `InputError`.
+
+        Args:
+            name: the column's name. "age" is refused, since ages are worked out from `birth`.
+            where: what an error message calls the code that asked. By default, "Model".
+
+        Returns:
+            The `Column`, with its type, default and labels.
+        """
         columns = {column.name: column for column in self.layout[0][1]}
         if name == "age":
             remedy = (
@@ -329,11 +395,25 @@ class Model(Node, Summarised):
         return columns[name]
 
     def names_of(self, kind: type[Component]) -> list[str]:
-        """The names of its components of a class."""
+        """List the names of the components of one class.
+
+        Args:
+            kind: a class of component. Its subclasses count too.
+
+        Returns:
+            The names, in the order in which the components act.
+        """
         return [component.name for component in self.components_of(kind)]
 
     def components_of(self, kind: type[C]) -> list[C]:
-        """Its components of a class, in order."""
+        """List the components of one class.
+
+        Args:
+            kind: a class of component. Its subclasses count too.
+
+        Returns:
+            The model's own copies of those components, in the order in which they act.
+        """
         return [component for component in self.components if isinstance(component, kind)]
 
     @overload
@@ -341,7 +421,16 @@ class Model(Node, Summarised):
     @overload
     def plugin(self, name: str, kind: type[C], where: str) -> C: ...
     def plugin(self, name: str, kind: type = Component, where: str = "plugin") -> Any:
-        """A component, by name. An error says `where` it was asked for, and of what `kind`."""
+        """Find a component by its name. An unknown name raises `InputError`.
+
+        Args:
+            name: the component's name.
+            kind: the class that it must have. By default, any component.
+            where: what an error message calls the code that asked. By default, "plugin".
+
+        Returns:
+            The model's own copy of the component.
+        """
         known = {c.name: c for c in self.components if isinstance(c, kind)}
         if name not in known:
             remedy = did_you_mean(str(name), known, "Add it to the model")

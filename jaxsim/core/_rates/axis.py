@@ -23,13 +23,17 @@ _MAX_SPAN = 1_000_000
 
 @dataclass(frozen=True)
 class Axis:
-    """The values of a people column along one axis of a table.
+    """One axis of a table, whose labels are values of a people column.
 
-    Attributes:
-        open_top: whole numbers above the last label use the last.
-        optional: labels that a table may leave out, or True for any.
-        as_written: the labels have kept their letter case, as a table's do not.
-        fill: the table's filling rule, by which any number has a place.
+    Args:
+        name: the name of the people column.
+        labels: the column's labels or whole numbers, in the table's order.
+        open_top: whether whole numbers above the greatest label use that label. False by default.
+        optional: the column's labels that the table may leave out, in lower case, or True for any.
+            None by default.
+        as_written: whether the labels have kept their letter case. By default they are taken to
+            have lost it, as those read from a table do.
+        fill: the table's optional rule for filling gaps, which places numbers that are not labels.
     """
 
     name: str
@@ -40,7 +44,15 @@ class Axis:
     fill: str | None = field(default=None, repr=False)
 
     def index(self, people: Rows, where: str) -> Array:
-        """Each person's place on the axis, or -1 if they have none."""
+        """Find each person's position on the axis.
+
+        Args:
+            people: rows of people.
+            where: what error messages call the table.
+
+        Returns:
+            [people] positions in `labels`, with -1 for anyone who has none.
+        """
         column, values = people.column(self.name), people[self.name].astype(jnp.int32)
         where = f"{where}, axis '{self.name}'"
         if column.labels:
@@ -87,7 +99,18 @@ class Axis:
 def stratum_of(
     axes: Sequence[Axis], people: Rows, where: str, fixed: Mapping[str, ArrayLike] | None = None
 ) -> tuple[Array, Array, Array]:
-    """People's flat strata, whether an optional axis lacks them, and whether another does."""
+    """Find each person's stratum in a table with several axes.
+
+    Args:
+        axes: the table's axes, in order.
+        people: rows of people.
+        where: what error messages call the table.
+        fixed: optional positions, by name, on axes that are not to be read from people's columns.
+
+    Returns:
+        Three arrays [people]: the index into the flattened strata; whether an `optional` axis lacks
+        the person's value; and whether any other axis lacks it.
+    """
     stratum = jnp.zeros_like(people.index)
     left_out = unknown = jnp.zeros(stratum.shape, bool)
     for axis in axes:

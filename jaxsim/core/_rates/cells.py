@@ -31,18 +31,19 @@ _SCALED = re.compile(r"per[ _]?(1[,_ ]?000|100?[,_ ]?000|100k|cent)(?!\d)|%|^pct
 
 @dataclass(frozen=True)
 class Cells:
-    """A table with one entry for each cell.
+    """A table in long form, with one entry for each cell. It is returned by `cells_from`.
 
     Attributes:
-        labels: by axis, [cells] labels. Ages, durations and years are lower bounds in years.
-        values: [cells]
-        ends: for each axis that was given in bands, [cells] where each ends; infinity if open.
-        rules: the filling rule of each axis; under "", that of any axis of numbers.
-        exact: a number on an axis of time stands for that one year, and is no band's start.
-        period: `Rate` or `Probability`, with its `per`.
+        labels: for each axis, [cells] labels. Ages, durations and years are lower bounds in years.
+        values: [cells] the values.
+        ends: for each axis that was given in bands, [cells] where each band ends; infinity if open.
+        rules: the filling rule of each axis. The rule under "" is for every other numeric axis.
+        exact: whether a number on an axis of time stands for that one year, and not for the start
+            of a band.
+        period: for a rate or probability, its class and its `per`; otherwise None.
         unlabelled: the axes along which the cells were given only by position.
-        source: the file that it came from, for errors.
-        out_of: what the values were divided by.
+        source: the file that the table came from, for error messages.
+        out_of: the number by which the values have been divided.
     """
 
     labels: Mapping[str, NDArray[Any]]
@@ -56,11 +57,24 @@ class Cells:
     out_of: float = 1.0
 
     def place(self, where: str, cell: Any) -> str:
-        """The table's name with one cell's labels, for an error."""
+        """Name one cell, for an error message.
+
+        Args:
+            where: what error messages call the table.
+            cell: the cell's index.
+
+        Returns:
+            Text such as "Rate at sex=male, age=65".
+        """
         return cell_name(where, {axis: own[cell] for axis, own in self.labels.items()})
 
     def check(self, where: str, low: float, high: float) -> None:
-        """Refuse a value outside these bounds, or one that is missing and will not be filled."""
+        """Refuse an empty table, a value out of bounds, or a missing value that no rule will fill.
+
+        Args:
+            where: what error messages call the table.
+            low, high: the least and greatest values allowed.
+        """
         if is_traced(self.values):
             return
         values = real_array(self.values, where)
@@ -87,18 +101,41 @@ class HoldsCells:
 
 
 def cell_name(where: str, cell: Mapping[Any, Any]) -> str:
-    """A table's name with one cell's labels, for an error."""
+    """Name one cell of a table, for an error message.
+
+    Args:
+        where: what error messages call the table.
+        cell: the cell's label on each axis.
+
+    Returns:
+        Text such as "Rate at sex=male, age=65".
+    """
     shown = (f"{axis}={str(label).removesuffix('T00:00:00')}" for axis, label in cell.items())
     return f"{where} at {', '.join(shown)}" if cell else where
 
 
 def is_traced(value: Any) -> bool:
-    """Whether it is an argument of `jax.grad`, `jit` or `vmap`, and so cannot be checked."""
+    """Say whether JAX is tracing a value, which then has no numbers that could be checked.
+
+    Args:
+        value: any value.
+
+    Returns:
+        True for a tracer, such as an argument of `jax.grad`, `jax.jit` or `jax.vmap`.
+    """
     return isinstance(value, jax.core.Tracer)
 
 
 def is_table(given: Any) -> bool:
-    """Whether it is in any of a table's forms, as against a number, a name or a bare list."""
+    """Say whether an argument is a table, in any of its forms.
+
+    Args:
+        given: any argument.
+
+    Returns:
+        True for labelled data, a dict, the path of a table's file, or a `Rate`, `Lookup` or the
+        like. False for a number, a name or a bare list.
+    """
     is_labelled = hasattr(given, "dims") or hasattr(given, "to_frame") or hasattr(given, "melt")
     return is_labelled or isinstance(given, HoldsCells | Mapping) or is_table_file(given)
 
@@ -114,7 +151,16 @@ def cells_from(
     out_of: float | None = None,
     fill: Fill = None,
 ) -> Cells:
-    """A copy of any form of table. The options are those of `Tabulated`."""
+    """Read a table in any of its forms.
+
+    Args:
+        values, value, columns, across, out_of, fill: as for `Tabulated`.
+        where: what error messages call the table.
+        axes: for an array, a dict of the labels along each axis, in order. None by default.
+
+    Returns:
+        The table as `Cells`, which later changes to `values` do not affect.
+    """
     layout = {"value": value, "columns": columns, "across": across}
     if isinstance(values, HoldsCells):
         if axes or any(option is not None for option in layout.values()):

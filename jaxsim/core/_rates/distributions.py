@@ -21,30 +21,63 @@ from jaxsim.core._rates.rate import Probability, Rate, single_hazard
 
 
 class Hazard(Node):
-    """A hazard as a function of a clock. A subclass gives its integral and the inverse."""
+    """The base class of waiting-time distributions, such as `Weibull` and `Gompertz`.
+
+    A hazard is a function of a clock in days. The component that takes it says what the clock
+    measures: age for `Mortality`, for example, or the time in a state for a disease. To define your
+    own, write a subclass with `cumulative` and `inverse`.
+    """
 
     def __repr__(self) -> str:
         return call(self)
 
     def cumulative(self, clock: Array) -> Array:
-        """The integral of the hazard from 0 to `clock` days."""
+        """The cumulative hazard, which is minus the logarithm of survival.
+
+        Args:
+            clock: times on the hazard's clock, in days.
+
+        Returns:
+            The integral of the hazard from 0 to each time.
+        """
         raise NotImplementedError
 
     def inverse(self, total: Array) -> Array:
-        """The clock, in days, at which the integral reaches `total`; infinity if never."""
+        """The inverse of `cumulative`.
+
+        Args:
+            total: values of the cumulative hazard.
+
+        Returns:
+            The time in days at which each is reached, or infinity if it never is.
+        """
         raise NotImplementedError
 
     def event_at(self, clock: Array, exposure: Array) -> Array:
-        """The clock at the event, for people at `clock` days who can bear `exposure` more.
+        """Find when each person has the event, given that they have not had it yet.
 
-        With exposures drawn from a unit exponential this is the waiting time's distribution,
-        given no event so far. Dividing the exposure by m multiplies the hazard by m.
+        Args:
+            clock: each person's present time on the hazard's clock, in days.
+            exposure: the further cumulative hazard at which each has the event. Draw it from an
+                exponential distribution with mean 1. Dividing it by m multiplies the hazard by m.
+
+        Returns:
+            The time of each event on the same clock, in days, or infinity if it never happens.
         """
         return jnp.maximum(self.inverse(self.cumulative(clock) + exposure), clock)
 
 
 class Exponential(Hazard):
-    """A constant hazard, given as a `Rate` or a `Probability`."""
+    """Waiting times with an exponential distribution, that is, a constant hazard.
+
+    Args:
+        rate: a `Rate` or `Probability` of one number. The mean wait is one over the hazard.
+
+    An illustrative wait with a mean of five days:
+
+    >>> import jaxsim as js
+    >>> recovery = js.Exponential(js.Rate(0.2, per="day"))
+    """
 
     def __init__(self, rate: Rate | Probability) -> None:
         self.rate: Any = single_hazard(rate, "Exponential(rate=)") * np.float64(1)  # per day
@@ -60,7 +93,17 @@ class Exponential(Hazard):
 
 
 class Weibull(Hazard):
-    """Survival exp(-(t / scale) ** shape)."""
+    """Waiting times with a Weibull distribution, whose survival is exp(-(t / scale) ** shape).
+
+    Args:
+        shape: a number above 0. The hazard rises with time if it is above 1, and falls if below.
+        scale: the length of time by which 63% have had the event.
+
+    An illustrative length of protection:
+
+    >>> import jaxsim as js
+    >>> protection = js.Weibull(shape=2, scale=js.days(40))
+    """
 
     def __init__(self, shape: float, scale: Duration) -> None:
         self.shape = np.float64(positive(shape, "Weibull(shape=)"))
@@ -74,9 +117,18 @@ class Weibull(Hazard):
 
 
 class Gompertz(Hazard):
-    """Hazard level * exp(slope * t), with `slope` per the period of `level`.
+    """The Gompertz hazard, level * exp(slope * t), which is often used for adult mortality.
 
-    With a negative slope some people never have the event.
+    Args:
+        level: the hazard at t = 0, as a `Rate` of one number.
+        slope: the rise in the logarithm of the hazard in each period of `level`: per year if
+            `level` is per year. With a negative slope some people never have the event.
+
+    An illustrative death rate that doubles with every 7.7 years of age:
+
+    >>> import jaxsim as js
+    >>> from jaxsim.demography import Mortality
+    >>> deaths = Mortality(js.Gompertz(js.Rate(5e-5, per="year"), slope=0.09))
     """
 
     def __init__(self, level: Rate, slope: float) -> None:
@@ -95,7 +147,18 @@ class Gompertz(Hazard):
 
 
 class Gamma(Hazard):
-    """Waiting times with a gamma distribution of this shape and mean."""
+    """Waiting times with a gamma distribution.
+
+    Args:
+        shape: a number from 0.05 to 1,000. The standard deviation is mean / sqrt(shape). A shape of
+            1 is the exponential distribution, and a whole number k is the Erlang with k stages.
+        mean: the mean wait, such as `days(5)`.
+
+    An illustrative latent period with a mean of 5 days and a standard deviation of 2.5:
+
+    >>> import jaxsim as js
+    >>> latent = js.Gamma(shape=4, mean=js.days(5))
+    """
 
     def __init__(self, shape: float, mean: Duration) -> None:
         self.shape = np.float64(number(shape, "Gamma(shape=)", 0.05, 1000))
@@ -113,8 +176,17 @@ class Gamma(Hazard):
         return jnp.maximum(self.scale * reached, clock)
 
     def sample_wait(self, draws: Draws, first: int | Array) -> Array:
-        """Whole waiting times by rejection (Marsaglia and Tsang 2000), at a thirtieth of the cost
-        of inversion. It uses the draws from `first` on."""
+        """Draw whole waiting times, from a clock of 0, by rejection (Marsaglia and Tsang 2000).
+
+        That takes about a thirtieth of the work of inverting the cumulative hazard.
+
+        Args:
+            draws: the random numbers of the people who wait.
+            first: the index of the first random number to use. Later ones are used as needed.
+
+        Returns:
+            [people] the waiting times in days.
+        """
         small = self.shape < 1
         d = self.shape + small - 1 / 3
 
@@ -135,7 +207,17 @@ class Gamma(Hazard):
 
 
 class LogNormal(Hazard):
-    """Waiting times whose logarithm is normal, given by their own mean and standard deviation."""
+    """Waiting times with a log-normal distribution.
+
+    Args:
+        mean: the mean of the waiting time itself, not of its logarithm, such as `days(5)`.
+        sd: the standard deviation of the waiting time, also as a length of time.
+
+    An illustrative incubation period:
+
+    >>> import jaxsim as js
+    >>> incubation = js.LogNormal(mean=js.days(5), sd=js.days(2))
+    """
 
     def __init__(self, mean: Duration, sd: Duration) -> None:
         average = positive(in_days(mean, "LogNormal(mean=)"), "LogNormal(mean=)")
@@ -153,12 +235,21 @@ class LogNormal(Hazard):
 
 
 class Quantiles(Hazard):
-    """Any distribution of waiting times, by points of its distribution function joined linearly.
+    """Waiting times with any distribution, given by points on its cumulative distribution function.
+
+    The points are joined by straight lines.
 
     Args:
-        times: rising lengths of time.
-        shares: how many have had the event by each, rising from 0 to 1. By default, evenly
-            spaced, so that two times give a uniform distribution.
+        times: two or more lengths of time, in increasing order.
+        shares: the probability that the event has happened by each time, from 0 at the first to 1
+            at the last. By default they are evenly spaced, so two times give a uniform
+            distribution.
+
+    An illustrative stay of 1 to 21 days with a median of 4, and a uniform delay:
+
+    >>> import jaxsim as js
+    >>> stay = js.Quantiles([js.days(1), js.days(4), js.days(10), js.days(21)], [0, 0.5, 0.9, 1])
+    >>> delay = js.Quantiles([js.days(2), js.days(6)])
     """
 
     def __init__(self, times: Sequence[Duration], shares: Sequence[float] | None = None) -> None:
@@ -184,7 +275,14 @@ class Quantiles(Hazard):
 
 
 class Fixed(Hazard):
-    """A waiting time with no spread, which no multiplier but 0 can alter."""
+    """A waiting time that is the same for everyone.
+
+    A multiplier of 0 prevents the event. No other multiplier has any effect.
+
+    Args:
+        length: the waiting time.
+        where: what error messages call the argument.
+    """
 
     def __init__(self, length: Duration, where: str) -> None:
         self.length = np.float64(in_days(length, where, least=0))

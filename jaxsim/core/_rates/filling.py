@@ -51,18 +51,43 @@ def doubt_ages(ages: NDArray[np.float64], where: str) -> None:
 
 
 def time_axes_of(cells: Cells) -> list[str]:
-    """Those of its axes that are of age, duration or the calendar."""
+    """List a table's axes of time.
+
+    Args:
+        cells: the table.
+
+    Returns:
+        Those of "age", "duration", "year", "day_of_year" and "date" that it has, in that order.
+    """
     axes = (*IN_YEARS, "day_of_year", *["date"] * is_dated(cells.labels))
     return [axis for axis in axes if axis in cells.labels]
 
 
 def rule_for(cells: Cells, axis: str) -> str | None:
-    """The filling rule of an axis of numbers."""
+    """Look up the filling rule of a numeric axis.
+
+    Args:
+        cells: the table.
+        axis: the name of the axis.
+
+    Returns:
+        "previous", "nearest" or "linear"; or None if the axis has no rule.
+    """
     return cells.rules.get(axis, cells.rules.get(""))
 
 
 def split_at(cells: Cells, axis: str, edges: NDArray[Any], where: str) -> Cells:
-    """With each band of an axis repeated at every one of these rising edges that it holds."""
+    """Split the bands of one axis into narrower ones, each with the value of its original.
+
+    Args:
+        cells: the table.
+        axis: an axis that is in bands, and so is in `cells.ends`.
+        edges: the lower bounds of the narrower bands, in increasing order.
+        where: what error messages call the table.
+
+    Returns:
+        `Cells` in which each cell is repeated at every edge that its band holds.
+    """
     starts = np.asarray(cells.labels[axis], np.float64)
     first, last = (np.searchsorted(edges, bound) for bound in (starts, cells.ends[axis]))
     counts = np.where(np.isnan(starts), 1, last - first)
@@ -77,7 +102,12 @@ def split_at(cells: Cells, axis: str, edges: NDArray[Any], where: str) -> Cells:
 
 
 def check_counts(cells: Cells, where: str) -> None:
-    """Refuse a table of counts in which a band of age would be split, and so counted twice."""
+    """Refuse a table of counts in which a band of age would be split, and so be counted twice.
+
+    Args:
+        cells: the table of counts.
+        where: what error messages call the table.
+    """
     if "age" not in cells.labels or is_traced(cells.values):
         return
     if rule_for(cells, "age") in ("nearest", "linear"):
@@ -88,7 +118,12 @@ def check_counts(cells: Cells, where: str) -> None:
 
 
 def check_shared_bands(cells: Cells, where: str) -> None:
-    """Refuse a table whose strata do not all have the same bands of age."""
+    """Refuse a table whose strata do not all have the same bands of age.
+
+    Args:
+        cells: a table with an `age` axis.
+        where: what error messages call the table.
+    """
     known, starts = ~np.isnan(real_array(cells.values, where)), bounds_on(cells, "age", where)
     bands = np.stack([starts, cells.ends.get("age", starts)], 1)[known]
     bands, rows = np.unique(bands, axis=0, return_counts=True)
@@ -102,8 +137,17 @@ def check_shared_bands(cells: Cells, where: str) -> None:
 
 
 def completed(cells: Cells, where: str) -> tuple[Cells, dict[str, float]]:
-    """The cells as bands that each last until the next, with what `fill` covers added; and for
-    each axis whose last band is closed, where that ends."""
+    """Apply a table's filling rules, and make each band last until the next one starts.
+
+    A gap between bands that no rule covers raises `InputError`.
+
+    Args:
+        cells: the table.
+        where: what error messages call the table.
+
+    Returns:
+        The completed `Cells`; and, for each axis whose last band is closed, where it ends in years.
+    """
     if not np.size(cells.values):
         raise InputError(where, "the table is empty", "Give at least one row")
     tops = {}
@@ -175,7 +219,19 @@ def _unravelled(cell: NDArray[np.intp], coords: dict[str, NDArray[Any]]) -> Any:
 
 
 def rule_along(cells: Cells, axis: str, labels: NDArray[Any] | None, where: str) -> str | None:
-    """As `rule_for`, on an axis whose labels may be text, which has no order."""
+    """Look up the filling rule of an axis whose labels may be text.
+
+    Text has no order, so the only rule that it may have is "nearest" for `sex`.
+
+    Args:
+        cells: the table.
+        axis: the name of the axis.
+        labels: the axis's labels, or None for an axis of time.
+        where: what error messages call the table.
+
+    Returns:
+        "previous", "nearest" or "linear"; or None if the axis has no rule.
+    """
     if labels is None or labels.dtype.kind != "U":
         return rule_for(cells, axis)
     if axis in cells.rules and (axis, cells.rules[axis]) != ("sex", "nearest"):
@@ -198,8 +254,17 @@ def _points(axis: str, given: Any, rule: str | None, is_time: bool, where: str) 
 
 
 def laid_out(cells: Cells, coords: Any, places: Any, where: str) -> NDArray[np.float64]:
-    """[*axes] the values, with NaN in missing cells, from each axis's labels and each cell's place
-    among them. A cell may be given twice, with one value."""
+    """Arrange a table's cells as a dense array.
+
+    Args:
+        cells: the table. A cell may be given twice only if both have the same value.
+        coords: an array of the labels along each axis, by name and in order.
+        places: for each axis, [cells] the position of each cell among its labels.
+        where: what error messages call the table.
+
+    Returns:
+        [*axes] the values, with NaN in missing cells.
+    """
     shape = tuple(labels.size for labels in coords.values())
     if math.prod(shape) > MAX_CELLS:
         cause = f"its axes {list(coords)} span more than {MAX_CELLS:,} cells"
@@ -216,7 +281,17 @@ def laid_out(cells: Cells, coords: Any, places: Any, where: str) -> NDArray[np.f
 
 
 def filled(values: NDArray[Any], axis: int, rule: str, points: Any = None) -> NDArray[Any]:
-    """With the NaN along one axis filled by a rule. Its entries lie at `points`, or else evenly."""
+    """Fill the NaN values along one axis of an array.
+
+    Args:
+        values: the array.
+        axis: the position of the axis.
+        rule: "previous", "nearest" or "linear", as for `Tabulated`.
+        points: the coordinate of each entry along the axis. By default they are evenly spaced.
+
+    Returns:
+        An array of the same shape. NaN remains where the rule has no value to use.
+    """
     values = np.moveaxis(values, axis, -1)
     size, known = values.shape[-1], ~np.isnan(values)
     here = np.arange(size)

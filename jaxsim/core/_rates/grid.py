@@ -28,20 +28,21 @@ _CLOCKS = ("age", "duration", "year")
 
 @dataclass(frozen=True)
 class Grid:
-    """Hazards by stratum, period and band.
+    """A dense array of hazards by stratum, period and band. It is returned by `as_grid`.
 
     Attributes:
-        axes: the labels of each stratum axis. `day_of_year` is one, and so is `age`, in years, if
-            the bands are of duration.
+        axes: the labels of each axis of strata. `day_of_year` is such an axis, and so is `age`, in
+            years, if the bands are of duration.
         periods: [periods] start dates in days, or None if only the bands vary with time.
-        edges: [bands] lower bounds in days, the first 0.
-        clocks: [*axes] AGE, DURATION or CALENDAR.
-        hazards: [*axes, periods, bands] per day.
-        given: [*axes] whether the stratum had any cell.
+        edges: [bands] lower bounds in days, of which the first is 0.
+        clocks: [*axes] what each stratum's bands measure: `AGE`, `DURATION` or `CALENDAR`.
+        hazards: [*axes, periods, bands] the hazards per day.
+        given: [*axes] whether the table had any cell in the stratum.
         first_band: the lowest bound that was given, in days.
-        origin: the date, in days, at which a CALENDAR clock reads 0.
-        last_band: where the last band that was given ends, in days. One of 0 follows, if it does.
-        dated: its periods are calendar dates, and lie where years of 365.25 days put them.
+        origin: the date, in days, at which a `CALENDAR` clock reads 0.
+        last_band: where the last given band ends, in days. If it is closed, a band of 0 follows.
+        dated: whether the periods were given as calendar dates. They are placed as if every year
+            had 365.25 days.
         fills: the filling rules of the axes that are people columns.
     """
 
@@ -65,7 +66,16 @@ class Grid:
 
 
 def as_grid(rates: Rate | Probability | Tabulated, where: str, *, sparse: bool = False) -> Grid:
-    """Lay cells out densely. A stratum with no cell is an error, or 0 if `sparse`."""
+    """Arrange a table of rates as a dense array of hazards.
+
+    Args:
+        rates: a `Rate`, a `Probability`, or a `Tabulated` that holds one.
+        where: what error messages call the table.
+        sparse: give a hazard of 0 to a stratum that has no cells. By default that is an error.
+
+    Returns:
+        A `Grid` of hazards per day.
+    """
     cells, tops = completed(with_period(rates, where)._table, where)
     hazards, (axes, stratum, times) = daily_hazards(cells), _strata_and_times(cells, where)
     clock, band = _bands(times, hazards.size, where)

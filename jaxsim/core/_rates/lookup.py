@@ -47,10 +47,23 @@ _MOST_SAMPLES = 366  # of the days in one step
 class Lookup(OnCalendar, HoldsCells):
     """A number of 0 or more that varies with people's columns, their age or the time.
 
-    It is made as a `Rate` is, without `per`; or, for one axis, from a mapping or Series. A run
-    stops if it needs a value that the table lacks, such as one before its first age.
+    Use it for what has no period, such as a relative risk, a share or a cost. Its axes are those of
+    a `Rate`. A run stops if it needs a value that the table lacks, such as one before its first
+    age.
 
-    >>> by_age = Lookup(age={"0-17": 0.5, "18+": 1.0})
+    Args:
+        values: the numbers, in any form that `Rate` takes. It is optional if the only axis is given
+            as a dict or Series of values by label.
+        value, out_of, fill, columns, across: as for `Tabulated`.
+        axes: for an array, the labels along each of its axes, as keywords in the axes' order.
+
+    Illustrative relative risks by age, and by sex and age:
+
+    >>> import jaxsim as js
+    >>> by_age = js.Lookup(age={"0-17": 0.5, "18+": 1.0})
+    >>> by_both = js.Lookup([[1, 2], [1, 3]], sex=["male", "female"], age=[0, 65])
+    >>> by_both.reads
+    ('sex', 'birth')
     """
 
     static = ("_axes", "_clocks", "_band_columns", "_samples", "_where")
@@ -157,16 +170,22 @@ class Lookup(OnCalendar, HoldsCells):
 
     @property
     def reads(self) -> tuple[str, ...]:
-        """The people columns that it depends on."""
+        """The people columns that it depends on, which a component that uses it must also read."""
         ages = ["birth"] if "age" in self._clocks and not self._band_columns else []
         return (*(axis.name for axis in self._axes), *ages, *filter(None, self._band_columns))
 
     def of(self, people: Rows, time: ArrayLike | None = None, since: Array | None = None) -> Array:
-        """Each person's number; NaN for anyone that it does not cover.
+        """Look up each person's value, inside a step.
 
         Args:
-            time: the date in days. In a component's hook it is by default that of the event.
-            since: [people] the dates from which a `duration` counts.
+            people: the rows of the people table to look up.
+            time: the date in days, for a table by age or time. In a component's hook it is by
+                default the date of the event.
+            since: [people] the dates, in days, from which a `duration` axis counts. It is not
+                needed without that axis.
+
+        Returns:
+            [people] the values, with NaN for anyone whom the table does not cover.
         """
         cell, _, unknown = stratum_of(self._axes, people, self._where)
         for k, (axis, bounds) in enumerate(zip(self._clocks, self._bounds, strict=True)):

@@ -18,11 +18,11 @@ _TABLES = ("certain_at", "rates", "totals")
 
 
 class Curves(Node):
-    """Piecewise-constant hazards on shared bands, the last of which is open.
+    """Several piecewise-constant hazards that share their bands, of which the last is open.
 
     Args:
-        edges: [bands] lower bounds in days, rising from 0.
-        rates: [curves, bands] hazards per day. Infinity makes the event certain.
+        edges: [bands] the lower bounds of the bands in days, increasing from 0.
+        rates: [curves, bands] the hazards per day. Infinity makes the event certain.
     """
 
     static = ("even",)
@@ -49,13 +49,29 @@ class Curves(Node):
         return {"edges": self.edges[..., bands], "even": self.even, **tables}
 
     def with_rows(self, rows: int) -> Curves:
-        """With unused curves added, if it has fewer than so many."""
+        """Pad with unused curves, so that tables of similar size can share a compiled step.
+
+        Args:
+            rows: the least number of curves to have.
+
+        Returns:
+            The padded copy.
+        """
         widths = [(0, max(rows - len(self.rates), 0)), (0, 0)]
         tables = {name: np.pad(getattr(self, name), widths, "edge") for name in _TABLES}
         return self.replace(**tables)
 
     def reached(self, curve: ArrayLike, clock: Array) -> tuple[Array, Array]:
-        """The band that each clock is in, and the integral up to it."""
+        """Find each person's band and cumulative hazard.
+
+        Args:
+            curve: [people] the index of each person's curve.
+            clock: [people] each person's time on that curve, in days.
+
+        Returns:
+            Two arrays [people]: the index of the band, and the integral of the hazard up to
+            `clock`.
+        """
         bands = self.edges.shape[0]
         band: Any
         if self.even:
@@ -67,7 +83,15 @@ class Curves(Node):
         return band, take(self.totals, curve, band) + take(self.rates, curve, band) * inside
 
     def event_at(self, curve: ArrayLike, clock: Array, exposure: Array) -> Array:
-        """As `Hazard.event_at`, each person on their own curve."""
+        """Find when each person has the event, on their own curve.
+
+        Args:
+            curve: [people] the index of each person's curve.
+            clock, exposure: as for `Hazard.event_at`.
+
+        Returns:
+            [people] the time of the event on the same clock, in days, or infinity if there is none.
+        """
         bands, (band, total) = self.edges.shape[0], self.reached(curve, clock)
         goal = total + exposure
         last = last_true(lambda b: take(self.totals, curve, b) <= goal, bands, goal.shape)

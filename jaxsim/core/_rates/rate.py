@@ -85,46 +85,90 @@ class PerPeriod(HoldsCells):
     __rmul__ = __truediv__ = __mul__
 
     def per_day(self) -> NDArray[np.float64]:
-        """[cells] the hazard per day."""
+        """Convert the values to hazards per day.
+
+        Returns:
+            [cells] the hazards, in the order of `cell_labels`.
+        """
         return daily_hazards(self._table)
 
     @property
     def cell_labels(self) -> Mapping[str, Any]:
-        """By axis, each cell's label. It is empty for a single number."""
+        """For each axis, the label of every cell. It is empty for a single number."""
         return self._keys
 
     @property
     def cell_values(self) -> Any:
-        """[cells] the numbers, as they were given."""
+        """[cells] the values for one person and one period, after division by any `out_of`."""
         return self._values
 
 
 class Rate(PerPeriod):
-    """Events per person per period, constant or varying with people's columns and with time.
+    """A rate of events per person per period, that is, a hazard.
 
-    The axes `age`, `duration` and `year` hold the lower bounds of bands in years, of which the
-    last is open; or labels such as "50-54 years", "80+" and "<1". Outside its ages or durations
-    the rate is 0. `date` and `day_of_year` hold the first days of periods. Any other axis names
-    a people column.
+    It is one number, or a table that varies with people's columns and with time. A rate r gives the
+    probability 1 - exp(-r) of an event within one period. If your data are such probabilities, use
+    `Probability`.
+
+    The axes `age`, `duration` and `year` hold the lower bounds of bands in years, and the last band
+    is open. They can instead hold labels such as "50-54 years", "80+" and "<1". Outside its ages or
+    durations the rate is 0, although `Mortality` refuses a table that leaves ages out. The axes
+    `date` and `day_of_year` hold the first day of each period. Any other axis is the name of a
+    people column, such as `sex`.
 
     Args:
-        values: a number; an array, with its axes as keywords in order; a DataFrame, long or wide;
-            a CSV, Excel or Parquet file; or any other table. A Series or DataArray is matched by
-            its own labels.
-        per: "day", "week", "month" or "year".
-        out_of: the people whom the values are for, such as 100_000. By default, one.
+        values: a number; an array, with `axes`; a long or wide DataFrame; the path of a CSV, Excel
+            or Parquet file; or any other form that `Tabulated` takes. A Series or DataArray is
+            matched by its own labels.
+        per: the period: "day", "week", "month" or "year".
         value, fill, columns, across: as for `Tabulated`.
+        out_of: the number of people that the values are for, such as 100_000. By default, one.
+        axes: for an array, the labels along each of its axes, as keywords in the axes' order.
 
-    >>> rate = Rate([[0.05, 0.002], [0.04, 0.001]], per="year", sex=["male", "female"], age=[0, 1])
+    Illustrative rates: one number, an array by sex and age, and a DataFrame per 100,000.
+
+    >>> import jaxsim as js
+    >>> import pandas as pd
+    >>> js.Rate(0.2, per="day")
+    Rate(0.2, per='day')
+    >>> js.Rate([[0.05, 0.002], [0.04, 0.001]], per="year", sex=["male", "female"], age=[0, 1])
+    Rate(<0.001 to 0.05 by sex, age>, per='year')
+    >>> table = pd.DataFrame({"age": ["0-64", "65+"], "deaths": [200, 4500]})
+    >>> js.Rate(table, per="year", out_of=100_000)
+    Rate(<0.002 to 0.045 by age>, per='year')
     """
 
 
 class Probability(PerPeriod):
-    """The chance of the event within one period, if nothing else intervenes. Made like `Rate`."""
+    """The probability that an event happens within one period, if no other event intervenes.
+
+    A probability p is converted to the constant hazard -log(1 - p) per period, so the period need
+    not be the model's step. Like a `Rate`, it is one number or a table.
+
+    Args:
+        values: probabilities from 0 to 1, in any form that `Rate` takes.
+        per: the period: "day", "week", "month" or "year".
+        out_of: what the values are counted out of, such as 100 for percentages. By default, 1.
+        value, fill, columns, across, axes: as for `Rate`.
+
+    Illustrative yearly probabilities of dying, and a daily one with its hazard:
+
+    >>> import jaxsim as js
+    >>> qx = js.Probability([0.004, 0.0005, 0.03], per="year", age=[0, 1, 65])
+    >>> round(js.Probability(0.5, per="day").per_day().item(), 3)
+    0.693
+    """
 
 
 def daily_hazards(cells: Cells) -> NDArray[np.float64]:
-    """[cells] the hazards per day, of a rate or a probability."""
+    """Convert a table of rates or probabilities to hazards per day.
+
+    Args:
+        cells: a table that has a `period`.
+
+    Returns:
+        [cells] the hazards per day. A probability of 1 gives infinity.
+    """
     assert cells.period is not None
     (kind, per), values = cells.period, cells.values
     log1p: Any = jax.numpy.log1p if is_traced(values) else np.log1p
@@ -134,7 +178,14 @@ def daily_hazards(cells: Cells) -> NDArray[np.float64]:
 
 
 def as_rate(given: Any) -> Any:
-    """A `Tabulated` rate or probability as one. Anything else is returned as it is."""
+    """Unwrap a rate or probability that is held in a `Tabulated`.
+
+    Args:
+        given: any argument.
+
+    Returns:
+        The `Rate` or `Probability` that it holds. Anything else is returned unchanged.
+    """
     if not isinstance(given, HoldsCells) or isinstance(given, PerPeriod):
         return given
     if (period := given._table.period) is None:
@@ -145,7 +196,15 @@ def as_rate(given: Any) -> Any:
 
 
 def with_period(rates: object, where: str) -> Rate | Probability:
-    """A `Rate` or `Probability`, from one that may be `Tabulated`. Anything else is refused."""
+    """Check that an argument is a rate or a probability, and not a bare number or table.
+
+    Args:
+        rates: a `Rate`, a `Probability`, or a `Tabulated` that holds one.
+        where: what error messages call the argument.
+
+    Returns:
+        The `Rate` or `Probability`.
+    """
     if not isinstance(rates := as_rate(rates), Rate | Probability):
         remedy = "Write Rate(x, per='year') or Probability(x, per='year')"
         raise InputError(where, "bare numbers could be rates or probabilities", remedy)

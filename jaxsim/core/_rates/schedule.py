@@ -33,7 +33,13 @@ from jaxsim.core._tables.table import Rows
 
 
 class Schedule(Node):
-    """A hazard for every person, from which a risk draws dates."""
+    """A hazard for every person, from which a risk draws dates. It is returned by `schedule`.
+
+    Attributes:
+        where: what error messages call the rates.
+        axes: an `Axis` for each column that the hazard varies by.
+        clocks: those of `AGE`, `DURATION` and `CALENDAR` that any stratum's hazard runs on.
+    """
 
     is_scored: ClassVar[bool] = False  # a score function follows its waiting times
     static = ("where", "axes", "clocks")
@@ -55,13 +61,20 @@ class Schedule(Node):
         since: Array | None = None,
         fixed: Mapping[str, ArrayLike] | None = None,
     ) -> tuple[Array, Array]:
-        """The date of each person's next event, and an outcome, as `Risk.draw` returns them.
+        """Find the date of each person's next event, in the form that a `Risk`'s `draw` returns.
 
         Args:
+            people: rows of people.
             now: [people] the dates from which they are at risk, in days.
-            exposure: [people] unit exponentials, divided by any multiplier of the hazard.
-            since: [people] the dates from which a duration counts; by default, birth.
-            fixed: places on axes that are not people columns.
+            exposure: [people] exponential draws with mean 1, divided by any multiplier of the
+                hazard.
+            since: [people] the dates, in days, from which a duration counts. By default, birth.
+            fixed: optional positions, by name, on axes that are not people columns.
+
+        Returns:
+            Two arrays [people]. The first is the date in days: infinity for never, and NaN if the
+            table does not cover the person. The second is the outcome: 0 for the event, or `LAPSE`
+            if the rates change on that date and the wait must be drawn again.
         """
         raise NotImplementedError
 
@@ -74,7 +87,11 @@ class Schedule(Node):
         return self
 
     def without_duration(self) -> Schedule:
-        """Itself, after refusing rates by duration: for a risk with nothing to count one from."""
+        """Refuse rates by duration, for a risk that has no event from which to count one.
+
+        Returns:
+            The same schedule.
+        """
         if DURATION in self.clocks:
             remedy = "Give rates by age or year"
             raise InputError(self.where, "it has no duration to run on", remedy)
@@ -114,14 +131,18 @@ class Parametric(Schedule):
 
 
 class Piecewise(Schedule):
-    """Piecewise-constant hazards by stratum.
+    """A `Schedule` of piecewise-constant hazards by stratum.
 
     Args:
-        curve: [*axes, periods] the row of `curves` that each stratum follows.
-        clock: [*axes] AGE, DURATION or CALENDAR.
-        factor: [*axes] multiplies the stratum's hazard.
-        periods: [periods] start dates in days; None if there is one period for all time.
-        origin: the date at which a CALENDAR clock reads 0.
+        where: what error messages call the rates.
+        axes: an `Axis` for each column that defines the strata.
+        curves: the hazards.
+        curve: [*axes, periods] the row of `curves` that each stratum follows in each period.
+        clock: [*axes] what each stratum's bands measure: `AGE`, `DURATION` or `CALENDAR`.
+        clocks: the distinct clocks that the strata use.
+        factor: [*axes] a multiplier of each stratum's hazard, 1 by default.
+        periods: [periods] start dates in days. By default there is one period for all time.
+        origin: the date, in days, at which a `CALENDAR` clock reads 0. By default, 0.
     """
 
     def __init__(

@@ -40,13 +40,31 @@ def schedule(
     open_top: Collection[str] = (),
     optional: Mapping[str, tuple[str, ...] | bool] | None = None,
 ) -> Schedule:
-    """Turn what a user gave for a risk into a schedule.
+    """Turn the rates that a user gave for a risk into a schedule from which to draw event dates.
+
+    Call it in your component's constructor, and call the schedule's `next_event` in the risk's
+    `draw`.
 
     Args:
-        where: names the parameter in errors.
-        clock: "age" or "duration"; what a parametric hazard runs on.
-        open_top: axes on which the last whole number also serves all above it.
-        optional: by axis, the labels that may be left out (or True for any), with a rate of 0.
+        rates: a `Rate`, a `Probability`, a `Tabulated` that holds one, a `Hazard` such as
+            `Weibull`, or a `Grid`. A `Schedule` is returned unchanged.
+        where: what error messages call the argument.
+        clock: what the time of a `Hazard` measures: "age", which is the default, or "duration".
+        open_top: the axes on which the greatest whole number also serves all above it, as for
+            parity. None by default.
+        optional: for each axis, the labels that the table may leave out, or True for any. They get
+            a rate of 0. By default every label is needed.
+
+    Returns:
+        A `Schedule`. Its `reads` lists the people columns that it varies by.
+
+    With illustrative rates:
+
+    >>> import jaxsim as js
+    >>> from jaxsim.core import schedule
+    >>> rates = js.Rate([0.03, 0.04], per="year", sex=["male", "female"])
+    >>> schedule(rates, "Quitting(rates=)").reads
+    ('sex',)
     """
     if clock not in ("age", "duration"):
         raise InputError("schedule(clock=)", f"{clock!r} is no clock", "Use 'age' or 'duration'")

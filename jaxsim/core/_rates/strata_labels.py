@@ -14,10 +14,18 @@ from jaxsim.core._base.errors import InputError
 def strata_of(
     keys: Mapping[str, NDArray[Any]], size: int, where: str, times: Iterable[NDArray[Any]] = ()
 ) -> tuple[dict[str, tuple[Any, ...]], NDArray[np.intp]]:
-    """The labels of each axis, and each cell's flat stratum index.
+    """Find the distinct labels on each axis of a table, and the stratum of each cell.
 
-    Labels are in lower case, unless letter case is all that tells two cells apart, with their
-    other keys and their `times`.
+    Labels are put in lower case, unless letter case is all that tells two cells apart.
+
+    Args:
+        keys: for each axis that is a people column, [cells] labels.
+        size: the number of cells.
+        where: what error messages call the table.
+        times: for each axis of time, [cells] labels, which also tell cells apart. None by default.
+
+    Returns:
+        The sorted labels of each axis, by name; and [cells] indices into the flattened strata.
     """
     axes, stratum = {}, np.zeros(size, np.intp)
     for name, column in keys.items():

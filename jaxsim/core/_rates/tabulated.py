@@ -15,27 +15,36 @@ from jaxsim.core._rates.rate import Probability, Rate
 
 
 class Tabulated(Made, HoldsCells):
-    """A table with a stated rule for its gaps, for any argument that can vary.
+    """A table with a stated rule for filling its gaps, for any argument that can vary.
 
     Its axes are `age`, `duration`, `year`, `date`, `day_of_year` and people columns. A number on
-    one of the first three stands for that single year, and a label such as "50-54" for its band.
-    A cell that a run needs and the table lacks is an error, unless `fill` covers it.
+    one of the first three stands for that single year, whereas in a `Rate` or `Lookup` it starts a
+    band. A label such as "50-54" stands for its band. If a run needs a cell that the table lacks,
+    that is an error unless `fill` covers it.
 
     Args:
-        values: a number; an array, with its axes as keywords in order; a DataFrame, long or wide;
-            a Series or DataArray; a CSV, Excel or Parquet file; or {axis: {label: value}}. Where a
-            rate is wanted, a `Rate` or `Probability`. Another `Tabulated` gets further rules.
-        fill: a rule for every axis of numbers, or rules by axis. "previous" makes each entry the
-            start of a band, "nearest" copies the nearest and "linear" interpolates. The last two
-            are flat beyond both ends. "nearest" for `sex` gives one sex the other's values.
-        value: the column of values, if it is not the last.
-        columns: the columns to use, so that the others are ignored. A dict renames them too.
+        values: a number; an array, with `axes`; a long or wide DataFrame; a Series or DataArray;
+            the path of a CSV, Excel or Parquet file; or a dict {axis: {label: value}}. Where a rate
+            is wanted, give a `Rate` or `Probability`. Give another `Tabulated` to add rules to it.
+        fill: one rule for every numeric axis, or a dict of rules by axis. "previous" makes each
+            entry the start of a band, "nearest" copies the nearest entry, and "linear"
+            interpolates. The last two hold the end values beyond both ends. {"sex": "nearest"}
+            gives a missing sex the other's values. By default nothing is filled.
+        value: the name of the column that holds the values. By default it is the last column, or
+            the only one that can hold them.
+        columns: the columns to use, so that others are ignored. A dict also renames them. By
+            default all are used.
         across: in a wide table, the axis whose labels head the columns. Years, ages, dates and
             sexes are recognised without it.
-        out_of: what the values are counted out of, such as 100_000, or 100 for percentages.
+        out_of: what the values are counted out of, such as 100_000, or 100 for percentages. By
+            default, 1.
+        axes: for an array, the labels along each of its axes, as keywords in the axes' order.
 
-    >>> bands = Tabulated([0.02, 0.1], age=["30-59", "60+"])
-    >>> curve = Tabulated([120, 140], age=[30, 70], fill="linear")
+    An illustrative prevalence by bands of age, and a blood pressure interpolated between two ages:
+
+    >>> import jaxsim as js
+    >>> prevalence = js.Tabulated([2, 10], age=["30-59", "60+"], out_of=100)
+    >>> pressure = js.Tabulated([120, 140], age=[30, 70], fill="linear")
     """
 
     def __init__(
@@ -63,7 +72,14 @@ class Tabulated(Made, HoldsCells):
 
 
 def tabulated(cells: Cells) -> Tabulated:
-    """For a field's own reader: a table that holds these, with their source and period."""
+    """Wrap cells as a `Tabulated`, for a package that reads its own format of file.
+
+    Args:
+        cells: the table's cells.
+
+    Returns:
+        A `Tabulated` that holds them, with their source and period.
+    """
     table = object.__new__(Tabulated)
     table._cells = cells
     return table

@@ -80,7 +80,17 @@ def _is_empty(models: Sequence[Model], population: StartingTables) -> bool:
 
 
 def snug_capacity(rows: float) -> int:
-    """A size for what will not grow: one of a few if it is small, else at most an eighth more."""
+    """Choose the capacity of a table that will not grow.
+
+    Similar sizes get the same capacity, so that they can share a compiled step.
+
+    Args:
+        rows: the number of rows that are needed.
+
+    Returns:
+        One of a few fixed sizes for a small table, and at most an eighth more than `rows` for a
+        large one.
+    """
     unit = 2 ** (int(np.log2(max(rows, 1))) - 3)
     return next((size for size in _FIXED if size >= rows), 0) or int(-(-rows // unit) * unit)
 

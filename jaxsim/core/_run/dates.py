@@ -33,7 +33,14 @@ _BLANKS = ("", "NA", "N/A", "#N/A", "NaN", "nan", "NaT", "None", "<NA>")
 
 
 def start_date(start: Start) -> np.datetime64 | None:
-    """The calendar date on which a run starts, or None if it starts at a number."""
+    """Find the calendar date on which a run starts.
+
+    Args:
+        start: as for `simulate`.
+
+    Returns:
+        The date, or None if the run starts at a number.
+    """
     given = start.date if isinstance(start, Date) else start
     date = calendar_date(given)
     if date is None and (isinstance(given, str) or as_duration(given) is not None):
@@ -53,7 +60,15 @@ def _calendar_from(model: Model, date: np.datetime64) -> Calendar:
 
 
 def for_start(model: Model, start: Start) -> Model:
-    """The model as a run from this start needs it: on the calendar, if that is a calendar date."""
+    """Place a model on the calendar, if its run starts on a calendar date.
+
+    Args:
+        model: the model. One that is on the calendar already cannot start at a number.
+        start: as for `simulate`.
+
+    Returns:
+        The model itself, or its copy from `Model.starting_on`.
+    """
     if (date := start_date(start)) is None:
         if model.dated:
             cause = "it is a number, but the model is on the calendar"
@@ -70,7 +85,17 @@ def start_in_unit(model: Model, start: Start) -> float:
 
 
 def start_in_days(model: Model, start: Start) -> float:
-    """The clock must be able to resolve a step there."""
+    """Convert a run's start to days on the model's clock.
+
+    A start so far from 0 that the clock could not resolve a step there is refused.
+
+    Args:
+        model: the model.
+        start: as for `simulate`.
+
+    Returns:
+        The date in days.
+    """
     unit, date = unit_days(model.unit, "unit"), start_date(start)
     if date is None:
         days = start_in_unit(model, start) * unit

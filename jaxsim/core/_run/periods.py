@@ -106,11 +106,21 @@ class Periods:
 def steps_in(
     model: Model, length: Duration, where: str, *, least: int = 0, date: np.datetime64 | None = None
 ) -> int:
-    """A length of time as a whole number of the model's steps. With a step of a week or less, whole
-    months and years end at the nearest step. Any other length is refused.
+    """Convert a length of time to a whole number of the model's steps.
+
+    With a step of a week or less, whole months and years end at the nearest step. Any other length
+    that is not a whole number of steps is refused.
 
     Args:
-        date: the calendar date from which it counts, if there is one.
+        model: the model.
+        length: the length of time.
+        where: what error messages call the argument.
+        least: the fewest steps allowed, 0 by default.
+        date: the calendar date from which the length counts. By default there is none, and all
+            months are equally long.
+
+    Returns:
+        The number of steps.
     """
     return int(Periods.of(model, length, where, date, least).end_of(1))
 

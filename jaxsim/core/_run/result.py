@@ -37,15 +37,32 @@ SHORT = "short_periods"  # an attribute of `time`: the reports that close a peri
 
 
 class Result(Summarised):
-    """The time series and final tables of one run. Dates are in the model's unit or, if the run
-    started on a calendar date, calendar dates.
+    """The time series and final tables of one run. It is returned by `simulate`.
+
+    `series` holds the outputs over time, and `people` has a row for each person. Dates are numbers
+    in the model's unit, or calendar dates if the run started on one. Print a result to see what it
+    holds.
 
     Attributes:
         seed: the run's seed.
-        capacity: the rows that each table ended with. Pass it to a similar run to save that
-            run from growing, and so from compiling again.
+        capacity: the rows allocated to each table by the end. Pass it as the `capacity` of a
+            similar run, so that its tables need not grow, which would compile the model again.
         tables: the names that `table` takes.
-        metadata: what was run: versions, seed, clock, why it ended, and every parameter.
+        metadata: a dict of what was run: the versions, seed, start, end and step, why the run ended
+            (`ended_by`), and every parameter (`components`).
+
+    With an illustrative death rate:
+
+    >>> import jaxsim as js
+    >>> from jaxsim.demography import Mortality
+    >>> model = js.Model(Mortality(js.Rate(0.02, per="year")), step=js.years(1))
+    >>> result = js.simulate(model, {"age": [60] * 1000}, js.years(10), start=2020, seed=1)
+    >>> result.series["deaths"].sizes["time"]  # the start, and the end of each year
+    11
+    >>> dead = result.people.dropna(subset="death")
+    >>> age_at_death = dead["death"] - dead["birth"]
+    >>> bool(age_at_death.between(60, 70).all())
+    True
     """
 
     def __init__(
@@ -107,8 +124,16 @@ class Result(Summarised):
         return f"Result: seed {self.seed}, {span}, {reports}", rows
 
     def plot(self, *names: str) -> Figure:
-        """These outputs against time; by default, as many as fit. One run has no interval: for
-        that, give several to `jaxsim.plot.series`."""
+        """Plot outputs against time.
+
+        One run has no interval. To draw one, give several runs to `jaxsim.plot.series`.
+
+        Args:
+            names: the outputs to draw. By default, as many as fit.
+
+        Returns:
+            A Matplotlib `Figure`.
+        """
         from jaxsim.plot import series
 
         return series(self.series, *names)
@@ -140,10 +165,11 @@ class Result(Summarised):
 
     @cached_property
     def series(self) -> xr.Dataset:
-        """Every output at each report time. A tally counts the events since the report before.
+        """Every output at each report time, as an xarray Dataset by `time` and its own axes.
 
-        If the last period is shorter than `report_every`, its end is listed in
-        `series["time"].attrs["short_periods"]`.
+        A count of events, such as `deaths`, covers the period that ends at its report. A level,
+        such as `population`, is the value at that moment. If the last period is shorter than
+        `report_every`, its end is listed in `series["time"].attrs["short_periods"]`.
         """
         import xarray as xr
 
@@ -166,16 +192,28 @@ class Result(Summarised):
 
     @property
     def people(self) -> pd.DataFrame:
-        """Everyone who ever lived: the starting rows in their order, then those added."""
+        """A DataFrame of everyone who lived: the starting rows in their order, then those added.
+
+        It has `id` and the model's people columns, as they were at death or at the end of the run.
+        `death` is missing for the living.
+        """
         return self.table("people")
 
     @property
     def unions(self) -> pd.DataFrame:
-        """Every union, in a model that has them."""
+        """A DataFrame with a row for every union, in a model that has them."""
         return self.table("unions")
 
     def table(self, name: str) -> pd.DataFrame:
-        """A table by name, with labelled columns as categories."""
+        """Get one of the run's final tables as a DataFrame.
+
+        Args:
+            name: one of `tables`, such as "people".
+
+        Returns:
+            A DataFrame in which columns with labels are categorical, and dates are in the same form
+            as the run's `start`.
+        """
         import pandas as pd
 
         columns: dict[str, Any] = self.arrays(name)
@@ -188,13 +226,28 @@ class Result(Summarised):
         return pd.DataFrame(columns)
 
     def arrays(self, name: str) -> Columns:
-        """A table as NumPy arrays, with labelled columns as codes and dates as numbers."""
+        """Get one of the run's final tables as NumPy arrays.
+
+        Args:
+            name: one of `tables`, such as "people".
+
+        Returns:
+            An array for each column, by name. Labels are integer codes, and dates are numbers in
+            the model's unit.
+        """
         if name not in self.tables:
             raise KeyError(f"this run has no table '{name}'; it has {', '.join(self.tables)}")
         return dict(self._converted()._tables[name])
 
     def declared_columns(self, table: str = "people") -> tuple[Column, ...]:
-        """How the columns of one of its tables were declared, with their labels and links."""
+        """Get the declarations of a table's columns, with their labels and links.
+
+        Args:
+            table: one of `tables`. By default, "people".
+
+        Returns:
+            A `Column` for each, including the working columns whose names start with `_`.
+        """
         return tuple(self._declared[table])
 
 

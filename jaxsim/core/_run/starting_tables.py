@@ -47,21 +47,47 @@ class StartingTables:
 
 
 def is_alive(people: Columns) -> NDArray[np.bool_]:
-    """Which rows of a starting table are living people."""
+    """Find the living in a starting table of people.
+
+    Args:
+        people: the table's columns as `load_tables` gives them, with a row 0 that is nobody.
+
+    Returns:
+        [rows] whether each row is a living person.
+    """
     alive = np.isnan(people["death"])
     alive[0] = False
     return alive
 
 
 def refuse(table: str, bad: NDArray[Any], cause: str, remedy: str, **values: NDArray[Any]) -> None:
-    """`refuse_rows` for columns that start with nobody's row."""
+    """Raise `RowError` for the first bad row of a table whose row 0 is a placeholder.
+
+    A component's `prepare` receives tables in that form. The error gives the user's row number.
+
+    Args:
+        table, bad, cause, remedy, values: as for `refuse_rows`, with the placeholder in every
+            array.
+    """
     refuse_rows(table, bad[1:], cause, remedy, **{name: v[1:] for name, v in values.items()})
 
 
 def load_tables(
     model: Model, people: Any, tables: Mapping[str, Any], start: float
 ) -> StartingTables:
-    """Check users' tables against a model that starts at `start` days."""
+    """Check a user's starting tables against a model, and convert them for the engine.
+
+    Args:
+        model: the model.
+        people: as for `simulate`.
+        tables: the components' starting tables, by name. It may be empty.
+        start: the date on which the run starts, in days.
+
+    Returns:
+        An object whose `tables` holds each table's columns, and whose `ids` holds the user's id of
+        each row. Row 0 is a placeholder, dates are in days, labels are codes and links are row
+        numbers.
+    """
     layout = {name: columns for name, columns in model.layout if name != "archive"}
     if not isinstance(tables, Mapping):
         raise InputError("tables", "it is not a mapping", "Write {'name': table}")
@@ -175,7 +201,16 @@ def whole_numbers(
 
 
 def ids_of(table: str, columns: Columns) -> NDArray[Any]:
-    """Each row's id, after nobody's 0."""
+    """Check a starting table's ids, which must be distinct whole numbers from 1 up.
+
+    Args:
+        table: the table's name, for error messages.
+        columns: the table as the user gave it. Without an `id` column, its rows are numbered from
+            1.
+
+    Returns:
+        [rows + 1] a 0 that stands for nobody, and then each row's id.
+    """
     rows = len(next(iter(columns.values()), ()))
     if "id" not in columns:
         return np.arange(rows + 1, dtype=np.int32)
@@ -191,7 +226,17 @@ def ids_of(table: str, columns: Columns) -> NDArray[Any]:
 def rows_of(
     table: str, name: str, links: NDArray[Any], ids: NDArray[np.int64], target: str
 ) -> NDArray[np.intp]:
-    """The row that each link points to, among `ids`, which start with nobody's 0."""
+    """Convert a column of links from ids to row numbers. An unknown id raises `RowError`.
+
+    Args:
+        table, name: the table and the column that hold the links, for error messages.
+        links: [rows] the ids that are linked to, with 0 for none.
+        ids: the ids of the table that is linked to, as `ids_of` gives them.
+        target: what error messages call that table.
+
+    Returns:
+        [rows] the position of each link in `ids`.
+    """
     if not links.any():
         return np.zeros(links.size, np.intp)
     if ids[-1] == ids.size - 1 and np.array_equal(ids, np.arange(ids.size)):

@@ -140,10 +140,13 @@ def dirichlet_rows(counts: Floats, rows: NDArray[np.intp], uniforms: Floats) -> 
 
 @dataclass(frozen=True)
 class Density:
-    """The distribution of one number, as a prior. `Uncertain.density` gives it.
+    """The distribution of one number, for use as a prior. It is returned by `Uncertain.density`.
 
     Attributes:
-        scale: multiplies the frozen distribution's values, as from weeks to days.
+        frozen: the SciPy distribution.
+        text: its description.
+        scale: a factor that multiplies the SciPy distribution's values, such as 7 from weeks to
+            days.
     """
 
     frozen: Any
@@ -154,17 +157,45 @@ class Density:
         return self.text if self.scale == 1 else f"{self.scale:g} x {self.text}"
 
     def support(self) -> tuple[float, float]:
+        """Find the range of possible values.
+
+        Returns:
+            The least and the greatest value, either of which may be infinite.
+        """
         low, high = self.frozen.support()
         return low * self.scale, high * self.scale
 
     def cdf(self, x: Any) -> Any:
+        """The cumulative distribution function.
+
+        Args:
+            x: one or more values.
+
+        Returns:
+            The probability of a value no greater than each.
+        """
         return self.frozen.cdf(x / self.scale)
 
     def ppf(self, share: Any) -> Any:
+        """The quantile function, which is the inverse of `cdf`.
+
+        Args:
+            share: one or more probabilities.
+
+        Returns:
+            The quantile at each.
+        """
         return self.frozen.ppf(share) * self.scale
 
     def log_density(self, x: Any) -> Any:
-        """Of NumPy's arrays, or of JAX's, which may be traced."""
+        """The logarithm of the probability density.
+
+        Args:
+            x: values, as a NumPy array or a JAX array, which may be traced.
+
+        Returns:
+            The log density at each, in the same kind of array.
+        """
         own = self._in_jax if isinstance(x, jax.Array) else self.frozen.logpdf
         return own(x) if self.scale == 1 else own(x / self.scale) - math.log(self.scale)
 

@@ -26,7 +26,14 @@ T = TypeVar("T")
 
 
 def numbers_in(value: Any) -> list[Uncertain]:
-    """Its uncertain numbers, but for those that a component draws from the run's seed."""
+    """List the uncertain numbers in a model or in any other value.
+
+    Args:
+        value: a model, a component, an argument, or a list or dict of them.
+
+    Returns:
+        Each `Uncertain`, except those that a component draws itself from the run's seed.
+    """
     return [use.number for use in uses_in(value) if not use.by_seed]
 
 
@@ -118,7 +125,14 @@ def at_central(value: T) -> T:
 
 
 def names_of(numbers: Sequence[Uncertain]) -> str:
-    """Some of them, for a message or a result's metadata."""
+    """Name some uncertain numbers, for a message or a result's metadata.
+
+    Args:
+        numbers: the uncertain numbers.
+
+    Returns:
+        The names or descriptions of the first four, and how many more there are.
+    """
     return some({number._key: number.name or repr(number) for number in numbers}.values(), 4)
 
 
@@ -145,10 +159,15 @@ def check_namesakes(one: Uncertain, other: Uncertain) -> None:
 
 
 def for_each_draw(made: T, draws: Sequence[int]) -> list[T]:
-    """An object that is no part of a model, such as a cost, made again for each of these draws.
+    """Sample the uncertain numbers in an object that is not part of a model, such as a cost.
 
-    Its uncertain numbers are sampled by a batch's `draw_number`, so one with a name has the values
-    that it had in the batch. Without any, the list holds only the object.
+    Args:
+        made: the object.
+        draws: a batch's `draw_number` for each draw. A number with a name then has the same values
+            as it had in that batch.
+
+    Returns:
+        The object made again for each draw. If nothing in it is uncertain, a list of just itself.
     """
     sampled = sampled_apart(made, draws).values()
 

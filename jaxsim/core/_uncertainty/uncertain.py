@@ -55,17 +55,19 @@ class _Fitted(NamedTuple):
 
 
 class Uncertain(Made, NotYetDrawn):
-    """A number or a table that is known only as a distribution. It can stand for any number of a
-    model, and be a prior in calibration.
+    """A parameter or table whose value is uncertain, described by a probability distribution.
 
-    `simulate` uses its central value, and `batch.run(draws=)` samples it. One object is one
-    parameter, wherever it is used. Every cell of a table takes the same quantile of its own
+    It can stand for any number in a model, and can be a prior in calibration. `simulate` uses its
+    central value, and `batch.run(draws=)` samples it. One object is one parameter: in a draw it has
+    the same value wherever it is used. In a table, every cell takes the same quantile of its own
     distribution. Arithmetic, as in `1 - share` or `days(length)`, is done for each draw.
 
-    | distribution | from a mean and limits, it matches | or give |
+    Give either an estimate with its 95% limits, or the name and parameters of a distribution.
+
+    | distribution | what it matches, given limits | parameters to give instead |
     |---|---|---|
     | beta | the mean, and an sd of (upper - lower) / 3.92 | `a`, `b`; or `mean`, `sd` |
-    | normal | the same | `mean`, `sd` |
+    | normal | the mean, and an sd of (upper - lower) / 3.92 | `mean`, `sd` |
     | gamma | the mean, and upper / lower | `mean`, `sd`; or `shape` and `mean`, `scale` or `rate` |
     | lognormal | the mean or a `median`, and upper / lower | `mean`, `sd`; or `median`, `sigma` |
     | uniform | the limits, which are its ends | |
@@ -73,20 +75,32 @@ class Uncertain(Made, NotYetDrawn):
     | dirichlet | | `counts`; or shares as `values`, and their sample's `size` |
 
     Args:
-        values: the mean: a number, a duration, a rate or any table. The distribution may stand
-            here instead, if only its parameters follow.
-        lower, upper: the 95% limits, in the unit of `values`; or two of its columns' names.
-        distribution: a family, or a frozen distribution of SciPy's.
-        shapes: with limits, the beta's two shapes, where they are known.
-        name: in results, and as a path. All that have one name are one parameter.
-        numbers: the distribution's parameters, in place of limits.
+        values: the mean, as a number, a duration, a rate or any table. It is optional if the
+            distribution's parameters are given, and the distribution may then be put here instead.
+        lower, upper: the 95% limits, in the unit of `values`; or, if that is a DataFrame or a file,
+            the names of two of its columns. They are optional, since parameters can be given
+            instead.
+        distribution: a name from the table, or a frozen SciPy distribution such as
+            `scipy.stats.gamma(2)`. The default is "beta", which suits only values from 0 to 1.
+        shapes: for a beta with limits, its two shape parameters, where they are known. By default
+            they are worked out from the mean and the limits.
+        name: what results call it, and the path by which a scenario or calibration sets it. All
+            that have the same name are one parameter. By default it goes by its place in the model.
+        numbers: the distribution's parameters, as keywords, in place of limits.
 
     Attributes:
-        central: `values`, or else the `median` if that is given, or else the mean.
+        central: the value that is used when it is not sampled. That is `values`, or else the
+            `median` if one was given, or else the mean.
 
-    >>> efficacy = Uncertain(0.7, 0.6, 0.8)
-    >>> cost = Uncertain("gamma", mean=1200, sd=300, name="cost")
-    >>> Uncertain("dirichlet", counts={"mild": 30, "severe": 10}).central
+    With illustrative numbers:
+
+    >>> import jaxsim as js
+    >>> efficacy = js.Uncertain(0.7, 0.6, 0.8, name="efficacy")
+    >>> efficacy.central
+    0.7
+    >>> infectious_days = js.Uncertain("gamma", mean=5, sd=1)
+    >>> recovery = js.Rate(1 / infectious_days, per="day")
+    >>> js.Uncertain("dirichlet", counts={"mild": 30, "severe": 10}).central
     {'mild': 0.75, 'severe': 0.25}
     """
 
@@ -258,9 +272,17 @@ class Uncertain(Made, NotYetDrawn):
         return _Fitted(shares, None, counts > 0, counts, rows)
 
     def quantile(self, share: float) -> Any:
-        """The value below which it lies with this chance, in the form of its central value.
+        """Find a quantile of the distribution. A Dirichlet has none.
 
-        >>> Uncertain("uniform", lower=2, upper=4).quantile(0.25)
+        Args:
+            share: a probability from 0 to 1, such as 0.975.
+
+        Returns:
+            The value below which the parameter lies with that probability, in the same form and
+            unit as `central`.
+
+        >>> import jaxsim as js
+        >>> js.Uncertain("uniform", lower=2, upper=4).quantile(0.25)
         2.5
         """
         if self.distribution == "dirichlet":
@@ -269,7 +291,14 @@ class Uncertain(Made, NotYetDrawn):
         return self._fitted.table.holding(self._cells_at(np.array([[share]]))[0])
 
     def density(self, scale: float = 1.0) -> Density | None:
-        """Its distribution, times `scale`, for use as a prior. Only one real number has any."""
+        """Get the distribution in the form that calibration uses as a prior.
+
+        Args:
+            scale: a factor that multiplies the values, as to change their unit. By default, 1.
+
+        Returns:
+            A `Density`; or None for a table, a discrete distribution or a number that cannot vary.
+        """
         table, frozen, varies, *_ = self._fitted
         if table.labels or not varies.all() or not hasattr(frozen.dist, "pdf"):
             return None
