@@ -1,4 +1,8 @@
-"""Figures of results. `Result.plot` loads this, so a figure imports its field only when drawn."""
+"""Figures of results. Each function returns a matplotlib `Figure`, which a notebook displays.
+
+In a script, call the figure's `savefig` or `show`. A field's package is imported only when one of
+its figures is drawn, because `Result.plot` loads this package for every kind of model.
+"""
 
 from jaxsim.plot._calibration import marginals, predictions, scaling_errors
 from jaxsim.plot._demography import kin_over_life, pyramid, rates_against

@@ -18,12 +18,26 @@ _NAMED_ROWS, _NAMED_CELLS = 30, 12  # at most, along an axis
 
 
 def predictions(tables: Sequence[pd.DataFrame], note: str = "") -> Figure:
-    """Observations over the mean prediction and its band, as `calibration.Validation.plot` draws.
+    """Plot observations against a model's mean prediction and its interval.
+
+    `calibration.Validation.plot` draws this figure. Call it directly for tables of your own.
 
     Args:
-        tables: one for each panel, with the columns `observed`, `mean`, `low` and `high`, and any
-            of the `attrs` "title", "subtitle" and "measure". The index is the horizontal axis. If
-            it has no name, the predictions are drawn against the observations.
+        tables: a table for each panel, with the columns `observed`, `mean`, `low` and `high`. Its
+            index is the horizontal axis. If the index has no name, the observations are on the
+            horizontal axis instead. Its `attrs` may give a "title", a "subtitle" and a "measure",
+            which labels the values.
+        note: a caption. By default there is none.
+
+    Returns:
+        A matplotlib figure with a panel for each table.
+
+    With illustrative numbers:
+
+    >>> import pandas as pd
+    >>> from jaxsim import plot
+    >>> cases = {"observed": [12, 30], "mean": [14, 27], "low": [8, 19], "high": [21, 36]}
+    >>> figure = plot.predictions([pd.DataFrame(cases, pd.Index([1, 2], name="week"))])
     """
     figure, grid = panels(len(tables), 3.3 if len(tables) < 4 else 2.7)
     for axes, rows in zip(grid, tables, strict=True):
@@ -75,13 +89,28 @@ def _against(axes: Axes, rows: pd.DataFrame) -> None:
 def marginals(
     draws: Mapping[str, pd.DataFrame], priors: Mapping[str, pd.Series[float]], level: float = 0.95
 ) -> Figure:
-    """Each parameter's density or, for a table, its cells' intervals, as
-    `calibration.Posterior.plot` draws.
+    """Plot each parameter's marginal posterior distribution.
+
+    A parameter that is one number gets a histogram, with its prior. A table gets a median and an
+    interval for each cell. `calibration.Posterior.plot` draws this figure.
 
     Args:
-        draws: by parameter, a row per draw and a column per cell; `attrs` may give "units".
-        priors: for each parameter that is one number, the prior's quantiles by their shares.
-        level: the share of the draws that an interval holds.
+        draws: for each parameter, by name, a table with a row for each draw and a column for each
+            cell. Its `attrs` may give the "units".
+        priors: for each parameter that is one number, the quantiles of its prior, indexed by their
+            cumulative probabilities.
+        level: the share of the draws that an interval holds. By default 0.95.
+
+    Returns:
+        A matplotlib figure with a panel for each parameter.
+
+    Illustrative draws, against a prior that is uniform from 1 to 3:
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from jaxsim import plot
+    >>> draws = pd.DataFrame(np.random.default_rng(0).normal(2, 0.1, 500))
+    >>> figure = plot.marginals({"R0": draws}, {"R0": pd.Series([1.0, 3.0], index=[0.0, 1.0])})
     """
     figure, grid = panels(len(draws), 3)
     for axes, (name, own) in zip(grid, draws.items(), strict=True):
@@ -124,7 +153,22 @@ def _density(axes: Axes, x: Any, prior: Any, low: float, middle: float, high: fl
 
 
 def scaling_errors(errors: xr.DataArray) -> Figure:
-    """The `errors` of a `calibration.Scaled`, by `round` and `target`."""
+    """Plot how far a model is from each target, in each round of calibration by scaling.
+
+    Args:
+        errors: the `errors` of a `calibration.Scaled`, by `round` and `target`. Each is a fraction
+            of its target, and is drawn as a percentage.
+
+    Returns:
+        A matplotlib figure with a line for each target.
+
+    With illustrative numbers:
+
+    >>> import xarray as xr
+    >>> from jaxsim import plot
+    >>> errors = xr.DataArray([[0.3], [0.08], [0.01]], {"round": [0, 1, 2], "target": ["deaths"]})
+    >>> figure = plot.scaling_errors(errors)
+    """
     figure, [axes] = panels(1)
     lines, styles = [], cycle(product("os^v", PALETTE))
     for own, (marker, colour) in zip(errors.transpose("target", ...), styles, strict=False):

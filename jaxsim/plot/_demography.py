@@ -24,7 +24,25 @@ _FEWEST = 30  # people behind a mean that is drawn
 
 @names_wrong_types
 def pyramid(counts: xr.DataArray) -> Figure:
-    """Counts by `sex` and `age`, such as `census` gives, with an outline for each date."""
+    """Plot a population pyramid, with men on the left and women on the right.
+
+    The area of a bar is proportional to its count, so a wider age band has a shorter bar.
+
+    Args:
+        counts: numbers of people by `sex` ("male" and "female") and `age` (each band's lower bound,
+            in years), as `kin.census` returns them. Any further axis, such as `year`, gives an
+            outline for each label, up to 7 in all.
+
+    Returns:
+        A matplotlib figure with one panel.
+
+    With illustrative numbers:
+
+    >>> import xarray as xr
+    >>> from jaxsim import plot
+    >>> axes = {"sex": ["male", "female"], "age": [0, 30, 60]}
+    >>> figure = plot.pyramid(xr.DataArray([[510, 380, 140], [490, 390, 180]], axes))
+    """
     figure = Figure(figsize=(6, 4.8), layout="constrained")
     is_weighted = getattr(counts, "attrs", {}).get("units") == "weighted people"
     _pyramid(figure.add_subplot(), counts, "weighted people" if is_weighted else "people")
@@ -33,9 +51,28 @@ def pyramid(counts: xr.DataArray) -> Figure:
 
 @names_wrong_types
 def rates_against(realised: xr.DataArray, given: xr.DataArray) -> Figure:
-    """Realised birth or death rates, with 95% intervals, over the rates that the run was given.
+    """Plot the birth or death rates that a run produced against the rates that it was given.
 
-    Where the given rates change within a period, their mean over its part in the run is drawn.
+    The realised rates are points with 95% Poisson intervals, and the given rates are steps. If the
+    given rates change within a period, their mean over the simulated part of that period is drawn.
+
+    Args:
+        realised: what `realised_birth_rates` or `realised_death_rates` returns, for up to 7
+            periods.
+        given: the model's rates per person-year, by `age` and optionally by `sex` and `year`.
+
+    Returns:
+        A matplotlib figure of rates against age, with a panel for each sex and a colour for each
+        period. Death rates are on a logarithmic scale.
+
+    With illustrative numbers in place of a run's:
+
+    >>> import xarray as xr
+    >>> from jaxsim import plot
+    >>> given = xr.DataArray([0.002, 0.03], {"age": [0, 50]}, name="death_rate")
+    >>> counts = {"events": ("age", [22, 145]), "exposure": ("age", [10_000, 5000])}
+    >>> realised = given.copy(data=[0.0022, 0.029]).assign_coords(**counts, since=2020, until=2025)
+    >>> figure = plot.rates_against(realised, given)
     """
     from jaxsim.demography.rates._life_table import by_age
 
@@ -72,7 +109,24 @@ def rates_against(realised: xr.DataArray, given: xr.DataArray) -> Figure:
 
 @names_wrong_types
 def kin_over_life(means: xr.Dataset, name: str = "living") -> Figure:
-    """One variable of `kin_by_age`, with a panel for each kind and a line for each date and sex."""
+    """Plot people's kin against their own age. Age bands of fewer than 30 people are left out.
+
+    Args:
+        means: what `kin.kin_by_age` returns.
+        name: the variable to draw, such as "lost" or "bereaved". By default "living".
+
+    Returns:
+        A matplotlib figure with a panel for each kind of kin. Each combination of the other axes,
+        such as year and sex, has a line, up to 7 in all.
+
+    With illustrative numbers in place of a run's:
+
+    >>> import xarray as xr
+    >>> from jaxsim import plot
+    >>> living = xr.DataArray([[2.0, 1.6, 0.2]], {"kin": ["parents"], "age": [0, 30, 60]})
+    >>> means = xr.Dataset({"living": living, "people": ("age", [1000, 770, 320])})
+    >>> figure = plot.kin_over_life(means)
+    """
     held = [str(n) for n, v in getattr(means, "data_vars", {}).items() if "kin" in v.dims]
     if name not in held or "people" not in means:
         remedy = f"Give what kin_by_age returns, and one of: {', '.join(held) or 'its variables'}"

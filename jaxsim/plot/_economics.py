@@ -152,8 +152,23 @@ def _ranged(outcomes: xr.Dataset, name: str) -> str:
 
 @names_wrong_types
 def tornado(outcomes: xr.Dataset) -> Figure:
-    """What `economics.one_way` returns: for each further scenario, its net benefit over the first
-    at the ends of the ranges that matter most."""
+    """Plot a tornado diagram of a one-way sensitivity analysis.
+
+    Each bar runs from the incremental net benefit with all parameters at their central values, to
+    the incremental net benefit with one parameter at its low or high value.
+
+    Args:
+        outcomes: what `economics.one_way` returns. Its first scenario is the comparator.
+
+    Returns:
+        A matplotlib figure with a panel for each other scenario. It shows up to 15 parameters, with
+        the most influential at the top.
+
+    >>> from jaxsim import economics, plot
+    >>> def save_tornado(model, valuation, people, duration, scenarios):
+    ...     outcomes = economics.one_way(model, valuation, people, duration, scenarios=scenarios)
+    ...     plot.tornado(outcomes).savefig("tornado.png")
+    """
     if "net_benefit" not in outcomes or not {"parameter", "end", "scenario"} <= set(outcomes.dims):
         remedy = "Give what economics.one_way returns"
         raise InputError("plot.tornado", "these are no outcomes by parameter", remedy)

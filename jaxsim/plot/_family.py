@@ -27,7 +27,21 @@ _KEY = (
 
 @names_wrong_types
 def family_tree(genealogy: Genealogy, person: int) -> Figure:
-    """Someone's grandparents, parents, siblings, spouses, children and grandchildren."""
+    """Plot one person's grandparents, parents, siblings, spouses, children and grandchildren.
+
+    Args:
+        genealogy: a `kin.Genealogy` of one run.
+        person: the person's id.
+
+    Returns:
+        A matplotlib figure with a row for each generation, which can hold up to 150 people. Each
+        person is marked with their id and their years of birth and death.
+
+    >>> from jaxsim import plot
+    >>> from jaxsim.demography import kin
+    >>> def save_family(result, person):
+    ...     plot.family_tree(kin.Genealogy(result), person).savefig("family.png")
+    """
     from jaxsim.demography.kin import relatives
     from jaxsim.demography.kin._genealogy import checked
     from jaxsim.demography.kin._people import described

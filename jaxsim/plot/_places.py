@@ -42,10 +42,27 @@ def patches(
     y: Sequence[float] | None = None,
     time: Start | None = None,
 ) -> Figure:
-    """An output in every place: against time; or, given each one's `x` and `y`, on a map.
+    """Plot an output in every place: as a heat map against time, or on a map at one time.
 
-    The map is of the report nearest to `time`, by default the last. Seeds are averaged. A Series
-    of positions is matched by its labels.
+    Args:
+        series: a result's `series`, or those of several seeds, which are then averaged.
+        name: the output. Apart from `seed`, it must have only time and one axis of places.
+        x, y: each place's position, for a map. Give lists in the places' order, or Series, which
+            are matched by their labels. Without them, the output is drawn against time.
+        time: the time to map, in the model's unit, or as a date if the run is on the calendar. The
+            nearest report is drawn. By default the last.
+
+    Returns:
+        A matplotlib figure in which colour shows the output's value.
+
+    With illustrative numbers:
+
+    >>> import xarray as xr
+    >>> from jaxsim import plot
+    >>> cases = xr.DataArray([[5, 0], [9, 2], [4, 7]], {"time": [0, 7, 14], "patch": ["a", "b"]})
+    >>> series = xr.Dataset({"cases": cases})
+    >>> over_time = plot.patches(series, "cases")
+    >>> on_a_map = plot.patches(series, "cases", x=[0, 3], y=[0, 1], time=7)
     """
     values = variable(series, name)
     note = ""

@@ -14,7 +14,22 @@ _INDICES = {"first_order": "alone", "total": "with interactions", "mean_size": "
 
 @names_wrong_types
 def sensitivity(indices: xr.Dataset) -> Figure:
-    """What `calibration.sensitivity` returns: a panel for each output, with 95% intervals."""
+    """Plot the Sobol or Morris indices of a global sensitivity analysis, with 95% intervals.
+
+    Args:
+        indices: what `calibration.sensitivity` returns, by `output` and `parameter`.
+
+    Returns:
+        A matplotlib figure with a panel for each output. Each parameter has bars for its
+        first-order and total Sobol indices, or one for the mean size of its Morris effects.
+
+    With illustrative numbers in place of an analysis:
+
+    >>> import xarray as xr
+    >>> from jaxsim import plot
+    >>> total = xr.DataArray([[0.7, 0.4]], {"output": ["deaths"], "parameter": ["R0", "delay"]})
+    >>> figure = plot.sensitivity(xr.Dataset({"total": total, "total_error": 0.1 * total}))
+    """
     held = getattr(indices, "data_vars", ())
     names = [name for name in _INDICES if name in held and f"{name}_error" in held]
     if not names or set(indices.dims) != {"output", "parameter"}:

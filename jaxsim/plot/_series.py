@@ -47,16 +47,30 @@ def series(
     along: str | None = None,
     title: str = "",
 ) -> Figure:
-    """The median of runs over `seed` and `draw`, in a band, with a colour for each `scenario`.
+    """Plot outputs as the median over runs, with a band that shows how much the runs vary.
 
-    Other labels get colours or panels; nothing is summed. Values that are NaN are left out.
+    The runs are the axes `seed`, `draw` and `chain`. Each `scenario` has a colour, and any other
+    axis is shown by colours or panels. Nothing is summed, and NaN values are left out.
 
     Args:
-        data: a result's `series`, those of several runs, or anything worked out from them.
-        names: the variables to draw; by default, as many as fit.
-        level: the share of the runs that a band holds.
-        along: the horizontal axis: by default time, year, age or duration. With none of those,
-            each label gets a point and a bar.
+        data: a result's `series`, those of several runs, or a Dataset or DataArray computed from
+            them. The attributes `long_name` and `units` give the labels.
+        names: the variables to draw. By default, as many as fit in 12 panels.
+        level: the central share of the runs that a band holds. By default 0.9.
+        along: the axis to draw horizontally. By default it is time, year, age or duration. If the
+            data have none of these, each label gets a point and an interval.
+        title: the figure's title. By default there is none.
+
+    Returns:
+        A matplotlib figure with one or more panels for each variable.
+
+    Three illustrative runs:
+
+    >>> import xarray as xr
+    >>> from jaxsim import plot
+    >>> axes = {"seed": [0, 1, 2], "time": [0, 1, 2]}
+    >>> cases = xr.DataArray([[5, 9, 20], [5, 12, 26], [5, 8, 15]], axes, name="cases")
+    >>> figure = plot.series(cases, level=0.5, title="An outbreak")
     """
     number(level, "plot(level=)", 0.01, 1)
     if isinstance(data, xr.DataArray):

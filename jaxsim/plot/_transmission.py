@@ -19,7 +19,20 @@ _MOST = 20_000
 
 @names_wrong_types
 def transmission_tree(tree: TransmissionTree, *, first: int = 200) -> Figure:
-    """The `first` infections against time, each joined to its source and coloured by its route."""
+    """Plot who infected whom: each infection against time, joined to its source.
+
+    Args:
+        tree: an `epidemic.TransmissionTree`, made from a run that had an `InfectionLog`.
+        first: how many of the earliest infections to draw, up to 20,000. By default 200.
+
+    Returns:
+        A matplotlib figure with a point for each infection, coloured by its route.
+
+    >>> from jaxsim import epidemic, plot
+    >>> def save_tree(result):
+    ...     tree = epidemic.TransmissionTree(result)
+    ...     plot.transmission_tree(tree, first=50).savefig("tree.png")
+    """
     from jaxsim.epidemic import TransmissionTree
 
     if not isinstance(tree, TransmissionTree):

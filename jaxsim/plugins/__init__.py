@@ -1,4 +1,4 @@
-"""What many kinds of model share: properties, regions, groups, partitions, resources, reports."""
+"""Components that many kinds of model share: properties, regions, groups, resources and reports."""
 
 from jaxsim.plugins._ages import AgeGroups
 from jaxsim.plugins._allocation import Allocation

@@ -14,12 +14,20 @@ from jaxsim.kit.time import YEAR
 
 
 class AgeGroups(Bands):
-    """A labelled column that changes on the very birthday, for strata, partitions and contacts.
+    """Add a people column of age groups, which changes on each person's exact birthday.
+
+    Use the column like any other labelled column: in reports, partitions and contact matrices.
 
     Args:
-        bounds: lower bounds, rising from 0: numbers of years, or lengths of time.
+        bounds: the lower bound of each group, rising from 0, as numbers of years or as durations
+            such as `months(6)`. The last group has no upper bound.
+        name: the name of the component and of its column. By default "age_group".
 
-    >>> AgeGroups([0, 18, 65]).labels
+    Attributes:
+        labels: the groups' labels, in order.
+
+    >>> from jaxsim import plugins
+    >>> plugins.AgeGroups([0, 18, 65]).labels
     ('0-17', '18-64', '65+')
     """
 

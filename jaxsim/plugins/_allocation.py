@@ -17,15 +17,29 @@ from jaxsim.plugins._resources import Resource
 
 
 class Allocation(Timed):
-    """In each round, give a unit of a resource to those who have none, while the stock lasts.
+    """Hand out a resource in rounds: one unit to each eligible person who has none, while the stock
+    lasts.
 
     Args:
-        among: who is eligible, as in `{"age": "< 5"}`. Holders of a durable resource who no longer
-            are give it back first.
-        priority: a table or column. The lowest are served first, and ties go by lot.
-        coverage: the share who accept a unit, by default all. The others decline until, in a
-            table, their share rises.
-        start, end, every, at: the rounds, as in `Supply`. A delivery at that moment comes first.
+        resource: the name of a `Resource` in the model.
+        among: who is eligible, as in `{"age": "< 5"}`. By default everyone. At the start of a
+            round, holders of a durable resource who have ceased to be eligible give it back.
+        priority: a table or the name of a column. People with the lowest values are served first,
+            and ties are broken at random. By default everyone has the same priority.
+        coverage: the probability that an eligible person accepts a unit, as a number or a table. By
+            default all accept. Someone who declines does so in every round, unless their
+            probability rises.
+        start, end, every, at: when the rounds take place, as for `Supply`. A delivery that is due
+            at the same moment arrives before the round.
+        name: the component's name. By default `<resource>_allocation`.
+
+    Yearly rounds of nets for small children, with illustrative numbers:
+
+    >>> import jaxsim as js
+    >>> from jaxsim import plugins
+    >>> nets = plugins.Resource("nets", 500, durable=True)
+    >>> rounds = plugins.Allocation("nets", among={"age": "< 5"}, coverage=0.8, every=js.years(1))
+    >>> model = js.Model(nets, rounds, step=js.months(1))
     """
 
     static = ("_resource",)

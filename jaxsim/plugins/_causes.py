@@ -14,8 +14,21 @@ _OUTPUT = "deaths_by_cause"
 class CausesOfDeath(Extension):
     """Record why each person died, in the people column `cause_of_death`.
 
-    The causes are the names of the model's `Mortality`s and diseases, and what any other component
-    lists in `causes`. The output `deaths_by_cause` leaves out those who emigrate or age out.
+    The causes are the names of the model's `Mortality` components and diseases, and whatever any
+    other component lists in its `causes`. The output `deaths_by_cause` counts the deaths since the
+    previous report, by `cause_of_death`. It leaves out people who emigrate or age out.
+    A death for which no cause is given counts as "unstated".
+
+    Two competing causes, with illustrative rates:
+
+    >>> import jaxsim as js
+    >>> from jaxsim import plugins
+    >>> from jaxsim.demography import Mortality
+    >>> illness = Mortality(js.Rate(0.01, per="year"), name="illness")
+    >>> injury = Mortality(js.Rate(0.001, per="year"), name="injury")
+    >>> model = js.Model(illness, injury, plugins.CausesOfDeath(), step=js.years(1))
+    >>> model.outputs["deaths_by_cause"].coords["cause_of_death"]
+    ('illness', 'injury', 'unstated')
     """
 
     name = "causes_of_death"

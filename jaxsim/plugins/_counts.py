@@ -62,16 +62,24 @@ class _Stock(Report):
 
 
 class Count(_Stock):
-    """Report the number of people by stratum.
+    """Report the number of people in each stratum.
 
     Args:
-        name: the variable's name.
-        by: columns with labels or flags; or a mapping of columns to the values to keep, in which
-            "age" has the lower bounds of groups, as in `{"age": [0, 15, 65], "sex": None}`.
-        among: who is counted, as in `{"state": "I", "age": ">= 65"}`.
-        include: "living", "dead" (as they were at death, with any who emigrated) or "all".
-        start, end, every, at: its own moments, as in `Supply`, on the axis `time_<name>`. By
-            default it is reported with the other series.
+        name: the name of the component and of its output.
+        by: the columns that define the strata, each labelled or Boolean. Give a name, a list of
+            names, or a mapping from each column to the values to keep (None keeps all). In a
+            mapping, "age" takes the lower bounds of age groups in years, as in `{"age": [0, 15,
+            65], "sex": None}`. By default there is a single count.
+        among: who is counted, as in `{"state": "I", "age": ">= 65"}`. By default everyone.
+        include: "living" (the default), "dead" or "all". The dead are counted as they were at
+            death, and include anyone who emigrated.
+        start, end, every, at: a timetable for this report alone, as for `Supply`. The output then
+            has the axis `time_<name>`. By default it is reported with the other series.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import plugins
+    >>> by_age = plugins.Count("residents", by={"age": [0, 15, 65]})
+    >>> older = plugins.Count("older_people", among={"age": ">= 65"}, every=js.years(5))
     """
 
     def __init__(
@@ -116,7 +124,18 @@ class Count(_Stock):
 
 
 class Total(_Stock):
-    """Report the sum of a people column by stratum. The other arguments are those of `Count`."""
+    """Report the sum of a people column in each stratum.
+
+    Args:
+        name: the name of the component and of its output, which is in the column's own unit.
+        column: the people column to add up. It cannot hold labels, links or dates.
+        by, among, include, start, end, every, at: as for `Count`.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import plugins
+    >>> pensions = plugins.Total("pensions", "income", among={"age": ">= 65"})
+    >>> model = js.Model(pensions, columns=[js.Column("income", float)], step=js.years(1))
+    """
 
     static: ClassVar[tuple[str, ...]] = ("_column",)
     _is_whole = False

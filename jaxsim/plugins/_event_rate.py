@@ -22,17 +22,27 @@ _WEIGHTED = "weighted_"  # begins the keys of a second set of totals, where weig
 
 
 class EventRate(Report):
-    """Report events per person-time since the previous report, by the stratum that people were
-    in just before. Its parts are `<name>_events` and the exact `<name>_person_time`.
+    """Report the rate of an event per unit of person-time, in each stratum.
 
-    The time is that of everyone in the stratum. Use `among` for only those at risk.
+    There are three outputs, each for the period since the previous report: the rate `<name>`, its
+    numerator `<name>_events`, and its exact denominator `<name>_person_time`. The rate is NaN where
+    there was no person-time. An event counts in the stratum that the person was in just before it.
 
     Args:
-        of: the type of event, such as `Left` or `Changed`.
+        name: the name of the component and of the rate.
+        of: the class of event to count, such as `core.Left` or `core.Changed`.
         per: the unit of person-time: "day", "week", "month" or "year".
-        match: a value, label or list of them for any field of the events, as in `On`.
+        among: whose events and person-time count, as for `Count`. By default everyone's do, so use
+            this to restrict the denominator to the people at risk.
+        by, start, end, every, at: as for `Count`.
+        match: count only the events whose fields have these values, as in `core.On`. Each field
+            takes a value, a label or a list of them. By default all events count, but `Changed`
+            needs the name of a column, as in `{"name": "state", "new": "I"}`.
 
-    The other arguments are those of `Count`.
+    Death rates by age, in a model from which nobody emigrates:
+
+    >>> from jaxsim import core, plugins
+    >>> rates = plugins.EventRate("death_rate", core.Left, by={"age": [0, 15, 65]}, per="year")
     """
 
     static: ClassVar[tuple[str, ...]] = ("_kind", "_match", "_per", "_is_weighted")

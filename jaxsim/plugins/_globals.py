@@ -15,13 +15,20 @@ from jaxsim.plugins._properties import FixedOwner, by_place
 
 
 class Globals(FixedOwner):
-    """Typed values that any component can read and set. Each is also an output.
+    """Hold values that belong to the whole run, and that any component can read and set.
+
+    A component reaches them through `ctx.plugin("globals")`. Each is also an output, under its own
+    name.
 
     Args:
-        columns: declare a property that is a whole number, has labels or has a least value.
-        values: starting values. An undeclared number is real, and True or False is a flag.
+        columns: a `Column` for each property that is a whole number, has labels or has a minimum.
+        values: each property's starting value, by name. Without a `Column`, a number is taken as
+            real, and True or False as Boolean.
 
-    >>> shared = Globals(Column("alert", labels=("low", "high")), alert="low", contact=1.0)
+    >>> import jaxsim as js
+    >>> from jaxsim import plugins
+    >>> alert = js.Column("alert", labels=("low", "high"))
+    >>> shared = plugins.Globals(alert, alert="low", contact=1.0)
     """
 
     name = "globals"
@@ -37,16 +44,37 @@ class Globals(FixedOwner):
         return name
 
     def initial_properties(self) -> dict[str, Any]:
-        """Each property's starting value, with a code in place of a label."""
+        """The properties' starting values.
+
+        Returns:
+            Each value by the property's name. A label is given as its integer code.
+        """
         return {name: values[0] for name, values in self._initial.items()}
 
     def checked_property(self, name: str, value: bool | float | str, where: str) -> Any:
-        """A value as the property would hold it. If it cannot, the error is placed at `where`."""
+        """Check that a property can hold a value, and raise `InputError` if it cannot.
+
+        Args:
+            name: the property.
+            value: the number, Boolean or label to check.
+            where: the place that the error names, such as the argument that gave the value.
+
+        Returns:
+            The value in the property's own type. A label is given as its integer code.
+        """
         return by_place(None, self.declared_property(name), value, where)[0]
 
     @names_wrong_types
     def get(self, ctx: Context, name: str) -> Array:
-        """A property's current value, as `ctx.value(name)` also gives it."""
+        """Read a property. `ctx.value(name)` gives the same.
+
+        Args:
+            ctx: the run's context.
+            name: the property.
+
+        Returns:
+            Its current value, as a scalar. A label is given as its integer code.
+        """
         return self._get(ctx, name, None)
 
     @must_use
@@ -54,5 +82,15 @@ class Globals(FixedOwner):
     def set(
         self, ctx: Context, time: ArrayLike, *, when: ArrayLike = True, **values: ArrayLike | str
     ) -> Context:
-        """Set properties if `when` holds anywhere. Each change raises `PropertyChanged`."""
+        """Set properties. Each one that changes emits `PropertyChanged`.
+
+        Args:
+            ctx: the run's context.
+            time: the date of the change, in days.
+            when: a condition. If it is an array, one True is enough. By default True.
+            values: each property's new value or label, by name.
+
+        Returns:
+            The updated context.
+        """
         return self._set(ctx, time, values, None, when)

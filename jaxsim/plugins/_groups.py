@@ -52,7 +52,15 @@ class _OfGroups:
 
 @dataclass(frozen=True)
 class MembershipChanged(_OfGroups, Event):
-    """People who have left the group `old` and joined `new`, of the type `name`. 0 is none."""
+    """An event: people have joined or left groups. Entering or leaving the population counts too.
+
+    Attributes:
+        who: [batch] the people's slots, with 0 in unused places.
+        time: [batch] the date of each change, in days.
+        name: the type of group, which is the name of its `Groups`.
+        old: [batch] the number of the group that each person left, or 0 for none.
+        new: [batch] the number of the group that each person joined, or 0 for none.
+    """
 
     name: str
     old: Array
@@ -61,7 +69,14 @@ class MembershipChanged(_OfGroups, Event):
 
 @dataclass(frozen=True)
 class GroupCreated(_OfGroups, Notice):
-    """Groups of the type `name` that have just been made."""
+    """An event: `Groups.create` has just made groups.
+
+    Attributes:
+        happened: [batch] False in the unused places of the batch.
+        time: [batch] the date of each creation, in days.
+        name: the type of group, which is the name of its `Groups`.
+        group: [batch] the groups' numbers.
+    """
 
     name: str
     group: Array
@@ -69,24 +84,43 @@ class GroupCreated(_OfGroups, Notice):
 
 @dataclass(frozen=True)
 class GroupRemoved(_OfGroups, Notice):
-    """Groups that have just been ended, after their members left. Their rows can still be read."""
+    """An event: `Groups.remove` has just ended groups. Their members have already left, but their
+    properties can still be read.
+
+    Attributes:
+        happened: [batch] False in the unused places of the batch.
+        time: [batch] the date of each removal, in days.
+        name: the type of group, which is the name of its `Groups`.
+        group: [batch] the groups' numbers.
+    """
 
     name: str
     group: Array
 
 
 class Groups(Owner):
-    """One type of group. Its table, `name`, has a row for each group, with its living `size`.
+    """Keep one type of group, such as households or schools, and who belongs to each.
 
-    A group is known by its row, from 1, which is never reused; 0 is none. Memberships are the
-    people columns `name`, `name_2`, ... Start from those columns or from a table
-    `<name>_members` of `person` and `group`. Its methods take `groups` as such rows, or as a mask
-    over all the rows of its table.
+    It adds the people columns `<name>`, `<name>_2` and so on, which hold each person's groups. It
+    also adds the table `<name>`, with a row for each group: its `size` (its living members), the
+    dates when it was `created` and `removed`, and its properties. Give the starting memberships in
+    those people columns, or in a table `<name>_members` with the columns `person` and `group`.
+
+    During a run, a group's number is its row in the table. Numbers start at 1 and are never reused,
+    and 0 means no group.
 
     Args:
-        properties: the groups' typed properties.
-        per_person: the most groups of this type that one person can be in, up to 64.
-        inherited: a newborn joins its mother's groups.
+        name: the name of the component, its table and its first column, such as "household".
+        properties: a `Column` for each property of a group.
+        per_person: the most groups of this type that a person can be in at once, up to 64. By
+            default 1.
+        inherited: whether a newborn joins its mother's groups. By default False.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import plugins
+    >>> homes = plugins.Groups("household", js.Column("rooms", int), inherited=True)
+    >>> plugins.Groups("club", per_person=3).membership_columns()
+    ('club', 'club_2', 'club_3')
     """
 
     static = ("_held", "_inherited")
@@ -110,7 +144,11 @@ class Groups(Owner):
         return Needs(events="rare", sees=sees, tracks=self._held, other_tables=members)
 
     def membership_columns(self) -> tuple[str, ...]:
-        """The names of the people columns that hold each person's groups."""
+        """Name the people columns that hold each person's groups.
+
+        Returns:
+            `per_person` names: `<name>`, `<name>_2` and so on.
+        """
         return self._held
 
     def columns(self) -> Sequence[Column]:
@@ -160,7 +198,14 @@ class Groups(Owner):
 
     @names_wrong_types
     def of(self, people: Rows) -> Array:
-        """[per_person, people] their groups, with 0 in the free places."""
+        """Find the groups that people belong to.
+
+        Args:
+            people: rows of the people table, such as `ctx.people[who]`.
+
+        Returns:
+            [per_person, people] the groups' numbers, with 0 for each membership that is not in use.
+        """
         return jnp.stack([people[name] for name in self._held])
 
     def _rows(self, ctx: Context, groups: ArrayLike) -> Array:
@@ -175,17 +220,43 @@ class Groups(Owner):
 
     @names_wrong_types
     def exists(self, ctx: Context, groups: ArrayLike) -> Array:
+        """Test whether groups exist.
+
+        Args:
+            ctx: the run's context.
+            groups: the groups' numbers, or a mask over all the rows of their table.
+
+        Returns:
+            True for each group that has been created and not removed, in the shape of `groups`.
+        """
         table, groups = ctx.tables[self.name], self._rows(ctx, groups)
         return (groups > 0) & (groups < table.size) & jnp.isnan(table.read(groups, "removed"))
 
     @names_wrong_types
     def get(self, ctx: Context, name: str, groups: ArrayLike) -> Array:
-        """A property of groups, or their `size`."""
+        """Read a property of groups.
+
+        Args:
+            ctx: the run's context.
+            name: the property, or "size" for the number of living members.
+            groups: the groups' numbers, or a mask over all the rows of their table.
+
+        Returns:
+            Each group's value, in the shape of `groups`.
+        """
         return ctx.tables[self.name].read(self._rows(ctx, groups), name)
 
     @names_wrong_types
     def members(self, ctx: Context, groups: ArrayLike) -> Array:
-        """A mask over everyone: who is in any of these groups."""
+        """Find the members of groups. Each call scans everyone, so ask about many groups at once.
+
+        Args:
+            ctx: the run's context.
+            groups: the groups' numbers, or a mask over all the rows of their table.
+
+        Returns:
+            A mask over `ctx.people.all()`, which is True for the living members of any of them.
+        """
         wanted, groups = jnp.zeros(ctx.tables[self.name].capacity, bool), self._rows(ctx, groups)
         existing = jnp.where(self.exists(ctx, groups), groups, 0)
         wanted = wanted.at[existing].set(True).at[0].set(False)
@@ -195,7 +266,15 @@ class Groups(Owner):
 
     @names_wrong_types
     def total(self, ctx: Context, values: ArrayLike) -> Array:
-        """[groups] the sum over each group's members of a value for everyone."""
+        """Add up a value over the living members of every group.
+
+        Args:
+            ctx: the run's context.
+            values: a number for each row of `ctx.people.all()`.
+
+        Returns:
+            The sums, indexed by group number. The entry at 0 is 0.
+        """
         people = ctx.people.all()
         totals = jnp.zeros(ctx.tables[self.name].capacity)
         return add_at(totals, (self.of(people),), jnp.where(people.alive, values, 0)).at[0].set(0)
@@ -205,7 +284,17 @@ class Groups(Owner):
     def create(
         self, ctx: Context, time: ArrayLike, *, when: ArrayLike = True, **values: Values
     ) -> tuple[Context, Array]:
-        """Make a group wherever `when` holds; also returns their numbers, 0 elsewhere."""
+        """Make empty groups, and emit `GroupCreated`.
+
+        Args:
+            ctx: the run's context.
+            time: the date in days: one for all the groups, or one for each.
+            when: a mask, which makes one group for each True. By default one group is made.
+            values: the groups' properties by name: one value for all, or one for each.
+
+        Returns:
+            The updated context, and the groups' numbers, with 0 where `when` is False.
+        """
         if isinstance(when, int) and when > 1:
             remedy = f"For {when} groups, write when=jnp.ones({when}, bool)"
             raise InputError("Groups.create(when=)", "it is a mask, not a count", remedy)
@@ -229,7 +318,16 @@ class Groups(Owner):
     @must_use
     @names_wrong_types
     def remove(self, ctx: Context, groups: ArrayLike, time: ArrayLike) -> Context:
-        """End groups. Their members leave first."""
+        """End groups. Their members leave first, and then `GroupRemoved` is emitted.
+
+        Args:
+            ctx: the run's context.
+            groups: the groups' numbers, or a mask over all the rows of their table.
+            time: the date in days: one for all the groups, or one for each.
+
+        Returns:
+            The updated context.
+        """
         groups = self._distinct(ctx, groups)
         time = jnp.broadcast_to(jnp.float64(time), groups.shape)
         ends = jnp.full(ctx.tables[self.name].capacity, -jnp.inf).at[groups].set(time)
@@ -248,7 +346,17 @@ class Groups(Owner):
     @must_use
     @names_wrong_types
     def set(self, ctx: Context, groups: ArrayLike, time: ArrayLike, **values: Values) -> Context:
-        """Set properties of groups. Each change raises `PropertyChanged`."""
+        """Set properties of groups. Each change emits `PropertyChanged`.
+
+        Args:
+            ctx: the run's context.
+            groups: the groups' numbers, or a mask over all the rows of their table.
+            time: the date in days: one for all the groups, or one for each.
+            values: the properties by name: one value for all the groups, or one for each.
+
+        Returns:
+            The updated context.
+        """
         groups = self._distinct(ctx, groups)
         for name, value in values.items():
             old = self.get(ctx, name, groups)
@@ -260,7 +368,18 @@ class Groups(Owner):
     @must_use
     @names_wrong_types
     def join(self, ctx: Context, who: Array, time: ArrayLike, group: ArrayLike) -> Context:
-        """Put people in groups. Joining 0, or a group that one is in, does nothing."""
+        """Put people in groups. The run stops if anyone would be in more than `per_person`.
+
+        Args:
+            ctx: the run's context.
+            who: the people's slots, or a mask over `ctx.people.all()`.
+            time: the date in days: one for all the people, or one for each.
+            group: a group's number for all the people, or one for each. Nothing happens if it is 0,
+                or if the person is already a member.
+
+        Returns:
+            The updated context.
+        """
         message = (
             f"someone would be in more than {len(self._held)} of the groups '{self.name}'. "
             "Have them leave one first, or raise `per_person`"
@@ -282,7 +401,18 @@ class Groups(Owner):
     def leave(
         self, ctx: Context, who: Array, time: ArrayLike, group: ArrayLike | None = None
     ) -> Context:
-        """Take people out of a group if they are in it, or out of all of this type."""
+        """Take people out of groups.
+
+        Args:
+            ctx: the run's context.
+            who: the people's slots, or a mask over `ctx.people.all()`.
+            time: the date in days: one for all the people, or one for each.
+            group: a group's number for all the people, or one for each. Anyone who is not a member
+                is unaffected. By default they leave all their groups of this type.
+
+        Returns:
+            The updated context.
+        """
 
         def leave(ctx: Context, who: Array, time: Any, group: Any) -> Context:
             held = self.of(ctx.people[who])

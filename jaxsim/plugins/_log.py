@@ -17,13 +17,22 @@ from jaxsim.kit.people import time_column
 
 
 class EventLog(Extension):
-    """Keep events as the table `name`, in order of time: `time`, `person` and their fields.
+    """Record every event of one class in a table, which `result.table(name)` returns.
+
+    The rows are in order of time. The columns are `time`, `person` (an id, if the event concerns a
+    person), the event's own array fields, and any of `columns`.
 
     Args:
-        of: the type of event.
-        match: a value, label or list of them for any field, as in `On`. Events that have a
-            `name` are logged for one name, which gives their values a type.
-        columns: people columns to record too, as they are just after the event.
+        name: the name of the component and of the table.
+        of: the class of event, such as `core.Left` or `core.Changed`.
+        match: record only the events whose fields have these values, as in `core.On`. Each field
+            takes a value, a label or a list of them. By default all events are recorded. If the
+            event has a field `name`, match exactly one name: it decides the other fields' types.
+        columns: people columns to record too, as they are just after the event. By default none.
+
+    >>> from jaxsim import core, plugins
+    >>> deaths = plugins.EventLog("deaths_log", core.Left, columns=["region"])
+    >>> moves = plugins.EventLog("moves", core.Changed, match={"name": "region"})
     """
 
     independent = True

@@ -26,14 +26,21 @@ MAX_BITS = 2**34  # strata times rows: 2 GiB
 
 
 class Partition(Extension):
-    """The living by stratum, to count, look up and sample. It is right inside any handler.
+    """Index the living by stratum, so that a component can count, list or sample them quickly.
 
-    In its methods, `cell` gives some of the columns a label, or labels or codes with one entry for
-    each question. The other columns may have any of their listed values.
+    The index is updated at every change, so it is correct inside any handler. It adds no output:
+    use `Count` for a report.
 
     Args:
-        by, among: its strata, and who is in them, as for `Count`.
-        active: False leaves it empty until `add`.
+        name: the component's name, by which `ctx.plugin` finds it.
+        by, among: the strata, and who is included, as for `Count`.
+        active: whether the index is kept from the start, as it is by default. With False it stays
+            empty until `add` is called.
+
+    >>> from jaxsim import plugins
+    >>> adults = plugins.Partition("adults", by="region", among={"age": ">= 18"})
+    >>> def adults_in_the_north(ctx):
+    ...     return ctx.plugin("adults").count(ctx, region="north")
     """
 
     static = ("_strata",)
@@ -78,7 +85,16 @@ class Partition(Extension):
     @must_use
     @names_wrong_types
     def add(self, ctx: Context, when: ArrayLike = True) -> Context:
-        """Build it from the people as they are now, unless it is active already."""
+        """Switch the index on, and build it from the people as they are. It does nothing if the
+        index is already on.
+
+        Args:
+            ctx: the run's context.
+            when: a condition. If it is an array, one True is enough. By default True.
+
+        Returns:
+            The updated context.
+        """
         (active, *rest), when = ctx.states[self.name], truth(when).any()
         ctx = ctx.with_state(self.name, (active | when, *rest))
 
@@ -91,7 +107,15 @@ class Partition(Extension):
     @must_use
     @names_wrong_types
     def remove(self, ctx: Context, when: ArrayLike = True) -> Context:
-        """Empty it and stop keeping it. Until it is added again, counts are -1 and samples 0."""
+        """Switch the index off and empty it. Until `add`, `count` gives -1 and `sample` gives 0.
+
+        Args:
+            ctx: the run's context.
+            when: a condition. If it is an array, one True is enough. By default True.
+
+        Returns:
+            The updated context.
+        """
         state = ctx.states[self.name]
         emptied = jax.tree.map(lambda a: jnp.where(truth(when).any(), jnp.zeros_like(a), a), state)
         return ctx.with_state(self.name, emptied)
@@ -118,14 +142,32 @@ class Partition(Extension):
 
     @names_wrong_types
     def count(self, ctx: Context, **cell: Values) -> Array:
-        """How many people are in the strata."""
+        """Count the people in some strata.
+
+        Args:
+            ctx: the run's context.
+            cell: the strata, by column, as in `region="north"`. A list of labels or an array of
+                codes makes a separate query for each entry. A column that is not named may have any
+                of the values that `by` keeps.
+
+        Returns:
+            The number of people for each query, or -1 while the index is switched off.
+        """
         active, counts, _ = ctx.states[self.name]
         row, inside, cells = self._selection(ctx, cell)
         return jnp.where(active, take(counts[cells].sum(1, jnp.int32), row) * inside, -1)
 
     @names_wrong_types
     def members(self, ctx: Context, **cell: Values) -> Array:
-        """A mask over everyone: who is in the strata of any of the questions."""
+        """Find the people in some strata. Each call scans everyone.
+
+        Args:
+            ctx: the run's context.
+            cell: the strata, as for `count`.
+
+        Returns:
+            A mask over `ctx.people.all()`, which is True for anyone who matches any of the queries.
+        """
         row, inside, cells = self._selection(ctx, cell)
         wanted = jnp.zeros(self._strata.size + 1, bool)
         wanted = wanted.at[jnp.where(inside[..., None], take(cells, row) + 1, 0)].set(True)
@@ -136,9 +178,17 @@ class Partition(Extension):
     def sample(
         self, ctx: Context, uniform: Array, *, but: Array | None = None, **cell: Values
     ) -> Array:
-        """For each `uniform` number, a slot drawn evenly from the strata; 0 if they are empty.
+        """Draw people from some strata, with equal probability and with replacement.
 
-        Draws are with replacement. `but` gives each a slot to leave out, such as the asker's.
+        Args:
+            ctx: the run's context.
+            uniform: a random number from 0 to 1 for each draw, as from `ctx.random(...).uniform()`.
+            but: for each draw, a slot that must not be drawn, such as that of the person who is
+                choosing. By default nobody is excluded.
+            cell: the strata, as for `count`: one query for all the draws, or one for each.
+
+        Returns:
+            The slots of the people drawn, in the shape of `uniform`. 0 means that there was nobody.
         """
         if not jnp.issubdtype(jnp.result_type(uniform), jnp.floating):
             remedy = "Give a number from 0 to 1 for each draw, as ctx.random(...).uniform() does"

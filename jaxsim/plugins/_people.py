@@ -36,13 +36,23 @@ _COUNT = Column("count", least=0)
 
 
 class Properties(Extension):
-    """People columns whose types are checked whenever they are set.
+    """Add people columns whose values are checked whenever they are set, and can be drawn at
+    random.
 
     Args:
-        shares: for a labelled column, the chance of each label. Anyone who starts or enters
-            without a value then draws one. By label, a chance may be a table, and one "rest".
+        columns: a `Column` for each property.
+        shares: for each labelled column, by name, the probability of each label. Anyone who starts
+            or enters without a value draws one. Give a list in the labels' order, or a mapping by
+            label. In a mapping, a probability may be a table, and one may be "rest". By default
+            nothing is drawn.
+        name: the component's name. By default "properties".
 
-    >>> risk = Properties(Column("risk", labels=("low", "high")), shares={"risk": [0.8, 0.2]})
+    One person in five is at high risk (an illustrative share):
+
+    >>> import jaxsim as js
+    >>> from jaxsim import plugins
+    >>> risk = js.Column("risk", labels=("low", "high"))
+    >>> properties = plugins.Properties(risk, shares={"risk": {"high": 0.2, "low": "rest"}})
     """
 
     static: ClassVar[tuple[str, ...]] = ("_columns",)
@@ -147,7 +157,23 @@ class Properties(Extension):
 
 
 class People(Extension):
-    """A source of new people. Its name and their order of arrival key their random numbers."""
+    """Let your own component add people who have no mother in the model, such as recruits.
+
+    Each newcomer's random numbers are determined by this component's name and by their order of
+    arrival.
+
+    Args:
+        name: the component's name, by which `ctx.plugin` finds it. By default "people".
+
+    Ten people aged 18 arrive in every step (illustrative numbers):
+
+    >>> import jaxsim as js
+    >>> from jaxsim import core, plugins
+    >>> class Recruitment(core.Component):
+    ...     def step(self, ctx):
+    ...         return ctx.plugin("recruits").add_many(ctx, 10, ctx.time, age=18)
+    >>> model = js.Model(plugins.People("recruits"), Recruitment(), step=js.years(1))
+    """
 
     def __init__(self, name: str = "people") -> None:
         self.name = text(name, "People(name=)")
@@ -169,7 +195,19 @@ class People(Extension):
         age: Values | Duration | None = None,
         **values: Values,
     ) -> tuple[Context, Array]:
-        """Add a person, aged `age` years or newborn, wherever `wanted`; also returns the slots."""
+        """Add people, who may differ from one another.
+
+        Args:
+            ctx: the run's context.
+            wanted: a Boolean mask, which adds one person for each True.
+            time: the date of entry in days: one for all the people, or one for each.
+            age: their age at entry, in years or as a duration. By default they are newborn, unless
+                `values` gives their `birth`.
+            values: their other columns by name: one value for all, or one for each.
+
+        Returns:
+            The updated context, and the newcomers' slots, with 0 where `wanted` is False.
+        """
         wanted = jnp.atleast_1d(jnp.asarray(wanted))
         if wanted.dtype != bool:
             remedy = "Write wanted > 0; or, for a number of people, use `add_many`"
@@ -194,7 +232,17 @@ class People(Extension):
     def add_many(
         self, ctx: Context, count: ArrayLike, time: ArrayLike, **values: Values
     ) -> Context:
-        """Add `count` people alike."""
+        """Add a number of people who are given the same values.
+
+        Args:
+            ctx: the run's context.
+            count: how many to add. It must be a whole number, and may be 0.
+            time: the date of entry, in days.
+            values: their `age` in years and any other columns, each as a single value.
+
+        Returns:
+            The updated context.
+        """
         given: dict[str, Any] = {"count": count, **values}
         for name, value in given.items():
             if np.size(value) > 1:

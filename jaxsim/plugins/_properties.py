@@ -29,10 +29,16 @@ from jaxsim.kit.inputs import (
 
 @dataclass(frozen=True)
 class PropertyChanged(Notice):
-    """The property `name` of the plugin `owner` has just gone from `old` to `new`.
+    """An event: a property of `Globals`, `Regions`, `Groups` or a `Resource` has just changed.
 
     Attributes:
+        happened: [batch] False in the unused places of the batch.
+        time: [batch] the date of each change, in days.
+        owner: the name of the plugin that has the property.
+        name: the name of the property.
         index: [batch] the region's code or the group's number; 0 where there is only one value.
+        old: [batch] the value before the change.
+        new: [batch] the value after it.
     """
 
     owner: str
@@ -64,7 +70,14 @@ class Owner(Extension):
         return Needs(events="rare")
 
     def declared_property(self, name: str) -> Column:
-        """The type of one of its properties. A name that it does not have is refused."""
+        """Look up the type of a property.
+
+        Args:
+            name: the property. An unknown name raises `InputError`.
+
+        Returns:
+            The `Column` that describes it.
+        """
         columns = {column.name: column for column in self._declared}
         if name not in columns:
             remedy = did_you_mean(str(name), columns, "Declare it there")

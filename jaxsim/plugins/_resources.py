@@ -39,7 +39,16 @@ _EXPIRES = "For stock that runs out, give `expires` to its Supply"
 
 @dataclass(frozen=True)
 class StockChanged(Notice):
-    """The free units of the resource `name` have gone from `old` to `new`, by `region` code."""
+    """An event: the number of free units of a `Resource` has just changed.
+
+    Attributes:
+        happened: [regions] False where the stock did not change.
+        time: [regions] the date of the change, in days.
+        name: the name of the resource.
+        region: [regions] the region's code; 0 if there is a single stock.
+        old: [regions] the free units before the change.
+        new: [regions] the free units after it.
+    """
 
     name: str
     region: Array
@@ -57,15 +66,27 @@ class StockChanged(Notice):
 
 
 class Resource(FixedOwner):
-    """A stock that people draw on. The people column `name` holds the units that each has, and
-    raises `Changed`. The outputs are `<name>_free`, `<name>_given` and `<name>_<property>`.
+    """Keep a limited stock that people draw on, such as hospital beds or doses of vaccine.
+
+    It adds the people column `<name>`, which holds each person's units and emits `Changed`. Its
+    outputs are `<name>_free` (units in stock), `<name>_given` (units given since the previous
+    report) and `<name>_<property>`.
 
     Args:
-        stock: the units free at the start: one number, which every region gets; or one for each.
-        columns, properties: typed properties of the resource as a whole, as in `Globals`.
-        durable: units come back when released, or when their holder dies.
-        by: the labelled people column, such as "region", for each value of which there is a
-            stock. Durable units go back where they came from.
+        name: the name of the component and of its column.
+        stock: the units that are free at the start. With `by`, give a list or a mapping with a
+            number for each region, or a single number, which every region gets in full.
+        columns, properties: properties of the resource as a whole, as for `Globals`.
+        durable: whether units return to the stock when they are released or their holder dies. By
+            default they are used up.
+        by: a labelled people column, such as "region", with a separate stock for each label.
+            Durable units return to the stock that they came from. By default there is one stock.
+
+    With illustrative numbers:
+
+    >>> from jaxsim import plugins
+    >>> doses = plugins.Resource("doses", 10_000)
+    >>> beds = plugins.Resource("beds", {"north": 40, "south": 90}, durable=True, by="region")
     """
 
     static = ("durable", "by", "_regions", "_keys")
@@ -147,7 +168,15 @@ class Resource(FixedOwner):
 
     @names_wrong_types
     def get(self, ctx: Context, name: str) -> Array:
-        """A property's current value."""
+        """Read a property of the resource.
+
+        Args:
+            ctx: the run's context.
+            name: the property.
+
+        Returns:
+            Its current value, as a scalar. A label is given as its integer code.
+        """
         return self._get(ctx, name, None)
 
     @must_use
@@ -155,12 +184,31 @@ class Resource(FixedOwner):
     def set(
         self, ctx: Context, time: ArrayLike, *, when: ArrayLike = True, **values: Values
     ) -> Context:
-        """Set properties if `when` holds anywhere. Each change raises `PropertyChanged`."""
+        """Set properties of the resource. Each one that changes emits `PropertyChanged`.
+
+        Args:
+            ctx: the run's context.
+            time: the date of the change, in days.
+            when: a condition. If it is an array, one True is enough. By default True.
+            values: each property's new value or label, by name.
+
+        Returns:
+            The updated context.
+        """
         return self._set(ctx, time, values, None, when)
 
     @names_wrong_types
     def available(self, ctx: Context, region: ArrayLike | str | None = None) -> Array:
-        """The free units in a region, in an array of codes, or in each."""
+        """Count the units in stock.
+
+        Args:
+            ctx: the run's context.
+            region: a label, or an array of codes. By default all regions.
+
+        Returns:
+            The free units in each region that was asked for, or a scalar if there is a single
+            stock.
+        """
         free = ctx.states[self.name]["free"]
         self._check_region(region)
         if region is None or self._regions is None:
@@ -168,7 +216,15 @@ class Resource(FixedOwner):
         return read_at(free, self._regions, region)
 
     def available_to(self, ctx: Context, people: Rows) -> Array:
-        """The free units in the stock that each of these people would draw on."""
+        """Count the units in the stock that each person would draw on.
+
+        Args:
+            ctx: the run's context.
+            people: rows of the people table, such as `ctx.people[who]`.
+
+        Returns:
+            [people] the free units.
+        """
         return jnp.atleast_1d(self.available(ctx))[self._pool(people)]
 
     def _stocked(self, ctx: Context, time: Array, free: Array) -> Context:
@@ -188,8 +244,19 @@ class Resource(FixedOwner):
         *,
         when: ArrayLike = True,
     ) -> Context:
-        """Add units to a region, or to each. A negative number withdraws them, as far as they
-        are free."""
+        """Add units to the stock, or withdraw them. A change emits `StockChanged`.
+
+        Args:
+            ctx: the run's context.
+            time: the date of the delivery, in days.
+            units: a whole number for every chosen region, or one for each. A negative number
+                withdraws free units, and stops when none are left.
+            region: labels, codes or a mask over the regions. By default all regions.
+            when: a condition: one for all those regions, or one for each. By default True.
+
+        Returns:
+            The updated context.
+        """
         self._check_region(region)
         units = jnp.asarray(in_places(self._regions, _CHANGE, units, region, f"'{self.name}'"))
         ctx, index, used = places_in(ctx, self._regions, region, when)
@@ -219,10 +286,22 @@ class Resource(FixedOwner):
         priority: ArrayLike = 0,
         asked: ArrayLike | None = None,
     ) -> tuple[Context, Array]:
-        """Serve requests in each region until one does not fit; also returns which were served.
+        """Ask for units on people's behalf, and give them out while the stock lasts.
 
-        The lowest `priority` goes first, then the earliest `asked` (by default `time`), then by
-        lot. With a mask of everyone, each asks for one unit.
+        Requests are served in order of `priority`, then of `asked`, and then at random. In each
+        region, serving stops at the first request that the stock cannot meet in full. A request
+        that is not served is not remembered.
+
+        Args:
+            ctx: the run's context.
+            who: the people's slots, or a mask over `ctx.people.all()`.
+            time: the date in days: one for all the people, or one for each.
+            units: how many each person asks for. By default 1, which a mask requires.
+            priority: a number for each person. The lowest is served first. By default all are 0.
+            asked: the date when each person began to wait, in days. By default `time`.
+
+        Returns:
+            The updated context, and a mask in the shape of `who` that is True for those served.
         """
         who = as_meant(ctx, who, (time, units, priority, asked))
         everyone, free = who.dtype == bool, ctx.states[self.name]["free"]
@@ -259,7 +338,17 @@ class Resource(FixedOwner):
     def release(
         self, ctx: Context, who: Array, time: ArrayLike, units: ArrayLike | None = None
     ) -> Context:
-        """Take up to `units` from people, or all that they hold. Durable ones are free again."""
+        """Take units back from people. The units of a durable resource return to the stock.
+
+        Args:
+            ctx: the run's context.
+            who: the people's slots, or a mask over `ctx.people.all()`.
+            time: the date in days: one for all the people, or one for each.
+            units: the most to take from each person. By default all that they hold.
+
+        Returns:
+            The updated context.
+        """
 
         def release(ctx: Context, who: Array, time: Any, units: Any) -> Context:
             people = ctx.people[who]

@@ -19,7 +19,23 @@ from jaxsim.kit.runs import must_use
 
 
 class RandomStream(Extension):
-    """A named stream, independent of all others, that keeps its own place."""
+    """Provide a sequence of random numbers that belong to no person, such as for the weather.
+
+    The stream is independent of all others, and each call of `draw` moves it on.
+
+    Args:
+        name: the component's name, by which `ctx.plugin` finds it. The name and the run's seed
+            determine the numbers.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import core, plugins
+    >>> class Weather(core.Component):
+    ...     def step(self, ctx):
+    ...         ctx, draws = ctx.plugin("sky").draw(ctx)
+    ...         return ctx.plugin("globals").set(ctx, ctx.time, anomaly=draws.normal()[0])
+    >>> parts = plugins.RandomStream("sky"), plugins.Globals(anomaly=0.0), Weather()
+    >>> model = js.Model(*parts, step=js.months(1))
+    """
 
     def __init__(self, name: str) -> None:
         self.name = text(name, "RandomStream(name=)")
@@ -33,7 +49,16 @@ class RandomStream(Extension):
     @must_use
     @names_wrong_types
     def draw(self, ctx: Context, size: int = 1) -> tuple[Context, Draws]:
-        """The stream's next numbers, as for a batch of `size` people."""
+        """Take the stream's next random numbers.
+
+        Args:
+            ctx: the run's context.
+            size: how many numbers to take, as a plain Python integer. By default 1.
+
+        Returns:
+            The updated context, and a `Draws` whose methods, such as `uniform()`, give [size]
+            numbers.
+        """
         state, size = ctx.states[self.name], whole(size, "RandomStream.draw(size=)", 1)
         seed = jnp.where(state["reseeded"], state["seed"], ctx.seed)
         draws = Draws(seed, f"stream {self.name}", mixed((arange(size), 0), state["turn"]), 0)
@@ -42,7 +67,15 @@ class RandomStream(Extension):
     @must_use
     @names_wrong_types
     def reseed(self, ctx: Context, seed: ArrayLike) -> Context:
-        """Start the stream afresh from a whole number, whatever the run's seed."""
+        """Start the stream afresh from a seed of its own, whatever the run's seed is.
+
+        Args:
+            ctx: the run's context.
+            seed: a whole number.
+
+        Returns:
+            The updated context.
+        """
         own = jnp.stack(mixed(words_for("reseed"), seed))
         state = {"turn": jnp.int64(0), "seed": own, "reseeded": jnp.array(True)}
         return ctx.with_state(self.name, state)

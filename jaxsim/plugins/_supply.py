@@ -15,13 +15,29 @@ from jaxsim.plugins._resources import Resource, placed, unplaced
 
 
 class Supply(Timed):
-    """Deliver units of a resource at some moments, or at regular intervals.
+    """Deliver units of a resource at given moments, or at regular intervals.
+
+    A moment is a date, or a duration since the start of the run.
 
     Args:
-        units: in each delivery: one number, which every region gets; or one for each region.
-        start, end: moments or thresholds. No delivery comes before the one or after the other.
-        every, at: the interval, and the moments or the first of them. By default that is `start`.
-        expires: a delivery replaces what is left, as with a day's appointments.
+        resource: the name of a `Resource` in the model.
+        units: the size of each delivery. Give a list or a mapping with a number for each region, or
+            a single number, which every region gets in full.
+        start: a moment or a `Threshold`, before which nothing is delivered. By default the start of
+            the run.
+        end: a moment or a `Threshold`, after which nothing is delivered. By default there is none.
+        every: the interval between deliveries. By default they do not repeat.
+        at: the moment of each delivery or, with `every`, of the first. By default `start`.
+        expires: whether a delivery replaces the stock that is left, as with a day's appointments.
+            By default it is added to the stock.
+        name: the component's name. By default `<resource>_supply`.
+
+    Weekly deliveries from day 30, with illustrative numbers:
+
+    >>> import jaxsim as js
+    >>> from jaxsim import plugins
+    >>> weekly = plugins.Supply("doses", 500, start=js.days(30), every=js.weeks(1))
+    >>> model = js.Model(plugins.Resource("doses", 0), weekly, step=js.days(1))
     """
 
     static = ("_resource", "_keys")
