@@ -29,12 +29,36 @@ def _file(name: str, iso3: str = "") -> pd.DataFrame:
 
 
 def countries() -> pd.DataFrame:
-    """The countries and areas of the embedded tables: `iso3`, `iso2`, `name` and `un_name`."""
+    """List the countries and areas in the embedded tables.
+
+    Returns:
+        A row for each, with its ISO codes `iso3` and `iso2`, a short `name` and the UN's `un_name`.
+
+    >>> from jaxsim.data import wpp
+    >>> wpp.countries().set_index("iso3").loc["AGO", "name"]
+    'Angola'
+    """
     return _file("countries").copy()
 
 
 def table(name: str, iso3: str) -> xr.DataArray:
-    """[year, sex, age] "deaths" or "population", or [year, age] "births", as the file has them."""
+    """Read one country's table from the embedded extract of the UN World Population Prospects.
+
+    The tables cover 1950 to 2100, as estimates and then the medium variant.
+
+    Args:
+        name: "deaths", "population" or "births".
+        iso3: the country's three-letter ISO code, in capitals, as `countries` lists it.
+
+    Returns:
+        For "deaths", central death rates per person-year, and for "population", numbers of people:
+        both by `year` (every tenth), `sex` and `age`. For "births", births per 1,000 women a year,
+        by `year` and `age`. Each age is the lower bound of a band, in years.
+
+    >>> from jaxsim.data import wpp
+    >>> wpp.table("deaths", "AGO").dims
+    ('year', 'sex', 'age')
+    """
     rows = _file(name, iso3)
     ages = [column for column in rows.columns if column.isdigit()]
     axes = {
@@ -46,7 +70,21 @@ def table(name: str, iso3: str) -> xr.DataArray:
 
 
 def spread(population: xr.DataArray, count: int) -> pd.DataFrame:
-    """`count` people's sex and age, spread evenly through a [sex, age] table's bands."""
+    """Make a starting population with the age and sex structure of a table.
+
+    Nothing is random: the people are placed at evenly spaced quantiles of the table.
+
+    Args:
+        population: numbers of people by `sex` and `age`, in five-year bands.
+        count: the number of people to make.
+
+    Returns:
+        A row for each person, with their `sex` and their exact `age` in years.
+
+    >>> from jaxsim.data import wpp
+    >>> wpp.spread(wpp.table("population", "AGO").sel(year=2020), 1000).shape
+    (1000, 2)
+    """
     bands = population.to_dataframe("people").reset_index()
     through = bands["people"].cumsum().to_numpy() / bands["people"].sum()
     places = np.interp((np.arange(count) + 0.5) / count, [0, *through], range(len(bands) + 1))

@@ -44,22 +44,53 @@ __all__ += ["check_format", "check_writable", "staged", "staged_file"]
 
 
 def read_yaml(path: Path) -> Entry:
-    """A YAML file, as a tree of text that knows its lines. Nothing in it is executed."""
+    """Read a YAML file as a tree of text that knows its line numbers. Nothing in it is executed.
+
+    Args:
+        path: the file.
+
+    Returns:
+        The entry of the whole file.
+    """
     return parse_yaml(Inputs(path.parent).text(path.name, MAX_BYTES), path)
 
 
 def real_in(entry: Entry) -> float | None:
-    """The number that an entry spells, if any."""
+    """Read an entry of a YAML file as a number.
+
+    Args:
+        entry: an entry that holds text. Any other raises `InputError`.
+
+    Returns:
+        The number, or None if the text is not one.
+    """
     return yaml_words.real(entry, entry.as_text().strip())
 
 
 def truth_in(entry: Entry) -> bool | None:
-    """What an entry such as `true` or `no` says, if it is one."""
+    """Read an entry of a YAML file, such as `true` or `no`, as a boolean.
+
+    Args:
+        entry: an entry that holds text. Any other raises `InputError`.
+
+    Returns:
+        True or False, or None if the text means neither.
+    """
     return yaml_words.truth(entry.as_text().strip(), only_choice=True)
 
 
 def read_stored(path: str | PathLike[str], kind: str, mark: str, version: int) -> xr.Dataset:
-    """The NetCDF file that a `kind`'s `save` wrote. Its attribute `mark` has the version."""
+    """Read a NetCDF file that an object's `save` wrote, and check its format number.
+
+    Args:
+        path: the file.
+        kind: what errors call the stored object.
+        mark: the name of the attribute that holds the file's format number.
+        version: the highest format number that can be read.
+
+    Returns:
+        The file's contents, loaded into memory.
+    """
     import xarray as xr
 
     check_file(Path(path), 2**40)

@@ -17,15 +17,30 @@ from jaxsim.core._base.user_arrays import is_series
 
 
 def has_labels(given: Any) -> bool:
-    """Whether its values come with labels of their own."""
+    """Test whether an argument's values come with labels of their own.
+
+    Args:
+        given: the argument.
+
+    Returns:
+        True for a mapping, a Series, a DataFrame, or a DataArray with one labelled dimension.
+    """
     if hasattr(given, "dims"):
         return len(given.dims) == 1 and given.dims[0] in given.coords
     return hasattr(given, "items")
 
 
 def by_label(given: Any, where: str) -> dict[str, Any]:
-    """A dict from a mapping, a Series, a DataArray or a DataFrame of one row or column of values.
-    None gives an empty one."""
+    """Read an argument that gives a value for each of some labels.
+
+    Args:
+        given: a mapping, a Series, a DataArray, a DataFrame with one row or column of values, or
+            None. A label that occurs twice is refused.
+        where: what errors call the argument, such as "Falls(rates=)".
+
+    Returns:
+        The values by label, with the labels as text. For None, it is empty.
+    """
     if given is None:
         return {}
     if not has_labels(given):
@@ -45,7 +60,15 @@ def by_label(given: Any, where: str) -> dict[str, Any]:
 
 
 def by_code(column: Column, given: Any, where: str) -> dict[int, Any]:
-    """As `by_label`, by the codes of a column's labels."""
+    """Read an argument that gives a value for some of a column's labels.
+
+    Args:
+        column: the column. A label that it lacks is refused.
+        given, where: as for `by_label`.
+
+    Returns:
+        The values, by the integer codes of their labels.
+    """
     values, known = by_label(given, where), Column(column.name, labels=(*map(str, column.labels),))
     codes = [known.code_of(label) for label in values]
     refuse_repeats([known.labels[code] for code in codes], where)
@@ -53,13 +76,26 @@ def by_code(column: Column, given: Any, where: str) -> dict[int, Any]:
 
 
 def refuse_repeats(names: Sequence[str], where: str) -> None:
-    """Refuse a name that occurs twice."""
+    """Raise `InputError` if a name occurs twice.
+
+    Args:
+        names: the names.
+        where: what the error calls the argument.
+    """
     if twice := [name for name, uses in Counter(names).items() if uses > 1]:
         raise InputError(where, f"'{twice[0]}' is given twice", "Give it once")
 
 
 def ordered_labels(labels: Any, where: str) -> tuple[str, ...]:
-    """Labels whose order gives their codes."""
+    """Check a list of distinct labels whose order will give their codes.
+
+    Args:
+        labels: the labels. A set is warned of, since its order changes between Python sessions.
+        where: what messages call the argument.
+
+    Returns:
+        The labels, as a tuple.
+    """
     if isinstance(labels, Set) and not hasattr(labels, "mapping"):  # a dict's keys have an order
         cause = "a set's order changes from one session to the next, and the results with it"
         caution(where, cause, "Give a list")
@@ -67,7 +103,15 @@ def ordered_labels(labels: Any, where: str) -> tuple[str, ...]:
 
 
 def text(value: Any, where: str) -> str:
-    """One name."""
+    """Check that an argument is one name.
+
+    Args:
+        value: the argument. Anything but non-empty text raises `InputError`.
+        where: what the error calls the argument.
+
+    Returns:
+        The name.
+    """
     if not isinstance(value, str) or not value:
         raise InputError(where, f"{value!r} is not one name", "Give a name, as text")
     return str(value)

@@ -28,22 +28,41 @@ Values = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Stretch:
-    """Successive slots.
+    """A block of consecutive slots of the people table, which `over_everyone` passes to its action.
 
-    Attributes:
-        people: their rows, with an index of 0 for all but the living.
+    Args:
+        people: the slots' rows. Their `index` is 0 for all but the living, and for anyone who was
+            in the previous stretch.
+        first: the first slot.
     """
 
     people: Rows
     first: Array
 
     def cut(self, array: Array, *row: Any) -> Array:
-        """This stretch of a [capacity] array, or of one row of a [rows, capacity] array."""
+        """Read this stretch of an array that has an entry for every slot.
+
+        Args:
+            array: [capacity], or [rows, capacity].
+            row: for a two-dimensional array, the row to read.
+
+        Returns:
+            A value for each slot of the stretch.
+        """
         sizes = (*[1] * len(row), self.people.index.size)
         return lax.dynamic_slice(array, self._corner(row), sizes).ravel()
 
     def put(self, array: Array, values: Array, *row: Any) -> Array:
-        """The array with the living's values in this stretch."""
+        """Write this stretch of an array that has an entry for every slot.
+
+        Args:
+            array: [capacity], or [rows, capacity].
+            values: a value for each slot of the stretch. Only those of the living are written.
+            row: for a two-dimensional array, the row to write.
+
+        Returns:
+            The array with those values.
+        """
         kept = jnp.where(self.people.index > 0, values.astype(array.dtype), self.cut(array, *row))
         kept = in_order(kept)  # or in lanes, a GPU would read the old values as it writes
         return lax.dynamic_update_slice(array, kept.reshape(*[1] * len(row), -1), self._corner(row))
@@ -53,7 +72,17 @@ class Stretch:
 
 
 def over_everyone(ctx: Context, action: Callable[[Context, Stretch], Context]) -> Context:
-    """Call `action` on stretches that hold each living person once."""
+    """Apply a function to every living person once, in blocks of consecutive slots.
+
+    Use it for a change that most people have at the same time, such as a year's risk factors.
+
+    Args:
+        ctx: the state of the run.
+        action: a function `(ctx, stretch) -> ctx`, which is given each `Stretch` in turn.
+
+    Returns:
+        The context after the last stretch.
+    """
     capacity = ctx.people.capacity
     size = min(_ACCELERATOR_STRETCH if on_accelerator() else _STRETCH, capacity)
 
@@ -72,7 +101,19 @@ def over_everyone(ctx: Context, action: Callable[[Context, Stretch], Context]) -
 
 
 def write_dense(ctx: Context, people: Rows | Stretch, values: Values) -> Context:
-    """Set living people's `DenseColumn`s now. Only those that something follows cost an update."""
+    """Set `DenseColumn`s of living people, at `ctx.time`.
+
+    A column that no risk, count or handler depends on is written directly, without the cost of
+    `Context.update`.
+
+    Args:
+        ctx: the state of the run.
+        people: a `Stretch`, or the rows of distinct living people.
+        values: by column name, one value for all or an array with a value for each row.
+
+    Returns:
+        The context with the columns set.
+    """
     rows = people.people if isinstance(people, Stretch) else people
     new = {n: rows.column(n).cast(v, rows.index.shape) for n, v in values.items()}
     followed = [name for name in new if _is_followed(ctx.model, name)]

@@ -35,7 +35,15 @@ _BY_PERSON = (
 
 
 def check_factor(column: Column, where: str, remedy: str) -> None:
-    """Refuse to multiply by a column or property that holds no amounts."""
+    """Raise `InputError` if a column holds labels, ids or dates, and so cannot be a multiplier.
+
+    A pair of labels that stand for 0 and 1, such as ("no", "yes"), is allowed.
+
+    Args:
+        column: the declaration of the column or global property.
+        where: what the error calls the argument.
+        remedy: what the error tells the user to do.
+    """
     coded = column.labels and tuple(map(folded, column.labels)) not in _SWITCHES
     if coded or column.link or column.is_time:
         kind = "labels" if coded else "ids" if column.link else "dates"
@@ -49,7 +57,22 @@ def _as_number(factors: Any) -> Any:
 
 
 class Multiplier(Node):
-    """A product of numbers, tables, named columns, and whatever columns say they scale it."""
+    """A factor that differs between people, such as a relative risk.
+
+    It is the product of the factors given and, once it is `bound`, of every column that declares
+    with `Column(scales=)` that it scales this quantity.
+
+    Args:
+        factors: a number, a `Lookup` or other table, the name of a people column, or a list of
+            these. None may be negative.
+        where: what messages call the argument, such as "Falls(frailty=)".
+
+    An illustrative factor of 2, times each person's value in the column `frailty`:
+
+    >>> from jaxsim.kit.people import Multiplier
+    >>> Multiplier([2.0, "frailty"], "Falls(frailty=)").reads
+    ('frailty',)
+    """
 
     static = ("named", "scaling")
 
@@ -77,7 +100,11 @@ class Multiplier(Node):
             caution(where, cause, f"If that is meant, give the product. {_BY_PERSON}")
 
     def check(self, model: Model) -> None:
-        """Refuse a named column that holds no amounts."""
+        """Raise `InputError` if a column that it names holds labels, ids or dates.
+
+        Args:
+            model: the model that has the columns.
+        """
         for column in (c for c in model.layout[0][1] if c.name in self.named):
             remedy = "Give a column of numbers, or a Lookup with a number for each label"
             check_factor(column, "a multiplier", remedy)
@@ -85,12 +112,19 @@ class Multiplier(Node):
     def bound(
         self, model: Model, *targets: str, since: str | None = None, at_moments: bool = False
     ) -> Multiplier:
-        """With the columns that scale any of these targets. Its `reads` then change whenever its
-        value does, so that a risk which lists them draws again.
+        """Join the multiplier to a model. Call it from `Extension.bind_to`.
 
         Args:
-            since: the people column from whose last change a table's `duration` counts.
-            at_moments: it is only ever read at a given time, which is cheaper.
+            model: the model.
+            targets: the names by which a column can scale it, as listed in `Needs(scalable=)`.
+            since: the people column from whose last change a table's `duration` axis counts. By
+                default, none.
+            at_moments: True if it will only be read at a time that is passed to `of`, which is
+                cheaper. By default, its `reads` change whenever its value does, so that a risk
+                which lists them draws again.
+
+        Returns:
+            A copy that includes the columns which scale any of the targets.
         """
         self.check(model)
         scaling = [c for c in model.layout[0][1] if set(c.scales) & set(targets)]
@@ -104,20 +138,38 @@ class Multiplier(Node):
 
     @property
     def reads(self) -> tuple[str, ...]:
-        """The columns that it depends on."""
+        """The names of the columns that it depends on, to list in a risk's `reads`."""
         looked_up = (name for lookup in self.lookups for name in lookup.reads)
         return (*self.named, *self.scaling, *looked_up)
 
     def bounds_along(self, axis: str) -> list[float]:
-        """In days, where its tables' values change along an axis of time, such as "age"."""
+        """List the points on an axis of time at which its tables' values change.
+
+        Args:
+            axis: the name of the axis, such as "age".
+
+        Returns:
+            The points in days, table by table.
+        """
         pairs = (
             pair for each in self.lookups for pair in zip(each._clocks, each._bounds, strict=True)
         )
         return [float(bound) for own, bounds in pairs if own == axis for bound in bounds]
 
     def of(self, people: Rows, time: ArrayLike | None = None, since: Array | None = None) -> Array:
-        """Each person's multiplier; NaN if any part is negative or missing. Unless it is `bound`
-        to follow them, its tables need the date and the dates from which a `duration` counts."""
+        """Work out each person's multiplier.
+
+        Args:
+            people: the people's rows.
+            time: the date in days, or one for each person. In a component's method it is by default
+                the date of the event. It is not used once the multiplier is bound, unless with
+                `at_moments=True`.
+            since: [people] the dates from which a table's `duration` counts. It is optional without
+                such an axis, or if `bound` was given `since` and not `at_moments`.
+
+        Returns:
+            [people] the product, which is NaN where any factor is negative or missing.
+        """
         product = jnp.broadcast_to(self.constant, people.index.shape)
         for name in (*self.named, *self.scaling):
             product *= jnp.where(people[name] >= 0, people[name], jnp.nan)
@@ -127,12 +179,21 @@ class Multiplier(Node):
 
     @property
     def largest(self) -> float:
-        """The most that its numbers and lookups can come to."""
+        """The largest product of its numbers and tables. Columns are not included."""
         return float(self.constant * np.prod([each._extremes[1] for each in self.lookups]))
 
 
 class ServiceOrder(Multiplier):
-    """An order of service, in which the lowest come first. Any column gives one."""
+    """A score that sets the order in which people are served, with the lowest first.
+
+    Read it with `of`, as for a `Multiplier`. A single column may hold any values, including
+    negative ones such as dates of birth.
+
+    Args:
+        factors: the name of a people column, or a `Lookup`. A score that is the same for everyone
+            is refused.
+        where: what messages call the argument.
+    """
 
     def __init__(self, factors: Factors, where: str) -> None:
         super().__init__(factors, where)

@@ -14,22 +14,36 @@ from jaxsim.core._state.plans import OBSERVER
 
 
 class Timed(Extension):
-    """A component that acts at the moments of a `Timetable`. Define its two methods below.
+    """The base class of components that act at the moments of a `Timetable`.
 
-    It plans its next turn afresh at every step, so a segment can change its timetable.
+    Define `own_timetable` and `act_on_time`. The next action is planned afresh at every step, so a
+    later segment of the run can change the timetable.
 
     Attributes:
-        plan_priority: among the plans for the same moment, the lowest comes first.
+        plan_priority: among plans for the same moment, the one with the lowest priority comes
+            first. The default is 100.
     """
 
     plan_priority: ClassVar[int] = 100
 
     def own_timetable(self) -> Timetable | None:
-        """The moments at which it acts, or None if there are none."""
+        """Say when the component acts.
+
+        Returns:
+            Its timetable, or None if it never acts.
+        """
         raise NotImplementedError
 
     def act_on_time(self, ctx: Context, call: Call) -> Context:
-        """What it does at each of those moments, which is `call.time`."""
+        """Act at one of the timetable's moments.
+
+        Args:
+            ctx: the state of the run.
+            call: has the date of this moment in `call.time`, in days.
+
+        Returns:
+            The context with the component's changes.
+        """
         raise NotImplementedError
 
     def check_outlook(self, model: Model, run: Outlook) -> None:

@@ -27,7 +27,16 @@ AnyRate = Rate | Probability | Tabulated
 
 
 def number_or_table(given: Any, where: str, high: float = math.inf) -> float | Lookup:
-    """From 0 to `high`. A table that does not vary becomes its one number."""
+    """Read an argument that is either one number or a table of numbers, none of them negative.
+
+    Args:
+        given: a number, or a table in any form. A rate or probability per period is refused.
+        where: what errors call the argument, such as "Falls(fatal=)".
+        high: the largest value allowed. By default there is no limit.
+
+    Returns:
+        A float, or a `Lookup` for `looked_up`. A table that does not vary becomes its one number.
+    """
     if not is_table(given):
         return number(given, where, 0, high)
     cells = cells_from(given, where)
@@ -38,8 +47,17 @@ def number_or_table(given: Any, where: str, high: float = math.inf) -> float | L
 
 
 def hazard_or_table(given: AnyRate, where: str, *, lapses: bool = True) -> float | Lookup:
-    """As `number_or_table`, for a rate or a probability: its hazards per day. Outside its ages and
-    durations they are 0 if it `lapses`, and otherwise unknown."""
+    """Read an argument that is a rate or a probability per period, as hazards per day.
+
+    Args:
+        given: a `Rate`, a `Probability` or a table of either.
+        where: what errors call the argument.
+        lapses: if True, the default, the hazard is 0 outside the table's ages and durations.
+            Otherwise it is unknown there.
+
+    Returns:
+        The hazard per day: a float, or a `Lookup` if it varies.
+    """
     rate = with_period(given, where)
     if not rate.cell_labels:
         return single_hazard(rate, where)
@@ -49,20 +67,41 @@ def hazard_or_table(given: AnyRate, where: str, *, lapses: bool = True) -> float
 
 
 def is_always(given: float | Lookup) -> bool:
-    """Whether a number or a table by the calendar has a value all through any run that it does
-    not refuse, so that its dates can be dropped."""
+    """Test whether a number, or a table by calendar time, has a value throughout any run it
+    accepts.
+
+    Args:
+        given: a number or a table, from `number_or_table`.
+
+    Returns:
+        True if so. Its dates are then not needed to tell when it applies.
+    """
     if not isinstance(given, Lookup):
         return True
     return not isinstance(simplest(given._with(_values=0 * given._values)), Lookup)
 
 
 def columns_read(*given: float | Lookup) -> list[str]:
-    """The people columns that any of these numbers or tables depend on."""
+    """List the people columns that some numbers or tables depend on, for a `reads`.
+
+    Args:
+        given: numbers or tables, from `number_or_table`.
+
+    Returns:
+        The names of the columns.
+    """
     return [name for each in given if isinstance(each, Lookup) for name in each.reads]
 
 
 def extremes_of(given: float | Lookup) -> tuple[float, float]:
-    """The least and the greatest value of a number or a table."""
+    """Find the range of a number or a table.
+
+    Args:
+        given: a number or a table, from `number_or_table`.
+
+    Returns:
+        Its least and its greatest value.
+    """
     return given._extremes if isinstance(given, Lookup) else (float(given), float(given))
 
 
@@ -75,8 +114,21 @@ def looked_up(
     since: Array | None = None,
     needed: ArrayLike = True,
 ) -> tuple[Context, Any]:
-    """A number, or each person's value in a table at a date. The run stops if the table lacks a
-    value that is `needed`. A `duration` counts from the dates `since`."""
+    """Look up each person's value of a number or a table, during a run.
+
+    Args:
+        ctx: the state of the run.
+        given: a number or a table, from `number_or_table` or `hazard_or_table`.
+        people: the people's rows.
+        time: the date in days, or one for each person.
+        since: [people] the dates from which a `duration` axis counts. It is optional for a table
+            that has no such axis.
+        needed: True for the people who must have a value. By default, all of the living must.
+
+    Returns:
+        The context, and the number itself or the [people] values. If the table lacks a value that
+        is needed, the context carries a fault that stops the run.
+    """
     if not isinstance(given, Lookup):
         return ctx, given
     values = given.of(people, time, since)
@@ -86,21 +138,52 @@ def looked_up(
 
 
 def is_for_everyone(given: float | Lookup) -> bool:
-    """Whether it is a number, or a table by the calendar alone."""
+    """Test whether a number or a table has the same value for all people at any one time.
+
+    Args:
+        given: a number or a table, from `number_or_table`.
+
+    Returns:
+        True for a number, or a table by calendar time alone.
+    """
     return not isinstance(given, Lookup) or given._is_of_time
 
 
 def by_step(given: Any, model: Model) -> Any:
-    """For `bind_to`: a number or a table, made ready for `in_this_step`."""
+    """Prepare a number or a table for `in_this_step`. Call it from `Extension.bind_to`.
+
+    Args:
+        given: a number or a table, from `number_or_table`.
+        model: the model, whose step is used.
+
+    Returns:
+        The prepared table, or the number unchanged.
+    """
     return given._by_step(model) if isinstance(given, Lookup) else given
 
 
 def in_this_step(ctx: Context, given: float | Lookup) -> Any:
-    """A number; or the mean, over this step's days, of a table that `is_for_everyone`. That is NaN
-    if the table lacks one of them."""
+    """Look up the value, during the current step, of something that is the same for everyone.
+
+    Args:
+        ctx: the state of the run.
+        given: a number, or a table that `is_for_everyone` and has been through `by_step`.
+
+    Returns:
+        The number, or the table's mean over the days of this step. That is NaN if the table lacks
+        any of those days.
+    """
     return given._for_all(ctx) if isinstance(given, Lookup) else given
 
 
 def at_dates(given: Lookup, dates: Array) -> Array:
-    """The values of a table that `is_for_everyone`, at some dates in days."""
+    """Look up the values at some dates of a table that is the same for everyone.
+
+    Args:
+        given: a table that `is_for_everyone`.
+        dates: the dates, in days.
+
+    Returns:
+        A value for each date.
+    """
     return given._at(dates)

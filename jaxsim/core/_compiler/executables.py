@@ -164,11 +164,22 @@ def kept(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def jit(function: F, **options: object) -> F:
-    """`jax.jit`, with the compiler options under which a step updates its tables in place.
+    """Compile a function as `jax.jit` does, with the options that let a step update tables in
+    place.
 
-    Under plain `jax.jit` a step gives the same result, but copies whole tables for each batch.
-    Like `jax.jit` and unlike `simulate`, it does not notice a change to a global that the function
-    reads, and keeps nothing between processes.
+    Under plain `jax.jit` a step gives the same result, but copies whole tables for each batch. Like
+    `jax.jit`, and unlike `simulate`, it does not notice a change to a global variable that the
+    function reads, and it keeps no compiled code between processes.
+
+    Args:
+        function: a function that calls `step`.
+        options: further arguments for `jax.jit`, such as `static_argnums`.
+
+    Returns:
+        The function, which is compiled when it is first called.
+
+    >>> from jaxsim import core
+    >>> compiled_step = core.jit(core.step)
     """
     make_room()
     own = dict(xla.options_for(xla.default_device())) or None

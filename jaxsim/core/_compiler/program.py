@@ -76,14 +76,18 @@ class _Recipe:
 
 
 class Program:
-    """A compiled `function(model, state, ...) -> (state, results)`.
+    """A compiled function of the form `(model, state, ...) -> (state, results)`. Call it to run it.
 
-    The results are dicts and lists of arrays. The state keeps its structure, unless it is None.
+    The results are dicts and lists of arrays. The state that is returned must have the structure of
+    the one that was given, unless it is None.
 
     Args:
-        purpose: such as "the step". It names the program in messages and in the store.
-        consumes: the given state cannot be used afterwards, which saves copying it.
-        repeats: it is called only by way of `Repeated`.
+        function: the function to compile.
+        purpose: a name such as "the step", for messages and for the store of compiled code.
+        consumes: if True, the default, the state that is passed in cannot be used afterwards, which
+            saves copying it.
+        repeats: True only for a program that the engine calls through its own `Repeated`. The
+            default is False.
     """
 
     def __init__(
@@ -108,12 +112,16 @@ class Program:
     def compiled(
         self, *arguments: Any, device: Any = None, quickly: bool = True
     ) -> Callable[..., Any]:
-        """The function for arguments like these, which need hold no data. XLA compiles it in the
-        background, and calling it waits for that.
+        """Start compiling the function for arguments of certain shapes and types.
 
         Args:
-            device: one from `xla.device_for_one_run`, in place of the default.
-            quickly: compile it sooner, at some cost to long loops. See `xla.compiled`.
+            arguments: arguments like those of the later calls. They need hold no data.
+            device: the JAX device to run on. By default, JAX's default device.
+            quickly: if True, the default, it compiles sooner, at some cost to the speed of long
+                loops.
+
+        Returns:
+            The compiled function. XLA compiles it in the background, and a call waits for that.
         """
         if jax.config.jax_disable_jit:
             return self._function

@@ -23,13 +23,15 @@ _TEXTS: dict[str, bytes] = {}  # by module
 
 
 def register_package(name: str) -> None:
-    """Have a package's components treated as the shipped ones are. Call it with `__name__`, in the
-    package's `__init__.py`.
+    """Have a package's components treated as the shipped ones are.
 
-    Their `Needs` are relied on, their hooks are not watched for slips, and a later process runs
-    them without tracing. In return, what a hook does must follow from the package's source and the
-    component's attributes alone: not from a file, a global that changes, or another package's code
-    that may be updated without it.
+    Their `Needs` are then relied on, their methods are not checked for common mistakes, and a later
+    process can run them without tracing them again. In return, what a method does must follow from
+    the package's source and the component's attributes alone. It must not depend on a file, on a
+    global variable that changes, or on another package's code that may be updated separately.
+
+    Args:
+        name: the name of the imported package. Pass `__name__`, at the end of its `__init__.py`.
     """
     module = sys.modules.get(name)
     if name == "__main__" or getattr(module, "__file__", None) is None:

@@ -210,7 +210,15 @@ def on(device: Any, leaves: Sequence[Any]) -> list[Any]:
 
 
 def on_device(tree: T, device: Any = None) -> T:
-    """`jax.device_put`, by way of `on`."""
+    """Put arrays on a device, as `jax.device_put` does, but more quickly for many small ones.
+
+    Args:
+        tree: any pytree of arrays.
+        device: a JAX device. By default, JAX's default device.
+
+    Returns:
+        The same structure, with JAX arrays on that device.
+    """
     leaves, structure = jax.tree.flatten(tree)
     return structure.unflatten(on(device or default_device(), leaves))
 

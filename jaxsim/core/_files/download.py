@@ -36,20 +36,35 @@ _NO_VALUE = re.compile(r"\s*(\.+|\u2026)\s*")
 
 
 class Download:
-    """Finds a table by its header, and takes some of its rows and columns.
+    """A reader for a table as an agency publishes it, under a long title and with many unwanted
+    rows.
+
+    It finds the table by its header, and then takes some of its rows and columns. It reads a file
+    that is already on disk, and fetches nothing.
 
     Args:
-        path: a text file, a workbook as in "WPP.xlsx#Estimates", or a Parquet file.
-        is_header: whether a row's cells, in lower case, are the names that are looked for.
-        blanks: whether blanks may part the cells of a text.
+        path: a text file, which may be packed with gzip; a workbook, as in "WPP.xlsx#Estimates"; or
+            a Parquet file.
+        is_header: a function that is given a row's cells in lower case, and says whether they are
+            the header.
+        blanks: whether spaces may separate the cells of a text file. The default is False.
 
     Attributes:
-        title: the place and text of each line above the header.
-        names: the header's cells in lower case; none if no line near the top is the header.
-        place: the header's place.
+        title: the place and the text of each line above the header.
+        names: the header's cells in lower case. It is empty if no line near the top is the header.
+        place: the file and line of the header, for messages.
 
-    Example:
-        `Download(path, lambda names: "mx" in names).rows(["age"], ["mx"], containing="Peru")`
+    Take one country's rows from a file of illustrative rates:
+
+    >>> from pathlib import Path
+    >>> from jaxsim.io.files import Download
+    >>> lines = ["Life tables", "Country,Age,mx", "Peru,0,0.01", "Chile,0,0.02"]
+    >>> with Path("life.csv").open("w") as file:
+    ...     for line in lines:
+    ...         print(line, file=file)
+    >>> found = Download(Path("life.csv"), lambda names: "mx" in names)
+    >>> found.rows(["age"], ["mx"], containing="Peru").frame["mx"].tolist()
+    [0.01]
     """
 
     def __init__(
@@ -74,7 +89,14 @@ class Download:
 
     @staticmethod
     def sheets(path: Path) -> list[str]:
-        """The sheets to choose from; none if the file is no workbook, or the path names one."""
+        """List the sheets of a workbook, to choose from.
+
+        Args:
+            path: the file.
+
+        Returns:
+            The sheets' names. It is empty if the file is not a workbook, or the path names a sheet.
+        """
         file, sheet = split_sheet(path)
         if sheet is not None or not is_workbook(_start_of(file)):
             return []
@@ -83,10 +105,16 @@ class Download:
     def rows(
         self, labels: Collection[str], numbers: Collection[str], containing: str | None = None
     ) -> FileTable:
-        """Those of these columns that the table has. A number written as dots is missing.
+        """Read some of the table's columns. Any that the table lacks are left out.
 
         Args:
-            containing: a text, in any letter case, that some cell of each row must be.
+            labels: the columns to read as text, by their names in lower case.
+            numbers: the columns to read as numbers. A cell that holds only dots is a missing value.
+            containing: keep only the rows in which some whole cell is this text, in any letter
+                case. By default, all rows are kept.
+
+        Returns:
+            The rows, with the line that each came from.
         """
         cells = self._cells_of_text(containing) if self._cells is None else self._cells
         columns, lines = cells.columns, cells.lines
@@ -106,7 +134,14 @@ class Download:
         return table_of(cells, types=types, columns=types)
 
     def distinct(self, name: str) -> set[str]:
-        """The words in a column, from all rows and however damaged the rest of a row is."""
+        """List the different values in a column, from all rows, even those that are damaged.
+
+        Args:
+            name: one of the header's `names`.
+
+        Returns:
+            The values, as text.
+        """
         place = self.names.index(name)
         if self._cells is not None:
             return set(self._cells.columns[place])

@@ -30,14 +30,15 @@ PERCENT_SIGNS, FROM_WORKBOOK = "jaxsim_percent_signs", "jaxsim_from_workbook"
 
 @dataclass(frozen=True)
 class FileTable:
-    """A file's rows, and the place that each came from.
+    """A table from a file, with the place that each row came from. It is returned by `read_table`.
 
     Attributes:
-        path: the file itself.
-        source: how errors name it, with its sheet if it has one.
-        names: those of all its columns, with any that the frame leaves out.
-        lines: [rows] each row's line in the file, or its number in the sheet.
-        letters: each column's letter in the sheet, by name.
+        path: the file.
+        source: how errors name the file, with its sheet if it has one.
+        frame: the rows, as a pandas DataFrame.
+        names: the names of all of the file's columns, including any that the frame leaves out.
+        lines: [rows] each row's line in the file, or its row number in the sheet.
+        letters: for a workbook, each column's letter in the sheet, by name.
     """
 
     path: Path
@@ -48,7 +49,15 @@ class FileTable:
     letters: Mapping[str, str]
 
     def place_of(self, row: int, column: str = "") -> str:
-        """The file and line of a row, counted from 0; in a workbook, the sheet and the cell."""
+        """Say where a row is in the file, for a message.
+
+        Args:
+            row: its position in the frame, counted from 0.
+            column: the name of a column, to point at one cell of a workbook. By default, none.
+
+        Returns:
+            The file and line, as in "rates.csv:12". For a workbook, the sheet and the row or cell.
+        """
         return f"{self.source}:{self.letters.get(column, '')}{self.lines[row]}"
 
 

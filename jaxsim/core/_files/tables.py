@@ -35,7 +35,15 @@ def is_table_file(value: object) -> bool:
 
 
 def split_sheet(path: str | os.PathLike[str], sheet: str | None = None) -> tuple[Path, str | None]:
-    """The file and the sheet of a path such as "rates.xlsx#Deaths"."""
+    """Separate the file from the sheet in a path such as "rates.xlsx#Deaths".
+
+    Args:
+        path: the path. If a file has that very name, it is not split.
+        sheet: an optional sheet that was named separately. It must agree with any in the path.
+
+    Returns:
+        The file, and the name of the sheet or None.
+    """
     path = Path(path)
     named = _WITH_SHEET.fullmatch(path.name)
     if named is None or os.path.exists(path):  # noqa: PTH110, as Path.exists can raise
@@ -57,7 +65,15 @@ def files_named_in(value: object) -> list[Path]:
 
 
 def in_any_format(path: Path) -> Path:
-    """A CSV file's path, or if there is none, that of a workbook or Parquet file of its name."""
+    """Find a table that is expected as a CSV file, but may have been saved in another format.
+
+    Args:
+        path: the path of the CSV file.
+
+    Returns:
+        That path if it exists, or else that of a workbook or Parquet file with the same stem. If
+        there is none it returns `path`, and if there are several it raises `InputError`.
+    """
     others = [path.with_suffix(suffix) for suffix in (".parquet", *_WORKBOOKS)]
     found = [path] if path.exists() else [other for other in others if other.exists()]
     if len(found) > 1:
@@ -74,20 +90,31 @@ def read_table(
     columns: Collection[str] | None = None,
     below: int = 0,
 ) -> FileTable:
-    """The table in a CSV file, a workbook or a Parquet file. The content shows which it is.
+    """Read the table in a CSV file, a workbook or a Parquet file. The content shows which it is.
 
     Args:
-        sheet: a workbook's sheet, which can also be named as in "rates.xlsx#Deaths". It is needed
-            only if several have a table.
-        spellings: names that a header takes if it differs from one only in case and blanks.
-            Any other header is put in lower case.
-        types: `str` or `float` for the columns known to hold labels or numbers.
-        columns: the only ones to read, in so far as the file has them, and in the file's order.
-            Nothing in the others can cause an error.
-        below: how many lines at the top are known to be no part of the table.
+        path: the file.
+        sheet: a workbook's sheet, which can also be named in the path, as in "rates.xlsx#Deaths".
+            By default, the only sheet that has a table.
+        spellings: names that a header takes if it differs from one only in case, spaces or
+            underscores. Any other header is put in lower case. By default, none.
+        types: `str` or `float` for the columns known to hold labels or numbers, by name. By
+            default, a column's type follows from its cells.
+        columns: the only columns to read, if the file has them. They keep the file's order, and
+            nothing in the other columns can cause an error. By default, all are read.
+        below: the number of lines at the top that are known not to be part of the table. The
+            default is 0.
 
-    Example:
-        `read_table("rates.xlsx#Deaths", columns=["age", "rate"]).frame`
+    Returns:
+        The table. Its `frame` is a pandas DataFrame.
+
+    >>> import pandas as pd
+    >>> from jaxsim.io.files import read_table
+    >>> illustrative = pd.DataFrame({"Age": [0, 65], "Rate": [0.002, 0.04]})
+    >>> illustrative.to_csv("rates.csv", index=False)
+    >>> table = read_table("rates.csv")
+    >>> table.frame["rate"].tolist(), table.place_of(1)
+    ([0.002, 0.04], 'rates.csv:3')
     """
     file, sheet = split_sheet(path, sheet)
     cells = cells_in(read_bytes(file, MAX_BYTES), file, sheet, below)
@@ -95,7 +122,14 @@ def read_table(
 
 
 def read_zipped_tables(path: Path) -> list[FileTable]:
-    """The CSV files in a ZIP file; none if it is a workbook, or any other kind of file."""
+    """Read all of the CSV files in a ZIP file.
+
+    Args:
+        path: the file.
+
+    Returns:
+        A table for each. The list is empty if the file is a workbook, or is not a ZIP file.
+    """
     data = read_bytes(path, MAX_BYTES)
     if not data.startswith(b"PK"):
         return []
@@ -130,7 +164,15 @@ def refuse_a_sheet(path: Path, sheet: str | None) -> None:
 
 
 def lines_in(path: str | os.PathLike[str], max_bytes: int) -> list[str]:
-    """A text file's lines, or a sheet's rows with blanks between their cells."""
+    """Read a text file, or a sheet of a workbook, as lines of text.
+
+    Args:
+        path: the file. It may name a sheet, as in "rates.xlsx#Deaths".
+        max_bytes: a larger file than this is refused.
+
+    Returns:
+        The lines. For a sheet, each is a row with spaces between its cells.
+    """
     file, sheet = split_sheet(path)
     data = read_bytes(file, max_bytes)
     if is_workbook(data):

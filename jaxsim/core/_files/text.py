@@ -27,17 +27,39 @@ _PLAIN = {"\u00a0": " ", "\u2212": "-", "\u201c": '"', "\u201d": '"', "\ufeff": 
 
 
 def at_line(path: Path, line: int) -> str:
-    """How errors name a place in a file."""
+    """Name a place in a file, as error messages do.
+
+    Args:
+        path: the file.
+        line: the line, counted from 1.
+
+    Returns:
+        Text such as "rates.csv:12".
+    """
     return f"{path}:{line}"
 
 
 def shown(word: str) -> str:
-    """A user's word, quoted, cut short and with no control character, for a message."""
+    """Make a user's text safe to show in a message.
+
+    Args:
+        word: the text.
+
+    Returns:
+        The text in quotes, cut to 60 characters, with any control characters escaped.
+    """
     return repr(word if len(word) <= 60 else f"{word[:57]}...")
 
 
 def real(word: str) -> float | None:
-    """A finite number with a decimal point or comma, or None if the word is not one."""
+    """Read a number that is written with a decimal point or a decimal comma.
+
+    Args:
+        word: the text, with no spaces around it.
+
+    Returns:
+        The number, or None if the text is not a finite number.
+    """
     if len(word) > 400 or not _REAL.fullmatch(word):
         return None
     value = float(word.replace(",", "."))
@@ -45,8 +67,17 @@ def real(word: str) -> float | None:
 
 
 def located(folder: Path, name: str) -> Path:
-    """A path as Windows would follow it: with either slash and, failing an exact match, in any
-    letter case, so long as only one file fits."""
+    """Follow a path as Windows would, with either kind of slash and in any letter case.
+
+    An exact match comes first. Failing that, letter case is ignored if only one file fits.
+
+    Args:
+        folder: the folder from which a relative path starts.
+        name: the path, as the user wrote it.
+
+    Returns:
+        The path, which may not exist.
+    """
     written, found = Path(name.replace("\\", "/")), folder
     for part in written.parts:
         with suppress(OSError, ValueError):
@@ -73,7 +104,17 @@ def check_file(path: Path, max_bytes: int, where: object = None) -> None:
 
 
 def read_lines(path: Path, max_bytes: int, where: object = None) -> list[str]:
-    """A file's lines, whatever its encoding and line ends."""
+    """Read the lines of a text file, whatever its encoding and line endings.
+
+    Args:
+        path: the file.
+        max_bytes: a larger file than this is refused.
+        where: the place that named the file, for an error if it cannot be read. By default, the
+            error is placed at the file itself.
+
+    Returns:
+        The lines, without their endings.
+    """
     return as_text(read_bytes(path, max_bytes, where), path).split("\n")
 
 
@@ -88,7 +129,15 @@ def read_bytes(path: Path, max_bytes: int, where: object = None) -> bytes:
 
 
 def as_text(data: bytes, path: Path) -> str:
-    """A file's content as text with plain line ends, whatever its encoding."""
+    """Decode the content of a text file, whatever its encoding.
+
+    Args:
+        data: the file's bytes.
+        path: the file, for the error if it is not text.
+
+    Returns:
+        The text, with Unix line endings and with ordinary spaces, double quotes and minus signs.
+    """
     encoding = encoding_of(data)
     try:
         text = data.decode(encoding, "replace" if encoding == GUESSED else "strict")

@@ -40,7 +40,17 @@ def _discards(code: CodeType, offset: int) -> bool:
 
 
 def must_use(method: Callable[P, T]) -> Callable[P, T]:
-    """Refuse a call whose new context is thrown away, as the change would silently be lost."""
+    """Decorate a method so that a user who throws away its result gets an `InputError`.
+
+    Use it on methods that return a changed context, where the change would otherwise be lost
+    without notice.
+
+    Args:
+        method: the method.
+
+    Returns:
+        The method with that check.
+    """
 
     @functools.wraps(method)
     def checked(*args: P.args, **kwargs: P.kwargs) -> T:
@@ -67,8 +77,17 @@ def with_faults(ctx: Context, faults: Iterable[tuple[Any, str]]) -> Context:
 def value_from(
     hook: Callable[..., Any], ctx: Context, *args: Any, **options: Any
 ) -> tuple[Context, Any]:
-    """The result of `hook(*args)`, and the context with any fault that the checks on a user's
-    code have found. The options are those of `watched`."""
+    """Call a function that may be a user's, with the usual checks for mistakes.
+
+    Args:
+        hook: the function.
+        ctx: the state of the run. It is passed to the function only if it is also among `args`.
+        args: the function's arguments.
+        options: `batch`, `once`, `known` and `then`, as for `watched`.
+
+    Returns:
+        The context, with any fault that the checks found, and the function's result.
+    """
     result, faults = watched(hook, args, ctx, **options)
     return with_faults(ctx, faults), result
 
@@ -81,7 +100,17 @@ def context_from(
     once: bool = False,
     then: Callable[[Watch, Any], None] | None = None,
 ) -> Context:
-    """As `value_from`, for a hook that takes the context and must hand it back."""
+    """Call a function that may be a user's, and that takes the context and must return it.
+
+    Args:
+        hook: the function, which is called as `hook(ctx, *args)`.
+        ctx: the state of the run.
+        args: its further arguments.
+        batch, once, then: as for `watched`.
+
+    Returns:
+        The context that the function returned, with any fault that the checks found.
+    """
 
     def check(watch: Watch, result: Any) -> None:
         if result is ctx and watch.changed_at:

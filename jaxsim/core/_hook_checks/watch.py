@@ -34,11 +34,11 @@ _SLOTS_FOR_IDS = "slots are used as ids. Give ctx.people[slots].id"
 
 
 class Subjects(NamedTuple):
-    """The people that a hook is called for.
+    """The batch of people for whom a user's function is called, for `watched` to check against.
 
-    Attributes:
-        who: [batch] slots, or whether each place is in use.
-        time: [batch] the date, in days, of what is happening to each.
+    Args:
+        who: [batch] their slots, or whether each place is in use.
+        time: [batch] the date of what is happening to each, in days. Their ages are taken then.
     """
 
     who: Array
@@ -46,7 +46,11 @@ class Subjects(NamedTuple):
 
 
 def watching() -> Watch | None:
-    """The watch on the user's hook that is now running, if one is."""
+    """Find the checker of the user's function that is being traced, if there is one.
+
+    Returns:
+        The checker, or None outside a user's function.
+    """
     return _CURRENT.get()
 
 
@@ -60,14 +64,24 @@ def watched(
     known: Sequence[tuple[Array, Column]] = (),
     then: Callable[[Watch, Any], None] | None = None,
 ) -> tuple[Any, list[tuple[Array, str]]]:
-    """A hook's result, and the faults that must stop the run if they hold anywhere.
+    """Call a function and, if it is a user's, check it for common mistakes.
 
-    This package's own hooks are simply called.
+    The functions of jaxsim and of registered packages are simply called. `value_from` and
+    `context_from` call this, and also record the faults in the context.
 
     Args:
-        once: it is called only once in a run.
-        known: arrays that the hook can reach, each with the column whose values it holds.
-        then: makes further checks on the result.
+        hook: the function.
+        args: its arguments.
+        ctx: the state of the run, or None if there is none.
+        batch: the people for whom it is called. By default, no particular people.
+        once: whether it is called only once in a run. The default is False.
+        known: arrays that it can reach, each with the column whose values it holds. By default,
+            none.
+        then: an optional function `(checker, result)` that makes further checks.
+
+    Returns:
+        The function's result, and a list of possible faults. Each is a boolean array and a message,
+        and must stop the run if any entry is True.
     """
     if outer := watching():
         outer.flow.catch_up()

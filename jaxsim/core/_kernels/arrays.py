@@ -34,12 +34,26 @@ def padded(table: NDArray[Any], fill: float, axis: int = -1) -> NDArray[Any]:
 
 
 def arange(width: int) -> Array:
-    """0, 1, ... width - 1 as int32."""
+    """Make the whole numbers from 0 to `width - 1`.
+
+    Args:
+        width: how many, as a Python integer.
+
+    Returns:
+        [width] int32.
+    """
     return lax.iota(np.int32, width)
 
 
 def stack_rows(*values: ArrayLike) -> Array:
-    """[values, ...] stacked by selection, which fuses with its arithmetic as `stack` does not."""
+    """Stack arrays along a first axis, in a way that XLA fuses with the arithmetic around it.
+
+    Args:
+        values: two or more numbers or arrays that broadcast together.
+
+    Returns:
+        [values, ...] the arrays, one to a row.
+    """
     row = np.arange(len(values)).reshape(-1, *[1] * max(map(jnp.ndim, values)))
     stacked = jnp.asarray(values[0])
     for k, value in enumerate(values[1:], 1):
@@ -48,7 +62,15 @@ def stack_rows(*values: ArrayLike) -> Array:
 
 
 def count(mask: Array, axis: int | None = None) -> Array:
-    """The number of true entries, as int32."""
+    """Count the True entries of a mask.
+
+    Args:
+        mask: a boolean array.
+        axis: the axis to count along. By default, the whole array is counted.
+
+    Returns:
+        The count, as int32.
+    """
     return jnp.sum(mask, axis=axis, dtype=jnp.int32)
 
 
@@ -64,7 +86,14 @@ def ones_in(words: Array) -> Array:
 
 @jax.jit
 def running_sum(values: Array) -> Array:
-    """Inclusive int32 sums along the last axis."""
+    """Take cumulative sums along the last axis, each of which includes its own entry.
+
+    Args:
+        values: whole numbers or booleans.
+
+    Returns:
+        int32 sums, of the same shape.
+    """
     *lead, size = values.shape
     if values.dtype == bool and size % 32 == 0 and size <= 4096:
         # As bits, a batch's mask is summed by two short kernels.
@@ -111,7 +140,15 @@ def _flat(table: Array, index: Sequence[ArrayLike]) -> Array:
 
 @jax.jit
 def take(table: Array, *index: ArrayLike) -> Array:
-    """`table[index]` for broadcast integer indices into the leading axes, clamped to bounds."""
+    """Read `table[index]`, with indices that are out of bounds moved to the nearest end.
+
+    Args:
+        table: any array.
+        index: integers or integer arrays that broadcast together, one for each leading axis.
+
+    Returns:
+        An array with the shape of the indices, followed by the table's remaining axes.
+    """
     flat, rest = _flat(table, index), table.shape[len(index) :]
     rows = table.reshape(-1, *rest)
     dims = lax.GatherDimensionNumbers(tuple(range(1, rows.ndim + 1)), (), (0,))
@@ -121,7 +158,17 @@ def take(table: Array, *index: ArrayLike) -> Array:
 
 @jax.jit
 def add_at(table: Array, index: Sequence[ArrayLike], values: Array) -> Array:
-    """Add values to cells of a table; indices broadcast and are clamped."""
+    """Add values to cells of an array. A cell may be named more than once.
+
+    Args:
+        table: any array.
+        index: an integer array for each of its axes. They broadcast together, and those out of
+            bounds are moved to the nearest end.
+        values: the amounts to add.
+
+    Returns:
+        The array with the amounts added.
+    """
     flat, values = jnp.broadcast_arrays(_flat(table, index), values.astype(table.dtype))
     dims = lax.ScatterDimensionNumbers((), (0,), (0,))
     added = lax.scatter_add(table.ravel(), flat.reshape(-1, 1), values.ravel(), dims, mode="drop")
@@ -130,14 +177,32 @@ def add_at(table: Array, index: Sequence[ArrayLike], values: Array) -> Array:
 
 @jax.jit
 def put(table: Array, cells: Array, values: Array) -> Array:
-    """Set distinct cells of a table, numbered as if it were flat. Those outside it are dropped."""
+    """Set distinct cells of an array.
+
+    Args:
+        table: any array.
+        cells: positions in the flattened array. Those outside it are ignored.
+        values: a value for each of the cells.
+
+    Returns:
+        The array with those cells set.
+    """
     dims = lax.ScatterDimensionNumbers((), (0,), (0,))
     flat = lax.scatter(table.ravel(), cells.reshape(-1, 1), values.ravel(), dims, mode="drop")
     return flat.reshape(table.shape)
 
 
 def add_in(totals: Array, cell: Array, values: ArrayLike) -> Array:
-    """Add values to flat cells, passing over those of -1."""
+    """Add values to totals by group, as a weighted `bincount` does.
+
+    Args:
+        totals: [cells] the totals so far.
+        cell: [entries] the position of each entry's total, or -1 to leave the entry out.
+        values: the amount that each entry adds: one number, or [entries].
+
+    Returns:
+        [cells] the totals with the amounts added.
+    """
     counts = isinstance(values, int) or jnp.issubdtype(jnp.result_type(values), bool)
     values = jnp.where(cell >= 0, values, 0).astype(jnp.int32 if counts else totals.dtype)
     if totals.size <= _FEW_CELLS:
@@ -148,7 +213,16 @@ def add_in(totals: Array, cell: Array, values: ArrayLike) -> Array:
 
 @jax.jit
 def move_in(totals: Array, old: Array, new: Array, taken: ArrayLike, given: ArrayLike) -> Array:
-    """`add_in` of whole numbers that leave the `old` cells and others that come to the `new`."""
+    """Move whole-number amounts between totals by group, as when people change group.
+
+    Args:
+        totals: [cells] the totals so far.
+        old, new: [entries] the cell that each entry leaves and the one it joins, or -1 for none.
+        taken, given: the amount taken from `old` and that added to `new`: one number, or [entries].
+
+    Returns:
+        [cells] the totals after the moves.
+    """
     taken, given = (jnp.broadcast_to(v, old.shape).astype(totals.dtype) for v in (taken, given))
     if totals.size <= _FEW_CELLS:
         change = _by_cell(totals, new, given) - _by_cell(totals, old, taken)
@@ -162,7 +236,17 @@ def _by_cell(totals: Array, cell: Array, values: Array) -> Array:
 
 
 def last_true(holds: Callable[[Array], Array], size: int, shape: tuple[int, ...]) -> Array:
-    """By bisection, the last index below `size` at which a falling predicate holds, else 0."""
+    """Find by bisection the last index at which a condition holds, for many searches at once.
+
+    Args:
+        holds: a function from an array of indices to booleans. In each search it must be True up to
+            some index and False after it.
+        size: the number of indices to search, as a Python integer.
+        shape: the shape of the array of searches.
+
+    Returns:
+        int32 indices below `size`, of that shape. It is 0 where the condition never holds.
+    """
     last, halvings = np.int32(size - 1), np.int32((size - 1).bit_length())
 
     def halve(turn: Array, found: Array) -> Array:
@@ -176,15 +260,31 @@ def last_true(holds: Callable[[Array], Array], size: int, shape: tuple[int, ...]
 
 
 def in_order(state: T) -> T:
-    """The same state, none of which can be used until all of it has been worked out.
+    """Make XLA finish computing some values before it uses any of them.
 
-    XLA copies a table that a loop writes, unless it can tell that earlier reads are over.
+    XLA copies a table that a loop writes to, unless it can tell that earlier reads are over. Pass
+    the table and what was read from it through this function before the write.
+
+    Args:
+        state: any pytree of arrays.
+
+    Returns:
+        The same values.
     """
     return lax.optimization_barrier(state)
 
 
 def when(condition: Array, action: Callable[[T], T], state: T) -> T:
-    """Apply `action` if a scalar condition holds. Unlike `lax.cond`, it copies no table."""
+    """Apply a function only if a condition holds. Unlike `lax.cond`, it copies no table.
+
+    Args:
+        condition: a boolean scalar.
+        action: a function from the state to a state of the same shapes and types.
+        state: any pytree of arrays, such as the context.
+
+    Returns:
+        `action(state)` if the condition is True, and otherwise `state`.
+    """
     done = jnp.array(False)
     return lax.while_loop(lambda s: s[0], lambda s: (done, action(s[1])), (condition, state))[1]
 
@@ -192,10 +292,19 @@ def when(condition: Array, action: Callable[[T], T], state: T) -> T:
 def in_stretches(
     length: int, used: Any, action: Callable[[T, Callable[[Array], Array], Array], T], state: T
 ) -> T:
-    """Go through the first `used` of `length` entries in stretches that fit the processor's cache.
+    """Go through long arrays in consecutive slices that fit the processor's cache.
 
-    It calls `action(state, cut, first)`, where `cut` gives that stretch of any such array. A short
-    array is one stretch, and so is any on an accelerator.
+    A short array is taken as one slice, and so is any array on an accelerator.
+
+    Args:
+        length: the length of the arrays, as a Python integer.
+        used: how many entries at the start need a visit. The last slice may go past them.
+        action: a function `(state, cut, first) -> state`. `cut(array)` gives the current slice of
+            any array of that length, and `first` is the position at which the slice starts.
+        state: any pytree of arrays, which is carried from one slice to the next.
+
+    Returns:
+        The state after the last slice.
     """
     size = math.gcd(length, _STRETCH)
     if size < 512 or length <= _STRETCH or on_accelerator():
@@ -210,9 +319,17 @@ def in_stretches(
 
 
 def in_batches(total: Array, width: int, action: Callable[[T, Array], T], state: T) -> T:
-    """Call `action(state, positions)` on successive [width] runs of positions up to `total`.
+    """Go through the positions from 0 up to a total, in batches of a fixed width.
 
-    The last run goes past `total`; the action must ignore those positions.
+    Args:
+        total: the number of positions, which may be known only during the run.
+        width: the positions in a batch, as a Python integer.
+        action: a function `(state, positions) -> state`. The last batch can go past `total`, and
+            the function must ignore those positions.
+        state: any pytree of arrays, which is carried from one batch to the next.
+
+    Returns:
+        The state after the last batch.
     """
 
     def turn(carry: tuple[Array, T]) -> tuple[Array, T]:

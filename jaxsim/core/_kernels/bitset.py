@@ -23,11 +23,13 @@ _SEARCHES = 512  # ranks in a batch, up to which it searches for each
 
 
 class BitSets(Node):
-    """Sets of integers below a bound.
+    """Several sets of whole numbers, such as slots, stored as bits. Start from `BitSets.empty`.
+
+    A member can be found by its rank, which gives a quick way to pick one at random.
 
     Args:
-        bits: [sets, blocks, words].
-        sizes: [sets, blocks] the members in each block.
+        bits: [sets, blocks, words] uint32, with one bit for each possible member.
+        sizes: [sets, blocks] the number of members in each block.
     """
 
     def __init__(self, bits: Any, sizes: Any) -> None:
@@ -35,18 +37,41 @@ class BitSets(Node):
 
     @classmethod
     def empty(cls, sets: int, bound: int) -> BitSets:
-        """So many sets with no members, on the host."""
+        """Make sets with no members.
+
+        Args:
+            sets: the number of sets.
+            bound: every member will be less than this.
+
+        Returns:
+            The sets, held in NumPy arrays, as `Component.state` needs.
+        """
         blocks = 16 * -(-bound // (16 * BLOCK))
         return cls(np.zeros((sets, blocks, WORDS), np.uint32), np.zeros((sets, blocks), np.int32))
 
     def toggled(self, which: Array, member: Array, sign: Array) -> BitSets:
-        """Add (sign 1) or remove (-1) members, which must be absent or present; 0 does nothing."""
+        """Add and remove members.
+
+        Args:
+            which: [batch] the set to change, counted from 0.
+            member: [batch] the number to add or remove.
+            sign: [batch] 1 to add a member, which must be absent; -1 to remove one, which must be
+                present; or 0 to do nothing.
+
+        Returns:
+            The changed sets.
+        """
         block, word = member >> 9, (member >> 5) & (WORDS - 1)
         bits = add_at(self.bits, (which, block, word), sign << (member & 31))
         return BitSets(bits, add_at(self.sizes, (which, block), sign))
 
     def ranked(self) -> tuple[Array, Callable[[ArrayLike, Array], Array]]:
-        """Each set's size, and a function from a set and ranks to the members of those ranks."""
+        """Prepare to look up members by their rank within a set.
+
+        Returns:
+            The [sets] size of each set, and a function `(which, ranks) -> members`. Rank 0 is the
+            smallest member.
+        """
         through = running_sum(self.sizes)
         before = lax.optimization_barrier(through - self.sizes)
         return through[:, -1], functools.partial(_member, self.bits, before)
@@ -77,7 +102,14 @@ def _nth_bit(word: Array, rank: Array) -> Array:
 
 @jax.jit
 def packed(mask: Array) -> Array:
-    """A mask as uint32 words, in whole blocks."""
+    """Pack a mask into bits, for `positions`.
+
+    Args:
+        mask: a one-dimensional boolean array.
+
+    Returns:
+        uint32 words, padded to whole blocks of 512 entries.
+    """
     # Bit b of word w of a block stands for its entry 16 b + w, so that reads are contiguous.
     rows = jnp.pad(mask, (0, -mask.size % BLOCK)).reshape(-1, 32, WORDS)
     words = jnp.zeros((len(rows), WORDS), jnp.uint32)
@@ -88,10 +120,15 @@ def packed(mask: Array) -> Array:
 
 
 def positions(words: Array) -> tuple[Array, Callable[[Array], Array]]:
-    """How many entries of a `packed` mask are true, and a function from a batch of successive
-    ranks to their positions.
+    """Find the True entries of a mask, a batch at a time.
 
-    Their order does not depend on the mask's length. A rank past the last gives 0.
+    Args:
+        words: the mask, from `packed`.
+
+    Returns:
+        The number of True entries, and a function from a batch of consecutive ranks, counted from
+        0, to the entries' positions. A rank past the last gives 0. The positions do not come in
+        rising order, but their order does not depend on the length of the mask.
     """
     through = lax.optimization_barrier(running_sum(ones_in(words)))
 

@@ -16,7 +16,16 @@ _HALVINGS = 4  # in a turn of the loop
 
 
 def sorted_prefix(keys: Array, used: Array) -> Array:
-    """Whole numbers, with the first `used` in rising order. The rest may have any value."""
+    """Sort the first entries of a long array, at a cost that follows their number.
+
+    Args:
+        keys: a one-dimensional array of integers.
+        used: how many entries to sort, which may be known only during the run.
+
+    Returns:
+        An array of the same length, with the first `used` entries in rising order. The rest may
+        have any value.
+    """
 
     def sort(length: int, keys: Array) -> Array:
         own = jnp.where(arange(length) < used, keys[:length], np.iinfo(keys.dtype).max)
@@ -32,7 +41,15 @@ def sorted_prefix(keys: Array, used: Array) -> Array:
 
 
 def last_up_to(holds: Callable[[Array], Array], last: Array, shape: tuple[int, ...]) -> Array:
-    """As `last_true`, for indices up to a `last` that is known only in the run."""
+    """Search as `last_true` does, up to a last index that is known only during the run.
+
+    Args:
+        holds, shape: as for `last_true`.
+        last: the highest index to consider.
+
+    Returns:
+        The last index at which the condition holds in each search, or 0 where it never does.
+    """
 
     def halve(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         stride, found = carry

@@ -23,9 +23,21 @@ def ordered_bits(values: Array) -> Array:
 
 
 def first_by(wanted: Array, pool: Array | None, quota: Array, word: Word, words: int) -> Array:
-    """Of the `wanted` entries in each pool, the `quota` [pools] that come first by so many words.
+    """Choose the entries with the lowest keys, up to a quota for each pool, without sorting them.
 
-    Entries that tie on every word are left out.
+    Entries that tie on every key at the edge of the quota are all left out, so end with random
+    keys.
+
+    Args:
+        wanted: [entries] True for the candidates.
+        pool: [entries] the pool of each, counted from 0, or None if there is only one pool.
+        quota: [pools] the most to choose from each pool.
+        word: a function from k to the k-th sort key, as [entries] uint32. A key is worked out only
+            if the earlier ones leave ties.
+        words: the number of keys.
+
+    Returns:
+        [entries] True for those chosen.
     """
     quota = quota.astype(jnp.int32)
 

@@ -57,18 +57,34 @@ class Follower(Extension):
 
 
 def followers_of(ctx: Context, output: str) -> list[Follower]:
-    """The components that split or weight an output. With none, nobody need be `credited`."""
+    """Find the components, such as `Split` and `Weights`, that need to know whom an output counts.
+
+    Args:
+        ctx: the state of the run.
+        output: the name of the output.
+
+    Returns:
+        Those components. If there are none, there is no need to call `credited`.
+    """
     return [each for each in ctx.model.components_of(Follower) if each.follows(output)]
 
 
 def credited(
     ctx: Context, output: str, who: Array | Rows, amounts: ArrayLike, cell: ArrayLike = 0
 ) -> Context:
-    """Say whose amounts have been added to an output by other means than `Context.tally`.
+    """Say which people are behind amounts that were added to an output without `Context.tally`.
+
+    This lets the output be split and weighted. It does not add to the output itself.
 
     Args:
-        who: slots, a mask over everyone, or rows as they are to be seen.
-        cell: each one's position in the flattened output, or -1 for none.
+        ctx: the state of the run.
+        output: the name of the output.
+        who: a batch of slots, a mask over everyone, or rows with the values to classify them by.
+        amounts: what each person added: one number, or one for each place of `who`.
+        cell: each person's position in the flattened output, or -1 for none. The default is 0.
+
+    Returns:
+        The context with the amounts attributed.
     """
     if not (followers := followers_of(ctx, output)):
         return ctx
@@ -91,7 +107,15 @@ def credited(
 
 
 def restarted(ctx: Context, output: str) -> Context:
-    """Take what has been `credited` to an output back to 0, as for a count of one day."""
+    """Reset to 0 the amounts that have been `credited` to an output, as for a daily count.
+
+    Args:
+        ctx: the state of the run.
+        output: the name of the output.
+
+    Returns:
+        The context with those amounts cleared.
+    """
     for follower in followers_of(ctx, output):
         ctx = follower.restart(ctx, output)
     return ctx

@@ -24,10 +24,50 @@ Handler = Callable[["Context", Any], "Context"]
 
 
 class Component(Node):
-    """One concern of a model. Override what it needs; every method has a do-nothing default.
+    """The base class of the parts of a model, each of which covers one process, such as mortality.
 
-    Numbers and arrays kept as attributes are parameters: changing them compiles nothing.
-    List any other attribute, such as text or a function, in the class's `static`.
+    Subclass it and override only the methods that you need, since each does nothing by default. The
+    methods from `columns` to `outputs` declare what the component adds to the model. `check` and
+    `prepare` are called before the run. The rest are traced by JAX and compiled, so they must use
+    `jax.numpy`, and must keep anything that is to last in a column or in `state`, never on `self`.
+    Dates and lengths of time are in days.
+
+    Numbers and arrays kept as attributes are parameters, and can be changed without compiling
+    again. List any other attribute, such as text or a function, in the class's `static`.
+
+    Attributes:
+        name: its name in the model. By default, the name of its class in lower case.
+        static: the names of the attributes that are not parameters.
+        order: the components' methods are called from the lowest `order` up, and then by name,
+            whatever the order in which they were given to the model. The default is 100.
+        couples: the name of a column that holds the slot of another person, such as a spouse, whose
+            events must stay in time order with one's own. By default, none.
+        independent: a promise that what the component does to a person depends on nobody else, and
+            that its outputs are sums over people. It lets a large population be split into chunks
+            that run on separate cores. The default is False.
+
+    In this example, at each step, every smoker quits with an illustrative probability.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import core
+    >>> class Quitting(core.Component):
+    ...     def __init__(self, probability):
+    ...         self.probability = probability
+    ...
+    ...     def columns(self):
+    ...         return [js.Column("smoking", labels=("never", "current", "former"))]
+    ...
+    ...     def outputs(self):
+    ...         return {"quits": core.Output("people who stopped smoking", tally=True)}
+    ...
+    ...     def step(self, ctx):
+    ...         people = ctx.people.all()
+    ...         lucky = ctx.random("quitting", people).uniform() < self.probability
+    ...         quits = people.alive & people.has("smoking", "current") & lucky
+    ...         return ctx.update(quits, ctx.time, smoking="former").tally("quits", quits)
+    >>> model = js.Model(Quitting(0.05), step=js.years(1))
+    >>> "quits" in model.outputs
+    True
     """
 
     static: ClassVar[tuple[str, ...]] = ("name",)
@@ -58,66 +98,172 @@ class Component(Node):
         return component_html(self)
 
     def columns(self) -> Sequence[Column]:
-        """The people columns it needs. Components may share one by declaring it alike."""
+        """Declare the columns of the people table that the component needs.
+
+        Several components can share a column by declaring it in the same way.
+
+        Returns:
+            A `Column` for each. By default, none.
+        """
         return ()
 
     def reads(self) -> Sequence[str]:
-        """People columns that it uses and another component must declare."""
+        """Name the columns of the people table that it uses but another component must declare.
+
+        Returns:
+            The names of the columns. By default, none.
+        """
         return ()
 
     def tables(self) -> Mapping[str, Sequence[Column]]:
-        """Further tables that it appends to. Components may share one by declaring it alike."""
+        """Declare further tables to which the component appends rows, such as a log of events.
+
+        Several components can share a table by declaring it in the same way.
+
+        Returns:
+            The columns of each table, by the table's name. By default, none.
+        """
         return {}
 
     def state(self, capacity: Mapping[str, int]) -> Any:
-        """Its own starting state, as NumPy arrays. They may be sized by the tables' capacities."""
+        """Give the starting value of whatever the component keeps that is not about one person.
+
+        During the run, read it as `ctx.states[self.name]` and replace it with `ctx.with_state`. Its
+        shapes and types cannot change.
+
+        Args:
+            capacity: the number of rows that each table has room for, by the table's name. Use it
+                to size an array that has an entry for each row.
+
+        Returns:
+            A NumPy array, or a dict or tuple of them. By default, None.
+        """
         return None
 
     def risks(self) -> Sequence[Risk]:
-        """The events for which people hold waiting times or plans."""
+        """Declare the kinds of event for which each person holds a date.
+
+        Returns:
+            A `Risk` for each kind whose date is drawn at random, and a `Plan` for each whose date
+            is set with `Context.plan`. By default, none.
+        """
         return ()
 
     def causes(self) -> Sequence[str]:
-        """The causes of death that it names in `Context.remove`."""
+        """Declare the causes of death that the component passes to `Context.remove`.
+
+        Returns:
+            The names of the causes. By default, none.
+        """
         return ()
 
     def handlers(self) -> Sequence[On] | Mapping[type[Event], Handler]:
-        """Its subscriptions to events. A mapping gives immediate handlers, by type."""
+        """Subscribe to events, such as people entering the population or a column changing.
+
+        Returns:
+            A list of `On` subscriptions, or a dict from types of event to functions
+            `(ctx, event) -> ctx`. Those in a dict run at once, as with `On(..., immediate=True)`.
+            By default, none.
+        """
         return {}
 
     def outputs(self) -> Mapping[str, Output]:
-        """Its variables in the result."""
+        """Declare the variables that the component adds to the result's time series.
+
+        Returns:
+            An `Output` for each, by the variable's name. By default, none.
+        """
         return {}
 
     def check(self, step: float) -> None:
-        """Refuse a model whose step, in days, it cannot work with."""
+        """Raise `InputError` if the component cannot work with the model's time step.
+
+        Args:
+            step: the length of the step, in days.
+        """
 
     def prepare(self, tables: Mapping[str, Columns]) -> None:
-        """Check the starting tables and add the columns that follow from them, with NumPy.
+        """Check the starting tables before the run, and add any columns that follow from them.
 
-        Rows are in the user's order after a row 0 for nobody, and links hold row numbers.
+        This method is not compiled, so it can use NumPy.
+
+        Args:
+            tables: by name, each table as a dict of NumPy columns, to be changed in place. Row 0
+                stands for nobody, and the user's rows follow in the order given. Links hold row
+                numbers.
         """
 
     def init(self, ctx: Context) -> Context:
-        """Act once, before the first step."""
+        """Act once, before the first step, for example to make the first plans.
+
+        Args:
+            ctx: the state of the run at its start.
+
+        Returns:
+            The context with the component's changes.
+        """
         return ctx
 
     def begin(self, people: Rows) -> Mapping[str, ArrayLike]:
-        """New values for the columns of the living at the start of every segment."""
+        """Set columns of the living at the start of every segment of the run, including the first.
+
+        Args:
+            people: the rows of a batch of people.
+
+        Returns:
+            By column name, one value for the whole batch or an array with a value for each row. By
+            default, none.
+        """
         return {}
 
     def step(self, ctx: Context) -> Context:
-        """Act at the start of every step."""
+        """Act at the start of every time step, before any of the step's events.
+
+        Args:
+            ctx: the state of the run. `ctx.time` is the date on which the step starts, in days.
+
+        Returns:
+            The context with the component's changes.
+        """
         return ctx
 
     def enter(self, ctx: Context, wanted: Array, draft: dict[str, Any]) -> Context:
-        """Set or amend, in `draft`, the columns of people about to be added where `wanted`."""
+        """Set or amend the columns of people who are about to be added, such as newborns.
+
+        Args:
+            ctx: the state of the run.
+            wanted: [batch] True at each place where a person is being added.
+            draft: the entrants' values so far, by column name. Assign to it in place, with one
+                value for all or a [batch] array.
+
+        Returns:
+            The context, with any changes to the component's own state.
+        """
         return ctx
 
     def review(self, ctx: Context, people: Rows) -> Context:
-        """Bring its own state up to date for people who entered, changed or left."""
+        """Bring the component's own state up to date for people who entered, changed or left.
+
+        It is called before those people draw the dates of their events again.
+
+        Args:
+            ctx: the state of the run.
+            people: the rows of a batch of such people. `people.alive` is False for those who left,
+                and at unused places.
+
+        Returns:
+            The context with the component's changes.
+        """
         return ctx
 
     def report(self, ctx: Context) -> Mapping[str, Array]:
-        """The current values of its outputs that are not tallies."""
+        """Give the current value of each of the component's outputs that is not a tally.
+
+        Args:
+            ctx: the state of the run.
+
+        Returns:
+            By output name, an array with an axis for each of the output's `coords`, or a scalar if
+            it has none.
+        """
         return {}

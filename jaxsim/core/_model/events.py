@@ -28,39 +28,80 @@ class _Fields:
 
     @classmethod
     def field_texts(cls, model: Model, field: str) -> Collection[str] | None:
-        """What a text field can hold in a model, where that is known."""
+        """List the values that a text field can hold, so that `On` can refuse a misspelt one.
+
+        Args:
+            model: the model in which the event is used.
+            field: the name of the field.
+
+        Returns:
+            The possible values, or None if they are not known.
+        """
         return None
 
     @classmethod
     def field_column(cls, model: Model, name: str | None, field: str) -> Column | None:
-        """The type of an array field in the events of a name, where that is known."""
+        """Give the type of an array field, so that `On` can match its values by label.
+
+        Args:
+            model: the model in which the event is used.
+            name: the event's own `name` field, or None if it has none.
+            field: the name of the array field.
+
+        Returns:
+            A column with the field's type and labels, or None if they are not known.
+        """
         return None
 
 
 @dataclass(frozen=True)
 class Event(_Fields):
-    """A batch of events of one type. Subclass it, as a dataclass, to add fields.
+    """The base class of events that happen to people. One object holds a whole batch of them.
+
+    To define your own type, subclass it as a frozen dataclass and add any fields. A field that
+    holds text describes the whole batch, and any other is an array with a value for each place.
+    Send it with `Context.emit`, and subscribe to it with `On`.
 
     Attributes:
-        who: [batch] slots in the people table; 0 marks an unused place.
-        time: [batch] when each event happens, in days.
+        who: [batch] the people's slots in the people table. 0 marks an unused place.
+        time: [batch] the date of each event, in days.
+
+    >>> from dataclasses import dataclass
+    >>> import jax
+    >>> from jaxsim import core
+    >>> @dataclass(frozen=True)
+    ... class Diagnosed(core.Event):
+    ...     stage: jax.Array
+    >>> def diagnose(ctx, due):
+    ...     return ctx.emit(Diagnosed(due.who, due.time, stage=due.outcome))
     """
 
     who: Array
     time: Array
 
     def rows_before(self, people: Rows) -> Rows:
-        """Its people's rows, as they were while at risk of it."""
+        """Give the rows of the event's people as they were just before it, while still at risk.
+
+        Override it in a type of event that changes columns.
+
+        Args:
+            people: their rows after the event.
+
+        Returns:
+            The rows with their earlier values. By default, the same rows.
+        """
         return people
 
 
 @dataclass(frozen=True)
 class Notice(_Fields):
-    """As `Event`, for what happens to something other than a person.
+    """The base class of events that happen to something other than a person, such as a place.
+
+    Subclass, emit and subscribe to it as you would an `Event`.
 
     Attributes:
-        happened: [batch] False marks an unused place.
-        time: [batch] in days.
+        happened: [batch] True where there is an event. False marks an unused place.
+        time: [batch] the date of each event, in days.
     """
 
     happened: Array
@@ -79,11 +120,14 @@ def batch_of(event: Event | Notice) -> Subjects:
 
 @dataclass(frozen=True)
 class Due(Event):
-    """People whose waiting time for a risk has ended, or whose plan has come.
+    """An event of people whose date for a `Risk` or a `Plan` has come. Its `fire` is given one.
 
     Attributes:
-        outcome: [batch] which of the risk's causes came first, or the plan's `data`.
-        draws: random numbers that belong to this one event.
+        who: [batch] the people's slots. 0 marks an unused place.
+        time: [batch] the date of each person's event, in days.
+        outcome: [batch] for a risk, the outcome that its `draw` returned, such as which of several
+            causes came first. For a plan, its `data`.
+        draws: random numbers that belong to this one event of each person.
     """
 
     outcome: Array
@@ -92,22 +136,52 @@ class Due(Event):
 
 @dataclass(frozen=True)
 class Entered(Event):
-    """People who have just been added."""
+    """An event of people who have just been added to the population, as by birth or immigration.
+
+    Their columns have already been set, by `Context.add` and each `Component.enter`.
+
+    Attributes:
+        who: [batch] the people's slots. 0 marks an unused place.
+        time: [batch] the date on which each entered, in days.
+    """
 
 
 @dataclass(frozen=True)
 class Leaving(Event):
-    """People about to be removed. An immediate handler finds them still in every count."""
+    """An event of people who are about to be removed from the population.
+
+    A handler with `immediate=True` finds them still alive and in every count.
+
+    Attributes:
+        who: [batch] the people's slots. 0 marks an unused place.
+        time: [batch] the date on which each leaves, in days.
+    """
 
 
 @dataclass(frozen=True)
 class Left(Event):
-    """People who have just died. Their rows can still be read, and are as in life."""
+    """An event of people who have just died, or been removed in another way.
+
+    Their rows can still be read, and hold the values that they had in life.
+
+    Attributes:
+        who: [batch] the people's slots. 0 marks an unused place.
+        time: [batch] the date on which each left, in days.
+    """
 
 
 @dataclass(frozen=True)
 class Changed(Event):
-    """People whose column `name` has just gone from `old` to a different value, `new`."""
+    """An event of people whose value in a column has just changed.
+
+    An update that leaves a person's value as it was raises no event for them.
+
+    Attributes:
+        who: [batch] the people's slots. 0 marks an unused place.
+        time: [batch] the date of each change, in days.
+        name: the name of the column.
+        old, new: [batch] the values before and after. For a column with labels, they are codes.
+    """
 
     name: str
     old: Array
@@ -126,13 +200,35 @@ class Changed(Event):
 
 
 class On:
-    """A subscription to the events of a type, or of its subclasses.
+    """A subscription to the events of one type. Return it from `Component.handlers`.
 
     Args:
-        handle: `(context, event) -> context`.
-        immediate: run it at the change. By default it waits its turn in the callback queue.
-        where: `(context, event) -> [batch] bool`, asked when the event is emitted.
-        match: a value, label or list of them for any field, as in `name="state", new="I"`.
+        kind: a subclass of `Event` or `Notice`. Events of its own subclasses are included, except
+            that a subscription to `Event` itself leaves out `Changed` and `Leaving`.
+        handle: a function `(ctx, event) -> ctx`, which is called with each batch of events. Places
+            that do not pass the filters below are marked unused.
+        immediate: if True, the handler runs inside the change that raised the event. By default it
+            waits its turn in the callback queue, which is emptied before time advances.
+        where: a function `(ctx, event) -> [batch] bool` that chooses the events to handle. It is
+            evaluated when the event is emitted. By default, all are handled.
+        match: for any field of the event, the value or label that it must have, or a list of them,
+            as in `name="state", new="I"`.
+
+    This component records the age at which each person becomes infectious.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import core
+    >>> class AgeAtOnset(core.Component):
+    ...     def columns(self):
+    ...         return [js.Column("onset_age", float, default=float("nan"))]
+    ...
+    ...     def handlers(self):
+    ...         return [core.On(core.Changed, self.record, name="state", new="I")]
+    ...
+    ...     def record(self, ctx, event):
+    ...         return ctx.update(event.who, event.time, onset_age=ctx.people[event.who].age)
+    >>> len(AgeAtOnset().handlers())
+    1
     """
 
     def __init__(

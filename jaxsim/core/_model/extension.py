@@ -24,36 +24,53 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Needs:
-    """What a component does, so that the engine can leave out whatever a model does not need.
+    """A declaration of what an `Extension` does, so that the engine can leave out what is not
+    needed.
 
     Each default is a promise. `Needs()` says that the component adds and removes nobody, sets only
     its own columns, and cannot tell in which order different people's events are applied.
 
     Args:
-        adds, removes: it calls `Context.add`, or `Context.remove`.
-        writes: the other components' columns that it sets.
+        adds, removes: whether it calls `Context.add`, or `Context.remove`. The default is False.
+        writes: the names of other components' columns that it sets. By default, none.
         sees: "order" if what it does at one person's event depends on other people's events in the
-            same step. "batches" if only its records can show how events were batched, as the
-            order of a table's rows does; that is the default for a component with tables.
-        events: how often they come: "rare" is a few times in a life, and "frequent" every few
-            days. It chooses the layout of the tables and the width of a batch.
-        searches: its events look for other people. Ids then follow the order of birth, and
-            batches are narrow.
-        people: how many to size batches for, if that is more than are alive at the start.
-        counts: its `step` moves counts a whole step on, so it needs no people and a step cannot
-            be stopped midway.
-        deterministic: it draws no random numbers.
-        scans: the columns that it often reads for everyone; with "id" if it draws for everyone.
-        tracks: the columns whose changes `track_change` is told of; None if it follows nobody.
-        scalable: the names by which a `Column` can scale its quantities.
-        watchable: the outputs that a `Risk` can watch, whose changes it passes to `Context.redraw`.
-        causes: the model is to record everyone's cause of death.
-        logs: its tables that are results in themselves, each with the columns to sort it by.
-        other_tables: starting tables that `amend_tables` turns into the model's own.
-        same_in_chunks: in each chunk of the people, it has the same state and outputs.
-        exchanges: in a chunk, how many numbers it offers at once. See `jaxsim.kit.coupling`.
-        commutes: tells of another component whether their hooks can run in either order. Models
-            that differ only in that order share their compiled code.
+            same step. "batches" if only its records can show how events were batched, as the order
+            of a table's rows does. The default is "batches" for a component with tables, and
+            otherwise "nothing".
+        events: how often a person has its events: "rare" is a few times in a life, and "frequent"
+            is every few days. It chooses the layout of the tables and the width of a batch. The
+            default is "usual".
+        searches: whether its events look for other people, such as partners. Ids then follow the
+            order of birth, and batches are narrow. The default is False.
+        people: the population to size batches for, if that is more than are alive at the start. The
+            default is 0.
+        counts: whether its `step` advances counts, such as compartments, by a whole step. It then
+            needs no people, and a step cannot be stopped midway. The default is False.
+        deterministic: True if it draws no random numbers. The default is False.
+        scans: the columns that it often reads for everyone. Include "id" if it draws random numbers
+            for everyone. By default, none.
+        tracks: the columns whose changes are passed to its `track_change`, which also hears of
+            people who enter or leave. With the default, None, that method is never called.
+        scalable: the names that users can give to `Column(scales=)` to multiply its quantities. By
+            default, none.
+        watchable: the outputs that a `Risk` can watch. The component must call `Context.redraw`
+            when one changes. By default, none.
+        causes: whether the model must record everyone's cause of death. The default is False.
+        logs: its tables that are results in themselves, each with the columns to sort it by. By
+            default, none.
+        other_tables: the columns of any starting tables that its `amend_tables` turns into the
+            model's own, by table. By default, none.
+        same_in_chunks: whether it has the same state and outputs in every chunk of a population
+            that is split among cores. The default is False.
+        exchanges: how many numbers it offers at once to be summed over such chunks. See
+            `jaxsim.kit.coupling`. The default is 0.
+        commutes: a function that says of another component whether the two components' methods can
+            run in either order. Models that differ only in that order share their compiled code. By
+            default, no such promise is made.
+
+    >>> from jaxsim import kit
+    >>> kit.Needs(removes=True, events="rare", scalable=["falls.rate"]).adds
+    False
     """
 
     adds: bool = False
@@ -89,9 +106,23 @@ _CHOICES = {"sees": ("nothing", "batches", "order", None), "events": ("rare", "u
 
 
 class Extension(Component):
-    """A component that declares what it needs, and has a hook at each further stage of a run.
+    """The base class of components that declare what they need, and so can be run more quickly.
 
-    Every shipped component is one. It is frozen once made: `replace` gives a changed copy.
+    It adds `engine_needs` to the methods of `Component`, and a method for each further stage of a
+    run. Every shipped component is one. An extension that defines `engine_needs`, or is in a
+    registered package, is frozen once made: use `replace` to get a changed copy.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import kit
+    >>> class Frailty(kit.Extension):
+    ...     def engine_needs(self):
+    ...         return kit.Needs()
+    ...
+    ...     def columns(self):
+    ...         return [js.Column("frailty", float, default=1)]
+    ...
+    ...     def founder_values(self, ctx, people):
+    ...         return {"frailty": ctx.random("frailty", people).exponential()}
     """
 
     _may_freeze = True
@@ -106,101 +137,251 @@ class Extension(Component):
         super().__setattr__(name, value)
 
     def engine_needs(self) -> Needs:
-        """Its declaration. The engine relies on it only if it covers all of the class's code: a
-        subclass that overrides a method must define this again, or is run with no short cuts."""
+        """Declare what the component does.
+
+        The engine relies on the declaration only if it covers all of the class's code. A subclass
+        that overrides a method must define this again, or it is run with no short cuts. The answer
+        must not depend on the value of a parameter.
+
+        Returns:
+            The declaration. By default, `Needs()`.
+        """
         return Needs()
 
     # When a model is assembled.
 
     def bind_to(self, model: Model) -> Self:
-        """A copy that has taken what it needs from the other components and their columns."""
+        """Take what the component needs from the rest of the model, as the model is assembled.
+
+        Args:
+            model: the model, with its other components and their columns.
+
+        Returns:
+            A copy, made with `replace`, to use in the model. By default, the component itself.
+        """
         return self
 
     def check_model(self, model: Model) -> None:
-        """Refuse what can be seen only once every component is bound."""
+        """Raise `InputError` for a fault that can be seen only once every component is bound.
+
+        Args:
+            model: the assembled model.
+        """
 
     def revise_model(self, model: Model) -> Sequence[Component] | None:
-        """The components to use in place of the model's, if any must change once all are bound."""
+        """Change any of the model's components once all are bound, as to start at an equilibrium.
+
+        Args:
+            model: the assembled model.
+
+        Returns:
+            All of the components to use in place of the model's, or None to change nothing.
+        """
         return None
 
     def output_kinds(self) -> Mapping[str, OutputKind]:
-        """Its outputs that grow with the population, which `Weights` scales. One that is "by
-        person" can also be `Split`: a tally that says `who`, or a level with `person_parts`. Any
-        other is a "sum". By default, tallies are the first and levels in people the second."""
+        """Say which of its outputs grow with the population, so that `Weights` scales them.
+
+        An output is "by person" if it can be traced to individuals: a tally that is given `who`, or
+        a reported value that has `person_parts`. Such an output can also be `Split`. Any other that
+        grows with the population is a "sum".
+
+        Returns:
+            The kind of each such output, by name. By default, tallies of people's events are "by
+            person", and other outputs in units of people, events or person-time are a "sum".
+        """
         return usual_kinds(self.outputs(), tallies=not self.engine_needs().counts)
 
     # Before a run. Dates are in days.
 
     def check_takeover(self, before: Self) -> None:
-        """Refuse to take over, in a later segment, from this namesake in the one before."""
+        """Raise `InputError` if it cannot continue from the previous segment of a run.
+
+        Args:
+            before: the component of the same name in that segment.
+        """
 
     def check_dates(self, model: Model, start: float, end: float) -> None:
-        """Refuse to run between these dates, if its parameters do not reach so far."""
+        """Raise `InputError` if its parameters, such as a table of rates, do not cover a run.
+
+        Args:
+            model: the model.
+            start, end: the dates between which it is to run, in days.
+        """
 
     def check_outlook(self, model: Model, run: Outlook) -> None:
-        """Refuse, or warn of, settings that could never apply to this population and run."""
+        """Refuse, or warn of, settings that could never apply to this population and run.
+
+        Args:
+            model: the model.
+            run: what is known of the run before it starts.
+        """
 
     def output_limit(
         self, model: Model, output: str, places: Sequence[Sequence[int]], people: float
     ) -> Reach | None:
-        """What one of its outputs can be, summed over these positions on each axis, if there are
-        never more than so many people. A `Threshold` beyond that is refused."""
+        """Give the values that an output can take, so that a `Threshold` beyond them is refused.
+
+        Args:
+            model: the model.
+            output: the name of one of the component's outputs.
+            places: for each axis of the output, the positions that are summed over.
+            people: the most people who can ever be in the run. It may be infinity.
+
+        Returns:
+            The range of that sum, or None if it is not known, which is the default.
+        """
         return None
 
     def amend_tables(self, tables: dict[str, Columns], count: int | None, start: float) -> None:
-        """Change the starting tables before they are checked. If the people were given only as a
-        `count`, their table is empty and it can supply columns."""
+        """Change the starting tables with NumPy, before they are checked.
+
+        Args:
+            tables: by name, each table as a dict of columns, to be changed in place.
+            count: the number of people, if they were given only as a number, and otherwise None.
+                Their table is then empty, and the component can supply its columns.
+            start: the run's first date, in days.
+        """
 
     def starting_capacity(self, used: Mapping[str, int], days: float) -> Mapping[str, int]:
-        """Rows for tables, given those that each starts with and the run's length (0 if unknown).
+        """Suggest how many rows tables should have room for at the start.
 
-        A name that is no table's is a size for its own `state`: see `Context.using`.
+        Args:
+            used: the rows that each table starts with, by name.
+            days: the length of the run in days, or 0 if it is not known.
+
+        Returns:
+            The rows, by table. A name that is not a table's is a size for the component's own
+            `state`: see `Context.using`. By default, none.
         """
         return {}
 
     def fitted_state(self, model: Model, started: Context) -> Any:
-        """Its starting state, worked out on the host from the people, in the form of `state`.
+        """Work out the component's starting state from the people, outside the compiled run.
 
-        `started` is a trial start of the run, with seed 0 and its state as `state` gave it. The
-        result serves every seed. Only a model in which a class defines this makes such a trial.
+        The result serves every seed. The trial start is made only for a model in which some class
+        defines this method.
+
+        Args:
+            model: the model.
+            started: a trial start of the run, with seed 0 and the state that `state` gave.
+
+        Returns:
+            The starting state, with the same structure as `state` returns.
         """
         raise NotImplementedError
 
     def for_chunk(self, chunk: Chunk) -> Self | None:
-        """Its copy for one chunk of a large population, or None if it needs everyone at once."""
+        """Adapt the component to one chunk of a large population that is split among cores.
+
+        Args:
+            chunk: which chunk it is, and the whole starting population.
+
+        Returns:
+            A copy for that chunk, or None if it needs everyone at once. By default, the component
+            itself if it declares `same_in_chunks`, and otherwise None.
+        """
         return self if self.engine_needs().same_in_chunks else None
 
     # In the compiled run.
 
     def prime_state(self, ctx: Context) -> Context:
-        """Fill its own state from its parameters, before anything can use it."""
+        """Fill the component's own state from its parameters, before anything can use it.
+
+        Copy parameters here, and not in `state`, if they are to be fitted.
+
+        Args:
+            ctx: the state of the run at its start.
+
+        Returns:
+            The context with the component's state filled.
+        """
         return ctx
 
     def founder_values(self, ctx: Context, people: Rows) -> Mapping[str, ArrayLike]:
-        """Starting values of the founders' columns, which are set before anything counts them."""
+        """Set columns of the starting population, before anything counts them.
+
+        Args:
+            ctx: the state of the run at its start.
+            people: the rows of a batch of the starting population.
+
+        Returns:
+            By column name, one value for the whole batch or an array with a value for each row. By
+            default, none.
+        """
         return {}
 
     def takeover_values(self, ctx: Context, people: Rows) -> Mapping[str, ArrayLike]:
-        """As `begin`, but only as a later segment starts, so that it costs a plain run nothing."""
+        """Set columns of the living at the start of each segment but the first.
+
+        Unlike `begin`, it costs nothing in a run of one segment.
+
+        Args:
+            ctx: the state of the run.
+            people: the rows of a batch of people.
+
+        Returns:
+            By column name, one value for the whole batch or an array with a value for each row. By
+            default, none.
+        """
         return {}
 
     def track_change(self, ctx: Context, before: Rows | None, after: Rows, time: Array) -> Context:
-        """Follow people as they enter (with no `before`), change or leave, ahead of any handler."""
+        """Keep the component's counts up to date as people enter, change or leave.
+
+        It is called ahead of any handler, if `Needs(tracks=)` is given. List there every column
+        that it reads.
+
+        Args:
+            ctx: the state of the run.
+            before: the rows of a batch of people before the change, or None if they are entering.
+            after: their rows after the change. Those who have left are not `alive`.
+            time: [batch] the date of each change, in days.
+
+        Returns:
+            The context with the component's state updated.
+        """
         return ctx
 
     def may_yet_act(self, ctx: Context) -> ArrayLike:
-        """For `until="idle"`: whether it may cause something although nothing is due or planned."""
+        """Say whether the component may still cause an event, although none is due or planned.
+
+        Args:
+            ctx: the state of the run at the end of a step.
+
+        Returns:
+            A boolean scalar. True keeps a run with `until="idle"` going. By default, False.
+        """
         return False
 
     def person_parts(
         self, ctx: Context, output: str, people: Rows
     ) -> tuple[Array, ArrayLike] | None:
-        """For a level that is "by person": each living person's position in the flattened output,
-        or -1, and what they add there. None for a tally."""
+        """Say what each person contributes to a reported output that is "by person".
+
+        Args:
+            ctx: the state of the run.
+            output: the name of the output.
+            people: the people's rows.
+
+        Returns:
+            Each living person's position in the flattened output, or -1 for none, and the amount
+            that they add there. For a tally it returns None, which is the default.
+        """
         return None
 
     def weighted_output(self, ctx: Context, output: str) -> Array:
-        """An output with each person counted `person_weight` times, if it works that out itself."""
+        """Work out an output with each person counted `person_weight` times.
+
+        Define it for a sum that `Weights` cannot trace to people through `person_parts`.
+
+        Args:
+            ctx: the state of the run.
+            output: the name of the output.
+
+        Returns:
+            The weighted value, with as many cells as the output.
+        """
         raise NotImplementedError
 
     # After the run, with NumPy.
@@ -208,13 +389,26 @@ class Extension(Component):
     def final_outputs(
         self, ctx: Context, records: Mapping[str, Any]
     ) -> Mapping[str, tuple[Output, Any, Any]]:
-        """Further variables of the result, from the final context and the outputs' records: each
-        with its own dates (None for the usual ones) and its values."""
+        """Add further variables to the result after the run, with NumPy.
+
+        Args:
+            ctx: the state of the run at its end.
+            records: the recorded values of each output, by name, with time as the first axis.
+
+        Returns:
+            For each variable, by name: its `Output`, its own dates in days (or None for the usual
+            dates of the reports), and its values at those dates. By default, none.
+        """
         return {}
 
 
 class Bundle(Extension):
-    """Stands for its `components`, which take its place in a model."""
+    """The base class of a component that stands for several others, which take its place in a
+    model.
+
+    Attributes:
+        components: those others. Set it in the constructor.
+    """
 
     components: Sequence[Component]
 

@@ -18,14 +18,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Outlook:
-    """A whole run, as seen from one of its segments. Dates are in days.
+    """What is known of a whole run before it starts, as seen from one of its segments.
 
-    Attributes:
-        first: the date on which the segment takes over.
-        end: the latest on which the run can end.
-        founders: the rows of the people table, or infinity if it cannot be read.
-        people: the most who are ever in the run; infinity if any can be added.
-        given: the names of the starting tables, and of the people's columns.
+    The engine makes it and passes it to `Extension.check_outlook`. Dates are in days.
+
+    Args:
+        unit: the model's unit of time, such as "year".
+        start: the first date of the whole run.
+        first: the date on which this segment takes over.
+        end: the latest date on which the run can end.
+        founders: the number of rows in the starting people table, or infinity if it cannot be read.
+        people: the most people who are ever in the run, or infinity if any can be added.
+        given: the names of the starting tables, and of the columns given for the people.
+        calendar: converts between days and calendar dates.
     """
 
     unit: str
@@ -43,14 +48,30 @@ class Outlook:
         return self.calendar.dated
 
     def shown(self, date: float) -> str:
-        """A date as the run's `start` was given, for a message."""
+        """Write a date for a message, in the form in which the run's `start` was given.
+
+        Args:
+            date: the date, in days.
+
+        Returns:
+            A calendar date, or text such as "year 2020".
+        """
         if self.dated and math.isfinite(date):
             return date_text(self.calendar.dates_of(date)[()])
         return f"{self.unit} {date / unit_days(self.unit, 'unit'):g}"
 
     def check_overlap(self, where: str, first: float, last: float) -> None:
-        """For what acts only between two dates. One after the end is no error, since a trial may
-        well run a model for less than its usual time."""
+        """Check that something which acts only between two dates can act during the run.
+
+        If it is over before the run starts, `InputError` is raised, unless the run continues an
+        earlier result. If it is over before its segment starts, there is a warning. If it begins
+        after the run ends there is also only a warning, since a trial may well run a model for less
+        than its usual time.
+
+        Args:
+            where: what the message calls it.
+            first, last: the dates between which it acts, in days.
+        """
         remedy = (
             f"Date(x) is in the model's unit, the {self.unit}, and days(n) counts from the start "
             "of the whole run. Correct the moment, or the run's `start` or length"
@@ -70,13 +91,17 @@ class Outlook:
 
 @dataclass(frozen=True)
 class Chunk:
-    """One of the parts into which a large population is dealt, to run on several cores.
+    """One of the parts into which a large population is split, to run on several cores.
 
-    Attributes:
-        which: from 0, of `count` chunks.
-        everyone: the founders of all chunks, by the columns that were given.
-        founders: how many those are.
-        start: in days.
+    The engine makes it and passes it to `Extension.for_chunk`.
+
+    Args:
+        which: the number of this chunk, counted from 0.
+        count: the number of chunks.
+        everyone: the starting population of all of the chunks, as the columns that were given.
+        founders: the number of people in that population.
+        start: the run's first date, in days.
+        model: the model.
     """
 
     which: int

@@ -17,14 +17,22 @@ _OF_PEOPLE = ("people", "events", "infections")
 
 @dataclass(frozen=True)
 class Output:
-    """A variable of the result's time series.
+    """The declaration of one variable of the result's time series, for `Component.outputs`.
 
     Args:
-        description: becomes its `long_name`.
-        units: becomes its `units`.
-        coords: the labels along each of its axes other than time.
-        tally: it counts calls of `Context.tally` since the report before, instead of being a
-            value that `Component.report` returns.
+        description: what it measures. It becomes the variable's `long_name` attribute.
+        units: becomes the variable's `units` attribute. The default is "people".
+        coords: for each axis other than time, its name and a list of its labels. By default the
+            output is one number at each report.
+        tally: if True, it counts the events passed to `Context.tally` since the previous report, as
+            for incidence. By default it is a value that `Component.report` returns at each report,
+            as for prevalence.
+
+    >>> from jaxsim import core
+    >>> in_hospital = core.Output("people in hospital")
+    >>> admissions = core.Output("admissions", coords={"ward": ["general", "ICU"]}, tally=True)
+    >>> admissions.coords["ward"]
+    ['general', 'ICU']
     """
 
     description: str
@@ -41,16 +49,40 @@ class Output:
 
 @dataclass(frozen=True)
 class Amount(Output):
-    """A tally of real amounts, which its component adds to itself."""
+    """An `Output` that accumulates real amounts, such as costs, instead of counting events.
+
+    Its component adds to the float64 total in `ctx.tallies` itself.
+
+    Args:
+        description, units, coords: as for `Output`.
+        tally: give True, so that the run keeps a total for it. The default is False.
+    """
 
 
 @dataclass(frozen=True)
 class Recent(Output):
-    """A value that is of the time just before its report, not of that moment."""
+    """An `Output` whose value describes the period just before each report, not that instant.
+
+    An example is an incidence rate since the previous report.
+
+    Args:
+        description, units, coords, tally: as for `Output`.
+    """
 
 
 def usual_kinds(outputs: Mapping[str, Output], *, tallies: bool = True) -> dict[str, OutputKind]:
-    """Tallies are taken to be of people's events, and anything else goes by its units."""
+    """Classify outputs by the default rule of `Extension.output_kinds`.
+
+    A tally of events is "by person". Any other output is a "sum" if its units are "people",
+    "events" or "infections", or start with "person-".
+
+    Args:
+        outputs: a component's outputs, by name.
+        tallies: whether its tallies count events of individual people. The default is True.
+
+    Returns:
+        The kind of each output that grows with the population, by name. The rest are left out.
+    """
     kinds: dict[str, OutputKind] = {}
     for name, output in outputs.items():
         if tallies and output.tally and not isinstance(output, Amount):
@@ -61,7 +93,12 @@ def usual_kinds(outputs: Mapping[str, Output], *, tallies: bool = True) -> dict[
 
 
 class Reach(NamedTuple):
-    """The values, from 0 up, that an output can take."""
+    """The values that an output can take, from 0 up. Return it from `Extension.output_limit`.
+
+    Args:
+        most: the largest possible value. By default there is no limit.
+        whole: whether it takes only whole numbers. The default is True.
+    """
 
     most: float = math.inf
     whole: bool = True

@@ -17,17 +17,36 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Risk:
-    """One kind of event in the race for each person's next event.
+    """A kind of event whose date is drawn at random for each person. List it in `Component.risks`.
+
+    A model's risks compete: each person holds one date for each, and the earliest happens first. A
+    person draws the date at the start of the run or on entering, again after each of these events,
+    and again whenever something in `reads` or `watches` changes.
 
     Args:
-        name: also names its random stream.
-        draw: `(people, now, draws) -> time`, or `(time, outcome)` if it has several causes.
-            Times are dates in days: infinity is "never", and NaN stops the run with an error.
-        fire: `(context, due) -> context`, applying a batch of these events.
-        reads: the columns that `draw` depends on. A change to one draws the time again.
-        priority: of events at the same time, the lowest comes first; then by name.
-        watches: global properties that `draw` takes as keywords. A change to one draws every
-            time again. "start" gives the run's first date.
+        name: its name, which also names its stream of random numbers.
+        draw: a function `(people, now, draws) -> time`, given a batch of `Rows`, the [batch] dates
+            from which they are at risk, and their `Draws`. It returns a date in days for each, not
+            a waiting time. Infinity means never, and NaN stops the run with an error. If the event
+            has several causes, return `(time, outcome)`, and `fire` gets the outcome.
+        fire: a function `(ctx, due) -> ctx` that applies a batch of these events, given as a `Due`.
+        reads: the names of the columns that `draw` depends on. A person draws again when one of
+            theirs changes. By default, none.
+        priority: of events at the same time, the one with the lowest priority comes first, and ties
+            go by name. The default is 100.
+        watches: the names of global properties that `draw` takes as keyword arguments. Everyone
+            draws again when one changes. "start" gives the run's first date. By default, none.
+
+    In this example the sick recover after an exponential time, with an illustrative mean of 7 days.
+
+    >>> import jax.numpy as jnp
+    >>> from jaxsim import core
+    >>> def draw(people, now, draws):
+    ...     date = now + 7 * draws.exponential()
+    ...     return jnp.where(people.has("health", "sick"), date, jnp.inf)
+    >>> def recover(ctx, due):
+    ...     return ctx.update(due.who, due.time, health="well")
+    >>> recovery = core.Risk("recovery", draw, recover, reads=["health"])
     """
 
     name: str
@@ -49,9 +68,26 @@ class Risk:
 
 
 class Plan(Risk):
-    """A kind of event whose date is set with `Context.plan`, not drawn. List it in `risks`.
+    """A kind of event whose date is set for each person with `Context.plan`, instead of drawn.
 
-    A person holds at most one of each kind. The arguments are those of `Risk`.
+    List it in `Component.risks`. A person holds at most one plan of each name, so planning again
+    replaces the earlier date.
+
+    Args:
+        name: the name to give to `Context.plan`.
+        fire: a function `(ctx, due) -> ctx` that applies a batch of these events, given as a `Due`.
+        priority: of events at the same time, the one with the lowest priority comes first. The
+            default is 100.
+
+    In this example people are discharged an illustrative 5 days after they are admitted.
+
+    >>> from jaxsim import core
+    >>> def admit(ctx, due):
+    ...     ctx = ctx.update(due.who, due.time, place="hospital")
+    ...     return ctx.plan("discharge", due.time + 5, who=due.who)
+    >>> def go_home(ctx, due):
+    ...     return ctx.update(due.who, due.time, place="home")
+    >>> discharge = core.Plan("discharge", go_home)
     """
 
     def __init__(
@@ -62,12 +98,16 @@ class Plan(Risk):
 
 @dataclass(frozen=True)
 class Shift(Risk):
-    """A risk whose event only sets its own people's columns, which the engine does more quickly.
+    """A `Risk` whose event only sets columns of the people to whom it happens.
+
+    The engine can apply such events more quickly than others.
 
     Args:
-        change: `(context, people, due) -> (context, values)`. It stands in for `fire` unless
-            someone listens to one of the events in `raises`.
-        raises: the types and names of the events that `fire` raises.
+        name, draw, fire, reads, priority, watches: as for `Risk`.
+        change: a function `(ctx, people, due) -> (ctx, values)` that has the effect of `fire`, but
+            returns the columns' values by name instead of writing them. The engine may use it in
+            place of `fire`, unless a component subscribes to one of the events in `raises`.
+        raises: the events that `fire` emits, as pairs of a type and a name. By default, none.
     """
 
     change: Callable[..., Any] = field(kw_only=True)
@@ -76,13 +116,18 @@ class Shift(Risk):
 
 @dataclass(frozen=True)
 class Exposure(Shift):
-    """A risk whose hazard comes from other people, so that its component keeps the date.
+    """A `Risk` whose hazard comes from other people, as the force of infection does.
 
-    At each review, `draw(context, people, stale)` returns the context and values of columns.
+    Its component keeps each person's date up to date itself, with `jaxsim.kit.coupling`.
 
     Args:
-        couple: `(context) -> context`, to refresh what people do to each other whenever the
-            clock is about to advance. See `jaxsim.kit.coupling`.
+        name, fire, reads, priority, watches: as for `Risk`.
+        draw: a function `(ctx, people, stale) -> (ctx, values)`, which is called whenever people
+            are reviewed after a change. `stale` is True for those whose date is out of date, and
+            `values` holds the columns to write, by name.
+        change, raises: as for `Shift`.
+        couple: a function `(ctx) -> ctx` that recomputes the hazards that people pose to each
+            other. It is called whenever the clock is about to advance.
     """
 
     couple: Callable[[Context], Context] = field(kw_only=True)

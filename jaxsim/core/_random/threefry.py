@@ -43,13 +43,29 @@ def threefry(key: Sequence[ArrayLike], counter: Sequence[ArrayLike]) -> Words:
 
 
 def child_identity(parent: Words, birth_order: Array) -> Words:
-    """A newborn's identity, which no other birth in the population affects."""
+    """Make the key of a newborn's random numbers, which no other birth in the population affects.
+
+    Args:
+        parent: the parent's own identity, as two [batch] arrays of 32-bit integers.
+        birth_order: [batch] a number that differs between the children of one parent.
+
+    Returns:
+        Two [batch] int32 arrays, to give to `Context.add` as `identity`.
+    """
     low, high = threefry(parent, (birth_order, 0))
     return low.astype(jnp.int32), high.astype(jnp.int32)
 
 
 def entrant_identity(source: str, number: ArrayLike) -> Words:
-    """The identity of someone without a mother, from their number among those of one source."""
+    """Make the key of the random numbers of someone with no mother in the run, such as a migrant.
+
+    Args:
+        source: a name for where they come from, such as the component's name.
+        number: [batch] a whole number that differs between all entrants from that source.
+
+    Returns:
+        Two [batch] int32 arrays, to give to `Context.add` as `identity`.
+    """
     low, high = mixed(words_for(source), number)
     return low.astype(jnp.int32), high.astype(jnp.int32)
 

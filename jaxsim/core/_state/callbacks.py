@@ -35,11 +35,14 @@ _CODE, _TURN, _DEPTH, _WHO = range(4)
 
 @dataclass(frozen=True)
 class Call:
-    """What a plan for the run, or a queued callback, is called with.
+    """The second argument of a method that `Context.plan` or `Context.queue` has arranged to call.
 
-    Attributes:
-        time: in days.
-        data, key: as they were given; a plan without a key has -1.
+    The engine makes it. Each of its fields is a scalar.
+
+    Args:
+        time: the date of the call, in days.
+        data: the number that was given as `data`.
+        key: the plan's `key`, or -1 if it has none.
     """
 
     time: Array

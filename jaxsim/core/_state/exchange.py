@@ -41,29 +41,72 @@ class Exchange(Node):
 
 
 def offered(ctx: Context, terms: Sequence[Array]) -> Context:
-    """In a chunk, wait for the sums of these 1-D arrays of whole numbers, unless it is held."""
+    """Offer one chunk's terms of sums that are taken over all chunks of the population.
+
+    The chunk then leaves its step to wait for the sums, unless its clock is held.
+
+    Args:
+        ctx: the state of the chunk's run.
+        terms: one-dimensional arrays of whole numbers, with no more entries in all than the
+            component declared in `Needs(exchanges=)`.
+
+    Returns:
+        The context with the terms offered.
+    """
     flat = jnp.concatenate([term.astype(jnp.int64) for term in terms])
     padded = jnp.pad(flat, (0, ctx._exchange.terms.size - flat.size))
     return ctx.replace(_exchange=ctx._exchange.replace(waiting=~ctx._holding, terms=padded))
 
 
 def is_answered(ctx: Context) -> Array:
-    """Whether a chunk has come back to its step with the sums that it waited for."""
+    """Test whether a chunk has come back to its step with the sums that it waited for.
+
+    Args:
+        ctx: the state of the chunk's run.
+
+    Returns:
+        A boolean scalar. If it is True, read the sums with `sums_for`.
+    """
     return ctx._exchange.answered
 
 
 def hold_clock(ctx: Context, when: Array) -> Context:
-    """Have the events of this very moment applied first, and then be called again."""
+    """From an `Exposure`'s `couple`, have the events of this very moment applied first.
+
+    `couple` is then called again, before the clock advances.
+
+    Args:
+        ctx: the state of the run.
+        when: a boolean scalar, True to hold the clock.
+
+    Returns:
+        The context with the clock held or not.
+    """
     return ctx.replace(_holding=when)
 
 
 def may_advance(ctx: Context) -> Array:
-    """Whether the clock is neither held nor waiting for sums."""
+    """Test whether the clock is free to advance.
+
+    Args:
+        ctx: the state of the run.
+
+    Returns:
+        A boolean scalar, which is False while the clock is held or a chunk is waiting for sums.
+    """
     return ~ctx._holding & ~ctx._waits
 
 
 def sums_for(ctx: Context, sizes: Sequence[int]) -> tuple[Context, list[Array]]:
-    """The sums of the arrays that were offered, which had these sizes."""
+    """Collect the sums over all chunks of the arrays that were `offered`.
+
+    Args:
+        ctx: the state of a chunk's run, for which `is_answered` is True.
+        sizes: the length of each array that was offered.
+
+    Returns:
+        The context, with the answer marked as used, and an int64 array of sums for each.
+    """
     bounds = itertools.pairwise(itertools.accumulate(sizes, initial=0))
     sums = [ctx._exchange.terms[first:last] for first, last in bounds]
     return ctx.replace(_exchange=ctx._exchange.replace(answered=jnp.array(False))), sums

@@ -42,11 +42,22 @@ def for_distinct(
     repeats: bool = False,
     written: Mapping[str, Any] | None = None,
 ) -> Context:
-    """Call `action(ctx, slots, *values)` on batches in which nobody is twice.
+    """Apply a function to some people, in batches in which nobody appears twice.
 
-    `who` is slots, or a mask over them all. A long one is packed first, so that the cost follows
-    those chosen. A slot given twice gets one turn or, with `repeats`, both. `written` has those of
-    the values that are for columns, to check a user's.
+    A mask or a long batch is packed first, so that the cost follows the number of people chosen.
+
+    Args:
+        ctx: the state of the run.
+        who: a batch of slots, or a mask over `ctx.people.all()`.
+        action: a function `(ctx, slots, *values) -> ctx`.
+        values: further arguments for it. Arrays with an entry for each place of `who` are cut to
+            match each batch.
+        repeats: if True, a slot that is given twice gets two turns. By default it gets one.
+        written: those of the values that are for columns, by column name, so that a user's can be
+            checked. By default, none.
+
+    Returns:
+        The context after the last batch.
     """
     is_marked = ctx._tracing.is_marked(who)
     who = as_meant(ctx, who, values, written)

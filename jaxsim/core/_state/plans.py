@@ -164,7 +164,21 @@ def _declared(ctx: Context, name: str) -> Plan:
 def add_for_people(
     ctx: Context, name: str, who: Array, at: ArrayLike, every: ArrayLike, data: ArrayLike
 ) -> Context:
-    """Set distinct people's plan of a kind, in place of any that they hold."""
+    """Set people's plan of one kind, in place of any that they hold.
+
+    It does the work of `Context.plan`, without first looking for people who appear twice.
+
+    Args:
+        ctx: the state of the run.
+        name: the name of a `Plan`.
+        who: a batch of slots in which nobody appears twice.
+        at: the date in days, or one for each place of `who`.
+        every: the days between repeats, or 0 for none.
+        data: a whole number that is handed back as `due.outcome`.
+
+    Returns:
+        The context with the plans set.
+    """
     _declared(ctx, name)
     people, made = ctx.people[who], ctx._plans.made
     people = people.only(people.alive)

@@ -37,7 +37,14 @@ def seed_words(seed: int, start: float) -> Any:
 
 
 def fault_text(fault: int) -> str:
-    """The message of a context's `fault`."""
+    """Look up the message of the fault that stopped a run.
+
+    Args:
+        fault: the context's `fault`, as a Python integer other than 0.
+
+    Returns:
+        The message.
+    """
     return text_of(fault >> 32)
 
 

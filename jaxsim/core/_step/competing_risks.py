@@ -70,7 +70,15 @@ def _in_turns(total: Array, action: Callable[[Context, Array], Context], ctx: Co
 
 
 def next_date(ctx: Context, people: Rows) -> Array:
-    """The date of each person's next event, or infinity."""
+    """Find the date of each person's next event, over all of the model's risks and plans.
+
+    Args:
+        ctx: the state of the run.
+        people: the people's rows.
+
+    Returns:
+        [people] dates in days, with infinity for those who have no event ahead.
+    """
     return _earliest(people, ctx.model.risks)[0]
 
 
@@ -108,7 +116,15 @@ def turn_wheel(ctx: Context) -> Context:
 
 
 def is_now(ctx: Context, time: Array) -> Array:
-    """Whether dates are no later than the clock, but for rounding."""
+    """Test whether dates have been reached, allowing for rounding.
+
+    Args:
+        ctx: the state of the run.
+        time: dates, in days.
+
+    Returns:
+        True for each date that is no later than `ctx.time`.
+    """
     return time <= ctx.time + SLACK * ctx.model.step
 
 
@@ -209,7 +225,18 @@ def review(ctx: Context, people: Rows, unwritten: Collection[str] = ()) -> Conte
 
 
 def retimed(ctx: Context, people: Rows, values: Mapping[str, Any], listed: Array) -> Context:
-    """Write people's dates, and list those due in this step unless they are `listed` already."""
+    """Write the dates of people's events, and put those who are due in this step on its list.
+
+    Args:
+        ctx: the state of the run.
+        people: the rows of a batch of people.
+        values: the columns to write, by name. A risk's date, in days, is in the column `_due.RISK`,
+            where RISK is its name.
+        listed: True for those who are on the list already, as `is_listed` tells.
+
+    Returns:
+        The context with the dates written.
+    """
     soonest = next_date(ctx, people.changed(values))
     place = lax.optimization_barrier(jnp.where(people.alive, _place_on_wheel(ctx, soonest), NEVER))
     places = ctx.agenda.wheel.at[people.index]
@@ -220,7 +247,17 @@ def retimed(ctx: Context, people: Rows, values: Mapping[str, Any], listed: Array
 
 
 def is_listed(ctx: Context, who: Array) -> Array:
-    """Whether people are on the list of those due, just after it has been drawn up."""
+    """Test whether people are on the list of those with an event in this step.
+
+    The answer is right only just after the list has been drawn up, as in an `Exposure`'s `couple`.
+
+    Args:
+        ctx: the state of the run.
+        who: [batch] the people's slots.
+
+    Returns:
+        [batch] bool.
+    """
     return lax.optimization_barrier(take(ctx.agenda.wheel, who)) <= ctx.step % TURN
 
 

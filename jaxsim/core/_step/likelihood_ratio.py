@@ -35,7 +35,14 @@ LOG_RATIO = "log_likelihood_ratio"
 
 
 def unscored(where: str) -> InputError:
-    """The error for a parameter that a score function cannot follow."""
+    """Make the error for a parameter whose gradient the score-function method cannot estimate.
+
+    Args:
+        where: what the message calls the component or argument.
+
+    Returns:
+        The error, for the caller to raise.
+    """
     cause = "a score function follows only rates of events, and the parameter changes more"
     return InputError(where, cause, "Use gradient='differences', or a gradient-free method")
 
@@ -82,12 +89,29 @@ def with_likelihoods(model: Model, others: Sequence[Model], until: float) -> Mod
 
 
 def alike(own: Any, others: Sequence[Any]) -> bool:
-    """Whether trees of one structure all hold the same numbers."""
+    """Test whether several pytrees of the same structure all hold the same numbers.
+
+    Args:
+        own: a pytree, such as part of a component.
+        others: the same part in each of the other models.
+
+    Returns:
+        True if every one of the others equals `own`.
+    """
     return all(are_equal(jax.tree.leaves(own), jax.tree.leaves(other)) for other in others)
 
 
 def add_log_ratios(ctx: Context, log_ratios: Array) -> Context:
-    """Add to each other model's log likelihood ratio."""
+    """Add to the run's log likelihood ratios, from which a score function is estimated.
+
+    Args:
+        ctx: the state of the run.
+        log_ratios: [other models] the log of the likelihood of what has just happened under each
+            other model, over its likelihood under this one.
+
+    Returns:
+        The context with the ratios added.
+    """
     return ctx.replace(tallies={**ctx.tallies, LOG_RATIO: ctx.tallies[LOG_RATIO] + log_ratios})
 
 

@@ -51,9 +51,29 @@ _CROWDED = (
 
 
 def step(model: Model, ctx: Context) -> Context:
-    """Advance one step. Pure: it can be jitted, scanned and vmapped, inside `jax.enable_x64`.
+    """Advance a run by one time step.
 
-    The result is right only while `ctx.sound` holds; `simulate` checks that and grows tables.
+    This is the pure function beneath `simulate`, so it can be compiled with `core.jit`, scanned and
+    vmapped. Call it inside `jax.enable_x64()`. Unlike `simulate`, it neither grows a full table nor
+    raises a run's errors, so its result is right only while `ctx.sound` is True.
+
+    Args:
+        model: the model.
+        ctx: the state of the run, from `init` or an earlier `step`.
+
+    Returns:
+        The state one step later. A run that has ended is returned unchanged.
+
+    >>> import jax
+    >>> from jaxsim import core
+    >>> def history(model, ctx):
+    ...     def advance(ctx, _):
+    ...         ctx = core.step(model, ctx)
+    ...         return ctx, core.report(model, ctx)["population"]
+    ...
+    ...     ctx, alive = jax.lax.scan(advance, ctx, length=20)
+    ...     return alive, ctx.sound
+    >>> compiled = core.jit(history)
     """
     if not ctx._storage.empty:
         # It has loops, and so no gradient to lose.
@@ -72,7 +92,15 @@ def _of_people(model: Model, ctx: Context) -> Context:
 
 
 def running_step(model: Model, ctx: Context) -> Context:
-    """`step`, for a run that is known not to have ended."""
+    """Advance a run by one step as `step` does, but without testing whether it has ended.
+
+    Args:
+        model: the model.
+        ctx: the state of a run that is known not to have ended.
+
+    Returns:
+        The state one step later.
+    """
     return unbound(_advance(bound_to(model, ctx)))
 
 
@@ -253,9 +281,15 @@ def _unless_resumed(action: Callable[[Context], Context], ctx: Context) -> Conte
 
 
 def report(model: Model, ctx: Context) -> dict[str, Array]:
-    """The current value of every output. Tallies are totals since the start.
+    """Read the current value of every output of a run. Call it inside `jax.enable_x64()`.
 
-    With `Weights`, counts are of the real population.
+    Args:
+        model: the model.
+        ctx: the state of the run, from `init` or `step`.
+
+    Returns:
+        An array for each output, by name, including "population". Tallies are totals since the
+        start of the run. If the model has `Weights`, counts are of the real population.
     """
     ctx = bound_to(model, ctx)
     values = {"population": population(ctx), **ctx.tallies}
@@ -265,7 +299,17 @@ def report(model: Model, ctx: Context) -> dict[str, Array]:
 
 
 def bound_to(model: Model, ctx: Context) -> Context:
-    """The context as components see it inside a step."""
+    """Attach a model to a context, so that components' methods can be called outside a step.
+
+    Call it inside `jax.enable_x64()`.
+
+    Args:
+        model: the model.
+        ctx: the state of the run, from `init` or `step`.
+
+    Returns:
+        The context as components see it inside a step, with `ctx.model` set.
+    """
     if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
         raise SimulationError("Dates need float64. Call this inside `with jax.enable_x64():`.")
     if ctx._calendar is not None:

@@ -14,15 +14,23 @@ NOT_DEATHS = (AGED_OUT, EMIGRATION)
 
 
 class CausesByName(tuple[str, ...]):
-    """Labels that name components, in the order of those names, and perhaps ways of not dying.
+    """A tuple of labels for causes of death that are the names of components, in order of name.
 
-    A step takes their codes from the components, as data, so that a new name compiles nothing.
+    It may also hold ways of leaving other than death. A step takes the labels' codes from the
+    components as data, so renaming a component does not compile the model again.
+
+    Args:
+        iterable: the labels.
     """
 
     __slots__ = ()
 
     def anonymous(self) -> CausesByName:
-        """With numbers for the names, so that to look one up is an error and never a wrong code."""
+        """Hide the components' names, so that looking one up is an error and never a wrong code.
+
+        Returns:
+            The labels, with "#1", "#2" and so on in place of the names.
+        """
         fixed = ("none", *NOT_DEATHS)
         return CausesByName(label if label in fixed else f"#{k}" for k, label in enumerate(self))
 
@@ -37,5 +45,12 @@ def cause_column(causes: Iterable[str]) -> Column:
 
 
 def causes_of_death(labels: Iterable[str]) -> list[str]:
-    """Those of the column's labels that are deaths. Their codes run from 1."""
+    """Pick out the causes of death from the labels of the `cause_of_death` column.
+
+    Args:
+        labels: the column's labels.
+
+    Returns:
+        The labels other than "none", "aged out" and "emigration". Their codes run from 1.
+    """
     return [label for label in labels if label not in ("none", *NOT_DEATHS)]

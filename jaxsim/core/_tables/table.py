@@ -42,9 +42,23 @@ def no_ages() -> InputError:
 
 
 class Rows:
-    """Some rows of a table, read together: `rows["sex"]` is an array with one value each.
+    """Some rows of a table, such as a batch of people. `rows["sex"]` has one value for each row.
 
-    A column with labels holds their codes, and can be compared with a label.
+    It is returned by `ctx.people[slots]` and `ctx.people.all()`, and is passed to a risk's `draw`.
+    A column with labels holds their integer codes, but can be compared with a label, as in
+    `rows["sex"] == "male"`. Rows are read-only: change people with `Context.update`.
+
+    A batch has unused places, which read as zeros, and `ctx.people.all()` also has spare rows and
+    the dead. Use `alive` when you choose or count people.
+
+    Attributes:
+        index: [rows] each row's number in its table, which for people is their slot. It is 0 at an
+            unused place, and can be given as `who`.
+
+    >>> def older_smokers(ctx):
+    ...     people = ctx.people.all()
+    ...     chosen = people.alive & (people.age >= 65) & people.has("smoking", "current")
+    ...     return chosen.sum()
     """
 
     # Without a dict, so that `people.sex = ...` is an error.
@@ -90,7 +104,7 @@ class Rows:
 
     @property
     def alive(self) -> Array:
-        """Which of these rows of the people table hold a living person."""
+        """[rows] True for each of these rows of the people table that holds a living person."""
         alive = self["_alive"] & (self.index > 0)
         if self._is_all and (watch := watching()):
             watch.note_read(self.index, self.column("_alive"), alive, spare=False)
@@ -98,14 +112,18 @@ class Rows:
 
     @property
     def id(self) -> Array:
-        """What a link to these rows holds. Results show the user's own ids in its place."""
+        """[rows] the rows' ids, which are what a link to them holds.
+
+        A result shows the user's own ids in their place.
+        """
         return self["_id"] if "_id" in self._table else self.index
 
     @property
     def age(self) -> Array:
-        """In years, with the fraction: now, or at death for the dead.
+        """[rows] each person's exact age in years. The dead keep their age at death.
 
-        For the people of an event it is their age at its time, and in a risk's `draw` at `now`.
+        For the people of an event it is their age at the time of the event, and in a risk's `draw`
+        it is their age at `now`. Otherwise it is their age at `ctx.time`.
         """
         watch = watching()
         if watch is None or (now := watch.moment(self)) is None:
@@ -123,7 +141,16 @@ class Rows:
         return self._blocks is self._table.blocks
 
     def has(self, name: str, *values: ArrayLike | str) -> Array:
-        """Which rows hold any of these values or labels: `people.has("state", "E", "I")`."""
+        """Test whether a column holds any of some values, as in `people.has("state", "E", "I")`.
+
+        Args:
+            name: the name of the column.
+            values: one or more values or labels, or lists of them. An array is instead compared row
+                by row.
+
+        Returns:
+            [rows] bool, which is False at unused places.
+        """
         given = [each for value in values for each in _options(value)]
         if not given:
             raise InputError(f"has('{name}')", "it is given no value", "Give one or more")
@@ -132,7 +159,15 @@ class Rows:
 
     @must_use
     def only(self, kept: Array) -> Rows:
-        """The same values, with an index of 0 (so that writes are ignored) outside `kept`."""
+        """Mark some of the rows as unused, without changing the shape of the batch.
+
+        Args:
+            kept: [rows] True for the rows to keep.
+
+        Returns:
+            Rows with the same values, whose `index` is 0 outside `kept`, so that writes to those
+            places are ignored.
+        """
         rows = copy.copy(self)
         rows.index = jnp.where(kept, self.index, 0)
         if watch := watching():
@@ -141,18 +176,39 @@ class Rows:
 
     @must_use
     def changed(self, values: Mapping[str, ArrayLike]) -> Rows:
-        """The rows as they would be with these values. The table is not written."""
+        """Give the rows as they would be with other values. The table itself is not changed.
+
+        Args:
+            values: by column name, one value for all or an array with a value for each row.
+
+        Returns:
+            Rows that read as those values.
+        """
         rows = copy.copy(self)
         new = {n: self.column(n).cast(v, self.index.shape) for n, v in values.items()}
         rows._new = self._new | new
         return rows
 
     def cut(self, cut: Callable[[Array], Array]) -> Rows:
-        """A run of the rows of `Table.all`, within `in_stretches`."""
+        """Take one stretch of the rows of a whole table, inside `jaxsim.kit.arrays.in_stretches`.
+
+        Args:
+            cut: the function that `in_stretches` passes to its action.
+
+        Returns:
+            The rows in that stretch. Call it only on the rows from a table's `all()`.
+        """
         return Rows(self._table, cut(self.index), [cut(block) for block in self._blocks])
 
     def column(self, name: str) -> Column:
-        """The declaration of a column."""
+        """Look up the declaration of a column, which has its type and labels.
+
+        Args:
+            name: the name of the column.
+
+        Returns:
+            The `Column`.
+        """
         return self._table.column(name)
 
 

@@ -103,7 +103,15 @@ def blamed_in(error: InputError, entry: Entry) -> Entry:
 
 
 def restated(error: InputError, entry: Entry) -> InputError:
-    """A constructor's error at its entry, or at the argument that it names."""
+    """Place a constructor's error at the line of the YAML file that caused it.
+
+    Args:
+        error: the error that the constructor raised.
+        entry: the entry from which the object was being made.
+
+    Returns:
+        An error at that entry or, if the error names one of its arguments, at that argument.
+    """
     entry = blamed_in(error, entry)
     last = entry.field.rpartition(".")[2]
     adds_nothing = re.fullmatch(rf"{re.escape(last)}|\w+\({re.escape(last)}=\)", error.where)

@@ -15,7 +15,11 @@ from jaxsim.core._files.text import shown
 
 
 def check_writable(folder: Path) -> None:
-    """Refuse, before a run, a folder that could not be made or written."""
+    """Raise `InputError` if a folder could not be made or written to. Call it before a long run.
+
+    Args:
+        folder: the folder, which need not exist yet.
+    """
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
         cause = f"results cannot be written there, as {nearest} is not a writable folder"
@@ -24,10 +28,18 @@ def check_writable(folder: Path) -> None:
 
 @contextmanager
 def staged(folder: Path, last: str | None = None) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder` once all of them have been written.
+    """Write several files so that they appear only once all are complete. Use it in a `with`.
 
-    A new folder appears in one rename. In an existing one, other files are left alone, and the
-    file `last` is there only while all the others are those written with it.
+    A folder that does not exist yet appears in one rename. In an existing folder, other files are
+    left alone.
+
+    Args:
+        folder: the folder in which the files are to end up.
+        last: the name of an optional file that marks a complete set. It is present only while all
+            of the other files are those that were written with it.
+
+    Yields:
+        A scratch folder to write in. Its files move into `folder` if the block raises no error.
     """
     exists = folder.is_dir()
     scratch = (folder if exists else folder.parent) / f".partial-{uuid.uuid4().hex}"
@@ -51,7 +63,14 @@ def staged(folder: Path, last: str | None = None) -> Iterator[Path]:
 
 @contextmanager
 def staged_file(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Where to write one file, which then takes the place of `path`."""
+    """Write one file so that it appears only once it is complete. Use it in a `with`.
+
+    Args:
+        path: where the file is to end up.
+
+    Yields:
+        A scratch path to write to. The file replaces `path` if the block raises no error.
+    """
     target = Path(path)
     check_writable(target.parent)
     with staged(target.parent) as scratch:
@@ -59,7 +78,17 @@ def staged_file(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def check_format(found: object, newest: int, where: object, what: str) -> int:
-    """A file's format, if this version reads it. `what` is the subject, such as "the file"."""
+    """Raise `InputError` unless a file's format number is one that this version can read.
+
+    Args:
+        found: the format number in the file.
+        newest: the highest number that can be read.
+        where: the place to name in the error.
+        what: the subject of the error's sentence, such as "the file".
+
+    Returns:
+        The format number.
+    """
     if isinstance(found, bool) or not isinstance(found, Integral) or int(found) < 1:
         cause = f"{what} has format {shown(str(found))}, which no jaxsim writes"
         raise InputError(where, cause, f"Give one of format {newest}")

@@ -49,7 +49,14 @@ def in_its_file(error: InputError, tables: Mapping[str, FileTable]) -> InputErro
 
 
 def first_text(cells: Iterable[object]) -> int | None:
-    """The first cell of a column that is neither a number, with either decimal mark, nor a gap."""
+    """Find the first cell of a column that is neither a number nor a missing value.
+
+    Args:
+        cells: the column's cells. A number may have a decimal point or a decimal comma.
+
+    Returns:
+        The cell's position, counted from 0, or None if there is no such cell.
+    """
     words = (str(cell).strip() for cell in cells)
     return next((k for k, w in enumerate(words) if w not in MISSING and real(w) is None), None)
 

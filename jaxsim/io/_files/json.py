@@ -16,7 +16,14 @@ _MARKS = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?|[\[\]{}]', re.S)
 
 
 def read_json(path: Path) -> Any:
-    """A file's value. A key that is given twice is an error, as one value would be lost."""
+    """Read a JSON file. A key that is given twice is an error, since one value would be lost.
+
+    Args:
+        path: the file.
+
+    Returns:
+        Its value, in which every number is a float.
+    """
     text = as_text(read_bytes(path, MAX_BYTES), path)
     depth = 0
     for mark in _MARKS.finditer(text):

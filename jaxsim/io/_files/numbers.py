@@ -53,15 +53,17 @@ class _RowFormat(NamedTuple):
 
 @dataclass(frozen=True)
 class NumberTable:
-    """A file with one row of numbers to a line.
+    """A reader for a text file that has one row of numbers on each line.
 
-    Blanks, tabs, commas or semicolons may part the fields. Blank rows, comments, quotes, row
-    names, and a title or header above the rows are passed over. Under a header that names them
-    all, the columns may be in any order and among others.
+    Spaces, tabs, commas or semicolons may separate the fields. Blank rows, comments, quotes, row
+    names, and a title or header above the rows are skipped. If a header names all of the columns,
+    they may be in any order and among others.
 
-    Attributes:
-        types: `int` or `float` for each column, in order.
-        optional: how many of the last columns a row may leave out, as 0.
+    Args:
+        path: the file.
+        types: `int` or `float` for each column, by name and in the file's usual order.
+        optional: how many of the last columns a row may leave out, which are then read as 0. The
+            default is 0.
     """
 
     path: Path
@@ -69,7 +71,15 @@ class NumberTable:
     optional: int = 0
 
     def read(self, where: object = None) -> Columns:
-        """The columns. `where` is the place that named the file."""
+        """Read the file.
+
+        Args:
+            where: the place that named the file, for an error if it cannot be read. By default, the
+                error is placed at the file itself.
+
+        Returns:
+            An int64 or float64 NumPy array for each column, by name.
+        """
         check_file(self.path, MAX_BYTES, where)
         plain = self._read_plain()
         if plain is not None:
@@ -90,7 +100,14 @@ class NumberTable:
         return columns
 
     def place_of(self, row: int) -> str:
-        """The file and line of a row, counted from 0."""
+        """Say where a row is in the file, for a message.
+
+        Args:
+            row: its position among the rows, counted from 0.
+
+        Returns:
+            The file and line, as in "rates.txt:12".
+        """
         return at_line(self.path, self._layout().lines[row] + 1)
 
     @property

@@ -24,11 +24,17 @@ _DIGITS_AT_A_COMMA = re.compile(r"(?<![\w.])[\d.]{1,40},\d[\d.]{0,40}")
 
 @dataclass(frozen=True)
 class Entry:
-    """A word, list or mapping in a file.
+    """A value in a YAML file, with the place that it came from. It is returned by `read_yaml`.
 
     Attributes:
-        field: the way to it from the top, such as `components[0].Mortality.rates`.
-        key: the key that it stands under, in a mapping.
+        path: the file.
+        line: the line, counted from 1.
+        field: the way to it from the top of the file, such as `components[0].Mortality.rates`.
+        value: text, a list of entries, or a dict of entries. Numbers are still text.
+        quoted: whether the text was in quotes.
+        key: the entry of the key that it stands under, if it is in a mapping.
+        where: its file, line and field, for a message.
+        is_empty: whether it was left without a value.
     """
 
     path: Path
@@ -47,11 +53,26 @@ class Entry:
         return self.value == "" and not self.quoted
 
     def error(self, cause: str, remedy: str) -> InputError:
-        """One that names its file, line and field."""
+        """Make an error that names this entry's file, line and field.
+
+        Args:
+            cause: what is wrong.
+            remedy: what the user should do.
+
+        Returns:
+            The error, for the caller to raise.
+        """
         return InputError(self.where, cause, remedy)
 
     def unexpected(self, wanted: str) -> InputError:
-        """The error for a value that is not of the kind wanted."""
+        """Make the error for a value that is not of the kind wanted.
+
+        Args:
+            wanted: words to follow "Give", such as "a number".
+
+        Returns:
+            The error, for the caller to raise.
+        """
         if isinstance(self.value, str):
             cause = "it has no value" if self.is_empty else f"it is {shown(self.value)}"
         else:
@@ -59,17 +80,40 @@ class Entry:
         return self.error(cause, f"Give {wanted}")
 
     def as_list(self, wanted: str = "a list") -> list[Entry]:
-        """Its items. This, `as_mapping` and `as_text` refuse an entry of another form."""
+        """Read the entry as a list, and raise `InputError` if it is not one.
+
+        Args:
+            wanted: what the error asks for. The default is "a list".
+
+        Returns:
+            The entries of its items.
+        """
         if not isinstance(self.value, list):
             raise self.unexpected(wanted)
         return self.value
 
     def as_mapping(self, wanted: str = "a mapping") -> dict[str, Entry]:
+        """Read the entry as a mapping, and raise `InputError` if it is not one.
+
+        Args:
+            wanted: what the error asks for. The default is "a mapping".
+
+        Returns:
+            The entries of its values, by key.
+        """
         if not isinstance(self.value, dict):
             raise self.unexpected(wanted)
         return self.value
 
     def as_text(self, wanted: str = "text") -> str:
+        """Read the entry as text, and raise `InputError` if it is a list, a mapping or empty.
+
+        Args:
+            wanted: what the error asks for. The default is "text".
+
+        Returns:
+            The text.
+        """
         if not isinstance(self.value, str) or self.is_empty:
             raise self.unexpected(wanted)
         return self.value

@@ -15,17 +15,22 @@ from jaxsim.io._model_files.values import Reader
 
 
 class ConfigFile(Reader):
-    """A YAML file whose values are read as a model file's are, by the types that they are for.
+    """A reader for a YAML file whose values are written as they are in a model file.
+
+    Each value is read according to the type hint of the argument that it is for.
 
     Args:
+        path: the file.
         kind: what errors call it, such as "a study file".
-        known: the keys that it may have.
-        needed: those that it must have, each with an example. That of "format" is the newest.
-        classes: those that it can name, beside the components.
+        known: the top-level keys that it may have.
+        needed: the keys that it must have, each with an example of its value for the error. The
+            example for "format" is the newest format number that can be read.
+        classes: the classes that it can name, besides the components.
 
     Attributes:
-        text: its text.
-        top, keys: its `Entry`, and that of each of its keys.
+        text: the file's text.
+        top: the `Entry` of the whole file.
+        keys: the `Entry` under each top-level key.
     """
 
     def __init__(
@@ -46,13 +51,29 @@ class ConfigFile(Reader):
     def arguments(
         self, key: str, function: Callable[..., Any], but: Collection[str] = ()
     ) -> dict[str, Any]:
-        """The mapping under a key, as arguments for any of a function's parameters `but` these."""
+        """Read the mapping under a key as keyword arguments for a function.
+
+        Args:
+            key: a top-level key of the file.
+            function: the function, whose type hints say how to read each value.
+            but: parameters that the file may not set. By default, none.
+
+        Returns:
+            The arguments that the file gives, by name.
+        """
         entry = self.keys[key]
         given = {} if entry.is_empty else entry.as_mapping("a mapping of its settings")
         check_keys(given, [n for n in inspect.signature(function).parameters if n not in but], key)
         return {name: self.argument(value, function, name) for name, value in given.items()}
 
     def checksums(self, further: Iterable[Path] = ()) -> str:
-        """Of this file, those that it named and any further ones, as `sha256sum -c` reads them."""
+        """List the SHA-256 checksums of this file and of the files that it has named.
+
+        Args:
+            further: other files to include. By default, none.
+
+        Returns:
+            A line for each file, in the form that `sha256sum -c` reads.
+        """
         self._inputs.note(further)
         return self._inputs.checksums()

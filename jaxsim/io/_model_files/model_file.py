@@ -39,15 +39,37 @@ NEEDED = {"format": str(MODEL_FORMAT), "step": "1 day", "components": "[...]"}
 
 
 class ModelFile:
-    """A model file, read and checked. Any fault raises `InputError` with its file and line.
+    """A model, its people and the settings of its run, read from a YAML file and checked.
+
+    Any fault in it raises `InputError`, with the file and line.
+
+    Args:
+        path: the YAML file. The files that it names are found from its folder.
 
     Attributes:
         model: the `Model` that it describes.
-        description: its `description`, or "".
-        seeds: its `seeds`, or [1].
+        description: its `description`, or "" if it has none.
+        seeds: its `seeds` as a list, or [1] if it has none.
         economics: the `Valuation` under its `economics`, or None.
-        text: its text.
-        digests: the SHA-256 of it and of each file that it names, by path from its folder.
+        text: the file's text.
+        digests: the SHA-256 checksum of the file and of each file that it names, by path from its
+            folder.
+
+    >>> from pathlib import Path
+    >>> from jaxsim.io import ModelFile
+    >>> text = '''
+    ... format: 1
+    ... description: A cohort with an illustrative death rate.
+    ... step: 1 year
+    ... duration: 20 years
+    ... seeds: 1-3
+    ... people: 1000
+    ... components:
+    ...   - Mortality: {rates: rate 0.02 per year}
+    ... '''
+    >>> _ = Path("cohort.yaml").write_text(text)
+    >>> ModelFile("cohort.yaml").seeds
+    [1, 2, 3]
     """
 
     def __init__(self, path: str | PathLike[str]) -> None:
@@ -80,8 +102,16 @@ class ModelFile:
             self._check_run()
 
     def simulate(self, seed: int, *, debug: bool = False) -> Result:
-        """Run one seed of the model as it stands, with no scenario or draw. The result's series
-        keeps the file's text, digests and description as attributes."""
+        """Run the model once, with none of the file's scenarios or parameter draws applied.
+
+        Args:
+            seed: the seed of the run's random numbers.
+            debug: if True, run it uncompiled, as for `jaxsim.simulate`. The default is False.
+
+        Returns:
+            The result. The attributes of its `series` hold the file's text, checksums and
+            description.
+        """
         given: Any = self.arguments | {"seed": seed, "capacity": self._capacity, "debug": debug}
         with self._placing_errors():
             result = simulate(self.model, **given)
@@ -90,7 +120,10 @@ class ModelFile:
         return result
 
     def check(self) -> None:
-        """Start a run and trace one step, to find faults that show only then. It takes seconds."""
+        """Start a run and trace one step, to raise any error that shows only then.
+
+        This takes some seconds.
+        """
         start = self._run.get("start", 0.0)
         with self._placing_errors(), jax.enable_x64(True):
             model = for_start(self.model, start)
@@ -99,7 +132,7 @@ class ModelFile:
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """Those that it gives `simulate`, other than the model and the seed."""
+        """The arguments that the file gives to `jaxsim.simulate`, other than the model and seed."""
         return {"people": self._people, "tables": self._tables, **self._run}
 
     def _as_batch(self) -> dict[str, Any]:
@@ -108,7 +141,12 @@ class ModelFile:
         return own | self.arguments | self._batch
 
     def sources(self) -> dict[str, str]:
-        """The attributes by which a result says what it was made from."""
+        """Give the attributes by which a result records what it was made from.
+
+        Returns:
+            `model_file`, the file's text; `input_sha256`, the checksums of it and of the files that
+            it names; and `description`, if it has one.
+        """
         sources = {"model_file": self.text, "input_sha256": self._reader.checksums()}
         if self.description:
             sources["description"] = self.description
@@ -172,7 +210,14 @@ class ModelFile:
             raise self.in_a_table(error) or restated(error, self._blamed(error.where)) from None
 
     def in_a_table(self, error: InputError) -> InputError | None:
-        """The engine's error at its line in one of the file's tables, if it is about one."""
+        """Place an error from a run at its line in one of the tables that the file names.
+
+        Args:
+            error: an error that was raised while the model was made or run.
+
+        Returns:
+            The error with that table's file and line, or None if it is not about such a table.
+        """
         if isinstance(error, RowError) and error.table in self._starting:
             where = self._starting[error.table].place_of(error.row)
             return InputError(where, error.cause, error.remedy)

@@ -20,10 +20,22 @@ _RESERVED = ("seed", *_ENDINGS)
 
 
 def combine(results: Iterable[Result]) -> xr.Dataset:
-    """The runs' series along a `seed` dimension, with the attributes that all of them share.
+    """Join the time series of several runs of one model into one Dataset.
 
-    A run has NaN at the times when it did not report, such as after its end. Its attributes
-    `end` and `ended_by` become variables. Given a generator, only the series are held.
+    Args:
+        results: what `simulate` returned for each seed. If it is a generator, only the series are
+            kept in memory, and not each run's tables.
+
+    Returns:
+        The series along a `seed` dimension, with the attributes that all of the runs share. A run
+        has NaN at the times when it did not report, such as after its end. The runs' attributes
+        `end` and `ended_by` become variables by seed.
+
+    >>> import jaxsim as js
+    >>> from jaxsim.io import combine
+    >>> def mean_population(model, people):
+    ...     runs = (js.simulate(model, people, js.years(10), seed=seed) for seed in range(20))
+    ...     return combine(runs)["population"].mean("seed")
     """
     import xarray as xr
 

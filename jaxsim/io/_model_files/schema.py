@@ -57,13 +57,18 @@ _ONE_KEY = {"minProperties": 1, "maxProperties": 1}
 
 
 class FileSchema:
-    """Builds the schema of a YAML file from the types that its values are read as.
+    """A builder of the JSON Schema of a YAML file, from the types that its values are read as.
+
+    An editor uses the schema to complete and check the file.
 
     Args:
-        classes: those that the file can name, beside the components.
+        classes: the classes that the file can name, besides the components.
 
-    Example:
-        `schema = FileSchema(); schema.document("a file", {"step": schema.of(Duration)}, ["step"])`
+    >>> from jaxsim.core import Duration
+    >>> from jaxsim.io.files import FileSchema
+    >>> schema = FileSchema()
+    >>> schema.document("a file", {"step": schema.of(Duration)}, ["step"])["required"]
+    ['step']
     """
 
     def __init__(self, *classes: type) -> None:
@@ -72,7 +77,16 @@ class FileSchema:
         self._names: dict[object, str] = {}  # of the definitions, by what each describes
 
     def document(self, title: str, keys: Mapping[str, Json], needed: Collection[str]) -> Json:
-        """The whole schema, once that of each key is made."""
+        """Assemble the schema of the whole file. Call it after the other methods.
+
+        Args:
+            title: the schema's title.
+            keys: the schema of each top-level key, from this object's other methods.
+            needed: the keys that the file must have.
+
+        Returns:
+            A JSON Schema (draft 7), as a dict.
+        """
         return {
             "$schema": "http://json-schema.org/draft-07/schema#",
             "title": title,
@@ -81,12 +95,27 @@ class FileSchema:
         }
 
     def of(self, hint: object) -> Json:
-        """For a value of a type."""
+        """Describe a value of a given type.
+
+        Args:
+            hint: a type hint, such as `float | None`.
+
+        Returns:
+            The value's schema, as a reference to a definition that `document` includes.
+        """
         forms = expected(hint)
         return self._defined(repr(hint), "value", lambda: self._either(forms))
 
     def argument(self, owner: Callable[..., Any], name: str) -> Json:
-        """For one of a function's or class's parameters, with what its docstring says of it."""
+        """Describe one argument of a function or class.
+
+        Args:
+            owner: the function or class.
+            name: the name of the argument.
+
+        Returns:
+            The argument's schema, with what the owner's docstring says of it as the description.
+        """
         parameter = inspect.signature(owner).parameters[name]
         value = self._item(owner, parameter)
         if parameter.kind is parameter.VAR_POSITIONAL:
@@ -96,17 +125,39 @@ class FileSchema:
         return described(value, _argument_notes(owner).get(name, ""))
 
     def settings(self, function: Callable[..., Any], but: Collection[str] = ()) -> Json:
-        """For a mapping, perhaps empty, of any of a function's parameters `but` these."""
+        """Describe a mapping, which may be empty, of any of a function's arguments.
+
+        Args:
+            function: the function.
+            but: arguments to leave out. By default, none.
+
+        Returns:
+            The mapping's schema.
+        """
         names = [name for name in inspect.signature(function).parameters if name not in but]
         record = _record({name: self.argument(function, name) for name in names}, ())
         return described(record | {"type": ["object", "null"]}, _summary(function))
 
     def arguments(self, cls: type) -> Json:
-        """For what follows a class's name: its arguments by name or by position."""
+        """Describe what follows a class's name in the file: its arguments, by name or by position.
+
+        Args:
+            cls: the class.
+
+        Returns:
+            Their schema, as a reference to a definition that `document` includes.
+        """
         return self._defined(cls, cls.__name__, lambda: self._arguments(cls))
 
     def kinds_of(self, *bases: type) -> Json:
-        """The arguments of each class that derives from one of these, by each of its names."""
+        """Describe the arguments of every class that the file can name and that has a given base.
+
+        Args:
+            bases: one or more base classes.
+
+        Returns:
+            The schema of each class's arguments, under each name by which the file can call it.
+        """
         return {name: self.arguments(cls) for name, cls in self._catalogue.classes(bases).items()}
 
     def _defined(self, key: object, stem: str, make: Callable[[], Json]) -> Json:

@@ -35,16 +35,19 @@ _CENTRAL = "(central)"  # a key that leads from an uncertain value to its centra
 
 @dataclass(frozen=True, kw_only=True)
 class Setting(Slot):
-    """One of a model's numbers, or a table of them.
+    """One number or table among a model's arguments. It is returned by `settings_at`.
 
     Attributes:
-        values, labels: each cell's value and, by axis, its label.
-        unit, low, high: of the values, with the bounds that their type sets.
+        path: its full path, such as "Mortality.rates".
+        values: [cells] the value in each cell. A single number has one cell.
+        labels: for each axis of a table, the label of each cell.
+        unit: the unit of the values.
+        low, high: the bounds that the type of the values sets.
         keys: the way to it, through arguments, lists and mappings.
-        uncertain: the `Uncertain` that it is, if any. Its values are then the central ones.
-        prior: that one's distribution, in its unit, if it is one number.
-        is_shared: a new value is for the `Uncertain` itself, wherever that is used. Its `keys` then
-            hold only that one's.
+        uncertain: the `Uncertain` that it is, or None. If it is one, `values` are the central ones.
+        prior: that distribution in the setting's unit, if it is of one number, and otherwise None.
+        is_shared: whether another value replaces the `Uncertain` itself, wherever the model uses
+            it. `keys` then holds only the key of that `Uncertain`.
     """
 
     keys: tuple[Key, ...]
@@ -60,7 +63,11 @@ class Setting(Slot):
         return ".".join(words[0] for words in self._words)
 
     def shared(self) -> Setting:
-        """The same, for every use of its uncertain number; or itself, if it is no such number."""
+        """Widen the setting to every use of its uncertain number in the model.
+
+        Returns:
+            The shared setting, or this one if it is not a single uncertain number.
+        """
         if self.is_shared or self.uncertain is None or self.labels:
             return self
         own = self.uncertain._fitted.table.holding
@@ -71,6 +78,14 @@ class Setting(Slot):
         return replace(self, keys=(self.uncertain._key,), holding=holding, is_shared=True)
 
     def ends_with(self, path: str) -> bool:
+        """Test whether a path names this setting.
+
+        Args:
+            path: the last steps of a path, joined by dots, in any letter case.
+
+        Returns:
+            True if the setting's full path ends with those steps.
+        """
         steps = path.lower().split(".")
         tail = zip(reversed(steps), reversed(self._words), strict=False)
         return len(steps) <= len(self._words) and all(s in map(str.lower, w) for s, w in tail)
@@ -207,13 +222,31 @@ def places_in(model: Model) -> list[Setting]:
 
 
 def settings_at(model: Model, paths: Mapping[str, str]) -> dict[str, Setting]:
-    """By name, the model's one setting whose path ends as that name's does."""
+    """Find numbers or tables in a model by their paths.
+
+    Args:
+        model: a model, as `Model(...)` returned it.
+        paths: a path for each name of your choice. The end of a path is enough, if it fits only one
+            setting. Otherwise `InputError` is raised.
+
+    Returns:
+        The setting for each name.
+    """
     places = places_in(model)
     return {name: found(places, path) for name, path in paths.items()}
 
 
 def with_values(model: Model, values: Iterable[tuple[Setting, Any]]) -> Model:
-    """The model made again, with other values in the cells of some settings. JAX may trace them."""
+    """Make a model again, with other values for some of its settings.
+
+    Args:
+        model: a model, as `Model(...)` returned it.
+        values: pairs of a setting from `settings_at` and a [cells] array in that setting's unit.
+            JAX may be tracing the arrays.
+
+    Returns:
+        The model with those values. The original is not changed.
+    """
     last = {setting.keys: (setting, cells) for setting, cells in values}
     new = [(setting, setting.holding(cells)) for setting, cells in last.values()]
     model = remade(model, {setting.keys: own for setting, own in new if not setting.is_shared})
@@ -249,7 +282,22 @@ def distinct(place: Setting, places: Sequence[Setting]) -> str:
 
 
 def paths(model: Model) -> pd.DataFrame:
-    """Every number and table that a `Parameter` can name, with its value or axes, and its unit."""
+    """List every number and table in a model that a calibration `Parameter` can name.
+
+    Args:
+        model: a model, as `Model(...)` returned it.
+
+    Returns:
+        A row for each, indexed by `path`, with its `value` (for a table, its axes) and its `unit`.
+
+    >>> import jaxsim as js
+    >>> from jaxsim.demography import Mortality
+    >>> from jaxsim.io.parameters import paths
+    >>> illustrative = js.Rate(0.02, per="year")
+    >>> model = js.Model(Mortality(illustrative), step=js.years(1))
+    >>> float(paths(model).loc["Mortality.rates", "value"])
+    0.02
+    """
     places, rows = places_in(model), {}
     for place in places:
         value = f"by {', '.join(place.labels)}" if place.labels else place.values[0]
@@ -258,7 +306,15 @@ def paths(model: Model) -> pd.DataFrame:
 
 
 def digest(value: object) -> str:
-    """Of the numbers and words that something was made from, to 7 digits."""
+    """Make a short fingerprint of the numbers and words that something was made from.
+
+    Args:
+        value: a model, a component, a table, or lists and mappings of them. Numbers count to about
+            7 significant digits.
+
+    Returns:
+        16 hexadecimal digits.
+    """
 
     def parts(value: Any) -> Iterator[bytes]:
         if isinstance(value, pd.DataFrame):
