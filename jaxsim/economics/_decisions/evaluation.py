@@ -46,18 +46,29 @@ def prices_of(willingness: Any) -> Any:
 
 
 class Evaluation(Summarised):
-    """Discounted costs and health by scenario and draw. `Valuation.of` makes one.
+    """The discounted costs and health effects of several strategies, by scenario and draw.
 
-    Each method gives a labelled table, and `plot` draws it. A draw's seeds are averaged. Decisions
-    go by QALYs if there are any, and otherwise by DALYs averted; `in_dalys` changes that.
+    `Valuation.of` makes one. Make one yourself to analyse totals from another model. The seeds of
+    each draw are averaged. Decisions are based on QALYs if there are any, and otherwise on DALYs
+    averted.
 
     Args:
-        cost: of your own, by `scenario` and perhaps `draw`, with one of the next two. Coordinates
-            such as `draw_efficacy` are the parameters of `evppi`.
-        willingness: the default of the methods that take one.
+        cost: total costs by `scenario`, and optionally by `draw` and `seed`. A coordinate such as
+            `draw_efficacy` holds a parameter's value in each draw, for `evppi`.
+        qalys, dalys: total health effects, with the same axes. Each is optional, but a decision
+            needs one of them.
+        willingness: the willingness to pay for a QALY, or to avert a DALY: one amount or a list. It
+            is optional, and serves as the default of the methods that take one.
 
     Attributes:
-        data: all that it holds, with each seed.
+        data: a Dataset of everything that it holds, including each seed.
+
+    >>> import xarray as xr
+    >>> from jaxsim import economics as ec
+    >>> strategies = {"scenario": ["usual care", "drug"]}
+    >>> cost, qalys = xr.DataArray([1000, 6000], strategies), xr.DataArray([8, 8.25], strategies)
+    >>> float(ec.Evaluation(cost, qalys).table()["icer"]["drug"])
+    20000.0
     """
 
     def __init__(
@@ -139,18 +150,30 @@ class Evaluation(Summarised):
 
     @names_wrong_types
     def breakdown(self, by: str | Sequence[str] = ()) -> xr.DataArray:
-        """Each value's own total, along `item`. `by` keeps axes of the valuation's."""
+        """The total of each cost and health value separately.
+
+        Args:
+            by: the axes of `Valuation(by=)` to keep. By default all are summed over.
+
+        Returns:
+            Discounted totals by `scenario`, any `draw`, the axes kept, and `item`.
+        """
         return self._amounts(by).rename("amounts")
 
     @names_wrong_types
     def outcomes(
         self, by: str | Sequence[str] = (), *, per_person: bool | None = None
     ) -> xr.Dataset:
-        """Those of `cost`, `qalys`, `dalys`, `yll` and `yld` that it has, by scenario and draw.
+        """Total costs and health effects.
 
         Args:
-            by: axes of the valuation's to keep.
-            per_person: for each person of the group at the start; by default as in the valuation.
+            by: the axes of `Valuation(by=)` to keep. By default all are summed over.
+            per_person: divide by the number of people in the group at the start. The default is the
+                valuation's setting.
+
+        Returns:
+            Whichever of `cost`, `qalys`, `dalys`, `yll` and `yld` were valued, discounted, by
+            `scenario`, any `draw` and the axes kept.
         """
         amounts, found = self._amounts(by, per_person), {}
         for name, meaning in _MEANINGS.items():
@@ -166,7 +189,11 @@ class Evaluation(Summarised):
         return self.data.attrs.get("effect") or first
 
     def in_dalys(self) -> Self:
-        """A copy whose decisions go by DALYs averted, although it has QALYs too."""
+        """Base decisions on DALYs averted, where QALYs have been valued too.
+
+        Returns:
+            A copy of the evaluation.
+        """
         if "dalys" not in self.outcomes():
             raise InputError("in_dalys", "it has none", "Add a Disability or YearsLost")
         return self._of_items(self.data.assign_attrs(effect="dalys"), None)
@@ -185,11 +212,15 @@ class Evaluation(Summarised):
         return cost, effect if effect.name == "qalys" else -effect
 
     def table(self) -> pd.DataFrame:
-        """The decision table: each strategy's mean cost and effect, in order of cost.
+        """The incremental analysis, from each strategy's mean cost and effect.
 
-        Those on the frontier have their increments over the one before, and the `icer`. The others
-        are "dominated" by one that costs no more and gives no less, or "extendedly dominated" by a
-        mix of two. An `incremental_effect` is QALYs gained or DALYs averted.
+        A strategy is "dominated" if another costs no more and gives no less, and "extendedly
+        dominated" if a mixture of two others does. The rest form the efficiency frontier.
+
+        Returns:
+            A row for each strategy, in order of cost. Those on the frontier have their increments
+            over the previous one, and the `icer`. `incremental_effect` is QALYs gained or DALYs
+            averted.
         """
         cost, effect = (mean_of_draws(own) for own in self._cost_and_effect())
         names, gain = cost["scenario"].values.tolist(), mean_of_draws(self._cost_and_gain()[1])
@@ -207,7 +238,15 @@ class Evaluation(Summarised):
 
     @names_wrong_types
     def net_benefit(self, willingness: Willingness = None) -> xr.DataArray:
-        """Health at each `willingness` to pay for it, less cost: by scenario and draw."""
+        """Net monetary benefit: the health effect times the willingness to pay, less the cost.
+
+        Args:
+            willingness: the willingness to pay for a QALY, or to avert a DALY: one amount or a
+                list. The default is the valuation's.
+
+        Returns:
+            Amounts by `scenario`, any `draw` and, for a list, `willingness`.
+        """
         cost, gain = self._cost_and_gain()
         return _named(
             gain * self._prices(willingness) - cost, "net_benefit", "net monetary benefit"
@@ -221,9 +260,15 @@ class Evaluation(Summarised):
 
     @names_wrong_types
     def acceptability(self, willingness: Willingness = None) -> xr.DataArray:
-        """The share of draws in which each strategy has the highest net benefit. Ties are shared.
+        """The probability that each strategy is cost-effective, for an acceptability curve.
 
-        The coordinate `best` names the one whose mean is highest, which is the one to choose.
+        Args:
+            willingness: as for `net_benefit`.
+
+        Returns:
+            The proportion of draws in which each `scenario` has the highest net benefit, with ties
+            shared, at each `willingness`. The coordinate `best` names the strategy with the highest
+            mean net benefit, which is the one to choose.
         """
         benefit = self._by_draw(willingness, "acceptability")
         wins = benefit == benefit.max("scenario")
@@ -234,7 +279,14 @@ class Evaluation(Summarised):
 
     @names_wrong_types
     def evpi(self, willingness: Willingness = None) -> xr.DataArray:
-        """The expected value of perfect information, for as many people as the totals are of."""
+        """The expected value of perfect information (EVPI) on all parameters together.
+
+        Args:
+            willingness: as for `net_benefit`.
+
+        Returns:
+            An amount at each `willingness`, for as many people as the totals describe.
+        """
         benefit = self._by_draw(willingness, "evpi")
         value = mean_of_draws(benefit.isel(scenario=0, drop=True)).copy(data=regret(benefit.values))
         return _named(value, "evpi", "expected value of perfect information")
@@ -256,11 +308,17 @@ class Evaluation(Summarised):
         willingness: Willingness = None,
         parameters: str | Sequence[str] | Mapping[str, Sequence[str]] | None = None,
     ) -> xr.DataArray:
-        """The expected value of perfect information on each parameter, by regression on the draws.
+        """The expected value of partial perfect information (EVPPI), by regression on the draws.
+
+        It warns if there are fewer than 100 draws.
 
         Args:
-            parameters: names among `parameters`, by default all; or groups of them by name, each of
-                which is learnt together.
+            willingness: as for `net_benefit`.
+            parameters: names from the property `parameters`, by default all, each taken alone. Or a
+                dict of named groups, each of whose parameters are learnt together.
+
+        Returns:
+            Amounts by `parameter` and `willingness`, for as many people as the totals describe.
         """
         benefit, known = self._by_draw(willingness, "evppi"), self.parameters
         chosen = known.columns if parameters is None else parameters
@@ -293,12 +351,17 @@ class Evaluation(Summarised):
     def inequality(
         self, outcome: str | None = None, by: str | None = None, *, order: Order = None
     ) -> xr.Dataset:
-        """The measures of `economics.inequality`, by scenario and draw.
+        """Measure inequality between the groups of `Valuation(by=)`.
 
         Args:
-            outcome: for each person at the start; by default the effect.
-            by: an axis of the valuation's; by default its first.
-            order: its groups, from the most deprived, say.
+            outcome: one of the `outcomes`, which is taken per person at the start. The default is
+                the health effect.
+            by: the axis of the groups. The default is the valuation's first.
+            order: the groups in rank order, such as from the most deprived. The default is the
+                axis's order.
+
+        Returns:
+            The measures of `economics.inequality`, by `scenario` and any `draw`.
         """
         if not self._groups:
             raise InputError("inequality", "there are no groups", "Give Valuation(by=)")
@@ -313,24 +376,41 @@ class Evaluation(Summarised):
         return inequality(own[outcome], by, people, order=order)
 
     def plot(self, kind: str = "frontier", willingness: Willingness = None) -> Figure:
-        """Draw the "frontier", with each draw on the cost-effectiveness plane; "net_benefit",
-        "acceptability", "evpi" or "evppi"; or "inequality", as the effect in each group.
+        """Plot the evaluation.
 
-        With no `willingness` here, and no list of them in the valuation, curves go from 0 to twice
-        the largest ICER.
+        Args:
+            kind: "frontier", the default, for the cost-effectiveness plane with each draw;
+                "net_benefit", "acceptability", "evpi" or "evppi"; or "inequality" for the effect in
+                each group.
+            willingness: the amounts to plot over. The default is the valuation's list or, if it has
+                no list, from 0 to twice the largest ICER.
+
+        Returns:
+            A Matplotlib figure.
         """
         from jaxsim.plot._economics import evaluation_figure
 
         return evaluation_figure(self, kind, willingness)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write `data` as NetCDF, whole or not at all."""
+        """Write `data` to a NetCDF file. A write that fails leaves no partial file.
+
+        Args:
+            path: the file to write.
+        """
         with staged_file(path) as file:
             self.data.to_netcdf(file, engine="h5netcdf")
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
-        """What `save` wrote."""
+        """Read an evaluation from a file.
+
+        Args:
+            path: a file that `save` or `jaxsim run` wrote.
+
+        Returns:
+            The `Evaluation`.
+        """
         data = read_stored(path, "Evaluation", _MARK, ECONOMICS_FORMAT)
         return cls._of_items(data, None)
 

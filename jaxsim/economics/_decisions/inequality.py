@@ -26,21 +26,26 @@ _MEANINGS = {
 def inequality(
     values: xr.DataArray, by: str, people: xr.DataArray | None = None, *, order: Order = None
 ) -> xr.Dataset:
-    """Absolute and relative inequality in any rate or mean, for each label of its other axes.
+    """Measure absolute and relative inequality in any rate or mean, between ranked groups.
 
     Args:
-        values: for a person in each group.
-        by: the axis of the groups.
-        people: in each group. By default they are equally many, as quintiles are.
-        order: all of the groups, from the most deprived, say. By default it is that of the axis.
+        values: the rate or mean in each group. Any other axes are kept.
+        by: the name of the groups' axis.
+        people: the number of people in each group. By default the groups are of equal size, as
+            quintiles are.
+        order: all the groups in rank order, such as from the most deprived. The default is the
+            axis's order.
 
     Returns:
-        The `gap` and the `ratio` of the last group to the first. The `slope_index`, from a line
-        through the groups' middle ranks that is weighted by their people; the `relative_index`,
-        which is that over the mean; and the `concentration_index`.
+        The `gap` and the `ratio` of the last group to the first. The `slope_index` of inequality,
+        from a regression on the groups' midpoint ranks that is weighted by their sizes. The
+        `relative_index`, which is the slope index over the mean. The `concentration_index`, which
+        is positive if later groups have more.
 
+    >>> import xarray as xr
+    >>> from jaxsim import economics as ec
     >>> life = xr.DataArray([70.0, 74, 78, 82], {"income": [1, 2, 3, 4]})
-    >>> float(inequality(life, "income")["slope_index"])
+    >>> float(ec.inequality(life, "income")["slope_index"])
     16.0
     """
     if values.sizes.get(by, 0) < 2:

@@ -27,20 +27,26 @@ _CLOCKS = ("age", "duration")
 
 
 class Cohort(Extension):
-    """The expected numbers of a closed cohort under `StateTransitions`, with the same outputs.
+    """The exact expected numbers of a closed cohort under `StateTransitions`: a Markov cohort
+    model.
 
-    It needs no people, draws nothing, and has a gradient.
+    It has the same outputs as `StateTransitions`, uses no random numbers, and can be
+    differentiated. Run it with 0 people, in a model whose step is the cycle.
 
     Args:
-        population: how many start: a number, or a table by age and any columns that the chances
-            vary by. Each is as old as their band's start.
-        by: further axes of the outputs: the population's columns, and "age" or "duration" with the
-            lower bounds of their bands in years, as in `{"sex": None, "age": [0, 65]}`.
+        transitions: the `StateTransitions` to follow.
+        population: how many people start: a number, or a table by age and any columns that the
+            probabilities vary by. Everyone starts at the first age of their band. The default is 1,
+            so that outputs are proportions.
+        by: further axes for the outputs: columns of the population, and "age" or "duration" with
+            the lower bounds of their bands in years, as in `{"sex": None, "age": [0, 65]}`. By
+            default there are none.
 
-    >>> from jaxsim import simulate, years
-    >>> course = StateTransitions({"well": {"dead": 0.1}}, cycle=years(1))
-    >>> series = simulate(Model(Cohort(course), step=years(1)), 0, years(2)).series
-    >>> series["prevalence"].sel(state="well").values
+    >>> import jaxsim as js
+    >>> from jaxsim import economics as ec
+    >>> course = ec.StateTransitions({"well": {"dead": 0.1}}, cycle=js.years(1))
+    >>> model = js.Model(ec.Cohort(course), step=js.years(1))
+    >>> js.simulate(model, 0, js.years(2)).series["prevalence"].sel(state="well").values
     array([1.  , 0.9 , 0.81])
     """
 

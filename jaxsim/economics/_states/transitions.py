@@ -51,32 +51,37 @@ Matrix = Sequence[Sequence[float]]
 
 
 class StateTransitions(Extension):
-    """Each person is in one state, and may move to another at the end of each cycle.
+    """A state-transition model, in which each person may change state at the end of each cycle.
 
-    The people columns are `name` and `<name>_since`. The outputs are `prevalence` (the living in
-    each state), `entries` (moves into each) and `transitions` (by `from_state` and `to_state`);
-    each with the prefix `<name>_` unless the name is "state".
+    It adds the people columns `<name>` and `<name>_since`. Its outputs are `prevalence` (living
+    people in each state), `entries` (moves into each state) and `transitions` (moves by
+    `from_state` and `to_state`). Unless the name is "state", each output has the prefix `<name>_`.
 
     Args:
-        transitions: the chances in one cycle: `{"well": {"ill": 0.1}}`, where whoever is left
-            stays; a square matrix; or a table with the columns `from`, `to` and any others. In a
-            dict, each may be a table by age, `duration` in the state, the calendar and people's
-            columns, as they are at the cycle's start. It may also be a `Probability`, which is
-            converted to a cycle, or a `Rate`, which competes with the state's other rates.
-        cycle: its length, which is a whole number of the model's steps.
-        states: all of them, in order. By default they are in order of mention.
-        initial: the state that founders start in, or the share in each. By default it is the first,
-            unless their table has the column.
-        fatal: states whose entry is death. By default, any named "dead" or "death".
-        given_survival: the chances of moving between living states are among those who do not die.
-        age: everyone's at the start, in years, for a cohort whose table has no ages.
+        transitions: the probabilities of moving in one cycle. Give a dict such as `{"well": {"ill":
+            0.1}}`, in which everyone else stays; a square matrix; or a table with the columns
+            `from`, `to` and any others. In a dict, each may be a table by age, `duration` in the
+            state, the calendar and people columns, as they are at the cycle's start. It may also be
+            a `Probability`, which is converted to the cycle's length, or a `Rate`, which competes
+            with the state's other rates.
+        cycle: the length of a cycle, which must be a whole number of the model's steps.
+        states: all the states in order, of which there can be 100. By default they are in order of
+            mention.
+        initial: the state that people start in, or a dict of the proportion in each. The default is
+            the first state, unless the people's table has the column.
+        fatal: the states whose entry is death. The default is any named "dead" or "death".
+        given_survival: whether the probabilities of moving between living states are conditional on
+            surviving the cycle. The default is False.
+        age: everyone's age at the start, in years. It is optional, for people whose table has no
+            ages.
+        name: the name of the column. The default is "state".
 
-    >>> from jaxsim import simulate, years
-    >>> course = StateTransitions({"well": {"ill": 1}, "ill": {"dead": 1}}, cycle=years(1))
-    >>> simulate(Model(course, step=years(1)), 10, years(2)).series["prevalence"].values
-    array([[10,  0,  0],
-           [ 0, 10,  0],
-           [ 0,  0,  0]], dtype=int32)
+    >>> import jaxsim as js
+    >>> from jaxsim import economics as ec
+    >>> moves = {"well": {"ill": 1}, "ill": {"dead": 1}}
+    >>> model = js.Model(ec.StateTransitions(moves, cycle=js.years(1)), step=js.years(1))
+    >>> js.simulate(model, 10, js.years(2)).series["prevalence"].values.tolist()
+    [[10, 0, 0], [0, 10, 0], [0, 0, 0]]
     """
 
     independent = True

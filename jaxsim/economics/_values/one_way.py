@@ -32,20 +32,30 @@ def one_way(
     willingness: float | None = None,
     **settings: object,
 ) -> xr.Dataset:
-    """Vary each parameter alone, with the others at their central values. `plot.tornado` draws it.
+    """One-way sensitivity analysis: vary each parameter alone, with the others at central values.
 
-    The model is run again only for its own parameters, and always on the same seeds.
+    The model is run again only for its own parameters, and always with the same seeds.
+    `plot.tornado` draws the result.
 
     Args:
-        valuation: by default, the `economics` of a model file.
-        ranges: the low and the high value of each, by the name of an `Uncertain`, or by a path in
-            the model or the valuation. By default, every uncertain number at its 95% limits.
-        willingness: by default the valuation's, if it has just one.
-        settings: any others of `batch.run`, such as `seeds` or `start`.
+        model: a `Model` or a `ModelFile`.
+        valuation: the `Valuation` to apply. The default is the `economics` of a model file.
+        people, duration, scenarios: as for `batch.run`. The defaults are those of a model file.
+        ranges: the low and high value of each parameter to vary, by the name of an `Uncertain` or
+            by a path in the model or the valuation. The default is every uncertain number, at its
+            95% limits.
+        willingness: the willingness to pay for a unit of health. The default is the valuation's, if
+            it has just one.
+        settings: other arguments of `batch.run`, such as `seeds` or `start`.
 
     Returns:
-        By `parameter`, `end` (low, central or high) and `scenario`: `cost`, `effect`, and the
-        `net_benefit` over the first scenario's. `value` is the parameter's.
+        The `cost`, the `effect`, and the `net_benefit` over the first scenario's, by `parameter`,
+        `end` (low, central or high) and `scenario`. `value` holds the parameter's values.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import economics as ec
+    >>> def vary_price(cohort, valuation):
+    ...     return ec.one_way(cohort, valuation, 0, js.years(30), ranges={"price": (2000, 4000)})
     """
     from jaxsim import batch
 

@@ -32,19 +32,32 @@ _STEEP = 0.25  # a yearly discount
 
 
 class Valuation(Made):
-    """What a model's outputs cost and are worth. `of` applies it to runs of any model.
+    """The costs and health values of a model's outputs. Its method `of` applies them to runs.
 
     Args:
-        values: each a `StateCost`, `EventCost`, `OneOffCost`, `Utility`, `Disability` or
+        values: any number of `StateCost`, `EventCost`, `OneOffCost`, `Utility`, `Disability` and
             `YearsLost`. Any of their numbers can be `Uncertain`.
-        discount_costs, discount_effects: a yearly share, back to the start of the run.
-        half_cycle: count the time in a state by the trapezoid rule, and events at the middle of
-            their cycle. If False, each report counts for a whole cycle, the first and the last too.
-        strategies: further scenarios that differ from the baseline only in their values, and so
-            need no runs of their own.
-        by: axes to keep, such as "income". Each output needs a `Split` by them.
-        per_person: divide by the people at the start.
-        willingness: to pay for a QALY, or to avert a DALY: one amount, or a list.
+        discount_costs, discount_effects: yearly discount rates, such as 0.03 for 3%. Amounts are
+            discounted to the start of the run. The defaults are 0.
+        half_cycle: whether to make the half-cycle correction, as it does by default. Time in a
+            state is then counted by the trapezoid rule, and events at the middle of their cycle.
+            With False, each report counts for a whole cycle, including the first and the last.
+        strategies: the names of further scenarios that differ from the baseline only in their
+            values, and so need no runs of their own. By default there are none.
+        by: axes by which to keep the totals, such as "income". Each output needs a `Split` by them.
+            By default there are none.
+        per_person: divide the totals by the number of people at the start. The default is False.
+        willingness: the willingness to pay for a QALY, or to avert a DALY: one amount or a list. It
+            is optional, and serves as the default of the `Evaluation`'s methods.
+
+    >>> from jaxsim import economics as ec
+    >>> valuation = ec.Valuation(
+    ...     ec.StateCost("prevalence", {"mild": 500, "severe": 6000}),
+    ...     ec.Utility("prevalence", {"mild": 0.85, "severe": 0.55}),
+    ...     discount_costs=0.03,
+    ...     discount_effects=0.03,
+    ...     willingness=30_000,
+    ... )
     """
 
     not_taken: ClassVar = {"discount": "Give `discount_costs` and `discount_effects`"}
@@ -85,13 +98,18 @@ class Valuation(Made):
 
     @names_wrong_types
     def of(self, runs: object, *, draws: int | None = None) -> Evaluation:
-        """ValuedItem a `Result`, a `Batch`, a `Burden` or their series.
+        """Work out the costs and health effects of a model's runs.
 
-        Its uncertain numbers are drawn once for each of the runs' draws. One whose name the model
-        has too takes the model's values.
+        The valuation's uncertain numbers are drawn once for each of the runs' draws. One that has
+        the same name as a number of the model takes the model's values.
 
         Args:
-            draws: for runs without draws of their own, how many to make of the values alone.
+            runs: a `Result`, a `Batch`, an `ncd.Burden`, or their series.
+            draws: for runs that have no draws of their own, how many times to draw the valuation's
+                uncertain numbers. By default their central values are used, with a warning.
+
+        Returns:
+            An `Evaluation`, with the discounted totals of each scenario and draw.
         """
         valued = ValuedRuns(runs, self._strategies)
         series, numbers = valued.series, self._draw_numbers(valued, draws)

@@ -119,17 +119,24 @@ def _counts_events(output: xr.DataArray) -> bool:
 
 
 class StateCost(ValuedItem):
-    """A cost for each person and year, or other period, in a state.
+    """A cost for each person and year, or other period, spent in a state.
 
     Args:
-        output: one that counts people, such as "prevalence"; or their time, such as "case_years".
-        each: a number; a dict by the labels of any of its axes or by scenario, where those left out
-            cost nothing; or a table by those axes and `year`. Dicts can be nested. A `Split` of the
-            output supplies any further axis, such as age, `duration` or a column.
-        per: "day", "week", "month" or "year".
-        scenario: the only ones that bear it.
-        start, end: the moments between which it is borne.
-        name: its label in the breakdown.
+        output: the name of an output that counts people, such as "prevalence", or their time, such
+            as "case_years".
+        each: the cost. Give a number; a dict by the labels of any of the output's axes or by
+            scenario, in which labels that are left out cost nothing; or a table by those axes and
+            `year`. Dicts can be nested. A `Split` of the output supplies any further axis, such as
+            age, `duration` or a column.
+        per: the period that `each` is for: "day", "week", "month" or the default, "year".
+        scenario: the scenario or scenarios that bear the cost. By default all do.
+        start, end: the moments between which it is borne. The default is the whole run.
+        name: its label in `Evaluation.breakdown`. By default it is made from the output and the
+            scenarios.
+
+    >>> from jaxsim import economics as ec
+    >>> care = ec.StateCost("prevalence", {"mild": 500, "severe": 6000})
+    >>> drug = ec.StateCost("prevalence", {"mild": 250}, per="month", scenario="drug")
     """
 
     outcome = "cost"
@@ -157,11 +164,15 @@ class StateCost(ValuedItem):
 
 
 class EventCost(ValuedItem):
-    """A cost for each event: a new case, a dose, a move between states or a death.
+    """A cost for each event, such as a new case, a dose, a move between states or a death.
 
     Args:
-        output: one that counts events, such as "entries", "deaths" or "vaccine_given". The other
-            arguments are as in `StateCost`.
+        output: the name of an output that counts events, such as "entries" or "deaths".
+        each: the cost of one event, in any form that `StateCost` takes.
+        scenario, start, end, name: as for `StateCost`.
+
+    >>> from jaxsim import economics as ec
+    >>> end_of_life = ec.EventCost("entries", {"dead": 5000})
     """
 
     outcome = "cost"
@@ -184,12 +195,19 @@ class EventCost(ValuedItem):
 
 
 class OneOffCost(ValuedItem):
-    """A sum that is spent once, or at each of some moments.
+    """A sum that is spent once, or at each of several moments.
 
     Args:
-        amount: in all, as a number or a dict by scenario; or, with `output`, for each person.
-        output: one that counts people, who are then those of the latest report.
-        at: by default, the start. The other arguments are as in `StateCost`.
+        amount: the total, as a number or a dict by scenario. With `output`, it is the amount for
+            each person.
+        output: the name of an optional output that counts people. Its latest report at each moment
+            is used.
+        at: the moment or moments of spending. The default is the start of the run.
+        scenario, name: as for `StateCost`.
+
+    >>> from jaxsim import economics as ec
+    >>> set_up = ec.OneOffCost(250_000, scenario="nets")
+    >>> nets = ec.OneOffCost(3, output="population", scenario="nets")
     """
 
     outcome = "cost"
@@ -260,12 +278,21 @@ class _Health(ValuedItem):
 
 
 class Utility(_Health):
-    """The quality of life of a year in a state, from 1 in full health. Several add up to QALYs.
+    """The utility of a state, where 1 is full health. A valuation's utilities add up to its QALYs.
 
     Args:
-        output, weights: as `output` and `each` in `StateCost`. A loss is negative. Unless all are
-            losses, a dict must have every label under which anyone is counted.
-        lasts: for an output that counts events, the time for which each has its weight.
+        output: the name of an output that counts people, their time or, with `lasts`, events.
+        weights: the utilities, in any form that `StateCost` takes for `each`. A decrement is
+            negative. Unless all are decrements, a dict must have every label under which anyone is
+            counted.
+        lasts: for an output that counts events, the duration for which each has its weight. It has
+            no default.
+        scenario, start, end, name: as for `StateCost`.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import economics as ec
+    >>> states = ec.Utility("prevalence", {"mild": 0.85, "severe": 0.55})
+    >>> surgery = ec.Utility("entries", {"severe": -0.2}, lasts=js.weeks(6))
     """
 
     outcome = "qalys"
@@ -282,9 +309,17 @@ class Utility(_Health):
 
 
 class Disability(_Health):
-    """The disability weight of a state or an event, from 0 to 1, for years lived with disability.
+    """The disability weight of a state or an event, which gives years lived with disability (YLD).
 
-    The arguments are as in `Utility`. Labels that are left out have a weight of 0.
+    Args:
+        output: the name of an output that counts people, their time or, with `lasts`, events.
+        weights: from 0 for full health to 1 for death, in any form that `StateCost` takes for
+            `each`. Labels that are left out have a weight of 0.
+        lasts, scenario, start, end, name: as for `Utility`.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import economics as ec
+    >>> episodes = ec.Disability("clinical_cases", 0.05, lasts=js.days(7))
     """
 
     outcome = "yld"
@@ -298,15 +333,21 @@ class Disability(_Health):
 
 
 class YearsLost(ValuedItem):
-    """The years of life that each death takes away.
+    """The years of life lost (YLL) by each death, discounted continuously from the death.
 
     Args:
-        output: one that counts deaths, or events of which a `share` are fatal.
-        life_expectancy: the years left: a number, or a table by exact age and any of the output's
-            axes. Ages come from a `Split`, each of whose bands takes the value at its middle or, if
-            it is open, at its start.
-        share: of the events, those that are deaths, as `each` in `StateCost`: `{"dead": 1}` for
-            "entries", or a case fatality. The other arguments are as there too.
+        output: the name of an output that counts deaths, or events of which a `share` are fatal.
+        life_expectancy: the remaining years of life: a number, or a table by exact age and any of
+            the output's axes. Ages come from a `Split` of the output. Each of its bands takes the
+            value at its middle or, if it is open, at its start.
+        share: the proportion of the events that are deaths, in any form that `StateCost` takes for
+            `each`: a case fatality, or `{"dead": 1}` for "entries". By default all are.
+        scenario, start, end, name: as for `StateCost`.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import economics as ec
+    >>> remaining = js.Tabulated([80, 42, 9], age=[0, 40, 80], fill="linear")
+    >>> lost = ec.YearsLost("deaths", remaining)
     """
 
     outcome = "yll"

@@ -38,23 +38,27 @@ By = str | Sequence[str]
 
 
 class Burden(Summarised):
-    """Counts by scenario, draw, year, sex and age. `compare` makes one.
+    """The results of a chronic-disease model, by scenario, draw, year, sex and age.
 
-    The methods return xarray over `scenario` and `draw`, weighted to the real population. `by`
-    names the axes to keep, of year, sex, age and the columns in `Lifecourse(by=)`; and `band` is
-    the width of the age bands.
+    `compare` makes one. Its methods return xarray objects with the axes `scenario` and `draw`,
+    weighted to the real population.
 
     Args:
-        runs: a batch's `series`; or, by scenario and with the baseline first, the series of the
-            same seeds. Each pair of a batch's draws and seeds becomes a draw.
-        population: the real counts by year, sex and age. By default they are those of the model's
-            `Population` or, if it has none, the simulated ones.
-        standard: a standard population, by the first age of each band; by default, the baseline's
-            first year in five-year bands.
-        oldest: as in their `Lifecourse`, which is the default if the series records it.
+        runs: the `series` of a run or a batch; or a dict of series by scenario, with the baseline
+            first and the same seeds in each. Each pair of a batch's draws and seeds becomes a draw.
+        population: the real counts by year, sex and age. The default is those of the model's
+            `Population` or, if it has none, the simulated counts.
+        standard: the standard population for standardised rates, by the first age of each band. The
+            default is the baseline's first year, in five-year bands.
+        oldest: "stay" or "leave", as in the model's `Lifecourse`. By default it is read from the
+            series.
 
     Attributes:
-        counts: the unweighted outputs, with `weight` and `standard`.
+        counts: a Dataset of the unweighted outputs, with `weight` and `standard`.
+
+    >>> from jaxsim import ncd
+    >>> def prevalence_by_sex(result):
+    ...     return ncd.Burden(result.series).rate("case_years", by=["year", "sex"])
     """
 
     def __init__(
@@ -102,10 +106,17 @@ class Burden(Summarised):
         return f"Burden: {counted(counts.sizes['draw'], 'draw')}, {span}", rows
 
     def plot(self, *names: str, prevented: bool = False, level: float = 0.9) -> Figure:
-        """Yearly totals of these outputs, by default new cases and deaths, or the means of
-        "exposure_sums": the median of the draws, in a band that holds a share `level` of them.
+        """Plot yearly totals, as the median of the draws with a band around it.
 
-        `prevented` draws the baseline less each scenario instead, within each draw and cumulated.
+        Args:
+            names: the outputs to plot. The default is new cases and deaths. "exposure_sums" plots
+                the mean of each risk factor.
+            prevented: plot the cumulative number prevented instead, which is the baseline less each
+                scenario within each draw. The default is False.
+            level: the proportion of draws that the band holds. The default is 0.9.
+
+        Returns:
+            A Matplotlib figure.
         """
         from jaxsim.plot import series
 
@@ -162,7 +173,19 @@ class Burden(Summarised):
 
     @names_wrong_types
     def total(self, name: str, by: By = "year", *, band: int = 10) -> xr.DataArray:
-        """An output, such as "new_cases", "case_years" or "cause_deaths"; or all "deaths"."""
+        """The total of an output in the real population.
+
+        Args:
+            name: an output, such as "new_cases", "case_years" or "cause_deaths"; or "deaths" for
+                deaths from all causes.
+            by: the axes to keep, out of "year", "sex", "age" and the columns in `Lifecourse(by=)`.
+                The default is "year". The others are summed over.
+            band: the width of the age bands in years, if age is kept. The default is 10.
+
+        Returns:
+            People or person-years, by `scenario`, `draw`, the axes kept, and the output's own axis
+            of `disease`, `cause` or `exposure`.
+        """
         units = "" if name == "exposure_sums" else "person-years" if "years" in name else "people"
         return _named(
             summed(self._weighted(name, by), by, band), name, name.replace("_", " "), units
@@ -172,10 +195,18 @@ class Burden(Summarised):
     def rate(
         self, name: str, by: By = "year", *, band: int = 10, standardised: bool = False
     ) -> xr.DataArray:
-        """An output per person alive at the start of the year: incidence from "new_cases",
-        prevalence from "case_years", mortality, and risk factors' means from "exposure_sums".
+        """An output per person alive at the start of the year.
 
-        `standardised` gives both sexes the standard's ages, and NaN if a band has nobody.
+        "new_cases" gives incidence, "case_years" prevalence, "deaths" mortality, and
+        "exposure_sums" the means of the risk factors.
+
+        Args:
+            name, by, band: as for `total`.
+            standardised: standardise directly to the ages of the standard population. Unless sex is
+                kept, the two sexes count equally. The default is False.
+
+        Returns:
+            Rates with the axes of `total`. A standardised rate is NaN if an age band has nobody.
         """
         words = f"{'standardised ' if standardised else ''}{name.replace('_', ' ')} per person"
         units = "per person-year" if name.endswith(("cases", "deaths")) else ""
@@ -199,7 +230,15 @@ class Burden(Summarised):
     def prevented(
         self, name: str, by: By = "year", *, band: int = 10, cumulative: bool = False
     ) -> xr.DataArray:
-        """Cases, case-years or deaths prevented or postponed: the baseline less each scenario."""
+        """Cases, case-years or deaths prevented or postponed: the baseline less each scenario.
+
+        Args:
+            name, by, band: as for `total`.
+            cumulative: sum over the years so far. The default is False.
+
+        Returns:
+            Differences within each draw, with the axes of `total`. The baseline is left out.
+        """
         total = self.total(name, by, band=band)
         fewer, words = 0 - difference(total), f"{total.attrs['long_name']} prevented or postponed"
         if cumulative and "year" in fewer.dims:
@@ -234,12 +273,19 @@ class Burden(Summarised):
         healthy: bool = False,
         open_age: int | None = None,
     ) -> xr.DataArray:
-        """Years left at `age`, by default the youngest, from a period life table. It is NaN if an
-        age has nobody, or the open one has no death.
+        """Life expectancy, from a period life table.
 
         Args:
-            healthy: count only years with a multimorbidity score of 0, by Sullivan's method.
-            open_age: from which ages are pooled; by default 95.
+            age: the age in years at which it is wanted. The default is the model's youngest.
+            by: the axes to keep, as for `total` but without age. The default is year and sex.
+            healthy: count only years with a multimorbidity score of 0, by Sullivan's method. The
+                default is False.
+            open_age: the age at which the open interval starts. The default is 95, or the model's
+                oldest age if that is lower, which must then be at least 85.
+
+        Returns:
+            Years by `scenario`, `draw` and the axes kept. It is NaN if some age has nobody, or the
+            open interval has no death.
         """
         _, lived, well = self._life_table(age, by, open_age)
         left = (lived * well if healthy else lived).sum("age", skipna=False)
@@ -248,8 +294,17 @@ class Burden(Summarised):
 
     @names_wrong_types
     def survival(self, disease: str | None = None, by: By = "sex") -> xr.DataArray:
-        """The period life table's share alive at each `age`; or, in a model with `Survival`, that
-        of a disease's simulated cases at each `duration` in years from onset, until any cure."""
+        """The survival curve of the period life table, or of a disease's cases.
+
+        Args:
+            disease: the disease whose cases to follow from onset, until any cure. The model needs a
+                `Survival`, and the cases are not weighted. By default the life table is used.
+            by: the axes to keep, as for `total` but without age. The default is "sex".
+
+        Returns:
+            The proportion alive at each `age` or, for a disease, at each `duration` in years since
+            onset; by `scenario`, `draw` and the axes kept.
+        """
         if disease is None:
             alive = self._life_table(None, by, self.counts["age"][-1].item())[0]
             return _named(alive, "survival", "share alive", "1")
@@ -287,7 +342,18 @@ class Burden(Summarised):
         discount: float = 0.0,
         base_year: int | None = None,
     ) -> xr.DataArray:
-        """Quality-adjusted life years, discounted by a yearly share to `base_year`."""
+        """Quality-adjusted life years (QALYs).
+
+        Args:
+            utilities: the `Utilities` that weight each year of life.
+            by, band: as for `total`.
+            discount: the yearly discount rate, such as 0.03 for 3%. The default is 0.
+            base_year: the calendar year to discount to. The default is the first. Earlier years are
+                not adjusted.
+
+        Returns:
+            QALYs in the real population, by `scenario`, `draw` and the axes kept.
+        """
         worth = summaries.discounted(self._valued(utilities, by), discount, base_year)
         return _named(summed(worth, by, band), "qalys", "quality-adjusted life years", "years")
 
@@ -301,7 +367,16 @@ class Burden(Summarised):
         discount: float = 0.0,
         base_year: int | None = None,
     ) -> xr.DataArray:
-        """Each of the costs, along `cost`, discounted as `qalys` are."""
+        """The total of each cost.
+
+        Args:
+            costs: a list of `Cost`.
+            by, band: as for `total`.
+            discount, base_year: as for `qalys`.
+
+        Returns:
+            Amounts in the real population, by `cost`, `scenario`, `draw` and the axes kept.
+        """
         given = listed(costs)
         if not given or not all(isinstance(cost, Cost) for cost in given):
             raise InputError("costs", "there is none, or one is no Cost", "Give a list of Cost")
@@ -320,10 +395,18 @@ class Burden(Summarised):
         discount: float = 0.0,
         base_year: int | None = None,
     ) -> xr.Dataset:
-        """Each scenario against the baseline, at each `willingness` to pay for a QALY.
+        """Compare the costs and QALYs of each scenario with the baseline's.
 
-        By draw it has the further `qalys` and `costs` and the `net_benefit`. Over the draws it has
-        `icer`, the ratio of their means, and the `chance` that the benefit is above 0.
+        Args:
+            utilities: the `Utilities` that weight each year of life.
+            costs: a list of `Cost`.
+            willingness: the willingness to pay for a QALY: one amount or a list.
+            discount, base_year: as for `qalys`. They apply to both costs and QALYs.
+
+        Returns:
+            By scenario and draw, the incremental `qalys` and `costs`, and the `net_benefit`. By
+            scenario, the `icer`, which is the ratio of their means, and `chance`, the proportion of
+            draws with a positive net benefit. A list of amounts adds the axis `willingness`.
         """
         terms: Any = {"discount": discount, "base_year": base_year}
         gained = difference(self.qalys(utilities, (), **terms))
@@ -345,14 +428,25 @@ class Burden(Summarised):
         return xr.Dataset({each.name: each for each in found})
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write `counts` as NetCDF, whole or not at all."""
+        """Write `counts` to a NetCDF file. A write that fails leaves no partial file.
+
+        Args:
+            path: the file to write.
+        """
         with staged_file(path) as file:
             packed = {name: {"zlib": True} for name in self.counts.data_vars}
             self.counts.to_netcdf(file, engine="h5netcdf", encoding=packed)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
-        """What `save` wrote."""
+        """Read a burden from a file.
+
+        Args:
+            path: a file that `save` or `jaxsim run` wrote.
+
+        Returns:
+            The `Burden`.
+        """
         counts = read_stored(path, "Burden", _MARK, BURDEN_FORMAT)
         burden = object.__new__(cls)
         burden.counts = counts

@@ -46,23 +46,38 @@ def compare(
     checkpoint_seconds: float | None = None,
     memory: float | str | None = None,
 ) -> Burden:
-    """Run the model as "baseline" and in each scenario, by `batch.run`, and summarise the runs.
+    """Run a chronic-disease model as the baseline and in each scenario, and summarise the runs.
 
-    Scenarios of `Change`, `HeldAt` and `Prevention` share one compiled step, so a life that no
-    intervention touches is the same in each, to the last bit.
+    It calls `batch.run`. Scenarios made of `Change`, `HeldAt` and `Prevention` share one compiled
+    step, so a life that no intervention touches is exactly the same in all of them.
 
     Args:
-        people: as for `simulate`: a number, with a `Population`, or a table.
-        years: the first and the last, both included.
-        scenarios: as for `batch.run`: by name, components to add, {path: value}, or a Model.
-            Interventions apply in order, after any that the model has.
-        draws: how many seeds, counting from `seed`. Each has its own people, and its own values
-            of the relative risks and of every `Uncertain`. Or a table, as for `batch.run`.
-        standard: as for `Burden`.
-        paired: if false, scenarios share parameters and risk factors but not their luck.
-        out: a NetCDF file for the runs, which `Batch.open` reads, with a checkpoint beside it.
+        model: a `Model` with a `Lifecourse`. Its scenario is named "baseline".
+        people: how many people to simulate, if the model has a `Population`; or a table of people.
+        years: the first and last calendar year, both included.
+        scenarios: by name, the components to add, a dict of {path: value}, or a `Model`, as for
+            `batch.run`. Interventions apply in the order given, after any that the model has. By
+            default only the baseline is run.
+        draws: how many times to repeat the comparison, by default once. Each draw has its own seed,
+            people, relative risks and values of every `Uncertain`. It may also be a table, as for
+            `batch.run`.
+        seed: the first draw's seed, from which the others count up. The default is 1.
+        standard: the standard population, as for `Burden`.
+        paired: whether the scenarios of a draw share all their random numbers, as they do by
+            default. With False they share parameters and risk factors, but have independent onsets
+            and deaths.
+        out: an optional NetCDF file for the runs, which `Batch.open` reads. A checkpoint is kept
+            beside it.
+        client, progress, resume, overwrite, keep, checkpoint_seconds, memory: as for `batch.run`.
 
-    The other arguments are those of `batch.run`.
+    Returns:
+        The `Burden` of all scenarios and draws.
+
+    >>> from jaxsim import ncd
+    >>> def cases_prevented(model):
+    ...     policy = {"less salt": ncd.Change("sbp", add=-3, start=2025)}
+    ...     burden = ncd.compare(model, 100_000, (2020, 2039), policy, draws=20)
+    ...     return ncd.interval(burden.prevented("new_cases", by=()))
     """
     from jaxsim import batch
 

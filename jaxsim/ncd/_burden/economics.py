@@ -32,11 +32,16 @@ _COUNTS = {"case year": "case_years", "new case": "new_cases", "death": "disease
 
 
 class Utilities(Made):
-    """The worth of a year of life: a base, plus a term for each disease held.
+    """The utility of a year of life, for `Burden.qalys`: a base, plus a decrement for each disease.
 
     Args:
-        base: a number, or a table by age, sex and year.
-        diseases: by name, such as "stroke" or "copd.gold3": what it adds, which is 0 or less.
+        base: the utility without any of the diseases: a number, or a table by age, sex and year.
+            The default is 1.
+        diseases: what each disease adds, which must be 0 or negative, by a name such as "stroke" or
+            "copd.gold3". Each is a number or a table. By default there are none.
+
+    >>> from jaxsim import ncd
+    >>> utilities = ncd.Utilities(0.9, {"chd": -0.07, "stroke": -0.25})
     """
 
     def __init__(self, base: Numbers = 1.0, diseases: Mapping[str, Numbers] | None = None) -> None:
@@ -44,7 +49,14 @@ class Utilities(Made):
 
     @classmethod
     def japan(cls, instrument: Literal["eq5d", "hui3"] = "eq5d") -> Utilities:
-        """IMPACTncd-Japan's EQ-5D-5L or HUI3 weights, from age 30, with `chd`, `stroke`, `t2dm`."""
+        """The utilities that IMPACTncd-Japan uses, for ages from 30.
+
+        Args:
+            instrument: "eq5d" for EQ-5D-5L, which is the default, or "hui3".
+
+        Returns:
+            `Utilities` by age and sex, with decrements for `chd`, `stroke` and `t2dm`.
+        """
         if instrument not in _JAPAN:
             raise InputError("Utilities.japan", f"it has no {instrument!r}", "Use eq5d or hui3")
         constant, women, diseases = _JAPAN[instrument]
@@ -75,15 +87,28 @@ def _doubt_scale(values: xr.DataArray, where: str) -> None:
 
 
 class Cost(Made):
-    """An amount for each case-year, new case or death of a disease, or for each person-year.
+    """The cost of a disease or a programme, for `Burden.costs`.
+
+    Give either a unit cost as `each`, or a national `total` and its `year`.
 
     Args:
-        disease: its name; None for everyone alive.
-        each: the amount: a number, or a table by age, sex and year.
-        total: in its place, the nation's amount in `year`, which the baseline's count divides.
-        shares: of `total`, in proportion, by age and sex; they are pooled in bands of `band` years.
-        scenario: the only one that bears it, as with a programme.
-        start, end, every, at: the years in which it is borne, as for `Change`.
+        disease: the disease's name. By default the cost is for each person-year of everyone alive.
+        each: an optional unit cost: a number, or a table by age, sex and year.
+        per: the unit: "case year", which is the default, "new case" or "death".
+        total: an optional total for the whole population. It is divided by the baseline's count in
+            `year` to give the unit cost.
+        year: the calendar year that `total` is for. It has no default.
+        shares: an optional table by age and sex, in proportion to which `total` is divided.
+        band: the width in years of the age bands in which `shares` are pooled. The default is 10.
+        scenario: the only scenario that bears the cost. By default all do.
+        start, end, every, at: the years in which it is borne, as for `Change` but without
+            thresholds.
+        name: its label in the results. By default it is made from the disease or the scenario.
+
+    >>> from jaxsim import ncd
+    >>> care = ncd.Cost("chd", 2000)
+    >>> strokes = ncd.Cost("stroke", per="new case", total=5e8, year=2020)
+    >>> programme = ncd.Cost(each=1, scenario="less salt", start=2025)
     """
 
     not_taken = dict.fromkeys(("among", "coverage"), "Name a disease, or give `each` as a table")

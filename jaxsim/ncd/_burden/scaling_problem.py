@@ -34,11 +34,27 @@ def scaling_problem(
     band: int = 5,
     seed: int = 1000,
 ) -> tuple[Callable[[Schedules, int], Schedules], Schedules, Callable[[Schedules], Scaling]]:
-    """What `calibration.calibrate_diseases` solves. See that for the arguments.
+    """Set up the calibration that `calibration.calibrate_diseases` solves, to solve it yourself.
+
+    Args:
+        model, people, years: as for `compare`. The model must have no `Scaling`.
+        incidence, mortality: the targets, by disease or cause: tables of new cases or deaths in a
+            year, per person alive at its start. Either is optional.
+        band: the width in years of the age bands that share a factor. The default is 5.
+        seed: the first round's seed. The default is 1000.
 
     Returns:
-        The `run` and `targets` of `calibration.scale_iteratively`, and a function from its
-        factors to the `Scaling` that applies them.
+        The arguments `run` and `targets` of `calibration.scale_iteratively`, and a function that
+        turns its factors into a `Scaling`.
+
+    >>> from jaxsim import ncd
+    >>> def fitted_scaling(model, observed):
+    ...     import calibration
+    ...
+    ...     run, targets, scaling = ncd.scaling_problem(
+    ...         model, 200_000, (2001, 2019), incidence={"chd": observed}
+    ...     )
+    ...     return scaling(calibration.scale_iteratively(run, targets).factors)
     """
     course, span = model.plugin(DRIVER, Lifecourse, "calibrate_diseases"), years_in(years)
     if model.components_of(Scaling) or not (incidence or mortality):

@@ -29,7 +29,23 @@ _STEEP = 0.25  # a yearly discount
 
 @names_wrong_types
 def interval(values: xr.DataArray, percentiles: Sequence[float] = PERCENTILES) -> xr.DataArray:
-    """Percentiles over the draws. Take any difference first, so that it is within a draw."""
+    """Percentiles of a result over its draws.
+
+    To compare scenarios, take their `difference` first, so that it is within each draw.
+
+    Args:
+        values: a result with the axis `draw`.
+        percentiles: numbers from 0 to 100. The default is 2.5, 10, 50, 90 and 97.5.
+
+    Returns:
+        The values with the axis `percentile` in place of `draw`.
+
+    >>> import xarray as xr
+    >>> from jaxsim import ncd
+    >>> cases = xr.DataArray([90.0, 100, 130], dims="draw")
+    >>> ncd.interval(cases, [0, 50, 100]).values.tolist()
+    [90.0, 100.0, 130.0]
+    """
     where, given = "interval(percentiles=)", listed(percentiles)
     levels = real_array(given, where)
     if levels.ndim != 1 or not (levels.size and ((levels >= 0) & (levels <= 100)).all()):
@@ -44,7 +60,20 @@ def interval(values: xr.DataArray, percentiles: Sequence[float] = PERCENTILES) -
 
 @names_wrong_types
 def difference(values: xr.DataArray) -> xr.DataArray:
-    """Each further scenario less the first, within each draw."""
+    """Subtract the first scenario, which is the baseline, from each other one within each draw.
+
+    Args:
+        values: a result with the axis `scenario`.
+
+    Returns:
+        The differences, with the same axes and without the first scenario.
+
+    >>> import xarray as xr
+    >>> from jaxsim import ncd
+    >>> cases = xr.DataArray([100, 92], {"scenario": ["baseline", "less salt"]})
+    >>> ncd.difference(cases).item()
+    -8
+    """
     if values.sizes.get("scenario", 0) < 2:
         raise InputError("difference", "there is only one scenario", "Run one beside the baseline")
     doubt_order(values["scenario"].values.tolist())

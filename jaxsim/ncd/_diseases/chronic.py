@@ -103,33 +103,57 @@ def lethal_parts(model: Model) -> list[Hazardous]:
 
 
 class ChronicDisease(Illness, Hazardous):
-    """Each year, those free of it may get it, and then its cases may die of it.
+    """A disease that people can develop each year, and that its cases can die of.
 
-    Its column is true, or names the subtype or stage. NAME_years is 1 in the year of onset.
+    It adds a column of its name, which is true for a case or names the subtype or stage, and
+    `<name>_years`, which is 1 in the year of onset. With `diagnosis` it adds `<name>_diagnosed`,
+    which is above 0 for a known case. Each rate is a `Rate` or a `Probability`, and may be a table.
 
     Args:
-        incidence: a rate or probability, perhaps `Uncertain`. Relative risks share it out so that
-            the run's first year has this mean; later, exposures move it.
-        incidence_of: whom it is quoted for: those "at risk", the whole "population" with its
-            cases, or the "unexposed", to whom the relative risks apply as they stand.
-        prevalence: the share who have it on reaching the model, before that year's new cases.
-        prior_years: for them, the distribution of whole years with it beyond the first.
-        risks: the relative risks of onset.
-        fatality: deaths from it among its cases. It may vary with `duration`, from 0; the last
-            holds for all longer ones.
-        mortality: deaths from it per head of the whole population. It sets the level of fatality,
-            and any `fatality` then gives only the pattern.
-        first_year: fatality in the year of onset, in place of those and without relative risks.
-        risks_on_fatality: whether `risks` also share out fatality.
-        fatality_risks: relative risks of fatality alone.
-        cured_after: whole years from onset, after which a case is free of it.
-        recurs: whether the cured can get it again.
-        remission: the rate at which cases become free of it, and so can get it anew. It acts
-            between one year and the next, and may vary with `duration`.
-        requires: a disease that people must have to get this one, as with a complication. Rates
-            are then among its cases, and `duration` in the incidence is of that disease.
-        diagnosis: the rate at which cases become known; by default at once.
-        weight: what a known case adds to the multimorbidity score.
+        name: the name of the disease and of its column.
+        incidence: the rate of onset, which may be `Uncertain`. The baseline hazard is set so that
+            this is the mean in the run's first year. Later, incidence follows the exposures.
+        incidence_of: the denominator of `incidence`: people "at risk", which is the default; the
+            whole "population", including cases; or the "unexposed", in which case it is the
+            baseline hazard itself.
+        prevalence: the proportion who have the disease on entering the model, before that year's
+            new cases. By default nobody does.
+        prior_years: for those people, the distribution of whole years with the disease beyond the
+            first. It is optional.
+        risks: a list of `RelativeRisk` for onset. By default there are none.
+        fatality: the rate of death from the disease among its cases. It may vary by `duration` in
+            years, from 0, and the last entry holds for all longer durations. By default there is
+            none.
+        mortality: an optional rate of death from the disease per head of the whole population. It
+            sets the level of fatality, and any `fatality` then gives only the pattern. It needs
+            `prevalence`.
+        first_year: an optional fatality for the year of onset. It replaces the two above in that
+            year, and no relative risk applies to it.
+        risks_on_fatality: whether `risks` also apply to fatality. The default is False.
+        fatality_risks: relative risks that apply to fatality alone. By default there are none.
+        subtypes: an optional list of `Subtype`, one of which each case has.
+        stages: an optional list of `Stage`, which cases pass through in order. A disease cannot
+            have both subtypes and stages.
+        cured_after: the time from onset, in whole years, after which a case is cured. By default
+            there is no cure.
+        recurs: whether cured people can get the disease again. The default is False.
+        requires: the name of a disease that people must have to get this one, as for a
+            complication. Rates are then among its cases, and `duration` in the incidence is the
+            time with that disease. By default there is none.
+        diagnosis: the rate at which cases become known. By default they are known at once.
+        weight: what a known case adds to the multimorbidity score. The default is 1.
+        remission: the rate at which cases become free of the disease, and at risk again. It acts
+            between one year and the next, and may vary by `duration`. By default there is none.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import ncd
+    >>> chd = ncd.ChronicDisease(
+    ...     "chd",
+    ...     js.Rate([0.002, 0.01], per="year", age=["30-59", "60+"]),
+    ...     prevalence=0.03,
+    ...     risks=[ncd.RelativeRisk("diabetes", 2.0)],
+    ...     fatality=js.Rate(0.03, per="year"),
+    ... )
     """
 
     static = ("_basis", "_shares_risks", "_staged", "_recurs", "_requires")
@@ -338,14 +362,20 @@ class ChronicDisease(Illness, Hazardous):
 
 
 class OtherDeaths(Hazardous):
-    """Deaths from whatever the model's diseases leave out.
+    """Deaths from all the causes that the model's diseases leave out.
 
     Args:
-        mortality: a rate or probability, perhaps `Uncertain`.
-        risks: relative risks, which share it out so that the run's first year has this mean.
-        all_causes: the rates include the diseases' deaths, so take off the share that those have,
-            by sex and age, in the first year.
-        name: the cause, in outputs.
+        mortality: a `Rate` or `Probability`, which may be a table and may be `Uncertain`.
+        risks: a list of `RelativeRisk`. The baseline hazard is set so that `mortality` is the mean
+            in the run's first year. By default there are none.
+        all_causes: True if `mortality` includes deaths from the modelled diseases. Their share in
+            the first year, by sex and age, is then subtracted. The default is False.
+        name: the cause's label in outputs. The default is "other".
+
+    >>> import jaxsim as js
+    >>> from jaxsim import ncd
+    >>> life_table = js.Rate([0.003, 0.04], per="year", age=["30-59", "60+"])
+    >>> other = ncd.OtherDeaths(life_table, all_causes=True)
     """
 
     static: ClassVar[tuple[str, ...]] = ("_all_causes",)

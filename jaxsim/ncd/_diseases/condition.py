@@ -92,18 +92,23 @@ class Illness(YearlyPart):
 
 
 class Condition(Illness, Factor):
-    """A condition that is defined by risk factors, such as hypertension. It sees this year's risk
-    factors, and last year's diseases.
+    """A condition that is defined by thresholds on risk factors, such as hypertension.
+
+    It sees this year's risk factors and last year's diseases. It adds the same columns as a
+    `ChronicDisease`, and is counted with the diseases.
 
     Args:
-        tests: by column: a label, a number or a list of them; true, for any value but 0; or a
-            comparison such as ">= 140".
-        needs: whether "any" or "all" must hold.
-        lasts: for life, or only while they hold.
-        diagnosis: the rate at which cases become known; by default at once.
-        weight: what a known case adds to the multimorbidity score.
+        name: the name of the condition and of its column.
+        tests: a test for each column, written as in `among`: a label, a number or a list of them;
+            True, for any value but 0; or a comparison such as ">= 140".
+        needs: whether "any" test must hold, which is the default, or "all".
+        lasts: whether people keep the condition for life, as they do by default. With False they
+            have it only while the tests hold.
+        diagnosis: the rate at which cases become known. By default they are known at once.
+        weight: what a known case adds to the multimorbidity score. The default is 0.
 
-    >>> hypertension = Condition("htn", {"sbp": ">= 140", "bp_drug": True})
+    >>> from jaxsim import ncd
+    >>> hypertension = ncd.Condition("htn", {"sbp": ">= 140", "bp_drug": True})
     """
 
     static: ClassVar[tuple[str, ...]] = ("_every", "_lasts")
@@ -149,12 +154,19 @@ class Condition(Illness, Factor):
 
 
 class AnyOf(Illness):
-    """The union of diseases, as CVD is of CHD and stroke. They compete to be a person's first,
-    and its column names the one that was.
+    """The union of several diseases, as cardiovascular disease is of CHD and stroke.
+
+    Its column names the disease that a person got first, or is "none". It also adds `<name>_years`,
+    and is counted with the diseases.
 
     Args:
-        diseases: their names.
-        weight: what a case adds to the multimorbidity score, besides theirs.
+        name: the name of the union and of its column.
+        diseases: the names of its members.
+        weight: what a case adds to the multimorbidity score, on top of the members' own weights.
+            The default is 0.
+
+    >>> from jaxsim import ncd
+    >>> cvd = ncd.AnyOf("cvd", ["chd", "stroke"])
     """
 
     def __init__(self, name: str, diseases: Sequence[str], *, weight: float = 0.0) -> None:

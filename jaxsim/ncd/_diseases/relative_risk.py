@@ -32,12 +32,20 @@ LIMITS = (1.0, 20.0)  # of a log-linear risk, by default
 
 
 class IdealLevel(Node):
-    """The exposure that carries no risk, drawn once for a run and shared by all outcomes.
+    """An uncertain level of exposure at which there is no excess risk.
+
+    It is drawn once for each run, and all outcomes of an exposure share the draw. Give either
+    `between` or `one_of`, in the exposure's unit.
 
     Args:
-        between: it is uniform from the first to the second,
-        sd: plus a normal deviation whose own sd is uniform between these;
-        one_of: or it is any of these, with equal chances.
+        between: the ends of a uniform distribution for the level. It is optional.
+        sd: adds a normal deviation, whose standard deviation is itself uniform between these two
+            numbers. The default is (0, 0).
+        one_of: an optional list of equally likely levels.
+
+    >>> from jaxsim import ncd
+    >>> ideal = ncd.IdealLevel((110, 115))  # mmHg
+    >>> pressure = ncd.RelativeRisk("sbp", 1.8, form="log_linear", step=20, ideal=ideal)
     """
 
     def __init__(
@@ -69,30 +77,47 @@ class IdealLevel(Node):
 
 
 class RelativeRisk(Node):
-    """A relative risk, from the value `x` that the people column `exposure` had `lag` years ago.
+    """How an exposure, or another disease, multiplies a hazard.
+
+    Below, x is the value that a person's column `exposure` had `lag` years ago.
 
     | form | each person's multiplier |
     |---|---|
-    | flag | rr if x > `above`, as it is for a disease that is present; otherwise 1 |
-    | log_linear | rr ** ((x - `ideal`) / `step`), kept within `limits` |
-    | dose | rr interpolated along the axis `level`: 1 at 0, and flat above the top |
-    | category | rr at the `level` that x names |
-    | waning | that share of the excess risk from `of` which is left x years after quitting |
+    | flag | `rr` if x > `above`, as it is for a disease that is present; otherwise 1 |
+    | log_linear | `rr ** ((x - ideal) / step)`, kept within `limits` |
+    | dose | `rr` interpolated along its axis `level`: 1 at 0, and flat above the highest level |
+    | category | `rr` at the `level` that x names |
+    | waning | none of its own: `rr` is the share of the excess risk from `of` left after x years |
 
     Args:
-        rr: a number or a table.
-        ci: one of its 95% limits. A run draws one normal deviate for the whole table, and a
-            table that lies on one side of 1 stays there.
-        file: a .csvy file that gives `rr`, `ci`, `lag` and `distribution`.
-        fill: the file's filling rule, as for `Tabulated`.
-        levels: the file's levels, with the exposure's label for each.
-        lag: in years; by default 0. With uncertainty, a run draws it around this mean.
-        distribution: of the uncertainty; by default "lognormal".
-        limits: the least and the most that a log-linear multiplier can be. By default they are 1
-            and 20, so that nobody gains by passing `ideal`; with (0, 20) the risk goes on falling.
-        unless: tests that exempt a person this year, such as {"smoking": "current"}.
+        exposure: the name of a people column.
+        rr: the relative risk, as a number or a table. It is optional only if `file` is given.
+        form: one of those above. The default is "flag".
+        ci: one of the two 95% limits of `rr`. Each run draws one normal deviate for the whole
+            table, and a table that lies on one side of 1 stays there. By default `rr` is certain.
+        file: an optional .csvy file, which supplies `rr`, `ci`, `lag` and `distribution`.
+        fill: a rule for gaps in the file's table, as for `Tabulated`.
+        levels: for the form "category", an optional dict from the file's levels to the exposure's
+            labels.
+        lag: whole years from exposure to effect, up to 30. The default is 0, or the file's. If
+            `Lifecourse` has a longer maximum lag, each run draws the lag around this mean.
+        distribution: that of the uncertainty in `rr`: "lognormal", the default, or "normal".
+        above: for the form "flag", the threshold of exposure. The default is 0.
+        step: for "log_linear", the difference in exposure that `rr` is quoted for. It has no
+            default.
+        ideal: for "log_linear", the exposure with no excess risk: a number or an `IdealLevel`. It
+            has no default.
+        limits: for "log_linear", the lowest and highest multiplier. The default is (1, 20), so that
+            nobody gains by passing `ideal`. With (0, 20) the risk goes on falling.
+        of: for "waning", the exposure whose excess risk wanes, such as "pack_years". It has no
+            default.
+        unless: tests that exempt a person this year, such as `{"smoking": "current"}`. By default
+            nobody is exempt.
 
-    >>> pressure = RelativeRisk("sbp", 0.55, ci=0.57, form="log_linear", step=-20, ideal=112)
+    >>> from jaxsim import ncd
+    >>> pressure = ncd.RelativeRisk("sbp", 1.8, ci=1.9, form="log_linear", step=20, ideal=115)
+    >>> by_status = {"level": {"never": 1, "former": 1.3, "current": 3}}
+    >>> smoking = ncd.RelativeRisk("smoking", by_status, form="category", lag=5)
     """
 
     static = ("exposure", "_form", "_mean_lag", "_lognormal", "_of", "_files", "_bare", "_clips")

@@ -21,8 +21,21 @@ _FOLLOWED = 100  # years since onset
 
 
 class CureMixture(Tabulated):
-    """A fatality under which survival is cured + (1 - cured) exp(-(t / scale) ** shape), in the
-    absence of other deaths. That is exact at each whole year t since onset."""
+    """A case fatality that falls towards zero, because a fraction of cases is cured.
+
+    Without other causes of death, survival is `cured + (1 - cured) * exp(-(t / scale)**shape)`.
+    That is exact at each whole year t since onset.
+
+    Args:
+        cured: the proportion of cases who never die of the disease.
+        scale: the Weibull scale of the other cases' survival time, as a duration.
+        shape: the Weibull shape. The default of 1 gives exponential survival times.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import ncd
+    >>> fatality = ncd.CureMixture(0.4, js.years(2))
+    >>> cancer = ncd.ChronicDisease("cancer", js.Rate(0.001, per="year"), fatality=fatality)
+    """
 
     def __init__(self, cured: float, scale: Duration, shape: float = 1.0) -> None:
         share = number(cured, "CureMixture(cured=)", 0, 1)
@@ -84,13 +97,21 @@ class CaseState(Node):
 
 
 class Subtype(CaseState):
-    """A form that a case takes at onset and keeps, such as a histology.
+    """A form of a `ChronicDisease` that a case takes at onset and keeps, such as a histology.
 
     Args:
-        share: of new cases in the first year: a number or a table. The shares add up to 1.
-        risks: further relative risks, for this form alone.
-        fatality, first_year: in place of the disease's.
-        prevalent_share: of those who start with the disease; by default `share`.
+        name: its label in the disease's column. Outputs call it "<disease>.<name>".
+        share: its proportion of new cases in the run's first year: a number or a table. The shares
+            of a disease's subtypes must add up to 1.
+        risks: further relative risks of onset, for this subtype alone. By default there are none.
+        fatality, first_year: as for `ChronicDisease`. The defaults are the disease's own.
+        prevalent_share: its proportion of the people who enter the model with the disease. The
+            default is `share`.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import ncd
+    >>> forms = [ncd.Subtype("ischaemic", 0.8), ncd.Subtype("haemorrhagic", 0.2)]
+    >>> stroke = ncd.ChronicDisease("stroke", js.Rate(0.003, per="year"), subtypes=forms)
     """
 
     def __init__(
@@ -107,12 +128,21 @@ class Subtype(CaseState):
 
 
 class Stage(CaseState):
-    """One of a chain of stages that cases go through in order, in continuous time.
+    """One of the stages of a `ChronicDisease`, which cases pass through in continuous time.
 
     Args:
-        progression: the rate of moving to the next. The last has none.
-        fatality: in place of the disease's.
-        prevalent_share: of those who start with the disease. The shares add up to 1.
+        name: its label in the disease's column. Outputs call it "<disease>.<name>".
+        progression: the `Rate` or `Probability` of moving to the next stage. Only the last stage
+            goes without one.
+        fatality: the rate of death from the disease in this stage. The default is the disease's.
+        prevalent_share: its proportion of the people who enter the model with the disease. The
+            default is 0. If the disease has a `prevalence`, the shares must add up to 1.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import ncd
+    >>> mild = ncd.Stage("mild", js.Rate(0.1, per="year"))
+    >>> severe = ncd.Stage("severe", fatality=js.Rate(0.15, per="year"))
+    >>> copd = ncd.ChronicDisease("copd", js.Rate(0.004, per="year"), stages=[mild, severe])
     """
 
     def __init__(

@@ -19,14 +19,24 @@ from jaxsim.ncd._tables.value_ranges import Span
 
 
 class AgePeriodCohort(Margin):
-    """log value = log by_age + drift (year - origin) + by_period + by_cohort + sd score.
+    """A log-normal distribution whose median has effects of age, period and cohort.
+
+    The logarithm of a person's value is `log(by_age) + drift * (year - origin) + by_period +
+    by_cohort + sd * z`, where z is their standard normal score. Each table may also vary by sex.
 
     Args:
-        by_age: the median in the year `origin`, apart from the other effects.
-        sd: of the logarithm.
-        drift: the yearly change in the logarithm.
-        by_period: a table by `year`.
-        by_cohort: a table by `born`, the year less the age. Any of the four may also go by sex.
+        by_age: the median in the year `origin`, before the period and cohort effects, in the risk
+            factor's unit: a number or a table by age.
+        sd: the standard deviation of the logarithm.
+        origin: the calendar year from which the drift is counted.
+        drift: the change in the logarithm each year. The default is 0.
+        by_period: what is added to the logarithm, as a table by `year`. The default is 0.
+        by_cohort: the same, as a table by `born`, which is the year less the age. The default is 0.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import ncd
+    >>> medians = js.Tabulated([24, 27], age=[30, 60], fill="linear")
+    >>> bmi = ncd.RiskFactor("bmi", ncd.AgePeriodCohort(medians, 0.15, origin=2020, drift=0.002))
     """
 
     def __init__(
@@ -64,10 +74,18 @@ class AgePeriodCohort(Margin):
     @classmethod
     @names_wrong_types
     def fit(cls, medians: Numbers, sd: Numbers) -> AgePeriodCohort:
-        """By least squares on the logarithms of a table by year, age and perhaps sex.
+        """Fit the effects to observed medians, by least squares on their logarithms.
 
-        Only one linear trend can be told apart, so it goes into the drift: the effects of period
-        and cohort have no mean and no slope. Both stay at their ends beyond the table.
+        Only one linear trend is identifiable, and it is assigned to the drift. The period and
+        cohort effects therefore have no mean and no slope. Beyond the table, each keeps its nearest
+        value.
+
+        Args:
+            medians: a table by year, age and optionally sex, with at least three years and ages.
+            sd: the standard deviation of the logarithm, which is not fitted.
+
+        Returns:
+            The distribution, with the table's first year as its `origin`.
         """
         table = dense(medians, "AgePeriodCohort.fit").within(0, above=True).array
         axes = set(table.dims) - {"sex"}

@@ -62,10 +62,13 @@ def labels_or_values(given: Sequence[Any], where: str) -> tuple[tuple[str, ...],
 
 
 class Binary(Margin):
-    """True for those of the highest ranks.
+    """The distribution of a true-or-false risk factor. It is true for people of the highest ranks.
 
     Args:
-        share: of people for whom it is true: a number or a table.
+        share: the proportion of people for whom it is true: a number or a table.
+
+    >>> from jaxsim import ncd
+    >>> inactive = ncd.RiskFactor("inactive", ncd.Binary({"sex": {"male": 0.3, "female": 0.35}}))
     """
 
     _discrete = True
@@ -82,15 +85,16 @@ class Binary(Margin):
 
 
 class Ordered(Margin):
-    """Ordered categories.
+    """The distribution of a risk factor that has ordered categories.
 
     Args:
-        cumulative: a table with an axis `level`, of the share of people in each category or a
-            lower one. The last category, whose share is 1, is left out.
-        values: each category's number or label; by default 0, 1, ...
+        cumulative: the proportion of people in each category or a lower one, as a table with an
+            axis `level`. Leave out the last category, whose cumulative proportion is 1.
+        values: each category's number or label, from the lowest. The default is 0, 1, 2 and so on.
 
-    >>> from jaxsim.ncd import Tabulated
-    >>> activity = Ordered(Tabulated([0.5, 0.8], level=[0, 1]), ["low", "medium", "high"])
+    >>> import jaxsim as js
+    >>> from jaxsim import ncd
+    >>> activity = ncd.Ordered(js.Tabulated([0.5, 0.8], level=[0, 1]), ["low", "medium", "high"])
     """
 
     static = ("_labels",)
@@ -121,14 +125,20 @@ class Ordered(Margin):
 
 
 class Counts(Margin):
-    """Whole numbers with variance `mean + dispersion * mean**2`, apart from the extra zeros.
+    """An overdispersed distribution of whole numbers, optionally with extra zeros.
 
-    Where a mean is 32 or more, the quantiles are interpolated and rounded.
+    Apart from the extra zeros, its variance is `mean + dispersion * mean**2`. If any mean is 32 or
+    more, the quantiles are interpolated and rounded.
 
     Args:
-        mean, dispersion: numbers or tables.
-        zeros: the share of people with a further chance of 0.
-        family: how the Poisson mean varies: "gamma" gives the negative binomial.
+        mean: the mean before the extra zeros: a number or a table, up to 5,000.
+        dispersion: a number or a table, up to 20. With 0 the distribution is Poisson.
+        zeros: the probability of an extra zero: a number or a table. The default is 0.
+        family: how the Poisson mean varies between people. The default, "gamma", gives the negative
+            binomial. The other is "inverse gaussian".
+
+    >>> from jaxsim import ncd
+    >>> drinks = ncd.RiskFactor("drinks", ncd.Counts(8, 0.6, zeros=0.25))
     """
 
     static = ("_exact",)

@@ -34,7 +34,16 @@ _PACKAGE = __name__.partition("._")[0] + "."
 
 
 class Margin(Node, ABC):
-    """A distribution that turns a person's rank into a value. Subclass it for a new one."""
+    """The base class of risk factors' distributions. Subclass it and define `value` to add one.
+
+    >>> from jaxsim import ncd
+    >>> class Exponential(ncd.Margin):
+    ...     def value(self, lives, score):
+    ...         from jax.scipy.special import log_ndtr
+    ...
+    ...         return -2.0 * log_ndtr(-score)
+    >>> exposure = ncd.RiskFactor("exposure", Exponential())
+    """
 
     # Whether its values are categories, so that effects act on their log odds.
     _discrete: ClassVar[bool] = False
@@ -46,7 +55,15 @@ class Margin(Node, ABC):
 
     @abstractmethod
     def value(self, lives: Lives, score: Array) -> Array:
-        """The quantile at each person's rank, which is given as a standard normal score."""
+        """The distribution's quantile at each person's rank.
+
+        Args:
+            lives: the people, whose age, sex, year and columns the distribution may depend on.
+            score: [people] each person's rank, as a standard normal score.
+
+        Returns:
+            [people] values, in the risk factor's unit.
+        """
 
     def _column(self, name: str) -> Column:
         return own_column(name)
@@ -63,7 +80,17 @@ def doubt_spread(spread: Any, where: str) -> None:
 
 
 class Normal(Margin):
-    """A normal distribution. Each argument is a number or a table."""
+    """A normal distribution for a risk factor.
+
+    Args:
+        mean, sd: its mean and standard deviation, in the risk factor's unit. Each is a number or a
+            table.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import ncd
+    >>> means = js.Tabulated([120, 140], age=[30, 70], fill="linear")  # mmHg
+    >>> sbp = ncd.RiskFactor("sbp", ncd.Normal(means, 16))
+    """
 
     def __init__(self, mean: Numbers, sd: Numbers) -> None:
         self._mean, self._sd = numbers(mean, "Normal(mean=)"), numbers(sd, "Normal(sd=)", 0)
@@ -77,15 +104,22 @@ class Normal(Margin):
 
 
 class BoxCox(Margin):
-    """The Box-Cox families of GAMLSS, in which ((y / mu)^nu - 1) / (nu sigma) is a standard
-    variable. By default that is normal and `nu` is 0, which gives a log-normal distribution.
+    """A skewed distribution of positive values, from the Box-Cox families of GAMLSS.
+
+    `((y / mu)**nu - 1) / (nu * sigma)` has a normal, t or power exponential distribution. With only
+    `mu` and `sigma`, y is log-normal. The first four arguments are numbers or tables.
 
     Args:
-        mu: about the median. This and the next three are numbers or tables.
-        sigma: about the coefficient of variation.
-        nu: the skewness, as a power.
-        tau: the degrees of freedom of a "t", or the exponent of a "power" exponential.
-        low, high: the values at which it is truncated.
+        mu: approximately the median, in the risk factor's unit.
+        sigma: approximately the coefficient of variation.
+        nu: the power that sets the skewness. The default, 0, is the logarithm.
+        tau: the degrees of freedom of a t distribution, or the exponent of a power exponential one.
+            By default there is none, and the distribution is normal.
+        family: which of those `tau` describes: "t", the default, or "power".
+        low, high: the values at which it is truncated. The defaults are 0 and infinity.
+
+    >>> from jaxsim import ncd
+    >>> bmi = ncd.RiskFactor("bmi", ncd.BoxCox(25, 0.15, nu=-0.8, tau=12, low=12, high=70))
     """
 
     def __init__(
@@ -189,10 +223,15 @@ def _stretch(family: str, shapes: tuple[float, ...]) -> NDArray[np.float32]:
 
 
 class Percentiles(Margin):
-    """A distribution given by its quantiles, and flat beyond the outermost.
+    """A distribution that is given by its quantiles. No value lies beyond the outermost two.
 
     Args:
-        values: a table with an axis `quantile` of shares between 0 and 1.
+        values: a table in the risk factor's unit, with an axis `quantile` of two or more
+            proportions strictly between 0 and 1. It may have further axes, such as age and sex.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import ncd
+    >>> hba1c = ncd.Percentiles(js.Tabulated([4.8, 5.4, 7.5], quantile=[0.01, 0.5, 0.99]))
     """
 
     def __init__(self, values: Numbers) -> None:

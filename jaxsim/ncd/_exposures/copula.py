@@ -89,14 +89,20 @@ class Factor(YearlyPart):
 
 
 class Copula(YearlyPart):
-    """Ties the ranks of risk factors together, by a Gaussian copula that holds in every year.
+    """Correlates the ranks of risk factors, by a Gaussian copula that holds in every year.
 
-    Ranks are those within each factor's own distribution, given age, sex and earlier factors.
+    A rank is a person's place in the factor's own distribution, given their age, sex and any
+    factors that it depends on. The copula does not change those distributions.
 
     Args:
-        correlations: a square table with the factors' names on both sides, or pairs such as
-            {"bmi": {"sbp": 0.2}}. A `Smoking` has the ranks `smoking` and `smoking_former`.
-        of: whether they are Spearman's, of "ranks", or Pearson's, of normal "scores".
+        correlations: a square DataFrame with the factors' names on both sides, or a dict of pairs,
+            in which those left out are uncorrelated. `Smoking` has the ranks `smoking` and
+            `smoking_former`.
+        of: "ranks", the default, if they are Spearman's correlations; or "scores" if they are
+            Pearson's correlations of the normal scores.
+
+    >>> from jaxsim import ncd
+    >>> copula = ncd.Copula({"bmi": {"sbp": 0.2, "smoking": -0.1}})
     """
 
     static = ("_names", "_order")

@@ -25,13 +25,25 @@ _NEVER = Rate(0, per="year")
 
 
 class Medication(Factor):
-    """A true-or-false column for taking a drug, which people start and stop in continuous time.
+    """Adds a true-or-false column for taking a drug, which people start and stop at given rates.
+
+    Use `Treated` for the drug's effect on a risk factor.
 
     Args:
-        start, stop: rates or probabilities.
-        effects: by column, a slope or (slope, reference) that adds to the log of the start rate.
-        share: who take it up to their first year in the model, where the effects are 0; they add
-            to its log odds. By default it is each person's long-run share of time on the drug.
+        name: the column's name.
+        start: the `Rate` or `Probability` of starting, among people who do not take it.
+        stop: the `Rate` or `Probability` of stopping. By default nobody stops.
+        effects: how other columns change the start rate: by column, a slope or (slope, reference).
+            `slope * (value - reference)` is added to the rate's logarithm. By default there are
+            none.
+        share: the proportion who take it up to their first year in the model, among people whose
+            `effects` are 0. The effects add to its log odds. By default it is each person's
+            long-run share of time on the drug. It is required if nobody stops.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import ncd
+    >>> start, stop = js.Rate(0.03, per="year"), js.Rate(0.1, per="year")
+    >>> drug = ncd.Medication("bp_drug", start, stop, effects={"untreated_sbp": (0.05, 140)})
     """
 
     def __init__(
@@ -75,16 +87,24 @@ class Medication(Factor):
 
 
 class Treated(Factor):
-    """A risk factor as it is measured: the untreated level, less the effect of each drug taken.
+    """Adds a column for a risk factor as it is measured: its untreated level less drugs' effects.
 
-    The effect is adherence * (lowers_by + share * (untreated - reference)), and at least 0.
+    Each drug lowers the level by `adherence * (lowers_by + share * (level - reference))`, and never
+    raises it. Several drugs act in turn, each on the level that the others leave.
 
     Args:
-        untreated: the column of levels without treatment. A survey's are with it.
-        drugs: the true-or-false columns of those who take each.
-        lowers_by: the fall at the reference level.
-        share: the further fall for each unit above the reference.
-        adherence: the part of the effect that is had: a number or a table.
+        name: the column's name.
+        untreated: the column of levels without treatment. Note that a survey measures treated
+            levels.
+        drugs: one or more true-or-false columns, which say who takes each drug.
+        lowers_by: the fall at the reference level, in the risk factor's unit. The default is 0.
+        share: the further fall for each unit above the reference level. The default is 0.
+        reference: the level at which the fall is `lowers_by`. The default is 0.
+        adherence: the proportion of the effect that is achieved: a number or a table. The default
+            is 1.
+
+    >>> from jaxsim import ncd
+    >>> sbp = ncd.Treated("sbp", "untreated_sbp", "bp_drug", lowers_by=9, share=0.1, reference=150)
     """
 
     static = ("_untreated", "_drugs")

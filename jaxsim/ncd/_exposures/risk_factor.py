@@ -52,18 +52,27 @@ def checked_margin(given: Any, where: str) -> Margin:
 
 
 class RiskFactor(Factor):
-    """A people column whose value each year is a quantile of `distribution`. People keep their
-    rank, or drift from it, while the distribution moves with age and year.
+    """Adds a people column whose value each year is a quantile of a distribution.
+
+    Each person has a rank, which they keep or drift from, while the distribution changes with age
+    and year.
 
     Args:
-        persistence: the correlation of a person's rank from one year to the next.
-        lasting: the share of the variance of their normal score that is theirs for life;
-            `persistence` is then that of the rest.
-        effects: by column, a slope or (slope, reference). They add to the value or, for `Binary`
-            and `Ordered`, to the log odds of being in a higher category.
+        name: the column's name.
+        distribution: a `Normal`, `BoxCox`, `Percentiles`, `AgePeriodCohort`, `Binary`, `Ordered`,
+            `Counts` or other `Margin`.
+        persistence: Spearman's correlation between a person's ranks in successive years. With the
+            default of 1, they keep their rank for life.
+        lasting: the proportion of the variance of a person's normal score that is fixed for life.
+            `persistence` then applies to the rest. The default is 0.
+        effects: how other columns shift it: by column, a slope or (slope, reference). `slope *
+            (value - reference)` is added to the value or, for `Binary` and `Ordered`, to the log
+            odds of a higher category. By default there are none.
 
-    >>> from jaxsim.ncd import Normal
-    >>> ldl = RiskFactor("ldl", Normal(120, 30), persistence=0.99, effects={"bmi": (1.5, 23)})
+    >>> from jaxsim import ncd
+    >>> ldl = ncd.RiskFactor(
+    ...     "ldl", ncd.Normal(120, 30), persistence=0.99, effects={"bmi": (1.5, 23)}
+    ... )
     """
 
     _is_ranked = True
@@ -124,11 +133,15 @@ class RiskFactor(Factor):
 
 
 class Derived(Factor):
-    """A people column that a function works out each year.
+    """Adds a people column that your own function computes each year.
 
     Args:
-        function: from `Lives` to a number for each, written with `jax.numpy`.
-        reads: the columns that it needs this year's values of.
+        name: the column's name.
+        function: takes `Lives` and returns a number for each person. Write it with `jax.numpy`.
+        reads: the other columns that the function uses. They are computed before it.
+
+    >>> from jaxsim import ncd
+    >>> pulse = ncd.Derived("pulse", lambda lives: lives["sbp"] - lives["dbp"], ["sbp", "dbp"])
     """
 
     static = ("_function", "_reads")
@@ -151,11 +164,16 @@ class Derived(Factor):
 
 
 class Banded(Factor):
-    """The band that another column's value is in.
+    """Adds a people column for the band in which another column's value lies.
 
     Args:
-        edges: the lower bound of each band but the first.
-        values: each band's number or label; by default 0, 1, ...
+        name: the column's name.
+        of: the column to divide into bands.
+        edges: the lower bound of each band but the first, in rising order.
+        values: each band's number or label. The default is 0, 1, 2 and so on.
+
+    >>> from jaxsim import ncd
+    >>> weight = ncd.Banded("weight", "bmi", [25, 30], ["normal", "overweight", "obese"])
     """
 
     static = ("_of", "_labels")

@@ -28,21 +28,32 @@ _MADE_TO_QUIT = "_made_to_quit"
 
 
 class Smoking(Factor):
-    """The columns `smoking`, `quit_years` and, with `cigarettes`, that column, `usual_cigarettes`
-    and `pack_years`. Whoever has smoked never again counts as "never".
+    """Smoking status, with years since quitting and, optionally, cigarettes and pack-years.
 
-    Without rates, people smoke while their lifelong rank is within the share `current`. With any
-    of the three, that holds up to their first year, and they then move in continuous time. Those
-    whom a `Change` makes quit start again only at the rate `relapse`.
+    It adds the columns `smoking` ("never", "former" or "current") and `quit_years`. With
+    `cigarettes` it also adds `cigarettes`, `usual_cigarettes` and `pack_years`. Someone who has
+    smoked never returns to "never".
+
+    Without rates, people smoke while their lifelong rank is within the proportion `current`. With
+    any of the three rates, that rule sets only their status in their first year, and they then move
+    between states in continuous time. People whom a `Change` makes quit start again only at the
+    rate `relapse`.
 
     Args:
-        current: the share who smoke.
-        former: the share of the others who once did, in the first year of a person's history.
-        cigarettes: the distribution of a smoker's number a day. `usual_cigarettes` keeps it after
-            they quit.
-        start, quit, relapse: rates or probabilities.
-        start_age: at which those who have smoked before their history begins are taken to have
-            started. If they have quit, any year since is as likely. The default is illustrative.
+        current: the proportion who smoke: a number or a table.
+        former: the proportion of non-smokers who once smoked, in the first year of a person's
+            history. The default is 0.
+        cigarettes: a smoker's cigarettes a day, as a number or a distribution. `usual_cigarettes`
+            keeps the value after they quit. By default they are not modelled.
+        start, quit, relapse: the `Rate` or `Probability` at which never-smokers start, smokers quit
+            and former smokers start again. By default there are none.
+        start_age: the age in years at which people who smoked before their history begins are taken
+            to have started. If they have quit, each year since then is equally likely. The default
+            of 20 is illustrative.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import ncd
+    >>> smoking = ncd.Smoking(0.25, 0.3, cigarettes=15, quit=js.Rate(0.04, per="year"))
     """
 
     static = ("_marks",)

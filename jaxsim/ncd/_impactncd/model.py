@@ -39,20 +39,29 @@ class Overrides(TypedDict, total=False):
 
 
 class ImpactNCD(Bundle):
-    """The components that a `sim_design.yaml` and its tables describe. Put it in a `Model`.
+    """The components that an IMPACTncd `sim_design.yaml` and its tables describe.
+
+    Put it in a `Model`, or use its methods. docs/impactncd.md describes the files.
 
     Args:
-        folder: holds the design and the tables, or one folder that does.
-        fill: a filling rule for every table's years and ages, as for `Tabulated`.
-        consistent: give each disease the remission under which its tabled incidence and deaths
-            lead to its tabled prevalence. See `consistency`.
+        folder: the folder that holds the design and the tables, or whose one subfolder does.
+        fill: a rule for gaps in every table's years and ages, as for `Tabulated`. By default a
+            missing cell is an error.
+        consistent: give each disease the remission under which its tabled incidence and deaths lead
+            to its tabled prevalence. See `consistency`. The default is False.
 
     Attributes:
-        components: what it stands for.
-        people, years, draws: the design's.
+        components: the components that it adds to a model.
+        people, years, draws: the design's number of people, first and last year, and iterations.
         standard: the standard population, if the folder has one.
         incidence, mortality: by name, the tabled rates per head, as targets for calibration.
-        stand_ins: the risk factors whose tables are absent, and which are illustrative.
+        stand_ins: the risk factors whose tables are absent, and whose distributions are therefore
+            illustrative.
+
+    >>> from jaxsim import ncd
+    >>> def cases_prevented(folder):
+    ...     burden = ncd.ImpactNCD(folder).compare({"less salt": ncd.Change("sbp", add=-3)})
+    ...     return burden.prevented("new_cases")
     """
 
     def __init__(
@@ -84,14 +93,31 @@ class ImpactNCD(Bundle):
             warnings.warn(f"{lack}: these are {NOTE}.", stacklevel=3)
 
     def model(self, *components: Component) -> Model:
-        """A yearly model of it, with any further components."""
+        """Build the model that the design describes.
+
+        Args:
+            components: any further components to add.
+
+        Returns:
+            A `Model` with a step of one year.
+        """
         return Model(self, *components, step=years(1))
 
     def compare(
         self, scenarios: Scenarios = None, *components: Component, **settings: Unpack[Overrides]
     ) -> Burden:
-        """`compare`, with the design's settings where none is given. Of a `Scaling` among the
-        further components, only the factors that the design asks for are used."""
+        """Run `ncd.compare` with the design's settings.
+
+        Args:
+            scenarios: as for `ncd.compare`. By default only the baseline is run.
+            components: any further components. Of a `Scaling` among them, only the factors that the
+                design asks for are used.
+            settings: arguments of `ncd.compare`, such as `people` or `draws`, to replace the
+                design's.
+
+        Returns:
+            The `Burden` of the baseline and the scenarios.
+        """
         wanted = [quantity for quantity, asked in self._design.calibrated.items() if asked]
         is_scaled = any(isinstance(part, Scaling) for part in components)
         if wanted and not is_scaled:

@@ -35,32 +35,38 @@ def consistency(
     population: Numbers | None = None,
     tolerance: float = TOLERANCE,
 ) -> xr.Dataset:
-    """The prevalence that a disease's rates lead to, and a rate under which that is the given one.
+    """Check whether a disease's rates lead to its prevalence, and find a rate under which they do.
 
-    Each cohort starts at the given prevalence, in the first year or at the first age. Without
-    years, the tables are taken to have always held. Cases are as likely as others to die of other
-    causes. Bands of age, and years that are skipped, are interpolated.
+    Each birth cohort starts at the given prevalence, in the first year or at the first age, and is
+    followed under the rates. Tables without years are taken to have always held. Cases are assumed
+    to be as likely as others to die of other causes. Age bands and skipped years are interpolated.
 
     Args:
-        incidence, mortality: new cases, and deaths from the disease, in a year and per head of the
-            whole population. They are tables by age, and perhaps sex and year.
-        prevalence: the share who have it.
-        remission: the share of a year's surviving cases who are free of it by the next.
-        solve: the one to replace, as far as a value of 0 or more can do it.
-        prevalence_of: whom it counts: the cases at a "moment" in mid-year, as in GBD; all those of
-            the "year", as in a `Burden`; or those at its "start", as in `ChronicDisease`.
-        population: counts by age, which weight the `gap`. By default all ages count alike.
-        tolerance: it warns if the `gap` is ever wider, unless it solves it.
+        incidence: new cases in a year per head of the whole population, as a table by age and
+            optionally sex and year.
+        prevalence: the proportion who have the disease, as such a table.
+        mortality: deaths from the disease in a year per head of the whole population. The default
+            is 0.
+        remission: the proportion of a year's surviving cases who are free of the disease by the
+            next year. The default is 0.
+        solve: the rate to replace so that the prevalence is met, as far as a value of 0 or more can
+            do that: "remission", "incidence" or "mortality". By default none is replaced.
+        prevalence_of: whom `prevalence` counts: the cases at a "moment" in mid-year, as in GBD,
+            which is the default; all cases of the "year", as in a `Burden`; or those at the year's
+            "start", as in `ChronicDisease`.
+        population: counts by age, which weight the gaps. By default all ages count equally.
+        tolerance: the largest `adjusted_gap` that gives no warning. The default is 0.15.
 
     Returns:
-        By year, sex and single age: the four inputs, with the one that it has solved; the `implied`
-        prevalence under the rates as given, and the `adjusted` one; and the `starting` prevalence,
-        for `ChronicDisease`. By year: the `gap` and the `adjusted_gap`, each as a share of the
-        given cases.
+        By year, sex and single age: the four inputs, with the solved one replaced; the `implied`
+        prevalence under the given rates and the `adjusted` one under the solved rates; and the
+        `starting` prevalence for `ChronicDisease`. By year: `gap` and `adjusted_gap`, the relative
+        excess of the implied and adjusted cases over the given ones.
 
-    >>> ages = {"age": range(40, 60)}
-    >>> steady = xr.DataArray(np.full(20, 0.1), ages)
-    >>> found = consistency(0.01, steady, solve="remission", prevalence_of="year")
+    >>> import xarray as xr
+    >>> from jaxsim import ncd
+    >>> steady = xr.DataArray([0.1] * 20, {"age": range(40, 60)})
+    >>> found = ncd.consistency(0.01, steady, solve="remission", prevalence_of="year")
     >>> round(float(found["remission"].mean()), 6)
     0.1
     """

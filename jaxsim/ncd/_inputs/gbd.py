@@ -41,18 +41,23 @@ _AGAIN = "Download it from the GBD results tool, with names"
 def read_gbd(
     path: Path | str | PathLike[str], cause: str | None = None, *, location: str | None = None
 ) -> xr.Dataset:
-    """One cause's rates, from the ZIP file that the GBD results tool gives, or a CSV file in it.
+    """Read one cause's rates from an export of the Global Burden of Disease (GBD) results tool.
 
-    It takes the metric "Rate". Totals over ages are left out, and so is "Both" where each sex is
-    there. Of bands of age that overlap, it takes the narrowest, but none of less than a year.
+    It reads the metric "Rate". Totals over ages are left out, and so is "Both" if each sex is
+    there. Where age bands overlap it takes the narrowest, but none shorter than a year.
 
     Args:
-        cause, location: their names, which are needed only if the file has several.
+        path: the ZIP file that the tool gives, or a CSV file from it, with names in English.
+        cause, location: their names. Each is optional if the file has only one.
 
     Returns:
-        For one person, by year, sex and band of age: those of `incidence`, `prevalence`, `deaths`,
-        `ylds`, `ylls` and `dalys` that it has, each with its limits, as in `deaths_lower`. With
-        `ylds` and `prevalence` it has their ratio, the mean `disability_weight`.
+        Rates per person, by year, sex and age band: whichever of `incidence`, `prevalence`,
+        `deaths`, `ylds`, `ylls` and `dalys` the file has, each with limits such as `deaths_lower`.
+        If it has `ylds` and `prevalence`, their ratio is the mean `disability_weight`.
+
+    >>> from jaxsim import ncd
+    >>> def stroke_incidence(path):
+    ...     return ncd.read_gbd(path, "Stroke", location="Japan")["incidence"]
     """
     path = Path(path)
     tables = read_zipped_tables(path) or [read_table(path)]
@@ -162,16 +167,24 @@ def _partition(rows: pd.DataFrame, path: Path) -> dict[str, str]:
 class GBDDisease(Bundle):
     """A `ChronicDisease` with the incidence, prevalence and any deaths of a GBD export.
 
-    Beyond the file's years and ages, the nearest hold. GBD's limits are not sampled.
+    Put it in a `Model`. Beyond the file's years and ages, the nearest values hold. GBD's
+    uncertainty limits are not sampled.
 
     Args:
-        path, cause, location: as in `read_gbd`.
-        solve: as in `consistency`. With None, the rates stay as they are.
-        risks: the relative risks of onset.
+        name: the name of the disease and of its column.
+        path, cause, location: as for `read_gbd`.
+        solve: the rate to replace so that the tables agree, as for `consistency`. The default is
+            "remission". With None, the rates stay as they are.
+        risks: a list of `RelativeRisk` for onset. By default there are none.
 
     Attributes:
-        components: what it stands for.
-        rates: what `consistency` gives.
+        components: the components that it adds to a model.
+        rates: the Dataset that `consistency` returned.
+
+    >>> from jaxsim import ncd
+    >>> def stroke(path):
+    ...     pressure = ncd.RelativeRisk("sbp", 2.0, form="log_linear", step=20, ideal=115)
+    ...     return ncd.GBDDisease("stroke", path, "Stroke", risks=[pressure])
     """
 
     def __init__(

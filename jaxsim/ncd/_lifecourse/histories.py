@@ -19,11 +19,18 @@ from jaxsim.ncd._part import YearlyPart
 
 
 class Histories(YearlyAction):
-    """Keeps the table "histories": a row for each person and year, once its diseases have begun.
+    """Records individual histories, in a table with a row for each person and year.
+
+    Read it with `result.table("histories")`. It has `person`, `year`, `age`, `sex` and the chosen
+    columns, as they are after that year's onsets of disease.
 
     Args:
-        share: of people to follow. They are the same people in every scenario.
-        columns: by default, every risk factor and disease.
+        share: the proportion of people to follow, by default all. They are the same people in every
+            scenario.
+        columns: the columns to record. The default is every risk factor and disease.
+
+    >>> from jaxsim import ncd
+    >>> histories = ncd.Histories(0.01, ["sbp", "chd"])
     """
 
     static = ("_asked", "_kept")

@@ -88,19 +88,29 @@ _NO_COLUMN = {
 
 
 class Lifecourse(YearlyPart):
-    """Runs the model's risk factors and diseases, once a year from the start of the run.
+    """Advances a model's risk factors and chronic diseases once a year, from the start of the run.
+
+    Every chronic-disease model needs one. It adds the column `sex`, and the outputs that a `Burden`
+    reads, such as `person_years`, `new_cases`, `case_years` and `cause_deaths`. They are listed in
+    docs/reference/ncd.md.
 
     Args:
-        ages: the youngest and the oldest. Younger people wait until they are old enough.
-        oldest: whether people "stay" at the oldest age's rates, and in its counts, or "leave" at
-            the end of that year, which is not counted as a death.
+        ages: the youngest and oldest age that are modelled, in years. The default is (30, 99).
+            Younger people join when they are old enough.
+        oldest: what happens after the oldest age. With "stay", the default, people keep that age's
+            rates and are counted at that age. With "leave" they are removed at the end of that
+            year, which is not counted as a death.
         uncertainty: whether each seed draws its own relative risks, lags, ideal levels and
-            `Uncertain` inputs.
-        max_lag: the longest that a lag can be drawn; by default the longest that is given, which
-            is then the same in every draw.
-        sample: people of each sex and age in the reference sample that levels the hazards.
-        by: people columns, such as income, by which a `Burden` can give its results too. They are
-            written as in `Split`, which it adds for each count.
+            `Uncertain` inputs. The default is True.
+        max_lag: the longest lag that can be drawn, in years. The default is the longest lag that
+            any risk has, and a lag of that length is then the same in every draw.
+        sample: how many people of each sex and age are in the reference sample from which baseline
+            hazards are found. The default is 1,024.
+        by: people columns, such as income, by which a `Burden` can also give its results. They are
+            written as for `Split`, and one is added for each count. By default there are none.
+
+    >>> from jaxsim import ncd
+    >>> course = ncd.Lifecourse(ages=(40, 89), oldest="leave")
     """
 
     static: ClassVar[tuple[str, ...]] = ("_ledger", "_leaves", "_sample", "_borrowed")

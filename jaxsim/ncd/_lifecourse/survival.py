@@ -16,10 +16,15 @@ from jaxsim.ncd._lifecourse.year import CELL, Year, YearlyAction
 
 
 class Survival(YearlyAction):
-    """Counts what `Burden.survival` needs for a disease: cases, and their deaths of any cause.
+    """Counts cases and their deaths from any cause by years since onset, for `Burden.survival`.
+
+    It adds the outputs `followed_cases` and `followed_deaths`, by disease, sex and `duration`.
 
     Args:
-        years: since onset, for which to follow them.
+        years: for how many years from onset cases are followed. The default is 10.
+
+    >>> from jaxsim import ncd
+    >>> five_years = ncd.Survival(5)
     """
 
     static = ("_span", "_diseases")

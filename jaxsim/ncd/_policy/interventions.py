@@ -29,25 +29,40 @@ _MOST_RATIO = 10  # of a hazard under secondary prevention, beyond which it must
 
 
 class Change(Intervention):
-    """Primary prevention: alters a risk factor as soon as it is worked out, so that the factors
-    which depend on it follow. The steps apply in the order of the arguments. It sees this year's
-    risk factors, and last year's diseases and conditions.
+    """Primary prevention: an intervention that alters a risk factor.
+
+    It acts as soon as the factor has been computed, so factors that depend on it follow. `to`,
+    `multiply`, `add`, `at_least` and `at_most` apply in that order, and at least one is required. A
+    table by year phases a change in. A change sees this year's risk factors, and last year's
+    diseases and conditions.
+
+    When it ends, a `RiskFactor` returns to what it would have been. Smoking and medication continue
+    from where the change left them.
 
     Args:
-        to: a label, a number or a table; or a function from `Lives` to the new values.
-        multiply, add, at_least, at_most: numbers or tables. One by year phases a change in.
-        start, end: the first and the last calendar year, or a moment in each, or thresholds.
-            Afterwards a `RiskFactor` is as it would have been, whereas smoking and medication go
-            on from where the change left them.
-        every, at: act only in some years: a whole number apart, or those given.
-        ages: the youngest and the oldest. Those who "stay" count as the model's oldest age.
-        among: tests that people must pass, such as {"sbp": ">= 140", "age": "40-74"}.
-        coverage: the share of them whom it reaches. A larger share holds the smaller one's people.
-        name: keys who takes it up. A model's own changes apply in order of name, and then a
-            scenario's in the order given.
-        reads: the other columns that a function `to` uses.
+        factor: the name of the column to alter.
+        to: an optional replacement: a label, a number, a table, or a function from `Lives` to
+            values.
+        multiply, add: an optional multiplier, and an amount to add in the factor's unit. Each is a
+            number or a table.
+        at_least, at_most: an optional floor and ceiling, as numbers or tables.
+        start, end: the first and last calendar year in which it acts, a date in each, or a
+            `Threshold`. By default it acts throughout the run.
+        every, at: act only at an interval of whole years, or only in the years listed. By default
+            it acts every year.
+        ages: the youngest and oldest age that it applies to, by default all. People who "stay" past
+            the model's oldest age count as that age.
+        among: tests that people must pass, such as `{"sbp": ">= 140"}`. By default, everyone.
+        coverage: the proportion of eligible people whom it reaches, by default 1. A higher coverage
+            includes everyone reached at a lower one.
+        name: identifies the random numbers that decide who is reached. The default is
+            "change_<factor>". A model's own changes apply in order of name, and then a scenario's
+            in the order given.
+        reads: the other columns that a function `to` uses. By default there are none.
 
-    >>> less_salt = Change("sbp", add=-3, start=2025)
+    >>> from jaxsim import ncd
+    >>> less_salt = ncd.Change("sbp", add=-3, start=2025)
+    >>> control = ncd.Change("sbp", at_most=140, ages=(40, 74), coverage=0.5, name="control")
     """
 
     static: ClassVar[tuple[str, ...]] = ("_factor", "_to", "_reads")
@@ -149,12 +164,19 @@ def factors_in_order(model: Model) -> list[Factor]:
 
 
 class HeldAt(Intervention):
-    """A counterfactual: after `year`, the same ranks go through that year's distributions.
+    """A counterfactual in which risk factors keep the distributions of one year.
+
+    People still age and keep their ranks. Only the trend over calendar time is removed.
 
     Args:
-        year: a calendar year, a moment in it, or a threshold.
-        factors: the names of the risk factors to hold; by default, all.
-        end: the last year in which they are held. Afterwards they are as they would have been.
+        year: the calendar year whose distributions persist, a date in it, or a `Threshold`.
+        factors: the names of the risk factors to hold. The default is all of them.
+        end: the last year in which they are held, after which they are as they would have been. By
+            default they are held to the end of the run.
+        name: the component's name. The default is "held".
+
+    >>> from jaxsim import ncd
+    >>> no_progress = ncd.HeldAt(2001, ["sbp", "smoking"])
     """
 
     static: ClassVar[tuple[str, ...]] = ("_factors",)
@@ -229,11 +251,17 @@ def check_hazard(model: Model, name: str, quantity: str, where: str) -> None:
 
 
 class Prevention(Intervention):
-    """Secondary prevention: multiplies a disease's hazards. The other arguments are `Change`'s.
+    """Secondary prevention: an intervention that multiplies a disease's hazards.
 
     Args:
         disease: the name of a `ChronicDisease`, a `Condition` or `OtherDeaths`.
-        incidence, fatality, progression, diagnosis, remission: hazard ratios, as numbers or tables.
+        incidence, fatality, progression, diagnosis, remission: hazard ratios, as numbers or tables,
+            where 0.7 lowers the hazard by 30%. Give at least one. By default a hazard is unchanged.
+        start, end, every, at, ages, among, coverage: when it acts and on whom, as for `Change`.
+        name: as for `Change`. The default is "prevention_<disease>".
+
+    >>> from jaxsim import ncd
+    >>> better_care = ncd.Prevention("chd", fatality=0.8, start=2025, coverage=0.6)
     """
 
     static: ClassVar[tuple[str, ...]] = ("_disease",)
@@ -288,11 +316,17 @@ class Prevention(Intervention):
 
 
 class Scaling(YearlyPart):
-    """Calibration factors, which multiply hazards in every scenario. A model that has one also
-    reports `expected_cases` and `expected_deaths`, which are far less noisy than the counts.
+    """Calibration factors, which multiply hazards in every scenario.
+
+    It adds the outputs `expected_cases` and `expected_deaths`. These are sums of probabilities, and
+    are far less noisy than the counts. `calibration.calibrate_diseases` finds the factors.
 
     Args:
-        incidence, fatality: numbers or tables, by the name of a disease or of `OtherDeaths`.
+        incidence, fatality: multipliers, as numbers or tables, in a dict by the name of a disease
+            or of `OtherDeaths`. By default there are none.
+
+    >>> from jaxsim import ncd
+    >>> scaling = ncd.Scaling(incidence={"chd": 1.05}, fatality={"chd": 0.9, "other": 1.02})
     """
 
     def __init__(

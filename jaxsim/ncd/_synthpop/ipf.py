@@ -36,13 +36,26 @@ def ipf(
     tolerance: float = 1e-9,
     rounds: int = 1000,
 ) -> xr.DataArray:
-    """Iterative proportional fitting: the table with these margins that keeps the seed's odds
-    ratios and its zeros. Margins that contradict each other, or the zeros, are refused.
+    """Fit a joint table to its margins, by iterative proportional fitting.
+
+    The result keeps the odds ratios and the zeros of the seed table. Margins that contradict each
+    other, or those zeros, are an error.
 
     Args:
-        margins: counts, each by some of the axes.
-        initial: the seed table, such as a survey's weighted counts; by default all ones.
-        tolerance: of the largest relative error in any margin's cell.
+        margins: a list of tables of counts, each by some of the axes.
+        initial: the seed table, such as a survey's weighted counts. The default is all ones.
+        tolerance: the largest relative error allowed in any cell of a margin. The default is 1e-9.
+        rounds: the most iterations to try. The default is 1,000.
+
+    Returns:
+        Counts by all the axes of the margins and the seed.
+
+    >>> import xarray as xr
+    >>> from jaxsim import ncd
+    >>> by_sex = xr.DataArray([40, 60], {"sex": ["male", "female"]})
+    >>> by_area = xr.DataArray([75, 25], {"area": ["urban", "rural"]})
+    >>> round(ncd.ipf([by_sex, by_area]).sel(sex="female", area="rural").item())
+    15
     """
     number(positive(tolerance, "ipf(tolerance=)"), "ipf(tolerance=)", 0, 0.5)
     if hasattr(margins, "keys") or hasattr(margins, "dims"):
@@ -94,8 +107,25 @@ def _refuse_disagreement(one: Dense, other: Dense, tolerance: float) -> None:
 
 @names_wrong_types
 def whole_people(counts: Numbers, size: int | None = None, *, seed: int = 0) -> pd.DataFrame:
-    """A row for each person of a table, scaled to `size`. Each cell gets its whole part, and one
-    more with the chance of its remainder."""
+    """Turn a table of counts into a row for each person.
+
+    Each cell gets the whole part of its scaled count, and one more person with a probability equal
+    to the remainder.
+
+    Args:
+        counts: a table of counts, such as `ipf` returns.
+        size: how many people to make. The default is the table's total, rounded.
+        seed: the seed of the random rounding. The default is 0.
+
+    Returns:
+        A DataFrame with a column for each axis of the table.
+
+    >>> import xarray as xr
+    >>> from jaxsim import ncd
+    >>> counts = xr.DataArray([400, 600], {"area": ["rural", "urban"]})
+    >>> ncd.whole_people(counts, 10)["area"].value_counts().to_dict()
+    {'urban': 6, 'rural': 4}
+    """
     table = _counts(counts, "whole_people").array
     if not table.ndim or not table.sum() > 0:
         raise InputError("whole_people", "the table holds nobody", "Give counts by some axes")

@@ -29,17 +29,27 @@ _TOTALS = ("total", "all", "both", "overall")
 
 
 class Population(YearlyAction):
-    """The real population. Given only a number of people, a run takes its first year's shares of
-    them to within one person in each cell. A `Burden` is weighted to its counts, which a run's
-    series keeps as `real_population`. If the oldest "stay", all who are older count at that age.
+    """The real population, from which a run takes its people and to which its results are weighted.
+
+    A run that is given only a number of people divides them in the first year's proportions, to
+    within one person in each cell. The run's series keeps the counts as `real_population`. If
+    `Lifecourse` has `oldest="stay"`, everyone above its oldest age is counted at that age.
 
     Args:
-        counts: a table by age and sex, and perhaps by year and further columns, such as `ipf`
-            makes. A further column of text becomes a people column with those labels. Filled by
-            "previous", each band of age is shared out evenly, the last like the one before.
+        counts: people by age and sex, and optionally by year and further columns, such as `ipf`
+            makes. A further column of text becomes a people column with those labels. With
+            `fill="previous"`, each age band is divided evenly among its ages, and the last band is
+            as wide as the one before.
         entrants: whether each later year adds a cohort at the youngest age, as large as the first
-            year's. Turn it off to follow a closed cohort, whose counts do not vary by year, or
-            where births or another component bring people.
+            year's. The default is True. Use False for a closed cohort, whose counts do not vary by
+            year, or where births or another component add people.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import ncd
+    >>> counts = js.Tabulated(
+    ...     [[900, 500], [950, 650]], sex=["male", "female"], age=["40-59", "60-79"]
+    ... )
+    >>> population = ncd.Population(counts)
     """
 
     static = ("_entrants", "_ages", "_stay", "_own")

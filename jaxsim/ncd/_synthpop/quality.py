@@ -23,19 +23,23 @@ _PERCENTILES, _TAIL = (0.1, 0.5, 0.9), 0.8
 
 @dataclass(frozen=True, repr=False)
 class Quality:
-    """Statistics of the `survey`, of the `synthetic` population, and of one whose ranks are
-    `independent` given age and sex.
+    """How well a synthetic population matches a survey.
+
+    It is returned by `quality` and `cross_validate`.
 
     Attributes:
-        table: a row for each. A "margin" is the share above the survey's 10th, 50th or 90th
-            percentile; a "joint tail" is the share above its 80th in both of a pair.
+        table: a row for each statistic, with its value in the `survey`, in the `synthetic`
+            population, and in one whose ranks are `independent` given age and sex. The column
+            `check` gives its kind. A "margin" is the proportion above the survey's 10th, 50th or
+            90th percentile. A "rank correlation" is of a pair of columns, and a "joint tail" is the
+            proportion above the 80th percentile in both.
     """
 
     table: pd.DataFrame
 
     @property
     def errors(self) -> pd.DataFrame:
-        """The root mean square gap to the survey, for each kind of check."""
+        """The root mean square difference from the survey, for each kind of check."""
         gaps = self.table[["synthetic", "independent"]].sub(self.table["survey"], axis=0)
         return (gaps**2).groupby(self.table["check"], sort=False).mean() ** 0.5
 
@@ -57,9 +61,28 @@ def quality(
     people: int = 60_000,
     seed: int = 0,
 ) -> Quality:
-    """Give people with the records' ages and sexes these risk factors in `year`, and compare.
+    """Compare simulated risk factors with survey records.
 
-    Each synthetic person lacks the values that their record does, so that both sides are alike.
+    It simulates people with the records' ages and sexes. Where a record lacks a value, so do the
+    people who are made from it, so that both sides are comparable.
+
+    Args:
+        factors: the risk factors and any `Copula`, or a `SurveyFactors`.
+        records: a DataFrame with `age`, `sex` and the columns to compare.
+        columns: the names of those columns.
+        weight: the column of survey weights, or None for equal weights. The default is "weight".
+        year: the calendar year whose distributions are used. The default of 0 suits factors that do
+            not vary by year.
+        people: how many people to simulate. The default is 60,000.
+        seed: the simulation's seed. The default is 0.
+
+    Returns:
+        A `Quality`, with margins, rank correlations and joint tails.
+
+    >>> from jaxsim import ncd
+    >>> def errors_of_fit(records):
+    ...     fitted = ncd.SurveyFactors(records, ["bmi", "sbp"])
+    ...     return ncd.quality(fitted, records, ["bmi", "sbp"]).errors
     """
     names, parts = listed(columns), listed(factors)
     ages = coded(records, (), weight, {}).age
@@ -105,8 +128,23 @@ def cross_validate(
     seed: int = 0,
     **fitting: Unpack[Fitting],
 ) -> Quality:
-    """The `quality` of `SurveyFactors` on each random fold of the records, when fitted to the rest.
-    Further keywords go to the fit."""
+    """Measure the `quality` of `SurveyFactors` on records that it was not fitted to.
+
+    The records are split at random into folds, and each is compared with a fit to the others.
+
+    Args:
+        records, columns: as for `SurveyFactors`.
+        folds: how many folds to make. The default is 2.
+        seed: the seed of the split and of the simulations. The default is 0.
+        fitting: further arguments of `SurveyFactors`, such as `weight` or `window`.
+
+    Returns:
+        A `Quality`, whose table has the further column `fold`.
+
+    >>> from jaxsim import ncd
+    >>> def errors_by_window(records):
+    ...     return {w: ncd.cross_validate(records, ["bmi"], window=w).errors for w in (5, 10)}
+    """
     records, columns, folds = as_frame(records), listed(columns), whole(folds, "folds", 2)
     fold = np.random.default_rng(whole(seed, "seed")).permutation(len(records)) % folds
     weight, tables = fitting.get("weight", "weight"), []

@@ -24,26 +24,39 @@ _STRONGEST = 0.98
 
 
 class SurveyFactors(Bundle):
-    """Risk factors with a survey's distributions by age and sex, and the copula of their ranks.
+    """Risk factors and their copula, fitted by age and sex to weighted survey records.
 
-    A column of 0 and 1 becomes `Binary`, one of up to 12 values `Ordered`, and any other
-    `Percentiles`. One named `smoking`, of never, former and current, becomes a `Smoking`.
+    Put it in a `Model`. A column of 0 and 1 becomes `Binary`, one with up to 12 values `Ordered`,
+    and any other `Percentiles`. A column `smoking` of "never", "former" and "current" becomes a
+    `Smoking`.
 
     Args:
-        records: a table with `age`, `sex` and the columns. Empty cells are passed over.
-        weight: the column of survey weights, or None.
-        labels: for a column of text, its labels in rising order.
-        window: each age's distribution is from the records less than this many years away,
-            weighted by nearness. Beyond the survey's ages it is that of the nearest.
-        persistence: as for `RiskFactor`: one for all, or by column.
-        within: for continuous columns, the category within whose levels each is fitted, as in
-            `{"hba1c": "diabetes"}`. A change of that category then moves it too. By default, it is
-            wherever the copula alone would clearly miss a level's distribution.
+        records: a DataFrame with `age`, `sex` and the columns to fit. Empty cells are ignored.
+        columns: the names of those columns.
+        weight: the column of survey weights, or None for equal weights. The default is "weight".
+        labels: for each column of text, its labels in rising order. By default only `smoking` has
+            any.
+        window: each age's distribution comes from the records less than this many years away,
+            weighted by nearness. The default is 10. Ages beyond the survey's take the nearest age's
+            distribution.
+        persistence: as for `RiskFactor`: one number for all, or a dict by column. The default is 1.
+        within: for continuous columns, a categorical column within whose levels each is fitted, as
+            in `{"hba1c": "diabetes"}`. A change of category then moves the value too. By default
+            this is done wherever the copula alone would clearly miss a level's distribution.
 
     Attributes:
-        components: what it stands for.
-        correlations: those of the latent normal scores, within age and sex.
-        within: as it was given, or as it was found.
+        components: the components that it adds to a model.
+        correlations: the correlations of the latent normal scores, within age and sex.
+        within: the dict that was given or chosen.
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from jaxsim import ncd
+    >>> rng = np.random.default_rng(1)
+    >>> records = pd.DataFrame({"age": rng.integers(40, 60, 800), "sex": ["male", "female"] * 400})
+    >>> records["bmi"] = rng.normal(26, 4, 800)
+    >>> records["sbp"] = rng.normal(100 + records["bmi"], 15)
+    >>> factors = ncd.SurveyFactors(records, ["bmi", "sbp"], weight=None)
     """
 
     def __init__(

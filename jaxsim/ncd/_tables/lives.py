@@ -16,14 +16,28 @@ from jaxsim.kit.runs import watched, watching
 
 
 class Lives:
-    """People in one calendar year. `lives["bmi"]` is an array with a value for each: this year's
-    once it has been worked out, and until then last year's.
+    """A group of people in one calendar year, as a function of yours receives them.
+
+    The model makes it, and passes it to the function of a `Derived` or a `Change`, and to
+    `Margin.value`. `lives["bmi"]` is an array with a value for each person. That is this year's
+    value once it has been computed, and last year's until then.
+
+    Args:
+        rows, seed: the people's rows and the run's seed, which the model supplies.
+        year, age, first: see the attributes.
+        acted_on: whether interventions apply to them, as they do by default.
+        past: an optional function that gives a column's value some years ago.
 
     Attributes:
-        age: [people] in whole years on the year's first day, up to the model's oldest.
+        age: [people] whole years on the year's first day, capped at the model's oldest age.
         sex: [people] 0 for male and 1 for female.
-        year: the year whose tables apply.
-        first: whether this is the first year of their histories, so that there is no last one.
+        year: the calendar year whose tables apply.
+        first: whether this is the first year of their histories, so that there is no previous one.
+
+    >>> from jaxsim import ncd
+    >>> def older_smoker(lives):
+    ...     return lives.has("smoking", "current") & (lives.age >= 60)
+    >>> flag = ncd.Derived("older_smoker", older_smoker, ["smoking"])
     """
 
     def __init__(
@@ -64,16 +78,38 @@ class Lives:
         return values
 
     def column(self, name: str) -> Column:
-        """The declaration of a column."""
+        """Look up how a column is declared.
+
+        Args:
+            name: the column's name.
+
+        Returns:
+            Its `Column`, which has its type and labels.
+        """
         return self._rows.column(name)
 
     def has(self, name: str, label: str) -> Array:
-        """Who has this label in a column."""
+        """Test who has a label in a column.
+
+        Args:
+            name: the column's name.
+            label: one of its labels.
+
+        Returns:
+            [people] true or false.
+        """
         return self[name] == self.column(name).code_of(label)
 
     def draws(self, stream: str, *, for_life: bool = False) -> Draws:
-        """Random numbers that depend on the seed, the stream, the person and, unless they are
-        `for_life`, the year."""
+        """Random numbers that depend only on the seed, the stream, the person and the year.
+
+        Args:
+            stream: a name that keeps these numbers independent of all others.
+            for_life: give each person the same numbers in every year. The default is False.
+
+        Returns:
+            `Draws`, whose methods, such as `uniform`, give a value for each person.
+        """
         counter = -(2**31) if for_life else self._year
         return Draws(self._seed, stream, (self._identity[0], self._identity[1]), counter)
 
