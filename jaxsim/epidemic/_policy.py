@@ -33,21 +33,36 @@ _SWITCHES = 3  # in one step of counts; any more come in the next
 
 
 class Policy(Extension):
-    """A measure that is in force for a while. The output `name` says whether it is, and services
-    can run `during` it. A `Threshold` is tested at the start of each step.
+    """A population-wide measure that is in force for a time, such as distancing or school closure.
+
+    It can scale routes of transmission and set global properties, and a `Vaccination`, `Testing` or
+    `Treatment` can run `during` it. The output `<name>` says whether it is in force.
 
     Args:
-        start, end: moments or thresholds. With neither `end` nor `lasts`, it stays in force. As
-            days(n), both count from the start of the run.
-        every, at: it comes into force at each of these rounds between `start` and `end`, for as
-            long as it `lasts`: the interval, and the moments or the first of them.
-        lasts: it ends this long after it starts, if not before.
-        delay: from the moment or threshold to the start.
-        repeats: a threshold can start it again after it has ended.
-        scales: by route, what multiplies transmission meanwhile. Policies multiply together. It
-            may be a table by the calendar.
-        sets: values of global properties meanwhile. Afterwards each takes the value set by the
-            latest policy still in force, or else its starting value.
+        name: the name of the component and its output.
+        start: the moment or `Threshold` at which it comes into force. By default, the start of the
+            run. A threshold is tested at the start of each step.
+        end: the moment or `Threshold` at which it ends. A duration such as `days(90)` counts from
+            the start of the run, as it does for `start`. Without `end` or `lasts`, it stays in
+            force.
+        every, at: bring it into force in rounds between `start` and `end`, each for as long as it
+            `lasts`. `every` is the interval, and `at` is the moment of each round or, with `every`,
+            of the first. By default there are no rounds.
+        lasts: the time after coming into force at which it ends, if `end` has not come first. By
+            default there is no limit.
+        delay: the time from the moment or threshold to its coming into force. By default none.
+        repeats: if True, a threshold can start it again after it has ended. By default False.
+        scales: a dict, by route name, of multipliers of transmission while it is in force. Each may
+            be a table by the calendar. Those of different policies are multiplied together. By
+            default there are none.
+        sets: a dict of the values that global properties have while it is in force. Afterwards each
+            takes the value set by the latest policy that is still in force, or else its starting
+            value. By default there are none.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import epidemic as ep
+    >>> surge = js.Threshold("prevalence", state="I", at_least=500)
+    >>> distancing = ep.Policy("distancing", start=surge, lasts=js.weeks(6), scales={"mixing": 0.6})
     """
 
     not_in_metadata = ("_ratios",)
@@ -109,6 +124,15 @@ class Policy(Extension):
         )
 
     def scored_against(self, others: Sequence[Policy]) -> Policy:
+        """Prepare for a score-function gradient. The library calls this; a modeller need not.
+
+        Args:
+            others: this policy in nearby models, which may differ from it only in `scales`.
+
+        Returns:
+            A copy that holds the ratios of their multipliers to its own, from which a run works out
+            its likelihood under each of them.
+        """
         scales, ratios = self._scales, {}
         has_tables = any(isinstance(each, Lookup) for each in scales.values())
         if has_tables or not alike(self, [other.replace(_scales=scales) for other in others]):

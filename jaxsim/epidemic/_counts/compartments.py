@@ -61,25 +61,35 @@ class _Tables(NamedTuple):
 
 
 class Compartments(Extension):
-    """Counts in place of people. They follow the differential equations, by Runge-Kutta steps of
-    order 4, and so have a gradient. There are two ways to use it.
+    """A compartmental model, which follows the numbers in each state instead of individuals.
 
-    With only `population`, add it to a model of people, which is then run as counts. It keeps its
-    age groups, regions, first cases, policies, vaccines and splits, and its outputs.
+    The counts follow differential equations, integrated by fourth-order Runge-Kutta steps, so a run
+    has a gradient. There are two ways to use it.
 
-    With the other arguments, it is one `Disease` under `Mixing`. Its rates, shares and multipliers
-    may vary with the calendar, and then hold their mean for a step. Its outputs are `prevalence`,
-    `entries` and `infections`; a fatal state keeps its dead, who do not mix.
+    Give only `population`, and add it to a model of people. That model then runs as counts, with
+    the same age groups, regions, initial cases, policies, vaccines, splits and outputs.
+
+    Or give `disease`, `rate` and `initial`, for one homogeneously mixing population that needs no
+    other component. Its rates, shares and multipliers may vary with the calendar, and each step
+    then uses their mean. Its outputs are `prevalence`, `entries` and `infections`. The dead stay in
+    their fatal state's count, but do not mix.
 
     Args:
-        population: how many people there are: a number, or a table by age and any people columns.
-        rate: of transmission, as for `Mixing`.
-        initial: the people in each state; 0 where not given.
-        stochastic: in their place, draw each state's exits as a binomial with the chance
-            1 - exp(-hazard step), from the counts at the start of the step.
+        disease: a `Disease`, such as an `SIR`. It is needed without `population`.
+        rate: the transmission rate, as for `Mixing`. It is needed without `population`.
+        initial: a dict of the number of people in each state at the start. A state that is left out
+            has none. It is needed without `population`.
+        stochastic: if True, use a chain-binomial model in place of the equations. The exits from
+            each state are drawn with the probability `1 - exp(-hazard * step)`, from the counts at
+            the start of the step. By default False. It cannot be used with `population`.
+        population: the number of people, or a table of numbers by age and any people columns. If
+            given, it must be the only argument.
 
-    >>> from jaxsim.epidemic import SIR
-    >>> flu = Compartments(SIR(Rate(0.5, per="day")), Rate(1.7, per="day"), {"S": 762, "I": 1})
+    >>> import jaxsim as js
+    >>> from jaxsim import epidemic as ep
+    >>> as_counts = ep.Compartments(population={"age": {"0-19": 10_000, "20+": 30_000}})
+    >>> flu = ep.SIR(js.Rate(0.5, per="day"))
+    >>> school = ep.Compartments(flu, js.Rate(1.7, per="day"), {"S": 762, "I": 1})
     """
 
     static = ("stochastic", "_labels", "_flows", "_fatal")
@@ -170,6 +180,15 @@ class Compartments(Extension):
         )
 
     def scored_against(self, others: Sequence[Compartments]) -> Compartments:
+        """Prepare for a score-function gradient. The library calls this; a modeller need not.
+
+        Args:
+            others: this component in nearby models, which may differ from it only in their rates.
+                They must all be `stochastic`.
+
+        Returns:
+            A copy that records the log likelihood ratio of its run under each of them.
+        """
         rest = [other.replace(_rates=self._rates) for other in others]
         possible = {tuple(np.greater(each._rates, 0)) for each in (self, *others)}
         if not (self.stochastic and alike(self, rest)) or len(possible) > 1:

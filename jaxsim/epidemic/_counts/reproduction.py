@@ -45,24 +45,29 @@ def r0(
 ) -> float:
     """The basic reproduction number: the largest eigenvalue of the next-generation matrix.
 
-    Everyone is in the disease's first state. No policy or service acts, nobody ages, and nobody
-    dies but of the disease. The routes must be `Mixing`, `ContactMatrix`, `InRegions`, `Outside`
-    or `ByVectors`. With that, a generation is from person to person, and the mosquitoes and their
-    control are held as they are at the start.
+    It assumes that everyone is in the disease's first state, that no policy or intervention acts,
+    that nobody ages, and that nobody dies except of the disease. The routes must be `Mixing`,
+    `ContactMatrix`, `InRegions`, `Outside` or `ByVectors`. With `ByVectors`, a generation runs from
+    person to person, and the mosquitoes and their control are held as they are at the start.
 
     Args:
-        model: of people, or with `Compartments`.
-        population: for a model of people whose rates differ between them: how many there are, as a
-            table by age and any people columns. With `ByVectors` it is needed, and their number
-            matters.
-        start: the date at which tables are read, as in `simulate`.
-        over: take the mean of the matrices over so long from then, such as a year of seasons.
-        disease: its name, if the model has several.
+        model: a model of people, or one with `Compartments`.
+        population: the number of people, as a table by age and any people columns. It is optional
+            unless rates differ between people, or a route is `ByVectors`, where the total matters
+            too. Leave it out for a model with `Compartments`, which has its own.
+        start: the date at which tables are read, as for `simulate`. By default 0.
+        over: a duration from `start` over which to average the next-generation matrix, such as a
+            year for seasonal transmission. By default only `start` is used.
+        disease: the name of the disease. It is optional if the model has only one.
 
-    >>> from jaxsim import days
-    >>> from jaxsim.epidemic import SIR, Mixing
-    >>> flu = Model(SIR(days(4)), Transmission(Mixing(Rate(0.5, per="day"))), step=days(1))
-    >>> round(r0(flu), 6)
+    Returns:
+        R0, the mean number of infections caused by a typical case in a susceptible population.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import epidemic as ep
+    >>> spread = ep.Transmission(ep.Mixing(js.Rate(0.5, per="day")))
+    >>> flu = js.Model(ep.SIR(js.days(4)), spread, step=js.days(1))
+    >>> round(ep.r0(flu), 6)
     2.0
     """
     return _radius(sum(_matrices(model, population, start, over, disease, "r0").values()))
@@ -79,12 +84,25 @@ def rate_for_r0(
     over: Duration | None = None,
     disease: str | None = None,
 ) -> Rate | Numbers:
-    """The `rate` of a route, or the chance of infection of a `ContactMatrix` or `ByVectors`, at
-    which `r0` is as `wanted`. It is in the form that the model was given, so a table keeps its
-    shape. See `r0` for the rest.
+    """The transmission rate that gives a model a chosen basic reproduction number.
 
     Args:
-        route: the name of the one to scale, if there are several. The others stay as they are.
+        model, population, start, over, disease: as for `r0`.
+        wanted: the R0 to reach.
+        route: the name of the route whose rate is scaled, while the others stay as they are. It is
+            optional if there is only one.
+
+    Returns:
+        The route's `rate`; or the `chance` of a `ContactMatrix`, or the `infection_chance` of
+        `ByVectors`. It has the form in which the model was given it, so a table keeps its shape and
+        is scaled as a whole. The model itself is not changed.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import epidemic as ep
+    >>> spread = ep.Transmission(ep.Mixing(js.Rate(0.5, per="day")))
+    >>> flu = js.Model(ep.SIR(js.days(4)), spread, step=js.days(1))
+    >>> round(ep.rate_for_r0(flu, 3).per_day().item(), 6)
+    0.75
     """
     from scipy import optimize
 

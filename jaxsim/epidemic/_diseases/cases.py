@@ -69,13 +69,25 @@ class _Seeding(Extension):
 
 
 class InitialCases(_Seeding):
-    """Infect susceptible people, chosen at random, before the first report.
+    """Infect susceptible people, chosen at random, at the start of the run.
+
+    They are infected before the first report, and are counted in the output `entries` but not in
+    `infections`. Give either `cases` or `share`.
 
     Args:
-        cases, share: how many; or what share of those who could be chosen. Among people either is
-            rounded to whole cases. A table of shares gives each of them that chance.
-        state: where they start, if not where infection leads.
-        among: who can be chosen, as in `{"age": "15-49"}`.
+        cases: the number of cases, if given. It can be a real number, so that it can be fitted. A
+            model of people rounds it to whole cases.
+        share: without `cases`, the share of the eligible susceptible people to infect, also rounded
+            to whole cases. If it is a table, each person is infected with their own probability.
+        state: the state that the cases start in. By default, the one that infection leads to.
+        among: who can be chosen, as in `{"age": "15-49"}`. By default, anyone susceptible.
+        disease: the name of the disease. By default "state".
+        name: the component's name. By default "initial_cases", with the prefix `<disease>_` for a
+            named disease.
+
+    >>> from jaxsim import epidemic as ep
+    >>> ten_adults = ep.InitialCases(10, among={"age": "15-49"})
+    >>> already_infectious = ep.InitialCases(share=0.001, state="I")
     """
 
     not_in_metadata = ("_dealt",)
@@ -158,14 +170,26 @@ class InitialCases(_Seeding):
 
 
 class ImportedCases(_Seeding, Timed):
-    """Infect susceptible residents at set moments, as far as there are any. The output is `name`.
+    """Infect susceptible residents, chosen at random, at set moments.
 
-    For imports at random times, use the route `Outside`. See `InitialCases` for the rest.
+    If too few people are susceptible, all of them are infected. The cases are counted in the output
+    `<name>` and in `entries`, but not in `infections`. For imports at random times, use the route
+    `Outside`.
 
     Args:
-        cases: each time; or a list, with one number for each moment.
-        start, end: moments or thresholds. No import comes before the one or after the other.
-        every, at: the interval, and the moments or the first of them. By default that is `start`.
+        cases: the number of cases each time; or a list with a number for each moment in `at`.
+        start, end: the moments or `Threshold`s before and after which there are no imports. By
+            default, the start of the run and never.
+        every: the interval between imports. By default they do not repeat.
+        at: the moment of each import or, with `every`, of the first. By default it is `start`.
+        state, among, disease: as for `InitialCases`.
+        name: the name of the component and its output. By default "imported_cases", with the prefix
+            `<disease>_` for a named disease.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import epidemic as ep
+    >>> weekly = ep.ImportedCases(5, every=js.weeks(1), end=js.days(90))
+    >>> twice = ep.ImportedCases([3, 10], at=[js.days(10), js.days(40)])
     """
 
     not_taken: ClassVar = {"coverage": "Give the number of `cases`"}

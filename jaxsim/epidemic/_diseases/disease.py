@@ -91,10 +91,14 @@ def part_of_everyone(output: str, places: Collection[int], labels: Collection[in
 
 @dataclass(frozen=True)
 class Infected(Event):
-    """People who have just caught the disease `name`, going from the state `old` to `new`.
+    """An event that is raised for people who have just been infected, by any means.
 
     Attributes:
-        route: [batch] the route's place in `Transmission`, from 1; 0 for a seeded case.
+        who, time: as for `Event`.
+        name: the name of the disease.
+        old, new: [batch] the codes of each person's state before and after the infection.
+        route: [batch] the route's position in `Transmission`, counting from 1. It is 0 for a case
+            from `InitialCases`, `ImportedCases` or `Disease.infect`.
     """
 
     name: str
@@ -126,20 +130,42 @@ class Seeded(Event):
 
 
 class Disease(Extension):
-    """States, and the ways between them. The people columns are `name` and `<name>_since`.
+    """The natural history of a disease: its states, and the transitions between them.
 
-    The outputs are `prevalence` (the living in each state), `entries` (moves into each) and, with
-    a fatal state, `disease_deaths`; each with the prefix `<name>_` unless the name is "state".
+    Each person moves between states at their own exact times. To make the disease spread, add a
+    `Transmission` to the model.
+
+    It adds two people columns: `<name>`, the person's state, and `<name>_since`, the date on which
+    they entered it. Its outputs are `prevalence` (the number of living people in each state),
+    `entries` (the moves into each state since the previous report) and, if a state is fatal,
+    `disease_deaths`. Each output has the prefix `<name>_`, unless the name is "state".
 
     Args:
-        infection: for each susceptible state, the state that infection leads to; or the share that
-            goes to each of several, as in `Transition`. Without it and `infectious`, this is a
+        transitions: a `Transition` for each way of leaving a state, other than by infection.
+        infection: for each susceptible state, the state that infection leads to, as in
+            `{"S": "E"}`. Infection can also branch by shares, as in
+            `{"S": {"I": 0.3, "A": "rest"}}`. Without `infection` and `infectious`, this is a
             state-transition model in continuous time.
-        infectious: the infectious states, or the relative infectiousness of each.
-        susceptibility: of those susceptible states in which it is not 1.
-        fatal: states whose entry is death. By default, any named "dead".
-        states: all of them, in order. People start in the first. By default they are in order
-            of mention, and each must be reachable from the first, which catches misspellings.
+        infectious: the infectious states, or a dict of each one's relative infectiousness. By
+            default there are none.
+        susceptibility: a dict of the relative susceptibility of susceptible states. By default it
+            is 1 in each.
+        fatal: the states that a person dies on entering. By default, any that is named "dead".
+        states: all the states, in order. People start in the first, unless their table says
+            otherwise. By default the states are in order of mention, and each must then be
+            reachable from the first, which catches misspellings.
+        name: the name by which other components refer to the disease. By default "state". Each
+            further disease in a model needs a name of its own.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import epidemic as ep
+    >>> virus = ep.Disease(
+    ...     ep.Transition("E", {"I": 0.6, "asymptomatic": "rest"}, js.days(3)),
+    ...     ep.Transition("I", {"dead": 0.01, "R": "rest"}, js.Gamma(2, js.days(5))),
+    ...     ep.Transition("asymptomatic", "R", js.Rate(0.2, per="day")),
+    ...     infection={"S": "E"},
+    ...     infectious={"I": 1, "asymptomatic": 0.5},
+    ... )
     """
 
     independent = True
@@ -372,7 +398,20 @@ class Disease(Extension):
     def infect(
         self, ctx: Context, who: Array, time: ArrayLike, *, state: str | None = None
     ) -> Context:
-        """Infect those of these people who are susceptible, into `state` or as `infection` says."""
+        """Infect chosen people, from within a component of your own.
+
+        Those who are not in a susceptible state are left as they are. Vaccines and `Immunity` do
+        not prevent these infections, which are counted in `entries` but not in `infections`.
+
+        Args:
+            ctx: the context.
+            who: the people's slots in the people table, or a mask over all slots.
+            time: the moment of infection, in days.
+            state: the state that they enter. By default, the one that `infection` leads to.
+
+        Returns:
+            The updated context, which must be used in place of `ctx`.
+        """
         return for_distinct(ctx, who, partial(self._seed, state=state), time)
 
     def _seed(self, ctx: Context, who: Array, time: Any, state: str | None) -> Context:

@@ -106,14 +106,26 @@ def stands_for_people(component: object) -> bool:
 
 
 class Transition(Node):
-    """An exit from a state. Exits from the same state compete, and the earliest happens.
+    """One way of leaving a state of a `Disease`.
+
+    Transitions from the same state are competing risks: a time is drawn for each, and the earliest
+    one happens.
 
     Args:
-        to: the next state; or the share that goes to each of several, as numbers, tables or
-            column names, of which one may be "rest".
-        after: the time spent in `source`: a distribution such as `Gamma`, a fixed `days(n)`, or
-            a `Rate` or `Probability`, which may be a table. Its `duration` is the time in `source`.
-        multiplier: of the hazard: a number, table or column name, or a list of them.
+        source: the state that people leave.
+        to: the state that they enter; or a dict of the share who go to each of several states. A
+            share is a number, a table or the name of a people column, and one share may be "rest".
+            The shares must add up to 1.
+        after: the time spent in `source`. Give a fixed duration such as `days(5)`, a distribution
+            such as `Gamma`, or a `Rate` or `Probability`, which may be a table. In a table, the
+            axis `duration` is the time since entering `source`.
+        multiplier: a hazard ratio: a number, a table, the name of a people column, or a list of
+            these to multiply together. By default 1. A fixed duration cannot have one.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import epidemic as ep
+    >>> onset = ep.Transition("E", "I", js.Gamma(3, js.days(4)))
+    >>> outcome = ep.Transition("I", {"dead": 0.02, "R": "rest"}, js.Rate(0.2, per="day"))
     """
 
     static = ("source", "targets", "_fixed")

@@ -24,12 +24,18 @@ def mothers_of(ctx: Context, entered: Entered) -> Rows:
 
 
 class MotherToChild(Route):
-    """Infection at birth, by a mother who is then infectious.
+    """A route of infection at birth, from a mother who is infectious at that moment.
+
+    The model needs births, from `demography.Fertility`.
 
     Args:
-        chance: that she infects the child. It is multiplied by her infectiousness, up to 1, so a
-            treatment lowers it by the effect "birth.infectiousness". A table is by the mother.
-        name: its label in the output `infections`, and for policies.
+        chance: the probability that she infects the child. It is multiplied by her infectiousness,
+            and the product is capped at 1, so a `Treatment` can lower it by the effect
+            "birth.infectiousness". It may be a table by the mother's age and columns.
+        name: the route's name, as for `Mixing`. By default "birth".
+
+    >>> from jaxsim import epidemic as ep
+    >>> spread = ep.Transmission(ep.MotherToChild(0.3))
     """
 
     _sources, _finds_new_people = "none", True

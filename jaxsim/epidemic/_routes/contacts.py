@@ -34,14 +34,27 @@ class _Edges(NamedTuple):
 
 
 class InGroups(Route):
-    """Infection within each group of a type. See `Mixing` for `scale`.
+    """A route of infection within groups, such as households or schools.
+
+    In each of a person's groups, the force of infection is `rate * I / (size - 1) ** dilution`,
+    where I is the sum of the members' infectiousness.
 
     Args:
-        groups: the name of the `Groups`, and by default of the route.
-        rate: at which one case infects one other member.
-        dilution: that rate is divided by (size - 1) ** dilution. With 0 it is the same for any
-            pair, and with 1 a case's total is the same in a group of any size.
-        weight: a property of the groups that multiplies it, such as a flag for being open.
+        groups: the name of a `plugins.Groups` or `demography.Households` in the model.
+        rate: the rate at which one case infects one other member, before dilution. It may be a
+            table, as for `Mixing`.
+        dilution: from 0 to 1. With 0, the default, transmission is density-dependent: the rate for
+            a pair is the same in a group of any size. With 1 it is frequency-dependent: a case's
+            total rate is the same in a group of any size.
+        weight: the name of a property of the groups that multiplies the rate, such as a flag for
+            being open. By default there is none.
+        name: the route's name, as for `Mixing`. By default it is that of the groups.
+        scale: as for `Mixing`.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import epidemic as ep
+    >>> home = ep.InGroups("household", js.Rate(0.1, per="day"))
+    >>> school = ep.InGroups("school", js.Rate(0.3, per="day"), dilution=1)
     """
 
     static = ("_groups", "_held", "_weighted")
@@ -188,13 +201,24 @@ class _AlongEdges(Route):
 
 
 class Network(_AlongEdges):
-    """Infection along the rows of an edge list: the table `name`, with the ids `source` and
-    `target` and an optional `weight`. Components may append rows, and diseases may share it.
-    See `Mixing` for `scale`.
+    """A route of infection along the edges of a contact network.
+
+    The edges are the rows of the table `<name>`, which you give in `simulate(tables=)`. Its columns
+    are the people's ids `source` and `target`, and an optional `weight` that multiplies the rate.
+    Components may append rows. Diseases share a network by giving it the same name.
 
     Args:
-        rate: at which a case infects along an edge of weight 1.
-        directed: only from source to target.
+        rate: the rate at which a case infects along an edge of weight 1. It may be a table, as for
+            `Mixing`.
+        directed: if True, infection passes only from `source` to `target`. By default it passes
+            both ways, so list each pair once.
+        name: the name of the table and of the route. By default "edges".
+        scale: as for `Mixing`.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import epidemic as ep
+    >>> route = ep.Network(js.Rate(0.1, per="day"))
+    >>> tables = {"edges": {"source": [1, 2, 3], "target": [2, 3, 4], "weight": [1, 1, 0.5]}}
     """
 
     static = ("_directed",)
@@ -235,13 +259,19 @@ class Network(_AlongEdges):
 
 
 class InPartnerships(_AlongEdges):
-    """Infection between partners. See `Mixing` for `scale`.
+    """A route of infection between current partners.
 
     Args:
-        partnerships: the name of a `Partnerships`, or "unions" for those of demography. Any table
-            with two links to people and the dates `start` and `end` will do. It is also, by
-            default, the name of the route.
-        rate: at which a case infects a partner. A table is by the partner who is exposed.
+        partnerships: the name of a `Partnerships`, or "unions" for those of `demography.Unions`. It
+            can name any table with two links to people and the dates `start` and `end`.
+        rate: the rate at which a case infects one partner. It may be a table by the age and columns
+            of the partner who is exposed.
+        name: the route's name, as for `Mixing`. By default it is that of the partnerships.
+        scale: as for `Mixing`.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import epidemic as ep
+    >>> route = ep.InPartnerships("partnerships", js.Rate(6, per="year"))
     """
 
     static = ("_table", "_ends")

@@ -159,13 +159,23 @@ class Route(Node):
 
 
 class Mixing(Route):
-    """Everyone mixes alike: the hazard is `rate` times the share who are infectious.
+    """A route of infection by homogeneous mixing: the force of infection is `rate * I / N`.
+
+    I is the sum of people's infectiousness, and N is the number of people alive.
 
     Args:
-        rate: it may be a table. One by the calendar gives each step the mean of its days. Ages and
-            columns are those of whoever is exposed, and `duration` is their time in their state.
-        name: its label in the output `infections`, and for policies.
-        scale: global properties that multiply it.
+        rate: the transmission rate (beta), as a `Rate`. It may be a table. If it varies with the
+            calendar, each step gets the mean over its days. Ages and columns are those of the
+            person who is exposed, and `duration` is their time in their present state.
+        name: the route's label in the output `infections`, by which a `Policy` or an effect also
+            refers to it. By default "mixing".
+        scale: the names of any global properties (see `plugins.Globals`) that multiply the rate. By
+            default there are none.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import epidemic as ep
+    >>> steady = ep.Mixing(js.Rate(0.4, per="day"))
+    >>> seasonal = ep.Mixing(js.Rate([0.5, 0.3, 0.5], per="day", day_of_year=[1, 91, 274]))
     """
 
     _in_chunks = True
@@ -178,7 +188,18 @@ class Mixing(Route):
 
 
 class Outside(Route):
-    """Infection from outside the population, at `rate` for each susceptible. See `Mixing`."""
+    """A route of infection from outside the population, which does not depend on prevalence.
+
+    Args:
+        rate: the force of infection on each susceptible person, as a `Rate` or `Probability`. It
+            may be a table, as for `Mixing`.
+        name: the route's name, as for `Mixing`. By default "outside".
+        scale: as for `Mixing`.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import epidemic as ep
+    >>> spillover = ep.Outside(js.Rate(0.01, per="year"))
+    """
 
     _in_chunks, _sources = True, "none"
 
@@ -251,15 +272,30 @@ class _Stratified(Route):
 
 
 class ContactMatrix(_Stratified):
-    """Mixing by age, or by any labelled column. See `Mixing` for `name` and `scale`.
+    """A route of infection by a matrix of contacts between age groups, or any other groups.
+
+    The force of infection in group a is `chance` times the sum over b of
+    `contacts[a, b] * I[b] / N[b]`. I is the sum of a group's infectiousness, and N is its size.
 
     Args:
-        contacts: row a, column b is how many contacts one person in a has with people in b. An
-            array in the column's order; or with labels in any order, as a DataArray, a dict of
-            rows, or a DataFrame labelled by its index or first column.
-        per: the period that they are counted in.
-        chance: that a contact with an infectious person infects. It may be a table.
-        within: a labelled column, such as "region", whose values mix apart.
+        contacts: a square matrix. Row a, column b is the mean number of contacts that one person in
+            a has with people in b. An array must be in the order of the labels of `by`. A
+            DataArray, a dict of rows, or a DataFrame labelled by its index or first column is read
+            by its own labels, in any order.
+        per: the period in which the contacts are counted, such as "day".
+        chance: the probability that a contact with an infectious person infects. It may be a table,
+            as `rate` may for `Mixing`.
+        by: the labelled people column that defines the groups. By default "age_group", which
+            `plugins.AgeGroups` adds.
+        within: another labelled column, such as "region". People then meet only those with the same
+            value of it. By default the whole population mixes.
+        name: the route's name, as for `Mixing`. By default "contacts".
+        scale: as for `Mixing`.
+
+    >>> from jaxsim import epidemic as ep
+    >>> from jaxsim import plugins
+    >>> ages = plugins.AgeGroups([0, 18, 65])
+    >>> contacts = ep.ContactMatrix([[8, 5, 1], [2, 8, 1], [1, 3, 2]], per="day", chance=0.03)
     """
 
     def __init__(
@@ -289,12 +325,25 @@ class ContactMatrix(_Stratified):
 
 
 class InRegions(_Stratified):
-    """`Mixing` within each region.
+    """A route of infection by homogeneous mixing within each region, with travel between them.
+
+    The force of infection on a resident of a is `rate` times the sum over b of
+    `travel[a, b] * I[b] / N[b]`. I is the sum of a region's infectiousness, and N its population.
 
     Args:
-        travel: row a, column b is the share of contacts that people of a have with people of b,
-            given as a `ContactMatrix` is; or a `Gravity` or `Radiation`. By default, none.
-        weight: a property of the regions that multiplies their residents' hazard.
+        rate, scale: as for `Mixing`.
+        travel: a matrix whose row a, column b is the share of their contacts that the residents of
+            a have with those of b. Each row adds up to 1. Give it in any form that `ContactMatrix`
+            takes, or give a `Gravity` or `Radiation`. By default there is no travel.
+        weight: the name of a property of the `plugins.Regions` that multiplies the force of
+            infection on each region's residents. By default there is none.
+        by: the labelled people column that holds the region. By default "region".
+        name: the route's name, as for `Mixing`. By default "regions".
+
+    >>> import jaxsim as js
+    >>> from jaxsim import epidemic as ep
+    >>> travel = {"north": {"north": 0.9, "south": 0.1}, "south": {"north": 0.2, "south": 0.8}}
+    >>> route = ep.InRegions(js.Rate(0.4, per="day"), travel=travel)
     """
 
     static: ClassVar[tuple[str, ...]] = ("_weighted",)

@@ -48,31 +48,42 @@ _COLUMNS = (
 
 
 class Partnerships(Extension):
-    """Pairs that form at the start of each step, and end after their `duration` or at a death.
-    `InPartnerships` spreads any number of diseases in them.
+    """Partnerships that form and end, such as sexual partnerships.
 
-    The table `name` has the ids `first` and `second`, the `start`, and the `end` that is drawn at
-    that start. It can also be given as a starting table. The people columns `partners` and
-    `partners_ever` count them, with the prefix `<name>_` unless the name is "partnerships". The
-    outputs are `name`, the pairs in the last step, and `<name>_formed`.
+    Pairs form at the start of each step, and end after their `duration` or when a partner dies. Any
+    number of diseases can spread in them, by the route `InPartnerships`.
+
+    The table `<name>` holds the pairs: the partners' ids `first` and `second`, the date `start`,
+    and the date `end`, which is drawn when the pair forms. It can also be given as a starting
+    table. The people columns `partners` and `partners_ever` count each person's partners, with the
+    prefix `<name>_` unless the name is "partnerships". The outputs are `<name>`, the number of
+    pairs in the last step, and `<name>_formed`, the number formed since the previous report.
 
     Args:
-        formation: the rate at which a single person enters a pair. It may be a table, by age, sex
-            or any column. Where the sexes' totals differ, they meet at the geometric mean.
-        duration: how long a pair lasts, as `after` in a `Transition`. A table is by its `first`.
-        among: who can enter one, as in `{"age": "15-49"}`.
-        opposite_sexes: the `first` is a man and the `second` a woman. If False, any two can pair,
-            and `sex` is not needed.
-        concurrency: what multiplies `formation` for someone who has a partner; 0 for monogamy.
-        most: the most partners that anyone has at once.
-        mixing: by labelled column, such as "age_group": how many times likelier two people are to
-            pair if they are alike in it; or a matrix of such odds, whose rows are the `first`. It
-            changes who pairs with whom, and not how often.
-        initial: the share of those who can pair, who do so in the first step.
-        history: keep the pairs that have ended in the table too. Each then slows every step.
+        formation: the rate at which a single person forms a partnership, at most 1 per step. It may
+            be a table by age, sex or any column. If men and women seek different numbers of
+            partnerships in total, the number formed is the geometric mean of the two.
+        duration: how long a partnership lasts, in any form that `after` takes in a `Transition`. A
+            table is read for the partner who is `first`.
+        among: who can form one, as in `{"age": "15-49"}`. By default, anyone.
+        opposite_sexes: by default, `first` is a man and `second` a woman. If False, any two people
+            can pair, and the column `sex` is not needed.
+        concurrency: a multiplier of `formation` for people who already have a partner. It may be a
+            table. The default of 0 is serial monogamy.
+        most: the most partners that a person can have at once. By default there is no limit.
+        mixing: assortative mixing, as a dict by labelled column, such as "age_group". Each value
+            says how many times likelier two people are to pair if they are alike in that column, or
+            is a matrix of such odds whose rows are the `first`. It changes who pairs with whom, but
+            not how often people pair. By default, mixing is proportionate.
+        initial: the share of the eligible who pair in the first step. By default that step is like
+            any other.
+        history: if True, ended pairs stay in the table, which slows every step. By default they are
+            dropped.
+        name: the name of the component and its table. By default "partnerships".
 
-    >>> from jaxsim import Rate, years
-    >>> steady = Partnerships(Rate(1, per="year"), years(3), mixing={"age_group": 10})
+    >>> import jaxsim as js
+    >>> from jaxsim import epidemic as ep
+    >>> steady = ep.Partnerships(js.Rate(1, per="year"), js.years(3), mixing={"age_group": 10})
     """
 
     static = ("_sides", "_history", "_strata", "_labels")

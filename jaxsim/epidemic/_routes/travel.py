@@ -85,7 +85,10 @@ class _BetweenPlaces(Made):
 
     @property
     def shares(self) -> pd.DataFrame:
-        """Row a, column b is the share of their contacts that the people of a have in b."""
+        """The travel matrix, whose rows add up to 1.
+
+        Row a, column b is the share of their contacts that the residents of a have in b.
+        """
         import pandas as pd
 
         elsewhere = self._away * self._pull / self._pull.sum(1, keepdims=True)
@@ -96,17 +99,23 @@ class _BetweenPlaces(Made):
 
 
 class Gravity(_BetweenPlaces):
-    """Travel for `InRegions`. Trips from a place go to each other one in proportion to
-    population ** `size_power` / distance ** `distance_power`.
+    """A travel matrix for `InRegions`, from the gravity model.
+
+    Trips from a place are divided among the other places in proportion to
+    `population ** size_power / distance ** distance_power`.
 
     Args:
-        places: a table or its file, with a row for each place: its `region`, its `population`, and
-            either `x` and `y` or `latitude` and `longitude` in degrees.
-        away: the share of everyone's contacts that are in other places.
-        distances: between the places, as a matrix, in place of their positions.
+        places: a table or its file, with a row for each of 2 to 5,000 places. Its columns are
+            `region`, `population`, and either `x` and `y` or `latitude` and `longitude` in degrees.
+        away: the share of each person's contacts that are outside their own place, from 0 to 1.
+        size_power: the exponent of the destination's population. By default 1.
+        distance_power: the exponent of the distance. By default 2.
+        distances: a matrix of the distances between places, in any unit. By default they are worked
+            out from the positions.
 
+    >>> from jaxsim import epidemic as ep
     >>> towns = {"region": ["a", "b", "c"], "population": [1, 1, 8], "x": [0, 1, 2], "y": [0] * 3}
-    >>> Gravity(towns, 0.3).shares.loc["a"].round(2).tolist()
+    >>> ep.Gravity(towns, away=0.3).shares.loc["a"].round(2).tolist()
     [0.7, 0.1, 0.2]
     """
 
@@ -127,11 +136,20 @@ class Gravity(_BetweenPlaces):
 
 
 class Radiation(_BetweenPlaces):
-    """Travel for `InRegions`, by the radiation model. Trips from a place of m people go to one of n
-    in proportion to m n / ((m + s) (m + n + s)), where s people live nearer. Places that are
-    equally far count as one, and share its trips by their sizes.
+    """A travel matrix for `InRegions`, from the radiation model.
 
-    See `Gravity` for the arguments.
+    Trips from a place of m people go to a place of n people in proportion to
+    `m n / ((m + s) (m + n + s))`, where s is the population of the other places that are nearer.
+    Places that are equally far away count as one, and share its trips in proportion to their
+    populations.
+
+    Args:
+        places, away, distances: as for `Gravity`.
+
+    >>> from jaxsim import epidemic as ep
+    >>> towns = {"region": ["a", "b", "c"], "population": [1, 1, 8], "x": [0, 1, 2], "y": [0] * 3}
+    >>> ep.Radiation(towns, away=0.3).shares.loc["a"].round(2).tolist()
+    [0.7, 0.17, 0.13]
     """
 
     def __init__(

@@ -18,14 +18,20 @@ from jaxsim.kit.tables import Numbers, is_for_everyone, number_or_table
 
 
 class ByVectors(Route):
-    """The bites of the model's mosquitoes, whose human model is `mosquito.DiseaseHosts`.
+    """A route of infection through the bites of the model's mosquitoes.
+
+    The mosquitoes must have `mosquito.DiseaseHosts` as their human model.
 
     Args:
-        infection_chance: that an infectious bite infects. It may be a table.
-        infectiousness: the chance that a bite on an infectious person infects the mosquito. It may
-            be a table, and is multiplied by the person's own infectiousness.
-        name: its label in the output `infections`, and for policies.
-        scale: global properties that multiply the hazard.
+        infection_chance: the probability that the bite of an infectious mosquito infects a
+            susceptible person. It may be a table.
+        infectiousness: the probability that a bite on an infectious person infects the mosquito. It
+            may be a table, and is multiplied by the person's relative infectiousness.
+        name: the route's name, as for `Mixing`. By default "vectors".
+        scale: as for `Mixing`.
+
+    >>> from jaxsim import epidemic as ep
+    >>> spread = ep.Transmission(ep.ByVectors(infection_chance=0.5, infectiousness=0.3))
     """
 
     static: ClassVar[tuple[str, ...]] = ("_disease", "_hosts", "_home", "_strata")

@@ -69,17 +69,27 @@ class _Called(Service):
 
 
 class MaternalImmunity(_Called):
-    """Protection from birth, for the children of immune mothers. Its people column is "active"
-    meanwhile, so a vaccine's `takes` can depend on it. The outputs are those of `Treatment`.
+    """Protection from birth, for the children of immune mothers.
+
+    The model needs births, from `demography.Fertility`. The people column `<name>` is "active"
+    while a child is protected, so a vaccine's `takes` can be a table by it. The outputs are as for
+    `Treatment`.
 
     Args:
-        lasts: how long it protects: a duration, or as `after` in a `Transition`.
-        efficacy: the share by which it lowers susceptibility. A table by `duration` makes it wane.
-        mothers: those who pass it on, as an `among`, or a list of them of which any will do. By
-            default, those who are in a state that follows infection and is not susceptible.
+        lasts: how long it protects: a duration, or a `Rate` or distribution from which each child's
+            is drawn.
+        efficacy: the proportion by which it lowers susceptibility. By default 1. Give a table by
+            `duration` for protection that wanes.
+        mothers: the mothers who pass it on, written as an `among`; or a list of these, of which a
+            mother must meet any one. By default they are those who have recovered: their state
+            follows infection, and is neither susceptible nor still infected.
+        disease: the name of the disease. By default "state".
+        name: the name of the component and its column. By default "maternal_immunity".
 
-    >>> from jaxsim import months
-    >>> passed = MaternalImmunity(months(6), mothers=[{"state": "R"}, {"vaccination": "active"}])
+    >>> import jaxsim as js
+    >>> from jaxsim import epidemic as ep
+    >>> immune = [{"state": "R"}, {"vaccination": "active"}]
+    >>> antibodies = ep.MaternalImmunity(js.months(6), mothers=immune)
     """
 
     def __init__(
@@ -131,24 +141,42 @@ class MaternalImmunity(_Called):
 
 
 class ContactTracing(_Called):
-    """Find the contacts of each index case, and put them in quarantine. Its people column is
-    "active" meanwhile, and its outputs are those of `Treatment`.
+    """Trace the contacts of each index case, and put those who are found in quarantine.
 
-    On a route of groups, edges or partners, the contacts are all whom the case meets there,
-    infected or not. On any other they are those whom the case infected, and its own source; for
-    those it adds an `InfectionLog`. They are looked for at the start of the next step.
+    On a route through groups, a network or partnerships, the contacts are everyone whom the case
+    meets there, infected or not. On any other route they are the people whom the case infected and
+    the person who infected the case, and an `InfectionLog` is added to the model to record them.
+    Contacts are looked for at the start of the step after the case is found.
+
+    The people column `<name>` is "active" during quarantine. The outputs are as for `Treatment`.
 
     Args:
-        index: whose contacts are traced, from the moment that they pass it, as in
-            `{"testing": "active"}`.
-        chance: that each contact is found: one for all routes, or a dict by route, in which a route
-            that is left out is not traced. A table is by the contact.
-        lasts: the quarantine. Being found again meanwhile does not lengthen it.
-        delay: from the index to the quarantine. Either can be given as `after` in a `Transition`.
-        effects: of quarantine, as in `Treatment`. By default it stops all infection, both ways.
-        backward: whether the source of the case's own infection is among the contacts.
-        among: the contacts who can be put in quarantine.
-        start, end: the moments or thresholds between which it is done.
+        index: the condition that makes a person an index case, written as an `among`, such as
+            `{"testing": "active"}`. Tracing begins when they come to meet it.
+        chance: the probability that each contact is found. Give one for all routes, or a dict by
+            route, in which case routes that are left out are not traced. It may be a table by the
+            contact's age and columns.
+        lasts: the length of quarantine: a duration, or a `Rate` or distribution from which each
+            person's is drawn. Being found again during quarantine does not lengthen it.
+        delay: the time from finding the index case to the start of quarantine, in the same forms.
+            By default there is none.
+        effects: the multipliers of quarantine, as for `Treatment`. By default both infectiousness
+            and susceptibility are 0, on every route.
+        backward: whether the person who infected the case counts as a contact. By default True.
+        among: the contacts who can be put in quarantine. By default, all.
+        start, end: the moments or `Threshold`s between which contacts are traced. By default, the
+            whole run.
+        disease: the name of the disease. By default "state".
+        name: the name of the component and its column. By default "tracing".
+
+    >>> import jaxsim as js
+    >>> from jaxsim import epidemic as ep
+    >>> tracing = ep.ContactTracing(
+    ...     index={"testing": "active"},
+    ...     chance={"household": 0.9, "mixing": 0.3},
+    ...     delay=js.days(2),
+    ...     lasts=js.days(10),
+    ... )
     """
 
     static = ("_backward", "_traced")

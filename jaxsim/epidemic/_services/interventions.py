@@ -23,35 +23,59 @@ from jaxsim.kit.time import At, Trigger
 
 
 class Treatment(Service):
-    """Care for as long as a person is eligible.
+    """Treatment or other care, which acts for as long as a person stays eligible.
 
-    The people column `name` goes from "no" through "waiting" (for stock) and "given" (until the
-    `delay` is over) to "active" and "over"; or to "declined". `<name>_times` counts the times
-    given. The outputs are `<name>_status` and `<name>_given`.
+    A person who becomes eligible again, as in a later infection, can be treated again.
+
+    The people column `<name>` holds each person's status. It goes from "no" through "waiting" (for
+    stock) and "given" (until the `delay` is over) to "active" and "over", or else to "declined".
+    The column `<name>_since` is the date of its last change, and `<name>_times` counts the times
+    that it was given. The outputs are `<name>_status`, the living people by status, and
+    `<name>_given`, the people served since the previous report.
 
     Args:
         among: who is eligible, as in `{"state": "severe", "age": ">= 65"}`.
-        effects: multipliers while it is active: of "susceptibility", "infectiousness",
-            "<route>.infectiousness", or a transition such as "I->dead". In a table, `duration` is
-            the time since it became active.
-        after: from becoming eligible to seeking it, as in `Transition`. By default, at once.
-        start, end: the moments or thresholds between which it is offered.
-        every, at: offer it only in rounds, to those who are eligible at that moment: the interval,
-            and the moments or the first of them. `after` then counts from the round.
-        during: policies or global properties. Each multiplies the rate of seeking it, and at 0
-            or False nobody is served.
-        coverage: the share who accept it. The others decline until, in a table, their share rises.
-        acceptance: "life" if each person decides once, so that the same ones accept every time.
-            With "episode" they decide at each round, each repeat, and on becoming eligible again.
-        resource: the `Resource` of which each takes a unit. Stock is handed out at the start of
-            each step; a durable unit comes back when the care ends. Without one, nobody waits.
-        priority: with a resource, a table or column. The lowest are served first, then those who
-            waited longest. Services that share a resource take their turns in order of name.
-        delay, lasts: from being given it to its effect, and the most that the effect lasts. Each
-            is a duration, or is drawn for each person, as `after` in a `Transition`.
-        repeats: it can be had again straight after `lasts` is over.
-        disease: that which it acts on, or several. An effect is then on each, unless it is written
-            as "rubella.susceptibility".
+        effects: a dict of multipliers that apply while it is active. Each key is "susceptibility",
+            "infectiousness", "<route>.infectiousness", or a transition such as "I->dead". A
+            multiplier may be a table, in which `duration` is the time since it became active.
+        after: the time from becoming eligible to seeking it, in any form that `after` takes in a
+            `Transition`. By default people seek it at once.
+        start, end: the moments or `Threshold`s between which it is offered. By default, the whole
+            run.
+        every, at: offer it only in rounds, to those who are eligible at that moment. `every` is the
+            interval, and `at` is the moment of each round or, with `every`, of the first. `after`
+            then counts from the round. By default it is offered continuously.
+        during: the names of policies or global properties. Each multiplies the rate of seeking it,
+            and nobody is served while one is 0 or False. By default there are none.
+        coverage: the probability that an eligible person accepts it. By default 1. If it is a
+            table, those who declined are offered it again when their coverage rises.
+        acceptance: with "life", the default, each person decides once, so the same people accept
+            every time. With "episode" they decide afresh at each round, at each repeat, and on
+            becoming eligible again.
+        resource: the name of a `plugins.Resource`, of which each person takes one unit. Stock is
+            handed out at the start of each step, and a durable unit is returned when the care ends.
+            Without a resource, nobody waits.
+        priority: the order in which people get the resource, as a table or the name of a people
+            column. The lowest values are served first, and ties go to those who have waited
+            longest. By default everyone is equal. Services that share a resource take their turns
+            in order of name.
+        delay: the time from being given it to its taking effect. It is a duration, or a `Rate` or
+            distribution from which each person's is drawn. By default there is none.
+        lasts: the longest that the effect lasts, in the same forms. By default there is no limit.
+        repeats: if True, it can be had again as soon as `lasts` is over. By default False.
+        disease: the name of the disease that it acts on, or a list of names. By default "state".
+            With several, an effect applies to each, unless it names one, as in
+            "rubella.susceptibility".
+        name: the name of the component and its column. By default "treatment".
+
+    >>> import jaxsim as js
+    >>> from jaxsim import epidemic as ep
+    >>> antivirals = ep.Treatment(
+    ...     among={"state": "I"},
+    ...     effects={"infectiousness": 0.5, "I->R": 2},
+    ...     after=js.days(2),
+    ...     coverage=0.6,
+    ... )
     """
 
     _for_episode = _while_eligible = True
@@ -85,16 +109,35 @@ class Treatment(Service):
 
 
 class Vaccination(Service):
-    """One dose, for anyone eligible whatever their state. See `Treatment` for the rest.
+    """One dose of a vaccine, offered to everyone eligible, whatever their disease state.
+
+    For a course of doses, give one `Vaccination` for each, and join them by `follows`. The columns
+    and outputs are as for `Treatment`.
 
     Args:
-        efficacy: the share by which it lowers susceptibility. A table by `duration` makes it wane.
-            For several diseases, it can be a dict by their names.
-        takes: the probability that it works in a person at all. Use `takes=0.8, efficacy=1` for an
-            all-or-nothing vaccine, and `efficacy=0.8` for a leaky one.
-        follows: the name of the dose before. Only those who have had it are eligible, and `after`
-            counts from then. Where this dose takes, it ends the earlier ones, so its `efficacy` is
-            that of the course so far.
+        efficacy: the proportion by which it lowers susceptibility, from 0 to 1. Give a table by
+            `duration` for protection that wanes. With several diseases, it can be a dict by their
+            names.
+        takes: the probability that it works in a person at all. By default 1. Use
+            `takes=0.8, efficacy=1` for an all-or-nothing vaccine, and `efficacy=0.8` for a leaky
+            one. With several diseases it is drawn once, for all of them.
+        follows: the name of the previous dose, if given. Only those who have had that dose are
+            eligible, and `after` counts from it. If this dose takes, it replaces the earlier ones,
+            so its `efficacy` is that of the whole course so far.
+        effects: further multipliers, as for `Treatment`, such as `{"I->dead": 0.2}` for protection
+            against death. By default there are none.
+        among: who is eligible, as in `{"age": "9 months"}`. By default, everyone.
+        lasts: how long it protects, in the forms of `delay`. By default, for life.
+        repeats: if True, a person can be vaccinated again once `lasts` is over. By default each
+            person gets the dose once.
+        after, start, end, every, at, during, coverage, acceptance: as for `Treatment`.
+        resource, priority, delay, disease: as for `Treatment`.
+        name: the name of the component and its column. By default "vaccination".
+
+    >>> import jaxsim as js
+    >>> from jaxsim import epidemic as ep
+    >>> first = ep.Vaccination(0.85, among={"age": "9 months"}, coverage=0.9, name="first")
+    >>> second = ep.Vaccination(0.97, follows="first", after=js.months(6), name="second")
     """
 
     static = ("_follows",)
@@ -183,14 +226,42 @@ class Vaccination(Service):
 
 
 class Testing(Service):
-    """Tests, whose result comes after `delay`. Those who are positive become "active", with the
-    `effects` of isolation, and are counted in `<name>_positive`. They stay so for `lasts`, or
-    else for good, even once they have recovered. See `Treatment` for the rest.
+    """Diagnostic testing, with isolation or other effects for those who test positive.
+
+    The columns and outputs are as for `Treatment`. A person with a positive result has the status
+    "active", and is counted in the further output `<name>_positive`.
 
     Args:
-        detects: the states that a test should find. By default, the infectious ones.
-        sensitivity, specificity: the chances of a right result, in those states and in others. In
-            a table, `duration` is the time in the present state.
+        after: the time from becoming eligible to seeking a test, such as a `Rate` of testing. By
+            default people seek one at once.
+        sensitivity: the probability of a positive result in a state that the test `detects`. By
+            default 1. It may be a table, in which `duration` is the time in the present state.
+        specificity: the probability of a negative result in any other state. By default 1. It may
+            be a table in the same way.
+        detects: the states that the test should find. By default, the infectious ones.
+        effects: multipliers for those who test positive, as for `Treatment`, such as
+            `{"infectiousness": 0.2}` for isolation. By default there are none.
+        among: who is eligible, as in `{"state": "I"}`. By default, everyone.
+        delay: the time from the test to its result. By default there is none.
+        lasts: how long a positive person stays "active". By default it is for good, even after they
+            recover.
+        repeats: by default, people can be tested again after a negative result, or once `lasts` is
+            over. If False, they are tested once in each spell of being eligible.
+        start, end, every, at, during, coverage, acceptance: as for `Treatment`.
+        resource, priority: as for `Treatment`.
+        disease: the name of the one disease that it tests for. By default "state".
+        name: the name of the component and its column. By default "testing".
+
+    >>> import jaxsim as js
+    >>> from jaxsim import epidemic as ep
+    >>> test_and_isolate = ep.Testing(
+    ...     js.Rate(0.2, per="day"),
+    ...     among={"state": "I"},
+    ...     sensitivity=0.8,
+    ...     delay=js.days(1),
+    ...     effects={"infectiousness": 0.2},
+    ...     lasts=js.days(10),
+    ... )
     """
 
     static = ("_detects",)

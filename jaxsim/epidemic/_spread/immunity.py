@@ -19,28 +19,37 @@ from jaxsim.kit.time import in_days
 
 
 class Immunity(Extension):
-    """After an infection, each exposure fails with a chance that can wane.
+    """Partial or waning immunity after infection, and cross-immunity between strains.
 
-    Strains and serotypes are diseases, each with its own `name` and `Transmission`. Protection
-    counts from a person's latest infection with each, which is in the people column
-    `<disease>_last_infected`. That from different ones, or from another `Immunity`, multiplies the
-    chances of being infected. It does not stop cases that are seeded.
+    Each strain or serotype is a `Disease` with its own `name` and `Transmission`. Protection is
+    leaky: it is the probability that each exposure fails to infect. It counts from the person's
+    latest infection with each disease, whose date is in the people column `<disease>_last_infected`
+    (or `last_infected`, for the disease "state"). With protection from several diseases, or from
+    another `Immunity`, the probabilities of being infected are multiplied together. It does not
+    prevent initial or imported cases.
 
     Args:
-        diseases: those that it concerns.
-        own: the protection that each gives against itself, from 0 to 1; by default 1. It acts in
-            the states that are susceptible. In a table, `duration` is the time since the infection.
-        cross: that which each gives against the others. For each pair, give a dict of rows or a
-            DataFrame: the row is the past infection, and the column what it protects against. A
-            pair that is left out has none, and a diagonal stands in place of `own`.
-        half_life: the time in which the protection halves. It falls smoothly.
-        adds_up: what is left from earlier infections with the same disease is added to a new one's
-            protection. A sum above 1 protects fully until it has waned below that. The column
-            `<name>_<disease>` has the sum at the latest infection, in units of one infection's.
-        coinfection: if False, nobody catches one of them while they carry another.
+        diseases: the name of the disease, or a list of names. By default "state".
+        own: the protection that each disease gives against itself, from 0 to 1. By default 1. It
+            matters only in susceptible states. It may be a table, in which `duration` is the time
+            since the infection.
+        cross: the protection that each gives against the others. By default none. For a value for
+            each pair, give a dict of rows or a DataFrame: the row is the past infection, and the
+            column is what it protects against. A pair that is left out has none, and values on the
+            diagonal take the place of `own`.
+        half_life: the duration in which protection halves, as it decays exponentially. By default
+            it does not decay.
+        adds_up: if True, the protection that is left from earlier infections with the same disease
+            is added to that of a new one. A sum above 1 protects fully until it has waned below 1.
+            The column `<name>_<disease>` holds the sum at the latest infection, in units of one
+            infection's protection. By default False.
+        coinfection: if False, nobody catches one of the diseases while infected with another. By
+            default True.
+        name: the component's name. By default "immunity".
 
-    >>> from jaxsim import years
-    >>> flu = Immunity(["h1", "h3"], own=0.9, cross=0.3, half_life=years(2))
+    >>> import jaxsim as js
+    >>> from jaxsim import epidemic as ep
+    >>> flu = ep.Immunity(["h1", "h3"], own=0.9, cross=0.3, half_life=js.years(2))
     """
 
     independent = True

@@ -23,16 +23,21 @@ _OWN = ("time", "person", "source", "route")
 
 
 class InfectionLog(Extension):
-    """Keep who infected whom as the table `infection_log`, with the prefix `<disease>_` unless the
-    disease is "state". It changes nothing in the run. `TransmissionTree` reads it.
+    """Record who infected whom, without changing anything else in the run.
 
-    It has a row for each infection, in order of `time`: the `person`, their `source` and the
-    `route`. A first or imported case has the route "seeded", and the source 0. Those from `Outside`
-    have that source too.
+    The record is the table `infection_log`, with the prefix `<disease>_` unless the disease is
+    "state". It has a row for each infection, in order of `time`, with the ids of the `person` and
+    their `source`, and the `route`. An initial or imported case has the route "seeded" and the
+    source 0. An infection by `Outside` or `ByVectors` also has the source 0. `TransmissionTree`
+    analyses the table.
 
     Args:
+        disease: the name of the disease. By default "state".
         columns: people columns to record too, such as "household". Each is also recorded for the
-            source, as `source_<column>`.
+            source, as `source_<column>`. By default there are none.
+
+    >>> from jaxsim import epidemic as ep
+    >>> log = ep.InfectionLog(columns=["household"])
     """
 
     static = ("_disease", "_wanted", "_recorded", "_labels")

@@ -29,11 +29,29 @@ _FAINT = 1e-4  # infectiousness, of which the ledgers would round off over 0.2%
 
 
 class Transmission(Exposing, VectorBorne):
-    """Spread a disease by one or more routes. The output is `infections`, by route.
+    """Spread a disease between people, by one or more routes.
+
+    A susceptible person's hazard of infection is their susceptibility times the sum of the routes'
+    forces of infection. The output `infections` counts the infections since the previous report, by
+    `route`. Each is attributed to one route, drawn in proportion to its hazard. The output has the
+    prefix `<disease>_`, unless the disease is "state".
 
     Args:
-        susceptibility, infectiousness: multipliers of each person's: a number, table or column
-            name, or a list of them. A `duration` is the time in their present state.
+        routes: the routes, each with a different name: `Mixing`, `ContactMatrix`, `InRegions`,
+            `InGroups`, `Network`, `InPartnerships`, `Outside`, `ByVectors` or `MotherToChild`.
+        disease: the name of the `Disease`. By default "state".
+        susceptibility, infectiousness: multipliers of each person's susceptibility and
+            infectiousness, by default 1. Each is a number, a table, the name of a people column, or
+            a list of these to multiply together. In a table, `duration` is the time in the present
+            state.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import epidemic as ep
+    >>> spread = ep.Transmission(
+    ...     ep.Mixing(js.Rate(0.25, per="day")),
+    ...     ep.InGroups("household", js.Rate(0.1, per="day")),
+    ...     susceptibility=js.Lookup([0.5, 1], age=[0, 15]),
+    ... )
     """
 
     static = ("_immunities",)

@@ -20,17 +20,27 @@ _MOST_PERIODS = 1_000_000
 
 
 class TransmissionTree:
-    """The infections of an `InfectionLog`, each joined to the one that caused it.
+    """Who infected whom in one run, with generation intervals and numbers of secondary cases.
 
     Args:
-        log: a result, or one run's log as a table.
-        disease: whose log to take from a result.
-        unit: of a table's dates, if they are numbers. A result has its own.
+        log: the `Result` of a model with an `InfectionLog`, or one run's log as a table.
+        disease: the disease whose log is taken from a result. By default "state".
+        unit: the unit of a table's dates, such as "day", if they are numbers. By default it is
+            taken from the result.
 
     Attributes:
-        cases: the log, with further columns. `parent` is the row of the source's own infection, or
-            -1 if that is not in the log. `generation` counts from 0 at those. `interval` is the
-            days since the parent's infection. `offspring` is how many the case infected.
+        cases: the log as a DataFrame in order of time, with four more columns. `parent` is the row
+            of the source's own infection, or -1 if that is not in the log. `generation` is 0 for
+            cases without a parent, 1 for those whom they infected, and so on. `interval` is the
+            generation interval: the days since the parent's infection. `offspring` is the number of
+            people whom the case infected.
+
+    >>> import pandas as pd
+    >>> from jaxsim import epidemic as ep
+    >>> log = pd.DataFrame({"time": [0, 4, 6, 9], "person": [1, 2, 3, 4], "source": [0, 1, 1, 2]})
+    >>> tree = ep.TransmissionTree(log, unit="day")
+    >>> tree.cases["offspring"].tolist(), float(tree.cases["interval"].mean())
+    ([2, 1, 0, 0], 5.0)
     """
 
     @names_wrong_types
@@ -80,12 +90,17 @@ class TransmissionTree:
 
     @names_wrong_types
     def reproduction_number(self, every: Duration) -> xr.Dataset:
-        """The case reproduction number, by periods of this length from the first infection.
+        """The case reproduction number, by the period in which the cases were infected.
+
+        Args:
+            every: the length of each period, such as `weeks(1)`. The first period starts at the
+                first infection.
 
         Returns:
-            Along `time`, the start of each period: its `cases`, their mean offspring `R`, and the
-            share of those that had time to be `seen` before the run ended, going by the generation
-            intervals. `R` is too low where `seen` is much below 1.
+            A Dataset along `time`, the start of each period. `cases` is the number infected in the
+            period, and `R` is the mean number whom they infected. `seen` estimates, from the
+            generation intervals, the share of their secondary cases that came before the end of the
+            run. `R` is too low where `seen` is much below 1.
         """
         import xarray as xr
 
