@@ -24,11 +24,12 @@ _WIDEST_STEP, SETTLED = 4.0, 0.15
 
 @dataclass(frozen=True, repr=False)
 class Scaled(Summarised):
-    """The factors that `scale_iteratively` found.
+    """The factors that bring schedules to their targets. It is returned by `scale_iteratively`.
 
     Attributes:
-        factors: by name, the multiplier of each cell.
-        errors: by `round` and `target`, the summed gaps as a share of the summed target.
+        factors: by target name, a DataArray with the multiplier of each cell.
+        errors: by `round` and `target`, the sum of the absolute errors as a share of the target's
+            sum.
     """
 
     factors: dict[str, xr.DataArray]
@@ -43,7 +44,11 @@ class Scaled(Summarised):
         return f"{type(self).__name__}: {counted(self.errors.sizes['round'], 'round')}", rows
 
     def plot(self) -> Figure:
-        """Each target's error, round by round."""
+        """Plot each target's error in each round.
+
+        Returns:
+            A Matplotlib figure.
+        """
         from jaxsim.plot import scaling_errors
 
         return scaling_errors(self.errors)
@@ -54,15 +59,31 @@ class Scaled(Summarised):
 def scale_iteratively(
     run: Callable[[Schedules, int], Schedules], targets: Schedules, *, rounds: int = 10
 ) -> Scaled:
-    """Multiply each cell's factor by its target over what a run achieves, again and again.
+    """Repeatedly multiply each cell's factor by the ratio of its target to a run's outcome.
 
-    It suits cells that mostly answer to their own factor. The second half of the rounds take
-    ever shorter steps, which averages out the runs' noise. Check `errors` to see that it settled.
+    This suits schedules in which each outcome depends mostly on its own cell's factor. Factors
+    start at 1. The second half of the rounds take ever shorter steps, which averages out the noise
+    of the runs. It warns if an error is still above 15% in the last round.
 
     Args:
-        run: from the factors and the round's number, as a seed, to what they achieve in each of
-            the targets' cells. A cell that it leaves NaN keeps its factor in that round.
-        targets: by name, values of 0 or more.
+        run: a function of the factors, by name, and of the round's number, for use as a seed. It
+            returns the outcomes, with the targets' names and axes. A cell whose outcome is NaN
+            keeps its factor in that round.
+        targets: by name, DataArrays of values of 0 or more.
+        rounds: the number of times to call `run`. By default, 10.
+
+    Returns:
+        A `Scaled`, with the factors and the error in each round.
+
+    In this illustration, a formula stands in for a simulation:
+
+    >>> import calibration as cal
+    >>> import xarray as xr
+    >>> wanted = xr.DataArray([0.02, 0.05], {"age": [60, 70]})
+    >>> def run(factors, seed):
+    ...     return {"deaths": 0.025 * factors["deaths"]}
+    >>> cal.scale_iteratively(run, {"deaths": wanted}).factors["deaths"].values.round(2).tolist()
+    [0.8, 2.0]
     """
     for name, target in targets.items():
         if not (np.isfinite(target) & (target >= 0)).all() or not target.sum() > 0:

@@ -41,15 +41,19 @@ _JUDGED = 4  # times the runs at a point, on fresh seeds
 
 @dataclass(frozen=True, repr=False)
 class Fit(result_files.Tabled):
-    """The best values that `fit` found.
+    """The best values of a problem's parameters. It is returned by `fit` and `Fit.open`.
 
     Attributes:
-        values: by parameter.
-        loss: there; for a model with chance, on seeds that the search never saw.
-        history: by `step`, the best point tried, with its `loss` and the `runs` so far.
-        runs, failed: how many the search made, and how many of them gave no number.
+        problem: the `Problem` that was fitted.
+        method: the name of the search method.
+        values: a Dataset with the fitted value of each parameter.
+        loss: the loss at those values. For a stochastic model it is measured on seeds that the
+            search did not use.
+        history: a Dataset by `step`, with the best point tried, its `loss`, and the number of
+            `runs` so far.
+        runs, failed: the number of runs that the search made, and the number that gave no result.
         notes: the warnings that were given.
-        seed: that of the search; -1 from a file that does not say.
+        seed: the seed of the search, or -1 if it was read from a file that does not record one.
     """
 
     _LOW_AND_HIGH = "Low and high are the bounds of the search, not an interval."
@@ -67,11 +71,15 @@ class Fit(result_files.Tabled):
 
     @classmethod
     def open(cls, path: str | PathLike[str], problem: Problem | str | PathLike[str]) -> Fit:
-        """The fit that `save` or `jaxsim calibrate` wrote. Nothing is run.
+        """Read a fit that `save` or `jaxsim calibrate` wrote, without running the model.
 
         Args:
-            problem: the one that was fitted, or its study file. The file holds values and no
-                code, so this gives the model. Any other problem is refused.
+            path: the NetCDF file.
+            problem: the problem that was fitted, or the path of its study file. It supplies the
+                model, since the file holds no code. Any other problem is refused.
+
+        Returns:
+            The `Fit`.
         """
         stored = Stored(path, problem, "fit", FIT_FORMAT)
         values = stored.problem._space.dataset(stored.vectors(stored.group(None)))
@@ -83,7 +91,12 @@ class Fit(result_files.Tabled):
         return self.problem.model_at(self.values)
 
     def summary(self) -> pd.DataFrame:
-        """A row for each element of each parameter. `low` and `high` are its bounds."""
+        """The fitted values as a table.
+
+        Returns:
+            A DataFrame with a row for each fitted number, and the columns `value`, `start`, `low`
+            and `high`. The last two are the bounds of the search, not a confidence interval.
+        """
         space = self.problem._space
         columns = {"value": space.vector(self.values), "start": space.start}
         columns |= {"low": space.low, "high": space.high}
@@ -94,15 +107,30 @@ class Fit(result_files.Tabled):
         return heading, [self._LOW_AND_HIGH, *self.notes]
 
     def plot(self, *targets: str, level: float = 0.9, runs: int | None = None) -> Figure:
-        """The observations over the fitted model's predictions. It runs the model, as `validate`
-        does, and the bands leave out the parameters' uncertainty."""
+        """Plot the observations over the fitted model's predictions.
+
+        This runs the model, as `validate` does. The bands leave out the uncertainty of the
+        parameters.
+
+        Args:
+            *targets: names of the targets to draw. By default, all of them.
+            level: the probability that each predictive band covers. By default, 0.9.
+            runs: as for `validate`.
+
+        Returns:
+            A Matplotlib figure.
+        """
         return of_solution(self, runs, number(level, "level", 0.01, 0.999)).plot(*targets)
 
     def _some(self, count: int) -> Floats:
         return np.tile(self.problem._space.vector(self.values), (count, 1))
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write NetCDF: the values, with the groups `history` and `observed_data`."""
+        """Write the values to a NetCDF file, with the groups `history` and `observed_data`.
+
+        Args:
+            path: the file to write.
+        """
         facts = {name: getattr(self, name) for name in ("method", "loss", "runs", "failed", "seed")}
         facts |= {"jaxsim_fit_format": FIT_FORMAT, "notes": "\n".join(self.notes)}
         seen = result_files.observed(self.problem)
@@ -129,21 +157,51 @@ def fit(
     journal: Store = None,
     progress: bool | None = None,
 ) -> Fit:
-    """Minimise the loss of the model's mean output.
+    """Find the values of the parameters that minimise the loss of the model's mean output.
+
+    The search is local. It warns if it has not converged, if a parameter ends on a bound, or if the
+    targets do not identify a parameter.
 
     Args:
-        method: by default "optax" if an optimiser or a noisy gradient is given, "lbfgs" where
-            there is an exact gradient, and otherwise "cma-es".
-        steps: at most: generations, evaluations, updates or rounds.
-        runs: at each point of a model with chance, on common random numbers.
-        gradient, step: as `method` and `step` of `gradient`; by default "exact".
-        optimiser: any of optax's; by default Adam, with a rate that falls from 0.1. For a model
-            with chance that one follows damped Newton steps, and yours the gradient itself.
-        population: CMA-ES's points in a generation.
-        priors: add minus the log prior, which makes the result a posterior's mode.
-        start: values by name, such as an earlier fit's.
-        enough: stop at a point whose loss is this low.
-        journal: a file that records each step. If it has some, the fit goes on from there.
+        problem: the model, parameters and targets.
+        method: "lbfgs", "optax", "cma-es", "nelder-mead" or "scaling". By default it is "optax" if
+            you give an `optimiser`, or a `gradient` for a stochastic model; "lbfgs" for a
+            deterministic model that has a gradient; and otherwise "cma-es".
+        steps: the most generations, evaluations, updates or rounds. The default is 2,000 for
+            "lbfgs", 500 for each fitted number for "nelder-mead", 300 for each for "cma-es", 1,000
+            for "optax" and 60 for "scaling". For a stochastic model the last three are 60 in all,
+            150 and 12.
+        runs: the number of runs of a stochastic model at each point, on common random numbers. The
+            default is 8; but 200 with the "score" gradient, 20 with "differences" and 1 for
+            "scaling".
+        gradient: the estimator of the gradient for "lbfgs" or "optax": "exact" (the default),
+            "score" or "differences". See the function `gradient`.
+        optimiser: an optax optimiser. The default is Adam, with a learning rate that falls from
+            0.1. For a stochastic model, the default follows damped Gauss-Newton steps, whereas your
+            own is given the gradient itself.
+        population: the number of points in each generation of CMA-ES. By default, 4 + 3 ln(n)
+            rounded down, for n fitted numbers, and at least 6.
+        step: the step of "differences", as for the function `gradient`. By default it is 0.05 for a
+            stochastic model, and otherwise 1e-5.
+        priors: if true, subtract the log prior from the loss, so that the result is a posterior
+            mode. By default priors are not used.
+        start: starting values by name, such as an earlier fit's `values`. By default, the
+            problem's.
+        enough: stop as soon as a point has a loss this low. By default there is no such limit.
+        seed: the seed of the search, from which its runs' seeds follow. By default, 0.
+        journal: a file in which to record each step. If the same call has already written to it,
+            the fit continues from there. By default nothing is recorded.
+        progress: whether to show a progress bar. By default, only in a terminal or a notebook.
+
+    Returns:
+        A `Fit`, with the values, the loss and the fitted model.
+
+    A search is local, so this function tries a `Problem` from several illustrative starts:
+
+    >>> import calibration as cal
+    >>> def best_fit(problem):
+    ...     fits = [cal.fit(problem, start={"Mixing.rate": rate}) for rate in (0.2, 0.5, 1.0)]
+    ...     return min(fits, key=lambda fit: fit.loss)
     """
     space, engine = problem._space, problem._engine
     if method is None:

@@ -38,14 +38,16 @@ _MIXED, _FEWEST = 1.05, 100
 
 @dataclass(frozen=True, repr=False)
 class Posterior(result_files.Tabled):
-    """The draws that `sample` made.
+    """Draws from the posterior distribution. It is returned by `sample` and `Posterior.open`.
 
     Attributes:
-        draws: by parameter, over `chain` and `draw`, all of equal weight.
-        statistics: the sampler's own, such as `diverging` or `distance`.
-        runs, failed: evaluations of the model, and those that gave no number.
-        notes: the warnings that were given, and for ABC how approximate it is.
-        seed: that of the sampler; -1 from a file that does not say.
+        problem: the `Problem` that was sampled.
+        method: the name of the sampler.
+        draws: a Dataset with each parameter over `chain` and `draw`. All draws have equal weight.
+        statistics: a Dataset of the sampler's diagnostics, such as `diverging` or `distance`.
+        runs, failed: the number of evaluations of the model, and the number that gave no result.
+        notes: the warnings that were given and, for ABC, how approximate the result is.
+        seed: the seed of the sampler, or -1 if it was read from a file that does not record one.
     """
 
     _LOW_AND_HIGH = "Low and high hold the central 95% of the draws."
@@ -64,7 +66,14 @@ class Posterior(result_files.Tabled):
 
     @classmethod
     def open(cls, path: str | PathLike[str], problem: Problem | str | PathLike[str]) -> Posterior:
-        """The posterior that `save` or `jaxsim calibrate` wrote. `problem` is as for `Fit.open`."""
+        """Read a posterior that `save` or `jaxsim calibrate` wrote, without running the model.
+
+        Args:
+            path, problem: as for `Fit.open`.
+
+        Returns:
+            The `Posterior`.
+        """
         stored = Stored(path, problem, "posterior", POSTERIOR_FORMAT)
         x = stored.vectors(draws := stored.group("posterior"), "chain", "draw")
         mixing = {} if stored.facts["method"] == "abc" else _mixing(x)
@@ -72,7 +81,16 @@ class Posterior(result_files.Tabled):
         return cls(stored.problem, **own, **stored.facts, _x=x, _mixing=mixing)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """A row for each element of each parameter, with a central interval."""
+        """Summarise the draws of each fitted number.
+
+        Args:
+            level: the probability that the central credible interval covers. By default, 0.95.
+
+        Returns:
+            A DataFrame with a row for each fitted number, and the columns `mean`, `sd`, `low`,
+            `median` and `high`. Except for ABC, it also has the effective sample size `ess` and the
+            split R-hat `r_hat`.
+        """
         number(level, "level", 0.01, 1)
         x = self._x.reshape(-1, self._x.shape[-1])
         low, median, high = np.quantile(x, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
@@ -86,8 +104,18 @@ class Posterior(result_files.Tabled):
         return heading, self.notes
 
     def plot(self, *parameters: str, level: float = 0.95) -> Figure:
-        """Each parameter's draws and central interval, over its prior; for a table, each cell's
-        interval. `validate(posterior).plot()` draws the predictions."""
+        """Plot each parameter's posterior and central interval over its prior.
+
+        A table is drawn as an interval for each cell. To plot predictions, use
+        `validate(posterior).plot()`.
+
+        Args:
+            *parameters: names of the parameters to draw. By default, all of them.
+            level: the probability that each interval covers. By default, 0.95.
+
+        Returns:
+            A Matplotlib figure.
+        """
         from jaxsim.plot import marginals
 
         number(level, "level", 0.01, 1)
@@ -109,8 +137,17 @@ class Posterior(result_files.Tabled):
         return x[((np.arange(whole(count, "count", 1)) + 0.5) * len(x) / count).astype(int)]
 
     def models(self, count: int, model: Model | None = None) -> Iterator[Model]:
-        """Models at draws that are evenly spread through the chains, for runs of scenarios. Given
-        another model, such as one with a policy, it sets the same draws there."""
+        """Models whose parameters are draws from the posterior, for running scenarios.
+
+        Args:
+            count: the number of models. Their draws are evenly spaced through the chains, and are
+                the same in each call with this count.
+            model: another model, such as one with a policy, in which to set the draws. By default
+                the problem's own model is used.
+
+        Returns:
+            An iterator of `count` models.
+        """
         return (self.problem._build(x, model) for x in self._some(count))
 
     def _groups(self) -> dict[str, xr.Dataset]:
@@ -118,14 +155,23 @@ class Posterior(result_files.Tabled):
         return {"posterior": self.draws, "sample_stats": self.statistics, "observed_data": seen}
 
     def to_arviz(self) -> Any:
-        """ArviZ's `InferenceData`; or the `DataTree` that takes its place from ArviZ 1."""
+        """Convert the posterior for ArviZ, which needs the `bayes` extra.
+
+        Returns:
+            An `InferenceData`, or from ArviZ 1 a `DataTree`, with the groups `posterior`,
+            `sample_stats` and `observed_data`.
+        """
         arviz = extra("arviz")
         if arviz.__version__.startswith("0."):
             return arviz.InferenceData(**self._groups())
         return xr.DataTree.from_dict(self._groups())
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write NetCDF, which `arviz.from_netcdf` opens."""
+        """Write a NetCDF file, which `Posterior.open` and `arviz.from_netcdf` read.
+
+        Args:
+            path: the file to write.
+        """
         facts = {name: getattr(self, name) for name in ("method", "runs", "failed", "seed")}
         facts |= {"jaxsim_posterior_format": POSTERIOR_FORMAT, "notes": "\n".join(self.notes)}
         result_files.write_groups(path, self.problem, facts, xr.Dataset(), **self._groups())
@@ -154,19 +200,37 @@ def sample(
     journal: Store = None,
     progress: bool | None = None,
 ) -> Posterior:
-    """Draw from the posterior. Every parameter needs a prior, or both bounds.
+    """Draw from the posterior distribution of a problem's parameters.
+
+    Every parameter needs a prior, or both bounds. "nuts" and "particles" need the `bayes` extra.
 
     Args:
-        method: "nuts" needs a likelihood and a gradient. "particles" is Metropolis-Hastings on a
-            particle filter, and needs only a likelihood. "abc" needs neither, and is approximate.
-            By default, the first that fits; but "abc" for a model of people.
-        draws: in each chain; for "abc", in all.
-        chains, warmup: by default 4, each with 500 steps of tuning first.
-        particles: in the filter; by default 200. Choose them so that `log_likelihood` has a
-            standard deviation below 1.
-        generations: of "abc", each of which halves what it accepts; by default 10.
-        start: values by name, such as a fit's, about which the chains begin.
-        journal: as for `fit`.
+        problem: the model, parameters and targets.
+        method: "nuts" is the No-U-Turn sampler, which needs a likelihood and an exact gradient.
+            "particles" is particle marginal Metropolis-Hastings, which needs only a likelihood.
+            "abc" is approximate Bayesian computation, which needs neither. The default is the first
+            of these that is possible, but always "abc" for a model of people.
+        draws: the number of draws in each chain, or for "abc" in all. By default, 1,000.
+        chains: the number of chains, except for "abc". By default, 4.
+        warmup: the steps of tuning before each chain's draws, at least 100. By default, 500.
+        particles: the number of particles in the filter. Choose it so that `log_likelihood` has a
+            standard deviation below 1. By default, 200, or 1 for a deterministic model.
+        generations: the most generations of "abc". Each takes the median distance of the one before
+            as its tolerance. By default, 10.
+        start: values by name, such as a fit's `values`, near which the chains begin. By default,
+            the problem's starting values. It is not for "abc".
+        seed: the seed of the sampler. By default, 0.
+        journal, progress: as for `fit`.
+
+    Returns:
+        A `Posterior`.
+
+    This function starts the chains of a `Problem` at its best fit:
+
+    >>> import calibration as cal
+    >>> def credible_intervals(problem):
+    ...     posterior = cal.sample(problem, "nuts", start=cal.fit(problem).values)
+    ...     return posterior.summary()[["low", "high"]]
     """
     engine, space = problem._engine, problem._space
     method = method or usual_sampler(problem)

@@ -34,14 +34,31 @@ def sensitivity(
     journal: Store = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """How the mean of what each target expects, and the loss, vary over the priors or bounds.
+    """Global sensitivity analysis: which parameters matter most to the targets and the loss.
 
-    By `output` and `parameter`, Sobol gives the shares of variance `first_order` and `total`; and
-    Morris the `mean_size` of an effect over a parameter's range. NAME_error is half a 95% interval.
+    All parameters vary together over their priors, or uniformly between their bounds. The
+    quantities analysed are the loss and, for each target, its prediction averaged over its rows. It
+    needs the `bayes` extra.
 
     Args:
-        samples: it takes as many points for each parameter, and once or twice more.
-        runs: at each point of a model with chance, on common random numbers.
+        problem: the model, parameters and targets.
+        method: "sobol" (the default) for Sobol's indices, or "morris" for Morris's screening.
+        samples: the base sample size, by default 256. With n fitted numbers, Sobol's method
+            evaluates (n + 2) times as many points, and Morris's (n + 1) times.
+        runs: the number of runs of a stochastic model at each point, on common random numbers. By
+            default, 8.
+        seed: the seed of the design and the runs. By default, 0.
+        journal, progress: as for `fit`.
+
+    Returns:
+        A Dataset by `output` and `parameter`. Sobol's method gives the shares of variance
+        `first_order` and `total`. Morris's gives `mean_size`, the mean absolute effect (μ*) over a
+        parameter's range. For each, `NAME_error` is half the width of its 95% confidence interval.
+
+    >>> import calibration as cal
+    >>> def ranked_parameters(problem):
+    ...     indices = cal.sensitivity(problem, "sobol", samples=512)
+    ...     return indices["total"].sel(output="loss").to_series().sort_values(ascending=False)
     """
     if method not in _INDICES:
         raise InputError("sensitivity", f"{method!r} is no method", "Use sobol or morris")

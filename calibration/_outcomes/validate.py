@@ -28,13 +28,34 @@ def validate(
     level: float = 0.9,
     seed: int = 0,
 ) -> Validation:
-    """Predict the fitted targets and the held-out ones, on fresh seeds. A band holds the model's
-    chance, a likelihood's scatter and a posterior's uncertainty, as far as there are any.
+    """Compare a model's predictions with the fitted targets and with data that were held out.
+
+    The runs use seeds that the fit did not. Each predictive band includes the model's own
+    randomness, the observation noise of a likelihood, and a posterior's uncertainty about the
+    parameters, wherever these exist.
 
     Args:
-        source: a fit or a posterior; or runs that are done, as variables over `draw` or `seed`.
-        duration: of the runs, if the held-out targets come later than the fitted ones.
-        runs: by default 1,000 for a model of counts, and 40 for one of people.
+        source: a `Fit`, a `Posterior`, or a Dataset of finished runs over `draw` or `seed`.
+        held_out: one or more targets that were not fitted, with names of their own. By default,
+            none. They are required with finished runs.
+        duration: the length of the runs for held-out targets that come later than the fitted ones.
+            By default, the problem's.
+        runs: the number of runs. By default, 1,000 for a model of counts and 40 for a model of
+            people.
+        level: the probability that each predictive band covers. By default, 0.9.
+        seed: the seed from which the runs' seeds and the observation noise follow. By default, 0.
+
+    Returns:
+        A `Validation`.
+
+    Three illustrative finished runs, whose mean is a tenth above the observation:
+
+    >>> import calibration as cal
+    >>> import xarray as xr
+    >>> runs = xr.Dataset({"deaths": ("seed", [90.0, 110.0, 130.0])})
+    >>> checked = cal.validate(runs, cal.Target("deaths", 100))
+    >>> round(float(checked.summary().loc["deaths", "bias"]), 2)
+    0.1
     """
     has_later = held_out or isinstance(source, xr.Dataset)
     later = all_of(held_out, Target, "held_out") if has_later else []

@@ -38,11 +38,11 @@ _UNSEEN = 2**30  # past the fresh seeds on which a fit is judged
 
 @dataclass(frozen=True, repr=False)
 class Validation(Tabled):
-    """Predictions beside observations, from `validate`.
+    """A model's predictions beside the observations. It is returned by `validate`.
 
     Attributes:
-        level: the share of predictions that each band holds.
-        failed: the runs that gave no number, and were left out.
+        level: the probability that each predictive band covers.
+        failed: the number of runs that gave no result and were left out.
     """
 
     _DIGITS = 3
@@ -57,7 +57,15 @@ class Validation(Tabled):
         return f"{100 * self.level:g}%"
 
     def rows(self, target: str) -> pd.DataFrame:
-        """A target's labels, `observed`, and the prediction's `mean`, `low` and `high`."""
+        """The prediction for each observation of one target.
+
+        Args:
+            target: the target's name.
+
+        Returns:
+            A DataFrame with the target's labels, the `observed` value, the predicted `mean`, and
+            the limits `low` and `high` of the band, all in the data's unit.
+        """
         check = self._named(target)
         return pd.concat([check.labels, check.rows], axis=1)
 
@@ -68,8 +76,14 @@ class Validation(Tabled):
         raise refusal("Validation", "target", target, [check.name for check in self._checks])
 
     def summary(self) -> pd.DataFrame:
-        """By target: the share of rows `inside` the band and its mean `width`; and, as shares of
-        the mean size of an observation, that width, the `bias` and the mean absolute `error`."""
+        """Measure how well each target is predicted.
+
+        Returns:
+            A DataFrame with a row for each target. `held_out` says whether it was left out of the
+            fit, `rows` counts its observations, `inside` is the share of them within the band, and
+            `width` is the band's mean width. `relative_width`, `bias` (predicted minus observed)
+            and `error` (the mean absolute error) are shares of the mean absolute observation.
+        """
         found = {}
         for check in self._checks:
             seen, mean, low, high = check.rows.to_numpy().T
@@ -85,7 +99,14 @@ class Validation(Tabled):
         return f"Validation, with {self._percent} predictive bands", left
 
     def plot(self, *targets: str) -> Figure:
-        """These targets' observations, by default all, over the mean prediction and its band."""
+        """Plot the observations over the mean prediction and its band.
+
+        Args:
+            *targets: names of the targets to draw. By default, all of them.
+
+        Returns:
+            A Matplotlib figure.
+        """
         from jaxsim.plot import predictions
 
         checks = [self._named(target) for target in targets] or self._checks
@@ -98,7 +119,13 @@ class Validation(Tabled):
         return predictions(panels, " ".join([*notes, *self._words()[1]]))
 
     def save(self, path: str | PathLike[str], title: str = "Validation", note: str = "") -> None:
-        """Write one HTML page that holds its own plots, and needs no network."""
+        """Write a report as one HTML page, which contains its plots and needs no network.
+
+        Args:
+            path: the file to write.
+            title: the page's title. By default, "Validation".
+            note: text to show on the page. By default, none.
+        """
         from calibration._outcomes.html_report import page
 
         with staged_file(path) as file:

@@ -34,24 +34,36 @@ MAX_ELEMENTS = 100_000
 
 
 class Parameter:
-    """A number or a table of the model's, in the unit in which the model was given it. A length
-    of time is in days.
+    """A number or a table to be fitted.
+
+    Its values, bounds and prior are in the unit in which the model was given it, except that a
+    length of time is in days.
 
     Args:
-        path: the last steps of the way to it through the arguments that made the model, such as
-            "Mixing.rate"; `paths` lists them. In a `Target`, or where the model is a function, it
-            is just a name.
-        low, high: bounds: numbers, arrays of its shape, or values by label. A rate's are at least
-            its own.
-        start: by default the model's value; or, where there is none, the prior's median.
-        prior: a distribution, which the bounds cut. By default the model's own, where the path
-            leads to an `Uncertain`; or else uniform between the bounds.
-        transform: the scale that optimisers search on. By default "log", if it cannot be
-            negative and starts above 0; otherwise "linear". "logit" is of its place between bounds.
-        by: fit factors on a table, in place of its values: one for each label of these axes, or
-            with `()` one for all. They start at 1.
-        select: by axis, the labels of the only cells to change.
-        name: in results; by default the path.
+        path: where the number is in the model, such as "Mixing.rate". `paths` lists them. Inside a
+            `Target`, or where the problem's model is a function, it is only a name.
+        low, high: bounds, as numbers, arrays of the parameter's shape, or values by label. By
+            default it is bounded only by its prior and by the range that the model allows, such as
+            0 or more for a rate. Those limits also narrow any bounds that you give.
+        start: where the search starts. By default it is the model's value or, where there is none,
+            the prior's median.
+        prior: a `Prior` or an `Uncertain`, which is truncated at the bounds. By default it is the
+            model's own distribution if the path leads to an `Uncertain`, and otherwise uniform
+            between the bounds.
+        transform: the scale on which optimisers search: "linear", "log", or "logit" of the position
+            between the bounds. By default it is "log" for a parameter that cannot be negative and
+            starts above 0, and otherwise "linear".
+        by: axes of the table. One multiplying factor, which starts at 1, is fitted for each
+            combination of their labels, and `()` fits one factor for the whole table. By default
+            the values themselves are fitted.
+        select: by axis, the labels of the cells to fit. By default, all cells.
+        name: its name in results. By default, the path.
+
+    With illustrative numbers, one rate and then a factor on men's death rates at each age:
+
+    >>> import calibration as cal
+    >>> rate = cal.Parameter("Mixing.rate", high=1.5, prior=cal.Prior("normal", mean=0.5, sd=0.2))
+    >>> men = cal.Parameter("Mortality.rates", by="age", select={"sex": "male"}, name="men")
     """
 
     @names_wrong_types

@@ -10,17 +10,25 @@ Family = Literal["normal", "lognormal", "exponential", "gamma", "beta"]
 
 
 class Prior(Uncertain):
-    """An `Uncertain` from its family and parameters. Any other serves as a prior too.
+    """A prior distribution for a `Parameter`, given by its family and parameters.
+
+    It is a kind of `Uncertain`, and any other `Uncertain` for one number can be a prior too.
 
     | family | numbers |
     |---|---|
     | normal | `mean`, `sd` |
-    | lognormal | `median`; `sigma`, the sd of the logarithm |
+    | lognormal | `median`; `sigma`, the standard deviation of the logarithm |
     | exponential | `mean` |
     | gamma | `shape`, `mean` |
     | beta | `a`, `b` |
 
-    >>> prior = Prior("normal", mean=2, sd=1)
+    Args:
+        family: the name of the distribution, from the table.
+        **numbers: its parameters, for values in the unit of the `Parameter`.
+
+    >>> import calibration as cal
+    >>> cal.Prior("normal", mean=2, sd=1)
+    normal(mean=2, sd=1)
     """
 
     def __init__(self, family: Family, **numbers: float) -> None:

@@ -48,16 +48,42 @@ if TYPE_CHECKING:
 
 
 class Problem(Summarised):
-    """Everything is checked here, before any fit. The other arguments are those of `simulate`.
+    """A model, the parameters to fit and the targets to fit them to.
+
+    Pass it to `fit`, `sample` or `sensitivity`. The parameters and the data are checked against the
+    model when the problem is made, before any fitting.
 
     Args:
-        model: a model; or a function from the parameters' values, by name, to one.
-        start_date: for targets that have dates, the day on which a run starts whose `start` is a
-            number. It only names that day. A calendar date as `start` needs none.
-        client: a `dask.distributed.Client`, to make the runs on its workers.
+        model: a `Model`, or a function that takes a dict of the parameters' values, by name, and
+            returns one.
+        parameters: one or more `Parameter`s of the model. Those inside a `Target`, such as a
+            reporting share, are added to them automatically.
+        targets: one or more `Target`s, each with a different name.
+        duration: the length of each run, which must cover the targets.
+        people: the starting population, as for `simulate`. The default, 0, suits a model of counts.
+        start, tables, report_every: as for `simulate`.
+        start_date: the calendar day on which the run starts, such as "2020-03-04". It is needed
+            only if the targets have dates and `start` is a number, and does not change the run. By
+            default it is the date of `start`, if that is a calendar date.
+        client: a `dask.distributed.Client`, whose workers make the runs. By default they are made
+            on this machine.
 
     Attributes:
-        starting_values: the parameters', as an xarray Dataset.
+        starting_values: the parameters' starting values, as an xarray Dataset.
+
+    With illustrative numbers:
+
+    >>> import calibration as cal
+    >>> import jaxsim as js
+    >>> from jaxsim import epidemic as ep
+    >>> disease = ep.SIR(js.Rate(0.25, per="day"))
+    >>> town = ep.Compartments(disease, js.Rate(0.5, per="day"), {"S": 990, "I": 10})
+    >>> model = js.Model(town, step=js.days(1), unit="day")
+    >>> rate = cal.Parameter("Compartments.rate", 0.1, 1.5)
+    >>> total = cal.Target("infections", 600, loss="poisson")
+    >>> problem = cal.Problem(model, rate, total, duration=js.days(100))
+    >>> float(problem.starting_values["Compartments.rate"])
+    0.5
     """
 
     @names_wrong_types
@@ -204,14 +230,30 @@ class Problem(Summarised):
 
     @names_wrong_types
     def model_at(self, values: Mapping[Any, Any], model: Model | None = None) -> Model:
-        """The model with these values, by name; or another, such as a scenario, with them at the
-        same paths."""
+        """The model with the given values of the parameters.
+
+        Args:
+            values: values by parameter name, such as a fit's `values`. A parameter that is left out
+                keeps its starting value.
+            model: another model, such as a scenario, in which to set the values at the same paths.
+                By default the problem's own model is used.
+
+        Returns:
+            A `Model`. The original is unchanged.
+        """
         return self._build(self._space.vector(values), model)
 
     @names_wrong_types
     def observing(self, seen: Mapping[str, Any]) -> Problem:
-        """The same problem with other observations in some targets' rows: in their order, or as a
-        Series or DataArray with their labels. It compiles nothing."""
+        """The same problem with other observations, which needs no further compilation.
+
+        Args:
+            seen: by target name, an observation for each of the target's rows. Give them in the
+                order of the rows, or as a Series or DataArray with the rows' labels.
+
+        Returns:
+            A `Problem`. The original is unchanged.
+        """
         other, names = copy.copy(self), [each.target.name for each in self._targets]
         other._seen = list(self._seen)
         for name, values in seen.items():
@@ -231,7 +273,15 @@ class Problem(Summarised):
     def loss(
         self, values: Mapping[Any, Any] | None = None, *, seeds: Sequence[int] = (0,)
     ) -> float:
-        """The weighted loss of the mean of these seeds' runs; NaN if one failed."""
+        """Run the model at one set of values, and compare its mean output with the targets.
+
+        Args:
+            values: values by parameter name. By default, the starting values.
+            seeds: the seeds of the runs whose outputs are averaged. By default, seed 0 alone.
+
+        Returns:
+            The weighted sum of the targets' losses, or NaN if a run failed.
+        """
         self._build(x := self._space.vector(values))
         chosen = [whole(seed, "Problem.loss(seeds=)") for seed in listed(seeds) or [None]]
         return float(self._losses(x[None], np.array(chosen))[0][0])

@@ -32,28 +32,54 @@ ByLabel = pd.Series | xr.DataArray
 
 
 class Target:
-    """Observations of an output. Each row's labels must match the model's; an empty value is a gap.
+    """Observations of a model's output, and the loss that compares the model with them.
+
+    Each row's labels must match those of the output. A row with an empty value is left out.
 
     Args:
-        output: its name; or a function from a `Result` to a DataArray, for anything else.
-        data: a DataArray, a table or CSV file with a column for each axis, or one number. Time is a
-            column `time`, `date` or `year`; without one, it is the end of the run, or all of it.
-        value: the column of observations, if it is not the last beside time, age and sex.
-        select: for each axis that the data lack: a label, or several or "all" to sum over.
-        per: an output to divide by, such as "population".
-        over: the time that a row covers. Events are summed over it, and anything else averaged.
-        ending: a date is the last day of that time, not the first.
-        summed: add the rows, and the model's alike, into blocks of this length from the first.
-        gaps: "zero" takes empty values and absent dates for 0.
-        ages: whether numbers that skip some of the model's ages are "single", or start "bands" of
-            which the last is open.
-        sd: for the normal loss: a number, a column, a `Parameter`, or a Series or DataArray that is
-            matched with the rows by its labels.
-        dispersion: likewise, for the negative binomial, whose variance is m + dispersion m².
-        size: what multiplies the output, given as `sd` is but not fitted: a binomial's trials, or
-            the person-years behind a count.
-        reporting: the share of the output that is observed: a number or a `Parameter`.
-        weight: multiplies its loss.
+        output: the name of an output, or a function that takes a `Result` and returns a DataArray.
+        data: a DataFrame or file with a column for each axis and one of observations; a DataArray;
+            or one number. Time is a column named `time`, `date` or `year`. Without one, events are
+            counted over the whole run and other outputs are read at its end.
+        value: the column of observations. By default, the last column that is not a time, an age or
+            a sex.
+        select: for each axis of the output that the data lack, the label to take, or several labels
+            or "all" to sum over. By default the data must have every axis.
+        per: an output to divide by, such as "population". By default, none.
+        over: the length of time that each row covers. Events are summed over it, and other outputs
+            are averaged. By default, events are summed over the report, day or year that the row
+            names.
+        ending: if true, a row's date is the last day of the time that it covers. By default it is
+            the first.
+        summed: a length of time, such as `days(7)`. Both the data and the output are added up into
+            blocks of this length, from the first row. By default rows are compared one by one.
+        gaps: "skip", the default, leaves out empty values. "zero" reads empty values and absent
+            dates as 0.
+        ages: how to read ages that skip some of the model's: as "single" ages, or as the starts of
+            "bands", of which the last is open. Without it, such ages are an error.
+        loss: "squared" (the default) or "relative" error; or the negative log likelihood of a
+            "normal", "poisson", "negative binomial" or "binomial" distribution.
+        sd: the standard deviation, in the data's unit, which the normal loss needs and has no
+            default for. It is a number, the name of a column, a `Parameter` to fit, or a Series or
+            DataArray that is matched with the rows by label.
+        dispersion: given as for `sd`, for the negative binomial loss. The variance at a mean m is m
+            + dispersion m².
+        size: a multiplier of the output, such as a binomial's number of trials, the person-years
+            behind a count, or 100 for data in per cent. It is given as for `sd`, but cannot be
+            fitted. The default is 1, except that the binomial loss needs it.
+        reporting: the share of the output that is observed, as a number or a `Parameter` to fit. By
+            default, 1.
+        weight: a multiplier of this target's loss. By default, 1.
+        name: its name in results. By default, that of the output or function.
+
+    Illustrative weekly case counts, which are an unknown share of all infections:
+
+    >>> import calibration as cal
+    >>> import jaxsim as js
+    >>> import pandas as pd
+    >>> weeks = pd.DataFrame({"date": ["2024-01-01", "2024-01-08"], "cases": [23, 71]})
+    >>> share = cal.Parameter("share", 0, 1)
+    >>> cases = cal.Target("infections", weeks, over=js.days(7), loss="poisson", reporting=share)
     """
 
     @names_wrong_types

@@ -108,7 +108,26 @@ def log_likelihood(
     particles: int = 1000,
     seed: int = 0,
 ) -> float:
-    """A particle filter's estimate at these values, by name. Its exponential is unbiased."""
+    """Estimate the log likelihood of the targets with a bootstrap particle filter.
+
+    Every target must name an output of the model, and have a likelihood as its loss.
+
+    Args:
+        problem: the model, parameters and targets.
+        values: values by parameter name. By default, the starting values.
+        particles: the number of particles. By default, 1,000.
+        seed: the seed of the filter. By default, 0.
+
+    Returns:
+        The estimate. Its exponential is an unbiased estimate of the likelihood.
+
+    For `sample`, choose enough particles to bring this standard deviation below 1:
+
+    >>> import calibration as cal
+    >>> import numpy as np
+    >>> def noise(problem, count):
+    ...     return np.std([cal.log_likelihood(problem, particles=count, seed=k) for k in range(20)])
+    """
     _check(problem)
     x, chance = problem._space.vector(values or {}), np.random.default_rng(whole(seed, "seed"))
     problem._build(x)

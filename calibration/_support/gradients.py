@@ -94,14 +94,29 @@ def gradient(
     step: float = STEP,
     seed: int = 0,
 ) -> xr.Dataset:
-    """The `derivative` of what each `row` of the targets expects, by each `parameter` in its own
-    unit, with its `standard_error`. The attribute `bias` says what is known of that.
+    """The derivative of each expected observation with respect to each parameter.
 
     Args:
-        method: "exact" is autodiff, for a model without chance. "score" weighs runs by how their
-            likelihood changes, for rates of events. "differences" pairs runs on common numbers.
-        values: by name; by default the start.
-        step: to either side, on the search scale: on a log scale, about this share of the value.
+        problem: the model, parameters and targets.
+        method: "exact" (the default) is automatic differentiation, for a deterministic model.
+            "score" is the score-function (likelihood-ratio) estimator, for the rates of random
+            events. "differences" takes central finite differences on common random numbers, for any
+            model.
+        values: the point at which to differentiate, by parameter name. By default, the starting
+            values.
+        runs: the number of runs of a stochastic model at each point. By default, 1,000.
+        step: for "differences", the step to each side on the scale of the search. On a log scale it
+            is at most about this share of the value. By default, 0.05.
+        seed: the seed from which the runs' seeds follow. By default, 0.
+
+    Returns:
+        A Dataset with `derivative` and `standard_error` by `parameter` and `row` of the targets, in
+        the data's unit per unit of the parameter. The coordinate `target` names each row's target,
+        and the attribute `bias` describes the estimator's bias.
+
+    >>> import calibration as cal
+    >>> def slopes(problem):
+    ...     return cal.gradient(problem, "differences", runs=200)["derivative"].to_pandas()
     """
     checked_estimator(problem, method)
     space, engine = problem._space, problem._engine

@@ -33,12 +33,16 @@ _FACTS = ("end", "ended_by", "error")
 
 
 class Batch(Summarised):
-    """The runs of `batch.run`, or of `Batch.open`. `batch["deaths"]` is one of its series.
+    """The results of many runs. It is returned by `batch.run` and `Batch.open`.
+
+    `runs["deaths"]` gives one output as a DataArray. Methods can be chained, as in
+    `runs.totals().differences().quantiles("deaths")`.
 
     Attributes:
-        series: every output over `scenario` and `draw`, where those were given, and `seed`. A run
-            has NaN where it did not report. `end` and `ended_by` say when and why each ended.
-        tables: the names that `table` takes.
+        series: a Dataset with every output over `seed`, and over `scenario` and `draw` where those
+            were given. A run has NaN at times when it did not report. `end` and `ended_by` say when
+            and why each run ended.
+        tables: the names of the kept tables, for `table`.
     """
 
     def __init__(self, series: xr.Dataset, tables: dict[str, Callable[[], pd.DataFrame]]) -> None:
@@ -47,8 +51,14 @@ class Batch(Summarised):
     @classmethod
     @names_wrong_types
     def open(cls, path: str | PathLike[str]) -> Batch:
-        """A result file, whose arrays are read only as they are used. For a batch that has not
-        finished, the runs that have."""
+        """Open a batch's result file. Each array is read only when it is used.
+
+        Args:
+            path: the `out` of `batch.run`.
+
+        Returns:
+            The `Batch`. If it is unfinished, this has the runs that are done so far.
+        """
         path = Path(path)
         folder = CheckpointFolder(checkpoint_of(path))
         if not path.exists() and (manifest := folder.manifest()):
@@ -97,7 +107,7 @@ class Batch(Summarised):
 
     @property
     def failures(self) -> pd.DataFrame:
-        """A row for each replicate that failed or has not finished, with the `error`."""
+        """A DataFrame with a row for each run that failed or is unfinished, and its `error`."""
         state = self.series["ended_by"].reset_coords(drop=True)
         if "error" in self.series:
             state = self.series["error"].where(self.series["error"] != "", state)
@@ -106,8 +116,11 @@ class Batch(Summarised):
 
     @property
     def versions(self) -> xr.DataArray:
-        """The version of jaxsim that ran each replicate, such as "0.1.0+3fa9c2d1": its number and
-        its source's digest. It lists several if one went on from another's run-in or checkpoint."""
+        """The version of jaxsim that made each run, as a DataArray of text.
+
+        A version such as "0.2.0+3fa9c2d1" is the release number and a digest of the source. A run
+        lists several if it continued from another version's run-in or checkpoint.
+        """
         like, attrs = self.series["ended_by"].transpose(*self._axes), self.series.attrs
         ran = np.full(like.shape, version_in(attrs), object)
         if "run_versions" in attrs:
@@ -118,14 +131,29 @@ class Batch(Summarised):
         return like.copy(data=ran.astype(str)).where(~self._lost, "").rename("version")
 
     def table(self, name: str) -> pd.DataFrame:
-        """A kept table of every run, with its `scenario`, `draw` and `seed` in front."""
+        """One kept table, with the rows of every run.
+
+        Args:
+            name: a table that was named in `keep`, such as "people", or a log of events.
+
+        Returns:
+            A DataFrame whose first columns are the run's `scenario`, `draw` and `seed`, as far as
+            the batch has them.
+        """
         if not self.tables:
             remedy = f"Run it with keep=[{name!r}], and ask the `Batch` that `run` returns"
             raise InputError("batch", "it has kept no tables", remedy)
         return self._tables[self._names([name], self.tables)[0]]()
 
     def totals(self, *names: str) -> Batch:
-        """Each tally, or those named, summed over the whole run."""
+        """Sum each tally over the whole run. A tally counts what happened since the last report.
+
+        Args:
+            *names: the tallies to sum, such as "deaths". By default, all of them.
+
+        Returns:
+            A `Batch` of the sums, which have no axis of time.
+        """
         tallies = [name for name in self._outputs if _along(self.series[name])]
         sums = {}
         for name in self._names(names, tallies):
@@ -136,9 +164,16 @@ class Batch(Summarised):
         return self._with(sums, self.series)
 
     def differences(self, *names: str, against: str = BASELINE) -> Batch:
-        """Each other scenario less this one, for the same draw and seed.
+        """Subtract one scenario from each of the others, within the same draw and seed.
 
-        A tally is 0 after a run's end, and in a scenario that lacks it.
+        A tally counts as 0 after a run's end, and in a scenario that does not have it.
+
+        Args:
+            *names: the outputs to compare. By default, all of them.
+            against: the scenario to subtract. By default, "baseline".
+
+        Returns:
+            A `Batch` of the paired differences for the other scenarios, in the outputs' units.
         """
         scenarios = self.series["scenario"].values.tolist() if "scenario" in self._axes else []
         if len(scenarios) < 2:
@@ -162,8 +197,17 @@ class Batch(Summarised):
         return self._with(found, paired.transpose(*self._axes, ...))
 
     def quantiles(self, *names: str, q: Sequence[float] = (0.025, 0.5, 0.975)) -> xr.Dataset:
-        """Over draws and seeds together, leaving out the replicates that failed. Where any other
-        run has no value, as after its end, nor has the quantile."""
+        """Quantiles over the draws and seeds together, leaving out the runs that failed.
+
+        A quantile is NaN wherever any other run has no value, such as after its end.
+
+        Args:
+            *names: the outputs to summarise. By default, all of them.
+            q: probabilities from 0 to 1. By default, 0.025, 0.5 and 0.975.
+
+        Returns:
+            A Dataset with the axis `quantile` in place of `draw` and `seed`.
+        """
         levels = np.atleast_1d(real_array(q, "quantiles(q=)"))
         if levels.ndim > 1 or not ((levels >= 0) & (levels <= 1)).all():
             raise InputError("quantiles(q=)", f"it is {q}", "Give shares from 0 to 1")
@@ -177,7 +221,15 @@ class Batch(Summarised):
         return xr.Dataset(found, attrs=self.series.attrs)
 
     def plot(self, *names: str, level: float = 0.9) -> Figure:
-        """Each scenario's median over draws and seeds, within a central interval."""
+        """Plot each scenario's median over the draws and seeds, with a central interval.
+
+        Args:
+            *names: the outputs to draw, as for `jaxsim.plot.series`.
+            level: the share of runs that the interval covers. By default, 0.9.
+
+        Returns:
+            A Matplotlib figure.
+        """
         from jaxsim.plot import series
 
         return series(self.series, *names, level=level)

@@ -76,37 +76,70 @@ def run(
     progress: bool | None = None,
     debug: bool = False,
 ) -> Batch:
-    """Run every scenario with every draw and every seed. Each run gives the same result as
-    `simulate`. See that for the arguments which are not described here.
+    """Run every scenario with every draw of the parameters and every seed.
+
+    Each run gives the same result as `simulate` would for its model and seed. A run that fails has
+    NaN in the result and gives a warning, and the others continue.
 
     Args:
-        model: also a function from one draw's values to a model; or a `ModelFile` or a SOCSIM
-            `Study`, which gives whatever other arguments are left out.
-        scenarios: by name, what each changes from "baseline": a Model of its own, components to
-            add, or {path: value}. A path that ends in `*` is multiplied.
-        draws: how many times to sample every `Uncertain` number, alike in all scenarios. Or a table
-            with a column for each path, or for each value that the function takes; or a Dataset
-            along `draw`, such as a posterior's. Uncertain numbers that it does not set are sampled.
-        seeds: a list or range, or text such as "1-100". By default, seed 1.
-        seed_per_draw: give each draw further seeds, in place of the same ones, so that intervals
-            hold chance as well as uncertainty. By default, if `draws` is a count.
-        run_in: the first part of the duration, which is run once as the baseline for all scenarios.
-            Give its length, or the date on which it ends.
-        run_in_folder: keep the run-ins there, for later batches too.
-        keep: tables of each run, such as "people". Logs of events are always kept.
-        measures: by name, functions from a run's `Result` to a number or a DataArray, such as a
-            count of kin. Their values join the batch's series.
-        out: a NetCDF file. Runs then go to a checkpoint beside it as they finish.
-        table_format: of the kept tables' files, beside `out`.
-        resume: go on from the checkpoint, if there is one.
-        overwrite: replace an earlier result or checkpoint.
-        checkpoint_seconds: between the savings of a run that is under way; by default 60 or more.
-        memory: for runs and results, such as "8GB"; with a client, for each run. By default, most
-            of what is free.
-        chunks: split independent people into so many runs. By default, only as memory requires.
-        method: run in "sequence", or side by side by "vmap", or "measure" which is quicker.
-        devices: by default all of this machine's, and every core.
-        client: a `dask.distributed.Client`, to run on its workers.
+        model: a model or segments, as for `simulate`; or a function that takes one draw's values
+            and returns one. It can also be a `ModelFile` or a SOCSIM `Study`, which supplies the
+            arguments that you leave out.
+        people: as for `simulate`. By default there are none, which suits a model of counts.
+        duration, start, tables, report_every, until: as for `simulate`.
+        scenarios: by name, what each scenario changes: a dict from paths to values, components to
+            add, or a `Model` of its own. A path that ends in `*` is multiplied by its value. The
+            unchanged model is always run, as "baseline", and by default is the only one.
+        draws: the number of times to sample the model's `Uncertain` numbers, which take the same
+            values in all scenarios. Or a table with a row for each draw and a column for each path,
+            or for each value that the function takes; or a Dataset along `draw`, such as a
+            posterior's. Uncertain numbers that a table does not set are sampled. By default they
+            keep their central values.
+        seeds: a list or range of seeds, or text such as "1-100". By default, seed 1.
+        seed_per_draw: whether each draw has seeds of its own, so that intervals include chance as
+            well as parameter uncertainty. By default, true only if `draws` is a number.
+        run_in: the length of a first part of the duration, or the date on which it ends. That part
+            is run once for each draw and seed, as the baseline, and all scenarios continue from it.
+            By default each scenario runs from the start.
+        run_in_folder: a folder in which to keep the run-ins for later batches. By default they are
+            not kept.
+        keep: names of tables to keep from each run, such as "people". By default only logs of
+            events are kept.
+        measures: by name, functions that take a run's `Result` and return a number or a DataArray,
+            such as a count of kin. Their values join the batch's series. By default, none.
+        out: a NetCDF file for the result. Runs are written to a checkpoint beside it as they
+            finish. By default results stay in memory.
+        table_format: "csv" (the default) or "parquet", for the kept tables' files beside `out`.
+        resume: if true, continue from the checkpoint of `out`, where there is one.
+        overwrite: if true, replace an earlier result or checkpoint. By default that is an error.
+        checkpoint_seconds: the time between saves of a run that is under way. By default, 60
+            seconds or more.
+        memory: the budget for runs and results, in bytes or as text such as "8GB". With a `client`
+            it is for each run. By default, four fifths of the free memory.
+        chunks: the number of parts into which to split a population of independent people. By
+            default it is split only if a run would not fit in memory.
+        method: "sequence" makes the runs in turn on each core or device, "vmap" makes them side by
+            side in one compiled step, and "measure" times both and takes the quicker. The default,
+            "auto", measures on a GPU and goes by the kind and size of the model on a CPU.
+        devices: some of `jax.devices()`. By default, all of them, and every core.
+        client: a `dask.distributed.Client`, whose workers make the runs. By default they are made
+            on this machine.
+        progress, debug: as for `simulate`.
+
+    Returns:
+        A `Batch`, with every output over `seed`, and over `scenario` and `draw` where those were
+        given.
+
+    The change in deaths from an illustrative cut of a fifth in mortality, over 100 seeds:
+
+    >>> import jaxsim as js
+    >>> from jaxsim import batch
+    >>> from jaxsim.demography import Mortality
+    >>> model = js.Model(Mortality(js.Rate(0.02, per="year")), step=js.years(1))
+    >>> safer = {"safer": {"Mortality.rates*": 0.8}}
+    >>> def change_in_deaths(people):
+    ...     runs = batch.run(model, people, js.years(10), scenarios=safer, seeds="1-100")
+    ...     return runs.totals().differences().quantiles("deaths")
     """
     given: dict[str, Any] = {"people": people, "duration": duration, "start": start}
     given |= {"tables": tables, "report_every": report_every, "until": until, "run_in": run_in}

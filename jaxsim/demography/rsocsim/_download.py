@@ -51,12 +51,34 @@ def download_rates(
     timeout: float = 60,
     retries: int = 3,
 ) -> Downloaded:
-    """Fetch a country's yearly rate files into `folder/rates`, and write a .sup file for them.
+    """Download a country's yearly rate files, and write a supervisory file that uses them.
+
+    The files come from the service of the Max Planck Institute for Demographic Research. The
+    supervisory file starts from the population "presim", which `create_initial_population` writes.
 
     Args:
-        countrycode: the ISO code of two letters.
-        timeout: seconds allowed for a reply, and for the whole of a transfer.
-        retries: further tries after a time-out, a broken connection or a busy server.
+        folder: the simulation's folder. The rate files go in `rates` inside it.
+        countrycode: the country's two-letter ISO code, such as "KE".
+        yearStart, yearEnd: the first and last years, both included. By default, 1950 and 2100.
+        source: the service's name for the source of the rates. By default, "UN".
+        apiUrl: the address of the service. By default, the Institute's.
+        presim_duration_months: the length of a run-in on the first year's rates, in months. By
+            default, 96.
+        timeout: the seconds allowed for a reply, and for a whole transfer. By default, 60.
+        retries: the number of further tries after a time-out, a broken connection or a busy server,
+            before `ConnectionError` is raised. By default, 3.
+
+    Returns:
+        A dict. `fertility` and `mortality` list the paths of the rate files in order of year, and
+        `infoFile` is the path of `<countrycode>_rates_info.sup`.
+
+    Calling this function needs a network:
+
+    >>> from jaxsim.demography import rsocsim as rs
+    >>> def run_kenya(folder):
+    ...     files = rs.download_rates(folder, "KE", 1950, 2020)
+    ...     rs.create_initial_population(folder)
+    ...     return rs.socsim(folder, files["infoFile"].name)
     """
     folder, code = as_path(folder), str(countrycode).upper()
     if not re.fullmatch("[A-Z]{2}", code):

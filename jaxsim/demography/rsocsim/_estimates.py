@@ -25,7 +25,20 @@ _MAX_AGE, _MAX_YEAR = 200, 100_000
 def simulation_time_to_years(
     simulation_time: ArrayLike, pre_simulation_time: ArrayLike, start_year: ArrayLike
 ) -> Any:
-    """The date after some months, of which the first were a run-in before `start_year`."""
+    """Convert simulation months to calendar years, given the length of the run-in.
+
+    Args:
+        simulation_time: the months to convert, as a number or an array.
+        pre_simulation_time: the number of months before `start_year`.
+        start_year: the calendar year at the end of those months.
+
+    Returns:
+        `start_year + (simulation_time - pre_simulation_time) / 12`, in years with a fraction.
+
+    >>> from jaxsim.demography import rsocsim as rs
+    >>> float(rs.simulation_time_to_years(1230, 1200, 1950))
+    1952.5
+    """
     months = _numbers(simulation_time, "simulation_time")
     since = np.subtract(months, _numbers(pre_simulation_time, "pre_simulation_time"))
     return np.add(_numbers(start_year, "start_year"), since / 12)
@@ -33,7 +46,20 @@ def simulation_time_to_years(
 
 @names_wrong_types
 def asYr(month: ArrayLike, last_month: int, final_sim_year: int) -> Any:
-    """The calendar year of a month, if `last_month` is December of `final_sim_year`."""
+    """The calendar year in which a simulation month falls.
+
+    Args:
+        month: a simulation month, or an array of them.
+        last_month: the simulation month that is December of `final_sim_year`.
+        final_sim_year: the last calendar year of the simulation.
+
+    Returns:
+        Whole years, in the shape of `month`.
+
+    >>> from jaxsim.demography import rsocsim as rs
+    >>> rs.asYr([2388, 2389, 2400], last_month=2400, final_sim_year=2020).tolist()
+    [2019, 2020, 2020]
+    """
     before = np.subtract(_numbers(last_month, "last_month"), _numbers(month, "month"))
     years = np.trunc(before / 12)
     if not np.any(pd.isna(years)):  # a missing month has no year
@@ -43,7 +69,19 @@ def asYr(month: ArrayLike, last_month: int, final_sim_year: int) -> Any:
 
 @names_wrong_types
 def jul(year: ArrayLike, last_month: int, final_sim_year: int) -> Any:
-    """The month that is July of a calendar year, on the calendar of `asYr`."""
+    """The simulation month that is July of a calendar year.
+
+    Args:
+        year: a calendar year, or an array of them.
+        last_month, final_sim_year: as for `asYr`.
+
+    Returns:
+        Simulation months, in the shape of `year`.
+
+    >>> from jaxsim.demography import rsocsim as rs
+    >>> int(rs.jul(2020, last_month=2400, final_sim_year=2020))
+    2395
+    """
     before = np.subtract(_numbers(final_sim_year, "final_sim_year"), _numbers(year, "year"))
     return _numbers(last_month, "last_month") - 5 - 12 * before
 
@@ -76,13 +114,36 @@ def estimate_fertility_rates(
     exact: bool = False,
     last_month: int | None = None,
 ) -> pd.DataFrame:
-    """Yearly births per woman: the columns `year`, `age` and `socsim`.
+    """Estimate age-specific fertility rates from a simulated population.
+
+    A last period or age group that would be only partly filled is left out.
 
     Args:
-        exact: use mothers' completed ages and the years that women lived. By default, as in
-            rsocsim, an age is a difference of calendar years and women are counted each July.
-        last_month: the month that is December of `final_sim_year`. By default the latest birth,
-            or if `exact` the latest birth or death.
+        opop: the whole table of people, from `read_opop`.
+        final_sim_year: the last calendar year of the simulation.
+        year_min, year_max: the periods run from `year_min` up to, but not including, `year_max`.
+        year_group: the length of each period, in years. By default, 5.
+        age_min_fert, age_max_fert: the ages run from the first up to, but not including, the
+            second. By default, 15 and 50.
+        age_group: the width of each age group, in years. By default, 5.
+        exact: if true, use mothers' completed ages and the person-years that women lived. By
+            default, as in rsocsim, a mother's age is a difference of calendar years and women are
+            counted each July.
+        last_month: the simulation month that is December of `final_sim_year`. By default it is that
+            of the latest birth or, if `exact`, of the latest birth or death.
+
+    Returns:
+        A DataFrame with the columns `year` and `age`, which hold labels such as "[15,20)", and
+        `socsim`, the births per woman per year. A cell with no women is NaN.
+
+    Two illustrative women aged 25, of whom one gives birth in 2020:
+
+    >>> import pandas as pd
+    >>> from jaxsim.demography import rsocsim as rs
+    >>> opop = pd.DataFrame({"pid": [1, 2, 3], "dob": [895, 895, 1200], "mom": [0, 0, 1]})
+    >>> rates = rs.estimate_fertility_rates(opop.assign(fem=1, dod=0), 2020, 2020, 2021, 1)
+    >>> rates.set_index("age")["socsim"].dropna().to_dict()
+    {'[25,30)': 0.5}
     """
     years = _years(final_sim_year, year_min, year_max, year_group)
     ages = _bounds(age_min_fert, age_max_fert, age_group, "age_min_fert age_max_fert age_group")
@@ -115,9 +176,29 @@ def estimate_mortality_rates(
     exact: bool = False,
     last_month: int | None = None,
 ) -> pd.DataFrame:
-    """Yearly deaths per person: the columns `year`, `sex`, `age` and `socsim`.
+    """Estimate death rates by sex and age from a simulated population.
 
-    Infants have a band of their own. The options are those of `estimate_fertility_rates`.
+    Args:
+        opop, final_sim_year, year_min, year_max: as for `estimate_fertility_rates`.
+        year_group: the length of each period, in years.
+        age_max_mort: the ages run from 0 up to, but not including, this one.
+        age_group: the width of each age group, in years. Infants have a group of their own.
+        exact: if true, divide deaths by the person-years lived. By default, as in rsocsim, people
+            are counted each July.
+        last_month: as for `estimate_fertility_rates`.
+
+    Returns:
+        A DataFrame with the columns `year`, `sex`, `age` and `socsim`, the deaths per person per
+        year. A cell with nobody in it is NaN.
+
+    Four illustrative men aged 80, of whom one dies late in 2020:
+
+    >>> import pandas as pd
+    >>> from jaxsim.demography import rsocsim as rs
+    >>> opop = pd.DataFrame({"fem": 0, "dob": 230, "dod": [0, 0, 0, 1199]})
+    >>> rates = rs.estimate_mortality_rates(opop, 2020, 2020, 2021, 1, 100, 10, last_month=1200)
+    >>> rates.set_index("age")["socsim"].dropna().to_dict()
+    {'[80,90)': 0.25}
     """
     years = _years(final_sim_year, year_min, year_max, year_group)
     ages = np.union1d(_bounds(0, age_max_mort, age_group, "0 age_max_mort age_group"), 1)

@@ -35,7 +35,19 @@ def as_path(place: Place) -> Path:
 
 @names_wrong_types
 def create_simulation_folder(basedir: Place | None = None, simdir: Place | None = None) -> Path:
-    """Make and return `basedir/simdir`: by default, a new folder among the temporary files."""
+    """Make a folder for a simulation, unless it exists already.
+
+    Args:
+        basedir: the folder to make it in. By default, `socsim` among the temporary files.
+        simdir: its name. By default, a random name that starts with `socsim_sim_`.
+
+    Returns:
+        The path `basedir/simdir`.
+
+    >>> from jaxsim.demography import rsocsim as rs
+    >>> rs.create_simulation_folder(".", "sweden").name
+    'sweden'
+    """
     base = Path(tempfile.gettempdir()) / "socsim" if basedir is None else as_path(basedir)
     folder = base / (f"socsim_sim_{uuid.uuid4().hex[:12]}" if simdir is None else simdir)
     check_writable(folder)
@@ -45,7 +57,21 @@ def create_simulation_folder(basedir: Place | None = None, simdir: Place | None 
 
 @names_wrong_types
 def create_sup_file(simdir: Place, simname: str = "socsim") -> str:
-    """Write an example, a century on the UN's rates for Sweden in 2022, and return its name."""
+    """Write an example supervisory file, with its rate files and 8,000 founders.
+
+    The example runs for a century on the UN's birth and death rates for Sweden in 2022.
+
+    Args:
+        simdir: the folder to write in.
+        simname: the file's name, without ".sup". By default, "socsim".
+
+    Returns:
+        The name of the .sup file, without its folder.
+
+    >>> from jaxsim.demography import rsocsim as rs
+    >>> rs.create_sup_file(rs.create_simulation_folder(".", "sweden"))
+    'socsim.sup'
+    """
     folder, name = as_path(simdir), f"{plain_name(simname, 'simname')}.sup"
     check_writable(folder)
     sweden, files = Country("Sweden"), {}
@@ -63,7 +89,20 @@ def create_sup_file(simdir: Place, simname: str = "socsim") -> str:
 
 @names_wrong_types
 def get_supervisory_content(simdir: Place, sup_fn: str | None = None) -> list[str]:
-    """The lines of a .sup file, by default socsim.sup."""
+    """Read the text of a supervisory file.
+
+    Args:
+        simdir: the simulation's folder.
+        sup_fn: the file's name. By default, "socsim.sup".
+
+    Returns:
+        A list of its lines.
+
+    >>> from jaxsim.demography import rsocsim as rs
+    >>> folder = rs.create_simulation_folder(".", "sweden")
+    >>> "bint 10" in rs.get_supervisory_content(folder, rs.create_sup_file(folder))
+    True
+    """
     lines = read_lines(as_path(simdir) / (sup_fn or "socsim.sup"), MAX_BYTES)
     return lines if lines[-1] else lines[:-1]
 
@@ -72,9 +111,22 @@ def get_supervisory_content(simdir: Place, sup_fn: str | None = None) -> list[st
 def create_initial_population(
     folder: Place, size_opop: int = 20_000, output_base: str = "presim", *, seed: int = 0
 ) -> Path:
-    """Write single founders of random sex, born in months 600 to 1200, and an empty .omar.
+    """Write a starting population (.opop) and an empty file of unions (.omar).
 
-    Returns the .opop file's path. The same `seed` gives the same founders.
+    The founders are single, in group 1, of random sex, and born at random in months 600 to 1200.
+
+    Args:
+        folder: the folder to write in.
+        size_opop: the number of founders, up to 50 million. By default, 20,000.
+        output_base: the name of both files, without the ending. By default, "presim".
+        seed: the same seed gives the same founders. By default, 0.
+
+    Returns:
+        The path of the .opop file.
+
+    >>> from jaxsim.demography import rsocsim as rs
+    >>> rs.create_initial_population(".", 100).name
+    'presim.opop'
     """
     size = whole(size_opop, "size_opop", 1, MAX_FOUNDERS)
     stem = plain_name(output_base, "output_base")

@@ -70,13 +70,32 @@ def retrieve_kin(
     extra_kintypes: str | Iterable[str] | None = (),
     kin_by_sex: bool = False,
 ) -> dict[str, KinLists]:
-    """The kin, dead or alive, of the people `pid`: `kin["siblings"][805]` is an array of ids.
+    """Find the relatives of chosen people, whether dead or alive.
 
-    Each relative appears once, and unknown ones not at all.
+    Grandparents, great-grandparents, parents, siblings, the spouse, children and grandchildren are
+    always found. Half relatives count, and a spouse is the partner in the latest union, even if it
+    has ended.
 
     Args:
-        extra_kintypes: any of "gunclesaunts", "unclesaunts", "firstcousins", "niblings", "inlaws".
-        kin_by_sex: also give each type's women and men.
+        opop, omar: the whole tables of people and unions, from `read_opop` and `read_omar`.
+        pid: the ids of the people (the egos) whose relatives are wanted.
+        extra_kintypes: any of "gunclesaunts", "unclesaunts", "firstcousins", "niblings" and
+            "inlaws". By default, none.
+        kin_by_sex: if true, also give the women and the men of each type, such as "sisters".
+
+    Returns:
+        A dict by type of kin. `kin[type][ego]` is an array of ids, which has each known relative
+        once. `kin[type].to_frame()` has a row for each `ego` and relative (`pid`).
+
+    An illustrative mother and her two children:
+
+    >>> import pandas as pd
+    >>> from jaxsim.demography import rsocsim as rs
+    >>> opop = pd.DataFrame({"pid": [1, 2, 3], "fem": [1, 1, 0], "mom": [0, 1, 1]})
+    >>> opop = opop.assign(pop=0, marid=0)
+    >>> omar = pd.DataFrame(columns=["mid", "wpid", "hpid"], dtype=int)
+    >>> rs.retrieve_kin(opop, omar, [2])["siblings"][2].tolist()
+    [3]
     """
     extras = () if extra_kintypes is None else listed(extra_kintypes)
     if odd := [extra for extra in extras if extra not in _EXTRAS]:

@@ -45,10 +45,30 @@ def read_opop(
     id_offset: int = 10_000_000,
     quiet: bool = False,
 ) -> pd.DataFrame:
-    """The people of a result, or of the file `fn`. A missing file gives no rows, and a warning.
+    """Read the people of one or more runs from their .opop files.
 
-    With several seeds or files, the ids of the i-th, from 0, are raised by i times `id_offset`.
-    Nothing is printed, whatever `quiet` is.
+    A missing file gives a warning and no rows.
+
+    Args:
+        folder: the simulation's folder. By default, the working folder.
+        supfile: the .sup file that was run. By default, "socsim.sup".
+        seed: the run's seed, or several seeds whose results are stacked. By default, 42.
+        suffix: the `suffix` that was given to `socsim`. By default, none.
+        fn: the path of a file, or several, to read instead. By default the path follows from the
+            four arguments above.
+        id_offset: keeps the ids of stacked files apart. Those of file i, counting from 0, are
+            raised by i times this number, which no id may exceed. By default, 10,000,000.
+        quiet: accepted as in rsocsim, but without effect, since nothing is printed.
+
+    Returns:
+        A DataFrame with a row for each person, dead or alive, and SOCSIM's columns `pid`, `fem`,
+        `group`, `nev`, `dob`, `mom`, `pop`, `nesibm`, `nesibp`, `lborn`, `marid`, `mstat`, `dod`
+        and `fmult`. Dates are simulation months, and `dod` is 0 for the living.
+
+    >>> from jaxsim.demography import rsocsim as rs
+    >>> opop = rs.read_opop(fn=rs.create_initial_population(".", 100))
+    >>> opop.shape
+    (100, 14)
     """
     return _stacked("opop", OPOP, _paths("opop", folder, supfile, seed, suffix, fn), id_offset)
 
@@ -63,7 +83,23 @@ def read_omar(
     id_offset: int = 10_000_000,
     quiet: bool = False,
 ) -> pd.DataFrame:
-    """The unions of a result, read like `read_opop`."""
+    """Read the unions of one or more runs from their .omar files.
+
+    Args:
+        folder, supfile, seed, suffix, fn, id_offset, quiet: as for `read_opop`.
+
+    Returns:
+        A DataFrame with a row for each union, and SOCSIM's columns `mid`, `wpid`, `hpid`, `dstart`,
+        `dend`, `rend`, `wprior` and `hprior`. Dates are simulation months.
+
+    An illustrative union of persons 1 and 2, which began in month 1210:
+
+    >>> from pathlib import Path
+    >>> from jaxsim.demography import rsocsim as rs
+    >>> _ = Path("one.omar").write_text("1 1 2 1210 0 16 0 0")
+    >>> rs.read_omar(fn="one.omar")["dstart"].tolist()
+    [1210]
+    """
     return _stacked("omar", OMAR, _paths("omar", folder, supfile, seed, suffix, fn), id_offset)
 
 

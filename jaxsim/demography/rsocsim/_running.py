@@ -29,12 +29,30 @@ def socsim(
     allow_execute: bool = False,
     overwrite: bool = False,
 ) -> Path:
-    """Run one seed, and return its folder of results. A failure raises.
+    """Run a supervisory file with one seed, and write its result files.
 
-    `supfile`, and every path inside it, is relative to `folder`.
-    `process_method` and `compatibility_mode` change nothing: runs share no state, and always go
-    by people's true ages. Another run's results in that folder go to `replaced/`, unless
-    `overwrite` discards them.
+    A failure raises an exception.
+
+    Args:
+        folder: the simulation's folder. `supfile` and every path inside it are relative to this.
+        supfile: the .sup file.
+        seed: a whole number, or its digits as text. By default, 42.
+        process_method, compatibility_mode: accepted as in rsocsim, but without effect. Runs share
+            no state, and always use people's true ages.
+        suffix: text for the end of the result folder's name. By default, none.
+        allow_execute: if true, run the file's `execute` lines in a shell. By default such a line is
+            an error.
+        overwrite: if true, discard another run's results in the result folder. By default they are
+            copied to `replaced/`.
+
+    Returns:
+        The path of the result folder, `sim_results_<supfile>_<seed>_<suffix>` in `folder`.
+
+    >>> from jaxsim.demography import rsocsim as rs
+    >>> def run_example(folder, seed):
+    ...     supfile = rs.create_sup_file(folder)
+    ...     rs.socsim(folder, supfile, seed)
+    ...     return rs.read_opop(folder, supfile, seed)
     """
     target = results_folder(folder, supfile, seed, suffix)
     root = as_path(folder)
@@ -67,11 +85,25 @@ def socsim_parallel(
     allow_execute: bool = False,
     overwrite: bool = False,
 ) -> pd.DataFrame:
-    """Run a job for each place in the lists; a single value serves them all.
+    """Run several jobs, each as `socsim` would.
 
-    Returns a row for each job: its inputs, `output_dir`, `status` ("success" or "error"), `result`
-    (1 or missing) and `error_message`. Jobs take turns in this process, where they compile only
-    once, whatever `backend` and `workers` are.
+    The jobs run in turn in this process, so that they share one compilation. A job that fails gives
+    a warning, and the others continue.
+
+    Args:
+        folder, supfile, seed, compatibility_mode, suffix: as for `socsim`. Each is either a list
+            with a value for every job, or one value for all of them.
+        backend, workers: accepted as in rsocsim, but without effect.
+        allow_execute, overwrite: as for `socsim`.
+
+    Returns:
+        A DataFrame with a row for each job: its inputs, `output_dir`, `status` ("success" or
+        "error"), `result` (1 or missing) and `error_message`.
+
+    >>> from jaxsim.demography import rsocsim as rs
+    >>> def failed_seeds(folder, supfile):
+    ...     jobs = rs.socsim_parallel(folder, supfile, seed=[1, 2, 3])
+    ...     return jobs["seed"][jobs["status"] == "error"]
     """
     given = {"folder": folder, "supfile": supfile, "seed": seed}
     given |= {"compatibility_mode": compatibility_mode, "suffix": suffix}

@@ -66,15 +66,24 @@ def _parsed(path: Place, allow_execute: bool | None, root: Place | None) -> Supe
 
 
 class Study:
-    """A .sup file with its rates and starting population, all read and checked.
+    """A SOCSIM supervisory (.sup) file with its rates and starting population, ready to run.
 
-    It warns of whatever `check` doubts that could bear on the results.
+    All the files are read and checked when it is made. It warns of any input that `check` finds
+    suspicious and that could affect the results.
 
     Args:
         path: the .sup file.
-        allow_execute: run its `execute` lines in a shell, as they are read.
-        root: the folder that SOCSIM would be run from, to which the paths in the files are
+        allow_execute: if true, run the file's `execute` lines in a shell as they are read. By
+            default such a line is an error.
+        root: the folder from which SOCSIM would be run, to which the paths in the files are
             relative. By default it is the .sup file's folder.
+
+    This writes an example file and reads it. `study.run(seeds=[1, 2])` would then run it.
+
+    >>> from jaxsim.demography import rsocsim
+    >>> from jaxsim.demography.socsim import Study
+    >>> folder = rsocsim.create_simulation_folder(".", "sweden")
+    >>> study = Study(folder / rsocsim.create_sup_file(folder))
     """
 
     @names_wrong_types
@@ -111,9 +120,14 @@ class Study:
     @classmethod
     @names_wrong_types
     def check(cls, path: Place, *, root: Place | None = None) -> str:
-        """Make every check that a run would, and run nothing, not even `execute` lines.
+        """Make every check that a run would, without simulating or running `execute` lines.
 
-        The text returned says which rates were filled from which, and what looks unintended.
+        Args:
+            path, root: as for `Study`.
+
+        Returns:
+            A report to print. It says which missing rates were filled in from which others, and
+            what looks unintended. Input that cannot be run raises `InputError` instead.
         """
         study = cls.__new__(cls)
         study._load(_parsed(path, None, root))
@@ -153,7 +167,15 @@ class Study:
         max_capacity: int | Mapping[str, int] | None = None,
         progress: bool | None = None,
     ) -> Result:
-        """Run one seed and write nothing. The options are those of `jaxsim.simulate`."""
+        """Run one seed, and write no files.
+
+        Args:
+            seed: the seed of the run. By default, 42.
+            capacity, max_capacity, progress: as for `jaxsim.simulate`.
+
+        Returns:
+            A `Result`, with the people, the unions and a monthly series.
+        """
         given = self._as_batch(whole(seed, "seed", 0, MAX_SEED))
         with self._placing_errors():
             return simulate(
@@ -173,15 +195,22 @@ class Study:
         overwrite: bool = False,
         client: Client | None = None,
     ) -> list[Path]:
-        """Run the seeds on every core, write each one's files, and return the folders.
+        """Run the seeds on every core, and write SOCSIM's result files for each.
 
-        Each is `sim_results_<file>_<seed>_` in `out`, by default the study's `root`. A seed
-        that fails does not stop the others; its error is raised after them.
+        A seed that fails does not stop the others. Its error is raised when they have finished.
 
         Args:
-            resume: pass over the seeds whose folders these same inputs have already filled.
-            overwrite: discard other results in those folders. By default they go to `replaced/`.
-            client: a `dask.distributed.Client`, whose workers must see `out`.
+            seeds: one seed or several. By default, 42.
+            out: the folder in which to put the results. By default, the study's `root`.
+            capacity, max_capacity, progress: as for `jaxsim.simulate`.
+            resume: if true, skip the seeds that already have results from these same inputs.
+            overwrite: if true, discard another run's results in a seed's folder. By default they
+                are copied to `replaced/`.
+            client: a `dask.distributed.Client`, whose workers make the runs and must be able to
+                write to `out`. By default the runs are made on this machine.
+
+        Returns:
+            The path of each seed's folder, which is `sim_results_<file>_<seed>_` in `out`.
         """
         seeds = list(dict.fromkeys(whole(seed, "seed", 0, MAX_SEED) for seed in listed(seeds)))
         base = self._sup.root.folder if out is None else Path(out)
