@@ -48,18 +48,30 @@ class EquilibriumRecord(MosquitoPart):
 
 
 class Equilibrium(MosquitoPart):
-    """Replace the starting counts, and scale the larval habitats, so that a target holds steady.
+    """Start a model in the steady state that has a given prevalence or EIR.
 
-    It is the equilibrium without control or treatment, with each parameter at its mean over the
-    first year or, if it goes `from_day`, at its first value. A stochastic model starts at the
-    nearest whole counts. For counts it acts once: a model's `components` hold the result, and not
-    this. With `Individuals` or `Falciparum` it is fitted to the people as each run starts, and can
-    do without mosquitoes: `Forcing()` then holds its EIR.
+    It replaces the starting counts, and scales the larval habitats so that the target holds. The
+    steady state is that without control or treatment programmes. Each parameter is taken at its
+    mean over the first year or, if it goes `from_day`, at its first value. A stochastic model
+    starts at the nearest whole counts.
+
+    If the residents are counts, it acts once, when the `Model` is made. The model's `components`
+    then hold the result in place of this. With `Individuals` or `Falciparum`, it is fitted to the
+    people as each run starts. Those can do without mosquitoes, as `Forcing()` holds its EIR.
+
+    Give one of the two targets. A number is the mean over all residents, and the habitats then keep
+    their relative emergence. With a table by stratum, each habitat is fitted separately.
 
     Args:
-        prevalence, eir: the target; give one. A number is the mean over all residents, and then
-            emergence keeps the pattern of the given capacities. By stratum, each habitat is fitted.
-            With `Falciparum`, they are by microscopy at ages 2 to 10, and for an average adult.
+        prevalence: the share of residents who are infected. With `Falciparum`, it is the share
+            positive by microscopy at ages 2 to 10. By default `eir` is the target.
+        eir: a `Rate` of infectious bites per person or, with `Falciparum`, per average adult. By
+            default `prevalence` is the target.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import mosquito as mq
+    >>> by_prevalence = mq.Equilibrium(prevalence={"stratum": {"river": 0.4, "hill": 0.2}})
+    >>> by_eir = mq.Equilibrium(eir=js.Rate(20, per="year"))
     """
 
     _slot = "equilibrium"

@@ -30,11 +30,29 @@ def _then(name: str, model: Model, people: Any, after: Duration | None, start: S
 def vectorial_capacity(
     model: Model, people: int | Frame = 0, *, after: Duration | None = None, start: Start = 0.0
 ) -> xr.DataArray:
-    """The infectious bites that end up in each patch, from all the mosquitoes that bite one fully
-    infectious person in another for a day. Species add up.
+    """The vectorial capacity between each pair of patches, summed over species.
 
-    The adults and parameters, control included, are held as they are at the start or `after` so
-    long a run. `people` and `start` are as in `simulate`.
+    It is the number of infectious bites that will be given in one patch by all the mosquitoes that
+    bite one fully infectious person in another patch on one day. The adults and parameters,
+    including vector control, are held as they are at one moment. The model must be made of this
+    package's own components.
+
+    Args:
+        model: a model with adult mosquitoes, residents and a bloodmeal.
+        people: the starting people, as for `simulate`. The default, 0, is for residents who are
+            counts.
+        after: how long to run the model first, with seed 0. By default it is taken at the start.
+        start: the date at which the run starts, as for `simulate`. The default is 0.
+
+    Returns:
+        A DataArray [from_patch, to_patch], in infectious bites per day.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import mosquito as mq
+    >>> adults = mq.RossMacdonald(daily_survival=0.9, incubation_days=12, adults=2000)
+    >>> parts = mq.Landscape(1), adults, mq.HumanSIS(1000), mq.Bloodmeal()
+    >>> round(mq.vectorial_capacity(js.Model(*parts, step=js.days(1))).item(), 2)
+    0.37
     """
     then = _then("vectorial_capacity", model, people, after, start)
     bites = sum(vector.onward() for vector in then.vectors.values())
@@ -51,9 +69,27 @@ def vectorial_capacity(
 def r0(
     model: Model, people: int | Frame = 0, *, after: Duration | None = None, start: Start = 0.0
 ) -> float:
-    """The people infected by one, a generation later, where nobody else is. With vector control
-    in the model it is the controlled number; `MassTreatment` does not count. The arguments are
-    those of `vectorial_capacity`."""
+    """The basic reproduction number, from person to person through mosquitoes.
+
+    It is the number of people whom one infected person infects where nobody else is infected. With
+    vector control in the model, it is the reproduction number under that control. `MassTreatment`
+    does not count. It is not available for `Falciparum`, and for `DiseaseHosts` there is
+    `epidemic.r0`.
+
+    Args:
+        model, people, after, start: as for `vectorial_capacity`.
+
+    Returns:
+        The spectral radius of the next-generation matrix, which is infinite if people never
+        recover.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import mosquito as mq
+    >>> adults = mq.RossMacdonald(daily_survival=0.9, incubation_days=12, adults=2000)
+    >>> parts = mq.Landscape(1), adults, mq.HumanSIS(1000), mq.Bloodmeal()
+    >>> round(mq.r0(js.Model(*parts, step=js.days(1))), 1)
+    6.1
+    """
     then = _then("r0", model, people, after, start)
     assert then.onward is not None
     if not np.isfinite(then.onward).all():

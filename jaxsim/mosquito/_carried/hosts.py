@@ -35,15 +35,22 @@ _IN_THEIR_PLACE = {
 
 
 class DiseaseHosts(PeopleAtHome, VectorHosts):
-    """The human model for any `epidemic.Disease` that has the route `epidemic.ByVectors`.
+    """The human model that lets mosquitoes carry any `epidemic.Disease`.
 
-    Several diseases infect mosquitoes independently, and share their incubation period. Each then
-    has the outputs `<disease>_eir` and `<disease>_infectious_adults`, and the mosquitoes' own are
-    of infection with any.
+    The disease's `Transmission` needs the route `epidemic.ByVectors`. Several diseases infect
+    mosquitoes independently, and share one incubation period. Each then has the outputs
+    `<disease>_eir` and `<disease>_infectious_adults`, and the mosquitoes' own outputs count
+    infection with any of them.
 
     Args:
-        biting_weight: a number, a table by age or people's columns, a column's name, or a list.
-        home, time_at_risk: as in `Individuals`.
+        biting_weight: how much each person is bitten, relative to others: a number, a table by age
+            or people's columns, a column's name, or a list of those. The default is 1.
+        home, time_at_risk: as for `Individuals`.
+
+    >>> from jaxsim import epidemic as ep
+    >>> from jaxsim import mosquito as mq
+    >>> hosts = mq.DiseaseHosts()
+    >>> spread = ep.Transmission(ep.ByVectors(infection_chance=0.75, infectiousness=0.75))
     """
 
     static = ("_diseases",)

@@ -25,19 +25,24 @@ _PUBLISHED = {
 
 
 class Drug(Node):
-    """A drug that cures `Falciparum`, and then protects for a while.
+    """An antimalarial drug for `Falciparum`, which clears an infection and then protects for a
+    time.
 
-    Wherever one is taken, "AL", "DHA-PQ" and "SP-AQ" stand for published drugs.
+    Wherever a drug is asked for, you can instead name a published one: "AL"
+    (artemether-lumefantrine), "DHA-PQ" (dihydroartemisinin-piperaquine) or "SP-AQ"
+    (sulfadoxine-pyrimethamine with amodiaquine).
 
     Args:
-        efficacy: the chance that it works: by stratum, the calendar, age or people's columns. Where
-            it fails, it does nothing.
-        protection: how long after the dose no bite infects: a duration, a rate of losing it, or a
-            distribution. So the share who are protected fades as that distribution's survival.
-        infectiousness: until the parasites are cleared, as a share of what it was before.
+        efficacy: the probability that a dose works. It can vary by stratum, the calendar, age and
+            people's columns. A dose that fails does nothing.
+        protection: the time after a dose in which no bite infects: a duration, a rate of losing
+            protection, or a distribution such as `Weibull`.
+        infectiousness: a treated person's infectiousness until the parasites are cleared, as a
+            share of what it was before. The default is 0.32.
 
-    >>> from jaxsim import Weibull, days
-    >>> failing = Drug({"year": {2020: 0.9, 2030: 0.7}}, Weibull(4.3, days(38.1)))
+    >>> import jaxsim as js
+    >>> from jaxsim import mosquito as mq
+    >>> failing = mq.Drug({"year": {2020: 0.9, 2030: 0.7}}, js.Weibull(4.3, js.days(38.1)))
     """
 
     def __init__(

@@ -26,36 +26,53 @@ ACCESS = "net_access"  # the column of each one's lifelong luck in rounds, from 
 
 
 class BedNets(Rounds):
-    """Nets that repel or kill mosquitoes which try to bite a sleeper.
+    """Insecticide-treated nets, which repel or kill mosquitoes that try to bite a sleeper.
 
-    The output `<name>_use` is the share who used one that day. With `Falciparum`, each net is one
-    person's. The chances that describe a net can differ between mosquitoes, as in
+    The output `<name>_use` is the share of people who used one that day. With `Falciparum`, each
+    net belongs to one person, and the people columns `<name>` and `<name>_received` say who has one
+    and since when. docs/reference/mosquito.md explains how rounds and kinds of net combine.
+
+    The probabilities that describe a net can vary by patch and day, or between species, as in
     `in_bed={"species": {"gambiae": 0.85, "funestus": 0.78}}`.
 
     Args:
-        coverage: the share of people under a net, by patch or by stratum. Or, with `Individuals`,
-            the name of a people column such as a `Resource`'s: whoever has 1 or more is under one.
-        repelled, killed: the chances at a new net. The defaults are Le Menach et al.'s.
-        repelled_when_old: what is left of repellency without insecticide.
-        resistance: the share of mosquitoes that the insecticide does not affect. To them every net
-            is an old one.
-        decay: the insecticide's mean life. By default it keeps.
-        retention: the mean time for which a net is used, unless a new one takes its place. With
-            neither this nor `reach`, every net is used until the next round.
-        in_bed: the share of bites on people that are tried while they are in bed.
-        among: the patches or strata that get them, as in `{"stratum": "children"}`; or, with
-            `Falciparum`, the people.
-        start, end, every, at: the rounds of distribution, each to the share `coverage` of its day.
-            They can be left out if nothing fades. Nets stay in use after `end`.
-        reach: the share of people among whom each round picks at random; 1 makes the rounds
-            independent. By default the largest coverage so far, so that equal rounds go to the
-            same people. Those whom a round passes over keep their nets.
-        correlation: with `Falciparum`, in place of `reach`: of a person's luck between rounds, from
-            0 for independent rounds to 1 for the same people.
-        replaces: whether its rounds go to the holders of other kinds, whose nets they then replace.
-            If not, the kinds' coverages add up, as do those of rounds on the same day. By default
-            they replace where the coverages come to more than 1, and always with `Falciparum`.
-        name: tells apart several kinds of net.
+        coverage: the share of people who get a net in a round, by patch, or by stratum to protect
+            the users themselves. With individuals, it may instead name a people column, such as
+            that of a `Resource`. Whoever has 1 or more in that column sleeps under a net.
+        repelled: the probability that a new net repels a mosquito. The default, 0.56, is that of Le
+            Menach et al. (2007).
+        killed: the probability that a new net kills a mosquito. The default, 0.41, is also theirs.
+        repelled_when_old: the probability that a net without insecticide repels a mosquito. The
+            default is 0.
+        resistance: the share of mosquitoes that the insecticide does not affect, for which every
+            net is an old one. By default there are none.
+        decay: the insecticide's mean life, as a duration. By default it does not decay.
+        retention: the mean time for which a net is used, unless a new one replaces it. Without this
+            or `reach`, every net is used until the next round.
+        in_bed: the share of attempts to bite people that are made while they are in bed. The
+            default is 1.
+        among: the patches or strata that get nets, as in `{"stratum": "children"}`, or, with
+            `Falciparum`, the people. By default it is all of them.
+        start, end: the moments or thresholds between which rounds take place. By default they are
+            the run's start and end. Nets stay in use after `end`.
+        every: the interval between rounds of distribution. By default they do not repeat.
+        at: the moment of each round or, with `every`, of the first. The default is `start`. Nets
+            that do not fade need no rounds, and then act all the time.
+        reach: the share of people from whom each round picks at random. 1 makes the rounds
+            independent. By default it is the largest coverage so far, so that equal rounds go to
+            the same people. People whom a round passes over keep their nets.
+        correlation: for `Falciparum` only, in place of `reach`: how strongly the same people are
+            reached in each round, from 0 (independent rounds) to 1 (always the same people). By
+            default `reach` decides.
+        replaces: True sends its rounds to the holders of other kinds of net, and replaces those.
+            With False the coverages add up, as do those of rounds on the same day. By default it
+            replaces where the coverages come to more than 1, and always with `Falciparum`.
+        species: the one species on which it acts. By default it acts on all.
+        name: tells several kinds of net apart. The default is "bed_nets".
+
+    >>> import jaxsim as js
+    >>> from jaxsim import mosquito as mq
+    >>> nets = mq.BedNets(0.6, every=js.years(3), decay=js.years(2), retention=js.years(3))
     """
 
     static = ("_held", "_replaces", "_is_personal", "_use_by")

@@ -24,15 +24,27 @@ _ROUNDING = 1e-3  # of a day
 
 
 class IndoorSpraying(Rounds):
-    """Sprayed walls, which repel mosquitoes from a house or kill those that have fed in it.
+    """Indoor residual spraying, which repels mosquitoes from a house or kills those that feed in
+    it.
+
+    It combines with `BedNets`. Each probability is a number or a table by patch and day.
 
     Args:
-        coverage: the share of people in sprayed houses, by patch.
-        repelled, killed: the chances at a fresh wall; `killed` is of those not repelled.
-        decay: the insecticide's mean life. By default it keeps.
-        indoors: the share of bites on people that are tried indoors, those in bed included.
-        among, start, end, every, at, reach: the patches and rounds, as for `BedNets`. Given `decay`
-            or `reach`, a house that a round passes over keeps what is left on its walls.
+        coverage: the share of people whose houses are sprayed in a round.
+        killed: the probability that a freshly sprayed wall kills a mosquito that it has not
+            repelled.
+        repelled: the probability that it repels a mosquito. The default is 0.
+        decay: the insecticide's mean life, as a duration. By default it does not decay.
+        indoors: the share of attempts to bite people that are made indoors, including those in bed.
+            The default is 0.9.
+        among: the patches that are sprayed. By default it is all of them.
+        start, end, every, at, reach: the rounds, as for `BedNets`. Given `decay` or `reach`, a
+            house that a round passes over keeps what is left on its walls.
+        species: the one species on which it acts. By default it acts on all.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import mosquito as mq
+    >>> spraying = mq.IndoorSpraying(0.7, killed=0.6, decay=js.days(120), every=js.years(1))
     """
 
     _slot = "spraying"
@@ -75,10 +87,17 @@ class IndoorSpraying(Rounds):
 
 
 class SprayContact(Control):
-    """Spraying at its simplest: each meal from a person adds this chance to the death rate.
+    """The simplest model of spraying, in which each meal from a person carries a risk of death.
+
+    The mosquitoes' death rate rises by `contact` times the rate at which they feed on people.
 
     Args:
-        contact: the chance of a deadly contact with insecticide, by patch.
+        contact: the probability of a deadly contact with insecticide at such a meal, as a number or
+            a table by patch and day.
+        species: the one species on which it acts. By default it acts on all.
+
+    >>> from jaxsim import mosquito as mq
+    >>> spraying = mq.SprayContact({"from_day": {1: 0, 366: 0.2}})
     """
 
     _slot = "spray_contact"
@@ -89,14 +108,24 @@ class SprayContact(Control):
 
 
 class LarvalControl(Control):
-    """Scale the habitats' capacity, or a trace's emergence.
+    """Larval control, which scales the capacity of habitats or the emergence of an `AquaticTrace`.
 
     Args:
-        factor: by habitat, and usually `from_day`: 1 is no control.
-        coverage: the share of each habitat that is treated, by default all of it.
-        among: the habitats that are treated, as in `{"habitat": "pond"}`.
-        start, end: the moments or thresholds between which it acts.
-        every, at, lasts: it comes in rounds, each of which acts for as long as it `lasts`.
+        factor: what is left of a treated habitat, by habitat and day. 1 is no control, and 0.2 is a
+            cut of 80%.
+        coverage: the share of each habitat that is treated. By default it is all of it.
+        among: the habitats that are treated, as in `{"habitat": "pond"}`. By default it is all.
+        start, end: the moments or thresholds between which it acts. By default they are the run's
+            start and end.
+        every, at: the interval between rounds, and the moment of each or of the first. By default
+            there are no rounds, and it acts continuously.
+        lasts: the time for which a round acts. Rounds need it. By default it acts until `end`.
+        species: the one species on which it acts. By default it acts on all.
+        name: tells several apart. The default is "larval_control".
+
+    >>> import jaxsim as js
+    >>> from jaxsim import mosquito as mq
+    >>> larvicide = mq.LarvalControl(0.2, coverage=0.5, every=js.days(28), lasts=js.days(14))
     """
 
     _slot, _acts_on = "larval_control", Aquatic

@@ -95,7 +95,16 @@ class Meal(MosquitoPart):
 
 
 class Bloodmeal(Meal):
-    """Share each patch's bites among residents and visitors, by their availability."""
+    """Pass infection between mosquitoes and people, by sharing out each patch's bites.
+
+    Residents and visitors are bitten in proportion to their availability. It adds the outputs `eir`
+    and `infectious_bites`, by stratum. By patch, it adds `feeding_rate`, `human_fraction`,
+    `adult_survival` and `kappa`, which is the probability that a bite on a person infects the
+    mosquito.
+
+    >>> from jaxsim import mosquito as mq
+    >>> meal = mq.Bloodmeal()
+    """
 
     def __init__(self) -> None:
         pass
@@ -119,7 +128,13 @@ class Bloodmeal(Meal):
 
 
 class SimpleBloodmeal(Bloodmeal):
-    """The bloodmeal where residents are the only hosts."""
+    """A `Bloodmeal` for a model whose only hosts are its residents.
+
+    It has the same outputs, and refuses a model that has visitors or other hosts.
+
+    >>> from jaxsim import mosquito as mq
+    >>> meal = mq.SimpleBloodmeal()
+    """
 
     def check_model(self, model: Model) -> None:
         super().check_model(model)
@@ -129,12 +144,21 @@ class SimpleBloodmeal(Bloodmeal):
 
 
 class Forcing(Meal):
-    """Given values in place of a bloodmeal, so that mosquitoes and people do not meet.
+    """Give the exposure of mosquitoes or of people directly, in place of a `Bloodmeal`.
+
+    Mosquitoes and people then do not infect each other, so either can be studied alone. It has the
+    outputs of `Bloodmeal`, for whichever of the two the model has.
 
     Args:
-        kappa: by patch, the chance that a bite on a person infects the mosquito.
-        eir: by stratum, infectious bites per person or, with `Falciparum`, per average adult.
-            Without it, people who start at an `Equilibrium` keep the EIR of that.
+        kappa: the probability that a bite on a person infects the mosquito, by patch and day. By
+            default no mosquito is infected.
+        eir: a `Rate` of infectious bites per person, by stratum and day. With `Falciparum` it is
+            per average adult. By default it is 0, except that individual people who start at an
+            `Equilibrium` keep that equilibrium's EIR.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import mosquito as mq
+    >>> exposure = mq.Forcing(eir=js.Rate(20, per="year"))
     """
 
     def __init__(

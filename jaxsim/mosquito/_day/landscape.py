@@ -47,12 +47,22 @@ Names = int | Sequence[int | str]
 
 
 class Landscape(MosquitoPart):
-    """The places that a model's mosquito components share. It runs them, a day a step.
+    """The places of a mosquito model. Every such model needs one, and a step of one day.
+
+    It also runs the other mosquito components, in the order that docs/mosquito-equations.md gives.
+    Each argument is a list of names, or a count of places to number from 0.
 
     Args:
-        patches: where biting happens: their names, or a count to number them from 0.
-        habitats: where larvae live. By default, one for each patch.
-        strata: the groups of residents. By default, one for each patch.
+        patches: the places where mosquitoes bite. By default there is one.
+        habitats: the places where larvae live. By default there is one for each patch.
+        strata: the groups of residents. By default there is one for each patch.
+
+    Attributes:
+        places: the labels, as `places.patch`, `places.habitat` and `places.stratum`.
+
+    >>> from jaxsim import mosquito as mq
+    >>> mq.Landscape(["river", "hill"], habitats=3).places.stratum
+    ('river', 'hill')
     """
 
     _slot = LANDSCAPE

@@ -34,19 +34,31 @@ _MONTH, _YEAR = months(1), years(1)
 
 
 class MassTreatment(InRounds):
-    """Rounds of a drug for people at random, infected or not, at the start of their day.
+    """Rounds of mass drug administration, which reach people whether or not they are infected.
 
-    With `Falciparum`, or a `correlation`, the output `<name>_given` counts the doses.
+    The drug is given at the start of a round's day. In `HumanSIP` it protects everyone in whom it
+    works, and in `HumanSIR` the cured become immune. With `Falciparum`, or a `correlation`, the
+    output `<name>_given` counts the doses. Give at least one of `start`, `every` and `at`.
 
     Args:
-        coverage, efficacy: the share who take it, and the chance that it works: by stratum or,
-            with `Individuals`, by age and people's columns.
-        among: the strata that are offered it or, with `Individuals`, the people.
-        start, end, every, at: the rounds. Give `start`, `every` or `at`.
-        drug: with `Falciparum`, a `Drug` or its name. It protects too, and its own efficacy
-            multiplies `efficacy`.
-        correlation: among people, of a person's luck between rounds: from 0 for independent rounds,
-            which is the default, to 1 for the same people each time.
+        coverage: the probability that a person takes the drug in a round. It can vary by stratum
+            and day and, if the residents are individuals, by age and people's columns.
+        efficacy: the probability that the drug works, in the same forms. The default is 1.
+        among: the strata that are offered it or, if the residents are individuals, the people. By
+            default it is everyone.
+        start, end: the moments or thresholds between which rounds take place. By default they are
+            the run's start and end.
+        every: the interval between rounds. By default they do not repeat.
+        at: the moment of each round or, with `every`, of the first. The default is `start`.
+        drug: for `Falciparum` only, a `Drug` or its name. It also protects for a time, and its own
+            efficacy multiplies `efficacy`. By default a dose cures people without protecting them.
+        correlation: for individuals only, how strongly the same people are reached in each round,
+            from 0 (independent rounds, the default) to 1 (always the same people).
+        name: tells several apart. The default is "mass_treatment".
+
+    >>> import jaxsim as js
+    >>> from jaxsim import mosquito as mq
+    >>> rounds = mq.MassTreatment(0.8, efficacy=0.95, at=[js.days(30), js.days(60), js.days(90)])
     """
 
     static = ("_is_personal",)
@@ -156,15 +168,28 @@ class MassTreatment(InRounds):
 
 
 class Chemoprevention(MassTreatment):
-    """Seasonal chemoprevention, for `Falciparum`: some cycles of a drug in each season.
+    """Seasonal malaria chemoprevention for `Falciparum`: several cycles of a drug in each season.
+
+    The output `<name>_given` counts the doses, by stratum.
 
     Args:
-        at: the first cycle of the first season.
-        every: the interval between seasons; None for only those of `at`.
-        cycles, gap: the doses in a season, and the time between them.
-        among: by default, children of 3 to 59 months.
-        start, end: seasons that begin outside them are skipped.
-        correlation: between cycles. The other arguments are as in `MassTreatment`.
+        coverage: the probability that an eligible child takes the drug in a cycle. It can vary by
+            stratum, the calendar, age and people's columns.
+        at: the moment of the first season's first cycle, or a list with one for each season.
+        every: the interval between seasons. The default is a year. None gives only those of `at`.
+        cycles: the number of doses in a season, up to 24. The default is 4.
+        gap: the time between cycles. The default is a month.
+        drug: a `Drug` or its name. The default is "SP-AQ".
+        efficacy: a probability that multiplies the drug's own efficacy. The default is 1.
+        among: who is eligible. By default it is children aged 3 to 59 months.
+        start, end: seasons that begin outside these moments or thresholds are skipped. By default
+            none is skipped.
+        correlation: how strongly the same children are reached in each cycle, from 0 (independent
+            cycles, the default) to 1 (always the same children).
+        name: tells several apart. The default is "chemoprevention".
+
+    >>> from jaxsim import mosquito as mq
+    >>> seasonal = mq.Chemoprevention(0.8, at="2026-07-20", cycles=5)
     """
 
     _slot = "chemoprevention"

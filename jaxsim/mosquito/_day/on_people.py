@@ -24,10 +24,17 @@ from jaxsim.mosquito._slots.part import only
 
 
 class UnevenExposure(OnPeople):
-    """Bites fall on people as a negative binomial, so that fewer of them infect someone new.
+    """Spread each day's bites unevenly between people, by a negative binomial distribution.
+
+    More of the bites then fall on the same people, which lowers the force of infection. It does not
+    apply to `Falciparum` or `DiseaseHosts`.
 
     Args:
-        size: the distribution's, by stratum. The smaller it is, the more uneven.
+        size: the distribution's size (dispersion) parameter, as a number or a table by stratum and
+            day. The smaller it is, the more uneven the bites are.
+
+    >>> from jaxsim import mosquito as mq
+    >>> uneven = mq.UnevenExposure(0.5)
     """
 
     _slot = "uneven_exposure"
@@ -45,11 +52,19 @@ class UnevenExposure(OnPeople):
 
 
 class Travel(OnPeople):
-    """Residents are also infected elsewhere. Their exposure at home stays as it is.
+    """Residents are also infected while they are away. Their exposure at home stays as it is.
+
+    Each argument can vary by stratum and day. If both kinds of exposure are given, they add up.
 
     Args:
-        imported: a force of infection, by stratum.
-        time_away, eir_away: or the share of time spent away, and the EIR there.
+        imported: the force of infection from elsewhere, as a `Rate`. The default is 0.
+        time_away: the share of their time that residents spend away. By default it is 0.
+        eir_away: the `Rate` of infectious bites per person while away. Give it with `time_away`. By
+            default it is 0.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import mosquito as mq
+    >>> travel = mq.Travel(time_away=0.05, eir_away=js.Rate(50, per="year"))
     """
 
     _slot = "travel"
@@ -78,15 +93,27 @@ def bites_on(ctx: Context, humans: Humans, eir: Array, weight: Array) -> Bites:
 
 
 class Survey(InRounds):
-    """Test people at random at the end of a day. It changes nobody.
+    """Test a random sample of residents for infection at the end of a day, without treating them.
 
-    The output `survey` counts the tests since the previous report, by stratum, truth and result.
+    The output `survey` counts the tests since the previous report, by `stratum`, by `truth`
+    (infected or uninfected) and by `result` (positive or negative). Each probability is a number or
+    a table by stratum and day.
 
     Args:
-        tested: the share, by stratum.
-        among: the strata that are surveyed or, with people as residents, the people.
-        start, end, every, at: its days, each given as the moment at which it begins. By default it
-            is every day from `start`.
+        tested: the probability that a person is tested on a day of the survey.
+        sensitivity: the probability that an infected person tests positive. The default is 1.
+        specificity: the probability that an uninfected person tests negative. The default is 1.
+        among: the strata that are surveyed or, if the residents are individuals, the people. By
+            default it is everyone.
+        start, end: the moments or thresholds between which surveys take place. By default they are
+            the run's start and end.
+        every, at: the interval between surveys, and their days, each given as the moment at which
+            it begins. By default there is a survey every day.
+        name: the name of the component and its output. The default is "survey".
+
+    >>> import jaxsim as js
+    >>> from jaxsim import mosquito as mq
+    >>> survey = mq.Survey(0.1, sensitivity=0.9, specificity=0.98, every=js.days(365))
     """
 
     _slot = "survey"

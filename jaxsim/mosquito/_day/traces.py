@@ -16,10 +16,18 @@ from jaxsim.mosquito._slots.interfaces import Adults, Aquatic, Feeding, OtherHos
 
 
 class AquaticTrace(Aquatic):
-    """Adults emerge at a given pace, or as Poisson counts with that mean. Eggs are ignored.
+    """Adult mosquitoes emerge in numbers that you give, however many eggs were laid.
+
+    It adds the output `emergents`, by habitat.
 
     Args:
-        daily_emergence: by habitat.
+        daily_emergence: new adults per day, as a number or a table by habitat and day.
+        stochastic: True draws Poisson counts with that mean. By default it is used as it is.
+        species: the vector's name, in a model with several. It prefixes the outputs, as in
+            `funestus_adults`. By default there is one species, without a name.
+
+    >>> from jaxsim import mosquito as mq
+    >>> larvae = mq.AquaticTrace({"habitat": {"pond": 300, "ditch": 100}})
     """
 
     def __init__(
@@ -59,10 +67,16 @@ class AquaticTrace(Aquatic):
 
 
 class AdultTrace(Adults):
-    """Eggs are laid at a given pace. These adults bite nobody.
+    """Eggs are laid in numbers that you give, so that an aquatic model can be studied alone.
+
+    These adults bite nobody, and have no outputs.
 
     Args:
-        daily_eggs: by habitat.
+        daily_eggs: eggs per day, as a number or a table by habitat and day.
+        species: the vector's name, in a model with several. By default it has none.
+
+    >>> from jaxsim import mosquito as mq
+    >>> adults = mq.AdultTrace(5000)
     """
 
     _bites = False
@@ -85,7 +99,18 @@ class AdultTrace(Adults):
 
 
 class VisitorTrace(Visitors):
-    """Visitors as given, by patch. The arguments are what the methods of `Visitors` return."""
+    """Visitors in numbers that you give, who take a share of the bites and can infect mosquitoes.
+
+    Each argument is a number or a table by patch and day.
+
+    Args:
+        availability: the visitors, counted in residents whose biting weight is 1. The default is 0.
+        infectiousness: the probability that a bite on a visitor infects the mosquito. The default
+            is 0.
+
+    >>> from jaxsim import mosquito as mq
+    >>> visitors = mq.VisitorTrace(availability=50, infectiousness=0.05)
+    """
 
     def __init__(
         self, availability: PerPlaceAndDay = 0.0, infectiousness: PerPlaceAndDay = 0.0
@@ -105,10 +130,17 @@ class VisitorTrace(Visitors):
 
 
 class OtherHostTrace(OtherHosts):
-    """Other hosts as given, by patch, in residents of biting weight 1.
+    """Livestock and other sources of blood, in numbers that you give.
 
-    They draw bites from `BehaviouralStates`. As in MicroMoB, they have no effect on
-    `RossMacdonald`, whose `human_fraction` is given: lower that in their place.
+    They divert bites from people if the adult model is `BehaviouralStates`. As in MicroMoB, they
+    have no effect on `RossMacdonald`. Lower its `human_fraction` instead.
+
+    Args:
+        availability: the hosts, counted in residents whose biting weight is 1, as a number or a
+            table by patch and day. The default is 0.
+
+    >>> from jaxsim import mosquito as mq
+    >>> cattle = mq.OtherHostTrace({"patch": {"river": 400, "hill": 100}})
     """
 
     def __init__(self, availability: PerPlaceAndDay = 0.0) -> None:

@@ -178,13 +178,30 @@ class Chain(Counted):
 
 
 class HumanSIS(Chain):
-    """Infection leaves no immunity. All arguments are by stratum; see also `Humans`.
+    """Residents as counts of susceptible and infected people. Infection leaves no immunity.
+
+    Each parameter is a number or a table by stratum and day. It adds the outputs `humans` (by
+    `status`), `human_prevalence`, `human_incidence` (infections on the day of a report) and
+    `human_infections` (infections since the previous report), all by stratum.
 
     Args:
-        size: the people.
-        infected: at the start.
-        infectiousness: the chance that a bite on an infected person infects the mosquito.
-        biting_weight: how much each person is bitten, relative to others in the same place.
+        size: the number of people in each stratum.
+        infected: how many of them are infected at the start. The default is 0.
+        recovery: the `Rate` or `Probability` of recovery. The default is a rate of 1/200 per day.
+        infection_chance: the probability that an infectious bite infects a person. The default is
+            0.55.
+        infectiousness: the probability that a bite on an infected person infects the mosquito. The
+            default is 0.15.
+        biting_weight: how much each person is bitten, relative to others in the same patch. The
+            default is 1.
+        time_at_risk: [strata, patches] the share of each stratum's time at risk of bites that it
+            spends in each patch. By default each stays in the patch of the same label or position.
+        stochastic: True holds whole counts and draws their changes at random. By default it follows
+            the expected values.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import mosquito as mq
+    >>> humans = mq.HumanSIS([2000, 1500], infected=[600, 150], recovery=js.Rate(2, per="year"))
     """
 
     _states = ("susceptible", "infected")
@@ -212,7 +229,20 @@ class HumanSIS(Chain):
 
 
 class HumanSIR(Chain):
-    """Infection, or its cure, leaves immunity for life. The arguments are as in `HumanSIS`."""
+    """Residents as counts of susceptible, infected and recovered people. Immunity lasts for life.
+
+    People who are cured by `MassTreatment` become immune too. The outputs are those of `HumanSIS`.
+
+    Args:
+        size, infected: as for `HumanSIS`.
+        recovered: how many people in each stratum are immune at the start. The default is 0.
+        recovery: the `Rate` or `Probability` of recovery. The default is a rate of 1/5 per day.
+        infection_chance, infectiousness, biting_weight, time_at_risk, stochastic: as for
+            `HumanSIS`.
+
+    >>> from jaxsim import mosquito as mq
+    >>> humans = mq.HumanSIR(10_000, infected=10, recovered=2000, stochastic=True)
+    """
 
     _states = ("susceptible", "infected", "recovered")
     _targets, _treated = ((1, 2, 2),), (0, 2, 2)
@@ -244,14 +274,26 @@ class HumanSIR(Chain):
 
 
 class HumanSIP(Chain):
-    """Some new infections are treated at once, and a drug protects until it wanes.
+    """Residents as counts of susceptible, infected and protected people.
 
-    As in MicroMoB, the force of infection is itself the day's chance of it, up to 1.
+    A share of new infections is treated at once, and the drug then protects until it wanes. As in
+    MicroMoB, the force of infection is used as the daily probability of infection, up to 1. The
+    outputs are those of `HumanSIS`.
 
     Args:
-        protected: at the start.
-        treated: the share of new infections.
-        waning: of protection. The other arguments are as in `HumanSIS`.
+        size, infected: as for `HumanSIS`.
+        protected: how many people in each stratum are protected at the start. The default is 0.
+        recovery: the `Rate` or `Probability` of recovery. The default is a probability of 1/200 per
+            day.
+        treated: the share of new infections that are treated. The default is 0.07.
+        waning: the `Rate` or `Probability` of losing protection. The default is a probability of
+            1/32 per day.
+        infection_chance, infectiousness, biting_weight, time_at_risk, stochastic: as for
+            `HumanSIS`.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import mosquito as mq
+    >>> humans = mq.HumanSIP(2000, infected=400, treated=0.3, waning=js.Rate(1 / 25, per="day"))
     """
 
     _states = ("susceptible", "infected", "protected")

@@ -30,23 +30,35 @@ _RARE = 1e-30  # a chance a day that stands for 0
 
 
 class Individuals(CountedPeople):
-    """Each person is susceptible, infected or protected, in the people column `infection`.
+    """Residents who are individual people, each susceptible, infected or protected.
 
-    They go a day at a time, as the strata of `HumanSIS` do. With `immune` they follow `HumanSIR`,
-    and with `treated` and `waning`, `HumanSIP`. Other components may add, remove and change them.
+    By default they follow the model of `HumanSIS`, a day at a time. With `immune` they follow
+    `HumanSIR`, and with `treated` and `waning` they follow `HumanSIP`. Their state is in the people
+    column `infection`. Other components can add people, remove them and change that column. The
+    outputs are those of `HumanSIS`.
 
-    Each chance and rate may also be a table by `age` or by people's columns, such as `home`.
+    Each probability and rate can vary by stratum and day, or be a table by `age` or by people's
+    columns.
 
     Args:
-        home: the people column that holds each one's stratum, which by default is a patch. Unless
-            another component declares it, a newborn takes its mother's.
-        biting_by_age: the weight from each age in years on, such as {0: 0.3, 5: 0.7, 15: 1}.
-        biting_weight: a further multiplier: a number, table or column name, or a list of them.
-        prevalence: by stratum, the chance that a susceptible founder starts infected.
-        immune: recovery leads to protection.
-        treated: the share of new infections that lead to protection at once.
-        waning: of protection, which by default lasts for life. If it is given, mass treatment
-            protects too. The other arguments are as in `HumanSIS`.
+        home: the people column that holds each person's stratum. The default is "home". Unless
+            another component declares the column, a newborn takes its mother's value.
+        time_at_risk: as for `HumanSIS`.
+        biting_by_age: the biting weight from each age in years on, such as
+            `{0: 0.3, 5: 0.7, 15: 1}`. By default it is 1 at every age.
+        biting_weight: a further multiplier of bites: a number, a table, a column's name, or a list
+            of those. The default is 1.
+        prevalence: the probability that a susceptible person among the starting people begins the
+            run infected. The default is 0.
+        recovery: as for `HumanSIS`.
+        immune: True makes people protected when they recover. By default they become susceptible.
+        treated: the share of new infections that lead to protection at once. The default is 0.
+        waning: the `Rate` or `Probability` of losing protection. By default it lasts for life. If
+            this is given, mass treatment also protects.
+        infection_chance, infectiousness: as for `HumanSIS`.
+
+    >>> from jaxsim import mosquito as mq
+    >>> residents = mq.Individuals(prevalence=0.3, biting_by_age={0: 0.3, 5: 0.7, 15: 1})
     """
 
     static = ("_immune", "_wanes", "_nets")

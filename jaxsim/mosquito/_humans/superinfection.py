@@ -23,15 +23,26 @@ _CROWDED = 1e-6  # the share of a stratum on the top rung at which the ladder is
 
 
 class HumanMOI(Chain):
-    """People by multiplicity of infection: each infection adds a brood, and broods clear.
+    """Residents as counts by multiplicity of infection (MOI), which allows superinfection.
+
+    Each infection adds a brood of parasites, and broods clear one at a time. To the outputs of
+    `HumanSIS` it adds `carrying`, the people by stratum and `moi`, and `mean_moi`, by stratum.
 
     Args:
-        carrying: [strata, moi] at the start, the people with 0, 1, ... broods. It may replace
-            `size` and `infected`, which puts the infected on one brood.
-        recovery: of a single brood.
-        clearance_power: someone with m broods loses one at m to this power times that rate.
-        rungs: the multiplicities held. Nobody climbs past the last, and reaching it is a warning.
-            The other arguments are as in `HumanSIS`.
+        size: the number of people in each stratum. Without it, give `carrying`.
+        infected: how many of them start with one brood. The default is 0.
+        carrying: [strata, moi] the people who start with 0, 1, 2, ... broods. By default `size` and
+            `infected` set the start.
+        recovery: the `Rate` at which a single brood clears. The default is 1/200 per day.
+        clearance_power: a person with m broods loses one at `recovery` times m to this power. With
+            the default of 1, broods clear independently.
+        rungs: how many values of the MOI are held, from 0 up. The default is 64. Nobody goes above
+            the last, and there is a warning if people reach it.
+        infection_chance, infectiousness, biting_weight, time_at_risk, stochastic: as for
+            `HumanSIS`.
+
+    >>> from jaxsim import mosquito as mq
+    >>> humans = mq.HumanMOI(carrying=[[700, 200, 100]], rungs=32)
     """
 
     static = ("_rungs",)

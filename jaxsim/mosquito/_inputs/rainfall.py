@@ -24,21 +24,25 @@ _FORMS = "Give 12 monthly totals, 365 daily ones, or a Series of days or months 
 def seasons_from_rainfall(
     rainfall: Values, *, harmonics: int = 3, floor: float = 0.05
 ) -> xr.DataArray:
-    """A smooth yearly curve with a mean of 1, to multiply a habitat's capacity or emergence by.
+    """Turn rainfall into a smooth seasonal curve, by which to multiply capacity or emergence.
 
-    It is the start of the Fourier series of a typical year's daily rain, as in malariasimulation.
+    The curve is the first terms of the Fourier series of a typical year's daily rainfall, as in
+    malariasimulation.
 
     Args:
-        rainfall: in any unit: 12 monthly totals from January; 365 daily ones; or daily or monthly
-            totals of any years, as a Series or DataArray by date, where NaN is a gap.
-        harmonics: the waves in a year, up to 182. With more, it follows the rain more closely.
-        floor: its least value before it is scaled, as a share of the mean. It stands for water that
-            stays through the dry season. The default is illustrative.
+        rainfall: in any unit, 12 monthly totals from January or 365 daily totals. Or give daily or
+            monthly totals for any number of years, as a Series or DataArray by date, in which NaN
+            marks a missing value.
+        harmonics: the number of Fourier terms, up to 182. With more, the curve follows the rain
+            more closely. The default is 3.
+        floor: the curve's least value before it is rescaled, as a share of the mean. It stands for
+            water that lasts through the dry season. The default, 0.05, is illustrative.
 
     Returns:
-        A value for each `day_of_year`.
+        A DataArray [day_of_year] of 365 multipliers, whose mean is 1.
 
-    >>> seasons = seasons_from_rainfall([0, 0, 5, 20, 70, 110, 180, 230, 140, 35, 2, 0])
+    >>> from jaxsim import mosquito as mq
+    >>> seasons = mq.seasons_from_rainfall([0, 0, 5, 20, 70, 110, 180, 230, 140, 35, 2, 0])
     >>> int(seasons.idxmax()), round(float(seasons.mean()), 6)
     (222, 1.0)
     """

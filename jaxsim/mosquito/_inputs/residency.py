@@ -23,9 +23,17 @@ from jaxsim.mosquito._inputs.varying import apportioned
 
 @names_wrong_types
 def even_split(total: int, parts: int) -> NDArray[np.int64]:
-    """Whole numbers as alike as can be that add up to `total`, the larger first.
+    """Divide a count into whole numbers that are as equal as possible.
 
-    >>> even_split(10, 3).tolist()
+    Args:
+        total: the count to divide.
+        parts: the number of parts.
+
+    Returns:
+        An array [parts] that adds up to `total`, with the larger numbers first.
+
+    >>> from jaxsim import mosquito as mq
+    >>> mq.even_split(10, 3).tolist()
     [4, 3, 3]
     """
     parts = whole(parts, "even_split(parts=)", 1, MAX_PLACES)
@@ -34,21 +42,32 @@ def even_split(total: int, parts: int) -> NDArray[np.int64]:
 
 
 class Residency(Made):
-    """A stratum for each group in each patch, with patches varying fastest.
+    """Make a stratum for each group of people in each patch, such as the children of each village.
+
+    The strata are ordered by group, and by patch within a group. Give either `counts`, or both
+    `sizes` and `shares`.
 
     Args:
-        counts: [patches, groups] the people.
-        sizes, shares: or [groups] people and [patches, groups] where they live. Each group's
-            shares sum to 1, and are rounded to whole people so that its size is kept.
-        patches, groups: their names, unless the axes `patch` and `group` carry them.
+        counts: [patches, groups] the number of people. By default `sizes` and `shares` give it.
+        sizes: [groups] the number of people in each group. Without it, give `counts`.
+        shares: [patches, groups] the share of each group that lives in each patch. A group's shares
+            sum to 1, and are rounded to whole people so that its size is kept. Without it, give
+            `counts`.
+        patches, groups: their names. By default they are the labels of the table's axes `patch` and
+            `group`, or else numbers from 0.
 
     Attributes:
-        patches, strata: labels for `Landscape`. A stratum's is "group, patch".
-        size: the people, labelled by stratum.
-        home: [strata] the position of each one's patch.
+        patches, strata: the labels to give to `Landscape`. A stratum's label is "group, patch".
+        size: a DataArray [stratum] of the number of people.
+        home: [strata] the position of each stratum's patch.
+        matrix: [patches, strata] 1 where a stratum lives, which sums values by stratum into
+            patches.
 
-    >>> Residency(sizes=[201], shares=[[1 / 3]] * 3).size.values.tolist()
-    [67.0, 67.0, 67.0]
+    >>> from jaxsim import mosquito as mq
+    >>> counts = [[450, 1470], [450, 630]]
+    >>> homes = mq.Residency(counts, patches=["a", "b"], groups=["child", "adult"])
+    >>> homes.strata
+    ('child, a', 'child, b', 'adult, a', 'adult, b')
     """
 
     def __init__(
@@ -80,8 +99,16 @@ class Residency(Made):
         return (np.arange(len(self.patches))[:, None] == self.home).astype(np.float64)
 
     def time_at_risk(self, by_home: FromTo = None) -> pd.Series:
-        """The shares that are not 0, by stratum and patch, from a [home, visited] matrix. By
-        default everyone is at home."""
+        """Give each stratum the time at risk of its home patch.
+
+        Args:
+            by_home: [home patch, visited patch] the share of time at risk that is spent in each
+                patch. By default everyone stays at home.
+
+        Returns:
+            A Series by stratum and patch of the shares that are not 0, to give to a human model as
+            its `time_at_risk`.
+        """
         matrix = Matrix(by_home, "Residency.time_at_risk", "patch", "patch")
         given = matrix._bound(Places(self.patches, (), ())).sparse
         firsts = np.arange(0, len(self.strata), len(self.patches))[:, None]

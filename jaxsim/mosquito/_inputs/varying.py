@@ -114,15 +114,23 @@ class ByPlace(Node):
 
 
 class Varying(ByPlace):
-    """A parameter that varies by place, and by `date`, `year`, `day_of_year`, `day` or `from_day`.
+    """A parameter of your own mosquito component, which can vary by place and by day.
 
-    Keep it as an attribute of a mosquito component, and it is put in the landscape's order.
+    It accepts every form that the package's own parameters do, with the time axis `date`, `year`,
+    `day_of_year`, `day` or `from_day`. Keep it as an attribute of the component, and it is put in
+    the order of the landscape's places.
 
     Args:
-        values: a number, a table in any form, or `{"axes": values}`.
-        where: how errors name it.
-        by: its axis of place, "patch", "habitat" or "stratum"; or several to choose from.
-        low, high, whole: the values allowed.
+        values: a number, a table in any form, or a mapping such as `{"patch": [0.9, 0.8]}`.
+        where: how error messages name the parameter, such as "Delayed(hatching=)".
+        by: its axis of place, which is "patch" (the default), "habitat" or "stratum". Give a list
+            to allow any one of several.
+        low: the least value allowed. The default is 0.
+        high: the greatest value allowed. The default is 1e15.
+        whole: True allows only whole numbers. By default fractions are allowed.
+
+    >>> from jaxsim import mosquito as mq
+    >>> hatching = mq.Varying({"habitat": [0.2, 0.1]}, "Delayed(hatching=)", "habitat", high=1)
     """
 
     _periods: Any = None  # as in `Named`
@@ -158,7 +166,14 @@ class Varying(ByPlace):
             raise InputError(where, cause, f"Give {SEASON}, or name the axis 'day'")
 
     def today(self, ctx: Context) -> Array:
-        """[places] its values for the day that is being run; NaN if it has no such `day`."""
+        """Look up the values for the day that is being run.
+
+        Args:
+            ctx: the state of the run.
+
+        Returns:
+            An array [places], which is NaN if its `day` or `date` axis does not cover that day.
+        """
         day: Any = 0 if self._other is None else days_so_far(ctx)
         if self._other == "day_of_year":
             day = _days_into_season(ctx)

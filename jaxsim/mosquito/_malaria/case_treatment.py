@@ -16,17 +16,23 @@ from jaxsim.mosquito._malaria.programme import Programme
 
 
 class CaseTreatment(Programme):
-    """A drug for a share of `Falciparum`'s clinical cases. An `Equilibrium` is without it.
+    """A programme that treats a share of the clinical cases of `Falciparum`.
 
-    It goes first to those whom `Falciparum(treated=)` would treat, so the share treated is the
-    larger of the two. The coverages of several add up, for a mix of drugs. The output
-    `<name>_given` counts its courses.
+    It goes first to the cases that `Falciparum(treated=)` would treat, so the share treated is the
+    larger of the two. The coverages of several programmes add up, which gives a mix of drugs.
+    `Equilibrium` leaves it out. The output `<name>_given` counts the courses, by stratum.
 
     Args:
-        coverage: the share of cases: by stratum, the calendar, age or people's columns.
-        drug: a `Drug` or its name.
-        among: the strata or people whose cases it treats.
-        start, end: the moments or thresholds between which it does.
+        coverage: the probability that a case is treated. It can vary by stratum, the calendar, age
+            and people's columns.
+        drug: a `Drug` or its name. The default is "AL".
+        among: the strata or people whose cases it treats. By default it is everyone.
+        start, end: the moments or thresholds between which it treats. By default they are the run's
+            start and end.
+        name: tells several apart. The default is "case_treatment".
+
+    >>> from jaxsim import mosquito as mq
+    >>> clinics = mq.CaseTreatment(0.7, drug="DHA-PQ", among={"age": "<5"}, start="2026-01-01")
     """
 
     not_taken: ClassVar = dict.fromkeys(["every", "at"], "For rounds of a drug, use MassTreatment")

@@ -41,23 +41,34 @@ _TESTS = {"microscopy_positive": "microscopy", "pcr_positive": "PCR"}
 
 
 class Falciparum(MalariaDay):
-    """People with the immunity, clinical cases and infectiousness of Griffin and colleagues' model.
+    """People with falciparum malaria, who acquire immunity as in the model of Griffin and
+    colleagues.
 
-    Their state is in the people column `malaria`. An EIR is that of an average adult. Given only a
-    number of people, they have the ages that the death rate `eta` leads to, and are dealt evenly to
-    the strata. Add `Equilibrium`, or they start with no immunity.
+    Add `Equilibrium`, or they start with no immunity. An EIR is that of an average adult. If a run
+    is given only a number of people, their ages are exponential, as the death rate `eta` implies,
+    and they are divided evenly between the strata.
+
+    It adds the people column `malaria`, which holds each person's state, and columns for their
+    biting and immunity. To the outputs of `HumanSIS` it adds `prevalence_2_10`,
+    `microscopy_positive`, `pcr_positive`, `clinical_cases`, `clinical_cases_under_5`,
+    `severe_cases` and `treated_cases`. docs/reference/malaria.md defines them all.
 
     Args:
-        treated: the share of clinical cases who are treated, from before the run began: by stratum,
-            the calendar, age or people's columns. For a new programme, see `CaseTreatment`.
-        drug: what they get, as a `Drug` or its name. By default it always works, and protects as
-            the parameter `rP` says.
-        parameters: any that differ from the published ones, by their names in malariaEquilibrium.
-        biting_weight: a multiplier, beside those for age and for each person's own attractiveness.
-        home, time_at_risk: as in `Individuals`.
+        treated: the share of clinical cases that are treated, and were before the run began. It can
+            vary by stratum, the calendar, age and people's columns. The default is 0. For a
+            programme that begins during the run, use `CaseTreatment`.
+        drug: the `Drug` that they get, or its name. By default treatment always works, and its
+            protection ends at the rate `rP`.
+        parameters: values by their names in malariaEquilibrium, such as `{"b0": 0.5}`, with times
+            in days. By default all have their published values.
+        biting_weight: a multiplier of each person's bites, beside those for age and for their own
+            attractiveness, in the forms that `Individuals` takes. The default is 1.
+        home, time_at_risk: as for `Individuals`.
 
-    >>> from jaxsim import Rate
-    >>> steady = Falciparum(treated=0.4).steady_state(Rate(20, per="year"), ages=["2-9"])
+    >>> import jaxsim as js
+    >>> from jaxsim import mosquito as mq
+    >>> people = mq.Falciparum(treated=0.4)
+    >>> steady = people.steady_state(js.Rate(20, per="year"), ages=["2-9"])
     >>> round(steady["prevalence"].item(), 2)
     0.44
     """
@@ -98,14 +109,18 @@ class Falciparum(MalariaDay):
 
     @names_wrong_types
     def steady_state(self, eir: Rate, *, ages: Sequence[float | str] = (0, 5, 15)) -> xr.Dataset:
-        """The steady state of the mean equations under a constant EIR, without a run.
+        """Solve the model's deterministic equations for a constant EIR, without running it.
+
+        `treated`, `biting_weight` and the drug's efficacy must each be one number.
 
         Args:
-            ages: lower bounds in years, or bands such as "2-9", which hold both of their ends.
+            eir: the `Rate` of infectious bites on an average adult.
+            ages: the lower bounds of age groups in years, or bands such as "2-9", which include
+                both of their ends. The default is (0, 5, 15).
 
         Returns:
-            By age: `prevalence` by microscopy, and `clinical_per_year` and `severe_per_year` for
-            one person.
+            A Dataset by `age`. It has `prevalence`, the share positive by microscopy, and
+            `clinical_per_year` and `severe_per_year`, the cases per person per year.
         """
         where = "Falciparum.steady_state"
         chances = [self._treatment, *([] if self._drug is None else [self._drug._efficacy])]

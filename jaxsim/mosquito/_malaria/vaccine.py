@@ -39,27 +39,44 @@ _MONTH, _YEAR_ON = months(1), months(12)
 
 
 class Vaccine(Programme):
-    """A course of doses and then boosters, which protect against infection with `Falciparum`.
+    """A vaccine against infection with `Falciparum`, given as a course of doses and then boosters.
 
-    Protection begins with the course's last dose. Whoever misses a dose gets no later one. The
-    outputs are `<name>_given`, by dose, and `<name>_protected`, which is the sum of everyone's
-    present efficacy. The people columns are `<name>_doses`, `<name>_dosed` and `<name>_next`.
+    Protection begins with the course's last dose, and a person who misses a dose gets no later one.
+    The output `<name>_given` counts each dose, and `<name>_protected` is the sum of everyone's
+    current efficacy. The people columns are `<name>_doses` (how many a person has had),
+    `<name>_dosed` (the date of the latest) and `<name>_next` (the date of the next).
 
     Args:
-        efficacy: "RTS,S" or "R21" for its published waning. Or the share of infections that it
-            prevents, as a number or a table; a `duration` is the time since the latest dose.
-        coverage: the share who begin the course: by stratum, the calendar, age or people's columns.
-        half_life: for an `efficacy` of your own, the time in which it halves.
-        booster_efficacy: in place of such an `efficacy` after a booster, which otherwise renews it.
-        doses, gap: the doses of the course, and the time between them.
-        completion: the chance that each later dose of the course is taken.
-        boosters: the time of each after the course's last dose; () for none.
-        booster_coverage: the chance that each is taken by those who had the dose before; or a list
-            with one for each.
-        among: who can begin the course. By default, children of 5 to 17 months.
-        start, end: between which people begin it as soon as they are eligible. Courses go on after.
-        every, at: it is begun only in these rounds, by those who have had no dose.
-        correlation: of a person's luck between rounds, from 0, which is the default, to 1.
+        efficacy: "RTS,S" or "R21", for that vaccine's published efficacy and waning. Or give the
+            share of infections that it prevents, as a number or a table. A table's `duration` axis
+            is the time since the latest dose.
+        coverage: the share of eligible people who begin the course. It can vary by stratum, the
+            calendar, age and people's columns.
+        half_life: the time in which an `efficacy` of your own halves. By default it does not decay.
+        booster_efficacy: replaces an `efficacy` of your own after a booster. By default a booster
+            restores `efficacy`.
+        doses: the number of doses in the course, up to 20. The default is 3.
+        gap: the time between those doses. The default is a month.
+        completion: the probability that a person returns for each later dose of the course. The
+            default is 1.
+        boosters: the time of each booster after the course's last dose, or () for none. By default
+            there is one, after 12 months.
+        booster_coverage: the probability that a person who had the dose before takes a booster, or
+            a list with one for each booster. The default is 1.
+        among: who can begin the course. By default it is children aged 5 to 17 months.
+        start, end: the moments or thresholds between which people begin the course, as soon as they
+            are eligible. By default they are the run's start and end. Courses that have begun
+            continue after `end`.
+        every, at: the interval between rounds, and the moment of each or of the first. Courses then
+            begin only in rounds, for people who have had no dose. By default there are no rounds.
+        correlation: how strongly the same people are reached in each round, from 0 (independent
+            rounds, the default) to 1 (always the same people).
+        name: tells several apart. The default is "vaccine".
+
+    >>> import jaxsim as js
+    >>> from jaxsim import mosquito as mq
+    >>> published = mq.Vaccine("R21", coverage=0.8, start="2026-01-01")
+    >>> own = mq.Vaccine(0.7, coverage=0.8, half_life=js.years(2), doses=2, boosters=())
     """
 
     static = ("_course", "_boosters")

@@ -16,18 +16,30 @@ from jaxsim.mosquito._micromob.json_file import TIMED, ModelJson
 
 
 class MicroMoB(Bundle):
-    """The components that MicroMoB's JSON files describe, with their `Landscape`, and a
-    `Bloodmeal` if they hold both biting adults and humans. Put it in a `Model`.
+    """Read the JSON files of the R package MicroMoB, as components to put in a `Model`.
+
+    It stands for the components that the files describe and their `Landscape`. It adds a
+    `Bloodmeal` if the files have both biting adults and people.
 
     Args:
-        files: one for each component, known by their keys; or a global file, which names others.
-        days: the run's length, which only a global file stores.
-        patches: their number, if no file shows it.
-        vectors: by key, what a vector goes by where its length fits both places and days.
+        files: the path of each component's file, whose kind is recognised by its keys. Or give the
+            path of a global file, which names the others.
+        days: the run's length in days. By default it is read from the global file, and without one
+            it must be given.
+        patches: the number of patches. By default it is worked out from the files.
+        vectors: for each key whose vector is as long as both the places and the days, whether it
+            goes by "place" or by "day", as in `{"K": "place"}`. By default such a vector is
+            refused.
 
     Attributes:
-        components: what it stands for.
-        days: as given or read.
+        components: the components that it stands for.
+        days: the run's length, as given or read.
+
+    >>> from pathlib import Path
+    >>> from jaxsim import mosquito as mq
+    >>> _ = Path("aqua.json").write_text('{"stochastic": false, "lambda": 100}')
+    >>> [type(part).__name__ for part in mq.MicroMoB("aqua.json", days=365, patches=1).components]
+    ['Landscape', 'AquaticTrace']
     """
 
     def __init__(

@@ -20,20 +20,47 @@ from jaxsim.mosquito._slots.interfaces import Feeding
 
 
 class BehaviouralStates(Cohorts):
-    """An adult seeks blood in a patch or seeks to lay in a habitat. Both are sites, patches first.
+    """Adult mosquitoes that alternate between seeking blood in patches and laying eggs in habitats.
+
+    This is MicroMoB's BQ model. A site is a patch or a habitat, and patches come first. Each
+    parameter can vary by its place and by day. By default, each matrix leads to the place of the
+    same label or position. It adds the outputs `adults`, `infected_adults` and `infectious_adults`,
+    by site.
 
     Args:
-        daily_survival, daily_survival_laying: by patch, and by habitat.
-        daily_laying_chance: by habitat.
-        most_feeding: the feeding rate where hosts abound.
-        saturation: feeding is at half of that where the availability of hosts is 1 over this.
-        after_failing_to_feed: [patches, patches] where adults go. By default, all of these lead
-            to the place of the same number.
-        after_feeding: [patches, habitats].
-        after_laying: [habitats, patches], for new adults too.
-        after_failing_to_lay: [habitats, habitats].
-        uninfected: [sites] at the start.
-        infected: [sites, days_left] at the start, by days until they bite; or [sites] infectious.
+        daily_survival: the probability that an adult in a patch survives a day.
+        daily_survival_laying: the probability that an adult in a habitat survives a day.
+        daily_laying_chance: the probability that a survivor in a habitat lays its eggs that day.
+        incubation_days: the extrinsic incubation period in whole days, by patch.
+        most_feeding: the `Rate` of feeding where hosts are plentiful, by patch.
+        saturation: how quickly feeding rises with the availability of hosts, by patch. The rate is
+            half of `most_feeding` where the availability is 1 / `saturation`.
+        eggs_per_meal: the eggs in a batch, by habitat. The default is 25.
+        after_failing_to_feed: [patches, patches] where adults go if they find no meal. See above
+            for the default.
+        after_feeding: [patches, habitats] where adults go to lay. See above for the default.
+        after_laying: [habitats, patches] where adults go after laying, and where new adults go. See
+            above for the default.
+        after_failing_to_lay: [habitats, habitats] where adults go if they have not laid. See above
+            for the default.
+        uninfected: [sites] the uninfected adults at the start. The default is 0.
+        infected: [sites, days_left] the infected adults at the start, by the days until they can
+            transmit, or [sites] adults that already can. The default is 0.
+        stochastic: True holds whole counts and draws their changes at random. By default it follows
+            the expected values.
+        species: the vector's name, in a model with several. It prefixes the outputs, as in
+            `funestus_adults`. By default there is one species, without a name.
+
+    >>> import jaxsim as js
+    >>> from jaxsim import mosquito as mq
+    >>> adults = mq.BehaviouralStates(
+    ...     daily_survival=0.9,
+    ...     daily_survival_laying=0.9,
+    ...     daily_laying_chance=0.5,
+    ...     incubation_days=12,
+    ...     most_feeding=js.Rate(1, per="day"),
+    ...     saturation=0.01,
+    ... )
     """
 
     _sites = "site"

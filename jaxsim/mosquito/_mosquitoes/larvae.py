@@ -16,13 +16,23 @@ from jaxsim.mosquito._slots.interfaces import Aquatic
 
 
 class BevertonHolt(Aquatic):
-    """Larvae whose survival falls as their habitat fills. All arguments are by habitat.
+    """Larvae that compete for their habitat, so that their survival falls as it fills.
+
+    Each parameter is a number or a table by habitat and day. It adds the outputs `larvae` and
+    `emergents`, by habitat.
 
     Args:
-        capacity: the number of larvae that halves survival.
-        daily_survival: without competition.
-        daily_molt_chance: that a survivor emerges.
-        larvae: at the start.
+        capacity: the number of larvae at which competition halves their daily survival.
+        daily_survival: the probability that a larva survives a day without competition.
+        daily_molt_chance: the probability that a surviving larva emerges as an adult that day.
+        larvae: the number of larvae at the start, by habitat. The default is 0.
+        stochastic: True holds whole counts and draws their changes at random. By default it follows
+            the expected values.
+        species: the vector's name, in a model with several. It prefixes the outputs, as in
+            `funestus_adults`. By default there is one species, without a name.
+
+    >>> from jaxsim import mosquito as mq
+    >>> larvae = mq.BevertonHolt(5000, daily_survival=0.9, daily_molt_chance=0.1, larvae=1000)
     """
 
     def __init__(

@@ -18,16 +18,36 @@ _FEEDING = Rate(0.3, per="day")
 
 
 class RossMacdonald(Cohorts):
-    """Each day adults are infected, survive where they are, and then move. Arguments are by patch.
+    """Adult mosquitoes that feed at a given rate, as in the Ross-Macdonald model.
+
+    Each day some are infected, some die, and the survivors disperse. Each parameter is a number or
+    a table by patch and day. It adds the outputs `adults`, `infected_adults` and
+    `infectious_adults`, by patch, of which each is a part of the one before.
 
     Args:
+        daily_survival: the probability that an adult survives a day.
         incubation_days: the extrinsic incubation period, in whole days.
-        feeding: meals per mosquito.
-        human_fraction: the share of meals taken from people.
-        dispersal: [patches, patches] where survivors go. By default they stay.
-        egg_placement: [patches, habitats] where eggs are laid.
-        emergence: [habitats, patches] where new adults go.
-        adults, infected, infectious: at the start; each is a part of the one before.
+        feeding: the `Rate` of blood meals per mosquito. The default is 0.3 per day.
+        human_fraction: the share of meals that are taken from people. The default is 0.9.
+        eggs_per_meal: the eggs laid for each meal. The default is 25.
+        dispersal: [patches, patches] the share of each patch's survivors that go to each patch in a
+            day. By default they stay.
+        egg_placement: [patches, habitats] the share of each patch's eggs that are laid in each
+            habitat. By default they go to the habitat of the same label or position.
+        emergence: [habitats, patches] the share of each habitat's new adults that go to each patch.
+            By default they go to the patch of the same label or position.
+        adults: the number of adults at the start. The default is 0.
+        infected: how many of those are infected. The default is 0.
+        infectious: how many of the infected can already transmit. The default is 0.
+        stochastic: True holds whole counts and draws their changes at random. By default it follows
+            the expected values.
+        species: the vector's name, in a model with several. It prefixes the outputs, as in
+            `funestus_adults`. By default there is one species, without a name.
+
+    >>> from jaxsim import mosquito as mq
+    >>> adults = mq.RossMacdonald(
+    ...     daily_survival=0.9, incubation_days=12, dispersal=[[0.95, 0.05], [0.1, 0.9]]
+    ... )
     """
 
     _sites = "patch"

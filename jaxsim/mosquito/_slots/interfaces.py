@@ -26,7 +26,18 @@ _SEARCHING = 0.68 / 3
 
 
 class Feeding(NamedTuple):
-    """[patches] each: meals a day, the share of them taken from people, and daily survival."""
+    """How adult mosquitoes feed and survive on one day. Each field is a number or [patches].
+
+    An adult model returns it from `Adults.feeding`, and gets it back once vector control has acted.
+
+    Args:
+        rate: blood meals per mosquito per day.
+        human_fraction: the share of those meals that are taken from people.
+        survival: the probability that a mosquito survives the day.
+
+    >>> from jaxsim import mosquito as mq
+    >>> feeding = mq.Feeding(rate=0.3, human_fraction=0.9, survival=0.9)
+    """
 
     rate: Any
     human_fraction: Any
@@ -34,8 +45,19 @@ class Feeding(NamedTuple):
 
 
 class Residents(NamedTuple):
-    """[strata] each: the people, their mean biting weight, and the chance that a bite on them
-    infects the mosquito."""
+    """What the bloodmeal needs to know of the residents. Each field is a number or [strata].
+
+    A human model returns it from `Humans.residents`.
+
+    Args:
+        size: the number of people.
+        biting_weight: their mean attractiveness to mosquitoes, relative to other people.
+        infectiousness: the probability that a bite on one of them infects the mosquito. It is the
+            mean over all of them, infected or not.
+
+    >>> from jaxsim import mosquito as mq
+    >>> residents = mq.Residents(size=1000, biting_weight=1, infectiousness=0.15 * 0.3)
+    """
 
     size: Any
     biting_weight: Any
@@ -44,10 +66,16 @@ class Residents(NamedTuple):
 
 @dataclass(frozen=True)
 class Bites:
-    """What people are exposed to today.
+    """The residents' exposure on one day, which `Landscape` passes to `Humans.advance`.
 
-    Attributes:
-        eir: [strata] infectious bites per person.
+    A human model should use `force`, which includes the effects of `UnevenExposure` and `Travel`.
+
+    Args:
+        eir: [strata] the entomological inoculation rate, in infectious bites per person per day.
+
+    >>> import jax.numpy as jnp
+    >>> def new_infections(susceptible, bites):
+    ...     return susceptible * (1 - jnp.exp(-bites.force))
     """
 
     eir: Array
@@ -88,17 +116,38 @@ class Bites:
 
 
 class Aquatic(MosquitoPart, ABC):
-    """Immature mosquitoes, by habitat."""
+    """The base class of models of immature mosquitoes, which live in habitats.
+
+    To write your own, define `state`, `advance` and `emergents`. `self.places` has the labels of
+    the places. docs/mosquito.md has an example.
+    """
 
     _slot = "aquatic"
 
     @abstractmethod
     def advance(self, ctx: Context, eggs: Array, control: Array) -> Context:
-        """Run a day, given [habitats] eggs and the factor by which larval control scales them."""
+        """Run one day.
+
+        Args:
+            ctx: the state of the run.
+            eggs: [habitats] the eggs laid today.
+            control: [habitats] the factor by which to scale the habitats' capacity or emergence.
+                Larval control lowers it.
+
+        Returns:
+            The context with this model's state at the end of the day.
+        """
 
     @abstractmethod
     def emergents(self, ctx: Context) -> ArrayLike:
-        """[habitats] the adults that emerged in the day just run."""
+        """Count the adults that emerged in the day just run.
+
+        Args:
+            ctx: the state of the run.
+
+        Returns:
+            [habitats] the number of new adults.
+        """
 
     def _supply(self) -> Any:
         """The `Varying` that sets how many emerge."""
@@ -110,32 +159,79 @@ class Aquatic(MosquitoPart, ABC):
 
 
 class Adults(MosquitoPart, ABC):
-    """Adult female mosquitoes, by patch."""
+    """The base class of models of adult female mosquitoes, which bite in patches.
+
+    To write your own, define `state`, `feeding`, `infectious`, `eggs` and `advance`.
+    """
 
     _slot = "adults"
     _bites: ClassVar[bool] = True
 
     @abstractmethod
     def feeding(self, ctx: Context, humans: Array, others: Array) -> Feeding:
-        """Today's behaviour without control, given the [patches] availability of hosts."""
+        """Describe how the adults would feed and survive today without vector control.
+
+        Args:
+            ctx: the state of the run.
+            humans: [patches] the availability of residents and visitors, counted in people whose
+                biting weight is 1.
+            others: [patches] the availability of other hosts, in the same unit.
+
+        Returns:
+            A `Feeding`.
+        """
 
     @abstractmethod
     def infectious(self, ctx: Context) -> ArrayLike:
-        """[patches] those that can transmit."""
+        """Count the adults that can transmit the pathogen.
+
+        Args:
+            ctx: the state of the run.
+
+        Returns:
+            [patches] the number of infectious adults.
+        """
 
     @abstractmethod
     def eggs(self, ctx: Context, feeding: Feeding) -> ArrayLike:
-        """[habitats] the eggs laid today."""
+        """Count the eggs that are laid today.
+
+        Args:
+            ctx: the state of the run.
+            feeding: today's feeding and survival, after vector control.
+
+        Returns:
+            [habitats] the number of eggs.
+        """
 
     @abstractmethod
     def advance(self, ctx: Context, feeding: Feeding, kappa: Array, emergents: Array) -> Context:
-        """Run a day. `feeding` is as control left it, survival included; `kappa` is the [patches]
-        chance that a bite on a person infects; `emergents` are by habitat."""
+        """Run one day.
+
+        Args:
+            ctx: the state of the run.
+            feeding: today's feeding and survival, after vector control. Use its `survival`, or
+                control will not kill these adults.
+            kappa: [patches] the probability that a bite on a person infects the mosquito.
+            emergents: [habitats] the adults that emerged today.
+
+        Returns:
+            The context with this model's state at the end of the day.
+        """
 
     def hindered(self, feeding: Feeding, fed: Array, repelled: Array) -> Feeding:
-        """Behaviour when a try at a person ends in a meal, in being repelled, or else in death.
+        """Work out how nets and spraying change feeding and survival.
 
-        By default it follows the feeding cycle of Le Menach et al. (2007).
+        An attempt to bite a person ends in a meal, in being repelled, or else in death. By default
+        the effect follows the feeding cycle of Le Menach et al. (2007).
+
+        Args:
+            feeding: today's feeding and survival without control.
+            fed: [patches] the probability that an attempt on a person ends in a meal.
+            repelled: [patches] the probability that the mosquito is repelled.
+
+        Returns:
+            The `Feeding` under control.
         """
         rate, human, survival = feeding
         succeeds, returns = 1 - human * (1 - fed), human * repelled
@@ -158,14 +254,17 @@ class Adults(MosquitoPart, ABC):
 
 
 class Humans(MosquitoPart, ABC):
-    """Residents, by stratum.
+    """The base class of models of the residents, who are grouped in strata.
 
-    A model of your own gets the outputs `humans` and `human_prevalence`, unless it declares them.
-    If it defines `infections_today`, it also gets `human_incidence` and `human_infections`.
+    To write your own, define `state`, `residents`, `infected` and `advance`. It gets the outputs
+    `humans` and `human_prevalence`, unless it declares them itself. If it defines
+    `infections_today`, it also gets `human_incidence` and `human_infections`.
 
     Args:
-        time_at_risk: [strata, patches] how each divides the time in which it can be bitten.
-        infection_chance: that an infectious bite infects.
+        time_at_risk: [strata, patches] the share of each stratum's time at risk of bites that it
+            spends in each patch. By default each stays in the patch of the same label or position.
+        infection_chance: the probability that an infectious bite infects a person. The default is
+            0.55.
     """
 
     _slot = "humans"
@@ -182,22 +281,59 @@ class Humans(MosquitoPart, ABC):
 
     @abstractmethod
     def residents(self, ctx: Context) -> Residents:
-        """As they are now."""
+        """Describe the residents as they are at this moment.
+
+        Args:
+            ctx: the state of the run.
+
+        Returns:
+            Their number, biting weight and infectiousness, as `Residents`.
+        """
 
     @abstractmethod
     def infected(self, ctx: Context) -> ArrayLike:
-        """[strata] those whom a perfect test would find."""
+        """Count the people whom a perfect test would find to be infected.
+
+        Args:
+            ctx: the state of the run.
+
+        Returns:
+            [strata] the number of infected people.
+        """
 
     @abstractmethod
     def advance(self, ctx: Context, bites: Bites) -> Context:
-        """Run a day."""
+        """Run one day.
+
+        Args:
+            ctx: the state of the run.
+            bites: today's exposure. Use its `force`, or travel and uneven exposure have no effect.
+
+        Returns:
+            The context with this model's state at the end of the day.
+        """
 
     def infections_today(self, ctx: Context) -> ArrayLike:
-        """[strata] the new infections of the day just run. Only the outputs need it."""
+        """Count the new infections of the day just run. Only the outputs need this method.
+
+        Args:
+            ctx: the state of the run.
+
+        Returns:
+            [strata] the number of new infections.
+        """
         raise self._cannot("`infections_today`")
 
     def treat(self, ctx: Context, cured: Array) -> Context:
-        """Give a drug that works to the [strata] share `cured`. Only `MassTreatment` needs it."""
+        """Give a drug to a share of the residents. Only `MassTreatment` needs this method.
+
+        Args:
+            ctx: the state of the run.
+            cured: [strata] the share of people who take the drug and in whom it works.
+
+        Returns:
+            The context with this model's state after treatment.
+        """
         raise self._cannot("`treat`, which MassTreatment needs")
 
     def bind_to(self, model: Model) -> Any:
@@ -234,24 +370,52 @@ class Humans(MosquitoPart, ABC):
 
 
 class Visitors(MosquitoPart, ABC):
-    """People from elsewhere, who are bitten and may infect."""
+    """The base class of models of visitors, who take a share of the bites and can infect
+    mosquitoes.
+
+    To write your own, define `availability` and `infectiousness`.
+    """
 
     _slot = "visitors"
 
     @abstractmethod
     def availability(self, ctx: Context) -> ArrayLike:
-        """[patches] today, in residents of biting weight 1."""
+        """Say how available visitors are to mosquitoes today.
+
+        Args:
+            ctx: the state of the run.
+
+        Returns:
+            [patches] their availability, counted in residents whose biting weight is 1.
+        """
 
     @abstractmethod
     def infectiousness(self, ctx: Context) -> ArrayLike:
-        """[patches] the chance that a bite on them infects the mosquito."""
+        """Say how infectious visitors are today.
+
+        Args:
+            ctx: the state of the run.
+
+        Returns:
+            [patches] the probability that a bite on a visitor infects the mosquito.
+        """
 
 
 class OtherHosts(MosquitoPart, ABC):
-    """Livestock and other sources of blood."""
+    """The base class of models of livestock and other sources of blood.
+
+    To write your own, define `availability`.
+    """
 
     _slot = "other_hosts"
 
     @abstractmethod
     def availability(self, ctx: Context) -> ArrayLike:
-        """[patches] today, in residents of biting weight 1."""
+        """Say how available other hosts are to mosquitoes today.
+
+        Args:
+            ctx: the state of the run.
+
+        Returns:
+            [patches] their availability, counted in residents whose biting weight is 1.
+        """
