@@ -3,7 +3,7 @@ FROM python:3.13-slim
 
 # "batch" alone gives an image for CPUs.
 ARG EXTRAS=cuda,batch
-COPY pyproject.toml README.md /source/
+COPY pyproject.toml README.md LICENSE /source/
 COPY jaxsim /source/jaxsim
 COPY calibration /source/calibration
 RUN pip install --no-cache-dir "/source[${EXTRAS}]" && rm -r /source

@@ -29,6 +29,9 @@ from jaxsim.core import (
     weeks,
     years,
 )
+from jaxsim.core._base.version import VERSION
+
+__version__ = VERSION
 
 __all__ = ["CapacityError", "Census", "Column", "Date", "Exponential", "Gamma", "Gompertz"]
 __all__ += ["InputError", "LogNormal", "Lookup", "Model", "Probability", "Quantiles", "Rate"]

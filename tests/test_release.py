@@ -10,11 +10,13 @@ import zipfile
 from importlib.metadata import EntryPoint
 
 import pytest
+import yaml
 
+import jaxsim as js
 from jaxsim import InputError
 from jaxsim.core._base.extras import _EXTRAS, extra
 from tests.compiler import QUICK_FLAGS
-from tests.support import ROOT
+from tests.support import ROOT, command
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 PACKAGES = ("jaxsim", "calibration")
@@ -36,8 +38,15 @@ def test_the_wheel_holds_both_packages_their_data_and_their_commands(tmp_path):
     source = {file for name in PACKAGES for kind in kinds for file in (ROOT / name).rglob(kind)}
     assert held >= {file.relative_to(ROOT).as_posix() for file in source}
     assert held >= {"jaxsim/py.typed", "jaxsim/data/wpp_deaths.csv", "jaxsim/data/SOURCES.md"}
+    assert "calibration/py.typed" in held
     for group, name in (("console_scripts", "jaxsim"), ("jaxsim.commands", "calibrate")):
         assert callable(EntryPoint(name, commands[group][name], group).load())
+
+
+def test_the_version_is_the_same_everywhere(capsys):
+    assert command("--version") == 0 and capsys.readouterr().out == f"jaxsim {js.__version__}\n"
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == js.__version__
+    assert f"\n## {js.__version__}\n" in (ROOT / "CHANGELOG.md").read_text()
 
 
 @pytest.mark.parametrize("library", _EXTRAS)

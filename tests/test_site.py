@@ -1,4 +1,4 @@
-"""The site builds with no broken link, and the README leads to all of it."""
+"""The site builds with no broken link, and every page is in its menu."""
 
 import importlib
 import re
@@ -17,10 +17,11 @@ def links(page):
     return {link.partition("#")[0] for link in re.findall(r"\]\(([^):]+)\)", page.read_text())}
 
 
-def test_the_readme_links_to_every_page_and_to_nothing_absent():
+def test_the_readme_links_to_nothing_absent():
     linked = links(ROOT / "README.md")
-    assert [link for link in linked if not (ROOT / link).exists()] == []
-    assert {f"docs/{page.name}" for page in DOCS.glob("*.md")} - linked == set()
+    assert (
+        "docs/index.md" in linked and [link for link in linked if not (ROOT / link).exists()] == []
+    )
 
 
 def test_the_first_page_links_to_every_notebook():
@@ -47,6 +48,12 @@ def test_the_site_builds_strictly_with_every_public_name(tmp_path):
             if f'id="{package}.{name}"' not in page and f'#jaxsim.{name}"><code>' not in page:
                 absent.append(f"{package}.{name}")
     assert absent == []
+
+    tutorial = (tmp_path / "tutorials" / "first_steps.html").read_text()
+    assert (
+        'src="first_steps-1.png"' in tutorial
+        and (tmp_path / "tutorials/first_steps-1.png").exists()
+    )
 
     remote = re.compile(r'<(?:script|link|img)[^>]+(?:src|href)="(?:https?:)?//')
     assert [page.name for page in tmp_path.rglob("*.html") if remote.search(page.read_text())] == []

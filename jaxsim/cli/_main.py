@@ -16,6 +16,7 @@ import typer
 
 from jaxsim.cli._runtime import cluster, interruptible, keep_freed_memory
 from jaxsim.core import InputError, SimulationError
+from jaxsim.core._base.version import VERSION
 from jaxsim.core._compiler import store
 from jaxsim.core._files.text import printable
 from jaxsim.demography.socsim import Study
@@ -36,8 +37,23 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
-    help="Vectorized microsimulation.",
 )
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"jaxsim {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Vectorized microsimulation."""
 
 
 @app.command()
@@ -281,8 +297,13 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run the command line. Bad input exits with status 2, a run that fails with 1, and one
-    that is interrupted with 130."""
+    """Run the command line.
+
+    Bad input exits with status 2, a run that fails with 1, and one that is interrupted with 130.
+
+    Args:
+        arguments: the words after `jaxsim`. By default they are those of this process.
+    """
     if arguments is None:  # the process ends here, so its last search for garbage only takes time
         atexit.register(gc.freeze)
     try:

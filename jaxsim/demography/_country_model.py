@@ -71,21 +71,21 @@ class CountryModel:
 
     Args:
         country: a name or code as for `rates.Country`, or a `Country`.
-        size: about how many simulated people are alive at `start`.
-        data: as for `Country`. The embedded extract has no migration.
-        start: the year with which the run begins, from 1950.
+        size: about how many simulated people are alive at `start`. The default is 10,000.
+        data: as for `Country`. The default is the embedded extract, which has no migration.
+        start: the year with which the run begins. The default, 1950, is the earliest.
         end: the date at which it ends, where 2050 is that year's first moment. By default it is a
             century after `start`, or 2100 if that is sooner.
         run_in: the time that is simulated before `start`, from people without kin. With the default
-            of a century, grandparents are on record for the young and siblings for the
-            middle-aged. Lengthen it for the kin of the old.
-        period: the years for which a rate holds. With 5, runs take about half as long.
+            of a century, grandparents are on record for the young and siblings for the middle-aged.
+            Lengthen it for the kin of the old.
+        period: the years for which a rate holds. The default is 1. Runs are quicker with 5.
         rates_until: a year whose rates and migration hold ever after. By default they follow the
             UN's medium projection.
         migration: False leaves it out. By default there is migration if the data have it.
-        unions: a `Unions` in place of the illustrative one, in which a single woman takes a partner
-            when she gives birth.
-        seed: the seed of the run-in.
+        unions: a `Unions` in place of the illustrative default, in which a single woman takes a
+            partner when she gives birth.
+        seed: the seed of the run-in. The default is 0.
 
     Attributes:
         model: `components()`, the output `by_age` and `Weights`, in steps of a month.
@@ -97,8 +97,9 @@ class CountryModel:
         country: its `Country`.
         note: the source, its limits and what is illustrative, to state with any result.
 
-    >>> kenya = CountryModel("Kenya", 5000, start=2000, end=2020)  # doctest: +SKIP
-    >>> kenya.simulate(seed=1).series["population"]  # doctest: +SKIP
+    >>> japan = CountryModel("Japan", 1000, start=2020, end=2025, run_in=years(20))
+    >>> round(japan.simulate(seed=1).series["population"].sel(time=2020).item() / 1e6)
+    127
     """
 
     @names_wrong_types

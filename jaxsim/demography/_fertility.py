@@ -45,13 +45,18 @@ _WHERE = "Fertility(rates=)"
 
 
 class InheritedFertility(Node):
-    """SOCSIM's `fmult`: a lifelong multiplier of each woman's birth rates.
+    """A lifelong multiplier of each woman's birth rates, which is SOCSIM's `fmult`.
 
     A fresh value has mean 1.00 and standard deviation 0.645. A daughter gets
     2.5 (x / 2.5) ** beta, where x is `alpha` of her mother's value and the rest a fresh one.
 
     Args:
-        applied: if False the values are drawn and inherited, but births ignore them.
+        alpha: the share, from 0 to 1, that comes from the mother. The default is 0.
+        beta: the exponent above. The default is 1, which leaves x as it is.
+        applied: True by default. If False, the values are drawn and inherited but births ignore
+            them.
+
+    >>> runs_in_families = InheritedFertility(alpha=0.3)
     """
 
     def __init__(self, alpha: float = 0.0, beta: float = 1.0, *, applied: bool = True) -> None:
@@ -71,16 +76,24 @@ class InheritedFertility(Node):
 class Fertility(Demographic):
     """Women give birth at the given rates. The father is the mother's partner, if she has one.
 
+    It adds the columns `sex`, `mother`, `father`, `parity` and `last_birth`, and the output
+    `births`.
+
     Args:
-        rates: a `Rate` by age, year, `parity` and any other people columns, ending in a band of
-            0; or a hazard by age. The highest parity also serves those above it.
+        rates: a `Rate` by age, year, `parity` and any other people columns, ending in a band of 0;
+            or a hazard by age. The highest parity also serves those above it.
         male_share: the probability that a newborn is male, which may vary with the mother. The
-            default is SOCSIM's.
-        min_interval: the shortest time between births. By default there is none, whereas
-            SOCSIM's `bint` is 9 months.
-        compensate: raise the rates to make up for `min_interval`, so that they are realised.
-        fmult: differences in fertility between women. With a `min_interval`, which holds back
-            the most fertile, births then fall a few per cent short of the rates.
+            default is SOCSIM's, 0.5112.
+        min_interval: the shortest time between births. By default there is none, whereas SOCSIM's
+            `bint` is 9 months.
+        compensate: raise the rates to make up for `min_interval`, so that they are realised. This
+            is the default.
+        fmult: differences in fertility between women. By default there are none. With a
+            `min_interval`, which holds back the most fertile, births then fall a few per cent short
+            of the rates.
+
+    >>> import jaxsim as js
+    >>> births = Fertility(js.Rate([0.05, 0.11, 0.03, 0], per="year", age=[15, 25, 35, 45]))
     """
 
     independent = True

@@ -22,11 +22,16 @@ class Mortality(Demographic):
     """People die at the given rates.
 
     Args:
-        rates: a `Rate` or `Probability` by age, the calendar and any people columns, or a hazard
-            by age such as `Gompertz`.
-        net_of: deaths per head from causes that `rates` include and other components bring about:
-            a table by age, or a list of them. They are taken off, so that none counts twice.
-        name: tells competing causes apart. The output is `deaths`, or `<name>_deaths`.
+        rates: a `Rate` or `Probability` by age, the calendar and any people columns, or a hazard by
+            age such as `Gompertz`.
+        net_of: deaths per head from causes that `rates` include and other components bring about: a
+            table by age, or a list of them. They are taken off, so that none counts twice. By
+            default there are none.
+        name: the cause of death, which tells competing ones apart. With the default, "death", the
+            output is `deaths`, and otherwise `<name>_deaths`.
+
+    >>> import jaxsim as js
+    >>> deaths = Mortality(js.Rate([0.02, 0.001, 0.05], per="year", age=[0, 1, 65]))
     """
 
     independent = True

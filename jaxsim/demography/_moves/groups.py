@@ -72,10 +72,14 @@ class Moves(Demographic):
 
     Args:
         rates: a `Rate` or `Probability` with the axes `group` and `to`, by any other people
-            columns, and by `age` or by `duration` since the last move (age, before the first).
-            A pair of groups, a sex or a status that it leaves out does not move.
-        households: a mover's partners come too, and so do the children under 22, never in a
-            union, of a woman or of a man's present and dead partners. It needs `Unions`.
+            columns, and by `age` or by `duration` since the last move (age, before the first). A
+            pair of groups, a sex or a status that it leaves out does not move.
+        households: a mover's partners come too, and so do the children under 22, never in a union,
+            of a woman or of a man's present and dead partners. It needs `Unions`. By default people
+            move alone.
+
+    >>> import jaxsim as js
+    >>> to_town = Moves(js.Rate([[0.02]], per="year", group=[1], to=[2]))
     """
 
     name = "moves"
@@ -194,11 +198,13 @@ class GroupInheritance(Demographic):
     """Choose each newborn's group. Without this component it is the mother's.
 
     Args:
-        rule: "from_mother", "from_father", "from_same_sex_parent", "from_opposite_sex_parent"
-            (each falls back on the mother if there is no father), a group number, or a function
-            `rule(mother, father, child, draws)` that returns groups. The function is compiled:
-            each argument's columns are JAX arrays over a batch of births, and the father's are
-            0 where there is none.
+        rule: "from_mother", "from_father", "from_same_sex_parent", "from_opposite_sex_parent" (each
+            falls back on the mother if there is no father), a group number, or a function
+            `rule(mother, father, child, draws)` that returns groups. The function is compiled: each
+            argument's columns are JAX arrays over a batch of births, and the father's are 0 where
+            there is none.
+
+    >>> patrilineal = GroupInheritance("from_father")
     """
 
     name = "group_inheritance"

@@ -38,9 +38,14 @@ class Households(Groups):
     An immigrant has no household until the next update.
 
     Args:
-        leaving_age: from which a child has a household of its own.
-        every: the interval. The first time is the start of the run.
-        together: columns, such as "region", in which members take their head's value.
+        name: of the people column and of the table of households. The default is "household".
+        leaving_age: the age from which a child has a household of its own. The default is 18 years.
+        every: the time between updates, from the start of the run. The default is a month.
+        together: columns, such as "region", in which members take their head's value. By default
+            there are none.
+
+    >>> import jaxsim as js
+    >>> homes = Households(leaving_age=js.years(21), together="region")
     """
 
     static = ("_together", "_fewest")

@@ -226,12 +226,18 @@ class Immigration(Demographic):
 
 
 class Emigration(Demographic):
-    """People leave for good, each alone. `emigrated` holds the date, and so does `death`, which
-    is when anyone ceases to be followed. A union ends, and its other partner counts as separated.
-    For families who leave together, use `NetMigration`.
+    """People leave for good, each alone. For families who leave together, use `NetMigration`.
+
+    The column `emigrated` holds the date. So does `death`, which is when anyone ceases to be
+    followed. A union ends, and the partner who stays counts as separated. The output is
+    `emigrants`.
 
     Args:
-        rates: a `Rate` or `Probability` per head by age, year and any people columns, or a hazard.
+        rates: a `Rate` or `Probability` per person, by age, year and any people columns; or a
+            hazard.
+
+    >>> import jaxsim as js
+    >>> young = Emigration(js.Rate([0.01, 0.001], per="year", age=[18, 40]))
     """
 
     independent = True

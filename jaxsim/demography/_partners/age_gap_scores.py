@@ -120,12 +120,19 @@ _PEAK, _LIMITS = months(36), (months(-120), months(120))
 
 
 class Preference(Windows):
-    """Choose the age gap nearest a peak. The defaults are SOCSIM's.
+    """A rule for `Unions`: take the candidate whose age gap is nearest a preferred one.
+
+    A gap is the husband's age minus the wife's. The defaults are SOCSIM's.
 
     Args:
-        peak: the best gap, husband's age minus wife's.
-        slope_ratio: how much worse a gap below the peak is than one as far above.
-        limits: the smallest and largest gap allowed.
+        peak: the preferred gap, as a duration. The default is 3 years.
+        slope_ratio: how many times worse a gap below the peak is than one as far above it. The
+            default is 2.
+        limits: the smallest and largest gap allowed, or None for any. The default is 10 years
+            either way.
+
+    >>> import jaxsim as js
+    >>> alike = Preference(js.years(1), limits=(js.years(-5), js.years(8)))
     """
 
     def __init__(
@@ -150,14 +157,19 @@ _MEAN, _SD = months(24), months(36)
 
 
 class Distribution(Scoring):
-    """Choose the yearly bin of age gap that is furthest behind a normal distribution.
+    """A rule for `Unions`: choose partners so that age gaps follow a normal distribution.
 
-    Bins are truncated toward zero, as in SOCSIM, so the realised mean is a little further from
-    zero than `mean`. The defaults are SOCSIM's.
+    A searcher takes a candidate from the yearly bin of gap that is furthest below its share so far.
+    Bins are truncated toward zero, as in SOCSIM, so the realised mean is a little further from zero
+    than `mean`. The defaults are SOCSIM's.
 
     Args:
-        mean: of the gap, husband's age minus wife's; or a list with one for each wife's group.
-        sd: its standard deviation, likewise.
+        mean: of the husband's age minus the wife's, as a duration; or a list with one for each
+            wife's group. The default is 2 years.
+        sd: the gap's standard deviation, in the same way. The default is 3 years.
+
+    >>> import jaxsim as js
+    >>> wide = Distribution(js.years(5), js.years(4))
     """
 
     def __init__(

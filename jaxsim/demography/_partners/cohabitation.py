@@ -32,12 +32,14 @@ _WHERE = "Cohabitation"
 class Cohabitation(Node):
     """The probability that a new union is a cohabitation rather than a marriage.
 
-    The searcher's value counts; the partner's if the table leaves the searcher out; else 0.
+    The value of the person who searched is used. If the table leaves that person out, the partner's
+    is used, and if it leaves out both, the union is a marriage.
 
     Args:
-        shares: a number, or a table by `age` and any people columns, given as for `Rate`. One
-            that also goes by the calendar must have a value for every searcher.
-        value: as for `Rate`.
+        shares: a number, or a table by `age` and any people columns, given as for `Rate`. One that
+            also goes by the calendar must have a value for every searcher.
+        value: the column of probabilities, as for `Rate`. By default it is the last.
+        axes: the labels of an array's axes, in order, as for `Rate`.
 
     >>> young = Cohabitation([0.7, 0.3], age=[0, 30])
     """

@@ -25,13 +25,15 @@ class RandomFathers(Market):
 
     Args:
         rates: men's birth rates, by `age` and perhaps by `year`. A man's chance of being chosen is
-            in proportion to his rate, so only their pattern counts: women's set the births.
+            in proportion to his rate, so only their pattern counts: women's set the births. By
+            default there are none.
         age_gap: the mean and the standard deviation of his age minus the mother's, as durations.
-            Gaps are normal, however many men there are of each age.
+            Gaps are normal, however many men there are of each age. By default there is no such
+            rule.
         min_age: of the father. The default is SOCSIM's, 15 years.
-        limits: the smallest and largest age gap, his age minus the mother's. With no other rule
-            and no limits, fathers are as old as all men are, near 50 on average in an aged
-            population, and a warning says so. SOCSIM's are 10 years either way.
+        limits: the smallest and largest age gap, his age minus the mother's. By default there are
+            none. With no other rule and no limits, fathers are as old as all men are, near 50 on
+            average in an aged population, and a warning says so. SOCSIM's are 10 years either way.
         endogamy: as in `Unions`.
         groups: as in `Unions`.
 

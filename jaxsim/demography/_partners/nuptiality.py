@@ -28,8 +28,17 @@ def first_marriage_rates(
     Only time in the population counts: after immigrating, and before emigrating.
 
     Args:
-        ages: the bounds of the bands, in years: one more than there are bands. Each is labelled
-            by its first, and is NaN if nobody was at risk in it.
+        result: a run of a model with `Unions`.
+        ages: the bounds of the bands, in years: one more than there are bands. Each is labelled by
+            its first, and is NaN if nobody was at risk in it.
+        sex: whose rates. The default is "female".
+
+    Returns:
+        Rates per year, by `age`.
+
+    As a measure of each run in a batch:
+
+    >>> measures = {"weddings": lambda result: first_marriage_rates(result, [15, 25, 35, 50])}
     """
     import xarray as xr
 

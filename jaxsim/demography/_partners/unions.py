@@ -56,29 +56,39 @@ class Unions(Market):
     """Women and men form and end unions, each a row of the result's "unions" table.
 
     No one joins a former partner, a direct ancestor, or anyone with whom they share a parent or
-    grandparent. The defaults are SOCSIM's.
+    grandparent. The defaults are SOCSIM's. It adds the columns `status` and `union`, and the
+    outputs
+    `new_unions` and `separations`.
 
     Args:
         marriage: the rate of searching for a partner, by any people columns and by `age` or by
             `duration` since the last union ended (age, before the first). Rows for the status
-            "cohabiting" are the rate of marrying one's partner, with `duration` since moving
-            in. Without them, cohabitants wed only `at_childbirth`.
-        divorce: by any people columns and by `duration` of the union. Each partner runs this
-            risk, so a couple's rate is the sum of the two.
-        queues: with 2, both sexes search, and whoever finds nobody waits to be chosen. With 1,
-            only women search, among all men without a partner.
-        scoring: `Preference` or `Distribution`.
-        sample_size: the people whom a search sees, before any is ruled out; None for all.
-        min_husband_age: women have no minimum.
-        endogamy: a pair is allowed with this probability within a group and the rest across
-            groups; if negative, the other way round; if 0, always.
-        groups: the number of groups, which `endogamy` and a `Distribution` by group need.
+            "cohabiting" are the rate of marrying one's partner, with `duration` since moving in.
+            Without them, cohabitants wed only `at_childbirth`. By default nobody searches.
+        divorce: by any people columns and by `duration` of the union. Each partner runs this risk,
+            so a couple's rate is the sum of the two. By default no union is dissolved.
+        queues: with the default, 2, both sexes search, and whoever finds nobody waits to be chosen.
+            With 1, only women search, among all men without a partner.
+        scoring: how a searcher ranks candidates: `Preference`, which is the default, or
+            `Distribution`.
+        sample_size: the number of people whom a search sees, before any is ruled out; None for all.
+            The default is 1,000.
+        min_husband_age: 15 years by default. Women have no minimum.
+        endogamy: a pair is allowed with this probability within a group and the rest across groups;
+            if negative, the other way round; if 0, which is the default, always.
+        groups: the number of groups, which `endogamy` and a `Distribution` by group need. By
+            default groups are ignored.
         at_childbirth: a woman who is not married searches once just before giving birth.
-        cohabitation: the chance that a new union is a cohabitation.
-        polygamy: the married search too, at their own rates of `marriage`, and with two queues
-            wait to be chosen. So men take further wives only with two queues. A further union is
-            always a marriage. A person's divorce ends their latest open union, whose husband is
-            also the father of a wife's child.
+        cohabitation: the probability that a new union is a cohabitation. By default all are
+            marriages.
+        polygamy: the married search too, at their own rates of `marriage`, and with two queues wait
+            to be chosen. So men take further wives only with two queues. A further union is always
+            a marriage. A person's divorce ends their latest open union, whose husband is also the
+            father of a wife's child.
+
+    >>> import jaxsim as js
+    >>> searches = js.Rate([0.15, 0], per="year", age=[18, 50])
+    >>> unions = Unions(searches, divorce=js.Rate(0.005, per="year"), queues=1)
     """
 
     name = "unions"

@@ -43,9 +43,10 @@ class AgeStructure(Demographic):
     band is as wide as the one before it.
 
     Args:
-        counts: people by `age` (lower bounds of bands) and `sex`, and perhaps by `year` and
-            further people columns, given as for `Rate`. The year is that of the run's start.
-        value: as for `Rate`.
+        counts: people by `age` (lower bounds of bands) and `sex`, and perhaps by `year` and further
+            people columns, given as for `Rate`. The year is that of the run's start.
+        value: the column of counts, as for `Rate`. By default it is the last.
+        axes: the labels of an array's axes, in order, as for `Rate`.
 
     >>> pyramid = AgeStructure([[30, 20], [29, 23]], sex=["male", "female"], age=[0, 40])
     """

@@ -4,7 +4,7 @@ The method moves each kind of kin on as a population: k(x+1, t+1) = U(t) k(x, t)
 U is survival and b the births to the kind above. Along a birth cohort U is one number a step, so
 the recursion can be solved: a kind's living members are those of each cohort who are ever born,
 times the cohort's survivorship. Those ever born are then products of two matrices between cohorts:
-who is whose parent, and who bears whom. docs/kinship.md gives the sources.
+who is whose parent, and who bears whom. docs/demography-method.md has the sources.
 """
 
 from __future__ import annotations
@@ -81,7 +81,8 @@ def expected_kin(
             gives, or a `Rate` or `Probability`.
         births: women's rates, in the same way, ending in a band of 0.
         years, kinds, ages, by_sex, kin_ages: as for `kin_by_age`.
-        male_share: the share of births that are boys, or a table of it by `year`.
+        male_share: the share of births that are boys, or a table of it by `year`. The default is
+            0.5112, as for `Fertility`.
         male_births: men's rates. Only their pattern by age counts, since men have as many children
             as women do. By default it is the women's.
         age_gap: without `male_births`, how much older that pattern is for men. By default it is no
@@ -102,7 +103,7 @@ def expected_kin(
     >>> japan = Country("Japan")
     >>> kin = expected_kin(japan.death_rates(), japan.birth_rates(), 2020, "children", [70, 75])
     >>> round(kin["living"].sel(age=70).item(), 1)
-    1.8
+    1.9
     """
     names = checked_kinds(kinds, f"{_WHERE}(kinds=)")
     known = ("children", *_DESCENDANTS, *_ANCESTORS, *_THEIR_SIBLINGS)

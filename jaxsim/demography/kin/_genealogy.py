@@ -34,14 +34,15 @@ class Genealogy:
     `seed` in front, and `intervals` sums it up.
 
     Args:
-        people: a `Result`; a `Batch` that kept its "people", and for spouses its "unions"; a
-            people table of either, as a DataFrame or a CSV, Excel or Parquet file; or a table
-            from `read_opop`.
-        omar: with an opop, the table from `read_omar`, for spouses and in-laws.
+        people: a `Result`; a `Batch` that kept its "people", and for spouses its "unions"; a people
+            table of either, as a DataFrame or a CSV, Excel or Parquet file; or a table from
+            `read_opop`.
+        omar: with an opop, the table from `read_omar`, for spouses and in-laws. It is optional.
         final_year: the calendar year with whose December the run ends. By default dates are the
             run's own, in years.
         last_month: an opop's last simulated month. By default, its latest birth or death.
-        unions: with a people table, the run's table of unions.
+        unions: with a people table, the run's table of unions. Without it there are no spouses, in-
+            laws or step-kin.
         start, end: with a people table, the run's first and last dates, in years. By default they
             are those of its first and last events, or the whole years just beyond them.
         unit: with a people table, the unit of its dates: "day", "week", "month" or, by default,

@@ -55,6 +55,15 @@ def census(
 
     Returns:
         Counts by `year`, `sex`, any columns and `age`.
+
+    >>> import pandas as pd
+    >>> from jaxsim.demography import kin
+    >>> family = pd.DataFrame({"id": [1, 2, 3], "sex": ["female", "male", "female"]})
+    >>> family["birth"], family["death"] = [1950, 1948, 1980], [None, 1995, None]
+    >>> family["mother"], family["father"] = [0, 0, 1], [0, 0, 2]
+    >>> lives = kin.Genealogy(family, start=1980, end=2020)
+    >>> kin.census(lives, 2000, ages=[0, 40]).sel(sex="female").values
+    array([[1, 1]])
     """
     lives = checked(genealogy, "census")
     return by_age(lives, "census", years, ages, with_sex(by, True), lambda _: {})["people"]
@@ -81,23 +90,33 @@ def kin_by_age(
         genealogy: a `Genealogy`, or a result, batch or people table to make one from.
         years: one or more dates, where 2020 is the first moment of that year.
         kinds: of kin. By default, blood relatives from grandparents to grandchildren and cousins.
-        ages: the lower bounds of bands of age, in years. The last band is open.
+        ages: the lower bounds of bands of age, in years. The last band is open. By default they are
+            five years wide, up to 100.
         by_sex: add an axis for people's own sex.
-        complete: the share of a mean's people who must have all such kin on record. If too few
-            have, the mean leaves out those whose record is cut by immigration, and `covered` says
-            what share is left. If still too few have, it is NaN. With 0, every mean is of
-            everyone's kin on record.
+        complete: the share of a mean's people who must have all such kin on record, by default
+            0.99. If too few have, the mean leaves out those whose record is cut by immigration, and
+            `covered` says what share is left. If still too few have, it is NaN. With 0, every mean
+            is of everyone's kin on record.
         by: people's own columns, each of which becomes an axis: a name, a list, or a dict with the
             values wanted or, for real numbers, the lower bounds of bands. "cohort" is the year of
             birth, and "immigrant" says who was born abroad. A column is read as it was at death or
-            at the end of the run.
+            at the end of the run. By default there are none.
         kin_ages: the lower bounds of bands of the relatives' own ages. They add `living_by_age`,
-            `mean_age` and `sd_age`.
+            `mean_age` and `sd_age`, which by default are left out.
 
     Returns:
         By `year`, any columns, `age` and `kin`: the means `living`, `emigrated`, `lost` and
         `lost_last_year`; the shares `none_living`, `only_emigrated` and `bereaved`; the number of
         `people`; and the shares `complete`, `covered` and `father_known`.
+
+    >>> import pandas as pd
+    >>> from jaxsim.demography import kin
+    >>> family = pd.DataFrame({"id": [1, 2, 3], "sex": ["female", "male", "female"]})
+    >>> family["birth"], family["death"] = [1950, 1948, 1980], [None, 1995, None]
+    >>> family["mother"], family["father"] = [0, 0, 1], [0, 0, 2]
+    >>> lives = kin.Genealogy(family, start=1980, end=2020)
+    >>> kin.kin_by_age(lives, 2000, "parents", ages=[0, 40])["living"].sel(age=0).item()
+    1.0
     """
     lives = checked(genealogy, "kin_by_age")
     names = countable(lives, kinds, "kin_by_age")
@@ -190,6 +209,15 @@ def kinlessness(
     Returns:
         By `year`, any columns and `age`: the share `kinless`; the share whose only such kin have
         emigrated, `only_emigrated`; and `people`, `complete` and `covered`.
+
+    >>> import pandas as pd
+    >>> from jaxsim.demography import kin
+    >>> family = pd.DataFrame({"id": [1, 2, 3], "sex": ["female", "male", "female"]})
+    >>> family["birth"], family["death"] = [1950, 1948, 1980], [None, 1995, None]
+    >>> family["mother"], family["father"] = [0, 0, 1], [0, 0, 2]
+    >>> lives = kin.Genealogy(family, start=1980, end=2020)
+    >>> kin.kinlessness(lives, 2000, "children", ages=[0, 40])["kinless"].sel(age=0).item()
+    1.0
     """
     lives = checked(genealogy, "kinlessness")
     names = countable(lives, kinds, "kinlessness")
@@ -224,16 +252,26 @@ def sandwich_generation(
 
     Args:
         genealogy, years, ages, by_sex, complete, by: as for `kin_by_age`.
-        young: the kinds of young kin, such as "grandchildren".
-        under: the age, in years, below which they need care.
-        old: the kinds of old kin, such as ["parents", "parents_in_law"].
+        young: the kinds of young kin, such as "grandchildren". The default is "children".
+        under: the age, in years, below which they need care. The default is 18.
+        old: the kinds of old kin, such as ["parents", "parents_in_law"]. The default is "parents".
         over: the age from which they need care. By default it is 65, or 0 with `dying_within`.
         dying_within: count only old kin who will die within so many years. The run must go on for
-            that long after each date.
+            that long after each date. By default all count.
 
     Returns:
         By `year`, any columns and `age`: the shares `sandwiched`, `with_young` and `with_old`;
         and `people`, `complete` and `covered`.
+
+    >>> import pandas as pd
+    >>> from jaxsim.demography import kin
+    >>> family = pd.DataFrame({"id": [1, 2, 3], "sex": ["female", "male", "female"]})
+    >>> family["birth"], family["death"] = [1950, 1948, 1980], [None, 1995, None]
+    >>> family["mother"], family["father"] = [0, 0, 1], [0, 0, 2]
+    >>> lives = kin.Genealogy(family, start=1980, end=2020)
+    >>> shares = kin.sandwich_generation(lives, 2020, ages=[30, 50]).sel(age=30)
+    >>> shares["with_old"].item(), shares["sandwiched"].item()
+    (1.0, 0.0)
     """
     where = "sandwich_generation"
     lives = checked(genealogy, where)
@@ -285,6 +323,15 @@ def orphanhood(
         among those whose father is; and `double` and `either`, among those with both known. The
         shares `mother_known` and `father_known` of the `people` say whom they cover. A parent who
         emigrated is not dead: `mother_emigrated` and `father_emigrated` are those shares.
+
+    >>> import pandas as pd
+    >>> from jaxsim.demography import kin
+    >>> family = pd.DataFrame({"id": [1, 2, 3], "sex": ["female", "male", "female"]})
+    >>> family["birth"], family["death"] = [1950, 1948, 1980], [None, 1995, None]
+    >>> family["mother"], family["father"] = [0, 0, 1], [0, 0, 2]
+    >>> lives = kin.Genealogy(family, start=1980, end=2020)
+    >>> kin.orphanhood(lives, [1990, 1996])["paternal"].sel(age=0).values
+    array([0., 1.])
     """
     lives = checked(genealogy, "orphanhood")
 

@@ -47,6 +47,15 @@ def living_kin(
         Counts by `person` and `kin`. The coordinates give each person's `age` and `sex`, the
         further kin who have `emigrated`, and whether a count is `complete`: it is not if it could
         depend on births before the run or abroad.
+
+    >>> import pandas as pd
+    >>> from jaxsim.demography import kin
+    >>> family = pd.DataFrame({"id": [1, 2, 3], "sex": ["female", "male", "female"]})
+    >>> family["birth"], family["death"] = [1950, 1948, 1980], [None, 1995, None]
+    >>> family["mother"], family["father"] = [0, 0, 1], [0, 0, 2]
+    >>> lives = kin.Genealogy(family, start=1980, end=2020)
+    >>> kin.living_kin(lives, 1990, ["parents", "children"]).sel(person=3).values.tolist()
+    [2, 0]
     """
     lives = checked(genealogy, "living_kin")
     names, date = countable(lives, kinds, "living_kin"), lives._date(year, "living_kin(year=)")
@@ -73,12 +82,24 @@ def kin_pairs(
 
     Args:
         genealogy, year, kinds: as for `living_kin`.
-        columns: further people columns to give for both, as `NAME` and `relative_NAME`.
+        columns: further people columns to give for both, as `NAME` and `relative_NAME`. By default
+            there are none.
 
     Returns:
         A table of `person`, `age`, `sex`, `kin`, `relative`, `relative_age`, `relative_sex`,
         `state` and `complete`. The state is "living", "dead" or "emigrated", and the age of a
         relative who has died or left is their age then. People with no such kin have no row.
+
+    >>> import pandas as pd
+    >>> from jaxsim.demography import kin
+    >>> family = pd.DataFrame({"id": [1, 2, 3], "sex": ["female", "male", "female"]})
+    >>> family["birth"], family["death"] = [1950, 1948, 1980], [None, 1995, None]
+    >>> family["mother"], family["father"] = [0, 0, 1], [0, 0, 2]
+    >>> lives = kin.Genealogy(family, start=1980, end=2020)
+    >>> kin.kin_pairs(lives, 2000, "parents")[["person", "relative", "state"]]
+       person  relative   state
+    0       3         1  living
+    1       3         2    dead
     """
     lives = checked(genealogy, "kin_pairs")
     names, date = countable(lives, kinds, "kin_pairs"), lives._date(year, "kin_pairs(year=)")
@@ -123,6 +144,15 @@ def relatives(genealogy: Lives, person: ArrayLike, kinds: Kinds = BLOOD) -> pd.D
 
     Returns:
         A row for each kind and relative, with their id, sex, parents and dates.
+
+    >>> import pandas as pd
+    >>> from jaxsim.demography import kin
+    >>> family = pd.DataFrame({"id": [1, 2, 3], "sex": ["female", "male", "female"]})
+    >>> family["birth"], family["death"] = [1950, 1948, 1980], [None, 1995, None]
+    >>> family["mother"], family["father"] = [0, 0, 1], [0, 0, 2]
+    >>> lives = kin.Genealogy(family, start=1980, end=2020)
+    >>> kin.relatives(lives, 3, "parents")["id"].tolist()
+    [1, 2]
     """
     lives, names = checked(genealogy, "relatives"), checked_kinds(kinds, "relatives(kinds=)")
     egos = pd.unique(lives._links.ids.chosen(person, "relatives(person=)"))

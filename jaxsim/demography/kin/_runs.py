@@ -80,11 +80,12 @@ def intervals(
 
     Args:
         measure: what a function of this package gave for a batch, or anything worked out from it.
-        level: the interval's coverage.
+        level: the interval's coverage. The default is 0.95.
         of: "mean" for a confidence interval of the mean, by Student's t, which narrows as runs are
-            added; or "runs" for the central range of the runs themselves. The default is "runs"
-            if the batch has draws of uncertain numbers, and otherwise "mean".
-        against: a scenario to take from each other one, for the same draw and seed.
+            added; or "runs" for the central range of the runs themselves. The default is "runs" if
+            the batch has draws of uncertain numbers, and otherwise "mean".
+        against: a scenario to take from each other one, for the same draw and seed. By default
+            nothing is taken off.
 
     Returns:
         The measure with the axis `statistic`, of "mean", "lower" and "upper", in place of `draw`

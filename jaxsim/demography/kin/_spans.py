@@ -112,12 +112,21 @@ def kin_years(
         genealogy: a `Genealogy`, or a result, batch or people table to make one from.
         kinds: of kin. By default, grandparents, parents, siblings, children and grandchildren.
         between: two dates, in years. By default, the whole run.
-        under: count only the time below this age, in years.
+        under: count only the time below this age, in years. By default all of it counts.
         by: columns to add as coordinates, as for `kin_by_age`.
 
     Returns:
         Years by `person` and `kin`, summed over the relatives. The coordinates are each person's
         `birth`, their own `years` in the span, and whether a sum is `complete`, as in `living_kin`.
+
+    >>> import pandas as pd
+    >>> from jaxsim.demography import kin
+    >>> family = pd.DataFrame({"id": [1, 2, 3], "sex": ["female", "male", "female"]})
+    >>> family["birth"], family["death"] = [1950, 1948, 1980], [None, 1995, None]
+    >>> family["mother"], family["father"] = [0, 0, 1], [0, 0, 2]
+    >>> lives = kin.Genealogy(family, start=1980, end=2020)
+    >>> kin.kin_years(lives, "parents", under=18).sel(person=3).item()
+    33.0
     """
     people = _Followed(genealogy, "kin_years", kinds, between, under, by, spouses=False)
     shared = np.zeros((people.egos.size, len(people.names)))
@@ -145,11 +154,21 @@ def kin_lost(
     Args:
         genealogy, between, under, by: as for `kin_years`.
         kinds: as for `kin_years`, and spouses too.
-        causes: count only deaths of these causes, in a model with `CausesOfDeath`.
+        causes: count only deaths of these causes, in a model with `CausesOfDeath`. By default all
+            count.
 
     Returns:
         By `person` and `kin`: the number of `losses`, and the person's `age_at_first_loss` in
         years, or NaN. The coordinates are those of `kin_years`.
+
+    >>> import pandas as pd
+    >>> from jaxsim.demography import kin
+    >>> family = pd.DataFrame({"id": [1, 2, 3], "sex": ["female", "male", "female"]})
+    >>> family["birth"], family["death"] = [1950, 1948, 1980], [None, 1995, None]
+    >>> family["mother"], family["father"] = [0, 0, 1], [0, 0, 2]
+    >>> lives = kin.Genealogy(family, start=1980, end=2020)
+    >>> kin.kin_lost(lives, "fathers")["age_at_first_loss"].sel(person=3).item()
+    15.0
     """
     people = _Followed(genealogy, "kin_lost", kinds, between, under, by, spouses=True)
     lives = people.lives
@@ -187,7 +206,7 @@ def bereavement(
     Args:
         genealogy, between: as for `kin_years`.
         kinds: by default those of `kin_years`, and spouses.
-        under: the survivor's age, in years, below which a loss counts.
+        under: the survivor's age, in years, below which a loss counts. By default all do.
         by: the survivors' columns, each of which becomes an axis, as for `kin_by_age`.
 
     Returns:
@@ -195,6 +214,15 @@ def bereavement(
         the `bereaved`, who count once for each cause and kind. `deaths` are those in the span, by
         the columns of the dead. `people` are those followed, and `complete` is the share of them
         whose kin of a kind are all on record. Without `CausesOfDeath`, the one cause is "all".
+
+    >>> import pandas as pd
+    >>> from jaxsim.demography import kin
+    >>> family = pd.DataFrame({"id": [1, 2, 3], "sex": ["female", "male", "female"]})
+    >>> family["birth"], family["death"] = [1950, 1948, 1980], [None, 1995, None]
+    >>> family["mother"], family["father"] = [0, 0, 1], [0, 0, 2]
+    >>> lives = kin.Genealogy(family, start=1980, end=2020)
+    >>> kin.bereavement(lives, "parents", under=18)["bereaved"].item()
+    1
     """
     people = _Followed(genealogy, "bereavement", kinds, between, under, by, spouses=True)
     lives, groups = people.lives, people.groups

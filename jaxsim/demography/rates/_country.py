@@ -54,9 +54,10 @@ class Country:
     Args:
         name: a name or an ISO code of two or three letters, as `countries` lists them. With the
             full data it can also be the UN's number for a location.
-        data: "embedded" for the extract that ships with jaxsim, which `limits` describes; "full"
-            for the UN's 2024 revision, which is downloaded the first time; or a folder that holds
-            that revision, as `download_wpp` leaves it or as the UN's repository has it.
+        data: "embedded", the default, for the extract that ships with jaxsim, which `limits`
+            describes; "full" for the UN's 2024 revision, which is downloaded the first time; or a
+            folder that holds that revision, as `download_wpp` leaves it or as the UN's repository
+            has it.
 
     Attributes:
         population: [year, sex, age] people on 1 July of every tenth year, in five-year bands.
@@ -98,14 +99,17 @@ class Country:
 
     @names_wrong_types
     def death_rates(self, period: int = 1) -> xr.DataArray:
-        """Deaths per person per year, by `year`, `sex` and `age`.
+        """The death rates of each sex, in the ages 0, 1-4, 5-9, ..., 100+.
 
         With the full data, each year's rates give the UN's life expectancy for that year. In the
         embedded extract they are log-linear between the UN's rates for every tenth year.
 
         Args:
-            period: the years for which a rate holds, from 1950. It is their mean or, in the
-                extract, the rate at their middle.
+            period: the years for which a value holds, counted from 1950. The default is 1. A longer
+                one has their mean or, in the extract, the rate at their middle.
+
+        Returns:
+            Deaths per person per year, by `year`, `sex` and `age`.
         """
         if self._un is not None:
             rates = _by_period(_by_sex_and_age(self._deaths, YEARS, DEATH_AGES), period)
@@ -121,10 +125,14 @@ class Country:
 
     @names_wrong_types
     def birth_rates(self, period: int = 1) -> xr.DataArray:
-        """Births per woman per year, by `year` and `age`, ending in a band of 0.
+        """Women's birth rates, in the ages 10-14, ..., 50-54, and a last band of 0.
 
         Args:
-            period: the years for which a rate holds, from 1950. It is their mean.
+            period: the years for which a value holds, counted from 1950. The default is 1. A longer
+                one has their mean.
+
+        Returns:
+            Births per woman per year, by `year` and `age`.
         """
         if self._un is None:
             tabled = wpp.table("births", self.code) / 1000
@@ -135,21 +143,28 @@ class Country:
 
     @names_wrong_types
     def male_share(self, period: int = 1) -> xr.DataArray:
-        """The share of births that are boys, by `year`. It needs the full data.
+        """The share of births that are boys. It needs the full data.
 
         Args:
-            period: the years for which a share holds, from 1950. It is their mean.
+            period: the years for which a value holds, counted from 1950. The default is 1. A longer
+                one has their mean.
+
+        Returns:
+            Shares from 0 to 1, by `year`.
         """
         self._need_full("sex ratio")
         return self._male_share(period)
 
     @names_wrong_types
     def net_migration(self, period: int = 1) -> xr.DataArray:
-        """Arrivals less departures, in people per year, by `year`, `sex` and `age`. It needs the
-        full data. Each year's total is the UN's, and the last band of age is 0.
+        """Arrivals less departures. Each year's total is the UN's. It needs the full data.
 
         Args:
-            period: the years for which a flow holds, from 1950. It is their mean.
+            period: the years for which a value holds, counted from 1950. The default is 1. A longer
+                one has their mean.
+
+        Returns:
+            Real people per year, by `year`, `sex` and `age`, with a last band of 0.
         """
         self._need_full("migration")
         flows = _by_period(_by_sex_and_age(self._migrants, YEARS, AGES), period)
@@ -163,6 +178,9 @@ class Country:
         Args:
             year: 1950, 1960, ..., or 2100.
             count: the number of people. They are spread evenly through each band of age.
+
+        Returns:
+            The columns `sex` and `age`, in years, as `simulate` takes them.
         """
         if year not in self.population["year"].values.tolist():
             remedy = "Give one of 1950, 1960, ..., 2100"

@@ -25,11 +25,22 @@ _OTHER_TABLES = re.compile(r"cohort|deaths \(|exposure|population size|lexis tri
 def read_hmd(
     *paths: str | PathLike[str], country: str | None = None, years: tuple[int, int] | None = None
 ) -> xr.DataArray:
-    """[year, sex, age] period death rates, from an `Mx` file or from `fltper` and `mltper`.
+    """Read period death rates from files of the Human Mortality Database.
 
     Args:
-        country: the code to take from a file of several populations.
-        years: the first and last year to keep.
+        paths: an `Mx` file, or the life tables `fltper` and `mltper` together.
+        country: the code to take from a file of several populations. Without it, a file must have
+            one.
+        years: the first and last year to keep. By default all are kept.
+
+    Returns:
+        Deaths per person per year, by `year`, `sex` and `age`.
+
+    >>> from pathlib import Path
+    >>> rows = [f"2020 {age} 0.004 0.005" for age in ("0", "1-4", "5+")]
+    >>> _ = Path("Mx.txt").write_text("\\n".join(["Year Age Female Male", *rows]))
+    >>> read_hmd("Mx.txt").sel(year=2020, sex="male", age=1).item()
+    0.005
     """
     if not paths:
         raise InputError("read_hmd", "it was given no file", "Give one, such as Mx_1x1.txt")
@@ -66,9 +77,22 @@ def _place(title: str, rows: pd.DataFrame) -> str:
 def read_hfd(
     path: str | PathLike[str], *, country: str | None = None, years: tuple[int, int] | None = None
 ) -> xr.DataArray:
-    """[year, age] period birth rates from an `asfrRR` file. The options are `read_hmd`'s.
+    """Read period birth rates from a file of the Human Fertility Database.
 
     The ages 12- and 55+ each count as one year of age.
+
+    Args:
+        path: an `asfrRR` file.
+        country, years: as for `read_hmd`.
+
+    Returns:
+        Births per woman per year, by `year` and `age`, ending in a band of 0.
+
+    >>> from pathlib import Path
+    >>> rows = [f"2020 {age} 0.05" for age in range(15, 50)]
+    >>> _ = Path("asfrRR.txt").write_text("\\n".join(["Year Age ASFR", *rows]))
+    >>> read_hfd("asfrRR.txt").sel(year=2020, age=30).item()
+    0.05
     """
     _, rows = _read(Path(path), ("asfr",), country, "asfrRR")
     return as_rates(rows.assign(rate=rows["asfr"]), "birth_rate", years)

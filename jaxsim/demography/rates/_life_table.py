@@ -61,10 +61,23 @@ def years_lived(rates: NDArray[np.float64], ages: NDArray[Any]) -> NDArray[np.fl
 
 @names_wrong_types
 def life_table(rates: xr.DataArray) -> xr.Dataset:
-    """The period life table of yearly death rates by `age` and any other axes, with a radix of 1.
+    """The period life table of some death rates, with a radix of 1.
 
     The hazard is constant within a band, as in a run, and the last band is open. Where a band has
     no rate, or the last has no deaths, what depends on it is NaN.
+
+    Args:
+        rates: deaths per person per year, by `age` and any other axes. `age` holds each band's
+            lower bound, in years.
+
+    Returns:
+        The usual columns `mx`, `qx`, `ax`, `lx`, `dx`, `Lx`, `Tx` and `ex`, on the same axes.
+
+    >>> from jaxsim.demography import rates
+    >>> japan = rates.Country("Japan")
+    >>> table = rates.life_table(japan.death_rates().sel(year=2020, sex="female"))
+    >>> round(table["lx"].sel(age=65).item(), 2)
+    0.95
     """
     rates = by_age(rates, "life_table").reset_coords(drop=True)
     mx, widths = rates.values, np.diff(rates["age"].values)
@@ -90,7 +103,20 @@ def life_table(rates: xr.DataArray) -> xr.Dataset:
 
 @names_wrong_types
 def life_expectancy(rates: xr.DataArray, age: float = 0) -> xr.DataArray:
-    """The years of life left at an age that begins a band, by the rates' other axes."""
+    """The period life expectancy of some death rates.
+
+    Args:
+        rates: as for `life_table`.
+        age: in years, at which one of the bands begins. The default is 0.
+
+    Returns:
+        The years of life left, by the rates' other axes.
+
+    >>> from jaxsim.demography import rates
+    >>> japan = rates.Country("Japan")
+    >>> round(rates.life_expectancy(japan.death_rates()).sel(year=2020, sex="female").item())
+    88
+    """
     rates = by_age(rates, "life_expectancy")
     if isinstance(age, bool) or age not in rates["age"].values.tolist():
         raise InputError("life_expectancy(age=)", f"no band begins at {age!r}", "Give a bound")
@@ -100,7 +126,19 @@ def life_expectancy(rates: xr.DataArray, age: float = 0) -> xr.DataArray:
 
 @names_wrong_types
 def total_fertility(rates: xr.DataArray) -> xr.DataArray:
-    """Births per woman, from yearly birth rates by `age` whose last band is 0."""
+    """The total fertility rate of some birth rates.
+
+    Args:
+        rates: births per woman per year, by `age` and any other axes. The last band must be 0.
+
+    Returns:
+        Births per woman, by the rates' other axes.
+
+    >>> from jaxsim.demography import rates
+    >>> japan = rates.Country("Japan")
+    >>> round(rates.total_fertility(japan.birth_rates()).sel(year=2020).item(), 1)
+    1.3
+    """
     rates = by_age(rates, "total_fertility").reset_coords(drop=True)
     if (rates.isel(age=-1) > 0).any():
         remedy = "Add a band of 0 where childbearing ends; for realised rates, give higher `ages`"

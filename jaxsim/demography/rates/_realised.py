@@ -25,15 +25,29 @@ _ABRIDGED = (0, 1, *range(5, 105, 5))
 def realised_death_rates(
     genealogy: Lives, years: Sequence[float], ages: Sequence[float] = _ABRIDGED
 ) -> xr.DataArray:
-    """[year, sex, age] deaths per year lived; NaN where nobody lived.
-
-    The coordinates `events` and `exposure` hold the two, and `since` and `until` the part of each
-    period that is within the run.
+    """The death rates that a run realised: its deaths divided by its years lived.
 
     Args:
-        years: the bounds of the periods: one more than there are periods. Only time within the
-            run counts, after immigrating and before emigrating.
-        ages: the lower bounds of bands. The last is open.
+        genealogy: a `Genealogy`, or a result, batch or people table to make one from.
+        years: the bounds of the periods: one more than there are periods. Only time within the run
+            counts, after immigrating and before emigrating.
+        ages: the lower bounds of bands, in years. The last is open. The default is 0, 1, 5, ...,
+            100.
+
+    Returns:
+        Rates per year by `year`, `sex` and `age`, which are NaN where nobody lived. The coordinates
+        `events` and `exposure` hold the two parts, and `since` and `until` the part of each period
+        that is within the run.
+
+    >>> import pandas as pd
+    >>> from jaxsim.demography import kin, rates
+    >>> family = pd.DataFrame({"id": [1, 2, 3], "sex": ["female", "male", "female"]})
+    >>> family["birth"], family["death"] = [1950, 1948, 1980], [None, 1995, None]
+    >>> family["mother"], family["father"] = [0, 0, 1], [0, 0, 2]
+    >>> lives = kin.Genealogy(family, start=1980, end=2020)
+    >>> deaths = rates.realised_death_rates(lives, [1980, 2020], ages=[0]).sel(sex="male")
+    >>> deaths["events"].item(), deaths["exposure"].item()
+    (1, 15.0)
     """
     where, sexes = "realised_death_rates", []
     genealogy = checked(genealogy, where)
@@ -51,7 +65,24 @@ def realised_death_rates(
 def realised_birth_rates(
     genealogy: Lives, years: Sequence[float], ages: Sequence[float] = range(10, 65, 5)
 ) -> xr.DataArray:
-    """[year, age] births per year lived by women, made like `realised_death_rates`."""
+    """The birth rates that a run realised: its births divided by women's years lived.
+
+    Args:
+        genealogy, years: as for `realised_death_rates`.
+        ages: the lower bounds of bands, in years. The last is open. The default is 10, 15, ..., 60.
+
+    Returns:
+        Rates per year by `year` and `age`, with the coordinates of `realised_death_rates`.
+
+    >>> import pandas as pd
+    >>> from jaxsim.demography import kin, rates
+    >>> family = pd.DataFrame({"id": [1, 2, 3], "sex": ["female", "male", "female"]})
+    >>> family["birth"], family["death"] = [1950, 1948, 1980], [None, 1995, None]
+    >>> family["mother"], family["father"] = [0, 0, 1], [0, 0, 2]
+    >>> lives = kin.Genealogy(family, start=1970, end=2020)
+    >>> rates.realised_birth_rates(lives, [1970, 1990], ages=[20, 40]).sel(age=20).item()
+    0.05
+    """
     where = "realised_birth_rates"
     genealogy = checked(genealogy, where)
     links = genealogy._links

@@ -35,14 +35,28 @@ def write_socsim(
     name: str = "socsim",
     input_file: str = "presim",
 ) -> Path:
-    """Write rate files in `folder/rates` and `folder/<name>.sup`, and return that path.
+    """Write death and birth rates as SOCSIM's rate files, with a supervisory file that runs them.
 
     Args:
+        folder: the project's folder. The rate files go in its folder `rates`.
         deaths: by `age`, and by `sex` and `year` if they vary.
         births: by `age`, ending in a band of 0, and by `year` if they vary.
         years: the first and last calendar year to simulate.
-        run_in: a time on the first year's rates before it begins, in whole months.
-        input_file: the stem of the starting population, as `create_initial_population` writes.
+        run_in: a time on the first year's rates before it begins, in whole months. By default there
+            is none.
+        name: the stem of the supervisory file. The default is "socsim".
+        input_file: the stem of the starting population, as `create_initial_population` writes. The
+            default is "presim".
+
+    Returns:
+        The path of the supervisory file.
+
+    >>> import jaxsim as js
+    >>> from jaxsim.demography import rates
+    >>> japan = rates.Country("Japan")
+    >>> given = [js.Rate(own, per="year") for own in (japan.death_rates(50), japan.birth_rates(50))]
+    >>> rates.write_socsim("japan", *given, years=(2000, 2020)).name
+    'socsim.sup'
     """
     first, last = span_of(years, "write_socsim(years=)")
     name, stem = plain_name(name, "write_socsim(name=)"), plain_name(input_file, "input_file")

@@ -55,6 +55,11 @@ def download_wpp(
 
     Returns:
         The folder, which `Country` takes as `data`.
+
+    To fill a folder on a computer with a network, for use on one without:
+
+    >>> def prepare(folder):
+    ...     return download_wpp(folder)
     """
     target = _usual_folder() if folder is None else Path(folder).expanduser()
     lacking = [name for name in SHA256 if not is_published(file_in(target, name), name)]

@@ -1,5 +1,5 @@
 """What a simulation needs and the UN's files lack: yearly death rates, migrants' ages before 2020,
-and for some locations a population by age. docs/rates.md states each method and its error."""
+and for some locations a population by age. docs/demography-method.md has each one's error."""
 
 from __future__ import annotations
 

@@ -32,15 +32,25 @@ def read_wpp(
     variant: str = "Medium",
     years: tuple[int, int] | None = None,
 ) -> xr.DataArray:
-    """[year, sex, age] death rates from life tables, or [year, age] birth rates.
+    """Read death or birth rates from the UN's own CSV files and workbooks.
 
     Args:
-        paths: `Life_Table` or `Fertility_by_Age` files, as .csv or .csv.gz; or a workbook of
-            age-specific fertility rates, whole or as sheets saved as CSV. Several may share out
-            the sexes or years.
+        paths: `Life_Table` or `Fertility_by_Age` files, as .csv or .csv.gz; or a workbook of age-
+            specific fertility rates, whole or as sheets saved as CSV. Several may share out the
+            sexes or years.
         country: the name in the file, an ISO code or the UN's number.
-        variant: the projection. Rows marked Estimates are kept too.
-        years: the first and last year to keep.
+        variant: the projection, by default "Medium". Rows marked Estimates are kept too.
+        years: the first and last year to keep. By default all are kept.
+
+    Returns:
+        Rates per person per year: of death by `year`, `sex` and `age`, or of birth by `year` and
+            `age`.
+
+    >>> from pathlib import Path
+    >>> rows = [f"Peru,2020,{age}-{age + 4},60" for age in range(15, 50, 5)]
+    >>> _ = Path("Fertility.csv").write_text("\\n".join(["Location,Time,AgeGrp,ASFR", *rows]))
+    >>> read_wpp("Fertility.csv", country="Peru").sel(year=2020, age=25).item()
+    0.06
     """
     tables = [table for path in paths for table in _sheets(Path(path), variant)]
     parts = [_rows(table, str(country).strip(), variant, years is None) for table in tables]
