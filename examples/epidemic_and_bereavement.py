@@ -102,7 +102,7 @@ def bereaved(result: js.Result) -> xr.DataArray:
 def study(seeds: range = range(8)) -> xr.DataArray:
     """[scenario, seed, kin] the bereaved per 1,000 people."""
     size, start = country().size, country().founders
-    changes = {"ten times the beds": model(size, 9), "no risk from diabetes": model(size, risk=1)}
+    changes = {"more beds": model(size, 9), "no risk from diabetes": model(size, risk=1)}
     given = {"scenarios": changes, "seeds": seeds, "measures": {"bereaved": bereaved}}
     return 1000 / size * batch.run(model(size), duration=DURATION, **given, **start)["bereaved"]
 

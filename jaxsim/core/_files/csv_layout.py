@@ -24,6 +24,7 @@ from jaxsim.core._files.text import at_line
 
 _MAX_TITLE_LINES = 5
 _SAMPLE = 30
+_THOUSANDS, _DATED = re.compile(r"\d,000\b"), re.compile(r"[a-z],(19|20)\d\d$", re.IGNORECASE)
 _SEPARATORS = "\t;,"  # the comma last, as it may be a decimal mark beside any of the others
 
 
@@ -93,6 +94,12 @@ def _is_wide_under(title: list[str], row: list[str]) -> bool:
     )
 
 
+def _is_sentence(row: list[str]) -> bool:
+    """Whether its cells are a title that was cut at its own commas, as in "Deaths per 100,000"."""
+    text = ",".join(row)
+    return len(row[0].split()) > 1 and bool(_THOUSANDS.search(text) or _DATED.search(text))
+
+
 def _header_place(rows: list[list[str]]) -> int:
     """The first line that is not a title. When in doubt it is the header, and errors follow."""
     for place, row in enumerate(rows[: min(_MAX_TITLE_LINES, len(rows) - 1)]):
@@ -100,7 +107,7 @@ def _header_place(rows: list[list[str]]) -> int:
         lone = not any(row[1:]) and any(any(other[1:]) for other in rows[place + 1 :])
         # A title may hold the separator, so look for a line of names above the numbers.
         above_names = (
-            len(row) != len(below)
+            (len(row) != len(below) or _is_sentence(row))
             and any(below[1:])
             and (not any(map(is_number, below)) or _is_wide_under(row, below))
             and any(is_number(cell) for other in rest[:1] for cell in other)

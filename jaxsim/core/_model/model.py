@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import datetime
 import inspect
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar, overload
@@ -390,6 +391,11 @@ class Model(Node, Summarised):
             return keeper.columns()[0]
         if name not in columns:
             add = "Add the component that owns it, or declare it in Model(columns=)"
+            if re.search(r"\b(ages?|years?|periods?|gender)\b", str(name).replace("_", " ")):
+                add += (
+                    ". If it is a table's age, year or sex, rename it with that table's `columns`, "
+                    f"as in {{{name!r}: 'age', ...}}"
+                )
             remedy = did_you_mean(str(name), (known for known in columns if known[0] != "_"), add)
             raise InputError(where, f"it reads column {name!r}, which nothing declares", remedy)
         return columns[name]

@@ -18,6 +18,7 @@ from jaxsim.core._base.units import positive
 from jaxsim.core._base.user_arrays import aligned, is_series, named_levels, plain_array, real_array
 from jaxsim.core._files.file_table import FROM_WORKBOOK, PERCENT_SIGNS
 from jaxsim.core._files.tables import is_table_file, read_table
+from jaxsim.core._files.text import real
 from jaxsim.core._rates.frames import Chosen, long_form, value_column, with_columns
 from jaxsim.core._rates.time_axes import on_time_axes
 
@@ -171,6 +172,7 @@ def cells_from(
         frame = frame_in(values, columns, value)
         where = f"{where}, {os.fspath(values)}"
         cells = replace(_read(frame, where, axes or {}, out_of, **layout), source=where)
+        _refuse_marks(cells.values, values)
     else:
         cells = _read(values, where, axes or {}, out_of, **layout)
     if out_of is not None:
@@ -188,6 +190,19 @@ def frame_in(file: Any, columns: Chosen, value: str | None) -> Any:
     frame = read_table(file, spellings=chosen, columns=chosen if columns else None).frame
     # If one is missing, the error is to list all that the file has.
     return frame if set(chosen) <= set(frame) else read_table(file).frame
+
+
+def _refuse_marks(values: Any, file: Any) -> None:
+    """Name the line of a value such as ".." or "<5", with which agencies suppress a number."""
+    words = set(map(str, values)) if np.asarray(values).dtype.kind in "OU" else ()
+    if not (marks := [w for w in words if w and real(w) is None and not re.search("[A-Za-z]", w)]):
+        return
+    table = read_table(file)
+    for row, column in np.argwhere(table.frame.astype(str).isin(marks).to_numpy())[:1]:
+        name = table.frame.columns[column]
+        cause = f"{name} is {table.frame[name].iloc[row]!r}, which is not a number"
+        remedy = "Give a number, or leave the cell empty and give a rule for `fill`"
+        raise InputError(table.place_of(row, name), cause, remedy)
 
 
 def _with_rules(cells: Cells, fill: Rule | Mapping[str, Rule], where: str) -> Cells:

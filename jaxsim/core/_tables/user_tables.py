@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from jaxsim.core._base.column import Column, Columns
 from jaxsim.core._base.errors import InputError, caution, refuse_rows
-from jaxsim.core._base.labels import folded, position_of
+from jaxsim.core._base.labels import SEX_WORDS, folded, position_of
 from jaxsim.core._base.user_arrays import is_series, named_levels, plain_array
 
 _DERIVED = ("next_event", "next_outcome")  # in results, and passed over when one is fed back
@@ -118,8 +118,16 @@ def codes_of(table: str, column: Column, values: NDArray[Any]) -> NDArray[np.int
         codes[text == label] = code
     if (rest := codes < 0).any():  # most tables spell their labels as the column does
         words, place = np.unique(text[rest], return_inverse=True)
-        found = (position_of(word, labels) for word in words.tolist())
+        found = (_position(word, column.name, labels) for word in words.tolist())
         codes[rest] = np.array([-1 if code is None else code for code in found])[place]
     cause = f"{column.name} is '{{value}}'"
     refuse_rows(table, codes < 0, cause, f"Use {', '.join(labels)}", value=values)
     return codes
+
+
+def _position(word: str, name: str, labels: list[str]) -> int | None:
+    """A sex may be spelt in any of the ways that a table's axis takes, such as "F"."""
+    found = position_of(word, labels)
+    if found is None and name == "sex" and folded(word) in SEX_WORDS:
+        return position_of(SEX_WORDS[folded(word)], labels)
+    return found

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import jaxsim as js
 from jaxsim import InputError
 from jaxsim.core._files.csv import parse_csv
 from jaxsim.core._files.text import as_text
@@ -168,3 +169,15 @@ def test_any_bytes_are_read_or_refused(data):
         assert len(table.frame) == len(table.lines)
     except InputError as error:
         assert error.where.startswith("t.csv")
+
+
+@pytest.mark.parametrize("title", ["Deaths per 100,000 people, 2024", "Death rates, Peru, 2024"])
+def test_a_title_with_as_many_commas_as_the_header(title, tmp_path):
+    (file := tmp_path / "d.csv").write_text(f"{title}\nage,Males,Females\n0,0.2,0.1\n5,0.4,0.3\n")
+    assert js.Rate(file, per="year").cell_values.tolist() == [0.2, 0.4, 0.1, 0.3]
+
+
+def test_a_suppressed_cell_of_a_wide_table_is_reported_at_its_line(tmp_path):
+    (file := tmp_path / "d.csv").write_text("age,Males,Females\n0,0.2,0.1\n5,..,0.3\n")
+    with pytest.raises(js.InputError, match=r"d\.csv:3: males is '\.\.'"):
+        js.Rate(file, per="year")
