@@ -85,9 +85,17 @@ def abc_smc(problem: Problem, journal: Journal, settings: SamplerSettings) -> Dr
         journal.bar.update()
     chosen = np.searchsorted(np.cumsum(weights), (np.arange(count) + chance.random()) / count)
     chosen = chance.permutation(chosen.clip(max=count - 1))
+    # Two sets of observations about the same means differ by the root of 2 standard deviations.
+    pairs = zip(problem._targets, problem._seen, strict=True)
+    usual = np.sqrt(2 * sum(each.target._weight * np.size(seen) for each, seen in pairs))
     note = (
         f"ABC is approximate: it is the posterior given a distance of at most {reached:.4g}, and "
         f"is usually too wide. Its weights are worth {1 / (weights**2).sum():,.0f} draws."
     )
+    if reached > usual:
+        note += (
+            f" Observation noise alone gives a distance of about {usual:.3g}, so more `generations`"
+            " may narrow it much further."
+        )
     x, distances = space.bounded(z[chosen])[0][None], {"distance": gaps[chosen][None]}
     return Drawn(x, distances, runs, failed, remarks=[note])

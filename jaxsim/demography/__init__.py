@@ -1,6 +1,7 @@
 """Births, deaths, unions and groups. `jaxsim.demography.socsim` runs SOCSIM's files on them."""
 
-from jaxsim.demography._country_model import CountryModel
+from typing import TYPE_CHECKING
+
 from jaxsim.demography._fertility import Fertility, InheritedFertility
 from jaxsim.demography._mortality import Mortality
 from jaxsim.demography._moves.groups import GroupInheritance, Moves
@@ -15,6 +16,22 @@ from jaxsim.demography._partners.unions import Unions
 from jaxsim.demography._replacement import Replacement
 from jaxsim.demography._shared.age_structure import AgeStructure
 from jaxsim.kit import register_package
+
+if TYPE_CHECKING:
+    from jaxsim.demography._country_model import CountryModel
+else:
+
+    def __getattr__(name: str) -> type:
+        # It needs xarray and pandas, which would slow the start of every command and SOCSIM run.
+        if name != "CountryModel":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from jaxsim.demography._country_model import CountryModel
+
+        return CountryModel
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
 
 register_package(__name__)
 

@@ -47,7 +47,8 @@ def compensated(grid: Grid, interval: float, where: str) -> Grid:
         raise InputError(where, cause, f"Give min_interval=months({round(months)})")
     if (grid.clocks != AGE).any() or grid.edges.size == 1 or off_month.any():
         cause = "making up for `min_interval` needs rates by age, in bands of whole months"
-        raise InputError(where, cause, f"Give such rates. {UNCOMPENSATED}")
+        remedy = f"Give such rates, with the ages in a column named 'age'. {UNCOMPENSATED}"
+        raise InputError(where, cause, remedy)
     ages = np.arange(round(bounds[-1]) + 1)
     monthly = grid.hazards[..., np.searchsorted(bounds, ages + SLACK, "right") - 1] * MONTH
     grid = replace(grid, edges=ages * MONTH)

@@ -28,6 +28,7 @@ from jaxsim.demography._moves.net_migration import NetMigration
 from jaxsim.demography._partners.age_gap_scores import Distribution
 from jaxsim.demography._partners.unions import Unions
 from jaxsim.demography._run_in import SpareBirths, first_founders
+from jaxsim.demography._shared.plausibility import vouched_for
 from jaxsim.demography.rates._country import Country, Data
 from jaxsim.demography.rates._history import History
 from jaxsim.demography.rates._un_tables import FIRST_YEAR, LAST_YEAR
@@ -222,7 +223,8 @@ class CountryModel:
             self._unions,
         ]
         if self._migrants is not None:
-            parts.append(NetMigration(from_first(self._migrants) / self.scale, per="year"))
+            with vouched_for():  # a small sample of a large country has very few migrants
+                parts.append(NetMigration(from_first(self._migrants) / self.scale, per="year"))
         return parts
 
 

@@ -20,6 +20,7 @@ Chosen = Sequence[str] | Mapping[str, str] | None
 _YEAR = re.compile(r"[XxYy]?([12]\d{3}(?: ?[-\u2013] ?[12]\d{3})?)(?:\.0)?")  # R writes X2020
 _SAYS_AGE = re.compile(r"age|year|yr|month", re.IGNORECASE)
 _VALUES = "value"
+_BOTH_SEXES = ("total", "both", "both sexes", "persons", "all")
 _OF_FRACTIONS = ("level", "quantile")  # the axes whose labels need not be whole
 
 
@@ -49,6 +50,7 @@ def long_form(table: Any, across: str | None, where: str) -> Any:
     Args:
         across: the axis whose labels head the columns. Years, ages, dates and sexes need none.
     """
+    table = _without_total(table)
     headers = list(table.columns)
     for axis, spread in _readings(table, across):
         if across is None and not _is_clearly_wide(table, spread, axis):
@@ -68,6 +70,15 @@ def long_form(table: Any, across: str | None, where: str) -> Any:
         cells = rows.rename_axis(columns=None).melt(ids, list(spread), axis, _VALUES)
         return cells.assign(**{axis: cells[axis].map(spread).infer_objects()})
     return table
+
+
+def _without_total(table: Any) -> Any:
+    """Agencies print a column for both sexes beside those for men and women."""
+    headers = {folded(name): name for name in table.columns}
+    if not {SEX_WORDS.get(word) for word in headers} >= {"male", "female"}:
+        return table
+    totals = [name for word, name in headers.items() if word in _BOTH_SEXES]
+    return table.drop(columns=totals) if len(totals) == 1 else table
 
 
 def _readings(table: Any, across: str | None) -> list[tuple[str, dict[Any, Any]]]:

@@ -270,12 +270,16 @@ def _check_complete(cell: Any, labels: Mapping[str, Sequence[Any]], where: str) 
     shape = tuple(map(len, labels.values()))
     if 0 < cell.size == np.unique(cell).size == math.prod(shape):
         return
+    cause = "a value is missing or given twice"
     if shape and 0 < math.prod(shape) <= MAX_CELLS:
-        wrong = np.argmax(np.bincount(cell, minlength=math.prod(shape)) != 1)
-        places = zip(labels.items(), np.unravel_index(wrong, shape), strict=True)
-        where = cell_name(where, {axis: own[int(place)] for (axis, own), place in places})
-    remedy = f"Give one for each combination of {', '.join(labels)}"
-    raise InputError(where, "a value is missing or given twice", remedy)
+        rows = np.bincount(cell, minlength=math.prod(shape))
+        places = zip(labels.items(), np.unravel_index(np.argmax(rows != 1), shape), strict=True)
+        wrong = {axis: own[int(place)] for (axis, own), place in places}
+        if "date" in wrong:  # in days since 1970
+            wrong["date"] = np.datetime64(round(wrong["date"] * 86_400), "s")
+        where = cell_name(where, wrong)
+        cause += f": this cell has {rows[np.argmax(rows != 1)]} rows"
+    raise InputError(where, cause, f"Give one for each combination of {', '.join(labels)}")
 
 
 def on_clock(calendar: Calendar, axis: str, given: Any) -> Any:

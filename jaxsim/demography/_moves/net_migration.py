@@ -33,6 +33,7 @@ from jaxsim.demography._moves.families import family_heads
 from jaxsim.demography._moves.migration import Immigration, departed
 from jaxsim.demography._shared.age_structure import by_age_and_sex
 from jaxsim.demography._shared.columns import EMIGRATED, IMMIGRATED
+from jaxsim.demography._shared.plausibility import doubt
 from jaxsim.kit import Needs, Timed
 from jaxsim.kit.arrays import add_in, in_order, take, when
 from jaxsim.kit.inputs import caution, real_array
@@ -63,7 +64,7 @@ class NetMigration(Immigration, Timed):
     Args:
         net: arrivals less departures, in simulated people and not per head. It is a table in any
             form by `sex` and `age`, and may be by `year` and by further people columns. Its last
-            band of age must be 0.
+            band of age must be 0. As with a `Rate`, the last year's numbers hold for ever.
         per: the period that those numbers are for: "day", "week", "month" or "year".
         every: the time between rounds of departures, by default a year. A round comes in the
             middle of each such interval, and takes a pass over everyone.
@@ -81,6 +82,10 @@ class NetMigration(Immigration, Timed):
         self._every = in_days(every, "NetMigration(every=)", least=1e-6)
         self._rounds = Timetable("NetMigration", Duration(self._every / 2), every, None)
         grid = _signed(net, per)
+        moving = np.abs(np.moveaxis(grid.hazards, -2, 0)).reshape(grid.hazards.shape[-2], -1).sum(1)
+        if 0 < (yearly := moving.max() * YEAR) < 0.5:
+            cause = f"only {yearly:.2g} people move in a year, in all"
+            doubt(_WHERE, cause, "If these are rates per head, multiply them by the people")
         self._lay_out(grid)
         axes, edges, people = Flows(grid.axes, grid.edges, grid.hazards).by_year_and_sex()
         arrivals, departures = np.maximum(people, 0), np.maximum(-people, 0)

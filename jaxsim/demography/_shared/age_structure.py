@@ -28,7 +28,11 @@ def by_age_and_sex(numbers: Rate | Tabulated, where: str) -> Grid:
     check_counts(cells_from(numbers, where), where)
     grid = as_grid(numbers, where)
     if "sex" not in grid.axes or (grid.clocks != AGE).any() or grid.edges.size < 2:
-        raise InputError(where, "it is not by age and sex", "Give `sex`, and two or more ages")
+        cause = f"it is not by age and sex, but by {', '.join(map(repr, numbers.cell_labels))}"
+        remedy = "Give `sex`, and two or more ages. Name those columns 'sex' and 'age'"
+        raise InputError(
+            where, cause if numbers.cell_labels else "it is not by age and sex", remedy
+        )
     if not np.isfinite(grid.hazards).all():
         raise InputError(where, "a value is infinite", "Give numbers of people")
     doubt_grid(grid, where)

@@ -30,6 +30,7 @@ _LONGEST = {AGE: ("age", 200), DURATION: ("duration", 100)}  # years
 # Rates differ along these axes by degree. Another may single out a few, such as the very ill.
 _OF_EVERYONE = ("sex", "group", "status", "parity", "to", "day_of_year")
 _NO_END = (999, 1000, 9999)  # as tables write the end of their last band
+_YOUNGEST_MOTHER, _OLDEST_FIRST_BAND = 10, 30  # years: where a band such as 'under 20' may end
 _CERTAIN = 1e5  # per year: a rate that stands for a cut-off
 
 _is_vouched_for = ContextVar("is_vouched_for", default=False)
@@ -37,7 +38,8 @@ _is_vouched_for = ContextVar("is_vouched_for", default=False)
 
 @contextmanager
 def vouched_for() -> Iterator[None]:
-    """For components made from a .sup file, which has warnings of its own that name its lines."""
+    """For components made from a .sup file, which has warnings of its own that name its lines;
+    or from the UN's data."""
     token = _is_vouched_for.set(True)
     try:
         yield
@@ -162,6 +164,9 @@ def _doubt_births(yearly: Reals, edges: Reals, most: float, per: str, where: str
     if total > most + SLACK:
         remedy = UNSCALED if per == "year" else f"{YEARLY}. {UNSCALED}"
         doubt(where, f"the rates add up to {total:,.0f} births a woman", remedy)
+    elif yearly[:, 0].any() and _YOUNGEST_MOTHER < edges[1] <= _OLDEST_FIRST_BAND:
+        cause = f"its first band is from age 0 to {edges[1]:g}, so infants give birth too"
+        doubt(where, cause, "Begin that band where childbearing does, as in '15-19' for 'under 20'")
 
 
 def _doubt_level(highest: float, kind: str, per: str, has_bands: bool, where: str) -> None:

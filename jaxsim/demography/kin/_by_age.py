@@ -96,6 +96,9 @@ class Coverage:
                 "some means are NaN, as immigrants' kin are not on record, which no run-in cures"
             )
             caution("complete", cause, "`complete=0` gives the means of the kin who are on record")
+        elif ((self.people > 0).T & (at.people > 2 * self.people.T)).any():
+            cause = "some means cover under half of their people, the others' kin being abroad"
+            caution("complete", cause, "See `covered`, and compare the means with `complete=0`")
 
     def means(self, values: NDArray[Any]) -> Reals:
         chosen = values if self.included is None else values * self.included

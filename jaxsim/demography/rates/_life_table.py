@@ -8,10 +8,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from jaxsim.core import InputError
+from jaxsim.core import InputError, Rate
 from jaxsim.demography._shared.plausibility import UNSCALED, by_year_of_age, doubt_unscaled_deaths
 from jaxsim.demography.kin._genealogy import ages_of
 from jaxsim.kit.inputs import caution, names_wrong_types
+from jaxsim.kit.rates import as_grid
+from jaxsim.kit.time import YEAR
 
 _MOST_CHILDREN = 30  # beyond the married, and the chance extremes of a small run
 
@@ -36,8 +38,14 @@ def closed(births: xr.DataArray, age: int) -> xr.DataArray:
     return births.reindex(age=[*births["age"].values, age], fill_value=0.0)
 
 
-def by_age(rates: xr.DataArray, where: str) -> xr.DataArray:
-    """Rates, checked, with age as their last axis."""
+def by_age(rates: xr.DataArray | Rate, where: str) -> xr.DataArray:
+    """Yearly rates, checked, with age as their last axis."""
+    if isinstance(rates, Rate) and "age" in rates.cell_labels:
+        grid = as_grid(rates, where)
+        years = {} if grid.periods is None else {"year": grid.periods / YEAR}
+        axes = {name: list(labels) for name, labels in grid.axes.items()} | years
+        values = YEAR * (grid.hazards if years else grid.hazards[..., 0, :])
+        rates = xr.DataArray(values, axes | {"age": grid.edges / YEAR})
     if not isinstance(rates, xr.DataArray) or "age" not in rates.indexes:
         remedy = "Give a DataArray of yearly rates whose `age` holds each band's lower bound"
         raise InputError(where, "the rates have no labelled axis of age", remedy)
@@ -60,7 +68,7 @@ def years_lived(rates: NDArray[np.float64], ages: NDArray[Any]) -> NDArray[np.fl
 
 
 @names_wrong_types
-def life_table(rates: xr.DataArray) -> xr.Dataset:
+def life_table(rates: xr.DataArray | Rate) -> xr.Dataset:
     """The period life table of some death rates, with a radix of 1.
 
     The hazard is constant within a band, as in a run, and the last band is open. Where a band has
@@ -68,7 +76,7 @@ def life_table(rates: xr.DataArray) -> xr.Dataset:
 
     Args:
         rates: deaths per person per year, by `age` and any other axes. `age` holds each band's
-            lower bound, in years.
+            lower bound, in years. It may also be a `Rate`.
 
     Returns:
         The usual columns `mx`, `qx`, `ax`, `lx`, `dx`, `Lx`, `Tx` and `ex`, on the same axes.
@@ -102,7 +110,7 @@ def life_table(rates: xr.DataArray) -> xr.Dataset:
 
 
 @names_wrong_types
-def life_expectancy(rates: xr.DataArray, age: float = 0) -> xr.DataArray:
+def life_expectancy(rates: xr.DataArray | Rate, age: float = 0) -> xr.DataArray:
     """The period life expectancy of some death rates.
 
     Args:
@@ -125,11 +133,11 @@ def life_expectancy(rates: xr.DataArray, age: float = 0) -> xr.DataArray:
 
 
 @names_wrong_types
-def total_fertility(rates: xr.DataArray) -> xr.DataArray:
+def total_fertility(rates: xr.DataArray | Rate) -> xr.DataArray:
     """The total fertility rate of some birth rates.
 
     Args:
-        rates: births per woman per year, by `age` and any other axes. The last band must be 0.
+        rates: births per woman per year, as for `life_table`. The last band must be 0.
 
     Returns:
         Births per woman, by the rates' other axes.

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from os import PathLike
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxsim.core import Column, InputError
+from jaxsim.io.files import read_table
 from jaxsim.kit.inputs import by_code, by_label, has_labels, is_series, real_array, refuse_repeats
+from jaxsim.kit.tables import is_table
 
 # Those of the rows and of the columns. None stands for a table's default numbering.
 Labels = tuple[tuple[str, ...] | None, tuple[str, ...] | None]
@@ -33,6 +36,8 @@ def as_matrix(given: Any, where: str) -> tuple[Labels | None, NDArray[np.float64
 
 def _as_table(given: Any, where: str) -> Any:
     """A DataFrame, from any form that has labels."""
+    if isinstance(given, PathLike) or (isinstance(given, str) and is_table(given)):
+        return read_table(given).frame
     if len(getattr(given, "dims", ())) == 2:
         return given.to_pandas()
     if is_series(given) and given.index.nlevels == 2 and given.index.is_unique:

@@ -280,8 +280,8 @@ class ContactMatrix(_Stratified):
     Args:
         contacts: a square matrix. Row a, column b is the mean number of contacts that one person in
             a has with people in b. An array must be in the order of the labels of `by`. A
-            DataArray, a dict of rows, or a DataFrame labelled by its index or first column is read
-            by its own labels, in any order.
+            DataArray, a dict of rows, or a DataFrame or file labelled by its first column or index
+            is read by its own labels, in any order.
         per: the period in which the contacts are counted, such as "day".
         chance: the probability that a contact with an infectious person infects. It may be a table,
             as `rate` may for `Mixing`.

@@ -127,6 +127,23 @@ class Rounds(Control):
     def check_outlook(self, model: Model, run: Outlook) -> None:
         self._rounds.check_within(run, self._at("at"), outlasts=True)
         self._doubt_falls(run)
+        self._doubt_campaigns(run)
+
+    def _doubt_campaigns(self, run: Outlook) -> None:
+        """Warn where a table of campaigns by date will lose some of them."""
+        coverage, rounds = self._coverage, self._rounds
+        if coverage._other != "date" or rounds.thresholds or rounds.every is not None:
+            return
+        if any(map(is_traced, jax.tree.leaves(self))) or rounds.at.values.size < 2:
+            return
+        if not (np.diff(coverage._values, axis=0) < 0).any():
+            return
+        if not self._keeps and self._fading["decay"]:
+            cause = "where a round's coverage is lower or 0, it takes away the earlier nets"
+            caution(coverage._where, cause, "For people to keep theirs, give `retention`")
+        elif self._keeps and np.count_nonzero(rounds.at.within(run) < run.start - SLACK) > 1:
+            cause = "of the rounds before the run only the last counts, so the others are lost"
+            caution(self._at("at"), cause, "Start the run before the first round")
 
     def _doubt_falls(self, run: Outlook) -> None:
         """Warn where a smaller round will take away what the one before it gave."""
@@ -195,8 +212,10 @@ class Rounds(Control):
         latest = self._latest(ctx)  # whose coverage can rise between rounds
         most, reach = jnp.maximum(own["reached"], every[0]), self._reachable.today(ctx)
         kept: Any = self._keeps or ~is_new
+        renewed: Any = 0  # its own round, if that came before the run and a rival's came later
         if self._rivals:
             given, reach, held = given * is_new, reach * is_new, every[0]
+            own_round = given
             for rival in map(ctx.plugin, self._rivals):
                 ousts = self._is_ousted_by(rival, ctx.model)
                 theirs, their_date = rival._state_for(ctx, given.size), rival._rounds.latest(ctx)
@@ -210,7 +229,9 @@ class Rounds(Control):
                 is_old = ousts & _is_later(ctx, their_date, date)
                 every = jnp.where(is_old & (date > own["round"]), every + latest, every)
                 latest *= ~is_old
-        most = jnp.maximum(most, given)
+                renewed = jnp.where(is_old, own_round, renewed)
+        given -= renewed
+        most = jnp.maximum(most, jnp.maximum(given, renewed))
         passed_over = kept * (1 - share(given, jnp.maximum(most, reach)))
         earlier = jnp.where(is_new, every * passed_over, earlier)
         room = jnp.where(earlier[0] > 1 - latest[0], share(1 - latest[0], earlier[0]), 1)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from jaxsim.core import InputError
+from jaxsim.io.files import read_table
 from jaxsim.kit import Node
-from jaxsim.kit.inputs import is_traced
-from jaxsim.kit.tables import cells_from
+from jaxsim.kit.inputs import folded, is_traced
+from jaxsim.kit.tables import cells_from, is_table
 from jaxsim.mosquito._inputs.named_arrays import (
     as_written,
     check_once,
@@ -37,6 +39,8 @@ class Matrix(Node):
         if values is None:
             return
         names = ("row", "column")
+        if isinstance(values, PathLike) or (isinstance(values, str) and is_table(values)):
+            values = read_table(values).frame
         if hasattr(values, "tocoo"):
             cells = values.tocoo(copy=True)
             cells.sum_duplicates()
@@ -70,7 +74,7 @@ class Matrix(Node):
         raise InputError(self.where, f"it has the axes {list(names)}", remedy)
 
     def _from_table(self, table: Any) -> tuple[Any, ...]:
-        cells = cells_from(table, self.where)
+        cells = cells_from(_as_pairs(table), self.where)
         keys = {name.strip().lower(): column for name, column in cells.labels.items()}
         names = self._order(keys)
         ends = [as_written({name: keys[name]}, self.where) for name in names]
@@ -128,3 +132,14 @@ class Matrix(Node):
                 remedy += ". Its columns do, so transpose it"
             raise InputError(self.where, cause, remedy)
         return np.where(abs(sums - 1) < 1e-14, 1, sums)  # so that binding twice changes no bit
+
+
+def _as_pairs(table: Any) -> Any:
+    """A square table, with the same places down its side and along its top, by `from` and `to`."""
+    if not hasattr(table, "columns") or table.columns.name is not None or table.columns.empty:
+        return table
+    for square in (table, table.set_index(table.columns[0])):
+        sides = [sorted(folded(str(label)) for label in axis) for axis in square.axes]
+        if sides[0] == sides[1] and not all(label.isdecimal() for label in sides[0]):
+            return square.rename_axis(index="from", columns="to").stack()
+    return table

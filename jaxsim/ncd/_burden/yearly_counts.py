@@ -197,4 +197,8 @@ def _doubt_cover(real: Any, simulated: Any) -> None:
         caution("Burden", f"{cause}, so totals are short", remedy)
     if (idle := simulated[real == 0].sum() / max(simulated.sum(), 1)) > 1e-2:
         cause = f"{idle:.1%} of simulated years are at ages where the population has nobody"
-        caution("Burden", f"{cause}, and count for nothing", f"Give counts there or, {cohort}")
+        remedy = (
+            "Give counts there: an open band such as '85+' counts only as wide as the one before "
+            f"it, so split it, or end Lifecourse's `ages` with it. Or, {cohort}"
+        )
+        caution("Burden", f"{cause}, and count for nothing", remedy)

@@ -141,7 +141,10 @@ def _level_fatality(disease: ChronicDisease, lives: Lives, carried: Any, new: li
         level = _solved(later * risk, weight, within_a_year(rate).sum() - early)
         message = "at some age it asks for more deaths than there are cases. Raise the prevalence"
         lives._refuse(jnp.isinf(level), f"{disease._at('mortality')}: {message}")
-        message = "at some age it alone gives more deaths than `mortality` has. Lower it"
+        message = (
+            "at some age it alone gives more deaths than `mortality` has. Lower it below "
+            "`mortality` divided by `incidence`, at every age and for both sexes"
+        )
         lives._refuse(early > 1.000001 * rate.sum(), f"{disease._at('first_year')}: {message}")
     elif "fatality" in disease._levelled():
         floor = jnp.where(fixed > 0, 0, jnp.maximum(later, TINY))
