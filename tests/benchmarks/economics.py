@@ -105,9 +105,8 @@ def run(scratch):
         for part, summary in enumerate([typical, lambda own: np.mean(own, 0)])
     )
     print(f"Memory grows by {kilobytes_a_draw():.0f} kB a draw.")
-    rows = [Row("psa_people", "numpy", ours, peer.wall, "3 times")]
-    rows += [
-        Row("psa_people, first run", "none", first, None, ""),
+    rows = [
+        Row("psa_people", "numpy", ours, peer.wall, "3 times", first_s=first.wall),
         Row("psa_cohort", "none", exact, None, ""),
     ]
     # The standard error of a mean of 3,000 draws is about 0.2%.

@@ -100,8 +100,9 @@ def run(scratch):
         if ours.startswith("pairs") and max(ends) - min(ends) > PAIRS_APART:
             disagreements.append(f"{case}: the prevalences are {ends}")
         for peer, target in (targets or {"none": "under 6,000 MB"}).items():
+            seconds = warm[peer].wall if peer in warm else None
             rows.append(
-                Row(case, peer, warm[ours], warm[peer].wall if peer in warm else None, target)
+                Row(case, peer, warm[ours], seconds, target, first_s=rounds[0][ours].cost.wall)
             )
         if case == "sir_1m":
             cached, cold = (

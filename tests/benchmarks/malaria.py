@@ -42,8 +42,7 @@ def run(scratch):
             rounds = [{name: turn(seed) for name, turn in turns.items()} for seed in (1, 2, 3)]
         warm = {name: typical([each[name][:3] for each in rounds]) for name in turns}
         peer = warm[PEER].wall if PEER in warm else None
-        rows.append(Row(f"{case}", PEER, warm["ours"], peer, "10 times"))
-        rows.append(Row(f"{case}, first run", "none", first, None, ""))
+        rows.append(Row(f"{case}", PEER, warm["ours"], peer, "10 times", first_s=first.wall))
         if peer:
             means = [
                 np.mean([each[name][3:] for each in rounds], 0).reshape(3, -1) for name in turns

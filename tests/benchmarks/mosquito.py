@@ -64,7 +64,6 @@ def whole_process(settings, cache):
 def run(scratch):
     rows, disagreements = [], []
     present = ["numpy", *["micromob"] * bool(has_micromob())]
-    print(" " * 24 + "compiling s  (a first run less a warm one)")
     for case, (ours, *settings, targets) in chosen(CASES).items():
         names = [ours, *(peer for peer in targets if peer in present)]
         with contextlib.ExitStack() as stack:
@@ -72,7 +71,7 @@ def run(scratch):
             first = turns[ours](0)
             rounds = [{name: turn(seed) for name, turn in turns.items()} for seed in (1, 2, 3)]
         warm = {name: typical([each[name][:3] for each in rounds]) for name in names}
-        print(f"{case:24}{first[0] - warm[ours].wall:11.1f}", flush=True)
+        print(case, file=sys.stderr)
         coupling, patches, stochastic = settings
         for name in names if targets else ():
             sums = np.mean([each[name][3:] for each in rounds], 0)
@@ -80,12 +79,10 @@ def run(scratch):
             if not (abs(sums / workload.FINAL[coupling, patches] - 1) <= allowed).all():
                 disagreements.append(f"{case}: {name} ends with L, M, Z, X = {sums}")
         for peer, target in (targets or {"none": ""}).items():
-            rows.append(
-                Row(case, peer, warm[ours], warm[peer].wall if peer in warm else None, target)
-            )
+            seconds = warm[peer].wall if peer in warm else None
+            rows.append(Row(case, peer, warm[ours], seconds, target, first_s=first[0]))
         if case in ("det_100", "sto_100"):
             for state, cache in (("filled", case), ("empty", f"{case}-empty")):
                 cost = whole_process((ours, *settings), scratch / cache)
                 rows.append(Row(f"{case} process, cache {state}", "none", cost, None, ""))
-    print()
     return rows, disagreements

@@ -47,7 +47,6 @@ def whole_process(name, size, cache):
 def run(scratch):
     rows, disagreements, exact = [], [], np.array(workload.exact())
     has_peer = installed("neworder")
-    print(" " * 24 + "compiling s  (a first run less a warm one)")
     for case, (ours, size, peers, target) in chosen(CASES).items():
         if ours == "japan" and not DATA.exists():
             print(f"{case:24}not run: ../shared/ncd/data is absent")
@@ -59,7 +58,7 @@ def run(scratch):
             rounds = [{name: turn(seed) for name, turn in turns.items()} for seed in (1, 2, 3)]
         warm = {name: typical([each[name][:3] for each in rounds]) for name in sizes}
         totals = {name: np.mean([each[name][3:] for each in rounds], 0) for name in sizes}
-        print(f"{case:24}{first[0] - warm[ours].wall:11.1f}", flush=True)
+        print(case, file=sys.stderr)
         for name in sizes.keys() - {"japan"}:
             if (
                 abs(totals[name] / sizes[name] - exact) > 5 * SPREAD / (3 * sizes[name]) ** 0.5
@@ -70,9 +69,9 @@ def run(scratch):
         peer = warm["neworder"].wall if has_peer else None
         if ours == "japan":  # which neworder has not run
             scaled = peer and peer * totals[ours][0] / totals["neworder"][0]
-            rows.append(Row(case, "neworder", warm[ours], None, target, scaled))
+            rows.append(Row(case, "neworder", warm[ours], None, target, scaled, first[0]))
         else:
-            rows.append(Row(case, "neworder", warm[ours], peer, target))
+            rows.append(Row(case, "neworder", warm[ours], peer, target, first_s=first[0]))
         if target:
             for state, cache in (("filled", case), ("empty", f"{case}-empty")):
                 cost = whole_process(ours, size, scratch / cache)
@@ -80,5 +79,4 @@ def run(scratch):
     if DATA.exists() and "japan" in chosen(CASES):
         cost = whole_process("japan", 2_000_000, scratch / "large")
         rows.append(Row("japan_2m process, cache empty", "none", cost, None, "under 4 GB"))
-    print()
     return rows, disagreements

@@ -2,7 +2,8 @@
 
 The last line printed is a JSON list of {"case", "peer", "ours_s", "peer_s"}: wall seconds,
 median of three, with `peer_s` null where the peer is not installed or was not run on that case.
-A time that is scaled from another case is `scaled_s`, and the table marks it with ~.
+A time that is scaled from another case is `scaled_s`, and the table marks it with ~. Where
+`ours_s` is a warm run, `first_s` is the first, which compiles.
 """
 
 import argparse
@@ -23,18 +24,20 @@ def main():
     benchmark = importlib.import_module(f"tests.benchmarks.{parser.parse_args().name}")
     with tempfile.TemporaryDirectory() as scratch:
         rows, disagreements = benchmark.run(Path(scratch))
-    print("case".ljust(30) + "  ours s   CPU s  peak MB       peer  peer s  ratio  target")
+    print("case".ljust(30) + " first s  ours s   CPU s  peak MB       peer  peer s  ratio  target")
     for row in rows:
         peer = " " * 26
         if seconds := row.peer_s or row.scaled_s:
             shown = f"{'' if row.peer_s else '~'}{seconds:.2f}"
             peer = f"{row.peer:>11}{shown:>8}{seconds / row.ours.wall:7.1f}"
         ours = f"{row.ours.wall:8.3f}{row.ours.cpu:8.2f}{row.ours.megabytes:9.0f}"
-        print(f"{row.case:30}{ours}{peer}  {row.target}")
+        first = f"{row.first_s:8.1f}" if row.first_s else " " * 8
+        print(f"{row.case:30}{first}{ours}{peer}  {row.target}")
     print(*(disagreements or ["The answers agree."]), sep="\n")
     listed = [
         {"case": r.case, "peer": r.peer, "ours_s": r.ours.wall, "peer_s": r.peer_s}
         | ({"scaled_s": r.scaled_s} if r.scaled_s else {})
+        | ({"first_s": r.first_s} if r.first_s else {})
         for r in rows
     ]
     print(json.dumps(listed))

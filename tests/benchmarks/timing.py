@@ -28,6 +28,7 @@ class Row(NamedTuple):
     peer_s: float | None
     target: str
     scaled_s: float | None = None  # for a peer that was not run on this case, from another
+    first_s: float | None = None  # our first run in a process, with an empty cache
 
 
 def typical(costs):
