@@ -1,6 +1,7 @@
 """The scripts in examples/. Scenarios differ only in numbers, so each study compiles once."""
 
 import functools
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
@@ -160,6 +161,16 @@ def test_a_death_of_any_cause_ends_unions_memberships_and_holdings(study):
     assert set(tied["cause_of_death"]) == set(CAUSES[study])
 
 
+def by_date(result):
+    """Its people and unions, with the unions numbered by date and wife. A run numbers those of
+    one day in the order in which it reaches them, which other fields' events can change."""
+    unions = result.unions.sort_values(["start", "wife"], kind="stable", ignore_index=True)
+    numbers = {0: 0} | {old: new for new, old in enumerate(unions["id"], 1)}
+    links = {name: unions[name].map(numbers) for name in ("id", "wife_prior", "husband_prior")}
+    people = result.people.assign(union=result.people["union"].map(numbers))
+    return SimpleNamespace(series=result.series, people=people, unions=unions.assign(**links))
+
+
 def assert_alike(whole, part):
     """Every output and people column of a part is as in the whole, but for rounding."""
     for name in part.series:
@@ -184,6 +195,7 @@ def test_without_coupling_demography_is_as_it_is_alone(study):
     people = start_of(study)["people"].drop(columns="region", errors="ignore")
     parts = *study.country().components(name="other"), dm.Households(), plugins.CausesOfDeath()
     alone = run(study, js.Model(*parts, step=js.days(1)), SPAN[study], people=people)
+    whole, alone = by_date(whole), by_date(alone)
     assert_alike(whole, alone)
     pd.testing.assert_frame_equal(whole.unions, alone.unions, rtol=1e-12)
     assert min(alone.series[name].sum() for name in ("births", "other_deaths", "new_unions")) > 100
